@@ -1,0 +1,183 @@
+"""sis on the square lattice, closure pair, in steps of 1/2: 3 equations.
+
+Made by closuregen; to change it, derive it again:
+
+    closuregen derive sis --graph square --closure pair --time-step 1/2
+
+Model
+-----
+    states: S, I
+    S + I -> I + I : beta
+    I -> S : gamma
+    gamma = 1
+
+Closure
+-------
+A site's neighbours are independent, given its state.
+
+Variables
+---------
+A variable is the probability that the two ends of an edge are in two states, in that order; the other order is
+as likely. Three states in a row are a path of two edges, averaged over all such paths.
+All sites step together. T is the probability that the cluster steps from one configuration to another, and W
+that a site steps from one state to another.
+
+    p_SS  2 S; 1 configuration of this class
+    p_SI  1 S, 1 I; 2 configurations of this class
+    p_II  2 I; 1 configuration of this class
+"""
+
+import numpy as np
+
+MODEL = "sis"
+GRAPH = "square"
+CLOSURE = "pair"
+STATES = ("S", "I")
+VARIABLES = ("p_SS", "p_SI", "p_II")
+PARAMETERS = ("beta", "gamma")
+DEFAULTS = {"gamma": 1.0}
+TIME_STEP = 0.5
+
+
+def step(t, y, beta, gamma):
+    """The state one step after y, which has the shape (n,) or (n, batch)."""
+    y = _batched(y, beta, gamma)
+    p_SS, p_SI, p_II = y
+
+    dt = 1 / 2
+    p_S = p_SI + p_SS
+    p_I_given_S = _ratio(p_SI, p_S)
+
+    dy = np.empty(y.shape)
+    dy[0] = (  # p_SS
+        p_SS * (1 - beta * dt * p_I_given_S)**6 + gamma**2 * dt**2 * p_II
+        + 2 * gamma * dt * (1 - beta * dt) * p_SI * (1 - beta * dt * p_I_given_S)**3
+    )
+    dy[1] = (  # p_SI
+        p_SS * _any_of(beta * dt * p_I_given_S, 3) * (1 - beta * dt * p_I_given_S)**3
+        + gamma * dt * (1 - gamma * dt) * p_II
+        + gamma * dt * p_SI * (beta * dt + (1 - beta * dt) * _any_of(beta * dt * p_I_given_S, 3))
+        + (1 - beta * dt) * (1 - gamma * dt) * p_SI * (1 - beta * dt * p_I_given_S)**3
+    )
+    dy[2] = (  # p_II
+        (1 - gamma * dt)**2 * p_II + p_SS * _any_of(beta * dt * p_I_given_S, 3)**2
+        + 2 * (1 - gamma * dt) * p_SI * (beta * dt + (1 - beta * dt) * _any_of(beta * dt * p_I_given_S, 3))
+    )
+    return dy
+
+
+def jacobian(t, y, beta, gamma):
+    """The derivative of step[i] by y[j], at [i, j]. Each d_x is the gradient of x."""
+    y = _batched(y, beta, gamma)
+    p_SS, p_SI, p_II = y
+    d_p_SS, d_p_SI, d_p_II = _basis(y)
+
+    dt = 1 / 2
+    p_S = p_SI + p_SS
+    d_p_S = d_p_SI + d_p_SS
+    p_I_given_S = _ratio(p_SI, p_S)
+    d_p_I_given_S = _ratio(d_p_SI - d_p_S * p_I_given_S, p_S)
+
+    jac = np.empty((len(y), *y.shape))
+    jac[0] = (  # p_SS
+        d_p_SS * (1 - beta * dt * p_I_given_S)**6 + gamma**2 * dt**2 * d_p_II
+        + 2 * gamma * dt * (1 - beta * dt) * (
+            d_p_SI * (1 - beta * dt * p_I_given_S)**3
+            - 3 * beta * dt * p_SI * d_p_I_given_S * (1 - beta * dt * p_I_given_S)**2
+        )
+        - 6 * beta * dt * p_SS * d_p_I_given_S * (1 - beta * dt * p_I_given_S)**5
+    )
+    jac[1] = (  # p_SI
+        gamma * dt * (
+            d_p_SI * (beta * dt + (1 - beta * dt) * _any_of(beta * dt * p_I_given_S, 3))
+            + 3 * beta * dt * (1 - beta * dt) * p_SI * d_p_I_given_S * (1 - beta * dt * p_I_given_S)**2
+        )
+        + d_p_SS * _any_of(beta * dt * p_I_given_S, 3) * (1 - beta * dt * p_I_given_S)**3
+        + (1 - beta * dt) * (1 - gamma * dt) * (
+            d_p_SI * (1 - beta * dt * p_I_given_S)**3
+            - 3 * beta * dt * p_SI * d_p_I_given_S * (1 - beta * dt * p_I_given_S)**2
+        )
+        + gamma * dt * (1 - gamma * dt) * d_p_II
+        + 3 * beta * dt * p_SS * d_p_I_given_S * (1 - beta * dt * p_I_given_S)**5
+        - 3 * beta * dt * p_SS * d_p_I_given_S * _any_of(beta * dt * p_I_given_S, 3) * (1 - beta * dt * p_I_given_S)**2
+    )
+    jac[2] = (  # p_II
+        (1 - gamma * dt)**2 * d_p_II + d_p_SS * _any_of(beta * dt * p_I_given_S, 3)**2
+        + 2 * (1 - gamma * dt) * (
+            d_p_SI * (beta * dt + (1 - beta * dt) * _any_of(beta * dt * p_I_given_S, 3))
+            + 3 * beta * dt * (1 - beta * dt) * p_SI * d_p_I_given_S * (1 - beta * dt * p_I_given_S)**2
+        )
+        + 6 * beta * dt * p_SS * d_p_I_given_S * _any_of(beta * dt * p_I_given_S, 3) * (1 - beta * dt * p_I_given_S)**2
+    )
+    return jac
+
+
+def initial_state(densities):
+    """The state of independent sites with the given densities, a dict by state. The first state takes the rest."""
+    rho_S, rho_I = _all_densities(densities)
+    y = np.empty((3, *np.shape(rho_S)))
+    y[0] = rho_S**2  # p_SS
+    y[1] = rho_I * rho_S  # p_SI
+    y[2] = rho_I**2  # p_II
+    return y
+
+
+def densities(y):
+    """The density of each state, as a dict."""
+    y = np.asarray(y)
+    p_SS, p_SI, p_II = y
+    return {
+        "S": p_SI + p_SS,
+        "I": p_II + p_SI,
+    }
+
+
+def check(beta, gamma):
+    """Raise ValueError if the parameters make no sense. The other functions do not look."""
+    _require(beta / 2, "the probability of S + I -> I + I in one step, (beta) * DT,", high=1)
+    _require(gamma / 2, "the probability of I -> S in one step, (gamma) * DT,", high=1)
+
+
+def _require(value, what, low=0, high=np.inf):
+    values = np.ravel(value)
+    wrong = values[~(np.isfinite(values) & (values >= low - 1e-12 * (high < np.inf)) & (values <= high + 1e-12))]
+    if wrong.size:
+        allowed = f"at least {low}" if high == np.inf else f"between {low} and {high}"
+        raise ValueError(f"{what} must be {allowed}, but is {wrong[0]:g}")
+
+
+def _all_densities(given):
+    """The density of each state. The first takes what the others leave."""
+    if unknown := [state for state in given if state not in STATES]:
+        raise ValueError(f"unknown state {unknown[0]!r}; the states are {', '.join(STATES)}")
+    first, *others = np.broadcast_arrays(*(np.asarray(given.get(state, 0), dtype=float) for state in STATES))
+    if STATES[0] not in given:
+        first = np.maximum(1 - sum(others), 0)
+    rho = np.array([first, *others])
+    if not (np.all(rho >= 0) and np.all(abs(rho.sum(axis=0) - 1) < 1e-9)):
+        raise ValueError("densities must lie between 0 and 1, and sum to 1")
+    return rho
+
+
+def _batched(y, *parameters):
+    """y as an array, with a batch axis if any parameter has one."""
+    y = np.asarray(y, dtype=float)
+    for parameter in parameters:
+        if not isinstance(parameter, (float, int)) and np.shape(parameter) not in ((), y.shape[1:]):
+            y = y.reshape(len(y), -1) * np.ones(np.shape(parameter))
+    return y
+
+
+def _ratio(top, bottom):
+    """top / bottom, and 0 where bottom is 0. Nothing is added, so tiny probabilities stay accurate."""
+    return top / np.where(bottom == 0, np.inf, bottom)
+
+
+def _any_of(probability, count):
+    """1 - (1 - probability)**count, accurate for a tiny probability."""
+    return -np.expm1(count * np.log1p(-np.minimum(probability, 1 - 2e-16)))
+
+
+def _basis(y):
+    """The gradient of each variable, shaped to broadcast over a batch."""
+    return np.eye(len(y)).reshape(len(y), len(y), *[1] * (y.ndim - 1))

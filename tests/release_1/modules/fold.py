@@ -1,0 +1,177 @@
+"""sis on the lattice of wheels, closure power-1:1: 2 equations.
+
+Made by closuregen; to change it, derive it again:
+
+    closuregen derive sis --graph wheels --closure power-1:1
+
+Model
+-----
+    states: S, I
+    S + I -> I + I : beta
+    I -> S : gamma
+    gamma = 1
+
+Closure
+-------
+A triplet is a sum of terms with one pair each. A triplet that comes out negative is taken to be 0. Sites more
+than 1 apart are independent (Peyrard, Dieckmann and Franc, 2008).
+
+Variables
+---------
+The variables are densities, and the probabilities of two unlike states, in that order, at the distance shown.
+The first state and the like pairs follow by subtraction.
+A triplet of sites i, j, k shows its distances ij, jk and ik. Where ik is not shown, i is any neighbour of j but
+the one on the way to k. A hat (in code, q) marks the closure's guess.
+
+    p_I    a site is I
+    p1_SI  two sites at distance 1 are S and I
+"""
+
+import numpy as np
+
+MODEL = "sis"
+GRAPH = "wheels"
+CLOSURE = "power-1:1"
+STATES = ("S", "I")
+VARIABLES = ("p_I", "p1_SI")
+PARAMETERS = ("beta", "gamma")
+DEFAULTS = {"gamma": 1.0}
+
+
+def rhs(t, y, beta, gamma):
+    """The time derivative of y, which has the shape (n,) or (n, batch)."""
+    y = _batched(y, beta, gamma)
+    p_I, p1_SI = y
+
+    p_S = 1 - p_I
+    p1_II = p_I - p1_SI
+    p1_SS = p_S - p1_SI
+    q111_SII = np.maximum(0, p1_II * p_S + 2 * p1_SI * p_I - 2 * p_I**2 * p_S)
+    q112_ISI = np.maximum(0, 2 * p1_SI * p_I - p_I**2 * p_S)
+    q11_ISI = 2 * q111_SII / 5 + 3 * q112_ISI / 5
+    q111_SSI = np.maximum(0, p_I * p1_SS + 2 * p1_SI * p_S - 2 * p_I * p_S**2)
+    q112_SSI = np.maximum(0, p1_SI * p_S + p_I * p1_SS - p_I * p_S**2)
+    q11_SSI = 2 * q111_SSI / 5 + 3 * q112_SSI / 5
+
+    dy = np.empty(y.shape)
+    dy[0] = 4 * beta * p1_SI - gamma * p_I  # p_I
+    dy[1] = beta * (3 * q11_SSI - p1_SI - 3 * q11_ISI) + gamma * (p1_II - p1_SI)  # p1_SI
+    return dy
+
+
+def jacobian(t, y, beta, gamma):
+    """The derivative of rhs[i] by y[j], at [i, j]. Each d_x is the gradient of x."""
+    y = _batched(y, beta, gamma)
+    p_I, p1_SI = y
+    d_p_I, d_p1_SI = _basis(y)
+
+    p_S = 1 - p_I
+    d_p_S = -d_p_I
+    p1_II = p_I - p1_SI
+    d_p1_II = d_p_I - d_p1_SI
+    p1_SS = p_S - p1_SI
+    d_p1_SS = d_p_S - d_p1_SI
+    d_q111_SII = (
+        np.heaviside(p1_II * p_S + 2 * p1_SI * p_I - 2 * p_I**2 * p_S, 1 / 2) * (
+            d_p1_II * p_S + d_p_S * p1_II + 2 * d_p1_SI * p_I + 2 * d_p_I * p1_SI - 2 * p_I**2 * d_p_S
+            - 4 * d_p_I * p_I * p_S
+        )
+    )
+    d_q112_ISI = (
+        np.heaviside(2 * p1_SI * p_I - p_I**2 * p_S, 1 / 2) * (
+            2 * d_p1_SI * p_I + 2 * d_p_I * p1_SI - p_I**2 * d_p_S - 2 * d_p_I * p_I * p_S
+        )
+    )
+    d_q11_ISI = 2 * d_q111_SII / 5 + 3 * d_q112_ISI / 5
+    d_q111_SSI = (
+        np.heaviside(p_I * p1_SS + 2 * p1_SI * p_S - 2 * p_I * p_S**2, 1 / 2) * (
+            p_I * d_p1_SS + d_p_I * p1_SS + 2 * d_p1_SI * p_S + 2 * p1_SI * d_p_S - 2 * d_p_I * p_S**2
+            - 4 * p_I * d_p_S * p_S
+        )
+    )
+    d_q112_SSI = (
+        np.heaviside(p1_SI * p_S + p_I * p1_SS - p_I * p_S**2, 1 / 2) * (
+            d_p1_SI * p_S + p_I * d_p1_SS + d_p_I * p1_SS + p1_SI * d_p_S - d_p_I * p_S**2 - 2 * p_I * d_p_S * p_S
+        )
+    )
+    d_q11_SSI = 2 * d_q111_SSI / 5 + 3 * d_q112_SSI / 5
+
+    jac = np.empty((len(y), *y.shape))
+    jac[0] = 4 * beta * d_p1_SI - gamma * d_p_I  # p_I
+    jac[1] = beta * (3 * d_q11_SSI - d_p1_SI - 3 * d_q11_ISI) + gamma * (d_p1_II - d_p1_SI)  # p1_SI
+    return jac
+
+
+def initial_state(densities):
+    """The state of independent sites with the given densities, a dict by state. The first state takes the rest."""
+    rho_S, rho_I = _all_densities(densities)
+    y = np.empty((2, *np.shape(rho_S)))
+    y[0] = rho_I  # p_I
+    y[1] = rho_I * rho_S  # p1_SI
+    return y
+
+
+def densities(y):
+    """The density of each state, as a dict."""
+    y = np.asarray(y)
+    p_I, p1_SI = y
+    p_S = 1 - p_I
+    return {
+        "S": p_S,
+        "I": p_I,
+    }
+
+
+def implied(y, beta, gamma):
+    """Probabilities that follow from y. Where one is negative, the closure has left the physical region."""
+    y = _batched(y, beta, gamma)
+    p_I, p1_SI = y
+    p_S = 1 - p_I
+    p1_II = p_I - p1_SI
+    p1_SS = p_S - p1_SI
+    return {
+        "p1_SS": p1_SS,
+        "p1_II": p1_II,
+        "p1_SI": p1_SI,
+    }
+
+
+def check(beta, gamma):
+    """Raise ValueError if the parameters make no sense. The other functions do not look."""
+    _require(beta, "the rate of S + I -> I + I, beta,")
+    _require(gamma, "the rate of I -> S, gamma,")
+
+
+def _require(value, what, low=0, high=np.inf):
+    values = np.ravel(value)
+    wrong = values[~(np.isfinite(values) & (values >= low - 1e-12 * (high < np.inf)) & (values <= high + 1e-12))]
+    if wrong.size:
+        allowed = f"at least {low}" if high == np.inf else f"between {low} and {high}"
+        raise ValueError(f"{what} must be {allowed}, but is {wrong[0]:g}")
+
+
+def _all_densities(given):
+    """The density of each state. The first takes what the others leave."""
+    if unknown := [state for state in given if state not in STATES]:
+        raise ValueError(f"unknown state {unknown[0]!r}; the states are {', '.join(STATES)}")
+    first, *others = np.broadcast_arrays(*(np.asarray(given.get(state, 0), dtype=float) for state in STATES))
+    if STATES[0] not in given:
+        first = np.maximum(1 - sum(others), 0)
+    rho = np.array([first, *others])
+    if not (np.all(rho >= 0) and np.all(abs(rho.sum(axis=0) - 1) < 1e-9)):
+        raise ValueError("densities must lie between 0 and 1, and sum to 1")
+    return rho
+
+
+def _batched(y, *parameters):
+    """y as an array, with a batch axis if any parameter has one."""
+    y = np.asarray(y, dtype=float)
+    for parameter in parameters:
+        if not isinstance(parameter, (float, int)) and np.shape(parameter) not in ((), y.shape[1:]):
+            y = y.reshape(len(y), -1) * np.ones(np.shape(parameter))
+    return y
+
+
+def _basis(y):
+    """The gradient of each variable, shaped to broadcast over a batch."""
+    return np.eye(len(y)).reshape(len(y), len(y), *[1] * (y.ndim - 1))

@@ -1,0 +1,207 @@
+"""sis on the square lattice, closure cluster:2x2: 6 equations.
+
+Made by closuregen; to change it, derive it again:
+
+    closuregen derive sis --graph square --closure cluster:2x2
+
+Model
+-----
+    states: S, I
+    S + I -> I + I : beta
+    I -> S : gamma
+    gamma = 1
+
+Closure
+-------
+A neighbour outside the cluster is conditioned on the copy of the cluster that holds it and shares most sites
+with the cluster; copies that tie are averaged (Petermann and De Los Rios, 2004).
+
+Variables
+---------
+A variable is the probability of one configuration of the cluster, and is named by its rows. It stands for every
+configuration that the cluster's symmetries turn it into.
+
+    p_SS_SS  4 S; 1 configuration of this class
+    p_SS_SI  3 S, 1 I; 4 configurations of this class
+    p_SS_II  2 S, 2 I; 4 configurations of this class
+    p_SI_IS  2 S, 2 I; 2 configurations of this class
+    p_SI_II  1 S, 3 I; 4 configurations of this class
+    p_II_II  4 I; 1 configuration of this class
+"""
+
+import numpy as np
+
+MODEL = "sis"
+GRAPH = "square"
+CLOSURE = "cluster:2x2"
+STATES = ("S", "I")
+VARIABLES = ("p_SS_SS", "p_SS_SI", "p_SS_II", "p_SI_IS", "p_SI_II", "p_II_II")
+PARAMETERS = ("beta", "gamma")
+DEFAULTS = {"gamma": 1.0}
+
+
+def rhs(t, y, beta, gamma):
+    """The time derivative of y, which has the shape (n,) or (n, batch)."""
+    y = _batched(y, beta, gamma)
+    p_SS_SS, p_SS_SI, p_SS_II, p_SI_IS, p_SI_II, p_II_II = y
+
+    p_SI_Ix = p_SI_II + p_SI_IS
+    p_SI_xx = p_SI_II + p_SI_IS + p_SS_II + p_SS_SI
+    p_SS_Ix = p_SS_II + p_SS_SI
+    p_SS_xx = 2 * p_SS_SI + p_SS_II + p_SS_SS
+    p_I_given_SI = _ratio(p_SI_Ix, p_SI_xx)
+    p_I_given_SS = _ratio(p_SS_Ix, p_SS_xx)
+
+    dy = np.empty(y.shape)
+    dy[0] = 4 * gamma * p_SS_SI - 8 * beta * p_SS_SS * p_I_given_SS  # p_SS_SS
+    dy[1] = (  # p_SS_SI
+        beta * (2 * p_SS_SS * p_I_given_SS - 2 * p_SS_SI - 4 * p_SS_SI * p_I_given_SS - 2 * p_SS_SI * p_I_given_SI)
+        + gamma * (2 * p_SS_II + p_SI_IS - p_SS_SI)
+    )
+    dy[2] = (  # p_SS_II
+        beta * (
+            2 * p_SS_SI + 2 * p_SS_SI * p_I_given_SI + 2 * p_SS_SI * p_I_given_SS - 2 * p_SS_II
+            - 2 * p_SS_II * p_I_given_SI - 2 * p_SS_II * p_I_given_SS
+        )
+        + gamma * (2 * p_SI_II - 2 * p_SS_II)
+    )
+    dy[3] = (  # p_SI_IS
+        beta * (4 * p_SS_SI * p_I_given_SS - 4 * p_SI_IS - 4 * p_SI_IS * p_I_given_SI)
+        + gamma * (2 * p_SI_II - 2 * p_SI_IS)
+    )
+    dy[4] = (  # p_SI_II
+        beta * (
+            2 * p_SI_IS + 2 * p_SS_II + 2 * p_SI_IS * p_I_given_SI + 2 * p_SS_II * p_I_given_SI
+            + 2 * p_SS_II * p_I_given_SS - 2 * p_SI_II - 2 * p_SI_II * p_I_given_SI
+        )
+        + gamma * (p_II_II - 3 * p_SI_II)
+    )
+    dy[5] = beta * (8 * p_SI_II + 8 * p_SI_II * p_I_given_SI) - 4 * gamma * p_II_II  # p_II_II
+    return dy
+
+
+def jacobian(t, y, beta, gamma):
+    """The derivative of rhs[i] by y[j], at [i, j]. Each d_x is the gradient of x."""
+    y = _batched(y, beta, gamma)
+    p_SS_SS, p_SS_SI, p_SS_II, p_SI_IS, p_SI_II, p_II_II = y
+    d_p_SS_SS, d_p_SS_SI, d_p_SS_II, d_p_SI_IS, d_p_SI_II, d_p_II_II = _basis(y)
+
+    p_SI_Ix = p_SI_II + p_SI_IS
+    p_SI_xx = p_SI_II + p_SI_IS + p_SS_II + p_SS_SI
+    p_SS_Ix = p_SS_II + p_SS_SI
+    p_SS_xx = 2 * p_SS_SI + p_SS_II + p_SS_SS
+    d_p_SI_Ix = d_p_SI_II + d_p_SI_IS
+    d_p_SI_xx = d_p_SI_II + d_p_SI_IS + d_p_SS_II + d_p_SS_SI
+    d_p_SS_Ix = d_p_SS_II + d_p_SS_SI
+    d_p_SS_xx = 2 * d_p_SS_SI + d_p_SS_II + d_p_SS_SS
+    p_I_given_SI = _ratio(p_SI_Ix, p_SI_xx)
+    p_I_given_SS = _ratio(p_SS_Ix, p_SS_xx)
+    d_p_I_given_SI = _ratio(d_p_SI_Ix - d_p_SI_xx * p_I_given_SI, p_SI_xx)
+    d_p_I_given_SS = _ratio(d_p_SS_Ix - d_p_SS_xx * p_I_given_SS, p_SS_xx)
+
+    jac = np.empty((len(y), *y.shape))
+    jac[0] = 4 * gamma * d_p_SS_SI - 8 * beta * (p_SS_SS * d_p_I_given_SS + d_p_SS_SS * p_I_given_SS)  # p_SS_SS
+    jac[1] = (  # p_SS_SI
+        beta * (
+            2 * p_SS_SS * d_p_I_given_SS + 2 * d_p_SS_SS * p_I_given_SS - 2 * d_p_SS_SI - 4 * p_SS_SI * d_p_I_given_SS
+            - 4 * d_p_SS_SI * p_I_given_SS - 2 * p_SS_SI * d_p_I_given_SI - 2 * d_p_SS_SI * p_I_given_SI
+        )
+        + gamma * (2 * d_p_SS_II + d_p_SI_IS - d_p_SS_SI)
+    )
+    jac[2] = (  # p_SS_II
+        beta * (
+            2 * d_p_SS_SI + 2 * p_SS_SI * d_p_I_given_SI + 2 * p_SS_SI * d_p_I_given_SS + 2 * d_p_SS_SI * p_I_given_SI
+            + 2 * d_p_SS_SI * p_I_given_SS - 2 * d_p_SS_II - 2 * p_SS_II * d_p_I_given_SI - 2 * p_SS_II * d_p_I_given_SS
+            - 2 * d_p_SS_II * p_I_given_SI - 2 * d_p_SS_II * p_I_given_SS
+        )
+        + gamma * (2 * d_p_SI_II - 2 * d_p_SS_II)
+    )
+    jac[3] = (  # p_SI_IS
+        beta * (
+            4 * p_SS_SI * d_p_I_given_SS + 4 * d_p_SS_SI * p_I_given_SS - 4 * d_p_SI_IS - 4 * p_SI_IS * d_p_I_given_SI
+            - 4 * d_p_SI_IS * p_I_given_SI
+        )
+        + gamma * (2 * d_p_SI_II - 2 * d_p_SI_IS)
+    )
+    jac[4] = (  # p_SI_II
+        beta * (
+            2 * d_p_SI_IS + 2 * d_p_SS_II + 2 * p_SI_IS * d_p_I_given_SI + 2 * p_SS_II * d_p_I_given_SI
+            + 2 * p_SS_II * d_p_I_given_SS + 2 * d_p_SI_IS * p_I_given_SI + 2 * d_p_SS_II * p_I_given_SI
+            + 2 * d_p_SS_II * p_I_given_SS - 2 * d_p_SI_II - 2 * p_SI_II * d_p_I_given_SI - 2 * d_p_SI_II * p_I_given_SI
+        )
+        + gamma * (d_p_II_II - 3 * d_p_SI_II)
+    )
+    jac[5] = (  # p_II_II
+        beta * (8 * d_p_SI_II + 8 * p_SI_II * d_p_I_given_SI + 8 * d_p_SI_II * p_I_given_SI)
+        - 4 * gamma * d_p_II_II
+    )
+    return jac
+
+
+def initial_state(densities):
+    """The state of independent sites with the given densities, a dict by state. The first state takes the rest."""
+    rho_S, rho_I = _all_densities(densities)
+    y = np.empty((6, *np.shape(rho_S)))
+    y[0] = rho_S**4  # p_SS_SS
+    y[1] = rho_S**3 * rho_I  # p_SS_SI
+    y[2] = rho_I**2 * rho_S**2  # p_SS_II
+    y[3] = rho_I**2 * rho_S**2  # p_SI_IS
+    y[4] = rho_I**3 * rho_S  # p_SI_II
+    y[5] = rho_I**4  # p_II_II
+    return y
+
+
+def densities(y):
+    """The density of each state, as a dict."""
+    y = np.asarray(y)
+    p_SS_SS, p_SS_SI, p_SS_II, p_SI_IS, p_SI_II, p_II_II = y
+    return {
+        "S": 2 * p_SS_II + 3 * p_SS_SI + p_SI_II + p_SI_IS + p_SS_SS,
+        "I": 2 * p_SS_II + 3 * p_SI_II + p_II_II + p_SI_IS + p_SS_SI,
+    }
+
+
+def check(beta, gamma):
+    """Raise ValueError if the parameters make no sense. The other functions do not look."""
+    _require(beta, "the rate of S + I -> I + I, beta,")
+    _require(gamma, "the rate of I -> S, gamma,")
+
+
+def _require(value, what, low=0, high=np.inf):
+    values = np.ravel(value)
+    wrong = values[~(np.isfinite(values) & (values >= low - 1e-12 * (high < np.inf)) & (values <= high + 1e-12))]
+    if wrong.size:
+        allowed = f"at least {low}" if high == np.inf else f"between {low} and {high}"
+        raise ValueError(f"{what} must be {allowed}, but is {wrong[0]:g}")
+
+
+def _all_densities(given):
+    """The density of each state. The first takes what the others leave."""
+    if unknown := [state for state in given if state not in STATES]:
+        raise ValueError(f"unknown state {unknown[0]!r}; the states are {', '.join(STATES)}")
+    first, *others = np.broadcast_arrays(*(np.asarray(given.get(state, 0), dtype=float) for state in STATES))
+    if STATES[0] not in given:
+        first = np.maximum(1 - sum(others), 0)
+    rho = np.array([first, *others])
+    if not (np.all(rho >= 0) and np.all(abs(rho.sum(axis=0) - 1) < 1e-9)):
+        raise ValueError("densities must lie between 0 and 1, and sum to 1")
+    return rho
+
+
+def _batched(y, *parameters):
+    """y as an array, with a batch axis if any parameter has one."""
+    y = np.asarray(y, dtype=float)
+    for parameter in parameters:
+        if not isinstance(parameter, (float, int)) and np.shape(parameter) not in ((), y.shape[1:]):
+            y = y.reshape(len(y), -1) * np.ones(np.shape(parameter))
+    return y
+
+
+def _ratio(top, bottom):
+    """top / bottom, and 0 where bottom is 0. Nothing is added, so tiny probabilities stay accurate."""
+    return top / np.where(bottom == 0, np.inf, bottom)
+
+
+def _basis(y):
+    """The gradient of each variable, shaped to broadcast over a batch."""
+    return np.eye(len(y)).reshape(len(y), len(y), *[1] * (y.ndim - 1))

@@ -1,0 +1,223 @@
+"""ising on the honeycomb lattice, closure pair: 3 equations.
+
+Made by closuregen; to change it, derive it again:
+
+    closuregen derive ising --graph honeycomb --closure pair
+
+Model
+-----
+    states: D, U
+    D -> U : 1/(1 + exp(-2*K*(-n(D) + n(U))))
+    U -> D : 1/(exp(2*K*(-n(D) + n(U))) + 1)
+
+Closure
+-------
+A site's neighbours are independent, given its state.
+
+Variables
+---------
+A variable is the probability that the two ends of an edge are in two states, in that order; the other order is
+as likely. Three states in a row are a path of two edges, averaged over all such paths.
+
+    p_DD  2 D; 1 configuration of this class
+    p_DU  1 D, 1 U; 2 configurations of this class
+    p_UU  2 U; 1 configuration of this class
+"""
+
+import numpy as np
+
+MODEL = "ising"
+GRAPH = "honeycomb"
+CLOSURE = "pair"
+STATES = ("D", "U")
+VARIABLES = ("p_DD", "p_DU", "p_UU")
+PARAMETERS = ("K",)
+DEFAULTS = {}
+
+
+def rhs(t, y, K):
+    """The time derivative of y, which has the shape (n,) or (n, batch)."""
+    y = _batched(y, K)
+    p_DD, p_DU, p_UU = y
+
+    p_D = p_DD + p_DU
+    p_U = p_DU + p_UU
+    w_D_U_0_3 = 1 / (1 + np.exp(-6 * K))
+    w_D_U_1_2 = 1 / (1 + np.exp(-2 * K))
+    w_D_U_2_1 = 1 / (1 + np.exp(2 * K))
+    w_D_U_3_0 = 1 / (1 + np.exp(6 * K))
+    p_D_given_D = _ratio(p_DD, p_D)
+    p_D_given_U = _ratio(p_DU, p_U)
+    p_U_given_D = _ratio(p_DU, p_D)
+    p_U_given_U = _ratio(p_UU, p_U)
+
+    dy = np.empty(y.shape)
+    dy[0] = (  # p_DD
+        w_D_U_1_2 * (4 * p_DU * p_D_given_U * p_U_given_U - 2 * p_DD * p_U_given_D**2)
+        + w_D_U_2_1 * (2 * p_DU * p_U_given_U**2 - 4 * p_DD * p_D_given_D * p_U_given_D)
+        + 2 * w_D_U_0_3 * p_DU * p_D_given_U**2 - 2 * w_D_U_3_0 * p_DD * p_D_given_D**2
+    )
+    dy[1] = (  # p_DU
+        w_D_U_3_0 * (p_DD * p_D_given_D**2 + p_UU * p_U_given_U**2)
+        + w_D_U_1_2 * (
+            p_UU * p_D_given_U**2 + p_DD * p_U_given_D**2 - 2 * p_DU * p_D_given_D * p_U_given_D
+            - 2 * p_DU * p_D_given_U * p_U_given_U
+        )
+        + w_D_U_2_1 * (
+            2 * p_DD * p_D_given_D * p_U_given_D + 2 * p_UU * p_D_given_U * p_U_given_U - p_DU * p_D_given_D**2
+            - p_DU * p_U_given_U**2
+        )
+        - w_D_U_0_3 * (p_DU * p_D_given_U**2 + p_DU * p_U_given_D**2)
+    )
+    dy[2] = (  # p_UU
+        w_D_U_1_2 * (4 * p_DU * p_D_given_D * p_U_given_D - 2 * p_UU * p_D_given_U**2)
+        + w_D_U_2_1 * (2 * p_DU * p_D_given_D**2 - 4 * p_UU * p_D_given_U * p_U_given_U)
+        + 2 * w_D_U_0_3 * p_DU * p_U_given_D**2 - 2 * w_D_U_3_0 * p_UU * p_U_given_U**2
+    )
+    return dy
+
+
+def jacobian(t, y, K):
+    """The derivative of rhs[i] by y[j], at [i, j]. Each d_x is the gradient of x."""
+    y = _batched(y, K)
+    p_DD, p_DU, p_UU = y
+    d_p_DD, d_p_DU, d_p_UU = _basis(y)
+
+    p_D = p_DD + p_DU
+    p_U = p_DU + p_UU
+    d_p_D = d_p_DD + d_p_DU
+    d_p_U = d_p_DU + d_p_UU
+    w_D_U_0_3 = 1 / (1 + np.exp(-6 * K))
+    w_D_U_1_2 = 1 / (1 + np.exp(-2 * K))
+    w_D_U_2_1 = 1 / (1 + np.exp(2 * K))
+    w_D_U_3_0 = 1 / (1 + np.exp(6 * K))
+    p_D_given_D = _ratio(p_DD, p_D)
+    p_D_given_U = _ratio(p_DU, p_U)
+    p_U_given_D = _ratio(p_DU, p_D)
+    p_U_given_U = _ratio(p_UU, p_U)
+    d_p_D_given_D = _ratio(d_p_DD - d_p_D * p_D_given_D, p_D)
+    d_p_D_given_U = _ratio(d_p_DU - d_p_U * p_D_given_U, p_U)
+    d_p_U_given_D = _ratio(d_p_DU - d_p_D * p_U_given_D, p_D)
+    d_p_U_given_U = _ratio(d_p_UU - d_p_U * p_U_given_U, p_U)
+
+    jac = np.empty((len(y), *y.shape))
+    jac[0] = (  # p_DD
+        w_D_U_1_2 * (
+            4 * d_p_DU * p_D_given_U * p_U_given_U + 4 * p_DU * d_p_D_given_U * p_U_given_U
+            + 4 * p_DU * d_p_U_given_U * p_D_given_U - 2 * d_p_DD * p_U_given_D**2
+            - 4 * p_DD * d_p_U_given_D * p_U_given_D
+        )
+        + w_D_U_2_1 * (
+            2 * d_p_DU * p_U_given_U**2 + 4 * p_DU * d_p_U_given_U * p_U_given_U
+            - 4 * d_p_DD * p_D_given_D * p_U_given_D - 4 * p_DD * d_p_D_given_D * p_U_given_D
+            - 4 * p_DD * d_p_U_given_D * p_D_given_D
+        )
+        + 2 * w_D_U_0_3 * (d_p_DU * p_D_given_U**2 + 2 * p_DU * d_p_D_given_U * p_D_given_U)
+        - 2 * w_D_U_3_0 * (d_p_DD * p_D_given_D**2 + 2 * p_DD * d_p_D_given_D * p_D_given_D)
+    )
+    jac[1] = (  # p_DU
+        w_D_U_3_0 * (
+            d_p_DD * p_D_given_D**2 + d_p_UU * p_U_given_U**2 + 2 * p_DD * d_p_D_given_D * p_D_given_D
+            + 2 * p_UU * d_p_U_given_U * p_U_given_U
+        )
+        + w_D_U_1_2 * (
+            d_p_UU * p_D_given_U**2 + d_p_DD * p_U_given_D**2 + 2 * p_UU * d_p_D_given_U * p_D_given_U
+            + 2 * p_DD * d_p_U_given_D * p_U_given_D - 2 * d_p_DU * p_D_given_D * p_U_given_D
+            - 2 * d_p_DU * p_D_given_U * p_U_given_U - 2 * p_DU * d_p_D_given_D * p_U_given_D
+            - 2 * p_DU * d_p_D_given_U * p_U_given_U - 2 * p_DU * d_p_U_given_D * p_D_given_D
+            - 2 * p_DU * d_p_U_given_U * p_D_given_U
+        )
+        + w_D_U_2_1 * (
+            2 * d_p_DD * p_D_given_D * p_U_given_D + 2 * p_DD * d_p_D_given_D * p_U_given_D
+            + 2 * p_UU * d_p_D_given_U * p_U_given_U + 2 * d_p_UU * p_D_given_U * p_U_given_U
+            + 2 * p_DD * d_p_U_given_D * p_D_given_D + 2 * p_UU * d_p_U_given_U * p_D_given_U - d_p_DU * p_D_given_D**2
+            - d_p_DU * p_U_given_U**2 - 2 * p_DU * d_p_D_given_D * p_D_given_D - 2 * p_DU * d_p_U_given_U * p_U_given_U
+        )
+        - w_D_U_0_3 * (
+            d_p_DU * p_D_given_U**2 + d_p_DU * p_U_given_D**2 + 2 * p_DU * d_p_D_given_U * p_D_given_U
+            + 2 * p_DU * d_p_U_given_D * p_U_given_D
+        )
+    )
+    jac[2] = (  # p_UU
+        w_D_U_1_2 * (
+            4 * d_p_DU * p_D_given_D * p_U_given_D + 4 * p_DU * d_p_D_given_D * p_U_given_D
+            + 4 * p_DU * d_p_U_given_D * p_D_given_D - 2 * d_p_UU * p_D_given_U**2
+            - 4 * p_UU * d_p_D_given_U * p_D_given_U
+        )
+        + w_D_U_2_1 * (
+            2 * d_p_DU * p_D_given_D**2 + 4 * p_DU * d_p_D_given_D * p_D_given_D
+            - 4 * p_UU * d_p_D_given_U * p_U_given_U - 4 * d_p_UU * p_D_given_U * p_U_given_U
+            - 4 * p_UU * d_p_U_given_U * p_D_given_U
+        )
+        + 2 * w_D_U_0_3 * (d_p_DU * p_U_given_D**2 + 2 * p_DU * d_p_U_given_D * p_U_given_D)
+        - 2 * w_D_U_3_0 * (d_p_UU * p_U_given_U**2 + 2 * p_UU * d_p_U_given_U * p_U_given_U)
+    )
+    return jac
+
+
+def initial_state(densities):
+    """The state of independent sites with the given densities, a dict by state. The first state takes the rest."""
+    rho_D, rho_U = _all_densities(densities)
+    y = np.empty((3, *np.shape(rho_D)))
+    y[0] = rho_D**2  # p_DD
+    y[1] = rho_D * rho_U  # p_DU
+    y[2] = rho_U**2  # p_UU
+    return y
+
+
+def densities(y):
+    """The density of each state, as a dict."""
+    y = np.asarray(y)
+    p_DD, p_DU, p_UU = y
+    return {
+        "D": p_DD + p_DU,
+        "U": p_DU + p_UU,
+    }
+
+
+def check(K):
+    """Raise ValueError if the parameters make no sense. The other functions do not look."""
+    _require(1 / (1 + np.exp(6 * K)), "the rate of D -> U where n(D) = 3, n(U) = 0, 1/(exp(6*K) + 1),")
+    _require(1 / (1 + np.exp(2 * K)), "the rate of D -> U where n(D) = 2, n(U) = 1, 1/(exp(2*K) + 1),")
+    _require(1 / (1 + np.exp(-2 * K)), "the rate of D -> U where n(D) = 1, n(U) = 2, 1/(1 + exp(-2*K)),")
+    _require(1 / (1 + np.exp(-6 * K)), "the rate of D -> U where n(D) = 0, n(U) = 3, 1/(1 + exp(-6*K)),")
+
+
+def _require(value, what, low=0, high=np.inf):
+    values = np.ravel(value)
+    wrong = values[~(np.isfinite(values) & (values >= low - 1e-12 * (high < np.inf)) & (values <= high + 1e-12))]
+    if wrong.size:
+        allowed = f"at least {low}" if high == np.inf else f"between {low} and {high}"
+        raise ValueError(f"{what} must be {allowed}, but is {wrong[0]:g}")
+
+
+def _all_densities(given):
+    """The density of each state. The first takes what the others leave."""
+    if unknown := [state for state in given if state not in STATES]:
+        raise ValueError(f"unknown state {unknown[0]!r}; the states are {', '.join(STATES)}")
+    first, *others = np.broadcast_arrays(*(np.asarray(given.get(state, 0), dtype=float) for state in STATES))
+    if STATES[0] not in given:
+        first = np.maximum(1 - sum(others), 0)
+    rho = np.array([first, *others])
+    if not (np.all(rho >= 0) and np.all(abs(rho.sum(axis=0) - 1) < 1e-9)):
+        raise ValueError("densities must lie between 0 and 1, and sum to 1")
+    return rho
+
+
+def _batched(y, *parameters):
+    """y as an array, with a batch axis if any parameter has one."""
+    y = np.asarray(y, dtype=float)
+    for parameter in parameters:
+        if not isinstance(parameter, (float, int)) and np.shape(parameter) not in ((), y.shape[1:]):
+            y = y.reshape(len(y), -1) * np.ones(np.shape(parameter))
+    return y
+
+
+def _ratio(top, bottom):
+    """top / bottom, and 0 where bottom is 0. Nothing is added, so tiny probabilities stay accurate."""
+    return top / np.where(bottom == 0, np.inf, bottom)
+
+
+def _basis(y):
+    """The gradient of each variable, shaped to broadcast over a batch."""
+    return np.eye(len(y)).reshape(len(y), len(y), *[1] * (y.ndim - 1))

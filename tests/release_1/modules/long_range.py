@@ -1,0 +1,237 @@
+"""sis on a generic regular graph, closure bethe:2: 3 equations.
+
+Made by closuregen; to change it, derive it again:
+
+    closuregen derive sis --graph generic --closure bethe:2
+
+Model
+-----
+    states: S, I
+    S + I -> I + I : beta
+    I -> S : gamma
+    gamma = 1
+
+Closure
+-------
+A triplet is the product of its three pairs over that of its three sites. Sites more than 2 apart are
+independent (Peyrard, Dieckmann and Franc, 2008).
+
+Variables
+---------
+The variables are densities, and the probabilities of two unlike states, in that order, at the distance shown.
+The first state and the like pairs follow by subtraction.
+A triplet of sites i, j, k shows its distances ij, jk and ik. Where ik is not shown, i is any neighbour of j but
+the one on the way to k. A hat (in code, q) marks the closure's guess.
+
+    p_I    a site is I
+    p1_SI  two sites at distance 1 are S and I
+    p2_SI  two sites at distance 2 are S and I
+"""
+
+import numpy as np
+
+MODEL = "sis"
+GRAPH = "generic"
+CLOSURE = "bethe:2"
+STATES = ("S", "I")
+VARIABLES = ("p_I", "p1_SI", "p2_SI")
+PARAMETERS = ("beta", "gamma", "k", "theta", "alpha_1", "alpha_2")
+DEFAULTS = {"gamma": 1.0}
+
+
+def rhs(t, y, beta, gamma, k, theta, alpha_1, alpha_2):
+    """The time derivative of y, which has the shape (n,) or (n, batch)."""
+    y = _batched(y, beta, gamma, k, theta, alpha_1, alpha_2)
+    p_I, p1_SI, p2_SI = y
+
+    p_S = 1 - p_I
+    p1_II = p_I - p1_SI
+    p2_II = p_I - p2_SI
+    alpha_3 = 1 - alpha_1 - alpha_2
+    p1_SS = p_S - p1_SI
+    p2_SS = p_S - p2_SI
+    q111_SII = _ratio(p1_II, p_I) * _ratio(p1_SI, p_I) * _ratio(p1_SI, p_S)
+    q112_ISI = _ratio(p1_SI, p_I) * _ratio(p1_SI, p_S) * _ratio(p2_II, p_I)
+    q112_SII = _ratio(p1_II, p_I) * _ratio(p1_SI, p_S) * _ratio(p2_SI, p_I)
+    q122_SII = _ratio(p1_SI, p_S) * _ratio(p2_II, p_I) * _ratio(p2_SI, p_I)
+    q123_ISI = p1_SI * _ratio(p2_SI, p_S)
+    q11_ISI = theta * q111_SII + (1 - theta) * q112_ISI
+    q12_ISI = alpha_1 * q112_SII + alpha_2 * q122_SII + alpha_3 * q123_ISI
+    q111_SSI = _ratio(p1_SI, p_I) * _ratio(p1_SI, p_S) * _ratio(p1_SS, p_S)
+    q112_SIS = _ratio(p1_SI, p_I) * _ratio(p1_SI, p_S) * _ratio(p2_SS, p_S)
+    q112_SSI = _ratio(p1_SI, p_S) * _ratio(p1_SS, p_S) * _ratio(p2_SI, p_I)
+    q122_SIS = _ratio(p1_SI, p_S) * _ratio(p2_SI, p_I) * _ratio(p2_SS, p_S)
+    q123_ISS = p1_SI * _ratio(p2_SS, p_S)
+    q11_SSI = theta * q111_SSI + (1 - theta) * q112_SSI
+    q12_ISS = alpha_1 * q112_SIS + alpha_2 * q122_SIS + alpha_3 * q123_ISS
+
+    dy = np.empty(y.shape)
+    dy[0] = beta * k * p1_SI - gamma * p_I  # p_I
+    dy[1] = beta * ((k - 1) * q11_SSI - p1_SI - (k - 1) * q11_ISI) + gamma * (p1_II - p1_SI)  # p1_SI
+    dy[2] = beta * ((k - 1) * q12_ISS + q112_SIS - q112_SII - (k - 1) * q12_ISI) + gamma * (p2_II - p2_SI)  # p2_SI
+    return dy
+
+
+def jacobian(t, y, beta, gamma, k, theta, alpha_1, alpha_2):
+    """The derivative of rhs[i] by y[j], at [i, j]. Each d_x is the gradient of x."""
+    y = _batched(y, beta, gamma, k, theta, alpha_1, alpha_2)
+    p_I, p1_SI, p2_SI = y
+    d_p_I, d_p1_SI, d_p2_SI = _basis(y)
+
+    p_S = 1 - p_I
+    d_p_S = -d_p_I
+    p1_II = p_I - p1_SI
+    p2_II = p_I - p2_SI
+    alpha_3 = 1 - alpha_1 - alpha_2
+    d_p1_II = d_p_I - d_p1_SI
+    d_p2_II = d_p_I - d_p2_SI
+    p1_SS = p_S - p1_SI
+    p2_SS = p_S - p2_SI
+    d_p1_SS = d_p_S - d_p1_SI
+    d_p2_SS = d_p_S - d_p2_SI
+    d_q111_SII = (
+        _ratio(d_p1_II - d_p_I * _ratio(p1_II, p_I), p_I) * _ratio(p1_SI, p_I) * _ratio(p1_SI, p_S)
+        + _ratio(d_p1_SI - d_p_I * _ratio(p1_SI, p_I), p_I) * _ratio(p1_II, p_I) * _ratio(p1_SI, p_S)
+        + _ratio(d_p1_SI - d_p_S * _ratio(p1_SI, p_S), p_S) * _ratio(p1_II, p_I) * _ratio(p1_SI, p_I)
+    )
+    d_q112_ISI = (
+        _ratio(d_p1_SI - d_p_I * _ratio(p1_SI, p_I), p_I) * _ratio(p1_SI, p_S) * _ratio(p2_II, p_I)
+        + _ratio(d_p2_II - d_p_I * _ratio(p2_II, p_I), p_I) * _ratio(p1_SI, p_I) * _ratio(p1_SI, p_S)
+        + _ratio(d_p1_SI - d_p_S * _ratio(p1_SI, p_S), p_S) * _ratio(p1_SI, p_I) * _ratio(p2_II, p_I)
+    )
+    d_q112_SII = (
+        _ratio(d_p1_II - d_p_I * _ratio(p1_II, p_I), p_I) * _ratio(p1_SI, p_S) * _ratio(p2_SI, p_I)
+        + _ratio(d_p2_SI - d_p_I * _ratio(p2_SI, p_I), p_I) * _ratio(p1_II, p_I) * _ratio(p1_SI, p_S)
+        + _ratio(d_p1_SI - d_p_S * _ratio(p1_SI, p_S), p_S) * _ratio(p1_II, p_I) * _ratio(p2_SI, p_I)
+    )
+    d_q122_SII = (
+        _ratio(d_p2_II - d_p_I * _ratio(p2_II, p_I), p_I) * _ratio(p1_SI, p_S) * _ratio(p2_SI, p_I)
+        + _ratio(d_p2_SI - d_p_I * _ratio(p2_SI, p_I), p_I) * _ratio(p1_SI, p_S) * _ratio(p2_II, p_I)
+        + _ratio(d_p1_SI - d_p_S * _ratio(p1_SI, p_S), p_S) * _ratio(p2_II, p_I) * _ratio(p2_SI, p_I)
+    )
+    d_q123_ISI = d_p1_SI * _ratio(p2_SI, p_S) + p1_SI * _ratio(d_p2_SI - d_p_S * _ratio(p2_SI, p_S), p_S)
+    d_q11_ISI = theta * d_q111_SII + (1 - theta) * d_q112_ISI
+    d_q12_ISI = alpha_1 * d_q112_SII + alpha_2 * d_q122_SII + alpha_3 * d_q123_ISI
+    d_q111_SSI = (
+        _ratio(d_p1_SI - d_p_I * _ratio(p1_SI, p_I), p_I) * _ratio(p1_SI, p_S) * _ratio(p1_SS, p_S)
+        + _ratio(d_p1_SI - d_p_S * _ratio(p1_SI, p_S), p_S) * _ratio(p1_SI, p_I) * _ratio(p1_SS, p_S)
+        + _ratio(d_p1_SS - d_p_S * _ratio(p1_SS, p_S), p_S) * _ratio(p1_SI, p_I) * _ratio(p1_SI, p_S)
+    )
+    d_q112_SIS = (
+        _ratio(d_p1_SI - d_p_I * _ratio(p1_SI, p_I), p_I) * _ratio(p1_SI, p_S) * _ratio(p2_SS, p_S)
+        + _ratio(d_p1_SI - d_p_S * _ratio(p1_SI, p_S), p_S) * _ratio(p1_SI, p_I) * _ratio(p2_SS, p_S)
+        + _ratio(d_p2_SS - d_p_S * _ratio(p2_SS, p_S), p_S) * _ratio(p1_SI, p_I) * _ratio(p1_SI, p_S)
+    )
+    d_q112_SSI = (
+        _ratio(d_p2_SI - d_p_I * _ratio(p2_SI, p_I), p_I) * _ratio(p1_SI, p_S) * _ratio(p1_SS, p_S)
+        + _ratio(d_p1_SI - d_p_S * _ratio(p1_SI, p_S), p_S) * _ratio(p1_SS, p_S) * _ratio(p2_SI, p_I)
+        + _ratio(d_p1_SS - d_p_S * _ratio(p1_SS, p_S), p_S) * _ratio(p1_SI, p_S) * _ratio(p2_SI, p_I)
+    )
+    d_q122_SIS = (
+        _ratio(d_p2_SI - d_p_I * _ratio(p2_SI, p_I), p_I) * _ratio(p1_SI, p_S) * _ratio(p2_SS, p_S)
+        + _ratio(d_p1_SI - d_p_S * _ratio(p1_SI, p_S), p_S) * _ratio(p2_SI, p_I) * _ratio(p2_SS, p_S)
+        + _ratio(d_p2_SS - d_p_S * _ratio(p2_SS, p_S), p_S) * _ratio(p1_SI, p_S) * _ratio(p2_SI, p_I)
+    )
+    d_q123_ISS = d_p1_SI * _ratio(p2_SS, p_S) + p1_SI * _ratio(d_p2_SS - d_p_S * _ratio(p2_SS, p_S), p_S)
+    d_q11_SSI = theta * d_q111_SSI + (1 - theta) * d_q112_SSI
+    d_q12_ISS = alpha_1 * d_q112_SIS + alpha_2 * d_q122_SIS + alpha_3 * d_q123_ISS
+
+    jac = np.empty((len(y), *y.shape))
+    jac[0] = beta * k * d_p1_SI - gamma * d_p_I  # p_I
+    jac[1] = beta * ((k - 1) * d_q11_SSI - d_p1_SI - (k - 1) * d_q11_ISI) + gamma * (d_p1_II - d_p1_SI)  # p1_SI
+    jac[2] = (  # p2_SI
+        beta * ((k - 1) * d_q12_ISS + d_q112_SIS - d_q112_SII - (k - 1) * d_q12_ISI)
+        + gamma * (d_p2_II - d_p2_SI)
+    )
+    return jac
+
+
+def initial_state(densities):
+    """The state of independent sites with the given densities, a dict by state. The first state takes the rest."""
+    rho_S, rho_I = _all_densities(densities)
+    y = np.empty((3, *np.shape(rho_S)))
+    y[0] = rho_I  # p_I
+    y[1] = rho_I * rho_S  # p1_SI
+    y[2] = rho_I * rho_S  # p2_SI
+    return y
+
+
+def densities(y):
+    """The density of each state, as a dict."""
+    y = np.asarray(y)
+    p_I, p1_SI, p2_SI = y
+    p_S = 1 - p_I
+    return {
+        "S": p_S,
+        "I": p_I,
+    }
+
+
+def implied(y, beta, gamma, k, theta, alpha_1, alpha_2):
+    """Probabilities that follow from y. Where one is negative, the closure has left the physical region."""
+    y = _batched(y, beta, gamma, k, theta, alpha_1, alpha_2)
+    p_I, p1_SI, p2_SI = y
+    p_S = 1 - p_I
+    p1_II = p_I - p1_SI
+    p2_II = p_I - p2_SI
+    p1_SS = p_S - p1_SI
+    p2_SS = p_S - p2_SI
+    return {
+        "p1_SS": p1_SS,
+        "p1_II": p1_II,
+        "p2_SS": p2_SS,
+        "p2_II": p2_II,
+        "p1_SI": p1_SI,
+        "p2_SI": p2_SI,
+    }
+
+
+def check(beta, gamma, k, theta, alpha_1, alpha_2):
+    """Raise ValueError if the parameters make no sense. The other functions do not look."""
+    _require(beta, "the rate of S + I -> I + I, beta,")
+    _require(gamma, "the rate of I -> S, gamma,")
+    _require(k, "the degree k", low=1)
+    _require(theta, "the share theta", high=1)
+    _require(alpha_1, "the share alpha_1", high=1)
+    _require(alpha_2, "the share alpha_2", high=1)
+    _require(alpha_1 + alpha_2, "alpha_1 + alpha_2", high=1)
+
+
+def _require(value, what, low=0, high=np.inf):
+    values = np.ravel(value)
+    wrong = values[~(np.isfinite(values) & (values >= low - 1e-12 * (high < np.inf)) & (values <= high + 1e-12))]
+    if wrong.size:
+        allowed = f"at least {low}" if high == np.inf else f"between {low} and {high}"
+        raise ValueError(f"{what} must be {allowed}, but is {wrong[0]:g}")
+
+
+def _all_densities(given):
+    """The density of each state. The first takes what the others leave."""
+    if unknown := [state for state in given if state not in STATES]:
+        raise ValueError(f"unknown state {unknown[0]!r}; the states are {', '.join(STATES)}")
+    first, *others = np.broadcast_arrays(*(np.asarray(given.get(state, 0), dtype=float) for state in STATES))
+    if STATES[0] not in given:
+        first = np.maximum(1 - sum(others), 0)
+    rho = np.array([first, *others])
+    if not (np.all(rho >= 0) and np.all(abs(rho.sum(axis=0) - 1) < 1e-9)):
+        raise ValueError("densities must lie between 0 and 1, and sum to 1")
+    return rho
+
+
+def _batched(y, *parameters):
+    """y as an array, with a batch axis if any parameter has one."""
+    y = np.asarray(y, dtype=float)
+    for parameter in parameters:
+        if not isinstance(parameter, (float, int)) and np.shape(parameter) not in ((), y.shape[1:]):
+            y = y.reshape(len(y), -1) * np.ones(np.shape(parameter))
+    return y
+
+
+def _ratio(top, bottom):
+    """top / bottom, and 0 where bottom is 0. Nothing is added, so tiny probabilities stay accurate."""
+    return top / np.where(bottom == 0, np.inf, bottom)
+
+
+def _basis(y):
+    """The gradient of each variable, shaped to broadcast over a batch."""
+    return np.eye(len(y)).reshape(len(y), len(y), *[1] * (y.ndim - 1))

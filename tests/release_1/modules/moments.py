@@ -1,0 +1,144 @@
+"""sis on a random regular graph of degree 4, closure binomial: 2 equations.
+
+Made by closuregen; to change it, derive it again:
+
+    closuregen derive sis --graph regular:4 --closure binomial --size 100
+
+Model
+-----
+    states: S, I
+    S + I -> I + I : beta
+    I -> S : gamma
+    gamma = 1
+
+Closure
+-------
+Nodes mix at random: a neighbour is any one of the other nodes, whatever their states.
+The third moment is that of the binomial distribution that has the first two (Kiss and Simon, 2012).
+
+Variables
+---------
+The moments are those of a chain on the count of nodes in state I, and are exact for that chain.
+Of the 100 nodes, the whole number nearest to the initial density start in that state.
+Every node has degree 4.
+
+    moment_1  the mean value of the share of I
+    moment_2  the mean square of the share of I
+"""
+
+import numpy as np
+
+MODEL = "sis"
+GRAPH = "regular:4"
+CLOSURE = "binomial"
+STATES = ("S", "I")
+VARIABLES = ("moment_1", "moment_2")
+PARAMETERS = ("beta", "gamma")
+DEFAULTS = {"gamma": 1.0}
+
+
+def rhs(t, y, beta, gamma):
+    """The time derivative of y, which has the shape (n,) or (n, batch)."""
+    y = _batched(y, beta, gamma)
+    moment_1, moment_2 = y
+
+    N = 100
+    mean_degree = 4
+    moment_3 = moment_1**2 / N + 2 * moment_2 * _ratio(moment_2, moment_1) - moment_2 / N - moment_1 * moment_2
+
+    dy = np.empty(y.shape)
+    dy[0] = beta * mean_degree * (N * moment_1 - N * moment_2) / (N - 1) - gamma * moment_1  # moment_1
+    dy[1] = (  # moment_2
+        gamma * (moment_1 / N - 2 * moment_2)
+        + beta * mean_degree * ((2 * N - 1) * moment_2 + moment_1 - 2 * N * moment_3) / (N - 1)
+    )
+    return dy
+
+
+def jacobian(t, y, beta, gamma):
+    """The derivative of rhs[i] by y[j], at [i, j]. Each d_x is the gradient of x."""
+    y = _batched(y, beta, gamma)
+    moment_1, moment_2 = y
+    d_moment_1, d_moment_2 = _basis(y)
+
+    N = 100
+    mean_degree = 4
+    d_moment_3 = (
+        2 * d_moment_2 * _ratio(moment_2, moment_1)
+        + 2 * moment_2 * _ratio(d_moment_2 - d_moment_1 * _ratio(moment_2, moment_1), moment_1)
+        + 2 * d_moment_1 * moment_1 / N - d_moment_2 / N - d_moment_1 * moment_2 - d_moment_2 * moment_1
+    )
+
+    jac = np.empty((len(y), *y.shape))
+    jac[0] = beta * mean_degree * (N * d_moment_1 - N * d_moment_2) / (N - 1) - gamma * d_moment_1  # moment_1
+    jac[1] = (  # moment_2
+        gamma * (d_moment_1 / N - 2 * d_moment_2)
+        + beta * mean_degree * ((2 * N - 1) * d_moment_2 + d_moment_1 - 2 * N * d_moment_3) / (N - 1)
+    )
+    return jac
+
+
+def initial_state(densities):
+    """The state of independent sites with the given densities, a dict by state. The first state takes the rest."""
+    rho_S, rho_I = _all_densities(densities)
+    N = 100
+    y = np.empty((2, *np.shape(rho_S)))
+    y[0] = np.floor(1 / 2 + N * rho_I) / N  # moment_1
+    y[1] = np.floor(1 / 2 + N * rho_I)**2 / N**2  # moment_2
+    return y
+
+
+def densities(y):
+    """The density of each state, as a dict."""
+    y = np.asarray(y)
+    moment_1, moment_2 = y
+    return {
+        "S": 1 - moment_1,
+        "I": moment_1,
+    }
+
+
+def check(beta, gamma):
+    """Raise ValueError if the parameters make no sense. The other functions do not look."""
+    _require(beta, "the rate of S + I -> I + I, beta,")
+    _require(gamma, "the rate of I -> S, gamma,")
+
+
+def _require(value, what, low=0, high=np.inf):
+    values = np.ravel(value)
+    wrong = values[~(np.isfinite(values) & (values >= low - 1e-12 * (high < np.inf)) & (values <= high + 1e-12))]
+    if wrong.size:
+        allowed = f"at least {low}" if high == np.inf else f"between {low} and {high}"
+        raise ValueError(f"{what} must be {allowed}, but is {wrong[0]:g}")
+
+
+def _all_densities(given):
+    """The density of each state. The first takes what the others leave."""
+    if unknown := [state for state in given if state not in STATES]:
+        raise ValueError(f"unknown state {unknown[0]!r}; the states are {', '.join(STATES)}")
+    first, *others = np.broadcast_arrays(*(np.asarray(given.get(state, 0), dtype=float) for state in STATES))
+    if STATES[0] not in given:
+        first = np.maximum(1 - sum(others), 0)
+    rho = np.array([first, *others])
+    if not (np.all(rho >= 0) and np.all(abs(rho.sum(axis=0) - 1) < 1e-9)):
+        raise ValueError("densities must lie between 0 and 1, and sum to 1")
+    return rho
+
+
+def _batched(y, *parameters):
+    """y as an array, with a batch axis if any parameter has one."""
+    y = np.asarray(y, dtype=float)
+    for parameter in parameters:
+        if not isinstance(parameter, (float, int)) and np.shape(parameter) not in ((), y.shape[1:]):
+            y = y.reshape(len(y), -1) * np.ones(np.shape(parameter))
+    return y
+
+
+def _ratio(top, bottom):
+    """top / bottom, and 0 where bottom is 0. Nothing is added, so tiny probabilities stay accurate."""
+    return top / np.where(bottom == 0, np.inf, bottom)
+
+
+def _basis(y):
+    """The gradient of each variable, shaped to broadcast over a batch."""
+    return np.eye(len(y)).reshape(len(y), len(y), *[1] * (y.ndim - 1))

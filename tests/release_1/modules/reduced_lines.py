@@ -1,0 +1,142 @@
+"""sis on the square lattice, closure pair: 2 equations.
+
+Made by closuregen; to change it, derive it again:
+
+    closuregen derive sis --graph square --closure pair --reduced
+
+Model
+-----
+    states: S, I
+    S + I -> I + I : beta
+    I -> S : gamma
+    gamma = 1
+
+Closure
+-------
+A site's neighbours are independent, given its state.
+
+Variables
+---------
+A variable is the probability that the two ends of an edge are in two states, in that order; the other order is
+as likely. Three states in a row are a path of two edges, averaged over all such paths.
+Conservation laws fix 1 of the 3 variables.
+
+    p_SI  1 S, 1 I; 2 configurations of this class
+    p_II  2 I; 1 configuration of this class
+"""
+
+import numpy as np
+
+MODEL = "sis"
+GRAPH = "square"
+CLOSURE = "pair"
+STATES = ("S", "I")
+VARIABLES = ("p_SI", "p_II")
+PARAMETERS = ("beta", "gamma")
+DEFAULTS = {"gamma": 1.0}
+
+
+def rhs(t, y, beta, gamma):
+    """The time derivative of y, which has the shape (n,) or (n, batch)."""
+    y = _batched(y, beta, gamma)
+    p_SI, p_II = y
+
+    p_SS = 1 - p_II - 2 * p_SI
+    p_S = p_SI + p_SS
+    p_I_given_S = _ratio(p_SI, p_S)
+
+    dy = np.empty(y.shape)
+    dy[0] = beta * (3 * p_I_given_S * p_SS - p_SI - 3 * p_SI * p_I_given_S) + gamma * (p_II - p_SI)  # p_SI
+    dy[1] = beta * (2 * p_SI + 6 * p_SI * p_I_given_S) - 2 * gamma * p_II  # p_II
+    return dy
+
+
+def jacobian(t, y, beta, gamma):
+    """The derivative of rhs[i] by y[j], at [i, j]. Each d_x is the gradient of x."""
+    y = _batched(y, beta, gamma)
+    p_SI, p_II = y
+    d_p_SI, d_p_II = _basis(y)
+
+    p_SS = 1 - p_II - 2 * p_SI
+    d_p_SS = -d_p_II - 2 * d_p_SI
+    p_S = p_SI + p_SS
+    d_p_S = d_p_SI + d_p_SS
+    p_I_given_S = _ratio(p_SI, p_S)
+    d_p_I_given_S = _ratio(d_p_SI - d_p_S * p_I_given_S, p_S)
+
+    jac = np.empty((len(y), *y.shape))
+    jac[0] = (  # p_SI
+        beta * (
+            3 * d_p_I_given_S * p_SS + 3 * d_p_SS * p_I_given_S - d_p_SI - 3 * p_SI * d_p_I_given_S
+            - 3 * d_p_SI * p_I_given_S
+        )
+        + gamma * (d_p_II - d_p_SI)
+    )
+    jac[1] = beta * (2 * d_p_SI + 6 * p_SI * d_p_I_given_S + 6 * d_p_SI * p_I_given_S) - 2 * gamma * d_p_II  # p_II
+    return jac
+
+
+def initial_state(densities):
+    """The state of independent sites with the given densities, a dict by state. The first state takes the rest."""
+    rho_S, rho_I = _all_densities(densities)
+    y = np.empty((2, *np.shape(rho_S)))
+    y[0] = rho_I * rho_S  # p_SI
+    y[1] = rho_I**2  # p_II
+    return y
+
+
+def densities(y):
+    """The density of each state, as a dict."""
+    y = np.asarray(y)
+    p_SI, p_II = y
+    p_SS = 1 - p_II - 2 * p_SI
+    return {
+        "S": p_SI + p_SS,
+        "I": p_II + p_SI,
+    }
+
+
+def check(beta, gamma):
+    """Raise ValueError if the parameters make no sense. The other functions do not look."""
+    _require(beta, "the rate of S + I -> I + I, beta,")
+    _require(gamma, "the rate of I -> S, gamma,")
+
+
+def _require(value, what, low=0, high=np.inf):
+    values = np.ravel(value)
+    wrong = values[~(np.isfinite(values) & (values >= low - 1e-12 * (high < np.inf)) & (values <= high + 1e-12))]
+    if wrong.size:
+        allowed = f"at least {low}" if high == np.inf else f"between {low} and {high}"
+        raise ValueError(f"{what} must be {allowed}, but is {wrong[0]:g}")
+
+
+def _all_densities(given):
+    """The density of each state. The first takes what the others leave."""
+    if unknown := [state for state in given if state not in STATES]:
+        raise ValueError(f"unknown state {unknown[0]!r}; the states are {', '.join(STATES)}")
+    first, *others = np.broadcast_arrays(*(np.asarray(given.get(state, 0), dtype=float) for state in STATES))
+    if STATES[0] not in given:
+        first = np.maximum(1 - sum(others), 0)
+    rho = np.array([first, *others])
+    if not (np.all(rho >= 0) and np.all(abs(rho.sum(axis=0) - 1) < 1e-9)):
+        raise ValueError("densities must lie between 0 and 1, and sum to 1")
+    return rho
+
+
+def _batched(y, *parameters):
+    """y as an array, with a batch axis if any parameter has one."""
+    y = np.asarray(y, dtype=float)
+    for parameter in parameters:
+        if not isinstance(parameter, (float, int)) and np.shape(parameter) not in ((), y.shape[1:]):
+            y = y.reshape(len(y), -1) * np.ones(np.shape(parameter))
+    return y
+
+
+def _ratio(top, bottom):
+    """top / bottom, and 0 where bottom is 0. Nothing is added, so tiny probabilities stay accurate."""
+    return top / np.where(bottom == 0, np.inf, bottom)
+
+
+def _basis(y):
+    """The gradient of each variable, shaped to broadcast over a batch."""
+    return np.eye(len(y)).reshape(len(y), len(y), *[1] * (y.ndim - 1))

@@ -1,0 +1,252 @@
+"""sis on a random graph with degrees 2 and 4, closure compact-pairwise: 3 equations.
+
+Made by closuregen; to change it, derive it again:
+
+    closuregen derive sis --graph degrees:2=0.5,4=0.5 --closure compact-pairwise --reduced
+
+Model
+-----
+    states: S, I
+    S + I -> I + I : beta
+    I -> S : gamma
+    gamma = 1
+
+Closure
+-------
+The states of a node's neighbours are independent of each other and of its degree, given its state (House and
+Keeling, 2011).
+
+Variables
+---------
+Nodes have the degrees 2 (50%), 4 (50%). The mean degree is 3, and the mean square 10.
+A probability is 0 where its indices fit no node or edge of the graph.
+Edges are taken in both directions, so that the probabilities of all ordered pairs sum to 1.
+A probability with a bar is that of the state of any one neighbour, given the node.
+Conservation laws fix 4 of the 7 variables.
+
+    p_S[k]  a node is S and has degree k
+    p_I[k]  a node is I and has degree k
+    p_SS    an edge leads from S to S
+    p_SI    an edge leads from S to I
+    p_II    an edge leads from I to I
+    Left out of y: p_S[2], p_S[4], p_I[2], ...
+"""
+
+import numpy as np
+
+MODEL = "sis"
+GRAPH = "degrees:2=0.5,4=0.5"
+CLOSURE = "compact-pairwise"
+STATES = ("S", "I")
+PARAMETERS = ("beta", "gamma")
+DEFAULTS = {"gamma": 1.0}
+
+# Each family of variables is an array, with a row for each value of its indices and a column for each of a batch.
+
+_DEGREES = np.array([2, 4])
+_SHARES = np.array([0.5, 0.5])
+k = _DEGREES[:, None].astype(float)
+
+_NAMES = [
+    [f"p_S[{degree}]" for degree in _DEGREES],
+    [f"p_I[{degree}]" for degree in _DEGREES],
+    ["p_SS"],
+    ["p_SI"],
+    ["p_II"],
+]
+_full_VARIABLES = tuple(name for family in _NAMES for name in family)
+_ENDS = np.cumsum([len(family) for family in _NAMES]).tolist()
+_BLOCKS = list(zip([0, *_ENDS[:-1]], _ENDS, strict=True))
+
+
+def _full_rhs(t, y, beta, gamma):
+    """The time derivative of y, which has the shape (n,) or (n, batch)."""
+    y = _batched(y, beta, gamma)
+    p_S, p_I, p_SS, p_SI, p_II = _split(y)
+
+    p_I_given_S = _ratio(p_SI, p_SI + p_SS)
+    p_degree_given_S = _ratio(k * p_S, _sum(k * p_S))
+    excess_S = _sum((k - 1) * p_degree_given_S)
+
+    dp_S = gamma * p_I - beta * k * p_S * p_I_given_S
+    dp_I = beta * k * p_S * p_I_given_S - gamma * p_I
+    dp_SS = 2 * gamma * p_SI - 2 * beta * p_SS * excess_S * p_I_given_S
+    dp_SI = beta * (p_SS * excess_S * p_I_given_S - p_SI - p_SI * excess_S * p_I_given_S) + gamma * (p_II - p_SI)
+    dp_II = beta * (2 * p_SI + 2 * p_SI * excess_S * p_I_given_S) - 2 * gamma * p_II
+    return _join(dp_S, dp_I, dp_SS, dp_SI, dp_II).reshape(y.shape)
+
+
+def _full_jacobian(t, y, beta, gamma):
+    """The derivative of rhs[i] by y[j], at [i, j]."""
+    y = _batched(y, beta, gamma)
+    # Every member of the batch goes with every direction.
+    dy = np.repeat(np.eye(len(y)), y[0].size, axis=1)
+    jac = _tangent(np.tile(y.reshape(len(y), -1), len(y)), dy, *_tiled(y, beta, gamma))
+    return jac.reshape(len(y), *y.shape)
+
+
+def _full_initial_state(densities):
+    """The state of independent sites with the given densities, a dict by state. The first state takes the rest."""
+    rho_S, rho_I = _all_densities(densities)
+    return _join(
+        np.multiply.outer(_SHARES, rho_S),  # p_S
+        np.multiply.outer(_SHARES, rho_I),  # p_I
+        [rho_S * rho_S],  # p_SS
+        [rho_S * rho_I],  # p_SI
+        [rho_I * rho_I],  # p_II
+    )
+
+
+def _full_densities(y):
+    """The density of each state, as a dict."""
+    y = np.asarray(y, dtype=float)
+    p_S, p_I, *_ = _split(y)
+    return {
+        "S": p_S.sum(axis=0).reshape(y.shape[1:])[()],
+        "I": p_I.sum(axis=0).reshape(y.shape[1:])[()],
+    }
+
+
+def _tangent(y, dy, beta, gamma):
+    """How rhs changes as y moves along each column of dy. Each d_x is the change of x."""
+    p_S, _, p_SS, p_SI, _ = _split(y)
+    d_p_S, d_p_I, d_p_SS, d_p_SI, d_p_II = _split(dy)
+
+    p_I_given_S = _ratio(p_SI, p_SI + p_SS)
+    p_degree_given_S = _ratio(k * p_S, _sum(k * p_S))
+    excess_S = _sum((k - 1) * p_degree_given_S)
+    d_p_I_given_S = _ratio(d_p_SI - p_I_given_S * (d_p_SI + d_p_SS), p_SI + p_SS)
+    d_p_degree_given_S = _ratio(k * d_p_S - p_degree_given_S * _sum(k * d_p_S), _sum(k * p_S))
+    d_excess_S = _sum((k - 1) * d_p_degree_given_S)
+
+    d_dp_S = gamma * d_p_I - beta * k * (p_S * d_p_I_given_S + d_p_S * p_I_given_S)
+    d_dp_I = beta * k * (p_S * d_p_I_given_S + d_p_S * p_I_given_S) - gamma * d_p_I
+    d_dp_SS = (
+        2 * gamma * d_p_SI
+        - 2 * beta * (
+            p_SS * d_excess_S * p_I_given_S + p_SS * d_p_I_given_S * excess_S + d_p_SS * excess_S * p_I_given_S
+        )
+    )
+    d_dp_SI = (
+        beta * (
+            p_SS * d_excess_S * p_I_given_S + p_SS * d_p_I_given_S * excess_S + d_p_SS * excess_S * p_I_given_S - d_p_SI
+            - p_SI * d_excess_S * p_I_given_S - p_SI * d_p_I_given_S * excess_S - d_p_SI * excess_S * p_I_given_S
+        )
+        + gamma * (d_p_II - d_p_SI)
+    )
+    d_dp_II = (
+        beta * (
+            2 * d_p_SI + 2 * p_SI * d_excess_S * p_I_given_S + 2 * p_SI * d_p_I_given_S * excess_S
+            + 2 * d_p_SI * excess_S * p_I_given_S
+        )
+        - 2 * gamma * d_p_II
+    )
+    return _join(d_dp_S, d_dp_I, d_dp_SS, d_dp_SI, d_dp_II)
+
+
+def _tiled(y, *parameters):
+    """The parameters of a batch, once for each variable."""
+    return [np.tile(np.broadcast_to(parameter, y[0].size), len(y)) for parameter in parameters]
+
+
+def _split(y):
+    """The families in a state vector."""
+    y = y.reshape(len(y), -1)
+    return [y[start:end] for start, end in _BLOCKS]
+
+
+def _join(*families):
+    """The state vector that holds these families."""
+    return np.concatenate(families)
+
+
+def _sum(terms):
+    """The sum over all values of the indices."""
+    return np.add.reduce(terms, keepdims=True)
+
+
+# Conservation laws fix some variables of the full system: each is a constant plus {index: coefficient} of the others.
+_FIXED = [0, 1, 2, 4]
+_LAWS = [
+    {3: 2, 5: -3 / 2, 6: -3 / 2},
+    {3: -1},
+    {3: -2, 5: 3 / 2, 6: 3 / 2},
+    {5: -2, 6: -1},
+]
+_KEPT = np.delete(np.arange(7), _FIXED)
+_FROM_KEPT = np.array([[law.get(index, 0.0) for index in _KEPT.tolist()] for law in _LAWS])
+VARIABLES = tuple(_full_VARIABLES[index] for index in _KEPT)
+
+
+def _expanded(y):
+    """The state of the full system."""
+    constants = [1 / 2, 1 / 2, 0, 1]
+    _y = np.empty((7, *np.shape(y)[1:]))
+    _y[_KEPT], _y[_FIXED] = y, _FROM_KEPT @ y
+    for _index, _constant in zip(_FIXED, constants, strict=True):
+        _y[_index] += _constant
+    return _y
+
+
+def rhs(t, y, beta, gamma):
+    """The same as _full_rhs, for the variables that are kept."""
+    y = _batched(y, beta, gamma)
+    return _full_rhs(t, _expanded(y), beta, gamma)[_KEPT]
+
+
+def jacobian(t, y, beta, gamma):
+    """The derivative of rhs[i] by y[j], at [i, j]."""
+    y = _batched(y, beta, gamma)
+    jac = _full_jacobian(t, _expanded(y), beta, gamma)[_KEPT]
+    return jac[:, _KEPT] + np.einsum("ij...,jk->ik...", jac[:, _FIXED], _FROM_KEPT)
+
+
+def initial_state(densities):
+    """The state of independent sites with the given densities, a dict by state. The first state takes the rest."""
+    return _full_initial_state(densities)[_KEPT]
+
+
+def densities(y):
+    """The density of each state, as a dict."""
+    return _full_densities(_expanded(y))
+
+
+def check(beta, gamma):
+    """Raise ValueError if the parameters make no sense. The other functions do not look."""
+    _require(beta, "the rate of S + I -> I + I, beta,")
+    _require(gamma, "the rate of I -> S, gamma,")
+
+
+def _require(value, what, low=0, high=np.inf):
+    values = np.ravel(value)
+    wrong = values[~(np.isfinite(values) & (values >= low - 1e-12 * (high < np.inf)) & (values <= high + 1e-12))]
+    if wrong.size:
+        allowed = f"at least {low}" if high == np.inf else f"between {low} and {high}"
+        raise ValueError(f"{what} must be {allowed}, but is {wrong[0]:g}")
+
+
+def _all_densities(given):
+    """The density of each state. The first takes what the others leave."""
+    if unknown := [state for state in given if state not in STATES]:
+        raise ValueError(f"unknown state {unknown[0]!r}; the states are {', '.join(STATES)}")
+    first, *others = np.broadcast_arrays(*(np.asarray(given.get(state, 0), dtype=float) for state in STATES))
+    if STATES[0] not in given:
+        first = np.maximum(1 - sum(others), 0)
+    rho = np.array([first, *others])
+    if not (np.all(rho >= 0) and np.all(abs(rho.sum(axis=0) - 1) < 1e-9)):
+        raise ValueError("densities must lie between 0 and 1, and sum to 1")
+    return rho
+
+
+def _batched(y, *parameters):
+    """y as an array, with a batch axis if any parameter has one."""
+    y = np.asarray(y, dtype=float)
+    for parameter in parameters:
+        if not isinstance(parameter, (float, int)) and np.shape(parameter) not in ((), y.shape[1:]):
+            y = y.reshape(len(y), -1) * np.ones(np.shape(parameter))
+    return y
+
+
+def _ratio(top, bottom):
+    """top / bottom, and 0 where bottom is 0. Nothing is added, so tiny probabilities stay accurate."""
+    return top / np.where(bottom == 0, np.inf, bottom)
