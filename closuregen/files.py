@@ -4,6 +4,7 @@ import codecs
 import os
 import secrets
 import shutil
+import stat
 import unicodedata
 from collections.abc import Mapping
 from pathlib import Path
@@ -90,13 +91,21 @@ def read_description(path: FilePath, error: type[InputError]) -> str:
 
 
 def write_files(contents: Mapping[Path, str | bytes]) -> None:
-    """Write files, making their folders. None is replaced until all have been written in full."""
+    """Write files, making their folders. None is replaced if any is read-only, or until all are written in full."""
+    targets: dict[Path, Path] = {}
     drafts: list[tuple[Path, Path]] = []
     try:
-        for path, content in contents.items():
-            target = Path(os.path.realpath(path))  # through a link, not over it
-            if target.exists() and not target.is_file():
+        for path in contents:
+            target = targets[path] = Path(os.path.realpath(path))  # through a link, not over it
+            if not target.exists():
+                continue
+            if not target.is_file():
                 raise InputError(f"cannot write {path}: it is not an ordinary file")
+            # Renaming asks only the folder's permission, and `os.access` refuses the superuser nothing.
+            if not (target.stat().st_mode & stat.S_IWUSR and os.access(target, os.W_OK)):
+                raise InputError(f"cannot write {path}: it is read-only; make it writable, or choose another name")
+        for path, content in contents.items():
+            target = targets[path]
             target.parent.mkdir(parents=True, exist_ok=True)
             draft = target.with_name(f".closuregen-{secrets.token_hex(6)}")
             drafts.append((draft, target))
