@@ -1,13 +1,11 @@
 """The command line: argument handling and display. Each command loads what it needs when it runs."""
 
-import os
-import sys
 from collections.abc import Callable
 
 import typer
 
 from closuregen.cli import deriving, listing, papers, running, scanning
-from closuregen.cli.display import messages_shown, say
+from closuregen.cli.display import messages_shown, say, streams_guarded
 from closuregen.errors import ClosuregenError, InputError
 
 __all__ = ["main"]
@@ -44,19 +42,34 @@ for _name, _command in _COMMANDS.items():
 
 def main(arguments: list[str] | None = None) -> int:
     """Run a command. The status is 0, 2 for a user's mistake, 1 for a failure, and 130 after Ctrl-C."""
+    with streams_guarded() as output:
+        try:
+            status = _run(arguments)
+            output.flush()
+        except KeyboardInterrupt:
+            return 130
+        if output.failure and not isinstance(output.failure, BrokenPipeError):  # `| head` has all that it wants
+            say(f"error: cannot write to standard output: {output.failure.strerror}")
+            return status or 1
+        return status
+
+
+def _run(arguments: list[str] | None) -> int:
+    status = 0
     try:
         with messages_shown():
-            app(arguments, prog_name="closuregen")
-    except SystemExit as ending:
-        return int(ending.code or 0)
+            try:
+                app(arguments, prog_name="closuregen")
+            except SystemExit as ending:
+                status = int(ending.code or 0)
     except ClosuregenError as error:
         say(f"error: {error}")
         return 2 if isinstance(error, InputError) else 1
     except MemoryError:
         say("error: the machine ran out of memory; ask for a smaller cluster or graph, or for fewer times")
         return 1
-    except KeyboardInterrupt:
-        return 130
-    except BrokenPipeError:  # as in `closuregen ... | head`
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    return 0
+    except OSError as error:  # as when the disk fills under a library's own files
+        place = f"{error.filename}: " if error.filename else ""
+        say(f"error: {place}{error.strerror or error}")
+        return 1
+    return status

@@ -3,16 +3,17 @@
 import io
 import json
 import logging
+import os
 import sys
 import threading
 import time
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
-from closuregen.errors import ClosuregenWarning
+from closuregen.errors import ClosuregenError, ClosuregenWarning
 from closuregen.files import write_files
 from closuregen.progress import Advance, reported_to
 from closuregen.results import Result
@@ -47,10 +48,57 @@ def show(result: Result, outputs: Sequence[Path] | None, as_json: bool) -> None:
         print(result)
 
 
+class GuardedStream:
+    """A standard stream that keeps its first failure in place of raising it, so that the command runs to its end."""
+
+    buffer = None  # or Click would write to it directly
+
+    def __init__(self, stream: TextIO | None) -> None:
+        self._stream = stream or io.StringIO()  # None where the process began with it closed
+        self.failure: OSError | None = None
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # a Greek name on a terminal that has no Greek
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+    def write(self, text: str) -> int:
+        with self._guard():
+            self._stream.write(text)
+        return len(text)
+
+    def flush(self) -> None:
+        with self._guard():
+            self._stream.flush()
+
+    @contextmanager
+    def _guard(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as failure:
+            self.failure = self.failure or failure
+            # What is left in the buffer would fail again as Python exits.
+            with suppress(OSError), open(os.devnull, "wb") as nowhere:
+                os.dup2(nowhere.fileno(), self._stream.fileno())
+
+
+@contextmanager
+def streams_guarded() -> Iterator[GuardedStream]:
+    """Guard standard output and standard error, and give the former."""
+    output: Any = GuardedStream(sys.stdout)
+    messages: Any = GuardedStream(sys.stderr)
+    with redirect_stdout(output), redirect_stderr(messages):
+        yield output
+
+
 @contextmanager
 def messages_shown() -> Iterator[None]:
-    """Show the library's warnings, each once, its notes and its progress."""
+    """Show the library's warnings, each once, its notes and its progress.
+
+    An error that the library logs, since it left the results whole, is raised once they have been delivered.
+    """
     said: set[str] = set()
+    errors: list[str] = []
     plainly = warnings.showwarning
 
     def warning(message: Warning | str, category: type[Warning], *where: Any, **more: Any) -> None:
@@ -60,10 +108,14 @@ def messages_shown() -> Iterator[None]:
             said.add(str(message))
             say(f"warning: {message}")
 
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # a Greek name on a terminal that has no Greek
+    def is_note(record: logging.LogRecord) -> bool:
+        if record.levelno >= logging.ERROR:
+            errors.append(record.getMessage())
+        return record.levelno < logging.ERROR
+
     logger, handler = logging.getLogger("closuregen"), logging.StreamHandler(sys.stderr)
     level = logger.level
+    handler.addFilter(is_note)
     logger.addHandler(handler)
     logger.setLevel(logging.INFO)
     try:
@@ -74,6 +126,8 @@ def messages_shown() -> Iterator[None]:
     finally:
         logger.removeHandler(handler)
         logger.setLevel(level)
+    if errors:
+        raise ClosuregenError(errors[0])
 
 
 class _Bars:
