@@ -1,5 +1,6 @@
 """Independent tasks on all the cores of this machine, or on any executor."""
 
+import logging
 import multiprocessing
 import os
 import signal
@@ -79,6 +80,37 @@ class _Threads(Executor):
                     future.set_exception(error)
 
 
+class _Dask(Executor):
+    """A Dask client's executor, which by itself leaves some tasks pending for ever once the scheduler is lost."""
+
+    def __init__(self, client: Any) -> None:
+        self._client, self._executor = client, client.get_executor(pure=False)
+        self._stream = client.scheduler_comm
+        self.name = f"the scheduler at {quote(client.scheduler.address)}" if client.scheduler else "the scheduler"
+
+    def submit(self, function: Callable[..., Any], /, *arguments: Any, **options: Any) -> Future:
+        self.check()
+        try:
+            return self._executor.submit(function, *arguments, **options)
+        except Exception:
+            self.check()
+            raise
+
+    def dropped(self) -> bool:
+        """Whether the client has found its connection broken, even if it has since made another or been closed."""
+        return self._client.scheduler_comm is not self._stream
+
+    def lost(self) -> bool:
+        return self._client.status != "running" or self.dropped() or not self._stream or self._stream.comm.closed()
+
+    def check(self) -> None:
+        if self.lost():
+            raise self.loss() from None
+
+    def loss(self) -> ClosuregenError:
+        return ClosuregenError(f"{self.name} was lost; see that it is running, and try again")
+
+
 _jobs: dict[tuple[int, str], _Job] = {}
 _interrupted: set[str] = set()
 _running: ContextVar[_Running | None] = ContextVar("running", default=None)
@@ -155,6 +187,8 @@ def _dropped_by_dask() -> bool:
 
 def as_executor(executor: Any) -> Executor | None:
     """The executor itself, or that of a Dask client."""
+    if hasattr(executor, "scheduler_comm"):
+        return _Dask(executor)
     if hasattr(executor, "get_executor"):
         executor = executor.get_executor(pure=False)
     if executor is not None and (isinstance(executor, type) or not hasattr(executor, "submit")):
@@ -169,24 +203,57 @@ def scheduler_executor(address: str | None) -> Iterator[Executor | None]:
         yield None
         return
     try:
-        from distributed import Client, KilledWorker
+        from distributed import KilledWorker
     except ImportError:
         raise InputError("a scheduler needs Dask; install it with: pip install 'dask[distributed]'") from None
-    try:
-        client = Client(address, timeout=CONNECT_TIMEOUT, set_as_default=False)
-    except OSError:
-        raise InputError(f"no Dask scheduler answers at {quote(address)}; start one with: dask scheduler") from None
-    except ValueError as cause:
-        raise InputError(f"{quote(address)} is no scheduler's address, such as tcp://HOST:8786: {cause}") from None
-    with client:
-        if not client.nthreads():
-            warn(f"the scheduler has no workers, so the work will wait; start one with: dask worker {address}")
+    with _dask_silenced():
+        client = _connect(address)
+        executor = _Dask(client)
         try:
-            yield client.get_executor(pure=False)
+            try:
+                workers = client.nthreads()
+            except Exception:
+                raise executor.loss() from None
+            if not workers:
+                warn(f"the scheduler has no workers, so the work will wait; start one with: dask worker {address}")
+            yield executor
         except KilledWorker:
             raise ClosuregenError("a task ended several Dask workers in turn; see if they have the memory") from None
         except CancelledError:
-            raise ClosuregenError(f"the scheduler at {quote(address)} was lost, or cancelled the work") from None
+            raise ClosuregenError(f"{executor.name} was lost, or cancelled the work") from None
+        finally:
+            lost = executor.lost()
+            try:
+                client.close()
+            except Exception:
+                lost = True
+        if lost or executor.dropped():  # to raise it would throw the finished work away
+            logging.getLogger("closuregen").error("%s was lost after the work; the results are whole", executor.name)
+
+
+def _connect(address: str) -> Any:
+    from distributed import Client
+
+    try:
+        return Client(address, timeout=CONNECT_TIMEOUT, set_as_default=False)
+    except (OSError, CancelledError):
+        raise InputError(f"no Dask scheduler answers at {quote(address)}; start one with: dask scheduler") from None
+    except ValueError as cause:
+        raise InputError(f"{quote(address)} is no scheduler's address, such as tcp://HOST:8786: {cause}") from None
+
+
+@contextmanager
+def _dask_silenced() -> Iterator[None]:
+    """Dask, and the libraries under it, log a traceback for each thing that a lost scheduler breaks."""
+    names = ("distributed", "distributed.client", "tornado", "tornado.application", "asyncio", "concurrent.futures")
+    levels = {logger: logger.level for logger in map(logging.getLogger, names)}
+    for logger in levels:
+        logger.setLevel(logging.CRITICAL + 1)
+    try:
+        yield
+    finally:
+        for logger, level in levels.items():
+            logger.setLevel(level)
 
 
 def _perform(function: Callable[[Task], Outcome], task: Task, token: str, index: int) -> tuple[Outcome, list[str]]:
@@ -242,6 +309,8 @@ def _gather(
             future.add_done_callback(finished.put)
         left, shown = len(tasks), 0.0
         while left:
+            if isinstance(executor, _Dask) and finished.empty():
+                executor.check()
             with suppress(Empty):
                 future = finished.get(timeout=_POLL)
                 future.result()
@@ -252,10 +321,15 @@ def _gather(
                 advance(done - shown)
                 shown = done
         return _outcomes([future.result() for future in futures])
+    except CancelledError:
+        if isinstance(executor, _Dask):
+            executor.check()
+        raise
     finally:
         job.over.set()
-        for future in futures:
-            future.cancel()
+        if not (isinstance(executor, _Dask) and executor.lost()):  # Dask would log a traceback for each
+            for future in futures:
+                future.cancel()
 
 
 def _share(
