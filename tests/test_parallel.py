@@ -12,7 +12,7 @@ from contextlib import contextmanager
 import pytest
 
 from closuregen import parallel, progress
-from closuregen.errors import ClosuregenWarning, InputError, ParameterError, warn
+from closuregen.errors import ClosuregenError, ClosuregenWarning, InputError, ParameterError, warn
 from closuregen.parallel import run_tasks, scheduler_executor
 from closuregen.stochastic import simulate
 
@@ -106,6 +106,13 @@ def test_progress_shows_within_a_run_and_ctrl_c_ends_it():
     wait_until(lambda: not any(thread.name.startswith("closuregen") for thread in threading.enumerate()))
 
 
+def test_the_test_of_ctrl_c_passes_in_a_background_job():
+    test = f"{__file__}::{test_progress_shows_within_a_run_and_ctrl_c_ends_it.__name__}"
+    command = ["sh", "-c", '"$@" & wait $!', "sh", sys.executable, "-m", "pytest", "--timeout=240", test]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout
+
+
 def test_python_exits_on_ctrl_c_though_a_thread_is_far_from_a_checkpoint():
     script = """
 import _thread, signal, threading
@@ -131,6 +138,18 @@ def test_a_scheduler_that_does_not_answer_is_named(monkeypatch):
         address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
         with pytest.raises(InputError, match="no Dask scheduler answers"), scheduler_executor(address):
             pass
+
+
+def test_a_callers_own_client_that_has_lost_its_scheduler_is_an_error():
+    distributed = pytest.importorskip("distributed")
+    with (
+        distributed.LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        with watching(lambda amount: cluster.close()), pytest.raises(ClosuregenError, match="was lost"):
+            run_tasks(abs, [-1, -2], executor=client)
+        with pytest.raises(ClosuregenError, match="was lost"):
+            run_tasks(abs, [-1, -2], executor=client)
 
 
 def test_dask_gives_the_same_result_though_a_worker_is_killed_and_lets_go_on_ctrl_c():
