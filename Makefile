@@ -21,6 +21,7 @@ lint: .venv/installed-dev
 notebooks: .venv/installed-dev
 	$(BIN)/python .ci/notebooks.py $(SAVE)
 
+# Checks the archives, and runs the wheel with the newest and with the lowest declared dependencies.
 wheel: .venv/installed-dev
 	$(BIN)/python .ci/check_wheel.py
 

@@ -1,46 +1,131 @@
-"""Build the wheel, check that it is whole, and run the main job from it in a fresh environment."""
+"""Build the source archive and the wheel, check that they are whole, and run the main jobs in fresh environments.
+
+One environment has the newest version of each dependency, and one the lowest that pyproject.toml declares.
+"""
 
 import os
+import re
+import shutil
 import subprocess
 import sys
+import tarfile
 import tempfile
+import tomllib
 import venv
 import zipfile
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 PACKAGES = {"closuregen": "closuregen", "templates": "closuregen_templates", "generated": "closuregen_generated"}
+#: What the tests read, and what the manual links to.
+SOURCE_FOLDERS = [*PACKAGES, ".ci", "benchmarks", "docs", "notebooks", "tests"]
+SOURCE_FILES = ["CITATION.cff", "CONTRIBUTING.md", "MANIFEST.in", "Makefile", "README.md", "pyproject.toml"]
+
+# The pair's module is written in lines, and the cluster's in tables.
 MAIN_JOB = "compare sis --graph square --closure pair --closure cluster:3x3 --set beta=0.5 --until 20 --runs 4 -o out"
+OTHER_JOBS = [
+    "threshold sis --graph square --closure pair --closure cluster:2x2 --vary beta",
+    "sweep sis --graph square --closure pair --vary beta=0.2:1:9 -o sweep.png -o sweep.csv",
+    "graph contacts.txt",
+    "compare sir --graph contacts.txt --closure heterogeneous-pairwise --set beta=1 --initial I=0.1 --until 5 --runs 4",
+]
+CONTACTS = "".join(f"{node} {(node + step) % 60}\n" for node in range(60) for step in (1, 5 + node % 7))
+EVERY_HELP = """
+from closuregen.cli import app, main
+for command in [[], *([command.name] for command in app.registered_commands)]:
+    assert main([*command, "--help"]) == 0, command
+"""
+# What no command above reaches: the progress bars of a terminal, other processes, and Dask.
+OTHER_LIBRARIES = """
+import os, sys, time
+from distributed import LocalCluster
+from closuregen import parallel
+from closuregen.cli import main
+
+home = os.getpid()
+assert parallel.usable_cores() < 2 or set(
+    parallel.run_tasks(lambda _: time.sleep(0.1 * (os.getpid() == home)) or os.getpid(), range(600))
+) != {home}
+with LocalCluster(n_workers=1, processes=False, protocol="tcp", host="127.0.0.1", dashboard_address=None) as cluster:
+    line = "sweep sis --graph square --closure pair --vary beta=0.5:1:3 --scheduler " + cluster.scheduler_address
+    assert main(line.split()) == 0
+sys.stderr.isatty = lambda: True
+assert main(line.split()[:-2]) == 0
+"""
 
 
-def expected_files() -> set[str]:
-    """Every source and data file, under the name that it has in the wheel."""
-    return {
-        Path(package, path.relative_to(ROOT / folder)).as_posix()
-        for folder, package in PACKAGES.items()
-        for path in (ROOT / folder).rglob("*")
-        if path.is_file() and "__pycache__" not in path.parts
-    }
+def files_in(folder: str) -> list[Path]:
+    """The files below a folder of the repository, less what running them leaves behind."""
+    litter = {"__pycache__", ".ipynb_checkpoints"}
+    paths = (path.relative_to(ROOT) for path in (ROOT / folder).rglob("*") if path.is_file())
+    return [path for path in paths if litter.isdisjoint(path.parts)]
+
+
+def lowest_versions() -> list[str]:
+    """Each dependency, and those of the `dask` extra, pinned to its lower bound."""
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+    declared = project["dependencies"] + project["optional-dependencies"]["dask"]
+    if unclear := [each for each in declared if not re.fullmatch(r"[\w.\[\]-]+>=[\d.]+", each)]:
+        sys.exit(f"declare {', '.join(unclear)} as NAME>=VERSION")
+    return [each.replace(">=", "==") for each in declared]
+
+
+def run(folder: Path, *command: str | Path) -> None:
+    """Run a command, and show what it printed if it fails."""
+    unwanted = {"PYTHONPATH", "PYTHONDONTWRITEBYTECODE"}  # without bytecode, every job would compile SymPy again
+    environment = {name: value for name, value in os.environ.items() if name not in unwanted}
+    done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True, timeout=1200)
+    if done.returncode:
+        sys.exit(f"{done.stdout}{done.stderr}failed in {folder.name}: {' '.join(map(str, command))}")
+
+
+def build(scratch: Path) -> Path:
+    """The wheel, built from the source archive, once both are found whole."""
+    sources = {*map(Path, SOURCE_FILES), *(path for folder in SOURCE_FOLDERS for path in files_in(folder))}
+    # In the repository itself, setuptools would add whatever an earlier build has listed in closuregen.egg-info.
+    for path in sources:
+        (scratch / "source" / path).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy(ROOT / path, scratch / "source" / path)
+    run(scratch, sys.executable, "-m", "build", "--outdir", scratch, scratch / "source")
+    (sdist,), (wheel,) = scratch.glob("*.tar.gz"), scratch.glob("*.whl")
+    with tarfile.open(sdist) as archive:
+        require("source archive", sources, {Path(*Path(name).parts[1:]) for name in archive.getnames()})
+    installed = {Path(PACKAGES[path.parts[0]], *path.parts[1:]) for path in sources if path.parts[0] in PACKAGES}
+    with zipfile.ZipFile(wheel) as archive:
+        require("wheel", installed, set(map(Path, archive.namelist())))
+    return wheel
+
+
+def require(archive: str, expected: set[Path], found: set[Path]) -> None:
+    if missing := expected - found:
+        sys.exit(f"the {archive} lacks {', '.join(map(str, sorted(missing)))}")
+
+
+def install(folder: Path, *requirements: str | Path) -> Path:
+    """Make a fresh environment in a new folder, and give the place of its programs."""
+    venv.create(folder / "environment", with_pip=True)
+    tools = folder / "environment" / "bin"
+    run(folder, tools / "pip", "install", "--no-compile", "--disable-pip-version-check", *requirements)
+    return tools
 
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
-        environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+        wheel = build(Path(scratch))
+        print(f"{wheel.name} and its source archive are whole", flush=True)
 
-        def run(*command: str | Path) -> None:
-            subprocess.run(command, cwd=scratch, env=environment, check=True, stdout=subprocess.DEVNULL)
+        tools = install(folder := Path(scratch, "newest"), wheel)
+        run(folder, tools / "closuregen", *MAIN_JOB.split())
+        run(folder, tools / "python", "-c", "from closuregen_generated import sis_square_2x2, sis_square_3x3")
+        print("the main job runs with the newest dependencies", flush=True)
 
-        run(sys.executable, "-m", "build", "--outdir", scratch, ROOT)  # the wheel is built from the source archive
-        (wheel,) = Path(scratch).glob("*.whl")
-        with zipfile.ZipFile(wheel) as archive:
-            if missing := expected_files() - set(archive.namelist()):
-                sys.exit(f"the wheel lacks {', '.join(sorted(missing))}")
-        venv.create(Path(scratch, "fresh"), with_pip=True)
-        tools = Path(scratch, "fresh", "bin")
-        run(tools / "pip", "install", "--no-compile", "--disable-pip-version-check", wheel)
-        run(tools / "closuregen", *MAIN_JOB.split())
-        run(tools / "python", "-c", "from closuregen_generated import sis_square_2x2, sis_square_3x3")
-        print(f"{wheel.name} is whole, and runs the main job")
+        tools = install(folder := Path(scratch, "lowest"), wheel, *lowest_versions())
+        (folder / "contacts.txt").write_text(CONTACTS)
+        run(folder, tools / "python", "-c", EVERY_HELP)
+        for job in [MAIN_JOB, *OTHER_JOBS]:
+            run(folder, tools / "closuregen", *job.split())
+        run(folder, tools / "python", "-c", OTHER_LIBRARIES)
+        print(f"the jobs run with {', '.join(lowest_versions())}")
 
 
 if __name__ == "__main__":
