@@ -57,6 +57,7 @@ from .runtime import steady_states as steady_states
 from .runtime import threshold as threshold
 from .runtime.scan import Scan as Scan
 from .stochastic import Estimate as Estimate
+from .stochastic import Extinctions as Extinctions
 from .stochastic import MasterEquation as MasterEquation
 from .stochastic import Measurement as Measurement
 from .stochastic import Simulation as Simulation

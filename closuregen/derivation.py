@@ -1,11 +1,14 @@
 """The driver: from a model, a graph and a closure to a closed system."""
 
+from dataclasses import replace
 from fractions import Fraction
 
 import sympy
 
+from closuregen.closures.protocol import Closure
 from closuregen.closures.registry import ClosureLike, as_closure, suitable_closures
-from closuregen.errors import ClosureError, ParameterError
+from closuregen.drift import warn_of_drift
+from closuregen.errors import ClosureError, ParameterError, recorded_warnings
 from closuregen.graphs import GraphLike, as_graph
 from closuregen.inputs import number, whole_number
 from closuregen.model import ModelLike, as_model
@@ -47,7 +50,13 @@ def derive(
     """
     size = None if size is None else whole_number(size, "the size", least=2)
     problem = Problem(as_model(model), as_graph(graph), _exact_step(time_step), size)
-    closure = as_closure(closure)
+    with recorded_warnings() as said:
+        system = _closed(problem, as_closure(closure), reduced)
+    assumptions = dict.fromkeys((*problem.model.assumptions, *problem.graph.assumptions, *system.assumptions, *said))
+    return system if tuple(assumptions) == system.assumptions else replace(system, assumptions=tuple(assumptions))
+
+
+def _closed(problem: Problem, closure: Closure, reduced: bool) -> System:
     if objection := closure.objection(problem):
         others = suitable_closures(problem)
         raise ClosureError(
@@ -56,6 +65,7 @@ def derive(
         )
     with task(f"Deriving {closure.name}"):
         system = closure.close(problem)
+        warn_of_drift(system)
         if reduced:
             from closuregen.reduction import reduce
 

@@ -1,10 +1,13 @@
 """The exceptions and warnings that closuregen raises."""
 
 import difflib
+import logging
 import os
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from types import FrameType
 
 
@@ -44,14 +47,39 @@ class ClosuregenWarning(UserWarning):
     """Something that the user should know before trusting a result."""
 
 
-def warn(message: str) -> None:
+class NotedWarning(ClosuregenWarning):
+    """A warning that repeats a note, for those who do not see notes. The command line shows the note alone."""
+
+
+_recorded: ContextVar[tuple[list[str], ...]] = ContextVar("recorded", default=())
+
+
+@contextmanager
+def recorded_warnings() -> Iterator[list[str]]:
+    """Keep the warnings that the block issues, so that a result can carry the assumptions behind it."""
+    said: list[str] = []
+    token = _recorded.set((*_recorded.get(), said))
+    try:
+        yield said
+    finally:
+        _recorded.reset(token)
+
+
+def note(message: str) -> None:
+    """Say what was read or assumed, to the logger `closuregen`. The command line shows it."""
+    logging.getLogger("closuregen").info("%s", message)
+
+
+def warn(message: str, category: type[ClosuregenWarning] = ClosuregenWarning) -> None:
     """Issue a `ClosuregenWarning` that points at the caller's own code."""
+    for said in _recorded.get():
+        said.append(message)
     package = os.path.dirname(__file__) + os.sep
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, ClosuregenWarning, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)
 
 
 def suggest(name: str, known: Iterable[str]) -> str:

@@ -6,7 +6,7 @@ import secrets
 import shutil
 import stat
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from closuregen.errors import InputError, LimitError
@@ -76,6 +76,11 @@ def plain(text: str) -> str:
 def is_file(name: FilePath) -> bool:
     """Whether something other than a folder has this path. Any text may be asked about."""
     return os.path.exists(name) and not os.path.isdir(name)
+
+
+def without_folder(messages: Iterable[str], path: FilePath) -> tuple[str, ...]:
+    """Messages on a file that name it without its folder, so that they are the same wherever it lies."""
+    return tuple(message.replace(os.fspath(path), os.path.basename(path), 1) for message in messages)
 
 
 def read_description(path: FilePath, error: type[InputError]) -> str:

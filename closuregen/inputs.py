@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from closuregen.errors import LimitError, ParameterError, quote, suggest
+from closuregen.errors import LimitError, ParameterError, note, quote, suggest, warn
 from closuregen.files import plain
 
 DEFAULT_SEED_DENSITY = 0.01
@@ -122,6 +122,18 @@ def initial_densities(states: Sequence[str], given: Mapping[str, Any] | None) ->
         )
     values.setdefault(states[0], max(1 - total, 0.0))
     return {state: values.get(state, 0.0) for state in states}
+
+
+def announce_default_start(states: Sequence[str], doubt: str) -> None:
+    """Say which start is assumed. `doubt` is the reason, if there is one, why it is unlikely to be meant."""
+    start = f"{states[0]} = {1 - DEFAULT_SEED_DENSITY:g}, {states[1]} = {DEFAULT_SEED_DENSITY:g}"
+    if doubt:
+        warn(
+            f"the default start is {start}, but {doubt}; give the densities that you mean with --initial "
+            "(in Python, initial={...})"
+        )
+    else:
+        note(f"started from {start}, the default; --initial changes that")
 
 
 def output_times(times: Iterable[float]) -> NDArray[np.float64]:

@@ -1,10 +1,32 @@
-"""A list whose entries are made when someone asks for them."""
+"""Values that are made when someone asks for them. They can be pickled if what makes them can."""
 
-import functools
-from collections.abc import Callable, Sequence
-from typing import Any, TypeVar
+from collections.abc import Callable, Hashable, Sequence
+from functools import partial
+from typing import Any, Generic, TypeVar
 
 Entry = TypeVar("Entry")
+
+
+class Memo(Generic[Entry]):
+    """A function that remembers its results. Unlike `functools.cache` it can be pickled, and then forgets them.
+
+    >>> Memo(pow)(2, 10)
+    1024
+    """
+
+    def __init__(self, function: Callable[..., Entry]) -> None:
+        self._function = function
+        self._results: dict[tuple[Hashable, ...], Entry] = {}
+
+    def __call__(self, *arguments: Hashable) -> Entry:
+        try:
+            return self._results[arguments]
+        except KeyError:
+            pass
+        return self._results.setdefault(arguments, self._function(*arguments))
+
+    def __getstate__(self) -> dict[str, object]:
+        return {"_function": self._function, "_results": {}}
 
 
 class LazyList(Sequence[Entry]):
@@ -17,7 +39,7 @@ class LazyList(Sequence[Entry]):
 
     def __init__(self, length: int, make: Callable[[int], Entry]) -> None:
         self._indices = range(length)
-        self._make = functools.cache(make)
+        self._make = Memo(make)
 
     def __len__(self) -> int:
         return len(self._indices)
@@ -28,3 +50,16 @@ class LazyList(Sequence[Entry]):
 
     def __repr__(self) -> str:
         return f"<{len(self):,} entries, each made when it is asked for>"
+
+
+def mapped(function: Callable[[Any], Entry], entries: Sequence[Any]) -> LazyList[Entry]:
+    """`function` of each entry, when it is asked for.
+
+    >>> list(mapped(abs, [-1, 2]))
+    [1, 2]
+    """
+    return LazyList(len(entries), partial(_of_entry, function, entries))
+
+
+def _of_entry(function: Callable[[Any], Entry], entries: Sequence[Any], index: int) -> Entry:
+    return function(entries[index])

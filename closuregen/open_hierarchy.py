@@ -15,7 +15,7 @@ from closuregen.emit import headings, latex, text
 from closuregen.errors import GraphError, LimitError, ParameterError, quote
 from closuregen.files import FilePath, write_files
 from closuregen.graphs import Graph, GraphLike, Lattice, RandomRegular, as_graph
-from closuregen.lazy import LazyList
+from closuregen.lazy import LazyList, mapped
 from closuregen.model import Model, ModelLike, as_model
 from closuregen.patterns.orders import Orders
 from closuregen.patterns.quantities import Balance, Quantity
@@ -58,7 +58,7 @@ class Hierarchy:
     @cached_property
     def equations(self) -> Sequence[sympy.Eq]:
         """One equation for each pattern. Those of the highest order hold larger patterns, which have none."""
-        return listed(self._balances, lambda balance: equation(balance.variable, balance.exact))
+        return listed(self._balances, _open_equation)
 
     def latex(
         self, *, fragment: bool = False, equations: Iterable[int] | None = None, width: float | None = None
@@ -72,7 +72,11 @@ class Hierarchy:
             sections.append(latex.Section(f"Order {size}", setter.with_definitions(rows)))
         words = [self.model.source or "MODEL", *self.graph.arguments, "--order", str(self.order)]
         summary = f"The {len(self.patterns):,} equations are exact, and not closed. {excerpt}".strip()
-        return latex.document(self._title, summary, shlex.join(["closuregen", "hierarchy", *words]), sections, fragment)
+        command, assumed = (
+            shlex.join(["closuregen", "hierarchy", *words]),
+            self.model.assumptions + self.graph.assumptions,
+        )
+        return latex.document(self._title, summary, command, sections, fragment, assumed)
 
     def text(self, *, equations: Iterable[int] | None = None) -> str:
         """The hierarchy for a terminal."""
@@ -131,8 +135,12 @@ def hierarchy(model: ModelLike, graph: GraphLike, order: int) -> Hierarchy:
     space = _space_of(graph)
     orders = Orders(model, space, int(order))
     count = len(orders.patterns)
-    patterns = LazyList(count, lambda index: orders.symbol(orders.patterns[index]))
+    patterns = mapped(orders.symbol, orders.patterns)
     return Hierarchy(model, graph, int(order), patterns, _balances=LazyList(count, orders.balance), _note=space.note)
+
+
+def _open_equation(balance: Balance) -> sympy.Eq:
+    return equation(balance.variable, balance.exact)
 
 
 def _space_of(graph: Graph) -> Space:

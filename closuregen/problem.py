@@ -8,10 +8,13 @@ from dataclasses import dataclass
 import sympy
 
 from closuregen.errors import ModelError, ParameterError, warn
-from closuregen.graphs import Generic, Graph
+from closuregen.graphs import Generic, Graph, Lattice, Tabulated
 from closuregen.model import EdgeReaction, Model, SiteReaction, rate_at
 from closuregen.model.reactions import is_linear
 from closuregen.patterns.moves import counted_states
+from closuregen.patterns.quantities import Quantity, measured
+
+EXACT = "These are exact, and not closed."
 
 
 @dataclass(frozen=True)
@@ -66,7 +69,23 @@ class Problem:
                 f"{max(degrees)}; it uses their mean, {float(self.degree):.4g}. compact-pairwise and effective-degree "
                 "take them into account"
             )
-        return self.degree
+        return self.coefficient("mean_degree", r"\langle k\rangle", self.degree)
+
+    @property
+    def exactness_at_one_degree(self) -> str:
+        """What can be said of open equations that know only one degree."""
+        if self.has_equal_degrees:
+            return EXACT
+        return "These are not closed, and they are only approximate here: they give every node the mean degree."
+
+    def coefficient(self, name: str, tex: str, value: sympy.Expr) -> sympy.Expr:
+        """A graph's coefficient in equations: a symbol or a simple fraction as it is, and else a named decimal."""
+        if isinstance(self.graph, Lattice | Tabulated) or not value.is_Rational or value.q <= 12:
+            return value
+        taken = self.symbol(name).name != name
+        return Quantity(
+            self.symbol(name).name, rf"{{{tex}}}_{{\mathrm{{graph}}}}" if taken else tex, "", measured(value)
+        )
 
     def rate_bounds(self, degrees: Iterable[int | sympy.Expr]) -> tuple[Bound, ...]:
         """No rate is negative at sites of these degrees; in discrete time, none makes a probability above 1."""

@@ -3,8 +3,9 @@
 import contextlib
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import cached_property
 from types import ModuleType
 
 import numpy as np
@@ -14,7 +15,8 @@ from closuregen.conservation import Relation, conservation_laws, normalisation, 
 from closuregen.errors import ClosureError, LimitError, warn
 from closuregen.forms.lines import Lines
 from closuregen.forms.reduced import Law, Reduced
-from closuregen.lazy import LazyList
+from closuregen.lazy import mapped
+from closuregen.loading import load_source
 from closuregen.patterns.quantities import Balance, Quantity, replacements
 from closuregen.system import System
 
@@ -27,7 +29,8 @@ def reduce(system: System) -> System:
     count = len(system.variables)
     if count > MAX_REDUCED:
         raise LimitError(f"{count:,} equations are too many to reduce; the limit is {MAX_REDUCED:,}")
-    module = system.module()
+    # A law is an identity of the formulas, and is sought at points with negative entries too.
+    module = load_source(f"{system.python()}\n_nonnegative = np.asarray\n")
     if count > MAX_SEARCHED:
         warn(f"above {MAX_SEARCHED:,} equations no laws are sought, and only the sum of the densities is used")
         constant, varying = [normalisation(module)], list[Relation]()
@@ -86,27 +89,33 @@ def _solved(relations: Sequence[Relation], values: Sequence[sympy.Expr]) -> tupl
 
 def _substituted(full: System, reduced: System, kept: Sequence[int]) -> System:
     """Each fixed variable becomes an abbreviation. Lines then stay lines, and need no wrapping."""
-    laws = {full.variables[law.fixed]: law for law in reduced.form.laws}
-
-    def defined(name: str) -> Quantity:
-        terms = (coefficient * full.unknowns[index] for index, coefficient in laws[name].coefficients)
-        return full.unknowns[laws[name].fixed].defined_as(sympy.Add(laws[name].constant, *terms))
-
-    fixed = LazyList(1, lambda _: {full.unknowns[law.fixed]: defined(name) for name, law in laws.items()})
-
-    def within(expressions: Sequence[sympy.Expr]) -> tuple[sympy.Expr, ...]:
-        changes = replacements(fixed[0], expressions)
-        return tuple(expression.xreplace(changes) for expression in expressions)
-
-    def balance(index: int) -> Balance:
-        old = full.balances[kept[index]]
-        exact, closed, *rules = within([old.exact, old.closed, *old.rules.values()])
-        return Balance(old.variable, exact, dict(zip(old.rules, rules, strict=True)), closed)
-
-    form = reduced.form
+    form, substitute = reduced.form, _Substitution(full, reduced.form.laws)
     if isinstance(lines := full.form, Lines):
         totals = tuple(sympy.Add(*(weight * lines.initial[index] for index, weight in each)) for each in form.totals)
         initial = tuple(lines.initial[index] for index in kept)
-        form = Lines(initial, within(lines.densities), within(lines.implied), totals)
-    unknowns = LazyList(len(kept), lambda index: full.unknowns[kept[index]])
-    return replace(reduced, balances=LazyList(len(kept), balance), form=form, unknowns=unknowns)
+        subtracted = frozenset(() if lines.signed else (full.variables[law.fixed] for law in form.laws))
+        form = Lines(initial, substitute(lines.densities), substitute(lines.implied), totals, lines.signed, subtracted)
+    unknowns = mapped(full.unknowns.__getitem__, kept)
+    return replace(reduced, balances=mapped(substitute.balance, kept), form=form, unknowns=unknowns)
+
+
+@dataclass
+class _Substitution:
+    """Puts an abbreviation for each variable that a law fixes."""
+
+    full: System
+    laws: Sequence[Law]
+
+    @cached_property
+    def _abbreviations(self) -> dict[sympy.Expr, sympy.Expr]:
+        unknowns = self.full.unknowns
+        return {unknowns[law.fixed]: unknowns[law.fixed].defined_as(law.value(unknowns)) for law in self.laws}
+
+    def __call__(self, expressions: Sequence[sympy.Expr]) -> tuple[sympy.Expr, ...]:
+        changes = replacements(self._abbreviations, expressions)
+        return tuple(expression.xreplace(changes) for expression in expressions)
+
+    def balance(self, index: int) -> Balance:
+        old = self.full.balances[index]
+        exact, closed, *rules = self([old.exact, old.closed, *old.rules.values()])
+        return Balance(old.variable, exact, dict(zip(old.rules, rules, strict=True)), closed)

@@ -1,8 +1,9 @@
 """The closed system: the one thing that passes from derivation to emission."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from functools import cached_property
+from operator import attrgetter
 from pathlib import Path
 from types import ModuleType
 from typing import Any, TypeVar
@@ -12,11 +13,11 @@ import sympy
 from closuregen.errors import LimitError
 from closuregen.files import FilePath, write_files
 from closuregen.graphs import Graph
-from closuregen.lazy import LazyList
+from closuregen.lazy import mapped
 from closuregen.loading import load_source
 from closuregen.model import Model
 from closuregen.patterns.quantities import Balance, Quantity, written_out
-from closuregen.problem import Bound, Problem
+from closuregen.problem import EXACT, Bound, Problem
 from closuregen.results import ending_of
 
 #: Up to this many equations are built together, in a list; more are built one at a time, when asked for.
@@ -34,7 +35,8 @@ class System:
     """A model on a graph under a closure: its exact equations, what was approximated, and the closed equations.
 
     `closuregen.derive` makes one, and `with_rules` makes one from another. Of the fields, `problem`, `closure`,
-    `variables`, `unknowns` and `reduced` are public; the others pass from a closure to the printers, and may change.
+    `variables`, `unknowns`, `reduced` and `assumptions` are public; the others pass from a closure to the printers, and
+    may change.
 
     Attributes
     ----------
@@ -60,6 +62,10 @@ class System:
         The sides of the cluster, if it is a block.
     totals
         In a reduced system, the conserved sums that the initial densities fix.
+    assumptions
+        The warnings on its model, its graph and its derivation. The LaTeX and the module repeat them.
+    exactness
+        A sentence on whether the open equations are exact.
 
     Examples
     --------
@@ -86,10 +92,12 @@ class System:
     extent: tuple[int, ...] | None = field(default=None, kw_only=True)
     reduced: bool = field(default=False, kw_only=True)
     totals: tuple[Quantity, ...] = field(default=(), kw_only=True)
+    assumptions: tuple[str, ...] = field(default=(), kw_only=True)
+    exactness: str = field(default=EXACT, kw_only=True)
 
     def __post_init__(self) -> None:
         if not self.unknowns:
-            object.__setattr__(self, "unknowns", LazyList(len(self.balances), lambda at: self.balances[at].variable))
+            object.__setattr__(self, "unknowns", mapped(attrgetter("variable"), self.balances))
 
     @property
     def model(self) -> Model:
@@ -212,6 +220,10 @@ class System:
 
         return system_text(self, parts, equations)
 
+    def __getstate__(self) -> dict[str, object]:
+        """The fields, without what has been made from them."""
+        return {each.name: getattr(self, each.name) for each in fields(self)}
+
     def __str__(self) -> str:
         return self.text()
 
@@ -240,7 +252,7 @@ class System:
 
 def listed(balances: Sequence[Balance], make: Callable[[Balance], Entry]) -> Sequence[Entry]:
     """Something for each balance: a list if there are few, and otherwise made when asked for."""
-    entries = LazyList(len(balances), lambda index: make(balances[index]))
+    entries = mapped(make, balances)
     return list(entries) if len(entries) <= LISTED else entries
 
 

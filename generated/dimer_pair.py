@@ -26,6 +26,7 @@ as likely. Three states in a row are a path of two edges, averaged over all such
 
 import numpy as np
 
+FORMAT = 2
 MODEL = "dimer"
 GRAPH = "generic"
 CLOSURE = "pair"
@@ -33,12 +34,13 @@ STATES = ("E", "A")
 VARIABLES = ("p_EE", "p_EA", "p_AA")
 PARAMETERS = ("kappa", "k")
 DEFAULTS = {"kappa": 1.0}
+_DOUBT_OF_DEFAULT_START = "A is only an end product"
 
 
 def rhs(t, y, kappa, k):
     """The time derivative of y, which has the shape (n,) or (n, batch)."""
     y = _batched(y, kappa, k)
-    p_EE, p_EA, p_AA = y
+    p_EE, p_EA, p_AA = _nonnegative(y)
 
     p_E = p_EA + p_EE
     p_E_given_E = _ratio(p_EE, p_E)
@@ -53,8 +55,8 @@ def rhs(t, y, kappa, k):
 def jacobian(t, y, kappa, k):
     """The derivative of rhs[i] by y[j], at [i, j]. Each d_x is the gradient of x."""
     y = _batched(y, kappa, k)
-    p_EE, p_EA, p_AA = y
-    d_p_EE, d_p_EA, d_p_AA = _basis(y)
+    p_EE, p_EA, p_AA = _nonnegative(y)
+    d_p_EE, d_p_EA, d_p_AA = _basis(y) * (y >= 0)
 
     p_E = p_EA + p_EE
     d_p_E = d_p_EA + d_p_EE
@@ -127,6 +129,11 @@ def _batched(y, *parameters):
         if not isinstance(parameter, (float, int)) and np.shape(parameter) not in ((), y.shape[1:]):
             y = y.reshape(len(y), -1) * np.ones(np.shape(parameter))
     return y
+
+
+def _nonnegative(p):
+    """A solver's error can leave a vanishing probability just below 0, where conditionals would have no bound."""
+    return np.maximum(p, 0.0)
 
 
 def _ratio(top, bottom):

@@ -26,6 +26,7 @@ as likely. Three states in a row are a path of two edges, averaged over all such
 
 import numpy as np
 
+FORMAT = 2
 MODEL = "ising"
 GRAPH = "square"
 CLOSURE = "pair"
@@ -38,7 +39,7 @@ DEFAULTS = {}
 def rhs(t, y, K):
     """The time derivative of y, which has the shape (n,) or (n, batch)."""
     y = _batched(y, K)
-    p_DD, p_DU, p_UU = y
+    p_DD, p_DU, p_UU = _nonnegative(y)
 
     p_D = p_DD + p_DU
     p_U = p_DU + p_UU
@@ -84,8 +85,8 @@ def rhs(t, y, K):
 def jacobian(t, y, K):
     """The derivative of rhs[i] by y[j], at [i, j]. Each d_x is the gradient of x."""
     y = _batched(y, K)
-    p_DD, p_DU, p_UU = y
-    d_p_DD, d_p_DU, d_p_UU = _basis(y)
+    p_DD, p_DU, p_UU = _nonnegative(y)
+    d_p_DD, d_p_DU, d_p_UU = _basis(y) * (y >= 0)
 
     p_D = p_DD + p_DU
     p_U = p_DU + p_UU
@@ -230,6 +231,11 @@ def _batched(y, *parameters):
         if not isinstance(parameter, (float, int)) and np.shape(parameter) not in ((), y.shape[1:]):
             y = y.reshape(len(y), -1) * np.ones(np.shape(parameter))
     return y
+
+
+def _nonnegative(p):
+    """A solver's error can leave a vanishing probability just below 0, where conditionals would have no bound."""
+    return np.maximum(p, 0.0)
 
 
 def _ratio(top, bottom):

@@ -1,4 +1,4 @@
-"""sir on a random graph with degrees 2 and 4, closure heterogeneous-pairwise: 27 equations.
+"""sir on a random graph with degrees 2 and 4, closure heterogeneous-pairwise: 27 equations in 9 families.
 
 Made by closuregen; to change it, derive it again:
 
@@ -36,6 +36,7 @@ A probability with a bar is that of the state of any one neighbour, given the no
 
 import numpy as np
 
+FORMAT = 2
 MODEL = "sir"
 GRAPH = "degrees:2=0.5,4=0.5"
 CLOSURE = "heterogeneous-pairwise"
@@ -84,7 +85,7 @@ VARIABLES = tuple(np.array([name + at for name, labels, _ in _FAMILIES for at in
 def rhs(t, y, beta, gamma):
     """The time derivative of y, which has the shape (n,) or (n, batch)."""
     y = _batched(y, beta, gamma)
-    p_S, p_I, _, p_SS, p_SI, p_SR, p_II, p_IR, _ = _split(y)
+    p_S, p_I, _, p_SS, p_SI, p_SR, p_II, p_IR, _ = _split(_nonnegative(y))
 
     ends_S = _sum_over_second(p_SI + p_SR + p_SS)
     p_I_given_S = _ratio(_sum_over_second(p_SI), ends_S)
@@ -126,7 +127,7 @@ def jacobian(t, y, beta, gamma):
     # Every member of the batch goes with every direction.
     dy = np.repeat(np.eye(len(y)), y[0].size, axis=1)
     jac = _tangent(np.tile(y.reshape(len(y), -1), len(y)), dy, *_tiled(y, beta, gamma))
-    return jac.reshape(len(y), *y.shape)
+    return jac.reshape(len(y), *y.shape) * (y >= 0)
 
 
 def initial_state(densities):
@@ -158,7 +159,7 @@ def densities(y):
 
 def _tangent(y, dy, beta, gamma):
     """How rhs changes as y moves along each column of dy. Each d_x is the change of x."""
-    p_S, _, _, p_SS, p_SI, p_SR, _, _, _ = _split(y)
+    p_S, _, _, p_SS, p_SI, p_SR, _, _, _ = _split(_nonnegative(y))
     d_p_S, d_p_I, _, d_p_SS, d_p_SI, d_p_SR, d_p_II, d_p_IR, _ = _split(dy)
 
     ends_S = _sum_over_second(p_SI + p_SR + p_SS)
@@ -288,6 +289,11 @@ def _batched(y, *parameters):
         if not isinstance(parameter, (float, int)) and np.shape(parameter) not in ((), y.shape[1:]):
             y = y.reshape(len(y), -1) * np.ones(np.shape(parameter))
     return y
+
+
+def _nonnegative(p):
+    """A solver's error can leave a vanishing probability just below 0, where conditionals would have no bound."""
+    return np.maximum(p, 0.0)
 
 
 def _ratio(top, bottom):

@@ -31,6 +31,7 @@ as likely. Three states in a row are a path of two edges, averaged over all such
 
 import numpy as np
 
+FORMAT = 2
 MODEL = "sir"
 GRAPH = "generic"
 CLOSURE = "kirkwood"
@@ -43,7 +44,7 @@ DEFAULTS = {"gamma": 1.0}
 def rhs(t, y, beta, gamma, k, theta):
     """The time derivative of y, which has the shape (n,) or (n, batch)."""
     y = _batched(y, beta, gamma, k, theta)
-    p_SS, p_SI, p_SR, p_II, p_IR, p_RR = y
+    p_SS, p_SI, p_SR, p_II, p_IR, p_RR = _nonnegative(y)
 
     p_I = p_II + p_IR + p_SI
     p_R = p_IR + p_RR + p_SR
@@ -81,8 +82,8 @@ def rhs(t, y, beta, gamma, k, theta):
 def jacobian(t, y, beta, gamma, k, theta):
     """The derivative of rhs[i] by y[j], at [i, j]. Each d_x is the gradient of x."""
     y = _batched(y, beta, gamma, k, theta)
-    p_SS, p_SI, p_SR, p_II, p_IR, p_RR = y
-    d_p_SS, d_p_SI, d_p_SR, d_p_II, d_p_IR, d_p_RR = _basis(y)
+    p_SS, p_SI, p_SR, p_II, p_IR, p_RR = _nonnegative(y)
+    d_p_SS, d_p_SI, d_p_SR, d_p_II, d_p_IR, d_p_RR = _basis(y) * (y >= 0)
 
     p_I = p_II + p_IR + p_SI
     p_R = p_IR + p_RR + p_SR
@@ -206,6 +207,11 @@ def _batched(y, *parameters):
         if not isinstance(parameter, (float, int)) and np.shape(parameter) not in ((), y.shape[1:]):
             y = y.reshape(len(y), -1) * np.ones(np.shape(parameter))
     return y
+
+
+def _nonnegative(p):
+    """A solver's error can leave a vanishing probability just below 0, where conditionals would have no bound."""
+    return np.maximum(p, 0.0)
 
 
 def _ratio(top, bottom):

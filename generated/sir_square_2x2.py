@@ -46,6 +46,7 @@ configuration that the cluster's symmetries turn it into.
 
 import numpy as np
 
+FORMAT = 2
 MODEL = "sir"
 GRAPH = "square"
 CLOSURE = "cluster:2x2"
@@ -65,7 +66,7 @@ def rhs(t, y, beta, gamma):
     (
         p_SS_SS, p_SS_SI, p_SS_SR, p_SS_II, p_SS_IR, p_SS_RR, p_SI_IS, p_SI_II, p_SI_IR, p_SI_RS, p_SI_RI, p_SI_RR,
         p_SR_RS, p_SR_RI, p_SR_RR, p_II_II, p_II_IR, p_II_RR, p_IR_RI, p_IR_RR, p_RR_RR,
-    ) = y
+    ) = _nonnegative(y)
 
     p_SI_Ix = p_SI_II + p_SI_IR + p_SI_IS
     p_SI_Rx = p_SI_RI + p_SI_RR + p_SI_RS
@@ -161,12 +162,12 @@ def jacobian(t, y, beta, gamma):
     (
         p_SS_SS, p_SS_SI, p_SS_SR, p_SS_II, p_SS_IR, p_SS_RR, p_SI_IS, p_SI_II, p_SI_IR, p_SI_RS, p_SI_RI, p_SI_RR,
         p_SR_RS, p_SR_RI, p_SR_RR, p_II_II, p_II_IR, p_II_RR, p_IR_RI, p_IR_RR, p_RR_RR,
-    ) = y
+    ) = _nonnegative(y)
     (
         d_p_SS_SS, d_p_SS_SI, d_p_SS_SR, d_p_SS_II, d_p_SS_IR, d_p_SS_RR, d_p_SI_IS, d_p_SI_II, d_p_SI_IR, d_p_SI_RS,
         d_p_SI_RI, d_p_SI_RR, d_p_SR_RS, d_p_SR_RI, d_p_SR_RR, d_p_II_II, d_p_II_IR, d_p_II_RR, d_p_IR_RI, d_p_IR_RR,
         d_p_RR_RR,
-    ) = _basis(y)
+    ) = _basis(y) * (y >= 0)
 
     p_SI_Ix = p_SI_II + p_SI_IR + p_SI_IS
     p_SI_Rx = p_SI_RI + p_SI_RR + p_SI_RS
@@ -404,6 +405,11 @@ def _batched(y, *parameters):
         if not isinstance(parameter, (float, int)) and np.shape(parameter) not in ((), y.shape[1:]):
             y = y.reshape(len(y), -1) * np.ones(np.shape(parameter))
     return y
+
+
+def _nonnegative(p):
+    """A solver's error can leave a vanishing probability just below 0, where conditionals would have no bound."""
+    return np.maximum(p, 0.0)
 
 
 def _ratio(top, bottom):

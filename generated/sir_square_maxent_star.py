@@ -90,6 +90,7 @@ configuration that the cluster's symmetries turn it into.
 
 import numpy as np
 
+FORMAT = 2
 MODEL = "sir"
 GRAPH = "square"
 CLOSURE = "maxent:star"
@@ -201,7 +202,7 @@ _CHUNK = 2**17  # a batch is scaled in parts whose arrays have about this many e
 def rhs(t, y, beta, gamma):
     """The time derivative of y, which has the shape (n,) or (n, batch). Raises ArithmeticError if scaling fails."""
     y = _batched(y, beta, gamma)
-    by_beta, by_gamma = _change_by_rate(y)
+    by_beta, by_gamma = _change_by_rate(_nonnegative(y))
     return beta * by_beta + gamma * by_gamma
 
 
@@ -450,6 +451,11 @@ def _batched(y, *parameters):
         if not isinstance(parameter, (float, int)) and np.shape(parameter) not in ((), y.shape[1:]):
             y = y.reshape(len(y), -1) * np.ones(np.shape(parameter))
     return y
+
+
+def _nonnegative(p):
+    """A solver's error can leave a vanishing probability just below 0, where conditionals would have no bound."""
+    return np.maximum(p, 0.0)
 
 
 def _ratio(top, bottom):

@@ -30,6 +30,7 @@ the one on the way to k. A hat (in code, q) marks the closure's guess.
 
 import numpy as np
 
+FORMAT = 2
 MODEL = "sis"
 GRAPH = "generic"
 CLOSURE = "bethe:2"
@@ -50,18 +51,18 @@ def rhs(t, y, beta, gamma, k, theta, alpha_1, alpha_2):
     alpha_3 = 1 - alpha_1 - alpha_2
     p1_SS = p_S - p1_SI
     p2_SS = p_S - p2_SI
-    q111_SII = _ratio(p1_II, p_I) * _ratio(p1_SI, p_I) * _ratio(p1_SI, p_S)
-    q112_ISI = _ratio(p1_SI, p_I) * _ratio(p1_SI, p_S) * _ratio(p2_II, p_I)
-    q112_SII = _ratio(p1_II, p_I) * _ratio(p1_SI, p_S) * _ratio(p2_SI, p_I)
-    q122_SII = _ratio(p1_SI, p_S) * _ratio(p2_II, p_I) * _ratio(p2_SI, p_I)
-    q123_ISI = p1_SI * _ratio(p2_SI, p_S)
+    q111_SII = _conditional(p1_II, p_I) * _conditional(p1_SI, p_I) * _conditional(p1_SI, p_S)
+    q112_ISI = _conditional(p1_SI, p_I) * _conditional(p1_SI, p_S) * _conditional(p2_II, p_I)
+    q112_SII = _conditional(p1_II, p_I) * _conditional(p1_SI, p_S) * _conditional(p2_SI, p_I)
+    q122_SII = _conditional(p1_SI, p_S) * _conditional(p2_II, p_I) * _conditional(p2_SI, p_I)
+    q123_ISI = p1_SI * _conditional(p2_SI, p_S)
     q11_ISI = theta * q111_SII + (1 - theta) * q112_ISI
     q12_ISI = alpha_1 * q112_SII + alpha_2 * q122_SII + alpha_3 * q123_ISI
-    q111_SSI = _ratio(p1_SI, p_I) * _ratio(p1_SI, p_S) * _ratio(p1_SS, p_S)
-    q112_SIS = _ratio(p1_SI, p_I) * _ratio(p1_SI, p_S) * _ratio(p2_SS, p_S)
-    q112_SSI = _ratio(p1_SI, p_S) * _ratio(p1_SS, p_S) * _ratio(p2_SI, p_I)
-    q122_SIS = _ratio(p1_SI, p_S) * _ratio(p2_SI, p_I) * _ratio(p2_SS, p_S)
-    q123_ISS = p1_SI * _ratio(p2_SS, p_S)
+    q111_SSI = _conditional(p1_SI, p_I) * _conditional(p1_SI, p_S) * _conditional(p1_SS, p_S)
+    q112_SIS = _conditional(p1_SI, p_I) * _conditional(p1_SI, p_S) * _conditional(p2_SS, p_S)
+    q112_SSI = _conditional(p1_SI, p_S) * _conditional(p1_SS, p_S) * _conditional(p2_SI, p_I)
+    q122_SIS = _conditional(p1_SI, p_S) * _conditional(p2_SI, p_I) * _conditional(p2_SS, p_S)
+    q123_ISS = p1_SI * _conditional(p2_SS, p_S)
     q11_SSI = theta * q111_SSI + (1 - theta) * q112_SSI
     q12_ISS = alpha_1 * q112_SIS + alpha_2 * q122_SIS + alpha_3 * q123_ISS
 
@@ -90,49 +91,49 @@ def jacobian(t, y, beta, gamma, k, theta, alpha_1, alpha_2):
     d_p1_SS = d_p_S - d_p1_SI
     d_p2_SS = d_p_S - d_p2_SI
     d_q111_SII = (
-        _ratio(d_p1_II - d_p_I * _ratio(p1_II, p_I), p_I) * _ratio(p1_SI, p_I) * _ratio(p1_SI, p_S)
-        + _ratio(d_p1_SI - d_p_I * _ratio(p1_SI, p_I), p_I) * _ratio(p1_II, p_I) * _ratio(p1_SI, p_S)
-        + _ratio(d_p1_SI - d_p_S * _ratio(p1_SI, p_S), p_S) * _ratio(p1_II, p_I) * _ratio(p1_SI, p_I)
+        _conditional(p1_II, p_I) * _conditional(p1_SI, p_I) * _d_conditional(p1_SI, p_S, d_p1_SI, d_p_S)
+        + _conditional(p1_II, p_I) * _conditional(p1_SI, p_S) * _d_conditional(p1_SI, p_I, d_p1_SI, d_p_I)
+        + _conditional(p1_SI, p_I) * _conditional(p1_SI, p_S) * _d_conditional(p1_II, p_I, d_p1_II, d_p_I)
     )
     d_q112_ISI = (
-        _ratio(d_p1_SI - d_p_I * _ratio(p1_SI, p_I), p_I) * _ratio(p1_SI, p_S) * _ratio(p2_II, p_I)
-        + _ratio(d_p2_II - d_p_I * _ratio(p2_II, p_I), p_I) * _ratio(p1_SI, p_I) * _ratio(p1_SI, p_S)
-        + _ratio(d_p1_SI - d_p_S * _ratio(p1_SI, p_S), p_S) * _ratio(p1_SI, p_I) * _ratio(p2_II, p_I)
+        _conditional(p1_SI, p_I) * _conditional(p1_SI, p_S) * _d_conditional(p2_II, p_I, d_p2_II, d_p_I)
+        + _conditional(p1_SI, p_I) * _conditional(p2_II, p_I) * _d_conditional(p1_SI, p_S, d_p1_SI, d_p_S)
+        + _conditional(p1_SI, p_S) * _conditional(p2_II, p_I) * _d_conditional(p1_SI, p_I, d_p1_SI, d_p_I)
     )
     d_q112_SII = (
-        _ratio(d_p1_II - d_p_I * _ratio(p1_II, p_I), p_I) * _ratio(p1_SI, p_S) * _ratio(p2_SI, p_I)
-        + _ratio(d_p2_SI - d_p_I * _ratio(p2_SI, p_I), p_I) * _ratio(p1_II, p_I) * _ratio(p1_SI, p_S)
-        + _ratio(d_p1_SI - d_p_S * _ratio(p1_SI, p_S), p_S) * _ratio(p1_II, p_I) * _ratio(p2_SI, p_I)
+        _conditional(p1_II, p_I) * _conditional(p1_SI, p_S) * _d_conditional(p2_SI, p_I, d_p2_SI, d_p_I)
+        + _conditional(p1_II, p_I) * _conditional(p2_SI, p_I) * _d_conditional(p1_SI, p_S, d_p1_SI, d_p_S)
+        + _conditional(p1_SI, p_S) * _conditional(p2_SI, p_I) * _d_conditional(p1_II, p_I, d_p1_II, d_p_I)
     )
     d_q122_SII = (
-        _ratio(d_p2_II - d_p_I * _ratio(p2_II, p_I), p_I) * _ratio(p1_SI, p_S) * _ratio(p2_SI, p_I)
-        + _ratio(d_p2_SI - d_p_I * _ratio(p2_SI, p_I), p_I) * _ratio(p1_SI, p_S) * _ratio(p2_II, p_I)
-        + _ratio(d_p1_SI - d_p_S * _ratio(p1_SI, p_S), p_S) * _ratio(p2_II, p_I) * _ratio(p2_SI, p_I)
+        _conditional(p1_SI, p_S) * _conditional(p2_II, p_I) * _d_conditional(p2_SI, p_I, d_p2_SI, d_p_I)
+        + _conditional(p1_SI, p_S) * _conditional(p2_SI, p_I) * _d_conditional(p2_II, p_I, d_p2_II, d_p_I)
+        + _conditional(p2_II, p_I) * _conditional(p2_SI, p_I) * _d_conditional(p1_SI, p_S, d_p1_SI, d_p_S)
     )
-    d_q123_ISI = d_p1_SI * _ratio(p2_SI, p_S) + p1_SI * _ratio(d_p2_SI - d_p_S * _ratio(p2_SI, p_S), p_S)
+    d_q123_ISI = d_p1_SI * _conditional(p2_SI, p_S) + p1_SI * _d_conditional(p2_SI, p_S, d_p2_SI, d_p_S)
     d_q11_ISI = theta * d_q111_SII + (1 - theta) * d_q112_ISI
     d_q12_ISI = alpha_1 * d_q112_SII + alpha_2 * d_q122_SII + alpha_3 * d_q123_ISI
     d_q111_SSI = (
-        _ratio(d_p1_SI - d_p_I * _ratio(p1_SI, p_I), p_I) * _ratio(p1_SI, p_S) * _ratio(p1_SS, p_S)
-        + _ratio(d_p1_SI - d_p_S * _ratio(p1_SI, p_S), p_S) * _ratio(p1_SI, p_I) * _ratio(p1_SS, p_S)
-        + _ratio(d_p1_SS - d_p_S * _ratio(p1_SS, p_S), p_S) * _ratio(p1_SI, p_I) * _ratio(p1_SI, p_S)
+        _conditional(p1_SI, p_I) * _conditional(p1_SI, p_S) * _d_conditional(p1_SS, p_S, d_p1_SS, d_p_S)
+        + _conditional(p1_SI, p_I) * _conditional(p1_SS, p_S) * _d_conditional(p1_SI, p_S, d_p1_SI, d_p_S)
+        + _conditional(p1_SI, p_S) * _conditional(p1_SS, p_S) * _d_conditional(p1_SI, p_I, d_p1_SI, d_p_I)
     )
     d_q112_SIS = (
-        _ratio(d_p1_SI - d_p_I * _ratio(p1_SI, p_I), p_I) * _ratio(p1_SI, p_S) * _ratio(p2_SS, p_S)
-        + _ratio(d_p1_SI - d_p_S * _ratio(p1_SI, p_S), p_S) * _ratio(p1_SI, p_I) * _ratio(p2_SS, p_S)
-        + _ratio(d_p2_SS - d_p_S * _ratio(p2_SS, p_S), p_S) * _ratio(p1_SI, p_I) * _ratio(p1_SI, p_S)
+        _conditional(p1_SI, p_I) * _conditional(p1_SI, p_S) * _d_conditional(p2_SS, p_S, d_p2_SS, d_p_S)
+        + _conditional(p1_SI, p_I) * _conditional(p2_SS, p_S) * _d_conditional(p1_SI, p_S, d_p1_SI, d_p_S)
+        + _conditional(p1_SI, p_S) * _conditional(p2_SS, p_S) * _d_conditional(p1_SI, p_I, d_p1_SI, d_p_I)
     )
     d_q112_SSI = (
-        _ratio(d_p2_SI - d_p_I * _ratio(p2_SI, p_I), p_I) * _ratio(p1_SI, p_S) * _ratio(p1_SS, p_S)
-        + _ratio(d_p1_SI - d_p_S * _ratio(p1_SI, p_S), p_S) * _ratio(p1_SS, p_S) * _ratio(p2_SI, p_I)
-        + _ratio(d_p1_SS - d_p_S * _ratio(p1_SS, p_S), p_S) * _ratio(p1_SI, p_S) * _ratio(p2_SI, p_I)
+        _conditional(p1_SI, p_S) * _conditional(p1_SS, p_S) * _d_conditional(p2_SI, p_I, d_p2_SI, d_p_I)
+        + _conditional(p1_SI, p_S) * _conditional(p2_SI, p_I) * _d_conditional(p1_SS, p_S, d_p1_SS, d_p_S)
+        + _conditional(p1_SS, p_S) * _conditional(p2_SI, p_I) * _d_conditional(p1_SI, p_S, d_p1_SI, d_p_S)
     )
     d_q122_SIS = (
-        _ratio(d_p2_SI - d_p_I * _ratio(p2_SI, p_I), p_I) * _ratio(p1_SI, p_S) * _ratio(p2_SS, p_S)
-        + _ratio(d_p1_SI - d_p_S * _ratio(p1_SI, p_S), p_S) * _ratio(p2_SI, p_I) * _ratio(p2_SS, p_S)
-        + _ratio(d_p2_SS - d_p_S * _ratio(p2_SS, p_S), p_S) * _ratio(p1_SI, p_S) * _ratio(p2_SI, p_I)
+        _conditional(p1_SI, p_S) * _conditional(p2_SI, p_I) * _d_conditional(p2_SS, p_S, d_p2_SS, d_p_S)
+        + _conditional(p1_SI, p_S) * _conditional(p2_SS, p_S) * _d_conditional(p2_SI, p_I, d_p2_SI, d_p_I)
+        + _conditional(p2_SI, p_I) * _conditional(p2_SS, p_S) * _d_conditional(p1_SI, p_S, d_p1_SI, d_p_S)
     )
-    d_q123_ISS = d_p1_SI * _ratio(p2_SS, p_S) + p1_SI * _ratio(d_p2_SS - d_p_S * _ratio(p2_SS, p_S), p_S)
+    d_q123_ISS = d_p1_SI * _conditional(p2_SS, p_S) + p1_SI * _d_conditional(p2_SS, p_S, d_p2_SS, d_p_S)
     d_q11_SSI = theta * d_q111_SSI + (1 - theta) * d_q112_SSI
     d_q12_ISS = alpha_1 * d_q112_SIS + alpha_2 * d_q122_SIS + alpha_3 * d_q123_ISS
 
@@ -230,6 +231,23 @@ def _batched(y, *parameters):
 def _ratio(top, bottom):
     """top / bottom, and 0 where bottom is 0. Nothing is added, so tiny probabilities stay accurate."""
     return top / np.where(bottom == 0, np.inf, bottom)
+
+
+def _conditional(top, bottom):
+    """top / bottom, where top is a part of bottom.
+
+    The closure itself can take that outside [0, 1]. As bottom falls below 1e-4 the range closes in on [0, 1], since
+    the quotient of two vanishing probabilities is mostly a solver's error, and would have no bound.
+    """
+    slack = (1e4 * bottom) ** 2
+    return np.minimum(np.maximum(_ratio(top, bottom), -slack), 1 + slack)
+
+
+def _d_conditional(top, bottom, d_top, d_bottom):
+    """The gradient of _conditional(top, bottom)."""
+    value = _conditional(top, bottom)
+    is_free = value == _ratio(top, bottom)
+    return np.where(is_free, _ratio(d_top - value * d_bottom, bottom), np.sign(value) * 2e8 * bottom * d_bottom)
 
 
 def _basis(y):

@@ -38,6 +38,7 @@ configuration that the cluster's symmetries turn it into.
 
 import numpy as np
 
+FORMAT = 2
 MODEL = "sis"
 GRAPH = "honeycomb"
 CLOSURE = "cluster:hexagon"
@@ -56,7 +57,7 @@ def rhs(t, y, beta, gamma):
     (
         p_SSS_SSS, p_SSS_SSI, p_SSS_SII, p_SSS_ISI, p_SSS_III, p_SSI_ISS, p_SSI_ISI, p_SSI_III, p_SIS_ISI, p_SIS_III,
         p_SII_IIS, p_SII_III, p_III_III,
-    ) = y
+    ) = _nonnegative(y)
 
     p_ISI_xxx = 2 * p_SIS_III + 2 * p_SSI_ISI + p_SII_III + p_SII_IIS + p_SIS_ISI + p_SSS_ISI
     p_SIx_xxx = (
@@ -166,11 +167,11 @@ def jacobian(t, y, beta, gamma):
     (
         p_SSS_SSS, p_SSS_SSI, p_SSS_SII, p_SSS_ISI, p_SSS_III, p_SSI_ISS, p_SSI_ISI, p_SSI_III, p_SIS_ISI, p_SIS_III,
         p_SII_IIS, p_SII_III, p_III_III,
-    ) = y
+    ) = _nonnegative(y)
     (
         d_p_SSS_SSS, d_p_SSS_SSI, d_p_SSS_SII, d_p_SSS_ISI, d_p_SSS_III, d_p_SSI_ISS, d_p_SSI_ISI, d_p_SSI_III,
         d_p_SIS_ISI, d_p_SIS_III, d_p_SII_IIS, d_p_SII_III, d_p_III_III,
-    ) = _basis(y)
+    ) = _basis(y) * (y >= 0)
 
     p_ISI_xxx = 2 * p_SIS_III + 2 * p_SSI_ISI + p_SII_III + p_SII_IIS + p_SIS_ISI + p_SSS_ISI
     p_SIx_xxx = (
@@ -390,6 +391,11 @@ def _batched(y, *parameters):
         if not isinstance(parameter, (float, int)) and np.shape(parameter) not in ((), y.shape[1:]):
             y = y.reshape(len(y), -1) * np.ones(np.shape(parameter))
     return y
+
+
+def _nonnegative(p):
+    """A solver's error can leave a vanishing probability just below 0, where conditionals would have no bound."""
+    return np.maximum(p, 0.0)
 
 
 def _ratio(top, bottom):

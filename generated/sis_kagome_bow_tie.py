@@ -39,6 +39,7 @@ configuration that the cluster's symmetries turn it into.
 
 import numpy as np
 
+FORMAT = 2
 MODEL = "sis"
 GRAPH = "kagome"
 CLOSURE = "cluster:bow-tie"
@@ -57,7 +58,7 @@ def rhs(t, y, beta, gamma):
     (
         p_SSS_SS, p_SSS_SI, p_SSS_II, p_SSI_SI, p_SSI_IS, p_SSI_II, p_SIS_SS, p_SIS_SI, p_SIS_II, p_SII_SI, p_SII_IS,
         p_SII_II, p_ISI_II, p_III_II,
-    ) = y
+    ) = _nonnegative(y)
 
     p_ISI_Ix = p_ISI_II + p_SSI_II
     p_ISI_xx = 2 * p_SSI_II + p_ISI_II + p_SSS_II
@@ -161,11 +162,11 @@ def jacobian(t, y, beta, gamma):
     (
         p_SSS_SS, p_SSS_SI, p_SSS_II, p_SSI_SI, p_SSI_IS, p_SSI_II, p_SIS_SS, p_SIS_SI, p_SIS_II, p_SII_SI, p_SII_IS,
         p_SII_II, p_ISI_II, p_III_II,
-    ) = y
+    ) = _nonnegative(y)
     (
         d_p_SSS_SS, d_p_SSS_SI, d_p_SSS_II, d_p_SSI_SI, d_p_SSI_IS, d_p_SSI_II, d_p_SIS_SS, d_p_SIS_SI, d_p_SIS_II,
         d_p_SII_SI, d_p_SII_IS, d_p_SII_II, d_p_ISI_II, d_p_III_II,
-    ) = _basis(y)
+    ) = _basis(y) * (y >= 0)
 
     p_ISI_Ix = p_ISI_II + p_SSI_II
     p_ISI_xx = 2 * p_SSI_II + p_ISI_II + p_SSS_II
@@ -376,6 +377,11 @@ def _batched(y, *parameters):
         if not isinstance(parameter, (float, int)) and np.shape(parameter) not in ((), y.shape[1:]):
             y = y.reshape(len(y), -1) * np.ones(np.shape(parameter))
     return y
+
+
+def _nonnegative(p):
+    """A solver's error can leave a vanishing probability just below 0, where conditionals would have no bound."""
+    return np.maximum(p, 0.0)
 
 
 def _ratio(top, bottom):

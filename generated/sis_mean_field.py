@@ -25,6 +25,7 @@ A variable is the probability that a site is in a state.
 
 import numpy as np
 
+FORMAT = 2
 MODEL = "sis"
 GRAPH = "generic"
 CLOSURE = "mean-field"
@@ -37,7 +38,7 @@ DEFAULTS = {"gamma": 1.0}
 def rhs(t, y, beta, gamma, k):
     """The time derivative of y, which has the shape (n,) or (n, batch)."""
     y = _batched(y, beta, gamma, k)
-    p_S, p_I = y
+    p_S, p_I = _nonnegative(y)
 
     dy = np.empty(y.shape)
     dy[0] = gamma * p_I - beta * k * p_I * p_S  # p_S
@@ -48,8 +49,8 @@ def rhs(t, y, beta, gamma, k):
 def jacobian(t, y, beta, gamma, k):
     """The derivative of rhs[i] by y[j], at [i, j]. Each d_x is the gradient of x."""
     y = _batched(y, beta, gamma, k)
-    p_S, p_I = y
-    d_p_S, d_p_I = _basis(y)
+    p_S, p_I = _nonnegative(y)
+    d_p_S, d_p_I = _basis(y) * (y >= 0)
 
     jac = np.empty((len(y), *y.shape))
     jac[0] = gamma * d_p_I - beta * k * (d_p_I * p_S + d_p_S * p_I)  # p_S
@@ -111,6 +112,11 @@ def _batched(y, *parameters):
         if not isinstance(parameter, (float, int)) and np.shape(parameter) not in ((), y.shape[1:]):
             y = y.reshape(len(y), -1) * np.ones(np.shape(parameter))
     return y
+
+
+def _nonnegative(p):
+    """A solver's error can leave a vanishing probability just below 0, where conditionals would have no bound."""
+    return np.maximum(p, 0.0)
 
 
 def _basis(y):

@@ -27,6 +27,7 @@ as likely. Three states in a row are a path of two edges, averaged over all such
 
 import numpy as np
 
+FORMAT = 2
 MODEL = "sis"
 GRAPH = "generic"
 CLOSURE = "pair"
@@ -39,7 +40,7 @@ DEFAULTS = {"gamma": 1.0}
 def rhs(t, y, beta, gamma, k):
     """The time derivative of y, which has the shape (n,) or (n, batch)."""
     y = _batched(y, beta, gamma, k)
-    p_SS, p_SI, p_II = y
+    p_SS, p_SI, p_II = _nonnegative(y)
 
     p_S = p_SI + p_SS
     p_I_given_S = _ratio(p_SI, p_S)
@@ -54,8 +55,8 @@ def rhs(t, y, beta, gamma, k):
 def jacobian(t, y, beta, gamma, k):
     """The derivative of rhs[i] by y[j], at [i, j]. Each d_x is the gradient of x."""
     y = _batched(y, beta, gamma, k)
-    p_SS, p_SI, p_II = y
-    d_p_SS, d_p_SI, d_p_II = _basis(y)
+    p_SS, p_SI, p_II = _nonnegative(y)
+    d_p_SS, d_p_SI, d_p_II = _basis(y) * (y >= 0)
 
     p_S = p_SI + p_SS
     d_p_S = d_p_SI + d_p_SS
@@ -134,6 +135,11 @@ def _batched(y, *parameters):
         if not isinstance(parameter, (float, int)) and np.shape(parameter) not in ((), y.shape[1:]):
             y = y.reshape(len(y), -1) * np.ones(np.shape(parameter))
     return y
+
+
+def _nonnegative(p):
+    """A solver's error can leave a vanishing probability just below 0, where conditionals would have no bound."""
+    return np.maximum(p, 0.0)
 
 
 def _ratio(top, bottom):

@@ -29,6 +29,7 @@ that a site steps from one state to another.
 
 import numpy as np
 
+FORMAT = 2
 MODEL = "sis"
 GRAPH = "generic"
 CLOSURE = "pair"
@@ -42,7 +43,7 @@ TIME_STEP = 0.5
 def step(t, y, beta, gamma, k):
     """The state one step after y, which has the shape (n,) or (n, batch)."""
     y = _batched(y, beta, gamma, k)
-    p_SS, p_SI, p_II = y
+    p_SS, p_SI, p_II = _nonnegative(y)
 
     dt = 1 / 2
     p_S = p_SI + p_SS
@@ -69,8 +70,8 @@ def step(t, y, beta, gamma, k):
 def jacobian(t, y, beta, gamma, k):
     """The derivative of step[i] by y[j], at [i, j]. Each d_x is the gradient of x."""
     y = _batched(y, beta, gamma, k)
-    p_SS, p_SI, p_II = y
-    d_p_SS, d_p_SI, d_p_II = _basis(y)
+    p_SS, p_SI, p_II = _nonnegative(y)
+    d_p_SS, d_p_SI, d_p_II = _basis(y) * (y >= 0)
 
     dt = 1 / 2
     p_S = p_SI + p_SS
@@ -170,6 +171,11 @@ def _batched(y, *parameters):
         if not isinstance(parameter, (float, int)) and np.shape(parameter) not in ((), y.shape[1:]):
             y = y.reshape(len(y), -1) * np.ones(np.shape(parameter))
     return y
+
+
+def _nonnegative(p):
+    """A solver's error can leave a vanishing probability just below 0, where conditionals would have no bound."""
+    return np.maximum(p, 0.0)
 
 
 def _ratio(top, bottom):

@@ -29,6 +29,7 @@ the one on the way to k. A hat (in code, q) marks the closure's guess.
 
 import numpy as np
 
+FORMAT = 2
 MODEL = "sis"
 GRAPH = "generic"
 CLOSURE = "power-1:1"

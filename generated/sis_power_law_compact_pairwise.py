@@ -1,5 +1,5 @@
 """sis on a random graph with power-law degrees from 1 to 20 (exponent 2, cutoff 30), closure compact-pairwise: 43
-equations.
+equations in 5 families.
 
 Made by closuregen; to change it, derive it again:
 
@@ -33,6 +33,7 @@ A probability with a bar is that of the state of any one neighbour, given the no
 
 import numpy as np
 
+FORMAT = 2
 MODEL = "sis"
 GRAPH = "power-law:2,max=20,cutoff=30"
 CLOSURE = "compact-pairwise"
@@ -66,7 +67,7 @@ _BLOCKS = list(zip([0, *_ENDS[:-1]], _ENDS, strict=True))
 def rhs(t, y, beta, gamma):
     """The time derivative of y, which has the shape (n,) or (n, batch)."""
     y = _batched(y, beta, gamma)
-    p_S, p_I, p_SS, p_SI, p_II = _split(y)
+    p_S, p_I, p_SS, p_SI, p_II = _split(_nonnegative(y))
 
     p_I_given_S = _ratio(p_SI, p_SI + p_SS)
     p_degree_given_S = _ratio(k * p_S, _sum(k * p_S))
@@ -86,7 +87,7 @@ def jacobian(t, y, beta, gamma):
     # Every member of the batch goes with every direction.
     dy = np.repeat(np.eye(len(y)), y[0].size, axis=1)
     jac = _tangent(np.tile(y.reshape(len(y), -1), len(y)), dy, *_tiled(y, beta, gamma))
-    return jac.reshape(len(y), *y.shape)
+    return jac.reshape(len(y), *y.shape) * (y >= 0)
 
 
 def initial_state(densities):
@@ -113,7 +114,7 @@ def densities(y):
 
 def _tangent(y, dy, beta, gamma):
     """How rhs changes as y moves along each column of dy. Each d_x is the change of x."""
-    p_S, _, p_SS, p_SI, _ = _split(y)
+    p_S, _, p_SS, p_SI, _ = _split(_nonnegative(y))
     d_p_S, d_p_I, d_p_SS, d_p_SI, d_p_II = _split(dy)
 
     p_I_given_S = _ratio(p_SI, p_SI + p_SS)
@@ -203,6 +204,11 @@ def _batched(y, *parameters):
         if not isinstance(parameter, (float, int)) and np.shape(parameter) not in ((), y.shape[1:]):
             y = y.reshape(len(y), -1) * np.ones(np.shape(parameter))
     return y
+
+
+def _nonnegative(p):
+    """A solver's error can leave a vanishing probability just below 0, where conditionals would have no bound."""
+    return np.maximum(p, 0.0)
 
 
 def _ratio(top, bottom):

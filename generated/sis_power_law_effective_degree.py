@@ -1,5 +1,5 @@
 """sis on a random graph with power-law degrees from 1 to 20 (exponent 2, cutoff 30), closure effective-degree: 460
-equations.
+equations in 2 families.
 
 Made by closuregen; to change it, derive it again:
 
@@ -31,6 +31,7 @@ A probability is 0 where its indices fit no node or edge of the graph.
 import numpy as np
 from scipy import sparse
 
+FORMAT = 2
 MODEL = "sis"
 GRAPH = "power-law:2,max=20,cutoff=30"
 CLOSURE = "effective-degree"
@@ -72,7 +73,7 @@ VARIABLES = tuple(f"{family}[{label}]" for family in _FAMILIES for label in _LAB
 def rhs(t, y, beta, gamma):
     """The time derivative of y, which has the shape (n,) or (n, batch)."""
     y = _batched(y, beta, gamma)
-    p_S, p_I = _split(y)
+    p_S, p_I = _split(_nonnegative(y))
 
     edges_S_to_I = _sum(n_I * p_S)
     edges_S_to_S = _sum(n_S * p_S)
@@ -95,7 +96,7 @@ def rhs(t, y, beta, gamma):
 def jacobian(t, y, beta, gamma):
     """The derivative of rhs[i] by y[j], at [i, j], as a sparse matrix. y has the shape (n,)."""
     y = np.asarray(y, dtype=float)
-    return sparse.csc_array(_tangent(y, np.eye(len(y)), beta, gamma))
+    return sparse.csc_array(_tangent(y, np.diag(1.0 * (y >= 0)), beta, gamma))
 
 
 def initial_state(densities):
@@ -120,7 +121,7 @@ def densities(y):
 
 def _tangent(y, dy, beta, gamma):
     """How rhs changes as y moves along each column of dy. Each d_x is the change of x."""
-    p_S, p_I = _split(y)
+    p_S, p_I = _split(_nonnegative(y))
     d_p_S, d_p_I = _split(dy)
 
     edges_S_to_I = _sum(n_I * p_S)
@@ -216,6 +217,11 @@ def _batched(y, *parameters):
         if not isinstance(parameter, (float, int)) and np.shape(parameter) not in ((), y.shape[1:]):
             y = y.reshape(len(y), -1) * np.ones(np.shape(parameter))
     return y
+
+
+def _nonnegative(p):
+    """A solver's error can leave a vanishing probability just below 0, where conditionals would have no bound."""
+    return np.maximum(p, 0.0)
 
 
 def _ratio(top, bottom):

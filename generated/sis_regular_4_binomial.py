@@ -28,6 +28,7 @@ Every node has degree 4.
 
 import numpy as np
 
+FORMAT = 2
 MODEL = "sis"
 GRAPH = "regular:4"
 CLOSURE = "binomial"
@@ -40,11 +41,11 @@ DEFAULTS = {"gamma": 1.0}
 def rhs(t, y, beta, gamma):
     """The time derivative of y, which has the shape (n,) or (n, batch)."""
     y = _batched(y, beta, gamma)
-    moment_1, moment_2 = y
+    moment_1, moment_2 = _nonnegative(y)
 
     N = 1000
     mean_degree = 4
-    moment_3 = moment_1**2 / N + 2 * moment_2 * _ratio(moment_2, moment_1) - moment_2 / N - moment_1 * moment_2
+    moment_3 = moment_1**2 / N + 2 * moment_2 * _conditional(moment_2, moment_1) - moment_2 / N - moment_1 * moment_2
 
     dy = np.empty(y.shape)
     dy[0] = beta * mean_degree * (N * moment_1 - N * moment_2) / (N - 1) - gamma * moment_1  # moment_1
@@ -58,15 +59,15 @@ def rhs(t, y, beta, gamma):
 def jacobian(t, y, beta, gamma):
     """The derivative of rhs[i] by y[j], at [i, j]. Each d_x is the gradient of x."""
     y = _batched(y, beta, gamma)
-    moment_1, moment_2 = y
-    d_moment_1, d_moment_2 = _basis(y)
+    moment_1, moment_2 = _nonnegative(y)
+    d_moment_1, d_moment_2 = _basis(y) * (y >= 0)
 
     N = 1000
     mean_degree = 4
     d_moment_3 = (
-        2 * d_moment_2 * _ratio(moment_2, moment_1)
-        + 2 * moment_2 * _ratio(d_moment_2 - d_moment_1 * _ratio(moment_2, moment_1), moment_1)
-        + 2 * d_moment_1 * moment_1 / N - d_moment_2 / N - d_moment_1 * moment_2 - d_moment_2 * moment_1
+        2 * d_moment_2 * _conditional(moment_2, moment_1)
+        + 2 * moment_2 * _d_conditional(moment_2, moment_1, d_moment_2, d_moment_1) + 2 * d_moment_1 * moment_1 / N
+        - d_moment_2 / N - d_moment_1 * moment_2 - d_moment_2 * moment_1
     )
 
     jac = np.empty((len(y), *y.shape))
@@ -134,9 +135,31 @@ def _batched(y, *parameters):
     return y
 
 
+def _nonnegative(p):
+    """A solver's error can leave a vanishing probability just below 0, where conditionals would have no bound."""
+    return np.maximum(p, 0.0)
+
+
 def _ratio(top, bottom):
     """top / bottom, and 0 where bottom is 0. Nothing is added, so tiny probabilities stay accurate."""
     return top / np.where(bottom == 0, np.inf, bottom)
+
+
+def _conditional(top, bottom):
+    """top / bottom, where top is a part of bottom.
+
+    The closure itself can take that outside [0, 1]. As bottom falls below 1e-4 the range closes in on [0, 1], since
+    the quotient of two vanishing probabilities is mostly a solver's error, and would have no bound.
+    """
+    slack = (1e4 * bottom) ** 2
+    return np.minimum(np.maximum(_ratio(top, bottom), -slack), 1 + slack)
+
+
+def _d_conditional(top, bottom, d_top, d_bottom):
+    """The gradient of _conditional(top, bottom)."""
+    value = _conditional(top, bottom)
+    is_free = value == _ratio(top, bottom)
+    return np.where(is_free, _ratio(d_top - value * d_bottom, bottom), np.sign(value) * 2e8 * bottom * d_bottom)
 
 
 def _basis(y):

@@ -35,6 +35,7 @@ order is as likely. It is named by the centre and then the neighbours.
 
 import numpy as np
 
+FORMAT = 2
 MODEL = "sis"
 GRAPH = "regular:4"
 CLOSURE = "cluster:star"
@@ -50,7 +51,7 @@ DEFAULTS = {"gamma": 1.0}
 def rhs(t, y, beta, gamma):
     """The time derivative of y, which has the shape (n,) or (n, batch)."""
     y = _batched(y, beta, gamma)
-    p_S_SSSS, p_S_SSSI, p_S_SSII, p_S_SIII, p_S_IIII, p_I_SSSS, p_I_SSSI, p_I_SSII, p_I_SIII, p_I_IIII = y
+    p_S_SSSS, p_S_SSSI, p_S_SSII, p_S_SIII, p_S_IIII, p_I_SSSS, p_I_SSSI, p_I_SSII, p_I_SIII, p_I_IIII = _nonnegative(y)
 
     p_S_I = 3 * p_S_SIII + 3 * p_S_SSII + p_S_IIII + p_S_SSSI
     p_S_S = 3 * p_S_SSII + 3 * p_S_SSSI + p_S_SIII + p_S_SSSS
@@ -94,11 +95,11 @@ def rhs(t, y, beta, gamma):
 def jacobian(t, y, beta, gamma):
     """The derivative of rhs[i] by y[j], at [i, j]. Each d_x is the gradient of x."""
     y = _batched(y, beta, gamma)
-    p_S_SSSS, p_S_SSSI, p_S_SSII, p_S_SIII, p_S_IIII, p_I_SSSS, p_I_SSSI, p_I_SSII, p_I_SIII, p_I_IIII = y
+    p_S_SSSS, p_S_SSSI, p_S_SSII, p_S_SIII, p_S_IIII, p_I_SSSS, p_I_SSSI, p_I_SSII, p_I_SIII, p_I_IIII = _nonnegative(y)
     (
         d_p_S_SSSS, d_p_S_SSSI, d_p_S_SSII, d_p_S_SIII, d_p_S_IIII, d_p_I_SSSS, d_p_I_SSSI, d_p_I_SSII, d_p_I_SIII,
         d_p_I_IIII,
-    ) = _basis(y)
+    ) = _basis(y) * (y >= 0)
 
     p_S_I = 3 * p_S_SIII + 3 * p_S_SSII + p_S_IIII + p_S_SSSI
     p_S_S = 3 * p_S_SSII + 3 * p_S_SSSI + p_S_SIII + p_S_SSSS
@@ -242,6 +243,11 @@ def _batched(y, *parameters):
         if not isinstance(parameter, (float, int)) and np.shape(parameter) not in ((), y.shape[1:]):
             y = y.reshape(len(y), -1) * np.ones(np.shape(parameter))
     return y
+
+
+def _nonnegative(p):
+    """A solver's error can leave a vanishing probability just below 0, where conditionals would have no bound."""
+    return np.maximum(p, 0.0)
 
 
 def _ratio(top, bottom):

@@ -31,6 +31,7 @@ configuration that the cluster's symmetries turn it into.
 
 import numpy as np
 
+FORMAT = 2
 MODEL = "sis"
 GRAPH = "square"
 CLOSURE = "cluster:2x2"
@@ -43,7 +44,7 @@ DEFAULTS = {"gamma": 1.0}
 def rhs(t, y, beta, gamma):
     """The time derivative of y, which has the shape (n,) or (n, batch)."""
     y = _batched(y, beta, gamma)
-    p_SS_SS, p_SS_SI, p_SS_II, p_SI_IS, p_SI_II, p_II_II = y
+    p_SS_SS, p_SS_SI, p_SS_II, p_SI_IS, p_SI_II, p_II_II = _nonnegative(y)
 
     p_SI_Ix = p_SI_II + p_SI_IS
     p_SI_xx = p_SI_II + p_SI_IS + p_SS_II + p_SS_SI
@@ -83,8 +84,8 @@ def rhs(t, y, beta, gamma):
 def jacobian(t, y, beta, gamma):
     """The derivative of rhs[i] by y[j], at [i, j]. Each d_x is the gradient of x."""
     y = _batched(y, beta, gamma)
-    p_SS_SS, p_SS_SI, p_SS_II, p_SI_IS, p_SI_II, p_II_II = y
-    d_p_SS_SS, d_p_SS_SI, d_p_SS_II, d_p_SI_IS, d_p_SI_II, d_p_II_II = _basis(y)
+    p_SS_SS, p_SS_SI, p_SS_II, p_SI_IS, p_SI_II, p_II_II = _nonnegative(y)
+    d_p_SS_SS, d_p_SS_SI, d_p_SS_II, d_p_SI_IS, d_p_SI_II, d_p_II_II = _basis(y) * (y >= 0)
 
     p_SI_Ix = p_SI_II + p_SI_IS
     p_SI_xx = p_SI_II + p_SI_IS + p_SS_II + p_SS_SI
@@ -195,6 +196,11 @@ def _batched(y, *parameters):
         if not isinstance(parameter, (float, int)) and np.shape(parameter) not in ((), y.shape[1:]):
             y = y.reshape(len(y), -1) * np.ones(np.shape(parameter))
     return y
+
+
+def _nonnegative(p):
+    """A solver's error can leave a vanishing probability just below 0, where conditionals would have no bound."""
+    return np.maximum(p, 0.0)
 
 
 def _ratio(top, bottom):

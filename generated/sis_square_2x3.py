@@ -49,6 +49,7 @@ configuration that the cluster's symmetries turn it into.
 
 import numpy as np
 
+FORMAT = 2
 MODEL = "sis"
 GRAPH = "square"
 CLOSURE = "cluster:2x3"
@@ -69,7 +70,7 @@ def rhs(t, y, beta, gamma):
         p_SSS_SSS, p_SSS_SSI, p_SSS_SIS, p_SSS_SII, p_SSS_ISI, p_SSS_III, p_SSI_SSI, p_SSI_SIS, p_SSI_SII, p_SSI_ISS,
         p_SSI_ISI, p_SSI_IIS, p_SSI_III, p_SIS_SIS, p_SIS_SII, p_SIS_ISI, p_SIS_III, p_SII_SII, p_SII_ISI, p_SII_IIS,
         p_SII_III, p_ISI_ISI, p_ISI_III, p_III_III,
-    ) = y
+    ) = _nonnegative(y)
 
     p_ISI_IIx = p_ISI_III + p_SII_ISI
     p_ISI_ISx = p_ISI_ISI + p_SSI_ISI
@@ -305,12 +306,12 @@ def jacobian(t, y, beta, gamma):
         p_SSS_SSS, p_SSS_SSI, p_SSS_SIS, p_SSS_SII, p_SSS_ISI, p_SSS_III, p_SSI_SSI, p_SSI_SIS, p_SSI_SII, p_SSI_ISS,
         p_SSI_ISI, p_SSI_IIS, p_SSI_III, p_SIS_SIS, p_SIS_SII, p_SIS_ISI, p_SIS_III, p_SII_SII, p_SII_ISI, p_SII_IIS,
         p_SII_III, p_ISI_ISI, p_ISI_III, p_III_III,
-    ) = y
+    ) = _nonnegative(y)
     (
         d_p_SSS_SSS, d_p_SSS_SSI, d_p_SSS_SIS, d_p_SSS_SII, d_p_SSS_ISI, d_p_SSS_III, d_p_SSI_SSI, d_p_SSI_SIS,
         d_p_SSI_SII, d_p_SSI_ISS, d_p_SSI_ISI, d_p_SSI_IIS, d_p_SSI_III, d_p_SIS_SIS, d_p_SIS_SII, d_p_SIS_ISI,
         d_p_SIS_III, d_p_SII_SII, d_p_SII_ISI, d_p_SII_IIS, d_p_SII_III, d_p_ISI_ISI, d_p_ISI_III, d_p_III_III,
-    ) = _basis(y)
+    ) = _basis(y) * (y >= 0)
 
     p_ISI_IIx = p_ISI_III + p_SII_ISI
     p_ISI_ISx = p_ISI_ISI + p_SSI_ISI
@@ -718,6 +719,11 @@ def _batched(y, *parameters):
         if not isinstance(parameter, (float, int)) and np.shape(parameter) not in ((), y.shape[1:]):
             y = y.reshape(len(y), -1) * np.ones(np.shape(parameter))
     return y
+
+
+def _nonnegative(p):
+    """A solver's error can leave a vanishing probability just below 0, where conditionals would have no bound."""
+    return np.maximum(p, 0.0)
 
 
 def _ratio(top, bottom):

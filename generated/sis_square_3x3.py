@@ -27,6 +27,7 @@ configuration that the cluster's symmetries turn it into.
 import numpy as np
 from scipy import sparse
 
+FORMAT = 2
 MODEL = "sis"
 GRAPH = "square"
 CLOSURE = "cluster:3x3"
@@ -126,13 +127,14 @@ _MOVES = (
 def rhs(t, y, beta, gamma):
     """The time derivative of y, which has the shape (n,) or (n, batch)."""
     y = _batched(y, beta, gamma)
-    by_beta, by_gamma = _change_by_rate(y)
+    by_beta, by_gamma = _change_by_rate(_nonnegative(y))
     return beta * by_beta + gamma * by_gamma
 
 
 def jacobian(t, y, beta, gamma):
     """The derivative of rhs[i] by y[j], at [i, j], as a sparse matrix. y has the shape (n,)."""
-    return _jacobian(np.asarray(y, dtype=float), beta, gamma)
+    y = np.asarray(y, dtype=float)
+    return _jacobian(_nonnegative(y), beta, gamma) @ sparse.diags_array(1.0 * (y >= 0), format="csc")
 
 
 def initial_state(densities):
@@ -290,6 +292,11 @@ def _batched(y, *parameters):
         if not isinstance(parameter, (float, int)) and np.shape(parameter) not in ((), y.shape[1:]):
             y = y.reshape(len(y), -1) * np.ones(np.shape(parameter))
     return y
+
+
+def _nonnegative(p):
+    """A solver's error can leave a vanishing probability just below 0, where conditionals would have no bound."""
+    return np.maximum(p, 0.0)
 
 
 def _ratio(top, bottom):

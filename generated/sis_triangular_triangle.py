@@ -29,6 +29,7 @@ configuration that the cluster's symmetries turn it into.
 
 import numpy as np
 
+FORMAT = 2
 MODEL = "sis"
 GRAPH = "triangular"
 CLOSURE = "cluster:triangle"
@@ -41,7 +42,7 @@ DEFAULTS = {"gamma": 1.0}
 def rhs(t, y, beta, gamma):
     """The time derivative of y, which has the shape (n,) or (n, batch)."""
     y = _batched(y, beta, gamma)
-    p_SS_S, p_SS_I, p_SI_I, p_II_I = y
+    p_SS_S, p_SS_I, p_SI_I, p_II_I = _nonnegative(y)
 
     p_SI_x = p_SI_I + p_SS_I
     p_SS_x = p_SS_I + p_SS_S
@@ -73,8 +74,8 @@ def rhs(t, y, beta, gamma):
 def jacobian(t, y, beta, gamma):
     """The derivative of rhs[i] by y[j], at [i, j]. Each d_x is the gradient of x."""
     y = _batched(y, beta, gamma)
-    p_SS_S, p_SS_I, p_SI_I, p_II_I = y
-    d_p_SS_S, d_p_SS_I, d_p_SI_I, d_p_II_I = _basis(y)
+    p_SS_S, p_SS_I, p_SI_I, p_II_I = _nonnegative(y)
+    d_p_SS_S, d_p_SS_I, d_p_SI_I, d_p_II_I = _basis(y) * (y >= 0)
 
     p_SI_x = p_SI_I + p_SS_I
     p_SS_x = p_SS_I + p_SS_S
@@ -180,6 +181,11 @@ def _batched(y, *parameters):
         if not isinstance(parameter, (float, int)) and np.shape(parameter) not in ((), y.shape[1:]):
             y = y.reshape(len(y), -1) * np.ones(np.shape(parameter))
     return y
+
+
+def _nonnegative(p):
+    """A solver's error can leave a vanishing probability just below 0, where conditionals would have no bound."""
+    return np.maximum(p, 0.0)
 
 
 def _ratio(top, bottom):

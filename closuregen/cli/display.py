@@ -13,7 +13,7 @@ from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppres
 from pathlib import Path
 from typing import Any, TextIO
 
-from closuregen.errors import ClosuregenError, ClosuregenWarning
+from closuregen.errors import ClosuregenError, ClosuregenWarning, NotedWarning
 from closuregen.files import write_files
 from closuregen.progress import Advance, reported_to
 from closuregen.results import Result
@@ -104,7 +104,7 @@ def messages_shown() -> Iterator[None]:
     def warning(message: Warning | str, category: type[Warning], *where: Any, **more: Any) -> None:
         if not issubclass(category, ClosuregenWarning):
             plainly(message, category, *where, **more)
-        elif str(message) not in said:
+        elif str(message) not in said and not issubclass(category, NotedWarning):
             said.add(str(message))
             say(f"warning: {message}")
 

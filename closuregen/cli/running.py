@@ -147,4 +147,6 @@ def compare(
 
 def _effort(simulation: "Simulation") -> str:
     runs = f"{simulation.runs:,} run{'s' * (simulation.runs > 1)}"
-    return f"simulated {runs} on {simulation.nodes:,} nodes: {simulation.events:,} events, seed {simulation.seed}"
+    effort = f"simulated {runs} on {simulation.nodes:,} nodes: {simulation.events:,} events, seed {simulation.seed}"
+    lost = simulation.extinctions
+    return f"{effort}; {lost}" if lost and lost.unseeded + lost.died_out else effort

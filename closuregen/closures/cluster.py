@@ -1,6 +1,5 @@
 """Cluster closures: the mean field, the pair, and any shape, all by the rule of largest overlap."""
 
-import functools
 from collections import defaultdict
 from dataclasses import dataclass, replace
 
@@ -15,11 +14,11 @@ from closuregen.errors import LimitError, warn
 from closuregen.forms.lines import Lines
 from closuregen.forms.tables import ClosedMove, Factor, Tables
 from closuregen.graphs import Lattice, Site
-from closuregen.lazy import LazyList
+from closuregen.lazy import LazyList, Memo
 from closuregen.patterns.cluster_table import ClusterTable
 from closuregen.patterns.notation import Notation
 from closuregen.patterns.orbits import Configuration, ListedOrbits
-from closuregen.patterns.quantities import Balance
+from closuregen.patterns.quantities import Balance, written_out
 from closuregen.patterns.region import Reach, Region
 from closuregen.patterns.shapes import Shape, ShapeLike, as_shape, extent_of
 from closuregen.patterns.steps import StepRule
@@ -57,7 +56,8 @@ class MeanField:
 
     def close(self, problem: Problem) -> System:
         region = SiteRegion(problem.assume_equal_degrees(self.name))
-        return close_cluster(problem, region, self.name, "Neighbours are independent.")
+        system = close_cluster(problem, region, self.name, "Neighbours are independent.")
+        return replace(system, exactness=problem.exactness_at_one_degree)
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,8 @@ class Pair:
     def close(self, problem: Problem) -> System:
         region = PairRegion(problem.assume_equal_degrees(self.name))
         check_size(region, len(problem.model.states), self.name)
-        return close_cluster(problem, region, self.name, "A site's neighbours are independent, given its state.")
+        system = close_cluster(problem, region, self.name, "A site's neighbours are independent, given its state.")
+        return replace(system, exactness=problem.exactness_at_one_degree)
 
 
 @dataclass(frozen=True, init=False)
@@ -149,8 +150,8 @@ def close_cluster(
         balances,
         form,
         bounds=problem.rate_bounds(degrees),
-        graph_symbols=tuple(degrees[0].free_symbols),
-        unknowns=LazyList(len(balances), lambda index: table.variable(table.representatives[index].tolist())),
+        graph_symbols=tuple(written_out(degrees[0]).free_symbols),
+        unknowns=table.unknowns(),
         notation=(*region.notes, *[_STEPS] * (problem.time_step is not None)),
         approximation=(approximation,),
     )
@@ -161,7 +162,7 @@ class _Closing:
 
     def __init__(self, table: ClusterTable) -> None:
         self._table = table
-        self._covers = functools.cache(self._find_covers)
+        self._covers = Memo(self._find_covers)
         for move in table.moves:
             if move.reach:
                 self._covers(move.reach.neighbours, move.reach.site)

@@ -1,12 +1,14 @@
 """A graph's clustering coefficients as closures use them: exact numbers, or symbols on `generic`."""
 
 from dataclasses import dataclass
+from fractions import Fraction
 
 import sympy
 
 from closuregen.graphs import Generic, coefficients
 from closuregen.inputs import GRAPH_SYMBOLS
 from closuregen.patterns.quantities import Quantity
+from closuregen.patterns.tex import parameter_tex
 from closuregen.problem import Bound, Problem
 
 
@@ -32,7 +34,12 @@ def clustering_of(problem: Problem, reach: int) -> Clustering:
     if not isinstance(problem.graph, Generic):
         counted = coefficients(problem.graph, reach=reach)
         rows = [[counted.theta], counted.alpha, counted.gamma][:reach]
-        exact = [[sympy.Rational(str(share)) for share in row[:2]] for row in rows]
+        names = iter(GRAPH_SYMBOLS[1:])
+
+        def coefficient(name: str, share: Fraction | float) -> sympy.Expr:
+            return problem.coefficient(name, parameter_tex(name), sympy.Rational(str(share)))
+
+        exact = [[coefficient(next(names), share) for share in row[:2]] for row in rows]
         return Clustering(_shares([[*row, 1 - sum(row)] for row in exact]))
     symbols = tuple(map(problem.symbol, GRAPH_SYMBOLS[: 2 * reach]))
     bounds = [Bound(symbol, f"the share {symbol}", high=1) for symbol in symbols[1:]]

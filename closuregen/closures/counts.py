@@ -14,7 +14,7 @@ from closuregen.graphs.base import check_limit
 from closuregen.patterns.counts import Chain, binomial_third_moment
 from closuregen.patterns.families import Family, closed_by
 from closuregen.patterns.notation import Notation
-from closuregen.patterns.quantities import Balance, Quantity, Ratio
+from closuregen.patterns.quantities import Balance, Conditional, Quantity
 from closuregen.problem import Problem
 from closuregen.system import System
 
@@ -78,6 +78,7 @@ class _ByCount:
             balances,
             form,
             bounds=linear_bounds(problem),
+            exactness="These are exact for the chain on the count, whose rates are approximate.",
             notation=(note, start, degree_note(problem.graph)),
             approximation=(_MIXING, *[_SHANG] * bool(self.variant), *assumed),
         )
@@ -146,7 +147,7 @@ class Binomial(_ByCount):
         )
         rule = sympy.expand(binomial_third_moment()(nodes * first, nodes**2 * second) / nodes**3)
         # Dividing before squaring keeps tiny moments from underflowing.
-        rule = rule.subs(second**2 / first, second * Ratio(second, first))
+        rule = rule.subs(second**2 / first, second * Conditional(second, first))
         closed = {third: third.defined_as(rule)}
         balances = []
         for order, moment in enumerate([first, second], 1):

@@ -8,7 +8,7 @@ import sympy
 from closuregen.errors import ClosureError, quote, suggest
 from closuregen.forms.lines import Lines
 from closuregen.model.rates import NUMPY_NAMES
-from closuregen.patterns.quantities import Balance, Quantity, Ratio
+from closuregen.patterns.quantities import Balance, Quantity, Ratio, written_out
 from closuregen.system import System
 
 
@@ -27,7 +27,7 @@ def with_rules(system: System, rules: Iterable[sympy.Eq], name: str, approximati
         if (term := str(rule.lhs)) not in untracked:
             raise ClosureError(f"{quote(term)} is no untracked probability here{suggest(term, untracked)}")
         chosen[untracked[term]] = _guarded(_in_symbols_of(system, rule.rhs))
-    added = {s for right in chosen.values() for s in right.free_symbols if s.name not in system.symbols}
+    added = {s for right in chosen.values() for s in written_out(right).free_symbols if s.name not in system.symbols}
     balances = [
         Balance(old.variable, old.exact, {term: chosen.get(term, rule) for term, rule in old.rules.items()})
         for old in system.balances
@@ -51,6 +51,8 @@ def _in_symbols_of(system: System, right: sympy.Expr) -> sympy.Expr:
     for symbol in right.free_symbols:
         if symbol.name in system.symbols:
             meant[symbol] = symbol if isinstance(symbol, Quantity) else system.symbols[symbol.name]
+        elif isinstance(symbol, Quantity) and symbol.definition is not None and symbol.definition.is_number:
+            meant[symbol] = symbol  # a measured coefficient of the graph
         elif isinstance(symbol, Quantity) or symbol.name.startswith("p_"):
             raise ClosureError(f"{quote(symbol.name)} in a rule is no variable{suggest(symbol.name, system.variables)}")
         else:

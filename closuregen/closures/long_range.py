@@ -13,7 +13,7 @@ from closuregen.closures.protocol import needs_continuous_time, needs_linear_rat
 from closuregen.errors import ClosureError, LimitError, quote, suggest
 from closuregen.forms.lines import Lines
 from closuregen.patterns.distant_pairs import DistantPairs, Triplet
-from closuregen.patterns.quantities import Balance, Quantity, Ratio, symbols_in
+from closuregen.patterns.quantities import Balance, Conditional, Quantity, Ratio, symbols_in
 from closuregen.problem import Problem
 from closuregen.system import System
 
@@ -26,8 +26,8 @@ def _bethe(pairs: DistantPairs, triplet: Triplet) -> sympy.Expr:
     """P(ij) P(jk) P(ik) / (P(i) P(j) P(k)), as ratios that stay of order 1 at tiny densities."""
     sites, (ij, jk, ik) = _factors(pairs, triplet)
     if triplet.distances[2] > pairs.reach:
-        return ij * Ratio(jk, sites[1])
-    return Ratio(ij, sites[0]) * Ratio(jk, sites[1]) * Ratio(ik, sites[2])
+        return ij * Conditional(jk, sites[1])
+    return Conditional(ij, sites[0]) * Conditional(jk, sites[1]) * Conditional(ik, sites[2])
 
 
 def _normalized_bethe(pairs: DistantPairs, triplet: Triplet) -> sympy.Expr:
@@ -56,8 +56,8 @@ def _power_1(pairs: DistantPairs, triplet: Triplet) -> sympy.Expr:
 def _power_2(pairs: DistantPairs, triplet: Triplet) -> sympy.Expr:
     (i, j, k), (ij, jk, ik) = _factors(pairs, triplet)
     if triplet.distances[2] > pairs.reach:  # ik is i * k
-        return _not_negative((ij * Ratio(jk, j) + ij * k + i * jk - i * j * k) / 2)
-    return _not_negative((ij * Ratio(jk, j) + ij * Ratio(ik, i) + ik * Ratio(jk, k) - i * j * k) / 2)
+        return _not_negative((ij * Conditional(jk, j) + ij * k + i * jk - i * j * k) / 2)
+    return _not_negative((ij * Conditional(jk, j) + ij * Conditional(ik, i) + ik * Conditional(jk, k) - i * j * k) / 2)
 
 
 def _not_negative(value: sympy.Expr) -> sympy.Expr:
@@ -148,6 +148,7 @@ class LongRange:
             initial=(*start[1:], *(start[a] * start[b] for _, a, b in pairs.unlike())),
             densities=tuple(map(pairs.density, pairs.states)),
             implied=(*like, *(pairs.pair(*pair) for pair in pairs.unlike())),
+            signed=True,
         )
         return System(
             problem,
@@ -157,6 +158,7 @@ class LongRange:
             form,
             bounds=problem.rate_bounds([degree]) + clustering.bounds,
             graph_symbols=clustering.symbols,
+            exactness=problem.exactness_at_one_degree,
             notation=(
                 "The variables are densities, and the probabilities of two unlike states, in that order, at the "
                 "distance shown. The first state and the like pairs follow by subtraction.",

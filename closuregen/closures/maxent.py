@@ -4,7 +4,6 @@ The copies of the cluster that hold a changing site get the distribution of grea
 on each. They all read an event's rate off that one distribution, so overlapping copies go on agreeing.
 """
 
-import functools
 import itertools
 import textwrap
 from collections import defaultdict
@@ -33,7 +32,7 @@ from closuregen.forms.lines import Lines
 from closuregen.forms.scaled import Question, Scaled, ScaledMove, Union
 from closuregen.forms.tables import ClosedMove, Factor, Tables
 from closuregen.graphs import Site
-from closuregen.lazy import LazyList
+from closuregen.lazy import LazyList, Memo
 from closuregen.patterns.cluster_table import ClusterTable
 from closuregen.patterns.lattice_region import LatticeRegion
 from closuregen.patterns.orbits import Configuration, ListedOrbits
@@ -114,7 +113,7 @@ class MaxEnt:
             LazyList(len(table.names), closing.balance),
             form,
             bounds=problem.rate_bounds(map(region.degree, range(len(region.sites)))),
-            unknowns=LazyList(len(table.names), lambda index: table.variable(table.representatives[index].tolist())),
+            unknowns=table.unknowns(),
             notation=region.notes,
             approximation=(_SCHEME.format(held) + (_PRODUCT if closing.has_closed_form else _SCALED),),
             extent=extent_of(self.shape),
@@ -140,8 +139,8 @@ class _Closing:
         self.table = table
         self._name = name
         self._reaches = list(dict.fromkeys(move.reach[:2] for move in table.moves if move.reach))
-        self._copies = functools.cache(self._find_copies)
-        self._links = functools.cache(self._find_links)
+        self._copies = Memo(self._find_copies)
+        self._links = Memo(self._find_links)
 
     @cached_property
     def has_closed_form(self) -> bool:

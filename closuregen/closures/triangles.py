@@ -63,6 +63,7 @@ class _TriangleClosure:
             FittedTriangles(lines, pairs, fitted) if fitted else lines,
             bounds=problem.rate_bounds([degree]) + clustering.bounds,
             graph_symbols=clustering.symbols,
+            exactness=problem.exactness_at_one_degree,
             notation=table.region.notes,
             approximation=(
                 "A share θ of the paths of two edges is closed by a third; the others follow the pair "

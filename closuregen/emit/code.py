@@ -11,13 +11,21 @@ import sympy
 from closuregen.emit.terms import fraction, signed_terms
 from closuregen.inputs import spelt_out
 from closuregen.model.rates import NUMPY_NAMES
-from closuregen.patterns.quantities import AnyOf, Ratio, abbreviations
+from closuregen.patterns.quantities import AnyOf, Conditional, ConditionalChange, Nonnegative, Ratio, abbreviations
 
 WIDTH = 120
 
 #: Names that templates use themselves. So are all that begin with `_`, and those of two or more capitals.
 RESERVED = {"t", "y", "dy", "np", "sparse", "jac", "densities", "check", "rhs", "step", "jacobian", "totals"}
 RESERVED |= {"constants", "implied", "initial_state"}
+
+_OWN_FUNCTIONS = {
+    AnyOf: "_any_of",
+    Conditional: "_conditional",
+    ConditionalChange: "_d_conditional",
+    Nonnegative: "_nonnegative",
+    Ratio: "_ratio",
+}
 
 
 class CodePrinter:
@@ -74,11 +82,14 @@ class CodePrinter:
     def symbol(self, symbol: sympy.Symbol) -> str:
         return self.name(symbol)
 
+    def decimal(self, number: sympy.Expr) -> str:
+        return repr(float(number))
+
     def call(self, call: sympy.Expr) -> str:
         """A function and its arguments."""
         arguments = [self(argument) for argument in call.args]
-        if isinstance(call, Ratio | AnyOf):
-            return f"{'_ratio' if isinstance(call, Ratio) else '_any_of'}({', '.join(arguments)})"
+        if call.func in _OWN_FUNCTIONS:
+            return f"{_OWN_FUNCTIONS[call.func]}({', '.join(arguments)})"
         name = f"np.{NUMPY_NAMES[call.func]}"
         while len(arguments) > 2:
             arguments[:2] = [f"{name}({arguments[0]}, {arguments[1]})"]
@@ -102,7 +113,7 @@ class CodePrinter:
         if factor.is_Integer and factor >= 0:
             return str(factor) if factor < 2**53 else repr(float(factor))
         if factor.is_Float or factor.is_NumberSymbol:
-            return repr(float(factor))
+            return self.decimal(factor)
         if factor.is_Pow and not factor.exp.is_negative:
             base, power = (f"({self(part)})" if part.is_Pow else self._factor(part) for part in factor.args)
             return f"{base}**{power}"

@@ -38,6 +38,7 @@ def families_body(form: Families, context: Context) -> Body:
     rho = dict(zip(system.states, map(printer.name, Notation(system.states).initial_densities()), strict=True))
 
     directions, rows = array_gradients(variables, closed)
+    state = "y" if isinstance(space, Counts) else "_nonnegative(y)"  # a master equation is linear, and needs no guard
 
     def statements(stem: str, expressions: Sequence[sympy.Expr], shaped_like: Sequence[Quantity]) -> dict[str, Any]:
         results = [printer.name(Quantity(f"{stem}{variable.name}", "result")) for variable in variables]
@@ -47,7 +48,7 @@ def families_body(form: Families, context: Context) -> Body:
         ]
         terms = printer.definitions(expressions)
         used = set(re.findall(r"\w+", " ".join(terms + lines)))
-        unpack = _unpacked(names, used, "y") + _unpacked(list(map(printer.name, directions)), used, "dy")
+        unpack = _unpacked(names, used, state) + _unpacked(list(map(printer.name, directions)), used, "dy")
         return {"unpack": unpack, "terms": terms, "lines": lines, "results": results}
 
     large = len(system.variables) > MAX_DENSE
@@ -70,6 +71,7 @@ def families_body(form: Families, context: Context) -> Body:
         maps={name for name, *_ in arrays.maps},
         shifts=sorted(tuple(offsets) for name, *offsets in arrays.maps if name == "_shifted"),
         large=large,
+        guarded=state != "y",
         may_overflow=any(expression.has(sympy.exp, sympy.log, sympy.cosh) for expression in _rates(context)),
     )
     labels = [f"{block.variable}" for block in form.blocks]

@@ -4,8 +4,11 @@ import re
 import shlex
 from collections.abc import Iterable, Sequence
 
+import sympy
+
 from closuregen.errors import LimitError, ParameterError, quote, suggest
-from closuregen.patterns.quantities import Balance
+from closuregen.forms.reduced import Reduced
+from closuregen.patterns.quantities import Balance, with_decimals
 from closuregen.system import System
 
 PARTS = ("model", "legend", "open", "closure", "closed")
@@ -23,8 +26,9 @@ def title(system: System) -> str:
 
 def size(system: System) -> str:
     """How many equations there are."""
-    count = len(system.variables)
-    return f"{count:,} equation{'s' * (count != 1)}"
+    count, families = len(system.variables), len(_kept_families(system)) if system.has_families else 0
+    grouped = f" in {families} famil{'y' if families == 1 else 'ies'}" if 0 < families < count else ""
+    return f"{count:,} equation{'s' * (count != 1)}{grouped}"
 
 
 def command(system: System) -> str:
@@ -51,6 +55,30 @@ def chosen_parts(parts: Iterable[str] | None) -> list[str]:
         if part not in PARTS:
             raise ParameterError(f"unknown part {quote(part)}{suggest(str(part), PARTS)}")
     return chosen
+
+
+def shown_balances(system: System, equations: Iterable[int] | None) -> tuple[list[Balance], str]:
+    """`chosen_balances` of a system. By default, a family is left out if conservation laws fix all its members."""
+    is_pruned = equations is None and system.has_families
+    return chosen_balances(_kept_families(system) if is_pruned else system.balances, equations)
+
+
+def shown_laws(system: System) -> tuple[list[tuple[sympy.Expr, sympy.Expr]], str]:
+    """In a reduced system of families, the first members that have no equation, their values, and a sentence."""
+    if not (system.has_families and isinstance(form := system.form, Reduced)):
+        return [], ""
+    members = form.full.form.members()
+    laws = [(members[law.fixed], law.value(members)) for law in form.laws if len(law.coefficients) <= SHOWN_WHOLE]
+    laws = [(fixed, with_decimals(value)) for fixed, value in laws[:SHOWN_WHOLE]]
+    sentence = f"Conservation laws fix {len(form.laws):,} more variables, which have no equation"
+    return laws, sentence + (":" if len(laws) == len(form.laws) else f"; {len(laws)} of them are shown here.")
+
+
+def _kept_families(system: System) -> list[Balance]:
+    if not system.reduced:
+        return list(system.balances)
+    kept = {name.partition("[")[0] for name in system.variables}
+    return [balance for balance in system.balances if str(balance.variable).partition("[")[0] in kept]
 
 
 def chosen_balances(balances: Sequence[Balance], equations: Iterable[int] | None) -> tuple[list[Balance], str]:

@@ -93,18 +93,30 @@ def line_width(width: float | None, fragment: bool) -> float:
     return points
 
 
-def document(title: str, summary: str, command: str, sections: Sequence[Section], fragment: bool) -> str:
-    """Sections, with or without a preamble."""
-    comment = "".join(char if " " <= char <= "~" else "?" for char in command)
-    values = {"title": prose(title), "summary": prose(summary), "command": comment, "sections": sections}
-    return render("document.tex.jinja", fragment=fragment, **values)
+def document(
+    title: str, summary: str, command: str, sections: Sequence[Section], fragment: bool, assumptions: Sequence[str]
+) -> str:
+    """Sections, with or without a preamble. A document sets the assumptions first; a fragment has them as comments."""
+
+    def comment(text: str) -> str:
+        return "".join(char if " " <= char <= "~" else "?" for char in text)
+
+    return render(
+        "document.tex.jinja",
+        fragment=fragment,
+        title=prose(title),
+        summary=prose(summary),
+        command=comment(command),
+        assumptions=[comment(each) if fragment else prose(each) for each in assumptions],
+        sections=sections,
+    )
 
 
 def system_latex(
     system: System, fragment: bool, parts: Iterable[str] | None, equations: Iterable[int] | None, width: float | None
 ) -> str:
     """The chosen parts of a system."""
-    balances, excerpt = headings.chosen_balances(system.balances, equations)
+    balances, excerpt = headings.shown_balances(system, equations)
     setter = Typesetter(system.model, system.parameters[len(system.model.parameters) :], line_width(width, fragment))
     discrete = system.time_step is not None
 
@@ -118,7 +130,7 @@ def system_latex(
 
     def exact() -> Section:
         rows = setter.balance_rows(balances, closed=False, discrete=discrete)
-        note = ["These are exact, and not closed."] * any(balance.rules for balance in balances)
+        note = [system.exactness] if any(balance.rules for balance in balances) else []
         return Section("Open equations", [*note, *setter.with_definitions(rows)])
 
     def closure() -> Section:
@@ -128,17 +140,19 @@ def system_latex(
 
     def closed() -> Section:
         rows = setter.balance_rows(balances, closed=True, discrete=discrete)
-        return Section("Closed equations", setter.with_definitions(rows))
+        laws, sentence = headings.shown_laws(system)
+        fixed = setter.display([Row(setter.printer.inline(member), value) for member, value in laws])
+        return Section("Closed equations", [*setter.with_definitions(rows), prose(sentence), *fixed])
 
     makers = {"model": setter.model_section, "legend": legend, "open": exact, "closure": closure, "closed": closed}
     sections = [makers[part]() for part in headings.chosen_parts(parts)]
     summary = f"The closed system has {headings.size(system)}. {excerpt}".strip()
-    return document(headings.title(system), summary, headings.command(system), sections, fragment)
+    return document(headings.title(system), summary, headings.command(system), sections, fragment, system.assumptions)
 
 
 def notebook_latex(system: System) -> str:
     """The closed equations and their abbreviations, in one display."""
-    balances, excerpt = headings.chosen_balances(system.balances, None)
+    balances, excerpt = headings.shown_balances(system, None)
     setter = Typesetter(system.model, system.parameters[len(system.model.parameters) :], NOTEBOOK_WIDTH)
     rows = setter.balance_rows(balances, closed=True, discrete=system.time_step is not None)
     return notebook_display(setter, rows if excerpt else rows + setter.definition_rows(rows), excerpt)

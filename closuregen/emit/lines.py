@@ -10,7 +10,7 @@ from closuregen.emit.tangents import gradient, gradient_symbols
 from closuregen.emit.templates import render
 from closuregen.forms.lines import FittedTriangles, Lines
 from closuregen.patterns.notation import Notation
-from closuregen.patterns.quantities import Quantity
+from closuregen.patterns.quantities import Nonnegative, Quantity, abbreviations, replacements
 
 
 @body.register
@@ -38,7 +38,7 @@ def line_parts(form: Lines, context: Context) -> dict[str, object]:
     """The statements that `lines.py.jinja` arranges."""
     system, printer = context.system, context.printer
     variables = [balance.variable for balance in system.balances]
-    closed = [balance.closed for balance in system.balances]
+    closed = _guarded([balance.closed for balance in system.balances], form)
     names = [printer.name(variable) for variable in variables]
     gradients = gradient_symbols(variables, closed)
     rows = [gradient(expression, gradients) for expression in closed]
@@ -52,9 +52,13 @@ def line_parts(form: Lines, context: Context) -> dict[str, object]:
 
     return {
         "unpack": unpacking(names, "y"),
+        "unpack_guarded": unpacking(names, "y" if form.signed else "_nonnegative(y)"),
         "terms": printer.definitions(closed),
         "derivatives": assigned("dy", closed),
-        "unpack_gradients": unpacking([printer.name(gradients[variable]) for variable in variables], "_basis(y)"),
+        "unpack_gradients": unpacking(
+            [printer.name(gradients[variable]) for variable in variables],
+            "_basis(y)" if form.signed else "_basis(y) * (y >= 0)",
+        ),
         "gradient_terms": printer.definitions(rows),
         "rows": assigned("jac", rows),
         "unpack_densities": unpacking([printer.name(density) for density in densities], "_all_densities(densities)"),
@@ -69,6 +73,15 @@ def line_parts(form: Lines, context: Context) -> dict[str, object]:
         "total_values": entries([total.name for total in system.totals], form.totals),
         "totals": [printer.name(total) for total in system.totals],
     }
+
+
+def _guarded(closed: list[sympy.Expr], form: Lines) -> list[sympy.Expr]:
+    """Keep the probabilities that follow by subtraction from going below 0, as the variables are."""
+    subtracted = [symbol for symbol in abbreviations(closed) if symbol.name in form.subtracted]
+    if not subtracted:
+        return closed
+    changes = replacements({symbol: symbol.defined_as(Nonnegative(symbol.definition)) for symbol in subtracted}, closed)
+    return [expression.xreplace(changes) for expression in closed]
 
 
 def variable_legend(context: Context) -> list[str]:

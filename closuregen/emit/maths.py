@@ -7,7 +7,7 @@ from typing import NamedTuple
 import sympy
 from sympy.printing.latex import LatexPrinter
 
-from closuregen.emit.terms import fraction, signed_terms
+from closuregen.emit.terms import fraction, short_decimal, signed_terms
 from closuregen.emit.widths import width
 from closuregen.patterns.quantities import AnyOf, Ratio
 from closuregen.patterns.tex import parameter_tex
@@ -59,6 +59,10 @@ class MathsPrinter(LatexPrinter):
 
     def _print_Symbol(self, symbol: sympy.Symbol, style: str = "plain") -> str:
         return self._names.get(symbol.name) or parameter_tex(symbol.name)
+
+    def _print_Float(self, value: sympy.Float) -> str:
+        digits, _, power = short_decimal(value).partition("e")
+        return rf"{digits} \cdot 10^{{{int(power)}}}" if power else digits
 
     def _print_Heaviside(self, step: sympy.Expr, exp: str | None = None) -> str:
         relation = r"\geq" if step.args[1] else ">"

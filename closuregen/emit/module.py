@@ -14,9 +14,14 @@ from closuregen.emit import headings
 from closuregen.emit.body import Context, body
 from closuregen.emit.code import WIDTH, CodePrinter, escaped, listing, literal
 from closuregen.emit.templates import render
+from closuregen.model.spread import Spread
 from closuregen.problem import Bound
 from closuregen.progress import task
 from closuregen.system import System
+from closuregen.version import MODULE_FORMAT
+
+#: What `module.py.jinja` defines for the forms that call it.
+_SHARED_FUNCTIONS = ("_any_of", "_basis", "_batched", "_conditional", "_nonnegative", "_ratio")
 
 
 def module_source(system: System) -> str:
@@ -27,7 +32,7 @@ def module_source(system: System) -> str:
         part = body(system.form, context)
     defaults = [f"{literal(name)}: {float(value)!r}" for name, value in system.model.defaults.items()]
     labels = {"MODEL": system.model.name, "GRAPH": system.graph.name, "CLOSURE": system.closure}
-    constants = [f"{name} = {literal(label)}" for name, label in labels.items()]
+    constants = [f"FORMAT = {MODULE_FORMAT}", *(f"{name} = {literal(label)}" for name, label in labels.items())]
     constants.append(listing("STATES = ", list(map(literal, system.states))))
     if not part.lists_variables:
         constants.append(listing("VARIABLES = ", list(map(literal, system.variables))))
@@ -37,6 +42,8 @@ def module_source(system: System) -> str:
         constants.append(listing("TOTALS = ", [literal(total.name) for total in system.totals]))
     if system.time_step is not None:
         constants.append(f"TIME_STEP = {float(system.time_step)!r}")
+    if doubt := Spread(system.model).doubt_of_default_start:
+        constants.append(f"_DOUBT_OF_DEFAULT_START = {literal(doubt)}")
     return render(
         "module.py.jinja",
         m=context,
@@ -44,6 +51,7 @@ def module_source(system: System) -> str:
         command=escaped(headings.command(system)),
         model=[escaped(line) for line in str(system.model).split("\n")],
         approximation=[_paragraph(sentence) for sentence in system.approximation],
+        assumptions=[_paragraph(f"* {assumption}.") for assumption in system.assumptions],
         notation=[_paragraph(sentence) for sentence in system.notation if not sentence.startswith("In a picture")],
         legend=[escaped(line) for line in part.legend],
         imports=part.imports,
@@ -51,7 +59,7 @@ def module_source(system: System) -> str:
         body=part.code.strip("\n"),
         bound_terms=context.printer.definitions(bound.value for bound in system.bounds),
         bounds=[_requirement(bound, context.printer) for bound in system.bounds],
-        uses={name for name in ("_any_of", "_ratio", "_basis", "_batched") if re.search(rf"\b{name}\(", part.code)},
+        uses={name for name in _SHARED_FUNCTIONS if re.search(rf"\b{name}\(", part.code)},
     )
 
 

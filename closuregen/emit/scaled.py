@@ -46,7 +46,7 @@ def scaled_body(form: Scaled, context: Context) -> Body:
         moves=[entry(move) for move in form.moves],
         rate_terms=printer.definitions(rates),
         rate_count=len(rates),
-        unpack_parts=unpacking([printer.name(part) for part in parts], "_change_by_rate(y)"),
+        unpack_parts=unpacking([printer.name(part) for part in parts], "_change_by_rate(_nonnegative(y))"),
         total=printer.statement("return ", sympy.Add(*(rate * part for rate, part in zip(rates, parts, strict=True)))),
     )
     return Body(code, variable_legend(context))

@@ -46,7 +46,7 @@ def tables_body(form: Tables, context: Context) -> Body:
         rate_terms=printer.definitions(rates),
         rates=listing("return ", [printer(rate) for rate in rates], 4),
         rate_count=len(rates),
-        unpack_parts=unpacking([printer.name(part) for part in parts], "_change_by_rate(y)"),
+        unpack_parts=unpacking([printer.name(part) for part in parts], "_change_by_rate(_nonnegative(y))"),
         total=printer.statement("return ", sympy.Add(*(rate * part for rate, part in zip(rates, parts, strict=True)))),
         one_factor=all(len(move.factors) <= 1 for move in form.moves),
     )

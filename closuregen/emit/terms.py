@@ -36,6 +36,11 @@ def fraction(product: sympy.Expr) -> tuple[list[sympy.Expr], list[sympy.Expr]]:
     return above, below
 
 
+def short_decimal(value: sympy.Float) -> str:
+    """A measured number, for a reader."""
+    return f"{float(value):.6g}"
+
+
 def _rank(factor: sympy.Expr) -> tuple[int, bool]:
     base = factor.base if factor.is_Pow else factor
     if factor.is_number:

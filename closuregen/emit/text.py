@@ -6,6 +6,7 @@ import sympy
 
 from closuregen.emit import headings
 from closuregen.emit.code import CodePrinter
+from closuregen.emit.terms import short_decimal
 from closuregen.patterns.families import Family
 from closuregen.patterns.quantities import AnyOf, Balance, Ratio, abbreviations
 from closuregen.system import System
@@ -16,6 +17,9 @@ class TextPrinter(CodePrinter):
 
     def symbol(self, symbol: sympy.Symbol) -> str:
         return str(symbol.name)
+
+    def decimal(self, number: sympy.Expr) -> str:
+        return short_decimal(number)
 
     def call(self, call: sympy.Expr) -> str:
         if isinstance(call, AnyOf):
@@ -45,10 +49,15 @@ def definition_lines(expressions: Iterable[sympy.Expr]) -> list[str]:
     return ["", "where", *lines] if lines else []
 
 
+def _law_lines(system: System) -> list[str]:
+    printer, (laws, sentence) = TextPrinter(), headings.shown_laws(system)
+    return ["", sentence, *(printer.assignment(printer(fixed), value, 0) for fixed, value in laws)] if sentence else []
+
+
 def system_text(system: System, parts: Iterable[str] | None, equations: Iterable[int] | None) -> str:
     """The chosen parts of a system."""
     parts = headings.chosen_parts(parts)
-    balances, excerpt = headings.chosen_balances(system.balances, equations)
+    balances, excerpt = headings.shown_balances(system, equations)
     printer, discrete = TextPrinter(), system.time_step is not None
     rules = {term: rule for balance in balances for term, rule in balance.rules.items()}
     sections = {
@@ -56,7 +65,7 @@ def system_text(system: System, parts: Iterable[str] | None, equations: Iterable
         "legend": lambda: [f"{printer(b.variable)}: {getattr(b.variable, 'meaning', '')}" for b in balances],
         "open": lambda: balance_lines(balances, closed=False, discrete=discrete),
         "closure": lambda: [printer.statement(f"{printer(term)} ~ ", rule, 0) for term, rule in rules.items()],
-        "closed": lambda: balance_lines(balances, closed=True, discrete=discrete),
+        "closed": lambda: balance_lines(balances, closed=True, discrete=discrete) + _law_lines(system),
     }
     printed = {
         "open": [balance.exact for balance in balances],

@@ -134,6 +134,17 @@ class Families:
     space: Space
     blocks: tuple[Block, ...]
 
+    def members(self) -> list[sympy.Expr]:
+        """The symbol of each entry of the state vector."""
+        members = []
+        for block in self.blocks:
+            if not block.width:
+                members.append(block.variable)
+                continue
+            rows = self.space.rows(block.width)
+            members += [block.variable.family[*row] for row in rows if not block.is_symmetric or row[0] <= row[1]]
+        return members
+
     def variables(self) -> tuple[str, ...]:
         """The name of each entry of the state vector."""
         rows = {width: self.space.rows(width) for width in {block.width for block in self.blocks} if width}

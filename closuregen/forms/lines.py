@@ -21,12 +21,18 @@ class Lines:
         Probabilities that the closure does not keep from going negative.
     totals
         In a reduced system, each conserved sum at the start.
+    signed
+        Whether the variables can truly turn negative. Otherwise the module reads a negative one as 0.
+    subtracted
+        The names of the abbreviations that stand for such variables, in a reduced system.
     """
 
     initial: tuple[sympy.Expr, ...]
     densities: tuple[sympy.Expr, ...]
     implied: tuple[Quantity, ...] = ()
     totals: tuple[sympy.Expr, ...] = ()
+    signed: bool = False
+    subtracted: frozenset[str] = frozenset()
 
 
 @dataclass(frozen=True)

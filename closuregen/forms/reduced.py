@@ -1,5 +1,6 @@
 """A system of any form, with the variables that conservation laws fix left out."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import sympy
@@ -14,6 +15,10 @@ class Law:
     fixed: int
     constant: sympy.Expr
     coefficients: tuple[tuple[int, sympy.Rational], ...]
+
+    def value(self, y: Sequence[sympy.Expr]) -> sympy.Expr:
+        """The right-hand side."""
+        return sympy.Add(self.constant, *(coefficient * y[index] for index, coefficient in self.coefficients))
 
 
 @dataclass(frozen=True)

@@ -81,9 +81,12 @@ class Graph(ABC):
     ----------
     name
         The string that names it on the command line; for a file, the file's name.
+    assumptions
+        The warnings on how it was read.
     """
 
     name: str
+    assumptions: tuple[str, ...] = ()
 
     @property
     @abstractmethod

@@ -110,10 +110,12 @@ class Lattice(Graph):
         """The rotations, reflections and glides, up to translations by whole cells."""
         found = find_symmetries(self.surroundings)
         if self.dimension > 1 and (repeats := repeats_in_cell(self.surroundings, found)) > 1:
-            warn(
+            message = (
                 f"{self.name}: the cell holds {repeats} copies of a smaller one, which can hide rotations and so "
                 f"change a cluster closure; give the smallest cell"
             )
+            object.__setattr__(self, "assumptions", (message,))  # for the systems that are derived after the first
+            warn(message)
         return found
 
     @cached_property

@@ -11,13 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from closuregen.errors import GraphError, InputError, LimitError, quote, suggest
+from closuregen.errors import GraphError, InputError, LimitError, NotedWarning, quote, suggest, warn
 from closuregen.files import is_file, plain
 from closuregen.graphs.base import Graph
 from closuregen.graphs.ensembles import Complete, DegreeDistribution, RandomRegular
 from closuregen.graphs.generic import Generic
 from closuregen.graphs.lattice import Lattice
-from closuregen.graphs.network import matrix_records, networkx_records
+from closuregen.graphs.network import Network, matrix_records, networkx_records
 from closuregen.graphs.readers import Columns, read_network
 from closuregen.graphs.small_world import SmallWorld
 from closuregen.graphs.tabulated import PEYRARD_ROWS
@@ -53,7 +53,7 @@ def as_graph(graph: GraphLike, *, columns: Columns = None) -> Graph:
         if not is_file(path):
             raise _unknown(path)
         if Path(path).suffix.lower() != ".toml":
-            return read_network(path, columns=columns)
+            return _warned(read_network(path, columns=columns))
         graph = read_lattice(path)
     if columns is not None:
         raise GraphError("columns pick the ends of an edge in an edge-list file, and this graph is not one")
@@ -62,13 +62,19 @@ def as_graph(graph: GraphLike, *, columns: Columns = None) -> Graph:
     # An object of either library exists only once that library is loaded.
     networkx, sparse = sys.modules.get("networkx"), sys.modules.get("scipy.sparse")
     if networkx and isinstance(graph, networkx.Graph):
-        return networkx_records(graph).network(" ".join(str(graph.name).split()) or "network")
+        return _warned(networkx_records(graph).network(" ".join(str(graph.name).split()) or "network"))
     if isinstance(graph, np.ndarray) or (sparse and sparse.issparse(graph)):
-        return matrix_records(graph, "an adjacency matrix").network("network")
+        return _warned(matrix_records(graph, "an adjacency matrix").network("network"))
     raise GraphError(
         f"a graph is a name, a path, a NetworkX graph or an adjacency matrix from SciPy or NumPy, "
         f"not a {type(graph).__name__}"
     )
+
+
+def _warned(network: Network) -> Network:
+    for loss in network.losses:
+        warn(loss, NotedWarning)
+    return network
 
 
 def register_lattice(lattice: Lattice) -> None:

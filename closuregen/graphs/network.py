@@ -1,6 +1,5 @@
 """One finite network, and the simple graph that is left of a list of edge records."""
 
-import logging
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -10,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from closuregen.errors import GraphError, quote
+from closuregen.errors import GraphError, note, quote
 from closuregen.graphs.base import MAX_IRREGULAR_EDGES, MAX_NODES, Adjacency, Graph, check_limit
 
 
@@ -28,6 +27,10 @@ class Network(Graph):
         One line on what was read and what was dropped.
     columns
         The columns of its file that were asked for.
+    assumptions
+        What was guessed or left out as it was read.
+    losses
+        Those of the assumptions that say that direction or weights were dropped.
     """
 
     name: str = field()
@@ -35,6 +38,8 @@ class Network(Graph):
     labels: Sequence[Hashable] = field(repr=False)
     note: str = field(default="", repr=False)
     columns: Sequence[str] = field(default=(), repr=False)
+    assumptions: tuple[str, ...] = field(default=(), repr=False)
+    losses: tuple[str, ...] = field(default=(), repr=False)
 
     @property
     def arguments(self) -> list[str]:
@@ -97,20 +102,26 @@ class Records:
             raise GraphError(f"read as {self.form}, it has no edges between different nodes")
         loops = int((first == second).sum())
         symmetric = self.is_matrix and len(first) - loops == 2 * adjacency.edges
+        directed, weighted = self.directed or (self.is_matrix and not symmetric), bool((weights != 1).any())
         dropped = [
             counted(loops, "self-loop"),
             counted(0 if self.is_matrix else len(first) - loops - adjacency.edges, "repeat"),
             counted(0 if self.is_matrix else len(present) - len(first), "zero-weight edge"),
-            "direction" * (self.directed or (self.is_matrix and not symmetric)),
-            "weights" * bool((weights != 1).any()) + " (negative ones count as edges)" * bool((weights < 0).any()),
+            "direction" * directed,
+            "weights" * weighted + " (negative ones count as edges)" * bool((weights < 0).any()),
             *self.ignored,
         ]
         isolated = int((adjacency.degrees == 0).sum())
-        note = f"{name}: read {counted(nodes, 'node')}{f' ({isolated:,} isolated)' * bool(isolated)}"
-        note += f" and {counted(adjacency.edges, 'edge')} from {self.form}"
-        note += f"; dropped {', '.join(filter(None, dropped)) or 'nothing'}"
-        logging.getLogger("closuregen").info("%s", note)
-        return Network(name, adjacency, self.labels, note, tuple(columns))
+        summary = f"{name}: read {counted(nodes, 'node')}{f' ({isolated:,} isolated)' * bool(isolated)}"
+        summary += f" and {counted(adjacency.edges, 'edge')} from {self.form}"
+        summary += f"; dropped {', '.join(filter(None, dropped)) or 'nothing'}"
+        note(summary)
+        losses = {
+            f"{name}: the direction of the edges was dropped, so each acts both ways": directed,
+            f"{name}: the weights of the edges were dropped, so all act at the same rate": weighted,
+        }
+        lost = tuple(loss for loss, applies in losses.items() if applies)
+        return Network(name, adjacency, self.labels, summary, tuple(columns), assumptions=lost, losses=lost)
 
 
 def counted(count: int, noun: str) -> str:

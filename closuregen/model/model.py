@@ -9,8 +9,8 @@ from pathlib import Path
 
 import sympy
 
-from closuregen.errors import ModelError, quote, suggest
-from closuregen.files import FilePath, is_file, read_description
+from closuregen.errors import ModelError, quote, recorded_warnings, suggest
+from closuregen.files import FilePath, is_file, read_description, without_folder
 from closuregen.model.parser import parse
 from closuregen.model.reactions import Kinetics, Reaction
 
@@ -35,6 +35,8 @@ class Model:
         Exact values of the parameters that have one.
     source
         What names it on the command line: a built-in's name or a file's. Empty if it came from a string.
+    assumptions
+        The warnings on how its text was read.
 
     Examples
     --------
@@ -53,12 +55,15 @@ class Model:
     parameters: tuple[str, ...]
     defaults: Mapping[str, sympy.Expr] = field(hash=False)
     source: str = field(default="", compare=False)
+    assumptions: tuple[str, ...] = field(default=(), compare=False, repr=False)
 
     @classmethod
     def parse(cls, text: str, name: str = "model") -> "Model":
         """The model that a text describes."""
-        parts = parse(text, name)
-        return cls(name, tuple(parts.states), tuple(parts.reactions), tuple(parts.parameters), parts.defaults)
+        with recorded_warnings() as said:
+            parts = parse(text, name)
+        states, reactions, parameters = tuple(parts.states), tuple(parts.reactions), tuple(parts.parameters)
+        return cls(name, states, reactions, parameters, parts.defaults, assumptions=without_folder(said, name))
 
     @classmethod
     def read(cls, path: FilePath) -> "Model":

@@ -56,7 +56,11 @@ def parse(text: str, source: str) -> Parts:
                 raise LimitError(f"more than the limit of {MAX_STATES} states")
     for (place, _), (before, after, rate) in zip(reactions, arrows, strict=True):
         with _at(place):
+            known = len(parts.parameters)
             parts.reactions.append(_reaction(before, after, _rate(rate, parts), place))
+        for name in parts.parameters[known:]:
+            if name in ("t", "time", "Time"):
+                warn(f"{place}: {name!r} is a constant parameter here, and not the time; rates cannot change with time")
     for place, line in defaults:
         with _at(place):
             _add_default(line, parts)

@@ -1,6 +1,5 @@
 """The table of a cluster's probabilities, what can be read off it, and its exact equations."""
 
-import functools
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -10,6 +9,7 @@ import numpy as np
 import sympy
 from numpy.typing import NDArray
 
+from closuregen.lazy import LazyList, Memo
 from closuregen.model import Model
 from closuregen.patterns.moves import Move, moves_of
 from closuregen.patterns.notation import ASKED, SUMMED, Notation, probability_tex
@@ -34,10 +34,10 @@ class ClusterTable:
         self.model = model
         self.region = region
         self.notation = Notation(model.states)
-        self._variable = functools.cache(self._make_variable)
-        self._marginal = functools.cache(self._make_marginal)
-        self._conditional = functools.cache(self._make_conditional)
-        self._extended = functools.cache(self._make_extended)
+        self._variable = Memo(self._make_variable)
+        self._marginal = Memo(self._make_marginal)
+        self._conditional = Memo(self._make_conditional)
+        self._extended = Memo(self._make_extended)
         self._roles: list[Roles] = []
 
     @cached_property
@@ -63,6 +63,13 @@ class ClusterTable:
     def variable(self, configuration: Sequence[int]) -> Quantity:
         """The probability of a configuration."""
         return self._variable(self.region.orbits.canonical(configuration))
+
+    def unknowns(self) -> Sequence[Quantity]:
+        """The variables, in order."""
+        return LazyList(len(self.names), self._unknown)
+
+    def _unknown(self, index: int) -> Quantity:
+        return self.variable(self.representatives[index].tolist())
 
     def marginal(self, fixed: Mapping[int, int]) -> Quantity:
         """The probability that some sites of the cluster have the given states."""

@@ -140,4 +140,4 @@ def closed_by(variable: sympy.Expr, exact: sympy.Expr, rules: Mapping[Family, sy
 
 def plain_number(value: Fraction) -> sympy.Expr:
     """A fraction, or a decimal if the fraction would be too long to read."""
-    return sympy.Rational(value) if value.denominator <= 1000 else sympy.Float(float(value))
+    return sympy.Rational(value) if value.denominator <= 12 else sympy.Float(float(value))

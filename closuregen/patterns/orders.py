@@ -1,11 +1,11 @@
 """The exact equations of all connected patterns up to a number of sites."""
 
-import functools
 import itertools
 import math
 
 from closuregen.errors import LimitError
 from closuregen.graphs import Site
+from closuregen.lazy import Memo
 from closuregen.model import Model
 from closuregen.patterns.moves import Move, moves_of
 from closuregen.patterns.notation import Notation, probability_tex
@@ -20,8 +20,8 @@ class Orders:
 
     def __init__(self, model: Model, space: Space, order: int) -> None:
         self._model, self._space, self._notation = model, space, Notation(model.states)
-        self.symbol = functools.cache(self._symbol)
-        self._moves = functools.cache(self._find_moves)
+        self.symbol = Memo(self._symbol)
+        self._moves = Memo(self._find_moves)
         self.patterns: list[Placed] = []
         for sites in self._shapes(order):
             fillings = itertools.product(range(len(model.states)), repeat=len(sites))

@@ -88,6 +88,21 @@ class Ratio(sympy.Function):
         return rf"\frac{{{printer._print(self.args[0])}}}{{{printer._print(self.args[1])}}}"
 
 
+class Conditional(Ratio):
+    """A `Ratio` of a part to its whole, of which either may be found by subtraction. Code keeps it bounded."""
+
+
+class ConditionalChange(sympy.Function):
+    """`ConditionalChange(a, b, da, db)` is the gradient of `Conditional(a, b)`. Only code holds it."""
+
+
+class Nonnegative(sympy.Function):
+    """`Nonnegative(p)` is p, and 0 where a solver's error has made p negative. Only code holds it."""
+
+    def fdiff(self, argindex: int = 1) -> sympy.Expr:
+        return sympy.Heaviside(self.args[0], 1)  # at 0, the slope from above
+
+
 class AnyOf(sympy.Function):
     """`AnyOf(p, n)` is 1 - (1 - p)**n, kept whole so that code can compute it without cancellation."""
 
@@ -154,6 +169,24 @@ class Flows:
                 terms.append(sympy.Mul(number, rest, term))
             parts.append(rate * sympy.Add(*terms))
         return sympy.Add(*parts)
+
+
+def measured(value: sympy.Rational) -> sympy.Float:
+    """A number that was counted or sampled, to more digits than a solver resolves.
+
+    >>> measured(sympy.Rational(159, 31))
+    5.12903225800000
+    """
+    return sympy.Float(float(f"{float(value):.10g}"))
+
+
+def with_decimals(expression: sympy.Expr) -> sympy.Expr:
+    """An expression with decimals for the fractions that are too long to read.
+
+    >>> with_decimals(sympy.Symbol("x") / 3 + sympy.Rational(12345, 67891))
+    x/3 + 0.1818355894
+    """
+    return expression.xreplace({n: measured(n) for n in expression.atoms(sympy.Rational) if n.q > 1000})
 
 
 def symbols_in(expression: sympy.Basic) -> list[sympy.Symbol]:

@@ -1,11 +1,11 @@
 """Where patterns live, and when two of them are the same: on a lattice, on a tree, and in one finite graph."""
 
-import functools
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Mapping, Sequence
 
 from closuregen.graphs import Adjacency, Lattice, Site
 from closuregen.graphs.symmetry import shifted
+from closuregen.lazy import Memo
 from closuregen.patterns.notation import Notation, lattice_array, lattice_word
 from closuregen.patterns.region import Patch
 from closuregen.patterns.tex import upright
@@ -57,7 +57,7 @@ class LatticeSpace(Space):
 
     def __init__(self, lattice: Lattice) -> None:
         self._lattice = lattice
-        self._frames = functools.cache(self._find_frames)
+        self._frames = Memo(self._find_frames)
 
     def seeds(self) -> Sequence[Site]:
         return self._lattice.cell

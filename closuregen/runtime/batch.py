@@ -34,6 +34,8 @@ class BatchSolution(Result):
         As they were asked for.
     densities, variables
         By name, arrays with a row for each member and a column for each time.
+    initial
+        For each state, its density at the start of each member.
     """
 
     closure: str
@@ -41,6 +43,7 @@ class BatchSolution(Result):
     times: Array = field(repr=False)
     densities: Mapping[str, Array] = field(repr=False)
     variables: Mapping[str, Array] = field(repr=False)
+    initial: Mapping[str, Array] = field(default_factory=dict, repr=False)
 
     def __len__(self) -> int:
         return len(next(iter(self.densities.values())))
@@ -52,6 +55,7 @@ class BatchSolution(Result):
             times=self.times,
             densities={name: values[member] for name, values in self.densities.items()},
             variables={name: values[member] for name, values in self.variables.items()},
+            initial={state: float(values[member]) for state, values in self.initial.items()},
         )
 
     def to_dict(self) -> dict[str, Any]:
@@ -120,9 +124,12 @@ def solve_batch(
     count = max(lengths.values(), default=1)
     require_room(dynamics.size * len(moments) * count)
     starts, p = prepare_batch(dynamics, rates, shares, count)
-    paths = integrate_batch(dynamics, starts, p, moments, checked_tolerance(tolerance))
+    accuracy = checked_tolerance(tolerance)
+    if not shares:
+        dynamics.announce_default_start()
+    paths = integrate_batch(dynamics, starts, p, moments, accuracy)
     flat, repeated = paths.reshape(dynamics.size, -1), np.repeat(p, len(moments), axis=1)
-    if found := breach(dynamics, flat, repeated):
+    if found := breach(dynamics, flat, repeated, accuracy):
         member, moment = divmod(found[0], len(moments))
         warn(f"{found[1]} in member {member} at t = {moments[moment]:g}")
     densities = reported_densities(dynamics, flat, repeated).reshape(-1, count, len(moments))
@@ -132,6 +139,7 @@ def solve_batch(
         times=moments,
         densities=dict(zip(dynamics.states, densities, strict=True)),
         variables=dict(zip(dynamics.module.VARIABLES, paths, strict=True)),
+        initial=dict(zip(dynamics.states, reported_densities(dynamics, starts, p), strict=True)),
     )
 
 

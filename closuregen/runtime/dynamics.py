@@ -1,6 +1,5 @@
 """The one adapter through which the runtime sees a system or a generated module."""
 
-import inspect
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
@@ -12,8 +11,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from closuregen.errors import InputError, NumericalError, ParameterError, quote
-from closuregen.inputs import GRAPH_SYMBOLS, initial_densities, known_name, number, parameter_values
-from closuregen.loading import load_source
+from closuregen.inputs import (
+    GRAPH_SYMBOLS,
+    announce_default_start,
+    initial_densities,
+    known_name,
+    number,
+    parameter_values,
+)
+from closuregen.loading import PackedModule, pack, unpack
+from closuregen.version import MODULE_FORMAT
 
 Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]
@@ -50,6 +57,11 @@ class Dynamics:
         missing = [name for name in needed if not hasattr(module, name)]
         if len(missing) == len(needed):
             raise InputError(f"expected a system from closuregen.derive, or a generated module, not {quote(system)}")
+        if not isinstance(written := getattr(module, "FORMAT", 1), int) or written > MODULE_FORMAT:
+            raise InputError(
+                f"the module has format {quote(written)}, from a later closuregen than this one, which reads up to "
+                f"format {MODULE_FORMAT}; upgrade closuregen, or derive the module again"
+            )
         if missing:
             raise InputError(f"the module lacks {', '.join(missing)}")
         return cls(module)
@@ -102,15 +114,21 @@ class Dynamics:
         return str(getattr(self.module, "CLOSURE", None) or getattr(self.module, "__name__", "closure"))
 
     @cached_property
-    def source(self) -> str | None:
-        """The text from which another process can load the module, if there is one."""
-        try:
-            return getattr(self.module, "__source__", None) or inspect.getsource(self.module)
-        except (OSError, TypeError):
-            return None
+    def is_signed(self) -> bool:
+        """Whether a variable can truly turn negative, and not by a solver's error alone."""
+        return hasattr(self.module, "implied") or not hasattr(self.module, "CLOSURE")
+
+    @cached_property
+    def _needs_guard(self) -> bool:
+        """Whether the module is of format 1, whose conditionals have no bound once a probability is negative."""
+        return not (hasattr(self.module, "FORMAT") or self.is_signed or self.is_finite_population)
+
+    @cached_property
+    def _packed(self) -> PackedModule:
+        return pack(self.module)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _from_source, (self.source,)
+        return _unpacked, (self._packed,)
 
     def name(self, given: Any) -> str:
         """The parameter, or the spare coefficient, that a user means."""
@@ -141,6 +159,10 @@ class Dynamics:
         p = self.arguments(self.values(parameters), densities)
         self.check(p)
         return self.start(densities), p
+
+    def announce_default_start(self) -> None:
+        """Say which start is assumed, with a warning if the module doubts it."""
+        announce_default_start(self.states, getattr(self.module, "_DOUBT_OF_DEFAULT_START", ""))
 
     def arguments(self, values: Mapping[str, float], densities: Mapping[str, float]) -> Array:
         """The `p` for these parameter values, in a run that starts from these densities."""
@@ -202,6 +224,8 @@ class Dynamics:
 
     def jacobian(self, y: Array, p: Array) -> Any:
         """The module's own Jacobian of `rhs`, dense or sparse."""
+        if self._needs_guard:
+            return self.module.jacobian(0.0, np.maximum(y, 0.0), *p) * (y >= 0)
         return self.module.jacobian(0.0, y, *p)
 
     def pace(self, p: Array) -> float:
@@ -229,10 +253,10 @@ class Dynamics:
 
     def _call(self, function: Callable[..., Any], y: Array, p: Array) -> Array:
         try:
-            return np.asarray(function(0.0, y, *p), dtype=float)
+            return np.asarray(function(0.0, np.maximum(y, 0.0) if self._needs_guard else y, *p), dtype=float)
         except ArithmeticError as cause:
             raise NumericalError(f"{self.closure}: {cause}") from None
 
 
-def _from_source(source: str) -> Dynamics:
-    return Dynamics(load_source(source))
+def _unpacked(packed: PackedModule) -> Dynamics:
+    return Dynamics(unpack(packed))

@@ -7,7 +7,7 @@ threshold, leaps ahead by Newton's method, and its end counts only if it is stab
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import groupby
+from itertools import chain, groupby
 
 import numpy as np
 
@@ -166,11 +166,13 @@ class _Run:
 
     def _skip_trough(self) -> None:
         """Judge by the centre of the oscillation, since a trough this deep could end in underflow."""
-        dynamics, centre = self.dynamics, self.centre
+        dynamics = self.dynamics
+        guesses = [dynamics.mixture(dynamics.states), *map(self.boundary.crowd, dynamics.states)]
+        found = chain([self.centre], (self.landscape.newton(guess, steps=200) for guess in guesses))
+        centre = None
         with suppress(NumericalError):
-            if centre is None:
-                centre = self.landscape.newton(dynamics.mixture(dynamics.states), steps=200)
-        if centre is None or not dynamics.densities(centre, self.p).min() > _DEEPEST:
+            centre = next((y for y in found if y is not None and dynamics.densities(y, self.p).min() > _DEEPEST), None)
+        if centre is None:
             self.fail("a density falls too low to be followed, though it would grow again")
         elif leading_rate(dynamics, self.landscape, centre) < 0:
             self._rest(centre)

@@ -1,12 +1,17 @@
 """One trajectory, on SciPy's solvers, with tolerances that follow the smallest density."""
 
-from typing import Any
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from closuregen import progress
 from closuregen.errors import LimitError, NumericalError
 from closuregen.runtime.dynamics import Array, Dynamics
+
+if TYPE_CHECKING:
+    from scipy.integrate import OdeSolver
 
 MAX_STEPS = 10_000_000
 
@@ -22,6 +27,22 @@ _CHEAP_JACOBIAN_SIZE = 2_500
 _JACOBIAN_SIZE = 20_000
 _RESTART_FACTOR = 1e4
 _DIVERGED = 1e6
+#: Progress is judged after this many steps, or this many evaluations.
+_STRETCH_STEPS, _STRETCH_CALLS = 1_000, 10_000
+#: A step gets nowhere if it moves the densities, or the time in units of the fastest rate, by less than this. That is
+#: a stall if the end lies more than `_FAR` such stretches ahead.
+_STILL, _FAR = 1e-5, 30
+
+
+@dataclass
+class _Stretch:
+    """Where some steps began, the densities that they have reached, and the relative changes on the way, summed."""
+
+    t: float
+    steps: int
+    calls: int
+    levels: Array
+    distance: float = 0.0
 
 
 def integrate(dynamics: Dynamics, start: Array, p: Array, times: Array, tolerance: float | None = None) -> Array:
@@ -64,16 +85,18 @@ class _Integration:
     """A run in legs. SciPy fixes a solver's absolute tolerance, so a new leg starts when a density has changed scale.
 
     Small systems use LSODA, which detects stiffness itself. Large ones use RK45 until its steps are bound by
-    stability with far to go, and then BDF.
+    stability with far to go, and then BDF. Where a method fails or stalls, the others get their turn.
     """
 
     def __init__(self, dynamics: Dynamics, start: Array, p: Array, times: Array, tolerance: float) -> None:
         self.dynamics, self.p, self.times, self.tolerance = dynamics, p, times, tolerance
         self.t, self.y = 0.0, start
         self.path = np.empty((len(start), len(times)))
-        self.filled = self.steps = 0
+        self.filled = self.steps = self.calls = 0
         self.small = dynamics.size <= _LSODA_SIZE
-        self.stiff = False
+        self.banded = bool(getattr(dynamics.module, "BANDWIDTH", 0))  # a stiff step is then as cheap as any other
+        self.method = self.usual = "LSODA" if self.small or self.banded else "RK45"
+        self.spare_methods = ["BDF", "RK45"]
         self.pace = dynamics.pace(p)
         self.step_size = 0.0
         # Variables that are 0 and have never been fed. Rounding in a linear solve must not seed them.
@@ -81,7 +104,8 @@ class _Integration:
         # A density that is found by subtraction from 1 has no digits to follow below this.
         self.resolution = 1e-9 * dynamics.subtracted(p)
         smallest = self._levels(start).min()
-        self.negligible = max(min(1e-250 if self.small else 1e-40, 1e-20 * smallest), 1e-290)
+        self.negligible = max(min(1e-250 if self.small and dynamics.has_jacobian else 1e-40, 1e-20 * smallest), 1e-290)
+        self.stretch = _Stretch(0.0, 0, 0, self._levels(start))
 
     def run(self) -> Array:
         if self.times[0] == 0:
@@ -92,6 +116,8 @@ class _Integration:
         return self.path
 
     def _leg(self, advance: progress.Advance) -> None:
+        if not self.dynamics.is_signed:
+            self.y = np.maximum(self.y, 0.0)  # errors of the last leg would swamp a density on its smaller scale
         if self._levels(self.y).min() < self.negligible:
             self.y = np.where(np.abs(self.y) < 100 * self.negligible, 0.0, self.y)
             self.unfed = self.y == 0
@@ -101,13 +127,24 @@ class _Integration:
             self._stay()
             return
         levels = self._levels(self.y)
+        with self._solver(flow, levels.min()) as solver:
+            trouble = self._follow(solver, levels, advance)
+        if trouble:
+            self.spare_methods = [method for method in self.spare_methods if method != self.method]
+            if not self.spare_methods:
+                raise NumericalError(f"the integration of {self.dynamics.closure} {trouble}")
+            self.method, self.step_size = self.spare_methods[0], 0.0
+            self.stretch = _Stretch(self.t, self.steps, self.calls, self._levels(self.y))
+
+    def _follow(self, solver: "OdeSolver", levels: Array, advance: progress.Advance) -> str | None:
+        """Step to the end of a leg. If the method is of no use here, say why."""
         # The equations are autonomous, so each leg counts its own time, and can resolve a short step at a late time.
-        origin, solver, taken = self.t, self._solver(flow, levels.min()), 0
+        origin, taken = self.t, 0
         ahead, (earlier_t, earlier_y) = self.times - origin, (1 / self.pace, self.y)
         while solver.status == "running":
-            message = solver.step()
-            if solver.status == "failed":
-                raise NumericalError(f"the integration failed near t = {self.t:.6g}: {message}")
+            solver.step()
+            if solver.status == "failed" or not np.isfinite(solver.y).all():
+                return f"fails near t = {self.t:.6g}: no step is short enough to meet the tolerance there"
             self.t, self.y, self.step_size = origin + solver.t, solver.y, solver.step_size
             _require_bounded(self.y, self.t)
             if solver.t >= ahead[self.filled]:
@@ -121,16 +158,39 @@ class _Integration:
             if solver.t > 2 * earlier_t:
                 if self._at_rest(earlier_y, self.tolerance * MINOR * levels.min()):
                     self._stay()
-                    return
-                earlier_t, earlier_y = solver.t, self.y
-            if taken % 8 == 0 or not self.small:
-                change = self._levels(self.y) / levels
-                if change.max() > _RESTART_FACTOR or change.min() < 1 / _RESTART_FACTOR:
-                    self.stiff &= not self.small
                     break
-            if taken % (1_000 if self.small else 20) == 0 and not self.stiff and self._held_back(solver):
-                self.stiff = True
+                earlier_t, earlier_y = solver.t, self.y
+            if self.steps % 8 == 0 or not self.small:
+                now = self._levels(self.y)
+                if stall := self._stall(now):
+                    return stall
+                if (now / levels).max() > _RESTART_FACTOR or (now / levels).min() < 1 / _RESTART_FACTOR:
+                    if self.small:
+                        self.method = self.usual
+                    break
+            if taken % (200 if self.small else 20) == 0 and self._held_back(solver):
+                self.method = "BDF"
                 break
+        return None
+
+    def _stall(self, levels: Array) -> str | None:
+        """At the end of a stretch of steps: whether it got nowhere, in time or in the densities, with far to go."""
+        stretch = self.stretch
+        stretch.distance += np.abs(np.log(levels / stretch.levels)).max()
+        stretch.levels = levels
+        steps, elapsed = self.steps - stretch.steps, self.t - stretch.t
+        if steps < _STRETCH_STEPS and self.calls - stretch.calls < _STRETCH_CALLS:
+            return None
+        self.stretch = _Stretch(self.t, self.steps, self.calls, levels)
+        is_far = self.times[-1] - self.t > _FAR * elapsed and elapsed < self.t / 10
+        if is_far and (stretch.distance < _STILL * steps or elapsed * self.pace < _STILL * steps):
+            return (
+                f"makes no progress at t = {self.t:.6g}: its last {steps:,} steps covered a time of {elapsed:.2g}. The "
+                "equations jump there, or are too stiff for the tolerance"
+            )
+        if not is_far or stretch.distance > 1:
+            self.spare_methods = ["BDF", "RK45"]
+        return None
 
     def _stay(self) -> None:
         self.path[:, self.filled :], self.filled = self.y[:, None], len(self.times)
@@ -150,31 +210,38 @@ class _Integration:
         nudges = 1 + error * np.random.default_rng(0).uniform(-1, 1, (2, len(self.y)))
         return np.max([np.abs(self._flow(0.0, self.y * nudge) - flow) for nudge in nudges], axis=0)
 
-    def _held_back(self, solver: Any) -> bool:
-        """Whether an explicit method creeps: many steps remain, and a step hardly changes any density."""
-        if self.small and solver.njev:
+    def _held_back(self, solver: "OdeSolver") -> bool:
+        """Whether stability, and not accuracy, keeps the steps short: many remain, and each changes little."""
+        if self.method == "BDF" or self.banded or "BDF" not in self.spare_methods:
             return False
+        little = 1e3 * self.tolerance if solver.njev else 1e-2  # LSODA's stiff method can ring round a steady state
         remaining = (solver.t_bound - solver.t) / self.step_size
         moved = self._levels(self.y + self.step_size * self._flow(0.0, self.y)) / self._levels(self.y)
-        return bool(remaining > 300 and self.step_size * self.pace > 0.05 and np.abs(moved - 1).max() < 1e-2)
+        return bool(remaining > 300 and self.step_size * self.pace > 0.05 and np.abs(moved - 1).max() < little)
 
-    def _solver(self, flow: Array, smallest: float) -> Any:
-        from scipy import integrate
+    def _solver(self, flow: Array, smallest: float) -> "AbstractContextManager[OdeSolver]":
+        from scipy.integrate import RK45
 
-        from closuregen.runtime.stiff import KrylovBDF, RestingBDF
+        from closuregen.runtime.lsoda import lsoda
 
         # No tolerance can be met below the rounding error of the equations.
         atol = np.maximum(self.tolerance * MINOR * smallest, 10 * self._noise(flow, 1e-15) / self.pace)
         span = self.times[-1] - self.t
         problem = (self._flow, 0.0, self.y.copy(), span)  # LSODA writes into its start
-        first_step = 1e-5 / self.pace if self.small or self.stiff else self.step_size or 1e-2 / self.pace
+        first_step = (self.step_size or 1e-2 / self.pace) if self.method == "RK45" else 1e-5 / self.pace
         options = {"rtol": self.tolerance, "atol": atol, "first_step": min(span, first_step)}
-        if bandwidth := getattr(self.dynamics.module, "BANDWIDTH", 0):  # a stiff step is then as cheap as any other
-            return integrate.LSODA(*problem, lband=bandwidth, uband=bandwidth, **options)
-        if not self.stiff:
-            if self.small:
-                return integrate.LSODA(*problem, jac=self._dense_jacobian, **options)
-            return integrate.RK45(*problem, **options)
+        if self.method == "RK45":
+            return nullcontext(RK45(*problem, **options))
+        if self.method == "BDF":
+            return nullcontext(self._bdf(problem, options))
+        if self.banded:
+            bandwidth = self.dynamics.module.BANDWIDTH
+            return lsoda(*problem, lband=bandwidth, uband=bandwidth, **options)
+        return lsoda(*problem, jac=self._dense_jacobian, **options)
+
+    def _bdf(self, problem: tuple[Any, float, Array, float], options: dict[str, Any]) -> "OdeSolver":
+        from closuregen.runtime.stiff import KrylovBDF, RestingBDF
+
         if len(self.y) <= _DENSE_LU_SIZE:
             return RestingBDF(*problem, jac=self._dense_jacobian, **options)
         # A large Jacobian costs hundreds of evaluations. It pays where LU stays cheap, or GMRES needs its diagonal.
@@ -193,6 +260,7 @@ class _Integration:
 
     def _flow(self, _: float, y: Array) -> Array:
         flow = self.dynamics.flow(y, self.p)
+        self.calls += 1
         self.unfed &= flow == 0
         return flow
 

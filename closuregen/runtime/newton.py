@@ -116,7 +116,7 @@ class Landscape:
                 if dt * self.pace < 1e-9:
                     break
                 continue
-            x = x + change if self.floor >= 1 else np.where(x * (x + change) < 0, x / 50, x + change)
+            x = self._moved(x, change)
             if dt * self.pace > 1e10 and _converged(size, previous):
                 return x
             flow, previous, heading = self.field(x), size, relative
@@ -137,11 +137,15 @@ class Landscape:
             size = np.abs(relative).max()
             if not np.isfinite(size):
                 return None
-            x = x + change / max(1.0, -relative.min() / 0.7, relative.max() / 3)
+            x = self._moved(x, change / max(1.0, -relative.min() / 0.7, relative.max() / 3))
             if _converged(size, previous):
                 return x
             previous = size
         return None
+
+    def _moved(self, x: Array, change: Array) -> Array:
+        """A probability shrinks where it would change sign, since the equations do not feel a negative one."""
+        return x + change if self.floor >= 1 else np.where(x * (x + change) < 0, x / 50, x + change)
 
     def leading_eigenvalues(self, x: Array) -> NDArray[np.complex128]:
         """The Jacobian's eigenvalues, less the zeros of the conservation laws. A large system gets the outer ones."""

@@ -15,19 +15,22 @@ def reported_densities(dynamics: Dynamics, y: Array, p: Array) -> Array:
     return np.where(np.abs(densities - clipped) <= SLACK, clipped, densities)
 
 
-def breach(dynamics: Dynamics, y: Array, p: Array) -> tuple[int, str] | None:
+def breach(dynamics: Dynamics, y: Array, p: Array, tolerance: float | None = None) -> tuple[int, str] | None:
     """The first of the states `(n, batch)` that lies outside the physical region, and a sentence that says how."""
     probabilities = {f"the density of {s}": d for s, d in zip(dynamics.states, dynamics.densities(y, p), strict=True)}
     if hasattr(dynamics.module, "implied"):
         with np.errstate(all="ignore"):
             implied = dynamics.module.implied(y, *p)
         probabilities |= {f"the implied probability {name}": value for name, value in implied.items()}
-    found = []
+    if y.size:  # a closure of the user's own can drive a variable below 0 and leave the densities in order
+        lowest = int(np.argmin(y.min(axis=1)))
+        probabilities[f"the variable {dynamics.module.VARIABLES[lowest]}"] = np.minimum(y[lowest], 0)
+    found, slack = [], max(SLACK, 10 * (tolerance or 0))
     for name, value in probabilities.items():
         values = np.broadcast_to(value, y.shape[1:])
-        if (outside := np.flatnonzero((values < -SLACK) | (values > 1 + SLACK))).size:
+        if (outside := np.flatnonzero((values < -slack) | (values > 1 + slack))).size:
             found.append((int(outside[0]), f"{name} is {values[outside[0]]:.3g}"))
     if not found:
         return None
-    index, how = min(found)
+    index, how = min(found, key=lambda each: each[0])
     return index, f"{dynamics.closure} leaves the physical region: {how}"

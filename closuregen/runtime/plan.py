@@ -49,7 +49,10 @@ class Plan:
         fixed = {name: np.array([value]) for name, value in dynamics.values(parameters, free=varied).items()}
         shares = {state: np.array([value]) for state, value in initial_densities(dynamics.states, initial).items()}
         starts, p = prepare_batch(dynamics, fixed | varied, shares, mesh[0].size)
-        return cls(dynamics, grid, starts[:, 0].copy(), p, explore=not initial)
+        plan = cls(dynamics, grid, starts[:, 0].copy(), p, explore=not initial)
+        if not initial and plan.boundary.remembers:
+            dynamics.announce_default_start()
+        return plan
 
     @cached_property
     def boundary(self) -> Boundary:

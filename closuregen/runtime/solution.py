@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from closuregen.errors import LimitError, ParameterError, warn
-from closuregen.inputs import number, output_times
+from closuregen.inputs import initial_densities, number, output_times
 from closuregen.results import Result, Table
 from closuregen.runtime.dynamics import Array, Dynamics, SystemLike
 from closuregen.runtime.integration import integrate
@@ -34,6 +34,8 @@ class Solution(Result):
         For each state, its density at each time.
     variables
         For each variable of the system, its value at each time.
+    initial
+        The densities that it started from.
     """
 
     closure: str
@@ -41,11 +43,13 @@ class Solution(Result):
     times: Array = field(repr=False)
     densities: Mapping[str, Array] = field(repr=False)
     variables: Mapping[str, Array] = field(repr=False)
+    initial: Mapping[str, float] = field(default_factory=dict, repr=False)
 
     def to_dict(self) -> dict[str, Any]:
         return {
             "closure": self.closure,
             "parameters": dict(self.parameters),
+            "initial": dict(self.initial),
             "times": self.times.tolist(),
             "densities": {state: values.tolist() for state, values in self.densities.items()},
         }
@@ -107,8 +111,11 @@ def solve(
     start, p = dynamics.prepare(parameters, initial)
     moments = output_times(times)
     require_room(dynamics.size * len(moments))
-    path = integrate(dynamics, start, p, moments, checked_tolerance(tolerance))
-    if found := breach(dynamics, path, p):
+    accuracy = checked_tolerance(tolerance)
+    if not initial:
+        dynamics.announce_default_start()
+    path = integrate(dynamics, start, p, moments, accuracy)
+    if found := breach(dynamics, path, p, accuracy):
         warn(f"{found[1]} at t = {moments[found[0]]:g}")
     return Solution(
         closure=dynamics.closure,
@@ -116,6 +123,7 @@ def solve(
         times=moments,
         densities=dict(zip(dynamics.states, reported_densities(dynamics, path, p), strict=True)),
         variables=dict(zip(dynamics.module.VARIABLES, path, strict=True)),
+        initial=initial_densities(dynamics.states, initial),
     )
 
 

@@ -103,6 +103,8 @@ def steady_states(
     warn_of_finite_population(dynamics)
     with progress.task(f"Steady states of {dynamics.closure}"), np.errstate(all="ignore"), one_thread():
         search = _Search(Boundary(dynamics, p), Landscape.of(dynamics, p))
+        if not initial and search.boundary.remembers:
+            dynamics.announce_default_start()
         search.run(start)
     if not search.found:
         raise NumericalError(f"no steady state of {dynamics.closure} was found")

@@ -1,7 +1,7 @@
 """SciPy's BDF method, fitted to runs that end at rest and to Jacobians that are too costly to factorise.
 
 BDF solves (I - c J) x = b through its attributes `lu` and `solve_lu`, which the classes here replace. SciPy
-does not document them, nor `I` and `newton_tol`, so a test checks that they are still there and still used.
+does not document them, nor `I`, `order` and `newton_tol`, so a test checks that they are still there and still used.
 """
 
 from collections.abc import Callable
@@ -19,14 +19,25 @@ class RestingBDF(BDF):
     """BDF that takes long steps near a steady state.
 
     There Newton's corrections are rounding errors. As they do not shrink, SciPy would take them for divergence and
-    halve the step without end, so those far below the tolerance are set to 0.
+    halve the step without end, so those far below the tolerance are set to 0. And orders above 2 are unstable
+    for a weakly damped oscillation, which they would keep alive at the size of the tolerance, so they are not used
+    once the steps change little more than that.
     """
+
+    order: int
 
     def __init__(self, *problem: Any, **options: Any) -> None:
         super().__init__(*problem, **options)
         self.newton_tol = 0.03
         self._solve_linear: Callable[[Any, Array], Array] = self.solve_lu
         self.solve_lu: Callable[[Any, Array], Array] = self._correction
+
+    def _step_impl(self) -> tuple[bool, str | None]:
+        before = self.y
+        outcome = super()._step_impl()
+        if np.all(np.abs(self.y - before) <= 100 * (self.atol + self.rtol * np.abs(self.y))) and self.order > 2:
+            self.order, self.n_equal_steps, self.LU = 2, 0, None
+        return outcome
 
     def _correction(self, matrix: Any, b: Array) -> Array:
         x = self._solve_linear(matrix, b)

@@ -1,6 +1,7 @@
 """Independent runs, done in batches that any worker can take."""
 
 import threading
+from collections import Counter
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -32,7 +33,11 @@ Array = NDArray[np.float64]
 
 @dataclass
 class Tally:
-    """Sums over runs. `squares` is that of the squared deviations of the densities from their mean."""
+    """Sums over runs. `squares` is that of the squared deviations of the densities from their mean.
+
+    `unseeded` counts the runs that had no case at the start, and `extinct` counts the others that have none at the end,
+    by their number of events. `most_events` are those of the busiest run.
+    """
 
     runs: int
     mean: Array
@@ -40,14 +45,17 @@ class Tally:
     events: int
     nodes: int
     edges: int
+    unseeded: int
+    extinct: Counter[int]
+    most_events: int
 
     def __add__(self, other: "Tally") -> "Tally":
         runs, gap = self.runs + other.runs, other.mean - self.mean
         mean = self.mean + gap * (other.runs / runs)
         squares = self.squares + other.squares + gap**2 * (self.runs * other.runs / runs)  # Chan, Golub and LeVeque
-        return Tally(
-            runs, mean, squares, self.events + other.events, self.nodes + other.nodes, self.edges + other.edges
-        )
+        sums = self.events + other.events, self.nodes + other.nodes, self.edges + other.edges
+        lost = self.unseeded + other.unseeded, self.extinct + other.extinct
+        return Tally(runs, mean, squares, *sums, *lost, max(self.most_events, other.most_events))
 
 
 @dataclass
@@ -64,6 +72,7 @@ class Ensemble:
     patterns: Mapping[str, Pattern]
     runs: int
     seed: int
+    cases: list[int]  # the states whose loss is an extinction
     _fixed: tuple[Process, list[Copies]] | None = field(default=None, init=False)
     _lock: threading.Lock = field(default_factory=threading.Lock, init=False)
 
@@ -139,7 +148,7 @@ class Ensemble:
         sites = process.start(self.densities, self.times, self._stream(run, 0))
         clock, end, nodes = sites.clock[0], float(self.times[-1]), process.graph.nodes
         settled = max(SETTLED_EVENTS, SETTLED_EVENTS_PER_SITE * nodes)
-        measured = 0
+        measured, seeded = 0, not self.cases or sites.census[self.cases].any()
         for _ in process.run(sites, each_output=bool(found)):
             if found and clock["output"] > measured:
                 for copies, table in zip(found, counts, strict=True):
@@ -149,8 +158,11 @@ class Ensemble:
             checkpoint((run - batch.start + (now / end if now < end else 1.0)) / len(batch))
             if clock["events"] > settled:
                 self._check_pace(sites)
-        densities = sites.history / nodes
-        return Tally(1, densities, np.zeros_like(densities), int(clock["events"]), nodes, process.graph.edges)
+        densities, events = sites.history / nodes, int(clock["events"])
+        extinct = Counter([events] if self.cases and seeded and not densities[-1, self.cases].any() else [])
+        return Tally(
+            1, densities, np.zeros_like(densities), events, nodes, process.graph.edges, int(not seeded), extinct, events
+        )
 
 
 @kernel

@@ -1,7 +1,7 @@
 """What a simulation returns."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,6 +14,43 @@ from closuregen.stochastic.measurement import Measurement
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+#: A run dies out early if it makes less than this share of the events of the busiest run.
+EARLY = 0.1
+
+
+@dataclass(frozen=True)
+class Extinctions:
+    """How many runs lost their cases.
+
+    Attributes
+    ----------
+    states
+        Those that count as cases: the rarest that spread, such as E and I in SEIR.
+    unseeded
+        The runs that had none at the start.
+    died_out
+        The other runs that have none at the end.
+    early
+        Those of them that made under a tenth of the events of the busiest run: the minor outbreaks.
+
+    Examples
+    --------
+    >>> print(Extinctions(("E", "I"), 3, 17, 5))
+    3 had no first case (E or I), and 17 died out, 5 of them early
+    """
+
+    states: tuple[str, ...]
+    unseeded: int
+    died_out: int
+    early: int
+
+    def __str__(self) -> str:
+        cases = " or ".join(self.states)
+        early = f", {self.early:,} of them early" if self.early else ""
+        if self.unseeded:
+            return f"{self.unseeded:,} had no first case ({cases}), and {self.died_out:,} died out{early}"
+        return f"{cases} died out in {self.died_out:,}{early}"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,6 +69,10 @@ class Simulation(Result):
         Gives this result again, also where none was asked for.
     patterns
         By label, the patterns that were measured.
+    initial
+        The densities from which the sites were drawn.
+    extinctions
+        How many runs lost their cases; None if nothing that was seeded spreads and can be lost.
     """
 
     model: Model
@@ -47,6 +88,8 @@ class Simulation(Result):
     seed: int
     time_step: float | None = None
     patterns: Mapping[str, Measurement] = field(default_factory=dict)
+    initial: Mapping[str, float] = field(default_factory=dict)
+    extinctions: Extinctions | None = None
 
     def to_dict(self) -> dict[str, Any]:
         measured = {label: measurement.to_dict() for label, measurement in self.patterns.items()}
@@ -62,6 +105,8 @@ class Simulation(Result):
             "runs": self.runs,
             "seed": self.seed,
             "time_step": self.time_step,
+            "initial": dict(self.initial),
+            "extinctions": self.extinctions and asdict(self.extinctions) | {"states": list(self.extinctions.states)},
         } | ({"patterns": measured} if measured else {})
 
     def table(self) -> Table:

@@ -13,13 +13,14 @@ import numpy as np
 from closuregen.errors import LimitError
 from closuregen.graphs import Graph, GraphLike, as_graph
 from closuregen.graphs.base import MAX_NODES, check_limit
-from closuregen.inputs import initial_densities, output_times, parameter_values, whole_number
+from closuregen.inputs import announce_default_start, initial_densities, output_times, parameter_values, whole_number
 from closuregen.model import ModelLike, as_model
+from closuregen.model.spread import Spread
 from closuregen.parallel import run_tasks
 from closuregen.stochastic.measurement import Measurement
 from closuregen.stochastic.patterns import absent, as_patterns
 from closuregen.stochastic.rules import check_edge_rates, checked_time_step, completed_steps
-from closuregen.stochastic.simulation import Simulation
+from closuregen.stochastic.simulation import EARLY, Extinctions, Simulation
 
 DEFAULT_SIZE = 10_000
 
@@ -83,7 +84,8 @@ def simulate(
     """
     model, graph = as_model(model), as_graph(graph)
     values = parameter_values(model.parameters, model.defaults, parameters)
-    densities = np.array(list(initial_densities(model.states, initial).values()))
+    start, spread = initial_densities(model.states, initial), Spread(model)
+    densities, cases = np.array(list(start.values())), spread.cases(start)
     clock = reported = output_times(times)
     if (step := checked_time_step(model, time_step)) is not None:
         clock = completed_steps(reported, step)
@@ -100,10 +102,13 @@ def simulate(
     check_limit(runs * nodes, MAX_SITES, "sites in all runs")
     check_limit(recorded, MAX_RECORDED, "values to record (output times × configurations)")
     threads = _runs_in_memory(graph, nodes) if executor is None else 0
+    if not initial:
+        announce_default_start(model.states, spread.doubt_of_default_start)
 
     from closuregen.stochastic.ensemble import Ensemble  # Numba loads on first use
 
-    ensemble = Ensemble(model, graph, size, values, densities, clock, step, wanted, runs, seed)
+    rows = [model.states.index(state) for state in cases]
+    ensemble = Ensemble(model, graph, size, values, densities, clock, step, wanted, runs, seed, rows)
     ensemble.rehearse()
     count = min(runs, _BATCHES, _HELD // recorded)
     batches = itertools.starmap(range, itertools.pairwise(runs * index // count for index in range(count + 1)))
@@ -116,6 +121,7 @@ def simulate(
         if not counts.any():
             raise absent(label, graph)
         measurements[label] = Measurement(model.states, pattern.edges, float(counts[:, 0].sum() / runs), counts)
+    early = sum(count for events, count in total.extinct.items() if events < EARLY * total.most_events)
     errors = None if runs == 1 else np.sqrt(total.squares / (runs * (runs - 1)))
     return Simulation(
         model=model,
@@ -131,6 +137,8 @@ def simulate(
         seed=seed,
         time_step=step,
         patterns=measurements,
+        initial=start,
+        extinctions=Extinctions(cases, total.unseeded, total.extinct.total(), early) if cases else None,
     )
 
 

@@ -10,11 +10,12 @@ import numpy as np
 from closuregen.closures.registry import ClosureLike
 from closuregen.derivation import derive
 from closuregen.emit.headings import file_stem
-from closuregen.errors import ClosureError
+from closuregen.errors import ClosureError, NumericalError, warn
 from closuregen.files import FilePath, write_files
 from closuregen.graphs import Generic, GraphLike, as_graph
-from closuregen.inputs import known_name, output_times
+from closuregen.inputs import announce_default_start, initial_densities, known_name, output_times
 from closuregen.model import ModelLike, as_model
+from closuregen.model.spread import Spread
 from closuregen.progress import task
 from closuregen.results import Cell, Result, Table
 from closuregen.runtime import Solution, solve
@@ -25,6 +26,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MARKERS = 35
+#: Fewer first cases than this get a warning, and so does the early loss of more than this share of the runs.
+FEW_CASES, _LOST_SHARE = 10, 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,12 +40,15 @@ class Comparison(Result):
         By the closure's name.
     state
         The state that the table and the plot show.
+    failures
+        For each closure that has no solution, why.
     """
 
     systems: Mapping[str, System]
     solutions: Mapping[str, Solution] = field(repr=False)
     simulation: Simulation
     state: str
+    failures: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def errors(self) -> dict[str, float]:
@@ -65,7 +71,12 @@ class Comparison(Result):
             }
             for name, solution in self.solutions.items()
         }
-        return {"times": self.simulation.times.tolist(), "closures": closures, "simulation": self.simulation.to_dict()}
+        return {
+            "times": self.simulation.times.tolist(),
+            "closures": closures,
+            "simulation": self.simulation.to_dict(),
+            "failures": dict(self.failures),
+        }
 
     def table(self) -> Table:
         """Each closure's size and error. The simulation's row gives its own standard errors."""
@@ -74,6 +85,7 @@ class Comparison(Result):
             [name, len(self.systems[name].variables), errors[name], rms[name], float(run.densities[self.state][-1])]
             for name, run in self.solutions.items()
         ]
+        rows += [[f"{name} (failed)", len(self.systems[name].variables), None, None, None] for name in self.failures]
         noise = np.array(list((simulation.standard_errors or {}).values()))
         spread = [float(noise.max()), float(np.sqrt((noise**2).mean()))] if noise.size else [None, None]
         rows.append(["simulation", None, *spread, float(simulation.densities[self.state][-1])])
@@ -100,6 +112,8 @@ class Comparison(Result):
             label = plotting.label(f"{name} ({count:,} equation{'s' * (count > 1)})")
             style = ("-", "--", "-.", ":")[index // len(plotting.COLOURS) % 4]
             ax.plot(solution.times, solution.densities[state], style, color=plotting.colour(index), label=label)
+        for name in self.failures:
+            ax.plot([], [], " ", label=plotting.label(f"{name} failed"))
         shown = slice(None, None, -(-len(simulation.times) // _MARKERS))
         errors = simulation.standard_errors and 2 * simulation.standard_errors[state][shown]
         label = f"simulation ({simulation.runs:,} × {simulation.nodes:,} nodes)"
@@ -182,10 +196,30 @@ def compare(
         while name in systems:  # shapes from Python may share a name
             name += "'"
         systems[name] = system
-    solutions = {}
+    if not initial:
+        announce_default_start(model.states, Spread(model).doubt_of_default_start)
+    initial, solutions, failures = initial_densities(model.states, initial), {}, {}
     for name, system in systems.items():
         with task(f"Solving {name}"):
-            solutions[name] = solve(system, parameters=parameters, initial=initial, times=times)
+            try:
+                solutions[name] = solve(system, parameters=parameters, initial=initial, times=times)
+            except NumericalError as failure:
+                failures[name] = str(failure)
+                warn(f"{name} has no result to compare: {failure}")
     options = {"size": size, "runs": runs, "seed": seed, "time_step": time_step, "executor": executor}
     simulation = simulate(model, graph, parameters=parameters, initial=initial, times=times, **options)
-    return Comparison(systems, solutions, simulation, state)
+    _warn_of_few_cases(simulation)
+    return Comparison(systems, solutions, simulation, state, failures)
+
+
+def _warn_of_few_cases(simulation: Simulation) -> None:
+    """A closure follows an infinite population, in which an outbreak never fails by chance."""
+    if not (lost := simulation.extinctions):
+        return
+    expected = simulation.nodes * sum(simulation.initial[state] for state in lost.states)
+    if expected < FEW_CASES or lost.unseeded + lost.early > _LOST_SHARE * simulation.runs:
+        warn(
+            f"the start has {expected:.3g} cases on average among {simulation.nodes:,} nodes. Of {simulation.runs:,} "
+            f"runs, {lost}. No closure dies out by chance, so the errors may measure that, and not the closures; "
+            "start with more cases, by --initial or a larger graph"
+        )

@@ -88,10 +88,14 @@ def _formula(system: System, vary: str, parameters: Mapping[str, Any] | None) ->
     flows = {}
     for y, equation, is_active in zip(system.unknowns, system.equations, active, strict=True):
         if is_active:
-            flows[y] = _first_order((equation.rhs - (0 if system.time_step is None else y)).xreplace(fixed), vanishing)
+            exact = equation.rhs.xreplace(
+                {x: sympy.Rational(f"{float(x):.10g}") for x in equation.rhs.atoms(sympy.Float)}
+            )
+            flows[y] = _first_order((exact - (0 if system.time_step is None else y)).xreplace(fixed), vanishing)
     point = composition | {system.symbols[key]: value for key, value in zip(dynamics.parameters, p, strict=True)}
     block = _closed_block(flows, vanishing, composition)
-    return _root(_eliminate({y: flows[y] for y in block}, point), system.symbols[name], point)
+    root = _root(_eliminate({y: flows[y] for y in block}, point), system.symbols[name], point)
+    return root.evalf(10) if any(equation.rhs.has(sympy.Float) for equation in system.equations) else root
 
 
 def _generic_values(system: System, dynamics: Dynamics, parameters: Mapping[str, Any] | None) -> dict[str, float]:

@@ -72,5 +72,5 @@ def _record(system: System, vary: str, parameters: Mapping[str, Any], found: Thr
             formula = threshold_formula(system, vary, parameters=parameters)
             value = formula.subs({sympy.Symbol(key): v for key, v in dynamics.values(parameters, [name]).items()})
             if value.is_real and abs(value / found.invasion - 1) < 1e-5:
-                record["formula"] = str(formula)
+                record["formula"] = str(formula.evalf(7) if formula.has(sympy.Float) else formula)
     return record

@@ -110,6 +110,7 @@ def test_the_module_computes_the_printed_equations_and_those_follow_from_the_rul
         (AWKWARD, GAPS, "count-master", 400),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*(was|were) dropped")
 def test_the_jacobian_matches_differences_and_is_sparse_when_large(model, graph, closure, size):
     module = derived(model, graph, closure, size).module()
     y, p = somewhere(module)
@@ -186,6 +187,7 @@ def test_a_reduced_system_has_the_same_solution(closure):
 
 
 @pytest.mark.parametrize("closure", [*ARRAYS, "binomial"])
+@pytest.mark.filterwarnings("ignore:.*not the time")
 def test_names_change_no_number(closure):
     text = "states: {0}, {1}\n{0} + {1} -> {1} + {1} : {2}\n{1} -> {0} : {3} + {4} * n({0}) / degree"
     finals = []

@@ -37,6 +37,7 @@ def course(system):
 
 
 @pytest.mark.parametrize(("graph", "closure", "options"), CLOSURES)
+@pytest.mark.filterwarnings("ignore:.*not the time")
 def test_odd_names_give_the_numbers_of_plain_ones(graph, closure, options):
     expected = course(cg.derive("sirs", graph, closure, **options))
     for names in NAMES:
@@ -50,6 +51,7 @@ def test_odd_names_give_the_numbers_of_plain_ones(graph, closure, options):
 
 
 @pytest.mark.parametrize("names", NAMES)
+@pytest.mark.filterwarnings("ignore:.*not the time")
 def test_two_patterns_never_share_a_name_or_a_picture(names):
     exact = cg.hierarchy(sirs(names), "square", 2)
     patterns = {
@@ -73,6 +75,7 @@ def test_odd_file_names_and_comments_give_valid_python(from_odd_files):
 
 
 @needs_latex
+@pytest.mark.filterwarnings("ignore:.*not the time")
 def test_odd_names_give_valid_latex(from_odd_files, tmp_path):
     systems = [cg.derive(sirs(names), "generic", closure) for names in NAMES for closure in ("pair", "bethe:1")]
     typeset(tmp_path, fragments=[system.latex(fragment=True) for system in systems])

@@ -88,6 +88,7 @@ def test_a_shorter_reach_leaves_the_rest_out():
         coefficients("generic")
 
 
+@pytest.mark.filterwarnings("ignore:.*(was|were) dropped")
 def test_the_result_is_plain_json_a_table_and_a_plot():
     counted = coefficients(nx.karate_club_graph())
     data = json.loads(counted.content("graph.json"))

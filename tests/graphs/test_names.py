@@ -95,6 +95,7 @@ def test_a_registered_lattice_is_found_by_name(monkeypatch):
         register_lattice(Lattice("square", lattice.bonds))
 
 
+@pytest.mark.filterwarnings("ignore:.*(was|were) dropped")
 def test_a_networkx_graph_keeps_any_labels_and_its_isolated_nodes():
     graph = nx.MultiDiGraph([("a", (0, 1)), ((0, 1), "a"), (3, 3), (3, "a")])
     graph.add_edge(frozenset(), "a", weight=0)
@@ -109,12 +110,14 @@ def test_a_networkx_graph_keeps_any_labels_and_its_isolated_nodes():
 
 
 @pytest.mark.parametrize("kind", [sparse.csr_array, sparse.coo_matrix, sparse.lil_array, sparse.triu, np.asarray])
+@pytest.mark.filterwarnings("ignore:.*(was|were) dropped")
 def test_a_matrix_gives_the_graph_of_networkx(kind):
     graph = nx.karate_club_graph()
     network = as_graph(kind(nx.to_numpy_array(graph)))
     assert np.array_equal(network.adjacency.indices, nx.to_scipy_sparse_array(graph).indices)
 
 
+@pytest.mark.filterwarnings("ignore:.*(was|were) dropped")
 def test_a_network_counts_its_own_edges_between_degrees():
     graph = nx.karate_club_graph()
     expected = {(k, m): Fraction(n, 156) for k, row in nx.degree_mixing_dict(graph).items() for m, n in row.items()}

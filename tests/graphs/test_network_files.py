@@ -327,6 +327,7 @@ def write_market(graph, path):
         lambda graph, path: np.savetxt(path, nx.to_numpy_array(graph)),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*(was|were) dropped")
 def test_what_the_libraries_write_is_read_back(tmp_path, write, kind):
     graph = kind(nx.relabel_nodes(nx.les_miserables_graph(), {"Valjean": "Jean Valjean é"}))
     graph.add_node("Alone")

@@ -62,6 +62,7 @@ def test_a_time_between_steps_gets_the_last_completed_step():
     assert run.densities["B"].tolist() == [0, 1, 0, 1]  # though 0.3 / 0.1 is just below 3
 
 
+@pytest.mark.filterwarnings("ignore:.*(was|were) dropped")
 def test_a_network_keeps_its_size_and_a_small_one_gets_more_runs():
     run = simulate("sir", nx.karate_club_graph(), parameters={"beta": 1}, times=[0])
     assert (run.nodes, run.runs, run.mean_degree) == (34, 1000, pytest.approx(2 * 78 / 34))

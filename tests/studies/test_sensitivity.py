@@ -60,6 +60,7 @@ def test_too_few_output_times_get_a_warning():
         ("A -> B : 1", "square", "no contact"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:the default start")
 def test_a_model_whose_densities_pairs_do_not_fix_is_refused(model, graph, words):
     with pytest.raises(ModelError, match=words):
         sensitivity_band(measured(model, graph, size=100))

@@ -7,10 +7,11 @@ import os
 import re
 import zipfile
 import zlib
+from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any
 
-from closuregen.errors import GraphError, LimitError
+from closuregen.errors import GraphError, LimitError, recorded_warnings
 from closuregen.files import FilePath, decode, plain
 from closuregen.graphs.network import Network, Records
 from closuregen.graphs.readers.columns import Columns, asked_columns
@@ -67,8 +68,10 @@ def read_network(path: FilePath, *, columns: Columns = None) -> Network:
     asked = asked_columns(columns)
     text = decode(_unpacked(source), source, GraphError)
     try:
-        records = _records(text if text.isascii() and "\x1a" not in text else _plain(text), name, asked)
-        return records.network(name, asked or ())
+        with recorded_warnings() as said:
+            records = _records(text if text.isascii() and "\x1a" not in text else _plain(text), name, asked)
+        network = records.network(name, asked or ())
+        return replace(network, assumptions=(*said, *network.assumptions))
     except (GraphError, LimitError) as cause:
         placed = re.match(r"line (\d+): (.*)", str(cause), re.DOTALL)
         raise type(cause)(f"{source}:{placed[1]}: {placed[2]}" if placed else f"{source}: {cause}") from None
