@@ -27,6 +27,7 @@ _CHEAP_JACOBIAN_SIZE = 2_500
 _JACOBIAN_SIZE = 20_000
 _RESTART_FACTOR = 1e4
 _DIVERGED = 1e6
+_FADED = 1e-14
 #: Progress is judged after this many steps, or this many evaluations.
 _STRETCH_STEPS, _STRETCH_CALLS = 1_000, 10_000
 #: A step gets nowhere if it moves the densities, or the time in units of the fastest rate, by less than this. That is
@@ -104,7 +105,9 @@ class _Integration:
         # A density that is found by subtraction from 1 has no digits to follow below this.
         self.resolution = 1e-9 * dynamics.subtracted(p)
         smallest = self._levels(start).min()
-        self.negligible = max(min(1e-250 if self.small and dynamics.has_jacobian else 1e-40, 1e-20 * smallest), 1e-290)
+        self.negligible = max(min(1e-250 if self.small else 1e-40, 1e-20 * smallest), 1e-290)
+        # Where evaluations are costly, a decay is followed only to here if nothing else moves.
+        self.faded = 0.0 if self.small and dynamics.has_jacobian else min(_FADED, 1e-6 * smallest)
         self.stretch = _Stretch(0.0, 0, 0, self._levels(start))
 
     def run(self) -> Array:
@@ -129,7 +132,10 @@ class _Integration:
         levels = self._levels(self.y)
         with self._solver(flow, levels.min()) as solver:
             trouble = self._follow(solver, levels, advance)
-        if trouble:
+        if self._has_faded(levels):
+            self.y = np.where(np.abs(self.y) < self.faded, 0.0, self.y)
+            self._stay()
+        elif trouble:
             self.spare_methods = [method for method in self.spare_methods if method != self.method]
             if not self.spare_methods:
                 raise NumericalError(f"the integration of {self.dynamics.closure} {trouble}")
@@ -142,7 +148,10 @@ class _Integration:
         origin, taken = self.t, 0
         ahead, (earlier_t, earlier_y) = self.times - origin, (1 / self.pace, self.y)
         while solver.status == "running":
-            solver.step()
+            try:
+                solver.step()
+            except NumericalError as failure:  # in an iterative closure, at a trial state that another method may avoid
+                return f"fails near t = {self.t:.6g}: {failure}"
             if solver.status == "failed" or not np.isfinite(solver.y).all():
                 return f"fails near t = {self.t:.6g}: no step is short enough to meet the tolerance there"
             self.t, self.y, self.step_size = origin + solver.t, solver.y, solver.step_size
@@ -194,6 +203,15 @@ class _Integration:
 
     def _stay(self) -> None:
         self.path[:, self.filled :], self.filled = self.y[:, None], len(self.times)
+
+    def _has_faded(self, earlier: Array) -> bool:
+        """Whether some densities are vanishing, and the others are at rest without them, so that none can return."""
+        levels = self._levels(self.y)
+        tiny = levels < self.faded
+        if not tiny.any() or np.any(levels[tiny] >= earlier[tiny]):
+            return False
+        flow = self._flow(0.0, np.where(np.abs(self.y) < self.faded, 0.0, self.y))
+        return bool(np.abs(flow).max() <= 1e-3 * self.faded * self.pace)
 
     def _at_rest(self, earlier: Array, atol: float) -> bool:
         """Whether nothing has changed in the second half of the leg, and the flow is as small as errors can make it.

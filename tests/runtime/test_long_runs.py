@@ -89,6 +89,7 @@ def dense(matrix):
         ("si", "square", "cluster:3x3", {}, 1, 1),
         ("si", "triangular", "bethe:3", {}, 1, 1),
         ("si", "triangular", "maxent:triangle", {}, 1, 1),
+        ("sis", "square", "maxent:star", {}, 0.15, 0),
         ("dimer", "chain", "cluster:6", {}, 1, 1 - math.exp(-2)),  # Flory (1939)
         ("dimer", "regular:3", "effective-degree", {}, 1, 7 / 8),  # exact on a tree
     ],
