@@ -51,14 +51,16 @@ class NotedWarning(ClosuregenWarning):
     """A warning that repeats a note, for those who do not see notes. The command line shows the note alone."""
 
 
-_recorded: ContextVar[tuple[list[str], ...]] = ContextVar("recorded", default=())
+#: The lists that take each warning, and whether it is kept from the user.
+_recorded: ContextVar[tuple[tuple[list[str], ...], bool]] = ContextVar("recorded", default=((), False))
 
 
 @contextmanager
-def recorded_warnings() -> Iterator[list[str]]:
-    """Keep the warnings that the block issues, so that a result can carry the assumptions behind it."""
+def recorded_warnings(*, silent: bool = False) -> Iterator[list[str]]:
+    """Keep the warnings that the block issues, so that a result can carry them. If `silent`, nobody else gets them."""
     said: list[str] = []
-    token = _recorded.set((*_recorded.get(), said))
+    outer, is_silent = _recorded.get()
+    token = _recorded.set(((said,), True) if silent else ((*outer, said), is_silent))
     try:
         yield said
     finally:
@@ -72,8 +74,11 @@ def note(message: str) -> None:
 
 def warn(message: str, category: type[ClosuregenWarning] = ClosuregenWarning) -> None:
     """Issue a `ClosuregenWarning` that points at the caller's own code."""
-    for said in _recorded.get():
+    lists, is_silent = _recorded.get()
+    for said in lists:
         said.append(message)
+    if is_silent:
+        return
     package = os.path.dirname(__file__) + os.sep
     frame: FrameType | None = sys._getframe()
     level = 1

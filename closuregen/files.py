@@ -2,14 +2,16 @@
 
 import codecs
 import os
+import re
 import secrets
 import shutil
 import stat
 import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 
-from closuregen.errors import InputError, LimitError
+from closuregen.errors import InputError, LimitError, quote, warn
 
 FilePath = str | os.PathLike[str]
 
@@ -23,6 +25,9 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+
+# Five bytes are undefined in Windows-1252, and keep their numbers.
+_STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)}
 
 _TYPOGRAPHY = str.maketrans(
     dict.fromkeys("\u00a0\u2000\u2001\u2002\u2003\u2004\u2005\u2006\u2007\u2008\u2009\u200a\u202f\u205f\u3000", " ")
@@ -50,18 +55,32 @@ def encoding_of(data: bytes) -> str:
     return "utf-8"
 
 
-def decode(data: bytes, source: str, error: type[InputError]) -> str:
-    """The text of a file, with every line ending in a plain newline."""
-    encoding = encoding_of(data)
+def decode(data: bytes, name: str, encoding: str | None = None) -> str:
+    """The text of a file, with every line ending in a plain newline. `name` is for a warning."""
+    found = encoding or encoding_of(data)
     try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError as cause:
-        if encoding != "cp1252":
-            raise error(f"{source}: broken {encoding} at byte {cause.start}; save it again as UTF-8") from None
-        text = data.decode("latin-1")  # the five bytes that Windows-1252 leaves undefined
+        text = _mixed(data, name) if found == "cp1252" and not encoding else data.decode(found)
+    except UnicodeError as cause:
+        line = data.count(b"\n", 0, getattr(cause, "start", 0)) + 1
+        raise InputError(f"line {line}: broken {found}; save the file again as UTF-8") from None
+    except LookupError:
+        raise InputError(f"{quote(encoding)} is no encoding of text; name one such as utf-8 or cp1252") from None
     if "\0" in text:
-        raise error(f"{source}: not a text file; save it as plain text")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+        raise InputError("not a text file; save it as plain text")
+    return text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _mixed(data: bytes, name: str) -> str:
+    """Bytes that are not all UTF-8. What is stays so, lest one stray byte should respell every other name."""
+    text = data.decode("utf-8", "surrogateescape")
+    stray = re.search("[\udc80-\udcff]", text)
+    if stray and re.search("[^\0-\x7f\udc80-\udcff]", text) and "\0" not in text:
+        line = text.count("\n", 0, stray.start()) + 1
+        warn(
+            f"{name}: line {line} has a byte that is no UTF-8, though other letters are; such bytes were read as "
+            "Windows-1252. Save the file again as UTF-8 or, for a network, give --read encoding=NAME"
+        )
+    return text.translate(_STRAY_BYTES)
 
 
 def plain(text: str) -> str:
@@ -78,6 +97,16 @@ def is_file(name: FilePath) -> bool:
     return os.path.exists(name) and not os.path.isdir(name)
 
 
+@contextmanager
+def in_file(source: str, error: type[InputError]) -> Iterator[None]:
+    """Give the errors of the block this class, and the place `source:LINE`."""
+    try:
+        yield
+    except InputError as cause:
+        message = re.sub(r"^(?:line (\d+):)? ?", lambda at: f":{at[1]}: " if at[1] else ": ", str(cause), count=1)
+        raise (LimitError if isinstance(cause, LimitError) else error)(source + message) from None
+
+
 def without_folder(messages: Iterable[str], path: FilePath) -> tuple[str, ...]:
     """Messages on a file that name it without its folder, so that they are the same wherever it lies."""
     return tuple(message.replace(os.fspath(path), os.path.basename(path), 1) for message in messages)
@@ -92,7 +121,8 @@ def read_description(path: FilePath, error: type[InputError]) -> str:
         raise error(f"{os.fspath(path)}: {cause.strerror}") from None
     if len(data) > MAX_DESCRIPTION_BYTES:
         raise LimitError(f"{os.fspath(path)}: larger than the limit of {MAX_DESCRIPTION_BYTES:,} bytes")
-    return decode(data, os.fspath(path), error)
+    with in_file(os.fspath(path), error):
+        return decode(data, os.path.basename(path))
 
 
 def write_files(contents: Mapping[Path, str | bytes]) -> None:

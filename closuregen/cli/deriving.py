@@ -18,6 +18,7 @@ def derive(
     time_step: o.TimeStep = None,
     size: o.Size = None,
     columns: o.Columns = None,
+    read: o.Read = None,
     outputs: o.SystemOutputs = None,
     fragment: o.Fragment = False,
     parts: Annotated[
@@ -35,7 +36,7 @@ def derive(
     chosen = chosen_parts(parts.replace(" ", "").split(",")) if parts else None
     nodes = o.count_from(size, "--size")
     system = derivation.derive(
-        model, o.graph_from(graph, columns), closure, reduced=reduced, time_step=time_step, size=nodes
+        model, o.graph_from(graph, columns, read), closure, reduced=reduced, time_step=time_step, size=nodes
     )
     indices = o.equations_from(equations, len(system.balances))
     in_latex = chosen or (["model", "legend", "open", "closure"] if open_ else None)
@@ -53,6 +54,7 @@ def hierarchy(
     graph: o.GraphName,
     order: Annotated[int, typer.Option(metavar="N", help="The most sites in a pattern that gets an equation.")],
     columns: o.Columns = None,
+    read: o.Read = None,
     outputs: o.LatexOutputs = None,
     fragment: o.Fragment = False,
     equations: o.Equations = None,
@@ -63,7 +65,7 @@ def hierarchy(
     from closuregen import open_hierarchy
 
     o.check_endings(outputs, (".tex",))
-    exact = open_hierarchy.hierarchy(model, o.graph_from(graph, columns), order)
+    exact = open_hierarchy.hierarchy(model, o.graph_from(graph, columns, read), order)
     indices = o.equations_from(equations, len(exact.patterns))
     write({path: exact.content(path, fragment=fragment, equations=indices, width=width) for path in outputs or ()})
     if as_json:

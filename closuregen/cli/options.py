@@ -23,6 +23,10 @@ def _output(formats: str) -> object:
 Model = Annotated[str, Argument(metavar="MODEL", help="A built-in model, such as sis, or a model file.")]
 GraphName = Annotated[str, Option("--graph", metavar="G", help="Such as square or regular:4, or a file.")]
 Columns = Annotated[str | None, Option(metavar="A,B", help="The columns of a network file that hold an edge's ends.")]
+Read = Annotated[
+    list[str] | None,
+    Option(metavar="KEY=VALUE", help="How to read a network file: header, missing, sheet, encoding or format."),
+]
 Closure = Annotated[str, Option("--closure", metavar="C", help="Such as pair or cluster:2x2.")]
 Closures = Annotated[list[str], Option("--closure", metavar="C", help="Such as pair or cluster:2x2. May be repeated.")]
 Set = Annotated[list[str] | None, Option("--set", metavar="NAME=VALUE", help="Parameters, as in beta=0.5,gamma=2/5.")]
@@ -54,11 +58,11 @@ def check_endings(outputs: Sequence[Path] | None, allowed: Sequence[str] = DATA_
         ending_of(path, allowed)
 
 
-def graph_from(name: str, columns: str | None) -> "Graph":
-    """The graph that `--graph` and `--columns` name."""
+def graph_from(name: str, columns: str | None, read: Sequence[str] | None) -> "Graph":
+    """The graph that `--graph`, `--columns` and `--read` name."""
     from closuregen.graphs import as_graph
 
-    return as_graph(name, columns=columns)
+    return as_graph(name, **{"columns": columns} | assignments(read, "--read"))
 
 
 def assignments(texts: Sequence[str] | None, flag: str) -> dict[str, str]:

@@ -26,6 +26,7 @@ def solve(
     reduced: o.Reduced = False,
     size: o.Size = None,
     columns: o.Columns = None,
+    read: o.Read = None,
     outputs: o.Outputs = None,
     as_json: o.Json = False,
 ) -> None:
@@ -36,7 +37,7 @@ def solve(
     parameters, start = o.assignments(set_, "--set"), o.assignments(initial, "--initial")
     times, nodes = o.times_from(until, points, time_step), o.count_from(size, "--size")
     system = derivation.derive(
-        model, o.graph_from(graph, columns), closure, reduced=reduced, time_step=time_step, size=nodes
+        model, o.graph_from(graph, columns, read), closure, reduced=reduced, time_step=time_step, size=nodes
     )
     show(runtime.solve(system, parameters=parameters, initial=start, times=times), outputs, as_json)
 
@@ -58,6 +59,7 @@ def simulate(
     ] = None,
     scheduler: o.Scheduler = None,
     columns: o.Columns = None,
+    read: o.Read = None,
     outputs: o.Outputs = None,
     as_json: o.Json = False,
 ) -> None:
@@ -69,7 +71,7 @@ def simulate(
     with scheduler_executor(scheduler) as executor:
         result = stochastic.simulate(
             model,
-            o.graph_from(graph, columns),
+            o.graph_from(graph, columns, read),
             parameters=o.assignments(set_, "--set"),
             initial=o.assignments(initial, "--initial"),
             times=o.times_from(until, points, time_step),
@@ -99,6 +101,7 @@ def compare(
     seed: o.Seed = None,
     scheduler: o.Scheduler = None,
     columns: o.Columns = None,
+    read: o.Read = None,
     outputs: Annotated[
         list[Path] | None,
         typer.Option(
@@ -122,7 +125,7 @@ def compare(
     with scheduler_executor(scheduler) as executor:
         result = comparison.compare(
             model,
-            o.graph_from(graph, columns),
+            o.graph_from(graph, columns, read),
             list(dict.fromkeys(closures)),
             parameters=o.assignments(set_, "--set"),
             initial=o.assignments(initial, "--initial"),

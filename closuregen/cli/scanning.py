@@ -10,6 +10,7 @@ from closuregen.errors import ParameterError, quote
 from closuregen.results import DATA_ENDINGS
 
 if TYPE_CHECKING:
+    from closuregen.graphs import Graph
     from closuregen.studies.correction import Correction
     from closuregen.system import System
 
@@ -32,6 +33,7 @@ def threshold(
     time_step: o.TimeStep = None,
     size: o.Size = None,
     columns: o.Columns = None,
+    read: o.Read = None,
     outputs: o.Outputs = None,
     as_json: o.Json = False,
 ) -> None:
@@ -40,7 +42,7 @@ def threshold(
 
     o.check_endings(outputs)
     parameters = o.assignments(set_, "--set")
-    systems = _systems(model, graph, closures, time_step, size, columns)
+    systems = _systems(model, o.graph_from(graph, columns, read), closures, time_step, size)
     show(threshold_table(systems, vary, parameters, extrapolated=extrapolate), outputs, as_json)
 
 
@@ -53,6 +55,7 @@ def steady(
     time_step: o.TimeStep = None,
     size: o.Size = None,
     columns: o.Columns = None,
+    read: o.Read = None,
     outputs: o.DataOutputs = None,
     as_json: o.Json = False,
 ) -> None:
@@ -61,7 +64,7 @@ def steady(
 
     o.check_endings(outputs, DATA_ENDINGS)
     parameters, start = o.assignments(set_, "--set"), o.assignments(initial, "--initial")
-    (system,) = _systems(model, graph, [closure], time_step, size, columns)
+    (system,) = _systems(model, o.graph_from(graph, columns, read), [closure], time_step, size)
     show(steady_states(system, parameters=parameters, initial=start), outputs, as_json)
 
 
@@ -88,6 +91,7 @@ def sweep(
     scheduler: o.Scheduler = None,
     time_step: o.TimeStep = None,
     columns: o.Columns = None,
+    read: o.Read = None,
     outputs: o.Outputs = None,
     as_json: o.Json = False,
 ) -> None:
@@ -102,7 +106,7 @@ def sweep(
             parameters=o.assignments(set_, "--set"),
             initial=o.assignments(initial, "--initial"),
             correction=None if correction is None else _correction_from(correction, next(iter(grid))),
-            systems=_systems(model, graph, closures, time_step, size, columns),
+            systems=_systems(model, o.graph_from(graph, columns, read), closures, time_step, size),
             vary=grid,
             state=state,
             simulate=simulate,
@@ -136,6 +140,7 @@ def correct(
     scheduler: o.Scheduler = None,
     time_step: o.TimeStep = None,
     columns: o.Columns = None,
+    read: o.Read = None,
     outputs: o.Outputs = None,
     as_json: o.Json = False,
 ) -> None:
@@ -145,7 +150,7 @@ def correct(
 
     o.check_endings(outputs)
     grid, parameters = o.grid_from(vary), o.assignments(set_, "--set")
-    (system,) = _systems(model, graph, [closure], time_step, size, columns)
+    (system,) = _systems(model, o.graph_from(graph, columns, read), [closure], time_step, size)
     with scheduler_executor(scheduler) as executor:
         result = fit_correction(
             system,
@@ -174,10 +179,10 @@ def _correction_from(text: str, parameter: str) -> "Correction":
 
 
 def _systems(
-    model: str, graph: str, closures: list[str], time_step: str | None, size: str | None, columns: str | None
+    model: str, graph: "Graph", closures: list[str], time_step: str | None, size: str | None
 ) -> list["System"]:
     from closuregen.derivation import derive
     from closuregen.model import as_model
 
-    process, where, nodes = as_model(model), o.graph_from(graph, columns), o.count_from(size, "--size")
-    return [derive(process, where, closure, time_step=time_step, size=nodes) for closure in dict.fromkeys(closures)]
+    process, nodes = as_model(model), o.count_from(size, "--size")
+    return [derive(process, graph, closure, time_step=time_step, size=nodes) for closure in dict.fromkeys(closures)]

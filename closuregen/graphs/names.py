@@ -4,7 +4,7 @@ import os
 import re
 import sys
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
@@ -19,6 +19,7 @@ from closuregen.graphs.generic import Generic
 from closuregen.graphs.lattice import Lattice
 from closuregen.graphs.network import Network, matrix_records, networkx_records
 from closuregen.graphs.readers import Columns, read_network
+from closuregen.graphs.readers.choices import Choices
 from closuregen.graphs.small_world import SmallWorld
 from closuregen.graphs.tabulated import PEYRARD_ROWS
 from closuregen.graphs.unit_cell import builtin_lattice, builtin_lattices, read_lattice
@@ -30,7 +31,7 @@ GraphLike = Any
 _named: dict[str, Graph] = {graph.name: graph for graph in (Generic(), *PEYRARD_ROWS)}
 
 
-def as_graph(graph: GraphLike, *, columns: Columns = None) -> Graph:
+def as_graph(graph: GraphLike, *, columns: Columns = None, **options: Any) -> Graph:
     """A graph from the command line's string or a typed object.
 
     Parameters
@@ -38,8 +39,8 @@ def as_graph(graph: GraphLike, *, columns: Columns = None) -> Graph:
     graph
         A name from `known_graphs`, the path of a unit cell or a network file, a `Graph`, a NetworkX graph, or an
         adjacency matrix from SciPy or NumPy. A name wins over a file of that name; `./square` is the file.
-    columns
-        For an edge list, the columns that hold an edge's ends. See `read_network`.
+    columns, options
+        For a network file, the columns that hold an edge's ends, and the other arguments of `read_network`.
 
     Examples
     --------
@@ -53,22 +54,26 @@ def as_graph(graph: GraphLike, *, columns: Columns = None) -> Graph:
         if not is_file(path):
             raise _unknown(path)
         if Path(path).suffix.lower() != ".toml":
-            return _warned(read_network(path, columns=columns))
+            Choices.of(columns, options)  # an unknown option gets the nearest name
+            return _warned(read_network(path, columns=columns, **options))
         graph = read_lattice(path)
-    if columns is not None:
-        raise GraphError("columns pick the ends of an edge in an edge-list file, and this graph is not one")
+    choices = Choices.of(columns, options)
+    if choices.options or (choices.columns and (isinstance(graph, Graph) or not choices.ignores_weights)):
+        raise GraphError("columns and the other options say how to read a network file, and this graph is not one")
     if isinstance(graph, Graph):
         return graph
     # An object of either library exists only once that library is loaded.
     networkx, sparse = sys.modules.get("networkx"), sys.modules.get("scipy.sparse")
     if networkx and isinstance(graph, networkx.Graph):
-        return _warned(networkx_records(graph).network(" ".join(str(graph.name).split()) or "network"))
-    if isinstance(graph, np.ndarray) or (sparse and sparse.issparse(graph)):
-        return _warned(matrix_records(graph, "an adjacency matrix").network("network"))
-    raise GraphError(
-        f"a graph is a name, a path, a NetworkX graph or an adjacency matrix from SciPy or NumPy, "
-        f"not a {type(graph).__name__}"
-    )
+        records, name = networkx_records(graph), " ".join(str(graph.name).split())
+    elif isinstance(graph, np.ndarray) or (sparse and sparse.issparse(graph)):
+        records, name = matrix_records(graph, "an adjacency matrix"), ""
+    else:
+        raise GraphError(
+            f"a graph is a name, a path, a NetworkX graph or an adjacency matrix from SciPy or NumPy, "
+            f"not a {type(graph).__name__}"
+        )
+    return _warned((replace(records, weights=None) if choices.ignores_weights else records).network(name or "network"))
 
 
 def _warned(network: Network) -> Network:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from closuregen.errors import GraphError, note, quote
+from closuregen.errors import GraphError, note, quote, warn
 from closuregen.graphs.base import MAX_IRREGULAR_EDGES, MAX_NODES, Adjacency, Graph, check_limit
 
 
@@ -25,8 +25,8 @@ class Network(Graph):
         What the source calls each node.
     note
         One line on what was read and what was dropped.
-    columns
-        The columns of its file that were asked for.
+    columns, options
+        The columns of its file that were asked for, and what else was said of the file.
     assumptions
         What was guessed or left out as it was read.
     losses
@@ -40,10 +40,15 @@ class Network(Graph):
     columns: Sequence[str] = field(default=(), repr=False)
     assumptions: tuple[str, ...] = field(default=(), repr=False)
     losses: tuple[str, ...] = field(default=(), repr=False)
+    options: Sequence[str] = field(default=(), repr=False)
 
     @property
     def arguments(self) -> list[str]:
-        return [*super().arguments, *["--columns", ",".join(self.columns)] * bool(self.columns)]
+        flags = {"--columns": self.columns, "--read": self.options}
+        return [
+            *super().arguments,
+            *(word for flag, given in flags.items() if given for word in (flag, ",".join(given))),
+        ]
 
     @property
     def description(self) -> str:
@@ -74,7 +79,7 @@ class Records:
     """Edges as a source lists them, each from node number `first[i]` to `second[i]`.
 
     `form` names the source for the note, and `ignored` what else it held. In a matrix, an entry and its mirror image
-    are one edge.
+    are one edge. `doubt_of_weights` is a warning, unless the weights are ignored.
     """
 
     form: str
@@ -85,12 +90,15 @@ class Records:
     directed: bool = False
     is_matrix: bool = False
     ignored: Sequence[str] = ()
+    doubt_of_weights: str = ""
 
-    def network(self, name: str, columns: Sequence[str] = ()) -> Network:
+    def network(self, name: str) -> Network:
         """The simple graph, with a note on what that leaves out."""
         nodes, first, second = len(self.labels), np.asarray(self.first), np.asarray(self.second)
         check_limit(nodes, MAX_NODES, "nodes")
         check_limit(len(first), 2 * MAX_IRREGULAR_EDGES, "edge records")
+        if self.doubt_of_weights and self.weights is not None:
+            warn(self.doubt_of_weights)
         weights = np.ones(len(first)) if self.weights is None else np.asarray(self.weights, dtype=float)
         if (unknown := np.flatnonzero(np.isnan(weights) & (first != second))).size:
             ends = " and ".join(quote(self.labels[end[unknown[0]]]) for end in (first, second))
@@ -121,7 +129,7 @@ class Records:
             f"{name}: the weights of the edges were dropped, so all act at the same rate": weighted,
         }
         lost = tuple(loss for loss, applies in losses.items() if applies)
-        return Network(name, adjacency, self.labels, summary, tuple(columns), assumptions=lost, losses=lost)
+        return Network(name, adjacency, self.labels, summary, assumptions=lost, losses=lost)
 
 
 def counted(count: int, noun: str) -> str:

@@ -14,8 +14,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from closuregen.errors import ClosuregenWarning, GraphError, InputError, LimitError
-from closuregen.graphs import as_graph, read_network, readers
-from closuregen.graphs.readers.integers import integer_rows
+from closuregen.graphs import as_graph, read_network
+from closuregen.tables import sources
+from closuregen.tables.integers import integer_rows
 
 #: A triangle with a tail.
 PAW = {frozenset(pair) for pair in [(1, 2), (1, 3), (2, 3), (3, 4)]}
@@ -127,7 +128,7 @@ def test_compression_is_seen_whatever_the_name_and_a_cut_file_is_refused(read, p
 
 
 def test_a_file_that_unpacks_past_the_limit_is_refused(read, monkeypatch):
-    monkeypatch.setattr(readers, "MAX_FILE_BYTES", 1000)
+    monkeypatch.setattr(sources, "MAX_FILE_BYTES", 1000)
     with pytest.raises(LimitError, match="unpacks"):
         read(gzip.compress(b"1 2\n" * 1000))
 
@@ -149,7 +150,6 @@ def test_a_file_that_unpacks_past_the_limit_is_refused(read, monkeypatch):
         ("1.000e+00 2.000e+00\n2.000e+00 3.000e+00\n", ["1 2", "2 3"]),
         ("1.1 1.10\n", ["1.1 1.10"]),
         ("9007199254740992 9007199254740993\n", ["9007199254740992 9007199254740993"]),
-        ("NA,ZA\nZA,BW\n", ["NA ZA", "ZA BW"]),
         ("#a,#b\n#b,#c\n", ["#a #b", "#b #c"]),
         ("#1 2\n2 3\n", ["2 3"]),
         ("[(0, 1), (1, 2)]", ["0 1", "1 2"]),
@@ -234,7 +234,7 @@ def test_a_guess_is_announced(read, text, message, nodes, count):
         ("%%MatrixMarket matrix coordinate " + "9" * 5000 + "\n2 2 1\n1 2\n", r"net.txt:1: .{,200}$"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not a text file"),
         (zipped("", ["[Content_Types].xml", "xl/workbook.xml"]), "save it as CSV"),
-        (zipped("1 2", ["a", "b"]), "archive of 2 files"),
+        (zipped("1 2", ["a", "b"]), "which of its 2 tables.*--read sheet="),
         ('{"nodes": []}', "JSON"),
         ("graph G {\n a -- b\n}", "DOT"),
         ('a,b\n"c,d\ne,f\n', r"net.txt:2: a quotation mark"),
@@ -257,12 +257,12 @@ def test_a_guess_is_announced(read, text, message, nodes, count):
         ("*Vertices 2\n*Edges\n1 3\n", r"net.txt:3: the nodes are numbered from 1 to 2"),
         ("*Vertices 99999999999\n", "limit"),
         ("%%MatrixMarket matrix coordinate pattern general\n2 3 1\n1 2\n", "square"),
-        ("%%MatrixMarket matrix coordinate pattern general\n3 3 2\n1 2\n", "Truncated"),
-        ("%%MatrixMarket matrix coordinate pattern general\n3 3 99999999999\n1 2\n", "ends before"),
+        ("%%MatrixMarket matrix coordinate pattern general\n3 3 2\n1 2\n", "2 entries, but there are 1"),
+        ("%%MatrixMarket matrix coordinate pattern general\n3 3 99999999999\n1 2\n", "cut short"),
         ("graph [ node [ id 1 ] edge [ source 1 target 2 ] ]", "'2', which is not the id"),
         ("graph [\n node [ id 1 ]\n node [ id", r"net.txt:3: not valid GML"),
         ("<graphml>\n<graph><node id='a'></graph>", r"net.txt:2: not valid XML"),
-        ("<?xml version='1.0'?><gexf/>", "<gexf>"),
+        ("<?xml version='1.0'?><svg/>", "<svg>"),
         ("<!DOCTYPE g [<!ENTITY a 'b'>]><graphml/>", "entities"),
     ],
     ids=lambda value: repr(value)[:30],

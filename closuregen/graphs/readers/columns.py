@@ -2,27 +2,56 @@
 
 import re
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from closuregen.errors import GraphError, quote, suggest, warn
-from closuregen.graphs.readers.grid import Grid
-from closuregen.graphs.readers.heading import named_ends, words_of
-
-Columns = str | Sequence[int | str] | None
+from closuregen.graphs.readers.end_names import named_ends, numbered_columns, twin_columns
+from closuregen.tables import Grid, words_of
 
 _WEIGHT_WORDS = re.compile(r"(edge)?weights?|w|wt|value|strength|count|freq(uency)?")
 _OTHER_WORDS = re.compile(r"t|ts|id|edge_?id|key|index|row|.*(time|date|day|week|month|year|step|type|class|layer).*")
+_PARTNER_WORDS = re.compile(r".*(friend|partner|alter|contact|nomin|neighbo|choice|peer|mate|target).*")
 
 
-def asked_columns(columns: Columns) -> list[str] | None:
-    """The user's choice of columns, as text."""
-    if columns is None:
-        return None
-    entries = columns.split(",") if isinstance(columns, str) else columns
-    if not isinstance(entries, Sequence) or len(entries) not in (2, 3):
-        raise GraphError(f"give two columns, by number or name, such as 2,3 or source,target, not {quote(columns)}")
-    return [str(entry).strip() for entry in entries]
+class Ends(NamedTuple):
+    """The columns, from 0, that together name an edge's first end; and the same for each of its partners."""
+
+    first: tuple[int, ...]
+    partners: tuple[tuple[int, ...], ...]
+
+    @property
+    def columns(self) -> list[int]:
+        return [*self.first, *(column for partner in self.partners for column in partner)]
+
+
+def wanted_names(asked: Sequence[str]) -> list[list[str]]:
+    """The names that a header must have for these columns: as they are spelt, or else taken apart."""
+    whole = [entry for entry in asked[:2] if not entry.isdecimal()]
+    parts = [part.strip() for entry in whole for part in re.split(r"\+|\.\.", entry) if not part.strip().isdecimal()]
+    return [whole] if whole == parts else [whole, parts]
+
+
+def chosen_ends(header: Sequence[str], width: int, asked: Sequence[str]) -> Ends:
+    """The columns that the user named: `a`, `a+b` for one id, or `a..c` for several partners."""
+
+    def spanned(entry: str) -> list[tuple[int, ...]]:
+        if entry.casefold() in map(str.casefold, header) or not re.search(r".(\+|\.\.).", entry):
+            return [(_position(entry, header, width),)]
+        if ".." not in entry:
+            return [tuple(_position(part.strip(), header, width) for part in entry.split("+"))]
+        low, high = sorted(_position(part.strip(), header, width) for part in entry.split("..", 1))
+        return [(column,) for column in range(low, high + 1)]
+
+    (first, *others), partners = map(spanned, asked[:2])
+    if others:
+        raise GraphError(f"only the second end can have several columns of partners, not {quote(asked[0])}")
+    if first in partners:
+        raise GraphError(f"the two ends of an edge need two columns, not column {first[0] + 1} twice")
+    if len(first) != len(partners[0]):
+        raise GraphError(f"both ends need as many columns, and {quote(asked[0])} and {quote(asked[1])} have not")
+    return Ends(first, tuple(partners))
 
 
 def _position(entry: str, header: Sequence[str], width: int) -> int:
@@ -41,23 +70,75 @@ def _position(entry: str, header: Sequence[str], width: int) -> int:
     raise GraphError(f"there is no column {quote(entry)}{suggest(entry, filter(None, header))}")
 
 
-def end_columns(grid: Grid, header: Sequence[str], name: str, asked: Sequence[str] | None) -> tuple[int, int]:
-    """The columns of an edge's two ends, from 0. Where the first two seem to be something else, the user must say."""
-    width = int(grid.widths.max())
-    if asked:
-        first, second = (_position(entry, header, width) for entry in asked[:2])
-        if first == second:
-            raise GraphError(f"the two ends of an edge need two columns, not column {first + 1} twice")
-        return first, second
-    if ends := named_ends(header):
-        return ends
+def guessed_ends(grid: Grid, header: Sequence[str], name: str) -> tuple[int, int]:
+    """The columns of an edge's two ends, from 0. Where they seem to be something else, the user must say."""
+    width, sample = int(grid.widths.max()), grid[:: 1 + len(grid) // 500_000]
     first = int(bool(header) and not header[0] and width > 2)  # an index has no name
+    ends = named_ends(header)
+    _refuse_numbered_partners(sample, header, ends or (first, first + 1))
+    _check_twins(sample, header, ends or (first, first + 1), name)
+    _warn_of_other_partners(sample, header, ends or (first, first + 1), name)
+    if ends:
+        return ends
     if weighed := [title for title in header[first : first + 2] if "weight" in words_of(title)]:
         raise GraphError(f"the column {quote(weighed[0])} does not look like an edge's end; choose two with --columns")
     if width > first + 2:
-        labelled = bool(header) and bool(_OTHER_WORDS.fullmatch(header[first].lower()))
-        _check_leading(grid[:: 1 + len(grid) // 500_000], first, name, labelled)
+        _check_leading(sample, first, name, bool(header) and bool(_OTHER_WORDS.fullmatch(header[first].lower())))
     return first, first + 1
+
+
+def _refuse_numbered_partners(grid: Grid, header: Sequence[str], ends: tuple[int, int]) -> None:
+    """A survey has a row for each respondent, and a column for each partner."""
+    for stem, columns in numbered_columns(header).items():
+        respondents = [column for column in range(columns[0]) if header[column]]
+        is_pair = len(columns) == 2 and not _PARTNER_WORDS.fullmatch(stem)
+        if is_pair or not respondents or not set(columns) & set(ends):
+            continue
+        partners = grid.distinct(*map(grid.column, columns))
+        shared = {column: (grid.distinct(grid.column(column)) & partners).sum() for column in respondents}
+        own = max(shared, key=shared.__getitem__)
+        if len(columns) > 2 or own in ends or (shared[own] and not re.search("time|da[yt]", header[own].lower())):
+            a, b, c = (header[column] for column in (own, columns[0], columns[-1]))
+            raise GraphError(
+                f"the header shows several columns of partners; to join each row's {quote(a)} to them all, give "
+                f"--columns '{a},{b}..{c}', or else name two columns"
+            )
+
+
+def _warn_of_other_partners(grid: Grid, header: Sequence[str], ends: tuple[int, int], name: str) -> None:
+    names = grid.distinct(*map(grid.column, ends))
+    for column in sorted(set(range(min(len(header), 100))) - set(ends)):
+        words = grid.column(column)[grid.is_word(grid.column(column))]
+        if len(set(words.tolist())) > 1 and names[words].mean() > 0.5 and not named_ends(header):
+            warn(
+                f"{name}: the column {quote(header[column])} names nodes too, and was ignored; for several partners "
+                f"give --columns {ends[0] + 1},{ends[1] + 1}..{column + 1}, or else {ends[0] + 1},{ends[1] + 1}"
+            )
+            return
+
+
+def _check_twins(grid: Grid, header: Sequence[str], ends: tuple[int, int], name: str) -> None:
+    """An id may span columns, as a household and a member do. One id then has several values in the other."""
+    twins = twin_columns(header)
+    if ends not in twins and sum(any(end in twin for twin in twins) for end in ends) == 2:
+        parts = [twin for twin in twins if set(twin) & set(ends)]
+        joined = ",".join("+".join(header[twin[side]] for twin in parts) for side in (0, 1))
+        raise GraphError(
+            f"the header shows ids in two columns; give --columns {joined} if they name a node together, or else name "
+            "the two columns of the ends"
+        )
+    ids = np.concatenate([grid.column(end) for end in ends])
+    for twin in set(twins) - {ends} if len(twins) > (ends in twins) else ():
+        values = np.concatenate([grid.column(column) for column in twin])
+        known = (ids != 0) & (values != 0)
+        is_measured = (grid.numbers[values] % 1 > 0).any() or _OTHER_WORDS.fullmatch(words_of(header[twin[0]])[0])
+        if not is_measured and len(np.unique((ids * len(grid.texts) + values)[known])) > len(np.unique(ids[known])):
+            joined = ",".join(f"{header[twin[side]]}+{header[ends[side]]}" for side in (0, 1))
+            warn(
+                f"{name}: one id has several values of {quote(header[twin[0]])}. If the two name a node together, give "
+                f"--columns {joined}; otherwise {header[ends[0]]},{header[ends[1]]}"
+            )
+            return
 
 
 def _check_leading(grid: Grid, first: int, name: str, labelled: bool) -> None:
@@ -98,16 +179,18 @@ def _check_leading(grid: Grid, first: int, name: str, labelled: bool) -> None:
 
 
 def weight_column(
-    grid: Grid, header: Sequence[str], ends: tuple[int, int], name: str, asked: Sequence[str] | None
+    grid: Grid, header: Sequence[str], ends: Sequence[int], name: str, asked: Sequence[str]
 ) -> int | None:
     """The column of weights: the one that is named so, or else a column of numbers just after the ends."""
     width = int(grid.widths.max())
-    if asked and len(asked) == 3:
+    if len(asked) == 3:
         return None if asked[2].lower() == "none" else _position(asked[2], header, width)
     titles = ["".join(words_of(title)) for title in header]
     named = [index for index, title in enumerate(titles) if _WEIGHT_WORDS.fullmatch(title) and index not in ends]
     if named:
         return min(named, key=lambda index: "weight" not in titles[index])
+    if len(ends) > 2:
+        return None
     column = max(ends) + 1
     codes = grid.column(column)
     values = grid.numbers[codes]
@@ -116,7 +199,7 @@ def weight_column(
     if column < len(titles) and _OTHER_WORDS.fullmatch(titles[column]):
         return None
     if (values == 0).any():
-        both = f"--columns {ends[0] + 1},{ends[1] + 1}"
+        both = f"--columns {','.join(asked or [str(end + 1) for end in ends])}"
         if not header and len(grid) > 10 and (np.diff(values) >= 0).all() and values[-1] > 1:
             warn(f"{name}: took column {column + 1}, which rises from 0, as a time; else use {both},{column + 1}")
             return None

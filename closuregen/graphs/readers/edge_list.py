@@ -1,138 +1,126 @@
-"""Edge lists and adjacency lists."""
+"""Edge lists: a table with a row for each edge."""
 
 import re
-import unicodedata
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from closuregen.errors import GraphError, quote, warn
-from closuregen.graphs.base import MAX_NODES, check_limit
 from closuregen.graphs.network import Records, counted
-from closuregen.graphs.readers.columns import end_columns, weight_column
-from closuregen.graphs.readers.grid import MISSING, TOTAL, Grid
-from closuregen.graphs.readers.heading import split_heading
-from closuregen.graphs.readers.integers import Integers
+from closuregen.graphs.readers import doubts
+from closuregen.graphs.readers.choices import Choices
+from closuregen.graphs.readers.columns import Ends, chosen_ends, guessed_ends, wanted_names, weight_column
+from closuregen.graphs.readers.end_names import named_ends
+from closuregen.graphs.readers.labels import numbered, whole_number_in
+from closuregen.graphs.readers.sizes import check_sizes, commented_sizes, without_size_line
+from closuregen.tables import MISSING, Grid, Heading, Integers, split_heading
 
 
-def edge_list(grid: Grid, name: str, asked: Sequence[str] | None) -> Records:
-    """One edge for each row."""
-    grid, header, titles = split_heading(grid, name, asked)
-    grid, declared = _without_sizes(grid, name) if len(grid) else (grid, 0)
+def edge_list(grid: Grid, name: str, choices: Choices, *, is_certain: bool = False) -> Records:
+    """The edges of a table. Unless its format `is_certain`, each guess is tested, and a doubtful one gets a warning."""
+    if is_certain:
+        choices = replace(choices, header=False, columns=choices.columns or ("1", "2", "3"))
+    heading, asked = _heading(grid, choices), choices.columns
+    grid, header = heading.body, heading.header
+    sizes = commented_sizes([*grid.comments, *map(heading.titles.shown, range(len(heading.titles)))])
+    if len(grid) and not sizes.lists_all and choices.header is not False:
+        grid, size_line = without_size_line(grid, name)
+        sizes = size_line or sizes
     if not len(grid) or grid.widths.max() < 2:
         raise GraphError("no row has two cells; write two nodes a line, with a space, tab, comma or semicolon between")
-    if not asked and not header:
-        _check_even(grid)
-    elif grid.separator is None and not asked and grid.widths.max() > len(header):
-        _refuse_width(grid, int(grid.widths.argmax()), len(header))
-    ends = end_columns(grid, header, name, asked)
-    weighed = weight_column(grid, header, ends, name, asked)
-    pairs = _ends(grid, ends, name, strict=not asked)
+    guess = None
+    if asked:
+        ends = chosen_ends(header, max(int(grid.widths.max()), len(header)), asked)
+    else:
+        doubts.check_widths(grid, header)
+        guess = guessed_ends(grid, header, name)
+        ends = Ends(guess[:1], (guess[1:],))
+    weighed = weight_column(grid, header, ends.columns, name, asked)
+    lone = np.flatnonzero(~np.all([grid.column(column) for column in ends.columns], axis=0))
+    grid, pairs = _pairs(grid, ends, name, choices.missing)
+    if not is_certain:
+        doubts.check_ends(grid, pairs, guess)
+        if lone.size and len(ends.partners) == 1 and choices.missing is None:
+            warn(f"{name}: {grid.cited(lone)} gave no edge; a name alone on a line was read as a node")
+        if choices.header is None:
+            doubts.warn_of_dropped_lines(heading._replace(body=grid), pairs, ends.columns[:2], name)
+        if guess and not header:
+            doubts.warn_of_split_names(grid, name)
+            doubts.warn_of_markup(grid, pairs, name)
     whole = (pairs[0] != 0) & (pairs[1] != 0)
     weights = None if weighed is None else _weights(grid[whole], weighed, name, bool(header))
     if any(re.match(r"bip\s", comment) for comment in grid.comments):  # KONECT numbers each side from 1
-        (left, first), (right, second) = (_numbered(grid, codes[whole], name, 0) for codes in pairs)
+        (left, first), (right, second) = (numbered(grid, codes[whole], name) for codes in pairs)
         labels: Sequence[Hashable] = [(1, label) for label in left] + [(2, label) for label in right]
-        return Records("a bipartite edge list", labels, first, second + len(left), weights)
-    labels, nodes = _numbered(grid, pairs, name, declared)
-    others = int(grid.widths.max()) - 2 - (weighed is not None)
-    ignored = [counted(max(others, 0), "other column"), *(f"the title {quote(title)}" for title in titles[:2])]
-    ignored.append(counted(max(len(titles) - 2, 0), "more title line"))
-    called = [quote(header[end]) if end < len(header) else str(end + 1) for end in ends]
+        records = Records("a bipartite edge list", labels, first, second + len(left), weights)
+    else:
+        labels, nodes = numbered(grid, pairs, name, sizes.nodes * sizes.lists_all)
+        others = int(grid.widths.max()) - len(ends.columns) - (weighed is not None) - (is_certain and weighed is None)
+        directed = any(re.match(r"asym\s|Directed graph", comment) for comment in grid.comments)
+        form, ignored = _description(heading, ends, asked, others)
+        records = Records(form, labels, nodes[0, whole], nodes[1, whole], weights, directed=directed, ignored=ignored)
+    check_sizes(sizes, records, name)
+    return records
+
+
+def _heading(grid: Grid, choices: Choices) -> Heading:
+    if (
+        len(grid) == 1
+        and choices.header is None
+        and named_ends(top := grid.row(0))
+        and len(top[0]) > 2
+        and top[0].isalpha()
+    ):
+        raise GraphError("the file has a header and no edges")
+    spellings = wanted_names(choices.columns)
+    cells = {cell.casefold() for row in range(min(len(grid), 30)) for cell in grid.row(row)[:1000]}
+    wanted = next((names for names in spellings if cells.issuperset(map(str.casefold, names))), spellings[-1])
+    return split_heading(grid, named_ends, wanted, choices.header)
+
+
+def _description(heading: Heading, ends: Ends, asked: Sequence[str], others: int) -> tuple[str, list[str]]:
+    """What the note calls the table, and what it says was left out."""
+    header, titles = heading.header, heading.titles
+    called = [quote(header[end]) if end < len(header) else str(end + 1) for end in ends.columns]
+    called = called if len(called) == 2 else list(map(quote, asked))
     form = "an edge list" + f" (columns {called[0]} and {called[1]})" * (bool(header) or others > 0)
-    directed = any(re.match(r"asym\s|Directed graph", comment) for comment in grid.comments)
-    return Records(form, labels, nodes[0, whole], nodes[1, whole], weights, directed=directed, ignored=ignored)
+    shown = [f"the title {quote(titles.shown(row))}" for row in range(min(len(titles), 2))]
+    return form, [counted(max(others, 0), "other column"), *shown, counted(len(titles) - len(shown), "more title line")]
 
 
-def adjacency_list(grid: Grid) -> Records:
-    """A node and its neighbours on each row."""
-    rows = [[text.removesuffix(":") for text in grid.row(index) if text.strip(":")] for index in range(len(grid))]
-    number = {label: index for index, label in enumerate(dict.fromkeys(label for row in rows for label in row))}
-    edges = np.array([(number[row[0]], number[label]) for row in rows for label in row[1:]], dtype=int)
-    return Records("an adjacency list", list(number), *edges.reshape(-1, 2).T)
-
-
-def _without_sizes(grid: Grid, name: str) -> tuple[Grid, int]:
-    """Leave out a first line of `nodes`, `nodes edges` or `nodes nodes edges`. Also the number of nodes, or 0."""
-    for comment in grid.comments[1:2]:  # KONECT's second line is `edges nodes nodes`
-        if re.match(r"a?sym\s", grid.comments[0]) and (sizes := re.fullmatch(r"\d+ (\d{1,9}) \1", comment)):
-            return grid, int(sizes[1])
-    values, rest = grid.numbers[grid.codes(0)].tolist(), grid[1:]
-    if not len(rest) or len(values) > 3 or not all(value >= 1 and value.is_integer() for value in values):
-        return grid, 0
-    if rest.widths[0] == 1 and len(values) == 1 and grid.numbers[rest.codes(0)[0]] == len(rest) - 1 > 0:
-        rest, values = rest[1:], [*values, len(rest) - 1]
-    present = rest.numbers[rest.distinct(rest.column(0), rest.column(1))]
-    nodes, edges = int(values[0]), values[-1]
-    if len(present) > nodes or (len(values) > 1 and edges != len(rest)) or (present > nodes).any():
-        return grid, 0
-    if len(values) == 3 and values[0] != values[1]:
-        return grid, 0
-    shown = f"{name}: line {grid.lines[0]}, {quote(grid.shown(0))},"
-    if grid.widths[0] == rest.width == 2 and (edges in present or len(rest) < 3):
-        if len(rest) > 10:
-            warn(f"{shown} was read as an edge; if it gives the numbers of nodes and edges, put # before it")
-        return grid, 0
-    if len(values) == 1 and len(present) < nodes == len(rest):
-        nodes = 0
-    warn(f"{shown} was read as the size of the network, not as {'a node' if grid.widths[0] == 1 else 'an edge'}")
-    return rest, nodes
-
-
-def _check_even(grid: Grid) -> None:
-    """Rows of different lengths may be an adjacency list, or hold names with the separator in them."""
-    paired = grid[grid.widths > 1]
-    if paired.widths.min() == paired.widths.max():
-        return
-    names, third = paired.distinct(paired.column(0), paired.column(1)), paired.column(2)
-    third = third[third != 0]
-    listing = names[third].mean() > 0.9 and paired.distinct(paired.column(0)).sum() == len(paired)
-    worded = paired.is_word(paired.column(1)).any() and paired.is_word(third).any()
-    if listing or (worded and grid.separator is None):
-        _refuse_width(paired, int((paired.widths != paired.width).argmax()), paired.width)
-
-
-def _refuse_width(grid: Grid, row: int, width: int) -> None:
-    raise GraphError(
-        f"line {grid.lines[row]}: {quote(grid.shown(row))} has {grid.widths[row]} cells, not {width}; put names with "
-        f"spaces in quotes, give the ends with --columns 1,2, or end the name of an adjacency list in .adjlist"
-    )
-
-
-def _ends(grid: Grid, columns: tuple[int, int], name: str, *, strict: bool) -> Integers:
-    """The cells of both ends, as two rows. Where a row names one node only, the other is 0."""
-    pairs = np.array([grid.column(column) for column in columns])
-    words = grid.is_word(pairs)
-    if not words.any():
-        pairs[~grid.is_number(pairs)] = 0
-    lone = np.flatnonzero(~pairs.all(axis=0))
-    for row in lone[:1000]:
-        if grid.widths[row] == 1 and re.search(r"[,;|\t]|\d \d", grid.shown(row)):
-            raise GraphError(
-                f"line {grid.lines[row]}: {quote(grid.shown(row))} is not separated as the other lines are"
-            )
-    odd = np.flatnonzero(words.any(axis=0))
-    if strict and 0 < len(odd) <= min(3, len(grid) / 5) and len(set(pairs[words])) == words.sum():
-        raise GraphError(
-            f"line {grid.lines[odd[0]]}: {quote(grid.shown(odd[0]))} has words where the other lines have numbers; put "
-            f"# before it, or give --columns {columns[0] + 1},{columns[1] + 1} if it is an edge"
+def _pairs(grid: Grid, ends: Ends, name: str, missing: str | None) -> tuple[Grid, Integers]:
+    """A row of the grid for each edge, and the cells of its two ends. A missing end is 0."""
+    cells = np.array([grid.column(column) for column in ends.columns])
+    marks = MISSING if missing is None else {missing} - {"none"}
+    used = np.flatnonzero(grid.distinct(cells if missing else cells[~grid.is_number(cells)])).tolist()
+    absent = np.isin(cells, [code for code in used if grid.texts[code] in marks])
+    if missing is None and (rows := np.flatnonzero(absent.any(axis=0))).size:
+        mark = grid.texts[cells[absent][0]]
+        warn(
+            f"{name}: {grid.cited(rows)} gave no edge: {quote(mark)} was read as missing, and a name beside it was "
+            f"read as a node. Confirm that with --read missing={mark}, or give missing=none if it is a name"
         )
-    summed = len(grid) > 3 and (TOTAL.fullmatch(last := grid.row(-1)[0]) or re.fullmatch(r"\(\d+", last))
-    if summed and (pairs == grid.codes(-1)[0]).sum() <= 1:
-        raise GraphError(f"line {grid.lines[-1]}: {quote(grid.shown(-1))} looks like a total; put # before it")
-    if broken := [code for code in np.flatnonzero(grid.distinct(pairs[words])).tolist() if "\n" in grid.texts[code]]:
-        line = grid.lines[(pairs == broken[0]).any(axis=0).argmax()]
-        raise GraphError(f"line {line}: a quotation mark here is not closed on its line")
-    if lone.size:
-        warn(f"{name}: {_lines(grid, lone)} gave no edge; a name alone on a line was read as a node")
-    return pairs
+    cells[absent] = 0
+    if len(ends.first) > 1:
+        return _joined(grid, cells.reshape(2, len(ends.first), -1))
+    if len(ends.partners) == 1:
+        return grid, cells
+    rows = np.tile(np.arange(len(grid)), len(ends.partners))
+    return grid[rows], np.array([cells[0, rows], cells[1:].ravel()])
 
 
-def _lines(grid: Grid, rows: Integers) -> str:
-    """The first of some rows and the number of the others, for a message."""
-    others = f" and {counted(len(rows) - 1, 'more line')}" * (len(rows) > 1)
-    return f"line {grid.lines[rows[0]]}, {quote(grid.shown(rows[0]))},{others}"
+def _joined(grid: Grid, cells: Integers) -> tuple[Grid, Integers]:
+    """Ids that span columns, as new texts such as `A+1`. `cells` has an axis for the end, the part and the row."""
+    distinct, which = np.unique(np.hstack(list(cells)).T, axis=0, return_inverse=True)
+    parts = [[grid.texts[code] for code in codes] for codes in distinct.tolist()]
+    parts = [[text if (n := whole_number_in(text)) is None else str(n) for text in each] for each in parts]
+    names = ["+".join(part.replace("\\", "\\\\").replace("+", "\\+") for part in each) for each in parts]
+    places = {text: len(grid.texts) + at for at, text in enumerate(dict.fromkeys(names))}
+    codes = np.array([places[text] for text in names]) * distinct.all(axis=1)
+    numbers = np.append(grid.numbers, np.full(len(places), np.nan))
+    return replace(grid, texts=[*grid.texts, *places], numbers=numbers), codes[which.ravel()].reshape(2, -1)
 
 
 def _weights(grid: Grid, column: int, name: str, headed: bool) -> NDArray[np.float64]:
@@ -148,36 +136,5 @@ def _weights(grid: Grid, column: int, name: str, headed: bool) -> NDArray[np.flo
             )
     unknown = np.flatnonzero(np.isnan(weights) & (headed | (codes != 0)))
     if unknown.size:
-        warn(f"{name}: {_lines(grid, unknown)} gave no number as a weight; such a row was read as an edge")
+        warn(f"{name}: {grid.cited(unknown)} gave no number as a weight; such a row was read as an edge")
     return np.nan_to_num(weights, nan=1.0)
-
-
-def _numbered(grid: Grid, codes: Integers, name: str, declared: int) -> tuple[Sequence[Hashable], Integers]:
-    """The labels, and the number of the node in each cell. Whole numbers become integers, in rising order."""
-    used = np.flatnonzero(grid.distinct(codes))
-    values, lookup = grid.numbers[used], np.zeros(len(grid.texts), dtype=np.int64)
-    if not used.size or not ((values % 1 == 0) & (abs(values) < 2**53)).all():
-        lookup[used] = np.arange(len(used))
-        names = [grid.texts[code] for code in used.tolist()]
-        _warn_of_lookalikes(names, name)
-        return names, lookup[codes]
-    labels, lookup[used] = np.unique(values.astype(np.int64), return_inverse=True)
-    if len(labels) < len(used):
-        twins = used[lookup[used] == np.bincount(lookup[used]).argmax()]
-        warn(f"{name}: {' and '.join(quote(grid.texts[code]) for code in twins[:2])} were read as one node")
-    if len(labels) < declared and labels[0] >= 0 and labels[-1] - (base := min(labels[0], 1)) < declared:
-        check_limit(declared, MAX_NODES, "nodes")
-        return range(base, base + declared), (labels - base)[lookup[codes]]
-    return labels.tolist(), lookup[codes]
-
-
-def _warn_of_lookalikes(labels: Sequence[str], name: str) -> None:
-    """Names that differ only in case, spacing or a last full stop are more often a slip than two nodes."""
-    seen: dict[str, str] = {}
-    for label in labels:
-        key = unicodedata.normalize("NFKC", label).casefold().replace(" ", "").rstrip(".")
-        if len(key) > 1 and seen.setdefault(key, label) != label:
-            warn(
-                f"{name}: {quote(seen[key])} and {quote(label)} were read as two nodes; if they are one, spell it alike"
-            )
-            return

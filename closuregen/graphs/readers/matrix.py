@@ -1,16 +1,16 @@
-"""Adjacency matrices, as a table of cells or in the Matrix Market format."""
+"""Adjacency matrices, as a table of cells."""
 
-import io
 import re
 
 import numpy as np
+from numpy.typing import NDArray
 
 from closuregen.errors import GraphError, quote, warn
-from closuregen.graphs.base import MAX_NODES, check_limit
+from closuregen.graphs.base import check_limit
 from closuregen.graphs.network import Records, matrix_records
-from closuregen.graphs.readers.grid import TOTAL, Grid
-from closuregen.graphs.readers.heading import MAX_TITLE_ROWS, named_ends
-from closuregen.graphs.readers.integers import Integers
+from closuregen.graphs.readers.end_names import named_ends
+from closuregen.tables import TOTAL, Grid, Integers
+from closuregen.tables.heading import MAX_TITLE_ROWS
 
 MAX_MATRIX_CELLS = 400_000_000
 
@@ -28,11 +28,19 @@ def adjacency_matrix(grid: Grid, name: str) -> Records | None:
             if found := _square(rest, name, headed=headed, sided=sided):
                 return found
         words = grid.is_word(rest.codes(0))
-        if len(top) > 1 and (not words.any() or grid.is_number(rest.codes(0)).sum() > max(2, len(top) / 2)):
+        is_numbers = not words.any() or grid.is_number(rest.codes(0)).sum() > max(2, len(top) / 2)
+        if len(top) > 1 and (len(rest) < 5 or is_numbers or _recurs(rest, words)):
             break  # a row of the table, which must not be passed over as a title
     _refuse_totals(grid[grid.widths > 1])
+    _refuse_missing_rows(grid)
     _refuse_oblong(grid)
     return None
+
+
+def _recurs(grid: Grid, words: NDArray[np.bool_]) -> bool:
+    """Whether the first row begins with a name that later rows begin with, as an edge does."""
+    later = grid[1:]
+    return bool(later.distinct(later.column(0), later.column(1))[grid.codes(0)[:2][words[:2]]].any())
 
 
 def _cells(grid: Grid, first: int, count: int) -> Integers:
@@ -48,6 +56,11 @@ def _named_both_ways(grid: Grid, name: str) -> Records | None:
     across, down = grid.codes(0)[-size:], body.column(0)
     if set(across) != set(down) or len(set(down) - {0}) < size:
         return None
+    if grid.widths[0] > size and grid.is_number(grid.codes(0)).all():  # any symmetric matrix begins so
+        if not (np.diff(grid.numbers[down]) == 1).all():
+            return None
+        if size > 3:
+            warn(f"{name}: the first row and column were read as names; if they are entries, give the matrix names")
     cells = _cells(body, 1, size)
     words = body.is_word(cells) & ~np.eye(size, dtype=bool)
     could_be_edges = size < 4 and (grid.codes(0)[0] != 0 or grid.widths[0] == size)
@@ -56,7 +69,11 @@ def _named_both_ways(grid: Grid, name: str) -> Records | None:
     if words.any():
         row, column = np.argwhere(words)[0]
         raise GraphError(f"line {body.lines[row]}: the entry {quote(grid.texts[cells[row, column]])} is not a number")
-    ragged = grid.separator is None and len(set(body.widths)) > 1 and not _is_triangle(body)
+    # Where no edge is written as 0, a row that stops short has lost its end. The last diagonal may be blank.
+    is_short = (body.widths[:-1] <= size).any() or body.widths[-1] < size
+    has_zeros = (body.numbers[cells][~np.eye(size, dtype=bool)] == 0).any()
+    is_uneven = len(set(body.widths)) > 1 if grid.separator is None else is_short and has_zeros
+    ragged = is_uneven and not (np.diff(body.widths) == 1).all()
     if ragged or body.widths.max() > size + 1:
         _refuse_row(body, int((body.widths > size + 1 if not ragged else body.widths != size + 1).argmax()), size + 1)
     cells = cells[:, np.argsort(across)[np.argsort(np.argsort(down))]]
@@ -124,6 +141,19 @@ def _refuse_totals(grid: Grid) -> None:
                 raise GraphError(f"line {grid.lines[row]}: the {part} {quote(total)} looks like a total; take it out")
 
 
+def _refuse_missing_rows(grid: Grid) -> None:
+    """A header that names the rows under it in their order, and then more."""
+    size = len(grid) - 1
+    for skipped in (0, 1):
+        across = grid.codes(0)[skipped:]
+        if (
+            1 < size < len(across) == len(set(across))
+            and (across[:size] == grid[1:].column(0)).all()
+            and grid.widths[1] > len(across)
+        ):
+            raise GraphError(f"the matrix is cut short: it has {len(across):,} columns, and {size:,} rows")
+
+
 def _refuse_oblong(grid: Grid) -> None:
     """A table of mostly zeros and ones that is not square would otherwise pass for an edge list."""
     later = grid[int(len(grid) > 2) :][-200:]
@@ -142,27 +172,3 @@ def _refuse_oblong(grid: Grid) -> None:
             f"this looks like a matrix, but its {len(body):,} rows of {later.width:,} cells are not a square of "
             f"numbers with the same nodes down and across; if it is an edge list, give --columns 1,2"
         )
-
-
-def matrix_market(text: str) -> Records:
-    """A Matrix Market file, sparse or dense."""
-    from scipy.io import mmread
-
-    banner, _, body = text.lstrip().partition("\n")
-    body = re.sub(r"\n[ \t]*%.*", "\n", "\n" + body)
-    sizes = re.match(r"\s*([0-9]{1,18})[ \t]+([0-9]{1,18})(?:[ \t]+([0-9]{1,18}))?[ \t]*\n", body + "\n")
-    if not sizes:
-        raise GraphError("a Matrix Market file gives its numbers of rows, columns and entries after the comments")
-    rows, columns = int(sizes[1]), int(sizes[2])
-    if rows != columns or not rows:
-        raise GraphError(f"an adjacency matrix is square and not empty; this one is {rows} x {columns}")
-    check_limit(rows, MAX_NODES, "nodes")
-    if int(sizes[3] or rows * (rows - 1) // 2) > len(body):
-        raise GraphError("the file ends before the entries that it announces")
-    # Some collections write the banner with one %. SciPy wants two, and a last line that ends.
-    words = banner.lower().partition("matrixmarket")[2].split()
-    try:
-        matrix = mmread(io.BytesIO(f"%%MatrixMarket {' '.join(words)}{body}\n".encode()))
-    except (ValueError, OverflowError, IndexError) as cause:
-        raise GraphError(re.sub(r"^Line (\d+):", r"line \1:", str(cause)[:200])) from None
-    return matrix_records(matrix, "a Matrix Market file", range(1, rows + 1))

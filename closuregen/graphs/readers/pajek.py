@@ -8,13 +8,19 @@ import numpy as np
 from closuregen.errors import GraphError, InputError, quote
 from closuregen.graphs.base import MAX_NODES, check_limit
 from closuregen.graphs.network import Records
+from closuregen.graphs.readers.collected import check_count
 
 _SECTIONS = ("*edges", "*arcs", "*edgeslist", "*arcslist", "*matrix")
-_VERTEX = re.compile(r'\s*\S+\s+(?:"([^"]*)"|(\S+))')
+_HEADING = re.compile(r"(?im)^[ \t]*\*(?:vertices\b|(?:edges|arcs)(?:list)?[ \t]*(?:$|[:\d]))")
+_VERTEX = re.compile(r'\s*\S+\s+(?:"(.*?)"(?!\S)|([^ \t]+))')
 
 
-def pajek(text: str) -> Records:
+def read(text: str, name: str) -> Records | None:
     """The one network in a `.net` or `.paj` file."""
+    if not _HEADING.search(text, 0, 100_000):
+        return None
+    declared: list[tuple[int, int, int]] = []  # the line of a section, its count, and its place in `starts`
+    starts: list[int] = []
     size, side, row, section, directed = 0, 0, 0, "", False
     names: dict[int, str] = {}
     first: list[int] = []
@@ -26,16 +32,24 @@ def pajek(text: str) -> Records:
             continue
         try:
             if words[0][0] == "*":
+                _check_rows(section, row, side or size)
                 heading, row = words[0].lower().partition(":")[0], 0
+                starts.append(len(first))
                 if heading == "*vertices" and section == "*data":
                     continue  # a partition or vector has a list of its own
                 if heading == "*vertices":
                     if size:
                         raise GraphError("a second network begins here; save the one that you want on its own")
+                    if not (words[1:] and words[1].isdecimal()):
+                        raise GraphError("the count of vertices is missing; write it as in *Vertices 34")
                     size, side = int(words[1]), int(words[2]) if words[2:3] and words[2].isdecimal() else 0
                     check_limit(size, MAX_NODES, "nodes")
                 elif heading in ("*partition", "*vector", "*permutation", "*cluster", "*hierarchy"):
                     heading = "*data"
+                elif heading in _SECTIONS and not size:
+                    raise GraphError("the count of vertices is missing; put a line such as *Vertices 34 above this one")
+                elif heading in ("*edges", "*arcs") and len(words) == 2 and words[1].isdecimal():
+                    declared.append((number, int(words[1]), len(starts) - 1))
                 elif size and heading not in (*_SECTIONS, "*network"):
                     raise GraphError(f"unknown section {quote(words[0])}")
                 section = heading
@@ -70,8 +84,20 @@ def pajek(text: str) -> Records:
             raise type(cause)(f"line {number}: {cause}") from None
         except (ValueError, IndexError):
             raise GraphError(f"line {number}: cannot read {quote(line.strip())} as Pajek's numbers") from None
+    _check_rows(section, row, side or size)
+    for number, count, place in declared:
+        check_count(count, [*starts, len(first)][place + 1] - starts[place], "edges", name, number)
+    if names and max(names) > size:
+        raise GraphError(f"*Vertices gives the count {size:,}, but the vertex {max(names):,} is listed")
+    if 1 < len(names) < size:
+        check_count(size, len(names), "vertices", name)
     labels: Sequence[Hashable] = range(1, size + 1)
     if len(set(names.values())) == size and all(0 < node <= size for node in names):
         labels = [names[node] for node in range(1, size + 1)]
     ends = np.array([first, second], dtype=np.int64) - 1
     return Records("a Pajek file", labels, ends[0], ends[1], weights, directed=directed, is_matrix=section == "*matrix")
+
+
+def _check_rows(section: str, rows: int, expected: int) -> None:
+    if section == "*matrix" and rows != expected:
+        raise GraphError(f"the matrix {'is cut short: it ' * (rows < expected)}has {rows:,} rows, not {expected:,}")

@@ -1,0 +1,24 @@
+"""Tables as people save them: packed or not, as text or as a workbook, with titles, comments and gaps.
+
+Nothing here knows what a table holds. A message begins with `line N:`, and `files.in_file` puts the file's name to it.
+"""
+
+from closuregen.tables.delimited import read_grid
+from closuregen.tables.grid import MISSING, TOTAL, Grid, Integers, as_number
+from closuregen.tables.heading import Heading, split_heading, words_of
+from closuregen.tables.sources import Document, documents, read_bytes
+
+__all__ = [
+    "MISSING",
+    "TOTAL",
+    "Document",
+    "Grid",
+    "Heading",
+    "Integers",
+    "as_number",
+    "documents",
+    "read_bytes",
+    "read_grid",
+    "split_heading",
+    "words_of",
+]

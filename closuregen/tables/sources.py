@@ -1,0 +1,115 @@
+"""What a file holds, once it is unpacked: itself, the members of an archive, or the sheets of a workbook."""
+
+import bz2
+import datetime
+import gzip
+import io
+import lzma
+import os
+import re
+import zipfile
+import zlib
+from dataclasses import dataclass
+from pathlib import PurePosixPath
+from typing import IO
+
+from closuregen.errors import InputError, LimitError
+from closuregen.files import FilePath
+from closuregen.tables.grid import Grid
+
+#: After unpacking.
+MAX_FILE_BYTES = 1_000_000_000
+
+_COMPRESSED = {rb"\x1f\x8b": gzip.open, rb"BZh\d1AY": bz2.open, rb"\xfd7zXZ": lzma.open}
+_ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError)
+
+
+@dataclass(frozen=True)
+class Document:
+    """A file or a member of an archive, as bytes; or a sheet of a workbook, as cells."""
+
+    name: str
+    content: bytes | Grid
+
+
+def read_bytes(path: FilePath) -> bytes:
+    """The contents of a file, up to the limit."""
+    try:
+        with open(path, "rb") as file:
+            if os.fstat(file.fileno()).st_size > MAX_FILE_BYTES:
+                raise LimitError(f"larger than the limit of {MAX_FILE_BYTES:,} bytes")
+            return _read(file)
+    except OSError as cause:
+        raise InputError(cause.strerror) from None
+
+
+def documents(name: str, data: bytes) -> list[Document]:
+    """What some bytes hold, by their first bytes and never by their name. Empty sheets are left out."""
+    try:
+        data = _decompressed(data)
+        if data[257:262] == b"ustar":
+            raise InputError("a tar archive; unpack it and name the file")
+        if data.startswith(_OLD_EXCEL):
+            return _sheets(data)
+        if not data.startswith(_ZIP):
+            return [Document(name, data)]
+        archive = zipfile.ZipFile(io.BytesIO(data))
+        if sum(member.file_size for member in archive.infolist()) > MAX_FILE_BYTES:
+            raise LimitError(f"unpacks to more than the limit of {MAX_FILE_BYTES:,} bytes")
+        if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
+            return _sheets(data)
+        found = []
+        for member in filter(_is_content, archive.namelist()):
+            inner = _decompressed(archive.read(member))
+            is_workbook = member.lower().endswith((".xlsx", ".xls", ".ods"))
+            found += _sheets(inner) if is_workbook else [Document(PurePosixPath(member).name, inner)]
+        return found
+    except _DAMAGE as cause:
+        raise InputError(f"cannot unpack it: {cause}") from None
+
+
+def _is_content(member: str) -> bool:
+    name = PurePosixPath(member).name.lower()
+    is_aside = name.startswith((".", "readme", "licen", "citation")) or member.startswith("__MACOSX/")
+    return not (member.endswith("/") or is_aside)
+
+
+def _decompressed(data: bytes) -> bytes:
+    for start, opened in _COMPRESSED.items():
+        if re.match(start, data):
+            return _read(opened(io.BytesIO(data)))  # type: ignore[operator]
+    return data
+
+
+def _read(stream: IO[bytes]) -> bytes:
+    blocks: list[bytes] = []
+    while block := stream.read(size := 1 << 24):
+        if len(blocks) * size + len(block) > MAX_FILE_BYTES:
+            raise LimitError(f"unpacks to more than the limit of {MAX_FILE_BYTES:,} bytes")
+        blocks.append(block)
+    return b"".join(blocks)
+
+
+def _sheets(data: bytes) -> list[Document]:
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    try:
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        sheets = [book.get_sheet_by_name(name) for name in book.sheet_names]
+        tables = [(sheet.name, (sheet.start or (0, 0))[0], sheet.to_python()) for sheet in sheets]
+    except CalamineError as cause:
+        raise InputError(f"not a workbook that can be read ({cause}); save it as CSV") from None
+    found = []
+    for name, above, rows in tables:
+        texts = [[""]] * above + [list(map(_text, row)) for row in rows]
+        if any(map(any, texts)):
+            found.append(Document(name, Grid.of(texts, separator=",")))
+    return found
+
+
+def _text(cell: object) -> str:
+    """A cell as a spreadsheet shows it. It stores every number as a float."""
+    if isinstance(cell, float) and cell.is_integer() and abs(cell) < 2**53:
+        return str(int(cell))
+    return cell.isoformat() if isinstance(cell, datetime.date) else str(cell)
