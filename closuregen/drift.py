@@ -60,6 +60,9 @@ def conserved_sums(problem: Problem, values: Mapping[str, float]) -> list[list[s
         return []
     listed = [3, 3] if isinstance(problem.graph, Generic) else [k for k in problem.graph.degree_distribution if k]
     ends = list(itertools.product(sorted({*listed[:1], *listed[-1:]}), repeat=2))
+    if len(model.states) == 2:
+        # Balance at each degree makes the mean of each site's state linear in its neighbours', so equal means stay so.
+        ends = [(first, second) for first, second in ends if first == second]
     linear = changes(model.kinetics)
     edges: dict[tuple[str, str], Array] = {}
     for change in linear:

@@ -11,6 +11,7 @@ from scipy.stats import binom
 
 import closuregen as cg
 
+VECTORS = "Sh + Iv -> Ih + Iv : beta\nSv + Ih -> Iv + Ih : 2\nIh -> Sh : 1\nIv -> Sv : 1"
 RUN = {"parameters": {"beta": 1}, "times": [1]}
 
 
@@ -23,6 +24,8 @@ RUN = {"parameters": {"beta": 1}, "times": [1]}
         ("S -> V : 0.1\nS + I -> I + I : beta\nI -> R : 1", "no site can then ever be I;"),
         ("S -> V : 0.1\nS -> I : (n(I) >= beta * degree / 2)", "no site can then ever be I;"),
         ("states: S, A, B\nS + A -> A + A : beta\nS + B -> B + B : 1", "no site can then ever be B"),
+        (VECTORS, "Sh and Iv are different kinds of site"),
+        ("states: R, I, S\nS + I -> I + I : beta\nI -> R : 1\nR -> S : 1", "nothing spreads into R"),
         ("E + E -> A + A : beta", "A is only an end product"),
     ],
 )
@@ -55,6 +58,12 @@ def test_runs_without_a_first_case_and_minor_outbreaks_are_counted():
     assert found.to_dict()["simulation"]["extinctions"]["unseeded"] == lost.unseeded
 
 
+def test_the_cases_may_be_states_that_bring_each_other_back():
+    with pytest.warns(cg.ClosuregenWarning, match="2 cases on average"):
+        found = cg.compare(VECTORS, "chain", "pair", **RUN, initial={"Ih": 0.002, "Sv": 0.5}, size=1000, runs=2)
+    assert found.simulation.extinctions.states == ("Iv", "Ih")
+
+
 def test_compare_goes_on_without_a_closure_that_diverges():
     options = {"parameters": {"beta": 3, "sigma": 2}, "times": [0, 30], "size": 2500, "runs": 2, "seed": 1}
     with pytest.warns(cg.ClosuregenWarning, match="power-1:2 has no result"):
@@ -74,6 +83,7 @@ DOUBTS = [
     ("sis", "poisson:3", "pair", "pair assumes equal degrees"),
     ("sis", "wheels", "cluster:wheel", "no copy of cluster:wheel holds both ends"),
     ("voter", "square", "cluster:2x3", "conserves the density of B"),
+    ("voter", "degrees:1=0.5,4=0.5", "effective-degree", "conserves the density of B"),
     ("sis", directed(), "pair", "the direction of the edges was dropped"),
     ("sis", 2 * nx.to_numpy_array(nx.cycle_graph(4)), "pair", "the weights of the edges were dropped"),
 ]

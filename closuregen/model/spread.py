@@ -12,6 +12,7 @@ from closuregen.model.reactions import EdgeReaction, SiteReaction
 
 #: A rate in `n(X)` is tried in this many random neighbourhoods, of up to this degree.
 _SAMPLES, _DEGREE = 400, 12
+_MOST_SPREADERS = 8
 
 
 class Spread:
@@ -48,33 +49,46 @@ class Spread:
         return tuple(state for state in states if state in found)
 
     def cases(self, densities: Mapping[str, float]) -> tuple[str, ...]:
-        """The rarest seeded states that spread and, once lost, never return; with those that turn into them."""
-        groups = []
-        for spreader in self.spreaders:
-            group = tuple(state for state in self._model.states if spreader in self._alone[state])
-            others = set(self._model.states) - set(group)
-            if others and spreader not in self.reachable(others):
-                groups.append((sum(densities[state] for state in group), group))
-        return min((group for group in groups if group[0] > 0), default=(0, ()))[1]
+        """The rarest seeded set of states that holds one that spreads, and that never returns once it is lost."""
+        commonest = sorted(self._model.states, key=lambda state: (-densities[state], state in self.spreaders))
+        possible, groups = self.reachable(state for state in commonest if densities[state] > 0), []
+        for spreader in [s for s in reversed(commonest) if s in self.spreaders and s in possible][:_MOST_SPREADERS]:
+            others: tuple[str, ...] = ()
+            for state in commonest:
+                if state not in others and spreader not in (grown := self.reachable([*others, state])):
+                    others = grown
+            group = tuple(state for state in self._model.states if state not in others)
+            groups += [(sum(densities[state] for state in group), group)] if others else []
+        return min(groups, default=(0, ()))[1]
 
     @cached_property
     def doubt_of_default_start(self) -> str:
         """Why 1% in the second state and the rest in the first is unlikely to be meant. Empty if it is likely."""
         first, second, *_ = states = self._model.states
-        decays = set(self._alone[first]) - set(self.spreaders)
+        decays = set(self.reachable([first])) - set(self.spreaders)
         if first in self.spreaders and (second not in self.spreaders or decays):
             return f"{first} is a state that spreads"
         if missing := [state for state in states if state not in self.reachable([first, second])]:
             missing = [state for state in missing if state in self.spreaders] or missing
             return f"no site can then ever be {' or '.join(missing[:3])}"
+        if second not in self._kin(first):
+            return f"{first} and {second} are different kinds of site, whose shares that fixes for good"
+        kinetics = self._model.kinetics
+        exposed = {each.before for each in kinetics.contacts} | {each.before for each in kinetics.nonlinear}
+        if self.spreaders and first not in exposed | {each.before[0] for each in kinetics.exchanges}:
+            return f"nothing spreads into {first}"
         is_used = any(second in _sides(r)[0] or r.rate.has(neighbours(second)) for r in self._model.reactions)
-        if self._model.kinetics.exchanges and not is_used:  # as where dimers land
+        if kinetics.exchanges and not is_used:  # as where dimers land
             return f"{second} is only an end product"
         return ""
 
-    @cached_property
-    def _alone(self) -> dict[str, tuple[str, ...]]:
-        return {state: self.reachable([state]) for state in self._model.states}
+    def _kin(self, state: str) -> set[str]:
+        """The states that a site of one kind, such as a host or a vector, can have."""
+        steps = [set(step) for reaction in self._model.reactions for step in zip(*_sides(reaction), strict=True)]
+        kin = {state}
+        while found := [step for step in steps if step & kin and step - kin]:
+            kin = kin.union(*found)
+        return kin
 
     def _can_fire(self, reaction: SiteReaction | EdgeReaction, present: Collection[str]) -> bool:
         if not all(state in present for state in _sides(reaction)[0]):

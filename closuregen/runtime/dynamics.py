@@ -115,13 +115,13 @@ class Dynamics:
 
     @cached_property
     def is_signed(self) -> bool:
-        """Whether a variable can truly turn negative, and not by a solver's error alone."""
-        return hasattr(self.module, "implied") or not hasattr(self.module, "CLOSURE")
+        """Whether the equations take a negative variable as it is: a long-range closure, or a master equation."""
+        return hasattr(self.module, "implied") or not hasattr(self.module, "CLOSURE") or "count-master" in self.closure
 
     @cached_property
     def _needs_guard(self) -> bool:
         """Whether the module is of format 1, whose conditionals have no bound once a probability is negative."""
-        return not (hasattr(self.module, "FORMAT") or self.is_signed or self.is_finite_population)
+        return not (hasattr(self.module, "FORMAT") or self.is_signed)
 
     @cached_property
     def _packed(self) -> PackedModule:

@@ -65,16 +65,23 @@ def iterate(dynamics: Dynamics, start: Array, p: Array, times: Array) -> Array:
     if counts[-1] > MAX_STEPS:
         raise LimitError(f"t = {times[-1]:g} takes {counts[-1]:,.0f} time steps, and the limit is {MAX_STEPS:,}")
     path = np.empty((*start.shape, len(times)))
-    y, done, fixed = start, 0, False
+    y, done, fixed, halfway = start, 0, False, start
     with progress.task("Stepping", total=counts[-1]) as advance:
         for column, count in enumerate(counts):
             while done < count and not fixed:
                 y, before, done = dynamics.step(y, p), y, done + 1
                 fixed = np.array_equal(y, before)
+                if done.bit_count() == 1:  # rounding errors may keep the last digits moving for ever
+                    fixed |= _is_rounding(y, before, 1) and _is_rounding(y, halfway, done) and done > 100
+                    halfway = y
                 _require_bounded(y, done * dynamics.time_step)
                 advance(1)
             path[..., column] = y
     return path
+
+
+def _is_rounding(y: Array, earlier: Array, steps: int) -> bool:
+    return bool(np.all(np.abs(y - earlier) <= 1e-15 * steps * np.abs(y) + 1e-300))
 
 
 def _require_bounded(y: Array, t: float) -> None:
@@ -99,15 +106,17 @@ class _Integration:
         self.method = self.usual = "LSODA" if self.small or self.banded else "RK45"
         self.spare_methods = ["BDF", "RK45"]
         self.pace = dynamics.pace(p)
-        self.step_size = 0.0
+        self.step_size, self.scale = 0.0, np.ones(len(start))
         # Variables that are 0 and have never been fed. Rounding in a linear solve must not seed them.
         self.unfed = start == 0
         # A density that is found by subtraction from 1 has no digits to follow below this.
-        self.resolution = 1e-9 * dynamics.subtracted(p)
+        self.resolution = min(1e-15 / (tolerance * MINOR), 1.0) * dynamics.subtracted(p)
         smallest = self._levels(start).min()
         self.negligible = max(min(1e-250 if self.small else 1e-40, 1e-20 * smallest), 1e-290)
+        self.cutoff = self.negligible
         # Where evaluations are costly, a decay is followed only to here if nothing else moves.
-        self.faded = 0.0 if self.small and dynamics.has_jacobian else min(_FADED, 1e-6 * smallest)
+        is_cheap = self.small and dynamics.has_jacobian and not hasattr(dynamics.module, "implied")
+        self.faded = 0.0 if is_cheap else min(_FADED, 1e-6 * smallest)
         self.stretch = _Stretch(0.0, 0, 0, self._levels(start))
 
     def run(self) -> Array:
@@ -122,7 +131,9 @@ class _Integration:
         if not self.dynamics.is_signed:
             self.y = np.maximum(self.y, 0.0)  # errors of the last leg would swamp a density on its smaller scale
         if self._levels(self.y).min() < self.negligible:
-            self.y = np.where(np.abs(self.y) < 100 * self.negligible, 0.0, self.y)
+            # The cut rises each time, so that it takes in whatever feeds that density again.
+            self.cutoff = min(100 * self.cutoff, 1e16 * self.negligible)
+            self.y = np.where(np.abs(self.y) < self.cutoff, 0.0, self.y)
             self.unfed = self.y == 0
         flow = self._flow(0.0, self.y)
         _require_bounded(flow / self.pace, self.t)
@@ -145,7 +156,7 @@ class _Integration:
     def _follow(self, solver: "OdeSolver", levels: Array, advance: progress.Advance) -> str | None:
         """Step to the end of a leg. If the method is of no use here, say why."""
         # The equations are autonomous, so each leg counts its own time, and can resolve a short step at a late time.
-        origin, taken = self.t, 0
+        origin, taken, jacobians = self.t, 0, 0
         ahead, (earlier_t, earlier_y) = self.times - origin, (1 / self.pace, self.y)
         while solver.status == "running":
             try:
@@ -154,11 +165,12 @@ class _Integration:
                 return f"fails near t = {self.t:.6g}: {failure}"
             if solver.status == "failed" or not np.isfinite(solver.y).all():
                 return f"fails near t = {self.t:.6g}: no step is short enough to meet the tolerance there"
-            self.t, self.y, self.step_size = origin + solver.t, solver.y, solver.step_size
+            self.t, self.y, self.step_size = origin + solver.t, solver.y * self.scale, solver.step_size
             _require_bounded(self.y, self.t)
             if solver.t >= ahead[self.filled]:
                 reached = int(np.searchsorted(ahead, solver.t, side="right"))
                 self.path[:, self.filled : reached] = solver.dense_output()(ahead[self.filled : reached])
+                self.path[:, self.filled : reached] *= self.scale[:, None]
                 self.filled = reached
             advance(self.step_size)
             taken, self.steps = taken + 1, self.steps + 1
@@ -177,9 +189,11 @@ class _Integration:
                     if self.small:
                         self.method = self.usual
                     break
-            if taken % (200 if self.small else 20) == 0 and self._held_back(solver):
-                self.method = "BDF"
-                break
+            if taken % (200 if self.small else 20) == 0:
+                if self._held_back(solver, is_implicit=solver.njev > jacobians + 5):
+                    self.method = "BDF"
+                    break
+                jacobians = solver.njev
         return None
 
     def _stall(self, levels: Array) -> str | None:
@@ -225,14 +239,15 @@ class _Integration:
 
     def _noise(self, flow: Array, error: float) -> Array:
         """How much relative errors of this size in the variables change the flow."""
-        nudges = 1 + error * np.random.default_rng(0).uniform(-1, 1, (2, len(self.y)))
+        rng, shape = np.random.default_rng(0), (2, len(self.y))
+        nudges = 1 + error * rng.uniform(0.5, 1, shape) * rng.choice([-1, 1], shape)
         return np.max([np.abs(self._flow(0.0, self.y * nudge) - flow) for nudge in nudges], axis=0)
 
-    def _held_back(self, solver: "OdeSolver") -> bool:
+    def _held_back(self, solver: "OdeSolver", is_implicit: bool) -> bool:
         """Whether stability, and not accuracy, keeps the steps short: many remain, and each changes little."""
         if self.method == "BDF" or self.banded or "BDF" not in self.spare_methods:
             return False
-        little = 1e3 * self.tolerance if solver.njev else 1e-2  # LSODA's stiff method can ring round a steady state
+        little = 1e3 * self.tolerance if is_implicit else 1e-2  # LSODA's stiff method can ring round a steady state
         remaining = (solver.t_bound - solver.t) / self.step_size
         moved = self._levels(self.y + self.step_size * self._flow(0.0, self.y)) / self._levels(self.y)
         return bool(remaining > 300 and self.step_size * self.pace > 0.05 and np.abs(moved - 1).max() < little)
@@ -245,9 +260,12 @@ class _Integration:
         # No tolerance can be met below the rounding error of the equations.
         atol = np.maximum(self.tolerance * MINOR * smallest, 10 * self._noise(flow, 1e-15) / self.pace)
         span = self.times[-1] - self.t
-        problem = (self._flow, 0.0, self.y.copy(), span)  # LSODA writes into its start
+        # The solver gets each variable in units of its own size. Otherwise the pivoting in a stiff step would put the
+        # rounding errors of large variables into small ones.
+        scale = self.scale = np.exp2(np.round(np.log2(np.abs(self.y) + atol / self.tolerance)))
+        problem = (lambda t, z: self._flow(t, z * scale) / scale, 0.0, self.y / scale, span)
         first_step = (self.step_size or 1e-2 / self.pace) if self.method == "RK45" else 1e-5 / self.pace
-        options = {"rtol": self.tolerance, "atol": atol, "first_step": min(span, first_step)}
+        options = {"rtol": self.tolerance, "atol": atol / scale, "first_step": min(span, first_step)}
         if self.method == "RK45":
             return nullcontext(RK45(*problem, **options))
         if self.method == "BDF":
@@ -267,7 +285,7 @@ class _Integration:
         far_apart = rates.size and rates.max() > 300 * rates.min()
         if not self.dynamics.has_jacobian or len(self.y) > (_JACOBIAN_SIZE if far_apart else _CHEAP_JACOBIAN_SIZE):
             return KrylovBDF(*problem, jac=None, **options)
-        if self._sparse_jacobian(0.0, self.y).nnz <= 8 * len(self.y):
+        if self._sparse_jacobian(0.0, self.y / self.scale).nnz <= 8 * len(self.y):
             return RestingBDF(*problem, jac=self._sparse_jacobian, **options)
         return KrylovBDF(*problem, jac=self._sparse_jacobian, **options)
 
@@ -282,15 +300,17 @@ class _Integration:
         self.unfed &= flow == 0
         return flow
 
-    def _sparse_jacobian(self, _: float, y: Array) -> Any:
+    def _sparse_jacobian(self, _: float, z: Array) -> Any:
         from scipy import sparse
 
-        fed = sparse.diags_array(1.0 - self.unfed)
-        jacobian = sparse.csc_matrix(fed @ sparse.csr_array(self.dynamics.jacobian(y, self.p)) @ fed)
+        rows, columns = (sparse.diags_array(~self.unfed * scale) for scale in (1 / self.scale, self.scale))
+        jacobian = sparse.csr_array(self.dynamics.jacobian(self.scale * z, self.p))
+        jacobian = sparse.csc_matrix(rows @ jacobian @ columns)
         jacobian.data[~np.isfinite(jacobian.data)] = 0.0
         return jacobian
 
-    def _dense_jacobian(self, _: float, y: Array) -> Array:
+    def _dense_jacobian(self, _: float, z: Array) -> Array:
+        y = self.scale * z
         if self.dynamics.has_jacobian:
             jacobian = self.dynamics.jacobian(y, self.p)
             jacobian = jacobian.toarray() if hasattr(jacobian, "toarray") else np.asarray(jacobian, dtype=float)
@@ -298,5 +318,6 @@ class _Integration:
             nudges = 1e-6 * (np.abs(y) + MINOR * self._levels(y).min()) * ~self.unfed
             flows = self.dynamics.flow(y[:, None] + np.diag(nudges), self.p)
             jacobian = (flows - self.dynamics.flow(y, self.p)[:, None]) / nudges
+        jacobian = jacobian * self.scale / self.scale[:, None]
         # It only steers Newton's method, so an entry that overflows near an empty state may be left out.
         return np.where(np.isfinite(jacobian) & ~self.unfed & ~self.unfed[:, None], jacobian, 0.0)

@@ -34,7 +34,11 @@ def read_grid(text: str, rewrite: Callable[[str], str] = str) -> Grid:
     comments = [line.lstrip("#%/ \t") for line in top if line]
     text, skipped = _without_comments(text)
     text = rewrite(text)
-    if "“" in text and '"' not in text and all("“" in line for line in text.split("\n")[-4:] if line):
+    if (
+        "“" in text
+        and '"' not in text
+        and all(re.match(r"\s*“[^“”]*”", line) for line in text.split("\n")[-4:] if line)
+    ):
         text = re.sub("[“”]", '"', text)  # a word processor has curled the quotes round the cells
     sample = [line for line in text[: max(20_000, _line_end(text, 30))].split("\n")[:-1] if line.strip(" \t,;|")]
     if not sample:

@@ -1,7 +1,7 @@
 """Where the rows of a table begin, and what its header calls the columns."""
 
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -47,7 +47,7 @@ def words_of(name: str) -> list[str]:
 
 
 def split_heading(
-    grid: Grid, key_columns: KeyColumns, wanted: Iterable[str] = (), has_header: bool | None = None
+    grid: Grid, key_columns: KeyColumns, wanted: Sequence[str] = (), has_header: bool | None = None
 ) -> Heading:
     """Tell titles and a header from the data. `wanted` are names that the header must have, if it is not denied.
 
@@ -64,6 +64,13 @@ def split_heading(
         if verdict == "data" or (is_under_header and grid.is_number(grid.codes(index)).any()):
             break
         start, is_unsure = (index + 1, False) if verdict == "heading" else (start, True)
+    # A row with the known names is the header even under titles that look like data, if a gap or the user says so.
+    for index in range(start + 1, min(len(grid) - 1, MAX_TITLE_ROWS)):
+        is_apart = grid.lines[index] > grid.lines[index - 1] + 1 or has_header or wanted or not grid.row(0)[0]
+        is_first = not any(judge.names_columns(grid.row(row)) for row in range(index))
+        if is_apart and is_first and judge.names_columns(grid.row(index)) and judge.verdict(index) == "heading":
+            start, is_unsure = index + 1, False
+            break
     width = judge.width
     # The header need not come last: a row of units or dashes may lie under it.
     headers = [row for row in range(start) if judge.names_columns(grid.row(row))]

@@ -59,11 +59,16 @@ def documents(name: str, data: bytes) -> list[Document]:
             raise LimitError(f"unpacks to more than the limit of {MAX_FILE_BYTES:,} bytes")
         if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
             return _sheets(data)
-        found = []
-        for member in filter(_is_content, archive.namelist()):
+        found, members = [], list(filter(_is_content, archive.namelist()))
+        is_one_folder = len({PurePosixPath(member).parent for member in members}) == 1
+        for member in members:
             inner = _decompressed(archive.read(member))
             is_workbook = member.lower().endswith((".xlsx", ".xls", ".ods"))
-            found += _sheets(inner) if is_workbook else [Document(PurePosixPath(member).name, inner)]
+            found += (
+                _sheets(inner)
+                if is_workbook
+                else [Document(PurePosixPath(member).name if is_one_folder else member, inner)]
+            )
         return found
     except _DAMAGE as cause:
         raise InputError(f"cannot unpack it: {cause}") from None

@@ -144,6 +144,28 @@ def test_a_damped_oscillation_comes_to_rest():
     assert run.densities["I"] == pytest.approx(0.05 * run.densities["R"], rel=1e-7)
 
 
+@pytest.mark.parametrize(("sigma", "gamma"), [(1e3, 1e-2), (1e5, 1e-3)])
+def test_a_fast_state_beside_a_vanishing_one_does_not_hold_the_steps_short(sigma, gamma):
+    module = budgeted(cg.derive("seir", "square", "pair").module(), 80_000)
+    run = cg.solve(module, parameters={"beta": 2, "sigma": sigma, "gamma": gamma}, times=[1000])
+    rhs, start = module.rhs, module.initial_state({"E": 0.01})
+    plain = solve_ivp(rhs, (0, 1000), start, "Radau", args=(2, sigma, gamma), rtol=1e-8, atol=1e-12)
+    assert run.densities["R"] == pytest.approx([module.densities(plain.y[:, -1])["R"]], abs=1e-7)
+
+
+def test_rounding_in_a_reduced_system_is_no_stall():
+    module = budgeted(cg.derive("dimer", "complete:40", "count-master", reduced=True).module(), 20_000)
+    assert cg.solve(module, initial={"A": 0}, times=[100]).densities["A"] == pytest.approx([1], abs=1e-8)
+
+
+def test_steps_stop_once_only_rounding_errors_move():
+    model = "S + I -> I + I : 2\nS + J -> J + J : 1\nI -> S : 1\nJ -> S : 1"
+    module, steps = cg.derive(model, "square", "pair", time_step=0.25).module(), []
+    counted = SimpleNamespace(**vars(module) | {"step": lambda *at: steps.append(0) or module.step(*at)})
+    assert cg.solve(counted, initial={"I": 0.1, "J": 0.2}, times=[1e5]).densities["J"] == pytest.approx([0], abs=1e-200)
+    assert len(steps) < 40_000
+
+
 def test_a_stall_fails_soon_and_says_so():
     chattering = SimpleNamespace(
         STATES=("A", "B"),

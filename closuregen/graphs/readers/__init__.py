@@ -6,12 +6,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from closuregen.errors import GraphError, quote, recorded_warnings, suggest
-from closuregen.files import FilePath, in_file
+from closuregen.files import FilePath, encoding_of, in_file
 from closuregen.graphs.network import Network, Records, counted
 from closuregen.graphs.readers.arrays import holds_sparse_matrix, sparse_matrix
 from closuregen.graphs.readers.choices import Choices, Columns
 from closuregen.graphs.readers.formats import records_of
 from closuregen.graphs.readers.node_table import edges_and_nodes, with_nodes
+from closuregen.graphs.readers.xml import declared_encoding
 from closuregen.tables import Document, documents, read_bytes
 
 __all__ = ["Columns", "read_network"]
@@ -63,9 +64,19 @@ def read_network(
     with in_file(os.fspath(path), GraphError), recorded_warnings() as said:
         found = documents(name, read_bytes(path))
         records = sparse_matrix(found) if holds_sparse_matrix(found) else _records(found, name, choices)
+        if not encoding and any(map(_is_legacy_text, found)):
+            records = replace(records, form=f"{records.form} in Windows-1252")
         network = (replace(records, weights=None) if choices.ignores_weights else records).network(name)
     assumptions = (*said, *network.assumptions)
     return replace(network, columns=choices.columns, options=choices.options, assumptions=assumptions)
+
+
+def _is_legacy_text(document: Document) -> bool:
+    """Whether the encoding was a guess."""
+    data = document.content
+    if not isinstance(data, bytes) or b"\0" in data[:4096] or data.isascii():
+        return False
+    return encoding_of(data) == "cp1252" and not declared_encoding(data)
 
 
 def _records(found: Sequence[Document], name: str, choices: Choices) -> Records:

@@ -120,6 +120,10 @@ def _warn_of_other_partners(grid: Grid, header: Sequence[str], ends: tuple[int, 
 def _check_twins(grid: Grid, header: Sequence[str], ends: tuple[int, int], name: str) -> None:
     """An id may span columns, as a household and a member do. One id then has several values in the other."""
     twins = twin_columns(header)
+    rivals = [twin for twin in twins if twin != ends and named_ends([header[column] for column in twin])]
+    if rivals and ends not in twins and named_ends(header):
+        choices = " or ".join(f"--columns {header[a]},{header[b]}" for a, b in (rivals[0], ends))
+        raise GraphError(f"two pairs of columns could be the ends of an edge; give {choices}")
     if ends not in twins and sum(any(end in twin for twin in twins) for end in ends) == 2:
         parts = [twin for twin in twins if set(twin) & set(ends)]
         joined = ",".join("+".join(header[twin[side]] for twin in parts) for side in (0, 1))

@@ -9,6 +9,7 @@ from closuregen.errors import GraphError, quote, warn
 from closuregen.graphs.readers.end_names import named_ends
 from closuregen.tables import TOTAL, Grid, Heading, Integers, as_number
 
+_ERRORS = {"?", "#REF!", "#VALUE!", "#NAME?", "#NUM!", "#NULL!", "#DIV/0!"}
 _SPLIT_NAMES = "put names with spaces in quotes, or give the ends with --columns 1,2"
 
 
@@ -88,6 +89,49 @@ def warn_of_markup(grid: Grid, pairs: Integers, name: str) -> None:
                 f"names may be tuples; {_SPLIT_NAMES}"
             )
             return
+
+
+def warn_of_odd_rows(grid: Grid, header: Sequence[str], pairs: Integers, name: str) -> None:
+    """Rows that are another header or a footer, cells that list several nodes, and a second table beside the first."""
+    counts, words = np.bincount(pairs.ravel(), minlength=len(grid.texts)), grid.is_word(pairs)
+    names = {grid.texts[code]: code for code in np.flatnonzero(grid.distinct(pairs[words])).tolist()}
+    # Names that occur in no other row, or only with each other, are suspect if the row stands apart.
+    alone = (counts[pairs] == 1).all(axis=0)
+    for row in np.flatnonzero(alone & (words.any(axis=0) | bool(names)))[:1000].tolist():
+        cells = grid.row(row)
+        is_footer = row >= len(grid) - 3 > 0 and grid.lines[row] > grid.lines[row - 1] + 1 == grid.lines[row - 2] + 2
+        is_unnamed = not row and not header and cells == list(map(str, range(len(cells))))  # as pandas calls columns
+        if (
+            is_unnamed
+            or is_footer
+            or (len(grid) > 3 and named_ends(cells) and len(cells[0]) > 2 and cells[0].isalpha())
+        ):
+            remedy = "give --read header=yes" if not row else "put # before it"
+            warn(f"{name}: {grid.cited([row])} was read as an edge; if it is a header or a remark, {remedy}")
+            return
+    for text, code in names.items():
+        parts = re.split(r"\s*[;,|/]\s*", text)
+        if (len(parts) > 1 and all(part in names or part.isdecimal() for part in parts)) or text in _ERRORS:
+            row = np.flatnonzero((pairs == code).any(axis=0))[:1]
+            warn(
+                f"{name}: {grid.cited(row)} gave one node called {quote(text)}; give each edge a row of its own, or "
+                "name the mark of a missing node with --read missing=..."
+            )
+            return
+    if (ends := named_ends(header)) and header.count(header[ends[0]]) > 1:
+        warn(f"{name}: the header names {quote(header[ends[0]])} twice, and only the first was read; stack the tables")
+
+
+def check_separator(grid: Grid) -> None:
+    """Refuse `9606|TP53 9606|MDM2`, where each row is two like names with a space between."""
+    if grid.separator in (None, "\t") or grid.widths.min() < 3:
+        return
+    halves = [grid.shown(row).split() for row in range(min(len(grid), 50))]
+    if all(len(two) == 2 and two[0].count(grid.separator) == two[1].count(grid.separator) > 0 for two in halves):
+        raise GraphError(
+            f"line {grid.lines[0]}: in {quote(grid.shown(0))}, a space or {quote(grid.separator)} could separate the "
+            "cells; put the names in quotes, or give --columns 1,2 if it is not the space"
+        )
 
 
 def warn_of_dropped_lines(heading: Heading, pairs: Integers, ends: Sequence[int], name: str) -> None:

@@ -34,6 +34,7 @@ def edge_list(grid: Grid, name: str, choices: Choices, *, is_certain: bool = Fal
     if asked:
         ends = chosen_ends(header, max(int(grid.widths.max()), len(header)), asked)
     else:
+        doubts.check_separator(grid)
         doubts.check_widths(grid, header)
         guess = guessed_ends(grid, header, name)
         ends = Ends(guess[:1], (guess[1:],))
@@ -46,6 +47,8 @@ def edge_list(grid: Grid, name: str, choices: Choices, *, is_certain: bool = Fal
             warn(f"{name}: {grid.cited(lone)} gave no edge; a name alone on a line was read as a node")
         if choices.header is None:
             doubts.warn_of_dropped_lines(heading._replace(body=grid), pairs, ends.columns[:2], name)
+        if choices.header is not False:
+            doubts.warn_of_odd_rows(grid, header, pairs, name)
         if guess and not header:
             doubts.warn_of_split_names(grid, name)
             doubts.warn_of_markup(grid, pairs, name)

@@ -14,6 +14,7 @@ _END_WORDS = (
     "sender receiver, sender recipient, ego alter, tail head, parent child, infector infectee, actor receiver, "
     "caller callee, i j, u v, 1 2, a b, x y, one two, first second, left right, start end"
 )
+_ORDINALS = re.compile("best|first|second|third|fourth|fifth|other|next")
 _END_PAIRS = [tuple(pair.split()) for pair in _END_WORDS.split(", ")]
 _NODE_WORDS = re.compile(
     r"v|x|n|p|var|col|column|node|vertex|end|id|name|label|person|individual|ind|user|actor|agent|animal|member|"
@@ -53,13 +54,17 @@ def twin_columns(header: Sequence[str]) -> list[tuple[int, int]]:
 
 
 def numbered_columns(header: Sequence[str]) -> dict[str, list[int]]:
-    """The columns whose names differ only in a number, by the rest of the name.
+    """The columns whose names differ only in a number or a last letter, by the rest of the name.
 
     >>> numbered_columns(["id", "Friend 1", "Friend 2"])
     {'friend': [1, 2]}
     """
     series = defaultdict(list)
     for index, words in enumerate(map(words_of, header[:_WIDEST])):
-        if sum(map(str.isdecimal, words)) == 1 < len(words):
+        if len(words) > 1 and len(words[-1]) == 1 and words[-1].isalpha():
+            series[" ".join(words[:-1])].append(index)
+        elif sum(map(str.isdecimal, words)) == 1 < len(words):
             series[" ".join(word for word in words if not word.isdecimal())].append(index)
+        elif len(words) > 1 and _ORDINALS.fullmatch(words[0]):
+            series[" ".join(words[1:])].append(index)
     return {stem: columns for stem, columns in series.items() if len(columns) > 1}

@@ -14,6 +14,7 @@ from closuregen.tables import Grid
 #: The comments with which NetworkX begins both kinds of adjacency list.
 _NETWORKX = re.compile(r"#.*\n# GMT .*\n#.*\n")
 _NODE_AND_COUNT = re.compile(r"(.+)([ \t,;|])(\d{1,9})")
+_PUNCTUATED = re.compile(r"([^#,;:\t]+?)(?: ?:| ->| →)((?:\s.*)?)")
 _LGL = re.compile(r"(?:\s*+# [^\s]++[ \t]*+(?:\n\s*+[^\s#,;|]++(?:[ \t]++[-+.\deE]++)?+[ \t]*+(?=\n|\Z))*+)++\s*+")
 
 
@@ -21,10 +22,14 @@ def read(text: str, name: str, endings: Collection[str], choices: Choices) -> Re
     """An adjacency list or LGL. Either can pass for an edge list, so it takes a flag, a name or a writer's mark."""
     if choices.format == "lgl" or (choices.format is None and ".lgl" in endings):
         return _lgl(text, name)
-    if choices.format or (choices.columns and not choices.ignores_weights):
+    if choices.format in ("edge-list", "lgl") or (choices.columns and not choices.ignores_weights):
         return None
-    if preamble := _NETWORKX.match(text):
+    if not choices.format and (preamble := _NETWORKX.match(text)):
         return _networkx_adjacency_list(text[preamble.end() :], name)
+    if found := _punctuated(text, name, is_list=bool(choices.format or {".adjlist", ".adj"} & set(endings))):
+        return found
+    if choices.format:
+        return None
     if {".adjlist", ".adj"} & set(endings):
         grid = edge_grid(text)
         return adjacency_matrix(grid, name) or adjacency_list(grid, name)
@@ -43,6 +48,27 @@ def adjacency_list(grid: Grid, name: str) -> Records:
     for index in range(len(grid)):
         node, *neighbours = [text for text in grid.row(index) if text.strip(":")] or [""]
         found.number[node := node.removesuffix(":")]
+        for neighbour in neighbours:
+            found.edge(node, neighbour, 1.0)
+    return found.records("an adjacency list")
+
+
+def _punctuated(text: str, name: str, is_list: bool) -> Records | None:
+    """Lines such as `1: 2, 3`, `1: [2, 3]` or `1 -> 2 3`, of which one at least has several neighbours."""
+    rows = []
+    for line in filter(None, (found[0].strip() for found in re.finditer(".+", text))):
+        if parts := _PUNCTUATED.fullmatch(line):
+            rows.append((parts[1], parts[2].strip(" []{}")))
+        elif not line.startswith("#"):
+            return None
+    separator = "[,;]" if any(re.search("[,;]", rest) for _, rest in rows) else r"\s"
+    lists = {node: [part.strip() for part in re.split(separator, rest) if part.strip()] for node, rest in rows}
+    named = [neighbour in lists for neighbours in lists.values() for neighbour in neighbours[1:]]
+    if len(lists) < len(rows) or not (is_list or (named and sum(named) > len(named) / 2)):
+        return None
+    found = Collected(name)
+    for node, neighbours in lists.items():
+        found.number[node]
         for neighbour in neighbours:
             found.edge(node, neighbour, 1.0)
     return found.records("an adjacency list")

@@ -1,6 +1,7 @@
 """Adjacency matrices, as a table of cells."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,7 +19,7 @@ MAX_MATRIX_CELLS = 400_000_000
 def adjacency_matrix(grid: Grid, name: str) -> Records | None:
     """The matrix in a grid, with or without the names of its rows and columns; None if it is no matrix."""
     for start in range(min(len(grid) - 1, MAX_TITLE_ROWS)):
-        rest = grid[start:]
+        rest = _flush_left(grid[start:])
         if found := _named_both_ways(rest, name):
             return found
         top = rest.row(0)
@@ -35,6 +36,13 @@ def adjacency_matrix(grid: Grid, name: str) -> Records | None:
     _refuse_missing_rows(grid)
     _refuse_oblong(grid)
     return None
+
+
+def _flush_left(grid: Grid) -> Grid:
+    """Without the empty columns on its left."""
+    while not grid.cells[grid.starts].any():
+        grid = replace(grid, starts=grid.starts + 1, widths=grid.widths - 1)
+    return grid
 
 
 def _recurs(grid: Grid, words: NDArray[np.bool_]) -> bool:
@@ -76,6 +84,10 @@ def _named_both_ways(grid: Grid, name: str) -> Records | None:
     ragged = is_uneven and not (np.diff(body.widths) == 1).all()
     if ragged or body.widths.max() > size + 1:
         _refuse_row(body, int((body.widths > size + 1 if not ragged else body.widths != size + 1).argmax()), size + 1)
+    if TOTAL.fullmatch(last := grid.texts[down[-1]]) or last == "All":
+        sums = np.nan_to_num(body.numbers[cells])
+        if np.allclose(sums[:-1].sum(axis=0), sums[-1]):
+            raise GraphError(f"line {body.lines[-1]}: the row {quote(last)} is a total; take it out, and its column")
     cells = cells[:, np.argsort(across)[np.argsort(np.argsort(down))]]
     return _records(body, cells, [grid.texts[code] for code in down], name)
 
@@ -156,6 +168,8 @@ def _refuse_missing_rows(grid: Grid) -> None:
 
 def _refuse_oblong(grid: Grid) -> None:
     """A table of mostly zeros and ones that is not square would otherwise pass for an edge list."""
+    if len(grid) == 2 and grid.widths[0] == grid.widths[1] > 3 and grid.is_number(grid.cells[grid.cells > 0]).all():
+        raise GraphError("this looks like a row of sources above a row of targets; transpose it, or give --columns 1,2")
     later = grid[int(len(grid) > 2) :][-200:]
     if later.width < 3 or len(later) < 2:
         return

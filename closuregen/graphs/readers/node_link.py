@@ -20,7 +20,7 @@ def read(text: str, name: str) -> Records | None:
     if not re.match(r'\s*(\[\s*)?\{\s*("(?:[^"\\]|\\.)*"\s*:|\}\s*$)', text):
         return None
     try:
-        data = json.loads(text)
+        data = json.loads(text, parse_constant=lambda _: None)  # NaN is no id, and no weight
     except json.JSONDecodeError as cause:
         raise GraphError(f"line {cause.lineno}: not valid JSON: {cause.msg}") from None
     except (RecursionError, ValueError):
@@ -45,12 +45,12 @@ def _collected(data: Any, name: str) -> Collected:
     columns = [[_hashable(node.get(key)) for node in nodes] for key in ("id", "key", "name", "label")]
     candidates: list[Any] = [*(column for column in columns if None not in column), range(len(nodes))]
     spelt = {str(end): end for end in ends}  # Cytoscape's ids are text, and its ends need not be
-    candidates.insert(-1, [spelt.get(key, key) for key in candidates[0]])
+    candidates.insert(-1, [spelt.get(str(key), key) for key in candidates[0]])
     ids = next((each for each in candidates if ends <= set(each)), candidates[0])
     for key, shown in zip(ids, candidates[0], strict=True):
         found.node(key, shown)
     for link in links:
-        weight = link.get("weight", link.get("value"))
+        weight = link.get("weight", link.get("value", link.get("attributes", {}).get("weight")))
         value = 1.0 if weight is None else found.weight(str(weight))
         found.edge(_hashable(link["source"]), _hashable(link["target"]), value)
     return found

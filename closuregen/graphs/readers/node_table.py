@@ -34,6 +34,8 @@ def edges_and_nodes(found: Sequence[Document], choices: Choices) -> tuple[Docume
     nodes = named(_NODES, others)
     if not nodes and len(others) == 1:
         nodes = [each for each in others if any(map(_id_column, _top_rows(each, choices)[:1]))]
+    if len(nodes) > 1:
+        nodes = [each for each in nodes if each.name.rpartition("/")[0] == edges[0].name.rpartition("/")[0]]
     return edges[0], nodes[0] if len(nodes) == 1 else None
 
 
@@ -57,6 +59,8 @@ def with_nodes(records: Records, nodes: Document, name: str, choices: Choices) -
             f"no column lists every end of an edge, such as {quote(strangers[0])}; add "
             f"{counted(len(strangers), 'node')} to this table, or read the edges from a file of their own"
         )
+    if len(body) > 2 and body.lines[-1] > body.lines[-2] + 1 and listed[-1] not in ends:
+        warn(f"{name}: {body.cited([-1])} stands apart, and was read as a node; if it is a remark, take it out")
     for line, text in [(line, text) for line, text in grid.skipped if line > grid.lines[0]][:1]:
         warn(f"{name}: line {line}, {quote(text)}, was skipped as a comment; if it is a node, put its id in quotes")
     if len(distinct := dict.fromkeys(listed)) < len(listed):

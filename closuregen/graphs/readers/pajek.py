@@ -12,7 +12,9 @@ from closuregen.graphs.readers.collected import check_count
 
 _SECTIONS = ("*edges", "*arcs", "*edgeslist", "*arcslist", "*matrix")
 _HEADING = re.compile(r"(?im)^[ \t]*\*(?:vertices\b|(?:edges|arcs)(?:list)?[ \t]*(?:$|[:\d]))")
-_VERTEX = re.compile(r'\s*\S+\s+(?:"(.*?)"(?!\S)|([^ \t]+))')
+_VERTEX = re.compile(
+    r'\s*\S+\s+(?:"(.*?)"(?!\S)|(.+?)(?=\s+(?:[-+.\d]|(?i:box|ellipse|diamond|triangle|ic|bc)\b)|\s*$))'
+)
 
 
 def read(text: str, name: str) -> Records | None:
