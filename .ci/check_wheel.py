@@ -39,7 +39,7 @@ for command in [[], *([command.name] for command in app.registered_commands)]:
 OTHER_LIBRARIES = """
 import os, sys, time
 from distributed import LocalCluster
-from closuregen import parallel
+from closuregen.groundwork import parallel
 from closuregen.cli import main
 
 home = os.getpid()

@@ -15,8 +15,8 @@ from benchmarks.growth import CLUSTERS, FILES, SIMULATIONS, THRESHOLD
 from benchmarks.measuring import MISSED, Lines
 from benchmarks.peers import PEERS
 from benchmarks.waiting import COMMANDS
-from closuregen.errors import suggest
-from closuregen.parallel import usable_cores
+from closuregen.groundwork.errors import suggest
+from closuregen.groundwork.parallel import usable_cores
 
 TABLES = (PEERS, COMMANDS, SIMULATIONS, FILES, CLUSTERS, THRESHOLD)
 #: Rows that are measured only when they are named, or with --all.

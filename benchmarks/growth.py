@@ -9,8 +9,8 @@ import numpy as np
 
 import closuregen as cg
 from benchmarks.measuring import Lines, Table, duration, figure, memory, peak_memory, timed
+from closuregen.graphs.shapes import sites_of
 from closuregen.patterns.lattice_region import LatticeRegion
-from closuregen.patterns.shapes import sites_of
 
 #: Sites times the length of a run. SIS in its steady state here makes about one event a site in a unit of time.
 _SITE_TIME = 30_000_000

@@ -6,7 +6,7 @@ import typer
 
 from closuregen.cli import deriving, listing, papers, running, scanning
 from closuregen.cli.display import messages_shown, say, streams_guarded
-from closuregen.errors import ClosuregenError, InputError
+from closuregen.groundwork.errors import ClosuregenError, InputError
 
 __all__ = ["main"]
 

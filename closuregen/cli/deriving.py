@@ -29,13 +29,13 @@ def derive(
     as_json: o.Json = False,
 ) -> None:
     """Derive the closed equations, as text, LaTeX or a NumPy module."""
-    from closuregen import derivation
+    from closuregen.derivation import driver
     from closuregen.emit.headings import chosen_parts
 
     o.check_endings(outputs, (".tex", ".py"))
     chosen = chosen_parts(parts.replace(" ", "").split(",")) if parts else None
     nodes = o.count_from(size, "--size")
-    system = derivation.derive(
+    system = driver.derive(
         model, o.graph_from(graph, columns, read), closure, reduced=reduced, time_step=time_step, size=nodes
     )
     indices = o.equations_from(equations, len(system.balances))
@@ -62,7 +62,7 @@ def hierarchy(
     as_json: o.Json = False,
 ) -> None:
     """Derive the exact, open equations of all connected patterns."""
-    from closuregen import open_hierarchy
+    from closuregen.derivation import open_hierarchy
 
     o.check_endings(outputs, (".tex",))
     exact = open_hierarchy.hierarchy(model, o.graph_from(graph, columns, read), order)
@@ -91,7 +91,7 @@ def regenerate(
     as_json: o.Json = False,
 ) -> None:
     """Rewrite generated/ from its catalogue."""
-    from closuregen import catalogue
+    from closuregen.studies import catalogue
 
     folder = folder or catalogue.default_folder()
     files = catalogue.differences(folder) if check else catalogue.regenerate(folder)

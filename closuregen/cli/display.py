@@ -13,10 +13,10 @@ from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppres
 from pathlib import Path
 from typing import Any, TextIO
 
-from closuregen.errors import ClosuregenError, ClosuregenWarning, NotedWarning
-from closuregen.files import write_files
-from closuregen.progress import Advance, reported_to
-from closuregen.results import Result
+from closuregen.groundwork.errors import ClosuregenError, ClosuregenWarning, NotedWarning
+from closuregen.groundwork.files import write_files
+from closuregen.groundwork.progress import Advance, reported_to
+from closuregen.groundwork.results import Result
 
 #: Where standard error is no terminal, a task gets a line once it has run this long, and then one at each interval.
 PATIENCE, INTERVAL = 1.0, 10.0

@@ -6,7 +6,7 @@ import typer
 
 from closuregen.cli import options as o
 from closuregen.cli.display import print_json, show
-from closuregen.results import DATA_ENDINGS, Table
+from closuregen.groundwork.results import DATA_ENDINGS, Table
 
 
 def _print_version(wanted: bool) -> None:

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from closuregen.errors import LimitError, ParameterError, quote
-from closuregen.results import DATA_ENDINGS, PICTURE_ENDINGS, ending_of
+from closuregen.groundwork.errors import LimitError, ParameterError, quote
+from closuregen.groundwork.results import DATA_ENDINGS, PICTURE_ENDINGS, ending_of
 
 if TYPE_CHECKING:
     from closuregen.graphs import Graph
@@ -81,7 +81,7 @@ def assignments(texts: Sequence[str] | None, flag: str) -> dict[str, str]:
 
 def count_from(text: str | None, what: str) -> int | None:
     """A whole number, which may be written as 1e6."""
-    from closuregen.inputs import number
+    from closuregen.groundwork.inputs import number
 
     if text is None:
         return None
@@ -101,7 +101,7 @@ def evenly(start: float, stop: float, points: int, what: str) -> list[float]:
 
 def times_from(until: str, points: int | None, time_step: str | None) -> list[float]:
     """The output times. Unless `--points` says otherwise, a run of up to 1,000 steps reports each of them."""
-    from closuregen.inputs import number
+    from closuregen.groundwork.inputs import number
 
     end = number(until, "--until")
     if end < 0:
@@ -117,7 +117,7 @@ def times_from(until: str, points: int | None, time_step: str | None) -> list[fl
 
 def grid_from(texts: Sequence[str]) -> dict[str, list[float]]:
     """The values of each `--vary`: NAME=FROM:TO:COUNT, or NAME=A,B,C."""
-    from closuregen.inputs import number
+    from closuregen.groundwork.inputs import number
 
     grid = {}
     for text in texts:

@@ -24,7 +24,7 @@ def peyrard_table(
     as_json: o.Json = False,
 ) -> None:
     """Recompute Table 2 of Peyrard, Dieckmann and Franc (2008)."""
-    from closuregen.parallel import scheduler_executor
+    from closuregen.groundwork.parallel import scheduler_executor
     from closuregen.studies import peyrard
 
     o.check_endings(outputs)

@@ -7,8 +7,8 @@ import typer
 
 from closuregen.cli import options as o
 from closuregen.cli.display import print_json, say, show, write
-from closuregen.errors import InputError
-from closuregen.results import DATA_ENDINGS, PICTURE_ENDINGS
+from closuregen.groundwork.errors import InputError
+from closuregen.groundwork.results import DATA_ENDINGS, PICTURE_ENDINGS
 
 if TYPE_CHECKING:
     from closuregen.stochastic import Simulation
@@ -31,12 +31,13 @@ def solve(
     as_json: o.Json = False,
 ) -> None:
     """Integrate the closed equations."""
-    from closuregen import derivation, runtime
+    from closuregen import runtime
+    from closuregen.derivation import driver
 
     o.check_endings(outputs)
     parameters, start = o.assignments(set_, "--set"), o.assignments(initial, "--initial")
     times, nodes = o.times_from(until, points, time_step), o.count_from(size, "--size")
-    system = derivation.derive(
+    system = driver.derive(
         model, o.graph_from(graph, columns, read), closure, reduced=reduced, time_step=time_step, size=nodes
     )
     show(runtime.solve(system, parameters=parameters, initial=start, times=times), outputs, as_json)
@@ -65,7 +66,7 @@ def simulate(
 ) -> None:
     """Simulate the process exactly, and average over runs."""
     from closuregen import stochastic
-    from closuregen.parallel import scheduler_executor
+    from closuregen.groundwork.parallel import scheduler_executor
 
     o.check_endings(outputs)
     with scheduler_executor(scheduler) as executor:
@@ -114,7 +115,7 @@ def compare(
     as_json: o.Json = False,
 ) -> None:
     """Hold closures against simulation."""
-    from closuregen.parallel import scheduler_executor
+    from closuregen.groundwork.parallel import scheduler_executor
     from closuregen.studies import comparison
 
     files = [path for path in outputs or () if path.suffix.lower() in DATA_ENDINGS + PICTURE_ENDINGS]

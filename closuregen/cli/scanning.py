@@ -6,13 +6,13 @@ import typer
 
 from closuregen.cli import options as o
 from closuregen.cli.display import say, show
-from closuregen.errors import ParameterError, quote
-from closuregen.results import DATA_ENDINGS
+from closuregen.groundwork.errors import ParameterError, quote
+from closuregen.groundwork.results import DATA_ENDINGS
 
 if TYPE_CHECKING:
+    from closuregen.closures.system import System
     from closuregen.graphs import Graph
     from closuregen.studies.correction import Correction
-    from closuregen.system import System
 
 Vary = Annotated[list[str], typer.Option(metavar="NAME=FROM:TO:COUNT", help="Evenly spaced values, or NAME=A,B,C.")]
 State = Annotated[str | None, typer.Option(metavar="X", help="The state whose density matters.")]
@@ -96,7 +96,7 @@ def sweep(
     as_json: o.Json = False,
 ) -> None:
     """Find the long run over one or two parameters."""
-    from closuregen.parallel import scheduler_executor
+    from closuregen.groundwork.parallel import scheduler_executor
     from closuregen.studies import sweeps
 
     o.check_endings(outputs)
@@ -145,7 +145,7 @@ def correct(
     as_json: o.Json = False,
 ) -> None:
     """Fit the rate at which a closure gives the simulated prevalence."""
-    from closuregen.parallel import scheduler_executor
+    from closuregen.groundwork.parallel import scheduler_executor
     from closuregen.studies.correction import fit_correction
 
     o.check_endings(outputs)
@@ -169,7 +169,7 @@ def correct(
 
 
 def _correction_from(text: str, parameter: str) -> "Correction":
-    from closuregen.inputs import number
+    from closuregen.groundwork.inputs import number
     from closuregen.studies.correction import Correction
 
     if text.count(",") != 1:
@@ -181,7 +181,7 @@ def _correction_from(text: str, parameter: str) -> "Correction":
 def _systems(
     model: str, graph: "Graph", closures: list[str], time_step: str | None, size: str | None
 ) -> list["System"]:
-    from closuregen.derivation import derive
+    from closuregen.derivation.driver import derive
     from closuregen.model import as_model
 
     process, nodes = as_model(model), o.count_from(size, "--size")

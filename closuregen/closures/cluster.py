@@ -10,21 +10,21 @@ from closuregen.closures.overlap import Cover, Reading, closest_copies, covers
 from closuregen.closures.protocol import needs_one_site_to_change
 from closuregen.closures.regions import check_size, needs_room_for, region_of, shape_name
 from closuregen.closures.synchronous import synchronous_balances
-from closuregen.errors import LimitError, warn
-from closuregen.forms.lines import Lines
-from closuregen.forms.tables import ClosedMove, Factor, Tables
+from closuregen.closures.system import System
+from closuregen.equations.lines import Lines
+from closuregen.equations.tables import ClosedMove, Conditional, Tables
 from closuregen.graphs import Lattice, Site
-from closuregen.lazy import LazyList, Memo
+from closuregen.graphs.shapes import Shape, ShapeLike, as_shape, extent_of
+from closuregen.groundwork.errors import LimitError, warn
+from closuregen.groundwork.lazy import LazyList, Memo
 from closuregen.patterns.cluster_table import ClusterTable
-from closuregen.patterns.notation import Notation
 from closuregen.patterns.orbits import Configuration, ListedOrbits
-from closuregen.patterns.quantities import Balance, written_out
+from closuregen.patterns.problem import Problem
 from closuregen.patterns.region import Reach, Region
-from closuregen.patterns.shapes import Shape, ShapeLike, as_shape, extent_of
 from closuregen.patterns.steps import StepRule
 from closuregen.patterns.tree_regions import PairRegion, SiteRegion
-from closuregen.problem import Problem
-from closuregen.system import System
+from closuregen.symbolic.notation import Notation
+from closuregen.symbolic.quantities import Balance, written_out
 
 #: Larger systems are emitted as tables.
 MAX_LINES = 64
@@ -179,10 +179,10 @@ class _Closing:
             reach = move.reach or Reach((), 0, ())
             number, rate = (move.rate * move.weight).as_content_primitive()
             for cover, share in self._covers(reach.neighbours, reach.site).items():
-                factors = tuple(Factor(r.here, r.there, r.asked, _states(r, reach)) for r in cover)
+                factors = tuple(Conditional(r.here, r.there, r.asked, _states(r, reach)) for r in cover)
                 weights[ClosedMove(rate, 1, move.before, move.after, factors)] += number * share
         equations, states = len(self._table.names), len(self._table.model.states)
-        fluxes = sum(equations * max(1, len(move.factors)) // states ** len(move.before) for move in weights)
+        fluxes = sum(equations * max(1, len(move.conditionals)) // states ** len(move.before) for move in weights)
         if fluxes > MAX_FLUXES:
             raise LimitError(f"the {equations:,} equations would have {fluxes:,} terms; the limit is {MAX_FLUXES:,}")
         return tuple(replace(move, weight=weight) for move, weight in weights.items())

@@ -6,10 +6,10 @@ from fractions import Fraction
 import sympy
 
 from closuregen.graphs import Generic, coefficients
-from closuregen.inputs import GRAPH_SYMBOLS
-from closuregen.patterns.quantities import Quantity
-from closuregen.patterns.tex import parameter_tex
-from closuregen.problem import Bound, Problem
+from closuregen.groundwork.inputs import GRAPH_SYMBOLS
+from closuregen.patterns.problem import Bound, Problem
+from closuregen.symbolic.quantities import Quantity
+from closuregen.symbolic.tex import parameter_tex
 
 
 @dataclass(frozen=True)

@@ -7,16 +7,18 @@ import sympy
 
 from closuregen.closures.degrees import degree_note, linear_bounds, needs_degrees
 from closuregen.closures.protocol import needs_linear_rates
-from closuregen.errors import ClosureError, quote, suggest
-from closuregen.forms.families import Block, Counts, Families, check_count
-from closuregen.forms.lines import Lines
+from closuregen.closures.system import System
+from closuregen.equations.closed import Form
+from closuregen.equations.families import Block, Families, check_count
+from closuregen.equations.lines import Lines
 from closuregen.graphs.base import check_limit
+from closuregen.groundwork.errors import ClosureError, quote, suggest
 from closuregen.patterns.counts import Chain, binomial_third_moment
-from closuregen.patterns.families import Family, closed_by
-from closuregen.patterns.notation import Notation
-from closuregen.patterns.quantities import Balance, Conditional, Quantity
-from closuregen.problem import Problem
-from closuregen.system import System
+from closuregen.patterns.problem import Problem
+from closuregen.symbolic.families import Family, closed_by
+from closuregen.symbolic.index_sets import Counts
+from closuregen.symbolic.notation import Notation
+from closuregen.symbolic.quantities import Balance, BoundedRatio, Quantity
 
 #: Beyond this, a float does not tell one count from the next.
 MAX_POPULATION = 10**15
@@ -66,7 +68,7 @@ class _ByCount:
         return Chain(problem, _nodes(problem), size_biased=bool(self.variant))
 
     def _system(
-        self, problem: Problem, names: tuple[str, ...], balances: list[Balance], form: object, note: str, *assumed: str
+        self, problem: Problem, names: tuple[str, ...], balances: list[Balance], form: Form, note: str, *assumed: str
     ) -> System:
         start = (
             f"Of the {_nodes(problem):,} nodes, the whole number nearest to the initial density start in that state."
@@ -147,7 +149,7 @@ class Binomial(_ByCount):
         )
         rule = sympy.expand(binomial_third_moment()(nodes * first, nodes**2 * second) / nodes**3)
         # Dividing before squaring keeps tiny moments from underflowing.
-        rule = rule.subs(second**2 / first, second * Conditional(second, first))
+        rule = rule.subs(second**2 / first, second * BoundedRatio(second, first))
         closed = {third: third.defined_as(rule)}
         balances = []
         for order, moment in enumerate([first, second], 1):

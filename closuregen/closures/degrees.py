@@ -8,15 +8,16 @@ from dataclasses import dataclass, replace
 import sympy
 
 from closuregen.closures.protocol import needs_a_numbered_degree, needs_continuous_time, needs_linear_rates
-from closuregen.forms.families import Block, DegreePairs, Degrees, Families, Space, check_count
+from closuregen.closures.system import System
+from closuregen.equations.families import Block, Families, check_count
 from closuregen.graphs import Graph
 from closuregen.model import DEGREE, Model
 from closuregen.model.reactions import is_linear
 from closuregen.patterns.degree_classes import DegreeClasses, EndFlow
-from closuregen.patterns.families import Family, closed_by
-from closuregen.patterns.quantities import Balance, Quantity, Ratio
-from closuregen.problem import Bound, Problem
-from closuregen.system import System
+from closuregen.patterns.problem import Bound, Problem
+from closuregen.symbolic.families import Family, closed_by
+from closuregen.symbolic.index_sets import DegreePairs, Degrees, IndexSet
+from closuregen.symbolic.quantities import Balance, Quantity, Ratio
 
 #: A legend lists the shares of at most this many degrees.
 LISTED_DEGREES = 8
@@ -251,7 +252,12 @@ def _nodes(classes: DegreeClasses, rules: Mapping[Family, sympy.Expr]) -> dict[B
 
 
 def _system(
-    problem: Problem, name: str, space: Space, blocks: Mapping[Block, Balance], notes: Iterable[str], approximation: str
+    problem: Problem,
+    name: str,
+    space: IndexSet,
+    blocks: Mapping[Block, Balance],
+    notes: Iterable[str],
+    approximation: str,
 ) -> System:
     form = Families(space, tuple(blocks))
     return System(

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import sympy
 
 from closuregen.closures.degrees import ABSENT, degree_note, linear_bounds, needs_degrees
-from closuregen.forms.families import Block, Families, Stars, check_count
-from closuregen.patterns.families import Family
-from closuregen.patterns.quantities import Balance, Quantity, Ratio
+from closuregen.closures.system import System
+from closuregen.equations.families import Block, Families, check_count
+from closuregen.patterns.problem import Bound, Problem
 from closuregen.patterns.stars import Counts, StarClasses
-from closuregen.problem import Bound, Problem
-from closuregen.system import System
+from closuregen.symbolic.families import Family
+from closuregen.symbolic.index_sets import Stars
+from closuregen.symbolic.quantities import Balance, Quantity, Ratio
 
 _NOTES = (
     "The indices count a node's neighbours in each state, and sum to its degree.",

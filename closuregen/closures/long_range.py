@@ -10,12 +10,12 @@ import sympy
 
 from closuregen.closures.clustering import clustering_of
 from closuregen.closures.protocol import needs_continuous_time, needs_linear_rates
-from closuregen.errors import ClosureError, LimitError, quote, suggest
-from closuregen.forms.lines import Lines
+from closuregen.closures.system import System
+from closuregen.equations.lines import Lines
+from closuregen.groundwork.errors import ClosureError, LimitError, quote, suggest
 from closuregen.patterns.distant_pairs import DistantPairs, Triplet
-from closuregen.patterns.quantities import Balance, Conditional, Quantity, Ratio, symbols_in
-from closuregen.problem import Problem
-from closuregen.system import System
+from closuregen.patterns.problem import Problem
+from closuregen.symbolic.quantities import Balance, BoundedRatio, Quantity, Ratio, symbols_in
 
 MAX_STATES = 12
 
@@ -26,8 +26,8 @@ def _bethe(pairs: DistantPairs, triplet: Triplet) -> sympy.Expr:
     """P(ij) P(jk) P(ik) / (P(i) P(j) P(k)), as ratios that stay of order 1 at tiny densities."""
     sites, (ij, jk, ik) = _factors(pairs, triplet)
     if triplet.distances[2] > pairs.reach:
-        return ij * Conditional(jk, sites[1])
-    return Conditional(ij, sites[0]) * Conditional(jk, sites[1]) * Conditional(ik, sites[2])
+        return ij * BoundedRatio(jk, sites[1])
+    return BoundedRatio(ij, sites[0]) * BoundedRatio(jk, sites[1]) * BoundedRatio(ik, sites[2])
 
 
 def _normalized_bethe(pairs: DistantPairs, triplet: Triplet) -> sympy.Expr:
@@ -56,8 +56,10 @@ def _power_1(pairs: DistantPairs, triplet: Triplet) -> sympy.Expr:
 def _power_2(pairs: DistantPairs, triplet: Triplet) -> sympy.Expr:
     (i, j, k), (ij, jk, ik) = _factors(pairs, triplet)
     if triplet.distances[2] > pairs.reach:  # ik is i * k
-        return _not_negative((ij * Conditional(jk, j) + ij * k + i * jk - i * j * k) / 2)
-    return _not_negative((ij * Conditional(jk, j) + ij * Conditional(ik, i) + ik * Conditional(jk, k) - i * j * k) / 2)
+        return _not_negative((ij * BoundedRatio(jk, j) + ij * k + i * jk - i * j * k) / 2)
+    return _not_negative(
+        (ij * BoundedRatio(jk, j) + ij * BoundedRatio(ik, i) + ik * BoundedRatio(jk, k) - i * j * k) / 2
+    )
 
 
 def _not_negative(value: sympy.Expr) -> sympy.Expr:

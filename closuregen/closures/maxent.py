@@ -16,6 +16,7 @@ import sympy
 from closuregen.closures.cluster import MAX_FLUXES, MAX_LINES
 from closuregen.closures.protocol import needs_continuous_time
 from closuregen.closures.regions import needs_room_for, region_of, shape_name
+from closuregen.closures.system import System
 from closuregen.closures.unions import (
     Link,
     Placed,
@@ -27,20 +28,18 @@ from closuregen.closures.unions import (
     placed,
     standard_views,
 )
-from closuregen.errors import LimitError, warn
-from closuregen.forms.lines import Lines
-from closuregen.forms.scaled import Question, Scaled, ScaledMove, Union
-from closuregen.forms.tables import ClosedMove, Factor, Tables
+from closuregen.equations.lines import Lines
+from closuregen.equations.tables import ClosedMove, Conditional, Tables, Union
 from closuregen.graphs import Site
-from closuregen.lazy import LazyList, Memo
+from closuregen.graphs.shapes import Shape, ShapeLike, as_shape, extent_of
+from closuregen.groundwork.errors import LimitError, warn
+from closuregen.groundwork.lazy import LazyList, Memo
 from closuregen.patterns.cluster_table import ClusterTable
 from closuregen.patterns.lattice_region import LatticeRegion
 from closuregen.patterns.orbits import Configuration, ListedOrbits
-from closuregen.patterns.quantities import Balance, Quantity
+from closuregen.patterns.problem import Problem
 from closuregen.patterns.region import Reach
-from closuregen.patterns.shapes import Shape, ShapeLike, as_shape, extent_of
-from closuregen.problem import Problem
-from closuregen.system import System
+from closuregen.symbolic.quantities import Balance, Quantity
 
 #: Iterative scaling goes through the configurations of a union, less its private sites, and solves for its factors.
 MAX_UNION_CONFIGURATIONS = 2**21
@@ -169,11 +168,11 @@ class _Closing:
             number, rate = (move.rate * move.weight).as_content_primitive()
             moves.append(ClosedMove(rate, number, move.before, move.after, self._factors(move.reach)))
         states = len(table.model.states)
-        terms = sum(len(table.names) * max(1, len(move.factors)) // states ** len(move.before) for move in moves)
+        terms = sum(len(table.names) * max(1, len(move.conditionals)) // states ** len(move.before) for move in moves)
         self._limit(terms, MAX_FLUXES, "terms")
         return Tables(region.orbits.permutations, region.weights, tuple(moves))
 
-    def scaled_form(self) -> Scaled:
+    def scaled_form(self) -> Tables:
         """The unions to scale, one for each kind of site or edge, and the moves that read them."""
         table, region = self.table, self.table.region
         assert isinstance(region, LatticeRegion) and isinstance(region.orbits, ListedOrbits)
@@ -188,17 +187,17 @@ class _Closing:
             core, cut = cores[centres][0], len(neighbours)
             asked, images = min(((view[:cut], view[cut:]) for view in views), key=lambda v: (sorted(v[1]), v[0]))
             there, here = zip(*sorted((core.index(s), i) for i, s in enumerate(images) if s in core), strict=True)
-            questions[neighbours, site] = Question(
-                list(cores).index(centres), here, there, tuple(map(core.index, asked))
+            questions[neighbours, site] = Conditional(
+                here, there, tuple(map(core.index, asked)), (), list(cores).index(centres)
             )
         self._limit(len(table.names), MAX_SCALED_EQUATIONS, "equations with iterative scaling")
-        weights: dict[ScaledMove, sympy.Expr] = defaultdict(int)
+        weights: dict[ClosedMove, sympy.Expr] = defaultdict(int)
         for move in table.moves:
             number, rate = (move.rate * move.weight).as_content_primitive()
-            question, states = (questions[move.reach[:2]], move.reach.states) if move.reach else (None, ())
-            weights[ScaledMove(rate, 1, move.before, move.after, question, states)] += number
+            read = (questions[move.reach[:2]]._replace(states=move.reach.states),) if move.reach else ()
+            weights[ClosedMove(rate, 1, move.before, move.after, read)] += number
         moves = tuple(replace(move, weight=weight) for move, weight in weights.items())
-        return Scaled(region.orbits.permutations, region.weights, tuple(union for _, union in cores.values()), moves)
+        return Tables(region.orbits.permutations, region.weights, moves, tuple(union for _, union in cores.values()))
 
     def warn_of_uncovered_edges(self) -> None:
         region = self.table.region
@@ -240,12 +239,12 @@ class _Closing:
         total = sympy.Add(*(sympy.Mul(*(conditional(link, states) for link in links)) for states in wholes))
         return table.variable(configuration) * total
 
-    def _factors(self, reach: Reach | None) -> tuple[Factor, ...]:
+    def _factors(self, reach: Reach | None) -> tuple[Conditional, ...]:
         if reach is None:
             return ()
         states = dict(zip(reach.neighbours, reach.states, strict=True))
         return tuple(
-            Factor(
+            Conditional(
                 tuple(map(self.table.region.sites.index, link.given)),
                 tuple(link.copy[site] for site in link.given),
                 tuple(link.copy[site] for site in link.asked),

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import sympy
 
-from closuregen.errors import LimitError
 from closuregen.graphs import Site
+from closuregen.groundwork.errors import LimitError
 from closuregen.patterns.region import Copy, Region
 
 MAX_TIES = 10_000

@@ -2,9 +2,9 @@
 
 from typing import Protocol, runtime_checkable
 
+from closuregen.closures.system import System
 from closuregen.graphs import Generic
-from closuregen.problem import Problem
-from closuregen.system import System
+from closuregen.patterns.problem import Problem
 
 
 @runtime_checkable

@@ -3,14 +3,14 @@
 import math
 from decimal import Decimal
 
-from closuregen.errors import LimitError
 from closuregen.graphs import Generic, Lattice
+from closuregen.graphs.shapes import Shape, sites_of
+from closuregen.groundwork.errors import LimitError
 from closuregen.patterns.lattice_region import LatticeRegion
 from closuregen.patterns.orbits import ListedOrbits
+from closuregen.patterns.problem import Problem
 from closuregen.patterns.region import Region
-from closuregen.patterns.shapes import Shape, sites_of
 from closuregen.patterns.tree_regions import StarRegion
-from closuregen.problem import Problem
 
 MAX_EQUATIONS = 1_000_000
 MAX_CONFIGURATIONS = 2**24

@@ -12,10 +12,10 @@ from closuregen.closures.long_range import LongRange
 from closuregen.closures.maxent import MaxEnt
 from closuregen.closures.protocol import Closure
 from closuregen.closures.triangles import Kirkwood, MaxEntTriangle
-from closuregen.errors import ClosureError, InputError, quote, suggest
 from closuregen.graphs import Lattice
-from closuregen.patterns.shapes import named_clusters
-from closuregen.problem import Problem
+from closuregen.graphs.shapes import named_clusters
+from closuregen.groundwork.errors import ClosureError, InputError, quote, suggest
+from closuregen.patterns.problem import Problem
 
 ClosureLike = Closure | str
 

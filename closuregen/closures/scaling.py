@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from closuregen.errors import LimitError, NumericalError, ParameterError
-from closuregen.inputs import number, whole_number
+from closuregen.groundwork.errors import LimitError, NumericalError, ParameterError
+from closuregen.groundwork.inputs import number, whole_number
 
 MAX_ENTRIES = 2**26
 MAX_AXES = 32

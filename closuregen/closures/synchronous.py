@@ -14,12 +14,12 @@ from collections.abc import Iterator, Sequence
 import sympy
 
 from closuregen.closures.overlap import Cover, Reading, closest_copies, covers
-from closuregen.errors import LimitError
+from closuregen.groundwork.errors import LimitError
 from closuregen.patterns.cluster_table import ClusterTable
 from closuregen.patterns.orbits import Configuration, StarOrbits
-from closuregen.patterns.quantities import AnyOf, Balance, Quantity, Ratio
 from closuregen.patterns.steps import StepRule, Tally
 from closuregen.patterns.tree_regions import PairRegion, SiteRegion
+from closuregen.symbolic.quantities import AnyOf, Balance, Quantity, Ratio
 
 MAX_EQUATIONS = 500
 MAX_TRANSITIONS = 10_000

@@ -6,13 +6,13 @@ import sympy
 
 from closuregen.closures.clustering import clustering_of
 from closuregen.closures.protocol import needs_continuous_time, needs_linear_rates
-from closuregen.errors import ClosureError, LimitError, quote
-from closuregen.forms.lines import FittedTriangles, Lines
+from closuregen.closures.system import System
+from closuregen.equations.lines import FittedTriangles, Lines
+from closuregen.groundwork.errors import ClosureError, LimitError, quote
 from closuregen.patterns.cluster_table import ClusterTable
-from closuregen.patterns.quantities import Balance, Quantity, Ratio
+from closuregen.patterns.problem import Problem
 from closuregen.patterns.tree_regions import PairRegion
-from closuregen.problem import Problem
-from closuregen.system import System
+from closuregen.symbolic.quantities import Balance, Quantity, Ratio
 
 MAX_STATES = 20
 

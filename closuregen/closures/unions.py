@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from closuregen.forms.scaled import Union
+from closuregen.equations.tables import Union
 from closuregen.graphs import Lattice, Site
 from closuregen.graphs.symmetry import shifted
 from closuregen.patterns.lattice_region import LatticeRegion

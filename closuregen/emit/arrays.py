@@ -7,8 +7,8 @@ from sympy.core.function import AppliedUndef
 
 from closuregen.emit.code import CodePrinter
 from closuregen.emit.tangents import gradient
-from closuregen.patterns.families import Index, Member
-from closuregen.patterns.quantities import Quantity, abbreviations
+from closuregen.symbolic.families import Index, Member
+from closuregen.symbolic.quantities import Quantity, abbreviations
 
 
 class Arrays:

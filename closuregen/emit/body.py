@@ -7,8 +7,8 @@ from typing import Any
 import sympy
 
 from closuregen.emit.code import CodePrinter, listing
-from closuregen.errors import ClosureError
-from closuregen.system import System
+from closuregen.equations.closed import Equations
+from closuregen.groundwork.errors import ClosureError
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class Context:
         Goes before the name of each public function and of `VARIABLES`, where a reduced module wraps them.
     """
 
-    system: System
+    system: Equations
     printer: CodePrinter
     prefix: str = ""
 

@@ -9,9 +9,9 @@ from collections.abc import Iterable, Sequence
 import sympy
 
 from closuregen.emit.terms import fraction, signed_terms
-from closuregen.inputs import spelt_out
+from closuregen.groundwork.inputs import spelt_out
 from closuregen.model.rates import NUMPY_NAMES
-from closuregen.patterns.quantities import AnyOf, Conditional, ConditionalChange, Nonnegative, Ratio, abbreviations
+from closuregen.symbolic.quantities import AnyOf, BoundedRatio, BoundedRatioChange, Nonnegative, Ratio, abbreviations
 
 WIDTH = 120
 
@@ -21,8 +21,8 @@ RESERVED |= {"constants", "implied", "initial_state"}
 
 _OWN_FUNCTIONS = {
     AnyOf: "_any_of",
-    Conditional: "_conditional",
-    ConditionalChange: "_d_conditional",
+    BoundedRatio: "_conditional",
+    BoundedRatioChange: "_d_conditional",
     Nonnegative: "_nonnegative",
     Ratio: "_ratio",
 }
@@ -31,7 +31,7 @@ _OWN_FUNCTIONS = {
 class CodePrinter:
     """Prints expressions, giving each symbol one identifier that nothing else in the module has.
 
-    >>> from closuregen.patterns.quantities import Quantity
+    >>> from closuregen.symbolic.quantities import Quantity
     >>> rate = sympy.Symbol("lambda")
     >>> CodePrinter([rate])(Ratio(Quantity("p_SI"), Quantity("p_S")) * rate / 2)
     'lambda_ * _ratio(p_SI, p_S) / 2'

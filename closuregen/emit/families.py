@@ -11,9 +11,10 @@ from closuregen.emit.arrays import ArrayPrinter, Arrays, array_gradients
 from closuregen.emit.body import Body, Context, body
 from closuregen.emit.code import listing, literal, unpacking
 from closuregen.emit.templates import render
-from closuregen.forms.families import Block, Counts, DegreePairs, Degrees, Families, Space, Stars
-from closuregen.patterns.notation import Notation
-from closuregen.patterns.quantities import Quantity
+from closuregen.equations.families import Block, Families
+from closuregen.symbolic.index_sets import Counts, DegreePairs, Degrees, IndexSet, Stars
+from closuregen.symbolic.notation import Notation
+from closuregen.symbolic.quantities import Quantity
 
 #: The Jacobian of a system with more variables is a sparse matrix.
 MAX_DENSE = 300
@@ -26,7 +27,7 @@ _TEMPLATES = {Degrees: "degrees", DegreePairs: "degree_pairs", Stars: "stars", C
 @body.register
 def families_body(form: Families, context: Context) -> Body:
     """The functions of a module in which each family's equation is one statement on arrays."""
-    system, space, printer = context.system, form.space, ArrayPrinter(context.printer)
+    system, space, printer = context.system, form.index_set, ArrayPrinter(context.printer)
     indices = [getattr(block.variable, "indices", ()) for block in form.blocks]
     columns = {len(indices[0]): tuple(indices[0])}
     if isinstance(space, DegreePairs):
@@ -93,10 +94,10 @@ def _rates(context: Context) -> Iterable[sympy.Expr]:
 
 def _jacobian_entries(form: Families, size: int) -> int:
     """An upper bound, roughly, on the entries that are not 0."""
-    if isinstance(form.space, Counts):
+    if isinstance(form.index_set, Counts):
         return 5 * size
-    if isinstance(form.space, DegreePairs):  # an edge feels the other edges at either end
-        return size * min(size, 4 * size // len(form.space.shares))
+    if isinstance(form.index_set, DegreePairs):  # an edge feels the other edges at either end
+        return size * min(size, 4 * size // len(form.index_set.shares))
     return size**2
 
 
@@ -111,7 +112,7 @@ def _described(block: Block, name: str, rho: dict[str, str]) -> dict[str, Any]:
     }
 
 
-def _constants(space: Space) -> dict[str, str]:
+def _constants(space: IndexSet) -> dict[str, str]:
     """The statements that say what the graph is."""
 
     def array(name: str, values: Iterable[int | Fraction]) -> str:

@@ -6,10 +6,10 @@ from collections.abc import Iterable, Sequence
 
 import sympy
 
-from closuregen.errors import LimitError, ParameterError, quote, suggest
-from closuregen.forms.reduced import Reduced
-from closuregen.patterns.quantities import Balance, with_decimals
-from closuregen.system import System
+from closuregen.equations.closed import Equations
+from closuregen.equations.families import Families
+from closuregen.groundwork.errors import LimitError, ParameterError, quote, suggest
+from closuregen.symbolic.quantities import Balance, with_decimals
 
 PARTS = ("model", "legend", "open", "closure", "closed")
 #: A system with more equations than this shows only its first `EXCERPT`, unless others are chosen.
@@ -18,20 +18,20 @@ EXCERPT = 2
 MAX_SHOWN = 2000
 
 
-def title(system: System) -> str:
+def title(system: Equations) -> str:
     """The model, the graph and the closure."""
     step = "" if system.time_step is None else f", in steps of {system.time_step}"
     return f"{system.model.name} on {system.graph.description}, closure {system.closure}{step}"
 
 
-def size(system: System) -> str:
+def size(system: Equations) -> str:
     """How many equations there are."""
     count, families = len(system.variables), len(_kept_families(system)) if system.has_families else 0
     grouped = f" in {families} famil{'y' if families == 1 else 'ies'}" if 0 < families < count else ""
     return f"{count:,} equation{'s' * (count != 1)}{grouped}"
 
 
-def command(system: System) -> str:
+def command(system: Equations) -> str:
     """The command line that derives the system."""
     words = ["closuregen", "derive", system.model.source or "MODEL", *system.graph.arguments]
     words += ["--closure", system.closure]
@@ -41,7 +41,7 @@ def command(system: System) -> str:
     return shlex.join(words)
 
 
-def file_stem(system: System) -> str:
+def file_stem(system: Equations) -> str:
     """A name for the system's files that Python can import, such as `sis_square_2x2`."""
     words = [system.model.name, system.graph.name.partition(".")[0], system.closure.removeprefix("cluster:")]
     stem = re.sub("[^a-z0-9]+", "_", "_".join(words).lower()).strip("_")[:150]
@@ -57,24 +57,24 @@ def chosen_parts(parts: Iterable[str] | None) -> list[str]:
     return chosen
 
 
-def shown_balances(system: System, equations: Iterable[int] | None) -> tuple[list[Balance], str]:
+def shown_balances(system: Equations, equations: Iterable[int] | None) -> tuple[list[Balance], str]:
     """`chosen_balances` of a system. By default, a family is left out if conservation laws fix all its members."""
     is_pruned = equations is None and system.has_families
     return chosen_balances(_kept_families(system) if is_pruned else system.balances, equations)
 
 
-def shown_laws(system: System) -> tuple[list[tuple[sympy.Expr, sympy.Expr]], str]:
+def shown_laws(system: Equations) -> tuple[list[tuple[sympy.Expr, sympy.Expr]], str]:
     """In a reduced system of families, the first members that have no equation, their values, and a sentence."""
-    if not (system.has_families and isinstance(form := system.form, Reduced)):
+    if not (system.reduction and isinstance(system.form, Families)):
         return [], ""
-    members = form.full.form.members()
+    members, form = system.form.members(), system.reduction
     laws = [(members[law.fixed], law.value(members)) for law in form.laws if len(law.coefficients) <= SHOWN_WHOLE]
     laws = [(fixed, with_decimals(value)) for fixed, value in laws[:SHOWN_WHOLE]]
     sentence = f"Conservation laws fix {len(form.laws):,} more variables, which have no equation"
     return laws, sentence + (":" if len(laws) == len(form.laws) else f"; {len(laws)} of them are shown here.")
 
 
-def _kept_families(system: System) -> list[Balance]:
+def _kept_families(system: Equations) -> list[Balance]:
     if not system.reduced:
         return list(system.balances)
     kept = {name.partition("[")[0] for name in system.variables}

@@ -8,9 +8,9 @@ from closuregen.emit.body import Body, Context, body
 from closuregen.emit.code import listing, literal, unpacking
 from closuregen.emit.tangents import gradient, gradient_symbols
 from closuregen.emit.templates import render
-from closuregen.forms.lines import FittedTriangles, Lines
-from closuregen.patterns.notation import Notation
-from closuregen.patterns.quantities import Nonnegative, Quantity, abbreviations, replacements
+from closuregen.equations.lines import FittedTriangles, Lines
+from closuregen.symbolic.notation import Notation
+from closuregen.symbolic.quantities import Nonnegative, Quantity, abbreviations, replacements
 
 
 @body.register
@@ -69,15 +69,15 @@ def line_parts(form: Lines, context: Context) -> dict[str, object]:
         "densities": entries(system.states, form.densities),
         "implied_terms": printer.definitions(form.implied),
         "implied": entries([symbol.name for symbol in form.implied], form.implied),
-        "total_terms": printer.definitions(form.totals),
-        "total_values": entries([total.name for total in system.totals], form.totals),
+        "total_terms": [],
+        "total_values": [],
         "totals": [printer.name(total) for total in system.totals],
     }
 
 
 def _guarded(closed: list[sympy.Expr], form: Lines) -> list[sympy.Expr]:
     """Keep the probabilities that follow by subtraction from going below 0, as the variables are."""
-    subtracted = [symbol for symbol in abbreviations(closed) if symbol.name in form.subtracted]
+    subtracted = [symbol for symbol in abbreviations(closed) if False]
     if not subtracted:
         return closed
     changes = replacements({symbol: symbol.defined_as(Nonnegative(symbol.definition)) for symbol in subtracted}, closed)

@@ -9,27 +9,31 @@ import closuregen.emit.families
 import closuregen.emit.lines
 import closuregen.emit.reduced
 import closuregen.emit.scaled
-import closuregen.emit.tables  # noqa: F401  (each printer registers itself)
+import closuregen.emit.tables
 from closuregen.emit import headings
 from closuregen.emit.body import Context, body
 from closuregen.emit.code import WIDTH, CodePrinter, escaped, listing, literal
 from closuregen.emit.templates import render
+from closuregen.equations.closed import Equations
+from closuregen.groundwork.progress import task
+from closuregen.groundwork.version import MODULE_FORMAT
 from closuregen.model.spread import Spread
-from closuregen.problem import Bound
-from closuregen.progress import task
-from closuregen.system import System
-from closuregen.version import MODULE_FORMAT
+from closuregen.patterns.problem import Bound
 
 #: What `module.py.jinja` defines for the forms that call it.
 _SHARED_FUNCTIONS = ("_any_of", "_basis", "_batched", "_conditional", "_nonnegative", "_ratio")
 
 
-def module_source(system: System) -> str:
+def module_source(system: Equations) -> str:
     """The text of the module. It is the same on every run."""
     own = system.parameters[: len(system.parameters) - len(system.totals)]
     context = Context(system, CodePrinter([*map(sympy.Symbol, own), *system.totals]))
     with task(f"Printing {system.closure}"):
-        part = body(system.form, context)
+        part = (
+            closuregen.emit.reduced.reduced_body(system.reduction, context)
+            if system.reduction
+            else body(system.form, context)
+        )
     defaults = [f"{literal(name)}: {float(value)!r}" for name, value in system.model.defaults.items()]
     labels = {"MODEL": system.model.name, "GRAPH": system.graph.name, "CLOSURE": system.closure}
     constants = [f"FORMAT = {MODULE_FORMAT}", *(f"{name} = {literal(label)}" for name, label in labels.items())]

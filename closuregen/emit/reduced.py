@@ -8,13 +8,12 @@ import sympy
 from closuregen.emit.body import Body, Context, body
 from closuregen.emit.code import listing, literal
 from closuregen.emit.templates import render
-from closuregen.forms.reduced import Reduced
+from closuregen.equations.reduced import Reduction
 
 _PREFIX = "_full_"
 
 
-@body.register
-def reduced_body(form: Reduced, context: Context) -> Body:
+def reduced_body(form: Reduction, context: Context) -> Body:
     """The full system's functions under private names, and the public ones round them."""
     system, printer = context.system, context.printer
     inner = Context(form.full, printer, _PREFIX)

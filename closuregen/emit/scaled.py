@@ -4,30 +4,29 @@ from collections.abc import Iterable
 
 import sympy
 
-from closuregen.emit.body import Body, Context, body
+from closuregen.emit.body import Body, Context
 from closuregen.emit.code import listing, literal, unpacking
 from closuregen.emit.lines import variable_legend
 from closuregen.emit.templates import render
-from closuregen.forms.scaled import Scaled, ScaledMove
-from closuregen.patterns.quantities import Quantity
+from closuregen.equations.tables import ClosedMove, Tables
+from closuregen.symbolic.quantities import Quantity
 
 
-@body.register
-def scaled_body(form: Scaled, context: Context) -> Body:
+def scaled_body(form: Tables, context: Context) -> Body:
     """The functions of a module that scales a distribution in every call."""
     system, printer = context.system, context.printer
     rates = list(dict.fromkeys(move.rate for move in form.moves))
     parts = [Quantity(f"by_{rate.name}" if rate.is_Symbol else f"by_rate_{i}") for i, rate in enumerate(rates)]
-    questions = list(dict.fromkeys(move.question for move in form.moves if move.question))
+    questions = list(dict.fromkeys((c.union, *c[:3]) for move in form.moves for c in move.conditionals))
     states = [literal(state) for state in system.states]
 
     def row(items: Iterable[object], indent: int = 4, brackets: str = "()") -> str:
         return listing("", list(map(str, items)), indent, brackets, tail=",")
 
-    def entry(move: ScaledMove) -> str:
+    def entry(move: ClosedMove) -> str:
         held = ("{" + ", ".join(f"{site}: {states[s]}" for site, s in part) + "}" for part in (move.before, move.after))
-        question = move.question and questions.index(move.question)
-        asked = f"[{', '.join(states[state] for state in move.states)}]"
+        question = next((questions.index((c.union, *c[:3])) for c in move.conditionals), None)
+        asked = f"[{', '.join(states[state] for c in move.conditionals for state in c.states)}]"
         return row([rates.index(move.rate), printer(move.weight), *held, question, asked])
 
     code = render(

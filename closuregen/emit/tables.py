@@ -4,20 +4,23 @@ import sympy
 
 from closuregen.emit.body import Body, Context, body
 from closuregen.emit.code import listing, literal, unpacking
+from closuregen.emit.scaled import scaled_body
 from closuregen.emit.templates import render
-from closuregen.forms.tables import ClosedMove, Tables
+from closuregen.equations.tables import ClosedMove, Tables
 from closuregen.patterns.moves import Assignment
-from closuregen.patterns.notation import Notation
-from closuregen.patterns.quantities import Quantity
+from closuregen.symbolic.notation import Notation
+from closuregen.symbolic.quantities import Quantity
 
 
 @body.register
 def tables_body(form: Tables, context: Context) -> Body:
     """The functions of a module that builds its tables when it is imported."""
+    if form.unions:
+        return scaled_body(form, context)
     system, printer = context.system, context.printer
     rates = list(dict.fromkeys(move.rate for move in form.moves))
     parts = [Quantity(f"by_{rate.name}" if rate.is_Symbol else f"by_rate_{i}") for i, rate in enumerate(rates)]
-    conditionals = list(dict.fromkeys(factor[:3] for move in form.moves for factor in move.factors))
+    conditionals = list(dict.fromkeys(factor[:3] for move in form.moves for factor in move.conditionals))
     notation = Notation(system.states)
 
     def held(assignment: Assignment) -> str:
@@ -27,7 +30,7 @@ def tables_body(form: Tables, context: Context) -> Body:
         factors = [
             listing(f"({conditionals.index(factor[:3])}, ", [literal(system.states[s]) for s in factor.states], 8, "[]")
             + ")"
-            for factor in move.factors
+            for factor in move.conditionals
         ]
         fields = [str(rates.index(move.rate)), printer(move.weight), held(move.before), held(move.after)]
         return listing("", [*fields, f"[{', '.join(factors)}]"], 4, tail=",")
@@ -48,7 +51,7 @@ def tables_body(form: Tables, context: Context) -> Body:
         rate_count=len(rates),
         unpack_parts=unpacking([printer.name(part) for part in parts], "_change_by_rate(_nonnegative(y))"),
         total=printer.statement("return ", sympy.Add(*(rate * part for rate, part in zip(rates, parts, strict=True)))),
-        one_factor=all(len(move.factors) <= 1 for move in form.moves),
+        one_factor=all(len(move.conditionals) <= 1 for move in form.moves),
     )
     legend = [f"VARIABLES names all {len(system.variables):,}, from {system.variables[0]} to {system.variables[-1]}."]
     return Body(code, legend, ("from scipy import sparse",), lists_variables=True)

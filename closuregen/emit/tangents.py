@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 
 import sympy
 
-from closuregen.patterns.quantities import Conditional, ConditionalChange, Quantity, Ratio, abbreviations
+from closuregen.symbolic.quantities import BoundedRatio, BoundedRatioChange, Quantity, Ratio, abbreviations
 
 
 def gradient_symbols(variables: Iterable[Quantity], within: Iterable[sympy.Expr]) -> dict[Quantity, Quantity]:
@@ -30,8 +30,8 @@ def gradient(expression: sympy.Expr, gradients: Mapping[Quantity, Quantity]) -> 
         constant = [part for index, part in enumerate(parts) if index not in varying]
         terms = (sympy.Mul(changes[i], *(parts[j] for j in varying if j != i)) for i in varying)
         return sympy.Mul(*constant, sympy.Add(*terms))
-    if isinstance(expression, Conditional):
-        return ConditionalChange(*parts, *changes)
+    if isinstance(expression, BoundedRatio):
+        return BoundedRatioChange(*parts, *changes)
     if isinstance(expression, Ratio):
         return Ratio(changes[0] - expression * changes[1], parts[1])
     if expression.is_Pow and varying == [0]:

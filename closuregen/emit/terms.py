@@ -2,8 +2,8 @@
 
 import sympy
 
-from closuregen.patterns.families import Index
-from closuregen.patterns.quantities import Quantity
+from closuregen.symbolic.families import Index
+from closuregen.symbolic.quantities import Quantity
 
 
 def signed_terms(total: sympy.Expr) -> list[tuple[bool, sympy.Expr]]:

@@ -7,9 +7,9 @@ import sympy
 from closuregen.emit import headings
 from closuregen.emit.code import CodePrinter
 from closuregen.emit.terms import short_decimal
-from closuregen.patterns.families import Family
-from closuregen.patterns.quantities import AnyOf, Balance, Ratio, abbreviations
-from closuregen.system import System
+from closuregen.equations.closed import Equations
+from closuregen.symbolic.families import Family
+from closuregen.symbolic.quantities import AnyOf, Balance, Ratio, abbreviations
 
 
 class TextPrinter(CodePrinter):
@@ -49,12 +49,12 @@ def definition_lines(expressions: Iterable[sympy.Expr]) -> list[str]:
     return ["", "where", *lines] if lines else []
 
 
-def _law_lines(system: System) -> list[str]:
+def _law_lines(system: Equations) -> list[str]:
     printer, (laws, sentence) = TextPrinter(), headings.shown_laws(system)
     return ["", sentence, *(printer.assignment(printer(fixed), value, 0) for fixed, value in laws)] if sentence else []
 
 
-def system_text(system: System, parts: Iterable[str] | None, equations: Iterable[int] | None) -> str:
+def system_text(system: Equations, parts: Iterable[str] | None, equations: Iterable[int] | None) -> str:
     """The chosen parts of a system."""
     parts = headings.chosen_parts(parts)
     balances, excerpt = headings.shown_balances(system, equations)

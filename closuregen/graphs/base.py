@@ -9,7 +9,7 @@ from numbers import Integral
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from closuregen.errors import GraphError, LimitError, quote
+from closuregen.groundwork.errors import GraphError, LimitError, quote
 
 MAX_NODES = 100_000_000
 MAX_EDGES = 500_000_000

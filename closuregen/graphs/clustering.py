@@ -8,8 +8,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from closuregen import progress
-from closuregen.errors import GraphError, ParameterError, quote
 from closuregen.graphs.base import Adjacency, Graph
 from closuregen.graphs.ensembles import Complete, DegreeDistribution, RandomRegular
 from closuregen.graphs.generic import Generic
@@ -19,8 +17,10 @@ from closuregen.graphs.network import Network
 from closuregen.graphs.shells import BATCH, Integers, ShellSearch, lattice_tally, triangles
 from closuregen.graphs.small_world import SmallWorld
 from closuregen.graphs.tabulated import Tabulated
-from closuregen.inputs import whole_number
-from closuregen.results import Cell, Result, Table
+from closuregen.groundwork import progress
+from closuregen.groundwork.errors import GraphError, ParameterError, quote
+from closuregen.groundwork.inputs import whole_number
+from closuregen.groundwork.results import Cell, Result, Table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -115,7 +115,7 @@ class Coefficients(Result):
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the degree distribution, on logarithmic axes where it has hubs."""
-        from closuregen.plotting import axes
+        from closuregen.groundwork.plotting import axes
 
         ax = axes(ax)
         shares = {degree: float(share) for degree, share in self.degrees.items()}

@@ -7,8 +7,8 @@ An edge between nodes a ≤ b is kept as the one number a · nodes + b.
 import numpy as np
 from numpy.typing import NDArray
 
-from closuregen.errors import GraphError
 from closuregen.graphs.base import Adjacency
+from closuregen.groundwork.errors import GraphError
 
 MAX_IDLE_ROUNDS = 5_000
 

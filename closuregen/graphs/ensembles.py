@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from closuregen.errors import GraphError, quote
 from closuregen.graphs.base import (
     MAX_EDGES,
     MAX_IRREGULAR_EDGES,
@@ -20,6 +19,7 @@ from closuregen.graphs.base import (
     check_limit,
 )
 from closuregen.graphs.configuration import configuration_model
+from closuregen.groundwork.errors import GraphError, quote
 
 MAX_DEGREE = 100_000
 #: The probability that is cut off each end of a Poisson distribution.

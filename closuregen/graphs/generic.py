@@ -6,8 +6,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from closuregen.errors import GraphError
 from closuregen.graphs.base import Adjacency, Graph
+from closuregen.groundwork.errors import GraphError
 
 
 @dataclass(frozen=True)

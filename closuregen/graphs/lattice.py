@@ -12,7 +12,6 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from closuregen.errors import GraphError, LimitError, warn
 from closuregen.graphs.base import MAX_EDGES, Adjacency, Graph, check_limit
 from closuregen.graphs.symmetry import (
     Site,
@@ -23,6 +22,7 @@ from closuregen.graphs.symmetry import (
     repeats_in_cell,
     shifted,
 )
+from closuregen.groundwork.errors import GraphError, LimitError, warn
 
 MAX_CELL_SITES = 64
 MAX_CELL_BONDS = 500

@@ -11,8 +11,6 @@ from typing import Any
 
 import numpy as np
 
-from closuregen.errors import GraphError, InputError, LimitError, NotedWarning, quote, suggest, warn
-from closuregen.files import is_file, plain
 from closuregen.graphs.base import Graph
 from closuregen.graphs.ensembles import Complete, DegreeDistribution, RandomRegular
 from closuregen.graphs.generic import Generic
@@ -23,7 +21,9 @@ from closuregen.graphs.readers.choices import Choices
 from closuregen.graphs.small_world import SmallWorld
 from closuregen.graphs.tabulated import PEYRARD_ROWS
 from closuregen.graphs.unit_cell import builtin_lattice, builtin_lattices, read_lattice
-from closuregen.inputs import number
+from closuregen.groundwork.errors import GraphError, InputError, LimitError, NotedWarning, quote, suggest, warn
+from closuregen.groundwork.files import is_file, plain
+from closuregen.groundwork.inputs import number
 
 #: A name, a path, a `Graph`, a NetworkX graph, or an adjacency matrix from SciPy or NumPy.
 GraphLike = Any

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from closuregen.errors import GraphError, note, quote, warn
 from closuregen.graphs.base import MAX_IRREGULAR_EDGES, MAX_NODES, Adjacency, Graph, check_limit
+from closuregen.groundwork.errors import GraphError, note, quote, warn
 
 
 @dataclass(frozen=True, eq=False)

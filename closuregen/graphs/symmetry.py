@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from closuregen.errors import LimitError
+from closuregen.groundwork.errors import LimitError
 
 #: A site: the coordinates of its cell, and then its index within the cell.
 Site = tuple[int, ...]

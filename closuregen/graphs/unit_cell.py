@@ -10,10 +10,10 @@ from importlib import resources
 from pathlib import Path
 from typing import Any
 
-from closuregen.errors import GraphError, InputError, quote, suggest
-from closuregen.files import FilePath, plain, read_description
 from closuregen.graphs.lattice import MAX_CELL_SITES, Lattice
 from closuregen.graphs.symmetry import Site
+from closuregen.groundwork.errors import GraphError, InputError, quote, suggest
+from closuregen.groundwork.files import FilePath, plain, read_description
 
 _CELLS = resources.files("closuregen.graphs") / "cells"
 #: Each key, and the other words that people use for it.

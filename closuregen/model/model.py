@@ -9,8 +9,8 @@ from pathlib import Path
 
 import sympy
 
-from closuregen.errors import ModelError, quote, recorded_warnings, suggest
-from closuregen.files import FilePath, is_file, read_description, without_folder
+from closuregen.groundwork.errors import ModelError, quote, recorded_warnings, suggest
+from closuregen.groundwork.files import FilePath, is_file, read_description, without_folder
 from closuregen.model.parser import parse
 from closuregen.model.reactions import Kinetics, Reaction
 

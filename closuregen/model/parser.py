@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 
 import sympy
 
-from closuregen.errors import LimitError, ModelError, quote, suggest, warn
-from closuregen.files import plain
+from closuregen.groundwork.errors import LimitError, ModelError, quote, suggest, warn
+from closuregen.groundwork.files import plain
 from closuregen.model.rate_parser import NAME, parse_rate
 from closuregen.model.rates import is_local
 from closuregen.model.reactions import EdgeReaction, Reaction, SiteReaction

@@ -7,7 +7,7 @@ from fractions import Fraction
 
 import sympy
 
-from closuregen.errors import ModelError, quote, suggest
+from closuregen.groundwork.errors import ModelError, quote, suggest
 from closuregen.model.rates import FUNCTIONS, apply, is_local, neighbours
 
 MAX_TOKENS = 1000

@@ -2,14 +2,14 @@
 
 import functools
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import sympy
 from numpy.typing import ArrayLike, NDArray
 
-from closuregen.errors import ModelError
+from closuregen.groundwork.errors import ModelError
 
 DEGREE = sympy.Symbol("degree")
 
@@ -45,6 +45,11 @@ NUMPY_NAMES: dict[Any, str] = {function: name for function, name, _ in FUNCTIONS
 def neighbours(state: str) -> sympy.Symbol:
     """The symbol `n(X)`: how many of a site's neighbours are in `state`. No parameter can have this name."""
     return sympy.Symbol(f"n({state})")
+
+
+def counted_states(rate: sympy.Expr, states: Sequence[str]) -> list[str]:
+    """The states whose `n(X)` a rate holds."""
+    return [state for state in states if rate.has(neighbours(state))]
 
 
 def is_local(symbol: sympy.Symbol) -> bool:

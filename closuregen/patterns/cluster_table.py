@@ -9,13 +9,13 @@ import numpy as np
 import sympy
 from numpy.typing import NDArray
 
-from closuregen.lazy import LazyList, Memo
+from closuregen.groundwork.lazy import LazyList, Memo
 from closuregen.model import Model
 from closuregen.patterns.moves import Move, moves_of
-from closuregen.patterns.notation import ASKED, SUMMED, Notation, probability_tex
 from closuregen.patterns.orbits import Configuration
-from closuregen.patterns.quantities import Flows, Pattern, Quantity, Ratio
 from closuregen.patterns.region import Reach, Region
+from closuregen.symbolic.notation import ASKED, SUMMED, Notation, probability_tex
+from closuregen.symbolic.quantities import Flows, Pattern, Quantity, Ratio
 
 #: What each site of the cluster is to a conditional probability: 0 given, 1 asked about, 2 summed over.
 Roles = tuple[int, ...]

@@ -9,9 +9,9 @@ import sympy
 
 from closuregen.model import DEGREE, rate_at
 from closuregen.patterns.degree_classes import changes
-from closuregen.patterns.families import Index, Letters, plain_number
-from closuregen.patterns.quantities import Flows, Quantity
-from closuregen.problem import Problem
+from closuregen.patterns.problem import Problem
+from closuregen.symbolic.families import Index, Letters, plain_number
+from closuregen.symbolic.quantities import Flows, Quantity
 
 
 class Chain:

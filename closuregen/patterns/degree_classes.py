@@ -8,10 +8,10 @@ import sympy
 
 from closuregen.model import DEGREE
 from closuregen.model.reactions import Kinetics
-from closuregen.patterns.families import Family, Letters, plain_number, total
-from closuregen.patterns.notation import Notation
-from closuregen.patterns.quantities import Flows, Quantity
-from closuregen.problem import Problem
+from closuregen.patterns.problem import Problem
+from closuregen.symbolic.families import Family, Letters, plain_number, total
+from closuregen.symbolic.notation import Notation
+from closuregen.symbolic.quantities import Flows, Quantity
 
 
 class Change(NamedTuple):

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import sympy
 
 from closuregen.model import DEGREE, Contact, Model, rate_at
-from closuregen.patterns.notation import Notation
-from closuregen.patterns.quantities import Flows, Quantity
+from closuregen.symbolic.notation import Notation
+from closuregen.symbolic.quantities import Flows, Quantity
 
 
 class Triplet(NamedTuple):

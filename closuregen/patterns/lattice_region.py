@@ -8,12 +8,12 @@ from functools import cached_property
 import numpy as np
 import sympy
 
-from closuregen.errors import ClosureError
 from closuregen.graphs import Lattice, Site
 from closuregen.graphs.symmetry import shifted
-from closuregen.patterns.notation import Notation, lattice_array, lattice_word
+from closuregen.groundwork.errors import ClosureError
 from closuregen.patterns.orbits import Configuration, ListedOrbits
 from closuregen.patterns.region import Copy, Reach, Region
+from closuregen.symbolic.notation import Notation, lattice_array, lattice_word
 
 
 class LatticeRegion(Region):

@@ -2,17 +2,17 @@
 
 import itertools
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import sympy
 
-from closuregen.errors import LimitError
-from closuregen.model import DEGREE, Model, SiteReaction, neighbours, rate_at
-from closuregen.patterns.notation import Notation
+from closuregen.groundwork.errors import LimitError
+from closuregen.model import DEGREE, Model, SiteReaction, rate_at
 from closuregen.patterns.orbits import Configuration
-from closuregen.patterns.quantities import Quantity
 from closuregen.patterns.region import Patch, Reach
+from closuregen.symbolic.notation import Notation
+from closuregen.symbolic.quantities import Quantity
 
 MAX_MOVES = 50_000
 
@@ -119,8 +119,3 @@ def _moves(model: Model, patch: Patch, notation: Notation) -> Iterator[Move]:
                         after,
                         Reach(outside, site, beyond) if outside else None,
                     )
-
-
-def counted_states(rate: sympy.Expr, states: Sequence[str]) -> list[str]:
-    """The states whose `n(X)` a rate holds."""
-    return [state for state in states if rate.has(neighbours(state))]

@@ -3,14 +3,14 @@
 import itertools
 import math
 
-from closuregen.errors import LimitError
 from closuregen.graphs import Site
-from closuregen.lazy import Memo
+from closuregen.groundwork.errors import LimitError
+from closuregen.groundwork.lazy import Memo
 from closuregen.model import Model
 from closuregen.patterns.moves import Move, moves_of
-from closuregen.patterns.notation import Notation, probability_tex
-from closuregen.patterns.quantities import Balance, Flows, Quantity
 from closuregen.patterns.spaces import Placed, Space, SpacePatch
+from closuregen.symbolic.notation import Notation, probability_tex
+from closuregen.symbolic.quantities import Balance, Flows, Quantity
 
 MAX_CONFIGURATIONS = 200_000
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import sympy
 
 from closuregen.graphs import Site
-from closuregen.patterns.notation import Notation
 from closuregen.patterns.orbits import Configuration, Orbits
+from closuregen.symbolic.notation import Notation
 
 #: A copy of the cluster: where each of the cluster's sites has gone.
 Copy = tuple[Site, ...]

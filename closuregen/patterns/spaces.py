@@ -5,10 +5,10 @@ from collections.abc import Hashable, Mapping, Sequence
 
 from closuregen.graphs import Adjacency, Lattice, Site
 from closuregen.graphs.symmetry import shifted
-from closuregen.lazy import Memo
-from closuregen.patterns.notation import Notation, lattice_array, lattice_word
+from closuregen.groundwork.lazy import Memo
 from closuregen.patterns.region import Patch
-from closuregen.patterns.tex import upright
+from closuregen.symbolic.notation import Notation, lattice_array, lattice_word
+from closuregen.symbolic.tex import upright
 
 #: Sites, in a standard order, and the index of each one's state.
 Placed = tuple[tuple[Site, ...], tuple[int, ...]]

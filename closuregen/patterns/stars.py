@@ -7,15 +7,15 @@ from collections.abc import Callable, Mapping
 import numpy as np
 import sympy
 
-from closuregen.errors import ModelError
-from closuregen.forms.families import Stars
+from closuregen.groundwork.errors import ModelError
 from closuregen.model import DEGREE, SiteReaction, neighbours, rate_at
 from closuregen.model.rates import evaluate
 from closuregen.patterns.degree_classes import changes, rate_of
-from closuregen.patterns.families import Family, Index, Letters, total
-from closuregen.patterns.notation import Notation
-from closuregen.patterns.quantities import Flows, Ratio
-from closuregen.problem import Problem
+from closuregen.patterns.problem import Problem
+from closuregen.symbolic.families import Family, Index, Letters, total
+from closuregen.symbolic.index_sets import Stars
+from closuregen.symbolic.notation import Notation
+from closuregen.symbolic.quantities import Flows, Ratio
 
 Counts = tuple[sympy.Expr, ...]
 #: A rate's mean over a star's neighbours in one state: (rate, their state, their next, the star's, its counts).

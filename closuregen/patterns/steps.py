@@ -11,9 +11,9 @@ from collections.abc import Sequence
 import sympy
 
 from closuregen.model import EdgeReaction, Model, SiteReaction, rate_at
-from closuregen.patterns.moves import counted_states
-from closuregen.patterns.notation import Notation
-from closuregen.patterns.quantities import Quantity, Ratio
+from closuregen.model.rates import counted_states
+from closuregen.symbolic.notation import Notation
+from closuregen.symbolic.quantities import Quantity, Ratio
 
 #: How many neighbours are in each of the states that matter to a site.
 Tally = tuple[int, ...]

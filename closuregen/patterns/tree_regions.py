@@ -7,9 +7,9 @@ from collections.abc import Iterator, Sequence
 import sympy
 
 from closuregen.graphs import Site
-from closuregen.patterns.notation import ASKED, SUMMED, Notation
 from closuregen.patterns.orbits import Configuration, ListedOrbits, StarOrbits, arrangements
 from closuregen.patterns.region import Copy, Reach, Region
+from closuregen.symbolic.notation import ASKED, SUMMED, Notation
 
 _LONGEST_SPELT = 6
 

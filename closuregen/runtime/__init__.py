@@ -1,9 +1,9 @@
 """The numerical work on a generated module: integration, steady states, thresholds and sweeps. It needs no SymPy."""
 
-from closuregen.runtime.batch import BatchSolution, solve_batch
-from closuregen.runtime.solution import Solution, solve
-from closuregen.runtime.steady import SteadyState, SteadyStates, steady_states
-from closuregen.runtime.thresholds import Threshold, threshold
+from closuregen.runtime.equilibria.steady import SteadyState, SteadyStates, steady_states
+from closuregen.runtime.equilibria.thresholds import Threshold, threshold
+from closuregen.runtime.integrate.batch import BatchSolution, solve_batch
+from closuregen.runtime.integrate.solution import Solution, solve
 
 __all__ = [
     "BatchSolution",

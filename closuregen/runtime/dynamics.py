@@ -10,8 +10,8 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from closuregen.errors import InputError, NumericalError, ParameterError, quote
-from closuregen.inputs import (
+from closuregen.groundwork.errors import InputError, NumericalError, ParameterError, quote
+from closuregen.groundwork.inputs import (
     GRAPH_SYMBOLS,
     announce_default_start,
     initial_densities,
@@ -19,8 +19,8 @@ from closuregen.inputs import (
     number,
     parameter_values,
 )
-from closuregen.loading import PackedModule, pack, unpack
-from closuregen.version import MODULE_FORMAT
+from closuregen.groundwork.loading import PackedModule, pack, unpack
+from closuregen.groundwork.version import MODULE_FORMAT
 
 Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]
@@ -85,7 +85,7 @@ class Dynamics:
         return tuple(name for name in self.module.PARAMETERS if name not in self.totals)
 
     @cached_property
-    def spare(self) -> tuple[str, ...]:
+    def unused_graph_symbols(self) -> tuple[str, ...]:
         """The coefficients of `generic` that this closure does without. One setting can so serve several closures."""
         if getattr(self.module, "GRAPH", None) != "generic":
             return ()
@@ -134,7 +134,7 @@ class Dynamics:
         """The parameter, or the spare coefficient, that a user means."""
         with suppress(ParameterError):
             return known_name(given, self.parameters, "parameter")
-        return known_name(given, (*self.parameters, *self.spare), "parameter")
+        return known_name(given, (*self.parameters, *self.unused_graph_symbols), "parameter")
 
     def used(self, parameters: Mapping[str, Any] | None) -> dict[str, Any]:
         """What a user gave, under the module's own names and without the spare coefficients."""
@@ -144,10 +144,10 @@ class Dynamics:
         for key, value in (parameters or {}).items():
             if (name := self.name(key)) in named:
                 raise ParameterError(f"parameter {name!r} is given twice")
-            if name in self.spare and isinstance(value, str):
+            if name in self.unused_graph_symbols and isinstance(value, str):
                 number(value, f"the value for parameter {name!r}")
             named[name] = value
-        return {name: value for name, value in named.items() if name not in self.spare}
+        return {name: value for name, value in named.items() if name not in self.unused_graph_symbols}
 
     def values(self, parameters: Mapping[str, Any] | None, free: Iterable[str] = ()) -> dict[str, float]:
         """A value for each parameter but the `free` ones: the user's, or else the default."""
@@ -228,20 +228,20 @@ class Dynamics:
             return self.module.jacobian(0.0, np.maximum(y, 0.0), *p) * (y >= 0)
         return self.module.jacobian(0.0, y, *p)
 
-    def pace(self, p: Array) -> float:
+    def fastest_rate(self, p: Array) -> float:
         """Roughly the fastest rate in the equations. Every choice of a time is made relative to it."""
-        return float(self.paces(p))
+        return float(self.fastest_rates(p))
 
-    def paces(self, p: Array) -> Array:
-        """The pace of each member of a batch."""
+    def fastest_rates(self, p: Array) -> Array:
+        """The fastest_rate of each member of a batch."""
         y = np.multiply.outer(self._even, np.ones(p.shape[1:]))
         scale = np.abs(y) + 1e-3 * np.abs(y).max()
         nudges = [1e-6 * (row * scale.T).T for row in np.random.default_rng(0).random((2, self.size))]
         flow = self.flow(y, p)
-        paces = np.max([np.abs(self.flow(y + nudge, p) - flow) / scale for nudge in nudges], axis=(0, 1)) / 1e-6
-        if not np.isfinite(paces).all():
+        fastest_rates = np.max([np.abs(self.flow(y + nudge, p) - flow) / scale for nudge in nudges], axis=(0, 1)) / 1e-6
+        if not np.isfinite(fastest_rates).all():
             raise NumericalError("the equations are not finite at these parameters")
-        return np.where(paces > 0, paces, 1.0)
+        return np.where(fastest_rates > 0, fastest_rates, 1.0)
 
     def subtracted(self, p: Array) -> Array:
         """For each density, what it is subtracted from: 0 if it is a sum of variables, and keeps its digits."""

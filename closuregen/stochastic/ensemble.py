@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from closuregen.errors import GraphError, LimitError
 from closuregen.graphs import Graph
+from closuregen.groundwork.errors import GraphError, LimitError
+from closuregen.groundwork.parallel import checkpoint
 from closuregen.model import Model
-from closuregen.parallel import checkpoint
 from closuregen.stochastic.compiled import kernel
 from closuregen.stochastic.patterns import Copies, Pattern, absent
 from closuregen.stochastic.process import Process

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from closuregen.errors import LimitError, ParameterError, quote
 from closuregen.graphs import Adjacency, GraphLike, as_graph
-from closuregen.inputs import initial_densities, known_name, output_times, parameter_values, whole_number
+from closuregen.groundwork.errors import LimitError, ParameterError, quote
+from closuregen.groundwork.inputs import initial_densities, known_name, output_times, parameter_values, whole_number
 from closuregen.model import DEGREE, Model, ModelLike, Reaction, SiteReaction, as_model, neighbours
 from closuregen.stochastic.rules import (
     check_edge_rates,

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from closuregen.errors import ParameterError, quote
-from closuregen.inputs import known_name
+from closuregen.groundwork.errors import ParameterError, quote
+from closuregen.groundwork.inputs import known_name
 
 Array = NDArray[np.float64]
 

@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from closuregen.errors import LimitError, ParameterError, quote, suggest
 from closuregen.graphs import Adjacency, Graph, Lattice, Site
+from closuregen.groundwork.errors import LimitError, ParameterError, quote, suggest
 
 MAX_PATTERN_SITES = 16
 

@@ -8,8 +8,8 @@ from typing import NoReturn
 import numpy as np
 from numpy.typing import NDArray
 
-from closuregen.errors import GraphError, NumericalError
 from closuregen.graphs import Adjacency
+from closuregen.groundwork.errors import GraphError, NumericalError
 from closuregen.model import DEGREE, Model, SiteReaction, neighbours
 from closuregen.stochastic.bounds import Bounds
 from closuregen.stochastic.neighbourhoods import NONE, Neighbourhoods

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from closuregen.errors import ModelError, ParameterError
-from closuregen.inputs import number
+from closuregen.groundwork.errors import ModelError, ParameterError
+from closuregen.groundwork.inputs import number
 from closuregen.model import EdgeReaction, Model, Reaction, evaluate
 from closuregen.model.rates import is_local
 

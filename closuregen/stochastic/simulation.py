@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from closuregen.graphs import Graph
+from closuregen.groundwork.results import Result, Table
 from closuregen.model import Model
-from closuregen.results import Result, Table
 from closuregen.stochastic.measurement import Measurement
 
 if TYPE_CHECKING:
@@ -117,7 +117,7 @@ class Simulation(Result):
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw each density, in a band of two standard errors on either side."""
-        from closuregen import plotting
+        from closuregen.groundwork import plotting
 
         ax = plotting.axes(ax)
         marker = "o" if len(self.times) == 1 else ""

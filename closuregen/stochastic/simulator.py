@@ -10,13 +10,19 @@ from typing import Any
 
 import numpy as np
 
-from closuregen.errors import LimitError
 from closuregen.graphs import Graph, GraphLike, as_graph
 from closuregen.graphs.base import MAX_NODES, check_limit
-from closuregen.inputs import announce_default_start, initial_densities, output_times, parameter_values, whole_number
+from closuregen.groundwork.errors import LimitError
+from closuregen.groundwork.inputs import (
+    announce_default_start,
+    initial_densities,
+    output_times,
+    parameter_values,
+    whole_number,
+)
+from closuregen.groundwork.parallel import run_tasks
 from closuregen.model import ModelLike, as_model
 from closuregen.model.spread import Spread
-from closuregen.parallel import run_tasks
 from closuregen.stochastic.measurement import Measurement
 from closuregen.stochastic.patterns import absent, as_patterns
 from closuregen.stochastic.rules import check_edge_rates, checked_time_step, completed_steps

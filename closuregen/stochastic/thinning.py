@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from closuregen.errors import LimitError
+from closuregen.groundwork.errors import LimitError
 from closuregen.stochastic.bounds import ALONE, IDLE, SAMPLED, Bounds
 from closuregen.stochastic.compiled import called, inlined, kernel
 from closuregen.stochastic.sites import BUDGET, OUTPACED, PAUSED, REACHED, Sites, locate, record, update_cost

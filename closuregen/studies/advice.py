@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from closuregen.errors import ClosureError
 from closuregen.graphs import Coefficients, Complete, Graph, GraphLike, Lattice, Site, as_graph, coefficients
+from closuregen.graphs.shapes import named_clusters, sites_of
+from closuregen.groundwork.errors import ClosureError
+from closuregen.groundwork.results import Result, Table
 from closuregen.patterns.lattice_region import LatticeRegion
-from closuregen.patterns.shapes import named_clusters, sites_of
-from closuregen.results import Result, Table
 
 #: From here on a degree counts as high, a spread of degrees as wide, and a coefficient as large or as not negligible.
 HIGH_DEGREE, WIDE_SPREAD, LARGE_SHARE, SMALL_SHARE = 20, 0.15, 0.15, 0.03

@@ -8,19 +8,19 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from closuregen.closures.registry import ClosureLike
-from closuregen.derivation import derive
+from closuregen.closures.system import System
+from closuregen.derivation.driver import derive
 from closuregen.emit.headings import file_stem
-from closuregen.errors import ClosureError, NumericalError, warn
-from closuregen.files import FilePath, write_files
 from closuregen.graphs import Generic, GraphLike, as_graph
-from closuregen.inputs import announce_default_start, initial_densities, known_name, output_times
+from closuregen.groundwork.errors import ClosureError, NumericalError, warn
+from closuregen.groundwork.files import FilePath, write_files
+from closuregen.groundwork.inputs import announce_default_start, initial_densities, known_name, output_times
+from closuregen.groundwork.progress import task
+from closuregen.groundwork.results import Cell, Result, Table
 from closuregen.model import ModelLike, as_model
 from closuregen.model.spread import Spread
-from closuregen.progress import task
-from closuregen.results import Cell, Result, Table
 from closuregen.runtime import Solution, solve
 from closuregen.stochastic import Simulation, simulate
-from closuregen.system import System
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -103,7 +103,7 @@ class Comparison(Result):
 
     def plot(self, ax: "Axes | None" = None, *, state: str | None = None) -> "Axes":
         """Draw one state's density: a line for each closure, and points with two standard errors for the simulation."""
-        from closuregen import plotting
+        from closuregen.groundwork import plotting
 
         ax, simulation = plotting.axes(ax), self.simulation
         state = known_name(self.state if state is None else state, simulation.model.states, "state")

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from closuregen.errors import InputError, ParameterError, warn
-from closuregen.inputs import number
-from closuregen.results import Result, Table
-from closuregen.runtime.batch import numbers
+from closuregen.groundwork.errors import InputError, ParameterError, warn
+from closuregen.groundwork.inputs import number
+from closuregen.groundwork.results import Result, Table
 from closuregen.runtime.dynamics import Array, Dynamics, SystemLike
-from closuregen.runtime.plan import Plan, checked_grid, shown_state
-from closuregen.runtime.scan import plain, scan
+from closuregen.runtime.integrate.batch import numbers
+from closuregen.runtime.sweeps.scan import plain, scan
+from closuregen.runtime.sweeps.sweep_grid import SweepGrid, checked_grid, shown_state
 from closuregen.studies.simulated_points import simulated_points
 
 if TYPE_CHECKING:
@@ -74,7 +74,7 @@ class Correction(Result):
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the effective rates against the true ones, with the fitted line."""
-        from closuregen import plotting
+        from closuregen.groundwork import plotting
 
         ax, name = plotting.axes(ax), plotting.label(self.parameter)
         ends = np.array([self.rates.min(), self.rates.max()] if self.rates.size else [0.0, 1.0])
@@ -135,7 +135,7 @@ def fit_correction(
     (name, rates), *more = grid.items()
     if more or len(set(rates)) < 3 or rates.min() < 0:
         raise ParameterError("a correction is fitted over one rate, with at least three values and none below 0")
-    plan = Plan.of(dynamics, grid, parameters, initial)
+    plan = SweepGrid.of(dynamics, grid, parameters, initial)
     state = shown_state(plan, state)
     if prevalences is None:
         options: dict[str, Any] = {"size": size, "runs": runs, "seed": seed, "until": until, "executor": executor}
@@ -163,12 +163,12 @@ def fit_correction(
     return Correction(name, slope, intercept, r_squared, rates[kept], targets[kept], effective[kept])
 
 
-def corrected(plan: Plan, correction: Correction) -> Plan:
+def corrected(plan: SweepGrid, correction: Correction) -> SweepGrid:
     """The plan with its rate corrected."""
     if not isinstance(correction, Correction):
         raise InputError("correction must be a closuregen.Correction, as from fit_correction")
     dynamics, p = plan.dynamics, plan.p.copy()
-    if (name := dynamics.name(correction.parameter)) in dynamics.spare:
+    if (name := dynamics.name(correction.parameter)) in dynamics.unused_graph_symbols:
         raise ParameterError(f"cannot correct {name!r}: it is not in the equations of {dynamics.closure}")
     index = dynamics.parameters.index(name)
     p[index] = correction(p[index])
@@ -176,7 +176,7 @@ def corrected(plan: Plan, correction: Correction) -> Plan:
     return replace(plan, p=p, traced=False)
 
 
-def _effective_rates(plan: Plan, state: str, rates: Array, targets: Array, executor: Any) -> Array:
+def _effective_rates(plan: SweepGrid, state: str, rates: Array, targets: Array, executor: Any) -> Array:
     """The rates at which the closure gives the target densities, each the nearest to its true rate, or else NaN."""
     from scipy.optimize.elementwise import find_root
 

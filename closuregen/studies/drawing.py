@@ -10,15 +10,15 @@ from closuregen.closures import Cluster, MeanField, Pair
 from closuregen.closures.overlap import closest_copies
 from closuregen.closures.regions import region_of
 from closuregen.closures.registry import ClosureLike, as_closure
-from closuregen.errors import ClosureError, LimitError
 from closuregen.graphs import GraphLike, Lattice, Site, as_graph
+from closuregen.groundwork.errors import ClosureError, LimitError
+from closuregen.groundwork.results import Cell, Result, Table
 from closuregen.model import Model
-from closuregen.patterns.notation import on_the_page
+from closuregen.patterns.problem import Problem
 from closuregen.patterns.region import Copy, Reach, Region
 from closuregen.patterns.spaces import LatticeSpace, Space, TreeSpace
 from closuregen.patterns.tree_regions import PairRegion, SiteRegion
-from closuregen.problem import Problem
-from closuregen.results import Cell, Result, Table
+from closuregen.symbolic.notation import on_the_page
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -62,7 +62,7 @@ class Drawing(Result):
         """Draw the panels side by side."""
         from matplotlib.lines import Line2D
 
-        from closuregen import plotting
+        from closuregen.groundwork import plotting
 
         ax = plotting.axes(ax)
         points = np.array(list(self._places.values()))
@@ -107,7 +107,7 @@ class Drawing(Result):
         from matplotlib.collections import LineCollection
         from matplotlib.colors import to_hex, to_rgb
 
-        from closuregen.plotting import COLOURS
+        from closuregen.groundwork.plotting import COLOURS
 
         blue, red = COLOURS[:2]
         pale = to_hex(tuple(0.7 + 0.3 * np.array(to_rgb(red))))

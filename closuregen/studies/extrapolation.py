@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from closuregen.errors import ClosureError, InputError, quote, warn
-from closuregen.results import Result, Table
-from closuregen.runtime.thresholds import Threshold, threshold
-from closuregen.system import System
+from closuregen.closures.system import System
+from closuregen.groundwork.errors import ClosureError, InputError, quote, warn
+from closuregen.groundwork.results import Result, Table
+from closuregen.runtime.equilibria.thresholds import Threshold, threshold
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -54,7 +54,7 @@ class Extrapolation(Result):
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the thresholds against 1/n, with the parabola and its limit."""
-        from closuregen import plotting
+        from closuregen.groundwork import plotting
 
         ax = plotting.axes(ax)
         values = _invasions(self.thresholds)

@@ -8,7 +8,7 @@ import math
 
 import sympy
 
-from closuregen.errors import LimitError
+from closuregen.groundwork.errors import LimitError
 
 #: The terms of a polynomial, and those that it could have with its degrees, if SymPy is to factor it.
 _MOST_TERMS, _MOST_POSSIBLE_TERMS = 130, 500

@@ -12,13 +12,13 @@ import networkx as nx
 import numpy as np
 import sympy
 
-from closuregen.errors import ClosureError, InputError, LimitError, quote
-from closuregen.inputs import GRAPH_SYMBOLS, number
+from closuregen.closures.system import System
+from closuregen.groundwork.errors import ClosureError, InputError, LimitError, quote
+from closuregen.groundwork.inputs import GRAPH_SYMBOLS, number
 from closuregen.runtime.dynamics import Dynamics
-from closuregen.runtime.invasion import invasions
-from closuregen.runtime.thresholds import threshold
+from closuregen.runtime.equilibria.invasion import invasions
+from closuregen.runtime.equilibria.thresholds import threshold
 from closuregen.studies.factoring import factors
-from closuregen.system import System
 
 MAX_VARIABLES = 15
 #: Bounds on the algebra, whose cost explodes: the operations in an equation, and the size of a resultant's inputs.

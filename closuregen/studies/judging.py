@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from closuregen.errors import ClosureError, NumericalError, ParameterError, quote, suggest, warn
-from closuregen.results import Cell, Result, Table
+from closuregen.groundwork.errors import ClosureError, NumericalError, ParameterError, quote, suggest, warn
+from closuregen.groundwork.results import Cell, Result, Table
 from closuregen.stochastic import Measurement, Simulation
 from closuregen.stochastic.measurement import Configuration
 
@@ -72,7 +72,7 @@ class Judgement(Result):
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Stack the probabilities: a panel for the truth, and one for each guess with the truth dotted over it."""
-        from closuregen import plotting
+        from closuregen.groundwork import plotting
 
         ax = plotting.axes(ax)
         ax.set_axis_off()

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from closuregen.derivation import derive
-from closuregen.errors import ClosureError, GraphError, InputError, NumericalError, quote, suggest
+from closuregen.derivation.driver import derive
 from closuregen.graphs.tabulated import PEYRARD_ROWS
-from closuregen.parallel import run_tasks
-from closuregen.progress import reported_to, task
-from closuregen.results import Cell, Result, Table
-from closuregen.runtime.thresholds import Threshold, threshold
+from closuregen.groundwork.errors import ClosureError, GraphError, InputError, NumericalError, quote, suggest
+from closuregen.groundwork.parallel import run_tasks
+from closuregen.groundwork.progress import reported_to, task
+from closuregen.groundwork.results import Cell, Result, Table
+from closuregen.runtime.equilibria.thresholds import Threshold, threshold
 from closuregen.stochastic import simulate
 
 if TYPE_CHECKING:
@@ -78,7 +78,7 @@ class PeyrardTable(Result):
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw each threshold as a dot, the printed one as a ring, and the simulated critical point as a line."""
-        from closuregen import plotting
+        from closuregen.groundwork import plotting
 
         ax, names = plotting.axes(ax), self._rows()
         for index, graph in enumerate(self.thresholds):

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from closuregen.errors import LimitError, ModelError, NumericalError, ParameterError, warn
-from closuregen.inputs import known_name, number
+from closuregen.groundwork.errors import LimitError, ModelError, NumericalError, ParameterError, warn
+from closuregen.groundwork.inputs import known_name, number
+from closuregen.groundwork.results import Result, Table
 from closuregen.model import DEGREE, evaluate
-from closuregen.results import Result, Table
 from closuregen.stochastic import Simulation
 from closuregen.studies.judging import measured_pattern
 
@@ -61,7 +61,7 @@ class SensitivityBand(Result):
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw each measured density in its band."""
-        from closuregen import plotting
+        from closuregen.groundwork import plotting
 
         ax = plotting.axes(ax)
         for index, (state, measured) in enumerate(self.measured.items()):

@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from closuregen.errors import InputError, LimitError, ParameterError
-from closuregen.inputs import initial_densities, known_name, number, whole_number
-from closuregen.parallel import run_tasks, usable_cores
+from closuregen.groundwork.errors import InputError, LimitError, ParameterError
+from closuregen.groundwork.inputs import initial_densities, known_name, number, whole_number
+from closuregen.groundwork.parallel import run_tasks, usable_cores
 from closuregen.runtime.dynamics import Array
-from closuregen.runtime.plan import Plan
-from closuregen.runtime.scan import plain
+from closuregen.runtime.sweeps.scan import plain
+from closuregen.runtime.sweeps.sweep_grid import SweepGrid
 
 if TYPE_CHECKING:
-    from closuregen.problem import Problem
+    from closuregen.patterns.problem import Problem
 
 DEFAULT_RUNS = 5
 MAX_RUNS = 1_000_000
@@ -54,7 +54,14 @@ class SimulatedPoints:
 
 
 def simulated_points(
-    system: Any, plan: Plan, *, size: int | None, runs: int | None, seed: int | None, until: float | None, executor: Any
+    system: Any,
+    plan: SweepGrid,
+    *,
+    size: int | None,
+    runs: int | None,
+    seed: int | None,
+    until: float | None,
+    executor: Any,
 ) -> SimulatedPoints:
     """Simulate the process behind a system, at the points of its plan."""
     problem, dynamics = getattr(system, "problem", None), plan.dynamics

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from closuregen import plotting
+from closuregen.groundwork import plotting
 from closuregen.runtime.dynamics import Array
-from closuregen.runtime.fates import OSCILLATING
-from closuregen.runtime.scan import BISTABLE, Scan
+from closuregen.runtime.equilibria.long_run import OSCILLATING
+from closuregen.runtime.sweeps.scan import BISTABLE, Scan
 
 if TYPE_CHECKING:
     from closuregen.studies.sweeps import Sweep

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from closuregen.errors import InputError
-from closuregen.inputs import known_name
-from closuregen.results import Cell, Result, Table
+from closuregen.groundwork.errors import InputError
+from closuregen.groundwork.inputs import known_name
+from closuregen.groundwork.results import Cell, Result, Table
 from closuregen.runtime.dynamics import Array, Dynamics, SystemLike
-from closuregen.runtime.fates import OSCILLATING, STEADY
-from closuregen.runtime.plan import Plan, checked_grid, shown_state
-from closuregen.runtime.scan import UNSTABLE, Scan, plain, scan
+from closuregen.runtime.equilibria.long_run import OSCILLATING, STEADY
+from closuregen.runtime.sweeps.scan import UNSTABLE, Scan, plain, scan
+from closuregen.runtime.sweeps.sweep_grid import SweepGrid, checked_grid, shown_state
 from closuregen.studies.correction import Correction, corrected
 from closuregen.studies.simulated_points import SimulatedPoints, simulated_points
 
@@ -164,7 +164,7 @@ def sweep(
     if len({dynamics.states for dynamics in everyone}) > 1:
         raise InputError("the systems of a sweep must have the same states")
     grid = checked_grid(everyone, vary)
-    plans = [Plan.of(dynamics, grid, parameters, initial) for dynamics in everyone]
+    plans = [SweepGrid.of(dynamics, grid, parameters, initial) for dynamics in everyone]
     names = _names(everyone)
     shown = shown_state(plans[-1], state)
     if correction is not None:

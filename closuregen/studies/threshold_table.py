@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 import sympy
 
-from closuregen.errors import ClosureError, InputError, NumericalError
-from closuregen.results import Cell, Result, Table
+from closuregen.closures.system import System
+from closuregen.groundwork.errors import ClosureError, InputError, NumericalError
+from closuregen.groundwork.results import Cell, Result, Table
 from closuregen.runtime.dynamics import Dynamics
-from closuregen.runtime.thresholds import Threshold, threshold
+from closuregen.runtime.equilibria.thresholds import Threshold, threshold
 from closuregen.studies.extrapolation import Extrapolation, extrapolate
 from closuregen.studies.formulas import threshold_formula
-from closuregen.system import System
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

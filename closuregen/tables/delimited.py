@@ -7,7 +7,7 @@ import re
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
-from closuregen.errors import InputError
+from closuregen.groundwork.errors import InputError
 from closuregen.tables.grid import Grid, as_number
 from closuregen.tables.integers import integer_rows
 

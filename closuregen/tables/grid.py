@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from closuregen.errors import InputError, quote
+from closuregen.groundwork.errors import InputError, quote
 from closuregen.tables.integers import Integers as Integers
 from closuregen.tables.integers import codes_among
 

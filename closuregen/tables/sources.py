@@ -13,8 +13,8 @@ from dataclasses import dataclass
 from pathlib import PurePosixPath
 from typing import IO
 
-from closuregen.errors import InputError, LimitError
-from closuregen.files import FilePath
+from closuregen.groundwork.errors import InputError, LimitError
+from closuregen.groundwork.files import FilePath
 from closuregen.tables.grid import Grid
 
 #: After unpacking.

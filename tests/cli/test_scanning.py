@@ -5,7 +5,7 @@ import json
 
 import pytest
 
-from closuregen import parallel
+from closuregen.groundwork import parallel
 
 PAIR = "sis --graph square --closure pair"
 

@@ -14,8 +14,8 @@ from oracles import models, shapes, some_state, uneven_densities, values_for
 import closuregen as cg
 from closuregen.closures.cluster import close_cluster
 from closuregen.closures.regions import region_of
-from closuregen.forms.lines import Lines
-from closuregen.forms.tables import Tables
+from closuregen.equations.lines import Lines
+from closuregen.equations.tables import Tables
 
 LATTICES = [cg.as_graph(name) for name in ("chain", "square", "triangular", "honeycomb", "kagome")]
 

@@ -5,9 +5,9 @@ import pytest
 import sympy
 
 import closuregen as cg
-from closuregen.errors import ClosureError, LimitError
-from closuregen.patterns.quantities import Ratio
+from closuregen.groundwork.errors import ClosureError, LimitError
 from closuregen.stochastic import master_equation
+from closuregen.symbolic.quantities import Ratio
 
 BIMODAL = "degrees:2=0.5,4=0.5"
 EVERYTHING = """

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
 import closuregen as cg
-from closuregen.errors import ClosureError, LimitError, ModelError
+from closuregen.groundwork.errors import ClosureError, LimitError, ModelError
 from closuregen.runtime import threshold
 from closuregen.stochastic import master_equation
 
@@ -139,7 +139,9 @@ def start_of(system):
     return dict(zip(system.states[1:], [0.3, 0.15], strict=False))
 
 
-@pytest.mark.filterwarnings("ignore::closuregen.errors.ClosuregenWarning")  # on how an edge reaction was read
+@pytest.mark.filterwarnings(
+    "ignore::closuregen.groundwork.errors.ClosuregenWarning"
+)  # on how an edge reaction was read
 @pytest.mark.parametrize(("closure", "plain"), ON_REGULAR.items())
 @settings(max_examples=6)
 @given(model=models())
@@ -156,7 +158,7 @@ def test_a_lattice_counts_as_a_tree_of_its_degree(model, closure):
     assert densities(ours, *run) == pytest.approx(densities(theirs, *run), abs=1e-8)
 
 
-@pytest.mark.filterwarnings("ignore::closuregen.errors.ClosuregenWarning")
+@pytest.mark.filterwarnings("ignore::closuregen.groundwork.errors.ClosuregenWarning")
 @pytest.mark.parametrize("closure", CLOSURES)
 @settings(max_examples=6)
 @given(model=models())

@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 
 import closuregen as cg
 from closuregen.closures import MaxEnt, maximum_entropy
-from closuregen.errors import ClosureError, ClosuregenWarning, LimitError, NumericalError
 from closuregen.graphs import Lattice
 from closuregen.graphs.symmetry import shifted
-from closuregen.loading import load_source
+from closuregen.groundwork.errors import ClosureError, ClosuregenWarning, LimitError, NumericalError
+from closuregen.groundwork.loading import load_source
 from closuregen.model import EdgeReaction, rate_at
 
 STIRRED = "S + I -> I + I : beta\nI -> S : gamma\nS + I -> I + S : nu"

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.special import entr
 
 from closuregen.closures.scaling import maximum_entropy
-from closuregen.errors import LimitError, NumericalError, ParameterError
+from closuregen.groundwork.errors import LimitError, NumericalError, ParameterError
 
 PAIR = np.array([[0.5, 0.1], [0.1, 0.3]])
 TRIANGLE = [(0, 1), (1, 2), (2, 0)]

@@ -16,7 +16,7 @@ import sympy
 from scipy import sparse
 
 import closuregen as cg
-from closuregen.patterns.quantities import written_out
+from closuregen.symbolic.quantities import written_out
 
 BY_DEGREE = ["degree-mean-field", "compact-pairwise", "heterogeneous-pairwise", "effective-degree"]
 ARRAYS = [*BY_DEGREE, "count-master"]

@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from closuregen.errors import GraphError, ParameterError
 from closuregen.graphs import Network, as_graph, clustering, coefficients, shells
+from closuregen.groundwork.errors import GraphError, ParameterError
 
 
 def by_definition(graph, distance):

@@ -9,9 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-from closuregen.errors import GraphError, LimitError
 from closuregen.graphs import DegreeDistribution, as_graph, coefficients
 from closuregen.graphs.configuration import configuration_model, is_graphical
+from closuregen.groundwork.errors import GraphError, LimitError
 
 
 def simple_graph(adjacency):

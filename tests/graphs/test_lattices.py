@@ -8,9 +8,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from closuregen.errors import ClosuregenWarning, GraphError, InputError, LimitError
 from closuregen.graphs import Lattice, as_graph, coefficients
 from closuregen.graphs.unit_cell import parse_lattice
+from closuregen.groundwork.errors import ClosuregenWarning, GraphError, InputError, LimitError
 
 #: The orders of the point groups: D1, D4, D6 and Oh.
 ORDERS = {"chain": 2, "square": 8, "triangular": 12, "honeycomb": 12, "kagome": 12, "cubic": 48, "wheels": 8}

@@ -10,8 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import sparse
 
-from closuregen.errors import GraphError, InputError
 from closuregen.graphs import Lattice, as_graph, known_graphs, names, register_lattice
+from closuregen.groundwork.errors import GraphError, InputError
 
 
 @pytest.mark.parametrize("name", [*known_graphs(), "poisson:2.5,max=9", "power-law:2.5,min=2,max=50,mirrored"])

@@ -13,8 +13,8 @@ import scipy.io
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from closuregen.errors import ClosuregenWarning, GraphError, InputError, LimitError
 from closuregen.graphs import as_graph, read_network
+from closuregen.groundwork.errors import ClosuregenWarning, GraphError, InputError, LimitError
 from closuregen.tables import sources
 from closuregen.tables.integers import integer_rows
 

@@ -136,7 +136,7 @@ PIECES = [*"()+-*/^,:=<>#\n .;'\"\\[]→²", "->", "S", "I", "n(", "states:", "2
 
 @settings(max_examples=300)
 @given(st.lists(st.tuples(st.integers(0, len(SEIR)), st.integers(0, 3), st.sampled_from(PIECES)), max_size=4))
-@pytest.mark.filterwarnings("ignore::closuregen.errors.ClosuregenWarning")
+@pytest.mark.filterwarnings("ignore::closuregen.groundwork.errors.ClosuregenWarning")
 def test_damaged_text_is_a_model_or_one_of_our_errors(edits):
     text = SEIR
     for at, removed, piece in edits:

@@ -12,7 +12,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import closuregen as cg
-from closuregen.loading import load_source
+from closuregen.groundwork.loading import load_source
 
 SETTINGS = [
     ("square", "cluster:2x2"),

@@ -4,8 +4,8 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from closuregen.errors import LimitError, ModelError, ParameterError
 from closuregen.graphs import Adjacency
+from closuregen.groundwork.errors import LimitError, ModelError, ParameterError
 from closuregen.stochastic import master_equation
 
 EDGE = Adjacency(np.array([0, 1, 2], np.int32), np.array([1, 0], np.int32))

@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from closuregen.errors import LimitError, ParameterError
 from closuregen.graphs import as_graph
+from closuregen.groundwork.errors import LimitError, ParameterError
 from closuregen.stochastic import master_equation, patterns, simulate
 
 SIS = {"parameters": {"beta": 0.8}, "initial": {"I": 0.3}, "seed": 1}

@@ -10,8 +10,8 @@ import numba
 import numpy as np
 import pytest
 
-from closuregen.errors import GraphError, LimitError, ModelError, ParameterError
 from closuregen.graphs import Lattice
+from closuregen.groundwork.errors import GraphError, LimitError, ModelError, ParameterError
 from closuregen.stochastic import ensemble, simulate
 from closuregen.stochastic.process import Process
 

@@ -3,8 +3,8 @@ import json
 import numpy as np
 import pytest
 
-from closuregen.derivation import derive
-from closuregen.errors import ClosureError, ClosuregenWarning, NumericalError, ParameterError
+from closuregen.derivation.driver import derive
+from closuregen.groundwork.errors import ClosureError, ClosuregenWarning, NumericalError, ParameterError
 from closuregen.runtime import solve
 from closuregen.stochastic import simulate
 from closuregen.studies.judging import judge_closure

@@ -3,7 +3,7 @@ import json
 import pytest
 
 from closuregen.cli import main
-from closuregen.errors import ClosureError, GraphError
+from closuregen.groundwork.errors import ClosureError, GraphError
 from closuregen.studies.peyrard import peyrard_table
 
 #: On the 4-regular graph: the threshold from an independent implementation, and the paper's.

@@ -3,7 +3,7 @@ import pytest
 from scipy.optimize import brentq
 from scipy.stats import entropy
 
-from closuregen.errors import ClosuregenWarning, ModelError
+from closuregen.groundwork.errors import ClosuregenWarning, ModelError
 from closuregen.stochastic import simulate
 from closuregen.studies.sensitivity import sensitivity_band
 

@@ -11,8 +11,8 @@ from scipy.integrate import solve_ivp
 from scipy.special import lambertw
 
 import closuregen as cg
-from closuregen import parallel
-from closuregen.loading import load_source
+from closuregen.groundwork import parallel
+from closuregen.groundwork.loading import load_source
 from closuregen_generated import ising_square_pair, sir_pair, sirs_pair, sis_mean_field, sis_pair, sis_square_2x2
 
 FOLDING = "S -> I : beta * n(I) * (n(I) - 1) / 3\nI -> S : 1"

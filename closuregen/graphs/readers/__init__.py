@@ -5,14 +5,14 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from closuregen.errors import GraphError, quote, recorded_warnings, suggest
-from closuregen.files import FilePath, encoding_of, in_file
 from closuregen.graphs.network import Network, Records, counted
 from closuregen.graphs.readers.arrays import holds_sparse_matrix, sparse_matrix
 from closuregen.graphs.readers.choices import Choices, Columns
 from closuregen.graphs.readers.formats import records_of
 from closuregen.graphs.readers.node_table import edges_and_nodes, with_nodes
 from closuregen.graphs.readers.xml import declared_encoding
+from closuregen.groundwork.errors import GraphError, quote, recorded_warnings, suggest
+from closuregen.groundwork.files import FilePath, encoding_of, in_file
 from closuregen.tables import Document, documents, read_bytes
 
 __all__ = ["Columns", "read_network"]

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from closuregen.errors import GraphError
 from closuregen.graphs.network import Records, matrix_records
+from closuregen.groundwork.errors import GraphError
 from closuregen.tables import Document
 
 

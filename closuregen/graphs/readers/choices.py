@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
-from closuregen.errors import GraphError, quote, suggest
+from closuregen.groundwork.errors import GraphError, quote, suggest
 
 Columns = str | Sequence[int | str] | None
 

@@ -5,8 +5,8 @@ import math
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
 
-from closuregen.errors import GraphError, quote, warn
 from closuregen.graphs.network import Records
+from closuregen.groundwork.errors import GraphError, quote, warn
 from closuregen.tables import as_number
 
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from closuregen.errors import GraphError, quote, suggest, warn
 from closuregen.graphs.readers.end_names import named_ends, numbered_columns, twin_columns
+from closuregen.groundwork.errors import GraphError, quote, suggest, warn
 from closuregen.tables import Grid, words_of
 
 _WEIGHT_WORDS = re.compile(r"(edge)?weights?|w|wt|value|strength|count|freq(uency)?")

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from closuregen.errors import GraphError, quote, warn
 from closuregen.graphs.readers.end_names import named_ends
+from closuregen.groundwork.errors import GraphError, quote, warn
 from closuregen.tables import TOTAL, Grid, Heading, Integers, as_number
 
 _ERRORS = {"?", "#REF!", "#VALUE!", "#NAME?", "#NUM!", "#NULL!", "#DIV/0!"}

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 
-from closuregen.errors import GraphError, quote
+from closuregen.groundwork.errors import GraphError, quote
 from closuregen.tables import Grid, read_grid
 
 #: A line that ends in a Python dict: what stands before it, the separator, and the dict.

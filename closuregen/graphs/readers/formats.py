@@ -4,14 +4,14 @@ import re
 from collections.abc import Callable
 from pathlib import Path
 
-from closuregen.errors import GraphError, recorded_warnings
-from closuregen.files import decode
 from closuregen.graphs.network import Records
 from closuregen.graphs.readers import arrays, gml, graph6, lists, matrix_market, node_link, pajek, xml
 from closuregen.graphs.readers.choices import Choices
 from closuregen.graphs.readers.edge_list import edge_list
 from closuregen.graphs.readers.edge_text import edge_grid, networkx_grid
 from closuregen.graphs.readers.matrix import adjacency_matrix
+from closuregen.groundwork.errors import GraphError, recorded_warnings
+from closuregen.groundwork.files import decode
 from closuregen.tables import Document, Grid
 
 #: Each reader takes a text and the name for its warnings, and gives None unless the text has its grammar.

@@ -7,9 +7,9 @@ makes up the nodes that an edge lacks.
 from xml.etree import ElementTree
 from xml.parsers import expat
 
-from closuregen.errors import GraphError
 from closuregen.graphs.network import Records
 from closuregen.graphs.readers.collected import Collected, check_count
+from closuregen.groundwork.errors import GraphError
 
 
 def gexf(text: str, name: str) -> Records:

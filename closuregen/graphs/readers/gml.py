@@ -4,9 +4,9 @@ import html
 import re
 from collections.abc import Iterator
 
-from closuregen.errors import GraphError, quote
 from closuregen.graphs.network import Records
 from closuregen.graphs.readers.collected import Collected
+from closuregen.groundwork.errors import GraphError, quote
 
 # The end of a list, a comment, a key with its value, or else a fault.
 _GML = re.compile(r'\s*+(?:(\])|#.*|(\w[\w.-]*+)\s*+(\[|"[^"]*+"|[^\s\[\]"]++)|(\S))')

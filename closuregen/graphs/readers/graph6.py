@@ -2,9 +2,9 @@
 
 import re
 
-from closuregen.errors import GraphError
 from closuregen.graphs.base import MAX_NODES, check_limit
 from closuregen.graphs.network import Records, networkx_records
+from closuregen.groundwork.errors import GraphError
 
 _GRAPH = re.compile(r"(?:>>(?:graph|sparse|digraph)6<<)?([:&]?)(~~[?-~]{6}|~[?-~]{3}|[?-}])([?-~]*+)")
 

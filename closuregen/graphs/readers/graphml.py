@@ -2,9 +2,9 @@
 
 from xml.parsers import expat
 
-from closuregen.errors import GraphError
 from closuregen.graphs.network import Records
 from closuregen.graphs.readers.collected import Collected, check_count
+from closuregen.groundwork.errors import GraphError
 
 
 class _GraphML(Collected):

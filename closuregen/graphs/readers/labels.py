@@ -6,9 +6,9 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from closuregen.errors import quote, warn
-from closuregen.files import plain
 from closuregen.graphs.base import MAX_NODES, check_limit
+from closuregen.groundwork.errors import quote, warn
+from closuregen.groundwork.files import plain
 from closuregen.tables import Grid, Integers
 
 #: A whole number, as Python, pandas or NumPy's `savetxt` writes one.

@@ -3,12 +3,12 @@
 import re
 from collections.abc import Collection
 
-from closuregen.errors import GraphError, quote, warn
 from closuregen.graphs.network import Records
 from closuregen.graphs.readers.choices import Choices
 from closuregen.graphs.readers.collected import Collected
 from closuregen.graphs.readers.edge_text import ATTRIBUTES, edge_grid, weight_among
 from closuregen.graphs.readers.matrix import adjacency_matrix
+from closuregen.groundwork.errors import GraphError, quote, warn
 from closuregen.tables import Grid
 
 #: The comments with which NetworkX begins both kinds of adjacency list.

@@ -3,9 +3,9 @@
 import io
 import re
 
-from closuregen.errors import GraphError, quote
 from closuregen.graphs.base import MAX_NODES, check_limit
 from closuregen.graphs.network import Records, matrix_records
+from closuregen.groundwork.errors import GraphError, quote
 
 _WHOLE = r"[-+]?+\d++"
 _REAL = r"[-+]?+(?:(?:\d++\.?+\d*+|\.\d++)(?:[eE][-+]?+\d++)?+|(?i:inf(?:inity)?|nan))"

@@ -8,9 +8,9 @@ import re
 from collections.abc import Hashable, Iterator
 from typing import Any
 
-from closuregen.errors import GraphError
 from closuregen.graphs.network import Records
 from closuregen.graphs.readers.collected import Collected
+from closuregen.groundwork.errors import GraphError
 
 _ADVICE = 'give it the lists "nodes" and "links", where a link has a "source" and a "target"'
 

@@ -5,10 +5,10 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from closuregen.errors import GraphError, InputError, quote
 from closuregen.graphs.base import MAX_NODES, check_limit
 from closuregen.graphs.network import Records
 from closuregen.graphs.readers.collected import check_count
+from closuregen.groundwork.errors import GraphError, InputError, quote
 
 _SECTIONS = ("*edges", "*arcs", "*edgeslist", "*arcslist", "*matrix")
 _HEADING = re.compile(r"(?im)^[ \t]*\*(?:vertices\b|(?:edges|arcs)(?:list)?[ \t]*(?:$|[:\d]))")

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from closuregen.errors import quote, warn
 from closuregen.graphs.network import Records
 from closuregen.graphs.readers.collected import check_count
+from closuregen.groundwork.errors import quote, warn
 from closuregen.tables import Grid
 
 _COUNT = r"(\d{1,3}(?:,\d{3})+|\d{1,12})\b"

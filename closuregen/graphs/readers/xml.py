@@ -2,10 +2,10 @@
 
 import re
 
-from closuregen.errors import GraphError
 from closuregen.graphs.network import Records
 from closuregen.graphs.readers.gexf import gexf
 from closuregen.graphs.readers.graphml import graphml
+from closuregen.groundwork.errors import GraphError
 
 _PROLOG = re.compile(r"(?s)(?:\s++|<\?.*?\?>|<!--.*?-->|<!DOCTYPE[^\[>]*+(?:\[.*?\])?\s*>)*+", re.IGNORECASE)
 _ROOT = re.compile(r"""<(?:[\w.-]+:)?([\w.-]+)(?:\s+[\w:.-]+\s*=\s*(?:"[^"]*"|'[^']*'))*\s*(/?>)?""")

@@ -1,0 +1,126 @@
+"""A closed system, with all the ways to print it."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, fields
+from functools import cached_property
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import sympy
+
+from closuregen.equations.closed import Equations
+from closuregen.equations.custom_rules import with_rules
+from closuregen.groundwork.files import FilePath, write_files
+from closuregen.groundwork.loading import load_source
+from closuregen.groundwork.results import ending_of
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class System(Equations):
+    """A model on a graph under a closure: its exact equations, what was approximated, and the closed equations.
+
+    `closuregen.derive` makes one, and `with_rules` makes one from another. Of the fields, `problem`, `closure`,
+    `variables`, `unknowns`, `reduced` and `assumptions` are public; the others pass from a closure to the printers, and
+    may change.
+
+    Examples
+    --------
+    >>> import closuregen as cg
+    >>> system = cg.derive("sis", graph="generic", closure="pair")
+    >>> system.variables, system.parameters
+    (('p_SS', 'p_SI', 'p_II'), ('beta', 'gamma', 'k'))
+    >>> system.open_equations[0].rhs
+    -2*beta*p_SSI*(k - 1) + 2*gamma*p_SI
+    >>> system.closure_rules[0]
+    Eq(p_SSI, p_SI*p_SS/(p_SI + p_SS))
+    """
+
+    def with_rules(self, rules: Iterable[sympy.Eq], name: str, approximation: str = "") -> "System":
+        """The same open equations under other closure rules: the short way to a closure of your own.
+
+        Parameters
+        ----------
+        rules
+            Each has the left side of one of `closure_rules`, and replaces it. Its right side holds variables and
+            parameters; any other plain symbol becomes a new parameter. A quotient is 0 where its denominator is.
+        name, approximation
+            What headings call the closure, and a sentence on what it assumes.
+
+        Examples
+        --------
+        >>> import closuregen as cg
+        >>> pair = cg.derive("sis", graph="square", closure="pair")
+        >>> rule = pair.closure_rules[0]
+        >>> pair.with_rules([sympy.Eq(rule.lhs, sympy.Symbol("epsilon") * rule.rhs)], "damped").parameters
+        ('beta', 'gamma', 'epsilon')
+        """
+        return with_rules(self, rules, name, approximation)
+
+    def latex(
+        self,
+        *,
+        fragment: bool = False,
+        parts: Iterable[str] | None = None,
+        equations: Iterable[int] | None = None,
+        width: float | None = None,
+    ) -> str:
+        r"""The system as LaTeX, which needs amsmath alone.
+
+        Parameters
+        ----------
+        fragment
+            Leave out the preamble, for `\input` into a paper.
+        parts
+            Which of `model`, `legend`, `open`, `closure` and `closed` to print; by default all.
+        equations
+            Which equations to print, counted from 0; by default all of a small system and the first of a large one.
+        width
+            The line width in points at which long equations break; 345 is that of a plain article.
+        """
+        from closuregen.emit.latex.document import system_latex
+
+        return system_latex(self, fragment=fragment, parts=parts, equations=equations, width=width)
+
+    def python(self) -> str:
+        """The text of the NumPy module."""
+        return self._source
+
+    def module(self) -> ModuleType:
+        """The NumPy module, loaded in memory."""
+        return load_source(self._source)
+
+    def content(self, path: FilePath, **options: Any) -> str:
+        """What `write` would put into a file of this name."""
+        return self.python() if ending_of(path, (".tex", ".py")) == ".py" else self.latex(**options)
+
+    def write(self, path: FilePath, **options: Any) -> None:
+        """Write a `.tex` or a `.py` file. The options are those of `latex`."""
+        write_files({Path(path): self.content(path, **options)})
+
+    def text(self, *, parts: Iterable[str] = ("closed",), equations: Iterable[int] | None = None) -> str:
+        """The system for a terminal. The options are those of `latex`."""
+        from closuregen.emit.text import system_text
+
+        return system_text(self, parts, equations)
+
+    def __getstate__(self) -> dict[str, object]:
+        """The fields, without what has been made from them."""
+        return {each.name: getattr(self, each.name) for each in fields(self)}
+
+    def __str__(self) -> str:
+        return self.text()
+
+    def __repr__(self) -> str:
+        return f"<System: {self.model.name} on {self.graph.name}, {self.closure}, {len(self.variables):,} variables>"
+
+    def _repr_latex_(self) -> str:
+        from closuregen.emit.latex.document import notebook_latex
+
+        return notebook_latex(self)
+
+    @cached_property
+    def _source(self) -> str:
+        from closuregen.emit.module import module_source
+
+        return module_source(self)

@@ -1,0 +1,108 @@
+"""Densities that the process conserves, and whether a closure lets them drift."""
+
+import itertools
+from collections.abc import Mapping
+from types import ModuleType
+
+import numpy as np
+import sympy
+from numpy.typing import NDArray
+
+from closuregen.closures.system import System
+from closuregen.graphs import Generic
+from closuregen.groundwork.errors import warn
+from closuregen.model import DEGREE, EdgeReaction
+from closuregen.model.rates import evaluate
+from closuregen.patterns.degree_classes import changes
+from closuregen.patterns.problem import Problem
+
+Array = NDArray[np.float64]
+
+#: Correlations take some steps to build up. A sum that has then moved by more than `_DRIFT` is not conserved.
+_STEPS, _DRIFT = 200, 1e-6
+
+
+def warn_of_drift(system: System) -> None:
+    """Warn if the process conserves a sum of densities, for any parameters or at their defaults, and the system not."""
+    model, rng = system.model, np.random.default_rng(0)
+    anywhere = {name: rng.uniform(0.3, 0.7) for name in model.parameters}
+    settings = {"": anywhere}
+    if model.defaults:
+        settings[" at the default parameters"] = anywhere | {name: float(v) for name, v in model.defaults.items()}
+    for when, values in settings.items():
+        sums = conserved_sums(system.problem, values)
+        if sums and (moved := _change_of_densities(system, values)) is not None:
+            for weights in sums:
+                if abs(np.array(weights, dtype=float) @ moved) > _DRIFT:
+                    total = sympy.Add(*(w * sympy.Symbol(s) for w, s in zip(weights, model.states, strict=True)))
+                    warn(
+                        f"the process conserves the density of {total}{when}, but under {system.closure} it drifts, "
+                        "so long runs go wrong. pair keeps it, and so do maxent:SHAPE and clusters whose sites are all "
+                        "alike, such as cluster:2x2 on the square lattice"
+                    )
+                    return
+
+
+def conserved_sums(problem: Problem, values: Mapping[str, float]) -> list[list[sympy.Rational]]:
+    """Weights of the states whose sum keeps its mean because the changes at the two ends of each edge cancel.
+
+    Sums that no event changes at any site, as that of all the states, are left out if there are no others: every
+    closure keeps those.
+
+    >>> import closuregen as cg
+    >>> conserved_sums(Problem(cg.as_model("voter"), cg.as_graph("square")), {})
+    [[0, 1]]
+    """
+    model, unit = problem.model, dict(zip(problem.model.states, np.eye(len(problem.model.states)), strict=True))
+    befores = [reaction.before for reaction in model.reactions]
+    competes = len(set(befores)) < len(befores) or any(isinstance(r, EdgeReaction) for r in model.reactions)
+    if problem.time_step is not None and competes:  # then a step's probabilities are not linear in the rates
+        return []
+    listed = [3, 3] if isinstance(problem.graph, Generic) else [k for k in problem.graph.degree_distribution if k]
+    ends = list(itertools.product(sorted({*listed[:1], *listed[-1:]}), repeat=2))
+    if len(model.states) == 2:
+        # Balance at each degree makes the mean of each site's state linear in its neighbours', so equal means stay so.
+        ends = [(first, second) for first, second in ends if first == second]
+    linear = changes(model.kinetics)
+    edges: dict[tuple[str, str], Array] = {}
+    for change in linear:
+        for other in [change.cause] if change.cause else model.states:
+            for end, pair in enumerate([(change.before, other), (other, change.before)]):
+                degrees = np.array([degrees[end] for degrees in ends])
+                rate = evaluate(change.rate, {**values, DEGREE.name: degrees}) / (1 if change.cause else degrees)
+                gain = np.outer(rate * np.ones(len(ends)), unit[change.after] - unit[change.before])
+                edges[pair] = edges.get(pair, 0) + gain
+    nonlinear = [unit[reaction.after] - unit[reaction.before] for reaction in model.kinetics.nonlinear]
+    moves = [*nonlinear, *(unit[change.after] - unit[change.before] for change in linear)]
+    rows = np.vstack([np.zeros(len(unit)), *edges.values(), *nonlinear])
+    if not moves or not np.isfinite(rows).all():
+        return []
+    rows /= np.maximum(abs(rows).max(axis=1, keepdims=True), 1e-9)
+    _, strengths, directions = np.linalg.svd(
+        np.vstack([rows, unit[model.states[0]]]), full_matrices=len(rows) < len(unit)
+    )
+    free = directions[(strengths > 1e-6).sum() :]
+    if not free.size or abs(np.vstack(moves) @ free.T).max() < 1e-6:
+        return []
+    exact = sympy.Matrix(free).rref(iszerofunc=lambda x: abs(x) < 1e-9)[0]
+    return [[sympy.nsimplify(weight, tolerance=1e-12, rational=True) for weight in row] for row in exact.tolist()]
+
+
+def _change_of_densities(system: System, values: Mapping[str, float]) -> Array | None:
+    """What some Euler steps do to the densities; they keep a linear law exactly. None if they cannot be taken."""
+    module: ModuleType = system.module()
+    degree = system.problem.symbol("k").name
+    p = [values.get(name, 4.0 if name == degree else 0.2) for name in system.parameters]
+    shares = np.arange(len(system.states), 0, -1) + 0.5
+    start = y = module.initial_state(dict(zip(system.states, shares / shares.sum(), strict=True)))
+    try:
+        for _ in range(_STEPS):
+            if system.time_step is not None:
+                y = module.step(0.0, y, *p)
+                continue
+            flow = module.rhs(0.0, y, *p)
+            y = y + flow * 0.2 / max(np.max(-flow[y > 0] / y[y > 0]), np.abs(flow).max() / y.max(), 1.0)
+    except ArithmeticError:
+        return None
+    before, after = module.densities(start), module.densities(y)
+    return np.array([after[state] - before[state] for state in system.states])

@@ -1,0 +1,83 @@
+"""The driver: from a model, a graph and a closure to a closed system."""
+
+from dataclasses import replace
+from fractions import Fraction
+
+import sympy
+
+from closuregen.closures.protocol import Closure
+from closuregen.closures.registry import ClosureLike, as_closure, suitable_closures
+from closuregen.closures.system import System
+from closuregen.derivation.drift import warn_of_drift
+from closuregen.graphs import GraphLike, as_graph
+from closuregen.groundwork.errors import ClosureError, ParameterError, recorded_warnings
+from closuregen.groundwork.inputs import number, whole_number
+from closuregen.groundwork.progress import task
+from closuregen.model import ModelLike, as_model
+from closuregen.patterns.problem import Problem
+
+
+def derive(
+    model: ModelLike,
+    graph: GraphLike,
+    closure: ClosureLike,
+    *,
+    reduced: bool = False,
+    time_step: float | str | Fraction | None = None,
+    size: int | None = None,
+) -> System:
+    """Derive the exact equations of a process on a graph, and close them.
+
+    Parameters
+    ----------
+    model
+        A built-in's name, a file's path, the text of the reactions, or a `Model`.
+    graph
+        A name such as `"square"` or `"regular:4"`, a file's path, a `Lattice` or a `networkx.Graph`.
+    closure
+        A name such as `"pair"` or `"cluster:3x3"`, or a `Closure`.
+    reduced
+        Eliminate the variables that conservation laws fix.
+    time_step
+        Derive the synchronous, discrete-time process with this step.
+    size
+        The number of nodes, for the closures that count them.
+
+    Examples
+    --------
+    >>> derive("sis", graph="square", closure="cluster:2x2").variables
+    ('p_SS_SS', 'p_SS_SI', 'p_SS_II', 'p_SI_IS', 'p_SI_II', 'p_II_II')
+    """
+    size = None if size is None else whole_number(size, "the size", least=2)
+    problem = Problem(as_model(model), as_graph(graph), _exact_step(time_step), size)
+    with recorded_warnings() as said:
+        system = _closed(problem, as_closure(closure), reduced)
+    assumptions = dict.fromkeys((*problem.model.assumptions, *problem.graph.assumptions, *system.assumptions, *said))
+    return system if tuple(assumptions) == system.assumptions else replace(system, assumptions=tuple(assumptions))
+
+
+def _closed(problem: Problem, closure: Closure, reduced: bool) -> System:
+    if objection := closure.objection(problem):
+        others = suitable_closures(problem)
+        raise ClosureError(
+            f"{closure.name} does not suit {problem.model.name} on {problem.graph.name}: {objection}. "
+            + (f"These do: {', '.join(others)}" if others else "No closure does")
+        )
+    with task(f"Deriving {closure.name}"):
+        system = closure.close(problem)
+        warn_of_drift(system)
+        if reduced:
+            from closuregen.derivation.reduction import reduce
+
+            system = reduce(system)
+    return system
+
+
+def _exact_step(time_step: float | str | Fraction | None) -> sympy.Rational | None:
+    if time_step is None:
+        return None
+    value = number(time_step, "the time step")
+    if value <= 0:
+        raise ParameterError(f"the time step must be positive, not {value:g}")
+    simple = Fraction(value).limit_denominator(10**6)
+    return sympy.Rational(simple if float(simple) == value else Fraction(repr(value)))

@@ -1,0 +1,162 @@
+"""The exact hierarchy as users get it: equations, LaTeX and text."""
+
+import shlex
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from numbers import Integral
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import sympy
+
+from closuregen.emit import headings, text
+from closuregen.emit.latex import document
+from closuregen.equations.closed import equation, listed
+from closuregen.graphs import Graph, GraphLike, Lattice, RandomRegular, as_graph
+from closuregen.groundwork.errors import GraphError, LimitError, ParameterError, quote
+from closuregen.groundwork.files import FilePath, write_files
+from closuregen.groundwork.lazy import LazyList, mapped
+from closuregen.groundwork.results import ending_of
+from closuregen.model import Model, ModelLike, as_model
+from closuregen.patterns.orders import Orders
+from closuregen.patterns.spaces import LatticeSpace, NodeSpace, Space, TreeSpace
+from closuregen.symbolic.quantities import Balance, Quantity
+from closuregen.symbolic.tex import prose
+
+MAX_NODES = 2000
+MAX_DEGREE = 200
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Hierarchy:
+    """The exact, open equations of all connected patterns of up to `order` sites.
+
+    Attributes
+    ----------
+    patterns
+        The symbol of each pattern that has an equation. Every probability's `.pattern` lists its sites and states.
+    """
+
+    model: Model
+    graph: Graph
+    order: int
+    patterns: Sequence[Quantity]
+    _balances: Sequence[Balance] = field(kw_only=True)
+    _note: str = field(kw_only=True)
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        """The name of each pattern."""
+        return tuple(pattern.name for pattern in self.patterns)
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        """The names of the model's parameters."""
+        return self.model.parameters
+
+    @cached_property
+    def equations(self) -> Sequence[sympy.Eq]:
+        """One equation for each pattern. Those of the highest order hold larger patterns, which have none."""
+        return listed(self._balances, _open_equation)
+
+    def latex(
+        self, *, fragment: bool = False, equations: Iterable[int] | None = None, width: float | None = None
+    ) -> str:
+        """The hierarchy as LaTeX, with the options of `System.latex`."""
+        balances, excerpt = self._chosen(equations)
+        setter = document.Typesetter(self.model, (), document.line_width(width, fragment))
+        sections = [setter.model_section(), document.Section("Notation", [prose(self._note)])]
+        for size in sorted({len(balance.variable.pattern) for balance in balances}):
+            rows = setter.balance_rows([b for b in balances if len(b.variable.pattern) == size], closed=False)
+            sections.append(document.Section(f"Order {size}", setter.with_definitions(rows)))
+        words = [self.model.source or "MODEL", *self.graph.arguments, "--order", str(self.order)]
+        summary = f"The {len(self.patterns):,} equations are exact, and not closed. {excerpt}".strip()
+        command, assumed = (
+            shlex.join(["closuregen", "hierarchy", *words]),
+            self.model.assumptions + self.graph.assumptions,
+        )
+        return document.document(self._title, summary, command, sections, fragment, assumed)
+
+    def text(self, *, equations: Iterable[int] | None = None) -> str:
+        """The hierarchy for a terminal."""
+        balances, excerpt = self._chosen(equations)
+        head = [f"{self._title}: {len(self.patterns):,} equations", *[excerpt] * bool(excerpt), ""]
+        where = text.definition_lines(balance.exact for balance in balances)
+        return "\n".join([*head, *text.balance_lines(balances, closed=False), *where])
+
+    def content(self, path: FilePath, **options: Any) -> str:
+        """What `write` would put into a file of this name."""
+        ending_of(path, (".tex",))
+        return self.latex(**options)
+
+    def write(self, path: FilePath, **options: Any) -> None:
+        """Write a `.tex` file. The options are those of `latex`."""
+        write_files({Path(path): self.content(path, **options)})
+
+    def __str__(self) -> str:
+        return self.text()
+
+    def __repr__(self) -> str:
+        return f"<Hierarchy: {self._title}, {len(self.patterns):,} equations>"
+
+    def _repr_latex_(self) -> str:
+        balances, excerpt = self._chosen(range(min(len(self.patterns), headings.SHOWN_WHOLE)))
+        setter = document.Typesetter(self.model, (), document.NOTEBOOK_WIDTH)
+        rows = setter.balance_rows(balances, closed=False)
+        return document.notebook_display(setter, rows + setter.definition_rows(rows), excerpt)
+
+    @property
+    def _title(self) -> str:
+        return f"{self.model.name} on {self.graph.description}, to order {self.order}"
+
+    def _chosen(self, equations: Iterable[int] | None) -> tuple[list[Balance], str]:
+        most = range(min(len(self.patterns), headings.MAX_SHOWN))
+        return headings.chosen_balances(self._balances, most if equations is None else equations)
+
+
+def hierarchy(model: ModelLike, graph: GraphLike, order: int) -> Hierarchy:
+    """The exact equations of all connected patterns of up to `order` sites.
+
+    On a lattice or a regular tree there is one equation for each symmetry class. On a finite graph there is one for
+    each pattern of particular nodes.
+
+    Examples
+    --------
+    >>> print(hierarchy("sis", graph="square", order=1))
+    sis on the square lattice, to order 1: 2 equations
+    <BLANKLINE>
+    d p_S/dt = gamma * p_I - 4 * beta * p_SI
+    d p_I/dt = 4 * beta * p_SI - gamma * p_I
+    """
+    if not isinstance(order, Integral) or order < 1:
+        raise ParameterError(f"the order is a number of sites, at least 1, not {quote(order)}")
+    model, graph = as_model(model), as_graph(graph)
+    space = _space_of(graph)
+    orders = Orders(model, space, int(order))
+    count = len(orders.patterns)
+    patterns = mapped(orders.symbol, orders.patterns)
+    return Hierarchy(model, graph, int(order), patterns, _balances=LazyList(count, orders.balance), _note=space.note)
+
+
+def _open_equation(balance: Balance) -> sympy.Eq:
+    return equation(balance.variable, balance.exact)
+
+
+def _space_of(graph: Graph) -> Space:
+    if isinstance(graph, Lattice):
+        return LatticeSpace(graph)
+    if isinstance(graph, RandomRegular):
+        if graph.degree > MAX_DEGREE:
+            raise LimitError(f"the degree of a tree's hierarchy goes up to {MAX_DEGREE}, not {graph.degree:,}")
+        return TreeSpace(graph.degree)
+    if graph.nodes is None or graph.is_random:
+        raise GraphError(
+            f"{graph.name} does not fix a pattern's surroundings, so it has no exact hierarchy; "
+            "name a lattice, regular:K or one finite graph"
+        )
+    if graph.nodes > MAX_NODES:
+        raise LimitError(f"a hierarchy node by node takes up to {MAX_NODES:,} nodes, not {graph.nodes:,}")
+    adjacency = graph.realise(None, np.random.default_rng(0))
+    return NodeSpace(adjacency, getattr(graph, "labels", range(graph.nodes)))

@@ -1,0 +1,184 @@
+"""The closed equations: the one record that passes from a closure to the printers."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from operator import attrgetter
+from typing import TypeVar
+
+import sympy
+
+from closuregen.equations.families import Families
+from closuregen.equations.lines import FittedTriangles, Lines
+from closuregen.equations.reduced import Reduction
+from closuregen.equations.tables import Tables
+from closuregen.graphs import Graph
+from closuregen.groundwork.errors import LimitError
+from closuregen.groundwork.lazy import mapped
+from closuregen.model import Model
+from closuregen.patterns.problem import EXACT, Bound, Problem
+from closuregen.symbolic.quantities import Balance, Quantity, written_out
+
+#: How the variables are laid out, and what their equations need besides the balances.
+Form = Lines | FittedTriangles | Tables | Families
+
+#: Up to this many equations are built together, in a list; more are built one at a time, when asked for.
+LISTED = 200
+#: The most equations whose closure rules are listed together.
+MAX_RULES = 3000
+
+TIME = Quantity("t")
+
+Entry = TypeVar("Entry")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Equations:
+    """A model on a graph under a closure: its exact equations, what was approximated, and the closed equations.
+
+    Attributes
+    ----------
+    problem
+        The model, the graph and the time step.
+    closure
+        The closure's name.
+    variables
+        The name of each entry of the state vector.
+    balances
+        How each variable changes. A system with degree classes has one for each family of variables.
+    form
+        How the equations are computed, such as `Lines`.
+    bounds
+        What the parameters must satisfy.
+    graph_symbols
+        The parameters that are not the model's, such as the symbols of `generic`.
+    notation, approximation
+        Sentences on what the variables are, and on what the closure assumes.
+    unknowns
+        The symbol on the left of each balance. A large system gives them apart, so that they come cheaply.
+    extent
+        The sides of the cluster, if it is a block.
+    totals
+        In a reduced system, the conserved sums that the initial densities fix.
+    reduction
+        In a reduced system, the full one and its laws. `form` is then that of the full one.
+    assumptions
+        The warnings on its model, its graph and its derivation. The LaTeX and the module repeat them.
+    exactness
+        A sentence on whether the open equations are exact.
+    """
+
+    problem: Problem
+    closure: str
+    variables: tuple[str, ...]
+    balances: Sequence[Balance]
+    form: Form
+    bounds: tuple[Bound, ...] = field(default=(), kw_only=True)
+    graph_symbols: tuple[sympy.Symbol, ...] = field(default=(), kw_only=True)
+    notation: tuple[str, ...] = field(default=(), kw_only=True)
+    approximation: tuple[str, ...] = field(default=(), kw_only=True)
+    unknowns: Sequence[sympy.Expr] = field(default=(), kw_only=True)
+    extent: tuple[int, ...] | None = field(default=None, kw_only=True)
+    reduced: bool = field(default=False, kw_only=True)
+    totals: tuple[Quantity, ...] = field(default=(), kw_only=True)
+    reduction: "Reduction[Equations] | None" = field(default=None, kw_only=True)
+    assumptions: tuple[str, ...] = field(default=(), kw_only=True)
+    exactness: str = field(default=EXACT, kw_only=True)
+
+    def __post_init__(self) -> None:
+        if not self.unknowns:
+            object.__setattr__(self, "unknowns", mapped(attrgetter("variable"), self.balances))
+
+    @property
+    def model(self) -> Model:
+        """The stochastic process."""
+        return self.problem.model
+
+    @property
+    def graph(self) -> Graph:
+        """What it runs on."""
+        return self.problem.graph
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        """The names of the model's states."""
+        return self.model.states
+
+    @property
+    def time_step(self) -> sympy.Rational | None:
+        """The length of a step, or None in continuous time."""
+        return self.problem.time_step
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        """The model's parameters, and then any of the graph's, in the order that a module's functions take them."""
+        return (*self.model.parameters, *(symbol.name for symbol in (*self.graph_symbols, *self.totals)))
+
+    @cached_property
+    def symbols(self) -> Mapping[str, sympy.Expr]:
+        """The SymPy symbol of each variable and parameter, by name."""
+        return _Symbols(self)
+
+    @cached_property
+    def open_equations(self) -> Sequence[sympy.Eq]:
+        """The exact equations. They are not closed: they hold probabilities that have no equation."""
+        return listed(self.balances, lambda balance: self._equation(balance, balance.exact))
+
+    @cached_property
+    def closure_rules(self) -> list[sympy.Eq]:
+        """What replaces each untracked probability."""
+        if len(self.balances) > MAX_RULES:
+            raise LimitError(
+                f"the rules of {len(self.balances):,} equations are too many to list (the limit is {MAX_RULES:,}); "
+                "for those of equation i, ask for text(parts=['closure'], equations=[i]), or the same of latex"
+            )
+        rules = {term: rule for balance in self.balances for term, rule in balance.rules.items()}
+        return [sympy.Eq(term, written_out(rule), evaluate=False) for term, rule in rules.items()]
+
+    @cached_property
+    def equations(self) -> Sequence[sympy.Eq]:
+        """The closed equations, in the variables and the parameters alone."""
+        return listed(self.balances, lambda balance: self._equation(balance, balance.closed))
+
+    @property
+    def has_families(self) -> bool:
+        """Whether each balance stands for an indexed family of variables, and not for one."""
+        return not isinstance(self.unknowns[0], Quantity)
+
+    def _equation(self, balance: Balance, right: sympy.Expr) -> sympy.Eq:
+        return equation(balance.variable, right, discrete=self.time_step is not None)
+
+
+def listed(balances: Sequence[Balance], make: Callable[[Balance], Entry]) -> Sequence[Entry]:
+    """Something for each balance: a list if there are few, and otherwise made when asked for."""
+    entries = mapped(make, balances)
+    return list(entries) if len(entries) <= LISTED else entries
+
+
+def equation(variable: sympy.Expr, right: sympy.Expr, discrete: bool = False) -> sympy.Eq:
+    """The equation that gives a variable's derivative, or its next value."""
+    if discrete:
+        left = Quantity(f"{variable.name}_next", rf"{variable.tex}_{{t+\Delta t}}")
+    else:
+        left = sympy.Derivative(variable, TIME)
+    return sympy.Eq(left, written_out(right), evaluate=False)
+
+
+class _Symbols(Mapping[str, sympy.Expr]):
+    """Looks a variable's symbol up without building the equations of all the others."""
+
+    def __init__(self, system: Equations) -> None:
+        self._unknowns = system.unknowns
+        names = list(map(str, system.unknowns)) if system.has_families else system.variables
+        self._indices = {name: index for index, name in enumerate(names)}
+        self._parameters = {name: sympy.Symbol(name) for name in system.parameters}
+        self._parameters |= {total.name: total for total in system.totals}
+
+    def __getitem__(self, name: str) -> sympy.Expr:
+        return self._unknowns[self._indices[name]] if name in self._indices else self._parameters[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._indices | self._parameters)
+
+    def __len__(self) -> int:
+        return len(self._indices | self._parameters)

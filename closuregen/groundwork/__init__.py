@@ -1,0 +1,1 @@
+"""What every layer needs: errors, files, checked inputs, results, progress, plotting and parallel work."""

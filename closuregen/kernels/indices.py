@@ -1,0 +1,97 @@
+"""The rows of indexed families: degrees, pairs of degrees, neighbourhoods and counts."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from closuregen.kernels.arrays import Array, Indices, Matrix
+
+
+def member_names(*families: tuple[str, ArrayLike]) -> tuple[str, ...]:
+    """The names `family[i,j]`, for each family and each row of its indices. A family without any has one member."""
+    names = []
+    for family, rows in families:
+        listed = np.array(rows, dtype=int).tolist()
+        names += [f"{family}[{','.join(map(str, row))}]" for row in listed] if listed else [family]
+    return tuple(names)
+
+
+def count_column(nodes: int) -> Array:
+    """The counts from 0 to all the nodes."""
+    return np.arange(nodes + 1.0)[:, None]
+
+
+def nearest_count(density: Array, counts: Array) -> Array:
+    """The distribution that is sure of the whole number of nodes nearest to a density."""
+    return 1.0 * (counts == np.floor(counts[-1] * density + 0.5))
+
+
+def neighbourhoods(degrees: Indices, states: int) -> Indices:
+    """A row for each way in which a node's neighbours can be shared among the states, by degree."""
+    counts = np.array(degrees, dtype=int).reshape(-1, 1)
+    for _ in range(states - 1):  # the last column splits in two
+        ways = counts[:, -1] + 1
+        counts = np.repeat(counts, ways, axis=0)
+        rest = np.arange(len(counts)) - np.repeat(np.cumsum(ways) - ways, ways)
+        counts = np.column_stack([counts[:, :-1], counts[:, -1] - rest, rest])
+    return counts
+
+
+def columns_of(table: Indices) -> Array:
+    """Each column of a table, shaped to broadcast over a batch."""
+    return np.array(table.T[:, :, None], dtype=float, order="C")
+
+
+def independent_stars(rho: Array, counts: Indices, degrees: ArrayLike, shares: ArrayLike) -> Array:
+    """The probability of each state with each neighbourhood, if nodes are independent and have the densities rho."""
+    # The neighbours are multinomial. Logarithms keep the coefficients of large degrees from overflowing.
+    sums = counts.sum(axis=1)
+    log_factorials = np.cumsum(np.log(np.maximum(np.arange(sums.max() + 1, dtype=np.longdouble), 1)))
+    log_ways = (log_factorials[sums] - log_factorials[counts].sum(axis=1)).astype(float)
+    chance = np.exp(log_ways[:, None] + counts @ np.log(np.where(rho > 0, rho, 1)))
+    chance[counts @ (rho == 0) > 0] = 0
+    stars = np.array(shares)[np.searchsorted(np.array(degrees), sums), None] * chance
+    return (rho[:, None] * stars).reshape(-1, rho.shape[1])
+
+
+def shifted_rows(counts: Indices, *offsets: int) -> tuple[Indices, Array]:
+    """The row of the counts plus the offsets, and a column that is 1 where there is one and 0 elsewhere."""
+    # Adding the offsets keeps rows in their order, so those that it can leave match those that it can reach.
+    inside, reached = (
+        np.all((moved >= 0) & (moved <= counts.max()), axis=1) for moved in (counts + offsets, counts - offsets)
+    )
+    rows = np.zeros(len(counts), dtype=np.intp)
+    rows[inside] = np.flatnonzero(reached)
+    return rows, inside[:, None].astype(float)
+
+
+def random_mixing(degrees: Sequence[int], shares: Sequence[float]) -> Array:
+    """Rows (k, l, share of edges), where an edge's end has a degree in proportion to the edges of such nodes."""
+    ends = np.multiply(degrees, shares) / np.dot(degrees, shares)
+    first, second = np.nonzero(np.outer(degrees, degrees))
+    return np.column_stack([np.take(degrees, first), np.take(degrees, second), ends[first] * ends[second]])
+
+
+def edge_rows(degrees: Sequence[int], edges: ArrayLike) -> tuple[Array | Indices, ...]:
+    """For each pair of degrees: the two, their rows among the degrees, the share of edges, and the reverse pair's row.
+
+    Between like states a pair and its reverse are one variable. Last come the pairs that are stored, and the place
+    of each pair among them.
+    """
+    table = np.array(edges, dtype=float)
+    first, second = np.searchsorted(degrees, table[:, :2].T)
+    reverse, stored = np.lexsort([first, second]), np.flatnonzero(first <= second)
+    place = np.searchsorted(stored, np.minimum(np.arange(len(first)), reverse))
+    return table[:, :2], first, second, table[:, 2:].copy(), reverse, stored, place
+
+
+def summing(segments: Indices, count: int) -> Array:
+    """The matrix that adds each row into the segment that it names."""
+    return np.eye(count)[:, segments]
+
+
+def sparse_summing(segments: Indices, count: int) -> Matrix:
+    """The matrix that adds each row into the segment that it names."""
+    return sparse.csr_array((np.ones(len(segments)), (segments, np.arange(len(segments)))), (count, len(segments)))

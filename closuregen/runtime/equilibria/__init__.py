@@ -1,0 +1,1 @@
+"""Steady states, cycles, their stability, and thresholds."""

@@ -1,0 +1,1 @@
+"""Time courses, singly and in batches."""

@@ -1,0 +1,110 @@
+"""Many trajectories at once: one evaluation of the equations serves all, and each keeps its own step size."""
+
+import numpy as np
+
+from closuregen.groundwork import progress
+from closuregen.runtime.dynamics import Array, Dynamics, Mask
+from closuregen.runtime.integrate.trajectory import MINOR, default_tolerance, integrate, iterate
+
+#: The variables that are stepped together. More would fall out of the processor's cache.
+_BLOCK = 30_000
+_FEWEST_MEMBERS = 3
+_TOLERANCE = 1e-8
+
+
+def integrate_batch(
+    dynamics: Dynamics,
+    starts: Array,
+    p: Array,
+    times: Array,
+    tolerance: float | None = None,
+    units: Array | None = None,
+) -> Array:
+    """The states `(n, batch, times)` for `starts` of shape `(n, batch)` and `p` of shape `(parameters, batch)`.
+
+    With `units`, each member has the times multiplied by its own. In discrete time they must be equal.
+    """
+    size, count = starts.shape
+    units = np.ones(count) if units is None else units
+    paths = np.empty((size, count, len(times)))
+    blocks = np.array_split(np.arange(count), min(count, -(-size * count // _BLOCK)))
+    with progress.task("Integrating", total=count) as advance, progress.reported_to(None), np.errstate(all="ignore"):
+        for block in blocks:
+            part = slice(block[0], block[-1] + 1)
+            y, own, alone = np.ascontiguousarray(starts[:, part]), np.ascontiguousarray(p[:, part]), block
+            if dynamics.time_step is not None:
+                single = (y[:, 0], own[:, 0]) if len(block) == 1 else (y, own)  # plain numbers are faster
+                paths[:, part] = iterate(dynamics, *single, times * units[0]).reshape(size, len(block), -1)
+                alone = block[:0]
+            elif len(block) >= _FEWEST_MEMBERS:
+                accuracy = tolerance or max(_TOLERANCE, default_tolerance(dynamics))
+                alone = block[_dormand_prince(dynamics, y, own, times, units[part], accuracy, paths[:, part])]
+            advance(len(block) - len(alone))
+            for member in alone:
+                moments = times * units[member]
+                paths[:, member] = integrate(dynamics, starts[:, member].copy(), p[:, member], moments, tolerance)
+                advance(1)
+    return paths
+
+
+def _dormand_prince(
+    dynamics: Dynamics, y: Array, p: Array, times: Array, units: Array, tolerance: float, paths: Array
+) -> Mask:
+    """Fill `paths` by the method of SciPy's RK45, and mark the members that are better solved alone: the stiff ones."""
+    from scipy.integrate import RK45
+
+    size, count = y.shape
+    given_up = np.zeros(count, dtype=bool)
+    paths[:, :, 0] = y
+    if times[-1] == 0:
+        return given_up
+    members, t, filled = np.arange(count), np.zeros(count), np.full(count, int(times[0] == 0))
+    slope = dynamics.flow(y, p)
+    h = 1e-2 / np.max(np.abs(slope) / (np.abs(y) + _smallest_density(dynamics, y, p)), axis=0) / units
+    steps = 0
+    while len(members):
+        left = times[-1] - t
+        h = np.fmin(h, left)
+        dt = h * units
+        stages = np.empty((7, *y.shape))
+        flat = stages.reshape(7, -1)
+        stages[0] = slope
+        for stage, weights in enumerate([*RK45.A[1:], RK45.B], start=1):
+            trial = (weights[:stage] @ flat[:stage]).reshape(y.shape)
+            trial *= dt
+            trial += y
+            stages[stage] = dynamics.flow(trial, p)
+        scale = np.maximum(np.abs(y), np.abs(trial)) + MINOR * _smallest_density(dynamics, y, p)
+        error = np.sqrt(np.mean(((RK45.E @ flat).reshape(y.shape) / scale) ** 2, axis=0)) * dt / tolerance
+        accepted = error < 1
+        after = np.where(accepted, np.where(h == left, times[-1], t + h), t)
+
+        reached = np.searchsorted(times, after, side="right")
+        if (due := np.maximum(reached - filled, 0)).any():
+            column = np.repeat(np.arange(len(members)), due)
+            output = np.arange(len(column)) - np.repeat(np.cumsum(due) - due - filled, due)
+            x = (times[output] - t[column]) / h[column]
+            weights = RK45.P @ np.cumprod(np.broadcast_to(x, (4, len(x))), axis=0) * dt[column]
+            change = np.einsum("sk,snk->nk", weights, stages.take(column, axis=2))
+            paths[:, members[column], output] = y.take(column, axis=1) + change
+            filled = filled + due
+
+        y, slope, t = np.where(accepted, trial, y), np.where(accepted, stages[6], slope), after
+        h = h * np.fmin(np.fmax(0.9 * error**-0.2, 0.2), 10.0)
+        going = t < times[-1]
+        steps += 1
+        if steps % 100 == 0:
+            # A step of the batch costs about as much as a step of one member alone, plus a share for each member.
+            affordable = 400 * len(members) / (1 + size * len(members) / 1_000)
+            hopeless = going & ~((times[-1] - t) / h < affordable)
+            given_up[members[hopeless]] = True
+            going &= ~hopeless
+        if not going.all():
+            members, t, h, filled, units = (array[going] for array in (members, t, h, filled, units))
+            y, slope, p = (np.compress(going, array, axis=1) for array in (y, slope, p))
+    return given_up | ~np.isfinite(paths).all(axis=(0, 2))
+
+
+def _smallest_density(dynamics: Dynamics, y: Array, p: Array) -> Array:
+    densities = np.abs(dynamics.densities(y, p))
+    return np.maximum(np.where(densities > 0, densities, 1.0).min(axis=0), 1e-280)

@@ -1,0 +1,143 @@
+"""Solving a closed system in time."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from closuregen.groundwork.errors import LimitError, ParameterError, warn
+from closuregen.groundwork.inputs import initial_densities, number, output_times
+from closuregen.groundwork.results import Result, Table
+from closuregen.runtime.dynamics import Array, Dynamics, SystemLike
+from closuregen.runtime.integrate.trajectory import integrate
+from closuregen.runtime.physical import breach, reported_densities
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+#: Variables times output times times members of a batch.
+MAX_VALUES = 500_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Solution(Result):
+    """The course of a closed system in time.
+
+    Attributes
+    ----------
+    closure
+        Its name.
+    parameters
+        The value of each, defaults included.
+    times
+        As they were asked for.
+    densities
+        For each state, its density at each time.
+    variables
+        For each variable of the system, its value at each time.
+    initial
+        The densities that it started from.
+    """
+
+    closure: str
+    parameters: Mapping[str, float]
+    times: Array = field(repr=False)
+    densities: Mapping[str, Array] = field(repr=False)
+    variables: Mapping[str, Array] = field(repr=False)
+    initial: Mapping[str, float] = field(default_factory=dict, repr=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "closure": self.closure,
+            "parameters": dict(self.parameters),
+            "initial": dict(self.initial),
+            "times": self.times.tolist(),
+            "densities": {state: values.tolist() for state, values in self.densities.items()},
+        }
+
+    def table(self) -> Table:
+        columns = [values.tolist() for values in (self.times, *self.densities.values())]
+        return Table(["time", *self.densities], list(zip(*columns, strict=True)))
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw each state's density against time."""
+        from closuregen.groundwork import plotting
+
+        ax = plotting.axes(ax)
+        for index, (state, values) in enumerate(self.densities.items()):
+            ax.plot(self.times, values, color=plotting.colour(index), label=plotting.label(state))
+        ax.set(xlabel="time", ylabel="density")
+        ax.legend(frameon=False)
+        return ax
+
+
+def solve(
+    system: SystemLike,
+    *,
+    parameters: Mapping[str, Any] | None = None,
+    initial: Mapping[str, Any] | None = None,
+    times: Iterable[float],
+    tolerance: float | None = None,
+) -> Solution:
+    """Integrate a closed system from independent sites at time 0.
+
+    Parameters
+    ----------
+    system
+        A system from `derive`, or a generated module.
+    parameters
+        A value for each parameter that has no default.
+    initial
+        Densities by state. The first state takes what is left; the default is 1% in the second.
+    times
+        When to report. A discrete-time system reports the state after its last whole step.
+    tolerance
+        The relative error allowed in a step, which holds for small densities too. The default is 1e-9, and 1e-7 for
+        large systems and iterative closures.
+
+    Raises
+    ------
+    NumericalError
+        If the solution diverges or the integration fails.
+
+    Examples
+    --------
+    >>> import closuregen as cg
+    >>> system = cg.derive("sis", graph="square", closure="pair")
+    >>> run = solve(system, parameters={"beta": 0.6}, initial={"I": 0.01}, times=range(11))
+    >>> print(f"{run.densities['I'][-1]:.6f}")
+    0.498533
+    """
+    dynamics = Dynamics.of(system)
+    start, p = dynamics.prepare(parameters, initial)
+    moments = output_times(times)
+    require_room(dynamics.size * len(moments))
+    accuracy = checked_tolerance(tolerance)
+    if not initial:
+        dynamics.announce_default_start()
+    path = integrate(dynamics, start, p, moments, accuracy)
+    if found := breach(dynamics, path, p, accuracy):
+        warn(f"{found[1]} at t = {moments[found[0]]:g}")
+    return Solution(
+        closure=dynamics.closure,
+        parameters=dict(zip(dynamics.parameters, p.tolist(), strict=False)),
+        times=moments,
+        densities=dict(zip(dynamics.states, reported_densities(dynamics, path, p), strict=True)),
+        variables=dict(zip(dynamics.module.VARIABLES, path, strict=True)),
+        initial=initial_densities(dynamics.states, initial),
+    )
+
+
+def require_room(values: int) -> None:
+    if values > MAX_VALUES:
+        raise LimitError(
+            f"the solution would hold {values:,} values, and the limit is {MAX_VALUES:,}; ask for fewer times"
+        )
+
+
+def checked_tolerance(tolerance: float | None) -> float | None:
+    if tolerance is None:
+        return None
+    value = number(tolerance, "the tolerance")
+    if not 1e-13 <= value <= 1e-2:
+        raise ParameterError(f"the tolerance must lie between 1e-13 and 0.01, not {value:g}")
+    return value

@@ -1,0 +1,1 @@
+"""The long run over a grid of parameters."""

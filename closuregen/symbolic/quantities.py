@@ -1,0 +1,234 @@
+"""The symbols and expressions that equations are made of."""
+
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import sympy
+
+#: Sites, each with the name of its state.
+Pattern = tuple[tuple[Hashable, str], ...]
+
+
+class Quantity(sympy.Symbol):
+    r"""A symbol that knows how it is typeset, what it means and, if it abbreviates something, what that is.
+
+    It never equals a parameter, even one of the same name.
+
+    Parameters
+    ----------
+    name
+        A Python identifier: what generated code calls it.
+    tex
+        Its LaTeX, in maths mode.
+    meaning
+        A phrase for legends.
+    definition
+        The expression that it stands for. Printers list the definitions that an equation needs.
+    pattern
+        For the probability of a pattern, the sites and their states.
+
+    Examples
+    --------
+    >>> p_S, p_SI = Quantity("p_S", "P(S)"), Quantity("p_SI", "P(SI)")
+    >>> given = Quantity("p_I_given_S", r"P(I \mid S)", definition=Ratio(p_SI, p_S))
+    >>> written_out(3 * given)
+    3*p_SI/p_S
+    """
+
+    __slots__ = ("definition", "meaning", "pattern", "tex")
+
+    name: str
+    tex: str
+    meaning: str
+    definition: sympy.Expr | None
+    pattern: Pattern
+
+    def __new__(
+        cls, name: str, tex: str = "", meaning: str = "", definition: sympy.Expr | None = None, pattern: Pattern = ()
+    ) -> "Quantity":
+        self = sympy.Symbol.__xnew__(cls, name)
+        self.tex = tex or sympy.latex(sympy.Symbol(name))
+        self.meaning = meaning
+        self.definition = None if definition is None else sympy.S(definition)
+        self.pattern = pattern
+        return self
+
+    def __getnewargs_ex__(self) -> tuple[tuple[Any, ...], dict[str, Any]]:
+        return (self.name, self.tex, self.meaning, self.definition, self.pattern), {}
+
+    def _hashable_content(self) -> tuple[Any, ...]:
+        # Everything counts, or SymPy's cache would hand one system the namesake from another.
+        plain = self.definition is None
+        return self.name, self.tex, self.meaning, self.pattern, plain, sympy.S.Zero if plain else self.definition
+
+    @classmethod
+    def class_key(cls) -> tuple[int, int, str]:
+        return 2, 1, cls.__name__  # after plain symbols, so that SymPy prints a rate before its probability
+
+    def _latex(self, printer: Any) -> str:
+        return self.tex
+
+    def defined_as(self, definition: sympy.Expr) -> "Quantity":
+        """The same name for another expression."""
+        return Quantity(self.name, self.tex, self.meaning, definition, self.pattern)
+
+
+class Ratio(sympy.Function):
+    """`Ratio(a, b)` is a / b, and 0 where b is 0: how a closure divides by a probability."""
+
+    @classmethod
+    def eval(cls, top: sympy.Expr, bottom: sympy.Expr) -> sympy.Expr | None:
+        if top == 0 or bottom == 0:
+            return sympy.S.Zero
+        return top / bottom if bottom.is_number else None
+
+    def _latex(self, printer: Any) -> str:
+        return rf"\frac{{{printer._print(self.args[0])}}}{{{printer._print(self.args[1])}}}"
+
+
+class BoundedRatio(Ratio):
+    """A `Ratio` of a part to its whole, of which either may be found by subtraction. Code keeps it bounded."""
+
+
+class BoundedRatioChange(sympy.Function):
+    """`BoundedRatioChange(a, b, da, db)` is the gradient of `BoundedRatio(a, b)`. Only code holds it."""
+
+
+class Nonnegative(sympy.Function):
+    """`Nonnegative(p)` is p, and 0 where a solver's error has made p negative. Only code holds it."""
+
+    def fdiff(self, argindex: int = 1) -> sympy.Expr:
+        return sympy.Heaviside(self.args[0], 1)  # at 0, the slope from above
+
+
+class AnyOf(sympy.Function):
+    """`AnyOf(p, n)` is 1 - (1 - p)**n, kept whole so that code can compute it without cancellation."""
+
+    @classmethod
+    def eval(cls, probability: sympy.Expr, count: sympy.Expr) -> sympy.Expr | None:
+        return probability * count if probability == 0 or count in (0, 1) else None
+
+    def spelt_out(self) -> sympy.Expr:
+        """The formula."""
+        return 1 - (1 - self.args[0]) ** self.args[1]
+
+    def fdiff(self, argindex: int = 1) -> sympy.Expr:
+        return self.args[1] * (1 - self.args[0]) ** (self.args[1] - 1)
+
+    def _latex(self, printer: Any) -> str:
+        return rf"\left({printer._print(self.spelt_out())}\right)"
+
+
+@dataclass(frozen=True)
+class Balance:
+    """How one variable, or one family of them, changes: its derivative or, in discrete time, its next value.
+
+    Attributes
+    ----------
+    exact
+        The open equation's right-hand side.
+    rules
+        What replaces each untracked probability in it.
+    closed
+        The closed right-hand side; by default `exact` with the rules applied.
+    """
+
+    variable: sympy.Expr
+    exact: sympy.Expr
+    rules: Mapping[sympy.Expr, sympy.Expr] = field(default_factory=dict)
+    closed: sympy.Expr = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "exact", sympy.S(self.exact))
+        closed = self.exact.xreplace(dict(self.rules)) if self.closed is None else self.closed
+        object.__setattr__(self, "closed", sympy.S(closed))
+
+
+class Flows:
+    """A right-hand side in the making: terms, gathered under the rates that multiply them."""
+
+    def __init__(self) -> None:
+        self._weights: dict[sympy.Expr, dict[sympy.Expr, Any]] = defaultdict(lambda: defaultdict(int))
+
+    def add(self, rate: sympy.Expr, weight: Any, term: sympy.Expr) -> None:
+        """Add `rate * weight * term`."""
+        number, rate = rate.as_coeff_Mul()
+        self._weights[rate][term] += weight if number == 1 else number * weight
+
+    def total(self) -> sympy.Expr:
+        """The sum, with each rate once."""
+        parts = []
+        for rate, weights in self._weights.items():
+            terms = []
+            for term, weight in weights.items():
+                number, rest = sympy.S(weight).as_content_primitive()
+                if rest.could_extract_minus_sign():  # (k - 1), never (1 - k)
+                    number, rest = -number, -rest
+                terms.append(sympy.Mul(number, rest, term))
+            parts.append(rate * sympy.Add(*terms))
+        return sympy.Add(*parts)
+
+
+def measured(value: sympy.Rational) -> sympy.Float:
+    """A number that was counted or sampled, to more digits than a solver resolves.
+
+    >>> measured(sympy.Rational(159, 31))
+    5.12903225800000
+    """
+    return sympy.Float(float(f"{float(value):.10g}"))
+
+
+def with_decimals(expression: sympy.Expr) -> sympy.Expr:
+    """An expression with decimals for the fractions that are too long to read.
+
+    >>> with_decimals(sympy.Symbol("x") / 3 + sympy.Rational(12345, 67891))
+    x/3 + 0.1818355894
+    """
+    return expression.xreplace({n: measured(n) for n in expression.atoms(sympy.Rational) if n.q > 1000})
+
+
+def symbols_in(expression: sympy.Basic) -> list[sympy.Symbol]:
+    """The symbols of an expression, in an order that is the same on every run."""
+    return list(dict.fromkeys(node for node in sympy.preorder_traversal(expression) if isinstance(node, sympy.Symbol)))
+
+
+def abbreviations(expressions: Iterable[sympy.Expr]) -> list[Quantity]:
+    """The defined quantities that the expressions need, each after those that it needs itself."""
+    depths: dict[Quantity, int] = {}
+
+    def depth(expression: sympy.Expr) -> int:
+        deepest = 0
+        for symbol in expression.atoms(Quantity):
+            if symbol.definition is not None:
+                if symbol not in depths:
+                    depths[symbol] = 1 + depth(symbol.definition)
+                deepest = max(deepest, depths[symbol])
+        return deepest
+
+    for expression in expressions:
+        depth(expression)
+    return sorted(depths, key=lambda symbol: (depths[symbol], len(symbol.name), symbol.name, symbol.tex))
+
+
+def written_out(expression: sympy.Expr) -> sympy.Expr:
+    """An expression with every abbreviation replaced by its definition, and every `Ratio` by a division."""
+    full: dict[Quantity, sympy.Expr] = {}
+
+    def write(part: sympy.Expr) -> sympy.Expr:
+        part = part.replace(lambda node: isinstance(node, AnyOf), AnyOf.spelt_out)
+        return part.replace(Ratio, lambda top, bottom: top / bottom).xreplace(full)
+
+    for symbol in abbreviations([expression]):
+        full[symbol] = write(symbol.definition)
+    return write(expression)
+
+
+def replacements(changes: Mapping[sympy.Expr, sympy.Expr], within: Iterable[sympy.Expr]) -> dict[Any, sympy.Expr]:
+    """`changes`, extended so that `xreplace` also reaches inside the definitions of abbreviations."""
+    extended = dict(changes)
+    for symbol in abbreviations(within):
+        if symbol not in extended and symbol.definition is not None:
+            extended[symbol] = symbol.defined_as(symbol.definition.xreplace(extended))
+    return extended
