@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 from functools import cached_property
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import sympy
 
@@ -13,7 +13,11 @@ from closuregen.equations.closed import Equations
 from closuregen.equations.custom_rules import with_rules
 from closuregen.groundwork.files import FilePath, write_files
 from closuregen.groundwork.loading import load_source
+from closuregen.groundwork.progress import task
 from closuregen.groundwork.results import ending_of
+
+if TYPE_CHECKING:
+    from closuregen.program.program import Program
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -119,8 +123,21 @@ class System(Equations):
 
         return notebook_latex(self)
 
+    def _kernel_source(self, function: str) -> str | None:
+        """What the runtime compiles: one of the program's functions in LLVM's language, if it can be and should be."""
+        from closuregen.emit.llvm import llvm_source
+
+        return llvm_source(self._program, function)
+
+    @cached_property
+    def _program(self) -> "Program":
+        from closuregen.program.lowering import lower
+
+        return lower(self)
+
     @cached_property
     def _source(self) -> str:
-        from closuregen.emit.module import module_source
+        from closuregen.emit.numpy.module import module_source
 
-        return module_source(self)
+        with task(f"Printing {self.closure}"):
+            return module_source(self, self._program)

@@ -5,17 +5,17 @@ from collections.abc import Iterable, Sequence
 import sympy
 
 from closuregen.emit import headings
-from closuregen.emit.code import CodePrinter
+from closuregen.emit.infix import InfixPrinter
 from closuregen.emit.terms import short_decimal
 from closuregen.equations.closed import Equations
 from closuregen.symbolic.families import Family
 from closuregen.symbolic.quantities import AnyOf, Balance, Ratio, abbreviations
 
 
-class TextPrinter(CodePrinter):
+class TextPrinter(InfixPrinter):
     """Like code, with the user's own names and plain divisions."""
 
-    def symbol(self, symbol: sympy.Symbol) -> str:
+    def name(self, symbol: sympy.Symbol) -> str:
         return str(symbol.name)
 
     def decimal(self, number: sympy.Expr) -> str:
@@ -26,7 +26,7 @@ class TextPrinter(CodePrinter):
             return f"({self(call.spelt_out())})"
         if isinstance(call, Ratio):
             top, bottom = call.args
-            return f"{self._factor(top) if top.is_Add else self(top)} / {self._factor(bottom)}"
+            return f"{self.factor(top) if top.is_Add else self(top)} / {self.factor(bottom)}"
         if isinstance(call, sympy.Sum):
             return f"sum({self(call.function)} over {' and '.join(map(str, call.variables))})"
         if isinstance(call, sympy.Indexed):

@@ -1,7 +1,7 @@
 """Shapes and checks: batches, blocks of rows, densities and parameters."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -11,6 +11,7 @@ Array = NDArray[np.float64]
 Indices = NDArray[np.intp]
 #: Dense or sparse. SciPy's sparse arrays have no types.
 Matrix = Any
+Item = TypeVar("Item")
 
 
 def batched(y: ArrayLike, *parameters: ArrayLike) -> Array:
@@ -38,9 +39,13 @@ def total(terms: Array) -> Array:
     return np.add.reduce(terms, keepdims=True)
 
 
-def sparse_rows(matrix: Matrix, rows: Indices | slice) -> Matrix:
-    """Some rows of a sparse matrix of any format."""
-    return sparse.csr_array(matrix)[rows]
+def shifted(family: Array, rows: Indices) -> Array:
+    """The family at shifted indices, and 0 where there are none."""
+    return family.take(rows, axis=0) * (rows >= 0)[:, None]
+
+
+def sparse_join(*blocks: Matrix) -> Matrix:
+    return sparse.vstack([sparse.csr_array(block) for block in blocks], format="csr")
 
 
 def colouring(size: int, bandwidth: int) -> Array:
@@ -56,14 +61,25 @@ def band_matrix(shared: Array) -> Matrix:
     return sparse.dia_array((diagonals, offsets), shape=(size, size)).tocsc()
 
 
-def from_entries(rows: Sequence[Mapping[int, float]], width: int) -> Array:
-    """The matrix whose rows have these entries, by column."""
-    return np.array([[row.get(column, 0.0) for column in range(width)] for row in rows]).reshape(len(rows), width)
+def elimination(laws: Mapping[int, Mapping[int, float]], size: int) -> tuple[Indices, Indices, Array]:
+    """The variables that are kept; the place of each among those and then the fixed; and the laws as a matrix."""
+    kept = np.delete(np.arange(size), list(laws))
+    matrix = [[law.get(index, 0) for index in kept.tolist()] for law in laws.values()]
+    return kept, np.argsort([*kept, *laws]), np.array(matrix, dtype=float)
+
+
+def sparse_row(entries: Mapping[int, float], size: int) -> Array:
+    """A matrix of one row, with these entries and zeros elsewhere."""
+    return np.array([[entries.get(index, 0) for index in range(size)]], dtype=float)
+
+
+def picked(items: Sequence[Item], rows: Indices) -> tuple[Item, ...]:
+    return tuple(items[row] for row in rows)
 
 
 def column(values: ArrayLike) -> Array:
     """Numbers as a column, which broadcasts over a batch."""
-    return np.array(values, dtype=float)[:, None]
+    return np.array(values, dtype=float).reshape(-1, 1)
 
 
 def all_densities(states: Sequence[str], given: Mapping[str, ArrayLike]) -> Array:

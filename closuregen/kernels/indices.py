@@ -13,14 +13,14 @@ def member_names(*families: tuple[str, ArrayLike]) -> tuple[str, ...]:
     """The names `family[i,j]`, for each family and each row of its indices. A family without any has one member."""
     names = []
     for family, rows in families:
-        listed = np.array(rows, dtype=int).tolist()
-        names += [f"{family}[{','.join(map(str, row))}]" for row in listed] if listed else [family]
+        listed = np.array(rows, dtype=int).T.tolist()
+        names += map(f"{family}[{','.join(['{}'] * len(listed))}]".format, *listed) if listed else [family]
     return tuple(names)
 
 
-def count_column(nodes: int) -> Array:
-    """The counts from 0 to all the nodes."""
-    return np.arange(nodes + 1.0)[:, None]
+def all_counts(nodes: int) -> Indices:
+    """A row for each count from 0 to all the nodes."""
+    return np.arange(nodes + 1)[:, None]
 
 
 def nearest_count(density: Array, counts: Array) -> Array:
@@ -39,12 +39,12 @@ def neighbourhoods(degrees: Indices, states: int) -> Indices:
     return counts
 
 
-def columns_of(table: Indices) -> Array:
+def columns_of(table: Indices) -> tuple[Array, ...]:
     """Each column of a table, shaped to broadcast over a batch."""
-    return np.array(table.T[:, :, None], dtype=float, order="C")
+    return tuple(np.array(table.T[:, :, None], dtype=float, order="C"))
 
 
-def independent_stars(rho: Array, counts: Indices, degrees: ArrayLike, shares: ArrayLike) -> Array:
+def independent_stars(rho: Array, counts: Indices, degrees: Sequence[int], shares: Array) -> Array:
     """The probability of each state with each neighbourhood, if nodes are independent and have the densities rho."""
     # The neighbours are multinomial. Logarithms keep the coefficients of large degrees from overflowing.
     sums = counts.sum(axis=1)
@@ -52,24 +52,24 @@ def independent_stars(rho: Array, counts: Indices, degrees: ArrayLike, shares: A
     log_ways = (log_factorials[sums] - log_factorials[counts].sum(axis=1)).astype(float)
     chance = np.exp(log_ways[:, None] + counts @ np.log(np.where(rho > 0, rho, 1)))
     chance[counts @ (rho == 0) > 0] = 0
-    stars = np.array(shares)[np.searchsorted(np.array(degrees), sums), None] * chance
+    stars = shares[np.searchsorted(degrees, sums)] * chance
     return (rho[:, None] * stars).reshape(-1, rho.shape[1])
 
 
-def shifted_rows(counts: Indices, *offsets: int) -> tuple[Indices, Array]:
-    """The row of the counts plus the offsets, and a column that is 1 where there is one and 0 elsewhere."""
+def shifted_rows(counts: Indices, *offsets: int) -> Indices:
+    """The row of the counts plus the offsets, or -1 where there is none."""
     # Adding the offsets keeps rows in their order, so those that it can leave match those that it can reach.
     inside, reached = (
         np.all((moved >= 0) & (moved <= counts.max()), axis=1) for moved in (counts + offsets, counts - offsets)
     )
-    rows = np.zeros(len(counts), dtype=np.intp)
+    rows = np.full(len(counts), -1)
     rows[inside] = np.flatnonzero(reached)
-    return rows, inside[:, None].astype(float)
+    return rows
 
 
-def random_mixing(degrees: Sequence[int], shares: Sequence[float]) -> Array:
+def random_mixing(degrees: Sequence[int], shares: Array) -> Array:
     """Rows (k, l, share of edges), where an edge's end has a degree in proportion to the edges of such nodes."""
-    ends = np.multiply(degrees, shares) / np.dot(degrees, shares)
+    ends = degrees * shares[:, 0] / np.dot(degrees, shares)
     first, second = np.nonzero(np.outer(degrees, degrees))
     return np.column_stack([np.take(degrees, first), np.take(degrees, second), ends[first] * ends[second]])
 

@@ -1,28 +1,36 @@
 """Forward differentiation that keeps the named intermediates, so that a Jacobian reads like its equations."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 
 import sympy
 
+from closuregen.program.operations import Change, LinearMap
 from closuregen.symbolic.quantities import BoundedRatio, BoundedRatioChange, Quantity, Ratio, abbreviations
 
 
-def gradient_symbols(variables: Iterable[Quantity], within: Iterable[sympy.Expr]) -> dict[Quantity, Quantity]:
-    """The symbol `d_x` for each variable, and for each abbreviation that varies, defined by the chain rule."""
-    gradients = {variable: Quantity(f"d_{variable.name}", "d") for variable in variables}
-    for symbol in abbreviations(within):
-        change = gradient(symbol.definition, gradients).xreplace({symbol.definition: symbol})
+def tangent(
+    inputs: Sequence[Quantity], outputs: Sequence[sympy.Expr]
+) -> tuple[tuple[Quantity, ...], tuple[sympy.Expr, ...]]:
+    """The symbol `d_x` for each input, and the derivative of each output in terms of those.
+
+    >>> x = Quantity("x")
+    >>> _, (d_y,) = tangent([x], [Quantity("y", definition=x**2)])
+    >>> d_y, d_y.definition
+    (d_y, 2*d_x*x)
+    """
+    changes = {symbol: Change(f"d_{symbol.name}", "d") for symbol in inputs}
+    for symbol in abbreviations(outputs):
+        change = _derivative(symbol.definition, changes).xreplace({symbol.definition: symbol})
         if change != 0:
-            gradients[symbol] = Quantity(f"d_{symbol.name}", "d", definition=change)
-    return gradients
+            changes[symbol] = Change(f"d_{symbol.name}", "d", definition=change)
+    return tuple(changes[symbol] for symbol in inputs), tuple(_derivative(output, changes) for output in outputs)
 
 
-def gradient(expression: sympy.Expr, gradients: Mapping[Quantity, Quantity]) -> sympy.Expr:
-    """The gradient of an expression, in terms of those of its symbols."""
+def _derivative(expression: sympy.Expr, known: Mapping[Quantity, Quantity]) -> sympy.Expr:
     if expression.is_Atom:
-        return gradients.get(expression, sympy.S.Zero)
+        return known.get(expression, sympy.S.Zero)
     parts = expression.args
-    changes = [gradient(part, gradients) for part in parts]
+    changes = [_derivative(part, known) for part in parts]
     varying = [index for index, change in enumerate(changes) if change != 0]
     if expression.is_Add or not varying:
         return sympy.Add(*changes)
@@ -30,6 +38,8 @@ def gradient(expression: sympy.Expr, gradients: Mapping[Quantity, Quantity]) -> 
         constant = [part for index, part in enumerate(parts) if index not in varying]
         terms = (sympy.Mul(changes[i], *(parts[j] for j in varying if j != i)) for i in varying)
         return sympy.Mul(*constant, sympy.Add(*terms))
+    if isinstance(expression, LinearMap):
+        return expression.of(*changes[: len(expression.operands)])
     if isinstance(expression, BoundedRatio):
         return BoundedRatioChange(*parts, *changes)
     if isinstance(expression, Ratio):

@@ -1,0 +1,1 @@
+"""The NumPy target: a program as one Python file that stands alone."""

@@ -1,0 +1,111 @@
+"""Expressions as NumPy code."""
+
+import builtins
+import keyword
+import re
+import unicodedata
+from collections.abc import Iterable
+
+import sympy
+from sympy.core.function import AppliedUndef
+
+from closuregen.emit.infix import InfixPrinter
+from closuregen.equations.closed import TIME
+from closuregen.groundwork.inputs import spelt_out
+from closuregen.model.rates import NUMPY_NAMES
+from closuregen.program.operations import Change, Constant, Entry, Gather, Join, Product, Rows, Shift, Total, Zeros
+from closuregen.program.program import STATES
+from closuregen.symbolic.quantities import AnyOf, BoundedRatio, BoundedRatioChange, Nonnegative, Ratio
+
+#: Names that a module uses itself. So are all that begin with `_`, and those of two or more capitals.
+RESERVED = {"t", "y", "dy", "np", "sparse", "jac", "densities", "check", "rhs", "step", "jacobian", "totals"}
+RESERVED |= {"constants", "implied", "initial_state"}
+
+_KERNELS = {
+    AnyOf: "any_of",
+    BoundedRatio: "bounded_ratio",
+    BoundedRatioChange: "d_bounded_ratio",
+    Nonnegative: "nonnegative",
+    Ratio: "ratio",
+    Shift: "shifted",
+    Total: "total",
+}
+
+
+class CodePrinter(InfixPrinter):
+    """Prints expressions, giving each symbol one identifier that nothing else in the module has.
+
+    With `sparse_changes`, an array that holds a `Change` is a sparse matrix.
+
+    >>> from closuregen.symbolic.quantities import Quantity
+    >>> rate = sympy.Symbol("lambda")
+    >>> CodePrinter([rate])(Ratio(Quantity("p_SI"), Quantity("p_S")) * rate / 2)
+    'lambda_ * _ratio(p_SI, p_S) / 2'
+    """
+
+    def __init__(self, parameters: Iterable[sympy.Symbol] = (), sparse_changes: bool = False) -> None:
+        self._sparse_changes = sparse_changes
+        self._names: dict[sympy.Symbol, str] = {TIME: "t", STATES: "STATES"}
+        self._taken = RESERVED | set(keyword.kwlist) | set(dir(builtins)) | {"l", "O", "I"}
+        for symbol in parameters:
+            self.name(symbol)
+
+    def name(self, symbol: sympy.Symbol) -> str:
+        """A symbol's identifier: its name wherever that is possible."""
+        if isinstance(symbol, Constant) and symbol.name.startswith("_"):
+            return symbol.name
+        if symbol not in self._names:
+            name = unicodedata.normalize("NFKC", symbol.name)  # as Python does
+            if not name.isidentifier():
+                name = re.sub(r"\W|^(?=\d)", "_", spelt_out(name), flags=re.ASCII)
+            if name.startswith("_"):
+                name = f"p{name}"
+            if len(name) > 1 and name.isupper() and name[1].isalpha():
+                name += "_"
+            while name in self._taken:
+                name += "_"
+            self._taken.add(name)
+            self._names[symbol] = name
+        return self._names[symbol]
+
+    def decimal(self, number: sympy.Expr) -> str:
+        return repr(float(number))
+
+    @staticmethod
+    def is_operand(expression: sympy.Expr) -> bool:
+        """Whether a method can be called on an expression without brackets round it."""
+        return bool(expression.is_Symbol or (expression.is_Function and not isinstance(expression, Product | Zeros)))
+
+    def factor(self, factor: sympy.Expr) -> str:
+        return f"({self.call(factor)})" if isinstance(factor, Product | Zeros) else super().factor(factor)
+
+    def product(self, product: sympy.Expr) -> str:
+        return self.call(product) if isinstance(product, Product | Zeros) else super().product(product)
+
+    def call(self, call: sympy.Expr) -> str:
+        """A function and its arguments, or a linear map."""
+        first, *others = arguments = [self(argument) for argument in call.args]
+        array, is_sparse = self.factor(call.args[0]), self._sparse_changes and call.has(Change)
+        if is_sparse and isinstance(call, Rows | Gather):  # not every format can be indexed
+            array = f"sparse.csr_array({first})"
+        match call:
+            case Shift() if is_sparse:
+                return f"({array}[{others[0]}] * ({others[0]} >= 0)[:, None])"
+            case _ if call.func in _KERNELS:
+                return f"_{_KERNELS[call.func]}({', '.join(arguments)})"
+            case AppliedUndef():
+                return f"_{call.name}({', '.join(arguments)})"
+            case Gather() if not is_sparse:
+                return f"{array}.take({others[0]}, axis=0)"
+            case Gather() | Entry() | Rows():
+                return f"{array}[{':'.join(others)}]"
+            case Join():
+                return ("_sparse_join({})" if is_sparse else "np.concatenate([{}])").format(", ".join(arguments))
+            case Product():
+                return f"{others[0]} @ {array}"
+            case Zeros():
+                return f"0 * {array}"
+        name = f"np.{NUMPY_NAMES[call.func]}"
+        while len(arguments) > 2:
+            arguments[:2] = [f"{name}({arguments[0]}, {arguments[1]})"]
+        return f"{name}({', '.join(arguments)})"

@@ -1,0 +1,136 @@
+"""The statements of a module's functions. `module.py.jinja` gives them their signatures and docstrings."""
+
+from collections.abc import Mapping, Sequence
+
+import sympy
+
+from closuregen.emit.numpy.expressions import CodePrinter
+from closuregen.emit.numpy.layout import listing, literal, unpacking
+from closuregen.program.program import RHO, STATE, Jacobian, Program, with_definitions
+from closuregen.symbolic.quantities import Quantity, abbreviations, symbols_in
+
+
+class Functions:
+    """What is printed alike for scalars and for arrays. Each method gives the lines of the function of its name."""
+
+    def __init__(self, program: Program, printer: CodePrinter) -> None:
+        self.program, self.printer = program, printer
+        self.parameters = list(map(printer.name, program.parameters))
+        self.state = "_nonnegative(y)" if program.is_guarded else "y"
+
+    def call(self, head: str, *first: str, indent: int = 4, tail: str = "") -> str:
+        """A call, or a `def` line, with the parameters after `first`."""
+        return listing(head, [*first, *self.parameters], indent, tail=tail)
+
+    def definitions(self, expressions: Sequence[sympy.Expr]) -> list[str]:
+        """Assignments of the intermediates that expressions need."""
+        return [self.printer.assignment(self.printer.name(q), q.definition) for q in abbreviations(expressions)]
+
+    def dictionary(self, entries: Mapping[str, sympy.Expr], tail: str = "") -> list[str]:
+        rows = (self.printer.statement(f"    {literal(key)}: ", e, 8, f"{tail},") for key, e in entries.items())
+        return [*self.definitions(list(entries.values())), "return {", *rows, "}"]
+
+
+class ScalarFunctions(Functions):
+    """Each variable has a name, and each equation a statement."""
+
+    def change(self) -> list[str]:
+        return self._rows("dy", "y.shape", self.program.change, [self._unpack(self.program.inputs, self.state)])
+
+    def jacobian(self) -> list[str]:
+        directions, rows = self.program.tangent
+        basis = "_basis(y) * (y >= 0)" if self.program.is_guarded else "_basis(y)"
+        unpack = [self._unpack(self.program.inputs, self.state), self._unpack(directions, basis)]
+        return self._rows("jac", "(len(y), *y.shape)", rows, unpack)
+
+    def initial_state(self) -> list[str]:
+        shape = f"({self.program.size}, *np.shape({self.printer.name(self.program.shares[0])}))"
+        return self._rows("y", shape, self.program.initial, [self._shares()])
+
+    def densities(self) -> list[str]:
+        by_state = dict(zip(self.program.states, self.program.densities, strict=True))
+        return [self._unpack(self.program.inputs, "np.asarray(y)"), *self.dictionary(by_state)]
+
+    def implied(self) -> list[str]:
+        return [self._unpack(self.program.inputs, "y"), *self.dictionary(self.program.implied)]
+
+    def totals(self) -> list[str]:
+        return [self._shares(), *self.dictionary({total.name: value for total, value in self.program.totals.items()})]
+
+    def _shares(self) -> str:
+        return self._unpack(self.program.shares, "_all_densities(STATES, densities)")
+
+    def _unpack(self, symbols: Sequence[Quantity], source: str) -> str:
+        return unpacking(list(map(self.printer.name, symbols)), source)
+
+    def _rows(self, array: str, shape: str, values: Sequence[sympy.Expr], unpack: list[str]) -> list[str]:
+        names, terms = map(self.printer.name, self.program.inputs), self.definitions(values)
+        rows = [
+            self.printer.assignment(f"{array}[{at}]", value, comment=name)
+            for at, (name, value) in enumerate(zip(names, values, strict=True))
+        ]
+        return [*unpack, *[""] * bool(terms), *terms, "", f"{array} = np.empty({shape})", *rows, f"return {array}"]
+
+
+class ArrayFunctions(Functions):
+    """Each array has a row for each value of its indices, and a column for each member of a batch."""
+
+    def change(self) -> list[str]:
+        return [self._state(self.state), *self._returned(self.program.change[0], ".reshape(y.shape)")]
+
+    def tangent(self) -> list[str]:
+        (change,) = self.program.tangent[1]
+        is_linear = not any(part.has(STATE) for part in with_definitions((change,)))
+        return [self._state(self.state)] * (not is_linear) + self._returned(change)
+
+    def jacobian(self) -> list[str]:
+        slopes = "1.0 * (y >= 0)" if self.program.is_guarded else "np.ones(len(y))"
+        match self.program.jacobian:
+            case Jacobian.DENSE:
+                found = self.call("jac = _tangent(t, *_in_every_direction", "y", tail=")")
+                return [found, "return jac.reshape(len(y), *y.shape)" + " * (y >= 0)" * self.program.is_guarded]
+            case Jacobian.BANDED:
+                directions, matrix = "_colouring(len(y), BANDWIDTH)", "_band_matrix"
+            case Jacobian.FILLED:
+                directions, matrix = f"np.diag({slopes})", "sparse.csc_array"
+            case _:
+                directions, matrix = f'sparse.diags_array({slopes}, format="csr")', "sparse.csc_array"
+        found = self.call(f"return {matrix}(_tangent", "t", "y", "dy", tail=")")
+        return ["y = np.asarray(y, dtype=float)", f"dy = {directions}", found]
+
+    def initial_state(self) -> list[str]:
+        return [*self._shares(), *self._returned(self.program.initial[0], ".reshape(-1, *densities.shape[1:])")]
+
+    def densities(self) -> list[str]:
+        (value,) = self.program.densities
+        return [
+            "y = np.asarray(y, dtype=float)",
+            self._state("y"),
+            *self.definitions([value]),
+            self.printer.assignment("densities", value),
+            "return dict(zip(STATES, densities.reshape(len(STATES), *y.shape[1:]), strict=True))",
+        ]
+
+    def totals(self) -> list[str]:
+        sums = {total.name: value for total, value in self.program.totals.items()}
+        return [*self._shares(), *self.dictionary(sums, ".reshape(densities.shape[1:])[()]")]
+
+    def _state(self, source: str) -> str:
+        return f"{self.printer.name(STATE)} = {source}.reshape(len(y), -1)"
+
+    def _shares(self) -> list[str]:
+        rho = self.printer.name(RHO)
+        return ["densities = _all_densities(STATES, densities)", f"{rho} = densities.reshape(len(STATES), -1)"]
+
+    def _returned(self, value: sympy.Expr, tail: str = "") -> list[str]:
+        """The intermediates, then the arrays that only the result needs, in its order, and then the result."""
+        needed = abbreviations([value])
+        inner = {symbol for each in needed for symbol in each.definition.atoms(Quantity)}
+        last = [symbol for symbol in symbols_in(value) if symbol in needed and symbol not in inner]
+        first, second = (
+            [self.printer.assignment(self.printer.name(symbol), symbol.definition) for symbol in part]
+            for part in ([symbol for symbol in needed if symbol not in last], last)
+        )
+        is_term = self.printer.is_operand(value) or not tail
+        result = self.printer.statement("return " + "(" * (not is_term), value, tail=")" * (not is_term) + tail)
+        return [*first, *[""] * bool(first and second), *second, result]

@@ -1,0 +1,92 @@
+"""A system as one Python file."""
+
+import ast
+import textwrap
+
+import sympy
+
+from closuregen.emit import headings
+from closuregen.emit.infix import WIDTH
+from closuregen.emit.numpy.expressions import CodePrinter
+from closuregen.emit.numpy.functions import ArrayFunctions, ScalarFunctions
+from closuregen.emit.numpy.inlining import kernels_for
+from closuregen.emit.numpy.layout import escaped, listing, literal
+from closuregen.emit.numpy.tables import table_statement, value_statement
+from closuregen.emit.templates import render
+from closuregen.equations.closed import Equations
+from closuregen.groundwork.version import MODULE_FORMAT
+from closuregen.model.spread import Spread
+from closuregen.patterns.problem import Bound
+from closuregen.program.program import Jacobian, Program, with_definitions
+
+
+def module_source(system: Equations, program: Program) -> str:
+    """The text of the module. It is the same on every run."""
+    printer = CodePrinter(program.parameters, sparse_changes=program.jacobian is Jacobian.SPARSE)
+    functions = (ArrayFunctions if program.is_on_arrays else ScalarFunctions)(program, printer)
+    tables = [table_statement(table, printer) for table in program.tables]
+    if program.names:
+        tables.append(value_statement("VARIABLES = ", program.names, printer))
+    code = render(
+        "functions.py.jinja",
+        f=functions,
+        program=program,
+        is_discrete=system.time_step is not None,
+        is_dense=program.jacobian is Jacobian.DENSE,
+        may_overflow=any(part.has(sympy.exp, sympy.log, sympy.cosh) for part in with_definitions(program.change)),
+        direction=printer.name(program.tangent[0][0]) if program.is_on_arrays and program.jacobian else None,
+        totals=list(map(printer.name, program.totals)),
+        bounds=functions.definitions([bound.value for bound in system.bounds])
+        + [_requirement(bound, printer) for bound in system.bounds],
+    )
+    kernels = kernels_for("\n".join([code, *tables]))
+    return render(
+        "module.py.jinja",
+        title=_paragraph(f"{headings.title(system)}: {headings.size(system)}."),
+        command=escaped(headings.command(system)),
+        model=[escaped(line) for line in str(system.model).split("\n")],
+        approximation=[_paragraph(sentence) for sentence in system.approximation],
+        assumptions=[_paragraph(f"* {assumption}.") for assumption in system.assumptions],
+        notation=[_paragraph(sentence) for sentence in system.notation if not sentence.startswith("In a picture")],
+        legend=[escaped(line) for line in program.legend],
+        needs_sparse=program.is_on_arrays and _names_sparse("\n".join([code, *kernels])),
+        constants=_constants(system, program),
+        functions=code.rstrip("\n"),
+        kernels=kernels,
+        tables="\n".join(tables).strip("\n"),
+    )
+
+
+def _constants(system: Equations, program: Program) -> list[str]:
+    """What a module says of itself."""
+    defaults = [f"{literal(name)}: {float(value)!r}" for name, value in system.model.defaults.items()]
+    labels = {"MODEL": system.model.name, "GRAPH": system.graph.name, "CLOSURE": system.closure}
+    constants = [f"FORMAT = {MODULE_FORMAT}", *(f"{name} = {literal(label)}" for name, label in labels.items())]
+    constants.append(listing("STATES = ", list(map(literal, system.states))))
+    if not program.names:
+        constants.append(listing("VARIABLES = ", list(map(literal, system.variables))))
+    constants.append(listing("PARAMETERS = ", list(map(literal, system.parameters))))
+    constants.append(listing("DEFAULTS = ", defaults, brackets="{}"))
+    if system.totals:
+        constants.append(listing("TOTALS = ", [literal(total.name) for total in system.totals]))
+    if system.time_step is not None:
+        constants.append(f"TIME_STEP = {float(system.time_step)!r}")
+    if program.jacobian is Jacobian.BANDED:
+        constants.append(f"BANDWIDTH = {program.bandwidth}  # the Jacobian's diagonals on either side of the main one")
+    if doubt := Spread(system.model).doubt_of_default_start:
+        constants.append(f"_DOUBT_OF_DEFAULT_START = {literal(doubt)}")
+    return constants
+
+
+def _names_sparse(code: str) -> bool:
+    return any(isinstance(node, ast.Name) and node.id == "sparse" for node in ast.walk(ast.parse(code)))
+
+
+def _paragraph(text: str) -> str:
+    return "\n".join(map(escaped, textwrap.wrap(text, WIDTH - 8, break_long_words=False, break_on_hyphens=False)))
+
+
+def _requirement(bound: Bound, printer: CodePrinter) -> str:
+    arguments = [printer(bound.value), literal(bound.what)]
+    arguments += [f"low={bound.low}"] * (bound.low != 0) + [f"high={bound.high}"] * (bound.high is not None)
+    return listing("_require", arguments, indent=4)

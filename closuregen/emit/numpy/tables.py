@@ -1,0 +1,41 @@
+"""A program's constants as statements."""
+
+import textwrap
+
+import sympy
+
+from closuregen.emit.infix import WIDTH
+from closuregen.emit.numpy.expressions import CodePrinter
+from closuregen.emit.numpy.layout import listing, literal
+from closuregen.program.program import Built, Table
+
+_BRACKETS = {tuple: "()", list: "[]", dict: "{}"}
+
+
+def table_statement(table: Table, printer: CodePrinter) -> str:
+    """The statement that gives a table its value, after its comment."""
+    comment = "".join(f"\n# {line}" for line in textwrap.wrap(table.comment, WIDTH - 2)) + "\n" * bool(table.comment)
+    head = f"{', '.join(map(printer.name, table.constants))} = "
+    return comment + value_statement(head, table.value, printer)
+
+
+def value_statement(head: str, value: object, printer: CodePrinter, indent: int = 0) -> str:
+    """Nested literals, or a call of a kernel, after `head`."""
+    if isinstance(value, Built):
+        head, brackets, entries = f"{head}_{value.kernel}", "()", [("", each) for each in value.arguments]
+    elif isinstance(value, dict):
+        brackets, entries = "{}", [(f"{key}: ", each) for key, each in value.items()]
+    elif isinstance(value, tuple | list):
+        brackets, entries = _BRACKETS[list if isinstance(value, list) else tuple], [("", each) for each in value]
+    elif isinstance(value, sympy.Expr):
+        return head + printer(value)
+    else:
+        return head + (literal(value) if isinstance(value, str) else repr(value))
+    items = [value_statement(key, each, printer, indent + 4) for key, each in entries]
+    filled = listing(head, items, indent + 1, brackets)  # with room for a comma
+    if "\n" not in filled:
+        return filled
+    if not any(len(item) > 24 for item in items):
+        return listing(head, items, indent, brackets, is_broken=True)
+    rows = (f"{' ' * (indent + 4)}{item}," for item in items)
+    return "\n".join([head + brackets[0], *rows, " " * indent + brackets[1]])

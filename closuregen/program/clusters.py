@@ -1,0 +1,132 @@
+"""The program of a large cluster: a short list of moves, from which kernels build the tables."""
+
+from dataclasses import replace
+
+import sympy
+
+from closuregen.equations.closed import Equations
+from closuregen.equations.tables import Tables
+from closuregen.patterns.moves import Assignment
+from closuregen.program.operations import Constant, Gather, Join, Product, Rows, kernel, named
+from closuregen.program.program import RHO, STATE, STATES, Built, Jacobian, Program, Table, legend, parameter_symbols
+from closuregen.symbolic.notation import Notation
+from closuregen.symbolic.quantities import Ratio
+
+WEIGHTS, SYMMETRIES, CONDITIONALS, MOVES = map(Constant, ("_WEIGHTS", "_SYMMETRIES", "_CONDITIONALS", "_MOVES"))
+CLASSES, CONFIGURATIONS, DENSITY = map(Constant, ("_CLASSES", "_CONFIGURATIONS", "_DENSITY"))
+
+
+def cluster_program(system: Equations, form: Tables) -> Program:
+    """Each flux is a variable times conditionals, and dy/dt is linear in the variables and the fluxes."""
+    rates, size = list(dict.fromkeys(move.rate for move in form.moves)), len(system.variables)
+    tables, by_rate = (_scaled if form.unions else _ratios)(system, form, rates)
+    terms = []
+    for at, rate in enumerate(rates):
+        name = f"by_{rate.name}" if rate.is_Symbol else f"by_rate_{at}"
+        terms.append(rate * named(name, Rows(named("by_rate", by_rate), at * size, (at + 1) * size)))
+    cluster = (
+        Table(
+            (WEIGHTS,),
+            form.weights,
+            "The cluster's sites are numbered in the order in which a variable's name lists them. "
+            "Their shares in a density:",
+        ),
+        Table((SYMMETRIES,), form.symmetries, "The permutations of the sites that leave the cluster as it is."),
+        Table((CLASSES, CONFIGURATIONS), Built("symmetry_classes", (len(system.states), SYMMETRIES))),
+        Table((DENSITY,), Built("density_matrix", (WEIGHTS, CLASSES, CONFIGURATIONS))),
+    )
+    program = Program(
+        states=system.states,
+        size=size,
+        parameters=parameter_symbols(system),
+        change=(sympy.Add(*terms),),
+        initial=(kernel("independent_sites", RHO, CONFIGURATIONS),),
+        densities=(Product(STATE, DENSITY),),
+        tables=(*cluster, *tables),
+        legend=(f"VARIABLES names all {size:,}, from {system.variables[0]} to {system.variables[-1]}.",),
+        jacobian=Jacobian.SPARSE,
+    )
+    if form.unions:
+        return replace(program, legend=legend(system.unknowns), jacobian=None)
+    # The first variable has the first state on every site, so its name shows where the others go.
+    codes = tuple(Notation(system.states).codes)
+    pattern = "p_" + system.variables[0].removeprefix("p_").replace(codes[0], "{}")
+    return replace(program, names=Built("configuration_names", (pattern, codes, CONFIGURATIONS)))
+
+
+def _ratios(system: Equations, form: Tables, rates: list[sympy.Expr]) -> tuple[list[Table], sympy.Expr]:
+    """The tables, and dy/dt for one rate after another, where each conditional is a ratio of sums of variables."""
+    overlaps = list(dict.fromkeys(factor[:3] for move in form.moves for factor in move.conditionals))
+    moves = tuple(
+        (
+            rates.index(move.rate),
+            move.weight,
+            _by_name(move.before, system),
+            _by_name(move.after, system),
+            [(overlaps.index(each[:3]), [system.states[state] for state in each.states]) for each in move.conditionals],
+        )
+        for move in form.moves
+    )
+    depth = max(1, *(len(move.conditionals) for move in form.moves))
+    tops, bottoms, change, source = map(Constant, ("_NUMERATORS", "_DENOMINATORS", "_CHANGE", "_SOURCE"))
+    factors = [Constant(f"_FACTOR_{at + 1}") for at in range(depth)]
+    built = Built("flux_tables", (STATES, CONDITIONALS, MOVES, CLASSES, CONFIGURATIONS))
+    tables = [
+        Table(
+            (CONDITIONALS,),
+            tuple(tuple(map(list, overlap)) for overlap in overlaps),
+            "How outside neighbours are read off an overlapping copy of the cluster: "
+            "(the shared sites, their numbers in the copy, the neighbours' numbers in the copy).",
+        ),
+        Table(
+            (MOVES,),
+            moves,
+            "(rate, weight, {site: state before}, {site: state after}, [(conditional, the states of its neighbours)])",
+        ),
+        Table((tops, bottoms, change, source, *factors), built),
+    ]
+    conditional = named("conditional", Ratio(Product(STATE, tops), named("given", Product(STATE, bottoms))))
+    flux = named("flux", sympy.Mul(Gather(STATE, source), *(Gather(conditional, rows) for rows in factors)))
+    return tables, Product(Join(STATE, flux), change)
+
+
+def _scaled(system: Equations, form: Tables, rates: list[sympy.Expr]) -> tuple[list[Table], sympy.Expr]:
+    """The same where the conditionals are those of the greatest entropy on a union of copies."""
+    asked = list(dict.fromkeys((each.union, *each[:3]) for move in form.moves for each in move.conditionals))
+    moves = tuple(
+        (
+            rates.index(move.rate),
+            move.weight,
+            _by_name(move.before, system),
+            _by_name(move.after, system),
+            next((asked.index((each.union, *each[:3])) for each in move.conditionals), None),
+            [system.states[state] for each in move.conditionals for state in each.states],
+        )
+        for move in form.moves
+    )
+    unions, cluster = Constant("_UNIONS"), Constant("_CLUSTER")
+    tables = [
+        Table(
+            (unions,),
+            tuple((list(map(dict, union.copies)), list(union.symmetries)) for union in form.unions),
+            "The unions to scale: the copies, as {site of the cluster: site of the union}, and the union's symmetries. "
+            "A site that lies in one copy alone, and that no rate needs, is summed out beforehand.",
+        ),
+        Table(
+            (CONDITIONALS,),
+            tuple((union, *map(list, sites)) for union, *sites in asked),
+            "How outside neighbours are read off a union: "
+            "(the union, sites of the cluster, their numbers in the union, the neighbours' numbers in the union).",
+        ),
+        Table(
+            (MOVES,),
+            moves,
+            "(rate, weight, {site: state before}, {site: state after}, conditional, the states of its neighbours)",
+        ),
+        Table((cluster,), Built("ScaledCluster", (STATES, SYMMETRIES, unions, CONDITIONALS, MOVES))),
+    ]
+    return tables, kernel("change_by_rate", cluster, STATE)
+
+
+def _by_name(assignment: Assignment, system: Equations) -> dict[int, str]:
+    return {site: system.states[state] for site, state in assignment}

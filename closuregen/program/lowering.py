@@ -1,0 +1,56 @@
+"""From a closed system to its program."""
+
+from dataclasses import replace
+
+import sympy
+
+from closuregen.equations.closed import Equations
+from closuregen.equations.families import Families
+from closuregen.equations.lines import FittedTriangles, Lines
+from closuregen.equations.tables import Tables
+from closuregen.program.clusters import cluster_program
+from closuregen.program.families import family_program
+from closuregen.program.operations import Entry, kernel, named
+from closuregen.program.program import Program, legend, parameter_symbols
+from closuregen.program.reduction import reduced
+from closuregen.symbolic.notation import Notation
+from closuregen.symbolic.quantities import replacements
+
+
+def lower(system: Equations) -> Program:
+    """The program of a system."""
+    if system.reduction:
+        return reduced(lower(system.reduction.full), system.reduction, system.totals)
+    match system.form:
+        case Lines():
+            return _scalar_program(system, system.form)
+        case FittedTriangles():
+            return _with_fitted_triangles(_scalar_program(system, system.form.lines), system.form)
+        case Tables():
+            return cluster_program(system, system.form)
+        case Families():
+            return family_program(system, system.form)
+
+
+def _scalar_program(system: Equations, form: Lines) -> Program:
+    return Program(
+        states=system.states,
+        size=len(system.variables),
+        parameters=parameter_symbols(system),
+        inputs=tuple(balance.variable for balance in system.balances),
+        change=tuple(balance.closed for balance in system.balances),
+        is_guarded=not form.signed,
+        shares=tuple(Notation(system.states).initial_densities()),
+        initial=tuple(map(sympy.S, form.initial)),
+        densities=tuple(map(sympy.S, form.densities)),
+        implied={symbol.name: symbol for symbol in form.implied},
+        legend=legend(system.unknowns),
+    )
+
+
+def _with_fitted_triangles(program: Program, form: FittedTriangles) -> Program:
+    base = len(program.states)
+    table = named("triangles", kernel("triangle_table", *(pair for row in form.pairs for pair in row)))
+    fitted = {symbol: symbol.defined_as(Entry(table, (x * base + y) * base + z)) for symbol, (x, y, z) in form.triangles}
+    changes = replacements(fitted, program.change)
+    return replace(program, change=tuple(part.xreplace(changes) for part in program.change), jacobian=None)

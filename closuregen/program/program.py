@@ -1,0 +1,150 @@
+"""The record that every target prints."""
+
+import importlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from enum import Enum, auto
+from functools import cached_property
+
+import sympy
+from sympy.core.function import AppliedUndef
+
+from closuregen.equations.closed import Equations
+from closuregen.program.kernel_sources import definitions
+from closuregen.program.differentiation import tangent
+from closuregen.program.operations import Constant
+from closuregen.symbolic.quantities import Quantity, abbreviations
+
+#: The inputs of a program on arrays: the whole state vector, and the initial density of each state.
+STATE, RHO = Quantity("state", "array"), Quantity("rho", "array")
+STATES = Constant("STATES")
+
+Expressions = tuple[sympy.Expr, ...]
+
+
+class Jacobian(Enum):
+    """How the Jacobian is best found from the tangent. All but the first give a sparse matrix."""
+
+    DENSE = auto()
+    #: Sums over all indices fill it in, so the directions are dense.
+    FILLED = auto()
+    #: The directions are a sparse matrix.
+    SPARSE = auto()
+    #: A few directions serve for all columns.
+    BANDED = auto()
+
+
+@dataclass(frozen=True)
+class Built:
+    """What the kernel of this name returns for these constants and literals."""
+
+    kernel: str
+    arguments: tuple[object, ...]
+
+
+@dataclass(frozen=True)
+class Table:
+    """The value of a constant, or of several that are built together: nested literals, or a `Built`."""
+
+    constants: tuple[Constant, ...]
+    value: object
+    comment: str = ""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Program:
+    """How a system is computed. Each function is a tuple of expressions, whose intermediates hold their definitions.
+
+    A program on scalars has an input and an expression for each variable. A program on arrays has one input, `STATE`,
+    and one expression for each function.
+
+    Attributes
+    ----------
+    states, size, parameters
+        The names of the states, the number of variables, and the parameters in the order of a module's arguments.
+    inputs, change
+        The state, and its time derivative or its next value. That may hold `TIME` too.
+    is_guarded
+        Whether `change` reads a negative input as 0.
+    shares, initial
+        The initial densities, and the state in which sites are independent and have them.
+    densities, implied
+        From the inputs: the density of each state, and by name the probabilities that can turn negative.
+    totals
+        The conserved sums, which are the last parameters, from the shares.
+    tables
+        The constants, each after those that it needs.
+    names
+        How the variables' names are built, if there are too many to list.
+    legend
+        Lines on what the variables are.
+    jacobian, bandwidth
+        How the Jacobian is found, if it can be, and how many diagonals a banded one has on either side.
+    """
+
+    states: tuple[str, ...]
+    size: int
+    parameters: tuple[sympy.Symbol, ...]
+    inputs: tuple[Quantity, ...] = (STATE,)
+    change: Expressions
+    is_guarded: bool = True
+    shares: tuple[Quantity, ...] = (RHO,)
+    initial: Expressions
+    densities: Expressions
+    implied: Mapping[str, sympy.Expr] = field(default_factory=dict)
+    totals: Mapping[Quantity, sympy.Expr] = field(default_factory=dict)
+    tables: tuple[Table, ...] = ()
+    names: Built | None = None
+    legend: tuple[str, ...]
+    jacobian: Jacobian | None = Jacobian.DENSE
+    bandwidth: int = 0
+
+    @property
+    def is_on_arrays(self) -> bool:
+        return self.inputs == (STATE,)
+
+    @cached_property
+    def tangent(self) -> tuple[tuple[Quantity, ...], Expressions]:
+        """A direction for each input, and the derivative of `change` along them."""
+        return tangent(self.inputs, self.change)
+
+    def calls_kernels(self) -> bool:
+        """Whether `change` needs a kernel, which only a target in Python can call."""
+        return any(part.atoms(AppliedUndef) for part in with_definitions(self.change))
+
+    def values(self) -> dict[Constant, object]:
+        """The value of each constant."""
+        known: dict[Constant, object] = {STATES: self.states}
+
+        def value(given: object) -> object:
+            if isinstance(given, Built):
+                module = importlib.import_module(definitions()[given.kernel].module)
+                return getattr(module, given.kernel)(*map(value, given.arguments))
+            if isinstance(given, list | tuple):
+                return type(given)(map(value, given))
+            if isinstance(given, sympy.Expr):
+                return known[given] if isinstance(given, Constant) else float(given)
+            return given
+
+        for table in self.tables:
+            found = value(table.value)
+            several = found if len(table.constants) > 1 and isinstance(found, tuple) else (found,)
+            known.update(zip(table.constants, several, strict=True))
+        return known
+
+
+def with_definitions(expressions: Expressions) -> list[sympy.Expr]:
+    """The definitions of the intermediates that expressions need, and then the expressions."""
+    return [*(symbol.definition for symbol in abbreviations(expressions)), *expressions]
+
+
+def parameter_symbols(system: Equations) -> tuple[sympy.Symbol, ...]:
+    """The parameters of a system that is not reduced."""
+    return tuple(map(sympy.Symbol, system.parameters))
+
+
+def legend(variables: Sequence[sympy.Expr]) -> tuple[str, ...]:
+    """The name and the meaning of each variable, or family of them, in two columns."""
+    labels = [variable.name if isinstance(variable, Quantity) else str(variable) for variable in variables]
+    width = max(map(len, labels))
+    return tuple(f"{label:{width}}  {each.meaning}".rstrip() for label, each in zip(labels, variables, strict=True))
