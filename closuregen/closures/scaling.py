@@ -1,16 +1,19 @@
 """The table of greatest entropy that has given marginals, by iterative scaling (Rogers, 2011, section 2.3)."""
 
+import contextlib
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from numbers import Integral
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from closuregen.groundwork.errors import LimitError, NumericalError, ParameterError
 from closuregen.groundwork.inputs import number, whole_number
+from closuregen.kernels.arrays import Array
+from closuregen.kernels.maxent import IterativeScaling
 
 MAX_ENTRIES = 2**26
 MAX_AXES = 32
@@ -21,11 +24,7 @@ SLACK = 1e-9
 _TINY = 1e-290
 #: Sweeps that have not converged by now are crawling, and Newton's method gets a turn if the tables are small enough.
 _PATIENCE = 200
-_NEWTON_STEPS, _NEWTON_FACTORS, _NEWTON_ENTRIES = 1000, 1000, 2**22
-#: The least damping, as a share of the misfit. With less, Newton's method wanders where entries span many scales.
-_CAUTION = 0.1
-
-Array = NDArray[np.float64]
+_NEWTON_FACTORS, _NEWTON_ENTRIES = 1000, 2**22
 
 
 class _Marginal(NamedTuple):
@@ -131,37 +130,34 @@ def _converged(joint: Array, targets: Sequence[_Marginal], tolerance: float, max
     )
 
 
-def _by_newton(joint: Array, targets: Sequence[_Marginal], tolerance: float) -> Array:
-    """Scale all the marginals at once, by damped Newton steps for log(target / marginal) = 0.
+class _JointScaling(IterativeScaling):
+    """Sums over pairs of marginals one marginal at a time, since a table of all the pairs can outgrow the memory."""
 
-    If that fails, the table comes back as it was.
-    """
+    def pair_sums(self) -> Callable[[Array], Array]:
+        def pairs(mass: Array) -> Array:
+            sums = np.zeros(self.count**2)
+            for row, first in enumerate(self.factors[:-1]):
+                codes = first * self.count + self.factors[row + 1 :]
+                sums += np.bincount(codes.ravel(), np.tile(mass[0], len(codes)), len(sums))
+            return sums
+
+        return pairs
+
+
+def _by_newton(joint: Array, targets: Sequence[_Marginal], tolerance: float) -> Array:
+    """Scale all the marginals at once. If that fails, the table comes back as it was."""
+    if not (live := joint > 0).any():
+        return joint
     wanted = np.concatenate([target.table.ravel() for target in targets])
-    count, live = len(wanted), joint > 0
-    numbers = np.split(np.arange(count), np.cumsum([target.table.size for target in targets])[:-1])
-    # For each marginal and each entry of the joint table, the entry of `wanted` that it is part of.
-    shown = np.array(
-        [np.broadcast_to(n.reshape(t.table.shape), joint.shape)[live] for n, t in zip(numbers, targets, strict=True)]
-    )
-    log_mass, ceiling, caution = np.log(joint[live]), np.log(wanted[shown].min(axis=0)), _CAUTION
-    for _ in range(_NEWTON_STEPS if live.any() else 0):
-        mass = np.tile(np.exp(log_mass), len(targets))
-        pairs = sum(np.bincount((row * count + shown).ravel(), mass, count**2) for row in shown)
-        table = np.reshape(pairs, (count, count))
-        marginals = table.diagonal()
-        misfit = np.log((wanted + _TINY) / (marginals + _TINY))
-        worst = abs(misfit).max()
-        if worst <= max(tolerance / 10, 1e-14):
-            result = np.zeros(joint.shape)
-            result[live] = np.exp(log_mass)
-            return result
-        slopes = table / (marginals[:, None] + _TINY) + max(caution * min(worst, 1), 1e-14) * np.eye(count)
-        step = np.linalg.solve(slopes, misfit)[shown].sum(axis=0)
-        # No entry can outweigh a marginal that it is part of, so the step is cut where one would.
-        overshoot = (step / (np.maximum(ceiling - log_mass, 0) + 1)).max(initial=1)
-        log_mass += step / overshoot
-        caution = min(4 * caution, 1) if overshoot > 1 else max(caution / 4, _CAUTION)
-    return joint
+    numbers = np.split(np.arange(len(wanted)), np.cumsum([target.table.size for target in targets])[:-1])
+    factors = [
+        np.broadcast_to(n.reshape(t.table.shape), joint.shape)[live] for n, t in zip(numbers, targets, strict=True)
+    ]
+    scaling, result = _JointScaling(np.array(factors), len(wanted)), joint.copy()
+    with contextlib.suppress(ArithmeticError):
+        guess = np.log(joint[live])[None]
+        result[live] = scaling.solve(guess, wanted[None], max(tolerance / 10, 1e-14), strict=True)[0]
+    return result
 
 
 def _laid_out(marginals: Mapping[tuple[int, ...], ArrayLike]) -> tuple[tuple[int, ...], list[_Marginal]]:
@@ -189,7 +185,7 @@ def _laid_out(marginals: Mapping[tuple[int, ...], ArrayLike]) -> tuple[tuple[int
     ]
 
 
-def _distribution(sites: Any, table: ArrayLike) -> Array:
+def _distribution(sites: tuple[int, ...], table: ArrayLike) -> Array:
     numbered = isinstance(sites, tuple) and all(isinstance(site, Integral) and int(site) >= 0 for site in sites)
     if not numbered or not sites or len(set(sites)) < len(sites):
         raise ParameterError(f"a marginal's key is a tuple of different sites, such as (0,) or (0, 1), not {sites!r}")
