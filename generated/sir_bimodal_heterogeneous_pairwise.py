@@ -44,215 +44,98 @@ STATES = ("S", "I", "R")
 PARAMETERS = ("beta", "gamma")
 DEFAULTS = {"gamma": 1.0}
 
-# Each family of variables is an array, with a row for each value of its indices and a column for each of a batch.
-
-_DEGREES = np.array([2, 4])
-_SHARES = np.array([0.5, 0.5])
-
-# Degrees mix at random: either end of an edge has a degree in proportion to the edges that such nodes have.
-_FIRST, _SECOND = np.nonzero(np.outer(_DEGREES, _DEGREES))
-_END_SHARES = _DEGREES * _SHARES / (_DEGREES @ _SHARES)
-_EDGE_SHARES = _END_SHARES[_FIRST] * _END_SHARES[_SECOND]
-
-k = _DEGREES[:, None].astype(float)
-first_degree, second_degree = k[_FIRST], k[_SECOND]
-
-# The row of the same edges, read backwards. Between like states the two are one variable, and y holds the earlier.
-_REVERSE = np.lexsort([_FIRST, _SECOND])
-_EARLIER = np.flatnonzero(_FIRST <= _SECOND)
-
-# For each family: its name, the indices of its rows, and the row of y that holds each, counted from the family's first.
-_NODE = [f"[{degree}]" for degree in _DEGREES], np.arange(len(_DEGREES))
-_UNLIKE = [f"[{a},{b}]" for a, b in zip(_DEGREES[_FIRST], _DEGREES[_SECOND], strict=True)], np.arange(len(_FIRST))
-_LIKE = _UNLIKE[0], np.searchsorted(_EARLIER, np.minimum(_UNLIKE[1], _REVERSE))
-_FAMILIES = (
-    ("p_S", *_NODE),
-    ("p_I", *_NODE),
-    ("p_R", *_NODE),
-    ("p_SS", *_LIKE),
-    ("p_SI", *_UNLIKE),
-    ("p_SR", *_UNLIKE),
-    ("p_II", *_LIKE),
-    ("p_IR", *_UNLIKE),
-    ("p_RR", *_LIKE),
-)
-_STARTS = np.cumsum([0, *(rows.max() + 1 for *_, rows in _FAMILIES)])
-_ROWS = [start + rows for start, (*_, rows) in zip(_STARTS[:-1], _FAMILIES, strict=True)]
-_STORED = np.unique(np.concatenate(_ROWS), return_index=True)[1]
-VARIABLES = tuple(np.array([name + at for name, labels, _ in _FAMILIES for at in labels])[_STORED].tolist())
-
 
 def rhs(t, y, beta, gamma):
     """The time derivative of y, which has the shape (n,) or (n, batch)."""
     y = _batched(y, beta, gamma)
-    p_S, p_I, _, p_SS, p_SI, p_SR, p_II, p_IR, _ = _split(_nonnegative(y))
+    state = _nonnegative(y).reshape(len(y), -1)
+    p_S = state[0:2]
+    p_I = state[2:4]
+    p_SS = state[6:9].take(_PLACE, axis=0)
+    p_SI = state[9:13]
+    p_SR = state[13:17]
+    p_II = state[17:20].take(_PLACE, axis=0)
+    p_IR = state[20:24]
+    ends_S = _SUM_OVER_SECOND @ (p_SI + p_SR + p_SS)
+    p_I_given_S = _ratio(_SUM_OVER_SECOND @ p_SI, ends_S)
 
-    ends_S = _sum_over_second(p_SI + p_SR + p_SS)
-    p_I_given_S = _ratio(_sum_over_second(p_SI), ends_S)
-
-    dp_S = -beta * k * p_S * p_I_given_S
-    dp_I = beta * k * p_S * p_I_given_S - gamma * p_I
+    dp_S = -beta * k * p_I_given_S * p_S
+    dp_I = beta * k * p_I_given_S * p_S - gamma * p_I
     dp_R = gamma * p_I
     dp_SS = (
         -beta * (
-            p_SS * _at_first(p_I_given_S) * (first_degree - 1)
-            + _at_second(p_I_given_S) * _swapped(p_SS) * (second_degree - 1)
+            p_SS * p_I_given_S.take(_FIRST, axis=0) * (first_degree - 1)
+            + p_I_given_S.take(_SECOND, axis=0) * p_SS.take(_REVERSE, axis=0) * (second_degree - 1)
         )
     )
     dp_SI = (
         beta * (
-            _at_second(p_I_given_S) * _swapped(p_SS) * (second_degree - 1)
+            p_I_given_S.take(_SECOND, axis=0) * p_SS.take(_REVERSE, axis=0) * (second_degree - 1)
             - p_SI
-            - p_SI * _at_first(p_I_given_S) * (first_degree - 1)
+            - p_SI * p_I_given_S.take(_FIRST, axis=0) * (first_degree - 1)
         )
         - gamma * p_SI
     )
-    dp_SR = gamma * p_SI - beta * p_SR * _at_first(p_I_given_S) * (first_degree - 1)
+    dp_SR = gamma * p_SI - beta * p_SR * p_I_given_S.take(_FIRST, axis=0) * (first_degree - 1)
     dp_II = (
         beta * (
-            p_SI * _at_first(p_I_given_S) * (first_degree - 1)
-            + _at_second(p_I_given_S) * _swapped(p_SI) * (second_degree - 1)
-            + p_SI + _swapped(p_SI)
+            p_SI * p_I_given_S.take(_FIRST, axis=0) * (first_degree - 1)
+            + p_I_given_S.take(_SECOND, axis=0) * p_SI.take(_REVERSE, axis=0) * (second_degree - 1)
+            + p_SI.take(_REVERSE, axis=0) + p_SI
         )
         - 2 * gamma * p_II
     )
-    dp_IR = gamma * (p_II - p_IR) + beta * p_SR * _at_first(p_I_given_S) * (first_degree - 1)
-    dp_RR = gamma * (p_IR + _swapped(p_IR))
-    return _join(dp_S, dp_I, dp_R, dp_SS, dp_SI, dp_SR, dp_II, dp_IR, dp_RR).reshape(y.shape)
+    dp_IR = gamma * (p_II - p_IR) + beta * p_SR * p_I_given_S.take(_FIRST, axis=0) * (first_degree - 1)
+    dp_RR = gamma * (p_IR.take(_REVERSE, axis=0) + p_IR)
+    return np.concatenate([
+        dp_S,
+        dp_I,
+        dp_R,
+        dp_SS.take(_STORED, axis=0),
+        dp_SI,
+        dp_SR,
+        dp_II.take(_STORED, axis=0),
+        dp_IR,
+        dp_RR.take(_STORED, axis=0),
+    ]).reshape(y.shape)
 
 
 def jacobian(t, y, beta, gamma):
     """The derivative of rhs[i] by y[j], at [i, j]."""
     y = _batched(y, beta, gamma)
-    # Every member of the batch goes with every direction.
-    dy = np.repeat(np.eye(len(y)), y[0].size, axis=1)
-    jac = _tangent(np.tile(y.reshape(len(y), -1), len(y)), dy, *_tiled(y, beta, gamma))
+    jac = _tangent(t, *_in_every_direction(y, beta, gamma))
     return jac.reshape(len(y), *y.shape) * (y >= 0)
 
 
 def initial_state(densities):
     """The state of independent sites with the given densities, a dict by state. The first state takes the rest."""
-    rho_S, rho_I, rho_R = _all_densities(densities)
-    return _join(
-        np.multiply.outer(_SHARES, rho_S),  # p_S
-        np.multiply.outer(_SHARES, rho_I),  # p_I
-        np.multiply.outer(_SHARES, rho_R),  # p_R
-        np.multiply.outer(_EDGE_SHARES, rho_S * rho_S),  # p_SS
-        np.multiply.outer(_EDGE_SHARES, rho_S * rho_I),  # p_SI
-        np.multiply.outer(_EDGE_SHARES, rho_S * rho_R),  # p_SR
-        np.multiply.outer(_EDGE_SHARES, rho_I * rho_I),  # p_II
-        np.multiply.outer(_EDGE_SHARES, rho_I * rho_R),  # p_IR
-        np.multiply.outer(_EDGE_SHARES, rho_R * rho_R),  # p_RR
-    )
+    densities = _all_densities(STATES, densities)
+    rho = densities.reshape(len(STATES), -1)
+    rho_S = rho[0:1]
+    rho_I = rho[1:2]
+    rho_R = rho[2:3]
+    return np.concatenate([
+        _SHARES * rho_S,
+        _SHARES * rho_I,
+        _SHARES * rho_R,
+        rho_S**2 * _EDGE_SHARES.take(_STORED, axis=0),
+        _EDGE_SHARES * rho_I * rho_S,
+        _EDGE_SHARES * rho_R * rho_S,
+        rho_I**2 * _EDGE_SHARES.take(_STORED, axis=0),
+        _EDGE_SHARES * rho_I * rho_R,
+        rho_R**2 * _EDGE_SHARES.take(_STORED, axis=0),
+    ]).reshape(-1, *densities.shape[1:])
 
 
 def densities(y):
     """The density of each state, as a dict."""
     y = np.asarray(y, dtype=float)
-    p_S, p_I, p_R, *_ = _split(y)
-    return {
-        "S": p_S.sum(axis=0).reshape(y.shape[1:])[()],
-        "I": p_I.sum(axis=0).reshape(y.shape[1:])[()],
-        "R": p_R.sum(axis=0).reshape(y.shape[1:])[()],
-    }
-
-
-def _tangent(y, dy, beta, gamma):
-    """How rhs changes as y moves along each column of dy. Each d_x is the change of x."""
-    p_S, _, _, p_SS, p_SI, p_SR, _, _, _ = _split(_nonnegative(y))
-    d_p_S, d_p_I, _, d_p_SS, d_p_SI, d_p_SR, d_p_II, d_p_IR, _ = _split(dy)
-
-    ends_S = _sum_over_second(p_SI + p_SR + p_SS)
-    d_ends_S = _sum_over_second(d_p_SI + d_p_SR + d_p_SS)
-    p_I_given_S = _ratio(_sum_over_second(p_SI), ends_S)
-    d_p_I_given_S = _ratio(_sum_over_second(d_p_SI) - d_ends_S * p_I_given_S, ends_S)
-
-    d_dp_S = -beta * k * (p_S * d_p_I_given_S + d_p_S * p_I_given_S)
-    d_dp_I = beta * k * (p_S * d_p_I_given_S + d_p_S * p_I_given_S) - gamma * d_p_I
-    d_dp_R = gamma * d_p_I
-    d_dp_SS = (
-        -beta * (
-            (first_degree - 1) * (d_p_SS * _at_first(p_I_given_S) + p_SS * _at_first(d_p_I_given_S))
-            + (second_degree - 1) * (
-                _at_second(d_p_I_given_S) * _swapped(p_SS) + _at_second(p_I_given_S) * _swapped(d_p_SS)
-            )
-        )
-    )
-    d_dp_SI = (
-        beta * (
-            (second_degree - 1) * (
-                _at_second(d_p_I_given_S) * _swapped(p_SS) + _at_second(p_I_given_S) * _swapped(d_p_SS)
-            )
-            - d_p_SI
-            - (first_degree - 1) * (d_p_SI * _at_first(p_I_given_S) + p_SI * _at_first(d_p_I_given_S))
-        )
-        - gamma * d_p_SI
-    )
-    d_dp_SR = (
-        gamma * d_p_SI
-        - beta * (first_degree - 1) * (d_p_SR * _at_first(p_I_given_S) + p_SR * _at_first(d_p_I_given_S))
-    )
-    d_dp_II = (
-        beta * (
-            (first_degree - 1) * (d_p_SI * _at_first(p_I_given_S) + p_SI * _at_first(d_p_I_given_S))
-            + (second_degree - 1) * (
-                _at_second(d_p_I_given_S) * _swapped(p_SI) + _at_second(p_I_given_S) * _swapped(d_p_SI)
-            )
-            + d_p_SI + _swapped(d_p_SI)
-        )
-        - 2 * gamma * d_p_II
-    )
-    d_dp_IR = (
-        gamma * (d_p_II - d_p_IR)
-        + beta * (first_degree - 1) * (d_p_SR * _at_first(p_I_given_S) + p_SR * _at_first(d_p_I_given_S))
-    )
-    d_dp_RR = gamma * (d_p_IR + _swapped(d_p_IR))
-    return _join(d_dp_S, d_dp_I, d_dp_R, d_dp_SS, d_dp_SI, d_dp_SR, d_dp_II, d_dp_IR, d_dp_RR)
-
-
-def _tiled(y, *parameters):
-    """The parameters of a batch, once for each variable."""
-    return [np.tile(np.broadcast_to(parameter, y[0].size), len(y)) for parameter in parameters]
-
-
-def _split(y):
-    """The families in a state vector."""
-    y = y[:, None] if y.ndim == 1 else y
-    return [y[rows] for rows in _ROWS]
-
-
-def _join(*families):
-    """The state vector that holds these families."""
-    return np.concatenate(families)[_STORED]
-
-
-def _picking(rows, count):
-    """The matrix that picks these rows out of `count`."""
-    return np.eye(count)[rows]
-
-
-_PICK_FIRST, _PICK_SECOND = _picking(_FIRST, len(_DEGREES)), _picking(_SECOND, len(_DEGREES))
-_GATHER_FIRST = _PICK_FIRST.T
-
-
-def _at_first(by_degree):
-    """x[k], for each pair of degrees [k, l]."""
-    return _PICK_FIRST @ by_degree
-
-
-def _at_second(by_degree):
-    """x[l], for each pair of degrees [k, l]."""
-    return _PICK_SECOND @ by_degree
-
-
-def _swapped(by_pair):
-    """x[l, k], for each pair of degrees [k, l]."""
-    return by_pair[_REVERSE]
-
-
-def _sum_over_second(by_pair):
-    """The sum over l of x[k, l], for each degree k."""
-    return _GATHER_FIRST @ by_pair
+    state = y.reshape(len(y), -1)
+    p_S = state[0:2]
+    p_I = state[2:4]
+    p_R = state[4:6]
+    densities = np.concatenate([_total(p_S), _total(p_I), _total(p_R)])
+    return dict(zip(STATES, densities.reshape(len(STATES), *y.shape[1:]), strict=True))
 
 
 def check(beta, gamma):
@@ -261,25 +144,85 @@ def check(beta, gamma):
     _require(gamma, "the rate of I -> R, gamma,")
 
 
-def _require(value, what, low=0, high=np.inf):
-    values = np.ravel(value)
-    wrong = values[~(np.isfinite(values) & (values >= low - 1e-12 * (high < np.inf)) & (values <= high + 1e-12))]
-    if wrong.size:
-        allowed = f"at least {low}" if high == np.inf else f"between {low} and {high}"
-        raise ValueError(f"{what} must be {allowed}, but is {wrong[0]:g}")
+def _tangent(t, y, d_state, beta, gamma):
+    """How rhs changes as y moves along each column of d_state. Each d_x is the change of x."""
+    state = _nonnegative(y).reshape(len(y), -1)
+    p_S = state[0:2]
+    p_SS = state[6:9].take(_PLACE, axis=0)
+    p_SI = state[9:13]
+    p_SR = state[13:17]
+    d_p_S = d_state[0:2]
+    d_p_I = d_state[2:4]
+    d_p_SS = d_state[6:9].take(_PLACE, axis=0)
+    d_p_SI = d_state[9:13]
+    d_p_SR = d_state[13:17]
+    d_p_II = d_state[17:20].take(_PLACE, axis=0)
+    d_p_IR = d_state[20:24]
+    ends_S = _SUM_OVER_SECOND @ (p_SI + p_SR + p_SS)
+    d_ends_S = _SUM_OVER_SECOND @ (d_p_SI + d_p_SR + d_p_SS)
+    p_I_given_S = _ratio(_SUM_OVER_SECOND @ p_SI, ends_S)
+    d_p_I_given_S = _ratio(_SUM_OVER_SECOND @ d_p_SI - d_ends_S * p_I_given_S, ends_S)
 
-
-def _all_densities(given):
-    """The density of each state. The first takes what the others leave."""
-    if unknown := [state for state in given if state not in STATES]:
-        raise ValueError(f"unknown state {unknown[0]!r}; the states are {', '.join(STATES)}")
-    first, *others = np.broadcast_arrays(*(np.asarray(given.get(state, 0), dtype=float) for state in STATES))
-    if STATES[0] not in given:
-        first = np.maximum(1 - sum(others), 0)
-    rho = np.array([first, *others])
-    if not (np.all(rho >= 0) and np.all(abs(rho.sum(axis=0) - 1) < 1e-9)):
-        raise ValueError("densities must lie between 0 and 1, and sum to 1")
-    return rho
+    d_dp_S = -beta * k * (d_p_I_given_S * p_S + d_p_S * p_I_given_S)
+    d_dp_I = beta * k * (d_p_I_given_S * p_S + d_p_S * p_I_given_S) - gamma * d_p_I
+    d_dp_R = gamma * d_p_I
+    d_dp_SS = (
+        -beta * (
+            (first_degree - 1) * (d_p_SS * p_I_given_S.take(_FIRST, axis=0) + p_SS * d_p_I_given_S.take(_FIRST, axis=0))
+            + (second_degree - 1) * (
+                d_p_I_given_S.take(_SECOND, axis=0) * p_SS.take(_REVERSE, axis=0)
+                + d_p_SS.take(_REVERSE, axis=0) * p_I_given_S.take(_SECOND, axis=0)
+            )
+        )
+    )
+    d_dp_SI = (
+        beta * (
+            (second_degree - 1) * (
+                d_p_I_given_S.take(_SECOND, axis=0) * p_SS.take(_REVERSE, axis=0)
+                + d_p_SS.take(_REVERSE, axis=0) * p_I_given_S.take(_SECOND, axis=0)
+            )
+            - d_p_SI
+            - (first_degree - 1) * (
+                d_p_SI * p_I_given_S.take(_FIRST, axis=0) + p_SI * d_p_I_given_S.take(_FIRST, axis=0)
+            )
+        )
+        - gamma * d_p_SI
+    )
+    d_dp_SR = (
+        gamma * d_p_SI
+        - beta * (first_degree - 1) * (
+            d_p_SR * p_I_given_S.take(_FIRST, axis=0) + p_SR * d_p_I_given_S.take(_FIRST, axis=0)
+        )
+    )
+    d_dp_II = (
+        beta * (
+            (first_degree - 1) * (d_p_SI * p_I_given_S.take(_FIRST, axis=0) + p_SI * d_p_I_given_S.take(_FIRST, axis=0))
+            + (second_degree - 1) * (
+                d_p_I_given_S.take(_SECOND, axis=0) * p_SI.take(_REVERSE, axis=0)
+                + d_p_SI.take(_REVERSE, axis=0) * p_I_given_S.take(_SECOND, axis=0)
+            )
+            + d_p_SI + d_p_SI.take(_REVERSE, axis=0)
+        )
+        - 2 * gamma * d_p_II
+    )
+    d_dp_IR = (
+        gamma * (d_p_II - d_p_IR)
+        + beta * (first_degree - 1) * (
+            d_p_SR * p_I_given_S.take(_FIRST, axis=0) + p_SR * d_p_I_given_S.take(_FIRST, axis=0)
+        )
+    )
+    d_dp_RR = gamma * (d_p_IR + d_p_IR.take(_REVERSE, axis=0))
+    return np.concatenate([
+        d_dp_S,
+        d_dp_I,
+        d_dp_R,
+        d_dp_SS.take(_STORED, axis=0),
+        d_dp_SI,
+        d_dp_SR,
+        d_dp_II.take(_STORED, axis=0),
+        d_dp_IR,
+        d_dp_RR.take(_STORED, axis=0),
+    ])
 
 
 def _batched(y, *parameters):
@@ -299,3 +242,120 @@ def _nonnegative(p):
 def _ratio(top, bottom):
     """top / bottom, and 0 where bottom is 0. Nothing is added, so tiny probabilities stay accurate."""
     return top / np.where(bottom == 0, np.inf, bottom)
+
+
+def _in_every_direction(y, *parameters):
+    """y, a direction and the parameters, with a column for each variable and each member of the batch."""
+    tiled = [np.tile(np.broadcast_to(parameter, y[0].size), len(y)) for parameter in parameters]
+    return [np.tile(y.reshape(len(y), -1), len(y)), np.repeat(np.eye(len(y)), y[0].size, axis=1), *tiled]
+
+
+def _all_densities(states, given):
+    """The density of each state. The first takes what the others leave."""
+    if unknown := [state for state in given if state not in states]:
+        raise ValueError(f"unknown state {unknown[0]!r}; the states are {', '.join(states)}")
+    first, *others = np.broadcast_arrays(*(np.asarray(given.get(state, 0), dtype=float) for state in states))
+    if states[0] not in given:
+        first = np.maximum(1 - sum(others), 0)
+    rho = np.array([first, *others])
+    if not (np.all(rho >= 0) and np.all(abs(rho.sum(axis=0) - 1) < 1e-9)):
+        raise ValueError("densities must lie between 0 and 1, and sum to 1")
+    return rho
+
+
+def _total(terms):
+    """The sum over all values of the indices."""
+    return np.add.reduce(terms, keepdims=True)
+
+
+def _require(value, what, low=0, high=np.inf):
+    values = np.ravel(value)
+    wrong = values[~(np.isfinite(values) & (values >= low - 1e-12 * (high < np.inf)) & (values <= high + 1e-12))]
+    if wrong.size:
+        allowed = f"at least {low}" if high == np.inf else f"between {low} and {high}"
+        raise ValueError(f"{what} must be {allowed}, but is {wrong[0]:g}")
+
+
+def _column(values):
+    """Numbers as a column, which broadcasts over a batch."""
+    return np.array(values, dtype=float).reshape(-1, 1)
+
+
+def _neighbourhoods(degrees, states):
+    """A row for each way in which a node's neighbours can be shared among the states, by degree."""
+    counts = np.array(degrees, dtype=int).reshape(-1, 1)
+    for _ in range(states - 1):  # the last column splits in two
+        ways = counts[:, -1] + 1
+        counts = np.repeat(counts, ways, axis=0)
+        rest = np.arange(len(counts)) - np.repeat(np.cumsum(ways) - ways, ways)
+        counts = np.column_stack([counts[:, :-1], counts[:, -1] - rest, rest])
+    return counts
+
+
+def _random_mixing(degrees, shares):
+    """Rows (k, l, share of edges), where an edge's end has a degree in proportion to the edges of such nodes."""
+    ends = degrees * shares[:, 0] / np.dot(degrees, shares)
+    first, second = np.nonzero(np.outer(degrees, degrees))
+    return np.column_stack([np.take(degrees, first), np.take(degrees, second), ends[first] * ends[second]])
+
+
+def _edge_rows(degrees, edges):
+    """For each pair of degrees: the two, their rows among the degrees, the share of edges, and the reverse pair's row.
+
+    Between like states a pair and its reverse are one variable. Last come the pairs that are stored, and the place
+    of each pair among them.
+    """
+    table = np.array(edges, dtype=float)
+    first, second = np.searchsorted(degrees, table[:, :2].T)
+    reverse, stored = np.lexsort([first, second]), np.flatnonzero(first <= second)
+    place = np.searchsorted(stored, np.minimum(np.arange(len(first)), reverse))
+    return table[:, :2], first, second, table[:, 2:].copy(), reverse, stored, place
+
+
+def _columns_of(table):
+    """Each column of a table, shaped to broadcast over a batch."""
+    return tuple(np.array(table.T[:, :, None], dtype=float, order="C"))
+
+
+def _summing(segments, count):
+    """The matrix that adds each row into the segment that it names."""
+    return np.eye(count)[:, segments]
+
+
+def _member_names(*families):
+    """The names `family[i,j]`, for each family and each row of its indices. A family without any has one member."""
+    names = []
+    for family, rows in families:
+        listed = np.array(rows, dtype=int).T.tolist()
+        names += map(f"{family}[{','.join(['{}'] * len(listed))}]".format, *listed) if listed else [family]
+    return tuple(names)
+
+
+def _picked(items, rows):
+    return tuple(items[row] for row in rows)
+
+
+# An array has a row for each value of its indices, and a column for each member of a batch.
+
+# The degrees, and the share of the nodes that has each.
+_DEGREES = [2, 4]
+_SHARES = _column([0.5, 0.5])
+_INDICES = _neighbourhoods(_DEGREES, 1)
+k = _column(_INDICES)
+
+# The degrees at the two ends of edges, and the share of all edges that lead from the one to the other.
+_EDGES = _random_mixing(_DEGREES, _SHARES)
+_PAIRS, _FIRST, _SECOND, _EDGE_SHARES, _REVERSE, _STORED, _PLACE = _edge_rows(_DEGREES, _EDGES)
+first_degree, second_degree = _columns_of(_PAIRS)
+_SUM_OVER_SECOND = _summing(_FIRST, 2)
+VARIABLES = _member_names(
+    ("p_S", _INDICES),
+    ("p_I", _INDICES),
+    ("p_R", _INDICES),
+    ("p_SS", _picked(_PAIRS, _STORED)),
+    ("p_SI", _PAIRS),
+    ("p_SR", _PAIRS),
+    ("p_II", _picked(_PAIRS, _STORED)),
+    ("p_IR", _PAIRS),
+    ("p_RR", _picked(_PAIRS, _STORED)),
+)

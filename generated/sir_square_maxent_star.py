@@ -107,23 +107,339 @@ VARIABLES = (
 PARAMETERS = ("beta", "gamma")
 DEFAULTS = {"gamma": 1.0}
 
+
+def rhs(t, y, beta, gamma):
+    """The time derivative of y, which has the shape (n,) or (n, batch)."""
+    y = _batched(y, beta, gamma)
+    state = _nonnegative(y).reshape(len(y), -1)
+    by_rate = _change_by_rate(_CLUSTER, state)
+
+    by_beta = by_rate[0:63]
+    by_gamma = by_rate[63:126]
+    return (beta * by_beta + gamma * by_gamma).reshape(y.shape)
+
+
+def initial_state(densities):
+    """The state of independent sites with the given densities, a dict by state. The first state takes the rest."""
+    densities = _all_densities(STATES, densities)
+    rho = densities.reshape(len(STATES), -1)
+    return _independent_sites(rho, _CONFIGURATIONS).reshape(-1, *densities.shape[1:])
+
+
+def densities(y):
+    """The density of each state, as a dict."""
+    y = np.asarray(y, dtype=float)
+    state = y.reshape(len(y), -1)
+    densities = _DENSITY @ state
+    return dict(zip(STATES, densities.reshape(len(STATES), *y.shape[1:]), strict=True))
+
+
+def check(beta, gamma):
+    """Raise ValueError if the parameters make no sense. The other functions do not look."""
+    _require(beta, "the rate of S + I -> I + I, beta,")
+    _require(gamma, "the rate of I -> R, gamma,")
+
+
+def _batched(y, *parameters):
+    """y as an array, with a batch axis if any parameter has one."""
+    y = np.asarray(y, dtype=float)
+    for parameter in parameters:
+        if not isinstance(parameter, (float, int)) and np.shape(parameter) not in ((), y.shape[1:]):
+            y = y.reshape(len(y), -1) * np.ones(np.shape(parameter))
+    return y
+
+
+def _nonnegative(p):
+    """A solver's error can leave a vanishing probability just below 0, where conditionals would have no bound."""
+    return np.maximum(p, 0.0)
+
+
+_UNDERFLOW = 1e-300  # smaller probabilities have lost digits, and count as 0
+
+
+def _ratio(top, bottom):
+    """top / bottom, and 0 where bottom is 0. Nothing is added, so tiny probabilities stay accurate."""
+    return top / np.where(bottom == 0, np.inf, bottom)
+
+
+def _change_by_rate(cluster, y):
+    """dy/dt for each rate alone, at the value 1, one rate after another: (rates * n, batch) from (n, batch)."""
+    if not np.isfinite(y).all():
+        raise ArithmeticError("iterative scaling cannot converge: the state is not finite")
+    change = np.empty((y.shape[1], cluster.change.size))
+    for start in range(0, len(change), cluster.rows_at_once):
+        rows = y.T[start : start + cluster.rows_at_once]
+        table, factors = np.where(rows > _UNDERFLOW, rows, 0), [np.ones((len(rows), 1))]
+        masses = [union.masses(table, table @ cluster.multiplicity) for union in cluster.unions]
+        for union, given, marginal in cluster.marginals:
+            joint = marginal(masses[union]).reshape(len(rows), given, -1)
+            factors.append(_ratio(joint, joint.sum(axis=2, keepdims=True)).reshape(len(rows), -1))
+        fluxes = rows[:, cluster.source] * np.hstack(factors)[:, cluster.factor]
+        change[start : start + len(rows)] = cluster.change(fluxes)
+    return change.T
+
+
+def _all_densities(states, given):
+    """The density of each state. The first takes what the others leave."""
+    if unknown := [state for state in given if state not in states]:
+        raise ValueError(f"unknown state {unknown[0]!r}; the states are {', '.join(states)}")
+    first, *others = np.broadcast_arrays(*(np.asarray(given.get(state, 0), dtype=float) for state in states))
+    if states[0] not in given:
+        first = np.maximum(1 - sum(others), 0)
+    rho = np.array([first, *others])
+    if not (np.all(rho >= 0) and np.all(abs(rho.sum(axis=0) - 1) < 1e-9)):
+        raise ValueError("densities must lie between 0 and 1, and sum to 1")
+    return rho
+
+
+def _independent_sites(rho, configurations):
+    """The probability of each configuration, if sites are independent and have the densities rho."""
+    y = rho[configurations[0]]
+    for states in configurations[1:]:
+        y *= rho[states]
+    return y
+
+
+def _require(value, what, low=0, high=np.inf):
+    values = np.ravel(value)
+    wrong = values[~(np.isfinite(values) & (values >= low - 1e-12 * (high < np.inf)) & (values <= high + 1e-12))]
+    if wrong.size:
+        allowed = f"at least {low}" if high == np.inf else f"between {low} and {high}"
+        raise ValueError(f"{what} must be {allowed}, but is {wrong[0]:g}")
+
+
+def _symmetry_classes(states, symmetries):
+    """Each configuration's class, in an array with an axis for each site, and each class's least configuration."""
+    shape = (states,) * len(symmetries[0])
+    codes = np.arange(np.prod(shape), dtype=np.int32).reshape(shape)
+    least = codes.copy()
+    for symmetry in symmetries:
+        np.minimum(least, codes.transpose(symmetry), out=least)
+    classes = (np.cumsum(least == codes, dtype=np.int32) - 1)[least]
+    return classes, np.array(np.unravel_index(codes[least == codes], shape), dtype=np.uint8)
+
+
+def _density_matrix(weights, classes, configurations):
+    """The share of each variable in the density of each state."""
+    shares = [np.array(weights) @ (configurations == state) for state in range(len(classes))]
+    return np.array(shares) * np.bincount(classes.ravel())
+
+
+def _configuration_codes(base, states):
+    """The number of each column's configuration."""
+    return base ** np.arange(len(states))[::-1] @ states
+
+
+class _SparseSums:
+    """A sparse linear map of each row: result[to[k]] is the sum over k of weight[k] * row[of[k]]."""
+
+    def __init__(self, to, of, size, weight=None):
+        to, of = (np.ravel(indices) for indices in np.broadcast_arrays(to, of))
+        order = np.argsort(to, kind="stable")
+        self.starts = np.flatnonzero(np.diff(to[order], prepend=-1))
+        self.to, self.of, self.size = to[order[self.starts]], of[order], size
+        self.weight = None if weight is None else weight[order]
+
+    def __call__(self, rows):
+        terms = rows.take(self.of, axis=1) if self.weight is None else rows.take(self.of, axis=1) * self.weight
+        sums = np.add.reduceat(terms, self.starts, axis=1)
+        if len(self.to) == self.size:
+            return sums
+        result = np.zeros((len(rows), self.size))
+        result[:, self.to] = sums
+        return result
+
+
+_MAX_STEPS = 500
+
+
+class _IterativeScaling:
+    """Fits a product of factors to marginals. Each of the `count` factors belongs to an entry of a marginal.
+
+    `factors[m, c]` is the entry of marginal m that configuration c, or a symmetry class c, is part of.
+    No configuration has two of the first `central` factors.
+    """
+
+    def __init__(self, factors, count, central=0):
+        self.factors, self.count, self.central = factors, count, central
+        self.marginals, self.pairs = _SparseSums(factors, np.arange(factors.shape[1]), count), self.pair_sums()
+
+    def pair_sums(self):
+        """The map from the masses to the mass that each two factors share, with the earlier marginal first."""
+        first, second = (self.factors[rows] for rows in np.triu_indices(len(self.factors), 1))
+        return _SparseSums(first * self.count + second, np.arange(first.shape[1]), self.count**2)
+
+    def gathered(self, values):
+        """From a value for each factor, one for each marginal and configuration."""
+        return values.take(self.factors, axis=1)
+
+    @np.errstate(divide="ignore", invalid="ignore", under="ignore")
+    def solve(self, log_mass, target, tolerance, strict=False):
+        """Scale a first guess until every marginal, however small, is within a relative tolerance of `target`.
+
+        Plain scaling multiplies one marginal's factors by target / marginal, and takes hundreds of sweeps near
+        an empty state. Here all are scaled at once, by Newton's step for log(target / marginal) = 0. Where the
+        targets are inconsistent, that comes to rest at the marginals closest to them in relative entropy.
+        With `strict` it accepts only the targets themselves, and takes more and smaller steps.
+        """
+        result, rows = np.empty(log_mass.shape), np.arange(len(log_mass))
+        ceiling = self.gathered(np.log(target)).min(axis=1)  # no mass can outweigh a marginal that holds it
+        caution, floor = np.full(len(rows), 0.1 if strict else 0.01), max(tolerance / 10, 1e-14)
+        for _ in range(steps := _MAX_STEPS * (2 if strict else 1)):
+            mass, room = np.exp(log_mass), np.maximum(ceiling - log_mass, 0)  # NaN, and skipped, if ruled out
+            marginals = self.marginals(mass)
+            misfit = np.where(marginals > 0, np.log(target / np.maximum(marginals, 1e-305)), 0)
+            # Scaling would multiply a mass by exp(pull). One that it lowers matters only if it has weight.
+            pull = self.gathered(misfit).sum(axis=1)
+            error = np.fmax.reduce(np.maximum(pull, -pull * np.exp(-room)), axis=1, initial=0)
+            worst = abs(misfit).max(axis=1)
+            error = worst if strict else error
+            # Inconsistent targets drive factors apart by worst / damping. That cancels, but for rounding.
+            damping = np.maximum(caution * np.minimum(error, 1), 1e-14 * worst / (1e-11 + 1e-7 * worst) + floor)
+            if (done := error <= tolerance + 1e-7 * worst).any():  # set aside, so as not to feel the other rows
+                result[rows[done]] = mass[done]
+                if done.all():
+                    return result
+                state = rows, caution, ceiling, target, log_mass, mass, room, marginals, misfit, damping
+                rows, caution, ceiling, target, log_mass, mass, room, marginals, misfit, damping = (
+                    array[~done] for array in state
+                )
+            step = self.gathered(self.newton_step(mass, marginals, misfit, damping)).sum(axis=1)
+            # The slopes miss masses with no weight yet, so the step is cut where one would pass its ceiling.
+            overshoot = np.fmax.reduce(step / (room + 1), axis=1, initial=1)
+            log_mass = log_mass + step / overshoot[:, None]
+            caution = caution * np.where(overshoot > 1, 4, 1 / 4)
+            caution = np.clip(caution, 0.1, 1) if strict else caution
+        raise ArithmeticError(f"iterative scaling did not converge in {steps} steps")
+
+    def newton_step(self, mass, marginals, misfit, damping):
+        """The change in each log factor. The slopes are conditionals, so small entries lose nothing."""
+        count, n, diagonal = self.count, self.central, 1 + damping[:, None, None]
+        pairs = self.pairs(mass).reshape(-1, count, count)
+        slopes = _ratio(pairs + pairs.transpose(0, 2, 1), marginals[:, :, None])
+        across, rest = slopes[:, n:, :n], slopes[:, n:, n:] + diagonal * np.eye(count - n)
+        if not n:
+            return np.asarray(np.linalg.solve(rest, misfit[:, :, None]))[:, :, 0]
+        # The block of the central factors is diagonal, so they are eliminated first.
+        own, follows = misfit[:, :n, None] / diagonal, slopes[:, :n, n:] / diagonal
+        outer = np.linalg.solve(rest - across @ follows, misfit[:, n:, None] - across @ own)
+        return np.hstack([own - follows @ outer, outer])[:, :, 0]
+
+
+_MAX_MISFIT = 0.05  # the share of the probability by which the tables of a trial step may be inconsistent
+
+
+class _ScaledUnion:
+    """The distribution of greatest entropy on a union of copies, as the mass of each symmetry class.
+
+    Entries of the copies' tables that a symmetry of the union maps on to each other share a factor.
+    """
+
+    def __init__(self, variable, copies, symmetries):
+        self.base, self.symmetries = (base := len(variable)), np.array(symmetries)
+        classes, self.configurations = _symmetry_classes(base, symmetries)
+        self.log_multiplicity = np.log(np.bincount(classes.ravel()))
+        cluster, seen, entries = np.indices(variable.shape).reshape(variable.ndim, -1), set[int](), 0
+        tables, shown, overlaps, labels = [], [], [], []
+        for copy in copies:
+            sites = list(copy.values())
+            states = np.indices((base,) * len(sites)).reshape(len(sites), -1)
+            tables.append(entries + _configuration_codes(base, cluster[list(copy)]))
+            shown.append(entries + _configuration_codes(base, self.configurations[sites]))
+            overlaps.append(entries + _configuration_codes(base, states[[site in seen for site in sites]]))
+            labels.append(((base + 1) ** self.symmetries[:, sites] @ (states + 1)).min(axis=0))
+            seen.update(sites)
+            entries += states.shape[1]
+        # If every symmetry keeps the first copy, such as a star's middle one, its factors are numbered first.
+        is_central = np.isin(self.symmetries[:, (first := list(copies[0].values()))], first).all()
+        central, labels[0] = (len(np.unique(labels[0])), -labels[0]) if is_central else (0, labels[0])
+        _, factor, self.members = np.unique(np.concatenate(labels), return_inverse=True, return_counts=True)
+        self.scaling = _IterativeScaling(factor[np.array(shown)], len(self.members), central)
+        self.overlap = np.concatenate(overlaps)  # what an entry shows of the sites of the copies before its own
+        self.tables = _SparseSums(tables, variable.ravel(), entries)
+        self.by_overlap = _SparseSums(self.overlap, np.arange(entries), entries)
+        self.by_factor = _SparseSums(factor, np.arange(entries), len(self.members))
+
+    def marginal_on(self, sites):
+        """The map from the masses to the table of some sites, times a constant."""
+        images = np.unique(self.symmetries[:, sites], axis=0)
+        codes = [_configuration_codes(self.base, self.configurations[image]) for image in images]
+        return _SparseSums(codes, np.arange(len(self.log_multiplicity)), self.base ** len(sites))
+
+    def masses(self, y, norm):
+        """The masses for which every copy has the table y, whose probabilities sum to `norm`."""
+        target = self.by_factor(tables := self.tables(y))
+        overlaps = self.by_overlap(tables)[:, self.overlap]
+        with np.errstate(divide="ignore", under="ignore"):
+            # The guess conditions each copy on those before it. For independent sites it is exact.
+            logs = self.by_factor(np.log(_ratio(tables, overlaps))) / self.members
+            guess = self.log_multiplicity + self.scaling.gathered(logs).sum(axis=1) + np.log(norm)[:, None]
+        mass = self.scaling.solve(guess, target, 1e-11)
+        misfit = abs(self.scaling.marginals(mass) - target).sum(axis=1)
+        if not (misfit <= _MAX_MISFIT * target.sum(axis=1)).all():
+            cause = "no distribution has the table on every copy"
+            raise ArithmeticError(f"iterative scaling cannot converge: {cause}")
+        return mass
+
+
+_CHUNK_ENTRIES = 2**17  # a batch is scaled in parts whose arrays have about this many entries
+
+
+class _ScaledCluster:
+    """The unions to scale, the marginals to read off them, and each flux's variable, conditional and effect."""
+
+    def __init__(self, states, symmetries, unions, conditionals, moves):
+        variable, configurations = _symmetry_classes(base := len(states), symmetries)
+        self.multiplicity = multiplicity = np.bincount(variable.ravel())
+        self.unions = [_ScaledUnion(variable, *union) for union in unions]
+        self.marginals, starts, width = [], {}, 1  # the conditionals stand side by side, after a 1
+        for union, _, given, asked in conditionals:
+            if (key := (union, len(given), *given, *asked)) not in starts:
+                marginal = self.unions[union].marginal_on(given + asked)
+                self.marginals.append((union, base ** len(given), marginal))
+                starts[key], width = width, width + marginal.size
+        count, fluxes, sources, factors, entries = len(multiplicity), 0, [], [], []
+        for rate, weight, before, after, conditional, neighbours in moves:
+            matches = [configurations[site] == states.index(state) for site, state in before.items()]
+            source = np.flatnonzero(np.all(matches, axis=0))
+            shown, factor = configurations[:, source], np.zeros_like(source)
+            if conditional is not None:
+                union, shared, given, asked = conditionals[conditional]
+                outside = [np.full_like(source, states.index(state)) for state in neighbours]
+                factor += starts[union, len(given), *given, *asked]
+                factor += _configuration_codes(base, np.vstack([shown[shared], *outside]))
+            for site, state in after.items():
+                shown[site] = states.index(state)
+            target, flux = variable[tuple(shown)], np.arange(fluxes, fluxes + len(source))
+            # A variable is the probability of one configuration, so a class's gain is shared among its members.
+            entries.append((rate * count + source, flux, np.full(len(source), -weight)))
+            entries.append((rate * count + target, flux, weight * multiplicity[source] / multiplicity[target]))
+            sources.append(source)
+            factors.append(factor)
+            fluxes += len(source)
+        to, of, weights = map(np.concatenate, zip(*entries, strict=True))
+        self.source, self.factor = np.concatenate(sources), np.concatenate(factors)
+        self.change = _SparseSums(to, of, (max(move[0] for move in moves) + 1) * count, weights)
+        sizes = (each.scaling.factors for each in self.unions)
+        largest = max(fluxes, *(each.size * (len(each) - 1) // 2 + (each.max() + 1) ** 2 for each in sizes))
+        self.rows_at_once = 1 + _CHUNK_ENTRIES // largest
+
+
+# An array has a row for each value of its indices, and a column for each member of a batch.
+
 # The cluster's sites are numbered in the order in which a variable's name lists them. Their shares in a density:
 _WEIGHTS = (1 / 5, 1 / 5, 1 / 5, 1 / 5, 1 / 5)
 
 # The permutations of the sites that leave the cluster as it is.
 _SYMMETRIES = (
-    (0, 1, 2, 3, 4),
-    (0, 3, 2, 1, 4),
-    (1, 0, 2, 4, 3),
-    (1, 4, 2, 0, 3),
-    (3, 0, 2, 4, 1),
-    (3, 4, 2, 0, 1),
-    (4, 1, 2, 3, 0),
-    (4, 3, 2, 1, 0),
+    (0, 1, 2, 3, 4), (0, 3, 2, 1, 4), (1, 0, 2, 4, 3), (1, 4, 2, 0, 3), (3, 0, 2, 4, 1), (3, 4, 2, 0, 1),
+    (4, 1, 2, 3, 0), (4, 3, 2, 1, 0),
 )
+_CLASSES, _CONFIGURATIONS = _symmetry_classes(3, _SYMMETRIES)
+_DENSITY = _density_matrix(_WEIGHTS, _CLASSES, _CONFIGURATIONS)
 
-# The unions to scale: the copies, as {site of the cluster: site of the union}, and the union's symmetries.
-# A site that lies in one copy alone, and that no rate needs, is summed out beforehand.
+# The unions to scale: the copies, as {site of the cluster: site of the union}, and the union's symmetries. A site that
+# lies in one copy alone, and that no rate needs, is summed out beforehand.
 _UNIONS = (
     (
         [
@@ -146,8 +462,8 @@ _UNIONS = (
     ),
 )
 
-# How outside neighbours are read off a union:
-# (the union, sites of the cluster, their numbers in the union, the neighbours' numbers in the union).
+# How outside neighbours are read off a union: (the union, sites of the cluster, their numbers in the union, the
+# neighbours' numbers in the union).
 _CONDITIONALS = (
     (0, [1, 2, 3, 0], [0, 1, 2, 4], [7]),
     (0, [1, 2, 3, 0], [0, 1, 2, 4], [3]),
@@ -191,273 +507,4 @@ _MOVES = (
     (0, 1, {4: "S"}, {4: "I"}, 11, ["I"]),
     (1, 1, {4: "I"}, {4: "R"}, None, []),
 )
-
-_TOLERANCE = 1e-11  # relative, in every marginal however small
-_MAX_STEPS = 500
-_MAX_MISFIT = 0.05  # the share of the probability by which the tables of a solver's trial step may be inconsistent
-_UNDERFLOW = 1e-300  # smaller probabilities have lost digits, and count as 0
-_CHUNK = 2**17  # a batch is scaled in parts whose arrays have about this many entries
-
-
-def rhs(t, y, beta, gamma):
-    """The time derivative of y, which has the shape (n,) or (n, batch). Raises ArithmeticError if scaling fails."""
-    y = _batched(y, beta, gamma)
-    by_beta, by_gamma = _change_by_rate(_nonnegative(y))
-    return beta * by_beta + gamma * by_gamma
-
-
-def initial_state(densities):
-    """The state of independent sites with the given densities, a dict by state. The first state takes the rest."""
-    return _all_densities(densities)[_CONFIGURATIONS].prod(axis=0)
-
-
-def densities(y):
-    """The density of each state, as a dict."""
-    return dict(zip(STATES, _DENSITY @ np.asarray(y), strict=True))
-
-
-def _change_by_rate(y):
-    """dy/dt for each rate alone, at the value 1. From here on, arrays have a row for each member of the batch."""
-    if not np.isfinite(y).all():
-        raise ArithmeticError("iterative scaling cannot converge: the state is not finite")
-    rows = y.reshape(len(y), -1).T
-    change = np.empty((len(rows), _CHANGE.size))
-    for start in range(0, len(rows), _ROWS_AT_ONCE):
-        part = rows[start : start + _ROWS_AT_ONCE]
-        table = np.where(part > _UNDERFLOW, part, 0)
-        masses = [scaling.maximum_entropy(table) for scaling in _SCALINGS]
-        factors = [np.ones((len(part), 1))]
-        for (union, there, _), marginal in _MARGINALS.items():
-            joint = marginal(masses[union]).reshape(len(part), len(STATES) ** len(there), -1)
-            factors.append(_ratio(joint, joint.sum(axis=2, keepdims=True)).reshape(len(part), -1))
-        change[start : start + _ROWS_AT_ONCE] = _CHANGE(part[:, _SOURCE] * np.hstack(factors)[:, _FACTOR])
-    return change.T.reshape(2, *y.shape)
-
-
-class _Sums:
-    """A sparse linear map of each row: result[to[k]] is the sum over k of weight[k] * row[of[k]]."""
-
-    def __init__(self, to, of, size, weight=None):
-        to, of = (np.ravel(indices) for indices in np.broadcast_arrays(to, of))
-        order = np.argsort(to, kind="stable")
-        self.starts = np.flatnonzero(np.diff(to[order], prepend=-1))
-        self.to, self.of, self.size = to[order[self.starts]], of[order], size
-        self.weight = None if weight is None else weight[order]
-
-    def __call__(self, rows):
-        terms = rows.take(self.of, axis=1)
-        result = np.zeros((len(rows), self.size))
-        result[:, self.to] = np.add.reduceat(terms if self.weight is None else terms * self.weight, self.starts, axis=1)
-        return result
-
-
-class _Scaling:
-    """The distribution of greatest entropy on a union, as the mass of each symmetry class of its configurations.
-
-    It is a product of one factor for each copy. Entries of the copies' tables that a symmetry of the union maps on to
-    each other share a factor, and are fitted together.
-    """
-
-    def __init__(self, copies, symmetries):
-        self.symmetries = np.array(symmetries)
-        classes, self.configurations = _classes(symmetries)
-        self.log_multiplicity = np.log(np.bincount(classes))
-        cluster = _every_configuration(len(_WEIGHTS))
-        tables, shown, overlaps, labels, seen, entries = [], [], [], [], set(), 0
-        for copy in copies:
-            sites = list(copy.values())
-            states = _every_configuration(len(sites))
-            tables.append(entries + _code(cluster[list(copy)]))
-            shown.append(entries + _code(self.configurations[sites]))
-            overlaps.append(entries + _code(states[[site in seen for site in sites]]))
-            labels.append(((len(STATES) + 1) ** self.symmetries[:, sites] @ (states + 1)).min(axis=0))
-            seen.update(sites)
-            entries += states.shape[1]
-        # If every symmetry keeps the first copy, as it does a star's middle one, its factors are numbered first.
-        is_central = all({order[site] for site in copies[0].values()} == {*copies[0].values()} for order in symmetries)
-        self.central = len(np.unique(labels[0])) * is_central
-        labels[0] = -labels[0] if is_central else labels[0]
-        _, factor, self.members = np.unique(np.concatenate(labels), return_inverse=True, return_counts=True)
-        count, each_class, each_entry = len(self.members), np.arange(len(self.log_multiplicity)), np.arange(entries)
-        self.factors = factor[np.array(shown)]  # for each copy and class
-        self.overlap = np.concatenate(overlaps)  # what an entry shows of the sites of the copies before its own
-        self.tables = _Sums(tables, _VARIABLE, entries)
-        self.by_overlap = _Sums(self.overlap, each_entry, entries)
-        self.by_factor = _Sums(factor, each_entry, count)
-        self.marginals = _Sums(self.factors, each_class, count)
-        first, second = np.triu_indices(len(copies), 1)
-        self.pairs = _Sums(self.factors[first] * count + self.factors[second], each_class, count**2)
-
-    def marginal_on(self, sites):
-        """The map from the masses to the table of some sites, times a constant."""
-        images = np.unique(self.symmetries[:, sites], axis=0)
-        codes = [_code(self.configurations[image]) for image in images]
-        return _Sums(codes, np.arange(len(self.log_multiplicity)), len(STATES) ** len(sites))
-
-    def maximum_entropy(self, y):
-        """Scale the factors until every copy has the table y.
-
-        Plain scaling multiplies one copy's factors by target / marginal, and takes hundreds of sweeps near an empty
-        state. Here all copies are scaled at once, by Newton's step for log(target / marginal) = 0. Where the tables
-        are not quite consistent, that comes to rest at the marginals closest to them in relative entropy.
-        """
-        tables = self.tables(y)
-        target = self.by_factor(tables)
-        with np.errstate(divide="ignore", invalid="ignore", under="ignore"):
-            # The guess conditions each copy on those before it. For independent sites it is exact.
-            guess = self.by_factor(np.log(_ratio(tables, self.by_overlap(tables)[:, self.overlap]))) / self.members
-            log_mass = self.log_multiplicity + self._by_class(guess).sum(axis=1) + np.log(y @ _MULTIPLICITY)[:, None]
-            mass = self._converged(log_mass, np.log(target))
-        misfit = abs(self.marginals(mass) - target).sum(axis=1)
-        if not (misfit <= _MAX_MISFIT * target.sum(axis=1)).all():
-            raise ArithmeticError("iterative scaling cannot converge: no distribution has the table on every copy")
-        return mass
-
-    def _by_class(self, values):
-        """From a value for each factor, one for each copy and class."""
-        return values.take(self.factors, axis=1)
-
-    def _converged(self, log_mass, log_target):
-        """The masses at which scaling rests. A row is set aside once it is there, so it does not feel the others."""
-        result, rows, caution = np.empty(log_mass.shape), np.arange(len(log_mass)), np.full(len(log_mass), 1e-2)
-        ceiling = self._by_class(log_target).min(axis=1)  # no class can outweigh a marginal that it is part of
-        for _ in range(_MAX_STEPS):
-            mass, room = np.exp(log_mass), np.maximum(ceiling - log_mass, 0)  # NaN, and passed over, if ruled out
-            marginals = self.marginals(mass)
-            misfit = np.where(marginals > 0, log_target - np.log(marginals), 0)
-            # Scaling would multiply a class by exp(pull). One that it lowers matters only as far as it has weight.
-            pull = self._by_class(misfit).sum(axis=1)
-            error = np.fmax.reduce(np.maximum(pull, -pull * np.exp(-room)), axis=1, initial=0)
-            worst = abs(misfit).max(axis=1)
-            tolerance = _TOLERANCE + 1e-7 * worst
-            # Inconsistent tables drive factors apart by worst / damping. That cancels, but for its rounding error.
-            damping = np.maximum(caution * np.minimum(error, 1), 1e-14 * worst / tolerance + 1e-12)
-            if (done := error <= tolerance).any():
-                result[rows[done]] = mass[done]
-                if done.all():
-                    return result
-                state = rows, caution, ceiling, log_target, log_mass, mass, room, marginals, misfit, damping
-                rows, caution, ceiling, log_target, log_mass, mass, room, marginals, misfit, damping = (
-                    array[~done] for array in state
-                )
-            step = self._by_class(self._newton(mass, marginals, misfit, damping)).sum(axis=1)
-            # The slopes miss classes that have no weight yet, so the step is cut where one would pass its ceiling.
-            overshoot = np.fmax.reduce(step / (room + 1), axis=1, initial=1)
-            log_mass = log_mass + step / overshoot[:, None]
-            caution = caution * np.where(overshoot > 1, 4, 1 / 4)
-        raise ArithmeticError(f"iterative scaling did not converge in {_MAX_STEPS} steps")
-
-    def _newton(self, mass, marginals, misfit, damping):
-        """The change in each log factor. The slopes are conditional probabilities, so small entries lose nothing."""
-        count, central = len(self.members), self.central
-        pairs = self.pairs(mass).reshape(-1, count, count)
-        slopes = _ratio(pairs + pairs.transpose(0, 2, 1), marginals[:, :, None])
-        diagonal = 1 + damping[:, None, None]
-        # No class has two of the central factors, so their block is diagonal, and they are eliminated first.
-        own, follows = misfit[:, :central, None] / diagonal, slopes[:, :central, central:] / diagonal
-        across, rest = slopes[:, central:, :central], slopes[:, central:, central:] + diagonal * np.eye(count - central)
-        outer = np.linalg.solve(rest - across @ follows, misfit[:, central:, None] - across @ own)
-        return np.hstack([own - follows @ outer, outer])[:, :, 0]
-
-
-def _every_configuration(sites):
-    """A column for each configuration, in the order of their codes."""
-    return np.indices((len(STATES),) * sites).reshape(sites, -1)
-
-
-def _code(states):
-    """The number of each column's configuration."""
-    return len(STATES) ** np.arange(len(states))[::-1] @ states
-
-
-def _classes(symmetries):
-    """The symmetry class of each code, and a column for each class with its least configuration."""
-    shape = (len(STATES),) * len(symmetries[0])
-    codes = np.arange(np.prod(shape), dtype=np.int32).reshape(shape)
-    least = codes.copy()
-    for symmetry in symmetries:
-        np.minimum(least, codes.transpose(symmetry), out=least)
-    chosen, classes = np.unique(least.ravel(), return_inverse=True)
-    return classes, np.array(np.unravel_index(chosen, shape), dtype=np.uint8)
-
-
-def _fluxes():
-    """The marginals to read off the unions, each flux's variable and conditional, and what the fluxes add to dy/dt."""
-    marginals, starts, width = {}, {}, 1  # the conditionals stand side by side, after a 1 for moves that have none
-    for union, _, there, asked in _CONDITIONALS:
-        if (key := (union, tuple(there), tuple(asked))) not in marginals:
-            marginals[key], starts[key] = _SCALINGS[union].marginal_on(there + asked), width
-            width += marginals[key].size
-    count, fluxes, sources, factors, entries = len(_MULTIPLICITY), 0, [], [], []
-    for rate, weight, before, after, conditional, neighbours in _MOVES:
-        source = np.flatnonzero(np.all([_CONFIGURATIONS[s] == STATES.index(x) for s, x in before.items()], axis=0))
-        states, factor = _CONFIGURATIONS[:, source], np.zeros_like(source)
-        if conditional is not None:
-            union, here, there, asked = _CONDITIONALS[conditional]
-            outside = [np.full_like(source, STATES.index(state)) for state in neighbours]
-            factor += starts[union, tuple(there), tuple(asked)] + _code(np.vstack([states[here], *outside]))
-        for site, state in after.items():
-            states[site] = STATES.index(state)
-        target, flux = _VARIABLE[_code(states)], np.arange(fluxes, fluxes + len(source))
-        # A variable is the probability of one configuration, so a class's gain is shared among its members.
-        entries.append((rate * count + source, flux, np.full(len(source), -weight)))
-        entries.append((rate * count + target, flux, weight * _MULTIPLICITY[source] / _MULTIPLICITY[target]))
-        sources.append(source)
-        factors.append(factor)
-        fluxes += len(source)
-    to, of, weights = map(np.concatenate, zip(*entries, strict=True))
-    return marginals, np.concatenate(sources), np.concatenate(factors), _Sums(to, of, 2 * count, weights)
-
-
-_VARIABLE, _CONFIGURATIONS = _classes(_SYMMETRIES)
-_MULTIPLICITY = np.bincount(_VARIABLE)
-_DENSITY = _MULTIPLICITY * (np.array(_WEIGHTS) @ np.equal.outer(range(len(STATES)), _CONFIGURATIONS))
-_SCALINGS = [_Scaling(*union) for union in _UNIONS]
-_MARGINALS, _SOURCE, _FACTOR, _CHANGE = _fluxes()
-_ROWS_AT_ONCE = 1 + _CHUNK // max(len(_SOURCE), *(len(each.pairs.of) + each.pairs.size for each in _SCALINGS))
-
-
-def check(beta, gamma):
-    """Raise ValueError if the parameters make no sense. The other functions do not look."""
-    _require(beta, "the rate of S + I -> I + I, beta,")
-    _require(gamma, "the rate of I -> R, gamma,")
-
-
-def _require(value, what, low=0, high=np.inf):
-    values = np.ravel(value)
-    wrong = values[~(np.isfinite(values) & (values >= low - 1e-12 * (high < np.inf)) & (values <= high + 1e-12))]
-    if wrong.size:
-        allowed = f"at least {low}" if high == np.inf else f"between {low} and {high}"
-        raise ValueError(f"{what} must be {allowed}, but is {wrong[0]:g}")
-
-
-def _all_densities(given):
-    """The density of each state. The first takes what the others leave."""
-    if unknown := [state for state in given if state not in STATES]:
-        raise ValueError(f"unknown state {unknown[0]!r}; the states are {', '.join(STATES)}")
-    first, *others = np.broadcast_arrays(*(np.asarray(given.get(state, 0), dtype=float) for state in STATES))
-    if STATES[0] not in given:
-        first = np.maximum(1 - sum(others), 0)
-    rho = np.array([first, *others])
-    if not (np.all(rho >= 0) and np.all(abs(rho.sum(axis=0) - 1) < 1e-9)):
-        raise ValueError("densities must lie between 0 and 1, and sum to 1")
-    return rho
-
-
-def _batched(y, *parameters):
-    """y as an array, with a batch axis if any parameter has one."""
-    y = np.asarray(y, dtype=float)
-    for parameter in parameters:
-        if not isinstance(parameter, (float, int)) and np.shape(parameter) not in ((), y.shape[1:]):
-            y = y.reshape(len(y), -1) * np.ones(np.shape(parameter))
-    return y
-
-
-def _nonnegative(p):
-    """A solver's error can leave a vanishing probability just below 0, where conditionals would have no bound."""
-    return np.maximum(p, 0.0)
-
-
-def _ratio(top, bottom):
-    """top / bottom, and 0 where bottom is 0. Nothing is added, so tiny probabilities stay accurate."""
-    return top / np.where(bottom == 0, np.inf, bottom)
+_CLUSTER = _ScaledCluster(STATES, _SYMMETRIES, _UNIONS, _CONDITIONALS, _MOVES)

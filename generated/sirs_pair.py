@@ -105,7 +105,8 @@ def jacobian(t, y, beta, gamma, alpha, k):
 
 def initial_state(densities):
     """The state of independent sites with the given densities, a dict by state. The first state takes the rest."""
-    rho_S, rho_I, rho_R = _all_densities(densities)
+    rho_S, rho_I, rho_R = _all_densities(STATES, densities)
+
     y = np.empty((6, *np.shape(rho_S)))
     y[0] = rho_S**2  # p_SS
     y[1] = rho_I * rho_S  # p_SI
@@ -118,8 +119,7 @@ def initial_state(densities):
 
 def densities(y):
     """The density of each state, as a dict."""
-    y = np.asarray(y)
-    p_SS, p_SI, p_SR, p_II, p_IR, p_RR = y
+    p_SS, p_SI, p_SR, p_II, p_IR, p_RR = np.asarray(y)
     return {
         "S": p_SI + p_SR + p_SS,
         "I": p_II + p_IR + p_SI,
@@ -133,27 +133,6 @@ def check(beta, gamma, alpha, k):
     _require(gamma, "the rate of I -> R, gamma,")
     _require(alpha, "the rate of R -> S, alpha,")
     _require(k, "the degree k", low=1)
-
-
-def _require(value, what, low=0, high=np.inf):
-    values = np.ravel(value)
-    wrong = values[~(np.isfinite(values) & (values >= low - 1e-12 * (high < np.inf)) & (values <= high + 1e-12))]
-    if wrong.size:
-        allowed = f"at least {low}" if high == np.inf else f"between {low} and {high}"
-        raise ValueError(f"{what} must be {allowed}, but is {wrong[0]:g}")
-
-
-def _all_densities(given):
-    """The density of each state. The first takes what the others leave."""
-    if unknown := [state for state in given if state not in STATES]:
-        raise ValueError(f"unknown state {unknown[0]!r}; the states are {', '.join(STATES)}")
-    first, *others = np.broadcast_arrays(*(np.asarray(given.get(state, 0), dtype=float) for state in STATES))
-    if STATES[0] not in given:
-        first = np.maximum(1 - sum(others), 0)
-    rho = np.array([first, *others])
-    if not (np.all(rho >= 0) and np.all(abs(rho.sum(axis=0) - 1) < 1e-9)):
-        raise ValueError("densities must lie between 0 and 1, and sum to 1")
-    return rho
 
 
 def _batched(y, *parameters):
@@ -178,3 +157,24 @@ def _ratio(top, bottom):
 def _basis(y):
     """The gradient of each variable, shaped to broadcast over a batch."""
     return np.eye(len(y)).reshape(len(y), len(y), *[1] * (y.ndim - 1))
+
+
+def _all_densities(states, given):
+    """The density of each state. The first takes what the others leave."""
+    if unknown := [state for state in given if state not in states]:
+        raise ValueError(f"unknown state {unknown[0]!r}; the states are {', '.join(states)}")
+    first, *others = np.broadcast_arrays(*(np.asarray(given.get(state, 0), dtype=float) for state in states))
+    if states[0] not in given:
+        first = np.maximum(1 - sum(others), 0)
+    rho = np.array([first, *others])
+    if not (np.all(rho >= 0) and np.all(abs(rho.sum(axis=0) - 1) < 1e-9)):
+        raise ValueError("densities must lie between 0 and 1, and sum to 1")
+    return rho
+
+
+def _require(value, what, low=0, high=np.inf):
+    values = np.ravel(value)
+    wrong = values[~(np.isfinite(values) & (values >= low - 1e-12 * (high < np.inf)) & (values <= high + 1e-12))]
+    if wrong.size:
+        allowed = f"at least {low}" if high == np.inf else f"between {low} and {high}"
+        raise ValueError(f"{what} must be {allowed}, but is {wrong[0]:g}")

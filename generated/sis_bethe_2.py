@@ -51,18 +51,18 @@ def rhs(t, y, beta, gamma, k, theta, alpha_1, alpha_2):
     alpha_3 = 1 - alpha_1 - alpha_2
     p1_SS = p_S - p1_SI
     p2_SS = p_S - p2_SI
-    q111_SII = _conditional(p1_II, p_I) * _conditional(p1_SI, p_I) * _conditional(p1_SI, p_S)
-    q112_ISI = _conditional(p1_SI, p_I) * _conditional(p1_SI, p_S) * _conditional(p2_II, p_I)
-    q112_SII = _conditional(p1_II, p_I) * _conditional(p1_SI, p_S) * _conditional(p2_SI, p_I)
-    q122_SII = _conditional(p1_SI, p_S) * _conditional(p2_II, p_I) * _conditional(p2_SI, p_I)
-    q123_ISI = p1_SI * _conditional(p2_SI, p_S)
+    q111_SII = _bounded_ratio(p1_II, p_I) * _bounded_ratio(p1_SI, p_I) * _bounded_ratio(p1_SI, p_S)
+    q112_ISI = _bounded_ratio(p1_SI, p_I) * _bounded_ratio(p1_SI, p_S) * _bounded_ratio(p2_II, p_I)
+    q112_SII = _bounded_ratio(p1_II, p_I) * _bounded_ratio(p1_SI, p_S) * _bounded_ratio(p2_SI, p_I)
+    q122_SII = _bounded_ratio(p1_SI, p_S) * _bounded_ratio(p2_II, p_I) * _bounded_ratio(p2_SI, p_I)
+    q123_ISI = p1_SI * _bounded_ratio(p2_SI, p_S)
     q11_ISI = theta * q111_SII + (1 - theta) * q112_ISI
     q12_ISI = alpha_1 * q112_SII + alpha_2 * q122_SII + alpha_3 * q123_ISI
-    q111_SSI = _conditional(p1_SI, p_I) * _conditional(p1_SI, p_S) * _conditional(p1_SS, p_S)
-    q112_SIS = _conditional(p1_SI, p_I) * _conditional(p1_SI, p_S) * _conditional(p2_SS, p_S)
-    q112_SSI = _conditional(p1_SI, p_S) * _conditional(p1_SS, p_S) * _conditional(p2_SI, p_I)
-    q122_SIS = _conditional(p1_SI, p_S) * _conditional(p2_SI, p_I) * _conditional(p2_SS, p_S)
-    q123_ISS = p1_SI * _conditional(p2_SS, p_S)
+    q111_SSI = _bounded_ratio(p1_SI, p_I) * _bounded_ratio(p1_SI, p_S) * _bounded_ratio(p1_SS, p_S)
+    q112_SIS = _bounded_ratio(p1_SI, p_I) * _bounded_ratio(p1_SI, p_S) * _bounded_ratio(p2_SS, p_S)
+    q112_SSI = _bounded_ratio(p1_SI, p_S) * _bounded_ratio(p1_SS, p_S) * _bounded_ratio(p2_SI, p_I)
+    q122_SIS = _bounded_ratio(p1_SI, p_S) * _bounded_ratio(p2_SI, p_I) * _bounded_ratio(p2_SS, p_S)
+    q123_ISS = p1_SI * _bounded_ratio(p2_SS, p_S)
     q11_SSI = theta * q111_SSI + (1 - theta) * q112_SSI
     q12_ISS = alpha_1 * q112_SIS + alpha_2 * q122_SIS + alpha_3 * q123_ISS
 
@@ -91,49 +91,49 @@ def jacobian(t, y, beta, gamma, k, theta, alpha_1, alpha_2):
     d_p1_SS = d_p_S - d_p1_SI
     d_p2_SS = d_p_S - d_p2_SI
     d_q111_SII = (
-        _conditional(p1_II, p_I) * _conditional(p1_SI, p_I) * _d_conditional(p1_SI, p_S, d_p1_SI, d_p_S)
-        + _conditional(p1_II, p_I) * _conditional(p1_SI, p_S) * _d_conditional(p1_SI, p_I, d_p1_SI, d_p_I)
-        + _conditional(p1_SI, p_I) * _conditional(p1_SI, p_S) * _d_conditional(p1_II, p_I, d_p1_II, d_p_I)
+        _bounded_ratio(p1_II, p_I) * _bounded_ratio(p1_SI, p_I) * _d_bounded_ratio(p1_SI, p_S, d_p1_SI, d_p_S)
+        + _bounded_ratio(p1_II, p_I) * _bounded_ratio(p1_SI, p_S) * _d_bounded_ratio(p1_SI, p_I, d_p1_SI, d_p_I)
+        + _bounded_ratio(p1_SI, p_I) * _bounded_ratio(p1_SI, p_S) * _d_bounded_ratio(p1_II, p_I, d_p1_II, d_p_I)
     )
     d_q112_ISI = (
-        _conditional(p1_SI, p_I) * _conditional(p1_SI, p_S) * _d_conditional(p2_II, p_I, d_p2_II, d_p_I)
-        + _conditional(p1_SI, p_I) * _conditional(p2_II, p_I) * _d_conditional(p1_SI, p_S, d_p1_SI, d_p_S)
-        + _conditional(p1_SI, p_S) * _conditional(p2_II, p_I) * _d_conditional(p1_SI, p_I, d_p1_SI, d_p_I)
+        _bounded_ratio(p1_SI, p_I) * _bounded_ratio(p1_SI, p_S) * _d_bounded_ratio(p2_II, p_I, d_p2_II, d_p_I)
+        + _bounded_ratio(p1_SI, p_I) * _bounded_ratio(p2_II, p_I) * _d_bounded_ratio(p1_SI, p_S, d_p1_SI, d_p_S)
+        + _bounded_ratio(p1_SI, p_S) * _bounded_ratio(p2_II, p_I) * _d_bounded_ratio(p1_SI, p_I, d_p1_SI, d_p_I)
     )
     d_q112_SII = (
-        _conditional(p1_II, p_I) * _conditional(p1_SI, p_S) * _d_conditional(p2_SI, p_I, d_p2_SI, d_p_I)
-        + _conditional(p1_II, p_I) * _conditional(p2_SI, p_I) * _d_conditional(p1_SI, p_S, d_p1_SI, d_p_S)
-        + _conditional(p1_SI, p_S) * _conditional(p2_SI, p_I) * _d_conditional(p1_II, p_I, d_p1_II, d_p_I)
+        _bounded_ratio(p1_II, p_I) * _bounded_ratio(p1_SI, p_S) * _d_bounded_ratio(p2_SI, p_I, d_p2_SI, d_p_I)
+        + _bounded_ratio(p1_II, p_I) * _bounded_ratio(p2_SI, p_I) * _d_bounded_ratio(p1_SI, p_S, d_p1_SI, d_p_S)
+        + _bounded_ratio(p1_SI, p_S) * _bounded_ratio(p2_SI, p_I) * _d_bounded_ratio(p1_II, p_I, d_p1_II, d_p_I)
     )
     d_q122_SII = (
-        _conditional(p1_SI, p_S) * _conditional(p2_II, p_I) * _d_conditional(p2_SI, p_I, d_p2_SI, d_p_I)
-        + _conditional(p1_SI, p_S) * _conditional(p2_SI, p_I) * _d_conditional(p2_II, p_I, d_p2_II, d_p_I)
-        + _conditional(p2_II, p_I) * _conditional(p2_SI, p_I) * _d_conditional(p1_SI, p_S, d_p1_SI, d_p_S)
+        _bounded_ratio(p1_SI, p_S) * _bounded_ratio(p2_II, p_I) * _d_bounded_ratio(p2_SI, p_I, d_p2_SI, d_p_I)
+        + _bounded_ratio(p1_SI, p_S) * _bounded_ratio(p2_SI, p_I) * _d_bounded_ratio(p2_II, p_I, d_p2_II, d_p_I)
+        + _bounded_ratio(p2_II, p_I) * _bounded_ratio(p2_SI, p_I) * _d_bounded_ratio(p1_SI, p_S, d_p1_SI, d_p_S)
     )
-    d_q123_ISI = d_p1_SI * _conditional(p2_SI, p_S) + p1_SI * _d_conditional(p2_SI, p_S, d_p2_SI, d_p_S)
+    d_q123_ISI = d_p1_SI * _bounded_ratio(p2_SI, p_S) + p1_SI * _d_bounded_ratio(p2_SI, p_S, d_p2_SI, d_p_S)
     d_q11_ISI = theta * d_q111_SII + (1 - theta) * d_q112_ISI
     d_q12_ISI = alpha_1 * d_q112_SII + alpha_2 * d_q122_SII + alpha_3 * d_q123_ISI
     d_q111_SSI = (
-        _conditional(p1_SI, p_I) * _conditional(p1_SI, p_S) * _d_conditional(p1_SS, p_S, d_p1_SS, d_p_S)
-        + _conditional(p1_SI, p_I) * _conditional(p1_SS, p_S) * _d_conditional(p1_SI, p_S, d_p1_SI, d_p_S)
-        + _conditional(p1_SI, p_S) * _conditional(p1_SS, p_S) * _d_conditional(p1_SI, p_I, d_p1_SI, d_p_I)
+        _bounded_ratio(p1_SI, p_I) * _bounded_ratio(p1_SI, p_S) * _d_bounded_ratio(p1_SS, p_S, d_p1_SS, d_p_S)
+        + _bounded_ratio(p1_SI, p_I) * _bounded_ratio(p1_SS, p_S) * _d_bounded_ratio(p1_SI, p_S, d_p1_SI, d_p_S)
+        + _bounded_ratio(p1_SI, p_S) * _bounded_ratio(p1_SS, p_S) * _d_bounded_ratio(p1_SI, p_I, d_p1_SI, d_p_I)
     )
     d_q112_SIS = (
-        _conditional(p1_SI, p_I) * _conditional(p1_SI, p_S) * _d_conditional(p2_SS, p_S, d_p2_SS, d_p_S)
-        + _conditional(p1_SI, p_I) * _conditional(p2_SS, p_S) * _d_conditional(p1_SI, p_S, d_p1_SI, d_p_S)
-        + _conditional(p1_SI, p_S) * _conditional(p2_SS, p_S) * _d_conditional(p1_SI, p_I, d_p1_SI, d_p_I)
+        _bounded_ratio(p1_SI, p_I) * _bounded_ratio(p1_SI, p_S) * _d_bounded_ratio(p2_SS, p_S, d_p2_SS, d_p_S)
+        + _bounded_ratio(p1_SI, p_I) * _bounded_ratio(p2_SS, p_S) * _d_bounded_ratio(p1_SI, p_S, d_p1_SI, d_p_S)
+        + _bounded_ratio(p1_SI, p_S) * _bounded_ratio(p2_SS, p_S) * _d_bounded_ratio(p1_SI, p_I, d_p1_SI, d_p_I)
     )
     d_q112_SSI = (
-        _conditional(p1_SI, p_S) * _conditional(p1_SS, p_S) * _d_conditional(p2_SI, p_I, d_p2_SI, d_p_I)
-        + _conditional(p1_SI, p_S) * _conditional(p2_SI, p_I) * _d_conditional(p1_SS, p_S, d_p1_SS, d_p_S)
-        + _conditional(p1_SS, p_S) * _conditional(p2_SI, p_I) * _d_conditional(p1_SI, p_S, d_p1_SI, d_p_S)
+        _bounded_ratio(p1_SI, p_S) * _bounded_ratio(p1_SS, p_S) * _d_bounded_ratio(p2_SI, p_I, d_p2_SI, d_p_I)
+        + _bounded_ratio(p1_SI, p_S) * _bounded_ratio(p2_SI, p_I) * _d_bounded_ratio(p1_SS, p_S, d_p1_SS, d_p_S)
+        + _bounded_ratio(p1_SS, p_S) * _bounded_ratio(p2_SI, p_I) * _d_bounded_ratio(p1_SI, p_S, d_p1_SI, d_p_S)
     )
     d_q122_SIS = (
-        _conditional(p1_SI, p_S) * _conditional(p2_SI, p_I) * _d_conditional(p2_SS, p_S, d_p2_SS, d_p_S)
-        + _conditional(p1_SI, p_S) * _conditional(p2_SS, p_S) * _d_conditional(p2_SI, p_I, d_p2_SI, d_p_I)
-        + _conditional(p2_SI, p_I) * _conditional(p2_SS, p_S) * _d_conditional(p1_SI, p_S, d_p1_SI, d_p_S)
+        _bounded_ratio(p1_SI, p_S) * _bounded_ratio(p2_SI, p_I) * _d_bounded_ratio(p2_SS, p_S, d_p2_SS, d_p_S)
+        + _bounded_ratio(p1_SI, p_S) * _bounded_ratio(p2_SS, p_S) * _d_bounded_ratio(p2_SI, p_I, d_p2_SI, d_p_I)
+        + _bounded_ratio(p2_SI, p_I) * _bounded_ratio(p2_SS, p_S) * _d_bounded_ratio(p1_SI, p_S, d_p1_SI, d_p_S)
     )
-    d_q123_ISS = d_p1_SI * _conditional(p2_SS, p_S) + p1_SI * _d_conditional(p2_SS, p_S, d_p2_SS, d_p_S)
+    d_q123_ISS = d_p1_SI * _bounded_ratio(p2_SS, p_S) + p1_SI * _d_bounded_ratio(p2_SS, p_S, d_p2_SS, d_p_S)
     d_q11_SSI = theta * d_q111_SSI + (1 - theta) * d_q112_SSI
     d_q12_ISS = alpha_1 * d_q112_SIS + alpha_2 * d_q122_SIS + alpha_3 * d_q123_ISS
 
@@ -149,7 +149,8 @@ def jacobian(t, y, beta, gamma, k, theta, alpha_1, alpha_2):
 
 def initial_state(densities):
     """The state of independent sites with the given densities, a dict by state. The first state takes the rest."""
-    rho_S, rho_I = _all_densities(densities)
+    rho_S, rho_I = _all_densities(STATES, densities)
+
     y = np.empty((3, *np.shape(rho_S)))
     y[0] = rho_I  # p_I
     y[1] = rho_I * rho_S  # p1_SI
@@ -159,8 +160,7 @@ def initial_state(densities):
 
 def densities(y):
     """The density of each state, as a dict."""
-    y = np.asarray(y)
-    p_I, p1_SI, p2_SI = y
+    p_I, p1_SI, p2_SI = np.asarray(y)
     p_S = 1 - p_I
     return {
         "S": p_S,
@@ -198,27 +198,6 @@ def check(beta, gamma, k, theta, alpha_1, alpha_2):
     _require(alpha_1 + alpha_2, "alpha_1 + alpha_2", high=1)
 
 
-def _require(value, what, low=0, high=np.inf):
-    values = np.ravel(value)
-    wrong = values[~(np.isfinite(values) & (values >= low - 1e-12 * (high < np.inf)) & (values <= high + 1e-12))]
-    if wrong.size:
-        allowed = f"at least {low}" if high == np.inf else f"between {low} and {high}"
-        raise ValueError(f"{what} must be {allowed}, but is {wrong[0]:g}")
-
-
-def _all_densities(given):
-    """The density of each state. The first takes what the others leave."""
-    if unknown := [state for state in given if state not in STATES]:
-        raise ValueError(f"unknown state {unknown[0]!r}; the states are {', '.join(STATES)}")
-    first, *others = np.broadcast_arrays(*(np.asarray(given.get(state, 0), dtype=float) for state in STATES))
-    if STATES[0] not in given:
-        first = np.maximum(1 - sum(others), 0)
-    rho = np.array([first, *others])
-    if not (np.all(rho >= 0) and np.all(abs(rho.sum(axis=0) - 1) < 1e-9)):
-        raise ValueError("densities must lie between 0 and 1, and sum to 1")
-    return rho
-
-
 def _batched(y, *parameters):
     """y as an array, with a batch axis if any parameter has one."""
     y = np.asarray(y, dtype=float)
@@ -233,7 +212,7 @@ def _ratio(top, bottom):
     return top / np.where(bottom == 0, np.inf, bottom)
 
 
-def _conditional(top, bottom):
+def _bounded_ratio(top, bottom):
     """top / bottom, where top is a part of bottom.
 
     The closure itself can take that outside [0, 1]. As bottom falls below 1e-4 the range closes in on [0, 1], since
@@ -243,13 +222,34 @@ def _conditional(top, bottom):
     return np.minimum(np.maximum(_ratio(top, bottom), -slack), 1 + slack)
 
 
-def _d_conditional(top, bottom, d_top, d_bottom):
-    """The gradient of _conditional(top, bottom)."""
-    value = _conditional(top, bottom)
+def _basis(y):
+    """The gradient of each variable, shaped to broadcast over a batch."""
+    return np.eye(len(y)).reshape(len(y), len(y), *[1] * (y.ndim - 1))
+
+
+def _d_bounded_ratio(top, bottom, d_top, d_bottom):
+    """The gradient of the bounded ratio."""
+    value = _bounded_ratio(top, bottom)
     is_free = value == _ratio(top, bottom)
     return np.where(is_free, _ratio(d_top - value * d_bottom, bottom), np.sign(value) * 2e8 * bottom * d_bottom)
 
 
-def _basis(y):
-    """The gradient of each variable, shaped to broadcast over a batch."""
-    return np.eye(len(y)).reshape(len(y), len(y), *[1] * (y.ndim - 1))
+def _all_densities(states, given):
+    """The density of each state. The first takes what the others leave."""
+    if unknown := [state for state in given if state not in states]:
+        raise ValueError(f"unknown state {unknown[0]!r}; the states are {', '.join(states)}")
+    first, *others = np.broadcast_arrays(*(np.asarray(given.get(state, 0), dtype=float) for state in states))
+    if states[0] not in given:
+        first = np.maximum(1 - sum(others), 0)
+    rho = np.array([first, *others])
+    if not (np.all(rho >= 0) and np.all(abs(rho.sum(axis=0) - 1) < 1e-9)):
+        raise ValueError("densities must lie between 0 and 1, and sum to 1")
+    return rho
+
+
+def _require(value, what, low=0, high=np.inf):
+    values = np.ravel(value)
+    wrong = values[~(np.isfinite(values) & (values >= low - 1e-12 * (high < np.inf)) & (values <= high + 1e-12))]
+    if wrong.size:
+        allowed = f"at least {low}" if high == np.inf else f"between {low} and {high}"
+        raise ValueError(f"{what} must be {allowed}, but is {wrong[0]:g}")

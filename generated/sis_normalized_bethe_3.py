@@ -55,38 +55,38 @@ def rhs(t, y, beta, gamma, k, theta, alpha_1, alpha_2, gamma_2, gamma_3):
     p1_SS = p_S - p1_SI
     p2_SS = p_S - p2_SI
     p3_SS = p_S - p3_SI
-    b111_III = _conditional(p1_II, p_I)**3
-    b111_SII = _conditional(p1_II, p_I) * _conditional(p1_SI, p_I) * _conditional(p1_SI, p_S)
-    b112_III = _conditional(p1_II, p_I)**2 * _conditional(p2_II, p_I)
-    b112_ISI = _conditional(p1_SI, p_I) * _conditional(p1_SI, p_S) * _conditional(p2_II, p_I)
-    b112_SII = _conditional(p1_II, p_I) * _conditional(p1_SI, p_S) * _conditional(p2_SI, p_I)
-    b122_III = _conditional(p2_II, p_I)**2 * _conditional(p1_II, p_I)
-    b122_IIS = _conditional(p1_II, p_I) * _conditional(p2_SI, p_I) * _conditional(p2_SI, p_S)
-    b122_SII = _conditional(p1_SI, p_S) * _conditional(p2_II, p_I) * _conditional(p2_SI, p_I)
-    b123_III = _conditional(p1_II, p_I) * _conditional(p2_II, p_I) * _conditional(p3_II, p_I)
-    b123_IIS = _conditional(p1_II, p_I) * _conditional(p2_SI, p_I) * _conditional(p3_SI, p_S)
-    b123_ISI = _conditional(p1_SI, p_I) * _conditional(p2_SI, p_S) * _conditional(p3_II, p_I)
-    b123_SII = _conditional(p1_SI, p_S) * _conditional(p2_II, p_I) * _conditional(p3_SI, p_I)
-    b133_III = _conditional(p3_II, p_I)**2 * _conditional(p1_II, p_I)
-    b133_IIS = _conditional(p1_II, p_I) * _conditional(p3_SI, p_I) * _conditional(p3_SI, p_S)
-    b133_SII = _conditional(p1_SI, p_S) * _conditional(p3_II, p_I) * _conditional(p3_SI, p_I)
-    q134_ISI = p1_SI * _conditional(p3_SI, p_S)
-    b111_SSI = _conditional(p1_SI, p_I) * _conditional(p1_SI, p_S) * _conditional(p1_SS, p_S)
-    b111_SSS = _conditional(p1_SS, p_S)**3
-    b112_SIS = _conditional(p1_SI, p_I) * _conditional(p1_SI, p_S) * _conditional(p2_SS, p_S)
-    b112_SSI = _conditional(p1_SI, p_S) * _conditional(p1_SS, p_S) * _conditional(p2_SI, p_I)
-    b112_SSS = _conditional(p1_SS, p_S)**2 * _conditional(p2_SS, p_S)
-    b122_SIS = _conditional(p1_SI, p_S) * _conditional(p2_SI, p_I) * _conditional(p2_SS, p_S)
-    b122_SSI = _conditional(p1_SS, p_S) * _conditional(p2_SI, p_I) * _conditional(p2_SI, p_S)
-    b122_SSS = _conditional(p2_SS, p_S)**2 * _conditional(p1_SS, p_S)
-    b123_ISS = _conditional(p1_SI, p_I) * _conditional(p2_SS, p_S) * _conditional(p3_SI, p_S)
-    b123_SIS = _conditional(p1_SI, p_S) * _conditional(p2_SI, p_I) * _conditional(p3_SS, p_S)
-    b123_SSI = _conditional(p1_SS, p_S) * _conditional(p2_SI, p_S) * _conditional(p3_SI, p_I)
-    b123_SSS = _conditional(p1_SS, p_S) * _conditional(p2_SS, p_S) * _conditional(p3_SS, p_S)
-    b133_SIS = _conditional(p1_SI, p_S) * _conditional(p3_SI, p_I) * _conditional(p3_SS, p_S)
-    b133_SSI = _conditional(p1_SS, p_S) * _conditional(p3_SI, p_I) * _conditional(p3_SI, p_S)
-    b133_SSS = _conditional(p3_SS, p_S)**2 * _conditional(p1_SS, p_S)
-    q134_ISS = p1_SI * _conditional(p3_SS, p_S)
+    b111_III = _bounded_ratio(p1_II, p_I)**3
+    b111_SII = _bounded_ratio(p1_II, p_I) * _bounded_ratio(p1_SI, p_I) * _bounded_ratio(p1_SI, p_S)
+    b112_III = _bounded_ratio(p1_II, p_I)**2 * _bounded_ratio(p2_II, p_I)
+    b112_ISI = _bounded_ratio(p1_SI, p_I) * _bounded_ratio(p1_SI, p_S) * _bounded_ratio(p2_II, p_I)
+    b112_SII = _bounded_ratio(p1_II, p_I) * _bounded_ratio(p1_SI, p_S) * _bounded_ratio(p2_SI, p_I)
+    b122_III = _bounded_ratio(p2_II, p_I)**2 * _bounded_ratio(p1_II, p_I)
+    b122_IIS = _bounded_ratio(p1_II, p_I) * _bounded_ratio(p2_SI, p_I) * _bounded_ratio(p2_SI, p_S)
+    b122_SII = _bounded_ratio(p1_SI, p_S) * _bounded_ratio(p2_II, p_I) * _bounded_ratio(p2_SI, p_I)
+    b123_III = _bounded_ratio(p1_II, p_I) * _bounded_ratio(p2_II, p_I) * _bounded_ratio(p3_II, p_I)
+    b123_IIS = _bounded_ratio(p1_II, p_I) * _bounded_ratio(p2_SI, p_I) * _bounded_ratio(p3_SI, p_S)
+    b123_ISI = _bounded_ratio(p1_SI, p_I) * _bounded_ratio(p2_SI, p_S) * _bounded_ratio(p3_II, p_I)
+    b123_SII = _bounded_ratio(p1_SI, p_S) * _bounded_ratio(p2_II, p_I) * _bounded_ratio(p3_SI, p_I)
+    b133_III = _bounded_ratio(p3_II, p_I)**2 * _bounded_ratio(p1_II, p_I)
+    b133_IIS = _bounded_ratio(p1_II, p_I) * _bounded_ratio(p3_SI, p_I) * _bounded_ratio(p3_SI, p_S)
+    b133_SII = _bounded_ratio(p1_SI, p_S) * _bounded_ratio(p3_II, p_I) * _bounded_ratio(p3_SI, p_I)
+    q134_ISI = p1_SI * _bounded_ratio(p3_SI, p_S)
+    b111_SSI = _bounded_ratio(p1_SI, p_I) * _bounded_ratio(p1_SI, p_S) * _bounded_ratio(p1_SS, p_S)
+    b111_SSS = _bounded_ratio(p1_SS, p_S)**3
+    b112_SIS = _bounded_ratio(p1_SI, p_I) * _bounded_ratio(p1_SI, p_S) * _bounded_ratio(p2_SS, p_S)
+    b112_SSI = _bounded_ratio(p1_SI, p_S) * _bounded_ratio(p1_SS, p_S) * _bounded_ratio(p2_SI, p_I)
+    b112_SSS = _bounded_ratio(p1_SS, p_S)**2 * _bounded_ratio(p2_SS, p_S)
+    b122_SIS = _bounded_ratio(p1_SI, p_S) * _bounded_ratio(p2_SI, p_I) * _bounded_ratio(p2_SS, p_S)
+    b122_SSI = _bounded_ratio(p1_SS, p_S) * _bounded_ratio(p2_SI, p_I) * _bounded_ratio(p2_SI, p_S)
+    b122_SSS = _bounded_ratio(p2_SS, p_S)**2 * _bounded_ratio(p1_SS, p_S)
+    b123_ISS = _bounded_ratio(p1_SI, p_I) * _bounded_ratio(p2_SS, p_S) * _bounded_ratio(p3_SI, p_S)
+    b123_SIS = _bounded_ratio(p1_SI, p_S) * _bounded_ratio(p2_SI, p_I) * _bounded_ratio(p3_SS, p_S)
+    b123_SSI = _bounded_ratio(p1_SS, p_S) * _bounded_ratio(p2_SI, p_S) * _bounded_ratio(p3_SI, p_I)
+    b123_SSS = _bounded_ratio(p1_SS, p_S) * _bounded_ratio(p2_SS, p_S) * _bounded_ratio(p3_SS, p_S)
+    b133_SIS = _bounded_ratio(p1_SI, p_S) * _bounded_ratio(p3_SI, p_I) * _bounded_ratio(p3_SS, p_S)
+    b133_SSI = _bounded_ratio(p1_SS, p_S) * _bounded_ratio(p3_SI, p_I) * _bounded_ratio(p3_SI, p_S)
+    b133_SSS = _bounded_ratio(p3_SS, p_S)**2 * _bounded_ratio(p1_SS, p_S)
+    q134_ISS = p1_SI * _bounded_ratio(p3_SS, p_S)
     z111 = 3 * b111_SII + 3 * b111_SSI + b111_III + b111_SSS
     z112 = 2 * b112_SII + 2 * b112_SSI + b112_III + b112_ISI + b112_SIS + b112_SSS
     z122 = 2 * b122_SII + 2 * b122_SIS + b122_III + b122_IIS + b122_SSI + b122_SSS
@@ -143,174 +143,174 @@ def jacobian(t, y, beta, gamma, k, theta, alpha_1, alpha_2, gamma_2, gamma_3):
     d_p1_SS = d_p_S - d_p1_SI
     d_p2_SS = d_p_S - d_p2_SI
     d_p3_SS = d_p_S - d_p3_SI
-    b111_III = _conditional(p1_II, p_I)**3
-    b111_SII = _conditional(p1_II, p_I) * _conditional(p1_SI, p_I) * _conditional(p1_SI, p_S)
-    b112_III = _conditional(p1_II, p_I)**2 * _conditional(p2_II, p_I)
-    b112_ISI = _conditional(p1_SI, p_I) * _conditional(p1_SI, p_S) * _conditional(p2_II, p_I)
-    b112_SII = _conditional(p1_II, p_I) * _conditional(p1_SI, p_S) * _conditional(p2_SI, p_I)
-    b122_III = _conditional(p2_II, p_I)**2 * _conditional(p1_II, p_I)
-    b122_IIS = _conditional(p1_II, p_I) * _conditional(p2_SI, p_I) * _conditional(p2_SI, p_S)
-    b122_SII = _conditional(p1_SI, p_S) * _conditional(p2_II, p_I) * _conditional(p2_SI, p_I)
-    b123_III = _conditional(p1_II, p_I) * _conditional(p2_II, p_I) * _conditional(p3_II, p_I)
-    b123_IIS = _conditional(p1_II, p_I) * _conditional(p2_SI, p_I) * _conditional(p3_SI, p_S)
-    b123_ISI = _conditional(p1_SI, p_I) * _conditional(p2_SI, p_S) * _conditional(p3_II, p_I)
-    b123_SII = _conditional(p1_SI, p_S) * _conditional(p2_II, p_I) * _conditional(p3_SI, p_I)
-    b133_III = _conditional(p3_II, p_I)**2 * _conditional(p1_II, p_I)
-    b133_IIS = _conditional(p1_II, p_I) * _conditional(p3_SI, p_I) * _conditional(p3_SI, p_S)
-    b133_SII = _conditional(p1_SI, p_S) * _conditional(p3_II, p_I) * _conditional(p3_SI, p_I)
-    d_b111_III = 3 * _conditional(p1_II, p_I)**2 * _d_conditional(p1_II, p_I, d_p1_II, d_p_I)
+    b111_III = _bounded_ratio(p1_II, p_I)**3
+    b111_SII = _bounded_ratio(p1_II, p_I) * _bounded_ratio(p1_SI, p_I) * _bounded_ratio(p1_SI, p_S)
+    b112_III = _bounded_ratio(p1_II, p_I)**2 * _bounded_ratio(p2_II, p_I)
+    b112_ISI = _bounded_ratio(p1_SI, p_I) * _bounded_ratio(p1_SI, p_S) * _bounded_ratio(p2_II, p_I)
+    b112_SII = _bounded_ratio(p1_II, p_I) * _bounded_ratio(p1_SI, p_S) * _bounded_ratio(p2_SI, p_I)
+    b122_III = _bounded_ratio(p2_II, p_I)**2 * _bounded_ratio(p1_II, p_I)
+    b122_IIS = _bounded_ratio(p1_II, p_I) * _bounded_ratio(p2_SI, p_I) * _bounded_ratio(p2_SI, p_S)
+    b122_SII = _bounded_ratio(p1_SI, p_S) * _bounded_ratio(p2_II, p_I) * _bounded_ratio(p2_SI, p_I)
+    b123_III = _bounded_ratio(p1_II, p_I) * _bounded_ratio(p2_II, p_I) * _bounded_ratio(p3_II, p_I)
+    b123_IIS = _bounded_ratio(p1_II, p_I) * _bounded_ratio(p2_SI, p_I) * _bounded_ratio(p3_SI, p_S)
+    b123_ISI = _bounded_ratio(p1_SI, p_I) * _bounded_ratio(p2_SI, p_S) * _bounded_ratio(p3_II, p_I)
+    b123_SII = _bounded_ratio(p1_SI, p_S) * _bounded_ratio(p2_II, p_I) * _bounded_ratio(p3_SI, p_I)
+    b133_III = _bounded_ratio(p3_II, p_I)**2 * _bounded_ratio(p1_II, p_I)
+    b133_IIS = _bounded_ratio(p1_II, p_I) * _bounded_ratio(p3_SI, p_I) * _bounded_ratio(p3_SI, p_S)
+    b133_SII = _bounded_ratio(p1_SI, p_S) * _bounded_ratio(p3_II, p_I) * _bounded_ratio(p3_SI, p_I)
+    d_b111_III = 3 * _bounded_ratio(p1_II, p_I)**2 * _d_bounded_ratio(p1_II, p_I, d_p1_II, d_p_I)
     d_b111_SII = (
-        _conditional(p1_II, p_I) * _conditional(p1_SI, p_I) * _d_conditional(p1_SI, p_S, d_p1_SI, d_p_S)
-        + _conditional(p1_II, p_I) * _conditional(p1_SI, p_S) * _d_conditional(p1_SI, p_I, d_p1_SI, d_p_I)
-        + _conditional(p1_SI, p_I) * _conditional(p1_SI, p_S) * _d_conditional(p1_II, p_I, d_p1_II, d_p_I)
+        _bounded_ratio(p1_II, p_I) * _bounded_ratio(p1_SI, p_I) * _d_bounded_ratio(p1_SI, p_S, d_p1_SI, d_p_S)
+        + _bounded_ratio(p1_II, p_I) * _bounded_ratio(p1_SI, p_S) * _d_bounded_ratio(p1_SI, p_I, d_p1_SI, d_p_I)
+        + _bounded_ratio(p1_SI, p_I) * _bounded_ratio(p1_SI, p_S) * _d_bounded_ratio(p1_II, p_I, d_p1_II, d_p_I)
     )
     d_b112_III = (
-        _conditional(p1_II, p_I)**2 * _d_conditional(p2_II, p_I, d_p2_II, d_p_I)
-        + 2 * _conditional(p1_II, p_I) * _conditional(p2_II, p_I) * _d_conditional(p1_II, p_I, d_p1_II, d_p_I)
+        _bounded_ratio(p1_II, p_I)**2 * _d_bounded_ratio(p2_II, p_I, d_p2_II, d_p_I)
+        + 2 * _bounded_ratio(p1_II, p_I) * _bounded_ratio(p2_II, p_I) * _d_bounded_ratio(p1_II, p_I, d_p1_II, d_p_I)
     )
     d_b112_ISI = (
-        _conditional(p1_SI, p_I) * _conditional(p1_SI, p_S) * _d_conditional(p2_II, p_I, d_p2_II, d_p_I)
-        + _conditional(p1_SI, p_I) * _conditional(p2_II, p_I) * _d_conditional(p1_SI, p_S, d_p1_SI, d_p_S)
-        + _conditional(p1_SI, p_S) * _conditional(p2_II, p_I) * _d_conditional(p1_SI, p_I, d_p1_SI, d_p_I)
+        _bounded_ratio(p1_SI, p_I) * _bounded_ratio(p1_SI, p_S) * _d_bounded_ratio(p2_II, p_I, d_p2_II, d_p_I)
+        + _bounded_ratio(p1_SI, p_I) * _bounded_ratio(p2_II, p_I) * _d_bounded_ratio(p1_SI, p_S, d_p1_SI, d_p_S)
+        + _bounded_ratio(p1_SI, p_S) * _bounded_ratio(p2_II, p_I) * _d_bounded_ratio(p1_SI, p_I, d_p1_SI, d_p_I)
     )
     d_b112_SII = (
-        _conditional(p1_II, p_I) * _conditional(p1_SI, p_S) * _d_conditional(p2_SI, p_I, d_p2_SI, d_p_I)
-        + _conditional(p1_II, p_I) * _conditional(p2_SI, p_I) * _d_conditional(p1_SI, p_S, d_p1_SI, d_p_S)
-        + _conditional(p1_SI, p_S) * _conditional(p2_SI, p_I) * _d_conditional(p1_II, p_I, d_p1_II, d_p_I)
+        _bounded_ratio(p1_II, p_I) * _bounded_ratio(p1_SI, p_S) * _d_bounded_ratio(p2_SI, p_I, d_p2_SI, d_p_I)
+        + _bounded_ratio(p1_II, p_I) * _bounded_ratio(p2_SI, p_I) * _d_bounded_ratio(p1_SI, p_S, d_p1_SI, d_p_S)
+        + _bounded_ratio(p1_SI, p_S) * _bounded_ratio(p2_SI, p_I) * _d_bounded_ratio(p1_II, p_I, d_p1_II, d_p_I)
     )
     d_b122_III = (
-        _conditional(p2_II, p_I)**2 * _d_conditional(p1_II, p_I, d_p1_II, d_p_I)
-        + 2 * _conditional(p1_II, p_I) * _conditional(p2_II, p_I) * _d_conditional(p2_II, p_I, d_p2_II, d_p_I)
+        _bounded_ratio(p2_II, p_I)**2 * _d_bounded_ratio(p1_II, p_I, d_p1_II, d_p_I)
+        + 2 * _bounded_ratio(p1_II, p_I) * _bounded_ratio(p2_II, p_I) * _d_bounded_ratio(p2_II, p_I, d_p2_II, d_p_I)
     )
     d_b122_IIS = (
-        _conditional(p1_II, p_I) * _conditional(p2_SI, p_I) * _d_conditional(p2_SI, p_S, d_p2_SI, d_p_S)
-        + _conditional(p1_II, p_I) * _conditional(p2_SI, p_S) * _d_conditional(p2_SI, p_I, d_p2_SI, d_p_I)
-        + _conditional(p2_SI, p_I) * _conditional(p2_SI, p_S) * _d_conditional(p1_II, p_I, d_p1_II, d_p_I)
+        _bounded_ratio(p1_II, p_I) * _bounded_ratio(p2_SI, p_I) * _d_bounded_ratio(p2_SI, p_S, d_p2_SI, d_p_S)
+        + _bounded_ratio(p1_II, p_I) * _bounded_ratio(p2_SI, p_S) * _d_bounded_ratio(p2_SI, p_I, d_p2_SI, d_p_I)
+        + _bounded_ratio(p2_SI, p_I) * _bounded_ratio(p2_SI, p_S) * _d_bounded_ratio(p1_II, p_I, d_p1_II, d_p_I)
     )
     d_b122_SII = (
-        _conditional(p1_SI, p_S) * _conditional(p2_II, p_I) * _d_conditional(p2_SI, p_I, d_p2_SI, d_p_I)
-        + _conditional(p1_SI, p_S) * _conditional(p2_SI, p_I) * _d_conditional(p2_II, p_I, d_p2_II, d_p_I)
-        + _conditional(p2_II, p_I) * _conditional(p2_SI, p_I) * _d_conditional(p1_SI, p_S, d_p1_SI, d_p_S)
+        _bounded_ratio(p1_SI, p_S) * _bounded_ratio(p2_II, p_I) * _d_bounded_ratio(p2_SI, p_I, d_p2_SI, d_p_I)
+        + _bounded_ratio(p1_SI, p_S) * _bounded_ratio(p2_SI, p_I) * _d_bounded_ratio(p2_II, p_I, d_p2_II, d_p_I)
+        + _bounded_ratio(p2_II, p_I) * _bounded_ratio(p2_SI, p_I) * _d_bounded_ratio(p1_SI, p_S, d_p1_SI, d_p_S)
     )
     d_b123_III = (
-        _conditional(p1_II, p_I) * _conditional(p2_II, p_I) * _d_conditional(p3_II, p_I, d_p3_II, d_p_I)
-        + _conditional(p1_II, p_I) * _conditional(p3_II, p_I) * _d_conditional(p2_II, p_I, d_p2_II, d_p_I)
-        + _conditional(p2_II, p_I) * _conditional(p3_II, p_I) * _d_conditional(p1_II, p_I, d_p1_II, d_p_I)
+        _bounded_ratio(p1_II, p_I) * _bounded_ratio(p2_II, p_I) * _d_bounded_ratio(p3_II, p_I, d_p3_II, d_p_I)
+        + _bounded_ratio(p1_II, p_I) * _bounded_ratio(p3_II, p_I) * _d_bounded_ratio(p2_II, p_I, d_p2_II, d_p_I)
+        + _bounded_ratio(p2_II, p_I) * _bounded_ratio(p3_II, p_I) * _d_bounded_ratio(p1_II, p_I, d_p1_II, d_p_I)
     )
     d_b123_IIS = (
-        _conditional(p1_II, p_I) * _conditional(p2_SI, p_I) * _d_conditional(p3_SI, p_S, d_p3_SI, d_p_S)
-        + _conditional(p1_II, p_I) * _conditional(p3_SI, p_S) * _d_conditional(p2_SI, p_I, d_p2_SI, d_p_I)
-        + _conditional(p2_SI, p_I) * _conditional(p3_SI, p_S) * _d_conditional(p1_II, p_I, d_p1_II, d_p_I)
+        _bounded_ratio(p1_II, p_I) * _bounded_ratio(p2_SI, p_I) * _d_bounded_ratio(p3_SI, p_S, d_p3_SI, d_p_S)
+        + _bounded_ratio(p1_II, p_I) * _bounded_ratio(p3_SI, p_S) * _d_bounded_ratio(p2_SI, p_I, d_p2_SI, d_p_I)
+        + _bounded_ratio(p2_SI, p_I) * _bounded_ratio(p3_SI, p_S) * _d_bounded_ratio(p1_II, p_I, d_p1_II, d_p_I)
     )
     d_b123_ISI = (
-        _conditional(p1_SI, p_I) * _conditional(p2_SI, p_S) * _d_conditional(p3_II, p_I, d_p3_II, d_p_I)
-        + _conditional(p1_SI, p_I) * _conditional(p3_II, p_I) * _d_conditional(p2_SI, p_S, d_p2_SI, d_p_S)
-        + _conditional(p2_SI, p_S) * _conditional(p3_II, p_I) * _d_conditional(p1_SI, p_I, d_p1_SI, d_p_I)
+        _bounded_ratio(p1_SI, p_I) * _bounded_ratio(p2_SI, p_S) * _d_bounded_ratio(p3_II, p_I, d_p3_II, d_p_I)
+        + _bounded_ratio(p1_SI, p_I) * _bounded_ratio(p3_II, p_I) * _d_bounded_ratio(p2_SI, p_S, d_p2_SI, d_p_S)
+        + _bounded_ratio(p2_SI, p_S) * _bounded_ratio(p3_II, p_I) * _d_bounded_ratio(p1_SI, p_I, d_p1_SI, d_p_I)
     )
     d_b123_SII = (
-        _conditional(p1_SI, p_S) * _conditional(p2_II, p_I) * _d_conditional(p3_SI, p_I, d_p3_SI, d_p_I)
-        + _conditional(p1_SI, p_S) * _conditional(p3_SI, p_I) * _d_conditional(p2_II, p_I, d_p2_II, d_p_I)
-        + _conditional(p2_II, p_I) * _conditional(p3_SI, p_I) * _d_conditional(p1_SI, p_S, d_p1_SI, d_p_S)
+        _bounded_ratio(p1_SI, p_S) * _bounded_ratio(p2_II, p_I) * _d_bounded_ratio(p3_SI, p_I, d_p3_SI, d_p_I)
+        + _bounded_ratio(p1_SI, p_S) * _bounded_ratio(p3_SI, p_I) * _d_bounded_ratio(p2_II, p_I, d_p2_II, d_p_I)
+        + _bounded_ratio(p2_II, p_I) * _bounded_ratio(p3_SI, p_I) * _d_bounded_ratio(p1_SI, p_S, d_p1_SI, d_p_S)
     )
     d_b133_III = (
-        _conditional(p3_II, p_I)**2 * _d_conditional(p1_II, p_I, d_p1_II, d_p_I)
-        + 2 * _conditional(p1_II, p_I) * _conditional(p3_II, p_I) * _d_conditional(p3_II, p_I, d_p3_II, d_p_I)
+        _bounded_ratio(p3_II, p_I)**2 * _d_bounded_ratio(p1_II, p_I, d_p1_II, d_p_I)
+        + 2 * _bounded_ratio(p1_II, p_I) * _bounded_ratio(p3_II, p_I) * _d_bounded_ratio(p3_II, p_I, d_p3_II, d_p_I)
     )
     d_b133_IIS = (
-        _conditional(p1_II, p_I) * _conditional(p3_SI, p_I) * _d_conditional(p3_SI, p_S, d_p3_SI, d_p_S)
-        + _conditional(p1_II, p_I) * _conditional(p3_SI, p_S) * _d_conditional(p3_SI, p_I, d_p3_SI, d_p_I)
-        + _conditional(p3_SI, p_I) * _conditional(p3_SI, p_S) * _d_conditional(p1_II, p_I, d_p1_II, d_p_I)
+        _bounded_ratio(p1_II, p_I) * _bounded_ratio(p3_SI, p_I) * _d_bounded_ratio(p3_SI, p_S, d_p3_SI, d_p_S)
+        + _bounded_ratio(p1_II, p_I) * _bounded_ratio(p3_SI, p_S) * _d_bounded_ratio(p3_SI, p_I, d_p3_SI, d_p_I)
+        + _bounded_ratio(p3_SI, p_I) * _bounded_ratio(p3_SI, p_S) * _d_bounded_ratio(p1_II, p_I, d_p1_II, d_p_I)
     )
     d_b133_SII = (
-        _conditional(p1_SI, p_S) * _conditional(p3_II, p_I) * _d_conditional(p3_SI, p_I, d_p3_SI, d_p_I)
-        + _conditional(p1_SI, p_S) * _conditional(p3_SI, p_I) * _d_conditional(p3_II, p_I, d_p3_II, d_p_I)
-        + _conditional(p3_II, p_I) * _conditional(p3_SI, p_I) * _d_conditional(p1_SI, p_S, d_p1_SI, d_p_S)
+        _bounded_ratio(p1_SI, p_S) * _bounded_ratio(p3_II, p_I) * _d_bounded_ratio(p3_SI, p_I, d_p3_SI, d_p_I)
+        + _bounded_ratio(p1_SI, p_S) * _bounded_ratio(p3_SI, p_I) * _d_bounded_ratio(p3_II, p_I, d_p3_II, d_p_I)
+        + _bounded_ratio(p3_II, p_I) * _bounded_ratio(p3_SI, p_I) * _d_bounded_ratio(p1_SI, p_S, d_p1_SI, d_p_S)
     )
-    d_q134_ISI = d_p1_SI * _conditional(p3_SI, p_S) + p1_SI * _d_conditional(p3_SI, p_S, d_p3_SI, d_p_S)
-    b111_SSI = _conditional(p1_SI, p_I) * _conditional(p1_SI, p_S) * _conditional(p1_SS, p_S)
-    b111_SSS = _conditional(p1_SS, p_S)**3
-    b112_SIS = _conditional(p1_SI, p_I) * _conditional(p1_SI, p_S) * _conditional(p2_SS, p_S)
-    b112_SSI = _conditional(p1_SI, p_S) * _conditional(p1_SS, p_S) * _conditional(p2_SI, p_I)
-    b112_SSS = _conditional(p1_SS, p_S)**2 * _conditional(p2_SS, p_S)
-    b122_SIS = _conditional(p1_SI, p_S) * _conditional(p2_SI, p_I) * _conditional(p2_SS, p_S)
-    b122_SSI = _conditional(p1_SS, p_S) * _conditional(p2_SI, p_I) * _conditional(p2_SI, p_S)
-    b122_SSS = _conditional(p2_SS, p_S)**2 * _conditional(p1_SS, p_S)
-    b123_ISS = _conditional(p1_SI, p_I) * _conditional(p2_SS, p_S) * _conditional(p3_SI, p_S)
-    b123_SIS = _conditional(p1_SI, p_S) * _conditional(p2_SI, p_I) * _conditional(p3_SS, p_S)
-    b123_SSI = _conditional(p1_SS, p_S) * _conditional(p2_SI, p_S) * _conditional(p3_SI, p_I)
-    b123_SSS = _conditional(p1_SS, p_S) * _conditional(p2_SS, p_S) * _conditional(p3_SS, p_S)
-    b133_SIS = _conditional(p1_SI, p_S) * _conditional(p3_SI, p_I) * _conditional(p3_SS, p_S)
-    b133_SSI = _conditional(p1_SS, p_S) * _conditional(p3_SI, p_I) * _conditional(p3_SI, p_S)
-    b133_SSS = _conditional(p3_SS, p_S)**2 * _conditional(p1_SS, p_S)
+    d_q134_ISI = d_p1_SI * _bounded_ratio(p3_SI, p_S) + p1_SI * _d_bounded_ratio(p3_SI, p_S, d_p3_SI, d_p_S)
+    b111_SSI = _bounded_ratio(p1_SI, p_I) * _bounded_ratio(p1_SI, p_S) * _bounded_ratio(p1_SS, p_S)
+    b111_SSS = _bounded_ratio(p1_SS, p_S)**3
+    b112_SIS = _bounded_ratio(p1_SI, p_I) * _bounded_ratio(p1_SI, p_S) * _bounded_ratio(p2_SS, p_S)
+    b112_SSI = _bounded_ratio(p1_SI, p_S) * _bounded_ratio(p1_SS, p_S) * _bounded_ratio(p2_SI, p_I)
+    b112_SSS = _bounded_ratio(p1_SS, p_S)**2 * _bounded_ratio(p2_SS, p_S)
+    b122_SIS = _bounded_ratio(p1_SI, p_S) * _bounded_ratio(p2_SI, p_I) * _bounded_ratio(p2_SS, p_S)
+    b122_SSI = _bounded_ratio(p1_SS, p_S) * _bounded_ratio(p2_SI, p_I) * _bounded_ratio(p2_SI, p_S)
+    b122_SSS = _bounded_ratio(p2_SS, p_S)**2 * _bounded_ratio(p1_SS, p_S)
+    b123_ISS = _bounded_ratio(p1_SI, p_I) * _bounded_ratio(p2_SS, p_S) * _bounded_ratio(p3_SI, p_S)
+    b123_SIS = _bounded_ratio(p1_SI, p_S) * _bounded_ratio(p2_SI, p_I) * _bounded_ratio(p3_SS, p_S)
+    b123_SSI = _bounded_ratio(p1_SS, p_S) * _bounded_ratio(p2_SI, p_S) * _bounded_ratio(p3_SI, p_I)
+    b123_SSS = _bounded_ratio(p1_SS, p_S) * _bounded_ratio(p2_SS, p_S) * _bounded_ratio(p3_SS, p_S)
+    b133_SIS = _bounded_ratio(p1_SI, p_S) * _bounded_ratio(p3_SI, p_I) * _bounded_ratio(p3_SS, p_S)
+    b133_SSI = _bounded_ratio(p1_SS, p_S) * _bounded_ratio(p3_SI, p_I) * _bounded_ratio(p3_SI, p_S)
+    b133_SSS = _bounded_ratio(p3_SS, p_S)**2 * _bounded_ratio(p1_SS, p_S)
     d_b111_SSI = (
-        _conditional(p1_SI, p_I) * _conditional(p1_SI, p_S) * _d_conditional(p1_SS, p_S, d_p1_SS, d_p_S)
-        + _conditional(p1_SI, p_I) * _conditional(p1_SS, p_S) * _d_conditional(p1_SI, p_S, d_p1_SI, d_p_S)
-        + _conditional(p1_SI, p_S) * _conditional(p1_SS, p_S) * _d_conditional(p1_SI, p_I, d_p1_SI, d_p_I)
+        _bounded_ratio(p1_SI, p_I) * _bounded_ratio(p1_SI, p_S) * _d_bounded_ratio(p1_SS, p_S, d_p1_SS, d_p_S)
+        + _bounded_ratio(p1_SI, p_I) * _bounded_ratio(p1_SS, p_S) * _d_bounded_ratio(p1_SI, p_S, d_p1_SI, d_p_S)
+        + _bounded_ratio(p1_SI, p_S) * _bounded_ratio(p1_SS, p_S) * _d_bounded_ratio(p1_SI, p_I, d_p1_SI, d_p_I)
     )
-    d_b111_SSS = 3 * _conditional(p1_SS, p_S)**2 * _d_conditional(p1_SS, p_S, d_p1_SS, d_p_S)
+    d_b111_SSS = 3 * _bounded_ratio(p1_SS, p_S)**2 * _d_bounded_ratio(p1_SS, p_S, d_p1_SS, d_p_S)
     d_b112_SIS = (
-        _conditional(p1_SI, p_I) * _conditional(p1_SI, p_S) * _d_conditional(p2_SS, p_S, d_p2_SS, d_p_S)
-        + _conditional(p1_SI, p_I) * _conditional(p2_SS, p_S) * _d_conditional(p1_SI, p_S, d_p1_SI, d_p_S)
-        + _conditional(p1_SI, p_S) * _conditional(p2_SS, p_S) * _d_conditional(p1_SI, p_I, d_p1_SI, d_p_I)
+        _bounded_ratio(p1_SI, p_I) * _bounded_ratio(p1_SI, p_S) * _d_bounded_ratio(p2_SS, p_S, d_p2_SS, d_p_S)
+        + _bounded_ratio(p1_SI, p_I) * _bounded_ratio(p2_SS, p_S) * _d_bounded_ratio(p1_SI, p_S, d_p1_SI, d_p_S)
+        + _bounded_ratio(p1_SI, p_S) * _bounded_ratio(p2_SS, p_S) * _d_bounded_ratio(p1_SI, p_I, d_p1_SI, d_p_I)
     )
     d_b112_SSI = (
-        _conditional(p1_SI, p_S) * _conditional(p1_SS, p_S) * _d_conditional(p2_SI, p_I, d_p2_SI, d_p_I)
-        + _conditional(p1_SI, p_S) * _conditional(p2_SI, p_I) * _d_conditional(p1_SS, p_S, d_p1_SS, d_p_S)
-        + _conditional(p1_SS, p_S) * _conditional(p2_SI, p_I) * _d_conditional(p1_SI, p_S, d_p1_SI, d_p_S)
+        _bounded_ratio(p1_SI, p_S) * _bounded_ratio(p1_SS, p_S) * _d_bounded_ratio(p2_SI, p_I, d_p2_SI, d_p_I)
+        + _bounded_ratio(p1_SI, p_S) * _bounded_ratio(p2_SI, p_I) * _d_bounded_ratio(p1_SS, p_S, d_p1_SS, d_p_S)
+        + _bounded_ratio(p1_SS, p_S) * _bounded_ratio(p2_SI, p_I) * _d_bounded_ratio(p1_SI, p_S, d_p1_SI, d_p_S)
     )
     d_b112_SSS = (
-        _conditional(p1_SS, p_S)**2 * _d_conditional(p2_SS, p_S, d_p2_SS, d_p_S)
-        + 2 * _conditional(p1_SS, p_S) * _conditional(p2_SS, p_S) * _d_conditional(p1_SS, p_S, d_p1_SS, d_p_S)
+        _bounded_ratio(p1_SS, p_S)**2 * _d_bounded_ratio(p2_SS, p_S, d_p2_SS, d_p_S)
+        + 2 * _bounded_ratio(p1_SS, p_S) * _bounded_ratio(p2_SS, p_S) * _d_bounded_ratio(p1_SS, p_S, d_p1_SS, d_p_S)
     )
     d_b122_SIS = (
-        _conditional(p1_SI, p_S) * _conditional(p2_SI, p_I) * _d_conditional(p2_SS, p_S, d_p2_SS, d_p_S)
-        + _conditional(p1_SI, p_S) * _conditional(p2_SS, p_S) * _d_conditional(p2_SI, p_I, d_p2_SI, d_p_I)
-        + _conditional(p2_SI, p_I) * _conditional(p2_SS, p_S) * _d_conditional(p1_SI, p_S, d_p1_SI, d_p_S)
+        _bounded_ratio(p1_SI, p_S) * _bounded_ratio(p2_SI, p_I) * _d_bounded_ratio(p2_SS, p_S, d_p2_SS, d_p_S)
+        + _bounded_ratio(p1_SI, p_S) * _bounded_ratio(p2_SS, p_S) * _d_bounded_ratio(p2_SI, p_I, d_p2_SI, d_p_I)
+        + _bounded_ratio(p2_SI, p_I) * _bounded_ratio(p2_SS, p_S) * _d_bounded_ratio(p1_SI, p_S, d_p1_SI, d_p_S)
     )
     d_b122_SSI = (
-        _conditional(p1_SS, p_S) * _conditional(p2_SI, p_I) * _d_conditional(p2_SI, p_S, d_p2_SI, d_p_S)
-        + _conditional(p1_SS, p_S) * _conditional(p2_SI, p_S) * _d_conditional(p2_SI, p_I, d_p2_SI, d_p_I)
-        + _conditional(p2_SI, p_I) * _conditional(p2_SI, p_S) * _d_conditional(p1_SS, p_S, d_p1_SS, d_p_S)
+        _bounded_ratio(p1_SS, p_S) * _bounded_ratio(p2_SI, p_I) * _d_bounded_ratio(p2_SI, p_S, d_p2_SI, d_p_S)
+        + _bounded_ratio(p1_SS, p_S) * _bounded_ratio(p2_SI, p_S) * _d_bounded_ratio(p2_SI, p_I, d_p2_SI, d_p_I)
+        + _bounded_ratio(p2_SI, p_I) * _bounded_ratio(p2_SI, p_S) * _d_bounded_ratio(p1_SS, p_S, d_p1_SS, d_p_S)
     )
     d_b122_SSS = (
-        _conditional(p2_SS, p_S)**2 * _d_conditional(p1_SS, p_S, d_p1_SS, d_p_S)
-        + 2 * _conditional(p1_SS, p_S) * _conditional(p2_SS, p_S) * _d_conditional(p2_SS, p_S, d_p2_SS, d_p_S)
+        _bounded_ratio(p2_SS, p_S)**2 * _d_bounded_ratio(p1_SS, p_S, d_p1_SS, d_p_S)
+        + 2 * _bounded_ratio(p1_SS, p_S) * _bounded_ratio(p2_SS, p_S) * _d_bounded_ratio(p2_SS, p_S, d_p2_SS, d_p_S)
     )
     d_b123_ISS = (
-        _conditional(p1_SI, p_I) * _conditional(p2_SS, p_S) * _d_conditional(p3_SI, p_S, d_p3_SI, d_p_S)
-        + _conditional(p1_SI, p_I) * _conditional(p3_SI, p_S) * _d_conditional(p2_SS, p_S, d_p2_SS, d_p_S)
-        + _conditional(p2_SS, p_S) * _conditional(p3_SI, p_S) * _d_conditional(p1_SI, p_I, d_p1_SI, d_p_I)
+        _bounded_ratio(p1_SI, p_I) * _bounded_ratio(p2_SS, p_S) * _d_bounded_ratio(p3_SI, p_S, d_p3_SI, d_p_S)
+        + _bounded_ratio(p1_SI, p_I) * _bounded_ratio(p3_SI, p_S) * _d_bounded_ratio(p2_SS, p_S, d_p2_SS, d_p_S)
+        + _bounded_ratio(p2_SS, p_S) * _bounded_ratio(p3_SI, p_S) * _d_bounded_ratio(p1_SI, p_I, d_p1_SI, d_p_I)
     )
     d_b123_SIS = (
-        _conditional(p1_SI, p_S) * _conditional(p2_SI, p_I) * _d_conditional(p3_SS, p_S, d_p3_SS, d_p_S)
-        + _conditional(p1_SI, p_S) * _conditional(p3_SS, p_S) * _d_conditional(p2_SI, p_I, d_p2_SI, d_p_I)
-        + _conditional(p2_SI, p_I) * _conditional(p3_SS, p_S) * _d_conditional(p1_SI, p_S, d_p1_SI, d_p_S)
+        _bounded_ratio(p1_SI, p_S) * _bounded_ratio(p2_SI, p_I) * _d_bounded_ratio(p3_SS, p_S, d_p3_SS, d_p_S)
+        + _bounded_ratio(p1_SI, p_S) * _bounded_ratio(p3_SS, p_S) * _d_bounded_ratio(p2_SI, p_I, d_p2_SI, d_p_I)
+        + _bounded_ratio(p2_SI, p_I) * _bounded_ratio(p3_SS, p_S) * _d_bounded_ratio(p1_SI, p_S, d_p1_SI, d_p_S)
     )
     d_b123_SSI = (
-        _conditional(p1_SS, p_S) * _conditional(p2_SI, p_S) * _d_conditional(p3_SI, p_I, d_p3_SI, d_p_I)
-        + _conditional(p1_SS, p_S) * _conditional(p3_SI, p_I) * _d_conditional(p2_SI, p_S, d_p2_SI, d_p_S)
-        + _conditional(p2_SI, p_S) * _conditional(p3_SI, p_I) * _d_conditional(p1_SS, p_S, d_p1_SS, d_p_S)
+        _bounded_ratio(p1_SS, p_S) * _bounded_ratio(p2_SI, p_S) * _d_bounded_ratio(p3_SI, p_I, d_p3_SI, d_p_I)
+        + _bounded_ratio(p1_SS, p_S) * _bounded_ratio(p3_SI, p_I) * _d_bounded_ratio(p2_SI, p_S, d_p2_SI, d_p_S)
+        + _bounded_ratio(p2_SI, p_S) * _bounded_ratio(p3_SI, p_I) * _d_bounded_ratio(p1_SS, p_S, d_p1_SS, d_p_S)
     )
     d_b123_SSS = (
-        _conditional(p1_SS, p_S) * _conditional(p2_SS, p_S) * _d_conditional(p3_SS, p_S, d_p3_SS, d_p_S)
-        + _conditional(p1_SS, p_S) * _conditional(p3_SS, p_S) * _d_conditional(p2_SS, p_S, d_p2_SS, d_p_S)
-        + _conditional(p2_SS, p_S) * _conditional(p3_SS, p_S) * _d_conditional(p1_SS, p_S, d_p1_SS, d_p_S)
+        _bounded_ratio(p1_SS, p_S) * _bounded_ratio(p2_SS, p_S) * _d_bounded_ratio(p3_SS, p_S, d_p3_SS, d_p_S)
+        + _bounded_ratio(p1_SS, p_S) * _bounded_ratio(p3_SS, p_S) * _d_bounded_ratio(p2_SS, p_S, d_p2_SS, d_p_S)
+        + _bounded_ratio(p2_SS, p_S) * _bounded_ratio(p3_SS, p_S) * _d_bounded_ratio(p1_SS, p_S, d_p1_SS, d_p_S)
     )
     d_b133_SIS = (
-        _conditional(p1_SI, p_S) * _conditional(p3_SI, p_I) * _d_conditional(p3_SS, p_S, d_p3_SS, d_p_S)
-        + _conditional(p1_SI, p_S) * _conditional(p3_SS, p_S) * _d_conditional(p3_SI, p_I, d_p3_SI, d_p_I)
-        + _conditional(p3_SI, p_I) * _conditional(p3_SS, p_S) * _d_conditional(p1_SI, p_S, d_p1_SI, d_p_S)
+        _bounded_ratio(p1_SI, p_S) * _bounded_ratio(p3_SI, p_I) * _d_bounded_ratio(p3_SS, p_S, d_p3_SS, d_p_S)
+        + _bounded_ratio(p1_SI, p_S) * _bounded_ratio(p3_SS, p_S) * _d_bounded_ratio(p3_SI, p_I, d_p3_SI, d_p_I)
+        + _bounded_ratio(p3_SI, p_I) * _bounded_ratio(p3_SS, p_S) * _d_bounded_ratio(p1_SI, p_S, d_p1_SI, d_p_S)
     )
     d_b133_SSI = (
-        _conditional(p1_SS, p_S) * _conditional(p3_SI, p_I) * _d_conditional(p3_SI, p_S, d_p3_SI, d_p_S)
-        + _conditional(p1_SS, p_S) * _conditional(p3_SI, p_S) * _d_conditional(p3_SI, p_I, d_p3_SI, d_p_I)
-        + _conditional(p3_SI, p_I) * _conditional(p3_SI, p_S) * _d_conditional(p1_SS, p_S, d_p1_SS, d_p_S)
+        _bounded_ratio(p1_SS, p_S) * _bounded_ratio(p3_SI, p_I) * _d_bounded_ratio(p3_SI, p_S, d_p3_SI, d_p_S)
+        + _bounded_ratio(p1_SS, p_S) * _bounded_ratio(p3_SI, p_S) * _d_bounded_ratio(p3_SI, p_I, d_p3_SI, d_p_I)
+        + _bounded_ratio(p3_SI, p_I) * _bounded_ratio(p3_SI, p_S) * _d_bounded_ratio(p1_SS, p_S, d_p1_SS, d_p_S)
     )
     d_b133_SSS = (
-        _conditional(p3_SS, p_S)**2 * _d_conditional(p1_SS, p_S, d_p1_SS, d_p_S)
-        + 2 * _conditional(p1_SS, p_S) * _conditional(p3_SS, p_S) * _d_conditional(p3_SS, p_S, d_p3_SS, d_p_S)
+        _bounded_ratio(p3_SS, p_S)**2 * _d_bounded_ratio(p1_SS, p_S, d_p1_SS, d_p_S)
+        + 2 * _bounded_ratio(p1_SS, p_S) * _bounded_ratio(p3_SS, p_S) * _d_bounded_ratio(p3_SS, p_S, d_p3_SS, d_p_S)
     )
-    d_q134_ISS = d_p1_SI * _conditional(p3_SS, p_S) + p1_SI * _d_conditional(p3_SS, p_S, d_p3_SS, d_p_S)
+    d_q134_ISS = d_p1_SI * _bounded_ratio(p3_SS, p_S) + p1_SI * _d_bounded_ratio(p3_SS, p_S, d_p3_SS, d_p_S)
     z111 = 3 * b111_SII + 3 * b111_SSI + b111_III + b111_SSS
     z112 = 2 * b112_SII + 2 * b112_SSI + b112_III + b112_ISI + b112_SIS + b112_SSS
     z122 = 2 * b122_SII + 2 * b122_SIS + b122_III + b122_IIS + b122_SSI + b122_SSS
@@ -372,7 +372,8 @@ def jacobian(t, y, beta, gamma, k, theta, alpha_1, alpha_2, gamma_2, gamma_3):
 
 def initial_state(densities):
     """The state of independent sites with the given densities, a dict by state. The first state takes the rest."""
-    rho_S, rho_I = _all_densities(densities)
+    rho_S, rho_I = _all_densities(STATES, densities)
+
     y = np.empty((4, *np.shape(rho_S)))
     y[0] = rho_I  # p_I
     y[1] = rho_I * rho_S  # p1_SI
@@ -383,8 +384,7 @@ def initial_state(densities):
 
 def densities(y):
     """The density of each state, as a dict."""
-    y = np.asarray(y)
-    p_I, p1_SI, p2_SI, p3_SI = y
+    p_I, p1_SI, p2_SI, p3_SI = np.asarray(y)
     p_S = 1 - p_I
     return {
         "S": p_S,
@@ -430,27 +430,6 @@ def check(beta, gamma, k, theta, alpha_1, alpha_2, gamma_2, gamma_3):
     _require(gamma_2 + gamma_3, "gamma_2 + gamma_3", high=1)
 
 
-def _require(value, what, low=0, high=np.inf):
-    values = np.ravel(value)
-    wrong = values[~(np.isfinite(values) & (values >= low - 1e-12 * (high < np.inf)) & (values <= high + 1e-12))]
-    if wrong.size:
-        allowed = f"at least {low}" if high == np.inf else f"between {low} and {high}"
-        raise ValueError(f"{what} must be {allowed}, but is {wrong[0]:g}")
-
-
-def _all_densities(given):
-    """The density of each state. The first takes what the others leave."""
-    if unknown := [state for state in given if state not in STATES]:
-        raise ValueError(f"unknown state {unknown[0]!r}; the states are {', '.join(STATES)}")
-    first, *others = np.broadcast_arrays(*(np.asarray(given.get(state, 0), dtype=float) for state in STATES))
-    if STATES[0] not in given:
-        first = np.maximum(1 - sum(others), 0)
-    rho = np.array([first, *others])
-    if not (np.all(rho >= 0) and np.all(abs(rho.sum(axis=0) - 1) < 1e-9)):
-        raise ValueError("densities must lie between 0 and 1, and sum to 1")
-    return rho
-
-
 def _batched(y, *parameters):
     """y as an array, with a batch axis if any parameter has one."""
     y = np.asarray(y, dtype=float)
@@ -465,7 +444,7 @@ def _ratio(top, bottom):
     return top / np.where(bottom == 0, np.inf, bottom)
 
 
-def _conditional(top, bottom):
+def _bounded_ratio(top, bottom):
     """top / bottom, where top is a part of bottom.
 
     The closure itself can take that outside [0, 1]. As bottom falls below 1e-4 the range closes in on [0, 1], since
@@ -475,13 +454,34 @@ def _conditional(top, bottom):
     return np.minimum(np.maximum(_ratio(top, bottom), -slack), 1 + slack)
 
 
-def _d_conditional(top, bottom, d_top, d_bottom):
-    """The gradient of _conditional(top, bottom)."""
-    value = _conditional(top, bottom)
+def _basis(y):
+    """The gradient of each variable, shaped to broadcast over a batch."""
+    return np.eye(len(y)).reshape(len(y), len(y), *[1] * (y.ndim - 1))
+
+
+def _d_bounded_ratio(top, bottom, d_top, d_bottom):
+    """The gradient of the bounded ratio."""
+    value = _bounded_ratio(top, bottom)
     is_free = value == _ratio(top, bottom)
     return np.where(is_free, _ratio(d_top - value * d_bottom, bottom), np.sign(value) * 2e8 * bottom * d_bottom)
 
 
-def _basis(y):
-    """The gradient of each variable, shaped to broadcast over a batch."""
-    return np.eye(len(y)).reshape(len(y), len(y), *[1] * (y.ndim - 1))
+def _all_densities(states, given):
+    """The density of each state. The first takes what the others leave."""
+    if unknown := [state for state in given if state not in states]:
+        raise ValueError(f"unknown state {unknown[0]!r}; the states are {', '.join(states)}")
+    first, *others = np.broadcast_arrays(*(np.asarray(given.get(state, 0), dtype=float) for state in states))
+    if states[0] not in given:
+        first = np.maximum(1 - sum(others), 0)
+    rho = np.array([first, *others])
+    if not (np.all(rho >= 0) and np.all(abs(rho.sum(axis=0) - 1) < 1e-9)):
+        raise ValueError("densities must lie between 0 and 1, and sum to 1")
+    return rho
+
+
+def _require(value, what, low=0, high=np.inf):
+    values = np.ravel(value)
+    wrong = values[~(np.isfinite(values) & (values >= low - 1e-12 * (high < np.inf)) & (values <= high + 1e-12))]
+    if wrong.size:
+        allowed = f"at least {low}" if high == np.inf else f"between {low} and {high}"
+        raise ValueError(f"{what} must be {allowed}, but is {wrong[0]:g}")

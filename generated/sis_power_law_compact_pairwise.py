@@ -41,133 +41,58 @@ STATES = ("S", "I")
 PARAMETERS = ("beta", "gamma")
 DEFAULTS = {"gamma": 1.0}
 
-# Each family of variables is an array, with a row for each value of its indices and a column for each of a batch.
-
-_DEGREES = np.array([1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16, 17, 18, 19, 20])
-_SHARES = np.array([
-    0.650803687010744, 0.157366951082, 0.0676479327869, 0.0368044704877, 0.0227826409122, 0.0153025952096,
-    0.0108741427096, 0.00805257264808, 0.00615393810609, 0.00482127229424, 0.00385389437008, 0.003132176325,
-    0.00258134175998, 0.00215278003865, 0.0018138306168, 0.00154192339698, 0.00132107793297, 0.00113973736948,
-    0.000989386804, 0.000863648138906,
-])
-k = _DEGREES[:, None].astype(float)
-
-_NAMES = [
-    [f"p_S[{degree}]" for degree in _DEGREES],
-    [f"p_I[{degree}]" for degree in _DEGREES],
-    ["p_SS"],
-    ["p_SI"],
-    ["p_II"],
-]
-VARIABLES = tuple(name for family in _NAMES for name in family)
-_ENDS = np.cumsum([len(family) for family in _NAMES]).tolist()
-_BLOCKS = list(zip([0, *_ENDS[:-1]], _ENDS, strict=True))
-
 
 def rhs(t, y, beta, gamma):
     """The time derivative of y, which has the shape (n,) or (n, batch)."""
     y = _batched(y, beta, gamma)
-    p_S, p_I, p_SS, p_SI, p_II = _split(_nonnegative(y))
-
+    state = _nonnegative(y).reshape(len(y), -1)
+    p_S = state[0:20]
+    p_I = state[20:40]
+    p_SS = state[40:41]
+    p_SI = state[41:42]
+    p_II = state[42:43]
     p_I_given_S = _ratio(p_SI, p_SI + p_SS)
-    p_degree_given_S = _ratio(k * p_S, _sum(k * p_S))
-    excess_S = _sum((k - 1) * p_degree_given_S)
+    p_degree_given_S = _ratio(k * p_S, _total(k * p_S))
+    excess_S = _total(p_degree_given_S * (k - 1))
 
-    dp_S = gamma * p_I - beta * k * p_S * p_I_given_S
-    dp_I = beta * k * p_S * p_I_given_S - gamma * p_I
-    dp_SS = 2 * gamma * p_SI - 2 * beta * p_SS * excess_S * p_I_given_S
-    dp_SI = beta * (p_SS * excess_S * p_I_given_S - p_SI - p_SI * excess_S * p_I_given_S) + gamma * (p_II - p_SI)
-    dp_II = beta * (2 * p_SI + 2 * p_SI * excess_S * p_I_given_S) - 2 * gamma * p_II
-    return _join(dp_S, dp_I, dp_SS, dp_SI, dp_II).reshape(y.shape)
+    dp_S = gamma * p_I - beta * k * p_I_given_S * p_S
+    dp_I = beta * k * p_I_given_S * p_S - gamma * p_I
+    dp_SS = 2 * gamma * p_SI - 2 * beta * excess_S * p_I_given_S * p_SS
+    dp_SI = beta * (excess_S * p_I_given_S * p_SS - p_SI - excess_S * p_I_given_S * p_SI) + gamma * (p_II - p_SI)
+    dp_II = beta * (2 * p_SI + 2 * excess_S * p_I_given_S * p_SI) - 2 * gamma * p_II
+    return np.concatenate([dp_S, dp_I, dp_SS, dp_SI, dp_II]).reshape(y.shape)
 
 
 def jacobian(t, y, beta, gamma):
     """The derivative of rhs[i] by y[j], at [i, j]."""
     y = _batched(y, beta, gamma)
-    # Every member of the batch goes with every direction.
-    dy = np.repeat(np.eye(len(y)), y[0].size, axis=1)
-    jac = _tangent(np.tile(y.reshape(len(y), -1), len(y)), dy, *_tiled(y, beta, gamma))
+    jac = _tangent(t, *_in_every_direction(y, beta, gamma))
     return jac.reshape(len(y), *y.shape) * (y >= 0)
 
 
 def initial_state(densities):
     """The state of independent sites with the given densities, a dict by state. The first state takes the rest."""
-    rho_S, rho_I = _all_densities(densities)
-    return _join(
-        np.multiply.outer(_SHARES, rho_S),  # p_S
-        np.multiply.outer(_SHARES, rho_I),  # p_I
-        [rho_S * rho_S],  # p_SS
-        [rho_S * rho_I],  # p_SI
-        [rho_I * rho_I],  # p_II
-    )
+    densities = _all_densities(STATES, densities)
+    rho = densities.reshape(len(STATES), -1)
+    rho_S = rho[0:1]
+    rho_I = rho[1:2]
+    return np.concatenate([
+        _SHARES * rho_S,
+        _SHARES * rho_I,
+        rho_S**2,
+        rho_I * rho_S,
+        rho_I**2,
+    ]).reshape(-1, *densities.shape[1:])
 
 
 def densities(y):
     """The density of each state, as a dict."""
     y = np.asarray(y, dtype=float)
-    p_S, p_I, *_ = _split(y)
-    return {
-        "S": p_S.sum(axis=0).reshape(y.shape[1:])[()],
-        "I": p_I.sum(axis=0).reshape(y.shape[1:])[()],
-    }
-
-
-def _tangent(y, dy, beta, gamma):
-    """How rhs changes as y moves along each column of dy. Each d_x is the change of x."""
-    p_S, _, p_SS, p_SI, _ = _split(_nonnegative(y))
-    d_p_S, d_p_I, d_p_SS, d_p_SI, d_p_II = _split(dy)
-
-    p_I_given_S = _ratio(p_SI, p_SI + p_SS)
-    p_degree_given_S = _ratio(k * p_S, _sum(k * p_S))
-    excess_S = _sum((k - 1) * p_degree_given_S)
-    d_p_I_given_S = _ratio(d_p_SI - p_I_given_S * (d_p_SI + d_p_SS), p_SI + p_SS)
-    d_p_degree_given_S = _ratio(k * d_p_S - p_degree_given_S * _sum(k * d_p_S), _sum(k * p_S))
-    d_excess_S = _sum((k - 1) * d_p_degree_given_S)
-
-    d_dp_S = gamma * d_p_I - beta * k * (p_S * d_p_I_given_S + d_p_S * p_I_given_S)
-    d_dp_I = beta * k * (p_S * d_p_I_given_S + d_p_S * p_I_given_S) - gamma * d_p_I
-    d_dp_SS = (
-        2 * gamma * d_p_SI
-        - 2 * beta * (
-            p_SS * d_excess_S * p_I_given_S + p_SS * d_p_I_given_S * excess_S + d_p_SS * excess_S * p_I_given_S
-        )
-    )
-    d_dp_SI = (
-        beta * (
-            p_SS * d_excess_S * p_I_given_S + p_SS * d_p_I_given_S * excess_S + d_p_SS * excess_S * p_I_given_S - d_p_SI
-            - p_SI * d_excess_S * p_I_given_S - p_SI * d_p_I_given_S * excess_S - d_p_SI * excess_S * p_I_given_S
-        )
-        + gamma * (d_p_II - d_p_SI)
-    )
-    d_dp_II = (
-        beta * (
-            2 * d_p_SI + 2 * p_SI * d_excess_S * p_I_given_S + 2 * p_SI * d_p_I_given_S * excess_S
-            + 2 * d_p_SI * excess_S * p_I_given_S
-        )
-        - 2 * gamma * d_p_II
-    )
-    return _join(d_dp_S, d_dp_I, d_dp_SS, d_dp_SI, d_dp_II)
-
-
-def _tiled(y, *parameters):
-    """The parameters of a batch, once for each variable."""
-    return [np.tile(np.broadcast_to(parameter, y[0].size), len(y)) for parameter in parameters]
-
-
-def _split(y):
-    """The families in a state vector."""
-    y = y.reshape(len(y), -1)
-    return [y[start:end] for start, end in _BLOCKS]
-
-
-def _join(*families):
-    """The state vector that holds these families."""
-    return np.concatenate(families)
-
-
-def _sum(terms):
-    """The sum over all values of the indices."""
-    return np.add.reduce(terms, keepdims=True)
+    state = y.reshape(len(y), -1)
+    p_S = state[0:20]
+    p_I = state[20:40]
+    densities = np.concatenate([_total(p_S), _total(p_I)])
+    return dict(zip(STATES, densities.reshape(len(STATES), *y.shape[1:]), strict=True))
 
 
 def check(beta, gamma):
@@ -176,25 +101,47 @@ def check(beta, gamma):
     _require(gamma, "the rate of I -> S, gamma,")
 
 
-def _require(value, what, low=0, high=np.inf):
-    values = np.ravel(value)
-    wrong = values[~(np.isfinite(values) & (values >= low - 1e-12 * (high < np.inf)) & (values <= high + 1e-12))]
-    if wrong.size:
-        allowed = f"at least {low}" if high == np.inf else f"between {low} and {high}"
-        raise ValueError(f"{what} must be {allowed}, but is {wrong[0]:g}")
+def _tangent(t, y, d_state, beta, gamma):
+    """How rhs changes as y moves along each column of d_state. Each d_x is the change of x."""
+    state = _nonnegative(y).reshape(len(y), -1)
+    p_S = state[0:20]
+    p_SS = state[40:41]
+    p_SI = state[41:42]
+    d_p_S = d_state[0:20]
+    d_p_I = d_state[20:40]
+    d_p_SS = d_state[40:41]
+    d_p_SI = d_state[41:42]
+    d_p_II = d_state[42:43]
+    p_I_given_S = _ratio(p_SI, p_SI + p_SS)
+    p_degree_given_S = _ratio(k * p_S, _total(k * p_S))
+    excess_S = _total(p_degree_given_S * (k - 1))
+    d_p_I_given_S = _ratio(d_p_SI - p_I_given_S * (d_p_SI + d_p_SS), p_SI + p_SS)
+    d_p_degree_given_S = _ratio(k * d_p_S - p_degree_given_S * _total(k * d_p_S), _total(k * p_S))
+    d_excess_S = _total(d_p_degree_given_S * (k - 1))
 
-
-def _all_densities(given):
-    """The density of each state. The first takes what the others leave."""
-    if unknown := [state for state in given if state not in STATES]:
-        raise ValueError(f"unknown state {unknown[0]!r}; the states are {', '.join(STATES)}")
-    first, *others = np.broadcast_arrays(*(np.asarray(given.get(state, 0), dtype=float) for state in STATES))
-    if STATES[0] not in given:
-        first = np.maximum(1 - sum(others), 0)
-    rho = np.array([first, *others])
-    if not (np.all(rho >= 0) and np.all(abs(rho.sum(axis=0) - 1) < 1e-9)):
-        raise ValueError("densities must lie between 0 and 1, and sum to 1")
-    return rho
+    d_dp_S = gamma * d_p_I - beta * k * (d_p_I_given_S * p_S + d_p_S * p_I_given_S)
+    d_dp_I = beta * k * (d_p_I_given_S * p_S + d_p_S * p_I_given_S) - gamma * d_p_I
+    d_dp_SS = (
+        2 * gamma * d_p_SI
+        - 2 * beta * (
+            d_excess_S * p_I_given_S * p_SS + d_p_I_given_S * excess_S * p_SS + d_p_SS * excess_S * p_I_given_S
+        )
+    )
+    d_dp_SI = (
+        beta * (
+            d_excess_S * p_I_given_S * p_SS + d_p_I_given_S * excess_S * p_SS + d_p_SS * excess_S * p_I_given_S - d_p_SI
+            - d_excess_S * p_I_given_S * p_SI - d_p_I_given_S * excess_S * p_SI - d_p_SI * excess_S * p_I_given_S
+        )
+        + gamma * (d_p_II - d_p_SI)
+    )
+    d_dp_II = (
+        beta * (
+            2 * d_p_SI + 2 * d_excess_S * p_I_given_S * p_SI + 2 * d_p_I_given_S * excess_S * p_SI
+            + 2 * d_p_SI * excess_S * p_I_given_S
+        )
+        - 2 * gamma * d_p_II
+    )
+    return np.concatenate([d_dp_S, d_dp_I, d_dp_SS, d_dp_SI, d_dp_II])
 
 
 def _batched(y, *parameters):
@@ -214,3 +161,77 @@ def _nonnegative(p):
 def _ratio(top, bottom):
     """top / bottom, and 0 where bottom is 0. Nothing is added, so tiny probabilities stay accurate."""
     return top / np.where(bottom == 0, np.inf, bottom)
+
+
+def _total(terms):
+    """The sum over all values of the indices."""
+    return np.add.reduce(terms, keepdims=True)
+
+
+def _in_every_direction(y, *parameters):
+    """y, a direction and the parameters, with a column for each variable and each member of the batch."""
+    tiled = [np.tile(np.broadcast_to(parameter, y[0].size), len(y)) for parameter in parameters]
+    return [np.tile(y.reshape(len(y), -1), len(y)), np.repeat(np.eye(len(y)), y[0].size, axis=1), *tiled]
+
+
+def _all_densities(states, given):
+    """The density of each state. The first takes what the others leave."""
+    if unknown := [state for state in given if state not in states]:
+        raise ValueError(f"unknown state {unknown[0]!r}; the states are {', '.join(states)}")
+    first, *others = np.broadcast_arrays(*(np.asarray(given.get(state, 0), dtype=float) for state in states))
+    if states[0] not in given:
+        first = np.maximum(1 - sum(others), 0)
+    rho = np.array([first, *others])
+    if not (np.all(rho >= 0) and np.all(abs(rho.sum(axis=0) - 1) < 1e-9)):
+        raise ValueError("densities must lie between 0 and 1, and sum to 1")
+    return rho
+
+
+def _require(value, what, low=0, high=np.inf):
+    values = np.ravel(value)
+    wrong = values[~(np.isfinite(values) & (values >= low - 1e-12 * (high < np.inf)) & (values <= high + 1e-12))]
+    if wrong.size:
+        allowed = f"at least {low}" if high == np.inf else f"between {low} and {high}"
+        raise ValueError(f"{what} must be {allowed}, but is {wrong[0]:g}")
+
+
+def _column(values):
+    """Numbers as a column, which broadcasts over a batch."""
+    return np.array(values, dtype=float).reshape(-1, 1)
+
+
+def _neighbourhoods(degrees, states):
+    """A row for each way in which a node's neighbours can be shared among the states, by degree."""
+    counts = np.array(degrees, dtype=int).reshape(-1, 1)
+    for _ in range(states - 1):  # the last column splits in two
+        ways = counts[:, -1] + 1
+        counts = np.repeat(counts, ways, axis=0)
+        rest = np.arange(len(counts)) - np.repeat(np.cumsum(ways) - ways, ways)
+        counts = np.column_stack([counts[:, :-1], counts[:, -1] - rest, rest])
+    return counts
+
+
+def _member_names(*families):
+    """The names `family[i,j]`, for each family and each row of its indices. A family without any has one member."""
+    names = []
+    for family, rows in families:
+        listed = np.array(rows, dtype=int).T.tolist()
+        names += map(f"{family}[{','.join(['{}'] * len(listed))}]".format, *listed) if listed else [family]
+    return tuple(names)
+
+
+# An array has a row for each value of its indices, and a column for each member of a batch.
+
+# The degrees, and the share of the nodes that has each.
+_DEGREES = [1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16, 17, 18, 19, 20]
+_SHARES = _column(
+    [
+        0.650803687010744, 0.157366951082, 0.0676479327869, 0.0368044704877, 0.0227826409122, 0.0153025952096,
+        0.0108741427096, 0.00805257264808, 0.00615393810609, 0.00482127229424, 0.00385389437008, 0.003132176325,
+        0.00258134175998, 0.00215278003865, 0.0018138306168, 0.00154192339698, 0.00132107793297, 0.00113973736948,
+        0.000989386804, 0.000863648138906,
+    ],
+)
+_INDICES = _neighbourhoods(_DEGREES, 1)
+k = _column(_INDICES)
+VARIABLES = _member_names(("p_S", _INDICES), ("p_I", _INDICES), ("p_SS", ()), ("p_SI", ()), ("p_II", ()))

@@ -39,148 +39,53 @@ STATES = ("S", "I")
 PARAMETERS = ("beta", "gamma")
 DEFAULTS = {"gamma": 1.0}
 
-# Each family of variables is an array, with a row for each value of its indices and a column for each of a batch.
-
-_DEGREES = np.array([1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16, 17, 18, 19, 20])
-_SHARES = np.array([
-    0.650803687010744, 0.157366951082, 0.0676479327869, 0.0368044704877, 0.0227826409122, 0.0153025952096,
-    0.0108741427096, 0.00805257264808, 0.00615393810609, 0.00482127229424, 0.00385389437008, 0.003132176325,
-    0.00258134175998, 0.00215278003865, 0.0018138306168, 0.00154192339698, 0.00132107793297, 0.00113973736948,
-    0.000989386804, 0.000863648138906,
-])
-
-
-def _neighbourhoods():
-    """A row for each way in which a node's neighbours can be shared among the states."""
-    counts = _DEGREES[:, None]
-    for _ in STATES[1:]:  # the last column splits in two
-        ways = counts[:, -1] + 1
-        counts = np.repeat(counts, ways, axis=0)
-        rest = np.arange(len(counts)) - np.repeat(np.cumsum(ways) - ways, ways)
-        counts = np.column_stack([counts[:, :-1], counts[:, -1] - rest, rest])
-    return counts
-
-
-_COUNTS = _neighbourhoods()
-_COLUMNS = np.array(_COUNTS.T[:, :, None], dtype=float, order="C")
-n_S, n_I = _COLUMNS
-
-_FAMILIES = ("p_S", "p_I")
-_LABELS = [",".join(map(str, counts)) for counts in _COUNTS.tolist()]
-VARIABLES = tuple(f"{family}[{label}]" for family in _FAMILIES for label in _LABELS)
-
 
 def rhs(t, y, beta, gamma):
     """The time derivative of y, which has the shape (n,) or (n, batch)."""
     y = _batched(y, beta, gamma)
-    p_S, p_I = _split(_nonnegative(y))
-
-    edges_S_to_I = _sum(n_I * p_S)
-    edges_S_to_S = _sum(n_S * p_S)
-    rate_S_to_I_beside_I = _ratio(beta * _sum(n_I**2 * p_S), edges_S_to_I)
-    rate_S_to_I_beside_S = _ratio(beta * _sum(n_I * n_S * p_S), edges_S_to_S)
+    state = _nonnegative(y).reshape(len(y), -1)
+    p_S = state[0:230]
+    p_I = state[230:460]
+    edges_S_to_I = _total(n_I * p_S)
+    edges_S_to_S = _total(n_S * p_S)
+    rate_S_to_I_beside_I = _ratio(beta * _total(n_I**2 * p_S), edges_S_to_I)
+    rate_S_to_I_beside_S = _ratio(beta * _total(n_I * n_S * p_S), edges_S_to_S)
 
     dp_S = (
-        gamma * ((n_I + 1) * _shifted(p_S, -1, 1) + p_I - n_I * p_S)
-        + rate_S_to_I_beside_S * ((n_S + 1) * _shifted(p_S, 1, -1) - n_S * p_S)
+        gamma * (_shifted(p_S, n_S_minus_1_n_I_plus_1) * (1 + n_I) + p_I - n_I * p_S)
+        + rate_S_to_I_beside_S * (_shifted(p_S, n_S_plus_1_n_I_minus_1) * (1 + n_S) - n_S * p_S)
         - beta * n_I * p_S
     )
     dp_I = (
-        gamma * ((n_I + 1) * _shifted(p_I, -1, 1) - (n_I + 1) * p_I)
-        + rate_S_to_I_beside_I * ((n_S + 1) * _shifted(p_I, 1, -1) - n_S * p_I)
+        gamma * (_shifted(p_I, n_S_minus_1_n_I_plus_1) * (1 + n_I) - p_I * (1 + n_I))
+        + rate_S_to_I_beside_I * (_shifted(p_I, n_S_plus_1_n_I_minus_1) * (1 + n_S) - n_S * p_I)
         + beta * n_I * p_S
     )
-    return _join(dp_S, dp_I).reshape(y.shape)
+    return np.concatenate([dp_S, dp_I]).reshape(y.shape)
 
 
 def jacobian(t, y, beta, gamma):
     """The derivative of rhs[i] by y[j], at [i, j], as a sparse matrix. y has the shape (n,)."""
     y = np.asarray(y, dtype=float)
-    return sparse.csc_array(_tangent(y, np.diag(1.0 * (y >= 0)), beta, gamma))
+    dy = np.diag(1.0 * (y >= 0))
+    return sparse.csc_array(_tangent(t, y, dy, beta, gamma))
 
 
 def initial_state(densities):
     """The state of independent sites with the given densities, a dict by state. The first state takes the rest."""
-    rho = _all_densities(densities)
-    # The neighbours are multinomial. Logarithms keep the coefficients of large degrees from overflowing.
-    degrees = _COUNTS.sum(axis=1)
-    log_factorials = np.cumsum(np.log(np.maximum(np.arange(degrees.max() + 1, dtype=np.longdouble), 1)))
-    log_ways = (log_factorials[degrees] - log_factorials[_COUNTS].sum(axis=1)).astype(float)
-    columns = rho.reshape(len(rho), -1)
-    chance = np.exp(log_ways[:, None] + _COUNTS @ np.log(np.where(columns > 0, columns, 1)))
-    chance[_COUNTS @ (columns == 0) > 0] = 0
-    stars = _SHARES[np.searchsorted(_DEGREES, degrees), None] * chance
-    return (columns[:, None] * stars).reshape(-1, *rho.shape[1:])
+    densities = _all_densities(STATES, densities)
+    rho = densities.reshape(len(STATES), -1)
+    return _independent_stars(rho, _INDICES, _DEGREES, _SHARES).reshape(-1, *densities.shape[1:])
 
 
 def densities(y):
     """The density of each state, as a dict."""
     y = np.asarray(y, dtype=float)
-    return dict(zip(STATES, y.reshape(len(STATES), len(_COUNTS), *y.shape[1:]).sum(axis=1), strict=True))
-
-
-def _tangent(y, dy, beta, gamma):
-    """How rhs changes as y moves along each column of dy. Each d_x is the change of x."""
-    p_S, p_I = _split(_nonnegative(y))
-    d_p_S, d_p_I = _split(dy)
-
-    edges_S_to_I = _sum(n_I * p_S)
-    edges_S_to_S = _sum(n_S * p_S)
-    d_edges_S_to_I = _sum(n_I * d_p_S)
-    d_edges_S_to_S = _sum(n_S * d_p_S)
-    rate_S_to_I_beside_I = _ratio(beta * _sum(n_I**2 * p_S), edges_S_to_I)
-    rate_S_to_I_beside_S = _ratio(beta * _sum(n_I * n_S * p_S), edges_S_to_S)
-    d_rate_S_to_I_beside_I = _ratio(beta * _sum(n_I**2 * d_p_S) - d_edges_S_to_I * rate_S_to_I_beside_I, edges_S_to_I)
-    d_rate_S_to_I_beside_S = (
-        _ratio(beta * _sum(n_I * n_S * d_p_S) - d_edges_S_to_S * rate_S_to_I_beside_S, edges_S_to_S)
-    )
-
-    d_dp_S = (
-        gamma * ((n_I + 1) * _shifted(d_p_S, -1, 1) + d_p_I - n_I * d_p_S)
-        + rate_S_to_I_beside_S * ((n_S + 1) * _shifted(d_p_S, 1, -1) - n_S * d_p_S)
-        + d_rate_S_to_I_beside_S * ((n_S + 1) * _shifted(p_S, 1, -1) - n_S * p_S)
-        - beta * n_I * d_p_S
-    )
-    d_dp_I = (
-        gamma * ((n_I + 1) * _shifted(d_p_I, -1, 1) - (n_I + 1) * d_p_I)
-        + rate_S_to_I_beside_I * ((n_S + 1) * _shifted(d_p_I, 1, -1) - n_S * d_p_I)
-        + d_rate_S_to_I_beside_I * ((n_S + 1) * _shifted(p_I, 1, -1) - n_S * p_I)
-        + beta * n_I * d_p_S
-    )
-    return _join(d_dp_S, d_dp_I)
-
-
-def _split(y):
-    """The families in a state vector."""
-    return y.reshape(len(STATES), len(_COUNTS), -1)
-
-
-def _join(*families):
-    """The state vector that holds these families."""
-    return np.concatenate(families)
-
-
-def _sum(terms):
-    """The sum over all values of the indices."""
-    return np.add.reduce(terms, keepdims=True)
-
-
-def _shifted(family, *offsets):
-    """The family at the counts plus the offsets, and 0 where a count would be negative."""
-    rows, inside = _SHIFTS[offsets]
-    return family.take(rows, axis=0) * inside
-
-
-def _shift(offsets):
-    """Adding the offsets keeps rows in their order, so those that it can leave match those that it can reach."""
-    inside, reached = (np.all(_COUNTS + sign * np.array(offsets) >= 0, axis=1) for sign in (1, -1))
-    rows = np.zeros(len(_COUNTS), dtype=np.intp)
-    rows[inside] = np.flatnonzero(reached)
-    return rows, inside[:, None].astype(float)
-
-
-_OFFSETS = [(-1, 1), (1, -1)]
-_SHIFTS = {offsets: _shift(offsets) for offsets in _OFFSETS}
+    state = y.reshape(len(y), -1)
+    p_S = state[0:230]
+    p_I = state[230:460]
+    densities = np.concatenate([_total(p_S), _total(p_I)])
+    return dict(zip(STATES, densities.reshape(len(STATES), *y.shape[1:]), strict=True))
 
 
 def check(beta, gamma):
@@ -189,25 +94,37 @@ def check(beta, gamma):
     _require(gamma, "the rate of I -> S, gamma,")
 
 
-def _require(value, what, low=0, high=np.inf):
-    values = np.ravel(value)
-    wrong = values[~(np.isfinite(values) & (values >= low - 1e-12 * (high < np.inf)) & (values <= high + 1e-12))]
-    if wrong.size:
-        allowed = f"at least {low}" if high == np.inf else f"between {low} and {high}"
-        raise ValueError(f"{what} must be {allowed}, but is {wrong[0]:g}")
+def _tangent(t, y, d_state, beta, gamma):
+    """How rhs changes as y moves along each column of d_state. Each d_x is the change of x."""
+    state = _nonnegative(y).reshape(len(y), -1)
+    p_S = state[0:230]
+    p_I = state[230:460]
+    d_p_S = d_state[0:230]
+    d_p_I = d_state[230:460]
+    edges_S_to_I = _total(n_I * p_S)
+    edges_S_to_S = _total(n_S * p_S)
+    d_edges_S_to_I = _total(n_I * d_p_S)
+    d_edges_S_to_S = _total(n_S * d_p_S)
+    rate_S_to_I_beside_I = _ratio(beta * _total(n_I**2 * p_S), edges_S_to_I)
+    rate_S_to_I_beside_S = _ratio(beta * _total(n_I * n_S * p_S), edges_S_to_S)
+    d_rate_S_to_I_beside_I = _ratio(beta * _total(n_I**2 * d_p_S) - d_edges_S_to_I * rate_S_to_I_beside_I, edges_S_to_I)
+    d_rate_S_to_I_beside_S = (
+        _ratio(beta * _total(n_I * n_S * d_p_S) - d_edges_S_to_S * rate_S_to_I_beside_S, edges_S_to_S)
+    )
 
-
-def _all_densities(given):
-    """The density of each state. The first takes what the others leave."""
-    if unknown := [state for state in given if state not in STATES]:
-        raise ValueError(f"unknown state {unknown[0]!r}; the states are {', '.join(STATES)}")
-    first, *others = np.broadcast_arrays(*(np.asarray(given.get(state, 0), dtype=float) for state in STATES))
-    if STATES[0] not in given:
-        first = np.maximum(1 - sum(others), 0)
-    rho = np.array([first, *others])
-    if not (np.all(rho >= 0) and np.all(abs(rho.sum(axis=0) - 1) < 1e-9)):
-        raise ValueError("densities must lie between 0 and 1, and sum to 1")
-    return rho
+    d_dp_S = (
+        gamma * (_shifted(d_p_S, n_S_minus_1_n_I_plus_1) * (1 + n_I) + d_p_I - n_I * d_p_S)
+        + rate_S_to_I_beside_S * (_shifted(d_p_S, n_S_plus_1_n_I_minus_1) * (1 + n_S) - n_S * d_p_S)
+        + d_rate_S_to_I_beside_S * (_shifted(p_S, n_S_plus_1_n_I_minus_1) * (1 + n_S) - n_S * p_S)
+        - beta * n_I * d_p_S
+    )
+    d_dp_I = (
+        gamma * (_shifted(d_p_I, n_S_minus_1_n_I_plus_1) * (1 + n_I) - d_p_I * (1 + n_I))
+        + rate_S_to_I_beside_I * (_shifted(d_p_I, n_S_plus_1_n_I_minus_1) * (1 + n_S) - n_S * d_p_I)
+        + d_rate_S_to_I_beside_I * (_shifted(p_I, n_S_plus_1_n_I_minus_1) * (1 + n_S) - n_S * p_I)
+        + beta * n_I * d_p_S
+    )
+    return np.concatenate([d_dp_S, d_dp_I])
 
 
 def _batched(y, *parameters):
@@ -224,6 +141,109 @@ def _nonnegative(p):
     return np.maximum(p, 0.0)
 
 
+def _total(terms):
+    """The sum over all values of the indices."""
+    return np.add.reduce(terms, keepdims=True)
+
+
 def _ratio(top, bottom):
     """top / bottom, and 0 where bottom is 0. Nothing is added, so tiny probabilities stay accurate."""
     return top / np.where(bottom == 0, np.inf, bottom)
+
+
+def _shifted(family, rows):
+    """The family at shifted indices, and 0 where there are none."""
+    return family.take(rows, axis=0) * (rows >= 0)[:, None]
+
+
+def _all_densities(states, given):
+    """The density of each state. The first takes what the others leave."""
+    if unknown := [state for state in given if state not in states]:
+        raise ValueError(f"unknown state {unknown[0]!r}; the states are {', '.join(states)}")
+    first, *others = np.broadcast_arrays(*(np.asarray(given.get(state, 0), dtype=float) for state in states))
+    if states[0] not in given:
+        first = np.maximum(1 - sum(others), 0)
+    rho = np.array([first, *others])
+    if not (np.all(rho >= 0) and np.all(abs(rho.sum(axis=0) - 1) < 1e-9)):
+        raise ValueError("densities must lie between 0 and 1, and sum to 1")
+    return rho
+
+
+def _independent_stars(rho, counts, degrees, shares):
+    """The probability of each state with each neighbourhood, if nodes are independent and have the densities rho."""
+    # The neighbours are multinomial. Logarithms keep the coefficients of large degrees from overflowing.
+    sums = counts.sum(axis=1)
+    log_factorials = np.cumsum(np.log(np.maximum(np.arange(sums.max() + 1, dtype=np.longdouble), 1)))
+    log_ways = (log_factorials[sums] - log_factorials[counts].sum(axis=1)).astype(float)
+    chance = np.exp(log_ways[:, None] + counts @ np.log(np.where(rho > 0, rho, 1)))
+    chance[counts @ (rho == 0) > 0] = 0
+    stars = shares[np.searchsorted(degrees, sums)] * chance
+    return (rho[:, None] * stars).reshape(-1, rho.shape[1])
+
+
+def _require(value, what, low=0, high=np.inf):
+    values = np.ravel(value)
+    wrong = values[~(np.isfinite(values) & (values >= low - 1e-12 * (high < np.inf)) & (values <= high + 1e-12))]
+    if wrong.size:
+        allowed = f"at least {low}" if high == np.inf else f"between {low} and {high}"
+        raise ValueError(f"{what} must be {allowed}, but is {wrong[0]:g}")
+
+
+def _column(values):
+    """Numbers as a column, which broadcasts over a batch."""
+    return np.array(values, dtype=float).reshape(-1, 1)
+
+
+def _neighbourhoods(degrees, states):
+    """A row for each way in which a node's neighbours can be shared among the states, by degree."""
+    counts = np.array(degrees, dtype=int).reshape(-1, 1)
+    for _ in range(states - 1):  # the last column splits in two
+        ways = counts[:, -1] + 1
+        counts = np.repeat(counts, ways, axis=0)
+        rest = np.arange(len(counts)) - np.repeat(np.cumsum(ways) - ways, ways)
+        counts = np.column_stack([counts[:, :-1], counts[:, -1] - rest, rest])
+    return counts
+
+
+def _columns_of(table):
+    """Each column of a table, shaped to broadcast over a batch."""
+    return tuple(np.array(table.T[:, :, None], dtype=float, order="C"))
+
+
+def _shifted_rows(counts, *offsets):
+    """The row of the counts plus the offsets, or -1 where there is none."""
+    # Adding the offsets keeps rows in their order, so those that it can leave match those that it can reach.
+    inside, reached = (
+        np.all((moved >= 0) & (moved <= counts.max()), axis=1) for moved in (counts + offsets, counts - offsets)
+    )
+    rows = np.full(len(counts), -1)
+    rows[inside] = np.flatnonzero(reached)
+    return rows
+
+
+def _member_names(*families):
+    """The names `family[i,j]`, for each family and each row of its indices. A family without any has one member."""
+    names = []
+    for family, rows in families:
+        listed = np.array(rows, dtype=int).T.tolist()
+        names += map(f"{family}[{','.join(['{}'] * len(listed))}]".format, *listed) if listed else [family]
+    return tuple(names)
+
+
+# An array has a row for each value of its indices, and a column for each member of a batch.
+
+# The degrees, and the share of the nodes that has each.
+_DEGREES = [1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16, 17, 18, 19, 20]
+_SHARES = _column(
+    [
+        0.650803687010744, 0.157366951082, 0.0676479327869, 0.0368044704877, 0.0227826409122, 0.0153025952096,
+        0.0108741427096, 0.00805257264808, 0.00615393810609, 0.00482127229424, 0.00385389437008, 0.003132176325,
+        0.00258134175998, 0.00215278003865, 0.0018138306168, 0.00154192339698, 0.00132107793297, 0.00113973736948,
+        0.000989386804, 0.000863648138906,
+    ],
+)
+_INDICES = _neighbourhoods(_DEGREES, 2)
+n_S, n_I = _columns_of(_INDICES)
+n_S_minus_1_n_I_plus_1 = _shifted_rows(_INDICES, -1, 1)
+n_S_plus_1_n_I_minus_1 = _shifted_rows(_INDICES, 1, -1)
+VARIABLES = _member_names(("p_S", _INDICES), ("p_I", _INDICES))

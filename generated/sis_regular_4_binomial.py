@@ -45,7 +45,7 @@ def rhs(t, y, beta, gamma):
 
     N = 1000
     mean_degree = 4
-    moment_3 = moment_1**2 / N + 2 * moment_2 * _conditional(moment_2, moment_1) - moment_2 / N - moment_1 * moment_2
+    moment_3 = moment_1**2 / N + 2 * moment_2 * _bounded_ratio(moment_2, moment_1) - moment_2 / N - moment_1 * moment_2
 
     dy = np.empty(y.shape)
     dy[0] = beta * mean_degree * (N * moment_1 - N * moment_2) / (N - 1) - gamma * moment_1  # moment_1
@@ -65,8 +65,8 @@ def jacobian(t, y, beta, gamma):
     N = 1000
     mean_degree = 4
     d_moment_3 = (
-        2 * d_moment_2 * _conditional(moment_2, moment_1)
-        + 2 * moment_2 * _d_conditional(moment_2, moment_1, d_moment_2, d_moment_1) + 2 * d_moment_1 * moment_1 / N
+        2 * d_moment_2 * _bounded_ratio(moment_2, moment_1)
+        + 2 * moment_2 * _d_bounded_ratio(moment_2, moment_1, d_moment_2, d_moment_1) + 2 * d_moment_1 * moment_1 / N
         - d_moment_2 / N - d_moment_1 * moment_2 - d_moment_2 * moment_1
     )
 
@@ -81,8 +81,10 @@ def jacobian(t, y, beta, gamma):
 
 def initial_state(densities):
     """The state of independent sites with the given densities, a dict by state. The first state takes the rest."""
-    rho_S, rho_I = _all_densities(densities)
+    rho_S, rho_I = _all_densities(STATES, densities)
+
     N = 1000
+
     y = np.empty((2, *np.shape(rho_S)))
     y[0] = np.floor(1 / 2 + N * rho_I) / N  # moment_1
     y[1] = np.floor(1 / 2 + N * rho_I)**2 / N**2  # moment_2
@@ -91,8 +93,7 @@ def initial_state(densities):
 
 def densities(y):
     """The density of each state, as a dict."""
-    y = np.asarray(y)
-    moment_1, moment_2 = y
+    moment_1, moment_2 = np.asarray(y)
     return {
         "S": 1 - moment_1,
         "I": moment_1,
@@ -103,27 +104,6 @@ def check(beta, gamma):
     """Raise ValueError if the parameters make no sense. The other functions do not look."""
     _require(beta, "the rate of S + I -> I + I, beta,")
     _require(gamma, "the rate of I -> S, gamma,")
-
-
-def _require(value, what, low=0, high=np.inf):
-    values = np.ravel(value)
-    wrong = values[~(np.isfinite(values) & (values >= low - 1e-12 * (high < np.inf)) & (values <= high + 1e-12))]
-    if wrong.size:
-        allowed = f"at least {low}" if high == np.inf else f"between {low} and {high}"
-        raise ValueError(f"{what} must be {allowed}, but is {wrong[0]:g}")
-
-
-def _all_densities(given):
-    """The density of each state. The first takes what the others leave."""
-    if unknown := [state for state in given if state not in STATES]:
-        raise ValueError(f"unknown state {unknown[0]!r}; the states are {', '.join(STATES)}")
-    first, *others = np.broadcast_arrays(*(np.asarray(given.get(state, 0), dtype=float) for state in STATES))
-    if STATES[0] not in given:
-        first = np.maximum(1 - sum(others), 0)
-    rho = np.array([first, *others])
-    if not (np.all(rho >= 0) and np.all(abs(rho.sum(axis=0) - 1) < 1e-9)):
-        raise ValueError("densities must lie between 0 and 1, and sum to 1")
-    return rho
 
 
 def _batched(y, *parameters):
@@ -145,7 +125,7 @@ def _ratio(top, bottom):
     return top / np.where(bottom == 0, np.inf, bottom)
 
 
-def _conditional(top, bottom):
+def _bounded_ratio(top, bottom):
     """top / bottom, where top is a part of bottom.
 
     The closure itself can take that outside [0, 1]. As bottom falls below 1e-4 the range closes in on [0, 1], since
@@ -155,13 +135,34 @@ def _conditional(top, bottom):
     return np.minimum(np.maximum(_ratio(top, bottom), -slack), 1 + slack)
 
 
-def _d_conditional(top, bottom, d_top, d_bottom):
-    """The gradient of _conditional(top, bottom)."""
-    value = _conditional(top, bottom)
+def _basis(y):
+    """The gradient of each variable, shaped to broadcast over a batch."""
+    return np.eye(len(y)).reshape(len(y), len(y), *[1] * (y.ndim - 1))
+
+
+def _d_bounded_ratio(top, bottom, d_top, d_bottom):
+    """The gradient of the bounded ratio."""
+    value = _bounded_ratio(top, bottom)
     is_free = value == _ratio(top, bottom)
     return np.where(is_free, _ratio(d_top - value * d_bottom, bottom), np.sign(value) * 2e8 * bottom * d_bottom)
 
 
-def _basis(y):
-    """The gradient of each variable, shaped to broadcast over a batch."""
-    return np.eye(len(y)).reshape(len(y), len(y), *[1] * (y.ndim - 1))
+def _all_densities(states, given):
+    """The density of each state. The first takes what the others leave."""
+    if unknown := [state for state in given if state not in states]:
+        raise ValueError(f"unknown state {unknown[0]!r}; the states are {', '.join(states)}")
+    first, *others = np.broadcast_arrays(*(np.asarray(given.get(state, 0), dtype=float) for state in states))
+    if states[0] not in given:
+        first = np.maximum(1 - sum(others), 0)
+    rho = np.array([first, *others])
+    if not (np.all(rho >= 0) and np.all(abs(rho.sum(axis=0) - 1) < 1e-9)):
+        raise ValueError("densities must lie between 0 and 1, and sum to 1")
+    return rho
+
+
+def _require(value, what, low=0, high=np.inf):
+    values = np.ravel(value)
+    wrong = values[~(np.isfinite(values) & (values >= low - 1e-12 * (high < np.inf)) & (values <= high + 1e-12))]
+    if wrong.size:
+        allowed = f"at least {low}" if high == np.inf else f"between {low} and {high}"
+        raise ValueError(f"{what} must be {allowed}, but is {wrong[0]:g}")

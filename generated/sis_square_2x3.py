@@ -630,7 +630,8 @@ def jacobian(t, y, beta, gamma):
 
 def initial_state(densities):
     """The state of independent sites with the given densities, a dict by state. The first state takes the rest."""
-    rho_S, rho_I = _all_densities(densities)
+    rho_S, rho_I = _all_densities(STATES, densities)
+
     y = np.empty((24, *np.shape(rho_S)))
     y[0] = rho_S**6  # p_SSS_SSS
     y[1] = rho_S**5 * rho_I  # p_SSS_SSI
@@ -661,12 +662,11 @@ def initial_state(densities):
 
 def densities(y):
     """The density of each state, as a dict."""
-    y = np.asarray(y)
     (
         p_SSS_SSS, p_SSS_SSI, p_SSS_SIS, p_SSS_SII, p_SSS_ISI, p_SSS_III, p_SSI_SSI, p_SSI_SIS, p_SSI_SII, p_SSI_ISS,
         p_SSI_ISI, p_SSI_IIS, p_SSI_III, p_SIS_SIS, p_SIS_SII, p_SIS_ISI, p_SIS_III, p_SII_SII, p_SII_ISI, p_SII_IIS,
         p_SII_III, p_ISI_ISI, p_ISI_III, p_III_III,
-    ) = y
+    ) = np.asarray(y)
     return {
         "S": (
             2 * p_SIS_SII + 2 * p_SSI_IIS + 2 * p_SSI_ISI + 2 * p_SSI_SII + p_ISI_III / 3 + p_ISI_ISI / 3
@@ -691,27 +691,6 @@ def check(beta, gamma):
     _require(gamma, "the rate of I -> S, gamma,")
 
 
-def _require(value, what, low=0, high=np.inf):
-    values = np.ravel(value)
-    wrong = values[~(np.isfinite(values) & (values >= low - 1e-12 * (high < np.inf)) & (values <= high + 1e-12))]
-    if wrong.size:
-        allowed = f"at least {low}" if high == np.inf else f"between {low} and {high}"
-        raise ValueError(f"{what} must be {allowed}, but is {wrong[0]:g}")
-
-
-def _all_densities(given):
-    """The density of each state. The first takes what the others leave."""
-    if unknown := [state for state in given if state not in STATES]:
-        raise ValueError(f"unknown state {unknown[0]!r}; the states are {', '.join(STATES)}")
-    first, *others = np.broadcast_arrays(*(np.asarray(given.get(state, 0), dtype=float) for state in STATES))
-    if STATES[0] not in given:
-        first = np.maximum(1 - sum(others), 0)
-    rho = np.array([first, *others])
-    if not (np.all(rho >= 0) and np.all(abs(rho.sum(axis=0) - 1) < 1e-9)):
-        raise ValueError("densities must lie between 0 and 1, and sum to 1")
-    return rho
-
-
 def _batched(y, *parameters):
     """y as an array, with a batch axis if any parameter has one."""
     y = np.asarray(y, dtype=float)
@@ -734,3 +713,24 @@ def _ratio(top, bottom):
 def _basis(y):
     """The gradient of each variable, shaped to broadcast over a batch."""
     return np.eye(len(y)).reshape(len(y), len(y), *[1] * (y.ndim - 1))
+
+
+def _all_densities(states, given):
+    """The density of each state. The first takes what the others leave."""
+    if unknown := [state for state in given if state not in states]:
+        raise ValueError(f"unknown state {unknown[0]!r}; the states are {', '.join(states)}")
+    first, *others = np.broadcast_arrays(*(np.asarray(given.get(state, 0), dtype=float) for state in states))
+    if states[0] not in given:
+        first = np.maximum(1 - sum(others), 0)
+    rho = np.array([first, *others])
+    if not (np.all(rho >= 0) and np.all(abs(rho.sum(axis=0) - 1) < 1e-9)):
+        raise ValueError("densities must lie between 0 and 1, and sum to 1")
+    return rho
+
+
+def _require(value, what, low=0, high=np.inf):
+    values = np.ravel(value)
+    wrong = values[~(np.isfinite(values) & (values >= low - 1e-12 * (high < np.inf)) & (values <= high + 1e-12))]
+    if wrong.size:
+        allowed = f"at least {low}" if high == np.inf else f"between {low} and {high}"
+        raise ValueError(f"{what} must be {allowed}, but is {wrong[0]:g}")

@@ -1,8 +1,8 @@
 """A closed system, with all the ways to print it."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, fields
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
@@ -123,11 +123,12 @@ class System(Equations):
 
         return notebook_latex(self)
 
-    def _kernel_source(self, function: str) -> str | None:
-        """What the runtime compiles: one of the program's functions in LLVM's language, if it can be and should be."""
-        from closuregen.emit.llvm import llvm_source
+    @cached_property
+    def _kernel_sources(self) -> Callable[[str], str | None]:
+        """What the runtime compiles: each of the program's functions in LLVM's language, by name."""
+        from closuregen.emit.llvm.function import llvm_source
 
-        return llvm_source(self._program, function)
+        return partial(llvm_source, self._program)
 
     @cached_property
     def _program(self) -> "Program":

@@ -39,9 +39,7 @@ class InfixPrinter(ABC):
         return "\n".join([f"{head}({note}", *self._block(expression, indent + 4), " " * indent + ")" + tail])
 
     def _signed(self, total: sympy.Expr) -> list[str]:
-        return [
-            _sign(minus, not index) + self.product(term) for index, (minus, term) in enumerate(signed_terms(total))
-        ]
+        return [_sign(minus, not index) + self.product(term) for index, (minus, term) in enumerate(signed_terms(total))]
 
     def product(self, product: sympy.Expr) -> str:
         above, below = fraction(product)

@@ -136,3 +136,8 @@ def fitted_triangle(pairs: Array) -> Array:
         cause = "no triangle may have these pairs on all three edges"
         raise ArithmeticError(f"iterative scaling did not converge: {cause}")
     return mass.T
+
+
+def triangle_table(*pairs: Array) -> Array:
+    """`fitted_triangle` for pairs that are given one by one, each a number or a batch of them."""
+    return fitted_triangle(np.reshape(pairs, (len(pairs), -1))).reshape(-1, *np.shape(pairs[0]))

@@ -51,6 +51,8 @@ def _scalar_program(system: Equations, form: Lines) -> Program:
 def _with_fitted_triangles(program: Program, form: FittedTriangles) -> Program:
     base = len(program.states)
     table = named("triangles", kernel("triangle_table", *(pair for row in form.pairs for pair in row)))
-    fitted = {symbol: symbol.defined_as(Entry(table, (x * base + y) * base + z)) for symbol, (x, y, z) in form.triangles}
+    fitted = {
+        symbol: symbol.defined_as(Entry(table, (x * base + y) * base + z)) for symbol, (x, y, z) in form.triangles
+    }
     changes = replacements(fitted, program.change)
     return replace(program, change=tuple(part.xreplace(changes) for part in program.change), jacobian=None)

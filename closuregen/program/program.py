@@ -10,8 +10,8 @@ import sympy
 from sympy.core.function import AppliedUndef
 
 from closuregen.equations.closed import Equations
-from closuregen.program.kernel_sources import definitions
 from closuregen.program.differentiation import tangent
+from closuregen.program.kernel_sources import definitions
 from closuregen.program.operations import Constant
 from closuregen.symbolic.quantities import Quantity, abbreviations
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from types import ModuleType
 from typing import Any, Protocol
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +22,7 @@ from closuregen.groundwork.inputs import (
 )
 from closuregen.groundwork.loading import PackedModule, pack, unpack
 from closuregen.groundwork.version import MODULE_FORMAT
+from closuregen.runtime.compiled import Kernel, KernelSources, compile_kernel
 
 Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]
@@ -43,14 +45,19 @@ class Dynamics:
     """A generated module, with what is optional in it filled in.
 
     Throughout the runtime, `y` is a state and `p` holds the module's parameters in order. Either may have a batch
-    as its last axis.
+    as its last axis. A system's program runs compiled, where it can; a module that was imported runs as it is.
     """
 
     module: Any
+    sources: KernelSources | None = None
 
     @classmethod
     def of(cls, system: SystemLike) -> "Dynamics":
         """The dynamics of a system or a module."""
+        if hasattr(type(system), "_kernel_sources"):
+            if system not in _of_systems:
+                _of_systems[system] = cls(system.module(), system._kernel_sources)  # type: ignore[union-attr]
+            return _of_systems[system]
         module = system.module() if callable(getattr(system, "module", None)) else system
         needed = ["STATES", "VARIABLES", "PARAMETERS", "initial_state", "densities"]
         needed += ["TIME_STEP"] if hasattr(module, "step") and not hasattr(module, "rhs") else ["rhs"]
@@ -65,6 +72,14 @@ class Dynamics:
         if missing:
             raise InputError(f"the module lacks {', '.join(missing)}")
         return cls(module)
+
+    @classmethod
+    def autonomous(cls, system: SystemLike) -> "Dynamics":
+        """The same, for a search for steady states, which equations that depend on time do not have."""
+        dynamics = cls.of(system)
+        if dynamics.depends_on_time:
+            raise InputError(f"the equations of {dynamics.closure} depend on the time t, so they have no steady states")
+        return dynamics
 
     @cached_property
     def states(self) -> tuple[str, ...]:
@@ -105,6 +120,11 @@ class Dynamics:
         return callable(getattr(self.module, "jacobian", None))
 
     @cached_property
+    def bandwidth(self) -> int:
+        """If the Jacobian is a band matrix, its diagonals on either side of the main one; otherwise 0."""
+        return getattr(self.module, "BANDWIDTH", 0)
+
+    @cached_property
     def is_finite_population(self) -> bool:
         """Whether this is a master equation over counts, which starts from a single count."""
         return self.size > 2 and np.count_nonzero(self._even) == 1
@@ -119,25 +139,59 @@ class Dynamics:
         return hasattr(self.module, "implied") or not hasattr(self.module, "CLOSURE") or "count-master" in self.closure
 
     @cached_property
+    def depends_on_time(self) -> bool:
+        """Whether the equations use `t`. If they do, they fail on an object that is no number."""
+        function = self.module.rhs if self.time_step is None else self.module.step
+        with np.errstate(all="ignore"), suppress(ArithmeticError):
+            y, p = self._even, np.full(len(self.module.PARAMETERS), 0.5)
+            function(0.0, y, *p)
+            try:
+                function(object(), y, *p)
+            except (TypeError, ValueError, AttributeError):
+                return True
+        return False
+
+    @property
+    def is_compiled(self) -> bool:
+        return self._change is not None
+
+    @cached_property
+    def _change(self) -> Kernel | None:
+        return self._kernel("change", self.size)
+
+    @cached_property
+    def _tangent(self) -> Kernel | None:
+        return self._kernel("tangent", self.size)
+
+    @cached_property
+    def _densities(self) -> Kernel | None:
+        return self._kernel("densities", len(self.states))
+
+    def _kernel(self, name: str, rows: int) -> Kernel | None:
+        source = self.sources(name) if self.sources else None
+        return compile_kernel(source, rows) if source else None
+
+    @cached_property
     def _needs_guard(self) -> bool:
         """Whether the module is of format 1, whose conditionals have no bound once a probability is negative."""
         return not (hasattr(self.module, "FORMAT") or self.is_signed)
 
     @cached_property
-    def _packed(self) -> PackedModule:
-        return pack(self.module)
+    def _packed(self) -> tuple[PackedModule, dict[str, str | None]]:
+        sources = {name: self.sources(name) for name in ("change", "tangent", "densities")} if self.sources else {}
+        return pack(self.module), sources
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _unpacked, (self._packed,)
+    def __reduce__(self) -> tuple[object, ...]:
+        return _unpacked, self._packed
 
     def name(self, given: Any) -> str:
-        """The parameter, or the spare coefficient, that a user means."""
+        """The parameter, or the unused coefficient, that a user means."""
         with suppress(ParameterError):
             return known_name(given, self.parameters, "parameter")
         return known_name(given, (*self.parameters, *self.unused_graph_symbols), "parameter")
 
     def used(self, parameters: Mapping[str, Any] | None) -> dict[str, Any]:
-        """What a user gave, under the module's own names and without the spare coefficients."""
+        """What a user gave, under the module's own names and without the unused coefficients."""
         if parameters is not None and not isinstance(parameters, Mapping):
             raise ParameterError(f"give each parameter by name, in a dict, not as {quote(parameters)}")
         named: dict[str, Any] = {}
@@ -203,40 +257,50 @@ class Dynamics:
 
     def densities(self, y: Array, p: Array) -> Array:
         """The density of each state, along the first axis."""
+        if self._densities:
+            return self._densities(0.0, p, y)
         found = self.module.densities(y, *p[len(self.parameters) :])
         result = np.empty((len(self.states), *y.shape[1:]))
         for row, state in enumerate(self.states):
             result[row] = found[state]
         return result
 
-    def step(self, y: Array, p: Array) -> Array:
-        return self._call(self.module.step, y, p)
+    def step(self, y: Array, p: Array, t: float = 0.0) -> Array:
+        return self._change(t, p, y) if self._change else self._call(self.module.step, t, y, p)
 
-    def flow(self, y: Array, p: Array) -> Array:
+    def flow(self, y: Array, p: Array, t: float = 0.0) -> Array:
         """dy/dt. In discrete time it is the change in a step over its length, which has the same steady states."""
-        if self.time_step is None:
-            return self._call(self.module.rhs, y, p)
-        return (self.step(y, p) - y) / self.time_step
+        if self.time_step is not None:
+            return (self.step(y, p, t) - y) / self.time_step
+        return self._change(t, p, y) if self._change else self._call(self.module.rhs, t, y, p)
 
     def field(self, p: Array) -> Field:
         """The flow at fixed parameters."""
         return lambda y: self.flow(y, p)
 
-    def jacobian(self, y: Array, p: Array) -> Any:
-        """The module's own Jacobian of `rhs`, dense or sparse."""
+    def scaled_flow(self, p: Array, scale: Array, origin: float) -> Callable[[float, Array], Array]:
+        """The flow of one state in units of `scale`, by the time since `origin`. A call may overwrite the last result."""
+        if self._change:
+            return self._change.at(p, scale, origin)
+        return lambda t, z: self._call(self.module.rhs, origin + t, z * scale, p) / scale
+
+    def jacobian(self, y: Array, p: Array, t: float = 0.0) -> Any:
+        """The system's own Jacobian of `rhs`, dense or sparse."""
+        if y.ndim == p.ndim == 1 and self._tangent:
+            return self._tangent(t, p, y, np.eye(len(y)) if self.is_signed else np.diag(1.0 * (y >= 0)))
         if self._needs_guard:
-            return self.module.jacobian(0.0, np.maximum(y, 0.0), *p) * (y >= 0)
-        return self.module.jacobian(0.0, y, *p)
+            return self.module.jacobian(t, np.maximum(y, 0.0), *p) * (y >= 0)
+        return self.module.jacobian(t, y, *p)
 
     def fastest_rate(self, p: Array) -> float:
         """Roughly the fastest rate in the equations. Every choice of a time is made relative to it."""
         return float(self.fastest_rates(p))
 
     def fastest_rates(self, p: Array) -> Array:
-        """The fastest_rate of each member of a batch."""
+        """The fastest rate of each member of a batch."""
         y = np.multiply.outer(self._even, np.ones(p.shape[1:]))
         scale = np.abs(y) + 1e-3 * np.abs(y).max()
-        nudges = [1e-6 * (row * scale.T).T for row in np.random.default_rng(0).random((2, self.size))]
+        nudges = [1e-6 * (row * scale.T).T for row in self.random_weights]
         flow = self.flow(y, p)
         fastest_rates = np.max([np.abs(self.flow(y + nudge, p) - flow) / scale for nudge in nudges], axis=(0, 1)) / 1e-6
         if not np.isfinite(fastest_rates).all():
@@ -248,15 +312,23 @@ class Dynamics:
         return np.abs(self.densities(np.zeros(self.size), p))
 
     @cached_property
+    def random_weights(self) -> Array:
+        """Two rows of numbers between 0 and 1, the same in every run, for perturbing a state."""
+        return np.random.default_rng(0).random((2, self.size))
+
+    @cached_property
     def _even(self) -> Array:
         return self.mixture(self.states)
 
-    def _call(self, function: Callable[..., Any], y: Array, p: Array) -> Array:
+    def _call(self, function: Callable[..., Array], t: float, y: Array, p: Array) -> Array:
         try:
-            return np.asarray(function(0.0, np.maximum(y, 0.0) if self._needs_guard else y, *p), dtype=float)
+            return np.asarray(function(t, np.maximum(y, 0.0) if self._needs_guard else y, *p), dtype=float)
         except ArithmeticError as cause:
             raise NumericalError(f"{self.closure}: {cause}") from None
 
 
-def _unpacked(packed: PackedModule) -> Dynamics:
-    return Dynamics(unpack(packed))
+_of_systems: WeakKeyDictionary[SystemLike, Dynamics] = WeakKeyDictionary()
+
+
+def _unpacked(packed: PackedModule, sources: Mapping[str, str | None]) -> Dynamics:
+    return Dynamics(unpack(packed), sources.get)

@@ -19,7 +19,7 @@ from closuregen.symbolic.quantities import AnyOf, BoundedRatio, BoundedRatioChan
 
 #: Names that a module uses itself. So are all that begin with `_`, and those of two or more capitals.
 RESERVED = {"t", "y", "dy", "np", "sparse", "jac", "densities", "check", "rhs", "step", "jacobian", "totals"}
-RESERVED |= {"constants", "implied", "initial_state"}
+RESERVED |= {"functools", "implied", "initial_state"}
 
 _KERNELS = {
     AnyOf: "any_of",
@@ -75,6 +75,13 @@ class CodePrinter(InfixPrinter):
     def is_operand(expression: sympy.Expr) -> bool:
         """Whether a method can be called on an expression without brackets round it."""
         return bool(expression.is_Symbol or (expression.is_Function and not isinstance(expression, Product | Zeros)))
+
+    def statement(self, head: str, expression: sympy.Expr, indent: int = 4, tail: str = "", comment: str = "") -> str:
+        text = super().statement(head, expression, indent, tail, comment)
+        if "\n" not in text or not isinstance(expression, Join) or (self._sparse_changes and expression.has(Change)):
+            return text
+        rows = (f"{' ' * (indent + 4)}{self.statement('', part, indent + 4, ',')}" for part in expression.args)
+        return "\n".join([f"{head}np.concatenate([", *rows, f"{' ' * indent}]){tail}"])
 
     def factor(self, factor: sympy.Expr) -> str:
         return f"({self.call(factor)})" if isinstance(factor, Product | Zeros) else super().factor(factor)

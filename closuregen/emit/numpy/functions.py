@@ -6,6 +6,7 @@ import sympy
 
 from closuregen.emit.numpy.expressions import CodePrinter
 from closuregen.emit.numpy.layout import listing, literal, unpacking
+from closuregen.program.operations import Change, Gather, Rows
 from closuregen.program.program import RHO, STATE, Jacobian, Program, with_definitions
 from closuregen.symbolic.quantities import Quantity, abbreviations, symbols_in
 
@@ -24,7 +25,10 @@ class Functions:
 
     def definitions(self, expressions: Sequence[sympy.Expr]) -> list[str]:
         """Assignments of the intermediates that expressions need."""
-        return [self.printer.assignment(self.printer.name(q), q.definition) for q in abbreviations(expressions)]
+        return self._assigned(abbreviations(expressions))
+
+    def _assigned(self, symbols: Sequence[Quantity]) -> list[str]:
+        return [self.printer.assignment(self.printer.name(symbol), symbol.definition) for symbol in symbols]
 
     def dictionary(self, entries: Mapping[str, sympy.Expr], tail: str = "") -> list[str]:
         rows = (self.printer.statement(f"    {literal(key)}: ", e, 8, f"{tail},") for key, e in entries.items())
@@ -106,7 +110,7 @@ class ArrayFunctions(Functions):
         return [
             "y = np.asarray(y, dtype=float)",
             self._state("y"),
-            *self.definitions([value]),
+            *self._assigned(sorted(abbreviations([value]), key=_place_in_input)),
             self.printer.assignment("densities", value),
             "return dict(zip(STATES, densities.reshape(len(STATES), *y.shape[1:]), strict=True))",
         ]
@@ -124,13 +128,18 @@ class ArrayFunctions(Functions):
 
     def _returned(self, value: sympy.Expr, tail: str = "") -> list[str]:
         """The intermediates, then the arrays that only the result needs, in its order, and then the result."""
-        needed = abbreviations([value])
+        needed = sorted(abbreviations([value]), key=_place_in_input)
         inner = {symbol for each in needed for symbol in each.definition.atoms(Quantity)}
         last = [symbol for symbol in symbols_in(value) if symbol in needed and symbol not in inner]
-        first, second = (
-            [self.printer.assignment(self.printer.name(symbol), symbol.definition) for symbol in part]
-            for part in ([symbol for symbol in needed if symbol not in last], last)
-        )
+        first, second = self._assigned([symbol for symbol in needed if symbol not in last]), self._assigned(last)
         is_term = self.printer.is_operand(value) or not tail
         result = self.printer.statement("return " + "(" * (not is_term), value, tail=")" * (not is_term) + tail)
         return [*first, *[""] * bool(first and second), *second, result]
+
+
+def _place_in_input(symbol: Quantity) -> tuple[bool, bool, int]:
+    """Puts the runs of an input's rows first, in their order. A stable sort leaves the rest as it is."""
+    rows = symbol.definition.args[0] if isinstance(symbol.definition, Gather) else symbol.definition
+    if isinstance(rows, Rows) and rows.args[0].is_Symbol and rows.args[0].definition is None:
+        return False, isinstance(symbol, Change), int(rows.args[1])
+    return True, False, 0

@@ -49,7 +49,7 @@ def module_source(system: Equations, program: Program) -> str:
         assumptions=[_paragraph(f"* {assumption}.") for assumption in system.assumptions],
         notation=[_paragraph(sentence) for sentence in system.notation if not sentence.startswith("In a picture")],
         legend=[escaped(line) for line in program.legend],
-        needs_sparse=program.is_on_arrays and _names_sparse("\n".join([code, *kernels])),
+        uses=_modules_named("\n".join([code] * program.is_on_arrays + kernels)),
         constants=_constants(system, program),
         functions=code.rstrip("\n"),
         kernels=kernels,
@@ -78,8 +78,10 @@ def _constants(system: Equations, program: Program) -> list[str]:
     return constants
 
 
-def _names_sparse(code: str) -> bool:
-    return any(isinstance(node, ast.Name) and node.id == "sparse" for node in ast.walk(ast.parse(code)))
+def _modules_named(code: str) -> set[str]:
+    """The names before a dot."""
+    owners = (node.value for node in ast.walk(ast.parse(code)) if isinstance(node, ast.Attribute))
+    return {owner.id for owner in owners if isinstance(owner, ast.Name)}
 
 
 def _paragraph(text: str) -> str:

@@ -4,11 +4,14 @@ import numpy as np
 
 from closuregen.groundwork import progress
 from closuregen.runtime.dynamics import Array, Dynamics, Mask
-from closuregen.runtime.integrate.trajectory import MINOR, default_tolerance, integrate, iterate
+from closuregen.runtime.integrate.course import MINOR
+from closuregen.runtime.integrate.discrete import iterate
+from closuregen.runtime.integrate.trajectory import default_tolerance, integrate
 
 #: The variables that are stepped together. More would fall out of the processor's cache.
 _BLOCK = 30_000
-_FEWEST_MEMBERS = 3
+#: Fewer members are solved one by one: of a module, and of a compiled system.
+_FEWEST_MEMBERS = (3, 30)
 _TOLERANCE = 1e-8
 
 
@@ -36,7 +39,7 @@ def integrate_batch(
                 single = (y[:, 0], own[:, 0]) if len(block) == 1 else (y, own)  # plain numbers are faster
                 paths[:, part] = iterate(dynamics, *single, times * units[0]).reshape(size, len(block), -1)
                 alone = block[:0]
-            elif len(block) >= _FEWEST_MEMBERS:
+            elif len(block) >= _FEWEST_MEMBERS[dynamics.is_compiled] and not dynamics.depends_on_time:
                 accuracy = tolerance or max(_TOLERANCE, default_tolerance(dynamics))
                 alone = block[_dormand_prince(dynamics, y, own, times, units[part], accuracy, paths[:, part])]
             advance(len(block) - len(alone))

@@ -1,28 +1,142 @@
-"""SciPy's LSODA, made safe to call many times and from several threads."""
+"""Legs by LSODA, through SciPy's `odeint`, whose loop over the steps is compiled.
+
+`odeint` reports only at the times that it is given. So a leg adds checkpoints to the output times, and the next leg
+starts from the last one that can be trusted.
+"""
 
 import threading
-from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
-from typing import Any
+import warnings
 
-import scipy
-from numpy.lib import NumpyVersion
-from scipy.integrate import LSODA
+import numpy as np
 
-# Before SciPy 1.17, LSODA keeps its state in Fortran's common blocks, so only one run may go on at a time.
-_IS_REENTRANT = NumpyVersion(scipy.__version__) >= "1.17.0"
-_ONE_AT_A_TIME: AbstractContextManager = nullcontext() if _IS_REENTRANT else threading.RLock()
+from closuregen.groundwork import progress
+from closuregen.groundwork.errors import NumericalError
+from closuregen.runtime.dynamics import Array
+from closuregen.runtime.integrate.course import MAX_STEPS, RESTART_FACTOR, End, Leg, require_bounded
+
+#: The first checkpoint, in units of the fastest rate's time, and how many follow as the time doubles.
+_FIRST_CHECKPOINT, _PER_DOUBLING = 2.0**-7, 8
+#: The evaluations between two looks at a run, and the looks after which its progress is judged.
+_CALLS_PER_LOOK, _LOOKS_PER_STRETCH = 50, 20
+
+# Before SciPy 1.17 LSODA keeps its state in Fortran's common blocks, and the filters of warnings are shared too.
+_one_at_a_time = threading.RLock()
 
 
-@contextmanager
-def lsoda(*problem: Any, **options: Any) -> Iterator[LSODA]:
-    """A solver for the length of the block."""
-    with _ONE_AT_A_TIME:
-        solver = LSODA(*problem, **options)
-        try:
-            yield solver
-        finally:
-            # SciPy 1.17 and 1.18 never release the work arrays, so their contents are freed here.
-            integrator = solver._lsoda_solver._integrator
-            for array in (integrator.rwork, integrator.iwork):
-                array.resize(0, refcheck=False)
+def run_lsoda(leg: Leg, advance: progress.Advance) -> tuple[End, str]:
+    """Move the course on to the end of a leg, and say why it ended."""
+    course, first = leg.course, _FIRST_CHECKPOINT / leg.course.fastest_rate
+    wanted = np.maximum(course.times[course.filled :] - leg.origin, 1e-300)
+    checkpoints = first * np.exp2(np.arange(0, np.log2(leg.span) - np.log2(first) - 0.01, 1 / _PER_DOUBLING))
+    times = np.sort(np.concatenate([checkpoints, wanted]))
+    run = _Run(leg, advance)
+    path = run.path(times)
+    end = End.REACHED if path.shape[1] == len(times) else run.end or End.FAILED
+
+    # A density may have left its scale between two looks. What follows that has too large an error.
+    ratios = course.levels(path).min(axis=0) / leg.levels.min()
+    if (is_lost := (ratios < 0.1 / RESTART_FACTOR) & (times[: len(ratios)] * course.fastest_rate > 0.1)).any():
+        path, end = path[:, : max(is_lost.argmax(), np.searchsorted(times, 0.1 / course.fastest_rate) + 1)], End.REACHED
+    if not (count := path.shape[1]):
+        return End.FAILED, f"fails near t = {course.t:.6g}"
+
+    doublings = np.searchsorted(times, checkpoints[7 * _PER_DOUBLING :: _PER_DOUBLING])
+    doublings = doublings[doublings < count]
+    is_at_rest = False
+    for column in doublings[1:][leg.is_unchanged(path[:, doublings[1:]], path[:, doublings[:-1]])]:
+        course.y = path[:, column]
+        if is_at_rest := leg.is_at_rest():
+            count = column + 1
+            break
+    columns = np.searchsorted(times, wanted)
+    columns = columns[columns < count]
+    course.path[:, course.filled : course.filled + len(columns)] = path[:, columns]
+    course.t, course.y = leg.origin + times[count - 1], path[:, count - 1].copy()
+    course.filled += len(columns)
+    require_bounded(course.y, course.t)
+    if is_at_rest:
+        course.stay()
+    advance(max(times[count - 1] - run.reported, 0.0))
+    return End.REACHED if course.is_complete else end, f"fails near t = {course.t:.6g}"
+
+
+class _Run:
+    """One call of `odeint`, which looks at a trial state now and then to see whether the leg should end.
+
+    An exception would lose the states so far. So to end early, the flow becomes 0 from the call `last_call` on, and
+    the solver runs to the end in a few steps.
+    """
+
+    def __init__(self, leg: Leg, advance: progress.Advance) -> None:
+        self.leg, self.advance, self.reported = leg, advance, 0.0
+        self.end: End | None = None
+        self.last_call = np.inf
+        self.looks, self.levels, self.distance, self.stretch_start = 0, leg.levels, 0.0, 0.0
+
+    def path(self, times: Array) -> Array:
+        """The state at as many of the times as were reached."""
+        from scipy.integrate import ODEintWarning, odeint
+
+        leg, scaled_flow, size = self.leg, self.leg.flow, len(self.leg.start)
+        calls, next_look, no_flow = 0, _CALLS_PER_LOOK, np.zeros(size)
+
+        def flow(t: float, z: Array) -> Array:
+            nonlocal calls, next_look
+            calls += 1
+            try:
+                if calls < next_look:
+                    return scaled_flow(t, z)
+                self.end = self.end or self._look(t, z * leg.scale)
+                if not self.end:
+                    next_look += _CALLS_PER_LOOK
+                    return scaled_flow(t, z)
+            except NumericalError:  # in an iterative closure, at a trial state that another method may avoid
+                self.end = End.FAILED
+            next_look, self.last_call = 0, min(self.last_call, calls - 1)
+            return no_flow
+
+        def jacobian(t: float, z: Array) -> Array:
+            nonlocal next_look
+            try:
+                return np.zeros((size, size)) if self.end else leg.dense_jacobian(t, z)
+            except NumericalError:
+                self.end, next_look = End.FAILED, 0
+                return np.zeros((size, size))
+
+        course, band = leg.course, leg.course.dynamics.bandwidth
+        options = {"ml": band, "mu": band} if band else {"Dfun": jacobian}
+        options |= {"rtol": course.tolerance, "atol": leg.atol, "h0": min(leg.span, 1e-5 / course.fastest_rate)}
+        options |= {"tcrit": times[-1:], "mxstep": 2**30, "tfirst": True, "full_output": True}
+        with _one_at_a_time, warnings.catch_warnings():
+            warnings.simplefilter("ignore", ODEintWarning)
+            states, report = odeint(flow, leg.start, np.concatenate([[0.0], times]), **options)
+        course.count_steps(calls // 2, leg.origin + self.reported)
+        # After a failure the report shows a time that was not reached, and holds nothing sound beyond it.
+        is_sound = (report["tcur"] >= times * (1 - 1e-12)) & (report["nfe"] <= self.last_call)
+        is_sound &= np.isfinite(states[1:]).all(axis=1)
+        return (states[1 : 1 + (len(times) if is_sound.all() else is_sound.argmin())] * leg.scale).T
+
+    def _look(self, t: float, y: Array) -> End | None:
+        leg, course = self.leg, self.leg.course
+        if t > self.reported:
+            self.advance(t - self.reported)
+            self.reported = t
+        levels = course.levels(y)
+        # A density that starts from 0 passes through all scales at first.
+        if leg.has_changed_scale(levels) and t * course.fastest_rate > 0.1:
+            return End.REACHED
+        self.looks += 1
+        self.distance += np.abs(np.log(levels / self.levels)).max()
+        self.levels = levels
+        if self.looks % _LOOKS_PER_STRETCH:
+            return None
+        elapsed, distance, self.stretch_start, self.distance = t - self.stretch_start, self.distance, t, 0.0
+        if course.steps + self.looks * _CALLS_PER_LOOK // 2 > MAX_STEPS:
+            return End.REACHED
+        if leg.span - t < 3 * elapsed:
+            return None
+        if not elapsed * course.fastest_rate > 1e-2:
+            return End.FAILED
+        # LSODA can miss stiffness near a steady state, and its stiff method can ring round one.
+        little = max(1e-3 if course.dynamics.is_compiled else 1e-2, 1e3 * course.tolerance)
+        return End.STIFF if distance < little and not course.dynamics.bandwidth else None

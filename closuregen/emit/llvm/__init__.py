@@ -1,0 +1,1 @@
+"""The LLVM target: a program as the text that the runtime compiles."""

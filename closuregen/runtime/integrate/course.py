@@ -1,0 +1,139 @@
+"""A trajectory under way, and the leg of it that a solver is given.
+
+SciPy fixes a solver's absolute tolerance, so a new leg starts whenever a density has changed its scale.
+"""
+
+from enum import Enum, auto
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from closuregen.groundwork.errors import NumericalError
+from closuregen.runtime.dynamics import Array, Dynamics
+
+if TYPE_CHECKING:
+    from scipy import sparse
+
+MAX_STEPS = 10_000_000
+#: A variable below this share of the smallest density needs no relative accuracy.
+MINOR = 1e-3
+#: A leg ends when a density has grown or fallen by this factor.
+RESTART_FACTOR = 1e4
+_DIVERGED = 1e6
+
+
+class End(Enum):
+    """Why a leg ended."""
+
+    #: The last time, a state of rest, or a change of scale.
+    REACHED = auto()
+    #: Stability keeps the steps short, with far to go.
+    STIFF = auto()
+    #: The method is of no use here.
+    FAILED = auto()
+
+
+def require_bounded(y: Array, t: float) -> None:
+    if not np.abs(y).max() < _DIVERGED:
+        raise NumericalError(f"the solution diverges near t = {t:.6g}; the closure fails at these parameters")
+
+
+class Course:
+    """The state `y` at the time `t`, and the `path` at the output times, of which the first `filled` are known."""
+
+    def __init__(self, dynamics: Dynamics, start: Array, p: Array, times: Array, tolerance: float) -> None:
+        self.dynamics, self.p, self.times, self.tolerance = dynamics, p, times, tolerance
+        self.t, self.y, self.steps = 0.0, start, 0
+        self.path = np.empty((len(start), len(times)))
+        self.path[:, 0], self.filled = start, int(times[0] == 0)
+        self.fastest_rate = dynamics.fastest_rate(p)
+        # A density that is found by subtraction from 1 has no digits to follow below this.
+        self._resolution = min(1e-15 / (tolerance * MINOR), 1.0) * dynamics.subtracted(p)
+
+    @property
+    def is_complete(self) -> bool:
+        return self.filled == len(self.times)
+
+    def flow(self, y: Array) -> Array:
+        return self.dynamics.flow(y, self.p, self.t)
+
+    def levels(self, y: Array) -> Array:
+        """The scale of each density, for a state or several. One that is 0 takes that of the smallest other."""
+        levels = np.maximum(np.abs(self.dynamics.densities(y, self.p)).T, self._resolution).T
+        return levels if levels.all() else np.where(levels > 0, levels, np.where(levels > 0, levels, 1).min(axis=0))
+
+    def noise(self, flow: Array, error: float) -> Array:
+        """How much relative errors of this size in the variables change the flow."""
+        weights = self.dynamics.random_weights
+        nudges = 1 + error * np.where(weights < 0.5, weights - 1, weights)
+        return np.maximum(*(np.abs(self.flow(self.y * nudge) - flow) for nudge in nudges))
+
+    def count_steps(self, steps: int, t: float) -> None:
+        self.steps += steps
+        if self.steps > MAX_STEPS:
+            raise NumericalError(f"the integration took {MAX_STEPS:,} steps and reached only t = {t:.6g}")
+
+    def stay(self) -> None:
+        """Take the present state for all later times."""
+        self.path[:, self.filled :], self.filled = self.y[:, None], len(self.times)
+
+
+class Leg:
+    """The equations from a course's present state on, as a solver gets them.
+
+    The time counts from the leg's `origin`, so that a short step at a late time can be resolved. Each variable is in
+    units of its own size, its `scale`: otherwise the pivoting in a stiff step would put the rounding errors of large
+    variables into small ones.
+    """
+
+    def __init__(self, course: Course, flow: Array, levels: Array) -> None:
+        self.course, self.levels, self.origin, self.span = course, levels, course.t, course.times[-1] - course.t
+        self.least_error = course.tolerance * MINOR * levels.min()
+        # No tolerance can be met below the rounding error of the equations.
+        atol = np.maximum(self.least_error, 10 * course.noise(flow, 1e-15) / course.fastest_rate)
+        self.scale = np.exp2(np.rint(np.log2(np.abs(course.y) + atol / course.tolerance)))
+        self.start, self.atol = course.y / self.scale, atol / self.scale
+        self.flow = course.dynamics.scaled_flow(course.p, self.scale, self.origin)
+
+    def has_changed_scale(self, levels: Array) -> bool:
+        ratios = levels / self.levels
+        return not 1 / RESTART_FACTOR <= ratios.min() <= ratios.max() <= RESTART_FACTOR
+
+    def is_unchanged(self, y: Array, earlier: Array) -> Array:
+        """Whether states differ from earlier ones by no more than the tolerance."""
+        return np.all(np.abs(y - earlier) <= self.least_error + self.course.tolerance * np.abs(y), axis=0)
+
+    def is_at_rest(self) -> bool:
+        """Whether the flow at the present state is as small as errors can make it.
+
+        Going on would only gather rounding errors along the conservation laws, where nothing damps them.
+        """
+        course = self.course
+        flow, least = course.flow(course.y), 1e-6 * self.least_error * course.fastest_rate
+        is_still = np.all(np.abs(flow) <= course.noise(flow, 1e-2 * course.tolerance) + least)
+        return bool(is_still) and not course.dynamics.depends_on_time
+
+    def sparse_jacobian(self, t: float, z: Array) -> "sparse.csc_matrix":
+        from scipy import sparse
+
+        course, y = self.course, z * self.scale
+        is_fed = (y != 0) | (course.dynamics.flow(y, course.p, self.origin + t) != 0)
+        rows, columns = (sparse.diags_array(is_fed * scale) for scale in (1 / self.scale, self.scale))
+        jacobian = sparse.csr_array(course.dynamics.jacobian(y, course.p, self.origin + t))
+        jacobian = sparse.csc_matrix(rows @ jacobian @ columns)
+        jacobian.data[~np.isfinite(jacobian.data)] = 0.0
+        return jacobian
+
+    def dense_jacobian(self, t: float, z: Array) -> Array:
+        dynamics, p, y, time = self.course.dynamics, self.course.p, z * self.scale, self.origin + t
+        flow = dynamics.flow(y, p, time)
+        is_fed = (y != 0) | (flow != 0)  # rounding in a linear solve must not seed the other variables
+        if dynamics.has_jacobian:
+            jacobian = dynamics.jacobian(y, p, time)
+            jacobian = jacobian.toarray() if hasattr(jacobian, "toarray") else np.asarray(jacobian, dtype=float)
+        else:
+            nudges = 1e-6 * (np.abs(y) + MINOR * self.course.levels(y).min()) * is_fed
+            jacobian = (dynamics.flow(y[:, None] + np.diag(nudges), p, time) - flow[:, None]) / nudges
+        jacobian = jacobian * self.scale / self.scale[:, None]
+        # It only steers Newton's method, so an entry that overflows near an empty state may be left out.
+        return np.where(np.isfinite(jacobian) & is_fed & is_fed[:, None], jacobian, 0.0)

@@ -1,0 +1,3 @@
+"""The printed equations, the NumPy module and the compiled kernel give the same numbers."""
+
+
