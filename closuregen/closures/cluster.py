@@ -1,34 +1,27 @@
 """Cluster closures: the mean field, the pair, and any shape, all by the rule of largest overlap."""
 
-from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-import sympy
-
+from closuregen.closures.closed_cluster import MAX_FLUXES, MAX_LINES, ClosedCluster
 from closuregen.closures.effective_degree import EffectiveDegree
-from closuregen.closures.overlap import Cover, Reading, closest_copies, covers
+from closuregen.closures.overlap import LargestOverlap
 from closuregen.closures.protocol import needs_one_site_to_change
 from closuregen.closures.regions import check_size, needs_room_for, region_of, shape_name
 from closuregen.closures.synchronous import synchronous_balances
 from closuregen.closures.system import System
 from closuregen.equations.lines import Lines
-from closuregen.equations.tables import ClosedMove, Conditional, Tables
-from closuregen.graphs import Lattice, Site
+from closuregen.equations.tables import Tables
+from closuregen.graphs import Lattice
 from closuregen.graphs.shapes import Shape, ShapeLike, as_shape, extent_of
 from closuregen.groundwork.errors import LimitError, warn
-from closuregen.groundwork.lazy import LazyList, Memo
 from closuregen.patterns.cluster_table import ClusterTable
-from closuregen.patterns.orbits import Configuration, ListedOrbits
 from closuregen.patterns.problem import Problem
-from closuregen.patterns.region import Reach, Region
+from closuregen.patterns.region import Region
 from closuregen.patterns.steps import StepRule
 from closuregen.patterns.tree_regions import PairRegion, SiteRegion
 from closuregen.symbolic.notation import Notation
 from closuregen.symbolic.quantities import Balance, written_out
-
-#: Larger systems are emitted as tables.
-MAX_LINES = 64
-MAX_FLUXES = 50_000_000
 
 _OVERLAP = (
     "A neighbour outside the cluster is conditioned on the copy of the cluster that holds it and shares most sites "
@@ -131,17 +124,16 @@ def close_cluster(
 ) -> System:
     """The closed system of a region."""
     table = ClusterTable(problem.model, region)
-    balances: LazyList[Balance] | list[Balance]
+    balances: Sequence[Balance]
     form: Lines | Tables
     if problem.time_step is not None:
         balances, form = synchronous_balances(table, problem.time_step), Lines(table.initial(), table.densities())
     else:
-        closing = _Closing(table)
-        balances = LazyList(len(table.names), closing.balance)
-        if len(balances) > max_lines and isinstance(region.orbits, ListedOrbits):
-            form = Tables(region.orbits.permutations, region.weights, closing.moves())
-        else:
-            form = Lines(table.initial(), table.densities())
+        closed = ClosedCluster(table, LargestOverlap(region))
+        balances, form = closed.balances(), closed.form(max_lines)
+        if isinstance(form, Tables) and (fluxes := closed.flux_count()) > MAX_FLUXES:
+            equations = f"the {len(balances):,} equations"
+            raise LimitError(f"{equations} would have {fluxes:,} terms; the limit is {MAX_FLUXES:,}")
     degrees = [region.degree(site) for site in range(len(region.sites))]
     return System(
         problem,
@@ -152,61 +144,9 @@ def close_cluster(
         bounds=problem.rate_bounds(degrees),
         graph_symbols=tuple(written_out(degrees[0]).free_symbols),
         unknowns=table.unknowns(),
-        notation=(*region.notes, *[_STEPS] * (problem.time_step is not None)),
+        notation=region.notes if problem.time_step is None else (*region.notes, _STEPS),
         approximation=(approximation,),
     )
-
-
-class _Closing:
-    """Applies the rule to a cluster's exact equations: to one equation for SymPy, or to the moves for tables."""
-
-    def __init__(self, table: ClusterTable) -> None:
-        self._table = table
-        self._covers = Memo(self._find_covers)
-        for move in table.moves:
-            if move.reach:
-                self._covers(move.reach.neighbours, move.reach.site)
-
-    def balance(self, index: int) -> Balance:
-        configuration = tuple(self._table.representatives[index].tolist())
-        exact, untracked = self._table.exact(configuration)
-        rules = {term: self._rule(*what) for term, what in untracked.items()}
-        return Balance(self._table.variable(configuration), exact, rules)
-
-    def moves(self) -> tuple[ClosedMove, ...]:
-        weights: dict[ClosedMove, sympy.Expr] = defaultdict(int)
-        for move in self._table.moves:
-            reach = move.reach or Reach((), 0, ())
-            number, rate = (move.rate * move.weight).as_content_primitive()
-            for cover, share in self._covers(reach.neighbours, reach.site).items():
-                factors = tuple(Conditional(r.here, r.there, r.asked, _states(r, reach)) for r in cover)
-                weights[ClosedMove(rate, 1, move.before, move.after, factors)] += number * share
-        equations, states = len(self._table.names), len(self._table.model.states)
-        fluxes = sum(equations * max(1, len(move.conditionals)) // states ** len(move.before) for move in weights)
-        if fluxes > MAX_FLUXES:
-            raise LimitError(f"the {equations:,} equations would have {fluxes:,} terms; the limit is {MAX_FLUXES:,}")
-        return tuple(replace(move, weight=weight) for move, weight in weights.items())
-
-    def _find_covers(self, neighbours: tuple[Site, ...], site: int) -> dict[Cover, sympy.Rational]:
-        region = self._table.region
-        found = covers(region, {neighbour: closest_copies(region, site, neighbour) for neighbour in neighbours})
-        for cover in found:
-            for reading in cover:
-                self._table.expect(reading.there, reading.asked)
-        return found
-
-    def _rule(self, configuration: Configuration, reach: Reach) -> sympy.Expr:
-        def conditional(reading: Reading) -> sympy.Expr:
-            given = {there: configuration[here] for here, there in zip(reading.here, reading.there, strict=True)}
-            return self._table.conditional(given, dict(zip(reading.asked, _states(reading, reach), strict=True)))
-
-        shares = self._covers(reach.neighbours, reach.site).items()
-        mean = sympy.Add(*(sympy.Mul(share, *map(conditional, cover)) for cover, share in shares))
-        return self._table.variable(configuration) * mean
-
-
-def _states(reading: Reading, reach: Reach) -> tuple[int, ...]:
-    return tuple(reach.states[reach.neighbours.index(neighbour)] for neighbour in reading.neighbours)
 
 
 def _objection_to_steps(problem: Problem) -> str | None:

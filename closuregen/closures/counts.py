@@ -82,7 +82,7 @@ class _ByCount:
             bounds=linear_bounds(problem),
             exactness="These are exact for the chain on the count, whose rates are approximate.",
             notation=(note, start, degree_note(problem.graph)),
-            approximation=(_MIXING, *[_SHANG] * bool(self.variant), *assumed),
+            approximation=(_MIXING, _SHANG, *assumed) if self.variant else (_MIXING, *assumed),
         )
 
 

@@ -6,40 +6,35 @@ on each. They all read an event's rate off that one distribution, so overlapping
 
 import itertools
 import textwrap
-from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
-import sympy
-
-from closuregen.closures.cluster import MAX_FLUXES, MAX_LINES
+from closuregen.closures.closed_cluster import MAX_FLUXES, ClosedCluster, Mixture
 from closuregen.closures.protocol import needs_continuous_time
 from closuregen.closures.regions import needs_room_for, region_of, shape_name
 from closuregen.closures.system import System
 from closuregen.closures.unions import (
-    Link,
+    Clique,
     Placed,
-    chain_of,
-    copies_round,
-    core_of,
+    Sites,
+    canonical_images,
+    cliques_for,
+    copies_around,
     is_junction_tree,
-    links_to,
+    ordered_cliques,
     placed,
-    standard_views,
+    union_around,
 )
-from closuregen.equations.lines import Lines
-from closuregen.equations.tables import ClosedMove, Conditional, Tables, Union
+from closuregen.equations.tables import Conditional, Tables, Union
 from closuregen.graphs import Site
 from closuregen.graphs.shapes import Shape, ShapeLike, as_shape, extent_of
 from closuregen.groundwork.errors import LimitError, warn
-from closuregen.groundwork.lazy import LazyList, Memo
+from closuregen.groundwork.lazy import Memo
 from closuregen.patterns.cluster_table import ClusterTable
 from closuregen.patterns.lattice_region import LatticeRegion
-from closuregen.patterns.orbits import Configuration, ListedOrbits
 from closuregen.patterns.problem import Problem
 from closuregen.patterns.region import Reach
-from closuregen.symbolic.quantities import Balance, Quantity
 
 #: Iterative scaling goes through the configurations of a union, less its private sites, and solves for its factors.
 MAX_UNION_CONFIGURATIONS = 2**21
@@ -90,7 +85,7 @@ class MaxEnt:
         if objection := needs_room_for(self.shape, problem) or needs_continuous_time(problem):
             return objection
         kinetics = problem.model.kinetics
-        if kinetics.exchanges and kinetics.nonlinear and not self._closing(problem).has_closed_form:
+        if kinetics.exchanges and kinetics.nonlinear and not self._rule(problem).has_closed_form:
             return (
                 f"{kinetics.exchanges[0].arrow} changes two sites and the rate of {kinetics.nonlinear[0].arrow} is not "
                 "linear in n(X); where the copies form loops it takes either kind of rule, but not both"
@@ -98,28 +93,34 @@ class MaxEnt:
         return None
 
     def close(self, problem: Problem) -> System:
-        closing = self._closing(problem)
-        table, region = closing.table, closing.table.region
-        form = closing.product_form() if closing.has_closed_form else closing.scaled_form()
-        closing.warn_of_uncovered_edges()
+        rule = self._rule(problem)
+        table, region = rule.table, rule.table.region
+        closed = ClosedCluster(table, rule)
+        if rule.unions or not closed.is_given_the_cluster_alone:
+            what = "equations with iterative scaling" if rule.unions else "equations"
+            _check_limit(self.name, len(table.names), MAX_SCALED_EQUATIONS, what)
+        form = closed.form(unions=tuple(union for _, union in rule.unions.values()))
+        if isinstance(form, Tables) and not form.unions:
+            _check_limit(self.name, closed.flux_count(), MAX_FLUXES, "terms")
+        rule.warn_of_uncovered_edges()
         held = (
             "either end of the edge on which an event fires" if problem.model.kinetics.exchanges else "a changing site"
         )
-        return (System if closing.has_closed_form else _ScaledSystem)(
+        return (System if rule.has_closed_form else _ScaledSystem)(
             problem,
             self.name,
             table.names,
-            LazyList(len(table.names), closing.balance),
+            closed.balances(),
             form,
             bounds=problem.rate_bounds(map(region.degree, range(len(region.sites)))),
             unknowns=table.unknowns(),
             notation=region.notes,
-            approximation=(_SCHEME.format(held) + (_PRODUCT if closing.has_closed_form else _SCALED),),
+            approximation=(_SCHEME.format(held) + (_PRODUCT if rule.has_closed_form else _SCALED),),
             extent=extent_of(self.shape),
         )
 
-    def _closing(self, problem: Problem) -> "_Closing":
-        return _Closing(ClusterTable(problem.model, region_of(self.shape, problem, self.name)), self.name)
+    def _rule(self, problem: Problem) -> "_GreatestEntropy":
+        return _GreatestEntropy(ClusterTable(problem.model, region_of(self.shape, problem, self.name)), self.name)
 
 
 class _ScaledSystem(System):
@@ -131,73 +132,46 @@ class _ScaledSystem(System):
         return f"{text}\n\n{textwrap.fill(definition, 116)}" if " q_" in text else text
 
 
-class _Closing:
-    """Applies the scheme to a cluster's exact equations: to one equation for SymPy, or to the moves for a module."""
+class _GreatestEntropy:
+    """The closure rule: the neighbours' distribution, given the cluster, on the union of the copies around a site.
+
+    Attributes
+    ----------
+    unions
+        The unions that need iterative scaling, with their sites: one for each kind of site or edge asked about.
+    """
 
     def __init__(self, table: ClusterTable, name: str) -> None:
-        self.table = table
-        self._name = name
+        self.table, self._name = table, name
+        self.unions: dict[Sites, tuple[Sites, Union]] = {}
         self._reaches = list(dict.fromkeys(move.reach[:2] for move in table.moves if move.reach))
-        self._copies = Memo(self._find_copies)
-        self._links = Memo(self._find_links)
+        self._copies, self._cliques = Memo(self._find_copies), Memo(self._find_cliques)
+        self._in_union = Memo(self._find_in_union)
 
     @cached_property
     def has_closed_form(self) -> bool:
-        return all(is_junction_tree(chain_of(self._copies(*reach))) for reach in self._reaches)
+        return all(is_junction_tree(ordered_cliques(self._copies(*reach))) for reach in self._reaches)
 
-    def balance(self, index: int) -> Balance:
-        configuration = tuple(self.table.representatives[index].tolist())
-        exact, untracked = self.table.exact(configuration)
-        rules = {
-            term: self._product(*what) if self.has_closed_form else _scaled(term) for term, what in untracked.items()
-        }
-        return Balance(self.table.variable(configuration), exact, rules)
+    def __call__(self, reach: Reach) -> Mixture:
+        if not self.has_closed_form:
+            return {(self._in_union(reach.neighbours, reach.site)._replace(states=reach.states),): 1}
+        # The junction tree's product, summed over the sites that lie between the cluster and its neighbours.
+        cliques = self._cliques(reach.neighbours, reach.site)
+        targets = tuple(site for clique in cliques for site in clique.targets)
+        between = tuple(site for site in targets if site not in reach.neighbours)
+        numbered = self.table.region.sites + targets
 
-    def product_form(self) -> Lines | Tables:
-        """Named lines, or for a large system tables, which can hold factors that are given the cluster alone."""
-        table, region = self.table, self.table.region
-        links = [link for reach in self._reaches for link in self._links(*reach)]
-        for link in links:
-            table.expect([link.copy[site] for site in link.given], [link.copy[site] for site in link.asked])
-        direct = all(set(link.given) <= set(region.sites) for link in links)
-        if len(table.names) <= MAX_LINES or not direct or not isinstance(region.orbits, ListedOrbits):
-            self._limit(len(table.names), MAX_SCALED_EQUATIONS if not direct else len(table.names), "equations")
-            return Lines(table.initial(), table.densities())
-        moves = []
-        for move in table.moves:
-            number, rate = (move.rate * move.weight).as_content_primitive()
-            moves.append(ClosedMove(rate, number, move.before, move.after, self._factors(move.reach)))
-        states = len(table.model.states)
-        terms = sum(len(table.names) * max(1, len(move.conditionals)) // states ** len(move.before) for move in moves)
-        self._limit(terms, MAX_FLUXES, "terms")
-        return Tables(region.orbits.permutations, region.weights, tuple(moves))
-
-    def scaled_form(self) -> Tables:
-        """The unions to scale, one for each kind of site or edge, and the moves that read them."""
-        table, region = self.table, self.table.region
-        assert isinstance(region, LatticeRegion) and isinstance(region.orbits, ListedOrbits)
-        cores: dict[tuple[Site, ...], tuple[tuple[Site, ...], Union]] = {}
-        questions = {}
-        for neighbours, site in self._reaches:
-            centres, views = standard_views(region.lattice, self._centres(neighbours, site), neighbours + region.sites)
-            if centres not in cores:
-                cores[centres] = core_of(region, centres)
-                count = len(table.model.states) ** len(cores[centres][0])
-                self._limit(count, MAX_UNION_CONFIGURATIONS, "configurations of a union of copies to scale")
-            core, cut = cores[centres][0], len(neighbours)
-            asked, images = min(((view[:cut], view[cut:]) for view in views), key=lambda v: (sorted(v[1]), v[0]))
-            there, here = zip(*sorted((core.index(s), i) for i, s in enumerate(images) if s in core), strict=True)
-            questions[neighbours, site] = Conditional(
-                here, there, tuple(map(core.index, asked)), (), list(cores).index(centres)
+        def conditional(clique: Clique, states: dict[Site, int]) -> Conditional:
+            return Conditional(
+                tuple(map(numbered.index, clique.shared)),
+                tuple(clique.copy[site] for site in clique.shared),
+                tuple(clique.copy[site] for site in clique.targets),
+                tuple(states[site] for site in clique.targets),
             )
-        self._limit(len(table.names), MAX_SCALED_EQUATIONS, "equations with iterative scaling")
-        weights: dict[ClosedMove, sympy.Expr] = defaultdict(int)
-        for move in table.moves:
-            number, rate = (move.rate * move.weight).as_content_primitive()
-            read = (questions[move.reach[:2]]._replace(states=move.reach.states),) if move.reach else ()
-            weights[ClosedMove(rate, 1, move.before, move.after, read)] += number
-        moves = tuple(replace(move, weight=weight) for move, weight in weights.items())
-        return Tables(region.orbits.permutations, region.weights, moves, tuple(union for _, union in cores.values()))
+
+        fillings = itertools.product(range(len(self.table.model.states)), repeat=len(between))
+        assignments = (dict(zip(reach.neighbours + between, reach.states + each, strict=True)) for each in fillings)
+        return {tuple(conditional(clique, states) for clique in cliques): 1 for states in assignments}
 
     def warn_of_uncovered_edges(self) -> None:
         region = self.table.region
@@ -210,58 +184,41 @@ class _Closing:
                 )
                 return
 
-    def _centres(self, neighbours: tuple[Site, ...], site: int) -> tuple[Site, ...]:
-        """Where two sites can change at once, the copies round either must agree on the rates along their edge."""
+    def _centres(self, neighbours: Sites, site: int) -> Sites:
+        """Where two sites can change at once, the copies around either must agree on the rates along their edge."""
         on_edge = self.table.model.kinetics.exchanges and len(neighbours) == 1
         return (self.table.region.sites[site], *(neighbours if on_edge else ()))
 
-    def _find_copies(self, neighbours: tuple[Site, ...], site: int) -> list[Placed]:
+    def _find_copies(self, neighbours: Sites, site: int) -> list[Placed]:
         region = self.table.region
         if isinstance(region, LatticeRegion):
-            return copies_round(region, self._centres(neighbours, site))
+            return copies_around(region, self._centres(neighbours, site))
         # On a tree, the other stars hang off these two by an edge each, and sum out.
         return [placed(copy) for copy in (region.sites, *region.copies(site, neighbours[0]))]
 
-    def _find_links(self, neighbours: tuple[Site, ...], site: int) -> list[Link]:
-        return links_to(self.table.region, self._copies(neighbours, site), neighbours)
+    def _find_cliques(self, neighbours: Sites, site: int) -> list[Clique]:
+        return cliques_for(self.table.region, self._copies(neighbours, site), neighbours)
 
-    def _product(self, configuration: Configuration, reach: Reach) -> sympy.Expr:
-        """The junction tree's product, summed over the sites that lie between the cluster and its neighbours."""
-        table, links = self.table, self._links(reach.neighbours, reach.site)
-        known = dict(zip(table.region.sites + reach.neighbours, configuration + reach.states, strict=True))
-        between = [site for link in links for site in link.asked if site not in known]
-
-        def conditional(link: Link, states: dict[Site, int]) -> sympy.Expr:
-            return table.conditional(*({link.copy[s]: states[s] for s in part} for part in (link.given, link.asked)))
-
-        fillings = itertools.product(range(len(table.model.states)), repeat=len(between))
-        wholes = (known | dict(zip(between, filling, strict=True)) for filling in fillings)
-        total = sympy.Add(*(sympy.Mul(*(conditional(link, states) for link in links)) for states in wholes))
-        return table.variable(configuration) * total
-
-    def _factors(self, reach: Reach | None) -> tuple[Conditional, ...]:
-        if reach is None:
-            return ()
-        states = dict(zip(reach.neighbours, reach.states, strict=True))
-        return tuple(
-            Conditional(
-                tuple(map(self.table.region.sites.index, link.given)),
-                tuple(link.copy[site] for site in link.given),
-                tuple(link.copy[site] for site in link.asked),
-                tuple(states[site] for site in link.asked),
-            )
-            for link in self._links(reach.neighbours, reach.site)
+    def _find_in_union(self, neighbours: Sites, site: int) -> Conditional:
+        """Where the cluster and the neighbours lie in their union, as a conditional without states."""
+        region = self.table.region
+        assert isinstance(region, LatticeRegion)
+        centres, images = canonical_images(region.lattice, self._centres(neighbours, site), neighbours + region.sites)
+        if centres not in self.unions:
+            self.unions[centres] = union_around(region, centres)
+            count = len(self.table.model.states) ** len(self.unions[centres][0])
+            _check_limit(self._name, count, MAX_UNION_CONFIGURATIONS, "configurations of a union of copies to scale")
+        sites, cut = self.unions[centres][0], len(neighbours)
+        image = min(images, key=lambda image: (sorted(image[cut:]), image[:cut]))
+        in_union, shared = zip(
+            *sorted((sites.index(s), i) for i, s in enumerate(image[cut:]) if s in sites), strict=True
         )
-
-    def _limit(self, count: int, limit: int, what: str) -> None:
-        if count > limit:
-            raise LimitError(
-                f"{self._name} would take {count:,} {what}; the limit is {limit:,}. Take a smaller shape, or "
-                f"{self._name.replace('maxent', 'cluster', 1)}"
-            )
+        return Conditional(shared, in_union, tuple(map(sites.index, image[:cut])), (), list(self.unions).index(centres))
 
 
-def _scaled(term: Quantity) -> Quantity:
-    """A pattern's probability under the distribution of greatest entropy."""
-    meaning = f"{term.name} under the distribution of greatest entropy"
-    return Quantity(f"q{term.name[1:]}", rf"\tilde{{P}}{term.tex[1:]}", meaning, pattern=term.pattern)
+def _check_limit(name: str, count: int, limit: int, what: str) -> None:
+    if count > limit:
+        raise LimitError(
+            f"{name} would take {count:,} {what}; the limit is {limit:,}. Take a smaller shape, or "
+            f"{name.replace('maxent', 'cluster', 1)}"
+        )

@@ -12,25 +12,51 @@ from typing import NamedTuple
 
 import sympy
 
+from closuregen.closures.closed_cluster import Mixture
+from closuregen.equations.tables import Conditional
 from closuregen.graphs import Site
 from closuregen.groundwork.errors import LimitError
-from closuregen.patterns.region import Copy, Region
+from closuregen.groundwork.lazy import Memo
+from closuregen.patterns.region import Copy, Reach, Region
 
 MAX_TIES = 10_000
 
 
-class Reading(NamedTuple):
-    """One copy's part in a closure: its sites `there` are the cluster's `here`, and its `asked` are `neighbours`."""
+class Overlap(NamedTuple):
+    """A copy of the cluster that gives P(some outside neighbours | the sites that it shares with the cluster).
 
-    here: tuple[int, ...]
-    there: tuple[int, ...]
-    asked: tuple[int, ...]
+    The first three fields are those of a `Conditional`, and `neighbours` are the targets' addresses in the graph.
+    """
+
+    shared: tuple[int, ...]
+    shared_in_copy: tuple[int, ...]
+    targets: tuple[int, ...]
     neighbours: tuple[Site, ...]
 
 
-#: Readings that between them take each of some neighbours once. They are independent, given the cluster.
-Cover = tuple[Reading, ...]
+#: Overlaps that between them hold each of some neighbours once. They are independent, given the cluster.
+Cover = tuple[Overlap, ...]
+#: For each neighbour, the copies that it may be read from.
 Options = Mapping[Site, Sequence[Copy]]
+
+
+class LargestOverlap:
+    """The closure rule: the mean, over the covers of the neighbours, of the product of their conditionals."""
+
+    def __init__(self, region: Region) -> None:
+        self._region = region
+        self._covers = Memo(self._find_covers)
+
+    def __call__(self, reach: Reach) -> Mixture:
+        states = dict(zip(reach.neighbours, reach.states, strict=True))
+        mixture: dict[tuple[Conditional, ...], sympy.Rational] = defaultdict(int)
+        for cover, share in self._covers(reach.neighbours, reach.site).items():
+            product = (Conditional(*each[:3], tuple(states[site] for site in each.neighbours)) for each in cover)
+            mixture[tuple(product)] += share
+        return mixture
+
+    def _find_covers(self, neighbours: tuple[Site, ...], site: int) -> dict[Cover, sympy.Rational]:
+        return covers(self._region, {each: closest_copies(self._region, site, each) for each in neighbours})
 
 
 def closest_copies(region: Region, site: int, neighbour: Site) -> list[Copy]:
@@ -84,13 +110,13 @@ def _cover(region: Region, choice: Mapping[Site, Copy]) -> Cover:
     groups = defaultdict(list)
     for neighbour, copy in choice.items():
         groups[copy].append(neighbour)
-    return tuple(sorted(_reading(region, copy, neighbours) for copy, neighbours in groups.items()))
+    return tuple(sorted(_overlap(region, copy, neighbours) for copy, neighbours in groups.items()))
 
 
-def _reading(region: Region, copy: Copy, neighbours: Sequence[Site]) -> Reading:
-    """The copy is turned so that readings of one kind use the same sites of its table."""
+def _overlap(region: Region, copy: Copy, neighbours: Sequence[Site]) -> Overlap:
+    """The copy is turned so that overlaps of one kind use the same sites of its table."""
     roles = [0 if site in region.sites else 1 if site in neighbours else 2 for site in copy]
     order = region.orbits.least(roles)
-    there, asked = (tuple(at for at, old in enumerate(order) if roles[old] == role) for role in (0, 1))
-    here = tuple(region.sites.index(copy[order[at]]) for at in there)
-    return Reading(here, there, asked, tuple(copy[order[at]] for at in asked))
+    in_copy, targets = (tuple(at for at, old in enumerate(order) if roles[old] == role) for role in (0, 1))
+    shared = tuple(region.sites.index(copy[order[at]]) for at in in_copy)
+    return Overlap(shared, in_copy, targets, tuple(copy[order[at]] for at in targets))

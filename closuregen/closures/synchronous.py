@@ -13,7 +13,7 @@ from collections.abc import Iterator, Sequence
 
 import sympy
 
-from closuregen.closures.overlap import Cover, Reading, closest_copies, covers
+from closuregen.closures.overlap import Cover, Overlap, closest_copies, covers
 from closuregen.groundwork.errors import LimitError
 from closuregen.patterns.cluster_table import ClusterTable
 from closuregen.patterns.orbits import Configuration, StarOrbits
@@ -24,8 +24,8 @@ from closuregen.symbolic.quantities import AnyOf, Balance, Quantity, Ratio
 MAX_EQUATIONS = 500
 MAX_TRANSITIONS = 10_000
 
-#: A reading, and for each of the cluster's sites that it acts on, which of its neighbours do.
-Link = tuple[Reading, tuple[tuple[int, tuple[int, ...]], ...]]
+#: An overlap, and for each of the cluster's sites that it acts on, which of its neighbours do.
+Link = tuple[Overlap, tuple[tuple[int, tuple[int, ...]], ...]]
 
 
 def synchronous_balances(table: ClusterTable, time_step: sympy.Rational) -> list[Balance]:
@@ -122,22 +122,22 @@ class _Transitions:
         return [(sites, [(self._links(cover, sites), w) for cover, w in ways.items()]) for sites, ways in groups]
 
     def _marginal(self, ways: dict[Cover, sympy.Rational], neighbour: tuple[int, ...]) -> dict[object, sympy.Expr]:
-        """How one neighbour is read, in a form that is the same for readings that differ by a symmetry."""
+        """How one neighbour is read, in a form that is the same for overlaps that differ by a symmetry."""
         shares: dict[object, sympy.Expr] = defaultdict(int)
         for cover, share in ways.items():
-            for reading in (reading for reading in cover if neighbour in reading.neighbours):
-                labels = dict(zip(reading.there, reading.here, strict=True))
-                labels[reading.asked[reading.neighbours.index(neighbour)]] = -1
+            for overlap in (overlap for overlap in cover if neighbour in overlap.neighbours):
+                labels = dict(zip(overlap.shared_in_copy, overlap.shared, strict=True))
+                labels[overlap.targets[overlap.neighbours.index(neighbour)]] = -1
                 shares[self._region.orbits.canonical([labels.get(site, -2) for site in self._sites])] += share
         return shares
 
     def _links(self, cover: Cover, sites: Sequence[int]) -> list[Link]:
         links = []
-        for reading in cover:
-            self._table.expect(reading.there, reading.asked)
+        for overlap in cover:
+            self._table.expect(overlap.shared_in_copy, overlap.targets)
             outside = {site: self._region.outside(site) for site in sites}
-            acts = [(s, tuple(i for i, j in enumerate(reading.neighbours) if j in outside[s])) for s in sites]
-            links.append((reading, tuple((site, which) for site, which in acts if which)))
+            acts = [(s, tuple(i for i, j in enumerate(overlap.neighbours) if j in outside[s])) for s in sites]
+            links.append((overlap, tuple((site, which) for site, which in acts if which)))
         return sorted(links, key=lambda link: (link[1][-1][0], link[1][0][0]))
 
     def _mean(
@@ -146,7 +146,7 @@ class _Transitions:
         """The mean, over the outside neighbours, of the probability that these sites step as they should."""
         rule = self._rule
         start = {s: rule.tally(source[s], [source[other] for other in self._region.inside(s)]) for s in sites}
-        effects = [self._effects(reading, acts, source) for reading, acts in links if any(start[s] for s, _ in acts)]
+        effects = [self._effects(overlap, acts, source) for overlap, acts in links if any(start[s] for s, _ in acts)]
         touched = [{site for site, _ in next(iter(effect))} for effect in effects]
 
         def step(site: int, tally: Tally) -> sympy.Expr:
@@ -154,7 +154,7 @@ class _Transitions:
 
         @functools.cache
         def rest(chain: tuple[int, ...], tallies: tuple[tuple[int, Tally], ...]) -> sympy.Expr:
-            """The sum over the readings in `chain`, given the tallies so far of the sites that they act on."""
+            """The sum over the overlaps in `chain`, given the tallies so far of the sites that they act on."""
             if not chain:
                 return sympy.S.One
             waiting = set().union(*(touched[later] for later in chain[1:]))
@@ -174,14 +174,14 @@ class _Transitions:
         return sympy.Mul(*factors)
 
     def _effects(
-        self, reading: Reading, acts: Sequence[tuple[int, tuple[int, ...]]], source: Configuration
+        self, overlap: Overlap, acts: Sequence[tuple[int, tuple[int, ...]]], source: Configuration
     ) -> dict[tuple[tuple[int, Tally], ...], sympy.Expr]:
-        """The probability of each set of additions that a reading can make to the tallies of the sites."""
-        given = {there: source[here] for here, there in zip(reading.here, reading.there, strict=True)}
+        """The probability of each set of additions that an overlap can make to the tallies of the sites."""
+        given = dict(zip(overlap.shared_in_copy, (source[site] for site in overlap.shared), strict=True))
         effects: dict[tuple[tuple[int, Tally], ...], sympy.Expr] = defaultdict(int)
-        for states, count in self._region.fillings(len(reading.asked), len(self._table.model.states)):
+        for states, count in self._region.fillings(len(overlap.targets), len(self._table.model.states)):
             gains = ((site, self._rule.tally(source[site], [states[i] for i in which])) for site, which in acts)
-            probability = self._table.conditional(given, dict(zip(reading.asked, states, strict=True)))
+            probability = self._table.conditional(given, dict(zip(overlap.targets, states, strict=True)))
             effects[tuple(gain for gain in gains if gain[1])] += count * probability
         if given:
             return effects
@@ -197,7 +197,7 @@ class _Transitions:
 
 
 def _components(touched: Sequence[set[int]]) -> list[tuple[tuple[int, ...], set[int]]]:
-    """Readings that share a site are summed together: their indices and their sites, group by group."""
+    """Overlaps that share a site are summed together: their indices and their sites, group by group."""
     groups: list[tuple[tuple[int, ...], set[int]]] = []
     for index, sites in enumerate(touched):
         joined = [group for group in groups if group[1] & sites]

@@ -12,17 +12,18 @@ from closuregen.patterns.region import Region
 
 #: A copy of the cluster, or a part of one: for each of its sites, which site of the cluster that is.
 Placed = Mapping[Site, int]
+Sites = tuple[Site, ...]
 
 
-class Link(NamedTuple):
-    """A factor of a junction tree: a copy's table gives the states of its sites `asked` from those of `given`."""
+class Clique(NamedTuple):
+    """A node of a junction tree: a copy, whose table gives P(targets | the sites shared with earlier copies)."""
 
     copy: Placed
-    given: tuple[Site, ...]
-    asked: tuple[Site, ...]
+    shared: Sites
+    targets: Sites
 
 
-def copies_round(region: LatticeRegion, centres: Sequence[Site]) -> list[Placed]:
+def copies_around(region: LatticeRegion, centres: Sequence[Site]) -> list[Placed]:
     """The copies that hold a centre. A neighbour of a lone centre that none of them holds comes as a single site."""
     whole = {frozenset(copy): copy for centre in centres for copy in region.copies(0, centre)}
     copies: list[Placed] = [placed(copy) for copy in whole.values()]
@@ -38,7 +39,7 @@ def placed(copy: Iterable[Site]) -> Placed:
     return {site: index for index, site in enumerate(copy)}
 
 
-def chain_of(copies: Sequence[Placed]) -> list[Link]:
+def ordered_cliques(copies: Sequence[Placed]) -> list[Clique]:
     """The copies from the first on, each next one being that which shares most with those before.
 
     If the copies form a junction tree, this order shows it (maximum cardinality search).
@@ -47,31 +48,31 @@ def chain_of(copies: Sequence[Placed]) -> list[Link]:
     while left:
         copy = max(left, key=lambda copy: len(seen.intersection(copy)))
         left.remove(copy)
-        chain.append(Link(copy, tuple(s for s in copy if s in seen), tuple(s for s in copy if s not in seen)))
+        chain.append(Clique(copy, tuple(s for s in copy if s in seen), tuple(s for s in copy if s not in seen)))
         seen.update(copy)
     return chain
 
 
-def is_junction_tree(chain: Sequence[Link]) -> bool:
+def is_junction_tree(chain: Sequence[Clique]) -> bool:
     """Whether each copy meets all those before it within a single one of them."""
     return all(
-        any(set(link.given) <= set(earlier.copy) for earlier in chain[:index])
-        for index, link in enumerate(chain)
+        any(set(clique.shared) <= set(earlier.copy) for earlier in chain[:index])
+        for index, clique in enumerate(chain)
         if index
     )
 
 
-def links_to(region: Region, copies: Sequence[Placed], neighbours: Sequence[Site]) -> list[Link]:
-    """The factors of a junction tree that some neighbours depend on, given the cluster. The others sum to 1."""
-    needed, links = set(neighbours), []
-    for link in reversed(chain_of([placed(region.sites), *copies])[1:]):
-        if asked := tuple(site for site in link.asked if site in needed):
-            links.append(link._replace(asked=asked))
-            needed.update(link.given)
-    return links[::-1]
+def cliques_for(region: Region, copies: Sequence[Placed], neighbours: Sequence[Site]) -> list[Clique]:
+    """The cliques of a junction tree that some neighbours depend on, given the cluster. The others sum to 1."""
+    needed, cliques = set(neighbours), []
+    for clique in reversed(ordered_cliques([placed(region.sites), *copies])[1:]):
+        if targets := tuple(site for site in clique.targets if site in needed):
+            cliques.append(clique._replace(targets=targets))
+            needed.update(clique.shared)
+    return cliques[::-1]
 
 
-def standard_views(lattice: Lattice, centres: Sequence[Site], sites: Sequence[Site]) -> tuple[tuple, list[tuple]]:
+def canonical_images(lattice: Lattice, centres: Sequence[Site], sites: Sequence[Site]) -> tuple[Sites, list[Sites]]:
     """The representative of some centres under the lattice's symmetries, and each place to which that takes `sites`."""
     views = []
     for symmetry in lattice.symmetries:
@@ -82,20 +83,20 @@ def standard_views(lattice: Lattice, centres: Sequence[Site], sites: Sequence[Si
     return least, sorted({images for moved, images in views if moved == least})
 
 
-def core_of(region: LatticeRegion, centres: Sequence[Site]) -> tuple[tuple[Site, ...], Union]:
-    """The sites that scaling must keep round representative centres, and the union on them.
+def union_around(region: LatticeRegion, centres: Sequence[Site]) -> tuple[Sites, Union]:
+    """The sites that scaling must keep around representative centres, and the union on them.
 
     A site in one copy alone is independent of the rest, given that copy, so it sums out unless a rate needs it.
     """
-    copies = copies_round(region, centres)
+    copies = copies_around(region, centres)
     needed = {*centres, *(region.lattice.neighbours(centres[0]) if len(centres) == 1 else [])}
     holders = Counter(site for copy in copies for site in copy)
     sites = tuple(sorted(site for site, count in holders.items() if count > 1 or site in needed))
     parts = [{site: index for site, index in copy.items() if site in sites} for copy in copies]
     distinct = sorted({frozenset(part): part for part in parts}.values(), key=len, reverse=True)
 
-    def numbered(chain: Iterable[Link]) -> Iterator[tuple[tuple[int, int], ...]]:
-        return (tuple((index, sites.index(site)) for site, index in link.copy.items()) for link in chain)
+    def numbered(chain: Iterable[Clique]) -> Iterator[tuple[tuple[int, int], ...]]:
+        return (tuple((index, sites.index(site)) for site, index in clique.copy.items()) for clique in chain)
 
-    symmetries = tuple(tuple(map(sites.index, view)) for view in standard_views(region.lattice, centres, sites)[1])
-    return sites, Union(tuple(numbered(chain_of(distinct))), symmetries)
+    symmetries = tuple(tuple(map(sites.index, view)) for view in canonical_images(region.lattice, centres, sites)[1])
+    return sites, Union(tuple(numbered(ordered_cliques(distinct))), symmetries)

@@ -1,0 +1,90 @@
+"""A cluster's exact equations under a closure rule, from which both the printed equations and the tables follow."""
+
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import sympy
+
+from closuregen.equations.lines import Lines
+from closuregen.equations.tables import ClosedMove, Conditional, Tables, Union
+from closuregen.groundwork.lazy import LazyList
+from closuregen.patterns.cluster_table import ClusterTable
+from closuregen.patterns.orbits import Configuration, ListedOrbits
+from closuregen.patterns.region import Reach
+from closuregen.symbolic.quantities import Balance, Quantity
+
+#: Larger systems are emitted as tables.
+MAX_LINES = 64
+MAX_FLUXES = 50_000_000
+
+#: A weighted sum of products of conditionals. A conditional may be given the targets of those before it in its
+#: product, which are numbered on from the cluster's sites.
+Mixture = Mapping[tuple[Conditional, ...], sympy.Rational]
+#: A closure rule: P(the states of some outside neighbours | the cluster's configuration).
+Rule = Callable[[Reach], Mixture]
+
+
+class ClosedCluster:
+    """Applies a rule to one configuration for a SymPy equation, or to every move for the tables of a module."""
+
+    def __init__(self, table: ClusterTable, rule: Rule) -> None:
+        self.table, self._rule = table, rule
+        reaches = {move.reach[:2]: move.reach for move in table.moves if move.reach}
+        self._conditionals = [each for reach in reaches.values() for product in rule(reach) for each in product]
+        for shared, targets in dict.fromkeys(each[1:3] for each in self._conditionals if each.union is None):
+            table.expect(shared, targets)
+
+    @property
+    def is_given_the_cluster_alone(self) -> bool:
+        """Whether no conditional is given a site outside the cluster. Tables can hold only those."""
+        return all(site < len(self.table.region.sites) for each in self._conditionals for site in each.shared)
+
+    def balances(self) -> Sequence[Balance]:
+        """The equation of each variable, built when it is asked for."""
+        return LazyList(len(self.table.names), self._balance)
+
+    def form(self, max_lines: int = MAX_LINES, unions: tuple[Union, ...] = ()) -> Lines | Tables:
+        """Tables for a large system, or for one that reads `unions`; otherwise named lines."""
+        table, region = self.table, self.table.region
+        is_large = len(table.names) > max_lines and self.is_given_the_cluster_alone
+        if isinstance(region.orbits, ListedOrbits) and (unions or is_large):
+            return Tables(region.orbits.permutations, region.weights, self._moves, unions)
+        return Lines(table.initial(), table.densities())
+
+    def flux_count(self) -> int:
+        """About how many terms the tables have."""
+        count, states = len(self.table.names), len(self.table.model.states)
+        return sum(count * max(1, len(move.conditionals)) // states ** len(move.before) for move in self._moves)
+
+    @cached_property
+    def _moves(self) -> tuple[ClosedMove, ...]:
+        weights: dict[ClosedMove, sympy.Expr] = defaultdict(int)
+        for move in self.table.moves:
+            number, rate = (move.rate * move.weight).as_content_primitive()
+            mixture: Mixture = self._rule(move.reach) if move.reach else {(): 1}
+            for product, share in mixture.items():
+                weights[ClosedMove(rate, 1, move.before, move.after, product)] += number * share
+        return tuple(replace(move, weight=weight) for move, weight in weights.items())
+
+    def _balance(self, index: int) -> Balance:
+        configuration = tuple(self.table.representatives[index].tolist())
+        exact, untracked = self.table.exact(configuration)
+        rules = {term: self._closed(term, *pattern) for term, pattern in untracked.items()}
+        return Balance(self.table.variable(configuration), exact, rules)
+
+    def _closed(self, term: Quantity, configuration: Configuration, reach: Reach) -> sympy.Expr:
+        """What replaces `term`, the probability of a configuration with some outside neighbours."""
+        terms = []
+        for product, share in self._rule(reach).items():
+            states, factors = configuration, []
+            for each in product:
+                if each.union is not None:  # iterative scaling has no formula
+                    meaning = f"{term.name} under the distribution of greatest entropy"
+                    return Quantity(f"q{term.name[1:]}", rf"\tilde{{P}}{term.tex[1:]}", meaning, pattern=term.pattern)
+                given = {there: states[here] for here, there in zip(each.shared, each.shared_in_copy, strict=True)}
+                factors.append(self.table.conditional(given, dict(zip(each.targets, each.states, strict=True))))
+                states += each.states
+            terms.append(sympy.Mul(share, *factors))
+        return self.table.variable(configuration) * sympy.Add(*terms)
