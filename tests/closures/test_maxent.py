@@ -262,6 +262,41 @@ def test_the_reduced_system_follows_the_full_one():
     assert runs[1].densities["I"] == pytest.approx(runs[0].densities["I"], rel=1e-5)
 
 
+def scaled_table(system, y, centre):
+    """The union of the copies that hold a site of the square lattice, fitted to each copy in turn."""
+    sites = [site for site, _ in system.unknowns[0].pattern]
+    images = [[turn(site) for site in sites] for turn in system.graph.symmetries]
+    copies = [[shifted(site, shifted(centre, at, -1)) for site in image] for image in images for at in image]
+    table = np.empty((len(system.states),) * len(sites))
+    for copy in (copy for copy in copies if set(copy) == set(sites)):
+        for variable, value in zip(system.unknowns, y, strict=True):
+            table[tuple(system.states.index(dict(variable.pattern)[site]) for site in copy)] = value
+    axes = sorted(set(itertools.chain(*copies)))
+    joint, every = np.ones((len(system.states),) * len(axes)), list(range(len(axes)))
+    for copy in list({frozenset(copy): copy for copy in copies}.values()) * 300:
+        held = [axes.index(site) for site in copy]
+        joint = np.einsum(joint, every, table / np.einsum(joint, every, held), held, every)
+    return axes, joint
+
+
+@pytest.mark.parametrize(("model", "shape"), [("sis", "2x2"), ("sirs", "2x2"), ("ising", "2x2")])
+def test_the_printed_equations_under_plain_iterative_scaling_are_those_of_the_module(model, shape):
+    system = derived(model, "square", f"maxent:{shape}")
+    y, cluster = correlated(system), {site for site, _ in system.unknowns[0].pattern}
+    union = functools.cache(functools.partial(scaled_table, system, y))
+    values = dict(zip(map(system.symbols.get, system.variables), y, strict=True))
+    values |= zip(map(sympy.Symbol, system.parameters), values_for(system), strict=True)
+    for rule in system.closure_rules:
+        shown = dict(rule.rhs.pattern)
+        (changing,) = [site for site in cluster if shown.keys() - cluster <= set(system.graph.neighbours(site))]
+        axes, joint = union(changing)
+        values[rule.rhs] = joint[
+            tuple(system.states.index(shown[s]) if s in shown else slice(None) for s in axes)
+        ].sum()
+    printed = [float(equation.rhs.xreplace(values)) for equation in system.equations]
+    np.testing.assert_allclose(printed, system.module().rhs(0, y, *values_for(system)), atol=1e-10)
+
+
 def test_the_printed_equations_are_the_open_ones_under_the_stated_distribution():
     system = derived("sis", "square", "maxent:2x2")
     assert system.open_equations == derived("sis", "square", "cluster:2x2").open_equations
