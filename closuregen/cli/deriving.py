@@ -29,6 +29,7 @@ def derive(
     as_json: o.Json = False,
 ) -> None:
     """Derive the closed equations, as text, LaTeX or a NumPy module."""
+    from closuregen.closures.system import LatexOptions
     from closuregen.derivation import driver
     from closuregen.emit.headings import chosen_parts
 
@@ -40,7 +41,7 @@ def derive(
     )
     indices = o.equations_from(equations, len(system.balances))
     in_latex = chosen or (["model", "legend", "open", "closure"] if open_ else None)
-    layout = {"fragment": fragment, "parts": in_latex, "equations": indices, "width": width}
+    layout: LatexOptions = {"fragment": fragment, "parts": in_latex, "equations": indices, "width": width}
     write({path: system.content(path, **layout) for path in outputs or ()})
     if as_json:
         names = {"model": system.model.name, "graph": system.graph.name, "closure": system.closure}

@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 from functools import cached_property
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import TypedDict, Unpack
 
 import sympy
 
@@ -14,6 +14,15 @@ from closuregen.equations.custom_rules import with_rules
 from closuregen.groundwork.files import FilePath, write_files
 from closuregen.groundwork.loading import load_source
 from closuregen.groundwork.results import ending_of
+
+
+class LatexOptions(TypedDict, total=False):
+    """The options of `System.latex`."""
+
+    fragment: bool
+    parts: Iterable[str] | None
+    equations: Iterable[int] | None
+    width: float | None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,8 +53,14 @@ class System(Equations):
         rules
             Each has the left side of one of `closure_rules`, and replaces it. Its right side holds variables and
             parameters; any other plain symbol becomes a new parameter. A quotient is 0 where its denominator is.
+            The rule of an indexed family may also hold its indices, and sums over all degrees or neighbourhoods.
         name, approximation
             What headings call the closure, and a sentence on what it assumes.
+
+        Raises
+        ------
+        ClosureError
+            For a reduced system, a table system of more than 500 equations, or a rule that cannot be computed.
 
         Examples
         --------
@@ -90,11 +105,11 @@ class System(Equations):
         """The NumPy module, loaded in memory."""
         return load_source(self._source)
 
-    def content(self, path: FilePath, **options: Any) -> str:
+    def content(self, path: FilePath, **options: Unpack[LatexOptions]) -> str:
         """What `write` would put into a file of this name."""
         return self.python() if ending_of(path, (".tex", ".py")) == ".py" else self.latex(**options)
 
-    def write(self, path: FilePath, **options: Any) -> None:
+    def write(self, path: FilePath, **options: Unpack[LatexOptions]) -> None:
         """Write a `.tex` or a `.py` file. The options are those of `latex`."""
         write_files({Path(path): self.content(path, **options)})
 

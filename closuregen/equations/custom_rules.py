@@ -1,77 +1,111 @@
 """A user's own closure rules, put in place of a system's."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
 import sympy
 
-from closuregen.equations.closed import Equations
-from closuregen.equations.lines import Lines
+from closuregen.equations.closed import Equations, Form
+from closuregen.equations.families import Families
+from closuregen.equations.lines import FittedTriangles, Lines
+from closuregen.equations.rule_formulas import RuleFormulas
+from closuregen.equations.tables import Tables
 from closuregen.groundwork.errors import ClosureError, quote, suggest
-from closuregen.model.rates import NUMPY_NAMES
-from closuregen.symbolic.quantities import Balance, Quantity, Ratio, written_out
+from closuregen.symbolic.families import Index, Member
+from closuregen.symbolic.index_sets import Counts
+from closuregen.symbolic.notation import Notation
+from closuregen.symbolic.quantities import Balance, Quantity
+
+#: Tables hold products of conditionals alone, so a table system with other rules is written line by line.
+MAX_REWRITTEN = 500
 
 Closed = TypeVar("Closed", bound=Equations)
 
 
 def with_rules(system: Closed, rules: Iterable[sympy.Eq], name: str, approximation: str) -> Closed:
     """See `System.with_rules`."""
-    if not isinstance(system.form, Lines) or system.reduced:
+    if system.reduced:
         raise ClosureError(
-            f"the rules of {system.closure} cannot be replaced here; start from an unreduced system that is written "
-            "line by line, such as pair, bethe:2 or a cluster of up to 64 equations"
+            f"the rules of the reduced {system.closure} cannot be replaced, since other rules may break its "
+            "conservation laws; replace those of the unreduced system, in a closure that you derive with reduced=True"
+        )
+    if isinstance(system.form, Tables) and len(system.variables) > MAX_REWRITTEN:
+        raise ClosureError(
+            f"the rules of {system.closure} cannot be replaced: with other rules its {len(system.variables):,} "
+            f"equations would have to be written line by line, and the limit for that is {MAX_REWRITTEN}"
         )
     untracked = {term.name: term for balance in system.balances for term in balance.rules}
-    chosen = {}
+    given = {}
     for rule in rules:
         if not isinstance(rule, sympy.Eq):
             raise ClosureError(f"a rule is sympy.Eq(untracked probability, its replacement), not {quote(rule)}")
         if (term := str(rule.lhs)) not in untracked:
             raise ClosureError(f"{quote(term)} is no untracked probability here{suggest(term, untracked)}")
-        chosen[untracked[term]] = _guarded(_in_symbols_of(system, rule.rhs))
-    added = {s for right in chosen.values() for s in written_out(right).free_symbols if s.name not in system.symbols}
-    balances = [
-        Balance(old.variable, old.exact, {term: chosen.get(term, rule) for term, rule in old.rules.items()})
-        for old in system.balances
-    ]
+        given[untracked[term]] = rule.rhs
+    if isinstance(system.form, Tables) and system.form.unions:
+        _require_no_scaling(system, given)
+    formulas = RuleFormulas(system)
+    chosen = {term: formulas.translated(term, right) for term, right in given.items()}
+    balances = [_balance(old, chosen, system.form) for old in system.balances]
     return replace(
         system,
         closure=name,
         balances=balances,
-        graph_symbols=(*system.graph_symbols, *sorted(added, key=str)),
+        form=_form(system, balances),
+        graph_symbols=(*system.graph_symbols, *sorted(formulas.parameters, key=str)),
         approximation=(approximation or f"That of {system.closure}, with {len(chosen)} of its rules replaced.",),
         extent=None,
     )
 
 
-def _in_symbols_of(system: Equations, right: sympy.Expr) -> sympy.Expr:
-    """Symbols count by name, so that `sympy.Symbol("p_SI")` is the variable, and never a new parameter."""
-    for call in right.atoms(sympy.Function):
-        if call.func not in NUMPY_NAMES:
-            raise ClosureError(f"a rule takes the functions that a rate takes, and {call.func} is not among them")
-    meant = {}
-    for symbol in right.free_symbols:
-        if symbol.name in system.symbols:
-            meant[symbol] = symbol if isinstance(symbol, Quantity) else system.symbols[symbol.name]
-        elif isinstance(symbol, Quantity) and symbol.definition is not None and symbol.definition.is_number:
-            meant[symbol] = symbol  # a measured coefficient of the graph
-        elif isinstance(symbol, Quantity) or symbol.name.startswith("p_"):
-            raise ClosureError(f"{quote(symbol.name)} in a rule is no variable{suggest(symbol.name, system.variables)}")
-        else:
-            meant[symbol] = sympy.Symbol(symbol.name)
-    return right.xreplace(meant)
+def _require_no_scaling(system: Equations, given: Mapping[sympy.Expr, sympy.Expr]) -> None:
+    old = {term: rule for balance in system.balances for term, rule in balance.rules.items()}
+    scaled = set(map(str, old.values()))
+    if left := [term for term, rule in old.items() if scaled & set(map(str, given.get(term, rule).free_symbols))]:
+        raise ClosureError(
+            f"{system.closure} finds its q by iterative scaling, which cannot be mixed with formulas: replace all "
+            f"{len(old):,} rules, with no q in them ({left[0]} still has one), or start from the cluster closure of "
+            "this shape, which has the same open equations"
+        )
 
 
-def _guarded(expression: sympy.Expr) -> sympy.Expr:
-    """Each division by probabilities as a `Ratio`."""
-    if expression.is_Atom:
-        return expression
-    factors = sympy.Mul.make_args(expression)
-    below = [factor for factor in factors if factor.is_Pow and factor.exp.is_negative and factor.base.atoms(Quantity)]
-    if not below:
-        return expression.func(*map(_guarded, expression.args))
-    quotient = sympy.Mul(*(_guarded(factor) for factor in factors if factor not in below))
-    for factor in below:
-        quotient = Ratio(quotient, _guarded(factor.base) ** -factor.exp)
-    return quotient
+def _balance(old: Balance, chosen: Mapping[sympy.Expr, sympy.Expr], form: Form) -> Balance:
+    if chosen.keys().isdisjoint(old.rules):
+        return old
+    rules = {term: chosen.get(term, rule) for term, rule in old.rules.items()}
+    if not isinstance(form, Families):
+        return Balance(old.variable, old.exact, rules)
+    changes = {}
+    for term, rule in rules.items():
+        assert isinstance(term, Member)
+        # A chain's rates get names, so that they are never evaluated at a count that does not exist.
+        is_named = isinstance(form.index_set, Counts) and rule.has(Index)
+        changes[term.family] = term.family.defined_as(rule) if is_named else rule
+    closed = old.exact.xreplace(changes)
+    closed = closed.xreplace({each: 0 for each in closed.atoms(sympy.Sum) if each.function == 0})
+    return Balance(old.variable, old.exact, rules, closed)
+
+
+def _form(system: Equations, balances: Sequence[Balance]) -> Form:
+    form = system.form
+    if isinstance(form, Tables):
+        return _lines(form, system.unknowns, system.states)
+    if isinstance(form, FittedTriangles):
+        used = set().union(*(balance.closed.atoms(Quantity) for balance in balances))
+        triangles = tuple((symbol, states) for symbol, states in form.triangles if symbol in used)
+        return replace(form, triangles=triangles) if triangles else form.lines
+    return form
+
+
+def _lines(tables: Tables, variables: Sequence[Quantity], states: Sequence[str]) -> Lines:
+    """The start and the densities of a table system, written out."""
+    rho = dict(zip(states, Notation(states).initial_densities(), strict=True))
+    initial, shares = [], {state: list[sympy.Expr]() for state in states}
+    for variable in variables:
+        shown = [state for _, state in variable.pattern]
+        multiplicity = len({tuple(shown[site] for site in order) for order in tables.symmetries})
+        initial.append(sympy.Mul(*(rho[state] for state in shown)))
+        for state, weight in zip(shown, tables.weights, strict=True):
+            shares[state].append(multiplicity * weight * variable)
+    return Lines(tuple(initial), tuple(sympy.Add(*terms) for terms in shares.values()))
