@@ -3,17 +3,15 @@
 import contextlib
 import itertools
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from numbers import Integral
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from closuregen.groundwork.errors import LimitError, NumericalError, ParameterError
 from closuregen.groundwork.inputs import number, whole_number
-from closuregen.kernels.arrays import Array
-from closuregen.kernels.maxent import IterativeScaling
 
 MAX_ENTRIES = 2**26
 MAX_AXES = 32
@@ -25,6 +23,8 @@ _TINY = 1e-290
 #: Sweeps that have not converged by now are crawling, and Newton's method gets a turn if the tables are small enough.
 _PATIENCE = 200
 _NEWTON_FACTORS, _NEWTON_ENTRIES = 1000, 2**22
+
+Array = NDArray[np.float64]
 
 
 class _Marginal(NamedTuple):
@@ -130,22 +130,10 @@ def _converged(joint: Array, targets: Sequence[_Marginal], tolerance: float, max
     )
 
 
-class _JointScaling(IterativeScaling):
-    """Sums over pairs of marginals one marginal at a time, since a table of all the pairs can outgrow the memory."""
-
-    def pair_sums(self) -> Callable[[Array], Array]:
-        def pairs(mass: Array) -> Array:
-            sums = np.zeros(self.count**2)
-            for row, first in enumerate(self.factors[:-1]):
-                codes = first * self.count + self.factors[row + 1 :]
-                sums += np.bincount(codes.ravel(), np.tile(mass[0], len(codes)), len(sums))
-            return sums
-
-        return pairs
-
-
 def _by_newton(joint: Array, targets: Sequence[_Marginal], tolerance: float) -> Array:
     """Scale all the marginals at once. If that fails, the table comes back as it was."""
+    from closuregen.kernels.maxent import JointTableScaling  # it loads SciPy
+
     if not (live := joint > 0).any():
         return joint
     wanted = np.concatenate([target.table.ravel() for target in targets])
@@ -153,7 +141,7 @@ def _by_newton(joint: Array, targets: Sequence[_Marginal], tolerance: float) -> 
     factors = [
         np.broadcast_to(n.reshape(t.table.shape), joint.shape)[live] for n, t in zip(numbers, targets, strict=True)
     ]
-    scaling, result = _JointScaling(np.array(factors), len(wanted)), joint.copy()
+    scaling, result = JointTableScaling(np.array(factors), len(wanted)), joint.copy()
     with contextlib.suppress(ArithmeticError):
         guess = np.log(joint[live])[None]
         result[live] = scaling.solve(guess, wanted[None], max(tolerance / 10, 1e-14), strict=True)[0]

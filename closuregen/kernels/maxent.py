@@ -109,6 +109,20 @@ class IterativeScaling:
         return np.hstack([own - follows @ outer, outer])[:, :, 0]
 
 
+class JointTableScaling(IterativeScaling):
+    """For one table with many marginals, where an index of every two of them could outgrow the memory."""
+
+    def pair_sums(self) -> Callable[[Array], Array]:
+        def summed(mass: Array) -> Array:
+            sums = np.zeros(self.count**2)
+            for row, first in enumerate(self.factors[:-1]):
+                codes = first * self.count + self.factors[row + 1 :]
+                sums += np.bincount(codes.ravel(), np.tile(mass[0], len(codes)), len(sums))
+            return sums
+
+        return summed
+
+
 @functools.cache
 def triangle_scaling(states: int) -> tuple[IterativeScaling, Indices]:
     """The scaling of a triangle, with a factor for each unordered pair of states; and those pairs."""
