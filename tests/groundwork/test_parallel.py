@@ -11,7 +11,7 @@ from contextlib import contextmanager
 
 import pytest
 
-from closuregen.groundwork import parallel, progress
+from closuregen.groundwork import dask_cluster, parallel, progress
 from closuregen.groundwork.errors import ClosuregenError, ClosuregenWarning, InputError, ParameterError, warn
 from closuregen.groundwork.parallel import run_tasks, scheduler_executor
 from closuregen.stochastic import simulate
@@ -133,7 +133,7 @@ def test_a_missing_dask_is_named(monkeypatch):
 
 def test_a_scheduler_that_does_not_answer_is_named(monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr(parallel, "CONNECT_TIMEOUT", 0.2)
+    monkeypatch.setattr(dask_cluster, "CONNECT_TIMEOUT", 0.2)
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
