@@ -11,15 +11,18 @@ import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppress
 from pathlib import Path
-from typing import Any, TextIO
+from typing import TYPE_CHECKING, TextIO, cast
 
 from closuregen.groundwork.errors import ClosuregenError, ClosuregenWarning, NotedWarning
 from closuregen.groundwork.files import write_files
 from closuregen.groundwork.progress import Advance, reported_to
 from closuregen.groundwork.results import Result
 
-#: Where standard error is no terminal, a task gets a line once it has run this long, and then one at each interval.
-PATIENCE, INTERVAL = 1.0, 10.0
+if TYPE_CHECKING:
+    from rich.progress import Progress
+
+#: If standard error is not a terminal: the seconds before a task is announced, and between its lines of progress.
+ANNOUNCE_AFTER, INTERVAL = 1.0, 10.0
 
 
 def say(message: str) -> None:
@@ -27,7 +30,7 @@ def say(message: str) -> None:
     print(message, file=sys.stderr, flush=True)
 
 
-def print_json(content: Mapping[str, Any]) -> None:
+def print_json(content: Mapping[str, object]) -> None:
     """Print one JSON object."""
     print(json.dumps(content, allow_nan=False))
 
@@ -49,7 +52,7 @@ def show(result: Result, outputs: Sequence[Path] | None, as_json: bool) -> None:
 
 
 class GuardedStream:
-    """A standard stream that keeps its first failure in place of raising it, so that the command runs to its end."""
+    """A standard stream that records its first failure instead of raising it, so that the command can finish."""
 
     buffer = None  # or Click would write to it directly
 
@@ -59,7 +62,7 @@ class GuardedStream:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a Greek name on a terminal that has no Greek
 
-    def __getattr__(self, name: str) -> Any:
+    def __getattr__(self, name: str) -> object:
         return getattr(self._stream, name)
 
     def write(self, text: str) -> int:
@@ -85,9 +88,8 @@ class GuardedStream:
 @contextmanager
 def streams_guarded() -> Iterator[GuardedStream]:
     """Guard standard output and standard error, and give the former."""
-    output: Any = GuardedStream(sys.stdout)
-    messages: Any = GuardedStream(sys.stderr)
-    with redirect_stdout(output), redirect_stderr(messages):
+    output, messages = GuardedStream(sys.stdout), GuardedStream(sys.stderr)
+    with redirect_stdout(cast(TextIO, output)), redirect_stderr(cast(TextIO, messages)):
         yield output
 
 
@@ -95,15 +97,22 @@ def streams_guarded() -> Iterator[GuardedStream]:
 def messages_shown() -> Iterator[None]:
     """Show the library's warnings, each once, its notes and its progress.
 
-    An error that the library logs, since it left the results whole, is raised once they have been delivered.
+    The library logs, rather than raises, an error that leaves the results intact. It is raised here, after the block.
     """
     said: set[str] = set()
     errors: list[str] = []
-    plainly = warnings.showwarning
+    show_default = warnings.showwarning
 
-    def warning(message: Warning | str, category: type[Warning], *where: Any, **more: Any) -> None:
+    def warning(
+        message: Warning | str,
+        category: type[Warning],
+        filename: str,
+        lineno: int,
+        file: TextIO | None = None,
+        line: str | None = None,
+    ) -> None:
         if not issubclass(category, ClosuregenWarning):
-            plainly(message, category, *where, **more)
+            show_default(message, category, filename, lineno, file, line)
         elif str(message) not in said and not issubclass(category, NotedWarning):
             said.add(str(message))
             say(f"warning: {message}")
@@ -134,14 +143,15 @@ class _Bars:
     """Progress bars for a terminal. They vanish when the work is done."""
 
     def __init__(self) -> None:
-        self._bars: Any = None
+        self._bars: Progress | None = None
 
     @contextmanager
     def task(self, description: str, total: float | None) -> Iterator[Advance]:
         from rich import progress
         from rich.console import Console
 
-        if outermost := self._bars is None:
+        outermost = self._bars is None
+        if self._bars is None:
             text = progress.TextColumn("{task.description}", markup=False)
             columns = (text, progress.BarColumn(), progress.TaskProgressColumn(), progress.TimeElapsedColumn())
             self._bars = progress.Progress(
@@ -161,6 +171,7 @@ class _Bars:
 
 @contextmanager
 def _lines(description: str, total: float | None) -> Iterator[Advance]:
+    """Progress as plain lines, where standard error is not a terminal."""
     done, last = 0.0, time.monotonic()
 
     def advance(amount: float) -> None:
@@ -170,7 +181,7 @@ def _lines(description: str, total: float | None) -> Iterator[Advance]:
             last = time.monotonic()
             say(f"{description}: {done / total:.0%}")
 
-    notice = threading.Timer(PATIENCE, say, [f"{description}..."])
+    notice = threading.Timer(ANNOUNCE_AFTER, say, [f"{description}..."])
     notice.daemon = True
     notice.start()
     try:

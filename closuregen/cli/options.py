@@ -91,7 +91,7 @@ def count_from(text: str | None, what: str) -> int | None:
 
 
 def evenly(start: float, stop: float, points: int, what: str) -> list[float]:
-    """Evenly spaced values, free of the last digit's noise."""
+    """Evenly spaced values, rounded to 15 digits to remove floating-point noise."""
     if points < 2:
         raise ParameterError(f"{what} must be at least 2, not {points}")
     if points > MAX_POINTS:

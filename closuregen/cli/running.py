@@ -83,7 +83,7 @@ def simulate(
             patterns=patterns or None,
             executor=executor,
         )
-    say(_effort(result))
+    say(_simulation_summary(result))
     show(result, outputs, as_json)
 
 
@@ -138,7 +138,7 @@ def compare(
             time_step=time_step,
             executor=executor,
         )
-    say(_effort(result.simulation))
+    say(_simulation_summary(result.simulation))
     contents = {path: result.content(path) for path in files}
     for folder in folders:
         contents |= result.files(folder)
@@ -149,8 +149,8 @@ def compare(
         print(result)
 
 
-def _effort(simulation: "Simulation") -> str:
-    runs = f"{simulation.runs:,} run{'s' * (simulation.runs > 1)}"
+def _simulation_summary(simulation: "Simulation") -> str:
+    runs = f"{simulation.runs:,} run{'s' if simulation.runs > 1 else ''}"
     effort = f"simulated {runs} on {simulation.nodes:,} nodes: {simulation.events:,} events, seed {simulation.seed}"
     lost = simulation.extinctions
     return f"{effort}; {lost}" if lost and lost.unseeded + lost.died_out else effort

@@ -120,7 +120,7 @@ def sweep(
         for fold in scan.folds:
             say(f"{name} has a fold at {next(iter(result.vary))} = {fold:.7g}")
     if points := result.simulation:
-        runs_done = f"{points.runs:,} run{'s' * (points.runs > 1)}"
+        runs_done = f"{points.runs:,} run{'s' if points.runs > 1 else ''}"
         say(f"simulated {runs_done} a point on {points.nodes:,} nodes, seed {points.seed}")
     show(result, outputs, as_json)
 

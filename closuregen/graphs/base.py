@@ -133,7 +133,7 @@ class Graph(ABC):
         return {(first, second): ends[first] * ends[second] for first in ends for second in ends}
 
     def _asked_size(self, size: int | None) -> int:
-        """How many nodes `realise` should aim at."""
+        """The number of nodes that `realise` should aim at."""
         if self.nodes is None:
             if size is None:
                 raise GraphError(f"{self.name} has no size of its own; give one, such as --size 10000")

@@ -25,8 +25,8 @@ from closuregen.groundwork.results import Cell, Result, Table
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-#: Visits to an edge, after which counting stops and the centres so far are a sample. Work, not time, so that every
-#: machine gives the same result.
+#: The edge visits after which counting stops, and the centres so far become a sample. It limits work, not time, so
+#: that every machine gives the same result.
 EXACT_WORK = 80_000_000
 MIN_BATCHES = 24
 #: The size of the one graph on which an ensemble is sampled, and how many of its nodes are centres.
@@ -109,7 +109,9 @@ class Coefficients(Result):
         rows: list[list[Cell]] = [[name, count, "", None] for name, count in counts.items()]
         for name, value, error in zip(names, values, errors, strict=False):
             short = isinstance(value, Fraction) and 1 < value.denominator < 10_000
-            rows.append([name, float(value), str(value) * short, None if isinstance(value, Fraction) else error])
+            rows.append(
+                [name, float(value), str(value) if short else "", None if isinstance(value, Fraction) else error]
+            )
         width = 3 if self.exact else 4
         return Table(["quantity", "value", "fraction", "standard error"][:width], [row[:width] for row in rows])
 
@@ -167,22 +169,23 @@ def _estimates(graph: Graph, reach: int, seed: int) -> list[Estimate]:
         case RandomRegular() | DegreeDistribution():
             return [_TREE] * 3
         case Complete():
-            return [_closing(Fraction(graph.size > 2)), _TREE, _TREE]
+            return [_from_theta(Fraction(graph.size > 2)), _TREE, _TREE]
         case Tabulated():
-            return [_closing(graph.theta), (graph.alpha, _NO_ERROR), (graph.gamma, _NO_ERROR)]
+            return [_from_theta(graph.theta), (graph.alpha, _NO_ERROR), (graph.gamma, _NO_ERROR)]
         case Lattice():
             return [_counted(row) for row in lattice_tally(graph, reach)]
         case SmallWorld(rewiring=0):
             ring = graph.realise(5 * graph.degree, np.random.default_rng(seed))
             return [_counted(row) for row in ShellSearch(ring, reach).tally(np.array([0]))]
         case SmallWorld():
-            return [_closing(graph.theta), *(_of_ensemble(graph, d, seed) for d in range(2, reach + 1))]
+            return [_from_theta(graph.theta), *(_of_ensemble(graph, d, seed) for d in range(2, reach + 1))]
         case Network():
             return [_of_network(graph.adjacency, d, seed) for d in range(1, reach + 1)]
     return [_of_ensemble(graph, d, seed) for d in range(1, reach + 1)]
 
 
-def _closing(theta: Fraction) -> Estimate:
+def _from_theta(theta: Fraction) -> Estimate:
+    """The exact weights at distance 1, given the clustering coefficient."""
     return (Fraction(0), theta, 1 - theta), _NO_ERROR
 
 
@@ -194,7 +197,7 @@ def _counted(row: Integers) -> Estimate:
 def _of_network(adjacency: Adjacency, distance: int, seed: int) -> Estimate:
     degrees = adjacency.degrees.astype(np.int64)
     if distance == 1 and (closed := triangles(adjacency)) is not None:
-        return _closing(Fraction(6 * closed, int(degrees @ (degrees - 1)) or 1))
+        return _from_theta(Fraction(6 * closed, int(degrees @ (degrees - 1)) or 1))
     # A few hubs can hold much of a tally, so they are all counted and only the other nodes are sampled.
     hubs, others = np.split(np.argsort(-degrees, kind="stable")[: np.count_nonzero(degrees)], [2 * BATCH])
     search = ShellSearch(adjacency, distance)
@@ -213,7 +216,7 @@ def _of_ensemble(graph: Graph, distance: int, seed: int) -> Estimate:
     adjacency = graph.realise(None if graph.nodes else round(max(2 * SAMPLE_EDGES / degree, 3 * degree)), rng)
     if adjacency.nodes < MIN_BATCHES * BATCH or not graph.is_random:
         return _of_network(adjacency, distance, seed)
-    # Nodes close on a ring see the same edges. Whole runs of them make batches that are nearly independent.
+    # Nearby nodes of a ring share edges, so batches of consecutive nodes are nearly independent of one another.
     starts = rng.permutation(adjacency.nodes // BATCH)[: SAMPLE_CENTRES // BATCH] * BATCH
     return _sampled(_sample(ShellSearch(adjacency, distance), (start + np.arange(BATCH) for start in starts)), 0)
 

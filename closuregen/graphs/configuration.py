@@ -51,7 +51,7 @@ def edge_keys(first: Integers, second: Integers, nodes: int) -> Integers:
 
 
 def can_add(keys: Integers, present: Integers, nodes: int) -> NDArray[np.bool_]:
-    """Which edges are no self-loop, not among the sorted `present`, and the first of their kind."""
+    """Which edges are neither self-loops, nor in the sorted `present`, nor repeats of an earlier key."""
     allowed = np.zeros(len(keys), dtype=bool)
     distinct, firsts = np.unique(keys, return_index=True)
     allowed[firsts] = np.searchsorted(present, distinct) == np.searchsorted(present, distinct, side="right")
@@ -59,7 +59,7 @@ def can_add(keys: Integers, present: Integers, nodes: int) -> NDArray[np.bool_]:
 
 
 def with_added(present: Integers, keys: Integers) -> Integers:
-    """The sorted edges with some more."""
+    """The sorted edge keys, with `keys` inserted."""
     keys = np.sort(keys)
     return np.insert(present, np.searchsorted(present, keys), keys)
 
@@ -86,7 +86,7 @@ def _draw(degrees: Integers, rng: np.random.Generator) -> Integers:
 
 
 def _swap(good: Integers, bad: Integers, nodes: int, rng: np.random.Generator) -> tuple[Integers, Integers]:
-    """One round of swaps. One that only passes the fault on is taken too: that leads out of dead ends."""
+    """One round of double-edge swaps. A swap that only moves the defect is accepted too, to escape dead ends."""
     count = min(len(bad), (len(good) + 1) // 2)
     partners = rng.choice(len(good), count, replace=False)
     (a, b), (c, d) = np.divmod(bad[:count], nodes), np.divmod(good[partners], nodes)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Any
+from typing import Any, SupportsFloat
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,12 +24,12 @@ from closuregen.groundwork.errors import GraphError, quote
 MAX_DEGREE = 100_000
 #: The probability that is cut off each end of a Poisson distribution.
 POISSON_TAIL = 1e-8
-#: How far from 1 the sum of listed shares may lie, as that of 0.333, 0.333 and 0.333 does.
+#: The tolerance on the sum of listed shares, so that 0.333, 0.333 and 0.333 pass.
 ROUNDING = Fraction(1, 200)
 
 
-def exact(value: Any, what: str) -> Fraction:
-    """The number that was meant: one tenth for 0.1."""
+def exact(value: SupportsFloat, what: str) -> Fraction:
+    """A number as the fraction that its decimal digits say: 1/10 for 0.1."""
     try:
         if not math.isfinite(value):
             raise ValueError
@@ -39,7 +39,7 @@ def exact(value: Any, what: str) -> Fraction:
 
 
 def rounded_shares(degrees: Iterable[int], weights: NDArray[np.float64]) -> dict[int, Fraction]:
-    """Shares in proportion to the weights, as decimals of twelve digits that sum to 1. Those below 1e-30 go."""
+    """The weights as shares of twelve digits that sum to exactly 1. Shares below 1e-30 are dropped."""
     pairs = zip(degrees, (weights / weights.sum()).tolist(), strict=True)
     shares = {degree: Fraction(f"{share:.11e}") for degree, share in pairs if share > 1e-30}
     shares[max(shares, key=shares.__getitem__)] += 1 - sum(shares.values())
@@ -147,7 +147,7 @@ class DegreeDistribution(Graph):
         if largest is not None:
             weights = weights[: bounded_count(largest, "the largest degree", math.ceil(mean), MAX_DEGREE) + 1]
             name += f",max={largest}"
-        title = f"Poisson degrees of mean {float(mean):g}" + f", up to {largest}" * (largest is not None)
+        title = f"Poisson degrees of mean {float(mean):g}" + ("" if largest is None else f", up to {largest}")
         return cls(without_tails(weights), name=name, title=title)
 
     @classmethod
@@ -163,7 +163,7 @@ class DegreeDistribution(Graph):
             raise GraphError(f"the exponent a of k^-a must lie between 0 and 100, not {float(exponent):g}")
         smallest = bounded_count(smallest, "the smallest degree", 1, MAX_DEGREE)
         largest = bounded_count(largest, "the largest degree", smallest, MAX_DEGREE)
-        name = f"power-law:{float(exponent):.12g}{f',min={smallest}' * (smallest > 1)},max={largest}"
+        name = f"power-law:{float(exponent):.12g}{f',min={smallest}' if smallest > 1 else ''},max={largest}"
         degrees = np.arange(smallest, largest + 1)
         logarithms = -float(exponent) * np.log(degrees)
         if cutoff is not None:
@@ -174,9 +174,9 @@ class DegreeDistribution(Graph):
         shares = rounded_shares(
             (largest - degrees if mirrored else degrees).tolist(), np.exp(logarithms - logarithms[0])
         )
-        title = f"{'mirrored ' * bool(mirrored)}power-law degrees from {min(shares)} to {max(shares)}"
+        title = f"{'mirrored ' if mirrored else ''}power-law degrees from {min(shares)} to {max(shares)}"
         title += f" (exponent {float(exponent):g}{'' if cutoff is None else f', cutoff {float(cutoff):g}'})"
-        return cls(shares, name=name + ",mirrored" * bool(mirrored), title=title)
+        return cls(shares, name=f"{name},mirrored" if mirrored else name, title=title)
 
     @property
     def description(self) -> str:
@@ -199,7 +199,7 @@ class DegreeDistribution(Graph):
         check_limit(nodes * float(degrees @ shares) / 2, MAX_IRREGULAR_EDGES, "edges of a random graph")
         if (degrees % 2).all():
             nodes += nodes % 2
-        # Systematic sampling: each degree's count is within one of its due, and right on average.
+        # Systematic sampling: each degree's count is within one of its expectation, and unbiased.
         bounds = np.minimum(np.floor(np.cumsum(shares) * nodes + rng.random()), nodes).astype(int)
         bounds[-1] = nodes
         drawn = rng.permutation(np.repeat(degrees, np.diff(bounds, prepend=0)))

@@ -120,7 +120,7 @@ class Lattice(Graph):
 
     @cached_property
     def kinds(self) -> tuple[int, ...]:
-        """For each site of the cell, the lowest index that a symmetry takes it to."""
+        """The symmetry class of each site of the cell: the lowest index in its orbit."""
         return tuple(min(each.images[index][-1] for each in self.symmetries) for index in range(len(self.sites)))
 
     @cached_property
@@ -182,6 +182,7 @@ class Lattice(Graph):
         return Adjacency(indptr, indices.ravel())
 
     def _wraps_simply(self, shape: Sequence[int]) -> bool:
+        """Whether the torus of this shape has no self-loops or double bonds."""
         return min(shape) > 0 and all(
             len({(*np.mod(site[:-1], shape), site[-1]) for site in (centre, *around)}) == len(around) + 1
             for centre, around in zip(self.cell, self.surroundings, strict=True)
@@ -220,7 +221,7 @@ class Lattice(Graph):
 
 
 def _span_all_cells(steps: list[list[int]], dimension: int) -> bool:
-    """Whether whole multiples of the steps reach every cell: Euclid's algorithm on one axis after another."""
+    """Whether integer combinations of the steps reach every cell, by Euclid's algorithm on each axis in turn."""
     for axis in range(dimension):
         while len(moving := sorted((step for step in steps if step[axis]), key=lambda s: abs(s[axis]))) > 1:
             for step in moving[1:]:

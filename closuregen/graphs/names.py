@@ -1,4 +1,4 @@
-"""From what a user names to a graph."""
+"""Turning a name, a path or another library's object into a `Graph`."""
 
 import os
 import re
@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -15,18 +15,18 @@ from closuregen.graphs.base import Graph
 from closuregen.graphs.ensembles import Complete, DegreeDistribution, RandomRegular
 from closuregen.graphs.generic import Generic
 from closuregen.graphs.lattice import Lattice
-from closuregen.graphs.network import Network, matrix_records, networkx_records
+from closuregen.graphs.network import Network, NetworkXGraph, SparseMatrix, matrix_records, networkx_records
 from closuregen.graphs.readers import Columns, read_network
 from closuregen.graphs.readers.choices import Choices
 from closuregen.graphs.small_world import SmallWorld
 from closuregen.graphs.tabulated import PEYRARD_ROWS
 from closuregen.graphs.unit_cell import builtin_lattice, builtin_lattices, read_lattice
 from closuregen.groundwork.errors import GraphError, InputError, LimitError, NotedWarning, quote, suggest, warn
-from closuregen.groundwork.files import is_file, plain
+from closuregen.groundwork.files import FilePath, is_file, plain
 from closuregen.groundwork.inputs import number
 
 #: A name, a path, a `Graph`, a NetworkX graph, or an adjacency matrix from SciPy or NumPy.
-GraphLike = Any
+GraphLike = FilePath | Graph | NetworkXGraph | SparseMatrix | np.ndarray
 
 _named: dict[str, Graph] = {graph.name: graph for graph in (Generic(), *PEYRARD_ROWS)}
 
@@ -67,7 +67,7 @@ def as_graph(graph: GraphLike, *, columns: Columns = None, **options: Any) -> Gr
     if networkx and isinstance(graph, networkx.Graph):
         records, name = networkx_records(graph), " ".join(str(graph.name).split())
     elif isinstance(graph, np.ndarray) or (sparse and sparse.issparse(graph)):
-        records, name = matrix_records(graph, "an adjacency matrix"), ""
+        records, name = matrix_records(cast(np.ndarray | SparseMatrix, graph), "an adjacency matrix"), ""
     else:
         raise GraphError(
             f"a graph is a name, a path, a NetworkX graph or an adjacency matrix from SciPy or NumPy, "
@@ -110,7 +110,9 @@ def known_graphs() -> dict[str, str]:
     def line(graph: Graph) -> str:
         if isinstance(graph, Lattice):
             return f"{graph.description}: {graph.dimension}D, degree {', '.join(map(str, graph.degree_distribution))}"
-        return graph.description + ", with k, theta, alpha and gamma as symbols" * isinstance(graph, Generic)
+        if isinstance(graph, Generic):
+            return f"{graph.description}, with k, theta, alpha and gamma as symbols"
+        return graph.description
 
     lattices = {name: line(builtin_lattice(name)) for name in builtin_lattices()}
     families = {family.example: family.description for family in _FAMILIES.values()}
@@ -137,7 +139,7 @@ def _value(text: str) -> int | Fraction:
 
 def _options(items: list[str], build: Callable[..., Graph], needed: int, **keywords: str) -> Graph:
     """Call `build` on the items. `keywords` gives the argument for each key; the first `needed` may go by position."""
-    given: dict[str, Any] = {}
+    given: dict[str, float] = {}
     keys = list(keywords)
     for position, item in enumerate(items):
         key, equals, text = item.partition("=")
@@ -159,7 +161,7 @@ def _options(items: list[str], build: Callable[..., Graph], needed: int, **keywo
 
 
 def _listed(items: list[str]) -> Graph:
-    shares: dict[Any, Any] = {}
+    shares: dict[Any, int | Fraction] = {}
     for item in items:
         degree, equals, share = item.partition("=")
         if not equals:
@@ -218,7 +220,7 @@ def _from_name(text: str) -> Graph | None:
         return family.build([re.sub(r"\s*=\s*", "=", item.strip()) for item in rest.split(",") if item.strip()])
     except InputError as cause:
         kind = LimitError if isinstance(cause, LimitError) else GraphError
-        example = f"; write it like {family.example}" * (kind is GraphError and not str(cause).endswith("?"))
+        example = f"; write it like {family.example}" if kind is GraphError and not str(cause).endswith("?") else ""
         raise kind(f"graph {quote(name)}: {cause}{example}") from None
 
 
@@ -232,7 +234,7 @@ def _unknown(name: str) -> GraphError:
             nearest = suggest(file, sorted(os.listdir(folder or ".")))
         except (OSError, ValueError):
             nearest = ""
-        return GraphError(f"there is no file {name!r}{nearest * ('did you mean' in nearest)}")
+        return GraphError(f"there is no file {name!r}{nearest if 'did you mean' in nearest else ''}")
     if prefix in builtin_lattices():
         return GraphError(f"a lattice takes no values; write {prefix}, and give a number of nodes with --size")
     nearest = suggest(prefix, [*builtin_lattices(), *_FAMILIES])

@@ -1,16 +1,38 @@
-"""One finite network, and the simple graph that is left of a list of edge records."""
+"""One finite network, and its construction as a simple graph from edge records."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from closuregen.graphs.base import MAX_IRREGULAR_EDGES, MAX_NODES, Adjacency, Graph, check_limit
 from closuregen.groundwork.errors import GraphError, note, quote, warn
+
+
+class NetworkXGraph(Protocol):
+    """What is read from a NetworkX graph of any kind."""
+
+    name: str
+
+    def __iter__(self) -> Iterator[Hashable]: ...
+    def edges(self, *, data: bool) -> Iterable[tuple[Hashable, Hashable, Mapping[str, float | str]]]: ...
+    def is_directed(self) -> bool: ...
+
+
+class SparseMatrix(Protocol):
+    """What is read from a SciPy sparse matrix or array."""
+
+    @property
+    def ndim(self) -> int: ...
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+    @property
+    def dtype(self) -> np.dtype: ...
+    def tocsr(self, copy: bool) -> Any: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,12 +137,12 @@ class Records:
             counted(loops, "self-loop"),
             counted(0 if self.is_matrix else len(first) - loops - adjacency.edges, "repeat"),
             counted(0 if self.is_matrix else len(present) - len(first), "zero-weight edge"),
-            "direction" * directed,
-            "weights" * weighted + " (negative ones count as edges)" * bool((weights < 0).any()),
+            "direction" if directed else "",
+            ("weights (negative ones count as edges)" if (weights < 0).any() else "weights") if weighted else "",
             *self.ignored,
         ]
         isolated = int((adjacency.degrees == 0).sum())
-        summary = f"{name}: read {counted(nodes, 'node')}{f' ({isolated:,} isolated)' * bool(isolated)}"
+        summary = f"{name}: read {counted(nodes, 'node')}{f' ({isolated:,} isolated)' if isolated else ''}"
         summary += f" and {counted(adjacency.edges, 'edge')} from {self.form}"
         summary += f"; dropped {', '.join(filter(None, dropped)) or 'nothing'}"
         note(summary)
@@ -134,10 +156,10 @@ class Records:
 
 def counted(count: int, noun: str) -> str:
     """A count in words; empty for none."""
-    return f"{count:,} {noun}{'s' * (count > 1)}" if count else ""
+    return f"{count:,} {noun}{'s' if count > 1 else ''}" if count else ""
 
 
-def networkx_records(graph: Any, form: str = "a NetworkX graph") -> Records:
+def networkx_records(graph: NetworkXGraph, form: str = "a NetworkX graph") -> Records:
     """The edges of any kind of NetworkX graph, in its own order of nodes."""
     number = {label: index for index, label in enumerate(graph)}
     edges = [(number[a], number[b], _weight(data)) for a, b, data in graph.edges(data=True)]
@@ -146,14 +168,14 @@ def networkx_records(graph: Any, form: str = "a NetworkX graph") -> Records:
     return Records(form, list(number), first, second, table[:, 2], directed=graph.is_directed())
 
 
-def _weight(attributes: Mapping[str, Any]) -> float:
+def _weight(attributes: Mapping[str, float | str]) -> float:
     try:
         return float(attributes.get("weight", attributes.get("Weight", 1)))
     except (TypeError, ValueError, OverflowError):
         return 1.0
 
 
-def matrix_records(matrix: Any, form: str, labels: Sequence[Hashable] | None = None) -> Records:
+def matrix_records(matrix: np.ndarray | SparseMatrix, form: str, labels: Sequence[Hashable] | None = None) -> Records:
     """The entries of a NumPy array or a SciPy sparse matrix."""
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
         raise GraphError(f"an adjacency matrix is square, not {' x '.join(map(str, matrix.shape))}")

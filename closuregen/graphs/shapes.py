@@ -96,7 +96,7 @@ class Shape:
 
     def _cells_on(self, lattice: Lattice) -> list[Site]:
         cells = list(self.coordinates)
-        if lattice.dimension < 3:  # empty lines part layers in space, and mean nothing in the plane
+        if lattice.dimension < 3:  # empty lines separate layers in 3D, and mean nothing in the plane
             rows = [1 + max((row for at, row, _ in cells if at == layer), default=0) for layer in range(cells[-1][0])]
             cells = [(sum(rows[:layer]) + row, column) for layer, row, column in cells]
         if lattice.dimension == 1:
@@ -106,7 +106,7 @@ class Shape:
         return [(*cell, index) for cell in cells for index in range(len(lattice.sites))]
 
 
-ShapeLike = Shape | FilePath | Iterable[Sequence[Any]]
+ShapeLike = Shape | FilePath | Iterable[Sequence[int | str]]
 
 
 def as_shape(shape: ShapeLike) -> Shape | str:
@@ -178,7 +178,7 @@ def _block(extent: tuple[int, ...], lattice: Lattice) -> list[Site]:
     return list(itertools.product(*map(range, sides), range(len(lattice.sites))))
 
 
-def _coordinates(line: str) -> tuple[Any, ...]:
+def _coordinates(line: str) -> tuple[int | str, ...]:
     """The site on a line, or () if it holds none."""
     words = re.sub(r"""[\s,;()\[\]"']+""", " ", line.partition("#")[0]).split()
     whole = [int(float(word)) for word in itertools.takewhile(_COORDINATE.fullmatch, words)]
@@ -197,7 +197,7 @@ def _skip(line: str, place: str, first: bool) -> None:
     warn(f"{place}: {quote(text)} was taken for a title, and skipped")
 
 
-def _listed(lines: list[tuple[int, str]], name: str) -> list[tuple[Any, ...]]:
+def _listed(lines: list[tuple[int, str]], name: str) -> list[tuple[int | str, ...]]:
     points = []
     for number, line in lines:
         if point := _coordinates(line):

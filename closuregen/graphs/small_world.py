@@ -85,7 +85,7 @@ class SmallWorld(Graph):
             keys = edge_keys(loose, rng.integers(nodes, size=len(loose)), nodes)
             fine = can_add(keys, edges, nodes)
             edges, loose = with_added(edges, keys[fine]), loose[~fine]
-            if not fine.any():  # a node that is joined to all others hands its loose end on
+            if not fine.any():  # a node joined to all others passes its loose end to the next
                 full = np.bincount(np.concatenate(np.divmod(edges, nodes)), minlength=nodes)[loose] == nodes - 1
                 loose = (loose + full) % nodes
         return Adjacency.from_edges(nodes, *np.divmod(edges, nodes))

@@ -1,7 +1,7 @@
 """Finding the symmetries of a periodic graph from its bonds alone.
 
-Put every site at the centre of its neighbours. A symmetry then acts on the bond vectors v by an integer matrix M, so M
-keeps the form Q = Σ v vᵀ. That leaves a few matrices to try, and each is extended to the sites by following bonds.
+Put every site at the barycentre of its neighbours. A symmetry then acts on the bond vectors v by an integer matrix M
+that preserves the form Q = Σ v vᵀ. That leaves a few matrices to try; each is extended to the sites along the bonds.
 """
 
 import itertools
@@ -19,7 +19,7 @@ Site = tuple[int, ...]
 Surroundings = Sequence[Sequence[Site]]
 
 MAX_TRIALS = 200_000
-#: Positions are compared in these parts of a cell.
+#: Positions are rounded to multiples of 1 / _PARTS of a cell before they are compared.
 _PARTS = 720_720
 
 
@@ -31,7 +31,7 @@ class Symmetry:
     images: tuple[Site, ...]
 
     def __call__(self, site: Site) -> Site:
-        return shifted(self.images[site[-1]], _turned(self.matrix, site))
+        return shifted(self.images[site[-1]], _transformed(self.matrix, site))
 
 
 def shifted(site: Site, cells: Sequence[int], sign: int = 1) -> Site:
@@ -39,7 +39,7 @@ def shifted(site: Site, cells: Sequence[int], sign: int = 1) -> Site:
     return (*(a + sign * b for a, b in zip(site[:-1], cells, strict=False)), site[-1])
 
 
-def _turned(matrix: Sequence[Sequence[int]], site: Site) -> list[int]:
+def _transformed(matrix: Sequence[Sequence[int]], site: Site) -> list[int]:
     return [sum(a * b for a, b in zip(row, site, strict=False)) for row in matrix]
 
 
@@ -56,7 +56,7 @@ def balanced_positions(surroundings: Surroundings) -> NDArray[np.float64]:
 
 
 def bond_form(surroundings: Surroundings) -> NDArray[np.float64]:
-    """The form Q that every symmetry keeps."""
+    """The quadratic form Q that every symmetry preserves."""
     at = balanced_positions(surroundings)
     bonds = np.array([at[j[-1]] + j[:-1] - at[i] for i, around in enumerate(surroundings) for j in around])
     return bonds.T @ bonds
@@ -78,8 +78,8 @@ def repeats_in_cell(surroundings: Surroundings, symmetries: Sequence[Symmetry]) 
 
 
 def _matrices(form: NDArray[np.float64]) -> Iterator[tuple[tuple[int, ...], ...]]:
-    """The integer matrices with M Q Mᵀ = Q. They are sought row by row, in a basis that is not oblique."""
-    basis = _short_basis(form)
+    """The integer matrices with M Q Mᵀ = Q, found row by row in a reduced basis."""
+    basis = _reduced_basis(form)
     back = np.rint(np.linalg.inv(basis)).astype(int)
     form = basis @ form @ basis.T
     reach = np.sqrt(form.diagonal().max() * np.linalg.inv(form).diagonal() + 1e-6).astype(int)
@@ -94,7 +94,7 @@ def _matrices(form: NDArray[np.float64]) -> Iterator[tuple[tuple[int, ...], ...]
             yield tuple(map(tuple, (back @ matrix @ basis).tolist()))
 
 
-def _short_basis(form: NDArray[np.float64]) -> NDArray[np.int64]:
+def _reduced_basis(form: NDArray[np.float64]) -> NDArray[np.int64]:
     """Gauss's reduction: take multiples of one row from another for as long as that shortens it."""
     basis = np.eye(len(form), dtype=np.int64)
     shortened = True
@@ -132,7 +132,7 @@ class _Search:
         self.trials += 1
         if self.trials > MAX_TRIALS:
             raise LimitError("the cell has too many interchangeable sites to list its symmetries")
-        wanted = {shifted(images[j[-1]], _turned(matrix, j)) for j in self.around[last] if j[-1] in images}
+        wanted = {shifted(images[j[-1]], _transformed(matrix, j)) for j in self.around[last] if j[-1] in images}
         there = self._neighbours(images[last])
         if len(there) != len(self.around[last]) or not wanted <= set(there):
             return
@@ -143,7 +143,7 @@ class _Search:
         taken = {image[-1] for image in images.values()}
         for choice in self._neighbours(images[site]):
             if choice[-1] not in taken:
-                image = shifted(choice, _turned(matrix, neighbour), -1)
+                image = shifted(choice, _transformed(matrix, neighbour), -1)
                 yield from self._extend(matrix, images | {neighbour[-1]: image}, neighbour[-1])
 
     def _neighbours(self, site: Site) -> list[Site]:

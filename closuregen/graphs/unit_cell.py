@@ -107,7 +107,7 @@ def _parts(table: dict[str, Any]) -> dict[str, Any]:
 
 
 def _by_key(table: Mapping[str, Any], keys: Mapping[str, Sequence[str]]) -> dict[str, Any]:
-    """The table under our own words for its keys."""
+    """The table with each synonym replaced by its standard key."""
     ours = {word: key for key, others in keys.items() for word in (key, *others)}
     result = {}
     for word, value in table.items():
@@ -144,24 +144,24 @@ def _lettered(count: int) -> list[str]:
     return [chr(ord("A") + index % 26) + str(index // 26 or "") for index in range(count)]
 
 
-def _sites_in(bonds: Sequence[tuple[Any, Any, Any]]) -> list[str]:
+def _sites_in(bonds: Sequence[tuple[int | str, int | str, tuple[int, ...]]]) -> list[str]:
     """The sites of a cell that does not list them."""
     ends = [end for first, second, _ in bonds for end in (first, second)]
     names = list(dict.fromkeys(end for end in ends if isinstance(end, str)))
     return names or _lettered(len({end for end in ends if type(end) is int}))
 
 
-def _listed(value: Any, what: str) -> list[Any]:
+def _listed(value: object, what: str) -> list[Any]:
     if not isinstance(value, list) or not value:
         raise GraphError(f"{what} must be given, as a list that is not empty")
     return value
 
 
-def _whole(values: Any) -> bool:
+def _whole(values: object) -> bool:
     return isinstance(values, list | tuple) and all(type(value) is int for value in values)
 
 
-def _index(site: Any, sites: Sequence[str]) -> int:
+def _index(site: object, sites: Sequence[str]) -> int:
     if site in sites:
         return sites.index(site)
     if type(site) is int and 0 <= site < len(sites):
@@ -170,7 +170,7 @@ def _index(site: Any, sites: Sequence[str]) -> int:
     raise GraphError(f"the cell has no site {quote(site)}{hint}")
 
 
-def _bond(entry: Any, sites: int, dimension: Any) -> tuple[Any, Any, tuple[int, ...]]:
+def _bond(entry: Any, sites: int, dimension: object) -> tuple[int | str, int | str, tuple[int, ...]]:
     """Two sites as they are written, and the cell of the second: empty if it is the first's own."""
     parts = [entry] if type(entry) is int else entry
     if isinstance(entry, dict):
@@ -190,12 +190,14 @@ def site_from(entry: Sequence[Any], sites: Sequence[str], dimension: int) -> Sit
     """A site from its cell's coordinates and, where the cell has several sites, its name or index."""
     named = len(sites) > 1 or (len(entry) > dimension and isinstance(entry[-1], str))
     if len(entry) != dimension + named or not _whole(entry[:dimension]):
-        wanted = f"{dimension} whole number{'s' * (dimension > 1)}" + named * f" and then one of {', '.join(sites)}"
+        wanted = f"{dimension} whole {'numbers' if dimension > 1 else 'number'}"
+        if named:
+            wanted += f" and then one of {', '.join(sites)}"
         raise GraphError(f"{quote(tuple(entry))} is off the lattice, where a site is {wanted}")
     return (*entry[:dimension], _index(entry[-1], sites) if named else 0)
 
 
-def _matrix(value: Any, key: str, rows: int, widths: Sequence[int]) -> list[list[float]] | None:
+def _matrix(value: object, key: str, rows: int, widths: Sequence[int]) -> list[list[float]] | None:
     if value is None:
         return None
     matrix = [_listed(row, f"each row of {key}") for row in _listed(value, key)]

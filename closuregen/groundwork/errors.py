@@ -51,7 +51,7 @@ class NotedWarning(ClosuregenWarning):
     """A warning that repeats a note, for those who do not see notes. The command line shows the note alone."""
 
 
-#: The lists that take each warning, and whether it is kept from the user.
+#: The lists that record each warning, and whether warnings are hidden from the user.
 _recorded: ContextVar[tuple[tuple[list[str], ...], bool]] = ContextVar("recorded", default=((), False))
 
 

@@ -40,7 +40,7 @@ _TYPOGRAPHY = str.maketrans(
 
 
 def encoding_of(data: bytes) -> str:
-    """The encoding that a byte-order mark or the bytes themselves show; Windows-1252 where they are no Unicode."""
+    """The encoding that a byte-order mark or the bytes themselves show; Windows-1252 if they are not Unicode."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
@@ -59,7 +59,7 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> str:
     """The text of a file, with every line ending in a plain newline. `name` is for a warning."""
     found = encoding or encoding_of(data)
     try:
-        text = _mixed(data, name) if found == "cp1252" and not encoding else data.decode(found)
+        text = _decode_mixed(data, name) if found == "cp1252" and not encoding else data.decode(found)
     except UnicodeError as cause:
         line = data.count(b"\n", 0, getattr(cause, "start", 0)) + 1
         raise InputError(f"line {line}: broken {found}; save the file again as UTF-8") from None
@@ -70,8 +70,8 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> str:
     return text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _mixed(data: bytes, name: str) -> str:
-    """Bytes that are not all UTF-8. What is stays so, lest one stray byte should respell every other name."""
+def _decode_mixed(data: bytes, name: str) -> str:
+    """Decode as UTF-8, with invalid bytes as Windows-1252, so that one stray byte does not garble other names."""
     text = data.decode("utf-8", "surrogateescape")
     stray = re.search("[\udc80-\udcff]", text)
     if stray and re.search("[^\0-\x7f\udc80-\udcff]", text) and "\0" not in text:
@@ -93,13 +93,13 @@ def plain(text: str) -> str:
 
 
 def is_file(name: FilePath) -> bool:
-    """Whether something other than a folder has this path. Any text may be asked about."""
+    """Whether this path exists and is not a folder. It never raises, whatever the text."""
     return os.path.exists(name) and not os.path.isdir(name)
 
 
 @contextmanager
 def in_file(source: str, error: type[InputError]) -> Iterator[None]:
-    """Give the errors of the block this class, and the place `source:LINE`."""
+    """Raise the block's input errors again as `error`, prefixed with `source:LINE`."""
     try:
         yield
     except InputError as cause:
@@ -108,7 +108,7 @@ def in_file(source: str, error: type[InputError]) -> Iterator[None]:
 
 
 def without_folder(messages: Iterable[str], path: FilePath) -> tuple[str, ...]:
-    """Messages on a file that name it without its folder, so that they are the same wherever it lies."""
+    """The messages with the file's path cut to its name, so that they do not depend on its folder."""
     return tuple(message.replace(os.fspath(path), os.path.basename(path), 1) for message in messages)
 
 
@@ -136,7 +136,7 @@ def write_files(contents: Mapping[Path, str | bytes]) -> None:
                 continue
             if not target.is_file():
                 raise InputError(f"cannot write {path}: it is not an ordinary file")
-            # Renaming asks only the folder's permission, and `os.access` refuses the superuser nothing.
+            # A rename needs only the folder's permission, and `os.access` is always true for root.
             if not (target.stat().st_mode & stat.S_IWUSR and os.access(target, os.W_OK)):
                 raise InputError(f"cannot write {path}: it is read-only; make it writable, or choose another name")
         for path, content in contents.items():

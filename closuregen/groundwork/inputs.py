@@ -4,13 +4,20 @@ import math
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence, Sized
 from itertools import islice
-from typing import Any
+from typing import SupportsFloat
 
 import numpy as np
 from numpy.typing import NDArray
 
 from closuregen.groundwork.errors import LimitError, ParameterError, note, quote, suggest, warn
 from closuregen.groundwork.files import plain
+
+#: A number, or text that `number` can read.
+Number = SupportsFloat | str
+#: One number or several.
+Numbers = Number | Iterable[Number]
+#: Parameters or densities, by name.
+NamedNumbers = Mapping[str, Number]
 
 DEFAULT_SEED_DENSITY = 0.01
 MAX_TIMES = 1_000_000
@@ -19,14 +26,14 @@ MAX_TIMES = 1_000_000
 GRAPH_SYMBOLS = ("k", "theta", "alpha_1", "alpha_2", "gamma_2", "gamma_3")
 
 
-def number(value: Any, what: str) -> float:
+def number(value: object, what: str) -> float:
     """A finite float from a number, or from text such as `0.5`, `1e-3` or `2/5`."""
     try:
         if isinstance(value, str):
             top, slash, bottom = plain(value).partition("/")
             result = float(top) / float(bottom) if slash else float(top)
         else:
-            result = float(value)
+            result = float(value)  # type: ignore[arg-type]
     except (TypeError, ValueError, ZeroDivisionError, OverflowError):
         raise ParameterError(f"{what} must be a number, such as 0.5 or 2/5, not {quote(value)}") from None
     if not math.isfinite(result):
@@ -34,8 +41,8 @@ def number(value: Any, what: str) -> float:
     return result
 
 
-def whole_number(value: Any, what: str, least: int = 1) -> int:
-    """An int, from one or from a float such as 1e6."""
+def whole_number(value: object, what: str, least: int = 1) -> int:
+    """An integer of at least `least`. It may be given as a float, such as 1e6."""
     exact = int(value) if isinstance(value, int | np.integer) else number(value, what)
     if isinstance(value, bool) or exact < least or exact != int(exact):
         raise ParameterError(f"{what} must be a whole number of at least {least}, not {quote(value)}")
@@ -43,7 +50,7 @@ def whole_number(value: Any, what: str, least: int = 1) -> int:
 
 
 def spelt_out(name: str) -> str:
-    """A name with its Greek letters in Latin: what tells `β` and `beta` to be the same word.
+    """A name with its Greek letters spelt out, so that `β` and `beta` compare equal.
 
     >>> spelt_out("λ_1")
     'lambda_1'
@@ -58,7 +65,7 @@ def spelt_out(name: str) -> str:
     return "".join(map(spell, unicodedata.normalize("NFKC", name)))
 
 
-def known_name(name: Any, known: Sequence[str], kind: str) -> str:
+def known_name(name: object, known: Sequence[str], kind: str) -> str:
     """The entry of `known` that `name` means. `beta` finds `β` and the reverse, unless both are there."""
     name = str(name)
     if name in known:
@@ -69,7 +76,7 @@ def known_name(name: Any, known: Sequence[str], kind: str) -> str:
     raise ParameterError(f"unknown {kind} {quote(name)}{suggest(name, known)}")
 
 
-def _by_name(given: Mapping[str, Any] | None, known: Sequence[str], kind: str) -> dict[str, float]:
+def _by_name(given: Mapping[str, object] | None, known: Sequence[str], kind: str) -> dict[str, float]:
     if given is not None and not isinstance(given, Mapping):
         raise ParameterError(f"give each {kind} by name, in a dict, not as {quote(given)}")
     values: dict[str, float] = {}
@@ -83,8 +90,8 @@ def _by_name(given: Mapping[str, Any] | None, known: Sequence[str], kind: str) -
 
 def parameter_values(
     names: Sequence[str],
-    defaults: Mapping[str, Any],
-    given: Mapping[str, Any] | None,
+    defaults: Mapping[str, SupportsFloat],
+    given: Mapping[str, object] | None,
     free: Iterable[str] = (),
 ) -> dict[str, float]:
     """A value for each name, in the order of `names`, except for those in `free`, which the caller varies.
@@ -103,7 +110,7 @@ def parameter_values(
     return {name: values[name] for name in needed}
 
 
-def initial_densities(states: Sequence[str], given: Mapping[str, Any] | None) -> dict[str, float]:
+def initial_densities(states: Sequence[str], given: Mapping[str, object] | None) -> dict[str, float]:
     """The density of every state. The first takes what is left; by default the second has 1%.
 
     >>> initial_densities(("S", "I", "R"), {"I": 0.25})
@@ -125,7 +132,7 @@ def initial_densities(states: Sequence[str], given: Mapping[str, Any] | None) ->
 
 
 def announce_default_start(states: Sequence[str], doubt: str) -> None:
-    """Say which start is assumed. `doubt` is the reason, if there is one, why it is unlikely to be meant."""
+    """Say that the default initial densities are used: as a warning if `doubt` gives a reason against them."""
     start = f"{states[0]} = {1 - DEFAULT_SEED_DENSITY:g}, {states[1]} = {DEFAULT_SEED_DENSITY:g}"
     if doubt:
         warn(

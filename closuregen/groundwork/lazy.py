@@ -1,10 +1,11 @@
-"""Values that are made when someone asks for them. They can be pickled if what makes them can."""
+"""Values that are computed on first use. They can be pickled if their functions can."""
 
 from collections.abc import Callable, Hashable, Sequence
 from functools import partial
-from typing import Any, Generic, TypeVar
+from typing import Generic, TypeVar, overload
 
 Entry = TypeVar("Entry")
+Source = TypeVar("Source")
 
 
 class Memo(Generic[Entry]):
@@ -44,7 +45,11 @@ class LazyList(Sequence[Entry]):
     def __len__(self) -> int:
         return len(self._indices)
 
-    def __getitem__(self, index: Any) -> Any:
+    @overload
+    def __getitem__(self, index: int) -> Entry: ...
+    @overload
+    def __getitem__(self, index: slice) -> list[Entry]: ...
+    def __getitem__(self, index: int | slice) -> Entry | list[Entry]:
         chosen = self._indices[index]
         return [self._make(each) for each in chosen] if isinstance(chosen, range) else self._make(chosen)
 
@@ -52,7 +57,7 @@ class LazyList(Sequence[Entry]):
         return f"<{len(self):,} entries, each made when it is asked for>"
 
 
-def mapped(function: Callable[[Any], Entry], entries: Sequence[Any]) -> LazyList[Entry]:
+def mapped(function: Callable[[Source], Entry], entries: Sequence[Source]) -> LazyList[Entry]:
     """`function` of each entry, when it is asked for.
 
     >>> list(mapped(abs, [-1, 2]))
@@ -61,5 +66,5 @@ def mapped(function: Callable[[Any], Entry], entries: Sequence[Any]) -> LazyList
     return LazyList(len(entries), partial(_of_entry, function, entries))
 
 
-def _of_entry(function: Callable[[Any], Entry], entries: Sequence[Any], index: int) -> Entry:
+def _of_entry(function: Callable[[Source], Entry], entries: Sequence[Source], index: int) -> Entry:
     return function(entries[index])

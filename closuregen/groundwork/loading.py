@@ -9,7 +9,6 @@ import sys
 import threading
 from contextlib import ExitStack
 from types import FunctionType, ModuleType, SimpleNamespace
-from typing import Any
 
 #: A module on its way to another process: its text, or else its pickled contents.
 PackedModule = str | bytes
@@ -29,14 +28,14 @@ def load_source(source: str) -> ModuleType:
     return module
 
 
-def pack(module: Any) -> PackedModule:
-    """A module as it is in memory. Its file is never read: that may have changed since the import, or be gone."""
+def pack(module: object) -> PackedModule:
+    """Serialise a module from memory. Its file is never read: that may have changed since the import, or be gone."""
     if source := getattr(module, "__source__", None):
         return str(source)
     import cloudpickle
 
     class Pickler(cloudpickle.Pickler):
-        def reducer_override(self, value: Any) -> Any:
+        def reducer_override(self, value: object) -> object:
             # `np.errstate` as a decorator cannot be pickled. The runtime sets the same state itself.
             if isinstance(value, FunctionType) and value.__globals__["__name__"].startswith("numpy."):
                 inner = getattr(value, "__wrapped__", None)
@@ -56,6 +55,6 @@ def pack(module: Any) -> PackedModule:
 
 
 @functools.lru_cache(maxsize=4)
-def unpack(packed: PackedModule) -> Any:
+def unpack(packed: PackedModule) -> ModuleType | SimpleNamespace:
     """The module that `pack` was given."""
     return load_source(packed) if isinstance(packed, str) else pickle.loads(packed)

@@ -1,4 +1,4 @@
-"""What every result can do: be a dict, a table, a plot and a file."""
+"""The base of all results, which convert to a dict, a table, a plot and a file."""
 
 import csv
 import io

@@ -9,7 +9,7 @@ from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from typing import TextIO, TypeVar
 
 from closuregen.groundwork import progress
 from closuregen.groundwork.dask_cluster import is_cancelled_by_dask
@@ -94,12 +94,19 @@ def _divert_warnings() -> None:
     if show.__module__ == __name__:
         return
 
-    def collect(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
+    def collect(
+        message: Warning | str,
+        category: type[Warning],
+        filename: str,
+        lineno: int,
+        file: TextIO | None = None,
+        line: str | None = None,
+    ) -> None:
         running = _current_task.get()
         if running and running.job is None and issubclass(category, ClosuregenWarning):
             running.warned.append(str(message))
         else:
-            show(message, category, *place, **more)
+            show(message, category, filename, lineno, file, line)
 
     warnings.simplefilter("always", ClosuregenWarning)
     warnings.showwarning = collect

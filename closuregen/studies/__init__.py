@@ -1,1 +1,1 @@
-"""Studies: the tasks that need both a derivation and something to hold it against."""
+"""Studies: tasks that combine a derivation with solvers or simulation."""

@@ -10,7 +10,7 @@ from closuregen.groundwork.errors import ClosureError
 from closuregen.groundwork.results import Result, Table
 from closuregen.patterns.lattice_region import LatticeRegion
 
-#: From here on a degree counts as high, a spread of degrees as wide, and a coefficient as large or as not negligible.
+#: The lower bounds of a high degree, a wide relative spread of degrees, and a large or a noticeable coefficient.
 HIGH_DEGREE, WIDE_SPREAD, LARGE_SHARE, SMALL_SHARE = 20, 0.15, 0.15, 0.03
 
 
@@ -21,7 +21,7 @@ class Survey(Result):
     Attributes
     ----------
     suggestions
-        By the closure's name, why it suits. The best come first.
+        The reason for each suitable closure, by its name. The best come first.
     """
 
     coefficients: Coefficients
@@ -80,7 +80,8 @@ def _suggestions(graph: Graph, counted: Coefficients) -> dict[str, str]:
     if counted.theta >= SMALL_SHARE or counted.alpha[2] < 1 - SMALL_SHARE or counted.gamma[2] < 1 - SMALL_SHARE:
         suggestions["normalized-bethe:3"] = "loops longer than triangles matter near the threshold"
     else:
-        suggestions |= dict.fromkeys(["cluster:star", "pair"][len(counted.degrees) > 1 :], "there are few short loops")
+        closures = ["pair"] if len(counted.degrees) > 1 else ["cluster:star", "pair"]
+        suggestions |= dict.fromkeys(closures, "there are few short loops")
     return {**suggestions, "mean-field": suggestions.get("mean-field", "enough far from the threshold")}
 
 

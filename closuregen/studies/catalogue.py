@@ -1,4 +1,4 @@
-"""Keeping a folder of generated files true to its catalogue."""
+"""Checking and regenerating a folder of generated files from its catalogue."""
 
 import tomllib
 from importlib import resources
@@ -52,7 +52,7 @@ def differences(folder: Path) -> dict[Path, str]:
 
 
 def regenerate(folder: Path) -> dict[Path, str]:
-    """Mend the differences, and say what was done. An orphan that closuregen did not write is left as it is."""
+    """Rewrite or remove the files that differ, and say what was done. Only orphans with our banner are removed."""
     expected = expected_files(folder)
     found = _differences(folder, expected)
     write_files({path: expected[path] for path in found if path in expected})

@@ -1,4 +1,4 @@
-"""Holding closures against simulation."""
+"""Comparing closures with simulation."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -15,6 +15,7 @@ from closuregen.graphs import Generic, GraphLike, as_graph
 from closuregen.groundwork.errors import ClosureError, NumericalError, warn
 from closuregen.groundwork.files import FilePath, write_files
 from closuregen.groundwork.inputs import announce_default_start, initial_densities, known_name, output_times
+from closuregen.groundwork.parallel import ExecutorLike
 from closuregen.groundwork.progress import task
 from closuregen.groundwork.results import Cell, Result, Table
 from closuregen.model import ModelLike, as_model
@@ -26,7 +27,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MARKERS = 35
-#: Fewer first cases than this get a warning, and so does the early loss of more than this share of the runs.
+#: Warn if there are fewer initial cases than this, or if more than this share of the runs die out early.
 FEW_CASES, _LOST_SHARE = 10, 0.1
 
 
@@ -41,7 +42,7 @@ class Comparison(Result):
     state
         The state that the table and the plot show.
     failures
-        For each closure that has no solution, why.
+        The reason why each failed closure has no solution.
     """
 
     systems: Mapping[str, System]
@@ -109,7 +110,7 @@ class Comparison(Result):
         state = known_name(self.state if state is None else state, simulation.model.states, "state")
         for index, (name, solution) in enumerate(self.solutions.items()):
             count = len(self.systems[name].variables)
-            label = plotting.label(f"{name} ({count:,} equation{'s' * (count > 1)})")
+            label = plotting.label(f"{name} ({count:,} {'equations' if count > 1 else 'equation'})")
             style = ("-", "--", "-.", ":")[index // len(plotting.COLOURS) % 4]
             ax.plot(solution.times, solution.densities[state], style, color=plotting.colour(index), label=label)
         for name in self.failures:
@@ -120,7 +121,7 @@ class Comparison(Result):
         times, means = simulation.times[shown], simulation.densities[state][shown]
         ax.errorbar(times, means, errors, fmt="o", color="black", markersize=3, elinewidth=0.8, label=label)  # type: ignore[arg-type]
         values = ", ".join(f"{name} = {value:g}" for name, value in simulation.parameters.items())
-        title = f"{simulation.model.name} on {simulation.graph.description}{', ' * bool(values)}{values}"
+        title = f"{simulation.model.name} on {simulation.graph.description}{', ' if values else ''}{values}"
         ax.set_title(plotting.label(title), fontsize="medium", wrap=True)
         ax.set(xlabel="time", ylabel=plotting.label(f"density of {state}"))
         ax.legend(frameon=False)
@@ -153,15 +154,15 @@ def compare(
     graph: GraphLike,
     closures: ClosureLike | Sequence[ClosureLike],
     *,
-    parameters: Mapping[str, Any] | None = None,
-    initial: Mapping[str, Any] | None = None,
+    parameters: Mapping[str, float | str] | None = None,
+    initial: Mapping[str, float | str] | None = None,
     times: Iterable[float],
     state: str | None = None,
     size: int | None = None,
     runs: int | None = None,
     seed: int | None = None,
-    time_step: Any = None,
-    executor: Any = None,
+    time_step: float | str | None = None,
+    executor: ExecutorLike | None = None,
 ) -> Comparison:
     """Derive and solve some closures, and simulate the process, to see how far each can be trusted.
 
@@ -206,8 +207,18 @@ def compare(
             except NumericalError as failure:
                 failures[name] = str(failure)
                 warn(f"{name} has no result to compare: {failure}")
-    options = {"size": size, "runs": runs, "seed": seed, "time_step": time_step, "executor": executor}
-    simulation = simulate(model, graph, parameters=parameters, initial=initial, times=times, **options)
+    simulation = simulate(
+        model,
+        graph,
+        parameters=parameters,
+        initial=initial,
+        times=times,
+        size=size,
+        runs=runs,
+        seed=seed,
+        time_step=time_step,
+        executor=executor,
+    )
     _warn_of_few_cases(simulation)
     return Comparison(systems, solutions, simulation, state, failures)
 

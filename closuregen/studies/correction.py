@@ -1,17 +1,18 @@
 """The empirical correction of Peyrard, Dieckmann and Franc (2007): solve a closure at a linear function of a rate."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
 from closuregen.groundwork.errors import InputError, ParameterError, warn
-from closuregen.groundwork.inputs import number
+from closuregen.groundwork.inputs import NamedNumbers, Numbers, number
+from closuregen.groundwork.parallel import ExecutorLike
 from closuregen.groundwork.results import Result, Table
 from closuregen.runtime.dynamics import Array, Dynamics, SystemLike
 from closuregen.runtime.integrate.batch import numbers
-from closuregen.runtime.sweeps.scan import plain, scan
+from closuregen.runtime.sweeps.scan import as_lists, scan
 from closuregen.runtime.sweeps.sweep_grid import SweepGrid, checked_grid, shown_state
 from closuregen.studies.simulated_points import simulated_points
 
@@ -19,9 +20,9 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 #: A lower simulated density than this may be a population that is still dying out.
-_FAINT = 0.01
+_LEAST_PREVALENCE = 0.01
 #: The effective rates are sought up to this factor beyond the true ones.
-_REACH = 8.0
+_SEARCH_FACTOR = 8.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,9 +36,9 @@ class Correction(Result):
     parameter
         The rate that is corrected.
     slope, intercept
-        Of the map.
+        The coefficients of the map.
     r_squared
-        Of the fit.
+        The coefficient of determination of the fit.
     rates, prevalences, effective
         What was fitted: the true rates, their prevalences, and the rates at which the closure gives those.
 
@@ -59,13 +60,17 @@ class Correction(Result):
         for name in ("slope", "intercept"):
             object.__setattr__(self, name, number(getattr(self, name), f"the {name} of a correction"))
 
-    def __call__(self, rate: Any) -> Any:
+    @overload
+    def __call__(self, rate: float) -> float: ...
+    @overload
+    def __call__(self, rate: Array | Sequence[float]) -> Array: ...
+    def __call__(self, rate: float | Array | Sequence[float]) -> float | Array:
         """The rate, or array of rates, at which to solve the closure. It is never negative."""
         corrected = np.maximum(self.slope * np.asarray(rate, dtype=float) + self.intercept, 0.0)
         return corrected if corrected.ndim else float(corrected)
 
     def to_dict(self) -> dict[str, Any]:
-        return {name: plain(value) if isinstance(value, np.ndarray) else value for name, value in vars(self).items()}
+        return {name: as_lists(value) if isinstance(value, np.ndarray) else value for name, value in vars(self).items()}
 
     def table(self) -> Table:
         columns = (self.rates, self.prevalences, self.effective, self(self.rates))
@@ -95,17 +100,17 @@ class Correction(Result):
 
 def fit_correction(
     system: SystemLike,
-    vary: Mapping[str, Any],
+    vary: Mapping[str, Numbers],
     *,
-    parameters: Mapping[str, Any] | None = None,
-    initial: Mapping[str, Any] | None = None,
+    parameters: NamedNumbers | None = None,
+    initial: NamedNumbers | None = None,
     state: str | None = None,
-    prevalences: Any = None,
+    prevalences: Numbers | None = None,
     size: int | None = None,
     runs: int | None = None,
     seed: int | None = None,
     until: float | None = None,
-    executor: Any = None,
+    executor: ExecutorLike | None = None,
 ) -> Correction:
     """Fit the linear map from a true rate to the one at which a closure gives the simulated prevalence.
 
@@ -135,73 +140,78 @@ def fit_correction(
     (name, rates), *more = grid.items()
     if more or len(set(rates)) < 3 or rates.min() < 0:
         raise ParameterError("a correction is fitted over one rate, with at least three values and none below 0")
-    plan = SweepGrid.of(dynamics, grid, parameters, initial)
-    state = shown_state(plan, state)
+    sweep_grid = SweepGrid.of(dynamics, grid, parameters, initial)
+    state = shown_state(sweep_grid, state)
     if prevalences is None:
-        options: dict[str, Any] = {"size": size, "runs": runs, "seed": seed, "until": until, "executor": executor}
-        targets = simulated_points(system, plan, **options).densities[state]
+        points = simulated_points(system, sweep_grid, size=size, runs=runs, seed=seed, until=until, executor=executor)
+        targets = points.densities[state]
     elif len(targets := numbers(prevalences, "each prevalence")) != len(rates):
         raise ParameterError(f"there are {len(targets)} prevalences for {len(rates)} values of {name!r}")
     elif targets.min() < 0 or targets.max() > 1:
         raise ParameterError("each prevalence must lie between 0 and 1")
 
-    kept = (targets >= _FAINT) & (rates > 0)
+    kept = (targets >= _LEAST_PREVALENCE) & (rates > 0)
     effective = np.full(len(rates), np.nan)
     if kept.any():
-        effective[kept] = _effective_rates(plan, state, rates[kept], targets[kept], executor)
+        effective[kept] = _effective_rates(sweep_grid, state, rates[kept], targets[kept], executor)
     if (missed := kept & np.isnan(effective)).any():
         listed = ", ".join(f"{rate:g}" for rate in rates[missed])
         warn(f"{dynamics.closure} has no {name} that gives the prevalence at {listed}; the fit does without")
     kept &= ~missed
     if len(set(rates[kept])) < 3:
         raise InputError(
-            f"a correction needs three values of {name!r} at which {state} has a prevalence of {_FAINT:.0%} or more "
-            f"that {dynamics.closure} can give, but there are {kept.sum()}; choose values beyond the threshold"
+            f"a correction needs three values of {name!r} at which {state} has a prevalence of "
+            f"{_LEAST_PREVALENCE:.0%} or more that {dynamics.closure} can give, but there are {kept.sum()}; "
+            "choose values beyond the threshold"
         )
     slope, intercept = np.polyfit(rates[kept], effective[kept], 1)
     r_squared = float(np.corrcoef(rates[kept], effective[kept])[0, 1] ** 2) if np.ptp(effective[kept]) else 1.0
     return Correction(name, slope, intercept, r_squared, rates[kept], targets[kept], effective[kept])
 
 
-def corrected(plan: SweepGrid, correction: Correction) -> SweepGrid:
-    """The plan with its rate corrected."""
+def corrected(sweep_grid: SweepGrid, correction: Correction) -> SweepGrid:
+    """The grid with the correction applied to its rate."""
     if not isinstance(correction, Correction):
         raise InputError("correction must be a closuregen.Correction, as from fit_correction")
-    dynamics, p = plan.dynamics, plan.p.copy()
+    dynamics, p = sweep_grid.dynamics, sweep_grid.p.copy()
     if (name := dynamics.name(correction.parameter)) in dynamics.unused_graph_symbols:
         raise ParameterError(f"cannot correct {name!r}: it is not in the equations of {dynamics.closure}")
     index = dynamics.parameters.index(name)
     p[index] = correction(p[index])
     dynamics.check(p)
-    return replace(plan, p=p, traced=False)
+    return replace(sweep_grid, p=p, traced=False)
 
 
-def _effective_rates(plan: SweepGrid, state: str, rates: Array, targets: Array, executor: Any) -> Array:
+def _effective_rates(
+    sweep_grid: SweepGrid, state: str, rates: Array, targets: Array, executor: ExecutorLike | None
+) -> Array:
     """The rates at which the closure gives the target densities, each the nearest to its true rate, or else NaN."""
     from scipy.optimize.elementwise import find_root
 
-    dynamics, (name,) = plan.dynamics, plan.grid
+    dynamics, (name,) = sweep_grid.dynamics, sweep_grid.grid
 
     def settings(values: Array) -> Array:
-        p = np.repeat(plan.p[:, :1], len(values), axis=1)
+        p = np.repeat(sweep_grid.p[:, :1], len(values), axis=1)
         p[dynamics.parameters.index(name)] = values
         return p
 
     def prevalence(values: Array) -> Array:
-        at = replace(plan, grid={name: values}, p=settings(values), traced=False)
+        at = replace(sweep_grid, grid={name: values}, p=settings(values), traced=False)
         return scan([at], executor)[0].densities[state]
 
-    ladder = np.geomspace(rates.min() / _REACH, rates.max() * _REACH, 24)
-    ladder = np.unique([*rates, *(v for v, p in zip(ladder, settings(ladder).T, strict=True) if dynamics.admits(p))])
-    gaps = prevalence(ladder) - targets[:, None]
-    distances = np.abs(np.log(ladder[:-1] * ladder[1:] / rates[:, None] ** 2))
+    trial_rates = np.geomspace(rates.min() / _SEARCH_FACTOR, rates.max() * _SEARCH_FACTOR, 24)
+    trial_rates = np.unique(
+        [*rates, *(v for v, p in zip(trial_rates, settings(trial_rates).T, strict=True) if dynamics.admits(p))]
+    )
+    gaps = prevalence(trial_rates) - targets[:, None]
+    distances = np.abs(np.log(trial_rates[:-1] * trial_rates[1:] / rates[:, None] ** 2))
     distances[~(gaps[:, :-1] * gaps[:, 1:] <= 0)] = np.inf
     found, effective = np.isfinite(distances).any(axis=1), np.full(len(rates), np.nan)
     if found.any():
-        rungs = distances.argmin(axis=1)[found]
+        brackets = distances.argmin(axis=1)[found]
         roots = find_root(
             lambda values, target: prevalence(values) - target,
-            (ladder[rungs], ladder[rungs + 1]),
+            (trial_rates[brackets], trial_rates[brackets + 1]),
             args=(targets[found],),
             tolerances={"xrtol": 1e-6, "fatol": 2e-7},
         )

@@ -1,4 +1,4 @@
-"""A picture of a cluster closure: the cluster, its neighbours, and the copies that they are read off."""
+"""A picture of a cluster closure: the cluster, its neighbours, and the overlapping copies that give their states."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -29,7 +29,7 @@ MAX_PANELS = 36
 
 @dataclass(frozen=True)
 class Panel:
-    """A copy that gives the state of `neighbour`, which acts on the cluster's `site`. It is one of `ties`."""
+    """A copy that gives the state of `neighbour`, which acts on `site`. It is one of `ties` equally close copies."""
 
     site: Site
     neighbour: Site
@@ -66,10 +66,12 @@ class Drawing(Result):
 
         ax = plotting.axes(ax)
         points = np.array(list(self._places.values()))
-        span = np.ptp(points, axis=0) + np.array([0.9, 1.3]) * self._bond()
+        span = np.ptp(points, axis=0) + np.array([0.9, 1.3]) * self._bond_length()
         count = len(self.panels)
         columns = max(range(1, count + 1), key=lambda n: min(2 / (n * span[0]), 1 / (-(-count // n) * span[1])))
-        scale = min(400 / (columns * span[0]), 200 / (-(-count // columns) * span[1])) * self._bond()  # points a bond
+        scale = (
+            min(400 / (columns * span[0]), 200 / (-(-count // columns) * span[1])) * self._bond_length()
+        )  # points a bond
         for index, panel in enumerate(self.panels):
             self._panel(ax, panel, span * (index % columns, -(index // columns)), min(scale, 40))
         blue, red = plotting.COLOURS[:2]
@@ -96,7 +98,8 @@ class Drawing(Result):
     def _shared(self, panel: Panel) -> int:
         return len(set(panel.copy).intersection(self.sites))
 
-    def _bond(self) -> float:
+    def _bond_length(self) -> float:
+        """The median length of a bond in the drawing."""
         return float(np.median([np.linalg.norm(a - b) for a, b in self._segments(list(self._places))]))
 
     def _segments(self, sites: Sequence[Site]) -> list[np.ndarray]:
@@ -128,10 +131,14 @@ class Drawing(Result):
         draw(self.sites, blue, 0.08, 0.28)
         points = np.array(list(self._places.values())) + origin
         shared = self._shared(panel)
-        caption = f"shares {shared} site{'s' * (shared != 1)}" + f", weight 1/{panel.ties}" * (panel.ties > 1)
-        middle, bottom = (points[:, 0].min() + points[:, 0].max()) / 2, points[:, 1].min() - 0.4 * self._bond()
+        caption = f"shares {shared} {'site' if shared == 1 else 'sites'}"
+        if panel.ties > 1:
+            caption += f", weight 1/{panel.ties}"
+        middle, bottom = (points[:, 0].min() + points[:, 0].max()) / 2, points[:, 1].min() - 0.4 * self._bond_length()
         ax.text(middle, bottom, caption, ha="center", va="top", fontsize=min(9, 4 + scale / 5))
-        ax.update_datalim([(middle, bottom - 0.5 * self._bond()), points.max(axis=0) + 0.4 * self._bond()])
+        ax.update_datalim(
+            [(middle, bottom - 0.5 * self._bond_length()), points.max(axis=0) + 0.4 * self._bond_length()]
+        )
 
 
 def draw(graph: GraphLike, closure: ClosureLike) -> Drawing:
@@ -178,7 +185,7 @@ def _panels(region: Region) -> tuple[Panel, ...]:
 
 
 def _on_a_tree(path: Site, degree: int) -> np.ndarray:
-    """Branches fan out from the root, each level shorter than the last."""
+    """The position of a tree's site in the drawing: branches fan out from the root."""
     place, angle = np.zeros(2), 0.0
     for depth, step in enumerate(path):
         angle += (step - (degree - 2) / 2) * min(0.8, 2.2 / degree) if depth else 2 * np.pi * step / degree

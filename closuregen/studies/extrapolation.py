@@ -1,6 +1,6 @@
 """The threshold of the lattice itself, from those of a family of growing clusters."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
@@ -10,6 +10,7 @@ from numpy.polynomial import Polynomial
 
 from closuregen.closures.system import System
 from closuregen.groundwork.errors import ClosureError, InputError, quote, warn
+from closuregen.groundwork.inputs import NamedNumbers
 from closuregen.groundwork.results import Result, Table
 from closuregen.runtime.equilibria.thresholds import Threshold, threshold
 
@@ -59,7 +60,7 @@ class Extrapolation(Result):
         ax = plotting.axes(ax)
         values = _invasions(self.thresholds)
         line = np.linspace(0, 1 / self.sides[-3], 50)
-        ax.plot(line, _through(self.sides[-3:], values[-3:])(line), "--", color=plotting.colour(0), linewidth=1)
+        ax.plot(line, _interpolant(self.sides[-3:], values[-3:])(line), "--", color=plotting.colour(0), linewidth=1)
         ax.plot(1 / np.array(self.sides), values, "o", color=plotting.colour(0), label="clusters")
         limit = f"extrapolated: {self.value:.4g} ± {self.uncertainty:.2g}"
         ax.errorbar(0, self.value, self.uncertainty, fmt="s", color=plotting.colour(1), capsize=3, label=limit)
@@ -68,7 +69,7 @@ class Extrapolation(Result):
         return ax
 
 
-def extrapolate(systems: Iterable[System], vary: str, *, parameters: Mapping[str, Any] | None = None) -> Extrapolation:
+def extrapolate(systems: Iterable[System], vary: str, *, parameters: NamedNumbers | None = None) -> Extrapolation:
     """Extrapolate the invasion thresholds of a family of blocks to an infinite one.
 
     Parameters
@@ -97,18 +98,18 @@ def extrapolate(systems: Iterable[System], vary: str, *, parameters: Mapping[str
     family = _family(systems)
     thresholds = tuple(threshold(system, vary, parameters=parameters) for system in family.values())
     sides, values = tuple(family), _invasions(thresholds)
-    value, line = (float(_through(sides[-count:], values[-count:])(0)) for count in (3, 2))
+    value, line = (float(_interpolant(sides[-count:], values[-count:])(0)) for count in (3, 2))
     steps = np.diff(values)
     if steps[-1] * steps[-2] < 0:
         warn("the thresholds of the largest three clusters do not move one way, so their limit is little better known")
-    # The two fits can agree by chance, so the way that the parabola has to go counts too. On the chain it is out by a
-    # twentieth of that. Other lattices afford only small blocks, and it can be out by more than all of it, as for SIR.
-    doubt = 0.1 if len(family[sides[-1]].extent or ()) == 1 else 1.5
-    uncertainty = max(abs(value - line), doubt * abs(value - values[-1]), 1e-6 * abs(value))
+    # The two fits can agree by chance, so the extrapolated distance bounds the uncertainty too. On the chain the error
+    # is a twentieth of that distance. Other lattices allow only small blocks, and it can exceed all of it, as for SIR.
+    error_factor = 0.1 if len(family[sides[-1]].extent or ()) == 1 else 1.5
+    uncertainty = max(abs(value - line), error_factor * abs(value - values[-1]), 1e-6 * abs(value))
     return Extrapolation(value, uncertainty, sides, thresholds)
 
 
-def _through(sides: Sequence[float], values: Sequence[float]) -> Polynomial:
+def _interpolant(sides: Sequence[float], values: Sequence[float]) -> Polynomial:
     return Polynomial.fit(1 / np.array(sides), values, len(sides) - 1)
 
 
@@ -150,5 +151,6 @@ def _family(systems: Iterable[System]) -> dict[float, System]:
     return {sum(extent) / len(extent): system for extent, system in ordered}
 
 
-def _setting(system: System) -> tuple[Any, ...]:
+def _setting(system: System) -> tuple[object, ...]:
+    """What all the systems of a family must share."""
     return system.model, system.graph.name, system.time_step, system.closure.partition(":")[0]

@@ -1,7 +1,7 @@
 """Factoring polynomials at a bounded cost.
 
-SymPy factors in several symbols by trying values for them at random. Now and then those split an irreducible
-polynomial, and with ten symbols it takes many minutes to find that out. So it is given only small polynomials.
+SymPy factors multivariate polynomials by substituting random values. An unlucky choice splits an irreducible
+polynomial, and with ten symbols it takes many minutes to detect that. So it is given only small polynomials.
 """
 
 import math
@@ -10,7 +10,7 @@ import sympy
 
 from closuregen.groundwork.errors import LimitError
 
-#: The terms of a polynomial, and those that it could have with its degrees, if SymPy is to factor it.
+#: The most terms that SymPy is given to factor: actual terms, and those of a dense polynomial of the same degrees.
 _MOST_TERMS, _MOST_POSSIBLE_TERMS = 130, 500
 
 
@@ -28,7 +28,7 @@ def factors(expression: sympy.Expr) -> list[tuple[sympy.Expr, int]]:
     degrees = polynomial.degree_list()
     if len(polynomial.terms()) > _MOST_TERMS:
         raise LimitError("the algebra is too large")
-    if 1 in degrees:  # a x + b is irreducible, but for what a and b share
+    if 1 in degrees:  # a x + b is irreducible, apart from gcd(a, b)
         slope = polynomial.diff(symbol := polynomial.gens[degrees.index(1)])
         shared = slope.gcd(polynomial - slope * symbol)
         return [*found, (polynomial.quo(shared).as_expr(), 1), *factors(shared.as_expr())]

@@ -1,12 +1,11 @@
 """The invasion threshold of a small system as a formula.
 
-To first order in a trace of invaders, the equations are homogeneous, and at the threshold they have a steady
-composition. Eliminating it leaves a polynomial in the parameters. The numerical threshold picks the factor and the
-root that are meant, and so also checks them.
+To first order in the density of invaders, the equations are homogeneous, and at the threshold they have a stationary
+solution. Eliminating it by resultants leaves a polynomial in the parameters. The numerical threshold selects the right
+factor and root, and so also checks them.
 """
 
 from collections.abc import Mapping
-from typing import Any
 
 import networkx as nx
 import numpy as np
@@ -14,7 +13,7 @@ import sympy
 
 from closuregen.closures.system import System
 from closuregen.groundwork.errors import ClosureError, InputError, LimitError, quote
-from closuregen.groundwork.inputs import GRAPH_SYMBOLS, number
+from closuregen.groundwork.inputs import GRAPH_SYMBOLS, NamedNumbers, number
 from closuregen.runtime.dynamics import Dynamics
 from closuregen.runtime.equilibria.invasion import invasions
 from closuregen.runtime.equilibria.thresholds import threshold
@@ -30,16 +29,16 @@ Point = Mapping[sympy.Expr, float]
 
 
 class _NoFormulaError(Exception):
-    """Says why there is none."""
+    """No formula was found. The message gives the reason."""
 
 
-def threshold_formula(system: System, vary: str, *, parameters: Mapping[str, Any] | None = None) -> sympy.Expr:
+def threshold_formula(system: System, vary: str, *, parameters: NamedNumbers | None = None) -> sympy.Expr:
     """The invasion threshold in closed form, in the symbols of the other parameters.
 
     Parameters
     ----------
     system
-        A small system from `derive`. On `generic`, the formula holds the degree.
+        A small system from `derive`. On `generic`, the formula contains the degree.
     vary
         The parameter to solve for.
     parameters
@@ -48,7 +47,7 @@ def threshold_formula(system: System, vary: str, *, parameters: Mapping[str, Any
     Raises
     ------
     ClosureError
-        If the system is too large, or its threshold is no root of a quadratic.
+        If the system is too large, or its threshold is not a root of a quadratic.
 
     Examples
     --------
@@ -68,7 +67,7 @@ def threshold_formula(system: System, vary: str, *, parameters: Mapping[str, Any
         raise ClosureError(f"found no formula for the threshold of {system.closure}: {reason}") from None
 
 
-def _formula(system: System, vary: str, parameters: Mapping[str, Any] | None) -> sympy.Expr:
+def _formula(system: System, vary: str, parameters: NamedNumbers | None) -> sympy.Expr:
     dynamics = Dynamics.of(system)
     name, values = dynamics.name(vary), _generic_values(system, dynamics, parameters)
     found = threshold(system, vary, parameters={key: value for key, value in values.items() if key != name})
@@ -98,8 +97,8 @@ def _formula(system: System, vary: str, parameters: Mapping[str, Any] | None) ->
     return root.evalf(10) if any(equation.rhs.has(sympy.Float) for equation in system.equations) else root
 
 
-def _generic_values(system: System, dynamics: Dynamics, parameters: Mapping[str, Any] | None) -> dict[str, float]:
-    """Values near those given, but with no ratio between them that could make another factor vanish."""
+def _generic_values(system: System, dynamics: Dynamics, parameters: NamedNumbers | None) -> dict[str, float]:
+    """Values near those given, perturbed at random so that no other factor vanishes by coincidence."""
     typical = {system.problem.symbol(name).name: value for name, value in _TYPICAL.items()}
     values = {name: typical.get(name, 0.6) for name in dynamics.parameters} | dict(dynamics.defaults)
     values |= {key: number(v, f"the value for parameter {key!r}") for key, v in dynamics.used(parameters).items()}
@@ -108,7 +107,7 @@ def _generic_values(system: System, dynamics: Dynamics, parameters: Mapping[str,
 
 
 def _first_order(flow: sympy.Expr, vanishing: set[sympy.Expr]) -> sympy.Expr:
-    """The part of a flow that is proportional to the size of the trace."""
+    """The part of a flow that is of first order in the vanishing variables."""
 
     def split(term: sympy.Expr) -> tuple[int, sympy.Expr]:
         """n and g, for a term that is size**n g."""
@@ -128,8 +127,10 @@ def _first_order(flow: sympy.Expr, vanishing: set[sympy.Expr]) -> sympy.Expr:
     return (rest.diff(_SIZE) if order == 0 else rest if order == 1 else sympy.S.Zero).subs(_SIZE, 0)
 
 
-def _closed_block(flows: Mapping[sympy.Expr, sympy.Expr], vanishing: set[sympy.Expr], composition: Point) -> list[Any]:
-    """The variables that sustain one another and need no others."""
+def _closed_block(
+    flows: Mapping[sympy.Expr, sympy.Expr], vanishing: set[sympy.Expr], composition: Point
+) -> list[sympy.Expr]:
+    """A strongly connected block of variables, not all 0, whose equations need no other vanishing variable."""
     needs = nx.DiGraph({y: flow.free_symbols & vanishing for y, flow in flows.items()})
     for block in nx.attracting_components(needs):
         if block <= set(flows) and sum(abs(composition[y]) for y in block) > 1e-6:
@@ -168,6 +169,7 @@ def _eliminate(flows: Mapping[sympy.Expr, sympy.Expr], point: Point) -> sympy.Po
 
 
 def _vanishing_factor(expression: sympy.Expr, symbols: list[sympy.Expr], point: Point) -> sympy.Poly:
+    """The irreducible factor that is 0 at `point`."""
     at = np.array([point[symbol] for symbol in symbols])
     for factor in (sympy.Poly(part, *symbols) for part, _ in factors(expression) if not part.is_number):
         terms = [float(coefficient) * np.prod(at**powers) for powers, coefficient in factor.terms()]
@@ -177,6 +179,7 @@ def _vanishing_factor(expression: sympy.Expr, symbols: list[sympy.Expr], point: 
 
 
 def _root(polynomial: sympy.Poly, symbol: sympy.Expr, point: Point) -> sympy.Expr:
+    """The root in `symbol` of a linear or quadratic polynomial that agrees with `point`."""
     coefficients = sympy.Poly(polynomial.as_expr(), symbol).all_coeffs()
     if len(coefficients) == 2:
         roots = [_quotient(_factored(-coefficients[1]), coefficients[0], point)]
@@ -199,7 +202,7 @@ def _factored(polynomial: sympy.Expr) -> sympy.Expr:
 
 
 def _quotient(top: sympy.Expr, bottom: sympy.Expr, point: Point) -> sympy.Expr:
-    """The quotient with each factor written the way round in which it is positive."""
+    """The factored quotient, with the sign of each factor chosen to make it positive at `point`."""
     parts = sympy.Mul.make_args(sympy.factor_terms(top) / sympy.factor_terms(_factored(bottom)))
     powers = [factor.as_base_exp() for factor in parts]
     flips = [-1 if power.is_Integer and complex(base.xreplace(point)).real < 0 else 1 for base, power in powers]

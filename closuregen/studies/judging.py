@@ -1,4 +1,4 @@
-"""A closure's guess for a pattern, held against what a simulation measured (Rogers 2011, section 3.2)."""
+"""A closure's estimate of a pattern's probabilities, compared with simulation (Rogers 2011, section 3.2)."""
 
 import functools
 import math
@@ -112,7 +112,7 @@ def judge_closure(
     given: Configuration | None = None,
     pairs: str | None = None,
 ) -> Judgement:
-    """Compare what closures make of the measured pairs with the measured table of a larger pattern.
+    """Compare a pattern's measured table with the one that each closure predicts from the measured pairs.
 
     Parameters
     ----------
@@ -165,7 +165,7 @@ def judge_closure(
             now = {label: table[row] for label, table in tables.items()}
             try:
                 joint = np.asarray(guess(now), dtype=float)
-            except NumericalError:  # scaling crawls where a few counts force an entry to 0
+            except NumericalError:  # iterative scaling stalls where a few counts force an entry to 0
                 continue
             if joint.shape != now[pattern].shape:
                 raise ClosureError(f"{name!r} gives a table of shape {joint.shape}, not {now[pattern].shape}")

@@ -10,7 +10,7 @@ import numpy as np
 from closuregen.derivation.driver import derive
 from closuregen.graphs.tabulated import PEYRARD_ROWS
 from closuregen.groundwork.errors import ClosureError, GraphError, InputError, NumericalError, quote, suggest
-from closuregen.groundwork.parallel import run_tasks
+from closuregen.groundwork.parallel import ExecutorLike, run_tasks
 from closuregen.groundwork.progress import reported_to, task
 from closuregen.groundwork.results import Cell, Result, Table
 from closuregen.runtime.equilibria.thresholds import Threshold, threshold
@@ -33,7 +33,7 @@ _LATTICES = {row.name.removeprefix("peyrard:"): row.stand_in for row in PEYRARD_
 
 #: At its critical point the contact process on any planar lattice dies out as t to the power of minus this.
 _DECAY_EXPONENT = 0.4505
-_TIMES, _NODES, _RUNS, _HALVINGS = (30, 300), 40_000, 2, 5
+_TIMES, _NODES, _RUNS, _BISECTIONS = (30, 300), 40_000, 2, 5
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,9 @@ class PeyrardTable(Result):
         """A row for each closure, to four decimals, and one for the simulation, to three."""
         rows: list[list[Cell]] = []
         for name in self._rows():
-            values = [v for graph in self.thresholds for v in (self._ours(graph, name), self.printed[graph][name])]
+            values = [
+                v for graph in self.thresholds for v in (self._recomputed(graph, name), self.printed[graph][name])
+            ]
             folds = [graph for graph, found in self.thresholds.items() if name in found and _is_fold(found[name])]
             digits = 3 if name == SIMULATION else 4
             rows.append([name, *(value and round(value, digits) for value in values), ", ".join(folds)])
@@ -83,7 +85,7 @@ class PeyrardTable(Result):
         ax, names = plotting.axes(ax), self._rows()
         for index, graph in enumerate(self.thresholds):
             colour = plotting.colour(index)
-            ours = np.array([self._ours(graph, name) for name in names], dtype=float)
+            ours = np.array([self._recomputed(graph, name) for name in names], dtype=float)
             printed = np.array([self.printed[graph][name] for name in names], dtype=float)
             heights = np.arange(len(names)) + 0.22 * (index - (len(self.thresholds) - 1) / 2)
             ax.plot([ours, printed], [heights, heights], color=colour, linewidth=0.6)
@@ -105,7 +107,7 @@ class PeyrardTable(Result):
     def _rows(self) -> list[str]:
         return [*next(iter(self.thresholds.values())), SIMULATION]
 
-    def _ours(self, graph: str, name: str) -> float | None:
+    def _recomputed(self, graph: str, name: str) -> float | None:
         return self.simulated.get(graph) if name == SIMULATION else self.thresholds[graph][name].persistence
 
 
@@ -115,7 +117,7 @@ def peyrard_table(
     *,
     simulate: bool = True,
     seed: int = 0,
-    executor: Any = None,
+    executor: ExecutorLike | None = None,
 ) -> PeyrardTable:
     """Recompute Table 2 of Peyrard, Dieckmann and Franc (2008), from the coefficients in their Table 1.
 
@@ -138,7 +140,10 @@ def peyrard_table(
     >>> table.table().rows[0][:3]
     ['normalized-bethe:3', 0.395, 0.395]
     """
-    chosen, rows = _among(graphs, _PRINTED, "graph", GraphError), _among(closures, _CLOSURES, "closure", ClosureError)
+    chosen, rows = (
+        _selected(graphs, _PRINTED, "graph", GraphError),
+        _selected(closures, _CLOSURES, "closure", ClosureError),
+    )
     simulated = {}
     for graph in chosen if simulate else ():
         with task(f"Simulating {_LATTICES[graph]}"), reported_to(None):
@@ -152,8 +157,10 @@ def peyrard_table(
     )
 
 
-def _among(given: str | Iterable[str] | None, known: Collection[str], kind: str, error: type[InputError]) -> list[str]:
-    """The table's columns or rows that were asked for, in the table's order."""
+def _selected(
+    given: str | Iterable[str] | None, known: Collection[str], kind: str, error: type[InputError]
+) -> list[str]:
+    """The names that were asked for, checked and in the table's order."""
     names = [given] if isinstance(given, str) else list(given or known)
     for name in names:
         if name not in known:
@@ -171,12 +178,21 @@ def _is_fold(found: Threshold) -> bool:
     return found.persistence != found.invasion
 
 
-def _critical_point(lattice: str, seed: int, executor: Any) -> float:
-    """The rate at which a full lattice empties by the critical power law: faster below it, and slower above."""
-    effort = {"size": _NODES, "runs": _RUNS, "seed": seed, "executor": executor}
+def _critical_point(lattice: str, seed: int, executor: ExecutorLike | None) -> float:
+    """The rate at which the density decays from a full lattice by the critical power law, found by bisection."""
 
     def excess(beta: float) -> float:
-        run = simulate("sis", lattice, parameters={"beta": beta}, initial={"I": 1}, times=_TIMES, **effort)
+        run = simulate(
+            "sis",
+            lattice,
+            parameters={"beta": beta},
+            initial={"I": 1},
+            times=_TIMES,
+            size=_NODES,
+            runs=_RUNS,
+            seed=seed,
+            executor=executor,
+        )
         early, late = run.densities["I"]
         return float(late / early - (_TIMES[1] / _TIMES[0]) ** -_DECAY_EXPONENT)
 
@@ -184,7 +200,7 @@ def _critical_point(lattice: str, seed: int, executor: Any) -> float:
     low = threshold(derive("sis", lattice, "normalized-bethe:3"), "beta").persistence
     assert low is not None
     high, tried = 1.2 * low, {}
-    for _ in range(_HALVINGS):
+    for _ in range(_BISECTIONS):
         middle = (low + high) / 2
         tried[middle] = excess(middle)
         low, high = (middle, high) if tried[middle] < 0 else (low, middle)

@@ -1,4 +1,4 @@
-"""How far a small, steady error in a closure moves the outcome (Rogers 2011, section 3.3)."""
+"""The sensitivity of the outcome to a small, persistent error in a closure (Rogers 2011, section 3.3)."""
 
 import itertools
 from collections.abc import Mapping
@@ -20,9 +20,9 @@ if TYPE_CHECKING:
 
 Array = NDArray[np.float64]
 
-#: Each conditional is moved up and down, in every combination.
+#: The most conditionals that are perturbed. Each goes up and down, in every combination.
 MAX_MOVED = 6
-#: How far the equations may stray from the measured densities, with nothing moved, before that deserves a warning.
+#: Warn if the unperturbed equations differ from the measured densities by more than this.
 DRIFT = 0.02
 
 
@@ -158,7 +158,7 @@ def _rates(simulation: Simulation) -> tuple[Array, Array]:
 
 
 def _tilted(rows: Array, score: Array, divergence: float) -> Array:
-    """For each row P, the Q with the highest mean score and KL(Q ‖ P) ≤ divergence: Q ∝ P exp(s score), for some s."""
+    """Exponential tilting: for each row P, the Q ∝ P exp(s score) with the highest mean and KL(Q ‖ P) ≤ divergence."""
     from scipy.special import rel_entr
 
     best = np.where(rows > 0, score, score.min()).max(axis=1, keepdims=True)

@@ -10,9 +10,9 @@ import numpy as np
 
 from closuregen.groundwork.errors import InputError, LimitError, ParameterError
 from closuregen.groundwork.inputs import initial_densities, known_name, number, whole_number
-from closuregen.groundwork.parallel import run_tasks, usable_cores
-from closuregen.runtime.dynamics import Array
-from closuregen.runtime.sweeps.scan import plain
+from closuregen.groundwork.parallel import ExecutorLike, run_tasks, usable_cores
+from closuregen.runtime.dynamics import Array, SystemLike
+from closuregen.runtime.sweeps.scan import as_lists
 from closuregen.runtime.sweeps.sweep_grid import SweepGrid
 
 if TYPE_CHECKING:
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 DEFAULT_RUNS = 5
 MAX_RUNS = 1_000_000
-#: How long a run lasts by default, in units of the slowest reaction's time. An epidemic that burns out stops early.
+#: A run's default length, in units of 1 / slowest rate. An epidemic that burns out stops early.
 _LIFETIMES, _OUTBREAK_LIFETIMES = 100, 10_000
 _SAMPLES = 101
 #: Larger graphs are simulated one at a time, to spare memory.
@@ -49,47 +49,51 @@ class SimulatedPoints:
     seed: int
 
     def to_dict(self) -> dict[str, Any]:
-        arrays = {key: plain(getattr(self, key)) for key in ("densities", "standard_errors", "until")}
+        arrays = {key: as_lists(getattr(self, key)) for key in ("densities", "standard_errors", "until")}
         return arrays | {"nodes": self.nodes, "runs": self.runs, "seed": self.seed}
 
 
 def simulated_points(
-    system: Any,
-    plan: SweepGrid,
+    system: SystemLike,
+    sweep_grid: SweepGrid,
     *,
     size: int | None,
     runs: int | None,
     seed: int | None,
     until: float | None,
-    executor: Any,
+    executor: ExecutorLike | None,
 ) -> SimulatedPoints:
-    """Simulate the process behind a system, at the points of its plan."""
-    problem, dynamics = getattr(system, "problem", None), plan.dynamics
+    """Simulate the process behind a system, at each point of the grid."""
+    problem, dynamics = getattr(system, "problem", None), sweep_grid.dynamics
     if problem is None:
         raise InputError("a generated module holds no model to simulate; give a system from closuregen.derive")
     if dynamics.module.GRAPH == "generic":
         raise InputError("generic is no graph that can be simulated; name one, such as square or regular:4")
-    for name in plan.grid:
+    for name in sweep_grid.grid:
         known_name(name, problem.model.parameters, "parameter")
     runs = DEFAULT_RUNS if runs is None else whole_number(runs, "runs")
     seed = secrets.randbits(53) if seed is None else whole_number(seed, "the seed", least=0)
     size = problem.size if size is None else whole_number(size, "size")
-    if runs * plan.p.shape[1] > MAX_RUNS:
-        raise LimitError(f"{runs:,} runs at each of {plan.p.shape[1]:,} points pass the limit of {MAX_RUNS:,} in all")
+    if runs * sweep_grid.p.shape[1] > MAX_RUNS:
+        raise LimitError(
+            f"{runs:,} runs at each of {sweep_grid.p.shape[1]:,} points pass the limit of {MAX_RUNS:,} in all"
+        )
     if until is not None and (until := number(until, "until")) <= 0:
         raise ParameterError(f"until must be positive, not {until:g}")
 
-    boundary, states = plan.boundary, dynamics.states
-    # An established population gets to its long run sooner than a trace does.
-    start = boundary.crowd(states[0]) if plan.explore and not boundary.remembers else plan.start
-    shares = np.clip(dynamics.densities(start, plan.p[:, 0]), 0, 1)
+    boundary, states = sweep_grid.boundary, dynamics.states
+    # A high initial density reaches the stationary state sooner than a low one.
+    start = (
+        boundary.dominated_by(states[0]) if sweep_grid.explore and not boundary.depends_on_start else sweep_grid.start
+    )
+    shares = np.clip(dynamics.densities(start, sweep_grid.p[:, 0]), 0, 1)
     initial = initial_densities(states, dict(zip(states[1:], shares[1:].tolist(), strict=True)))
-    settings = [dict(zip(problem.model.parameters, p.tolist(), strict=False)) for p in plan.p.T]
-    lifetimes = _OUTBREAK_LIFETIMES if boundary.spent else _LIFETIMES
+    settings = [dict(zip(problem.model.parameters, p.tolist(), strict=False)) for p in sweep_grid.p.T]
+    lifetimes = _OUTBREAK_LIFETIMES if boundary.removed else _LIFETIMES
     ends = [until or lifetimes / _slowest_rate(problem, values) for values in settings]
     seeds = np.random.SeedSequence(seed).generate_state(len(settings) * runs, np.uint64).tolist()
     tasks = [
-        _Run(problem, values, initial, end, bool(boundary.spent), size, own)
+        _Run(problem, values, initial, end, bool(boundary.removed), size, own)
         for ((values, end), _), own in zip(
             itertools.product(zip(settings, ends, strict=True), range(runs)), seeds, strict=True
         )
@@ -97,7 +101,7 @@ def simulated_points(
     threads = usable_cores() if (size or problem.graph.nodes or 0) <= _SHARED_NODES else 1
     done = run_tasks(_Run.perform, tasks, executor=executor, description="Simulating", threads=threads)
 
-    shape = tuple(map(len, plan.grid.values()))
+    shape = tuple(map(len, sweep_grid.grid.values()))
     means = np.array([mean for mean, _ in done]).T.reshape(len(states), *shape, runs)
     errors = means.std(axis=-1, ddof=1) / runs**0.5 if runs > 1 else np.full(means.shape[:-1], np.nan)
     return SimulatedPoints(
@@ -139,7 +143,7 @@ class _Run:
 
 
 def _slowest_rate(problem: "Problem", values: Mapping[str, float]) -> float:
-    """Of the reactions at a site, each with the neighbours that suit it best; at least a thousandth of the fastest."""
+    """The least of the reactions' maximal rates at a site, but at least a thousandth of the greatest."""
     from closuregen.model import EdgeReaction, rate_at
 
     states, degree = problem.model.states, max(1, round(problem.graph.mean_degree))

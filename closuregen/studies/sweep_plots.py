@@ -1,6 +1,6 @@
 """Pictures of a sweep: curves over one parameter, and heat maps over two."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -20,7 +20,7 @@ def curves(sweep: "Sweep", state: str, ax: Axes | None) -> Axes:
     """Each closure's long-run density against the parameter."""
     ax, ((name, values),) = plotting.axes(ax), sweep.vary.items()
     for index, (closure, scan) in enumerate(sweep.scans.items()):
-        _curve(ax, values, scan, state, {"color": plotting.colour(index)}, plotting.label(closure))
+        _curve(ax, values, scan, state, plotting.colour(index), plotting.label(closure))
     if any(not branch.stable.all() for scan in sweep.scans.values() for branch in scan.branches):
         ax.plot([], [], "--", color="grey", linewidth=1, label="unstable")
     if any((scan.behaviour == OSCILLATING).any() for scan in sweep.scans.values()):
@@ -35,16 +35,16 @@ def curves(sweep: "Sweep", state: str, ax: Axes | None) -> Axes:
     return ax
 
 
-def _curve(ax: Axes, values: Array, scan: Scan, state: str, style: dict[str, Any], label: str) -> None:
+def _curve(ax: Axes, values: Array, scan: Scan, state: str, colour: str, label: str) -> None:
     order = np.argsort(values)
     x, y = values[order], scan.densities[state][order]
-    if (swinging := scan.behaviour[order] == OSCILLATING).any():
+    if (oscillating := scan.behaviour[order] == OSCILLATING).any():
         low, high = scan.lowest[state][order], scan.highest[state][order]
-        beside = np.convolve(swinging, [1, 1, 1])[1:-1] > 0
-        ax.fill_between(x, low, high, where=beside.tolist(), alpha=0.25, linewidth=0, **style)
-        y = np.where(swinging, np.nan, y)
+        beside = np.convolve(oscillating, [1, 1, 1])[1:-1] > 0
+        ax.fill_between(x, low, high, where=beside.tolist(), alpha=0.25, linewidth=0, color=colour)
+        y = np.where(oscillating, np.nan, y)
     if all(branch.stable.all() for branch in scan.branches):
-        ax.plot(x, y, marker="o" if len(x) == 1 else "", label=label, **style)
+        ax.plot(x, y, marker="o" if len(x) == 1 else "", label=label, color=colour)
         return
     # A line through the grid's points would bridge the jumps, so it only joins those that lie on no branch.
     extinct = np.min(list(scan.densities.values()), axis=0) == 0
@@ -52,11 +52,11 @@ def _curve(ax: Axes, values: Array, scan: Scan, state: str, style: dict[str, Any
     for other in scan.others:
         if other.stable and min(other.densities.values()) == 0:
             floor[other.point] = other.densities[state]
-    ax.plot(x, floor[order], label=label, **style)
+    ax.plot(x, floor[order], label=label, color=colour)
     for branch in scan.branches:
-        ax.plot(branch.values, np.where(branch.stable, branch.densities[state], np.nan), **style)
+        ax.plot(branch.values, np.where(branch.stable, branch.densities[state], np.nan), color=colour)
         dashed = np.convolve(~branch.stable, [1, 1, 1])[1:-1] > 0
-        ax.plot(branch.values, np.where(dashed, branch.densities[state], np.nan), "--", linewidth=1, **style)
+        ax.plot(branch.values, np.where(dashed, branch.densities[state], np.nan), "--", linewidth=1, color=colour)
 
 
 def heat_maps(sweep: "Sweep", state: str, ax: Axes | None) -> Axes:
@@ -91,15 +91,16 @@ def heat_maps(sweep: "Sweep", state: str, ax: Axes | None) -> Axes:
 def _hatch(panel: Axes, edges: tuple[Array, Array], behaviours: np.ndarray) -> None:
     for behaviour, hatch in _HATCHES.items():
         if behaviour in behaviours:
-            style: dict[str, Any] = {"hatch": hatch, "edgecolor": "white", "linewidth": 0}
             cells = np.ma.masked_where(behaviours != behaviour, np.ones(behaviours.shape))
-            panel.pcolor(*edges, cells, facecolor="none", **style)
-            panel.fill_between([], [], [], facecolor="grey", label=behaviour, **style)
+            panel.pcolor(*edges, cells, facecolor="none", hatch=hatch, edgecolor="white", linewidth=0)
+            panel.fill_between(
+                [], [], [], facecolor="grey", label=behaviour, hatch=hatch, edgecolor="white", linewidth=0
+            )
             panel.legend(fontsize="small")
 
 
 def _scale(values: Array) -> str:
-    """Logarithmic for values that are spaced so."""
+    """The scale of an axis: logarithmic if the values look geometrically spaced."""
     return "log" if len(values) > 3 and values.min() > 0 and np.median(values) < values.max() / 5 else "linear"
 
 

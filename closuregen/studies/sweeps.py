@@ -8,17 +8,21 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from closuregen.groundwork.errors import InputError
-from closuregen.groundwork.inputs import known_name
+from closuregen.groundwork.inputs import NamedNumbers, Numbers, known_name
+from closuregen.groundwork.parallel import ExecutorLike
 from closuregen.groundwork.results import Cell, Result, Table
 from closuregen.runtime.dynamics import Array, Dynamics, SystemLike
 from closuregen.runtime.equilibria.long_run import OSCILLATING, STEADY
-from closuregen.runtime.sweeps.scan import UNSTABLE, Scan, plain, scan
+from closuregen.runtime.sweeps.scan import UNSTABLE, Other, Scan, as_lists, scan
 from closuregen.runtime.sweeps.sweep_grid import SweepGrid, checked_grid, shown_state
 from closuregen.studies.correction import Correction, corrected
 from closuregen.studies.simulated_points import SimulatedPoints, simulated_points
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+#: Some cells of a row, by their column's kind and name. A state may have the same name as another kind of column.
+_Record = dict[tuple[str, str], Cell]
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,13 +54,13 @@ class Sweep(Result):
 
     @property
     def densities(self) -> Mapping[str, Array]:
-        """Those of the last closure, by state."""
+        """The long-run densities of the last closure, by state."""
         return list(self.scans.values())[-1].densities
 
     def to_dict(self) -> dict[str, Any]:
         closures = [found.to_dict() for found in self.scans.values()]
         return {
-            "vary": plain(self.vary),
+            "vary": as_lists(self.vary),
             "parameters": dict(self.parameters),
             **closures[-1],
             "closures": closures,
@@ -85,18 +89,18 @@ class Sweep(Result):
         shown = self if closure is None else replace(self, scans={closure: self[closure]})
         return (sweep_plots.curves if len(self.vary) == 1 else sweep_plots.heat_maps)(shown, state, ax)
 
-    def _places(self) -> Iterator[tuple[tuple[int, ...], dict[tuple[str, str], Any]]]:
+    def _places(self) -> Iterator[tuple[tuple[int, ...], _Record]]:
         for at in np.ndindex(*map(len, self.vary.values())):
             yield at, {("vary", name): values[i] for (name, values), i in zip(self.vary.items(), at, strict=True)}
 
-    def _records(self, name: str, found: Scan) -> Iterator[dict[tuple[str, str], Any]]:
-        """A closure's rows. A column has a kind besides its name, as a state may be called anything."""
-        others: dict[int, list[Any]] = {}
+    def _records(self, name: str, found: Scan) -> Iterator[_Record]:
+        """One closure's rows."""
+        others: dict[int, list[Other]] = {}
         for other in found.others:
             others.setdefault(other.point, []).append(other)
         for at, place in self._places():
             head = {("extra", "closure"): name, **place}
-            extras: dict[str, Any] = {"behaviour": str(found.behaviour[at])}
+            extras: dict[str, Cell] = {"behaviour": str(found.behaviour[at])}
             if not np.isnan(found.final_size[at]):
                 extras["final size"] = found.final_size[at]
             if found.behaviour[at] == OSCILLATING:
@@ -112,10 +116,10 @@ class Sweep(Result):
 
 def sweep(
     systems: SystemLike | Iterable[SystemLike],
-    vary: Mapping[str, Any],
+    vary: Mapping[str, Numbers],
     *,
-    parameters: Mapping[str, Any] | None = None,
-    initial: Mapping[str, Any] | None = None,
+    parameters: NamedNumbers | None = None,
+    initial: NamedNumbers | None = None,
     state: str | None = None,
     correction: Correction | None = None,
     simulate: bool = False,
@@ -123,7 +127,7 @@ def sweep(
     runs: int | None = None,
     seed: int | None = None,
     until: float | None = None,
-    executor: Any = None,
+    executor: ExecutorLike | None = None,
 ) -> Sweep:
     """Find the long run of closures over one or two parameters.
 
@@ -160,41 +164,42 @@ def sweep(
     listed = list(systems) if isinstance(systems, Iterable) and not isinstance(systems, str) else [systems]
     if not listed:
         raise InputError("a sweep needs at least one system")
-    everyone = [Dynamics.of(system) for system in listed]
-    if len({dynamics.states for dynamics in everyone}) > 1:
+    all_dynamics = [Dynamics.of(system) for system in listed]
+    if len({dynamics.states for dynamics in all_dynamics}) > 1:
         raise InputError("the systems of a sweep must have the same states")
-    grid = checked_grid(everyone, vary)
-    plans = [SweepGrid.of(dynamics, grid, parameters, initial) for dynamics in everyone]
-    names = _names(everyone)
-    shown = shown_state(plans[-1], state)
+    grid = checked_grid(all_dynamics, vary)
+    sweep_grids = [SweepGrid.of(dynamics, grid, parameters, initial) for dynamics in all_dynamics]
+    names = _names(all_dynamics)
+    shown = shown_state(sweep_grids[-1], state)
     if correction is not None:
-        plans.append(corrected(plans[-1], correction))
+        sweep_grids.append(corrected(sweep_grids[-1], correction))
         names.append(f"{names[-1]}, corrected")
     simulation = None
     if simulate:
-        options: dict[str, Any] = {"size": size, "runs": runs, "seed": seed, "until": until, "executor": executor}
-        simulation = simulated_points(listed[-1], plans[len(listed) - 1], **options)
-    scans = scan(plans, executor)
+        simulation = simulated_points(
+            listed[-1], sweep_grids[len(listed) - 1], size=size, runs=runs, seed=seed, until=until, executor=executor
+        )
+    scans = scan(sweep_grids, executor)
     fixed = {
         name: float(values[0])
-        for plan in plans
-        for name, values in zip(plan.dynamics.parameters, plan.p, strict=False)
+        for sweep_grid in sweep_grids
+        for name, values in zip(sweep_grid.dynamics.parameters, sweep_grid.p, strict=False)
         if name not in grid
     }
     return Sweep(grid, fixed, {n: replace(s, closure=n) for n, s in zip(names, scans, strict=True)}, simulation, shown)
 
 
-def _names(everyone: Sequence[Dynamics]) -> list[str]:
+def _names(all_dynamics: Sequence[Dynamics]) -> list[str]:
     """The closures' names, with the graph or a number where that does not tell them apart."""
-    names = [dynamics.closure for dynamics in everyone]
+    names = [dynamics.closure for dynamics in all_dynamics]
     if len(set(names)) < len(names):
-        names = [f"{dynamics.closure} on {getattr(dynamics.module, 'GRAPH', '?')}" for dynamics in everyone]
+        names = [f"{dynamics.closure} on {getattr(dynamics.module, 'GRAPH', '?')}" for dynamics in all_dynamics]
     if len(set(names)) < len(names):
-        names = [f"{dynamics.closure} ({number})" for number, dynamics in enumerate(everyone, start=1)]
+        names = [f"{dynamics.closure} ({number})" for number, dynamics in enumerate(all_dynamics, start=1)]
     return names
 
 
-def _cell(value: Any) -> Cell:
+def _cell(value: Cell) -> Cell:
     if value is None or isinstance(value, str):
         return value
     return None if math.isnan(value) else float(value)

@@ -1,6 +1,6 @@
 """The thresholds of several closures side by side, as the command line reports them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -9,6 +9,7 @@ import sympy
 
 from closuregen.closures.system import System
 from closuregen.groundwork.errors import ClosureError, InputError, NumericalError
+from closuregen.groundwork.inputs import NamedNumbers
 from closuregen.groundwork.results import Cell, Result, Table
 from closuregen.runtime.dynamics import Dynamics
 from closuregen.runtime.equilibria.thresholds import Threshold, threshold
@@ -34,7 +35,9 @@ class ThresholdTable(Result):
         if self.limit:
             limit = self.limit.table()
             records.append(dict(zip(limit.columns, limit.rows[-1], strict=True)))
-        columns = ["closure", "parameter", *("invasion", "persistence") * any("spreads" in r for r in records)]
+        columns = ["closure", "parameter"]
+        if any("spreads" in record for record in records):
+            columns += ["invasion", "persistence"]
         columns += [key for key in ("uncertainty", "formula") if any(r.get(key) is not None for r in records)]
         rows: list[list[Cell]] = [[record.get(column) for column in columns] for record in records]
         return Table(columns, rows)
@@ -47,7 +50,7 @@ class ThresholdTable(Result):
 
 
 def threshold_table(
-    systems: Sequence[System], vary: str, parameters: Mapping[str, Any], *, extrapolated: bool = False
+    systems: Sequence[System], vary: str, parameters: NamedNumbers, *, extrapolated: bool = False
 ) -> ThresholdTable:
     """Find each system's threshold, and its formula where there is one."""
     limit = extrapolate(systems, vary, parameters=parameters) if extrapolated else None
@@ -55,7 +58,7 @@ def threshold_table(
     return ThresholdTable([_record(system, vary, parameters, known.get(system.closure)) for system in systems], limit)
 
 
-def _record(system: System, vary: str, parameters: Mapping[str, Any], found: Threshold | None) -> dict[str, Any]:
+def _record(system: System, vary: str, parameters: NamedNumbers, found: Threshold | None) -> dict[str, Any]:
     dynamics, degree = Dynamics.of(system), system.problem.symbol("k")
     name = dynamics.name(vary)
     if degree in system.graph_symbols and degree.name not in (name, *dynamics.used(parameters)):

@@ -1,8 +1,7 @@
-"""Following a branch of steady states as one parameter changes, round its folds."""
+"""Continuation of a branch of steady states in one parameter, through its folds."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -17,25 +16,25 @@ _SHORTEST_STEP = 1e-5
 
 @dataclass(frozen=True)
 class Continuation:
-    """Pseudo-arclength continuation. A point is a state with a position appended, from which the parameter follows.
+    """Pseudo-arclength continuation. A point is a state vector followed by a position, which fixes the parameter.
 
-    Distance is measured in the densities and the logarithm of the position, so that it does not depend on the number
+    Arclength is measured in the densities and the logarithm of the position, so that it does not depend on the number
     of variables or the scale of the rates.
 
     Attributes
     ----------
     p, index
-        The parameters, and which of them changes.
+        The parameters, and the index of the one that varies.
     value
-        That parameter at a position, which is positive and of order 1.
+        Maps positions, which are positive and of order 1, to values of that parameter.
     problem
-        The flow at `p`, for its fastest_rate and conservation laws.
+        The steady-state problem at `p`. It supplies the fastest rate and the conservation laws.
     """
 
     dynamics: Dynamics
     p: Array
     index: int
-    value: Callable[[Any], Any]
+    value: Callable[[Array], Array]
     problem: RootProblem
 
     def parameters(self, point: Array) -> Array:
@@ -47,12 +46,12 @@ class Continuation:
         return np.concatenate([self.dynamics.densities(point[:-1], self.parameters(point)), np.log(point[-1:])])
 
     def rate(self, point: Array) -> float:
-        """The growth rate of the fastest perturbation: negative where the point is stable."""
+        """The leading growth rate of perturbations: negative where the point is stable."""
         p = self.parameters(point)
         return leading_rate(self.dynamics, replace(self.problem, field=self.dynamics.field(p)), point[:-1])
 
     def follow(self, point: Array, direction: int, bounds: tuple[float, float], longest: float) -> Iterator[Array]:
-        """The points after `point`, until the branch leaves the bounds of position or a state dies out on it."""
+        """The points after `point`, until the position leaves `bounds` or a state dies out. Steps reach `longest`."""
         chord = np.zeros_like(point)
         chord[-1] = direction * 1e-3 * point[-1]
         step = 1e-3
@@ -77,7 +76,7 @@ class Continuation:
             point, chord, step = found, found - point, min(longest, 2 * step)
 
     def across(self, guess: Array, chord: Array) -> Array | None:
-        """The point of the branch on the plane through `guess` that is normal to `chord`."""
+        """The corrector step: the point of the branch on the hyperplane through `guess` normal to `chord`."""
         normal = self.coordinates(guess) - self.coordinates(guess - 1e-3 * chord)
         return self._correct(guess, normal / np.linalg.norm(normal))
 
@@ -86,20 +85,20 @@ class Continuation:
         return self._correct(guess, np.eye(len(self.dynamics.states) + 1)[-1])
 
     def between(self, first: Array, second: Array, share: float) -> Array:
-        """The point of the branch that lies this share of the way between two others."""
+        """The point of the branch at the fraction `share` of the way from `first` to `second`."""
         found = self.across(first + share * (second - first), second - first)
         if found is None:
             raise NumericalError("the branch of steady states was lost")
         return found
 
     def fold(self, before: Array, after: Array, direction: int) -> Array:
-        """The point between two others at which the position is furthest in this direction."""
+        """The fold between two points: where the position is most extreme in this direction."""
         from scipy.optimize import minimize_scalar
 
-        def retreat(share: float) -> float:
+        def objective(share: float) -> float:
             return float(-direction * self.between(before, after, share)[-1])
 
-        return self.between(before, after, minimize_scalar(retreat, bounds=(0, 1), options={"xatol": 1e-7}).x)
+        return self.between(before, after, minimize_scalar(objective, bounds=(0, 1), options={"xatol": 1e-7}).x)
 
     def _correct(self, guess: Array, normal: Array) -> Array | None:
         level, fastest_rate, laws = normal @ self.coordinates(guess), self.problem.fastest_rate, self.problem.laws

@@ -1,4 +1,4 @@
-"""Measuring an oscillation in a stretch of a trajectory."""
+"""Measuring the period and amplitude of an oscillation in a segment of a trajectory."""
 
 from dataclasses import dataclass
 
@@ -6,23 +6,23 @@ import numpy as np
 
 from closuregen.runtime.dynamics import Array
 
-#: A swing below this share of a density may be the error of integration.
-_FAINTEST = 1e-5
+#: A relative amplitude below this may be integration error.
+_LEAST_AMPLITUDE = 1e-5
 _REFINEMENT = 16
 
 
 @dataclass(frozen=True)
 class Cycle:
-    """The whole periods in a stretch.
+    """Statistics of an oscillation, over the complete periods in a segment.
 
     Attributes
     ----------
     period
-        Their mean length.
+        The mean period.
     mean, lowest, highest
-        Of each density.
+        The time average, minimum and maximum of each density.
     growth, duration
-        The logarithm of the last swing over the first, and the time between them.
+        log(last amplitude / first amplitude), and the time between those two periods.
     """
 
     period: float
@@ -35,27 +35,29 @@ class Cycle:
     @classmethod
     def of(cls, densities: Array, span: float, smooth: bool) -> "Cycle | None":
         """The cycle in evenly spaced densities `(states, times)`, if they hold three periods or more."""
-        swings = np.ptp(densities, axis=1)
-        row = int(np.argmax(swings))
+        amplitudes = np.ptp(densities, axis=1)
+        row = int(np.argmax(amplitudes))
         late = densities[row, densities.shape[1] // 2 :]
         level = (late.max() + late.min()) / 2
-        if np.ptp(late) <= _FAINTEST * np.abs(late).max() or len(_rises(densities[row], level)) < 4:
+        if np.ptp(late) <= _LEAST_AMPLITUDE * np.abs(late).max() or len(_upward_crossings(densities[row], level)) < 4:
             return None
         if smooth:
             densities = _refined(densities)
-        rises, step = _rises(densities[row], level), span / (densities.shape[1] - 1)
-        first, last = (np.ptp(densities[row, start : end + 1]) for start, end in (rises[:2], rises[-2:]))
-        whole, period = densities[:, rises[0] : rises[-1]], step * float(np.diff(rises).mean())
+        crossings, step = _upward_crossings(densities[row], level), span / (densities.shape[1] - 1)
+        first, last = (np.ptp(densities[row, start : end + 1]) for start, end in (crossings[:2], crossings[-2:]))
+        whole, period = densities[:, crossings[0] : crossings[-1]], step * float(np.diff(crossings).mean())
         growth = float(np.log(last / first))
-        return cls(period, whole.mean(axis=1), whole.min(axis=1), whole.max(axis=1), growth, period * (len(rises) - 2))
+        return cls(
+            period, whole.mean(axis=1), whole.min(axis=1), whole.max(axis=1), growth, period * (len(crossings) - 2)
+        )
 
 
-def _rises(signal: Array, level: float) -> np.ndarray:
+def _upward_crossings(signal: Array, level: float) -> np.ndarray:
     return np.flatnonzero((signal[:-1] < level) & (signal[1:] >= level))
 
 
 def _refined(densities: Array) -> Array:
-    """Values between the samples. Deep troughs are smooth in the logarithm, which also keeps them positive."""
+    """Upsample by cubic splines. Positive densities are interpolated in the logarithm, which suits deep troughs."""
     from scipy.interpolate import CubicSpline
 
     count, positive = densities.shape[1], (densities > 0).all(axis=1, keepdims=True)

@@ -1,4 +1,4 @@
-"""The rate at which absent states grow when a trace of them is added to a resident population."""
+"""Invasion analysis: the growth rate of rare states (invaders) at a steady state of the others (residents)."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -13,18 +13,18 @@ from closuregen.runtime.equilibria.newton import RootProblem, conservation_laws
 
 
 def invasions(dynamics: Dynamics, p: Array) -> Iterator["Invasion"]:
-    """Each set of states that the process never leaves, with the others as invaders, in the order of the states."""
-    seen, spent = set(), set[str]()
+    """One `Invasion` for each invariant set of resident states, in the order of the states."""
+    seen, removed = set(), set[str]()
     for state in dynamics.states:
         residents = reachable(dynamics, p, (state,))
-        # What an epidemic leaves behind is no population to invade.
-        if residents in seen or len(residents) == len(dynamics.states) or spent & set(residents):
+        # States that an epidemic leaves behind, such as R in SIR, do not count as residents.
+        if residents in seen or len(residents) == len(dynamics.states) or removed & set(residents):
             continue
         seen.add(residents)
         absent = [state for state in dynamics.states if state not in residents]
         inert = tuple(state for state in absent if _is_inert(dynamics, p, residents, state))
         if active := tuple(state for state in absent if state not in inert):
-            spent |= set(inert)
+            removed |= set(inert)
             yield Invasion(dynamics, Roles(residents, active, inert))
 
 
@@ -40,14 +40,14 @@ def _drift(dynamics: Dynamics, p: Array, states: tuple[str, ...]) -> dict[str, f
 
 
 def reachable(dynamics: Dynamics, p: Array, states: tuple[str, ...]) -> tuple[str, ...]:
-    """These states, and those that can come of them."""
+    """These states, and all that the reactions can produce from them."""
     drift = _drift(dynamics, p, states)
     grown = tuple(state for state in dynamics.states if state in states or drift[state] > 0)
     return states if grown == states else reachable(dynamics, p, grown)
 
 
 def _is_inert(dynamics: Dynamics, p: Array, residents: tuple[str, ...], state: str) -> bool:
-    """Whether sites in this state just sit among the residents."""
+    """Whether sites in this state neither change nor produce other absent states among the residents."""
     if len(residents) == 1:
         y = dynamics.start({residents[0]: 0.625, state: 0.375})
         return bool(np.abs(dynamics.flow(y, p)).max() <= 1e-14 * dynamics.fastest_rate(p))
@@ -57,14 +57,14 @@ def _is_inert(dynamics: Dynamics, p: Array, residents: tuple[str, ...], state: s
 
 @dataclass
 class Invasion:
-    """One way in which absent states can invade.
+    """The invasion of one set of residents by the absent states.
 
-    It remembers the compositions that it has found, to start from them at nearby parameters.
+    It caches the invaders' compositions (the eigenvectors z of `InvasionFlow`) as guesses for nearby parameters.
     """
 
     dynamics: Dynamics
     roles: Roles
-    _settled: list[tuple[Array, Array]] = field(default_factory=list)
+    _compositions: list[tuple[Array, Array]] = field(default_factory=list)
 
     def resident_state(self, p: Array) -> Array | None:
         """The steady state of the residents alone, or None if one of them dies out."""
@@ -81,72 +81,77 @@ class Invasion:
             return self.dynamics.flow(embed(x, present), p)[present]
 
         fastest_rate = self.dynamics.fastest_rate(p)
-        x = RootProblem(flow, fastest_rate, conservation_laws(flow, y[present], fastest_rate)).settle(
-            y[present], enough=collapsed
+        x = RootProblem(flow, fastest_rate, conservation_laws(flow, y[present], fastest_rate)).pseudo_transient(
+            y[present], stop=collapsed
         )
         return None if collapsed(x) else embed(x, present)
 
     def growth(self, p: Array, accuracy: float = 1e-3) -> float | None:
-        """The invaders' growth rate, to this relative accuracy. It is None if the residents cannot live together.
+        """The invaders' growth rate, to this relative accuracy. It is None if the residents do not coexist.
 
-        Where inert states pile up, only its sign and its zero have a meaning.
+        Where inert states accumulate, only its sign and its zero are meaningful.
         """
         resident = self.resident_state(p)
         if resident is None:
             return None
-        trace = InvasionFlow(self.dynamics, self.roles, resident, p)
-        problem = RootProblem(trace.turnover, trace.fastest_rate, trace.laws, trace.floor)
-        slowest = np.abs(p[p != 0]).min(initial=trace.fastest_rate)
+        invasion_flow = InvasionFlow(self.dynamics, self.roles, resident, p)
+        problem = RootProblem(
+            invasion_flow.residual, invasion_flow.fastest_rate, invasion_flow.laws, invasion_flow.floor
+        )
+        slowest = np.abs(p[p != 0]).min(initial=invasion_flow.fastest_rate)
 
-        def enough(z: Array, turnover: Array) -> bool:
-            growth = trace.growth(z)
-            if growth < 0 and trace.shares(z).min() < 1e-10:  # only what decays slowest is left
+        def stop(z: Array, residual: Array) -> bool:
+            growth = invasion_flow.growth(z)
+            if growth < 0 and invasion_flow.shares(z).min() < 1e-10:  # only the slowest-decaying mode is left
                 return True
             # The growth rate lies between the least and the greatest F_i / z_i (Collatz and Wielandt).
-            return bool(np.abs(turnover / problem.scale(z)).max() <= accuracy * abs(growth) + 1e-10 * slowest)
+            return bool(np.abs(residual / problem.scale(z)).max() <= accuracy * abs(growth) + 1e-10 * slowest)
 
         z = None
-        if (guess := self._guess(p)) is not None and len(guess) == len(trace.seed):
-            if guess.min() < trace.floor < 1:  # what has died out there may grow here, so it must be seen
-                guess = guess + 1e3 * trace.floor * trace.seed
+        if (guess := self._guess(p)) is not None and len(guess) == len(invasion_flow.seed):
+            if guess.min() < invasion_flow.floor < 1:  # reseed components that vanished at the cached parameters
+                guess = guess + 1e3 * invasion_flow.floor * invasion_flow.seed
             with suppress(NumericalError):
-                z = problem.settle(guess, dt=1e3 / trace.fastest_rate, enough=enough)
+                z = problem.pseudo_transient(guess, dt=1e3 / invasion_flow.fastest_rate, stop=stop)
         if z is None:
-            z = problem.settle(trace.seed, enough=enough)
-        growth = trace.growth(z)
-        # With several states, a growing and a dying composition can both be stable. The growing one decides.
+            z = problem.pseudo_transient(invasion_flow.seed, stop=stop)
+        growth = invasion_flow.growth(z)
+        # With several active states, a growing and a decaying composition can both be stable. Cache only the former.
         if growth > 0 or len(self.roles.active) == 1:
-            self._settled = [*self._settled[-5:], (p, z)]
+            self._compositions = [*self._compositions[-5:], (p, z)]
         return growth
 
     def composition(self, p: Array) -> Array:
-        """The direction in which a trace leaves the resident state, or returns to it."""
+        """The leading eigenvector: the direction along which rare invaders grow or decay."""
         resident = self.resident_state(p)
         if resident is None:
             raise NumericalError("the resident population dies out")
-        trace = InvasionFlow(self.dynamics, self.roles, resident, p)
+        invasion_flow = InvasionFlow(self.dynamics, self.roles, resident, p)
         return embed(
-            RootProblem(trace.turnover, trace.fastest_rate, trace.laws, trace.floor).settle(trace.seed), trace.tracked
+            RootProblem(
+                invasion_flow.residual, invasion_flow.fastest_rate, invasion_flow.laws, invasion_flow.floor
+            ).pseudo_transient(invasion_flow.seed),
+            invasion_flow.tracked,
         )
 
     def zero_growth(self, value: float, index: int) -> float:
         """The threshold, given the value of the parameter at `index` at which the growth rate changes sign.
 
-        They differ where the rate jumps, as it does if immunity wanes very slowly: the parameter, as a function of
-        the rate, then has a fold. So the rate is lowered in stages from there, and the parameter is solved for.
+        They differ where the rate jumps, as it does if immunity wanes very slowly: the growth rate then has a fold in
+        the parameter. So continuation lowers the growth rate to 0, with the parameter as an unknown.
         """
-        p, z = min(self._settled, key=lambda known: abs(known[0][index] - value))
+        p, z = min(self._compositions, key=lambda known: abs(known[0][index] - value))
         slowest = np.abs(p[p != 0]).min()
         point, ratio = np.append(z, 1.0), 0.5
         for _ in range(200):
             resident = self.resident_state(p)
             if resident is None or len(self.roles.active) == 1:
                 return value
-            trace = InvasionFlow(self.dynamics, self.roles, resident, p)
-            growth = trace.growth(point[:-1])
+            invasion_flow = InvasionFlow(self.dynamics, self.roles, resident, p)
+            growth = invasion_flow.growth(point[:-1])
             if growth < 1e-7 * slowest:
                 return value
-            found = trace.growing_at(ratio * growth, index).newton(point, steps=15)
+            found = invasion_flow.growing_at(ratio * growth, index).newton(point, steps=15)
             if found is None:
                 ratio = ratio**0.5
                 continue
@@ -156,11 +161,11 @@ class Invasion:
         raise NumericalError(f"the growth rate jumps near {value:.6g}, and its zero was not found")
 
     def _guess(self, p: Array) -> Array | None:
-        """The compositions at the two nearest parameters, combined linearly so that conservation laws hold."""
-        if not self._settled:
+        """Interpolate between the compositions at the two nearest parameters: linearly, to keep conservation laws."""
+        if not self._compositions:
             return None
         scale = np.abs(p) + 1e-300
-        (near_p, near), *others = sorted(self._settled, key=lambda known: np.abs((known[0] - p) / scale).max())
+        (near_p, near), *others = sorted(self._compositions, key=lambda known: np.abs((known[0] - p) / scale).max())
         if not others or len(others[0][1]) != len(near):
             return near
         index = np.argmax(np.abs(others[0][0] - near_p) / scale)

@@ -1,4 +1,4 @@
-"""Zeros of a flow, by Newton's method with implicit time steps to lead up to it."""
+"""Zeros of a vector field, by damped Newton steps or by pseudo-transient continuation."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,39 +9,39 @@ from numpy.typing import NDArray
 from closuregen.groundwork.errors import NumericalError
 from closuregen.runtime.dynamics import Array, Dynamics, Field
 
-#: Up to this size a Jacobian is a dense matrix. Beyond it there are only products with one.
+#: Up to this size the Jacobian is a dense matrix. Larger systems use matrix-free Krylov methods.
 DENSE_SIZE = 500
 _FALLBACK_SIZE = 3_000
-_NUDGE = 1e-5
+_DIFFERENCE_STEP = 1e-5
 _KRYLOV_VECTORS = 120
 
 
 def conservation_laws(field: Field, centre: Array, fastest_rate: float) -> Array:
-    """Rows l with l . field = 0 all around `centre`. A large system gets none: Krylov methods keep them unasked."""
+    """Rows l with l . field = 0 near `centre`. A large system gets none, since Krylov methods preserve them anyway."""
     count = len(centre)
     if count > DENSE_SIZE:
         return np.empty((0, count))
     size = np.abs(centre) + 1e-3 * np.abs(centre).max() * (centre == 0)
     flows = field(centre[:, None] + 0.3 * size[:, None] * np.random.default_rng(0).random((count, count + 10)))
     norms = np.maximum(np.linalg.norm(flows, axis=1), 1e-9 * size * fastest_rate)
-    directions, strengths, _ = np.linalg.svd(flows / norms[:, None], full_matrices=False)
-    return directions[:, strengths < 1e-13].T / norms
+    directions, singular_values, _ = np.linalg.svd(flows / norms[:, None], full_matrices=False)
+    return directions[:, singular_values < 1e-13].T / norms
 
 
 @dataclass(frozen=True)
 class RootProblem:
-    """A flow whose zeros are sought.
+    """The problem field(x) = 0.
 
     Attributes
     ----------
     field
-        The flow.
+        The vector field.
     fastest_rate
-        Its fastest rate.
+        Its fastest rate, which sets the scale of time.
     laws
-        Its conservation laws. They make the Jacobian singular, and each step keeps them.
+        Its linear conservation laws, as rows. They make the Jacobian singular, and each step preserves them.
     floor
-        A variable below this share of the largest needs no relative accuracy. At 1, variables may change sign.
+        A variable below this fraction of the largest needs no relative accuracy. At 1, variables may change sign.
     """
 
     field: Field
@@ -58,19 +58,22 @@ class RootProblem:
         return np.abs(x) + self.floor * (np.abs(x).max() or 1.0)
 
     def jacobian(self, x: Array, flow: Array) -> Array:
-        """The Jacobian by differences, in variables divided by their scale."""
+        """The Jacobian by finite differences, in variables divided by their scale."""
         scale = self.scale(x)
-        # To second order, and from above, so that no probability turns negative.
-        near, far = (self.field(x[:, None] + np.diag(nudge * scale)) - flow[:, None] for nudge in (_NUDGE, 2 * _NUDGE))
-        return (4 * near - far) / (2 * _NUDGE * scale[:, None])
+        # Second-order forward differences, so that no probability turns negative.
+        near, far = (
+            self.field(x[:, None] + np.diag(h * scale)) - flow[:, None]
+            for h in (_DIFFERENCE_STEP, 2 * _DIFFERENCE_STEP)
+        )
+        return (4 * near - far) / (2 * _DIFFERENCE_STEP * scale[:, None])
 
     def product(self, x: Array, flow: Array) -> Field:
-        """Multiplication by that Jacobian, without the matrix."""
+        """The matrix-free product with that Jacobian."""
         scale = self.scale(x)
 
         def multiply(v: Array) -> Array:
-            nudge = 0.1 * _NUDGE / (np.abs(v).max() or 1.0)
-            return (self.field(x + nudge * scale * v) - flow) / (nudge * scale)
+            h = 0.1 * _DIFFERENCE_STEP / (np.abs(v).max() or 1.0)
+            return (self.field(x + h * scale * v) - flow) / (h * scale)
 
         return multiply
 
@@ -93,25 +96,27 @@ class RootProblem:
         except np.linalg.LinAlgError:
             return np.full(len(x), np.nan)
 
-    def settle(self, x: Array, *, dt: float = 0.0, enough: Callable[[Array, Array], bool] | None = None) -> Array:
-        """Follow the flow from `x` in ever longer implicit steps, which end as Newton's (Kelley and Keyes, 1998).
+    def pseudo_transient(
+        self, x: Array, *, dt: float = 0.0, stop: Callable[[Array, Array], bool] | None = None
+    ) -> Array:
+        """Pseudo-transient continuation: implicit Euler steps that grow into Newton's (Kelley and Keyes, 1998).
 
         No step changes the sign of a variable, or its size by much, so the zero that is reached is the one that
-        attracts `x`, unless that is a spiral. `enough(x, flow)` may end the search early.
+        attracts `x`, unless that is a focus. `stop(x, flow)` may end the search early.
         """
         dt, flow, longest = dt or 2 / self.fastest_rate, self.field(x), 1e14 / self.fastest_rate
-        previous, heading = np.inf, np.zeros_like(x)
+        previous, last_step = np.inf, np.zeros_like(x)
         for _ in range(600):
             scale = self.scale(x)
-            if np.abs(flow / scale).max() < 1e-16 * self.fastest_rate or (enough and enough(x, flow)):
+            if np.abs(flow / scale).max() < 1e-16 * self.fastest_rate or (stop and stop(x, flow)):
                 return x
             change = self.implicit_step(x, flow, dt, accuracy=0.03)
             relative = change / scale
             fall, rise = -relative.min(), relative.max()
             size = max(fall, rise)
-            # Too long a step swings to and fro where the flow is slow but has no zero, as just past a fold.
-            swings = size > max(1e-5, previous / 2) and relative @ heading < 0
-            if swings or not (fall < 0.98 and rise < 20):
+            # Too long a step oscillates where the flow is slow but has no zero, as just past a fold.
+            oscillates = size > max(1e-5, previous / 2) and relative @ last_step < 0
+            if oscillates or not (fall < 0.98 and rise < 20):
                 dt /= 5
                 if dt * self.fastest_rate < 1e-9:
                     break
@@ -119,7 +124,7 @@ class RootProblem:
             x = self._moved(x, change)
             if dt * self.fastest_rate > 1e10 and _converged(size, previous):
                 return x
-            flow, previous, heading = self.field(x), size, relative
+            flow, previous, last_step = self.field(x), size, relative
             dt = min(
                 longest, dt * (1e3 if size < 1e-5 else 30 if size < 0.05 else 4 if fall < 0.6 and rise < 3 else 1.5)
             )
@@ -144,11 +149,11 @@ class RootProblem:
         return None
 
     def _moved(self, x: Array, change: Array) -> Array:
-        """A probability shrinks where it would change sign, since the equations do not feel a negative one."""
+        """x + change, but a probability that would change sign shrinks instead: the equations clip negative ones."""
         return x + change if self.floor >= 1 else np.where(x * (x + change) < 0, x / 50, x + change)
 
     def leading_eigenvalues(self, x: Array) -> NDArray[np.complex128]:
-        """The Jacobian's eigenvalues, less the zeros of the conservation laws. A large system gets the outer ones."""
+        """The Jacobian's eigenvalues, without the zeros from conservation laws. A large system gets Ritz values."""
         flow = self.field(x)
         if len(x) > DENSE_SIZE:
             multiply = self.product(x, flow)
@@ -158,12 +163,12 @@ class RootProblem:
 
 
 def _converged(size: float, previous: float) -> bool:
-    """Whether Newton's steps have become negligible, or are down to rounding errors and shrink no more."""
+    """Whether Newton's steps are negligible, or have stagnated at rounding error."""
     return size < 1e-9 or 0.5 * previous < size < 1e-6
 
 
 def _ritz_values(multiply: Field, flow: Array) -> NDArray[np.complex128]:
-    """Arnoldi's estimates of the eigenvalues that are present in a flow. Conserved directions are not."""
+    """Ritz values by Arnoldi iteration from `flow`. Conserved directions are not in its Krylov space."""
     count = _KRYLOV_VECTORS
     basis, hessenberg = np.zeros((count + 1, len(flow))), np.zeros((count + 1, count))
     basis[0] = flow / np.linalg.norm(flow)
@@ -181,7 +186,7 @@ def _ritz_values(multiply: Field, flow: Array) -> NDArray[np.complex128]:
 
 
 def krylov_solve(multiply: Field, b: Array, accuracy: float) -> tuple[Array, float]:
-    """x with multiply(x) near b, by GMRES, and the share of the residual that is left."""
+    """Solve multiply(x) = b by GMRES. Return x and the relative residual."""
     from scipy.sparse.linalg import LinearOperator, gmres
 
     residuals = [1.0]

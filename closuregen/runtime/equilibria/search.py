@@ -1,4 +1,4 @@
-"""Looking along a positive parameter for a change of sign, with no bracket given."""
+"""Bracketing and finding a zero along a positive parameter, with no bracket given."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
@@ -10,14 +10,14 @@ from closuregen.groundwork.errors import NumericalError
 from closuregen.runtime.dynamics import Array, Dynamics
 
 #: The search reaches this factor below the smallest of the other parameters, and above the largest.
-REACH = 1e7
-#: Failures after which a direction is given up. They count a quarter until the function has been found somewhere.
-_PATIENCE = 2
+SEARCH_FACTOR = 1e7
+#: Failures after which a direction is abandoned. Each counts a quarter until one value has been found.
+_MOST_FAILURES = 2
 
 
 @dataclass(frozen=True)
 class Axis:
-    """The parameters `p`, of which the one at `index` is free. Its value in `p` is where a search starts."""
+    """A line in parameter space: `p` with the entry at `index` free. That entry's value is where a search starts."""
 
     dynamics: Dynamics
     p: Array
@@ -27,13 +27,13 @@ class Axis:
 
     @classmethod
     def through(cls, dynamics: Dynamics, p: Array, index: int, hint: float | None) -> "Axis":
-        """The axis, starting from the first value that the module admits: the hint, or one like the other rates."""
+        """The axis through `p`. It starts at the hint if that is admissible, or else near the other rates."""
         others = np.abs(np.delete(p[: len(dynamics.parameters)], index))
         others = others[others > 0] if others.any() else np.ones(1)
         typical = 0.45 * float(np.sort(others)[(len(others) - 1) // 2])
         hints = [hint] if hint and hint > 0 else []
         scales = [*others, *hints, 1.0]
-        axis = cls(dynamics, p, index, min(scales) / REACH, max(scales) * REACH)
+        axis = cls(dynamics, p, index, min(scales) / SEARCH_FACTOR, max(scales) * SEARCH_FACTOR)
         candidates = [*hints, *(typical * 2.0 ** (sign * power) for power in range(80) for sign in (-1, 1))]
         start = next((value for value in candidates if dynamics.admits(axis.at(value))), typical)
         dynamics.check(axis.at(start))
@@ -49,7 +49,7 @@ class Axis:
         return p
 
     def walk(self, direction: int) -> Iterator[float]:
-        """Values ever further from the start, to the end of the reach or of what the module admits."""
+        """Values in growing geometric steps from the start, up to the search's limit or the last admissible value."""
         value, factor = self.start, 1.25
         while self.lowest < value < self.highest:
             following = value * factor**direction
@@ -61,7 +61,7 @@ class Axis:
             yield value
 
     def edge(self, inside: float, outside: float) -> float:
-        """The last value that the module admits on the way from one to the other."""
+        """The last admissible value between the two, by bisection."""
         for _ in range(40):
             middle = (inside + outside) / 2
             inside, outside = (middle, outside) if self.dynamics.admits(self.at(middle)) else (inside, middle)
@@ -86,7 +86,7 @@ class SignSearch:
         receding = abs(self.values.get(above, 0.0)) > 1.01 * abs(self.values.get(start, np.inf))
         for walk in (downward, upward) if receding else (upward, downward):
             failures = 0.0
-            while not (found := self._change_of_sign()) and failures < _PATIENCE and (value := next(walk, None)):
+            while not (found := self._change_of_sign()) and failures < _MOST_FAILURES and (value := next(walk, None)):
                 failures += 0 if self._visit(value) else 1 if self.values else 0.25
             if found:
                 return found

@@ -10,6 +10,7 @@ import numpy as np
 
 from closuregen.groundwork import progress
 from closuregen.groundwork.errors import NumericalError, warn
+from closuregen.groundwork.inputs import NamedNumbers
 from closuregen.groundwork.results import Cell, Result, Table
 from closuregen.runtime.dynamics import Array, Dynamics, SystemLike
 from closuregen.runtime.equilibria.long_run import BURNT_OUT, FAILED, LongRun, long_runs
@@ -18,21 +19,21 @@ from closuregen.runtime.equilibria.stability import (
     ABSENT,
     NEUTRAL,
     Boundary,
+    growth_rate_of,
     leading_rate,
-    per_time,
     warn_of_finite_population,
 )
 from closuregen.runtime.physical import SLACK, breach, reported_densities
 from closuregen.runtime.threads import one_thread
 
-#: Steady states whose densities differ by less than this are one.
+#: Steady states whose densities differ by less than this count as the same.
 SAME = 1e-5
 _SHARES = (0.5, 0.25, 0.75, 0.1, 0.9, 0.03, 0.97, 0.003, 0.997)
 
 
 @dataclass(frozen=True, eq=False)
 class SteadyState:
-    """A state that does not change.
+    """One steady state of a closed system.
 
     Attributes
     ----------
@@ -41,7 +42,7 @@ class SteadyState:
     stability
         "stable", "unstable", or "neutral" for one of a continuum, such as the ends of an epidemic.
     rate
-        At which the fastest perturbation grows; negative if all decay. Where an epidemic burns out it is None.
+        The leading growth rate of perturbations; negative if all decay. Where an epidemic burns out it is None.
     """
 
     densities: Mapping[str, float]
@@ -69,7 +70,7 @@ class SteadyStates(Result):
 
     @property
     def stable(self) -> tuple[SteadyState, ...]:
-        """Those that attract everything near them."""
+        """The asymptotically stable ones."""
         return tuple(state for state in self if state.stability == "stable")
 
     def to_dict(self) -> dict[str, Any]:
@@ -82,7 +83,7 @@ class SteadyStates(Result):
 
 
 def steady_states(
-    system: SystemLike, *, parameters: Mapping[str, Any] | None = None, initial: Mapping[str, Any] | None = None
+    system: SystemLike, *, parameters: NamedNumbers | None = None, initial: NamedNumbers | None = None
 ) -> SteadyStates:
     """Find the steady states of a closed system, and their stability.
 
@@ -94,7 +95,7 @@ def steady_states(
     system, parameters
         As for `solve`.
     initial
-        One more start. Where an epidemic burns out or a density is conserved, it is the only one.
+        One more initial condition. Where an epidemic burns out or a density is conserved, it is the only one.
 
     Examples
     --------
@@ -110,7 +111,7 @@ def steady_states(
     warn_of_finite_population(dynamics)
     with progress.task(f"Steady states of {dynamics.closure}"), np.errstate(all="ignore"), one_thread():
         search = _Search(Boundary(dynamics, p), RootProblem.of(dynamics, p))
-        if not initial and search.boundary.remembers:
+        if not initial and search.boundary.depends_on_start:
             dynamics.announce_default_start()
         search.run(start)
     if not search.found:
@@ -119,8 +120,10 @@ def steady_states(
     return SteadyStates(dynamics.closure, dict(zip(dynamics.parameters, p.tolist(), strict=False)), tuple(ordered))
 
 
-def between(dynamics: Dynamics, problem: RootProblem, p: Array, first: Array, second: Array) -> Iterator[Array]:
-    """The steady states with every state present that Newton's method finds from the line between two states."""
+def steady_states_between(
+    dynamics: Dynamics, problem: RootProblem, p: Array, first: Array, second: Array
+) -> Iterator[Array]:
+    """The interior steady states that Newton's method finds from points on the line between two states."""
     for share in _SHARES if dynamics.size <= DENSE_SIZE else _SHARES[:1]:
         with suppress(NumericalError):
             y = problem.newton(first + share * (second - first), steps=25)
@@ -135,6 +138,8 @@ def is_interior(dynamics: Dynamics, y: Array, p: Array) -> bool:
 
 @dataclass
 class _Search:
+    """Collects the distinct steady states at one set of parameters."""
+
     boundary: Boundary
     problem: RootProblem
     found: list[SteadyState] = field(default_factory=list)
@@ -142,31 +147,31 @@ class _Search:
     def run(self, start: Array) -> None:
         boundary, dynamics, p = self.boundary, self.boundary.dynamics, self.boundary.p
         self._add_absorbing()
-        crowds = [] if boundary.remembers else [boundary.crowd(state) for state in dynamics.states]
-        starts = np.array([start, *crowds]).T
+        dense_starts = [] if boundary.depends_on_start else [boundary.dominated_by(state) for state in dynamics.states]
+        starts = np.array([start, *dense_starts]).T
         ends = long_runs(dynamics, starts, np.repeat(p[:, None], starts.shape[1], axis=1))
-        self._add_fate(ends[0])
+        self._add_outcome(ends[0])
         if any(state.stability == "neutral" and min(state.densities.values()) > 0 for state in self.found):
-            ends, crowds = ends[:1], []  # other starts would only add other members of the continuum
-        for fate in ends[1:]:
-            self._add_fate(fate)
+            ends, dense_starts = ends[:1], []  # other starts would only add other members of the continuum
+        for outcome in ends[1:]:
+            self._add_outcome(outcome)
         self._report(ends)
-        if boundary.remembers:
+        if boundary.depends_on_start:
             return
         pairs = list(
             combinations([np.array(list(s.variables.values())) for s in self.found if s.stability == "stable"], 2)
         )
         if dynamics.size <= DENSE_SIZE:
-            pairs += combinations(crowds[:4], 2)
+            pairs += combinations(dense_starts[:4], 2)
         for first, second in pairs:
-            for y in between(dynamics, self.problem, p, first, second):
+            for y in steady_states_between(dynamics, self.problem, p, first, second):
                 self._add_interior(y)
 
     def _add_absorbing(self) -> None:
         boundary, dynamics, p = self.boundary, self.boundary.dynamics, self.boundary.p
         if dynamics.totals:  # they would have other totals than the start
             return
-        for roles in boundary.roles[:1] if boundary.spent else boundary.roles:
+        for roles in boundary.roles[:1] if boundary.removed else boundary.roles:
             invasion = boundary.invasion(roles)
             if (y := invasion.resident_state(p)) is None:
                 continue
@@ -174,23 +179,24 @@ class _Search:
             if roles.inert:
                 self._add(y, "unstable" if growth > NEUTRAL * self.problem.fastest_rate else "neutral", None)
             else:
-                rate = per_time(dynamics, growth)
+                rate = growth_rate_of(dynamics, growth)
                 self._add(y, self._stability(rate), rate)
 
-    def _add_fate(self, fate: LongRun) -> None:
+    def _add_outcome(self, outcome: LongRun) -> None:
         dynamics, p = self.boundary.dynamics, self.boundary.p
-        if fate.behaviour == BURNT_OUT:
-            self._add(fate.y, "neutral", None)
-        elif fate.behaviour != FAILED and self._is_new(fate.y):
-            y: Array | None = fate.y
+        if outcome.behaviour == BURNT_OUT:
+            self._add(outcome.y, "neutral", None)
+        elif outcome.behaviour != FAILED and self._is_new(outcome.y):
+            y: Array | None = outcome.y
             # In a continuum of steady states, Newton's method could slide to another.
             isolated = (
-                is_interior(dynamics, fate.y, p) and self._rate(fate.y) < -1e3 * NEUTRAL * self.problem.fastest_rate
+                is_interior(dynamics, outcome.y, p)
+                and self._rate(outcome.y) < -1e3 * NEUTRAL * self.problem.fastest_rate
             )
-            if fate.cycle or isolated:
-                y = self.problem.newton(fate.y)
+            if outcome.cycle or isolated:
+                y = self.problem.newton(outcome.y)
             if y is None or not is_interior(dynamics, y, p):
-                y = None if fate.cycle else fate.y
+                y = None if outcome.cycle else outcome.y
             if y is not None:
                 self._add_interior(y)
 
@@ -198,7 +204,7 @@ class _Search:
         if self._is_new(y):
             rate = self._rate(y)
             stability = self._stability(rate)
-            if self.boundary.remembers and stability == "stable":
+            if self.boundary.depends_on_start and stability == "stable":
                 stability, rate = "neutral", 0.0
             self._add(y, stability, rate)
 
@@ -228,8 +234,8 @@ class _Search:
 
     def _report(self, ends: Sequence[LongRun]) -> None:
         closure = self.boundary.dynamics.closure
-        if cycle := next((fate.cycle for fate in ends if fate.cycle), None):
+        if cycle := next((outcome.cycle for outcome in ends if outcome.cycle), None):
             period = "" if np.isnan(cycle.period) else f", with a period of {cycle.period:.4g},"
             warn(f"{closure} oscillates at these parameters{period} and does not settle")
-        if failure := next((fate.failure for fate in ends if fate.failure), None):
+        if failure := next((outcome.failure for outcome in ends if outcome.failure), None):
             warn(f"{closure} could not be followed from every start, so steady states may be missing: {failure}")

@@ -1,6 +1,5 @@
 """The value of a parameter at which a process starts to spread."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,7 +7,7 @@ import numpy as np
 
 from closuregen.groundwork import progress
 from closuregen.groundwork.errors import InputError, NumericalError
-from closuregen.groundwork.inputs import initial_densities, number
+from closuregen.groundwork.inputs import NamedNumbers, initial_densities, number
 from closuregen.groundwork.results import Result, Table
 from closuregen.runtime.dynamics import Array, Dynamics, SystemLike
 from closuregen.runtime.equilibria.invasion import Invasion, invasions
@@ -16,7 +15,7 @@ from closuregen.runtime.equilibria.persistence import Persistence
 from closuregen.runtime.equilibria.search import Axis, SignSearch
 from closuregen.runtime.threads import one_thread
 
-#: By the direction in which the invaders die out.
+#: The side of the threshold on which the invaders spread, by the direction in which they die out.
 _SPREADS = {-1: "above", 1: "below"}
 
 
@@ -27,11 +26,11 @@ class Threshold(Result):
     Attributes
     ----------
     closure
-        Its name.
+        The closure's name.
     parameter
-        The one that was varied.
+        The parameter that was varied.
     invasion
-        Where a trace of the invaders starts to grow. None if it never does.
+        Where rare invaders start to grow. None if they never do.
     persistence
         Where their stable endemic state ends. It differs from `invasion` only at a fold, and is None for an epidemic
         that burns out.
@@ -56,7 +55,7 @@ class Threshold(Result):
         return Table(("closure", "parameter", "invasion", "persistence"), [row])
 
 
-def threshold(system: SystemLike, vary: str, *, parameters: Mapping[str, Any] | None = None) -> Threshold:
+def threshold(system: SystemLike, vary: str, *, parameters: NamedNumbers | None = None) -> Threshold:
     """Find where a process starts to spread, to a relative error of 1e-6.
 
     Parameters
@@ -116,7 +115,7 @@ def threshold(system: SystemLike, vary: str, *, parameters: Mapping[str, Any] | 
     raise InputError(f"{dynamics.closure} has no threshold in {name!r}: {_reason(searches, name)}")
 
 
-def _axis(dynamics: Dynamics, name: str, parameters: Mapping[str, Any] | None) -> Axis:
+def _axis(dynamics: Dynamics, name: str, parameters: NamedNumbers | None) -> Axis:
     values, given = dynamics.values(parameters, free=[name]), dynamics.used(parameters)
     hint = number(given[name], name) if name in given else None
     p = dynamics.arguments({**values, name: 0.0}, initial_densities(dynamics.states, None))
@@ -131,8 +130,8 @@ def _reason(searches: list[tuple[Invasion, SignSearch]], name: str) -> str:
             "no state, once absent, stays absent until it is brought in; use sweep to see how the steady states change"
         )
     invasion, search = searches[0]
-    trace = f"a trace of {', '.join(invasion.roles.active)} among {', '.join(invasion.roles.residents)}"
+    invaders = f"a trace of {', '.join(invasion.roles.active)} among {', '.join(invasion.roles.residents)}"
     if not search.values:
-        return f"{trace} neither grows nor dies out"
-    fate = "grows" if max(search.values.values()) > 0 else "dies out"
-    return f"{trace} {fate} at every {name} from {min(search.values):.2g} to {max(search.values):.2g}"
+        return f"{invaders} neither grows nor dies out"
+    trend = "grows" if max(search.values.values()) > 0 else "dies out"
+    return f"{invaders} {trend} at every {name} from {min(search.values):.2g} to {max(search.values):.2g}"

@@ -18,22 +18,22 @@ from closuregen.runtime.equilibria.steady import is_interior
 #: The longest step along a branch, and the distance within which a point lies on one.
 _STEP, _NEAR = 0.03, 0.004
 #: A branch ends where a density has fallen this low.
-_FAINT = 1e-3
+_LOWEST_DENSITY = 1e-3
 _MOST_BRANCHES = 12
 
 
 @dataclass(frozen=True, eq=False)
 class Branch:
-    """A curve of steady states in which every state is present, in the order in which it runs.
+    """A curve of interior steady states, in which every state is present, in order of arclength.
 
     Attributes
     ----------
     values
-        Of the parameter, at each point. They turn back at a fold.
+        The parameter at each point. It turns back at a fold.
     densities
         By state, at each point.
     stable
-        Whether each point is.
+        Whether each point is stable.
     folds
         The values of the parameter at which the branch turns back and changes its stability.
     """
@@ -53,14 +53,14 @@ class Branch:
 
 
 class Tracer:
-    """Follows branches while the parameter at `index` stays between two values: the positions 1 and 2."""
+    """Continues branches while the parameter at `index` lies from `low` to `high`, which are positions 1 and 2."""
 
     def __init__(self, dynamics: Dynamics, p: Array, index: int, low: float, high: float) -> None:
         self.dynamics, self.p, self.index, self.low, self.high = dynamics, p, index, low, high
         self.branches: list[Branch] = []
         self._curves: list[tuple[Continuation, Array]] = []
 
-    def value(self, position: Any) -> Any:
+    def value(self, position: Array) -> Array:
         if self.low > 0:
             return self.low * (self.high / self.low) ** (position - 1)
         return self.low + (self.high - self.low) * (position - 1)
@@ -76,7 +76,7 @@ class Tracer:
         return p
 
     def add(self, seeds: Iterable[tuple[float, Array]]) -> None:
-        """Follow the branch through each steady state that lies on none so far."""
+        """Continue the branch through each seed (parameter value, steady state) that is on no known branch."""
         for value, y in seeds:
             point, p = np.append(y, self.position(value)), self.at(value)
             if len(self.branches) >= _MOST_BRANCHES or not is_interior(self.dynamics, y, p) or self._covers(point):
@@ -86,13 +86,12 @@ class Tracer:
                 exact = curve.at_position(point)
                 if exact is None or self._covers(exact) or not is_interior(self.dynamics, exact[:-1], p):
                     continue
-                if (
-                    abs(curve.rate(exact)) > 1e3 * NEUTRAL * curve.problem.fastest_rate
-                ):  # or else it is one of a continuum
+                # A neutral state is one of a continuum, and has no branch of its own.
+                if abs(curve.rate(exact)) > 1e3 * NEUTRAL * curve.problem.fastest_rate:
                     self._follow(curve, exact)
 
     def crossings(self, value: float, known: Array) -> Iterator[tuple[Array, bool]]:
-        """The densities and stability of the branches' points at this value, but for those near `known`."""
+        """The densities and stability of the branches' points at this value, except those near `known`."""
         position, seen = self.position(value), [known]
         for curve, points in self._curves:
             offsets = points[-1] - position
@@ -119,7 +118,7 @@ class Tracer:
                 if not is_interior(self.dynamics, point[:-1], curve.parameters(point)):
                     break
                 half.append(point)
-                if curve.coordinates(point)[:-1].min() < min(_FAINT, curve.coordinates(seed)[:-1].min() / 2):
+                if curve.coordinates(point)[:-1].min() < min(_LOWEST_DENSITY, curve.coordinates(seed)[:-1].min() / 2):
                     break
                 last = curve.coordinates(np.array(half[-2:]).T)
                 if len(half) > 10 and _distance(curve.coordinates(seed), last) < _NEAR / 4:  # a closed loop
@@ -131,11 +130,11 @@ class Tracer:
         if len(points) < 2:
             return
         stable, folds = [curve.rate(point) < 0 for point in points], []
-        headings = [int(np.sign(after[-1] - before[-1])) for before, after in pairwise(points)]
+        directions = [int(np.sign(after[-1] - before[-1])) for before, after in pairwise(points)]
         for at in range(1, len(points) - 1):
-            if headings[at - 1] * headings[at] < 0 and stable[at - 1] != stable[at + 1]:
+            if directions[at - 1] * directions[at] < 0 and stable[at - 1] != stable[at + 1]:
                 with suppress(NumericalError):
-                    points[at], stable[at] = curve.fold(points[at - 1], points[at + 1], headings[at - 1]), True
+                    points[at], stable[at] = curve.fold(points[at - 1], points[at + 1], directions[at - 1]), True
                 folds.append(float(self.value(points[at][-1])))
         joined = np.array(points).T
         densities = dict(zip(self.dynamics.states, curve.coordinates(joined)[:-1], strict=True))
@@ -144,7 +143,7 @@ class Tracer:
 
 
 def _distance(point: Array, line: Array) -> float:
-    """From a point to the nearest of the segments that join the columns of `line`."""
+    """The distance from a point to the polyline through the columns of `line`."""
     chords, offsets = np.diff(line, axis=1), point[:, None] - line[:, :-1]
     shares = np.clip((chords * offsets).sum(axis=0) / ((chords**2).sum(axis=0) + 1e-300), 0, 1)
     return float(np.linalg.norm(offsets - shares * chords, axis=0).min())

@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from closuregen.groundwork.errors import NumericalError, warn
-from closuregen.groundwork.parallel import run_tasks
+from closuregen.groundwork.parallel import ExecutorLike, run_tasks
 from closuregen.runtime.dynamics import Array
 from closuregen.runtime.equilibria.long_run import BURNT_OUT, FAILED, STEADY, LongRun, long_runs
 from closuregen.runtime.equilibria.newton import RootProblem
 from closuregen.runtime.equilibria.stability import Boundary, warn_of_finite_population
-from closuregen.runtime.equilibria.steady import SAME, between
+from closuregen.runtime.equilibria.steady import SAME, steady_states_between
 from closuregen.runtime.physical import breach
 from closuregen.runtime.sweeps.branches import Branch, Tracer
 from closuregen.runtime.sweeps.sweep_grid import SweepGrid
@@ -48,11 +48,11 @@ class Scan:
         "steady"; "bistable", where another steady state is stable too; "oscillating"; "burnt out"; or "failed",
         where the closure's solution diverges.
     lowest, highest, period
-        Of an oscillation. Elsewhere they are the densities, and NaN.
+        The range and period of an oscillation. Elsewhere the range is the steady density, and the period is NaN.
     final_size
         The share of sites that a burnt-out epidemic has reached, and NaN elsewhere.
     branches, others
-        With one parameter: the curves of steady states, round their folds, and their further points on the grid.
+        With one varied parameter: the branches of steady states, and the further steady states at the grid's points.
     """
 
     closure: str
@@ -73,138 +73,152 @@ class Scan:
     def to_dict(self) -> dict[str, Any]:
         return {
             "closure": self.closure,
-            **{key: plain(getattr(self, key)) for key in ("densities", "lowest", "highest", "period", "final_size")},
+            **{key: as_lists(getattr(self, key)) for key in ("densities", "lowest", "highest", "period", "final_size")},
             "behaviour": self.behaviour.tolist(),
             "folds": list(self.folds),
             "branches": [branch.to_dict() for branch in self.branches],
         }
 
 
-def plain(values: Array | Mapping[str, Array]) -> Any:
+def as_lists(values: Array | Mapping[str, Array]) -> object:
     """Arrays as lists, with None for NaN."""
     if isinstance(values, Mapping):
-        return {name: plain(array) for name, array in values.items()}
+        return {name: as_lists(array) for name, array in values.items()}
     return np.where(np.isnan(values), None, values).tolist()  # type: ignore[call-overload]
 
 
-#: A point's fate, and the one from the default start where a crowd has another.
+#: The long run reported at a point, and the one from the default start if a high-density start replaced it.
 _Point = tuple[LongRun, LongRun | None]
 
 
-def scan(plans: Sequence[SweepGrid], executor: Any = None) -> list[Scan]:
-    """Carry out the plans, on all cores or on an executor."""
-    parts = [plan.parts() for plan in plans]
+def scan(sweep_grids: Sequence[SweepGrid], executor: ExecutorLike | None = None) -> list[Scan]:
+    """The long run at every point of each grid, computed on all cores or on an executor."""
+    parts = [sweep_grid.parts() for sweep_grid in sweep_grids]
     tasks = [part for own in parts for part in own]
     done = iter(run_tasks(_explore, tasks, executor=executor, description="Sweeping"))
     points = [[point for _ in own for point in next(done)] for own in parts]
-    scans = [_assemble(plan, own) for plan, own in zip(plans, points, strict=True)]
-    if not any(plan.traced for plan in plans) or len(plans[0].grid) > 1:
+    scans = [_assemble(sweep_grid, own) for sweep_grid, own in zip(sweep_grids, points, strict=True)]
+    if not any(sweep_grid.traced for sweep_grid in sweep_grids) or len(sweep_grids[0].grid) > 1:
         return scans
-    work = list(zip(plans, points, scans, strict=True))
-    return run_tasks(_trace, work, executor=executor, description="Following branches")
+    work = list(zip(sweep_grids, points, scans, strict=True))
+    return run_tasks(_add_branches, work, executor=executor, description="Following branches")
 
 
-def _explore(plan: SweepGrid) -> list[_Point]:
-    dynamics, count = plan.dynamics, plan.p.shape[1]
-    ends = long_runs(dynamics, np.repeat(plan.start[:, None], count, axis=1), plan.p)
-    points: list[_Point] = [(fate, None) for fate in ends]
-    lacking = [
-        at for at, fate in enumerate(ends) if fate.behaviour in (STEADY, FAILED) and not fate.densities.min() > 0
+def _explore(sweep_grid: SweepGrid) -> list[_Point]:
+    """The long run at each point. Where a state dies out, try again from a high density of the second state."""
+    dynamics, count = sweep_grid.dynamics, sweep_grid.p.shape[1]
+    ends = long_runs(dynamics, np.repeat(sweep_grid.start[:, None], count, axis=1), sweep_grid.p)
+    points: list[_Point] = [(outcome, None) for outcome in ends]
+    extinct = [
+        at
+        for at, outcome in enumerate(ends)
+        if outcome.behaviour in (STEADY, FAILED) and not outcome.densities.min() > 0
     ]
-    if plan.explore and lacking and not plan.boundary.remembers:
-        crowds = np.repeat(plan.boundary.crowd(dynamics.states[1])[:, None], len(lacking), axis=1)
-        unseeded = plan.boundary.confines(plan.start)
-        for at, fate in zip(lacking, long_runs(dynamics, crowds, plan.p[:, lacking]), strict=True):
-            if fate.behaviour != BURNT_OUT and (fate.densities > 0).sum() > (ends[at].densities > 0).sum():
-                points[at] = fate, None if unseeded or ends[at].failure else ends[at]
+    if sweep_grid.explore and extinct and not sweep_grid.boundary.depends_on_start:
+        dense_starts = np.repeat(sweep_grid.boundary.dominated_by(dynamics.states[1])[:, None], len(extinct), axis=1)
+        unseeded = sweep_grid.boundary.has_unreachable_state(sweep_grid.start)
+        for at, outcome in zip(extinct, long_runs(dynamics, dense_starts, sweep_grid.p[:, extinct]), strict=True):
+            if outcome.behaviour != BURNT_OUT and (outcome.densities > 0).sum() > (ends[at].densities > 0).sum():
+                points[at] = outcome, None if unseeded or ends[at].failure else ends[at]
     return points
 
 
-def _assemble(plan: SweepGrid, points: Sequence[_Point]) -> Scan:
-    dynamics, shape = plan.dynamics, tuple(map(len, plan.grid.values()))
-    ends = [fate for fate, _ in points]
-    _report(plan, ends)
+def _assemble(sweep_grid: SweepGrid, points: Sequence[_Point]) -> Scan:
+    dynamics, shape = sweep_grid.dynamics, tuple(map(len, sweep_grid.grid.values()))
+    ends = [outcome for outcome, _ in points]
+    _report(sweep_grid, ends)
 
     def by_state(rows: list[Array]) -> dict[str, Array]:
         return dict(zip(dynamics.states, np.array(rows).T.reshape(-1, *shape), strict=True))
 
-    before, sizes = dynamics.densities(plan.start, plan.p[:, 0]), np.full(len(ends), np.nan)
-    if burnt := [at for at, fate in enumerate(ends) if fate.behaviour == BURNT_OUT]:
-        boundary = Boundary(dynamics, plan.p[:, burnt[-1]])
-        sizes[burnt] = [(ends[at].densities - before)[boundary.rows(boundary.spent)].sum() for at in burnt]
-    behaviour = [BISTABLE if other and fate.behaviour == STEADY else fate.behaviour for fate, other in points]
+    before, sizes = dynamics.densities(sweep_grid.start, sweep_grid.p[:, 0]), np.full(len(ends), np.nan)
+    if burnt := [at for at, outcome in enumerate(ends) if outcome.behaviour == BURNT_OUT]:
+        boundary = Boundary(dynamics, sweep_grid.p[:, burnt[-1]])
+        sizes[burnt] = [(ends[at].densities - before)[boundary.rows(boundary.removed)].sum() for at in burnt]
+    behaviour = [BISTABLE if other and outcome.behaviour == STEADY else outcome.behaviour for outcome, other in points]
     return Scan(
         closure=dynamics.closure,
-        densities=by_state([fate.densities for fate in ends]),
+        densities=by_state([outcome.densities for outcome in ends]),
         behaviour=np.array(behaviour, dtype="U11").reshape(shape),
-        lowest=by_state([fate.cycle.lowest if fate.cycle else fate.densities for fate in ends]),
-        highest=by_state([fate.cycle.highest if fate.cycle else fate.densities for fate in ends]),
-        period=np.array([fate.cycle.period if fate.cycle else np.nan for fate in ends]).reshape(shape),
+        lowest=by_state([outcome.cycle.lowest if outcome.cycle else outcome.densities for outcome in ends]),
+        highest=by_state([outcome.cycle.highest if outcome.cycle else outcome.densities for outcome in ends]),
+        period=np.array([outcome.cycle.period if outcome.cycle else np.nan for outcome in ends]).reshape(shape),
         final_size=sizes.reshape(shape),
     )
 
 
-def _report(plan: SweepGrid, ends: Sequence[LongRun]) -> None:
+def _report(sweep_grid: SweepGrid, ends: Sequence[LongRun]) -> None:
     def place(at: int) -> str:
-        indices = np.unravel_index(at, tuple(map(len, plan.grid.values())))
-        return ", ".join(f"{name} = {v[i]:g}" for (name, v), i in zip(plan.grid.items(), indices, strict=True))
+        indices = np.unravel_index(at, tuple(map(len, sweep_grid.grid.values())))
+        return ", ".join(f"{name} = {v[i]:g}" for (name, v), i in zip(sweep_grid.grid.items(), indices, strict=True))
 
-    warn_of_finite_population(plan.dynamics)
-    if failed := [at for at, fate in enumerate(ends) if fate.behaviour == FAILED]:
+    warn_of_finite_population(sweep_grid.dynamics)
+    if failed := [at for at, outcome in enumerate(ends) if outcome.behaviour == FAILED]:
         count = f"{len(failed):,} of {len(ends):,} points"
-        message = f"{plan.dynamics.closure} fails at {count}, first at {place(failed[0])}: {ends[failed[0]].failure}"
+        message = (
+            f"{sweep_grid.dynamics.closure} fails at {count}, first at {place(failed[0])}: {ends[failed[0]].failure}"
+        )
         if len(failed) == len(ends):
             raise NumericalError(message)
         warn(message)
-    if deep := [at for at, fate in enumerate(ends) if fate.cycle and np.isnan(fate.cycle.period)]:
+    if deep := [at for at, outcome in enumerate(ends) if outcome.cycle and np.isnan(outcome.cycle.period)]:
         warn(
-            f"{plan.dynamics.closure} oscillates through densities too low for any population at {len(deep):,} of "
-            f"{len(ends):,} points, first at {place(deep[0])}; those cycles were not measured"
+            f"{sweep_grid.dynamics.closure} oscillates through densities too low for any population at "
+            f"{len(deep):,} of {len(ends):,} points, first at {place(deep[0])}; those cycles were not measured"
         )
-    kept = [at for at, fate in enumerate(ends) if fate.behaviour != FAILED]
-    if outside := breach(plan.dynamics, np.array([ends[at].y for at in kept]).T, plan.p[:, kept]):
+    kept = [at for at, outcome in enumerate(ends) if outcome.behaviour != FAILED]
+    if outside := breach(sweep_grid.dynamics, np.array([ends[at].y for at in kept]).T, sweep_grid.p[:, kept]):
         warn(f"{outside[1]} in the long run at {place(kept[outside[0]])}")
 
 
-def _trace(work: tuple[SweepGrid, Sequence[_Point], Scan]) -> Scan:
+def _add_branches(work: tuple[SweepGrid, Sequence[_Point], Scan]) -> Scan:
     """Add the branches of a sweep over one parameter, and their further points at the grid's values."""
-    plan, points, found = work
-    dynamics, ((given, values),) = plan.dynamics, plan.grid.items()
-    telling = [at for at, (fate, other) in enumerate(points) if other or fate.cycle]
-    idle = (name := dynamics.name(given)) in dynamics.unused_graph_symbols or np.ptp(values) == 0 or not plan.traced
-    if idle or plan.boundary.remembers or not (telling or dynamics.size <= _TRACED_SIZE):
+    sweep_grid, points, found = work
+    dynamics, ((given, values),) = sweep_grid.dynamics, sweep_grid.grid.items()
+    suggestive = [at for at, (outcome, other) in enumerate(points) if other or outcome.cycle]
+    idle = (
+        (name := dynamics.name(given)) in dynamics.unused_graph_symbols or np.ptp(values) == 0 or not sweep_grid.traced
+    )
+    if idle or sweep_grid.boundary.depends_on_start or not (suggestive or dynamics.size <= _TRACED_SIZE):
         return found
-    tracer = Tracer(dynamics, plan.p[:, 0], dynamics.parameters.index(name), values.min(), values.max())
+    tracer = Tracer(dynamics, sweep_grid.p[:, 0], dynamics.parameters.index(name), values.min(), values.max())
     others = []
     with np.errstate(all="ignore"), one_thread():
-        tracer.add((value, fate.y) for value, (fate, _) in zip(values, points, strict=True) if not fate.failure)
+        tracer.add(
+            (value, outcome.y) for value, (outcome, _) in zip(values, points, strict=True) if not outcome.failure
+        )
         if dynamics.size <= _TRACED_SIZE:
-            probed = sorted({0, len(values) // 2, len(values) - 1, *telling[:1]})
-            tracer.add((values[at], y) for at, y in _rivals(plan, points, probed))
+            probed = sorted({0, len(values) // 2, len(values) - 1, *suggestive[:1]})
+            tracer.add((values[at], y) for at, y in _other_seeds(sweep_grid, points, probed))
         saddles = any(not branch.stable.all() for branch in tracer.branches)
-        for at, (fate, other) in enumerate(points):
-            known = np.full(len(dynamics.states), np.inf) if fate.cycle or fate.failure else fate.densities
+        for at, (outcome, other) in enumerate(points):
+            known = np.full(len(dynamics.states), np.inf) if outcome.cycle or outcome.failure else outcome.densities
             further = list(tracer.crossings(values[at], known))
             if other:
                 further.append((other.densities, True))
             elif saddles and known.min() > 0:
-                further += [(densities, True) for densities in _stable_absorbing(plan.boundary, plan.p[:, at])]
+                further += [
+                    (densities, True) for densities in _stable_absorbing(sweep_grid.boundary, sweep_grid.p[:, at])
+                ]
             others += [Other(at, dict(zip(dynamics.states, d.tolist(), strict=True)), bool(s)) for d, s in further]
     behaviour = found.behaviour.copy()
     behaviour[[other.point for other in others if other.stable and behaviour[other.point] == STEADY]] = BISTABLE
     return replace(found, behaviour=behaviour, branches=tuple(tracer.branches), others=tuple(others))
 
 
-def _rivals(plan: SweepGrid, points: Sequence[_Point], probed: Sequence[int]) -> Iterator[tuple[int, Array]]:
-    """Other steady states at these points, whose branches may meet the first outside the range, or never."""
-    dynamics = plan.dynamics
+def _other_seeds(sweep_grid: SweepGrid, points: Sequence[_Point], probed: Sequence[int]) -> Iterator[tuple[int, Array]]:
+    """Other steady states at the probed points, as seeds of branches that are not connected within the range."""
+    dynamics = sweep_grid.dynamics
     places = [at for at in probed for _ in dynamics.states]
-    crowds = np.array([plan.boundary.crowd(state) for state in dynamics.states] * len(probed)).T
-    rivals = [*zip(places, long_runs(dynamics, crowds, plan.p[:, places]), strict=True)]
+    dense_starts = np.array([sweep_grid.boundary.dominated_by(state) for state in dynamics.states] * len(probed)).T
+    rivals = [*zip(places, long_runs(dynamics, dense_starts, sweep_grid.p[:, places]), strict=True)]
     for at, rival in (*rivals, *((at, points[at][1] or points[at][0]) for at in probed)):
-        p, fate = plan.p[:, at], points[at][0]
-        if np.abs(rival.densities - fate.densities).max() > 100 * SAME and not (rival.cycle or fate.cycle):
-            yield from ((at, y) for y in (rival.y, *between(dynamics, RootProblem.of(dynamics, p), p, fate.y, rival.y)))
+        p, outcome = sweep_grid.p[:, at], points[at][0]
+        if np.abs(rival.densities - outcome.densities).max() > 100 * SAME and not (rival.cycle or outcome.cycle):
+            yield from (
+                (at, y)
+                for y in (rival.y, *steady_states_between(dynamics, RootProblem.of(dynamics, p), p, outcome.y, rival.y))
+            )
 
 
 def _stable_absorbing(boundary: Boundary, p: Array) -> Iterator[Array]:
