@@ -1,6 +1,7 @@
 """Pictures of a sweep: curves over one parameter, and heat maps over two."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from typing import Protocol
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,14 +10,25 @@ from closuregen.groundwork import plotting
 from closuregen.runtime.dynamics import Array
 from closuregen.runtime.equilibria.long_run import OSCILLATING
 from closuregen.runtime.sweeps.scan import BISTABLE, Scan
-
-if TYPE_CHECKING:
-    from closuregen.studies.sweeps import Sweep
+from closuregen.studies.simulated_points import SimulatedPoints
 
 _HATCHES = {OSCILLATING: "////", BISTABLE: "...."}
 
 
-def curves(sweep: "Sweep", state: str, ax: Axes | None) -> Axes:
+class SweepData(Protocol):
+    """What the plots read from a `Sweep`."""
+
+    @property
+    def vary(self) -> Mapping[str, Array]: ...
+    @property
+    def parameters(self) -> Mapping[str, float]: ...
+    @property
+    def scans(self) -> Mapping[str, Scan]: ...
+    @property
+    def simulation(self) -> SimulatedPoints | None: ...
+
+
+def curves(sweep: SweepData, state: str, ax: Axes | None) -> Axes:
     """Each closure's long-run density against the parameter."""
     ax, ((name, values),) = plotting.axes(ax), sweep.vary.items()
     for index, (closure, scan) in enumerate(sweep.scans.items()):
@@ -59,7 +71,7 @@ def _curve(ax: Axes, values: Array, scan: Scan, state: str, colour: str, label: 
         ax.plot(branch.values, np.where(dashed, branch.densities[state], np.nan), "--", linewidth=1, color=colour)
 
 
-def heat_maps(sweep: "Sweep", state: str, ax: Axes | None) -> Axes:
+def heat_maps(sweep: SweepData, state: str, ax: Axes | None) -> Axes:
     """A panel for each closure and one for the simulation, on one scale of colours. They share the place of `ax`."""
     ax, ((across, x), (up, y)) = plotting.axes(ax), sweep.vary.items()
     maps = {name: scan.densities[state] for name, scan in sweep.scans.items()}
@@ -115,10 +127,10 @@ def _midway(centres: Array) -> Array:
     return (padded[:-1] + padded[1:]) / 2
 
 
-def _quantity(sweep: "Sweep", state: str) -> str:
+def _quantity(sweep: SweepData, state: str) -> str:
     final = all(not np.isnan(scan.final_size).all() for scan in sweep.scans.values())
     return plotting.label(f"{'final' if final else 'long-run'} density of {state}")
 
 
-def _setting(sweep: "Sweep") -> str:
+def _setting(sweep: SweepData) -> str:
     return plotting.label(", ".join(f"{name} = {value:.4g}" for name, value in sweep.parameters.items()))
