@@ -3,7 +3,6 @@
 Arrays have a row for each member of a batch, except in `fitted_triangle`, which takes columns as `rhs` does.
 """
 
-import functools
 from collections.abc import Callable
 
 import numpy as np
@@ -123,7 +122,6 @@ class JointTableScaling(IterativeScaling):
         return summed
 
 
-@functools.cache
 def triangle_scaling(states: int) -> tuple[IterativeScaling, Indices]:
     """The scaling of a triangle, with a factor for each unordered pair of states; and those pairs."""
     edges, factor = np.array(np.triu_indices(states)), np.empty((states, states), np.intp)
@@ -132,10 +130,10 @@ def triangle_scaling(states: int) -> tuple[IterativeScaling, Indices]:
     return IterativeScaling(factor[sites, np.roll(sites, 1, axis=0)], edges.shape[1]), edges
 
 
-def fitted_triangle(pairs: Array) -> Array:
+def fitted_triangle(triangle: tuple[IterativeScaling, Indices], pairs: Array) -> Array:
     """The table (q**3, batch) of greatest entropy that has the symmetric `pairs` (q**2, batch) on each edge."""
     states = round(len(pairs) ** 0.5)
-    scaling, (first, second) = triangle_scaling(states)
+    scaling, (first, second) = triangle
     table = np.where(pairs <= UNDERFLOW, 0, pairs).T.reshape(-1, states, states)
     edges, roots = table[:, first, second], np.sqrt(table.sum(axis=2))
     with np.errstate(divide="ignore"):  # the guess is Kirkwood's product
@@ -152,6 +150,6 @@ def fitted_triangle(pairs: Array) -> Array:
     return mass.T
 
 
-def triangle_table(*pairs: Array) -> Array:
+def triangle_table(triangle: tuple[IterativeScaling, Indices], *pairs: Array) -> Array:
     """`fitted_triangle` for pairs that are given one by one, each a number or a batch of them."""
-    return fitted_triangle(np.reshape(pairs, (len(pairs), -1))).reshape(-1, *np.shape(pairs[0]))
+    return fitted_triangle(triangle, np.reshape(pairs, (len(pairs), -1))).reshape(-1, *np.shape(pairs[0]))

@@ -39,6 +39,7 @@ def cluster_program(system: Equations, form: Tables) -> Program:
         states=system.states,
         size=size,
         parameters=parameter_symbols(system),
+        bounds=system.bounds,
         change=(sympy.Add(*terms),),
         initial=(kernel("independent_sites", RHO, CONFIGURATIONS),),
         densities=(Product(STATE, DENSITY),),

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import sympy
 
@@ -66,7 +66,8 @@ def family_program(system: Equations, form: Families) -> Program:
         states=system.states,
         size=size,
         parameters=parameter_symbols(system),
-        change=(Join(*changes),),
+        bounds=tuple(replace(bound, value=arrays(bound.value, indices[0])) for bound in system.bounds),
+        change=(Join(*changes) if len(changes) > 1 else changes[0].definition,),
         is_guarded=not isinstance(space, Counts),  # a master equation is linear
         initial=(_initial(system, form, layout),),
         densities=(Join(*_densities(system, form, layout, variables)),),

@@ -10,8 +10,8 @@ from closuregen.equations.lines import FittedTriangles, Lines
 from closuregen.equations.tables import Tables
 from closuregen.program.clusters import cluster_program
 from closuregen.program.families import family_program
-from closuregen.program.operations import Entry, kernel, named
-from closuregen.program.program import Program, legend, parameter_symbols
+from closuregen.program.operations import Constant, Entry, kernel, named
+from closuregen.program.program import Built, Program, Table, legend, parameter_symbols
 from closuregen.program.reduction import reduced
 from closuregen.symbolic.notation import Notation
 from closuregen.symbolic.quantities import replacements
@@ -37,6 +37,7 @@ def _scalar_program(system: Equations, form: Lines) -> Program:
         states=system.states,
         size=len(system.variables),
         parameters=parameter_symbols(system),
+        bounds=system.bounds,
         inputs=tuple(balance.variable for balance in system.balances),
         change=tuple(balance.closed for balance in system.balances),
         is_guarded=not form.signed,
@@ -49,10 +50,13 @@ def _scalar_program(system: Equations, form: Lines) -> Program:
 
 
 def _with_fitted_triangles(program: Program, form: FittedTriangles) -> Program:
-    base = len(program.states)
-    table = named("triangles", kernel("triangle_table", *(pair for row in form.pairs for pair in row)))
-    fitted = {
-        symbol: symbol.defined_as(Entry(table, (x * base + y) * base + z)) for symbol, (x, y, z) in form.triangles
-    }
-    changes = replacements(fitted, program.change)
-    return replace(program, change=tuple(part.xreplace(changes) for part in program.change), jacobian=None)
+    base, scaling = len(program.states), Constant("_TRIANGLE")
+    table = named("triangles", kernel("triangle_table", scaling, *(pair for row in form.pairs for pair in row)))
+    entries = {symbol: Entry(table, (x * base + y) * base + z) for symbol, (x, y, z) in form.triangles}
+    changes = replacements({symbol: symbol.defined_as(entry) for symbol, entry in entries.items()}, program.change)
+    return replace(
+        program,
+        change=tuple(part.xreplace(changes) for part in program.change),
+        tables=(Table((scaling,), Built("triangle_scaling", (base,))),),
+        jacobian=None,
+    )

@@ -10,6 +10,7 @@ import sympy
 from sympy.core.function import AppliedUndef
 
 from closuregen.equations.closed import Equations
+from closuregen.patterns.problem import Bound
 from closuregen.program.differentiation import tangent
 from closuregen.program.kernel_sources import definitions
 from closuregen.program.operations import Constant
@@ -62,6 +63,8 @@ class Program:
     ----------
     states, size, parameters
         The names of the states, the number of variables, and the parameters in the order of a module's arguments.
+    bounds
+        What the parameters must satisfy.
     inputs, change
         The state, and its time derivative or its next value. That may hold `TIME` too.
     is_guarded
@@ -85,6 +88,7 @@ class Program:
     states: tuple[str, ...]
     size: int
     parameters: tuple[sympy.Symbol, ...]
+    bounds: tuple[Bound, ...]
     inputs: tuple[Quantity, ...] = (STATE,)
     change: Expressions
     is_guarded: bool = True

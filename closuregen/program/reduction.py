@@ -61,7 +61,7 @@ def _on_arrays(full: Program, reduction: Reduction[Equations], kept: list[int], 
     for number, (total, coefficients) in enumerate(zip(totals, reduction.totals, strict=True), start=1):
         weights = Constant(f"_IN_TOTAL_{number}")
         tables.append(Table((weights,), Built("sparse_row", (dict(coefficients), full.size))))
-        sums[total] = Product(full.initial[0], weights)
+        sums[total] = named(f"sum_{number}", Product(named("full_state", full.initial[0]), weights))
 
     def expanded(values: sympy.Expr) -> dict[Quantity, Quantity]:
         return {STATE: named("full_state", Gather(Join(STATE, named("fixed", values)), order))}

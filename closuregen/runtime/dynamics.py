@@ -279,7 +279,7 @@ class Dynamics:
         return lambda y: self.flow(y, p)
 
     def scaled_flow(self, p: Array, scale: Array, origin: float) -> Callable[[float, Array], Array]:
-        """The flow of one state in units of `scale`, by the time since `origin`. A call may overwrite the last result."""
+        """The flow of one state in units of `scale`, by the time since `origin`. Calls may share their result."""
         if self._change:
             return self._change.at(p, scale, origin)
         return lambda t, z: self._call(self.module.rhs, origin + t, z * scale, p) / scale

@@ -164,7 +164,7 @@ def sweep(
     listed = list(systems) if isinstance(systems, Iterable) and not isinstance(systems, str) else [systems]
     if not listed:
         raise InputError("a sweep needs at least one system")
-    all_dynamics = [Dynamics.of(system) for system in listed]
+    all_dynamics = [Dynamics.autonomous(system) for system in listed]
     if len({dynamics.states for dynamics in all_dynamics}) > 1:
         raise InputError("the systems of a sweep must have the same states")
     grid = checked_grid(all_dynamics, vary)

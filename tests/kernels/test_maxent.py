@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from closuregen.kernels import maxent
-from closuregen.kernels.maxent import IterativeScaling, fitted_triangle
+from closuregen.kernels.maxent import IterativeScaling, fitted_triangle, triangle_scaling
 from closuregen.kernels.scaled_clusters import ScaledCluster, change_by_rate
 
 TRIANGLE = [(0, 1), (1, 2), (0, 2)]
@@ -36,7 +36,7 @@ def random_pairs(states, seed):
 
 
 def triangle_of(pairs):
-    return fitted_triangle(pairs.reshape(-1, 1)).reshape((len(pairs),) * 3)
+    return fitted_triangle(triangle_scaling(len(pairs)), pairs.reshape(-1, 1)).reshape((len(pairs),) * 3)
 
 
 @pytest.mark.parametrize("options", [{}, {"central": 4}, {"strict": True}])
@@ -52,7 +52,8 @@ def test_the_solver_finds_what_proportional_fitting_finds(options):
 def test_a_batch_of_triangles_is_that_of_proportional_fitting(states):
     batch = [random_pairs(states, seed) for seed in range(3)]
     expected = [proportional_fit(pairs, TRIANGLE).ravel() for pairs in batch]
-    np.testing.assert_allclose(fitted_triangle(np.reshape(batch, (3, -1)).T).T, expected, rtol=1e-10)
+    fitted = fitted_triangle(triangle_scaling(len(batch[0])), np.reshape(batch, (3, -1)).T)
+    np.testing.assert_allclose(fitted.T, expected, rtol=1e-10)
 
 
 @pytest.mark.parametrize("rare", [0, 1e-12, 1e-90])
@@ -65,7 +66,8 @@ def test_a_rare_state_keeps_its_digits_and_zeros_stay_zero(rare):
 def test_pairs_of_many_scales_are_met():
     rng = np.random.default_rng(0)
     batch = np.transpose([pairs_of(10 ** rng.uniform(-30, 0, (3,) * 3)).ravel() for _ in range(300)])
-    np.testing.assert_allclose(fitted_triangle(batch).reshape(9, 3, -1).sum(axis=1), batch, rtol=1e-8)
+    fitted = fitted_triangle(triangle_scaling(3), batch)
+    np.testing.assert_allclose(fitted.reshape(9, 3, -1).sum(axis=1), batch, rtol=1e-8)
 
 
 def test_pairs_just_outside_what_triangles_allow_are_accepted():

@@ -36,8 +36,8 @@ def module_source(system: Equations, program: Program) -> str:
         may_overflow=any(part.has(sympy.exp, sympy.log, sympy.cosh) for part in with_definitions(program.change)),
         direction=printer.name(program.tangent[0][0]) if program.is_on_arrays and program.jacobian else None,
         totals=list(map(printer.name, program.totals)),
-        bounds=functions.definitions([bound.value for bound in system.bounds])
-        + [_requirement(bound, printer) for bound in system.bounds],
+        bounds=functions.definitions([bound.value for bound in program.bounds])
+        + [_requirement(bound, printer) for bound in program.bounds],
     )
     kernels = kernels_for("\n".join([code, *tables]))
     return render(
@@ -49,10 +49,11 @@ def module_source(system: Equations, program: Program) -> str:
         assumptions=[_paragraph(f"* {assumption}.") for assumption in system.assumptions],
         notation=[_paragraph(sentence) for sentence in system.notation if not sentence.startswith("In a picture")],
         legend=[escaped(line) for line in program.legend],
-        uses=_modules_named("\n".join([code] * program.is_on_arrays + kernels)),
+        needs_sparse=program.is_on_arrays and _names_sparse("\n".join([code, *kernels])),
         constants=_constants(system, program),
         functions=code.rstrip("\n"),
         kernels=kernels,
+        is_on_arrays=program.is_on_arrays,
         tables="\n".join(tables).strip("\n"),
     )
 
@@ -78,10 +79,8 @@ def _constants(system: Equations, program: Program) -> list[str]:
     return constants
 
 
-def _modules_named(code: str) -> set[str]:
-    """The names before a dot."""
-    owners = (node.value for node in ast.walk(ast.parse(code)) if isinstance(node, ast.Attribute))
-    return {owner.id for owner in owners if isinstance(owner, ast.Name)}
+def _names_sparse(code: str) -> bool:
+    return any(isinstance(node, ast.Name) and node.id == "sparse" for node in ast.walk(ast.parse(code)))
 
 
 def _paragraph(text: str) -> str:

@@ -106,7 +106,7 @@ def steady_states(
     0.00 unstable 3.00
     0.75 stable -3.00
     """
-    dynamics = Dynamics.of(system)
+    dynamics = Dynamics.autonomous(system)
     start, p = dynamics.prepare(parameters, initial)
     warn_of_finite_population(dynamics)
     with progress.task(f"Steady states of {dynamics.closure}"), np.errstate(all="ignore"), one_thread():

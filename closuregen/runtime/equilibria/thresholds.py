@@ -79,7 +79,7 @@ def threshold(system: SystemLike, vary: str, *, parameters: NamedNumbers | None 
     >>> print(f"{threshold(system, 'beta').invasion:.6f}")
     0.200000
     """
-    dynamics = Dynamics.of(system)
+    dynamics = Dynamics.autonomous(system)
     if (name := dynamics.name(vary)) in dynamics.unused_graph_symbols:
         raise InputError(f"{dynamics.closure} has no threshold in {name!r}: its equations do not hold it")
     axis = _axis(dynamics, name, parameters)
