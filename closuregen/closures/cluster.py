@@ -216,7 +216,7 @@ def _objection_to_steps(problem: Problem) -> str | None:
 
 def _objection_to_one_degree(problem: Problem) -> str | None:
     if not problem.degree.is_Integer:
-        for reaction in problem.model.kinetics.nonlinear:
+        for reaction in problem.model.nonlinear_reactions:
             return f"the rate of {reaction.arrow} is not linear in n(X), so the degree must be one whole number"
         if problem.time_step and not StepRule(problem.model, Notation(problem.model.states), 1).is_simple:
             return "in discrete time, competing reactions and rates in n(X) need the degree to be one whole number"

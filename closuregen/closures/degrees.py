@@ -12,7 +12,7 @@ from closuregen.closures.system import System
 from closuregen.equations.families import Block, Families, check_count
 from closuregen.graphs import Graph
 from closuregen.model import DEGREE, Model
-from closuregen.model.reactions import is_linear
+from closuregen.model.rates import is_linear
 from closuregen.patterns.degree_classes import DegreeClasses, EndFlow
 from closuregen.patterns.problem import Bound, Problem
 from closuregen.symbolic.families import Family, closed_by
@@ -139,7 +139,7 @@ class _CompactEdges:
     def blocks(self) -> dict[Block, Balance]:
         blocks = {}
         for a, b in itertools.combinations_with_replacement(self._classes.states, 2):
-            exact = self._classes.edge_equation(a, b, self.edge, self._term)
+            exact = self._classes.edge_equation(a, b, self._term)
             balance = closed_by(self.edge(a, b), exact, self._rules)
             blocks[Block(balance.variable, (a, b))] = replace(balance, closed=exact.xreplace(self._closed))
         return blocks
@@ -159,7 +159,7 @@ class _CompactEdges:
             family = classes.family(f"p_{word(a, b)}", rf"P({tex[a]}_{{#}}\,{tex[b]})")
         else:
             family = classes.family(f"p_{word(c, a, b)}", rf"P({tex[c]}\,{tex[a]}_{{#}}\,{tex[b]})")
-            weight, edges = weight * (k - 1), edges * self.given(c, a)
+            weight, edges = weight * flow.weight.xreplace({DEGREE: k}), edges * self.given(c, a)
         exact, mean = classes.total(weight * family[k], k), classes.total(weight * degree, k)
         name, letter = "excess", self._kappa
         if weight != k - 1:
@@ -190,7 +190,7 @@ class _DegreeEdges:
     def blocks(self) -> dict[Block, Balance]:
         blocks = {}
         for a, b in itertools.combinations_with_replacement(self._classes.states, 2):
-            exact = self._classes.edge_equation(a, b, self.edge, self._term)
+            exact = self._classes.edge_equation(a, b, self._term)
             blocks[Block(self.edge(a, b), (a, b))] = closed_by(self.edge(a, b), exact, self._rules)
         return blocks
 
@@ -210,7 +210,7 @@ class _DegreeEdges:
         tex = classes.tex
         triple = classes.family(f"p_{classes.word(c, a, b)}", rf"P({tex[c]}\,{tex[a]}_{{#}}{tex[b]}_{{#}})")
         self._rules[triple] = self.edge(a, b) * self.given(c, a).general
-        return sympy.Mul(rate, own - 1, triple[own, far])
+        return sympy.Mul(rate, flow.weight.xreplace({DEGREE: own}), triple[own, far])
 
 
 def needs_degrees(problem: Problem) -> str | None:

@@ -89,10 +89,10 @@ class MaxEnt:
     def objection(self, problem: Problem) -> str | None:
         if objection := needs_room_for(self.shape, problem) or needs_continuous_time(problem):
             return objection
-        kinetics = problem.model.kinetics
-        if kinetics.exchanges and kinetics.nonlinear and not self._closing(problem).has_closed_form:
+        joint, nonlinear = problem.model.joint_reactions, problem.model.nonlinear_reactions
+        if joint and nonlinear and not self._closing(problem).has_closed_form:
             return (
-                f"{kinetics.exchanges[0].arrow} changes two sites and the rate of {kinetics.nonlinear[0].arrow} is not "
+                f"{joint[0].arrow} changes two sites and the rate of {nonlinear[0].arrow} is not "
                 "linear in n(X); where the copies form loops it takes either kind of rule, but not both"
             )
         return None
@@ -102,9 +102,7 @@ class MaxEnt:
         table, region = closing.table, closing.table.region
         form = closing.product_form() if closing.has_closed_form else closing.scaled_form()
         closing.warn_of_uncovered_edges()
-        held = (
-            "either end of the edge on which an event fires" if problem.model.kinetics.exchanges else "a changing site"
-        )
+        held = "either end of the edge on which an event fires" if problem.model.joint_reactions else "a changing site"
         return (System if closing.has_closed_form else _ScaledSystem)(
             problem,
             self.name,
@@ -212,7 +210,7 @@ class _Closing:
 
     def _centres(self, neighbours: tuple[Site, ...], site: int) -> tuple[Site, ...]:
         """Where two sites can change at once, the copies round either must agree on the rates along their edge."""
-        on_edge = self.table.model.kinetics.exchanges and len(neighbours) == 1
+        on_edge = self.table.model.joint_reactions and len(neighbours) == 1
         return (self.table.region.sites[site], *(neighbours if on_edge else ()))
 
     def _find_copies(self, neighbours: tuple[Site, ...], site: int) -> list[Placed]:

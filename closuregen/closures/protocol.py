@@ -29,14 +29,14 @@ def needs_continuous_time(problem: Problem) -> str | None:
 
 def needs_linear_rates(problem: Problem) -> str | None:
     """An objection to a rate that needs a site's whole neighbourhood at once."""
-    for reaction in problem.model.kinetics.nonlinear:
+    for reaction in problem.model.nonlinear_reactions:
         return f"the rate of {reaction.arrow} is not linear in n(X), and it sees only one neighbour at a time"
     return None
 
 
 def needs_one_site_to_change(problem: Problem) -> str | None:
     """An objection to an edge reaction that changes both sites."""
-    for reaction in problem.model.kinetics.exchanges:
+    for reaction in problem.model.joint_reactions:
         return f"{reaction.arrow} changes two sites at once"
     return None
 

@@ -11,9 +11,8 @@ from numpy.typing import NDArray
 from closuregen.closures.system import System
 from closuregen.graphs import Generic
 from closuregen.groundwork.errors import warn
-from closuregen.model import DEGREE, EdgeReaction
+from closuregen.model import DEGREE, Dependence
 from closuregen.model.rates import evaluate
-from closuregen.patterns.degree_classes import changes
 from closuregen.patterns.problem import Problem
 
 Array = NDArray[np.float64]
@@ -55,7 +54,7 @@ def conserved_sums(problem: Problem, values: Mapping[str, float]) -> list[list[s
     """
     model, unit = problem.model, dict(zip(problem.model.states, np.eye(len(problem.model.states)), strict=True))
     befores = [reaction.before for reaction in model.reactions]
-    competes = len(set(befores)) < len(befores) or any(isinstance(r, EdgeReaction) for r in model.reactions)
+    competes = len(set(befores)) < len(befores) or any(reaction.size > 1 for reaction in model.reactions)
     if problem.time_step is not None and competes:  # then a step's probabilities are not linear in the rates
         return []
     listed = [3, 3] if isinstance(problem.graph, Generic) else [k for k in problem.graph.degree_distribution if k]
@@ -63,18 +62,20 @@ def conserved_sums(problem: Problem, values: Mapping[str, float]) -> list[list[s
     if len(model.states) == 2:
         # Balance at each degree makes the mean of each site's state linear in its neighbours', so equal means stay so.
         ends = [(first, second) for first, second in ends if first == second]
-    linear = changes(model.kinetics)
-    edges: dict[tuple[str, str], Array] = {}
-    for change in linear:
-        for other in [change.cause] if change.cause else model.states:
-            for end, pair in enumerate([(change.before, other), (other, change.before)]):
+    edges: dict[tuple[str, ...], Array] = {}
+    moves, uncancelled = [], []
+    for reaction in model.elementary_reactions:
+        state, *partner = reaction.before
+        moves.append(unit[reaction.after[0]] - unit[state])
+        if reaction.size > 2 or reaction.depends_on not in Dependence.DEGREE:  # one edge does not fix its rate
+            uncancelled.append(moves[-1])
+            continue
+        for other in partner or model.states:
+            for end, pair in enumerate([(state, other), (other, state)]):
                 degrees = np.array([degrees[end] for degrees in ends])
-                rate = evaluate(change.rate, {**values, DEGREE.name: degrees}) / (1 if change.cause else degrees)
-                gain = np.outer(rate * np.ones(len(ends)), unit[change.after] - unit[change.before])
-                edges[pair] = edges.get(pair, 0) + gain
-    nonlinear = [unit[reaction.after] - unit[reaction.before] for reaction in model.kinetics.nonlinear]
-    moves = [*nonlinear, *(unit[change.after] - unit[change.before] for change in linear)]
-    rows = np.vstack([np.zeros(len(unit)), *edges.values(), *nonlinear])
+                rate = evaluate(reaction.rate, {**values, DEGREE.name: degrees}) / (1 if partner else degrees)
+                edges[pair] = edges.get(pair, 0) + np.outer(rate * np.ones(len(ends)), moves[-1])
+    rows = np.vstack([np.zeros(len(unit)), *edges.values(), *uncancelled])
     if not moves or not np.isfinite(rows).all():
         return []
     rows /= np.maximum(abs(rows).max(axis=1, keepdims=True), 1e-9)

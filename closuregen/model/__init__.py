@@ -1,21 +1,19 @@
 """Models: states, reactions, their text format and the built-in ones."""
 
 from closuregen.model.model import Model, ModelLike, as_model, builtin_models
-from closuregen.model.rates import DEGREE, evaluate, neighbours, rate_at
-from closuregen.model.reactions import Contact, EdgeReaction, Kinetics, Reaction, SiteReaction
+from closuregen.model.rates import DEGREE, Dependence, evaluate, neighbours, rate_at
+from closuregen.model.reactions import Reaction, on_sites_and_edges
 
 __all__ = [
     "DEGREE",
-    "Contact",
-    "EdgeReaction",
-    "Kinetics",
+    "Dependence",
     "Model",
     "ModelLike",
     "Reaction",
-    "SiteReaction",
     "as_model",
     "builtin_models",
     "evaluate",
     "neighbours",
+    "on_sites_and_edges",
     "rate_at",
 ]

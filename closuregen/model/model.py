@@ -12,7 +12,8 @@ import sympy
 from closuregen.groundwork.errors import ModelError, quote, recorded_warnings, suggest
 from closuregen.groundwork.files import FilePath, is_file, read_description, without_folder
 from closuregen.model.parser import parse
-from closuregen.model.reactions import Kinetics, Reaction
+from closuregen.model.rates import Dependence
+from closuregen.model.reactions import Reaction, elementary
 
 _BUILTIN = resources.files("closuregen.model") / "builtin"
 
@@ -81,9 +82,19 @@ class Model:
         return replace(cls.parse((_BUILTIN / f"{name}.txt").read_text(encoding="utf-8"), name), source=name)
 
     @cached_property
-    def kinetics(self) -> Kinetics:
-        """The reactions, sorted by how much of the neighbourhood they involve."""
-        return Kinetics.of(self.states, self.reactions)
+    def elementary_reactions(self) -> tuple[Reaction, ...]:
+        """The reactions from each site that they change, with rates linear in `n(X)` split into reactions on edges."""
+        return elementary(self.reactions, self.states)
+
+    @cached_property
+    def nonlinear_reactions(self) -> tuple[Reaction, ...]:
+        """The elementary reactions whose rate needs a site's whole neighbourhood at once."""
+        return tuple(each for each in self.elementary_reactions if Dependence.NEIGHBOURS in each.depends_on)
+
+    @cached_property
+    def joint_reactions(self) -> tuple[Reaction, ...]:
+        """The elementary reactions that change several sites at once."""
+        return tuple(each for each in self.elementary_reactions if len(each.changing) > 1)
 
     def __str__(self) -> str:
         lines = [f"states: {', '.join(self.states)}"]

@@ -11,8 +11,7 @@ import sympy
 from closuregen.groundwork.errors import LimitError, ModelError, quote, suggest, warn
 from closuregen.groundwork.files import plain
 from closuregen.model.rate_parser import NAME, parse_rate
-from closuregen.model.rates import is_local
-from closuregen.model.reactions import EdgeReaction, Reaction, SiteReaction
+from closuregen.model.reactions import Reaction
 
 MAX_STATES = 200
 MAX_REACTIONS = 2000
@@ -65,7 +64,7 @@ def parse(text: str, source: str) -> Parts:
         with _at(place):
             _add_default(line, parts)
     if not declared:
-        _warn_of_twins(parts.states, source)
+        _warn_of_similar_states(parts.states, source)
     return parts
 
 
@@ -182,13 +181,11 @@ def _rate(text: str, parts: Parts) -> sympy.Expr:
 
 
 def _reaction(before: list[str], after: list[str], rate: sympy.Expr, place: str) -> Reaction:
-    if len(before) == 1:
-        return SiteReaction(before[0], after[0], rate)
-    if any(map(is_local, rate.free_symbols)):
+    reaction = Reaction(tuple(before), tuple(after), rate)
+    if reaction.size > 1 and reaction.depends_on:
         raise ModelError("n(X) and degree belong to one site; use them in a site reaction, as in S -> I : beta * n(I)")
-    (first, second), (new_first, new_second) = before, after
-    reaction = EdgeReaction((first, second), (new_first, new_second), rate)
-    if first != new_first and second != new_second and (first == new_second) != (second == new_first):
+    if reaction.size == len(reaction.changing) == 2 and (before[0] == after[1]) != (before[1] == after[0]):
+        (first, second), (new_first, new_second) = before, after
         warn(
             f"{place}: position matters, so {reaction.arrow} was read as: the {first} site becomes {new_first}, and "
             f"the {second} site becomes {new_second}. If one site should stay as it is, write "
@@ -212,7 +209,7 @@ def _add_default(line: str, parts: Parts) -> None:
     parts.defaults[name] = value
 
 
-def _warn_of_twins(states: list[str], source: str) -> None:
+def _warn_of_similar_states(states: list[str], source: str) -> None:
     """Undeclared states that differ only in case are most likely one state, misspelt."""
     seen: dict[str, str] = {}
     for state in states:

@@ -8,7 +8,7 @@ from fractions import Fraction
 import sympy
 
 from closuregen.groundwork.errors import ModelError, quote, suggest
-from closuregen.model.rates import FUNCTIONS, apply, is_local, neighbours
+from closuregen.model.rates import FUNCTIONS, apply, dependence, neighbours
 
 MAX_TOKENS = 1000
 MAX_DEPTH = 30
@@ -51,7 +51,7 @@ def parse_rate(text: str, states: Sequence[str]) -> tuple[sympy.Expr, list[str]]
             raise ModelError(f"it is nested deeper than the limit of {MAX_DEPTH} levels") from None
         raise ModelError("it is no formula; check the brackets, and write a product as a * b") from None
     rate = _build(tree, leaves, 0)
-    named = (leaf for leaf in leaves if leaf.is_Symbol and rate.has(leaf) and not is_local(leaf))
+    named = (leaf for leaf in leaves if leaf.is_Symbol and rate.has(leaf) and not dependence(leaf))
     return rate, list(dict.fromkeys(leaf.name for leaf in named))
 
 

@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from enum import Flag, auto
 
 import numpy as np
 import sympy
@@ -17,7 +17,7 @@ MAX_EXPONENT = 1000
 MAX_DIGITS = 1000
 
 #: Name in a model file -> (SymPy's function, NumPy's name for it, number of arguments or None for two or more).
-FUNCTIONS: dict[str, tuple[Any, str, int | None]] = {
+FUNCTIONS: dict[str, tuple[Callable[..., sympy.Expr], str, int | None]] = {
     "exp": (sympy.exp, "exp", 1),
     "log": (sympy.log, "log", 1),
     "sqrt": (sympy.sqrt, "sqrt", 1),
@@ -35,11 +35,18 @@ FUNCTIONS: dict[str, tuple[Any, str, int | None]] = {
 }
 
 #: SymPy's function -> NumPy's name. Comparisons become `Heaviside`, and SymPy may write `abs` with `re` and `im`.
-NUMPY_NAMES: dict[Any, str] = {function: name for function, name, _ in FUNCTIONS.values()} | {
+NUMPY_NAMES: dict[Callable[..., sympy.Expr], str] = {function: name for function, name, _ in FUNCTIONS.values()} | {
     sympy.Heaviside: "heaviside",
     sympy.re: "real",
     sympy.im: "imag",
 }
+
+
+class Dependence(Flag):
+    """What a rate may depend on, besides parameters. A constant rate has none of these."""
+
+    DEGREE = auto()
+    NEIGHBOURS = auto()
 
 
 def neighbours(state: str) -> sympy.Symbol:
@@ -52,9 +59,24 @@ def counted_states(rate: sympy.Expr, states: Sequence[str]) -> list[str]:
     return [state for state in states if rate.has(neighbours(state))]
 
 
-def is_local(symbol: sympy.Symbol) -> bool:
-    """Whether a symbol describes a site's surroundings, and so is no parameter."""
-    return bool(symbol == DEGREE or symbol.name.startswith("n("))
+def dependence(rate: sympy.Expr) -> Dependence:
+    """What a rate, or one of its symbols, depends on. For a parameter that is nothing, which counts as false."""
+    found = Dependence(0)
+    for symbol in rate.free_symbols:
+        if symbol == DEGREE:
+            found |= Dependence.DEGREE
+        elif symbol.name.startswith("n("):
+            found |= Dependence.NEIGHBOURS
+    return found
+
+
+def is_linear(rate: sympy.Expr, states: Sequence[str]) -> bool:
+    """Whether a rate is a constant plus multiples of the counts `n(X)`, judged by its form: nothing is expanded."""
+    counts = set(map(neighbours, states))
+    if rate in counts or not rate.free_symbols & counts:
+        return True
+    varying = [part for part in rate.args if part.free_symbols & counts]
+    return (rate.is_Add or (rate.is_Mul and len(varying) == 1)) and all(is_linear(part, states) for part in varying)
 
 
 def _digits(expression: sympy.Expr) -> float:
@@ -119,17 +141,17 @@ def evaluate(rate: sympy.Expr, values: Mapping[str, ArrayLike]) -> NDArray[np.fl
     array([0. , 0.5])
     """
 
-    def walk(node: sympy.Expr) -> Any:
+    def walk(node: sympy.Expr) -> NDArray[np.float64] | np.float64:
         if node.is_number:
             return np.float64(node)
         if node.is_Symbol:
             return np.asarray(values[node.name], dtype=float)
         parts = [walk(argument) for argument in node.args]
         if node.is_Add:
-            return sum(parts)
+            return sum(parts, np.float64(0))
         if node.is_Mul:
             return np.where(functools.reduce(np.logical_or, [part == 0 for part in parts]), 0.0, math.prod(parts))
-        function = np.power if node.is_Pow else getattr(np, NUMPY_NAMES[node.func])
+        function = getattr(np, "power" if node.is_Pow else NUMPY_NAMES[node.func])
         return function(*parts) if len(parts) == 1 else functools.reduce(function, parts)
 
     with np.errstate(all="ignore"):

@@ -1,118 +1,160 @@
-"""Reactions as the user wrote them, and sorted by what a derivation needs to know."""
+"""The one type of reaction, and its split into the elementary reactions from which equations are derived."""
 
+import itertools
 from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TypeVar
 
 import sympy
 
-from closuregen.model.rates import DEGREE, neighbours, rate_at
+from closuregen.groundwork.errors import ModelError
+from closuregen.model.rates import DEGREE, Dependence, counted_states, dependence, is_linear, neighbours, rate_at
+
+Node = TypeVar("Node", bound=Hashable)
 
 
 @dataclass(frozen=True)
-class SiteReaction:
-    """A site turns from `before` into `after`. The rate may hold `n(X)` and `degree`."""
-
-    before: str
-    after: str
-    rate: sympy.Expr
-
-    @property
-    def arrow(self) -> str:
-        """The reaction without its rate."""
-        return f"{self.before} -> {self.after}"
-
-
-@dataclass(frozen=True)
-class EdgeReaction:
-    """The two ends of an edge turn from `before` into `after`, first into first and second into second."""
-
-    before: tuple[str, str]
-    after: tuple[str, str]
-    rate: sympy.Expr
-
-    @property
-    def arrow(self) -> str:
-        """The reaction without its rate."""
-        return f"{' + '.join(self.before)} -> {' + '.join(self.after)}"
-
-    def orientations(self) -> tuple["EdgeReaction", "EdgeReaction"]:
-        """The reaction as seen from either end. Between like states each orientation has half the rate."""
-        rate = self.rate / 2 if self.before[0] == self.before[1] else self.rate
-        return EdgeReaction(self.before, self.after, rate), EdgeReaction(self.before[::-1], self.after[::-1], rate)
-
-
-Reaction = SiteReaction | EdgeReaction
-
-
-@dataclass(frozen=True)
-class Contact:
-    """Each neighbour in state `neighbour` turns a site from `before` into `after`, and stays as it is."""
-
-    before: str
-    neighbour: str
-    after: str
-    rate: sympy.Expr
-
-
-@dataclass(frozen=True)
-class Kinetics:
-    """A model's reactions by how much of the neighbourhood they involve. Like entries are merged.
+class Reaction:
+    """Some connected sites turn from `before` into `after`, first into first, second into second, and so on.
 
     Attributes
     ----------
-    spontaneous
-        Changes that need no neighbour. A rate may hold `degree`.
-    contacts
-        Edge reactions that change one site, and the terms in `n(X)` of site rates that are linear in them.
-        A rate may hold the `degree` of the site that changes.
-    exchanges
-        Edge reactions that change both sites, in both orientations: look an edge up once, from either end.
-    nonlinear
-        Site reactions that need the whole neighbourhood at once.
+    rate
+        For each copy of the sites and bonds in the graph, shared among the ways that `before` fits it.
+        `n(X)` and `degree` are those of the first site.
+    bonds
+        The pairs of sites that must be neighbours; others may be too. By default the sites form a path. Each site
+        but the first has a bond to an earlier one.
+
+    Examples
+    --------
+    >>> birth = Reaction(("A", "A", "E"), ("A", "A", "A"), sympy.Symbol("r"))
+    >>> birth.size, birth.bonds, birth.changing
+    (3, ((0, 1), (1, 2)), (2,))
+    >>> [way.arrow for way in birth.orientations if 0 in way.changing]
+    ['E + A + A -> A + A + A']
     """
 
-    spontaneous: tuple[SiteReaction, ...]
-    contacts: tuple[Contact, ...]
-    exchanges: tuple[EdgeReaction, ...]
-    nonlinear: tuple[SiteReaction, ...]
+    before: tuple[str, ...]
+    after: tuple[str, ...]
+    rate: sympy.Expr
+    bonds: tuple[tuple[int, int], ...] = ()
 
-    @classmethod
-    def of(cls, states: Sequence[str], reactions: Sequence[Reaction]) -> "Kinetics":
-        """Sort reactions."""
-        spontaneous, contacts, exchanges, nonlinear = (defaultdict[tuple, sympy.Expr](int) for _ in range(4))
-        counts = {state: neighbours(state) for state in states}
-        for reaction in reactions:
-            if isinstance(reaction, EdgeReaction):
-                for seen in reaction.orientations():
-                    if seen.before[1] == seen.after[1]:
-                        contacts[*seen.before, seen.after[0]] += seen.rate
-                    elif seen.before[0] != seen.after[0]:
-                        exchanges[seen.before, seen.after] += seen.rate
-            elif is_linear(reaction.rate, states):
-                alone = rate_at(reaction.rate, dict.fromkeys(states, 0), DEGREE)
-                spontaneous[reaction.before, reaction.after] += alone
-                for state, count in counts.items():
-                    if reaction.rate.has(count):
-                        contacts[reaction.before, state, reaction.after] += reaction.rate.diff(count)
-            else:
-                nonlinear[reaction.before, reaction.after] += reaction.rate
+    def __post_init__(self) -> None:
+        bonds = tuple(sorted({(min(bond), max(bond)) for bond in self.bonds})) or self._path
+        object.__setattr__(self, "bonds", bonds)
+        if len(self.after) != self.size or self.before == self.after:
+            raise ModelError(f"{self.arrow} must have as many sites on each side, and change at least one")
+        if {later for _, later in bonds} != set(range(1, self.size)) or any(not 0 <= a < b for a, b in bonds):
+            raise ModelError(f"in {self.arrow}, each site but the first must have a bond to an earlier one")
 
-        def entries(kind: type, rates: dict[tuple, sympy.Expr]) -> tuple:
-            return tuple(kind(*key, rate) for key, rate in rates.items() if rate != 0)
+    @property
+    def size(self) -> int:
+        """The number of sites."""
+        return len(self.before)
 
-        return cls(
-            entries(SiteReaction, spontaneous),
-            entries(Contact, contacts),
-            entries(EdgeReaction, exchanges),
-            entries(SiteReaction, nonlinear),
-        )
+    @cached_property
+    def changing(self) -> tuple[int, ...]:
+        """The sites whose state changes."""
+        return tuple(site for site in range(self.size) if self.before[site] != self.after[site])
+
+    @cached_property
+    def depends_on(self) -> Dependence:
+        """What the rate depends on, besides parameters."""
+        return dependence(self.rate)
+
+    @property
+    def arrow(self) -> str:
+        """The reaction without its rate."""
+        arrow = f"{' + '.join(self.before)} -> {' + '.join(self.after)}"
+        if self.bonds == self._path:
+            return arrow
+        return f"{arrow} with the bonds {', '.join(f'{a + 1}-{b + 1}' for a, b in self.bonds)}"
+
+    @cached_property
+    def symmetries(self) -> int:
+        """The number of ways to renumber the sites that keep the bonds and `before`: 2 for `A + A`."""
+        images = (image for site in range(self.size) for image in self.placements(site, self._bonded))
+        return sum(tuple(self.before[site] for site in image) == self.before for image in images)
+
+    @cached_property
+    def orientations(self) -> tuple["Reaction", ...]:
+        """The reaction with each of its sites in turn as the first. Their rates are for each of the `placements`."""
+        if self.size > 1 and self.depends_on:
+            raise ModelError(f"the rate of {self.arrow} holds n(X) or degree, which only a reaction of one site may")
+        return tuple(map(self._starting_at, range(self.size)))
+
+    def placements(self, first: Node, around: Callable[[Node], Collection[Node]]) -> Iterator[tuple[Node, ...]]:
+        """Each way to lay the sites on different nodes of a graph, from `first`, with every bond on an edge.
+
+        `around` gives a node's neighbours.
+        """
+
+        def extend(placed: tuple[Node, ...]) -> Iterator[tuple[Node, ...]]:
+            if len(placed) == self.size:
+                yield placed
+                return
+            parent, *others = (placed[a] for a, b in self.bonds if b == len(placed))
+            for node in around(parent):
+                if node not in placed and all(node in around(other) for other in others):
+                    yield from extend((*placed, node))
+
+        return extend((first,))
+
+    @property
+    def _path(self) -> tuple[tuple[int, int], ...]:
+        return tuple(itertools.pairwise(range(self.size)))
+
+    def _bonded(self, site: int) -> list[int]:
+        return [a + b - site for a, b in self.bonds if site in (a, b)]
+
+    def _starting_at(self, first: int) -> "Reaction":
+        order = [first]
+        for site in order:  # breadth first
+            order += [other for other in self._bonded(site) if other not in order]
+        before, after = (tuple(side[site] for site in order) for side in (self.before, self.after))
+        bonds = tuple((order.index(a), order.index(b)) for a, b in self.bonds)
+        return Reaction(before, after, self.rate / self.symmetries, bonds)
 
 
-def is_linear(rate: sympy.Expr, states: Sequence[str]) -> bool:
-    """Whether a rate is a constant plus multiples of the counts `n(X)`, judged by its form: nothing is expanded."""
-    counts = set(map(neighbours, states))
-    if rate in counts or not rate.free_symbols & counts:
-        return True
-    varying = [part for part in rate.args if part.free_symbols & counts]
-    return (rate.is_Add or (rate.is_Mul and len(varying) == 1)) and all(is_linear(part, states) for part in varying)
+def elementary(reactions: Iterable[Reaction], states: Sequence[str]) -> tuple[Reaction, ...]:
+    """Each reaction in every orientation whose first site changes, with like ones merged.
+
+    A rate is then for each placement. One that is linear in `n(X)` is split into reactions on edges, so that those
+    which still depend on the neighbours are the nonlinear ones.
+
+    >>> reaction = Reaction(("S",), ("I",), sympy.Symbol("a") + neighbours("I") / DEGREE)
+    >>> [(each.arrow, each.rate) for each in elementary([reaction], "SI")]
+    [('S + I -> I + I', 1/degree), ('S -> I', a)]
+    """
+    rates: dict[tuple[tuple[bool, int, int], Reaction], sympy.Expr] = defaultdict(int)
+    for way in (way for reaction in reactions for way in reaction.orientations if 0 in way.changing):
+        for term in _linear_terms(way, states):
+            rank = Dependence.NEIGHBOURS in term.depends_on, len(term.changing), -term.size
+            rates[rank, replace(term, rate=sympy.S.One)] += term.rate
+    ranked = sorted(rates, key=lambda key: key[0])  # the order of the rows in a generated module's tables
+    return tuple(replace(term, rate=rates[rank, term]) for rank, term in ranked if rates[rank, term] != 0)
+
+
+def _linear_terms(reaction: Reaction, states: Sequence[str]) -> Iterator[Reaction]:
+    """A site's rate a + b n(X) is the rate a by itself, and the rate b on each edge to an X."""
+    if reaction.size > 1 or not is_linear(reaction.rate, states):
+        yield reaction
+        return
+    yield replace(reaction, rate=rate_at(reaction.rate, dict.fromkeys(states, 0), DEGREE))
+    for state in counted_states(reaction.rate, states):
+        yield Reaction((*reaction.before, state), (*reaction.after, state), reaction.rate.diff(neighbours(state)))
+
+
+def on_sites_and_edges(
+    reactions: Sequence[Reaction], method: str, allowed: Dependence = Dependence.DEGREE | Dependence.NEIGHBOURS
+) -> Sequence[Reaction]:
+    """The reactions, for a method that takes only those of one or two sites whose rates depend on what is `allowed`."""
+    for reaction in reactions:
+        if reaction.size > 2:
+            raise ModelError(f"{reaction.arrow} has {reaction.size} sites, and {method} takes reactions of one or two")
+        if reaction.depends_on not in allowed:
+            raise ModelError(f"{method} cannot take the rate of {reaction.arrow}, {reaction.rate}")
+    return reactions

@@ -1,4 +1,4 @@
-"""Which states can arise from which. It tells a doubtful start, and which states are an outbreak's cases."""
+"""Which states can arise from which. Used to check initial densities, and to find an outbreak's infected states."""
 
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from closuregen.model.model import Model
-from closuregen.model.rates import DEGREE, evaluate, neighbours
-from closuregen.model.reactions import EdgeReaction, SiteReaction
+from closuregen.model.rates import DEGREE, Dependence, counted_states, evaluate, neighbours
+from closuregen.model.reactions import Reaction
 
 #: A rate in `n(X)` is tried in this many random neighbourhoods, of up to this degree.
 _SAMPLES, _DEGREE = 400, 12
@@ -30,8 +30,8 @@ class Spread:
         """These states, and all that can arise in a population of them."""
         present, waiting = set(states), list(self._model.reactions)
         while possible := [reaction for reaction in waiting if self._can_fire(reaction, present)]:
-            present.update(state for reaction in possible for state in _sides(reaction)[1])
-            waiting = [reaction for reaction in waiting if not present.issuperset(_sides(reaction)[1])]
+            present.update(state for reaction in possible for state in reaction.after)
+            waiting = [reaction for reaction in waiting if not present.issuperset(reaction.after)]
         return tuple(state for state in self._model.states if state in present)
 
     @cached_property
@@ -39,17 +39,16 @@ class Spread:
         """The states without which some change of a neighbour in another state cannot happen, as I in an epidemic."""
         states, found = self._model.states, set[str]()
         for reaction in self._model.reactions:
-            before, after = map(Counter, _sides(reaction))
-            if isinstance(reaction, EdgeReaction):
-                found.update((before & after).keys() - (before - after).keys() if before != after else ())
-                continue
-            counted = {state for state in states if reaction.rate.has(neighbours(state))} - {reaction.before}
+            before, after = Counter(reaction.before), Counter(reaction.after)
+            if before != after:  # a state that takes part, and is not used up
+                found.update((before & after).keys() - (before - after).keys())
+            counted = set(counted_states(reaction.rate, states)) - set(reaction.before)
             if counted and not self._can_fire(reaction, set(states) - counted):
                 found |= counted
         return tuple(state for state in states if state in found)
 
     def cases(self, densities: Mapping[str, float]) -> tuple[str, ...]:
-        """The rarest seeded set of states that holds one that spreads, and that never returns once it is lost."""
+        """The infected states: the rarest set that includes a spreading state, and whose extinction is permanent."""
         commonest = sorted(self._model.states, key=lambda state: (-densities[state], state in self.spreaders))
         possible, groups = self.reachable(state for state in commonest if densities[state] > 0), []
         for spreader in [s for s in reversed(commonest) if s in self.spreaders and s in possible][:_MOST_SPREADERS]:
@@ -71,30 +70,29 @@ class Spread:
         if missing := [state for state in states if state not in self.reachable([first, second])]:
             missing = [state for state in missing if state in self.spreaders] or missing
             return f"no site can then ever be {' or '.join(missing[:3])}"
-        if second not in self._kin(first):
+        if second not in self._connected_states(first):
             return f"{first} and {second} are different kinds of site, whose shares that fixes for good"
-        kinetics = self._model.kinetics
-        exposed = {each.before for each in kinetics.contacts} | {each.before for each in kinetics.nonlinear}
-        if self.spreaders and first not in exposed | {each.before[0] for each in kinetics.exchanges}:
+        exposed = [each for each in self._model.elementary_reactions if each.size > 1]
+        if self.spreaders and all(each.before[0] != first for each in (*exposed, *self._model.nonlinear_reactions)):
             return f"nothing spreads into {first}"
-        is_used = any(second in _sides(r)[0] or r.rate.has(neighbours(second)) for r in self._model.reactions)
-        if kinetics.exchanges and not is_used:  # as where dimers land
+        is_used = any(second in r.before or r.rate.has(neighbours(second)) for r in self._model.reactions)
+        if self._model.joint_reactions and not is_used:  # as where dimers land
             return f"{second} is only an end product"
         return ""
 
-    def _kin(self, state: str) -> set[str]:
+    def _connected_states(self, state: str) -> set[str]:
         """The states that a site of one kind, such as a host or a vector, can have."""
-        steps = [set(step) for reaction in self._model.reactions for step in zip(*_sides(reaction), strict=True)]
-        kin = {state}
-        while found := [step for step in steps if step & kin and step - kin]:
-            kin = kin.union(*found)
-        return kin
+        steps = [{r.before[site], r.after[site]} for r in self._model.reactions for site in r.changing]
+        connected = {state}
+        while found := [step for step in steps if step & connected and step - connected]:
+            connected = connected.union(*found)
+        return connected
 
-    def _can_fire(self, reaction: SiteReaction | EdgeReaction, present: Collection[str]) -> bool:
-        if not all(state in present for state in _sides(reaction)[0]):
+    def _can_fire(self, reaction: Reaction, present: Collection[str]) -> bool:
+        if not all(state in present for state in reaction.before):
             return False
         states = self._model.states
-        if not reaction.rate.has(*map(neighbours, states)):
+        if Dependence.NEIGHBOURS not in reaction.depends_on:
             return bool(reaction.rate != 0)
         rng, among = np.random.default_rng(0), [state for state in states if state in present]
         degrees = rng.integers(1, _DEGREE + 1, _SAMPLES)
@@ -103,9 +101,3 @@ class Spread:
         values |= {neighbours(state).name: column for state, column in zip(among, counts.T, strict=True)}
         values |= {name: rng.uniform(0.05, 0.95, _SAMPLES) for name in self._model.parameters}
         return bool((evaluate(reaction.rate, values | {DEGREE.name: degrees}) > 0).any())
-
-
-def _sides(reaction: SiteReaction | EdgeReaction) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    if isinstance(reaction, EdgeReaction):
-        return reaction.before, reaction.after
-    return (reaction.before,), (reaction.after,)

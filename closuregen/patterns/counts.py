@@ -7,8 +7,7 @@ from fractions import Fraction
 
 import sympy
 
-from closuregen.model import DEGREE, rate_at
-from closuregen.patterns.degree_classes import changes
+from closuregen.model import DEGREE, Dependence, on_sites_and_edges, rate_at
 from closuregen.patterns.problem import Problem
 from closuregen.symbolic.families import Index, Letters, plain_number
 from closuregen.symbolic.quantities import Flows, Quantity
@@ -40,14 +39,12 @@ class Chain:
             return sympy.Mul(holding[state], holding[other] - int(state == other), 1 / (self.nodes - 1))
 
         rates: dict[int, sympy.Expr] = defaultdict(int)
-        for change in changes(problem.model.kinetics):
-            step = 1 if change.after == second else -1
-            if change.cause is None:
-                rates[step] += self._mean(change.rate, 0) * holding[change.before]
-            elif not change.mutual:
-                rates[step] += self._per_node(change.rate) * pairs(change.before, change.cause)
-            elif change.cause == change.before:  # each edge is met from both ends; a swap leaves the count as it is
-                rates[2 * step] += self._per_node(change.rate / 2) * pairs(change.before, change.cause)
+        for reaction in on_sites_and_edges(problem.model.elementary_reactions, "a chain of counts", Dependence.DEGREE):
+            step = sum(1 if reaction.after[site] == second else -1 for site in reaction.changing)
+            if reaction.size == 1:
+                rates[step] += self._mean(reaction.rate, 0) * holding[reaction.before[0]]
+            elif step:  # an event is met once from each site that it changes
+                rates[step] += self._per_node(reaction.rate / len(reaction.changing)) * pairs(*reaction.before)
         self.rates = {step: rates[step] for step in (1, -1, 2, -2) if rates[step] != 0}
 
     def moment_equation(self, order: int, moments: Sequence[sympy.Expr]) -> sympy.Expr:

@@ -1,60 +1,42 @@
 """The exact equations of nodes and edges, when each node is known by its state and its degree."""
 
 import functools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import NamedTuple
 
 import sympy
 
-from closuregen.model import DEGREE
-from closuregen.model.reactions import Kinetics
+from closuregen.model import DEGREE, Dependence, on_sites_and_edges
+from closuregen.patterns.moves import Move, moves_of
 from closuregen.patterns.problem import Problem
+from closuregen.patterns.tree_regions import PairRegion, SiteRegion
 from closuregen.symbolic.families import Family, Letters, plain_number, total
 from closuregen.symbolic.notation import Notation
 from closuregen.symbolic.quantities import Flows, Quantity
 
 
-class Change(NamedTuple):
-    """A site turns from `before` into `after`: by itself, or at `rate` for each neighbour in the state `cause`.
-
-    If `mutual`, that neighbour changes as well.
-    """
-
-    before: str
-    after: str
-    rate: sympy.Expr
-    cause: str | None = None
-    mutual: bool = False
-
-
 class EndFlow(NamedTuple):
-    """An edge's probability gains (`sign` = 1) or loses as its first or second `end` (0 or 1) changes.
+    """A term in the equation of an edge, in which its first or second `end` (0 or 1) changes.
 
-    Beforehand that end has `state`, and the far end `other`. `outside` is the state of a third site, if one is needed.
+    Beforehand that end has `state`, and the far end `other`. `outside` is the state of a third site, if one is needed,
+    and `weight` the number of such sites. In the rate and the weight, `DEGREE` is that of the end that changes.
     """
 
-    sign: int
     rate: sympy.Expr
+    weight: sympy.Expr
     end: int
     state: str
     other: str
     outside: str | None
 
 
-def changes(kinetics: Kinetics) -> list[Change]:
-    """Every way in which one site changes at a rate linear in its neighbours."""
-    return [
-        *(Change(r.before, r.after, r.rate) for r in kinetics.spontaneous),
-        *(Change(r.before, r.after, r.rate, r.neighbour) for r in kinetics.contacts),
-        *(Change(r.before[0], r.after[0], r.rate, r.before[1], mutual=True) for r in kinetics.exchanges),
-    ]
+def at_degree(rate: sympy.Expr, degree: sympy.Expr, *, at_least_1: bool) -> sympy.Expr:
+    """A rate at a site of some degree. A rate for each edge needs `at_least_1` at an isolated site, to avoid 0/0."""
+    return rate.xreplace({DEGREE: sympy.Max(degree, 1) if at_least_1 else degree}) if rate.has(DEGREE) else rate
 
 
-def rate_of(change: Change, degree: sympy.Expr, some_isolated: bool) -> sympy.Expr:
-    """The rate at a site of some degree. An isolated site has no contact, but 0 times 1/0 would not be 0."""
-    if not change.rate.has(DEGREE):
-        return change.rate
-    return change.rate.xreplace({DEGREE: sympy.Max(degree, 1) if some_isolated and change.cause else degree})
+def _needs_an_edge(move: Move) -> bool:
+    return len(move.before) > 1 or move.reach is not None
 
 
 class DegreeClasses:
@@ -62,7 +44,6 @@ class DegreeClasses:
 
     def __init__(self, problem: Problem) -> None:
         self.states = problem.model.states
-        self.kinetics = problem.model.kinetics
         self.letters = Letters(problem.model)
         self.k, self.l, self.j = (self.letters.index("k l j m u v") for _ in range(3))
         self.low, self.high = min(problem.graph.degree_distribution), max(problem.graph.degree_distribution)
@@ -75,6 +56,12 @@ class DegreeClasses:
             for a in self.states
         }
         self.neighbour = functools.cache(self._neighbour)
+        on_sites_and_edges(problem.model.elementary_reactions, "a closure by degrees", Dependence.DEGREE)
+        self._node_moves, self._edge_moves = (
+            moves_of(problem.model, patch(DEGREE), self._notation) for patch in (SiteRegion, PairRegion)
+        )
+        # A closure numbers its abbreviations as it meets them: by end, and those of spontaneous changes first.
+        self._edge_moves.sort(key=lambda move: (move.after[0][0], _needs_an_edge(move)))
 
     def word(self, *states: str) -> str:
         """States side by side, as part of an identifier."""
@@ -91,37 +78,30 @@ class DegreeClasses:
     def node_equation(self, state: str) -> sympy.Expr:
         """The derivative of P(state_k)."""
         flows, k = Flows(), self.k
-        for change in changes(self.kinetics):
-            if sign := (change.after == state) - (change.before == state):
-                term = self.node[change.before][k]
-                if change.cause:
-                    term *= k * self.neighbour(change.cause, change.before)[k]
-                flows.add(rate_of(change, k, self.low == 0), sign, term)
+        for move in self._node_moves:
+            for sign, (source,) in move.flows((self.states.index(state),)):
+                term = self.node[self.states[source]][k] * move.weight.xreplace({DEGREE: k})
+                if move.reach:
+                    term *= self.neighbour(self.states[move.reach.states[0]], self.states[source])[k]
+                flows.add(self._rate(move, k), sign, term)
         return flows.total()
 
-    def edge_equation(
-        self, first: str, second: str, edge: Callable[[str, str], sympy.Expr], term: Callable[[EndFlow], sympy.Expr]
-    ) -> sympy.Expr:
-        """The derivative of `edge(first, second)`. `term` gives a flow's rate times the probability that it needs."""
-        flows = Flows()
-        for flow in self._end_flows(first, second):
-            factors = sympy.Mul.make_args(term(flow))
-            rate = [factor for factor in factors if not factor.has(Quantity)]
-            flows.add(sympy.Mul(*rate), flow.sign, sympy.Mul(*(factor for factor in factors if factor not in rate)))
-        for exchange in self.kinetics.exchanges:
-            if sign := (exchange.after == (first, second)) - (exchange.before == (first, second)):
-                flows.add(exchange.rate, sign, edge(*exchange.before))
+    def edge_equation(self, first: str, second: str, term: Callable[[EndFlow], sympy.Expr]) -> sympy.Expr:
+        """The derivative of an edge's probability. `term` gives a flow's rate times the probability that it needs."""
+        flows, states = Flows(), self.states
+        for move in self._edge_moves:
+            for sign, source in move.flows((states.index(first), states.index(second))):
+                end = move.after[0][0]
+                outside = states[move.reach.states[0]] if move.reach else None
+                own, other = states[source[end]], states[source[1 - end]]
+                flow = EndFlow(self._rate(move, DEGREE), move.weight, end, own, other, outside)
+                factors = sympy.Mul.make_args(term(flow))
+                rate = [factor for factor in factors if not factor.has(Quantity)]
+                flows.add(sympy.Mul(*rate), sign, sympy.Mul(*(factor for factor in factors if factor not in rate)))
         return flows.total()
 
-    def _end_flows(self, first: str, second: str) -> Iterator[EndFlow]:
-        for end, (own, other) in enumerate([(first, second), (second, first)]):
-            for change in changes(self.kinetics):
-                if sign := (change.after == own) - (change.before == own):
-                    rate = rate_of(change, DEGREE, self.low == 0)
-                    if change.cause in (None, other) and not change.mutual:
-                        yield EndFlow(sign, rate, end, change.before, other, None)
-                    if change.cause:
-                        yield EndFlow(sign, rate, end, change.before, other, change.cause)
+    def _rate(self, move: Move, degree: sympy.Expr) -> sympy.Expr:
+        return at_degree(move.rate, degree, at_least_1=self.low == 0 and _needs_an_edge(move))
 
     def _neighbour(self, state: str, given: str) -> Family:
         """P(state | given_k): the probability that any one neighbour of such a node has the state."""

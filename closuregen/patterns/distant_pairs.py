@@ -7,7 +7,11 @@ from typing import NamedTuple
 
 import sympy
 
-from closuregen.model import DEGREE, Contact, Model, rate_at
+from closuregen.graphs import Site
+from closuregen.model import Dependence, Model, on_sites_and_edges
+from closuregen.patterns.moves import moves_of
+from closuregen.patterns.region import Patch
+from closuregen.patterns.tree_regions import PairRegion, SiteRegion
 from closuregen.symbolic.notation import Notation
 from closuregen.symbolic.quantities import Flows, Quantity
 
@@ -17,6 +21,28 @@ class Triplet(NamedTuple):
 
     states: tuple[int, ...]
     distances: tuple[int, ...]
+
+
+#: The neighbour of either site of a distant pair that lies on a shortest path to the other.
+_BETWEEN: Site = (-1,)
+
+
+class _DistantPair(Patch):
+    """Two sites that are not neighbours, in a regular graph."""
+
+    sites, edges = ((0,), (1,)), ()
+
+    def __init__(self, degree: sympy.Expr) -> None:
+        self._degree = degree
+
+    def degree(self, site: int) -> sympy.Expr:
+        return self._degree
+
+    def outside(self, site: int) -> tuple[Site, ...]:
+        return _BETWEEN, *((site, step) for step in range(int(self._degree) - 1))
+
+    def contacts(self, site: int) -> list[tuple[Site, sympy.Expr]]:
+        return [(_BETWEEN, sympy.S.One), ((site, 0), self._degree - 1)]
 
 
 class DistantPairs:
@@ -29,10 +55,10 @@ class DistantPairs:
         self.triplets: dict[Quantity, Triplet] = {}
         self.density = functools.cache(self._density)
         self._pair = functools.cache(self._tracked_pair)
-        self._model, self._degree = model, degree
-        kinetics = model.kinetics
-        # Seen from one end, an edge reaction that changes both is a contact too.
-        self._contacts = [*kinetics.contacts, *(Contact(*e.before, e.after[0], e.rate) for e in kinetics.exchanges)]
+        on_sites_and_edges(model.elementary_reactions, "a closure by distant pairs", Dependence.DEGREE)
+        self._site_moves, self._edge_moves, self._distant_moves = (
+            moves_of(model, patch(degree), self.notation) for patch in (SiteRegion, PairRegion, _DistantPair)
+        )
 
     def unlike(self) -> Iterator[tuple[int, int, int]]:
         """The distance and the states of each tracked pair."""
@@ -45,7 +71,7 @@ class DistantPairs:
         return self._pair(distance, *sorted((first, second)))
 
     def triplet(self, states: tuple[int, ...], distances: tuple[int, ...]) -> Quantity:
-        """The probability of a triplet. One with all three distances is turned so that they rise."""
+        """The probability of a triplet. One with all three distances is ordered so that they increase."""
         if len(distances) == 3:
             apart = {frozenset(ends): d for ends, d in zip([(0, 1), (1, 2), (0, 2)], distances, strict=True)}
             distances, states = min(
@@ -64,47 +90,24 @@ class DistantPairs:
     def density_change(self, state: int) -> sympy.Expr:
         """The exact derivative of a density."""
         flows = Flows()
-        for sign, before, rate in self._alone(state):
-            flows.add(rate, sign, self.density(before))
-        for sign, before, neighbour, rate in self._met(state, self._contacts):
-            flows.add(rate, sign * self._degree, self.pair(1, before, neighbour))
+        for move in self._site_moves:
+            for sign, source in move.flows((state,)):
+                term = self.pair(1, *source, *move.reach.states) if move.reach else self.density(*source)
+                flows.add(move.rate, sign * move.weight, term)
         return flows.total()
 
     def pair_change(self, distance: int, first: int, second: int) -> sympy.Expr:
         """The exact derivative of a pair's probability."""
-        flows, kinetics, index = Flows(), self._model.kinetics, self._model.states.index
-        for state, other in [(first, second), (second, first)]:
-            for sign, before, rate in self._alone(state):
-                flows.add(rate, sign, self.pair(distance, before, other))
-            for sign, before, neighbour, rate in self._met(state, self._contacts):
-                flows.add(rate, sign * (self._degree - 1), self.triplet((neighbour, before, other), (1, distance)))
-                if distance > 1:  # one neighbour lies on the way to the other site
-                    flows.add(rate, sign, self.triplet((neighbour, before, other), (1, distance, distance - 1)))
-            for sign, before, neighbour, rate in self._met(state, list(kinetics.contacts)):
-                if distance == 1 and neighbour == other:
-                    flows.add(rate, sign, self.pair(1, before, other))
-        for exchange in kinetics.exchanges if distance == 1 else ():
-            ends = [tuple(map(index, side)) for side in (exchange.before, exchange.after)]
-            sign = (ends[1] == (first, second)) - (ends[0] == (first, second))
-            flows.add(exchange.rate, sign, self.pair(1, *ends[0]))
+        flows = Flows()
+        for move in self._edge_moves if distance == 1 else self._distant_moves:
+            for sign, source in move.flows((first, second)):
+                if reach := move.reach:
+                    distances = (1, distance, distance - 1) if _BETWEEN in reach.neighbours else (1, distance)
+                    term = self.triplet((*reach.states, source[reach.site], source[1 - reach.site]), distances)
+                else:
+                    term = self.pair(distance, *source)
+                flows.add(move.rate, sign * move.weight, term)
         return flows.total()
-
-    def _alone(self, state: int) -> Iterator[tuple[int, int, sympy.Expr]]:
-        """The sign, the source and the rate of each spontaneous flow into or out of a state."""
-        name, index = self._model.states[state], self._model.states.index
-        for reaction in self._model.kinetics.spontaneous:
-            if sign := (reaction.after == name) - (reaction.before == name):
-                yield sign, index(reaction.before), self._local(reaction.rate)
-
-    def _met(self, state: int, contacts: list[Contact]) -> Iterator[tuple[int, int, int, sympy.Expr]]:
-        """The same for contacts, with the neighbour's state."""
-        name, index = self._model.states[state], self._model.states.index
-        for contact in contacts:
-            if sign := (contact.after == name) - (contact.before == name):
-                yield sign, index(contact.before), index(contact.neighbour), self._local(contact.rate)
-
-    def _local(self, rate: sympy.Expr) -> sympy.Expr:
-        return rate_at(rate, {}, self._degree) if rate.has(DEGREE) else rate
 
     def _density(self, state: int) -> Quantity:
         rest = None if state else 1 - sympy.Add(*map(self.density, self.states[1:]))

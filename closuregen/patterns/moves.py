@@ -2,13 +2,14 @@
 
 import itertools
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import sympy
 
+from closuregen.graphs import Site
 from closuregen.groundwork.errors import LimitError
-from closuregen.model import DEGREE, Model, SiteReaction, rate_at
+from closuregen.model import Dependence, Model, Reaction, rate_at
 from closuregen.patterns.orbits import Configuration
 from closuregen.patterns.region import Patch, Reach
 from closuregen.symbolic.notation import Notation
@@ -22,7 +23,7 @@ Assignment = tuple[tuple[int, int], ...]
 
 @dataclass(frozen=True)
 class Move:
-    """Where the cluster shows `before` and its outside neighbours `reach`, `after` follows at `weight * rate`."""
+    """A transition from `before` to `after` at the rate `weight * rate`, given the outside states in `reach`."""
 
     rate: sympy.Expr
     weight: sympy.Expr
@@ -47,16 +48,16 @@ class RateNames:
     def __init__(self, notation: Notation) -> None:
         self._notation = notation
         self._named: dict[sympy.Expr, sympy.Expr] = {}
-        self._found: dict[tuple[SiteReaction, tuple[int, ...]], sympy.Expr] = {}
+        self._found: dict[tuple[Reaction, tuple[int, ...]], sympy.Expr] = {}
 
-    def __call__(self, reaction: SiteReaction, around: Iterable[int]) -> sympy.Expr:
+    def __call__(self, reaction: Reaction, around: Iterable[int]) -> sympy.Expr:
         """The rate of a reaction at a site whose neighbours have the given states."""
         notation, tally = self._notation, Counter(around)
         counts = tuple(tally[state] for state in range(len(notation.states)))
         if (reaction, counts) not in self._found:
             rate = rate_at(reaction.rate, dict(zip(notation.states, counts, strict=True)), sum(counts))
             if not rate.as_coeff_Mul()[1].is_Atom and rate not in self._named:
-                before, after = notation.states.index(reaction.before), notation.states.index(reaction.after)
+                before, after = notation.states.index(reaction.before[0]), notation.states.index(reaction.after[0])
                 self._named[rate] = Quantity(
                     "_".join(["w", notation.codes[before], notation.codes[after], *map(str, counts)]),
                     rf"w_{{{notation.tex[before]} \to {notation.tex[after]}}}({','.join(map(str, counts))})",
@@ -79,43 +80,32 @@ def moves_of(model: Model, patch: Patch, notation: Notation) -> list[Move]:
 
 
 def _moves(model: Model, patch: Patch, notation: Notation) -> Iterator[Move]:
-    kinetics, index, one = model.kinetics, model.states.index, sympy.S.One
-    names = RateNames(notation)
-    for site in range(len(patch.sites)):
+    names, index = RateNames(notation), model.states.index
+    numbers = {address: site for site, address in enumerate(patch.sites)}
+    for site, reaction in itertools.product(range(len(patch.sites)), model.elementary_reactions):
+        before, after = (tuple(map(index, side)) for side in (reaction.before, reaction.after))
+        for placed, weight, states, rate in _events(reaction, before, patch, site, names, len(model.states)):
+            changed = tuple((numbers[placed[i]], after[i]) for i in reaction.changing if placed[i] in numbers)
+            if min(changed)[0] < site:  # an event that changes several sites is listed at the first of them
+                continue
+            pattern = dict(zip(placed, states, strict=True))
+            inside = tuple((numbers[address], state) for address, state in pattern.items() if address in numbers)
+            outside = {address: state for address, state in pattern.items() if address not in numbers}
+            reach = Reach(tuple(outside), site, tuple(outside.values())) if outside else None
+            yield Move(rate, weight, inside, changed, reach)
 
-        def local(rate: sympy.Expr, site: int = site) -> sympy.Expr:
-            return rate_at(rate, {}, patch.degree(site)) if rate.has(DEGREE) else rate
 
-        def change(before: str, after: str, site: int = site) -> tuple[Assignment, Assignment]:
-            return ((site, index(before)),), ((site, index(after)),)
-
-        for contact in kinetics.contacts:
-            before, after = change(contact.before, contact.after)
-            for other in patch.inside(site):
-                yield Move(local(contact.rate), one, (*before, (other, index(contact.neighbour))), after)
-            for neighbour, count in patch.contacts(site):
-                reach = Reach((neighbour,), site, (index(contact.neighbour),))
-                yield Move(local(contact.rate), count, before, after, reach)
-        for reaction in kinetics.spontaneous:
-            yield Move(local(reaction.rate), one, *change(reaction.before, reaction.after))
-        for exchange in kinetics.exchanges:
-            before, after = change(exchange.before[0], exchange.after[0])
-            partner, result = index(exchange.before[1]), index(exchange.after[1])
-            for other in patch.inside(site):
-                if other > site:
-                    yield Move(exchange.rate, one, (*before, (other, partner)), (*after, (other, result)))
-            for neighbour, count in patch.contacts(site):
-                yield Move(exchange.rate, count, before, after, Reach((neighbour,), site, (partner,)))
-        for reaction in kinetics.nonlinear:
-            before, after = change(reaction.before, reaction.after)
-            inside, outside = patch.inside(site), patch.outside(site)
-            # Where neighbours are interchangeable they are taken in order, as in the representative configurations.
-            for within, _ in patch.fillings(len(inside), len(model.states)):
-                for beyond, count in patch.fillings(len(outside), len(model.states)):
-                    yield Move(
-                        names(reaction, within + beyond),
-                        sympy.Integer(count),
-                        (*before, *zip(inside, within, strict=True)),
-                        after,
-                        Reach(outside, site, beyond) if outside else None,
-                    )
+def _events(
+    reaction: Reaction, before: Configuration, patch: Patch, site: int, names: RateNames, states: int
+) -> Iterator[tuple[Sequence[Site], sympy.Expr, Configuration, sympy.Expr]]:
+    """The sites that a reaction needs when it changes `site`, how many such sets there are, their states, its rate."""
+    if Dependence.NEIGHBOURS not in reaction.depends_on:
+        rate = rate_at(reaction.rate, {}, patch.degree(site)) if reaction.depends_on else reaction.rate
+        yield from ((placed, weight, before, rate) for placed, weight in patch.placements(reaction, site))
+        return
+    inside, outside = patch.inside(site), patch.outside(site)
+    star = (*(patch.sites[each] for each in (site, *inside)), *outside)
+    # Where neighbours are interchangeable they are taken in order, as in the representative configurations.
+    for within, _ in patch.fillings(len(inside), states):
+        for beyond, count in patch.fillings(len(outside), states):
+            yield star, sympy.Integer(count), before + within + beyond, names(reaction, within + beyond)

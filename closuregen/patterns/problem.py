@@ -9,9 +9,8 @@ import sympy
 
 from closuregen.graphs import Generic, Graph, Lattice, Tabulated
 from closuregen.groundwork.errors import ModelError, ParameterError, warn
-from closuregen.model import EdgeReaction, Model, SiteReaction, rate_at
-from closuregen.model.rates import counted_states
-from closuregen.model.reactions import is_linear
+from closuregen.model import Model, Reaction, rate_at
+from closuregen.model.rates import counted_states, is_linear
 from closuregen.symbolic.quantities import Quantity, measured
 
 EXACT = "These are exact, and not closed."
@@ -97,8 +96,8 @@ class Problem:
                 if rate.is_number and rate < 0:
                     raise ModelError(f"{what} is negative: {rate}")
                 if self.time_step is not None:
-                    channel = reaction.orientations()[0].rate if isinstance(reaction, EdgeReaction) else rate
-                    if isinstance(reaction, EdgeReaction) or rate != 0:
+                    channel = rate / reaction.symmetries
+                    if reaction.size > 1 or rate != 0:
                         what = f"the probability of {reaction.arrow}{where} in one step, ({channel}) * DT,"
                         if channel.is_number and channel * self.time_step > 1:
                             raise ParameterError(f"{what} is above 1; take a time step of at most {1 / channel}")
@@ -109,9 +108,7 @@ class Problem:
             bounds[self.degree] = Bound(self.degree, f"the degree {self.degree}", low=1)
         return tuple(bounds.values())
 
-    def _extremes(
-        self, reaction: SiteReaction | EdgeReaction, degrees: list[int | sympy.Expr]
-    ) -> Iterator[tuple[sympy.Expr, str]]:
+    def _extremes(self, reaction: Reaction, degrees: list[int | sympy.Expr]) -> Iterator[tuple[sympy.Expr, str]]:
         """The values among which a rate has its least and its greatest."""
         states = self.model.states
         counted = counted_states(reaction.rate, states)

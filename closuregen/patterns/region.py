@@ -8,6 +8,7 @@ from typing import NamedTuple
 import sympy
 
 from closuregen.graphs import Site
+from closuregen.model import Reaction, on_sites_and_edges
 from closuregen.patterns.orbits import Configuration, Orbits
 from closuregen.symbolic.notation import Notation
 
@@ -16,7 +17,7 @@ Copy = tuple[Site, ...]
 
 
 class Reach(NamedTuple):
-    """Some neighbours outside the cluster, the cluster's site that they act on, and their states."""
+    """The sites outside the cluster that a move needs, the cluster's site that they act on, and their states."""
 
     neighbours: tuple[Site, ...]
     site: int
@@ -52,6 +53,19 @@ class Patch(ABC):
     def contacts(self, site: int) -> list[tuple[Site, sympy.Expr]]:
         """A site's outside neighbours, each with the number of them that it stands for."""
         return [(neighbour, sympy.S.One) for neighbour in self.outside(site)]
+
+    def placements(self, reaction: Reaction, site: int) -> Iterator[tuple[tuple[Site, ...], sympy.Expr]]:
+        """Where a reaction can lie with its first site here, each with the number of placements that it stands for.
+
+        A patch that knows the graph beyond its own neighbours overrides this, and so takes reactions of any size.
+        """
+        on_sites_and_edges([reaction], "this closure")
+        if reaction.size == 1:
+            yield (self.sites[site],), sympy.S.One
+            return
+        inside = [(self.sites[other], sympy.S.One) for other in self.inside(site)]
+        for neighbour, count in inside + self.contacts(site):
+            yield (self.sites[site], neighbour), count
 
     def fillings(self, sites: int, states: int) -> Iterator[tuple[tuple[int, ...], int]]:
         """The ways to put states on neighbours of one site, each with the number of ways that it stands for."""

@@ -1,11 +1,14 @@
 """Where patterns live, and when two of them are the same: on a lattice, on a tree, and in one finite graph."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+
+import sympy
 
 from closuregen.graphs import Adjacency, Lattice, Site
 from closuregen.graphs.symmetry import shifted
 from closuregen.groundwork.lazy import Memo
+from closuregen.model import Reaction
 from closuregen.patterns.region import Patch
 from closuregen.symbolic.notation import Notation, lattice_array, lattice_word
 from closuregen.symbolic.tex import upright
@@ -43,11 +46,14 @@ class SpacePatch(Patch):
 
     def __init__(self, space: Space, sites: Sequence[Site]) -> None:
         self.sites = tuple(sites)
-        self._around = [space.neighbours(site) for site in sites]
-        self.edges = tuple((i, j) for j, site in enumerate(sites) for i in range(j) if site in self._around[i])
+        self._around = Memo(space.neighbours)
+        self.edges = tuple((i, j) for j, site in enumerate(sites) for i in range(j) if site in self._around(sites[i]))
 
     def outside(self, site: int) -> tuple[Site, ...]:
-        return tuple(other for other in self._around[site] if other not in self.sites)
+        return tuple(other for other in self._around(self.sites[site]) if other not in self.sites)
+
+    def placements(self, reaction: Reaction, site: int) -> Iterator[tuple[tuple[Site, ...], sympy.Expr]]:
+        return ((placed, sympy.S.One) for placed in reaction.placements(self.sites[site], self._around))
 
 
 class LatticeSpace(Space):
@@ -99,7 +105,8 @@ class TreeSpace(Space):
         return [()]
 
     def neighbours(self, site: Site) -> Sequence[Site]:
-        return [*[site[:-1]] * bool(site), *((*site, step) for step in range(self._degree - bool(site)))]
+        parent = [site[:-1]] if site else []
+        return [*parent, *((*site, step) for step in range(self._degree - len(parent)))]
 
     def canonical(self, pattern: Mapping[Site, int]) -> Placed:
         def rooted(site: Site, parent: Site | None) -> _Rooted:
@@ -122,7 +129,9 @@ class TreeSpace(Space):
 
         def tex(site: Site) -> str:
             own, branches = notation.line([states[site]]), [tex(child) for child in children[site]]
-            return rf"{own}\,{branches[0]}" if len(branches) == 1 else own + f"[{', '.join(branches)}]" * bool(branches)
+            if len(branches) > 1:
+                return f"{own}[{', '.join(branches)}]"
+            return r"\,".join([own, *branches])
 
         word, counts = notation.word([placed[1]]), [len(below) for below in children.values()]
         if max(counts) <= 1:

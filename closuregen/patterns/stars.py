@@ -8,9 +8,9 @@ import numpy as np
 import sympy
 
 from closuregen.groundwork.errors import ModelError
-from closuregen.model import DEGREE, SiteReaction, neighbours, rate_at
+from closuregen.model import DEGREE, Reaction, neighbours, on_sites_and_edges, rate_at
 from closuregen.model.rates import evaluate
-from closuregen.patterns.degree_classes import changes, rate_of
+from closuregen.patterns.degree_classes import at_degree
 from closuregen.patterns.problem import Problem
 from closuregen.symbolic.families import Family, Index, Letters, total
 from closuregen.symbolic.index_sets import Stars
@@ -28,6 +28,7 @@ class StarClasses:
     def __init__(self, problem: Problem, space: Stars) -> None:
         self.model, self.space = problem.model, space
         self.states = self.model.states
+        on_sites_and_edges(self.model.reactions, "a closure by stars")
         notation = Notation(self.states)
         self.code = dict(zip(self.states, notation.codes, strict=True))
         self.tex = dict(zip(self.states, notation.tex, strict=True))
@@ -40,7 +41,7 @@ class StarClasses:
             for a in self.states
         }
         self.neighbour = functools.cache(self._neighbour)
-        self.nonlinear_rates = {reaction: self._guarded(reaction) for reaction in self.model.kinetics.nonlinear}
+        self.nonlinear_rates = {reaction: self._guarded(reaction) for reaction in self.model.nonlinear_reactions}
         self._site_rates = self._rates_of_sites()
 
     def total(self, summand: sympy.Expr) -> sympy.Expr:
@@ -64,12 +65,12 @@ class StarClasses:
         for (before, after), rate in self._site_rates.items():
             if sign := (after == state) - (before == state):
                 add(rate, sign, self.star[before].general)
-        for exchange in self.model.kinetics.exchanges:
-            (centre, before), (result, after) = exchange.before, exchange.after
+        for reaction in self.model.joint_reactions:
+            (centre, before), (result, after) = reaction.before, reaction.after
             if centre == state:
-                add(exchange.rate, -count[before], star.general)
+                add(reaction.rate, -count[before], star.general)
             if result == state:
-                add(exchange.rate, count[before] + 1, self.star[centre][self._earlier(before, after)])
+                add(reaction.rate, count[before] + 1, self.star[centre][self._earlier(before, after)])
         for (before, after), rate in self._rates_of_neighbours(state).items():
             constant, varying = rate.as_independent(Index, as_Add=True)
             for weight, counts in [(count[before] + 1, self._earlier(before, after)), (-count[before], self.own)]:
@@ -85,17 +86,21 @@ class StarClasses:
     def _rates_of_sites(self) -> dict[tuple[str, str], sympy.Expr]:
         """The rate of each change of the centre alone. One that is more than a sum of multiples gets a name."""
         rates: dict[tuple[str, str], sympy.Expr] = defaultdict(lambda: sympy.S.Zero)
-        intricate = set()
-        for change in changes(self.model.kinetics):
-            if not change.mutual:
-                rate = rate_of(change, sum(self.own), 0 in self.space.shares)
-                rates[change[:2]] += rate * self.own[self.states.index(change.cause)] if change.cause else rate
-                intricate |= {change[:2]} if change.rate.has(DEGREE) else set()
-        for reaction, rate in self.nonlinear_rates.items():
-            rates[reaction.before, reaction.after] += rate
-            intricate.add((reaction.before, reaction.after))
+        named = set()
+        # The order is that in which the closure's rules are printed.
+        for reaction in sorted(self.model.elementary_reactions, key=lambda r: (r in self.nonlinear_rates, r.size)):
+            if len(reaction.changing) > 1:
+                continue
+            change = reaction.before[0], reaction.after[0]
+            if reaction in self.nonlinear_rates:
+                rate = self.nonlinear_rates[reaction]
+            else:
+                rate = at_degree(reaction.rate, sum(self.own), at_least_1=0 in self.space.shares and reaction.size > 1)
+            rates[change] += rate * self.own[self.states.index(reaction.before[1])] if reaction.size > 1 else rate
+            if reaction.depends_on:
+                named.add(change)
         letter = self.letters.take("w r u")[1]
-        for a, b in intricate:
+        for a, b in named:
             template = rf"{letter}_{{{self.tex[a]}\to {self.tex[b]}}}({self._slots})"
             name = f"rate_{self.code[a]}_to_{self.code[b]}"
             rates[a, b] = Family(name, template, self.own, definition=rates[a, b]).general
@@ -106,13 +111,13 @@ class StarClasses:
         renamed = dict(zip(self.own, self.theirs, strict=True))
         rates: dict[tuple[str, str], sympy.Expr] = defaultdict(lambda: sympy.S.Zero)
         rates.update({key: rate.xreplace(renamed) for key, rate in self._site_rates.items()})
-        for change in changes(self.model.kinetics):
-            if change.mutual and change.cause:
-                partners = self.theirs[self.states.index(change.cause)] - int(change.cause == centre)
-                rates[change[:2]] += change.rate * partners
+        for reaction in self.model.joint_reactions:
+            own, partner = reaction.before
+            partners = self.theirs[self.states.index(partner)] - int(partner == centre)
+            rates[own, reaction.after[0]] += reaction.rate * partners
         return rates
 
-    def _guarded(self, reaction: SiteReaction) -> sympy.Expr:
+    def _guarded(self, reaction: Reaction) -> sympy.Expr:
         """A nonlinear rate in the star's indices. As everywhere, a product with a factor 0 is 0, even beside 1/0."""
         local = dict(zip(map(neighbours, self.states), self.own, strict=True)) | {DEGREE: sum(self.own)}
         counts = self.space.table

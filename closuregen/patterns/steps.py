@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 import sympy
 
-from closuregen.model import EdgeReaction, Model, SiteReaction, rate_at
+from closuregen.model import Model, on_sites_and_edges, rate_at
 from closuregen.model.rates import counted_states
 from closuregen.symbolic.notation import Notation
 from closuregen.symbolic.quantities import Quantity, Ratio
@@ -31,14 +31,15 @@ class StepRule:
         self._own: list[list[tuple[int, sympy.Expr]]] = [[] for _ in states]
         self._edges: list[list[tuple[int, int, sympy.Expr]]] = [[] for _ in states]  # neighbour, target, rate
         counted: list[set[int]] = [set() for _ in states]
-        for reaction in model.reactions:
-            if isinstance(reaction, SiteReaction):
-                self._own[index(reaction.before)].append((index(reaction.after), reaction.rate))
-                counted[index(reaction.before)].update(map(index, counted_states(reaction.rate, model.states)))
-        edges = (seen for r in model.reactions if isinstance(r, EdgeReaction) for seen in r.orientations())
-        for seen in (seen for seen in edges if seen.before[0] != seen.after[0]):
-            self._edges[index(seen.before[0])].append((index(seen.before[1]), index(seen.after[0]), seen.rate))
-        self._watched = [sorted(counted[s] | {other for other, _, _ in self._edges[s]}) for s in states]
+        for reaction in on_sites_and_edges(model.reactions, "discrete time"):
+            for way in (way for way in reaction.orientations if 0 in way.changing):
+                state, target = index(way.before[0]), index(way.after[0])
+                if way.size == 1:
+                    self._own[state].append((target, way.rate))
+                else:
+                    self._edges[state].append((index(way.before[1]), target, way.rate))
+                counted[state].update(map(index, counted_states(way.rate, model.states)))
+        self._relevant = [sorted(counted[s] | {other for other, _, _ in self._edges[s]}) for s in states]
         self._targets = [{target for *_, target, _ in (*self._own[s], *self._edges[s])} for s in states]
         #: Whether every state has one way out, and neighbours act through edge reactions alone.
         self.is_simple = not any(counted) and all(len(targets) <= 1 for targets in self._targets)
@@ -48,12 +49,12 @@ class StepRule:
         return [state for state, targets in enumerate(self._targets) if state == target or target in targets]
 
     def tally(self, state: int, around: Sequence[int]) -> Tally:
-        """What a site makes of some of its neighbours. It is empty if the site does not care."""
-        return tuple(around.count(other) for other in self._watched[state])
+        """How many of some neighbours are in each state on which the rates of a site in `state` depend."""
+        return tuple(around.count(other) for other in self._relevant[state])
 
     def contacts(self, state: int) -> dict[int, sympy.Expr]:
-        """The probability that one neighbour sets a site off, by the neighbour's state."""
-        quiet = dict.fromkeys(self._watched[state], sympy.S.One)
+        """The probability that one neighbour makes a site change, by the neighbour's state."""
+        quiet = dict.fromkeys(self._relevant[state], sympy.S.One)
         for other, _, rate in self._edges[state]:
             quiet[other] *= 1 - rate * self._dt
         return {other: 1 - probability for other, probability in quiet.items()}
@@ -64,7 +65,7 @@ class StepRule:
 
     def _channels(self, state: int, tally: Tally, degree: sympy.Expr) -> list[tuple[int, sympy.Expr, int]]:
         """Each channel's target and rate, and how many there are like it."""
-        counts = dict(zip(self._watched[state], tally, strict=True))
+        counts = dict(zip(self._relevant[state], tally, strict=True))
         named = {self._notation.states[other]: count for other, count in counts.items()}
         own = [(target, rate_at(rate, named, degree), 1) for target, rate in self._own[state]]
         return own + [(target, rate, counts[other]) for other, target, rate in self._edges[state]]
@@ -78,9 +79,9 @@ class StepRule:
             value = (1 - value) * (1 if there == total else Ratio(there, total))
         if not value.is_number and value not in self._named:
             codes, tex = self._notation.codes, self._notation.tex
-            counts = ", ".join(f"n({tex[other]}) = {n}" for other, n in zip(self._watched[before], tally, strict=True))
+            counts = ", ".join(f"n({tex[other]}) = {n}" for other, n in zip(self._relevant[before], tally, strict=True))
             name = "_".join(["w", codes[before], codes[after], *map(str, tally)])
-            symbol = rf"W_{{{tex[before]} \to {tex[after]}}}" + f"[{counts}]" * bool(counts)
+            symbol = rf"W_{{{tex[before]} \to {tex[after]}}}" + (f"[{counts}]" if counts else "")
             if any(other.name == name for other in self._named.values()):  # sites of another degree
                 name, symbol = f"{name}_of_{degree}", f"{{{symbol}}}^{{({degree})}}"
             self._named[value] = Quantity(name, symbol, definition=value)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from closuregen.model import DEGREE, EdgeReaction, Model, Reaction, neighbours
+from closuregen.model import DEGREE, Model, Reaction, neighbours
 from closuregen.stochastic.rules import MIN_RATE, checked_rate
 
 #: In place of a partner's state: the line needs no neighbour, or its rate is read off one chosen at random.
@@ -40,7 +40,7 @@ class Bounds(NamedTuple):
         lines = []
         sampled: list[NDArray[np.float64]] = []
         for line in (_from_proposing_end(reaction, code) for reaction in model.reactions):
-            if isinstance(line, EdgeReaction):
+            if line.size == 2:
                 ends = [code[state] for end in zip(line.before, line.after, strict=True) for state in end]
                 lines.append((ends, checked_rate(line, values) * degrees))
                 continue
@@ -53,7 +53,7 @@ class Bounds(NamedTuple):
             }
             rates = checked_rate(line, {**values, **counts, DEGREE.name: degrees[:, None]})
             rates = np.broadcast_to(rates, (len(degrees), len(code)))
-            ends = [code[line.before], code[line.after], SAMPLED if counts else ALONE, len(sampled)]
+            ends = [code[line.before[0]], code[line.after[0]], SAMPLED if counts else ALONE, len(sampled)]
             lines.append((ends, rates.max(axis=1)))
             sampled += [rates] if counts else []
         lines.sort(key=lambda line: line[0][0])
@@ -82,6 +82,4 @@ def _grouped(site_bound: NDArray[np.float64], width: NDArray[np.float64], before
 
 def _from_proposing_end(reaction: Reaction, code: Mapping[str, int]) -> Reaction:
     """Either end may propose. The one that stays as it is, or else is not the background, tends to be the rarer."""
-    if not isinstance(reaction, EdgeReaction):
-        return reaction
-    return max(reaction.orientations(), key=lambda way: (way.before[0] == way.after[0], code[way.before[0]]))
+    return max(reaction.orientations, key=lambda way: (0 not in way.changing, code[way.before[0]]))

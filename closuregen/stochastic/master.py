@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike, NDArray
 from closuregen.graphs import Adjacency, GraphLike, as_graph
 from closuregen.groundwork.errors import LimitError, ParameterError, quote
 from closuregen.groundwork.inputs import initial_densities, known_name, output_times, parameter_values, whole_number
-from closuregen.model import DEGREE, Model, ModelLike, Reaction, SiteReaction, as_model, neighbours
+from closuregen.model import DEGREE, Model, ModelLike, Reaction, as_model, neighbours
+from closuregen.model.rates import counted_states
 from closuregen.stochastic.rules import (
     check_edge_rates,
     checked_rate,
@@ -186,27 +187,24 @@ class _Configurations:
         self.digits = np.indices([len(model.states)] * graph.nodes, dtype=np.uint8).reshape(graph.nodes, -1)
 
     def channels(self, node: int) -> Iterator[tuple[Reaction, NDArray[np.intp], Vector, dict[int, str]]]:
-        """Each way for a node to change: the line, the configurations where it can, its rates, and the new states."""
-        around = self.graph.indices[self.graph.indptr[node] : self.graph.indptr[node + 1]]
+        """Each way for a node to change: the reaction, the configurations where it can, its rates, the new states."""
+        around = self._around(node)
         for reaction in self.model.reactions:
-            if isinstance(reaction, SiteReaction):
-                old = np.flatnonzero(self.digits[node] == self.code[reaction.before])
-                seen = self.digits[around][:, old]
-                counts = {
-                    neighbours(state).name: (seen == code).sum(axis=0)
-                    for state, code in self.code.items()
-                    if reaction.rate.has(neighbours(state))
-                }
-                rate = checked_rate(reaction, {**self.values, **counts, DEGREE.name: len(around)})
-                yield reaction, old, rate, {node: reaction.after}
-                continue
-            for way in reaction.orientations():
-                rate = checked_rate(way, self.values)
-                first, second = (self.code[state] for state in way.before)
-                for other in around if way.before[0] != way.after[0] else ():
-                    if way.before[1] == way.after[1] or node < other:  # both ends see a change of both: keep one
-                        old = np.flatnonzero((self.digits[node] == first) & (self.digits[other] == second))
-                        yield reaction, old, rate, {node: way.after[0], other: way.after[1]}
+            for way in (way for way in reaction.orientations if 0 in way.changing):
+                before = np.array([self.code[state] for state in way.before], dtype=np.uint8)
+                for nodes in way.placements(node, self._around):
+                    changes = {nodes[site]: way.after[site] for site in way.changing}
+                    if node > min(changes):  # an event that changes several nodes belongs to the lowest
+                        continue
+                    old = np.flatnonzero((self.digits[list(nodes)] == before[:, None]).all(axis=0))
+                    counts = {
+                        neighbours(state).name: (self.digits[around][:, old] == self.code[state]).sum(axis=0)
+                        for state in counted_states(way.rate, self.model.states)
+                    }
+                    yield reaction, old, checked_rate(way, {**self.values, **counts, DEGREE.name: len(around)}), changes
+
+    def _around(self, node: int) -> list[int]:
+        return self.graph.indices[self.graph.indptr[node] : self.graph.indptr[node + 1]].tolist()
 
     def generator(self) -> "csr_array":
         from scipy.sparse import csr_array, diags_array
@@ -226,22 +224,22 @@ class _Configurations:
         from scipy.sparse import csr_array
 
         _check_entries(self.count * len(self.code) * self.graph.nodes)
-        fates = [self._fates(node, time_step) for node in range(self.graph.nodes)]
-        _check_entries(np.prod([(fate > 0).sum(axis=1) for fate in fates], axis=0).sum())
+        tables = [self._next_states(node, time_step) for node in range(self.graph.nodes)]
+        _check_entries(np.prod([(table > 0).sum(axis=1) for table in tables], axis=0).sum())
         old, new, chance = np.arange(self.count), np.zeros(self.count, dtype=int), np.ones(self.count)
-        for fate, place in zip(fates, self.place, strict=True):  # given the old configuration, sites are independent
-            entry, state = np.nonzero((fate > 0)[old])
+        for table, place in zip(tables, self.place, strict=True):  # given the old configuration, sites are independent
+            entry, state = np.nonzero((table > 0)[old])
             old, new = old[entry], new[entry] + state * place
-            chance = chance[entry] * fate[old, state]
+            chance = chance[entry] * table[old, state]
         return csr_array((chance, (new, old)), shape=(self.count, self.count))
 
-    def _fates(self, node: int, time_step: float) -> Vector:
+    def _next_states(self, node: int, time_step: float) -> Vector:
         """The probability of each next state of a node, in each configuration."""
         stays, rates = np.ones(self.count), np.zeros((self.count, len(self.code)))
         for reaction, old, rate, changes in self.channels(node):
             stays[old] *= 1 - firing_probability(reaction, rate, time_step)
             rates[old, self.code[changes[node]]] += rate
         total = rates.sum(axis=1, keepdims=True)
-        fates = (1 - stays)[:, None] * np.divide(rates, total, out=np.zeros_like(rates), where=total > 0)
-        fates[np.arange(self.count), self.digits[node]] += stays
-        return fates
+        table = (1 - stays)[:, None] * np.divide(rates, total, out=np.zeros_like(rates), where=total > 0)
+        table[np.arange(self.count), self.digits[node]] += stays
+        return table

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from closuregen.model import DEGREE, EdgeReaction, Model, Reaction, SiteReaction, neighbours
+from closuregen.model import DEGREE, Model, Reaction, neighbours
+from closuregen.model.rates import counted_states
 from closuregen.stochastic.compiled import inlined
 from closuregen.stochastic.programs import execute, program
 from closuregen.stochastic.rules import ROUNDING, checked_rate, firing_probability
@@ -40,10 +41,13 @@ class Neighbourhoods(NamedTuple):
     ) -> "Neighbourhoods":
         """The tables for a graph with these degrees. Every rate that they list is checked."""
         code = {state: index for index, state in enumerate(model.states)}
-        lines = sorted(map(_from_changing_end, model.reactions), key=lambda line: code[_ends(line)[0]])
-        ends = [[code.get(state, NONE) for state in _ends(line)] for line in lines]
-        before, after, partner, partner_after = np.array(ends).T.copy()
-        read = [_states_read(model, line) for line in lines]
+        lines = [next(way for way in reaction.orientations if 0 in way.changing) for reaction in model.reactions]
+        lines.sort(key=lambda line: code[line.before[0]])
+        ends = np.full((2, 2, len(lines)), NONE)
+        for number, line in enumerate(lines):
+            ends[: line.size, :, number] = [(code[a], code[b]) for a, b in zip(line.before, line.after, strict=True)]
+        (before, after), (partner, partner_after) = ends
+        read = [[*line.before[1:], *counted_states(line.rate, model.states)] for line in lines]
         counted = [state for state in model.states if any(state in states for states in read)]
         columns = {neighbours(state).name: index for index, state in enumerate(counted)}
 
@@ -60,7 +64,7 @@ class Neighbourhoods(NamedTuple):
         tables, listed = [np.zeros(0)], 0
         for number, (line, states) in enumerate(zip(lines, read, strict=True)):
             reads[number, : len(states)] = [counted.index(state) for state in states]
-            if isinstance(line, EdgeReaction):
+            if line.size == 2:
                 edge_rate[number] = checked(line, {})
                 highest[:, before[number]] += edge_rate[number] * degrees
                 continue
@@ -90,26 +94,6 @@ class Neighbourhoods(NamedTuple):
             code=np.array([step for steps in programs for step in steps], dtype=float),
             highest=highest,
         )
-
-
-def _from_changing_end(reaction: Reaction) -> Reaction:
-    if isinstance(reaction, SiteReaction):
-        return reaction
-    return reaction.orientations()[reaction.before[0] == reaction.after[0]]
-
-
-def _ends(line: Reaction) -> tuple[str, str, str, str]:
-    """The site's state before and after, and its partner's."""
-    if isinstance(line, SiteReaction):
-        return line.before, line.after, "", ""
-    return line.before[0], line.after[0], line.before[1], line.after[1]
-
-
-def _states_read(model: Model, line: Reaction) -> list[str]:
-    if isinstance(line, EdgeReaction):
-        return [line.before[1]]
-    symbols = line.rate.free_symbols
-    return [state for state in model.states if neighbours(state) in symbols]
 
 
 def _neighbourhoods(

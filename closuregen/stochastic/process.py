@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from closuregen.graphs import Adjacency
 from closuregen.groundwork.errors import GraphError, NumericalError
-from closuregen.model import DEGREE, Model, SiteReaction, neighbours
+from closuregen.model import DEGREE, Model, neighbours, on_sites_and_edges
 from closuregen.stochastic.bounds import Bounds
 from closuregen.stochastic.neighbourhoods import NONE, Neighbourhoods
 from closuregen.stochastic.rejection_free import RejectionFree
@@ -32,6 +32,7 @@ class Process:
     def __init__(self, model: Model, values: Mapping[str, float], graph: Adjacency, time_step: float | None) -> None:
         if not graph.nodes:
             raise GraphError("the graph has no nodes")
+        on_sites_and_edges(model.reactions, "the simulator")
         self.model, self.values, self.graph, self.time_step = model, values, graph, time_step
         self._arrays = _frozen(graph.indptr), _frozen(graph.indices)
         sizes = np.bincount(graph.degrees)
@@ -41,7 +42,7 @@ class Process:
         self._regular = int(self._degrees[0]) if len(self._degrees) == 1 else 0
         self._patience = float(SWITCH_COST + graph.nodes + graph.edges)
         self._bounds = None
-        if time_step is None and not model.kinetics.nonlinear:
+        if time_step is None and not model.nonlinear_reactions:
             self._bounds = Bounds.of(model, values, self._degrees)
         else:
             self._neighbourhoods  # noqa: B018  # refuses a bad rate before any run starts
@@ -94,7 +95,7 @@ class Process:
         around = sites.state[sites.indices[sites.indptr[site] : sites.indptr[site + 1]]]
         counts = {neighbours(state).name: (around == code).sum() for code, state in enumerate(self.model.states)}
         for reaction in self.model.reactions:
-            if isinstance(reaction, SiteReaction):
+            if reaction.size == 1:
                 rate = checked_rate(reaction, {**self.values, **counts, DEGREE.name: len(around)})
                 firing_probability(reaction, rate, self.time_step or 0.0)
         raise NumericalError(f"a rate is negative or too large at a site of degree {len(around)}")

@@ -11,7 +11,7 @@ import sympy
 from numpy.typing import NDArray
 
 from closuregen.model import DEGREE, evaluate
-from closuregen.model.rates import NUMPY_NAMES, is_local
+from closuregen.model.rates import NUMPY_NAMES, dependence
 from closuregen.stochastic.compiled import called
 
 NUMBER, COUNT, OWN_DEGREE, ADD, MULTIPLY, POWER, MINIMUM, MAXIMUM, HEAVISIDE = range(9)
@@ -24,7 +24,7 @@ _OPERATIONS = {sympy.Add: ADD, sympy.Mul: MULTIPLY, sympy.Pow: POWER} | {
 
 def program(rate: sympy.Expr, values: Mapping[str, float], columns: Mapping[str, int]) -> Iterator[tuple[int, float]]:
     """Operations and their operands, in postfix order. `columns` says where each `n(X)` is counted."""
-    if not any(map(is_local, rate.free_symbols)):
+    if not dependence(rate):
         yield NUMBER, float(evaluate(rate, values))
     elif rate.is_Symbol:
         yield (OWN_DEGREE, 0) if rate == DEGREE else (COUNT, columns[rate.name])

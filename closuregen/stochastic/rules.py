@@ -1,15 +1,13 @@
 """Rates, time steps and sizes as checked numbers, for the simulator and the master equation alike."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from closuregen.groundwork.errors import ModelError, ParameterError
 from closuregen.groundwork.inputs import number
-from closuregen.model import EdgeReaction, Model, Reaction, evaluate
-from closuregen.model.rates import is_local
+from closuregen.model import Model, Reaction, evaluate, on_sites_and_edges
 
 #: A sum of such rates over every edge of a graph is still finite.
 MAX_RATE = 1e250
@@ -21,7 +19,7 @@ ROUNDING = 1e-12
 def checked_rate(reaction: Reaction, values: Mapping[str, ArrayLike]) -> NDArray[np.float64]:
     """A reaction's rate, over arrays of neighbourhoods. One that is negative or not finite is refused."""
     rate = evaluate(reaction.rate, values)
-    least = -ROUNDING if any(map(is_local, reaction.rate.free_symbols)) else 0.0  # as in b - b * n(I) / degree
+    least = -ROUNDING if reaction.depends_on else 0.0  # as in b - b * n(I) / degree
     bad = ~((least <= rate) & (rate <= MAX_RATE))
     if bad.any():
         first = int(bad.argmax())
@@ -34,15 +32,15 @@ def checked_rate(reaction: Reaction, values: Mapping[str, ArrayLike]) -> NDArray
     return np.maximum(rate, 0.0)
 
 
-def checked_time_step(model: Model, time_step: Any) -> float | None:
+def checked_time_step(model: Model, time_step: float | str | None) -> float | None:
     """The length of a synchronous step, or None for continuous time."""
     if time_step is None:
         return None
     step = number(time_step, "the time step")
     if step <= 0:
         raise ParameterError(f"the time step must be above 0, not {step:g}")
-    for reaction in model.reactions:
-        if isinstance(reaction, EdgeReaction) and all(map(str.__ne__, reaction.before, reaction.after)):
+    for reaction in on_sites_and_edges(model.reactions, "discrete time"):
+        if len(reaction.changing) > 1:
             raise ModelError(
                 f"'{reaction.arrow}' changes both sites, which has no meaning when all sites are updated at once; "
                 "leave out the time step"
@@ -62,11 +60,11 @@ def firing_probability(reaction: Reaction, rate: NDArray[np.float64], time_step:
 
 
 def check_edge_rates(model: Model, values: Mapping[str, float], time_step: float | None) -> None:
-    """Refuse a bad edge reaction as the user wrote it, before anything turns it round."""
+    """Check the rates of reactions of several sites, so that an error names one in the orientation that was written."""
     for reaction in model.reactions:
-        if isinstance(reaction, EdgeReaction):
+        if reaction.size > 1:
             checked_rate(reaction, values)
-            firing_probability(reaction, evaluate(reaction.orientations()[0].rate, values), time_step or 0.0)
+            firing_probability(reaction, evaluate(reaction.orientations[0].rate, values), time_step or 0.0)
 
 
 def completed_steps(times: NDArray[np.float64], time_step: float) -> NDArray[np.float64]:

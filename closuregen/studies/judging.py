@@ -204,10 +204,10 @@ def measured_pattern(simulation: Simulation, label: str) -> Measurement:
 
 
 def _first_contact(simulation: Simulation, measurement: Measurement) -> Configuration:
-    contacts = simulation.model.kinetics.contacts
+    contacts = [each for each in simulation.model.elementary_reactions if each.size == 2 and len(each.changing) == 1]
     if measurement.size != 3 or not contacts:
         raise ParameterError(f"say which states are given, as in given={{0: {measurement.states[0]!r}, ...}}")
-    return {0: contacts[0].neighbour, 1: contacts[0].before}
+    return {0: contacts[0].before[1], 1: contacts[0].before[0]}
 
 
 def _is_edge(measurement: Measurement, sites: set[int]) -> bool:

@@ -140,7 +140,7 @@ class _Run:
 
 def _slowest_rate(problem: "Problem", values: Mapping[str, float]) -> float:
     """Of the reactions at a site, each with the neighbours that suit it best; at least a thousandth of the fastest."""
-    from closuregen.model import EdgeReaction, rate_at
+    from closuregen.model import rate_at
 
     states, degree = problem.model.states, max(1, round(problem.graph.mean_degree))
     rates = []
@@ -148,5 +148,5 @@ def _slowest_rate(problem: "Problem", values: Mapping[str, float]) -> float:
         tallies = ({state: degree * (state == chosen) for state in states} for chosen in states)
         choices = [rate_at(reaction.rate, tally, degree) for tally in tallies]
         best = max(float(rate.subs({symbol: values[symbol.name] for symbol in rate.free_symbols})) for rate in choices)
-        rates.append(best * (degree if isinstance(reaction, EdgeReaction) else 1))
+        rates.append(best * degree ** (reaction.size - 1))
     return max(min((rate for rate in rates if rate > 0), default=1.0), max(rates) / 1e3)

@@ -25,7 +25,7 @@ def problems(draw, nonlinear=True):
     """A model, a lattice and the sites of a shape on it."""
     lattice = draw(st.sampled_from(LATTICES))
     model = draw(models(nonlinear=nonlinear and lattice.mean_degree <= 4))
-    return model, lattice, draw(shapes(lattice, 3 if len(model.states) > 2 or model.kinetics.nonlinear else 5))
+    return model, lattice, draw(shapes(lattice, 3 if len(model.states) > 2 or model.nonlinear_reactions else 5))
 
 
 def shape_of(lattice, sites):
@@ -108,9 +108,9 @@ def plain_rhs(model, lattice, sites, table):
         change[tuple(changes.get(i, old) for i, old in enumerate(x))] += flux
 
     for x, (i, site), reaction in itertools.product(np.ndindex(table.shape), enumerate(sites), model.reactions):
-        if isinstance(reaction.before, str):
-            if x[i] == number(reaction.before):
-                flow(x, {i: number(reaction.after)}, reaction.rate)
+        if reaction.size == 1:
+            if x[i] == number(reaction.before[0]):
+                flow(x, {i: number(reaction.after[0])}, reaction.rate)
             continue
         rate = reaction.rate / (2 if reaction.before[0] == reaction.before[1] else 1)
         for neighbour, (me, other) in itertools.product(lattice.neighbours(site), [(0, 1), (1, 0)]):

@@ -13,7 +13,7 @@ from closuregen.graphs import Lattice
 from closuregen.graphs.symmetry import shifted
 from closuregen.groundwork.errors import ClosureError, ClosuregenWarning, LimitError, NumericalError
 from closuregen.groundwork.loading import load_source
-from closuregen.model import EdgeReaction, rate_at
+from closuregen.model import rate_at
 
 STIRRED = "S + I -> I + I : beta\nI -> S : gamma\nS + I -> I + S : nu"
 SQUARED = "S -> I : beta * n(I)^2\nI -> S : gamma"
@@ -85,13 +85,13 @@ def plain_scheme(system, y):
 
     edges = {(site, other) for site in sites for other in lattice.neighbours(site)}
     for reaction in system.model.reactions:
-        if isinstance(reaction, EdgeReaction):
+        if reaction.size == 2:
             rate = float(reaction.rate.subs(values)) / (2 if len(set(reaction.before)) == 1 else 1)
             for edge in edges | {edge[::-1] for edge in edges}:
                 changes = dict(zip(edge, zip(reaction.before, reaction.after, strict=True), strict=True))
                 changing = [site for site, (before, after) in changes.items() if before != after]
                 if set(changing) & set(sites):
-                    credit(sorted(edge) if system.model.kinetics.exchanges else changing, lambda _, r=rate: r, changes)
+                    credit(sorted(edge) if system.model.joint_reactions else changing, lambda _, r=rate: r, changes)
             continue
         for site in sites:
             around = lattice.neighbours(site)
@@ -101,7 +101,7 @@ def plain_scheme(system, y):
                 counts = {state: seen.count(index) for index, state in enumerate(states)}
                 return rate_at(formula, counts, len(seen)).subs(values)
 
-            credit([site], lambda s, f=rate, a=around: f(*map(s.get, a)), {site: (reaction.before, reaction.after)})
+            credit([site], lambda s, f=rate, a=around: f(*map(s.get, a)), {site: reaction.before + reaction.after})
     return np.array([change[configuration] for configuration in configurations])
 
 

@@ -59,7 +59,7 @@ def test_an_edge_of_like_states_fires_at_its_rate_in_all():
 def test_a_reaction_that_moves_a_state_gets_a_warning_and_a_swap_does_not():
     with pytest.warns(cg.ClosuregenWarning, match=r"model:1: .*the S site becomes I.*S \+ I -> E \+ I"):
         cg.Model.parse("S + I -> I + E : beta")
-    assert cg.Model.parse("A + B -> B + A : d").kinetics.exchanges
+    assert cg.Model.parse("A + B -> B + A : d").joint_reactions
 
 
 @given(models())

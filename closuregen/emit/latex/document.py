@@ -11,7 +11,7 @@ from closuregen.emit.templates import render
 from closuregen.equations.closed import Equations
 from closuregen.groundwork.errors import ParameterError
 from closuregen.groundwork.inputs import number
-from closuregen.model import DEGREE, EdgeReaction, Model, neighbours
+from closuregen.model import DEGREE, Dependence, Model, neighbours, on_sites_and_edges
 from closuregen.symbolic.notation import Notation
 from closuregen.symbolic.quantities import Balance, abbreviations
 from closuregen.symbolic.tex import distinct_tex, parameter_tex, prose
@@ -69,17 +69,17 @@ class Typesetter:
         """The reactions and their rates."""
         tex = dict(zip(self.model.states, self.notation.tex, strict=True))
         rows = []
-        for reaction in self.model.reactions:
-            sides = [[side] if isinstance(side, str) else side for side in (reaction.before, reaction.after)]
+        for reaction in on_sites_and_edges(self.model.reactions, "the LaTeX of a model"):
+            sides = reaction.before, reaction.after
             arrow = r" \to ".join(" + ".join(tex[state] for state in side) for side in sides)
             rows.append(Row(arrow, reaction.rate, r"\quad \text{at rate } "))
         sentences = [f"Each site is in one of the states {', '.join(f'${state}$' for state in tex.values())}."]
-        if any(isinstance(reaction, EdgeReaction) for reaction in self.model.reactions):
+        if any(reaction.size == 2 for reaction in self.model.reactions):
             sentences.append(
                 "A reaction of two sites takes place on an edge, at its rate for each edge; the first site turns into "
                 "the first, and the second into the second."
             )
-        if any(reaction.rate.has(*map(neighbours, tex)) for reaction in self.model.reactions):
+        if any(Dependence.NEIGHBOURS in reaction.depends_on for reaction in self.model.reactions):
             sentences.append("$n(X)$ is the number of a site's neighbours in state $X$.")
         return Section("Model", ["\n".join(sentences), *self.display(rows)])
 
