@@ -82,7 +82,7 @@ class ClusterTable:
 
     def expect(self, given: Sequence[int], asked: Sequence[int]) -> None:
         """Announce a kind of conditional, so that names do not depend on which equation is built first."""
-        self._kind(self._arranged(dict.fromkeys(given, 0), dict.fromkeys(asked, 0))[0])
+        self._suffix(self._arranged(dict.fromkeys(given, 0), dict.fromkeys(asked, 0))[0])
 
     def exact(self, configuration: Configuration) -> tuple[sympy.Expr, dict[Quantity, tuple[Configuration, Reach]]]:
         """The derivative of a representative's probability, and what each untracked probability in it is."""
@@ -124,8 +124,8 @@ class ClusterTable:
         order = self.region.orbits.least(roles, states)
         return tuple(roles[site] for site in order), tuple(states[site] for site in order)
 
-    def _kind(self, roles: Roles) -> str:
-        """What tells a conditional's name from those of others with as many sites in other places."""
+    def _suffix(self, roles: Roles) -> str:
+        """The suffix that distinguishes conditionals with equally many sites in different positions."""
         if roles not in self._roles:
             self._roles.append(roles)
         rank = [other for other in self._roles if sorted(other) == sorted(roles)].index(roles)
@@ -159,19 +159,19 @@ class ClusterTable:
         words = [self.notation.word([list(part.values())]) for part in (asked, given)]
         _, tex = self.region.picture(self.notation, [ASKED if s in asked else state for s, state in enumerate(states)])
         return Quantity(
-            f"p_{words[0]}_given_{words[1]}{self._kind(roles)}",
+            f"p_{words[0]}_given_{words[1]}{self._suffix(roles)}",
             probability_tex(self.notation.line(list(asked.values())), tex),
             definition=Ratio(self.marginal(given | asked), self.marginal(given)),
         )
 
     def _make_extended(self, configuration: Configuration, reach: Reach) -> Quantity:
         word, tex = self.region.picture(self.notation, configuration, reach)
-        rank = self._lookalikes[reach.neighbours, reach.site]
+        rank = self._ranks_within_picture[reach.neighbours, reach.site]
         name, primes = (f"p_{word}___{rank + 1}", "'" * rank) if rank else (f"p_{word}", "")
         return Quantity(name, probability_tex(tex) + primes, pattern=self._pattern(configuration, reach))
 
     @cached_property
-    def _lookalikes(self) -> dict[tuple[object, int], int]:
+    def _ranks_within_picture(self) -> dict[tuple[object, int], int]:
         """One picture can be the cluster and its neighbours in several ways, which are closed differently."""
         blank = (0,) * len(self.region.sites)
         reaches = {move.reach._replace(states=(0,) * len(move.reach.states)) for move in self.moves if move.reach}

@@ -64,7 +64,7 @@ class Orders:
             levels.append(sorted(found))
             configurations += len(found) * states**size
             if self._space.is_infinite and size > 2:
-                # The number of shapes grows ever faster, so its growth so far foretells a refusal before the work.
+                # Extrapolate the number of shapes from below, to refuse a large order before doing the work.
                 growth = math.sqrt(len(found) / len(levels[-3]))
                 _check(order, len(found) * states**size * (growth * states) ** min(order - size, 20))
         return [sites for level in levels[1:] for sites in level]

@@ -89,7 +89,7 @@ class Region(Patch):
 
     @abstractmethod
     def copies(self, site: int, neighbour: Site) -> list[Copy]:
-        """The copies that hold an outside neighbour of a site, each set of sites once. Poor ones may be left out."""
+        """The distinct copies that hold a site's outside neighbour. Those that overlap little may be omitted."""
 
     @abstractmethod
     def standard(self, configuration: Configuration, reach: Reach) -> tuple[Configuration, Reach]:

@@ -126,5 +126,5 @@ def _group_word(notation: Notation, states: Sequence[int]) -> str:
 
 def _group(notation: Notation, states: Sequence[int], last: str = "") -> str:
     """Interchangeable neighbours in brackets, with powers for repeats."""
-    powers = [notation.line([state]) + f"^{{{n}}}" * (n > 1) for state, n in Counter(states).items()]
+    powers = [notation.line([state]) + (f"^{{{n}}}" if n > 1 else "") for state, n in Counter(states).items()]
     return "[" + r"\,".join(filter(None, [*powers, last])) + "]" if powers or last else ""

@@ -16,7 +16,7 @@ IDLE = -1
 
 
 class Bounds(NamedTuple):
-    """A model's reactions, each as a line that one site proposes, and the groups of sites that propose alike.
+    """A model's reactions, each as a line (a table row) that one site proposes, and groups of sites by their bound.
 
     A group is the sites of one state whose bounds agree within a factor of 2, so hubs loosen no other site's bound.
     """
@@ -81,5 +81,5 @@ def _grouped(site_bound: NDArray[np.float64], width: NDArray[np.float64], before
 
 
 def _from_proposing_end(reaction: Reaction, code: Mapping[str, int]) -> Reaction:
-    """Either end may propose. The one that stays as it is, or else is not the background, tends to be the rarer."""
+    """The orientation whose first site is likely the rarer: one that does not change, or else the later state."""
     return max(reaction.orientations, key=lambda way: (0 not in way.changing, code[way.before[0]]))

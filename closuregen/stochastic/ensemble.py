@@ -5,7 +5,6 @@ from collections import Counter
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,10 +21,10 @@ from closuregen.stochastic.sites import Sites
 #: Proposals in all the runs of a simulation: some days on one core.
 MAX_WORK = 10**13
 
-#: A run's pace is judged after this many events, and this many for each site, by when an outbreak has burnt out.
+#: The event rate is estimated after this many events, and this many for each site, by when an outbreak is over.
 SETTLED_EVENTS, SETTLED_EVENTS_PER_SITE = 10_000_000, 20
 
-#: From this many nodes on, the pace is first judged on a small graph, after some events there.
+#: From this many nodes on, the event rate is first estimated on a small graph, after some events there.
 REHEARSED_FROM, REHEARSAL_SIZE, REHEARSAL_EVENTS = 1_000_000, 10_000, 2_000_000
 
 Array = NDArray[np.float64]
@@ -76,7 +75,7 @@ class Ensemble:
     _fixed: tuple[Process, list[Copies]] | None = field(default=None, init=False)
     _lock: threading.Lock = field(default_factory=threading.Lock, init=False)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         """Workers build the graph again, which is faster than sending it."""
         return type(self), tuple(value for name, value in vars(self).items() if not name.startswith("_"))
 
@@ -95,8 +94,8 @@ class Ensemble:
         shaped = zip(self.patterns.values(), counts, strict=True)
         return tally, [pattern.symmetrised(table.reshape(-1, *[states] * pattern.size)) for pattern, table in shaped]
 
-    def rehearse(self) -> None:
-        """Refuse a large simulation that would be too long, from its pace on a small graph of the same kind."""
+    def check_cost(self) -> None:
+        """Refuse a large simulation that would be too long, from its event rate on a small graph of the same kind."""
         if self.graph.nodes is not None or self.size is None or self.size < REHEARSED_FROM:
             return
         if max(self.graph.degree_distribution) > REHEARSAL_SIZE // 10:  # such hubs need a large graph

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -88,7 +88,7 @@ class MasterEquation:
             rows.append(now)
         return np.array(rows)
 
-    def probability(self, distribution: ArrayLike, pattern: Mapping[int, str]) -> Any:
+    def probability(self, distribution: ArrayLike, pattern: Mapping[int, str]) -> float | Vector:
         """The probability that the nodes of a pattern have its states: a float, or one for each row.
 
         It is linear, so given a derivative it returns the derivative of the probability.
@@ -103,7 +103,7 @@ class MasterEquation:
         total = vector.reshape(*rows, *[len(self.states)] * self.nodes)[..., *index].reshape(*rows, -1).sum(axis=-1)
         return total if rows else float(total)
 
-    def densities(self, distribution: ArrayLike) -> dict[str, Any]:
+    def densities(self, distribution: ArrayLike) -> dict[str, float | Vector]:
         """The probability of each state, averaged over the nodes."""
         return {
             state: sum(self.probability(distribution, {node: state}) for node in range(self.nodes)) / self.nodes

@@ -8,13 +8,16 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from closuregen.graphs import Adjacency, Graph, Lattice, Site
 from closuregen.groundwork.errors import LimitError, ParameterError, quote, suggest
+
+if TYPE_CHECKING:
+    import networkx as nx
 
 MAX_PATTERN_SITES = 16
 
@@ -25,6 +28,8 @@ _NAMES = ("site", "pair", "triple", "triangle", "star", "star:K", "path:N", "cyc
 
 Edge = tuple[int, int]
 Permutation = tuple[int, ...]
+#: A name, the sites of a lattice, or a graph.
+PatternLike: TypeAlias = "str | Iterable[Iterable[int]] | nx.Graph"
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +109,7 @@ class Subgraph(Pattern):
         """For each site in turn: a symmetry to each place that it can go while the sites before it stay."""
         import networkx as nx
 
-        def marked(sites: Sequence[int]) -> Any:
+        def marked(sites: Sequence[int]) -> "nx.Graph":
             graph = self._graph.copy()
             nx.set_node_attributes(graph, {site: mark for mark, site in enumerate(sites)}, "mark")
             return graph
@@ -118,7 +123,7 @@ class Subgraph(Pattern):
         return chain
 
     @cached_property
-    def _graph(self) -> Any:
+    def _graph(self) -> "nx.Graph":
         import networkx as nx
 
         graph = nx.empty_graph(self.size)
@@ -173,7 +178,7 @@ def _at_origin(sites: Sequence[Site]) -> tuple[Site, ...]:
     return tuple((*map(operator.sub, site, corner), site[-1]) for site in sites)
 
 
-def as_patterns(patterns: Any, graph: Graph) -> dict[str, Pattern]:
+def as_patterns(patterns: str | Iterable[str] | Mapping[str, PatternLike] | None, graph: Graph) -> dict[str, Pattern]:
     """Patterns by their labels, from a name, several names, or a mapping from labels to patterns."""
     if patterns is None:
         return {}
@@ -181,7 +186,7 @@ def as_patterns(patterns: Any, graph: Graph) -> dict[str, Pattern]:
         names = list(patterns) if isinstance(patterns, list | tuple | set) else [patterns]
         if not all(isinstance(name, str) for name in names):
             raise ParameterError("a pattern with no name needs a label: patterns={'corner': [(0, 1), (0, 0), (1, 0)]}")
-        patterns = {name: name for name in names}
+        patterns = {str(name): name for name in names}
     return {str(label): _as_pattern(pattern, graph) for label, pattern in patterns.items()}
 
 
@@ -192,17 +197,18 @@ def absent(label: str, graph: Graph) -> ParameterError:
     )
 
 
-def _as_pattern(pattern: Any, graph: Graph) -> Pattern:
+def _as_pattern(pattern: PatternLike, graph: Graph) -> Pattern:
     if isinstance(pattern, str):
         return _named(pattern, graph)
     if not hasattr(pattern, "edges"):
         return _shape(pattern, graph)
     import networkx as nx
 
-    _check_size(len(pattern))
-    simple = nx.convert_node_labels_to_integers(nx.Graph(pattern), ordering="default")
-    if set(pattern) == set(range(len(pattern))):  # nodes that are numbered already keep their numbers
-        simple = nx.Graph(pattern)
+    given = cast(nx.Graph, pattern)
+    _check_size(len(given))
+    simple = nx.convert_node_labels_to_integers(nx.Graph(given), ordering="default")
+    if set(given) == set(range(len(given))):  # nodes that are numbered already keep their numbers
+        simple = nx.Graph(given)
     if not nx.is_connected(simple) or nx.number_of_selfloops(simple):
         raise ParameterError("a graph that is measured as a pattern must be connected, and have no self-loops")
     return Subgraph(len(simple), tuple((int(a), int(b)) for a, b in simple.edges))
@@ -221,9 +227,11 @@ def _named(name: str, graph: Graph) -> Subgraph:
     _check_size(size)
     if family == "star":
         return Subgraph(size, tuple((0, leaf) for leaf in range(1, size)))
-    if family == "cycle" and size < 3:
+    if family == "path":
+        return Subgraph(size, tuple(itertools.pairwise(range(size))))
+    if size < 3:
         raise ParameterError(f"a cycle has at least 3 sites, not {size}")
-    return Subgraph(size, (*itertools.pairwise(range(size)), *[(size - 1, 0)] * (family == "cycle")))
+    return Subgraph(size, (*itertools.pairwise(range(size)), (size - 1, 0)))
 
 
 def _shape(sites: Iterable[Iterable[int]], graph: Graph) -> Shape:

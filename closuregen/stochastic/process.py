@@ -15,13 +15,13 @@ from closuregen.stochastic.bounds import Bounds
 from closuregen.stochastic.neighbourhoods import NONE, Neighbourhoods
 from closuregen.stochastic.rejection_free import RejectionFree
 from closuregen.stochastic.rules import checked_rate, firing_probability
-from closuregen.stochastic.sites import BAD_RATE, CLOCK, OUTPACED, Sites
+from closuregen.stochastic.sites import BAD_RATE, CLOCK, SWITCH, Sites
 from closuregen.stochastic.streams import stream_of
 from closuregen.stochastic.synchronous import Synchronous
 from closuregen.stochastic.thinning import Thinning
 
 #: The work of changing engines, beyond a pass over the graph.
-SWITCH_COST = 5_000
+FIXED_SWITCH_COST = 5_000
 #: The initial states are drawn for this many sites at a time, to save memory.
 _BLOCK = 1 << 20
 
@@ -40,7 +40,7 @@ class Process:
         self._kind_sizes = sizes[self._degrees]
         self._kind = ((sizes > 0).cumsum() - 1).astype(np.uint32)
         self._regular = int(self._degrees[0]) if len(self._degrees) == 1 else 0
-        self._patience = float(SWITCH_COST + graph.nodes + graph.edges)
+        self._switch_cost = float(FIXED_SWITCH_COST + graph.nodes + graph.edges)
         self._bounds = None
         if time_step is None and not model.nonlinear_reactions:
             self._bounds = Bounds.of(model, values, self._degrees)
@@ -74,9 +74,9 @@ class Process:
             outcome = engine.advance(int(clock["output"]) + 1 if each_output else len(sites.times))
             if outcome == BAD_RATE:
                 self._refuse(sites, int(clock["site"]))
-            if outcome == OUTPACED:
+            if outcome == SWITCH:
                 # The process has no memory, so a change of engine between two proposals leaves it exact.
-                thin, clock["regret"] = not isinstance(engine, Thinning), 0
+                thin, clock["wasted"] = not isinstance(engine, Thinning), 0
                 del engine
                 engine = self._engine(sites, thin=thin)
             yield
@@ -87,8 +87,8 @@ class Process:
         if self._bounds is None:
             return RejectionFree(sites, self._neighbourhoods, np.zeros_like(self._neighbourhoods.highest), math.inf)
         if thin:
-            return Thinning(sites, self._bounds, self._kind_sizes, self._patience)
-        return RejectionFree(sites, self._neighbourhoods, self._bounds.site_bound, self._patience)
+            return Thinning(sites, self._bounds, self._kind_sizes, self._switch_cost)
+        return RejectionFree(sites, self._neighbourhoods, self._bounds.site_bound, self._switch_cost)
 
     def _refuse(self, sites: Sites, site: int) -> NoReturn:
         """Name the rate that an engine could not use at a site with too many neighbourhoods to check in advance."""

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from closuregen.stochastic.compiled import inlined, kernel
 from closuregen.stochastic.neighbourhoods import NONE, Neighbourhoods, line_rate
 from closuregen.stochastic.rules import MAX_RATE, MIN_RATE
-from closuregen.stochastic.sites import BAD_RATE, BUDGET, OUTPACED, PAUSED, REACHED, Sites, locate, record, update_cost
+from closuregen.stochastic.sites import BAD_RATE, BUDGET, PAUSED, REACHED, SWITCH, Sites, locate, record, update_cost
 from closuregen.stochastic.streams import exponential, uniform
 
 # A bin for each binary exponent that a float can have. Sites at rate 0 have the bin 0, which is not stored.
@@ -38,9 +38,11 @@ class Bins(NamedTuple):
 
 
 class RejectionFree:
-    """The engine. It gives up once thinning, with these bounds, would have saved `patience` of work."""
+    """The engine. It asks for a switch once thinning, with these bounds, would have saved `switch_cost` of work."""
 
-    def __init__(self, sites: Sites, rules: Neighbourhoods, site_bound: NDArray[np.float64], patience: float) -> None:
+    def __init__(
+        self, sites: Sites, rules: Neighbourhoods, site_bound: NDArray[np.float64], switch_cost: float
+    ) -> None:
         nodes = len(sites.state)
         shift = nodes.bit_length() // 2
         pages = (nodes >> shift) + 1
@@ -62,7 +64,7 @@ class RejectionFree:
             stack=np.empty(len(rules.code)),
             rival=np.zeros(1),
         )
-        self._arguments = sites, rules, bins, site_bound, patience
+        self._arguments = sites, rules, bins, site_bound, switch_cost
         self._fresh = True
 
     def advance(self, stop: int) -> int:
@@ -197,7 +199,7 @@ def _advance(
     rules: Neighbourhoods,
     bins: Bins,
     site_bound: NDArray[np.float64],
-    patience: float,
+    switch_cost: float,
     fresh: bool,
     stop: int,
 ) -> int:
@@ -214,8 +216,8 @@ def _advance(
     clock = sites.clock[0]
     pause = clock.work + BUDGET
     while clock.site == NONE:
-        if clock.regret > patience:
-            return OUTPACED
+        if clock.wasted > switch_cost:
+            return SWITCH
         if clock.work > pause:
             return PAUSED
         total = 0.0
@@ -231,6 +233,6 @@ def _advance(
         cost = _propose(sites, rules, bins, site_bound, total)
         clock.work += 1 + cost
         clock.events += cost > 0
-        regret = clock.regret + cost - 2 * rival  # the 2 keeps the engines from swapping back and forth at a tie
-        clock.regret = regret if regret > 0 else 0.0
+        wasted = clock.wasted + cost - 2 * rival  # the 2 keeps the engines from swapping back and forth at a tie
+        clock.wasted = wasted if wasted > 0 else 0.0
     return BAD_RATE

@@ -63,8 +63,9 @@ def check_edge_rates(model: Model, values: Mapping[str, float], time_step: float
     """Check the rates of reactions of several sites, so that an error names one in the orientation that was written."""
     for reaction in model.reactions:
         if reaction.size > 1:
+            way = reaction.orientations[0]
             checked_rate(reaction, values)
-            firing_probability(reaction, evaluate(reaction.orientations[0].rate, values), time_step or 0.0)
+            firing_probability(reaction, evaluate(way.rate, values), time_step or 0.0)
 
 
 def completed_steps(times: NDArray[np.float64], time_step: float) -> NDArray[np.float64]:

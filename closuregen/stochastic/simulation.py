@@ -139,7 +139,7 @@ class Simulation(Result):
         runs = f"{self.runs:,} run{'s' * (self.runs > 1)}"
         return f"{self.model.name} on {self.graph.description}: {self.nodes:,} nodes, {runs}"
 
-    def _errors(self) -> dict[str, list[Any]]:
+    def _errors(self) -> dict[str, list[float | None]]:
         if self.standard_errors is None:
             return {state: [None] * len(self.times) for state in self.densities}
         return {state: values.tolist() for state, values in self.standard_errors.items()}

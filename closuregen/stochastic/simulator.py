@@ -24,7 +24,7 @@ from closuregen.groundwork.parallel import run_tasks
 from closuregen.model import ModelLike, as_model
 from closuregen.model.spread import Spread
 from closuregen.stochastic.measurement import Measurement
-from closuregen.stochastic.patterns import absent, as_patterns
+from closuregen.stochastic.patterns import PatternLike, absent, as_patterns
 from closuregen.stochastic.rules import check_edge_rates, checked_time_step, completed_steps
 from closuregen.stochastic.simulation import EARLY, Extinctions, Simulation
 
@@ -54,7 +54,7 @@ def simulate(
     runs: int | None = None,
     seed: int | None = None,
     time_step: float | str | None = None,
-    patterns: str | Iterable[str] | Mapping[str, Any] | None = None,
+    patterns: str | Iterable[str] | Mapping[str, PatternLike] | None = None,
     executor: Any = None,
 ) -> Simulation:
     """Simulate a model on a graph exactly, and average over independent runs.
@@ -115,7 +115,7 @@ def simulate(
 
     rows = [model.states.index(state) for state in cases]
     ensemble = Ensemble(model, graph, size, values, densities, clock, step, wanted, runs, seed, rows)
-    ensemble.rehearse()
+    ensemble.check_cost()
     count = min(runs, _BATCHES, _HELD // recorded)
     batches = itertools.starmap(range, itertools.pairwise(runs * index // count for index in range(count + 1)))
     done = run_tasks(ensemble.batch, batches, executor=executor, description="Simulating", threads=threads)

@@ -1,6 +1,6 @@
 """The state of one run, which any of the engines can take up and carry on."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +10,7 @@ from closuregen.stochastic.streams import Stream
 
 #: Why an engine returned: it has recorded the output that was asked for; it has done `BUDGET` of work; the other
 #: engine would be faster; or a rate at `clock.site` is not allowed.
-REACHED, PAUSED, OUTPACED, BAD_RATE = range(4)
+REACHED, PAUSED, SWITCH, BAD_RATE = range(4)
 
 #: Work between two looks at Ctrl-C. The unit is one proposal of thinning, about 20 ns.
 BUDGET = 1_000_000
@@ -22,7 +22,7 @@ CLOCK = np.dtype(
         ("output", np.int64),  # the next output time to record
         ("events", np.int64),
         ("work", np.int64),
-        ("regret", np.float64),  # work that the other engine would have saved
+        ("wasted", np.float64),  # work that the other engine would have saved
         ("site", np.int64),
     ]
 )
@@ -42,12 +42,12 @@ class Sites(NamedTuple):
     census: NDArray[np.int64]  # how many sites are in each state
     times: NDArray[np.float64]
     history: NDArray[np.int64]  # the census at each of `times`
-    clock: NDArray[Any]  # one record of `CLOCK`
+    clock: NDArray[np.void]  # one record of `CLOCK`
     stream: Stream
 
 
 @inlined
-def locate(sites: Sites, site: int) -> tuple[Any, Any, Any]:
+def locate(sites: Sites, site: int) -> tuple[np.int64, np.int64 | int, np.uint32]:
     """Where a site's neighbours start in `indices`, their number, and the site's kind."""
     if sites.regular:
         return np.int64(site) * sites.regular, sites.regular, np.uint32(0)

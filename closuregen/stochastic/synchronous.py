@@ -63,7 +63,7 @@ class Synchronous:
 
 
 @inlined
-def _chance(sites: Sites, rules: Neighbourhoods, sweep: Sweep, site: int) -> tuple[float, float]:
+def _change_probability(sites: Sites, rules: Neighbourhoods, sweep: Sweep, site: int) -> tuple[float, float]:
     """The probability that a site changes, and its summed rate. The rate of each line is left in `sweep.rates`."""
     state = sites.state[site]
     start, degree, kind = locate(sites, site)
@@ -89,7 +89,7 @@ def _chance(sites: Sites, rules: Neighbourhoods, sweep: Sweep, site: int) -> tup
 
 
 @inlined
-def _stride(sites: Sites, sweep: Sweep) -> float:
+def _geometric_skip(sites: Sites, sweep: Sweep) -> float:
     """The distance to the next site that is visited, which is geometric."""
     return 1 if sweep.visit == 1 else 1 + np.floor(exponential(sites.stream) / sweep.decay)
 
@@ -100,12 +100,12 @@ def _step(sites: Sites, rules: Neighbourhoods, sweep: Sweep) -> None:
     cursor = sweep.cursor[0]
     while cursor < len(sites.state):
         site = int(cursor)
-        cursor += _stride(sites, sweep)
+        cursor += _geometric_skip(sites, sweep)
         visits += 1
         state, x = sites.state[site], uniform(sites.stream) * sweep.visit
         if x >= rules.highest[locate(sites, site)[2], state] * sweep.time_step:
             continue
-        chance, total = _chance(sites, rules, sweep, site)
+        chance, total = _change_probability(sites, rules, sweep, site)
         if x < chance:
             y = x / chance * total
             for line in range(rules.first[state], rules.first[state + 1]):
@@ -128,7 +128,7 @@ def _step(sites: Sites, rules: Neighbourhoods, sweep: Sweep) -> None:
 def _advance(sites: Sites, rules: Neighbourhoods, sweep: Sweep, stop: int) -> int:
     clock, nodes = sites.clock[0], len(sites.state)
     if sweep.cursor[0] < 0:
-        sweep.cursor[0] += _stride(sites, sweep)
+        sweep.cursor[0] += _geometric_skip(sites, sweep)
     pause = clock.work + BUDGET
     while clock.work <= pause:
         clock.time += sweep.cursor[0] // nodes
@@ -138,7 +138,7 @@ def _advance(sites: Sites, rules: Neighbourhoods, sweep: Sweep, stop: int) -> in
         _step(sites, rules, sweep)
         if sweep.cursor[1] > 4 * nodes:  # nothing has happened for a while: see whether anything still can
             sweep.cursor[1], site = 0, 0
-            while site < nodes and _chance(sites, rules, sweep, site)[1] == 0:
+            while site < nodes and _change_probability(sites, rules, sweep, site)[1] == 0:
                 site += 1
             if site == nodes:
                 clock.time = np.inf

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from closuregen.groundwork.errors import LimitError
 from closuregen.stochastic.bounds import ALONE, IDLE, SAMPLED, Bounds
 from closuregen.stochastic.compiled import called, inlined, kernel
-from closuregen.stochastic.sites import BUDGET, OUTPACED, PAUSED, REACHED, Sites, locate, record, update_cost
+from closuregen.stochastic.sites import BUDGET, PAUSED, REACHED, SWITCH, Sites, locate, record, update_cost
 from closuregen.stochastic.streams import exponential, fill, uniform
 
 MAX_LISTED = 4_000_000_000
@@ -45,9 +45,9 @@ class Block(NamedTuple):
 
 
 class Thinning:
-    """The engine. It gives up once it has wasted `patience` of work on proposals that came to nothing."""
+    """The engine. It asks for a switch once rejected proposals have taken more work than `switch_cost`."""
 
-    def __init__(self, sites: Sites, bounds: Bounds, kind_sizes: NDArray[np.int64], patience: float) -> None:
+    def __init__(self, sites: Sites, bounds: Bounds, kind_sizes: NDArray[np.int64], switch_cost: float) -> None:
         room = np.zeros(len(bounds.group_bound) + 1, dtype=np.int64)
         np.add.at(room, bounds.group + 1, kind_sizes[:, None] * (bounds.group != IDLE))
         start = room.cumsum()
@@ -57,7 +57,7 @@ class Thinning:
         groups = Groups(start, start.copy(), np.zeros(len(start)), members, place)
         large = len(sites.indices) > CACHED_ENDS
         block = Block(np.empty(3 * BLOCK), np.array([BLOCK]), large, np.empty(BLOCK + 1, np.uint32))
-        self._arguments = sites, bounds, groups, block, patience
+        self._arguments = sites, bounds, groups, block, switch_cost
         self._fresh = True
 
     def advance(self, stop: int) -> int:
@@ -169,16 +169,16 @@ def _propose(sites: Sites, bounds: Bounds, groups: Groups, block: Block, turn: i
 
 @kernel
 def _advance(
-    sites: Sites, bounds: Bounds, groups: Groups, block: Block, patience: float, fresh: bool, stop: int
+    sites: Sites, bounds: Bounds, groups: Groups, block: Block, switch_cost: float, fresh: bool, stop: int
 ) -> int:
     if fresh:
         for site in range(len(sites.state)):
             _join(groups, bounds.group[locate(sites, site)[2], sites.state[site]], np.uint32(site))
     clock = sites.clock[0]
-    time, regret, drawn, due = clock.time, int(clock.regret), clock.drawn, sites.times[clock.output]
+    time, wasted, drawn, due = clock.time, int(clock.wasted), clock.drawn, sites.times[clock.output]
     work = events = 0
     total, cost, turn = 0.0, 1, block.used[0]
-    while work < BUDGET and regret <= patience:
+    while work < BUDGET and wasted <= switch_cost:
         if cost:  # summed afresh, as a running total would drift, and never come back to exactly 0
             total = 0.0
             for group in range(len(bounds.group_bound)):
@@ -199,8 +199,8 @@ def _advance(
         turn += 1
         work += 1
         events += cost > 0
-        regret = regret + 1 - cost if regret >= cost else 0
-    clock.time, clock.regret, clock.drawn, block.used[0] = time, regret, drawn, turn
+        wasted = wasted + 1 - cost if wasted >= cost else 0
+    clock.time, clock.wasted, clock.drawn, block.used[0] = time, wasted, drawn, turn
     clock.work += work
     clock.events += events
-    return REACHED if drawn else OUTPACED if regret > patience else PAUSED
+    return REACHED if drawn else SWITCH if wasted > switch_cost else PAUSED

@@ -4,9 +4,10 @@ import itertools
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
-from typing import Any
+from typing import cast
 
 import sympy
+from sympy.printing.latex import LatexPrinter
 
 from closuregen.groundwork.inputs import spelt_out
 from closuregen.model import Model
@@ -43,17 +44,17 @@ class Family(Quantity):
         cls, name: str, template: str, indices: Sequence[Index], meaning: str = "", definition: sympy.Expr | None = None
     ) -> "Family":
         tex = _filled(template, (index.tex for index in indices))
-        self: Any = super().__new__(cls, name, tex, meaning, definition)
+        self = cast(Family, super().__new__(cls, name, tex, meaning, definition))
         self.indices, self.template = tuple(indices), template
         return self
 
-    def __getnewargs_ex__(self) -> tuple[tuple[Any, ...], dict[str, Any]]:
+    def __getnewargs_ex__(self) -> tuple[tuple[object, ...], dict[str, object]]:
         return (self.name, self.template, self.indices, self.meaning, self.definition), {}
 
-    def _hashable_content(self) -> tuple[Any, ...]:
+    def _hashable_content(self) -> tuple[object, ...]:
         return *super()._hashable_content(), sympy.Tuple(*self.indices)
 
-    def __getitem__(self, indices: Any) -> "Member":
+    def __getitem__(self, indices: sympy.Expr | int | tuple[sympy.Expr | int, ...]) -> "Member":
         return Member(sympy.IndexedBase(self), *(indices if isinstance(indices, tuple) else (indices,)))
 
     _iterable = False  # SymPy would otherwise take anything with __getitem__ for a sequence
@@ -79,13 +80,13 @@ class Member(sympy.Indexed):
     def meaning(self) -> str:
         return self.family.meaning
 
-    def _xreplace(self, rule: Mapping[Any, Any]) -> tuple[sympy.Expr, bool]:
+    def _xreplace(self, rule: Mapping[sympy.Expr, sympy.Expr]) -> tuple[sympy.Expr, bool]:
         if self in rule or self.family not in rule or isinstance(rule[self.family], Family):
             return super()._xreplace(rule)
         indices = (index.xreplace(rule) for index in self.indices)
         return rule[self.family].xreplace(dict(zip(self.family.indices, indices, strict=True))), True
 
-    def _latex(self, printer: Any) -> str:
+    def _latex(self, printer: LatexPrinter) -> str:
         return _filled(self.family.template, map(getattr(printer, "inline", printer._print), self.indices))
 
 

@@ -4,7 +4,6 @@ import itertools
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -44,7 +43,7 @@ class Notation:
         self._code = dict(enumerate(codes)) | dict.fromkeys([None, SUMMED, ASKED], blank)
         self.tex = tuple(distinct_tex(states, state_tex).values())
         self._tex = dict(enumerate(self.tex)) | {None: "", SUMMED: r"\cdot", ASKED: r"\ast"}
-        #: What parts a row from the next, and so never occurs within one.
+        #: The separator between rows in a name. It never occurs within a row.
         self.joint = self._gap + "_"
 
     def word(self, *layers: Rows) -> str:
@@ -114,7 +113,7 @@ def on_the_page(lattice: Lattice, sites: Sequence[Site]) -> np.ndarray:
     return np.column_stack([right + 0.4 * behind, 0.3 * behind - down])
 
 
-def _filled(spots: Mapping[Any, int]) -> list[list[list[int | None]]]:
+def _filled(spots: Mapping[tuple[int, int, int], int]) -> list[list[list[int | None]]]:
     layers, rows, columns = (range(max(axis) + 1) for axis in zip(*spots, strict=True))
     return [[[spots.get((layer, row, column)) for column in columns] for row in rows] for layer in layers]
 

@@ -3,9 +3,9 @@
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 import sympy
+from sympy.printing.latex import LatexPrinter
 
 #: Sites, each with the name of its state.
 Pattern = tuple[tuple[Hashable, str], ...]
@@ -55,11 +55,11 @@ class Quantity(sympy.Symbol):
         self.pattern = pattern
         return self
 
-    def __getnewargs_ex__(self) -> tuple[tuple[Any, ...], dict[str, Any]]:
+    def __getnewargs_ex__(self) -> tuple[tuple[object, ...], dict[str, object]]:
         return (self.name, self.tex, self.meaning, self.definition, self.pattern), {}
 
-    def _hashable_content(self) -> tuple[Any, ...]:
-        # Everything counts, or SymPy's cache would hand one system the namesake from another.
+    def _hashable_content(self) -> tuple[object, ...]:
+        # Every field is hashed, or SymPy's cache would confuse quantities of the same name from different systems.
         plain = self.definition is None
         return self.name, self.tex, self.meaning, self.pattern, plain, sympy.S.Zero if plain else self.definition
 
@@ -67,7 +67,7 @@ class Quantity(sympy.Symbol):
     def class_key(cls) -> tuple[int, int, str]:
         return 2, 1, cls.__name__  # after plain symbols, so that SymPy prints a rate before its probability
 
-    def _latex(self, printer: Any) -> str:
+    def _latex(self, printer: LatexPrinter) -> str:
         return self.tex
 
     def defined_as(self, definition: sympy.Expr) -> "Quantity":
@@ -84,7 +84,7 @@ class Ratio(sympy.Function):
             return sympy.S.Zero
         return top / bottom if bottom.is_number else None
 
-    def _latex(self, printer: Any) -> str:
+    def _latex(self, printer: LatexPrinter) -> str:
         return rf"\frac{{{printer._print(self.args[0])}}}{{{printer._print(self.args[1])}}}"
 
 
@@ -117,7 +117,7 @@ class AnyOf(sympy.Function):
     def fdiff(self, argindex: int = 1) -> sympy.Expr:
         return self.args[1] * (1 - self.args[0]) ** (self.args[1] - 1)
 
-    def _latex(self, printer: Any) -> str:
+    def _latex(self, printer: LatexPrinter) -> str:
         return rf"\left({printer._print(self.spelt_out())}\right)"
 
 
@@ -147,12 +147,12 @@ class Balance:
 
 
 class Flows:
-    """A right-hand side in the making: terms, gathered under the rates that multiply them."""
+    """Accumulates the terms of a right-hand side, grouped by the rates that multiply them."""
 
     def __init__(self) -> None:
-        self._weights: dict[sympy.Expr, dict[sympy.Expr, Any]] = defaultdict(lambda: defaultdict(int))
+        self._weights: dict[sympy.Expr, dict[sympy.Expr, sympy.Expr | int]] = defaultdict(lambda: defaultdict(int))
 
-    def add(self, rate: sympy.Expr, weight: Any, term: sympy.Expr) -> None:
+    def add(self, rate: sympy.Expr, weight: sympy.Expr | int, term: sympy.Expr) -> None:
         """Add `rate * weight * term`."""
         number, rate = rate.as_coeff_Mul()
         self._weights[rate][term] += weight if number == 1 else number * weight
@@ -225,7 +225,9 @@ def written_out(expression: sympy.Expr) -> sympy.Expr:
     return write(expression)
 
 
-def replacements(changes: Mapping[sympy.Expr, sympy.Expr], within: Iterable[sympy.Expr]) -> dict[Any, sympy.Expr]:
+def replacements(
+    changes: Mapping[sympy.Expr, sympy.Expr], within: Iterable[sympy.Expr]
+) -> dict[sympy.Expr, sympy.Expr]:
     """`changes`, extended so that `xreplace` also reaches inside the definitions of abbreviations."""
     extended = dict(changes)
     for symbol in abbreviations(within):

@@ -60,7 +60,7 @@ def test_simulation_agrees_with_the_master_equation(model, time_step, graph):
 
 
 def test_changing_engines_all_the_time_stays_exact(monkeypatch):
-    monkeypatch.setattr(process, "SWITCH_COST", -UNEVEN.order() - UNEVEN.size())
+    monkeypatch.setattr(process, "FIXED_SWITCH_COST", -UNEVEN.order() - UNEVEN.size())
     assert_agrees_with_master_equation(EXCHANGES, UNEVEN, runs=1000, copies=1)
 
 
