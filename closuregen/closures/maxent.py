@@ -84,10 +84,10 @@ class MaxEnt:
     def objection(self, problem: Problem) -> str | None:
         if objection := needs_room_for(self.shape, problem) or needs_continuous_time(problem):
             return objection
-        kinetics = problem.model.kinetics
-        if kinetics.exchanges and kinetics.nonlinear and not self._rule(problem).has_closed_form:
+        joint, nonlinear = problem.model.joint_reactions, problem.model.nonlinear_reactions
+        if joint and nonlinear and not self._rule(problem).has_closed_form:
             return (
-                f"{kinetics.exchanges[0].arrow} changes two sites and the rate of {kinetics.nonlinear[0].arrow} is not "
+                f"{joint[0].arrow} changes two sites and the rate of {nonlinear[0].arrow} is not "
                 "linear in n(X); where the copies form loops it takes either kind of rule, but not both"
             )
         return None
@@ -104,7 +104,7 @@ class MaxEnt:
             _check_limit(self.name, closed.flux_count(), MAX_FLUXES, "terms")
         rule.warn_of_uncovered_edges()
         held = (
-            "either end of the edge on which an event fires" if problem.model.kinetics.exchanges else "a changing site"
+            "either end of the edge on which an event fires" if problem.model.joint_reactions else "a changing site"
         )
         return (System if rule.has_closed_form else _ScaledSystem)(
             problem,
@@ -186,7 +186,7 @@ class _GreatestEntropy:
 
     def _centres(self, neighbours: Sites, site: int) -> Sites:
         """Where two sites can change at once, the copies around either must agree on the rates along their edge."""
-        on_edge = self.table.model.kinetics.exchanges and len(neighbours) == 1
+        on_edge = self.table.model.joint_reactions and len(neighbours) == 1
         return (self.table.region.sites[site], *(neighbours if on_edge else ()))
 
     def _find_copies(self, neighbours: Sites, site: int) -> list[Placed]:

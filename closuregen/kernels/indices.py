@@ -11,7 +11,7 @@ from closuregen.kernels.arrays import Array, Indices, Matrix
 
 def member_names(*families: tuple[str, ArrayLike]) -> tuple[str, ...]:
     """The names `family[i,j]`, for each family and each row of its indices. A family without any has one member."""
-    names = []
+    names: list[str] = []
     for family, rows in families:
         listed = np.array(rows, dtype=int).T.tolist()
         names += map(f"{family}[{','.join(['{}'] * len(listed))}]".format, *listed) if listed else [family]

@@ -46,7 +46,7 @@ class Kernel:
         Each call overwrites the result of the one before.
         """
         given, result = np.concatenate([[0.0], p, scale]), np.empty(self._rows)
-        y, clock, multiply, divide = given[1 + len(p) :], memoryview(given), np.multiply, np.divide
+        y, clock, multiply, divide = given[1 + len(p) :], given.data, np.multiply, np.divide
         pointers = ctypes.c_int64(1), ctypes.c_void_p(_address(given)), ctypes.c_void_p(_address(result))
         call = functools.partial(self._function, *pointers)
 

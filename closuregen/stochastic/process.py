@@ -10,18 +10,18 @@ from numpy.typing import NDArray
 
 from closuregen.graphs import Adjacency
 from closuregen.groundwork.errors import GraphError, NumericalError
-from closuregen.model import DEGREE, Model, SiteReaction, neighbours
+from closuregen.model import DEGREE, Model, neighbours, on_sites_and_edges
 from closuregen.stochastic.bounds import Bounds
 from closuregen.stochastic.neighbourhoods import NONE, Neighbourhoods
 from closuregen.stochastic.rejection_free import RejectionFree
 from closuregen.stochastic.rules import checked_rate, firing_probability
-from closuregen.stochastic.sites import BAD_RATE, CLOCK, OUTPACED, Sites
+from closuregen.stochastic.sites import BAD_RATE, CLOCK, SWITCH, Sites
 from closuregen.stochastic.streams import stream_of
 from closuregen.stochastic.synchronous import Synchronous
 from closuregen.stochastic.thinning import Thinning
 
 #: The work of changing engines, beyond a pass over the graph.
-SWITCH_COST = 5_000
+FIXED_SWITCH_COST = 5_000
 #: The initial states are drawn for this many sites at a time, to save memory.
 _BLOCK = 1 << 20
 
@@ -32,6 +32,7 @@ class Process:
     def __init__(self, model: Model, values: Mapping[str, float], graph: Adjacency, time_step: float | None) -> None:
         if not graph.nodes:
             raise GraphError("the graph has no nodes")
+        on_sites_and_edges(model.reactions, "the simulator")
         self.model, self.values, self.graph, self.time_step = model, values, graph, time_step
         self._arrays = _frozen(graph.indptr), _frozen(graph.indices)
         sizes = np.bincount(graph.degrees)
@@ -39,9 +40,9 @@ class Process:
         self._kind_sizes = sizes[self._degrees]
         self._kind = ((sizes > 0).cumsum() - 1).astype(np.uint32)
         self._regular = int(self._degrees[0]) if len(self._degrees) == 1 else 0
-        self._patience = float(SWITCH_COST + graph.nodes + graph.edges)
+        self._switch_cost = float(FIXED_SWITCH_COST + graph.nodes + graph.edges)
         self._bounds = None
-        if time_step is None and not model.kinetics.nonlinear:
+        if time_step is None and not model.nonlinear_reactions:
             self._bounds = Bounds.of(model, values, self._degrees)
         else:
             self._neighbourhoods  # noqa: B018  # refuses a bad rate before any run starts
@@ -73,9 +74,9 @@ class Process:
             outcome = engine.advance(int(clock["output"]) + 1 if each_output else len(sites.times))
             if outcome == BAD_RATE:
                 self._refuse(sites, int(clock["site"]))
-            if outcome == OUTPACED:
+            if outcome == SWITCH:
                 # The process has no memory, so a change of engine between two proposals leaves it exact.
-                thin, clock["regret"] = not isinstance(engine, Thinning), 0
+                thin, clock["wasted"] = not isinstance(engine, Thinning), 0
                 del engine
                 engine = self._engine(sites, thin=thin)
             yield
@@ -86,15 +87,15 @@ class Process:
         if self._bounds is None:
             return RejectionFree(sites, self._neighbourhoods, np.zeros_like(self._neighbourhoods.highest), math.inf)
         if thin:
-            return Thinning(sites, self._bounds, self._kind_sizes, self._patience)
-        return RejectionFree(sites, self._neighbourhoods, self._bounds.site_bound, self._patience)
+            return Thinning(sites, self._bounds, self._kind_sizes, self._switch_cost)
+        return RejectionFree(sites, self._neighbourhoods, self._bounds.site_bound, self._switch_cost)
 
     def _refuse(self, sites: Sites, site: int) -> NoReturn:
         """Name the rate that an engine could not use at a site with too many neighbourhoods to check in advance."""
         around = sites.state[sites.indices[sites.indptr[site] : sites.indptr[site + 1]]]
         counts = {neighbours(state).name: (around == code).sum() for code, state in enumerate(self.model.states)}
         for reaction in self.model.reactions:
-            if isinstance(reaction, SiteReaction):
+            if reaction.size == 1:
                 rate = checked_rate(reaction, {**self.values, **counts, DEGREE.name: len(around)})
                 firing_probability(reaction, rate, self.time_step or 0.0)
         raise NumericalError(f"a rate is negative or too large at a site of degree {len(around)}")

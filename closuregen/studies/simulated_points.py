@@ -144,7 +144,7 @@ class _Run:
 
 def _slowest_rate(problem: "Problem", values: Mapping[str, float]) -> float:
     """The least of the reactions' maximal rates at a site, but at least a thousandth of the greatest."""
-    from closuregen.model import EdgeReaction, rate_at
+    from closuregen.model import rate_at
 
     states, degree = problem.model.states, max(1, round(problem.graph.mean_degree))
     rates = []
@@ -152,5 +152,5 @@ def _slowest_rate(problem: "Problem", values: Mapping[str, float]) -> float:
         tallies = ({state: degree * (state == chosen) for state in states} for chosen in states)
         choices = [rate_at(reaction.rate, tally, degree) for tally in tallies]
         best = max(float(rate.subs({symbol: values[symbol.name] for symbol in rate.free_symbols})) for rate in choices)
-        rates.append(best * (degree if isinstance(reaction, EdgeReaction) else 1))
+        rates.append(best * degree ** (reaction.size - 1))
     return max(min((rate for rate in rates if rate > 0), default=1.0), max(rates) / 1e3)

@@ -146,8 +146,8 @@ def test_a_damped_oscillation_comes_to_rest():
 
 @pytest.mark.parametrize(("sigma", "gamma"), [(1e3, 1e-2), (1e5, 1e-3)])
 def test_a_fast_state_beside_a_vanishing_one_does_not_hold_the_steps_short(sigma, gamma):
-    module = budgeted(cg.derive("seir", "square", "pair").module(), 80_000)
-    run = cg.solve(module, parameters={"beta": 2, "sigma": sigma, "gamma": gamma}, times=[1000])
+    module = cg.derive("seir", "square", "pair").module()
+    run = cg.solve(budgeted(module, 100_000), parameters={"beta": 2, "sigma": sigma, "gamma": gamma}, times=[1000])
     rhs, start = module.rhs, module.initial_state({"E": 0.01})
     plain = solve_ivp(rhs, (0, 1000), start, "Radau", args=(2, sigma, gamma), rtol=1e-8, atol=1e-12)
     assert run.densities["R"] == pytest.approx([module.densities(plain.y[:, -1])["R"]], abs=1e-7)

@@ -129,7 +129,7 @@ class ArrayFunctions(Functions):
     def _returned(self, value: sympy.Expr, tail: str = "") -> list[str]:
         """The intermediates, then the arrays that only the result needs, in its order, and then the result."""
         needed = sorted(abbreviations([value]), key=_place_in_input)
-        inner = {symbol for each in needed for symbol in each.definition.atoms(Quantity)}
+        inner = {symbol for part in with_definitions((value,))[:-1] for symbol in part.atoms(Quantity)}
         last = [symbol for symbol in symbols_in(value) if symbol in needed and symbol not in inner]
         first, second = self._assigned([symbol for symbol in needed if symbol not in last]), self._assigned(last)
         is_term = self.printer.is_operand(value) or not tail

@@ -104,7 +104,7 @@ class _Run:
                 return np.zeros((size, size))
 
         course, band = leg.course, leg.course.dynamics.bandwidth
-        options = {"ml": band, "mu": band} if band else {"Dfun": jacobian}
+        options: dict[str, object] = {"ml": band, "mu": band} if band else {"Dfun": jacobian}
         options |= {"rtol": course.tolerance, "atol": leg.atol, "h0": min(leg.span, 1e-5 / course.fastest_rate)}
         options |= {"tcrit": times[-1:], "mxstep": 2**30, "tfirst": True, "full_output": True}
         with _one_at_a_time, warnings.catch_warnings():
