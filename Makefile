@@ -26,6 +26,7 @@ wheel: .venv/installed-dev
 	$(BIN)/python .ci/check_wheel.py
 
 bench: .venv/installed-dev
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[bench]'
 	$(BIN)/python -m benchmarks $(ROWS)
 
 .venv/installed: pyproject.toml

@@ -11,6 +11,7 @@ from multiprocessing import get_context
 from pathlib import Path
 from unittest import mock
 
+from benchmarks.compiled import COMPILED
 from benchmarks.growth import CLUSTERS, FILES, SIMULATIONS, THRESHOLD
 from benchmarks.measuring import MISSED, Lines
 from benchmarks.peers import PEERS
@@ -18,7 +19,7 @@ from benchmarks.waiting import COMMANDS
 from closuregen.groundwork.errors import suggest
 from closuregen.groundwork.parallel import usable_cores
 
-TABLES = (PEERS, COMMANDS, SIMULATIONS, FILES, CLUSTERS, THRESHOLD)
+TABLES = (PEERS, COMPILED, COMMANDS, SIMULATIONS, FILES, CLUSTERS, THRESHOLD)
 #: Rows that are measured only when they are named, or with --all.
 SLOW = ("4x5-threshold",)
 
@@ -31,7 +32,8 @@ def hardware() -> str:
     lines = listing.read_text().splitlines() if listing.exists() else []
     processor = next((line.partition(": ")[2] for line in lines if line.startswith("model name")), platform.machine())
     memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    libraries = ", ".join(f"{name} {version(name)}" for name in ("NumPy", "SciPy", "SymPy", "Numba", "EoN"))
+    names = ("NumPy", "SciPy", "SymPy", "Numba", "llvmlite", "EoN", "libRoadRunner")
+    libraries = ", ".join(f"{name} {version(name)}" for name in names)
     return (
         f"Measured on {processor}, {usable_cores()} cores, {memory / 1e9:.0f} GB, {platform.system()}, "
         f"at a load of {os.getloadavg()[0]:.1f}.\nPython {platform.python_version()}, {libraries}."

@@ -103,9 +103,7 @@ class MaxEnt:
         if isinstance(form, Tables) and not form.unions:
             _check_limit(self.name, closed.flux_count(), MAX_FLUXES, "terms")
         rule.warn_of_uncovered_edges()
-        held = (
-            "either end of the edge on which an event fires" if problem.model.joint_reactions else "a changing site"
-        )
+        held = "either end of the edge on which an event fires" if problem.model.joint_reactions else "a changing site"
         return (System if rule.has_closed_form else _ScaledSystem)(
             problem,
             self.name,

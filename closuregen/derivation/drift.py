@@ -53,7 +53,7 @@ def conserved_sums(problem: Problem, values: Mapping[str, float]) -> list[list[s
     [[0, 1]]
     """
     model, unit = problem.model, dict(zip(problem.model.states, np.eye(len(problem.model.states)), strict=True))
-    befores = [reaction.before for reaction in model.reactions]
+    befores = [reaction.reactants for reaction in model.reactions]
     competes = len(set(befores)) < len(befores) or any(reaction.size > 1 for reaction in model.reactions)
     if problem.time_step is not None and competes:  # then a step's probabilities are not linear in the rates
         return []
@@ -65,8 +65,8 @@ def conserved_sums(problem: Problem, values: Mapping[str, float]) -> list[list[s
     edges: dict[tuple[str, ...], Array] = {}
     moves, uncancelled = [], []
     for reaction in model.elementary_reactions:
-        state, *partner = reaction.before
-        moves.append(unit[reaction.after[0]] - unit[state])
+        state, *partner = reaction.reactants
+        moves.append(unit[reaction.products[0]] - unit[state])
         if reaction.size > 2 or reaction.depends_on not in Dependence.DEGREE:  # one edge does not fix its rate
             uncancelled.append(moves[-1])
             continue

@@ -17,12 +17,12 @@ Node = TypeVar("Node", bound=Hashable)
 
 @dataclass(frozen=True)
 class Reaction:
-    """Some connected sites turn from `before` into `after`, first into first, second into second, and so on.
+    """Some connected sites turn from `reactants` into `products`, first into first, second into second, and so on.
 
     Attributes
     ----------
     rate
-        For each copy of the sites and bonds in the graph, shared among the ways that `before` fits it.
+        For each copy of the sites and bonds in the graph, shared among the ways that the reactants fit it.
         `n(X)` and `degree` are those of the first site.
     bonds
         The pairs of sites that must be neighbours; others may be too. By default the sites form a path. Each site
@@ -37,15 +37,15 @@ class Reaction:
     ['E + A + A -> A + A + A']
     """
 
-    before: tuple[str, ...]
-    after: tuple[str, ...]
+    reactants: tuple[str, ...]
+    products: tuple[str, ...]
     rate: sympy.Expr
     bonds: tuple[tuple[int, int], ...] = ()
 
     def __post_init__(self) -> None:
         bonds = tuple(sorted({(min(bond), max(bond)) for bond in self.bonds})) or self._path
         object.__setattr__(self, "bonds", bonds)
-        if len(self.after) != self.size or self.before == self.after:
+        if len(self.products) != self.size or self.reactants == self.products:
             raise ModelError(f"{self.arrow} must have as many sites on each side, and change at least one")
         if {later for _, later in bonds} != set(range(1, self.size)) or any(not 0 <= a < b for a, b in bonds):
             raise ModelError(f"in {self.arrow}, each site but the first must have a bond to an earlier one")
@@ -53,12 +53,22 @@ class Reaction:
     @property
     def size(self) -> int:
         """The number of sites."""
-        return len(self.before)
+        return len(self.reactants)
+
+    @property
+    def before(self) -> str | tuple[str, ...]:
+        """The left side: one state for a reaction of one site, and otherwise `reactants`."""
+        return self.reactants if self.size > 1 else self.reactants[0]
+
+    @property
+    def after(self) -> str | tuple[str, ...]:
+        """The right side, likewise."""
+        return self.products if self.size > 1 else self.products[0]
 
     @cached_property
     def changing(self) -> tuple[int, ...]:
         """The sites whose state changes."""
-        return tuple(site for site in range(self.size) if self.before[site] != self.after[site])
+        return tuple(site for site in range(self.size) if self.reactants[site] != self.products[site])
 
     @cached_property
     def depends_on(self) -> Dependence:
@@ -68,16 +78,16 @@ class Reaction:
     @property
     def arrow(self) -> str:
         """The reaction without its rate."""
-        arrow = f"{' + '.join(self.before)} -> {' + '.join(self.after)}"
+        arrow = f"{' + '.join(self.reactants)} -> {' + '.join(self.products)}"
         if self.bonds == self._path:
             return arrow
         return f"{arrow} with the bonds {', '.join(f'{a + 1}-{b + 1}' for a, b in self.bonds)}"
 
     @cached_property
     def symmetries(self) -> int:
-        """The number of ways to renumber the sites that keep the bonds and `before`: 2 for `A + A`."""
+        """The number of ways to renumber the sites that keep the bonds and the reactants: 2 for `A + A`."""
         images = (image for site in range(self.size) for image in self.placements(site, self._bonded))
-        return sum(tuple(self.before[site] for site in image) == self.before for image in images)
+        return sum(tuple(self.reactants[site] for site in image) == self.reactants for image in images)
 
     @cached_property
     def orientations(self) -> tuple["Reaction", ...]:
@@ -114,7 +124,7 @@ class Reaction:
         order = [first]
         for site in order:  # breadth first
             order += [other for other in self._bonded(site) if other not in order]
-        before, after = (tuple(side[site] for site in order) for side in (self.before, self.after))
+        before, after = (tuple(side[site] for site in order) for side in (self.reactants, self.products))
         bonds = tuple((order.index(a), order.index(b)) for a, b in self.bonds)
         return Reaction(before, after, self.rate / self.symmetries, bonds)
 
@@ -145,7 +155,7 @@ def _linear_terms(reaction: Reaction, states: Sequence[str]) -> Iterator[Reactio
         return
     yield replace(reaction, rate=rate_at(reaction.rate, dict.fromkeys(states, 0), DEGREE))
     for state in counted_states(reaction.rate, states):
-        yield Reaction((*reaction.before, state), (*reaction.after, state), reaction.rate.diff(neighbours(state)))
+        yield Reaction((*reaction.reactants, state), (*reaction.products, state), reaction.rate.diff(neighbours(state)))
 
 
 def on_sites_and_edges(

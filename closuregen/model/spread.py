@@ -30,8 +30,8 @@ class Spread:
         """These states, and all that can arise in a population of them."""
         present, waiting = set(states), list(self._model.reactions)
         while possible := [reaction for reaction in waiting if self._can_fire(reaction, present)]:
-            present.update(state for reaction in possible for state in reaction.after)
-            waiting = [reaction for reaction in waiting if not present.issuperset(reaction.after)]
+            present.update(state for reaction in possible for state in reaction.products)
+            waiting = [reaction for reaction in waiting if not present.issuperset(reaction.products)]
         return tuple(state for state in self._model.states if state in present)
 
     @cached_property
@@ -39,10 +39,10 @@ class Spread:
         """The states without which some change of a neighbour in another state cannot happen, as I in an epidemic."""
         states, found = self._model.states, set[str]()
         for reaction in self._model.reactions:
-            before, after = Counter(reaction.before), Counter(reaction.after)
+            before, after = Counter(reaction.reactants), Counter(reaction.products)
             if before != after:  # a state that takes part, and is not used up
                 found.update((before & after).keys() - (before - after).keys())
-            counted = set(counted_states(reaction.rate, states)) - set(reaction.before)
+            counted = set(counted_states(reaction.rate, states)) - set(reaction.reactants)
             if counted and not self._can_fire(reaction, set(states) - counted):
                 found |= counted
         return tuple(state for state in states if state in found)
@@ -73,23 +73,23 @@ class Spread:
         if second not in self._connected_states(first):
             return f"{first} and {second} are different kinds of site, whose shares that fixes for good"
         exposed = [each for each in self._model.elementary_reactions if each.size > 1]
-        if self.spreaders and all(each.before[0] != first for each in (*exposed, *self._model.nonlinear_reactions)):
+        if self.spreaders and all(each.reactants[0] != first for each in (*exposed, *self._model.nonlinear_reactions)):
             return f"nothing spreads into {first}"
-        is_used = any(second in r.before or r.rate.has(neighbours(second)) for r in self._model.reactions)
+        is_used = any(second in r.reactants or r.rate.has(neighbours(second)) for r in self._model.reactions)
         if self._model.joint_reactions and not is_used:  # as where dimers land
             return f"{second} is only an end product"
         return ""
 
     def _connected_states(self, state: str) -> set[str]:
         """The states that a site of one kind, such as a host or a vector, can have."""
-        steps = [{r.before[site], r.after[site]} for r in self._model.reactions for site in r.changing]
+        steps = [{r.reactants[site], r.products[site]} for r in self._model.reactions for site in r.changing]
         connected = {state}
         while found := [step for step in steps if step & connected and step - connected]:
             connected = connected.union(*found)
         return connected
 
     def _can_fire(self, reaction: Reaction, present: Collection[str]) -> bool:
-        if not all(state in present for state in reaction.before):
+        if not all(state in present for state in reaction.reactants):
             return False
         states = self._model.states
         if Dependence.NEIGHBOURS not in reaction.depends_on:

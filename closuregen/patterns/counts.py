@@ -40,11 +40,11 @@ class Chain:
 
         rates: dict[int, sympy.Expr] = defaultdict(int)
         for reaction in on_sites_and_edges(problem.model.elementary_reactions, "a chain of counts", Dependence.DEGREE):
-            step = sum(1 if reaction.after[site] == second else -1 for site in reaction.changing)
+            step = sum(1 if reaction.products[site] == second else -1 for site in reaction.changing)
             if reaction.size == 1:
-                rates[step] += self._mean(reaction.rate, 0) * holding[reaction.before[0]]
+                rates[step] += self._mean(reaction.rate, 0) * holding[reaction.reactants[0]]
             elif step:  # an event is met once from each site that it changes
-                rates[step] += self._per_node(reaction.rate / len(reaction.changing)) * pairs(*reaction.before)
+                rates[step] += self._per_node(reaction.rate / len(reaction.changing)) * pairs(*reaction.reactants)
         self.rates = {step: rates[step] for step in (1, -1, 2, -2) if rates[step] != 0}
 
     def moment_equation(self, order: int, moments: Sequence[sympy.Expr]) -> sympy.Expr:

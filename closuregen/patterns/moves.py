@@ -57,7 +57,10 @@ class RateNames:
         if (reaction, counts) not in self._found:
             rate = rate_at(reaction.rate, dict(zip(notation.states, counts, strict=True)), sum(counts))
             if not rate.as_coeff_Mul()[1].is_Atom and rate not in self._named:
-                before, after = notation.states.index(reaction.before[0]), notation.states.index(reaction.after[0])
+                before, after = (
+                    notation.states.index(reaction.reactants[0]),
+                    notation.states.index(reaction.products[0]),
+                )
                 self._named[rate] = Quantity(
                     "_".join(["w", notation.codes[before], notation.codes[after], *map(str, counts)]),
                     rf"w_{{{notation.tex[before]} \to {notation.tex[after]}}}({','.join(map(str, counts))})",
@@ -83,7 +86,7 @@ def _moves(model: Model, patch: Patch, notation: Notation) -> Iterator[Move]:
     names, index = RateNames(notation), model.states.index
     numbers = {address: site for site, address in enumerate(patch.sites)}
     for site, reaction in itertools.product(range(len(patch.sites)), model.elementary_reactions):
-        before, after = (tuple(map(index, side)) for side in (reaction.before, reaction.after))
+        before, after = (tuple(map(index, side)) for side in (reaction.reactants, reaction.products))
         for placed, weight, states, rate in _events(reaction, before, patch, site, names, len(model.states)):
             changed = tuple((numbers[placed[i]], after[i]) for i in reaction.changing if placed[i] in numbers)
             if min(changed)[0] < site:  # an event that changes several sites is listed at the first of them

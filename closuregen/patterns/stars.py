@@ -66,7 +66,7 @@ class StarClasses:
             if sign := (after == state) - (before == state):
                 add(rate, sign, self.star[before].general)
         for reaction in self.model.joint_reactions:
-            (centre, before), (result, after) = reaction.before, reaction.after
+            (centre, before), (result, after) = reaction.reactants, reaction.products
             if centre == state:
                 add(reaction.rate, -count[before], star.general)
             if result == state:
@@ -91,12 +91,12 @@ class StarClasses:
         for reaction in sorted(self.model.elementary_reactions, key=lambda r: (r in self.nonlinear_rates, r.size)):
             if len(reaction.changing) > 1:
                 continue
-            change = reaction.before[0], reaction.after[0]
+            change = reaction.reactants[0], reaction.products[0]
             if reaction in self.nonlinear_rates:
                 rate = self.nonlinear_rates[reaction]
             else:
                 rate = at_degree(reaction.rate, sum(self.own), at_least_1=0 in self.space.shares and reaction.size > 1)
-            rates[change] += rate * self.own[self.states.index(reaction.before[1])] if reaction.size > 1 else rate
+            rates[change] += rate * self.own[self.states.index(reaction.reactants[1])] if reaction.size > 1 else rate
             if reaction.depends_on:
                 named.add(change)
         letter = self.letters.take("w r u")[1]
@@ -112,9 +112,9 @@ class StarClasses:
         rates: dict[tuple[str, str], sympy.Expr] = defaultdict(lambda: sympy.S.Zero)
         rates.update({key: rate.xreplace(renamed) for key, rate in self._site_rates.items()})
         for reaction in self.model.joint_reactions:
-            own, partner = reaction.before
+            own, partner = reaction.reactants
             partners = self.theirs[self.states.index(partner)] - int(partner == centre)
-            rates[own, reaction.after[0]] += reaction.rate * partners
+            rates[own, reaction.products[0]] += reaction.rate * partners
         return rates
 
     def _guarded(self, reaction: Reaction) -> sympy.Expr:

@@ -33,11 +33,11 @@ class StepRule:
         counted: list[set[int]] = [set() for _ in states]
         for reaction in on_sites_and_edges(model.reactions, "discrete time"):
             for way in (way for way in reaction.orientations if 0 in way.changing):
-                state, target = index(way.before[0]), index(way.after[0])
+                state, target = index(way.reactants[0]), index(way.products[0])
                 if way.size == 1:
                     self._own[state].append((target, way.rate))
                 else:
-                    self._edges[state].append((index(way.before[1]), target, way.rate))
+                    self._edges[state].append((index(way.reactants[1]), target, way.rate))
                 counted[state].update(map(index, counted_states(way.rate, model.states)))
         self._relevant = [sorted(counted[s] | {other for other, _, _ in self._edges[s]}) for s in states]
         self._targets = [{target for *_, target, _ in (*self._own[s], *self._edges[s])} for s in states]

@@ -41,7 +41,7 @@ class Bounds(NamedTuple):
         sampled: list[NDArray[np.float64]] = []
         for line in (_from_proposing_end(reaction, code) for reaction in model.reactions):
             if line.size == 2:
-                ends = [code[state] for end in zip(line.before, line.after, strict=True) for state in end]
+                ends = [code[state] for end in zip(line.reactants, line.products, strict=True) for state in end]
                 lines.append((ends, checked_rate(line, values) * degrees))
                 continue
             # A linear rate is the mean, over the neighbours, of what it would be if all were like that one.
@@ -53,7 +53,7 @@ class Bounds(NamedTuple):
             }
             rates = checked_rate(line, {**values, **counts, DEGREE.name: degrees[:, None]})
             rates = np.broadcast_to(rates, (len(degrees), len(code)))
-            ends = [code[line.before[0]], code[line.after[0]], SAMPLED if counts else ALONE, len(sampled)]
+            ends = [code[line.reactants[0]], code[line.products[0]], SAMPLED if counts else ALONE, len(sampled)]
             lines.append((ends, rates.max(axis=1)))
             sampled += [rates] if counts else []
         lines.sort(key=lambda line: line[0][0])
@@ -82,4 +82,4 @@ def _grouped(site_bound: NDArray[np.float64], width: NDArray[np.float64], before
 
 def _from_proposing_end(reaction: Reaction, code: Mapping[str, int]) -> Reaction:
     """The orientation whose first site is likely the rarer: one that does not change, or else the later state."""
-    return max(reaction.orientations, key=lambda way: (0 not in way.changing, code[way.before[0]]))
+    return max(reaction.orientations, key=lambda way: (0 not in way.changing, code[way.reactants[0]]))

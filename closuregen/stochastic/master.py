@@ -191,9 +191,9 @@ class _Configurations:
         around = self._around(node)
         for reaction in self.model.reactions:
             for way in (way for way in reaction.orientations if 0 in way.changing):
-                before = np.array([self.code[state] for state in way.before], dtype=np.uint8)
+                before = np.array([self.code[state] for state in way.reactants], dtype=np.uint8)
                 for nodes in way.placements(node, self._around):
-                    changes = {nodes[site]: way.after[site] for site in way.changing}
+                    changes = {nodes[site]: way.products[site] for site in way.changing}
                     if node > min(changes):  # an event that changes several nodes belongs to the lowest
                         continue
                     old = np.flatnonzero((self.digits[list(nodes)] == before[:, None]).all(axis=0))

@@ -42,12 +42,14 @@ class Neighbourhoods(NamedTuple):
         """The tables for a graph with these degrees. Every rate that they list is checked."""
         code = {state: index for index, state in enumerate(model.states)}
         lines = [next(way for way in reaction.orientations if 0 in way.changing) for reaction in model.reactions]
-        lines.sort(key=lambda line: code[line.before[0]])
+        lines.sort(key=lambda line: code[line.reactants[0]])
         ends = np.full((2, 2, len(lines)), NONE)
         for number, line in enumerate(lines):
-            ends[: line.size, :, number] = [(code[a], code[b]) for a, b in zip(line.before, line.after, strict=True)]
+            ends[: line.size, :, number] = [
+                (code[a], code[b]) for a, b in zip(line.reactants, line.products, strict=True)
+            ]
         (before, after), (partner, partner_after) = ends
-        read = [[*line.before[1:], *counted_states(line.rate, model.states)] for line in lines]
+        read = [[*line.reactants[1:], *counted_states(line.rate, model.states)] for line in lines]
         counted = [state for state in model.states if any(state in states for states in read)]
         columns = {neighbours(state).name: index for index, state in enumerate(counted)}
 

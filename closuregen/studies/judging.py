@@ -207,7 +207,7 @@ def _first_contact(simulation: Simulation, measurement: Measurement) -> Configur
     contacts = [each for each in simulation.model.elementary_reactions if each.size == 2 and len(each.changing) == 1]
     if measurement.size != 3 or not contacts:
         raise ParameterError(f"say which states are given, as in given={{0: {measurement.states[0]!r}, ...}}")
-    return {0: contacts[0].before[1], 1: contacts[0].before[0]}
+    return {0: contacts[0].reactants[1], 1: contacts[0].reactants[0]}
 
 
 def _is_edge(measurement: Measurement, sites: set[int]) -> bool:

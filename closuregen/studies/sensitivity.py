@@ -146,7 +146,9 @@ def _rates(simulation: Simulation) -> tuple[Array, Array]:
         raise ModelError(f"the rate of '{reaction.arrow}' is not linear in n(X), so pairs do not fix it")
     for reaction in model.joint_reactions:
         raise ModelError(f"'{reaction.arrow}' changes both sites; the band takes site and contact rules")
-    changes = [((*r.before, r.after[0]), r.rate) for r in on_sites_and_edges(model.elementary_reactions, "the band")]
+    changes = [
+        ((*r.reactants, r.products[0]), r.rate) for r in on_sites_and_edges(model.elementary_reactions, "the band")
+    ]
     if any(rate.has(DEGREE) for _, rate in changes) and len(simulation.graph.degree_distribution) > 1:
         raise ModelError(f"a rate depends on the degree, and those of {simulation.graph.name} differ")
     tables = {axes: np.zeros([len(states)] * axes) for axes in (2, 3)}

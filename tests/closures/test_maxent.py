@@ -86,9 +86,9 @@ def plain_scheme(system, y):
     edges = {(site, other) for site in sites for other in lattice.neighbours(site)}
     for reaction in system.model.reactions:
         if reaction.size == 2:
-            rate = float(reaction.rate.subs(values)) / (2 if len(set(reaction.before)) == 1 else 1)
+            rate = float(reaction.rate.subs(values)) / (2 if len(set(reaction.reactants)) == 1 else 1)
             for edge in edges | {edge[::-1] for edge in edges}:
-                changes = dict(zip(edge, zip(reaction.before, reaction.after, strict=True), strict=True))
+                changes = dict(zip(edge, zip(reaction.reactants, reaction.products, strict=True), strict=True))
                 changing = [site for site, (before, after) in changes.items() if before != after]
                 if set(changing) & set(sites):
                     credit(sorted(edge) if system.model.joint_reactions else changing, lambda _, r=rate: r, changes)
@@ -101,7 +101,7 @@ def plain_scheme(system, y):
                 counts = {state: seen.count(index) for index, state in enumerate(states)}
                 return rate_at(formula, counts, len(seen)).subs(values)
 
-            credit([site], lambda s, f=rate, a=around: f(*map(s.get, a)), {site: reaction.before + reaction.after})
+            credit([site], lambda s, f=rate, a=around: f(*map(s.get, a)), {site: reaction.reactants + reaction.products})
     return np.array([change[configuration] for configuration in configurations])
 
 

@@ -70,7 +70,7 @@ class Typesetter:
         tex = dict(zip(self.model.states, self.notation.tex, strict=True))
         rows = []
         for reaction in on_sites_and_edges(self.model.reactions, "the LaTeX of a model"):
-            sides = reaction.before, reaction.after
+            sides = reaction.reactants, reaction.products
             arrow = r" \to ".join(" + ".join(tex[state] for state in side) for side in sides)
             rows.append(Row(arrow, reaction.rate, r"\quad \text{at rate } "))
         sentences = [f"Each site is in one of the states {', '.join(f'${state}$' for state in tex.values())}."]
