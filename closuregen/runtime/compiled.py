@@ -5,9 +5,15 @@ import functools
 import re
 import threading
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
+
+from closuregen.runtime.callback import PYTHON_FUNCTIONS, SOURCE, Callback
+
+if TYPE_CHECKING:
+    from llvmlite.binding import ExecutionEngine
 
 Array = NDArray[np.float64]
 
@@ -21,46 +27,38 @@ _compiling = threading.Lock()
 
 
 class Kernel:
-    """A compiled function of the time, the parameters and some arrays, whose result has `rows` rows."""
+    """A compiled function of the time, the parameters and one or two arrays: `inputs` rows in all, giving `rows`."""
 
-    def __init__(self, engine: object, address: int, rows: int) -> None:
-        self._engine, self._function, self._rows = engine, _SIGNATURE(address), rows  # the engine owns the code
+    def __init__(self, engine: "ExecutionEngine", inputs: int, rows: int) -> None:
+        self._engine, self._inputs, self._rows = engine, inputs, rows  # the engine owns the code
+        self._function = _SIGNATURE(engine.get_function_address("kernel"))
 
-    def __call__(self, t: float | Array, p: Array, *arrays: Array) -> Array:
+    @functools.cached_property
+    def callback(self) -> Callback:
+        """The form for a solver's loop, of a kernel that was compiled with it."""
+        return Callback(self._engine.get_function_address("callback"), self._engine)
+
+    def __call__(self, t: float, p: Array, *arrays: Array) -> Array:
         """Each argument has a batch as its last axis, or serves for all members."""
-        shapes = [part.shape[1:] for part in (p, *arrays)]
-        batch = max(shapes, key=lambda shape: (len(shape), shape))
-        given, row = np.empty((1 + len(p) + sum(map(len, arrays)), *batch)), 1
-        given[0] = t
-        for part, shape in zip((p, *arrays), shapes, strict=True):
-            given[row : row + len(part)] = part[:, None] if batch and not shape else part
-            row += len(part)
+        batch = max(p.shape[1:], arrays[0].shape[1:], arrays[-1].shape[1:])
+        if batch:
+            given, row = np.empty((1 + len(p) + sum(map(len, arrays)), *batch)), 1
+            given[0] = t
+            for part in (p, *arrays):
+                given[row : row + len(part)] = part if part.ndim > 1 else part.reshape(-1, *[1] * len(batch))
+                row += len(part)
+        else:
+            given = np.concatenate(((t,), p, *arrays), dtype=float)
+        if len(given) != self._inputs:
+            raise ValueError(f"the kernel takes {self._inputs} numbers, not {len(given)}")
         result = np.empty((self._rows, *batch))
         if result.size:
             self._function(result.size // self._rows, _address(given), _address(result))
         return result
 
-    def at(self, p: Array, scale: Array, origin: float) -> Callable[[float, Array], Array]:
-        """The function of the time since `origin` and of one state in units of `scale`, for a solver's loop.
-
-        Each call overwrites the result of the one before.
-        """
-        given, result = np.concatenate([[0.0], p, scale]), np.empty(self._rows)
-        y, clock, multiply, divide = given[1 + len(p) :], given.data, np.multiply, np.divide
-        pointers = ctypes.c_int64(1), ctypes.c_void_p(_address(given)), ctypes.c_void_p(_address(result))
-        call = functools.partial(self._function, *pointers)
-
-        def function(t: float, z: Array) -> Array:
-            clock[0] = origin + t  # type: ignore[call-overload]
-            multiply(z, scale, y)
-            call()
-            return divide(result, scale, result)
-
-        return function
-
 
 @functools.lru_cache(maxsize=64)
-def compile_kernel(source: str, rows: int) -> Kernel | None:
+def compile_kernel(source: str, inputs: int, rows: int, with_callback: bool) -> Kernel | None:
     """The kernel with this text, or None if this machine does not let it run."""
     import llvmlite.binding as llvm
 
@@ -73,12 +71,14 @@ def compile_kernel(source: str, rows: int) -> Kernel | None:
         llvm.initialize_native_asmprinter()
         level = int(source.count("\n") <= _MAX_OPTIMISED_LINES)
         machine = llvm.Target.from_default_triple().create_target_machine(opt=level, jit=True)
-        engine = llvm.create_mcjit_compiler(llvm.parse_assembly(source), machine)
+        for name in PYTHON_FUNCTIONS:
+            llvm.add_symbol(name, ctypes.cast(ctypes.pythonapi[name], ctypes.c_void_p).value)
+        engine = llvm.create_mcjit_compiler(llvm.parse_assembly(source + SOURCE * with_callback), machine)
         # LLVM would end the process if it missed a function of the C library.
         if not all(map(llvm.address_of_symbol, re.findall(r"^declare double @(\w+)\(", source, re.MULTILINE))):
             return None
         engine.finalize_object()
-        return Kernel(engine, engine.get_function_address("kernel"), rows)
+        return Kernel(engine, inputs, rows)
 
 
 def _address(array: Array) -> int:

@@ -120,6 +120,11 @@ class Dynamics:
         return callable(getattr(self.module, "jacobian", None))
 
     @cached_property
+    def has_implied(self) -> bool:
+        """Whether some probabilities follow by subtraction, as under a long-range closure."""
+        return hasattr(self.module, "implied")
+
+    @cached_property
     def bandwidth(self) -> int:
         """If the Jacobian is a band matrix, its diagonals on either side of the main one; otherwise 0."""
         return getattr(self.module, "BANDWIDTH", 0)
@@ -136,7 +141,7 @@ class Dynamics:
     @cached_property
     def is_signed(self) -> bool:
         """Whether the equations take a negative variable as it is: a long-range closure, or a master equation."""
-        return hasattr(self.module, "implied") or not hasattr(self.module, "CLOSURE") or "count-master" in self.closure
+        return self.has_implied or not hasattr(self.module, "CLOSURE") or "count-master" in self.closure
 
     @cached_property
     def depends_on_time(self) -> bool:
@@ -169,7 +174,8 @@ class Dynamics:
 
     def _kernel(self, name: str, rows: int) -> Kernel | None:
         source = self.sources(name) if self.sources else None
-        return compile_kernel(source, rows) if source else None
+        inputs = 1 + len(self.module.PARAMETERS) + self.size * (2 if name == "tangent" else 1)
+        return compile_kernel(source, inputs, rows, with_callback=name == "change") if source else None
 
     @cached_property
     def _needs_guard(self) -> bool:
@@ -281,7 +287,7 @@ class Dynamics:
     def scaled_flow(self, p: Array, scale: Array, origin: float) -> Callable[[float, Array], Array]:
         """The flow of one state in units of `scale`, by the time since `origin`. Calls may share their result."""
         if self._change:
-            return self._change.at(p, scale, origin)
+            return self._change.callback.bound(p, scale, origin)
         return lambda t, z: self._call(self.module.rhs, origin + t, z * scale, p) / scale
 
     def jacobian(self, y: Array, p: Array, t: float = 0.0) -> Any:
@@ -298,11 +304,9 @@ class Dynamics:
 
     def fastest_rates(self, p: Array) -> Array:
         """The fastest rate of each member of a batch."""
-        y = np.multiply.outer(self._even, np.ones(p.shape[1:]))
-        scale = np.abs(y) + 1e-3 * np.abs(y).max()
-        nudges = [1e-6 * (row * scale.T).T for row in self.random_weights]
-        flow = self.flow(y, p)
-        fastest_rates = np.max([np.abs(self.flow(y + nudge, p) - flow) / scale for nudge in nudges], axis=(0, 1)) / 1e-6
+        scale, states = self._probes
+        flow, first, second = (self.flow(np.multiply.outer(y, np.ones(p.shape[1:])), p).T for y in states)
+        fastest_rates = (np.maximum(np.abs(first - flow), np.abs(second - flow)) / scale).max(axis=-1) / 1e-6
         if not np.isfinite(fastest_rates).all():
             raise NumericalError("the equations are not finite at these parameters")
         return np.where(fastest_rates > 0, fastest_rates, 1.0)
@@ -315,6 +319,12 @@ class Dynamics:
     def random_weights(self) -> Array:
         """Two rows of numbers between 0 and 1, the same in every run, for perturbing a state."""
         return np.random.default_rng(0).random((2, self.size))
+
+    @cached_property
+    def _probes(self) -> tuple[Array, list[Array]]:
+        """A scale for each variable; a typical state, and two that differ from it by a millionth of that."""
+        scale = np.abs(self._even) + 1e-3 * np.abs(self._even).max()
+        return scale, [self._even, *(self._even + 1e-6 * row * scale for row in self.random_weights)]
 
     @cached_property
     def _even(self) -> Array:

@@ -17,15 +17,18 @@ def reported_densities(dynamics: Dynamics, y: Array, p: Array) -> Array:
 
 def breach(dynamics: Dynamics, y: Array, p: Array, tolerance: float | None = None) -> tuple[int, str] | None:
     """The first of the states `(n, batch)` that lies outside the physical region, and a sentence that says how."""
-    probabilities = {f"the density of {s}": d for s, d in zip(dynamics.states, dynamics.densities(y, p), strict=True)}
-    if hasattr(dynamics.module, "implied"):
+    densities, slack = dynamics.densities(y, p), max(SLACK, 10 * (tolerance or 0))
+    if y.size and y.min() >= -slack and np.abs(densities - 0.5).max() <= 0.5 + slack and not dynamics.has_implied:
+        return None
+    probabilities = {f"the density of {state}": row for state, row in zip(dynamics.states, densities, strict=True)}
+    if dynamics.has_implied:
         with np.errstate(all="ignore"):
             implied = dynamics.module.implied(y, *p)
         probabilities |= {f"the implied probability {name}": value for name, value in implied.items()}
     if y.size:  # a closure of the user's own can drive a variable below 0 and leave the densities in order
         lowest = int(np.argmin(y.min(axis=1)))
         probabilities[f"the variable {dynamics.module.VARIABLES[lowest]}"] = np.minimum(y[lowest], 0)
-    found, slack = [], max(SLACK, 10 * (tolerance or 0))
+    found = []
     for name, value in probabilities.items():
         values = np.broadcast_to(value, y.shape[1:])
         if (outside := np.flatnonzero((values < -slack) | (values > 1 + slack))).size:

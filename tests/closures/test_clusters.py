@@ -114,7 +114,9 @@ def plain_rhs(model, lattice, sites, table):
             continue
         rate = reaction.rate / (2 if reaction.reactants[0] == reaction.reactants[1] else 1)
         for neighbour, (me, other) in itertools.product(lattice.neighbours(site), [(0, 1), (1, 0)]):
-            before, after = ([number(side[me]), number(side[other])] for side in (reaction.reactants, reaction.products))
+            before, after = (
+                [number(side[me]), number(side[other])] for side in (reaction.reactants, reaction.products)
+            )
             if neighbour not in sites and x[i] == before[0]:
                 flow(x, {i: after[0]}, rate * chance(x, site, neighbour, before[1]))
             elif neighbour in sites and me == 0 and [x[i], x[sites.index(neighbour)]] == before:

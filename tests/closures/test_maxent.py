@@ -101,7 +101,9 @@ def plain_scheme(system, y):
                 counts = {state: seen.count(index) for index, state in enumerate(states)}
                 return rate_at(formula, counts, len(seen)).subs(values)
 
-            credit([site], lambda s, f=rate, a=around: f(*map(s.get, a)), {site: reaction.reactants + reaction.products})
+            credit(
+                [site], lambda s, f=rate, a=around: f(*map(s.get, a)), {site: reaction.reactants + reaction.products}
+            )
     return np.array([change[configuration] for configuration in configurations])
 
 

@@ -16,8 +16,10 @@ from closuregen.runtime.integrate.course import MAX_STEPS, RESTART_FACTOR, End, 
 
 #: The first checkpoint, in units of the fastest rate's time, and how many follow as the time doubles.
 _FIRST_CHECKPOINT, _PER_DOUBLING = 2.0**-7, 8
-#: The evaluations between two looks at a run, and the looks after which its progress is judged.
-_CALLS_PER_LOOK, _LOOKS_PER_STRETCH = 50, 20
+#: The evaluations between two looks at a run: of a module, and of a compiled system, where a look costs forty.
+_CALLS_PER_LOOK = (50, 200)
+#: The looks after which progress is judged.
+_LOOKS_PER_STRETCH = 20
 
 # Before SciPy 1.17 LSODA keeps its state in Fortran's common blocks, and the filters of warnings are shared too.
 _one_at_a_time = threading.RLock()
@@ -69,6 +71,7 @@ class _Run:
 
     def __init__(self, leg: Leg, advance: progress.Advance) -> None:
         self.leg, self.advance, self.reported = leg, advance, 0.0
+        self.interval = _CALLS_PER_LOOK[leg.course.dynamics.is_compiled]
         self.end: End | None = None
         self.last_call = np.inf
         self.looks, self.levels, self.distance, self.stretch_start = 0, leg.levels, 0.0, 0.0
@@ -78,7 +81,7 @@ class _Run:
         from scipy.integrate import ODEintWarning, odeint
 
         leg, scaled_flow, size = self.leg, self.leg.flow, len(self.leg.start)
-        calls, next_look, no_flow = 0, _CALLS_PER_LOOK, np.zeros(size)
+        calls, next_look, no_flow = 0, self.interval, np.zeros(size)
 
         def flow(t: float, z: Array) -> Array:
             nonlocal calls, next_look
@@ -88,7 +91,7 @@ class _Run:
                     return scaled_flow(t, z)
                 self.end = self.end or self._look(t, z * leg.scale)
                 if not self.end:
-                    next_look += _CALLS_PER_LOOK
+                    next_look += self.interval
                     return scaled_flow(t, z)
             except NumericalError:  # in an iterative closure, at a trial state that another method may avoid
                 self.end = End.FAILED
@@ -131,7 +134,7 @@ class _Run:
         if self.looks % _LOOKS_PER_STRETCH:
             return None
         elapsed, distance, self.stretch_start, self.distance = t - self.stretch_start, self.distance, t, 0.0
-        if course.steps + self.looks * _CALLS_PER_LOOK // 2 > MAX_STEPS:
+        if course.steps + self.looks * self.interval // 2 > MAX_STEPS:
             return End.REACHED
         if leg.span - t < 3 * elapsed:
             return None

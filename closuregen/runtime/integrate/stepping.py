@@ -118,7 +118,7 @@ class Stepper:
         def flow(t: float, z: Array) -> Array:
             assert self.stretch
             self.stretch.calls += 1
-            return leg.flow(t, z).copy()
+            return leg.flow(t, np.ascontiguousarray(z)).copy()
 
         course, size = self.course, len(leg.start)
         first = (self.step_size or 1e-2 / course.fastest_rate) if method == "RK45" else 1e-5 / course.fastest_rate

@@ -45,7 +45,7 @@ def _complete(course: Course, advance: progress.Advance) -> None:
     smallest = course.levels(course.y).min()
     cutoff = negligible = max(min(1e-250 if is_small else 1e-40, 1e-20 * smallest), 1e-290)
     # Where evaluations are costly, a decay is followed only to here if nothing else moves.
-    is_cheap = is_small and dynamics.has_jacobian and not hasattr(dynamics.module, "implied")
+    is_cheap = is_small and dynamics.has_jacobian and not dynamics.has_implied
     faded = 0.0 if is_cheap else min(_FADED, 1e-6 * smallest)
     while not course.is_complete:
         if not dynamics.is_signed:
