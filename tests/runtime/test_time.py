@@ -40,5 +40,5 @@ def test_a_step_gets_the_time_at_which_it_begins():
 
 def test_steady_states_are_refused():
     with pytest.raises(cg.InputError, match="depend on the time"):
-        cg.steady_state(forced(np.cos), parameters={"gamma": 1})
+        cg.steady_states(forced(np.cos), parameters={"gamma": 1})
     assert not Dynamics.of(forced(lambda t: 1)).depends_on_time

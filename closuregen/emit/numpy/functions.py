@@ -132,8 +132,9 @@ class ArrayFunctions(Functions):
         inner = {symbol for part in with_definitions((value,))[:-1] for symbol in part.atoms(Quantity)}
         last = [symbol for symbol in symbols_in(value) if symbol in needed and symbol not in inner]
         first, second = self._assigned([symbol for symbol in needed if symbol not in last]), self._assigned(last)
-        is_term = self.printer.is_operand(value) or not tail
-        result = self.printer.statement("return " + "(" * (not is_term), value, tail=")" * (not is_term) + tail)
+        result = self.printer.statement("return ", value, tail=tail)
+        if tail and "\n" not in result and not self.printer.is_operand(value):  # several lines bring their own brackets
+            result = f"return ({self.printer(value)}){tail}"
         return [*first, *[""] * bool(first and second), *second, result]
 
 
