@@ -49,11 +49,9 @@ def rhs(t, y, beta, gamma):
     """The time derivative of y, which has the shape (n,) or (n, batch)."""
     y = _batched(y, beta, gamma)
     state = _nonnegative(y).reshape(len(y), -1)
-    p_S = state[0:2]
-    p_I = state[2:4]
+    p_S, p_I = state[0:2], state[2:4]
     p_SS = state[6:9].take(_PLACE, axis=0)
-    p_SI = state[9:13]
-    p_SR = state[13:17]
+    p_SI, p_SR = state[9:13], state[13:17]
     p_II = state[17:20].take(_PLACE, axis=0)
     p_IR = state[20:24]
     ends_S = _SUM_OVER_SECOND @ (p_SI + p_SR + p_SS)
@@ -111,9 +109,7 @@ def initial_state(densities):
     """The state of independent sites with the given densities, a dict by state. The first state takes the rest."""
     densities = _all_densities(STATES, densities)
     rho = densities.reshape(len(STATES), -1)
-    rho_S = rho[0:1]
-    rho_I = rho[1:2]
-    rho_R = rho[2:3]
+    rho_S, rho_I, rho_R = rho[0:1], rho[1:2], rho[2:3]
     return np.concatenate([
         _SHARES * rho_S,
         _SHARES * rho_I,
@@ -131,9 +127,7 @@ def densities(y):
     """The density of each state, as a dict."""
     y = np.asarray(y, dtype=float)
     state = y.reshape(len(y), -1)
-    p_S = state[0:2]
-    p_I = state[2:4]
-    p_R = state[4:6]
+    p_S, p_I, p_R = state[0:2], state[2:4], state[4:6]
     densities = np.concatenate([_total(p_S), _total(p_I), _total(p_R)])
     return dict(zip(STATES, densities.reshape(len(STATES), *y.shape[1:]), strict=True))
 
@@ -149,13 +143,10 @@ def _tangent(t, y, d_state, beta, gamma):
     state = _nonnegative(y).reshape(len(y), -1)
     p_S = state[0:2]
     p_SS = state[6:9].take(_PLACE, axis=0)
-    p_SI = state[9:13]
-    p_SR = state[13:17]
-    d_p_S = d_state[0:2]
-    d_p_I = d_state[2:4]
+    p_SI, p_SR = state[9:13], state[13:17]
+    d_p_S, d_p_I = d_state[0:2], d_state[2:4]
     d_p_SS = d_state[6:9].take(_PLACE, axis=0)
-    d_p_SI = d_state[9:13]
-    d_p_SR = d_state[13:17]
+    d_p_SI, d_p_SR = d_state[9:13], d_state[13:17]
     d_p_II = d_state[17:20].take(_PLACE, axis=0)
     d_p_IR = d_state[20:24]
     ends_S = _SUM_OVER_SECOND @ (p_SI + p_SR + p_SS)
@@ -281,17 +272,6 @@ def _column(values):
     return np.array(values, dtype=float).reshape(-1, 1)
 
 
-def _neighbourhoods(degrees, states):
-    """A row for each way in which a node's neighbours can be shared among the states, by degree."""
-    counts = np.array(degrees, dtype=int).reshape(-1, 1)
-    for _ in range(states - 1):  # the last column splits in two
-        ways = counts[:, -1] + 1
-        counts = np.repeat(counts, ways, axis=0)
-        rest = np.arange(len(counts)) - np.repeat(np.cumsum(ways) - ways, ways)
-        counts = np.column_stack([counts[:, :-1], counts[:, -1] - rest, rest])
-    return counts
-
-
 def _random_mixing(degrees, shares):
     """Rows (k, l, share of edges), where an edge's end has a degree in proportion to the edges of such nodes."""
     ends = degrees * shares[:, 0] / np.dot(degrees, shares)
@@ -337,11 +317,11 @@ def _picked(items, rows):
 
 # An array has a row for each value of its indices, and a column for each member of a batch.
 
-# The degrees, and the share of the nodes that has each.
+# The degrees, and their shares.
 _DEGREES = [2, 4]
 _SHARES = _column([0.5, 0.5])
-_INDICES = _neighbourhoods(_DEGREES, 1)
-k = _column(_INDICES)
+_INDICES = _column(_DEGREES)
+k = _INDICES
 
 # The degrees at the two ends of edges, and the share of all edges that lead from the one to the other.
 _EDGES = _random_mixing(_DEGREES, _SHARES)

@@ -114,8 +114,7 @@ def rhs(t, y, beta, gamma):
     state = _nonnegative(y).reshape(len(y), -1)
     by_rate = _change_by_rate(_CLUSTER, state)
 
-    by_beta = by_rate[0:63]
-    by_gamma = by_rate[63:126]
+    by_beta, by_gamma = by_rate[0:63], by_rate[63:126]
     return (beta * by_beta + gamma * by_gamma).reshape(y.shape)
 
 

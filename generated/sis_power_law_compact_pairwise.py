@@ -46,11 +46,7 @@ def rhs(t, y, beta, gamma):
     """The time derivative of y, which has the shape (n,) or (n, batch)."""
     y = _batched(y, beta, gamma)
     state = _nonnegative(y).reshape(len(y), -1)
-    p_S = state[0:20]
-    p_I = state[20:40]
-    p_SS = state[40:41]
-    p_SI = state[41:42]
-    p_II = state[42:43]
+    p_S, p_I, p_SS, p_SI, p_II = state[0:20], state[20:40], state[40:41], state[41:42], state[42:43]
     p_I_given_S = _ratio(p_SI, p_SI + p_SS)
     p_degree_given_S = _ratio(k * p_S, _total(k * p_S))
     excess_S = _total(p_degree_given_S * (k - 1))
@@ -74,8 +70,7 @@ def initial_state(densities):
     """The state of independent sites with the given densities, a dict by state. The first state takes the rest."""
     densities = _all_densities(STATES, densities)
     rho = densities.reshape(len(STATES), -1)
-    rho_S = rho[0:1]
-    rho_I = rho[1:2]
+    rho_S, rho_I = rho[0:1], rho[1:2]
     return np.concatenate([
         _SHARES * rho_S,
         _SHARES * rho_I,
@@ -89,8 +84,7 @@ def densities(y):
     """The density of each state, as a dict."""
     y = np.asarray(y, dtype=float)
     state = y.reshape(len(y), -1)
-    p_S = state[0:20]
-    p_I = state[20:40]
+    p_S, p_I = state[0:20], state[20:40]
     densities = np.concatenate([_total(p_S), _total(p_I)])
     return dict(zip(STATES, densities.reshape(len(STATES), *y.shape[1:]), strict=True))
 
@@ -104,14 +98,8 @@ def check(beta, gamma):
 def _tangent(t, y, d_state, beta, gamma):
     """How rhs changes as y moves along each column of d_state. Each d_x is the change of x."""
     state = _nonnegative(y).reshape(len(y), -1)
-    p_S = state[0:20]
-    p_SS = state[40:41]
-    p_SI = state[41:42]
-    d_p_S = d_state[0:20]
-    d_p_I = d_state[20:40]
-    d_p_SS = d_state[40:41]
-    d_p_SI = d_state[41:42]
-    d_p_II = d_state[42:43]
+    p_S, p_SS, p_SI = state[0:20], state[40:41], state[41:42]
+    d_p_S, d_p_I, d_p_SS, d_p_SI, d_p_II = d_state[0:20], d_state[20:40], d_state[40:41], d_state[41:42], d_state[42:43]
     p_I_given_S = _ratio(p_SI, p_SI + p_SS)
     p_degree_given_S = _ratio(k * p_S, _total(k * p_S))
     excess_S = _total(p_degree_given_S * (k - 1))
@@ -200,17 +188,6 @@ def _column(values):
     return np.array(values, dtype=float).reshape(-1, 1)
 
 
-def _neighbourhoods(degrees, states):
-    """A row for each way in which a node's neighbours can be shared among the states, by degree."""
-    counts = np.array(degrees, dtype=int).reshape(-1, 1)
-    for _ in range(states - 1):  # the last column splits in two
-        ways = counts[:, -1] + 1
-        counts = np.repeat(counts, ways, axis=0)
-        rest = np.arange(len(counts)) - np.repeat(np.cumsum(ways) - ways, ways)
-        counts = np.column_stack([counts[:, :-1], counts[:, -1] - rest, rest])
-    return counts
-
-
 def _member_names(*families):
     """The names `family[i,j]`, for each family and each row of its indices. A family without any has one member."""
     names = []
@@ -222,7 +199,7 @@ def _member_names(*families):
 
 # An array has a row for each value of its indices, and a column for each member of a batch.
 
-# The degrees, and the share of the nodes that has each.
+# The degrees, and their shares.
 _DEGREES = [1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16, 17, 18, 19, 20]
 _SHARES = _column(
     [
@@ -232,6 +209,6 @@ _SHARES = _column(
         0.000989386804, 0.000863648138906,
     ],
 )
-_INDICES = _neighbourhoods(_DEGREES, 1)
-k = _column(_INDICES)
+_INDICES = _column(_DEGREES)
+k = _INDICES
 VARIABLES = _member_names(("p_S", _INDICES), ("p_I", _INDICES), ("p_SS", ()), ("p_SI", ()), ("p_II", ()))

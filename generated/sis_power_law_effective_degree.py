@@ -44,8 +44,7 @@ def rhs(t, y, beta, gamma):
     """The time derivative of y, which has the shape (n,) or (n, batch)."""
     y = _batched(y, beta, gamma)
     state = _nonnegative(y).reshape(len(y), -1)
-    p_S = state[0:230]
-    p_I = state[230:460]
+    p_S, p_I = state[0:230], state[230:460]
     edges_S_to_I = _total(n_I * p_S)
     edges_S_to_S = _total(n_S * p_S)
     rate_S_to_I_beside_I = _ratio(beta * _total(n_I**2 * p_S), edges_S_to_I)
@@ -82,8 +81,7 @@ def densities(y):
     """The density of each state, as a dict."""
     y = np.asarray(y, dtype=float)
     state = y.reshape(len(y), -1)
-    p_S = state[0:230]
-    p_I = state[230:460]
+    p_S, p_I = state[0:230], state[230:460]
     densities = np.concatenate([_total(p_S), _total(p_I)])
     return dict(zip(STATES, densities.reshape(len(STATES), *y.shape[1:]), strict=True))
 
@@ -97,10 +95,8 @@ def check(beta, gamma):
 def _tangent(t, y, d_state, beta, gamma):
     """How rhs changes as y moves along each column of d_state. Each d_x is the change of x."""
     state = _nonnegative(y).reshape(len(y), -1)
-    p_S = state[0:230]
-    p_I = state[230:460]
-    d_p_S = d_state[0:230]
-    d_p_I = d_state[230:460]
+    p_S, p_I = state[0:230], state[230:460]
+    d_p_S, d_p_I = d_state[0:230], d_state[230:460]
     edges_S_to_I = _total(n_I * p_S)
     edges_S_to_S = _total(n_S * p_S)
     d_edges_S_to_I = _total(n_I * d_p_S)
@@ -152,8 +148,8 @@ def _ratio(top, bottom):
 
 
 def _shifted(family, rows):
-    """The family at shifted indices, and 0 where there are none."""
-    return family.take(rows, axis=0) * (rows >= 0)[:, None]
+    """The family at shifted indices, and 0 where there are none, which the row -1 stands for."""
+    return np.concatenate([family, np.zeros((1, family.shape[1]))]).take(rows, axis=0)
 
 
 def _all_densities(states, given):
@@ -232,7 +228,7 @@ def _member_names(*families):
 
 # An array has a row for each value of its indices, and a column for each member of a batch.
 
-# The degrees, and the share of the nodes that has each.
+# The degrees, and their shares.
 _DEGREES = [1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16, 17, 18, 19, 20]
 _SHARES = _column(
     [

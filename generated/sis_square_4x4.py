@@ -45,8 +45,7 @@ def rhs(t, y, beta, gamma):
     flux = conditional.take(_FACTOR_1, axis=0) * state.take(_SOURCE, axis=0)
     by_rate = _CHANGE @ np.concatenate([state, flux])
 
-    by_beta = by_rate[0:8548]
-    by_gamma = by_rate[8548:17096]
+    by_beta, by_gamma = by_rate[0:8548], by_rate[8548:17096]
     return (beta * by_beta + gamma * by_gamma).reshape(y.shape)
 
 
@@ -91,8 +90,7 @@ def _tangent(t, y, d_state, beta, gamma):
     )
     d_by_rate = _CHANGE @ _sparse_join(d_state, d_flux)
 
-    d_by_beta = sparse.csr_array(d_by_rate)[0:8548]
-    d_by_gamma = sparse.csr_array(d_by_rate)[8548:17096]
+    d_by_beta, d_by_gamma = sparse.csr_array(d_by_rate)[0:8548], sparse.csr_array(d_by_rate)[8548:17096]
     return beta * d_by_beta + gamma * d_by_gamma
 
 

@@ -40,8 +40,8 @@ def total(terms: Array) -> Array:
 
 
 def shifted(family: Array, rows: Indices) -> Array:
-    """The family at shifted indices, and 0 where there are none."""
-    return family.take(rows, axis=0) * (rows >= 0)[:, None]
+    """The family at shifted indices, and 0 where there are none, which the row -1 stands for."""
+    return np.concatenate([family, np.zeros((1, family.shape[1]))]).take(rows, axis=0)
 
 
 def sparse_join(*blocks: Matrix) -> Matrix:

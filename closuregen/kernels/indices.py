@@ -18,9 +18,9 @@ def member_names(*families: tuple[str, ArrayLike]) -> tuple[str, ...]:
     return tuple(names)
 
 
-def all_counts(nodes: int) -> Indices:
+def all_counts(nodes: int) -> Array:
     """A row for each count from 0 to all the nodes."""
-    return np.arange(nodes + 1)[:, None]
+    return np.arange(nodes + 1.0)[:, None]
 
 
 def nearest_count(density: Array, counts: Array) -> Array:
@@ -56,7 +56,7 @@ def independent_stars(rho: Array, counts: Indices, degrees: Sequence[int], share
     return (rho[:, None] * stars).reshape(-1, rho.shape[1])
 
 
-def shifted_rows(counts: Indices, *offsets: int) -> Indices:
+def shifted_rows(counts: Indices | Array, *offsets: int) -> Indices:
     """The row of the counts plus the offsets, or -1 where there is none."""
     # Adding the offsets keeps rows in their order, so those that it can leave match those that it can reach.
     inside, reached = (

@@ -83,13 +83,12 @@ def _layout(space: IndexSet, columns: tuple[Constant, ...], size: int) -> _Layou
     if isinstance(space, Counts):
         tables, count = [Table((INDICES,), Built("all_counts", (space.nodes,)))], space.nodes + 1
     else:
-        is_star = isinstance(space, Stars)
-        tables = [
-            Table((DEGREES,), list(space.shares), "The degrees, and the share of the nodes that has each."),
-            Table((SHARES,), Built("column", (list(map(float, space.shares.values())),))),
-            Table((INDICES,), Built("neighbourhoods", (DEGREES, len(columns) if is_star else 1))),
-        ]
-        count = space.count if isinstance(space, Stars) else len(space.shares)
+        tables, count = [Table((DEGREES,), list(space.shares), "The degrees, and their shares.")], len(space.shares)
+        tables.append(Table((SHARES,), Built("column", (list(map(float, space.shares.values())),))))
+        if isinstance(space, Stars):
+            tables, count = [*tables, Table((INDICES,), Built("neighbourhoods", (DEGREES, len(columns))))], space.count
+        else:
+            tables.append(Table((INDICES,), Built("column", (DEGREES,))))
     layout = _Layout([*tables, _columns(columns, INDICES)], {len(columns): columns}, {len(columns): count})
     if isinstance(space, DegreePairs):
         edges = Constant("_EDGES")
@@ -110,7 +109,7 @@ def _layout(space: IndexSet, columns: tuple[Constant, ...], size: int) -> _Layou
 
 
 def _columns(columns: tuple[Constant, ...], table: Constant) -> Table:
-    return Table(columns, Built("columns_of" if len(columns) > 1 else "column", (table,)))
+    return Table(columns, Built("columns_of", (table,)) if len(columns) > 1 else table)
 
 
 def _stored(array: sympy.Expr, block: Block) -> sympy.Expr:

@@ -1,9 +1,11 @@
 """The statements of a module's functions. `module.py.jinja` gives them their signatures and docstrings."""
 
+import itertools
 from collections.abc import Mapping, Sequence
 
 import sympy
 
+from closuregen.emit.infix import WIDTH
 from closuregen.emit.numpy.expressions import CodePrinter
 from closuregen.emit.numpy.layout import listing, literal, unpacking
 from closuregen.program.operations import Change, Gather, Rows
@@ -28,7 +30,21 @@ class Functions:
         return self._assigned(abbreviations(expressions))
 
     def _assigned(self, symbols: Sequence[Quantity]) -> list[str]:
-        return [self.printer.assignment(self.printer.name(symbol), symbol.definition) for symbol in symbols]
+        """Runs of the rows of one array share a line."""
+        lines: list[str] = []
+        for source, group in itertools.groupby(symbols, _sliced_array):
+            sharing: list[Quantity] = []
+            for symbol in group:
+                if sharing and len(line := self._together([*sharing, symbol])) + 4 <= WIDTH:
+                    lines[-1], sharing = line, [*sharing, symbol]
+                else:
+                    lines.append(self.printer.assignment(self.printer.name(symbol), symbol.definition))
+                    sharing = [symbol] * (source is not None)
+        return lines
+
+    def _together(self, symbols: Sequence[Quantity]) -> str:
+        values = (self.printer(symbol.definition) for symbol in symbols)
+        return f"{', '.join(map(self.printer.name, symbols))} = {', '.join(values)}"
 
     def dictionary(self, entries: Mapping[str, sympy.Expr], tail: str = "") -> list[str]:
         rows = (self.printer.statement(f"    {literal(key)}: ", e, 8, f"{tail},") for key, e in entries.items())
@@ -136,6 +152,10 @@ class ArrayFunctions(Functions):
         if tail and "\n" not in result and not self.printer.is_operand(value):  # several lines bring their own brackets
             result = f"return ({self.printer(value)}){tail}"
         return [*first, *[""] * bool(first and second), *second, result]
+
+
+def _sliced_array(symbol: Quantity) -> sympy.Expr | None:
+    return symbol.definition.args[0] if isinstance(symbol.definition, Rows) else None
 
 
 def _place_in_input(symbol: Quantity) -> tuple[bool, bool, int]:
