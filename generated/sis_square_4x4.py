@@ -209,7 +209,7 @@ def _flux_tables(states, overlaps, moves, classes, configurations):
 
     values, rows, columns = map(np.concatenate, zip(*entries, strict=True))
     change = sparse.csr_array((values, (rows, columns)), shape=((max(move[0] for move in moves) + 1) * count, fluxes))
-    whole = sparse.csr_array(np.ones((1, count)) * (depth > 1))
+    whole = sparse.csr_array(np.ones((1, count)))
     top, bottom = (sparse.vstack([*tables, whole], format="csr") for tables in (tops, bottoms))
     used, which = np.unique(np.hstack(indices) % top.shape[0], return_inverse=True)
     return top[used], bottom[used], change, np.concatenate(sources).astype(np.intp), *which.reshape(depth, -1)

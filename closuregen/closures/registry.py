@@ -91,7 +91,9 @@ def suitable_closures(problem: Problem) -> list[str]:
     names = [example for family in _FAMILIES.values() for example in family.examples]
     if isinstance(problem.graph, Lattice):
         block = "x".join("2" * problem.graph.dimension) if problem.graph.dimension > 1 else "4"
-        shapes = [*named_clusters(problem.graph), *[block] * (len(problem.graph.sites) == 1)]
+        shapes = list(named_clusters(problem.graph))
+        if len(problem.graph.sites) == 1:
+            shapes.append(block)
         names[2:2] = [f"cluster:{shape}" for shape in shapes if shape != "plaquette"]
 
     def suits(name: str) -> bool:

@@ -82,7 +82,8 @@ class Hierarchy:
     def text(self, *, equations: Iterable[int] | None = None) -> str:
         """The hierarchy for a terminal."""
         balances, excerpt = self._chosen(equations)
-        head = [f"{self._title}: {len(self.patterns):,} equations", *[excerpt] * bool(excerpt), ""]
+        title = f"{self._title}: {len(self.patterns):,} equations"
+        head = [title, excerpt, ""] if excerpt else [title, ""]
         where = text.definition_lines(balance.exact for balance in balances)
         return "\n".join([*head, *text.balance_lines(balances, closed=False), *where])
 

@@ -35,8 +35,9 @@ def command(system: Equations) -> str:
     """The command line that derives the system."""
     words = ["closuregen", "derive", system.model.source or "MODEL", *system.graph.arguments]
     words += ["--closure", system.closure]
-    words += ["--time-step", str(system.time_step)] * (system.time_step is not None)
-    words += ["--size", str(system.problem.size)] * (system.problem.size is not None)
+    for flag, value in (("--time-step", system.time_step), ("--size", system.problem.size)):
+        if value is not None:
+            words += [flag, str(value)]
     words += ["--reduced"] * system.reduced
     return shlex.join(words)
 

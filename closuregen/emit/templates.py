@@ -1,7 +1,6 @@
 """The Jinja environment. Templates get finished strings, and a missing one is an error."""
 
 import functools
-from typing import Any
 
 import jinja2
 
@@ -20,6 +19,6 @@ def _environment(latex: bool) -> jinja2.Environment:
     )
 
 
-def render(template: str, /, **values: Any) -> str:
+def render(template: str, /, **values: object) -> str:
     """Fill in a file of `templates/`."""
     return _environment(".tex" in template).get_template(template).render(values)

@@ -27,8 +27,10 @@ def fraction(product: sympy.Expr) -> tuple[list[sympy.Expr], list[sympy.Expr]]:
     above, below = [], []
     for factor in sorted(sympy.Mul.make_args(product), key=_rank):
         if factor.is_Rational:
-            above += [sympy.Integer(factor.p)] * (factor.p != 1)
-            below += [sympy.Integer(factor.q)] * (factor.q != 1)
+            if factor.p != 1:
+                above.append(sympy.Integer(factor.p))
+            if factor.q != 1:
+                below.append(sympy.Integer(factor.q))
         elif factor.is_Pow and factor.exp.is_negative:
             below.append(factor.base**-factor.exp)
         else:

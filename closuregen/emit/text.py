@@ -72,7 +72,9 @@ def system_text(system: Equations, parts: Iterable[str] | None, equations: Itera
         "closure": list(rules.values()),
         "closed": [balance.closed for balance in balances],
     }
-    lines = [f"{headings.title(system)}: {headings.size(system)}", *[excerpt] * bool(excerpt)]
+    lines = [f"{headings.title(system)}: {headings.size(system)}"]
+    if excerpt:
+        lines.append(excerpt)
     for part in parts:
         lines += ["", *sections[part]()]
     return "\n".join(lines + definition_lines(e for part in parts for e in printed.get(part, [])))

@@ -17,7 +17,7 @@ def reduced(full: Program, reduction: Reduction[Equations], totals: Sequence[Qua
     fixed = [law.fixed for law in reduction.laws]
     kept = sorted(set(range(full.size)) - set(fixed))
     program = (_on_arrays if full.is_on_arrays else _on_scalars)(full, reduction, kept, totals)
-    left_out = ", ".join(reduction.full.variables[index] for index in fixed[:3]) + ", ..." * (len(fixed) > 3)
+    left_out = ", ".join(reduction.full.variables[index] for index in fixed[:3]) + (", ..." if fixed[3:] else "")
     return replace(
         program,
         size=len(kept),

@@ -73,7 +73,7 @@ def compile_kernel(source: str, inputs: int, rows: int, with_callback: bool) -> 
         machine = llvm.Target.from_default_triple().create_target_machine(opt=level, jit=True)
         for name in PYTHON_FUNCTIONS:
             llvm.add_symbol(name, ctypes.cast(ctypes.pythonapi[name], ctypes.c_void_p).value)
-        engine = llvm.create_mcjit_compiler(llvm.parse_assembly(source + SOURCE * with_callback), machine)
+        engine = llvm.create_mcjit_compiler(llvm.parse_assembly(source + SOURCE if with_callback else source), machine)
         # LLVM would end the process if it missed a function of the C library.
         if not all(map(llvm.address_of_symbol, re.findall(r"^declare double @(\w+)\(", source, re.MULTILINE))):
             return None

@@ -4,8 +4,7 @@ from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from types import ModuleType
-from typing import Any, Protocol
+from typing import TypeVar
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -14,6 +13,7 @@ from numpy.typing import NDArray
 from closuregen.groundwork.errors import InputError, NumericalError, ParameterError, quote
 from closuregen.groundwork.inputs import (
     GRAPH_SYMBOLS,
+    NamedNumbers,
     announce_default_start,
     initial_densities,
     known_name,
@@ -21,23 +21,15 @@ from closuregen.groundwork.inputs import (
     parameter_values,
 )
 from closuregen.groundwork.loading import PackedModule, pack, unpack
-from closuregen.groundwork.version import MODULE_FORMAT
 from closuregen.runtime.compiled import Kernel, KernelSources, compile_kernel
+from closuregen.runtime.interface import GeneratedModule, Matrix, SystemLike, module_of
 
 Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]
+Value = TypeVar("Value")
 
 #: A function of a state `(n,)` or of a batch of states `(n, batch)`.
 Field = Callable[[Array], Array]
-
-
-class Emitting(Protocol):
-    """Anything that can give a generated module, as a `System` does."""
-
-    def module(self) -> ModuleType: ...
-
-
-SystemLike = Emitting | ModuleType
 
 
 @dataclass(frozen=True)
@@ -48,30 +40,17 @@ class Dynamics:
     as its last axis. A system's program runs compiled, where it can; a module that was imported runs as it is.
     """
 
-    module: Any
+    module: GeneratedModule
     sources: KernelSources | None = None
 
     @classmethod
     def of(cls, system: SystemLike) -> "Dynamics":
         """The dynamics of a system or a module."""
-        if hasattr(type(system), "_kernel_sources"):
-            if system not in _of_systems:
-                _of_systems[system] = cls(system.module(), system._kernel_sources)  # type: ignore[union-attr]
-            return _of_systems[system]
-        module = system.module() if callable(getattr(system, "module", None)) else system
-        needed = ["STATES", "VARIABLES", "PARAMETERS", "initial_state", "densities"]
-        needed += ["TIME_STEP"] if hasattr(module, "step") and not hasattr(module, "rhs") else ["rhs"]
-        missing = [name for name in needed if not hasattr(module, name)]
-        if len(missing) == len(needed):
-            raise InputError(f"expected a system from closuregen.derive, or a generated module, not {quote(system)}")
-        if not isinstance(written := getattr(module, "FORMAT", 1), int) or written > MODULE_FORMAT:
-            raise InputError(
-                f"the module has format {quote(written)}, from a later closuregen than this one, which reads up to "
-                f"format {MODULE_FORMAT}; upgrade closuregen, or derive the module again"
-            )
-        if missing:
-            raise InputError(f"the module lacks {', '.join(missing)}")
-        return cls(module)
+        if (sources := getattr(system, "_kernel_sources", None)) is None:
+            return cls(module_of(system))
+        if system not in _of_systems:
+            _of_systems[system] = cls(module_of(system), sources)
+        return _of_systems[system]
 
     @classmethod
     def autonomous(cls, system: SystemLike) -> "Dynamics":
@@ -190,17 +169,17 @@ class Dynamics:
     def __reduce__(self) -> tuple[object, ...]:
         return _unpacked, self._packed
 
-    def name(self, given: Any) -> str:
+    def name(self, given: object) -> str:
         """The parameter, or the unused coefficient, that a user means."""
         with suppress(ParameterError):
             return known_name(given, self.parameters, "parameter")
         return known_name(given, (*self.parameters, *self.unused_graph_symbols), "parameter")
 
-    def used(self, parameters: Mapping[str, Any] | None) -> dict[str, Any]:
+    def used(self, parameters: Mapping[str, Value] | None) -> dict[str, Value]:
         """What a user gave, under the module's own names and without the unused coefficients."""
         if parameters is not None and not isinstance(parameters, Mapping):
             raise ParameterError(f"give each parameter by name, in a dict, not as {quote(parameters)}")
-        named: dict[str, Any] = {}
+        named: dict[str, Value] = {}
         for key, value in (parameters or {}).items():
             if (name := self.name(key)) in named:
                 raise ParameterError(f"parameter {name!r} is given twice")
@@ -209,11 +188,11 @@ class Dynamics:
             named[name] = value
         return {name: value for name, value in named.items() if name not in self.unused_graph_symbols}
 
-    def values(self, parameters: Mapping[str, Any] | None, free: Iterable[str] = ()) -> dict[str, float]:
+    def values(self, parameters: NamedNumbers | None, free: Iterable[str] = ()) -> dict[str, float]:
         """A value for each parameter but the `free` ones: the user's, or else the default."""
         return parameter_values(self.parameters, self.defaults, self.used(parameters), free)
 
-    def prepare(self, parameters: Mapping[str, Any] | None, initial: Mapping[str, Any] | None) -> tuple[Array, Array]:
+    def prepare(self, parameters: NamedNumbers | None, initial: NamedNumbers | None) -> tuple[Array, Array]:
         """The checked `y` and `p` for what a user gave."""
         densities = initial_densities(self.states, initial)
         p = self.arguments(self.values(parameters), densities)
@@ -290,7 +269,7 @@ class Dynamics:
             return self._change.callback.bound(p, scale, origin)
         return lambda t, z: self._call(self.module.rhs, origin + t, z * scale, p) / scale
 
-    def jacobian(self, y: Array, p: Array, t: float = 0.0) -> Any:
+    def jacobian(self, y: Array, p: Array, t: float = 0.0) -> Matrix:
         """The system's own Jacobian of `rhs`, dense or sparse."""
         if y.ndim == p.ndim == 1 and self._tangent:
             return self._tangent(t, p, y, np.eye(len(y)) if self.is_signed else np.diag(1.0 * (y >= 0)))

@@ -10,8 +10,9 @@ from closuregen.groundwork.errors import InputError, ParameterError, warn
 from closuregen.groundwork.inputs import NamedNumbers, Numbers, number
 from closuregen.groundwork.parallel import ExecutorLike
 from closuregen.groundwork.results import Result, Table
-from closuregen.runtime.dynamics import Array, Dynamics, SystemLike
+from closuregen.runtime.dynamics import Array, Dynamics
 from closuregen.runtime.integrate.batch import numbers
+from closuregen.runtime.interface import SystemLike
 from closuregen.runtime.sweeps.scan import as_lists, scan
 from closuregen.runtime.sweeps.sweep_grid import SweepGrid, checked_grid, shown_state
 from closuregen.studies.simulated_points import simulated_points

@@ -11,7 +11,8 @@ import numpy as np
 from closuregen.groundwork.errors import InputError, LimitError, ParameterError
 from closuregen.groundwork.inputs import initial_densities, known_name, number, whole_number
 from closuregen.groundwork.parallel import ExecutorLike, run_tasks, usable_cores
-from closuregen.runtime.dynamics import Array, SystemLike
+from closuregen.runtime.dynamics import Array
+from closuregen.runtime.interface import SystemLike
 from closuregen.runtime.sweeps.scan import as_lists
 from closuregen.runtime.sweeps.sweep_grid import SweepGrid
 

@@ -11,8 +11,9 @@ from closuregen.groundwork.errors import InputError
 from closuregen.groundwork.inputs import NamedNumbers, Numbers, known_name
 from closuregen.groundwork.parallel import ExecutorLike
 from closuregen.groundwork.results import Cell, Result, Table
-from closuregen.runtime.dynamics import Array, Dynamics, SystemLike
+from closuregen.runtime.dynamics import Array, Dynamics
 from closuregen.runtime.equilibria.long_run import OSCILLATING, STEADY
+from closuregen.runtime.interface import SystemLike
 from closuregen.runtime.sweeps.scan import UNSTABLE, Other, Scan, as_lists, scan
 from closuregen.runtime.sweeps.sweep_grid import SweepGrid, checked_grid, shown_state
 from closuregen.studies.correction import Correction, corrected

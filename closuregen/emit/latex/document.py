@@ -63,7 +63,7 @@ class Typesetter:
     def with_definitions(self, rows: Sequence[Row]) -> list[str]:
         """Equations, and then what their abbreviations stand for."""
         where = self.definition_rows(rows)
-        return [*self.display(rows), *["where"] * bool(where), *self.display(where)]
+        return [*self.display(rows), "where", *self.display(where)] if where else self.display(rows)
 
     def model_section(self) -> Section:
         """The reactions and their rates."""

@@ -134,7 +134,7 @@ class MathsPrinter(LatexPrinter):
         pieces = [Piece(rf"\operatorname{{{'sqrt' if factor.is_Pow else factor.func.__name__.lower()}}}\bigl(")]
         for index, argument in enumerate(factor.args[: 1 if factor.is_Pow else None]):
             first, *rest = self._sum(argument, room)
-            pieces[-1] = pieces[-1]._replace(tex=pieces[-1].tex + "," * bool(index))
+            pieces[-1] = pieces[-1]._replace(tex=pieces[-1].tex + ("," if index else ""))
             pieces += [first._replace(joint="" if index else None), *rest]
         return [*pieces[:-1], pieces[-1]._replace(tex=pieces[-1].tex + r"\bigr)")]
 

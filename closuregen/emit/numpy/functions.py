@@ -39,7 +39,7 @@ class Functions:
                     lines[-1], sharing = line, [*sharing, symbol]
                 else:
                     lines.append(self.printer.assignment(self.printer.name(symbol), symbol.definition))
-                    sharing = [symbol] * (source is not None)
+                    sharing = [] if source is None else [symbol]
         return lines
 
     def _together(self, symbols: Sequence[Quantity]) -> str:
@@ -89,7 +89,7 @@ class ScalarFunctions(Functions):
             self.printer.assignment(f"{array}[{at}]", value, comment=name)
             for at, (name, value) in enumerate(zip(names, values, strict=True))
         ]
-        return [*unpack, *[""] * bool(terms), *terms, "", f"{array} = np.empty({shape})", *rows, f"return {array}"]
+        return _paragraphs(unpack, terms, [f"{array} = np.empty({shape})", *rows, f"return {array}"])
 
 
 class ArrayFunctions(Functions):
@@ -101,14 +101,15 @@ class ArrayFunctions(Functions):
     def tangent(self) -> list[str]:
         (change,) = self.program.tangent[1]
         is_linear = not any(part.has(STATE) for part in with_definitions((change,)))
-        return [self._state(self.state)] * (not is_linear) + self._returned(change)
+        return self._returned(change) if is_linear else [self._state(self.state), *self._returned(change)]
 
     def jacobian(self) -> list[str]:
         slopes = "1.0 * (y >= 0)" if self.program.is_guarded else "np.ones(len(y))"
         match self.program.jacobian:
             case Jacobian.DENSE:
                 found = self.call("jac = _tangent(t, *_in_every_direction", "y", tail=")")
-                return [found, "return jac.reshape(len(y), *y.shape)" + " * (y >= 0)" * self.program.is_guarded]
+                mask = " * (y >= 0)" if self.program.is_guarded else ""
+                return [found, f"return jac.reshape(len(y), *y.shape){mask}"]
             case Jacobian.BANDED:
                 directions, matrix = "_colouring(len(y), BANDWIDTH)", "_band_matrix"
             case Jacobian.FILLED:
@@ -151,7 +152,12 @@ class ArrayFunctions(Functions):
         result = self.printer.statement("return ", value, tail=tail)
         if tail and "\n" not in result and not self.printer.is_operand(value):  # several lines bring their own brackets
             result = f"return ({self.printer(value)}){tail}"
-        return [*first, *[""] * bool(first and second), *second, result]
+        return _paragraphs(first, [*second, result]) if second else [*first, result]
+
+
+def _paragraphs(*groups: list[str]) -> list[str]:
+    """Groups of lines, with a blank line between them."""
+    return [line for group in groups if group for line in ("", *group)][1:]
 
 
 def _sliced_array(symbol: Quantity) -> sympy.Expr | None:

@@ -89,5 +89,8 @@ def _paragraph(text: str) -> str:
 
 def _requirement(bound: Bound, printer: CodePrinter) -> str:
     arguments = [printer(bound.value), literal(bound.what)]
-    arguments += [f"low={bound.low}"] * (bound.low != 0) + [f"high={bound.high}"] * (bound.high is not None)
+    if bound.low != 0:
+        arguments.append(f"low={bound.low}")
+    if bound.high is not None:
+        arguments.append(f"high={bound.high}")
     return listing("_require", arguments, indent=4)

@@ -14,9 +14,9 @@ _BRACKETS = {tuple: "()", list: "[]", dict: "{}"}
 
 def table_statement(table: Table, printer: CodePrinter) -> str:
     """The statement that gives a table its value, after its comment."""
-    comment = "".join(f"\n# {line}" for line in textwrap.wrap(table.comment, WIDTH - 2)) + "\n" * bool(table.comment)
-    head = f"{', '.join(map(printer.name, table.constants))} = "
-    return comment + value_statement(head, table.value, printer)
+    statement = value_statement(f"{', '.join(map(printer.name, table.constants))} = ", table.value, printer)
+    comment = [f"# {line}" for line in textwrap.wrap(table.comment, WIDTH - 2)]
+    return "\n".join(["", *comment, statement]) if comment else statement
 
 
 def value_statement(head: str, value: object, printer: CodePrinter, indent: int = 0) -> str:

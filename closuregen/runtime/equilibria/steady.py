@@ -12,7 +12,7 @@ from closuregen.groundwork import progress
 from closuregen.groundwork.errors import NumericalError, warn
 from closuregen.groundwork.inputs import NamedNumbers
 from closuregen.groundwork.results import Cell, Result, Table
-from closuregen.runtime.dynamics import Array, Dynamics, SystemLike
+from closuregen.runtime.dynamics import Array, Dynamics
 from closuregen.runtime.equilibria.long_run import BURNT_OUT, FAILED, LongRun, long_runs
 from closuregen.runtime.equilibria.newton import DENSE_SIZE, RootProblem
 from closuregen.runtime.equilibria.stability import (
@@ -23,6 +23,7 @@ from closuregen.runtime.equilibria.stability import (
     leading_rate,
     warn_of_finite_population,
 )
+from closuregen.runtime.interface import SystemLike
 from closuregen.runtime.physical import SLACK, breach, reported_densities
 from closuregen.runtime.threads import one_thread
 

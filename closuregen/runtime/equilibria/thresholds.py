@@ -9,10 +9,11 @@ from closuregen.groundwork import progress
 from closuregen.groundwork.errors import InputError, NumericalError
 from closuregen.groundwork.inputs import NamedNumbers, initial_densities, number
 from closuregen.groundwork.results import Result, Table
-from closuregen.runtime.dynamics import Array, Dynamics, SystemLike
+from closuregen.runtime.dynamics import Array, Dynamics
 from closuregen.runtime.equilibria.invasion import Invasion, invasions
 from closuregen.runtime.equilibria.persistence import Persistence
 from closuregen.runtime.equilibria.search import Axis, SignSearch
+from closuregen.runtime.interface import SystemLike
 from closuregen.runtime.threads import one_thread
 
 #: The side of the threshold on which the invaders spread, by the direction in which they die out.

@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from closuregen.groundwork.errors import LimitError, ParameterError, quote, warn
-from closuregen.groundwork.inputs import initial_densities, known_name, number, output_times, parameter_values
+from closuregen.groundwork.inputs import Numbers, initial_densities, known_name, number, output_times, parameter_values
 from closuregen.groundwork.results import Result, Table
-from closuregen.runtime.dynamics import Array, Dynamics, SystemLike
+from closuregen.runtime.dynamics import Array, Dynamics
 from closuregen.runtime.integrate.lockstep import integrate_batch
 from closuregen.runtime.integrate.solution import Solution, checked_tolerance, require_room
+from closuregen.runtime.interface import SystemLike
 from closuregen.runtime.physical import breach, reported_densities
 
 if TYPE_CHECKING:
@@ -88,8 +89,8 @@ class BatchSolution(Result):
 def solve_batch(
     system: SystemLike,
     *,
-    parameters: Mapping[str, Any] | None = None,
-    initial: Mapping[str, Any] | None = None,
+    parameters: Mapping[str, Numbers] | None = None,
+    initial: Mapping[str, Numbers] | None = None,
     times: Iterable[float],
     tolerance: float | None = None,
 ) -> BatchSolution:
@@ -161,7 +162,7 @@ def prepare_batch(
     return starts, p
 
 
-def numbers(given: Any, what: str) -> Array:
+def numbers(given: Numbers, what: str) -> Array:
     """A number, or a flat sequence of them, as a one-dimensional array."""
     if isinstance(given, str) or not isinstance(given, Iterable) or getattr(given, "ndim", 1) == 0:
         return np.array([number(given, what)])
@@ -174,7 +175,7 @@ def numbers(given: Any, what: str) -> Array:
     return np.array([number(value, what) for value in given])
 
 
-def _columns(given: Mapping[str, Any] | None, known: tuple[str, ...], kind: str) -> dict[str, Array]:
+def _columns(given: Mapping[str, Numbers] | None, known: tuple[str, ...], kind: str) -> dict[str, Array]:
     if given is not None and not isinstance(given, Mapping):
         raise ParameterError(f"give each {kind} by name, in a dict, not as {quote(given)}")
     columns = {}

@@ -5,10 +5,11 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from closuregen.groundwork.errors import LimitError, ParameterError, warn
-from closuregen.groundwork.inputs import initial_densities, number, output_times
+from closuregen.groundwork.inputs import NamedNumbers, initial_densities, number, output_times
 from closuregen.groundwork.results import Result, Table
-from closuregen.runtime.dynamics import Array, Dynamics, SystemLike
+from closuregen.runtime.dynamics import Array, Dynamics
 from closuregen.runtime.integrate.trajectory import integrate
+from closuregen.runtime.interface import SystemLike
 from closuregen.runtime.physical import breach, reported_densities
 
 if TYPE_CHECKING:
@@ -73,8 +74,8 @@ class Solution(Result):
 def solve(
     system: SystemLike,
     *,
-    parameters: Mapping[str, Any] | None = None,
-    initial: Mapping[str, Any] | None = None,
+    parameters: NamedNumbers | None = None,
+    initial: NamedNumbers | None = None,
     times: Iterable[float],
     tolerance: float | None = None,
 ) -> Solution:

@@ -1,0 +1,62 @@
+"""What the runtime expects of a generated module."""
+
+from collections.abc import Callable, Mapping, Sequence
+from types import ModuleType
+from typing import TYPE_CHECKING, Protocol, TypeAlias, cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+from closuregen.groundwork.errors import InputError, quote
+from closuregen.groundwork.version import MODULE_FORMAT
+
+if TYPE_CHECKING:
+    from scipy import sparse
+
+Array = NDArray[np.float64]
+Matrix: TypeAlias = "Array | sparse.sparray"
+
+
+class GeneratedModule(Protocol):
+    """The names that docs/modules.md describes. Those after `densities` are not in every module."""
+
+    STATES: Sequence[str]
+    VARIABLES: Sequence[str]
+    PARAMETERS: Sequence[str]
+    initial_state: Callable[[Mapping[str, float]], Array]
+    densities: Callable[..., Mapping[str, Array]]
+    GRAPH: str
+    TIME_STEP: float
+    rhs: Callable[..., Array]
+    step: Callable[..., Array]
+    jacobian: Callable[..., Matrix]
+    check: Callable[..., None]
+    totals: Callable[[Mapping[str, float]], Mapping[str, float]]
+    implied: Callable[..., Mapping[str, Array]]
+
+
+class Emitting(Protocol):
+    """Anything that can give a generated module, as a `System` does."""
+
+    def module(self) -> ModuleType: ...
+
+
+SystemLike = Emitting | ModuleType
+
+
+def module_of(system: SystemLike) -> GeneratedModule:
+    """A system's module, or the module itself, once it is known to be one that this release can run."""
+    module = system.module() if callable(getattr(system, "module", None)) else system
+    needed = ["STATES", "VARIABLES", "PARAMETERS", "initial_state", "densities"]
+    needed += ["TIME_STEP"] if hasattr(module, "step") and not hasattr(module, "rhs") else ["rhs"]
+    missing = [name for name in needed if not hasattr(module, name)]
+    if len(missing) == len(needed):
+        raise InputError(f"expected a system from closuregen.derive, or a generated module, not {quote(system)}")
+    if not isinstance(written := getattr(module, "FORMAT", 1), int) or written > MODULE_FORMAT:
+        raise InputError(
+            f"the module has format {quote(written)}, from a later closuregen than this one, which reads up to "
+            f"format {MODULE_FORMAT}; upgrade closuregen, or derive the module again"
+        )
+    if missing:
+        raise InputError(f"the module lacks {', '.join(missing)}")
+    return cast(GeneratedModule, module)
