@@ -204,3 +204,18 @@ def test_threads_solve_side_by_side():
 
     with ThreadPoolExecutor(4) as pool:
         assert list(pool.map(final, range(1, 9))) == list(map(final, range(1, 9)))
+
+
+@pytest.mark.parametrize(
+    ("closure", "sigma", "until", "tolerance"), [("cluster:2x2", 1e-6, 1e7, None), ("pair", 1e-7, 1e12, 1e-8)]
+)
+def test_a_slow_drift_beside_fast_rates_takes_few_steps(closure, sigma, until, tolerance, monkeypatch):
+    """So long a latent period separates the generations, and the course depends on sigma * t alone."""
+    monkeypatch.setattr("closuregen.runtime.integrate.course.MAX_STEPS", 50_000)
+    monkeypatch.setattr("closuregen.runtime.integrate.lsoda.MAX_STEPS", 50_000)
+    system, options = cg.derive("seir", "square", closure), {"initial": {"I": 1e-6}, "tolerance": tolerance}
+    slow, faster = (
+        cg.solve(system, parameters={"beta": 1, "sigma": sigma * factor}, times=[until / factor], **options)
+        for factor in (1, 10)
+    )
+    assert slow.densities["R"] == pytest.approx(faster.densities["R"], rel=1e-3)

@@ -31,9 +31,15 @@ def run_lsoda(leg: Leg, advance: progress.Advance) -> tuple[End, str]:
     wanted = np.maximum(course.times[course.filled :] - leg.origin, 1e-300)
     checkpoints = first * np.exp2(np.arange(0, np.log2(leg.span) - np.log2(first) - 0.01, 1 / _PER_DOUBLING))
     times = np.sort(np.concatenate([checkpoints, wanted]))
-    run = _Run(leg, advance)
-    path = run.path(times)
-    end = End.REACHED if path.shape[1] == len(times) else run.end or End.FAILED
+    run, path, count, end = _Run(leg, advance), np.empty((len(leg.start), 0)), len(times), None
+    while count:
+        try:
+            path = run.path(times[:count])
+            break
+        except _EndlessError:  # the same steps again, but only to a time that they are known to pass
+            end, count = end or run.end, min(count - 1, int(np.searchsorted(times, run.stopped_at)))
+            run = _Run(leg, advance, run.reported)
+    end = End.REACHED if path.shape[1] == len(times) else end or run.end or End.FAILED
 
     # A density may have left its scale between two looks. What follows that has too large an error.
     ratios = course.levels(path).min(axis=0) / leg.levels.min()
@@ -62,19 +68,25 @@ def run_lsoda(leg: Leg, advance: progress.Advance) -> tuple[End, str]:
     return End.REACHED if course.is_complete else end, f"fails near t = {course.t:.6g}"
 
 
+class _EndlessError(Exception):
+    """A run that was told to end goes on."""
+
+
 class _Run:
     """One call of `odeint`, which looks at a trial state now and then to see whether the leg should end.
 
     An exception would lose the states so far. So to end early, the flow becomes 0 from the call `last_call` on, and
-    the solver runs to the end in a few steps.
+    the solver mostly runs to the end in a few steps. But it may keep a bound on its steps from before.
     """
 
-    def __init__(self, leg: Leg, advance: progress.Advance) -> None:
-        self.leg, self.advance, self.reported = leg, advance, 0.0
+    def __init__(self, leg: Leg, advance: progress.Advance, reported: float = 0.0) -> None:
+        self.leg, self.advance, self.reported = leg, advance, reported
         self.interval = _CALLS_PER_LOOK[leg.course.dynamics.is_compiled]
         self.end: End | None = None
-        self.last_call = np.inf
-        self.looks, self.levels, self.distance, self.stretch_start = 0, leg.levels, 0.0, 0.0
+        self.last_call = self.stopped_at = np.inf
+        self.looks, self.levels = 0, leg.levels
+        # The time and the densities at which the present stretch of looks began, and their relative changes since.
+        self.stretch, self.distance = (0.0, leg.levels), 0.0
 
     def path(self, times: Array) -> Array:
         """The state at as many of the times as were reached."""
@@ -96,6 +108,9 @@ class _Run:
             except NumericalError:  # in an iterative closure, at a trial state that another method may avoid
                 self.end = End.FAILED
             next_look, self.last_call = 0, min(self.last_call, calls - 1)
+            self.stopped_at = min(self.stopped_at, t)
+            if calls > 2 * self.last_call + 100:
+                raise _EndlessError
             return no_flow
 
         def jacobian(t: float, z: Array) -> Array:
@@ -107,9 +122,10 @@ class _Run:
                 return np.zeros((size, size))
 
         course, band = leg.course, leg.course.dynamics.bandwidth
+        first_step = min(leg.span, 1e-5 / course.fastest_rate, max(times[0], 1e-12 / course.fastest_rate))
         options: dict[str, object] = {"ml": band, "mu": band} if band else {"Dfun": jacobian}
-        options |= {"rtol": course.tolerance, "atol": leg.atol, "h0": min(leg.span, 1e-5 / course.fastest_rate)}
-        options |= {"tcrit": times[-1:], "mxstep": 2**30, "tfirst": True, "full_output": True}
+        options |= {"rtol": course.tolerance, "atol": leg.atol, "h0": first_step}
+        options |= {"tcrit": [max(leg.span, times[-1])], "mxstep": 2**30, "tfirst": True, "full_output": True}
         with _one_at_a_time, warnings.catch_warnings():
             warnings.simplefilter("ignore", ODEintWarning)
             states, report = odeint(flow, leg.start, np.concatenate([[0.0], times]), **options)
@@ -133,13 +149,14 @@ class _Run:
         self.levels = levels
         if self.looks % _LOOKS_PER_STRETCH:
             return None
-        elapsed, distance, self.stretch_start, self.distance = t - self.stretch_start, self.distance, t, 0.0
+        elapsed, net, distance = t - self.stretch[0], np.abs(np.log(levels / self.stretch[1])).max(), self.distance
+        self.stretch, self.distance = (t, levels), 0.0
         if course.steps + self.looks * self.interval // 2 > MAX_STEPS:
             return End.REACHED
         if leg.span - t < 3 * elapsed:
             return None
         if not elapsed * course.fastest_rate > 1e-2:
             return End.FAILED
-        # LSODA can miss stiffness near a steady state, and its stiff method can ring round one.
-        little = max(1e-3 if course.dynamics.is_compiled else 1e-2, 1e3 * course.tolerance)
-        return End.STIFF if distance < little and not course.dynamics.bandwidth else None
+        # LSODA can ring round a steady state, or creep along a slow drift that a few steps would cover.
+        is_stuck = distance < max(1e-3, 1e3 * course.tolerance) or distance < min(1.0, 1.5 * net)
+        return End.STIFF if is_stuck and not course.dynamics.bandwidth else None
