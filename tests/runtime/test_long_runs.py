@@ -219,3 +219,11 @@ def test_a_slow_drift_beside_fast_rates_takes_few_steps(closure, sigma, until, t
         for factor in (1, 10)
     )
     assert slow.densities["R"] == pytest.approx(faster.densities["R"], rel=1e-3)
+
+
+def test_rounding_errors_are_not_followed_long_after_a_state_of_rest(monkeypatch):
+    monkeypatch.setattr("closuregen.runtime.integrate.course.MAX_STEPS", 10_000)
+    system = cg.derive("sirs", "degrees:2=0.5,4=0.5", "effective-degree")
+    parameters, initial = {"beta": 1.3, "gamma": 6.7e-5, "alpha": 0.91}, {"I": 1e-11, "R": 1e-11}
+    run = cg.solve(system, parameters=parameters, initial=initial, times=[1e13], tolerance=1e-6)
+    assert 6.7e-5 * run.densities["I"] == pytest.approx(0.91 * run.densities["R"], rel=1e-5)

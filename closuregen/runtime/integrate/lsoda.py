@@ -159,4 +159,7 @@ class _Run:
             return End.FAILED
         # LSODA can ring round a steady state, or creep along a slow drift that a few steps would cover.
         is_stuck = distance < max(1e-3, 1e3 * course.tolerance) or distance < min(1.0, 1.5 * net)
-        return End.STIFF if is_stuck and not course.dynamics.bandwidth else None
+        if is_stuck and not course.dynamics.bandwidth:
+            return End.STIFF
+        # Many steps of such a length may follow rounding errors, long after a state of rest that the checkpoints show.
+        return End.REACHED if elapsed * course.fastest_rate > 1e7 else None
