@@ -53,6 +53,7 @@ from .runtime import Solution as Solution
 from .runtime import SteadyState as SteadyState
 from .runtime import SteadyStates as SteadyStates
 from .runtime import Threshold as Threshold
+from .runtime import Transition as Transition
 from .runtime import solve as solve
 from .runtime import solve_batch as solve_batch
 from .runtime import steady_states as steady_states

@@ -34,6 +34,11 @@ STATES = ("E", "A")
 VARIABLES = ("p_EE", "p_EA", "p_AA")
 PARAMETERS = ("kappa", "k")
 DEFAULTS = {"kappa": 1.0}
+DEPENDS_ON_TIME = False
+CONSERVED = ({"E": 1, "A": 1},)  # sums of densities that no reaction changes
+REACTIONS = (  # reactants, products, the states that the rate counts, its parameters
+    (("E", "E"), ("A", "A"), (), ("kappa",)),
+)
 _DOUBT_OF_DEFAULT_START = "A is only an end product"
 
 

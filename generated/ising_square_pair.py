@@ -34,6 +34,12 @@ STATES = ("D", "U")
 VARIABLES = ("p_DD", "p_DU", "p_UU")
 PARAMETERS = ("K",)
 DEFAULTS = {}
+DEPENDS_ON_TIME = False
+CONSERVED = ({"D": 1, "U": 1},)  # sums of densities that no reaction changes
+REACTIONS = (  # reactants, products, the states that the rate counts, its parameters
+    (("D",), ("U",), ("D", "U"), ("K",)),
+    (("U",), ("D",), ("D", "U"), ("K",)),
+)
 
 
 def rhs(t, y, K):

@@ -43,6 +43,13 @@ STATES = ("S", "E", "I", "R")
 VARIABLES = ("p_SS", "p_SE", "p_SI", "p_SR", "p_EE", "p_EI", "p_ER", "p_II", "p_IR", "p_RR")
 PARAMETERS = ("beta", "sigma", "gamma", "k")
 DEFAULTS = {"gamma": 1.0}
+DEPENDS_ON_TIME = False
+CONSERVED = ({"S": 1, "E": 1, "I": 1, "R": 1},)  # sums of densities that no reaction changes
+REACTIONS = (  # reactants, products, the states that the rate counts, its parameters
+    (("S", "I"), ("E", "I"), (), ("beta",)),
+    (("E",), ("I",), (), ("sigma",)),
+    (("I",), ("R",), (), ("gamma",)),
+)
 
 
 def rhs(t, y, beta, sigma, gamma, k):

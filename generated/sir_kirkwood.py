@@ -39,6 +39,12 @@ STATES = ("S", "I", "R")
 VARIABLES = ("p_SS", "p_SI", "p_SR", "p_II", "p_IR", "p_RR")
 PARAMETERS = ("beta", "gamma", "k", "theta")
 DEFAULTS = {"gamma": 1.0}
+DEPENDS_ON_TIME = False
+CONSERVED = ({"S": 1, "I": 1, "R": 1},)  # sums of densities that no reaction changes
+REACTIONS = (  # reactants, products, the states that the rate counts, its parameters
+    (("S", "I"), ("I", "I"), (), ("beta",)),
+    (("I",), ("R",), (), ("gamma",)),
+)
 
 
 def rhs(t, y, beta, gamma, k, theta):

@@ -106,6 +106,12 @@ VARIABLES = (
 )
 PARAMETERS = ("beta", "gamma")
 DEFAULTS = {"gamma": 1.0}
+DEPENDS_ON_TIME = False
+CONSERVED = ({"S": 1, "I": 1, "R": 1},)  # sums of densities that no reaction changes
+REACTIONS = (  # reactants, products, the states that the rate counts, its parameters
+    (("S", "I"), ("I", "I"), (), ("beta",)),
+    (("I",), ("R",), (), ("gamma",)),
+)
 
 
 def rhs(t, y, beta, gamma):

@@ -39,6 +39,12 @@ STATES = ("S", "I")
 VARIABLES = ("p_I", "p1_SI", "p2_SI", "p3_SI")
 PARAMETERS = ("beta", "gamma", "k", "theta", "alpha_1", "alpha_2", "gamma_2", "gamma_3")
 DEFAULTS = {"gamma": 1.0}
+DEPENDS_ON_TIME = False
+CONSERVED = ({"S": 1, "I": 1},)  # sums of densities that no reaction changes
+REACTIONS = (  # reactants, products, the states that the rate counts, its parameters
+    (("S", "I"), ("I", "I"), (), ("beta",)),
+    (("I",), ("S",), (), ("gamma",)),
+)
 
 
 def rhs(t, y, beta, gamma, k, theta, alpha_1, alpha_2, gamma_2, gamma_3):

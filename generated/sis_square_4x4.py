@@ -34,6 +34,12 @@ CLOSURE = "cluster:4x4"
 STATES = ("S", "I")
 PARAMETERS = ("beta", "gamma")
 DEFAULTS = {"gamma": 1.0}
+DEPENDS_ON_TIME = False
+CONSERVED = ({"S": 1, "I": 1},)  # sums of densities that no reaction changes
+REACTIONS = (  # reactants, products, the states that the rate counts, its parameters
+    (("S", "I"), ("I", "I"), (), ("beta",)),
+    (("I",), ("S",), (), ("gamma",)),
+)
 
 
 def rhs(t, y, beta, gamma):

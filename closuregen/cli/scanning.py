@@ -27,6 +27,14 @@ def threshold(
     closures: o.Closures,
     vary: Annotated[str, typer.Option(metavar="NAME", help="The parameter to solve for. It needs no bracket.")],
     set_: o.Set = None,
+    initial: Annotated[
+        list[str] | None,
+        typer.Option(metavar="STATE=DENSITY", help="Where the residents start. [default: all that last without the invader]"),
+    ] = None,
+    invader: Annotated[str | None, typer.Option(metavar="X", help="The state that is rare. [default: each]")] = None,
+    transitions: Annotated[
+        bool, typer.Option("--transitions", help="Give the table of transitions alone, in a CSV file too.")
+    ] = False,
     extrapolate: Annotated[
         bool, typer.Option("--extrapolate", help="Extrapolate three or more growing blocks to the whole lattice.")
     ] = False,
@@ -37,13 +45,16 @@ def threshold(
     outputs: o.Outputs = None,
     as_json: o.Json = False,
 ) -> None:
-    """Find where a process starts to spread."""
+    """Find where a process starts to spread, and its other transitions."""
     from closuregen.studies.threshold_table import threshold_table
 
     o.check_endings(outputs)
-    parameters = o.assignments(set_, "--set")
+    parameters, start = o.assignments(set_, "--set"), o.assignments(initial, "--initial")
     systems = _systems(model, o.graph_from(graph, columns, read), closures, time_step, size)
-    show(threshold_table(systems, vary, parameters, extrapolated=extrapolate), outputs, as_json)
+    result = threshold_table(
+        systems, vary, parameters, initial=start, invader=invader, extrapolated=extrapolate, by_transition=transitions
+    )
+    show(result, outputs, as_json)
 
 
 def steady(
@@ -117,8 +128,8 @@ def sweep(
             executor=executor,
         )
     for name, scan in result.scans.items():
-        for fold in scan.folds:
-            say(f"{name} has a fold at {next(iter(result.vary))} = {fold:.7g}")
+        for transition in scan.transitions:
+            say(f"{name} has {transition.sentence(next(iter(result.vary)))}")
     if points := result.simulation:
         runs_done = f"{points.runs:,} run{'s' if points.runs > 1 else ''}"
         say(f"simulated {runs_done} a point on {points.nodes:,} nodes, seed {points.seed}")

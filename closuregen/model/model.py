@@ -1,5 +1,6 @@
 """A stochastic process on a graph, and the ways to name one."""
 
+import math
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -8,6 +9,7 @@ from importlib import resources
 from pathlib import Path
 
 import sympy
+from sympy.polys.matrices import DomainMatrix
 
 from closuregen.groundwork.errors import ModelError, quote, recorded_warnings, suggest
 from closuregen.groundwork.files import FilePath, is_file, read_description, without_folder
@@ -95,6 +97,21 @@ class Model:
     def joint_reactions(self) -> tuple[Reaction, ...]:
         """The elementary reactions that change several sites at once."""
         return tuple(each for each in self.elementary_reactions if len(each.changing) > 1)
+
+    @cached_property
+    def conserved_sums(self) -> tuple[Mapping[str, int], ...]:
+        """A basis of the sums of densities that no reaction changes, each as the weights of its states.
+
+        >>> Model.parse("A + B -> C + C : 1").conserved_sums
+        ({'A': -1, 'B': 1}, {'A': 2, 'C': 1})
+        """
+        changes = {tuple(r.products.count(s) - r.reactants.count(s) for s in self.states) for r in self.reactions}
+        basis = DomainMatrix.from_list(sorted(map(list, changes)), sympy.ZZ).nullspace().to_list()
+        units = [math.gcd(*row) * (1 if [weight for weight in row if weight][-1] > 0 else -1) for row in basis]
+        return tuple(
+            {state: int(weight // unit) for state, weight in zip(self.states, row, strict=True) if weight}
+            for row, unit in zip(basis, units, strict=True)
+        )
 
     def __str__(self) -> str:
         lines = [f"states: {', '.join(self.states)}"]

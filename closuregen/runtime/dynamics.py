@@ -22,14 +22,11 @@ from closuregen.groundwork.inputs import (
 )
 from closuregen.groundwork.loading import PackedModule, pack, unpack
 from closuregen.runtime.compiled import Kernel, KernelSources, compile_kernel
+from closuregen.runtime.interface import Array as Array
 from closuregen.runtime.interface import GeneratedModule, Matrix, SystemLike, module_of
 
-Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 Value = TypeVar("Value")
-
-#: A function of a state `(n,)` or of a batch of states `(n, batch)`.
-Field = Callable[[Array], Array]
 
 
 @dataclass(frozen=True)
@@ -124,7 +121,9 @@ class Dynamics:
 
     @cached_property
     def depends_on_time(self) -> bool:
-        """Whether the equations use `t`. If they do, they fail on an object that is no number."""
+        """Whether the equations use `t`. An edited module may not say so, but fails on a `t` that is no number."""
+        if getattr(self.module, "DEPENDS_ON_TIME", False):
+            return True
         function = self.module.rhs if self.time_step is None else self.module.step
         with np.errstate(all="ignore"), suppress(ArithmeticError):
             y, p = self._even, np.full(len(self.module.PARAMETERS), 0.5)
@@ -259,10 +258,6 @@ class Dynamics:
             return (self.step(y, p, t) - y) / self.time_step
         return self._change(t, p, y) if self._change else self._call(self.module.rhs, t, y, p)
 
-    def field(self, p: Array) -> Field:
-        """The flow at fixed parameters."""
-        return lambda y: self.flow(y, p)
-
     def scaled_flow(self, p: Array, scale: Array, origin: float) -> Callable[[float, Array], Array]:
         """The flow of one state in units of `scale`, by the time since `origin`. Calls may share their result."""
         if self._change:
@@ -276,6 +271,18 @@ class Dynamics:
         if self._needs_guard:
             return self.module.jacobian(t, np.maximum(y, 0.0), *p) * (y >= 0)
         return self.module.jacobian(t, y, *p)
+
+    def flow_jacobian(self, y: Array, p: Array) -> Array:
+        """The Jacobian of `flow`, as a dense matrix."""
+        found = self.jacobian(y, p)
+        dense = found.toarray() if hasattr(found, "toarray") else np.asarray(found, dtype=float)
+        return dense if self.time_step is None else (dense - np.eye(len(y))) / self.time_step
+
+    def growth_rate(self, eigenvalue: complex) -> float:
+        """The growth rate for an eigenvalue λ of the flow: Re λ or, in discrete time, log|1 + dt λ| / dt."""
+        if self.time_step is None:
+            return float(eigenvalue.real)
+        return float(np.log(max(abs(1 + self.time_step * eigenvalue), 1e-300)) / self.time_step)
 
     def fastest_rate(self, p: Array) -> float:
         """Roughly the fastest rate in the equations. Every choice of a time is made relative to it."""

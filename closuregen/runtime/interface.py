@@ -27,6 +27,9 @@ class GeneratedModule(Protocol):
     densities: Callable[..., Mapping[str, Array]]
     GRAPH: str
     TIME_STEP: float
+    DEPENDS_ON_TIME: bool
+    CONSERVED: Sequence[Mapping[str, int]]
+    REACTIONS: Sequence[tuple[Sequence[str], Sequence[str], Sequence[str], Sequence[str]]]
     rhs: Callable[..., Array]
     step: Callable[..., Array]
     jacobian: Callable[..., Matrix]

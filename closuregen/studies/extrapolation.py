@@ -12,7 +12,7 @@ from closuregen.closures.system import System
 from closuregen.groundwork.errors import ClosureError, InputError, quote, warn
 from closuregen.groundwork.inputs import NamedNumbers
 from closuregen.groundwork.results import Result, Table
-from closuregen.runtime.equilibria.thresholds import Threshold, threshold
+from closuregen.runtime.bifurcations.thresholds import Threshold, first_threshold
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -69,7 +69,14 @@ class Extrapolation(Result):
         return ax
 
 
-def extrapolate(systems: Iterable[System], vary: str, *, parameters: NamedNumbers | None = None) -> Extrapolation:
+def extrapolate(
+    systems: Iterable[System],
+    vary: str,
+    *,
+    parameters: NamedNumbers | None = None,
+    initial: NamedNumbers | None = None,
+    invader: str | None = None,
+) -> Extrapolation:
     """Extrapolate the invasion thresholds of a family of blocks to an infinite one.
 
     Parameters
@@ -77,7 +84,7 @@ def extrapolate(systems: Iterable[System], vary: str, *, parameters: NamedNumber
     systems
         At least three blocks, for one model on one lattice, whose sides all grow by the same amount: 2x2, 3x3 and
         4x4, or 2x3, 3x4 and 4x5, or chains of any lengths.
-    vary, parameters
+    vary, parameters, initial, invader
         As for `threshold`.
 
     Raises
@@ -96,7 +103,7 @@ def extrapolate(systems: Iterable[System], vary: str, *, parameters: NamedNumber
     1.641 ± 0.022
     """
     family = _family(systems)
-    thresholds = tuple(threshold(system, vary, parameters=parameters) for system in family.values())
+    thresholds = tuple(first_threshold(system, vary, parameters, initial, invader) for system in family.values())
     sides, values = tuple(family), _invasions(thresholds)
     value, line = (float(_interpolant(sides[-count:], values[-count:])(0)) for count in (3, 2))
     steps = np.diff(values)

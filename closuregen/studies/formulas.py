@@ -14,9 +14,8 @@ import sympy
 from closuregen.closures.system import System
 from closuregen.groundwork.errors import ClosureError, InputError, LimitError, quote
 from closuregen.groundwork.inputs import GRAPH_SYMBOLS, NamedNumbers, number
+from closuregen.runtime.bifurcations.thresholds import survey
 from closuregen.runtime.dynamics import Dynamics
-from closuregen.runtime.equilibria.invasion import invasions
-from closuregen.runtime.equilibria.thresholds import threshold
 from closuregen.studies.factoring import factors
 
 MAX_VARIABLES = 15
@@ -70,17 +69,19 @@ def threshold_formula(system: System, vary: str, *, parameters: NamedNumbers | N
 def _formula(system: System, vary: str, parameters: NamedNumbers | None) -> sympy.Expr:
     dynamics = Dynamics.of(system)
     name, values = dynamics.name(vary), _generic_values(system, dynamics, parameters)
-    found = threshold(system, vary, parameters={key: value for key, value in values.items() if key != name})
-    if found.invasion is None:
+    found = survey(system, vary, {key: value for key, value in values.items() if key != name}, is_brief=True)
+    if not found.transitions:
+        raise found.refusal()
+    if (crossing := found.crossing(found.headline.invasion)) is None:
         raise _NoFormulaError("a trace never grows")
-    p = dynamics.arguments(values | {name: found.invasion}, {})
-    invasion = next(invasion for invasion in invasions(dynamics, p) if invasion.roles.active == found.invaders)
-    if len(invasion.roles.residents) > 1:
+    space, invader, face = found.axis.space(crossing.transition.value), crossing.trial.invader, crossing.trial.resident.face
+    if len(face.states) > 1 or any(search.contest.is_assumed for search in found.searches):
         raise _NoFormulaError("the invaders meet a mixed population")
-    resident = dynamics.mixture(invasion.roles.residents)
+    resident, p = face.even, space.p
     with np.errstate(all="ignore"):
-        composition = dict(zip(system.unknowns, invasion.composition(p), strict=True))
-    active = (resident == 0) & (dynamics.mixture(invasion.roles.residents + invasion.roles.inert) == 0)
+        shares = space.invasion(face, invader).composition(resident, p, space.fastest_rate)
+    composition = dict(zip(system.unknowns, shares, strict=True))
+    active = ~space.structure.face(face.states | invader.accumulating).present
 
     fixed = {y: sympy.nsimplify(value) for y, value in zip(system.unknowns, resident, strict=True) if value}
     vanishing = set(system.unknowns) - set(fixed)

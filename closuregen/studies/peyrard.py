@@ -13,7 +13,7 @@ from closuregen.groundwork.errors import ClosureError, GraphError, InputError, N
 from closuregen.groundwork.parallel import ExecutorLike, run_tasks
 from closuregen.groundwork.progress import reported_to, task
 from closuregen.groundwork.results import Cell, Result, Table
-from closuregen.runtime.equilibria.thresholds import Threshold, threshold
+from closuregen.runtime.bifurcations.thresholds import Threshold, first_threshold
 from closuregen.stochastic import simulate
 
 if TYPE_CHECKING:
@@ -171,7 +171,7 @@ def _selected(
 def _threshold(entry: tuple[str, str]) -> Threshold:
     graph, closure = entry
     with reported_to(None):
-        return threshold(derive("sis", f"peyrard:{graph}", closure), "beta")
+        return first_threshold(derive("sis", f"peyrard:{graph}", closure), "beta")
 
 
 def _is_fold(found: Threshold) -> bool:
@@ -197,7 +197,7 @@ def _critical_point(lattice: str, seed: int, executor: ExecutorLike | None) -> f
         return float(late / early - (_TIMES[1] / _TIMES[0]) ** -_DECAY_EXPONENT)
 
     # This closure lies some 5 to 10% below the truth, which brackets the search.
-    low = threshold(derive("sis", lattice, "normalized-bethe:3"), "beta").persistence
+    low = first_threshold(derive("sis", lattice, "normalized-bethe:3"), "beta").persistence
     assert low is not None
     high, tried = 1.2 * low, {}
     for _ in range(_BISECTIONS):

@@ -82,19 +82,17 @@ def simulated_points(
     if until is not None and (until := number(until, "until")) <= 0:
         raise ParameterError(f"until must be positive, not {until:g}")
 
-    boundary, states = sweep_grid.boundary, dynamics.states
-    # A high initial density reaches the stationary state sooner than a low one.
-    start = (
-        boundary.dominated_by(states[0]) if sweep_grid.explore and not boundary.depends_on_start else sweep_grid.start
-    )
+    structure, states, start = sweep_grid.structure, dynamics.states, sweep_grid.start
+    if sweep_grid.explore and not sweep_grid.depends_on_start:
+        start = structure.dense_starts(structure.states)[0]  # it reaches the stationary state sooner than a sparse one
     shares = np.clip(dynamics.densities(start, sweep_grid.p[:, 0]), 0, 1)
     initial = initial_densities(states, dict(zip(states[1:], shares[1:].tolist(), strict=True)))
     settings = [dict(zip(problem.model.parameters, p.tolist(), strict=False)) for p in sweep_grid.p.T]
-    lifetimes = _OUTBREAK_LIFETIMES if boundary.removed else _LIFETIMES
+    lifetimes = _OUTBREAK_LIFETIMES if structure.removed else _LIFETIMES
     ends = [until or lifetimes / _slowest_rate(problem, values) for values in settings]
     seeds = np.random.SeedSequence(seed).generate_state(len(settings) * runs, np.uint64).tolist()
     tasks = [
-        _Run(problem, values, initial, end, bool(boundary.removed), size, own)
+        _Run(problem, values, initial, end, bool(structure.removed), size, own)
         for ((values, end), _), own in zip(
             itertools.product(zip(settings, ends, strict=True), range(runs)), seeds, strict=True
         )

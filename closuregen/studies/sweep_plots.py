@@ -1,17 +1,21 @@
 """Pictures of a sweep: curves over one parameter, and heat maps over two."""
 
-from collections.abc import Mapping
-from typing import Protocol
+from collections.abc import Mapping, Sequence
+from typing import Any, Protocol
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from closuregen.groundwork import plotting
-from closuregen.runtime.dynamics import Array
+from closuregen.runtime.bifurcations.transitions import FOLD, HOPF, INVASION, PITCHFORK
+from closuregen.runtime.dynamics import Array, Mask
 from closuregen.runtime.equilibria.long_run import OSCILLATING
-from closuregen.runtime.sweeps.scan import BISTABLE, Scan
+from closuregen.runtime.sweeps.points import BISTABLE, BURNT_OUT
+from closuregen.runtime.sweeps.scan import Scan
 from closuregen.studies.simulated_points import SimulatedPoints
 
+_MARKERS = {INVASION: "o", FOLD: "s", PITCHFORK: "D", HOPF: "^"}
+_HOLLOW: dict[str, Any] = {"markerfacecolor": "white", "markersize": 5, "zorder": 3}
 _HATCHES = {OSCILLATING: "////", BISTABLE: "...."}
 
 
@@ -33,9 +37,12 @@ def curves(sweep: SweepData, state: str, ax: Axes | None) -> Axes:
     ax, ((name, values),) = plotting.axes(ax), sweep.vary.items()
     for index, (closure, scan) in enumerate(sweep.scans.items()):
         _curve(ax, values, scan, state, plotting.colour(index), plotting.label(closure))
-    if any(not branch.stable.all() for scan in sweep.scans.values() for branch in scan.branches):
+    scans = sweep.scans.values()
+    if any(not branch.stable.all() for scan in scans for branch in (*scan.branches, *scan.boundary_branches)):
         ax.plot([], [], "--", color="grey", linewidth=1, label="unstable")
-    if any((scan.behaviour == OSCILLATING).any() for scan in sweep.scans.values()):
+    for kind in dict.fromkeys(each.kind for scan in scans for each in scan.transitions):
+        ax.plot([], [], _MARKERS[kind], color="grey", label="Hopf point" if kind == HOPF else kind, **_HOLLOW)
+    if any((scan.behaviour == OSCILLATING).any() for scan in scans):
         ax.fill_between([], [], [], color="grey", alpha=0.25, linewidth=0, label="range of oscillation")
     if simulation := sweep.simulation:
         label = f"simulation ({simulation.runs:,} × {simulation.nodes:,} nodes)"
@@ -48,27 +55,51 @@ def curves(sweep: SweepData, state: str, ax: Axes | None) -> Axes:
 
 
 def _curve(ax: Axes, values: Array, scan: Scan, state: str, colour: str, label: str) -> None:
-    order = np.argsort(values)
-    x, y = values[order], scan.densities[state][order]
-    if (oscillating := scan.behaviour[order] == OSCILLATING).any():
-        low, high = scan.lowest[state][order], scan.highest[state][order]
-        beside = np.convolve(oscillating, [1, 1, 1])[1:-1] > 0
-        ax.fill_between(x, low, high, where=beside.tolist(), alpha=0.25, linewidth=0, color=colour)
-        y = np.where(oscillating, np.nan, y)
-    if all(branch.stable.all() for branch in scan.branches):
-        ax.plot(x, y, marker="o" if len(x) == 1 else "", label=label, color=colour)
-        return
-    # A line through the grid's points would bridge the jumps, so it only joins those that lie on no branch.
-    extinct = np.min(list(scan.densities.values()), axis=0) == 0
-    floor = np.where(extinct, scan.densities[state], np.nan)
-    for other in scan.others:
-        if other.stable and min(other.densities.values()) == 0:
-            floor[other.point] = other.densities[state]
-    ax.plot(x, floor[order], label=label, color=colour)
-    for branch in scan.branches:
+    ax.plot(*_off_branches(values, scan, state), marker="." if np.ptp(values) == 0 else "", label=label, color=colour)
+    for branch in (*scan.branches, *scan.boundary_branches):
         ax.plot(branch.values, np.where(branch.stable, branch.densities[state], np.nan), color=colour)
-        dashed = np.convolve(~branch.stable, [1, 1, 1])[1:-1] > 0
+        dashed = _with_neighbours(~branch.stable)  # those are the transitions
         ax.plot(branch.values, np.where(dashed, branch.densities[state], np.nan), "--", linewidth=1, color=colour)
+    if (scan.behaviour == OSCILLATING).any():
+        _band(ax, values, scan, state, colour)
+    for each in scan.transitions:
+        ax.plot(each.value, each.resident[state], _MARKERS[each.kind], color=colour, **_HOLLOW)
+
+
+def _off_branches(values: Array, scan: Scan, state: str) -> tuple[Array, ...]:
+    """The line through the points that lie on no branch, such as final sizes. It bends at an invasion threshold."""
+    heights, densities = scan.densities[state].copy(), np.array(list(scan.densities.values()))
+    for branch in (*scan.branches, *scan.boundary_branches):
+        is_present = np.array(list(branch.densities.values())).any(axis=1)
+        is_covered = (branch.values.min() <= values * (1 + 1e-9)) & (values * (1 - 1e-9) <= branch.values.max())
+        heights[is_covered & ((densities.T > 0) == is_present).all(axis=1) & (scan.behaviour != BURNT_OUT)] = np.nan
+    heights[scan.behaviour == OSCILLATING] = np.nan
+    bends = [] if scan.branches or BURNT_OUT in scan.behaviour else scan.transitions
+    return _in_order([*values, *(e.value for e in bends)], [*heights, *(e.resident[state] for e in bends)])
+
+
+def _band(ax: Axes, values: Array, scan: Scan, state: str, colour: str) -> None:
+    """The range of the oscillations. It closes at a Hopf point, and otherwise ends with the last point that has one."""
+    hopf = [each for each in scan.transitions if each.kind == HOPF]
+    ends, is_measured = [each.resident[state] for each in hopf], scan.behaviour == OSCILLATING
+    x, low, high, shown = _in_order(
+        [*values, *(each.value for each in hopf)],
+        [*scan.lowest[state], *ends],
+        [*scan.highest[state], *ends],
+        [*is_measured, *[True] * len(hopf)],
+    )
+    ax.fill_between(x, low, high, where=(shown > 0).tolist(), alpha=0.25, linewidth=0, color=colour)
+    lone = (shown > 0) & (np.convolve(shown, [1, 1, 1])[1:-1] == 1)
+    ax.vlines(x[lone], low[lone], high[lone], alpha=0.25, linewidth=4, color=colour)
+
+
+def _in_order(*columns: Sequence[float]) -> tuple[Array, ...]:
+    """The columns, sorted by the first."""
+    return tuple(np.array(columns, dtype=float)[:, np.argsort(columns[0])])
+
+
+def _with_neighbours(chosen: Mask) -> Mask:
+    return np.convolve(chosen, [1, 1, 1])[1:-1] > 0
 
 
 def heat_maps(sweep: SweepData, state: str, ax: Axes | None) -> Axes:

@@ -14,7 +14,9 @@ from closuregen.groundwork.results import Cell, Result, Table
 from closuregen.runtime.dynamics import Array, Dynamics
 from closuregen.runtime.equilibria.long_run import OSCILLATING, STEADY
 from closuregen.runtime.interface import SystemLike
-from closuregen.runtime.sweeps.scan import UNSTABLE, Other, Scan, as_lists, scan
+from closuregen.runtime.equilibria.stability import UNSTABLE
+from closuregen.runtime.sweeps.branches import Other
+from closuregen.runtime.sweeps.scan import Scan, as_lists, scan
 from closuregen.runtime.sweeps.sweep_grid import SweepGrid, checked_grid, shown_state
 from closuregen.studies.correction import Correction, corrected
 from closuregen.studies.simulated_points import SimulatedPoints, simulated_points
@@ -141,8 +143,8 @@ def sweep(
     parameters
         A value for each other parameter that has no default.
     initial
-        The densities to start from. By default the start is 1% in the second state, and where that dies out but an
-        established population lasts, the population is reported.
+        The densities to start from. Without them each point goes on to a state that no trace or nudge can leave, and
+        of several such states the one that holds the most states is reported.
     state
         The state to plot. By default it is the one that an epidemic leaves behind, or else `I`, or else the second.
     correction

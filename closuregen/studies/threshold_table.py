@@ -11,8 +11,9 @@ from closuregen.closures.system import System
 from closuregen.groundwork.errors import ClosureError, InputError, NumericalError
 from closuregen.groundwork.inputs import NamedNumbers
 from closuregen.groundwork.results import Cell, Result, Table
+from closuregen.runtime.bifurcations.thresholds import Threshold, threshold
+from closuregen.runtime.bifurcations.transitions import transition_table
 from closuregen.runtime.dynamics import Dynamics
-from closuregen.runtime.equilibria.thresholds import Threshold, threshold
 from closuregen.studies.extrapolation import Extrapolation, extrapolate
 from closuregen.studies.formulas import threshold_formula
 
@@ -22,15 +23,31 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class ThresholdTable(Result):
-    """A record for each closure, and their limit if it was asked for."""
+    """A record for each closure, the thresholds that have numbers, and their limit if it was asked for.
+
+    With `by_transition` the table has a row for each transition, in place of one for each closure.
+    """
 
     records: Sequence[dict[str, Any]]
+    found: Sequence[Threshold]
     limit: Extrapolation | None
+    by_transition: bool = False
 
     def to_dict(self) -> dict[str, Any]:
         return self.records[-1] | (self.limit.to_dict() if self.limit else {}) | {"thresholds": list(self.records)}
 
     def table(self) -> Table:
+        return self._transitions() if self.by_transition else self._closures()
+
+    def __str__(self) -> str:
+        if self.by_transition or all(each.is_plain for each in self.found):
+            return str(self.table())
+        return f"{self._closures()}\n\n{self._transitions()}"
+
+    def _transitions(self) -> Table:
+        return transition_table(self.records[0]["parameter"], {each.closure: each.transitions for each in self.found})
+
+    def _closures(self) -> Table:
         records = list(self.records)
         if self.limit:
             limit = self.limit.table()
@@ -50,30 +67,50 @@ class ThresholdTable(Result):
 
 
 def threshold_table(
-    systems: Sequence[System], vary: str, parameters: NamedNumbers, *, extrapolated: bool = False
+    systems: Sequence[System],
+    vary: str,
+    parameters: NamedNumbers,
+    *,
+    initial: NamedNumbers | None = None,
+    invader: str | None = None,
+    extrapolated: bool = False,
+    by_transition: bool = False,
 ) -> ThresholdTable:
-    """Find each system's threshold, and its formula where there is one."""
-    limit = extrapolate(systems, vary, parameters=parameters) if extrapolated else None
-    known = {found.closure: found for found in limit.thresholds} if limit else {}
-    return ThresholdTable([_record(system, vary, parameters, known.get(system.closure)) for system in systems], limit)
+    """Find each system's thresholds, and the formula of its invasion where there is one."""
+    limit = extrapolate(systems, vary, parameters=parameters, initial=initial, invader=invader) if extrapolated else None
+    found = {each.closure: each for each in limit.thresholds} if limit else {}
+    records = []
+    for system in systems:
+        dynamics, degree = Dynamics.of(system), system.problem.symbol("k")
+        name = dynamics.name(vary)
+        if degree in system.graph_symbols and degree.name not in (name, *dynamics.used(parameters)):
+            if initial or invader:
+                raise ClosureError(f"a formula takes no --initial or --invader; give the degree, as in --set {degree}=4")
+            records.append(_symbolic_record(system, name, parameters))
+            continue
+        if system.closure not in found:
+            found[system.closure] = threshold(system, vary, parameters=parameters, initial=initial, invader=invader)
+        records.append(found[system.closure].to_dict() | {"formula": _formula(system, found[system.closure], parameters)})
+    return ThresholdTable(records, list(found.values()), limit, by_transition)
 
 
-def _record(system: System, vary: str, parameters: NamedNumbers, found: Threshold | None) -> dict[str, Any]:
-    dynamics, degree = Dynamics.of(system), system.problem.symbol("k")
-    name = dynamics.name(vary)
-    if degree in system.graph_symbols and degree.name not in (name, *dynamics.used(parameters)):
-        try:
-            formula = threshold_formula(system, vary, parameters=parameters)
-        except ClosureError as reason:
-            raise ClosureError(f"{reason}. For a number, give the degree, as in --set {degree}=4") from None
-        unknown = dict.fromkeys(("invasion", "persistence"))
-        return {"closure": system.closure, "parameter": name, **unknown, "formula": str(formula)}
-    found = found or threshold(system, vary, parameters=parameters)
-    record = found.to_dict() | {"formula": None}
-    if found.invasion is not None:
-        with suppress(InputError, NumericalError):
-            formula = threshold_formula(system, vary, parameters=parameters)
-            value = formula.subs({sympy.Symbol(key): v for key, v in dynamics.values(parameters, [name]).items()})
-            if value.is_real and abs(value / found.invasion - 1) < 1e-5:
-                record["formula"] = str(formula.evalf(7) if formula.has(sympy.Float) else formula)
-    return record
+def _symbolic_record(system: System, name: str, parameters: NamedNumbers) -> dict[str, Any]:
+    try:
+        formula = threshold_formula(system, name, parameters=parameters)
+    except ClosureError as reason:
+        degree = system.problem.symbol("k")
+        raise ClosureError(f"{reason}. For a number, give the degree, as in --set {degree}=4") from None
+    return {"closure": system.closure, "parameter": name, "invasion": None, "persistence": None, "formula": str(formula)}
+
+
+def _formula(system: System, found: Threshold, parameters: NamedNumbers) -> str | None:
+    """The formula, if there is one and it gives the invasion threshold that was found."""
+    if not any(each.value == found.invasion and max(each.resident.values()) == 1 for each in found.transitions):
+        return None
+    with suppress(InputError, NumericalError):
+        formula = threshold_formula(system, found.parameter, parameters=parameters)
+        values = Dynamics.of(system).values(parameters, [found.parameter])
+        value = formula.subs({sympy.Symbol(key): each for key, each in values.items()})
+        if value.is_real and abs(value / found.invasion - 1) < 1e-5:
+            return str(formula.evalf(7) if formula.has(sympy.Float) else formula)
+    return None

@@ -13,7 +13,7 @@ from scipy.integrate import RK45, solve_ivp
 from scipy.linalg import expm
 
 import closuregen as cg
-from closuregen.runtime.equilibria.newton import krylov_solve
+from closuregen.runtime.faces.newton import krylov_solve
 from closuregen.runtime.integrate.stiff import KrylovBDF, RestingBDF
 from closuregen_generated import sir_pair, sis_bethe_2, sis_mean_field, sis_pair, sis_pair_discrete, sis_square_2x2
 

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import closuregen as cg
-from closuregen.runtime.equilibria.newton import DENSE_SIZE
+from closuregen.runtime.faces.newton import DENSE_SIZE
 from closuregen_generated import (
     ising_square_pair,
     seir_pair,

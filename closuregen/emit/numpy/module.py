@@ -13,8 +13,10 @@ from closuregen.emit.numpy.inlining import kernels_for
 from closuregen.emit.numpy.layout import escaped, listing, literal
 from closuregen.emit.numpy.tables import table_statement, value_statement
 from closuregen.emit.templates import render
-from closuregen.equations.closed import Equations
+from closuregen.equations.closed import TIME, Equations
 from closuregen.groundwork.version import MODULE_FORMAT
+from closuregen.model import Model
+from closuregen.model.rates import counted_states
 from closuregen.model.spread import Spread
 from closuregen.patterns.problem import Bound
 from closuregen.program.program import Jacobian, Program, with_definitions
@@ -74,9 +76,28 @@ def _constants(system: Equations, program: Program) -> list[str]:
         constants.append(f"TIME_STEP = {float(system.time_step)!r}")
     if program.jacobian is Jacobian.BANDED:
         constants.append(f"BANDWIDTH = {program.bandwidth}  # the Jacobian's diagonals on either side of the main one")
+    constants += _structure(system.model, program)
     if doubt := Spread(system.model).doubt_of_default_start:
         constants.append(f"_DOUBT_OF_DEFAULT_START = {literal(doubt)}")
     return constants
+
+
+def _structure(model: Model, program: Program) -> list[str]:
+    """The constants from which the runtime learns what can die out, and what the start fixes."""
+    reactions = []
+    for reaction in model.reactions:
+        parameters = [name for name in model.parameters if reaction.rate.has(sympy.Symbol(name))]
+        parts = reaction.reactants, reaction.products, counted_states(reaction.rate, model.states), parameters
+        reactions.append(listing("    ", [listing("", list(map(literal, part)), 8) for part in parts], tail=","))
+    sums = [
+        listing("", [f"{literal(state)}: {weight}" for state, weight in each.items()], 4, "{}")
+        for each in model.conserved_sums
+    ]
+    return [
+        f"DEPENDS_ON_TIME = {any(part.has(TIME) for part in with_definitions(program.change))}",
+        listing("CONSERVED = ", sums, tail="  # sums of densities that no reaction changes"),
+        "\n".join(["REACTIONS = (  # reactants, products, the states that the rate counts, its parameters", *reactions, ")"]),
+    ]
 
 
 def _names_sparse(code: str) -> bool:

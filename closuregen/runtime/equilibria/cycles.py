@@ -23,6 +23,8 @@ class Cycle:
         The time average, minimum and maximum of each density.
     growth, duration
         log(last amplitude / first amplitude), and the time between those two periods.
+    trends
+        log(last peak / first peak) of each density.
     """
 
     period: float
@@ -31,6 +33,13 @@ class Cycle:
     highest: Array
     growth: float
     duration: float
+    trends: Array
+
+    @classmethod
+    def unmeasured(cls, states: int) -> "Cycle":
+        """A cycle whose troughs are too deep to be followed."""
+        unknown = np.full(states, np.nan)
+        return cls(np.nan, unknown, unknown, unknown, 0.0, 0.0, unknown)
 
     @classmethod
     def of(cls, densities: Array, span: float, smooth: bool) -> "Cycle | None":
@@ -44,12 +53,11 @@ class Cycle:
         if smooth:
             densities = _refined(densities)
         crossings, step = _upward_crossings(densities[row], level), span / (densities.shape[1] - 1)
-        first, last = (np.ptp(densities[row, start : end + 1]) for start, end in (crossings[:2], crossings[-2:]))
+        first, last = (densities[:, start : end + 1] for start, end in (crossings[:2], crossings[-2:]))
         whole, period = densities[:, crossings[0] : crossings[-1]], step * float(np.diff(crossings).mean())
-        growth = float(np.log(last / first))
-        return cls(
-            period, whole.mean(axis=1), whole.min(axis=1), whole.max(axis=1), growth, period * (len(crossings) - 2)
-        )
+        growth, duration = float(np.log(np.ptp(last[row]) / np.ptp(first[row]))), period * (len(crossings) - 2)
+        trends = np.log((np.abs(last).max(axis=1) + 1e-300) / (np.abs(first).max(axis=1) + 1e-300))
+        return cls(period, whole.mean(axis=1), whole.min(axis=1), whole.max(axis=1), growth, duration, trends)
 
 
 def _upward_crossings(signal: Array, level: float) -> np.ndarray:

@@ -1,164 +1,128 @@
-"""Invasion analysis: the growth rate of rare states (invaders) at a steady state of the others (residents)."""
+"""Invasion analysis: the growth rate of rare states (invaders) at a steady state or on a cycle of others (residents)."""
 
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from closuregen.groundwork import progress
 from closuregen.groundwork.errors import NumericalError
-from closuregen.runtime.dynamics import Array, Dynamics
-from closuregen.runtime.equilibria.invasion_flow import InvasionFlow, Roles, embed
-from closuregen.runtime.equilibria.newton import RootProblem, conservation_laws
+from closuregen.runtime.dynamics import Array
+from closuregen.runtime.equilibria.invasion_flow import InvasionFlow, trace
+from closuregen.runtime.faces.face import Face
+from closuregen.runtime.faces.structure import Invader, Structure
+from closuregen.runtime.integrate.trajectory import integrate
 
-
-def invasions(dynamics: Dynamics, p: Array) -> Iterator["Invasion"]:
-    """One `Invasion` for each invariant set of resident states, in the order of the states."""
-    seen, removed = set(), set[str]()
-    for state in dynamics.states:
-        residents = reachable(dynamics, p, (state,))
-        # States that an epidemic leaves behind, such as R in SIR, do not count as residents.
-        if residents in seen or len(residents) == len(dynamics.states) or removed & set(residents):
-            continue
-        seen.add(residents)
-        absent = [state for state in dynamics.states if state not in residents]
-        inert = tuple(state for state in absent if _is_inert(dynamics, p, residents, state))
-        if active := tuple(state for state in absent if state not in inert):
-            removed |= set(inert)
-            yield Invasion(dynamics, Roles(residents, active, inert))
-
-
-def _drift(dynamics: Dynamics, p: Array, states: tuple[str, ...]) -> dict[str, float]:
-    """The rate of change of each density in an even mixture of these states, with rounding errors set to 0."""
-    y = dynamics.mixture(states)
-    flow = dynamics.flow(y, p)
-    size = np.abs(flow).max()
-    if size <= 1e-14 * dynamics.fastest_rate(p):
-        return dict.fromkeys(dynamics.states, 0.0)
-    change = dynamics.densities(y + flow / size, p) - dynamics.densities(y, p)
-    return dict(zip(dynamics.states, np.where(np.abs(change) > 1e-13, change, 0.0), strict=True))
-
-
-def reachable(dynamics: Dynamics, p: Array, states: tuple[str, ...]) -> tuple[str, ...]:
-    """These states, and all that the reactions can produce from them."""
-    drift = _drift(dynamics, p, states)
-    grown = tuple(state for state in dynamics.states if state in states or drift[state] > 0)
-    return states if grown == states else reachable(dynamics, p, grown)
-
-
-def _is_inert(dynamics: Dynamics, p: Array, residents: tuple[str, ...], state: str) -> bool:
-    """Whether sites in this state neither change nor produce other absent states among the residents."""
-    if len(residents) == 1:
-        y = dynamics.start({residents[0]: 0.625, state: 0.375})
-        return bool(np.abs(dynamics.flow(y, p)).max() <= 1e-14 * dynamics.fastest_rate(p))
-    drift = _drift(dynamics, p, (*residents, state))
-    return not any(drift[other] for other in dynamics.states if other not in residents)
+#: The periods over which a trace settles on a cycle, those over which its growth is averaged, and the samples in each.
+_SETTLING, _AVERAGED, _SAMPLES = 8, 24, 32
+#: Once a trace on a cycle has grown or shrunk by e to this power, its fate is clear.
+_DECISIVE = 400.0
 
 
 @dataclass
 class Invasion:
-    """The invasion of one set of residents by the absent states.
+    """One invader of one face.
 
     It caches the invaders' compositions (the eigenvectors z of `InvasionFlow`) as guesses for nearby parameters.
     """
 
-    dynamics: Dynamics
-    roles: Roles
+    structure: Structure
+    face: Face
+    invader: Invader
     _compositions: list[tuple[Array, Array]] = field(default_factory=list)
 
-    def resident_state(self, p: Array) -> Array | None:
-        """The steady state of the residents alone, or None if one of them dies out."""
-        y = self.dynamics.mixture(self.roles.residents)
-        if len(self.roles.residents) == 1:
-            return y
-        present = y != 0
-        rows = [self.dynamics.states.index(state) for state in self.roles.residents]
+    def flow(self, resident: Array, p: Array, fastest_rate: float) -> InvasionFlow:
+        return InvasionFlow(self.structure, self.face, self.invader, resident, p, fastest_rate)
 
-        def collapsed(x: Array, _: object = None) -> bool:
-            return bool(self.dynamics.densities(embed(x, present), p)[rows].min() < 1e-7)
+    def growth(self, resident: Array, p: Array, fastest_rate: float, accuracy: float = 1e-3) -> tuple[float, float]:
+        """The invaders' growth rate to this relative accuracy, and the size below which its sign is unsure.
 
-        def flow(x: Array) -> Array:
-            return self.dynamics.flow(embed(x, present), p)[present]
-
-        fastest_rate = self.dynamics.fastest_rate(p)
-        x = RootProblem(flow, fastest_rate, conservation_laws(flow, y[present], fastest_rate)).pseudo_transient(
-            y[present], stop=collapsed
-        )
-        return None if collapsed(x) else embed(x, present)
-
-    def growth(self, p: Array, accuracy: float = 1e-3) -> float | None:
-        """The invaders' growth rate, to this relative accuracy. It is None if the residents do not coexist.
-
-        Where inert states accumulate, only its sign and its zero are meaningful.
+        Where some states accumulate, only its sign and its zero are meaningful.
         """
-        resident = self.resident_state(p)
-        if resident is None:
-            return None
-        invasion_flow = InvasionFlow(self.dynamics, self.roles, resident, p)
-        problem = RootProblem(
-            invasion_flow.residual, invasion_flow.fastest_rate, invasion_flow.laws, invasion_flow.floor
-        )
-        slowest = np.abs(p[p != 0]).min(initial=invasion_flow.fastest_rate)
+        flow = self.flow(resident, p, fastest_rate)
+        problem, may_jam = flow.eigenproblem(), self.structure.may_jam(self.invader)
+        slowest = np.abs(p[p != 0]).min(initial=fastest_rate)
 
         def stop(z: Array, residual: Array) -> bool:
-            growth = invasion_flow.growth(z)
-            if growth < 0 and invasion_flow.shares(z).min() < 1e-10:  # only the slowest-decaying mode is left
+            growth = flow.growth(z)
+            if growth < 0 and flow.shares(z).min() < 1e-10:  # only the slowest-decaying mode is left
+                return True
+            if may_jam and flow.activity(z) < 1e-13 * fastest_rate:
                 return True
             # The growth rate lies between the least and the greatest F_i / z_i (Collatz and Wielandt).
             return bool(np.abs(residual / problem.scale(z)).max() <= accuracy * abs(growth) + 1e-10 * slowest)
 
         z = None
-        if (guess := self._guess(p)) is not None and len(guess) == len(invasion_flow.seed):
-            if guess.min() < invasion_flow.floor < 1:  # reseed components that vanished at the cached parameters
-                guess = guess + 1e3 * invasion_flow.floor * invasion_flow.seed
+        if (guess := self._guess(p)) is not None and len(guess) == len(flow.seed):
+            if guess.min() < flow.floor < 1:  # reseed components that vanished at the cached parameters
+                guess = guess + 1e3 * flow.floor * flow.seed
             with suppress(NumericalError):
-                z = problem.pseudo_transient(guess, dt=1e3 / invasion_flow.fastest_rate, stop=stop)
+                z = problem.pseudo_transient(guess, dt=1e3 / fastest_rate, stop=stop, steps=60)
         if z is None:
-            z = problem.pseudo_transient(invasion_flow.seed, stop=stop)
-        growth = invasion_flow.growth(z)
-        # With several active states, a growing and a decaying composition can both be stable. Cache only the former.
-        if growth > 0 or len(self.roles.active) == 1:
+            z = problem.pseudo_transient(flow.seed, stop=stop)
+        growth, noise = flow.growth(z), max(flow.noise, 1e-9 * slowest * may_jam)
+        # With several states, a growing and a decaying composition can both be stable. Cache only the former.
+        if growth > noise or (len(flow.rows) == 1 and growth < -noise):
             self._compositions = [*self._compositions[-5:], (p, z)]
-        return growth
+        return growth, noise
 
-    def composition(self, p: Array) -> Array:
+    def composition(self, resident: Array, p: Array, fastest_rate: float) -> Array:
         """The leading eigenvector: the direction along which rare invaders grow or decay."""
-        resident = self.resident_state(p)
-        if resident is None:
-            raise NumericalError("the resident population dies out")
-        invasion_flow = InvasionFlow(self.dynamics, self.roles, resident, p)
-        return embed(
-            RootProblem(
-                invasion_flow.residual, invasion_flow.fastest_rate, invasion_flow.laws, invasion_flow.floor
-            ).pseudo_transient(invasion_flow.seed),
-            invasion_flow.tracked,
-        )
+        flow = self.flow(resident, p, fastest_rate)
+        return flow.embed(flow.eigenproblem().pseudo_transient(flow.seed))
 
-    def zero_growth(self, value: float, index: int) -> float:
-        """The threshold, given the value of the parameter at `index` at which the growth rate changes sign.
+    def zero_growth(self, resident: Array, p: Array, index: int) -> float:
+        """The threshold, given parameters at which the growth rate jumps across 0 as the one at `index` changes.
 
-        They differ where the rate jumps, as it does if immunity wanes very slowly: the growth rate then has a fold in
-        the parameter. So continuation lowers the growth rate to 0, with the parameter as an unknown.
+        It does so if immunity wanes very slowly: the growth rate then has a fold in the parameter. So continuation
+        lowers the growth rate to 0, with the parameter as an unknown.
         """
+        value = float(p[index])
         p, z = min(self._compositions, key=lambda known: abs(known[0][index] - value))
-        slowest = np.abs(p[p != 0]).min()
+        slowest, fastest_rate = np.abs(p[p != 0]).min(), self.structure.dynamics.fastest_rate(p)
         point, ratio = np.append(z, 1.0), 0.5
         for _ in range(200):
-            resident = self.resident_state(p)
-            if resident is None or len(self.roles.active) == 1:
+            flow = self.flow(resident, p, fastest_rate)
+            if (growth := flow.growth(point[:-1])) < 1e-7 * slowest:
                 return value
-            invasion_flow = InvasionFlow(self.dynamics, self.roles, resident, p)
-            growth = invasion_flow.growth(point[:-1])
-            if growth < 1e-7 * slowest:
-                return value
-            found = invasion_flow.growing_at(ratio * growth, index).newton(point, steps=15)
+            found = flow.growing_at(ratio * growth, index).newton(point, steps=15)
             if found is None:
-                ratio = ratio**0.5
+                if (ratio := ratio**0.5) > 0.999:
+                    break
                 continue
             p = p.copy()
             p[index] = value = float(p[index] * found[-1])
             point, ratio = np.append(found[:-1], 1.0), max(ratio**1.5, 1e-3)
         raise NumericalError(f"the growth rate jumps near {value:.6g}, and its zero was not found")
+
+    def growth_on_cycle(self, y: Array, p: Array, fastest_rate: float, period: float) -> tuple[float, float]:
+        """The same as `growth`, for residents on the cycle through `y`: the mean rate, or Floquet exponent.
+
+        A trace is integrated along with them. Its growth is averaged under a smooth window, which converges faster
+        than any power of the time, whether or not the period is known well (Das and Yorke, 2018).
+        """
+        dynamics, flow = self.structure.dynamics, self.flow(y, p, fastest_rate)
+        if not flow.is_fine:
+            raise NumericalError("these equations lose tiny densities to rounding, so a trace cannot be followed")
+        amplitude, step = (1e-120 if dynamics.size <= 300 and dynamics.has_jacobian else 1e-13), period / _SAMPLES
+        if dynamics.time_step is not None:
+            step = dynamics.time_step * max(1, round(step / dynamics.time_step))
+        y = y + amplitude * flow.embed(trace(self.structure, self.invader)[flow.tracked])
+        logs, count = [0.0], 1
+        while len(logs) <= (_SETTLING + _AVERAGED) * _SAMPLES:
+            with progress.reported_to(None):
+                path = integrate(dynamics, y, p, step * np.arange(count + 1))
+            masses = np.abs(path[flow.tracked][~flow.inert]).sum(axis=0)
+            changes = np.log(np.maximum(masses[1:], 1e-300) / masses[0])
+            logs += list(logs[-1] + changes)
+            if abs(logs[-1]) > _DECISIVE or not 0 < masses[-1] < 1e-7:
+                return logs[-1] / (step * (len(logs) - 1)), 0.0
+            y = np.where(flow.tracked, path[:, -1] * (amplitude / masses[-1]), path[:, -1])
+            room = 0.2 * -np.log(amplitude) / (np.abs(changes).max() + 1e-9)
+            count = int(np.clip(count * min(room, 4), 1, 4 * _SAMPLES))
+        rates = np.diff(logs)[_SETTLING * _SAMPLES :][: _AVERAGED * _SAMPLES] / step
+        share = (np.arange(len(rates)) + 0.5) / len(rates)
+        return float(np.average(rates, weights=np.exp(-1 / (share * (1 - share))))), 1e-6 * float(np.abs(rates).max())
 
     def _guess(self, p: Array) -> Array | None:
         """Interpolate between the compositions at the two nearest parameters: linearly, to keep conservation laws."""

@@ -4,109 +4,87 @@ Near the resident state y* the flow is homogeneous of degree one but not linear,
 vanishing probabilities. So there is no Jacobian. With F(z) = flow(y* + e z) / e for a tiny e, the growth rate is the
 g of the nonlinear eigenproblem F(z) = g z, where z is the invaders' asymptotic composition.
 
-Inert states, such as the removed of SIR, build up to 1/g times the active ones, and their composition still feeds back
-through the closure. As g tends to 0 it becomes that of their rate of production. So their variables enter F magnified
-by a huge factor, and relax towards that rate. The result is smooth through g = 0, and exact there.
+States that accumulate, such as the removed of SIR, build up to 1/g times the others, and their composition still feeds
+back through the closure. So their variables are diluted at a tiny fixed rate in place of g, and are kept in z divided by
+a huge factor. The result is smooth through g = 0, and exact there.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 
 from closuregen.groundwork.errors import NumericalError
-from closuregen.runtime.dynamics import Array, Dynamics, Mask
-from closuregen.runtime.equilibria.newton import RootProblem, conservation_laws
+from closuregen.runtime.dynamics import Array
+from closuregen.runtime.faces.face import Face
+from closuregen.runtime.faces.newton import DENSE_SIZE, RootProblem
+from closuregen.runtime.faces.structure import Invader, Structure
 
 #: The amplitude e: for equations that keep tiny densities accurate, and for those that get them by subtraction from 1.
-_FINE_AMPLITUDE, _COARSE_AMPLITUDE = 1e-30, 1e-8
+FINE_AMPLITUDE, COARSE_AMPLITUDE = 1e-30, 1e-8
 _MAGNIFICATION = 1e8
 
 
-class Roles(NamedTuple):
-    """The `active` states invade the `residents`, and may produce `inert` ones, such as R in SIR."""
-
-    residents: tuple[str, ...]
-    active: tuple[str, ...]
-    inert: tuple[str, ...]
-
-
 class InvasionFlow:
-    """The flow F(z) of rare invaders at fixed parameters. `tracked` marks the variables that make up z."""
+    """The flow F(z) of rare invaders at a state `resident` of a face. `tracked` marks the variables that make up z."""
 
-    def __init__(self, dynamics: Dynamics, roles: Roles, resident: Array, p: Array) -> None:
-        self.dynamics, self.resident, self.p = dynamics, resident, p
-        residents = roles.residents
-        self.fastest_rate = dynamics.fastest_rate(p)
-        absent = dynamics.mixture(residents) == 0
-        self.inert = absent & (dynamics.mixture((*residents, *roles.inert)) != 0)
-        # In discrete time the flow is a difference of two states, which loses digits, so magnify less.
-        self.gain = _MAGNIFICATION / (1 if dynamics.time_step is None else 10)
+    def __init__(
+        self, structure: Structure, face: Face, invader: Invader, resident: Array, p: Array, fastest_rate: float
+    ) -> None:
+        self.dynamics = dynamics = structure.dynamics
+        self.resident, self.p, self.fastest_rate = resident, p, fastest_rate
+        invaded = structure.face(invader.residents | invader.arising)
+        absent = invaded.present & ~face.present
         self.resident_flow = dynamics.flow(resident, p) * ~absent
+        self.rows = structure.rows(invader.arising - invader.accumulating)
+        self._offset = dynamics.densities(np.zeros_like(resident), p)[self.rows].sum()
+        seed = trace(structure, invader) - resident
 
-        # The mass of the active states is a linear function of the variables.
-        self.rows = [dynamics.states.index(state) for state in roles.active]
-        invaders = (*roles.active, *roles.inert)
-        shares = dict.fromkeys(residents, 0.7 / len(residents)) | dict.fromkeys(invaders, 0.3 / len(invaders))
-        seed = dynamics.start(shares) - resident
-
-        self.tracked, self.amplitude, self.floor = absent, _FINE_AMPLITUDE, 1e-12
-        self.mass_offset = dynamics.densities(np.zeros_like(resident), p)[self.rows].sum()
-        if not (absent.any() and abs(self.mass_offset) < 1e-12 and self._is_accurate(seed)):
-            if roles.inert:
+        self.tracked, self.floor = absent, 1e-12
+        self.amplitude = FINE_AMPLITUDE * max(np.abs(dynamics.densities(resident, p)[face.rows]).min(), 1e-60) ** 2
+        if not (absent.any() and abs(self._offset) < 1e-12 and self._is_accurate(seed)):
+            if invader.accumulating:
                 raise NumericalError("these equations lose tiny densities to rounding; derive them without reducing")
-            self.tracked, self.amplitude, self.floor = np.ones_like(absent), _COARSE_AMPLITUDE, 1.0
+            self.tracked, self.amplitude, self.floor = invaded.present, COARSE_AMPLITUDE, 1.0
         self.seed = seed[self.tracked] / self._mass(seed[self.tracked])
-        self.laws = conservation_laws(self._flow_at_random_parameters, self.seed, self.fastest_rate)
 
-    def _is_accurate(self, seed: Array) -> bool:
-        """Whether F(z) converges as the amplitude falls below rounding error in the residents' variables."""
+        left = structure.face(invader.residents | invader.accumulating).present
+        self.inert = (left & ~structure.face(invader.residents).present)[self.tracked]
+        # In discrete time the flow is a difference of two states, which loses digits, so magnify less.
+        self.gain = np.where(self.inert, _MAGNIFICATION / (1 if dynamics.time_step is None else 10), 1.0)
+        self.pace = np.where(self.inert, self._pace_of_inert(), 1.0)
+        kept = self.tracked[invaded.present]
+        self.laws = invaded.laws(p).among(kept & (self.embed(self.inert) == 0)[invaded.present], kept, seed[invaded.present])
 
-        def flow(amplitude: float) -> Array:
-            return self.dynamics.flow(self.resident + amplitude * seed, self.p)[self.tracked] / amplitude
+    @property
+    def is_fine(self) -> bool:
+        return self.amplitude != COARSE_AMPLITUDE
 
-        try:
-            fine = flow(_FINE_AMPLITUDE)
-        except NumericalError:
-            return False
-        gap = np.abs(flow(_COARSE_AMPLITUDE) - fine).max()
-        # Maximum entropy approaches its limit slowly, as the cube root of the amplitude in a triangle.
-        close = gap <= 1e-5 * self.fastest_rate * np.abs(seed[self.tracked]).max()
-        return bool(close or gap <= 0.5 * np.abs(flow(1e4 * _COARSE_AMPLITUDE) - fine).max())
+    @property
+    def noise(self) -> float:
+        """The growth rate below which its sign is unsure."""
+        return self.fastest_rate * (1e-12 if self.is_fine and not self.inert.any() else 1e-7)
 
-    def _mass(self, z: Array) -> Array:
-        return self.dynamics.densities(embed(z, self.tracked), self.p)[self.rows].sum(axis=0) - self.mass_offset
+    def embed(self, z: Array) -> Array:
+        y = np.zeros((len(self.tracked), *z.shape[1:]))
+        y[self.tracked] = z
+        return y
 
     def shares(self, z: Array) -> Array:
-        """The mass in each active state, or just 1 where densities are found by subtraction."""
-        if self.amplitude == _COARSE_AMPLITUDE:
-            return np.ones(1)
-        return self.dynamics.densities(embed(z, self.tracked), self.p)[self.rows]
-
-    def _flow_at_random_parameters(self, z: Array) -> Array:
-        """The flow at randomly perturbed parameters, so that a quantity conserved only at threshold is not a law."""
-        return self._flow(z, self.p[:, None] * np.random.default_rng(1).uniform(0.9, 1.0, (len(self.p), z.shape[1])))
-
-    def _flow(self, z: Array, p: Array) -> Array:
-        perturbation = embed(z, self.tracked)
-        inert = perturbation[self.inert]
-        if len(inert):
-            perturbation[self.inert] = self.gain * inert / inert.sum(axis=0)
-        flow = (
-            self.dynamics.flow((self.resident + self.amplitude * perturbation.T).T, p).T - self.resident_flow
-        ).T / self.amplitude
-        if len(inert):
-            # Net production is positive at the solution, but may be negative on the way. Damp it there.
-            production, relaxation = flow[self.inert], self.fastest_rate / 4 * inert
-            taper = 1 + np.maximum(-production, 0.0) / (np.abs(relaxation) + 1e-300)
-            flow[self.inert] = production / taper - relaxation
-        return flow[self.tracked]
+        """The mass in each state that does not accumulate, or just 1 where there is no telling."""
+        return self.dynamics.densities(self.embed(z), self.p)[self.rows] if self.is_fine and self.rows else np.ones(1)
 
     def growth(self, z: Array) -> float:
         return float(self._change(z, self.p)[0])
 
-    def residual(self, z: Array) -> Array:
-        """F(z) - g z, with the mass held at 1. It vanishes at an eigenvector."""
-        return self._change(z, self.p)[1]
+    def activity(self, z: Array) -> float:
+        """The size of F(z). It vanishes where a trace has jammed."""
+        return float(np.abs(self._flow(z, self.p)[~self.inert]).sum() / np.abs(z[~self.inert]).sum())
+
+    def eigenproblem(self) -> RootProblem:
+        """F(z) - g z = 0, with the mass held at 1."""
+        is_analytic = self.dynamics.has_jacobian and self.is_fine and self.dynamics.size <= DENSE_SIZE
+        derivative = self._derivative if is_analytic else None
+        return RootProblem(
+            lambda z: self._change(z, self.p)[1], derivative, self.fastest_rate, self.laws, self._scale, self.is_fine
+        )
 
     def growing_at(self, growth: float, index: int) -> RootProblem:
         """The equations for a composition with this growth rate, and a last unknown that multiplies one parameter."""
@@ -117,18 +95,66 @@ class InvasionFlow:
             rate, residual = self._change(point[:-1], p)
             return np.concatenate([residual, [growth - rate]])
 
-        return RootProblem(bordered, self.fastest_rate, np.pad(self.laws, ((0, 0), (0, 1))), self.floor)
+        return RootProblem(bordered, None, self.fastest_rate, self.laws.bordered(), self._scale, self.is_fine)
+
+    def _is_accurate(self, seed: Array) -> bool:
+        """Whether F(z) converges as the amplitude falls below rounding error in the residents' variables."""
+
+        def flow(amplitude: float) -> Array:
+            return self.dynamics.flow(self.resident + amplitude * seed, self.p)[self.tracked] / amplitude
+
+        try:
+            fine = flow(self.amplitude)
+        except NumericalError:
+            return False
+        coarse = COARSE_AMPLITUDE * (self.amplitude / FINE_AMPLITUDE) ** 0.5
+        gap = np.abs(flow(coarse) - fine).max()
+        # Maximum entropy approaches its limit slowly, as the cube root of the amplitude in a triangle.
+        close = gap <= 1e-5 * self.fastest_rate * np.abs(seed[self.tracked]).max()
+        return bool(close or gap <= 0.5 * np.abs(flow(1e4 * coarse) - fine).max())
+
+    def _pace_of_inert(self) -> float:
+        """A factor for the equations of the magnified variables, which are very fast if the residents stir them."""
+        if not self.inert.any():
+            return 1.0
+        alone = self.seed * self.inert
+        stirring = np.abs(self._flow(alone, self.p)).max() / np.abs(alone).max()
+        return float(1 / (1 + stirring / self.fastest_rate))
+
+    def _scale(self, z: Array) -> Array:
+        return np.abs(z) + self.floor * (np.abs(z).max() or 1.0)
+
+    def _mass(self, z: Array) -> Array:
+        """A linear function of z: the density of the states that do not accumulate, or else the sum of the patterns."""
+        if not self.rows:
+            return z.sum(axis=0)
+        return self.dynamics.densities(self.embed(z), self.p)[self.rows].sum(axis=0) - self._offset
+
+    def _state(self, z: Array) -> Array:
+        return (self.resident + self.amplitude * self.embed((self.gain * z.T).T).T).T
+
+    def _flow(self, z: Array, p: Array) -> Array:
+        return (self.dynamics.flow(self._state(z), p).T - self.resident_flow).T[self.tracked] / self.amplitude
 
     def _change(self, z: Array, p: Array) -> tuple[Array, Array]:
         flow, mass = self._flow(z, p), self._mass(z)
-        growth = self._mass(flow / self.fastest_rate) * self.fastest_rate / mass
+        growth = self._mass((flow.T * ~self.inert).T / self.fastest_rate) * self.fastest_rate / mass
         # The second term holds the mass at 1, which would otherwise be a free direction.
-        dilution = growth + (mass - 1) * self.fastest_rate / 4
-        return growth, flow - dilution * (z.T * ~self.inert[self.tracked]).T
+        dilution = np.where(self.inert, self.fastest_rate / 4, (growth + (mass - 1) * self.fastest_rate / 4)[..., None])
+        return growth, (self.pace * (flow.T - dilution * z.T)).T
+
+    def _derivative(self, z: Array) -> Array:
+        weights, quarter = self._mass(np.eye(len(z))), self.fastest_rate / 4
+        matrix = self.dynamics.flow_jacobian(self._state(z), self.p)[self.tracked][:, self.tracked] * self.gain
+        mass, growth = weights @ z, self.growth(z)
+        matrix -= np.outer(z * ~self.inert, (weights @ matrix - growth * weights) / mass + quarter * weights)
+        matrix.flat[:: len(z) + 1] -= np.where(self.inert, quarter, growth + (mass - 1) * quarter)
+        return self.pace[:, None] * matrix
 
 
-def embed(x: Array, chosen: Mask) -> Array:
-    """The vector, or batch, with `x` in the chosen rows and 0 elsewhere."""
-    y = np.zeros((len(chosen), *x.shape[1:]))
-    y[chosen] = x
-    return y
+def trace(structure: Structure, invader: Invader) -> Array:
+    """Independent sites, among which the invaders are a minority. A small step towards it brings in a trace of them."""
+    shares = dict.fromkeys(structure.ordered(invader.residents), 0.7 / len(invader.residents))
+    shares |= {state: 0.3 / len(invader.arising) for state in structure.ordered(invader.arising)}
+    total = sum(shares.values())
+    return structure.dynamics.start({state: share / total for state, share in shares.items()})

@@ -2,226 +2,291 @@
 
 A batch is integrated in segments of growing length, until each trajectory is stationary or periodic. One that converges
 slowly, as near a threshold, is finished by pseudo-transient continuation, whose result is accepted only if stable.
+
+States that vanish are dropped, and the run goes on in the smaller face. If a trace of them then grows where it ends, it
+is brought back. So an end is reported only once it has been tested.
 """
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
-from itertools import chain, groupby
+from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 
 from closuregen.groundwork.errors import NumericalError
 from closuregen.groundwork.parallel import checkpoint
-from closuregen.runtime.dynamics import Array, Dynamics
+from closuregen.runtime.dynamics import Array
 from closuregen.runtime.equilibria.cycles import Cycle
-from closuregen.runtime.equilibria.newton import RootProblem
-from closuregen.runtime.equilibria.stability import ABSENT, NEUTRAL, Boundary, leading_rate
+from closuregen.runtime.equilibria.stability import UNKNOWN, UNSTABLE, VANISHING, Equilibrium, PhaseSpace
+from closuregen.runtime.faces.face import Face
+from closuregen.runtime.faces.flows import States
+from closuregen.runtime.faces.structure import Invader
 from closuregen.runtime.integrate.lockstep import integrate_batch
-from closuregen.runtime.physical import reported_densities
-from closuregen.runtime.threads import one_thread
 
-STEADY, OSCILLATING, BURNT_OUT, FAILED = "steady", "oscillating", "burnt out", "failed"
+STEADY, OSCILLATING, FAILED = "steady", "oscillating", "failed"
 
 _INTERVALS = 256
 _TOLERANCE, _CYCLE_TOLERANCE = 1e-8, 1e-6
 #: An oscillation with densities below this is not integrated further.
 _LOWEST_DENSITY = 1e-30
-#: The relative change below which a density is stationary, and below which a cycle's amplitude has converged.
+#: The size of a trace that is brought in, and of a nudge from an unstable state.
+_NUDGE = 1e-5
+#: The relative change below which a variable is stationary, and below which a cycle's amplitude has converged.
 _STATIONARY, _SAME_AMPLITUDE = 2e-7, 1e-3
 #: The first and the longest segment, in units of 1 / fastest rate; and the longest in discrete steps.
 _FIRST_SEGMENT, _LONGEST_SEGMENT, _MOST_STEPS = 60.0, 1e17, 2e6
-_MOST_CYCLING_SEGMENTS = 50
+_MOST_CYCLING_SEGMENTS, _MOST_SEGMENTS = 50, 300
 #: Above this many variables, pseudo-transient continuation costs less than another segment.
 _LARGE_SYSTEM = 100
 #: The cost, in explicit steps of the batch, of one such continuation and of one implicit segment for a single run.
 _CONTINUATION_COST, _IMPLICIT_COST = 6, 300
 
 
+class Start(NamedTuple):
+    """Where a run starts. With `invaders`, a trace of any of those states is followed too, as is any nudge."""
+
+    space: PhaseSpace
+    y: Array
+    invaders: States | None = None
+
+
 @dataclass(frozen=True)
 class LongRun:
-    """The end of a trajectory. If it oscillates, `densities` are means over time, or NaN if it was not followed."""
+    """The end of a trajectory.
+
+    Attributes
+    ----------
+    behaviour
+        "steady" if no perturbation that the run could have met grows, and otherwise "unstable" or "unknown";
+        "oscillating"; or "failed".
+    face, y
+        The last state.
+    densities
+        If it oscillates they are means over time, or NaN if it was not followed.
+    state
+        The steady state: where it ends, or the one inside its cycle.
+    """
 
     behaviour: str
+    face: Face
     y: Array
     densities: Array
+    state: Equilibrium | None = None
     cycle: Cycle | None = None
     failure: str = ""
 
 
-def long_runs(dynamics: Dynamics, starts: Array, p: Array) -> list[LongRun]:
-    """The asymptotic behaviour from each column of `starts`, at the same column of `p`."""
-    boundaries: dict[bytes, Boundary] = {}
-    with np.errstate(all="ignore"), one_thread():
-        runs = [
-            _Run(boundaries.setdefault((own == 0).tobytes(), Boundary(dynamics, own)), start, own, fastest_rate)
-            for start, own, fastest_rate in zip(starts.T.copy(), p.T.copy(), dynamics.fastest_rates(p), strict=True)
-        ]
-        while pending := [run for run in runs if run.outcome is None]:
-            checkpoint(1 - len(pending) / len(runs))
-            for run in pending:
-                # This run's share of the explicit steps in the next segment, to compare with the other methods' costs.
-                steps = run.span * run.fastest_rate / len(pending) if run.segments and not run.cycling else 0
-                run.is_stiff = steps > _IMPLICIT_COST
-                if run.is_stiff or (
-                    run.is_monotone and steps and (steps > _CONTINUATION_COST or dynamics.size > _LARGE_SYSTEM)
-                ):
+def long_runs(starts: Sequence[Start]) -> list[LongRun]:
+    """The asymptotic behaviour from each start. All are of one system."""
+    runs = [_Run(*start) for start in starts]
+    while pending := [run for run in runs if run.outcome is None]:
+        checkpoint(1 - len(pending) / len(runs))
+        for run in pending:
+            # This run's share of the explicit steps in the next segment, to compare with the other methods' costs.
+            steps = run.span * run.space.fastest_rate / len(pending) if run.segments and not run.cycling else 0
+            run.is_stiff = steps > _IMPLICIT_COST
+            is_dear = steps > _CONTINUATION_COST or run.dynamics.size > _LARGE_SYSTEM
+            try:
+                if run.face.is_static(run.space.p):
+                    run.end_at(run.space.rest(run.face, run.y))
+                elif run.is_stiff or (run.is_monotone and steps and is_dear):
                     run.try_pseudo_transient()
-            for group in _groups(dynamics, [run for run in pending if run.outcome is None]):
-                _advance(dynamics, group)
+            except NumericalError as failure:
+                run.fail(str(failure))
+        for group in _groups([run for run in pending if run.outcome is None]):
+            _advance(group)
     return [run.outcome for run in runs if run.outcome]
 
 
-def _groups(dynamics: Dynamics, runs: list["_Run"]) -> list[list["_Run"]]:
+def _groups(runs: list["_Run"]) -> list[list["_Run"]]:
     """The runs that can be integrated together."""
-    if dynamics.time_step is not None:
+    if runs and runs[0].dynamics.time_step is not None:
         return [list(group) for _, group in groupby(sorted(runs, key=lambda run: run.span), lambda run: run.span)]
     together = ([run for run in runs if not run.is_stiff and run.cycling == cycling] for cycling in (False, True))
     return [*filter(None, together), *([run] for run in runs if run.is_stiff)]
 
 
-def _advance(dynamics: Dynamics, runs: list["_Run"]) -> None:
+def _advance(runs: list["_Run"]) -> None:
     """Integrate one segment of each run. If the batch fails, try its members one at a time."""
-    y, p = np.array([run.y for run in runs]).T, np.array([run.p for run in runs]).T
+    y, p = np.array([run.y for run in runs]).T, np.array([run.space.p for run in runs]).T
     shares, spans = np.linspace(0, 1, _INTERVALS + 1), np.array([run.span for run in runs])
+    tolerance = _CYCLE_TOLERANCE if runs[0].cycling else _TOLERANCE
     try:
-        paths = integrate_batch(dynamics, y, p, shares, _CYCLE_TOLERANCE if runs[0].cycling else _TOLERANCE, spans)
+        paths = integrate_batch(runs[0].dynamics, y, p, shares, tolerance, spans)
     except NumericalError as failure:
         if len(runs) == 1:
             runs[0].fail(str(failure))
         else:
             for run in runs:
-                _advance(dynamics, [run])
+                _advance([run])
         return
     for member, run in enumerate(runs):
-        run.observe(paths[:, member])
+        try:
+            run.observe(paths[:, member])
+        except NumericalError as failure:
+            run.fail(str(failure))
 
 
 class _Run:
     """One trajectory in progress. `span` is the length of its next segment, and `outcome` is set when it ends."""
 
-    def __init__(self, boundary: Boundary, start: Array, p: Array, fastest_rate: float) -> None:
-        self.dynamics, self.boundary, self.p, self.fastest_rate = boundary.dynamics, boundary, p, fastest_rate
-        self.start = self.y = start
+    def __init__(self, space: PhaseSpace, start: Array, invaders: States | None) -> None:
+        self.space, self.dynamics, self.is_nudged = space, space.dynamics, invaders is not None
+        self.y, self.face = start, space.structure.face(space.face_near(start, 0.0).states)
+        self.scope = self.face.states | (invaders or frozenset())
+        self.visited: list[Equilibrium | Face] = []
+        self.outcome: LongRun | None = None
+        self.all_segments, self.invaded = 0, self.face.states
+        self._begin()
+
+    def _begin(self) -> None:
         step = self.dynamics.time_step
-        self.span = _FIRST_SEGMENT / fastest_rate if step is None else _INTERVALS * step
+        self.span = _FIRST_SEGMENT / self.space.fastest_rate if step is None else _INTERVALS * step
         self.segments = self.cycling_segments = 0
         self.is_stiff = self.cycling = self.is_monotone = False
-        # A steady state near the trajectory, and its leading growth rate.
-        self.centre: Array | None = None
-        self.centre_rate = 0.0
-        self.outcome: LongRun | None = None
-
-    @cached_property
-    def problem(self) -> RootProblem:
-        return RootProblem.of(self.dynamics, self.p)
+        self.centre: Equilibrium | None = None  # a steady state near the trajectory
 
     def observe(self, path: Array) -> None:
         """Classify the trajectory from its latest segment, or else choose the length of the next."""
-        dynamics, self.y, self.segments = self.dynamics, path[:, -1].copy(), self.segments + 1
-        densities = dynamics.densities(path, self.p)
-        self.cycling = False
-        if self._is_stationary(densities[:, _INTERVALS // 2 :]):
-            self._end_at(self.y)
-        elif np.abs(densities[:, _INTERVALS // 2 :]).min() < _LOWEST_DENSITY and self.must_recover:
-            self._classify_deep_trough()
-        elif cycle := Cycle.of(densities, self.span, smooth=self.span != _INTERVALS * (dynamics.time_step or 0)):
+        space, self.y, self.cycling = self.space, path[:, -1].copy(), False
+        self.segments, self.all_segments = self.segments + 1, self.all_segments + 1
+        densities, step = space.densities(path), self.dynamics.time_step
+        late = np.abs(densities[:, _INTERVALS // 2 :])
+        earlier, later = (part.max(axis=1) for part in np.array_split(late, 4, axis=1)[2:])
+        still = np.ptp(late, axis=1) <= _STATIONARY * late[:, -1] + 10 * _TOLERANCE * self.dynamics.subtracted(space.p)
+        # A density that is tiny but growing does not vanish.
+        vanishing = (later < VANISHING + 10 * self.face.error) & (later <= earlier) & (~still | (later <= self.face.error))
+        if np.all(still | vanishing) and self._are_still(path[:, _INTERVALS // 2 :]):
+            face = space.structure.face_of(self.y, space.p, space.structure.marked(~vanishing), 10 * VANISHING)
+            self.end_at(space.rest(face, self.y))
+        elif self._drop(late.min(axis=1) < _LOWEST_DENSITY):
+            return
+        elif cycle := Cycle.of(densities, self.span, smooth=self.span != _INTERVALS * (step or 0)):
             self.cycling, self.cycling_segments = True, self.cycling_segments + 1
-            self._classify_cycle(cycle, path[:, _INTERVALS // 2 :].mean(axis=1))
             self._set_span(5.5 * cycle.period)
+            self._classify_cycle(cycle, path[:, _INTERVALS // 2 :].mean(axis=1))
         else:
-            late = densities[:, _INTERVALS // 2 :: 8]
-            self.is_monotone = bool(np.abs(np.diff(late)).sum() < 1.2 * np.abs(late[:, -1] - late[:, 0]).sum())
+            coarse = densities[:, _INTERVALS // 2 :: 8]
+            self.is_monotone = bool(np.abs(np.diff(coarse)).sum() < 1.2 * np.abs(coarse[:, -1] - coarse[:, 0]).sum())
             self._set_span(3 * self.span)
-            if self.span * self.fastest_rate > _LONGEST_SEGMENT or self.span > _MOST_STEPS * (
-                dynamics.time_step or np.inf
-            ):
-                self.fail("the solution neither settles nor repeats itself")
+        is_endless = self.span * space.fastest_rate > _LONGEST_SEGMENT or self.span > _MOST_STEPS * (step or np.inf)
+        if self.outcome is None and (is_endless or self.all_segments > _MOST_SEGMENTS):
+            self.fail("the solution neither settles nor repeats itself")
 
     def try_pseudo_transient(self) -> None:
-        """Try pseudo-transient continuation to a stable state. Not for outbreaks, whose final size it would miss."""
-        dynamics, boundary, p = self.dynamics, self.boundary, self.p
-        if boundary.removed:
+        """Try pseudo-transient continuation. It may end anywhere on a continuum, so only an isolated state will do."""
+        if self.space.structure.removed & self.face.states:
             return
+        try:
+            state = self.space.settle(self.face, self.y)
+            self.centre = state if state.face is self.face else None
+            # At a threshold itself the state is neutral, and is approached too slowly to wait for.
+            is_critical = self.segments > 10 and not state.repels(self.face.states) and not state.face.is_continuum
+            is_reached = state.attracts(self.face.states) or (is_critical and not self._accumulates(state))
+        except NumericalError:
+            return
+        if is_reached:
+            self.end_at(state)
 
-        def reached(y: Array, _: object = None) -> bool:
-            return boundary.reached(dynamics.densities(y, p), ABSENT / 10) is not None
-
-        with suppress(NumericalError):
-            y = self.problem.pseudo_transient(self.y, stop=reached)
-            if roles := boundary.reached(dynamics.densities(y, p)):
-                invasion = boundary.invasion(roles)
-                resident = invasion.resident_state(p)
-                if resident is not None and (invasion.growth(p) or 0.0) <= NEUTRAL * self.fastest_rate:
-                    self._end_at(resident)
-                return
-            self.centre, self.centre_rate = y, leading_rate(dynamics, self.problem, y)
-            if self.centre_rate < (NEUTRAL if self.segments > 10 else -NEUTRAL) * self.fastest_rate:
-                self._end_at(y)
-
-    @cached_property
-    def must_recover(self) -> bool:
-        """Whether a vanishing density must recover, because every absorbing state can be invaded."""
-        boundary = self.boundary
-        if boundary.removed or not boundary.roles or boundary.has_unreachable_state(self.start):
-            return False
-        with suppress(NumericalError):
-            growths = (boundary.invasion(roles).growth(self.p) for roles in boundary.roles)
-            return all(growth is None or growth > NEUTRAL * self.fastest_rate for growth in growths)
-        return False
-
-    def _classify_deep_trough(self) -> None:
-        """Classify by the stability of the interior steady state, since so deep a trough could underflow."""
-        dynamics = self.dynamics
-        guesses = [dynamics.mixture(dynamics.states), *map(self.boundary.dominated_by, dynamics.states)]
-        found = chain([self.centre], (self.problem.newton(guess, steps=200) for guess in guesses))
-        centre = None
-        with suppress(NumericalError):
-            centre = next(
-                (y for y in found if y is not None and dynamics.densities(y, self.p).min() > _LOWEST_DENSITY), None
-            )
-        if centre is None:
-            self.fail("a density falls too low to be followed, though it would grow again")
-        elif leading_rate(dynamics, self.problem, centre) < 0:
-            self._end_at(centre)
+    def end_at(self, state: Equilibrium) -> None:
+        """End at a steady state, unless something that the run may meet grows there."""
+        try:
+            is_saddle, growing = state.inner_rate > state.noise, state.growing(self.scope)
+        except NumericalError as failure:
+            self.outcome = LongRun(UNKNOWN, state.face, state.y, state.densities, state, failure=str(failure))
+            return
+        if not growing and not (is_saddle and self.is_nudged):
+            self.outcome = LongRun(UNSTABLE if is_saddle else STEADY, state.face, state.y, state.densities, state)
+        elif state in self.visited:
+            self._classify_recurrence(state)
         else:
-            unknown = np.full(len(dynamics.states), np.nan)
-            self.outcome = LongRun(OSCILLATING, centre, unknown, Cycle(np.nan, unknown, unknown, unknown, 0.0, 0.0))
+            self.visited.append(state)
+            self._bring_in(state.face, state.y, growing)
 
     def fail(self, why: str) -> None:
-        self.outcome = LongRun(FAILED, self.y, np.full(len(self.dynamics.states), np.nan), failure=why)
+        self.outcome = LongRun(FAILED, self.face, self.y, np.full(len(self.dynamics.states), np.nan), failure=why)
+
+    def _accumulates(self, state: Equilibrium) -> bool:
+        return any(invader.accumulating for invader in self.space.invaders(state.face, self.face.states))
+
+    def _are_still(self, path: Array) -> bool:
+        """Whether the correlations have settled too."""
+        return bool(np.all(np.ptp(path, axis=1) <= 10 * _STATIONARY * np.abs(path[:, -1]) + 1e-9 * np.abs(path).max()))
+
+    def _drop(self, lost: np.ndarray) -> bool:
+        """Go on in the face without these states, if that is a smaller one."""
+        structure = self.space.structure
+        states = structure.closure(structure.marked(~lost) & self.face.states)
+        if not states or states == self.face.states or self.face.error:
+            return False
+        face = structure.face(states)
+        if np.abs(self.y[~face.present]).max(initial=0) > 1e-6:  # they have recovered since; wait for the next trough
+            return False
+        self.face, self.y = face, self.space.onto(face, self.y)
+        self._begin()
+        return True
+
+    def _bring_in(self, face: Face, y: Array, invaders: Sequence[Invader]) -> None:
+        """Go on from `y` with a trace of these invaders, or else with a nudge that has no symmetry."""
+        structure = self.space.structure
+        self.face = structure.face(structure.closure(face.states.union(*(each.arising for each in invaders))))
+        self.invaded, names = self.face.states, structure.ordered(self.face.states)
+        weights = dict(zip(names, np.linspace(2, 1, len(names)).tolist(), strict=True))
+        towards = structure.start(weights, self.space.densities(y))
+        self.y = y + _NUDGE * ((self.face.even if towards is None else towards) - y)
+        self._begin()
+
+    def _classify_recurrence(self, state: Equilibrium | Face) -> None:
+        """The run has come back to a state that it left, through troughs too deep to follow. Judge by the centre."""
+        loop = [each if isinstance(each, Face) else each.face for each in self.visited[self.visited.index(state) :]]
+        space, structure = self.space, self.space.structure
+        face = structure.face(structure.closure(self.invaded.union(*(each.states for each in loop))))
+        like = space.densities(self.y)
+        guesses = [structure.start(dict.fromkeys(structure.ordered(face.states), 1.0), like)]
+        guesses += structure.dense_starts(face.states, like)
+        centre = next(filter(None, (space.root(face, y, steps=200) for y in guesses if y is not None)), None)
+        if centre is not None and centre.inner_rate < 0 and centre not in self.visited:
+            self.end_at(centre)
+        else:
+            unknown = np.full(len(like), np.nan)
+            self.outcome = LongRun(OSCILLATING, face, self.y, unknown, centre, Cycle.unmeasured(len(like)))
 
     def _set_span(self, span: float) -> None:
         step = self.dynamics.time_step
         # Sample at an odd number of steps, so that a cycle of period 2 is not aliased.
         self.span = span if step is None else _INTERVALS * step * (int(span / step / _INTERVALS) | 1)
 
-    def _is_stationary(self, densities: Array) -> bool:
-        """Whether each density is constant or decays to 0. One that is tiny but growing is neither."""
-        sizes, change = np.abs(densities), np.ptp(densities, axis=1)
-        still = change <= _STATIONARY * sizes[:, -1] + 10 * _TOLERANCE * self.dynamics.subtracted(self.p)
-        earlier, later = (part.max(axis=1) for part in np.array_split(sizes, 4, axis=1)[2:])
-        return bool(np.all(still | ((later < ABSENT) & (later <= earlier))))
-
     def _classify_cycle(self, cycle: Cycle, mean: Array) -> None:
         """Tell a limit cycle from a spiral into a stable focus, whose amplitude decays at the focus's own rate."""
-        if self.centre is None:
-            with suppress(NumericalError):
-                if (centre := self.problem.newton(mean)) is not None:
-                    self.centre, self.centre_rate = centre, leading_rate(self.dynamics, self.problem, centre)
-        settled, last = abs(cycle.growth) < _SAME_AMPLITUDE, self.cycling_segments >= _MOST_CYCLING_SEGMENTS
-        if self.centre is not None and self.centre_rate < -NEUTRAL * self.fastest_rate:
-            expected = self.centre_rate * cycle.duration
-            if 1.5 * expected - _SAME_AMPLITUDE < cycle.growth < expected / 1.5 + _SAME_AMPLITUDE or (
-                last and cycle.growth < -_SAME_AMPLITUDE
-            ):
-                self._end_at(self.centre)
-                return
-        if settled or last:
-            self.outcome = LongRun(OSCILLATING, mean, cycle.mean, cycle)
+        space, last = self.space, self.cycling_segments >= _MOST_CYCLING_SEGMENTS
+        if self._drop((cycle.highest < _NUDGE / 10) & (cycle.trends < 0)):
+            return
+        self.centre = centre = self.centre or space.root(self.face, mean, self.y, steps=40)
+        with suppress(NumericalError):
+            if centre is not None and centre.inner_rate < -centre.noise:
+                expected = centre.inner_rate * cycle.duration
+                is_spiral = 1.5 * expected - _SAME_AMPLITUDE < cycle.growth < expected / 1.5 + _SAME_AMPLITUDE
+                if is_spiral or (last and cycle.growth < -_SAME_AMPLITUDE):
+                    self.end_at(centre)
+                    return
+        if not last and (abs(cycle.growth) > _SAME_AMPLITUDE or np.abs(cycle.trends).max() > 20 * _SAME_AMPLITUDE):
+            return
+        growing = [
+            invader
+            for invader in space.invaders(self.face, self.scope)
+            if space.structure.gains(invader) and grows_on_cycle(space, self.face, self.y, cycle, invader)
+        ]
+        if not growing:
+            self.outcome = LongRun(OSCILLATING, self.face, self.y, cycle.mean, centre, cycle)
+        elif self.face in self.visited:
+            self._classify_recurrence(self.face)
+        else:
+            self.visited.append(self.face)
+            self._bring_in(self.face, self.y, growing)
 
-    def _end_at(self, y: Array) -> None:
-        boundary, densities = self.boundary, reported_densities(self.dynamics, y, self.p)
-        densities = np.where(np.abs(densities) < ABSENT, 0.0, densities)
-        burnt_out = boundary.removed and not densities[boundary.rows(boundary.roles[0].active)].any()
-        self.outcome = LongRun(BURNT_OUT if burnt_out else STEADY, y, densities)
+
+def grows_on_cycle(space: PhaseSpace, face: Face, y: Array, cycle: Cycle, invader: Invader) -> bool:
+    growth, noise = space.invasion(face, invader).growth_on_cycle(y, space.p, space.fastest_rate, cycle.period)
+    return growth > noise

@@ -1,123 +1,118 @@
-"""Bracketing and finding a zero along a positive parameter, with no bracket given."""
+"""Where to look for the steady states of a system: on each face that its start can come to."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
-from itertools import pairwise
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations
 
 import numpy as np
 
 from closuregen.groundwork.errors import NumericalError
-from closuregen.runtime.dynamics import Array, Dynamics
+from closuregen.runtime.dynamics import Array
+from closuregen.runtime.equilibria.stability import Equilibrium, PhaseSpace, distinct
+from closuregen.runtime.faces.face import Face
+from closuregen.runtime.faces.flows import States
+from closuregen.runtime.faces.newton import DENSE_SIZE
+from closuregen.runtime.faces.structure import Structure
 
-#: The search reaches this factor below the smallest of the other parameters, and above the largest.
-SEARCH_FACTOR = 1e7
-#: Failures after which a direction is abandoned. Each counts a quarter until one value has been found.
-_MOST_FAILURES = 2
-
-
-@dataclass(frozen=True)
-class Axis:
-    """A line in parameter space: `p` with the entry at `index` free. That entry's value is where a search starts."""
-
-    dynamics: Dynamics
-    p: Array
-    index: int
-    lowest: float
-    highest: float
-
-    @classmethod
-    def through(cls, dynamics: Dynamics, p: Array, index: int, hint: float | None) -> "Axis":
-        """The axis through `p`. It starts at the hint if that is admissible, or else near the other rates."""
-        others = np.abs(np.delete(p[: len(dynamics.parameters)], index))
-        others = others[others > 0] if others.any() else np.ones(1)
-        typical = 0.45 * float(np.sort(others)[(len(others) - 1) // 2])
-        hints = [hint] if hint and hint > 0 else []
-        scales = [*others, *hints, 1.0]
-        axis = cls(dynamics, p, index, min(scales) / SEARCH_FACTOR, max(scales) * SEARCH_FACTOR)
-        candidates = [*hints, *(typical * 2.0 ** (sign * power) for power in range(80) for sign in (-1, 1))]
-        start = next((value for value in candidates if dynamics.admits(axis.at(value))), typical)
-        dynamics.check(axis.at(start))
-        return cls(dynamics, axis.at(start), index, axis.lowest, axis.highest)
-
-    @property
-    def start(self) -> float:
-        return float(self.p[self.index])
-
-    def at(self, value: float) -> Array:
-        p = self.p.copy()
-        p[self.index] = value
-        return p
-
-    def walk(self, direction: int) -> Iterator[float]:
-        """Values in growing geometric steps from the start, up to the search's limit or the last admissible value."""
-        value, factor = self.start, 1.25
-        while self.lowest < value < self.highest:
-            following = value * factor**direction
-            if not self.dynamics.admits(self.at(following)):
-                if (edge := self.edge(value, following)) != value:
-                    yield edge
-                return
-            value, factor = following, min(factor**1.6, 10.0)
-            yield value
-
-    def edge(self, inside: float, outside: float) -> float:
-        """The last admissible value between the two, by bisection."""
-        for _ in range(40):
-            middle = (inside + outside) / 2
-            inside, outside = (middle, outside) if self.dynamics.admits(self.at(middle)) else (inside, middle)
-        return inside
+#: How far along the line between two states Newton's method starts, and the most lines on one face.
+_SHARES, _MOST_LINES = (0.5, 0.2, 0.8, 0.03, 0.97), 15
+_RANDOM_STARTS = 4
 
 
-@dataclass
-class SignSearch:
-    """The search for a zero of a function along an axis. The function gives None where it is not defined."""
+@dataclass(frozen=True, eq=False)
+class Leaf:
+    """The part of the state space that has the same conserved sums as a start: all of it, if there are none."""
 
-    axis: Axis
-    function: Callable[[Array], float | None]
-    values: dict[float, float] = field(default_factory=dict)
-    failure: NumericalError | None = None
+    structure: Structure
+    start: Array
 
-    def bracket(self) -> tuple[float, float] | None:
-        """Neighbouring values at which the function is negative and positive, in this order."""
-        start = self.axis.start
-        upward, downward = self.axis.walk(1), self.axis.walk(-1)
-        self._visit(start)
-        self._visit(above := next(upward, start))
-        receding = abs(self.values.get(above, 0.0)) > 1.01 * abs(self.values.get(start, np.inf))
-        for walk in (downward, upward) if receding else (upward, downward):
-            failures = 0.0
-            while not (found := self._change_of_sign()) and failures < _MOST_FAILURES and (value := next(walk, None)):
-                failures += 0 if self._visit(value) else 1 if self.values else 0.25
-            if found:
-                return found
-        return None
+    @cached_property
+    def densities(self) -> Array:
+        return self.structure.dynamics.densities(self.start, self.structure.p)
 
-    def zero(self, negative: float, positive: float) -> float:
-        """The zero within a bracket, by Brent's method."""
-        from scipy.optimize import brentq
+    @cached_property
+    def starts(self) -> dict[Face, list[Array]]:
+        """For each face that meets the leaf, an even mixture of its states, and one that each of them dominates."""
+        structure, dynamics = self.structure, self.structure.dynamics
+        if dynamics.totals:  # the parameters of a reduced system hold for its own start alone
+            return {}
+        found = {}
+        for states in structure.closed_sets:
+            even = structure.start(dict.fromkeys(structure.ordered(states), 1.0), self.densities)
+            if even is not None:
+                found[structure.face(states)] = [even, *structure.dense_starts(states, self.densities)[: 8 * (len(states) > 1)]]
+        return found
 
-        def evaluate(value: float) -> float:
-            found = self.values[value] if value in self.values else self.function(self.axis.at(value))
-            if found is None:
-                raise NumericalError("the resident population dies out within the bracket of the threshold")
-            return found
+    @cached_property
+    def states(self) -> States:
+        """The states that can occur in it."""
+        own = self.structure.closure(self.structure.marked(self.densities > 0))
+        return own.union(*(face.states for face in self.starts))
 
-        return float(brentq(evaluate, negative, positive, xtol=1e-300, rtol=2e-9, maxiter=200))
+    @cached_property
+    def is_one_of_many(self) -> bool:
+        """Whether something is conserved, so that other starts have other leaves."""
+        return bool(self.structure.dynamics.totals) or self.structure.face(self.structure.states).is_continuum
 
-    def _visit(self, value: float) -> bool:
-        p = self.axis.at(value)
-        try:
-            found = self.function(p)
-            if found is not None and abs(found) > 1e-13 * self.axis.dynamics.fastest_rate(p):
-                self.values[value] = found
-        except NumericalError as failure:
-            self.failure = failure
+    def may_hold_isolated(self, face: Face) -> bool:
+        """Whether a steady state on this face can be one that the start does not fix.
+
+        None is where a removed state occurs, since the other sites could as well have ended in that state too; nor
+        where something is conserved that the leaf does not account for, as the mean opinion of voters is.
+        """
+        if face.states & self.structure.removed:
             return False
-        return True
+        if len(face.states) == 1:
+            return True
+        sums = getattr(self.structure.dynamics.module, "CONSERVED", ()) or [dict.fromkeys(face.states, 1)]
+        stated = np.linalg.matrix_rank([[each.get(state, 0) for state in face.states] for each in sums])
+        return bool(face.free_densities < stated) and not face.is_static(self.structure.p)
 
-    def _change_of_sign(self) -> tuple[float, float] | None:
-        ordered = sorted(self.values)
-        for low, high in pairwise(ordered):
-            if (self.values[low] > 0) != (self.values[high] > 0):
-                return (low, high) if self.values[high] > 0 else (high, low)
-        return None
+    @cached_property
+    def isolated_starts(self) -> dict[Face, list[Array]]:
+        """The `starts` of those faces."""
+        return {face: starts for face, starts in self.starts.items() if self.may_hold_isolated(face)}
+
+
+def settled_states(space: PhaseSpace, leaf: Leaf) -> Sequence[Equilibrium]:
+    """The steady states to which pseudo-transient continuation leads on each face: its attractors, and some foci."""
+    found = []
+    for face, starts in leaf.isolated_starts.items():
+        for start in starts[1:] or starts:
+            with suppress(NumericalError):
+                found.append(space.settle(face, start, steps=150))
+    return distinct(found)
+
+
+def unstable_states(space: PhaseSpace, leaf: Leaf, known: Sequence[Equilibrium]) -> Sequence[Equilibrium]:
+    """The steady states that Newton's method finds on each face, between the known ones and from some mixtures."""
+    found = []
+    for face, starts in leaf.isolated_starts.items():
+        if len(face.states) > 1:
+            found += [space.root(face, y, starts[0]) for y in _guesses(space, leaf, face, starts, known)]
+    return distinct(found)
+
+
+def _guesses(
+    space: PhaseSpace, leaf: Leaf, face: Face, starts: list[Array], known: Sequence[Equilibrium]
+) -> Iterator[Array]:
+    is_small = face.present.sum() <= DENSE_SIZE
+    ends = [state.y for state in known if state.face.is_within(face) and _attracts(state, face)]
+    for first, second in list(combinations(ends, 2))[:_MOST_LINES]:
+        for share in _SHARES if is_small else _SHARES[:1]:
+            yield 0.999 * (first + share * (second - first)) + 0.001 * starts[0]
+    if is_small:
+        yield from starts
+        names = space.structure.ordered(face.states)
+        for mix in np.random.default_rng(0).dirichlet(np.ones(len(names)), _RANDOM_STARTS):
+            if (y := space.structure.start(dict(zip(names, mix, strict=True)), leaf.densities)) is not None:
+                yield y
+
+
+def _attracts(state: Equilibrium, face: Face) -> bool:
+    try:
+        return not state.repels(face.states)
+    except NumericalError:
+        return False

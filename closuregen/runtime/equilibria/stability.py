@@ -1,35 +1,245 @@
-"""The stability of a steady state, and the steady states in which some states are absent."""
+"""Steady states on their faces, and their stability: within the face, and against each invader."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
-from closuregen.groundwork.errors import warn
+from closuregen.groundwork.errors import NumericalError, warn
 from closuregen.runtime.dynamics import Array, Dynamics
-from closuregen.runtime.equilibria.invasion import Invasion, invasions, reachable
-from closuregen.runtime.equilibria.invasion_flow import Roles
-from closuregen.runtime.equilibria.newton import RootProblem
+from closuregen.runtime.equilibria.invasion import Invasion
+from closuregen.runtime.faces.face import Face
+from closuregen.runtime.faces.flows import States
+from closuregen.runtime.faces.newton import DENSE_SIZE, RootProblem
+from closuregen.runtime.faces.structure import Invader, Structure, Structures
+from closuregen.runtime.physical import reported_densities
 
-#: A growth rate below this fraction of the fastest rate counts as 0.
-NEUTRAL = 1e-9
-#: A state with a lower density than this is absent from a steady state.
-ABSENT = 1e-9
+STABLE, UNSTABLE, NEUTRAL, UNKNOWN = "stable", "unstable", "neutral", "unknown"
+
+#: A density that falls below this is taken to vanish, if it can. The stability of what is left then shows if it does.
+VANISHING = 1e-10
+#: Steady states on one face are the same if their densities agree to this relative error.
+_SAME = 1e-5
+#: An eigenvalue below this share of the fastest rate counts as 0: from an analytic Jacobian, and from differences.
+_ZERO_ANALYTIC, _ZERO_DIFFERENCES = 1e-11, 1e-8
 
 
-def leading_rate(dynamics: Dynamics, problem: RootProblem, y: Array) -> float:
-    """The largest growth rate of perturbations at an interior steady state: negative where it is stable."""
-    eigenvalues = problem.leading_eigenvalues(y)
-    if not eigenvalues.size:
-        return 0.0
-    return max(growth_rate_of(dynamics, eigenvalue) for eigenvalue in eigenvalues)
+class PhaseSpaces:
+    """One system at any parameters. It keeps what they share: the faces, and the invaders' compositions."""
+
+    def __init__(self, dynamics: Dynamics) -> None:
+        self.dynamics, self.structures = dynamics, Structures(dynamics)
+        self._invasions: dict[tuple[Face, Invader], Invasion] = {}
+
+    def at(self, p: Array, structure: Structure | None = None) -> "PhaseSpace":
+        """The system at these parameters. A `structure` is taken on trust."""
+        return PhaseSpace(self, structure or self.structures.at(p), p, self.dynamics.fastest_rate(p))
+
+    def each(self, p: Array) -> list["PhaseSpace"]:
+        """The system at each column of `p`."""
+        parts = zip(self.structures.each(p), p.T.copy(), self.dynamics.fastest_rates(p).tolist(), strict=True)
+        return [PhaseSpace(self, *part) for part in parts]
+
+    def invasion(self, structure: Structure, face: Face, invader: Invader) -> Invasion:
+        return self._invasions.setdefault((face, invader), Invasion(structure, face, invader))
 
 
-def growth_rate_of(dynamics: Dynamics, eigenvalue: complex) -> float:
-    """The growth rate for an eigenvalue λ of the flow: Re λ or, in discrete time, log|1 + dt λ| / dt."""
-    if dynamics.time_step is None:
-        return float(eigenvalue.real)
-    return float(np.log(max(abs(1 + dynamics.time_step * eigenvalue), 1e-300)) / dynamics.time_step)
+class PhaseSpace:
+    """One system at fixed parameters, and the steady states that have been `found` in it."""
+
+    def __init__(self, spaces: PhaseSpaces, structure: Structure, p: Array, fastest_rate: float) -> None:
+        self.spaces, self.structure, self.p, self.fastest_rate = spaces, structure, p, fastest_rate
+        self.dynamics = spaces.dynamics
+        self.found: list[Equilibrium] = []
+        self._problems: dict[Face, RootProblem] = {}
+
+    def densities(self, y: Array) -> Array:
+        return self.dynamics.densities(y, self.p)
+
+    def problem(self, face: Face) -> RootProblem:
+        if face not in self._problems:
+            self._problems[face] = face.problem(self.p, self.fastest_rate)
+        return self._problems[face]
+
+    def invasion(self, face: Face, invader: Invader) -> Invasion:
+        return self.spaces.invasion(self.structure, face, invader)
+
+    def invaders(self, face: Face, within: States | None = None) -> list[Invader]:
+        """The invaders of a face: all, or those that bring in no other states than these."""
+        listed = [each for each in self.structure.invaders(face.states) if within is None or each.arising <= within]
+        return [Invader(face.states, frozenset(), frozenset(), frozenset()), *listed] if face.is_jammed else listed
+
+    def face_near(self, y: Array, below: float = VANISHING) -> Face:
+        """The smallest face from which `y` differs only by probabilities below this."""
+        densities = np.abs(self.densities(y))
+        floors = np.maximum(below, 1e-14 * self.dynamics.subtracted(self.p))
+        return self.structure.face_of(y, self.p, self.structure.marked(densities > floors), below)
+
+    def onto(self, face: Face, y: Array) -> Array:
+        """A state that is close to a face, moved onto it."""
+        return face.even if len(face.states) == 1 else y * face.present
+
+    def known(self, face: Face, y: Array, closeness: float = _SAME) -> "Equilibrium | None":
+        """The steady state that was found at `y`, if there is one."""
+        densities = self.densities(y)[face.rows]
+        for state in self.found:
+            if state.face is face and np.allclose(state.densities[face.rows], densities, rtol=closeness, atol=face.error):
+                return state
+        return None
+
+    def equilibrium(self, face: Face, y: Array) -> "Equilibrium":
+        """The steady state at `y`, which is kept among those found."""
+        if (state := self.known(face, y)) is None:
+            self.found.append(state := Equilibrium(self, face, y))
+        return state
+
+    def settle(self, face: Face, y: Array, dt: float = 0.0, steps: int = 600) -> "Equilibrium":
+        """The steady state to which pseudo-transient continuation leads, on this face or on a smaller one."""
+        while not face.is_static(self.p):
+            reached: Face | Equilibrium = face
+
+            def stop(x: Array, _: Array, face: Face = face) -> bool:
+                nonlocal reached
+                state = face.embed(x)
+                if self.found and (known := self.known(face, state, 1e-2)) and known.inner_rate < -known.noise:
+                    reached = known
+                elif (np.abs(x) < 10 * VANISHING * face.units).any() or face.error:
+                    near = self.face_near(state)
+                    reached = near if near.is_within(face) and not (near.is_jammed and len(x) > DENSE_SIZE) else face
+                return reached is not face
+
+            y = face.embed(self.problem(face).pseudo_transient(y[face.present], dt=dt, stop=stop, steps=steps))
+            if isinstance(reached, Equilibrium):
+                return reached
+            if reached is face:
+                break
+            face, y = reached, self.onto(reached, y)
+        return self.equilibrium(face, y)
+
+    def root(self, face: Face, y: Array, anchor: Array | None = None, steps: int = 25) -> "Equilibrium | None":
+        """The steady state in the interior of a face that Newton's method finds from `y`, stable or not."""
+        with suppress(NumericalError):
+            held = None if anchor is None else anchor[face.present]
+            if (x := self.problem(face).newton(y[face.present], steps, held)) is not None:
+                found = face.embed(x)
+                if self.densities(found)[face.rows].min() > 0 and self.face_near(found, 1e-13) is face:
+                    return self.equilibrium(face, found)
+        return None
+
+    def rest(self, face: Face, y: Array) -> "Equilibrium":
+        """The steady state at which a trajectory has come to rest, to full accuracy."""
+        y = self.onto(face, y)
+        if face.is_static(self.p) or self.known(face, y):
+            return self.equilibrium(face, y)
+        state = Equilibrium(self, face, face.embed(self.problem(face).relaxed(y[face.present])))
+        # In a continuum of steady states, Newton's method could slide to another.
+        if not state.is_degenerate:
+            with suppress(NumericalError):
+                if state.inner_rate < 0:
+                    return self.settle(face, state.y, dt=1e6 / self.fastest_rate, steps=100)
+                return self.root(face, state.y) or self.equilibrium(face, state.y)
+        self.found.append(state)
+        return state
+
+
+class Equilibrium:
+    """A steady state `y` in the interior of a face. Each part of its stability is found when first asked for."""
+
+    def __init__(self, space: PhaseSpace, face: Face, y: Array) -> None:
+        self.space, self.face, self.y = space, face, y
+        self._growths: dict[Invader, tuple[float, float]] = {}
+
+    @cached_property
+    def densities(self) -> Array:
+        densities = np.zeros(len(self.space.dynamics.states))
+        densities[self.face.rows] = reported_densities(self.space.dynamics, self.y, self.space.p)[self.face.rows]
+        return densities
+
+    @cached_property
+    def eigenvalues(self) -> NDArray[np.complex128]:
+        """Those of the Jacobian within the face, without the zeros from conservation laws."""
+        if self.face.is_static(self.space.p):
+            return np.empty(0, dtype=complex)
+        return self.space.problem(self.face).leading_eigenvalues(self.y[self.face.present])
+
+    @cached_property
+    def inner_rate(self) -> float:
+        """The greatest growth rate of a perturbation within the face; minus infinity if there is none."""
+        return max(map(self.space.dynamics.growth_rate, self.eigenvalues), default=-np.inf)
+
+    @cached_property
+    def noise(self) -> float:
+        """The size below which that rate counts as 0."""
+        dynamics = self.space.dynamics
+        is_analytic = dynamics.has_jacobian and dynamics.size <= DENSE_SIZE
+        return self.space.fastest_rate * (_ZERO_ANALYTIC if is_analytic else _ZERO_DIFFERENCES)
+
+    @property
+    def is_degenerate(self) -> bool:
+        """Whether it has neighbours on its face that are steady too, and have the same conserved quantities."""
+        if self.face.is_static(self.space.p):
+            return len(self.face.states) > 1
+        return bool((np.abs(self.eigenvalues) <= self.noise).any())
+
+    @property
+    def is_in_continuum(self) -> bool:
+        """Whether it is degenerate by the structure of its face, and not just at a transition."""
+        return self.face.is_continuum and self.is_degenerate
+
+    def growth(self, invader: Invader, exactly: bool = False) -> float:
+        """An invader's growth rate to three digits. Unless asked for `exactly`, one whose sign is unsure is 0."""
+        if invader not in self._growths:
+            space = self.space
+            self._growths[invader] = space.invasion(self.face, invader).growth(self.y, space.p, space.fastest_rate)
+        growth, noise = self._growths[invader]
+        return growth if exactly or abs(growth) > noise else 0.0
+
+    def growing(self, within: States | None = None) -> list[Invader]:
+        """The invaders whose trace grows."""
+        structure, invaders = self.space.structure, self.space.invaders(self.face, within)
+        return [each for each in invaders if (structure.gains(each) or not each.core) and self.growth(each) > 0]
+
+    def repels(self, within: States | None = None) -> bool:
+        """Whether some perturbation grows."""
+        return self.inner_rate > self.noise or bool(self.growing(within))
+
+    def attracts(self, within: States | None = None) -> bool:
+        """Whether every perturbation decays that leaves the conserved quantities as they are."""
+        if self.inner_rate >= -self.noise or self.is_degenerate:
+            return False
+        return all(not each.accumulating and self.growth(each) < 0 for each in self.space.invaders(self.face, within))
+
+    def stability(self) -> tuple[str, float | None]:
+        """The verdict, and the greatest growth rate of any perturbation."""
+        rates, is_known = [0.0] if self.face.is_continuum else [], True
+        try:
+            rates.append(self.inner_rate if abs(self.inner_rate) > self.noise else 0.0)
+        except NumericalError:
+            is_known = False
+        for invader in self.space.invaders(self.face):
+            try:
+                rates.append(self._rate_of(invader))
+            except NumericalError:
+                is_known = False
+        rate = max(rates, default=-np.inf)
+        if not is_known:
+            return UNSTABLE if rate > 0 else UNKNOWN, None
+        return (UNSTABLE, rate) if rate > 0 else (STABLE, rate) if -np.inf < rate < 0 else (NEUTRAL, 0.0)
+
+    def _rate_of(self, invader: Invader) -> float:
+        """The true growth rate of a trace, with what it leaves behind."""
+        space, sign = self.space, self.growth(invader)
+        if not sign or (invader.accumulating and sign < 0):
+            return 0.0
+        whole = space.invasion(self.face, invader._replace(accumulating=frozenset()))
+        growth, _ = whole.growth(self.y, space.p, space.fastest_rate, accuracy=1e-8)
+        return space.dynamics.growth_rate(growth if growth * sign > 0 else sign)
+
+
+def distinct(states: Iterable[Equilibrium | None]) -> Sequence[Equilibrium]:
+    return list(dict.fromkeys(state for state in states if state is not None))
 
 
 def warn_of_finite_population(dynamics: Dynamics) -> None:
@@ -38,55 +248,3 @@ def warn_of_finite_population(dynamics: Dynamics) -> None:
             f"{dynamics.closure} follows a finite population, which in the end dies out if it can at all; a state that "
             "only lasts very long may pass for a steady one"
         )
-
-
-@dataclass(frozen=True)
-class Boundary:
-    """The invariant faces of the state space, on which some states are absent. Only the zeros of `p` matter."""
-
-    dynamics: Dynamics
-    p: Array
-
-    @cached_property
-    def roles(self) -> tuple[Roles, ...]:
-        """The residents and invaders of each face."""
-        return tuple(invasion.roles for invasion in invasions(self.dynamics, self.p))
-
-    @cached_property
-    def removed(self) -> tuple[str, ...]:
-        """The states that an epidemic produces and never leaves, such as R in SIR."""
-        return self.roles[0].inert if self.roles else ()
-
-    @cached_property
-    def depends_on_start(self) -> bool:
-        """Whether the long run varies with the initial densities: an epidemic burns out, or a density is conserved."""
-        dynamics, count = self.dynamics, len(self.dynamics.states)
-        if self.removed or dynamics.totals:
-            return True
-        mixes = np.random.default_rng(0).dirichlet(np.full(count, 3.0), count + 2)
-        y = np.array([dynamics.start(dict(zip(dynamics.states, mix, strict=True))) for mix in mixes]).T
-        moved = y + dynamics.flow(y, self.p) / dynamics.fastest_rate(self.p)
-        drifts = dynamics.densities(moved, self.p) - dynamics.densities(y, self.p)
-        return bool(np.linalg.matrix_rank(drifts, tol=1e-12) < count - 1)
-
-    def rows(self, states: tuple[str, ...]) -> list[int]:
-        return [self.dynamics.states.index(state) for state in states]
-
-    def reached(self, densities: Array, below: float = ABSENT) -> Roles | None:
-        """The smallest face on which these densities lie, to within a total density of `below`."""
-        alone = [r for r in self.roles if np.abs(densities[self.rows(r.active + r.inert)]).sum() <= below]
-        return min(alone, key=lambda roles: len(roles.residents), default=None)
-
-    def has_unreachable_state(self, y: Array) -> bool:
-        """Whether some state can never be produced from those that are present in `y`."""
-        dynamics = self.dynamics
-        present = tuple(state for state, d in zip(dynamics.states, dynamics.densities(y, self.p), strict=True) if d > 0)
-        return len(reachable(dynamics, self.p, present)) < len(dynamics.states)
-
-    def invasion(self, roles: Roles) -> Invasion:
-        return Invasion(self.dynamics, roles)
-
-    def dominated_by(self, state: str) -> Array:
-        """Independent sites, with density 3/4 in this state and the rest shared equally among the others."""
-        states = self.dynamics.states
-        return self.dynamics.start(dict.fromkeys(states, 0.25 / (len(states) - 1)) | {state: 0.75})

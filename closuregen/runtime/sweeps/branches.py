@@ -1,30 +1,38 @@
-"""The branches of steady states that pass through a sweep, stable or not."""
+"""The branches and the transitions of a sweep over one parameter."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from closuregen.groundwork import progress
 from closuregen.groundwork.errors import NumericalError
-from closuregen.runtime.dynamics import Array, Dynamics, Mask
-from closuregen.runtime.equilibria.continuation import Continuation
-from closuregen.runtime.equilibria.newton import RootProblem
-from closuregen.runtime.equilibria.stability import NEUTRAL
-from closuregen.runtime.equilibria.steady import is_interior
+from closuregen.runtime.bifurcations.axis import Axis
+from closuregen.runtime.bifurcations.curves import Curve
+from closuregen.runtime.bifurcations.diagram import Diagram, is_cheap
+from closuregen.runtime.bifurcations.invasions import InvasionSearch
+from closuregen.runtime.bifurcations.transitions import FOLD, Transition, merged
+from closuregen.runtime.dynamics import Array, Mask
+from closuregen.runtime.equilibria.residents import all_invaders, contest
+from closuregen.runtime.equilibria.search import Leaf
+from closuregen.runtime.equilibria.stability import PhaseSpaces
+from closuregen.runtime.sweeps.points import Point
+from closuregen.runtime.sweeps.sweep_grid import SweepGrid
+from closuregen.runtime.threads import one_thread
 
-#: The longest step along a branch, and the distance within which a point lies on one.
-_STEP, _NEAR = 0.03, 0.004
-#: A branch ends where a density has fallen this low.
-_LOWEST_DENSITY = 1e-3
-_MOST_BRANCHES = 12
+#: The longest step along a branch, and the density at which one ends if it meets no face.
+_STEP, _LOWEST_DENSITY = 0.03, 1e-100
+#: The positions at which branches are sought, whatever the points of the grid.
+_SEEDS = (1.5, 1.001, 1.999, 1.25, 1.75)
+#: Steady states whose densities differ by less than this count as the same.
+_SAME = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
 class Branch:
-    """A curve of interior steady states, in which every state is present, in order of arclength.
+    """A curve of steady states that all lack the same states, or none, in order of arclength.
 
     Attributes
     ----------
@@ -33,7 +41,7 @@ class Branch:
     densities
         By state, at each point.
     stable
-        Whether each point is stable.
+        Whether no perturbation grows at each point. Each transition is a point, and the last stable one.
     folds
         The values of the parameter at which the branch turns back and changes its stability.
     """
@@ -42,6 +50,16 @@ class Branch:
     densities: Mapping[str, Array] = field(repr=False)
     stable: Mask = field(repr=False)
     folds: tuple[float, ...]
+
+    @classmethod
+    def of(cls, curve: Curve) -> "Branch":
+        face, coordinates = curve.path.face, curve.path.coordinates(np.array(curve.points).T)
+        densities = {
+            state: np.clip(row, 0, 1) * (state in face.states)
+            for state, row in zip(face.dynamics.states, coordinates[:-1], strict=True)
+        }
+        folds = tuple(event.transition.value for event in curve.events if event.transition.kind == FOLD)
+        return cls(np.array(list(map(curve.path.axis.value, coordinates[-1]))), densities, np.array(curve.stable), folds)
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -52,98 +70,93 @@ class Branch:
         }
 
 
-class Tracer:
-    """Continues branches while the parameter at `index` lies from `low` to `high`, which are positions 1 and 2."""
+class Other(NamedTuple):
+    """A further steady state at one point of a sweep over one parameter."""
 
-    def __init__(self, dynamics: Dynamics, p: Array, index: int, low: float, high: float) -> None:
-        self.dynamics, self.p, self.index, self.low, self.high = dynamics, p, index, low, high
-        self.branches: list[Branch] = []
-        self._curves: list[tuple[Continuation, Array]] = []
+    point: int
+    densities: Mapping[str, float]
+    stable: bool
 
-    def value(self, position: Array) -> Array:
-        if self.low > 0:
-            return self.low * (self.high / self.low) ** (position - 1)
-        return self.low + (self.high - self.low) * (position - 1)
 
-    def position(self, value: float) -> float:
-        if self.low > 0:
-            return 1 + float(np.log(value / self.low) / np.log(self.high / self.low))
-        return 1 + (value - self.low) / (self.high - self.low)
+class Tracing(NamedTuple):
+    """What lies between the points of a sweep. `others` are at its points, and `doubts` are warnings."""
 
-    def at(self, value: float) -> Array:
-        p = self.p.copy()
-        p[self.index] = value
-        return p
+    branches: tuple[Branch, ...] = ()
+    boundary_branches: tuple[Branch, ...] = ()
+    transitions: tuple[Transition, ...] = ()
+    others: tuple[Other, ...] = ()
+    doubts: tuple[str, ...] = ()
 
-    def add(self, seeds: Iterable[tuple[float, Array]]) -> None:
-        """Continue the branch through each seed (parameter value, steady state) that is on no known branch."""
-        for value, y in seeds:
-            point, p = np.append(y, self.position(value)), self.at(value)
-            if len(self.branches) >= _MOST_BRANCHES or not is_interior(self.dynamics, y, p) or self._covers(point):
-                continue
-            curve = Continuation(self.dynamics, p, self.index, self.value, RootProblem.of(self.dynamics, p))
+
+def trace(work: tuple[SweepGrid, Sequence[Point]]) -> Tracing:
+    """Follow the branches through a sweep over one parameter, and find its transitions."""
+    grid, points = work
+    dynamics, ((given, values),) = grid.dynamics, grid.grid.items()
+    if (name := dynamics.name(given)) in dynamics.unused_graph_symbols or np.ptp(values) == 0 or not grid.traced:
+        return Tracing(others=tuple(_others(grid, points, [])))
+    index, p = dynamics.parameters.index(name), grid.p[:, 0].copy()
+    with np.errstate(all="ignore"), one_thread(), progress.task("Following branches") as advance:
+        p[index] = values.min() + 0.55 * np.ptp(values)
+        axis = Axis(PhaseSpaces(dynamics), p, index, float(values.min()), float(values.max()))
+        diagram = Diagram(axis, Leaf(axis.structure, grid.start), _STEP, _LOWEST_DENSITY)
+        if is_cheap(dynamics):
+            diagram.search(map(axis.value, _SEEDS))
+        if is_cheap(dynamics) or any(point.rivals or point.cycle for point in points):
+            _add_points(diagram, values, points)
+        transitions = merged(axis, [*_invasions(grid, diagram, advance), *diagram.transitions])
+        others = tuple(_others(grid, points, diagram.curves))
+    curves = [curve for curve in diagram.curves if len(curve.points) > 1]
+    interior = [curve for curve in curves if curve.path.face.states == diagram.leaf.states]
+    boundary = [curve for curve in curves if curve not in interior]
+    branches = (tuple(map(Branch.of, each)) for each in (interior, boundary))
+    return Tracing(next(branches), next(branches), transitions, others, tuple(diagram.doubts()))
+
+
+def _add_points(diagram: Diagram, values: Array, points: Sequence[Point]) -> None:
+    structure = diagram.axis.structure
+    for value, point in zip(values.tolist(), points, strict=True):
+        if not (point.failure or point.is_in_continuum) and structure.closure(point.states) == point.states:
             with suppress(NumericalError):
-                exact = curve.at_position(point)
-                if exact is None or self._covers(exact) or not is_interior(self.dynamics, exact[:-1], p):
-                    continue
-                # A neutral state is one of a continuum, and has no branch of its own.
-                if abs(curve.rate(exact)) > 1e3 * NEUTRAL * curve.problem.fastest_rate:
-                    self._follow(curve, exact)
-
-    def crossings(self, value: float, known: Array) -> Iterator[tuple[Array, bool]]:
-        """The densities and stability of the branches' points at this value, except those near `known`."""
-        position, seen = self.position(value), [known]
-        for curve, points in self._curves:
-            offsets = points[-1] - position
-            offsets[np.abs(offsets) < 1e-12] = 0.0
-            for at in np.flatnonzero((offsets[:-1] * offsets[1:] <= 0) & (offsets[:-1] != offsets[1:])):
-                guess = points[:, at] + (points[:, at + 1] - points[:, at]) * offsets[at] / -np.diff(offsets)[at]
-                if any(np.abs(curve.coordinates(guess)[:-1] - other).max() < 1e-3 for other in seen):
-                    continue
-                if (point := curve.at_position(guess)) is not None:
-                    densities = curve.coordinates(point)[:-1]
-                    if not any(np.abs(densities - other).max() < 1e-5 for other in seen):
-                        seen.append(densities)
-                        yield densities, curve.rate(point) < 0
-
-    def _covers(self, point: Array) -> bool:
-        return any(_distance(c.coordinates(point), c.coordinates(points)) < _NEAR for c, points in self._curves)
-
-    def _follow(self, curve: Continuation, seed: Array) -> None:
-        halves: list[list[Array]] = [[], []]
-        for half, direction in zip(halves, (-1, 1), strict=True):
-            if abs(seed[-1] - (1.5 + direction / 2)) < 1e-12:
-                continue
-            for point in curve.follow(seed, direction, (1.0, 2.0), _STEP):
-                if not is_interior(self.dynamics, point[:-1], curve.parameters(point)):
-                    break
-                half.append(point)
-                if curve.coordinates(point)[:-1].min() < min(_LOWEST_DENSITY, curve.coordinates(seed)[:-1].min() / 2):
-                    break
-                last = curve.coordinates(np.array(half[-2:]).T)
-                if len(half) > 10 and _distance(curve.coordinates(seed), last) < _NEAR / 4:  # a closed loop
-                    self._record(curve, [seed, *half[:-1], seed])
-                    return
-        self._record(curve, [*reversed(halves[0]), seed, *halves[1]])
-
-    def _record(self, curve: Continuation, points: list[Array]) -> None:
-        if len(points) < 2:
-            return
-        stable, folds = [curve.rate(point) < 0 for point in points], []
-        directions = [int(np.sign(after[-1] - before[-1])) for before, after in pairwise(points)]
-        for at in range(1, len(points) - 1):
-            if directions[at - 1] * directions[at] < 0 and stable[at - 1] != stable[at + 1]:
-                with suppress(NumericalError):
-                    points[at], stable[at] = curve.fold(points[at - 1], points[at + 1], directions[at - 1]), True
-                folds.append(float(self.value(points[at][-1])))
-        joined = np.array(points).T
-        densities = dict(zip(self.dynamics.states, curve.coordinates(joined)[:-1], strict=True))
-        self._curves.append((curve, joined))
-        self.branches.append(Branch(self.value(joined[-1]), densities, np.array(stable), tuple(folds)))
+                space, face = diagram.axis.space(value), structure.face(point.states)
+                if not diagram.covers(face, point.y, value):
+                    state = space.root(face, point.y) if len(point.states) > 1 else space.equilibrium(face, point.y)
+                    if state:
+                        diagram.add(state)
 
 
-def _distance(point: Array, line: Array) -> float:
-    """The distance from a point to the polyline through the columns of `line`."""
-    chords, offsets = np.diff(line, axis=1), point[:, None] - line[:, :-1]
-    shares = np.clip((chords * offsets).sum(axis=0) / ((chords**2).sum(axis=0) + 1e-300), 0, 1)
-    return float(np.linalg.norm(offsets - shares * chords, axis=0).min())
+def _invasions(grid: SweepGrid, diagram: Diagram, advance: progress.Advance) -> Iterator[Transition]:
+    """The invasions of residents that lie on no branch: a cycle, a member of a continuum, or any in a costly system."""
+    axis, leaf, structure = diagram.axis, diagram.leaf, diagram.axis.structure
+    initial = dict(zip(grid.dynamics.states, leaf.densities.tolist(), strict=True))
+    for invader in [] if grid.dynamics.totals or grid.dynamics.is_finite_population else all_invaders(structure):
+        face = structure.face(invader.residents)
+        curves = [curve for curve in diagram.curves if curve.path.face.is_within(face)]
+        if curves and leaf.may_hold_isolated(face) and not any(curve.oscillates for curve in curves):
+            continue
+        chosen = contest(structure, invader, initial, not grid.explore or leaf.is_one_of_many)
+        search = InvasionSearch(axis, chosen, grid.explore, advance)
+        search.sample(map(axis.value, np.linspace(1 + 1e-6, 2, 13 if is_cheap(grid.dynamics) else 2).tolist()))
+        yield from (crossing.transition for crossing in search.crossings())
+
+
+def _others(grid: SweepGrid, points: Sequence[Point], curves: Sequence[Curve]) -> Iterator[Other]:
+    """At each point: the other stable states, and the unstable ones in which every state is present."""
+    (values,), states = grid.grid.values(), grid.dynamics.states
+    for at, (value, point) in enumerate(zip(values.tolist(), points, strict=True)):
+        seen = [] if point.cycle else [point.densities]
+        found = [each for curve in curves for each in _on_curve(curve, value, seen + point.rivals)]
+        for densities, is_stable in [*found, *((rival, True) for rival in point.rivals)]:
+            if not any(np.abs(densities - other).max() < _SAME for other in seen):
+                seen.append(densities)
+                yield Other(at, dict(zip(states, densities.tolist(), strict=True)), is_stable)
+
+
+def _on_curve(curve: Curve, value: float, known: Sequence[Array]) -> Iterator[tuple[Array, bool]]:
+    is_interior, position = curve.path.face.states == curve.within, curve.path.axis.position(value)
+    if is_interior or any(low <= position <= high for low, high in curve.stable_stretches()):
+        for state in curve.states_at(value, known):
+            with suppress(NumericalError):
+                if state.attracts(curve.within):
+                    yield state.densities, True
+                elif is_interior and state.inner_rate > state.noise:
+                    yield state.densities, False

@@ -10,7 +10,8 @@ import numpy as np
 from closuregen.groundwork.errors import LimitError, ParameterError, quote
 from closuregen.groundwork.inputs import NamedNumbers, Numbers, initial_densities, known_name
 from closuregen.runtime.dynamics import Array, Dynamics
-from closuregen.runtime.equilibria.stability import Boundary
+from closuregen.runtime.equilibria.search import Leaf
+from closuregen.runtime.faces.structure import Structure, Structures
 from closuregen.runtime.integrate.batch import numbers, prepare_batch
 
 MAX_POINTS = 250_000
@@ -24,7 +25,7 @@ _TASK_POINTS, _TASK_VARIABLES = 512, 4_000
 class SweepGrid:
     """One closure's checked parameters `p` at each point of a grid, and the state from which each point starts.
 
-    With `explore`, a point at which states die out is tried again from a high density. With `traced`, the branches
+    With `explore` the start is only the default, so each point goes on to a state that is stable. With `traced`, the branches
     along a single parameter are continued.
     """
 
@@ -49,14 +50,21 @@ class SweepGrid:
         shares = {state: np.array([value]) for state, value in initial_densities(dynamics.states, initial).items()}
         starts, p = prepare_batch(dynamics, fixed | varied, shares, mesh[0].size)
         sweep_grid = cls(dynamics, grid, starts[:, 0].copy(), p, explore=not initial)
-        if not initial and sweep_grid.boundary.depends_on_start:
+        if not initial and sweep_grid.depends_on_start:
             dynamics.announce_default_start()
         return sweep_grid
 
     @cached_property
-    def boundary(self) -> Boundary:
+    def structure(self) -> Structure:
         """The invariant faces, at the point with the fewest zeros among its parameters."""
-        return Boundary(self.dynamics, self.p[:, np.argmax((self.p != 0).sum(axis=0))])
+        with np.errstate(all="ignore"):
+            return Structures(self.dynamics).at(self.p[:, np.argmax((self.p != 0).sum(axis=0))])
+
+    @cached_property
+    def depends_on_start(self) -> bool:
+        """Whether the long run varies with the initial densities: an epidemic burns out, or something is conserved."""
+        with np.errstate(all="ignore"):
+            return bool(self.structure.left_behind) or Leaf(self.structure, self.start).is_one_of_many
 
     def parts(self) -> list["SweepGrid"]:
         """The grid's points, split into tasks."""
@@ -90,4 +98,4 @@ def shown_state(sweep_grid: SweepGrid, state: str | None) -> str:
     states = sweep_grid.dynamics.states
     if state is not None:
         return known_name(state, states, "state")
-    return next(iter(sweep_grid.boundary.removed), "I" if "I" in states else states[1])
+    return next(iter(sweep_grid.structure.ordered(sweep_grid.structure.removed)), "I" if "I" in states else states[1])

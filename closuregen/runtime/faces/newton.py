@@ -7,25 +7,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from closuregen.groundwork.errors import NumericalError
-from closuregen.runtime.dynamics import Array, Dynamics, Field
+from closuregen.runtime.dynamics import Array
+from closuregen.runtime.faces.laws import Laws
+
+#: A function of a point `(n,)` or of a batch of points `(n, batch)`.
+Field = Callable[[Array], Array]
 
 #: Up to this size the Jacobian is a dense matrix. Larger systems use matrix-free Krylov methods.
 DENSE_SIZE = 500
-_FALLBACK_SIZE = 3_000
+#: Up to this size a dense matrix is still built where those fail.
+FALLBACK_SIZE = 3_000
 _DIFFERENCE_STEP = 1e-5
 _KRYLOV_VECTORS = 120
-
-
-def conservation_laws(field: Field, centre: Array, fastest_rate: float) -> Array:
-    """Rows l with l . field = 0 near `centre`. A large system gets none, since Krylov methods preserve them anyway."""
-    count = len(centre)
-    if count > DENSE_SIZE:
-        return np.empty((0, count))
-    size = np.abs(centre) + 1e-3 * np.abs(centre).max() * (centre == 0)
-    flows = field(centre[:, None] + 0.3 * size[:, None] * np.random.default_rng(0).random((count, count + 10)))
-    norms = np.maximum(np.linalg.norm(flows, axis=1), 1e-9 * size * fastest_rate)
-    directions, singular_values, _ = np.linalg.svd(flows / norms[:, None], full_matrices=False)
-    return directions[:, singular_values < 1e-13].T / norms
 
 
 @dataclass(frozen=True)
@@ -34,32 +27,29 @@ class RootProblem:
 
     Attributes
     ----------
-    field
-        The vector field.
+    field, derivative
+        The vector field, and its analytic Jacobian. Without one, finite differences serve.
     fastest_rate
         Its fastest rate, which sets the scale of time.
     laws
-        Its linear conservation laws, as rows. They make the Jacobian singular, and each step preserves them.
-    floor
-        A variable below this fraction of the largest needs no relative accuracy. At 1, variables may change sign.
+        Its linear conservation laws. Each takes the place of one equation.
+    scale
+        The size against which the error of each variable is measured.
+    keeps_signs
+        Whether the variables are probabilities, which no step may take through 0.
     """
 
     field: Field
+    derivative: Field | None
     fastest_rate: float
-    laws: Array
-    floor: float = 1e-9
+    laws: Laws
+    scale: Field
+    keeps_signs: bool = True
 
-    @classmethod
-    def of(cls, dynamics: Dynamics, p: Array) -> "RootProblem":
-        field, fastest_rate = dynamics.field(p), dynamics.fastest_rate(p)
-        return cls(field, fastest_rate, conservation_laws(field, dynamics.mixture(dynamics.states), fastest_rate))
-
-    def scale(self, x: Array) -> Array:
-        return np.abs(x) + self.floor * (np.abs(x).max() or 1.0)
-
-    def jacobian(self, x: Array, flow: Array) -> Array:
-        """The Jacobian by finite differences, in variables divided by their scale."""
-        scale = self.scale(x)
+    def jacobian(self, x: Array, flow: Array, scale: Array) -> Array:
+        """The Jacobian, in variables divided by their scale."""
+        if self.derivative:
+            return self.derivative(x) * scale / scale[:, None]
         # Second-order forward differences, so that no probability turns negative.
         near, far = (
             self.field(x[:, None] + np.diag(h * scale)) - flow[:, None]
@@ -67,9 +57,8 @@ class RootProblem:
         )
         return (4 * near - far) / (2 * _DIFFERENCE_STEP * scale[:, None])
 
-    def product(self, x: Array, flow: Array) -> Field:
+    def product(self, x: Array, flow: Array, scale: Array) -> Field:
         """The matrix-free product with that Jacobian."""
-        scale = self.scale(x)
 
         def multiply(v: Array) -> Array:
             h = 0.1 * _DIFFERENCE_STEP / (np.abs(v).max() or 1.0)
@@ -77,27 +66,31 @@ class RootProblem:
 
         return multiply
 
-    def conserved(self, x: Array) -> Array:
-        """Orthonormal columns that span the conservation laws, in the scaled variables."""
-        return np.linalg.qr((self.laws * self.scale(x)).T)[0]
+    def implicit_step(self, x: Array, flow: Array, scale: Array, dt: float, anchor: Array) -> Array:
+        """The change (1/dt - J)^-1 flow, in units of the scale: Newton's step for infinite `dt`. NaN if it fails.
 
-    def implicit_step(self, x: Array, flow: Array, dt: float, accuracy: float) -> Array:
-        """The change (1/dt - J)^-1 flow. It is Newton's step for infinite `dt`, and NaN where that fails."""
-        scale = self.scale(x)
+        The laws that the start fixes get the constants that they have at `anchor`.
+        """
+        right = flow / scale
         if len(x) > DENSE_SIZE:
-            multiply = self.product(x, flow)
-            change, left = krylov_solve(lambda v: v / dt - multiply(v), flow / scale, accuracy)
-            if left < 0.5 or len(x) > _FALLBACK_SIZE:
-                return change * scale if left < 0.9 else np.full(len(x), np.nan)
-        conserved = self.conserved(x)
-        matrix = np.eye(len(x)) / dt - self.jacobian(x, flow) + self.fastest_rate * conserved @ conserved.T
+            multiply = self.product(x, flow, scale)
+            change, left = krylov_solve(lambda v: v / dt - multiply(v), right, 0.03 if dt < np.inf else 1e-3)
+            if left < 0.5 or len(x) > FALLBACK_SIZE:
+                return change if left < 0.9 else np.full(len(x), np.nan)
+        matrix = -self.jacobian(x, flow, scale)
+        matrix.flat[:: len(x) + 1] += 1 / dt
+        if len(self.laws):
+            pivots, rows, totals = self.laws.solved(scale)
+            weights = self.fastest_rate / scale[pivots]
+            matrix[pivots] = rows * scale * weights[:, None]
+            right[pivots] = (np.where(np.isnan(totals), rows @ anchor, totals) - rows @ x) * weights
         try:
-            return np.linalg.solve(matrix, flow / scale) * scale
+            return np.linalg.solve(matrix, right)
         except np.linalg.LinAlgError:
             return np.full(len(x), np.nan)
 
     def pseudo_transient(
-        self, x: Array, *, dt: float = 0.0, stop: Callable[[Array, Array], bool] | None = None
+        self, x: Array, *, dt: float = 0.0, stop: Callable[[Array, Array], bool] | None = None, steps: int = 600
     ) -> Array:
         """Pseudo-transient continuation: implicit Euler steps that grow into Newton's (Kelley and Keyes, 1998).
 
@@ -105,13 +98,12 @@ class RootProblem:
         attracts `x`, unless that is a focus. `stop(x, flow)` may end the search early.
         """
         dt, flow, longest = dt or 2 / self.fastest_rate, self.field(x), 1e14 / self.fastest_rate
-        previous, last_step = np.inf, np.zeros_like(x)
-        for _ in range(600):
+        anchor, previous, last_step = x, np.inf, np.zeros_like(x)
+        for _ in range(steps):
             scale = self.scale(x)
             if np.abs(flow / scale).max() < 1e-16 * self.fastest_rate or (stop and stop(x, flow)):
                 return x
-            change = self.implicit_step(x, flow, dt, accuracy=0.03)
-            relative = change / scale
+            relative = self.implicit_step(x, flow, scale, dt, anchor)
             fall, rise = -relative.min(), relative.max()
             size = max(fall, rise)
             # Too long a step oscillates where the flow is slow but has no zero, as just past a fold.
@@ -121,7 +113,7 @@ class RootProblem:
                 if dt * self.fastest_rate < 1e-9:
                     break
                 continue
-            x = self._moved(x, change)
+            x = self._moved(x, relative * scale)
             if dt * self.fastest_rate > 1e10 and _converged(size, previous):
                 return x
             flow, previous, last_step = self.field(x), size, relative
@@ -130,36 +122,62 @@ class RootProblem:
             )
         raise NumericalError("the search for a steady state did not converge")
 
-    def newton(self, x: Array, steps: int = 40) -> Array | None:
+    def newton(self, x: Array, steps: int = 40, anchor: Array | None = None) -> Array | None:
         """A zero near `x`, stable or not, if damped Newton steps find one."""
-        previous = np.inf
+        anchor, previous = x if anchor is None else anchor, np.inf
         for _ in range(steps):
-            flow = self.field(x)
+            flow, scale = self.field(x), self.scale(x)
             if not flow.any():
                 return x
-            change = self.implicit_step(x, flow, np.inf, accuracy=1e-3)
-            relative = change / self.scale(x)
+            relative = self.implicit_step(x, flow, scale, np.inf, anchor)
             size = np.abs(relative).max()
+            # Where two branches cross the Jacobian is singular, and further steps would only magnify rounding errors.
+            if previous < np.inf and np.abs(flow / scale).max() < 1e-14 * self.fastest_rate and not size < previous / 4:
+                return x
             if not np.isfinite(size):
                 return None
-            x = self._moved(x, change / max(1.0, -relative.min() / 0.7, relative.max() / 3))
+            x = self._moved(x, relative * scale / max(1.0, -relative.min() / 0.7, relative.max() / 3))
             if _converged(size, previous):
                 return x
             previous = size
         return None
 
+    def relaxed(self, x: Array) -> Array:
+        """A nearly steady state without its fast modes. Unlike Newton's method, this does not slide along a continuum."""
+        for _ in range(2):
+            scale = self.scale(x)
+            relative = self.implicit_step(x, self.field(x), scale, 1e4 / self.fastest_rate, x)
+            x = self._moved(x, relative * scale) if np.abs(relative).max() < 1 else x
+        return x
+
     def _moved(self, x: Array, change: Array) -> Array:
         """x + change, but a probability that would change sign shrinks instead: the equations clip negative ones."""
-        return x + change if self.floor >= 1 else np.where(x * (x + change) < 0, x / 50, x + change)
+        return np.where(x * (x + change) < 0, x / 50, x + change) if self.keeps_signs else x + change
 
     def leading_eigenvalues(self, x: Array) -> NDArray[np.complex128]:
         """The Jacobian's eigenvalues, without the zeros from conservation laws. A large system gets Ritz values."""
-        flow = self.field(x)
         if len(x) > DENSE_SIZE:
-            multiply = self.product(x, flow)
+            multiply = self.product(x, self.field(x), self.scale(x))
             return _ritz_values(multiply, multiply(np.random.default_rng(0).random(len(x))))
-        free = np.linalg.qr((self.laws * self.scale(x)).T, mode="complete")[0][:, len(self.laws) :]
-        return np.linalg.eigvals(free.T @ self.jacobian(x, flow) @ free).astype(complex)
+        matrix, _ = self._without_laws(x)
+        return np.linalg.eigvals(matrix).astype(complex)
+
+    def slowest_mode(self, x: Array) -> Array:
+        """The eigenvector of the eigenvalue nearest to 0, of a small system."""
+        matrix, expansion = self._without_laws(x)
+        values, vectors = np.linalg.eig(matrix)
+        return expansion @ vectors[:, np.argmin(np.abs(values))].real
+
+    def _without_laws(self, x: Array) -> tuple[Array, Array]:
+        """The Jacobian in the variables that the laws leave free, and the change of all that goes with each."""
+        scale = self.scale(x)
+        pivots, rows, _ = self.laws.solved(scale)
+        free, expansion = np.ones(len(x), dtype=bool), np.eye(len(x))
+        free[pivots], expansion[pivots] = False, -rows * scale / scale[pivots, None]
+        matrix = self.jacobian(x, self.field(x), scale)[free] @ expansion[:, free]
+        if not np.isfinite(matrix).all():
+            raise NumericalError("the Jacobian is not finite")
+        return matrix, scale[:, None] * expansion[:, free]
 
 
 def _converged(size: float, previous: float) -> bool:

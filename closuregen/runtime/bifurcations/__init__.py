@@ -1,0 +1,1 @@
+"""How the long run changes along a parameter: branches of steady states, and their transitions."""

@@ -1,0 +1,137 @@
+"""Continuation of a branch of steady states on one face, through its folds."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from closuregen.groundwork.errors import NumericalError
+from closuregen.runtime.bifurcations.axis import Axis
+from closuregen.runtime.dynamics import Array
+from closuregen.runtime.equilibria.stability import Equilibrium
+from closuregen.runtime.faces.face import Face
+from closuregen.runtime.faces.laws import Laws
+from closuregen.runtime.faces.newton import DENSE_SIZE, RootProblem
+
+_MOST_POINTS = 2_000
+_FIRST_STEP, _SHORTEST_STEP = 1e-3, 1e-9
+_DIFFERENCE_STEP = 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class Continuation:
+    """Pseudo-arclength continuation. A point holds the face's variables, and then a position on the axis.
+
+    Arclength is measured in the densities and the position, so that it does not depend on the number of variables or
+    the scale of the rates. `anchor` is a point of the branch, and fixes the conserved quantities.
+    """
+
+    axis: Axis
+    face: Face
+    anchor: Array
+
+    def state(self, point: Array) -> Equilibrium:
+        return Equilibrium(self.axis.space(self.axis.value(point[-1])), self.face, self.face.embed(point[:-1]))
+
+    def coordinates(self, point: Array) -> Array:
+        densities = self.face.dynamics.densities(self.face.embed(point[:-1]), self.axis.p)
+        return np.concatenate([densities, point[-1:]])
+
+    def follow(self, point: Array, chord: Array, longest: float) -> Iterator[Array]:
+        """The points after `point`, first along `chord`, up to an end of the axis or as far as the branch is found."""
+        step = _FIRST_STEP
+        for _ in range(_MOST_POINTS):
+            here = self.coordinates(point)
+            slope = (self.coordinates(point + 1e-3 * chord) - here) / 1e-3
+            rows = [row for row in self.face.rows if slope[row] < 0]
+            # A density may fall by 90% in a step, so that a branch closes in on the face where it ends.
+            share = min(step / np.linalg.norm(slope), np.min(0.9 * here[rows] / -slope[rows], initial=np.inf))
+            is_last = not 1 < point[-1] + share * chord[-1] < 2
+            if is_last:
+                share = (np.clip(point[-1] + share * chord[-1], 1, 2) - point[-1]) / (chord[-1] or np.inf)
+            if not share > 0:
+                return
+            guess, length = self._predicted(point, chord, share), share * float(np.linalg.norm(slope))
+            found = self.at_position(guess) if is_last else self.across(guess, chord)
+            if found is None or np.linalg.norm(self.coordinates(found) - self.coordinates(guess)) > max(length / 2, min(0.01, 300 * length)):
+                if (step := length / 2) < _SHORTEST_STEP:
+                    return
+                continue
+            if not 1 - 1e-9 <= found[-1] <= 2 + 1e-9:  # go to the end itself
+                found = self.at_position(point + (found - point) * (np.clip(found[-1], 1, 2) - point[-1]) / (found[-1] - point[-1]))
+                is_last = True
+            if found is None or np.array_equal(found, point):
+                return
+            yield found
+            if is_last:
+                return
+            point, chord, step = found, found - point, min(longest, 2 * step)
+
+    def across(self, guess: Array, chord: Array) -> Array | None:
+        """The corrector step: the point of the branch on the hyperplane through `guess` normal to `chord`."""
+        normal = self.coordinates(chord) - self.coordinates(0 * chord)
+        return self._correct(guess, normal / np.linalg.norm(normal))
+
+    def at_position(self, guess: Array) -> Array | None:
+        """The point of the branch near `guess` that has the same position."""
+        return self._correct(guess, np.eye(len(self.face.dynamics.states) + 1)[-1])
+
+    def between(self, first: Array, second: Array, share: float) -> Array:
+        """The point of the branch at the fraction `share` of the way from `first` to `second`."""
+        found = self.across(first + share * (second - first), second - first)
+        if found is None:
+            raise NumericalError(f"the branch of steady states was lost near {self.axis.value(first[-1]):.6g}")
+        return found
+
+    def _predicted(self, point: Array, chord: Array, share: float) -> Array:
+        """The next point along a straight line, but for a variable that would vanish: that decays exponentially."""
+        guess = point + share * chord
+        decayed = point * np.exp(np.maximum(share * chord / np.where(point, point, np.inf), -30))
+        return np.where((guess * point < 0.05 * point**2), decayed, guess)
+
+    @cached_property
+    def _laws(self) -> Laws:
+        return self.face.laws(self.axis.at(self.axis.value(self.anchor[-1]))).bordered()
+
+    @cached_property
+    def _gradients(self) -> Array:
+        """Those of the coordinates, as rows."""
+        size = len(self.anchor)
+        return self.coordinates(np.eye(size)) - self.coordinates(np.zeros((size, 1)))
+
+    def _correct(self, guess: Array, normal: Array) -> Array | None:
+        axis, face, dynamics = self.axis, self.face, self.face.dynamics
+        if len(face.states) == 1:
+            return guess
+        level = normal @ self.coordinates(guess)
+
+        def flow(x: Array, position: Array) -> Array:
+            p = np.multiply.outer(axis.p, np.ones(position.shape))
+            p[axis.index] = axis.value(position)
+            return dynamics.flow(face.embed(x), p)[face.present]
+
+        def bordered(point: Array) -> Array:
+            offset = fastest_rate * (level - normal @ self.coordinates(point))
+            return np.concatenate([flow(point[:-1], point[-1]), [offset]])
+
+        def derivative(point: Array) -> Array:
+            x, position = point[:-1], point[-1]
+            h = _DIFFERENCE_STEP * (1 if position < 1.5 else -1)  # the parameter may be inadmissible beyond an end
+            matrix = np.empty((len(point), len(point)))
+            whole = dynamics.flow_jacobian(face.embed(x), axis.at(axis.value(position)))
+            matrix[:-1, :-1] = whole[face.present][:, face.present]
+            matrix[:-1, -1] = (flow(x, position + h) - flow(x, position)) / h
+            matrix[-1] = -fastest_rate * normal @ self._gradients
+            return matrix
+
+        def scale(point: Array) -> Array:
+            return np.append(face.scale(point[:-1], axis.p), 1.0)
+
+        is_analytic = dynamics.has_jacobian and dynamics.size <= DENSE_SIZE
+        try:
+            fastest_rate = dynamics.fastest_rate(axis.at(axis.value(guess[-1])))
+            problem = RootProblem(bordered, derivative if is_analytic else None, fastest_rate, self._laws, scale)
+            return problem.newton(guess, steps=12, anchor=self.anchor)
+        except NumericalError:
+            return None

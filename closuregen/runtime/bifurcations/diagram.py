@@ -1,0 +1,104 @@
+"""The bifurcation diagram along an axis: every branch of steady states that is found, on every face."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+
+import numpy as np
+
+from closuregen.groundwork.errors import NumericalError
+from closuregen.groundwork.parallel import checkpoint
+from closuregen.runtime.bifurcations.axis import Axis
+from closuregen.runtime.bifurcations.continuation import Continuation
+from closuregen.runtime.bifurcations.curves import Curve, Event
+from closuregen.runtime.bifurcations.transitions import PITCHFORK, Transition
+from closuregen.runtime.dynamics import Array, Dynamics
+from closuregen.runtime.equilibria.search import Leaf, settled_states, unstable_states
+from closuregen.runtime.equilibria.stability import Equilibrium
+from closuregen.runtime.faces.face import Face
+from closuregen.runtime.faces.newton import DENSE_SIZE
+
+#: Up to this size a system's branches are all sought, if it has an analytic Jacobian.
+CHEAP_SIZE = 150
+_MOST_BRANCHES = 150
+#: How far from a transition the branch that leaves it is picked up: in the density of an invader, and at a pitchfork.
+_INVADED, _BROKEN = 1e-4, 5e-3
+
+
+def is_cheap(dynamics: Dynamics) -> bool:
+    return dynamics.has_jacobian and dynamics.size <= CHEAP_SIZE
+
+
+class Diagram:
+    """The branches in one leaf. Steps along them reach `longest`, and they end at densities below `lowest`."""
+
+    def __init__(self, axis: Axis, leaf: Leaf, longest: float, lowest: float) -> None:
+        self.axis, self.leaf, self._longest, self._lowest = axis, leaf, longest, lowest
+        self.curves: list[Curve] = []
+
+    @property
+    def transitions(self) -> list[Transition]:
+        """Those of the branches. One that is a zero of an invader's growth comes before the same as a branch's end."""
+        events = [event for curve in self.curves for event in curve.events]
+        return [event.transition for event in sorted(events, key=lambda event: event.invader is None)]
+
+    def doubts(self) -> Iterator[str]:
+        """What was not established."""
+        for value in sorted({float(f"{value:.4g}") for curve in self.curves for value in curve.lost}):
+            yield f"a stable branch was lost near {self.axis.name} = {value:g}, so a transition there may be missing"
+        if len(self.curves) >= _MOST_BRANCHES:
+            yield f"only {_MOST_BRANCHES} branches were followed"
+
+    def search(self, values: Iterable[float]) -> None:
+        """Follow the branches through all the steady states that are found at these values."""
+        for value in values:
+            with suppress(NumericalError):
+                space = self.axis.space(value)
+                settled = settled_states(space, self.leaf)
+                for state in (*settled, *unstable_states(space, self.leaf, settled)):
+                    self.add(state)
+
+    def covers(self, face: Face, y: Array, value: float) -> bool:
+        """Whether a steady state lies on a known branch."""
+        point = np.append(y[face.present], self.axis.position(value))
+        return any(curve.path.face is face and curve.covers(point) for curve in self.curves)
+
+    def add(self, state: Equilibrium, directions: tuple[int, ...] = (-1, 1)) -> None:
+        """Follow the branch through a steady state, unless it is known, or the state is one of a continuum."""
+        point = np.append(state.y[state.face.present], self.axis.position(float(state.space.p[self.axis.index])))
+        if self.leaf.may_hold_isolated(state.face) and not state.face.is_jammed:
+            self._follow(state.face, point, [direction * np.eye(1, len(point), len(point) - 1)[0] for direction in directions])
+
+    def _follow(self, face: Face, point: Array, chords: list[Array]) -> None:
+        is_known = self.covers(face, face.embed(point[:-1]), self.axis.value(point[-1]))
+        curve = Curve(Continuation(self.axis, face, point), self.leaf.states)
+        with suppress(NumericalError):
+            state = curve.path.state(point)
+            if is_known or len(self.curves) >= _MOST_BRANCHES or state.is_degenerate or not 1 <= point[-1] <= 2:
+                return
+            checkpoint(0)
+            curve.trace(chords, self._longest, min(self._lowest, state.densities[face.rows].min() / 10))
+            self.curves.append(curve)
+        for event in curve.events if face.dynamics.size <= DENSE_SIZE else ():
+            with suppress(NumericalError):
+                self.branch_off(event)
+
+    def branch_off(self, event: Event) -> None:
+        """Follow the branch that crosses another at a transition, which may be unstable, or short."""
+        state, space = event.state, event.state.space
+        if event.invader and not event.invader.accumulating:
+            face = space.structure.face(event.invader.residents | event.invader.arising)
+            change = _INVADED * space.invasion(state.face, event.invader).composition(state.y, space.p, space.fastest_rate)
+            # Newton's method restores what the invaders take from the residents.
+            changes = [change + 1e-3 * _INVADED * face.even * (state.y + change == 0)]
+        elif event.transition.kind == PITCHFORK:
+            face = state.face
+            change = face.embed(space.problem(face).slowest_mode(state.y[face.present]))
+            change *= _BROKEN / np.abs(change / (np.abs(state.y) + 1e-300)).max() * 10
+            changes = [change, -change]
+        else:
+            return
+        root = np.append(state.y[face.present], self.axis.position(event.transition.value))
+        for change in changes:
+            chord = np.append(change[face.present], 0.0)
+            if (point := Continuation(self.axis, face, root).across(root + chord, chord)) is not None:
+                self._follow(face, point, [point - root, root - point])

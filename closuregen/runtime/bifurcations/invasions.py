@@ -1,0 +1,161 @@
+"""Where an invader's growth changes its sign, among residents that follow the parameter."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from closuregen.groundwork import progress
+from closuregen.groundwork.errors import NumericalError
+from closuregen.runtime.bifurcations import zeros
+from closuregen.runtime.bifurcations.axis import Axis
+from closuregen.runtime.bifurcations.transitions import INVASION, Transition, side
+from closuregen.runtime.dynamics import Array
+from closuregen.runtime.equilibria.long_run import LongRun, Start, long_runs
+from closuregen.runtime.equilibria.residents import Contest
+from closuregen.runtime.equilibria.stability import PhaseSpace
+from closuregen.runtime.faces.structure import Invader
+
+#: Failures after which a direction is abandoned. Each counts a quarter until one value has been found.
+_MOST_FAILURES = 2
+#: Residents that feel the parameter are followed only this factor beyond the other parameters.
+_RESIDENTS_REACH = 1e4
+
+
+class Trial(NamedTuple):
+    """What a trace does at one value. `invader` is the contest's, as it arises among the residents that remain."""
+
+    growth: float
+    noise: float
+    resident: LongRun
+    invader: Invader
+
+
+class Crossing(NamedTuple):
+    """An invasion threshold, with the trial on its growing side. `is_abrupt` if the residents jump there."""
+
+    transition: Transition
+    trial: Trial
+    is_abrupt: bool
+
+
+class InvasionSearch:
+    """One contest along an axis. With `is_nudged` the residents go on to a stable state; otherwise their start decides."""
+
+    def __init__(self, axis: Axis, contest: Contest, is_nudged: bool, advance: progress.Advance) -> None:
+        self.axis, self.contest, self.structure, self._advance = axis, contest, axis.structure, advance
+        self._start = self.structure.dynamics.start(contest.start)
+        self._scope = contest.invader.residents if is_nudged else None
+        self._face = self.structure.face(self._scope or self.structure.closure(contest.start))
+        #: The growth rate by position, where 0 stands for one whose sign is unsure; and why it was not found elsewhere.
+        self.samples: dict[float, float] = {}
+        self.failures: dict[float, str] = {}
+        # Results are kept by the flow at one state, so that they serve wherever the parameter changes nothing.
+        self._residents: dict[bytes, LongRun] = {}
+        self._trials: dict[bytes, Trial] = {}
+
+    @property
+    def reach(self) -> tuple[float, float]:
+        """The least and the greatest value at which the growth rate was found."""
+        return self.axis.value(min(self.samples)), self.axis.value(max(self.samples))
+
+    def sample(self, values: Iterable[float]) -> None:
+        for value in values:
+            self._visit(value)
+
+    def explore(self, is_thorough: bool, is_single: bool) -> None:
+        """Sample outward from the typical value: closely if `is_thorough`, and to the first zero only if `is_single`."""
+        axis = self.axis
+        if self._key(axis.at(axis.typical), self._face.probe) != self._key(axis.at(axis.low), self._face.probe):
+            axis = axis.shortened(_RESIDENTS_REACH)
+        upward, downward = (axis.walk(direction, 2.0 if is_thorough else 10.0) for direction in (1, -1))
+        self.sample([axis.typical, above := next(upward, axis.typical)])
+        here, there = (abs(self.samples.get(self.axis.position(value), 0.0)) for value in (axis.typical, above))
+        for walk in (downward, upward) if there > 1.01 * here > 0 else (upward, downward):
+            failures = 0.0
+            while not (is_single and any(zeros.brackets(self._signed()))) and failures < _MOST_FAILURES:
+                if (value := next(walk, None)) is None:
+                    break
+                failures += 0 if self._visit(value) else 1 if self.samples else 0.25
+
+    def crossings(self) -> Iterator[Crossing]:
+        """The thresholds that the samples show, and those of any narrow window between them."""
+        self.samples |= zeros.narrow_windows(self._sure_growth, self.samples)
+        signed = self._signed()
+        for ends in zeros.brackets(signed):
+            try:
+                yield self._crossing({position: signed[position] for position in ends})
+            except NumericalError as failure:
+                self.failures[sum(ends) / 2] = str(failure)
+
+    def trial(self, value: float) -> Trial:
+        p = self.axis.at(value)
+        if (key := self._key(p, self.structure.face(self.structure.states).probe)) not in self._trials:
+            self._advance(1)
+            space = self.axis.space(value)
+            resident = self._resident(space)
+            invaders = [each for each in space.invaders(resident.face) if each.core & self.contest.invader.core]
+            trials = [self._trial(space, resident, each) for each in invaders if self.structure.gains(each)]
+            # Without a host the trace has nothing to grow on.
+            self._trials[key] = max(trials, key=lambda each: each.growth, default=Trial(-1.0, 0.0, resident, invaders[0]))
+        return self._trials[key]
+
+    def _key(self, p: Array, y: Array) -> bytes:
+        return self.structure.dynamics.flow(y, p).tobytes()
+
+    def _resident(self, space: PhaseSpace) -> LongRun:
+        if (key := self._key(space.p, self._face.probe)) not in self._residents:
+            with progress.reported_to(None):
+                (self._residents[key],) = long_runs([Start(space, self._start, self._scope)])
+        resident = self._residents[key]
+        if resident.failure or np.isnan(resident.densities).any():
+            raise NumericalError(resident.failure or "the residents oscillate through densities too low to be followed")
+        return resident
+
+    def _trial(self, space: PhaseSpace, resident: LongRun, invader: Invader) -> Trial:
+        invasion, arguments = space.invasion(resident.face, invader), (resident.y, space.p, space.fastest_rate)
+        if resident.cycle:
+            return Trial(*invasion.growth_on_cycle(*arguments, resident.cycle.period), resident, invader)
+        return Trial(*invasion.growth(*arguments), resident, invader)
+
+    def _visit(self, value: float) -> bool:
+        position = self.axis.position(value)
+        try:
+            self.samples[position] = self._sure_growth(position)
+        except NumericalError as failure:
+            self.failures[position] = str(failure)
+        return position in self.samples
+
+    def _sure_growth(self, position: float) -> float:
+        trial = self.trial(self.axis.value(position))
+        return trial.growth if abs(trial.growth) > trial.noise else 0.0
+
+    def _signed(self) -> dict[float, float]:
+        """The samples. Where a trace can jam, one that comes to a halt counts as failing to grow."""
+        if not self.structure.may_jam(self.contest.invader):
+            return self.samples
+        halted = -max(map(abs, self.samples.values()), default=0.0)
+        return {position: growth or halted for position, growth in self.samples.items()}
+
+    def _crossing(self, ends: dict[float, float]) -> Crossing:
+        axis, halts = self.axis, not all(self.samples[position] for position in ends)
+
+        def growth(position: float) -> float:
+            if halts:
+                return self._sure_growth(position) or min(ends.values())
+            return self.trial(axis.value(position)).growth
+
+        length = np.log(axis.high / axis.low) if axis.low > 0 else 1.0
+        close = zeros.zero(growth, ends, 2e-9 / length)
+        dying, growing = sorted(close, key=close.__getitem__)
+        value, trial = axis.value(zeros.interpolated(close)), self.trial(axis.value(growing))
+        is_abrupt = np.abs(trial.resident.densities - self.trial(axis.value(dying)).resident.densities).max() > 1e-2
+        jumps = trial.growth > 1e-5 * max(ends.values()) and not (is_abrupt or halts or trial.resident.cycle)
+        if jumps and trial.invader.arising - trial.invader.core - trial.invader.accumulating:
+            invasion = axis.spaces.invasion(self.structure, trial.resident.face, trial.invader)
+            with suppress(NumericalError):  # the jump may be that of a rate
+                value = invasion.zero_growth(trial.resident.y, axis.at(value), axis.index)
+        resident = dict(zip(self.structure.dynamics.states, trial.resident.densities.tolist(), strict=True))
+        invaders = self.structure.ordered(trial.invader.core)
+        return Crossing(Transition(INVASION, value, resident, invaders, side(dying - growing)), trial, bool(is_abrupt))

@@ -1,0 +1,1 @@
+"""What can die out: the invariant faces of the state space, and Newton's method within one."""

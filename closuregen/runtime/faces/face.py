@@ -1,0 +1,145 @@
+"""An invariant face of the state space: variables that are all 0 and stay so, since nothing else feeds them."""
+
+from functools import cached_property
+
+import numpy as np
+
+from closuregen.runtime.dynamics import Array, Dynamics, Mask
+from closuregen.runtime.faces.flows import States, drift
+from closuregen.runtime.faces.laws import Laws
+from closuregen.runtime.faces.newton import DENSE_SIZE, FALLBACK_SIZE, RootProblem
+
+#: A variable below this share of the smallest density needs no relative accuracy.
+_MINOR = 1e-9
+
+
+class Face:
+    """The states of the system in which only `states` occur, and only the variables marked `present`.
+
+    Those are by default all that hold no other state. A jammed face has fewer: its states occur, but some pattern of
+    them does not, as two empty neighbours where dimers have landed.
+
+    `p` holds parameters at which the face is invariant.
+    """
+
+    def __init__(self, dynamics: Dynamics, p: Array, states: States, present: Mask | None = None) -> None:
+        self.dynamics, self.states, self.is_jammed = dynamics, states, present is not None
+        self.rows = [row for row, state in enumerate(dynamics.states) if state in states]
+        self.even = dynamics.mixture(states)
+        self.present = self.even != 0 if present is None else present
+        self._settings = [p]
+        self._laws: Laws | None = None
+        #: The absolute error of a density: none, unless one is found by subtraction.
+        self.error = 1e-12 * dynamics.subtracted(p).max()
+
+    def is_within(self, other: "Face") -> bool:
+        return self.states <= other.states and not (self.present & ~other.present).any()
+
+    def embed(self, x: Array) -> Array:
+        """The whole state, or batch, from its present variables."""
+        y = np.zeros((len(self.present), *x.shape[1:]))
+        y[self.present] = x
+        return y
+
+    @cached_property
+    def units(self) -> Array:
+        """The usual size of each present variable."""
+        return np.abs(self.even[self.present]) + 1e-300
+
+    @cached_property
+    def starts(self) -> Array:
+        """Independent sites at some random densities, as columns."""
+        names = [self.dynamics.states[row] for row in self.rows]
+        mixes = np.random.default_rng(0).dirichlet(np.full(len(names), 8.0), min(len(names) ** 2, 30) + len(names))
+        return np.array([self.dynamics.start(dict(zip(names, mix, strict=True))) for mix in mixes]).T
+
+    @cached_property
+    def probe(self) -> Array:
+        """A state on the face that has no symmetry."""
+        return self.starts[:, 0] * self.present
+
+    @cached_property
+    def conserved(self) -> Array:
+        """The sums of its densities that stay constant, as columns of weights for all the system's states."""
+        p, points = self._settings[0], self.starts[:, : len(self.rows) + 2]
+        directions, strengths, _ = np.linalg.svd(drift(self.dynamics, points, self._varied(p, points.shape[1]))[self.rows])
+        moving = (strengths > 1e-12 * min(self.dynamics.fastest_rate(p), 1e2)).sum()
+        weights = np.zeros((len(self.dynamics.states), len(self.rows) - moving))
+        weights[self.rows] = directions[:, moving:]
+        return weights
+
+    @property
+    def free_densities(self) -> int:
+        """How many of those there are, besides the sum of all."""
+        return self.conserved.shape[1] - 1
+
+    @cached_property
+    def is_continuum(self) -> bool:
+        """Whether the start fixes a conserved quantity, so that no steady state is isolated."""
+        if self.is_jammed or len(self.states) == 1:
+            return self.is_jammed
+        return self.free_densities > 0 or self.laws(self._settings[0]).depend_on_start
+
+    def is_static(self, p: Array) -> bool:
+        """Whether nothing moves on it."""
+        return len(self.states) == 1 or not self.dynamics.flow(self.probe, p).any()
+
+    def laws(self, p: Array) -> Laws:
+        """The conservation laws. A large system gets none, since Krylov methods preserve them anyway."""
+        if len(self.units) > DENSE_SIZE:
+            return Laws.none(len(self.units))
+        if self._laws is not None and (len(self._laws) == 1 or self._laws.hold(self._flow(self.probe, p))):
+            return self._laws
+        if self._laws is not None:  # a rate that was 0 has been switched on
+            self._settings = [*self._settings[-3:], p]
+
+        def flows(x: Array) -> Array:
+            varied = [self._varied(setting, x.shape[1]) for setting in self._settings]
+            return np.hstack([self._flow(self.embed(x), each) / self.dynamics.fastest_rates(each) for each in varied])
+
+        starts = self.starts[self.present][:, : 0 if self.is_jammed else None]  # independent sites are not jammed
+        self._laws = Laws.of(flows, self.even[self.present], self.units, starts)
+        return self._laws
+
+    def scale(self, x: Array, p: Array) -> Array:
+        """The size against which the error of each present variable is measured."""
+        if len(x) > DENSE_SIZE or self.error:
+            return np.abs(x) + _MINOR * (np.abs(x).max() or 1.0)
+        smallest = np.abs(self.dynamics.densities(self.embed(x), p)[self.rows]).min()
+        return np.abs(x) + _MINOR * max(smallest, 1e-200) * self._shares
+
+    def problem(self, p: Array, fastest_rate: float) -> RootProblem:
+        """The problem of finding a steady state on the face, in its present variables."""
+        dynamics, present = self.dynamics, self.present
+
+        def derivative(x: Array) -> Array:
+            return dynamics.flow_jacobian(self.embed(x), p)[present][:, present]
+
+        return RootProblem(
+            lambda x: self._flow(self.embed(x), p),
+            derivative if dynamics.has_jacobian and dynamics.size <= FALLBACK_SIZE else None,
+            fastest_rate,
+            self.laws(p),
+            lambda x: self.scale(x, p),
+        )
+
+    @cached_property
+    def _shares(self) -> Array:
+        return np.maximum(self.units / self.units.max(), 1e-50)
+
+    def _flow(self, y: Array, p: Array) -> Array:
+        return self.dynamics.flow(y, p)[self.present]
+
+    def _varied(self, p: Array, count: int) -> Array:
+        """A batch of other parameters, if the face is invariant under them too; otherwise `p`.
+
+        These are random, so that what is conserved only by coincidence is no law; and of moderate size, so that what
+        changes slowly is none either.
+        """
+        varied, own = np.repeat(p[:, None], count, axis=1), len(self.dynamics.parameters)
+        moderate = np.sign(p[:own]) * np.clip(np.abs(p[:own]), 1e-2, 1e2)
+        varied[:own] = moderate[:, None] * np.random.default_rng(1).uniform(0.9, 1.0, (own, count))
+        probes = np.repeat(self.probe[:, None], count, axis=1)
+        flows, leaks = self.dynamics.flow(probes, varied), np.delete(drift(self.dynamics, probes, varied), self.rows, 0)
+        is_invariant = np.isfinite(flows).all() and not flows[~self.present].any() and (np.abs(leaks) < 1e-12).all()
+        return varied if is_invariant else p

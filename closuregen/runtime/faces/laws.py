@@ -1,0 +1,132 @@
+"""Linear conservation laws. They make a Jacobian singular, so Newton's method and stability must set them aside."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from closuregen.runtime.dynamics import Array, Mask
+
+#: A direction whose share of the flow is below this is rounding error, and so is such a coefficient of a law.
+_NOISE = 1e-8
+_MOST_ROUNDS = 12
+#: The pivots are chosen again once another term of a law is this much greater than its pivot.
+_STALE = 1e3
+
+
+class Echelon(NamedTuple):
+    """Laws `rows @ x = constant`, each solved for its own variable among the `pivots`.
+
+    `totals` has the constants that are the same for every start, and NaN for those that the start fixes.
+    """
+
+    pivots: NDArray[np.intp]
+    rows: Array
+    totals: Array
+
+
+class Laws:
+    """The linear functions of a state that stay constant.
+
+    Parameters
+    ----------
+    rows
+        The laws, for variables that are measured in `units`.
+    units
+        The usual size of each variable.
+    starts
+        Some initial states, as columns, which show whether a law's constant depends on the start. There may be none.
+    """
+
+    def __init__(self, rows: Array, units: Array, starts: Array) -> None:
+        self.rows, self.units, self.starts = rows, units, starts
+        self._echelon: Echelon | None = None
+
+    @classmethod
+    def none(cls, size: int) -> "Laws":
+        return cls(np.empty((0, size)), np.ones(size), np.empty((size, 0)))
+
+    @classmethod
+    def of(cls, flows: Callable[[Array], Array], centre: Array, units: Array, starts: Array) -> "Laws":
+        """The laws of the states that can be reached from `starts`, which lie around `centre`; without starts, of all.
+
+        These include laws that hold only there, as the agreement of a cluster's marginals does. Off them the equations
+        have modes that no trajectory has, and that may be unstable. So the flow is sampled at points moved along the
+        directions found so far, until no new one turns up.
+        """
+        size, rng = len(centre), np.random.default_rng(0)
+        spread = _span((starts - centre[:, None]) / units[:, None])
+        moving, others = np.empty((size, 0)), np.eye(size)
+        for attempt in range(0 if starts.size else _MOST_ROUNDS, _MOST_ROUNDS + 1):
+            basis = np.hstack([spread, moving]) if attempt < _MOST_ROUNDS else np.eye(size)
+            offsets = basis @ rng.normal(size=(basis.shape[1], min(6 * basis.shape[1], size) + 20))
+            offsets *= 0.3 / np.maximum(np.abs(offsets).max(axis=0), 1e-300)
+            sampled = flows(centre[:, None] + units[:, None] * offsets) / units[:, None]
+            found = _span(sampled[:, np.isfinite(sampled).all(axis=0)])
+            is_complete, moving = found.shape[1] <= moving.shape[1], found
+            if is_complete:
+                break
+        if moving.size:
+            others = np.linalg.qr(moving, mode="complete").Q[:, moving.shape[1] :]
+        return cls(others.T, units, starts)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    @property
+    def depend_on_start(self) -> bool:
+        """Whether different starts give some law different constants."""
+        return bool(self.starts.size and np.isnan(self.solved(self.units).totals).any())
+
+    def hold(self, flow: Array) -> bool:
+        """Whether a flow keeps them."""
+        scaled = flow / self.units
+        return bool(np.abs(self.rows @ scaled).max(initial=0) <= 100 * _NOISE * np.abs(scaled).max())
+
+    def among(self, chosen: Mask, kept: Mask, start: Array) -> "Laws":
+        """The laws that hold only `chosen` variables and are 0 at `start`, as laws of the `kept` variables."""
+        rows, scaled = self.rows, start / self.units
+        if rows.size:
+            unwanted = np.column_stack([rows[:, ~chosen], rows @ scaled / np.abs(scaled).max()])
+            directions, strengths, _ = np.linalg.svd(unwanted)
+            rows = directions[:, (strengths > 10 * _NOISE).sum() :].T @ rows
+        return Laws((rows * chosen)[:, kept], self.units[kept], np.zeros((kept.sum(), 1)))
+
+    def bordered(self) -> "Laws":
+        """The same laws, for a state with one more variable at its end."""
+        return Laws(np.pad(self.rows, ((0, 0), (0, 1))), np.append(self.units, 1.0), np.pad(self.starts, ((0, 1), (0, 0))))
+
+    def solved(self, scale: Array) -> Echelon:
+        """Each law solved for its greatest term, where variables have this scale, so that tiny ones keep their digits."""
+        known = self._echelon
+        if known is None or (np.abs(known.rows) * scale > _STALE * scale[known.pivots, None]).any():
+            known = self._echelon = self._eliminate(scale / self.units)
+        return known
+
+    def _eliminate(self, sizes: Array) -> Echelon:
+        rows, pivots = self.rows.copy(), np.empty(len(self), dtype=np.intp)
+        for done in range(len(rows)):
+            # A weak coefficient would magnify the errors of the others.
+            strengths = np.abs(rows[done:]).max(axis=0)
+            pivots[done] = pivot = np.argmax(strengths * sizes * (strengths > 1e-3 * strengths.max()))
+            row = done + np.argmax(np.abs(rows[done:, pivot]))
+            law = rows[row] / rows[row, pivot]
+            rows[row] = rows[done]
+            rows -= np.outer(rows[:, pivot], law)
+            rows[done] = law
+        rows = np.where(np.abs(rows) > 1e-3 * _NOISE, rows, 0.0) * self.units[pivots, None] / self.units
+        totals = np.full(len(rows), np.nan)
+        if self.starts.size:
+            constants, noise = rows @ self.starts, _NOISE * (np.abs(rows) @ self.units)
+            totals = np.where(np.abs(constants[:, 0]) > noise, constants[:, 0], 0.0)
+            totals[np.ptp(constants, axis=1) > noise] = np.nan
+        return Echelon(pivots, rows, totals)
+
+
+def _span(columns: Array) -> Array:
+    """An orthonormal basis of the columns, which are of order 1 or less."""
+    if not columns.size:
+        return np.empty((len(columns), 0))
+    directions, strengths, _ = np.linalg.svd(columns, full_matrices=False)
+    return directions[:, strengths > _NOISE * max(strengths[0], 1e-4)]

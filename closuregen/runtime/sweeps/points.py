@@ -1,0 +1,118 @@
+"""What a closure does in the long run at each point of a grid."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from closuregen.groundwork.errors import NumericalError
+from closuregen.runtime.bifurcations.diagram import is_cheap
+from closuregen.runtime.dynamics import Array
+from closuregen.runtime.equilibria.cycles import Cycle
+from closuregen.runtime.equilibria.long_run import FAILED, STEADY, LongRun, Start, long_runs
+from closuregen.runtime.equilibria.residents import all_invaders
+from closuregen.runtime.equilibria.search import Leaf, settled_states
+from closuregen.runtime.equilibria.stability import UNKNOWN, UNSTABLE, Equilibrium, PhaseSpace, PhaseSpaces
+from closuregen.runtime.faces.flows import States
+from closuregen.runtime.sweeps.sweep_grid import SweepGrid
+from closuregen.runtime.threads import one_thread
+
+BISTABLE, BURNT_OUT = "bistable", "burnt out"
+
+
+class Point(NamedTuple):
+    """The long run that is reported at one point, as plain values that a worker can send back.
+
+    Attributes
+    ----------
+    states, y
+        The face on which it ends, and the state there or at the centre of its cycle.
+    rivals
+        The densities of the other stable states.
+    is_chosen, is_in_continuum
+        Whether the start decides it: as one of several stable states that hold as many states, or in a continuum.
+    """
+
+    behaviour: str
+    densities: Array
+    states: States
+    y: Array
+    cycle: Cycle | None
+    failure: str
+    final_size: float
+    rivals: list[Array]
+    is_chosen: bool
+    is_in_continuum: bool
+
+
+def explore(grid: SweepGrid) -> list[Point]:
+    """The long run at each point of a grid."""
+    with np.errstate(all="ignore"), one_thread():
+        spaces = PhaseSpaces(grid.dynamics).each(grid.p)
+        leaves = {structure: Leaf(structure, grid.start) for structure in {space.structure for space in spaces}}
+        scopes = [leaves[space.structure].states if grid.explore else None for space in spaces]
+        ends = [[end] for end in long_runs([Start(s, grid.start, each) for s, each in zip(spaces, scopes, strict=True)])]
+        further = []
+        for at, (space, found) in enumerate(zip(spaces, ends, strict=True)):
+            rivals, foci = _rivals(space, leaves[space.structure], found[0], grid.explore)
+            found += [LongRun(STEADY, state.face, state.y, state.densities, state) for state in rivals]
+            further += [(at, Start(space, focus.y, scopes[at])) for focus in foci[:1] if grid.explore]
+        for (at, _), end in zip(further, long_runs([start for _, start in further]), strict=True):
+            ends[at] += [end] if end.cycle else []
+        return [_point(leaves[s.structure], found, grid.explore) for s, found in zip(spaces, ends, strict=True)]
+
+
+def _rivals(space: PhaseSpace, leaf: Leaf, end: LongRun, explore: bool) -> tuple[list[Equilibrium], list[Equilibrium]]:
+    """The other stable states; and the unstable ones on larger faces, round which a population may oscillate."""
+    is_interior = end.face.states == leaf.states and not end.failure
+    if not is_cheap(space.dynamics) and (is_interior or not explore):
+        return [], []
+    stable, unstable = [], []
+    for state in settled_states(space, leaf):
+        with suppress(NumericalError):
+            if state is end.state and not end.cycle:
+                continue
+            if state.attracts(leaf.states):
+                stable.append(state)
+            elif state.inner_rate > state.noise and len(state.face.states) > len(end.face.states) and not end.cycle:
+                unstable.append(state)
+    return stable, unstable
+
+
+def _point(leaf: Leaf, ends: Sequence[LongRun], explore: bool) -> Point:
+    """Of the ends at one point, the first is the start's own. Without a given start, the richest population wins."""
+    structure = leaf.structure
+
+    def rank(end: LongRun) -> tuple[bool, bool, int]:
+        return end.behaviour not in (FAILED, UNKNOWN, UNSTABLE), not _is_in_continuum(end), len(end.face.states)
+
+    chosen = max(ends, key=rank) if explore else ends[0]
+    behaviour, failure = _verdict(chosen, leaf)
+    others = [end for end in ends if end is not chosen and end.behaviour == STEADY]
+    final_size = np.nan
+    if behaviour == STEADY and structure.left_behind and not any(e.core <= chosen.face.states for e in all_invaders(structure)):
+        behaviour = BURNT_OUT
+        final_size = max(float((chosen.densities - leaf.densities)[structure.rows(structure.left_behind)].sum()), 0.0)
+    elif behaviour == STEADY and others:
+        behaviour = BISTABLE
+    y = chosen.state.y if chosen.state else chosen.y
+    is_chosen = any(rank(end) == rank(chosen) for end in ends if end is not chosen)
+    rivals = [end.densities for end in others]
+    found = behaviour, chosen.densities, chosen.face.states, y, chosen.cycle, failure, final_size
+    return Point(*found, rivals, is_chosen, _is_in_continuum(chosen))
+
+
+def _verdict(end: LongRun, leaf: Leaf) -> tuple[str, str]:
+    """The behaviour, once a steady end has been tested against the invaders that the run did not meet."""
+    try:
+        is_unstable = end.behaviour == STEADY and end.state is not None and end.state.repels(leaf.states)
+    except NumericalError as failure:
+        return UNKNOWN, str(failure)
+    return UNSTABLE if is_unstable else end.behaviour, end.failure
+
+
+def _is_in_continuum(end: LongRun) -> bool:
+    with suppress(NumericalError):
+        return end.behaviour == STEADY and end.state is not None and end.state.is_in_continuum
+    return False
