@@ -191,7 +191,10 @@ class Curve:
                 close = zeros.zero(lambda place: margin(place, True), {place: margins[place] for place in ends}, 1e-7)
                 holding, failing = sorted(ends, key=margins.__getitem__)
                 root, beyond = zeros.interpolated(close), max(close, key=close.__getitem__)
-                self.events.append(self._event(point_at(root), point_at(beyond), known[holding], known[failing]))
+                # The two points are so close that the line between them serves, where Newton's method may be singular.
+                (a, first), (b, second) = ((place, known[place]) for place in close)
+                known[root] = first + (second - first) * (root - a) / (b - a)
+                self.events.append(self._event(known[root], known[beyond], known[holding], known[failing]))
                 stable[root] = True
             except NumericalError:
                 self.lost.append(self.path.axis.value(known[ends[0]][-1]))

@@ -41,9 +41,10 @@ class Diagram:
         events = [event for curve in self.curves for event in curve.events]
         return [event.transition for event in sorted(events, key=lambda event: event.invader is None)]
 
-    def doubts(self) -> Iterator[str]:
-        """What was not established."""
-        for value in sorted({float(f"{value:.4g}") for curve in self.curves for value in curve.lost}):
+    def doubts(self, part: Axis) -> Iterator[str]:
+        """What was not established on a part of the axis."""
+        lost = [value for curve in self.curves for value in curve.lost if part.low <= value <= part.high]
+        for value in sorted({float(f"{value:.4g}") for value in lost}):
             yield f"a stable branch was lost near {self.axis.name} = {value:g}, so a transition there may be missing"
         if len(self.curves) >= _MOST_BRANCHES:
             yield f"only {_MOST_BRANCHES} branches were followed"
@@ -65,7 +66,8 @@ class Diagram:
     def add(self, state: Equilibrium, directions: tuple[int, ...] = (-1, 1)) -> None:
         """Follow the branch through a steady state, unless it is known, or the state is one of a continuum."""
         point = np.append(state.y[state.face.present], self.axis.position(float(state.space.p[self.axis.index])))
-        if self.leaf.may_hold_isolated(state.face) and not state.face.is_jammed:
+        is_in_reach = state.densities[state.face.rows].min() > self._lowest
+        if is_in_reach and self.leaf.may_hold_isolated(state.face) and not state.face.is_jammed:
             self._follow(state.face, point, [direction * np.eye(1, len(point), len(point) - 1)[0] for direction in directions])
 
     def _follow(self, face: Face, point: Array, chords: list[Array]) -> None:
@@ -76,7 +78,11 @@ class Diagram:
             if is_known or len(self.curves) >= _MOST_BRANCHES or state.is_degenerate or not 1 <= point[-1] <= 2:
                 return
             checkpoint(0)
-            curve.trace(chords, self._longest, min(self._lowest, state.densities[face.rows].min() / 10))
+            curve.trace(chords, self._longest, self._lowest)
+            if len(curve.points) == 1 and len(point) <= DENSE_SIZE:  # at a fold, the branch leaves along the null vector
+                mode = np.append(state.space.problem(face).slowest_mode(point[:-1]), 0.0)
+                curve = Curve(curve.path, self.leaf.states)
+                curve.trace([mode, -mode], self._longest, self._lowest)
             self.curves.append(curve)
         for event in curve.events if face.dynamics.size <= DENSE_SIZE else ():
             with suppress(NumericalError):

@@ -158,4 +158,4 @@ class InvasionSearch:
                 value = invasion.zero_growth(trial.resident.y, axis.at(value), axis.index)
         resident = dict(zip(self.structure.dynamics.states, trial.resident.densities.tolist(), strict=True))
         invaders = self.structure.ordered(trial.invader.core)
-        return Crossing(Transition(INVASION, value, resident, invaders, side(dying - growing)), trial, bool(is_abrupt))
+        return Crossing(Transition(INVASION, float(value), resident, invaders, side(dying - growing)), trial, bool(is_abrupt))

@@ -58,7 +58,7 @@ def seek_anywhere(diagram: Diagram, cores: Sequence[States]) -> None:
 def stable_ranges(diagram: Diagram, core: States) -> Iterator[tuple[float, float, float | None, float | None]]:
     """The ranges in which some stable state holds these states. Each end comes again if it is a transition."""
     axis, transitions = diagram.axis, diagram.transitions
-    curves = [curve for curve in diagram.curves if core <= curve.path.face.states]
+    curves = [curve for curve in diagram.curves if core < curve.path.face.states]  # with residents left
     joined: list[list[float]] = []
     for low, high in sorted(tuple(map(axis.value, each)) for curve in curves for each in curve.stable_stretches()):
         if joined and (low < joined[-1][1] or axis.are_close(low, joined[-1][1], 1e-4)):

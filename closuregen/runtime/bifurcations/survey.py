@@ -158,7 +158,8 @@ class Survey:
             end = None if self._failures else persistence(self.diagram, chosen, others, bool(invader.accumulating))
             spreading = self.structure.ordered(invader.arising - invader.accumulating)
             return Headline(chosen.value, end, spreading, OPPOSITE[chosen.stable])
-        ends = [(lone_persistence(self.diagram, s.contest.invader.core), s.contest.invader) for s in self.searches]
+        failing = [s.contest.invader for s in self.searches if max(s.samples.values(), default=0) <= 0]
+        ends = [(lone_persistence(self.diagram, invader.core), invader) for invader in failing]
         if found := [(end, invader) for end, invader in ends if end]:
             (value, spreads), invader = min(found, key=lambda each: each[0])
             return Headline(None, value, self.structure.ordered(invader.arising - invader.accumulating), spreads)
@@ -219,7 +220,7 @@ class Survey:
                 places = f"{relevant[0]:.3g}" + (f" to {relevant[-1]:.3g}" if len(relevant) > 1 else "")
                 yield f"the growth rate of {invaders} is unknown at {self.axis.name} = {places}: {failed[relevant[0]]}"
         yield from self._failures
-        yield from self.diagram.doubts()
+        yield from self.diagram.doubts(near)
         if len(self.structure.closed_sets) > MAX_FACES:
             yield f"more than {MAX_FACES} sets of states can last alone, and only so many were searched"
 

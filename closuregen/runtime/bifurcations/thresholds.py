@@ -117,7 +117,10 @@ def threshold(
     >>> print(f"{ordering.kind} {ordering.value:.6f}")
     pitchfork 0.346574
     """
-    return summary(survey(system, vary, parameters, initial, invader))
+    found = summary(survey(system, vary, parameters, initial, invader))
+    for doubt in found.unknown:
+        warn(f"{found.closure}: {doubt}")
+    return found
 
 
 def first_threshold(
@@ -161,12 +164,10 @@ def survey(
 
 
 def summary(found: Survey) -> Threshold:
-    """The result of a search, with its warnings."""
+    """The result of a search, with a warning for what it assumed."""
     closure = found.axis.spaces.dynamics.closure
     for assumption in found.assumptions:
         warn(assumption)
     if not found.transitions:
         raise found.refusal()
-    for doubt in found.doubts:
-        warn(f"{closure}: {doubt}")
     return Threshold(closure, found.axis.name, *found.headline, found.transitions, found.doubts)

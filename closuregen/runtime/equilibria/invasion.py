@@ -49,6 +49,8 @@ class Invasion:
                 return True
             if may_jam and flow.activity(z) < 1e-13 * fastest_rate:
                 return True
+            if flow.is_stirred:  # the residual hides the slow modes of what accumulates
+                return False
             # The growth rate lies between the least and the greatest F_i / z_i (Collatz and Wielandt).
             return bool(np.abs(residual / problem.scale(z)).max() <= accuracy * abs(growth) + 1e-10 * slowest)
 

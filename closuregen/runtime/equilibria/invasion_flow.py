@@ -58,6 +58,11 @@ class InvasionFlow:
         return self.amplitude != COARSE_AMPLITUDE
 
     @property
+    def is_stirred(self) -> bool:
+        """Whether the residents' own reactions move the variables that accumulate, as vaccination does."""
+        return bool(self.pace.min() < 1e-2)
+
+    @property
     def noise(self) -> float:
         """The growth rate below which its sign is unsure."""
         return self.fastest_rate * (1e-12 if self.is_fine and not self.inert.any() else 1e-7)

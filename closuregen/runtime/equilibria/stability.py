@@ -162,7 +162,7 @@ class Equilibrium:
         """Those of the Jacobian within the face, without the zeros from conservation laws."""
         if self.face.is_static(self.space.p):
             return np.empty(0, dtype=complex)
-        return self.space.problem(self.face).leading_eigenvalues(self.y[self.face.present])
+        return self.space.problem(self.face).leading_eigenvalues(self.y[self.face.present], self.face.motions)
 
     @cached_property
     def inner_rate(self) -> float:
@@ -186,7 +186,8 @@ class Equilibrium:
     @property
     def is_in_continuum(self) -> bool:
         """Whether it is degenerate by the structure of its face, and not just at a transition."""
-        return self.face.is_continuum and self.is_degenerate
+        # Domains that coarsen approach a jammed face as a power of the time, and so never quite reach it.
+        return self.is_degenerate and (self.face.is_continuum or self.space.face_near(self.y, 1e-4).is_jammed)
 
     def growth(self, invader: Invader, exactly: bool = False) -> float:
         """An invader's growth rate to three digits. Unless asked for `exactly`, one whose sign is unsure is 0."""

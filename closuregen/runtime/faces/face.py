@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
+from closuregen.groundwork.errors import NumericalError
 from closuregen.runtime.dynamics import Array, Dynamics, Mask
 from closuregen.runtime.faces.flows import States, drift
 from closuregen.runtime.faces.laws import Laws
@@ -26,7 +27,7 @@ class Face:
         self.dynamics, self.states, self.is_jammed = dynamics, states, present is not None
         self.rows = [row for row, state in enumerate(dynamics.states) if state in states]
         self.even = dynamics.mixture(states)
-        self.present = self.even != 0 if present is None else present
+        self.present = (self.even != 0) | (len(states) == len(dynamics.states)) if present is None else present
         self._settings = [p]
         self._laws: Laws | None = None
         #: The absolute error of a density: none, unless one is found by subtraction.
@@ -44,7 +45,8 @@ class Face:
     @cached_property
     def units(self) -> Array:
         """The usual size of each present variable."""
-        return np.abs(self.even[self.present]) + 1e-300
+        sizes = np.abs(self.even[self.present])
+        return np.where(sizes > 0, sizes, sizes[sizes > 0].min(initial=1.0))
 
     @cached_property
     def starts(self) -> Array:
@@ -54,14 +56,24 @@ class Face:
         return np.array([self.dynamics.start(dict(zip(names, mix, strict=True))) for mix in mixes]).T
 
     @cached_property
+    def correlated(self) -> Array:
+        """States that have no symmetry, in which no terms cancel: mixtures of those, a short time later."""
+        p = self._settings[0]
+        y = (self.starts + np.roll(self.starts, 1, axis=1))[:, : len(self.rows) + 2] / 2
+        for _ in range(0 if self.is_jammed or len(self.states) == 1 else 2):
+            flow = self.dynamics.flow(y, p) * self.present[:, None]
+            y = y + flow * 0.2 / max(np.max(-flow[y > 0] / y[y > 0], initial=0), self.dynamics.fastest_rate(p))
+        return y * self.present[:, None]
+
+    @cached_property
     def probe(self) -> Array:
-        """A state on the face that has no symmetry."""
-        return self.starts[:, 0] * self.present
+        """One of those."""
+        return self.correlated[:, 0].copy()
 
     @cached_property
     def conserved(self) -> Array:
         """The sums of its densities that stay constant, as columns of weights for all the system's states."""
-        p, points = self._settings[0], self.starts[:, : len(self.rows) + 2]
+        p, points = self._settings[0], self.correlated
         directions, strengths, _ = np.linalg.svd(drift(self.dynamics, points, self._varied(p, points.shape[1]))[self.rows])
         moving = (strengths > 1e-12 * min(self.dynamics.fastest_rate(p), 1e2)).sum()
         weights = np.zeros((len(self.dynamics.states), len(self.rows) - moving))
@@ -93,13 +105,21 @@ class Face:
         if self._laws is not None:  # a rate that was 0 has been switched on
             self._settings = [*self._settings[-3:], p]
 
-        def flows(x: Array) -> Array:
-            varied = [self._varied(setting, x.shape[1]) for setting in self._settings]
-            return np.hstack([self._flow(self.embed(x), each) / self.dynamics.fastest_rates(each) for each in varied])
-
+        size = len(self.units)
+        y = self.embed((self.even[self.present] + 0.3 * self.units * np.random.default_rng(0).random((size + 10, size))).T)
+        varied = [self._varied(setting, y.shape[1]) for setting in self._settings]
+        flows = np.hstack([self._flow(y, each) / self.dynamics.fastest_rates(each) for each in varied])
+        if not np.isfinite(flows).all():
+            raise NumericalError("the equations are not finite at these parameters")
         starts = self.starts[self.present][:, : 0 if self.is_jammed else None]  # independent sites are not jammed
-        self._laws = Laws.of(flows, self.even[self.present], self.units, starts)
+        self._laws = Laws.of(flows, self.units, starts)
         return self._laws
+
+    @cached_property
+    def motions(self) -> Array:
+        """Some directions in which trajectories move, as columns. There are none to be had on a jammed face."""
+        points = self.correlated[:, : 0 if self.is_jammed else None]
+        return self._flow(points, self._varied(self._settings[0], points.shape[1])) if points.size else points[self.present]
 
     def scale(self, x: Array, p: Array) -> Array:
         """The size against which the error of each present variable is measured."""

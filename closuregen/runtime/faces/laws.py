@@ -1,6 +1,5 @@
 """Linear conservation laws. They make a Jacobian singular, so Newton's method and stability must set them aside."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -8,9 +7,8 @@ from numpy.typing import NDArray
 
 from closuregen.runtime.dynamics import Array, Mask
 
-#: A direction whose share of the flow is below this is rounding error, and so is such a coefficient of a law.
+#: A law holds to this relative error. What is a thousand times smaller is the rounding error in finding it.
 _NOISE = 1e-8
-_MOST_ROUNDS = 12
 #: The pivots are chosen again once another term of a law is this much greater than its pivot.
 _STALE = 1e3
 
@@ -48,28 +46,10 @@ class Laws:
         return cls(np.empty((0, size)), np.ones(size), np.empty((size, 0)))
 
     @classmethod
-    def of(cls, flows: Callable[[Array], Array], centre: Array, units: Array, starts: Array) -> "Laws":
-        """The laws of the states that can be reached from `starts`, which lie around `centre`; without starts, of all.
-
-        These include laws that hold only there, as the agreement of a cluster's marginals does. Off them the equations
-        have modes that no trajectory has, and that may be unstable. So the flow is sampled at points moved along the
-        directions found so far, until no new one turns up.
-        """
-        size, rng = len(centre), np.random.default_rng(0)
-        spread = _span((starts - centre[:, None]) / units[:, None])
-        moving, others = np.empty((size, 0)), np.eye(size)
-        for attempt in range(0 if starts.size else _MOST_ROUNDS, _MOST_ROUNDS + 1):
-            basis = np.hstack([spread, moving]) if attempt < _MOST_ROUNDS else np.eye(size)
-            offsets = basis @ rng.normal(size=(basis.shape[1], min(6 * basis.shape[1], size) + 20))
-            offsets *= 0.3 / np.maximum(np.abs(offsets).max(axis=0), 1e-300)
-            sampled = flows(centre[:, None] + units[:, None] * offsets) / units[:, None]
-            found = _span(sampled[:, np.isfinite(sampled).all(axis=0)])
-            is_complete, moving = found.shape[1] <= moving.shape[1], found
-            if is_complete:
-                break
-        if moving.size:
-            others = np.linalg.qr(moving, mode="complete").Q[:, moving.shape[1] :]
-        return cls(others.T, units, starts)
+    def of(cls, flows: Array, units: Array, starts: Array) -> "Laws":
+        """The laws that some flows keep. Those are columns, more than the variables, in units of the fastest rate."""
+        directions, strengths, _ = np.linalg.svd(flows / units[:, None], full_matrices=False)
+        return cls(directions[:, strengths < 1e-3 * _NOISE * max(strengths[0], 1e-2)].T, units, starts)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -122,11 +102,3 @@ class Laws:
             totals = np.where(np.abs(constants[:, 0]) > noise, constants[:, 0], 0.0)
             totals[np.ptp(constants, axis=1) > noise] = np.nan
         return Echelon(pivots, rows, totals)
-
-
-def _span(columns: Array) -> Array:
-    """An orthonormal basis of the columns, which are of order 1 or less."""
-    if not columns.size:
-        return np.empty((len(columns), 0))
-    directions, strengths, _ = np.linalg.svd(columns, full_matrices=False)
-    return directions[:, strengths > _NOISE * max(strengths[0], 1e-4)]

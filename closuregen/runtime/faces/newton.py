@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from closuregen.groundwork.errors import NumericalError
-from closuregen.runtime.dynamics import Array
+from closuregen.runtime.dynamics import Array, Mask
 from closuregen.runtime.faces.laws import Laws
 
 #: A function of a point `(n,)` or of a batch of points `(n, batch)`.
@@ -19,6 +19,8 @@ DENSE_SIZE = 500
 FALLBACK_SIZE = 3_000
 _DIFFERENCE_STEP = 1e-5
 _KRYLOV_VECTORS = 120
+#: Two vectors are normal if the terms of their product cancel to this share.
+_NORMAL = 1e-9
 
 
 @dataclass(frozen=True)
@@ -154,30 +156,38 @@ class RootProblem:
         """x + change, but a probability that would change sign shrinks instead: the equations clip negative ones."""
         return np.where(x * (x + change) < 0, x / 50, x + change) if self.keeps_signs else x + change
 
-    def leading_eigenvalues(self, x: Array) -> NDArray[np.complex128]:
-        """The Jacobian's eigenvalues, without the zeros from conservation laws. A large system gets Ritz values."""
+    def leading_eigenvalues(self, x: Array, motions: Array) -> NDArray[np.complex128]:
+        """The eigenvalues of the modes that a trajectory can have. A large system gets Ritz values.
+
+        Some laws hold only along trajectories, as the agreement of a cluster's marginals does. The modes that would
+        break them have left eigenvectors that are normal to all `motions` (the test of Popov, Belevitch and Hautus).
+        """
+        scale = self.scale(x)
         if len(x) > DENSE_SIZE:
-            multiply = self.product(x, self.field(x), self.scale(x))
+            multiply = self.product(x, self.field(x), scale)
             return _ritz_values(multiply, multiply(np.random.default_rng(0).random(len(x))))
-        matrix, _ = self._without_laws(x)
-        return np.linalg.eigvals(matrix).astype(complex)
+        matrix, free, _ = self._without_laws(x, scale)
+        values, vectors = np.linalg.eig(matrix.T)
+        if motions.size:
+            scaled = motions[free] / scale[free, None]
+            values = values[(np.abs(vectors.T @ scaled) >= _NORMAL * (np.abs(vectors.T) @ np.abs(scaled))).any(axis=1)]
+        return values.astype(complex)
 
     def slowest_mode(self, x: Array) -> Array:
         """The eigenvector of the eigenvalue nearest to 0, of a small system."""
-        matrix, expansion = self._without_laws(x)
+        matrix, _, expansion = self._without_laws(x, scale := self.scale(x))
         values, vectors = np.linalg.eig(matrix)
-        return expansion @ vectors[:, np.argmin(np.abs(values))].real
+        return scale * (expansion @ vectors[:, np.argmin(np.abs(values))].real)
 
-    def _without_laws(self, x: Array) -> tuple[Array, Array]:
-        """The Jacobian in the variables that the laws leave free, and the change of all that goes with each."""
-        scale = self.scale(x)
+    def _without_laws(self, x: Array, scale: Array) -> tuple[Array, Mask, Array]:
+        """The Jacobian in the variables that the laws leave free; those; and the change of all that goes with each."""
         pivots, rows, _ = self.laws.solved(scale)
         free, expansion = np.ones(len(x), dtype=bool), np.eye(len(x))
         free[pivots], expansion[pivots] = False, -rows * scale / scale[pivots, None]
         matrix = self.jacobian(x, self.field(x), scale)[free] @ expansion[:, free]
         if not np.isfinite(matrix).all():
             raise NumericalError("the Jacobian is not finite")
-        return matrix, scale[:, None] * expansion[:, free]
+        return matrix, free, expansion[:, free]
 
 
 def _converged(size: float, previous: float) -> bool:

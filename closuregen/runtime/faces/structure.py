@@ -149,7 +149,7 @@ class Structure:
         """The smallest face with these states, and with the variables of `y` that are not `negligible` for their kind."""
         face = self.face(self.closure(states))
         present = face.present & (np.abs(y) > negligible * np.abs(face.even))
-        if self.dynamics.is_signed or not present.any() or len(y) > FALLBACK_SIZE:
+        if self.dynamics.is_signed or face.error or not present.any() or len(y) > FALLBACK_SIZE:
             return face
         with suppress(NumericalError):
             while (missing := face.present & ~present).any():
@@ -188,8 +188,10 @@ class Structure:
 
     def is_conserved(self, states: States, among: States) -> bool:
         """Whether the total density of some states is constant on the face of a closed set."""
-        drifts = drift(self.dynamics, self.face(among).starts[:, :3], self.p)[self.rows(states)]
-        return bool(np.abs(drifts.sum(axis=0)).max() <= _ROUNDING * max(np.abs(drifts).max(), self._noise))
+        points = self.face(among).correlated
+        total = drift(self.dynamics, points, self.p)[self.rows(states)].sum(axis=0)
+        terms = np.abs(self.dynamics.flow(points, self.p)).sum(axis=0).max()
+        return bool(np.abs(total).max() <= _ROUNDING * max(terms, self._noise))
 
     @cached_property
     def left_behind(self) -> States:

@@ -25,7 +25,7 @@ from closuregen.runtime.threads import one_thread
 #: The longest step along a branch, and the density at which one ends if it meets no face.
 _STEP, _LOWEST_DENSITY = 0.03, 1e-100
 #: The positions at which branches are sought, whatever the points of the grid.
-_SEEDS = (1.5, 1.001, 1.999, 1.25, 1.75)
+_SEEDS = (1.503, 1.001, 1.999, 1.257, 1.743)
 #: Steady states whose densities differ by less than this count as the same.
 _SAME = 1e-5
 
@@ -109,7 +109,7 @@ def trace(work: tuple[SweepGrid, Sequence[Point]]) -> Tracing:
     interior = [curve for curve in curves if curve.path.face.states == diagram.leaf.states]
     boundary = [curve for curve in curves if curve not in interior]
     branches = (tuple(map(Branch.of, each)) for each in (interior, boundary))
-    return Tracing(next(branches), next(branches), transitions, others, tuple(diagram.doubts()))
+    return Tracing(next(branches), next(branches), transitions, others, tuple(diagram.doubts(axis)))
 
 
 def _add_points(diagram: Diagram, values: Array, points: Sequence[Point]) -> None:
