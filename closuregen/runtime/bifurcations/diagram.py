@@ -50,12 +50,15 @@ class Diagram:
             yield f"only {_MOST_BRANCHES} branches were followed"
 
     def search(self, values: Iterable[float]) -> None:
-        """Follow the branches through all the steady states that are found at these values."""
-        for value in values:
+        """Follow the branches through the steady states at these values. Saddles are sought at the first alone.
+
+        That is enough, as nearly every branch of saddles meets another at a transition, and is picked up there.
+        """
+        for number, value in enumerate(values):
             with suppress(NumericalError):
                 space = self.axis.space(value)
                 settled = settled_states(space, self.leaf)
-                for state in (*settled, *unstable_states(space, self.leaf, settled)):
+                for state in (*settled, *(() if number else unstable_states(space, self.leaf, settled))):
                     self.add(state)
 
     def covers(self, face: Face, y: Array, value: float) -> bool:

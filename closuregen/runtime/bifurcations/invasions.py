@@ -14,6 +14,7 @@ from closuregen.runtime.bifurcations.transitions import INVASION, Transition, si
 from closuregen.runtime.dynamics import Array
 from closuregen.runtime.equilibria.long_run import LongRun, Start, long_runs
 from closuregen.runtime.equilibria.residents import Contest
+from closuregen.runtime.equilibria.search import Leaf
 from closuregen.runtime.equilibria.stability import PhaseSpace
 from closuregen.runtime.faces.structure import Invader
 
@@ -46,6 +47,7 @@ class InvasionSearch:
     def __init__(self, axis: Axis, contest: Contest, is_nudged: bool, advance: progress.Advance) -> None:
         self.axis, self.contest, self.structure, self._advance = axis, contest, axis.structure, advance
         self._start = self.structure.dynamics.start(contest.start)
+        self._possible = Leaf(self.structure, self._start).states  # not those of a kind of host that the start lacks
         self._scope = contest.invader.residents if is_nudged else None
         self._face = self.structure.face(self._scope or self.structure.closure(contest.start))
         #: The growth rate by position, where 0 stands for one whose sign is unsure; and why it was not found elsewhere.
@@ -96,6 +98,7 @@ class InvasionSearch:
             space = self.axis.space(value)
             resident = self._resident(space)
             invaders = [each for each in space.invaders(resident.face) if each.core & self.contest.invader.core]
+            invaders = [each for each in invaders if each.arising <= self._possible] or invaders
             trials = [self._trial(space, resident, each) for each in invaders if self.structure.gains(each)]
             # Without a host the trace has nothing to grow on.
             self._trials[key] = max(trials, key=lambda each: each.growth, default=Trial(-1.0, 0.0, resident, invaders[0]))

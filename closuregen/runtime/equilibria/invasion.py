@@ -17,6 +17,7 @@ from closuregen.runtime.integrate.trajectory import integrate
 _SETTLING, _AVERAGED, _SAMPLES = 8, 24, 32
 #: Once a trace on a cycle has grown or shrunk by e to this power, its fate is clear.
 _DECISIVE = 400.0
+_MOST_STEPS = 300
 
 
 @dataclass
@@ -42,9 +43,10 @@ class Invasion:
         flow = self.flow(resident, p, fastest_rate)
         problem, may_jam = flow.eigenproblem(), self.structure.may_jam(self.invader)
         slowest = np.abs(p[p != 0]).min(initial=fastest_rate)
+        history: list[float] = []
 
         def stop(z: Array, residual: Array) -> bool:
-            growth = flow.growth(z)
+            history.append(growth := flow.growth(z))
             if growth < 0 and flow.shares(z).min() < 1e-10:  # only the slowest-decaying mode is left
                 return True
             if may_jam and flow.activity(z) < 1e-13 * fastest_rate:
@@ -60,9 +62,16 @@ class Invasion:
                 guess = guess + 1e3 * flow.floor * flow.seed
             with suppress(NumericalError):
                 z = problem.pseudo_transient(guess, dt=1e3 / fastest_rate, stop=stop, steps=60)
-        if z is None:
-            z = problem.pseudo_transient(flow.seed, stop=stop)
-        growth, noise = flow.growth(z), max(flow.noise, 1e-9 * slowest * may_jam)
+        noise = max(flow.noise, 1e-9 * slowest * may_jam)
+        try:
+            z = problem.pseudo_transient(flow.seed, stop=stop, steps=_MOST_STEPS) if z is None else z
+        except NumericalError:
+            # Patterns that are vanishingly rare may go on changing, long after the rate has settled.
+            late = history[-_MOST_STEPS // 3 :]
+            if len(history) < _MOST_STEPS or not np.ptp(late) < 10 * accuracy * abs(late[-1]):
+                raise
+            return late[-1], noise
+        growth = flow.growth(z)
         # With several states, a growing and a decaying composition can both be stable. Cache only the former.
         if growth > noise or (len(flow.rows) == 1 and growth < -noise):
             self._compositions = [*self._compositions[-5:], (p, z)]

@@ -33,7 +33,7 @@ class InvasionFlow:
         invaded = structure.face(invader.residents | invader.arising)
         absent = invaded.present & ~face.present
         self.resident_flow = dynamics.flow(resident, p) * ~absent
-        self.rows = structure.rows(invader.arising - invader.accumulating)
+        self.rows = [] if face.is_jammed else structure.rows(invader.arising - invader.accumulating)
         self._offset = dynamics.densities(np.zeros_like(resident), p)[self.rows].sum()
         seed = trace(structure, invader) - resident
 
@@ -43,10 +43,10 @@ class InvasionFlow:
             if invader.accumulating:
                 raise NumericalError("these equations lose tiny densities to rounding; derive them without reducing")
             self.tracked, self.amplitude, self.floor = invaded.present, COARSE_AMPLITUDE, 1.0
-        self.seed = seed[self.tracked] / self._mass(seed[self.tracked])
 
         left = structure.face(invader.residents | invader.accumulating).present
         self.inert = (left & ~structure.face(invader.residents).present)[self.tracked]
+        self.seed = seed[self.tracked] / self._mass(seed[self.tracked])
         # In discrete time the flow is a difference of two states, which loses digits, so magnify less.
         self.gain = np.where(self.inert, _MAGNIFICATION / (1 if dynamics.time_step is None else 10), 1.0)
         self.pace = np.where(self.inert, self._pace_of_inert(), 1.0)
@@ -132,7 +132,7 @@ class InvasionFlow:
     def _mass(self, z: Array) -> Array:
         """A linear function of z: the density of the states that do not accumulate, or else the sum of the patterns."""
         if not self.rows:
-            return z.sum(axis=0)
+            return z[~self.inert].sum(axis=0)
         return self.dynamics.densities(self.embed(z), self.p)[self.rows].sum(axis=0) - self._offset
 
     def _state(self, z: Array) -> Array:

@@ -193,7 +193,7 @@ class _Run:
     def end_at(self, state: Equilibrium) -> None:
         """End at a steady state, unless something that the run may meet grows there."""
         try:
-            is_saddle, growing = state.inner_rate > state.noise, state.growing(self.scope)
+            is_saddle, growing = state.inner_rate > state.noise, list(state.growing(self.scope))
         except NumericalError as failure:
             self.outcome = LongRun(UNKNOWN, state.face, state.y, state.densities, state, failure=str(failure))
             return

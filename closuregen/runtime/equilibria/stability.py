@@ -1,6 +1,6 @@
 """Steady states on their faces, and their stability: within the face, and against each invader."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from functools import cached_property
 
@@ -149,7 +149,7 @@ class Equilibrium:
 
     def __init__(self, space: PhaseSpace, face: Face, y: Array) -> None:
         self.space, self.face, self.y = space, face, y
-        self._growths: dict[Invader, tuple[float, float]] = {}
+        self._growths: dict[Invader, tuple[float, float] | NumericalError] = {}
 
     @cached_property
     def densities(self) -> Array:
@@ -193,18 +193,23 @@ class Equilibrium:
         """An invader's growth rate to three digits. Unless asked for `exactly`, one whose sign is unsure is 0."""
         if invader not in self._growths:
             space = self.space
-            self._growths[invader] = space.invasion(self.face, invader).growth(self.y, space.p, space.fastest_rate)
-        growth, noise = self._growths[invader]
+            try:
+                self._growths[invader] = space.invasion(self.face, invader).growth(self.y, space.p, space.fastest_rate)
+            except NumericalError as failure:
+                self._growths[invader] = failure
+        if isinstance(found := self._growths[invader], NumericalError):
+            raise found
+        growth, noise = found
         return growth if exactly or abs(growth) > noise else 0.0
 
-    def growing(self, within: States | None = None) -> list[Invader]:
+    def growing(self, within: States | None = None) -> Iterator[Invader]:
         """The invaders whose trace grows."""
         structure, invaders = self.space.structure, self.space.invaders(self.face, within)
-        return [each for each in invaders if (structure.gains(each) or not each.core) and self.growth(each) > 0]
+        return (each for each in invaders if (structure.gains(each) or not each.core) and self.growth(each) > 0)
 
     def repels(self, within: States | None = None) -> bool:
         """Whether some perturbation grows."""
-        return self.inner_rate > self.noise or bool(self.growing(within))
+        return self.inner_rate > self.noise or any(self.growing(within))
 
     def attracts(self, within: States | None = None) -> bool:
         """Whether every perturbation decays that leaves the conserved quantities as they are."""
@@ -212,14 +217,14 @@ class Equilibrium:
             return False
         return all(not each.accumulating and self.growth(each) < 0 for each in self.space.invaders(self.face, within))
 
-    def stability(self) -> tuple[str, float | None]:
+    def stability(self, within: States) -> tuple[str, float | None]:
         """The verdict, and the greatest growth rate of any perturbation."""
         rates, is_known = [0.0] if self.face.is_continuum else [], True
         try:
             rates.append(self.inner_rate if abs(self.inner_rate) > self.noise else 0.0)
         except NumericalError:
             is_known = False
-        for invader in self.space.invaders(self.face):
+        for invader in self.space.invaders(self.face, within):
             try:
                 rates.append(self._rate_of(invader))
             except NumericalError:

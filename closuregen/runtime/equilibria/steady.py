@@ -152,14 +152,14 @@ def _residents(space: PhaseSpace, leaf: Leaf, is_given: bool) -> Iterator[Equili
 def _record(state: Equilibrium, leaf: Leaf, is_reached: bool) -> SteadyState | None:
     """A state with its verdict. None if it has a negative probability, unless the start itself comes to it."""
     space, dynamics = state.space, state.space.dynamics
-    stability, rate = state.stability()
+    stability, rate = state.stability(leaf.states)
     if outside := breach(dynamics, state.y[:, None], space.p):
         if is_reached or stability == STABLE:
             warn(f"{outside[1]} in a steady state, which is left out")
         return None
     if stability == STABLE and leaf.is_one_of_many:
         stability, rate = NEUTRAL, 0.0
-    if space.structure.removed and (stability == NEUTRAL or any(each.accumulating for each in state.growing())):
+    if space.structure.removed and (stability == NEUTRAL or any(each.accumulating for each in state.growing(leaf.states))):
         rate = None
     variables = dict(zip(dynamics.module.VARIABLES, state.y.tolist(), strict=True))
     return SteadyState(dict(zip(dynamics.states, state.densities.tolist(), strict=True)), stability, rate, variables)

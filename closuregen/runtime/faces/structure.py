@@ -151,6 +151,8 @@ class Structure:
         present = face.present & (np.abs(y) > negligible * np.abs(face.even))
         if self.dynamics.is_signed or face.error or not present.any() or len(y) > FALLBACK_SIZE:
             return face
+        if self.dynamics.densities(y, p)[face.rows].min() < 0.1 * negligible**0.5:  # a state on its way out has not jammed
+            return face
         with suppress(NumericalError):
             while (missing := face.present & ~present).any():
                 fed = self.dynamics.flow(np.where(present, np.maximum(y, 1e-3 * face.even), 0.0), p) != 0
