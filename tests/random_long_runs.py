@@ -190,8 +190,12 @@ class Trial:
             holds = near and "unstable" not in near and (stable < 2 or scan.behaviour[at] == "bistable")
             self.require("steady points of sweeps", holds, f"{scan.behaviour[at]} {there} at {grid[at]} in\n{listed}")
         if "--initial" not in said + self.threshold_said:
-            expected = [e for e in (self.threshold.transitions if self.threshold else ()) if grid[0] < e.value < grid[-1]]
-            self.require("transitions of sweeps", are_alike(scan.transitions, expected), f"{scan.transitions} {expected}")
+            expected = [
+                e for e in (self.threshold.transitions if self.threshold else ()) if grid[0] < e.value < grid[-1]
+            ]
+            self.require(
+                "transitions of sweeps", are_alike(scan.transitions, expected), f"{scan.transitions} {expected}"
+            )
 
     def check_shuffled(self):
         names = dict(zip(self.case.states, self.rng.permutation(list("WXYZ")).tolist(), strict=False))

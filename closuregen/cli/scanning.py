@@ -29,7 +29,9 @@ def threshold(
     set_: o.Set = None,
     initial: Annotated[
         list[str] | None,
-        typer.Option(metavar="STATE=DENSITY", help="Where the residents start. [default: all that last without the invader]"),
+        typer.Option(
+            metavar="STATE=DENSITY", help="Where the residents start. [default: all that last without the invader]"
+        ),
     ] = None,
     invader: Annotated[str | None, typer.Option(metavar="X", help="The state that is rare. [default: each]")] = None,
     transitions: Annotated[

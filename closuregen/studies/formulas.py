@@ -74,7 +74,11 @@ def _formula(system: System, vary: str, parameters: NamedNumbers | None) -> symp
         raise found.refusal()
     if (crossing := found.crossing(found.headline.invasion)) is None:
         raise _NoFormulaError("a trace never grows")
-    space, invader, face = found.axis.space(crossing.transition.value), crossing.trial.invader, crossing.trial.resident.face
+    space, invader, face = (
+        found.axis.space(crossing.transition.value),
+        crossing.trial.invader,
+        crossing.trial.resident.face,
+    )
     if len(face.states) > 1 or any(search.contest.is_assumed for search in found.searches):
         raise _NoFormulaError("the invaders meet a mixed population")
     resident, p = face.even, space.p

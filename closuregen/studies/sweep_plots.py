@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from closuregen.groundwork import plotting
 from closuregen.runtime.bifurcations.transitions import FOLD, HOPF, INVASION, PITCHFORK
 from closuregen.runtime.dynamics import Array, Mask
-from closuregen.runtime.equilibria.long_run import OSCILLATING
+from closuregen.runtime.equilibria.long_run import FAILED, OSCILLATING
 from closuregen.runtime.sweeps.points import BISTABLE, BURNT_OUT
 from closuregen.runtime.sweeps.scan import Scan
 from closuregen.studies.simulated_points import SimulatedPoints
@@ -80,8 +80,10 @@ def _off_branches(values: Array, scan: Scan, state: str) -> tuple[Array, ...]:
 
 def _band(ax: Axes, values: Array, scan: Scan, state: str, colour: str) -> None:
     """The range of the oscillations. It closes at a Hopf point, and otherwise ends with the last point that has one."""
-    hopf = [each for each in scan.transitions if each.kind == HOPF]
-    ends, is_measured = [each.resident[state] for each in hopf], scan.behaviour == OSCILLATING
+    is_measured = scan.behaviour == OSCILLATING
+    cycling = {tuple(column > 0) for column in np.array(list(scan.densities.values())).T[is_measured]}
+    hopf = [e for e in scan.transitions if e.kind == HOPF and tuple(d > 0 for d in e.resident.values()) in cycling]
+    ends = [each.resident[state] for each in hopf]
     x, low, high, shown = _in_order(
         [*values, *(each.value for each in hopf)],
         [*scan.lowest[state], *ends],
@@ -159,7 +161,7 @@ def _midway(centres: Array) -> Array:
 
 
 def _quantity(sweep: SweepData, state: str) -> str:
-    final = all(not np.isnan(scan.final_size).all() for scan in sweep.scans.values())
+    final = all(np.isin(scan.behaviour, [BURNT_OUT, FAILED]).all() for scan in sweep.scans.values())
     return plotting.label(f"{'final' if final else 'long-run'} density of {state}")
 
 

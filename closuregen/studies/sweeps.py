@@ -13,8 +13,8 @@ from closuregen.groundwork.parallel import ExecutorLike
 from closuregen.groundwork.results import Cell, Result, Table
 from closuregen.runtime.dynamics import Array, Dynamics
 from closuregen.runtime.equilibria.long_run import OSCILLATING, STEADY
-from closuregen.runtime.interface import SystemLike
 from closuregen.runtime.equilibria.stability import UNSTABLE
+from closuregen.runtime.interface import SystemLike
 from closuregen.runtime.sweeps.branches import Other
 from closuregen.runtime.sweeps.scan import Scan, as_lists, scan
 from closuregen.runtime.sweeps.sweep_grid import SweepGrid, checked_grid, shown_state

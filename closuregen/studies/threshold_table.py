@@ -77,7 +77,9 @@ def threshold_table(
     by_transition: bool = False,
 ) -> ThresholdTable:
     """Find each system's thresholds, and the formula of its invasion where there is one."""
-    limit = extrapolate(systems, vary, parameters=parameters, initial=initial, invader=invader) if extrapolated else None
+    limit = (
+        extrapolate(systems, vary, parameters=parameters, initial=initial, invader=invader) if extrapolated else None
+    )
     found = {each.closure: each for each in limit.thresholds} if limit else {}
     records = []
     for system in systems:
@@ -85,12 +87,16 @@ def threshold_table(
         name = dynamics.name(vary)
         if degree in system.graph_symbols and degree.name not in (name, *dynamics.used(parameters)):
             if initial or invader:
-                raise ClosureError(f"a formula takes no --initial or --invader; give the degree, as in --set {degree}=4")
+                raise ClosureError(
+                    f"a formula takes no --initial or --invader; give the degree, as in --set {degree}=4"
+                )
             records.append(_symbolic_record(system, name, parameters))
             continue
         if system.closure not in found:
             found[system.closure] = threshold(system, vary, parameters=parameters, initial=initial, invader=invader)
-        records.append(found[system.closure].to_dict() | {"formula": _formula(system, found[system.closure], parameters)})
+        records.append(
+            found[system.closure].to_dict() | {"formula": _formula(system, found[system.closure], parameters)}
+        )
     return ThresholdTable(records, list(found.values()), limit, by_transition)
 
 
@@ -100,7 +106,13 @@ def _symbolic_record(system: System, name: str, parameters: NamedNumbers) -> dic
     except ClosureError as reason:
         degree = system.problem.symbol("k")
         raise ClosureError(f"{reason}. For a number, give the degree, as in --set {degree}=4") from None
-    return {"closure": system.closure, "parameter": name, "invasion": None, "persistence": None, "formula": str(formula)}
+    return {
+        "closure": system.closure,
+        "parameter": name,
+        "invasion": None,
+        "persistence": None,
+        "formula": str(formula),
+    }
 
 
 def _formula(system: System, found: Threshold, parameters: NamedNumbers) -> str | None:

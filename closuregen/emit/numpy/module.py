@@ -96,7 +96,9 @@ def _structure(model: Model, program: Program) -> list[str]:
     return [
         f"DEPENDS_ON_TIME = {any(part.has(TIME) for part in with_definitions(program.change))}",
         listing("CONSERVED = ", sums, tail="  # sums of densities that no reaction changes"),
-        "\n".join(["REACTIONS = (  # reactants, products, the states that the rate counts, its parameters", *reactions, ")"]),
+        "\n".join(
+            ["REACTIONS = (  # reactants, products, the states that the rate counts, its parameters", *reactions, ")"]
+        ),
     ]
 
 

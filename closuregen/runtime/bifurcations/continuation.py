@@ -15,7 +15,7 @@ from closuregen.runtime.faces.laws import Laws
 from closuregen.runtime.faces.newton import DENSE_SIZE, RootProblem
 
 _MOST_POINTS = 2_000
-_FIRST_STEP, _SHORTEST_STEP = 1e-3, 1e-9
+_FIRST_STEP, _KINK, _SHORTEST_STEP = 1e-3, 1e-5, 1e-9
 _DIFFERENCE_STEP = 1e-7
 
 
@@ -40,7 +40,7 @@ class Continuation:
 
     def follow(self, point: Array, chord: Array, longest: float) -> Iterator[Array]:
         """The points after `point`, first along `chord`, up to an end of the axis or as far as the branch is found."""
-        step = _FIRST_STEP
+        step, is_first = _FIRST_STEP, True
         for _ in range(_MOST_POINTS):
             here = self.coordinates(point)
             slope = (self.coordinates(point + 1e-3 * chord) - here) / 1e-3
@@ -54,19 +54,23 @@ class Continuation:
                 return
             guess, length = self._predicted(point, chord, share), share * float(np.linalg.norm(slope))
             found = self.at_position(guess) if is_last else self.across(guess, chord)
-            if found is None or np.linalg.norm(self.coordinates(found) - self.coordinates(guess)) > max(length / 2, min(0.01, 300 * length)):
+            # A sharp turn is a jump to another branch, unless the direction was only a guess, or a rate has a kink.
+            leeway = min(0.01, 300 * length) if is_first or length < _KINK else length / 3
+            if found is None or np.linalg.norm(self.coordinates(found) - self.coordinates(guess)) > leeway:
                 if (step := length / 2) < _SHORTEST_STEP:
                     return
                 continue
             if not 1 - 1e-9 <= found[-1] <= 2 + 1e-9:  # go to the end itself
-                found = self.at_position(point + (found - point) * (np.clip(found[-1], 1, 2) - point[-1]) / (found[-1] - point[-1]))
+                found = self.at_position(
+                    point + (found - point) * (np.clip(found[-1], 1, 2) - point[-1]) / (found[-1] - point[-1])
+                )
                 is_last = True
             if found is None or np.array_equal(found, point):
                 return
             yield found
             if is_last:
                 return
-            point, chord, step = found, found - point, min(longest, 2 * step)
+            point, chord, step, is_first = found, found - point, min(longest, 2 * step), False
 
     def across(self, guess: Array, chord: Array) -> Array | None:
         """The corrector step: the point of the branch on the hyperplane through `guess` normal to `chord`."""

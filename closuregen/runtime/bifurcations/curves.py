@@ -22,6 +22,8 @@ from closuregen.runtime.physical import breach
 NEAR = 0.004
 #: A branch has met a smaller face once it lacks less than this mass, and less than this distance along the axis.
 _EXIT_MASS, _EXIT_DISTANCE = 1e-5, 1e-6
+#: A point is interpolated if the product of its distances from two known ones is below this, in steps.
+_STRAIGHT = 1e-6
 
 
 class Event(NamedTuple):
@@ -128,7 +130,9 @@ class Curve:
         meeting = point + (point - before) * masses[1] / (masses[0] - masses[1])
         if not (masses[1] < _EXIT_MASS and abs(meeting[-1] - point[-1]) < _EXIT_DISTANCE):
             return None
-        meeting[:-1] = (smaller.even if len(smaller.states) == 1 else face.embed(meeting[:-1]) * smaller.present)[face.present]
+        meeting[:-1] = (smaller.even if len(smaller.states) == 1 else face.embed(meeting[:-1]) * smaller.present)[
+            face.present
+        ]
         return meeting
 
     def _finish(self, half: _Half) -> None:
@@ -148,7 +152,9 @@ class Curve:
             state = Equilibrium(space, space.face_near(y, 1e-14), y)
             gone = self.path.face.states - state.face.states
             cores = [each.core for each in space.invaders(state.face) if each.arising == gone]
-            transition = _transition(INVASION, value, state, max(cores, key=len, default=gone), side(end[-1] - last[-1]))
+            transition = _transition(
+                INVASION, value, state, max(cores, key=len, default=gone), side(end[-1] - last[-1])
+            )
             self.events.append(Event(transition, state))
 
     def _margin(self, state: Equilibrium, exactly: bool = False) -> tuple[float, Invader | None]:
@@ -169,32 +175,39 @@ class Curve:
 
         def point_at(place: float) -> Array:
             if place not in known:
-                at = min(int(place), len(points) - 2)
-                known[place] = self.path.between(points[at], points[at + 1], place - at)
+                a, b = max(each for each in known if each < place), min(each for each in known if each > place)
+                share, error = (place - a) / (b - a), (place - a) * (b - place)
+                # Close to known points a straight line serves, where Newton's method may be singular.
+                known[place] = known[a] + share * (known[b] - known[a])
+                if error > _STRAIGHT:
+                    try:
+                        known[place] = self.path.between(known[a], known[b], share)
+                    except NumericalError:
+                        if error > _STRAIGHT**0.5:
+                            del known[place]
+                            raise
             return known[place]
 
         def margin(place: float, exactly: bool = False) -> float:
             return self._margin(self.path.state(point_at(place)), exactly)[0]
 
-        def clear_margin(place: float) -> float:
-            state = self.path.state(point_at(place))
-            return found if abs(found := self._margin(state)[0]) > 1e-7 * state.space.fastest_rate else 0.0
+        def margin_off_turns(place: float) -> float:
+            """A branch that turns back at a pitchfork only touches 0 there, and hides no window."""
+            steps = np.diff([point[-1] for point in points[max(int(place) - 1, 0) : int(place) + 3]])
+            return 0.0 if steps.min() < 0 < steps.max() else margin(place)
 
         margins = dict.fromkeys(known, 0.0)
         for place in margins:
             with suppress(NumericalError):
                 margins[place] = margin(place)
-        margins |= zeros.narrow_windows(clear_margin, margins)
+        margins |= zeros.narrow_windows(margin_off_turns, margins)
         stable = {place: found < 0 for place, found in margins.items()}
         for ends in list(zeros.brackets(margins)):
             try:
                 close = zeros.zero(lambda place: margin(place, True), {place: margins[place] for place in ends}, 1e-7)
                 holding, failing = sorted(ends, key=margins.__getitem__)
                 root, beyond = zeros.interpolated(close), max(close, key=close.__getitem__)
-                # The two points are so close that the line between them serves, where Newton's method may be singular.
-                (a, first), (b, second) = ((place, known[place]) for place in close)
-                known[root] = first + (second - first) * (root - a) / (b - a)
-                self.events.append(self._event(known[root], known[beyond], known[holding], known[failing]))
+                self.events.append(self._event(point_at(root), known[beyond], known[holding], known[failing]))
                 stable[root] = True
             except NumericalError:
                 self.lost.append(self.path.axis.value(known[ends[0]][-1]))
@@ -220,7 +233,9 @@ def _transition(
     kind: str, value: float, state: Equilibrium, invaders: States, stable: str, period: float | None = None
 ) -> Transition:
     resident = dict(zip(state.space.dynamics.states, state.densities.tolist(), strict=True))
-    return Transition(kind, float(value), resident, state.space.structure.ordered(invaders), stable, period and float(period))
+    return Transition(
+        kind, float(value), resident, state.space.structure.ordered(invaders), stable, period and float(period)
+    )
 
 
 def _distance(point: Array, line: Array) -> float:

@@ -71,7 +71,9 @@ class Diagram:
         point = np.append(state.y[state.face.present], self.axis.position(float(state.space.p[self.axis.index])))
         is_in_reach = state.densities[state.face.rows].min() > self._lowest
         if is_in_reach and self.leaf.may_hold_isolated(state.face) and not state.face.is_jammed:
-            self._follow(state.face, point, [direction * np.eye(1, len(point), len(point) - 1)[0] for direction in directions])
+            self._follow(
+                state.face, point, [direction * np.eye(1, len(point), len(point) - 1)[0] for direction in directions]
+            )
 
     def _follow(self, face: Face, point: Array, chords: list[Array]) -> None:
         is_known = self.covers(face, face.embed(point[:-1]), self.axis.value(point[-1]))
@@ -82,10 +84,14 @@ class Diagram:
                 return
             checkpoint(0)
             curve.trace(chords, self._longest, self._lowest)
-            if len(curve.points) == 1 and len(point) <= DENSE_SIZE:  # at a fold, the branch leaves along the null vector
+            if (
+                len(curve.points) == 1 and len(point) <= DENSE_SIZE
+            ):  # at a fold, the branch leaves along the null vector
                 mode = np.append(state.space.problem(face).slowest_mode(point[:-1]), 0.0)
                 curve = Curve(curve.path, self.leaf.states)
                 curve.trace([mode, -mode], self._longest, self._lowest)
+            if len(curve.points) > 9 and np.ptp([each[-1] for each in curve.points]) < 1e-7:
+                return  # a continuum at one value, as of two equal strains
             self.curves.append(curve)
         for event in curve.events if face.dynamics.size <= DENSE_SIZE else ():
             with suppress(NumericalError):
@@ -96,7 +102,9 @@ class Diagram:
         state, space = event.state, event.state.space
         if event.invader and not event.invader.accumulating:
             face = space.structure.face(event.invader.residents | event.invader.arising)
-            change = _INVADED * space.invasion(state.face, event.invader).composition(state.y, space.p, space.fastest_rate)
+            change = _INVADED * space.invasion(state.face, event.invader).composition(
+                state.y, space.p, space.fastest_rate
+            )
             # Newton's method restores what the invaders take from the residents.
             changes = [change + 1e-3 * _INVADED * face.even * (state.y + change == 0)]
         elif event.transition.kind == PITCHFORK:

@@ -101,7 +101,9 @@ class InvasionSearch:
             invaders = [each for each in invaders if each.arising <= self._possible] or invaders
             trials = [self._trial(space, resident, each) for each in invaders if self.structure.gains(each)]
             # Without a host the trace has nothing to grow on.
-            self._trials[key] = max(trials, key=lambda each: each.growth, default=Trial(-1.0, 0.0, resident, invaders[0]))
+            self._trials[key] = max(
+                trials, key=lambda each: each.growth, default=Trial(-1.0, 0.0, resident, invaders[0])
+            )
         return self._trials[key]
 
     def _key(self, p: Array, y: Array) -> bytes:
@@ -161,4 +163,6 @@ class InvasionSearch:
                 value = invasion.zero_growth(trial.resident.y, axis.at(value), axis.index)
         resident = dict(zip(self.structure.dynamics.states, trial.resident.densities.tolist(), strict=True))
         invaders = self.structure.ordered(trial.invader.core)
-        return Crossing(Transition(INVASION, float(value), resident, invaders, side(dying - growing)), trial, bool(is_abrupt))
+        return Crossing(
+            Transition(INVASION, float(value), resident, invaders, side(dying - growing)), trial, bool(is_abrupt)
+        )

@@ -4,6 +4,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import islice
 
+import numpy as np
+
 from closuregen.groundwork.errors import NumericalError
 from closuregen.runtime.bifurcations.diagram import Diagram
 from closuregen.runtime.bifurcations.transitions import ABOVE, BELOW, Transition
@@ -11,8 +13,6 @@ from closuregen.runtime.dynamics import Array
 from closuregen.runtime.equilibria.stability import Equilibrium
 from closuregen.runtime.faces.flows import States
 from closuregen.runtime.integrate.trajectory import integrate
-
-import numpy as np
 
 #: An end within this relative distance of the invasion threshold is not distinguished from it.
 MARGIN = 1e-6

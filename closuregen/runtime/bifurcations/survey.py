@@ -126,7 +126,11 @@ class Survey:
         if self._is_thorough:
             marks = [*(axis.typical * 4.0**power for power in (0, 1, -1, 2, -2, 4, -4))]
             marks += [np.sqrt(a * b) for a, b in pairwise(values)] + [v * f for v in values for f in (0.98, 1.02)]
-            diagram.search(mark for mark in [*marks, axis.value(1.999)] if axis.low <= mark <= axis.high and mark < 1e3 * axis.typical)
+            diagram.search(
+                mark
+                for mark in [*marks, axis.value(1.999)]
+                if axis.low <= mark <= axis.high and mark < 1e3 * axis.typical
+            )
             return diagram
         for transition, trial, _ in crossings:
             direction = 1 if transition.stable == ABOVE else -1
@@ -151,7 +155,9 @@ class Survey:
         # Every attractor of the residents counts, but not every member of a continuum of them.
         settled = [each for each in self.transitions if each.invaders and (each in direct or self._is_attractor(each))]
         if settled:
-            chosen = min(settled, key=lambda each: (not self._is_own(each), float(f"{each.value:.6g}"), each.stable == ABOVE))
+            chosen = min(
+                settled, key=lambda each: (not self._is_own(each), float(f"{each.value:.6g}"), each.stable == ABOVE)
+            )
             crossing, core = self.crossing(chosen.value), frozenset(chosen.invaders)
             invader = crossing.trial.invader if crossing else Invader(frozenset(), core, core, frozenset())
             others = [each.value for each in settled if each.invaders == chosen.invaders and each is not chosen]
@@ -206,7 +212,11 @@ class Survey:
             ends = long_runs([Start(space, y, residents) for y in self.structure.dense_starts(residents)])
             return any(
                 np.abs(end.densities - reached.densities).max() > 0.02
-                and any(self.structure.gains(each) for each in space.invaders(end.face) if each.core & crossing.trial.invader.core)
+                and any(
+                    self.structure.gains(each)
+                    for each in space.invaders(end.face)
+                    if each.core & crossing.trial.invader.core
+                )
                 for end in ends
             )
         return False

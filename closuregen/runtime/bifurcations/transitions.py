@@ -49,7 +49,9 @@ class Transition:
     def resident_text(self) -> str:
         """The states that are present, with their densities if there are several."""
         present = {state: density for state, density in self.resident.items() if density}
-        return ", ".join(f"{state} = {density:.4g}" if len(present) > 1 else state for state, density in present.items())
+        return ", ".join(
+            f"{state} = {density:.4g}" if len(present) > 1 else state for state, density in present.items()
+        )
 
     def sentence(self, parameter: str) -> str:
         """What a closure has here, such as "a fold at beta = 1"."""

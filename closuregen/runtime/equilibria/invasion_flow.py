@@ -51,7 +51,9 @@ class InvasionFlow:
         self.gain = np.where(self.inert, _MAGNIFICATION / (1 if dynamics.time_step is None else 10), 1.0)
         self.pace = np.where(self.inert, self._pace_of_inert(), 1.0)
         kept = self.tracked[invaded.present]
-        self.laws = invaded.laws(p).among(kept & (self.embed(self.inert) == 0)[invaded.present], kept, seed[invaded.present])
+        self.laws = invaded.laws(p).among(
+            kept & (self.embed(self.inert) == 0)[invaded.present], kept, seed[invaded.present]
+        )
 
     @property
     def is_fine(self) -> bool:

@@ -150,6 +150,7 @@ class _Run:
 
     def observe(self, path: Array) -> None:
         """Classify the trajectory from its latest segment, or else choose the length of the next."""
+        path = path if self.dynamics.is_signed else np.maximum(path, 0.0)  # as the equations read it
         space, self.y, self.cycling = self.space, path[:, -1].copy(), False
         self.segments, self.all_segments = self.segments + 1, self.all_segments + 1
         densities, step = space.densities(path), self.dynamics.time_step
@@ -157,7 +158,9 @@ class _Run:
         earlier, later = (part.max(axis=1) for part in np.array_split(late, 4, axis=1)[2:])
         still = np.ptp(late, axis=1) <= _STATIONARY * late[:, -1] + 10 * _TOLERANCE * self.dynamics.subtracted(space.p)
         # A density that is tiny but growing does not vanish.
-        vanishing = (later < VANISHING + 10 * self.face.error) & (later <= earlier) & (~still | (later <= self.face.error))
+        vanishing = (
+            (later < VANISHING + 10 * self.face.error) & (later <= earlier) & (~still | (later <= self.face.error))
+        )
         if np.all(still | vanishing) and self._are_still(path[:, _INTERVALS // 2 :]):
             face = space.structure.face_of(self.y, space.p, space.structure.marked(~vanishing), 10 * VANISHING)
             self.end_at(space.rest(face, self.y))

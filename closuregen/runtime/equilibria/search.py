@@ -42,7 +42,10 @@ class Leaf:
         for states in structure.closed_sets:
             even = structure.start(dict.fromkeys(structure.ordered(states), 1.0), self.densities)
             if even is not None:
-                found[structure.face(states)] = [even, *structure.dense_starts(states, self.densities)[: 8 * (len(states) > 1)]]
+                found[structure.face(states)] = [
+                    even,
+                    *structure.dense_starts(states, self.densities)[: 8 * (len(states) > 1)],
+                ]
         return found
 
     @cached_property

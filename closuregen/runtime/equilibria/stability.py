@@ -85,7 +85,9 @@ class PhaseSpace:
         """The steady state that was found at `y`, if there is one."""
         densities = self.densities(y)[face.rows]
         for state in self.found:
-            if state.face is face and np.allclose(state.densities[face.rows], densities, rtol=closeness, atol=face.error):
+            if state.face is face and np.allclose(
+                state.densities[face.rows], densities, rtol=closeness, atol=face.error
+            ):
                 return state
         return None
 

@@ -159,7 +159,9 @@ def _record(state: Equilibrium, leaf: Leaf, is_reached: bool) -> SteadyState | N
         return None
     if stability == STABLE and leaf.is_one_of_many:
         stability, rate = NEUTRAL, 0.0
-    if space.structure.removed and (stability == NEUTRAL or any(each.accumulating for each in state.growing(leaf.states))):
+    if space.structure.removed and (
+        stability == NEUTRAL or any(each.accumulating for each in state.growing(leaf.states))
+    ):
         rate = None
     variables = dict(zip(dynamics.module.VARIABLES, state.y.tolist(), strict=True))
     return SteadyState(dict(zip(dynamics.states, state.densities.tolist(), strict=True)), stability, rate, variables)

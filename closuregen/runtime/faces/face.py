@@ -74,7 +74,9 @@ class Face:
     def conserved(self) -> Array:
         """The sums of its densities that stay constant, as columns of weights for all the system's states."""
         p, points = self._settings[0], self.correlated
-        directions, strengths, _ = np.linalg.svd(drift(self.dynamics, points, self._varied(p, points.shape[1]))[self.rows])
+        directions, strengths, _ = np.linalg.svd(
+            drift(self.dynamics, points, self._varied(p, points.shape[1]))[self.rows]
+        )
         moving = (strengths > 1e-12 * min(self.dynamics.fastest_rate(p), 1e2)).sum()
         weights = np.zeros((len(self.dynamics.states), len(self.rows) - moving))
         weights[self.rows] = directions[:, moving:]
@@ -106,7 +108,9 @@ class Face:
             self._settings = [*self._settings[-3:], p]
 
         size = len(self.units)
-        y = self.embed((self.even[self.present] + 0.3 * self.units * np.random.default_rng(0).random((size + 10, size))).T)
+        y = self.embed(
+            (self.even[self.present] + 0.3 * self.units * np.random.default_rng(0).random((size + 10, size))).T
+        )
         varied = [self._varied(setting, y.shape[1]) for setting in self._settings]
         flows = np.hstack([self._flow(y, each) / self.dynamics.fastest_rates(each) for each in varied])
         if not np.isfinite(flows).all():
@@ -119,7 +123,11 @@ class Face:
     def motions(self) -> Array:
         """Some directions in which trajectories move, as columns. There are none to be had on a jammed face."""
         points = self.correlated[:, : 0 if self.is_jammed else None]
-        return self._flow(points, self._varied(self._settings[0], points.shape[1])) if points.size else points[self.present]
+        return (
+            self._flow(points, self._varied(self._settings[0], points.shape[1]))
+            if points.size
+            else points[self.present]
+        )
 
     def scale(self, x: Array, p: Array) -> Array:
         """The size against which the error of each present variable is measured."""

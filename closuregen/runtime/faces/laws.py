@@ -75,7 +75,9 @@ class Laws:
 
     def bordered(self) -> "Laws":
         """The same laws, for a state with one more variable at its end."""
-        return Laws(np.pad(self.rows, ((0, 0), (0, 1))), np.append(self.units, 1.0), np.pad(self.starts, ((0, 1), (0, 0))))
+        return Laws(
+            np.pad(self.rows, ((0, 0), (0, 1))), np.append(self.units, 1.0), np.pad(self.starts, ((0, 1), (0, 0)))
+        )
 
     def solved(self, scale: Array) -> Echelon:
         """Each law solved for its greatest term, where variables have this scale, so that tiny ones keep their digits."""

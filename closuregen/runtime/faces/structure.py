@@ -151,7 +151,9 @@ class Structure:
         present = face.present & (np.abs(y) > negligible * np.abs(face.even))
         if self.dynamics.is_signed or face.error or not present.any() or len(y) > FALLBACK_SIZE:
             return face
-        if self.dynamics.densities(y, p)[face.rows].min() < 0.1 * negligible**0.5:  # a state on its way out has not jammed
+        if (
+            self.dynamics.densities(y, p)[face.rows].min() < 0.1 * negligible**0.5
+        ):  # a state on its way out has not jammed
             return face
         with suppress(NumericalError):
             while (missing := face.present & ~present).any():
@@ -174,14 +176,18 @@ class Structure:
                 arising = self.closure(residents | seed) - residents
                 core = frozenset(s for s in arising if s in seed or seed & brings[s])
                 if len(seed) == 1 or not any(seed <= brings[state] for state in seed):
-                    found[core] = Invader(residents, core, arising, self._accumulating(residents, arising - core, brings))
+                    found[core] = Invader(
+                        residents, core, arising, self._accumulating(residents, arising - core, brings)
+                    )
             self._invaders[residents] = tuple(found.values())
         return self._invaders[residents]
 
     def gains(self, invader: Invader) -> list[Flow]:
         """The flows into an invader's core. Without one, it cannot grow."""
         present = invader.residents | invader.arising
-        return [f for f in self.flows if f.target in invader.core and f.source not in invader.core and f.needs <= present]
+        return [
+            f for f in self.flows if f.target in invader.core and f.source not in invader.core and f.needs <= present
+        ]
 
     def may_jam(self, invader: Invader) -> bool:
         """Whether a trace can come to a halt without dying out, as a cascade of adoption does."""

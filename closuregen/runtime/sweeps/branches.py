@@ -59,7 +59,9 @@ class Branch:
             for state, row in zip(face.dynamics.states, coordinates[:-1], strict=True)
         }
         folds = tuple(event.transition.value for event in curve.events if event.transition.kind == FOLD)
-        return cls(np.array(list(map(curve.path.axis.value, coordinates[-1]))), densities, np.array(curve.stable), folds)
+        return cls(
+            np.array(list(map(curve.path.axis.value, coordinates[-1]))), densities, np.array(curve.stable), folds
+        )
 
     def to_dict(self) -> dict[str, Any]:
         return {

@@ -52,7 +52,9 @@ def explore(grid: SweepGrid) -> list[Point]:
         spaces = PhaseSpaces(grid.dynamics).each(grid.p)
         leaves = {structure: Leaf(structure, grid.start) for structure in {space.structure for space in spaces}}
         scopes = [leaves[space.structure].states if grid.explore else None for space in spaces]
-        ends = [[end] for end in long_runs([Start(s, grid.start, each) for s, each in zip(spaces, scopes, strict=True)])]
+        ends = [
+            [end] for end in long_runs([Start(s, grid.start, each) for s, each in zip(spaces, scopes, strict=True)])
+        ]
         further = []
         for at, (space, found) in enumerate(zip(spaces, ends, strict=True)):
             rivals, foci = _rivals(space, leaves[space.structure], found[0], grid.explore)
@@ -91,7 +93,11 @@ def _point(leaf: Leaf, ends: Sequence[LongRun], explore: bool) -> Point:
     behaviour, failure = _verdict(chosen, leaf)
     others = [end for end in ends if end is not chosen and end.behaviour == STEADY]
     final_size = np.nan
-    if behaviour == STEADY and structure.left_behind and not any(e.core <= chosen.face.states for e in all_invaders(structure)):
+    if (
+        behaviour == STEADY
+        and structure.left_behind
+        and not any(e.core <= chosen.face.states for e in all_invaders(structure))
+    ):
         behaviour = BURNT_OUT
         final_size = max(float((chosen.densities - leaf.densities)[structure.rows(structure.left_behind)].sum()), 0.0)
     elif behaviour == STEADY and others:
