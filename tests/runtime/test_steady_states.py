@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from long_run_models import HOSTS, OPINIONS, REINFECTION, STRAINS, system
 from threadpoolctl import threadpool_info
 
 import closuregen as cg
@@ -79,3 +80,44 @@ def test_overlapping_limits_on_threads_are_lifted_by_the_last():
     assert set(threads().values()) <= {1}
     second.__exit__(None, None, None)
     assert threads() == before
+
+
+def test_a_state_is_stable_only_within_its_face_and_against_every_invader():
+    found = cg.steady_states(system(OPINIONS), parameters={"beta": 0.1})
+    saddle = next(state for state in found if state.densities["A"] == pytest.approx(0.5))
+    assert (saddle.stability, saddle.rate) == ("unstable", pytest.approx(2 - 0.08))
+    found = cg.steady_states(system(STRAINS), parameters={"a": 1, "b": 2})
+    assert [(state.stability, pytest.approx(state.rate)) for state in found] == [
+        ("unstable", 7),
+        ("unstable", 1),
+        ("stable", -0.5),
+    ]
+
+
+def test_the_slowest_decay_may_lie_within_the_face():
+    prey = system("E + H -> H + H : 0.255\nH -> E : 1\nH + P -> P + P : 0.3\nP -> E : 1")
+    (state,) = cg.steady_states(prey).stable
+    assert (state.densities["H"], state.rate) == pytest.approx((1 - 1 / 1.02, -0.02))
+
+
+def test_reinfection_has_an_endemic_state_that_the_default_start_misses():
+    (state,) = cg.steady_states(system(REINFECTION), parameters={"beta": 0.2, "s": 3}).stable
+    assert state.densities == pytest.approx({"S": 0, "I": 1 - 1 / 2.4, "R": 1 / 2.4})
+
+
+@pytest.mark.filterwarnings("ignore:.*(could not be)")  # in a cluster, coarsening from a mixture is too slow to follow
+@pytest.mark.parametrize("closure", ["pair", "cluster:2x2", "cluster:2x3"])
+@pytest.mark.parametrize("coupling", [3, 8])
+def test_a_tiny_minority_keeps_its_digits(closure, coupling):
+    found = cg.steady_states(system("ising", closure), parameters={"K": coupling})
+    # A lone spin against its four neighbours has the weight exp(-8 K), and pairs of them add 4 exp(-12 K).
+    minority = math.exp(-8 * coupling) * (1 + 4 * math.exp(-4 * coupling))
+    assert [min(state.densities.values()) for state in found.stable] == pytest.approx([minority] * 2, rel=1e-6, abs=0)
+    assert min(value for state in found for value in state.variables.values()) >= 0
+
+
+def test_hosts_keep_their_shares():
+    found = cg.steady_states(system(HOSTS), parameters={"beta": 1}, initial={"Sa": 0.3, "Ia": 0.1, "Sb": 0.6})
+    assert [state.stability for state in found] == ["unstable", "neutral"]
+    assert [state.densities["Sa"] + state.densities["Ia"] for state in found] == pytest.approx([0.4, 0.4])
+    assert found[0].rate == pytest.approx(4 * (0.4 + 0.6 / 4) - 1)

@@ -10,7 +10,6 @@ from hypothesis import strategies as st
 import closuregen as cg
 from closuregen.runtime.faces.newton import DENSE_SIZE
 from closuregen_generated import (
-    ising_square_pair,
     seir_pair,
     sir_kirkwood,
     sir_pair,
@@ -116,6 +115,7 @@ def test_persistence_is_the_fold():
     assert (found.invasion, found.persistence) == (None, pytest.approx(1, rel=1e-6))
 
 
+@pytest.mark.filterwarnings("ignore:.*the growth rate of I is unknown")  # where this closure's trace turns negative
 def test_a_fold_is_the_same_from_either_rate():
     setting = {"k": 4, "theta": 0.4}
     beta = cg.threshold(sis_power_1, "beta", parameters=setting).persistence
@@ -131,7 +131,7 @@ def test_predators_invade_their_prey():
 @pytest.mark.parametrize(
     ("system", "vary", "setting", "message"),
     [
-        (ising_square_pair, "K", {}, "no state, once absent, stays absent"),
+        (("A -> B : r\nB -> A : 1", "chain", "pair"), "r", {}, "no steady state was found to lose its stability"),
         (sir_pair, "beta", {"k": 2}, "a trace of I among S dies out at every beta"),
         (sis_pair, "theta", {"k": 4, "beta": 1}, "its equations do not hold it"),
         (sis_pair, "betta", {"k": 4}, "did you mean 'beta'"),

@@ -80,7 +80,8 @@ def test_a_given_start_decides_between_two_stable_states():
 
 
 def test_a_pitchfork_is_no_fold():
-    scan = cg.sweep(ising_square_pair, {"K": [0.2, 0.5]})["pair"]
+    with pytest.warns(cg.ClosuregenWarning, match="at 1 of 2 points, first at K = 0.5, and the start decides"):
+        scan = cg.sweep(ising_square_pair, {"K": [0.2, 0.5]})["pair"]
     assert (scan.behaviour.tolist(), scan.folds) == (["steady", "bistable"], ())
     assert min(branch.values.min() for branch in scan.branches if np.ptp(branch.densities["U"]) > 0.5) == pytest.approx(
         np.arctanh(1 / 3), abs=1e-3

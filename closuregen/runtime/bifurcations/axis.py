@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from closuregen.runtime.faces.structure import Structure
 
 #: Without a given range, a search reaches this factor below the smallest of the other parameters and above the largest.
 SEARCH_FACTOR = 1e7
+
+Values = TypeVar("Values", float, Array)
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +70,7 @@ class Axis:
     def space(self, value: float) -> PhaseSpace:
         return self.spaces.at(self.at(value), self.structure)
 
-    def value(self, position: float) -> float:
+    def value(self, position: Values) -> Values:
         if self.low > 0:
             return self.low * (self.high / self.low) ** (position - 1)
         return self.low + (self.high - self.low) * (position - 1)

@@ -11,7 +11,7 @@ import numpy as np
 from closuregen.groundwork.errors import NumericalError
 from closuregen.runtime.bifurcations import zeros
 from closuregen.runtime.bifurcations.continuation import Continuation
-from closuregen.runtime.bifurcations.transitions import FOLD, HOPF, INVASION, PITCHFORK, Transition, side
+from closuregen.runtime.bifurcations.transitions import FOLD, HOPF, INVASION, PITCHFORK, Transition, resident_densities, side
 from closuregen.runtime.dynamics import Array
 from closuregen.runtime.equilibria.stability import Equilibrium
 from closuregen.runtime.faces.flows import States
@@ -232,7 +232,7 @@ class Curve:
 def _transition(
     kind: str, value: float, state: Equilibrium, invaders: States, stable: str, period: float | None = None
 ) -> Transition:
-    resident = dict(zip(state.space.dynamics.states, state.densities.tolist(), strict=True))
+    resident = resident_densities(state.space.dynamics.states, state.densities)
     return Transition(
         kind, float(value), resident, state.space.structure.ordered(invaders), stable, period and float(period)
     )

@@ -10,7 +10,7 @@ from closuregen.groundwork import progress
 from closuregen.groundwork.errors import NumericalError
 from closuregen.runtime.bifurcations import zeros
 from closuregen.runtime.bifurcations.axis import Axis
-from closuregen.runtime.bifurcations.transitions import INVASION, Transition, side
+from closuregen.runtime.bifurcations.transitions import INVASION, Transition, resident_densities, side
 from closuregen.runtime.dynamics import Array
 from closuregen.runtime.equilibria.long_run import LongRun, Start, long_runs
 from closuregen.runtime.equilibria.residents import Contest
@@ -42,7 +42,7 @@ class Crossing(NamedTuple):
 
 
 class InvasionSearch:
-    """One contest along an axis. With `is_nudged` the residents go on to a stable state; otherwise their start decides."""
+    """One contest along an axis. With `is_nudged` the residents go on to a stable state from their start."""
 
     def __init__(self, axis: Axis, contest: Contest, is_nudged: bool, advance: progress.Advance) -> None:
         self.axis, self.contest, self.structure, self._advance = axis, contest, axis.structure, advance
@@ -67,7 +67,7 @@ class InvasionSearch:
             self._visit(value)
 
     def explore(self, is_thorough: bool, is_single: bool) -> None:
-        """Sample outward from the typical value: closely if `is_thorough`, and to the first zero only if `is_single`."""
+        """Sample outward from the typical value: closely if `is_thorough`, and only to one zero if `is_single`."""
         axis = self.axis
         if self._key(axis.at(axis.typical), self._face.probe) != self._key(axis.at(axis.low), self._face.probe):
             axis = axis.shortened(_RESIDENTS_REACH)
@@ -161,7 +161,7 @@ class InvasionSearch:
             invasion = axis.spaces.invasion(self.structure, trial.resident.face, trial.invader)
             with suppress(NumericalError):  # the jump may be that of a rate
                 value = invasion.zero_growth(trial.resident.y, axis.at(value), axis.index)
-        resident = dict(zip(self.structure.dynamics.states, trial.resident.densities.tolist(), strict=True))
+        resident = resident_densities(self.structure.dynamics.states, trial.resident.densities)
         invaders = self.structure.ordered(trial.invader.core)
         return Crossing(
             Transition(INVASION, float(value), resident, invaders, side(dying - growing)), trial, bool(is_abrupt)

@@ -29,7 +29,7 @@ from closuregen.runtime.faces.structure import MAX_FACES, Invader
 _BRANCH_REACH, _STEP, _LOWEST_DENSITY = 1e4, 0.02, 1e-12
 #: A failure further than this factor from the other parameters only ends the search there.
 _RELEVANT_REACH = 30
-_USE_INITIAL = "give the residents' densities with --initial (in Python, initial={...})"
+_GIVE = "give the residents' densities with --initial (in Python, initial={...})"
 
 
 class Headline(NamedTuple):
@@ -194,13 +194,13 @@ class Survey:
             invaders = ", ".join(self.structure.ordered(search.contest.invader.core))
             if search.contest.is_assumed:
                 shares = ", ".join(f"{state} = {share:.4g}" for state, share in search.contest.start.items())
-                yield f"the threshold of {invaders} depends on the mixture of the residents, taken as {shares}; {_USE_INITIAL}"
+                yield f"the threshold of {invaders} depends on the residents' mixture, taken as {shares}; {_GIVE}"
             elif not self._is_given and any(self._has_rival(search, each) for each in crossings):
-                yield f"without {invaders} there are several stable states, so the start decides its threshold; {_USE_INITIAL}"
+                yield f"there are several stable states without {invaders}, so the start decides its threshold; {_GIVE}"
             for crossing in crossings:
                 if crossing.is_abrupt:
                     place = f"{self.axis.name} = {crossing.transition.value:.7g}"
-                    yield f"at {place} the residents jump to another state, which {invaders} can invade; their start decides where"
+                    yield f"the residents jump to a state that {invaders} can invade; their start puts that at {place}"
 
     def _has_rival(self, search: InvasionSearch, crossing: Crossing) -> bool:
         """Whether other starts lead the residents to another attractor, which the invaders meet differently."""

@@ -6,6 +6,7 @@ from typing import Any
 
 from closuregen.groundwork.results import Cell, Table
 from closuregen.runtime.bifurcations.axis import Axis
+from closuregen.runtime.dynamics import Array
 
 INVASION, FOLD, PITCHFORK, HOPF = "invasion", "fold", "pitchfork", "hopf"
 ABOVE, BELOW = "above", "below"
@@ -22,7 +23,8 @@ class Transition:
     ----------
     kind
         "invasion", where a trace of absent states starts to grow; "fold", where the state meets an unstable one and
-        both end; "pitchfork", where it goes on, unstable, and others branch off; or "hopf", where it starts to oscillate.
+        both end; "pitchfork", where it goes on, unstable, and others branch off; or "hopf", where it starts to
+        oscillate.
     value
         That of the parameter.
     resident
@@ -60,6 +62,11 @@ class Transition:
             return f"{_NAMES[self.kind]} {place}"
         invaders = ", ".join(self.invaders) or "activity"
         return f"an invasion threshold {place}: {OPPOSITE[self.stable]} it, {invaders} can invade {self.resident_text}"
+
+
+def resident_densities(states: Sequence[str], densities: Array) -> dict[str, float]:
+    """Densities by state, with a sum of exactly 1, so that they can serve as a start."""
+    return dict(zip(states, (densities / densities.sum()).tolist(), strict=True))
 
 
 def side(direction: float) -> str:

@@ -6,8 +6,8 @@ from itertools import pairwise
 
 from closuregen.groundwork.errors import NumericalError
 
-#: A sample hides a pair of zeros only if it is this much nearer to 0 than both its neighbours.
-_DIP = 0.99
+#: A sample hides a pair of zeros only if it is nearer to 0 than both its neighbours, and by this factor than one.
+_DIP = 0.9
 
 
 class _CrossedError(Exception):

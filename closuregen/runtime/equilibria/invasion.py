@@ -1,4 +1,4 @@
-"""Invasion analysis: the growth rate of rare states (invaders) at a steady state or on a cycle of others (residents)."""
+"""Invasion analysis: the growth rate of rare states (invaders) at a steady state or cycle of others (residents)."""
 
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -122,7 +122,7 @@ class Invasion:
         logs, count = [0.0], 1
         while len(logs) <= (_SETTLING + _AVERAGED) * _SAMPLES:
             with progress.reported_to(None):
-                path = integrate(dynamics, y, p, step * np.arange(count + 1))
+                path = integrate(dynamics, y, p, np.linspace(0.0, step * count, count + 1))
             masses = np.abs(path[flow.tracked][~flow.inert]).sum(axis=0)
             changes = np.log(np.maximum(masses[1:], 1e-300) / masses[0])
             logs += list(logs[-1] + changes)
@@ -140,8 +140,8 @@ class Invasion:
         if not self._compositions:
             return None
         scale = np.abs(p) + 1e-300
-        (near_p, near), *others = sorted(self._compositions, key=lambda known: np.abs((known[0] - p) / scale).max())
-        if not others or len(others[0][1]) != len(near):
+        (near_p, near), *others = sorted(self._compositions, key=lambda known: np.abs((known[0] - p) / scale).sum())
+        if not others or not p.size or len(others[0][1]) != len(near):
             return near
         index = np.argmax(np.abs(others[0][0] - near_p) / scale)
         share = (p[index] - near_p[index]) / ((others[0][0][index] - near_p[index]) or np.inf)

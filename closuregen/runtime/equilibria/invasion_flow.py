@@ -5,8 +5,8 @@ vanishing probabilities. So there is no Jacobian. With F(z) = flow(y* + e z) / e
 g of the nonlinear eigenproblem F(z) = g z, where z is the invaders' asymptotic composition.
 
 States that accumulate, such as the removed of SIR, build up to 1/g times the others, and their composition still feeds
-back through the closure. So their variables are diluted at a tiny fixed rate in place of g, and are kept in z divided by
-a huge factor. The result is smooth through g = 0, and exact there.
+back through the closure. So their variables are diluted at a tiny fixed rate in place of g, and z holds them divided
+by a huge factor. The result is smooth through g = 0, and exact there.
 """
 
 import numpy as np
@@ -160,8 +160,12 @@ class InvasionFlow:
 
 
 def trace(structure: Structure, invader: Invader) -> Array:
-    """Independent sites, among which the invaders are a minority. A small step towards it brings in a trace of them."""
-    shares = dict.fromkeys(structure.ordered(invader.residents), 0.7 / len(invader.residents))
-    shares |= {state: 0.3 / len(invader.arising) for state in structure.ordered(invader.arising)}
+    """Independent sites with invaders among them. A small step towards it brings in a trace of them.
+
+    Where a rate counts several invaders, a compact trace may grow though a loose one dies, so they are the majority.
+    """
+    share = 0.8 if any(flow.counted & invader.arising for flow in structure.gains(invader)) else 0.3
+    shares = dict.fromkeys(structure.ordered(invader.residents), (1 - share) / len(invader.residents))
+    shares |= {state: share / len(invader.arising) for state in structure.ordered(invader.arising)}
     total = sum(shares.values())
-    return structure.dynamics.start({state: share / total for state, share in shares.items()})
+    return structure.dynamics.start({state: each / total for state, each in shares.items()})

@@ -196,6 +196,8 @@ class _Run:
     def end_at(self, state: Equilibrium) -> None:
         """End at a steady state, unless something that the run may meet grows there."""
         try:
+            if state.is_stalled:
+                raise NumericalError("it changes too slowly to tell whether it is steady")
             is_saddle, growing = state.inner_rate > state.noise, list(state.growing(self.scope))
         except NumericalError as failure:
             self.outcome = LongRun(UNKNOWN, state.face, state.y, state.densities, state, failure=str(failure))

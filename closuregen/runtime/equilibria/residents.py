@@ -33,7 +33,7 @@ def all_invaders(structure: Structure) -> list[Invader]:
 
 
 def contest(structure: Structure, invader: Invader, initial: Mapping[str, float], is_given: bool) -> Contest:
-    """The residents of an invader: the `initial` densities without it if they are given, and otherwise all that stay."""
+    """The residents of an invader: the `initial` densities without it if they are given, or else all that stay."""
     kept = {state: initial[state] for state in structure.ordered(invader.residents) if initial[state] > 0}
     if is_given and kept:
         return Contest(invader, _normalised(kept))

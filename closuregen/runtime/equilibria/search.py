@@ -83,10 +83,22 @@ def settled_states(space: PhaseSpace, leaf: Leaf) -> Sequence[Equilibrium]:
     """The steady states to which pseudo-transient continuation leads on each face: its attractors, and some foci."""
     found = []
     for face, starts in leaf.isolated_starts.items():
-        for start in starts[1:] or starts:
+        for start in (*(starts[1:] or starts), *_nearly_absorbing(space, face)):
             with suppress(NumericalError):
                 found.append(space.settle(face, start, steps=150))
     return distinct(found)
+
+
+def _nearly_absorbing(space: PhaseSpace, face: Face) -> Iterator[Array]:
+    """Each pure population that hardly changes, a short time later. From a mixture, coarsening may stall short of it."""
+    structure = space.structure
+    for state in structure.ordered(face.states) if len(face.states) > 1 else ():
+        if structure.closure([state]) == face.states:
+            y = structure.face(frozenset([state])).even
+            if np.abs(space.dynamics.flow(y, space.p)).max() < 1e-3 * space.fastest_rate:
+                for _ in range(30):
+                    y = np.maximum(y + space.dynamics.flow(y, space.p) * 0.2 / space.fastest_rate, 0.0)
+                yield y
 
 
 def unstable_states(space: PhaseSpace, leaf: Leaf, known: Sequence[Equilibrium]) -> Sequence[Equilibrium]:

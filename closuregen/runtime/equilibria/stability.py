@@ -191,6 +191,12 @@ class Equilibrium:
         # Domains that coarsen approach a jammed face as a power of the time, and so never quite reach it.
         return self.is_degenerate and (self.face.is_continuum or self.space.face_near(self.y, 1e-4).is_jammed)
 
+    @property
+    def is_stalled(self) -> bool:
+        """Whether it may only change too slowly to tell, as large domains with few walls between them do."""
+        smallest = np.abs(self.y[self.face.present] / self.face.units).min()
+        return bool(smallest < 1e-8) and self.is_degenerate and not self.is_in_continuum
+
     def growth(self, invader: Invader, exactly: bool = False) -> float:
         """An invader's growth rate to three digits. Unless asked for `exactly`, one whose sign is unsure is 0."""
         if invader not in self._growths:
@@ -223,6 +229,7 @@ class Equilibrium:
         """The verdict, and the greatest growth rate of any perturbation."""
         rates, is_known = [0.0] if self.face.is_continuum else [], True
         try:
+            is_known = not self.is_stalled
             rates.append(self.inner_rate if abs(self.inner_rate) > self.noise else 0.0)
         except NumericalError:
             is_known = False

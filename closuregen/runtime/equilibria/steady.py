@@ -1,5 +1,6 @@
 """The steady states of a closed system, with their stability."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -116,12 +117,11 @@ def steady_states(
         leaf = Leaf(space.structure, start)
         starts = [y for each in leaf.isolated_starts.values() for y in each[1:] or each]
         own, *others = ends = long_runs([Start(space, y) for y in (start, *starts)])
-        isolated = [state for state in (end.state for end in others) if state and _is_isolated(leaf, state)]
-        isolated += [state for state in settled_states(space, leaf) if _is_isolated(leaf, state)]
-        isolated += [state for state in unstable_states(space, leaf, distinct(isolated)) if _is_isolated(leaf, state)]
+        settled = distinct([own.state, *(end.state for end in others), *settled_states(space, leaf)])
+        isolated = _isolated(leaf, distinct([*settled, *unstable_states(space, leaf, _isolated(leaf, settled))]))
         states = distinct([own.state, *_residents(space, leaf, bool(initial)), *isolated])
         found = [record for state in states if (record := _record(state, leaf, state is own.state))]
-        if not initial and (leaf.is_one_of_many or (own.state and not _is_isolated(leaf, own.state))):
+        if not initial and (leaf.is_one_of_many or (own.state and own.state not in isolated)):
             dynamics.announce_default_start()
     _report(space, ends, found)
     if not found:
@@ -130,12 +130,17 @@ def steady_states(
     return SteadyStates(dynamics.closure, dict(zip(dynamics.parameters, p.tolist(), strict=False)), tuple(ordered))
 
 
-def _is_isolated(leaf: Leaf, state: Equilibrium) -> bool:
-    """Whether a steady state is no arbitrary member of a continuum."""
-    with suppress(NumericalError):
-        if state.is_in_continuum:
-            return False
-    return leaf.may_hold_isolated(leaf.structure.face(state.face.states)) or state.face.is_jammed
+def _isolated(leaf: Leaf, states: Sequence[Equilibrium]) -> list[Equilibrium]:
+    """The steady states that are no arbitrary members of a continuum, such as several degenerate ones on one face."""
+    degenerate, kept = [], []
+    for state in states:
+        with suppress(NumericalError):
+            if state.is_degenerate:
+                degenerate.append(state)
+        if leaf.may_hold_isolated(leaf.structure.face(state.face.states)) or state.face.is_jammed:
+            kept.append(state)
+    faces = Counter(state.face for state in degenerate)
+    return [state for state in kept if state not in degenerate or not (faces[state.face] > 1 or state.is_in_continuum)]
 
 
 def _residents(space: PhaseSpace, leaf: Leaf, is_given: bool) -> Iterator[Equilibrium | None]:

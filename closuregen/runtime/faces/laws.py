@@ -80,7 +80,7 @@ class Laws:
         )
 
     def solved(self, scale: Array) -> Echelon:
-        """Each law solved for its greatest term, where variables have this scale, so that tiny ones keep their digits."""
+        """Each law solved for its greatest term at this scale of the variables, so that tiny ones keep their digits."""
         known = self._echelon
         if known is None or (np.abs(known.rows) * scale > _STALE * scale[known.pivots, None]).any():
             known = self._echelon = self._eliminate(scale / self.units)

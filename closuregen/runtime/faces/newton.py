@@ -87,7 +87,7 @@ class RootProblem:
             matrix[pivots] = rows * scale * weights[:, None]
             right[pivots] = (np.where(np.isnan(totals), rows @ anchor, totals) - rows @ x) * weights
         try:
-            return np.linalg.solve(matrix, right)
+            return np.asarray(np.linalg.solve(matrix, right), dtype=float)
         except np.linalg.LinAlgError:
             return np.full(len(x), np.nan)
 
@@ -145,7 +145,7 @@ class RootProblem:
         return None
 
     def relaxed(self, x: Array) -> Array:
-        """A nearly steady state without its fast modes. Unlike Newton's method, this does not slide along a continuum."""
+        """A nearly steady state without its fast modes. Unlike Newton's steps, these do not slide along a continuum."""
         for _ in range(2):
             scale = self.scale(x)
             relative = self.implicit_step(x, self.field(x), scale, 1e4 / self.fastest_rate, x)

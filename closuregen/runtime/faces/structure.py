@@ -146,13 +146,13 @@ class Structure:
         return self._faces[states, b""]
 
     def face_of(self, y: Array, p: Array, states: States, negligible: float = 0.0) -> Face:
-        """The smallest face with these states, and with the variables of `y` that are not `negligible` for their kind."""
+        """The smallest face with these states, and the variables of `y` above a `negligible` share of their units."""
         face = self.face(self.closure(states))
         present = face.present & (np.abs(y) > negligible * np.abs(face.even))
         if self.dynamics.is_signed or face.error or not present.any() or len(y) > FALLBACK_SIZE:
             return face
         if (
-            self.dynamics.densities(y, p)[face.rows].min() < 0.1 * negligible**0.5
+            self.dynamics.densities(y, p)[self.rows(states)].min() < 0.1 * negligible**0.5
         ):  # a state on its way out has not jammed
             return face
         with suppress(NumericalError):
@@ -261,5 +261,5 @@ class Structure:
             # Terms that cancel leave errors of either sign, whereas a tiny rate is positive in every mixture.
             is_clear = (drifts > _ROUNDING * self.dynamics.fastest_rate(self.p)).any(axis=1)
             is_fed = is_clear | (drifts > _ROUNDING * self._noise).all(axis=1)
-            self._produced[present] = self.marked(is_fed) - present
+            self._produced[present] = self.marked(np.asarray(is_fed)) - present
         return self._produced[present]

@@ -141,11 +141,13 @@ def _report(sweep_grid: SweepGrid, points: Sequence[Point]) -> None:
         warn(f"the stability of the end of {closure} is unknown {places(unknown)}: {points[unknown[0]].failure}")
     if unstable := having(UNSTABLE):
         warn(
-            f"from this start {closure} ends in an unstable state {places(unstable)}; a trace of an absent state, or a nudge, would leave it"
+            f"from this start {closure} ends in an unstable state {places(unstable)}; a trace of an absent state, "
+            "or a nudge, would leave it"
         )
     if deep := [at for at, point in enumerate(points) if point.cycle and np.isnan(point.cycle.period)]:
         warn(
-            f"{closure} oscillates through densities too low for any population {places(deep)}; those cycles were not measured"
+            f"{closure} oscillates through densities too low for any population {places(deep)}; those cycles were "
+            "not measured"
         )
     if sweep_grid.explore and (chosen := [at for at, point in enumerate(points) if point.is_chosen]):
         warn(

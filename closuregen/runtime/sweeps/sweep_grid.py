@@ -25,8 +25,8 @@ _TASK_POINTS, _TASK_VARIABLES = 512, 4_000
 class SweepGrid:
     """One closure's checked parameters `p` at each point of a grid, and the state from which each point starts.
 
-    With `explore` the start is only the default, so each point goes on to a state that is stable. With `traced`, the branches
-    along a single parameter are continued.
+    With `explore` the start is only the default, so each point goes on to a state that is stable. With `traced`,
+    the branches along a single parameter are continued.
     """
 
     dynamics: Dynamics
