@@ -27,6 +27,8 @@ C -> A : 0.015
 A + I -> I + I : beta
 I -> A : 1
 """
+IN_A_FIELD = "D -> U : 1 / (1 + exp(-2 * (K * (n(U) - n(D)) + h)))\nU -> D : 1 / (1 + exp(2 * (K * (n(U) - n(D)) + h)))"
+VECTORS = "Sh -> Ih : a * n(Iv) / 4\nSv -> Iv : a * n(Ih) / 4\nIh -> Sh : 0.1\nIv -> Sv : 1"
 MUTANT = """
 E + S -> S + S : 1
 S + I -> I + I : 1.5

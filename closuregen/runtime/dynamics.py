@@ -51,8 +51,11 @@ class Dynamics:
 
     @classmethod
     def autonomous(cls, system: SystemLike) -> "Dynamics":
-        """The same, for a search for steady states, which equations that depend on time do not have."""
-        dynamics = cls.of(system)
+        """The same, for a search for steady states, which equations that depend on time do not have.
+
+        A reduced system gives way to its full one, in which a vanishing probability is not found by subtraction.
+        """
+        dynamics = cls.of(getattr(getattr(system, "reduction", None), "full", system))
         if dynamics.depends_on_time:
             raise InputError(f"the equations of {dynamics.closure} depend on the time t, so they have no steady states")
         return dynamics

@@ -14,6 +14,7 @@ import sympy
 from closuregen.closures.system import System
 from closuregen.groundwork.errors import ClosureError, InputError, LimitError, quote
 from closuregen.groundwork.inputs import GRAPH_SYMBOLS, NamedNumbers, number
+from closuregen.runtime.bifurcations.findings import Findings
 from closuregen.runtime.bifurcations.thresholds import survey
 from closuregen.runtime.dynamics import Dynamics
 from closuregen.studies.factoring import factors
@@ -56,6 +57,8 @@ def threshold_formula(system: System, vary: str, *, parameters: NamedNumbers | N
     """
     if not isinstance(system, System):
         raise InputError(f"a formula needs a system from closuregen.derive, not {quote(system)}")
+    if system.reduction and isinstance(system.reduction.full, System):
+        system = system.reduction.full
     try:
         if len(system.variables) > MAX_VARIABLES:
             raise _NoFormulaError(f"it has more than {MAX_VARIABLES} variables")
@@ -70,9 +73,9 @@ def _formula(system: System, vary: str, parameters: NamedNumbers | None) -> symp
     dynamics = Dynamics.of(system)
     name, values = dynamics.name(vary), _generic_values(system, dynamics, parameters)
     found = survey(system, vary, {key: value for key, value in values.items() if key != name}, is_brief=True)
-    if not found.transitions:
-        raise found.refusal()
-    if (crossing := found.crossing(found.headline.invasion)) is None:
+    if not (findings := Findings(found)).transitions:
+        raise findings.refusal()
+    if (crossing := found.crossing(findings.first_invasion)) is None:
         raise _NoFormulaError("a trace never grows")
     space, invader, face = (
         found.axis.space(crossing.transition.value),

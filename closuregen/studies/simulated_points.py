@@ -84,7 +84,7 @@ def simulated_points(
 
     structure, states, start = sweep_grid.structure, dynamics.states, sweep_grid.start
     if sweep_grid.explore and not sweep_grid.depends_on_start:
-        start = structure.dense_starts(structure.states)[0]  # it reaches the stationary state sooner than a sparse one
+        start = structure.skewed_starts(structure.states, 0.75)[0]  # a dense start is stationary sooner
     shares = np.clip(dynamics.densities(start, sweep_grid.p[:, 0]), 0, 1)
     initial = initial_densities(states, dict(zip(states[1:], shares[1:].tolist(), strict=True)))
     settings = [dict(zip(problem.model.parameters, p.tolist(), strict=False)) for p in sweep_grid.p.T]

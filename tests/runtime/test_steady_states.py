@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from long_run_models import HOSTS, OPINIONS, REINFECTION, STRAINS, system
+from long_run_models import HOSTS, IN_A_FIELD, OPINIONS, REINFECTION, STRAINS, system
 from threadpoolctl import threadpool_info
 
 import closuregen as cg
@@ -121,3 +121,19 @@ def test_hosts_keep_their_shares():
     assert [state.stability for state in found] == ["unstable", "neutral"]
     assert [state.densities["Sa"] + state.densities["Ia"] for state in found] == pytest.approx([0.4, 0.4])
     assert found[0].rate == pytest.approx(4 * (0.4 + 0.6 / 4) - 1)
+
+
+def test_a_state_with_a_small_basin_is_found_on_either_side():
+    down, up = (cg.steady_states(system(IN_A_FIELD, "pair"), parameters={"K": 0.6, "h": h}) for h in (-0.318, 0.318))
+    assert [state.stability for state in down] == ["stable", "unstable", "stable"]
+    assert [state.densities["U"] for state in down] == pytest.approx([state.densities["D"] for state in up][::-1])
+
+
+def test_the_state_at_a_fold_is_not_stable():
+    found = cg.steady_states(system("E -> A : n(A) * (n(A) - 1) / 3\nA -> E : 1"))
+    assert [(round(state.densities["A"], 4), state.stability) for state in found] == [(0, "stable"), (0.5, "neutral")]
+
+
+def test_a_rate_too_slow_to_follow_gets_a_warning():
+    with pytest.warns(cg.ClosuregenWarning, match="alpha is below 1e-11 of the fastest rate"):
+        cg.steady_states(system("sirs"), parameters={"beta": 0.5, "alpha": 1e-13})

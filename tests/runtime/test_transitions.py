@@ -8,16 +8,19 @@ import pytest
 from long_run_models import (
     CYCLING,
     HOSTS,
+    IN_A_FIELD,
     MUTANT,
     OPINIONS,
     REINFECTION,
     SIR_LINES,
     STRAINS,
     VACCINATION,
+    VECTORS,
     as_first_release,
     system,
 )
 from scipy.integrate import solve_ivp
+from scipy.optimize import brentq
 
 import closuregen as cg
 from closuregen.runtime.equilibria.invasion import Invasion
@@ -210,3 +213,50 @@ def test_a_growth_rate_that_is_not_found_is_reported(monkeypatch):
 def test_an_invader_that_is_none_is_refused(model, invader, message):
     with pytest.raises(cg.InputError, match=message):
         cg.threshold(system(model), "beta", invader=invader)
+
+
+@pytest.mark.parametrize("infected", [0.1, 0.2])
+def test_infected_hosts_in_the_start_count_towards_the_share_of_their_kind(infected):
+    found = cg.threshold(system(VECTORS), "a", initial={"Sh": 0.2 - infected, "Ih": infected, "Sv": 0.8})
+    assert listed(found) == [("invasion", math.sqrt(0.1 / (0.2 * 0.8)), ("Ih", "Iv"), "below")]
+
+
+@pytest.mark.parametrize("states", ["A, B", "B, A"])
+def test_the_invader_is_the_one_whose_rate_is_varied_in_any_order_and_form(states):
+    reduced = cg.derive(f"states: {states}\nA + B -> A + A : r\nA + B -> B + B : 1", "square", "pair", reduced=True)
+    for each in (reduced, as_first_release(reduced)):
+        found = cg.threshold(each, "r")
+        assert listed(found) == [("invasion", 1, ("B",), "above"), ("invasion", 1, ("A",), "below")]
+        assert (found.invaders, found.spreads) == (("A",), "above")
+
+
+@pytest.mark.parametrize("sigma", [1e-9, 1e9])
+def test_a_latent_stage_of_any_length_leaves_the_threshold_as_it_is(sigma):
+    assert cg.threshold(system("seir", "pair"), "beta", parameters={"sigma": sigma}).invasion == pytest.approx(0.5)
+
+
+def test_a_window_far_from_the_other_rates_is_found():
+    found = cg.threshold(system("S + I -> I + I : 0.75 * exp(-(T - 298)^2 / 50)\nI -> S : 1"), "T")
+    width = math.sqrt(50 * math.log(3))
+    assert [each.value for each in found.transitions] == pytest.approx([298 - width, 298 + width], rel=1e-6)
+
+
+def test_a_closed_branch_in_a_bounded_range_has_two_folds():
+    births = "E -> F : 17 * n(F) * n(M) / 12 * p\nE -> M : 17 * n(F) * n(M) / 12 * (1 - p)"
+    found = cg.threshold(system(f"{births}\nF -> E : 1\nM -> E : 1"), "p")
+    gap = math.sqrt(1 / 4 - 4 / 17)
+    assert listed(found) == [("fold", 0.5 - gap, (), "above"), ("fold", 0.5 + gap, (), "below")]
+
+
+@pytest.mark.parametrize("field", [1e-2, 1e-5])
+def test_a_weak_field_turns_the_pitchfork_into_a_fold(field):
+    def spinodal(coupling):
+        """The field at which the recursion x = 3 atanh(tanh K tanh x) - h of the Bethe lattice has a double root."""
+        bond = math.tanh(coupling)
+        x = math.atanh(math.sqrt((3 * bond - 1) / (bond * (3 - bond))))
+        return 3 * math.atanh(bond * math.tanh(x)) - x
+
+    exact = brentq(lambda coupling: spinodal(coupling) - field, 0.346574, 1)
+    assert listed(cg.threshold(system(IN_A_FIELD, "pair"), "K", parameters={"h": field})) == [
+        ("fold", exact, (), "above")
+    ]

@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from long_run_models import CYCLING, OPINIONS, REINFECTION, STRAINS, system
+from long_run_models import CYCLING, OPINIONS, REINFECTION, STRAINS, VECTORS, system
 from matplotlib.figure import Figure
 
 import closuregen as cg
@@ -78,3 +78,24 @@ def test_the_commands_list_the_transitions(capsys, tmp_path):
     )
     assert main(["sweep", *common, "--vary", "b=0.5,2"]) == 0
     assert "at b = 1: above it, B can invade S = 0.25, A = 0.75" in capsys.readouterr().err
+
+
+def test_two_kinds_of_host_have_a_disease_free_branch_and_do_not_burn_out():
+    scan = cg.sweep(system(VECTORS), {"a": [0.2, 2]}, initial={"Sh": 0.1, "Ih": 0.1, "Sv": 0.8})["mean-field"]
+    (healthy,) = scan.boundary_branches
+    assert scan.behaviour.tolist() == ["steady", "steady"]
+    assert (healthy.values[healthy.stable].max(), healthy.values.max()) == pytest.approx((0.625**0.5, 2), rel=1e-6)
+
+
+def test_a_cycle_grows_from_a_hopf_point_as_a_square_root():
+    boosted = system("S + I -> I + I : 3.75\nI -> R : 1\nR -> W : 0.02\nW -> S : 0.02\nW + I -> R + I : 3.75 * nu")
+    hopf = cg.threshold(boosted, "nu").transitions[0].value
+    scan = cg.sweep(boosted, {"nu": hopf + np.array([4e-4, 1.6e-3, 6.4e-3])})["mean-field"]
+    ranges = scan.highest["I"] - scan.lowest["I"]
+    assert ranges[1:] / ranges[:-1] == pytest.approx(2, rel=0.03)
+
+
+def test_closed_orbits_keep_their_size():
+    cycle = system("A + B -> A + A : r\nB + C -> B + B : 1\nC + A -> C + C : 1")
+    scan = cg.sweep(cycle, {"r": [1]}, initial={"B": 0.3, "C": 0.3})["mean-field"]
+    assert scan.highest["A"] == pytest.approx(0.4, abs=1e-3)

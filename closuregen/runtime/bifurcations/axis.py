@@ -9,10 +9,12 @@ import numpy as np
 
 from closuregen.runtime.dynamics import Array
 from closuregen.runtime.equilibria.stability import PhaseSpace, PhaseSpaces
+from closuregen.runtime.faces.flows import drift
 from closuregen.runtime.faces.structure import Structure
 
 #: Without a given range, a search reaches this factor below the smallest of the other parameters and above the largest.
 SEARCH_FACTOR = 1e7
+_FINE_GRID, _MOST_EXTREMES = 2_000, 10
 
 Values = TypeVar("Values", float, Array)
 
@@ -97,6 +99,20 @@ class Axis:
             value = min(max(value * factor**direction, self.low), self.high)
             factor = min(factor**1.6, longest if near.low < value < near.high else 10.0)
             yield value
+
+    def landmarks(self) -> list[float]:
+        """Values that geometric steps could miss: where a drift is extreme, and even ones in a bounded range."""
+        near, dynamics = self.shortened(1e4), self.spaces.dynamics
+        values = np.geomspace(near.low, near.high, _FINE_GRID)
+        p = np.repeat(self.p[:, None], len(values), axis=1)
+        p[self.index] = values
+        probe = self.structure.face(self.structure.states).probe
+        drifts = drift(dynamics, np.repeat(probe[:, None], len(values), axis=1), p)
+        slopes = np.diff(drifts, axis=1)
+        slopes[np.abs(slopes) < 1e-9 * np.abs(drifts).max(axis=0)[1:]] = 0.0
+        extreme = values[1:-1][(slopes[:, :-1] * slopes[:, 1:] < 0).any(axis=0)][:_MOST_EXTREMES]
+        even = np.linspace(0, self.high, 11)[1:-1] if self.high == self.shortened(30).high else []
+        return [float(value) for value in (*extreme, *even) if value > self.low]
 
     def _edge(self, outside: float) -> float:
         """The last admissible value on the way from the typical one to this."""

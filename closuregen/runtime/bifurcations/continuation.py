@@ -1,7 +1,8 @@
 """Continuation of a branch of steady states on one face, through its folds."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -16,6 +17,8 @@ from closuregen.runtime.faces.newton import DENSE_SIZE, RootProblem
 
 _MOST_POINTS = 2_000
 _FIRST_STEP, _KINK, _SHORTEST_STEP = 1e-3, 1e-5, 1e-9
+#: The longest step in which a branch may change its stability.
+_CROSSING = 1e-4
 _DIFFERENCE_STEP = 1e-7
 
 
@@ -30,9 +33,13 @@ class Continuation:
     axis: Axis
     face: Face
     anchor: Array
+    _states: dict[bytes, Equilibrium] = field(default_factory=dict)
 
     def state(self, point: Array) -> Equilibrium:
-        return Equilibrium(self.axis.space(self.axis.value(point[-1])), self.face, self.face.embed(point[:-1]))
+        if (key := point.tobytes()) not in self._states:
+            space = self.axis.space(self.axis.value(point[-1]))
+            self._states[key] = Equilibrium(space, self.face, self.face.embed(point[:-1]))
+        return self._states[key]
 
     def coordinates(self, point: Array) -> Array:
         densities = self.face.dynamics.densities(self.face.embed(point[:-1]), self.axis.p)
@@ -56,7 +63,8 @@ class Continuation:
             found = self.at_position(guess) if is_last else self.across(guess, chord)
             # A sharp turn is a jump to another branch, unless the direction was only a guess, or a rate has a kink.
             leeway = min(0.01, 300 * length) if is_first or length < _KINK else length / 3
-            if found is None or np.linalg.norm(self.coordinates(found) - self.coordinates(guess)) > leeway:
+            is_off = found is None or np.linalg.norm(self.coordinates(found) - self.coordinates(guess)) > leeway
+            if found is None or is_off or (length > _CROSSING and self._changes_stability(point, found)):
                 if (step := length / 2) < _SHORTEST_STEP:
                     return
                 continue
@@ -88,6 +96,17 @@ class Continuation:
             raise NumericalError(f"the branch of steady states was lost near {self.axis.value(first[-1]):.6g}")
         return found
 
+    def _changes_stability(self, point: Array, following: Array) -> bool:
+        """Whether a real eigenvalue crosses 0. A long step may then have crossed a narrow gap between two branches."""
+        with suppress(NumericalError):
+            if len(point) <= DENSE_SIZE:
+                states = self.state(point), self.state(following)
+                counts = [
+                    ((each.eigenvalues.real > each.noise) & (each.eigenvalues.imag == 0)).sum() for each in states
+                ]
+                return bool(counts[0] % 2 != counts[1] % 2 and min(counts) == 0)
+        return False
+
     def _predicted(self, point: Array, chord: Array, share: float) -> Array:
         """The next point along a straight line, but for a variable that would vanish: that decays exponentially."""
         guess = point + share * chord
@@ -106,7 +125,7 @@ class Continuation:
 
     def _correct(self, guess: Array, normal: Array) -> Array | None:
         axis, face, dynamics = self.axis, self.face, self.face.dynamics
-        if len(face.states) == 1:
+        if face.is_static(axis.p):
             return guess
         level = normal @ self.coordinates(guess)
 

@@ -11,7 +11,15 @@ import numpy as np
 from closuregen.groundwork.errors import NumericalError
 from closuregen.runtime.bifurcations import zeros
 from closuregen.runtime.bifurcations.continuation import Continuation
-from closuregen.runtime.bifurcations.transitions import FOLD, HOPF, INVASION, PITCHFORK, Transition, resident_densities, side
+from closuregen.runtime.bifurcations.transitions import (
+    FOLD,
+    HOPF,
+    INVASION,
+    PITCHFORK,
+    Transition,
+    resident_densities,
+    side,
+)
 from closuregen.runtime.dynamics import Array
 from closuregen.runtime.equilibria.stability import Equilibrium
 from closuregen.runtime.faces.flows import States
@@ -105,7 +113,7 @@ class Curve:
             points.append(point)
             if (meeting := self._exit(*points[-2:])) is not None:
                 return _Half(points[1:], meeting)
-            if path.coordinates(point)[path.face.rows].min() < max(lowest, path.face.error):
+            if path.coordinates(point)[path.face.rows].min() < max(lowest, 1e6 * path.face.error):
                 return _Half(points[1:])
             last = path.coordinates(np.array(points[-2:]).T)
             if len(points) > 12 and np.linalg.norm(last[:, 1] - last[:, 0]) > NEAR > 4 * _distance(seed, last):

@@ -69,7 +69,7 @@ class Diagram:
     def add(self, state: Equilibrium, directions: tuple[int, ...] = (-1, 1)) -> None:
         """Follow the branch through a steady state, unless it is known, or the state is one of a continuum."""
         point = np.append(state.y[state.face.present], self.axis.position(float(state.space.p[self.axis.index])))
-        is_in_reach = state.densities[state.face.rows].min() > self._lowest
+        is_in_reach = state.densities[state.face.rows].min() > max(self._lowest, 1e6 * state.face.error)
         if is_in_reach and self.leaf.may_hold_isolated(state.face) and not state.face.is_jammed:
             self._follow(
                 state.face, point, [direction * np.eye(1, len(point), len(point) - 1)[0] for direction in directions]

@@ -57,11 +57,6 @@ class InvasionSearch:
         self._residents: dict[bytes, LongRun] = {}
         self._trials: dict[bytes, Trial] = {}
 
-    @property
-    def reach(self) -> tuple[float, float]:
-        """The least and the greatest value at which the growth rate was found."""
-        return self.axis.value(min(self.samples)), self.axis.value(max(self.samples))
-
     def sample(self, values: Iterable[float]) -> None:
         for value in values:
             self._visit(value)
@@ -73,6 +68,7 @@ class InvasionSearch:
             axis = axis.shortened(_RESIDENTS_REACH)
         upward, downward = (axis.walk(direction, 2.0 if is_thorough else 10.0) for direction in (1, -1))
         self.sample([axis.typical, above := next(upward, axis.typical)])
+        self.sample(axis.landmarks() if is_thorough else ())
         here, there = (abs(self.samples.get(self.axis.position(value), 0.0)) for value in (axis.typical, above))
         for walk in (downward, upward) if there > 1.01 * here > 0 else (upward, downward):
             failures = 0.0
@@ -157,7 +153,11 @@ class InvasionSearch:
         value, trial = axis.value(zeros.interpolated(close)), self.trial(axis.value(growing))
         is_abrupt = np.abs(trial.resident.densities - self.trial(axis.value(dying)).resident.densities).max() > 1e-2
         jumps = trial.growth > 1e-5 * max(ends.values()) and not (is_abrupt or halts or trial.resident.cycle)
-        if jumps and trial.invader.arising - trial.invader.core - trial.invader.accumulating:
+        if (
+            jumps
+            and not trial.resident.face.error
+            and trial.invader.arising - trial.invader.core - trial.invader.accumulating
+        ):
             invasion = axis.spaces.invasion(self.structure, trial.resident.face, trial.invader)
             with suppress(NumericalError):  # the jump may be that of a rate
                 value = invasion.zero_growth(trial.resident.y, axis.at(value), axis.index)

@@ -10,6 +10,7 @@ from closuregen.groundwork.errors import InputError, warn
 from closuregen.groundwork.inputs import NamedNumbers, initial_densities, known_name, number
 from closuregen.groundwork.results import Result, Table
 from closuregen.runtime.bifurcations.axis import Axis
+from closuregen.runtime.bifurcations.findings import Findings
 from closuregen.runtime.bifurcations.survey import Survey
 from closuregen.runtime.bifurcations.transitions import Transition, transition_table
 from closuregen.runtime.dynamics import Dynamics
@@ -165,9 +166,9 @@ def survey(
 
 def summary(found: Survey) -> Threshold:
     """The result of a search, with a warning for what it assumed."""
-    closure = found.axis.spaces.dynamics.closure
-    for assumption in found.assumptions:
+    findings, closure = Findings(found), found.structure.dynamics.closure
+    for assumption in dict.fromkeys(findings.assumptions()):
         warn(assumption)
-    if not found.transitions:
-        raise found.refusal()
-    return Threshold(closure, found.axis.name, *found.headline, found.transitions, found.doubts)
+    if not findings.transitions:
+        raise findings.refusal()
+    return Threshold(closure, found.axis.name, *findings.headline, findings.transitions, tuple(findings.doubts()))

@@ -1,6 +1,6 @@
 """Measuring the period and amplitude of an oscillation in a segment of a trajectory."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,6 +8,8 @@ from closuregen.runtime.dynamics import Array
 
 #: A relative amplitude below this may be integration error.
 _LEAST_AMPLITUDE = 1e-5
+#: So may a change of the amplitude by less than this share.
+_LEAST_GROWTH = 2e-5
 _REFINEMENT = 16
 
 
@@ -58,6 +60,23 @@ class Cycle:
         growth, duration = float(np.log(np.ptp(last[row]) / np.ptp(first[row]))), period * (len(crossings) - 2)
         trends = np.log((np.abs(last).max(axis=1) + 1e-300) / (np.abs(first).max(axis=1) + 1e-300))
         return cls(period, whole.mean(axis=1), whole.min(axis=1), whole.max(axis=1), growth, duration, trends)
+
+    def settling_factor(self, rate: float) -> float:
+        """By how much a small cycle's amplitude will still change, round a centre that repels at this rate.
+
+        Just past a Hopf point that takes very long. But there the amplitude A grows at the rate `rate` - c A².
+        """
+        expected, is_small = max(rate * self.duration, 1e-15), np.all(self.highest <= 3 * self.lowest)
+        least = _LEAST_GROWTH * (1 if expected > _LEAST_GROWTH else 10)  # round a neutral centre, every orbit is closed
+        if not (is_small and expected < 0.3 and self.growth < expected and abs(self.growth) > least):
+            return 1.0
+        factor = float(np.sqrt(expected / (expected - self.growth)))
+        return factor if abs(factor - 1) > 3e-3 else 1.0
+
+    def scaled(self, factor: float, centre: Array) -> "Cycle":
+        """The settled cycle of this times the amplitude."""
+        mean, lowest, highest = (centre + factor * (each - centre) for each in (self.mean, self.lowest, self.highest))
+        return replace(self, mean=mean, lowest=lowest, highest=highest, growth=0.0, trends=0 * self.trends)
 
 
 def _upward_crossings(signal: Array, level: float) -> np.ndarray:

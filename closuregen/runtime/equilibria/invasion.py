@@ -73,7 +73,8 @@ class Invasion:
             return late[-1], noise
         growth = flow.growth(z)
         # With several states, a growing and a decaying composition can both be stable. Cache only the former.
-        if growth > noise or (len(flow.rows) == 1 and growth < -noise):
+        # Nor can a guess be trusted where a probability is found by subtraction, and so may turn negative unseen.
+        if flow.is_fine and (growth > noise or (len(flow.rows) == 1 and growth < -noise)):
             self._compositions = [*self._compositions[-5:], (p, z)]
         return growth, noise
 

@@ -19,7 +19,8 @@ from closuregen.runtime.faces.structure import Invader, Structure
 
 #: The amplitude e: for equations that keep tiny densities accurate, and for those that get them by subtraction from 1.
 FINE_AMPLITUDE, COARSE_AMPLITUDE = 1e-30, 1e-8
-_MAGNIFICATION = 1e8
+#: The huge factor: where it would magnify rounding errors too, and a further one where there are none.
+_MAGNIFICATION, _FURTHER = 1e8, 1e8
 
 
 class InvasionFlow:
@@ -50,6 +51,9 @@ class InvasionFlow:
         # In discrete time the flow is a difference of two states, which loses digits, so magnify less.
         self.gain = np.where(self.inert, _MAGNIFICATION / (1 if dynamics.time_step is None else 10), 1.0)
         self.pace = np.where(self.inert, self._pace_of_inert(), 1.0)
+        self._is_exact = self.is_fine and (not self.inert.any() or (self.pace.min() == 1 and dynamics.has_jacobian))
+        if self._is_exact and self.inert.any():
+            self.gain, self.amplitude = self.gain * np.where(self.inert, _FURTHER, 1.0), self.amplitude / _FURTHER
         kept = self.tracked[invaded.present]
         self.laws = invaded.laws(p).among(
             kept & (self.embed(self.inert) == 0)[invaded.present], kept, seed[invaded.present]
@@ -67,7 +71,7 @@ class InvasionFlow:
     @property
     def noise(self) -> float:
         """The growth rate below which its sign is unsure."""
-        return self.fastest_rate * (1e-12 if self.is_fine and not self.inert.any() else 1e-7)
+        return self.fastest_rate * (1e-13 if self._is_exact else 1e-7)
 
     def embed(self, z: Array) -> Array:
         y = np.zeros((len(self.tracked), *z.shape[1:]))

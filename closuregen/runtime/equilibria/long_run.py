@@ -250,7 +250,7 @@ class _Run:
         face = structure.face(structure.closure(self.invaded.union(*(each.states for each in loop))))
         like = space.densities(self.y)
         guesses = [structure.start(dict.fromkeys(structure.ordered(face.states), 1.0), like)]
-        guesses += structure.dense_starts(face.states, like)
+        guesses += structure.skewed_starts(face.states, 0.75, like)
         centre = next(filter(None, (space.root(face, y, steps=200) for y in guesses if y is not None)), None)
         if centre is not None and centre.inner_rate < 0 and centre not in self.visited:
             self.end_at(centre)
@@ -275,6 +275,12 @@ class _Run:
                 is_spiral = 1.5 * expected - _SAME_AMPLITUDE < cycle.growth < expected / 1.5 + _SAME_AMPLITUDE
                 if is_spiral or (last and cycle.growth < -_SAME_AMPLITUDE):
                     self.end_at(centre)
+                    return
+            elif centre is not None and (factor := cycle.settling_factor(centre.inner_rate)) != 1:
+                if last or factor * np.ptp([cycle.lowest, cycle.highest], axis=0).max() < 1e-3 * cycle.mean.min():
+                    cycle = cycle.scaled(factor, centre.densities)
+                elif (y := centre.y + np.clip(factor, 0.3, 1.5) * (self.y - centre.y)).min() >= min(self.y.min(), 0):
+                    self.y = y
                     return
         if not last and (abs(cycle.growth) > _SAME_AMPLITUDE or np.abs(cycle.trends).max() > 20 * _SAME_AMPLITUDE):
             return

@@ -35,17 +35,26 @@ def all_invaders(structure: Structure) -> list[Invader]:
 def contest(structure: Structure, invader: Invader, initial: Mapping[str, float], is_given: bool) -> Contest:
     """The residents of an invader: the `initial` densities without it if they are given, or else all that stay."""
     kept = {state: initial[state] for state in structure.ordered(invader.residents) if initial[state] > 0}
-    if is_given and kept:
-        return Contest(invader, _normalised(kept))
-    residents = invader.residents
-    if structure.face(residents).is_continuum:
-        residents = _founders(structure, invader)
-    start = dict.fromkeys(structure.ordered(residents), 1.0)
-    face = structure.face(structure.closure(residents))
-    if not (face.is_continuum and _mixture_matters(structure, residents)):
-        return Contest(invader, _normalised(start))
-    default = {state: share for state, share in kept.items() if state in residents}
-    return Contest(invader, _normalised(default or start), is_assumed=True)
+    is_continuum = structure.face(invader.residents).is_continuum
+    founders = _founders(structure, invader) if is_continuum else invader.residents
+    even = dict.fromkeys(structure.ordered(founders), 1 / len(founders))
+    if is_given:
+        return Contest(invader, _without_invader(structure, kept, even, initial))
+    if not (is_continuum and _mixture_matters(structure, founders)):
+        return Contest(invader, even)
+    default = {state: share for state, share in kept.items() if state in founders}
+    return Contest(invader, _without_invader(structure, default, even, initial), is_assumed=True)
+
+
+def _without_invader(
+    structure: Structure, kept: Mapping[str, float], even: Mapping[str, float], initial: Mapping[str, float]
+) -> Mapping[str, float]:
+    """The `kept` part of a start, with the invader's sites given back so that each kind of host keeps its share."""
+    like = np.array(list(initial.values()))
+    sites = structure.downstream(state for state, share in initial.items() if share > 0)
+    kin = {state: 1e-6 for state in even if state in sites or structure.downstream([state]) & sites}
+    options = (structure.shares(weights, like) for weights in (kept, {**kin, **kept}) if weights)
+    return next(filter(None, options), None) or structure.shares(kept or even) or even
 
 
 def _founders(structure: Structure, invader: Invader) -> States:
@@ -66,8 +75,6 @@ def _mixture_matters(structure: Structure, founders: States) -> bool:
     if len(founders) == 1:
         return False
     face = structure.face(structure.closure(founders))
+    if not face.is_continuum:
+        return False
     return not face.free_densities or bool(np.ptp(face.conserved[structure.rows(founders)], axis=0).max() > 1e-6)
-
-
-def _normalised(weights: Mapping[str, float]) -> dict[str, float]:
-    return {state: weight / sum(weights.values()) for state, weight in weights.items()}

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import combinations
+from itertools import chain, combinations
 
 import numpy as np
 
@@ -19,6 +19,8 @@ from closuregen.runtime.faces.structure import Structure
 #: How far along the line between two states Newton's method starts, and the most lines on one face.
 _SHARES, _MOST_LINES = (0.5, 0.2, 0.8, 0.03, 0.97), 15
 _RANDOM_STARTS = 4
+#: The density of a state that dominates a start, and of one that is scarce; and the most starts of either kind.
+_DOMINANT, _SCARCE, _MOST_SKEWED = 0.98, 0.01, 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,18 +36,16 @@ class Leaf:
 
     @cached_property
     def starts(self) -> dict[Face, list[Array]]:
-        """For each face that meets the leaf, an even mixture of its states, and one that each of them dominates."""
+        """For each face that meets the leaf: an even mixture of its states, and some that lie near its boundary."""
         structure, dynamics = self.structure, self.structure.dynamics
         if dynamics.totals:  # the parameters of a reduced system hold for its own start alone
             return {}
         found = {}
         for states in structure.closed_sets:
-            even = structure.start(dict.fromkeys(structure.ordered(states), 1.0), self.densities)
-            if even is not None:
-                found[structure.face(states)] = [
-                    even,
-                    *structure.dense_starts(states, self.densities)[: 8 * (len(states) > 1)],
-                ]
+            if (even := structure.start(dict.fromkeys(structure.ordered(states), 1.0), self.densities)) is not None:
+                shares = [_DOMINANT, _SCARCE][: min(len(states) - 1, 2 if dynamics.size <= DENSE_SIZE else 1)]
+                skewed = (structure.skewed_starts(states, share, self.densities)[:_MOST_SKEWED] for share in shares)
+                found[structure.face(states)] = [even, *chain.from_iterable(skewed)]
         return found
 
     @cached_property
@@ -65,13 +65,7 @@ class Leaf:
         None is where a removed state occurs, since the other sites could as well have ended in that state too; nor
         where something is conserved that the leaf does not account for, as the mean opinion of voters is.
         """
-        if face.states & self.structure.removed:
-            return False
-        if len(face.states) == 1:
-            return True
-        sums = getattr(self.structure.dynamics.module, "CONSERVED", ()) or [dict.fromkeys(face.states, 1)]
-        stated = np.linalg.matrix_rank([[each.get(state, 0) for state in face.states] for each in sums])
-        return bool(face.free_densities < stated) and not face.is_static(self.structure.p)
+        return face.is_fixed_by_sums and not face.states & self.structure.removed
 
     @cached_property
     def isolated_starts(self) -> dict[Face, list[Array]]:
@@ -83,14 +77,14 @@ def settled_states(space: PhaseSpace, leaf: Leaf) -> Sequence[Equilibrium]:
     """The steady states to which pseudo-transient continuation leads on each face: its attractors, and some foci."""
     found = []
     for face, starts in leaf.isolated_starts.items():
-        for start in (*(starts[1:] or starts), *_nearly_absorbing(space, face)):
+        for start in (*starts, *_nearly_absorbing(space, face)):
             with suppress(NumericalError):
                 found.append(space.settle(face, start, steps=150))
     return distinct(found)
 
 
 def _nearly_absorbing(space: PhaseSpace, face: Face) -> Iterator[Array]:
-    """Each pure population that hardly changes, a short time later. From a mixture, coarsening may stall short of it."""
+    """Each pure population that hardly changes, a short time later. Coarsening from a mixture may stall before."""
     structure = space.structure
     for state in structure.ordered(face.states) if len(face.states) > 1 else ():
         if structure.closure([state]) == face.states:
@@ -105,7 +99,7 @@ def unstable_states(space: PhaseSpace, leaf: Leaf, known: Sequence[Equilibrium])
     """The steady states that Newton's method finds on each face, between the known ones and from some mixtures."""
     found = []
     for face, starts in leaf.isolated_starts.items():
-        if len(face.states) > 1:
+        if not face.is_static(space.p):
             found += [space.root(face, y, starts[0]) for y in _guesses(space, leaf, face, starts, known)]
     return distinct(found)
 

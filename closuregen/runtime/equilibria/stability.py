@@ -173,16 +173,27 @@ class Equilibrium:
 
     @cached_property
     def noise(self) -> float:
-        """The size below which that rate counts as 0."""
-        dynamics = self.space.dynamics
-        is_analytic = dynamics.has_jacobian and dynamics.size <= DENSE_SIZE
-        return self.space.fastest_rate * (_ZERO_ANALYTIC if is_analytic else _ZERO_DIFFERENCES)
+        """The size below which that rate counts as 0.
+
+        At a fold or a pitchfork the state itself is found only roughly, and the rate changes within its error.
+        """
+        space, face = self.space, self.face
+        if not (space.dynamics.has_jacobian and space.dynamics.size <= DENSE_SIZE):
+            return space.fastest_rate * _ZERO_DIFFERENCES
+        least, slowest = space.fastest_rate * _ZERO_ANALYTIC, np.abs(self.eigenvalues).min(initial=np.inf)
+        if not least < slowest < 1e-4 * space.fastest_rate:
+            return least
+        problem, x = space.problem(face), self.y[face.present]
+        scale, mode = problem.scale(x), problem.slowest_mode(x)
+        error = min((np.abs(problem.field(x) / scale).max() + 1e-15 * space.fastest_rate) / slowest, 0.1)
+        moved = np.abs(problem.leading_eigenvalues(x + error * mode / np.abs(mode / scale).max(), face.motions))
+        return float(max(least, 5 * abs(moved.min(initial=np.inf) - slowest)))
 
     @property
     def is_degenerate(self) -> bool:
         """Whether it has neighbours on its face that are steady too, and have the same conserved quantities."""
         if self.face.is_static(self.space.p):
-            return len(self.face.states) > 1
+            return not self.face.is_fixed_by_sums
         return bool((np.abs(self.eigenvalues) <= self.noise).any())
 
     @property
@@ -194,7 +205,7 @@ class Equilibrium:
     @property
     def is_stalled(self) -> bool:
         """Whether it may only change too slowly to tell, as large domains with few walls between them do."""
-        smallest = np.abs(self.y[self.face.present] / self.face.units).min()
+        smallest = np.abs(self.y[self.face.present] / self.face.units).min(initial=1.0)
         return bool(smallest < 1e-8) and self.is_degenerate and not self.is_in_continuum
 
     def growth(self, invader: Invader, exactly: bool = False) -> float:
@@ -257,9 +268,16 @@ def distinct(states: Iterable[Equilibrium | None]) -> Sequence[Equilibrium]:
     return list(dict.fromkeys(state for state in states if state is not None))
 
 
-def warn_of_finite_population(dynamics: Dynamics) -> None:
+def warn_of_limits(dynamics: Dynamics, p: Array) -> None:
+    """Warn where a state that only lasts very long may pass for a steady one, at any of a batch of parameters."""
     if dynamics.is_finite_population:
         warn(
             f"{dynamics.closure} follows a finite population, which in the end dies out if it can at all; a state that "
             "only lasts very long may pass for a steady one"
+        )
+    own = np.abs(p[: len(dynamics.parameters)])
+    if (slow := (own > 0) & (own < _ZERO_ANALYTIC * dynamics.fastest_rates(p))).any():
+        warn(
+            f"{dynamics.parameters[np.argwhere(slow)[0, 0]]} is below {_ZERO_ANALYTIC:g} of the fastest rate; a state "
+            "that changes so slowly may pass for a steady one"
         )

@@ -1,6 +1,5 @@
 """The steady states of a closed system, with their stability."""
 
-from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -24,7 +23,7 @@ from closuregen.runtime.equilibria.stability import (
     PhaseSpace,
     PhaseSpaces,
     distinct,
-    warn_of_finite_population,
+    warn_of_limits,
 )
 from closuregen.runtime.faces.structure import MAX_FACES
 from closuregen.runtime.interface import SystemLike
@@ -111,16 +110,17 @@ def steady_states(
     """
     dynamics = Dynamics.autonomous(system)
     start, p = dynamics.prepare(parameters, initial)
-    warn_of_finite_population(dynamics)
+    names = getattr(system, "variables", dynamics.module.VARIABLES)
+    warn_of_limits(dynamics, p)
     with progress.task(f"Steady states of {dynamics.closure}"), np.errstate(all="ignore"), one_thread():
         space = PhaseSpaces(dynamics).at(p)
         leaf = Leaf(space.structure, start)
-        starts = [y for each in leaf.isolated_starts.values() for y in each[1:] or each]
+        starts = [y for each in leaf.isolated_starts.values() for y in each]
         own, *others = ends = long_runs([Start(space, y) for y in (start, *starts)])
         settled = distinct([own.state, *(end.state for end in others), *settled_states(space, leaf)])
         isolated = _isolated(leaf, distinct([*settled, *unstable_states(space, leaf, _isolated(leaf, settled))]))
         states = distinct([own.state, *_residents(space, leaf, bool(initial)), *isolated])
-        found = [record for state in states if (record := _record(state, leaf, state is own.state))]
+        found = [record for state in states if (record := _record(state, leaf, state is own.state, names))]
         if not initial and (leaf.is_one_of_many or (own.state and own.state not in isolated)):
             dynamics.announce_default_start()
     _report(space, ends, found)
@@ -131,7 +131,7 @@ def steady_states(
 
 
 def _isolated(leaf: Leaf, states: Sequence[Equilibrium]) -> list[Equilibrium]:
-    """The steady states that are no arbitrary members of a continuum, such as several degenerate ones on one face."""
+    """The steady states that are no arbitrary members of a continuum, as degenerate ones far apart on one face are."""
     degenerate, kept = [], []
     for state in states:
         with suppress(NumericalError):
@@ -139,8 +139,12 @@ def _isolated(leaf: Leaf, states: Sequence[Equilibrium]) -> list[Equilibrium]:
                 degenerate.append(state)
         if leaf.may_hold_isolated(leaf.structure.face(state.face.states)) or state.face.is_jammed:
             kept.append(state)
-    faces = Counter(state.face for state in degenerate)
-    return [state for state in kept if state not in degenerate or not (faces[state.face] > 1 or state.is_in_continuum)]
+    for state in degenerate:
+        alike = [other for other in degenerate if other.face is state.face]
+        is_spread = np.ptp([other.densities for other in alike], axis=0).max() > 1e-3
+        if state in kept and (is_spread or state is not alike[0] or state.is_in_continuum):
+            kept.remove(state)
+    return kept
 
 
 def _residents(space: PhaseSpace, leaf: Leaf, is_given: bool) -> Iterator[Equilibrium | None]:
@@ -154,7 +158,7 @@ def _residents(space: PhaseSpace, leaf: Leaf, is_given: bool) -> Iterator[Equili
                 yield long_runs([Start(space, start)])[0].state
 
 
-def _record(state: Equilibrium, leaf: Leaf, is_reached: bool) -> SteadyState | None:
+def _record(state: Equilibrium, leaf: Leaf, is_reached: bool, names: Sequence[str]) -> SteadyState | None:
     """A state with its verdict. None if it has a negative probability, unless the start itself comes to it."""
     space, dynamics = state.space, state.space.dynamics
     stability, rate = state.stability(leaf.states)
@@ -168,7 +172,8 @@ def _record(state: Equilibrium, leaf: Leaf, is_reached: bool) -> SteadyState | N
         stability == NEUTRAL or any(each.accumulating for each in state.growing(leaf.states))
     ):
         rate = None
-    variables = dict(zip(dynamics.module.VARIABLES, state.y.tolist(), strict=True))
+    values = dict(zip(dynamics.module.VARIABLES, state.y.tolist(), strict=True))
+    variables = {name: values[name] for name in names}
     return SteadyState(dict(zip(dynamics.states, state.densities.tolist(), strict=True)), stability, rate, variables)
 
 

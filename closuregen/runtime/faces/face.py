@@ -6,7 +6,7 @@ import numpy as np
 
 from closuregen.groundwork.errors import NumericalError
 from closuregen.runtime.dynamics import Array, Dynamics, Mask
-from closuregen.runtime.faces.flows import States, drift
+from closuregen.runtime.faces.flows import States, conserved_sums, drift
 from closuregen.runtime.faces.laws import Laws
 from closuregen.runtime.faces.newton import DENSE_SIZE, FALLBACK_SIZE, RootProblem
 
@@ -88,6 +88,14 @@ class Face:
         return self.conserved.shape[1] - 1
 
     @cached_property
+    def is_fixed_by_sums(self) -> bool:
+        """Whether its conserved densities are only those that no reaction changes, such as the share of each host."""
+        if len(self.states) == 1:
+            return True
+        stated = np.linalg.matrix_rank(conserved_sums(self.dynamics)[:, self.rows])
+        return not self.is_jammed and bool(self.free_densities < stated)
+
+    @cached_property
     def is_continuum(self) -> bool:
         """Whether the start fixes a conserved quantity, so that no steady state is isolated."""
         if self.is_jammed or len(self.states) == 1:
@@ -111,6 +119,8 @@ class Face:
         y = self.embed(
             (self.even[self.present] + 0.3 * self.units * np.random.default_rng(0).random((size + 10, size))).T
         )
+        if self.error:  # an absent density that is found by subtraction must stay 0
+            y /= 1 - np.delete(self.dynamics.densities(y, p), self.rows, axis=0).sum(axis=0)
         varied = [self._varied(setting, y.shape[1]) for setting in self._settings]
         flows = np.hstack([self._flow(y, each) / self.dynamics.fastest_rates(each) for each in varied])
         if not np.isfinite(flows).all():

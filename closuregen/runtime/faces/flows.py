@@ -24,7 +24,6 @@ class Flow(NamedTuple):
     target: str
     needs: States
     counted: States = frozenset()
-    parameters: frozenset[str] = frozenset()
 
 
 def is_stated(dynamics: Dynamics) -> bool:
@@ -34,10 +33,16 @@ def is_stated(dynamics: Dynamics) -> bool:
 
 def stated_flows(dynamics: Dynamics) -> Iterator[Flow]:
     """A flow for each site that a reaction changes."""
-    for reactants, products, counted, parameters in dynamics.module.REACTIONS:
+    for reactants, products, counted, _ in dynamics.module.REACTIONS:
         for source, target in zip(reactants, products, strict=True):
             if source != target:
-                yield Flow(source, target, frozenset(reactants), frozenset(counted), frozenset(parameters))
+                yield Flow(source, target, frozenset(reactants), frozenset(counted))
+
+
+def conserved_sums(dynamics: Dynamics) -> Array:
+    """The weights of the states in each sum that no reaction changes, as rows. If none are stated, the sum of all."""
+    sums = getattr(dynamics.module, "CONSERVED", [dict.fromkeys(dynamics.states, 1)])
+    return np.array([[each.get(state, 0) for state in dynamics.states] for each in sums], dtype=float)
 
 
 def small_sets(states: Iterable[str]) -> list[States]:

@@ -5,7 +5,7 @@ reactions say which flows there may be. Whether one vanishes at the given parame
 into an absent state is a sum of products, so it is exactly 0 or positive.
 """
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from functools import cached_property
 from typing import NamedTuple
@@ -15,7 +15,16 @@ import numpy as np
 from closuregen.groundwork.errors import NumericalError
 from closuregen.runtime.dynamics import Array, Dynamics, Mask
 from closuregen.runtime.faces.face import Face
-from closuregen.runtime.faces.flows import Flow, States, drift, is_stated, probed_flows, small_sets, stated_flows
+from closuregen.runtime.faces.flows import (
+    Flow,
+    States,
+    conserved_sums,
+    drift,
+    is_stated,
+    probed_flows,
+    small_sets,
+    stated_flows,
+)
 from closuregen.runtime.faces.newton import FALLBACK_SIZE
 
 #: The most closed sets that are listed. Their number can grow as 2 to the power of the states.
@@ -186,7 +195,10 @@ class Structure:
         """The flows into an invader's core. Without one, it cannot grow."""
         present = invader.residents | invader.arising
         return [
-            f for f in self.flows if f.target in invader.core and f.source not in invader.core and f.needs <= present
+            flow
+            for flow in self.flows
+            if flow.target in invader.core and flow.source not in invader.core and flow.needs <= present
+            if (flow.needs | flow.counted) & invader.arising  # the residents alone produce none
         ]
 
     def may_jam(self, invader: Invader) -> bool:
@@ -203,42 +215,46 @@ class Structure:
 
     @cached_property
     def left_behind(self) -> States:
-        """The states that an invader produces, and that stay once it has gone."""
+        """The states into which an invader turns residents, and that stay once it has gone."""
         invaders = (each for state in self.dynamics.states for each in self.invaders(self.closure([state])))
-        return frozenset(state for each in invaders if self.gains(each) for state in each.accumulating)
+        left = (each.accumulating & self.downstream(each.residents) for each in invaders if self.gains(each))
+        return frozenset().union(*left)
 
     @cached_property
     def removed(self) -> States:
         """Those of them that nothing can convert, not even the invader, such as R in SIR."""
         return self.left_behind - {flow.source for flow in self.flows}
 
-    def downstream(self, states: Iterable[str], allowed: Callable[[Flow], bool] = lambda _: True) -> States:
+    def downstream(self, states: Iterable[str]) -> States:
         """These states, and all that a site in one of them can come to have."""
         found = frozenset(states)
-        while more := {flow.target for flow in self.flows if flow.source in found and allowed(flow)} - found:
+        while more := {flow.target for flow in self.flows if flow.source in found} - found:
             found |= more
         return found
 
-    def start(self, weights: Mapping[str, float], like: Array | None = None) -> Array | None:
-        """Independent sites, with densities near these weights and the conserved sums of the densities `like`.
+    def shares(self, weights: Mapping[str, float], like: Array | None = None) -> dict[str, float] | None:
+        """Densities that are near these weights, and have the conserved sums of the densities `like`.
 
         None if no densities that are positive just where the weights are have those sums.
         """
         shares = np.array(list(weights.values())) / sum(weights.values())
-        if like is not None and len(sums := getattr(self.dynamics.module, "CONSERVED", ())) > 1:
-            totals = np.array([[each.get(state, 0) for state in self.dynamics.states] for each in sums]) @ like
-            laws = np.array([[each.get(state, 0) for state in weights] for each in sums], dtype=float)
+        if like is not None and len(sums := conserved_sums(self.dynamics)) > 1:
+            totals, laws = sums @ like, sums[:, [self.dynamics.states.index(state) for state in weights]]
             for _ in range(60):  # the least relative entropy, by Newton's method for the multipliers
                 change = np.linalg.lstsq(laws * shares @ laws.T, totals - laws @ shares, rcond=1e-14)[0] @ laws
                 shares = shares * np.exp(change / max(1.0, np.abs(change).max() / 2))
             if np.abs(totals - laws @ shares).max() > 1e-12 or shares.min() < 1e-12:
                 return None
-        return self.dynamics.start(dict(zip(weights, shares / shares.sum(), strict=True)))
+        return dict(zip(weights, (shares / shares.sum()).tolist(), strict=True))
 
-    def dense_starts(self, states: States, like: Array | None = None) -> list[Array]:
-        """For each of these states, a start in which it has about 3/4 of the sites, and the others share the rest."""
+    def start(self, weights: Mapping[str, float], like: Array | None = None) -> Array | None:
+        """Independent sites with those densities."""
+        return None if (shares := self.shares(weights, like)) is None else self.dynamics.start(shares)
+
+    def skewed_starts(self, states: States, share: float, like: Array | None = None) -> list[Array]:
+        """For each of these states, a start in which it has about this share of the sites, and the others the rest."""
         names = self.ordered(states)
-        weights = [dict.fromkeys(names, 1.0) | {name: 3.0 * max(len(names) - 1, 1)} for name in names]
+        weights = [dict.fromkeys(names, (1 - share) / max(len(names) - 1, 1)) | {name: share} for name in names]
         return [y for each in weights if (y := self.start(each, like)) is not None]
 
     def _accumulating(self, residents: States, others: States, brings: Mapping[str, States]) -> States:

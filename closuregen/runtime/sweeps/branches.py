@@ -121,7 +121,7 @@ def _add_points(diagram: Diagram, values: Array, points: Sequence[Point]) -> Non
             with suppress(NumericalError):
                 space, face = diagram.axis.space(value), structure.face(point.states)
                 if not diagram.covers(face, point.y, value):
-                    state = space.root(face, point.y) if len(point.states) > 1 else space.equilibrium(face, point.y)
+                    state = space.equilibrium(face, point.y) if face.is_static(space.p) else space.root(face, point.y)
                     if state:
                         diagram.add(state)
 

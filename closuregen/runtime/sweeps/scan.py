@@ -12,7 +12,7 @@ from closuregen.groundwork.parallel import ExecutorLike, run_tasks
 from closuregen.runtime.bifurcations.transitions import FOLD, Transition
 from closuregen.runtime.dynamics import Array
 from closuregen.runtime.equilibria.long_run import FAILED, STEADY
-from closuregen.runtime.equilibria.stability import UNKNOWN, UNSTABLE, warn_of_finite_population
+from closuregen.runtime.equilibria.stability import UNKNOWN, UNSTABLE, warn_of_limits
 from closuregen.runtime.physical import breach
 from closuregen.runtime.sweeps.branches import Branch, Other, Tracing, trace
 from closuregen.runtime.sweeps.points import BISTABLE, Point, explore
@@ -131,7 +131,7 @@ def _report(sweep_grid: SweepGrid, points: Sequence[Point]) -> None:
     def having(behaviour: str) -> list[int]:
         return [at for at, point in enumerate(points) if point.behaviour == behaviour]
 
-    warn_of_finite_population(dynamics)
+    warn_of_limits(dynamics, sweep_grid.p)
     if failed := having(FAILED):
         message = f"{closure} fails {places(failed)}: {points[failed[0]].failure}"
         if len(failed) == len(points):
