@@ -111,7 +111,7 @@ class Axis:
         slopes = np.diff(drifts, axis=1)
         slopes[np.abs(slopes) < 1e-9 * np.abs(drifts).max(axis=0)[1:]] = 0.0
         extreme = values[1:-1][(slopes[:, :-1] * slopes[:, 1:] < 0).any(axis=0)][:_MOST_EXTREMES]
-        even = np.linspace(0, self.high, 11)[1:-1] if self.high == self.shortened(30).high else []
+        even = np.linspace(0, self.high, 11)[1:-1] if self.high == self.shortened(30).high else np.empty(0)
         return [float(value) for value in (*extreme, *even) if value > self.low]
 
     def _edge(self, outside: float) -> float:

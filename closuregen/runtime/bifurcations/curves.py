@@ -216,6 +216,9 @@ class Curve:
                 holding, failing = sorted(ends, key=margins.__getitem__)
                 root, beyond = zeros.interpolated(close), max(close, key=close.__getitem__)
                 self.events.append(self._event(point_at(root), known[beyond], known[holding], known[failing]))
+                stable |= {
+                    place: (place - root) * (holding - root) > 0 for place in stable if ends[0] < place < ends[1]
+                }
                 stable[root] = True
             except NumericalError:
                 self.lost.append(self.path.axis.value(known[ends[0]][-1]))

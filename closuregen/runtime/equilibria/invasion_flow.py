@@ -19,8 +19,7 @@ from closuregen.runtime.faces.structure import Invader, Structure
 
 #: The amplitude e: for equations that keep tiny densities accurate, and for those that get them by subtraction from 1.
 FINE_AMPLITUDE, COARSE_AMPLITUDE = 1e-30, 1e-8
-#: The huge factor: where it would magnify rounding errors too, and a further one where there are none.
-_MAGNIFICATION, _FURTHER = 1e8, 1e8
+_MAGNIFICATION = 1e8
 
 
 class InvasionFlow:
@@ -51,9 +50,10 @@ class InvasionFlow:
         # In discrete time the flow is a difference of two states, which loses digits, so magnify less.
         self.gain = np.where(self.inert, _MAGNIFICATION / (1 if dynamics.time_step is None else 10), 1.0)
         self.pace = np.where(self.inert, self._pace_of_inert(), 1.0)
-        self._is_exact = self.is_fine and (not self.inert.any() or (self.pace.min() == 1 and dynamics.has_jacobian))
-        if self._is_exact and self.inert.any():
-            self.gain, self.amplitude = self.gain * np.where(self.inert, _FURTHER, 1.0), self.amplitude / _FURTHER
+        if self.inert.any() and self.pace.min() == 1 and dynamics.has_jacobian:
+            # No rounding error is magnified, so the dilution can be kept far below the slowest rate too.
+            further = np.clip(1e-2 * fastest_rate / np.abs(p[p != 0]).min(initial=1.0), 1.0, 1e12)
+            self.gain, self.amplitude = self.gain * np.where(self.inert, further, 1.0), self.amplitude / further
         kept = self.tracked[invaded.present]
         self.laws = invaded.laws(p).among(
             kept & (self.embed(self.inert) == 0)[invaded.present], kept, seed[invaded.present]
@@ -71,7 +71,8 @@ class InvasionFlow:
     @property
     def noise(self) -> float:
         """The growth rate below which its sign is unsure."""
-        return self.fastest_rate * (1e-13 if self._is_exact else 1e-7)
+        dilution = 10 / self.gain.max() if self.inert.any() else 0.0
+        return self.fastest_rate * max(1e-13 if self.is_fine else 1e-7, dilution)
 
     def embed(self, z: Array) -> Array:
         y = np.zeros((len(self.tracked), *z.shape[1:]))
@@ -106,7 +107,10 @@ class InvasionFlow:
             rate, residual = self._change(point[:-1], p)
             return np.concatenate([residual, [growth - rate]])
 
-        return RootProblem(bordered, None, self.fastest_rate, self.laws.bordered(), self._scale, self.is_fine)
+        def scale(point: Array) -> Array:
+            return np.append(self._scale(point[:-1]), 1.0)
+
+        return RootProblem(bordered, None, self.fastest_rate, self.laws.bordered(), scale, self.is_fine)
 
     def _is_accurate(self, seed: Array) -> bool:
         """Whether F(z) converges as the amplitude falls below rounding error in the residents' variables."""
@@ -133,7 +137,8 @@ class InvasionFlow:
         return float(1 / (1 + stirring / self.fastest_rate))
 
     def _scale(self, z: Array) -> Array:
-        return np.abs(z) + self.floor * (np.abs(z).max() or 1.0)
+        """What is magnified may yet stay as small as the rest, where the invaders use it up."""
+        return np.abs(z) + self.floor * (np.abs(z).max() or 1.0) / self.gain
 
     def _mass(self, z: Array) -> Array:
         """A linear function of z: the density of the states that do not accumulate, or else the sum of the patterns."""

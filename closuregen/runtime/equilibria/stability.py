@@ -150,7 +150,7 @@ class Equilibrium:
     """A steady state `y` in the interior of a face. Each part of its stability is found when first asked for."""
 
     def __init__(self, space: PhaseSpace, face: Face, y: Array) -> None:
-        self.space, self.face, self.y = space, face, y
+        self.space, self.face, self.y = space, face, y if space.dynamics.is_signed else np.maximum(y, 0.0)
         self._growths: dict[Invader, tuple[float, float] | NumericalError] = {}
 
     @cached_property
@@ -193,7 +193,7 @@ class Equilibrium:
     def is_degenerate(self) -> bool:
         """Whether it has neighbours on its face that are steady too, and have the same conserved quantities."""
         if self.face.is_static(self.space.p):
-            return not self.face.is_fixed_by_sums
+            return self.face.is_jammed or len(self.face.states) > self.face.stated_sums
         return bool((np.abs(self.eigenvalues) <= self.noise).any())
 
     @property

@@ -88,12 +88,14 @@ class Face:
         return self.conserved.shape[1] - 1
 
     @cached_property
+    def stated_sums(self) -> int:
+        """How many independent sums of its densities no reaction changes, that of them all included."""
+        return int(np.linalg.matrix_rank(conserved_sums(self.dynamics)[:, self.rows]))
+
+    @cached_property
     def is_fixed_by_sums(self) -> bool:
         """Whether its conserved densities are only those that no reaction changes, such as the share of each host."""
-        if len(self.states) == 1:
-            return True
-        stated = np.linalg.matrix_rank(conserved_sums(self.dynamics)[:, self.rows])
-        return not self.is_jammed and bool(self.free_densities < stated)
+        return len(self.states) == 1 or (not self.is_jammed and self.free_densities < self.stated_sums)
 
     @cached_property
     def is_continuum(self) -> bool:

@@ -56,8 +56,15 @@ def probed_flows(dynamics: Dynamics, p: Array) -> list[Flow]:
     """The flows of a module without `REACTIONS`, from what each small set of states does beyond its parts.
 
     A flow that needs some states is a term of the drift with their product as a factor. The rates are taken for
-    polynomials in the densities, whose terms then follow by inclusion and exclusion.
+    polynomials in the densities, whose terms then follow by inclusion and exclusion. Opposite flows hide each other,
+    so each parameter is made small and large in turn.
     """
+    scaled = (p * factor ** np.eye(len(p))[index] for index in range(len(dynamics.parameters)) for factor in (0.02, 50))
+    settings = [p, *filter(dynamics.admits, scaled)]
+    return list(dict.fromkeys(flow for each in settings for flow in _net_flows(dynamics, each)))
+
+
+def _net_flows(dynamics: Dynamics, p: Array) -> list[Flow]:
     flows, terms, least = [], dict[States, Array](), 1e-9 * dynamics.fastest_rate(p)
     for present in small_sets(dynamics.states):
         share = 1 / len(present)
