@@ -66,7 +66,7 @@ def test_a_branch_is_followed_round_its_fold():
     (branch,) = scan.branches
     assert scan.folds == pytest.approx([1], rel=1e-6)
     assert 4 * branch.values * branch.densities["I"] * branch.densities["S"] == pytest.approx(1)
-    assert (branch.stable == (branch.densities["I"] > 0.5 - 1e-6)).all()
+    assert (branch.stable == (branch.densities["I"] > 0.5 - 1e-8)).all()
     rows = [(row[3], row[4]) for row in found.table().rows if row[1] == 4 / 3]
     assert rows == [(pytest.approx(0.75), "bistable"), (pytest.approx(0.25), "unstable"), (0, "also steady")]
     assert "--" in {line.get_linestyle() for line in drawn(found).lines}
