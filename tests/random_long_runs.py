@@ -3,6 +3,7 @@
 The tests try a few. To try many, run `python tests/random_long_runs.py FIRST LAST`, which prints a tally.
 """
 
+import signal
 import sys
 import time
 import warnings
@@ -27,6 +28,8 @@ FAMILIES = {
     "cooperation": ("S>I*I*I I>S", "S+I>I+I I>R,R>S S>R*R*R,R>S"),
     "any": ("A+B>B+B", ""),
 }
+#: The seconds that all the checks of one model may take in a tally.
+PATIENCE = 40
 CLOSURES = [("square", "mean-field"), ("square", "pair"), ("triangular", "cluster:triangle"), ("chain", "cluster:3")]
 
 
@@ -239,16 +242,26 @@ def are_alike(first, second, names=None):
     )
 
 
+def give_up(*_):
+    raise TimeoutError
+
+
 def main(first, last):
     tally = Counter()
+    signal.signal(signal.SIGALRM, give_up)
     for seed in range(first, last):
         case, start = Case.of(seed), time.perf_counter()
+        signal.alarm(PATIENCE)
         try:
             trial = Trial(seed).check()
             faults, tally = trial.faults, tally + trial.tally
             notes = list(trial.threshold.unknown) if trial.threshold else []
         except cg.NumericalError as failure:
             faults, notes = [f"failed: {failure}"], []
+        except TimeoutError:
+            faults, notes = [], ["stopped"]
+            tally[f"models stopped after {PATIENCE} s"] += 1
+        signal.alarm(0)
         tally.update({"models": 1, "models with a fault": bool(faults)})
         if (seconds := time.perf_counter() - start) > 20 or faults or notes:
             head = f"== {seed} ({seconds:.0f} s) {case.graph} {case.closure} b = {case.b:.6g}"

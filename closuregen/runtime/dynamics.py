@@ -23,7 +23,7 @@ from closuregen.groundwork.inputs import (
 from closuregen.groundwork.loading import PackedModule, pack, unpack
 from closuregen.runtime.compiled import Kernel, KernelSources, compile_kernel
 from closuregen.runtime.interface import Array as Array
-from closuregen.runtime.interface import GeneratedModule, Matrix, SystemLike, module_of
+from closuregen.runtime.interface import GeneratedModule, Matrix, SystemLike, dense, module_of
 
 Mask = NDArray[np.bool_]
 Value = TypeVar("Value")
@@ -275,11 +275,11 @@ class Dynamics:
             return self.module.jacobian(t, np.maximum(y, 0.0), *p) * (y >= 0)
         return self.module.jacobian(t, y, *p)
 
-    def flow_jacobian(self, y: Array, p: Array) -> Array:
-        """The Jacobian of `flow`, as a dense matrix."""
+    def flow_jacobian(self, y: Array, p: Array, chosen: Mask) -> Matrix:
+        """The Jacobian of `flow` among some variables, dense or sparse."""
         found = self.jacobian(y, p)
-        dense = found.toarray() if hasattr(found, "toarray") else np.asarray(found, dtype=float)
-        return dense if self.time_step is None else (dense - np.eye(len(y))) / self.time_step
+        found = (found if isinstance(found, np.ndarray) else found.tocsr())[chosen][:, chosen]
+        return found if self.time_step is None else (dense(found) - np.eye(found.shape[0])) / self.time_step
 
     def growth_rate(self, eigenvalue: complex) -> float:
         """The growth rate for an eigenvalue λ of the flow: Re λ or, in discrete time, log|1 + dt λ| / dt."""

@@ -17,6 +17,10 @@ Array = NDArray[np.float64]
 Matrix: TypeAlias = "Array | sparse.sparray"
 
 
+def dense(matrix: Matrix) -> Array:
+    return matrix.toarray() if hasattr(matrix, "toarray") else np.asarray(matrix, dtype=float)
+
+
 class GeneratedModule(Protocol):
     """The names that docs/modules.md describes. Those after `densities` are not in every module."""
 

@@ -260,3 +260,12 @@ def test_a_weak_field_turns_the_pitchfork_into_a_fold(field):
     assert listed(cg.threshold(system(IN_A_FIELD, "pair"), "K", parameters={"h": field})) == [
         ("fold", exact, (), "above")
     ]
+
+
+def test_the_pitchfork_of_an_iterative_closure_is_found_and_that_of_a_large_one_is_unknown():
+    fitted = system("ising", "maxent-triangle", "triangular")
+    (found,) = cg.threshold(fitted, "K").transitions
+    runs = cg.solve_batch(fitted, parameters={"K": found.value * np.array([0.97, 1.03])}, times=[300])
+    assert (found.kind, (runs.densities["U"][:, 0] < 0.45).tolist()) == ("pitchfork", [False, True])
+    with pytest.raises(cg.NumericalError, match="sought only up to 500 equations"):
+        cg.threshold(system("ising", "cluster:3x4"), "K")

@@ -14,6 +14,7 @@ from closuregen.runtime.equilibria.stability import Equilibrium
 from closuregen.runtime.faces.face import Face
 from closuregen.runtime.faces.laws import Laws
 from closuregen.runtime.faces.newton import DENSE_SIZE, RootProblem
+from closuregen.runtime.interface import dense
 
 _MOST_POINTS = 2_000
 _FIRST_STEP, _KINK, _SHORTEST_STEP = 1e-3, 1e-5, 1e-9
@@ -65,7 +66,7 @@ class Continuation:
             leeway = min(0.01, 300 * length) if is_first or length < _KINK else length / 3
             is_off = found is None or np.linalg.norm(self.coordinates(found) - self.coordinates(guess)) > leeway
             if found is None or is_off or (length > _CROSSING and self._changes_stability(point, found)):
-                if (step := length / 2) < _SHORTEST_STEP:
+                if (step := length / 2) < (_SHORTEST_STEP if len(point) <= DENSE_SIZE else _KINK):
                     return
                 continue
             if not 1 - 1e-9 <= found[-1] <= 2 + 1e-9:  # go to the end itself
@@ -95,6 +96,15 @@ class Continuation:
         if found is None:
             raise NumericalError(f"the branch of steady states was lost near {self.axis.value(first[-1]):.6g}")
         return found
+
+    def turn(self, before: Array, after: Array, direction: float) -> Array:
+        """The point between two at which the position is most extreme in this direction."""
+        from scipy.optimize import minimize_scalar
+
+        def objective(share: float) -> float:
+            return float(-direction * self.between(before, after, share)[-1])
+
+        return self.between(before, after, minimize_scalar(objective, bounds=(0, 1), options={"xatol": 1e-4}).x)
 
     def _changes_stability(self, point: Array, following: Array) -> bool:
         """Whether a real eigenvalue crosses 0. A long step may then have crossed a narrow gap between two branches."""
@@ -142,8 +152,7 @@ class Continuation:
             x, position = point[:-1], point[-1]
             h = _DIFFERENCE_STEP * (1 if position < 1.5 else -1)  # the parameter may be inadmissible beyond an end
             matrix = np.empty((len(point), len(point)))
-            whole = dynamics.flow_jacobian(face.embed(x), axis.at(axis.value(position)))
-            matrix[:-1, :-1] = whole[face.present][:, face.present]
+            matrix[:-1, :-1] = dense(dynamics.flow_jacobian(face.embed(x), axis.at(axis.value(position)), face.present))
             matrix[:-1, -1] = (flow(x, position + h) - flow(x, position)) / h
             matrix[-1] = -fastest_rate * normal @ self._gradients
             return matrix

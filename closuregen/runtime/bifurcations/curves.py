@@ -1,9 +1,10 @@
 """One branch of steady states: its points, their stability, and the transitions at which that changes."""
 
+from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from itertools import groupby
+from itertools import groupby, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,7 @@ from closuregen.runtime.bifurcations.transitions import (
 from closuregen.runtime.dynamics import Array
 from closuregen.runtime.equilibria.stability import Equilibrium
 from closuregen.runtime.faces.flows import States
+from closuregen.runtime.faces.newton import DENSE_SIZE
 from closuregen.runtime.faces.structure import Invader
 from closuregen.runtime.physical import breach
 
@@ -32,6 +34,8 @@ NEAR = 0.004
 _EXIT_MASS, _EXIT_DISTANCE = 1e-5, 1e-6
 #: A point is interpolated if the product of its distances from two known ones is below this, in steps.
 _STRAIGHT = 1e-6
+#: A large system's branch ends at this density, since its rarest patterns then lose their digits.
+_LOWEST_IF_LARGE = 1e-3
 
 
 class Event(NamedTuple):
@@ -77,10 +81,12 @@ class Curve:
 
     def trace(self, chords: list[Array], longest: float, lowest: float) -> None:
         """Follow the branch from its anchor along one or two chords. It ends where a density falls below `lowest`."""
+        lowest = lowest if len(self.path.anchor) <= DENSE_SIZE else max(lowest, _LOWEST_IF_LARGE)
         first, last = self._half(chords[0], longest, lowest), _Half([])
         if len(chords) > 1 and not first.is_loop:
             last = self._half(chords[1], longest, lowest)
-        self._judge([*reversed(first.points), self.path.anchor, *last.points])
+        judge = self._judge if len(self.path.anchor) <= DENSE_SIZE else self._judge_by_turns
+        judge([*reversed(first.points), self.path.anchor, *last.points])
         for half in (last, first):
             self._finish(half)
             self.points.reverse()
@@ -224,6 +230,21 @@ class Curve:
                 self.lost.append(self.path.axis.value(known[ends[0]][-1]))
         self.points = [known[place] for place in sorted(stable)]
         self.stable = [stable[place] for place in sorted(stable)]
+
+    def _judge_by_turns(self, points: list[Array]) -> None:
+        """The same for a large system, whose eigenvalues are rough: stability is taken to change only at a turn."""
+        steps = np.diff([point[-1] for point in points])
+        turns = (np.flatnonzero(steps[:-1] * steps[1:] < 0) + 1).tolist()
+        stretches = list(pairwise([0, *turns, len(points) - 1]))
+        holds = [not self.path.state(points[(start + end + 1) // 2]).repels(self.within) for start, end in stretches]
+        self.points, self.stable = points, [holds[bisect_left(turns, at)] for at in range(len(points))]
+        for at, (before, after) in zip(turns, pairwise(holds), strict=True):
+            if before or after:
+                points[at], self.stable[at] = self.path.turn(points[at - 1], points[at + 1], steps[at - 1]), True
+                state, value = self.path.state(points[at]), self.path.axis.value(points[at][-1])
+                # A branch that is stable on both sides of its turn leaves another, which is stable where it is not.
+                kind, stable = (PITCHFORK, side(steps[at - 1])) if before == after else (FOLD, side(steps[at]))
+                self.events.append(Event(_transition(kind, value, state, frozenset(), stable), state))
 
     def _event(self, root: Array, beyond: Array, holding: Array, failing: Array) -> Event:
         """The transition at a root of the margin, given a point just beyond, and a clear one on either side."""

@@ -41,11 +41,18 @@ class Diagram:
         events = [event for curve in self.curves for event in curve.events]
         return [event.transition for event in sorted(events, key=lambda event: event.invader is None)]
 
+    @property
+    def is_out_of_reach(self) -> bool:
+        """Whether its transitions could only be pitchforks and the like, of a system too large to follow through one."""
+        return self.axis.spaces.dynamics.size > DENSE_SIZE and len(self.axis.structure.closed_sets) == 1
+
     def doubts(self, part: Axis) -> Iterator[str]:
         """What was not established on a part of the axis."""
         lost = [value for curve in self.curves for value in curve.lost if part.low <= value <= part.high]
         for value in sorted({float(f"{value:.4g}") for value in lost}):
             yield f"a stable branch was lost near {self.axis.name} = {value:g}, so a transition there may be missing"
+        if self.is_out_of_reach:
+            yield f"the transitions of a model without an invader are sought only up to {DENSE_SIZE} equations"
         if len(self.curves) >= _MOST_BRANCHES:
             yield f"only {_MOST_BRANCHES} branches were followed"
 
@@ -70,7 +77,12 @@ class Diagram:
         """Follow the branch through a steady state, unless it is known, or the state is one of a continuum."""
         point = np.append(state.y[state.face.present], self.axis.position(float(state.space.p[self.axis.index])))
         is_in_reach = state.densities[state.face.rows].min() > max(self._lowest, 1e6 * state.face.error)
-        if is_in_reach and self.leaf.may_hold_isolated(state.face) and not state.face.is_jammed:
+        if (
+            is_in_reach
+            and not self.is_out_of_reach
+            and self.leaf.may_hold_isolated(state.face)
+            and not state.face.is_jammed
+        ):
             self._follow(
                 state.face, point, [direction * np.eye(1, len(point), len(point) - 1)[0] for direction in directions]
             )

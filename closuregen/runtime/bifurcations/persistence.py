@@ -12,6 +12,7 @@ from closuregen.runtime.bifurcations.transitions import ABOVE, BELOW, Transition
 from closuregen.runtime.dynamics import Array
 from closuregen.runtime.equilibria.stability import Equilibrium
 from closuregen.runtime.faces.flows import States
+from closuregen.runtime.faces.newton import DENSE_SIZE
 from closuregen.runtime.integrate.trajectory import integrate
 
 #: An end within this relative distance of the invasion threshold is not distinguished from it.
@@ -44,9 +45,13 @@ def established(diagram: Diagram, value: float, core: States) -> Equilibrium | N
 
 
 def seek_anywhere(diagram: Diagram, cores: Sequence[States]) -> None:
-    """Follow the first established states that are found, where a whole search would cost too much."""
+    """Follow the states at a few values, where a whole search would cost too much; in a large system, the first."""
     axis = diagram.axis
-    for value in (axis.typical, *islice(axis.walk(1), 5), *islice(axis.walk(-1), 5)):
+    values = [axis.typical, *islice(axis.walk(1), 5), *islice(axis.walk(-1), 5)]
+    if axis.spaces.dynamics.size <= DENSE_SIZE:
+        diagram.search(values[::2])
+        return
+    for value in values:
         for core in cores:
             with suppress(NumericalError):
                 if state := established(diagram, value, core):

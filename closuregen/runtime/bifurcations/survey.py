@@ -103,6 +103,5 @@ class Survey:
             except NumericalError as failure:
                 self.failures.append(f"whether {', '.join(transition.invaders)} persists is unknown: {failure}")
         if not crossings and not self.structure.removed:
-            cores = [search.contest.invader.core for search in self.searches]
-            seek_anywhere(diagram, cores or [frozenset([state]) for state in self.axis.spaces.dynamics.states])
+            seek_anywhere(diagram, [search.contest.invader.core for search in self.searches])
         return diagram

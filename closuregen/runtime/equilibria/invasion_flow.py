@@ -16,6 +16,7 @@ from closuregen.runtime.dynamics import Array
 from closuregen.runtime.faces.face import Face
 from closuregen.runtime.faces.newton import DENSE_SIZE, RootProblem
 from closuregen.runtime.faces.structure import Invader, Structure
+from closuregen.runtime.interface import dense
 
 #: The amplitude e: for equations that keep tiny densities accurate, and for those that get them by subtraction from 1.
 FINE_AMPLITUDE, COARSE_AMPLITUDE = 1e-30, 1e-8
@@ -161,7 +162,7 @@ class InvasionFlow:
 
     def _derivative(self, z: Array) -> Array:
         weights, quarter = self._mass(np.eye(len(z))), self.fastest_rate / 4
-        matrix = self.dynamics.flow_jacobian(self._state(z), self.p)[self.tracked][:, self.tracked] * self.gain
+        matrix = dense(self.dynamics.flow_jacobian(self._state(z), self.p, self.tracked)) * self.gain
         mass, growth = weights @ z, self.growth(z)
         matrix -= np.outer(z * ~self.inert, (weights @ matrix - growth * weights) / mass + quarter * weights)
         matrix.flat[:: len(z) + 1] -= np.where(self.inert, quarter, growth + (mass - 1) * quarter)

@@ -142,6 +142,7 @@ def _isolated(leaf: Leaf, states: Sequence[Equilibrium]) -> list[Equilibrium]:
     for state in degenerate:
         alike = [other for other in degenerate if other.face is state.face]
         is_spread = np.ptp([other.densities for other in alike], axis=0).max() > 1e-3
+        is_spread |= state.densities[state.face.rows].min() < 1e-5  # it is only slow to reach a smaller face
         if state in kept and (is_spread or state is not alike[0] or state.is_in_continuum):
             kept.remove(state)
     return kept

@@ -8,10 +8,13 @@ from closuregen.groundwork.errors import NumericalError
 from closuregen.runtime.dynamics import Array, Dynamics, Mask
 from closuregen.runtime.faces.flows import States, conserved_sums, drift
 from closuregen.runtime.faces.laws import Laws
-from closuregen.runtime.faces.newton import DENSE_SIZE, FALLBACK_SIZE, RootProblem
+from closuregen.runtime.faces.newton import DENSE_SIZE, RootProblem
+from closuregen.runtime.interface import Matrix
 
 #: A variable below this share of the smallest density needs no relative accuracy.
 _MINOR = 1e-9
+#: Above this many variables, even a sparse Jacobian costs too much to build.
+_LARGEST_JACOBIAN = 20_000
 
 
 class Face:
@@ -152,12 +155,12 @@ class Face:
         """The problem of finding a steady state on the face, in its present variables."""
         dynamics, present = self.dynamics, self.present
 
-        def derivative(x: Array) -> Array:
-            return dynamics.flow_jacobian(self.embed(x), p)[present][:, present]
+        def derivative(x: Array) -> Matrix:
+            return dynamics.flow_jacobian(self.embed(x), p, present)
 
         return RootProblem(
             lambda x: self._flow(self.embed(x), p),
-            derivative if dynamics.has_jacobian and dynamics.size <= FALLBACK_SIZE else None,
+            derivative if dynamics.has_jacobian and dynamics.size <= _LARGEST_JACOBIAN else None,
             fastest_rate,
             self.laws(p),
             lambda x: self.scale(x, p),

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 from closuregen.groundwork.errors import NumericalError
 from closuregen.runtime.dynamics import Array, Mask
 from closuregen.runtime.faces.laws import Laws
+from closuregen.runtime.interface import Matrix, dense
 
 #: A function of a point `(n,)` or of a batch of points `(n, batch)`.
 Field = Callable[[Array], Array]
@@ -42,7 +44,7 @@ class RootProblem:
     """
 
     field: Field
-    derivative: Field | None
+    derivative: Callable[[Array], Matrix] | None
     fastest_rate: float
     laws: Laws
     scale: Field
@@ -51,7 +53,7 @@ class RootProblem:
     def jacobian(self, x: Array, flow: Array, scale: Array) -> Array:
         """The Jacobian, in variables divided by their scale."""
         if self.derivative:
-            return self.derivative(x) * scale / scale[:, None]
+            return dense(self.derivative(x)) * scale / scale[:, None]
         # Second-order forward differences, so that no probability turns negative.
         near, far = (
             self.field(x[:, None] + np.diag(h * scale)) - flow[:, None]
@@ -165,6 +167,8 @@ class RootProblem:
         scale = self.scale(x)
         if len(x) > DENSE_SIZE:
             multiply = self.product(x, self.field(x), scale)
+            if self.derivative:  # differences would take the tiniest variables below 0
+                multiply = partial(_scaled_product, self.derivative(x), scale)
             return _ritz_values(multiply, multiply(np.random.default_rng(0).random(len(x))))
         matrix, free, _ = self._without_laws(x, scale)
         values, vectors = np.linalg.eig(matrix.T)
@@ -195,6 +199,10 @@ def _converged(size: float, previous: float) -> bool:
     return size < 1e-9 or 0.5 * previous < size < 1e-6
 
 
+def _scaled_product(matrix: Matrix, scale: Array, v: Array) -> Array:
+    return np.asarray(matrix @ (scale * v)) / scale
+
+
 def _ritz_values(multiply: Field, flow: Array) -> NDArray[np.complex128]:
     """Ritz values by Arnoldi iteration from `flow`. Conserved directions are not in its Krylov space."""
     count = _KRYLOV_VECTORS
@@ -210,7 +218,9 @@ def _ritz_values(multiply: Field, flow: Array) -> NDArray[np.complex128]:
         basis[column + 1] = v / (hessenberg[column + 1, column] or 1.0)
     values, vectors = np.linalg.eig(hessenberg[:count])
     weights = np.abs(np.linalg.lstsq(vectors, np.eye(count)[0])[0])
-    return values[weights > 1e-6].astype(complex)
+    # One that has not converged says nothing of growth, for the matrix is far from normal.
+    is_doubtful = (values.real > 0) & (hessenberg[count, count - 1] * np.abs(vectors[-1]) > np.abs(values))
+    return values[(weights > 1e-6) & ~is_doubtful].astype(complex)
 
 
 def krylov_solve(multiply: Field, b: Array, accuracy: float) -> tuple[Array, float]:

@@ -10,6 +10,7 @@ import numpy as np
 
 from closuregen.groundwork.errors import NumericalError
 from closuregen.runtime.dynamics import Array, Dynamics
+from closuregen.runtime.interface import dense
 
 if TYPE_CHECKING:
     from scipy import sparse
@@ -129,8 +130,7 @@ class Leg:
         flow = dynamics.flow(y, p, time)
         is_fed = (y != 0) | (flow != 0)  # rounding in a linear solve must not seed the other variables
         if dynamics.has_jacobian:
-            jacobian = dynamics.jacobian(y, p, time)
-            jacobian = jacobian.toarray() if hasattr(jacobian, "toarray") else np.asarray(jacobian, dtype=float)
+            jacobian = dense(dynamics.jacobian(y, p, time))
         else:
             nudges = 1e-6 * (np.abs(y) + MINOR * self.course.levels(y).min()) * is_fed
             jacobian = (dynamics.flow(y[:, None] + np.diag(nudges), p, time) - flow[:, None]) / nudges

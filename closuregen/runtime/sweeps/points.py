@@ -68,7 +68,9 @@ def explore(grid: SweepGrid) -> list[Point]:
 def _rivals(space: PhaseSpace, leaf: Leaf, end: LongRun, explore: bool) -> tuple[list[Equilibrium], list[Equilibrium]]:
     """The other stable states; and the unstable ones on larger faces, round which a population may oscillate."""
     is_interior = end.face.states == leaf.states and not end.failure
-    if not is_cheap(space.dynamics) and (is_interior or not explore):
+    # An endemic state of one plain contagion has no rival that would repay a costly search.
+    is_plain = len(all_invaders(leaf.structure)) == 1 and not any(flow.counted for flow in leaf.structure.flows)
+    if not is_cheap(space.dynamics) and is_plain and (is_interior or not explore):
         return [], []
     stable, unstable = [], []
     for state in settled_states(space, leaf):
