@@ -115,7 +115,7 @@ def test_persistence_is_the_fold():
     assert (found.invasion, found.persistence) == (None, pytest.approx(1, rel=1e-6))
 
 
-@pytest.mark.filterwarnings("ignore:.*the growth rate of I is unknown")  # where this closure's trace turns negative
+@pytest.mark.filterwarnings("ignore:power-1.*(unknown|not tested)")  # where this closure's trace turns negative
 def test_a_fold_is_the_same_from_either_rate():
     setting = {"k": 4, "theta": 0.4}
     beta = cg.threshold(sis_power_1, "beta", parameters=setting).persistence

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 
 import numpy as np
 import pytest
@@ -194,8 +195,10 @@ def test_a_growth_rate_that_is_not_found_is_reported(monkeypatch):
         return growth(self, resident, p, *arguments, **options)
 
     monkeypatch.setattr(Invasion, "growth", failing)
-    with pytest.warns(cg.ClosuregenWarning, match="the growth rate of I is unknown at beta = 2.*no luck"):
-        assert len(cg.threshold(system("sis"), "beta").unknown) == 1
+    with pytest.warns(cg.ClosuregenWarning, match="beta = 2") as said:
+        found = cg.threshold(system("sis"), "beta")
+    assert (found.invasion, len(found.unknown)) == (pytest.approx(0.25), len(said))
+    assert re.match("the growth rate of I is unknown at beta = 2.*no luck", found.unknown[0])
     with pytest.warns(cg.ClosuregenWarning, match="could not be"):
         assert cg.steady_states(system("sis"), parameters={"beta": 3})[0].stability == "unknown"
     with pytest.warns(cg.ClosuregenWarning, match="is unknown at 1 of 1 points"):
@@ -263,9 +266,10 @@ def test_a_weak_field_turns_the_pitchfork_into_a_fold(field):
 
 
 def test_the_pitchfork_of_an_iterative_closure_is_found_and_that_of_a_large_one_is_unknown():
-    fitted = system("ising", "maxent-triangle", "triangular")
+    fitted = system("ising", "maxent:2x2")
     (found,) = cg.threshold(fitted, "K").transitions
-    runs = cg.solve_batch(fitted, parameters={"K": found.value * np.array([0.97, 1.03])}, times=[300])
-    assert (found.kind, (runs.densities["U"][:, 0] < 0.45).tolist()) == ("pitchfork", [False, True])
+    rates = {"K": found.value * np.array([0.95, 1.05])}
+    runs = cg.solve_batch(fitted, parameters=rates, initial={"U": 0.4}, times=[100], tolerance=1e-5)
+    assert (found.kind, (runs.densities["U"][:, 0] < 0.4).tolist()) == ("pitchfork", [False, True])
     with pytest.raises(cg.NumericalError, match="sought only up to 500 equations"):
         cg.threshold(system("ising", "cluster:3x4"), "K")

@@ -9,7 +9,8 @@ from closuregen.groundwork.errors import NumericalError
 from closuregen.groundwork.parallel import checkpoint
 from closuregen.runtime.bifurcations.axis import Axis
 from closuregen.runtime.bifurcations.continuation import Continuation
-from closuregen.runtime.bifurcations.curves import Curve, Event
+from closuregen.runtime.bifurcations.curves import Curve
+from closuregen.runtime.bifurcations.events import Event
 from closuregen.runtime.bifurcations.transitions import PITCHFORK, Transition
 from closuregen.runtime.dynamics import Array, Dynamics
 from closuregen.runtime.equilibria.search import Leaf, settled_states, unstable_states
@@ -34,6 +35,7 @@ class Diagram:
     def __init__(self, axis: Axis, leaf: Leaf, longest: float, lowest: float) -> None:
         self.axis, self.leaf, self._longest, self._lowest = axis, leaf, longest, lowest
         self.curves: list[Curve] = []
+        self._unfollowed: list[float] = []
 
     @property
     def transitions(self) -> list[Transition]:
@@ -43,14 +45,15 @@ class Diagram:
 
     @property
     def is_out_of_reach(self) -> bool:
-        """Whether its transitions could only be pitchforks and the like, of a system too large to follow through one."""
+        """Whether its transitions could only be pitchforks and the like, in a system too large to pass one."""
         return self.axis.spaces.dynamics.size > DENSE_SIZE and len(self.axis.structure.closed_sets) == 1
 
     def doubts(self, part: Axis) -> Iterator[str]:
         """What was not established on a part of the axis."""
-        lost = [value for curve in self.curves for value in curve.lost if part.low <= value <= part.high]
-        for value in sorted({float(f"{value:.4g}") for value in lost}):
-            yield f"a stable branch was lost near {self.axis.name} = {value:g}, so a transition there may be missing"
+        unknown = [*self._unfollowed, *(value for curve in self.curves for value in curve.unknown)]
+        if values := [value for value in unknown if part.low <= value <= part.high]:
+            places = " to ".join(dict.fromkeys(f"{value:.3g}" for value in (min(values), max(values))))
+            yield f"a branch was lost or not tested near {self.axis.name} = {places}, so a transition may be missing"
         if self.is_out_of_reach:
             yield f"the transitions of a model without an invader are sought only up to {DENSE_SIZE} equations"
         if len(self.curves) >= _MOST_BRANCHES:
@@ -89,27 +92,28 @@ class Diagram:
 
     def _follow(self, face: Face, point: Array, chords: list[Array]) -> None:
         is_known = self.covers(face, face.embed(point[:-1]), self.axis.value(point[-1]))
-        curve = Curve(Continuation(self.axis, face, point), self.leaf.states)
-        with suppress(NumericalError):
-            state = curve.path.state(point)
-            if is_known or len(self.curves) >= _MOST_BRANCHES or state.is_degenerate or not 1 <= point[-1] <= 2:
+        if is_known or len(self.curves) >= _MOST_BRANCHES or not 1 <= point[-1] <= 2:
+            return
+        checkpoint(0)
+        path = Continuation(self.axis, face, point)
+        try:
+            if (state := path.state(point)).is_degenerate:
                 return
-            checkpoint(0)
-            curve.trace(chords, self._longest, self._lowest)
-            if (
-                len(curve.points) == 1 and len(point) <= DENSE_SIZE
-            ):  # at a fold, the branch leaves along the null vector
+            curve = Curve(path, self.leaf.states, chords, self._longest, self._lowest)
+            if len(curve.points) == 1 and len(point) <= DENSE_SIZE:  # at a fold, it leaves along the null vector
                 mode = np.append(state.space.problem(face).slowest_mode(point[:-1]), 0.0)
-                curve = Curve(curve.path, self.leaf.states)
-                curve.trace([mode, -mode], self._longest, self._lowest)
-            if len(curve.points) > 9 and np.ptp([each[-1] for each in curve.points]) < 1e-7:
-                return  # a continuum at one value, as of two equal strains
-            self.curves.append(curve)
+                curve = Curve(path, self.leaf.states, [mode, -mode], self._longest, self._lowest)
+        except NumericalError:
+            self._unfollowed.append(self.axis.value(point[-1]))
+            return
+        if len(curve.points) > 9 and np.ptp([each[-1] for each in curve.points]) < 1e-7:
+            return  # a continuum at one value, as of two equal strains
+        self.curves.append(curve)
         for event in curve.events if face.dynamics.size <= DENSE_SIZE else ():
             with suppress(NumericalError):
-                self.branch_off(event)
+                self._branch_off(event)
 
-    def branch_off(self, event: Event) -> None:
+    def _branch_off(self, event: Event) -> None:
         """Follow the branch that crosses another at a transition, which may be unstable, or short."""
         state, space = event.state, event.state.space
         if event.invader and not event.invader.accumulating:

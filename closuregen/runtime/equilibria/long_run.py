@@ -229,7 +229,7 @@ class _Run:
         face = structure.face(states)
         if np.abs(self.y[~face.present]).max(initial=0) > 1e-6:  # they have recovered since; wait for the next trough
             return False
-        self.face, self.y = face, self.space.onto(face, self.y)
+        self.face, self.y = face, face.project(self.y)
         self._begin()
         return True
 

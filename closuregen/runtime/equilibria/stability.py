@@ -77,10 +77,6 @@ class PhaseSpace:
         floors = np.maximum(below, 1e-14 * self.dynamics.subtracted(self.p))
         return self.structure.face_of(y, self.p, self.structure.marked(densities > floors), below)
 
-    def onto(self, face: Face, y: Array) -> Array:
-        """A state that is close to a face, moved onto it."""
-        return face.even if len(face.states) == 1 else y * face.present
-
     def known(self, face: Face, y: Array, closeness: float = _SAME) -> "Equilibrium | None":
         """The steady state that was found at `y`, if there is one."""
         densities = self.densities(y)[face.rows]
@@ -117,7 +113,7 @@ class PhaseSpace:
                 return reached
             if reached is face:
                 break
-            face, y = reached, self.onto(reached, y)
+            face, y = reached, reached.project(y)
         return self.equilibrium(face, y)
 
     def root(self, face: Face, y: Array, anchor: Array | None = None, steps: int = 25) -> "Equilibrium | None":
@@ -132,7 +128,7 @@ class PhaseSpace:
 
     def rest(self, face: Face, y: Array) -> "Equilibrium":
         """The steady state at which a trajectory has come to rest, to full accuracy."""
-        y = self.onto(face, y)
+        y = face.project(y)
         if face.is_static(self.p) or self.known(face, y):
             return self.equilibrium(face, y)
         state = Equilibrium(self, face, face.embed(self.problem(face).relaxed(y[face.present])))

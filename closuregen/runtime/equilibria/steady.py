@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from closuregen.groundwork import progress
-from closuregen.groundwork.errors import NumericalError, warn
+from closuregen.groundwork.errors import NumericalError, note, warn
 from closuregen.groundwork.inputs import NamedNumbers
 from closuregen.groundwork.results import Cell, Result, Table
 from closuregen.runtime.dynamics import Dynamics
@@ -160,7 +160,7 @@ def _residents(space: PhaseSpace, leaf: Leaf, is_given: bool) -> Iterator[Equili
 
 
 def _record(state: Equilibrium, leaf: Leaf, is_reached: bool, names: Sequence[str]) -> SteadyState | None:
-    """A state with its verdict. None if it has a negative probability, unless the start itself comes to it."""
+    """A state with its verdict. None if it has a negative probability, with a warning if it attracts."""
     space, dynamics = state.space, state.space.dynamics
     stability, rate = state.stability(leaf.states)
     if outside := breach(dynamics, state.y[:, None], space.p):
@@ -179,13 +179,13 @@ def _record(state: Equilibrium, leaf: Leaf, is_reached: bool, names: Sequence[st
 
 
 def _report(space: PhaseSpace, ends: Sequence[LongRun], found: Sequence[SteadyState]) -> None:
-    closure, count = space.dynamics.closure, len(space.dynamics.states)
+    closure = space.dynamics.closure
     if cycling := [end for end in ends if end.cycle]:
         end = max(cycling, key=lambda each: len(each.face.states))
         period = f", with a period of {end.cycle.period:.4g}," if end.cycle and end.cycle.period > 0 else ""
-        absent = space.structure.ordered(space.structure.states - end.face.states)
-        without = f" without {', '.join(absent)}" if len(end.face.states) < count else ""
-        warn(f"{closure} oscillates{without} at these parameters{period} and does not settle")
+        absent = ", ".join(space.structure.ordered(space.structure.states - end.face.states))
+        tell = note if absent and not ends[0].cycle and any(state.stability == STABLE for state in found) else warn
+        tell(f"{closure} oscillates{absent and f' without {absent}'} at these parameters{period} and does not settle")
     if failure := next((end.failure for end in ends if end.failure), None):
         warn(f"{closure} could not be followed from every start, so steady states may be missing: {failure}")
     if any(state.stability == UNKNOWN for state in found):

@@ -39,6 +39,10 @@ class Face:
     def is_within(self, other: "Face") -> bool:
         return self.states <= other.states and not (self.present & ~other.present).any()
 
+    def project(self, y: Array) -> Array:
+        """A state that is close to the face, moved onto it."""
+        return self.even if len(self.states) == 1 else y * self.present
+
     def embed(self, x: Array) -> Array:
         """The whole state, or batch, from its present variables."""
         y = np.zeros((len(self.present), *x.shape[1:]))
