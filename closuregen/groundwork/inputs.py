@@ -96,12 +96,17 @@ def parameter_values(
 ) -> dict[str, float]:
     """A value for each name, in the order of `names`, except for those in `free`, which the caller varies.
 
+    One called `pi` is π, unless it is given or has a default of its own.
+
     >>> parameter_values(("beta", "gamma"), {"gamma": 1}, {"beta": "2/5"})
     {'beta': 0.4, 'gamma': 1.0}
     """
     values = {name: float(value) for name, value in defaults.items()} | _by_name(given, names, "parameter")
     varied = set(free)
     needed = [name for name in names if name not in varied]
+    if "pi" in needed and "pi" not in values:
+        values["pi"] = math.pi
+        note("pi is taken to be 3.14159..., its default; --set changes that")
     if missing := [name for name in needed if name not in values]:
         raise ParameterError(
             f"no value for {', '.join(map(repr, missing))}; give one with --set {missing[0]}=... "

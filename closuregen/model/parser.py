@@ -10,7 +10,8 @@ import sympy
 
 from closuregen.groundwork.errors import LimitError, ModelError, quote, suggest, warn
 from closuregen.groundwork.files import plain
-from closuregen.model.rate_parser import NAME, parse_rate
+from closuregen.model.definitions import Definitions, PlacedError
+from closuregen.model.rate_parser import NAME
 from closuregen.model.reactions import Reaction
 
 MAX_STATES = 200
@@ -53,16 +54,18 @@ def parse(text: str, source: str) -> Parts:
             parts.states = list(dict.fromkeys([*parts.states, *arrows[-1][0], *arrows[-1][1]]))
             if len(parts.states) > MAX_STATES:
                 raise LimitError(f"more than the limit of {MAX_STATES} states")
+    equalities = [(place, line.partition("=")[0].strip(), line.partition("=")[2]) for place, line in defaults]
+    definitions = Definitions(equalities, parts.states)
     for (place, _), (before, after, rate) in zip(reactions, arrows, strict=True):
         with _at(place):
             known = len(parts.parameters)
-            parts.reactions.append(_reaction(before, after, _rate(rate, parts), place))
+            parts.reactions.append(_reaction(before, after, _rate(rate, parts, definitions), place))
         for name in parts.parameters[known:]:
             if name in ("t", "time", "Time"):
                 warn(f"{place}: {name!r} is a constant parameter here, and not the time; rates cannot change with time")
-    for place, line in defaults:
+    for place, name, _ in equalities:
         with _at(place):
-            _add_default(line, parts)
+            _add_default(name, parts, definitions)
     if not declared:
         _warn_of_similar_states(parts.states, source)
     return parts
@@ -72,6 +75,8 @@ def parse(text: str, source: str) -> Parts:
 def _at(place: str) -> Iterator[None]:
     try:
         yield
+    except PlacedError as cause:
+        raise ModelError(str(cause)) from None
     except (ModelError, LimitError) as cause:
         raise type(cause)(f"{place}: {cause}") from None
 
@@ -99,8 +104,8 @@ def _sorted_lines(text: str, source: str) -> list[list[tuple[str, str]]]:
                 titles.append(f"{place}: {quote(line)} was taken for a title, and skipped")
             else:
                 raise ModelError(
-                    f"cannot read {quote(line)}; a line is a reaction (S + I -> I + I : beta), a default (gamma = 1) "
-                    "or the states (states: S, I), and a comment begins with #"
+                    f"cannot read {quote(line)}; a line is a reaction (S + I -> I + I : beta), a default (gamma = 1), "
+                    "a definition (q = n(I) / degree) or the states (states: S, I), and a comment begins with #"
                 )
     if not reactions:
         raise ModelError(f"{source}: the model is empty; it needs a reaction, such as I -> S : gamma")
@@ -169,9 +174,11 @@ def _side(text: str, declared: list[str]) -> list[str]:
     return states
 
 
-def _rate(text: str, parts: Parts) -> sympy.Expr:
+def _rate(text: str, parts: Parts, definitions: Definitions) -> sympy.Expr:
     try:
-        rate, names = parse_rate(text, parts.states)
+        rate, names, _ = definitions.read(text)
+    except PlacedError:
+        raise
     except ModelError as cause:
         raise ModelError(f"in the rate {quote(text.strip())}: {cause}") from None
     if rate.is_number and rate < 0:
@@ -194,19 +201,13 @@ def _reaction(before: list[str], after: list[str], rate: sympy.Expr, place: str)
     return reaction
 
 
-def _add_default(line: str, parts: Parts) -> None:
-    name, _, text = map(str.strip, line.partition("="))
-    if name not in parts.parameters:
+def _add_default(name: str, parts: Parts, definitions: Definitions) -> None:
+    """Keep the default that a line gives. A line that serves no rate is most likely misspelt."""
+    value = definitions.default(name) if definitions.is_used(name) else None
+    if not definitions.is_used(name) or (value is not None and name not in parts.parameters):
         raise ModelError(f"no rate has the parameter {quote(name)}{suggest(name, parts.parameters)}")
-    if name in parts.defaults:
-        raise ModelError(f"{name!r} has a default already")
-    try:
-        value, _ = parse_rate(text, parts.states)
-    except ModelError as cause:
-        raise ModelError(f"in the default of {name!r}: {cause}") from None
-    if not value.is_number:
-        raise ModelError(f"the default of {name!r} must be a number; put a formula into the rate itself")
-    parts.defaults[name] = value
+    if value is not None:
+        parts.defaults[name] = value
 
 
 def _warn_of_similar_states(states: list[str], source: str) -> None:

@@ -2,8 +2,9 @@
 
 import ast
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from fractions import Fraction
+from typing import NamedTuple
 
 import sympy
 
@@ -24,24 +25,37 @@ _SIGNS = str.maketrans(
 )
 
 
-def parse_rate(text: str, states: Sequence[str]) -> tuple[sympy.Expr, list[str]]:
-    """A rate, and its parameters in order of appearance.
+class Formula(NamedTuple):
+    """An expression, its parameters in order of appearance, and its length in tokens with definitions written out."""
+
+    value: sympy.Expr
+    parameters: list[str]
+    length: int
+
+
+def parse_rate(text: str, states: Sequence[str], meaning: Callable[[str], Formula | None] = lambda _: None) -> Formula:
+    """Read a formula. `meaning` gives what a name stands for, if it has a definition.
 
     >>> parse_rate("lambda * n(I)^2 / 0.5", ["S", "I"])
-    (2*lambda*n(I)**2, ['lambda'])
+    Formula(value=2*lambda*n(I)**2, parameters=['lambda'], length=7)
     """
     # Python sees operators and placeholders only, so that `lambda` or `0.1` is never its keyword or its float.
     leaves: list[sympy.Expr] = []
     words: list[str] = []
+    names: list[str] = []
+    length = 0
     text = _SUPERSCRIPT.sub(r"^(\g<0>)", text).translate(_SIGNS).strip()
     for token in _TOKEN.finditer(text):
-        if len(words) == MAX_TOKENS:
+        is_call = text[token.end() :].lstrip().startswith("(")
+        defined = meaning(token["name"]) if token["name"] and not is_call else None
+        if (length := length + (defined.length if defined else 1)) > MAX_TOKENS:
             raise ModelError(f"it is longer than the limit of {MAX_TOKENS} names, numbers and signs")
         if token["operator"]:
             words.append(token["operator"].replace("^", "**"))
         else:
             words.append(f"_{len(leaves)}")
-            leaves.append(_leaf(token, states))
+            leaves.append(defined.value if defined else _leaf(token, states))
+            names += defined.parameters if defined else filter(None, [token["name"]])
     if not words:
         raise ModelError("it is empty")
     try:
@@ -51,8 +65,8 @@ def parse_rate(text: str, states: Sequence[str]) -> tuple[sympy.Expr, list[str]]
             raise ModelError(f"it is nested deeper than the limit of {MAX_DEPTH} levels") from None
         raise ModelError("it is no formula; check the brackets, and write a product as a * b") from None
     rate = _build(tree, leaves, 0)
-    named = (leaf for leaf in leaves if leaf.is_Symbol and rate.has(leaf) and not dependence(leaf))
-    return rate, list(dict.fromkeys(leaf.name for leaf in named))
+    symbols = (sympy.Symbol(name) for name in dict.fromkeys(names))
+    return Formula(rate, [symbol.name for symbol in symbols if rate.has(symbol) and not dependence(symbol)], length)
 
 
 def _leaf(token: re.Match[str], states: Sequence[str]) -> sympy.Expr:

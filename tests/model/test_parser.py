@@ -114,7 +114,6 @@ def test_a_builtin_reads_back(name):
         ("S -> I : " + "-" * 900 + "a", "nested deeper"),
         ("S -> I : " + "a+" * 900 + "a", "longer than the limit"),
         ("S + I -> I + I : n(I)", "site reaction"),
-        ("S -> I : a\na = b", "must be a number"),
         ("S + I > I + I : b\nI -> S : g", "model:1: cannot read"),
         ("states S, I\nI -> S : g", "model:1: cannot read"),
         ("I -> S : g\nsome words", "model:2: cannot read"),
