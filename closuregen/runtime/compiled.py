@@ -8,14 +8,12 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
 from closuregen.runtime.callback import PYTHON_FUNCTIONS, SOURCE, Callback
+from closuregen.runtime.interface import Array
 
 if TYPE_CHECKING:
     from llvmlite.binding import ExecutionEngine
-
-Array = NDArray[np.float64]
 
 #: Gives the text of `change`, `tangent` or `densities` in LLVM's language, or None if that is not to be compiled.
 KernelSources = Callable[[str], str | None]

@@ -71,7 +71,7 @@ def _off_branches(values: Array, scan: Scan, state: str) -> tuple[Array, ...]:
     heights, densities = scan.densities[state].copy(), np.array(list(scan.densities.values()))
     for branch in (*scan.branches, *scan.boundary_branches):
         is_present = np.array(list(branch.densities.values())).any(axis=1)
-        is_covered = (branch.values.min() <= values * (1 + 1e-9)) & (values * (1 - 1e-9) <= branch.values.max())
+        is_covered = np.isclose(values, np.clip(values, branch.values.min(), branch.values.max()), rtol=1e-9, atol=0)
         heights[is_covered & ((densities.T > 0) == is_present).all(axis=1) & (scan.behaviour != BURNT_OUT)] = np.nan
     heights[scan.behaviour == OSCILLATING] = np.nan
     bends = [] if scan.branches or BURNT_OUT in scan.behaviour else scan.transitions

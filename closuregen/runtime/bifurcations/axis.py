@@ -84,7 +84,8 @@ class Axis:
 
     def are_close(self, first: float, second: float, error: float) -> bool:
         """Whether two values agree to a relative error."""
-        return abs(first - second) <= error * max(abs(first), abs(second), 0 if self.low > 0 else 1e-3 * self.high)
+        least = 0.0 if self.low > 0 else 1e-3 * (self.high - self.low)
+        return abs(first - second) <= error * max(abs(first), abs(second), least)
 
     def shortened(self, factor: float) -> "Axis":
         """The part of an axis from `through` that reaches only this factor beyond the other parameters."""

@@ -66,13 +66,9 @@ class Findings:
 
     def doubts(self) -> Iterator[str]:
         """What could not be established."""
-        axis, near = self._axis, self._axis.shortened(RELEVANT_REACH)
+        near = self._axis.shortened(RELEVANT_REACH)
         for search in self._survey.searches:
-            failed = {axis.value(position): why for position, why in search.failures.items()}
-            if relevant := sorted(value for value in failed if near.low <= value <= near.high):
-                places = f"{relevant[0]:.3g}" + (f" to {relevant[-1]:.3g}" if len(relevant) > 1 else "")
-                invaders = self._names(search.contest.invader.core)
-                yield f"the growth rate of {invaders} is unknown at {axis.name} = {places}: {failed[relevant[0]]}"
+            yield from search.doubts(near)
         yield from self._survey.failures
         yield from self._survey.diagram.doubts(near)
         if len(self._structure.closed_sets) > MAX_FACES:

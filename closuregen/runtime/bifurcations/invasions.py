@@ -87,6 +87,14 @@ class InvasionSearch:
             except NumericalError as failure:
                 self.failures[sum(ends) / 2] = str(failure)
 
+    def doubts(self, part: Axis) -> Iterator[str]:
+        """Where on a part of the axis the growth rate was not found."""
+        failed = {self.axis.value(position): why for position, why in self.failures.items()}
+        if values := sorted(value for value in failed if part.low <= value <= part.high):
+            places = " to ".join(dict.fromkeys(f"{value:.3g}" for value in (values[0], values[-1])))
+            invaders = ", ".join(self.structure.ordered(self.contest.invader.core))
+            yield f"the growth rate of {invaders} is unknown at {self.axis.name} = {places}: {failed[values[0]]}"
+
     def trial(self, value: float) -> Trial:
         p = self.axis.at(value)
         if (key := self._key(p, self.structure.face(self.structure.states).probe)) not in self._trials:

@@ -105,13 +105,15 @@ def trace(work: tuple[SweepGrid, Sequence[Point]]) -> Tracing:
             diagram.search(map(axis.value, _SEEDS))
         if is_cheap(dynamics) or any(point.rivals or point.cycle for point in points):
             _add_points(diagram, values, points)
-        transitions = merged(axis, [*_invasions(grid, diagram, advance), *diagram.transitions])
+        searches = list(_searches(grid, diagram, advance))
+        invasions = [crossing.transition for search in searches for crossing in search.crossings()]
+        transitions = merged(axis, [*invasions, *diagram.transitions])
         others = tuple(_others(grid, points, diagram.curves))
     curves = [curve for curve in diagram.curves if len(curve.points) > 1]
     interior = [curve for curve in curves if curve.path.face.states == diagram.leaf.states]
     boundary = [curve for curve in curves if curve not in interior]
-    branches = (tuple(map(Branch.of, each)) for each in (interior, boundary))
-    return Tracing(next(branches), next(branches), transitions, others, tuple(diagram.doubts(axis)))
+    doubts = tuple(doubt for each in (*searches, diagram) for doubt in each.doubts(axis))
+    return Tracing(tuple(map(Branch.of, interior)), tuple(map(Branch.of, boundary)), transitions, others, doubts)
 
 
 def _add_points(diagram: Diagram, values: Array, points: Sequence[Point]) -> None:
@@ -126,8 +128,8 @@ def _add_points(diagram: Diagram, values: Array, points: Sequence[Point]) -> Non
                         diagram.add(state)
 
 
-def _invasions(grid: SweepGrid, diagram: Diagram, advance: progress.Advance) -> Iterator[Transition]:
-    """The invasions of residents that lie on no branch: a cycle, a member of a continuum, or any in a costly system."""
+def _searches(grid: SweepGrid, diagram: Diagram, advance: progress.Advance) -> Iterator[InvasionSearch]:
+    """Those for invasions of residents on no branch: a cycle, a member of a continuum, or any in a costly system."""
     axis, leaf, structure = diagram.axis, diagram.leaf, diagram.axis.structure
     initial = dict(zip(grid.dynamics.states, leaf.densities.tolist(), strict=True))
     for invader in [] if grid.dynamics.totals or grid.dynamics.is_finite_population else all_invaders(structure):
@@ -138,7 +140,7 @@ def _invasions(grid: SweepGrid, diagram: Diagram, advance: progress.Advance) -> 
         chosen = contest(structure, invader, initial, not grid.explore or leaf.is_one_of_many)
         search = InvasionSearch(axis, chosen, grid.explore, advance)
         search.sample(map(axis.value, np.linspace(1 + 1e-6, 2, 13 if is_cheap(grid.dynamics) else 2).tolist()))
-        yield from (crossing.transition for crossing in search.crossings())
+        yield search
 
 
 def _others(grid: SweepGrid, points: Sequence[Point], curves: Sequence[Curve]) -> Iterator[Other]:
