@@ -15,6 +15,7 @@ from closuregen.equations.tables import Tables
 from closuregen.graphs import Lattice
 from closuregen.graphs.shapes import Shape, ShapeLike, as_shape, extent_of
 from closuregen.groundwork.errors import LimitError, warn
+from closuregen.model.reactions import beyond_synchronous_updates
 from closuregen.patterns.cluster_table import ClusterTable
 from closuregen.patterns.problem import Problem
 from closuregen.patterns.region import Region
@@ -150,6 +151,9 @@ def close_cluster(
 
 
 def _objection_to_steps(problem: Problem) -> str | None:
+    for reaction in problem.model.reactions if problem.time_step else ():
+        if what := beyond_synchronous_updates(reaction):
+            return f"{reaction.arrow} {what}, which needs continuous time"
     reason = problem.time_step and needs_one_site_to_change(problem)
     return f"{reason}, which has no meaning when all sites step together" if reason else None
 

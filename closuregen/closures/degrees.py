@@ -224,7 +224,7 @@ def linear_bounds(problem: Problem) -> tuple[Bound, ...]:
     model, degrees = problem.model, list(problem.graph.degree_distribution)
     bounds: dict[sympy.Expr, Bound] = {}
     for reaction in model.reactions:
-        if is_linear(reaction.rate, model.states):
+        if is_linear(reaction.rate):
             alone: Model = replace(model, reactions=(reaction,))
             telling = degrees if reaction.rate.has(DEGREE) else [degrees[0], degrees[-1]]
             for bound in replace(problem, model=alone).rate_bounds(telling):

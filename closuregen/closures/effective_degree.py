@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import sympy
 
 from closuregen.closures.degrees import ABSENT, degree_note, linear_bounds, needs_degrees
+from closuregen.closures.protocol import needs_sites_and_edges
 from closuregen.closures.system import System
 from closuregen.equations.families import Block, Families, check_count
 from closuregen.patterns.problem import Bound, Problem
@@ -36,7 +37,7 @@ class EffectiveDegree:
     name = "effective-degree"
 
     def objection(self, problem: Problem) -> str | None:
-        return needs_degrees(problem)
+        return needs_degrees(problem) or needs_sites_and_edges(problem)
 
     def close(self, problem: Problem) -> System:
         states = problem.model.states

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from closuregen.closures.closed_cluster import MAX_FLUXES, ClosedCluster, Mixture
-from closuregen.closures.protocol import needs_continuous_time
+from closuregen.closures.protocol import needs_continuous_time, needs_sites_and_edges
 from closuregen.closures.regions import needs_room_for, region_of, shape_name
 from closuregen.closures.system import System
 from closuregen.closures.unions import (
@@ -82,7 +82,8 @@ class MaxEnt:
         return f"maxent:{shape_name(self.shape)}"
 
     def objection(self, problem: Problem) -> str | None:
-        if objection := needs_room_for(self.shape, problem) or needs_continuous_time(problem):
+        objection = needs_room_for(self.shape, problem) or needs_continuous_time(problem)
+        if objection := objection or needs_sites_and_edges(problem):
             return objection
         joint, nonlinear = problem.model.joint_reactions, problem.model.nonlinear_reactions
         if joint and nonlinear and not self._rule(problem).has_closed_form:

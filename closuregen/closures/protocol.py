@@ -4,6 +4,7 @@ from typing import Protocol, runtime_checkable
 
 from closuregen.closures.system import System
 from closuregen.graphs import Generic
+from closuregen.model.reactions import beyond_sites_and_edges, elementary
 from closuregen.patterns.problem import Problem
 
 
@@ -27,8 +28,19 @@ def needs_continuous_time(problem: Problem) -> str | None:
     return None if problem.time_step is None else "it has no discrete-time form"
 
 
+def needs_sites_and_edges(problem: Problem) -> str | None:
+    """An objection to a reaction that looks further than the neighbours of the site that it changes."""
+    model = problem.model
+    for reaction in model.reactions:
+        for what in filter(None, map(beyond_sites_and_edges, elementary([reaction], model.states))):
+            return f"{reaction.arrow} {what}"
+    return None
+
+
 def needs_linear_rates(problem: Problem) -> str | None:
-    """An objection to a rate that needs a site's whole neighbourhood at once."""
+    """The same, and an objection to a rate that needs a site's whole neighbourhood at once."""
+    if objection := needs_sites_and_edges(problem):
+        return objection
     for reaction in problem.model.nonlinear_reactions:
         return f"the rate of {reaction.arrow} is not linear in n(X), and it sees only one neighbour at a time"
     return None

@@ -50,6 +50,7 @@ def derive(
     """
     size = None if size is None else whole_number(size, "the size", least=2)
     problem = Problem(as_model(model), as_graph(graph), _exact_step(time_step), size)
+    problem.model.check_directions(problem.graph.steps, problem.graph.description)
     with recorded_warnings() as said:
         system = _closed(problem, as_closure(closure), reduced)
     assumptions = dict.fromkeys((*problem.model.assumptions, *problem.graph.assumptions, *system.assumptions, *said))

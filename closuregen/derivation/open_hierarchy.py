@@ -134,6 +134,7 @@ def hierarchy(model: ModelLike, graph: GraphLike, order: int) -> Hierarchy:
     if not isinstance(order, Integral) or order < 1:
         raise ParameterError(f"the order is a number of sites, at least 1, not {quote(order)}")
     model, graph = as_model(model), as_graph(graph)
+    model.check_directions(graph.steps, graph.description)
     space = _space_of(graph)
     orders = Orders(model, space, int(order))
     count = len(orders.patterns)

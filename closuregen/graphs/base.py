@@ -108,6 +108,11 @@ class Graph(ABC):
         return False
 
     @property
+    def steps(self) -> frozenset[tuple[int, ...]]:
+        """The directions in which bonds lead from cell to cell. Only a lattice has any."""
+        return frozenset()
+
+    @property
     def description(self) -> str:
         """A phrase for headings, such as 'the square lattice'."""
         return self.name

@@ -105,6 +105,14 @@ class Lattice(Graph):
         """The sites bonded to a site."""
         return [shifted(neighbour, site) for neighbour in self.surroundings[site[-1]]]
 
+    @property
+    def steps(self) -> frozenset[tuple[int, ...]]:
+        return frozenset(site[:-1] for around in self.surroundings for site in around if any(site[:-1]))
+
+    def towards(self, site: Site, step: tuple[int, ...]) -> list[Site]:
+        """The sites bonded to a site that lie in the cell one such step from its own."""
+        return [shifted(neighbour, site) for neighbour in self.surroundings[site[-1]] if neighbour[:-1] == step]
+
     @cached_property
     def symmetries(self) -> tuple[Symmetry, ...]:
         """The rotations, reflections and glides, up to translations by whole cells."""

@@ -1,8 +1,9 @@
 """Models: states, reactions, their text format and the built-in ones."""
 
 from closuregen.model.model import Model, ModelLike, as_model, builtin_models
-from closuregen.model.rates import DEGREE, Dependence, evaluate, neighbours, rate_at
-from closuregen.model.reactions import Reaction, on_sites_and_edges
+from closuregen.model.rates import evaluate, rate_at
+from closuregen.model.reactions import Reaction
+from closuregen.model.symbols import DEGREE, Dependence, neighbours
 
 __all__ = [
     "DEGREE",
@@ -14,6 +15,5 @@ __all__ = [
     "builtin_models",
     "evaluate",
     "neighbours",
-    "on_sites_and_edges",
     "rate_at",
 ]

@@ -6,6 +6,7 @@ import sympy
 
 from closuregen.groundwork.errors import ModelError, quote
 from closuregen.model.rate_parser import MAX_DEPTH, Formula, parse_rate
+from closuregen.model.symbols import Time
 
 
 class PlacedError(ModelError):
@@ -20,14 +21,16 @@ class Definitions:
     b*n(I)**2/degree**2
     """
 
-    def __init__(self, lines: Sequence[tuple[str, str, str]], states: Sequence[str]) -> None:
-        self._states = states
+    def __init__(self, lines: Sequence[tuple[str, str, str]], states: Sequence[str], time: Time | None = None) -> None:
+        self._states, self._time = states, time
         self._lines: dict[str, tuple[str, str]] = {}
         for place, name, text in lines:
             if name in self._lines:
                 raise ModelError(f"{place}: {name!r} has a default already, or a definition")
             if name == "degree":
                 raise ModelError(f"{place}: degree is the number of a site's neighbours, and cannot be given a value")
+            if time and name == time.name:
+                raise ModelError(f"{place}: {name} is the time, and cannot be given a value")
             self._lines[name] = place, text
         self._formulas: dict[str, Formula] = {}
         self._open: list[str] = []
@@ -45,6 +48,8 @@ class Definitions:
         return None if self._meaning(name) else self._formulas[name].value
 
     def _meaning(self, name: str) -> Formula | None:
+        if self._time and name == self._time.name:
+            return Formula(self._time, [], 1)
         if name not in self._lines:
             return None
         if name not in self._formulas:

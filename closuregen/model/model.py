@@ -1,8 +1,10 @@
 """A stochastic process on a graph, and the ways to name one."""
 
+import functools
 import math
+import operator
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from importlib import resources
@@ -14,8 +16,8 @@ from sympy.polys.matrices import DomainMatrix
 from closuregen.groundwork.errors import ModelError, quote, recorded_warnings, suggest
 from closuregen.groundwork.files import FilePath, is_file, read_description, without_folder
 from closuregen.model.parser import parse
-from closuregen.model.rates import Dependence
-from closuregen.model.reactions import Reaction, elementary
+from closuregen.model.reactions import Reaction, Step, elementary, spoken_step
+from closuregen.model.symbols import Dependence, Time, renumbered
 
 _BUILTIN = resources.files("closuregen.model") / "builtin"
 
@@ -84,6 +86,33 @@ class Model:
         return replace(cls.parse((_BUILTIN / f"{name}.txt").read_text(encoding="utf-8"), name), source=name)
 
     @cached_property
+    def depends_on(self) -> Dependence:
+        """What any of the rates depends on, besides parameters."""
+        return functools.reduce(operator.or_, (reaction.depends_on for reaction in self.reactions), Dependence(0))
+
+    @cached_property
+    def time(self) -> Time | None:
+        """The symbol of the time, if a rate holds it."""
+        return next((time for reaction in self.reactions for time in reaction.rate.atoms(Time)), None)
+
+    @property
+    def has_directions(self) -> bool:
+        """Whether some reaction runs along a direction."""
+        return any(reaction.steps for reaction in self.reactions)
+
+    def place(self, reaction: Reaction) -> str:
+        """Where a reaction stands, to begin a message: the file and the line."""
+        return f"{self.source or self.name}:{reaction.line}" if reaction.line else self.name
+
+    def check_directions(self, steps: Collection[Step], graph: str) -> None:
+        """Refuse a direction that is not among the `steps` of the graph of this name."""
+        for reaction in self.reactions:
+            if not set(reaction.steps) <= set(steps):
+                known = f"those of {graph} are {', '.join(map(spoken_step, sorted(steps)))}"
+                why = f"follows no bond; {known}" if steps else f"needs a lattice, and {graph} has no directions"
+                raise ModelError(f"{self.place(reaction)}: {reaction.arrow} {why}")
+
+    @cached_property
     def elementary_reactions(self) -> tuple[Reaction, ...]:
         """The reactions from each site that they change, with rates linear in `n(X)` split into reactions on edges."""
         return elementary(self.reactions, self.states)
@@ -115,7 +144,10 @@ class Model:
 
     def __str__(self) -> str:
         lines = [f"states: {', '.join(self.states)}"]
-        lines += [f"{reaction.arrow} : {_RatePrinter().doprint(reaction.rate)}" for reaction in self.reactions]
+        lines += [f"time: {self.time}"] if self.time else []
+        for reaction in self.reactions:
+            rate = renumbered(reaction.rate, {}, spell_first=reaction.size > 1)
+            lines.append(f"{reaction.arrow} : {_RatePrinter().doprint(rate)}")
         lines += [f"{name} = {_RatePrinter().doprint(value)}" for name, value in self.defaults.items()]
         return "\n".join(lines)
 

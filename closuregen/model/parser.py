@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import sympy
 
@@ -12,19 +13,24 @@ from closuregen.groundwork.errors import LimitError, ModelError, quote, suggest,
 from closuregen.groundwork.files import plain
 from closuregen.model.definitions import Definitions, PlacedError
 from closuregen.model.rate_parser import NAME
-from closuregen.model.reactions import Reaction
+from closuregen.model.reactions import TRIANGLE, Reaction, Step
+from closuregen.model.symbols import Time, renumbered, sites_in, unnumbered_symbols
 
 MAX_STATES = 200
 MAX_REACTIONS = 2000
 MAX_LINE = 10_000
 MAX_NAME = 60
+MAX_SITES = 4
 
 _ARROW = re.compile(r"-{1,2}>|=>|[→⟶⇒➔➝➞\uf0e0]")
 _REVERSIBLE = re.compile(r"<-{0,2}>|<=>|[↔⇌⇄⟷]")
 _DECLARATION = re.compile(r"states\s*:(.*)", re.IGNORECASE)
+_TIME = re.compile(r"time\s*:(.*)", re.IGNORECASE)
 _DEFAULT = re.compile(rf"({NAME})\s*=(.*)")
 _STATE = re.compile(r"\w+")
-_DOUBLED = re.compile(r"2(?:\s*[*×]\s*|\s+|(?=[^\W\d]))(\w+)")
+_MULTIPLE = re.compile(r"(?:([2-9])(?:\s*[*×]\s*|\s+)|2(?=[^\W\d]))(\w+)")
+_SHAPE = re.compile(r"(.*?\w)\s+(?:on\s+(?P<on>\w.*)|along\s*(?P<along>[-+]?[0-9]+|[(\[].*|(?<=\s)[-\w].*))\s*")
+_STEP = re.compile(r"[(\[]?\s*[-+]?[0-9]{1,9}(\s*,\s*[-+]?[0-9]{1,9})*\s*,?\s*[)\]]?")
 
 
 @dataclass
@@ -35,34 +41,50 @@ class Parts:
     reactions: list[Reaction] = field(default_factory=list)
     parameters: list[str] = field(default_factory=list)
     defaults: dict[str, sympy.Expr] = field(default_factory=dict)
+    time: Time | None = None
+
+
+class _Arrow(NamedTuple):
+    """A reaction's line, with its rate still as text."""
+
+    before: list[str]
+    after: list[str]
+    rate: str
+    is_triangle: bool
+    direction: Step | None
 
 
 def parse(text: str, source: str) -> Parts:
     """Read a model. Messages begin with `source` and the line."""
-    declarations, reactions, defaults = _sorted_lines(text, source)
+    declarations, times, reactions, defaults = _sorted_lines(text, source)
     parts = Parts()
     for index, (place, line) in enumerate(declarations):
         with _at(place):
             if index:
                 raise ModelError("the states are listed twice")
             parts.states = _declared_states(line)
+    for index, (place, line) in enumerate(times):
+        with _at(place):
+            if index:
+                raise ModelError("the time is named twice")
+            parts.time = _time(line)
     declared = list(parts.states)
     arrows = []
     for place, line in reactions:
         with _at(place):
             arrows.append(_arrow(line, declared))
-            parts.states = list(dict.fromkeys([*parts.states, *arrows[-1][0], *arrows[-1][1]]))
+            parts.states = list(dict.fromkeys([*parts.states, *arrows[-1].before, *arrows[-1].after]))
             if len(parts.states) > MAX_STATES:
                 raise LimitError(f"more than the limit of {MAX_STATES} states")
     equalities = [(place, line.partition("=")[0].strip(), line.partition("=")[2]) for place, line in defaults]
-    definitions = Definitions(equalities, parts.states)
-    for (place, _), (before, after, rate) in zip(reactions, arrows, strict=True):
+    definitions = Definitions(equalities, parts.states, parts.time)
+    for (place, _), arrow in zip(reactions, arrows, strict=True):
         with _at(place):
             known = len(parts.parameters)
-            parts.reactions.append(_reaction(before, after, _rate(rate, parts, definitions), place))
+            parts.reactions.append(_reaction(arrow, _rate(arrow.rate, parts, definitions), place))
         for name in parts.parameters[known:]:
             if name in ("t", "time", "Time"):
-                warn(f"{place}: {name!r} is a constant parameter here, and not the time; rates cannot change with time")
+                warn(f"{place}: {name!r} is a constant parameter here, and not the time; for that, add 'time: {name}'")
     for place, name, _ in equalities:
         with _at(place):
             _add_default(name, parts, definitions)
@@ -82,8 +104,8 @@ def _at(place: str) -> Iterator[None]:
 
 
 def _sorted_lines(text: str, source: str) -> list[list[tuple[str, str]]]:
-    """The declarations, the reactions and the defaults, each with its place."""
-    declarations, reactions, defaults = kinds = [list[tuple[str, str]]() for _ in range(3)]
+    """The declarations of states and of the time, the reactions and the defaults, each with its place."""
+    declarations, times, reactions, defaults = kinds = [list[tuple[str, str]]() for _ in range(4)]
     titles: list[str] = []
     for number, line in enumerate(plain(text).split("\n"), start=1):
         place, line = f"{source}:{number}", line.partition("#")[0].strip(" \t;,")
@@ -98,6 +120,8 @@ def _sorted_lines(text: str, source: str) -> list[list[tuple[str, str]]]:
                 reactions.append((place, line))
             elif _DECLARATION.fullmatch(line):
                 declarations.append((place, line))
+            elif _TIME.fullmatch(line):
+                times.append((place, line))
             elif _DEFAULT.fullmatch(line):
                 defaults.append((place, line))
             elif _is_title(line) and not any(kinds) and not titles:
@@ -105,7 +129,8 @@ def _sorted_lines(text: str, source: str) -> list[list[tuple[str, str]]]:
             else:
                 raise ModelError(
                     f"cannot read {quote(line)}; a line is a reaction (S + I -> I + I : beta), a default (gamma = 1), "
-                    "a definition (q = n(I) / degree) or the states (states: S, I), and a comment begins with #"
+                    "a definition (q = n(I) / degree), the states (states: S, I) or the time's name (time: t), and a "
+                    "comment begins with #"
                 )
     if not reactions:
         raise ModelError(f"{source}: the model is empty; it needs a reaction, such as I -> S : gamma")
@@ -140,25 +165,45 @@ def _declared_states(line: str) -> list[str]:
     return states
 
 
-def _arrow(line: str, declared: list[str]) -> tuple[list[str], list[str], str]:
-    """The two sides of a reaction, and the text of its rate."""
+def _time(line: str) -> Time:
+    name = line.partition(":")[2].strip()
+    if not re.fullmatch(NAME, name) or name == "degree":
+        raise ModelError(f"the time needs a name, as in 'time: t', and {quote(name)} is none")
+    return Time(_name(name, "time"))
+
+
+def _arrow(line: str, declared: list[str]) -> _Arrow:
     arrow, colon, rate = line.partition(":")
     sides = _ARROW.split(arrow)
     if len(sides) != 2:
         raise ModelError("a line holds one reaction, with one arrow and then its rate: S + I -> I + I : beta")
     if not colon:
         raise ModelError(f"the rate is missing; write {arrow.strip()[:60]} : RATE")
-    before, after = (_side(side, declared) for side in sides)
+    shape = _SHAPE.fullmatch(sides[1])
+    before, after = _side(sides[0], declared), _side(shape[1] if shape else sides[1], declared)
     if len(before) != len(after):
         raise ModelError(
             f"the reaction is lopsided, with {len(before)} on the left and {len(after)} on the right; sites are "
             "never made or destroyed, so name the empty state too, as in A + E -> A + A"
         )
-    if len(before) > 2:
-        raise ModelError("a reaction takes one site or two; for more, use n(X) in the rate of a site reaction")
+    if len(before) > MAX_SITES:
+        raise ModelError(f"a reaction takes up to {MAX_SITES} sites, not {len(before)}; for more, use n(X) in the rate")
     if before == after:
         raise ModelError("the reaction changes nothing")
-    return before, after, rate
+    on, along = (shape["on"], shape["along"]) if shape else (None, None)
+    if on and on.strip() not in ("triangle", "triangles"):
+        raise ModelError(f"cannot read {quote(f'on {on.strip()}')}; a reaction lies on a path, or 'on triangle'")
+    if on and len(before) != 3:
+        raise ModelError(f"a triangle has 3 sites, and this reaction has {len(before)}")
+    if along and len(before) == 1:
+        raise ModelError("a direction leads from one site to the next, and this reaction has only one")
+    return _Arrow(before, after, rate, bool(on), _direction(along.strip()) if along else None)
+
+
+def _direction(text: str) -> Step:
+    if not _STEP.fullmatch(text) or (text[0] in "([") != (text[-1] in ")]"):
+        raise ModelError(f"a direction is whole numbers, as in 'along 1' or 'along (1, 0)', not {quote(text)}")
+    return tuple(map(int, re.findall(r"-?[0-9]+", text)))
 
 
 def _side(text: str, declared: list[str]) -> list[str]:
@@ -166,11 +211,11 @@ def _side(text: str, declared: list[str]) -> list[str]:
     for word in map(str.strip, text.split("+")):
         if not word:
             raise ModelError("a state is missing beside the arrow or a +; an empty site is a state too, such as E")
-        doubled = None if word in declared else _DOUBLED.fullmatch(word)
-        state = _name(doubled[1] if doubled else word, "state")
+        multiple = None if word in declared else _MULTIPLE.fullmatch(word)
+        state = _name(multiple[2] if multiple else word, "state")
         if declared and state not in declared:
             raise ModelError(f"unknown state {state!r}{suggest(state, declared)}")
-        states += [state] * (2 if doubled else 1)
+        states += [state] * (int(multiple[1] or 2) if multiple else 1)
     return states
 
 
@@ -187,10 +232,20 @@ def _rate(text: str, parts: Parts, definitions: Definitions) -> sympy.Expr:
     return rate
 
 
-def _reaction(before: list[str], after: list[str], rate: sympy.Expr, place: str) -> Reaction:
-    reaction = Reaction(tuple(before), tuple(after), rate)
-    if reaction.size > 1 and reaction.depends_on:
-        raise ModelError("n(X) and degree belong to one site; use them in a site reaction, as in S -> I : beta * n(I)")
+def _reaction(arrow: _Arrow, rate: sympy.Expr, place: str) -> Reaction:
+    before, after, size = arrow.before, arrow.after, len(arrow.before)
+    if size > 1 and (unnumbered := unnumbered_symbols(rate)):
+        raise ModelError(
+            f"{unnumbered[0]} alone belongs in a site reaction; here say which site is meant, as in n(X, 1), "
+            "degree(2) or sum(X, formula, 1)"
+        )
+    if (last := max(sites_in(rate), default=0)) >= size:
+        raise ModelError(
+            f"the rate asks about site {last + 1}, but the reaction has only {size} site{'s' * (size > 1)}"
+        )
+    steps = (arrow.direction,) * (size - 1) if arrow.direction else ()
+    bonds, line = TRIANGLE if arrow.is_triangle else (), int(place.rpartition(":")[2])
+    reaction = Reaction(tuple(before), tuple(after), renumbered(rate, {}), bonds, steps, line)
     if reaction.size == len(reaction.changing) == 2 and (before[0] == after[1]) != (before[1] == after[0]):
         (first, second), (new_first, new_second) = before, after
         warn(

@@ -9,20 +9,37 @@ from typing import NamedTuple
 import sympy
 
 from closuregen.groundwork.errors import ModelError, quote, suggest
-from closuregen.model.rates import FUNCTIONS, apply, dependence, neighbours
+from closuregen.model.rates import FUNCTIONS, apply
+from closuregen.model.symbols import (
+    EACH_NEIGHBOUR,
+    Local,
+    NeighbourSum,
+    density,
+    dependence,
+    local_symbols,
+    unnumbered_symbols,
+)
 
 MAX_TOKENS = 1000
 MAX_DEPTH = 30
 
 NAME = r"[^\W\d]\w*"
 _TOKEN = re.compile(
-    rf"\s*(?:n\s*\(\s*(?P<count>\w+)\s*\)|(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
+    r"\s*(?:(?P<function>n|density)\s*\(\s*(?P<state>\w+)\s*(?:,\s*(?P<site>\w+)\s*)?\)"
+    r"|degree\s*\(\s*(?P<degree_at>\w+)\s*\)|sum\s*\(\s*(?P<summed>\w+)\s*,"
+    r"|(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
     rf"|(?P<name>{NAME})|(?P<operator>\*\*|[<>=!]=|[-+*/^(),<>])|(?P<stray>\S))"
 )
 _SUPERSCRIPT = re.compile("⁻?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
 _SIGNS = str.maketrans(
     dict(zip("⁻⁰¹²³⁴⁵⁶⁷⁸⁹×·⋅∗÷", "-0123456789****/", strict=True)) | {"≤": "<=", "≥": ">=", "≠": "!="}
 )
+_USAGE = {
+    "n": "n takes one state, as in n(I), and in a reaction of several sites the site's number, as in n(I, 2)",
+    "degree": "degree takes the number of one of the reaction's sites, as in degree(2)",
+    "density": "density takes one state, as in density(I)",
+    "sum": "sum takes a state and a formula, as in sum(I, 1 / degree)",
+}
 
 
 class Formula(NamedTuple):
@@ -52,6 +69,9 @@ def parse_rate(text: str, states: Sequence[str], meaning: Callable[[str], Formul
             raise ModelError(f"it is longer than the limit of {MAX_TOKENS} names, numbers and signs")
         if token["operator"]:
             words.append(token["operator"].replace("^", "**"))
+        elif token["summed"]:
+            words.append(f"_{len(leaves)} ( _{len(leaves) + 1} ,")
+            leaves += [sympy.Symbol("sum"), Local(_state(token["summed"], "sum", states), 0).symbol()]
         else:
             words.append(f"_{len(leaves)}")
             leaves.append(defined.value if defined else _leaf(token, states))
@@ -70,10 +90,14 @@ def parse_rate(text: str, states: Sequence[str], meaning: Callable[[str], Formul
 
 
 def _leaf(token: re.Match[str], states: Sequence[str]) -> sympy.Expr:
-    if state := token["count"]:
-        if state not in states:
-            raise ModelError(f"unknown state {state!r} in n({state}){suggest(state, states)}")
-        return neighbours(state)
+    if token["function"] == "density":
+        if token["site"]:
+            raise ModelError(_USAGE["density"])
+        return density(_state(token["state"], "density", states))
+    if site := token["site"] or token["degree_at"]:
+        return Local(token["state"] and _state(token["state"], "n", states), _site(site)).symbol(spell_first=True)
+    if token["state"]:
+        return Local(_state(token["state"], "n", states), 0).symbol()
     if digits := token["number"]:
         if len(digits) > 100 or abs(int(digits.lower().partition("e")[2] or 0)) > 300:
             raise ModelError(f"the number {quote(digits)} is out of range")
@@ -83,6 +107,18 @@ def _leaf(token: re.Match[str], states: Sequence[str]) -> sympy.Expr:
             raise ModelError(f"{name!r} is not a finite number")
         return sympy.Symbol(name)
     raise ModelError(f"{token['stray']!r} has no place in a rate, which is a formula and never code")
+
+
+def _state(state: str, function: str, states: Sequence[str]) -> str:
+    if state not in states:
+        raise ModelError(f"unknown state {state!r} in {function}({state}){suggest(state, states)}")
+    return state
+
+
+def _site(number: str) -> int:
+    if not re.fullmatch("[1-9][0-9]?", number):
+        raise ModelError(f"a reaction's sites are numbered from 1, as in n(I, 2) or degree(2); {quote(number)} is none")
+    return int(number) - 1
 
 
 def _build(node: ast.expr, leaves: Sequence[sympy.Expr], depth: int) -> sympy.Expr:
@@ -136,11 +172,24 @@ def _indicator(relation: ast.cmpop, left: sympy.Expr, right: sympy.Expr) -> symp
 
 
 def _call(name: str, arguments: Sequence[sympy.Expr]) -> sympy.Expr:
-    if name == "n":
-        raise ModelError("n takes one state, as in n(I)")
+    if name == "sum" and len(arguments) in (2, 3) and arguments[0] in local_symbols(arguments[0]):
+        return _sum(*arguments)
+    if name in _USAGE:
+        raise ModelError(_USAGE[name])
     if name not in FUNCTIONS:
-        raise ModelError(f"unknown function {quote(name)}{suggest(name, ['n', *FUNCTIONS])}")
+        raise ModelError(f"unknown function {quote(name)}{suggest(name, [*_USAGE, *FUNCTIONS])}")
     function, _, count = FUNCTIONS[name]
     if (len(arguments) != count) if count else (len(arguments) < 2):
         raise ModelError(f"{name} takes {'one argument' if count else 'two or more arguments'}")
     return apply(function, *arguments)
+
+
+def _sum(count: sympy.Symbol, term: sympy.Expr, site: sympy.Expr | None = None) -> sympy.Expr:
+    if term.has(NeighbourSum):
+        raise ModelError("a sum cannot stand within another")
+    if site is not None:
+        count = local_symbols(count)[count]._replace(site=_site(str(site))).symbol(spell_first=True)
+    theirs = {
+        each: local_symbols(term)[each]._replace(site=EACH_NEIGHBOUR).symbol() for each in unnumbered_symbols(term)
+    }
+    return NeighbourSum(count, term.xreplace(theirs))

@@ -1,17 +1,15 @@
-"""Rates as SymPy expressions: the symbols that they may hold, and their values in a given neighbourhood."""
+"""Rates as SymPy expressions: the functions that they may hold, and their values in a given neighbourhood."""
 
 import functools
 import math
-from collections.abc import Callable, Mapping, Sequence
-from enum import Flag, auto
+from collections.abc import Callable, Mapping
 
 import numpy as np
 import sympy
 from numpy.typing import ArrayLike, NDArray
 
 from closuregen.groundwork.errors import ModelError
-
-DEGREE = sympy.Symbol("degree")
+from closuregen.model.symbols import DEGREE, NeighbourSum, local_symbols, neighbours
 
 MAX_EXPONENT = 1000
 MAX_DIGITS = 1000
@@ -42,41 +40,13 @@ NUMPY_NAMES: dict[Callable[..., sympy.Expr], str] = {function: name for function
 }
 
 
-class Dependence(Flag):
-    """What a rate may depend on, besides parameters. A constant rate has none of these."""
-
-    DEGREE = auto()
-    NEIGHBOURS = auto()
-
-
-def neighbours(state: str) -> sympy.Symbol:
-    """The symbol `n(X)`: how many of a site's neighbours are in `state`. No parameter can have this name."""
-    return sympy.Symbol(f"n({state})")
-
-
-def counted_states(rate: sympy.Expr, states: Sequence[str]) -> list[str]:
-    """The states whose `n(X)` a rate holds."""
-    return [state for state in states if rate.has(neighbours(state))]
-
-
-def dependence(rate: sympy.Expr) -> Dependence:
-    """What a rate, or one of its symbols, depends on. For a parameter that is nothing, which counts as false."""
-    found = Dependence(0)
-    for symbol in rate.free_symbols:
-        if symbol == DEGREE:
-            found |= Dependence.DEGREE
-        elif symbol.name.startswith("n("):
-            found |= Dependence.NEIGHBOURS
-    return found
-
-
-def is_linear(rate: sympy.Expr, states: Sequence[str]) -> bool:
-    """Whether a rate is a constant plus multiples of the counts `n(X)`, judged by its form: nothing is expanded."""
-    counts = set(map(neighbours, states))
+def is_linear(rate: sympy.Expr, site: int = 0) -> bool:
+    """Whether a rate is a constant plus multiples of a site's counts, judged by its form: nothing is expanded."""
+    counts = {symbol for symbol, local in local_symbols(rate).items() if local.state and local.site == site}
     if rate in counts or not rate.free_symbols & counts:
         return True
     varying = [part for part in rate.args if part.free_symbols & counts]
-    return (rate.is_Add or (rate.is_Mul and len(varying) == 1)) and all(is_linear(part, states) for part in varying)
+    return (rate.is_Add or (rate.is_Mul and len(varying) == 1)) and all(is_linear(part, site) for part in varying)
 
 
 def _digits(expression: sympy.Expr) -> float:
@@ -114,10 +84,14 @@ def rate_at(rate: sympy.Expr, counts: Mapping[str, int | sympy.Expr], degree: in
     A product with a factor 0 is 0, so `beta * n(I) / degree` is 0 at an isolated site.
     """
     values = {neighbours(state): sympy.S(count) for state, count in counts.items()}
-    values[DEGREE] = sympy.S(degree)
+    return substituted(rate, values | {DEGREE: sympy.S(degree)})
+
+
+def substituted(rate: sympy.Expr, values: Mapping[sympy.Expr, sympy.Expr]) -> sympy.Expr:
+    """A rate with values for its counts, degrees and whole sums, by the rule of `rate_at`."""
 
     def walk(node: sympy.Expr) -> sympy.Expr:
-        if node.is_Atom:
+        if node.is_Atom or isinstance(node, NeighbourSum):
             return values.get(node, node)
         if node.is_Mul and any(walk(f) == 0 for f in node.args if not (f.is_Pow and f.exp.is_negative)):
             return sympy.S.Zero
@@ -132,7 +106,7 @@ def rate_at(rate: sympy.Expr, counts: Mapping[str, int | sympy.Expr], degree: in
 
 
 def evaluate(rate: sympy.Expr, values: Mapping[str, ArrayLike]) -> NDArray[np.float64]:
-    """A rate in floats, over arrays. `values` has an entry for each symbol: `beta`, `n(I)`, `degree`.
+    """A rate in floats, over arrays. `values` has an entry for each symbol and sum, by name: `beta`, `n(I)`, `degree`.
 
     It follows `rate_at` on 0/0. Any other failure comes back as NaN or infinity, for the caller to report.
 
@@ -144,7 +118,7 @@ def evaluate(rate: sympy.Expr, values: Mapping[str, ArrayLike]) -> NDArray[np.fl
     def walk(node: sympy.Expr) -> NDArray[np.float64] | np.float64:
         if node.is_number:
             return np.float64(node)
-        if node.is_Symbol:
+        if node.is_Symbol or isinstance(node, NeighbourSum):
             return np.asarray(values[node.name], dtype=float)
         parts = [walk(argument) for argument in node.args]
         if node.is_Add:

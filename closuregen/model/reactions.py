@@ -3,16 +3,21 @@
 import itertools
 from collections import defaultdict
 from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TypeVar
 
 import sympy
 
 from closuregen.groundwork.errors import ModelError
-from closuregen.model.rates import DEGREE, Dependence, counted_states, dependence, is_linear, neighbours, rate_at
+from closuregen.model.rates import is_linear, rate_at
+from closuregen.model.symbols import DEGREE, Dependence, counted_states, dependence, neighbours, renumbered, sites_in
 
 Node = TypeVar("Node", bound=Hashable)
+#: A direction on a lattice: from one site's cell to another's.
+Step = tuple[int, ...]
+
+TRIANGLE = ((0, 1), (0, 2), (1, 2))
 
 
 @dataclass(frozen=True)
@@ -23,10 +28,14 @@ class Reaction:
     ----------
     rate
         For each copy of the sites and bonds in the graph, shared among the ways that the reactants fit it.
-        `n(X)` and `degree` are those of the first site.
+        `n(X)` and `degree` are those of the first site, `n(X, 2)` and `degree(2)` those of the second, and so on.
     bonds
         The pairs of sites that must be neighbours; others may be too. By default the sites form a path. Each site
         but the first has a bond to an earlier one.
+    steps
+        If the reaction has a direction: for each bond, the step from its earlier site to its later one.
+    line
+        Where the model's text has it; 0 if there is no text.
 
     Examples
     --------
@@ -41,6 +50,8 @@ class Reaction:
     products: tuple[str, ...]
     rate: sympy.Expr
     bonds: tuple[tuple[int, int], ...] = ()
+    steps: tuple[Step, ...] = ()
+    line: int = field(default=0, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         bonds = tuple(sorted({(min(bond), max(bond)) for bond in self.bonds})) or self._path
@@ -49,6 +60,8 @@ class Reaction:
             raise ModelError(f"{self.arrow} must have as many sites on each side, and change at least one")
         if {later for _, later in bonds} != set(range(1, self.size)) or any(not 0 <= a < b for a, b in bonds):
             raise ModelError(f"in {self.arrow}, each site but the first must have a bond to an earlier one")
+        if len(self.steps) not in (0, len(bonds)) or max(sites_in(sympy.S(self.rate)), default=0) >= self.size:
+            raise ModelError(f"{self.arrow} needs a step for each bond or for none, and a rate in its own sites")
 
     @property
     def size(self) -> int:
@@ -76,39 +89,56 @@ class Reaction:
         return dependence(self.rate)
 
     @property
+    def is_triangle(self) -> bool:
+        """Whether its three sites are all neighbours."""
+        return self.bonds == TRIANGLE
+
+    @property
     def arrow(self) -> str:
         """The reaction without its rate."""
         arrow = f"{' + '.join(self.reactants)} -> {' + '.join(self.products)}"
-        if self.bonds == self._path:
-            return arrow
+        if self.is_triangle:
+            return f"{arrow} on triangle"
+        if self.bonds == self._path and len(set(self.steps)) <= 1:
+            return f"{arrow} along {spoken_step(self.steps[0])}" if self.steps else arrow
         return f"{arrow} with the bonds {', '.join(f'{a + 1}-{b + 1}' for a, b in self.bonds)}"
 
     @cached_property
     def symmetries(self) -> int:
         """The number of ways to renumber the sites that keep the bonds and the reactants: 2 for `A + A`."""
+        if self.steps:
+            return 1
         images = (image for site in range(self.size) for image in self.placements(site, self._bonded))
         return sum(tuple(self.reactants[site] for site in image) == self.reactants for image in images)
 
     @cached_property
     def orientations(self) -> tuple["Reaction", ...]:
         """The reaction with each of its sites in turn as the first. Their rates are for each of the `placements`."""
-        if self.size > 1 and self.depends_on:
-            raise ModelError(f"the rate of {self.arrow} holds n(X) or degree, which only a reaction of one site may")
         return tuple(map(self._starting_at, range(self.size)))
 
-    def placements(self, first: Node, around: Callable[[Node], Collection[Node]]) -> Iterator[tuple[Node, ...]]:
+    def placements(
+        self,
+        first: Node,
+        around: Callable[[Node], Collection[Node]],
+        towards: Callable[[Node, Step], Collection[Node]] | None = None,
+    ) -> Iterator[tuple[Node, ...]]:
         """Each way to lay the sites on different nodes of a graph, from `first`, with every bond on an edge.
 
-        `around` gives a node's neighbours.
+        `around` gives a node's neighbours, and `towards` those in a direction. Without it, no direction is a bond.
         """
+
+        def beside(node: Node, bond: int) -> Collection[Node]:
+            if not self.steps:
+                return around(node)
+            return towards(node, self.steps[bond]) if towards else ()
 
         def extend(placed: tuple[Node, ...]) -> Iterator[tuple[Node, ...]]:
             if len(placed) == self.size:
                 yield placed
                 return
-            parent, *others = (placed[a] for a, b in self.bonds if b == len(placed))
-            for node in around(parent):
-                if node not in placed and all(node in around(other) for other in others):
+            choices, *others = (beside(placed[a], bond) for bond, (a, b) in enumerate(self.bonds) if b == len(placed))
+            for node in choices:
+                if node not in placed and all(node in other for other in others):
                     yield from extend((*placed, node))
 
         return extend((first,))
@@ -123,10 +153,22 @@ class Reaction:
     def _starting_at(self, first: int) -> "Reaction":
         order = [first]
         for site in order:  # breadth first
-            order += [other for other in self._bonded(site) if other not in order]
+            new = (other for other in self._bonded(site) if other not in order)
+            order += sorted(new, key=lambda other: (self.reactants[other], self.products[other]))
         before, after = (tuple(side[site] for site in order) for side in (self.reactants, self.products))
-        bonds = tuple((order.index(a), order.index(b)) for a, b in self.bonds)
-        return Reaction(before, after, self.rate / self.symmetries, bonds)
+        numbers = {site: number for number, site in enumerate(order)}
+        bonds = tuple((numbers[a], numbers[b]) for a, b in self.bonds)
+        steps = sorted(
+            ((a, b), step) if a < b else ((b, a), tuple(-cells for cells in step))
+            for (a, b), step in zip(bonds, self.steps, strict=False)
+        )
+        rate = renumbered(self.rate, numbers) / self.symmetries
+        return Reaction(before, after, rate, bonds, tuple(step for _, step in steps), self.line)
+
+
+def spoken_step(step: Step) -> str:
+    """A direction as a model's text has it."""
+    return str(step if len(step) > 1 else step[0])
 
 
 def elementary(reactions: Iterable[Reaction], states: Sequence[str]) -> tuple[Reaction, ...]:
@@ -150,21 +192,32 @@ def elementary(reactions: Iterable[Reaction], states: Sequence[str]) -> tuple[Re
 
 def _linear_terms(reaction: Reaction, states: Sequence[str]) -> Iterator[Reaction]:
     """A site's rate a + b n(X) is the rate a by itself, and the rate b on each edge to an X."""
-    if reaction.size > 1 or not is_linear(reaction.rate, states):
+    if reaction.size > 1 or not is_linear(reaction.rate):
         yield reaction
         return
     yield replace(reaction, rate=rate_at(reaction.rate, dict.fromkeys(states, 0), DEGREE))
     for state in counted_states(reaction.rate, states):
-        yield Reaction((*reaction.reactants, state), (*reaction.products, state), reaction.rate.diff(neighbours(state)))
+        before, after = (*reaction.reactants, state), (*reaction.products, state)
+        yield Reaction(before, after, reaction.rate.diff(neighbours(state)), line=reaction.line)
 
 
-def on_sites_and_edges(
-    reactions: Sequence[Reaction], method: str, allowed: Dependence = Dependence.DEGREE | Dependence.NEIGHBOURS
-) -> Sequence[Reaction]:
-    """The reactions, for a method that takes only those of one or two sites whose rates depend on what is `allowed`."""
-    for reaction in reactions:
-        if reaction.size > 2:
-            raise ModelError(f"{reaction.arrow} has {reaction.size} sites, and {method} takes reactions of one or two")
-        if reaction.depends_on not in allowed:
-            raise ModelError(f"{method} cannot take the rate of {reaction.arrow}, {reaction.rate}")
-    return reactions
+def beyond_sites_and_edges(reaction: Reaction) -> str | None:
+    """What an elementary reaction needs, if more than the degree and the neighbours of the site that it changes."""
+    if reaction.size > 2:
+        return f"has {reaction.size} sites"
+    if reaction.steps:
+        return "has a direction"
+    if Dependence.SUM in reaction.depends_on:
+        return "has a sum over neighbours in its rate"
+    if reaction.size == 2 and Dependence.NEIGHBOURS in reaction.depends_on:
+        return "has two sites, and counts their neighbours"
+    return "depends on the degree of a neighbour" if 1 in sites_in(reaction.rate) else None
+
+
+def beyond_synchronous_updates(reaction: Reaction) -> str | None:
+    """What a reaction has that is not defined in discrete time, other than a change of two sites."""
+    if reaction.depends_on & Dependence.GLOBAL:
+        return "has the time or a density in its rate"
+    if reaction.size == 2 and reaction.depends_on:
+        return "has two sites, and counts their neighbours"
+    return beyond_sites_and_edges(reaction)

@@ -5,10 +5,21 @@ from collections.abc import Collection, Iterable, Mapping
 from functools import cached_property
 
 import numpy as np
+import sympy
 
 from closuregen.model.model import Model
-from closuregen.model.rates import DEGREE, Dependence, counted_states, evaluate, neighbours
+from closuregen.model.rates import evaluate
 from closuregen.model.reactions import Reaction
+from closuregen.model.symbols import (
+    Dependence,
+    NeighbourSum,
+    degree_of,
+    density,
+    dependence,
+    mentioned_states,
+    neighbours,
+    sites_in,
+)
 
 #: A rate in `n(X)` is tried in this many random neighbourhoods, of up to this degree.
 _SAMPLES, _DEGREE = 400, 12
@@ -42,7 +53,7 @@ class Spread:
             before, after = Counter(reaction.reactants), Counter(reaction.products)
             if before != after:  # a state that takes part, and is not used up
                 found.update((before & after).keys() - (before - after).keys())
-            counted = set(counted_states(reaction.rate, states)) - set(reaction.reactants)
+            counted = set(mentioned_states(reaction.rate, states)) - set(reaction.reactants)
             if counted and not self._can_fire(reaction, set(states) - counted):
                 found |= counted
         return tuple(state for state in states if state in found)
@@ -75,7 +86,7 @@ class Spread:
         exposed = [each for each in self._model.elementary_reactions if each.size > 1]
         if self.spreaders and all(each.reactants[0] != first for each in (*exposed, *self._model.nonlinear_reactions)):
             return f"nothing spreads into {first}"
-        is_used = any(second in r.reactants or r.rate.has(neighbours(second)) for r in self._model.reactions)
+        is_used = any(second in r.reactants or mentioned_states(r.rate, [second]) for r in self._model.reactions)
         if self._model.joint_reactions and not is_used:  # as where dimers land
             return f"{second} is only an end product"
         return ""
@@ -91,13 +102,28 @@ class Spread:
     def _can_fire(self, reaction: Reaction, present: Collection[str]) -> bool:
         if not all(state in present for state in reaction.reactants):
             return False
-        states = self._model.states
-        if Dependence.NEIGHBOURS not in reaction.depends_on:
+        if not reaction.depends_on & (Dependence.NEIGHBOURS | Dependence.DENSITY):
             return bool(reaction.rate != 0)
+        states, rate = self._model.states, _at_some_time(reaction.rate.replace(NeighbourSum, sympy.Mul))
         rng, among = np.random.default_rng(0), [state for state in states if state in present]
-        degrees = rng.integers(1, _DEGREE + 1, _SAMPLES)
-        counts = rng.multinomial(degrees, rng.dirichlet([0.3] * len(among), _SAMPLES))
-        values: dict[str, np.ndarray | int] = {neighbours(state).name: 0 for state in states}
-        values |= {neighbours(state).name: column for state, column in zip(among, counts.T, strict=True)}
+        values: dict[str, np.ndarray | int] = {}
+        for site in sorted(sites_in(rate)):
+            bonded = [reaction.reactants[a + b - site] for a, b in reaction.bonds if site in (a, b)]
+            others = rng.integers(0 if bonded else 1, _DEGREE + 1, _SAMPLES)
+            counts = dict(
+                zip(among, rng.multinomial(others, rng.dirichlet([0.3] * len(among), _SAMPLES)).T, strict=True)
+            )
+            values |= {neighbours(state, site).name: counts.get(state, 0) + bonded.count(state) for state in states}
+            values[degree_of(site).name] = others + len(bonded)
         values |= {name: rng.uniform(0.05, 0.95, _SAMPLES) for name in self._model.parameters}
-        return bool((evaluate(reaction.rate, values | {DEGREE.name: degrees}) > 0).any())
+        shares = dict(zip(among, rng.dirichlet([0.3] * len(among), _SAMPLES).T, strict=True))
+        values |= {density(state).name: shares.get(state, 0) for state in states}
+        values |= {symbol.name: rng.exponential(3.0, _SAMPLES) for symbol in sorted(rate.atoms(sympy.Dummy), key=str)}
+        return bool((evaluate(rate, values) > 0).any())
+
+
+def _at_some_time(rate: sympy.Expr) -> sympy.Expr:
+    """A rate with a free symbol for each function of the time alone, so that no short pulse is missed."""
+    if Dependence.TIME not in (depends_on := dependence(rate)):
+        return rate
+    return sympy.Dummy(str(rate)) if depends_on is Dependence.TIME else rate.func(*map(_at_some_time, rate.args))

@@ -7,7 +7,7 @@ from fractions import Fraction
 
 import sympy
 
-from closuregen.model import DEGREE, Dependence, on_sites_and_edges, rate_at
+from closuregen.model import DEGREE, rate_at
 from closuregen.patterns.problem import Problem
 from closuregen.symbolic.families import Index, Letters, plain_number
 from closuregen.symbolic.quantities import Flows, Quantity
@@ -39,7 +39,7 @@ class Chain:
             return sympy.Mul(holding[state], holding[other] - int(state == other), 1 / (self.nodes - 1))
 
         rates: dict[int, sympy.Expr] = defaultdict(int)
-        for reaction in on_sites_and_edges(problem.model.elementary_reactions, "a chain of counts", Dependence.DEGREE):
+        for reaction in problem.model.elementary_reactions:
             step = sum(1 if reaction.products[site] == second else -1 for site in reaction.changing)
             if reaction.size == 1:
                 rates[step] += self._mean(reaction.rate, 0) * holding[reaction.reactants[0]]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import sympy
 
-from closuregen.model import DEGREE, Dependence, on_sites_and_edges
+from closuregen.model import DEGREE
 from closuregen.patterns.moves import Move, moves_of
 from closuregen.patterns.problem import Problem
 from closuregen.patterns.tree_regions import PairRegion, SiteRegion
@@ -56,7 +56,6 @@ class DegreeClasses:
             for a in self.states
         }
         self.neighbour = functools.cache(self._neighbour)
-        on_sites_and_edges(problem.model.elementary_reactions, "a closure by degrees", Dependence.DEGREE)
         self._node_moves, self._edge_moves = (
             moves_of(problem.model, patch(DEGREE), self._notation) for patch in (SiteRegion, PairRegion)
         )

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import sympy
 
 from closuregen.graphs import Site
-from closuregen.model import Dependence, Model, on_sites_and_edges
+from closuregen.model import Model
 from closuregen.patterns.moves import moves_of
 from closuregen.patterns.region import Patch
 from closuregen.patterns.tree_regions import PairRegion, SiteRegion
@@ -55,7 +55,6 @@ class DistantPairs:
         self.triplets: dict[Quantity, Triplet] = {}
         self.density = functools.cache(self._density)
         self._pair = functools.cache(self._tracked_pair)
-        on_sites_and_edges(model.elementary_reactions, "a closure by distant pairs", Dependence.DEGREE)
         self._site_moves, self._edge_moves, self._distant_moves = (
             moves_of(model, patch(degree), self.notation) for patch in (SiteRegion, PairRegion, _DistantPair)
         )

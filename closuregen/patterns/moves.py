@@ -103,7 +103,11 @@ def _events(
 ) -> Iterator[tuple[Sequence[Site], sympy.Expr, Configuration, sympy.Expr]]:
     """The sites that a reaction needs when it changes `site`, how many such sets there are, their states, its rate."""
     if Dependence.NEIGHBOURS not in reaction.depends_on:
-        rate = rate_at(reaction.rate, {}, patch.degree(site)) if reaction.depends_on else reaction.rate
+        rate = (
+            rate_at(reaction.rate, {}, patch.degree(site))
+            if Dependence.DEGREE in reaction.depends_on
+            else reaction.rate
+        )
         yield from ((placed, weight, before, rate) for placed, weight in patch.placements(reaction, site))
         return
     inside, outside = patch.inside(site), patch.outside(site)

@@ -9,8 +9,9 @@ import sympy
 
 from closuregen.graphs import Generic, Graph, Lattice, Tabulated
 from closuregen.groundwork.errors import ModelError, ParameterError, warn
-from closuregen.model import Model, Reaction, rate_at
-from closuregen.model.rates import counted_states, is_linear
+from closuregen.model import Dependence, Model, Reaction, rate_at
+from closuregen.model.rates import is_linear
+from closuregen.model.symbols import counted_states
 from closuregen.symbolic.quantities import Quantity, measured
 
 EXACT = "These are exact, and not closed."
@@ -93,6 +94,8 @@ class Problem:
         for reaction in self.model.reactions:
             for rate, where in self._extremes(reaction, distinct):
                 what = f"the rate of {reaction.arrow}{where}"
+                if reaction.depends_on & Dependence.GLOBAL:
+                    what = f"{self.model.place(reaction)}: {what}"
                 if rate.is_number and rate < 0:
                     raise ModelError(f"{what} is negative: {rate}")
                 if self.time_step is not None:
@@ -114,7 +117,7 @@ class Problem:
         counted = counted_states(reaction.rate, states)
         choices = [*counted, *[state for state in states if state not in counted][:1]]
         for degree in degrees:
-            if is_linear(reaction.rate, states):
+            if is_linear(reaction.rate):
                 tallies: Iterable[dict] = ({state: degree} for state in choices)
             else:
                 tallies = map(Counter, itertools.combinations_with_replacement(choices, int(degree)))

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import sympy
 
 from closuregen.graphs import Site
-from closuregen.model import Reaction, on_sites_and_edges
+from closuregen.model import Reaction
 from closuregen.patterns.orbits import Configuration, Orbits
 from closuregen.symbolic.notation import Notation
 
@@ -59,7 +59,6 @@ class Patch(ABC):
 
         A patch that knows the graph beyond its own neighbours overrides this, and so takes reactions of any size.
         """
-        on_sites_and_edges([reaction], "this closure")
         if reaction.size == 1:
             yield (self.sites[site],), sympy.S.One
             return

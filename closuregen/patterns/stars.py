@@ -8,7 +8,7 @@ import numpy as np
 import sympy
 
 from closuregen.groundwork.errors import ModelError
-from closuregen.model import DEGREE, Reaction, neighbours, on_sites_and_edges, rate_at
+from closuregen.model import DEGREE, Reaction, neighbours, rate_at
 from closuregen.model.rates import evaluate
 from closuregen.patterns.degree_classes import at_degree
 from closuregen.patterns.problem import Problem
@@ -28,7 +28,6 @@ class StarClasses:
     def __init__(self, problem: Problem, space: Stars) -> None:
         self.model, self.space = problem.model, space
         self.states = self.model.states
-        on_sites_and_edges(self.model.reactions, "a closure by stars")
         notation = Notation(self.states)
         self.code = dict(zip(self.states, notation.codes, strict=True))
         self.tex = dict(zip(self.states, notation.tex, strict=True))

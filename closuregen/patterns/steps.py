@@ -10,8 +10,8 @@ from collections.abc import Sequence
 
 import sympy
 
-from closuregen.model import Model, on_sites_and_edges, rate_at
-from closuregen.model.rates import counted_states
+from closuregen.model import Model, rate_at
+from closuregen.model.symbols import counted_states
 from closuregen.symbolic.notation import Notation
 from closuregen.symbolic.quantities import Quantity, Ratio
 
@@ -31,7 +31,7 @@ class StepRule:
         self._own: list[list[tuple[int, sympy.Expr]]] = [[] for _ in states]
         self._edges: list[list[tuple[int, int, sympy.Expr]]] = [[] for _ in states]  # neighbour, target, rate
         counted: list[set[int]] = [set() for _ in states]
-        for reaction in on_sites_and_edges(model.reactions, "discrete time"):
+        for reaction in model.reactions:
             for way in (way for way in reaction.orientations if 0 in way.changing):
                 state, target = index(way.reactants[0]), index(way.products[0])
                 if way.size == 1:

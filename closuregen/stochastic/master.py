@@ -12,7 +12,7 @@ from closuregen.graphs import Adjacency, GraphLike, as_graph
 from closuregen.groundwork.errors import LimitError, ParameterError, quote
 from closuregen.groundwork.inputs import initial_densities, known_name, output_times, parameter_values, whole_number
 from closuregen.model import DEGREE, Model, ModelLike, Reaction, as_model, neighbours
-from closuregen.model.rates import counted_states
+from closuregen.model.symbols import counted_states
 from closuregen.stochastic.rules import (
     check_edge_rates,
     checked_rate,

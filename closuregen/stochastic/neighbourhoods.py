@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from closuregen.model import DEGREE, Model, Reaction, neighbours
-from closuregen.model.rates import counted_states
+from closuregen.model.symbols import counted_states
 from closuregen.stochastic.compiled import inlined
 from closuregen.stochastic.programs import execute, program
 from closuregen.stochastic.rules import ROUNDING, checked_rate, firing_probability

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from closuregen.graphs import Adjacency
 from closuregen.groundwork.errors import GraphError, NumericalError
-from closuregen.model import DEGREE, Model, neighbours, on_sites_and_edges
+from closuregen.model import DEGREE, Model, neighbours
 from closuregen.stochastic.bounds import Bounds
 from closuregen.stochastic.neighbourhoods import NONE, Neighbourhoods
 from closuregen.stochastic.rejection_free import RejectionFree
@@ -32,7 +32,6 @@ class Process:
     def __init__(self, model: Model, values: Mapping[str, float], graph: Adjacency, time_step: float | None) -> None:
         if not graph.nodes:
             raise GraphError("the graph has no nodes")
-        on_sites_and_edges(model.reactions, "the simulator")
         self.model, self.values, self.graph, self.time_step = model, values, graph, time_step
         self._arrays = _frozen(graph.indptr), _frozen(graph.indices)
         sizes = np.bincount(graph.degrees)

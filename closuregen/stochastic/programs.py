@@ -11,7 +11,8 @@ import sympy
 from numpy.typing import NDArray
 
 from closuregen.model import DEGREE, evaluate
-from closuregen.model.rates import NUMPY_NAMES, dependence
+from closuregen.model.rates import NUMPY_NAMES
+from closuregen.model.symbols import dependence
 from closuregen.stochastic.compiled import called
 
 NUMBER, COUNT, OWN_DEGREE, ADD, MULTIPLY, POWER, MINIMUM, MAXIMUM, HEAVISIDE = range(9)

@@ -7,7 +7,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from closuregen.groundwork.errors import ModelError, ParameterError
 from closuregen.groundwork.inputs import number
-from closuregen.model import Model, Reaction, evaluate, on_sites_and_edges
+from closuregen.model import Model, Reaction, evaluate
+from closuregen.model.reactions import beyond_synchronous_updates
 
 #: A sum of such rates over every edge of a graph is still finite.
 MAX_RATE = 1e250
@@ -39,7 +40,12 @@ def checked_time_step(model: Model, time_step: float | str | None) -> float | No
     step = number(time_step, "the time step")
     if step <= 0:
         raise ParameterError(f"the time step must be above 0, not {step:g}")
-    for reaction in on_sites_and_edges(model.reactions, "discrete time"):
+    for reaction in model.reactions:
+        if what := beyond_synchronous_updates(reaction):
+            raise ModelError(
+                f"{model.place(reaction)}: '{reaction.arrow}' {what}, which is not defined in discrete time; "
+                "leave out the time step"
+            )
         if len(reaction.changing) > 1:
             raise ModelError(
                 f"'{reaction.arrow}' changes both sites, which has no meaning when all sites are updated at once; "

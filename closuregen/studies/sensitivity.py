@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 from closuregen.groundwork.errors import LimitError, ModelError, NumericalError, ParameterError, warn
 from closuregen.groundwork.inputs import known_name, number
 from closuregen.groundwork.results import Result, Table
-from closuregen.model import DEGREE, evaluate, on_sites_and_edges
+from closuregen.model import DEGREE, Dependence, evaluate
+from closuregen.model.reactions import beyond_sites_and_edges
 from closuregen.stochastic import Simulation
 from closuregen.studies.judging import measured_pattern
 
@@ -142,13 +143,16 @@ def _quotient(top: Array, bottom: Array) -> Array:
 def _rates(simulation: Simulation) -> tuple[Array, Array]:
     """Spontaneous rates by state and new state, and rates per edge by state, neighbour and new state."""
     model, states = simulation.model, simulation.model.states
+    for reaction in model.elementary_reactions:
+        if what := beyond_sites_and_edges(reaction):
+            raise ModelError(f"'{reaction.arrow}' {what}; the band takes site and contact rules")
+    if model.depends_on & Dependence.GLOBAL:
+        raise ModelError("the band takes rates that depend neither on the time nor on densities")
     for reaction in model.nonlinear_reactions:
         raise ModelError(f"the rate of '{reaction.arrow}' is not linear in n(X), so pairs do not fix it")
     for reaction in model.joint_reactions:
         raise ModelError(f"'{reaction.arrow}' changes both sites; the band takes site and contact rules")
-    changes = [
-        ((*r.reactants, r.products[0]), r.rate) for r in on_sites_and_edges(model.elementary_reactions, "the band")
-    ]
+    changes = [((*r.reactants, r.products[0]), r.rate) for r in model.elementary_reactions]
     if any(rate.has(DEGREE) for _, rate in changes) and len(simulation.graph.degree_distribution) > 1:
         raise ModelError(f"a rate depends on the degree, and those of {simulation.graph.name} differ")
     tables = {axes: np.zeros([len(states)] * axes) for axes in (2, 3)}

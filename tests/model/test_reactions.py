@@ -9,7 +9,7 @@ import sympy
 from oracles import Truth, on_torus
 
 import closuregen as cg
-from closuregen.model import DEGREE, Dependence, Reaction, neighbours
+from closuregen.model import Dependence, Reaction
 
 R = sympy.Symbol("r")
 TRIANGLE = ((0, 1), (1, 2), (0, 2))
@@ -71,39 +71,6 @@ def test_trimers_land_on_the_chain_at_their_rate_for_each_path():
     assert str(exact.equations[1].rhs) == "3*r*p_EEE"  # a site lies on three paths
     truth = on_torus(model, exact.graph, 9)
     assert max(abs(truth.residual(equation)) for equation in exact.equations) < 1e-10
-
-
-@pytest.mark.parametrize(
-    ("graph", "closure"),
-    [
-        *(("square", name) for name in ["mean-field", "pair", "cluster:2x2", "maxent:2x2", "bethe:2"]),
-        *(("triangular", name) for name in ["kirkwood", "maxent-triangle"]),
-        *(("regular:3", name) for name in ["degree-mean-field", "heterogeneous-pairwise", "effective-degree"]),
-        *(("complete:9", name) for name in ["count-master", "binomial"]),
-    ],
-)
-def test_closures_refuse_three_sites(graph, closure):
-    with pytest.raises(cg.ModelError, match="has 3 sites"):
-        cg.derive(model_with("AAE", "AAA"), graph, closure)
-
-
-def test_the_simulator_and_discrete_time_refuse_three_sites():
-    model, common = model_with("AAE", "AAA"), {"size": 5, "parameters": {"r": 1}}
-    with pytest.raises(cg.ModelError, match=r"A \+ A \+ E -> A \+ A \+ A has 3 sites, and the simulator"):
-        cg.simulate(model, "chain", initial={"A": 0.5}, times=[0, 1], **common)
-    with pytest.raises(cg.ModelError, match="discrete time"):
-        cg.master_equation(model, "chain", time_step=0.1, **common)
-    with pytest.raises(cg.ModelError, match="has 3 sites"):
-        cg.derive(model, "chain", "pair", time_step=0.1)
-
-
-@pytest.mark.parametrize("factor", [DEGREE, neighbours("A")])
-def test_a_rate_of_two_sites_cannot_depend_on_their_neighbours(factor):
-    model = model_with("AE", "AA", rate=R * factor)
-    with pytest.raises(cg.ModelError, match="only a reaction of one site"):
-        cg.derive(model, "chain", "pair")
-    with pytest.raises(cg.ModelError, match="only a reaction of one site"):
-        cg.master_equation(model, "chain", size=5, parameters={"r": 1})
 
 
 @pytest.mark.parametrize(

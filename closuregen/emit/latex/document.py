@@ -11,7 +11,7 @@ from closuregen.emit.templates import render
 from closuregen.equations.closed import Equations
 from closuregen.groundwork.errors import ParameterError
 from closuregen.groundwork.inputs import number
-from closuregen.model import DEGREE, Dependence, Model, neighbours, on_sites_and_edges
+from closuregen.model import DEGREE, Dependence, Model, neighbours
 from closuregen.symbolic.notation import Notation
 from closuregen.symbolic.quantities import Balance, abbreviations
 from closuregen.symbolic.tex import distinct_tex, parameter_tex, prose
@@ -69,7 +69,7 @@ class Typesetter:
         """The reactions and their rates."""
         tex = dict(zip(self.model.states, self.notation.tex, strict=True))
         rows = []
-        for reaction in on_sites_and_edges(self.model.reactions, "the LaTeX of a model"):
+        for reaction in self.model.reactions:
             sides = reaction.reactants, reaction.products
             arrow = r" \to ".join(" + ".join(tex[state] for state in side) for side in sides)
             rows.append(Row(arrow, reaction.rate, r"\quad \text{at rate } "))

@@ -16,8 +16,8 @@ from closuregen.emit.templates import render
 from closuregen.equations.closed import TIME, Equations
 from closuregen.groundwork.version import MODULE_FORMAT
 from closuregen.model import Model
-from closuregen.model.rates import counted_states
 from closuregen.model.spread import Spread
+from closuregen.model.symbols import mentioned_states
 from closuregen.patterns.problem import Bound
 from closuregen.program.program import Jacobian, Program, with_definitions
 
@@ -87,7 +87,7 @@ def _structure(model: Model, program: Program) -> list[str]:
     reactions = []
     for reaction in model.reactions:
         parameters = [name for name in model.parameters if reaction.rate.has(sympy.Symbol(name))]
-        parts = reaction.reactants, reaction.products, counted_states(reaction.rate, model.states), parameters
+        parts = reaction.reactants, reaction.products, mentioned_states(reaction.rate, model.states), parameters
         reactions.append(listing("    ", [listing("", list(map(literal, part)), 8) for part in parts], tail=","))
     sums = [
         listing("", [f"{literal(state)}: {weight}" for state, weight in each.items()], 4, "{}")
