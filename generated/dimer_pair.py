@@ -100,6 +100,19 @@ def densities(y):
     }
 
 
+def fluxes(t, y, kappa, k):
+    """Each reaction's events for each site and unit of time, a row for each in the order of REACTIONS."""
+    y = _batched(y, kappa, k)
+    p_EE, p_EA, p_AA = _nonnegative(y)
+
+    p_E = p_EA + p_EE
+    p_E_given_E = _ratio(p_EE, p_E)
+
+    flux = np.empty((1, *y.shape[1:]))
+    flux[0] = kappa * (p_EE / 2 + (k - 1) * p_EA * p_E_given_E / 2 + (k - 1) * p_EE * p_E_given_E / 2)
+    return flux
+
+
 def check(kappa, k):
     """Raise ValueError if the parameters make no sense. The other functions do not look."""
     _require(kappa, "the rate of E + E -> A + A, kappa,")

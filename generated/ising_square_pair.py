@@ -53,6 +53,10 @@ def rhs(t, y, K):
     w_D_U_1_3 = 1 / (1 + np.exp(-4 * K))
     w_D_U_3_1 = 1 / (1 + np.exp(4 * K))
     w_D_U_4_0 = 1 / (1 + np.exp(8 * K))
+    w_U_D_0_4 = 1 / (1 + np.exp(8 * K))
+    w_U_D_1_3 = 1 / (1 + np.exp(4 * K))
+    w_U_D_3_1 = 1 / (1 + np.exp(-4 * K))
+    w_U_D_4_0 = 1 / (1 + np.exp(-8 * K))
     p_D_given_D = _ratio(p_DD, p_D)
     p_D_given_U = _ratio(p_DU, p_U)
     p_U_given_D = _ratio(p_DU, p_D)
@@ -60,30 +64,26 @@ def rhs(t, y, K):
 
     dy = np.empty(y.shape)
     dy[0] = (  # p_DD
-        w_D_U_1_3 * (6 * p_DU * p_D_given_U**2 * p_U_given_U - 2 * p_DD * p_U_given_D**3)
-        + w_D_U_3_1 * (2 * p_DU * p_U_given_U**3 - 6 * p_DD * p_D_given_D**2 * p_U_given_D)
-        + 2 * w_D_U_0_4 * p_DU * p_D_given_U**3 + 3 * p_DU * p_U_given_U**2 * p_D_given_U
+        2 * w_U_D_4_0 * p_DU * p_D_given_U**3 + 2 * w_U_D_1_3 * p_DU * p_U_given_U**3
+        + 3 * p_DU * p_U_given_U**2 * p_D_given_U + 6 * w_U_D_3_1 * p_DU * p_D_given_U**2 * p_U_given_U
         - 3 * p_DD * p_U_given_D**2 * p_D_given_D - 2 * w_D_U_4_0 * p_DD * p_D_given_D**3
+        - 2 * w_D_U_1_3 * p_DD * p_U_given_D**3 - 6 * w_D_U_3_1 * p_DD * p_D_given_D**2 * p_U_given_D
     )
     dy[1] = (  # p_DU
-        w_D_U_4_0 * (p_DD * p_D_given_D**3 + p_UU * p_U_given_U**3)
-        + w_D_U_1_3 * (
-            p_UU * p_D_given_U**3 + p_DD * p_U_given_D**3 - 3 * p_DU * p_D_given_U**2 * p_U_given_U
-            - 3 * p_DU * p_U_given_D**2 * p_D_given_D
-        )
-        + w_D_U_3_1 * (
-            3 * p_DD * p_D_given_D**2 * p_U_given_D + 3 * p_UU * p_U_given_U**2 * p_D_given_U - p_DU * p_D_given_D**3
-            - p_DU * p_U_given_U**3
-        )
+        w_U_D_3_1 * (p_UU * p_D_given_U**3 - 3 * p_DU * p_D_given_U**2 * p_U_given_U)
+        + w_D_U_1_3 * (p_DD * p_U_given_D**3 - 3 * p_DU * p_U_given_D**2 * p_D_given_D)
+        + w_D_U_3_1 * (3 * p_DD * p_D_given_D**2 * p_U_given_D - p_DU * p_D_given_D**3)
+        + w_U_D_1_3 * (3 * p_UU * p_U_given_U**2 * p_D_given_U - p_DU * p_U_given_U**3)
+        + w_D_U_4_0 * p_DD * p_D_given_D**3 + w_U_D_0_4 * p_UU * p_U_given_U**3
         + 3 * p_UU * p_D_given_U**2 * p_U_given_U / 2 + 3 * p_DD * p_U_given_D**2 * p_D_given_D / 2
-        - w_D_U_0_4 * (p_DU * p_D_given_U**3 + p_DU * p_U_given_D**3)
+        - w_U_D_4_0 * p_DU * p_D_given_U**3 - w_D_U_0_4 * p_DU * p_U_given_D**3
         - 3 * p_DU * p_D_given_D**2 * p_U_given_D / 2 - 3 * p_DU * p_U_given_U**2 * p_D_given_U / 2
     )
     dy[2] = (  # p_UU
-        w_D_U_1_3 * (6 * p_DU * p_U_given_D**2 * p_D_given_D - 2 * p_UU * p_D_given_U**3)
-        + w_D_U_3_1 * (2 * p_DU * p_D_given_D**3 - 6 * p_UU * p_U_given_U**2 * p_D_given_U)
-        + 2 * w_D_U_0_4 * p_DU * p_U_given_D**3 + 3 * p_DU * p_D_given_D**2 * p_U_given_D
-        - 3 * p_UU * p_D_given_U**2 * p_U_given_U - 2 * w_D_U_4_0 * p_UU * p_U_given_U**3
+        2 * w_D_U_3_1 * p_DU * p_D_given_D**3 + 2 * w_D_U_0_4 * p_DU * p_U_given_D**3
+        + 3 * p_DU * p_D_given_D**2 * p_U_given_D + 6 * w_D_U_1_3 * p_DU * p_U_given_D**2 * p_D_given_D
+        - 3 * p_UU * p_D_given_U**2 * p_U_given_U - 2 * w_U_D_3_1 * p_UU * p_D_given_U**3
+        - 2 * w_U_D_0_4 * p_UU * p_U_given_U**3 - 6 * w_U_D_1_3 * p_UU * p_U_given_U**2 * p_D_given_U
     )
     return dy
 
@@ -102,6 +102,10 @@ def jacobian(t, y, K):
     w_D_U_1_3 = 1 / (1 + np.exp(-4 * K))
     w_D_U_3_1 = 1 / (1 + np.exp(4 * K))
     w_D_U_4_0 = 1 / (1 + np.exp(8 * K))
+    w_U_D_0_4 = 1 / (1 + np.exp(8 * K))
+    w_U_D_1_3 = 1 / (1 + np.exp(4 * K))
+    w_U_D_3_1 = 1 / (1 + np.exp(-4 * K))
+    w_U_D_4_0 = 1 / (1 + np.exp(-8 * K))
     p_D_given_D = _ratio(p_DD, p_D)
     p_D_given_U = _ratio(p_DU, p_U)
     p_U_given_D = _ratio(p_DU, p_D)
@@ -113,68 +117,70 @@ def jacobian(t, y, K):
 
     jac = np.empty((len(y), *y.shape))
     jac[0] = (  # p_DD
-        w_D_U_1_3 * (
-            6 * d_p_DU * p_D_given_U**2 * p_U_given_U + 6 * p_DU * p_D_given_U**2 * d_p_U_given_U
-            + 12 * p_DU * d_p_D_given_U * p_D_given_U * p_U_given_U - 2 * d_p_DD * p_U_given_D**3
-            - 6 * p_DD * p_U_given_D**2 * d_p_U_given_D
+        2 * w_U_D_4_0 * (d_p_DU * p_D_given_U**3 + 3 * p_DU * p_D_given_U**2 * d_p_D_given_U)
+        + 2 * w_U_D_1_3 * (d_p_DU * p_U_given_U**3 + 3 * p_DU * p_U_given_U**2 * d_p_U_given_U)
+        + 6 * w_U_D_3_1 * (
+            d_p_DU * p_D_given_U**2 * p_U_given_U + p_DU * p_D_given_U**2 * d_p_U_given_U
+            + 2 * p_DU * d_p_D_given_U * p_D_given_U * p_U_given_U
         )
-        + w_D_U_3_1 * (
-            2 * d_p_DU * p_U_given_U**3 + 6 * p_DU * p_U_given_U**2 * d_p_U_given_U
-            - 6 * d_p_DD * p_D_given_D**2 * p_U_given_D - 6 * p_DD * p_D_given_D**2 * d_p_U_given_D
-            - 12 * p_DD * d_p_D_given_D * p_D_given_D * p_U_given_D
-        )
-        + 2 * w_D_U_0_4 * (d_p_DU * p_D_given_U**3 + 3 * p_DU * p_D_given_U**2 * d_p_D_given_U)
         + 3 * d_p_DU * p_U_given_U**2 * p_D_given_U + 3 * p_DU * p_U_given_U**2 * d_p_D_given_U
         + 6 * p_DU * d_p_U_given_U * p_D_given_U * p_U_given_U
+        - 6 * w_D_U_3_1 * (
+            d_p_DD * p_D_given_D**2 * p_U_given_D + p_DD * p_D_given_D**2 * d_p_U_given_D
+            + 2 * p_DD * d_p_D_given_D * p_D_given_D * p_U_given_D
+        )
         - 2 * w_D_U_4_0 * (d_p_DD * p_D_given_D**3 + 3 * p_DD * p_D_given_D**2 * d_p_D_given_D)
+        - 2 * w_D_U_1_3 * (d_p_DD * p_U_given_D**3 + 3 * p_DD * p_U_given_D**2 * d_p_U_given_D)
         - 3 * d_p_DD * p_U_given_D**2 * p_D_given_D - 3 * p_DD * p_U_given_D**2 * d_p_D_given_D
         - 6 * p_DD * d_p_U_given_D * p_D_given_D * p_U_given_D
     )
     jac[1] = (  # p_DU
-        w_D_U_4_0 * (
-            d_p_DD * p_D_given_D**3 + d_p_UU * p_U_given_U**3 + 3 * p_DD * p_D_given_D**2 * d_p_D_given_D
-            + 3 * p_UU * p_U_given_U**2 * d_p_U_given_U
+        w_D_U_4_0 * (d_p_DD * p_D_given_D**3 + 3 * p_DD * p_D_given_D**2 * d_p_D_given_D)
+        + w_U_D_0_4 * (d_p_UU * p_U_given_U**3 + 3 * p_UU * p_U_given_U**2 * d_p_U_given_U)
+        + w_U_D_3_1 * (
+            d_p_UU * p_D_given_U**3 + 3 * p_UU * p_D_given_U**2 * d_p_D_given_U
+            - 3 * d_p_DU * p_D_given_U**2 * p_U_given_U - 3 * p_DU * p_D_given_U**2 * d_p_U_given_U
+            - 6 * p_DU * d_p_D_given_U * p_D_given_U * p_U_given_U
         )
         + w_D_U_1_3 * (
-            d_p_UU * p_D_given_U**3 + d_p_DD * p_U_given_D**3 + 3 * p_UU * p_D_given_U**2 * d_p_D_given_U
-            + 3 * p_DD * p_U_given_D**2 * d_p_U_given_D - 3 * d_p_DU * p_D_given_U**2 * p_U_given_U
-            - 3 * p_DU * p_D_given_U**2 * d_p_U_given_U - 3 * d_p_DU * p_U_given_D**2 * p_D_given_D
-            - 3 * p_DU * p_U_given_D**2 * d_p_D_given_D - 6 * p_DU * d_p_D_given_U * p_D_given_U * p_U_given_U
+            d_p_DD * p_U_given_D**3 + 3 * p_DD * p_U_given_D**2 * d_p_U_given_D
+            - 3 * d_p_DU * p_U_given_D**2 * p_D_given_D - 3 * p_DU * p_U_given_D**2 * d_p_D_given_D
             - 6 * p_DU * d_p_U_given_D * p_D_given_D * p_U_given_D
         )
         + w_D_U_3_1 * (
             3 * d_p_DD * p_D_given_D**2 * p_U_given_D + 3 * p_DD * p_D_given_D**2 * d_p_U_given_D
-            + 3 * p_UU * p_U_given_U**2 * d_p_D_given_U + 3 * d_p_UU * p_U_given_U**2 * p_D_given_U
-            + 6 * p_DD * d_p_D_given_D * p_D_given_D * p_U_given_D
-            + 6 * p_UU * d_p_U_given_U * p_D_given_U * p_U_given_U - d_p_DU * p_D_given_D**3 - d_p_DU * p_U_given_U**3
-            - 3 * p_DU * p_D_given_D**2 * d_p_D_given_D - 3 * p_DU * p_U_given_U**2 * d_p_U_given_U
+            + 6 * p_DD * d_p_D_given_D * p_D_given_D * p_U_given_D - d_p_DU * p_D_given_D**3
+            - 3 * p_DU * p_D_given_D**2 * d_p_D_given_D
+        )
+        + w_U_D_1_3 * (
+            3 * p_UU * p_U_given_U**2 * d_p_D_given_U + 3 * d_p_UU * p_U_given_U**2 * p_D_given_U
+            + 6 * p_UU * d_p_U_given_U * p_D_given_U * p_U_given_U - d_p_DU * p_U_given_U**3
+            - 3 * p_DU * p_U_given_U**2 * d_p_U_given_U
         )
         + 3 * d_p_UU * p_D_given_U**2 * p_U_given_U / 2 + 3 * p_UU * p_D_given_U**2 * d_p_U_given_U / 2
         + 3 * d_p_DD * p_U_given_D**2 * p_D_given_D / 2 + 3 * p_DD * p_U_given_D**2 * d_p_D_given_D / 2
         + 3 * p_UU * d_p_D_given_U * p_D_given_U * p_U_given_U + 3 * p_DD * d_p_U_given_D * p_D_given_D * p_U_given_D
-        - w_D_U_0_4 * (
-            d_p_DU * p_D_given_U**3 + d_p_DU * p_U_given_D**3 + 3 * p_DU * p_D_given_U**2 * d_p_D_given_U
-            + 3 * p_DU * p_U_given_D**2 * d_p_U_given_D
-        )
+        - w_U_D_4_0 * (d_p_DU * p_D_given_U**3 + 3 * p_DU * p_D_given_U**2 * d_p_D_given_U)
+        - w_D_U_0_4 * (d_p_DU * p_U_given_D**3 + 3 * p_DU * p_U_given_D**2 * d_p_U_given_D)
         - 3 * d_p_DU * p_D_given_D**2 * p_U_given_D / 2 - 3 * p_DU * p_D_given_D**2 * d_p_U_given_D / 2
         - 3 * d_p_DU * p_U_given_U**2 * p_D_given_U / 2 - 3 * p_DU * p_U_given_U**2 * d_p_D_given_U / 2
         - 3 * p_DU * d_p_D_given_D * p_D_given_D * p_U_given_D - 3 * p_DU * d_p_U_given_U * p_D_given_U * p_U_given_U
     )
     jac[2] = (  # p_UU
-        w_D_U_1_3 * (
-            6 * d_p_DU * p_U_given_D**2 * p_D_given_D + 6 * p_DU * p_U_given_D**2 * d_p_D_given_D
-            + 12 * p_DU * d_p_U_given_D * p_D_given_D * p_U_given_D - 2 * d_p_UU * p_D_given_U**3
-            - 6 * p_UU * p_D_given_U**2 * d_p_D_given_U
-        )
-        + w_D_U_3_1 * (
-            2 * d_p_DU * p_D_given_D**3 + 6 * p_DU * p_D_given_D**2 * d_p_D_given_D
-            - 6 * p_UU * p_U_given_U**2 * d_p_D_given_U - 6 * d_p_UU * p_U_given_U**2 * p_D_given_U
-            - 12 * p_UU * d_p_U_given_U * p_D_given_U * p_U_given_U
-        )
+        2 * w_D_U_3_1 * (d_p_DU * p_D_given_D**3 + 3 * p_DU * p_D_given_D**2 * d_p_D_given_D)
         + 2 * w_D_U_0_4 * (d_p_DU * p_U_given_D**3 + 3 * p_DU * p_U_given_D**2 * d_p_U_given_D)
+        + 6 * w_D_U_1_3 * (
+            d_p_DU * p_U_given_D**2 * p_D_given_D + p_DU * p_U_given_D**2 * d_p_D_given_D
+            + 2 * p_DU * d_p_U_given_D * p_D_given_D * p_U_given_D
+        )
         + 3 * d_p_DU * p_D_given_D**2 * p_U_given_D + 3 * p_DU * p_D_given_D**2 * d_p_U_given_D
         + 6 * p_DU * d_p_D_given_D * p_D_given_D * p_U_given_D
-        - 2 * w_D_U_4_0 * (d_p_UU * p_U_given_U**3 + 3 * p_UU * p_U_given_U**2 * d_p_U_given_U)
+        - 6 * w_U_D_1_3 * (
+            p_UU * p_U_given_U**2 * d_p_D_given_U + d_p_UU * p_U_given_U**2 * p_D_given_U
+            + 2 * p_UU * d_p_U_given_U * p_D_given_U * p_U_given_U
+        )
+        - 2 * w_U_D_3_1 * (d_p_UU * p_D_given_U**3 + 3 * p_UU * p_D_given_U**2 * d_p_D_given_U)
+        - 2 * w_U_D_0_4 * (d_p_UU * p_U_given_U**3 + 3 * p_UU * p_U_given_U**2 * d_p_U_given_U)
         - 3 * d_p_UU * p_D_given_U**2 * p_U_given_U - 3 * p_UU * p_D_given_U**2 * d_p_U_given_U
         - 6 * p_UU * d_p_D_given_U * p_D_given_U * p_U_given_U
     )
@@ -199,6 +205,42 @@ def densities(y):
         "D": p_DD + p_DU,
         "U": p_DU + p_UU,
     }
+
+
+def fluxes(t, y, K):
+    """Each reaction's events for each site and unit of time, a row for each in the order of REACTIONS."""
+    y = _batched(y, K)
+    p_DD, p_DU, p_UU = _nonnegative(y)
+
+    p_D = p_DD + p_DU
+    p_U = p_DU + p_UU
+    w_D_U_0_4 = 1 / (1 + np.exp(-8 * K))
+    w_D_U_1_3 = 1 / (1 + np.exp(-4 * K))
+    w_D_U_3_1 = 1 / (1 + np.exp(4 * K))
+    w_D_U_4_0 = 1 / (1 + np.exp(8 * K))
+    w_U_D_0_4 = 1 / (1 + np.exp(8 * K))
+    w_U_D_1_3 = 1 / (1 + np.exp(4 * K))
+    w_U_D_3_1 = 1 / (1 + np.exp(-4 * K))
+    w_U_D_4_0 = 1 / (1 + np.exp(-8 * K))
+    p_D_given_D = _ratio(p_DD, p_D)
+    p_D_given_U = _ratio(p_DU, p_U)
+    p_U_given_D = _ratio(p_DU, p_D)
+    p_U_given_U = _ratio(p_UU, p_U)
+
+    flux = np.empty((2, *y.shape[1:]))
+    flux[0] = (
+        w_D_U_3_1 * (p_DU * p_D_given_D**3 + 3 * p_DD * p_D_given_D**2 * p_U_given_D)
+        + w_D_U_1_3 * (p_DD * p_U_given_D**3 + 3 * p_DU * p_U_given_D**2 * p_D_given_D)
+        + w_D_U_4_0 * p_DD * p_D_given_D**3 + w_D_U_0_4 * p_DU * p_U_given_D**3
+        + 3 * p_DU * p_D_given_D**2 * p_U_given_D / 2 + 3 * p_DD * p_U_given_D**2 * p_D_given_D / 2
+    )
+    flux[1] = (
+        w_U_D_3_1 * (p_UU * p_D_given_U**3 + 3 * p_DU * p_D_given_U**2 * p_U_given_U)
+        + w_U_D_1_3 * (p_DU * p_U_given_U**3 + 3 * p_UU * p_U_given_U**2 * p_D_given_U)
+        + w_U_D_4_0 * p_DU * p_D_given_U**3 + w_U_D_0_4 * p_UU * p_U_given_U**3
+        + 3 * p_UU * p_D_given_U**2 * p_U_given_U / 2 + 3 * p_DU * p_U_given_U**2 * p_D_given_U / 2
+    )
+    return flux
 
 
 def check(K):

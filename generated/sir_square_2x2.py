@@ -377,6 +377,48 @@ def densities(y):
     }
 
 
+def fluxes(t, y, beta, gamma):
+    """Each reaction's events for each site and unit of time, a row for each in the order of REACTIONS."""
+    y = _batched(y, beta, gamma)
+    (
+        p_SS_SS, p_SS_SI, p_SS_SR, p_SS_II, p_SS_IR, p_SS_RR, p_SI_IS, p_SI_II, p_SI_IR, p_SI_RS, p_SI_RI, p_SI_RR,
+        p_SR_RS, p_SR_RI, p_SR_RR, p_II_II, p_II_IR, p_II_RR, p_IR_RI, p_IR_RR, p_RR_RR,
+    ) = _nonnegative(y)
+
+    p_SI_Ix = p_SI_II + p_SI_IR + p_SI_IS
+    p_SI_Rx = p_SI_RI + p_SI_RR + p_SI_RS
+    p_SI_xx = p_SI_II + p_SI_IR + p_SI_IS + p_SI_RI + p_SI_RR + p_SI_RS + p_SS_II + p_SS_IR + p_SS_SI
+    p_SR_xx = p_SI_RI + p_SI_RR + p_SI_RS + p_SR_RI + p_SR_RR + p_SR_RS + p_SS_IR + p_SS_RR + p_SS_SR
+    p_SS_Ix = p_SS_II + p_SS_IR + p_SS_SI
+    p_SS_xx = 2 * p_SS_IR + 2 * p_SS_SI + 2 * p_SS_SR + p_SS_II + p_SS_RR + p_SS_SS
+    p_I_given_SI = _ratio(p_SI_Ix, p_SI_xx)
+    p_I_given_SR = _ratio(p_SI_Rx, p_SR_xx)
+    p_I_given_SS = _ratio(p_SS_Ix, p_SS_xx)
+
+    flux = np.empty((2, *y.shape[1:]))
+    flux[0] = (
+        beta * (
+            2 * p_SI_II + 2 * p_SI_IR + 2 * p_SI_IS + 2 * p_SI_RI + 2 * p_SI_RR + 2 * p_SI_RS + 2 * p_SS_II
+            + 2 * p_SS_IR + 2 * p_SS_SI + 2 * p_SI_II * p_I_given_SI + 2 * p_SI_IR * p_I_given_SI
+            + 2 * p_SI_IS * p_I_given_SI + 2 * p_SI_RI * p_I_given_SI + 2 * p_SI_RR * p_I_given_SI
+            + 2 * p_SI_RS * p_I_given_SI + 2 * p_SS_II * p_I_given_SI + 2 * p_SS_IR * p_I_given_SI
+            + 2 * p_SS_SI * p_I_given_SI + 2 * p_SI_RI * p_I_given_SR + 2 * p_SI_RR * p_I_given_SR
+            + 2 * p_SI_RS * p_I_given_SR + 2 * p_SR_RI * p_I_given_SR + 2 * p_SR_RR * p_I_given_SR
+            + 2 * p_SR_RS * p_I_given_SR + 2 * p_SS_IR * p_I_given_SR + 2 * p_SS_RR * p_I_given_SR
+            + 2 * p_SS_SR * p_I_given_SR + 2 * p_SS_II * p_I_given_SS + 2 * p_SS_RR * p_I_given_SS
+            + 2 * p_SS_SS * p_I_given_SS + 4 * p_SS_IR * p_I_given_SS + 4 * p_SS_SI * p_I_given_SS
+            + 4 * p_SS_SR * p_I_given_SS
+        )
+    )
+    flux[1] = (
+        gamma * (
+            2 * p_II_RR + 2 * p_SI_IR + 2 * p_SI_RR + 2 * p_SS_II + 2 * p_SS_IR + 3 * p_II_IR + 3 * p_SI_II
+            + 4 * p_SI_RI + p_II_II + p_IR_RI + p_IR_RR + p_SI_IS + p_SI_RS + p_SR_RI + p_SS_SI
+        )
+    )
+    return flux
+
+
 def check(beta, gamma):
     """Raise ValueError if the parameters make no sense. The other functions do not look."""
     _require(beta, "the rate of S + I -> I + I, beta,")

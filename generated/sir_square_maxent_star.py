@@ -139,6 +139,18 @@ def densities(y):
     return dict(zip(STATES, densities.reshape(len(STATES), *y.shape[1:]), strict=True))
 
 
+def fluxes(t, y, beta, gamma):
+    """Each reaction's events for each site and unit of time, a row for each in the order of REACTIONS."""
+    y = _batched(y, beta, gamma)
+    state = _nonnegative(y).reshape(len(y), -1)
+    by_rate = _change_by_rate(_CLUSTER, state)
+    changed = by_rate[126:128]
+
+    flux_1 = beta * changed[0:1]
+    flux_2 = gamma * changed[1:2]
+    return np.concatenate([flux_1, flux_2]).reshape(-1, *y.shape[1:])
+
+
 def check(beta, gamma):
     """Raise ValueError if the parameters make no sense. The other functions do not look."""
     _require(beta, "the rate of S + I -> I + I, beta,")
@@ -168,7 +180,7 @@ def _ratio(top, bottom):
 
 
 def _change_by_rate(cluster, y):
-    """dy/dt for each rate alone, at the value 1, one rate after another: (rates * n, batch) from (n, batch)."""
+    """dy/dt for each rate alone, at the value 1, one rate after another; then how many sites each changes."""
     if not np.isfinite(y).all():
         raise ArithmeticError("iterative scaling cannot converge: the state is not finite")
     change = np.empty((y.shape[1], cluster.change.size))
@@ -393,7 +405,7 @@ _CHUNK_ENTRIES = 2**17  # a batch is scaled in parts whose arrays have about thi
 class _ScaledCluster:
     """The unions to scale, the marginals to read off them, and each flux's variable, conditional and effect."""
 
-    def __init__(self, states, symmetries, unions, conditionals, moves):
+    def __init__(self, states, symmetries, unions, conditionals, moves, shares):
         variable, configurations = _symmetry_classes(base := len(states), symmetries)
         self.multiplicity = multiplicity = np.bincount(variable.ravel())
         self.unions = [_ScaledUnion(variable, *union) for union in unions]
@@ -404,6 +416,7 @@ class _ScaledCluster:
                 self.marginals.append((union, base ** len(given), marginal))
                 starts[key], width = width, width + marginal.size
         count, fluxes, sources, factors, entries = len(multiplicity), 0, [], [], []
+        rates = max(move[0] for move in moves) + 1
         for rate, weight, before, after, conditional, neighbours in moves:
             matches = [configurations[site] == states.index(state) for site, state in before.items()]
             source = np.flatnonzero(np.all(matches, axis=0))
@@ -419,12 +432,14 @@ class _ScaledCluster:
             # A variable is the probability of one configuration, so a class's gain is shared among its members.
             entries.append((rate * count + source, flux, np.full(len(source), -weight)))
             entries.append((rate * count + target, flux, weight * multiplicity[source] / multiplicity[target]))
+            changed = weight * multiplicity[source] * sum(shares[site] for site in after)
+            entries.append((np.full(len(source), rates * count + rate), flux, changed))
             sources.append(source)
             factors.append(factor)
             fluxes += len(source)
         to, of, weights = map(np.concatenate, zip(*entries, strict=True))
         self.source, self.factor = np.concatenate(sources), np.concatenate(factors)
-        self.change = _SparseSums(to, of, (max(move[0] for move in moves) + 1) * count, weights)
+        self.change = _SparseSums(to, of, rates * (count + 1), weights)
         sizes = (each.scaling.factors for each in self.unions)
         largest = max(fluxes, *(each.size * (len(each) - 1) // 2 + (each.max() + 1) ** 2 for each in sizes))
         self.rows_at_once = 1 + _CHUNK_ENTRIES // largest
@@ -512,4 +527,4 @@ _MOVES = (
     (0, 1, {4: "S"}, {4: "I"}, 11, ["I"]),
     (1, 1, {4: "I"}, {4: "R"}, None, []),
 )
-_CLUSTER = _ScaledCluster(STATES, _SYMMETRIES, _UNIONS, _CONDITIONALS, _MOVES)
+_CLUSTER = _ScaledCluster(STATES, _SYMMETRIES, _UNIONS, _CONDITIONALS, _MOVES, _WEIGHTS)

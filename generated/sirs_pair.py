@@ -134,6 +134,21 @@ def densities(y):
     }
 
 
+def fluxes(t, y, beta, gamma, alpha, k):
+    """Each reaction's events for each site and unit of time, a row for each in the order of REACTIONS."""
+    y = _batched(y, beta, gamma, alpha, k)
+    p_SS, p_SI, p_SR, p_II, p_IR, p_RR = _nonnegative(y)
+
+    p_S = p_SI + p_SR + p_SS
+    p_I_given_S = _ratio(p_SI, p_S)
+
+    flux = np.empty((3, *y.shape[1:]))
+    flux[0] = beta * ((k - 1) * p_SI * p_I_given_S + (k - 1) * p_SR * p_I_given_S + (k - 1) * p_SS * p_I_given_S + p_SI)
+    flux[1] = gamma * (p_II + p_IR + p_SI)
+    flux[2] = alpha * (p_IR + p_RR + p_SR)
+    return flux
+
+
 def check(beta, gamma, alpha, k):
     """Raise ValueError if the parameters make no sense. The other functions do not look."""
     _require(beta, "the rate of S + I -> I + I, beta,")

@@ -363,6 +363,54 @@ def densities(y):
     }
 
 
+def fluxes(t, y, beta, gamma):
+    """Each reaction's events for each site and unit of time, a row for each in the order of REACTIONS."""
+    y = _batched(y, beta, gamma)
+    (
+        p_SSS_SSS, p_SSS_SSI, p_SSS_SII, p_SSS_ISI, p_SSS_III, p_SSI_ISS, p_SSI_ISI, p_SSI_III, p_SIS_ISI, p_SIS_III,
+        p_SII_IIS, p_SII_III, p_III_III,
+    ) = _nonnegative(y)
+
+    p_ISI_xxx = 2 * p_SIS_III + 2 * p_SSI_ISI + p_SII_III + p_SII_IIS + p_SIS_ISI + p_SSS_ISI
+    p_SIx_xxx = (
+        2 * p_SIS_III + 2 * p_SSS_ISI + 4 * p_SSI_ISI + p_SII_III + p_SII_IIS + p_SIS_ISI + p_SSI_III + p_SSI_ISS
+        + p_SSS_III + p_SSS_SII + p_SSS_SSI
+    )
+    p_SSI_xxx = 2 * p_SSI_ISI + p_SSI_III + p_SSI_ISS + p_SSS_III + p_SSS_ISI + p_SSS_SII + p_SSS_SSI
+    p_SSx_xxx = (
+        2 * p_SSI_ISI + 2 * p_SSS_III + 2 * p_SSS_ISI + 3 * p_SSS_SII + 4 * p_SSS_SSI + p_SSI_III + p_SSI_ISS
+        + p_SSS_SSS
+    )
+    p_I_given_IS = _ratio(p_ISI_xxx, p_SIx_xxx)
+    p_I_given_SS = _ratio(p_SSI_xxx, p_SSx_xxx)
+
+    flux = np.empty((2, *y.shape[1:]))
+    flux[0] = (
+        beta * (
+            2 * p_SII_III + 2 * p_SII_IIS + 2 * p_SIS_ISI + 2 * p_SSI_III + 2 * p_SSI_ISS + 2 * p_SSS_III
+            + 2 * p_SSS_SII + 2 * p_SSS_SSI + 4 * p_SIS_III + 4 * p_SSS_ISI + 8 * p_SSI_ISI + p_SII_III * p_I_given_IS
+            + p_SII_IIS * p_I_given_IS + p_SIS_ISI * p_I_given_IS + p_SSS_ISI * p_I_given_IS + p_SSS_III * p_I_given_SS
+            + p_SSS_ISI * p_I_given_SS + p_SSS_SSS * p_I_given_SS
+            + 2 * p_SSI_III * (p_I_given_IS / 2 + p_I_given_SS / 2)
+            + 2 * p_SSI_ISS * (p_I_given_IS / 2 + p_I_given_SS / 2)
+            + 2 * p_SSS_III * (p_I_given_IS / 2 + p_I_given_SS / 2)
+            + 2 * p_SSS_ISI * (p_I_given_IS / 2 + p_I_given_SS / 2)
+            + 2 * p_SSS_SII * (p_I_given_IS / 2 + p_I_given_SS / 2)
+            + 2 * p_SSS_SSI * (p_I_given_IS / 2 + p_I_given_SS / 2)
+            + 2 * p_SIS_III * p_I_given_IS + 2 * p_SSI_ISI * p_I_given_IS + 2 * p_SSS_SII * p_I_given_SS
+            + 3 * p_SSS_SSI * p_I_given_SS
+            + 4 * p_SSI_ISI * (p_I_given_IS / 2 + p_I_given_SS / 2)
+        )
+    )
+    flux[1] = (
+        gamma * (
+            2 * p_SII_IIS + 2 * p_SSS_ISI + 2 * p_SSS_SII + 3 * p_SSS_III + 4 * p_SIS_III + 4 * p_SSI_III
+            + 5 * p_SII_III + 6 * p_SSI_ISI + p_III_III + p_SIS_ISI + p_SSI_ISS + p_SSS_SSI
+        )
+    )
+    return flux
+
+
 def check(beta, gamma):
     """Raise ValueError if the parameters make no sense. The other functions do not look."""
     _require(beta, "the rate of S + I -> I + I, beta,")

@@ -349,6 +349,51 @@ def densities(y):
     }
 
 
+def fluxes(t, y, beta, gamma):
+    """Each reaction's events for each site and unit of time, a row for each in the order of REACTIONS."""
+    y = _batched(y, beta, gamma)
+    (
+        p_SSS_SS, p_SSS_SI, p_SSS_II, p_SSI_SI, p_SSI_IS, p_SSI_II, p_SIS_SS, p_SIS_SI, p_SIS_II, p_SII_SI, p_SII_IS,
+        p_SII_II, p_ISI_II, p_III_II,
+    ) = _nonnegative(y)
+
+    p_ISI_Ix = p_ISI_II + p_SSI_II
+    p_ISI_xx = 2 * p_SSI_II + p_ISI_II + p_SSS_II
+    p_ISS_Ix = p_SSI_II + p_SSI_SI
+    p_SSI_Ix = p_SSI_II + p_SSI_IS
+    p_SSI_xx = p_SSI_II + p_SSI_IS + p_SSI_SI + p_SSS_SI
+    p_SSS_Ix = p_SSS_II + p_SSS_SI
+    p_SSS_xx = 2 * p_SSS_SI + p_SSS_II + p_SSS_SS
+    p_I_given_ISI = _ratio(p_ISI_Ix, p_ISI_xx)
+    p_I_given_ISS = _ratio(p_ISS_Ix, p_SSI_xx)
+    p_I_given_SSI = _ratio(p_SSI_Ix, p_SSI_xx)
+    p_I_given_SSS = _ratio(p_SSS_Ix, p_SSS_xx)
+
+    flux = np.empty((2, *y.shape[1:]))
+    flux[0] = (
+        beta * (
+            4 * p_ISI_II / 5 + 4 * p_SIS_II / 5 + 4 * p_SIS_SS / 5 + 4 * p_SSS_II / 5 + 8 * p_SII_II / 5
+            + 8 * p_SII_IS / 5 + 8 * p_SII_SI / 5 + 8 * p_SSI_IS / 5 + 8 * p_SSI_SI / 5 + 8 * p_SSS_SI / 5
+            + 16 * p_SIS_SI / 5 + 16 * p_SSI_II / 5 + 4 * p_SIS_II * p_I_given_ISS / 5
+            + 4 * p_SIS_SS * p_I_given_ISS / 5 + 4 * p_SSI_II * p_I_given_ISS / 5 + 4 * p_SSI_IS * p_I_given_ISS / 5
+            + 4 * p_SSI_SI * p_I_given_ISS / 5 + 4 * p_SSS_SI * p_I_given_ISS / 5 + 4 * p_SIS_II * p_I_given_SSI / 5
+            + 4 * p_SIS_SS * p_I_given_SSI / 5 + 4 * p_SSI_II * p_I_given_SSI / 5 + 4 * p_SSI_IS * p_I_given_SSI / 5
+            + 4 * p_SSI_SI * p_I_given_SSI / 5 + 4 * p_SSS_SI * p_I_given_SSI / 5 + 8 * p_SII_II * p_I_given_ISI / 5
+            + 8 * p_SII_IS * p_I_given_ISI / 5 + 8 * p_SII_SI * p_I_given_ISI / 5 + 8 * p_SIS_SI * p_I_given_ISI / 5
+            + 8 * p_SIS_SI * p_I_given_ISS / 5 + 8 * p_SIS_SI * p_I_given_SSI / 5 + 8 * p_SSS_II * p_I_given_SSS / 5
+            + 8 * p_SSS_SS * p_I_given_SSS / 5 + 16 * p_SSS_SI * p_I_given_SSS / 5
+        )
+    )
+    flux[1] = (
+        gamma * (
+            p_SIS_SS / 5 + 4 * p_ISI_II / 5 + 4 * p_SSI_IS / 5 + 4 * p_SSI_SI / 5 + 4 * p_SSS_II / 5 + 4 * p_SSS_SI / 5
+            + 6 * p_SII_IS / 5 + 6 * p_SII_SI / 5 + 6 * p_SIS_II / 5 + 8 * p_SIS_SI / 5 + 12 * p_SSI_II / 5
+            + 16 * p_SII_II / 5 + p_III_II
+        )
+    )
+    return flux
+
+
 def check(beta, gamma):
     """Raise ValueError if the parameters make no sense. The other functions do not look."""
     _require(beta, "the rate of S + I -> I + I, beta,")

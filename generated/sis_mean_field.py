@@ -83,6 +83,17 @@ def densities(y):
     }
 
 
+def fluxes(t, y, beta, gamma, k):
+    """Each reaction's events for each site and unit of time, a row for each in the order of REACTIONS."""
+    y = _batched(y, beta, gamma, k)
+    p_S, p_I = _nonnegative(y)
+
+    flux = np.empty((2, *y.shape[1:]))
+    flux[0] = beta * k * p_I * p_S
+    flux[1] = gamma * p_I
+    return flux
+
+
 def check(beta, gamma, k):
     """Raise ValueError if the parameters make no sense. The other functions do not look."""
     _require(beta, "the rate of S + I -> I + I, beta,")

@@ -215,6 +215,37 @@ def densities(y):
     }
 
 
+def fluxes(t, y, beta, gamma):
+    """Each reaction's events for each site and unit of time, a row for each in the order of REACTIONS."""
+    y = _batched(y, beta, gamma)
+    p_S_SSSS, p_S_SSSI, p_S_SSII, p_S_SIII, p_S_IIII, p_I_SSSS, p_I_SSSI, p_I_SSII, p_I_SIII, p_I_IIII = _nonnegative(y)
+
+    p_S_I = 3 * p_S_SIII + 3 * p_S_SSII + p_S_IIII + p_S_SSSI
+    p_S_S = 3 * p_S_SSII + 3 * p_S_SSSI + p_S_SIII + p_S_SSSS
+    p_S_II = 2 * p_S_SIII + p_S_IIII + p_S_SSII
+    p_S_SI = 2 * p_S_SSII + p_S_SIII + p_S_SSSI
+    p_I_given_SI = _ratio(p_S_II, p_S_I)
+    p_I_given_SS = _ratio(p_S_SI, p_S_S)
+
+    flux = np.empty((2, *y.shape[1:]))
+    flux[0] = (
+        beta * (
+            4 * p_I_SIII / 5 + 4 * p_I_SSSS / 5 + 4 * p_S_IIII / 5 + 4 * p_S_SSSI / 5 + 12 * p_I_SSII / 5
+            + 12 * p_I_SSSI / 5 + 12 * p_S_SIII / 5 + 12 * p_S_SSII / 5 + 12 * p_I_SIII * p_I_given_SI / 5
+            + 12 * p_I_SSSS * p_I_given_SI / 5 + 12 * p_S_SIII * p_I_given_SS / 5 + 12 * p_S_SSSS * p_I_given_SS / 5
+            + 36 * p_I_SSII * p_I_given_SI / 5 + 36 * p_I_SSSI * p_I_given_SI / 5 + 36 * p_S_SSII * p_I_given_SS / 5
+            + 36 * p_S_SSSI * p_I_given_SS / 5
+        )
+    )
+    flux[1] = (
+        gamma * (
+            p_I_SSSS / 5 + 4 * p_S_IIII / 5 + 4 * p_S_SSSI / 5 + 8 * p_I_SSSI / 5 + 12 * p_S_SIII / 5
+            + 12 * p_S_SSII / 5 + 16 * p_I_SIII / 5 + 18 * p_I_SSII / 5 + p_I_IIII
+        )
+    )
+    return flux
+
+
 def check(beta, gamma):
     """Raise ValueError if the parameters make no sense. The other functions do not look."""
     _require(beta, "the rate of S + I -> I + I, beta,")

@@ -175,6 +175,31 @@ def densities(y):
     }
 
 
+def fluxes(t, y, beta, gamma):
+    """Each reaction's events for each site and unit of time, a row for each in the order of REACTIONS."""
+    y = _batched(y, beta, gamma)
+    p_SS_SI, p_SS_II, p_SI_IS, p_SI_II, p_II_II = _nonnegative(y)
+
+    p_SI_Ix = p_SI_II + p_SI_IS
+    p_SI_xx = p_SI_II + p_SI_IS + p_SS_II + p_SS_SI
+    p_SS_Ix = p_SS_II + p_SS_SI
+    p_SS_SS = _nonnegative(1 - p_II_II - 4 * p_SI_II - 4 * p_SS_II - 4 * p_SS_SI - 2 * p_SI_IS)
+    p_SS_xx = 2 * p_SS_SI + p_SS_II + p_SS_SS
+    p_I_given_SI = _ratio(p_SI_Ix, p_SI_xx)
+    p_I_given_SS = _ratio(p_SS_Ix, p_SS_xx)
+
+    flux = np.empty((2, *y.shape[1:]))
+    flux[0] = (
+        beta * (
+            2 * p_SI_II + 2 * p_SI_IS + 2 * p_SS_II + 2 * p_SS_SI + 2 * p_SI_II * p_I_given_SI
+            + 2 * p_SI_IS * p_I_given_SI + 2 * p_SS_II * p_I_given_SI + 2 * p_SS_SI * p_I_given_SI
+            + 2 * p_SS_II * p_I_given_SS + 2 * p_I_given_SS * p_SS_SS + 4 * p_SS_SI * p_I_given_SS
+        )
+    )
+    flux[1] = gamma * (2 * p_SS_II + 3 * p_SI_II + p_II_II + p_SI_IS + p_SS_SI)
+    return flux
+
+
 def check(beta, gamma):
     """Raise ValueError if the parameters make no sense. The other functions do not look."""
     _require(beta, "the rate of S + I -> I + I, beta,")

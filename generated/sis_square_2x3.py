@@ -691,6 +691,96 @@ def densities(y):
     }
 
 
+def fluxes(t, y, beta, gamma):
+    """Each reaction's events for each site and unit of time, a row for each in the order of REACTIONS."""
+    y = _batched(y, beta, gamma)
+    (
+        p_SSS_SSS, p_SSS_SSI, p_SSS_SIS, p_SSS_SII, p_SSS_ISI, p_SSS_III, p_SSI_SSI, p_SSI_SIS, p_SSI_SII, p_SSI_ISS,
+        p_SSI_ISI, p_SSI_IIS, p_SSI_III, p_SIS_SIS, p_SIS_SII, p_SIS_ISI, p_SIS_III, p_SII_SII, p_SII_ISI, p_SII_IIS,
+        p_SII_III, p_ISI_ISI, p_ISI_III, p_III_III,
+    ) = _nonnegative(y)
+
+    p_ISI_IIx = p_ISI_III + p_SII_ISI
+    p_ISI_ISx = p_ISI_ISI + p_SSI_ISI
+    p_ISI_SIx = p_SII_ISI + p_SIS_ISI
+    p_ISI_SSx = p_SSI_ISI + p_SSS_ISI
+    p_ISx_IIx = p_ISI_III + p_SII_ISI + p_SSI_III + p_SSI_SII
+    p_ISx_ISx = 2 * p_SSI_ISI + p_ISI_ISI + p_SSI_SSI
+    p_SIx_ISx = p_SII_ISI + p_SIS_ISI + p_SSI_IIS + p_SSI_SIS
+    p_SSI_IIx = p_SSI_III + p_SSI_IIS
+    p_SSI_ISx = p_SSI_ISI + p_SSI_ISS
+    p_SSI_SIx = p_SSI_SII + p_SSI_SIS
+    p_SSI_SSx = p_SSI_SSI + p_SSS_SSI
+    p_SSx_IIx = p_SSI_III + p_SSI_IIS + p_SSS_III + p_SSS_SII
+    p_SSx_ISx = p_SSI_ISI + p_SSI_ISS + p_SSS_ISI + p_SSS_SSI
+    p_SSx_SIx = p_SSI_SII + p_SSI_SIS + p_SSS_SII + p_SSS_SIS
+    p_SSx_SSx = 2 * p_SSS_SSI + p_SSI_SSI + p_SSS_SSS
+    p_I_given_ISII = _ratio(p_ISI_IIx, p_ISx_IIx)
+    p_I_given_ISIS = _ratio(p_ISI_ISx, p_ISx_ISx)
+    p_I_given_ISSI = _ratio(p_ISI_SIx, p_SIx_ISx)
+    p_I_given_ISSS = _ratio(p_ISI_SSx, p_SSx_ISx)
+    p_I_given_SSII = _ratio(p_SSI_IIx, p_SSx_IIx)
+    p_I_given_SSIS = _ratio(p_SSI_ISx, p_SSx_ISx)
+    p_I_given_SSSI = _ratio(p_SSI_SIx, p_SSx_SIx)
+    p_I_given_SSSS = _ratio(p_SSI_SSx, p_SSx_SSx)
+
+    flux = np.empty((2, *y.shape[1:]))
+    flux[0] = (
+        beta * (
+            2 * p_SSI_III + 2 * p_SSI_SII + 2 * p_SSS_SII + 2 * p_ISI_ISI / 3 + 2 * p_SII_SII / 3 + 2 * p_SIS_SIS / 3
+            + 2 * p_SSI_SSI / 3 + 4 * p_SII_III / 3 + 4 * p_SII_IIS / 3 + 4 * p_SIS_III / 3 + 4 * p_SSI_ISS / 3
+            + 4 * p_SSS_ISI / 3 + 4 * p_SSS_SSI / 3 + 7 * p_SIS_ISI / 3 + 8 * p_SIS_SII / 3 + 8 * p_SSI_ISI / 3
+            + 10 * p_SII_ISI / 3 + 10 * p_SSI_IIS / 3 + 10 * p_SSI_SIS / 3 + p_SSS_III * p_I_given_ISIS
+            + p_SSS_SIS * p_I_given_ISSS + p_SSS_ISI * p_I_given_SSSI + p_ISI_III * p_I_given_ISII / 3
+            + p_ISI_ISI * p_I_given_SSII / 3 + p_SSS_ISI * p_I_given_SSIS / 3
+            + 2 * p_SSI_III * (p_I_given_ISII / 2 + p_I_given_ISIS / 2) / 3
+            + 2 * p_SII_ISI * (p_I_given_ISII / 2 + p_I_given_ISSI / 2) / 3
+            + 2 * p_SSI_SII * (p_I_given_ISII / 2 + p_I_given_ISSS / 2) / 3
+            + 2 * p_SSI_IIS * (p_I_given_ISIS / 2 + p_I_given_ISSI / 2) / 3
+            + 2 * p_SSS_SII * (p_I_given_ISIS / 2 + p_I_given_ISSS / 2) / 3
+            + 2 * p_SSI_SIS * (p_I_given_ISSI / 2 + p_I_given_ISSS / 2) / 3
+            + 2 * p_SSI_ISI * (p_I_given_SSII / 2 + p_I_given_SSIS / 2) / 3
+            + 2 * p_SSI_ISI * (p_I_given_SSII / 2 + p_I_given_SSSI / 2) / 3
+            + 2 * p_SSI_SSI * (p_I_given_SSII / 2 + p_I_given_SSSS / 2) / 3
+            + 2 * p_SSI_ISS * (p_I_given_SSIS / 2 + p_I_given_SSSI / 2) / 3
+            + 2 * p_SSS_SSI * (p_I_given_SSIS / 2 + p_I_given_SSSS / 2) / 3
+            + 2 * p_SSS_SSI * (p_I_given_SSSI / 2 + p_I_given_SSSS / 2) / 3
+            + 2 * p_SII_SII * p_I_given_ISIS / 3 + 2 * p_SIS_SIS * p_I_given_ISIS / 3
+            + 2 * p_SSI_III * p_I_given_ISIS / 3 + 2 * p_SSI_IIS * p_I_given_ISIS / 3
+            + 2 * p_SSS_SII * p_I_given_ISIS / 3 + 2 * p_SSI_ISI * p_I_given_ISSS / 3
+            + 2 * p_SSI_ISS * p_I_given_ISSS / 3 + 2 * p_SSI_SII * p_I_given_ISSS / 3
+            + 2 * p_SSI_SIS * p_I_given_ISSS / 3 + 2 * p_SSS_ISI * p_I_given_ISSS / 3
+            + 2 * p_SSS_SII * p_I_given_ISSS / 3 + 2 * p_SSS_SSI * p_I_given_ISSS / 3
+            + 2 * p_SII_SII * p_I_given_SSII / 3 + 2 * p_SIS_SIS * p_I_given_SSII / 3
+            + 2 * p_SSI_III * p_I_given_SSII / 3 + 2 * p_SSI_IIS * p_I_given_SSII / 3
+            + 2 * p_SSS_III * p_I_given_SSII / 3 + 2 * p_SSS_SII * p_I_given_SSII / 3
+            + 2 * p_SSI_ISI * p_I_given_SSSI / 3 + 2 * p_SSI_ISS * p_I_given_SSSI / 3
+            + 2 * p_SSI_SII * p_I_given_SSSI / 3 + 2 * p_SSI_SIS * p_I_given_SSSI / 3
+            + 2 * p_SSS_SII * p_I_given_SSSI / 3 + 2 * p_SSS_SIS * p_I_given_SSSI / 3
+            + 2 * p_SSS_SSI * p_I_given_SSSI / 3 + 4 * p_SII_III * p_I_given_ISII / 3
+            + 4 * p_SII_IIS * p_I_given_ISII / 3 + 4 * p_SIS_III * p_I_given_ISII / 3
+            + 4 * p_SIS_SII * p_I_given_ISII / 3 + 4 * p_SIS_SII * p_I_given_ISIS / 3
+            + 4 * p_SII_ISI * p_I_given_ISSI / 3 + 4 * p_SSI_IIS * p_I_given_ISSI / 3
+            + 4 * p_SSI_SIS * p_I_given_ISSI / 3 + 4 * p_SIS_SII * p_I_given_SSII / 3
+            + 4 * p_SSI_SII * p_I_given_SSIS / 3 + 4 * p_SSI_SIS * p_I_given_SSIS / 3
+            + 4 * p_SSS_SII * p_I_given_SSIS / 3 + 4 * p_SSS_SIS * p_I_given_SSIS / 3
+            + 4 * p_SSI_SSI * p_I_given_SSSS / 3 + 5 * p_SIS_ISI * p_I_given_ISSI / 3
+            + 5 * p_SSS_SSS * p_I_given_SSSS / 3 + 8 * p_SSS_SSI * p_I_given_SSSS / 3 + p_ISI_III + p_SSS_III
+            + p_SSS_SIS
+        )
+    )
+    flux[1] = (
+        gamma * (
+            2 * p_SIS_SII + 2 * p_SSI_IIS + 2 * p_SSI_ISI + 2 * p_SSI_SII + p_SIS_SIS / 3 + p_SSS_SIS / 3
+            + 2 * p_ISI_ISI / 3 + 2 * p_SSI_ISS / 3 + 2 * p_SSI_SSI / 3 + 2 * p_SSS_ISI / 3 + 2 * p_SSS_SSI / 3
+            + 4 * p_SII_IIS / 3 + 4 * p_SII_SII / 3 + 4 * p_SIS_III / 3 + 4 * p_SSI_SIS / 3 + 4 * p_SSS_SII / 3
+            + 5 * p_ISI_III / 3 + 8 * p_SII_ISI / 3 + 8 * p_SSI_III / 3 + 10 * p_SII_III / 3 + p_III_III + p_SIS_ISI
+            + p_SSS_III
+        )
+    )
+    return flux
+
+
 def check(beta, gamma):
     """Raise ValueError if the parameters make no sense. The other functions do not look."""
     _require(beta, "the rate of S + I -> I + I, beta,")

@@ -48,8 +48,8 @@ def rhs(t, y, beta, gamma):
     state = _nonnegative(y).reshape(len(y), -1)
     given = _DENOMINATORS @ state
     conditional = _ratio(_NUMERATORS @ state, given)
-    flux = conditional.take(_FACTOR_1, axis=0) * state.take(_SOURCE, axis=0)
-    by_rate = _CHANGE @ np.concatenate([state, flux])
+    terms = conditional.take(_FACTOR_1, axis=0) * state.take(_SOURCE, axis=0)
+    by_rate = _CHANGE @ np.concatenate([state, terms])
 
     by_beta, by_gamma = by_rate[0:102], by_rate[102:204]
     return (beta * by_beta + gamma * by_gamma).reshape(y.shape)
@@ -77,6 +77,20 @@ def densities(y):
     return dict(zip(STATES, densities.reshape(len(STATES), *y.shape[1:]), strict=True))
 
 
+def fluxes(t, y, beta, gamma):
+    """Each reaction's events for each site and unit of time, a row for each in the order of REACTIONS."""
+    y = _batched(y, beta, gamma)
+    state = _nonnegative(y).reshape(len(y), -1)
+    given = _DENOMINATORS @ state
+    conditional = _ratio(_NUMERATORS @ state, given)
+    terms = conditional.take(_FACTOR_1, axis=0) * state.take(_SOURCE, axis=0)
+    changed = _SITES_CHANGED @ np.concatenate([state, terms])
+
+    flux_1 = beta * changed[0:1]
+    flux_2 = gamma * changed[1:2]
+    return np.concatenate([flux_1, flux_2]).reshape(-1, *y.shape[1:])
+
+
 def check(beta, gamma):
     """Raise ValueError if the parameters make no sense. The other functions do not look."""
     _require(beta, "the rate of S + I -> I + I, beta,")
@@ -90,11 +104,11 @@ def _tangent(t, y, d_state, beta, gamma):
     d_given = _DENOMINATORS @ d_state
     conditional = _ratio(_NUMERATORS @ state, given)
     d_conditional = _ratio(_NUMERATORS @ d_state - d_given * conditional, given)
-    d_flux = (
+    d_terms = (
         sparse.csr_array(d_conditional)[_FACTOR_1] * state.take(_SOURCE, axis=0)
         + sparse.csr_array(d_state)[_SOURCE] * conditional.take(_FACTOR_1, axis=0)
     )
-    d_by_rate = _CHANGE @ _sparse_join(d_state, d_flux)
+    d_by_rate = _CHANGE @ _sparse_join(d_state, d_terms)
 
     d_by_beta, d_by_gamma = sparse.csr_array(d_by_rate)[0:102], sparse.csr_array(d_by_rate)[102:204]
     return beta * d_by_beta + gamma * d_by_gamma
@@ -169,17 +183,21 @@ def _density_matrix(weights, classes, configurations):
     return np.array(shares) * np.bincount(classes.ravel())
 
 
-def _flux_tables(states, overlaps, moves, classes, configurations):
-    """The numerators and denominators of the conditionals; what each rate does with y and the fluxes; and each flux's
-    variable and conditionals. The last conditional is 1, and fills up the fluxes that have fewer than the most.
+def _term_tables(states, overlaps, moves, weights, classes, configurations):
+    """The numerators and denominators of the conditionals; what each rate does with y and the terms; how many sites it
+    changes; and each term's variable and conditionals. The last conditional is 1, and fills up the shorter terms.
+
+    The moves act on `configurations`, and those of one class share its probability.
     """
     multiplicity, base = np.bincount(classes.ravel()), len(states)
     count, depth = len(multiplicity), max(1, *(len(factors) for *_, factors in moves))
     places = base ** np.arange(len(configurations))[::-1]
     codes = places @ configurations
+    variables = classes.ravel()[codes]
+    masses = (multiplicity / np.bincount(variables))[variables]
     tops = []
-    bottoms, first_rows, entries = [], {}, []
-    sources, indices, fluxes = [np.empty(0, np.int32)], [np.empty((depth, 0), np.int32)], count
+    bottoms, first_rows, entries, changed = [], {}, [], []
+    sources, indices, terms = [np.empty(0, np.int32)], [np.empty((depth, 0), np.int32)], count
 
     def sums(fixed, given):
         """A row for each state of the sites `given`: the sum over the configurations with it and with `fixed`."""
@@ -192,33 +210,41 @@ def _flux_tables(states, overlaps, moves, classes, configurations):
 
     for rate, weight, before, after, factors in moves:
         matches = [configurations[site] == states.index(state) for site, state in before.items()]
-        source = flux = np.flatnonzero(np.all(matches, axis=0)).astype(np.int32)
+        chosen = np.flatnonzero(np.all(matches, axis=0))
+        source = term = variables[chosen]
         shift = sum((states.index(state) - states.index(before[site])) * places[site] for site, state in after.items())
-        target = classes.ravel()[codes[source] + shift]
+        target = classes.ravel()[codes[chosen] + shift]
         if factors:
-            index = np.full((depth, len(source)), -1, dtype=np.int32)
+            index, shown = np.full((depth, len(source)), -1, dtype=np.int32), configurations[:, chosen]
             for at, (overlap, names) in enumerate(factors):
                 shared, in_copy, neighbours = overlaps[overlap]
-                fixed = dict(zip(neighbours, map(states.index, names), strict=True))
-                if (key := (*in_copy, *fixed.items())) not in first_rows:
+                held, cut = list(map(states.index, names)), len(in_copy) - len(shared)
+                fixed = dict(zip([*in_copy[len(shared) :], *neighbours], held, strict=True))
+                if (key := (*in_copy, cut, *fixed.items())) not in first_rows:
                     first_rows[key] = sum(table.shape[0] for table in tops)
-                    tops.append(sums(fixed, in_copy))
-                    bottoms.append(sums({}, in_copy))
-                index[at] = first_rows[key] + places[len(places) - len(shared) :] @ configurations[shared][:, source]
-            flux = np.arange(fluxes, fluxes + len(source), dtype=np.int32)
+                    tops.append(sums(fixed, in_copy[: len(shared)]))
+                    bottoms.append(sums(dict(list(fixed.items())[:cut]), in_copy[: len(shared)]))
+                index[at] = first_rows[key] + places[len(places) - len(shared) :] @ shown[shared]
+            term = np.arange(terms, terms + len(source), dtype=np.int32)
             sources.append(source)
             indices.append(index)
-            fluxes += len(source)
+            terms += len(source)
         # A variable is the probability of one configuration, so a class's gain is shared among its members.
-        entries.append((np.full(len(source), -float(weight)), rate * count + source, flux))
-        entries.append((weight * multiplicity[source] / multiplicity[target], rate * count + target, flux))
+        flow = float(weight) * masses[chosen]
+        entries.append((-flow / multiplicity[source], rate * count + source, term))
+        entries.append((flow / multiplicity[target], rate * count + target, term))
+        changed.append((flow * sum(weights[site] for site in after), np.full(len(term), rate, np.int32), term))
 
-    values, rows, columns = map(np.concatenate, zip(*entries, strict=True))
-    change = sparse.csr_array((values, (rows, columns)), shape=((max(move[0] for move in moves) + 1) * count, fluxes))
+    rates = max(move[0] for move in moves) + 1
+    change, events = (
+        sparse.csr_array((values, (rows, columns)), shape=(height, terms))
+        for parts, height in ((entries, rates * count), (changed, rates))
+        for values, rows, columns in [map(np.concatenate, zip(*parts, strict=True))]
+    )
     whole = sparse.csr_array(np.ones((1, count)))
     top, bottom = (sparse.vstack([*tables, whole], format="csr") for tables in (tops, bottoms))
     used, which = np.unique(np.hstack(indices) % top.shape[0], return_inverse=True)
-    return top[used], bottom[used], change, np.concatenate(sources).astype(np.intp), *which.reshape(depth, -1)
+    return top[used], bottom[used], change, events, np.concatenate(sources).astype(np.intp), *which.reshape(depth, -1)
 
 
 def _configuration_names(pattern, codes, configurations):
@@ -309,7 +335,7 @@ _MOVES = (
     (0, 1, {8: "S"}, {8: "I"}, [(11, ["I"])]),
     (1, 1, {8: "I"}, {8: "S"}, []),
 )
-_NUMERATORS, _DENOMINATORS, _CHANGE, _SOURCE, _FACTOR_1 = _flux_tables(
-    STATES, _CONDITIONALS, _MOVES, _CLASSES, _CONFIGURATIONS,
+_NUMERATORS, _DENOMINATORS, _CHANGE, _SITES_CHANGED, _SOURCE, _FACTOR_1 = _term_tables(
+    STATES, _CONDITIONALS, _MOVES, _WEIGHTS, _CLASSES, _CONFIGURATIONS,
 )
 VARIABLES = _configuration_names("p_{}{}{}_{}{}{}_{}{}{}", ("S", "I"), _CONFIGURATIONS)

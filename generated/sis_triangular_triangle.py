@@ -153,6 +153,30 @@ def densities(y):
     }
 
 
+def fluxes(t, y, beta, gamma):
+    """Each reaction's events for each site and unit of time, a row for each in the order of REACTIONS."""
+    y = _batched(y, beta, gamma)
+    p_SS_S, p_SS_I, p_SI_I, p_II_I = _nonnegative(y)
+
+    p_SI_x = p_SI_I + p_SS_I
+    p_SS_x = p_SS_I + p_SS_S
+    p_Sx_x = 2 * p_SS_I + p_SI_I + p_SS_S
+    p_I_given_S = _ratio(p_SI_x, p_Sx_x)
+    p_I_given_SI = _ratio(p_SI_I, p_SI_x)
+    p_I_given_SS = _ratio(p_SS_I, p_SS_x)
+
+    flux = np.empty((2, *y.shape[1:]))
+    flux[0] = (
+        beta * (
+            2 * p_SI_I + 2 * p_SS_I + 2 * p_SI_I * p_I_given_S + 2 * p_SS_S * p_I_given_S + 2 * p_SI_I * p_I_given_SI
+            + 2 * p_SS_I * p_I_given_SI + 2 * p_SS_I * p_I_given_SS + 2 * p_SS_S * p_I_given_SS
+            + 4 * p_SS_I * p_I_given_S
+        )
+    )
+    flux[1] = gamma * (2 * p_SI_I + p_II_I + p_SS_I)
+    return flux
+
+
 def check(beta, gamma):
     """Raise ValueError if the parameters make no sense. The other functions do not look."""
     _require(beta, "the rate of S + I -> I + I, beta,")

@@ -13,10 +13,10 @@ from closuregen.groundwork.lazy import LazyList
 from closuregen.patterns.cluster_table import ClusterTable
 from closuregen.patterns.orbits import Configuration, ListedOrbits
 from closuregen.patterns.region import Reach
-from closuregen.symbolic.quantities import Balance, Quantity
+from closuregen.symbolic.quantities import Balance, Quantity, flux_symbol
 
-#: Larger systems are emitted as tables.
-MAX_LINES = 64
+#: Systems with more equations, or more terms from rates that count far, are emitted as tables.
+MAX_LINES, MAX_TERMS = 64, 1_500
 MAX_FLUXES = 50_000_000
 
 #: A weighted sum of products of conditionals. A conditional may be given the targets of those before it in its
@@ -32,30 +32,36 @@ class ClosedCluster:
     def __init__(self, table: ClusterTable, rule: Rule) -> None:
         self.table, self._rule = table, rule
         reaches = {move.reach[:2]: move.reach for move in table.moves if move.reach}
-        self._conditionals = [each for reach in reaches.values() for product in rule(reach) for each in product]
-        for shared, targets in dict.fromkeys(each[1:3] for each in self._conditionals if each.union is None):
+        conditionals = [each for reach in reaches.values() for product in rule(reach) for each in product]
+        for shared, targets in dict.fromkeys(each[1:3] for each in conditionals if each.union is None):
             table.expect(shared, targets)
-
-    @property
-    def is_given_the_cluster_alone(self) -> bool:
-        """Whether no conditional is given a site outside the cluster. Tables can hold only those."""
-        return all(site < len(self.table.region.sites) for each in self._conditionals for site in each.shared)
 
     def balances(self) -> Sequence[Balance]:
         """The equation of each variable, built when it is asked for."""
         return LazyList(len(self.table.names), self._balance)
 
+    def fluxes(self) -> Sequence[Balance]:
+        """The flux of each reaction, likewise."""
+        return LazyList(len(self.table.model.reactions), self._flux)
+
+    @property
+    def is_long(self) -> bool:
+        """Whether the equations have too many terms to be read, because a rate counts the neighbours of many sites."""
+        counts_far = any(reaction.counts_far for reaction in self.table.model.reactions)
+        return counts_far and self.table.term_count() > MAX_TERMS
+
     def form(self, max_lines: int = MAX_LINES, unions: tuple[Union, ...] = ()) -> Lines | Tables:
         """Tables for a large system, or for one that reads `unions`; otherwise named lines."""
         table, region = self.table, self.table.region
-        is_large = len(table.names) > max_lines and self.is_given_the_cluster_alone
-        if isinstance(region.orbits, ListedOrbits) and (unions or is_large):
-            return Tables(region.orbits.permutations, region.weights, self._moves, unions)
+        is_large = len(table.names) > max_lines or self.is_long
+        if isinstance(region.orbits, ListedOrbits) and (unions or is_large) and table.moves:
+            return Tables(region.orbits.permutations, region.weights, self._moves, unions, table.moves_every_member)
         return Lines(table.initial(), table.densities())
 
     def flux_count(self) -> int:
         """About how many terms the tables have."""
-        count, states = len(self.table.names), len(self.table.model.states)
+        table, states = self.table, len(self.table.model.states)
+        count = states ** len(table.region.sites) if table.moves_every_member else len(table.names)
         return sum(count * max(1, len(move.conditionals)) // states ** len(move.before) for move in self._moves)
 
     @cached_property
@@ -65,14 +71,34 @@ class ClosedCluster:
             number, rate = (move.rate * move.weight).as_content_primitive()
             mixture: Mixture = self._rule(move.reach) if move.reach else {(): 1}
             for product, share in mixture.items():
-                weights[ClosedMove(rate, 1, move.before, move.after, product)] += number * share
+                factors = self._independent(product)
+                weights[ClosedMove(rate, 1, move.before, move.after, factors, move.origin)] += number * share
         return tuple(replace(move, weight=weight) for move, weight in weights.items())
+
+    def _independent(self, product: tuple[Conditional, ...]) -> tuple[Conditional, ...]:
+        """Conditionals that hold the states of the outside sites that they are given, so that their order is free."""
+        size, factors = len(self.table.region.sites), []
+        if all(site < size for each in product for site in each.shared):
+            return tuple(sorted(product))
+        outside = [state for each in product for state in each.states]
+        for each in product:
+            shared = sorted(zip(each.shared, each.shared_in_copy, strict=True), key=lambda both: both[0] >= size)
+            inside = tuple(here for here, _ in shared if here < size)
+            given = tuple(outside[here - size] for here, _ in shared if here >= size)
+            factors.append(Conditional(inside, tuple(there for _, there in shared), each.targets, given + each.states))
+        return tuple(sorted(factors))
 
     def _balance(self, index: int) -> Balance:
         configuration = tuple(self.table.representatives[index].tolist())
-        exact, untracked = self.table.exact(configuration)
-        rules = {term: self._closed(term, *pattern) for term, pattern in untracked.items()}
-        return Balance(self.table.variable(configuration), exact, rules)
+        return self._with_rules(self.table.variable(configuration), *self.table.exact(configuration))
+
+    def _flux(self, origin: int) -> Balance:
+        return self._with_rules(flux_symbol(origin), *self.table.flux(origin))
+
+    def _with_rules(
+        self, left: Quantity, exact: sympy.Expr, untracked: Mapping[Quantity, tuple[Configuration, Reach]]
+    ) -> Balance:
+        return Balance(left, exact, {term: self._closed(term, *pattern) for term, pattern in untracked.items()})
 
     def _closed(self, term: Quantity, configuration: Configuration, reach: Reach) -> sympy.Expr:
         """What replaces `term`, the probability of a configuration with some outside neighbours."""

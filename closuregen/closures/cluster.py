@@ -3,8 +3,20 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+import sympy
+
 from closuregen.closures.closed_cluster import MAX_FLUXES, MAX_LINES, ClosedCluster
+from closuregen.closures.clustering import Clustering, clustering_of
+from closuregen.closures.directed import close_by_direction
 from closuregen.closures.effective_degree import EffectiveDegree
+from closuregen.closures.far_reactions import (
+    EXACT_ON_TREE,
+    check_length,
+    far_bounds,
+    looks_beyond_neighbours,
+    notes_on_branches,
+    warn_of_idle_triangles,
+)
 from closuregen.closures.overlap import LargestOverlap
 from closuregen.closures.protocol import needs_one_site_to_change
 from closuregen.closures.regions import check_size, needs_room_for, region_of, shape_name
@@ -28,6 +40,8 @@ _OVERLAP = (
     "A neighbour outside the cluster is conditioned on the copy of the cluster that holds it and shares most sites "
     "with the cluster; copies that tie are averaged (Petermann and De Los Rios, 2004)."
 )
+_SHELLS = "Sites further out are added in the same way, one shell at a time."
+_TRIANGLES = "Two neighbours of a site close a triangle as often as the graph's clustering says, whatever their states."
 _STEPS = (
     "All sites step together. T is the probability that the cluster steps from one configuration to another, and W "
     "that a site steps from one state to another."
@@ -49,9 +63,7 @@ class MeanField:
         return _objection_to_one_degree(problem)
 
     def close(self, problem: Problem) -> System:
-        region = SiteRegion(problem.assume_equal_degrees(self.name))
-        system = close_cluster(problem, region, self.name, "Neighbours are independent.")
-        return replace(system, exactness=problem.exactness_at_one_degree)
+        return _close_on_tree(problem, SiteRegion, self.name, "Neighbours are independent.")
 
 
 @dataclass(frozen=True)
@@ -69,10 +81,7 @@ class Pair:
         return _objection_to_one_degree(problem)
 
     def close(self, problem: Problem) -> System:
-        region = PairRegion(problem.assume_equal_degrees(self.name))
-        check_size(region, len(problem.model.states), self.name)
-        system = close_cluster(problem, region, self.name, "A site's neighbours are independent, given its state.")
-        return replace(system, exactness=problem.exactness_at_one_degree)
+        return _close_on_tree(problem, PairRegion, self.name, "A site's neighbours are independent, given its state.")
 
 
 @dataclass(frozen=True, init=False)
@@ -117,7 +126,27 @@ class Cluster:
                 f"no copy of {self.name} holds both ends of every edge, so sites are taken to be independent across "
                 "the edges between copies; cluster:star or a larger shape would cover them"
             )
-        return replace(close_cluster(problem, region, self.name, _OVERLAP), extent=extent_of(self.shape))
+        sentence = f"{_OVERLAP} {_SHELLS}" if looks_beyond_neighbours(problem.model) else _OVERLAP
+        return replace(close_cluster(problem, region, self.name, sentence), extent=extent_of(self.shape))
+
+
+def _close_on_tree(problem: Problem, kind: type[SiteRegion | PairRegion], name: str, approximation: str) -> System:
+    """The mean field or the pair approximation, for which any graph is a tree of its degree."""
+    model, clustering = problem.model, Clustering({1: {1: sympy.S.Zero}})
+    if model.has_directions:
+        return close_by_direction(problem, 1 if kind is SiteRegion else 2, name, approximation)
+    if any(reaction.is_triangle for reaction in model.reactions):
+        clustering, approximation = clustering_of(problem, 1), f"{approximation} {_TRIANGLES}"
+    region = kind(problem.assume_equal_degrees(name), clustering.shares[1][1])
+    check_size(region, len(model.states), name)
+    system = close_cluster(problem, region, name, approximation)
+    is_on_tree = problem.has_equal_degrees and looks_beyond_neighbours(model)
+    return replace(
+        system,
+        bounds=system.bounds + clustering.bounds,
+        graph_symbols=clustering.symbols or system.graph_symbols,
+        exactness=EXACT_ON_TREE if is_on_tree else problem.exactness_at_one_degree,
+    )
 
 
 def close_cluster(
@@ -127,25 +156,34 @@ def close_cluster(
     table = ClusterTable(problem.model, region)
     balances: Sequence[Balance]
     form: Lines | Tables
+    degrees = [region.degree(site) for site in range(len(region.sites))]
+    bounds, notes, is_long = problem.rate_bounds(degrees), region.notes, False
+    fluxes: Sequence[Balance] = ()
     if problem.time_step is not None:
         balances, form = synchronous_balances(table, problem.time_step), Lines(table.initial(), table.densities())
+        notes += (_STEPS,)
     else:
         closed = ClosedCluster(table, LargestOverlap(region))
-        balances, form = closed.balances(), closed.form(max_lines)
-        if isinstance(form, Tables) and (fluxes := closed.flux_count()) > MAX_FLUXES:
-            equations = f"the {len(balances):,} equations"
-            raise LimitError(f"{equations} would have {fluxes:,} terms; the limit is {MAX_FLUXES:,}")
-    degrees = [region.degree(site) for site in range(len(region.sites))]
+        balances, fluxes, form, is_long = closed.balances(), closed.fluxes(), closed.form(max_lines), closed.is_long
+        if isinstance(form, Tables) and (terms := closed.flux_count()) > MAX_FLUXES:
+            raise LimitError(f"the {len(balances):,} equations would have {terms:,} terms; the limit is {MAX_FLUXES:,}")
+        if isinstance(form, Lines):
+            check_length([table], name)
+        bounds += far_bounds(problem.model, table.moves)
+        warn_of_idle_triangles(problem, table.moves)
+        notes += notes_on_branches(problem.model) if region.has_alike_branches else ()
     return System(
         problem,
         name,
         table.names,
         balances,
         form,
-        bounds=problem.rate_bounds(degrees),
+        fluxes=fluxes,
+        is_long=is_long,
+        bounds=bounds,
         graph_symbols=tuple(written_out(degrees[0]).free_symbols),
         unknowns=table.unknowns(),
-        notation=region.notes if problem.time_step is None else (*region.notes, _STEPS),
+        notation=notes,
         approximation=(approximation,),
     )
 
@@ -159,9 +197,12 @@ def _objection_to_steps(problem: Problem) -> str | None:
 
 
 def _objection_to_one_degree(problem: Problem) -> str | None:
-    if not problem.degree.is_Integer:
+    if not problem.degree.is_Integer and not problem.model.has_directions:
         for reaction in problem.model.nonlinear_reactions:
-            return f"the rate of {reaction.arrow} is not linear in n(X), so the degree must be one whole number"
+            what = "counts the neighbours of several sites" if reaction.counts_far else "is not linear in n(X)"
+            return f"the rate of {reaction.arrow} {what}, so the degree must be one whole number"
+        if objection := _objection_to_steps(problem):
+            return objection
         if problem.time_step and not StepRule(problem.model, Notation(problem.model.states), 1).is_simple:
             return "in discrete time, competing reactions and rates in n(X) need the degree to be one whole number"
     return _objection_to_steps(problem)

@@ -97,9 +97,8 @@ class MaxEnt:
         rule = self._rule(problem)
         table, region = rule.table, rule.table.region
         closed = ClosedCluster(table, rule)
-        if rule.unions or not closed.is_given_the_cluster_alone:
-            what = "equations with iterative scaling" if rule.unions else "equations"
-            _check_limit(self.name, len(table.names), MAX_SCALED_EQUATIONS, what)
+        if rule.unions:
+            _check_limit(self.name, len(table.names), MAX_SCALED_EQUATIONS, "equations with iterative scaling")
         form = closed.form(unions=tuple(union for _, union in rule.unions.values()))
         if isinstance(form, Tables) and not form.unions:
             _check_limit(self.name, closed.flux_count(), MAX_FLUXES, "terms")
@@ -112,6 +111,7 @@ class MaxEnt:
             closed.balances(),
             form,
             bounds=problem.rate_bounds(map(region.degree, range(len(region.sites)))),
+            fluxes=closed.fluxes(),
             unknowns=table.unknowns(),
             notation=region.notes,
             approximation=(_SCHEME.format(held) + (_PRODUCT if rule.has_closed_form else _SCALED),),
@@ -193,7 +193,7 @@ class _GreatestEntropy:
         if isinstance(region, LatticeRegion):
             return copies_around(region, self._centres(neighbours, site))
         # On a tree, the other stars hang off these two by an edge each, and sum out.
-        return [placed(copy) for copy in (region.sites, *region.copies(site, neighbours[0]))]
+        return [placed(copy) for copy in (region.sites, *region.copies(neighbours[0]))]
 
     def _find_cliques(self, neighbours: Sites, site: int) -> list[Clique]:
         return cliques_for(self.table.region, self._copies(neighbours, site), neighbours)

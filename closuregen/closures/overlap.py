@@ -1,7 +1,8 @@
 """The rule of largest overlap, after Petermann and De Los Rios (2004).
 
 An outside neighbour's state is read off the copy of the cluster that holds it, and the site that it acts on, and
-shares most sites with the cluster. Copies that tie are averaged.
+shares most sites with the cluster. Copies that tie are averaged. Sites further out are added one shell at a time, and
+the shells before count as part of the cluster.
 """
 
 import itertools
@@ -17,7 +18,7 @@ from closuregen.equations.tables import Conditional
 from closuregen.graphs import Site
 from closuregen.groundwork.errors import LimitError
 from closuregen.groundwork.lazy import Memo
-from closuregen.patterns.region import Copy, Reach, Region
+from closuregen.patterns.region import SEVERAL, Copy, Reach, Region
 
 MAX_TIES = 10_000
 
@@ -45,7 +46,7 @@ class LargestOverlap:
 
     def __init__(self, region: Region) -> None:
         self._region = region
-        self._covers = Memo(self._find_covers)
+        self._covers, self._shell_covers = Memo(self._find_covers), Memo(self._find_shell_covers)
 
     def __call__(self, reach: Reach) -> Mixture:
         states = dict(zip(reach.neighbours, reach.states, strict=True))
@@ -56,19 +57,40 @@ class LargestOverlap:
         return mixture
 
     def _find_covers(self, neighbours: tuple[Site, ...], site: int) -> dict[Cover, sympy.Rational]:
-        return covers(self._region, {each: closest_copies(self._region, site, each) for each in neighbours})
+        region, left = self._region, list(neighbours)
+        found: dict[Cover, sympy.Rational] = {(): sympy.S.One}
+        shell = region.sites
+        while shell := tuple(j for j in left if any(region.are_neighbours(inner, j) for inner in shell)):
+            left = [j for j in left if j not in shell]
+            found = {
+                earlier + cover: share * more
+                for earlier, share in found.items()
+                for known in [region.sites + tuple(j for overlap in earlier for j in overlap.neighbours)]
+                for cover, more in self._shell_covers(shell, site, known).items()
+            }
+            _check_ties(len(found))
+        return found
+
+    def _find_shell_covers(self, shell: Copy, site: int, known: Copy) -> dict[Cover, sympy.Rational]:
+        return covers(self._region, {j: closest_copies(self._region, site, j, known) for j in shell}, known)
 
 
-def closest_copies(region: Region, site: int, neighbour: Site) -> list[Copy]:
-    """The copies that give the state of an outside neighbour of a site."""
-    copies = region.copies(site, neighbour)
-    copies = [copy for copy in copies if region.sites[site] in copy] or copies
-    shared = [len(set(copy).intersection(region.sites)) for copy in copies]
+def closest_copies(region: Region, site: int, neighbour: Site, known: Sequence[Site] = ()) -> list[Copy]:
+    """The copies that give the state of an outside site, where the sites `known` are given: by default the cluster.
+
+    They hold the site that it acts on if that is next to it, and otherwise any known site that is.
+    """
+    known, copies = known or region.sites, region.copies(neighbour)
+    anchors = [other for other in known if region.are_neighbours(other, neighbour)]
+    if site != SEVERAL and region.sites[site] in anchors:
+        anchors = [region.sites[site]]
+    copies = [copy for copy in copies if not set(copy).isdisjoint(anchors)] or copies
+    shared = [len(set(copy).intersection(known)) for copy in copies]
     return [copy for copy, count in zip(copies, shared, strict=True) if count == max(shared)]
 
 
 def covers(
-    region: Region, options: Options, *, partitions: bool = True, picks: bool = True
+    region: Region, options: Options, known: Sequence[Site] = (), *, partitions: bool = True, picks: bool = True
 ) -> dict[Cover, sympy.Rational]:
     """The ways to read all the neighbours in `options` off their closest copies, each with its weight in the average.
 
@@ -79,11 +101,15 @@ def covers(
     choices = list(itertools.islice(_partitions(options, list(options)), MAX_TIES + 1)) if partitions else []
     if not choices and not picks:
         return {}
-    if len(choices) > MAX_TIES or (not choices and math.prod(map(len, options.values())) > MAX_TIES):
-        raise LimitError(f"more than the limit of {MAX_TIES:,} sets of copies tie; take a more compact cluster")
+    _check_ties(len(choices) or math.prod(map(len, options.values())))
     choices = choices or [dict(zip(options, each, strict=True)) for each in itertools.product(*options.values())]
-    counts = Counter(_cover(region, choice) for choice in choices)
+    counts = Counter(_cover(region, choice, known or region.sites) for choice in choices)
     return {cover: sympy.Rational(count, len(choices)) for cover, count in counts.items()}
+
+
+def _check_ties(count: int) -> None:
+    if count > MAX_TIES:
+        raise LimitError(f"more than the limit of {MAX_TIES:,} sets of copies tie; take a more compact cluster")
 
 
 def _partitions(options: Options, left: list[Site]) -> Iterator[dict[Site, Copy]]:
@@ -106,17 +132,17 @@ def _partitions(options: Options, left: list[Site]) -> Iterator[dict[Site, Copy]
     yield settled
 
 
-def _cover(region: Region, choice: Mapping[Site, Copy]) -> Cover:
+def _cover(region: Region, choice: Mapping[Site, Copy], known: Sequence[Site]) -> Cover:
     groups = defaultdict(list)
     for neighbour, copy in choice.items():
         groups[copy].append(neighbour)
-    return tuple(sorted(_overlap(region, copy, neighbours) for copy, neighbours in groups.items()))
+    return tuple(sorted(_overlap(region, copy, neighbours, known) for copy, neighbours in groups.items()))
 
 
-def _overlap(region: Region, copy: Copy, neighbours: Sequence[Site]) -> Overlap:
+def _overlap(region: Region, copy: Copy, neighbours: Sequence[Site], known: Sequence[Site]) -> Overlap:
     """The copy is turned so that overlaps of one kind use the same sites of its table."""
-    roles = [0 if site in region.sites else 1 if site in neighbours else 2 for site in copy]
+    roles = [0 if site in known else 1 if site in neighbours else 2 for site in copy]
     order = region.orbits.least(roles)
     in_copy, targets = (tuple(at for at, old in enumerate(order) if roles[old] == role) for role in (0, 1))
-    shared = tuple(region.sites.index(copy[order[at]]) for at in in_copy)
+    shared = tuple(known.index(copy[order[at]]) for at in in_copy)
     return Overlap(shared, in_copy, targets, tuple(copy[order[at]] for at in targets))

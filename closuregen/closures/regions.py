@@ -6,6 +6,7 @@ from decimal import Decimal
 from closuregen.graphs import Generic, Lattice
 from closuregen.graphs.shapes import Shape, sites_of
 from closuregen.groundwork.errors import LimitError
+from closuregen.patterns.directions import symmetries_of
 from closuregen.patterns.lattice_region import LatticeRegion
 from closuregen.patterns.orbits import ListedOrbits
 from closuregen.patterns.problem import Problem
@@ -31,6 +32,9 @@ def needs_room_for(shape: Shape | str, problem: Problem) -> str | None:
         return "every shape but the star needs a lattice"
     if isinstance(problem.graph, Generic):
         return "a star needs the degree as a number"
+    for reaction in problem.model.reactions:
+        if reaction.is_triangle:
+            return f"{reaction.arrow} needs loops, and off a lattice a star is taken to lie in a tree"
     return None if problem.has_equal_degrees else "its degrees differ, and so would the stars"
 
 
@@ -38,7 +42,8 @@ def region_of(shape: Shape | str, problem: Problem, closure: str) -> Region:
     """The region of a shape to which `needs_room_for` has no objection."""
     states = len(problem.model.states)
     if isinstance(problem.graph, Lattice):
-        region = LatticeRegion(problem.graph, sites_of(shape, problem.graph), closure)
+        symmetries = symmetries_of(problem.model, problem.graph)
+        region = LatticeRegion(problem.graph, sites_of(shape, problem.graph), closure, symmetries)
         check_size(region, states, closure)
         return region
     degree = int(problem.degree)

@@ -25,7 +25,7 @@ class Clique(NamedTuple):
 
 def copies_around(region: LatticeRegion, centres: Sequence[Site]) -> list[Placed]:
     """The copies that hold a centre. A neighbour of a lone centre that none of them holds comes as a single site."""
-    whole = {frozenset(copy): copy for centre in centres for copy in region.copies(0, centre)}
+    whole = {frozenset(copy): copy for centre in centres for copy in region.copies(centre)}
     copies: list[Placed] = [placed(copy) for copy in whole.values()]
     kinds = region.lattice.kinds
     for neighbour in region.lattice.neighbours(centres[0]) if len(centres) == 1 else []:

@@ -15,11 +15,12 @@ from closuregen.emit import headings, text
 from closuregen.emit.latex import document
 from closuregen.equations.closed import equation, listed
 from closuregen.graphs import Graph, GraphLike, Lattice, RandomRegular, as_graph
-from closuregen.groundwork.errors import GraphError, LimitError, ParameterError, quote
+from closuregen.groundwork.errors import GraphError, LimitError, ModelError, ParameterError, quote
 from closuregen.groundwork.files import FilePath, write_files
 from closuregen.groundwork.lazy import LazyList, mapped
 from closuregen.groundwork.results import ending_of
-from closuregen.model import Model, ModelLike, as_model
+from closuregen.model import Dependence, Model, ModelLike, as_model
+from closuregen.patterns.directions import symmetries_of
 from closuregen.patterns.orders import Orders
 from closuregen.patterns.spaces import LatticeSpace, NodeSpace, Space, TreeSpace
 from closuregen.symbolic.quantities import Balance, Quantity
@@ -135,7 +136,7 @@ def hierarchy(model: ModelLike, graph: GraphLike, order: int) -> Hierarchy:
         raise ParameterError(f"the order is a number of sites, at least 1, not {quote(order)}")
     model, graph = as_model(model), as_graph(graph)
     model.check_directions(graph.steps, graph.description)
-    space = _space_of(graph)
+    space = _space_of(model, graph)
     orders = Orders(model, space, int(order))
     count = len(orders.patterns)
     patterns = mapped(orders.symbol, orders.patterns)
@@ -146,9 +147,9 @@ def _open_equation(balance: Balance) -> sympy.Eq:
     return equation(balance.variable, balance.exact)
 
 
-def _space_of(graph: Graph) -> Space:
+def _space_of(model: Model, graph: Graph) -> Space:
     if isinstance(graph, Lattice):
-        return LatticeSpace(graph)
+        return LatticeSpace(graph, symmetries_of(model, graph))
     if isinstance(graph, RandomRegular):
         if graph.degree > MAX_DEGREE:
             raise LimitError(f"the degree of a tree's hierarchy goes up to {MAX_DEGREE}, not {graph.degree:,}")
@@ -158,6 +159,12 @@ def _space_of(graph: Graph) -> Space:
             f"{graph.name} does not fix a pattern's surroundings, so it has no exact hierarchy; "
             "name a lattice, regular:K or one finite graph"
         )
+    for reaction in model.reactions:
+        if Dependence.DENSITY in reaction.depends_on:
+            raise ModelError(
+                f"{model.place(reaction)}: on one finite graph a density depends on every node, so {reaction.arrow} "
+                "has no exact equations of small patterns; name a lattice or regular:K"
+            )
     if graph.nodes > MAX_NODES:
         raise LimitError(f"a hierarchy node by node takes up to {MAX_NODES:,} nodes, not {graph.nodes:,}")
     adjacency = graph.realise(None, np.random.default_rng(0))

@@ -60,6 +60,8 @@ def chosen_parts(parts: Iterable[str] | None) -> list[str]:
 
 def shown_balances(system: Equations, equations: Iterable[int] | None) -> tuple[list[Balance], str]:
     """`chosen_balances` of a system. By default, a family is left out if conservation laws fix all its members."""
+    if equations is None and system.is_long:
+        return [], "The equations have too many terms to be shown unasked; choose some, as with --equations 0."
     is_pruned = equations is None and system.has_families
     return chosen_balances(_kept_families(system) if is_pruned else system.balances, equations)
 

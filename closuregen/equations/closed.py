@@ -48,6 +48,10 @@ class Equations:
         How each variable changes. A system with degree classes has one for each family of variables.
     form
         How the equations are computed, such as `Lines`.
+    fluxes
+        Each reaction's events for each site and unit of time, in the form of a balance. Empty in discrete time.
+    is_long
+        Whether single equations have too many terms to be shown unasked.
     bounds
         What the parameters must satisfy.
     graph_symbols
@@ -73,6 +77,8 @@ class Equations:
     variables: tuple[str, ...]
     balances: Sequence[Balance]
     form: Form
+    fluxes: Sequence[Balance] = field(default=(), kw_only=True)
+    is_long: bool = field(default=False, kw_only=True)
     bounds: tuple[Bound, ...] = field(default=(), kw_only=True)
     graph_symbols: tuple[sympy.Symbol, ...] = field(default=(), kw_only=True)
     notation: tuple[str, ...] = field(default=(), kw_only=True)

@@ -48,11 +48,17 @@ def with_rules(system: Closed, rules: Iterable[sympy.Eq], name: str, approximati
     formulas = RuleFormulas(system)
     chosen = {term: formulas.translated(term, right) for term, right in given.items()}
     balances = [_balance(old, chosen, system.form) for old in system.balances]
+    # The rules of a chain on counts are its jumps' rates, which do not say to which reaction they belong.
+    is_chain = isinstance(system.form, Families) and isinstance(system.form.index_set, Counts)
+    fluxes = [] if is_chain else [_balance(old, chosen, system.form) for old in system.fluxes]
+    if isinstance(system.form, Tables) and system.form.unions and any(set(f.rules) - set(chosen) for f in fluxes):
+        fluxes = []  # they would still need iterative scaling
     return replace(
         system,
         closure=name,
         balances=balances,
-        form=_form(system, balances),
+        fluxes=fluxes,
+        form=_form(system, [*balances, *fluxes]),
         graph_symbols=(*system.graph_symbols, *sorted(formulas.parameters, key=str)),
         approximation=(approximation or f"That of {system.closure}, with {len(chosen)} of its rules replaced.",),
         extent=None,

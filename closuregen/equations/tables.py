@@ -15,7 +15,8 @@ class Conditional(NamedTuple):
     Attributes
     ----------
     shared, shared_in_copy
-        The sites that are given, by their numbers in the cluster and in the copy.
+        The sites that are given, by their numbers in the cluster and in the copy. In a `ClosedMove`, those outside the
+        cluster come last and have only the latter; `states` then begins with theirs.
     targets, states
         The outside neighbours, by their numbers in the copy, and the states whose probability this is.
     union
@@ -38,20 +39,28 @@ class Union(NamedTuple):
 
 @dataclass(frozen=True)
 class ClosedMove:
-    """A configuration that shows `before` takes on `after` at `weight * rate`, times the conditionals."""
+    """A configuration that shows `before` takes on `after` at `weight * rate`, times the conditionals.
+
+    It is a part of the model's reaction with the index `origin`.
+    """
 
     rate: sympy.Expr
     weight: sympy.Rational
     before: Assignment
     after: Assignment
     conditionals: tuple[Conditional, ...]
+    origin: int
 
 
 @dataclass(frozen=True)
 class Tables:
-    """Each flux is a variable times conditionals. With `unions` iterative scaling finds those; else they are ratios."""
+    """Each flux is a variable times conditionals. With `unions` iterative scaling finds those; else they are ratios.
+
+    The moves act on the least configuration of each class or, with `moves_every_member`, on all in equal shares.
+    """
 
     symmetries: tuple[Permutation, ...]
     weights: tuple[sympy.Rational, ...]
     moves: tuple[ClosedMove, ...]
     unions: tuple[Union, ...] = ()
+    moves_every_member: bool = False

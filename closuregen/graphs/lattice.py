@@ -19,6 +19,7 @@ from closuregen.graphs.symmetry import (
     balanced_positions,
     bond_form,
     find_symmetries,
+    kinds_under,
     repeats_in_cell,
     shifted,
 )
@@ -129,7 +130,7 @@ class Lattice(Graph):
     @cached_property
     def kinds(self) -> tuple[int, ...]:
         """The symmetry class of each site of the cell: the lowest index in its orbit."""
-        return tuple(min(each.images[index][-1] for each in self.symmetries) for index in range(len(self.sites)))
+        return kinds_under(self.symmetries)
 
     @cached_property
     def degree_distribution(self) -> Mapping[int, Fraction]:

@@ -39,6 +39,13 @@ def shifted(site: Site, cells: Sequence[int], sign: int = 1) -> Site:
     return (*(a + sign * b for a, b in zip(site[:-1], cells, strict=False)), site[-1])
 
 
+def kinds_under(symmetries: Sequence[Symmetry]) -> tuple[int, ...]:
+    """The class of each site of the cell under a group of symmetries: the lowest index in its orbit."""
+    return tuple(
+        min(image[-1] for image in images) for images in zip(*(each.images for each in symmetries), strict=True)
+    )
+
+
 def _transformed(matrix: Sequence[Sequence[int]], site: Site) -> list[int]:
     return [sum(a * b for a, b in zip(row, site, strict=False)) for row in matrix]
 

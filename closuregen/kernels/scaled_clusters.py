@@ -90,6 +90,7 @@ class ScaledCluster:
         unions: Sequence[tuple[Copies, Symmetries]],
         conditionals: Sequence[UnionConditional],
         moves: Sequence[ScaledMove],
+        shares: Sequence[float],
     ) -> None:
         variable, configurations = symmetry_classes(base := len(states), symmetries)
         self.multiplicity = multiplicity = np.bincount(variable.ravel())
@@ -101,6 +102,7 @@ class ScaledCluster:
                 self.marginals.append((union, base ** len(given), marginal))
                 starts[key], width = width, width + marginal.size
         count, fluxes, sources, factors, entries = len(multiplicity), 0, [], [], []
+        rates = max(move[0] for move in moves) + 1
         for rate, weight, before, after, conditional, neighbours in moves:
             matches = [configurations[site] == states.index(state) for site, state in before.items()]
             source = np.flatnonzero(np.all(matches, axis=0))
@@ -116,19 +118,21 @@ class ScaledCluster:
             # A variable is the probability of one configuration, so a class's gain is shared among its members.
             entries.append((rate * count + source, flux, np.full(len(source), -weight)))
             entries.append((rate * count + target, flux, weight * multiplicity[source] / multiplicity[target]))
+            changed = weight * multiplicity[source] * sum(shares[site] for site in after)
+            entries.append((np.full(len(source), rates * count + rate), flux, changed))
             sources.append(source)
             factors.append(factor)
             fluxes += len(source)
         to, of, weights = map(np.concatenate, zip(*entries, strict=True))
         self.source, self.factor = np.concatenate(sources), np.concatenate(factors)
-        self.change = SparseSums(to, of, (max(move[0] for move in moves) + 1) * count, weights)
+        self.change = SparseSums(to, of, rates * (count + 1), weights)
         sizes = (each.scaling.factors for each in self.unions)
         largest = max(fluxes, *(each.size * (len(each) - 1) // 2 + (each.max() + 1) ** 2 for each in sizes))
         self.rows_at_once = 1 + CHUNK_ENTRIES // largest
 
 
 def change_by_rate(cluster: ScaledCluster, y: Array) -> Array:
-    """dy/dt for each rate alone, at the value 1, one rate after another: (rates * n, batch) from (n, batch)."""
+    """dy/dt for each rate alone, at the value 1, one rate after another; then how many sites each changes."""
     if not np.isfinite(y).all():
         raise ArithmeticError("iterative scaling cannot converge: the state is not finite")
     change = np.empty((y.shape[1], cluster.change.size))

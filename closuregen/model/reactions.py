@@ -36,6 +36,8 @@ class Reaction:
         If the reaction has a direction: for each bond, the step from its earlier site to its later one.
     line
         Where the model's text has it; 0 if there is no text.
+    origin
+        In an elementary reaction, the index of the model's reaction that it is a part of.
 
     Examples
     --------
@@ -52,6 +54,7 @@ class Reaction:
     bonds: tuple[tuple[int, int], ...] = ()
     steps: tuple[Step, ...] = ()
     line: int = field(default=0, compare=False, repr=False)
+    origin: int = field(default=0, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         bonds = tuple(sorted({(min(bond), max(bond)) for bond in self.bonds})) or self._path
@@ -87,6 +90,11 @@ class Reaction:
     def depends_on(self) -> Dependence:
         """What the rate depends on, besides parameters."""
         return dependence(self.rate)
+
+    @property
+    def counts_far(self) -> bool:
+        """Whether its rate counts the neighbours of more sites than one: in a sum, or as it has several itself."""
+        return Dependence.SUM in self.depends_on or (self.size > 1 and Dependence.NEIGHBOURS in self.depends_on)
 
     @property
     def is_triangle(self) -> bool:
@@ -172,7 +180,7 @@ def spoken_step(step: Step) -> str:
 
 
 def elementary(reactions: Iterable[Reaction], states: Sequence[str]) -> tuple[Reaction, ...]:
-    """Each reaction in every orientation whose first site changes, with like ones merged.
+    """Each reaction in every orientation whose first site changes, with its like orientations merged.
 
     A rate is then for each placement. One that is linear in `n(X)` is split into reactions on edges, so that those
     which still depend on the neighbours are the nonlinear ones.
@@ -181,13 +189,13 @@ def elementary(reactions: Iterable[Reaction], states: Sequence[str]) -> tuple[Re
     >>> [(each.arrow, each.rate) for each in elementary([reaction], "SI")]
     [('S + I -> I + I', 1/degree), ('S -> I', a)]
     """
-    rates: dict[tuple[tuple[bool, int, int], Reaction], sympy.Expr] = defaultdict(int)
-    for way in (way for reaction in reactions for way in reaction.orientations if 0 in way.changing):
-        for term in _linear_terms(way, states):
+    rates: dict[tuple[tuple[bool, int, int], int, Reaction], sympy.Expr] = defaultdict(int)
+    for origin, reaction in enumerate(reactions):
+        for term in (term for way in reaction.orientations if 0 in way.changing for term in _linear_terms(way, states)):
             rank = Dependence.NEIGHBOURS in term.depends_on, len(term.changing), -term.size
-            rates[rank, replace(term, rate=sympy.S.One)] += term.rate
-    ranked = sorted(rates, key=lambda key: key[0])  # the order of the rows in a generated module's tables
-    return tuple(replace(term, rate=rates[rank, term]) for rank, term in ranked if rates[rank, term] != 0)
+            rates[rank, origin, replace(term, rate=sympy.S.One)] += term.rate
+    ranked = sorted(rates.items(), key=lambda item: item[0][0])  # the order of the rows in a module's tables
+    return tuple(replace(term, rate=rate, origin=origin) for (_, origin, term), rate in ranked if rate != 0)
 
 
 def _linear_terms(reaction: Reaction, states: Sequence[str]) -> Iterator[Reaction]:

@@ -1,8 +1,9 @@
 """The table of a cluster's probabilities, what can be read off it, and its exact equations."""
 
+import itertools
 import math
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -11,14 +12,16 @@ from numpy.typing import NDArray
 
 from closuregen.groundwork.lazy import LazyList, Memo
 from closuregen.model import Model
-from closuregen.patterns.moves import Move, moves_of
-from closuregen.patterns.orbits import Configuration
+from closuregen.patterns.moves import Move, moves_of, representative_moves
+from closuregen.patterns.orbits import Configuration, ListedOrbits
 from closuregen.patterns.region import Reach, Region
 from closuregen.symbolic.notation import ASKED, SUMMED, Notation, probability_tex
 from closuregen.symbolic.quantities import Flows, Pattern, Quantity, Ratio
 
 #: What each site of the cluster is to a conditional probability: 0 given, 1 asked about, 2 summed over.
 Roles = tuple[int, ...]
+#: An exact expression, and what each untracked probability in it is.
+Exact = tuple[sympy.Expr, dict[Quantity, tuple[Configuration, Reach]]]
 
 
 class ClusterTable:
@@ -39,6 +42,10 @@ class ClusterTable:
         self._conditional = Memo(self._make_conditional)
         self._extended = Memo(self._make_extended)
         self._roles: list[Roles] = []
+        #: Whether the moves act on every configuration of a class, as they are not symmetric reaction by reaction.
+        self.moves_every_member = isinstance(region.orbits, ListedOrbits) and any(
+            reaction.counts_far or reaction.steps for reaction in model.reactions
+        )
 
     @cached_property
     def representatives(self) -> NDArray[np.uint8]:
@@ -53,11 +60,15 @@ class ClusterTable:
     @cached_property
     def names(self) -> tuple[str, ...]:
         """The name of each variable."""
-        return tuple(f"p_{word}" for word in self.region.words(self.notation, self.representatives.tolist()))
+        return tuple(
+            f"p_{word}{self.region.tag}" for word in self.region.words(self.notation, self.representatives.tolist())
+        )
 
     @cached_property
     def moves(self) -> list[Move]:
         """The ways in which a configuration changes."""
+        if self.moves_every_member and not self.model.has_directions:
+            return representative_moves(self.model, self.region, self.notation)
         return moves_of(self.model, self.region, self.notation)
 
     def variable(self, configuration: Sequence[int]) -> Quantity:
@@ -84,18 +95,50 @@ class ClusterTable:
         """Announce a kind of conditional, so that names do not depend on which equation is built first."""
         self._suffix(self._arranged(dict.fromkeys(given, 0), dict.fromkeys(asked, 0))[0])
 
-    def exact(self, configuration: Configuration) -> tuple[sympy.Expr, dict[Quantity, tuple[Configuration, Reach]]]:
-        """The derivative of a representative's probability, and what each untracked probability in it is."""
+    def exact(self, configuration: Configuration) -> Exact:
+        """The derivative of a representative's probability."""
+        members = self._members(configuration)
+        share = sympy.Rational(1, len(members))
+        return self._total(
+            (move, source, sign * share) for each in members for move in self.moves for sign, source in move.flows(each)
+        )
+
+    def flux(self, origin: int) -> Exact:
+        """The events of one of the model's reactions for each site and unit of time."""
+        weights, changing = self.region.weights, len(self.model.reactions[origin].changing)
+        moves = [move for move in self.moves if move.origin == origin]
+        shares = [sympy.Add(*(weights[site] for site, _ in move.after)) / changing for move in moves]
+        return self._total(
+            (move, member, share * count)
+            for configuration in self.configurations
+            for members in [self._members(configuration)]
+            for count in [self.region.orbits.multiplicity(configuration) // len(members)]
+            for member, (move, share) in itertools.product(members, zip(moves, shares, strict=True))
+            if all(member[site] == state for site, state in move.before)
+        )
+
+    def term_count(self) -> int:
+        """About how many terms the exact equations have in all, before like ones are collected."""
+        states = len(self.model.states)
+        sources = states ** len(self.region.sites) if self.moves_every_member else len(self.names)
+        return round(2 * sum(max(sources / states ** len(move.before), 1) for move in self.moves))
+
+    def _members(self, configuration: Configuration) -> list[Configuration]:
+        orbits = self.region.orbits
+        is_whole = self.moves_every_member and isinstance(orbits, ListedOrbits)
+        return orbits.members(configuration) if is_whole else [configuration]
+
+    def _total(self, parts: Iterable[tuple[Move, Configuration, sympy.Expr]]) -> Exact:
+        """The sum of the flows by some moves out of some configurations, each times a weight."""
         flows, untracked = Flows(), {}
-        for move in self.moves:
-            for sign, source in move.flows(configuration):
-                if move.reach is None:
-                    term = self.variable(source)
-                else:
-                    standard = self.region.standard(source, move.reach)
-                    term = self._extended(*standard)
-                    untracked[term] = standard
-                flows.add(move.rate, sign * move.weight, term)
+        for move, source, weight in parts:
+            if move.reach is None:
+                term = self.variable(source)
+            else:
+                standard = self.region.standard(source, move.reach)
+                term = self._extended(*standard)
+                untracked[term] = standard
+            flows.add(move.rate, weight * move.weight, term)
         total = flows.total()
         present = total.atoms(Quantity)
         return total, {term: what for term, what in untracked.items() if term in present}
@@ -145,29 +188,34 @@ class ClusterTable:
             meaning = f"a site is {self.model.states[configuration[0]]}"
         else:
             meaning = f"{tally}; {count:,} configuration{'s' * (count > 1)} of this class"
-        return Quantity(f"p_{word}", probability_tex(tex), meaning, pattern=self._pattern(configuration))
+        return Quantity(
+            f"p_{word}{self.region.tag}", probability_tex(tex), meaning, pattern=self._pattern(configuration)
+        )
 
     def _make_marginal(self, cells: Configuration) -> Quantity:
         word, tex = self.region.picture(self.notation, cells)
         fixed = {site: state for site, state in enumerate(cells) if state != SUMMED}
         counts = self.region.orbits.completions(fixed, len(self.model.states))
         total = sympy.Add(*(count * self._variable(configuration) for configuration, count in counts.items()))
-        return Quantity(f"p_{word}", probability_tex(tex), definition=total, pattern=self._pattern(cells))
+        return Quantity(
+            f"p_{word}{self.region.tag}", probability_tex(tex), definition=total, pattern=self._pattern(cells)
+        )
 
     def _make_conditional(self, roles: Roles, states: Configuration) -> Quantity:
         given, asked = ({s: state for s, state in enumerate(states) if roles[s] == role} for role in (0, 1))
         words = [self.notation.word([list(part.values())]) for part in (asked, given)]
         _, tex = self.region.picture(self.notation, [ASKED if s in asked else state for s, state in enumerate(states)])
         return Quantity(
-            f"p_{words[0]}_given_{words[1]}{self._suffix(roles)}",
+            f"p_{words[0]}_given_{words[1]}{self.region.tag}{self._suffix(roles)}",
             probability_tex(self.notation.line(list(asked.values())), tex),
             definition=Ratio(self.marginal(given | asked), self.marginal(given)),
         )
 
     def _make_extended(self, configuration: Configuration, reach: Reach) -> Quantity:
         word, tex = self.region.picture(self.notation, configuration, reach)
-        rank = self._ranks_within_picture[reach.neighbours, reach.site]
-        name, primes = (f"p_{word}___{rank + 1}", "'" * rank) if rank else (f"p_{word}", "")
+        name = f"p_{word}{self.region.tag}"
+        rank = 0 if self.region.has_alike_branches else self._ranks_within_picture[reach.neighbours, reach.site]
+        name, primes = (f"{name}___{rank + 1}", "'" * rank) if rank else (name, "")
         return Quantity(name, probability_tex(tex) + primes, pattern=self._pattern(configuration, reach))
 
     @cached_property

@@ -2,13 +2,13 @@
 
 import functools
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import sympy
 
 from closuregen.graphs import Site
-from closuregen.model import Model
+from closuregen.model import Model, Reaction
 from closuregen.patterns.moves import moves_of
 from closuregen.patterns.region import Patch
 from closuregen.patterns.tree_regions import PairRegion, SiteRegion
@@ -35,14 +35,18 @@ class _DistantPair(Patch):
     def __init__(self, degree: sympy.Expr) -> None:
         self._degree = degree
 
-    def degree(self, site: int) -> sympy.Expr:
+    def degree_at(self, address: Site) -> sympy.Expr:
         return self._degree
 
-    def outside(self, site: int) -> tuple[Site, ...]:
-        return _BETWEEN, *((site, step) for step in range(int(self._degree) - 1))
+    def neighbours(self, address: Site) -> Sequence[Site]:
+        return _BETWEEN, *((*address, step) for step in range(int(self._degree) - 1))
 
-    def contacts(self, site: int) -> list[tuple[Site, sympy.Expr]]:
-        return [(_BETWEEN, sympy.S.One), ((site, 0), self._degree - 1)]
+    def placements(self, reaction: Reaction, site: int) -> Iterator[tuple[tuple[Site, ...], sympy.Expr]]:
+        if reaction.size == 1:
+            yield (self.sites[site],), sympy.S.One
+        else:
+            yield (self.sites[site], _BETWEEN), sympy.S.One
+            yield (self.sites[site], (site, 0)), self._degree - 1
 
 
 class DistantPairs:

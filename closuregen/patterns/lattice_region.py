@@ -2,25 +2,31 @@
 
 import itertools
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from functools import cached_property
 
 import numpy as np
 import sympy
 
 from closuregen.graphs import Lattice, Site
-from closuregen.graphs.symmetry import shifted
+from closuregen.graphs.symmetry import Symmetry, kinds_under, shifted
 from closuregen.groundwork.errors import ClosureError
+from closuregen.model import Reaction
+from closuregen.model.reactions import Step
+from closuregen.patterns.directions import placed_event
 from closuregen.patterns.orbits import Configuration, ListedOrbits
-from closuregen.patterns.region import Copy, Reach, Region
+from closuregen.patterns.region import SEVERAL, Copy, Reach, Region
 from closuregen.symbolic.notation import Notation, lattice_array, lattice_word
 
 
 class LatticeRegion(Region):
-    """Connected sites of a lattice, among them every kind of site that it has."""
+    """Connected sites of a lattice, among them every kind of site that it has.
 
-    def __init__(self, lattice: Lattice, sites: Iterable[Site], name: str) -> None:
-        self.lattice = lattice
+    It uses the given `symmetries`, and by default all that the lattice has.
+    """
+
+    def __init__(self, lattice: Lattice, sites: Iterable[Site], name: str, symmetries: Sequence[Symmetry] = ()) -> None:
+        self.lattice, symmetries = lattice, symmetries or lattice.symmetries
         self.sites = tuple(sorted(sites))
         self._index = {site: index for index, site in enumerate(self.sites)}
         self.edges = tuple(
@@ -30,10 +36,10 @@ class LatticeRegion(Region):
             if self._index.get(neighbour, -1) > index
         )
         self._check_connected(name)
-        self.weights = self._weights(name)
+        self.weights = self._weights(name, kinds_under(symmetries))
         self._turned: dict[frozenset[Site], Copy] = {}
         self._keeping = []  # the symmetries that keep the cluster, each with the shift that brings it back
-        for symmetry in lattice.symmetries:
+        for symmetry in symmetries:
             image = [symmetry(site) for site in self.sites]
             back = shifted(self.sites[0], min(image), -1)
             copy = tuple(shifted(site, back) for site in image)
@@ -47,10 +53,17 @@ class LatticeRegion(Region):
             "In a picture, a dot marks a site that is summed over, and a star a site whose state is asked about.",
         )
 
-    def outside(self, site: int) -> tuple[Site, ...]:
-        return tuple(other for other in self.lattice.neighbours(self.sites[site]) if other not in self._index)
+    def neighbours(self, address: Site) -> Sequence[Site]:
+        return self.lattice.neighbours(address)
 
-    def copies(self, site: int, neighbour: Site) -> list[Copy]:
+    def towards(self, address: Site, step: Step) -> Sequence[Site]:
+        return self.lattice.towards(address, step)
+
+    def placement_class(self, reaction: Reaction, placed: Sequence[Site]) -> Hashable:
+        images = ([shifted(symmetry(site), back) for site in placed] for symmetry, back, _ in self._keeping)
+        return frozenset(placed_event(reaction, image) for image in images)
+
+    def copies(self, neighbour: Site) -> list[Copy]:
         placed = (
             tuple(shifted(each, shifted(neighbour, anchor, -1)) for each in copy)
             for copy in self._turned.values()
@@ -65,7 +78,7 @@ class LatticeRegion(Region):
                 moved = sorted(zip((shifted(symmetry(j), back) for j in reach.neighbours), reach.states, strict=True))
                 neighbours, states = zip(*moved, strict=True)
                 turned = tuple(state for _, state in sorted(zip(images, configuration, strict=True)))
-                yield neighbours, images[reach.site], turned, states
+                yield neighbours, SEVERAL if reach.site == SEVERAL else images[reach.site], turned, states
 
         neighbours, site, turned, states = min(seen())
         return turned, Reach(neighbours, site, states)
@@ -98,8 +111,7 @@ class LatticeRegion(Region):
                 f"{self._spoken(self.sites[0])} to {self._spoken(apart[0])}"
             )
 
-    def _weights(self, name: str) -> tuple[sympy.Rational, ...]:
-        kinds = self.lattice.kinds
+    def _weights(self, name: str, kinds: Sequence[int]) -> tuple[sympy.Rational, ...]:
         common, held = Counter(kinds), Counter(kinds[site[-1]] for site in self.sites)
         if missing := [kind for kind in common if kind not in held]:
             raise ClosureError(

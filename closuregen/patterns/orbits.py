@@ -6,6 +6,7 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,7 +33,7 @@ class Orbits(ABC):
         """The least configuration of each class, a row each, in rising order."""
 
     @abstractmethod
-    def least(self, *labels: Sequence[int]) -> Permutation:
+    def least(self, *labels: Sequence[Any]) -> Permutation:
         """The symmetry p that makes `label[p[0]], label[p[1]], ...` least, for one labelling after another."""
 
     @abstractmethod
@@ -67,11 +68,15 @@ class ListedOrbits(Orbits):
         chosen = codes[is_least]
         return np.stack([(chosen // states**power % states).astype(np.uint8) for power in range(len(shape))][::-1], 1)
 
-    def least(self, *labels: Sequence[int]) -> Permutation:
+    def least(self, *labels: Sequence[Any]) -> Permutation:
         return min(self.permutations, key=lambda order: [label[site] for label in labels for site in order])
 
     def multiplicity(self, configuration: Configuration) -> int:
-        return len({tuple(configuration[site] for site in order) for order in self.permutations})
+        return len(self.members(configuration))
+
+    def members(self, configuration: Configuration) -> list[Configuration]:
+        """The configurations of a class."""
+        return sorted({tuple(configuration[site] for site in order) for order in self.permutations})
 
     def completions(self, fixed: Mapping[int, int], states: int) -> Counter[Configuration]:
         choices = [[fixed[site]] if site in fixed else range(states) for site in range(len(self.permutations[0]))]
@@ -91,7 +96,7 @@ class StarOrbits(Orbits):
         around = list(itertools.combinations_with_replacement(range(states), self.leaves))
         return np.array([(centre, *leaves) for centre in range(states) for leaves in around], dtype=np.uint8)
 
-    def least(self, *labels: Sequence[int]) -> Permutation:
+    def least(self, *labels: Sequence[Any]) -> Permutation:
         return (0, *sorted(range(1, self.leaves + 1), key=list(zip(*labels, strict=True)).__getitem__))
 
     def multiplicity(self, configuration: Configuration) -> int:

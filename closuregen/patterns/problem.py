@@ -11,7 +11,7 @@ from closuregen.graphs import Generic, Graph, Lattice, Tabulated
 from closuregen.groundwork.errors import ModelError, ParameterError, warn
 from closuregen.model import Dependence, Model, Reaction, rate_at
 from closuregen.model.rates import is_linear
-from closuregen.model.symbols import counted_states
+from closuregen.model.symbols import counted_states, renumbered
 from closuregen.symbolic.quantities import Quantity, measured
 
 EXACT = "These are exact, and not closed."
@@ -91,7 +91,7 @@ class Problem:
         """No rate is negative at sites of these degrees; in discrete time, none makes a probability above 1."""
         bounds: dict[sympy.Expr, Bound] = {}
         distinct = list(dict.fromkeys(degrees))
-        for reaction in self.model.reactions:
+        for reaction in (each for each in self.model.reactions if not each.counts_far):  # their moves bound those
             for rate, where in self._extremes(reaction, distinct):
                 what = f"the rate of {reaction.arrow}{where}"
                 if reaction.depends_on & Dependence.GLOBAL:
@@ -114,6 +114,7 @@ class Problem:
     def _extremes(self, reaction: Reaction, degrees: list[int | sympy.Expr]) -> Iterator[tuple[sympy.Expr, str]]:
         """The values among which a rate has its least and its greatest."""
         states = self.model.states
+        at_one_site = renumbered(reaction.rate, dict.fromkeys(range(reaction.size), 0))
         counted = counted_states(reaction.rate, states)
         choices = [*counted, *[state for state in states if state not in counted][:1]]
         for degree in degrees:
@@ -124,4 +125,4 @@ class Problem:
             for tally in tallies:
                 counts = {state: tally.get(state, 0) for state in counted}
                 where = ", ".join(f"n({state}) = {count}" for state, count in counts.items())
-                yield rate_at(reaction.rate, counts, degree), where and f" where {where}"
+                yield rate_at(at_one_site, counts, degree), where and f" where {where}"

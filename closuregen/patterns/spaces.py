@@ -1,14 +1,12 @@
 """Where patterns live, and when two of them are the same: on a lattice, on a tree, and in one finite graph."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Iterator, Mapping, Sequence
-
-import sympy
+from collections.abc import Hashable, Mapping, Sequence
 
 from closuregen.graphs import Adjacency, Lattice, Site
-from closuregen.graphs.symmetry import shifted
+from closuregen.graphs.symmetry import Symmetry, shifted
 from closuregen.groundwork.lazy import Memo
-from closuregen.model import Reaction
+from closuregen.model.reactions import Step
 from closuregen.patterns.region import Patch
 from closuregen.symbolic.notation import Notation, lattice_array, lattice_word
 from closuregen.symbolic.tex import upright
@@ -22,7 +20,7 @@ class Space(ABC):
 
     #: Sentences on the notation.
     note: str
-    is_infinite = True
+    is_infinite, is_tree = True, False
 
     @abstractmethod
     def seeds(self) -> Sequence[Site]:
@@ -31,6 +29,10 @@ class Space(ABC):
     @abstractmethod
     def neighbours(self, site: Site) -> Sequence[Site]:
         """The sites next to a site."""
+
+    def towards(self, site: Site, step: Step) -> Sequence[Site]:
+        """Those of them that lie in a direction."""
+        return ()
 
     @abstractmethod
     def canonical(self, pattern: Mapping[Site, int]) -> Placed:
@@ -45,24 +47,28 @@ class SpacePatch(Patch):
     """Some sites of a space."""
 
     def __init__(self, space: Space, sites: Sequence[Site]) -> None:
-        self.sites = tuple(sites)
+        self.sites, self._space, self.has_alike_branches = tuple(sites), space, space.is_tree
         self._around = Memo(space.neighbours)
         self.edges = tuple((i, j) for j, site in enumerate(sites) for i in range(j) if site in self._around(sites[i]))
 
-    def outside(self, site: int) -> tuple[Site, ...]:
-        return tuple(other for other in self._around(self.sites[site]) if other not in self.sites)
+    def neighbours(self, address: Site) -> Sequence[Site]:
+        return self._around(address)
 
-    def placements(self, reaction: Reaction, site: int) -> Iterator[tuple[tuple[Site, ...], sympy.Expr]]:
-        return ((placed, sympy.S.One) for placed in reaction.placements(self.sites[site], self._around))
+    def towards(self, address: Site, step: Step) -> Sequence[Site]:
+        return self._space.towards(address, step)
 
 
 class LatticeSpace(Space):
-    """Patterns are the same if a translation, rotation or reflection takes one to the other."""
+    """Patterns are the same if a translation and one of the `symmetries`, by default any, take one to the other."""
 
     note = "A pattern stands for all that the lattice's symmetries turn it into."
 
-    def __init__(self, lattice: Lattice) -> None:
-        self._lattice = lattice
+    def __init__(self, lattice: Lattice, symmetries: Sequence[Symmetry] = ()) -> None:
+        self._lattice, self._symmetries = lattice, symmetries or lattice.symmetries
+        if len(self._symmetries) < len(lattice.symmetries):
+            self.note = (
+                "A pattern stands for all that it becomes under the symmetries that keep the model's directions."
+            )
         self._frames = Memo(self._find_frames)
 
     def seeds(self) -> Sequence[Site]:
@@ -70,6 +76,9 @@ class LatticeSpace(Space):
 
     def neighbours(self, site: Site) -> Sequence[Site]:
         return self._lattice.neighbours(site)
+
+    def towards(self, site: Site, step: Step) -> Sequence[Site]:
+        return self._lattice.towards(site, step)
 
     def canonical(self, pattern: Mapping[Site, int]) -> Placed:
         sites, orders = self._frames(frozenset(pattern))
@@ -82,7 +91,7 @@ class LatticeSpace(Space):
     def _find_frames(self, sites: frozenset[Site]) -> tuple[tuple[Site, ...], list[tuple[Site, ...]]]:
         """The least image of some sites, and each order in which they can be laid on it."""
         frames = []
-        for symmetry in self._lattice.symmetries:
+        for symmetry in self._symmetries:
             images, order = zip(*sorted((symmetry(site), site) for site in sites), strict=True)
             frames.append((tuple(shifted(image, images[0], -1) for image in images), order))
         least = min(images for images, _ in frames)
@@ -97,6 +106,7 @@ class TreeSpace(Space):
     """A regular tree, on which patterns are the same if they are isomorphic. A site is its path from a root."""
 
     note = "States in a row are a path; square brackets hold the branches that leave a site."
+    is_tree = True
 
     def __init__(self, degree: int) -> None:
         self._degree = degree

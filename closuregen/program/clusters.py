@@ -1,5 +1,6 @@
 """The program of a large cluster: a short list of moves, from which kernels build the tables."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import sympy
@@ -8,22 +9,41 @@ from closuregen.equations.closed import Equations
 from closuregen.equations.tables import Tables
 from closuregen.patterns.moves import Assignment
 from closuregen.program.operations import Constant, Gather, Join, Product, Rows, kernel, named
-from closuregen.program.program import RHO, STATE, STATES, Built, Jacobian, Program, Table, legend, parameter_symbols
+from closuregen.program.program import (
+    RHO,
+    STATE,
+    STATES,
+    Built,
+    Jacobian,
+    Program,
+    Table,
+    joined_fluxes,
+    legend,
+    parameter_symbols,
+)
 from closuregen.symbolic.notation import Notation
 from closuregen.symbolic.quantities import Ratio
 
 WEIGHTS, SYMMETRIES, CONDITIONALS, MOVES = map(Constant, ("_WEIGHTS", "_SYMMETRIES", "_CONDITIONALS", "_MOVES"))
 CLASSES, CONFIGURATIONS, DENSITY = map(Constant, ("_CLASSES", "_CONFIGURATIONS", "_DENSITY"))
 
+_GIVEN_OUTSIDE = " Further numbers in the copy are of outside sites that are given; a move lists their states first."
+
+#: The number of each rate of each of the model's reactions.
+Rates = Mapping[tuple[sympy.Expr, int], int]
+
 
 def cluster_program(system: Equations, form: Tables) -> Program:
-    """Each flux is a variable times conditionals, and dy/dt is linear in the variables and the fluxes."""
-    rates, size = list(dict.fromkeys(move.rate for move in form.moves)), len(system.variables)
-    tables, by_rate = (_scaled if form.unions else _ratios)(system, form, rates)
-    terms = []
-    for at, rate in enumerate(rates):
+    """Each term is a variable times conditionals, and dy/dt is linear in the variables and the terms."""
+    distinct = dict.fromkeys((move.rate, move.origin) for move in form.moves)
+    rates, size = {rate: at for at, rate in enumerate(distinct)}, len(system.variables)
+    tables, by_rate, changed = (_scaled if form.unions else _ratios)(system, form, rates)
+    terms, fluxes = [], [sympy.S.Zero for _ in system.model.reactions]
+    for (rate, origin), at in rates.items():
         name = f"by_{rate.name}" if rate.is_Symbol else f"by_rate_{at}"
         terms.append(rate * named(name, Rows(named("by_rate", by_rate), at * size, (at + 1) * size)))
+        sites = len(system.model.reactions[origin].changing)
+        fluxes[origin] += rate * Rows(named("changed", changed), at, at + 1) / sites
     cluster = (
         Table(
             (WEIGHTS,),
@@ -43,6 +63,7 @@ def cluster_program(system: Equations, form: Tables) -> Program:
         change=(sympy.Add(*terms),),
         initial=(kernel("independent_sites", RHO, CONFIGURATIONS),),
         densities=(Product(STATE, DENSITY),),
+        fluxes=(joined_fluxes(fluxes),),
         tables=(*cluster, *tables),
         legend=(f"VARIABLES names all {size:,}, from {system.variables[0]} to {system.variables[-1]}.",),
         jacobian=Jacobian.SPARSE,
@@ -55,12 +76,12 @@ def cluster_program(system: Equations, form: Tables) -> Program:
     return replace(program, names=Built("configuration_names", (pattern, codes, CONFIGURATIONS)))
 
 
-def _ratios(system: Equations, form: Tables, rates: list[sympy.Expr]) -> tuple[list[Table], sympy.Expr]:
-    """The tables, and dy/dt for one rate after another, where each conditional is a ratio of sums of variables."""
+def _ratios(system: Equations, form: Tables, rates: Rates) -> tuple[list[Table], sympy.Expr, sympy.Expr]:
+    """The tables, dy/dt for one rate after another, and how many sites each changes. Conditionals are ratios here."""
     overlaps = list(dict.fromkeys(factor[:3] for move in form.moves for factor in move.conditionals))
     moves = tuple(
         (
-            rates.index(move.rate),
+            rates[move.rate, move.origin],
             move.weight,
             _by_name(move.before, system),
             _by_name(move.after, system),
@@ -69,34 +90,37 @@ def _ratios(system: Equations, form: Tables, rates: list[sympy.Expr]) -> tuple[l
         for move in form.moves
     )
     depth = max(1, *(len(move.conditionals) for move in form.moves))
-    tops, bottoms, change, source = map(Constant, ("_NUMERATORS", "_DENOMINATORS", "_CHANGE", "_SOURCE"))
+    tops, bottoms, source = map(Constant, ("_NUMERATORS", "_DENOMINATORS", "_SOURCE"))
+    change, changed = Constant("_CHANGE"), Constant("_SITES_CHANGED")
     factors = [Constant(f"_FACTOR_{at + 1}") for at in range(depth)]
-    built = Built("flux_tables", (STATES, CONDITIONALS, MOVES, CLASSES, CONFIGURATIONS))
+    acted_on = Built("every_configuration", (CLASSES,)) if form.moves_every_member else CONFIGURATIONS
+    built = Built("term_tables", (STATES, CONDITIONALS, MOVES, WEIGHTS, CLASSES, acted_on))
     tables = [
         Table(
             (CONDITIONALS,),
             tuple(tuple(map(list, overlap)) for overlap in overlaps),
             "How outside neighbours are read off an overlapping copy of the cluster: "
-            "(the shared sites, their numbers in the copy, the neighbours' numbers in the copy).",
+            "(the shared sites, their numbers in the copy, the neighbours' numbers in the copy)."
+            + (_GIVEN_OUTSIDE if any(len(shared) < len(in_copy) for shared, in_copy, _ in overlaps) else ""),
         ),
         Table(
             (MOVES,),
             moves,
             "(rate, weight, {site: state before}, {site: state after}, [(conditional, the states of its neighbours)])",
         ),
-        Table((tops, bottoms, change, source, *factors), built),
+        Table((tops, bottoms, change, changed, source, *factors), built),
     ]
     conditional = named("conditional", Ratio(Product(STATE, tops), named("given", Product(STATE, bottoms))))
-    flux = named("flux", sympy.Mul(Gather(STATE, source), *(Gather(conditional, rows) for rows in factors)))
-    return tables, Product(Join(STATE, flux), change)
+    terms = named("terms", sympy.Mul(Gather(STATE, source), *(Gather(conditional, rows) for rows in factors)))
+    return tables, Product(Join(STATE, terms), change), Product(Join(STATE, terms), changed)
 
 
-def _scaled(system: Equations, form: Tables, rates: list[sympy.Expr]) -> tuple[list[Table], sympy.Expr]:
+def _scaled(system: Equations, form: Tables, rates: Rates) -> tuple[list[Table], sympy.Expr, sympy.Expr]:
     """The same where the conditionals are those of the greatest entropy on a union of copies."""
     asked = list(dict.fromkeys((each.union, *each[:3]) for move in form.moves for each in move.conditionals))
     moves = tuple(
         (
-            rates.index(move.rate),
+            rates[move.rate, move.origin],
             move.weight,
             _by_name(move.before, system),
             _by_name(move.after, system),
@@ -124,9 +148,10 @@ def _scaled(system: Equations, form: Tables, rates: list[sympy.Expr]) -> tuple[l
             moves,
             "(rate, weight, {site: state before}, {site: state after}, conditional, the states of its neighbours)",
         ),
-        Table((cluster,), Built("ScaledCluster", (STATES, SYMMETRIES, unions, CONDITIONALS, MOVES))),
+        Table((cluster,), Built("ScaledCluster", (STATES, SYMMETRIES, unions, CONDITIONALS, MOVES, WEIGHTS))),
     ]
-    return tables, kernel("change_by_rate", cluster, STATE)
+    by_rate, rows = kernel("change_by_rate", cluster, STATE), len(rates) * len(system.variables)
+    return tables, by_rate, Rows(named("by_rate", by_rate), rows, rows + len(rates))
 
 
 def _by_name(assignment: Assignment, system: Equations) -> dict[int, str]:

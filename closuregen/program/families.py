@@ -10,7 +10,17 @@ from closuregen.equations.closed import Equations
 from closuregen.equations.families import Block, Families
 from closuregen.program.indexing import FIRST, REVERSE, SECOND, SUM_OVER_SECOND, Arrays
 from closuregen.program.operations import Constant, Gather, Join, Rows, Total, Zeros, kernel, named
-from closuregen.program.program import RHO, STATE, Built, Jacobian, Program, Table, legend, parameter_symbols
+from closuregen.program.program import (
+    RHO,
+    STATE,
+    Built,
+    Jacobian,
+    Program,
+    Table,
+    joined_fluxes,
+    legend,
+    parameter_symbols,
+)
 from closuregen.symbolic.index_sets import Counts, DegreePairs, Degrees, IndexSet, Stars
 from closuregen.symbolic.notation import Notation
 
@@ -59,6 +69,7 @@ def family_program(system: Equations, form: Families) -> Program:
         _stored(named(f"d{variable.name}", arrays(balance.closed, at) or Zeros(variable)), block)
         for block, variable, balance, at in zip(blocks, variables, system.balances, indices, strict=True)
     ]
+    fluxes = [arrays(flux.closed) for flux in system.fluxes]
     shifts = sorted(arrays.shifts.items(), key=lambda shift: shift[1])
     tables = [*layout.tables, *(Table((rows,), Built("shifted_rows", (INDICES, *by))) for rows, by in shifts)]
     names = ((block.name, _index_values(block)) for block in blocks)
@@ -71,6 +82,7 @@ def family_program(system: Equations, form: Families) -> Program:
         is_guarded=not isinstance(space, Counts),  # a master equation is linear
         initial=(_initial(system, form, layout),),
         densities=(Join(*_densities(system, form, layout, variables)),),
+        fluxes=(joined_fluxes(fluxes),) if fluxes else (),
         tables=tuple(tables),
         names=Built("member_names", tuple(names)),
         legend=legend([block.variable for block in blocks]),

@@ -45,6 +45,7 @@ def _scalar_program(system: Equations, form: Lines) -> Program:
         initial=tuple(map(sympy.S, form.initial)),
         densities=tuple(map(sympy.S, form.densities)),
         implied={symbol.name: symbol for symbol in form.implied},
+        fluxes=tuple(flux.closed for flux in system.fluxes),
         legend=legend(system.unknowns),
     )
 
@@ -53,10 +54,12 @@ def _with_fitted_triangles(program: Program, form: FittedTriangles) -> Program:
     base, scaling = len(program.states), Constant("_TRIANGLE")
     table = named("triangles", kernel("triangle_table", scaling, *(pair for row in form.pairs for pair in row)))
     entries = {symbol: Entry(table, (x * base + y) * base + z) for symbol, (x, y, z) in form.triangles}
-    changes = replacements({symbol: symbol.defined_as(entry) for symbol, entry in entries.items()}, program.change)
+    fitted = {symbol: symbol.defined_as(entry) for symbol, entry in entries.items()}
+    changes = replacements(fitted, program.change + program.fluxes)
     return replace(
         program,
         change=tuple(part.xreplace(changes) for part in program.change),
+        fluxes=tuple(part.xreplace(changes) for part in program.fluxes),
         tables=(Table((scaling,), Built("triangle_scaling", (base,))),),
         jacobian=None,
     )

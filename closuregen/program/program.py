@@ -13,8 +13,8 @@ from closuregen.equations.closed import Equations
 from closuregen.patterns.problem import Bound
 from closuregen.program.differentiation import tangent
 from closuregen.program.kernel_sources import definitions
-from closuregen.program.operations import Constant
-from closuregen.symbolic.quantities import Quantity, abbreviations
+from closuregen.program.operations import Constant, Join, Rows, Zeros, named
+from closuregen.symbolic.quantities import Quantity, abbreviations, flux_symbol
 
 #: The inputs of a program on arrays: the whole state vector, and the initial density of each state.
 STATE, RHO = Quantity("state", "array"), Quantity("rho", "array")
@@ -73,6 +73,8 @@ class Program:
         The initial densities, and the state in which sites are independent and have them.
     densities, implied
         From the inputs: the density of each state, and by name the probabilities that can turn negative.
+    fluxes
+        Each reaction's events for each site and unit of time, from the same inputs as `change`; or nothing.
     totals
         The conserved sums, which are the last parameters, from the shares.
     tables
@@ -96,6 +98,7 @@ class Program:
     initial: Expressions
     densities: Expressions
     implied: Mapping[str, sympy.Expr] = field(default_factory=dict)
+    fluxes: Expressions = ()
     totals: Mapping[Quantity, sympy.Expr] = field(default_factory=dict)
     tables: tuple[Table, ...] = ()
     names: Built | None = None
@@ -140,6 +143,12 @@ class Program:
 def with_definitions(expressions: Expressions) -> list[sympy.Expr]:
     """The definitions of the intermediates that expressions need, and then the expressions."""
     return [*(symbol.definition for symbol in abbreviations(expressions)), *expressions]
+
+
+def joined_fluxes(fluxes: Sequence[sympy.Expr]) -> sympy.Expr:
+    """An array with a row for each reaction."""
+    none = Zeros(Rows(STATE, 0, 1))
+    return Join(*(named(flux_symbol(at).name, none if flux == 0 else flux) for at, flux in enumerate(fluxes)))
 
 
 def parameter_symbols(system: Equations) -> tuple[sympy.Symbol, ...]:

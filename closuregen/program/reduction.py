@@ -35,6 +35,7 @@ def _on_scalars(full: Program, reduction: Reduction[Equations], kept: list[int],
         full,
         inputs=tuple(full.inputs[index] for index in kept),
         change=_substituted([full.change[index] for index in kept], guarded if full.is_guarded else plain),
+        fluxes=_substituted(full.fluxes, guarded if full.is_guarded else plain),
         initial=tuple(full.initial[index] for index in kept),
         densities=_substituted(full.densities, plain),
         implied=dict(zip(full.implied, _substituted(list(full.implied.values()), plain), strict=True)),
@@ -66,10 +67,13 @@ def _on_arrays(full: Program, reduction: Reduction[Equations], kept: list[int], 
     def expanded(values: sympy.Expr) -> dict[Quantity, Quantity]:
         return {STATE: named("full_state", Gather(Join(STATE, named("fixed", values)), order))}
 
-    (change,) = _substituted(full.change, expanded(Nonnegative(fixed) if full.is_guarded else fixed))
+    change, *fluxes = _substituted(
+        full.change + full.fluxes, expanded(Nonnegative(fixed) if full.is_guarded else fixed)
+    )
     return replace(
         full,
         change=(Gather(change, rows),),
+        fluxes=tuple(fluxes),
         initial=(Gather(full.initial[0], rows),),
         densities=_substituted(full.densities, expanded(fixed)),
         totals=sums,

@@ -171,6 +171,11 @@ class Flows:
         return sympy.Add(*parts)
 
 
+def flux_symbol(origin: int) -> Quantity:
+    """The flux of the model's reaction with this index: its events for each site and unit of time."""
+    return Quantity(f"flux_{origin + 1}", f"J_{{{origin + 1}}}")
+
+
 def measured(value: sympy.Rational) -> sympy.Float:
     """A number that was counted or sampled, to more digits than a solver resolves.
 

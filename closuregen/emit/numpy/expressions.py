@@ -19,7 +19,7 @@ from closuregen.symbolic.quantities import AnyOf, BoundedRatio, BoundedRatioChan
 
 #: Names that a module uses itself. So are all that begin with `_`, and those of two or more capitals.
 RESERVED = {"t", "y", "dy", "np", "sparse", "jac", "densities", "check", "rhs", "step", "jacobian", "totals"}
-RESERVED |= {"implied", "initial_state"}
+RESERVED |= {"flux", "fluxes", "implied", "initial_state"}
 
 _KERNELS = {
     AnyOf: "any_of",

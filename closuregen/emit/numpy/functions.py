@@ -71,6 +71,10 @@ class ScalarFunctions(Functions):
         by_state = dict(zip(self.program.states, self.program.densities, strict=True))
         return [self._unpack(self.program.inputs, "np.asarray(y)"), *self.dictionary(by_state)]
 
+    def fluxes(self) -> list[str]:
+        values, unpack = self.program.fluxes, [self._unpack(self.program.inputs, self.state)]
+        return self._rows("flux", f"({len(values)}, *y.shape[1:])", values, unpack, comments=[""] * len(values))
+
     def implied(self) -> list[str]:
         return [self._unpack(self.program.inputs, "y"), *self.dictionary(self.program.implied)]
 
@@ -83,8 +87,10 @@ class ScalarFunctions(Functions):
     def _unpack(self, symbols: Sequence[Quantity], source: str) -> str:
         return unpacking(list(map(self.printer.name, symbols)), source)
 
-    def _rows(self, array: str, shape: str, values: Sequence[sympy.Expr], unpack: list[str]) -> list[str]:
-        names, terms = map(self.printer.name, self.program.inputs), self.definitions(values)
+    def _rows(
+        self, array: str, shape: str, values: Sequence[sympy.Expr], unpack: list[str], comments: Sequence[str] = ()
+    ) -> list[str]:
+        names, terms = comments or map(self.printer.name, self.program.inputs), self.definitions(values)
         rows = [
             self.printer.assignment(f"{array}[{at}]", value, comment=name)
             for at, (name, value) in enumerate(zip(names, values, strict=True))
@@ -97,6 +103,9 @@ class ArrayFunctions(Functions):
 
     def change(self) -> list[str]:
         return [self._state(self.state), *self._returned(self.program.change[0], ".reshape(y.shape)")]
+
+    def fluxes(self) -> list[str]:
+        return [self._state(self.state), *self._returned(self.program.fluxes[0], ".reshape(-1, *y.shape[1:])")]
 
     def tangent(self) -> list[str]:
         (change,) = self.program.tangent[1]
