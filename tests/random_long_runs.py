@@ -161,6 +161,9 @@ class Trial:
             if each.kind != "invasion" or not each.invaders:
                 self.tally[f"transitions of the kind {each.kind}"] += 1
                 continue
+            if f"their start puts that at b = {each.value:.7g}" in self.threshold_said:
+                self.tally["invasions where the residents jump, with a warning"] += 1
+                continue
             gaps = [abs(np.log(other.value / each.value)) for other in transitions if other.value != each.value]
             step = min([0.05, *(gap / 2 for gap in gaps if gap > 1e-3)]) * (1 if each.stable == "above" else -1)
             dying, growing = (self.growth(each, each.value * np.exp(sign * step)) for sign in (1, -1))
@@ -173,11 +176,11 @@ class Trial:
         mixed = self.dynamics.mixture([*present, *transition.invaders])
         rows = [self.system.states.index(state) for state in transition.invaders]
         for length in (4000, 1000, 200, 40, 8):
-            times = np.linspace(0.3, 1, 281) * length
+            times = np.linspace(0.0025, 1, 400) * length
             sizes = self.path(np.maximum(y, 0) + 1e-100 * mixed * (y == 0), times, b)[1][rows].sum(axis=0)
             if sizes.min() > 1e-200 and sizes.max() < 1e-12:
                 break
-        logs = np.log(np.maximum(sizes, 1e-300))
+        logs = np.log(np.maximum(sizes[120:], 1e-300))
         return logs[140:].mean() - logs[:140].mean() if sizes.min() > 0 else -np.inf
 
     def check_sweep(self):

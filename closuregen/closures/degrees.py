@@ -17,7 +17,7 @@ from closuregen.patterns.degree_classes import DegreeClasses, EndFlow
 from closuregen.patterns.problem import Bound, Problem
 from closuregen.symbolic.families import Family, closed_by
 from closuregen.symbolic.index_sets import DegreePairs, Degrees, IndexSet
-from closuregen.symbolic.quantities import Balance, Quantity, Ratio
+from closuregen.symbolic.quantities import Balance, Quantity, Ratio, flux_symbol
 
 #: A legend lists the shares of at most this many degrees.
 LISTED_DEGREES = 8
@@ -53,7 +53,8 @@ class DegreeMeanField:
             share = Quantity(f"theta_{classes.word(b)}", tex, definition=Ratio(ends, classes.mean_degree))
             rules |= {classes.neighbour(b, a): share for a in classes.states}
         approximation = "A neighbour is the end of a random edge, whatever the node's own state and degree."
-        return _system(problem, self.name, Degrees(shares), _nodes(classes, rules), [_NEIGHBOUR], approximation)
+        blocks, fluxes = _nodes(classes, rules), _fluxes(classes, rules)
+        return _system(problem, self.name, Degrees(shares), blocks, fluxes, [_NEIGHBOUR], approximation)
 
 
 @dataclass(frozen=True)
@@ -80,8 +81,8 @@ class CompactPairwise:
             "The states of a node's neighbours are independent of each other and of its degree, given its state "
             "(House and Keeling, 2011)."
         )
-        blocks = _nodes(classes, rules) | edges.blocks()
-        return _system(problem, self.name, Degrees(shares), blocks, [_EDGES, _NEIGHBOUR], approximation)
+        blocks, fluxes = _nodes(classes, rules) | edges.blocks(), _fluxes(classes, rules)
+        return _system(problem, self.name, Degrees(shares), blocks, fluxes, [_EDGES, _NEIGHBOUR], approximation)
 
 
 @dataclass(frozen=True)
@@ -113,7 +114,9 @@ class HeterogeneousPairwise:
         blocks = {Block(v, (a,)): Balance(v, classes.node_equation(a).xreplace(known)) for a, v in nodes.items()}
         mixing = "Degrees mix at random." if at_random else "Edges join degrees as often as they do in the graph."
         approximation = "A node's neighbours are independent, given its state and degree (Eames and Keeling, 2002)."
-        return _system(problem, self.name, space, blocks | edges.blocks(), [_EDGES, mixing, _NEIGHBOUR], approximation)
+        fluxes = [Balance(flux_symbol(origin), flux.xreplace(known)) for origin, flux in enumerate(classes.fluxes())]
+        notes = [_EDGES, mixing, _NEIGHBOUR]
+        return _system(problem, self.name, space, blocks | edges.blocks(), fluxes, notes, approximation)
 
 
 class _CompactEdges:
@@ -251,11 +254,16 @@ def _nodes(classes: DegreeClasses, rules: Mapping[Family, sympy.Expr]) -> dict[B
     return {Block(node, (a,)): closed_by(node, classes.node_equation(a), rules) for a, node in nodes.items()}
 
 
+def _fluxes(classes: DegreeClasses, rules: Mapping[Family, sympy.Expr]) -> list[Balance]:
+    return [closed_by(flux_symbol(origin), flux, rules) for origin, flux in enumerate(classes.fluxes())]
+
+
 def _system(
     problem: Problem,
     name: str,
     space: IndexSet,
     blocks: Mapping[Block, Balance],
+    fluxes: Sequence[Balance],
     notes: Iterable[str],
     approximation: str,
 ) -> System:
@@ -266,6 +274,7 @@ def _system(
         form.variables(),
         list(blocks.values()),
         form,
+        fluxes=fluxes,
         bounds=linear_bounds(problem),
         notation=(degree_note(problem.graph), ABSENT, *notes),
         approximation=(approximation,),

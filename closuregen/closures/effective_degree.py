@@ -13,7 +13,7 @@ from closuregen.patterns.problem import Bound, Problem
 from closuregen.patterns.stars import Counts, StarClasses
 from closuregen.symbolic.families import Family
 from closuregen.symbolic.index_sets import Stars
-from closuregen.symbolic.quantities import Balance, Quantity, Ratio
+from closuregen.symbolic.quantities import Balance, Quantity, Ratio, flux_symbol
 
 _NOTES = (
     "The indices count a node's neighbours in each state, and sum to its degree.",
@@ -56,6 +56,7 @@ class EffectiveDegree:
             form.variables(),
             [closing.balance(state) for state in states],
             form,
+            fluxes=[Balance(flux_symbol(origin), flux) for origin, flux in enumerate(stars.fluxes())],
             bounds=(*linear_bounds(problem), *everywhere),
             notation=(degree_note(problem.graph), *_NOTES, ABSENT),
             approximation=(_APPROXIMATION,),

@@ -15,7 +15,7 @@ from closuregen.equations.lines import Lines
 from closuregen.groundwork.errors import ClosureError, LimitError, quote, suggest
 from closuregen.patterns.distant_pairs import DistantPairs, Triplet
 from closuregen.patterns.problem import Problem
-from closuregen.symbolic.quantities import Balance, BoundedRatio, Quantity, Ratio, symbols_in
+from closuregen.symbolic.quantities import Balance, BoundedRatio, Quantity, Ratio, flux_symbol, symbols_in
 
 MAX_STATES = 12
 
@@ -158,6 +158,7 @@ class LongRange:
             tuple(each.variable.name for each in balances),
             balances,
             form,
+            fluxes=[Balance(flux_symbol(origin), flux) for origin, flux in enumerate(pairs.fluxes())],
             bounds=problem.rate_bounds([degree]) + clustering.bounds,
             graph_symbols=clustering.symbols,
             exactness=problem.exactness_at_one_degree,

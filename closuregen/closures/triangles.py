@@ -1,18 +1,22 @@
 """The pair table on a graph with triangles, after Rogers (2011): a share θ of the triples is closed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import sympy
 
 from closuregen.closures.clustering import clustering_of
+from closuregen.closures.far_reactions import notes_on_branches, warn_of_idle_triangles
 from closuregen.closures.protocol import needs_continuous_time, needs_linear_rates
 from closuregen.closures.system import System
 from closuregen.equations.lines import FittedTriangles, Lines
 from closuregen.groundwork.errors import ClosureError, LimitError, quote
-from closuregen.patterns.cluster_table import ClusterTable
+from closuregen.model import Dependence
+from closuregen.patterns.cluster_table import ClusterTable, Exact
+from closuregen.patterns.orbits import Configuration
 from closuregen.patterns.problem import Problem
+from closuregen.patterns.region import Reach
 from closuregen.patterns.tree_regions import PairRegion
-from closuregen.symbolic.quantities import Balance, Quantity, Ratio
+from closuregen.symbolic.quantities import Balance, Quantity, Ratio, flux_symbol
 
 MAX_STATES = 20
 
@@ -27,31 +31,44 @@ class _TriangleClosure:
     sentence: str
 
     def objection(self, problem: Problem) -> str | None:
-        return needs_continuous_time(problem) or needs_linear_rates(problem)
+        others = tuple(r for r in problem.model.reactions if not r.is_triangle or r.depends_on & Dependence.LOCAL)
+        rest = replace(problem, model=replace(problem.model, reactions=others))
+        return needs_continuous_time(problem) or needs_linear_rates(rest)
 
     def close(self, problem: Problem) -> System:
         if (count := len(problem.model.states)) > MAX_STATES:
             equations = count * (count + 1) // 2
             raise LimitError(f"{self.name} would take {equations:,} equations; the limit is {MAX_STATES} states")
         degree = problem.assume_equal_degrees(self.name)
-        table, clustering = ClusterTable(problem.model, PairRegion(degree)), clustering_of(problem, 1)
+        clustering = clustering_of(problem, 1)
         closed, opened = clustering.shares[1].values()
+        table = ClusterTable(problem.model, PairRegion(degree, closed))
         triangles: dict[Quantity, States] = {}
 
-        def triple(states: States) -> sympy.Expr:
-            row = table.variable(states[:2]) * table.conditional({0: states[1]}, {1: states[2]})
-            if closed == 0:
-                return row
+        def in_triangle(states: States) -> sympy.Expr:
             word, tex = table.notation.word([states]), table.notation.line(states)
             triangle = Quantity(f"triangle_{word}", rf"P_\triangle({tex})", definition=self.triangle(table, states))
             triangles[triangle] = states
-            return opened * row + closed * triangle
+            return triangle
 
-        balances = []
-        for configuration in table.configurations:
-            exact, untracked = table.exact(configuration)
-            rules = {term: triple((pair[0], pair[1], reach.states[0])) for term, (pair, reach) in untracked.items()}
-            balances.append(Balance(table.variable(configuration), exact, rules))
+        def rule(pair: Configuration, reach: Reach) -> sympy.Expr:
+            bystander, site = pair
+            if len(reach.states) == 2:  # the second site lies in a triangle with two others
+                return table.conditional({0: site}, {1: bystander}) * in_triangle(
+                    (reach.states[0], site, reach.states[1])
+                )
+            states = bystander, site, reach.states[0]
+            if reach.closing:
+                return in_triangle(states)
+            row = table.variable(pair) * table.conditional({0: site}, {1: states[2]})
+            return row if closed == 0 else opened * row + closed * in_triangle(states)
+
+        def balance(left: Quantity, found: Exact) -> Balance:
+            return Balance(left, found[0], {term: rule(*pattern) for term, pattern in found[1].items()})
+
+        warn_of_idle_triangles(problem, table.moves)
+        balances = [balance(table.variable(each), table.exact(each)) for each in table.configurations]
+        fluxes = [balance(flux_symbol(origin), table.flux(origin)) for origin in range(len(problem.model.reactions))]
         lines = Lines(table.initial(), table.densities())
         fitted = tuple((symbol, states) for symbol, states in triangles.items() if symbol.definition is None)
         pairs = tuple(tuple(table.variable((a, b)) for b in range(count)) for a in range(count))
@@ -61,10 +78,11 @@ class _TriangleClosure:
             table.names,
             balances,
             FittedTriangles(lines, pairs, fitted) if fitted else lines,
+            fluxes=fluxes,
             bounds=problem.rate_bounds([degree]) + clustering.bounds,
             graph_symbols=clustering.symbols,
             exactness=problem.exactness_at_one_degree,
-            notation=table.region.notes,
+            notation=table.region.notes + notes_on_branches(problem.model),
             approximation=(
                 "A share θ of the paths of two edges is closed by a third; the others follow the pair "
                 f"approximation. {self.sentence} (Rogers, 2011).",

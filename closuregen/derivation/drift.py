@@ -8,11 +8,13 @@ import numpy as np
 import sympy
 from numpy.typing import NDArray
 
+from closuregen.closures.far_reactions import looks_beyond_neighbours
 from closuregen.closures.system import System
 from closuregen.graphs import Generic
 from closuregen.groundwork.errors import warn
-from closuregen.model import DEGREE, Dependence
+from closuregen.model import DEGREE, Dependence, Model
 from closuregen.model.rates import evaluate
+from closuregen.model.reactions import beyond_sites_and_edges
 from closuregen.patterns.problem import Problem
 
 Array = NDArray[np.float64]
@@ -36,10 +38,20 @@ def warn_of_drift(system: System) -> None:
                     total = sympy.Add(*(w * sympy.Symbol(s) for w, s in zip(weights, model.states, strict=True)))
                     warn(
                         f"the process conserves the density of {total}{when}, but under {system.closure} it drifts, "
-                        "so long runs go wrong. pair keeps it, and so do maxent:SHAPE and clusters whose sites are all "
-                        "alike, such as cluster:2x2 on the square lattice"
+                        f"so long runs go wrong. {_advice(model)}"
                     )
                     return
+
+
+def _advice(model: Model) -> str:
+    if any(reaction.is_triangle for reaction in model.reactions):
+        return "mean-field keeps it"
+    if looks_beyond_neighbours(model):
+        return "pair keeps it, and so do clusters on the chain"
+    return (
+        "pair keeps it, and so do maxent:SHAPE and clusters whose sites are all alike, such as cluster:2x2 on the "
+        "square lattice"
+    )
 
 
 def conserved_sums(problem: Problem, values: Mapping[str, float]) -> list[list[sympy.Rational]]:
@@ -67,8 +79,10 @@ def conserved_sums(problem: Problem, values: Mapping[str, float]) -> list[list[s
     for reaction in model.elementary_reactions:
         state, *partner = reaction.reactants
         moves.append(unit[reaction.products[0]] - unit[state])
-        if reaction.size > 2 or reaction.depends_on not in Dependence.DEGREE:  # one edge does not fix its rate
-            uncancelled.append(moves[-1])
+        if (
+            beyond_sites_and_edges(reaction) or reaction.depends_on not in Dependence.DEGREE
+        ):  # one edge does not fix its rate
+            uncancelled.append(sum(unit[reaction.products[s]] - unit[reaction.reactants[s]] for s in reaction.changing))
             continue
         for other in partner or model.states:
             for end, pair in enumerate([(state, other), (other, state)]):

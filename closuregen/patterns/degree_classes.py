@@ -7,7 +7,7 @@ from typing import NamedTuple
 import sympy
 
 from closuregen.model import DEGREE
-from closuregen.patterns.moves import Move, moves_of
+from closuregen.patterns.moves import Move, moves_of, site_fluxes
 from closuregen.patterns.problem import Problem
 from closuregen.patterns.tree_regions import PairRegion, SiteRegion
 from closuregen.symbolic.families import Family, Letters, plain_number, total
@@ -43,7 +43,7 @@ class DegreeClasses:
     """The families of a model's nodes and edges by degree, and how they change."""
 
     def __init__(self, problem: Problem) -> None:
-        self.states = problem.model.states
+        self._model, self.states = problem.model, problem.model.states
         self.letters = Letters(problem.model)
         self.k, self.l, self.j = (self.letters.index("k l j m u v") for _ in range(3))
         self.low, self.high = min(problem.graph.degree_distribution), max(problem.graph.degree_distribution)
@@ -76,14 +76,19 @@ class DegreeClasses:
 
     def node_equation(self, state: str) -> sympy.Expr:
         """The derivative of P(state_k)."""
-        flows, k = Flows(), self.k
+        flows = Flows()
         for move in self._node_moves:
-            for sign, (source,) in move.flows((self.states.index(state),)):
-                term = self.node[self.states[source]][k] * move.weight.xreplace({DEGREE: k})
-                if move.reach:
-                    term *= self.neighbour(self.states[move.reach.states[0]], self.states[source])[k]
-                flows.add(self._rate(move, k), sign, term)
+            for sign, _ in move.flows((self.states.index(state),)):
+                flows.add(self._rate(move, self.k), sign, self._needed(move))
         return flows.total()
+
+    def fluxes(self) -> list[sympy.Expr]:
+        """The exact flux of each reaction."""
+        return site_fluxes(
+            self._model,
+            self._node_moves,
+            lambda move: self.total(self._rate(move, self.k) * self._needed(move), self.k),
+        )
 
     def edge_equation(self, first: str, second: str, term: Callable[[EndFlow], sympy.Expr]) -> sympy.Expr:
         """The derivative of an edge's probability. `term` gives a flow's rate times the probability that it needs."""
@@ -98,6 +103,12 @@ class DegreeClasses:
                 rate = [factor for factor in factors if not factor.has(Quantity)]
                 flows.add(sympy.Mul(*rate), sign, sympy.Mul(*(factor for factor in factors if factor not in rate)))
         return flows.total()
+
+    def _needed(self, move: Move) -> sympy.Expr:
+        """The probability of what a node's move needs, times the number of its ways."""
+        state, k = self.states[move.before[0][1]], self.k
+        term = self.node[state][k] * move.weight.xreplace({DEGREE: k})
+        return term * self.neighbour(self.states[move.reach.states[0]], state)[k] if move.reach else term
 
     def _rate(self, move: Move, degree: sympy.Expr) -> sympy.Expr:
         return at_degree(move.rate, degree, at_least_1=self.low == 0 and _needs_an_edge(move))

@@ -9,7 +9,7 @@ import sympy
 
 from closuregen.graphs import Site
 from closuregen.model import Model, Reaction
-from closuregen.patterns.moves import moves_of
+from closuregen.patterns.moves import Move, moves_of, site_fluxes
 from closuregen.patterns.region import Patch
 from closuregen.patterns.tree_regions import PairRegion, SiteRegion
 from closuregen.symbolic.notation import Notation
@@ -54,7 +54,7 @@ class DistantPairs:
 
     def __init__(self, model: Model, degree: sympy.Expr, reach: int) -> None:
         self.notation = Notation(model.states)
-        self.reach = reach
+        self._model, self.reach = model, reach
         self.states = range(len(model.states))
         self.triplets: dict[Quantity, Triplet] = {}
         self.density = functools.cache(self._density)
@@ -94,10 +94,13 @@ class DistantPairs:
         """The exact derivative of a density."""
         flows = Flows()
         for move in self._site_moves:
-            for sign, source in move.flows((state,)):
-                term = self.pair(1, *source, *move.reach.states) if move.reach else self.density(*source)
-                flows.add(move.rate, sign * move.weight, term)
+            for sign, _ in move.flows((state,)):
+                flows.add(move.rate, sign * move.weight, self._needed(move))
         return flows.total()
+
+    def fluxes(self) -> list[sympy.Expr]:
+        """The exact flux of each reaction."""
+        return site_fluxes(self._model, self._site_moves, lambda move: move.rate * move.weight * self._needed(move))
 
     def pair_change(self, distance: int, first: int, second: int) -> sympy.Expr:
         """The exact derivative of a pair's probability."""
@@ -111,6 +114,11 @@ class DistantPairs:
                     term = self.pair(distance, *source)
                 flows.add(move.rate, sign * move.weight, term)
         return flows.total()
+
+    def _needed(self, move: Move) -> sympy.Expr:
+        """The probability of what a single site's move needs."""
+        ((_, state),) = move.before
+        return self.pair(1, state, *move.reach.states) if move.reach else self.density(state)
 
     def _density(self, state: int) -> Quantity:
         rest = None if state else 1 - sympy.Add(*map(self.density, self.states[1:]))

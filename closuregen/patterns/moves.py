@@ -2,7 +2,7 @@
 
 import itertools
 from collections import Counter
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -56,6 +56,14 @@ class _Placement(NamedTuple):
 def moves_of(model: Model, patch: Patch, notation: Notation) -> list[Move]:
     """The moves of a cluster: by events inside it, and by those that its outside neighbours cause."""
     return _moves(model, patch, notation, _placements(model, patch, dict.fromkeys(range(len(patch.sites)), 1)))
+
+
+def site_fluxes(model: Model, moves: Iterable[Move], term: Callable[[Move], sympy.Expr]) -> list[sympy.Expr]:
+    """Each reaction's flux, from the moves of a single site. `term` gives the mean rate of one."""
+    fluxes = [sympy.S.Zero for _ in model.reactions]
+    for move in moves:
+        fluxes[move.origin] += term(move) / len(model.reactions[move.origin].changing)
+    return fluxes
 
 
 def representative_moves(model: Model, region: Region, notation: Notation) -> list[Move]:

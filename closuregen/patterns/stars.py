@@ -78,6 +78,21 @@ class StarClasses:
                     add(mean(varying, before, after, state, counts), weight, star[counts])
         return flows.total()
 
+    def fluxes(self) -> list[sympy.Expr]:
+        """The exact flux of each reaction."""
+        fluxes = [sympy.S.Zero for _ in self.model.reactions]
+        for reaction in self.model.elementary_reactions:
+            events = self._own_rate(reaction) * self.star[reaction.reactants[0]].general / len(reaction.changing)
+            fluxes[reaction.origin] += total(events, self.own, 0, max(self.space.shares))
+        return fluxes
+
+    def _own_rate(self, reaction: Reaction) -> sympy.Expr:
+        """The rate at which an elementary reaction changes a star's centre."""
+        if reaction in self.nonlinear_rates:
+            return self.nonlinear_rates[reaction]
+        rate = at_degree(reaction.rate, sum(self.own), at_least_1=0 in self.space.shares and reaction.size > 1)
+        return rate * self.own[self.states.index(reaction.reactants[1])] if reaction.size > 1 else rate
+
     def _earlier(self, before: str, after: str) -> Counts:
         """The counts before one neighbour changed."""
         return tuple(n + (int(s == before) - int(s == after)) for n, s in zip(self.own, self.states, strict=True))
@@ -91,11 +106,7 @@ class StarClasses:
             if len(reaction.changing) > 1:
                 continue
             change = reaction.reactants[0], reaction.products[0]
-            if reaction in self.nonlinear_rates:
-                rate = self.nonlinear_rates[reaction]
-            else:
-                rate = at_degree(reaction.rate, sum(self.own), at_least_1=0 in self.space.shares and reaction.size > 1)
-            rates[change] += rate * self.own[self.states.index(reaction.reactants[1])] if reaction.size > 1 else rate
+            rates[change] += self._own_rate(reaction)
             if reaction.depends_on:
                 named.add(change)
         letter = self.letters.take("w r u")[1]
