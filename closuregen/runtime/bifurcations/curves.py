@@ -98,7 +98,7 @@ class Curve:
         smaller = structure.face_of(face.embed(point[:-1] * lasting), self.path.axis.p, states)
         if smaller is face or not smaller.is_within(face):
             return None
-        if smaller.is_jammed:
+        if smaller.lacks_patterns:
             masses = [np.abs(each[:-1][~smaller.present[face.present]]).sum() for each in (before, point)]
         else:
             masses = [each[structure.rows(face.states - smaller.states)].sum() for each in (earlier, later)]

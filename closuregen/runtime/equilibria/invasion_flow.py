@@ -34,7 +34,7 @@ class InvasionFlow:
         invaded = structure.face(invader.residents | invader.arising)
         absent = invaded.present & ~face.present
         self.resident_flow = dynamics.flow(resident, p) * ~absent
-        self.rows = [] if face.is_jammed else structure.rows(invader.arising - invader.accumulating)
+        self.rows = [] if face.lacks_patterns else structure.rows(invader.arising - invader.accumulating)
         self._offset = dynamics.densities(np.zeros_like(resident), p)[self.rows].sum()
         seed = trace(structure, invader) - resident
 
@@ -175,6 +175,8 @@ def trace(structure: Structure, invader: Invader) -> Array:
     Where a rate counts several invaders, a compact trace may grow though a loose one dies, so they are the majority.
     """
     share = 0.8 if any(flow.counted & invader.arising for flow in structure.gains(invader)) else 0.3
+    if structure.are_kept_apart(invader.residents, invader.core, invader.arising - invader.core):
+        return structure.outgrowth(invader.residents, invader.core)
     shares = dict.fromkeys(structure.ordered(invader.residents), (1 - share) / len(invader.residents))
     shares |= {state: share / len(invader.arising) for state in structure.ordered(invader.arising)}
     total = sum(shares.values())

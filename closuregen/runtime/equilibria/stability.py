@@ -69,7 +69,7 @@ class PhaseSpace:
     def invaders(self, face: Face, within: States | None = None) -> list[Invader]:
         """The invaders of a face: all, or those that bring in no other states than these."""
         listed = [each for each in self.structure.invaders(face.states) if within is None or each.arising <= within]
-        return [Invader(face.states, frozenset(), frozenset(), frozenset()), *listed] if face.is_jammed else listed
+        return [Invader(face.states, frozenset(), frozenset(), frozenset()), *listed] if face.lacks_patterns else listed
 
     def face_near(self, y: Array, below: float = VANISHING) -> Face:
         """The smallest face from which `y` differs only by probabilities below this."""
@@ -122,8 +122,9 @@ class PhaseSpace:
             held = None if anchor is None else anchor[face.present]
             if (x := self.problem(face).newton(y[face.present], steps, held)) is not None:
                 found = face.embed(x)
-                if self.densities(found)[face.rows].min() > 0 and self.face_near(found, 1e-13) is face:
-                    return self.equilibrium(face, found)
+                near = self.face_near(found, 1e-13) if self.densities(found)[face.rows].min() > 0 else None
+                if near is face or (near and near.states == face.states and not near.is_jammed):
+                    return self.equilibrium(near, near.project(found))
         return None
 
     def rest(self, face: Face, y: Array) -> "Equilibrium":

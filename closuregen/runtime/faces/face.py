@@ -20,14 +20,14 @@ _LARGEST_JACOBIAN = 20_000
 class Face:
     """The states of the system in which only `states` occur, and only the variables marked `present`.
 
-    Those are by default all that hold no other state. A jammed face has fewer: its states occur, but some pattern of
-    them does not, as two empty neighbours where dimers have landed.
+    Those are by default all that hold no other state. One that `lacks_patterns` has fewer: its states occur, but
+    some pattern of them does not, as two empty neighbours where dimers have landed.
 
     `p` holds parameters at which the face is invariant.
     """
 
     def __init__(self, dynamics: Dynamics, p: Array, states: States, present: Mask | None = None) -> None:
-        self.dynamics, self.states, self.is_jammed = dynamics, states, present is not None
+        self.dynamics, self.states, self.lacks_patterns = dynamics, states, present is not None
         self.rows = [row for row, state in enumerate(dynamics.states) if state in states]
         self.even = dynamics.mixture(states)
         self.present = (self.even != 0) | (len(states) == len(dynamics.states)) if present is None else present
@@ -67,7 +67,7 @@ class Face:
         """States that have no symmetry, in which no terms cancel: mixtures of those, a short time later."""
         p = self._settings[0]
         y = (self.starts + np.roll(self.starts, 1, axis=1))[:, : len(self.rows) + 2] / 2
-        for _ in range(0 if self.is_jammed or len(self.states) == 1 else 2):
+        for _ in range(0 if self.lacks_patterns or len(self.states) == 1 else 2):
             flow = self.dynamics.flow(y, p) * self.present[:, None]
             y = y + flow * 0.2 / max(np.max(-flow[y > 0] / y[y > 0], initial=0), self.dynamics.fastest_rate(p))
         return y * self.present[:, None]
@@ -102,7 +102,12 @@ class Face:
     @cached_property
     def is_fixed_by_sums(self) -> bool:
         """Whether its conserved densities are only those that no reaction changes, such as the share of each host."""
-        return len(self.states) == 1 or (not self.is_jammed and self.free_densities < self.stated_sums)
+        return len(self.states) == 1 or self.free_densities < self.stated_sums
+
+    @property
+    def is_jammed(self) -> bool:
+        """Whether the lack of a pattern has brought densities to a halt, as it has not on a catalyst that works."""
+        return self.lacks_patterns and not self.is_fixed_by_sums
 
     @cached_property
     def is_continuum(self) -> bool:
@@ -134,14 +139,14 @@ class Face:
         flows = np.hstack([self._flow(y, each) / self.dynamics.fastest_rates(each) for each in varied])
         if not np.isfinite(flows).all():
             raise NumericalError("the equations are not finite at these parameters")
-        starts = self.starts[self.present][:, : 0 if self.is_jammed else None]  # independent sites are not jammed
+        starts = self.starts[self.present][:, : 0 if self.lacks_patterns else None]  # those have every pattern
         self._laws = Laws.of(flows, self.units, starts)
         return self._laws
 
     @cached_property
     def motions(self) -> Array:
-        """Some directions in which trajectories move, as columns. There are none to be had on a jammed face."""
-        points = self.correlated[:, : 0 if self.is_jammed else None]
+        """Some directions in which trajectories move, as columns. There are none to be had where patterns lack."""
+        points = self.correlated[:, : 0 if self.lacks_patterns else None]
         return (
             self._flow(points, self._varied(self._settings[0], points.shape[1]))
             if points.size

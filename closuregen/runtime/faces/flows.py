@@ -18,12 +18,14 @@ class Flow(NamedTuple):
     """Sites in the state `source` turn into `target`, if all the states in `needs` are present.
 
     The rate also depends on the neighbours in the `counted` states, so it may vanish without some of those.
+    `needs_company` if it takes more sites than one.
     """
 
     source: str
     target: str
     needs: States
     counted: States = frozenset()
+    needs_company: bool = False
 
 
 def is_stated(dynamics: Dynamics) -> bool:
@@ -36,7 +38,7 @@ def stated_flows(dynamics: Dynamics) -> Iterator[Flow]:
     for reactants, products, counted, _ in dynamics.module.REACTIONS:
         for source, target in zip(reactants, products, strict=True):
             if source != target:
-                yield Flow(source, target, frozenset(reactants), frozenset(counted))
+                yield Flow(source, target, frozenset(reactants), frozenset(counted), len(reactants) > 1)
 
 
 def conserved_sums(dynamics: Dynamics) -> Array:

@@ -93,6 +93,7 @@ class Structure:
         self._closures: dict[States, States] = {}
         self._faces: dict[tuple[States, bytes], Face] = {}
         self._invaders: dict[States, tuple[Invader, ...]] = {}
+        self._outgrowths: dict[tuple[States, States], Array] = {}
 
     def ordered(self, states: Iterable[str]) -> tuple[str, ...]:
         chosen = set(states)
@@ -185,9 +186,9 @@ class Structure:
                 arising = self.closure(residents | seed) - residents
                 core = frozenset(s for s in arising if s in seed or seed & brings[s])
                 if len(seed) == 1 or not any(seed <= brings[state] for state in seed):
-                    found[core] = Invader(
-                        residents, core, arising, self._accumulating(residents, arising - core, brings)
-                    )
+                    left = self._accumulating(residents, arising - core, brings)
+                    left = frozenset() if self.are_kept_apart(residents, core, left) else left
+                    found[core] = Invader(residents, core, arising, left)
             self._invaders[residents] = tuple(found.values())
         return self._invaders[residents]
 
@@ -203,8 +204,29 @@ class Structure:
 
     def may_jam(self, invader: Invader) -> bool:
         """Whether a trace can come to a halt without dying out, as a cascade of adoption does."""
-        leaving = {f.source for f in self.flows if len(f.needs) == 1 and not f.counted}
+        leaving = {f.source for f in self.flows if len(f.needs) == 1 and not (f.counted or f.needs_company)}
         return not invader.core or not invader.core <= leaving
+
+    def outgrowth(self, residents: States, core: States) -> Array:
+        """A mixture of residents and invaders a short time later, when it has each pattern that it can ever have."""
+        if (residents, core) not in self._outgrowths:
+            y = self.dynamics.start({s: 0.2 / len(residents) for s in residents} | {s: 0.8 / len(core) for s in core})
+            count, step = 0, 0.2 / self.dynamics.fastest_rate(self.p)
+            while count < (count := np.count_nonzero(y)):
+                flow = self.dynamics.flow(y, self.p)
+                y = y + flow * min(step, 0.5 / np.max(-flow[y > 0] / y[y > 0], initial=1e-300))
+            self._outgrowths[residents, core] = y
+        return self._outgrowths[residents, core]
+
+    def are_kept_apart(self, residents: States, core: States, others: States) -> bool:
+        """Whether the states that invaders bring never come to touch the residents, as two reactants on a catalyst."""
+        if not others or self.dynamics.is_signed or not any(flow.counted for flow in self.flows):
+            return False
+        both, *alone = (self.dynamics.mixture(each) != 0 for each in (residents | others, residents, others))
+        mixed = both & ~np.any(alone, axis=0)
+        with suppress(NumericalError):
+            return bool(mixed.any() and not self.outgrowth(residents, core)[mixed].any())
+        return False
 
     def is_conserved(self, states: States, among: States) -> bool:
         """Whether the total density of some states is constant on the face of a closed set."""
