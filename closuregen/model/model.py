@@ -20,6 +20,7 @@ from closuregen.model.reactions import Reaction, Step, elementary, spoken_step
 from closuregen.model.symbols import Dependence, Time, renumbered
 
 _BUILTIN = resources.files("closuregen.model") / "builtin"
+_BEFORE_FILES = {"si", "sis", "sir", "sirs", "seir", "voter", "majority-vote", "ising", "dimer", "predator-prey"}
 
 
 @dataclass(frozen=True)
@@ -180,14 +181,17 @@ def builtin_models() -> dict[str, str]:
 
 
 def as_model(model: ModelLike) -> Model:
-    """A model from a built-in's name, a file's path, or the text of its reactions. A built-in's name wins."""
+    """A model from a built-in's name, a file's path, or the text of its reactions.
+
+    A file wins over a built-in of the same name, except for the ten of the first release.
+    """
     if isinstance(model, Model):
         return model
     if isinstance(model, os.PathLike):
         return Model.read(model)
     if not isinstance(model, str):
         raise ModelError(f"a model is a name, a path or a Model, not {quote(model)}")
-    if model not in builtin_models() and is_file(model):
+    if model not in _BEFORE_FILES and is_file(model):
         return Model.read(model)
     if "\n" in model or "->" in model or "→" in model:
         return Model.parse(model)

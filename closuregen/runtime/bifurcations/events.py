@@ -107,7 +107,9 @@ class Stability:
         if inner > 0:
             self.oscillates |= bool(max(state.eigenvalues, key=space.dynamics.growth_rate).imag)
             return inner, None
-        invaders = [each for each in space.invaders(state.face, self._within) if space.structure.gains(each) or not each.core]
+        invaders = [
+            each for each in space.invaders(state.face, self._within) if space.structure.gains(each) or not each.core
+        ]
         rates = [(max(inner, -space.fastest_rate), None), *((state.growth(each, exactly), each) for each in invaders)]
         return max(rates, key=lambda each: each[0])
 

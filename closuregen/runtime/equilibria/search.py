@@ -12,7 +12,7 @@ from closuregen.groundwork.errors import NumericalError
 from closuregen.runtime.dynamics import Array
 from closuregen.runtime.equilibria.stability import Equilibrium, PhaseSpace, distinct
 from closuregen.runtime.faces.face import Face
-from closuregen.runtime.faces.flows import States
+from closuregen.runtime.faces.flows import States, conserved_sums
 from closuregen.runtime.faces.newton import DENSE_SIZE
 from closuregen.runtime.faces.structure import Structure
 
@@ -67,6 +67,11 @@ class Leaf:
         """
         return face.is_fixed_by_sums and not face.states & self.structure.removed
 
+    def holds(self, state: Equilibrium) -> bool:
+        """Whether a state has its conserved sums. Newton's method can lose one that holds only along trajectories."""
+        sums = conserved_sums(self.structure.dynamics)
+        return bool(np.abs(sums @ (state.densities - self.densities)).max() < 1e-6)
+
     @cached_property
     def isolated_starts(self) -> dict[Face, list[Array]]:
         """The `starts` of those faces."""
@@ -80,7 +85,7 @@ def settled_states(space: PhaseSpace, leaf: Leaf) -> Sequence[Equilibrium]:
         for start in (*starts, *_nearly_absorbing(space, face)):
             with suppress(NumericalError):
                 found.append(space.settle(face, start, steps=150))
-    return distinct(found)
+    return [state for state in distinct(found) if leaf.holds(state)]
 
 
 def _nearly_absorbing(space: PhaseSpace, face: Face) -> Iterator[Array]:
@@ -101,7 +106,7 @@ def unstable_states(space: PhaseSpace, leaf: Leaf, known: Sequence[Equilibrium])
     for face, starts in leaf.isolated_starts.items():
         if not face.is_static(space.p):
             found += [space.root(face, y, starts[0]) for y in _guesses(space, leaf, face, starts, known)]
-    return distinct(found)
+    return [state for state in distinct(found) if leaf.holds(state)]
 
 
 def _guesses(

@@ -135,10 +135,10 @@ class Face:
         )
         if self.error:  # an absent density that is found by subtraction must stay 0
             y /= 1 - np.delete(self.dynamics.densities(y, p), self.rows, axis=0).sum(axis=0)
-        varied = [self._varied(setting, y.shape[1]) for setting in self._settings]
-        flows = np.hstack([self._flow(y, each) / self.dynamics.fastest_rates(each) for each in varied])
-        if not np.isfinite(flows).all():
-            raise NumericalError("the equations are not finite at these parameters")
+        flows = self._sampled_flows(y)
+        if self.stated_sums > 1 and not (self.lacks_patterns or self.error):
+            moved = conserved_sums(self.dynamics) @ drift(self.dynamics, y, p)
+            flows = self._reachable_flows() if np.abs(moved).max() > 1e-9 * self.dynamics.fastest_rate(p) else flows
         starts = self.starts[self.present][:, : 0 if self.lacks_patterns else None]  # those have every pattern
         self._laws = Laws.of(flows, self.units, starts)
         return self._laws
@@ -178,6 +178,28 @@ class Face:
     @cached_property
     def _shares(self) -> Array:
         return np.maximum(self.units / self.units.max(), 1e-50)
+
+    def _sampled_flows(self, y: Array) -> Array:
+        """The flows at a batch of states under other parameters, in units of the fastest rate."""
+        varied = [self._varied(setting, y.shape[1]) for setting in self._settings]
+        flows = np.hstack([self._flow(y, each) / self.dynamics.fastest_rates(each) for each in varied])
+        if not np.isfinite(flows).all():
+            raise NumericalError("the equations are not finite at these parameters")
+        return flows
+
+    def _reachable_flows(self) -> Array:
+        """The same at states that trajectories can have: hops keep a density only while a cluster's marginals agree."""
+        rng, count, rank = np.random.default_rng(0), len(self.units) + 10, -1
+        base = self.starts[self.present] @ rng.dirichlet(np.ones(self.starts.shape[1]), count).T
+        flows = self._sampled_flows(self.embed(base))
+        while True:
+            directions, strengths, _ = np.linalg.svd(flows / self.units[:, None], full_matrices=False)
+            if rank >= (rank := int((strengths > 1e-9 * strengths[0]).sum())):
+                return flows
+            offsets = self.units[:, None] * (directions[:, :rank] @ rng.normal(size=(rank, count)))
+            flows = self._sampled_flows(
+                self.embed(base + 0.5 * offsets / (np.abs(offsets / base).max(axis=0) + 1e-300))
+            )
 
     def _flow(self, y: Array, p: Array) -> Array:
         return self.dynamics.flow(y, p)[self.present]
