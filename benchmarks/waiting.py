@@ -15,6 +15,8 @@ _COMPARE = (
     "--set beta=0.5 --initial I=0.01 --until 100 -o out"
 )
 _ROGERS = "solve sir --graph square --closure maxent:star --set beta=0.15,gamma=0.1 --initial I=0.01 --until 300"
+_GAME = "derive death-birth --graph regular:4 --closure pair -o game.py"
+_CATALYST = "derive zgb --graph square --closure cluster:2x2 -o catalyst.py"
 _LARGE = "sis --graph square --closure cluster:4x4"
 
 
@@ -56,6 +58,8 @@ COMMANDS = Table(
         "derive": partial(command, "`derive` SIS pairs", "derive sis --graph square --closure pair", 1.5, 3),
         "compare": comparison,
         "derive-4x4": partial(command, "`derive` SIS on 4×4, to a module", f"derive {_LARGE} -o large.py", 10),
+        "derive-death-birth": partial(command, "`derive` death–birth pairs at degree 4, to a module", _GAME, 10),
+        "derive-zgb": partial(command, "`derive` Ziff–Gulari–Barshad on 2×2, to a module", _CATALYST, 10),
         "threshold-4x4": partial(command, "`threshold` of SIS on 4×4", f"threshold {_LARGE} --vary beta", 10),
         "rogers": partial(command, "`solve` Rogers's five-site SIR to t = 300", _ROGERS, 15),
     },
