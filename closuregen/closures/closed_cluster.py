@@ -71,21 +71,21 @@ class ClosedCluster:
             number, rate = (move.rate * move.weight).as_content_primitive()
             mixture: Mixture = self._rule(move.reach) if move.reach else {(): 1}
             for product, share in mixture.items():
-                factors = self._independent(product)
+                factors = self._independent(product, dict(move.before))
                 weights[ClosedMove(rate, 1, move.before, move.after, factors, move.origin)] += number * share
         return tuple(replace(move, weight=weight) for move, weight in weights.items())
 
-    def _independent(self, product: tuple[Conditional, ...]) -> tuple[Conditional, ...]:
-        """Conditionals that hold the states of the outside sites that they are given, so that their order is free."""
+    def _independent(self, product: tuple[Conditional, ...], before: Mapping[int, int]) -> tuple[Conditional, ...]:
+        """Conditionals that hold the given states which the move fixes, so that like ones are equal in any order."""
         size, factors = len(self.table.region.sites), []
         if all(site < size for each in product for site in each.shared):
             return tuple(sorted(product))
-        outside = [state for each in product for state in each.states]
+        known = {**before, **dict(enumerate((state for each in product for state in each.states), start=size))}
         for each in product:
-            shared = sorted(zip(each.shared, each.shared_in_copy, strict=True), key=lambda both: both[0] >= size)
-            inside = tuple(here for here, _ in shared if here < size)
-            given = tuple(outside[here - size] for here, _ in shared if here >= size)
-            factors.append(Conditional(inside, tuple(there for _, there in shared), each.targets, given + each.states))
+            shared = sorted(zip(each.shared, each.shared_in_copy, strict=True), key=lambda both: both[0] in known)
+            free = tuple(here for here, _ in shared if here not in known)
+            given = tuple(known[here] for here, _ in shared if here in known)
+            factors.append(Conditional(free, tuple(there for _, there in shared), each.targets, given + each.states))
         return tuple(sorted(factors))
 
     def _balance(self, index: int) -> Balance:

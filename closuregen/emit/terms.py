@@ -1,5 +1,7 @@
 """The order in which every printer writes sums and products."""
 
+import functools
+
 import sympy
 
 from closuregen.symbolic.families import Index
@@ -54,6 +56,7 @@ def _rank(factor: sympy.Expr) -> tuple[int, bool]:
     return 3, base.is_Add
 
 
+@functools.lru_cache(maxsize=20_000)
 def _is_coefficient(expression: sympy.Expr) -> bool:
     return all(
         isinstance(symbol, Index) or (symbol.definition is not None and _is_coefficient(symbol.definition))

@@ -15,8 +15,8 @@ class Conditional(NamedTuple):
     Attributes
     ----------
     shared, shared_in_copy
-        The sites that are given, by their numbers in the cluster and in the copy. In a `ClosedMove`, those outside the
-        cluster come last and have only the latter; `states` then begins with theirs.
+        The sites that are given, by their numbers in the cluster and in the copy. In a `ClosedMove`, those whose states
+        the move fixes may come last and have only the latter; `states` then begins with theirs.
     targets, states
         The outside neighbours, by their numbers in the copy, and the states whose probability this is.
     union

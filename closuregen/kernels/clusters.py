@@ -10,7 +10,7 @@ from closuregen.kernels.arrays import Array, Indices, Matrix
 
 #: A column for each variable, with the state of each site in its least configuration.
 Configurations = NDArray[np.uint8]
-#: The shared sites, their numbers in the copy and then those of any given outside sites, and the neighbours' numbers.
+#: The shared sites, their numbers in the copy and then those of any that the move fixes, and the neighbours' numbers.
 Overlap = tuple[Sequence[int], Sequence[int], Sequence[int]]
 #: The number of a rate, a weight, states before and after by site, and each conditional's overlap and states.
 ListedMove = tuple[int, float, Mapping[int, str], Mapping[int, str], Sequence[tuple[int, Sequence[str]]]]

@@ -27,7 +27,7 @@ from closuregen.symbolic.quantities import Ratio
 WEIGHTS, SYMMETRIES, CONDITIONALS, MOVES = map(Constant, ("_WEIGHTS", "_SYMMETRIES", "_CONDITIONALS", "_MOVES"))
 CLASSES, CONFIGURATIONS, DENSITY = map(Constant, ("_CLASSES", "_CONFIGURATIONS", "_DENSITY"))
 
-_GIVEN_OUTSIDE = " Further numbers in the copy are of outside sites that are given; a move lists their states first."
+_GIVEN_OUTSIDE = " Further numbers in the copy are of given sites whose states a move lists first."
 
 #: The number of each rate of each of the model's reactions.
 Rates = Mapping[tuple[sympy.Expr, int], int]

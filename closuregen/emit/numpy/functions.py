@@ -156,8 +156,9 @@ class ArrayFunctions(Functions):
         """The intermediates, then the arrays that only the result needs, in its order, and then the result."""
         needed = sorted(abbreviations([value]), key=_place_in_input)
         inner = {symbol for part in with_definitions((value,))[:-1] for symbol in part.atoms(Quantity)}
-        last = [symbol for symbol in symbols_in(value) if symbol in needed and symbol not in inner]
-        first, second = self._assigned([symbol for symbol in needed if symbol not in last]), self._assigned(last)
+        outer = set(needed) - inner
+        last = [symbol for symbol in symbols_in(value) if symbol in outer]
+        first, second = self._assigned([symbol for symbol in needed if symbol in inner]), self._assigned(last)
         result = self.printer.statement("return ", value, tail=tail)
         if tail and "\n" not in result and not self.printer.is_operand(value):  # several lines bring their own brackets
             result = f"return ({self.printer(value)}){tail}"
