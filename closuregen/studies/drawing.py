@@ -176,7 +176,7 @@ def _panels(region: Region) -> tuple[Panel, ...]:
     blank = (0,) * len(region.sites)
     reaches = (Reach((j,), site, (0,)) for site in range(len(blank)) for j, _ in region.contacts(site))
     panels = []
-    for (neighbour,), site, _ in sorted({region.standard(blank, reach)[1] for reach in reaches}):
+    for (neighbour,), site, *_ in sorted({region.standard(blank, reach)[1] for reach in reaches}):
         copies = closest_copies(region, site, neighbour)
         panels += [Panel(region.sites[site], neighbour, copy, len(copies)) for copy in copies]
     if not 0 < len(panels) <= MAX_PANELS:

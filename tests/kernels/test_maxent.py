@@ -89,7 +89,7 @@ def pair_in_a_ring():
     conditionals = [(0, [0, 1], [0, 1], [3]), (0, [0, 1], [0, 1], [2])]
     moves = [(0, 1, {site: "S"}, {site: "I"}, site, ["I"]) for site in (0, 1)]
     moves += [(1, 1, {site: "I"}, {site: "S"}, None, []) for site in (0, 1)]
-    return ScaledCluster(("S", "I"), [(0, 1), (1, 0)], [(copies, symmetries)], conditionals, moves)
+    return ScaledCluster(("S", "I"), [(0, 1), (1, 0)], [(copies, symmetries)], conditionals, moves, (0.5, 0.5))
 
 
 def test_each_rate_moves_the_probability_that_proportional_fitting_gives_it(pair_in_a_ring):

@@ -72,6 +72,8 @@ def _rivals(space: PhaseSpace, leaf: Leaf, end: LongRun, explore: bool) -> tuple
     is_plain = len(all_invaders(leaf.structure)) == 1 and not any(flow.counted for flow in leaf.structure.flows)
     if not is_cheap(space.dynamics) and is_plain and (is_interior or not explore):
         return [], []
+    if end.cycle and not explore:  # no rival would change the verdict, and the branches have a search of their own
+        return [], []
     stable, unstable = [], []
     for state in settled_states(space, leaf):
         with suppress(NumericalError):
