@@ -43,11 +43,13 @@ class Truth:
     `embeddings(sites)` lists the tuples of nodes that some sites stand for. Two sites may fall on one node.
     """
 
-    def __init__(self, model, graph, embeddings, time_step=None):
-        self.parameters = values_for(model)
-        self.master = cg.master_equation(model, graph, parameters=self.parameters, time_step=time_step)
-        self.now = self.master.evolve(self.master.initial(uneven_densities(model.states)), [0.75])[0]
-        self.change = self.master.derivative(self.now)
+    TIME = 0.75
+
+    def __init__(self, model, graph, embeddings, time_step=None, size=None):
+        self.model, self.parameters = model, values_for(model)
+        self.master = cg.master_equation(model, graph, size=size, parameters=self.parameters, time_step=time_step)
+        self.now = self.master.evolve(self.master.initial(uneven_densities(model.states)), [self.TIME])[0]
+        self.change = self.master.derivative(self.now, self.TIME)
         self._embeddings = functools.cache(embeddings)
         self._table = functools.cache(self._marginal)
 
@@ -59,6 +61,7 @@ class Truth:
         """The left side of an open equation less its right."""
         known = {symbol: self.probability(symbol.pattern) for symbol in equation.rhs.atoms(Quantity)}
         known |= {sympy.Symbol(name): value for name, value in self.parameters.items()}
+        known |= {self.model.time: self.TIME} if self.model.time else {}
         right = float(sympy.S(equation.rhs.xreplace(known)))
         return self.probability(equation.lhs.expr.pattern, derivative=True) - right
 
@@ -82,7 +85,7 @@ def on_torus(model, lattice, side):
     def embeddings(sites):
         return [[int(np.ravel_multi_index(site, (*shape, len(lattice.sites)), mode="wrap")) for site in sites]]
 
-    return Truth(model, lattice.torus(shape), embeddings)
+    return Truth(model, lattice, embeddings, size=side**lattice.dimension * len(lattice.sites))
 
 
 def on_regular_graph(model, graph, sample=None):

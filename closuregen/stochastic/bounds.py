@@ -42,7 +42,7 @@ class Bounds(NamedTuple):
         for line in (_from_proposing_end(reaction, code) for reaction in model.reactions):
             if line.size == 2:
                 ends = [code[state] for end in zip(line.reactants, line.products, strict=True) for state in end]
-                lines.append((ends, checked_rate(line, values) * degrees))
+                lines.append((ends, checked_rate(model, line, values) * degrees))
                 continue
             # A linear rate is the mean, over the neighbours, of what it would be if all were like that one.
             symbols = line.rate.free_symbols
@@ -51,7 +51,7 @@ class Bounds(NamedTuple):
                 for state, index in code.items()
                 if neighbours(state) in symbols
             }
-            rates = checked_rate(line, {**values, **counts, DEGREE.name: degrees[:, None]})
+            rates = checked_rate(model, line, {**values, **counts, DEGREE.name: degrees[:, None]})
             rates = np.broadcast_to(rates, (len(degrees), len(code)))
             ends = [code[line.reactants[0]], code[line.products[0]], SAMPLED if counts else ALONE, len(sampled)]
             lines.append((ends, rates.max(axis=1)))

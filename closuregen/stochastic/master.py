@@ -1,34 +1,34 @@
 """The master equation of a small graph: exact, and so the oracle for simulation and for the open equations."""
 
+import itertools
 import math
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from closuregen.graphs import Adjacency, GraphLike, as_graph
-from closuregen.groundwork.errors import LimitError, ParameterError, quote
-from closuregen.groundwork.inputs import initial_densities, known_name, output_times, parameter_values, whole_number
-from closuregen.model import DEGREE, Model, ModelLike, Reaction, as_model, neighbours
-from closuregen.model.symbols import counted_states
-from closuregen.stochastic.rules import (
-    check_edge_rates,
-    checked_rate,
-    checked_time_step,
-    completed_steps,
-    firing_probability,
+from closuregen.graphs import Adjacency, GraphLike, Lattice, as_graph
+from closuregen.groundwork.errors import LimitError, ModelError, NumericalError, ParameterError, quote
+from closuregen.groundwork.inputs import (
+    initial_densities,
+    known_name,
+    number,
+    output_times,
+    parameter_values,
+    whole_number,
 )
+from closuregen.model import Dependence, Model, ModelLike, as_model
+from closuregen.stochastic.configurations import MAX_ENTRIES, Configurations, Transitions, Vector, check_entries
+from closuregen.stochastic.rules import check_edge_rates, checked_time_step, completed_steps, warn_of_no_triangles
+from closuregen.stochastic.time_pieces import pieces
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 MAX_CONFIGURATIONS = 2_000_000
-MAX_ENTRIES = 100_000_000
 MAX_PRODUCTS = 10_000_000
-
-Vector = NDArray[np.float64]
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,13 +41,16 @@ class MasterEquation:
     ----------
     matrix
         Sparse, indexed `[new, old]`. It is the generator, dp/dt = matrix @ p, or with a time step the matrix of
-        one step, p(t + time_step) = matrix @ p(t).
+        one step, p(t + time_step) = matrix @ p(t). If a rate depends on the time, it is that at time 0.
     """
 
     states: tuple[str, ...]
     adjacency: Adjacency
     matrix: "csr_array"
     time_step: float | None
+    _space: Configurations = field(repr=False)
+    _steady: "csr_array" = field(repr=False)  # the part of `matrix` that does not depend on the time
+    _timed: tuple[Transitions, ...] = field(default=(), repr=False)
 
     @property
     def nodes(self) -> int:
@@ -59,11 +62,28 @@ class MasterEquation:
         site = np.array(list(initial_densities(self.states, densities).values()))
         return math.prod(np.ix_(*[site] * self.nodes), start=np.ones(1)).ravel()
 
-    def derivative(self, distribution: ArrayLike) -> Vector:
+    def matrix_at(self, t: float) -> "csr_array":
+        """The generator at a time. It is `matrix` unless a rate depends on the time."""
+        if not self._timed:
+            return self.matrix
+        return self._steady + self._space.generator(self._timed, number(t, "the time"))
+
+    def derivative(self, distribution: ArrayLike, t: float = 0.0) -> Vector:
         """The time derivative of a distribution; in discrete time, its change in one step over the step's length."""
         now = self._checked(distribution).T
-        change = self.matrix @ now
+        change = self.matrix_at(t) @ now
         return (change if self.time_step is None else (change - now) / self.time_step).T
+
+    def fluxes(self, distribution: ArrayLike, t: float = 0.0) -> list[float | Vector]:
+        """For each reaction in order, its events for each node and unit of time: a float, or one for each row."""
+        if self.time_step is not None:
+            raise ModelError("fluxes are not defined in discrete time; leave out the time step")
+        vector, space, t = self._checked(distribution), self._space, number(t, "the time")
+        found = []
+        for reaction in space.model.reactions:
+            parts = (space.transitions(reaction, space.placements(reaction, node)) for node in range(self.nodes))
+            found.append(sum(vector[..., events.old] @ events.rates(t) for events in parts) / self.nodes)
+        return found
 
     def evolve(self, distribution: ArrayLike, times: Iterable[float]) -> Vector:
         """What a distribution at time 0 has become at each time: one row for each."""
@@ -72,21 +92,42 @@ class MasterEquation:
         now, clock = self._checked(distribution), output_times(times)
         if self.time_step is not None:
             clock = completed_steps(clock, self.time_step)
-        products = clock[-1] * (1 if self.time_step else float(-self.matrix.diagonal().min()))
-        if products > MAX_PRODUCTS or now.size * len(clock) > MAX_ENTRIES:
-            raise LimitError(
-                f"evolving takes about {products:.3g} steps and stores {now.size * len(clock):,} probabilities; "
-                f"the limits are {MAX_PRODUCTS:,} and {MAX_ENTRIES:,}"
-            )
+        _check_effort(clock[-1] * (1 if self.time_step else _fastest(self._steady)), now.size * len(clock))
         rows = []
-        for span in np.diff(clock, prepend=0):
-            if self.time_step is None:
-                now = expm_multiply(self.matrix * span, now)
+        for start, end in itertools.pairwise([0.0, *clock.tolist()]):
+            if self._timed:
+                now = self._follow(now, start, end)
+            elif self.time_step is None:
+                now = expm_multiply(self.matrix * (end - start), now)
             else:
-                for _ in range(int(span)):
+                for _ in range(int(end - start)):
                     now = self.matrix @ now
             rows.append(now)
         return np.array(rows)
+
+    def _follow(self, now: Vector, start: float, end: float) -> Vector:
+        """Carry a distribution through a span in which rates depend on the time, starting afresh in each piece."""
+        from scipy.integrate import solve_ivp
+        from scipy.sparse.linalg import expm_multiply
+
+        def change(t: float, p: Vector, last: float) -> Vector:
+            total = self._steady @ p
+            for events in self._timed:
+                flow = events.rates(min(t, last)) * p[events.old]
+                total += np.bincount(events.new, flow, len(p)) - np.bincount(events.old, flow, len(p))
+            return total
+
+        for first, stop, is_constant in pieces([(each.formula, each.values) for each in self._timed], start, end):
+            last, matrix = math.nextafter(stop, -math.inf), self.matrix_at(first)  # a jump at `stop` is not yet due
+            _check_effort((stop - first) * max(_fastest(matrix), _fastest(self.matrix_at(last))), now.size)
+            if is_constant:
+                now = expm_multiply(matrix * (stop - first), now)
+                continue
+            path = solve_ivp(change, (first, stop), now, "DOP853", [stop], args=(last,), rtol=1e-10, atol=1e-14)
+            if not path.success:
+                raise NumericalError(f"the master equation cannot be followed past the time {first:g}: {path.message}")
+            now = path.y[:, -1]
+        return now
 
     def probability(self, distribution: ArrayLike, pattern: Mapping[int, str]) -> float | Vector:
         """The probability that the nodes of a pattern have its states: a float, or one for each row.
@@ -128,6 +169,8 @@ def master_equation(
 ) -> MasterEquation:
     """The exact equation for all the configurations of a small graph.
 
+    In a rate, `density(X)` is the share of the nodes that are in X in each configuration.
+
     Parameters
     ----------
     size
@@ -150,16 +193,43 @@ def master_equation(
     values = parameter_values(model.parameters, model.defaults, parameters)
     step = checked_time_step(model, time_step)
     check_edge_rates(model, values, step)
-    if not isinstance(graph, Adjacency):
+    lattice = None
+    if isinstance(graph, Adjacency):
+        model.check_directions((), "a graph that is given by its adjacency")
+    else:
         graph = as_graph(graph)
+        model.check_directions(graph.steps, graph.name)
+        lattice = graph if isinstance(graph, Lattice) else None
         size = None if size is None else whole_number(size, "size")
         if (nodes := graph.nodes or size or 0) > 64:
             _check_size(model, nodes)
         graph = graph.realise(size, np.random.default_rng(whole_number(seed, "the seed", least=0)))
     _check_size(model, graph.nodes)
-    space = _Configurations(model, graph, values)
-    matrix = space.generator() if step is None else space.one_step(step)
-    return MasterEquation(model.states, graph, matrix, step)
+    warn_of_no_triangles(model, graph)
+    space = Configurations(model, graph, lattice, values)
+    if step is not None:
+        matrix = space.one_step(step)
+        return MasterEquation(model.states, graph, matrix, step, space, matrix)
+    steady = space.generator(
+        space.transitions(reaction, space.placements(reaction, node))
+        for node in range(graph.nodes)
+        for reaction in model.reactions
+        if Dependence.TIME not in reaction.depends_on
+    )
+    timed = tuple(_timed_transitions(space))
+    matrix = steady + space.generator(timed) if timed else steady
+    return MasterEquation(model.states, graph, matrix, None, space, steady, timed)
+
+
+def _timed_transitions(space: Configurations) -> Iterator[Transitions]:
+    """All the events of each reaction whose rate depends on the time."""
+    entries = 0.0
+    for reaction in space.model.reactions:
+        if Dependence.TIME in reaction.depends_on:
+            placed = [nodes for node in range(space.graph.nodes) for nodes in space.placements(reaction, node)]
+            check_entries(entries := entries + len(placed) * space.count / len(space.code) ** reaction.size)
+            if placed:
+                yield space.transitions(reaction, placed)
 
 
 def _check_size(model: Model, nodes: int) -> None:
@@ -171,75 +241,13 @@ def _check_size(model: Model, nodes: int) -> None:
         )
 
 
-def _check_entries(entries: float) -> None:
-    if entries > MAX_ENTRIES:
-        raise LimitError(f"the matrix has more than the limit of {MAX_ENTRIES:,} entries; use fewer nodes")
+def _fastest(generator: "csr_array") -> float:
+    return float(-generator.diagonal().min())
 
 
-class _Configurations:
-    """Every configuration at once. Its number has the nodes' states for digits, the first node's highest."""
-
-    def __init__(self, model: Model, graph: Adjacency, values: Mapping[str, float]) -> None:
-        self.model, self.graph, self.values = model, graph, values
-        self.code = {state: index for index, state in enumerate(model.states)}
-        self.count = len(model.states) ** graph.nodes
-        self.place = [len(model.states) ** power for power in reversed(range(graph.nodes))]
-        self.digits = np.indices([len(model.states)] * graph.nodes, dtype=np.uint8).reshape(graph.nodes, -1)
-
-    def channels(self, node: int) -> Iterator[tuple[Reaction, NDArray[np.intp], Vector, dict[int, str]]]:
-        """Each way for a node to change: the reaction, the configurations where it can, its rates, the new states."""
-        around = self._around(node)
-        for reaction in self.model.reactions:
-            for way in (way for way in reaction.orientations if 0 in way.changing):
-                before = np.array([self.code[state] for state in way.reactants], dtype=np.uint8)
-                for nodes in way.placements(node, self._around):
-                    changes = {nodes[site]: way.products[site] for site in way.changing}
-                    if node > min(changes):  # an event that changes several nodes belongs to the lowest
-                        continue
-                    old = np.flatnonzero((self.digits[list(nodes)] == before[:, None]).all(axis=0))
-                    counts = {
-                        neighbours(state).name: (self.digits[around][:, old] == self.code[state]).sum(axis=0)
-                        for state in counted_states(way.rate, self.model.states)
-                    }
-                    yield reaction, old, checked_rate(way, {**self.values, **counts, DEGREE.name: len(around)}), changes
-
-    def _around(self, node: int) -> list[int]:
-        return self.graph.indices[self.graph.indptr[node] : self.graph.indptr[node + 1]].tolist()
-
-    def generator(self) -> "csr_array":
-        from scipy.sparse import csr_array, diags_array
-
-        matrix = csr_array((self.count, self.count))
-        for node in range(self.graph.nodes):
-            entries = [(np.zeros(0), np.zeros(0, int), np.zeros(0, int))]
-            for _, old, rate, changes in self.channels(node):
-                shift = sum((self.code[s] - int(self.digits[n, old[0]])) * self.place[n] for n, s in changes.items())
-                entries.append((np.broadcast_to(rate, old.shape), old + shift, old))
-            rates, new, old = map(np.concatenate, zip(*entries, strict=True))
-            _check_entries(matrix.nnz + len(rates))
-            matrix += csr_array((rates, (new, old)), shape=matrix.shape)
-        return csr_array(matrix - diags_array(matrix.sum(axis=0)))
-
-    def one_step(self, time_step: float) -> "csr_array":
-        from scipy.sparse import csr_array
-
-        _check_entries(self.count * len(self.code) * self.graph.nodes)
-        tables = [self._next_states(node, time_step) for node in range(self.graph.nodes)]
-        _check_entries(np.prod([(table > 0).sum(axis=1) for table in tables], axis=0).sum())
-        old, new, chance = np.arange(self.count), np.zeros(self.count, dtype=int), np.ones(self.count)
-        for table, place in zip(tables, self.place, strict=True):  # given the old configuration, sites are independent
-            entry, state = np.nonzero((table > 0)[old])
-            old, new = old[entry], new[entry] + state * place
-            chance = chance[entry] * table[old, state]
-        return csr_array((chance, (new, old)), shape=(self.count, self.count))
-
-    def _next_states(self, node: int, time_step: float) -> Vector:
-        """The probability of each next state of a node, in each configuration."""
-        stays, rates = np.ones(self.count), np.zeros((self.count, len(self.code)))
-        for reaction, old, rate, changes in self.channels(node):
-            stays[old] *= 1 - firing_probability(reaction, rate, time_step)
-            rates[old, self.code[changes[node]]] += rate
-        total = rates.sum(axis=1, keepdims=True)
-        table = (1 - stays)[:, None] * np.divide(rates, total, out=np.zeros_like(rates), where=total > 0)
-        table[np.arange(self.count), self.digits[node]] += stays
-        return table
+def _check_effort(products: float, stored: int) -> None:
+    if products > MAX_PRODUCTS or stored > MAX_ENTRIES:
+        raise LimitError(
+            f"evolving takes about {products:.3g} steps and stores {stored:,} probabilities; "
+            f"the limits are {MAX_PRODUCTS:,} and {MAX_ENTRIES:,}"
+        )

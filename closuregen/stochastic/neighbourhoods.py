@@ -54,9 +54,9 @@ class Neighbourhoods(NamedTuple):
         columns = {neighbours(state).name: index for index, state in enumerate(counted)}
 
         def checked(line: Reaction, local: Mapping[str, NDArray[np.int64]]) -> NDArray[np.float64]:
-            rates = checked_rate(line, {**values, **local})
+            rates = checked_rate(model, line, {**values, **local})
             if time_step is not None:
-                firing_probability(line, rates, time_step)
+                firing_probability(model, line, rates, time_step)
             return rates
 
         edge_rate = np.zeros(len(lines))

@@ -93,10 +93,11 @@ class Process:
         """Name the rate that an engine could not use at a site with too many neighbourhoods to check in advance."""
         around = sites.state[sites.indices[sites.indptr[site] : sites.indptr[site + 1]]]
         counts = {neighbours(state).name: (around == code).sum() for code, state in enumerate(self.model.states)}
-        for reaction in self.model.reactions:
+        model = self.model
+        for reaction in model.reactions:
             if reaction.size == 1:
-                rate = checked_rate(reaction, {**self.values, **counts, DEGREE.name: len(around)})
-                firing_probability(reaction, rate, self.time_step or 0.0)
+                rate = checked_rate(model, reaction, {**self.values, **counts, DEGREE.name: len(around)})
+                firing_probability(model, reaction, rate, self.time_step or 0.0)
         raise NumericalError(f"a rate is negative or too large at a site of degree {len(around)}")
 
 

@@ -3,9 +3,11 @@
 from collections.abc import Mapping
 
 import numpy as np
+import sympy
 from numpy.typing import ArrayLike, NDArray
 
-from closuregen.groundwork.errors import ModelError, ParameterError
+from closuregen.graphs import Adjacency
+from closuregen.groundwork.errors import ModelError, ParameterError, warn
 from closuregen.groundwork.inputs import number
 from closuregen.model import Model, Reaction, evaluate
 from closuregen.model.reactions import beyond_synchronous_updates
@@ -15,22 +17,33 @@ MAX_RATE = 1e250
 #: Near the end of the floats, a random share of a rate could round to the whole. Slower events never happen.
 MIN_RATE = 1e-300
 ROUNDING = 1e-12
+#: Triangles are sought from this many nodes at a time.
+_BLOCK = 100_000
 
 
-def checked_rate(reaction: Reaction, values: Mapping[str, ArrayLike]) -> NDArray[np.float64]:
-    """A reaction's rate, over arrays of neighbourhoods. One that is negative or not finite is refused."""
-    rate = evaluate(reaction.rate, values)
+def checked_rate(
+    model: Model, reaction: Reaction, values: Mapping[str, ArrayLike], formula: sympy.Expr | None = None
+) -> NDArray[np.float64]:
+    """A reaction's rate, or a `formula` for it, over arrays of neighbourhoods. It must be finite and not negative."""
+    formula = reaction.rate if formula is None else formula
+    rate = evaluate(formula, values)
     least = -ROUNDING if reaction.depends_on else 0.0  # as in b - b * n(I) / degree
     bad = ~((least <= rate) & (rate <= MAX_RATE))
     if bad.any():
         first = int(bad.argmax())
-        names = sorted(symbol.name for symbol in reaction.rate.free_symbols)
-        where = ", ".join(f"{name} = {np.broadcast_to(values[name], rate.shape).flat[first]:g}" for name in names)
-        raise ParameterError(
-            f"the rate of '{reaction.arrow}' is {rate.flat[first]:g}{f' where {where}' if where else ''}; "
-            f"a rate must not be negative, nor above {MAX_RATE:g}"
-        )
+        names = sorted(symbol.name for symbol in formula.free_symbols)
+        there = {name: np.broadcast_to(values[name], rate.shape).flat[first] for name in names}
+        raise bad_rate(model, reaction, rate.flat[first], there)
     return np.maximum(rate, 0.0)
+
+
+def bad_rate(model: Model, reaction: Reaction, rate: float, values: Mapping[str, float]) -> ParameterError:
+    """The error for a rate that is negative or not finite where its symbols have these values."""
+    where = ", ".join(f"{name} = {value:g}" for name, value in values.items())
+    return ParameterError(
+        f"{model.place(reaction)}: the rate of '{reaction.arrow}' is {rate:g}{f' where {where}' if where else ''}; "
+        f"a rate must not be negative, nor above {MAX_RATE:g}"
+    )
 
 
 def checked_time_step(model: Model, time_step: float | str | None) -> float | None:
@@ -48,30 +61,51 @@ def checked_time_step(model: Model, time_step: float | str | None) -> float | No
             )
         if len(reaction.changing) > 1:
             raise ModelError(
-                f"'{reaction.arrow}' changes both sites, which has no meaning when all sites are updated at once; "
-                "leave out the time step"
+                f"{model.place(reaction)}: '{reaction.arrow}' changes both sites, which has no meaning when all "
+                "sites are updated at once; leave out the time step"
             )
     return step
 
 
-def firing_probability(reaction: Reaction, rate: NDArray[np.float64], time_step: float) -> NDArray[np.float64]:
+def firing_probability(
+    model: Model, reaction: Reaction, rate: NDArray[np.float64], time_step: float
+) -> NDArray[np.float64]:
     """The probability that a channel fires in one step."""
     highest = float(rate.max(initial=0.0))
     if highest * time_step > 1 + ROUNDING:
         raise ParameterError(
-            f"a time step of {time_step:g} gives '{reaction.arrow}' a probability of {highest * time_step:g}, "
-            f"which is above 1; use a step of at most {1 / highest:g}"
+            f"{model.place(reaction)}: a time step of {time_step:g} gives '{reaction.arrow}' a probability of "
+            f"{highest * time_step:g}, which is above 1; use a step of at most {1 / highest:g}"
         )
     return np.minimum(rate * time_step, 1.0)
 
 
 def check_edge_rates(model: Model, values: Mapping[str, float], time_step: float | None) -> None:
-    """Check the rates of reactions of several sites, so that an error names one in the orientation that was written."""
+    """Check the constant rates of reactions of several sites, so that an error names one as it was written."""
     for reaction in model.reactions:
-        if reaction.size > 1:
+        if reaction.size > 1 and not reaction.depends_on:
             way = reaction.orientations[0]
-            checked_rate(reaction, values)
-            firing_probability(reaction, evaluate(way.rate, values), time_step or 0.0)
+            checked_rate(model, reaction, values)
+            firing_probability(model, reaction, evaluate(way.rate, values), time_step or 0.0)
+
+
+def warn_of_no_triangles(model: Model, graph: Adjacency) -> None:
+    """Say if a reaction on triangles can never happen."""
+    needing = [reaction for reaction in model.reactions if reaction.is_triangle]
+    if needing and not _has_triangle(graph):
+        warn(f"{model.place(needing[0])}: '{needing[0].arrow}' never happens, as the graph has no triangles")
+
+
+def _has_triangle(graph: Adjacency) -> bool:
+    from scipy.sparse import csr_array
+
+    # With each edge led towards the higher degree, a hub starts few paths.
+    rank = graph.degrees.argsort(kind="stable").argsort()
+    rising = np.repeat(rank, graph.degrees) < rank[graph.indices]
+    edges = csr_array((rising, graph.indices, graph.indptr), shape=(graph.nodes, graph.nodes), copy=True)
+    edges.eliminate_zeros()
+    blocks = (edges[first : first + _BLOCK] for first in range(0, graph.nodes, _BLOCK))
+    return any((block @ edges).multiply(block).count_nonzero() for block in blocks)
 
 
 def completed_steps(times: NDArray[np.float64], time_step: float) -> NDArray[np.float64]:

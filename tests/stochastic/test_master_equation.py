@@ -1,11 +1,15 @@
 import itertools
+import math
 
 import networkx as nx
 import numpy as np
 import pytest
+import sympy
+from stochastic.forms import FORMS, model_of
 
-from closuregen.graphs import Adjacency
+from closuregen.graphs import Adjacency, as_graph
 from closuregen.groundwork.errors import LimitError, ModelError, ParameterError
+from closuregen.model.symbols import EACH_NEIGHBOUR, NeighbourSum, Time, local_symbols
 from closuregen.stochastic import master_equation
 
 EDGE = Adjacency(np.array([0, 1, 2], np.int32), np.array([1, 0], np.int32))
@@ -74,3 +78,98 @@ def test_short_steps_tend_to_continuous_time():
 def test_what_cannot_be_built_is_refused(model, options, error, words):
     with pytest.raises(error, match=words):
         master_equation(model, "chain", **options)
+
+
+def naive_rate(node, graph, states, nodes, t, summed=None):
+    """A rate in one configuration, read straight off the graph."""
+    if isinstance(node, NeighbourSum):
+        around = [other for other in graph[nodes[node.over.site]] if states[other] == node.over.state]
+        return sum(naive_rate(node.term, graph, states, nodes, t, other) for other in around)
+    if isinstance(node, Time) or node.is_number:
+        return float(node) if node.is_number else t
+    if node.is_Symbol and node.name.startswith("density"):
+        return states.count(node.name[8:-1]) / len(states)
+    if node.is_Symbol:
+        state, site = local_symbols(node)[node]
+        return sum(state in (None, states[other]) for other in graph[summed if site == EACH_NEIGHBOUR else nodes[site]])
+    parts = [naive_rate(part, graph, states, nodes, t, summed) for part in node.args]
+    if node.is_Pow:
+        return math.inf if parts[0] == 0 > parts[1] else parts[0] ** parts[1]
+    if node.is_Mul:
+        return 0 if 0 in parts else math.prod(parts)
+    functions = {sympy.Add: lambda *x: sum(x), sympy.Heaviside: np.heaviside, sympy.exp: math.exp, sympy.cos: math.cos}
+    return functions[node.func](*parts)
+
+
+def torus_with_steps(name, size):
+    lattice, graph = as_graph(name), nx.DiGraph()
+    shape = (*[lattice.side(size)] * lattice.dimension, len(lattice.sites))
+    for site in np.ndindex(shape):
+        for other in lattice.neighbours(site):
+            ends = (int(np.ravel_multi_index(end, shape, mode="wrap")) for end in (site, other))
+            graph.add_edge(*ends, step=tuple(np.subtract(other, site)[:-1].tolist()))
+    return graph
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_every_form_equals_a_sum_over_configurations_and_tuples_of_nodes(form):
+    reactions, name, size = FORMS[form]
+    model, graph, t = (
+        model_of(reactions),
+        torus_with_steps(name, size) if size else name,
+        0.21 if form == "time" else 0.6,
+    )
+    equation = master_equation(model, name, size=size)
+    matrix, rng = equation.matrix_at(t).tocsc(), np.random.default_rng(1)
+    for old in rng.choice(3 ** len(graph), 40):
+        states = ["ABC"[digit] for digit in np.unravel_index(old, [3] * len(graph))]
+        column, fluxes = np.zeros([3] * len(graph)), []
+        for reaction in model.reactions:
+            before = column.sum()
+            for nodes in itertools.product(*([n for n in graph if states[n] == s] for s in reaction.reactants)):
+                edges = [graph.get_edge_data(nodes[a], nodes[b]) for a, b in reaction.bonds]
+                if len(set(nodes)) < len(nodes) or None in edges:
+                    continue
+                if reaction.steps and tuple(edge["step"] for edge in edges) != reaction.steps:
+                    continue
+                if reaction.is_triangle:
+                    ways = math.prod(math.factorial(reaction.reactants.count(state)) for state in "ABC")
+                else:
+                    ways = 1 + (
+                        len(nodes) > 1 and not reaction.steps and reaction.reactants == reaction.reactants[::-1]
+                    )
+                new = dict(enumerate(states)) | dict(zip(nodes, reaction.products, strict=True))
+                rate = naive_rate(reaction.rate, graph, states, nodes, t)
+                column[tuple(map("ABC".index, new.values()))] += rate / ways
+            fluxes.append((column.sum() - before) / len(graph))
+        column.flat[old] -= column.sum()
+        np.testing.assert_allclose(matrix[:, [old]].toarray().ravel(), column.ravel(), atol=1e-12)
+    assert equation.fluxes(np.arange(column.size) == old, t) == pytest.approx(fluxes)
+
+
+@pytest.mark.parametrize(
+    ("rate", "hazard"),
+    [
+        ("50 * (t >= 20) * (t < 20.01)", 0.5),
+        ("100 * exp(-((t - 17.3) / 0.001)^2)", 0.1 * math.sqrt(math.pi)),
+        ("0.01 * (1 + cos(t)) + max(0, 1 - 100 * abs(t - 7.7))", 0.01 * (30 + math.sin(30)) + 0.01),
+        ("(t - floor(t) < 0.01) * (t < 5)", 0.05),
+        ("(t > 29 * degree) * (t < 29 * degree + 0.1)", 0.1),
+        ("(t >= 29) * sqrt(t - 29)", 2 / 3),
+    ],
+)
+def test_evolving_steps_over_no_pulse(rate, hazard):
+    equation = master_equation(f"time: t\nA -> B : {rate}", EDGE)
+    later = equation.evolve(equation.initial({"B": 0}), [30])
+    assert equation.densities(later)["A"] == pytest.approx(math.exp(-hazard), abs=1e-8)
+
+
+def test_a_rate_that_turns_negative_is_refused_with_its_line_and_time():
+    equation = master_equation("time: t\nA -> B : 2 - t", EDGE)
+    with pytest.raises(ParameterError, match=r"^model:2: the rate of 'A -> B' is -1 where t = 3"):
+        equation.derivative(equation.initial({"B": 0}), 3)
+
+
+def test_a_direction_needs_a_lattice():
+    with pytest.raises(ModelError, match="needs a lattice"):
+        master_equation("A + B -> B + A along 1 : 1", EDGE)
