@@ -34,6 +34,9 @@ Initial = Annotated[
     list[str] | None,
     Option(metavar="STATE=DENSITY", help="The first state takes the rest. [default: 1% in the second state]"),
 ]
+Start = Annotated[
+    Path | None, Option(metavar="FILE", help="Go on from the last state and time in an earlier run's .json file.")
+]
 Until = Annotated[str, Option(metavar="T", help="The last time.")]
 Points = Annotated[int | None, Option(metavar="N", help="The number of times reported. [default: 101]")]
 TimeStep = Annotated[str | None, Option(metavar="DT", help="Update all sites together, in steps of this length.")]
@@ -99,20 +102,24 @@ def evenly(start: float, stop: float, points: int, what: str) -> list[float]:
     return [float(f"{start + (stop - start) * (index / (points - 1)):.15g}") for index in range(points)]
 
 
-def times_from(until: str, points: int | None, time_step: str | None) -> list[float]:
+def times_from(until: str, points: int | None, time_step: str | None, begin: float = 0.0) -> list[float]:
     """The output times. Unless `--points` says otherwise, a run of up to 1,000 steps reports each of them."""
     from closuregen.groundwork.inputs import number
 
     end = number(until, "--until")
     if end < 0:
         raise ParameterError(f"--until must not be negative, but is {end:g}")
-    if end == 0:
-        return [0.0]
+    if end < begin:
+        raise ParameterError(
+            f"the earlier run ended at t = {begin:g} and the clock goes on, so --until {end:g} is past"
+        )
+    if end == begin:
+        return [end]
     step = 0 if time_step is None else number(time_step, "the time step")
-    if points is None and step > 0 and 1 <= end / step <= 1000:
-        steps = math.floor(end / step + 1e-9)
-        return evenly(0, steps * step, steps + 1, "--points")
-    return evenly(0, end, 101 if points is None else points, "--points")
+    if points is None and step > 0 and 1 <= (end - begin) / step <= 1000:
+        steps = math.floor((end - begin) / step + 1e-9)
+        return evenly(begin, begin + steps * step, steps + 1, "--points")
+    return evenly(begin, end, 101 if points is None else points, "--points")
 
 
 def grid_from(texts: Sequence[str]) -> dict[str, list[float]]:

@@ -21,6 +21,7 @@ def solve(
     until: o.Until,
     set_: o.Set = None,
     initial: o.Initial = None,
+    start: o.Start = None,
     points: o.Points = None,
     time_step: o.TimeStep = None,
     reduced: o.Reduced = False,
@@ -33,14 +34,16 @@ def solve(
     """Integrate the closed equations."""
     from closuregen import runtime
     from closuregen.derivation import driver
+    from closuregen.runtime.integrate.restart import LastState
 
     o.check_endings(outputs)
-    parameters, start = o.assignments(set_, "--set"), o.assignments(initial, "--initial")
-    times, nodes = o.times_from(until, points, time_step), o.count_from(size, "--size")
+    parameters, densities = o.assignments(set_, "--set"), o.assignments(initial, "--initial")
+    begin = LastState.read(start).time if start else 0.0
+    times, nodes = o.times_from(until, points, time_step, begin), o.count_from(size, "--size")
     system = driver.derive(
         model, o.graph_from(graph, columns, read), closure, reduced=reduced, time_step=time_step, size=nodes
     )
-    show(runtime.solve(system, parameters=parameters, initial=start, times=times), outputs, as_json)
+    show(runtime.solve(system, parameters=parameters, initial=densities, times=times, start=start), outputs, as_json)
 
 
 def simulate(

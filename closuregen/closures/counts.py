@@ -1,6 +1,6 @@
 """Closures that keep only the number of nodes in the second of two states (Kiss and Rattana, 2014)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import sympy
@@ -13,6 +13,7 @@ from closuregen.equations.families import Block, Families, check_count
 from closuregen.equations.lines import Lines
 from closuregen.graphs.base import check_limit
 from closuregen.groundwork.errors import ClosureError, quote, suggest
+from closuregen.model import Dependence
 from closuregen.patterns.counts import Chain, binomial_third_moment
 from closuregen.patterns.problem import Problem
 from closuregen.symbolic.families import Family, closed_by
@@ -28,6 +29,9 @@ _SHANG = (
     "Shang (2014) puts the mean degree of an edge's end for that of a node, which Kiss and Rattana (2014) show to "
     "fit simulations poorly."
 )
+_PRESENT_SHARE = "A density in a rate is the present share of the nodes."
+#: A rate must not be negative at a count with a probability above this.
+_REACHED = sympy.Float(1e-8)
 #: For each jump of the count, what code calls its rate, and the letters that LaTeX may.
 _JUMPS = {1: ("gain", "a u"), -1: ("loss", "c v"), 2: ("double_gain", "b w"), -2: ("double_loss", "e z")}
 
@@ -63,9 +67,9 @@ class _ByCount:
             return f"{nodes:,} nodes are too few for a mean degree of {float(problem.graph.mean_degree):.4g}"
         return None
 
-    def _chain(self, problem: Problem) -> Chain:
+    def _chain(self, problem: Problem, for_moments: bool = False) -> Chain:
         check_limit(_nodes(problem), MAX_POPULATION, "nodes")
-        return Chain(problem, _nodes(problem), size_biased=bool(self.variant))
+        return Chain(problem, _nodes(problem), size_biased=bool(self.variant), for_moments=for_moments)
 
     def _system(
         self, problem: Problem, names: tuple[str, ...], balances: list[Balance], form: Form, note: str, *assumed: str
@@ -119,7 +123,15 @@ class CountMaster(_ByCount):
         balance = Balance(p[i], exact, closed_by(p[i], exact, rules).rules, exact.xreplace(defined))
         form = Families(Counts(nodes), (Block(p[i], ()),))
         note = f"The count of nodes in state {second} jumps up and down, at rates that are means given the count."
-        return self._system(problem, form.variables(), [balance], form, note)
+        if Dependence.DENSITY not in problem.model.depends_on:
+            return self._system(problem, form.variables(), [balance], form, note)
+        system = self._system(problem, form.variables(), [balance], form, note, _PRESENT_SHARE)
+        is_reached = sympy.Heaviside(p[i] - _REACHED, 0)
+        bounds = (
+            replace(bound, value=value * is_reached) if (value := chain.at_count(bound.value)) != bound.value else bound
+            for bound in system.bounds
+        )
+        return replace(system, bounds=tuple(bounds))
 
 
 @dataclass(frozen=True)
@@ -141,7 +153,7 @@ class Binomial(_ByCount):
     stem = "binomial"
 
     def close(self, problem: Problem) -> System:
-        chain, state = self._chain(problem), problem.model.states[1]
+        chain, state = self._chain(problem, for_moments=True), problem.model.states[1]
         nodes, x = chain.nodes, chain.letters.take("x z u")[1]
         first, second, third = (
             Quantity(f"moment_{order}", rf"\langle {x}{power}\rangle", f"the mean {what} of the share of {state}")
@@ -160,7 +172,15 @@ class Binomial(_ByCount):
         form = Lines((start, start**2), (1 - first, first))
         note = f"The moments are those of a chain on the count of nodes in state {state}, and are exact for that chain."
         assumed = "The third moment is that of the binomial distribution that has the first two (Kiss and Simon, 2012)."
-        return self._system(problem, (first.name, second.name), balances, form, note, assumed)
+        return self._system(problem, (first.name, second.name), balances, form, note, assumed, *_shares(problem, chain))
+
+
+def _shares(problem: Problem, chain: Chain) -> list[str]:
+    """What the moments take a density for."""
+    if not chain.at_mean:
+        return [_PRESENT_SHARE] if Dependence.DENSITY in problem.model.depends_on else []
+    arrows = " and ".join(dict.fromkeys(reaction.arrow for reaction in chain.at_mean))
+    return [f"In the rate of {arrows}, a density is the mean share, since the present share would need higher moments."]
 
 
 def _nodes(problem: Problem) -> int:

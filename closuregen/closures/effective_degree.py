@@ -9,6 +9,7 @@ from closuregen.closures.degrees import ABSENT, degree_note, linear_bounds, need
 from closuregen.closures.protocol import needs_sites_and_edges
 from closuregen.closures.system import System
 from closuregen.equations.families import Block, Families, check_count
+from closuregen.model import Dependence
 from closuregen.patterns.problem import Bound, Problem
 from closuregen.patterns.stars import Counts, StarClasses
 from closuregen.symbolic.families import Family
@@ -47,7 +48,9 @@ class EffectiveDegree:
         closing = _Closing(stars)
         form = Families(space, tuple(Block(stars.star[state].general, (state,)) for state in states))
         everywhere = (
-            Bound(rate, f"the rate of {reaction.arrow}, {reaction.rate}, in every neighbourhood")
+            Bound(rate, f"{problem.model.place(reaction)}: the rate of {reaction.arrow} in every neighbourhood")
+            if reaction.depends_on & Dependence.GLOBAL
+            else Bound(rate, f"the rate of {reaction.arrow}, {reaction.rate}, in every neighbourhood")
             for reaction, rate in stars.nonlinear_rates.items()
         )
         return System(

@@ -13,10 +13,14 @@ import sympy
 
 from closuregen.closures.system import System
 from closuregen.derivation.conservation import Relation, conservation_laws, normalisation, simplest
+from closuregen.emit.numpy.module import module_source
 from closuregen.equations.reduced import Law, Reduction
 from closuregen.groundwork.errors import ClosureError, LimitError, warn
 from closuregen.groundwork.lazy import mapped
 from closuregen.groundwork.loading import load_source
+from closuregen.model import Dependence
+from closuregen.program.lowering import lower
+from closuregen.program.varying_rates import with_free_rates
 from closuregen.symbolic.quantities import Balance, Quantity, replacements
 
 MAX_SEARCHED = 1500
@@ -29,12 +33,13 @@ def reduce(system: System) -> System:
     if count > MAX_REDUCED:
         raise LimitError(f"{count:,} equations are too many to reduce; the limit is {MAX_REDUCED:,}")
     # A law is an identity of the formulas, and is sought at points with negative entries too.
-    module = load_source(f"{system.python()}\n_nonnegative = np.asarray\n")
+    source, free = _source_for_laws(system)
+    module = load_source(f"{source}\n_nonnegative = np.asarray\n")
     if count > MAX_SEARCHED:
         warn(f"above {MAX_SEARCHED:,} equations no laws are sought, and only the sum of the densities is used")
         constant, varying = [normalisation(module)], list[Relation]()
     else:
-        constant, varying = conservation_laws(module, lambda rng: _some_parameters(system, module, rng))
+        constant, varying = conservation_laws(module, lambda rng: _some_parameters(system, module, free, rng))
     if len(constant) + len(varying) == count:
         raise ClosureError(f"nothing is left to reduce to: under {system.closure}, every variable is conserved")
     names = [system.problem.symbol(f"total_{number + 1}").name for number in range(len(varying))]
@@ -62,11 +67,20 @@ def reduce(system: System) -> System:
     return replace(reduced, balances=balances, unknowns=mapped(system.unknowns.__getitem__, kept))
 
 
-def _some_parameters(system: System, module: ModuleType, rng: np.random.Generator) -> list[float]:
+def _source_for_laws(system: System) -> tuple[str, int]:
+    """The module in which to seek laws, and its number of further parameters, which stand for rates that vary."""
+    if not system.model.depends_on & Dependence.GLOBAL:
+        return system.python(), 0
+    program = with_free_rates(lower(system))
+    return module_source(system, program), len(program.parameters) - len(system.parameters)
+
+
+def _some_parameters(system: System, module: ModuleType, free: int, rng: np.random.Generator) -> list[float]:
     """Random values that the module accepts. A law holds for all values, so failing that, any will do."""
     degree = system.problem.symbol("k").name if system.graph_symbols else None
     for _ in range(30):
         values = [rng.uniform(3, 6) if name == degree else rng.uniform(0.1, 1) for name in system.parameters]
+        values += rng.uniform(0.1, 1, free).tolist()
         with contextlib.suppress(ValueError):
             module.check(*values)
             break

@@ -6,8 +6,9 @@ import sympy
 
 from closuregen.emit import headings
 from closuregen.emit.infix import InfixPrinter
-from closuregen.emit.terms import short_decimal
+from closuregen.emit.terms import short_decimal, signed_terms
 from closuregen.equations.closed import Equations
+from closuregen.model.symbols import dependence
 from closuregen.symbolic.families import Family
 from closuregen.symbolic.quantities import AnyOf, Balance, Ratio, abbreviations
 
@@ -27,11 +28,22 @@ class TextPrinter(InfixPrinter):
         if isinstance(call, Ratio):
             top, bottom = call.args
             return f"{self.factor(top) if top.is_Add else self(top)} / {self.factor(bottom)}"
+        if isinstance(call, sympy.Heaviside) and call.args[1] in (0, 1):
+            return self._comparison(*call.args)
         if isinstance(call, sympy.Sum):
             return f"sum({self(call.function)} over {' and '.join(map(str, call.variables))})"
         if isinstance(call, sympy.Indexed):
             return f"{call.base}[{', '.join(map(self, call.indices))}]"
         return f"{call.func.__name__.lower()}({', '.join(map(self, call.args))})"
+
+    def _comparison(self, difference: sympy.Expr, at_zero: sympy.Expr) -> str:
+        """A step function as a model writes it, with what varies on the left."""
+        terms = signed_terms(difference)
+        more, less = (sympy.Add(*(term for minus, term in terms if minus == side)) for side in (False, True))
+        sides = [self(more), ">", self(less)]
+        if more.is_number or (dependence(less) and not dependence(more)):
+            sides = [self(less), "<", self(more)]
+        return f"({sides[0]} {sides[1]}{'=' if at_zero else ''} {sides[2]})"
 
 
 def balance_lines(balances: Sequence[Balance], closed: bool, discrete: bool = False) -> list[str]:
@@ -77,4 +89,15 @@ def system_text(system: Equations, parts: Iterable[str] | None, equations: Itera
         lines.append(excerpt)
     for part in parts:
         lines += ["", *sections[part]()]
-    return "\n".join(lines + definition_lines(e for part in parts for e in printed.get(part, [])))
+    shown = [expression for part in parts for expression in printed.get(part, [])]
+    defined, densities = definition_lines(shown), _density_lines(system, shown)
+    return "\n".join(lines + (defined or ["", "where"] if densities else defined) + densities)
+
+
+def _density_lines(system: Equations, shown: Sequence[sympy.Expr]) -> list[str]:
+    """The densities that expressions hold, in terms of the variables."""
+    if not system.density_formulas:
+        return []
+    parts, printer = [*shown, *(symbol.definition for symbol in abbreviations(shown))], TextPrinter()
+    used = (each for each in system.density_formulas.items() if any(part.has(each[0]) for part in parts))
+    return [printer.assignment(symbol.name, formula, 0) for symbol, formula in used]

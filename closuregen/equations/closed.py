@@ -8,6 +8,7 @@ from typing import TypeVar
 
 import sympy
 
+from closuregen.equations.densities import density_formulas
 from closuregen.equations.families import Families
 from closuregen.equations.lines import FittedTriangles, Lines
 from closuregen.equations.reduced import Reduction
@@ -15,7 +16,8 @@ from closuregen.equations.tables import Tables
 from closuregen.graphs import Graph
 from closuregen.groundwork.errors import LimitError
 from closuregen.groundwork.lazy import mapped
-from closuregen.model import Model
+from closuregen.model import Dependence, Model
+from closuregen.model.symbols import Time, density
 from closuregen.patterns.problem import EXACT, Bound, Problem
 from closuregen.symbolic.quantities import Balance, Quantity, written_out
 
@@ -151,7 +153,20 @@ class Equations:
         """Whether each balance stands for an indexed family of variables, and not for one."""
         return not isinstance(self.unknowns[0], Quantity)
 
+    @cached_property
+    def density_formulas(self) -> Mapping[sympy.Symbol, sympy.Expr]:
+        """Each `density(X)` of the rates in terms of the variables, but for a table system of more than 500."""
+        if Dependence.DENSITY not in self.model.depends_on:
+            return {}
+        full = self.reduction.full if self.reduction else self
+        laws = self.reduction.laws if self.reduction and not self.has_families else ()
+        formulas = density_formulas(self.form, full.unknowns, self.states)
+        fixed = {full.unknowns[law.fixed]: law.value(full.unknowns) for law in laws if formulas}
+        return {density(s): written_out(each).xreplace(fixed) for s, each in zip(self.states, formulas, strict=False)}
+
     def _equation(self, balance: Balance, right: sympy.Expr) -> sympy.Eq:
+        if self.density_formulas:
+            right = written_out(right).xreplace(self.density_formulas)
         return equation(balance.variable, right, discrete=self.time_step is not None)
 
 
@@ -167,7 +182,8 @@ def equation(variable: sympy.Expr, right: sympy.Expr, discrete: bool = False) ->
         left = Quantity(f"{variable.name}_next", rf"{variable.tex}_{{t+\Delta t}}")
     else:
         left = sympy.Derivative(variable, TIME)
-    return sympy.Eq(left, written_out(right), evaluate=False)
+    right = written_out(right)
+    return sympy.Eq(left, right.xreplace(dict.fromkeys(right.atoms(Time), TIME)), evaluate=False)
 
 
 class _Symbols(Mapping[str, sympy.Expr]):

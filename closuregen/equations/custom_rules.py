@@ -7,18 +7,15 @@ from typing import TypeVar
 import sympy
 
 from closuregen.equations.closed import Equations, Form
+from closuregen.equations.densities import MAX_REWRITTEN, table_as_lines
 from closuregen.equations.families import Families
-from closuregen.equations.lines import FittedTriangles, Lines
+from closuregen.equations.lines import FittedTriangles
 from closuregen.equations.rule_formulas import RuleFormulas
 from closuregen.equations.tables import Tables
 from closuregen.groundwork.errors import ClosureError, quote, suggest
 from closuregen.symbolic.families import Index, Member
 from closuregen.symbolic.index_sets import Counts
-from closuregen.symbolic.notation import Notation
 from closuregen.symbolic.quantities import Balance, Quantity
-
-#: Tables hold products of conditionals alone, so a table system with other rules is written line by line.
-MAX_REWRITTEN = 500
 
 Closed = TypeVar("Closed", bound=Equations)
 
@@ -30,6 +27,7 @@ def with_rules(system: Closed, rules: Iterable[sympy.Eq], name: str, approximati
             f"the rules of the reduced {system.closure} cannot be replaced, since other rules may break its "
             "conservation laws; replace those of the unreduced system, in a closure that you derive with reduced=True"
         )
+    # Tables hold products of conditionals alone, so a table system with other rules is written line by line.
     if isinstance(system.form, Tables) and len(system.variables) > MAX_REWRITTEN:
         raise ClosureError(
             f"the rules of {system.closure} cannot be replaced: with other rules its {len(system.variables):,} "
@@ -96,22 +94,9 @@ def _balance(old: Balance, chosen: Mapping[sympy.Expr, sympy.Expr], form: Form) 
 def _form(system: Equations, balances: Sequence[Balance]) -> Form:
     form = system.form
     if isinstance(form, Tables):
-        return _lines(form, system.unknowns, system.states)
+        return table_as_lines(form, system.unknowns, system.states)
     if isinstance(form, FittedTriangles):
         used = set().union(*(balance.closed.atoms(Quantity) for balance in balances))
         triangles = tuple((symbol, states) for symbol, states in form.triangles if symbol in used)
         return replace(form, triangles=triangles) if triangles else form.lines
     return form
-
-
-def _lines(tables: Tables, variables: Sequence[Quantity], states: Sequence[str]) -> Lines:
-    """The start and the densities of a table system, written out."""
-    rho = dict(zip(states, Notation(states).initial_densities(), strict=True))
-    initial, shares = [], {state: list[sympy.Expr]() for state in states}
-    for variable in variables:
-        shown = [state for _, state in variable.pattern]
-        multiplicity = len({tuple(shown[site] for site in order) for order in tables.symmetries})
-        initial.append(sympy.Mul(*(rho[state] for state in shown)))
-        for state, weight in zip(shown, tables.weights, strict=True):
-            shares[state].append(multiplicity * weight * variable)
-    return Lines(tuple(initial), tuple(sympy.Add(*terms) for terms in shares.values()))

@@ -8,7 +8,9 @@ from closuregen.equations.closed import Equations
 from closuregen.equations.families import Families
 from closuregen.equations.lines import FittedTriangles
 from closuregen.groundwork.errors import ClosureError, quote, suggest
+from closuregen.model import Dependence
 from closuregen.model.rates import NUMPY_NAMES
+from closuregen.model.symbols import density
 from closuregen.symbolic.families import Family, Index, Member
 from closuregen.symbolic.index_sets import Counts, DegreePairs, Stars
 from closuregen.symbolic.quantities import Quantity, Ratio, abbreviations, written_out
@@ -37,6 +39,9 @@ class RuleFormulas:
         taken = {symbol.name for symbol in abbreviations(rules)}
         self._numbers = (number for number in itertools.count(1) if f"sum_{number}" not in taken)
         self._sums: dict[sympy.Expr, sympy.Expr] = {}
+        model = system.model
+        self._varying = {each.name: each for each in map(density, model.states) if model.depends_on & Dependence.GLOBAL}
+        self._varying |= {model.time.name: model.time} if model.time else {}
 
     def translated(self, term: sympy.Expr, right: sympy.Expr) -> sympy.Expr:
         """The formula that is to replace an untracked term, with its quotients guarded and its sums named."""
@@ -69,6 +74,8 @@ class RuleFormulas:
                 return index
         if name in system.symbols:
             return symbol if isinstance(symbol, Quantity) else system.symbols[name]
+        if name in self._varying:
+            return self._varying[name]
         if name in self._triangles:
             return self._triangles[name]
         if name in self._indices:

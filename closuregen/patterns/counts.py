@@ -7,8 +7,10 @@ from fractions import Fraction
 
 import sympy
 
-from closuregen.model import DEGREE, rate_at
+from closuregen.model import DEGREE, Reaction, rate_at
+from closuregen.model.symbols import density
 from closuregen.patterns.problem import Problem
+from closuregen.symbolic.divisions import guarded_divisions
 from closuregen.symbolic.families import Index, Letters, plain_number
 from closuregen.symbolic.quantities import Flows, Quantity
 
@@ -22,9 +24,12 @@ class Chain:
         The number of nodes in the second state.
     rates
         The rate at which the count jumps by each of 1, -1, 2 and -2.
+    at_mean
+        The reactions whose rates keep `density(X)`, for the mean share. In the others it is the present share. With
+        `for_moments`, these are all in which that would bring in a moment above the third.
     """
 
-    def __init__(self, problem: Problem, nodes: int, size_biased: bool) -> None:
+    def __init__(self, problem: Problem, nodes: int, size_biased: bool, for_moments: bool = False) -> None:
         self.letters = Letters(problem.model)
         self.count = self.letters.index("i j m n")
         self.nodes = Quantity(*self.letters.take("N M V"), definition=nodes)
@@ -35,6 +40,9 @@ class Chain:
         first, second = problem.model.states
         holding = {first: self.nodes - self.count, second: self.count}
 
+        self._densities = {density(state): count / self.nodes for state, count in holding.items()}
+        self.at_mean: list[Reaction] = []
+
         def pairs(state: str, other: str) -> sympy.Expr:
             return sympy.Mul(holding[state], holding[other] - int(state == other), 1 / (self.nodes - 1))
 
@@ -42,10 +50,21 @@ class Chain:
         for reaction in problem.model.elementary_reactions:
             step = sum(1 if reaction.products[site] == second else -1 for site in reaction.changing)
             if reaction.size == 1:
-                rates[step] += self._mean(reaction.rate, 0) * holding[reaction.reactants[0]]
+                rate = self._mean(reaction.rate, 0) * holding[reaction.reactants[0]]
             elif step:  # an event is met once from each site that it changes
-                rates[step] += self._per_node(reaction.rate / len(reaction.changing)) * pairs(*reaction.reactants)
+                rate = self._per_node(reaction.rate / len(reaction.changing)) * pairs(*reaction.reactants)
+            else:
+                continue
+            if for_moments and rate.has(*self._densities) and not self._is_quadratic(rate):
+                self.at_mean.append(reaction)
+                rates[step] += rate
+            else:
+                rates[step] += rate.xreplace(self._densities) if for_moments else self.at_count(rate)
         self.rates = {step: rates[step] for step in (1, -1, 2, -2) if rates[step] != 0}
+
+    def at_count(self, rate: sympy.Expr) -> sympy.Expr:
+        """A rate with the present shares for its densities."""
+        return guarded_divisions(rate, self._densities).xreplace(self._densities)
 
     def moment_equation(self, order: int, moments: Sequence[sympy.Expr]) -> sympy.Expr:
         """The derivative of <x^order>, with x = count / N. `moments[j]` stands for <x^j>."""
@@ -59,6 +78,10 @@ class Chain:
                     if (weight := polynomial.coeff(x, power)) != 0:
                         flows.add(constant, weight, moment)
         return flows.total()
+
+    def _is_quadratic(self, rate: sympy.Expr) -> bool:
+        rate = rate.xreplace(self._densities)
+        return bool(rate.is_polynomial(self.count)) and sympy.expand(rate.diff(self.count, 3)) == 0
 
     def _per_node(self, rate: sympy.Expr) -> sympy.Expr:
         """A rate along one edge, summed over a typical node's edges."""

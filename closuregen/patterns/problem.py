@@ -11,7 +11,7 @@ from closuregen.graphs import Generic, Graph, Lattice, Tabulated
 from closuregen.groundwork.errors import ModelError, ParameterError, warn
 from closuregen.model import Dependence, Model, Reaction, rate_at
 from closuregen.model.rates import is_linear
-from closuregen.model.symbols import counted_states, renumbered
+from closuregen.model.symbols import counted_states, dependence, renumbered
 from closuregen.symbolic.quantities import Quantity, measured
 
 EXACT = "These are exact, and not closed."
@@ -106,7 +106,8 @@ class Problem:
                             raise ParameterError(f"{what} is above 1; take a time step of at most {1 / channel}")
                         bounds.setdefault(channel, Bound(channel * self.time_step, what, high=1))
                 elif not rate.is_number:
-                    bounds.setdefault(rate.as_content_primitive()[1], Bound(rate, f"{what}, {rate},"))
+                    what += "" if dependence(rate) & Dependence.GLOBAL else f", {rate},"
+                    bounds.setdefault(rate.as_content_primitive()[1], Bound(rate, what))
         if isinstance(self.graph, Generic):
             bounds[self.degree] = Bound(self.degree, f"the degree {self.degree}", low=1)
         return tuple(bounds.values())

@@ -8,8 +8,9 @@ import numpy as np
 import sympy
 
 from closuregen.groundwork.errors import ModelError
-from closuregen.model import DEGREE, Reaction, neighbours, rate_at
+from closuregen.model import DEGREE, Dependence, Reaction, neighbours, rate_at
 from closuregen.model.rates import evaluate
+from closuregen.model.symbols import dependence
 from closuregen.patterns.degree_classes import at_degree
 from closuregen.patterns.problem import Problem
 from closuregen.symbolic.families import Family, Index, Letters, total
@@ -134,7 +135,9 @@ class StarClasses:
         values = {neighbours(state).name: column for state, column in zip(self.states, counts.T, strict=True)}
         values[DEGREE.name] = counts.sum(axis=1)
         # At values like these, no parameter is singular by chance.
-        values |= {name: 0.3 + 0.4 * (0.618034 * at % 1) for at, name in enumerate(self.model.parameters, 1)}
+        varying = sorted(each.name for each in reaction.rate.free_symbols if dependence(each) & Dependence.GLOBAL)
+        names = (*self.model.parameters, *varying)
+        values |= {name: 0.3 + 0.4 * (0.618034 * at % 1) for at, name in enumerate(names, 1)}
 
         def guard(node: sympy.Expr) -> sympy.Expr:
             if not node.has(*local):

@@ -29,6 +29,8 @@ def tangent(
 def _derivative(expression: sympy.Expr, known: Mapping[Quantity, Quantity]) -> sympy.Expr:
     if expression.is_Atom:
         return known.get(expression, sympy.S.Zero)
+    if isinstance(expression, sympy.Heaviside | sympy.sign | sympy.floor | sympy.ceiling):
+        return sympy.S.Zero
     parts = expression.args
     changes = [_derivative(part, known) for part in parts]
     varying = [index for index, change in enumerate(changes) if change != 0]

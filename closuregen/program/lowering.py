@@ -13,6 +13,7 @@ from closuregen.program.families import family_program
 from closuregen.program.operations import Constant, Entry, kernel, named
 from closuregen.program.program import Built, Program, Table, legend, parameter_symbols
 from closuregen.program.reduction import reduced
+from closuregen.program.varying_rates import with_time_and_densities
 from closuregen.symbolic.notation import Notation
 from closuregen.symbolic.quantities import replacements
 
@@ -21,6 +22,10 @@ def lower(system: Equations) -> Program:
     """The program of a system."""
     if system.reduction:
         return reduced(lower(system.reduction.full), system.reduction, system.totals)
+    return with_time_and_densities(_by_form(system), system.model)
+
+
+def _by_form(system: Equations) -> Program:
     match system.form:
         case Lines():
             return _scalar_program(system, system.form)

@@ -85,6 +85,10 @@ class Program:
         Lines on what the variables are.
     jacobian, bandwidth
         How the Jacobian is found, if it can be, and how many diagonals a banded one has on either side.
+    forcing
+        The functions of the time alone that `change` holds.
+    rates_in_time, rates_at_state
+        The bounds that hold the time but no input, and those that hold inputs.
     """
 
     states: tuple[str, ...]
@@ -105,6 +109,9 @@ class Program:
     legend: tuple[str, ...]
     jacobian: Jacobian | None = Jacobian.DENSE
     bandwidth: int = 0
+    forcing: Expressions = ()
+    rates_in_time: tuple[Bound, ...] = ()
+    rates_at_state: tuple[Bound, ...] = ()
 
     @property
     def is_on_arrays(self) -> bool:

@@ -7,6 +7,7 @@ import sympy
 
 from closuregen.equations.closed import Equations
 from closuregen.equations.reduced import Reduction
+from closuregen.patterns.problem import Bound
 from closuregen.program.operations import Constant, Gather, Join, Product, named
 from closuregen.program.program import STATE, Built, Expressions, Jacobian, Program, Table
 from closuregen.symbolic.quantities import Nonnegative, Quantity, replacements
@@ -40,6 +41,7 @@ def _on_scalars(full: Program, reduction: Reduction[Equations], kept: list[int],
         densities=_substituted(full.densities, plain),
         implied=dict(zip(full.implied, _substituted(list(full.implied.values()), plain), strict=True)),
         totals=dict(zip(totals, sums, strict=True)),
+        rates_at_state=_in_bounds(full.rates_at_state, guarded if full.is_guarded else plain),
     )
 
 
@@ -80,7 +82,13 @@ def _on_arrays(full: Program, reduction: Reduction[Equations], kept: list[int], 
         tables=(*full.tables, *tables),
         names=full.names and Built("picked", (full.names, rows)),
         jacobian=Jacobian.SPARSE if full.jacobian is Jacobian.BANDED else full.jacobian,  # a law ties all together
+        rates_at_state=_in_bounds(full.rates_at_state, expanded(Nonnegative(fixed) if full.is_guarded else fixed)),
     )
+
+
+def _in_bounds(bounds: Sequence[Bound], changes: Mapping[Quantity, Quantity]) -> tuple[Bound, ...]:
+    values = _substituted([bound.value for bound in bounds], changes)
+    return tuple(replace(bound, value=value) for bound, value in zip(bounds, values, strict=True))
 
 
 def _substituted(expressions: Sequence[sympy.Expr], changes: Mapping[Quantity, Quantity]) -> Expressions:

@@ -57,7 +57,10 @@ class Dynamics:
         """
         dynamics = cls.of(getattr(getattr(system, "reduction", None), "full", system))
         if dynamics.depends_on_time:
-            raise InputError(f"the equations of {dynamics.closure} depend on the time t, so they have no steady states")
+            raise InputError(
+                f"the equations of {dynamics.closure} depend on the time, so they have no steady states or thresholds; "
+                "follow them with solve, or take the line 'time: ...' out of the model to hold the time as a parameter"
+            )
         return dynamics
 
     @cached_property
@@ -102,6 +105,10 @@ class Dynamics:
     def has_implied(self) -> bool:
         """Whether some probabilities follow by subtraction, as under a long-range closure."""
         return hasattr(self.module, "implied")
+
+    @cached_property
+    def depends_on_densities(self) -> bool:
+        return hasattr(self.module, "rates_at_state")
 
     @cached_property
     def bandwidth(self) -> int:
@@ -291,10 +298,10 @@ class Dynamics:
         """Roughly the fastest rate in the equations. Every choice of a time is made relative to it."""
         return float(self.fastest_rates(p))
 
-    def fastest_rates(self, p: Array) -> Array:
-        """The fastest rate of each member of a batch."""
-        scale, states = self._probes
-        flow, first, second = (self.flow(np.multiply.outer(y, np.ones(p.shape[1:])), p).T for y in states)
+    def fastest_rates(self, p: Array, t: float = 0.0, near: Array | None = None) -> Array:
+        """The fastest rate of each member of a batch, near a given state or else a typical one."""
+        scale, states = self._probes if near is None else self._probes_near(near)
+        flow, first, second = (self.flow(np.multiply.outer(y, np.ones(p.shape[1:])), p, t).T for y in states)
         fastest_rates = (np.maximum(np.abs(first - flow), np.abs(second - flow)) / scale).max(axis=-1) / 1e-6
         if not np.isfinite(fastest_rates).all():
             raise NumericalError("the equations are not finite at these parameters")
@@ -311,9 +318,15 @@ class Dynamics:
 
     @cached_property
     def _probes(self) -> tuple[Array, list[Array]]:
-        """A scale for each variable; a typical state, and two that differ from it by a millionth of that."""
-        scale = np.abs(self._even) + 1e-3 * np.abs(self._even).max()
-        return scale, [self._even, *(self._even + 1e-6 * row * scale for row in self.random_weights)]
+        if not self.depends_on_densities:
+            return self._probes_near(self._even)
+        shares = np.sqrt(np.arange(len(self.states), 0, -1) + 10.0)  # a rate may jump at an even share, such as 1/2
+        return self._probes_near(self.start(dict(zip(self.states, shares / shares.sum(), strict=True))))
+
+    def _probes_near(self, y: Array) -> tuple[Array, list[Array]]:
+        """A scale for each variable; a state, and two that differ from it by a millionth of that."""
+        scale = np.abs(y) + 1e-3 * np.abs(y).max()
+        return scale, [y, *(y + 1e-6 * row * scale for row in self.random_weights)]
 
     @cached_property
     def _even(self) -> Array:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from types import ModuleType
-from typing import TYPE_CHECKING, Protocol, TypeAlias, cast
+from typing import TYPE_CHECKING, Any, Protocol, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -40,6 +40,9 @@ class GeneratedModule(Protocol):
     check: Callable[..., None]
     totals: Callable[[Mapping[str, float]], Mapping[str, float]]
     implied: Callable[..., Mapping[str, Array]]
+    forcing: Callable[..., Sequence[Any]]
+    rates_in_time: Callable[..., Sequence[tuple[str, Any]]]
+    rates_at_state: Callable[..., Sequence[tuple[str, Array]]]
 
 
 class Emitting(Protocol):

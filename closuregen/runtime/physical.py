@@ -1,8 +1,11 @@
-"""Whether states are still probabilities."""
+"""Whether states are still probabilities, and the rates at them still rates."""
+
+from typing import NoReturn
 
 import numpy as np
 
-from closuregen.runtime.dynamics import Array, Dynamics
+from closuregen.groundwork.errors import ParameterError
+from closuregen.runtime.dynamics import Array, Dynamics, Mask
 
 #: How far outside [0, 1] the error of integration alone may put a probability.
 SLACK = 1e-6
@@ -37,3 +40,59 @@ def breach(dynamics: Dynamics, y: Array, p: Array, tolerance: float | None = Non
         return None
     index, how = min(found, key=lambda each: each[0])
     return index, f"{dynamics.closure} leaves the physical region: {how}"
+
+
+def wrong_rates(
+    dynamics: Dynamics, y: Array, p: Array, t: Array | float = 0.0, tolerance: float | None = None
+) -> list[tuple[str, Array, Mask]]:
+    """The rates that are negative or not finite at some of the states `(n, batch)`: the name, the values, and where.
+
+    A rate that tends to 0 may be negative by as much as the error of integration can change it.
+    """
+    if not dynamics.depends_on_densities:
+        return []
+
+    def rates(y: Array) -> list[tuple[str, Array]]:
+        found = dynamics.module.rates_at_state(t, y, *p)
+        return [(what, np.atleast_2d(rate * np.ones(y.shape[1]))) for what, rate in found]
+
+    with np.errstate(all="ignore"):
+        found = rates(y)
+        if all(rate.min() >= 0 and rate.max() < np.inf for _, rate in found):
+            return []
+        weights = np.vstack([dynamics.random_weights - 0.5, np.ones(len(y))]) * max(SLACK, 10 * (tolerance or 0))
+        nearby = [rates(y * (1 + sign * row[:, None])) for row in weights for sign in (1, -1)]
+    wrong = []
+    for at, (what, rate) in enumerate(found):
+        is_wrong = ~np.isfinite(rate) | (np.fmax.reduce([rate, *(each[at][1] for each in nearby)]) < 0)
+        if is_wrong.any():
+            wrong.append((what, np.where(is_wrong, rate, np.inf).min(axis=0), is_wrong.any(axis=0)))
+    return wrong
+
+
+def has_wrong_rate(dynamics: Dynamics, y: Array, p: Array) -> Mask:
+    """Whether a rate is negative or not finite at each of the states `(n, batch)`."""
+    return np.any([np.zeros(y.shape[1], dtype=bool), *(where for *_, where in wrong_rates(dynamics, y, p))], axis=0)
+
+
+def wrong_rate(dynamics: Dynamics, y: Array, p: Array) -> str | None:
+    """A sentence on a rate that is negative or not finite at one state, if there is one."""
+    found = wrong_rates(dynamics, y[:, None], p)
+    return f"{found[0][0]} is {found[0][1][0]:.3g} {_with_densities(dynamics, y, p)}" if found else None
+
+
+def require_rates(dynamics: Dynamics, y: Array, p: Array, t: Array, tolerance: float | None = None) -> None:
+    """Refuse a trajectory `(n, times)` along which a rate is negative or not finite."""
+    if y.size and (found := wrong_rates(dynamics, y, p, t, tolerance)):
+        what, values, where = min(found, key=lambda each: each[2].argmax())
+        first = where.argmax()
+        refuse_rate(what, values[first], f"at t = {t[first]:.6g}, {_with_densities(dynamics, y[:, first], p)}")
+
+
+def refuse_rate(what: str, value: float, when: str) -> NoReturn:
+    raise ParameterError(f"{what} must be {'at least 0' if value < 0 else 'finite'}, but is {value:.6g} {when}")
+
+
+def _with_densities(dynamics: Dynamics, y: Array, p: Array) -> str:
+    densities = zip(dynamics.states, reported_densities(dynamics, y, p), strict=True)
+    return "with the densities " + ", ".join(f"{state} = {value:.4g}" for state, value in densities)

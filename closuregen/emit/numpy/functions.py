@@ -8,6 +8,7 @@ import sympy
 from closuregen.emit.infix import WIDTH
 from closuregen.emit.numpy.expressions import CodePrinter
 from closuregen.emit.numpy.layout import listing, literal, unpacking
+from closuregen.patterns.problem import Bound
 from closuregen.program.operations import Change, Gather, Rows
 from closuregen.program.program import RHO, STATE, Jacobian, Program, with_definitions
 from closuregen.symbolic.quantities import Quantity, abbreviations, symbols_in
@@ -50,6 +51,15 @@ class Functions:
         rows = (self.printer.statement(f"    {literal(key)}: ", e, 8, f"{tail},") for key, e in entries.items())
         return [*self.definitions(list(entries.values())), "return {", *rows, "}"]
 
+    def forcing(self) -> list[str]:
+        names = list(map(self.printer.name, self.program.forcing))
+        return [*self.definitions(self.program.forcing), listing("return ", names, 4, "[]")]
+
+    def rates(self, bounds: Sequence[Bound]) -> list[str]:
+        """Each rate after the words that name it."""
+        rows = (self.printer.statement(f"    ({literal(bound.what)}, ", bound.value, 8, "),") for bound in bounds)
+        return [*self.definitions([bound.value for bound in bounds]), "return [", *rows, "]"]
+
 
 class ScalarFunctions(Functions):
     """Each variable has a name, and each equation a statement."""
@@ -77,6 +87,9 @@ class ScalarFunctions(Functions):
 
     def implied(self) -> list[str]:
         return [self._unpack(self.program.inputs, "y"), *self.dictionary(self.program.implied)]
+
+    def rates_at_state(self) -> list[str]:
+        return [self._unpack(self.program.inputs, self.state), *self.rates(self.program.rates_at_state)]
 
     def totals(self) -> list[str]:
         return [self._shares(), *self.dictionary({total.name: value for total, value in self.program.totals.items()})]
@@ -144,6 +157,9 @@ class ArrayFunctions(Functions):
     def totals(self) -> list[str]:
         sums = {total.name: value for total, value in self.program.totals.items()}
         return [*self._shares(), *self.dictionary(sums, ".reshape(densities.shape[1:])[()]")]
+
+    def rates_at_state(self) -> list[str]:
+        return [self._state(self.state), *self.rates(self.program.rates_at_state)]
 
     def _state(self, source: str) -> str:
         return f"{self.printer.name(STATE)} = {source}.reshape(len(y), -1)"

@@ -1,17 +1,25 @@
 """Solving a closed system for many parameter sets and initial densities at once."""
 
-from collections.abc import Iterable, Mapping, Sized
+from collections.abc import Iterable, Mapping, Sequence, Sized
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from closuregen.groundwork.errors import LimitError, ParameterError, quote, warn
+from closuregen.groundwork.files import FilePath
 from closuregen.groundwork.inputs import Numbers, initial_densities, known_name, number, output_times, parameter_values
 from closuregen.groundwork.results import Result, Table
 from closuregen.runtime.dynamics import Array, Dynamics
 from closuregen.runtime.integrate.lockstep import integrate_batch
-from closuregen.runtime.integrate.solution import Solution, checked_tolerance, require_room
+from closuregen.runtime.integrate.restart import LastState, announce_carried
+from closuregen.runtime.integrate.solution import (
+    Solution,
+    checked_tolerance,
+    last_state,
+    require_one_start,
+    require_room,
+)
 from closuregen.runtime.interface import SystemLike
 from closuregen.runtime.physical import breach, reported_densities
 
@@ -37,6 +45,8 @@ class BatchSolution(Result):
         By name, arrays with a row for each member and a column for each time.
     initial
         For each state, its density at the start of each member.
+    totals, defaults
+        As in a `Solution`, with each total's value in each member.
     """
 
     closure: str
@@ -45,6 +55,8 @@ class BatchSolution(Result):
     densities: Mapping[str, Array] = field(repr=False)
     variables: Mapping[str, Array] = field(repr=False)
     initial: Mapping[str, Array] = field(default_factory=dict, repr=False)
+    totals: Mapping[str, Array] = field(default_factory=dict, repr=False, kw_only=True)
+    defaults: Mapping[str, float] = field(default_factory=dict, repr=False, kw_only=True)
 
     def __len__(self) -> int:
         return len(next(iter(self.densities.values())))
@@ -57,6 +69,8 @@ class BatchSolution(Result):
             densities={name: values[member] for name, values in self.densities.items()},
             variables={name: values[member] for name, values in self.variables.items()},
             initial={state: float(values[member]) for state, values in self.initial.items()},
+            totals={name: float(values[member]) for name, values in self.totals.items()},
+            defaults=self.defaults,
         )
 
     def to_dict(self) -> dict[str, Any]:
@@ -90,9 +104,10 @@ def solve_batch(
     system: SystemLike,
     *,
     parameters: Mapping[str, Numbers] | None = None,
-    initial: Mapping[str, Numbers] | None = None,
+    initial: Mapping[str, Numbers] | Solution | BatchSolution | None = None,
     times: Iterable[float],
     tolerance: float | None = None,
+    start: Solution | BatchSolution | FilePath | None = None,
 ) -> BatchSolution:
     """Integrate a closed system for many parameter sets and initial densities at once.
 
@@ -105,6 +120,8 @@ def solve_batch(
     tolerance
         The relative error allowed in a step of each member. The default is 1e-8, and 1e-7 for large systems and
         iterative closures.
+    start
+        As for `solve`, for all members; or an earlier batch, of which each member goes on.
 
     Examples
     --------
@@ -117,18 +134,30 @@ def solve_batch(
     dynamics = Dynamics.of(system)
     moments = output_times(times)
     rates = _columns(dynamics.used(parameters), dynamics.parameters, "parameter")
+    if isinstance(initial, Solution | BatchSolution):
+        require_one_start(start)
+        initial, start = None, initial
+    earlier = []
+    if start is not None:
+        require_one_start(initial)
+        runs = [start[member] for member in range(len(start))] if isinstance(start, BatchSolution) else [start]
+        earlier = list(map(last_state, runs))
+        moments = earlier[0].require_before(moments)
     shares = _columns(initial, dynamics.states, "state")
     lengths = {name: len(values) for name, values in (*rates.items(), *shares.items()) if len(values) != 1}
+    lengths |= {"start": len(earlier)} if len(earlier) > 1 else {}
     if len(set(lengths.values())) > 1:
         listed = ", ".join(f"{name!r} has {length}" for name, length in lengths.items())
         raise ParameterError(f"the sequences of a batch must be equally long, but {listed}")
     count = max(lengths.values(), default=1)
     require_room(dynamics.size * len(moments) * count)
-    starts, p = prepare_batch(dynamics, rates, shares, count)
+    starts, p = _resumed(dynamics, rates, earlier, count) if earlier else prepare_batch(dynamics, rates, shares, count)
     accuracy = checked_tolerance(tolerance)
-    if not shares:
+    if not shares and not earlier:
         dynamics.announce_default_start()
-    paths = integrate_batch(dynamics, starts, p, moments, accuracy)
+    paths = integrate_batch(
+        dynamics, starts, p, moments, accuracy, begin=earlier[0].time if earlier else 0.0, watch=True
+    )
     flat, repeated = paths.reshape(dynamics.size, -1), np.repeat(p, len(moments), axis=1)
     if found := breach(dynamics, flat, repeated, accuracy):
         member, moment = divmod(found[0], len(moments))
@@ -141,7 +170,24 @@ def solve_batch(
         densities=dict(zip(dynamics.states, densities, strict=True)),
         variables=dict(zip(dynamics.module.VARIABLES, paths, strict=True)),
         initial=dict(zip(dynamics.states, reported_densities(dynamics, starts, p), strict=True)),
+        totals=dict(zip(dynamics.totals, p[len(dynamics.parameters) :], strict=True)),
+        defaults=dict(dynamics.defaults),
     )
+
+
+def _resumed(
+    dynamics: Dynamics, parameters: Mapping[str, Array], earlier: Sequence[LastState], count: int
+) -> tuple[Array, Array]:
+    """The checked `y` and `p` of a batch that goes on from one last state, or from one for each member."""
+    first = {name: values[0] for name, values in parameters.items()}
+    states, carried = [each.state(dynamics) for each in earlier], [each.carried(dynamics, first) for each in earlier]
+    rows = [[*dynamics.values(own | first).values(), *totals] for own, (_, totals) in zip(carried, states, strict=True)]
+    starts, p = (np.repeat(np.array(part).T, count // len(earlier), axis=1) for part in ([y for y, _ in states], rows))
+    for name, values in parameters.items():
+        p[dynamics.parameters.index(name)] = values
+    dynamics.check(p)
+    announce_carried(dict.fromkeys(name for own in carried for name in own))
+    return starts, p
 
 
 def prepare_batch(

@@ -3,6 +3,7 @@
 SciPy fixes a solver's absolute tolerance, so a new leg starts whenever a density has changed its scale.
 """
 
+from contextlib import suppress
 from enum import Enum, auto
 from typing import TYPE_CHECKING
 
@@ -10,7 +11,9 @@ import numpy as np
 
 from closuregen.groundwork.errors import NumericalError
 from closuregen.runtime.dynamics import Array, Dynamics
+from closuregen.runtime.integrate.phases import Phase
 from closuregen.runtime.interface import dense
+from closuregen.runtime.physical import require_rates
 
 if TYPE_CHECKING:
     from scipy import sparse
@@ -40,14 +43,27 @@ def require_bounded(y: Array, t: float) -> None:
 
 
 class Course:
-    """The state `y` at the time `t`, and the `path` at the output times, of which the first `filled` are known."""
+    """The state `y` at the time `t`, and the `path` at the output times, of which the first `filled` are known.
 
-    def __init__(self, dynamics: Dynamics, start: Array, p: Array, times: Array, tolerance: float) -> None:
+    It covers one `phase` of a run. If it `is_watched`, a rate that turns negative with the densities is refused.
+    """
+
+    def __init__(
+        self, dynamics: Dynamics, start: Array, p: Array, times: Array, tolerance: float, phase: Phase, watch: bool
+    ) -> None:
         self.dynamics, self.p, self.times, self.tolerance = dynamics, p, times, tolerance
-        self.t, self.y, self.steps = 0.0, start, 0
+        self.phase, self.is_watched = phase, watch and dynamics.depends_on_densities
+        self.t, self.y, self.steps = phase.begin, start, 0
+        #: The variables that were last set to 0 as negligible, with their values before.
+        self.cut: Array | None = None
         self.path = np.empty((len(start), len(times)))
-        self.path[:, 0], self.filled = start, int(times[0] == 0)
-        self.fastest_rate = dynamics.fastest_rate(p)
+        self.path[:, 0], self.filled = start, int(times[0] == phase.begin)
+        self.watch(start[:, None], np.array([self.t]))
+        self.fastest_rate = self._fastest_rate_at(self.t)
+        if not phase.is_constant and phase.end > phase.begin:
+            # Rates may be 0 at first, and their own change sets a time scale too.
+            later = map(self._fastest_rate_at, ((phase.begin + phase.end) / 2, phase.end))
+            self.fastest_rate = max(self.fastest_rate, *later, 1 / min(phase.max_step, phase.end - phase.begin))
         # A density that is found by subtraction from 1 has no digits to follow below this.
         self._resolution = min(1e-15 / (tolerance * MINOR), 1.0) * dynamics.subtracted(p)
 
@@ -62,6 +78,32 @@ class Course:
         """The scale of each density, for a state or several. One that is 0 takes that of the smallest other."""
         levels = np.maximum(np.abs(self.dynamics.densities(y, self.p)).T, self._resolution).T
         return levels if levels.all() else np.where(levels > 0, levels, np.where(levels > 0, levels, 1).min(axis=0))
+
+    def coming_levels(self, levels: Array) -> Array:
+        """The same a moment later, where greater. A rate that sets in can flood a density that had all but vanished."""
+        y, dt = self.y, min(1e-2 / self.fastest_rate, (self.times[-1] - self.t) / 8)
+        for step in range(min(len(levels), 6)):
+            y = y + dt * self.dynamics.flow(y, self.p, self.t + step * dt)
+        later = self.levels(y)
+        return np.where(later > RESTART_FACTOR * levels, later, levels)
+
+    def watch(self, y: Array, t: Array) -> None:
+        """Refuse states `(n, times)` of the trajectory at which a rate is negative or not finite."""
+        if self.is_watched:
+            require_rates(self.dynamics, y, self.p, t, self.tolerance)
+
+    def follow_rates(self) -> None:
+        """Raise the fastest rate to that of the present time."""
+        if not self.phase.is_constant:
+            self.fastest_rate = max(self.fastest_rate, self._fastest_rate_at(self.t))
+
+    def _fastest_rate_at(self, t: float) -> float:
+        if self.dynamics.depends_on_densities:
+            for near in (None, self.y):  # a rate need have no value at densities or times that are never reached
+                with suppress(NumericalError):
+                    return float(self.dynamics.fastest_rates(self.p, t, near))
+            return 1.0
+        return float(self.dynamics.fastest_rates(self.p, t))
 
     def noise(self, flow: Array, error: float) -> Array:
         """How much relative errors of this size in the variables change the flow."""
@@ -112,7 +154,7 @@ class Leg:
         course = self.course
         flow, least = course.flow(course.y), 1e-6 * self.least_error * course.fastest_rate
         is_still = np.all(np.abs(flow) <= course.noise(flow, 1e-2 * course.tolerance) + least)
-        return bool(is_still) and not course.dynamics.depends_on_time
+        return bool(is_still) and course.phase.is_constant
 
     def sparse_jacobian(self, t: float, z: Array) -> "sparse.csc_matrix":
         from scipy import sparse

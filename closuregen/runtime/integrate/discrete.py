@@ -8,10 +8,12 @@ from closuregen.runtime.dynamics import Array, Dynamics
 from closuregen.runtime.integrate.course import MAX_STEPS, require_bounded
 
 
-def iterate(dynamics: Dynamics, start: Array, p: Array, times: Array) -> Array:
+def iterate(dynamics: Dynamics, start: Array, p: Array, times: Array, begin: float = 0.0) -> Array:
     """The states of a discrete-time system, or of a batch, with the times as the last axis."""
     assert dynamics.time_step is not None
     counts = np.floor(times / dynamics.time_step + 1e-9)
+    first = int(begin / dynamics.time_step + 1e-9)
+    counts -= first
     if counts[-1] > MAX_STEPS:
         raise LimitError(f"t = {times[-1]:g} takes {counts[-1]:,.0f} time steps, and the limit is {MAX_STEPS:,}")
     path = np.empty((*start.shape, len(times)))
@@ -19,12 +21,12 @@ def iterate(dynamics: Dynamics, start: Array, p: Array, times: Array) -> Array:
     with progress.task("Stepping", total=counts[-1]) as advance:
         for column, count in enumerate(counts):
             while done < count and (not fixed or dynamics.depends_on_time):
-                y, before, done = dynamics.step(y, p, done * dynamics.time_step), y, done + 1
+                y, before, done = dynamics.step(y, p, (first + done) * dynamics.time_step), y, done + 1
                 fixed = np.array_equal(y, before)
                 if done.bit_count() == 1:  # rounding errors may keep the last digits moving for ever
                     fixed |= _is_rounding(y, before, 1) and _is_rounding(y, halfway, done) and done > 100
                     halfway = y
-                require_bounded(y, done * dynamics.time_step)
+                require_bounded(y, (first + done) * dynamics.time_step)
                 advance(1)
             path[..., column] = y
     return path

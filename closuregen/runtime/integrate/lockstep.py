@@ -3,10 +3,12 @@
 import numpy as np
 
 from closuregen.groundwork import progress
+from closuregen.groundwork.errors import ParameterError
 from closuregen.runtime.dynamics import Array, Dynamics, Mask
 from closuregen.runtime.integrate.course import MINOR
 from closuregen.runtime.integrate.discrete import iterate
 from closuregen.runtime.integrate.trajectory import default_tolerance, integrate
+from closuregen.runtime.physical import has_wrong_rate
 
 #: The variables that are stepped together. More would fall out of the processor's cache.
 _BLOCK = 30_000
@@ -22,10 +24,13 @@ def integrate_batch(
     times: Array,
     tolerance: float | None = None,
     units: Array | None = None,
+    begin: float = 0.0,
+    watch: bool = False,
 ) -> Array:
     """The states `(n, batch, times)` for `starts` of shape `(n, batch)` and `p` of shape `(parameters, batch)`.
 
-    With `units`, each member has the times multiplied by its own. In discrete time they must be equal.
+    With `units`, each member has the times multiplied by its own. In discrete time they must be equal. `begin` and
+    `watch` are those of `integrate`.
     """
     size, count = starts.shape
     units = np.ones(count) if units is None else units
@@ -37,23 +42,30 @@ def integrate_batch(
             y, own, alone = np.ascontiguousarray(starts[:, part]), np.ascontiguousarray(p[:, part]), block
             if dynamics.time_step is not None:
                 single = (y[:, 0], own[:, 0]) if len(block) == 1 else (y, own)  # plain numbers are faster
-                paths[:, part] = iterate(dynamics, *single, times * units[0]).reshape(size, len(block), -1)
+                paths[:, part] = iterate(dynamics, *single, times * units[0], begin).reshape(size, len(block), -1)
                 alone = block[:0]
             elif len(block) >= _FEWEST_MEMBERS[dynamics.is_compiled] and not dynamics.depends_on_time:
                 accuracy = tolerance or max(_TOLERANCE, default_tolerance(dynamics))
-                alone = block[_dormand_prince(dynamics, y, own, times, units[part], accuracy, paths[:, part])]
+                elapsed, found = times - begin, paths[:, part]
+                alone = block[_dormand_prince(dynamics, y, own, elapsed, units[part], accuracy, found, watch)]
             advance(len(block) - len(alone))
             for member in alone:
-                moments = times * units[member]
-                paths[:, member] = integrate(dynamics, starts[:, member].copy(), p[:, member], moments, tolerance)
+                start, moments = starts[:, member].copy(), times * units[member]
+                try:
+                    paths[:, member] = integrate(dynamics, start, p[:, member], moments, tolerance, begin, watch)
+                except ParameterError as cause:
+                    raise ParameterError(f"{cause}, in member {member}") from None
                 advance(1)
     return paths
 
 
 def _dormand_prince(
-    dynamics: Dynamics, y: Array, p: Array, times: Array, units: Array, tolerance: float, paths: Array
+    dynamics: Dynamics, y: Array, p: Array, times: Array, units: Array, tolerance: float, paths: Array, watch: bool
 ) -> Mask:
-    """Fill `paths` by the method of SciPy's RK45, and mark the members that are better solved alone: the stiff ones."""
+    """Fill `paths` by the method of SciPy's RK45, and mark the members that are better solved alone.
+
+    Those are the stiff ones and, with `watch`, any that meet a negative rate.
+    """
     from scipy.integrate import RK45
 
     size, count = y.shape
@@ -95,6 +107,9 @@ def _dormand_prince(
         y, slope, t = np.where(accepted, trial, y), np.where(accepted, stages[6], slope), after
         h = h * np.fmin(np.fmax(0.9 * error**-0.2, 0.2), 10.0)
         going = t < times[-1]
+        if watch and dynamics.depends_on_densities:
+            given_up[members[has_wrong_rate(dynamics, y, p)]] = True
+            going &= ~given_up[members]
         steps += 1
         if steps % 100 == 0:
             # A step of the batch costs about as much as a step of one member alone, plus a share for each member.

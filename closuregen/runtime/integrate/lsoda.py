@@ -20,6 +20,8 @@ _FIRST_CHECKPOINT, _PER_DOUBLING = 2.0**-7, 8
 _CALLS_PER_LOOK = (50, 200)
 #: The looks after which progress is judged.
 _LOOKS_PER_STRETCH = 20
+#: The most values of variables that a leg keeps only to look at the rates.
+_WATCHED_VALUES = 300_000
 
 # Before SciPy 1.17 LSODA keeps its state in Fortran's common blocks, and the filters of warnings are shared too.
 _one_at_a_time = threading.RLock()
@@ -30,7 +32,7 @@ def run_lsoda(leg: Leg, advance: progress.Advance) -> tuple[End, str]:
     course, first = leg.course, _FIRST_CHECKPOINT / leg.course.fastest_rate
     wanted = np.maximum(course.times[course.filled :] - leg.origin, 1e-300)
     checkpoints = first * np.exp2(np.arange(0, np.log2(leg.span) - np.log2(first) - 0.01, 1 / _PER_DOUBLING))
-    times = np.sort(np.concatenate([checkpoints, wanted]))
+    times = np.sort(np.concatenate([checkpoints, wanted, _watched_times(leg, first)]))
     run, path, count, end = _Run(leg, advance), np.empty((len(leg.start), 0)), len(times), None
     while count:
         try:
@@ -47,6 +49,7 @@ def run_lsoda(leg: Leg, advance: progress.Advance) -> tuple[End, str]:
         path, end = path[:, : max(is_lost.argmax(), np.searchsorted(times, 0.1 / course.fastest_rate) + 1)], End.REACHED
     if not (count := path.shape[1]):
         return End.FAILED, f"fails near t = {course.t:.6g}"
+    course.watch(path, leg.origin + times[:count])
 
     doublings = np.searchsorted(times, checkpoints[7 * _PER_DOUBLING :: _PER_DOUBLING])
     doublings = doublings[doublings < count]
@@ -66,6 +69,17 @@ def run_lsoda(leg: Leg, advance: progress.Advance) -> tuple[End, str]:
         course.stay()
     advance(max(times[count - 1] - run.reported, 0.0))
     return End.REACHED if course.is_complete else end, f"fails near t = {course.t:.6g}"
+
+
+def _watched_times(leg: Leg, first: float) -> Array:
+    """Further times at which to see that no rate is negative: 1% apart, and several within each longest step."""
+    course = leg.course
+    if not course.is_watched:
+        return np.empty(0)
+    most = _WATCHED_VALUES // len(leg.start)
+    count = int(np.clip(100 * np.log(leg.span / first), 0, most))
+    even = np.linspace(0, leg.span, int(min(16 * leg.span / course.phase.max_step, most)) + 32)[1:-1]
+    return np.concatenate([np.geomspace(first, leg.span, count, endpoint=False), even])
 
 
 class _EndlessError(Exception):
@@ -121,10 +135,10 @@ class _Run:
                 self.end, next_look = End.FAILED, 0
                 return np.zeros((size, size))
 
-        course, band = leg.course, leg.course.dynamics.bandwidth
+        course, band, step = leg.course, leg.course.dynamics.bandwidth, leg.course.phase.max_step
         first_step = min(leg.span, 1e-5 / course.fastest_rate, max(times[0], 1e-12 / course.fastest_rate))
         options: dict[str, object] = {"ml": band, "mu": band} if band else {"Dfun": jacobian}
-        options |= {"rtol": course.tolerance, "atol": leg.atol, "h0": first_step}
+        options |= {"rtol": course.tolerance, "atol": leg.atol, "h0": first_step, "hmax": np.nan_to_num(step, posinf=0)}
         options |= {"tcrit": [max(leg.span, times[-1])], "mxstep": 2**30, "tfirst": True, "full_output": True}
         with _one_at_a_time, warnings.catch_warnings():
             warnings.simplefilter("ignore", ODEintWarning)
@@ -159,7 +173,7 @@ class _Run:
             return End.FAILED
         # LSODA can ring round a steady state, or creep along a slow drift that a few steps would cover.
         is_stuck = distance < max(1e-3, 1e3 * course.tolerance) or distance < min(1.0, 1.5 * net)
-        if is_stuck and not course.dynamics.bandwidth:
+        if is_stuck and not course.dynamics.bandwidth and elapsed < course.phase.max_step:
             return End.STIFF
         # Many steps of such a length may follow rounding errors, long after a state of rest that the checkpoints show.
         return End.REACHED if elapsed * course.fastest_rate > 1e7 else None

@@ -1,13 +1,18 @@
 """Solving a closed system in time."""
 
+import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from closuregen.groundwork.errors import LimitError, ParameterError, warn
+import numpy as np
+
+from closuregen.groundwork.errors import LimitError, ParameterError, quote, warn
+from closuregen.groundwork.files import FilePath
 from closuregen.groundwork.inputs import NamedNumbers, initial_densities, number, output_times
 from closuregen.groundwork.results import Result, Table
 from closuregen.runtime.dynamics import Array, Dynamics
+from closuregen.runtime.integrate.restart import LastState, announce_carried
 from closuregen.runtime.integrate.trajectory import integrate
 from closuregen.runtime.interface import SystemLike
 from closuregen.runtime.physical import breach, reported_densities
@@ -37,6 +42,8 @@ class Solution(Result):
         For each variable of the system, its value at each time.
     initial
         The densities that it started from.
+    totals, defaults
+        What a run that goes on from this one needs: a reduced system's conserved sums, and the model's defaults.
     """
 
     closure: str
@@ -45,6 +52,8 @@ class Solution(Result):
     densities: Mapping[str, Array] = field(repr=False)
     variables: Mapping[str, Array] = field(repr=False)
     initial: Mapping[str, float] = field(default_factory=dict, repr=False)
+    totals: Mapping[str, float] = field(default_factory=dict, repr=False, kw_only=True)
+    defaults: Mapping[str, float] = field(default_factory=dict, repr=False, kw_only=True)
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -53,6 +62,7 @@ class Solution(Result):
             "initial": dict(self.initial),
             "times": self.times.tolist(),
             "densities": {state: values.tolist() for state, values in self.densities.items()},
+            "last_state": last_state(self).to_dict(),
         }
 
     def table(self) -> Table:
@@ -75,11 +85,12 @@ def solve(
     system: SystemLike,
     *,
     parameters: NamedNumbers | None = None,
-    initial: NamedNumbers | None = None,
+    initial: NamedNumbers | Solution | None = None,
     times: Iterable[float],
     tolerance: float | None = None,
+    start: Solution | FilePath | None = None,
 ) -> Solution:
-    """Integrate a closed system from independent sites at time 0.
+    """Integrate a closed system from independent sites at time 0, or from the end of an earlier run.
 
     Parameters
     ----------
@@ -94,9 +105,14 @@ def solve(
     tolerance
         The relative error allowed in a step, which holds for small densities too. The default is 1e-9, and 1e-7 for
         large systems and iterative closures.
+    start
+        An earlier solution of a system with the same variables, or its JSON file, in place of `initial`. The run goes
+        on from its last state and its last time, and the parameters that were set there stay unless they are given.
 
     Raises
     ------
+    ParameterError
+        If a rate turns negative, or has no finite value, during the run.
     NumericalError
         If the solution diverges or the integration fails.
 
@@ -109,13 +125,26 @@ def solve(
     0.498533
     """
     dynamics = Dynamics.of(system)
-    start, p = dynamics.prepare(parameters, initial)
-    moments = output_times(times)
+    if isinstance(initial, Solution):
+        require_one_start(start)
+        initial, start = None, initial
+    if start is None:
+        y, p = dynamics.prepare(parameters, initial)
+        moments, begin, shares = output_times(times), 0.0, initial_densities(dynamics.states, initial)
+    else:
+        require_one_start(initial)
+        earlier, given = last_state(start), dynamics.used(parameters)
+        (y, totals), carried = earlier.state(dynamics), earlier.carried(dynamics, given)
+        p = np.concatenate([list(dynamics.values({**carried, **given}).values()), totals])
+        dynamics.check(p)
+        moments, begin = earlier.require_before(output_times(times)), earlier.time
+        shares = {state: earlier.densities[state] for state in dynamics.states}
+        announce_carried(carried)
     require_room(dynamics.size * len(moments))
     accuracy = checked_tolerance(tolerance)
-    if not initial:
+    if not initial and start is None:
         dynamics.announce_default_start()
-    path = integrate(dynamics, start, p, moments, accuracy)
+    path = integrate(dynamics, y, p, moments, accuracy, begin, watch=True)
     if found := breach(dynamics, path, p, accuracy):
         warn(f"{found[1]} at t = {moments[found[0]]:g}")
     return Solution(
@@ -124,8 +153,29 @@ def solve(
         times=moments,
         densities=dict(zip(dynamics.states, reported_densities(dynamics, path, p), strict=True)),
         variables=dict(zip(dynamics.module.VARIABLES, path, strict=True)),
-        initial=initial_densities(dynamics.states, initial),
+        initial=shares,
+        totals=dict(zip(dynamics.totals, p[len(dynamics.parameters) :].tolist(), strict=True)),
+        defaults=dict(dynamics.defaults),
     )
+
+
+def last_state(run: Solution | FilePath) -> LastState:
+    """Where a solution ended, or the one in a JSON file."""
+    if isinstance(run, str | os.PathLike):
+        return LastState.read(run)
+    if not isinstance(run, Solution):
+        raise ParameterError(
+            f"start is an earlier solution or its JSON file, not {quote(run)}; densities go in initial"
+        )
+    values = np.array([course[-1] for course in run.variables.values()])
+    densities = {state: float(course[-1]) for state, course in run.densities.items()}
+    time = float(run.times[-1])
+    return LastState(time, tuple(run.variables), values, densities, run.totals, run.parameters, run.defaults)
+
+
+def require_one_start(other: object) -> None:
+    if other is not None and other != {}:
+        raise ParameterError("give the initial densities or an earlier run to start from, not both")
 
 
 def require_room(values: int) -> None:

@@ -62,6 +62,7 @@ class Stepper:
             if solver.status == "failed" or not np.isfinite(solver.y).all():
                 return End.FAILED, f"fails near t = {course.t:.6g}: no step is short enough to meet the tolerance there"
             course.t, course.y, self.step_size = leg.origin + solver.t, solver.y * leg.scale, solver.step_size
+            course.watch(course.y[:, None], np.array([course.t]))
             require_bounded(course.y, course.t)
             if solver.t >= ahead[course.filled]:
                 due = slice(course.filled, int(np.searchsorted(ahead, solver.t, side="right")))
@@ -92,7 +93,7 @@ class Stepper:
         if steps < _STRETCH_STEPS and stretch.calls < _STRETCH_CALLS:
             return None
         self.stretch, elapsed = _Stretch(course.t, levels), course.t - stretch.t
-        is_far = course.times[-1] - course.t > _FAR * elapsed and elapsed < course.t / 10
+        is_far = course.times[-1] - course.t > _FAR * elapsed and elapsed < min(course.t / 10, course.phase.max_step)
         if is_far and min(stretch.distance, elapsed * course.fastest_rate) < _STILL * steps:
             return (
                 f"makes no progress at t = {course.t:.6g}: its last {steps:,} steps covered a time of {elapsed:.2g}. "
@@ -106,6 +107,8 @@ class Stepper:
         """Whether stability, and not accuracy, keeps the steps short: many remain, and each changes little."""
         course, step = self.course, self.step_size
         if "BDF" not in self.untried or course.times[-1] - course.t < 300 * step or step * course.fastest_rate < 0.05:
+            return False
+        if step > course.phase.max_step / 10:  # the rates' own change keeps them short
             return False
         moved = course.levels(course.y + step * course.flow(course.y)) / course.levels(course.y)
         return bool(np.abs(moved - 1).max() < 1e-2)
@@ -124,6 +127,7 @@ class Stepper:
         first = (self.step_size or 1e-2 / course.fastest_rate) if method == "RK45" else 1e-5 / course.fastest_rate
         problem = (flow, 0.0, leg.start, leg.span)
         options = {"rtol": course.tolerance, "atol": leg.atol, "first_step": min(leg.span, first)}
+        options["max_step"] = course.phase.max_step
         if method == "RK45":
             return RK45(*problem, **options)
         if size <= _DENSE_LU_SIZE:

@@ -7,11 +7,12 @@ far to go, and then BDF. Where a method fails or stalls, the others get their tu
 import numpy as np
 
 from closuregen.groundwork import progress
-from closuregen.groundwork.errors import NumericalError
+from closuregen.groundwork.errors import NumericalError, warn
 from closuregen.runtime.dynamics import Array, Dynamics
 from closuregen.runtime.integrate.course import Course, End, Leg, require_bounded
 from closuregen.runtime.integrate.discrete import iterate
 from closuregen.runtime.integrate.lsoda import run_lsoda
+from closuregen.runtime.integrate.phases import phases_of
 from closuregen.runtime.integrate.stepping import Stepper
 
 TOLERANCE = 1e-9
@@ -19,18 +20,46 @@ TOLERANCE = 1e-9
 THRIFTY_TOLERANCE = 1e-7
 
 _LSODA_SIZE = 300
-_FADED = 1e-14
+_FADED, _NEGLIGIBLE = 1e-14, 1e-250
 
 
-def integrate(dynamics: Dynamics, start: Array, p: Array, times: Array, tolerance: float | None = None) -> Array:
-    """The state at each of the times, as `(n, times)`. The process starts at time 0."""
+def integrate(
+    dynamics: Dynamics,
+    start: Array,
+    p: Array,
+    times: Array,
+    tolerance: float | None = None,
+    begin: float = 0.0,
+    watch: bool = False,
+) -> Array:
+    """The state at each of the times, as `(n, times)`, from `start` at the time `begin`.
+
+    With `watch`, a rate that turns negative with the densities is refused. A search from arbitrary starts goes on.
+    """
     with np.errstate(all="ignore"):
         if dynamics.time_step is not None:
-            return iterate(dynamics, start, p, times)
-        course = Course(dynamics, start, p, times, tolerance or default_tolerance(dynamics))
-        with progress.task("Integrating", total=times[-1]) as advance:
-            _complete(course, advance)
-        return course.path
+            return iterate(dynamics, start, p, times, begin)
+        phases, accuracy = phases_of(dynamics, p, begin, float(times[-1])), tolerance or default_tolerance(dynamics)
+        paths, filled, steps, cut = [], 0, 0, None
+        with progress.task("Integrating", total=times[-1] - begin) as advance:
+            for phase in phases:
+                # A time in the gap at a switch gets the state at the nearest end of a phase.
+                stop = len(times) if phase.is_last else int(np.searchsorted(times, phase.end, side="right"))
+                wanted = np.clip(np.append(times[filled:stop], phase.end), phase.begin, phase.end)
+                own, columns = np.unique(wanted, return_inverse=True)
+                course = Course(dynamics, start, p, own, accuracy, phase, watch)
+                if cut is not None and _would_return(course, cut):
+                    warn(
+                        f"a density fell below {_NEGLIGIBLE:g} and was set to 0, so it does not return, though it "
+                        f"could grow again at t = {phase.begin:.6g}"
+                    )
+                    cut = None
+                course.steps = steps
+                _complete(course, advance)
+                paths.append(course.path if len(own) == stop - filled == len(times) else course.path[:, columns[:-1]])
+                start, filled, steps = course.path[:, -1].copy(), stop, course.steps
+                cut = cut if course.cut is None else course.cut
+        return paths[0] if len(paths) == 1 else np.hstack(paths)
 
 
 def default_tolerance(dynamics: Dynamics) -> float:
@@ -42,25 +71,28 @@ def _complete(course: Course, advance: progress.Advance) -> None:
     is_small = dynamics.size <= _LSODA_SIZE
     method = usual = "LSODA" if is_small or dynamics.bandwidth else "RK45"
     stepper = Stepper(course, is_small)
+    is_final = course.phase.is_last and course.phase.is_constant  # no change of the rates can bring a density back
     smallest = course.levels(course.y).min()
-    cutoff = negligible = max(min(1e-250 if is_small else 1e-40, 1e-20 * smallest), 1e-290)
+    cutoff = negligible = max(min(_NEGLIGIBLE if is_small or not is_final else 1e-40, 1e-20 * smallest), 1e-290)
     # Where evaluations are costly, a decay is followed only to here if nothing else moves.
     is_cheap = is_small and dynamics.has_jacobian and not dynamics.has_implied
-    faded = 0.0 if is_cheap else min(_FADED, 1e-6 * smallest)
+    faded = 0.0 if is_cheap or not is_final else min(_FADED, 1e-6 * smallest)
     while not course.is_complete:
         if not dynamics.is_signed:
             course.y = np.maximum(course.y, 0.0)  # errors of the last leg would swamp a density on its smaller scale
         if (levels := course.levels(course.y)).min() < negligible:
             # The cut rises each time, so that it takes in whatever feeds that density again.
             cutoff = min(100 * cutoff, 1e16 * negligible)
-            course.y = np.where(np.abs(course.y) < cutoff, 0.0, course.y)
+            course.cut = np.where(np.abs(course.y) < cutoff, course.y, 0.0)
+            course.y = course.y - course.cut
             levels = course.levels(course.y)
         flow = course.flow(course.y)
+        course.follow_rates()
         require_bounded(flow / course.fastest_rate, course.t)
-        if not flow.any() and not dynamics.depends_on_time:
+        if (not flow.any() and course.phase.is_constant) or course.t >= course.times[-1]:
             course.stay()
             return
-        leg = Leg(course, flow, levels)
+        leg = Leg(course, flow, course.coming_levels(levels) if course.phase.begin or not is_final else levels)
         end, trouble = run_lsoda(leg, advance) if method == "LSODA" else stepper.run(leg, method, advance)
         if faded and _has_faded(course, levels, faded):
             course.y = np.where(np.abs(course.y) < faded, 0.0, course.y)
@@ -68,6 +100,7 @@ def _complete(course: Course, advance: progress.Advance) -> None:
         elif end is End.FAILED:
             method = stepper.instead_of(method)
             if not method:
+                _watch_ahead(course)
                 raise NumericalError(f"the integration of {dynamics.closure} {trouble}")
         elif end is End.STIFF:
             method = "BDF"
@@ -75,11 +108,28 @@ def _complete(course: Course, advance: progress.Advance) -> None:
             method = usual
 
 
+def _watch_ahead(course: Course) -> None:
+    """No solver reaches a state at which a rate has no value, so look just beyond the last one."""
+    ahead = np.geomspace(1e-12, 1e-3, 10) / course.fastest_rate
+    course.watch(course.y[:, None] + np.outer(course.flow(course.y), ahead), course.t + ahead)
+
+
+def _would_return(course: Course, cut: Array) -> bool:
+    """Whether a trace of what was set to 0 as negligible grows at the present state."""
+    dynamics, is_absent = course.dynamics, (cut != 0) & (course.y == 0)
+    if not is_absent.any():
+        return False
+    trace = np.abs(cut) * is_absent / np.abs(cut).max() * 1e-30
+    change = (course.flow(course.y + trace) - course.flow(course.y)) * 1e30
+    growth = dynamics.densities(change, course.p) - dynamics.densities(0 * change, course.p)
+    return bool(growth[dynamics.densities(course.y, course.p) == 0].sum() > 0)
+
+
 def _has_faded(course: Course, earlier: Array, faded: float) -> bool:
     """Whether some densities are vanishing, and the others are at rest without them, so that none can return."""
     levels = course.levels(course.y)
     tiny = levels < faded
-    if not tiny.any() or np.any(levels[tiny] >= earlier[tiny]) or course.dynamics.depends_on_time:
+    if not tiny.any() or np.any(levels[tiny] >= earlier[tiny]):
         return False
     flow = course.flow(np.where(np.abs(course.y) < faded, 0.0, course.y))
     return bool(np.abs(flow).max() <= 1e-3 * faded * course.fastest_rate)

@@ -1,0 +1,146 @@
+"""Giving the time and the densities in a program's rates their values."""
+
+import functools
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import sympy
+
+from closuregen.equations.closed import TIME
+from closuregen.model import Dependence, Model
+from closuregen.model.symbols import density
+from closuregen.patterns.problem import Bound
+from closuregen.program.families import MAX_JACOBIAN_ENTRIES
+from closuregen.program.operations import Constant, LinearMap, Rows, named
+from closuregen.program.program import Expressions, Jacobian, Program, with_definitions
+from closuregen.symbolic.divisions import guarded_divisions, is_formula
+from closuregen.symbolic.quantities import Quantity, Ratio, abbreviations
+
+#: A density fills a sparse Jacobian in, and every intermediate on the way to it. A larger system then has none.
+MAX_FILLED = 1_000
+
+Rewrite = Callable[[sympy.Expr], sympy.Expr]
+
+
+def with_time_and_densities(program: Program, model: Model) -> Program:
+    """The program with `TIME` for the model's time, and an intermediate for each density and each function of time."""
+    if not model.depends_on & Dependence.GLOBAL:
+        return program
+    densities, forcing = _densities(program), _Forcing(program)
+    values = densities | ({model.time: TIME} if model.time else {})
+
+    def resolved(expression: sympy.Expr) -> sympy.Expr:
+        return guarded_divisions(expression, densities).xreplace(values)
+
+    def lowered(expressions: Sequence[sympy.Expr]) -> Expressions:
+        return _throughout(expressions, lambda part: forcing.named(resolved(part)))
+
+    change = lowered(program.change)
+    limited = _throughout([bound.value for bound in program.bounds], resolved)
+    bounds = [replace(bound, value=value) for bound, value in zip(program.bounds, limited, strict=True)]
+
+    def holds(bound: Bound, *symbols: sympy.Expr) -> bool:
+        return any(part.has(*symbols) for part in with_definitions((bound.value,)))
+
+    at_state = tuple(bound for bound in bounds if holds(bound, *program.inputs))
+    in_time = tuple(bound for bound in bounds if bound not in at_state and holds(bound, TIME))
+    is_filled = not set(densities.values()).isdisjoint(abbreviations(change))
+    return replace(
+        program,
+        change=change,
+        bounds=tuple(bound for bound in bounds if bound not in (*at_state, *in_time)),
+        forcing=tuple(forcing.found),
+        rates_in_time=in_time,
+        rates_at_state=at_state,
+        jacobian=_filled(program) if is_filled else program.jacobian,
+    )
+
+
+def with_free_rates(program: Program) -> Program:
+    """A program with a further parameter in place of each function of the time, and each nonlinear one of a density.
+
+    What it conserves for all parameters, the original conserves at all times and densities, however brief a pulse is.
+    """
+    densities, free = list(_densities(program).values()), dict[sympy.Expr, sympy.Symbol]()
+
+    def parameter(part: sympy.Expr) -> sympy.Expr:
+        symbol = free.setdefault(part, sympy.Dummy(f"free_{len(free)}"))
+        columns = sorted({c for each in with_definitions((part,)) for c in each.atoms(Constant)}, key=str)
+        if part not in program.forcing:  # the constants behind a density are no indices
+            columns = sorted(part.atoms(Constant), key=str)
+        return symbol * (2 + sympy.sin(symbol * sum(c * (at + 1) for at, c in enumerate(columns))))
+
+    def rewrite(part: sympy.Expr) -> sympy.Expr:
+        if part in program.forcing or (is_formula(part) and part.has(*densities)):
+            return parameter(part)
+        return part.func(*map(rewrite, part.args)) if part.has(*program.forcing, *densities) and part.args else part
+
+    change = _throughout(program.change, rewrite, kept=(*program.forcing, *densities))
+    parameters = (*program.parameters, *free.values())
+    return replace(program, change=change, parameters=parameters, forcing=(), rates_in_time=(), rates_at_state=())
+
+
+def _throughout(expressions: Sequence[sympy.Expr], rewrite: Rewrite, kept: Expressions = ()) -> Expressions:
+    """Rewrite expressions, and the definitions of their intermediates but for those that are `kept`."""
+    changed: dict[Quantity, Quantity] = {}
+    for symbol in abbreviations(expressions):
+        if symbol not in kept and (definition := rewrite(symbol.definition).xreplace(changed)) != symbol.definition:
+            changed[symbol] = symbol.defined_as(definition)
+    return tuple(rewrite(expression).xreplace(changed) for expression in expressions)
+
+
+def _densities(program: Program) -> dict[sympy.Expr, Quantity]:
+    """The intermediate for each `density(X)`."""
+    values = program.densities
+    if program.is_on_arrays:
+        every = named("all_densities", program.densities[0])
+        values = tuple(Rows(every, row, row + 1) for row in range(len(program.states)))
+    return {density(state): named(f"density_{state}", v) for state, v in zip(program.states, values, strict=True)}
+
+
+def _filled(program: Program) -> Jacobian | None:
+    """How to find a Jacobian in which every variable acts on every other."""
+    if program.jacobian is Jacobian.SPARSE:
+        return Jacobian.FILLED if program.size <= MAX_FILLED else None
+    if program.jacobian is Jacobian.BANDED:
+        return Jacobian.FILLED if program.size**2 <= MAX_JACOBIAN_ENTRIES else None
+    return program.jacobian
+
+
+class _Forcing:
+    """Names the largest parts of expressions that are functions of the time alone. Those so far are `found`."""
+
+    def __init__(self, program: Program) -> None:
+        self._inputs = program.inputs
+        self._names: dict[sympy.Expr, tuple[sympy.Expr, sympy.Expr]] = {}
+        self._is_free_of_state = functools.cache(self._lacks_state)
+
+    @property
+    def found(self) -> list[sympy.Expr]:
+        return [name for name, _ in self._names.values()]
+
+    def named(self, part: sympy.Expr) -> sympy.Expr:
+        if not part.has(TIME):
+            return part
+        if part.is_Mul:
+            together = [factor for factor in part.args if factor.has(TIME) and self._is_whole(factor)]
+            others = (self.named(factor) for factor in part.args if factor not in together)
+            return sympy.Mul(self._name(sympy.Mul(*together)) if together else 1, *others)
+        return self._name(part) if self._is_whole(part) else part.func(*map(self.named, part.args))
+
+    def _is_whole(self, part: sympy.Expr) -> bool:
+        """Whether to name a part as it is. A sum over many rows is taken apart, as its scalars tell as much."""
+        return self._is_free_of_state(part) and not (part.is_Add and part.has(Constant))
+
+    def _lacks_state(self, part: sympy.Expr) -> bool:
+        return not any(each.has(LinearMap, Ratio, *self._inputs) for each in with_definitions((part,)))
+
+    def _name(self, function: sympy.Expr) -> sympy.Expr:
+        """SymPy multiplies numbers into sums, so multiples of one function share its name."""
+        number, key = function.primitive()
+        if key.could_extract_minus_sign():
+            number, key = -number, -key
+        if key not in self._names:
+            self._names[key] = TIME if function == TIME else named(f"forcing_{len(self._names) + 1}", function), number
+        name, first = self._names[key]
+        return number / first * name
