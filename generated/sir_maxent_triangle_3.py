@@ -174,6 +174,35 @@ def densities(y):
     }
 
 
+def fluxes(t, y, beta, gamma, k, theta):
+    """Each reaction's events for each site and unit of time, a row for each in the order of REACTIONS."""
+    y = _batched(y, beta, gamma, k, theta)
+    p_SS, p_SI, p_SR, p_II, p_IR, p_RR = _nonnegative(y)
+
+    p_I = p_II + p_IR + p_SI
+    p_R = p_IR + p_RR + p_SR
+    p_S = p_SI + p_SR + p_SS
+    p_I_given_I = _ratio(p_II, p_I)
+    p_I_given_R = _ratio(p_IR, p_R)
+    p_I_given_S = _ratio(p_SI, p_S)
+    z_SI = p_SI * p_I_given_I + p_SR * p_I_given_R + p_SS * p_I_given_S
+    triangle_ISI = p_SI * _ratio(p_SI * p_I_given_I, z_SI)
+    triangle_RSI = p_SI * _ratio(p_SR * p_I_given_R, z_SI)
+    triangle_SSI = p_SI * _ratio(p_SS * p_I_given_S, z_SI)
+
+    flux = np.empty((2, *y.shape[1:]))
+    flux[0] = (
+        beta * (
+            (k - 1) * (theta * triangle_ISI + (1 - theta) * p_SI * p_I_given_S)
+            + (k - 1) * (theta * triangle_RSI + (1 - theta) * p_SR * p_I_given_S)
+            + (k - 1) * (theta * triangle_SSI + (1 - theta) * p_SS * p_I_given_S)
+            + p_SI
+        )
+    )
+    flux[1] = gamma * (p_II + p_IR + p_SI)
+    return flux
+
+
 def check(beta, gamma, k, theta):
     """Raise ValueError if the parameters make no sense. The other functions do not look."""
     _require(beta, "the rate of S + I -> I + I, beta,")

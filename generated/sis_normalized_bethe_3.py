@@ -398,6 +398,17 @@ def densities(y):
     }
 
 
+def fluxes(t, y, beta, gamma, k, theta, alpha_1, alpha_2, gamma_2, gamma_3):
+    """Each reaction's events for each site and unit of time, a row for each in the order of REACTIONS."""
+    y = _batched(y, beta, gamma, k, theta, alpha_1, alpha_2, gamma_2, gamma_3)
+    p_I, p1_SI, p2_SI, p3_SI = y
+
+    flux = np.empty((2, *y.shape[1:]))
+    flux[0] = beta * k * p1_SI
+    flux[1] = gamma * p_I
+    return flux
+
+
 def implied(y, beta, gamma, k, theta, alpha_1, alpha_2, gamma_2, gamma_3):
     """Probabilities that follow from y. Where one is negative, the closure has left the physical region."""
     y = _batched(y, beta, gamma, k, theta, alpha_1, alpha_2, gamma_2, gamma_3)

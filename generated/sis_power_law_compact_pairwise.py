@@ -95,6 +95,18 @@ def densities(y):
     return dict(zip(STATES, densities.reshape(len(STATES), *y.shape[1:]), strict=True))
 
 
+def fluxes(t, y, beta, gamma):
+    """Each reaction's events for each site and unit of time, a row for each in the order of REACTIONS."""
+    y = _batched(y, beta, gamma)
+    state = _nonnegative(y).reshape(len(y), -1)
+    p_S, p_I, p_SS, p_SI = state[0:20], state[20:40], state[40:41], state[41:42]
+    p_I_given_S = _ratio(p_SI, p_SI + p_SS)
+
+    flux_1 = beta * _total(k * p_I_given_S * p_S)
+    flux_2 = gamma * _total(p_I)
+    return np.concatenate([flux_1, flux_2]).reshape(-1, *y.shape[1:])
+
+
 def check(beta, gamma):
     """Raise ValueError if the parameters make no sense. The other functions do not look."""
     _require(beta, "the rate of S + I -> I + I, beta,")

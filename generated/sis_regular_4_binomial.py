@@ -106,6 +106,20 @@ def densities(y):
     }
 
 
+def fluxes(t, y, beta, gamma):
+    """Each reaction's events for each site and unit of time, a row for each in the order of REACTIONS."""
+    y = _batched(y, beta, gamma)
+    moment_1, moment_2 = _nonnegative(y)
+
+    N = 1000
+    mean_degree = 4
+
+    flux = np.empty((2, *y.shape[1:]))
+    flux[0] = beta * mean_degree * (N * moment_1 - N * moment_2) / (N - 1)
+    flux[1] = gamma * moment_1
+    return flux
+
+
 def check(beta, gamma):
     """Raise ValueError if the parameters make no sense. The other functions do not look."""
     _require(beta, "the rate of S + I -> I + I, beta,")

@@ -25,6 +25,7 @@ def solve(
     points: o.Points = None,
     time_step: o.TimeStep = None,
     reduced: o.Reduced = False,
+    fluxes: o.Fluxes = False,
     size: o.Size = None,
     columns: o.Columns = None,
     read: o.Read = None,
@@ -43,7 +44,8 @@ def solve(
     system = driver.derive(
         model, o.graph_from(graph, columns, read), closure, reduced=reduced, time_step=time_step, size=nodes
     )
-    show(runtime.solve(system, parameters=parameters, initial=densities, times=times, start=start), outputs, as_json)
+    result = runtime.solve(system, parameters=parameters, initial=densities, times=times, start=start)
+    show(result.with_fluxes() if fluxes else result, outputs, as_json)
 
 
 def simulate(

@@ -16,10 +16,10 @@ from closuregen.groundwork.errors import ClosureError, quote, suggest
 from closuregen.model import Dependence
 from closuregen.patterns.counts import Chain, binomial_third_moment
 from closuregen.patterns.problem import Problem
-from closuregen.symbolic.families import Family, closed_by
+from closuregen.symbolic.families import Family, closed_by, total
 from closuregen.symbolic.index_sets import Counts
 from closuregen.symbolic.notation import Notation
-from closuregen.symbolic.quantities import Balance, BoundedRatio, Quantity
+from closuregen.symbolic.quantities import Balance, BoundedRatio, Quantity, flux_symbol
 
 #: Beyond this, a float does not tell one count from the next.
 MAX_POPULATION = 10**15
@@ -72,7 +72,14 @@ class _ByCount:
         return Chain(problem, _nodes(problem), size_biased=bool(self.variant), for_moments=for_moments)
 
     def _system(
-        self, problem: Problem, names: tuple[str, ...], balances: list[Balance], form: Form, note: str, *assumed: str
+        self,
+        problem: Problem,
+        names: tuple[str, ...],
+        balances: list[Balance],
+        fluxes: list[sympy.Expr],
+        form: Form,
+        note: str,
+        *assumed: str,
     ) -> System:
         start = (
             f"Of the {_nodes(problem):,} nodes, the whole number nearest to the initial density start in that state."
@@ -83,6 +90,7 @@ class _ByCount:
             names,
             balances,
             form,
+            fluxes=[Balance(flux_symbol(origin), flux) for origin, flux in enumerate(fluxes)],
             bounds=linear_bounds(problem),
             exactness="These are exact for the chain on the count, whose rates are approximate.",
             notation=(note, start, degree_note(problem.graph)),
@@ -121,11 +129,12 @@ class CountMaster(_ByCount):
             exact += jump[i - step] * p[i - step] - jump[i] * p[i]
             rules[jump], defined[jump] = rate, jump.defined_as(rate)
         balance = Balance(p[i], exact, closed_by(p[i], exact, rules).rules, exact.xreplace(defined))
+        fluxes = [total(rate * p[i], [i], 0, nodes) / chain.nodes if rate != 0 else rate for rate in chain.events]
         form = Families(Counts(nodes), (Block(p[i], ()),))
         note = f"The count of nodes in state {second} jumps up and down, at rates that are means given the count."
         if Dependence.DENSITY not in problem.model.depends_on:
-            return self._system(problem, form.variables(), [balance], form, note)
-        system = self._system(problem, form.variables(), [balance], form, note, _PRESENT_SHARE)
+            return self._system(problem, form.variables(), [balance], fluxes, form, note)
+        system = self._system(problem, form.variables(), [balance], fluxes, form, note, _PRESENT_SHARE)
         is_reached = sympy.Heaviside(p[i] - _REACHED, 0)
         bounds = (
             replace(bound, value=value * is_reached) if (value := chain.at_count(bound.value)) != bound.value else bound
@@ -172,7 +181,8 @@ class Binomial(_ByCount):
         form = Lines((start, start**2), (1 - first, first))
         note = f"The moments are those of a chain on the count of nodes in state {state}, and are exact for that chain."
         assumed = "The third moment is that of the binomial distribution that has the first two (Kiss and Simon, 2012)."
-        return self._system(problem, (first.name, second.name), balances, form, note, assumed, *_shares(problem, chain))
+        names, fluxes = (first.name, second.name), chain.mean_fluxes([sympy.S.One, first, second])
+        return self._system(problem, names, balances, fluxes, form, note, assumed, *_shares(problem, chain))
 
 
 def _shares(problem: Problem, chain: Chain) -> list[str]:

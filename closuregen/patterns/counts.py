@@ -2,7 +2,7 @@
 
 import functools
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 
 import sympy
@@ -14,6 +14,8 @@ from closuregen.symbolic.divisions import guarded_divisions
 from closuregen.symbolic.families import Index, Letters, plain_number
 from closuregen.symbolic.quantities import Flows, Quantity
 
+_X = sympy.Dummy("x")
+
 
 class Chain:
     """Nodes mix at random: a neighbour is any of the other N - 1, whatever the states.
@@ -24,6 +26,8 @@ class Chain:
         The number of nodes in the second state.
     rates
         The rate at which the count jumps by each of 1, -1, 2 and -2.
+    events
+        The rate of each reaction, in all the nodes together.
     at_mean
         The reactions whose rates keep `density(X)`, for the mean share. In the others it is the present share. With
         `for_moments`, these are all in which that would bring in a moment above the third.
@@ -47,19 +51,18 @@ class Chain:
             return sympy.Mul(holding[state], holding[other] - int(state == other), 1 / (self.nodes - 1))
 
         rates: dict[int, sympy.Expr] = defaultdict(int)
+        self.events = [sympy.S.Zero for _ in problem.model.reactions]
         for reaction in problem.model.elementary_reactions:
-            step = sum(1 if reaction.products[site] == second else -1 for site in reaction.changing)
             if reaction.size == 1:
                 rate = self._mean(reaction.rate, 0) * holding[reaction.reactants[0]]
-            elif step:  # an event is met once from each site that it changes
+            else:  # an event is met once from each site that it changes
                 rate = self._per_node(reaction.rate / len(reaction.changing)) * pairs(*reaction.reactants)
-            else:
-                continue
             if for_moments and rate.has(*self._densities) and not self._is_quadratic(rate):
                 self.at_mean.append(reaction)
-                rates[step] += rate
             else:
-                rates[step] += rate.xreplace(self._densities) if for_moments else self.at_count(rate)
+                rate = rate.xreplace(self._densities) if for_moments else self.at_count(rate)
+            rates[sum(1 if reaction.products[site] == second else -1 for site in reaction.changing)] += rate
+            self.events[reaction.origin] += rate
         self.rates = {step: rates[step] for step in (1, -1, 2, -2) if rates[step] != 0}
 
     def at_count(self, rate: sympy.Expr) -> sympy.Expr:
@@ -68,14 +71,22 @@ class Chain:
 
     def moment_equation(self, order: int, moments: Sequence[sympy.Expr]) -> sympy.Expr:
         """The derivative of <x^order>, with x = count / N. `moments[j]` stands for <x^j>."""
-        x, flows = sympy.Dummy("x"), Flows()
-        for step, rate in self.rates.items():
-            gain = (x + step / self.nodes) ** order - x**order
+        jumps = ((rate, (_X + step / self.nodes) ** order - _X**order) for step, rate in self.rates.items())
+        return self._mean_of(jumps, moments)
+
+    def mean_fluxes(self, moments: Sequence[sympy.Expr]) -> list[sympy.Expr]:
+        """The flux of each reaction, in the same moments."""
+        return [self._mean_of([(rate, 1 / self.nodes)], moments) for rate in self.events]
+
+    def _mean_of(self, products: Iterable[tuple[sympy.Expr, sympy.Expr]], moments: Sequence[sympy.Expr]) -> sympy.Expr:
+        """The mean of a sum of rates, each times a polynomial in x."""
+        flows = Flows()
+        for rate, factor in products:
             for term in sympy.Add.make_args(rate):
                 constant, varying = term.as_independent(Index, as_Add=False)
-                polynomial = sympy.expand(varying.xreplace({self.count: self.nodes * x}) * gain)
+                polynomial = sympy.expand(varying.xreplace({self.count: self.nodes * _X}) * factor)
                 for power, moment in enumerate(moments):
-                    if (weight := polynomial.coeff(x, power)) != 0:
+                    if (weight := polynomial.coeff(_X, power)) != 0:
                         flows.add(constant, weight, moment)
         return flows.total()
 

@@ -35,7 +35,7 @@ def with_time_and_densities(program: Program, model: Model) -> Program:
     def lowered(expressions: Sequence[sympy.Expr]) -> Expressions:
         return _throughout(expressions, lambda part: forcing.named(resolved(part)))
 
-    change = lowered(program.change)
+    change, fluxes = lowered(program.change), lowered(program.fluxes)
     limited = _throughout([bound.value for bound in program.bounds], resolved)
     bounds = [replace(bound, value=value) for bound, value in zip(program.bounds, limited, strict=True)]
 
@@ -48,6 +48,7 @@ def with_time_and_densities(program: Program, model: Model) -> Program:
     return replace(
         program,
         change=change,
+        fluxes=fluxes,
         bounds=tuple(bound for bound in bounds if bound not in (*at_state, *in_time)),
         forcing=tuple(forcing.found),
         rates_in_time=in_time,
@@ -77,7 +78,8 @@ def with_free_rates(program: Program) -> Program:
 
     change = _throughout(program.change, rewrite, kept=(*program.forcing, *densities))
     parameters = (*program.parameters, *free.values())
-    return replace(program, change=change, parameters=parameters, forcing=(), rates_in_time=(), rates_at_state=())
+    plain = replace(program, fluxes=(), forcing=(), rates_in_time=(), rates_at_state=())
+    return replace(plain, change=change, parameters=parameters)
 
 
 def _throughout(expressions: Sequence[sympy.Expr], rewrite: Rewrite, kept: Expressions = ()) -> Expressions:

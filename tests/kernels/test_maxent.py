@@ -99,7 +99,7 @@ def test_each_rate_moves_the_probability_that_proportional_fitting_gives_it(pair
         (_, si), (_, ii) = pairs
         expected.append([-2 * ssi, ssi - isi, 2 * isi, 2 * si, ii - si, -2 * ii])
     y, pair_in_a_ring.rows_at_once = np.reshape(batch, (-1, 4)).T[[0, 1, 3]], 2
-    np.testing.assert_allclose(change_by_rate(pair_in_a_ring, y).T, expected, atol=1e-11)
+    np.testing.assert_allclose(change_by_rate(pair_in_a_ring, y)[:6].T, expected, atol=1e-11)
 
 
 def test_a_state_that_is_not_finite_and_running_out_of_steps_are_errors(pair_in_a_ring, monkeypatch):

@@ -1,12 +1,11 @@
 """The open equations of paths, triangles, directions, counts at each site and sums agree with the master equation."""
 
 import networkx as nx
-import numpy as np
 import pytest
 from far_models import KINDS, far_models
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from oracles import Truth, on_regular_graph
+from oracles import Truth, on_regular_graph, on_torus
 
 import closuregen as cg
 
@@ -16,17 +15,6 @@ pytestmark = pytest.mark.filterwarnings("ignore::closuregen.ClosuregenWarning")
 def assert_exact(equations, truth):
     assert any(equation.rhs != 0 for equation in equations)
     assert max(abs(truth.residual(equation)) for equation in equations) < 1e-10
-
-
-class OnTorus(Truth):
-    """The truth on a torus that keeps its directions."""
-
-    def __init__(self, model, lattice, side):
-        shape = (*[side] * lattice.dimension, len(lattice.sites))
-        sized = {"size": int(np.prod(shape))}
-        super().__init__(
-            model, lattice, lambda sites: [[int(np.ravel_multi_index(s, shape, mode="wrap")) for s in sites]], **sized
-        )
 
 
 @pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "direction"])
@@ -44,7 +32,7 @@ def test_node_by_node(kind, data):
 @given(data=st.data())
 def test_on_the_chain(kind, data):
     model = data.draw(far_models(kind))
-    truth = OnTorus(model, cg.as_graph("chain"), 7)
+    truth = on_torus(model, cg.as_graph("chain"), 7)
     assert_exact(cg.hierarchy(model, "chain", 2).equations, truth)
     assert_exact(cg.derive(model, "chain", "cluster:3").open_equations, truth)
 
@@ -63,7 +51,7 @@ def test_on_the_chain(kind, data):
 )
 def test_clusters_in_the_plane(text, graph, side, closure):
     system = cg.derive(text, graph, closure)
-    assert_exact(system.open_equations, OnTorus(system.model, system.graph, side))
+    assert_exact(system.open_equations, on_torus(system.model, system.graph, side))
 
 
 @pytest.mark.parametrize("kind", ["path", "counts"])

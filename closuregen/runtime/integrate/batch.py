@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence, Sized
 from dataclasses import dataclass, field
+from operator import itemgetter
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,8 +10,10 @@ import numpy as np
 from closuregen.groundwork.errors import LimitError, ParameterError, quote, warn
 from closuregen.groundwork.files import FilePath
 from closuregen.groundwork.inputs import Numbers, initial_densities, known_name, number, output_times, parameter_values
+from closuregen.groundwork.lazy import mapped
 from closuregen.groundwork.results import Result, Table
 from closuregen.runtime.dynamics import Array, Dynamics
+from closuregen.runtime.integrate.fluxes import Fluxes
 from closuregen.runtime.integrate.lockstep import integrate_batch
 from closuregen.runtime.integrate.restart import LastState, announce_carried
 from closuregen.runtime.integrate.solution import (
@@ -45,6 +48,8 @@ class BatchSolution(Result):
         By name, arrays with a row for each member and a column for each time.
     initial
         For each state, its density at the start of each member.
+    fluxes
+        For each reaction, an array like those of `densities`.
     totals, defaults
         As in a `Solution`, with each total's value in each member.
     """
@@ -57,6 +62,7 @@ class BatchSolution(Result):
     initial: Mapping[str, Array] = field(default_factory=dict, repr=False)
     totals: Mapping[str, Array] = field(default_factory=dict, repr=False, kw_only=True)
     defaults: Mapping[str, float] = field(default_factory=dict, repr=False, kw_only=True)
+    fluxes: Sequence[Array] = field(default=(), repr=False, kw_only=True)
 
     def __len__(self) -> int:
         return len(next(iter(self.densities.values())))
@@ -71,6 +77,7 @@ class BatchSolution(Result):
             initial={state: float(values[member]) for state, values in self.initial.items()},
             totals={name: float(values[member]) for name, values in self.totals.items()},
             defaults=self.defaults,
+            fluxes=mapped(itemgetter(member), self.fluxes),
         )
 
     def to_dict(self) -> dict[str, Any]:
@@ -172,6 +179,7 @@ def solve_batch(
         initial=dict(zip(dynamics.states, reported_densities(dynamics, starts, p), strict=True)),
         totals=dict(zip(dynamics.totals, p[len(dynamics.parameters) :], strict=True)),
         defaults=dict(dynamics.defaults),
+        fluxes=Fluxes(dynamics, flat, repeated, np.tile(moments, (count, 1))),
     )
 
 

@@ -1,17 +1,18 @@
 """Solving a closed system in time."""
 
 import os
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from closuregen.groundwork.errors import LimitError, ParameterError, quote, warn
+from closuregen.groundwork.errors import InputError, LimitError, ParameterError, quote, warn
 from closuregen.groundwork.files import FilePath
 from closuregen.groundwork.inputs import NamedNumbers, initial_densities, number, output_times
 from closuregen.groundwork.results import Result, Table
 from closuregen.runtime.dynamics import Array, Dynamics
+from closuregen.runtime.integrate.fluxes import Fluxes, as_json
 from closuregen.runtime.integrate.restart import LastState, announce_carried
 from closuregen.runtime.integrate.trajectory import integrate
 from closuregen.runtime.interface import SystemLike
@@ -42,6 +43,8 @@ class Solution(Result):
         For each variable of the system, its value at each time.
     initial
         The densities that it started from.
+    fluxes
+        For each reaction in order, its events for each site and unit of time, at each time. Discrete time has none.
     totals, defaults
         What a run that goes on from this one needs: a reduced system's conserved sums, and the model's defaults.
     """
@@ -54,6 +57,14 @@ class Solution(Result):
     initial: Mapping[str, float] = field(default_factory=dict, repr=False)
     totals: Mapping[str, float] = field(default_factory=dict, repr=False, kw_only=True)
     defaults: Mapping[str, float] = field(default_factory=dict, repr=False, kw_only=True)
+    fluxes: Sequence[Array] = field(default=(), repr=False, kw_only=True)
+    _shows_fluxes: bool = field(default=False, repr=False, kw_only=True)
+
+    def with_fluxes(self) -> "Solution":
+        """The same result, with the fluxes in its table and its plot as `flux 1`, `flux 2` and so on."""
+        if not self.fluxes:
+            raise InputError("this solution has no fluxes: they need continuous time, and a module that has `fluxes`")
+        return replace(self, _shows_fluxes=True)
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -62,23 +73,32 @@ class Solution(Result):
             "initial": dict(self.initial),
             "times": self.times.tolist(),
             "densities": {state: values.tolist() for state, values in self.densities.items()},
+            **as_json(self.fluxes),
             "last_state": last_state(self).to_dict(),
         }
 
     def table(self) -> Table:
-        columns = [values.tolist() for values in (self.times, *self.densities.values())]
-        return Table(["time", *self.densities], list(zip(*columns, strict=True)))
+        shown = {**self.densities, **self._shown_fluxes()}
+        columns = [values.tolist() for values in (self.times, *shown.values())]
+        return Table(["time", *shown], list(zip(*columns, strict=True)))
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw each state's density against time."""
+        """Draw each state's density against time, and after `with_fluxes` each flux."""
         from closuregen.groundwork import plotting
 
         ax = plotting.axes(ax)
         for index, (state, values) in enumerate(self.densities.items()):
             ax.plot(self.times, values, color=plotting.colour(index), label=plotting.label(state))
-        ax.set(xlabel="time", ylabel="density")
+        for index, (name, values) in enumerate(self._shown_fluxes().items(), start=len(self.densities)):
+            ax.plot(self.times, values, color=plotting.colour(index), linestyle="--", label=name)
+        ax.set(xlabel="time", ylabel="density, flux" if self._shows_fluxes else "density")
         ax.legend(frameon=False)
         return ax
+
+    def _shown_fluxes(self) -> dict[str, Array]:
+        return {
+            f"flux {number}": flux for number, flux in enumerate(self.fluxes if self._shows_fluxes else (), start=1)
+        }
 
 
 def solve(
@@ -154,6 +174,7 @@ def solve(
         densities=dict(zip(dynamics.states, reported_densities(dynamics, path, p), strict=True)),
         variables=dict(zip(dynamics.module.VARIABLES, path, strict=True)),
         initial=shares,
+        fluxes=Fluxes(dynamics, path, p, moments),
         totals=dict(zip(dynamics.totals, p[len(dynamics.parameters) :].tolist(), strict=True)),
         defaults=dict(dynamics.defaults),
     )
