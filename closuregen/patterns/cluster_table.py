@@ -125,8 +125,9 @@ class ClusterTable:
 
     def _members(self, configuration: Configuration) -> list[Configuration]:
         orbits = self.region.orbits
-        is_whole = self.moves_every_member and isinstance(orbits, ListedOrbits)
-        return orbits.members(configuration) if is_whole else [configuration]
+        if self.moves_every_member and isinstance(orbits, ListedOrbits):
+            return orbits.members(configuration)
+        return [configuration]
 
     def _total(self, parts: Iterable[tuple[Move, Configuration, sympy.Expr]]) -> Exact:
         """The sum of the flows by some moves out of some configurations, each times a weight."""

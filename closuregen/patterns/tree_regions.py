@@ -47,7 +47,8 @@ class TreeRegion(Region):
     def placements(self, reaction: Reaction, site: int) -> Iterator[tuple[tuple[Site, ...], sympy.Expr]]:
         if len(reaction.bonds) >= reaction.size and not reaction.is_triangle:
             return iter(())
-        found = [((self.sites[site],), self._clustering if reaction.is_triangle else sympy.S.One)]
+        share = self._clustering if reaction.is_triangle else sympy.S.One
+        found: list[tuple[tuple[Site, ...], sympy.Expr]] = [((self.sites[site],), share)]
         for later in range(1, reaction.size):
             parent = next(a for a, b in reaction.bonds if b == later)
             found = [

@@ -212,7 +212,7 @@ class Structure:
         if (residents, core) not in self._outgrowths:
             y = self.dynamics.start({s: 0.2 / len(residents) for s in residents} | {s: 0.8 / len(core) for s in core})
             count, step = 0, 0.2 / self.dynamics.fastest_rate(self.p)
-            while count < (count := np.count_nonzero(y)):
+            while count < (count := int(np.count_nonzero(y))):
                 flow = self.dynamics.flow(y, self.p)
                 y = y + flow * min(step, 0.5 / np.max(-flow[y > 0] / y[y > 0], initial=1e-300))
             self._outgrowths[residents, core] = y

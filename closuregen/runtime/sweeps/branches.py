@@ -112,7 +112,7 @@ def trace(work: tuple[SweepGrid, Sequence[Point]]) -> Tracing:
     curves = [curve for curve in diagram.curves if len(curve.points) > 1]
     interior = [curve for curve in curves if curve.path.face.states == diagram.leaf.states]
     boundary = [curve for curve in curves if curve not in interior]
-    doubts = tuple(doubt for each in (*searches, diagram) for doubt in each.doubts(axis))
+    doubts = (*(doubt for search in searches for doubt in search.doubts(axis)), *diagram.doubts(axis))
     return Tracing(tuple(map(Branch.of, interior)), tuple(map(Branch.of, boundary)), transitions, others, doubts)
 
 
