@@ -143,6 +143,11 @@ def test_the_pair_contact_process_has_its_published_critical_points(closure, cri
     assert (found.persistence, found.spreads) == (pytest.approx(critical, abs=1e-4), "below")
 
 
+def test_a_front_that_advances_is_not_taken_for_a_trace_that_halts():
+    found = cg.threshold(cg.derive("pair-contact", "chain", "cluster:8"), "p")
+    assert [0.07709 < each.value < 0.1184 for each in found.transitions] == [True, True]
+
+
 @quietly
 def test_a_catalyst_works_within_its_published_window():
     system = cg.derive("zgb", "square", "pair")

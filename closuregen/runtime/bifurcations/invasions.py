@@ -29,6 +29,7 @@ class Trial(NamedTuple):
 
     growth: float
     noise: float
+    is_front: bool
     resident: LongRun
     invader: Invader
 
@@ -106,7 +107,7 @@ class InvasionSearch:
             trials = [self._trial(space, resident, each) for each in invaders if self.structure.gains(each)]
             # Without a host the trace has nothing to grow on.
             self._trials[key] = max(
-                trials, key=lambda each: each.growth, default=Trial(-1.0, 0.0, resident, invaders[0])
+                trials, key=lambda each: each.growth, default=Trial(-1.0, 0.0, False, resident, invaders[0])
             )
         return self._trials[key]
 
@@ -145,7 +146,10 @@ class InvasionSearch:
         if not self.structure.may_jam(self.contest.invader):
             return self.samples
         halted = -max(map(abs, self.samples.values()), default=0.0)
-        return {position: growth or halted for position, growth in self.samples.items()}
+        return {
+            position: growth or (0.0 if self.trial(self.axis.value(position)).is_front else halted)
+            for position, growth in self.samples.items()
+        }
 
     def _crossing(self, ends: dict[float, float]) -> Crossing:
         axis, halts = self.axis, not all(self.samples[position] for position in ends)

@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,6 +21,17 @@ _DECISIVE = 400.0
 _MOST_STEPS = 300
 
 
+class Growth(NamedTuple):
+    """A trace's growth rate, the size below which its sign is unsure, and whether the trace has become flat fronts.
+
+    Fronts advance at a constant speed, so the rate is 0 although the trace has not come to a halt.
+    """
+
+    rate: float
+    noise: float
+    is_front: bool = False
+
+
 @dataclass
 class Invasion:
     """One invader of one face.
@@ -35,8 +47,8 @@ class Invasion:
     def flow(self, resident: Array, p: Array, fastest_rate: float) -> InvasionFlow:
         return InvasionFlow(self.structure, self.face, self.invader, resident, p, fastest_rate)
 
-    def growth(self, resident: Array, p: Array, fastest_rate: float, accuracy: float = 1e-3) -> tuple[float, float]:
-        """The invaders' growth rate to this relative accuracy, and the size below which its sign is unsure.
+    def growth(self, resident: Array, p: Array, fastest_rate: float, accuracy: float = 1e-3) -> Growth:
+        """The invaders' growth rate to this relative accuracy.
 
         Where some states accumulate, only its sign and its zero are meaningful.
         """
@@ -70,13 +82,13 @@ class Invasion:
             late = history[-_MOST_STEPS // 3 :]
             if len(history) < _MOST_STEPS or not np.ptp(late) < 10 * accuracy * abs(late[-1]):
                 raise
-            return late[-1], noise
+            return Growth(late[-1], noise)
         growth = flow.growth(z)
         # With several states, a growing and a decaying composition can both be stable. Cache only the former.
         # Nor can a guess be trusted where a probability is found by subtraction, and so may turn negative unseen.
         if flow.is_fine and (growth > noise or (len(flow.rows) == 1 and growth < -noise)):
             self._compositions = [*self._compositions[-5:], (p, z)]
-        return growth, noise
+        return Growth(growth, noise, may_jam and abs(growth) <= noise and flow.has_no_border(z))
 
     def composition(self, resident: Array, p: Array, fastest_rate: float) -> Array:
         """The leading eigenvector: the direction along which rare invaders grow or decay."""
@@ -107,7 +119,7 @@ class Invasion:
             point, ratio = np.append(found[:-1], 1.0), max(ratio**1.5, 1e-3)
         raise NumericalError(f"the growth rate jumps near {value:.6g}, and its zero was not found")
 
-    def growth_on_cycle(self, y: Array, p: Array, fastest_rate: float, period: float) -> tuple[float, float]:
+    def growth_on_cycle(self, y: Array, p: Array, fastest_rate: float, period: float) -> Growth:
         """The same as `growth`, for residents on the cycle through `y`: the mean rate, or Floquet exponent.
 
         A trace is integrated along with them. Its growth is averaged under a smooth window, which converges faster
@@ -128,13 +140,14 @@ class Invasion:
             changes = np.log(np.maximum(masses[1:], 1e-300) / masses[0])
             logs += list(logs[-1] + changes)
             if abs(logs[-1]) > _DECISIVE or not 0 < masses[-1] < 1e-7:
-                return logs[-1] / (step * (len(logs) - 1)), 0.0
+                return Growth(logs[-1] / (step * (len(logs) - 1)), 0.0)
             y = np.where(flow.tracked, path[:, -1] * (amplitude / masses[-1]), path[:, -1])
             room = 0.2 * -np.log(amplitude) / (np.abs(changes).max() + 1e-9)
             count = int(np.clip(count * min(room, 4), 1, 4 * _SAMPLES))
         rates = np.diff(logs)[_SETTLING * _SAMPLES :][: _AVERAGED * _SAMPLES] / step
         share = (np.arange(len(rates)) + 0.5) / len(rates)
-        return float(np.average(rates, weights=np.exp(-1 / (share * (1 - share))))), 1e-6 * float(np.abs(rates).max())
+        mean = np.average(rates, weights=np.exp(-1 / (share * (1 - share))))
+        return Growth(float(mean), 1e-6 * float(np.abs(rates).max()))
 
     def _guess(self, p: Array) -> Array | None:
         """Interpolate between the compositions at the two nearest parameters: linearly, to keep conservation laws."""

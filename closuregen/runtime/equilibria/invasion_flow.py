@@ -35,6 +35,7 @@ class InvasionFlow:
         absent = invaded.present & ~face.present
         self.resident_flow = dynamics.flow(resident, p) * ~absent
         self.rows = [] if face.lacks_patterns else structure.rows(invader.arising - invader.accumulating)
+        self._residents = face.rows
         self._offset = dynamics.densities(np.zeros_like(resident), p)[self.rows].sum()
         seed = trace(structure, invader) - resident
 
@@ -90,6 +91,15 @@ class InvasionFlow:
     def activity(self, z: Array) -> float:
         """The size of F(z). It vanishes where a trace has jammed."""
         return float(np.abs(self._flow(z, self.p)[~self.inert]).sum() / np.abs(z[~self.inert]).sum())
+
+    def has_no_border(self, z: Array) -> bool:
+        """Whether the invaders have come to lie in domains so large that hardly any of them is beside a resident."""
+        if not (self.is_fine and self.rows) or self.inert.any():
+            return False
+        border, seeded = (
+            self.dynamics.densities(self.embed(each), self.p)[self._residents].sum() for each in (z, self.seed)
+        )
+        return bool(0 <= border < 1e-5 * seeded)
 
     def eigenproblem(self) -> RootProblem:
         """F(z) - g z = 0, with the mass held at 1."""

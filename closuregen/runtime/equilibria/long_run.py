@@ -299,5 +299,5 @@ class _Run:
 
 
 def grows_on_cycle(space: PhaseSpace, face: Face, y: Array, cycle: Cycle, invader: Invader) -> bool:
-    growth, noise = space.invasion(face, invader).growth_on_cycle(y, space.p, space.fastest_rate, cycle.period)
-    return growth > noise
+    growth = space.invasion(face, invader).growth_on_cycle(y, space.p, space.fastest_rate, cycle.period)
+    return growth.rate > growth.noise

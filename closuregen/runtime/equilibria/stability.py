@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from closuregen.groundwork.errors import NumericalError, warn
 from closuregen.runtime.dynamics import Array, Dynamics
-from closuregen.runtime.equilibria.invasion import Invasion
+from closuregen.runtime.equilibria.invasion import Growth, Invasion
 from closuregen.runtime.faces.face import Face
 from closuregen.runtime.faces.flows import States
 from closuregen.runtime.faces.newton import DENSE_SIZE, RootProblem
@@ -148,7 +148,7 @@ class Equilibrium:
 
     def __init__(self, space: PhaseSpace, face: Face, y: Array) -> None:
         self.space, self.face, self.y = space, face, y if space.dynamics.is_signed else np.maximum(y, 0.0)
-        self._growths: dict[Invader, tuple[float, float] | NumericalError] = {}
+        self._growths: dict[Invader, Growth | NumericalError] = {}
 
     @cached_property
     def densities(self) -> Array:
@@ -215,8 +215,7 @@ class Equilibrium:
                 self._growths[invader] = failure
         if isinstance(found := self._growths[invader], NumericalError):
             raise found
-        growth, noise = found
-        return growth if exactly or abs(growth) > noise else 0.0
+        return found.rate if exactly or abs(found.rate) > found.noise else 0.0
 
     def growing(self, within: States | None = None) -> Iterator[Invader]:
         """The invaders whose trace grows."""
@@ -257,7 +256,7 @@ class Equilibrium:
         if not sign or (invader.accumulating and sign < 0):
             return 0.0
         whole = space.invasion(self.face, invader._replace(accumulating=frozenset()))
-        growth, _ = whole.growth(self.y, space.p, space.fastest_rate, accuracy=1e-8)
+        growth = whole.growth(self.y, space.p, space.fastest_rate, accuracy=1e-8).rate
         return space.dynamics.growth_rate(growth if growth * sign > 0 else sign)
 
 
