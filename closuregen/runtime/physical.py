@@ -1,7 +1,5 @@
 """Whether states are still probabilities, and the rates at them still rates."""
 
-from typing import NoReturn
-
 import numpy as np
 
 from closuregen.groundwork.errors import ParameterError
@@ -9,6 +7,28 @@ from closuregen.runtime.dynamics import Array, Dynamics, Mask
 
 #: How far outside [0, 1] the error of integration alone may put a probability.
 SLACK = 1e-6
+
+
+class RateError(ParameterError):
+    """A rate that is negative or not finite at some time, with words on the `state`, in one `member` of a batch."""
+
+    def __init__(self, what: str, value: float, t: float, state: str = "") -> None:
+        super().__init__(what, value, t, state)
+        self.member: int | None = None
+
+    @property
+    def timeless(self) -> str:
+        """The message for a search, whose times mean nothing to its user."""
+        return f"{self._verdict} {self.args[3]}"
+
+    @property
+    def _verdict(self) -> str:
+        what, value = self.args[:2]
+        return f"{what} must be {'at least 0' if value < 0 else 'finite'}, but is {value:.6g}"
+
+    def __str__(self) -> str:
+        member = "" if self.member is None else f"in member {self.member}"
+        return ", ".join(filter(None, [f"{self._verdict} at t = {self.args[2]:.6g}", self.args[3], member]))
 
 
 def reported_densities(dynamics: Dynamics, y: Array, p: Array) -> Array:
@@ -76,9 +96,12 @@ def has_wrong_rate(dynamics: Dynamics, y: Array, p: Array) -> Mask:
 
 
 def wrong_rate(dynamics: Dynamics, y: Array, p: Array) -> str | None:
-    """A sentence on a rate that is negative or not finite at one state, if there is one."""
-    found = wrong_rates(dynamics, y[:, None], p)
-    return f"{found[0][0]} is {found[0][1][0]:.3g} {_with_densities(dynamics, y, p)}" if found else None
+    """A sentence on a rate that is negative or not finite at a state, or at one of several, if there is one."""
+    states = y.reshape(len(y), -1)
+    for what, values, where in wrong_rates(dynamics, states, p):
+        first = where.argmax()
+        return RateError(what, values[first], 0.0, _with_densities(dynamics, states[:, first], p)).timeless
+    return None
 
 
 def require_rates(dynamics: Dynamics, y: Array, p: Array, t: Array, tolerance: float | None = None) -> None:
@@ -86,11 +109,7 @@ def require_rates(dynamics: Dynamics, y: Array, p: Array, t: Array, tolerance: f
     if y.size and (found := wrong_rates(dynamics, y, p, t, tolerance)):
         what, values, where = min(found, key=lambda each: each[2].argmax())
         first = where.argmax()
-        refuse_rate(what, values[first], f"at t = {t[first]:.6g}, {_with_densities(dynamics, y[:, first], p)}")
-
-
-def refuse_rate(what: str, value: float, when: str) -> NoReturn:
-    raise ParameterError(f"{what} must be {'at least 0' if value < 0 else 'finite'}, but is {value:.6g} {when}")
+        raise RateError(what, values[first], t[first], _with_densities(dynamics, y[:, first], p))
 
 
 def _with_densities(dynamics: Dynamics, y: Array, p: Array) -> str:

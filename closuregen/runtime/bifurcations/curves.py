@@ -13,7 +13,7 @@ from closuregen.runtime.dynamics import Array
 from closuregen.runtime.equilibria.stability import Equilibrium
 from closuregen.runtime.faces.flows import States
 from closuregen.runtime.faces.newton import DENSE_SIZE
-from closuregen.runtime.physical import breach
+from closuregen.runtime.physical import breach, wrong_rate
 
 #: The distance within which a point lies on a branch.
 _NEAR = 0.004
@@ -35,7 +35,8 @@ class _Half(NamedTuple):
 class Curve:
     """The branch on one face that leaves the anchor of a path along one or two chords.
 
-    Its steps reach `longest`. It ends with the axis, on a smaller face, or where a density falls below `lowest`.
+    Its steps reach `longest`. It ends with the axis, on a smaller face, where a density falls below `lowest`, or
+    where a rate turns negative.
     It has the attributes of its `Stability` against the invaders among the states `within`.
     """
 
@@ -77,6 +78,8 @@ class Curve:
     def _half(self, chord: Array, longest: float, lowest: float) -> _Half:
         path, points, seed = self.path, [self.path.anchor], self.path.coordinates(self.path.anchor)
         for point in path.follow(path.anchor, chord, longest):
+            if self._has_wrong_rate(point):
+                return _Half([*points[1:], *self._last_admissible(points[-1], point)])
             points.append(point)
             if (meeting := self._exit(*points[-2:])) is not None:
                 return _Half(points[1:], meeting)
@@ -86,6 +89,25 @@ class Curve:
             if len(points) > 12 and np.linalg.norm(last[:, 1] - last[:, 0]) > _NEAR > 4 * _distance(seed, last):
                 return _Half([*points[1:-1], path.anchor], is_loop=True)
         return _Half(points[1:], is_lost=bool(1.001 < points[-1][-1] < 1.999))
+
+    def _has_wrong_rate(self, point: Array) -> bool:
+        axis = self.path.axis
+        dynamics = axis.spaces.dynamics
+        return dynamics.depends_on_densities and bool(
+            wrong_rate(dynamics, self.path.face.embed(point[:-1]), axis.at(axis.value(point[-1])))
+        )
+
+    def _last_admissible(self, inside: Array, outside: Array) -> list[Array]:
+        """A point of the branch just before a rate turns negative, so that no transition up to there is missed."""
+        found = []
+        for _ in range(12):
+            if (middle := self.path.across((inside + outside) / 2, outside - inside)) is None:
+                break
+            if self._has_wrong_rate(middle):
+                outside = middle
+            else:
+                inside, found = middle, [middle]
+        return found
 
     def _exit(self, before: Array, point: Array) -> Array | None:
         """The point just ahead at which some variables vanish together, if there is one."""

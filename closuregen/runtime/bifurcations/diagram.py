@@ -17,6 +17,7 @@ from closuregen.runtime.equilibria.search import Leaf, settled_states, unstable_
 from closuregen.runtime.equilibria.stability import Equilibrium
 from closuregen.runtime.faces.face import Face
 from closuregen.runtime.faces.newton import DENSE_SIZE
+from closuregen.runtime.physical import wrong_rate
 
 #: Up to this size a system's branches are all sought, if it has an analytic Jacobian.
 CHEAP_SIZE = 150
@@ -85,6 +86,7 @@ class Diagram:
             and not self.is_out_of_reach
             and self.leaf.may_hold_isolated(state.face)
             and not state.face.is_jammed
+            and not wrong_rate(state.space.dynamics, state.y, state.space.p)
         ):
             self._follow(
                 state.face, point, [direction * np.eye(1, len(point), len(point) - 1)[0] for direction in directions]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -17,8 +18,10 @@ from closuregen.runtime.equilibria.residents import Contest
 from closuregen.runtime.equilibria.search import Leaf
 from closuregen.runtime.equilibria.stability import PhaseSpace
 from closuregen.runtime.faces.structure import Invader
+from closuregen.runtime.physical import wrong_rate
 
 #: Failures after which a direction is abandoned. Each counts a quarter until one value has been found.
+_EDGE_HALVINGS = 16
 _MOST_FAILURES = 2
 #: Residents that feel the parameter are followed only this factor beyond the other parameters.
 _RESIDENTS_REACH = 1e4
@@ -42,6 +45,10 @@ class Crossing(NamedTuple):
     is_abrupt: bool
 
 
+class _RefusedError(NumericalError):
+    """A rate is negative among the residents."""
+
+
 class InvasionSearch:
     """One contest along an axis. With `is_nudged` the residents go on to a stable state from their start."""
 
@@ -54,6 +61,8 @@ class InvasionSearch:
         #: The growth rate by position, where 0 stands for one whose sign is unsure; and why it was not found elsewhere.
         self.samples: dict[float, float] = {}
         self.failures: dict[float, str] = {}
+        # The positions at which a rate is negative among the residents, so that the model has no meaning there.
+        self._refused: dict[float, str] = {}
         # Results are kept by the flow at one state, so that they serve wherever the parameter changes nothing.
         self._residents: dict[bytes, LongRun] = {}
         self._trials: dict[bytes, Trial] = {}
@@ -80,6 +89,7 @@ class InvasionSearch:
 
     def crossings(self) -> Iterator[Crossing]:
         """The thresholds that the samples show, and those of any narrow window between them."""
+        self._approach_refusals()
         self.samples |= zeros.narrow_windows(self._sure_growth, self.samples)
         signed = self._signed()
         for ends in zeros.brackets(signed):
@@ -90,7 +100,8 @@ class InvasionSearch:
 
     def doubts(self, part: Axis) -> Iterator[str]:
         """Where on a part of the axis the growth rate was not found."""
-        failed = {self.axis.value(position): why for position, why in self.failures.items()}
+        refused = {} if self.samples else self._refused
+        failed = {self.axis.value(position): why for position, why in (self.failures | refused).items()}
         if values := sorted(value for value in failed if part.low <= value <= part.high):
             places = " to ".join(dict.fromkeys(f"{value:.3g}" for value in (values[0], values[-1])))
             invaders = ", ".join(self.structure.ordered(self.contest.invader.core))
@@ -119,6 +130,11 @@ class InvasionSearch:
             with progress.reported_to(None):
                 (self._residents[key],) = long_runs([Start(space, self._start, self._scope)])
         resident = self._residents[key]
+        if resident.is_refused:
+            del self._residents[key]  # the rate at fault may differ where the residents' flow does not
+            raise _RefusedError(resident.failure)
+        if wrong := wrong_rate(space.dynamics, resident.y, space.p):
+            raise _RefusedError(wrong)
         if resident.failure or np.isnan(resident.densities).any():
             raise NumericalError(resident.failure or "the residents oscillate through densities too low to be followed")
         return resident
@@ -134,8 +150,16 @@ class InvasionSearch:
         try:
             self.samples[position] = self._sure_growth(position)
         except NumericalError as failure:
-            self.failures[position] = str(failure)
+            (self._refused if isinstance(failure, _RefusedError) else self.failures)[position] = str(failure)
         return position in self.samples
+
+    def _approach_refusals(self) -> None:
+        """Sample up to each edge of the range in which no rate is negative, since a threshold may lie just within."""
+        for ends in pairwise(sorted({*self.samples, *self._refused})):
+            inside, outside = sorted(ends, key=self._refused.__contains__)
+            for _ in range(_EDGE_HALVINGS if inside in self.samples and outside in self._refused else 0):
+                middle = (inside + outside) / 2
+                inside, outside = (middle, outside) if self._visit(self.axis.value(middle)) else (inside, middle)
 
     def _sure_growth(self, position: float) -> float:
         trial = self.trial(self.axis.value(position))

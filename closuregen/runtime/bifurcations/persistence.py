@@ -14,6 +14,7 @@ from closuregen.runtime.equilibria.stability import Equilibrium
 from closuregen.runtime.faces.flows import States
 from closuregen.runtime.faces.newton import DENSE_SIZE
 from closuregen.runtime.integrate.trajectory import integrate
+from closuregen.runtime.physical import RateError
 
 #: An end within this relative distance of the invasion threshold is not distinguished from it.
 MARGIN = 1e-6
@@ -37,7 +38,10 @@ def established(diagram: Diagram, value: float, core: States) -> Equilibrium | N
     try:
         x = problem.pseudo_transient(start[face.present], stop=has_collapsed)
     except NumericalError:  # the variables of a power closure change sign near extinction, so integrate first
-        later = integrate(space.dynamics, start, space.p, np.array([1e3 / space.fastest_rate]))[:, 0]
+        try:
+            later = integrate(space.dynamics, start, space.p, np.array([1e3 / space.fastest_rate]))[:, 0]
+        except RateError as refusal:
+            raise NumericalError(refusal.timeless) from None
         x = problem.pseudo_transient(later[face.present], stop=has_collapsed)
     if space.densities(face.embed(x))[rows].sum() < _EXTINCT:
         return None

@@ -24,6 +24,7 @@ from closuregen.runtime.faces.face import Face
 from closuregen.runtime.faces.flows import States
 from closuregen.runtime.faces.structure import Invader
 from closuregen.runtime.integrate.lockstep import integrate_batch
+from closuregen.runtime.physical import RateError, wrong_rate
 
 STEADY, OSCILLATING, FAILED = "steady", "oscillating", "failed"
 
@@ -67,6 +68,8 @@ class LongRun:
         If it oscillates they are means over time, or NaN if it was not followed.
     state
         The steady state: where it ends, or the one inside its cycle.
+    failure, is_refused
+        Why it failed, and whether that is because it came to densities at which a rate is negative.
     """
 
     behaviour: str
@@ -76,6 +79,7 @@ class LongRun:
     state: Equilibrium | None = None
     cycle: Cycle | None = None
     failure: str = ""
+    is_refused: bool = False
 
 
 def long_runs(starts: Sequence[Start]) -> list[LongRun]:
@@ -115,12 +119,14 @@ def _advance(runs: list["_Run"]) -> None:
     tolerance = _CYCLE_TOLERANCE if runs[0].cycling else _TOLERANCE
     try:
         paths = integrate_batch(runs[0].dynamics, y, p, shares, tolerance, spans)
-    except NumericalError as failure:
-        if len(runs) == 1:
-            runs[0].fail(str(failure))
-        else:
+    except (NumericalError, RateError) as failure:
+        if len(runs) > 1:
             for run in runs:
                 _advance([run])
+        elif isinstance(failure, RateError):
+            runs[0].fail(failure.timeless, is_refused=True)
+        else:
+            runs[0].fail(str(failure))
         return
     for member, run in enumerate(runs):
         try:
@@ -195,6 +201,9 @@ class _Run:
 
     def end_at(self, state: Equilibrium) -> None:
         """End at a steady state, unless something that the run may meet grows there."""
+        if wrong := wrong_rate(self.dynamics, state.y, self.space.p):
+            self.fail(wrong, is_refused=True)
+            return
         try:
             if state.is_stalled:
                 raise NumericalError("it changes too slowly to tell whether it is steady")
@@ -210,8 +219,9 @@ class _Run:
             self.visited.append(state)
             self._bring_in(state.face, state.y, growing)
 
-    def fail(self, why: str) -> None:
-        self.outcome = LongRun(FAILED, self.face, self.y, np.full(len(self.dynamics.states), np.nan), failure=why)
+    def fail(self, why: str, is_refused: bool = False) -> None:
+        unknown = np.full(len(self.dynamics.states), np.nan)
+        self.outcome = LongRun(FAILED, self.face, self.y, unknown, failure=why, is_refused=is_refused)
 
     def _accumulates(self, state: Equilibrium) -> bool:
         return any(invader.accumulating for invader in self.space.invaders(state.face, self.face.states))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from closuregen.groundwork import progress
-from closuregen.groundwork.errors import NumericalError, note, warn
+from closuregen.groundwork.errors import NumericalError, ParameterError, note, warn
 from closuregen.groundwork.inputs import NamedNumbers
 from closuregen.groundwork.results import Cell, Result, Table
 from closuregen.runtime.dynamics import Dynamics
@@ -27,7 +27,7 @@ from closuregen.runtime.equilibria.stability import (
 )
 from closuregen.runtime.faces.structure import MAX_FACES
 from closuregen.runtime.interface import SystemLike
-from closuregen.runtime.physical import breach
+from closuregen.runtime.physical import breach, wrong_rate
 from closuregen.runtime.threads import one_thread
 
 
@@ -123,6 +123,8 @@ def steady_states(
         found = [record for state in states if (record := _record(state, leaf, state is own.state, names))]
         if not initial and (leaf.is_one_of_many or (own.state and own.state not in isolated)):
             dynamics.announce_default_start()
+    if own.is_refused and (initial or not found):
+        raise ParameterError(own.failure)
     _report(space, ends, found)
     if not found:
         raise NumericalError(f"no steady state of {dynamics.closure} was found")
@@ -160,8 +162,13 @@ def _residents(space: PhaseSpace, leaf: Leaf, is_given: bool) -> Iterator[Equili
 
 
 def _record(state: Equilibrium, leaf: Leaf, is_reached: bool, names: Sequence[str]) -> SteadyState | None:
-    """A state with its verdict. None if it has a negative probability, with a warning if it attracts."""
+    """A state with its verdict. None if it has a negative probability, with a warning if it attracts.
+
+    None too if a rate is negative there: the process has no such state.
+    """
     space, dynamics = state.space, state.space.dynamics
+    if wrong_rate(dynamics, state.y, space.p):
+        return None
     stability, rate = state.stability(leaf.states)
     if outside := breach(dynamics, state.y[:, None], space.p):
         if is_reached or stability == STABLE:
@@ -186,7 +193,10 @@ def _report(space: PhaseSpace, ends: Sequence[LongRun], found: Sequence[SteadySt
         absent = ", ".join(space.structure.ordered(space.structure.states - end.face.states))
         tell = note if absent and not ends[0].cycle and any(state.stability == STABLE for state in found) else warn
         tell(f"{closure} oscillates{absent and f' without {absent}'} at these parameters{period} and does not settle")
-    if failure := next((end.failure for end in ends if end.failure), None):
+    if refusal := next((end.failure for end in ends if end.is_refused), None):
+        tell = warn if ends[0].is_refused else note
+        tell(f"from some starts a rate leaves its range, and no steady state is listed where it does: {refusal}")
+    if failure := next((end.failure for end in ends if end.failure and not end.is_refused), None):
         warn(f"{closure} could not be followed from every start, so steady states may be missing: {failure}")
     if any(state.stability == UNKNOWN for state in found):
         warn(f"the stability of a steady state of {closure} could not be established, and is given as {UNKNOWN}")

@@ -31,6 +31,8 @@ from closuregen.runtime.faces.newton import FALLBACK_SIZE
 MAX_FACES = 130
 #: A drift below this share of the fastest rate may be rounding error.
 _ROUNDING = 1e-13
+#: The densities of each state at which a rate that holds densities is tried.
+_EXTREME_SHARES = (1e-6, 1e-3, *np.linspace(0.02, 0.98, 17).tolist(), 1 - 1e-3, 1 - 1e-6)
 
 
 class Invader(NamedTuple):
@@ -112,8 +114,14 @@ class Structure:
         return tuple(
             flow
             for flow in flows
-            if flow.target in (present := flow.needs | flow.counted) or flow.target in self._produces(present)
+            if flow.target in (present := flow.needs | flow.counted)
+            or flow.target in self._produces(present)
+            # A rate may vanish at the densities that these few states have alone, and not among others.
+            or (self.dynamics.depends_on_densities and flow.counted and self._is_fed_by_any(flow.target))
         )
+
+    def _is_fed_by_any(self, state: str) -> bool:
+        return state in self._produces(self.states - {state})
 
     def closure(self, states: Iterable[str]) -> States:
         """These states, and all that can arise among them."""
@@ -299,5 +307,9 @@ class Structure:
             # Terms that cancel leave errors of either sign, whereas a tiny rate is positive in every mixture.
             is_clear = (drifts > _ROUNDING * self.dynamics.fastest_rate(self.p)).any(axis=1)
             is_fed = is_clear | (drifts > _ROUNDING * self._noise).all(axis=1)
+            if self.dynamics.depends_on_densities and len(present) > 1:  # a rate may set in near the boundary alone
+                skewed = [y for share in _EXTREME_SHARES for y in self.skewed_starts(present, share)]
+                drifts = drift(self.dynamics, np.array(skewed).T, self.p)
+                is_fed |= (drifts > _ROUNDING * self.dynamics.fastest_rate(self.p)).any(axis=1)
             self._produced[present] = self.marked(np.asarray(is_fed)) - present
         return self._produced[present]

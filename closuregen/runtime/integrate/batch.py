@@ -162,9 +162,7 @@ def solve_batch(
     accuracy = checked_tolerance(tolerance)
     if not shares and not earlier:
         dynamics.announce_default_start()
-    paths = integrate_batch(
-        dynamics, starts, p, moments, accuracy, begin=earlier[0].time if earlier else 0.0, watch=True
-    )
+    paths = integrate_batch(dynamics, starts, p, moments, accuracy, begin=earlier[0].time if earlier else 0.0)
     flat, repeated = paths.reshape(dynamics.size, -1), np.repeat(p, len(moments), axis=1)
     if found := breach(dynamics, flat, repeated, accuracy):
         member, moment = divmod(found[0], len(moments))

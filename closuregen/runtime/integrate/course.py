@@ -45,14 +45,14 @@ def require_bounded(y: Array, t: float) -> None:
 class Course:
     """The state `y` at the time `t`, and the `path` at the output times, of which the first `filled` are known.
 
-    It covers one `phase` of a run. If it `is_watched`, a rate that turns negative with the densities is refused.
+    It covers one `phase` of a run.
     """
 
     def __init__(
-        self, dynamics: Dynamics, start: Array, p: Array, times: Array, tolerance: float, phase: Phase, watch: bool
+        self, dynamics: Dynamics, start: Array, p: Array, times: Array, tolerance: float, phase: Phase
     ) -> None:
         self.dynamics, self.p, self.times, self.tolerance = dynamics, p, times, tolerance
-        self.phase, self.is_watched = phase, watch and dynamics.depends_on_densities
+        self.phase = phase
         self.t, self.y, self.steps = phase.begin, start, 0
         #: The variables that were last set to 0 as negligible, with their values before.
         self.cut: Array | None = None
@@ -89,7 +89,7 @@ class Course:
 
     def watch(self, y: Array, t: Array) -> None:
         """Refuse states `(n, times)` of the trajectory at which a rate is negative or not finite."""
-        if self.is_watched:
+        if self.dynamics.depends_on_densities:
             require_rates(self.dynamics, y, self.p, t, self.tolerance)
 
     def follow_rates(self) -> None:

@@ -3,12 +3,11 @@
 import numpy as np
 
 from closuregen.groundwork import progress
-from closuregen.groundwork.errors import ParameterError
 from closuregen.runtime.dynamics import Array, Dynamics, Mask
 from closuregen.runtime.integrate.course import MINOR
 from closuregen.runtime.integrate.discrete import iterate
 from closuregen.runtime.integrate.trajectory import default_tolerance, integrate
-from closuregen.runtime.physical import has_wrong_rate
+from closuregen.runtime.physical import RateError, has_wrong_rate
 
 #: The variables that are stepped together. More would fall out of the processor's cache.
 _BLOCK = 30_000
@@ -25,12 +24,10 @@ def integrate_batch(
     tolerance: float | None = None,
     units: Array | None = None,
     begin: float = 0.0,
-    watch: bool = False,
 ) -> Array:
     """The states `(n, batch, times)` for `starts` of shape `(n, batch)` and `p` of shape `(parameters, batch)`.
 
-    With `units`, each member has the times multiplied by its own. In discrete time they must be equal. `begin` and
-    `watch` are those of `integrate`.
+    With `units`, each member has the times multiplied by its own. In discrete time they must be equal. All start at `begin`.
     """
     size, count = starts.shape
     units = np.ones(count) if units is None else units
@@ -47,24 +44,25 @@ def integrate_batch(
             elif len(block) >= _FEWEST_MEMBERS[dynamics.is_compiled] and not dynamics.depends_on_time:
                 accuracy = tolerance or max(_TOLERANCE, default_tolerance(dynamics))
                 elapsed, found = times - begin, paths[:, part]
-                alone = block[_dormand_prince(dynamics, y, own, elapsed, units[part], accuracy, found, watch)]
+                alone = block[_dormand_prince(dynamics, y, own, elapsed, units[part], accuracy, found)]
             advance(len(block) - len(alone))
             for member in alone:
                 start, moments = starts[:, member].copy(), times * units[member]
                 try:
-                    paths[:, member] = integrate(dynamics, start, p[:, member], moments, tolerance, begin, watch)
-                except ParameterError as cause:
-                    raise ParameterError(f"{cause}, in member {member}") from None
+                    paths[:, member] = integrate(dynamics, start, p[:, member], moments, tolerance, begin)
+                except RateError as refusal:
+                    refusal.member = int(member)
+                    raise
                 advance(1)
     return paths
 
 
 def _dormand_prince(
-    dynamics: Dynamics, y: Array, p: Array, times: Array, units: Array, tolerance: float, paths: Array, watch: bool
+    dynamics: Dynamics, y: Array, p: Array, times: Array, units: Array, tolerance: float, paths: Array
 ) -> Mask:
     """Fill `paths` by the method of SciPy's RK45, and mark the members that are better solved alone.
 
-    Those are the stiff ones and, with `watch`, any that meet a negative rate.
+    Those are the stiff ones and any that meet a negative rate.
     """
     from scipy.integrate import RK45
 
@@ -107,7 +105,7 @@ def _dormand_prince(
         y, slope, t = np.where(accepted, trial, y), np.where(accepted, stages[6], slope), after
         h = h * np.fmin(np.fmax(0.9 * error**-0.2, 0.2), 10.0)
         going = t < times[-1]
-        if watch and dynamics.depends_on_densities:
+        if dynamics.depends_on_densities:
             given_up[members[has_wrong_rate(dynamics, y, p)]] = True
             going &= ~given_up[members]
         steps += 1

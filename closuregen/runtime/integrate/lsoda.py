@@ -74,7 +74,7 @@ def run_lsoda(leg: Leg, advance: progress.Advance) -> tuple[End, str]:
 def _watched_times(leg: Leg, first: float) -> Array:
     """Further times at which to see that no rate is negative: 1% apart, and several within each longest step."""
     course = leg.course
-    if not course.is_watched:
+    if not course.dynamics.depends_on_densities:
         return np.empty(0)
     most = _WATCHED_VALUES // len(leg.start)
     count = int(np.clip(100 * np.log(leg.span / first), 0, most))

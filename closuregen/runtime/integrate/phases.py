@@ -14,7 +14,7 @@ import numpy as np
 from closuregen.groundwork.errors import LimitError
 from closuregen.runtime.dynamics import Array, Dynamics, Mask
 from closuregen.runtime.integrate.intervals import Interval
-from closuregen.runtime.physical import refuse_rate
+from closuregen.runtime.physical import RateError
 
 MAX_SWITCHES = 200_000
 MAX_SPANS = 4_000_000
@@ -46,6 +46,7 @@ class Phase(NamedTuple):
     is_last: bool = True
 
 
+@np.errstate(all="ignore")
 def phases_of(dynamics: Dynamics, p: Array, begin: float, end: float) -> list[Phase]:
     """The phases of a run, once its rates are known to stay finite and not negative as functions of the time."""
     if not hasattr(dynamics.module, "forcing"):
@@ -157,7 +158,7 @@ def _require_rates(
     before, after = np.append(begin, high), np.append(low, end)
     for what, rate in rates(Interval.between(before, after)):  # a pole lies in a gap
         if (is_pole := _greatest([np.isinf(Interval.of(rate).high)], len(before))).any():
-            refuse_rate(what, np.inf, f"at t = {before[is_pole.argmax()]:.6g}")
+            raise RateError(what, np.inf, before[is_pole.argmax()])
     sizes: dict[int, float] = {}
     while len(low):
         low, high = _split(low, high) if begin < end else (low, high)
@@ -169,7 +170,7 @@ def _require_rates(
             size = sizes.setdefault(at, float(np.median(np.abs(rate[np.isfinite(rate) & (rate != 0)]).tolist() or 0)))
             if (is_wrong := ~(np.isfinite(rate) & (rate >= -1e-12 * size))).any():
                 column = is_wrong.any(axis=0).argmax()
-                refuse_rate(what, rate[is_wrong[:, column].argmax(), column], f"at t = {t[column]:.6g}")
+                raise RateError(what, rate[is_wrong[:, column].argmax(), column], t[column])
             doubts.append(np.where(bounds.low < -1e-9 * size, -bounds.low / (size or 1.0), 0.0))
         doubt = _greatest(doubts, len(low)) * (high - low > 64 * _rounding(high, end))
         suspects = np.sort(np.argsort(-doubt)[: min(np.count_nonzero(doubt), _MOST_SUSPECTS)])

@@ -164,7 +164,7 @@ def solve(
     accuracy = checked_tolerance(tolerance)
     if not initial and start is None:
         dynamics.announce_default_start()
-    path = integrate(dynamics, y, p, moments, accuracy, begin, watch=True)
+    path = integrate(dynamics, y, p, moments, accuracy, begin)
     if found := breach(dynamics, path, p, accuracy):
         warn(f"{found[1]} at t = {moments[found[0]]:g}")
     return Solution(

@@ -30,11 +30,10 @@ def integrate(
     times: Array,
     tolerance: float | None = None,
     begin: float = 0.0,
-    watch: bool = False,
 ) -> Array:
     """The state at each of the times, as `(n, times)`, from `start` at the time `begin`.
 
-    With `watch`, a rate that turns negative with the densities is refused. A search from arbitrary starts goes on.
+    It raises `RateError` where a rate turns negative, or has no value.
     """
     with np.errstate(all="ignore"):
         if dynamics.time_step is not None:
@@ -47,7 +46,7 @@ def integrate(
                 stop = len(times) if phase.is_last else int(np.searchsorted(times, phase.end, side="right"))
                 wanted = np.clip(np.append(times[filled:stop], phase.end), phase.begin, phase.end)
                 own, columns = np.unique(wanted, return_inverse=True)
-                course = Course(dynamics, start, p, own, accuracy, phase, watch)
+                course = Course(dynamics, start, p, own, accuracy, phase)
                 if cut is not None and _would_return(course, cut):
                     warn(
                         f"a density fell below {_NEGLIGIBLE:g} and was set to 0, so it does not return, though it "

@@ -15,6 +15,7 @@ from closuregen.runtime.equilibria.residents import all_invaders
 from closuregen.runtime.equilibria.search import Leaf, settled_states
 from closuregen.runtime.equilibria.stability import UNKNOWN, UNSTABLE, Equilibrium, PhaseSpace, PhaseSpaces
 from closuregen.runtime.faces.flows import States
+from closuregen.runtime.physical import wrong_rate
 from closuregen.runtime.sweeps.sweep_grid import SweepGrid
 from closuregen.runtime.threads import one_thread
 
@@ -77,7 +78,7 @@ def _rivals(space: PhaseSpace, leaf: Leaf, end: LongRun, explore: bool) -> tuple
     stable, unstable = [], []
     for state in settled_states(space, leaf):
         with suppress(NumericalError):
-            if state is end.state and not end.cycle:
+            if (state is end.state and not end.cycle) or wrong_rate(space.dynamics, state.y, space.p):
                 continue
             if state.attracts(leaf.states):
                 stable.append(state)
