@@ -1,7 +1,9 @@
 """Densities that the process conserves, and whether a closure lets them drift."""
 
 import itertools
+import zlib
 from collections.abc import Mapping
+from dataclasses import replace
 from types import ModuleType
 
 import numpy as np
@@ -15,6 +17,7 @@ from closuregen.groundwork.errors import warn
 from closuregen.model import DEGREE, Dependence, Model
 from closuregen.model.rates import evaluate
 from closuregen.model.reactions import beyond_sites_and_edges
+from closuregen.model.symbols import dependence
 from closuregen.patterns.problem import Problem
 
 Array = NDArray[np.float64]
@@ -77,11 +80,11 @@ def conserved_sums(problem: Problem, values: Mapping[str, float]) -> list[list[s
     edges: dict[tuple[str, ...], Array] = {}
     moves, uncancelled = [], []
     for reaction in model.elementary_reactions:
+        reaction = replace(reaction, rate=_at_some_moment(reaction.rate))
         state, *partner = reaction.reactants
         moves.append(unit[reaction.products[0]] - unit[state])
-        if (
-            beyond_sites_and_edges(reaction) or reaction.depends_on not in Dependence.DEGREE
-        ):  # one edge does not fix its rate
+        is_fixed_by_one_edge = reaction.depends_on in Dependence.DEGREE and not beyond_sites_and_edges(reaction)
+        if not is_fixed_by_one_edge:
             uncancelled.append(sum(unit[reaction.products[s]] - unit[reaction.reactants[s]] for s in reaction.changing))
             continue
         for other in partner or model.states:
@@ -101,6 +104,15 @@ def conserved_sums(problem: Problem, values: Mapping[str, float]) -> list[list[s
         return []
     exact = sympy.Matrix(free).rref(iszerofunc=lambda x: abs(x) < 1e-9)[0]
     return [[sympy.nsimplify(weight, tolerance=1e-12, rational=True) for weight in row] for row in exact.tolist()]
+
+
+def _at_some_moment(rate: sympy.Expr) -> sympy.Expr:
+    """A rate with a number for the time, each density and each function of them. None is 0, as a pulse mostly is."""
+    if not (depends_on := dependence(rate)) & Dependence.GLOBAL:
+        return rate
+    if depends_on in Dependence.GLOBAL and not (rate.is_Add or rate.is_Mul):
+        return sympy.Float(0.3 + 0.4 * zlib.crc32(str(rate).encode()) / 2**32)
+    return rate.func(*map(_at_some_moment, rate.args)) if rate.is_Add or rate.is_Mul else rate
 
 
 def _change_of_densities(system: System, values: Mapping[str, float]) -> Array | None:

@@ -98,6 +98,6 @@ def _density_lines(system: Equations, shown: Sequence[sympy.Expr]) -> list[str]:
     """The densities that expressions hold, in terms of the variables."""
     if not system.density_formulas:
         return []
-    parts, printer = [*shown, *(symbol.definition for symbol in abbreviations(shown))], TextPrinter()
+    parts, printer = [*shown, *(sympy.S(symbol.definition) for symbol in abbreviations(shown))], TextPrinter()
     used = (each for each in system.density_formulas.items() if any(part.has(each[0]) for part in parts))
     return [printer.assignment(symbol.name, formula, 0) for symbol, formula in used]

@@ -83,7 +83,8 @@ class Spread:
             return f"no site can then ever be {' or '.join(missing[:3])}"
         if second not in self._connected_states(first):
             return f"{first} and {second} are different kinds of site, whose shares that fixes for good"
-        exposed = [each for each in self._model.elementary_reactions if each.size > 1]
+        reactions = self._model.elementary_reactions
+        exposed = [each for each in reactions if each.size > 1 or Dependence.DENSITY in each.depends_on]
         if self.spreaders and all(each.reactants[0] != first for each in (*exposed, *self._model.nonlinear_reactions)):
             return f"nothing spreads into {first}"
         is_used = any(second in r.reactants or mentioned_states(r.rate, [second]) for r in self._model.reactions)

@@ -30,7 +30,7 @@ def with_time_and_densities(program: Program, model: Model) -> Program:
     values = densities | ({model.time: TIME} if model.time else {})
 
     def resolved(expression: sympy.Expr) -> sympy.Expr:
-        return guarded_divisions(expression, densities).xreplace(values)
+        return _held_while_off(guarded_divisions(expression, densities).xreplace(values))
 
     def lowered(expressions: Sequence[sympy.Expr]) -> Expressions:
         return _throughout(expressions, lambda part: forcing.named(resolved(part)))
@@ -89,6 +89,30 @@ def _throughout(expressions: Sequence[sympy.Expr], rewrite: Rewrite, kept: Expre
         if symbol not in kept and (definition := rewrite(symbol.definition).xreplace(changed)) != symbol.definition:
             changed[symbol] = symbol.defined_as(definition)
     return tuple(rewrite(expression).xreplace(changed) for expression in expressions)
+
+
+def _held_while_off(part: sympy.Expr) -> sympy.Expr:
+    """Hold the time at a while a factor `(t > a)` is 0, since `sqrt(t - a)` or `exp(a - t)` may not be finite."""
+    if part.is_Atom or not part.has(TIME):
+        return part
+    factors, held = [_held_while_off(each) for each in part.args], TIME
+    for step in factors if part.is_Mul else ():
+        if isinstance(step, sympy.Heaviside) and (slope := _slope(step.args[0])):
+            held = (sympy.Max if slope > 0 else sympy.Min)(held, -step.args[0].xreplace({TIME: 0}) / slope)
+
+    def may_fail(factor: sympy.Expr) -> bool:
+        is_root = any(
+            power.has(TIME) and not (power.exp.is_Integer and power.exp > 0) for power in factor.atoms(sympy.Pow)
+        )
+        return not isinstance(factor, sympy.Heaviside) and (is_root or factor.has(sympy.exp, sympy.log, sympy.sinh))
+
+    return part.func(*(each.xreplace({TIME: held}) if held != TIME and may_fail(each) else each for each in factors))
+
+
+def _slope(difference: sympy.Expr) -> sympy.Expr:
+    """The number that multiplies the time, if that is all that holds it; and otherwise 0."""
+    number, rest = difference.as_independent(TIME, as_Add=True)[1].as_coeff_Mul()
+    return number if rest == TIME else sympy.S.Zero
 
 
 def _densities(program: Program) -> dict[sympy.Expr, Quantity]:

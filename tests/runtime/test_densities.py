@@ -1,6 +1,5 @@
 """Rates that hold densities: where they turn negative, and the long run."""
 
-import numpy as np
 import pytest
 from scipy.optimize import minimize_scalar
 
@@ -87,7 +86,9 @@ def test_a_hopf_point_where_only_densities_feed():
 
 def test_no_state_is_reported_at_which_a_rate_is_negative():
     system = pair(SHELTER)
-    assert [each.densities["P"] for each in cg.steady_states(system, parameters={"b": 0.3})] == pytest.approx([0, 2 / 7])
+    assert [each.densities["P"] for each in cg.steady_states(system, parameters={"b": 0.3})] == pytest.approx(
+        [0, 2 / 7]
+    )
     with pytest.raises(cg.ParameterError, match="P -> E must be at least 0"):
         cg.steady_states(system, parameters={"b": 2}, initial={"P": 0.1})
     with pytest.warns(cg.ClosuregenWarning, match="P -> E must be at least 0"):

@@ -21,8 +21,9 @@ from closuregen.runtime.faces.structure import Invader
 from closuregen.runtime.physical import wrong_rate
 
 #: Failures after which a direction is abandoned. Each counts a quarter until one value has been found.
-_EDGE_HALVINGS = 16
 _MOST_FAILURES = 2
+#: The bisections towards a value beyond which a rate is negative.
+_EDGE_HALVINGS = 16
 #: Residents that feel the parameter are followed only this factor beyond the other parameters.
 _RESIDENTS_REACH = 1e4
 

@@ -61,7 +61,7 @@ class Interval(NDArrayOperatorsMixin):
 
 
 def _result(
-    low: Array, high: Array, *parts: Interval, variation: ArrayLike = 0.0, switch: ArrayLike = False
+    low: Array, high: Array, *parts: Interval, variation: ArrayLike = 0.0, switch: Mask | bool = False
 ) -> Interval:
     """A function inherits the features of its parts, unless it is constant, as a product with 0 is."""
     varies = low < high

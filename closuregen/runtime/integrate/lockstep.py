@@ -27,7 +27,8 @@ def integrate_batch(
 ) -> Array:
     """The states `(n, batch, times)` for `starts` of shape `(n, batch)` and `p` of shape `(parameters, batch)`.
 
-    With `units`, each member has the times multiplied by its own. In discrete time they must be equal. All start at `begin`.
+    With `units`, each member has the times multiplied by its own. In discrete time they must be equal.
+    All start at the time `begin`.
     """
     size, count = starts.shape
     units = np.ones(count) if units is None else units

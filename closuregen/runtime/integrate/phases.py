@@ -123,7 +123,7 @@ def _joined(low: Array, high: Array, step: Array, is_constant: Mask, begin: floa
     is_new = follows_gap | np.append(True, (scale[1:] != scale[:-1]) | (is_constant[1:] != is_constant[:-1]))
     first = np.flatnonzero(is_new)
     columns = low[first], high[np.append(first[1:], len(low)) - 1], np.minimum.reduceat(step, first), is_constant[first]
-    runs = [Phase(*row, is_last=False) for row in zip(*(column.tolist() for column in columns), strict=True)]
+    runs = [Phase(a, b, h, same, False) for a, b, h, same in zip(*(column.tolist() for column in columns), strict=True)]
     cuts = sorted({0, *np.flatnonzero(follows_gap[first]).tolist(), len(runs)})
     for start, stop in pairwise(cuts):
         # A kernel may round otherwise than NumPy, and a solver's last step may end a rounding error late.
