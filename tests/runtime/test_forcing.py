@@ -95,10 +95,16 @@ def test_an_import_floods_a_density_that_had_all_but_vanished():
     assert late[0] < 1e-100 and late[1] == pytest.approx(early[0], rel=1e-6)
 
 
-def test_a_density_that_is_lost_to_underflow_is_reported():
-    system = cg.derive("time: t\nS + I -> I + I : (t > 800)\nI -> S : 1", "square", "mean-field")
-    with pytest.warns(cg.ClosuregenWarning, match="could grow again at t = 800"):
-        survivors(system, [2000])
+@pytest.mark.parametrize("rate", ["(t > 800)", "0.4 * (1 - sin(t / 1000))"])
+def test_a_density_that_is_lost_to_underflow_is_reported(rate):
+    system = cg.derive(f"time: t\nS + I -> I + I : {rate}\nI -> S : 1", "square", "pair")
+    with pytest.warns(cg.ClosuregenWarning, match="might have grown back"):
+        survivors(system, [20_000])
+
+
+def test_an_epidemic_that_grows_only_in_season_dies_out_quietly():
+    system = cg.derive("time: t\nS + I -> I + I : 0.2 * (1 + sin(t))\nI -> S : 1", "square", "mean-field")
+    assert survivors(system, [10_000]) == 0
 
 
 def test_seasons_and_a_lockdown_agree_with_written_equations():

@@ -54,8 +54,8 @@ class Course:
         self.dynamics, self.p, self.times, self.tolerance = dynamics, p, times, tolerance
         self.phase = phase
         self.t, self.y, self.steps = phase.begin, start, 0
-        #: The variables that were last set to 0 as negligible, with their values before.
-        self.cut: Array | None = None
+        #: When variables were last set to 0 as negligible, and their values before.
+        self.cut: tuple[float, Array] | None = None
         self.path = np.empty((len(start), len(times)))
         self.path[:, 0], self.filled = start, int(times[0] == phase.begin)
         self.watch(start[:, None], np.array([self.t]))

@@ -7,13 +7,14 @@ far to go, and then BDF. Where a method fails or stalls, the others get their tu
 import numpy as np
 
 from closuregen.groundwork import progress
-from closuregen.groundwork.errors import NumericalError, warn
+from closuregen.groundwork.errors import NumericalError
 from closuregen.runtime.dynamics import Array, Dynamics
 from closuregen.runtime.integrate.course import Course, End, Leg, require_bounded
 from closuregen.runtime.integrate.discrete import iterate
 from closuregen.runtime.integrate.lsoda import run_lsoda
 from closuregen.runtime.integrate.phases import phases_of
 from closuregen.runtime.integrate.stepping import Stepper
+from closuregen.runtime.integrate.underflow import LostDensity
 
 TOLERANCE = 1e-9
 #: For large systems and iterative closures, where each evaluation counts.
@@ -39,7 +40,7 @@ def integrate(
         if dynamics.time_step is not None:
             return iterate(dynamics, start, p, times, begin)
         phases, accuracy = phases_of(dynamics, p, begin, float(times[-1])), tolerance or default_tolerance(dynamics)
-        paths, filled, steps, cut = [], 0, 0, None
+        paths, filled, steps, lost = [], 0, 0, LostDensity()
         with progress.task("Integrating", total=times[-1] - begin) as advance:
             for phase in phases:
                 # A time in the gap at a switch gets the state at the nearest end of a phase.
@@ -47,17 +48,11 @@ def integrate(
                 wanted = np.clip(np.append(times[filled:stop], phase.end), phase.begin, phase.end)
                 own, columns = np.unique(wanted, return_inverse=True)
                 course = Course(dynamics, start, p, own, accuracy, phase)
-                if cut is not None and _would_return(course, cut):
-                    warn(
-                        f"a density fell below {_NEGLIGIBLE:g} and was set to 0, so it does not return, though it "
-                        f"could grow again at t = {phase.begin:.6g}"
-                    )
-                    cut = None
                 course.steps = steps
                 _complete(course, advance)
                 paths.append(course.path if len(own) == stop - filled == len(times) else course.path[:, columns[:-1]])
                 start, filled, steps = course.path[:, -1].copy(), stop, course.steps
-                cut = cut if course.cut is None else course.cut
+                lost.follow(course)
         return paths[0] if len(paths) == 1 else np.hstack(paths)
 
 
@@ -82,8 +77,8 @@ def _complete(course: Course, advance: progress.Advance) -> None:
         if (levels := course.levels(course.y)).min() < negligible:
             # The cut rises each time, so that it takes in whatever feeds that density again.
             cutoff = min(100 * cutoff, 1e16 * negligible)
-            course.cut = np.where(np.abs(course.y) < cutoff, course.y, 0.0)
-            course.y = course.y - course.cut
+            cut = np.where(np.abs(course.y) < cutoff, course.y, 0.0)
+            course.y, course.cut = course.y - cut, (course.t, cut)
             levels = course.levels(course.y)
         flow = course.flow(course.y)
         course.follow_rates()
@@ -111,17 +106,6 @@ def _watch_ahead(course: Course) -> None:
     """No solver reaches a state at which a rate has no value, so look just beyond the last one."""
     ahead = np.geomspace(1e-12, 1e-3, 10) / course.fastest_rate
     course.watch(course.y[:, None] + np.outer(course.flow(course.y), ahead), course.t + ahead)
-
-
-def _would_return(course: Course, cut: Array) -> bool:
-    """Whether a trace of what was set to 0 as negligible grows at the present state."""
-    dynamics, is_absent = course.dynamics, (cut != 0) & (course.y == 0)
-    if not is_absent.any():
-        return False
-    trace = np.abs(cut) * is_absent / np.abs(cut).max() * 1e-30
-    change = (course.flow(course.y + trace) - course.flow(course.y)) * 1e30
-    growth = dynamics.densities(change, course.p) - dynamics.densities(0 * change, course.p)
-    return bool(growth[dynamics.densities(course.y, course.p) == 0].sum() > 0)
 
 
 def _has_faded(course: Course, earlier: Array, faded: float) -> bool:
