@@ -173,6 +173,20 @@ def test_simplicial_contagion_has_the_published_fold_in_the_mean_field():
     assert (6 * found.invasion, 6 * found.persistence) == pytest.approx((1, 2 * math.sqrt(3) - 3))
 
 
+@quietly
+@pytest.mark.parametrize(("graph", "closure"), [("square", "cluster:2x2"), ("regular:3", "pair"), ("chain", "pair")])
+def test_the_time_and_densities_mix_with_far_reactions(graph, closure):
+    text = "states: E, A\ntime: t\nE -> A : sum(A, {f} + n(E)) / 4\nA + A -> E + A{shape} : 1 / (1 + {f} * n(E, 2))"
+    shape = " along 1" if graph == "chain" else ""
+    varying, constant = (cg.derive(text.format(f=f, shape=shape), graph, closure) for f in ("t * density(A)", "f"))
+    module, y = varying.module(), some_state(constant.module(), [0.5])
+    for function in ("rhs", "fluxes"):
+        expected = getattr(constant.module(), function)(0, y, 2 * module.densities(y)["A"])
+        np.testing.assert_allclose(getattr(module, function)(2.0, y), expected, atol=1e-13)
+    differences = [(module.rhs(2.0, y + h) - module.rhs(2.0, y - h)) / 2e-7 for h in 1e-7 * np.eye(len(y))]
+    np.testing.assert_allclose(dense(module.jacobian(2.0, y)), np.transpose(differences), atol=1e-5)
+
+
 def test_a_steady_state_keeps_the_conserved_density():
     (state,) = cg.steady_states(cg.derive("tasep", "chain", "pair"), initial={"A": 0.3})
     assert state.densities["A"] == pytest.approx(0.3)
