@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 import closuregen as cg
-from benchmarks.measuring import Lines, Table, duration, figure, memory, peak_memory, timed
+from benchmarks.measuring import Lines, Table, duration, figure, memory, peak_memory, timed, verdict
 from closuregen.graphs.shapes import sites_of
 from closuregen.patterns.lattice_region import LatticeRegion
 
@@ -23,6 +23,16 @@ def simulation(size: int) -> Lines:
     seconds, result = timed(lambda: run(size=size, times=[_SITE_TIME / size]))
     pace = figure(result.events / seconds)
     return [[f"{result.nodes:,}", figure(result.events), duration(seconds), pace, memory(peak_memory())]]
+
+
+def surface_reaction(size: int) -> Lines:
+    """One run of the Ziff–Gulari–Barshad model at y = 0.5, whose reactions take up to four sites."""
+    run = partial(cg.simulate, "zgb", "square", parameters={"y": 0.5}, initial={"C": 0}, runs=1, seed=1)
+    run(size=100, times=[1])  # loads the compiled code
+    seconds, result = timed(lambda: run(size=size, times=[_SITE_TIME / size]))
+    pace = result.events / seconds
+    cells = [f"{result.nodes:,}", figure(result.events), duration(seconds), figure(pace), memory(peak_memory())]
+    return [[*cells, verdict("2,000,000", pace >= 2e6)]]
 
 
 def edge_list(count: int) -> Lines:
@@ -87,6 +97,11 @@ SIMULATIONS = Table(
     "Large simulations",
     ["sites", "events", "time", "events a second", "peak memory"],
     {f"sites-1e{power}": partial(simulation, 10**power) for power in (4, 5, 6, 7)},
+)
+SURFACE_REACTIONS = Table(
+    "Simulating reactions of several sites",
+    ["sites", "events", "time", "events a second", "peak memory", "target"],
+    {f"zgb-1e{power}": partial(surface_reaction, 10**power) for power in (4, 6)},
 )
 CLUSTERS = Table(
     "Large clusters",

@@ -63,6 +63,7 @@ def simulate(
         list[str] | None,
         typer.Option("--pattern", metavar="P", help="Also measure a pattern, such as pair or triangle, for the JSON."),
     ] = None,
+    fluxes: o.Fluxes = False,
     scheduler: o.Scheduler = None,
     columns: o.Columns = None,
     read: o.Read = None,
@@ -74,6 +75,8 @@ def simulate(
     from closuregen.groundwork.parallel import scheduler_executor
 
     o.check_endings(outputs)
+    if fluxes and time_step is not None:
+        raise InputError("fluxes are not defined in discrete time; leave out --fluxes or --time-step")
     with scheduler_executor(scheduler) as executor:
         result = stochastic.simulate(
             model,
@@ -89,7 +92,7 @@ def simulate(
             executor=executor,
         )
     say(_simulation_summary(result))
-    show(result, outputs, as_json)
+    show(result.with_fluxes() if fluxes else result, outputs, as_json)
 
 
 def compare(

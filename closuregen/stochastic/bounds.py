@@ -21,6 +21,8 @@ class Bounds(NamedTuple):
     A group is the sites of one state whose bounds agree within a factor of 2, so hubs loosen no other site's bound.
     """
 
+    lines: NDArray[np.int64]  # a site in state s has the lines from lines[s] up to lines[s + 1]
+    reaction: NDArray[np.int64]  # its number in the model
     after: NDArray[np.int64]
     partner: NDArray[np.int64]  # the state at the other end of the edge, ALONE or SAMPLED
     partner_after: NDArray[np.int64]  # for SAMPLED, the line's row in `sampled`
@@ -56,12 +58,14 @@ class Bounds(NamedTuple):
             ends = [code[line.reactants[0]], code[line.products[0]], SAMPLED if counts else ALONE, len(sampled)]
             lines.append((ends, rates.max(axis=1)))
             sampled += [rates] if counts else []
-        lines.sort(key=lambda line: line[0][0])
+        order = sorted(range(len(lines)), key=lambda number: lines[number][0][0])
+        lines = [lines[number] for number in order]
         before, after, partner, partner_after = np.array([ends for ends, _ in lines]).T.copy()
         width = np.column_stack([rates for _, rates in lines])
         site_bound = np.column_stack([width[:, before == state].sum(axis=1) for state in range(len(code))])
         rows = np.array(sampled, dtype=float, order="C").reshape(len(sampled), len(degrees), len(code))
-        return cls(after, partner, partner_after, width, rows, site_bound, *_grouped(site_bound, width, before))
+        starts, grouped = np.searchsorted(before, np.arange(len(code) + 1)), _grouped(site_bound, width, before)
+        return cls(starts, np.array(order), after, partner, partner_after, width, rows, site_bound, *grouped)
 
 
 def _grouped(site_bound: NDArray[np.float64], width: NDArray[np.float64], before: NDArray[np.int64]) -> tuple:

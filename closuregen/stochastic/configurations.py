@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 MAX_ENTRIES = 100_000_000
 
 Vector = NDArray[np.float64]
-Numbers = NDArray[np.intp]
+Numbers = NDArray[np.integer]
 
 
 def check_entries(entries: float) -> None:

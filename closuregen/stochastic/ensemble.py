@@ -9,13 +9,14 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from closuregen.graphs import Graph
+from closuregen.graphs import Graph, Lattice
 from closuregen.groundwork.errors import GraphError, LimitError
 from closuregen.groundwork.parallel import checkpoint
 from closuregen.model import Model
 from closuregen.stochastic.compiled import kernel
 from closuregen.stochastic.patterns import Copies, Pattern, absent
 from closuregen.stochastic.process import Process
+from closuregen.stochastic.rules import warn_of_no_triangles
 from closuregen.stochastic.sites import Sites
 
 #: Proposals in all the runs of a simulation: some days on one core.
@@ -27,12 +28,15 @@ SETTLED_EVENTS, SETTLED_EVENTS_PER_SITE = 10_000_000, 20
 #: From this many nodes on, the event rate is first estimated on a small graph, after some events there.
 REHEARSED_FROM, REHEARSAL_SIZE, REHEARSAL_EVENTS = 1_000_000, 10_000, 2_000_000
 
+#: Over all runs and output times, fluxes are measured at no fewer sites than this: about a millisecond of work.
+FLUX_SAMPLES = 100_000
+
 Array = NDArray[np.float64]
 
 
 @dataclass
 class Tally:
-    """Sums over runs. `squares` is that of the squared deviations of the densities from their mean.
+    """Sums over runs. `mean` has the densities and then the fluxes, and `squares` sums their squared deviations.
 
     `unseeded` counts the runs that had no case at the start, and `extinct` counts the others that have none at the end,
     by their number of events. `most_events` are those of the busiest run.
@@ -51,7 +55,8 @@ class Tally:
     def __add__(self, other: "Tally") -> "Tally":
         runs, gap = self.runs + other.runs, other.mean - self.mean
         mean = self.mean + gap * (other.runs / runs)
-        squares = self.squares + other.squares + gap**2 * (self.runs * other.runs / runs)  # Chan, Golub and LeVeque
+        with np.errstate(over="ignore"):  # a flux may be as large as 1e250
+            squares = self.squares + other.squares + gap**2 * (self.runs * other.runs / runs)  # Chan, Golub and LeVeque
         sums = self.events + other.events, self.nodes + other.nodes, self.edges + other.edges
         lost = self.unseeded + other.unseeded, self.extinct + other.extinct
         return Tally(runs, mean, squares, *sums, *lost, max(self.most_events, other.most_events))
@@ -108,6 +113,11 @@ class Ensemble:
                     self._check_pace(sites, self.size / process.graph.nodes)
                     return
 
+    def check_triangles(self) -> None:
+        """Warn of a reaction on triangles if the graph has none. Of a random kind, that of the first run is judged."""
+        if any(reaction.is_triangle for reaction in self.model.reactions):
+            warn_of_no_triangles(self.model, self._setting(0)[0].graph)
+
     def _check_pace(self, sites: Sites, scale: float = 1.0) -> None:
         clock = sites.clock[0]
         share = float(clock["time"]) / float(self.times[-1])
@@ -136,7 +146,8 @@ class Ensemble:
         ]
 
     def _draw(self, rng: np.random.Generator) -> tuple[Process, list[Copies]]:
-        process = Process(self.model, self.values, self.graph.realise(self.size, rng), self.time_step)
+        lattice = self.graph if isinstance(self.graph, Lattice) else None
+        process = Process(self.model, self.values, self.graph.realise(self.size, rng), self.time_step, lattice)
         found = [pattern.copies(process.graph, rng) for pattern in self.patterns.values()]
         for label, copies in zip(self.patterns, found, strict=True):
             if not len(copies.nodes) and not self.graph.is_random:
@@ -144,7 +155,8 @@ class Ensemble:
         return process, found
 
     def _run(self, process: Process, found: list[Copies], counts: list[Array], run: int, batch: range) -> Tally:
-        sites = process.start(self.densities, self.times, self._stream(run, 0))
+        samples = FLUX_SAMPLES // (self.runs * len(self.times))
+        sites = process.start(self.densities, self.times, self._stream(run, 0), samples)
         clock, end, nodes = sites.clock[0], float(self.times[-1]), process.graph.nodes
         settled = max(SETTLED_EVENTS, SETTLED_EVENTS_PER_SITE * nodes)
         measured, seeded = 0, not self.cases or sites.census[self.cases].any()

@@ -23,6 +23,7 @@ class Neighbourhoods(NamedTuple):
     """A model's reactions, each as a line that belongs to a site which it changes."""
 
     first: NDArray[np.int64]  # a site in state s has the lines from first[s] up to first[s + 1]
+    reaction: NDArray[np.int64]  # its number in the model
     after: NDArray[np.int64]
     partner: NDArray[np.int64]  # the state at the other end of the edge; NONE for a site reaction
     partner_after: NDArray[np.int64]
@@ -42,7 +43,8 @@ class Neighbourhoods(NamedTuple):
         """The tables for a graph with these degrees. Every rate that they list is checked."""
         code = {state: index for index, state in enumerate(model.states)}
         lines = [next(way for way in reaction.orientations if 0 in way.changing) for reaction in model.reactions]
-        lines.sort(key=lambda line: code[line.reactants[0]])
+        order = sorted(range(len(lines)), key=lambda number: code[lines[number].reactants[0]])
+        lines = [lines[number] for number in order]
         ends = np.full((2, 2, len(lines)), NONE)
         for number, line in enumerate(lines):
             ends[: line.size, :, number] = [
@@ -84,6 +86,7 @@ class Neighbourhoods(NamedTuple):
         programs = [list(program(line.rate, values, columns)) for line in lines]
         return cls(
             first=np.searchsorted(before, np.arange(len(model.states) + 1)),
+            reaction=np.array(order),
             after=after,
             partner=partner,
             partner_after=partner_after,

@@ -6,17 +6,21 @@ from functools import cached_property
 from typing import NoReturn
 
 import numpy as np
+import sympy
 from numpy.typing import NDArray
 
-from closuregen.graphs import Adjacency
+from closuregen.graphs import Adjacency, Lattice
 from closuregen.groundwork.errors import GraphError, NumericalError
 from closuregen.model import DEGREE, Model, neighbours
 from closuregen.stochastic.bounds import Bounds
+from closuregen.stochastic.general import General
+from closuregen.stochastic.general_rules import rules_of
+from closuregen.stochastic.general_state import Bands
 from closuregen.stochastic.neighbourhoods import NONE, Neighbourhoods
 from closuregen.stochastic.rejection_free import RejectionFree
-from closuregen.stochastic.rules import checked_rate, firing_probability
+from closuregen.stochastic.rules import bad_rate, checked_rate, firing_probability, needs_general_engine
 from closuregen.stochastic.sites import BAD_RATE, CLOCK, SWITCH, Sites
-from closuregen.stochastic.streams import stream_of
+from closuregen.stochastic.streams import side_stream, stream_of
 from closuregen.stochastic.synchronous import Synchronous
 from closuregen.stochastic.thinning import Thinning
 
@@ -29,7 +33,14 @@ _BLOCK = 1 << 20
 class Process:
     """The rate tables of a model on a graph. Runs in any number of threads may share them."""
 
-    def __init__(self, model: Model, values: Mapping[str, float], graph: Adjacency, time_step: float | None) -> None:
+    def __init__(
+        self,
+        model: Model,
+        values: Mapping[str, float],
+        graph: Adjacency,
+        time_step: float | None,
+        lattice: Lattice | None = None,
+    ) -> None:
         if not graph.nodes:
             raise GraphError("the graph has no nodes")
         self.model, self.values, self.graph, self.time_step = model, values, graph, time_step
@@ -40,8 +51,11 @@ class Process:
         self._kind = ((sizes > 0).cumsum() - 1).astype(np.uint32)
         self._regular = int(self._degrees[0]) if len(self._degrees) == 1 else 0
         self._switch_cost = float(FIXED_SWITCH_COST + graph.nodes + graph.edges)
-        self._bounds = None
-        if time_step is None and not model.nonlinear_reactions:
+        self._bounds = self._bands = None
+        if needs_general_engine(model):
+            self._rules, self._input_names = rules_of(model, values, lattice)
+            self._bands = Bands.of(self._rules, self._degrees, self._kind_sizes)
+        elif time_step is None and not model.nonlinear_reactions:
             self._bounds = Bounds.of(model, values, self._degrees)
         else:
             self._neighbourhoods  # noqa: B018  # refuses a bad rate before any run starts
@@ -50,8 +64,13 @@ class Process:
     def _neighbourhoods(self) -> Neighbourhoods:
         return Neighbourhoods.of(self.model, self.values, self._degrees, self.time_step)
 
-    def start(self, densities: NDArray[np.float64], times: NDArray[np.float64], seed: np.random.SeedSequence) -> Sites:
-        """Independent sites with these densities. In discrete time, `times` are numbers of steps."""
+    def start(
+        self, densities: NDArray[np.float64], times: NDArray[np.float64], seed: np.random.SeedSequence, samples: int = 0
+    ) -> Sites:
+        """Independent sites with these densities. In discrete time, `times` are numbers of steps.
+
+        Fluxes are measured at no fewer than about `samples` sites.
+        """
         bits = np.random.SFC64(seed)
         rng, edges = np.random.Generator(bits), densities.cumsum()
         edges /= edges[-1]
@@ -62,8 +81,10 @@ class Process:
             census += np.bincount(drawn, minlength=len(census))
         clock = np.zeros(1, CLOCK)
         clock["site"] = NONE
-        history = np.empty((len(times), len(census)), np.int64)
-        return Sites(*self._arrays, self._regular, self._kind, state, census, times, history, clock, stream_of(bits))
+        fluxes = len(self.model.reactions) if self.time_step is None else 0
+        history, stream = np.zeros((len(times), len(census) + fluxes)), stream_of(bits)
+        graph = *self._arrays, self._regular, self._kind
+        return Sites(*graph, state, census, times, history, clock, stream, side_stream(stream), samples)
 
     def run(self, sites: Sites, *, each_output: bool) -> Iterator[None]:
         """Run to the last output time, yielding every few milliseconds and, if asked, at each output time."""
@@ -72,6 +93,8 @@ class Process:
         while clock["output"] < len(sites.times):
             outcome = engine.advance(int(clock["output"]) + 1 if each_output else len(sites.times))
             if outcome == BAD_RATE:
+                if isinstance(engine, General):
+                    self._refuse_placement(engine, int(clock["site"]), float(clock["time"]))
                 self._refuse(sites, int(clock["site"]))
             if outcome == SWITCH:
                 # The process has no memory, so a change of engine between two proposals leaves it exact.
@@ -80,7 +103,9 @@ class Process:
                 engine = self._engine(sites, thin=thin)
             yield
 
-    def _engine(self, sites: Sites, *, thin: bool) -> Thinning | RejectionFree | Synchronous:
+    def _engine(self, sites: Sites, *, thin: bool) -> Thinning | RejectionFree | Synchronous | General:
+        if self._bands is not None:
+            return General(sites, self._rules, self._bands, FIXED_SWITCH_COST)
         if self.time_step is not None:
             return Synchronous(sites, self._neighbourhoods, self.time_step)
         if self._bounds is None:
@@ -99,6 +124,16 @@ class Process:
                 rate = checked_rate(model, reaction, {**self.values, **counts, DEGREE.name: len(around)})
                 firing_probability(model, reaction, rate, self.time_step or 0.0)
         raise NumericalError(f"a rate is negative or too large at a site of degree {len(around)}")
+
+    def _refuse_placement(self, engine: General, way: int, time: float) -> NoReturn:
+        """Name the rate at which the general engine stopped, with the inputs that it had."""
+        if way == len(self._rules.ways):
+            raise NumericalError(f"the rates have no finite bound at the time {time:g}")
+        reaction = self.model.reactions[self._rules.ways[way]["reaction"]]
+        formula = self._rules.formulas[self._rules.ways[way]["formula"]]
+        there = {name: value for name, value in self.values.items() if reaction.rate.has(sympy.Symbol(name))}
+        there |= {self._input_names[at]: engine.run.values[0, at] for at in range(formula["first"], formula["stop"])}
+        raise bad_rate(self.model, reaction, engine.run.status[0]["bad_rate"] * reaction.symmetries, there)
 
 
 def _frozen(array: NDArray[np.int32]) -> NDArray[np.uint32]:

@@ -10,9 +10,9 @@ import numpy as np
 import sympy
 from numpy.typing import NDArray
 
-from closuregen.model import DEGREE, evaluate
+from closuregen.model import evaluate
 from closuregen.model.rates import NUMPY_NAMES
-from closuregen.model.symbols import dependence
+from closuregen.model.symbols import NeighbourSum, dependence
 from closuregen.stochastic.compiled import called
 
 NUMBER, COUNT, OWN_DEGREE, ADD, MULTIPLY, POWER, MINIMUM, MAXIMUM, HEAVISIDE = range(9)
@@ -24,11 +24,11 @@ _OPERATIONS = {sympy.Add: ADD, sympy.Mul: MULTIPLY, sympy.Pow: POWER} | {
 
 
 def program(rate: sympy.Expr, values: Mapping[str, float], columns: Mapping[str, int]) -> Iterator[tuple[int, float]]:
-    """Operations and their operands, in postfix order. `columns` says where each `n(X)` is counted."""
+    """Operations and their operands, in postfix order. `columns` places the inputs; the degree may go without."""
     if not dependence(rate):
         yield NUMBER, float(evaluate(rate, values))
-    elif rate.is_Symbol:
-        yield (OWN_DEGREE, 0) if rate == DEGREE else (COUNT, columns[rate.name])
+    elif rate.is_Symbol or isinstance(rate, NeighbourSum):
+        yield (COUNT, columns[rate.name]) if rate.name in columns else (OWN_DEGREE, 0)
     else:
         for position, argument in enumerate(rate.args):
             yield from program(argument, values, columns)
@@ -41,12 +41,12 @@ def execute(
     code: NDArray[np.float64],
     start: int,
     end: int,
-    counts: NDArray[np.int32],
+    counts: NDArray[np.int32] | NDArray[np.float64],
     row: int,
     degree: int,
     stack: NDArray[np.float64],
 ) -> float:
-    """The value of the program in `code[start:end]`, at a site whose neighbours are counted in `counts[row]`."""
+    """The value of the program in `code[start:end]`, with inputs such as counts of neighbours in `counts[row]`."""
     top = -1
     for line in range(start, end):
         operation, operand = int(code[line, 0]), code[line, 1]
@@ -55,14 +55,15 @@ def execute(
             stack[top] = operand if operation == NUMBER else counts[row, int(operand)] if operation == COUNT else degree
         elif operation <= HEAVISIDE:
             top -= 1
-            stack[top] = _binary(operation, stack[top], stack[top + 1])
+            stack[top] = binary(operation, stack[top], stack[top + 1])
         else:
-            stack[top] = _unary(operation, stack[top])
+            stack[top] = unary(operation, stack[top])
     return stack[0]
 
 
 @called
-def _binary(operation: int, x: float, y: float) -> float:
+def binary(operation: int, x: float, y: float) -> float:
+    """An operation of two arguments."""
     if operation == ADD:
         return x + y
     if operation == MULTIPLY:
@@ -77,7 +78,8 @@ def _binary(operation: int, x: float, y: float) -> float:
 
 
 @called
-def _unary(operation: int, x: float) -> float:
+def unary(operation: int, x: float) -> float:
+    """A function of one argument."""
     if operation == EXP:
         return math.exp(x)
     if operation == LOG:

@@ -9,10 +9,21 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from closuregen.stochastic.compiled import inlined, kernel
+from closuregen.stochastic.compiled import called, inlined, kernel
 from closuregen.stochastic.neighbourhoods import NONE, Neighbourhoods, line_rate
 from closuregen.stochastic.rules import MAX_RATE, MIN_RATE
-from closuregen.stochastic.sites import BAD_RATE, BUDGET, PAUSED, REACHED, SWITCH, Sites, locate, record, update_cost
+from closuregen.stochastic.sites import (
+    BAD_RATE,
+    BUDGET,
+    PAUSED,
+    REACHED,
+    SWITCH,
+    Sites,
+    locate,
+    record,
+    sample_size,
+    update_cost,
+)
 from closuregen.stochastic.streams import exponential, uniform
 
 # A bin for each binary exponent that a float can have. Sites at rate 0 have the bin 0, which is not stored.
@@ -193,6 +204,28 @@ def _propose(sites: Sites, rules: Neighbourhoods, bins: Bins, site_bound: NDArra
     return 0
 
 
+@called
+def _report(sites: Sites, rules: Neighbourhoods, bins: Bins, stop: int) -> bool:
+    """As `record`, with each reaction's total rate, from an evenly spread sample of each bin."""
+    clock = sites.clock[0]
+    first = clock.output
+    reached = record(sites, clock.time, stop)
+    for output in range(first, clock.output):
+        most = 1 + sample_size(sites, clock.work // 4) // max(bins.occupied[0], 1)  # work here is counted generously
+        for chosen in bins.occupied[1 : 1 + bins.occupied[0]]:
+            size, offset = bins.size[chosen], uniform(sites.sampling)
+            count = min(size, most)
+            stride = size / count
+            for turn in range(count):
+                place = min(int((turn + offset) * stride), size - 1)
+                site = bins.members[bins.page[chosen, place >> bins.shift], place & ((1 << bins.shift) - 1)]
+                _, degree, kind = locate(sites, site)
+                for line in range(rules.first[sites.state[site]], rules.first[sites.state[site] + 1]):
+                    rate = line_rate(rules, line, bins.counts, site, degree, kind, bins.stack)
+                    sites.history[output, len(sites.census) + rules.reaction[line]] += rate * stride
+    return reached
+
+
 @kernel
 def _advance(
     sites: Sites,
@@ -226,7 +259,7 @@ def _advance(
             bins.reach[index] = total
         if not clock.drawn:
             clock.time += exponential(sites.stream) / total if total else np.inf
-        clock.drawn = clock.time >= sites.times[clock.output] and record(sites, clock.time, stop)
+        clock.drawn = clock.time >= sites.times[clock.output] and _report(sites, rules, bins, stop)
         if clock.drawn:
             return REACHED
         rival = bins.rival[0] / total

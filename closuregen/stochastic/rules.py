@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from closuregen.graphs import Adjacency
 from closuregen.groundwork.errors import ModelError, ParameterError, warn
 from closuregen.groundwork.inputs import number
-from closuregen.model import Model, Reaction, evaluate
+from closuregen.model import Dependence, Model, Reaction, evaluate
 from closuregen.model.reactions import beyond_synchronous_updates
 
 #: A sum of such rates over every edge of a graph is still finite.
@@ -87,6 +87,15 @@ def check_edge_rates(model: Model, values: Mapping[str, float], time_step: float
             way = reaction.orientations[0]
             checked_rate(model, reaction, values)
             firing_probability(model, reaction, evaluate(way.rate, values), time_step or 0.0)
+
+
+def needs_general_engine(model: Model) -> bool:
+    """Whether some reaction is more than a site's change by its own neighbourhood, or an edge's at a constant rate."""
+    own = Dependence.DEGREE | Dependence.NEIGHBOURS
+    return any(
+        each.depends_on not in own if each.size == 1 else each.size > 2 or each.depends_on or each.steps
+        for each in model.reactions
+    )
 
 
 def warn_of_no_triangles(model: Model, graph: Adjacency) -> None:

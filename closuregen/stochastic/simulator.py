@@ -21,11 +21,11 @@ from closuregen.groundwork.inputs import (
     whole_number,
 )
 from closuregen.groundwork.parallel import run_tasks
-from closuregen.model import ModelLike, as_model
+from closuregen.model import Model, ModelLike, as_model
 from closuregen.model.spread import Spread
 from closuregen.stochastic.measurement import Measurement
 from closuregen.stochastic.patterns import PatternLike, absent, as_patterns
-from closuregen.stochastic.rules import check_edge_rates, checked_time_step, completed_steps
+from closuregen.stochastic.rules import check_edge_rates, checked_time_step, completed_steps, needs_general_engine
 from closuregen.stochastic.simulation import EARLY, Extinctions, Simulation
 
 DEFAULT_SIZE = 10_000
@@ -89,6 +89,7 @@ def simulate(
     array([0.5, 0.5])
     """
     model, graph = as_model(model), as_graph(graph)
+    model.check_directions(graph.steps, graph.name)
     values = parameter_values(model.parameters, model.defaults, parameters)
     start, spread = initial_densities(model.states, initial), Spread(model)
     densities, cases = np.array(list(start.values())), spread.cases(start)
@@ -107,7 +108,9 @@ def simulate(
     check_limit(runs, MAX_RUNS, "runs")
     check_limit(runs * nodes, MAX_SITES, "sites in all runs")
     check_limit(recorded, MAX_RECORDED, "values to record (output times × configurations)")
-    threads = _runs_in_memory(graph, nodes) if executor is None else 0
+    recorded = max(recorded, len(clock) * len(model.reactions) // 4 if step is None else 0)  # fluxes have more room
+    check_limit(recorded, MAX_RECORDED, "values to record (output times × reactions / 4)")
+    threads = _runs_in_memory(model, graph, nodes) if executor is None else 0
     if not initial:
         announce_default_start(model.states, spread.doubt_of_default_start)
 
@@ -116,6 +119,7 @@ def simulate(
     rows = [model.states.index(state) for state in cases]
     ensemble = Ensemble(model, graph, size, values, densities, clock, step, wanted, runs, seed, rows)
     ensemble.check_cost()
+    ensemble.check_triangles()
     count = min(runs, _BATCHES, _HELD // recorded)
     batches = itertools.starmap(range, itertools.pairwise(runs * index // count for index in range(count + 1)))
     done = run_tasks(ensemble.batch, batches, executor=executor, description="Simulating", threads=threads)
@@ -128,14 +132,16 @@ def simulate(
             raise absent(label, graph)
         measurements[label] = Measurement(model.states, pattern.edges, float(counts[:, 0].sum() / runs), counts)
     early = sum(count for events, count in total.extinct.items() if events < EARLY * total.most_events)
-    errors = None if runs == 1 else np.sqrt(total.squares / (runs * (runs - 1)))
+    means, states = total.mean.T.copy(), len(model.states)
+    errors = np.sqrt(total.squares.T.copy() / max(runs * (runs - 1), 1))
+    errors = np.where(np.isfinite(errors), errors, means)  # where squares overflow; the mean bounds the error
     return Simulation(
         model=model,
         graph=graph,
         parameters=values,
         times=reported,
-        densities=dict(zip(model.states, total.mean.T.copy(), strict=True)),
-        standard_errors=None if errors is None else dict(zip(model.states, errors.T.copy(), strict=True)),
+        densities=dict(zip(model.states, means[:states], strict=True)),
+        standard_errors=None if runs == 1 else dict(zip(model.states, errors[:states], strict=True)),
         events=total.events,
         nodes=round(total.nodes / runs),
         mean_degree=2 * total.edges / total.nodes,
@@ -145,10 +151,12 @@ def simulate(
         patterns=measurements,
         initial=start,
         extinctions=Extinctions(cases, total.unseeded, total.extinct.total(), early) if cases else None,
+        fluxes=tuple(means[states:]),
+        flux_standard_errors=None if runs == 1 else tuple(errors[states:]),
     )
 
 
-def _runs_in_memory(graph: Graph, nodes: int) -> int:
+def _runs_in_memory(model: Model, graph: Graph, nodes: int) -> int:
     """How many runs may go on at once, in half of the machine's memory. One that cannot fit at all is refused."""
     try:
         memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
@@ -157,6 +165,8 @@ def _runs_in_memory(graph: Graph, nodes: int) -> int:
     edges = nodes * float(graph.mean_degree) / 2
     shared = 0 if graph.is_random else _BYTES_PER_EDGE * edges
     each = _BYTES_PER_NODE * nodes + (_BYTES_PER_DRAWN_EDGE * edges if graph.is_random else 0)
+    if needs_general_engine(model):  # a list and a count for each state
+        each += 8 * len(model.states) * nodes
     if shared + each > memory:
         raise LimitError(
             f"{nodes:,} nodes with {edges:,.0f} edges need about {(shared + each) / 1e9:,.1f} GB, and this machine "

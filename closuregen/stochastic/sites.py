@@ -15,6 +15,9 @@ REACHED, PAUSED, SWITCH, BAD_RATE = range(4)
 #: Work between two looks at Ctrl-C. The unit is one proposal of thinning, about 20 ns.
 BUDGET = 1_000_000
 
+#: Fluxes are measured at one site for so much work, which keeps their cost to a few percent of a run's.
+WORK_PER_SAMPLE = 64
+
 CLOCK = np.dtype(
     [
         ("time", np.float64),
@@ -24,6 +27,7 @@ CLOCK = np.dtype(
         ("work", np.int64),
         ("wasted", np.float64),  # work that the other engine would have saved
         ("site", np.int64),
+        ("sampled", np.int64),  # the work when fluxes were last measured
     ]
 )
 
@@ -41,9 +45,11 @@ class Sites(NamedTuple):
     state: NDArray[np.uint8]
     census: NDArray[np.int64]  # how many sites are in each state
     times: NDArray[np.float64]
-    history: NDArray[np.int64]  # the census at each of `times`
+    history: NDArray[np.float64]  # at each of `times`: the census, and then each reaction's total rate
     clock: NDArray[np.void]  # one record of `CLOCK`
     stream: Stream
+    sampling: Stream  # for measuring fluxes, which so leaves the run as it is
+    samples: int  # the least number of sites from which to measure them
 
 
 @inlined
@@ -65,6 +71,14 @@ def record(sites: Sites, time: float, stop: int) -> bool:
             sites.history[clock.output, state] = sites.census[state]
         clock.output += 1
     return clock.output == stop
+
+
+@inlined
+def sample_size(sites: Sites, work: int) -> int:
+    """How many sites to measure fluxes at, when the run has done this much work. It is set before they are drawn."""
+    clock = sites.clock[0]
+    since, clock.sampled = work - clock.sampled, work
+    return sites.samples + since // WORK_PER_SAMPLE
 
 
 @inlined

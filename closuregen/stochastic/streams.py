@@ -17,6 +17,11 @@ def stream_of(generator: np.random.SFC64) -> Stream:
     return generator.state["state"]["state"].copy()
 
 
+def side_stream(stream: Stream) -> Stream:
+    """An unrelated stream, by a multiplicative hash of the state. Seeding one would take as long as a short run."""
+    return stream * Word(0x9E3779B97F4A7C15)
+
+
 @inlined
 def _next(a: Word, b: Word, c: Word, counter: Word) -> tuple[float, Word, Word, Word, Word]:
     """A number, and the state after it."""

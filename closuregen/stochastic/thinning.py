@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from closuregen.groundwork.errors import LimitError
 from closuregen.stochastic.bounds import ALONE, IDLE, SAMPLED, Bounds
 from closuregen.stochastic.compiled import called, inlined, kernel
-from closuregen.stochastic.sites import BUDGET, PAUSED, REACHED, SWITCH, Sites, locate, record, update_cost
+from closuregen.stochastic.sites import BUDGET, PAUSED, REACHED, SWITCH, Sites, locate, record, sample_size, update_cost
 from closuregen.stochastic.streams import exponential, fill, uniform
 
 MAX_LISTED = 4_000_000_000
@@ -20,6 +20,9 @@ MAX_LISTED = 4_000_000_000
 #: The proposals whose sites are drawn together, and where the numbers for each choice start in `Block.numbers`.
 BLOCK = 128
 GROUP, SLOT, TOWARDS = range(0, 3 * BLOCK, BLOCK)
+
+#: For a flux, a sampled site looks at up to this many of its neighbours.
+_SAMPLED_NEIGHBOURS = 4
 
 #: Up to this many edge ends, a graph stays in the processor's cache. It bears on speed alone, never on a result.
 CACHED_ENDS = 150_000
@@ -167,6 +170,49 @@ def _propose(sites: Sites, bounds: Bounds, groups: Groups, block: Block, turn: i
     return cost + _change(sites, bounds, groups, site, after)
 
 
+@inlined
+def _line_rate(sites: Sites, bounds: Bounds, line: int, site: int, offset: float) -> float:
+    """A line's rate at a site, from some neighbours in a row that start a share `offset` into their list."""
+    start, degree, kind = locate(sites, site)
+    partner, width = bounds.partner[line], bounds.width[kind, line]
+    if partner == ALONE or not degree:
+        return width
+    total, rank, count = 0.0, int(offset * degree), min(degree, _SAMPLED_NEIGHBOURS)
+    for _ in range(count):
+        state = sites.state[sites.indices[np.uint32(start + rank)]]
+        total += (
+            bounds.sampled[bounds.partner_after[line], kind, state]
+            if partner == SAMPLED
+            else width * (state == partner)
+        )
+        rank = rank + 1 if rank + 1 < degree else 0
+    return total / count
+
+
+@called
+def _report(sites: Sites, bounds: Bounds, groups: Groups, time: float, work: int, stop: int) -> bool:
+    """As `record`, with each reaction's total rate, from an evenly spread sample of each group."""
+    first = sites.clock[0].output
+    reached = record(sites, time, stop)
+    for output in range(first, sites.clock[0].output):
+        most = 1 + sample_size(sites, work) // max(len(bounds.group_bound), 1)
+        for group in range(len(bounds.group_bound)):
+            size = groups.end[group] - groups.start[group]
+            if not size:
+                continue
+            offset, turned = uniform(sites.sampling), uniform(sites.sampling)
+            member = groups.members[groups.start[group]]
+            for line in range(bounds.lines[sites.state[member]], bounds.lines[sites.state[member] + 1]):
+                is_even = bounds.partner[line] == ALONE and not bounds.loose[group, line]
+                count, total = 1 if is_even else min(size, most), 0.0
+                stride = size / count
+                for turn in range(count):
+                    site = groups.members[groups.start[group] + min(int((turn + offset) * stride), size - 1)]
+                    total += _line_rate(sites, bounds, line, site, turned)
+                sites.history[output, len(sites.census) + bounds.reaction[line]] += total * stride
+    return reached
+
+
 @kernel
 def _advance(
     sites: Sites, bounds: Bounds, groups: Groups, block: Block, switch_cost: float, fresh: bool, stop: int
@@ -191,7 +237,7 @@ def _advance(
             turn = 0
         if not drawn:
             time += exponential(sites.stream) / total if total else np.inf
-        drawn = time >= due and record(sites, time, stop)
+        drawn = time >= due and _report(sites, bounds, groups, time, clock.work + work, stop)
         if drawn:
             break
         due = sites.times[np.uint32(clock.output)]

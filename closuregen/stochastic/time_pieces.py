@@ -99,7 +99,8 @@ def _has_time(node: sympy.Expr) -> bool:
 
 def _applied(node: sympy.Expr, x: _Range) -> _Range:
     """A function of one argument is extreme at the bounds of its argument, or where it turns between them."""
-    function, turns = getattr(np, NUMPY_NAMES[node.func]), [np.float64(0)]
+    function = getattr(np, NUMPY_NAMES[node.func])
+    turns: list[Array] = [np.zeros(())]
     if isinstance(node, sympy.sin | sympy.cos):
         turn = np.ceil(x.low / (np.pi / 2))
         turns = [(turn + more) * (np.pi / 2) for more in range(4)]

@@ -70,6 +70,8 @@ def simulated_points(
         raise InputError("a generated module holds no model to simulate; give a system from closuregen.derive")
     if dynamics.module.GRAPH == "generic":
         raise InputError("generic is no graph that can be simulated; name one, such as square or regular:4")
+    if problem.model.time:
+        raise InputError("a model whose rates depend on the time has no long run to simulate; use simulate")
     for name in sweep_grid.grid:
         known_name(name, problem.model.parameters, "parameter")
     runs = DEFAULT_RUNS if runs is None else whole_number(runs, "runs")
@@ -143,13 +145,21 @@ class _Run:
 
 def _slowest_rate(problem: "Problem", values: Mapping[str, float]) -> float:
     """The least of the reactions' maximal rates at a site, but at least a thousandth of the greatest."""
-    from closuregen.model import rate_at
+    import sympy
+
+    from closuregen.model import evaluate
+    from closuregen.model.symbols import NeighbourSum, density, local_symbols
 
     states, degree = problem.model.states, max(1, round(problem.graph.mean_degree))
+    shares = {density(state).name: 1 / len(states) for state in states}
     rates = []
     for reaction in problem.model.reactions:
-        tallies = ({state: degree * (state == chosen) for state in states} for chosen in states)
-        choices = [rate_at(reaction.rate, tally, degree) for tally in tallies]
-        best = max(float(rate.subs({symbol: values[symbol.name] for symbol in rate.free_symbols})) for rate in choices)
-        rates.append(best * degree ** (reaction.size - 1))
+        rate = reaction.rate.replace(NeighbourSum, sympy.Mul)
+        counts = {  # in turn, all neighbours are in one state
+            symbol.name: [degree * (local.state in (None, chosen)) for chosen in states]
+            for symbol, local in local_symbols(rate).items()
+        }
+        choices = evaluate(rate, {**values, **shares, **counts})
+        best = float(choices.max(where=np.isfinite(choices), initial=0.0))
+        rates.append(best if reaction.steps else best * degree ** (reaction.size - 1))
     return max(min((rate for rate in rates if rate > 0), default=1.0), max(rates) / 1e3)
