@@ -8,6 +8,10 @@ import typer
 from closuregen.cli import options as o
 from closuregen.cli.display import print_json, say, show, write
 
+Notation = Annotated[
+    str, typer.Option(metavar="NAME", help="The notation of the LaTeX: probabilities, brackets or ecology.")
+]
+
 
 def derive(
     model: o.Model,
@@ -26,6 +30,7 @@ def derive(
     ] = None,
     equations: o.Equations = None,
     width: o.Width = None,
+    notation: Notation = "probabilities",
     as_json: o.Json = False,
 ) -> None:
     """Derive the closed equations, as text, LaTeX or a NumPy module."""
@@ -34,6 +39,7 @@ def derive(
     from closuregen.emit.headings import chosen_parts
 
     o.check_endings(outputs, (".tex", ".py"))
+    _check_notation(notation, outputs)
     chosen = chosen_parts(parts.replace(" ", "").split(",")) if parts else None
     nodes = o.count_from(size, "--size")
     system = driver.derive(
@@ -41,7 +47,13 @@ def derive(
     )
     indices = o.equations_from(equations, len(system.balances))
     in_latex = chosen or (["model", "legend", "open", "closure"] if open_ else None)
-    layout: LatexOptions = {"fragment": fragment, "parts": in_latex, "equations": indices, "width": width}
+    layout: LatexOptions = {
+        "fragment": fragment,
+        "parts": in_latex,
+        "equations": indices,
+        "width": width,
+        "notation": notation,
+    }
     write({path: system.content(path, **layout) for path in outputs or ()})
     if as_json:
         names = {"model": system.model.name, "graph": system.graph.name, "closure": system.closure}
@@ -60,20 +72,34 @@ def hierarchy(
     fragment: o.Fragment = False,
     equations: o.Equations = None,
     width: o.Width = None,
+    notation: Notation = "probabilities",
     as_json: o.Json = False,
 ) -> None:
     """Derive the exact, open equations of all connected patterns."""
     from closuregen.derivation import open_hierarchy
 
     o.check_endings(outputs, (".tex",))
+    _check_notation(notation, outputs)
     exact = open_hierarchy.hierarchy(model, o.graph_from(graph, columns, read), order)
     indices = o.equations_from(equations, len(exact.patterns))
-    write({path: exact.content(path, fragment=fragment, equations=indices, width=width) for path in outputs or ()})
+    write(
+        {
+            path: exact.content(path, fragment=fragment, equations=indices, width=width, notation=notation)
+            for path in outputs or ()
+        }
+    )
     if as_json:
         names = {"model": exact.model.name, "graph": exact.graph.name, "order": exact.order}
         print_json(names | {"variables": exact.variables, "parameters": exact.parameters})
     elif not outputs:
         print(exact.text(equations=indices))
+
+
+def _check_notation(notation: str, outputs: list[Path] | None) -> None:
+    from closuregen.emit.latex.notations import Probabilities, notation_named
+
+    if notation_named(notation) is not Probabilities and not any(p.suffix.lower() == ".tex" for p in outputs or ()):
+        say("--notation is for LaTeX; to write some, add -o equations.tex")
 
 
 def draw(graph: o.GraphName, closure: o.Closure, outputs: o.Outputs = None, as_json: o.Json = False) -> None:

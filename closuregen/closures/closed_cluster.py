@@ -13,6 +13,7 @@ from closuregen.groundwork.lazy import LazyList
 from closuregen.patterns.cluster_table import ClusterTable
 from closuregen.patterns.orbits import Configuration, ListedOrbits
 from closuregen.patterns.region import Reach
+from closuregen.symbolic.pictures import estimate_tex
 from closuregen.symbolic.quantities import Balance, Quantity, flux_symbol
 
 #: Systems with more equations, or more terms from rates that count far, are emitted as tables.
@@ -108,7 +109,7 @@ class ClosedCluster:
             for each in product:
                 if each.union is not None:  # iterative scaling has no formula
                     meaning = f"{term.name} under the distribution of greatest entropy"
-                    return Quantity(f"q{term.name[1:]}", rf"\tilde{{P}}{term.tex[1:]}", meaning, pattern=term.pattern)
+                    return Quantity(f"q{term.name[1:]}", estimate_tex(term, "tilde"), meaning, pattern=term.pattern)
                 given = {there: states[here] for here, there in zip(each.shared, each.shared_in_copy, strict=True)}
                 factors.append(self.table.conditional(given, dict(zip(each.targets, each.states, strict=True))))
                 states += each.states

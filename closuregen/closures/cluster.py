@@ -143,6 +143,7 @@ def _close_on_tree(problem: Problem, kind: type[SiteRegion | PairRegion], name: 
     is_on_tree = problem.has_equal_degrees and looks_beyond_neighbours(model)
     return replace(
         system,
+        factorises=problem.time_step is None,
         bounds=system.bounds + clustering.bounds,
         graph_symbols=clustering.symbols or system.graph_symbols,
         exactness=EXACT_ON_TREE if is_on_tree else problem.exactness_at_one_degree,
@@ -184,6 +185,7 @@ def close_cluster(
         graph_symbols=tuple(written_out(degrees[0]).free_symbols),
         unknowns=table.unknowns(),
         notation=notes,
+        region=region,
         approximation=(approximation,),
     )
 

@@ -17,6 +17,7 @@ from closuregen.patterns.degree_classes import DegreeClasses, EndFlow
 from closuregen.patterns.problem import Bound, Problem
 from closuregen.symbolic.families import Family, closed_by
 from closuregen.symbolic.index_sets import DegreePairs, Degrees, IndexSet
+from closuregen.symbolic.pictures import EDGE, TRIPLE, Picture
 from closuregen.symbolic.quantities import Balance, Quantity, Ratio, flux_symbol
 
 #: A legend lists the shares of at most this many degrees.
@@ -116,7 +117,8 @@ class HeterogeneousPairwise:
         approximation = "A node's neighbours are independent, given its state and degree (Eames and Keeling, 2002)."
         fluxes = [Balance(flux_symbol(origin), flux.xreplace(known)) for origin, flux in enumerate(classes.fluxes())]
         notes = [_EDGES, mixing, _NEIGHBOUR]
-        return _system(problem, self.name, space, blocks | edges.blocks(), fluxes, notes, approximation)
+        system = _system(problem, self.name, space, blocks | edges.blocks(), fluxes, notes, approximation)
+        return replace(system, factorises=True)
 
 
 class _CompactEdges:
@@ -132,12 +134,16 @@ class _CompactEdges:
     def edge(self, *ends: str) -> Quantity:
         a, b = sorted(ends, key=self._classes.states.index)
         tex = self._classes.tex
-        return Quantity(f"p_{self._classes.word(a, b)}", rf"P({tex[a]}\,{tex[b]})", f"an edge leads from {a} to {b}")
+        return Quantity(
+            f"p_{self._classes.word(a, b)}",
+            Picture(rf"{tex[a]}\,{tex[b]}", shape=EDGE).label,
+            f"an edge leads from {a} to {b}",
+        )
 
     def given(self, b: str, a: str) -> Quantity:
         word, tex = self._classes.word, self._classes.tex
         share = Ratio(self.edge(a, b), sum(self.edge(a, c) for c in self._classes.states))
-        return Quantity(f"p_{word(b)}_given_{word(a)}", rf"P({tex[b]} \mid {tex[a]})", definition=share)
+        return Quantity(f"p_{word(b)}_given_{word(a)}", Picture(tex[b], tex[a]).label, definition=share)
 
     def blocks(self) -> dict[Block, Balance]:
         blocks = {}
@@ -159,9 +165,11 @@ class _CompactEdges:
         constant, weight = flow.rate.xreplace({DEGREE: k}).as_independent(k, as_Add=False)
         edges: sympy.Expr = self.edge(a, b)
         if c is None:
-            family = classes.family(f"p_{word(a, b)}", rf"P({tex[a]}_{{#}}\,{tex[b]})")
+            family = classes.family(f"p_{word(a, b)}", Picture(rf"{tex[a]}_{{#}}\,{tex[b]}", shape=EDGE).label)
         else:
-            family = classes.family(f"p_{word(c, a, b)}", rf"P({tex[c]}\,{tex[a]}_{{#}}\,{tex[b]})")
+            family = classes.family(
+                f"p_{word(c, a, b)}", Picture(rf"{tex[c]}\,{tex[a]}_{{#}}\,{tex[b]}", shape=TRIPLE).label
+            )
             weight, edges = weight * flow.weight.xreplace({DEGREE: k}), edges * self.given(c, a)
         exact, mean = classes.total(weight * family[k], k), classes.total(weight * degree, k)
         name, letter = "excess", self._kappa
@@ -187,7 +195,7 @@ class _DegreeEdges:
         if classes.states.index(a) > classes.states.index(b) or (a == b and first == classes.l):
             a, b, first, second = b, a, second, first
         meaning = f"an edge leads from {a} of degree {classes.k} to {b} of degree {classes.l}"
-        template = f"P({classes.tex[a]}_{{#}}{classes.tex[b]}_{{#}})"
+        template = Picture(f"{classes.tex[a]}_{{#}}{classes.tex[b]}_{{#}}", shape=EDGE).label
         return classes.family(f"p_{classes.word(a, b)}", template, meaning)[first, second]
 
     def blocks(self) -> dict[Block, Balance]:
@@ -200,7 +208,9 @@ class _DegreeEdges:
     def _given(self, b: str, a: str) -> Family:
         classes, degrees = self._classes, (self._classes.k, self._classes.j)
         ends = classes.total(sum(self.edge(a, c, degrees) for c in classes.states), classes.j)
-        every = classes.family(f"ends_{classes.word(a)}", rf"P({classes.tex[a]}_{{#}}\,\cdot)", definition=ends)
+        every = classes.family(
+            f"ends_{classes.word(a)}", Picture(rf"{classes.tex[a]}_{{#}}\,\cdot", shape=EDGE).label, definition=ends
+        )
         share = Ratio(classes.total(self.edge(a, b, degrees), classes.j), every.general)
         return classes.neighbour(b, a).defined_as(share)
 
@@ -211,7 +221,9 @@ class _DegreeEdges:
         if c is None:
             return rate * self.edge(a, b, (own, far))
         tex = classes.tex
-        triple = classes.family(f"p_{classes.word(c, a, b)}", rf"P({tex[c]}\,{tex[a]}_{{#}}{tex[b]}_{{#}})")
+        triple = classes.family(
+            f"p_{classes.word(c, a, b)}", Picture(rf"{tex[c]}\,{tex[a]}_{{#}}{tex[b]}_{{#}}", shape=TRIPLE).label
+        )
         self._rules[triple] = self.edge(a, b) * self.given(c, a).general
         return sympy.Mul(rate, flow.weight.xreplace({DEGREE: own}), triple[own, far])
 

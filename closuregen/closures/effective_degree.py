@@ -14,6 +14,7 @@ from closuregen.patterns.problem import Bound, Problem
 from closuregen.patterns.stars import Counts, StarClasses
 from closuregen.symbolic.families import Family
 from closuregen.symbolic.index_sets import Stars
+from closuregen.symbolic.pictures import SITE, Picture
 from closuregen.symbolic.quantities import Balance, Quantity, Ratio, flux_symbol
 
 _NOTES = (
@@ -89,7 +90,8 @@ class _Closing:
         stars, code, tex = self._stars, self._stars.code, self._stars.tex
         weight = stars.theirs[stars.states.index(centre)] * stars.star[before][stars.theirs]
         name = f"edges_{code[before]}_to_{code[centre]}"
-        edges = Quantity(name, rf"[{tex[before]}\,{tex[centre]}]", definition=stars.total(weight))
+        label = Picture(rf"{tex[before]}\,{tex[centre]}", shape=SITE, is_count=True).label
+        edges = Quantity(name, label, definition=stars.total(weight))
         self._rules[stars.neighbour(before, centre)] = Ratio(weight, edges)
         return Quantity(
             f"rate_{code[before]}_to_{code[after]}_beside_{code[centre]}",

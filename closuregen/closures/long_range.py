@@ -15,6 +15,7 @@ from closuregen.equations.lines import Lines
 from closuregen.groundwork.errors import ClosureError, LimitError, quote, suggest
 from closuregen.patterns.distant_pairs import DistantPairs, Triplet
 from closuregen.patterns.problem import Problem
+from closuregen.symbolic.pictures import estimate_tex
 from closuregen.symbolic.quantities import Balance, BoundedRatio, Quantity, Ratio, flux_symbol, symbols_in
 
 MAX_STATES = 12
@@ -136,7 +137,7 @@ class LongRange:
             else:
                 shares = clustering.shares[distances[1]].items()
                 definition = sympy.Add(*(w * guess(pairs.triplet(states, (*distances, d))) for d, w in shares if w))
-            return Quantity(f"q{symbol.name[1:]}", rf"\hat{{P}}{symbol.tex[1:]}", definition=definition)
+            return Quantity(f"q{symbol.name[1:]}", estimate_tex(symbol, "hat"), definition=definition)
 
         def balance(variable: sympy.Expr, exact: sympy.Expr) -> Balance:
             untracked = [symbol for symbol in symbols_in(exact) if symbol in pairs.triplets]

@@ -114,6 +114,7 @@ class MaxEnt:
             fluxes=closed.fluxes(),
             unknowns=table.unknowns(),
             notation=region.notes,
+            region=region,
             approximation=(_SCHEME.format(held) + (_PRODUCT if rule.has_closed_form else _SCALED),),
             extent=extent_of(self.shape),
         )

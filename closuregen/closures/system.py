@@ -27,6 +27,7 @@ class LatexOptions(TypedDict, total=False):
     parts: Iterable[str] | None
     equations: Iterable[int] | None
     width: float | None
+    notation: str
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -83,6 +84,7 @@ class System(Equations):
         parts: Iterable[str] | None = None,
         equations: Iterable[int] | None = None,
         width: float | None = None,
+        notation: str = "probabilities",
     ) -> str:
         r"""The system as LaTeX, which needs amsmath alone.
 
@@ -96,10 +98,12 @@ class System(Equations):
             Which equations to print, counted from 0; by default all of a small system and the first of a large one.
         width
             The line width in points at which long equations break; 345 is that of a plain article.
+        notation
+            `probabilities` for P(SI), `brackets` for the expected counts [SI], or `ecology` for the densities ρ and q.
         """
-        from closuregen.emit.latex.document import system_latex
+        from closuregen.emit.latex.system_document import system_latex
 
-        return system_latex(self, fragment=fragment, parts=parts, equations=equations, width=width)
+        return system_latex(self, fragment=fragment, parts=parts, equations=equations, width=width, notation=notation)
 
     def python(self) -> str:
         """The text of the NumPy module."""
@@ -118,7 +122,7 @@ class System(Equations):
         write_files({Path(path): self.content(path, **options)})
 
     def text(self, *, parts: Iterable[str] = ("closed",), equations: Iterable[int] | None = None) -> str:
-        """The system for a terminal. The options are those of `latex`."""
+        """The system for a terminal. `parts` and `equations` are those of `latex`."""
         from closuregen.emit.text import system_text
 
         return system_text(self, parts, equations)
@@ -134,7 +138,7 @@ class System(Equations):
         return f"<System: {self.model.name} on {self.graph.name}, {self.closure}, {len(self.variables):,} variables>"
 
     def _repr_latex_(self) -> str:
-        from closuregen.emit.latex.document import notebook_latex
+        from closuregen.emit.latex.system_document import notebook_latex
 
         return notebook_latex(self)
 

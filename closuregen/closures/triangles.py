@@ -16,6 +16,7 @@ from closuregen.patterns.orbits import Configuration
 from closuregen.patterns.problem import Problem
 from closuregen.patterns.region import Reach
 from closuregen.patterns.tree_regions import PairRegion
+from closuregen.symbolic.pictures import TRIPLE, Picture
 from closuregen.symbolic.quantities import Balance, Quantity, Ratio, flux_symbol
 
 MAX_STATES = 20
@@ -47,7 +48,8 @@ class _TriangleClosure:
 
         def in_triangle(states: States) -> sympy.Expr:
             word, tex = table.notation.word([states]), table.notation.line(states)
-            triangle = Quantity(f"triangle_{word}", rf"P_\triangle({tex})", definition=self.triangle(table, states))
+            label = Picture(tex, shape=TRIPLE, closes=True, mark=r"\triangle").label
+            triangle = Quantity(f"triangle_{word}", label, definition=self.triangle(table, states))
             triangles[triangle] = states
             return triangle
 
@@ -81,6 +83,7 @@ class _TriangleClosure:
             fluxes=fluxes,
             bounds=problem.rate_bounds([degree]) + clustering.bounds,
             graph_symbols=clustering.symbols,
+            region=table.region,
             exactness=problem.exactness_at_one_degree,
             notation=table.region.notes + notes_on_branches(problem.model),
             approximation=(

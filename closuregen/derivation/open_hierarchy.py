@@ -13,6 +13,9 @@ import sympy
 
 from closuregen.emit import headings, text
 from closuregen.emit.latex import document
+from closuregen.emit.latex.copies import Copies
+from closuregen.emit.latex.legend import symbols_of
+from closuregen.emit.latex.notations import notation_named
 from closuregen.equations.closed import equation, listed
 from closuregen.graphs import Graph, GraphLike, Lattice, RandomRegular, as_graph
 from closuregen.groundwork.errors import GraphError, LimitError, ModelError, ParameterError, quote
@@ -63,19 +66,26 @@ class Hierarchy:
         return listed(self._balances, _open_equation)
 
     def latex(
-        self, *, fragment: bool = False, equations: Iterable[int] | None = None, width: float | None = None
+        self,
+        *,
+        fragment: bool = False,
+        equations: Iterable[int] | None = None,
+        width: float | None = None,
+        notation: str = "probabilities",
     ) -> str:
         """The hierarchy as LaTeX, with the options of `System.latex`."""
         balances, excerpt = self._chosen(equations)
-        setter = document.Typesetter(self.model, (), document.line_width(width, fragment))
-        sections = [setter.model_section(), document.Section("Notation", [prose(self._note)])]
+        setter = self._typesetter(notation, document.line_width(width, fragment))
+        notes = [*setter.convention(symbols_of(balances)), prose(self._note)]
+        sections = [setter.model_section(), document.Section("Notation", ["\n".join(notes)])]
+        balances = setter.notation.balances(balances)
         for size in sorted({len(balance.variable.pattern) for balance in balances}):
             rows = setter.balance_rows([b for b in balances if len(b.variable.pattern) == size], closed=False)
             sections.append(document.Section(f"Order {size}", setter.with_definitions(rows)))
         words = [self.model.source or "MODEL", *self.graph.arguments, "--order", str(self.order)]
         summary = f"The {len(self.patterns):,} equations are exact, and not closed. {excerpt}".strip()
         command, assumed = (
-            shlex.join(["closuregen", "hierarchy", *words]),
+            shlex.join(["closuregen", "hierarchy", *words]) + document.notation_flag(notation),
             self.model.assumptions + self.graph.assumptions,
         )
         return document.document(self._title, summary, command, sections, fragment, assumed)
@@ -105,13 +115,16 @@ class Hierarchy:
 
     def _repr_latex_(self) -> str:
         balances, excerpt = self._chosen(range(min(len(self.patterns), headings.SHOWN_WHOLE)))
-        setter = document.Typesetter(self.model, (), document.NOTEBOOK_WIDTH)
-        rows = setter.balance_rows(balances, closed=False)
+        setter = self._typesetter("probabilities", document.NOTEBOOK_WIDTH)
+        rows = setter.balance_rows(setter.notation.balances(balances), closed=False)
         return document.notebook_display(setter, rows + setter.definition_rows(rows), excerpt)
 
     @property
     def _title(self) -> str:
         return f"{self.model.name} on {self.graph.description}, to order {self.order}"
+
+    def _typesetter(self, notation: str, room: float) -> document.Typesetter:
+        return document.Typesetter(notation_named(notation)(Copies.of_hierarchy(self.model, self.graph)), (), room)
 
     def _chosen(self, equations: Iterable[int] | None) -> tuple[list[Balance], str]:
         most = range(min(len(self.patterns), headings.MAX_SHOWN))

@@ -5,7 +5,7 @@ import functools
 import sympy
 
 from closuregen.symbolic.families import Index
-from closuregen.symbolic.quantities import Quantity
+from closuregen.symbolic.quantities import MeanRate, Quantity
 
 
 def signed_terms(total: sympy.Expr) -> list[tuple[bool, sympy.Expr]]:
@@ -49,7 +49,7 @@ def _rank(factor: sympy.Expr) -> tuple[int, bool]:
     base = factor.base if factor.is_Pow else factor
     if factor.is_number:
         return 0, False
-    if _is_coefficient(base):
+    if is_coefficient(base):
         return 1, not base.is_Atom
     if isinstance(base, Quantity):
         return 2, base.definition is not None
@@ -57,8 +57,10 @@ def _rank(factor: sympy.Expr) -> tuple[int, bool]:
 
 
 @functools.lru_cache(maxsize=20_000)
-def _is_coefficient(expression: sympy.Expr) -> bool:
+@functools.lru_cache(maxsize=4096)
+def is_coefficient(expression: sympy.Expr) -> bool:
+    """Whether it is made of rates, numbers and indices, with no probability."""
     return all(
-        isinstance(symbol, Index) or (symbol.definition is not None and _is_coefficient(symbol.definition))
+        isinstance(symbol, Index | MeanRate) or (symbol.definition is not None and is_coefficient(symbol.definition))
         for symbol in expression.atoms(Quantity)
     )

@@ -5,16 +5,21 @@ from collections.abc import Iterable, Sequence
 import sympy
 
 from closuregen.emit import headings
+from closuregen.emit.collecting import Collector
 from closuregen.emit.infix import InfixPrinter
-from closuregen.emit.terms import short_decimal, signed_terms
+from closuregen.emit.presentation import Presentation
+from closuregen.emit.terms import short_decimal
 from closuregen.equations.closed import Equations
-from closuregen.model.symbols import dependence
-from closuregen.symbolic.families import Family
+from closuregen.model.comparisons import Comparison, with_comparisons
+from closuregen.symbolic.families import Count, Family
 from closuregen.symbolic.quantities import AnyOf, Balance, Ratio, abbreviations
 
 
 class TextPrinter(InfixPrinter):
     """Like code, with the user's own names and plain divisions."""
+
+    def statement(self, head: str, expression: sympy.Expr, indent: int = 4, tail: str = "", comment: str = "") -> str:
+        return super().statement(head, with_comparisons(expression), indent, tail, comment)
 
     def name(self, symbol: sympy.Symbol) -> str:
         return str(symbol.name)
@@ -28,22 +33,16 @@ class TextPrinter(InfixPrinter):
         if isinstance(call, Ratio):
             top, bottom = call.args
             return f"{self.factor(top) if top.is_Add else self(top)} / {self.factor(bottom)}"
-        if isinstance(call, sympy.Heaviside) and call.args[1] in (0, 1):
-            return self._comparison(*call.args)
+        if isinstance(call, Comparison):
+            return f"({self(call.args[0])} {call.relation} {self(call.args[2])})"
+        if isinstance(call, sympy.Sum) and isinstance(call.variables[0], Count):
+            ranges = (f"{count} = {low}..{self(high)}" for count, low, high in reversed(call.limits))
+            return f"sum({self(call.function)} over {' and '.join(ranges)})"
         if isinstance(call, sympy.Sum):
             return f"sum({self(call.function)} over {' and '.join(map(str, call.variables))})"
         if isinstance(call, sympy.Indexed):
             return f"{call.base}[{', '.join(map(self, call.indices))}]"
         return f"{call.func.__name__.lower()}({', '.join(map(self, call.args))})"
-
-    def _comparison(self, difference: sympy.Expr, at_zero: sympy.Expr) -> str:
-        """A step function as a model writes it, with what varies on the left."""
-        terms = signed_terms(difference)
-        more, less = (sympy.Add(*(term for minus, term in terms if minus == side)) for side in (False, True))
-        sides = [self(more), ">", self(less)]
-        if more.is_number or (dependence(less) and not dependence(more)):
-            sides = [self(less), "<", self(more)]
-        return f"({sides[0]} {sides[1]}{'=' if at_zero else ''} {sides[2]})"
 
 
 def balance_lines(balances: Sequence[Balance], closed: bool, discrete: bool = False) -> list[str]:
@@ -66,10 +65,20 @@ def _law_lines(system: Equations) -> list[str]:
     return ["", sentence, *(printer.assignment(printer(fixed), value, 0) for fixed, value in laws)] if sentence else []
 
 
+def _shown(system: Equations, equations: Iterable[int] | None) -> tuple[list[Balance], str]:
+    """The equations as the module has them or, where a rate counts around several sites, with sums over counts."""
+    if not (system.factorises and any(reaction.counts_far for reaction in system.model.reactions)):
+        return headings.shown_balances(system, equations)
+    shown, collected = Presentation(system, equations), Collector(system.graph_symbols).collected
+    return [
+        Balance(b.variable, collected(b.exact), b.rules, collected(b.closed)) for b in shown.balances
+    ], shown.excerpt
+
+
 def system_text(system: Equations, parts: Iterable[str] | None, equations: Iterable[int] | None) -> str:
     """The chosen parts of a system."""
     parts = headings.chosen_parts(parts)
-    balances, excerpt = headings.shown_balances(system, equations)
+    balances, excerpt = _shown(system, equations)
     printer, discrete = TextPrinter(), system.time_step is not None
     rules = {term: rule for balance in balances for term, rule in balance.rules.items()}
     sections = {

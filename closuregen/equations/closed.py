@@ -19,6 +19,7 @@ from closuregen.groundwork.lazy import mapped
 from closuregen.model import Dependence, Model
 from closuregen.model.symbols import Time, density
 from closuregen.patterns.problem import EXACT, Bound, Problem
+from closuregen.patterns.region import Region
 from closuregen.symbolic.quantities import Balance, Quantity, written_out
 
 #: How the variables are laid out, and what their equations need besides the balances.
@@ -72,6 +73,10 @@ class Equations:
         The warnings on its model, its graph and its derivation. The LaTeX and the module repeat them.
     exactness
         A sentence on whether the open equations are exact.
+    region
+        The cluster whose configurations are the variables, if there is one.
+    factorises
+        Whether the rules are products of conditionals along a tree. Printers may then sum over neighbourhoods.
     """
 
     problem: Problem
@@ -92,6 +97,8 @@ class Equations:
     reduction: "Reduction[Equations] | None" = field(default=None, kw_only=True)
     assumptions: tuple[str, ...] = field(default=(), kw_only=True)
     exactness: str = field(default=EXACT, kw_only=True)
+    region: Region | None = field(default=None, kw_only=True)
+    factorises: bool = field(default=False, kw_only=True)
 
     def __post_init__(self) -> None:
         if not self.unknowns:

@@ -60,6 +60,7 @@ def with_rules(system: Closed, rules: Iterable[sympy.Eq], name: str, approximati
         graph_symbols=(*system.graph_symbols, *sorted(formulas.parameters, key=str)),
         approximation=(approximation or f"That of {system.closure}, with {len(chosen)} of its rules replaced.",),
         extent=None,
+        factorises=False,
     )
 
 

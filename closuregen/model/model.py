@@ -15,6 +15,7 @@ from sympy.polys.matrices import DomainMatrix
 
 from closuregen.groundwork.errors import ModelError, quote, recorded_warnings, suggest
 from closuregen.groundwork.files import FilePath, is_file, read_description, without_folder
+from closuregen.model.comparisons import Comparison, with_comparisons
 from closuregen.model.parser import parse
 from closuregen.model.reactions import Reaction, Step, elementary, spoken_step
 from closuregen.model.symbols import Dependence, Time, renumbered
@@ -148,7 +149,7 @@ class Model:
         lines += [f"time: {self.time}"] if self.time else []
         for reaction in self.reactions:
             rate = renumbered(reaction.rate, {}, spell_first=reaction.size > 1)
-            lines.append(f"{reaction.arrow} : {_RatePrinter().doprint(rate)}")
+            lines.append(f"{reaction.arrow} : {_RatePrinter().doprint(with_comparisons(rate))}")
         lines += [f"{name} = {_RatePrinter().doprint(value)}" for name, value in self.defaults.items()]
         return "\n".join(lines)
 
@@ -156,8 +157,8 @@ class Model:
 class _RatePrinter(sympy.StrPrinter):
     """Prints a rate so that the parser reads it back."""
 
-    def _print_Heaviside(self, step: sympy.Heaviside) -> str:
-        return f"({self._print(step.args[0])} {'>=' if step.args[1] else '>'} 0)"
+    def _print_Comparison(self, comparison: Comparison) -> str:
+        return f"({self.stringify(comparison.args, ' ')})"
 
     def _print_Function(self, call: sympy.Expr) -> str:
         name = call.func.__name__.lower().replace("ceiling", "ceil")

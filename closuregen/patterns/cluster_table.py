@@ -15,7 +15,8 @@ from closuregen.model import Model
 from closuregen.patterns.moves import Move, moves_of, representative_moves
 from closuregen.patterns.orbits import Configuration, ListedOrbits
 from closuregen.patterns.region import Reach, Region
-from closuregen.symbolic.notation import ASKED, SUMMED, Notation, probability_tex
+from closuregen.symbolic.notation import ASKED, SUMMED, Notation
+from closuregen.symbolic.pictures import Picture
 from closuregen.symbolic.quantities import Flows, Pattern, Quantity, Ratio
 
 #: What each site of the cluster is to a conditional probability: 0 given, 1 asked about, 2 summed over.
@@ -189,9 +190,7 @@ class ClusterTable:
             meaning = f"a site is {self.model.states[configuration[0]]}"
         else:
             meaning = f"{tally}; {count:,} configuration{'s' * (count > 1)} of this class"
-        return Quantity(
-            f"p_{word}{self.region.tag}", probability_tex(tex), meaning, pattern=self._pattern(configuration)
-        )
+        return Quantity(f"p_{word}{self.region.tag}", Picture(tex).label, meaning, pattern=self._pattern(configuration))
 
     def _make_marginal(self, cells: Configuration) -> Quantity:
         word, tex = self.region.picture(self.notation, cells)
@@ -199,7 +198,7 @@ class ClusterTable:
         counts = self.region.orbits.completions(fixed, len(self.model.states))
         total = sympy.Add(*(count * self._variable(configuration) for configuration, count in counts.items()))
         return Quantity(
-            f"p_{word}{self.region.tag}", probability_tex(tex), definition=total, pattern=self._pattern(cells)
+            f"p_{word}{self.region.tag}", Picture(tex).label, definition=total, pattern=self._pattern(cells)
         )
 
     def _make_conditional(self, roles: Roles, states: Configuration) -> Quantity:
@@ -208,7 +207,7 @@ class ClusterTable:
         _, tex = self.region.picture(self.notation, [ASKED if s in asked else state for s, state in enumerate(states)])
         return Quantity(
             f"p_{words[0]}_given_{words[1]}{self.region.tag}{self._suffix(roles)}",
-            probability_tex(self.notation.line(list(asked.values())), tex),
+            Picture(self.notation.line(list(asked.values())), tex).label,
             definition=Ratio(self.marginal(given | asked), self.marginal(given)),
         )
 
@@ -216,8 +215,9 @@ class ClusterTable:
         word, tex = self.region.picture(self.notation, configuration, reach)
         name = f"p_{word}{self.region.tag}"
         rank = 0 if self.region.has_alike_branches else self._ranks_within_picture[reach.neighbours, reach.site]
-        name, primes = (f"{name}___{rank + 1}", "'" * rank) if rank else (name, "")
-        return Quantity(name, probability_tex(tex) + primes, pattern=self._pattern(configuration, reach))
+        name = f"{name}___{rank + 1}" if rank else name
+        label = Picture(tex, closes=bool(reach.closing), primes=rank).label
+        return Quantity(name, label, pattern=self._pattern(configuration, reach))
 
     @cached_property
     def _ranks_within_picture(self) -> dict[tuple[object, int], int]:

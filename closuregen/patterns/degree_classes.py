@@ -12,7 +12,10 @@ from closuregen.patterns.problem import Problem
 from closuregen.patterns.tree_regions import PairRegion, SiteRegion
 from closuregen.symbolic.families import Family, Letters, plain_number, total
 from closuregen.symbolic.notation import Notation
+from closuregen.symbolic.pictures import SITE, Picture
 from closuregen.symbolic.quantities import Flows, Quantity
+
+_INDICES = "k l j m u v"
 
 
 class EndFlow(NamedTuple):
@@ -35,6 +38,12 @@ def at_degree(rate: sympy.Expr, degree: sympy.Expr, *, at_least_1: bool) -> symp
     return rate.xreplace({DEGREE: sympy.Max(degree, 1) if at_least_1 else degree}) if rate.has(DEGREE) else rate
 
 
+def mean_degree_of(problem: Problem) -> Quantity:
+    """The mean of the first index of a system by degrees."""
+    letter = Letters(problem.model).take(_INDICES)[1]
+    return Quantity("mean_degree", rf"\langle {letter}\rangle", definition=plain_number(problem.graph.mean_degree))
+
+
 def _needs_an_edge(move: Move) -> bool:
     return len(move.before) > 1 or move.reach is not None
 
@@ -45,14 +54,17 @@ class DegreeClasses:
     def __init__(self, problem: Problem) -> None:
         self._model, self.states = problem.model, problem.model.states
         self.letters = Letters(problem.model)
-        self.k, self.l, self.j = (self.letters.index("k l j m u v") for _ in range(3))
+        self.k, self.l, self.j = (self.letters.index(_INDICES) for _ in range(3))
         self.low, self.high = min(problem.graph.degree_distribution), max(problem.graph.degree_distribution)
-        mean = plain_number(problem.graph.mean_degree)
-        self.mean_degree = Quantity("mean_degree", rf"\langle {self.k.tex}\rangle", definition=mean)
+        self.mean_degree = mean_degree_of(problem)
         self._notation = Notation(self.states)
         self.tex = dict(zip(self.states, self._notation.tex, strict=True))
         self.node = {
-            a: self.family(f"p_{self.word(a)}", f"P({self.tex[a]}_{{#}})", f"a node is {a} and has degree {self.k}")
+            a: self.family(
+                f"p_{self.word(a)}",
+                Picture(f"{self.tex[a]}_{{#}}", shape=SITE).label,
+                f"a node is {a} and has degree {self.k}",
+            )
             for a in self.states
         }
         self.neighbour = functools.cache(self._neighbour)
@@ -116,4 +128,4 @@ class DegreeClasses:
     def _neighbour(self, state: str, given: str) -> Family:
         """P(state | given_k): the probability that any one neighbour of such a node has the state."""
         name = f"p_{self.word(state)}_given_{self.word(given)}"
-        return self.family(name, rf"P({self.tex[state]} \mid {self.tex[given]}_{{#}})")
+        return self.family(name, Picture(self.tex[state], f"{self.tex[given]}_{{#}}").label)

@@ -13,6 +13,7 @@ from closuregen.patterns.moves import Move, moves_of, site_fluxes
 from closuregen.patterns.region import Patch
 from closuregen.patterns.tree_regions import PairRegion, SiteRegion
 from closuregen.symbolic.notation import Notation
+from closuregen.symbolic.pictures import EDGE, SITE, TRIPLE, Picture
 from closuregen.symbolic.quantities import Flows, Quantity
 
 
@@ -85,7 +86,7 @@ class DistantPairs:
             states = min(states, states[::-1])
         symbol = Quantity(
             f"p{''.join(map(str, distances))}_{self.notation.word([states])}",
-            f"P^{{{','.join(map(str, distances))}}}({self.notation.line(states)})",
+            Picture(self.notation.line(states), shape=TRIPLE, mark=",".join(map(str, distances))).label,
         )
         self.triplets[symbol] = Triplet(states, distances)
         return symbol
@@ -123,7 +124,9 @@ class DistantPairs:
     def _density(self, state: int) -> Quantity:
         rest = None if state else 1 - sympy.Add(*map(self.density, self.states[1:]))
         meaning = f"a site is {self.notation.states[state]}"
-        return Quantity(f"p_{self.notation.codes[state]}", f"P({self.notation.tex[state]})", meaning, rest)
+        return Quantity(
+            f"p_{self.notation.codes[state]}", Picture(self.notation.tex[state], shape=SITE).label, meaning, rest
+        )
 
     def _tracked_pair(self, distance: int, first: int, second: int) -> Quantity:
         rest = None
@@ -131,7 +134,7 @@ class DistantPairs:
             rest = self.density(first) - sympy.Add(*(self.pair(distance, first, o) for o in self.states if o != first))
         return Quantity(
             f"p{distance}_{self.notation.word([[first, second]])}",
-            f"P^{{{distance}}}({self.notation.line([first, second])})",
+            Picture(self.notation.line([first, second]), shape=EDGE, mark=str(distance)).label,
             f"two sites at distance {distance} are {' and '.join(self.notation.states[s] for s in (first, second))}",
             rest,
         )

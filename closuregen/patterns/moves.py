@@ -55,7 +55,7 @@ class _Placement(NamedTuple):
 
 def moves_of(model: Model, patch: Patch, notation: Notation) -> list[Move]:
     """The moves of a cluster: by events inside it, and by those that its outside neighbours cause."""
-    return _moves(model, patch, notation, _placements(model, patch, dict.fromkeys(range(len(patch.sites)), 1)))
+    return _moves(model, patch, notation, placements_of(model, patch, dict.fromkeys(range(len(patch.sites)), 1)))
 
 
 def site_fluxes(model: Model, moves: Iterable[Move], term: Callable[[Move], sympy.Expr]) -> list[sympy.Expr]:
@@ -71,13 +71,13 @@ def representative_moves(model: Model, region: Region, notation: Notation) -> li
     sites = range(len(region.sites))
     orbits = Counter(region.orbits.least([other != site for other in sites]).index(site) for site in sites)
     classes: dict[Hashable, _Placement] = {}
-    for each in _placements(model, region, orbits):
+    for each in placements_of(model, region, orbits):
         key = each.reaction.origin, region.placement_class(each.reaction, each.placed)
         classes[key] = classes[key]._replace(weight=classes[key].weight + each.weight) if key in classes else each
     return _moves(model, region, notation, classes.values())
 
 
-def _placements(model: Model, patch: Patch, sites: dict[int, int]) -> Iterator[_Placement]:
+def placements_of(model: Model, patch: Patch, sites: dict[int, int]) -> Iterator[_Placement]:
     """Those whose first site is one of `sites`, each of which stands for so many.
 
     An event that changes several sites of the cluster is listed at the first. It is shared among them where the choice

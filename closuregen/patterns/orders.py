@@ -9,7 +9,8 @@ from closuregen.groundwork.lazy import Memo
 from closuregen.model import Model
 from closuregen.patterns.moves import Move, moves_of
 from closuregen.patterns.spaces import Placed, Space, SpacePatch
-from closuregen.symbolic.notation import Notation, probability_tex
+from closuregen.symbolic.notation import Notation
+from closuregen.symbolic.pictures import Picture
 from closuregen.symbolic.quantities import Balance, Flows, Quantity
 
 MAX_CONFIGURATIONS = 200_000
@@ -45,7 +46,7 @@ class Orders:
     def _symbol(self, placed: Placed) -> Quantity:
         word, tex = self._space.picture(self._notation, placed)
         pattern = tuple((site, self._model.states[state]) for site, state in zip(*placed, strict=True))
-        return Quantity(f"p_{word}", probability_tex(tex), pattern=pattern)
+        return Quantity(f"p_{word}", Picture(tex).label, pattern=pattern)
 
     def _shapes(self, order: int) -> list[tuple[Site, ...]]:
         """The connected sets of sites, by size, each grown from a smaller one."""

@@ -69,6 +69,11 @@ class Problem:
                 f"{max(degrees)}; it uses their mean, {float(self.degree):.4g}. compact-pairwise and effective-degree "
                 "take them into account"
             )
+        return self.common_degree
+
+    @property
+    def common_degree(self) -> sympy.Expr:
+        """The degree that such a closure gives every node, as its equations hold it."""
         return self.coefficient("mean_degree", r"\langle k\rangle", self.degree)
 
     @property

@@ -16,6 +16,7 @@ from closuregen.patterns.problem import Problem
 from closuregen.symbolic.families import Family, Index, Letters, total
 from closuregen.symbolic.index_sets import Stars
 from closuregen.symbolic.notation import Notation
+from closuregen.symbolic.pictures import SITE, Picture
 from closuregen.symbolic.quantities import Flows, Ratio
 
 Counts = tuple[sympy.Expr, ...]
@@ -37,7 +38,9 @@ class StarClasses:
         self._slots = ",".join("#" * len(self.states))
         counted = f"with so many neighbours in {', '.join(self.states[:-1])} and {self.states[-1]}"
         self.star = {
-            a: Family(f"p_{self.code[a]}", f"P({self._drawn(a)})", self.own, f"a node is {a}, {counted}")
+            a: Family(
+                f"p_{self.code[a]}", Picture(self._drawn(a), shape=SITE).label, self.own, f"a node is {a}, {counted}"
+            )
             for a in self.states
         }
         self.neighbour = functools.cache(self._neighbour)

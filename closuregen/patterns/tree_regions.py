@@ -26,7 +26,7 @@ class TreeRegion(Region):
     cuts_loops = has_alike_branches = pools_second_shell = True
 
     def __init__(self, degree: sympy.Expr, branches: int, clustering: sympy.Expr = sympy.S.Zero) -> None:
-        self._degree, self._clustering = degree, clustering
+        self._degree, self.clustering = degree, clustering
         self.sites = ((), *((branch,) for branch in range(branches)))
         self.edges = tuple((0, branch + 1) for branch in range(branches))
         self.weights = (sympy.Rational(1, len(self.sites)),) * len(self.sites)
@@ -47,7 +47,7 @@ class TreeRegion(Region):
     def placements(self, reaction: Reaction, site: int) -> Iterator[tuple[tuple[Site, ...], sympy.Expr]]:
         if len(reaction.bonds) >= reaction.size and not reaction.is_triangle:
             return iter(())
-        share = self._clustering if reaction.is_triangle else sympy.S.One
+        share = self.clustering if reaction.is_triangle else sympy.S.One
         found: list[tuple[tuple[Site, ...], sympy.Expr]] = [((self.sites[site],), share)]
         for later in range(1, reaction.size):
             parent = next(a for a, b in reaction.bonds if b == later)

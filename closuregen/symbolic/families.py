@@ -24,6 +24,12 @@ class Index(Quantity):
     __slots__ = ()
 
 
+class Count(Index):
+    """A number of neighbours, which a sum over neighbourhoods runs through."""
+
+    __slots__ = ()
+
+
 class Family(Quantity):
     r"""Quantities that differ only in their indices. `family[k + 1]` is a member.
 

@@ -74,13 +74,6 @@ class Notation:
         )
 
 
-def probability_tex(picture: str, given: str = "") -> str:
-    """P(picture), or P(picture | given), with brackets that fit."""
-    if "smallmatrix" not in picture + given:
-        return rf"P({picture} \mid {given})" if given else f"P({picture})"
-    return rf"P\!\left({picture}\,\middle|\,{given}\right)" if given else rf"P\!\left({picture}\right)"
-
-
 def lattice_word(notation: Notation, lattice: Lattice, cells: Mapping[Site, int]) -> str:
     """A pattern's name, laid out by cell so that it fixes the pattern up to translation."""
     padded = {(0, 0, *site)[-4:]: cell for site, cell in cells.items()}  # layer, row, column, index

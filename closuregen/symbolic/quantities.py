@@ -75,6 +75,15 @@ class Quantity(sympy.Symbol):
         return Quantity(self.name, self.tex, self.meaning, definition, self.pattern)
 
 
+class MeanRate(Quantity):
+    """A rate averaged over the neighbourhoods, under a closure."""
+
+    __slots__ = ()
+
+    def defined_as(self, definition: sympy.Expr) -> "MeanRate":
+        return MeanRate(self.name, self.tex, self.meaning, definition)
+
+
 class Ratio(sympy.Function):
     """`Ratio(a, b)` is a / b, and 0 where b is 0: how a closure divides by a probability."""
 

@@ -32,6 +32,13 @@ def test_derive_writes_a_module_and_latex(run, tmp_path):
     assert (tmp_path / "sub/a.tex").read_text() == cg.derive("sis", "square", "pair").latex(fragment=True)
 
 
+def test_derive_and_hierarchy_take_a_notation(run, tmp_path):
+    run(f"derive {PAIR} --notation brackets -o a.tex")
+    run("hierarchy sis --graph square --order 1 --notation ecology -o b.tex")
+    assert (tmp_path / "a.tex").read_text() == cg.derive("sis", "square", "pair").latex(notation="brackets")
+    assert (tmp_path / "b.tex").read_text() == cg.hierarchy("sis", "square", 1).latex(notation="ecology")
+
+
 def test_open_shows_the_untracked_triples(run):
     assert "p_SSI" in run(f"derive {PAIR} --open").out
     assert "p_SSI" not in run(f"derive {PAIR}").out
