@@ -48,14 +48,19 @@ class MasterEquation:
     adjacency: Adjacency
     matrix: "csr_array"
     time_step: float | None
-    _space: Configurations = field(repr=False)
-    _steady: "csr_array" = field(repr=False)  # the part of `matrix` that does not depend on the time
+    _space: Configurations | None = field(default=None, repr=False)
+    _untimed: "csr_array | None" = field(default=None, repr=False)
     _timed: tuple[Transitions, ...] = field(default=(), repr=False)
 
     @property
     def nodes(self) -> int:
         """The number of nodes."""
         return self.adjacency.nodes
+
+    @property
+    def _steady(self) -> "csr_array":
+        """The part of `matrix` that does not depend on the time."""
+        return self.matrix if self._untimed is None else self._untimed
 
     def initial(self, densities: Mapping[str, float | str] | None = None) -> Vector:
         """The distribution in which sites are independent, with these densities."""
@@ -64,7 +69,7 @@ class MasterEquation:
 
     def matrix_at(self, t: float) -> "csr_array":
         """The generator at a time. It is `matrix` unless a rate depends on the time."""
-        if not self._timed:
+        if self._space is None or not self._timed:
             return self.matrix
         return self._steady + self._space.generator(self._timed, number(t, "the time"))
 
@@ -78,6 +83,8 @@ class MasterEquation:
         """For each reaction in order, its events for each node and unit of time: a float, or one for each row."""
         if self.time_step is not None:
             raise ModelError("fluxes are not defined in discrete time; leave out the time step")
+        if self._space is None:
+            raise ModelError("a matrix alone has no reactions; get the equation from master_equation")
         vector, space, t = self._checked(distribution), self._space, number(t, "the time")
         found = []
         for reaction in space.model.reactions:
@@ -209,7 +216,7 @@ def master_equation(
     space = Configurations(model, graph, lattice, values)
     if step is not None:
         matrix = space.one_step(step)
-        return MasterEquation(model.states, graph, matrix, step, space, matrix)
+        return MasterEquation(model.states, graph, matrix, step, space)
     steady = space.generator(
         space.transitions(reaction, space.placements(reaction, node))
         for node in range(graph.nodes)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from closuregen.stochastic.compiled import called, inlined, kernel
+from closuregen.stochastic.compiled import inlined, kernel
 from closuregen.stochastic.neighbourhoods import NONE, Neighbourhoods, line_rate
 from closuregen.stochastic.rules import MAX_RATE, MIN_RATE
 from closuregen.stochastic.sites import (
@@ -204,7 +204,7 @@ def _propose(sites: Sites, rules: Neighbourhoods, bins: Bins, site_bound: NDArra
     return 0
 
 
-@called
+@inlined
 def _report(sites: Sites, rules: Neighbourhoods, bins: Bins, stop: int) -> bool:
     """As `record`, with each reaction's total rate, from an evenly spread sample of each bin."""
     clock = sites.clock[0]

@@ -189,7 +189,7 @@ def _line_rate(sites: Sites, bounds: Bounds, line: int, site: int, offset: float
     return total / count
 
 
-@called
+@inlined
 def _report(sites: Sites, bounds: Bounds, groups: Groups, time: float, work: int, stop: int) -> bool:
     """As `record`, with each reaction's total rate, from an evenly spread sample of each group."""
     first = sites.clock[0].output
