@@ -2,7 +2,7 @@
 
 An outside neighbour's state is read off the copy of the cluster that holds it, and the site that it acts on, and
 shares most sites with the cluster. Copies that tie are averaged. Sites further out are added one shell at a time, and
-the shells before count as part of the cluster.
+the sites before count as part of the cluster.
 """
 
 import itertools
@@ -58,21 +58,39 @@ class LargestOverlap:
 
     def _find_covers(self, neighbours: tuple[Site, ...], site: int) -> dict[Cover, sympy.Rational]:
         region, left = self._region, list(neighbours)
+        if not region.cuts_loops and site != SEVERAL and set(neighbours) == set(region.outside(site)):
+            return covers(region, {j: closest_copies(region, site, j) for j in neighbours})
         found: dict[Cover, sympy.Rational] = {(): sympy.S.One}
         shell = region.sites
         while shell := tuple(j for j in left if any(region.are_neighbours(inner, j) for inner in shell)):
             left = [j for j in left if j not in shell]
-            found = {
-                earlier + cover: share * more
-                for earlier, share in found.items()
-                for known in [region.sites + tuple(j for overlap in earlier for j in overlap.neighbours)]
-                for cover, more in self._shell_covers(shell, site, known).items()
-            }
-            _check_ties(len(found))
+            found = self._extended(found, shell, site)
         return found
 
+    def _extended(self, found: Mapping[Cover, sympy.Rational], shell: Copy, site: int) -> dict[Cover, sympy.Rational]:
+        """Covers of what is known so far, each continued over some more sites."""
+        extended = {
+            earlier + cover: share * more
+            for earlier, share in found.items()
+            for known in [self._region.sites + tuple(j for overlap in earlier for j in overlap.neighbours)]
+            for cover, more in self._shell_covers(shell, site, known).items()
+        }
+        _check_ties(len(extended))
+        return extended
+
     def _find_shell_covers(self, shell: Copy, site: int, known: Copy) -> dict[Cover, sympy.Rational]:
-        return covers(self._region, {j: closest_copies(self._region, site, j, known) for j in shell}, known)
+        """The sites whose copies share most come first, in as few copies as can be, and are then known too."""
+        options = {j: closest_copies(self._region, site, j, known) for j in shell}
+        shared = {j: len(set(copies[0]).intersection(known)) for j, copies in options.items()}
+        first = covers(self._region, {j: options[j] for j in shell if shared[j] == max(shared.values())}, known)
+        fewest = {cover: share for cover, share in first.items() if len(cover) == min(map(len, first))}
+        rest = tuple(j for j in shell if shared[j] < max(shared.values()))
+        return {
+            cover + later: share * more / sum(fewest.values())
+            for cover, share in fewest.items()
+            for added in [tuple(j for overlap in cover for j in overlap.neighbours)]
+            for later, more in (self._shell_covers(rest, site, known + added) if rest else {(): 1}).items()
+        }
 
 
 def closest_copies(region: Region, site: int, neighbour: Site, known: Sequence[Site] = ()) -> list[Copy]:
