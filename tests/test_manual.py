@@ -2,7 +2,8 @@
 
 A page runs from top to bottom in an empty folder. A `python` block is executed, as a doctest if it has prompts. In a
 `console` block each `$ closuregen` line must succeed, and print what stands under it; `...` is a wildcard. A block
-marked `file=NAME` is written to that file, and one marked `skip` is passed over.
+marked `file=NAME` is written to that file, one marked `model=NAME` must be that built-in, and one
+marked `skip` is passed over.
 """
 
 import doctest
@@ -13,6 +14,7 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import pytest
 
+import closuregen as cg
 from closuregen.cli import main
 from closuregen.closures import registry
 
@@ -56,6 +58,8 @@ def test_the_examples_run(page, tmp_path, monkeypatch, capsys):
         language, *marks = info.split() or [""]
         if files := [mark.removeprefix("file=") for mark in marks if mark.startswith("file=")]:
             Path(files[0]).write_text(text, encoding="utf-8")
+        elif names_of_models := [mark.removeprefix("model=") for mark in marks if mark.startswith("model=")]:
+            assert cg.Model.parse(text).reactions == cg.Model.builtin(names_of_models[0]).reactions
         elif language == "python" and "skip" not in marks:
             run_python(text, names, page.name)
         elif language == "console" and "skip" not in marks:

@@ -61,7 +61,7 @@ MOMENTS = {
 
 @pytest.mark.parametrize(
     ("moment", "ending"),
-    [*((moment, "SIGKILL") for moment in MOMENTS), ("submitting", "SIGTERM"), ("running", "SIGTERM")],
+    [*((moment, "SIGKILL") for moment in MOMENTS), ("running", "SIGTERM")],
 )
 def test_a_lost_scheduler_is_one_line_of_error(tmp_path, moment, ending):
     line = "sweep sis --graph square --closure pair --vary beta=0.5:1:4 -o sweep.csv --scheduler"

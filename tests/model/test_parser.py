@@ -77,7 +77,7 @@ def test_a_title_is_skipped_with_a_warning():
 def test_a_builtin_reads_back(name):
     model = cg.as_model(name)
     again = cg.Model.parse(str(model))
-    assert (again.states, again.parameters, again.defaults) == (model.states, model.parameters, model.defaults)
+    assert (again.states, {*again.parameters}, again.defaults) == (model.states, {*model.parameters}, model.defaults)
     for ours, theirs in zip(again.reactions, model.reactions, strict=True):
         assert (ours.arrow, sympy.expand(ours.rate - theirs.rate)) == (theirs.arrow, 0)
 

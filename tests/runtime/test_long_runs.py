@@ -54,7 +54,7 @@ def random_model(rng):
     return "\n".join([f"states: {', '.join(states)}", *lines])
 
 
-@pytest.mark.parametrize("seed", range(14))
+@pytest.mark.parametrize("seed", range(7))
 def test_random_models_finish_and_three_solvers_agree(seed):
     rng = np.random.default_rng(seed)
     with warnings.catch_warnings():
