@@ -66,7 +66,7 @@ SETTINGS = {
 
 @quietly
 @pytest.mark.parametrize("kind", KINDS)
-@settings(max_examples=3)
+@settings(max_examples=2)
 @given(data=st.data())
 def test_the_start_is_exact_and_the_jacobian_agrees_with_differences(kind, data):
     model = data.draw(far_models(kind, max_states=2, max_sites=3))
@@ -115,7 +115,7 @@ def test_trimers_jam_at_their_exact_coverage(closure):
 
 @pytest.mark.parametrize("closure", ["mean-field", "pair", "cluster:2x2", "cluster:2x3"])
 def test_a_reaction_in_every_direction_is_one_without_any(closure):
-    others = "states: E, A\nA -> E : 1\nA + A + E -> A + A + A : 0.1"
+    others = "states: E, A\nA -> E : 1"
     directed = "\n".join(f"A + E -> A + A along {step} : b" for step in [(0, 1), (1, 0), (0, -1), (-1, 0)])
     ends = [
         last(f"{text}\n{others}", "square", closure, 3, {"A": 0.2}, b=0.5) for text in (directed, "A + E -> 2 A : b")

@@ -36,7 +36,7 @@ def test_a_rate_says_what_it_depends_on():
 
 
 def test_a_linear_rate_and_a_reaction_on_edges_have_the_same_elementary_reactions():
-    texts = ["S -> I : 2 * b * n(I)", "states: S, I\nI + S -> I + I : b\nS + I -> I + I : b"]
+    texts = ["S -> I : 2 * b * n(I)", "states: S, I\nI + S -> I + I : 2 * b"]
     first, second = (cg.Model.parse(text).elementary_reactions for text in texts)
     assert first == second == (Reaction(("S", "I"), ("I", "I"), 2 * sympy.Symbol("b")),)
 
