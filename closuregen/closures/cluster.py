@@ -10,8 +10,8 @@ from closuregen.closures.clustering import Clustering, clustering_of
 from closuregen.closures.directed import close_by_direction
 from closuregen.closures.effective_degree import EffectiveDegree
 from closuregen.closures.far_reactions import (
-    EXACT_ON_TREE,
     check_length,
+    exactness_without_loops,
     far_bounds,
     looks_beyond_neighbours,
     notes_on_branches,
@@ -146,7 +146,7 @@ def _close_on_tree(problem: Problem, kind: type[SiteRegion | PairRegion], name: 
         factorises=problem.time_step is None,
         bounds=system.bounds + clustering.bounds,
         graph_symbols=clustering.symbols or system.graph_symbols,
-        exactness=EXACT_ON_TREE if is_on_tree else problem.exactness_at_one_degree,
+        exactness=exactness_without_loops(model) if is_on_tree else problem.exactness_at_one_degree,
     )
 
 
@@ -202,7 +202,8 @@ def _objection_to_one_degree(problem: Problem) -> str | None:
     if not problem.degree.is_Integer and not problem.model.has_directions:
         for reaction in problem.model.nonlinear_reactions:
             what = "counts the neighbours of several sites" if reaction.counts_far else "is not linear in n(X)"
-            return f"the rate of {reaction.arrow} {what}, so the degree must be one whole number"
+            written = problem.model.reactions[reaction.origin]
+            return f"the rate of {written.arrow} {what}, so the degree must be one whole number"
         if objection := _objection_to_steps(problem):
             return objection
         if problem.time_step and not StepRule(problem.model, Notation(problem.model.states), 1).is_simple:

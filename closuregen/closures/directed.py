@@ -3,8 +3,8 @@
 import sympy
 
 from closuregen.closures.far_reactions import (
-    EXACT_ON_TREE,
     check_length,
+    exactness_without_loops,
     far_bounds,
     looks_beyond_neighbours,
     warn_of_idle_triangles,
@@ -77,5 +77,5 @@ def close_by_direction(problem: Problem, size: int, name: str, approximation: st
         bounds=problem.rate_bounds(lattice.degree_distribution) + far_bounds(model, moves),
         notation=(_NOTES[size], *([f"The kinds are numbered: {listed}."] if len(tables) > 1 else []), _PICTURES),
         approximation=(approximation,),
-        exactness=EXACT_ON_TREE if looks_beyond_neighbours(model) else EXACT,
+        exactness=exactness_without_loops(model) if looks_beyond_neighbours(model) else EXACT,
     )

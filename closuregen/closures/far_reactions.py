@@ -11,7 +11,8 @@ from closuregen.patterns.problem import Bound, Problem
 #: The most terms that such reactions may bring to a system that is written line by line.
 MAX_WRITTEN_TERMS = 20_000
 
-EXACT_ON_TREE = "These are not closed. They are exact on a tree; other graphs count here as a tree of their degree."
+_EXACT_ON_TREE = "These are not closed. They are exact on a tree; other graphs count here as a tree of their degree."
+_EXACT_WITH_TRIANGLES = "These are not closed. They neglect every loop but the triangle on which a reaction lies."
 
 _BRANCHES = (
     "Square brackets after a site hold the branches that leave it, with powers for repeats. In code, each site's "
@@ -27,6 +28,11 @@ _CLOSING = "A bar over two sites (t in code) marks an edge between them, which c
 def looks_beyond_neighbours(model: Model) -> bool:
     """Whether some event depends on sites that are two steps from one that it changes, or on a loop."""
     return any(reaction.size > 2 or reaction.counts_far for reaction in model.reactions)
+
+
+def exactness_without_loops(model: Model) -> str:
+    """What the open equations of the mean field or the pair assume, for a model that looks beyond neighbours."""
+    return _EXACT_WITH_TRIANGLES if any(reaction.is_triangle for reaction in model.reactions) else _EXACT_ON_TREE
 
 
 def notes_on_branches(model: Model) -> tuple[str, ...]:

@@ -12,9 +12,11 @@ from numpy.typing import NDArray
 
 from closuregen.closures.far_reactions import looks_beyond_neighbours
 from closuregen.closures.system import System
+from closuregen.derivation.free_rates import source_for_laws
 from closuregen.graphs import Generic
 from closuregen.groundwork.errors import warn
-from closuregen.model import DEGREE, Dependence, Model
+from closuregen.groundwork.loading import load_source
+from closuregen.model import DEGREE, Dependence, Model, Reaction
 from closuregen.model.rates import evaluate
 from closuregen.model.reactions import beyond_sites_and_edges
 from closuregen.model.symbols import dependence
@@ -35,15 +37,28 @@ def warn_of_drift(system: System) -> None:
         settings[" at the default parameters"] = anywhere | {name: float(v) for name, v in model.defaults.items()}
     for when, values in settings.items():
         sums = conserved_sums(system.problem, values)
-        if sums and (moved := _change_of_densities(system, values)) is not None:
+        if sums and (run := _short_run(system, values)) is not None:
             for weights in sums:
-                if abs(np.array(weights, dtype=float) @ moved) > _DRIFT:
+                if abs(np.array(weights, dtype=float) @ run[0]) > _DRIFT:
                     total = sympy.Add(*(w * sympy.Symbol(s) for w, s in zip(weights, model.states, strict=True)))
                     warn(
                         f"the process conserves the density of {total}{when}, but under {system.closure} it drifts, "
                         f"so long runs go wrong. {_advice(model)}"
                     )
                     return
+    if (hops := _far_hops(model)) and (run := _short_run(system, anywhere)) is not None:
+        changes = [[r.products.count(s) - r.reactants.count(s) for r in model.reactions] for s in model.states]
+        if np.abs(run[0] - np.array(changes) @ run[1]).max() > _DRIFT:
+            warn(
+                f"{model.place(hops[0])}: {hops[0].arrow} changes no density, but under {system.closure} one drifts, "
+                f"which goes wrong wherever the other reactions are slow. {_advice(model)}"
+            )
+
+
+def _far_hops(model: Model) -> list[Reaction]:
+    """The reactions that only move states about, and do so by more than two neighbours' states."""
+    hops = (each for each in model.reactions if sorted(each.reactants) == sorted(each.products))
+    return [hop for hop in hops if hop.size > 2 or hop.counts_far]
 
 
 def _advice(model: Model) -> str:
@@ -115,21 +130,33 @@ def _at_some_moment(rate: sympy.Expr) -> sympy.Expr:
     return rate.func(*map(_at_some_moment, rate.args)) if rate.is_Add or rate.is_Mul else rate
 
 
-def _change_of_densities(system: System, values: Mapping[str, float]) -> Array | None:
-    """What some Euler steps do to the densities; they keep a linear law exactly. None if they cannot be taken."""
-    module: ModuleType = system.module()
+def _short_run(system: System, values: Mapping[str, float]) -> tuple[Array, Array] | None:
+    """The change of the densities in some Euler steps, which keep a linear law exactly, and each reaction's events.
+
+    None if the steps cannot be taken. A rate that varies is held at some value, so that none is switched off.
+    """
+    module: ModuleType
+    if system.model.depends_on & Dependence.GLOBAL:
+        source, free = source_for_laws(system)
+        module = load_source(source)
+    else:
+        module, free = system.module(), 0
     degree = system.problem.symbol("k").name
     p = [values.get(name, 4.0 if name == degree else 0.2) for name in system.parameters]
+    p += np.random.default_rng(0).uniform(0.15, 0.35, free).tolist()
     shares = np.arange(len(system.states), 0, -1) + 0.5
     start = y = module.initial_state(dict(zip(system.states, shares / shares.sum(), strict=True)))
+    events, is_counted = np.zeros(len(system.model.reactions)), bool(_far_hops(system.model))
     try:
         for _ in range(_STEPS):
             if system.time_step is not None:
                 y = module.step(0.0, y, *p)
                 continue
             flow = module.rhs(0.0, y, *p)
-            y = y + flow * 0.2 / max(np.max(-flow[y > 0] / y[y > 0]), np.abs(flow).max() / y.max(), 1.0)
+            step = 0.2 / max(np.max(-flow[y > 0] / y[y > 0]), np.abs(flow).max() / y.max(), 1.0)
+            events += step * module.fluxes(0.0, y, *p) if is_counted else 0.0
+            y = y + step * flow
     except ArithmeticError:
         return None
     before, after = module.densities(start), module.densities(y)
-    return np.array([after[state] - before[state] for state in system.states])
+    return np.array([after[state] - before[state] for state in system.states]), events

@@ -13,14 +13,11 @@ import sympy
 
 from closuregen.closures.system import System
 from closuregen.derivation.conservation import Relation, conservation_laws, normalisation, simplest
-from closuregen.emit.numpy.module import module_source
+from closuregen.derivation.free_rates import source_for_laws
 from closuregen.equations.reduced import Law, Reduction
 from closuregen.groundwork.errors import ClosureError, LimitError, warn
 from closuregen.groundwork.lazy import mapped
 from closuregen.groundwork.loading import load_source
-from closuregen.model import Dependence
-from closuregen.program.lowering import lower
-from closuregen.program.varying_rates import with_free_rates
 from closuregen.symbolic.quantities import Balance, Quantity, replacements
 
 MAX_SEARCHED = 1500
@@ -33,7 +30,7 @@ def reduce(system: System) -> System:
     if count > MAX_REDUCED:
         raise LimitError(f"{count:,} equations are too many to reduce; the limit is {MAX_REDUCED:,}")
     # A law is an identity of the formulas, and is sought at points with negative entries too.
-    source, free = _source_for_laws(system)
+    source, free = source_for_laws(system)
     module = load_source(f"{source}\n_nonnegative = np.asarray\n")
     if count > MAX_SEARCHED:
         warn(f"above {MAX_SEARCHED:,} equations no laws are sought, and only the sum of the densities is used")
@@ -65,14 +62,6 @@ def reduce(system: System) -> System:
     # Elsewhere each fixed variable becomes an abbreviation.
     balances = mapped(_Substitution(system, laws).balance, kept)
     return replace(reduced, balances=balances, unknowns=mapped(system.unknowns.__getitem__, kept))
-
-
-def _source_for_laws(system: System) -> tuple[str, int]:
-    """The module in which to seek laws, and its number of further parameters, which stand for rates that vary."""
-    if not system.model.depends_on & Dependence.GLOBAL:
-        return system.python(), 0
-    program = with_free_rates(lower(system))
-    return module_source(system, program), len(program.parameters) - len(system.parameters)
 
 
 def _some_parameters(system: System, module: ModuleType, free: int, rng: np.random.Generator) -> list[float]:

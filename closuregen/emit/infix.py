@@ -2,12 +2,15 @@
 
 import re
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 
 import sympy
 
 from closuregen.emit.terms import fraction, signed_terms
 
 WIDTH = 120
+#: A longer sum is bracketed in parts, since compilers recurse once for each term.
+_LONGEST_SUM = 300
 
 
 class InfixPrinter(ABC):
@@ -63,10 +66,20 @@ class InfixPrinter(ABC):
         return self.call(factor)
 
     def _block(self, total: sympy.Expr, indent: int) -> list[str]:
+        terms, margin = signed_terms(total), " " * indent
+        if len(terms) <= _LONGEST_SUM:
+            return self._filled(terms, indent)
+        lines: list[str] = []
+        for first in range(0, len(terms), _LONGEST_SUM):
+            part = self._filled(terms[first : first + _LONGEST_SUM], indent + 4)
+            lines += [f"{margin}{_sign(False, not first)}(", *part, f"{margin})"]
+        return lines
+
+    def _filled(self, terms: Sequence[tuple[bool, sympy.Expr]], indent: int) -> list[str]:
         """Terms fill lines; a long one opens its bracket on a line of its own."""
         lines: list[str] = []
         margin, fillable = " " * indent, False
-        for index, (minus, term) in enumerate(signed_terms(total)):
+        for index, (minus, term) in enumerate(terms):
             text = _sign(minus, not index) + self.product(term)
             above, below = fraction(term)
             simple = not any(factor.is_Add for factor in above[-1:])

@@ -95,7 +95,7 @@ class Kinds:
     """The kinds of site (`size` 1) or of bond (2) that some symmetries leave, each as a region."""
 
     def __init__(self, lattice: Lattice, symmetries: Sequence[Symmetry], size: int) -> None:
-        self._symmetries = symmetries
+        self._symmetries, self._standard = symmetries, Memo(self._standard_image)
         shares: Counter[tuple[Piece, int]] = Counter()
         for site in lattice.cell:
             pieces: list[Piece] = [(site,)] if size == 1 else [(site, other) for other in lattice.neighbours(site)]
@@ -115,7 +115,7 @@ class Kinds:
         standard, end = self._standard(piece)
         return self._pieces.index(standard), end
 
-    def _standard(self, piece: Piece) -> tuple[Piece, int]:
+    def _standard_image(self, piece: Piece) -> tuple[Piece, int]:
         choices = [(image, end) for end, way in enumerate([piece, piece[::-1]]) for image in self._images(way)]
         return min(choices, key=lambda choice: (_forwards_first(choice[0]), choice[1]))
 

@@ -76,10 +76,10 @@ def with_free_rates(program: Program) -> Program:
             return parameter(part)
         return part.func(*map(rewrite, part.args)) if part.has(*program.forcing, *densities) and part.args else part
 
-    change = _throughout(program.change, rewrite, kept=(*program.forcing, *densities))
-    parameters = (*program.parameters, *free.values())
-    plain = replace(program, fluxes=(), forcing=(), rates_in_time=(), rates_at_state=())
-    return replace(plain, change=change, parameters=parameters)
+    kept = (*program.forcing, *densities)
+    change, fluxes = (_throughout(each, rewrite, kept) for each in (program.change, program.fluxes))
+    plain = replace(program, forcing=(), rates_in_time=(), rates_at_state=())
+    return replace(plain, change=change, fluxes=fluxes, parameters=(*program.parameters, *free.values()))
 
 
 def _throughout(expressions: Sequence[sympy.Expr], rewrite: Rewrite, kept: Expressions = ()) -> Expressions:

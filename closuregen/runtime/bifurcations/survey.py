@@ -21,6 +21,8 @@ _BRANCH_REACH, _STEP, _LOWEST_DENSITY = 1e4, 0.02, 1e-12
 #: They are sought up to this factor beyond them. A failure further out only ends the search there.
 RELEVANT_REACH = 30
 _SEEDS = 9
+#: Where nothing invades and no branch holds every state, they are sought these factors beyond them too.
+_FURTHER = (100, 1e3, _BRANCH_REACH)
 
 
 class Survey:
@@ -92,6 +94,10 @@ class Survey:
             marks = [axis.typical, *np.geomspace(relevant.low * 1.01, relevant.high / 1.01, _SEEDS), *axis.landmarks()]
             marks += [np.sqrt(a * b) for a, b in pairwise(values)] + [v * f for v in values for f in (0.98, 1.02)]
             diagram.search(mark for mark in marks if axis.low <= mark <= axis.high)
+            for factor in _FURTHER if not crossings else ():
+                if not any(curve.path.face.states == leaf.states for curve in diagram.curves):
+                    wider = self.axis.shortened(factor)
+                    diagram.search([wider.high / 1.01, wider.low * 1.01])
             return diagram
         for transition, trial, _ in crossings:
             direction = 1 if transition.stable == ABOVE else -1

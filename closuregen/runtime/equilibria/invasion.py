@@ -19,6 +19,8 @@ _SETTLING, _AVERAGED, _SAMPLES = 8, 24, 32
 #: Once a trace on a cycle has grown or shrunk by e to this power, its fate is clear.
 _DECISIVE = 400.0
 _MOST_STEPS = 300
+#: Stands for a growth rate that has no bound as the invaders get rarer.
+UNBOUNDED = 1e100
 
 
 class Growth(NamedTuple):
@@ -53,6 +55,8 @@ class Invasion:
         Where some states accumulate, only its sign and its zero are meaningful.
         """
         flow = self.flow(resident, p, fastest_rate)
+        if sign := flow.divergence():
+            return Growth(sign * UNBOUNDED, 0.0)
         problem, may_jam = flow.eigenproblem(), self.structure.may_jam(self.invader)
         slowest = np.abs(p[p != 0]).min(initial=fastest_rate)
         history: list[float] = []
@@ -126,6 +130,10 @@ class Invasion:
         than any power of the time, whether or not the period is known well (Das and Yorke, 2018).
         """
         dynamics, flow = self.structure.dynamics, self.flow(y, p, fastest_rate)
+        if sign := flow.divergence():
+            return Growth(sign * UNBOUNDED, 0.0)
+        if flow.power_law:
+            raise NumericalError("a trace on a cycle cannot be followed where a rate holds a power of its density")
         if not flow.is_fine:
             raise NumericalError("these equations lose tiny densities to rounding, so a trace cannot be followed")
         amplitude, step = (1e-120 if dynamics.size <= 300 and dynamics.has_jacobian else 1e-13), period / _SAMPLES

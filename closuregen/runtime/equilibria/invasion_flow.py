@@ -7,7 +7,12 @@ g of the nonlinear eigenproblem F(z) = g z, where z is the invaders' asymptotic 
 States that accumulate, such as the removed of SIR, build up to 1/g times the others, and their composition still feeds
 back through the closure. So their variables are diluted at a tiny fixed rate in place of g, and z holds them divided
 by a huge factor. The result is smooth through g = 0, and exact there.
+
+A rate with a power of a density, such as density(I)^1.03, makes F depend on e as a small power, however tiny e is. So F
+is extrapolated to e = 0, or found to grow without bound.
 """
+
+from contextlib import suppress
 
 import numpy as np
 
@@ -21,6 +26,8 @@ from closuregen.runtime.interface import dense
 #: The amplitude e: for equations that keep tiny densities accurate, and for those that get them by subtraction from 1.
 FINE_AMPLITUDE, COARSE_AMPLITUDE = 1e-30, 1e-8
 _MAGNIFICATION = 1e8
+#: The factor between the amplitudes at which a power law in F is measured.
+_FINE_STEP, _COARSE_STEP = 1e-30, 1e-2
 
 
 class InvasionFlow:
@@ -41,10 +48,14 @@ class InvasionFlow:
 
         self.tracked, self.floor = absent, 1e-12
         self.amplitude = FINE_AMPLITUDE * max(np.abs(dynamics.densities(resident, p)[face.rows]).min(), 1e-60) ** 2
-        if not (absent.any() and abs(self._offset) < 1e-12 and self._is_accurate(seed)):
-            if invader.accumulating:
+        may_be_fine = absent.any() and abs(self._offset) < 1e-12
+        #: The factor by which the part of F that depends on the amplitude changes over `_FINE_STEP`, or 0 without one.
+        self.power_law = self._power_law(seed, self.amplitude, _FINE_STEP, 1e-11) if may_be_fine else 0.0
+        if not (may_be_fine and (self.power_law or self._is_accurate(seed))):
+            self.tracked = invaded.present
+            if invader.accumulating or self._power_law(seed, 1e-4, _COARSE_STEP, 1e-5) > 0.2:
                 raise NumericalError("these equations lose tiny densities to rounding; derive them without reducing")
-            self.tracked, self.amplitude, self.floor = invaded.present, COARSE_AMPLITUDE, 1.0
+            self.amplitude, self.floor = COARSE_AMPLITUDE, 1.0
 
         left = structure.face(invader.residents | invader.accumulating).present
         self.inert = (left & ~structure.face(invader.residents).present)[self.tracked]
@@ -88,6 +99,16 @@ class InvasionFlow:
     def growth(self, z: Array) -> float:
         return float(self._change(z, self.p)[0])
 
+    def divergence(self) -> float:
+        """The sign of a growth rate that has no bound as the invaders get rarer, and otherwise 0."""
+        if self.power_law < 1:
+            return 0.0
+        near, nearer = (self._flow_at(self.seed, self.p, self.amplitude * step) for step in (1.0, _FINE_STEP))
+        change = (nearer - near) * ~self.inert
+        if abs(mass := self._mass(change)) > 1e-9 * np.abs(change).max():
+            return float(np.sign(mass))
+        raise NumericalError("a rate among the invaders has no bound as they get rare")
+
     def activity(self, z: Array) -> float:
         """The size of F(z). It vanishes where a trace has jammed."""
         return float(np.abs(self._flow(z, self.p)[~self.inert]).sum() / np.abs(z[~self.inert]).sum())
@@ -104,7 +125,7 @@ class InvasionFlow:
     def eigenproblem(self) -> RootProblem:
         """F(z) - g z = 0, with the mass held at 1."""
         is_analytic = self.dynamics.has_jacobian and self.is_fine and self.dynamics.size <= DENSE_SIZE
-        derivative = self._derivative if is_analytic else None
+        derivative = self._derivative if is_analytic and not self.power_law else None
         return RootProblem(
             lambda z: self._change(z, self.p)[1], derivative, self.fastest_rate, self.laws, self._scale, self.is_fine
         )
@@ -122,6 +143,19 @@ class InvasionFlow:
             return np.append(self._scale(point[:-1]), 1.0)
 
         return RootProblem(bordered, None, self.fastest_rate, self.laws.bordered(), scale, self.is_fine)
+
+    def _power_law(self, seed: Array, amplitude: float, step: float, noise: float) -> float:
+        """The ratio of two successive changes in F as the amplitude falls by steps; 0 if F does not change."""
+        if not self.dynamics.depends_on_densities or amplitude < 1e-80:
+            return 0.0
+        amplitudes = amplitude * step ** np.arange(3)
+        with suppress(NumericalError):
+            flows = self.dynamics.flow(self.resident[:, None] + np.outer(seed, amplitudes), self.p)
+            flows = (flows - self.resident_flow[:, None])[self.tracked] / amplitudes
+            first, second = np.abs(np.diff(flows)).max(axis=0)
+            if first > noise * np.abs(flows[:, 0]).max() and second > 0:
+                return float(second / first)
+        return 0.0
 
     def _is_accurate(self, seed: Array) -> bool:
         """Whether F(z) converges as the amplitude falls below rounding error in the residents' variables."""
@@ -157,11 +191,17 @@ class InvasionFlow:
             return z[~self.inert].sum(axis=0)
         return self.dynamics.densities(self.embed(z), self.p)[self.rows].sum(axis=0) - self._offset
 
-    def _state(self, z: Array) -> Array:
-        return (self.resident + self.amplitude * self.embed((self.gain * z.T).T).T).T
+    def _state(self, z: Array, amplitude: float) -> Array:
+        return (self.resident + amplitude * self.embed((self.gain * z.T).T).T).T
+
+    def _flow_at(self, z: Array, p: Array, amplitude: float) -> Array:
+        return (self.dynamics.flow(self._state(z, amplitude), p).T - self.resident_flow).T[self.tracked] / amplitude
 
     def _flow(self, z: Array, p: Array) -> Array:
-        return (self.dynamics.flow(self._state(z), p).T - self.resident_flow).T[self.tracked] / self.amplitude
+        flow = self._flow_at(z, p, self.amplitude)
+        if 0 < self.power_law < 1:  # the sum of a geometric series of changes
+            flow += (self._flow_at(z, p, self.amplitude * _FINE_STEP) - flow) / (1 - self.power_law)
+        return flow
 
     def _change(self, z: Array, p: Array) -> tuple[Array, Array]:
         flow, mass = self._flow(z, p), self._mass(z)
@@ -172,7 +212,7 @@ class InvasionFlow:
 
     def _derivative(self, z: Array) -> Array:
         weights, quarter = self._mass(np.eye(len(z))), self.fastest_rate / 4
-        matrix = dense(self.dynamics.flow_jacobian(self._state(z), self.p, self.tracked)) * self.gain
+        matrix = dense(self.dynamics.flow_jacobian(self._state(z, self.amplitude), self.p, self.tracked)) * self.gain
         mass, growth = weights @ z, self.growth(z)
         matrix -= np.outer(z * ~self.inert, (weights @ matrix - growth * weights) / mass + quarter * weights)
         matrix.flat[:: len(z) + 1] -= np.where(self.inert, quarter, growth + (mass - 1) * quarter)

@@ -10,7 +10,7 @@ is brought back. So an end is reported only once it has been tested.
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import groupby
+from itertools import dropwhile, groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -142,9 +142,10 @@ class _Run:
         self.space, self.dynamics, self.is_nudged = space, space.dynamics, invaders is not None
         self.y, self.face = start, space.structure.face(space.face_near(start, 0.0).states)
         self.scope = self.face.states | (invaders or frozenset())
-        self.visited: list[Equilibrium | Face] = []
+        #: What the run has left, in order, each with the states that it went on with.
+        self.visited: dict[Equilibrium | Face, States] = {}
         self.outcome: LongRun | None = None
-        self.all_segments, self.invaded = 0, self.face.states
+        self.all_segments = 0
         self._begin()
 
     def _begin(self) -> None:
@@ -216,8 +217,8 @@ class _Run:
         elif state in self.visited:
             self._classify_recurrence(state)
         else:
-            self.visited.append(state)
             self._bring_in(state.face, state.y, growing)
+            self.visited[state] = self.face.states
 
     def fail(self, why: str, is_refused: bool = False) -> None:
         unknown = np.full(len(self.dynamics.states), np.nan)
@@ -247,7 +248,7 @@ class _Run:
         """Go on from `y` with a trace of these invaders, or else with a nudge that has no symmetry."""
         structure = self.space.structure
         self.face = structure.face(structure.closure(face.states.union(*(each.arising for each in invaders))))
-        self.invaded, names = self.face.states, structure.ordered(self.face.states)
+        names = structure.ordered(self.face.states)
         weights = dict(zip(names, np.linspace(2, 1, len(names)).tolist(), strict=True))
         towards = structure.start(weights, self.space.densities(y))
         self.y = y + _NUDGE * ((self.face.even if towards is None else towards) - y)
@@ -255,9 +256,13 @@ class _Run:
 
     def _classify_recurrence(self, state: Equilibrium | Face) -> None:
         """The run has come back to a state that it left, through troughs too deep to follow. Judge by the centre."""
-        loop = [each if isinstance(each, Face) else each.face for each in self.visited[self.visited.index(state) :]]
+        loop = list(dropwhile(lambda each: each is not state, self.visited))
         space, structure = self.space, self.space.structure
-        face = structure.face(structure.closure(self.invaded.union(*(each.states for each in loop))))
+        face = structure.face(structure.closure(frozenset().union(*(self.visited[each] for each in loop))))
+        for end in loop:
+            if isinstance(end, Equilibrium) and end.absorbs_mixture(face.states):
+                self.outcome = LongRun(STEADY, end.face, end.y, end.densities, end)
+                return
         like = space.densities(self.y)
         guesses = [structure.start(dict.fromkeys(structure.ordered(face.states), 1.0), like)]
         guesses += structure.skewed_starts(face.states, 0.75, like)
@@ -304,8 +309,8 @@ class _Run:
         elif self.face in self.visited:
             self._classify_recurrence(self.face)
         else:
-            self.visited.append(self.face)
-            self._bring_in(self.face, self.y, growing)
+            self._bring_in(left := self.face, self.y, growing)
+            self.visited[left] = self.face.states
 
 
 def grows_on_cycle(space: PhaseSpace, face: Face, y: Array, cycle: Cycle, invader: Invader) -> bool:

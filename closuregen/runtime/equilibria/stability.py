@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from closuregen.groundwork.errors import NumericalError, warn
 from closuregen.runtime.dynamics import Array, Dynamics
-from closuregen.runtime.equilibria.invasion import Growth, Invasion
+from closuregen.runtime.equilibria.invasion import UNBOUNDED, Growth, Invasion
 from closuregen.runtime.faces.face import Face
 from closuregen.runtime.faces.flows import States
 from closuregen.runtime.faces.newton import DENSE_SIZE, RootProblem
@@ -222,6 +222,17 @@ class Equilibrium:
         structure, invaders = self.space.structure, self.space.invaders(self.face, within)
         return (each for each in invaders if (structure.gains(each) or not each.core) and self.growth(each) > 0)
 
+    def absorbs_mixture(self, states: States) -> bool:
+        """Whether a trace of all these states together dies, though one of them alone may grow.
+
+        That takes a rate with a ratio of densities, as where a parasite drives its host extinct.
+        """
+        absent = states - self.face.states
+        with suppress(NumericalError):
+            if self.space.dynamics.depends_on_densities and len(absent) > 1 and self.inner_rate < 0:
+                return self.growth(Invader(self.face.states, absent, absent, frozenset())) < 0
+        return False
+
     def repels(self, within: States | None = None) -> bool:
         """Whether some perturbation grows."""
         return self.inner_rate > self.noise or any(self.growing(within))
@@ -246,8 +257,10 @@ class Equilibrium:
             except NumericalError:
                 is_known = False
         rate = max(rates, default=-np.inf)
-        if not is_known:
+        if not is_known or rate >= UNBOUNDED:
             return UNSTABLE if rate > 0 else UNKNOWN, None
+        if rate == -UNBOUNDED:
+            return STABLE, None
         return (UNSTABLE, rate) if rate > 0 else (STABLE, rate) if -np.inf < rate < 0 else (NEUTRAL, 0.0)
 
     def _rate_of(self, invader: Invader) -> float:
@@ -255,6 +268,8 @@ class Equilibrium:
         space, sign = self.space, self.growth(invader)
         if not sign or (invader.accumulating and sign < 0):
             return 0.0
+        if abs(sign) == UNBOUNDED:
+            return sign
         whole = space.invasion(self.face, invader._replace(accumulating=frozenset()))
         growth = whole.growth(self.y, space.p, space.fastest_rate, accuracy=1e-8).rate
         return space.dynamics.growth_rate(growth if growth * sign > 0 else sign)

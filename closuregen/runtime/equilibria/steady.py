@@ -43,7 +43,8 @@ class SteadyState:
         "stable" if every perturbation decays, a trace of any absent state included; "unstable" if one grows; "neutral"
         for one of a continuum, such as the ends of an epidemic; or "unknown", if a part of that was not established.
     rate
-        The greatest growth rate of a perturbation. It is None where an epidemic burns out, or if it is unknown.
+        The greatest growth rate of a perturbation. It is None where an epidemic burns out, or if it is unknown or
+        has no bound.
     """
 
     densities: Mapping[str, float]
@@ -119,7 +120,7 @@ def steady_states(
         own, *others = ends = long_runs([Start(space, y) for y in (start, *starts)])
         settled = distinct([own.state, *(end.state for end in others), *settled_states(space, leaf)])
         isolated = _isolated(leaf, distinct([*settled, *unstable_states(space, leaf, _isolated(leaf, settled))]))
-        states = distinct([own.state, *_residents(space, leaf, bool(initial)), *isolated])
+        states = _apart(distinct([own.state, *_residents(space, leaf, bool(initial)), *isolated]))
         found = [record for state in states if (record := _record(state, leaf, state is own.state, names))]
         if not initial and (leaf.is_one_of_many or (own.state and own.state not in isolated)):
             dynamics.announce_default_start()
@@ -147,6 +148,16 @@ def _isolated(leaf: Leaf, states: Sequence[Equilibrium]) -> list[Equilibrium]:
         is_spread |= state.densities[state.face.rows].min() < 1e-5  # it is only slow to reach a smaller face
         if state in kept and (is_spread or state is not alike[0] or state.is_in_continuum):
             kept.remove(state)
+    return kept
+
+
+def _apart(states: Sequence[Equilibrium]) -> list[Equilibrium]:
+    """Each state once, though it was found both with and without some patterns that vanish in it."""
+    kept: list[Equilibrium] = []
+    for state in states:
+        alike = (other for other in kept if other.face.states == state.face.states and other.face is not state.face)
+        if not any(np.allclose(other.y, state.y, rtol=1e-5, atol=1e-8) for other in alike):
+            kept.append(state)
     return kept
 
 

@@ -15,7 +15,7 @@ from closuregen.groundwork.results import Result, Table
 from closuregen.runtime.dynamics import Array, Dynamics
 from closuregen.runtime.integrate.fluxes import Fluxes
 from closuregen.runtime.integrate.lockstep import integrate_batch
-from closuregen.runtime.integrate.restart import LastState, announce_carried
+from closuregen.runtime.integrate.restart import LastState, announce_carried, graph_checksum
 from closuregen.runtime.integrate.solution import (
     Solution,
     checked_tolerance,
@@ -63,6 +63,7 @@ class BatchSolution(Result):
     totals: Mapping[str, Array] = field(default_factory=dict, repr=False, kw_only=True)
     defaults: Mapping[str, float] = field(default_factory=dict, repr=False, kw_only=True)
     fluxes: Sequence[Array] = field(default=(), repr=False, kw_only=True)
+    _graph_checksum: float | None = field(default=None, repr=False, kw_only=True)
 
     def __len__(self) -> int:
         return len(next(iter(self.densities.values())))
@@ -77,6 +78,7 @@ class BatchSolution(Result):
             initial={state: float(values[member]) for state, values in self.initial.items()},
             totals={name: float(values[member]) for name, values in self.totals.items()},
             defaults=self.defaults,
+            _graph_checksum=self._graph_checksum,
             fluxes=mapped(itemgetter(member), self.fluxes),
         )
 
@@ -177,6 +179,7 @@ def solve_batch(
         initial=dict(zip(dynamics.states, reported_densities(dynamics, starts, p), strict=True)),
         totals=dict(zip(dynamics.totals, p[len(dynamics.parameters) :], strict=True)),
         defaults=dict(dynamics.defaults),
+        _graph_checksum=graph_checksum(dynamics),
         fluxes=Fluxes(dynamics, flat, repeated, np.tile(moments, (count, 1))),
     )
 

@@ -30,6 +30,8 @@ class LastState:
         The conserved sums of a reduced system.
     parameters, defaults
         The values in that run, and the defaults of its model.
+    graph_checksum
+        Of the degree distribution, where the variables carry it.
     """
 
     time: float
@@ -39,6 +41,7 @@ class LastState:
     totals: Mapping[str, float]
     parameters: Mapping[str, float]
     defaults: Mapping[str, float]
+    graph_checksum: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """What the other keys of a solution's JSON do not hold."""
@@ -48,6 +51,8 @@ class LastState:
         else:
             packed = base64.b64encode(self.values.astype("<f8").tobytes()).decode()
             variables = {"names_sha256": _digest(self.names), "values_base64": packed}
+        if self.graph_checksum is not None:
+            variables["graph_checksum"] = self.graph_checksum
         return {"time": self.time, **variables, "totals": dict(self.totals), "defaults": dict(self.defaults)}
 
     @classmethod
@@ -82,7 +87,9 @@ class LastState:
         numbers, time = [{key: float(value) for key, value in part.items()} for part in parts], float(last["time"])
         if time < 0 or not np.isfinite([time, *values, *(v for part in numbers for v in part.values())]).all():
             raise ValueError
-        return cls(time, names, values, *numbers)
+        densities, totals, parameters, defaults = numbers
+        checksum = float(last["graph_checksum"]) if "graph_checksum" in last else None
+        return cls(time, names, values, densities, totals, parameters, defaults, checksum)
 
     def carried(self, dynamics: Dynamics, given: Iterable[str]) -> dict[str, float]:
         """The parameters that keep their values. One that was left at its default takes the new model's."""
@@ -102,13 +109,15 @@ class LastState:
             place = {name: at for at, name in enumerate(self.names)}
             y = self.values[[place[name] for name in wanted]]
         refusal = f"{dynamics.closure} cannot go on from that run"
-        advice = "use the same states, graph and closure, and reduce both systems or neither"
+        advice = "use the same states in the same order, the same graph and closure, and reduce both systems or neither"
         if y is None:
             theirs = "" if isinstance(self.names, str) else f" ({_first(self.names)})"
             raise ParameterError(
                 f"{refusal}: its {len(wanted):,} variables ({_first(wanted)}) are not that run's "
                 f"{len(self.values):,}{theirs}; {advice}"
             )
+        if self.graph_checksum is not None and abs(self.graph_checksum - (graph_checksum(dynamics) or 0.0)) > 1e-10:
+            raise ParameterError(f"{refusal}: its variables hold the degrees of another graph; use the same graph")
         if set(self.totals) != set(dynamics.totals):
             raise ParameterError(f"{refusal}: the two conserve different sums; derive both without reducing")
         totals = np.array([self.totals[name] for name in dynamics.totals])
@@ -126,6 +135,14 @@ class LastState:
                 f"t = {times[0]:.15g}; ask for times from {self.time:.15g} on"
             )
         return np.maximum(times, self.time)
+
+
+def graph_checksum(dynamics: Dynamics) -> float | None:
+    """A number that tells graphs apart, for a system whose variables sum to the share of each degree; else None."""
+    if not hasattr(dynamics.module, "_DEGREES"):
+        return None
+    y = dynamics.mixture(dynamics.states)[np.argsort(list(dynamics.module.VARIABLES))]
+    return float(y @ np.sin(np.arange(1, len(y) + 1)))
 
 
 def announce_carried(names: Iterable[str]) -> None:

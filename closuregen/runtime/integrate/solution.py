@@ -13,7 +13,7 @@ from closuregen.groundwork.inputs import NamedNumbers, initial_densities, number
 from closuregen.groundwork.results import Result, Table
 from closuregen.runtime.dynamics import Array, Dynamics
 from closuregen.runtime.integrate.fluxes import Fluxes, as_json
-from closuregen.runtime.integrate.restart import LastState, announce_carried
+from closuregen.runtime.integrate.restart import LastState, announce_carried, graph_checksum
 from closuregen.runtime.integrate.trajectory import integrate
 from closuregen.runtime.interface import SystemLike
 from closuregen.runtime.physical import breach, reported_densities
@@ -58,6 +58,7 @@ class Solution(Result):
     totals: Mapping[str, float] = field(default_factory=dict, repr=False, kw_only=True)
     defaults: Mapping[str, float] = field(default_factory=dict, repr=False, kw_only=True)
     fluxes: Sequence[Array] = field(default=(), repr=False, kw_only=True)
+    _graph_checksum: float | None = field(default=None, repr=False, kw_only=True)
     _shows_fluxes: bool = field(default=False, repr=False, kw_only=True)
 
     def with_fluxes(self) -> "Solution":
@@ -177,6 +178,7 @@ def solve(
         fluxes=Fluxes(dynamics, path, p, moments),
         totals=dict(zip(dynamics.totals, p[len(dynamics.parameters) :].tolist(), strict=True)),
         defaults=dict(dynamics.defaults),
+        _graph_checksum=graph_checksum(dynamics),
     )
 
 
@@ -190,8 +192,8 @@ def last_state(run: Solution | FilePath) -> LastState:
         )
     values = np.array([course[-1] for course in run.variables.values()])
     densities = {state: float(course[-1]) for state, course in run.densities.items()}
-    time = float(run.times[-1])
-    return LastState(time, tuple(run.variables), values, densities, run.totals, run.parameters, run.defaults)
+    time, names = float(run.times[-1]), tuple(run.variables)
+    return LastState(time, names, values, densities, run.totals, run.parameters, run.defaults, run._graph_checksum)
 
 
 def require_one_start(other: object) -> None:
