@@ -58,7 +58,7 @@ def warn_of_drift(system: System) -> None:
 def _far_hops(model: Model) -> list[Reaction]:
     """The reactions that only move states about, and do so by more than two neighbours' states."""
     hops = (each for each in model.reactions if sorted(each.reactants) == sorted(each.products))
-    return [hop for hop in hops if hop.size > 2 or hop.counts_far]
+    return [hop for hop in hops if hop.size > 2 or hop.counts_far or Dependence.DEGREE in hop.depends_on]
 
 
 def _advice(model: Model) -> str:

@@ -2,6 +2,7 @@
 
 import math
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -197,6 +198,24 @@ def test_a_cluster_that_loses_particles_says_so():
     assert last(text, "square", "pair", 1e4, {"A": 0.3})["A"] == pytest.approx(0.3, abs=1e-8)
     with pytest.warns(cg.ClosuregenWarning, match="it drifts.*pair keeps it"):
         cg.derive(text, "square", "cluster:2x2")
+
+
+@pytest.mark.parametrize("rest", [" * (t > 10)\ntime: t", " * (density(A) > 0.6)", "\nA -> E : 0.001\nE -> A : 0.001"])
+def test_nothing_hides_a_loss_of_particles(rest):
+    with pytest.warns(cg.ClosuregenWarning, match="drifts"):
+        cg.derive("states: E, A\nA + E -> E + A : exp(-n(A, 1))" + rest, "square", "cluster:2x2")
+
+
+def test_a_random_walk_among_unlike_sites_drifts():
+    lieb = Path(__file__).parents[1] / "release_1" / "lattices" / "lieb.toml"
+    with pytest.warns(cg.ClosuregenWarning, match="drifts"):
+        cg.derive("states: E, A\nA + E -> E + A : 1 / degree(1)", lieb, "cluster:2x1")
+
+
+def test_a_state_in_which_some_patterns_vanish_is_listed_once():
+    text = "I + S -> I + I along (0, 1) : b\nI + S -> I + I along (0, -1) : b\nI -> S : 1"
+    states = cg.steady_states(cg.derive(text, "kagome", "mean-field"), parameters={"b": 2})
+    assert sorted(state.densities["I"] for state in states) == pytest.approx([0, 1 / 3])
 
 
 @pytest.mark.parametrize("model", ["zgb", "death-birth", "tasep"])

@@ -8,10 +8,12 @@ import sys
 
 import numpy as np
 import pytest
+import sympy
 from oracles import some_state, values_for
 from scipy.integrate import solve_ivp
 
 import closuregen as cg
+from closuregen.emit.numpy.expressions import CodePrinter
 
 SYSTEMS = {
     "mean field": ("seir", "square", "mean-field", {}),
@@ -152,3 +154,10 @@ for *names, options in {cases}:
         system = cg.derive(*names, **options)
         assert system.python() in printed
         assert system.latex() in printed
+
+
+def test_a_very_long_sum_compiles():
+    terms = sympy.symbols("x:4000")
+    total, values = sympy.Add(*terms[::2], *(-term for term in terms[1::2])), {f"x{i}": i for i in range(4000)}
+    exec(CodePrinter(terms).assignment("total", total, indent=0), values)
+    assert values["total"] == -2000

@@ -100,3 +100,43 @@ def test_no_state_is_reported_at_which_a_rate_is_negative():
 def test_a_flow_that_stops_at_high_densities_still_counts():
     system = pair("S + I -> I + I : beta\nI -> R : 1 - density(I)")
     assert cg.threshold(system, "beta").invasion == pytest.approx(0.5)
+
+
+def mixed(model):
+    return cg.derive(model, "square", "mean-field")
+
+
+def test_a_parasite_that_drives_its_host_extinct():
+    """With contacts by frequency, infection does not slow as the hosts get rare."""
+    system = mixed(
+        "states: E, S, I\nE -> S : 2 * density(S)\nS -> E : 1\nI -> E : 1.5\n"
+        "S -> I : b * density(I) / (density(S) + density(I))"
+    )
+    late = cg.solve(system, parameters={"b": 3}, initial={"S": 0.5, "I": 0.01}, times=[3000])
+    assert late.densities["E"] == pytest.approx(1)
+    with pytest.warns(cg.ClosuregenWarning, match="ends in an unstable state"):
+        (scan,) = cg.sweep(system, {"b": [2, 3]}).scans.values()
+    assert scan.densities["I"] == pytest.approx([0.0625, 0]) and scan.densities["E"] == pytest.approx([0.75, 1])
+
+
+@pytest.mark.parametrize("power", [1.03, 1.1, 2])
+def test_an_incidence_of_higher_power_only_folds(power):
+    found = cg.threshold(mixed(f"S -> I : b * density(I)^{power}\nI -> S : 1"), "b")
+    assert found.invasion is None
+    assert found.persistence == pytest.approx(power * (power / (power - 1)) ** (power - 1), rel=1e-5)
+
+
+@pytest.mark.parametrize("power", [0.5, 0.97])
+def test_an_incidence_of_lower_power_always_invades(power):
+    system = mixed(f"S -> I : b * density(I)^{power}\nI -> S : 1")
+    with pytest.raises(cg.InputError, match="has no threshold"):
+        cg.threshold(system, "b")
+    healthy = min(cg.steady_states(system, parameters={"b": 0.9}), key=lambda state: state.densities["I"])
+    assert (healthy.stability, healthy.rate) == ("unstable", None)
+
+
+def test_a_hopf_point_far_from_the_other_rates():
+    """The trace 1 - b I² - 0.1 vanishes, with b I (1 - 11 I) = 1."""
+    infected = 0.9 / (1 + 11 * 0.9)
+    found = cg.threshold(mixed("S -> I : b * density(I)^2\nI -> R : 1\nR -> S : 0.1"), "b")
+    assert [each.value for each in found.transitions if each.kind == "hopf"] == pytest.approx([0.9 / infected**2])

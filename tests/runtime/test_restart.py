@@ -81,3 +81,15 @@ def test_the_command_line_goes_on_from_a_file(tmp_path, capsys):
         status, _, said = solve("--start", path, "--until", 4)
         assert status == 2 and message in said
     assert "cannot read" in solve("--start", tmp_path / "none.json", "--until", 4)[2]
+
+
+@pytest.mark.parametrize("closure", ["compact-pairwise", "effective-degree"])
+def test_variables_by_degree_need_the_same_degrees(closure, tmp_path):
+    few, many = (cg.derive("sis", f"degrees:2={share},3={1 - share}", closure) for share in (0.75, 0.25))
+    given = {"parameters": {"beta": 0.6}, "times": [5]}
+    first = cg.solve(few, parameters={"beta": 0.6}, times=[0, 2], **START)
+    first.write(tmp_path / "first.json")
+    for start in (first, tmp_path / "first.json"):
+        assert last(cg.solve(few, start=start, **given)) == pytest.approx(last(cg.solve(few, **given, **START)))
+        with pytest.raises(cg.ParameterError, match="degrees of another graph"):
+            cg.solve(many, start=start, **given)
