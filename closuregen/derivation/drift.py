@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 
 from closuregen.closures.far_reactions import looks_beyond_neighbours
 from closuregen.closures.system import System
-from closuregen.derivation.free_rates import source_for_laws
 from closuregen.graphs import Generic
 from closuregen.groundwork.errors import warn
 from closuregen.groundwork.loading import load_source
@@ -137,6 +136,8 @@ def _short_run(system: System, values: Mapping[str, float]) -> tuple[Array, Arra
     """
     module: ModuleType
     if system.model.depends_on & Dependence.GLOBAL:
+        from closuregen.derivation.free_rates import source_for_laws
+
         source, free = source_for_laws(system)
         module = load_source(source)
     else:
