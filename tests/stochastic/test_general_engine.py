@@ -229,3 +229,9 @@ def test_fluxes_enter_the_table_only_on_request(capsys):
 def test_a_huge_flux_has_a_finite_standard_error():
     run = simulate("A -> B : 1e200", "chain", initial={"B": 0.5}, times=[0], size=100, runs=5, seed=1)
     assert 0 < run.flux_standard_errors[0][0] <= run.fluxes[0][0] < 1e200
+
+
+def test_the_simulated_points_of_a_sweep_follow_a_rate_that_holds_a_density():
+    system = cg.derive("E -> P : b * density(P)\nP -> E : 1", "square", "mean-field")
+    points = cg.sweep(system, {"b": [2, 4]}, simulate=True, size=900, runs=2, seed=1).simulation
+    assert points.densities["P"] == pytest.approx([1 / 2, 3 / 4], abs=0.015)

@@ -156,12 +156,6 @@ def test_simulated_points_agree_with_an_exact_closure_for_any_executor():
     assert drawn(found).containers
 
 
-def test_simulated_points_follow_a_rate_that_holds_a_density():
-    system = cg.derive("E -> P : b * density(P)\nP -> E : 1", "square", "mean-field")
-    points = cg.sweep(system, {"b": [2, 4]}, simulate=True, size=900, runs=2, seed=1).simulation
-    assert points.densities["P"] == pytest.approx([1 / 2, 3 / 4], abs=0.015)
-
-
 def test_a_simulated_epidemic_runs_to_its_end():
     system = cg.derive("sir", "regular:4", "pair")
     found = cg.sweep(system, {"beta": [1]}, initial={"I": 0.05}, simulate=True, size=2000, seed=1)
