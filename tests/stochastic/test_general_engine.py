@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 from stochastic.forms import FORMS, KITE, model_of
 
+import closuregen as cg
 from closuregen.cli import main
 from closuregen.groundwork.errors import ClosuregenWarning, InputError, ModelError, ParameterError
 from closuregen.model import as_model, evaluate
