@@ -6,19 +6,23 @@ Nothing here knows what a table holds. A message begins with `line N:`, and `fil
 from closuregen.tables.delimited import read_grid
 from closuregen.tables.grid import MISSING, TOTAL, Grid, Integers, as_number
 from closuregen.tables.heading import Heading, split_heading, words_of
+from closuregen.tables.series import DataLike, Series, read_series
 from closuregen.tables.sources import Document, documents, read_bytes
 
 __all__ = [
     "MISSING",
     "TOTAL",
+    "DataLike",
     "Document",
     "Grid",
     "Heading",
     "Integers",
+    "Series",
     "as_number",
     "documents",
     "read_bytes",
     "read_grid",
+    "read_series",
     "split_heading",
     "words_of",
 ]
