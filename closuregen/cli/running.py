@@ -26,6 +26,10 @@ def solve(
     time_step: o.TimeStep = None,
     reduced: o.Reduced = False,
     fluxes: o.Fluxes = False,
+    sensitivities: Annotated[
+        list[str] | None,
+        typer.Option(metavar="A,B", help="Add the densities' derivatives by these parameters, or by initial:I."),
+    ] = None,
     size: o.Size = None,
     columns: o.Columns = None,
     read: o.Read = None,
@@ -44,7 +48,9 @@ def solve(
     system = driver.derive(
         model, o.graph_from(graph, columns, read), closure, reduced=reduced, time_step=time_step, size=nodes
     )
-    result = runtime.solve(system, parameters=parameters, initial=densities, times=times, start=start)
+    result = runtime.solve(
+        system, parameters=parameters, initial=densities, times=times, start=start, sensitivities=sensitivities or ()
+    )
     show(result.with_fluxes() if fluxes else result, outputs, as_json)
 
 

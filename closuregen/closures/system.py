@@ -149,6 +149,12 @@ class System(Equations):
 
         return partial(llvm_source, self._program)
 
+    def _variational_source(self, directions: int, with_fluxes: bool) -> str | None:
+        """The same for the variational equations."""
+        from closuregen.emit.llvm.function import variational_source
+
+        return variational_source(self._program, directions, with_fluxes)
+
     @cached_property
     def _program(self) -> "Program":
         from closuregen.program.lowering import lower

@@ -34,6 +34,18 @@ def in_every_direction(y: Array, *parameters: ArrayLike) -> list[Array]:
     return [np.tile(y.reshape(len(y), -1), len(y)), np.repeat(np.eye(len(y)), y[0].size, axis=1), *tiled]
 
 
+def parameter_basis(count: int, y: Array) -> Array:
+    """The gradient of each parameter, shaped to broadcast over a batch."""
+    return np.eye(count).reshape(count, count, *[1] * (y.ndim - 1))
+
+
+def by_each_parameter(y: Array, *parameters: ArrayLike) -> list[Array]:
+    """y, the parameters and their gradients, with a column for each parameter and each member of the batch."""
+    count, batch = len(parameters), y[0].size
+    tiled = [np.tile(np.broadcast_to(parameter, batch), count) for parameter in parameters]
+    return [np.tile(y.reshape(len(y), -1), count), *tiled, *np.repeat(np.eye(count), batch, axis=1)[:, None]]
+
+
 def total(terms: Array) -> Array:
     """The sum over all values of the indices."""
     return np.add.reduce(terms, keepdims=True)

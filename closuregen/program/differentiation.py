@@ -4,35 +4,41 @@ from collections.abc import Mapping, Sequence
 
 import sympy
 
-from closuregen.program.operations import Change, LinearMap
+from closuregen.program.operations import Change, LinearMap, Zeros
 from closuregen.symbolic.quantities import BoundedRatio, BoundedRatioChange, Quantity, Ratio, abbreviations
 
+#: The functions whose derivative is 0 but where they jump.
+STEPS = (sympy.Heaviside, sympy.sign, sympy.floor, sympy.ceiling)
 
-def tangent(
-    inputs: Sequence[Quantity], outputs: Sequence[sympy.Expr]
-) -> tuple[tuple[Quantity, ...], tuple[sympy.Expr, ...]]:
+Tangent = tuple[tuple[Quantity, ...], tuple[sympy.Expr, ...]]
+
+
+def tangent(inputs: Sequence[sympy.Symbol], outputs: Sequence[sympy.Expr], *, guards_powers: bool = False) -> Tangent:
     """The symbol `d_x` for each input, and the derivative of each output in terms of those.
+
+    With `guards_powers` a power has the derivative 0 where its base is 0, as `(beta * n(I))^q` has without neighbours.
 
     >>> x = Quantity("x")
     >>> _, (d_y,) = tangent([x], [Quantity("y", definition=x**2)])
     >>> d_y, d_y.definition
     (d_y, 2*d_x*x)
     """
-    changes = {symbol: Change(f"d_{symbol.name}", "d") for symbol in inputs}
+    changes = {symbol: Change(f"d_{symbol.name}", "d", meaning=type(symbol).__name__) for symbol in inputs}
     for symbol in abbreviations(outputs):
-        change = _derivative(symbol.definition, changes).xreplace({symbol.definition: symbol})
+        change = _derivative(symbol.definition, changes, guards_powers).xreplace({symbol.definition: symbol})
         if change != 0:
             changes[symbol] = Change(f"d_{symbol.name}", "d", definition=change)
-    return tuple(changes[symbol] for symbol in inputs), tuple(_derivative(output, changes) for output in outputs)
+    directions = tuple(changes[symbol] for symbol in inputs)
+    return directions, tuple(_derivative(output, changes, guards_powers) for output in outputs)
 
 
-def _derivative(expression: sympy.Expr, known: Mapping[Quantity, Quantity]) -> sympy.Expr:
+def _derivative(expression: sympy.Expr, known: Mapping[sympy.Symbol, Quantity], guards_powers: bool) -> sympy.Expr:
     if expression.is_Atom:
         return known.get(expression, sympy.S.Zero)
-    if isinstance(expression, sympy.Heaviside | sympy.sign | sympy.floor | sympy.ceiling):
+    if isinstance(expression, STEPS):
         return sympy.S.Zero
     parts = expression.args
-    changes = [_derivative(part, known) for part in parts]
+    changes = [_derivative(part, known, guards_powers) for part in parts]
     varying = [index for index, change in enumerate(changes) if change != 0]
     if expression.is_Add or not varying:
         return sympy.Add(*changes)
@@ -41,11 +47,15 @@ def _derivative(expression: sympy.Expr, known: Mapping[Quantity, Quantity]) -> s
         terms = (sympy.Mul(changes[i], *(parts[j] for j in varying if j != i)) for i in varying)
         return sympy.Mul(*constant, sympy.Add(*terms))
     if isinstance(expression, LinearMap):
-        return expression.of(*changes[: len(expression.operands)])
+        pairs = zip(expression.operands, changes, strict=False)
+        return expression.of(*(Zeros(operand) if change == 0 else change for operand, change in pairs))
     if isinstance(expression, BoundedRatio):
         return BoundedRatioChange(*parts, *changes)
     if isinstance(expression, Ratio):
         return Ratio(changes[0] - expression * changes[1], parts[1])
+    if expression.is_Pow and guards_powers and not parts[1].is_Integer:
+        logarithm = sympy.log(parts[0] if parts[0].is_positive else sympy.Max(parts[0], 1e-300))
+        return expression * (parts[1] * Ratio(changes[0], parts[0]) + logarithm * changes[1])
     if expression.is_Pow and varying == [0]:
         return parts[1] * parts[0] ** (parts[1] - 1) * changes[0]
     dummies = [sympy.Dummy(real=True) for _ in parts]

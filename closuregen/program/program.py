@@ -9,9 +9,9 @@ from functools import cached_property
 import sympy
 from sympy.core.function import AppliedUndef
 
-from closuregen.equations.closed import Equations
+from closuregen.equations.closed import TIME, Equations
 from closuregen.patterns.problem import Bound
-from closuregen.program.differentiation import tangent
+from closuregen.program.differentiation import STEPS, Tangent, tangent
 from closuregen.program.kernel_sources import definitions
 from closuregen.program.operations import Constant, Join, Rows, Zeros, named
 from closuregen.symbolic.quantities import Quantity, abbreviations, flux_symbol
@@ -118,9 +118,24 @@ class Program:
         return self.inputs == (STATE,)
 
     @cached_property
-    def tangent(self) -> tuple[tuple[Quantity, ...], Expressions]:
+    def tangent(self) -> Tangent:
         """A direction for each input, and the derivative of `change` along them."""
         return tangent(self.inputs, self.change)
+
+    @cached_property
+    def parameter_tangent(self) -> Tangent | None:
+        """The same for the parameters, unless there are none or a kernel takes one."""
+        if not self.parameters or (self.totals and self.calls_kernels()):
+            return None
+        return tangent(self.parameters, self.change, guards_powers=True)
+
+    @cached_property
+    def switches_with(self) -> frozenset[sympy.Symbol]:
+        """The parameters and inputs that move the times at which `change` jumps."""
+        steps = {step for part in with_definitions(self.change) for step in part.atoms(*STEPS)}
+        held = [set().union(*(part.free_symbols for part in with_definitions((step,)))) for step in steps]
+        moving = set().union(*(each for each in held if not each.isdisjoint((TIME, *self.inputs))))
+        return frozenset(moving & {*self.parameters, *self.inputs})
 
     def calls_kernels(self) -> bool:
         """Whether `change` needs a kernel, which only a target in Python can call."""

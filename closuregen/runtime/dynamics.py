@@ -145,6 +145,11 @@ class Dynamics:
         return False
 
     @property
+    def is_small(self) -> bool:
+        """Whether dense linear algebra is cheap."""
+        return self.size <= 300
+
+    @property
     def is_compiled(self) -> bool:
         return self._change is not None
 
@@ -258,6 +263,14 @@ class Dynamics:
         for row, state in enumerate(self.states):
             result[row] = found[state]
         return result
+
+    def clipped(self, y: Array) -> Array:
+        """A state without the negative probabilities that a solver's errors leave."""
+        return y if self.is_signed else np.maximum(y, 0.0)
+
+    def least_scales(self, y: Array) -> Array:
+        """For each variable, the size below which it needs no relative accuracy, whatever the densities."""
+        return np.zeros(len(y))
 
     def step(self, y: Array, p: Array, t: float = 0.0) -> Array:
         return self._change(t, p, y) if self._change else self._call(self.module.step, t, y, p)

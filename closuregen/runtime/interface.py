@@ -37,6 +37,7 @@ class GeneratedModule(Protocol):
     rhs: Callable[..., Array]
     step: Callable[..., Array]
     jacobian: Callable[..., Matrix]
+    parameter_jacobian: Callable[..., Array]
     fluxes: Callable[..., Array]
     check: Callable[..., None]
     totals: Callable[[Mapping[str, float]], Mapping[str, float]]

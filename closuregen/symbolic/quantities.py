@@ -124,7 +124,10 @@ class AnyOf(sympy.Function):
         return 1 - (1 - self.args[0]) ** self.args[1]
 
     def fdiff(self, argindex: int = 1) -> sympy.Expr:
-        return self.args[1] * (1 - self.args[0]) ** (self.args[1] - 1)
+        probability, count = self.args
+        if argindex == 2:
+            return (self - 1) * sympy.log(sympy.Max(1 - probability, 2e-16))
+        return count * (1 - probability) ** (count - 1)
 
     def _latex(self, printer: LatexPrinter) -> str:
         return rf"\left({printer._print(self.spelt_out())}\right)"

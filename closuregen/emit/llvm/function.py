@@ -4,7 +4,7 @@ It is `void kernel(i64 count, double* given, double* result)`. Both arrays have 
 a batch. The rows of `given` are the time, the parameters, the state and, for the tangent, a direction.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import NamedTuple
 
@@ -14,6 +14,8 @@ from numpy.typing import ArrayLike
 
 from closuregen.emit.llvm.arithmetic import ZERO, Arithmetic, double
 from closuregen.equations.closed import TIME
+from closuregen.program.differentiation import tangent
+from closuregen.program.lengths import Lengths
 from closuregen.program.operations import Constant, Gather, Join, LinearMap, Product, Rows, Shift, Total, Zeros
 from closuregen.program.program import Program
 from closuregen.symbolic.quantities import Nonnegative, Quantity, abbreviations
@@ -24,20 +26,46 @@ MAX_COMPILED = 300
 
 def llvm_source(program: Program, function: str) -> str | None:
     """The text of `change`, `tangent` or `densities`, or None if the program is better run as a module."""
-    if program.size > MAX_COMPILED or program.calls_kernels():
+    if not _is_compiled(program):
         return None
     directions, outputs = program.tangent if function == "tangent" else ((), getattr(program, function))
-    writer = _Writer(program.values())
-    width = program.size // len(program.inputs)
+    writer = _Writer(program, directions)
     with writer.loop("0", "%count") as writer.member:
-        writer.read([TIME, *program.parameters], 1)
-        writer.read(program.inputs, width, is_guarded=program.is_guarded and function != "densities")
-        writer.read(directions, width)
-        for symbol in abbreviations(outputs):
-            writer.define(symbol, symbol.definition)
+        writer.read([TIME, *program.parameters])
+        writer.read(program.inputs, is_guarded=program.is_guarded and function != "densities")
+        writer.read(directions)
         writer.write(outputs)
-    head = "define void @kernel(i64 %count, double* noalias %given, double* noalias %result) {"
-    return "\n".join([*writer.declarations, head, *writer.stack, *writer.lines, "ret void", "}"])
+    return writer.text()
+
+
+def variational_source(program: Program, directions: int, with_fluxes: bool) -> str | None:
+    """The text of the variational equations, or None likewise.
+
+    After the parameters, `given` has each of the directions in them. The state is a block of the variables and then
+    perhaps the integrals of the fluxes, and such a block of sensitivities for each direction. So is the result.
+    """
+    if not _is_compiled(program):
+        return None
+    outputs, count = program.change + program.fluxes * with_fluxes, len(program.parameters)
+    symbols, changes = tangent((*program.parameters, *program.inputs), outputs, guards_powers=True)
+    writer = _Writer(program, symbols[count:])
+    width, first = sum(map(writer.length, outputs)), 1 + count * (1 + directions)
+    with writer.loop("0", "%count") as writer.member:
+        writer.read([TIME, *program.parameters])
+        writer.rows_read = first
+        writer.read(program.inputs, is_guarded=program.is_guarded)
+        writer.write(outputs)
+        with writer.loop("1", str(1 + directions)) as block:
+            writer.first_row, writer.rows_read = writer.emit(f"mul i64 {block}, {count}"), 1
+            writer.read(symbols[:count])
+            writer.first_row, writer.rows_read = writer.emit(f"mul i64 {block}, {width}"), first
+            writer.read(symbols[count:])
+            writer.write([change or Zeros(output) for change, output in zip(changes, outputs, strict=True)])
+    return writer.text()
+
+
+def _is_compiled(program: Program) -> bool:
+    return program.size <= MAX_COMPILED and not program.calls_kernels()
 
 
 class _Array(NamedTuple):
@@ -48,15 +76,20 @@ class _Array(NamedTuple):
 class _Writer(Arithmetic):
     """A scalar, or an array of one row, is held in a register; a longer array is on the stack, and filled in a loop."""
 
-    def __init__(self, constants: Mapping[Constant, object]) -> None:
+    def __init__(self, program: Program, directions: Sequence[sympy.Symbol]) -> None:
         super().__init__()
-        self.constants = constants
+        self.constants, width = program.values(), program.size // len(program.inputs)
+        self.length = Lengths(self.constants, dict.fromkeys([*program.inputs, *directions], width))
         self.stack: list[str] = []
         self.scalars: dict[sympy.Expr, str] = {}
         self.arrays: dict[sympy.Expr, _Array] = {}
-        self.lengths: dict[sympy.Expr, int] = {}
         self.globals: dict[tuple[str, bytes], str] = {}
-        self.member, self.rows_read = "0", 0
+        #: Rows of `given` and `result` count from `first_row`.
+        self.member, self.first_row, self.rows_read = "0", "0", 0
+
+    def text(self) -> str:
+        head = "define void @kernel(i64 %count, double* noalias %given, double* noalias %result) {"
+        return "\n".join([*self.declarations, head, *self.stack, *self.lines, "ret void", "}"])
 
     @contextmanager
     def loop(self, start: str, stop: str) -> Iterator[str]:
@@ -72,15 +105,15 @@ class _Writer(Arithmetic):
         self.lines += [f"br label %{at}.step", f"{at}.step:", f"%{at}.next = add i64 {index}, 1"]
         self.lines += [f"br label %{at}.test", f"{at}.end:"]
 
-    def read(self, symbols: Sequence[sympy.Symbol], width: int, is_guarded: bool = False) -> None:
-        """Take the next rows of `given`, `width` of them for each symbol."""
+    def read(self, symbols: Sequence[sympy.Symbol], is_guarded: bool = False) -> None:
+        """Take the next rows of `given`."""
 
         def entry(row: str) -> str:
             value = self._load("%given", self._in_batch(row, self.rows_read))
             return self.operate(Nonnegative(TIME), lambda _: value) if is_guarded else value
 
         for symbol in symbols:
-            if width == 1:
+            if (width := self.length(symbol)) == 1:
                 self.scalars[symbol] = entry("0")
             else:
                 array = self._allocate(symbol, width)
@@ -89,24 +122,29 @@ class _Writer(Arithmetic):
             self.rows_read += width
 
     def write(self, outputs: Sequence[sympy.Expr]) -> None:
-        """Fill `result`."""
-        for at, output in enumerate(outputs):
+        """Fill `result`, after computing the intermediates that are not yet known."""
+        for symbol in abbreviations(outputs):
+            if symbol not in self.scalars and symbol not in self.arrays:
+                self.define(symbol, symbol.definition)
+        start = 0
+        for output in outputs:
             self._prepare(output)
             with self._each_row(output) as row:
-                self._store(self._value(output, row), "%result", self._in_batch(row, at))
+                self._store(self._value(output, row), "%result", self._in_batch(row, start))
+            start += self.length(output)
 
     def define(self, name: sympy.Expr, expression: sympy.Expr) -> None:
         """Compute an expression, and keep it under a name."""
         self._prepare(expression)
         if expression in self.arrays:
             self.arrays[name] = self.arrays[expression]
-        elif self._length(expression) == 1 and name is not expression:
+        elif self.length(expression) == 1 and name is not expression:
             self.scalars[name] = self._value(expression, "0")
         else:
-            pointer = self._allocate(None, self._length(expression))
+            pointer = self._allocate(None, self.length(expression))
             with self._each_row(expression) as row:
                 self._store(self._value(expression, row), pointer, row)
-            self.arrays[name] = _Array(pointer, self._length(expression))
+            self.arrays[name] = _Array(pointer, self.length(expression))
 
     def _prepare(self, expression: sympy.Expr) -> None:
         """Compute beforehand the parts that need a loop of their own."""
@@ -115,14 +153,14 @@ class _Writer(Arithmetic):
         for part in expression.args:
             self._prepare(part)
         if isinstance(expression, Join):
-            pointer, start = self._allocate(None, self._length(expression)), 0
+            pointer, start = self._allocate(None, self.length(expression)), 0
             for part in expression.args:
                 with self._each_row(part) as row:
                     self._store(self._value(part, row), pointer, self.emit(f"add i64 {row}, {start}"))
-                start += self._length(part)
+                start += self.length(part)
             self.arrays[expression] = _Array(pointer, start)
         elif isinstance(expression, Total):
-            self._multiply(expression, np.ones((1, self._length(expression.args[0]))))
+            self._multiply(expression, np.ones((1, self.length(expression.args[0]))))
         elif isinstance(expression, Product):
             self._multiply(expression, self.constants[expression.args[1]])
 
@@ -141,30 +179,11 @@ class _Writer(Arithmetic):
                 term = self.binary("fmul", self._load(weights, entry), value)
                 self._store(self.binary("fadd", self._load(result, row), term), result, row)
 
-    def _length(self, expression: sympy.Expr) -> int:
-        if expression in self.arrays:
-            return self.arrays[expression].rows
-        if expression not in self.lengths:
-            parts = expression.args
-            match expression:
-                case Constant():
-                    length = np.shape(self.constants[expression])[0]  # type: ignore[call-overload]
-                case Rows():
-                    length = int(parts[2] - parts[1])
-                case Gather():
-                    length = self._length(parts[1])
-                case Join():
-                    length = sum(map(self._length, parts))
-                case _:
-                    length = max(map(self._length, parts), default=1)
-            self.lengths[expression] = length
-        return self.lengths[expression]
-
     def _value(self, expression: sympy.Expr, row: str) -> str:
         """The register with one row of an expression."""
         if expression in self.scalars:
             return self.scalars[expression]
-        if self._length(expression) > 1:
+        if self.length(expression) > 1:
             return self._computed(expression, row)
         self.scalars[expression] = self._computed(expression, "0")
         return self.scalars[expression]
@@ -195,13 +214,15 @@ class _Writer(Arithmetic):
 
     @contextmanager
     def _each_row(self, expression: sympy.Expr) -> Iterator[str]:
-        if self._length(expression) == 1:
+        if self.length(expression) == 1:
             yield "0"
         else:
-            with self.loop("0", str(self._length(expression))) as row:
+            with self.loop("0", str(self.length(expression))) as row:
                 yield row
 
     def _in_batch(self, row: str, offset: int) -> str:
+        if self.first_row != "0":
+            row = self.emit(f"add i64 {row}, {self.first_row}")
         start = self.emit(f"mul i64 {self.emit(f'add i64 {row}, {offset}')}, %count")
         return self.emit(f"add i64 {start}, {self.member}")
 

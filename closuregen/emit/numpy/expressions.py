@@ -19,7 +19,7 @@ from closuregen.symbolic.quantities import AnyOf, BoundedRatio, BoundedRatioChan
 
 #: Names that a module uses itself. So are all that begin with `_`, and those of two or more capitals.
 RESERVED = {"t", "y", "dy", "np", "sparse", "jac", "densities", "check", "rhs", "step", "jacobian", "totals"}
-RESERVED |= {"flux", "fluxes", "implied", "initial_state"}
+RESERVED |= {"flux", "fluxes", "implied", "initial_state", "parameter_jacobian"}
 
 _KERNELS = {
     AnyOf: "any_of",
@@ -35,7 +35,7 @@ _KERNELS = {
 class CodePrinter(InfixPrinter):
     """Prints expressions, giving each symbol one identifier that nothing else in the module has.
 
-    With `sparse_changes`, an array that holds a `Change` is a sparse matrix.
+    The `shared` symbols get theirs first. With `sparse_changes`, an array that holds a `Change` is a sparse matrix.
 
     >>> from closuregen.symbolic.quantities import Quantity
     >>> rate = sympy.Symbol("lambda")
@@ -43,11 +43,11 @@ class CodePrinter(InfixPrinter):
     'lambda_ * _ratio(p_SI, p_S) / 2'
     """
 
-    def __init__(self, parameters: Iterable[sympy.Symbol] = (), sparse_changes: bool = False) -> None:
+    def __init__(self, shared: Iterable[sympy.Symbol] = (), sparse_changes: bool = False) -> None:
         self._sparse_changes = sparse_changes
         self._names: dict[sympy.Symbol, str] = {TIME: "t", STATES: "STATES"}
         self._taken = RESERVED | set(keyword.kwlist) | set(dir(builtins)) | {"l", "O", "I"}
-        for symbol in parameters:
+        for symbol in shared:
             self.name(symbol)
 
     def name(self, symbol: sympy.Symbol) -> str:

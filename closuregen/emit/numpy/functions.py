@@ -9,7 +9,7 @@ from closuregen.emit.infix import WIDTH
 from closuregen.emit.numpy.expressions import CodePrinter
 from closuregen.emit.numpy.layout import listing, literal, unpacking
 from closuregen.patterns.problem import Bound
-from closuregen.program.operations import Change, Gather, Rows
+from closuregen.program.operations import Change, Gather, Rows, Zeros
 from closuregen.program.program import RHO, STATE, Jacobian, Program, with_definitions
 from closuregen.symbolic.quantities import Quantity, abbreviations, symbols_in
 
@@ -72,6 +72,13 @@ class ScalarFunctions(Functions):
         basis = "_basis(y) * (y >= 0)" if self.program.is_guarded else "_basis(y)"
         unpack = [self._unpack(self.program.inputs, self.state), self._unpack(directions, basis)]
         return self._rows("jac", "(len(y), *y.shape)", rows, unpack)
+
+    def parameter_jacobian(self) -> list[str]:
+        assert self.program.parameter_tangent
+        directions, rows = self.program.parameter_tangent
+        basis = f"_parameter_basis({len(directions)}, y)"
+        unpack = [self._unpack(self.program.inputs, self.state), self._unpack(directions, basis)]
+        return self._rows("jac", f"(len(y), {len(directions)}, *y.shape[1:])", rows, unpack)
 
     def initial_state(self) -> list[str]:
         shape = f"({self.program.size}, *np.shape({self.printer.name(self.program.shares[0])}))"
@@ -140,6 +147,13 @@ class ArrayFunctions(Functions):
                 directions, matrix = f'sparse.diags_array({slopes}, format="csr")', "sparse.csc_array"
         found = self.call(f"return {matrix}(_tangent", "t", "y", "dy", tail=")")
         return ["y = np.asarray(y, dtype=float)", f"dy = {directions}", found]
+
+    def parameter_jacobian(self) -> list[str]:
+        assert self.program.parameter_tangent
+        directions, (change,) = self.program.parameter_tangent
+        names = [self.printer.name(STATE), *self.parameters, *map(self.printer.name, directions)]
+        spread = unpacking(names, f"_by_each_parameter({', '.join([self.state, *self.parameters])})")
+        return [spread, *self._returned(change or Zeros(STATE), f".reshape(len(y), {len(directions)}, *y.shape[1:])")]
 
     def initial_state(self) -> list[str]:
         return [*self._shares(), *self._returned(self.program.initial[0], ".reshape(-1, *densities.shape[1:])")]

@@ -24,14 +24,17 @@ from closuregen.program.program import Jacobian, Program, with_definitions
 
 def module_source(system: Equations, program: Program) -> str:
     """The text of the module. It is the same on every run."""
-    printer = CodePrinter(program.parameters, sparse_changes=program.jacobian is Jacobian.SPARSE)
-    functions = (ArrayFunctions if program.is_on_arrays else ScalarFunctions)(program, printer)
+    shared = [*program.parameters, *(constant for table in program.tables for constant in table.constants)]
+    printer = CodePrinter(shared, sparse_changes=program.jacobian is Jacobian.SPARSE)
+    kind = ArrayFunctions if program.is_on_arrays else ScalarFunctions
+    functions = kind(program, printer)
     tables = [table_statement(table, printer) for table in program.tables]
     if program.names:
         tables.append(value_statement("VARIABLES = ", program.names, printer))
     code = render(
         "functions.py.jinja",
         f=functions,
+        by_parameters=kind(program, CodePrinter(shared)).parameter_jacobian() if program.parameter_tangent else None,
         program=program,
         is_discrete=system.time_step is not None,
         is_dense=program.jacobian is Jacobian.DENSE,
@@ -76,6 +79,10 @@ def _constants(system: Equations, program: Program) -> list[str]:
         constants.append(f"TIME_STEP = {float(system.time_step)!r}")
     if program.jacobian is Jacobian.BANDED:
         constants.append(f"BANDWIDTH = {program.bandwidth}  # the Jacobian's diagonals on either side of the main one")
+    if not program.switches_with.isdisjoint(program.inputs):
+        constants.append("SWITCHES_WITH_STATE = True  # a rate jumps as the state changes")
+    elif moving := [literal(symbol.name) for symbol in program.parameters if symbol in program.switches_with]:
+        constants.append(listing("SWITCHES_WITH = ", moving, tail="  # these move the time at which a rate jumps"))
     constants += _structure(system.model, program)
     if doubt := Spread(system.model).doubt_of_default_start:
         constants.append(f"_DOUBT_OF_DEFAULT_START = {literal(doubt)}")

@@ -134,6 +134,7 @@ class Leg:
         self.least_error = course.tolerance * MINOR * levels.min()
         # No tolerance can be met below the rounding error of the equations.
         atol = np.fmax(self.least_error, 10 * course.noise(flow, 1e-15) / course.fastest_rate)
+        atol = np.fmax(atol, course.tolerance * course.dynamics.least_scales(course.y))
         self.scale = np.exp2(np.rint(np.log2(np.abs(course.y) + atol / course.tolerance)))
         self.start, self.atol = course.y / self.scale, atol / self.scale
         self.flow = course.dynamics.scaled_flow(course.p, self.scale, self.origin)

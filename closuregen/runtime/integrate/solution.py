@@ -14,6 +14,7 @@ from closuregen.groundwork.results import Result, Table
 from closuregen.runtime.dynamics import Array, Dynamics
 from closuregen.runtime.integrate.fluxes import Fluxes, as_json
 from closuregen.runtime.integrate.restart import LastState, announce_carried, graph_checksum
+from closuregen.runtime.integrate.sensitivities import INITIAL, Differentiator, Origin, varied_names
 from closuregen.runtime.integrate.trajectory import integrate
 from closuregen.runtime.interface import SystemLike
 from closuregen.runtime.physical import breach, reported_densities
@@ -45,6 +46,8 @@ class Solution(Result):
         The densities that it started from.
     fluxes
         For each reaction in order, its events for each site and unit of time, at each time. Discrete time has none.
+    sensitivities
+        For each parameter that was asked for, and each state, the derivative of its density at each time.
     totals, defaults
         What a run that goes on from this one needs: a reduced system's conserved sums, and the model's defaults.
     """
@@ -58,6 +61,7 @@ class Solution(Result):
     totals: Mapping[str, float] = field(default_factory=dict, repr=False, kw_only=True)
     defaults: Mapping[str, float] = field(default_factory=dict, repr=False, kw_only=True)
     fluxes: Sequence[Array] = field(default=(), repr=False, kw_only=True)
+    sensitivities: Mapping[str, Mapping[str, Array]] = field(default_factory=dict, repr=False, kw_only=True)
     _graph_checksum: float | None = field(default=None, repr=False, kw_only=True)
     _shows_fluxes: bool = field(default=False, repr=False, kw_only=True)
 
@@ -68,6 +72,7 @@ class Solution(Result):
         return replace(self, _shows_fluxes=True)
 
     def to_dict(self) -> dict[str, Any]:
+        slopes = {name: {s: row.tolist() for s, row in rows.items()} for name, rows in self.sensitivities.items()}
         return {
             "closure": self.closure,
             "parameters": dict(self.parameters),
@@ -75,11 +80,13 @@ class Solution(Result):
             "times": self.times.tolist(),
             "densities": {state: values.tolist() for state, values in self.densities.items()},
             **as_json(self.fluxes),
+            **({"sensitivities": slopes} if slopes else {}),
             "last_state": last_state(self).to_dict(),
         }
 
     def table(self) -> Table:
         shown = {**self.densities, **self._shown_fluxes()}
+        shown |= {f"d{s}/d{name}": row for name, rows in self.sensitivities.items() for s, row in rows.items()}
         columns = [values.tolist() for values in (self.times, *shown.values())]
         return Table(["time", *shown], list(zip(*columns, strict=True)))
 
@@ -110,6 +117,7 @@ def solve(
     times: Iterable[float],
     tolerance: float | None = None,
     start: Solution | FilePath | None = None,
+    sensitivities: bool | str | Iterable[str] = False,
 ) -> Solution:
     """Integrate a closed system from independent sites at time 0, or from the end of an earlier run.
 
@@ -129,6 +137,9 @@ def solve(
     start
         An earlier solution of a system with the same variables, or its JSON file, in place of `initial`. The run goes
         on from its last state and its last time, and the parameters that were set there stay unless they are given.
+    sensitivities
+        The parameters by which to differentiate the densities, or True for all. `initial:I` is the initial density of
+        I, which grows at the cost of the first state's.
 
     Raises
     ------
@@ -161,13 +172,21 @@ def solve(
         moments, begin = earlier.require_before(output_times(times)), earlier.time
         shares = {state: earlier.densities[state] for state in dynamics.states}
         announce_carried(carried)
-    require_room(dynamics.size * len(moments))
     accuracy = checked_tolerance(tolerance)
+    names = varied_names(dynamics, dynamics.parameters if sensitivities is True else sensitivities or ())
+    if start is not None and any(name.startswith(INITIAL) for name in names):
+        raise ParameterError("a run that goes on from another has no initial densities to differentiate by")
+    require_room(dynamics.size * len(moments) * (1 + len(names)))
     if not initial and start is None:
         dynamics.announce_default_start()
     path = integrate(dynamics, y, p, moments, accuracy, begin)
     if found := breach(dynamics, path, p, accuracy):
         warn(f"{found[1]} at t = {moments[found[0]]:g}")
+    slopes = {}
+    if names:
+        origin = Origin(p, shares, None if start is None else y, begin)
+        gradients = Differentiator(system, names).with_gradients(origin, moments, accuracy)[1]
+        slopes = {n: dict(zip(dynamics.states, rows, strict=True)) for n, rows in zip(names, gradients, strict=True)}
     return Solution(
         closure=dynamics.closure,
         parameters=dict(zip(dynamics.parameters, p.tolist(), strict=False)),
@@ -176,6 +195,7 @@ def solve(
         variables=dict(zip(dynamics.module.VARIABLES, path, strict=True)),
         initial=shares,
         fluxes=Fluxes(dynamics, path, p, moments),
+        sensitivities=slopes,
         totals=dict(zip(dynamics.totals, p[len(dynamics.parameters) :].tolist(), strict=True)),
         defaults=dict(dynamics.defaults),
         _graph_checksum=graph_checksum(dynamics),

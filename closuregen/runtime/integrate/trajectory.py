@@ -20,7 +20,6 @@ TOLERANCE = 1e-9
 #: For large systems and iterative closures, where each evaluation counts.
 THRIFTY_TOLERANCE = 1e-7
 
-_LSODA_SIZE = 300
 _FADED, _NEGLIGIBLE = 1e-14, 1e-250
 
 
@@ -57,12 +56,12 @@ def integrate(
 
 
 def default_tolerance(dynamics: Dynamics) -> float:
-    return TOLERANCE if dynamics.has_jacobian and dynamics.size <= _LSODA_SIZE else THRIFTY_TOLERANCE
+    return TOLERANCE if dynamics.has_jacobian and dynamics.is_small else THRIFTY_TOLERANCE
 
 
 def _complete(course: Course, advance: progress.Advance) -> None:
     dynamics = course.dynamics
-    is_small = dynamics.size <= _LSODA_SIZE
+    is_small = dynamics.is_small
     method = usual = "LSODA" if is_small or dynamics.bandwidth else "RK45"
     stepper = Stepper(course, is_small)
     is_final = course.phase.is_last and course.phase.is_constant  # no change of the rates can bring a density back
@@ -72,8 +71,7 @@ def _complete(course: Course, advance: progress.Advance) -> None:
     is_cheap = is_small and dynamics.has_jacobian and not dynamics.has_implied
     faded = 0.0 if is_cheap or not is_final else min(_FADED, 1e-6 * smallest)
     while not course.is_complete:
-        if not dynamics.is_signed:
-            course.y = np.maximum(course.y, 0.0)  # errors of the last leg would swamp a density on its smaller scale
+        course.y = dynamics.clipped(course.y)  # errors of the last leg would swamp a density on its smaller scale
         if (levels := course.levels(course.y)).min() < negligible:
             # The cut rises each time, so that it takes in whatever feeds that density again.
             cutoff = min(100 * cutoff, 1e16 * negligible)

@@ -1,0 +1,190 @@
+"""The derivatives of a trajectory by its parameters and its initial densities.
+
+They come from the variational equations where those hold and are cheap. Otherwise they are finite differences of whole
+trajectories: for a large or iterative closure, at the edge of a parameter's range, and where a jump in a rate moves.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from closuregen.groundwork import progress
+from closuregen.groundwork.errors import InputError, NumericalError, ParameterError
+from closuregen.groundwork.inputs import known_name
+from closuregen.runtime.dynamics import Array, Dynamics
+from closuregen.runtime.integrate.trajectory import default_tolerance, integrate
+from closuregen.runtime.interface import SystemLike
+from closuregen.runtime.variational import Variational
+
+#: Begins the name of an initial density, as in `initial:I`.
+INITIAL = "initial:"
+
+#: Steps, and weights of the values there: central differences, and one-sided ones of the same order.
+_STENCILS = ({1: 0.5, -1: -0.5}, {0: -1.5, 1: 2.0, 2: -0.5}, {0: 1.5, -1: -2.0, -2: 0.5})
+
+
+def varied_names(dynamics: Dynamics, given: str | Iterable[str]) -> tuple[str, ...]:
+    """The parameters and initial densities that a user means. One text may list several, with commas."""
+    if not isinstance(given, Iterable):
+        raise ParameterError(f"name the parameters, as in 'beta,gamma', not {given!r}")
+    texts = [part.strip() for text in ([given] if isinstance(given, str) else given) for part in str(text).split(",")]
+    names = []
+    for text in filter(None, texts):
+        if not text.startswith(INITIAL):
+            names.append(known_name(text, dynamics.parameters, "parameter"))
+            continue
+        state = known_name(text.removeprefix(INITIAL).strip(), dynamics.states, "state")
+        if state == dynamics.states[0]:
+            raise ParameterError(f"{state} is the first state, and takes what the others leave; name one of those")
+        if dynamics.is_finite_population:
+            raise InputError(f"{dynamics.closure} starts from a whole count, so it has no derivative by {text}")
+        names.append(INITIAL + state)
+    return tuple(dict.fromkeys(names))
+
+
+@dataclass(frozen=True)
+class Origin:
+    """What fixes a trajectory: the module's parameters `p`, and the initial densities or else the state `y`."""
+
+    p: Array
+    densities: Mapping[str, float]
+    y: Array | None = None
+    time: float = 0.0
+
+
+class Differentiator:
+    """Gives a trajectory's *course*, and its derivatives by some of the `varied_names`.
+
+    A course has a column for each time. Its rows are the densities and then, if it `counts_events`, each reaction's
+    events for each site since the start.
+    """
+
+    def __init__(self, system: SystemLike, names: Sequence[str], counts_events: bool = False) -> None:
+        self.dynamics, self.names = Dynamics.of(system), tuple(names)
+        self._counters = len(self.dynamics.module.REACTIONS) if counts_events else 0
+        self._source = getattr(system, "_variational_source", lambda *_: None)
+        self._variational: dict[int, Variational] = {}
+
+    def value(self, origin: Origin, name: str) -> float:
+        """The value of a parameter or an initial density."""
+        if name.startswith(INITIAL):
+            return origin.densities[name.removeprefix(INITIAL)]
+        return float(origin.p[self.dynamics.parameters.index(name)])
+
+    def moved(self, origin: Origin, values: Mapping[str, float]) -> Origin:
+        """An origin with other values, unchecked."""
+        dynamics, p, densities = self.dynamics, origin.p.copy(), dict(origin.densities)
+        for name, value in values.items():
+            if name.startswith(INITIAL):
+                densities[dynamics.states[0]] -= value - densities[name.removeprefix(INITIAL)]
+                densities[name.removeprefix(INITIAL)] = value
+            else:
+                p[dynamics.parameters.index(name)] = value
+        if dynamics.totals and densities != origin.densities:
+            dynamics.start(densities)  # which refuses impossible ones in the runtime's terms
+            p = dynamics.arguments(dict(zip(dynamics.parameters, p, strict=False)), densities)
+        return replace(origin, p=p, densities=densities)
+
+    def course(self, origin: Origin, times: Array, tolerance: float | None) -> Array:
+        """The course alone."""
+        self.dynamics.check(origin.p)
+        if not self._counters:
+            path = integrate(self.dynamics, self._start(origin), origin.p, times, tolerance, origin.time)
+            return self.dynamics.densities(path, origin.p)
+        return self._by_equations(origin, (), times, tolerance)[0]
+
+    def with_gradients(self, origin: Origin, times: Array, tolerance: float | None) -> tuple[Array, Array]:
+        """The course, and its derivative by each name along a further first axis."""
+        self.dynamics.check(origin.p)
+        smooth, found = [name for name in self.names if self._is_smooth(origin, name)], {}
+        if smooth and self._has_equations(len(smooth)):
+            with suppress(NumericalError):  # a derivative may overflow where the rate does not
+                course, gradients = self._by_equations(origin, smooth, times, tolerance)
+                found = dict(zip(smooth, gradients, strict=True))
+        if not found:
+            course = self.course(origin, times, tolerance)
+        found |= {name: self._by_differences(origin, name, times, tolerance) for name in self.names if name not in found}
+        return course, np.array([found[name] for name in self.names]).reshape(-1, *course.shape)
+
+    def _start(self, origin: Origin) -> Array:
+        return self.dynamics.start(origin.densities) if origin.y is None else origin.y
+
+    def _is_smooth(self, origin: Origin, name: str) -> bool:
+        """Whether the variational equations hold. At 0 a value may bring in a state, whose conditionals are 0/0."""
+        module, value = self.dynamics.module, self.value(origin, name)
+        if getattr(module, "SWITCHES_WITH_STATE", False) or name in getattr(module, "SWITCHES_WITH", ()):
+            return False
+        return value != 0 and (not name.startswith(INITIAL) or origin.densities[self.dynamics.states[0]] > 1e-5 * value)
+
+    def _has_equations(self, directions: int) -> bool:
+        dynamics = self.dynamics
+        if not (dynamics.is_small and dynamics.has_jacobian):
+            return False
+        has_module = hasattr(dynamics.module, "parameter_jacobian") and not self._counters
+        return has_module or self._equations(directions).is_compiled
+
+    def _equations(self, directions: int) -> Variational:
+        if directions not in self._variational:
+            source = self._source(directions, bool(self._counters))
+            self._variational[directions] = Variational.around(self.dynamics, directions, self._counters, source)
+        return self._variational[directions]
+
+    def _by_equations(
+        self, origin: Origin, names: Sequence[str], times: Array, tolerance: float | None
+    ) -> tuple[Array, Array]:
+        """Each direction is as long as its value, so that a sensitivity has the size of its variable."""
+        dynamics, whole, n = self.dynamics, self._equations(len(names)), self.dynamics.size
+        values = np.array([self.value(origin, name) for name in names])
+        start, p = np.zeros((1 + len(names), whole.width)), np.zeros((1 + len(names), len(origin.p)))
+        start[0, :n], p[0] = self._start(origin), origin.p
+        for block, (name, value) in enumerate(zip(names, values, strict=True), start=1):
+            if name.startswith(INITIAL):
+                up, down = (self.moved(origin, {name: value * (1 + step)}) for step in (1e-5, -1e-5))
+                start[block, :n], p[block] = self._start_change(origin, name), (up.p - down.p) / 2e-5
+            else:
+                p[block, dynamics.parameters.index(name)] = value
+        accuracy = tolerance or default_tolerance(dynamics)
+        path = integrate(whole, start.ravel(), p.ravel(), times, accuracy, origin.time).reshape(*start.shape, -1)
+        courses = np.array(
+            [np.vstack([dynamics.densities(rows[:n], own), rows[n:]]) for rows, own in zip(path, p, strict=True)]
+        )
+        if names:  # in a reduced system the densities have a constant part
+            courses[1:, : len(dynamics.states)] -= dynamics.densities(np.zeros(n), 0 * origin.p)[:, None]
+        return courses[0], courses[1:] / values[:, None, None]
+
+    def _start_change(self, origin: Origin, name: str) -> Array:
+        """The derivative of the start by an initial density, times that density.
+
+        The start is a polynomial in the densities. Where a share of a tiny density is lost in a variable's rounding
+        error, a wider step is taken.
+        """
+        value, rest = self.value(origin, name), origin.densities[self.dynamics.states[0]]
+        step = 1e-5 * min(value, rest)
+        up, down = (self._start(self.moved(origin, {name: value + sign * step})) for sign in (1, -1))
+        change = (up - down) / (2 * step)
+        if step < 1e-7 * rest:
+            wide = [self._start(self.moved(origin, {name: value + count * 1e-7 * rest})) for count in range(3)]
+            is_rounded = np.abs(up - down) < 1e-7 * np.abs(up)
+            change = np.where(is_rounded, (4 * wide[1] - 3 * wide[0] - wide[2]) / (2e-7 * rest), change)
+        return change * value
+
+    def _by_differences(self, origin: Origin, name: str, times: Array, tolerance: float | None) -> Array:
+        accuracy = max(1e-2 * (tolerance or default_tolerance(self.dynamics)), 1e-12)
+        value = self.value(origin, name)
+        step = accuracy ** (1 / 3) / 4 * (abs(value) or self._scale(origin, name, times))
+        failure = None
+        for stencil in _STENCILS:
+            try:
+                with progress.reported_to(None):
+                    moved = {weight: self.moved(origin, {name: value + at * step}) for at, weight in stencil.items()}
+                    return np.sum([w * self.course(each, times, accuracy) for w, each in moved.items()], axis=0) / step
+            except ParameterError as cause:
+                failure = cause
+        raise ParameterError(f"there is no derivative by {name}, which can move neither way from {value:g}: {failure}")
+
+    def _scale(self, origin: Origin, name: str, times: Array) -> float:
+        """A change that is small for a value of 0: as a density, beside the others; as a rate, over the whole run."""
+        least = min(density for density in origin.densities.values() if density > 0)
+        return least if name.startswith(INITIAL) else least / max(1.0, times[-1] - origin.time)
