@@ -9,7 +9,8 @@ import os
 import re
 import zipfile
 import zlib
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import PurePosixPath
 from typing import IO
 
@@ -27,10 +28,14 @@ _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, Ru
 
 @dataclass(frozen=True)
 class Document:
-    """A file or a member of an archive, as bytes; or a sheet of a workbook, as cells."""
+    """A file or a member of an archive, as bytes; or a sheet of a workbook, as cells.
+
+    `stored` has the value of each text that a sheet holds as a number, so that its 1.234 is beyond doubt.
+    """
 
     name: str
     content: bytes | Grid
+    stored: Mapping[str, float] = field(default_factory=dict)
 
 
 def read_bytes(path: FilePath) -> bytes:
@@ -109,7 +114,8 @@ def _sheets(data: bytes) -> list[Document]:
     for name, above, rows in tables:
         texts = [[""]] * above + [list(map(_text, row)) for row in rows]
         if any(map(any, texts)):
-            found.append(Document(name, Grid.of(texts, separator=",")))
+            numbers = {cell for row in rows for cell in row if type(cell) is float or type(cell) is int}
+            found.append(Document(name, Grid.of(texts, separator=","), {_text(cell): float(cell) for cell in numbers}))
     return found
 
 
