@@ -17,6 +17,7 @@ from closuregen.tables.grid import MISSING
 Cell = float | str
 
 _GAPS = {text.casefold() for text in MISSING} | {"nat", "n.a.", "#nv", "--", ".."}
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 
 
 class Column(NamedTuple):
@@ -88,7 +89,7 @@ class Table:
 
 def folded(name: Cell) -> str:
     """A name without its case, spaces and underscores."""
-    return re.sub(r"[\s_]+", "", plain(shown(name))).casefold()
+    return re.sub(r"[\s_]+", "", tidy(shown(name))).casefold()
 
 
 def matches(name: str, header: Sequence[Cell]) -> list[int]:
@@ -114,8 +115,8 @@ def shown(cell: Cell) -> str:
 
 
 def tidy(text: str) -> str:
-    """Text with plain dashes and single spaces."""
-    return " ".join((text if text.isascii() else plain(text)).split())
+    """Text with plain dashes and digits, and single spaces."""
+    return " ".join((text if text.isascii() else plain(text).translate(_FULL_WIDTH)).split())
 
 
 def as_cell(value: Any) -> Cell:

@@ -5,6 +5,7 @@ import itertools
 import re
 import unicodedata
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 from closuregen.groundwork.errors import InputError, quote
@@ -62,6 +63,7 @@ def is_clock(cell: Cell) -> bool:
     return isinstance(cell, str) and bool(re.fullmatch(_CLOCK, cell.lower()))
 
 
+@lru_cache(maxsize=4096)
 def written(cell: Cell) -> Written | None:
     """The parts of a cell that has the form of a date, whether or not the calendar has that day.
 

@@ -21,10 +21,11 @@ _HEAD = 10_000
 _MOST_SKIPPED = 1000
 
 
-def read_grid(text: str, rewrite: Callable[[str], str] = str) -> Grid:
+def read_grid(text: str, rewrite: Callable[[str], str] = str, separator: str | None = None) -> Grid:
     """The cells of a text, without its comments and empty rows.
 
     `rewrite` may change the text once the comments are out. It gets a newline before the first line.
+    `separator` is found unless it is given; a space stands for any white space.
 
     >>> read_grid('# friends\\n"Lee, Ann"; Bo;\\n;;\\n').row(0)
     ['Lee, Ann', 'Bo']
@@ -44,7 +45,8 @@ def read_grid(text: str, rewrite: Callable[[str], str] = str) -> Grid:
     if not sample:
         raise InputError("the file is empty, or holds only comments")
     mark = "'" if '"' not in text and re.search(r"(?m)(^|[ \t,;])'[^'\n]+'([ \t,;]|$)", "\n".join(sample)) else '"'
-    separator = _separator([re.sub(f"{mark}[^{mark}]*{mark}", "x", line) for line in sample])
+    separator = separator or _separator([re.sub(f"{mark}[^{mark}]*{mark}", "x", line) for line in sample])
+    separator = None if separator == " " else separator
     cut = text.find("\n", _HEAD) + 1
     tail = integer_rows(text[cut:], separator) if cut else None
     grid = Grid.of(_rows(text[1 : cut if tail else None], separator, mark), separator, tail)

@@ -91,7 +91,7 @@ def read_series(
         return _series(array_table(data, names), names, time, chosen, "the data")
     name = os.path.basename(data)
     with in_file(os.fspath(data), InputError):
-        found = documents(name, read_bytes(data))
+        found = documents(name, read_bytes(data), shows_errors=True)
         document = choose_document(found, names, time, chosen)
         with in_file(document.name, InputError) if len(found) > 1 else nullcontext():
             source = f"{name}: {document.name}" if len(found) > 1 else name
@@ -104,6 +104,9 @@ def _series(whole: Table, names: Sequence[str], time_column: str | None, options
     if time in wanted.values():
         raise InputError(f"{whole.title(time)} cannot hold both the times and values; {NAME_THE_TIME}")
     table = data_rows(whole, time, wanted.values())
+    for column in wanted.values():
+        if time_column is None and not readings(first := table.cells(column)[0]) and written(first):
+            raise InputError(f"{table.place(0)}: {table.title(column)} holds dates, not values; {NAME_THE_TIME}")
     joined = with_clock(table, time)
     undated = (cell for row in table.rows for cell in row if readings(cell) and not written(cell))
     numbers = NumberReader(undated, table.separator, options.decimal)
@@ -137,7 +140,7 @@ def _series(whole: Table, names: Sequence[str], time_column: str | None, options
         _listed("passed over ", passed),
     ]
     note(f"{source}: {'; '.join(filter(None, parts))}")
-    for doubt in filter(None, [times.doubt, time_doubt(table, time) if time_column is None else ""]):
+    for doubt in filter(None, [times.doubt, time_doubt(table, time, wanted.values()) if time_column is None else ""]):
         warn(f"{source}: {doubt}")
     return Series(
         times.values[order],

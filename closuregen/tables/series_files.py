@@ -2,25 +2,20 @@
 
 import itertools
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from closuregen.groundwork.errors import InputError, LimitError, quote, recorded_warnings, suggest
-from closuregen.groundwork.files import decode
 from closuregen.tables.cells import Cell, Table, cell_at, matches, shown, tidy
-from closuregen.tables.delimited import read_grid
 from closuregen.tables.grid import Grid
 from closuregen.tables.numbers import readings
 from closuregen.tables.series_options import Options, option
 from closuregen.tables.sources import Document
+from closuregen.tables.splittings import Rows, Splitting, splittings
+from closuregen.tables.time_column import names_time
 from closuregen.tables.times import is_date, is_time
-
-Rows = list[list[Cell]]
 
 #: A header lies within this many rows.
 _MOST_TITLES = 200
-#: Per cent signs and the like that `read_grid` would take for the start of a comment.
-_SPACED_PERCENT = re.compile(r"(?<=\d) %(?= *[\t;,|]| +[-+]?\d)")
-_MARK_IN_CELL = re.compile(r"(?m)(?<=[\t;,|])( ?[#%]) |(?<=[^\W\d] )([#%])(?=[ \t].*[\t;,|]|\t)")
 _UNIT = re.compile(r"|[-=:+ ]+|\(.*\)|\[.*\]")
 
 
@@ -57,11 +52,10 @@ def _suits(document: Document, names: Sequence[str], time: str | None, options: 
 
 def file_table(document: Document, names: Sequence[str], time: str | None, options: Options) -> Table:
     """The header of a document and all rows under it. The header is known by `names` and `time`, or by its place."""
-    grid, rows, separator = _cells(document, options)
-    lines = grid.lines.tolist()
     words = [name for name in [*names, time or "1"] if not name.strip().isdecimal()]
     column = int(time) - 1 if time and time.strip().isdecimal() and int(time) else None
-    at = _named_header(rows, words, column)
+    grid, rows, separator = _best(splittings(document, options.encoding), words, column)
+    lines, at = grid.lines.tolist(), _named_header(rows, words, column)
     start = _first_data_row(rows, column) if at is None else at + 1
     if at is None:
         at = _nearest_header(rows[:start], len(rows[start]) if start < len(rows) else 0)
@@ -83,36 +77,16 @@ def file_table(document: Document, names: Sequence[str], time: str | None, optio
     return Table(header[margin:], body, lines[start:], True, separator, start - (at is not None))
 
 
-def _cells(document: Document, options: Options) -> tuple[Grid, Rows, str | None]:
-    """The grid, its cells, and what separated them if they were text."""
-    content, separator = document.content, None
-    if isinstance(content, Grid) and content.widths.max() > 1:
-        grid = content
-        cells: list[Cell] = [document.stored.get(text, tidy(text)) for text in grid.texts]
-    else:
-        text = _pasted(content) if isinstance(content, Grid) else decode(content, document.name, options.encoding)
-        grid = _text_grid(text)
-        cells, separator = list(map(tidy, grid.texts)), grid.separator or " "
-    return grid, [[cells[code] for code in grid.codes(row).tolist()] for row in range(len(grid))], separator
-
-
-def _pasted(grid: Grid) -> str:
-    """Delimited text that was pasted into one column of a sheet."""
-    rows = dict(zip(grid.lines.tolist(), map(grid.shown, range(len(grid))), strict=True))
-    return "\n".join(rows.get(line, "") for line in range(1, max(rows) + 1))
-
-
-def _text_grid(text: str) -> Grid:
-    text = text.rstrip("\x1a").replace("\n\ufeff", "\n")
-    text = _MARK_IN_CELL.sub(lambda found: f"{found[1] or found[2]}\xa0", _SPACED_PERCENT.sub("%", text))
-    grid = read_grid(text)
-    if grid.separator is None and len(set(grid.widths.tolist())) > 1:
-        # Columns that are lined up may have single spaces within their cells.
-        aligned = read_grid(text, lambda bare: re.sub(r"(?<=\S)(?: {2,}|\t)[ \t]*(?=\S)", ";", bare))
-        if aligned.separator == ";" and len(set(aligned.widths[aligned.widths > 1].tolist())) == 1:
-            has_lost_rows = ((aligned.widths == 1) & (grid.widths > 1) & grid.is_number(grid.column(0))).any()
-            return grid if has_lost_rows else aligned
-    return grid
+def _best(found: Iterator[Splitting], words: Sequence[str], column: int | None) -> Splitting:
+    """The likeliest way to split the lines, unless only another gives the names above rows of data."""
+    first = next(found)
+    if not words or _commented_header(first.grid, first.rows, words):
+        return first
+    for each in itertools.chain([first], found):
+        at = _named_header(each.rows, words, column)
+        if at is not None and any(len(row) > 1 and any(map(is_time, row)) for row in each.rows[at + 1 :]):
+            return each
+    return first
 
 
 def _margin(row: Sequence[Cell]) -> int:
@@ -120,9 +94,13 @@ def _margin(row: Sequence[Cell]) -> int:
     return next((column for column, cell in enumerate(row) if cell != ""), len(row))
 
 
+def _is_default_header(row: Sequence[Cell]) -> bool:
+    """Whether pandas has numbered the columns."""
+    return list(map(shown, row)) == ["", *map(str, range(len(row) - 1))]
+
+
 def _is_data(row: Sequence[Cell], column: int | None) -> bool:
-    is_default_header = len(row) > 2 and list(map(shown, row)) == ["", *map(str, range(len(row) - 1))]
-    return not is_default_header and is_time(cell_at(row, _margin(row) if column is None else column))
+    return not _is_default_header(row) and is_time(cell_at(row, _margin(row) if column is None else column))
 
 
 def _named_header(rows: Rows, words: Sequence[str], column: int | None) -> int | None:
@@ -137,24 +115,28 @@ def _named_header(rows: Rows, words: Sequence[str], column: int | None) -> int |
 
 
 def _first_data_row(rows: Rows, column: int | None) -> int:
-    """The first row with a time and a value, or one of those with only a time just above it."""
+    """The first row with a time and a value, or one just above it that has only a time, or a mistyped one."""
     full = (index for index, row in enumerate(rows) if len(row) - _margin(row) > 1 and _is_data(row, column))
     start = next(full, len(rows))
-    while start and _is_data(rows[start - 1], column):
+    while 0 < start < len(rows) and (_is_data(rows[start - 1], column) or _is_mistyped(rows, start - 1)):
         start -= 1
     return start
 
 
+def _is_mistyped(rows: Rows, index: int) -> bool:
+    """Whether a row of numbers with a label is data, rather than a header such as `day,2019,2020`."""
+    label, *values = row = rows[index]
+    if len(row) != len(rows[index + 1]) or _is_default_header(row) or names_time(shown(label)):
+        return False
+    is_under_header = index > 0 and len(rows[index - 1]) == len(row)
+    return bool(values) and all(map(readings, values)) and (is_under_header or shown(label)[:1].isdecimal())
+
+
 def _nearest_header(above: Rows, width: int) -> int | None:
-    """The last row that names the columns. Units and rules do not, nor does a row that holds only numbers."""
-    for index in reversed(range(len(above))):
-        row = above[index]
-        is_unit = all(_UNIT.fullmatch(shown(cell)) for cell in row[1:])
-        is_mistyped = bool(shown(row[0])) and any(map(str.isdecimal, shown(row[0]))) and all(map(readings, row[1:]))
-        if len(row) >= max(2, width - 1) and not is_unit and not is_mistyped and width:
+    """The last row that is wide enough to name the columns, and holds more than units or rules."""
+    for index, row in reversed(list(enumerate(above))):
+        if width and len(row) >= max(2, width - 1) and not all(_UNIT.fullmatch(shown(cell)) for cell in row[1:]):
             return index
-        if is_mistyped and len(row) == width:
-            return _nearest_header(above[:index], width)
     return None
 
 

@@ -12,10 +12,12 @@ from closuregen.tables.time_column import NAME_THE_TIME
 from closuregen.tables.times import is_time
 
 _SUMMARY = re.compile(
-    rf"(?i)(?:{TOTAL.pattern.removeprefix('(?i)')}|sub-?total|overall|all|mean|average|median|max(?:imum)?|"
+    rf"(?i)(?:{TOTAL.pattern.removeprefix('(?i)')}|sub-?total|overall|all$|mean|average|median|max(?:imum)?|"
     r"min(?:imum)?|summe|(?:ins)?gesamt|totale|totaal|somme|suma)(?!\w)"
 )
-_REMARK = re.compile(r"(?i)[^\d:][^:]*:|[*†©(\[]|(?:source|note|copyright|page|exported|generated|printed)s?\b")
+_REMARK = re.compile(
+    r"(?i)[^\d:][^:]*:|©|[*†(\[].*[^\W\d]{3}|(?:source|note|copyright|page|exported|generated|printed)s?\b"
+)
 _NEARLY_A_NUMBER = re.compile(r"\W*\d[\d.,' ]*\W*")
 _WRITE_THE_TIME = "write a number, or a date with its year, such as 2020-01-31"
 
@@ -26,6 +28,8 @@ def data_rows(table: Table, time: int, wanted: Collection[int]) -> Table:
     kept = [row for row, has_time in enumerate(timed) if has_time]
     if not kept:
         raise _no_times(table, time)
+    if len(kept) > 2 and len(table.rows[kept[-1]]) == 1 and _is_apart(table, kept[:-1], kept[-1]):
+        kept.pop()  # a year or a date under the table
     repeated = {tuple(map(folded, row)) for row in [table.header, *table.rows[: kept[0]]]}
     for index, row in enumerate(table.rows):
         if timed[index] or any(_SUMMARY.match(shown(cell)) for cell in row[: max(time + 1, min(wanted, default=0))]):
@@ -36,8 +40,8 @@ def data_rows(table: Table, time: int, wanted: Collection[int]) -> Table:
         values = [cell for cell in values if not is_gap(cell)]
         numbers = [cell for cell in values if readings(cell) or _NEARLY_A_NUMBER.fullmatch(shown(cell))]
         is_inside = kept[0] < index < kept[-1]
-        is_apart = index > kept[-1] and table.lines[index] - table.lines[kept[-1]] > index - kept[-1]
-        is_remark = _REMARK.match(label) or (is_apart and label[:1].isalpha() and not is_gap(label))
+        is_apart = index > kept[-1] and _is_apart(table, kept, index)
+        is_remark = _REMARK.match(label) or (is_apart and not re.search(r"\d", label))
         if is_inside and values and not numbers and not is_remark and any(map(str.isalnum, shown(values[0]))):
             raise InputError(
                 f"{table.place(index)}: {quote(shown(values[0]))} stands among the values, in a row with no time; if "
@@ -59,6 +63,12 @@ def data_rows(table: Table, time: int, wanted: Collection[int]) -> Table:
     return body
 
 
+def _is_apart(table: Table, kept: Sequence[int], index: int) -> bool:
+    """Whether more empty lines lie above a later row than the last rows of data have between them."""
+    spacing = table.lines[kept[-1]] - table.lines[kept[-1] - 1] if kept[-1] else 1
+    return table.lines[index] - table.lines[kept[-1]] > spacing * (index - kept[-1])
+
+
 def _no_times(table: Table, time: int) -> InputError:
     for row, cell in enumerate(table.cells(time)):
         if not is_gap(cell):
@@ -77,7 +87,7 @@ def _check_widths(table: Table) -> None:
     width = len(table.header) or max(sorted(set(widths) - {1}), key=widths.count, default=1)
     for index, row in enumerate(table.rows):
         if len(row) > width and _has_slipped(row, table.rows[index - 1], width):
-            fix = "quote each number that has a comma in it" if table.separator == "," else "separate them by commas"
+            fix = "quote each cell that has a comma in it" if table.separator == "," else "separate them by commas"
             raise InputError(
                 f"{table.place(index)}: there are {len(row)} cells for {width} columns; {fix}, or name every column"
             )

@@ -16,6 +16,7 @@ from typing import IO
 
 from closuregen.groundwork.errors import InputError, LimitError
 from closuregen.groundwork.files import FilePath
+from closuregen.tables.error_cells import error_cells
 from closuregen.tables.grid import Grid
 
 #: After unpacking.
@@ -49,28 +50,31 @@ def read_bytes(path: FilePath) -> bytes:
         raise InputError(cause.strerror) from None
 
 
-def documents(name: str, data: bytes) -> list[Document]:
-    """What some bytes hold, by their first bytes and never by their name. Empty sheets are left out."""
+def documents(name: str, data: bytes, *, shows_errors: bool = False) -> list[Document]:
+    """What some bytes hold, by their first bytes and never by their name. Empty sheets are left out.
+
+    A cell with an error, such as #DIV/0!, is empty unless `shows_errors`.
+    """
     try:
         data = _decompressed(data)
         if data[257:262] == b"ustar":
             raise InputError("a tar archive; unpack it and name the file")
         if data.startswith(_OLD_EXCEL):
-            return _sheets(data)
+            return _sheets(data, shows_errors)
         if not data.startswith(_ZIP):
             return [Document(name, data)]
         archive = zipfile.ZipFile(io.BytesIO(data))
         if sum(member.file_size for member in archive.infolist()) > MAX_FILE_BYTES:
             raise LimitError(f"unpacks to more than the limit of {MAX_FILE_BYTES:,} bytes")
         if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
-            return _sheets(data)
+            return _sheets(data, shows_errors)
         found, members = [], list(filter(_is_content, archive.namelist()))
         is_one_folder = len({PurePosixPath(member).parent for member in members}) == 1
         for member in members:
             inner = _decompressed(archive.read(member))
             is_workbook = member.lower().endswith((".xlsx", ".xls", ".ods"))
             found += (
-                _sheets(inner)
+                _sheets(inner, shows_errors)
                 if is_workbook
                 else [Document(PurePosixPath(member).name if is_one_folder else member, inner)]
             )
@@ -101,18 +105,21 @@ def _read(stream: IO[bytes]) -> bytes:
     return b"".join(blocks)
 
 
-def _sheets(data: bytes) -> list[Document]:
+def _sheets(data: bytes, shows_errors: bool) -> list[Document]:
     from python_calamine import CalamineError, CalamineWorkbook
 
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         sheets = [book.get_sheet_by_name(name) for name in book.sheet_names]
-        tables = [(sheet.name, (sheet.start or (0, 0))[0], sheet.to_python()) for sheet in sheets]
+        tables = [(sheet.name, sheet.start or (0, 0), sheet.to_python()) for sheet in sheets]
     except CalamineError as cause:
         raise InputError(f"not a workbook that can be read ({cause}); save it as CSV") from None
-    found = []
-    for name, above, rows in tables:
+    found, errors = [], error_cells(data) if shows_errors else {}
+    for name, (above, left), rows in tables:
         texts = [[""]] * above + [list(map(_text, row)) for row in rows]
+        for (line, column), text in errors.get(name, {}).items():
+            if above <= line < len(texts) and 0 <= column - left < len(texts[line]):
+                texts[line][column - left] = text
         if any(map(any, texts)):
             numbers = {cell for row in rows for cell in row if type(cell) is float or type(cell) is int}
             found.append(Document(name, Grid.of(texts, separator=","), {_text(cell): float(cell) for cell in numbers}))

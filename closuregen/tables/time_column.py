@@ -22,13 +22,14 @@ _COUNTER_NAME = re.compile(r"(?i)x|index|id|row|row\.?names?|nr?\.?|no\.?|#")
 
 def names_time(name: str) -> bool:
     """Whether a header says that its column holds times."""
-    return any(map(_TIME_WORD.fullmatch, words_of(name)))
+    words = words_of(name)
+    return "per" not in words and any(map(_TIME_WORD.fullmatch, words))
 
 
 def default_time_column(table: Table, wanted: Collection[int]) -> int:
     """The first column or, if that only counts the rows, the second."""
     is_unnamed = any(table.header) and _UNNAMED.fullmatch(table.name(0))
-    if not is_unnamed and not _COUNTER_NAME.fullmatch(table.name(0)):
+    if 0 in wanted or not (is_unnamed or _COUNTER_NAME.fullmatch(table.name(0))):
         return 0
     rows = [row for row in table.rows if is_time(cell_at(row, 0))]
     if not rows or not all(shown(row[0]).isdecimal() and not is_date(row[0]) for row in rows):
@@ -50,12 +51,12 @@ def _steps(cells: list[Cell]) -> set[int | None]:
     return signs | {None} if len(values) < len(cells) else signs
 
 
-def time_doubt(table: Table, time: int) -> str:
+def time_doubt(table: Table, time: int, wanted: Collection[int]) -> str:
     """Why a column that was not named by the user may not hold the times, if there is a reason."""
     cells = table.cells(time)
     if not table.name(time) or names_time(table.name(time)) or is_date(cells[0]):
         return ""
-    named = [column for column in range(len(table.header)) if names_time(table.name(column))]
+    named = [column for column in range(len(table.header)) if column not in wanted and names_time(table.name(column))]
     is_sorted = not {-1, 1} <= _steps(cells)
     if not named and is_sorted and time == 0:
         return ""

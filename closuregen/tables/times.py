@@ -41,9 +41,16 @@ def is_date(cell: Cell) -> bool:
 
 def read_times(column: Column, numbers: NumberReader, options: Options) -> Times:
     """The times of a column in which every cell `is_time`."""
-    dated = [cell for cell in column.cells if is_date(cell)]
-    if 2 * len(dated) > len(column.cells) or not all(shown(cell).isdecimal() for cell in dated):
+    dated = [row for row, cell in enumerate(column.cells) if is_date(cell)]
+    is_mostly_dates = 2 * len(dated) >= len(column.cells)
+    if is_mostly_dates or (dated and all(map(written, column.cells))):
         return _from_dates(column, options)
+    for row in dated:
+        if not readings(column.cells[row]):
+            raise InputError(
+                f"{column.places[row]}: {quote(column.cells[row])} in {column.name} is a date, though most are "
+                "numbers; write all the times in one way"
+            )
     return _from_numbers(column, numbers, options)
 
 
