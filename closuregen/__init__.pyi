@@ -76,6 +76,9 @@ from .studies.drawing import Drawing as Drawing
 from .studies.drawing import draw as draw
 from .studies.extrapolation import Extrapolation as Extrapolation
 from .studies.extrapolation import extrapolate as extrapolate
+from .studies.fitting.estimation import fit as fit
+from .studies.fitting.results import ClosureFit as ClosureFit
+from .studies.fitting.results import Fit as Fit
 from .studies.formulas import threshold_formula as threshold_formula
 from .studies.judging import Judgement as Judgement
 from .studies.judging import judge_closure as judge_closure

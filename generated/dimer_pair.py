@@ -80,6 +80,25 @@ def jacobian(t, y, kappa, k):
     return jac
 
 
+def parameter_jacobian(t, y, kappa, k):
+    """The derivative of rhs[i] by PARAMETERS[j], at [i, j]. Each d_x is the gradient of x."""
+    y = _batched(y, kappa, k)
+    p_EE, p_EA, p_AA = _nonnegative(y)
+    d_kappa, d_k = _parameter_basis(2, y)
+
+    p_E = p_EA + p_EE
+    p_E_given_E = _ratio(p_EE, p_E)
+
+    jac = np.empty((len(y), 2, *y.shape[1:]))
+    jac[0] = -d_kappa * (2 * (k - 1) * p_EE * p_E_given_E + p_EE) - 2 * kappa * d_k * p_EE * p_E_given_E  # p_EE
+    jac[1] = (  # p_EA
+        kappa * (d_k * p_EE * p_E_given_E - d_k * p_EA * p_E_given_E)
+        + d_kappa * ((k - 1) * p_EE * p_E_given_E - (k - 1) * p_EA * p_E_given_E)
+    )
+    jac[2] = d_kappa * (2 * (k - 1) * p_EA * p_E_given_E + p_EE) + 2 * kappa * d_k * p_EA * p_E_given_E  # p_AA
+    return jac
+
+
 def initial_state(densities):
     """The state of independent sites with the given densities, a dict by state. The first state takes the rest."""
     rho_E, rho_A = _all_densities(STATES, densities)
@@ -141,6 +160,11 @@ def _ratio(top, bottom):
 def _basis(y):
     """The gradient of each variable, shaped to broadcast over a batch."""
     return np.eye(len(y)).reshape(len(y), len(y), *[1] * (y.ndim - 1))
+
+
+def _parameter_basis(count, y):
+    """The gradient of each parameter, shaped to broadcast over a batch."""
+    return np.eye(count).reshape(count, count, *[1] * (y.ndim - 1))
 
 
 def _all_densities(states, given):

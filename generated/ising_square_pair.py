@@ -187,6 +187,49 @@ def jacobian(t, y, K):
     return jac
 
 
+def parameter_jacobian(t, y, K):
+    """The derivative of rhs[i] by PARAMETERS[j], at [i, j]. Each d_x is the gradient of x."""
+    y = _batched(y, K)
+    p_DD, p_DU, p_UU = _nonnegative(y)
+    (d_K,) = _parameter_basis(1, y)
+
+    p_D = p_DD + p_DU
+    p_U = p_DU + p_UU
+    d_w_D_U_0_4 = 8 * np.exp(-8 * K) * d_K / (1 + np.exp(-8 * K))**2
+    d_w_D_U_1_3 = 4 * np.exp(-4 * K) * d_K / (1 + np.exp(-4 * K))**2
+    d_w_D_U_3_1 = -4 * np.exp(4 * K) * d_K / (1 + np.exp(4 * K))**2
+    d_w_D_U_4_0 = -8 * np.exp(8 * K) * d_K / (1 + np.exp(8 * K))**2
+    d_w_U_D_0_4 = -8 * np.exp(8 * K) * d_K / (1 + np.exp(8 * K))**2
+    d_w_U_D_1_3 = -4 * np.exp(4 * K) * d_K / (1 + np.exp(4 * K))**2
+    d_w_U_D_3_1 = 4 * np.exp(-4 * K) * d_K / (1 + np.exp(-4 * K))**2
+    d_w_U_D_4_0 = 8 * np.exp(-8 * K) * d_K / (1 + np.exp(-8 * K))**2
+    p_D_given_D = _ratio(p_DD, p_D)
+    p_D_given_U = _ratio(p_DU, p_U)
+    p_U_given_D = _ratio(p_DU, p_D)
+    p_U_given_U = _ratio(p_UU, p_U)
+
+    jac = np.empty((len(y), 1, *y.shape[1:]))
+    jac[0] = (  # p_DD
+        2 * p_DU * p_D_given_U**3 * d_w_U_D_4_0 + 2 * p_DU * p_U_given_U**3 * d_w_U_D_1_3
+        + 6 * p_DU * p_D_given_U**2 * d_w_U_D_3_1 * p_U_given_U - 2 * p_DD * p_D_given_D**3 * d_w_D_U_4_0
+        - 2 * p_DD * p_U_given_D**3 * d_w_D_U_1_3 - 6 * p_DD * p_D_given_D**2 * d_w_D_U_3_1 * p_U_given_D
+    )
+    jac[1] = (  # p_DU
+        d_w_U_D_3_1 * (p_UU * p_D_given_U**3 - 3 * p_DU * p_D_given_U**2 * p_U_given_U)
+        + d_w_D_U_1_3 * (p_DD * p_U_given_D**3 - 3 * p_DU * p_U_given_D**2 * p_D_given_D)
+        + d_w_D_U_3_1 * (3 * p_DD * p_D_given_D**2 * p_U_given_D - p_DU * p_D_given_D**3)
+        + d_w_U_D_1_3 * (3 * p_UU * p_U_given_U**2 * p_D_given_U - p_DU * p_U_given_U**3)
+        + p_DD * p_D_given_D**3 * d_w_D_U_4_0 + p_UU * p_U_given_U**3 * d_w_U_D_0_4
+        - p_DU * p_D_given_U**3 * d_w_U_D_4_0 - p_DU * p_U_given_D**3 * d_w_D_U_0_4
+    )
+    jac[2] = (  # p_UU
+        2 * p_DU * p_D_given_D**3 * d_w_D_U_3_1 + 2 * p_DU * p_U_given_D**3 * d_w_D_U_0_4
+        + 6 * p_DU * p_U_given_D**2 * d_w_D_U_1_3 * p_D_given_D - 2 * p_UU * p_D_given_U**3 * d_w_U_D_3_1
+        - 2 * p_UU * p_U_given_U**3 * d_w_U_D_0_4 - 6 * p_UU * p_U_given_U**2 * d_w_U_D_1_3 * p_D_given_U
+    )
+    return jac
+
+
 def initial_state(densities):
     """The state of independent sites with the given densities, a dict by state. The first state takes the rest."""
     rho_D, rho_U = _all_densities(STATES, densities)
@@ -273,6 +316,11 @@ def _ratio(top, bottom):
 def _basis(y):
     """The gradient of each variable, shaped to broadcast over a batch."""
     return np.eye(len(y)).reshape(len(y), len(y), *[1] * (y.ndim - 1))
+
+
+def _parameter_basis(count, y):
+    """The gradient of each parameter, shaped to broadcast over a batch."""
+    return np.eye(count).reshape(count, count, *[1] * (y.ndim - 1))
 
 
 def _all_densities(states, given):

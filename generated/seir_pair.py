@@ -113,6 +113,41 @@ def jacobian(t, y, beta, sigma, gamma, k):
     return jac
 
 
+def parameter_jacobian(t, y, beta, sigma, gamma, k):
+    """The derivative of rhs[i] by PARAMETERS[j], at [i, j]. Each d_x is the gradient of x."""
+    y = _batched(y, beta, sigma, gamma, k)
+    p_SS, p_SE, p_SI, p_SR, p_EE, p_EI, p_ER, p_II, p_IR, p_RR = _nonnegative(y)
+    d_beta, d_sigma, d_gamma, d_k = _parameter_basis(4, y)
+
+    p_S = p_SE + p_SI + p_SR + p_SS
+    p_I_given_S = _ratio(p_SI, p_S)
+
+    jac = np.empty((len(y), 4, *y.shape[1:]))
+    jac[0] = -2 * p_SS * p_I_given_S * (beta * d_k + (k - 1) * d_beta)  # p_SS
+    jac[1] = (  # p_SE
+        beta * (d_k * p_SS * p_I_given_S - d_k * p_SE * p_I_given_S)
+        + d_beta * ((k - 1) * p_SS * p_I_given_S - (k - 1) * p_SE * p_I_given_S)
+        - d_sigma * p_SE
+    )
+    jac[2] = (  # p_SI
+        d_sigma * p_SE
+        - d_beta * ((k - 1) * p_SI * p_I_given_S + p_SI)
+        - d_gamma * p_SI - beta * d_k * p_SI * p_I_given_S
+    )
+    jac[3] = d_gamma * p_SI - p_SR * p_I_given_S * (beta * d_k + (k - 1) * d_beta)  # p_SR
+    jac[4] = 2 * p_SE * p_I_given_S * (beta * d_k + (k - 1) * d_beta) - 2 * d_sigma * p_EE  # p_EE
+    jac[5] = (  # p_EI
+        d_sigma * (p_EE - p_EI)
+        + d_beta * ((k - 1) * p_SI * p_I_given_S + p_SI)
+        + beta * d_k * p_SI * p_I_given_S - d_gamma * p_EI
+    )
+    jac[6] = d_gamma * p_EI + p_SR * p_I_given_S * (beta * d_k + (k - 1) * d_beta) - d_sigma * p_ER  # p_ER
+    jac[7] = 2 * d_sigma * p_EI - 2 * d_gamma * p_II  # p_II
+    jac[8] = d_gamma * (p_II - p_IR) + d_sigma * p_ER  # p_IR
+    jac[9] = 2 * d_gamma * p_IR  # p_RR
+    return jac
+
+
 def initial_state(densities):
     """The state of independent sites with the given densities, a dict by state. The first state takes the rest."""
     rho_S, rho_E, rho_I, rho_R = _all_densities(STATES, densities)
@@ -192,6 +227,11 @@ def _ratio(top, bottom):
 def _basis(y):
     """The gradient of each variable, shaped to broadcast over a batch."""
     return np.eye(len(y)).reshape(len(y), len(y), *[1] * (y.ndim - 1))
+
+
+def _parameter_basis(count, y):
+    """The gradient of each parameter, shaped to broadcast over a batch."""
+    return np.eye(count).reshape(count, count, *[1] * (y.ndim - 1))
 
 
 def _all_densities(states, given):

@@ -111,6 +111,59 @@ def jacobian(t, y, beta, gamma):
     return jac.reshape(len(y), *y.shape) * (y >= 0)
 
 
+def parameter_jacobian(t, y, beta, gamma):
+    """The derivative of rhs[i] by PARAMETERS[j], at [i, j]. Each d_x is the gradient of x."""
+    y = _batched(y, beta, gamma)
+    state, beta, gamma, d_beta, d_gamma = _by_each_parameter(_nonnegative(y), beta, gamma)
+    p_S, p_I = state[0:2], state[2:4]
+    p_SS = state[6:9].take(_PLACE, axis=0)
+    p_SI, p_SR = state[9:13], state[13:17]
+    p_II = state[17:20].take(_PLACE, axis=0)
+    p_IR = state[20:24]
+    ends_S = _SUM_OVER_SECOND @ (p_SI + p_SR + p_SS)
+    p_I_given_S = _ratio(_SUM_OVER_SECOND @ p_SI, ends_S)
+
+    d_dp_S = -d_beta * k * p_I_given_S * p_S
+    d_dp_I = d_beta * k * p_I_given_S * p_S - d_gamma * p_I
+    d_dp_R = d_gamma * p_I
+    d_dp_SS = (
+        -d_beta * (
+            p_SS * p_I_given_S.take(_FIRST, axis=0) * (first_degree - 1)
+            + p_I_given_S.take(_SECOND, axis=0) * p_SS.take(_REVERSE, axis=0) * (second_degree - 1)
+        )
+    )
+    d_dp_SI = (
+        d_beta * (
+            p_I_given_S.take(_SECOND, axis=0) * p_SS.take(_REVERSE, axis=0) * (second_degree - 1)
+            - p_SI
+            - p_SI * p_I_given_S.take(_FIRST, axis=0) * (first_degree - 1)
+        )
+        - d_gamma * p_SI
+    )
+    d_dp_SR = d_gamma * p_SI - d_beta * p_SR * p_I_given_S.take(_FIRST, axis=0) * (first_degree - 1)
+    d_dp_II = (
+        d_beta * (
+            p_SI * p_I_given_S.take(_FIRST, axis=0) * (first_degree - 1)
+            + p_I_given_S.take(_SECOND, axis=0) * p_SI.take(_REVERSE, axis=0) * (second_degree - 1)
+            + p_SI.take(_REVERSE, axis=0) + p_SI
+        )
+        - 2 * d_gamma * p_II
+    )
+    d_dp_IR = d_gamma * (p_II - p_IR) + d_beta * p_SR * p_I_given_S.take(_FIRST, axis=0) * (first_degree - 1)
+    d_dp_RR = d_gamma * (p_IR.take(_REVERSE, axis=0) + p_IR)
+    return np.concatenate([
+        d_dp_S,
+        d_dp_I,
+        d_dp_R,
+        d_dp_SS.take(_STORED, axis=0),
+        d_dp_SI,
+        d_dp_SR,
+        d_dp_II.take(_STORED, axis=0),
+        d_dp_IR,
+        d_dp_RR.take(_STORED, axis=0),
+    ]).reshape(len(y), 2, *y.shape[1:])
+
+
 def initial_state(densities):
     """The state of independent sites with the given densities, a dict by state. The first state takes the rest."""
     densities = _all_densities(STATES, densities)
@@ -260,6 +313,13 @@ def _in_every_direction(y, *parameters):
     """y, a direction and the parameters, with a column for each variable and each member of the batch."""
     tiled = [np.tile(np.broadcast_to(parameter, y[0].size), len(y)) for parameter in parameters]
     return [np.tile(y.reshape(len(y), -1), len(y)), np.repeat(np.eye(len(y)), y[0].size, axis=1), *tiled]
+
+
+def _by_each_parameter(y, *parameters):
+    """y, the parameters and their gradients, with a column for each parameter and each member of the batch."""
+    count, batch = len(parameters), y[0].size
+    tiled = [np.tile(np.broadcast_to(parameter, batch), count) for parameter in parameters]
+    return [np.tile(y.reshape(len(y), -1), count), *tiled, *np.repeat(np.eye(count), batch, axis=1)[:, None]]
 
 
 def _all_densities(states, given):

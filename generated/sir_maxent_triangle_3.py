@@ -150,6 +150,67 @@ def jacobian(t, y, beta, gamma, k, theta):
     return jac
 
 
+def parameter_jacobian(t, y, beta, gamma, k, theta):
+    """The derivative of rhs[i] by PARAMETERS[j], at [i, j]. Each d_x is the gradient of x."""
+    y = _batched(y, beta, gamma, k, theta)
+    p_SS, p_SI, p_SR, p_II, p_IR, p_RR = _nonnegative(y)
+    d_beta, d_gamma, d_k, d_theta = _parameter_basis(4, y)
+
+    p_I = p_II + p_IR + p_SI
+    p_R = p_IR + p_RR + p_SR
+    p_S = p_SI + p_SR + p_SS
+    p_I_given_I = _ratio(p_II, p_I)
+    p_I_given_R = _ratio(p_IR, p_R)
+    p_I_given_S = _ratio(p_SI, p_S)
+    z_SI = p_SI * p_I_given_I + p_SR * p_I_given_R + p_SS * p_I_given_S
+    triangle_ISI = p_SI * _ratio(p_SI * p_I_given_I, z_SI)
+    triangle_RSI = p_SI * _ratio(p_SR * p_I_given_R, z_SI)
+    triangle_SSI = p_SI * _ratio(p_SS * p_I_given_S, z_SI)
+
+    jac = np.empty((len(y), 4, *y.shape[1:]))
+    jac[0] = (  # p_SS
+        -2 * beta * (k - 1) * (d_theta * triangle_SSI - d_theta * p_SS * p_I_given_S)
+        - 2 * beta * d_k * (theta * triangle_SSI + (1 - theta) * p_SS * p_I_given_S)
+        - 2 * (k - 1) * d_beta * (theta * triangle_SSI + (1 - theta) * p_SS * p_I_given_S)
+    )
+    jac[1] = (  # p_SI
+        beta * (
+            (k - 1) * (d_theta * triangle_SSI - d_theta * p_SS * p_I_given_S)
+            + d_k * (theta * triangle_SSI + (1 - theta) * p_SS * p_I_given_S)
+            - (k - 1) * (d_theta * triangle_ISI - d_theta * p_SI * p_I_given_S)
+            - d_k * (theta * triangle_ISI + (1 - theta) * p_SI * p_I_given_S)
+        )
+        + d_beta * (
+            (k - 1) * (theta * triangle_SSI + (1 - theta) * p_SS * p_I_given_S)
+            - p_SI
+            - (k - 1) * (theta * triangle_ISI + (1 - theta) * p_SI * p_I_given_S)
+        )
+        - d_gamma * p_SI
+    )
+    jac[2] = (  # p_SR
+        d_gamma * p_SI
+        - beta * (k - 1) * (d_theta * triangle_RSI - d_theta * p_SR * p_I_given_S)
+        - beta * d_k * (theta * triangle_RSI + (1 - theta) * p_SR * p_I_given_S)
+        - (k - 1) * d_beta * (theta * triangle_RSI + (1 - theta) * p_SR * p_I_given_S)
+    )
+    jac[3] = (  # p_II
+        beta * (
+            2 * (k - 1) * (d_theta * triangle_ISI - d_theta * p_SI * p_I_given_S)
+            + 2 * d_k * (theta * triangle_ISI + (1 - theta) * p_SI * p_I_given_S)
+        )
+        + d_beta * (2 * p_SI + 2 * (k - 1) * (theta * triangle_ISI + (1 - theta) * p_SI * p_I_given_S))
+        - 2 * d_gamma * p_II
+    )
+    jac[4] = (  # p_IR
+        d_gamma * (p_II - p_IR)
+        + beta * (k - 1) * (d_theta * triangle_RSI - d_theta * p_SR * p_I_given_S)
+        + beta * d_k * (theta * triangle_RSI + (1 - theta) * p_SR * p_I_given_S)
+        + (k - 1) * d_beta * (theta * triangle_RSI + (1 - theta) * p_SR * p_I_given_S)
+    )
+    jac[5] = 2 * d_gamma * p_IR  # p_RR
+    return jac
+
+
 def initial_state(densities):
     """The state of independent sites with the given densities, a dict by state. The first state takes the rest."""
     rho_S, rho_I, rho_R = _all_densities(STATES, densities)
@@ -233,6 +294,11 @@ def _ratio(top, bottom):
 def _basis(y):
     """The gradient of each variable, shaped to broadcast over a batch."""
     return np.eye(len(y)).reshape(len(y), len(y), *[1] * (y.ndim - 1))
+
+
+def _parameter_basis(count, y):
+    """The gradient of each parameter, shaped to broadcast over a batch."""
+    return np.eye(count).reshape(count, count, *[1] * (y.ndim - 1))
 
 
 def _all_densities(states, given):

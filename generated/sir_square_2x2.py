@@ -326,6 +326,103 @@ def jacobian(t, y, beta, gamma):
     return jac
 
 
+def parameter_jacobian(t, y, beta, gamma):
+    """The derivative of rhs[i] by PARAMETERS[j], at [i, j]. Each d_x is the gradient of x."""
+    y = _batched(y, beta, gamma)
+    (
+        p_SS_SS, p_SS_SI, p_SS_SR, p_SS_II, p_SS_IR, p_SS_RR, p_SI_IS, p_SI_II, p_SI_IR, p_SI_RS, p_SI_RI, p_SI_RR,
+        p_SR_RS, p_SR_RI, p_SR_RR, p_II_II, p_II_IR, p_II_RR, p_IR_RI, p_IR_RR, p_RR_RR,
+    ) = _nonnegative(y)
+    d_beta, d_gamma = _parameter_basis(2, y)
+
+    p_SI_Ix = p_SI_II + p_SI_IR + p_SI_IS
+    p_SI_Rx = p_SI_RI + p_SI_RR + p_SI_RS
+    p_SI_xx = p_SI_II + p_SI_IR + p_SI_IS + p_SI_RI + p_SI_RR + p_SI_RS + p_SS_II + p_SS_IR + p_SS_SI
+    p_SR_xx = p_SI_RI + p_SI_RR + p_SI_RS + p_SR_RI + p_SR_RR + p_SR_RS + p_SS_IR + p_SS_RR + p_SS_SR
+    p_SS_Ix = p_SS_II + p_SS_IR + p_SS_SI
+    p_SS_xx = 2 * p_SS_IR + 2 * p_SS_SI + 2 * p_SS_SR + p_SS_II + p_SS_RR + p_SS_SS
+    p_I_given_SI = _ratio(p_SI_Ix, p_SI_xx)
+    p_I_given_SR = _ratio(p_SI_Rx, p_SR_xx)
+    p_I_given_SS = _ratio(p_SS_Ix, p_SS_xx)
+
+    jac = np.empty((len(y), 2, *y.shape[1:]))
+    jac[0] = -8 * d_beta * p_SS_SS * p_I_given_SS  # p_SS_SS
+    jac[1] = (  # p_SS_SI
+        d_beta * (2 * p_SS_SS * p_I_given_SS - 2 * p_SS_SI - 4 * p_SS_SI * p_I_given_SS - 2 * p_SS_SI * p_I_given_SI)
+        - d_gamma * p_SS_SI
+    )
+    jac[2] = d_gamma * p_SS_SI - d_beta * (2 * p_SS_SR * p_I_given_SR + 4 * p_SS_SR * p_I_given_SS)  # p_SS_SR
+    jac[3] = (  # p_SS_II
+        d_beta * (
+            2 * p_SS_SI + 2 * p_SS_SI * p_I_given_SI + 2 * p_SS_SI * p_I_given_SS - 2 * p_SS_II
+            - 2 * p_SS_II * p_I_given_SI - 2 * p_SS_II * p_I_given_SS
+        )
+        - 2 * d_gamma * p_SS_II
+    )
+    jac[4] = (  # p_SS_IR
+        d_gamma * (p_SS_II - p_SS_IR)
+        + d_beta * (
+            p_SS_SR * p_I_given_SR + p_SS_SR * p_I_given_SS - p_SS_IR - p_SS_IR * p_I_given_SI - p_SS_IR * p_I_given_SR
+            - 2 * p_SS_IR * p_I_given_SS
+        )
+    )
+    jac[5] = 2 * d_gamma * p_SS_IR - d_beta * (2 * p_SS_RR * p_I_given_SR + 2 * p_SS_RR * p_I_given_SS)  # p_SS_RR
+    jac[6] = (  # p_SI_IS
+        d_beta * (4 * p_SS_SI * p_I_given_SS - 4 * p_SI_IS - 4 * p_SI_IS * p_I_given_SI)
+        - 2 * d_gamma * p_SI_IS
+    )
+    jac[7] = (  # p_SI_II
+        d_beta * (
+            2 * p_SI_IS + 2 * p_SS_II + 2 * p_SI_IS * p_I_given_SI + 2 * p_SS_II * p_I_given_SI
+            + 2 * p_SS_II * p_I_given_SS - 2 * p_SI_II - 2 * p_SI_II * p_I_given_SI
+        )
+        - 3 * d_gamma * p_SI_II
+    )
+    jac[8] = (  # p_SI_IR
+        d_gamma * (p_SI_II - 2 * p_SI_IR)
+        + d_beta * (2 * p_SS_IR * p_I_given_SR + 2 * p_SS_IR * p_I_given_SS - 2 * p_SI_IR - 2 * p_SI_IR * p_I_given_SI)
+    )
+    jac[9] = (  # p_SI_RS
+        d_gamma * (p_SI_IS - p_SI_RS)
+        + d_beta * (2 * p_SS_SR * p_I_given_SS - 2 * p_SI_RS - 2 * p_SI_RS * p_I_given_SI - 2 * p_SI_RS * p_I_given_SR)
+    )
+    jac[10] = (  # p_SI_RI
+        d_gamma * (p_SI_II - 2 * p_SI_RI)
+        + d_beta * (
+            p_SI_RS * p_I_given_SI + p_SS_IR * p_I_given_SI + p_SI_RS * p_I_given_SR + p_SS_IR * p_I_given_SS + p_SI_RS
+            + p_SS_IR - p_SI_RI - p_SI_RI * p_I_given_SI - p_SI_RI * p_I_given_SR
+        )
+    )
+    jac[11] = (  # p_SI_RR
+        d_gamma * (p_SI_IR + p_SI_RI - p_SI_RR)
+        + d_beta * (
+            p_SS_RR * p_I_given_SR + p_SS_RR * p_I_given_SS - p_SI_RR - p_SI_RR * p_I_given_SI - p_SI_RR * p_I_given_SR
+        )
+    )
+    jac[12] = 2 * d_gamma * p_SI_RS - 4 * d_beta * p_SR_RS * p_I_given_SR  # p_SR_RS
+    jac[13] = (  # p_SR_RI
+        d_gamma * (2 * p_SI_RI - p_SR_RI)
+        + d_beta * (2 * p_SR_RS * p_I_given_SR - 2 * p_SR_RI * p_I_given_SR)
+    )
+    jac[14] = d_gamma * (2 * p_SI_RR + p_SR_RI) - 2 * d_beta * p_SR_RR * p_I_given_SR  # p_SR_RR
+    jac[15] = d_beta * (8 * p_SI_II + 8 * p_SI_II * p_I_given_SI) - 4 * d_gamma * p_II_II  # p_II_II
+    jac[16] = (  # p_II_IR
+        d_gamma * (p_II_II - 3 * p_II_IR)
+        + d_beta * (
+            2 * p_SI_IR + 2 * p_SI_RI + 2 * p_SI_IR * p_I_given_SI + 2 * p_SI_RI * p_I_given_SI
+            + 2 * p_SI_RI * p_I_given_SR
+        )
+    )
+    jac[17] = (  # p_II_RR
+        d_gamma * (2 * p_II_IR - 2 * p_II_RR)
+        + d_beta * (2 * p_SI_RR + 2 * p_SI_RR * p_I_given_SI + 2 * p_SI_RR * p_I_given_SR)
+    )
+    jac[18] = d_gamma * (2 * p_II_IR - 2 * p_IR_RI) + 4 * d_beta * p_SR_RI * p_I_given_SR  # p_IR_RI
+    jac[19] = d_gamma * (2 * p_II_RR + p_IR_RI - p_IR_RR) + 2 * d_beta * p_SR_RR * p_I_given_SR  # p_IR_RR
+    jac[20] = 4 * d_gamma * p_IR_RR  # p_RR_RR
+    return jac
+
+
 def initial_state(densities):
     """The state of independent sites with the given densities, a dict by state. The first state takes the rest."""
     rho_S, rho_I, rho_R = _all_densities(STATES, densities)
@@ -447,6 +544,11 @@ def _ratio(top, bottom):
 def _basis(y):
     """The gradient of each variable, shaped to broadcast over a batch."""
     return np.eye(len(y)).reshape(len(y), len(y), *[1] * (y.ndim - 1))
+
+
+def _parameter_basis(count, y):
+    """The gradient of each parameter, shaped to broadcast over a batch."""
+    return np.eye(count).reshape(count, count, *[1] * (y.ndim - 1))
 
 
 def _all_densities(states, given):

@@ -124,6 +124,16 @@ def rhs(t, y, beta, gamma):
     return (beta * by_beta + gamma * by_gamma).reshape(y.shape)
 
 
+def parameter_jacobian(t, y, beta, gamma):
+    """The derivative of rhs[i] by PARAMETERS[j], at [i, j]. Each d_x is the gradient of x."""
+    y = _batched(y, beta, gamma)
+    state, beta, gamma, d_beta, d_gamma = _by_each_parameter(_nonnegative(y), beta, gamma)
+    by_rate = _change_by_rate(_CLUSTER, state)
+
+    by_beta, by_gamma = by_rate[0:63], by_rate[63:126]
+    return (d_beta * by_beta + d_gamma * by_gamma).reshape(len(y), 2, *y.shape[1:])
+
+
 def initial_state(densities):
     """The state of independent sites with the given densities, a dict by state. The first state takes the rest."""
     densities = _all_densities(STATES, densities)
@@ -194,6 +204,13 @@ def _change_by_rate(cluster, y):
         fluxes = rows[:, cluster.source] * np.hstack(factors)[:, cluster.factor]
         change[start : start + len(rows)] = cluster.change(fluxes)
     return change.T
+
+
+def _by_each_parameter(y, *parameters):
+    """y, the parameters and their gradients, with a column for each parameter and each member of the batch."""
+    count, batch = len(parameters), y[0].size
+    tiled = [np.tile(np.broadcast_to(parameter, batch), count) for parameter in parameters]
+    return [np.tile(y.reshape(len(y), -1), count), *tiled, *np.repeat(np.eye(count), batch, axis=1)[:, None]]
 
 
 def _all_densities(states, given):

@@ -110,6 +110,32 @@ def jacobian(t, y, beta, gamma, alpha, k):
     return jac
 
 
+def parameter_jacobian(t, y, beta, gamma, alpha, k):
+    """The derivative of rhs[i] by PARAMETERS[j], at [i, j]. Each d_x is the gradient of x."""
+    y = _batched(y, beta, gamma, alpha, k)
+    p_SS, p_SI, p_SR, p_II, p_IR, p_RR = _nonnegative(y)
+    d_beta, d_gamma, d_alpha, d_k = _parameter_basis(4, y)
+
+    p_S = p_SI + p_SR + p_SS
+    p_I_given_S = _ratio(p_SI, p_S)
+
+    jac = np.empty((len(y), 4, *y.shape[1:]))
+    jac[0] = 2 * d_alpha * p_SR - 2 * p_SS * p_I_given_S * (beta * d_k + (k - 1) * d_beta)  # p_SS
+    jac[1] = (  # p_SI
+        beta * (d_k * p_SS * p_I_given_S - d_k * p_SI * p_I_given_S)
+        + d_beta * ((k - 1) * p_SS * p_I_given_S - p_SI - (k - 1) * p_SI * p_I_given_S)
+        + d_alpha * p_IR - d_gamma * p_SI
+    )
+    jac[2] = d_alpha * (p_RR - p_SR) + d_gamma * p_SI - p_SR * p_I_given_S * (beta * d_k + (k - 1) * d_beta)  # p_SR
+    jac[3] = (  # p_II
+        d_beta * (2 * p_SI + 2 * (k - 1) * p_SI * p_I_given_S)
+        + 2 * beta * d_k * p_SI * p_I_given_S - 2 * d_gamma * p_II
+    )
+    jac[4] = d_gamma * (p_II - p_IR) + p_SR * p_I_given_S * (beta * d_k + (k - 1) * d_beta) - d_alpha * p_IR  # p_IR
+    jac[5] = 2 * d_gamma * p_IR - 2 * d_alpha * p_RR  # p_RR
+    return jac
+
+
 def initial_state(densities):
     """The state of independent sites with the given densities, a dict by state. The first state takes the rest."""
     rho_S, rho_I, rho_R = _all_densities(STATES, densities)
@@ -179,6 +205,11 @@ def _ratio(top, bottom):
 def _basis(y):
     """The gradient of each variable, shaped to broadcast over a batch."""
     return np.eye(len(y)).reshape(len(y), len(y), *[1] * (y.ndim - 1))
+
+
+def _parameter_basis(count, y):
+    """The gradient of each parameter, shaped to broadcast over a batch."""
+    return np.eye(count).reshape(count, count, *[1] * (y.ndim - 1))
 
 
 def _all_densities(states, given):

@@ -153,6 +153,53 @@ def jacobian(t, y, beta, gamma, k, theta, alpha_1, alpha_2):
     return jac
 
 
+def parameter_jacobian(t, y, beta, gamma, k, theta, alpha_1, alpha_2):
+    """The derivative of rhs[i] by PARAMETERS[j], at [i, j]. Each d_x is the gradient of x."""
+    y = _batched(y, beta, gamma, k, theta, alpha_1, alpha_2)
+    p_I, p1_SI, p2_SI = y
+    d_beta, d_gamma, d_k, d_theta, d_alpha_1, d_alpha_2 = _parameter_basis(6, y)
+
+    p_S = 1 - p_I
+    p1_II = p_I - p1_SI
+    p2_II = p_I - p2_SI
+    alpha_3 = 1 - alpha_1 - alpha_2
+    d_alpha_3 = -d_alpha_1 - d_alpha_2
+    p1_SS = p_S - p1_SI
+    p2_SS = p_S - p2_SI
+    q111_SII = _bounded_ratio(p1_II, p_I) * _bounded_ratio(p1_SI, p_I) * _bounded_ratio(p1_SI, p_S)
+    q112_ISI = _bounded_ratio(p1_SI, p_I) * _bounded_ratio(p1_SI, p_S) * _bounded_ratio(p2_II, p_I)
+    q112_SII = _bounded_ratio(p1_II, p_I) * _bounded_ratio(p1_SI, p_S) * _bounded_ratio(p2_SI, p_I)
+    q122_SII = _bounded_ratio(p1_SI, p_S) * _bounded_ratio(p2_II, p_I) * _bounded_ratio(p2_SI, p_I)
+    q123_ISI = p1_SI * _bounded_ratio(p2_SI, p_S)
+    q11_ISI = theta * q111_SII + (1 - theta) * q112_ISI
+    q12_ISI = alpha_1 * q112_SII + alpha_2 * q122_SII + alpha_3 * q123_ISI
+    q111_SSI = _bounded_ratio(p1_SI, p_I) * _bounded_ratio(p1_SI, p_S) * _bounded_ratio(p1_SS, p_S)
+    q112_SIS = _bounded_ratio(p1_SI, p_I) * _bounded_ratio(p1_SI, p_S) * _bounded_ratio(p2_SS, p_S)
+    q112_SSI = _bounded_ratio(p1_SI, p_S) * _bounded_ratio(p1_SS, p_S) * _bounded_ratio(p2_SI, p_I)
+    q122_SIS = _bounded_ratio(p1_SI, p_S) * _bounded_ratio(p2_SI, p_I) * _bounded_ratio(p2_SS, p_S)
+    q123_ISS = p1_SI * _bounded_ratio(p2_SS, p_S)
+    d_q11_ISI = d_theta * q111_SII - d_theta * q112_ISI
+    d_q12_ISI = d_alpha_1 * q112_SII + d_alpha_2 * q122_SII + d_alpha_3 * q123_ISI
+    q11_SSI = theta * q111_SSI + (1 - theta) * q112_SSI
+    q12_ISS = alpha_1 * q112_SIS + alpha_2 * q122_SIS + alpha_3 * q123_ISS
+    d_q11_SSI = d_theta * q111_SSI - d_theta * q112_SSI
+    d_q12_ISS = d_alpha_1 * q112_SIS + d_alpha_2 * q122_SIS + d_alpha_3 * q123_ISS
+
+    jac = np.empty((len(y), 6, *y.shape[1:]))
+    jac[0] = p1_SI * (beta * d_k + k * d_beta) - d_gamma * p_I  # p_I
+    jac[1] = (  # p1_SI
+        beta * ((k - 1) * d_q11_SSI + d_k * q11_SSI - (k - 1) * d_q11_ISI - d_k * q11_ISI)
+        + d_gamma * (p1_II - p1_SI)
+        + d_beta * ((k - 1) * q11_SSI - p1_SI - (k - 1) * q11_ISI)
+    )
+    jac[2] = (  # p2_SI
+        beta * ((k - 1) * d_q12_ISS + d_k * q12_ISS - (k - 1) * d_q12_ISI - d_k * q12_ISI)
+        + d_gamma * (p2_II - p2_SI)
+        + d_beta * ((k - 1) * q12_ISS + q112_SIS - q112_SII - (k - 1) * q12_ISI)
+    )
+    return jac
+
+
 def initial_state(densities):
     """The state of independent sites with the given densities, a dict by state. The first state takes the rest."""
     rho_S, rho_I = _all_densities(STATES, densities)
@@ -249,6 +296,11 @@ def _d_bounded_ratio(top, bottom, d_top, d_bottom):
     value = _bounded_ratio(top, bottom)
     is_free = value == _ratio(top, bottom)
     return np.where(is_free, _ratio(d_top - value * d_bottom, bottom), np.sign(value) * 2e8 * bottom * d_bottom)
+
+
+def _parameter_basis(count, y):
+    """The gradient of each parameter, shaped to broadcast over a batch."""
+    return np.eye(count).reshape(count, count, *[1] * (y.ndim - 1))
 
 
 def _all_densities(states, given):

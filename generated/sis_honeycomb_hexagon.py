@@ -324,6 +324,120 @@ def jacobian(t, y, beta, gamma):
     return jac
 
 
+def parameter_jacobian(t, y, beta, gamma):
+    """The derivative of rhs[i] by PARAMETERS[j], at [i, j]. Each d_x is the gradient of x."""
+    y = _batched(y, beta, gamma)
+    (
+        p_SSS_SSS, p_SSS_SSI, p_SSS_SII, p_SSS_ISI, p_SSS_III, p_SSI_ISS, p_SSI_ISI, p_SSI_III, p_SIS_ISI, p_SIS_III,
+        p_SII_IIS, p_SII_III, p_III_III,
+    ) = _nonnegative(y)
+    d_beta, d_gamma = _parameter_basis(2, y)
+
+    p_ISI_xxx = 2 * p_SIS_III + 2 * p_SSI_ISI + p_SII_III + p_SII_IIS + p_SIS_ISI + p_SSS_ISI
+    p_SIx_xxx = (
+        2 * p_SIS_III + 2 * p_SSS_ISI + 4 * p_SSI_ISI + p_SII_III + p_SII_IIS + p_SIS_ISI + p_SSI_III + p_SSI_ISS
+        + p_SSS_III + p_SSS_SII + p_SSS_SSI
+    )
+    p_SSI_xxx = 2 * p_SSI_ISI + p_SSI_III + p_SSI_ISS + p_SSS_III + p_SSS_ISI + p_SSS_SII + p_SSS_SSI
+    p_SSx_xxx = (
+        2 * p_SSI_ISI + 2 * p_SSS_III + 2 * p_SSS_ISI + 3 * p_SSS_SII + 4 * p_SSS_SSI + p_SSI_III + p_SSI_ISS
+        + p_SSS_SSS
+    )
+    p_I_given_IS = _ratio(p_ISI_xxx, p_SIx_xxx)
+    p_I_given_SS = _ratio(p_SSI_xxx, p_SSx_xxx)
+
+    jac = np.empty((len(y), 2, *y.shape[1:]))
+    jac[0] = 6 * d_gamma * p_SSS_SSI - 6 * d_beta * p_SSS_SSS * p_I_given_SS  # p_SSS_SSS
+    jac[1] = (  # p_SSS_SSI
+        d_gamma * (2 * p_SSS_ISI + 2 * p_SSS_SII + p_SSI_ISS - p_SSS_SSI)
+        + d_beta * (
+            p_SSS_SSS * p_I_given_SS - 2 * p_SSS_SSI - 3 * p_SSS_SSI * p_I_given_SS
+            - 2 * p_SSS_SSI * (p_I_given_IS / 2 + p_I_given_SS / 2)
+        )
+    )
+    jac[2] = (  # p_SSS_SII
+        d_gamma * (2 * p_SSI_ISI + 2 * p_SSS_III - 2 * p_SSS_SII)
+        + d_beta * (
+            2 * p_SSS_SSI
+            + 2 * p_SSS_SSI * (p_I_given_IS / 2 + p_I_given_SS / 2)
+            - 2 * p_SSS_SII
+            - 2 * p_SSS_SII * (p_I_given_IS / 2 + p_I_given_SS / 2)
+            - 2 * p_SSS_SII * p_I_given_SS
+        )
+    )
+    jac[3] = (  # p_SSS_ISI
+        d_gamma * (2 * p_SSI_ISI + p_SIS_ISI + p_SSS_III - 2 * p_SSS_ISI)
+        + d_beta * (
+            2 * p_SSS_SSI * p_I_given_SS - 4 * p_SSS_ISI - p_SSS_ISI * p_I_given_IS - p_SSS_ISI * p_I_given_SS
+            - 2 * p_SSS_ISI * (p_I_given_IS / 2 + p_I_given_SS / 2)
+        )
+    )
+    jac[4] = (  # p_SSS_III
+        d_gamma * (2 * p_SSI_III + p_SIS_III - 3 * p_SSS_III)
+        + d_beta * (
+            2 * p_SSS_ISI + 2 * p_SSS_SII + p_SSS_ISI * p_I_given_IS
+            + 2 * p_SSS_SII * (p_I_given_IS / 2 + p_I_given_SS / 2)
+            - 2 * p_SSS_III - p_SSS_III * p_I_given_SS
+            - 2 * p_SSS_III * (p_I_given_IS / 2 + p_I_given_SS / 2)
+        )
+    )
+    jac[5] = (  # p_SSI_ISS
+        d_gamma * (4 * p_SSI_ISI - 2 * p_SSI_ISS)
+        + d_beta * (
+            2 * p_SSS_SSI * p_I_given_SS - 4 * p_SSI_ISS
+            - 4 * p_SSI_ISS * (p_I_given_IS / 2 + p_I_given_SS / 2)
+        )
+    )
+    jac[6] = (  # p_SSI_ISI
+        d_gamma * (p_SII_IIS + p_SIS_III + p_SSI_III - 3 * p_SSI_ISI)
+        + d_beta * (
+            p_SSI_ISS * (p_I_given_IS / 2 + p_I_given_SS / 2)
+            + p_SSS_ISI * (p_I_given_IS / 2 + p_I_given_SS / 2)
+            + p_SSS_SII * p_I_given_SS + p_SSI_ISS + p_SSS_ISI - 4 * p_SSI_ISI - p_SSI_ISI * p_I_given_IS
+            - 2 * p_SSI_ISI * (p_I_given_IS / 2 + p_I_given_SS / 2)
+        )
+    )
+    jac[7] = (  # p_SSI_III
+        d_gamma * (2 * p_SII_III - 4 * p_SSI_III)
+        + d_beta * (
+            2 * p_SSS_III + 4 * p_SSI_ISI
+            + 2 * p_SSS_III * (p_I_given_IS / 2 + p_I_given_SS / 2)
+            + 2 * p_SSI_ISI * p_I_given_IS - 2 * p_SSI_III
+            - 2 * p_SSI_III * (p_I_given_IS / 2 + p_I_given_SS / 2)
+        )
+    )
+    jac[8] = (  # p_SIS_ISI
+        d_gamma * (3 * p_SIS_III - 3 * p_SIS_ISI)
+        + d_beta * (3 * p_SSS_ISI * p_I_given_SS - 6 * p_SIS_ISI - 3 * p_SIS_ISI * p_I_given_IS)
+    )
+    jac[9] = (  # p_SIS_III
+        d_gamma * (2 * p_SII_III - 4 * p_SIS_III)
+        + d_beta * (
+            2 * p_SIS_ISI + 2 * p_SSI_ISI + p_SIS_ISI * p_I_given_IS + p_SSS_III * p_I_given_SS
+            + 2 * p_SSI_ISI * (p_I_given_IS / 2 + p_I_given_SS / 2)
+            - 4 * p_SIS_III - 2 * p_SIS_III * p_I_given_IS
+        )
+    )
+    jac[10] = (  # p_SII_IIS
+        d_gamma * (2 * p_SII_III - 4 * p_SII_IIS)
+        + d_beta * (
+            4 * p_SSI_ISI
+            + 4 * p_SSI_ISI * (p_I_given_IS / 2 + p_I_given_SS / 2)
+            - 4 * p_SII_IIS - 2 * p_SII_IIS * p_I_given_IS
+        )
+    )
+    jac[11] = (  # p_SII_III
+        d_gamma * (p_III_III - 5 * p_SII_III)
+        + d_beta * (
+            2 * p_SII_IIS + 2 * p_SSI_III + 4 * p_SIS_III + p_SII_IIS * p_I_given_IS
+            + 2 * p_SSI_III * (p_I_given_IS / 2 + p_I_given_SS / 2)
+            + 2 * p_SIS_III * p_I_given_IS - 2 * p_SII_III - p_SII_III * p_I_given_IS
+        )
+    )
+    jac[12] = d_beta * (12 * p_SII_III + 6 * p_SII_III * p_I_given_IS) - 6 * d_gamma * p_III_III  # p_III_III
+    return jac
+
+
 def initial_state(densities):
     """The state of independent sites with the given densities, a dict by state. The first state takes the rest."""
     rho_S, rho_I = _all_densities(STATES, densities)
@@ -439,6 +553,11 @@ def _ratio(top, bottom):
 def _basis(y):
     """The gradient of each variable, shaped to broadcast over a batch."""
     return np.eye(len(y)).reshape(len(y), len(y), *[1] * (y.ndim - 1))
+
+
+def _parameter_basis(count, y):
+    """The gradient of each parameter, shaped to broadcast over a batch."""
+    return np.eye(count).reshape(count, count, *[1] * (y.ndim - 1))
 
 
 def _all_densities(states, given):

@@ -307,6 +307,111 @@ def jacobian(t, y, beta, gamma):
     return jac
 
 
+def parameter_jacobian(t, y, beta, gamma):
+    """The derivative of rhs[i] by PARAMETERS[j], at [i, j]. Each d_x is the gradient of x."""
+    y = _batched(y, beta, gamma)
+    (
+        p_SSS_SS, p_SSS_SI, p_SSS_II, p_SSI_SI, p_SSI_IS, p_SSI_II, p_SIS_SS, p_SIS_SI, p_SIS_II, p_SII_SI, p_SII_IS,
+        p_SII_II, p_ISI_II, p_III_II,
+    ) = _nonnegative(y)
+    d_beta, d_gamma = _parameter_basis(2, y)
+
+    p_ISI_Ix = p_ISI_II + p_SSI_II
+    p_ISI_xx = 2 * p_SSI_II + p_ISI_II + p_SSS_II
+    p_ISS_Ix = p_SSI_II + p_SSI_SI
+    p_SSI_Ix = p_SSI_II + p_SSI_IS
+    p_SSI_xx = p_SSI_II + p_SSI_IS + p_SSI_SI + p_SSS_SI
+    p_SSS_Ix = p_SSS_II + p_SSS_SI
+    p_SSS_xx = 2 * p_SSS_SI + p_SSS_II + p_SSS_SS
+    p_I_given_ISI = _ratio(p_ISI_Ix, p_ISI_xx)
+    p_I_given_ISS = _ratio(p_ISS_Ix, p_SSI_xx)
+    p_I_given_SSI = _ratio(p_SSI_Ix, p_SSI_xx)
+    p_I_given_SSS = _ratio(p_SSS_Ix, p_SSS_xx)
+
+    jac = np.empty((len(y), 2, *y.shape[1:]))
+    jac[0] = d_gamma * (4 * p_SSS_SI + p_SIS_SS) - 8 * d_beta * p_SSS_SS * p_I_given_SSS  # p_SSS_SS
+    jac[1] = (  # p_SSS_SI
+        d_gamma * (p_SIS_SI + p_SSI_IS + p_SSI_SI + p_SSS_II - p_SSS_SI)
+        + d_beta * (
+            2 * p_SSS_SS * p_I_given_SSS - 2 * p_SSS_SI - p_SSS_SI * p_I_given_ISS - p_SSS_SI * p_I_given_SSI
+            - 4 * p_SSS_SI * p_I_given_SSS
+        )
+    )
+    jac[2] = (  # p_SSS_II
+        d_gamma * (2 * p_SSI_II + p_SIS_II - 2 * p_SSS_II)
+        + d_beta * (
+            2 * p_SSS_SI + 2 * p_SSS_SI * p_I_given_ISS + 2 * p_SSS_SI * p_I_given_SSI - 2 * p_SSS_II
+            - 4 * p_SSS_II * p_I_given_SSS
+        )
+    )
+    jac[3] = (  # p_SSI_SI
+        d_gamma * (2 * p_SSI_II + p_SII_SI - 2 * p_SSI_SI)
+        + d_beta * (
+            4 * p_SSS_SI * p_I_given_SSS - 4 * p_SSI_SI - 2 * p_SSI_SI * p_I_given_ISS - 2 * p_SSI_SI * p_I_given_SSI
+        )
+    )
+    jac[4] = (  # p_SSI_IS
+        d_gamma * (2 * p_SSI_II + p_SII_IS - 2 * p_SSI_IS)
+        + d_beta * (
+            4 * p_SSS_SI * p_I_given_SSS - 4 * p_SSI_IS - 2 * p_SSI_IS * p_I_given_ISS - 2 * p_SSI_IS * p_I_given_SSI
+        )
+    )
+    jac[5] = (  # p_SSI_II
+        d_gamma * (p_ISI_II + p_SII_II - 3 * p_SSI_II)
+        + d_beta * (
+            p_SSI_IS * p_I_given_ISS + p_SSI_SI * p_I_given_ISS + p_SSI_IS * p_I_given_SSI + p_SSI_SI * p_I_given_SSI
+            + 2 * p_SSS_II * p_I_given_SSS + p_SSI_IS + p_SSI_SI - 4 * p_SSI_II - p_SSI_II * p_I_given_ISS
+            - p_SSI_II * p_I_given_SSI
+        )
+    )
+    jac[6] = (  # p_SIS_SS
+        d_gamma * (4 * p_SIS_SI - p_SIS_SS)
+        - d_beta * (4 * p_SIS_SS + 4 * p_SIS_SS * p_I_given_ISS + 4 * p_SIS_SS * p_I_given_SSI)
+    )
+    jac[7] = (  # p_SIS_SI
+        d_gamma * (p_SII_IS + p_SII_SI + p_SIS_II - 2 * p_SIS_SI)
+        + d_beta * (
+            p_SIS_SS * p_I_given_ISS + p_SIS_SS * p_I_given_SSI + p_SIS_SS + p_SSS_SI - 4 * p_SIS_SI
+            - 2 * p_SIS_SI * p_I_given_ISI - 2 * p_SIS_SI * p_I_given_ISS - 2 * p_SIS_SI * p_I_given_SSI
+        )
+    )
+    jac[8] = (  # p_SIS_II
+        d_gamma * (2 * p_SII_II - 3 * p_SIS_II)
+        + d_beta * (
+            2 * p_SSS_II + 4 * p_SIS_SI + 4 * p_SIS_SI * p_I_given_ISI - 2 * p_SIS_II - 2 * p_SIS_II * p_I_given_ISS
+            - 2 * p_SIS_II * p_I_given_SSI
+        )
+    )
+    jac[9] = (  # p_SII_SI
+        d_gamma * (2 * p_SII_II - 3 * p_SII_SI)
+        + d_beta * (
+            2 * p_SIS_SI + 2 * p_SSI_SI + 2 * p_SIS_SI * p_I_given_ISS + 2 * p_SIS_SI * p_I_given_SSI - 4 * p_SII_SI
+            - 4 * p_SII_SI * p_I_given_ISI
+        )
+    )
+    jac[10] = (  # p_SII_IS
+        d_gamma * (2 * p_SII_II - 3 * p_SII_IS)
+        + d_beta * (
+            2 * p_SIS_SI + 2 * p_SSI_IS + 2 * p_SIS_SI * p_I_given_ISS + 2 * p_SIS_SI * p_I_given_SSI - 4 * p_SII_IS
+            - 4 * p_SII_IS * p_I_given_ISI
+        )
+    )
+    jac[11] = (  # p_SII_II
+        d_gamma * (p_III_II - 4 * p_SII_II)
+        + d_beta * (
+            2 * p_SII_IS + 2 * p_SII_SI + 3 * p_SSI_II + p_SIS_II * p_I_given_ISS + p_SIS_II * p_I_given_SSI
+            + 2 * p_SII_IS * p_I_given_ISI + 2 * p_SII_SI * p_I_given_ISI + p_SIS_II - 2 * p_SII_II
+            - 2 * p_SII_II * p_I_given_ISI
+        )
+    )
+    jac[12] = (  # p_ISI_II
+        d_gamma * (p_III_II - 4 * p_ISI_II)
+        + d_beta * (4 * p_SSI_II + 4 * p_SSI_II * p_I_given_ISS + 4 * p_SSI_II * p_I_given_SSI - 4 * p_ISI_II)
+    )
+    jac[13] = d_beta * (4 * p_ISI_II + 8 * p_SII_II + 8 * p_SII_II * p_I_given_ISI) - 5 * d_gamma * p_III_II  # p_III_II
+    return jac
+
+
 def initial_state(densities):
     """The state of independent sites with the given densities, a dict by state. The first state takes the rest."""
     rho_S, rho_I = _all_densities(STATES, densities)
@@ -422,6 +527,11 @@ def _ratio(top, bottom):
 def _basis(y):
     """The gradient of each variable, shaped to broadcast over a batch."""
     return np.eye(len(y)).reshape(len(y), len(y), *[1] * (y.ndim - 1))
+
+
+def _parameter_basis(count, y):
+    """The gradient of each parameter, shaped to broadcast over a batch."""
+    return np.eye(count).reshape(count, count, *[1] * (y.ndim - 1))
 
 
 def _all_densities(states, given):

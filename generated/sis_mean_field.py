@@ -64,6 +64,18 @@ def jacobian(t, y, beta, gamma, k):
     return jac
 
 
+def parameter_jacobian(t, y, beta, gamma, k):
+    """The derivative of rhs[i] by PARAMETERS[j], at [i, j]. Each d_x is the gradient of x."""
+    y = _batched(y, beta, gamma, k)
+    p_S, p_I = _nonnegative(y)
+    d_beta, d_gamma, d_k = _parameter_basis(3, y)
+
+    jac = np.empty((len(y), 3, *y.shape[1:]))
+    jac[0] = d_gamma * p_I - p_I * p_S * (beta * d_k + k * d_beta)  # p_S
+    jac[1] = p_I * p_S * (beta * d_k + k * d_beta) - d_gamma * p_I  # p_I
+    return jac
+
+
 def initial_state(densities):
     """The state of independent sites with the given densities, a dict by state. The first state takes the rest."""
     rho_S, rho_I = _all_densities(STATES, densities)
@@ -118,6 +130,11 @@ def _nonnegative(p):
 def _basis(y):
     """The gradient of each variable, shaped to broadcast over a batch."""
     return np.eye(len(y)).reshape(len(y), len(y), *[1] * (y.ndim - 1))
+
+
+def _parameter_basis(count, y):
+    """The gradient of each parameter, shaped to broadcast over a batch."""
+    return np.eye(count).reshape(count, count, *[1] * (y.ndim - 1))
 
 
 def _all_densities(states, given):

@@ -376,6 +376,107 @@ def jacobian(t, y, beta, gamma, k, theta, alpha_1, alpha_2, gamma_2, gamma_3):
     return jac
 
 
+def parameter_jacobian(t, y, beta, gamma, k, theta, alpha_1, alpha_2, gamma_2, gamma_3):
+    """The derivative of rhs[i] by PARAMETERS[j], at [i, j]. Each d_x is the gradient of x."""
+    y = _batched(y, beta, gamma, k, theta, alpha_1, alpha_2, gamma_2, gamma_3)
+    p_I, p1_SI, p2_SI, p3_SI = y
+    d_beta, d_gamma, d_k, d_theta, d_alpha_1, d_alpha_2, d_gamma_2, d_gamma_3 = _parameter_basis(8, y)
+
+    p_S = 1 - p_I
+    p1_II = p_I - p1_SI
+    p2_II = p_I - p2_SI
+    p3_II = p_I - p3_SI
+    alpha_3 = 1 - alpha_1 - alpha_2
+    gamma_4 = 1 - gamma_2 - gamma_3
+    d_alpha_3 = -d_alpha_1 - d_alpha_2
+    d_gamma_4 = -d_gamma_2 - d_gamma_3
+    p1_SS = p_S - p1_SI
+    p2_SS = p_S - p2_SI
+    p3_SS = p_S - p3_SI
+    b111_III = _bounded_ratio(p1_II, p_I)**3
+    b111_SII = _bounded_ratio(p1_II, p_I) * _bounded_ratio(p1_SI, p_I) * _bounded_ratio(p1_SI, p_S)
+    b112_III = _bounded_ratio(p1_II, p_I)**2 * _bounded_ratio(p2_II, p_I)
+    b112_ISI = _bounded_ratio(p1_SI, p_I) * _bounded_ratio(p1_SI, p_S) * _bounded_ratio(p2_II, p_I)
+    b112_SII = _bounded_ratio(p1_II, p_I) * _bounded_ratio(p1_SI, p_S) * _bounded_ratio(p2_SI, p_I)
+    b122_III = _bounded_ratio(p2_II, p_I)**2 * _bounded_ratio(p1_II, p_I)
+    b122_IIS = _bounded_ratio(p1_II, p_I) * _bounded_ratio(p2_SI, p_I) * _bounded_ratio(p2_SI, p_S)
+    b122_SII = _bounded_ratio(p1_SI, p_S) * _bounded_ratio(p2_II, p_I) * _bounded_ratio(p2_SI, p_I)
+    b123_III = _bounded_ratio(p1_II, p_I) * _bounded_ratio(p2_II, p_I) * _bounded_ratio(p3_II, p_I)
+    b123_IIS = _bounded_ratio(p1_II, p_I) * _bounded_ratio(p2_SI, p_I) * _bounded_ratio(p3_SI, p_S)
+    b123_ISI = _bounded_ratio(p1_SI, p_I) * _bounded_ratio(p2_SI, p_S) * _bounded_ratio(p3_II, p_I)
+    b123_SII = _bounded_ratio(p1_SI, p_S) * _bounded_ratio(p2_II, p_I) * _bounded_ratio(p3_SI, p_I)
+    b133_III = _bounded_ratio(p3_II, p_I)**2 * _bounded_ratio(p1_II, p_I)
+    b133_IIS = _bounded_ratio(p1_II, p_I) * _bounded_ratio(p3_SI, p_I) * _bounded_ratio(p3_SI, p_S)
+    b133_SII = _bounded_ratio(p1_SI, p_S) * _bounded_ratio(p3_II, p_I) * _bounded_ratio(p3_SI, p_I)
+    q134_ISI = p1_SI * _bounded_ratio(p3_SI, p_S)
+    b111_SSI = _bounded_ratio(p1_SI, p_I) * _bounded_ratio(p1_SI, p_S) * _bounded_ratio(p1_SS, p_S)
+    b111_SSS = _bounded_ratio(p1_SS, p_S)**3
+    b112_SIS = _bounded_ratio(p1_SI, p_I) * _bounded_ratio(p1_SI, p_S) * _bounded_ratio(p2_SS, p_S)
+    b112_SSI = _bounded_ratio(p1_SI, p_S) * _bounded_ratio(p1_SS, p_S) * _bounded_ratio(p2_SI, p_I)
+    b112_SSS = _bounded_ratio(p1_SS, p_S)**2 * _bounded_ratio(p2_SS, p_S)
+    b122_SIS = _bounded_ratio(p1_SI, p_S) * _bounded_ratio(p2_SI, p_I) * _bounded_ratio(p2_SS, p_S)
+    b122_SSI = _bounded_ratio(p1_SS, p_S) * _bounded_ratio(p2_SI, p_I) * _bounded_ratio(p2_SI, p_S)
+    b122_SSS = _bounded_ratio(p2_SS, p_S)**2 * _bounded_ratio(p1_SS, p_S)
+    b123_ISS = _bounded_ratio(p1_SI, p_I) * _bounded_ratio(p2_SS, p_S) * _bounded_ratio(p3_SI, p_S)
+    b123_SIS = _bounded_ratio(p1_SI, p_S) * _bounded_ratio(p2_SI, p_I) * _bounded_ratio(p3_SS, p_S)
+    b123_SSI = _bounded_ratio(p1_SS, p_S) * _bounded_ratio(p2_SI, p_S) * _bounded_ratio(p3_SI, p_I)
+    b123_SSS = _bounded_ratio(p1_SS, p_S) * _bounded_ratio(p2_SS, p_S) * _bounded_ratio(p3_SS, p_S)
+    b133_SIS = _bounded_ratio(p1_SI, p_S) * _bounded_ratio(p3_SI, p_I) * _bounded_ratio(p3_SS, p_S)
+    b133_SSI = _bounded_ratio(p1_SS, p_S) * _bounded_ratio(p3_SI, p_I) * _bounded_ratio(p3_SI, p_S)
+    b133_SSS = _bounded_ratio(p3_SS, p_S)**2 * _bounded_ratio(p1_SS, p_S)
+    q134_ISS = p1_SI * _bounded_ratio(p3_SS, p_S)
+    z111 = 3 * b111_SII + 3 * b111_SSI + b111_III + b111_SSS
+    z112 = 2 * b112_SII + 2 * b112_SSI + b112_III + b112_ISI + b112_SIS + b112_SSS
+    z122 = 2 * b122_SII + 2 * b122_SIS + b122_III + b122_IIS + b122_SSI + b122_SSS
+    z123 = b123_III + b123_IIS + b123_ISI + b123_ISS + b123_SII + b123_SIS + b123_SSI + b123_SSS
+    z133 = 2 * b133_SII + 2 * b133_SIS + b133_III + b133_IIS + b133_SSI + b133_SSS
+    q111_SII = _ratio(b111_SII, z111)
+    q111_SSI = _ratio(b111_SSI, z111)
+    q112_ISI = _ratio(b112_ISI, z112)
+    q112_SII = _ratio(b112_SII, z112)
+    q112_SIS = _ratio(b112_SIS, z112)
+    q112_SSI = _ratio(b112_SSI, z112)
+    q122_SII = _ratio(b122_SII, z122)
+    q122_SIS = _ratio(b122_SIS, z122)
+    q123_ISI = _ratio(b123_ISI, z123)
+    q123_ISS = _ratio(b123_ISS, z123)
+    q123_SII = _ratio(b123_SII, z123)
+    q123_SIS = _ratio(b123_SIS, z123)
+    q133_SII = _ratio(b133_SII, z133)
+    q133_SIS = _ratio(b133_SIS, z133)
+    q11_ISI = theta * q111_SII + (1 - theta) * q112_ISI
+    q11_SSI = theta * q111_SSI + (1 - theta) * q112_SSI
+    q12_ISI = alpha_1 * q112_SII + alpha_2 * q122_SII + alpha_3 * q123_ISI
+    q12_ISS = alpha_1 * q112_SIS + alpha_2 * q122_SIS + alpha_3 * q123_ISS
+    q13_ISI = gamma_2 * q123_SII + gamma_3 * q133_SII + gamma_4 * q134_ISI
+    q13_ISS = gamma_2 * q123_SIS + gamma_3 * q133_SIS + gamma_4 * q134_ISS
+    d_q11_ISI = d_theta * q111_SII - d_theta * q112_ISI
+    d_q11_SSI = d_theta * q111_SSI - d_theta * q112_SSI
+    d_q12_ISI = d_alpha_1 * q112_SII + d_alpha_2 * q122_SII + d_alpha_3 * q123_ISI
+    d_q12_ISS = d_alpha_1 * q112_SIS + d_alpha_2 * q122_SIS + d_alpha_3 * q123_ISS
+    d_q13_ISI = d_gamma_2 * q123_SII + d_gamma_3 * q133_SII + d_gamma_4 * q134_ISI
+    d_q13_ISS = d_gamma_2 * q123_SIS + d_gamma_3 * q133_SIS + d_gamma_4 * q134_ISS
+
+    jac = np.empty((len(y), 8, *y.shape[1:]))
+    jac[0] = p1_SI * (beta * d_k + k * d_beta) - d_gamma * p_I  # p_I
+    jac[1] = (  # p1_SI
+        beta * ((k - 1) * d_q11_SSI + d_k * q11_SSI - (k - 1) * d_q11_ISI - d_k * q11_ISI)
+        + d_gamma * (p1_II - p1_SI)
+        + d_beta * ((k - 1) * q11_SSI - p1_SI - (k - 1) * q11_ISI)
+    )
+    jac[2] = (  # p2_SI
+        beta * ((k - 1) * d_q12_ISS + d_k * q12_ISS - (k - 1) * d_q12_ISI - d_k * q12_ISI)
+        + d_gamma * (p2_II - p2_SI)
+        + d_beta * ((k - 1) * q12_ISS + q112_SIS - q112_SII - (k - 1) * q12_ISI)
+    )
+    jac[3] = (  # p3_SI
+        beta * ((k - 1) * d_q13_ISS + d_k * q13_ISS - (k - 1) * d_q13_ISI - d_k * q13_ISI)
+        + d_gamma * (p3_II - p3_SI)
+        + d_beta * ((k - 1) * q13_ISS + q123_SIS - q123_SII - (k - 1) * q13_ISI)
+    )
+    return jac
+
+
 def initial_state(densities):
     """The state of independent sites with the given densities, a dict by state. The first state takes the rest."""
     rho_S, rho_I = _all_densities(STATES, densities)
@@ -481,6 +582,11 @@ def _d_bounded_ratio(top, bottom, d_top, d_bottom):
     value = _bounded_ratio(top, bottom)
     is_free = value == _ratio(top, bottom)
     return np.where(is_free, _ratio(d_top - value * d_bottom, bottom), np.sign(value) * 2e8 * bottom * d_bottom)
+
+
+def _parameter_basis(count, y):
+    """The gradient of each parameter, shaped to broadcast over a batch."""
+    return np.eye(count).reshape(count, count, *[1] * (y.ndim - 1))
 
 
 def _all_densities(states, given):

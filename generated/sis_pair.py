@@ -86,6 +86,29 @@ def jacobian(t, y, beta, gamma, k):
     return jac
 
 
+def parameter_jacobian(t, y, beta, gamma, k):
+    """The derivative of rhs[i] by PARAMETERS[j], at [i, j]. Each d_x is the gradient of x."""
+    y = _batched(y, beta, gamma, k)
+    p_SS, p_SI, p_II = _nonnegative(y)
+    d_beta, d_gamma, d_k = _parameter_basis(3, y)
+
+    p_S = p_SI + p_SS
+    p_I_given_S = _ratio(p_SI, p_S)
+
+    jac = np.empty((len(y), 3, *y.shape[1:]))
+    jac[0] = 2 * d_gamma * p_SI - 2 * p_SS * p_I_given_S * (beta * d_k + (k - 1) * d_beta)  # p_SS
+    jac[1] = (  # p_SI
+        beta * (d_k * p_SS * p_I_given_S - d_k * p_SI * p_I_given_S)
+        + d_gamma * (p_II - p_SI)
+        + d_beta * ((k - 1) * p_SS * p_I_given_S - p_SI - (k - 1) * p_SI * p_I_given_S)
+    )
+    jac[2] = (  # p_II
+        d_beta * (2 * p_SI + 2 * (k - 1) * p_SI * p_I_given_S)
+        + 2 * beta * d_k * p_SI * p_I_given_S - 2 * d_gamma * p_II
+    )
+    return jac
+
+
 def initial_state(densities):
     """The state of independent sites with the given densities, a dict by state. The first state takes the rest."""
     rho_S, rho_I = _all_densities(STATES, densities)
@@ -149,6 +172,11 @@ def _ratio(top, bottom):
 def _basis(y):
     """The gradient of each variable, shaped to broadcast over a batch."""
     return np.eye(len(y)).reshape(len(y), len(y), *[1] * (y.ndim - 1))
+
+
+def _parameter_basis(count, y):
+    """The gradient of each parameter, shaped to broadcast over a batch."""
+    return np.eye(count).reshape(count, count, *[1] * (y.ndim - 1))
 
 
 def _all_densities(states, given):

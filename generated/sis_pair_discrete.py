@@ -122,6 +122,101 @@ def jacobian(t, y, beta, gamma, k):
     return jac
 
 
+def parameter_jacobian(t, y, beta, gamma, k):
+    """The derivative of step[i] by PARAMETERS[j], at [i, j]. Each d_x is the gradient of x."""
+    y = _batched(y, beta, gamma, k)
+    p_SS, p_SI, p_II = _nonnegative(y)
+    d_beta, d_gamma, d_k = _parameter_basis(3, y)
+
+    dt = 1 / 2
+    p_S = p_SI + p_SS
+    p_I_given_S = _ratio(p_SI, p_S)
+
+    jac = np.empty((len(y), 3, *y.shape[1:]))
+    jac[0] = (  # p_SS
+        p_SS * (
+            (1 - beta * dt * p_I_given_S)**(2 * k - 2) * (
+                (2 * k - 2) * _ratio(-dt * d_beta * p_I_given_S, 1 - beta * dt * p_I_given_S)
+                + 2 * d_k * np.log(np.maximum(1e-300, 1 - beta * dt * p_I_given_S))
+            )
+            - dt * d_beta * p_I_given_S * np.heaviside(-np.abs(beta * dt * p_I_given_S - 1) - np.abs(2 * k - 3), 1)
+        )
+        + 2 * dt * p_SI * (
+            gamma * (1 - beta * dt) * (
+                (1 - beta * dt * p_I_given_S)**(k - 1) * (
+                    (k - 1) * _ratio(-dt * d_beta * p_I_given_S, 1 - beta * dt * p_I_given_S)
+                    + d_k * np.log(np.maximum(1e-300, 1 - beta * dt * p_I_given_S))
+                )
+                - dt * d_beta * p_I_given_S * np.heaviside(-np.abs(beta * dt * p_I_given_S - 1) - np.abs(k - 2), 1)
+            )
+            + (1 - beta * dt) * d_gamma * (1 - beta * dt * p_I_given_S)**(k - 1)
+            - gamma * dt * d_beta * (1 - beta * dt * p_I_given_S)**(k - 1)
+        )
+        + 2 * gamma * dt**2 * d_gamma * p_II
+    )
+    jac[1] = (  # p_SI
+        p_SS * (
+            (1 - beta * dt * p_I_given_S)**(k - 1) * (
+                d_k * np.log(np.maximum(2e-16, 1 - beta * dt * p_I_given_S)) * (
+                    _any_of(beta * dt * p_I_given_S, k - 1) - 1
+                )
+                + dt * (k - 1) * d_beta * p_I_given_S * (1 - beta * dt * p_I_given_S)**(k - 2)
+            )
+            + _any_of(beta * dt * p_I_given_S, k - 1) * (
+                (1 - beta * dt * p_I_given_S)**(k - 1) * (
+                    (k - 1) * _ratio(-dt * d_beta * p_I_given_S, 1 - beta * dt * p_I_given_S)
+                    + d_k * np.log(np.maximum(1e-300, 1 - beta * dt * p_I_given_S))
+                )
+                - dt * d_beta * p_I_given_S * np.heaviside(-np.abs(beta * dt * p_I_given_S - 1) - np.abs(k - 2), 1)
+            )
+        )
+        + p_SI * (
+            (1 - beta * dt) * (1 - gamma * dt) * (
+                (1 - beta * dt * p_I_given_S)**(k - 1) * (
+                    (k - 1) * _ratio(-dt * d_beta * p_I_given_S, 1 - beta * dt * p_I_given_S)
+                    + d_k * np.log(np.maximum(1e-300, 1 - beta * dt * p_I_given_S))
+                )
+                - dt * d_beta * p_I_given_S * np.heaviside(-np.abs(beta * dt * p_I_given_S - 1) - np.abs(k - 2), 1)
+            )
+            - dt * (1 - beta * dt) * d_gamma * (1 - beta * dt * p_I_given_S)**(k - 1)
+            - dt * (1 - gamma * dt) * d_beta * (1 - beta * dt * p_I_given_S)**(k - 1)
+        )
+        + dt * p_SI * (
+            gamma * (
+                (1 - beta * dt) * (
+                    d_k * np.log(np.maximum(2e-16, 1 - beta * dt * p_I_given_S)) * (
+                        _any_of(beta * dt * p_I_given_S, k - 1) - 1
+                    )
+                    + dt * (k - 1) * d_beta * p_I_given_S * (1 - beta * dt * p_I_given_S)**(k - 2)
+                )
+                + dt * d_beta - dt * d_beta * _any_of(beta * dt * p_I_given_S, k - 1)
+            )
+            + d_gamma * (beta * dt + (1 - beta * dt) * _any_of(beta * dt * p_I_given_S, k - 1))
+        )
+        + dt * p_II * ((1 - gamma * dt) * d_gamma - gamma * dt * d_gamma)
+    )
+    jac[2] = (  # p_II
+        2 * p_SI * (
+            (1 - gamma * dt) * (
+                (1 - beta * dt) * (
+                    d_k * np.log(np.maximum(2e-16, 1 - beta * dt * p_I_given_S)) * (
+                        _any_of(beta * dt * p_I_given_S, k - 1) - 1
+                    )
+                    + dt * (k - 1) * d_beta * p_I_given_S * (1 - beta * dt * p_I_given_S)**(k - 2)
+                )
+                + dt * d_beta - dt * d_beta * _any_of(beta * dt * p_I_given_S, k - 1)
+            )
+            - dt * d_gamma * (beta * dt + (1 - beta * dt) * _any_of(beta * dt * p_I_given_S, k - 1))
+        )
+        + 2 * p_SS * _any_of(beta * dt * p_I_given_S, k - 1) * (
+            d_k * np.log(np.maximum(2e-16, 1 - beta * dt * p_I_given_S)) * (_any_of(beta * dt * p_I_given_S, k - 1) - 1)
+            + dt * (k - 1) * d_beta * p_I_given_S * (1 - beta * dt * p_I_given_S)**(k - 2)
+        )
+        - dt * (2 - 2 * gamma * dt) * d_gamma * p_II
+    )
+    return jac
+
+
 def initial_state(densities):
     """The state of independent sites with the given densities, a dict by state. The first state takes the rest."""
     rho_S, rho_I = _all_densities(STATES, densities)
@@ -176,6 +271,11 @@ def _any_of(probability, count):
 def _basis(y):
     """The gradient of each variable, shaped to broadcast over a batch."""
     return np.eye(len(y)).reshape(len(y), len(y), *[1] * (y.ndim - 1))
+
+
+def _parameter_basis(count, y):
+    """The gradient of each parameter, shaped to broadcast over a batch."""
+    return np.eye(count).reshape(count, count, *[1] * (y.ndim - 1))
 
 
 def _all_densities(states, given):

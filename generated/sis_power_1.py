@@ -109,6 +109,34 @@ def jacobian(t, y, beta, gamma, k, theta):
     return jac
 
 
+def parameter_jacobian(t, y, beta, gamma, k, theta):
+    """The derivative of rhs[i] by PARAMETERS[j], at [i, j]. Each d_x is the gradient of x."""
+    y = _batched(y, beta, gamma, k, theta)
+    p_I, p1_SI = y
+    d_beta, d_gamma, d_k, d_theta = _parameter_basis(4, y)
+
+    p_S = 1 - p_I
+    p1_II = p_I - p1_SI
+    p1_SS = p_S - p1_SI
+    q111_SII = np.maximum(0, p1_II * p_S + 2 * p1_SI * p_I - 2 * p_I**2 * p_S)
+    q112_ISI = np.maximum(0, 2 * p1_SI * p_I - p_I**2 * p_S)
+    q11_ISI = theta * q111_SII + (1 - theta) * q112_ISI
+    q111_SSI = np.maximum(0, p_I * p1_SS + 2 * p1_SI * p_S - 2 * p_I * p_S**2)
+    q112_SSI = np.maximum(0, p1_SI * p_S + p_I * p1_SS - p_I * p_S**2)
+    d_q11_ISI = d_theta * q111_SII - d_theta * q112_ISI
+    q11_SSI = theta * q111_SSI + (1 - theta) * q112_SSI
+    d_q11_SSI = d_theta * q111_SSI - d_theta * q112_SSI
+
+    jac = np.empty((len(y), 4, *y.shape[1:]))
+    jac[0] = p1_SI * (beta * d_k + k * d_beta) - d_gamma * p_I  # p_I
+    jac[1] = (  # p1_SI
+        beta * ((k - 1) * d_q11_SSI + d_k * q11_SSI - (k - 1) * d_q11_ISI - d_k * q11_ISI)
+        + d_gamma * (p1_II - p1_SI)
+        + d_beta * ((k - 1) * q11_SSI - p1_SI - (k - 1) * q11_ISI)
+    )
+    return jac
+
+
 def initial_state(densities):
     """The state of independent sites with the given densities, a dict by state. The first state takes the rest."""
     rho_S, rho_I = _all_densities(STATES, densities)
@@ -174,6 +202,11 @@ def _batched(y, *parameters):
 def _basis(y):
     """The gradient of each variable, shaped to broadcast over a batch."""
     return np.eye(len(y)).reshape(len(y), len(y), *[1] * (y.ndim - 1))
+
+
+def _parameter_basis(count, y):
+    """The gradient of each parameter, shaped to broadcast over a batch."""
+    return np.eye(count).reshape(count, count, *[1] * (y.ndim - 1))
 
 
 def _all_densities(states, given):

@@ -72,6 +72,23 @@ def jacobian(t, y, beta, gamma):
     return jac.reshape(len(y), *y.shape) * (y >= 0)
 
 
+def parameter_jacobian(t, y, beta, gamma):
+    """The derivative of rhs[i] by PARAMETERS[j], at [i, j]. Each d_x is the gradient of x."""
+    y = _batched(y, beta, gamma)
+    state, beta, gamma, d_beta, d_gamma = _by_each_parameter(_nonnegative(y), beta, gamma)
+    p_S, p_I, p_SS, p_SI, p_II = state[0:20], state[20:40], state[40:41], state[41:42], state[42:43]
+    p_I_given_S = _ratio(p_SI, p_SI + p_SS)
+    p_degree_given_S = _ratio(k * p_S, _total(k * p_S))
+    excess_S = _total(p_degree_given_S * (k - 1))
+
+    d_dp_S = d_gamma * p_I - d_beta * k * p_I_given_S * p_S
+    d_dp_I = d_beta * k * p_I_given_S * p_S - d_gamma * p_I
+    d_dp_SS = 2 * d_gamma * p_SI - 2 * d_beta * excess_S * p_I_given_S * p_SS
+    d_dp_SI = d_gamma * (p_II - p_SI) + d_beta * (excess_S * p_I_given_S * p_SS - p_SI - excess_S * p_I_given_S * p_SI)
+    d_dp_II = d_beta * (2 * p_SI + 2 * excess_S * p_I_given_S * p_SI) - 2 * d_gamma * p_II
+    return np.concatenate([d_dp_S, d_dp_I, d_dp_SS, d_dp_SI, d_dp_II]).reshape(len(y), 2, *y.shape[1:])
+
+
 def initial_state(densities):
     """The state of independent sites with the given densities, a dict by state. The first state takes the rest."""
     densities = _all_densities(STATES, densities)
@@ -178,6 +195,13 @@ def _in_every_direction(y, *parameters):
     """y, a direction and the parameters, with a column for each variable and each member of the batch."""
     tiled = [np.tile(np.broadcast_to(parameter, y[0].size), len(y)) for parameter in parameters]
     return [np.tile(y.reshape(len(y), -1), len(y)), np.repeat(np.eye(len(y)), y[0].size, axis=1), *tiled]
+
+
+def _by_each_parameter(y, *parameters):
+    """y, the parameters and their gradients, with a column for each parameter and each member of the batch."""
+    count, batch = len(parameters), y[0].size
+    tiled = [np.tile(np.broadcast_to(parameter, batch), count) for parameter in parameters]
+    return [np.tile(y.reshape(len(y), -1), count), *tiled, *np.repeat(np.eye(count), batch, axis=1)[:, None]]
 
 
 def _all_densities(states, given):

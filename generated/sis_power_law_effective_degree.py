@@ -76,6 +76,29 @@ def jacobian(t, y, beta, gamma):
     return sparse.csc_array(_tangent(t, y, dy, beta, gamma))
 
 
+def parameter_jacobian(t, y, beta, gamma):
+    """The derivative of rhs[i] by PARAMETERS[j], at [i, j]. Each d_x is the gradient of x."""
+    y = _batched(y, beta, gamma)
+    state, beta, gamma, d_beta, d_gamma = _by_each_parameter(_nonnegative(y), beta, gamma)
+    p_S, p_I = state[0:230], state[230:460]
+    edges_S_to_I = _total(n_I * p_S)
+    edges_S_to_S = _total(n_S * p_S)
+    d_rate_S_to_I_beside_I = _ratio(d_beta * _total(n_I**2 * p_S), edges_S_to_I)
+    d_rate_S_to_I_beside_S = _ratio(d_beta * _total(n_I * n_S * p_S), edges_S_to_S)
+
+    d_dp_S = (
+        d_rate_S_to_I_beside_S * (_shifted(p_S, n_S_plus_1_n_I_minus_1) * (1 + n_S) - n_S * p_S)
+        + d_gamma * (_shifted(p_S, n_S_minus_1_n_I_plus_1) * (1 + n_I) + p_I - n_I * p_S)
+        - d_beta * n_I * p_S
+    )
+    d_dp_I = (
+        d_gamma * (_shifted(p_I, n_S_minus_1_n_I_plus_1) * (1 + n_I) - p_I * (1 + n_I))
+        + d_rate_S_to_I_beside_I * (_shifted(p_I, n_S_plus_1_n_I_minus_1) * (1 + n_S) - n_S * p_I)
+        + d_beta * n_I * p_S
+    )
+    return np.concatenate([d_dp_S, d_dp_I]).reshape(len(y), 2, *y.shape[1:])
+
+
 def initial_state(densities):
     """The state of independent sites with the given densities, a dict by state. The first state takes the rest."""
     densities = _all_densities(STATES, densities)
@@ -167,6 +190,13 @@ def _ratio(top, bottom):
 def _shifted(family, rows):
     """The family at shifted indices, and 0 where there are none, which the row -1 stands for."""
     return np.concatenate([family, np.zeros((1, family.shape[1]))]).take(rows, axis=0)
+
+
+def _by_each_parameter(y, *parameters):
+    """y, the parameters and their gradients, with a column for each parameter and each member of the batch."""
+    count, batch = len(parameters), y[0].size
+    tiled = [np.tile(np.broadcast_to(parameter, batch), count) for parameter in parameters]
+    return [np.tile(y.reshape(len(y), -1), count), *tiled, *np.repeat(np.eye(count), batch, axis=1)[:, None]]
 
 
 def _all_densities(states, given):

@@ -85,6 +85,25 @@ def jacobian(t, y, beta, gamma):
     return jac
 
 
+def parameter_jacobian(t, y, beta, gamma):
+    """The derivative of rhs[i] by PARAMETERS[j], at [i, j]. Each d_x is the gradient of x."""
+    y = _batched(y, beta, gamma)
+    moment_1, moment_2 = _nonnegative(y)
+    d_beta, d_gamma = _parameter_basis(2, y)
+
+    N = 1000
+    mean_degree = 4
+    moment_3 = moment_1**2 / N + 2 * moment_2 * _bounded_ratio(moment_2, moment_1) - moment_2 / N - moment_1 * moment_2
+
+    jac = np.empty((len(y), 2, *y.shape[1:]))
+    jac[0] = mean_degree * d_beta * (N * moment_1 - N * moment_2) / (N - 1) - d_gamma * moment_1  # moment_1
+    jac[1] = (  # moment_2
+        d_gamma * (moment_1 / N - 2 * moment_2)
+        + mean_degree * d_beta * ((2 * N - 1) * moment_2 + moment_1 - 2 * N * moment_3) / (N - 1)
+    )
+    return jac
+
+
 def initial_state(densities):
     """The state of independent sites with the given densities, a dict by state. The first state takes the rest."""
     rho_S, rho_I = _all_densities(STATES, densities)
@@ -165,6 +184,11 @@ def _d_bounded_ratio(top, bottom, d_top, d_bottom):
     value = _bounded_ratio(top, bottom)
     is_free = value == _ratio(top, bottom)
     return np.where(is_free, _ratio(d_top - value * d_bottom, bottom), np.sign(value) * 2e8 * bottom * d_bottom)
+
+
+def _parameter_basis(count, y):
+    """The gradient of each parameter, shaped to broadcast over a batch."""
+    return np.eye(count).reshape(count, count, *[1] * (y.ndim - 1))
 
 
 def _all_densities(states, given):

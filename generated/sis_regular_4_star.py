@@ -182,6 +182,53 @@ def jacobian(t, y, beta, gamma):
     return jac
 
 
+def parameter_jacobian(t, y, beta, gamma):
+    """The derivative of rhs[i] by PARAMETERS[j], at [i, j]. Each d_x is the gradient of x."""
+    y = _batched(y, beta, gamma)
+    p_S_SSSS, p_S_SSSI, p_S_SSII, p_S_SIII, p_S_IIII, p_I_SSSS, p_I_SSSI, p_I_SSII, p_I_SIII, p_I_IIII = _nonnegative(y)
+    d_beta, d_gamma = _parameter_basis(2, y)
+
+    p_S_I = 3 * p_S_SIII + 3 * p_S_SSII + p_S_IIII + p_S_SSSI
+    p_S_S = 3 * p_S_SSII + 3 * p_S_SSSI + p_S_SIII + p_S_SSSS
+    p_S_II = 2 * p_S_SIII + p_S_IIII + p_S_SSII
+    p_S_SI = 2 * p_S_SSII + p_S_SIII + p_S_SSSI
+    p_I_given_SI = _ratio(p_S_II, p_S_I)
+    p_I_given_SS = _ratio(p_S_SI, p_S_S)
+
+    jac = np.empty((len(y), 2, *y.shape[1:]))
+    jac[0] = d_gamma * (4 * p_S_SSSI + p_I_SSSS) - 12 * d_beta * p_S_SSSS * p_I_given_SS  # p_S_SSSS
+    jac[1] = (  # p_S_SSSI
+        d_gamma * (3 * p_S_SSII + p_I_SSSI - p_S_SSSI)
+        + d_beta * (3 * p_S_SSSS * p_I_given_SS - p_S_SSSI - 9 * p_S_SSSI * p_I_given_SS)
+    )
+    jac[2] = (  # p_S_SSII
+        d_gamma * (2 * p_S_SIII + p_I_SSII - 2 * p_S_SSII)
+        + d_beta * (6 * p_S_SSSI * p_I_given_SS - 2 * p_S_SSII - 6 * p_S_SSII * p_I_given_SS)
+    )
+    jac[3] = (  # p_S_SIII
+        d_beta * (9 * p_S_SSII * p_I_given_SS - 3 * p_S_SIII - 3 * p_S_SIII * p_I_given_SS)
+        + d_gamma * (p_I_SIII + p_S_IIII - 3 * p_S_SIII)
+    )
+    jac[4] = d_beta * (12 * p_S_SIII * p_I_given_SS - 4 * p_S_IIII) + d_gamma * (p_I_IIII - 4 * p_S_IIII)  # p_S_IIII
+    jac[5] = d_gamma * (4 * p_I_SSSI - p_I_SSSS) - d_beta * (4 * p_I_SSSS + 12 * p_I_SSSS * p_I_given_SI)  # p_I_SSSS
+    jac[6] = (  # p_I_SSSI
+        d_gamma * (3 * p_I_SSII - 2 * p_I_SSSI)
+        + d_beta * (3 * p_I_SSSS * p_I_given_SI + p_I_SSSS + p_S_SSSI - 3 * p_I_SSSI - 9 * p_I_SSSI * p_I_given_SI)
+    )
+    jac[7] = (  # p_I_SSII
+        d_gamma * (2 * p_I_SIII - 3 * p_I_SSII)
+        + d_beta * (
+            2 * p_I_SSSI + 2 * p_S_SSII + 6 * p_I_SSSI * p_I_given_SI - 2 * p_I_SSII - 6 * p_I_SSII * p_I_given_SI
+        )
+    )
+    jac[8] = (  # p_I_SIII
+        d_gamma * (p_I_IIII - 4 * p_I_SIII)
+        + d_beta * (3 * p_I_SSII + 3 * p_S_SIII + 9 * p_I_SSII * p_I_given_SI - p_I_SIII - 3 * p_I_SIII * p_I_given_SI)
+    )
+    jac[9] = d_beta * (4 * p_I_SIII + 4 * p_S_IIII + 12 * p_I_SIII * p_I_given_SI) - 5 * d_gamma * p_I_IIII  # p_I_IIII
+    return jac
+
+
 def initial_state(densities):
     """The state of independent sites with the given densities, a dict by state. The first state takes the rest."""
     rho_S, rho_I = _all_densities(STATES, densities)
@@ -274,6 +321,11 @@ def _ratio(top, bottom):
 def _basis(y):
     """The gradient of each variable, shaped to broadcast over a batch."""
     return np.eye(len(y)).reshape(len(y), len(y), *[1] * (y.ndim - 1))
+
+
+def _parameter_basis(count, y):
+    """The gradient of each parameter, shaped to broadcast over a batch."""
+    return np.eye(count).reshape(count, count, *[1] * (y.ndim - 1))
 
 
 def _all_densities(states, given):

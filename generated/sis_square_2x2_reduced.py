@@ -152,6 +152,47 @@ def jacobian(t, y, beta, gamma):
     return jac
 
 
+def parameter_jacobian(t, y, beta, gamma):
+    """The derivative of rhs[i] by PARAMETERS[j], at [i, j]. Each d_x is the gradient of x."""
+    y = _batched(y, beta, gamma)
+    p_SS_SI, p_SS_II, p_SI_IS, p_SI_II, p_II_II = _nonnegative(y)
+    d_beta, d_gamma = _parameter_basis(2, y)
+
+    p_SI_Ix = p_SI_II + p_SI_IS
+    p_SI_xx = p_SI_II + p_SI_IS + p_SS_II + p_SS_SI
+    p_SS_Ix = p_SS_II + p_SS_SI
+    p_SS_SS = _nonnegative(1 - p_II_II - 4 * p_SI_II - 4 * p_SS_II - 4 * p_SS_SI - 2 * p_SI_IS)
+    p_SS_xx = 2 * p_SS_SI + p_SS_II + p_SS_SS
+    p_I_given_SI = _ratio(p_SI_Ix, p_SI_xx)
+    p_I_given_SS = _ratio(p_SS_Ix, p_SS_xx)
+
+    jac = np.empty((len(y), 2, *y.shape[1:]))
+    jac[0] = (  # p_SS_SI
+        d_gamma * (2 * p_SS_II + p_SI_IS - p_SS_SI)
+        + d_beta * (2 * p_I_given_SS * p_SS_SS - 2 * p_SS_SI - 4 * p_SS_SI * p_I_given_SS - 2 * p_SS_SI * p_I_given_SI)
+    )
+    jac[1] = (  # p_SS_II
+        d_gamma * (2 * p_SI_II - 2 * p_SS_II)
+        + d_beta * (
+            2 * p_SS_SI + 2 * p_SS_SI * p_I_given_SI + 2 * p_SS_SI * p_I_given_SS - 2 * p_SS_II
+            - 2 * p_SS_II * p_I_given_SI - 2 * p_SS_II * p_I_given_SS
+        )
+    )
+    jac[2] = (  # p_SI_IS
+        d_gamma * (2 * p_SI_II - 2 * p_SI_IS)
+        + d_beta * (4 * p_SS_SI * p_I_given_SS - 4 * p_SI_IS - 4 * p_SI_IS * p_I_given_SI)
+    )
+    jac[3] = (  # p_SI_II
+        d_gamma * (p_II_II - 3 * p_SI_II)
+        + d_beta * (
+            2 * p_SI_IS + 2 * p_SS_II + 2 * p_SI_IS * p_I_given_SI + 2 * p_SS_II * p_I_given_SI
+            + 2 * p_SS_II * p_I_given_SS - 2 * p_SI_II - 2 * p_SI_II * p_I_given_SI
+        )
+    )
+    jac[4] = d_beta * (8 * p_SI_II + 8 * p_SI_II * p_I_given_SI) - 4 * d_gamma * p_II_II  # p_II_II
+    return jac
+
+
 def initial_state(densities):
     """The state of independent sites with the given densities, a dict by state. The first state takes the rest."""
     rho_S, rho_I = _all_densities(STATES, densities)
@@ -228,6 +269,11 @@ def _ratio(top, bottom):
 def _basis(y):
     """The gradient of each variable, shaped to broadcast over a batch."""
     return np.eye(len(y)).reshape(len(y), len(y), *[1] * (y.ndim - 1))
+
+
+def _parameter_basis(count, y):
+    """The gradient of each parameter, shaped to broadcast over a batch."""
+    return np.eye(count).reshape(count, count, *[1] * (y.ndim - 1))
 
 
 def _all_densities(states, given):

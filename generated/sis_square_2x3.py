@@ -634,6 +634,243 @@ def jacobian(t, y, beta, gamma):
     return jac
 
 
+def parameter_jacobian(t, y, beta, gamma):
+    """The derivative of rhs[i] by PARAMETERS[j], at [i, j]. Each d_x is the gradient of x."""
+    y = _batched(y, beta, gamma)
+    (
+        p_SSS_SSS, p_SSS_SSI, p_SSS_SIS, p_SSS_SII, p_SSS_ISI, p_SSS_III, p_SSI_SSI, p_SSI_SIS, p_SSI_SII, p_SSI_ISS,
+        p_SSI_ISI, p_SSI_IIS, p_SSI_III, p_SIS_SIS, p_SIS_SII, p_SIS_ISI, p_SIS_III, p_SII_SII, p_SII_ISI, p_SII_IIS,
+        p_SII_III, p_ISI_ISI, p_ISI_III, p_III_III,
+    ) = _nonnegative(y)
+    d_beta, d_gamma = _parameter_basis(2, y)
+
+    p_ISI_IIx = p_ISI_III + p_SII_ISI
+    p_ISI_ISx = p_ISI_ISI + p_SSI_ISI
+    p_ISI_SIx = p_SII_ISI + p_SIS_ISI
+    p_ISI_SSx = p_SSI_ISI + p_SSS_ISI
+    p_ISx_IIx = p_ISI_III + p_SII_ISI + p_SSI_III + p_SSI_SII
+    p_ISx_ISx = 2 * p_SSI_ISI + p_ISI_ISI + p_SSI_SSI
+    p_SIx_ISx = p_SII_ISI + p_SIS_ISI + p_SSI_IIS + p_SSI_SIS
+    p_SSI_IIx = p_SSI_III + p_SSI_IIS
+    p_SSI_ISx = p_SSI_ISI + p_SSI_ISS
+    p_SSI_SIx = p_SSI_SII + p_SSI_SIS
+    p_SSI_SSx = p_SSI_SSI + p_SSS_SSI
+    p_SSx_IIx = p_SSI_III + p_SSI_IIS + p_SSS_III + p_SSS_SII
+    p_SSx_ISx = p_SSI_ISI + p_SSI_ISS + p_SSS_ISI + p_SSS_SSI
+    p_SSx_SIx = p_SSI_SII + p_SSI_SIS + p_SSS_SII + p_SSS_SIS
+    p_SSx_SSx = 2 * p_SSS_SSI + p_SSI_SSI + p_SSS_SSS
+    p_I_given_ISII = _ratio(p_ISI_IIx, p_ISx_IIx)
+    p_I_given_ISIS = _ratio(p_ISI_ISx, p_ISx_ISx)
+    p_I_given_ISSI = _ratio(p_ISI_SIx, p_SIx_ISx)
+    p_I_given_ISSS = _ratio(p_ISI_SSx, p_SSx_ISx)
+    p_I_given_SSII = _ratio(p_SSI_IIx, p_SSx_IIx)
+    p_I_given_SSIS = _ratio(p_SSI_ISx, p_SSx_ISx)
+    p_I_given_SSSI = _ratio(p_SSI_SIx, p_SSx_SIx)
+    p_I_given_SSSS = _ratio(p_SSI_SSx, p_SSx_SSx)
+
+    jac = np.empty((len(y), 2, *y.shape[1:]))
+    jac[0] = d_gamma * (2 * p_SSS_SIS + 4 * p_SSS_SSI) - 10 * d_beta * p_SSS_SSS * p_I_given_SSSS  # p_SSS_SSS
+    jac[1] = (  # p_SSS_SSI
+        d_gamma * (p_SSI_ISS + p_SSI_SIS + p_SSI_SSI + p_SSS_ISI + p_SSS_SII - p_SSS_SSI)
+        + d_beta * (
+            2 * p_SSS_SSS * p_I_given_SSSS - 2 * p_SSS_SSI
+            - p_SSS_SSI * (p_I_given_SSIS / 2 + p_I_given_SSSS / 2)
+            - p_SSS_SSI * (p_I_given_SSSI / 2 + p_I_given_SSSS / 2)
+            - p_SSS_SSI * p_I_given_ISSS - p_SSS_SSI * p_I_given_SSSI - 4 * p_SSS_SSI * p_I_given_SSSS
+        )
+    )
+    jac[2] = (  # p_SSS_SIS
+        d_gamma * (2 * p_SSI_SIS + 2 * p_SSS_SII + p_SIS_SIS - p_SSS_SIS)
+        + d_beta * (
+            p_SSS_SSS * p_I_given_SSSS - 3 * p_SSS_SIS - 4 * p_SSS_SIS * p_I_given_SSIS - 3 * p_SSS_SIS * p_I_given_ISSS
+            - 2 * p_SSS_SIS * p_I_given_SSSI
+        )
+    )
+    jac[3] = (  # p_SSS_SII
+        d_gamma * (p_SIS_SII + p_SSI_IIS + p_SSI_SII + p_SSS_III - 2 * p_SSS_SII)
+        + d_beta * (
+            p_SSS_SSI * (p_I_given_SSSI / 2 + p_I_given_SSSS / 2)
+            + p_SSS_SIS * p_I_given_ISSS + p_SSS_SIS * p_I_given_SSSI + p_SSS_SIS + p_SSS_SSI - 3 * p_SSS_SII
+            - p_SSS_SII * (p_I_given_ISIS / 2 + p_I_given_ISSS / 2)
+            - p_SSS_SII * p_I_given_ISIS - p_SSS_SII * p_I_given_ISSS - p_SSS_SII * p_I_given_SSII
+            - p_SSS_SII * p_I_given_SSSI - 2 * p_SSS_SII * p_I_given_SSIS
+        )
+    )
+    jac[4] = (  # p_SSS_ISI
+        d_gamma * (2 * p_SSI_ISI + p_SIS_ISI + p_SSS_III - 2 * p_SSS_ISI)
+        + d_beta * (
+            4 * p_SSS_SSI * p_I_given_SSSS - 4 * p_SSS_ISI - p_SSS_ISI * p_I_given_SSIS - 3 * p_SSS_ISI * p_I_given_SSSI
+            - 2 * p_SSS_ISI * p_I_given_ISSS
+        )
+    )
+    jac[5] = (  # p_SSS_III
+        d_gamma * (2 * p_SSI_III + p_SIS_III - 3 * p_SSS_III)
+        + d_beta * (
+            2 * p_SSS_ISI + 2 * p_SSS_SII + p_SSS_ISI * p_I_given_SSSI + 2 * p_SSS_SII * p_I_given_ISSS
+            + 2 * p_SSS_SII * p_I_given_SSSI - 3 * p_SSS_III - 3 * p_SSS_III * p_I_given_ISIS
+            - 2 * p_SSS_III * p_I_given_SSII
+        )
+    )
+    jac[6] = (  # p_SSI_SSI
+        d_gamma * (2 * p_SSI_ISI + 2 * p_SSI_SII - 2 * p_SSI_SSI)
+        + d_beta * (
+            2 * p_SSS_SSI + 2 * p_SSS_SSI * p_I_given_ISSS + 2 * p_SSS_SSI * p_I_given_SSSI - 2 * p_SSI_SSI
+            - 4 * p_SSI_SSI * p_I_given_SSSS
+            - 2 * p_SSI_SSI * (p_I_given_SSII / 2 + p_I_given_SSSS / 2)
+        )
+    )
+    jac[7] = (  # p_SSI_SIS
+        d_gamma * (p_SIS_ISI + p_SIS_SII + p_SSI_IIS + p_SSI_SII - 2 * p_SSI_SIS)
+        + d_beta * (
+            p_SSS_SSI * (p_I_given_SSIS / 2 + p_I_given_SSSS / 2)
+            + 2 * p_SSS_SIS * p_I_given_SSIS - 5 * p_SSI_SIS
+            - p_SSI_SIS * (p_I_given_ISSI / 2 + p_I_given_ISSS / 2)
+            - p_SSI_SIS * p_I_given_ISSS - p_SSI_SIS * p_I_given_SSSI - 2 * p_SSI_SIS * p_I_given_ISSI
+            - 2 * p_SSI_SIS * p_I_given_SSIS
+        )
+    )
+    jac[8] = (  # p_SSI_SII
+        d_gamma * (p_SII_ISI + p_SII_SII + p_SSI_III - 3 * p_SSI_SII)
+        + d_beta * (
+            2 * p_SSI_SIS
+            + p_SSI_SSI * (p_I_given_SSII / 2 + p_I_given_SSSS / 2)
+            + p_SSS_SII * p_I_given_ISIS + p_SSS_SII * p_I_given_SSII + 2 * p_SSI_SIS * p_I_given_ISSI + p_SSI_SSI
+            + p_SSS_SII - 3 * p_SSI_SII
+            - p_SSI_SII * (p_I_given_ISII / 2 + p_I_given_ISSS / 2)
+            - p_SSI_SII * p_I_given_ISSS - p_SSI_SII * p_I_given_SSSI - 2 * p_SSI_SII * p_I_given_SSIS
+        )
+    )
+    jac[9] = (  # p_SSI_ISS
+        d_gamma * (2 * p_SSI_IIS + 2 * p_SSI_ISI - 2 * p_SSI_ISS)
+        + d_beta * (
+            4 * p_SSS_SSI * p_I_given_SSSS - 4 * p_SSI_ISS
+            - 2 * p_SSI_ISS * (p_I_given_SSIS / 2 + p_I_given_SSSI / 2)
+            - 2 * p_SSI_ISS * p_I_given_ISSS - 2 * p_SSI_ISS * p_I_given_SSSI
+        )
+    )
+    jac[10] = (  # p_SSI_ISI
+        d_gamma * (p_ISI_ISI + p_SII_ISI + p_SSI_III - 3 * p_SSI_ISI)
+        + d_beta * (
+            p_SSI_ISS * p_I_given_ISSS + p_SSS_ISI * p_I_given_ISSS + p_SSI_ISS * p_I_given_SSSI
+            + p_SSS_ISI * p_I_given_SSSI + 2 * p_SSI_SSI * p_I_given_SSSS + p_SSI_ISS + p_SSS_ISI - 4 * p_SSI_ISI
+            - p_SSI_ISI * (p_I_given_SSII / 2 + p_I_given_SSIS / 2)
+            - p_SSI_ISI * (p_I_given_SSII / 2 + p_I_given_SSSI / 2)
+            - p_SSI_ISI * p_I_given_ISSS - p_SSI_ISI * p_I_given_SSSI
+        )
+    )
+    jac[11] = (  # p_SSI_IIS
+        d_gamma * (p_SII_IIS + p_SII_ISI + p_SSI_III - 3 * p_SSI_IIS)
+        + d_beta * (
+            p_SSI_ISS * (p_I_given_SSIS / 2 + p_I_given_SSSI / 2)
+            + p_SSI_SIS * p_I_given_ISSS + p_SSI_SIS * p_I_given_SSSI + 2 * p_SSS_SII * p_I_given_SSIS + p_SSI_ISS
+            + p_SSI_SIS - 5 * p_SSI_IIS
+            - p_SSI_IIS * (p_I_given_ISIS / 2 + p_I_given_ISSI / 2)
+            - p_SSI_IIS * p_I_given_ISIS - p_SSI_IIS * p_I_given_SSII - 2 * p_SSI_IIS * p_I_given_ISSI
+        )
+    )
+    jac[12] = (  # p_SSI_III
+        d_gamma * (p_ISI_III + p_SII_III - 4 * p_SSI_III)
+        + d_beta * (
+            2 * p_SSI_IIS + 2 * p_SSI_ISI
+            + p_SSI_ISI * (p_I_given_SSII / 2 + p_I_given_SSSI / 2)
+            + p_SSS_III * p_I_given_ISIS + p_SSI_SII * p_I_given_ISSS + p_SSS_III * p_I_given_SSII
+            + p_SSI_SII * p_I_given_SSSI + 2 * p_SSI_IIS * p_I_given_ISSI + p_SSI_SII + p_SSS_III - 3 * p_SSI_III
+            - p_SSI_III * (p_I_given_ISII / 2 + p_I_given_ISIS / 2)
+            - p_SSI_III * p_I_given_ISIS - p_SSI_III * p_I_given_SSII
+        )
+    )
+    jac[13] = (  # p_SIS_SIS
+        d_gamma * (4 * p_SIS_SII - 2 * p_SIS_SIS)
+        + d_beta * (
+            2 * p_SSS_SIS + 2 * p_SSS_SIS * p_I_given_ISSS - 4 * p_SIS_SIS - 4 * p_SIS_SIS * p_I_given_ISIS
+            - 4 * p_SIS_SIS * p_I_given_SSII
+        )
+    )
+    jac[14] = (  # p_SIS_SII
+        d_gamma * (p_SII_IIS + p_SII_SII + p_SIS_III - 3 * p_SIS_SII)
+        + d_beta * (
+            2 * p_SSI_SIS
+            + p_SSS_SII * (p_I_given_ISIS / 2 + p_I_given_ISSS / 2)
+            + p_SSI_SIS * (p_I_given_ISSI / 2 + p_I_given_ISSS / 2)
+            + p_SIS_SIS * p_I_given_ISIS + p_SIS_SIS * p_I_given_SSII + p_SIS_SIS + p_SSS_SII - 4 * p_SIS_SII
+            - 2 * p_SIS_SII * p_I_given_ISII - 2 * p_SIS_SII * p_I_given_ISIS - 2 * p_SIS_SII * p_I_given_SSII
+        )
+    )
+    jac[15] = (  # p_SIS_ISI
+        d_gamma * (2 * p_SII_ISI + p_SIS_III - 3 * p_SIS_ISI)
+        + d_beta * (
+            p_SSS_ISI * p_I_given_SSIS + 4 * p_SSI_SIS * p_I_given_SSIS - 7 * p_SIS_ISI - 5 * p_SIS_ISI * p_I_given_ISSI
+        )
+    )
+    jac[16] = (  # p_SIS_III
+        d_gamma * (2 * p_SII_III - 4 * p_SIS_III)
+        + d_beta * (
+            2 * p_SIS_SII + 3 * p_SIS_ISI + p_SSS_III * p_I_given_ISIS + p_SIS_ISI * p_I_given_ISSI
+            + 2 * p_SIS_SII * p_I_given_ISIS + 2 * p_SIS_SII * p_I_given_SSII + p_SSS_III - 4 * p_SIS_III
+            - 4 * p_SIS_III * p_I_given_ISII
+        )
+    )
+    jac[17] = (  # p_SII_SII
+        d_gamma * (2 * p_SII_III - 4 * p_SII_SII)
+        + d_beta * (
+            4 * p_SIS_SII + 4 * p_SSI_SII
+            + 2 * p_SSI_SII * (p_I_given_ISII / 2 + p_I_given_ISSS / 2)
+            + 4 * p_SIS_SII * p_I_given_ISII - 2 * p_SII_SII - 2 * p_SII_SII * p_I_given_ISIS
+            - 2 * p_SII_SII * p_I_given_SSII
+        )
+    )
+    jac[18] = (  # p_SII_ISI
+        d_gamma * (p_ISI_III + p_SII_III - 4 * p_SII_ISI)
+        + d_beta * (
+            2 * p_SIS_ISI
+            + p_SSI_ISI * (p_I_given_SSII / 2 + p_I_given_SSIS / 2)
+            + p_SSI_IIS * p_I_given_ISIS + p_SSI_IIS * p_I_given_SSII + 2 * p_SIS_ISI * p_I_given_ISSI
+            + 2 * p_SSI_SII * p_I_given_SSIS + p_SSI_IIS + p_SSI_ISI - 5 * p_SII_ISI
+            - p_SII_ISI * (p_I_given_ISII / 2 + p_I_given_ISSI / 2)
+            - 2 * p_SII_ISI * p_I_given_ISSI
+        )
+    )
+    jac[19] = (  # p_SII_IIS
+        d_gamma * (2 * p_SII_III - 4 * p_SII_IIS)
+        + d_beta * (
+            2 * p_SIS_SII + 4 * p_SSI_IIS
+            + 2 * p_SSI_IIS * (p_I_given_ISIS / 2 + p_I_given_ISSI / 2)
+            + 2 * p_SIS_SII * p_I_given_ISIS + 2 * p_SIS_SII * p_I_given_SSII - 4 * p_SII_IIS
+            - 4 * p_SII_IIS * p_I_given_ISII
+        )
+    )
+    jac[20] = (  # p_SII_III
+        d_gamma * (p_III_III - 5 * p_SII_III)
+        + d_beta * (
+            2 * p_SII_IIS + 2 * p_SIS_III + 2 * p_SSI_III + 3 * p_SII_ISI
+            + p_SSI_III * (p_I_given_ISII / 2 + p_I_given_ISIS / 2)
+            + p_SII_ISI * (p_I_given_ISII / 2 + p_I_given_ISSI / 2)
+            + p_SII_SII * p_I_given_ISIS + p_SII_SII * p_I_given_SSII + 2 * p_SII_IIS * p_I_given_ISII
+            + 2 * p_SIS_III * p_I_given_ISII + p_SII_SII - 2 * p_SII_III - 2 * p_SII_III * p_I_given_ISII
+        )
+    )
+    jac[21] = (  # p_ISI_ISI
+        d_gamma * (2 * p_ISI_III - 4 * p_ISI_ISI)
+        + d_beta * (
+            4 * p_SSI_ISI + 4 * p_SSI_ISI * p_I_given_ISSS + 4 * p_SSI_ISI * p_I_given_SSSI - 4 * p_ISI_ISI
+            - 2 * p_ISI_ISI * p_I_given_SSII
+        )
+    )
+    jac[22] = (  # p_ISI_III
+        d_gamma * (p_III_III - 5 * p_ISI_III)
+        + d_beta * (
+            2 * p_ISI_ISI + 2 * p_SSI_III + 4 * p_SII_ISI + p_ISI_ISI * p_I_given_SSII + 2 * p_SSI_III * p_I_given_ISIS
+            + 2 * p_SSI_III * p_I_given_SSII + 4 * p_SII_ISI * p_I_given_ISSI - 3 * p_ISI_III
+            - p_ISI_III * p_I_given_ISII
+        )
+    )
+    jac[23] = (  # p_III_III
+        d_beta * (6 * p_ISI_III + 8 * p_SII_III + 2 * p_ISI_III * p_I_given_ISII + 8 * p_SII_III * p_I_given_ISII)
+        - 6 * d_gamma * p_III_III
+    )
+    return jac
+
+
 def initial_state(densities):
     """The state of independent sites with the given densities, a dict by state. The first state takes the rest."""
     rho_S, rho_I = _all_densities(STATES, densities)
@@ -809,6 +1046,11 @@ def _ratio(top, bottom):
 def _basis(y):
     """The gradient of each variable, shaped to broadcast over a batch."""
     return np.eye(len(y)).reshape(len(y), len(y), *[1] * (y.ndim - 1))
+
+
+def _parameter_basis(count, y):
+    """The gradient of each parameter, shaped to broadcast over a batch."""
+    return np.eye(count).reshape(count, count, *[1] * (y.ndim - 1))
 
 
 def _all_densities(states, given):

@@ -62,6 +62,19 @@ def jacobian(t, y, beta, gamma):
     return sparse.csc_array(_tangent(t, y, dy, beta, gamma))
 
 
+def parameter_jacobian(t, y, beta, gamma):
+    """The derivative of rhs[i] by PARAMETERS[j], at [i, j]. Each d_x is the gradient of x."""
+    y = _batched(y, beta, gamma)
+    state, beta, gamma, d_beta, d_gamma = _by_each_parameter(_nonnegative(y), beta, gamma)
+    given = _DENOMINATORS @ state
+    conditional = _ratio(_NUMERATORS @ state, given)
+    terms = conditional.take(_FACTOR_1, axis=0) * state.take(_SOURCE, axis=0)
+    by_rate = _CHANGE @ np.concatenate([state, terms])
+
+    by_beta, by_gamma = by_rate[0:102], by_rate[102:204]
+    return (d_beta * by_beta + d_gamma * by_gamma).reshape(len(y), 2, *y.shape[1:])
+
+
 def initial_state(densities):
     """The state of independent sites with the given densities, a dict by state. The first state takes the rest."""
     densities = _all_densities(STATES, densities)
@@ -131,6 +144,13 @@ def _nonnegative(p):
 def _ratio(top, bottom):
     """top / bottom, and 0 where bottom is 0. Nothing is added, so tiny probabilities stay accurate."""
     return top / np.where(bottom == 0, np.inf, bottom)
+
+
+def _by_each_parameter(y, *parameters):
+    """y, the parameters and their gradients, with a column for each parameter and each member of the batch."""
+    count, batch = len(parameters), y[0].size
+    tiled = [np.tile(np.broadcast_to(parameter, batch), count) for parameter in parameters]
+    return [np.tile(y.reshape(len(y), -1), count), *tiled, *np.repeat(np.eye(count), batch, axis=1)[:, None]]
 
 
 def _all_densities(states, given):

@@ -132,6 +132,42 @@ def jacobian(t, y, beta, gamma):
     return jac
 
 
+def parameter_jacobian(t, y, beta, gamma):
+    """The derivative of rhs[i] by PARAMETERS[j], at [i, j]. Each d_x is the gradient of x."""
+    y = _batched(y, beta, gamma)
+    p_SS_S, p_SS_I, p_SI_I, p_II_I = _nonnegative(y)
+    d_beta, d_gamma = _parameter_basis(2, y)
+
+    p_SI_x = p_SI_I + p_SS_I
+    p_SS_x = p_SS_I + p_SS_S
+    p_Sx_x = 2 * p_SS_I + p_SI_I + p_SS_S
+    p_I_given_S = _ratio(p_SI_x, p_Sx_x)
+    p_I_given_SI = _ratio(p_SI_I, p_SI_x)
+    p_I_given_SS = _ratio(p_SS_I, p_SS_x)
+
+    jac = np.empty((len(y), 2, *y.shape[1:]))
+    jac[0] = 3 * d_gamma * p_SS_I - d_beta * (6 * p_SS_S * p_I_given_S + 6 * p_SS_S * p_I_given_SS)  # p_SS_S
+    jac[1] = (  # p_SS_I
+        d_gamma * (2 * p_SI_I - p_SS_I)
+        + d_beta * (
+            2 * p_SS_S * p_I_given_S + 2 * p_SS_S * p_I_given_SS - 2 * p_SS_I - 4 * p_SS_I * p_I_given_S
+            - 2 * p_SS_I * p_I_given_SI - 2 * p_SS_I * p_I_given_SS
+        )
+    )
+    jac[2] = (  # p_SI_I
+        d_gamma * (p_II_I - 2 * p_SI_I)
+        + d_beta * (
+            2 * p_SS_I + 2 * p_SS_I * p_I_given_SI + 2 * p_SS_I * p_I_given_SS + 4 * p_SS_I * p_I_given_S - 2 * p_SI_I
+            - 2 * p_SI_I * p_I_given_S - 2 * p_SI_I * p_I_given_SI
+        )
+    )
+    jac[3] = (  # p_II_I
+        d_beta * (6 * p_SI_I + 6 * p_SI_I * p_I_given_S + 6 * p_SI_I * p_I_given_SI)
+        - 3 * d_gamma * p_II_I
+    )
+    return jac
+
+
 def initial_state(densities):
     """The state of independent sites with the given densities, a dict by state. The first state takes the rest."""
     rho_S, rho_I = _all_densities(STATES, densities)
@@ -205,6 +241,11 @@ def _ratio(top, bottom):
 def _basis(y):
     """The gradient of each variable, shaped to broadcast over a batch."""
     return np.eye(len(y)).reshape(len(y), len(y), *[1] * (y.ndim - 1))
+
+
+def _parameter_basis(count, y):
+    """The gradient of each parameter, shaped to broadcast over a batch."""
+    return np.eye(count).reshape(count, count, *[1] * (y.ndim - 1))
 
 
 def _all_densities(states, given):

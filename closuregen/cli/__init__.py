@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import typer
 
-from closuregen.cli import deriving, listing, papers, running, scanning
+from closuregen.cli import deriving, fitting, listing, papers, running, scanning
 from closuregen.cli.display import messages_shown, say, streams_guarded
 from closuregen.groundwork.errors import ClosuregenError, InputError
 
@@ -27,6 +27,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "draw": deriving.draw,
     "solve": running.solve,
     "simulate": running.simulate,
+    "fit": fitting.fit,
     "threshold": scanning.threshold,
     "steady": scanning.steady,
     "sweep": scanning.sweep,

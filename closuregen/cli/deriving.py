@@ -7,6 +7,7 @@ import typer
 
 from closuregen.cli import options as o
 from closuregen.cli.display import print_json, say, show, write
+from closuregen.groundwork.errors import InputError
 
 Notation = Annotated[
     str, typer.Option(metavar="NAME", help="The notation of the LaTeX: probabilities, brackets or ecology.")
@@ -24,6 +25,11 @@ def derive(
     columns: o.Columns = None,
     read: o.Read = None,
     outputs: o.SystemOutputs = None,
+    target: Annotated[str | None, typer.Option(metavar="NAME", help="jax makes a .py file a JAX module.")] = None,
+    set_: Annotated[
+        list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="The parameters of a .ode or .xml file.")
+    ] = None,
+    initial: o.Initial = None,
     fragment: o.Fragment = False,
     parts: Annotated[
         str | None, typer.Option(metavar="A,B", help="Which of model, legend, open, closure and closed to show.")
@@ -33,12 +39,13 @@ def derive(
     notation: Notation = "probabilities",
     as_json: o.Json = False,
 ) -> None:
-    """Derive the closed equations, as text, LaTeX or a NumPy module."""
+    """Derive the closed equations, as text, as LaTeX, or for NumPy, JAX, C, R, MATLAB, XPPAUT or SBML."""
     from closuregen.closures.system import LatexOptions
     from closuregen.derivation import driver
     from closuregen.emit.headings import chosen_parts
 
-    o.check_endings(outputs, (".tex", ".py"))
+    targets = _targets(outputs or [], target, has_values=bool(set_ or initial))
+    parameters, densities = o.assignments(set_, "--set"), o.assignments(initial, "--initial")
     _check_notation(notation, outputs)
     chosen = chosen_parts(parts.replace(" ", "").split(",")) if parts else None
     nodes = o.count_from(size, "--size")
@@ -54,12 +61,33 @@ def derive(
         "width": width,
         "notation": notation,
     }
-    write({path: system.content(path, **layout) for path in outputs or ()})
+    write(
+        {
+            path: system.content(path, target=name, parameters=parameters, initial=densities, **layout)
+            for path, name in targets.items()
+        }
+    )
     if as_json:
         names = {"model": system.model.name, "graph": system.graph.name, "closure": system.closure}
         print_json(names | {"states": system.states, "variables": system.variables, "parameters": system.parameters})
     elif not outputs:
         print(system.text(parts=chosen or (["open", "closure"] if open_ else ["closed"]), equations=indices))
+
+
+def _targets(outputs: list[Path], name: str | None, has_values: bool) -> dict[Path, str | None]:
+    """The target of each file. `--target` holds for those that have its ending."""
+    from closuregen.emit.targets import target_named, target_of
+
+    found = {path: target_of(path) for path in outputs}
+    if name is not None:
+        named = target_named(name)
+        fitting = [path for path, target in found.items() if target and target.ending == named.ending]
+        if not fitting:
+            raise InputError(f"--target {name} needs a file to write, such as -o model{named.ending}")
+        found |= dict.fromkeys(fitting, named)
+    if has_values and all(target is None or target.name == "numpy" for target in found.values()):
+        say("--set and --initial are not used: text, LaTeX and NumPy modules keep the parameters as symbols")
+    return {path: target and target.name for path, target in found.items()}
 
 
 def hierarchy(

@@ -49,7 +49,7 @@ Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Da
 Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 Outputs = Annotated[list[Path] | None, _output(".csv, .json, .png, .pdf or .svg")]
 DataOutputs = Annotated[list[Path] | None, _output(".csv or .json")]
-SystemOutputs = Annotated[list[Path] | None, _output(".tex or .py")]
+SystemOutputs = Annotated[list[Path] | None, _output(".tex, .py, .c, .R, .m, .ode or .xml")]
 LatexOutputs = Annotated[list[Path] | None, _output(".tex")]
 Fragment = Annotated[bool, Option("--fragment", help="Write LaTeX without a preamble, for \\input.")]
 Equations = Annotated[str | None, Option(metavar="I-J", help="Which equations to show, from 0: 0-9,20 or all.")]

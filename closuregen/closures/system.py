@@ -12,9 +12,9 @@ import sympy
 from closuregen.equations.closed import Equations
 from closuregen.equations.custom_rules import with_rules
 from closuregen.groundwork.files import FilePath, write_files
+from closuregen.groundwork.inputs import NamedNumbers
 from closuregen.groundwork.loading import load_source
 from closuregen.groundwork.progress import task
-from closuregen.groundwork.results import ending_of
 
 if TYPE_CHECKING:
     from closuregen.program.program import Program
@@ -113,13 +113,52 @@ class System(Equations):
         """The NumPy module, loaded in memory."""
         return load_source(self._source)
 
-    def content(self, path: FilePath, **options: Unpack[LatexOptions]) -> str:
+    def content(
+        self,
+        path: FilePath,
+        *,
+        target: str | None = None,
+        parameters: NamedNumbers | None = None,
+        initial: NamedNumbers | None = None,
+        **options: Unpack[LatexOptions],
+    ) -> str:
         """What `write` would put into a file of this name."""
-        return self.python() if ending_of(path, (".tex", ".py")) == ".py" else self.latex(**options)
+        from closuregen.emit.targets import target_of
 
-    def write(self, path: FilePath, **options: Unpack[LatexOptions]) -> None:
-        """Write a `.tex` or a `.py` file. The options are those of `latex`."""
-        write_files({Path(path): self.content(path, **options)})
+        chosen = target_of(path, target)
+        if chosen is None or chosen.name == "numpy":
+            return self.python() if chosen else self.latex(**options)
+        from closuregen.emit.targets.export import Export
+
+        with task(f"Printing {self.closure} for {chosen.title}"):
+            return chosen.source(Export(self, self._program, self.module, Path(path).stem, parameters, initial))
+
+    def write(
+        self,
+        path: FilePath,
+        *,
+        target: str | None = None,
+        parameters: NamedNumbers | None = None,
+        initial: NamedNumbers | None = None,
+        **options: Unpack[LatexOptions],
+    ) -> None:
+        """Write the system to a file. The other options are those of `latex`.
+
+        Parameters
+        ----------
+        path
+            Its ending picks the format: `.tex`, `.py`, `.c`, `.R`, `.m`, `.ode` for XPPAUT, or `.xml` for SBML.
+        target
+            `jax` makes a `.py` file a JAX module.
+        parameters, initial
+            The values that XPPAUT and SBML must hold. The other languages show them in their lines on how to run.
+
+        Raises
+        ------
+        LimitError
+            If the format cannot hold the system. The message names those that can.
+        """
+        write_files({Path(path): self.content(path, target=target, parameters=parameters, initial=initial, **options)})
 
     def text(self, *, parts: Iterable[str] = ("closed",), equations: Iterable[int] | None = None) -> str:
         """The system for a terminal. `parts` and `equations` are those of `latex`."""

@@ -31,7 +31,7 @@ def size(system: Equations) -> str:
     return f"{count:,} equation{'s' * (count != 1)}{grouped}"
 
 
-def command(system: Equations) -> str:
+def command(system: Equations, flags: Sequence[str] = ()) -> str:
     """The command line that derives the system."""
     words = ["closuregen", "derive", system.model.source or "MODEL", *system.graph.arguments]
     words += ["--closure", system.closure]
@@ -39,7 +39,7 @@ def command(system: Equations) -> str:
         if value is not None:
             words += [flag, str(value)]
     words += ["--reduced"] * system.reduced
-    return shlex.join(words)
+    return shlex.join([*words, *flags])
 
 
 def file_stem(system: Equations) -> str:

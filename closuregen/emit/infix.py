@@ -16,6 +16,8 @@ _LONGEST_SUM = 300
 class InfixPrinter(ABC):
     """Prints sums, products and powers. A target says how it writes names, decimals and calls."""
 
+    TIMES, OVER, POWER = "*", "/", "**"
+
     @abstractmethod
     def name(self, symbol: sympy.Symbol) -> str: ...
 
@@ -35,21 +37,26 @@ class InfixPrinter(ABC):
 
     def statement(self, head: str, expression: sympy.Expr, indent: int = 4, tail: str = "", comment: str = "") -> str:
         """An expression between two pieces of code, in brackets if it needs several lines."""
-        note = f"  # {comment}" if comment else ""
+        note = self.remark(comment) if comment else ""
         line = f"{head}{self(expression)}{tail}{note}"
         if indent + len(line) <= WIDTH:
             return line
         return "\n".join([f"{head}({note}", *self._block(expression, indent + 4), " " * indent + ")" + tail])
+
+    def remark(self, comment: str) -> str:
+        """A comment at the end of a line."""
+        return f"  # {comment}"
+
+    def power(self, base: sympy.Expr, exponent: sympy.Expr) -> str:
+        return self.POWER.join(f"({self(part)})" if part.is_Pow else self.factor(part) for part in (base, exponent))
 
     def _signed(self, total: sympy.Expr) -> list[str]:
         return [_sign(minus, not index) + self.product(term) for index, (minus, term) in enumerate(signed_terms(total))]
 
     def product(self, product: sympy.Expr) -> str:
         above, below = fraction(product)
-        text = " * ".join(map(self.factor, above)) or "1"
-        if len(below) > 1:
-            return f"{text} / ({' * '.join(map(self.factor, below))})"
-        return f"{text} / {self.factor(below[0])}" if below else text
+        top, bottom = (f" {self.TIMES} ".join(map(self.factor, part)) for part in (above or [sympy.S.One], below))
+        return f"{top} {self.OVER} {f'({bottom})' if below[1:] else bottom}" if below else top
 
     def factor(self, factor: sympy.Expr) -> str:
         if isinstance(factor, sympy.Symbol):
@@ -59,8 +66,7 @@ class InfixPrinter(ABC):
         if factor.is_Float or factor.is_NumberSymbol:
             return self.decimal(factor)
         if factor.is_Pow and not factor.exp.is_negative:
-            base, power = (f"({self(part)})" if part.is_Pow else self.factor(part) for part in factor.args)
-            return f"{base}**{power}"
+            return self.power(*factor.args)
         if factor.is_Add or factor.is_Mul or factor.is_Pow or factor.is_Rational:
             return f"({self(factor)})"
         return self.call(factor)
@@ -88,11 +94,13 @@ class InfixPrinter(ABC):
                 continue
             fillable = simple and indent + len(text) <= WIDTH
             if indent + len(text) <= WIDTH or simple:
-                lines += _wrapped(text, indent, indent + 4)
+                lines += wrapped(text, indent, indent + 4)
             else:
-                head = _sign(minus, not index) + "".join(f"{self.factor(factor)} * " for factor in above[:-1])
-                tail = "".join(f" / {self.factor(factor)}" for factor in below)
-                lines += [*_wrapped(f"{head}(", indent, indent + 4), *self._block(above[-1], indent + 4)]
+                head = _sign(minus, not index) + "".join(
+                    f"{self.factor(factor)} {self.TIMES} " for factor in above[:-1]
+                )
+                tail = "".join(f" {self.OVER} {self.factor(factor)}" for factor in below)
+                lines += [*wrapped(f"{head}(", indent, indent + 4), *self._block(above[-1], indent + 4)]
                 lines.append(f"{margin}){tail}")
         return lines
 
@@ -101,10 +109,10 @@ def _sign(minus: bool, first: bool) -> str:
     return "-" * minus if first else "- " if minus else "+ "
 
 
-def _wrapped(text: str, indent: int, hanging: int) -> list[str]:
+def wrapped(text: str, indent: int, hanging: int) -> list[str]:
     """Code inside brackets, broken before operators and after commas."""
     lines = [" " * indent]
-    for piece in re.split(r"(?<=,) | (?=[-+*/] )", text):
+    for piece in re.split(r"(?<=,) | (?=\.?[-+*/] )", text):
         if lines[-1].strip() and len(lines[-1]) + 1 + len(piece) > WIDTH:
             lines.append(" " * hanging)
         lines[-1] += f" {piece}" if lines[-1].strip() else piece

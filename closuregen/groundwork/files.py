@@ -78,7 +78,8 @@ def _decode_mixed(data: bytes, name: str) -> str:
         line = text.count("\n", 0, stray.start()) + 1
         warn(
             f"{name}: line {line} has a byte that is no UTF-8, though other letters are; such bytes were read as "
-            "Windows-1252. Save the file again as UTF-8 or, for a network, give --read encoding=NAME"
+            "Windows-1252. Save the file again as UTF-8 or, for a network, give --read encoding=NAME "
+            "(for data, --read-data)"
         )
     return text.translate(_STRAY_BYTES)
 

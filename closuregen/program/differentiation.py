@@ -16,14 +16,15 @@ Tangent = tuple[tuple[Quantity, ...], tuple[sympy.Expr, ...]]
 def tangent(inputs: Sequence[sympy.Symbol], outputs: Sequence[sympy.Expr], *, guards_powers: bool = False) -> Tangent:
     """The symbol `d_x` for each input, and the derivative of each output in terms of those.
 
-    With `guards_powers` a power has the derivative 0 where its base is 0, as `(beta * n(I))^q` has without neighbours.
+    With `guards_powers` a root has the slope 0 at 0, as `(beta * n(I))^q` has in beta for a site without neighbours.
 
     >>> x = Quantity("x")
     >>> _, (d_y,) = tangent([x], [Quantity("y", definition=x**2)])
     >>> d_y, d_y.definition
     (d_y, 2*d_x*x)
     """
-    changes = {symbol: Change(f"d_{symbol.name}", "d", meaning=type(symbol).__name__) for symbol in inputs}
+    # A parameter may have the name of a variable.
+    changes = {symbol: Change(f"d_{symbol.name}", "d", type(symbol).__name__) for symbol in inputs}
     for symbol in abbreviations(outputs):
         change = _derivative(symbol.definition, changes, guards_powers).xreplace({symbol.definition: symbol})
         if change != 0:
@@ -54,8 +55,7 @@ def _derivative(expression: sympy.Expr, known: Mapping[sympy.Symbol, Quantity], 
     if isinstance(expression, Ratio):
         return Ratio(changes[0] - expression * changes[1], parts[1])
     if expression.is_Pow and guards_powers and not parts[1].is_Integer:
-        logarithm = sympy.log(parts[0] if parts[0].is_positive else sympy.Max(parts[0], 1e-300))
-        return expression * (parts[1] * Ratio(changes[0], parts[0]) + logarithm * changes[1])
+        return _guarded_power(*parts, *changes)
     if expression.is_Pow and varying == [0]:
         return parts[1] * parts[0] ** (parts[1] - 1) * changes[0]
     dummies = [sympy.Dummy(real=True) for _ in parts]
@@ -63,3 +63,9 @@ def _derivative(expression: sympy.Expr, known: Mapping[sympy.Symbol, Quantity], 
     return sympy.Add(
         *(outer.diff(dummies[i]).xreplace(dict(zip(dummies, parts, strict=True))) * changes[i] for i in varying)
     )
+
+
+def _guarded_power(base: sympy.Expr, exponent: sympy.Expr, d_base: sympy.Expr, d_exponent: sympy.Expr) -> sympy.Expr:
+    logarithm = sympy.log(base if base.is_positive else sympy.Max(base, 1e-300))
+    is_line_at_zero = 0 if exponent.is_number else sympy.Heaviside(-sympy.Abs(base) - sympy.Abs(exponent - 1), 1)
+    return base**exponent * (exponent * Ratio(d_base, base) + logarithm * d_exponent) + is_line_at_zero * d_base

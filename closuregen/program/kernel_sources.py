@@ -14,11 +14,11 @@ class Definition(NamedTuple):
 
 
 @functools.cache
-def definitions() -> dict[str, Definition]:
-    """Every definition, by name, in the order of the files."""
-    found = {}
+def definitions(is_traced: bool = False) -> dict[str, Definition]:
+    """Every definition, by name, in the order of the files. For JAX, those of `traced.py` take the others' place."""
+    found = dict(definitions()) if is_traced else {}
     for file in sorted(resources.files("closuregen.kernels").iterdir(), key=lambda file: file.name):
-        if not file.name.endswith(".py"):
+        if not file.name.endswith(".py") or (file.name == "traced.py") != is_traced:
             continue
         lines = file.read_text(encoding="utf-8").split("\n")
         for node in ast.parse("\n".join(lines)).body:
@@ -29,5 +29,16 @@ def definitions() -> dict[str, Definition]:
             else:
                 continue
             text = "\n".join(lines[first - 1 : node.end_lineno])
+            if (owner := _decorating(node)) in found:  # as a rule for its derivative, which goes where it goes
+                found[owner] = found[owner]._replace(text=f"{found[owner].text}\n\n\n{text}")
+                continue
             found[name] = Definition(f"closuregen.kernels.{file.name.removesuffix('.py')}", text)
     return found
+
+
+def _decorating(node: ast.stmt) -> str:
+    """The name `f` of a decorator `@f.method`, if there is one."""
+    match node:
+        case ast.FunctionDef(decorator_list=[ast.Attribute(value=ast.Name(id=owner))]):
+            return owner
+    return ""

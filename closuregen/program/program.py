@@ -13,7 +13,7 @@ from closuregen.equations.closed import TIME, Equations
 from closuregen.patterns.problem import Bound
 from closuregen.program.differentiation import STEPS, Tangent, tangent
 from closuregen.program.kernel_sources import definitions
-from closuregen.program.operations import Constant, Join, Rows, Zeros, named
+from closuregen.program.operations import Change, Constant, Gather, Join, Rows, Zeros, named
 from closuregen.symbolic.quantities import Quantity, abbreviations, flux_symbol
 
 #: The inputs of a program on arrays: the whole state vector, and the initial density of each state.
@@ -165,6 +165,19 @@ class Program:
 def with_definitions(expressions: Expressions) -> list[sympy.Expr]:
     """The definitions of the intermediates that expressions need, and then the expressions."""
     return [*(symbol.definition for symbol in abbreviations(expressions)), *expressions]
+
+
+def intermediates(expressions: Sequence[sympy.Expr]) -> list[Quantity]:
+    """The intermediates that expressions need, in an order in which they can be computed and read."""
+    return sorted(abbreviations(expressions), key=_place_in_input)
+
+
+def _place_in_input(symbol: Quantity) -> tuple[bool, bool, int]:
+    """Puts the runs of an input's rows first, in their order. A stable sort leaves the rest as it is."""
+    rows = symbol.definition.args[0] if isinstance(symbol.definition, Gather) else symbol.definition
+    if isinstance(rows, Rows) and rows.args[0].is_Symbol and rows.args[0].definition is None:
+        return False, isinstance(symbol, Change), int(rows.args[1])
+    return True, False, 0
 
 
 def joined_fluxes(fluxes: Sequence[sympy.Expr]) -> sympy.Expr:

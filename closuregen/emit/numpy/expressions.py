@@ -19,7 +19,7 @@ from closuregen.symbolic.quantities import AnyOf, BoundedRatio, BoundedRatioChan
 
 #: Names that a module uses itself. So are all that begin with `_`, and those of two or more capitals.
 RESERVED = {"t", "y", "dy", "np", "sparse", "jac", "densities", "check", "rhs", "step", "jacobian", "totals"}
-RESERVED |= {"flux", "fluxes", "implied", "initial_state", "parameter_jacobian"}
+RESERVED |= {"flux", "fluxes", "implied", "initial_state", "parameter_jacobian", "jax", "jnp"}
 
 _KERNELS = {
     AnyOf: "any_of",
@@ -42,6 +42,8 @@ class CodePrinter(InfixPrinter):
     >>> CodePrinter([rate])(Ratio(Quantity("p_SI"), Quantity("p_S")) * rate / 2)
     'lambda_ * _ratio(p_SI, p_S) / 2'
     """
+
+    NUMPY = "np"
 
     def __init__(self, shared: Iterable[sympy.Symbol] = (), sparse_changes: bool = False) -> None:
         self._sparse_changes = sparse_changes
@@ -81,7 +83,7 @@ class CodePrinter(InfixPrinter):
         if "\n" not in text or not isinstance(expression, Join) or (self._sparse_changes and expression.has(Change)):
             return text
         rows = (f"{' ' * (indent + 4)}{self.statement('', part, indent + 4, ',')}" for part in expression.args)
-        return "\n".join([f"{head}np.concatenate([", *rows, f"{' ' * indent}]){tail}"])
+        return "\n".join([f"{head}{self.NUMPY}.concatenate([", *rows, f"{' ' * indent}]){tail}"])
 
     def factor(self, factor: sympy.Expr) -> str:
         return f"({self.call(factor)})" if isinstance(factor, Product | Zeros) else super().factor(factor)
@@ -107,12 +109,13 @@ class CodePrinter(InfixPrinter):
             case Gather() | Entry() | Rows():
                 return f"{array}[{':'.join(others)}]"
             case Join():
-                return ("_sparse_join({})" if is_sparse else "np.concatenate([{}])").format(", ".join(arguments))
+                parts = ", ".join(arguments)
+                return f"_sparse_join({parts})" if is_sparse else f"{self.NUMPY}.concatenate([{parts}])"
             case Product():
                 return f"{others[0]} @ {array}"
             case Zeros():
                 return f"0 * {array}"
-        name = f"np.{NUMPY_NAMES[call.func]}"
+        name = f"{self.NUMPY}.{NUMPY_NAMES[call.func]}"
         while len(arguments) > 2:
             arguments[:2] = [f"{name}({arguments[0]}, {arguments[1]})"]
         return f"{name}({', '.join(arguments)})"

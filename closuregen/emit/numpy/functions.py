@@ -9,8 +9,8 @@ from closuregen.emit.infix import WIDTH
 from closuregen.emit.numpy.expressions import CodePrinter
 from closuregen.emit.numpy.layout import listing, literal, unpacking
 from closuregen.patterns.problem import Bound
-from closuregen.program.operations import Change, Gather, Rows, Zeros
-from closuregen.program.program import RHO, STATE, Jacobian, Program, with_definitions
+from closuregen.program.operations import Rows, Zeros
+from closuregen.program.program import RHO, STATE, Jacobian, Program, intermediates, with_definitions
 from closuregen.symbolic.quantities import Quantity, abbreviations, symbols_in
 
 
@@ -81,12 +81,12 @@ class ScalarFunctions(Functions):
         return self._rows("jac", f"(len(y), {len(directions)}, *y.shape[1:])", rows, unpack)
 
     def initial_state(self) -> list[str]:
-        shape = f"({self.program.size}, *np.shape({self.printer.name(self.program.shares[0])}))"
+        shape = f"({self.program.size}, *{self.printer.NUMPY}.shape({self.printer.name(self.program.shares[0])}))"
         return self._rows("y", shape, self.program.initial, [self._shares()])
 
     def densities(self) -> list[str]:
         by_state = dict(zip(self.program.states, self.program.densities, strict=True))
-        return [self._unpack(self.program.inputs, "np.asarray(y)"), *self.dictionary(by_state)]
+        return [self._unpack(self.program.inputs, f"{self.printer.NUMPY}.asarray(y)"), *self.dictionary(by_state)]
 
     def fluxes(self) -> list[str]:
         values, unpack = self.program.fluxes, [self._unpack(self.program.inputs, self.state)]
@@ -115,7 +115,7 @@ class ScalarFunctions(Functions):
             self.printer.assignment(f"{array}[{at}]", value, comment=name)
             for at, (name, value) in enumerate(zip(names, values, strict=True))
         ]
-        return _paragraphs(unpack, terms, [f"{array} = np.empty({shape})", *rows, f"return {array}"])
+        return in_paragraphs(unpack, terms, [f"{array} = np.empty({shape})", *rows, f"return {array}"])
 
 
 class ArrayFunctions(Functions):
@@ -161,9 +161,9 @@ class ArrayFunctions(Functions):
     def densities(self) -> list[str]:
         (value,) = self.program.densities
         return [
-            "y = np.asarray(y, dtype=float)",
+            f"y = {self.printer.NUMPY}.asarray(y, dtype=float)",
             self._state("y"),
-            *self._assigned(sorted(abbreviations([value]), key=_place_in_input)),
+            *self._assigned(intermediates([value])),
             self.printer.assignment("densities", value),
             "return dict(zip(STATES, densities.reshape(len(STATES), *y.shape[1:]), strict=True))",
         ]
@@ -184,7 +184,7 @@ class ArrayFunctions(Functions):
 
     def _returned(self, value: sympy.Expr, tail: str = "") -> list[str]:
         """The intermediates, then the arrays that only the result needs, in its order, and then the result."""
-        needed = sorted(abbreviations([value]), key=_place_in_input)
+        needed = intermediates([value])
         inner = {symbol for part in with_definitions((value,))[:-1] for symbol in part.atoms(Quantity)}
         outer = set(needed) - inner
         last = [symbol for symbol in symbols_in(value) if symbol in outer]
@@ -192,21 +192,13 @@ class ArrayFunctions(Functions):
         result = self.printer.statement("return ", value, tail=tail)
         if tail and "\n" not in result and not self.printer.is_operand(value):  # several lines bring their own brackets
             result = f"return ({self.printer(value)}){tail}"
-        return _paragraphs(first, [*second, result]) if second else [*first, result]
+        return in_paragraphs(first, [*second, result]) if second else [*first, result]
 
 
-def _paragraphs(*groups: list[str]) -> list[str]:
+def in_paragraphs(*groups: list[str]) -> list[str]:
     """Groups of lines, with a blank line between them."""
     return [line for group in groups if group for line in ("", *group)][1:]
 
 
 def _sliced_array(symbol: Quantity) -> sympy.Expr | None:
     return symbol.definition.args[0] if isinstance(symbol.definition, Rows) else None
-
-
-def _place_in_input(symbol: Quantity) -> tuple[bool, bool, int]:
-    """Puts the runs of an input's rows first, in their order. A stable sort leaves the rest as it is."""
-    rows = symbol.definition.args[0] if isinstance(symbol.definition, Gather) else symbol.definition
-    if isinstance(rows, Rows) and rows.args[0].is_Symbol and rows.args[0].definition is None:
-        return False, isinstance(symbol, Change), int(rows.args[1])
-    return True, False, 0

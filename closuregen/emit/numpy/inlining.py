@@ -8,12 +8,12 @@ from collections.abc import Iterator
 from closuregen.program.kernel_sources import definitions
 
 
-def kernels_for(code: str) -> list[str]:
+def kernels_for(code: str, is_traced: bool = False) -> list[str]:
     """The text of each kernel that code names with `_` before it, after those that it needs itself."""
     found: dict[str, str] = {}
 
     def add(name: str) -> None:
-        text, needs = _exported(name)
+        text, needs = _exported(name, is_traced)
         found[name] = ""  # a class may name itself
         for other in needs:
             if other not in found:
@@ -22,15 +22,15 @@ def kernels_for(code: str) -> list[str]:
         found[name] = text
 
     for name in re.findall(r"(?<![\w.])_(\w+)\(", code):
-        if name in definitions() and name not in found:
+        if name in definitions(is_traced) and name not in found:
             add(name)
     return list(found.values())
 
 
 @functools.cache
-def _exported(name: str) -> tuple[str, tuple[str, ...]]:
+def _exported(name: str, is_traced: bool) -> tuple[str, tuple[str, ...]]:
     """A definition with its comments, without its annotations, and with `_` before every kernel's name; and those."""
-    text = definitions()[name].text.encode()  # the parser counts bytes
+    text = definitions(is_traced)[name].text.encode()  # the parser counts bytes
     starts = [0, *(match.end() for match in re.finditer(b"\n", text))]
     edits: list[tuple[int, int, str]] = []
     needs: list[str] = []
@@ -41,9 +41,9 @@ def _exported(name: str) -> tuple[str, tuple[str, ...]]:
     def end(node: ast.expr) -> int:
         return starts[(node.end_lineno or 0) - 1] + (node.end_col_offset or 0)
 
-    top = ast.parse(text).body[0]
-    for node in _outside_annotations(top):
-        if isinstance(node, ast.Name) and node.id in definitions():
+    file = ast.parse(text)
+    for node in _outside_annotations(file):
+        if isinstance(node, ast.Name) and node.id in definitions(is_traced):
             needs.append(node.id)
             edits.append((start(node), start(node), "_"))
         elif isinstance(node, ast.AnnAssign):
@@ -54,7 +54,7 @@ def _exported(name: str) -> tuple[str, tuple[str, ...]]:
             for argument in ast.walk(node.args):
                 if isinstance(argument, ast.arg):
                     argument.annotation = None
-            signature = f"def {'_' * (node is top)}{node.name}({ast.unparse(node.args)})"
+            signature = f"def {'_' * (node in file.body)}{node.name}({ast.unparse(node.args)})"
             edits.append((start(node), end(node.returns), signature))
     for first, last, new in sorted(edits, reverse=True):
         text = text[:first] + new.encode() + text[last:]

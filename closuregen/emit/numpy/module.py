@@ -1,14 +1,13 @@
 """A system as one Python file."""
 
 import ast
-import textwrap
+from collections.abc import Sequence
 
 import sympy
 
-from closuregen.emit import headings
-from closuregen.emit.infix import WIDTH
+from closuregen.emit.header import header
 from closuregen.emit.numpy.expressions import CodePrinter
-from closuregen.emit.numpy.functions import ArrayFunctions, ScalarFunctions
+from closuregen.emit.numpy.functions import ArrayFunctions, Functions, ScalarFunctions
 from closuregen.emit.numpy.inlining import kernels_for
 from closuregen.emit.numpy.layout import escaped, listing, literal
 from closuregen.emit.numpy.tables import table_statement, value_statement
@@ -24,13 +23,10 @@ from closuregen.program.program import Jacobian, Program, with_definitions
 
 def module_source(system: Equations, program: Program) -> str:
     """The text of the module. It is the same on every run."""
-    shared = [*program.parameters, *(constant for table in program.tables for constant in table.constants)]
+    shared = shared_symbols(program)
     printer = CodePrinter(shared, sparse_changes=program.jacobian is Jacobian.SPARSE)
     kind = ArrayFunctions if program.is_on_arrays else ScalarFunctions
     functions = kind(program, printer)
-    tables = [table_statement(table, printer) for table in program.tables]
-    if program.names:
-        tables.append(value_statement("VARIABLES = ", program.names, printer))
     code = render(
         "functions.py.jinja",
         f=functions,
@@ -41,19 +37,42 @@ def module_source(system: Equations, program: Program) -> str:
         may_overflow=any(part.has(sympy.exp, sympy.log, sympy.cosh) for part in with_definitions(program.change)),
         direction=printer.name(program.tangent[0][0]) if program.is_on_arrays and program.jacobian else None,
         totals=list(map(printer.name, program.totals)),
-        bounds=functions.definitions([bound.value for bound in program.bounds])
-        + [_requirement(bound, printer) for bound in program.bounds],
+        bounds=requirements(functions),
     )
-    kernels = kernels_for("\n".join([code, *tables]))
+    return assembled(system, program, code, printer)
+
+
+def shared_symbols(program: Program) -> list[sympy.Symbol]:
+    """What has one name in all of a module's functions."""
+    return [*program.parameters, *(constant for table in program.tables for constant in table.constants)]
+
+
+def requirements(functions: Functions) -> list[str]:
+    """The statements of `check`."""
+    bounds = functions.program.bounds
+    checks = [_requirement(bound, functions.printer) for bound in bounds]
+    return [*functions.definitions([bound.value for bound in bounds]), *checks]
+
+
+def assembled(
+    system: Equations,
+    program: Program,
+    code: str,
+    printer: CodePrinter,
+    *,
+    flags: Sequence[str] = (),
+    more: Sequence[str] = (),
+    is_traced: bool = False,
+) -> str:
+    """The module around its functions' code. `flags` and `more` go into its header. One for JAX `is_traced`."""
+    tables = [table_statement(table, printer) for table in program.tables]
+    if program.names:
+        tables.append(value_statement("VARIABLES = ", program.names, printer))
+    kernels = kernels_for("\n".join([code, *tables]), is_traced)
     return render(
         "module.py.jinja",
-        title=_paragraph(f"{headings.title(system)}: {headings.size(system)}."),
-        command=escaped(headings.command(system)),
-        model=[escaped(line) for line in str(system.model).split("\n")],
-        approximation=[_paragraph(sentence) for sentence in system.approximation],
-        assumptions=[_paragraph(f"* {assumption}.") for assumption in system.assumptions],
-        notation=[_paragraph(sentence) for sentence in system.notation if not sentence.startswith("In a picture")],
-        legend=[escaped(line) for line in program.legend],
+        header=[escaped(line) for line in (*header(system, program, flags), *more)],
+        is_traced=is_traced,
         needs_sparse=program.is_on_arrays and _names_sparse("\n".join([code, *kernels])),
         constants=_constants(system, program),
         functions=code.rstrip("\n"),
@@ -111,10 +130,6 @@ def _structure(model: Model, program: Program) -> list[str]:
 
 def _names_sparse(code: str) -> bool:
     return any(isinstance(node, ast.Name) and node.id == "sparse" for node in ast.walk(ast.parse(code)))
-
-
-def _paragraph(text: str) -> str:
-    return "\n".join(map(escaped, textwrap.wrap(text, WIDTH - 8, break_long_words=False, break_on_hyphens=False)))
 
 
 def _requirement(bound: Bound, printer: CodePrinter) -> str:

@@ -105,7 +105,9 @@ class Differentiator:
                 found = dict(zip(smooth, gradients, strict=True))
         if not found:
             course = self.course(origin, times, tolerance)
-        found |= {name: self._by_differences(origin, name, times, tolerance) for name in self.names if name not in found}
+        found |= {
+            name: self._by_differences(origin, name, times, tolerance) for name in self.names if name not in found
+        }
         return course, np.array([found[name] for name in self.names]).reshape(-1, *course.shape)
 
     def _start(self, origin: Origin) -> Array:

@@ -1,0 +1,79 @@
+"""The command that fits rates to data."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from closuregen.cli import options as o
+from closuregen.cli.display import print_json, write
+from closuregen.groundwork.errors import ParameterError, quote
+
+
+def fit(
+    model: o.Model,
+    graph: o.GraphName,
+    closures: o.Closures,
+    data: Annotated[Path, Option(metavar="FILE", help="A table of the time and what was observed: text or Excel.")],
+    observe: Annotated[
+        list[str],
+        Option(metavar="COLUMN=X", help="What a column counts: I, E+I, new:I or rho*new:I. May be repeated."),
+    ],
+    fitted: Annotated[list[str], Option("--fit", metavar="A,B", help="The parameters to estimate, or initial:I.")],
+    set_: Annotated[
+        list[str] | None, Option("--set", metavar="NAME=VALUE", help="The other parameters, and any starting guesses.")
+    ] = None,
+    initial: o.Initial = None,
+    population: Annotated[
+        str | None, Option(metavar="N", help="The number of sites, if the data are counts and not densities.")
+    ] = None,
+    noise: Annotated[str, Option(metavar="NAME", help="gaussian, poisson or negative-binomial.")] = "gaussian",
+    time_column: Annotated[str | None, Option(metavar="NAME", help="The data's times. [default: the first]")] = None,
+    read_data: Annotated[
+        list[str] | None,
+        Option(metavar="KEY=VALUE", help="How to read the data: sheet, encoding, dates, decimal or origin."),
+    ] = None,
+    time_step: o.TimeStep = None,
+    size: o.Size = None,
+    columns: o.Columns = None,
+    read: o.Read = None,
+    outputs: o.Outputs = None,
+    as_json: o.Json = False,
+) -> None:
+    """Estimate parameters from data, with their uncertainty."""
+    from closuregen.derivation import driver
+    from closuregen.studies.fitting import estimation
+
+    o.check_endings(outputs)
+    network, nodes = o.graph_from(graph, columns, read), o.count_from(size, "--size")
+    result = estimation.fit(
+        [driver.derive(model, network, name, time_step=time_step, size=nodes) for name in dict.fromkeys(closures)],
+        data,
+        observe=_observed(observe),
+        fit=fitted,
+        parameters=o.assignments(set_, "--set"),
+        initial=o.assignments(initial, "--initial"),
+        population=population,
+        noise=noise,
+        time_column=time_column,
+        read=o.assignments(read_data, "--read-data"),
+    )
+    write({path: result.content(path) for path in outputs or ()})
+    if as_json:
+        print_json(result.to_dict())
+    else:
+        print(result)
+
+
+def _observed(texts: Sequence[str]) -> dict[str, str]:
+    """What each column counts. A column's name may hold commas and signs, and one that is not given is the formula."""
+    found: dict[str, str] = {}
+    for text in texts:
+        items = text.split(",")
+        for item in items if all("=" in item for item in items) or "=" not in text else [text]:
+            column, _, formula = map(str.strip, item.rpartition("="))
+            if (column or formula) in found:
+                raise ParameterError(f"--observe gives the column {quote(column or formula)} twice")
+            found[column or formula] = formula
+    return found

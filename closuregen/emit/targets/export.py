@@ -1,0 +1,136 @@
+"""A system on its way into a file, with what several targets need of it."""
+
+import math
+import textwrap
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from types import ModuleType
+
+import sympy
+
+from closuregen.emit.header import header, paragraphs
+from closuregen.emit.infix import WIDTH
+from closuregen.equations.closed import Equations
+from closuregen.groundwork.inputs import GRAPH_SYMBOLS, NamedNumbers, initial_densities, spelt_out
+from closuregen.program.portable import Portable
+from closuregen.program.program import Program, with_definitions
+from closuregen.program.rows import row_by_row
+from closuregen.runtime.dynamics import Dynamics
+from closuregen.symbolic.quantities import Nonnegative, replacements
+
+#: The most numbers in the tables of a file, and in those of one that is written out row by row.
+MAX_NUMBERS, MAX_WRITTEN_OUT = 5_000_000, 100_000
+
+
+@dataclass(frozen=True)
+class Export:
+    """A system, the `name` of its file without the ending, and the values that the user gave."""
+
+    system: Equations
+    program: Program
+    module: Callable[[], ModuleType]
+    name: str
+    parameters: NamedNumbers | None = None
+    initial: NamedNumbers | None = None
+
+    @property
+    def main(self) -> str:
+        """What the function that moves the state is called."""
+        return "rhs" if self.system.time_step is None else "step"
+
+    @cached_property
+    def portable(self) -> Portable:
+        return Portable(self.program)
+
+    @cached_property
+    def functions(self) -> tuple[sympy.Expr, ...]:
+        """All that a file of code computes."""
+        program = self.portable.program
+        return (*program.change, *program.initial, *program.densities, *program.totals.values())
+
+    @cached_property
+    def lines(self) -> Program:
+        """The program with a scalar for each variable, and with its guard against negative ones in its equations."""
+        program = row_by_row(self.portable, self.system.variables) if self.program.is_on_arrays else self.program
+        if not program.is_guarded:
+            return program
+        guarded = replacements({symbol: Nonnegative(symbol) for symbol in program.inputs}, program.change)
+        return replace(program, change=tuple(part.xreplace(guarded) for part in program.change))
+
+    def beyond_python(self) -> str | None:
+        """Why only NumPy can hold the system, if that is so."""
+        if self.program.calls_kernels():
+            return "the closure is found by iterative scaling in every step, and has no formula"
+        return None
+
+    def beyond_tables(self, limit: int = MAX_NUMBERS) -> str | None:
+        """Why a file cannot list the system's tables, if it cannot."""
+        if objection := self.beyond_python():
+            return objection
+        count = self.portable.count_numbers(self.functions)
+        return f"its tables have {count:,} numbers, and the limit is {limit:,}" if count > limit else None
+
+    @cached_property
+    def defaults(self) -> dict[str, float]:
+        """The model's own values."""
+        own = {"pi": math.pi} | {name: float(value) for name, value in self.system.model.defaults.items()}
+        return {name: own[name] for name in self.system.parameters if name in own}
+
+    @cached_property
+    def example(self) -> tuple[dict[str, float], dict[str, float]]:
+        """Parameters and densities for the lines on how to run a file: the user's, or else any that will do."""
+        stand_ins = {
+            name: 4 if name == "k" else 0.1 for name in GRAPH_SYMBOLS if sympy.Symbol(name) in self.system.graph_symbols
+        }
+        values = dict.fromkeys(self.system.parameters, 0.5) | stand_ins | self.defaults
+        if self.parameters:
+            dynamics = Dynamics.of(self.module())
+            values = dynamics.values(
+                {name: values[name] for name in dynamics.parameters} | dynamics.used(self.parameters)
+            )
+        totals = {total.name for total in self.system.totals}
+        densities = initial_densities(self.system.states, self.initial)
+        return {name: value for name, value in values.items() if name not in totals}, densities
+
+    @cached_property
+    def values(self) -> tuple[list[float], list[float]]:
+        """The checked start and parameters, for a format that must hold them."""
+        dynamics = Dynamics.of(self.module())
+        y, p = dynamics.prepare(self.parameters, self.initial)
+        if not self.initial:
+            dynamics.announce_default_start()
+        return y.tolist(), p.tolist()
+
+    def header(self, *more: Iterable[str], is_ascii: bool = False) -> list[str]:
+        """The module's header and further lines, as printable text of bounded width."""
+        flags: list[str] = []
+        for flag, given in (("--set", self.parameters), ("--initial", self.initial)):
+            flags += [flag, ",".join(f"{name}={value}" for name, value in given.items())] if given else []
+        lines = [*header(self.system, self.program, flags), *(line for part in more for line in part)]
+        if self.program.forcing:
+            lines += [
+                "",
+                *paragraphs(["The rates depend on the time. Keep a solver's steps shorter than any pulse in them."]),
+            ]
+        printable = (
+            "".join(c if c.isprintable() and (c.isascii() or not is_ascii) else _spelt(c) for c in line)
+            for line in lines
+        )
+        return [piece.rstrip() for line in printable for piece in _broken(line)]
+
+
+def holds(expressions: Sequence[sympy.Expr]) -> set[str]:
+    """The names of the functions in expressions and their intermediates, from which a template knows its helpers."""
+    found = {call.func.__name__ for part in with_definitions(tuple(expressions)) for call in part.atoms(sympy.Function)}
+    found |= {"BoundedRatio"} if "BoundedRatioChange" in found else set()
+    return found | {"Ratio"} if "BoundedRatio" in found else found
+
+
+def _spelt(letter: str) -> str:
+    name = spelt_out(letter)
+    return name if name.isascii() and name.isprintable() else f"<U+{ord(letter):04X}>"
+
+
+def _broken(line: str) -> list[str]:
+    return [line] if len(line) <= 2 * WIDTH else textwrap.wrap(line, WIDTH - 8, subsequent_indent=" " * 8)

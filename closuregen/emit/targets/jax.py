@@ -1,0 +1,77 @@
+"""The NumPy module's interface in JAX, which differentiates it itself. NumPy still builds the tables."""
+
+from collections.abc import Sequence
+
+import sympy
+
+from closuregen.emit.header import indented, section
+from closuregen.emit.numpy.expressions import CodePrinter
+from closuregen.emit.numpy.functions import ArrayFunctions, ScalarFunctions, in_paragraphs
+from closuregen.emit.numpy.module import assembled, requirements, shared_symbols
+from closuregen.emit.targets.export import Export
+from closuregen.emit.targets.printer import number
+from closuregen.emit.templates import render
+from closuregen.program.operations import Product
+
+
+def objection(export: Export) -> str | None:
+    return export.beyond_python()
+
+
+def source(export: Export) -> str:
+    system, program = export.system, export.program
+    shared = shared_symbols(program)
+    printer, plain = _Printer(shared), CodePrinter(shared)
+    in_numpy = ScalarFunctions(program, plain)
+    code = render(
+        "jax_functions.py.jinja",
+        f=(ArrayFunctions if program.is_on_arrays else _ScalarFunctions)(program, printer),
+        in_numpy=in_numpy,
+        program=program,
+        main=export.main,
+        totals=list(map(printer.name, program.totals)),
+        bounds=requirements(in_numpy),
+    )
+    values, densities = export.example
+    start = {state: value for state, value in list(densities.items())[1:] if value} or densities
+    arguments = "".join(f", {number(value)}" for value in values.values())
+    arguments += ", *m.totals(start).values()" * bool(program.totals)
+    use = [
+        "The functions that take a state or densities run under jit, vmap and grad, and so in solvers such as Diffrax.",
+        "Importing the file turns on JAX's 64-bit numbers, which small probabilities need.",
+        "",
+        *indented(
+            [
+                f"import jax, {export.name} as m",
+                f"start = {start!r}",
+                f"jax.jit(m.{export.main})(0.0, m.initial_state(start){arguments})",
+            ]
+        ),
+    ]
+    return assembled(system, program, code, plain, flags=["--target", "jax"], more=section("Use", use), is_traced=True)
+
+
+class _Printer(CodePrinter):
+    NUMPY = "jnp"
+
+    def power(self, base: sympy.Expr, exponent: sympy.Expr) -> str:
+        return super().power(base, exponent) if exponent.is_Integer else f"_power({self(base)}, {self(exponent)})"
+
+    def factor(self, factor: sympy.Expr) -> str:
+        return self.call(factor) if isinstance(factor, Product) else super().factor(factor)
+
+    def call(self, call: sympy.Expr) -> str:
+        return (
+            f"_product({self(call.args[1])}, {self(call.args[0])})" if isinstance(call, Product) else super().call(call)
+        )
+
+
+class _ScalarFunctions(ScalarFunctions):
+    """An array cannot be changed, so the rows are listed and then stacked."""
+
+    def _rows(
+        self, array: str, shape: str, values: Sequence[sympy.Expr], unpack: list[str], comments: Sequence[str] = ()
+    ) -> list[str]:
+        names = comments or map(self.printer.name, self.program.inputs)
+        rows = [self.printer.statement("    ", value, 8, ",", name) for name, value in zip(names, values, strict=True)]
+        return in_paragraphs(unpack, self.definitions(values), [f"return _stacked({shape}, [", *rows, "])"])

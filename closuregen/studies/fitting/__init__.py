@@ -1,0 +1,1 @@
+"""Estimating parameters from a time series, by maximum likelihood."""

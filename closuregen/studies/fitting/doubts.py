@@ -1,0 +1,76 @@
+"""What a user must know before trusting a fit."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from scipy import special
+
+from closuregen.runtime.dynamics import Array
+from closuregen.studies.fitting.noise import Poisson
+from closuregen.studies.fitting.optimisation import Likelihood, Optimum, times_reached
+from closuregen.studies.fitting.results import Interval
+from closuregen.studies.fitting.uncertainty import Information
+
+_CORRELATED = 0.99
+
+
+def of_parameters(
+    likelihood: Likelihood, best: Optimum, information: Information, intervals: Sequence[Interval]
+) -> Iterator[str]:
+    """Which parameters the data do not pin down."""
+    names, space = likelihood.predictions.names, likelihood.space
+    for at in np.flatnonzero(information.is_idle):
+        yield f"a small change in {names[at]} has no effect on what is observed, so its estimate is one of many"
+    for group in information.confounded:
+        yield (
+            f"{_listed([names[at] for at in group])} cannot be told apart: only a combination of them affects what is "
+            "observed, so their estimates are one choice of many. Fix one with --set"
+        )
+    for first, second in itertools.combinations(range(len(names)), 2):
+        if abs(correlation := information.correlations[first, second]) > _CORRELATED:
+            yield f"{names[first]} and {names[second]} can hardly be told apart: their correlation is {correlation:.4f}"
+    for at in np.flatnonzero(information.is_determined):
+        if sides := [side for side, end in zip(("below", "above"), intervals[at], strict=True) if end is None]:
+            yield f"the data do not bound {names[at]} from {' or '.join(sides)}"
+        elif min(best.x[at] - space.low[at], space.high[at] - best.x[at]) < 1e-3 * information.deviations[at]:
+            yield f"{names[at]} is at the end of its range, so go by its interval and not by its standard error"
+
+
+def of_search(
+    likelihood: Likelihood, best: Optimum, optima: Sequence[Optimum], intervals: Sequence[Interval], is_thorough: bool
+) -> Iterator[str]:
+    """Whether there may be a better fit, or is another as good."""
+    names, rise = likelihood.predictions.names, likelihood.noise.rise(len(best.x))
+    low, high = np.array(intervals, dtype=float).T
+    for other in optima:
+        values, margin = likelihood.space.values(other.x), 1e-3 * np.abs(likelihood.space.values(other.x))
+        if other.cost < best.cost + rise and np.any((values + margin < low) | (values - margin > high)):
+            listed = ", ".join(f"{name} = {value:.4g}" for name, value in zip(names, values, strict=True))
+            yield f"another fit, outside the intervals, is about as good: {listed}"
+            break
+    if is_thorough and times_reached(optima) == 1:
+        yield (
+            f"only one of {len(optima)} starts led to this fit, so there may be a better one; "
+            "give starting guesses with --set"
+        )
+
+
+def of_misfit(likelihood: Likelihood, means: Array) -> Iterator[str]:
+    """Whether the model and its noise describe the data."""
+    noise, data = likelihood.noise, likelihood.predictions.observations
+    freedom = len(means) - len(likelihood.predictions.names)
+    levels = np.bincount(data.columns, data.values) / np.maximum(np.bincount(data.columns), 1)
+    if noise.cost(means) > noise.cost(levels[data.columns]) + noise.rise(len(means) - freedom):
+        yield "the fit is worse than a constant; check the model, --observe, --population and --initial"
+    elif type(noise) is Poisson:
+        deviance = float(np.sum(noise.residuals(means)[0] ** 2))
+        if deviance > 1.5 * freedom and special.chdtrc(freedom, deviance) < 1e-3:
+            yield (
+                f"the deviance is {deviance / freedom:.2g} times what Poisson noise gives, so the intervals are too "
+                "narrow; try --noise negative-binomial"
+            )
+
+
+def _listed(names: Sequence[str]) -> str:
+    return f"{', '.join(names[:-1])} and {names[-1]}"

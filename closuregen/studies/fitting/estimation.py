@@ -1,0 +1,257 @@
+"""The driver of a fit: read the data, search, polish, and measure the uncertainty."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+
+import numpy as np
+
+from closuregen.closures.system import System
+from closuregen.derivation.driver import derive
+from closuregen.groundwork import progress
+from closuregen.groundwork.errors import InputError, NumericalError, ParameterError, quote, recorded_warnings, warn
+from closuregen.groundwork.inputs import NamedNumbers, Number, number
+from closuregen.runtime.dynamics import Array, Dynamics
+from closuregen.runtime.integrate.solution import solve
+from closuregen.runtime.interface import SystemLike
+from closuregen.studies.fitting import doubts
+from closuregen.studies.fitting.noise import Noise, noise_named
+from closuregen.studies.fitting.observations import Observable, Observations
+from closuregen.studies.fitting.optimisation import SAME, Likelihood, Optimum, local_optima
+from closuregen.studies.fitting.predictions import Predictions
+from closuregen.studies.fitting.results import ClosureFit, Fit, Interval
+from closuregen.studies.fitting.uncertainty import BetterOptimumError, Information, interval_end
+from closuregen.tables import DataLike, read_series
+
+MAX_FITTED = 30
+
+
+def fit(
+    systems: SystemLike | Iterable[SystemLike],
+    data: DataLike,
+    *,
+    observe: Mapping[str, str] | str,
+    fit: str | Iterable[str],
+    parameters: NamedNumbers | None = None,
+    initial: NamedNumbers | None = None,
+    population: Number | None = None,
+    noise: str = "gaussian",
+    time_column: str | None = None,
+    read: Mapping[str, object] | None = None,
+) -> Fit:
+    """Estimate parameters from a time series by maximum likelihood, with standard errors and profile intervals.
+
+    Parameters
+    ----------
+    systems
+        A system from `derive` or a generated module, or several to set side by side.
+    data
+        The path of a table, a DataFrame, a dict of arrays, or a pair `(times, values)`.
+    observe
+        What each column counts: a state, a sum such as `E+I`, or `new:I` for the entries into a state since the row
+        before. A number or a further parameter may multiply it, as in `rho*new:I`. One text names its column too.
+    fit
+        The parameters to estimate. `initial:I` is the initial density of I.
+    parameters, initial
+        The fixed values, and starting guesses for fitted ones. No guess is needed. `initial` holds at time 0.
+    population
+        The number of sites, if the data are counts and not densities.
+    noise
+        `gaussian` (least squares), `poisson` or `negative-binomial`.
+    time_column
+        The column of the times, by default the first. Dates count as days from the first.
+    read
+        How to read the data: `sheet`, `encoding`, `dates`, `decimal` or `origin`.
+
+    Raises
+    ------
+    NumericalError
+        If no maximum of the likelihood is found.
+
+    Examples
+    --------
+    >>> import closuregen as cg
+    >>> system = cg.derive("A -> B : rate", graph="chain", closure="mean-field")
+    >>> left = {"day": [1, 2, 3, 4], "left": [608, 366, 225, 134]}
+    >>> found = fit(system, left, observe={"left": "A"}, fit="rate", initial={"A": 1}, population=1000)
+    >>> print(f"{found.estimates['rate']:.3f}")
+    0.500
+    """
+    kind, names, labelled = noise_named(noise), _names(fit), _labelled(systems)
+    formulas = {observe: observe} if isinstance(observe, str) else observe
+    if not isinstance(formulas, Mapping) or not formulas:
+        raise ParameterError(f"say what each column counts, as in observe={{'in_bed': 'I'}}, not {quote(observe)}")
+    observables = {column: Observable.parse(formula) for column, formula in formulas.items()}
+    if population is not None and not (population := number(population, "the population")) > 0:
+        raise ParameterError(f"the population must be positive, not {population:g}")
+    series = read_series(data, list(observables), time_column, read)
+    observations = Observations(series, observables, population)
+    _require_enough(observations, kind, len(names))
+
+    def predictions_of(system: SystemLike) -> Predictions:
+        return Predictions(system, observations, names, parameters, initial)
+
+    every = {label: predictions_of(system) for label, system in labelled.items()}
+    if not initial and not (first := next(iter(every.values()))).fits_start:
+        first.dynamics.announce_default_start()
+    found: dict[str, ClosureFit] = {}
+    for label, predictions in every.items():
+        likelihood = Likelihood(predictions, kind(observations.values))
+        guesses = [predictions.guesses, *(each.estimates for each in list(found.values())[-1:])]
+        stand_in = _stand_in(labelled[label])
+        if stand_in is not None:
+            rough = Likelihood(predictions_of(stand_in), likelihood.noise)
+            optima = local_optima(
+                rough, _as_arrays(guesses, predictions.names), True, f"{stand_in.closure} for a start"
+            )
+            guesses += [dict(zip(predictions.names, rough.space.values(each.x), strict=True)) for each in optima[:1]]
+        found[label] = _estimate(likelihood, _as_arrays(guesses, predictions.names), stand_in is None, label)
+        for message in found[label].warnings:
+            warn(f"{label}: {message}" if len(every) > 1 else message)
+    return Fit(found, kind.name, series.times, series.values, series.origin, series.time_name)
+
+
+def _names(given: str | Iterable[str]) -> list[str]:
+    texts = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    names = list(dict.fromkeys(filter(None, (part.strip() for text in texts for part in str(text).split(",")))))
+    if not 0 < len(names) <= MAX_FITTED:
+        raise ParameterError(f"name between 1 and {MAX_FITTED} parameters to fit, not {len(names)}")
+    return names
+
+
+def _labelled(systems: SystemLike | Iterable[SystemLike]) -> dict[str, SystemLike]:
+    """Each system under its closure's name, and its model's or its graph's where those differ.
+
+    A reduced system gives way to its full one, in which a small count is not found by subtraction.
+    """
+    listed = list(systems) if isinstance(systems, Iterable) and not isinstance(systems, str) else [systems]
+    listed = [system.reduction.full if isinstance(system, System) and system.reduction else system for system in listed]
+    if not listed:
+        raise InputError("name at least one system to fit")
+    every = list(map(Dynamics.of, listed))  # type: ignore[arg-type]
+    others = [[getattr(each.module, key, "") for each in every] for key in ("MODEL", "GRAPH")]
+    labels = [
+        ", ".join(parts)
+        for parts in zip(*(row for row in others if len(set(row)) > 1), [each.closure for each in every], strict=True)
+    ]
+    labels = [f"{label} ({at})" if labels.count(label) > 1 else label for at, label in enumerate(labels, start=1)]
+    return dict(zip(labels, listed, strict=True))  # type: ignore[arg-type]
+
+
+def _require_enough(observations: Observations, noise: type[Noise], fitted: int) -> None:
+    values = observations.values
+    if len(values) <= fitted:
+        raise InputError(
+            f"fitting {fitted} parameter{'s' * (fitted > 1)} takes more data than that, and there are {len(values)}"
+        )
+    if not noise.is_for_counts:
+        return
+    if observations.population is None and not all(
+        isinstance(each.factor, str) for each in observations.observables.values()
+    ):
+        raise ParameterError(f"{noise.name} noise is for counts, so it needs --population (in Python, population=...)")
+    if (values < 0).any():
+        raise InputError(f"{observations.place(int(values.argmin()))}, but {noise.name} noise is for counts")
+    if (is_broken := np.abs(values - np.round(values)) > 1e-6).any():
+        warn(f"{observations.place(int(is_broken.argmax()))}, but {noise.name} noise is for whole counts")
+
+
+def _stand_in(system: SystemLike) -> System | None:
+    """For a system that is slow to solve, a small one on which to search for a start."""
+    if isinstance(system, System) and not Dynamics.of(system).is_compiled:
+        for closure in ("pair", "mean-field"):
+            with suppress(InputError), recorded_warnings(silent=True):
+                small = derive(system.model, system.graph, closure, time_step=system.time_step)
+                if small.parameters == system.parameters and Dynamics.of(small).is_compiled:
+                    return small
+    return None
+
+
+def _as_arrays(guesses: Iterable[Mapping[str, float]], names: Sequence[str]) -> list[Array]:
+    return [np.array([guess.get(name, np.nan) for name in names]) for guess in guesses if guess]
+
+
+def _estimate(likelihood: Likelihood, guesses: Sequence[Array], is_thorough: bool, label: str) -> ClosureFit:
+    optima = local_optima(likelihood, guesses, is_thorough, label)
+    if not optima:
+        raise NumericalError(f"the fit of {label} failed, since it could be solved from no start: {likelihood.failure}")
+    # A sign that makes no difference, as that of a period, is taken to be positive.
+    x = min((each for each in optima if each.cost < optima[0].cost + SAME), key=lambda each: (each.x < 0).sum()).x
+    for _ in range(10):
+        best = likelihood.polished(x)
+        if not best.has_converged:
+            break
+        information = Information.at(likelihood, best.x)
+        if information.is_idle.all():
+            raise NumericalError(
+                f"the fit of {label} failed: what is observed does not change with "
+                f"{' or '.join(likelihood.predictions.names)} near the best values that were found; "
+                "check --observe, --population and --initial"
+            )
+        try:
+            intervals = _intervals(likelihood, best, information, label)
+        except BetterOptimumError as better:
+            x = better.x
+            continue
+        said = [
+            *doubts.of_parameters(likelihood, best, information, intervals),
+            *doubts.of_search(likelihood, best, optima, intervals, is_thorough),
+        ]
+        return _record(likelihood, best, information, intervals, said)
+    values = zip(likelihood.predictions.names, likelihood.space.values(best.x), strict=True)
+    raise NumericalError(
+        f"the fit of {label} did not converge; it got to {', '.join(f'{name} = {value:.4g}' for name, value in values)}. "
+        "Fit fewer parameters, or give starting guesses with --set"
+    )
+
+
+def _intervals(likelihood: Likelihood, best: Optimum, information: Information, label: str) -> list[Interval]:
+    found = []
+    with progress.task(f"Profiling {label}", len(best.x)) as advance:
+        for at in range(len(best.x)):
+            low, high = (interval_end(likelihood, best, information, at, side) for side in (0, 1))
+            found.append((low, high))
+            advance(1)
+    return found
+
+
+def _record(
+    likelihood: Likelihood, best: Optimum, information: Information, intervals: Sequence[Interval], said: Sequence[str]
+) -> ClosureFit:
+    predictions, noise, space = likelihood.predictions, likelihood.noise, likelihood.space
+    names, data, dynamics = predictions.names, predictions.observations, predictions.dynamics
+    x = np.where(best.x - space.low < 1e-6, -np.inf, np.where(space.high - best.x < 1e-6, np.inf, best.x))
+    values = space.values(x if likelihood.cost(x) < best.cost + SAME else best.x)
+    origin, means = predictions.origin(values), predictions.means(values)
+    if noise.is_for_counts and (is_impossible := (means <= 0) & (data.values > 0) & (data.moments == 0)).any():
+        raise InputError(f"{data.place(int(is_impossible.argmax()))}, but --initial makes that 0 at time 0")
+    parameters = dict(zip(dynamics.parameters, origin.p.tolist(), strict=False))
+    densities = {state: max(value, 0.0) for state, value in origin.densities.items()}
+    fine = np.linspace(0, data.times[-1], 401)
+    with recorded_warnings(silent=True) as of_solution:
+        solve(predictions.system, parameters=parameters, initial=densities, times=fine)
+    with recorded_warnings(silent=True):
+        at_rows, smooth = predictions.curves(values, data.times), predictions.curves(values, fine)
+    curves, expected = {}, {}
+    for row, (column, observable) in enumerate(data.observables.items()):
+        at_rows[row, 0] = np.nan if observable.is_incidence else at_rows[row, 0]
+        curves[column] = (data.times, at_rows[row]) if observable.is_incidence else (fine, smooth[row])
+        expected[column] = at_rows[row, np.searchsorted(data.times, data.series.times)]
+
+    def by_name(numbers: Array) -> dict[str, float | None]:
+        return {name: None if np.isnan(value) else value for name, value in zip(names, numbers.tolist(), strict=True)}
+
+    spread = noise.nuisance_value(means, len(names))
+    return ClosureFit(
+        estimates=dict(zip(names, values.tolist(), strict=True)),
+        standard_errors=by_name(information.deviations * space.slopes(best.x)),
+        intervals=dict(zip(names, intervals, strict=True)),
+        correlations=dict(zip(names, map(by_name, information.correlations), strict=True)),
+        log_likelihood=-best.cost / 2,
+        aic=best.cost + 2 * (len(names) + bool(noise.nuisance)),
+        noise={noise.nuisance: spread} if noise.nuisance and spread is not None else {},
+        parameters=parameters,
+        initial=densities,
+        predictions=expected,
+        warnings=(*of_solution, *said, *doubts.of_misfit(likelihood, means)),
+        _curves=curves,
+    )

@@ -1,0 +1,129 @@
+"""The expected value of each datum, as a function of what is fitted."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+
+import numpy as np
+
+from closuregen.groundwork import progress
+from closuregen.groundwork.errors import ParameterError, quote, recorded_warnings
+from closuregen.groundwork.inputs import NamedNumbers, initial_densities, number, spelt_out
+from closuregen.runtime.dynamics import Array, Dynamics
+from closuregen.runtime.integrate.sensitivities import INITIAL, Differentiator, Origin, varied_names
+from closuregen.runtime.interface import SystemLike
+from closuregen.runtime.physical import has_wrong_rate
+from closuregen.studies.fitting.observations import Observations
+
+
+class Predictions:
+    """A system, the data that it is to explain, and the values that are fixed. `values` are in the order of `names`.
+
+    Attributes
+    ----------
+    names
+        What is fitted: parameters, initial densities, and factors of observables.
+    guesses
+        The values that the user gave for some of them.
+    """
+
+    def __init__(
+        self,
+        system: SystemLike,
+        observations: Observations,
+        fitted: Sequence[str],
+        parameters: NamedNumbers | None,
+        initial: NamedNumbers | None,
+    ) -> None:
+        dynamics = self.dynamics = Dynamics.of(system)
+        self.system, self.observations, observables = system, observations, observations.observables.values()
+        self.weights = np.array([each.weights(dynamics, observations.counts_events) for each in observables])
+        own = {spelt_out(name): name for name in dynamics.parameters}
+        self._factors = [own.get(spelt_out(f), f) if isinstance(f := each.factor, str) else f for each in observables]
+        self.shares = [f for f in dict.fromkeys(self._factors) if isinstance(f, str) and f not in dynamics.parameters]
+        names = (name if name in self.shares else varied_names(dynamics, name)[0] for name in fitted)
+        self.names = tuple(dict.fromkeys(names))
+        self._solver = Differentiator(
+            system, [n for n in self.names if n not in self.shares], observations.counts_events
+        )
+
+        if parameters is not None and not isinstance(parameters, Mapping):
+            raise ParameterError(f"give each parameter by name, in a dict, not as {quote(parameters)}")
+        given = dynamics.used({name: value for name, value in (parameters or {}).items() if name not in self.shares})
+        self.fixed = dynamics.values(given, free=self.names)
+        given |= {name: value for name, value in (parameters or {}).items() if name in self.shares}
+        numbers = {name: number(value, f"the value for parameter {name!r}") for name, value in given.items()}
+        for share in set(self.shares) - {*self.names, *numbers}:
+            raise ParameterError(f"the factor {share!r} has no value; give it one with --set, or name it in --fit")
+        self.fixed |= {name: numbers[name] for name in self.shares if name not in self.names}
+        self.fits_start = any(name.startswith(INITIAL) for name in self.names)
+        densities = initial_densities(
+            dynamics.states, initial or ({dynamics.states[0]: 1} if self.fits_start else None)
+        )
+        numbers |= {INITIAL + state: value for state, value in densities.items() if value}
+        self.guesses = {name: numbers[name] for name in self.names if name in numbers}
+        self._origin = Origin(dynamics.arguments(dict.fromkeys(self.names, 1.0) | self.fixed, densities), densities)
+
+    @property
+    def free_density(self) -> float:
+        """What the fitted initial densities share with the first state."""
+        fitted = [name.removeprefix(INITIAL) for name in self.names if name.startswith(INITIAL)]
+        return sum(self._origin.densities[state] for state in (self.dynamics.states[0], *fitted))
+
+    def origin(self, values: Array) -> Origin:
+        moved = {
+            name: value for name, value in zip(self.names, values.tolist(), strict=True) if name not in self.shares
+        }
+        return self._solver.moved(self._origin, moved)
+
+    def require_possible(self, values: Array) -> None:
+        """Refuse values at which a rate is negative, as far as that can be told without solving."""
+        dynamics, origin = self.dynamics, self.origin(values)
+        dynamics.check(origin.p)
+        y = dynamics.start(origin.densities)[:, None]
+        times = np.linspace(0, self.observations.times[-1], 1009)
+        with np.errstate(all="ignore"):
+            rates = dynamics.module.rates_in_time(times, *origin.p) if hasattr(dynamics.module, "rates_in_time") else ()
+        for what, rate in rates:
+            if not np.all((rate >= 0) & np.isfinite(rate)):
+                raise ParameterError(f"{what} must be finite and at least 0 at all times")
+        if has_wrong_rate(dynamics, y, origin.p).any():
+            raise ParameterError("a rate is negative, or not finite, at the start")
+        if any(value < 0 for name, value in zip(self.names, values, strict=True) if name in self.shares):
+            raise ParameterError("a factor of an observable must not be negative")
+
+    def means(self, values: Array, tolerance: float | None = None) -> Array:
+        """The expected value of each datum."""
+        data = self.observations
+        with _quietly():
+            return self.curves(values, data.times, tolerance)[data.columns, data.moments]
+
+    def curves(self, values: Array, times: Array, tolerance: float | None = None) -> Array:
+        """Each observable at each of the times. Entries count from the time before."""
+        course = self._solver.course(self.origin(values), times, tolerance)
+        return self._factor_values(values)[:, None] * self.observations.read_off(self.weights, course)
+
+    def gradients(self, values: Array, tolerance: float | None = None) -> Array:
+        """The derivative of each mean by each value, as `(data, names)`."""
+        data = self.observations
+        with _quietly():
+            course, gradients = self._solver.with_gradients(self.origin(values), data.times, tolerance)
+        found = np.zeros((len(self.names), len(data.values)))
+        slopes = data.read_off(self.weights, gradients) * self._factor_values(values)[:, None]
+        found[[name not in self.shares for name in self.names]] = slopes[:, data.columns, data.moments]
+        plain = data.read_off(self.weights, course)[data.columns, data.moments]
+        return found.T + np.array([plain * self.scaled_by(name) for name in self.names]).T
+
+    def scaled_by(self, name: str) -> Array:
+        """Which data have this as their factor."""
+        return np.array([factor == name for factor in self._factors])[self.observations.columns]
+
+    def _factor_values(self, values: Array) -> Array:
+        known = self.fixed | dict(zip(self.names, values.tolist(), strict=True))
+        return np.array([known[factor] if isinstance(factor, str) else factor for factor in self._factors])
+
+
+@contextmanager
+def _quietly() -> Iterator[None]:
+    """A trial's warnings and progress are of no interest."""
+    with recorded_warnings(silent=True), progress.reported_to(None):
+        yield
