@@ -212,7 +212,6 @@ def test_threads_solve_side_by_side():
 def test_a_slow_drift_beside_fast_rates_takes_few_steps(closure, sigma, until, tolerance, monkeypatch):
     """So long a latent period separates the generations, and the course depends on sigma * t alone."""
     monkeypatch.setattr("closuregen.runtime.integrate.course.MAX_STEPS", 50_000)
-    monkeypatch.setattr("closuregen.runtime.integrate.lsoda.MAX_STEPS", 50_000)
     system, options = cg.derive("seir", "square", closure), {"initial": {"I": 1e-6}, "tolerance": tolerance}
     slow, faster = (
         cg.solve(system, parameters={"beta": 1, "sigma": sigma * factor}, times=[until / factor], **options)

@@ -7,10 +7,10 @@ from typing import ClassVar
 import sympy
 from scipy import sparse
 
-from closuregen.emit.header import indented, section
+from closuregen.emit.header import indented, paragraphs, section
 from closuregen.emit.infix import WIDTH
 from closuregen.emit.targets.export import Export, holds
-from closuregen.emit.targets.names import Names, identifier
+from closuregen.emit.targets.names import Names, identifier, words
 from closuregen.emit.targets.printer import TargetPrinter, listed, number, numbers
 from closuregen.emit.templates import render
 from closuregen.equations.closed import TIME
@@ -20,7 +20,12 @@ from closuregen.program.portable import Portable, with_named_arrays
 from closuregen.program.program import intermediates, with_definitions
 from closuregen.symbolic.quantities import Quantity
 
-_RESERVED = ["auto", "break", "case", "char", "const", "continue", "default", "do", "double", "else", "enum", "extern", "float", "for", "goto", "if", "inline", "int", "long", "register", "restrict", "return", "short", "signed", "sizeof", "static", "struct", "switch", "typedef", "union", "unsigned", "void", "volatile", "while", "asm", "typeof", "bool", "true", "false", "class", "new", "delete", "this", "errno", "linux", "unix", "math_errhandling", "I", "pow", "malloc", "free", "size_t", "main", "index", "y0", "y1", "yn", "j0", "j1", "jn", "t", "y", "p", "dy", "i", "j", "jac", "densities", "totals", "direction", "work", "product", "shifted", "tangent"]
+_RESERVED = words("""
+    auto break case char const continue default do double else enum extern float for goto if inline int long
+    register restrict return short signed sizeof static struct switch typedef union unsigned void volatile while asm
+    typeof bool true false class new delete this errno linux unix math_errhandling I pow malloc free size_t main
+    index y0 y1 yn j0 j1 jn t y p dy i j jac densities totals direction work product shifted tangent
+""")
 #: A function with more numbers in its arrays keeps them on the heap.
 _MAX_STACK = 4096
 
@@ -68,22 +73,21 @@ def source(export: Export) -> str:
 
 
 def _use(export: Export, prefix: str, parameters: Mapping[str, float], densities: Mapping[str, float]) -> list[str]:
-    size, has_totals = f"{prefix.upper()}_VARIABLES", bool(export.program.totals)
-    return [
-        f"Compile this file with your own, and link with -lm. The arrays follow {prefix}_variables, {prefix}_parameters",
-        f"and {prefix}_states. No function keeps anything between calls. One step from a start:",
-        "",
-        *indented(
-            [
-                f"double p[{prefix.upper()}_PARAMETERS + 1] = {{{', '.join(map(number, parameters.values())) or 0}}};  // {', '.join(parameters)}",
-                f"double densities[] = {{{', '.join(map(number, densities.values()))}}};  // {', '.join(densities)}",
-                f"double y[{size}], dy[{size}];",
-                f"{prefix}_initial_state(densities, y);",
-                *[f"{prefix}_totals(densities, p + {len(parameters)});"] * has_totals,
-                f"{prefix}_{export.main}(0.0, y, p, dy);",
-            ]
-        ),
+    size, count = f"{prefix.upper()}_VARIABLES", max(len(export.system.parameters), 1)
+    values, shares = (", ".join(map(number, each.values())) or "0" for each in (parameters, densities))
+    lines = [
+        f"double p[{count}] = {{{values}}};  // {', '.join(parameters)}",
+        f"double densities[] = {{{shares}}};  // {', '.join(densities)}",
+        f"double y[{size}], dy[{size}];",
+        f"{prefix}_initial_state(densities, y);",
     ]
+    if export.program.totals:
+        lines.append(f"{prefix}_totals(densities, p + {len(parameters)});")
+    advice = (
+        f"Compile this file with your own, and link with -lm. The arrays follow {prefix}_variables, "
+        f"{prefix}_parameters and {prefix}_states. No function keeps anything between calls. For example:"
+    )
+    return [*paragraphs([advice]), "", *indented([*lines, f"{prefix}_{export.main}(0.0, y, p, dy);"])]
 
 
 def _comment(line: str) -> str:

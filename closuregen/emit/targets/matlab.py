@@ -9,7 +9,7 @@ from scipy import sparse
 
 from closuregen.emit.header import indented, section
 from closuregen.emit.targets.export import Export, holds
-from closuregen.emit.targets.names import Names, identifier
+from closuregen.emit.targets.names import Names, identifier, words
 from closuregen.emit.targets.printer import listed, number, numbers, renamed
 from closuregen.emit.targets.vectors import VectorPrinter
 from closuregen.emit.templates import render
@@ -17,10 +17,21 @@ from closuregen.groundwork.errors import InputError, quote
 from closuregen.program.operations import Constant
 from closuregen.program.portable import Portable
 
-_KEYWORDS = ["break", "case", "catch", "classdef", "continue", "else", "elseif", "end", "for", "function", "global", "if", "otherwise", "parfor", "persistent", "return", "spmd", "switch", "try", "while", "do", "until", "endif", "endfor", "endwhile", "endfunction", "endswitch", "endparfor", "end_try_catch", "unwind_protect", "unwind_protect_cleanup", "end_unwind_protect", "endclassdef", "endmethods", "endproperties", "endevents", "endenumeration", "endspmd", "endarguments", "arguments"]
+_KEYWORDS = words("""
+    break case catch classdef continue else elseif end for function global if otherwise parfor persistent return
+    spmd switch try while do until endif endfor endwhile endfunction endswitch endparfor end_try_catch
+    unwind_protect unwind_protect_cleanup end_unwind_protect endclassdef endmethods endproperties endevents
+    endenumeration endspmd endarguments arguments
+""")
 #: What the file defines or calls, besides the printer's functions.
-_CALLED = ["rhs", "step", "initial_state", "densities", "densities_of", "totals", "by_name", "all_densities", "tables", "shifted", "sum", "vertcat", "zeros", "sparse", "double", "struct", "isfield", "fieldnames", "setdiff", "ismember", "isempty", "error", "strjoin", "numel", "size", "any", "all", "Inf", "inf", "log1p", "expm1", "cell2struct", "num2cell", "reshape", "isvector", "full"]
-_VARIABLES = ["t", "y", "p", "m", "dy", "shares", "sums", "given", "nargin", "nargout", "varargin", "varargout", "ans"]
+_CALLED = words("""
+    rhs step initial_state densities densities_of totals by_name all_densities tables shifted sum vertcat zeros
+    sparse double struct isfield fieldnames setdiff ismember isempty error strjoin numel size any all Inf inf log1p
+    expm1 cell2struct num2cell reshape isvector full
+""")
+_VARIABLES = words("""
+    t y p m dy shares sums given nargin nargout varargin varargout ans
+""")
 
 
 def objection(export: Export) -> str | None:

@@ -19,6 +19,11 @@ def identifier(name: str) -> str:
     return word if word[:1].isalpha() else f"x{word}"
 
 
+def words(text: str) -> list[str]:
+    """The words of a list that reads best as a paragraph, such as a language's keywords."""
+    return text.split()
+
+
 class Names:
     """Gives each thing an identifier of its own, as near to its name as the language allows.
 

@@ -9,13 +9,17 @@ from scipy import sparse
 
 from closuregen.emit.header import indented, section
 from closuregen.emit.targets.export import Export, holds
-from closuregen.emit.targets.names import Names, identifier
+from closuregen.emit.targets.names import Names, identifier, words
 from closuregen.emit.targets.printer import GUARDS, listed, number, numbers
 from closuregen.emit.targets.vectors import VectorPrinter
 from closuregen.emit.templates import render
 from closuregen.program.operations import Constant
 
-_RESERVED = ["if", "else", "repeat", "while", "function", "for", "in", "next", "break", "TRUE", "FALSE", "NULL", "Inf", "NaN", "NA", "NA_integer_", "NA_real_", "NA_character_", "NA_complex_", "t", "y", "parms", "dy", "shares", "sums", "densities", "STATES", "VARIABLES", "PARAMETERS", "DEFAULTS", "TOTALS", "TIME_STEP", "by_name", "all_densities", "densities_of", "shifted", "product"]
+_RESERVED = words("""
+    if else repeat while function for in next break TRUE FALSE NULL Inf NaN NA NA_integer_ NA_real_ NA_character_
+    NA_complex_ t y parms dy shares sums densities STATES VARIABLES PARAMETERS DEFAULTS TOTALS TIME_STEP by_name
+    all_densities densities_of shifted product
+""")
 
 
 def objection(export: Export) -> str | None:

@@ -1,12 +1,14 @@
 """SBML Level 3: a rate rule for each variable, and an assignment rule for each intermediate and each density."""
 
+from collections.abc import Iterable
+from typing import Any
 from xml.sax.saxutils import escape, quoteattr
 
 import sympy
 
 from closuregen.emit.header import indented, section
 from closuregen.emit.targets.export import MAX_WRITTEN_OUT, Export, holds
-from closuregen.emit.targets.names import Names, identifier
+from closuregen.emit.targets.names import Names, identifier, words
 from closuregen.emit.targets.printer import GUARDS, number, renamed
 from closuregen.emit.templates import render
 from closuregen.emit.terms import fraction, signed_terms
@@ -17,7 +19,10 @@ from closuregen.symbolic.quantities import abbreviations
 MAX_VARIABLES = 5_000
 
 #: What the tools' own languages for formulas read otherwise.
-_RESERVED = ["time", "t", "pi", "exponentiale", "avogadro", "true", "false", "inf", "infinity", "nan", "notanumber", "delay", "piecewise", "rateOf", "pow", "power", "root", "ln", "model", "end", "species", "compartment", "var", "const", "function", "unit", "formula", "reaction", "at", "in", "is", "has", "after", "import"]
+_RESERVED = words("""
+    time t pi exponentiale avogadro true false inf infinity nan notanumber delay piecewise rateOf pow power root ln
+    model end species compartment var const function unit formula reaction at in is has after import
+""")
 _ELEMENTS = {"log": "ln", "ceil": "ceiling", "minimum": "min", "maximum": "max"}
 _TIME = '<csymbol encoding="text" definitionURL="http://www.sbml.org/sbml/symbols/time">t</csymbol>'
 
@@ -55,8 +60,8 @@ def source(export: Export) -> str:
         *renamed(parameters | densities, "names"),
     ]
 
-    def entries(*columns: object) -> list[tuple[str, str, str]]:
-        return [(own, quoteattr(name), number(value)) for own, name, value in zip(*columns, strict=True)]  # type: ignore[call-overload]
+    def entries(*columns: Iterable[Any]) -> list[tuple[str, str, str]]:
+        return [(own, quoteattr(name), number(value)) for own, name, value in zip(*columns, strict=True)]
 
     return render(
         "target.xml.jinja",

@@ -18,10 +18,61 @@ from closuregen.symbolic.quantities import Quantity, abbreviations
 #: What XPPAUT 6.11 takes: variables with the fixed and auxiliary ones; parameters; letters in a name; and a formula.
 MAX_VARIABLES, MAX_PARAMETERS, _LONGEST_NAME, _LONGEST_FORMULA = 1900, 280, 9, 400
 _END, _OUTPUT_STEP = 20, 0.05
-_RESERVED = (
-    ["abs", "acos", "asin", "atan", "atan2", "besseli", "besselj", "bessely", "cos", "cosh", "del_shft", "delay", "else", "end", "erf", "erfc", "exp", "flr", "heav", "hom_bcs", "if", "ishift", "lgamma", "ln", "log", "log10", "max", "min", "mod", "mouse_x", "mouse_y", "mouse_vx", "mouse_vy", "normal", "not", "nxxqq", "of", "pi", "poisson", "ran", "set", "shift", "sign", "sin", "sinh", "sqrt", "start", "sum", "t", "tan", "tanh", "then", "done"]
-    + [f"arg{number}" for number in range(1, 21)]
-)
+_RESERVED = [
+    "abs",
+    "acos",
+    "asin",
+    "atan",
+    "atan2",
+    "besseli",
+    "besselj",
+    "bessely",
+    "cos",
+    "cosh",
+    "del_shft",
+    "delay",
+    "else",
+    "end",
+    "erf",
+    "erfc",
+    "exp",
+    "flr",
+    "heav",
+    "hom_bcs",
+    "if",
+    "ishift",
+    "lgamma",
+    "ln",
+    "log",
+    "log10",
+    "max",
+    "min",
+    "mod",
+    "mouse_x",
+    "mouse_y",
+    "mouse_vx",
+    "mouse_vy",
+    "normal",
+    "not",
+    "nxxqq",
+    "of",
+    "pi",
+    "poisson",
+    "ran",
+    "set",
+    "shift",
+    "sign",
+    "sin",
+    "sinh",
+    "sqrt",
+    "start",
+    "sum",
+    "t",
+    "tan",
+    "tanh",
+    "then",
+    "done",
+] + [f"arg{number}" for number in range(1, 21)]
 
 
 def objection(export: Export) -> str | None:

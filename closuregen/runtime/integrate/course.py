@@ -37,6 +37,10 @@ class End(Enum):
     FAILED = auto()
 
 
+class TooManyStepsError(NumericalError):
+    """A trajectory that was given up for its length, and not for a fault in the equations."""
+
+
 def require_bounded(y: Array, t: float) -> None:
     if not np.abs(y).max() < _DIVERGED:
         raise NumericalError(f"the solution diverges near t = {t:.6g}; the closure fails at these parameters")
@@ -52,7 +56,7 @@ class Course:
         self, dynamics: Dynamics, start: Array, p: Array, times: Array, tolerance: float, phase: Phase
     ) -> None:
         self.dynamics, self.p, self.times, self.tolerance = dynamics, p, times, tolerance
-        self.phase = phase
+        self.phase, self.max_steps = phase, MAX_STEPS
         self.t, self.y, self.steps = phase.begin, start, 0
         #: When variables were last set to 0 as negligible, and their values before.
         self.cut: tuple[float, Array] | None = None
@@ -113,8 +117,8 @@ class Course:
 
     def count_steps(self, steps: int, t: float) -> None:
         self.steps += steps
-        if self.steps > MAX_STEPS:
-            raise NumericalError(f"the integration took {MAX_STEPS:,} steps and reached only t = {t:.6g}")
+        if self.steps > self.max_steps:
+            raise TooManyStepsError(f"the integration took {self.max_steps:,} steps and reached only t = {t:.6g}")
 
     def stay(self) -> None:
         """Take the present state for all later times."""

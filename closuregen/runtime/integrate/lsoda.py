@@ -12,7 +12,7 @@ import numpy as np
 from closuregen.groundwork import progress
 from closuregen.groundwork.errors import NumericalError
 from closuregen.runtime.dynamics import Array
-from closuregen.runtime.integrate.course import MAX_STEPS, RESTART_FACTOR, End, Leg, require_bounded
+from closuregen.runtime.integrate.course import RESTART_FACTOR, End, Leg, require_bounded
 
 #: The first checkpoint, in units of the fastest rate's time, and how many follow as the time doubles.
 _FIRST_CHECKPOINT, _PER_DOUBLING = 2.0**-7, 8
@@ -165,7 +165,7 @@ class _Run:
             return None
         elapsed, net, distance = t - self.stretch[0], np.abs(np.log(levels / self.stretch[1])).max(), self.distance
         self.stretch, self.distance = (t, levels), 0.0
-        if course.steps + self.looks * self.interval // 2 > MAX_STEPS:
+        if course.steps + self.looks * self.interval // 2 > course.max_steps:
             return End.REACHED
         if leg.span - t < 3 * elapsed:
             return None

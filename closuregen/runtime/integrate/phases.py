@@ -47,14 +47,15 @@ class Phase(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def phases_of(dynamics: Dynamics, p: Array, begin: float, end: float) -> list[Phase]:
+def phases_of(dynamics: Dynamics, p: Array, begin: float, end: float, max_steps: int | None = None) -> list[Phase]:
     """The phases of a run, once its rates are known to stay finite and not negative as functions of the time."""
     if not hasattr(dynamics.module, "forcing"):
         phases = [Phase(begin, end, is_constant=not dynamics.depends_on_time)]
     elif end - begin <= 4 * _MARGIN * np.spacing(end):
         phases = [Phase(begin, end, is_constant=False)]
     else:
-        phases = list(_joined(*_smooth_spans(lambda t: dynamics.module.forcing(t, *p), begin, end), begin, end))
+        spans = _smooth_spans(lambda t: dynamics.module.forcing(t, *p), begin, end, max_steps or MAX_SPANS)
+        phases = list(_joined(*spans, begin, end))
         phases[-1] = phases[-1]._replace(is_last=True)
     if hasattr(dynamics.module, "rates_in_time"):
         _require_rates(lambda t: dynamics.module.rates_in_time(t, *p), phases, begin, end)
@@ -91,7 +92,7 @@ def _features(forcing: Callable[[Interval], Sequence[Interval]], low: Array, hig
 
 
 def _smooth_spans(
-    forcing: Callable[[Interval], Sequence[Interval]], begin: float, end: float
+    forcing: Callable[[Interval], Sequence[Interval]], begin: float, end: float, most: int
 ) -> tuple[Array, Array, Array, Mask]:
     """The spans that hide nothing, in order: their two ends, the longest step in each, and whether it is constant."""
     low, high, done, count = np.array([begin]), np.array([end]), [], 0
@@ -101,10 +102,10 @@ def _smooth_spans(
         done.append(np.array([low, high, (high - low) / variation, varies])[:, is_smooth])
         count += int(is_smooth.sum())
         is_open = ~is_smooth & (high - low > _WIDTH * _rounding(high, end))
-        if may_switch.sum() > MAX_SWITCHES or count + is_open.sum() > MAX_SPANS:
+        if may_switch.sum() > MAX_SWITCHES or count + is_open.sum() > most:
             what = f"switch more than {MAX_SWITCHES:,} times"
             if may_switch.sum() <= MAX_SWITCHES:
-                what = f"change so often that they need more than {MAX_SPANS:,} steps"
+                what = f"change so often that they need more than {most:,} steps"
             raise LimitError(
                 f"the rates {what} between t = {begin:g} and {end:g}, or compare two formulas that are equal "
                 "throughout; end the run earlier, and go on from its end with --start (in Python, start=...)"

@@ -5,7 +5,6 @@ trajectories: for a large or iterative closure, at the edge of a parameter's ran
 """
 
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,6 +13,7 @@ from closuregen.groundwork import progress
 from closuregen.groundwork.errors import InputError, NumericalError, ParameterError
 from closuregen.groundwork.inputs import known_name
 from closuregen.runtime.dynamics import Array, Dynamics
+from closuregen.runtime.integrate.course import TooManyStepsError
 from closuregen.runtime.integrate.trajectory import default_tolerance, integrate
 from closuregen.runtime.interface import SystemLike
 from closuregen.runtime.variational import Variational
@@ -65,6 +65,8 @@ class Differentiator:
         self.dynamics, self.names = Dynamics.of(system), tuple(names)
         self._counters = len(self.dynamics.module.REACTIONS) if counts_events else 0
         self._source = getattr(system, "_variational_source", lambda *_: None)
+        #: The steps after which a trajectory is given up, if not the integrator's own limit.
+        self.max_steps: int | None = None
         self._variational: dict[int, Variational] = {}
 
     def value(self, origin: Origin, name: str) -> float:
@@ -91,7 +93,9 @@ class Differentiator:
         """The course alone."""
         self.dynamics.check(origin.p)
         if not self._counters:
-            path = integrate(self.dynamics, self._start(origin), origin.p, times, tolerance, origin.time)
+            path = integrate(
+                self.dynamics, self._start(origin), origin.p, times, tolerance, origin.time, self.max_steps
+            )
             return self.dynamics.densities(path, origin.p)
         return self._by_equations(origin, (), times, tolerance)[0]
 
@@ -100,9 +104,12 @@ class Differentiator:
         self.dynamics.check(origin.p)
         smooth, found = [name for name in self.names if self._is_smooth(origin, name)], {}
         if smooth and self._has_equations(len(smooth)):
-            with suppress(NumericalError):  # a derivative may overflow where the rate does not
+            try:
                 course, gradients = self._by_equations(origin, smooth, times, tolerance)
                 found = dict(zip(smooth, gradients, strict=True))
+            except NumericalError as cause:  # a derivative may overflow where the rate does not
+                if isinstance(cause, TooManyStepsError):
+                    raise
         if not found:
             course = self.course(origin, times, tolerance)
         found |= {
@@ -148,7 +155,8 @@ class Differentiator:
             else:
                 p[block, dynamics.parameters.index(name)] = value
         accuracy = tolerance or default_tolerance(dynamics)
-        path = integrate(whole, start.ravel(), p.ravel(), times, accuracy, origin.time).reshape(*start.shape, -1)
+        path = integrate(whole, start.ravel(), p.ravel(), times, accuracy, origin.time, self.max_steps)
+        path = path.reshape(*start.shape, -1)
         courses = np.array(
             [np.vstack([dynamics.densities(rows[:n], own), rows[n:]]) for rows, own in zip(path, p, strict=True)]
         )

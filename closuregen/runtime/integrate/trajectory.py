@@ -30,15 +30,17 @@ def integrate(
     times: Array,
     tolerance: float | None = None,
     begin: float = 0.0,
+    max_steps: int | None = None,
 ) -> Array:
     """The state at each of the times, as `(n, times)`, from `start` at the time `begin`.
 
-    It raises `RateError` where a rate turns negative, or has no value.
+    It raises `RateError` where a rate turns negative, or has no value. With `max_steps` it gives up early.
     """
     with np.errstate(all="ignore"):
         if dynamics.time_step is not None:
             return iterate(dynamics, start, p, times, begin)
-        phases, accuracy = phases_of(dynamics, p, begin, float(times[-1])), tolerance or default_tolerance(dynamics)
+        phases = phases_of(dynamics, p, begin, float(times[-1]), max_steps)
+        accuracy = tolerance or default_tolerance(dynamics)
         paths, filled, steps, lost = [], 0, 0, LostDensity()
         with progress.task("Integrating", total=times[-1] - begin) as advance:
             for phase in phases:
@@ -47,7 +49,7 @@ def integrate(
                 wanted = np.clip(np.append(times[filled:stop], phase.end), phase.begin, phase.end)
                 own, columns = np.unique(wanted, return_inverse=True)
                 course = Course(dynamics, start, p, own, accuracy, phase)
-                course.steps = steps
+                course.steps, course.max_steps = steps, max_steps or course.max_steps
                 _complete(course, advance)
                 paths.append(course.path if len(own) == stop - filled == len(times) else course.path[:, columns[:-1]])
                 start, filled, steps = course.path[:, -1].copy(), stop, course.steps

@@ -7,9 +7,10 @@ import numpy as np
 from scipy import special
 
 from closuregen.runtime.dynamics import Array
+from closuregen.studies.fitting.likelihood import Likelihood, Optimum
 from closuregen.studies.fitting.noise import Poisson
-from closuregen.studies.fitting.optimisation import Likelihood, Optimum, times_reached
 from closuregen.studies.fitting.results import Interval
+from closuregen.studies.fitting.search import Search
 from closuregen.studies.fitting.uncertainty import Information
 
 _CORRELATED = 0.99
@@ -20,7 +21,7 @@ def of_parameters(
 ) -> Iterator[str]:
     """Which parameters the data do not pin down."""
     names, space = likelihood.predictions.names, likelihood.space
-    for at in np.flatnonzero(information.is_idle):
+    for at in np.flatnonzero(information.is_idle).tolist():
         yield f"a small change in {names[at]} has no effect on what is observed, so its estimate is one of many"
     for group in information.confounded:
         yield (
@@ -30,30 +31,25 @@ def of_parameters(
     for first, second in itertools.combinations(range(len(names)), 2):
         if abs(correlation := information.correlations[first, second]) > _CORRELATED:
             yield f"{names[first]} and {names[second]} can hardly be told apart: their correlation is {correlation:.4f}"
-    for at in np.flatnonzero(information.is_determined):
+    for at in np.flatnonzero(information.is_determined).tolist():
         if sides := [side for side, end in zip(("below", "above"), intervals[at], strict=True) if end is None]:
             yield f"the data do not bound {names[at]} from {' or '.join(sides)}"
         elif min(best.x[at] - space.low[at], space.high[at] - best.x[at]) < 1e-3 * information.deviations[at]:
             yield f"{names[at]} is at the end of its range, so go by its interval and not by its standard error"
 
 
-def of_search(
-    likelihood: Likelihood, best: Optimum, optima: Sequence[Optimum], intervals: Sequence[Interval], is_thorough: bool
-) -> Iterator[str]:
+def of_search(likelihood: Likelihood, best: Optimum, search: Search, intervals: Sequence[Interval]) -> Iterator[str]:
     """Whether there may be a better fit, or is another as good."""
     names, rise = likelihood.predictions.names, likelihood.noise.rise(len(best.x))
     low, high = np.array(intervals, dtype=float).T
-    for other in optima:
+    for other in search.optima:
         values, margin = likelihood.space.values(other.x), 1e-3 * np.abs(likelihood.space.values(other.x))
         if other.cost < best.cost + rise and np.any((values + margin < low) | (values - margin > high)):
             listed = ", ".join(f"{name} = {value:.4g}" for name, value in zip(names, values, strict=True))
             yield f"another fit, outside the intervals, is about as good: {listed}"
             break
-    if is_thorough and times_reached(optima) == 1:
-        yield (
-            f"only one of {len(optima)} starts led to this fit, so there may be a better one; "
-            "give starting guesses with --set"
-        )
+    if search.is_doubtful:
+        yield "the likelihood has many local maxima, and a better fit may have been missed; try guesses with --set"
 
 
 def of_misfit(likelihood: Likelihood, means: Array) -> Iterator[str]:

@@ -14,11 +14,12 @@ from closuregen.runtime.dynamics import Array, Dynamics
 from closuregen.runtime.integrate.solution import solve
 from closuregen.runtime.interface import SystemLike
 from closuregen.studies.fitting import doubts
+from closuregen.studies.fitting.likelihood import SAME, Likelihood, Optimum
 from closuregen.studies.fitting.noise import Noise, noise_named
 from closuregen.studies.fitting.observations import Observable, Observations
-from closuregen.studies.fitting.optimisation import SAME, Likelihood, Optimum, local_optima
 from closuregen.studies.fitting.predictions import Predictions
 from closuregen.studies.fitting.results import ClosureFit, Fit, Interval
+from closuregen.studies.fitting.search import search
 from closuregen.studies.fitting.uncertainty import BetterOptimumError, Information, interval_end
 from closuregen.tables import DataLike, read_series
 
@@ -81,10 +82,11 @@ def fit(
     if not isinstance(formulas, Mapping) or not formulas:
         raise ParameterError(f"say what each column counts, as in observe={{'in_bed': 'I'}}, not {quote(observe)}")
     observables = {column: Observable.parse(formula) for column, formula in formulas.items()}
-    if population is not None and not (population := number(population, "the population")) > 0:
-        raise ParameterError(f"the population must be positive, not {population:g}")
+    sites = None if population is None else number(population, "the population")
+    if sites is not None and sites <= 0:
+        raise ParameterError(f"the population must be positive, not {sites:g}")
     series = read_series(data, list(observables), time_column, read)
-    observations = Observations(series, observables, population)
+    observations = Observations(series, observables, sites)
     _require_enough(observations, kind, len(names))
 
     def predictions_of(system: SystemLike) -> Predictions:
@@ -100,9 +102,7 @@ def fit(
         stand_in = _stand_in(labelled[label])
         if stand_in is not None:
             rough = Likelihood(predictions_of(stand_in), likelihood.noise)
-            optima = local_optima(
-                rough, _as_arrays(guesses, predictions.names), True, f"{stand_in.closure} for a start"
-            )
+            optima = search(rough, _as_arrays(guesses, predictions.names), True, f"{stand_in.closure} first").optima
             guesses += [dict(zip(predictions.names, rough.space.values(each.x), strict=True)) for each in optima[:1]]
         found[label] = _estimate(likelihood, _as_arrays(guesses, predictions.names), stand_in is None, label)
         for message in found[label].warnings:
@@ -127,14 +127,14 @@ def _labelled(systems: SystemLike | Iterable[SystemLike]) -> dict[str, SystemLik
     listed = [system.reduction.full if isinstance(system, System) and system.reduction else system for system in listed]
     if not listed:
         raise InputError("name at least one system to fit")
-    every = list(map(Dynamics.of, listed))  # type: ignore[arg-type]
+    every = list(map(Dynamics.of, listed))
     others = [[getattr(each.module, key, "") for each in every] for key in ("MODEL", "GRAPH")]
     labels = [
         ", ".join(parts)
         for parts in zip(*(row for row in others if len(set(row)) > 1), [each.closure for each in every], strict=True)
     ]
     labels = [f"{label} ({at})" if labels.count(label) > 1 else label for at, label in enumerate(labels, start=1)]
-    return dict(zip(labels, listed, strict=True))  # type: ignore[arg-type]
+    return dict(zip(labels, listed, strict=True))
 
 
 def _require_enough(observations: Observations, noise: type[Noise], fitted: int) -> None:
@@ -171,11 +171,10 @@ def _as_arrays(guesses: Iterable[Mapping[str, float]], names: Sequence[str]) -> 
 
 
 def _estimate(likelihood: Likelihood, guesses: Sequence[Array], is_thorough: bool, label: str) -> ClosureFit:
-    optima = local_optima(likelihood, guesses, is_thorough, label)
-    if not optima:
+    found = search(likelihood, guesses, is_thorough, label)
+    if not (optima := found.optima):
         raise NumericalError(f"the fit of {label} failed, since it could be solved from no start: {likelihood.failure}")
-    # A sign that makes no difference, as that of a period, is taken to be positive.
-    x = min((each for each in optima if each.cost < optima[0].cost + SAME), key=lambda each: (each.x < 0).sum()).x
+    x = optima[0].x
     for _ in range(10):
         best = likelihood.polished(x)
         if not best.has_converged:
@@ -194,12 +193,13 @@ def _estimate(likelihood: Likelihood, guesses: Sequence[Array], is_thorough: boo
             continue
         said = [
             *doubts.of_parameters(likelihood, best, information, intervals),
-            *doubts.of_search(likelihood, best, optima, intervals, is_thorough),
+            *doubts.of_search(likelihood, best, found, intervals),
         ]
         return _record(likelihood, best, information, intervals, said)
     values = zip(likelihood.predictions.names, likelihood.space.values(best.x), strict=True)
+    reached = ", ".join(f"{name} = {value:.4g}" for name, value in values)
     raise NumericalError(
-        f"the fit of {label} did not converge; it got to {', '.join(f'{name} = {value:.4g}' for name, value in values)}. "
+        f"the fit of {label} did not converge; it got to {reached}. "
         "Fit fewer parameters, or give starting guesses with --set"
     )
 

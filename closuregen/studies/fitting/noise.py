@@ -6,7 +6,7 @@ import numpy as np
 from scipy import optimize, special
 
 from closuregen.groundwork.errors import ParameterError, quote, suggest
-from closuregen.runtime.dynamics import Array
+from closuregen.runtime.dynamics import Array, Mask
 
 LEVEL = 0.95
 #: Added to an expected count, so that a count where none is expected is very unlikely and not impossible.
@@ -142,7 +142,7 @@ class NegativeBinomial(Poisson):
 class Logarithmic(Gaussian):
     """Least squares in the logarithms of the data that are `chosen`, for a search. It sees growth rates from afar."""
 
-    def __init__(self, data: Array, floors: Array, chosen: Array) -> None:
+    def __init__(self, data: Array, floors: Array, chosen: Mask) -> None:
         self._floors, self._chosen = floors, chosen
         super().__init__(np.log(np.maximum(data, 0.0) + floors))
 

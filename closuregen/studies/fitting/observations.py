@@ -9,8 +9,8 @@ import numpy as np
 
 from closuregen.groundwork.errors import InputError, ParameterError, note, quote, warn
 from closuregen.groundwork.inputs import known_name, number
-from closuregen.runtime.dynamics import Array, Dynamics
-from closuregen.tables import Series
+from closuregen.runtime.dynamics import Array, Dynamics, Mask
+from closuregen.tables import Integers, Series
 
 _NEW = "new:"
 
@@ -104,7 +104,7 @@ class Observations:
         is_incidence = np.array([observable.is_incidence for observable in self.observables.values()])
         return np.where(is_incidence[:, None], np.diff(sums, prepend=0.0), sums)
 
-    def _announce_first_interval(self, column: str, is_given: Array, moments: Array) -> None:
+    def _announce_first_interval(self, column: str, is_given: Mask, moments: Integers) -> None:
         if is_given[moments == 0].any():
             note(f"left out {column} at time 0, since new cases are counted from the row before")
         elif (

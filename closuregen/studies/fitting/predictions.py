@@ -8,11 +8,13 @@ import numpy as np
 from closuregen.groundwork import progress
 from closuregen.groundwork.errors import ParameterError, quote, recorded_warnings
 from closuregen.groundwork.inputs import NamedNumbers, initial_densities, number, spelt_out
-from closuregen.runtime.dynamics import Array, Dynamics
+from closuregen.runtime.dynamics import Array, Dynamics, Mask
 from closuregen.runtime.integrate.sensitivities import INITIAL, Differentiator, Origin, varied_names
 from closuregen.runtime.interface import SystemLike
 from closuregen.runtime.physical import has_wrong_rate
 from closuregen.studies.fitting.observations import Observations
+
+_STEPS_FOR_EACH_ROW = 50
 
 
 class Predictions:
@@ -94,7 +96,7 @@ class Predictions:
     def means(self, values: Array, tolerance: float | None = None) -> Array:
         """The expected value of each datum."""
         data = self.observations
-        with _quietly():
+        with self._trial(tolerance):
             return self.curves(values, data.times, tolerance)[data.columns, data.moments]
 
     def curves(self, values: Array, times: Array, tolerance: float | None = None) -> Array:
@@ -105,7 +107,7 @@ class Predictions:
     def gradients(self, values: Array, tolerance: float | None = None) -> Array:
         """The derivative of each mean by each value, as `(data, names)`."""
         data = self.observations
-        with _quietly():
+        with self._trial(tolerance):
             course, gradients = self._solver.with_gradients(self.origin(values), data.times, tolerance)
         found = np.zeros((len(self.names), len(data.values)))
         slopes = data.read_off(self.weights, gradients) * self._factor_values(values)[:, None]
@@ -113,7 +115,7 @@ class Predictions:
         plain = data.read_off(self.weights, course)[data.columns, data.moments]
         return found.T + np.array([plain * self.scaled_by(name) for name in self.names]).T
 
-    def scaled_by(self, name: str) -> Array:
+    def scaled_by(self, name: str) -> Mask:
         """Which data have this as their factor."""
         return np.array([factor == name for factor in self._factors])[self.observations.columns]
 
@@ -121,9 +123,15 @@ class Predictions:
         known = self.fixed | dict(zip(self.names, values.tolist(), strict=True))
         return np.array([known[factor] if isinstance(factor, str) else factor for factor in self._factors])
 
+    @contextmanager
+    def _trial(self, tolerance: float | None) -> Iterator[None]:
+        """A trial's warnings and progress are of no interest, and nor is one that turns far more often than data can.
 
-@contextmanager
-def _quietly() -> Iterator[None]:
-    """A trial's warnings and progress are of no interest."""
-    with recorded_warnings(silent=True), progress.reported_to(None):
-        yield
+        A search, which sets its own tolerance, gives up on that sooner.
+        """
+        self._solver.max_steps = _STEPS_FOR_EACH_ROW * (20 + len(self.observations.times)) * (1 if tolerance else 200)
+        try:
+            with recorded_warnings(silent=True), progress.reported_to(None):
+                yield
+        finally:
+            self._solver.max_steps = None

@@ -97,7 +97,7 @@ class Space:
             return [(1e-3, max(1.0, np.abs(data.values).max() / (data.population or 1)), 1, True)]
         gain = self._gain(name)
         weights = (0.7, 0.2, 0.1) if gain else (0.2, 0.4, 0.4)
-        kinds = (1 / (end * (gain or 1)), 10 / (spacing * (gain or 1))), (0.05, 5), (spacing / 2, 2 * end)
+        kinds = (1 / (end * (gain or 1)), 10 / (spacing * (gain or 1))), (0.05, 5), (spacing, 2 * end)
         ranges = [(*ends, weight, True) for ends, weight in zip(kinds, weights, strict=True)]
         is_moment = name in getattr(predictions.dynamics.module, "SWITCHES_WITH", ())
         return [*ranges, (0, end, 2, False)] if is_moment else ranges
@@ -120,7 +120,7 @@ class Space:
 
     def _possible_points(self) -> list[Array]:
         """A few values that the model admits. Where it admits none, its objection is the error."""
-        predictions, found, objection = self._predictions, [], None
+        predictions, found, objection = self._predictions, list[Array](), None
         drawn = self._drawn(_TRIES)
         guessed = np.array([predictions.guesses.get(name, np.nan) for name in predictions.names])
         for values in (*drawn, *np.where(np.isnan(guessed), drawn, guessed)):

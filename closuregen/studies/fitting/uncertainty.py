@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from closuregen.runtime.dynamics import Array, Mask
-from closuregen.studies.fitting.optimisation import SAME, Likelihood, Optimum
+from closuregen.studies.fitting.likelihood import SAME, Likelihood, Optimum
 
 #: A combination of parameters whose effect is less than this share of each one's own has none: it is a solver's error.
 _SINGULAR = 1e-5
