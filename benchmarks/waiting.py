@@ -40,6 +40,16 @@ def command(work: str, words: str, most: float, repeats: int = 2) -> Lines:
         return [_line(work, min(_waited(words, folder) for _ in range(repeats)), most)]
 
 
+def fitting() -> Lines:
+    """Two weeks of an outbreak among 763, with both profile intervals."""
+    counts = [2, 9, 27, 75, 180, 290, 280, 225, 160, 112, 70, 49, 30, 19]
+    words = "fit sir --graph regular:10 --closure pair --data ill.csv --observe ill=I --population 763"
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "ill.csv").write_text("day,ill\n" + "".join(f"{d},{n}\n" for d, n in enumerate(counts, start=1)))
+        seconds = min(_waited(f"{words} --initial I=1/763 --fit beta,gamma", folder) for _ in range(3))
+    return [_line("`fit` two rates of SIR pairs to 14 days, with no guess", seconds, 5)]
+
+
 def comparison() -> Lines:
     """The first run finds Numba's cache empty, and the second finds it as the first left it."""
     with tempfile.TemporaryDirectory() as folder:
@@ -57,6 +67,7 @@ COMMANDS = Table(
         "help": partial(command, "`--help`", "--help", 0.3, 5),
         "derive": partial(command, "`derive` SIS pairs", "derive sis --graph square --closure pair", 1.5, 3),
         "compare": comparison,
+        "fit": fitting,
         "derive-4x4": partial(command, "`derive` SIS on 4×4, to a module", f"derive {_LARGE} -o large.py", 10),
         "derive-death-birth": partial(command, "`derive` death–birth pairs at degree 4, to a module", _GAME, 10),
         "derive-zgb": partial(command, "`derive` Ziff–Gulari–Barshad on 2×2, to a module", _CATALYST, 10),

@@ -14,7 +14,8 @@ from closuregen.runtime.interface import SystemLike
 from closuregen.runtime.physical import has_wrong_rate
 from closuregen.studies.fitting.observations import Observations
 
-_STEPS_FOR_EACH_ROW = 50
+#: The steps for each row of the data after which a trial is given up, outside a search.
+PATIENCE = 10_000
 
 
 class Predictions:
@@ -26,6 +27,8 @@ class Predictions:
         What is fitted: parameters, initial densities, and factors of observables.
     guesses
         The values that the user gave for some of them.
+    patience
+        The steps for each row after which a trial is given up.
     """
 
     def __init__(
@@ -57,6 +60,7 @@ class Predictions:
         for share in set(self.shares) - {*self.names, *numbers}:
             raise ParameterError(f"the factor {share!r} has no value; give it one with --set, or name it in --fit")
         self.fixed |= {name: numbers[name] for name in self.shares if name not in self.names}
+        self.patience = PATIENCE
         self.fits_start = any(name.startswith(INITIAL) for name in self.names)
         densities = initial_densities(
             dynamics.states, initial or ({dynamics.states[0]: 1} if self.fits_start else None)
@@ -96,7 +100,7 @@ class Predictions:
     def means(self, values: Array, tolerance: float | None = None) -> Array:
         """The expected value of each datum."""
         data = self.observations
-        with self._trial(tolerance):
+        with self._trial():
             return self.curves(values, data.times, tolerance)[data.columns, data.moments]
 
     def curves(self, values: Array, times: Array, tolerance: float | None = None) -> Array:
@@ -107,7 +111,7 @@ class Predictions:
     def gradients(self, values: Array, tolerance: float | None = None) -> Array:
         """The derivative of each mean by each value, as `(data, names)`."""
         data = self.observations
-        with self._trial(tolerance):
+        with self._trial():
             course, gradients = self._solver.with_gradients(self.origin(values), data.times, tolerance)
         found = np.zeros((len(self.names), len(data.values)))
         slopes = data.read_off(self.weights, gradients) * self._factor_values(values)[:, None]
@@ -124,12 +128,9 @@ class Predictions:
         return np.array([known[factor] if isinstance(factor, str) else factor for factor in self._factors])
 
     @contextmanager
-    def _trial(self, tolerance: float | None) -> Iterator[None]:
-        """A trial's warnings and progress are of no interest, and nor is one that turns far more often than data can.
-
-        A search, which sets its own tolerance, gives up on that sooner.
-        """
-        self._solver.max_steps = _STEPS_FOR_EACH_ROW * (20 + len(self.observations.times)) * (1 if tolerance else 200)
+    def _trial(self) -> Iterator[None]:
+        """A trial's warnings and progress are of no interest, and nor is one that takes very many steps."""
+        self._solver.max_steps = self.patience * (20 + len(self.observations.times))
         try:
             with recorded_warnings(silent=True), progress.reported_to(None):
                 yield

@@ -10,6 +10,7 @@ from closuregen.groundwork import progress
 from closuregen.runtime.dynamics import Array
 from closuregen.studies.fitting.likelihood import SAME, Likelihood, Optimum
 from closuregen.studies.fitting.noise import Logarithmic, Noise
+from closuregen.studies.fitting.predictions import PATIENCE
 
 #: The solver's tolerance for ranking starts, and for following them downhill.
 _RANKING, _SEARCHING = 1e-4, 1e-6
@@ -29,6 +30,13 @@ def search(likelihood: Likelihood, guesses: Sequence[Array], is_thorough: bool, 
 
     It goes on until the best optimum has been reached several times, and more often if there are others.
     """
+    try:
+        return _search(likelihood, guesses, is_thorough, label)
+    finally:
+        likelihood.predictions.patience = PATIENCE
+
+
+def _search(likelihood: Likelihood, guesses: Sequence[Array], is_thorough: bool, label: str) -> Search:
     count, found, is_settled = len(likelihood.predictions.names), list[Optimum](), False
     most = len(guesses) + (10 + 4 * count) * is_thorough
     with progress.task(f"Fitting {label}", most) as advance:
@@ -88,6 +96,7 @@ def _starts(likelihood: Likelihood, guesses: Sequence[Array], is_thorough: bool)
         ][:1]
     if not is_thorough:
         return
+    _shorten_patience(likelihood)
     tops = np.array([np.abs(data.values[data.columns == column]).max() for column in data.columns])
     floors = np.minimum(1e-2 * np.where(tops > 0, tops, 1.0), 1.0 if data.population else np.inf)
     # The first part of an oscillation, or of an epidemic, has fewer local minima than the whole.
@@ -99,6 +108,15 @@ def _starts(likelihood: Likelihood, guesses: Sequence[Array], is_thorough: bool)
         for window in windows if turn % 2 else windows[-1:]:
             afar = likelihood.descend(afar, precision=1e-2, tolerance=_SEARCHING, noise=window).x
         yield from (afar, direct)
+
+
+def _shorten_patience(likelihood: Likelihood) -> None:
+    """Random starts may oscillate wildly. Allow the fewest steps with which a third of them can be solved."""
+    starts = likelihood.space.coordinates(likelihood.space.samples(11))
+    for patience in (50, 500, PATIENCE):
+        likelihood.predictions.patience = patience
+        if 3 * sum(likelihood.means(x, _SEARCHING) is not None for x in starts) >= len(starts):
+            return
 
 
 def _variations(likelihood: Likelihood, x: Array) -> Iterator[Array]:

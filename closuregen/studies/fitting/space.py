@@ -47,7 +47,7 @@ class Space:
                 self._limits[1, at] = predictions.free_density
                 continue
             is_signed = predictions.guesses.get(name, 0) < 0 or all(self._admits(p, at, -p[at]) for p in possible)
-            for side, far in enumerate((-reach[at] * is_signed, reach[at])):
+            for side, far in enumerate((-reach[at] if is_signed else 0.0, reach[at])):
                 edges = [self._edge(point, at, far) for point in possible]
                 is_limit = edges[0] != far and np.allclose(edges, edges[0], rtol=1e-2, atol=self._units[at] * 1e-6)
                 self._limits[side, at] = max(edges, key=lambda edge: -abs(far - edge)) if is_limit else far

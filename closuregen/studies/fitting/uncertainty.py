@@ -77,6 +77,7 @@ def interval_end(likelihood: Likelihood, best: Optimum, information: Information
     target, room = np.sqrt(likelihood.noise.rise(count)), abs((space.low, space.high)[side][at] - best.x[at])
     free, deviation = np.arange(count) != at, information.deviations[at]
     trend = information.covariance[at] / deviation**2 if deviation > 0 else np.zeros(count)
+    partners = [other for group in information.confounded if at in group for other in group if other != at]
     near, near_root, near_x, far, far_root = 0.0, 0.0, best.x, np.inf, np.inf
     distance, was_inside = min(target * deviation, 1.0) if deviation > 0 else 0.3, None
 
@@ -92,11 +93,13 @@ def interval_end(likelihood: Likelihood, best: Optimum, information: Information
         if found.cost < best.cost - SAME:
             raise BetterOptimumError(found.x)
         root = np.sqrt(max(found.cost - best.cost, 0.0))
+        # Along a ridge the profile rises only where the search ends for another parameter.
+        is_cut_off = (np.abs(found.x - [space.low, space.high]) < 0.01) & space.is_open
+        if (distance == room and root < target) or is_cut_off[:, partners].any():
+            return None if space.is_open[side, at] else value(room + 1)
         if abs(root - target) < 1e-3 * target:
             return value(min(near + (distance - near) * (target - near_root) / max(root - near_root, 1e-2), room))
         if is_inside := root < target:
-            if distance == room:
-                return None if space.is_open[side, at] else value(room + 1)
             slope, trend = (root - near_root) / (distance - near), sign * (found.x - near_x) / (distance - near)
             near, near_root, near_x = distance, root, found.x
         else:

@@ -1,0 +1,109 @@
+"""Derivatives by parameters, against exact solutions and against differences."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import closuregen as cg
+
+GAPS = "degrees:0=0.1,1=0.2,3=0.7"
+LOGISTIC = cg.derive("S + I -> I + I : beta", "chain", "mean-field")
+TIMES = np.array([0, 0.5, 3, 8])
+
+
+@given(st.floats(0.1, 3), st.floats(-12, -0.1))
+def test_logistic_growth_has_its_exact_sensitivities(beta, decade):
+    seed, times = 10**decade, np.array([0, 1, 5, 20, 1e4])
+    run = cg.solve(
+        LOGISTIC, parameters={"beta": beta}, initial={"I": seed}, times=times, sensitivities="beta,initial:I"
+    )
+    odds = (1 - seed) / seed * np.exp(-2 * beta * times)
+    spread = odds / (1 + odds) ** 2
+    assert run.sensitivities["beta"]["I"] == pytest.approx(2 * times * spread, rel=1e-5, abs=1e-7 * spread.max() + 1e-8)
+    assert run.sensitivities["initial:I"]["S"] * seed * (1 - seed) == pytest.approx(-spread, rel=1e-5, abs=1e-8)
+
+
+def test_a_parameter_that_moves_a_jump_has_the_effect_of_the_jump():
+    system = cg.derive("time: t\nA -> B : r * (t > begin)", "chain", "mean-field")
+    run = cg.solve(system, parameters={"r": 0.7, "begin": 2}, initial={"A": 1}, times=TIMES, sensitivities=True)
+    elapsed = np.maximum(TIMES - 2, 0)
+    assert system.module().SWITCHES_WITH == ("begin",)
+    assert run.sensitivities["begin"]["A"] == pytest.approx(0.7 * np.exp(-0.7 * elapsed) * (elapsed > 0), abs=1e-6)
+    assert run.sensitivities["r"]["A"] == pytest.approx(-elapsed * np.exp(-0.7 * elapsed), abs=1e-8)
+
+
+def test_a_jump_that_the_state_moves_acts_on_every_sensitivity():
+    """A decays at the rate r until half is left, at log(2)/r, and then at 3."""
+    system = cg.derive("A -> B : r + (3 - r) * (density(A) < 0.5)", "chain", "mean-field")
+    run = cg.solve(system, parameters={"r": 0.7}, initial={"A": 1}, times=[2], sensitivities="r")
+    left = 0.5 * np.exp(-3 * (2 - np.log(2) / 0.7))
+    assert run.sensitivities["r"]["A"] == pytest.approx(-3 * np.log(2) / 0.7**2 * left, rel=1e-5)
+
+
+def test_at_zero_the_derivative_is_one_sided():
+    system = cg.derive("S -> I : spark\nS + I -> I + I : 1", "chain", "pair")
+    run = cg.solve(system, parameters={"spark": 0}, initial={"S": 1}, times=TIMES, sensitivities=["spark", "initial:I"])
+    assert run.sensitivities["initial:I"]["I"] == pytest.approx(1 + 2 * TIMES, rel=1e-4)  # two fronts from each seed
+    assert run.sensitivities["spark"]["I"] == pytest.approx(TIMES + TIMES**2, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("model", "graph", "closure", "options"),
+    [
+        ("sirs", "generic", "pair", {}),
+        ("sis", "generic", "pair", {"time_step": 0.5}),
+        ("dimer", "chain", "cluster:7", {}),
+        ("sis", "triangular", "power-2:2", {}),
+        ("sir", "triangular", "maxent-triangle:3", {}),
+        ("voter", "square", "pair", {"reduced": True}),
+        ("sir", GAPS, "heterogeneous-pairwise", {"reduced": True}),
+        (
+            "time: t\nS + I -> I + I : b * density(I)^q * (2 + sin(w * t))\nI -> S : (g * n(S))^q",
+            GAPS,
+            "effective-degree",
+            {},
+        ),
+    ],
+    ids=lambda value: str(value)[:20],
+)
+def test_derivatives_are_those_of_differences(model, graph, closure, options):
+    system = cg.derive(model, graph, closure, **options)
+    module, seeded, random = system.module(), system.states[1], np.random.default_rng(0)
+    names = [name for name in system.parameters if name not in getattr(module, "TOTALS", ())]
+    values = {name: 4 if name == "k" else 0.5 + 0.03 * at for at, name in enumerate(names)} | {f"initial:{seeded}": 0.1}
+
+    def run(values, system=system, **options):
+        *parameters, (_, seed) = values.items()
+        return cg.solve(system, parameters=dict(parameters), initial={seeded: seed}, times=TIMES, **options)
+
+    found = [run(values, each, sensitivities=list(values)).sensitivities for each in (system, module)]
+    for name, value in values.items():
+        up, down = (run(values | {name: value + step}, tolerance=1e-12).densities for step in (1e-5, -1e-5))
+        for state, each in ((state, each) for state in system.states for each in found):
+            assert each[name][state] == pytest.approx((up[state] - down[state]) / 2e-5, abs=2e-6)
+
+    function = getattr(module, "rhs", None) or module.step
+    y = module.initial_state({seeded: 0.3})[:, None] * random.uniform(0.9, 1.1, (len(system.variables), 3))
+    p, times = random.uniform(0.4, 0.6, (len(system.parameters), 3)), np.array([0.1, 0.2, 0.3])
+    steps = 1e-6 * np.eye(len(p))[:, :, None]
+    expected = np.stack([function(times, y, *(p + step)) - function(times, y, *(p - step)) for step in steps], 1) / 2e-6
+    assert module.parameter_jacobian(times, y, *p) == pytest.approx(expected, abs=1e-8)
+    assert module.parameter_jacobian(0.1, y[:, 0], *p[:, 0]) == pytest.approx(expected[..., 0], abs=1e-8)
+
+
+def test_a_run_that_goes_on_holds_its_start_fixed():
+    system = cg.derive("A -> B : r", "chain", "mean-field")
+    first = cg.solve(system, parameters={"r": 0.5}, initial={"A": 1}, times=[2])
+    run = cg.solve(system, start=first, times=[5], sensitivities="r")
+    assert run.sensitivities["r"]["A"] == pytest.approx(-3 * np.exp(-2.5))
+    assert run.to_dict()["sensitivities"]["r"]["B"] == pytest.approx([3 * np.exp(-2.5)])
+    assert run.table().columns == ["time", "A", "B", "dA/dr", "dB/dr"]
+    with pytest.raises(cg.ParameterError, match="no initial densities"):
+        cg.solve(system, start=first, times=[5], sensitivities="initial:B")
+
+
+@pytest.mark.parametrize(("name", "message"), [("bata", "did you mean 'beta'"), ("initial:S", "first state")])
+def test_a_wrong_name_is_refused(name, message):
+    with pytest.raises(cg.ParameterError, match=message):
+        cg.solve(LOGISTIC, parameters={"beta": 1}, times=[1], sensitivities=name)
