@@ -1,7 +1,7 @@
 """Giving the time and the densities in a program's rates their values."""
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 
 import sympy
@@ -30,7 +30,7 @@ def with_time_and_densities(program: Program, model: Model) -> Program:
     values = densities | ({model.time: TIME} if model.time else {})
 
     def resolved(expression: sympy.Expr) -> sympy.Expr:
-        return _held_while_off(guarded_divisions(expression, densities).xreplace(values))
+        return _held_while_off(_with_flat_tails(guarded_divisions(expression, densities), densities).xreplace(values))
 
     def lowered(expressions: Sequence[sympy.Expr]) -> Expressions:
         return _throughout(expressions, lambda part: forcing.named(resolved(part)))
@@ -89,6 +89,16 @@ def _throughout(expressions: Sequence[sympy.Expr], rewrite: Rewrite, kept: Expre
         if symbol not in kept and (definition := rewrite(symbol.definition).xreplace(changed)) != symbol.definition:
             changed[symbol] = symbol.defined_as(definition)
     return tuple(rewrite(expression).xreplace(changed) for expression in expressions)
+
+
+def _with_flat_tails(expression: sympy.Expr, densities: Collection[sympy.Expr]) -> sympy.Expr:
+    """Keep the density in `exp(-a / density)` above a floor. The value is 0 there all the same, and so is its slope."""
+
+    def floored(call: sympy.Expr) -> sympy.Expr:
+        poles = (each for each in call.atoms(sympy.Pow) if each.base in densities and each.exp in (-1, -2, -3))
+        return call.xreplace({pole: sympy.Max(pole.base, 1e-60) ** pole.exp for pole in poles})
+
+    return expression.xreplace({call: floored(call) for call in expression.atoms(sympy.exp)})
 
 
 def _held_while_off(part: sympy.Expr) -> sympy.Expr:

@@ -38,7 +38,7 @@ SYSTEMS = [
     ("sis", "triangular", "power-2:2", {}),
     ("majority-vote", GAPS, "effective-degree", {}),
     ("sir", GAPS, "heterogeneous-pairwise", {"reduced": True}),
-    ("dimer", "complete:12", "count-master", {}),
+    ("sis", "complete:120", "count-master", {}),
     ("sir", "generic", "pair", {"time_step": 0.25}),
     (EVERY_FUNCTION, "square", "mean-field", {}),
     (AWKWARD, "degrees:2=1", "degree-mean-field", {}),
@@ -77,11 +77,11 @@ def test_the_functions_are_those_of_the_module(runner, tmp_path):
 
 def test_the_lines_on_use_integrate_in_r(tmp_path):
     script = ["invisible(compiler::enableJIT(0))", "pdf(NULL)"]
-    for at in (*INTEGRATED, 7, 9):
+    for at in (*INTEGRATED, 7, 8, 9):
         case(at).system.write(tmp_path / f"m{at}.R", parameters=case(at).parameters)
         script += lines_on_use((tmp_path / f"m{at}.R").read_text(), "#")
         script += [f'cat(tail(run[, "time"], 1), densities(tail(run, 1){", parms" * (at == 7)}), "\\n")']
-    for at, (end, *found) in zip((*INTEGRATED, 7, 9), real.rows(real.rscript(script, tmp_path)), strict=True):
+    for at, (end, *found) in zip((*INTEGRATED, 7, 8, 9), real.rows(real.rscript(script, tmp_path)), strict=True):
         assert found == pytest.approx(solved(case(at), [end])[:, 0], abs=1e-6)
 
 
@@ -133,6 +133,19 @@ def test_written_out_equations_have_the_trajectories_of_the_module(target, at, t
     )
     assert times[-1] == pytest.approx(20)
     assert found == pytest.approx(solved(each, times.round(4), values["initial"]), abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("model", "start", "end"),
+    [
+        ("S + I -> I + I : 1.2\nI -> S : 1", 1e-12, 52 / 67),
+        ("time: t\nS -> I : (t > 5) / 10", 0, 1 - np.exp(-1.5)),
+        ("time: t\nS -> I : 10 * (t > 7.01) * (t < 7.12)", 0, 1 - np.exp(-1.1)),
+    ],
+)
+def test_xppaut_follows_a_tiny_seed_a_switch_and_a_pulse(model, start, end, tmp_path):
+    times, found = real.xppaut(cg.derive(model, "square", "pair"), tmp_path, initial={"I": start})
+    assert (times[-1], found[1, -1]) == pytest.approx((20, end), abs=1e-6)
 
 
 def test_jax_gives_the_module_under_jit_and_finite_gradients():

@@ -1,5 +1,7 @@
 """Derivatives by parameters, against exact solutions and against differences."""
 
+import warnings
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -15,9 +17,9 @@ TIMES = np.array([0, 0.5, 3, 8])
 @given(st.floats(0.1, 3), st.floats(-12, -0.1))
 def test_logistic_growth_has_its_exact_sensitivities(beta, decade):
     seed, times = 10**decade, np.array([0, 1, 5, 20, 1e4])
-    run = cg.solve(
-        LOGISTIC, parameters={"beta": beta}, initial={"I": seed}, times=times, sensitivities="beta,initial:I"
-    )
+    with warnings.catch_warnings(action="ignore", category=cg.ClosuregenWarning):  # of digits, which are tested here
+        options = {"parameters": {"beta": beta}, "initial": {"I": seed}, "times": times}
+        run = cg.solve(LOGISTIC, sensitivities="beta,initial:I", **options)
     odds = (1 - seed) / seed * np.exp(-2 * beta * times)
     spread = odds / (1 + odds) ** 2
     assert run.sensitivities["beta"]["I"] == pytest.approx(2 * times * spread, rel=1e-5, abs=1e-7 * spread.max() + 1e-8)
@@ -39,6 +41,40 @@ def test_a_jump_that_the_state_moves_acts_on_every_sensitivity():
     run = cg.solve(system, parameters={"r": 0.7}, initial={"A": 1}, times=[2], sensitivities="r")
     left = 0.5 * np.exp(-3 * (2 - np.log(2) / 0.7))
     assert run.sensitivities["r"]["A"] == pytest.approx(-3 * np.log(2) / 0.7**2 * left, rel=1e-5)
+
+
+def test_a_brief_pulse_at_a_late_time_is_resolved():
+    system = cg.derive("time: t\nA -> B : 10 * (t > begin) * (t < end)", "chain", "mean-field")
+    parameters = {"begin": 2020, "end": 2020.01}
+    run = cg.solve(system, parameters=parameters, initial={"A": 1}, times=[2019.99, 2020.005, 2021], sensitivities=True)
+    assert run.sensitivities["begin"]["A"] == pytest.approx([0, 10 * np.exp(-0.05), 10 * np.exp(-0.1)], rel=1e-4)
+    assert run.sensitivities["end"]["A"] == pytest.approx([0, 0, -10 * np.exp(-0.1)], rel=1e-4)
+
+
+def test_a_perturbation_of_nothing_grows_at_the_invasion_rate():
+    run = cg.solve(LOGISTIC, parameters={"beta": 2}, initial={"I": 0}, times=TIMES, sensitivities="initial:I")
+    assert run.sensitivities["initial:I"]["I"] == pytest.approx(np.exp(4 * TIMES), rel=1e-4)
+    assert run.sensitivities["initial:I"]["S"] == pytest.approx(-np.exp(4 * TIMES), rel=1e-4)
+
+
+def test_tiny_values_in_a_large_system_keep_their_digits():
+    system = cg.derive("A -> B : 1 + k\nB -> C : 1", "chain", "cluster:6")
+    run = cg.solve(system, parameters={"k": 1e-9}, initial={"B": 1e-12}, times=[0, 1], sensitivities="k,initial:B")
+    expected = np.array([[-1, -np.exp(-1)], [1, 0], [0, np.exp(-1)]])
+    assert np.array(list(run.sensitivities["initial:B"].values())) == pytest.approx(expected, abs=1e-5)
+    assert run.sensitivities["k"]["A"] == pytest.approx([0, -np.exp(-1)], abs=1e-5)
+
+
+def test_digits_that_cancel_are_announced():
+    system = cg.derive("sir", "square", "mean-field")
+    with pytest.warns(cg.ClosuregenWarning, match="by initial:I may be wrong by over 1% at t = 200"):
+        cg.solve(system, parameters={"beta": 0.5}, initial={"I": 1e-12}, times=[5, 25, 200], sensitivities="initial:I")
+
+
+def test_a_rate_with_a_flat_tail_has_finite_derivatives_at_zero():
+    module = cg.derive("E -> A : 0.1 + exp(-a / density(A))", "square", "mean-field").module()
+    assert module.jacobian(0, np.array([1.0, 0]), 0.3).tolist() == [[-0.1, 0], [0.1, 0]]
+    assert not module.parameter_jacobian(0, np.array([1.0, 0]), 0.3).any()
 
 
 def test_at_zero_the_derivative_is_one_sided():

@@ -1,6 +1,7 @@
 """Fits, against closed forms and against Keeling's printed pair equations."""
 
 import json
+import warnings
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -68,7 +69,7 @@ def test_the_negative_binomial_is_maximised_with_its_dispersion():
         return -2 * stats.nbinom.logpmf(data, x[1], x[1] / (x[1] + 1000 * np.exp(-x[0] * TIMES))).sum()
 
     best = optimize.minimize(cost, [0.3, 5], method="Nelder-Mead", options={"xatol": 1e-8, "fatol": 1e-10})
-    assert [found.estimates["r"], found["mean-field"].noise["dispersion"]] == pytest.approx(best.x, rel=1e-3)
+    assert [found.estimates["r"], found["mean-field"].noise_parameters["dispersion"]] == pytest.approx(best.x, rel=1e-3)
     assert found.aic == pytest.approx(best.fun + 4)
     with pytest.warns(cg.ClosuregenWarning, match="too narrow; try --noise negative-binomial"):
         fit_decay(data=(TIMES, data), noise="poisson")
@@ -77,7 +78,10 @@ def test_the_negative_binomial_is_maximised_with_its_dispersion():
 @given(st.integers(0, 10**6), st.floats(-6, 7), st.floats(-1, 5))
 def test_deviance_residuals_square_to_the_likelihood_ratio(count, decade, size_decade):
     data, means, size = np.array([float(count)]), np.array([10**decade]), 10**size_decade
-    laws = {Poisson(data): stats.poisson, NegativeBinomial(data, size): lambda m: stats.nbinom(size, size / (size + m))}
+    laws = {
+        Poisson(data): stats.poisson,
+        NegativeBinomial(data, size=size): lambda m: stats.nbinom(size, size / (size + m)),
+    }
     for noise, law in laws.items():
         (residual,), (slope,) = noise.residuals(means)
         expected = 2 * (law(count).logpmf(count) - law(means[0] + 1e-9).logpmf(count))
@@ -147,6 +151,45 @@ def test_an_imported_module_is_fitted_like_its_system():
 def test_a_large_system_starts_from_a_small_one():
     system = cg.derive("A -> B : r", "square", "cluster:3x4")
     assert fit_decay(system).estimates == pytest.approx(fit_decay().estimates, rel=1e-4)
+
+
+def test_a_stray_count_long_after_the_end_weighs_as_it_should():
+    times = np.arange(1.0, 101)
+    counts = np.round(1000 * np.exp(-times)) + (times == 100)
+    with pytest.warns(cg.ClosuregenWarning, match="is 1, where the fit expects next to none"):
+        found = fit_decay(data=(times, counts), noise="poisson")
+    best = optimize.brentq(lambda r: times @ (1000 * np.exp(-r * times) - counts), 0.5, 2)
+    assert found.estimates["r"] == pytest.approx(best, rel=1e-5)
+
+
+def test_a_period_and_a_phase_are_found_without_a_guess():
+    system = cg.derive("time: t\nA -> B : 0.03 * (1 + 0.9 * cos(6.2832 * t / period + phase))", "chain", "mean-field")
+    times, speed = np.arange(1.0, 31), 6.2832 / 7.3
+    left = 1000 * np.exp(-0.03 * (times + 0.9 * (np.sin(speed * times - 2) + np.sin(2)) / speed))
+    with warnings.catch_warnings(action="ignore", category=cg.ClosuregenWarning):  # of the many local maxima
+        found = fit_decay(system, (times, left + np.random.default_rng(0).normal(0, 0.5, 30)), fit="period,phase")
+    assert found.estimates == pytest.approx({"period": 7.3, "phase": 2 * np.pi - 2}, abs=0.02)
+
+
+def test_each_model_gets_the_parameters_that_it_has():
+    delayed = cg.derive("A -> B : r\nB -> A : back", "chain", "mean-field")
+    found = fit_decay([delayed, DECAY], parameters={"back": 0.01})
+    assert found.estimates == pytest.approx(fit_decay().estimates)
+    assert next(iter(found.closures.values())).parameters["back"] == 0.01
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"data": (TIMES, LEFT / 1000)}, "worse than a constant"),
+        ({"data": (np.delete(TIMES, 9), np.delete(220 * 0.78**TIMES / 0.78, 9)), "observe": "new:B"}, "row is missing"),
+        ({"parameters": {"r": -1}}, "starting guess cannot be used.*must be at least 0"),
+        ({"system": cg.derive("A -> B : r", "chain", "mean-field", time_step=0.3)}, "time 1 lies between two steps"),
+    ],
+)
+def test_what_may_mislead_is_announced(options, message):
+    with pytest.warns(cg.ClosuregenWarning, match=message):
+        fit_decay(**options)
 
 
 def test_a_fit_that_nothing_affects_is_an_error():

@@ -12,7 +12,7 @@ import sympy
 from closuregen.emit.header import header, paragraphs
 from closuregen.emit.infix import WIDTH
 from closuregen.equations.closed import Equations
-from closuregen.groundwork.inputs import GRAPH_SYMBOLS, NamedNumbers, initial_densities, spelt_out
+from closuregen.groundwork.inputs import GRAPH_SYMBOLS, NamedNumbers, initial_densities
 from closuregen.program.portable import Portable
 from closuregen.program.program import Program, with_definitions
 from closuregen.program.rows import row_by_row
@@ -93,6 +93,17 @@ class Export:
         densities = initial_densities(self.system.states, self.initial)
         return {name: value for name, value in values.items() if name not in totals}, densities
 
+    @property
+    def example_start(self) -> dict[str, float]:
+        """The example's densities, without those that go without saying."""
+        densities = self.example[1]
+        return {state: value for state, value in list(densities.items())[1:] if value} or densities
+
+    @property
+    def absolute_tolerance(self) -> float:
+        """One at which a solver still follows the example's smallest density."""
+        return min(1e-12, 1e-8 * min(value for value in self.example[1].values() if value))
+
     @cached_property
     def values(self) -> tuple[list[float], list[float]]:
         """The checked start and parameters, for a format that must hold them."""
@@ -102,7 +113,7 @@ class Export:
             dynamics.announce_default_start()
         return y.tolist(), p.tolist()
 
-    def header(self, *more: Iterable[str], is_ascii: bool = False) -> list[str]:
+    def header(self, *more: Iterable[str]) -> list[str]:
         """The module's header and further lines, as printable text of bounded width."""
         flags: list[str] = []
         for flag, given in (("--set", self.parameters), ("--initial", self.initial)):
@@ -113,10 +124,7 @@ class Export:
                 "",
                 *paragraphs(["The rates depend on the time. Keep a solver's steps shorter than any pulse in them."]),
             ]
-        printable = (
-            "".join(c if c.isprintable() and (c.isascii() or not is_ascii) else _spelt(c) for c in line)
-            for line in lines
-        )
+        printable = ("".join(c if c.isprintable() else f"<U+{ord(c):04X}>" for c in line) for line in lines)
         return [piece.rstrip() for line in printable for piece in _broken(line)]
 
 
@@ -125,11 +133,6 @@ def holds(expressions: Sequence[sympy.Expr]) -> set[str]:
     found = {call.func.__name__ for part in with_definitions(tuple(expressions)) for call in part.atoms(sympy.Function)}
     found |= {"BoundedRatio"} if "BoundedRatioChange" in found else set()
     return found | {"Ratio"} if "BoundedRatio" in found else found
-
-
-def _spelt(letter: str) -> str:
-    name = spelt_out(letter)
-    return name if name.isascii() and name.isprintable() else f"<U+{ord(letter):04X}>"
 
 
 def _broken(line: str) -> list[str]:

@@ -32,8 +32,8 @@ def source(export: Export) -> str:
         totals=list(map(printer.name, program.totals)),
         bounds=requirements(in_numpy),
     )
-    values, densities = export.example
-    start = {state: value for state, value in list(densities.items())[1:] if value} or densities
+    values = export.example[0]
+    start = export.example_start
     arguments = "".join(f", {number(value)}" for value in values.values())
     arguments += ", *m.totals(start).values()" * bool(program.totals)
     use = [

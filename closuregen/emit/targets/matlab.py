@@ -75,14 +75,14 @@ def fields(names: Iterable[str]) -> dict[str, str]:
 
 
 def _use(export: Export, parameters: Mapping[str, str], states: Mapping[str, str]) -> list[str]:
-    values, densities = export.example
-    start = _struct({state: value for state, value in list(densities.items())[1:] if value} or densities, states)
+    values = export.example[0]
+    start = _struct(export.example_start, states)
     lines = [f"m = {export.name}();", f"start = {start};", f"p = {_struct(values, parameters)};"]
     lines += [
         f"p.{parameters[total.name]} = m.totals(start).{parameters[total.name]};" for total in export.system.totals
     ]
     if export.system.time_step is None:
-        lines.append("options = odeset('RelTol', 1e-8, 'AbsTol', 1e-12);")
+        lines.append(f"options = odeset('RelTol', 1e-8, 'AbsTol', {export.absolute_tolerance:.0e});")
         lines.append("[t, y] = ode45(@(t, y) m.rhs(t, y, p), [0 20], m.initial_state(start), options);")
     else:
         lines += ["t = (0:100)' * m.time_step;", "y = m.initial_state(start)';"]

@@ -66,6 +66,8 @@ class TargetPrinter(InfixPrinter):
     def call(self, call: sympy.Expr) -> str:
         first = call.args[0]
         match call:
+            case sympy.Heaviside() if call.args[1] == 1 and isinstance(-first, sympy.Abs):
+                return self.comparison((-first).args[0], "==")
             case sympy.Heaviside() if call.args[1] in (0, 1):
                 return self.comparison(first, ">=" if call.args[1] else ">")
             case sympy.Heaviside():

@@ -47,10 +47,10 @@ def source(export: Export) -> str:
 
 
 def _use(export: Export) -> list[str]:
-    parameters, densities = export.example
-    start = _vector({state: value for state, value in list(densities.items())[1:] if value} or densities)
+    parameters = export.example[0]
+    start = _vector(export.example_start)
     has_totals, is_discrete = bool(export.program.totals), export.system.time_step is not None
-    method = 'method = "iteration"' if is_discrete else "rtol = 1e-8, atol = 1e-12"
+    method = 'method = "iteration"' if is_discrete else f"rtol = 1e-8, atol = {export.absolute_tolerance:.0e}"
     times = "0:100 * TIME_STEP" if is_discrete else "seq(0, 20, by = 0.1)"
     lines = [
         "library(deSolve)",
@@ -94,6 +94,9 @@ class _Printer(VectorPrinter):
 
     def parameter(self, name: str) -> str:
         return f".by_name(parms, {_text(name)})"
+
+    def comparison(self, left: sympy.Expr, relation: str) -> str:
+        return f"as.numeric{super().comparison(left, relation)}"
 
     def zeros(self, count: int) -> str:
         return f"numeric({count})"

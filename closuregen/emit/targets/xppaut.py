@@ -1,6 +1,7 @@
 """XPPAUT's ODE files: a line for each variable, with short names in which case does not count."""
 
 import itertools
+import shlex
 from collections.abc import Sequence
 from typing import ClassVar
 
@@ -94,17 +95,20 @@ def source(export: Export) -> str:
     variables = dict(zip(system.variables, map(printer.name, program.inputs), strict=True))
     if step:
         options = f"meth=discrete,total={(count := max(int(_END / step), 1))},dt=1,maxstor={count + 2}"
-    else:  # CVODE may step far beyond an output time, and so over a pulse
-        method = "meth=qualrk,toler=1e-9" if program.forcing else "meth=cvode,toler=1e-9,atoler=1e-16"
-        options = f"{method},total={_END},dt={_OUTPUT_STEP},maxstor=20000"
+    elif program.forcing or program.switches_with:  # CVODE may step over a pulse, and stops at a jump from 0
+        options = f"meth=5dp,toler=1e-10,atoler=1e-11,total={_END},dt={_OUTPUT_STEP},maxstor=20000"
+    else:  # XPPAUT hands CVODE its two tolerances the other way round
+        absolute = 1e-3 * export.absolute_tolerance
+        options = f"meth=cvode,toler={absolute:.0e},atoler=1e-9,total={_END},dt={_OUTPUT_STEP},maxstor=20000"
     shown = list(printer.states.values())[1]
     use = [
-        *indented([f"xppaut {export.name}.ode", f"xppaut {export.name}.ode -silent"]),
+        *indented([f"xppaut {shlex.quote(export.name + '.ode')}{flag}" for flag in ("", " -silent")]),
         "",
         *paragraphs(
             [
                 "The second writes output.dat, with the time, the variables and then the densities."
-                + (f" Here t counts steps of {step}." if step else ""),
+                + (f" Here t counts steps of {step}." if step else "")
+                + " Under CVODE, toler is the absolute tolerance and atoler the relative one." * ("cvode" in options),
                 "AUTO needs equations without a conservation law, so derive them with --reduced."
                 + " To follow a branch through 0, define pos(x) as x." * program.is_guarded,
             ]
@@ -116,7 +120,7 @@ def source(export: Export) -> str:
     return render(
         "target.ode.jinja",
         # A backslash would join the next line to a comment.
-        header=[line.replace("\\", "/") for line in export.header(section("Use", use), is_ascii=True)],
+        header=[line.replace("\\", "/") for line in export.header(section("Use", use))],
         parameters=[
             f"{name}={number(value)}" for name, value in zip(printer.parameters.values(), parameters, strict=True)
         ],

@@ -10,19 +10,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from closuregen.groundwork import progress
-from closuregen.groundwork.errors import InputError, NumericalError, ParameterError
+from closuregen.groundwork.errors import InputError, NumericalError, ParameterError, warn
 from closuregen.groundwork.inputs import known_name
 from closuregen.runtime.dynamics import Array, Dynamics
 from closuregen.runtime.integrate.course import TooManyStepsError
+from closuregen.runtime.integrate.differences import derivative, difference, first_step
 from closuregen.runtime.integrate.trajectory import default_tolerance, integrate
 from closuregen.runtime.interface import SystemLike
 from closuregen.runtime.variational import Variational
 
 #: Begins the name of an initial density, as in `initial:I`.
 INITIAL = "initial:"
-
-#: Steps, and weights of the values there: central differences, and one-sided ones of the same order.
-_STENCILS = ({1: 0.5, -1: -0.5}, {0: -1.5, 1: 2.0, 2: -0.5}, {0: 1.5, -1: -2.0, -2: 0.5})
 
 
 def varied_names(dynamics: Dynamics, given: str | Iterable[str]) -> tuple[str, ...]:
@@ -67,6 +65,8 @@ class Differentiator:
         self._source = getattr(system, "_variational_source", lambda *_: None)
         #: The steps after which a trajectory is given up, if not the integrator's own limit.
         self.max_steps: int | None = None
+        #: Whether a finite difference is checked against a finer one even where its value gives a fair step.
+        self.checks_steps = True
         self._variational: dict[int, Variational] = {}
 
     def value(self, origin: Origin, name: str) -> float:
@@ -162,7 +162,14 @@ class Differentiator:
         )
         if names:  # in a reduced system the densities have a constant part
             courses[1:, : len(dynamics.states)] -= dynamics.densities(np.zeros(n), 0 * origin.p)[:, None]
-        return courses[0], courses[1:] / values[:, None, None]
+        slopes = courses[1:] / values[:, None, None]
+        for name, value, sizes in zip(names, values, np.abs(slopes).max(axis=1), strict=True):
+            if name.startswith(INITIAL):  # on the way a density changes by about itself as the seed does by itself
+                is_lost = accuracy * np.abs(path[0, :n] - path[0, :n, :1]).max(axis=0) / value > 1e-2 * np.maximum(
+                    sizes, 1.0
+                )
+                _warn_of_digits(name, times[is_lost], "so small a density acts too strongly at first")
+        return courses[0], slopes
 
     def _start_change(self, origin: Origin, name: str) -> Array:
         """The derivative of the start by an initial density, times that density.
@@ -181,20 +188,27 @@ class Differentiator:
         return change * value
 
     def _by_differences(self, origin: Origin, name: str, times: Array, tolerance: float | None) -> Array:
-        accuracy = max(1e-2 * (tolerance or default_tolerance(self.dynamics)), 1e-12)
-        value = self.value(origin, name)
-        step = accuracy ** (1 / 3) / 4 * (abs(value) or self._scale(origin, name, times))
-        failure = None
-        for stencil in _STENCILS:
-            try:
-                with progress.reported_to(None):
-                    moved = {weight: self.moved(origin, {name: value + at * step}) for at, weight in stencil.items()}
-                    return np.sum([w * self.course(each, times, accuracy) for w, each in moved.items()], axis=0) / step
-            except ParameterError as cause:
-                failure = cause
-        raise ParameterError(f"there is no derivative by {name}, which can move neither way from {value:g}: {failure}")
+        accuracy, value = max(1e-2 * (tolerance or default_tolerance(self.dynamics)), 1e-12), self.value(origin, name)
 
-    def _scale(self, origin: Origin, name: str, times: Array) -> float:
-        """A change that is small for a value of 0: as a density, beside the others; as a rate, over the whole run."""
-        least = min(density for density in origin.densities.values() if density > 0)
-        return least if name.startswith(INITIAL) else least / max(1.0, times[-1] - origin.time)
+        def course(shift: float) -> Array:
+            return self.course(self.moved(origin, {name: value + shift}), times, accuracy)
+
+        # A value near 0 says nothing of its scale: a density's is 1, and a rate's one event in the whole run.
+        scale = max(abs(value), 1.0 if name.startswith(INITIAL) else 1 / max(1.0, times[-1] - origin.time))
+        try:
+            with progress.reported_to(None):
+                if not self.checks_steps and abs(value) > 1e-3 * scale:
+                    return difference(course, first_step(abs(value), accuracy), len(self.dynamics.states))[0]
+                slopes, is_doubtful = derivative(course, scale, accuracy, len(self.dynamics.states))
+        except ParameterError as cause:
+            raise ParameterError(
+                f"there is no derivative by {name}, which cannot move from {value:g}: {cause}"
+            ) from None
+        _warn_of_digits(name, times[is_doubtful], "the solution is not smooth in it there, or its effect is too small")
+        return slopes
+
+
+def _warn_of_digits(name: str, times: Array, cause: str) -> None:
+    if len(times):
+        span = f"at t = {times[0]:g}" if len(times) == 1 else f"at {len(times)} times from t = {times[0]:g}"
+        warn(f"the derivative by {name} may be wrong by over 1% {span}: {cause}")

@@ -35,7 +35,9 @@ def of_parameters(
         if sides := [side for side, end in zip(("below", "above"), intervals[at], strict=True) if end is None]:
             yield f"the data do not bound {names[at]} from {' or '.join(sides)}"
         elif min(best.x[at] - space.low[at], space.high[at] - best.x[at]) < 1e-3 * information.deviations[at]:
-            yield f"{names[at]} is at the end of its range, so go by its interval and not by its standard error"
+            side = int(space.high[at] - best.x[at] < best.x[at] - space.low[at])
+            cause = f"; beyond it {why}" if (why := space.objections.get((side, at))) else ""
+            yield f"{names[at]} is at the end of its range, where a standard error means little{cause}"
 
 
 def of_search(likelihood: Likelihood, best: Optimum, search: Search, intervals: Sequence[Interval]) -> Iterator[str]:
@@ -57,8 +59,13 @@ def of_misfit(likelihood: Likelihood, means: Array) -> Iterator[str]:
     noise, data = likelihood.noise, likelihood.predictions.observations
     freedom = len(means) - len(likelihood.predictions.names)
     levels = np.bincount(data.columns, data.values) / np.maximum(np.bincount(data.columns), 1)
-    if noise.cost(means) > noise.cost(levels[data.columns]) + noise.rise(len(means) - freedom):
+    if noise.cost(means) > noise.cost(levels[data.columns]) + 1:
         yield "the fit is worse than a constant; check the model, --observe, --population and --initial"
+    elif noise.is_for_counts and (is_stray := (data.values > 0) & (means < 1e-6)).any():
+        yield (
+            f"{data.place(int(is_stray.argmax()))}, where the fit expects next to none. Such a count may sway the "
+            "estimates, and the AIC is not to be trusted; leave it out, or give the model a source of such cases"
+        )
     elif type(noise) is Poisson:
         deviance = float(np.sum(noise.residuals(means)[0] ** 2))
         if deviance > 1.5 * freedom and special.chdtrc(freedom, deviance) < 1e-3:

@@ -9,7 +9,7 @@ from closuregen.closures.system import System
 from closuregen.derivation.driver import derive
 from closuregen.groundwork import progress
 from closuregen.groundwork.errors import InputError, NumericalError, ParameterError, quote, recorded_warnings, warn
-from closuregen.groundwork.inputs import NamedNumbers, Number, number
+from closuregen.groundwork.inputs import NamedNumbers, Number, number, spelt_out
 from closuregen.runtime.dynamics import Array, Dynamics
 from closuregen.runtime.integrate.solution import solve
 from closuregen.runtime.interface import SystemLike
@@ -20,6 +20,7 @@ from closuregen.studies.fitting.observations import Observable, Observations
 from closuregen.studies.fitting.predictions import Predictions
 from closuregen.studies.fitting.results import ClosureFit, Fit, Interval
 from closuregen.studies.fitting.search import search
+from closuregen.studies.fitting.space import ADVICE
 from closuregen.studies.fitting.uncertainty import BetterOptimumError, Information, interval_end
 from closuregen.tables import DataLike, read_series
 
@@ -89,19 +90,30 @@ def fit(
     observations = Observations(series, observables, sites)
     _require_enough(observations, kind, len(names))
 
+    if parameters is not None and not isinstance(parameters, Mapping):
+        raise ParameterError(f"give each parameter by name, in a dict, not as {quote(parameters)}")
+    every_parameter = {spelt_out(name) for each in labelled.values() for name in Dynamics.of(each).parameters}
+
     def predictions_of(system: SystemLike) -> Predictions:
-        return Predictions(system, observations, names, parameters, initial)
+        """Among different models, a parameter that only others have is left out."""
+        foreign = every_parameter - set(map(spelt_out, Dynamics.of(system).parameters))
+        own = [name for name in names if spelt_out(name) not in foreign]
+        if not own:
+            raise ParameterError(f"{', '.join(names)} must hold a parameter of each model, so that each can be fitted")
+        given = {name: value for name, value in (parameters or {}).items() if spelt_out(str(name)) not in foreign}
+        return Predictions(system, observations, own, given, initial)
 
     every = {label: predictions_of(system) for label, system in labelled.items()}
     if not initial and not (first := next(iter(every.values()))).fits_start:
         first.dynamics.announce_default_start()
     found: dict[str, ClosureFit] = {}
     for label, predictions in every.items():
-        likelihood = Likelihood(predictions, kind(observations.values))
+        likelihood = Likelihood(predictions, kind(observations.values, predictions.least_means))
         guesses = [predictions.guesses, *(each.estimates for each in list(found.values())[-1:])]
+        _warn_of_input(predictions)
         stand_in = _stand_in(labelled[label])
         if stand_in is not None:
-            rough = Likelihood(predictions_of(stand_in), likelihood.noise)
+            rough = Likelihood(predictions_of(stand_in), kind(observations.values))
             optima = search(rough, _as_arrays(guesses, predictions.names), True, f"{stand_in.closure} first").optima
             guesses += [dict(zip(predictions.names, rough.space.values(each.x), strict=True)) for each in optima[:1]]
         found[label] = _estimate(likelihood, _as_arrays(guesses, predictions.names), stand_in is None, label)
@@ -140,9 +152,7 @@ def _labelled(systems: SystemLike | Iterable[SystemLike]) -> dict[str, SystemLik
 def _require_enough(observations: Observations, noise: type[Noise], fitted: int) -> None:
     values = observations.values
     if len(values) <= fitted:
-        raise InputError(
-            f"fitting {fitted} parameter{'s' * (fitted > 1)} takes more data than that, and there are {len(values)}"
-        )
+        raise InputError(f"fitting {fitted} parameter{'s' * (fitted > 1)} takes more data than that, not {len(values)}")
     if not noise.is_for_counts:
         return
     if observations.population is None and not all(
@@ -153,6 +163,21 @@ def _require_enough(observations: Observations, noise: type[Noise], fitted: int)
         raise InputError(f"{observations.place(int(values.argmin()))}, but {noise.name} noise is for counts")
     if (is_broken := np.abs(values - np.round(values)) > 1e-6).any():
         warn(f"{observations.place(int(is_broken.argmax()))}, but {noise.name} noise is for whole counts")
+
+
+def _warn_of_input(predictions: Predictions) -> None:
+    """Of a guess that the model does not admit, and of times between its steps."""
+    if len(predictions.guesses) == len(predictions.names):
+        try:
+            predictions.require_possible(np.array([predictions.guesses[name] for name in predictions.names]))
+        except ParameterError as cause:
+            warn(f"the starting guess cannot be used, nor can the fit end there: {cause}")
+    if step := predictions.dynamics.time_step:
+        steps = predictions.observations.times / step
+        if (is_between := np.abs(steps - np.round(steps)) > 1e-6).any():
+            warn(
+                f"the time {steps[is_between][0] * step:g} lies between two steps, and gets the state after the earlier"
+            )
 
 
 def _stand_in(system: SystemLike) -> System | None:
@@ -173,7 +198,9 @@ def _as_arrays(guesses: Iterable[Mapping[str, float]], names: Sequence[str]) -> 
 def _estimate(likelihood: Likelihood, guesses: Sequence[Array], is_thorough: bool, label: str) -> ClosureFit:
     found = search(likelihood, guesses, is_thorough, label)
     if not (optima := found.optima):
-        raise NumericalError(f"the fit of {label} failed, since it could be solved from no start: {likelihood.failure}")
+        raise NumericalError(
+            f"the fit of {label} failed, since it could be solved from no start: {likelihood.failure}. {ADVICE}"
+        )
     x = optima[0].x
     for _ in range(10):
         best = likelihood.polished(x)
@@ -184,7 +211,7 @@ def _estimate(likelihood: Likelihood, guesses: Sequence[Array], is_thorough: boo
             raise NumericalError(
                 f"the fit of {label} failed: what is observed does not change with "
                 f"{' or '.join(likelihood.predictions.names)} near the best values that were found; "
-                "check --observe, --population and --initial"
+                f"check --observe, --population and --initial. {ADVICE}"
             )
         try:
             intervals = _intervals(likelihood, best, information, label)
@@ -248,7 +275,7 @@ def _record(
         correlations=dict(zip(names, map(by_name, information.correlations), strict=True)),
         log_likelihood=-best.cost / 2,
         aic=best.cost + 2 * (len(names) + bool(noise.nuisance)),
-        noise={noise.nuisance: spread} if noise.nuisance and spread is not None else {},
+        noise_parameters={noise.nuisance: spread} if noise.nuisance and spread is not None else {},
         parameters=parameters,
         initial=densities,
         predictions=expected,

@@ -9,20 +9,21 @@ from closuregen.groundwork.errors import ParameterError, quote, suggest
 from closuregen.runtime.dynamics import Array, Mask
 
 LEVEL = 0.95
-#: Added to an expected count, so that a count where none is expected is very unlikely and not impossible.
-LEAST_COUNT = 1e-9
 
 
 class Noise(ABC):
-    """The likelihood of some data, as a function of their `means`."""
+    """The likelihood of some data, as a function of their `means`.
+
+    `least` is added to an expected count, so that a count where none is expected is very unlikely and not impossible.
+    """
 
     name: str
     is_for_counts = False
     #: What it estimates besides the means, if anything.
     nuisance: str | None = None
 
-    def __init__(self, data: Array) -> None:
-        self.data = data
+    def __init__(self, data: Array, least: Array | float = 1e-9) -> None:
+        self.data, self.least = data, least
 
     @abstractmethod
     def residuals(self, means: Array) -> tuple[Array, Array]:
@@ -59,8 +60,8 @@ class Gaussian(Noise):
 
     name, nuisance = "gaussian", "sigma"
 
-    def __init__(self, data: Array) -> None:
-        super().__init__(data)
+    def __init__(self, data: Array, least: Array | float = 1e-9) -> None:
+        super().__init__(data, least)
         self._scale = float(np.abs(data).max()) or 1.0
 
     def residuals(self, means: Array) -> tuple[Array, Array]:
@@ -87,7 +88,7 @@ class Poisson(Noise):
     size = np.inf
 
     def residuals(self, means: Array) -> tuple[Array, Array]:
-        means = _positive(means)
+        means = self._positive(means)
         deviance = _deviance(self.data, means)
         if self.size < np.inf:
             deviance = np.maximum(deviance - _deviance(self.data + self.size, means + self.size), 0.0)
@@ -97,11 +98,14 @@ class Poisson(Noise):
         return residuals, np.where(is_near, variances**-0.5, slopes)
 
     def cost(self, means: Array) -> float:
-        means = _positive(means)
+        means = self._positive(means)
         return -2 * float(np.sum(self.data * np.log(means) - means - special.gammaln(self.data + 1)))
 
     def variances(self, means: Array, fitted: int) -> Array:
-        return _positive(means)
+        return self._positive(means)
+
+    def _positive(self, means: Array) -> Array:
+        return np.maximum(means, 0.0) + self.least
 
 
 class NegativeBinomial(Poisson):
@@ -109,25 +113,25 @@ class NegativeBinomial(Poisson):
 
     name, nuisance = "negative-binomial", "dispersion"
 
-    def __init__(self, data: Array, size: float = 1.0) -> None:
-        super().__init__(data)
+    def __init__(self, data: Array, least: Array | float = 1e-9, size: float = 1.0) -> None:
+        super().__init__(data, least)
         self.size = size
 
     def cost(self, means: Array) -> float:
         return self._best(means)[1]
 
     def variances(self, means: Array, fitted: int) -> Array:
-        return _positive(means) + means**2 / self._best(means)[0]
+        return self._positive(means) + means**2 / self._best(means)[0]
 
     def adapted(self, means: Array) -> Noise:
-        return NegativeBinomial(self.data, self._best(means)[0])
+        return NegativeBinomial(self.data, self.least, self._best(means)[0])
 
     def nuisance_value(self, means: Array, fitted: int) -> float:
         return self._best(means)[0]
 
     def _best(self, means: Array) -> tuple[float, float]:
         """The best size, and the cost there."""
-        data, means = self.data, _positive(means)
+        data, means = self.data, self._positive(means)
 
         def cost(logarithm: float) -> float:
             size = np.exp(logarithm)
@@ -159,10 +163,6 @@ def noise_named(name: str) -> type[Noise]:
     if (key := str(name).lower().replace("_", "-").replace(" ", "-")) not in kinds:
         raise ParameterError(f"unknown noise {quote(name)}{suggest(key, kinds)}")
     return kinds[key]
-
-
-def _positive(means: Array) -> Array:
-    return np.maximum(means, 0.0) + LEAST_COUNT
 
 
 def _deviance(counts: Array, means: Array) -> Array:

@@ -42,7 +42,10 @@ class Observable:
                 f"cannot observe {quote(text)}: name a state, a sum such as E+I, or entries such as new:I or "
                 "new:A+new:B; a factor may stand before one of these, as in rho*new:I or 0.5*(E+I)"
             )
-        return cls(states, kinds.pop(), number(factor, "the factor") if is_number else factor or 1.0)
+        value = number(factor, "the factor") if is_number else factor or 1.0
+        if value == 0:
+            raise ParameterError(f"the factor in {quote(text)} must be positive")
+        return cls(states, kinds.pop(), value)
 
     def weights(self, dynamics: Dynamics, counts_events: bool) -> Array:
         """Its share in each row of a course: each density, and perhaps each reaction's events."""
@@ -83,10 +86,16 @@ class Observations:
         if not self.moments.any():
             raise InputError("the data have no value after time 0")
         self._require_shares()
+        self._announce_missing_rows()
 
     @cached_property
     def counts_events(self) -> bool:
-        return any(observable.is_incidence for observable in self.observables.values())
+        return bool(self.is_incidence.any())
+
+    @cached_property
+    def is_incidence(self) -> Mask:
+        """For each observable."""
+        return np.array([observable.is_incidence for observable in self.observables.values()])
 
     @cached_property
     def spacing(self) -> float:
@@ -101,8 +110,7 @@ class Observations:
     def read_off(self, weights: Array, course: Array) -> Array:
         """Each observable at each of the times, without its factor. Leading axes of the course are kept."""
         sums = weights @ course * (self.population or 1.0)
-        is_incidence = np.array([observable.is_incidence for observable in self.observables.values()])
-        return np.where(is_incidence[:, None], np.diff(sums, prepend=0.0), sums)
+        return np.where(self.is_incidence[:, None], np.diff(sums, prepend=0.0), sums)
 
     def _announce_first_interval(self, column: str, is_given: Mask, moments: Integers) -> None:
         if is_given[moments == 0].any():
@@ -115,6 +123,17 @@ class Observations:
             warn(
                 f"the first row of {column} is taken to count all new cases from time 0 to {self.times[1]:g}; if it "
                 "counts fewer days, put a row with no value at the time when its count began"
+            )
+
+    def _announce_missing_rows(self) -> None:
+        """In a regular series, a long interval more likely lacks a row than counts the cases of both."""
+        lengths = np.diff(self.times, prepend=0.0) / self.spacing
+        is_long = self.is_incidence[self.columns] & (self.moments > 1) & (lengths[self.moments] > 1.5)
+        if is_long.any() and np.mean(np.abs(lengths[2:] - 1) < 0.15) > 0.85:
+            first = int(is_long.argmax())
+            warn(
+                f"{self.place(first)}, which is taken to count the new cases of {lengths[self.moments[first]]:.2g} "
+                "usual intervals; if a row is missing before it, put one there with its time and no value"
             )
 
     def _require_shares(self) -> None:

@@ -1,12 +1,12 @@
 """The expected value of each datum, as a function of what is fitted."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 import numpy as np
 
 from closuregen.groundwork import progress
-from closuregen.groundwork.errors import ParameterError, quote, recorded_warnings
+from closuregen.groundwork.errors import ParameterError, recorded_warnings
 from closuregen.groundwork.inputs import NamedNumbers, initial_densities, number, spelt_out
 from closuregen.runtime.dynamics import Array, Dynamics, Mask
 from closuregen.runtime.integrate.sensitivities import INITIAL, Differentiator, Origin, varied_names
@@ -36,7 +36,7 @@ class Predictions:
         system: SystemLike,
         observations: Observations,
         fitted: Sequence[str],
-        parameters: NamedNumbers | None,
+        parameters: NamedNumbers,
         initial: NamedNumbers | None,
     ) -> None:
         dynamics = self.dynamics = Dynamics.of(system)
@@ -45,22 +45,25 @@ class Predictions:
         own = {spelt_out(name): name for name in dynamics.parameters}
         self._factors = [own.get(spelt_out(f), f) if isinstance(f := each.factor, str) else f for each in observables]
         self.shares = [f for f in dict.fromkeys(self._factors) if isinstance(f, str) and f not in dynamics.parameters]
+        for share in set(self.shares) & set(dynamics.states):
+            raise ParameterError(f"{share} is a state, and only a number or a parameter can multiply what is observed")
         names = (name if name in self.shares else varied_names(dynamics, name)[0] for name in fitted)
         self.names = tuple(dict.fromkeys(names))
         self._solver = Differentiator(
             system, [n for n in self.names if n not in self.shares], observations.counts_events
         )
 
-        if parameters is not None and not isinstance(parameters, Mapping):
-            raise ParameterError(f"give each parameter by name, in a dict, not as {quote(parameters)}")
-        given = dynamics.used({name: value for name, value in (parameters or {}).items() if name not in self.shares})
+        given = dynamics.used({name: value for name, value in parameters.items() if name not in self.shares})
         self.fixed = dynamics.values(given, free=self.names)
-        given |= {name: value for name, value in (parameters or {}).items() if name in self.shares}
+        given |= {name: value for name, value in parameters.items() if name in self.shares}
         numbers = {name: number(value, f"the value for parameter {name!r}") for name, value in given.items()}
         for share in set(self.shares) - {*self.names, *numbers}:
             raise ParameterError(f"the factor {share!r} has no value; give it one with --set, or name it in --fit")
         self.fixed |= {name: numbers[name] for name in self.shares if name not in self.names}
-        self.patience = PATIENCE
+        for factor in self._factors:
+            if isinstance(factor, str) and factor in self.fixed and not self.fixed[factor] > 0:
+                raise ParameterError(f"the factor {factor!r} must be positive, not {self.fixed[factor]:g}")
+        self.patience, self._solver.checks_steps = PATIENCE, dynamics.is_small
         self.fits_start = any(name.startswith(INITIAL) for name in self.names)
         densities = initial_densities(
             dynamics.states, initial or ({dynamics.states[0]: 1} if self.fits_start else None)
@@ -74,6 +77,13 @@ class Predictions:
         """What the fitted initial densities share with the first state."""
         fitted = [name.removeprefix(INITIAL) for name in self.names if name.startswith(INITIAL)]
         return sum(self._origin.densities[state] for state in (self.dynamics.states[0], *fitted))
+
+    @property
+    def least_means(self) -> Array:
+        """For each datum, a mean below which it is not resolved. Entries are differences, and lose digits."""
+        data = self.observations
+        is_followed = self.dynamics.is_small and self.dynamics.has_jacobian
+        return np.where(data.is_incidence[data.columns] | (not is_followed), 1e-9, 1e-100)
 
     def origin(self, values: Array) -> Origin:
         moved = {

@@ -30,7 +30,7 @@ class ClosureFit:
         Of the estimates, by two names.
     log_likelihood, aic
         At the estimates. The AIC counts the noise's own parameter.
-    noise
+    noise_parameters
         That parameter: `sigma` for Gaussian noise, or the `dispersion` k in the variance m + m²/k.
     parameters, initial
         All the system's parameters and initial densities, as `solve` takes them.
@@ -46,7 +46,7 @@ class ClosureFit:
     correlations: Mapping[str, Mapping[str, float | None]] = field(repr=False)
     log_likelihood: float
     aic: float
-    noise: Mapping[str, float]
+    noise_parameters: Mapping[str, float]
     parameters: Mapping[str, float] = field(repr=False)
     initial: Mapping[str, float] = field(repr=False)
     predictions: Mapping[str, Array] = field(repr=False)
@@ -62,7 +62,7 @@ class ClosureFit:
             "correlations": {name: dict(row) for name, row in self.correlations.items()},
             "log_likelihood": self.log_likelihood,
             "aic": self.aic,
-            "noise_parameters": dict(self.noise),
+            "noise_parameters": dict(self.noise_parameters),
             "parameters": dict(self.parameters),
             "initial": dict(self.initial),
             "predictions": _listed(self.predictions),

@@ -38,7 +38,7 @@ def search(likelihood: Likelihood, guesses: Sequence[Array], is_thorough: bool, 
 
 def _search(likelihood: Likelihood, guesses: Sequence[Array], is_thorough: bool, label: str) -> Search:
     count, found, is_settled = len(likelihood.predictions.names), list[Optimum](), False
-    most = len(guesses) + (10 + 4 * count) * is_thorough
+    most = len(guesses) + (len(guesses) + 10 + 4 * count) * is_thorough
     with progress.task(f"Fitting {label}", most) as advance:
         for x in itertools.islice(_starts(likelihood, guesses, is_thorough), most):
             found = _with(found, _descended(likelihood, x))
@@ -62,16 +62,29 @@ def _search(likelihood: Likelihood, guesses: Sequence[Array], is_thorough: bool,
 
 def _with_plain_signs(likelihood: Likelihood, optima: list[Optimum]) -> list[Optimum]:
     """Where a sign makes no difference, as that of a period, keep the equivalent fits that are least negative."""
-    if not optima or not any((each.x < 0).any() for each in optima):
+    if not optima or not (likelihood.space.low < 0).any():
         return optima
     space, best = likelihood.space, optima[0]
     signs = itertools.product(*((1, -1) if low < 0 else (1,) for low in space.low))
     flipped = (np.clip(best.x * each, space.low, space.high) for each in itertools.islice(signs, 64))
     alike = [each for each in optima if each.cost < best.cost + SAME]
     alike += [Optimum(x, best.cost) for x in flipped if likelihood.cost(x, _SEARCHING) < best.cost + SAME]
+    alike = [_within_one_turn(likelihood, each) for each in alike]
     depths = [-np.minimum(space.values(each.x), 0).sum() for each in alike]
     plainest = [each for each, depth in zip(alike, depths, strict=True) if depth <= 1.001 * min(depths)]
     return [*plainest, *(each for each in optima if each.cost >= best.cost + SAME)]
+
+
+def _within_one_turn(likelihood: Likelihood, optimum: Optimum) -> Optimum:
+    """The same fit with each phase between 0 and 2π."""
+    space = likelihood.space
+    for at in np.flatnonzero(space.low < 0):
+        values = space.values(optimum.x)
+        if not 0 <= values[at] < 2 * np.pi:
+            values[at] %= 2 * np.pi
+            if abs(likelihood.cost(space.coordinates(values), _SEARCHING) - optimum.cost) < SAME:
+                optimum = optimum._replace(x=space.coordinates(values))
+    return optimum
 
 
 def _descended(likelihood: Likelihood, x: Array) -> Optimum:
@@ -90,10 +103,12 @@ def _starts(likelihood: Likelihood, guesses: Sequence[Array], is_thorough: bool)
     """The guesses; then in turn the best samples by their logarithms, and the best by the likelihood."""
     space, data = likelihood.space, likelihood.predictions.observations
     for guess in guesses:
-        count = int(np.isnan(guess).sum())
-        yield from _ranked(likelihood, np.where(np.isnan(guess), space.samples(20 * count), guess), [likelihood.noise])[
-            0
-        ][:1]
+        gaps = np.isnan(guess)
+        filled = np.where(gaps, space.samples(20 * gaps.sum()), guess)
+        yield from _ranked(likelihood, filled, [likelihood.noise])[0][:1]
+        if is_thorough:  # a rough guess of a period may lie in the wrong valley
+            nearby = guess * np.random.default_rng(0).lognormal(0, 0.1, (61, len(guess)))
+            yield from _ranked(likelihood, np.where(gaps, space.samples(60), nearby), [likelihood.noise])[0][:1]
     if not is_thorough:
         return
     _shorten_patience(likelihood)

@@ -6,6 +6,7 @@ leave it again.
 
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import cached_property
 
 import numpy as np
 
@@ -20,6 +21,7 @@ Range = tuple[float, float, float, bool]
 #: How far beyond its ranges a value is followed before it counts as unbounded.
 _FAR = 1e4
 _TRIES = 400
+ADVICE = "If the values lie on an unusual scale, give starting guesses with --set"
 
 
 class Space:
@@ -31,6 +33,8 @@ class Space:
         The bounds of each coordinate.
     is_open
         For the lower and the upper bounds, whether each is only the end of the search and no limit of the model.
+    objections
+        By the side and the number of a coordinate, what the model says of a value beyond its limit.
     """
 
     def __init__(self, predictions: Predictions) -> None:
@@ -41,6 +45,7 @@ class Space:
         self._units, reach = ends[:, 0] / 10, _FAR * np.fmax(ends[:, 1], guesses)
         self._limits = np.array([np.zeros(len(reach)), reach])
         possible = self._possible_points()
+        self.objections: dict[tuple[int, int], str] = {}
         self.is_open = np.zeros((2, len(reach)), dtype=bool)
         for at, name in enumerate(predictions.names):
             if name.startswith(INITIAL):
@@ -52,6 +57,11 @@ class Space:
                 is_limit = edges[0] != far and np.allclose(edges, edges[0], rtol=1e-2, atol=self._units[at] * 1e-6)
                 self._limits[side, at] = max(edges, key=lambda edge: -abs(far - edge)) if is_limit else far
                 self.is_open[side, at] = far != 0 and not is_limit
+                if is_limit:
+                    beyond = 0.9 * self._limits[side, at] + 0.1 * np.clip(
+                        far, *self._limits[side, at] + np.array([-1, 1])
+                    )
+                    self.objections[side, at] = self._objection(possible[0], at, beyond)
         self.low, self.high = self.coordinates(self._limits)
         self._fallback = possible[0]
 
@@ -99,8 +109,25 @@ class Space:
         weights = (0.7, 0.2, 0.1) if gain else (0.2, 0.4, 0.4)
         kinds = (1 / (end * (gain or 1)), 10 / (spacing * (gain or 1))), (0.05, 5), (spacing, 2 * end)
         ranges = [(*ends, weight, True) for ends, weight in zip(kinds, weights, strict=True)]
+        if not gain and (period := self._period):  # the parameter may be that, or a frequency
+            centres = {period: 0.6, 2 * np.pi / period: 0.2, 1 / period: 0.1}
+            ranges += [(0.97 * centre, 1.03 * centre, weight, True) for centre, weight in centres.items()]
         is_moment = name in getattr(predictions.dynamics.module, "SWITCHES_WITH", ())
         return [*ranges, (0, end, 2, False)] if is_moment else ranges
+
+    @cached_property
+    def _period(self) -> float | None:
+        """Where rates hold the time, the period that stands out in the periodogram of the data without their trend."""
+        data = self._predictions.observations
+        own = data.columns == np.bincount(data.columns).argmax()
+        times, values = data.times[data.moments[own]], data.values[own]
+        if not hasattr(self._predictions.dynamics.module, "forcing") or len(np.unique(times)) < 8:
+            return None
+        span = np.ptp(times)
+        frequencies = np.linspace(1.5 / span, 0.5 / data.spacing, int(np.clip(5 * span / data.spacing, 2, 2000)))
+        changes = values - np.polynomial.Polynomial.fit(times, values, 3)(times)
+        power = np.abs(np.exp(2j * np.pi * np.outer(frequencies, times[:5000])) @ changes[:5000])
+        return float(1 / frequencies[power.argmax()])
 
     def _gain(self, name: str) -> float | None:
         """The fastest rate in the equations for each unit of a parameter, if it grows in proportion to it."""
@@ -111,7 +138,7 @@ class Space:
         ]
         rates = []
         with suppress(NumericalError), np.errstate(all="ignore"):
-            for value in (1e6 * typical, 1e7 * typical):
+            for value in (1e5 * typical, 1e8 * typical):
                 p = predictions.origin(np.where([each == name for each in predictions.names], value, others)).p
                 times = data.times[-1] * np.array([0.0, 0.31, 0.62, 0.93])
                 rates.append(max(float(predictions.dynamics.fastest_rates(p, t)) for t in times) / value)
@@ -132,15 +159,20 @@ class Space:
             if len(found := [*found, values]) == 3:
                 break
         if not found:
-            raise ParameterError(f"no values of {', '.join(predictions.names)} were found that make sense: {objection}")
+            raise ParameterError(
+                f"no values of {', '.join(predictions.names)} were found that make sense: {objection}. {ADVICE}"
+            )
         return found
 
     def _admits(self, point: Array, at: int, value: float) -> bool:
+        return not self._objection(point, at, value)
+
+    def _objection(self, point: Array, at: int, value: float) -> str:
         try:
             self._predictions.require_possible(np.where(np.arange(len(point)) == at, value, point))
-        except ParameterError:
-            return False
-        return True
+        except ParameterError as cause:
+            return str(cause)
+        return ""
 
     def _edge(self, point: Array, at: int, far: float) -> float:
         """The last admissible value on the way from a point to `far`, by bisection."""

@@ -107,7 +107,7 @@ def interval_end(likelihood: Likelihood, best: Optimum, information: Information
         if far == np.inf:
             distance += min((target - root) / max(slope, 1e-12), 3 * distance, _LONGEST_STEP)
         elif far - near < 1e-4 * far:  # a jump, or the edge of what the model admits
-            break
+            return value(near if far < room else room + 1)
         else:
             share = (target - near_root) / (far_root - near_root)
             is_slow = is_inside == was_inside and abs(root - target) > 0.05 * target
