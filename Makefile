@@ -8,8 +8,9 @@ demo: .venv/installed
 	$(BIN)/closuregen compare sis --graph square --closure pair --closure cluster:2x2 --closure cluster:3x3 \
 		--set beta=0.5 --initial I=0.01 --until 100 -o out
 
+# Many tests start Python anew, which is slow without bytecode.
 test: .venv/installed-dev
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

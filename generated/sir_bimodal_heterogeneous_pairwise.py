@@ -114,7 +114,8 @@ def jacobian(t, y, beta, gamma):
 def parameter_jacobian(t, y, beta, gamma):
     """The derivative of rhs[i] by PARAMETERS[j], at [i, j]. Each d_x is the gradient of x."""
     y = _batched(y, beta, gamma)
-    state, beta, gamma, d_beta, d_gamma = _by_each_parameter(_nonnegative(y), beta, gamma)
+    _columns = _by_each_parameter(_nonnegative(y), beta, gamma)
+    state, beta, gamma, d_beta, d_gamma = _columns
     p_S, p_I = state[0:2], state[2:4]
     p_SS = state[6:9].take(_PLACE, axis=0)
     p_SI, p_SR = state[9:13], state[13:17]

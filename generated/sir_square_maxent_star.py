@@ -127,7 +127,8 @@ def rhs(t, y, beta, gamma):
 def parameter_jacobian(t, y, beta, gamma):
     """The derivative of rhs[i] by PARAMETERS[j], at [i, j]. Each d_x is the gradient of x."""
     y = _batched(y, beta, gamma)
-    state, beta, gamma, d_beta, d_gamma = _by_each_parameter(_nonnegative(y), beta, gamma)
+    _columns = _by_each_parameter(_nonnegative(y), beta, gamma)
+    state, beta, gamma, d_beta, d_gamma = _columns
     by_rate = _change_by_rate(_CLUSTER, state)
 
     by_beta, by_gamma = by_rate[0:63], by_rate[63:126]

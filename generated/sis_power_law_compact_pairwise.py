@@ -75,7 +75,8 @@ def jacobian(t, y, beta, gamma):
 def parameter_jacobian(t, y, beta, gamma):
     """The derivative of rhs[i] by PARAMETERS[j], at [i, j]. Each d_x is the gradient of x."""
     y = _batched(y, beta, gamma)
-    state, beta, gamma, d_beta, d_gamma = _by_each_parameter(_nonnegative(y), beta, gamma)
+    _columns = _by_each_parameter(_nonnegative(y), beta, gamma)
+    state, beta, gamma, d_beta, d_gamma = _columns
     p_S, p_I, p_SS, p_SI, p_II = state[0:20], state[20:40], state[40:41], state[41:42], state[42:43]
     p_I_given_S = _ratio(p_SI, p_SI + p_SS)
     p_degree_given_S = _ratio(k * p_S, _total(k * p_S))

@@ -79,7 +79,8 @@ def jacobian(t, y, beta, gamma):
 def parameter_jacobian(t, y, beta, gamma):
     """The derivative of rhs[i] by PARAMETERS[j], at [i, j]. Each d_x is the gradient of x."""
     y = _batched(y, beta, gamma)
-    state, beta, gamma, d_beta, d_gamma = _by_each_parameter(_nonnegative(y), beta, gamma)
+    _columns = _by_each_parameter(_nonnegative(y), beta, gamma)
+    state, beta, gamma, d_beta, d_gamma = _columns
     p_S, p_I = state[0:230], state[230:460]
     edges_S_to_I = _total(n_I * p_S)
     edges_S_to_S = _total(n_S * p_S)

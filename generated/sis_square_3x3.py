@@ -65,7 +65,8 @@ def jacobian(t, y, beta, gamma):
 def parameter_jacobian(t, y, beta, gamma):
     """The derivative of rhs[i] by PARAMETERS[j], at [i, j]. Each d_x is the gradient of x."""
     y = _batched(y, beta, gamma)
-    state, beta, gamma, d_beta, d_gamma = _by_each_parameter(_nonnegative(y), beta, gamma)
+    _columns = _by_each_parameter(_nonnegative(y), beta, gamma)
+    state, beta, gamma, d_beta, d_gamma = _columns
     given = _DENOMINATORS @ state
     conditional = _ratio(_NUMERATORS @ state, given)
     terms = conditional.take(_FACTOR_1, axis=0) * state.take(_SOURCE, axis=0)

@@ -15,7 +15,7 @@ import matplotlib.pyplot as plt
 import pytest
 
 import closuregen as cg
-from closuregen.cli import main
+from closuregen.cli import display, main
 from closuregen.closures import registry
 
 ROOT = Path(__file__).parents[1]
@@ -53,6 +53,8 @@ def test_the_examples_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr(registry, "_FAMILIES", dict(registry._FAMILIES))
+    for name in ("ANNOUNCE_AFTER", "INTERVAL"):  # what is printed must not depend on the machine's speed
+        monkeypatch.setattr(display, name, 3600)
     names = {}
     for info, text in re.findall(r"^```([^\n]*)\n(.*?)^```", page.read_text("utf-8"), re.MULTILINE | re.DOTALL):
         language, *marks = info.split() or [""]

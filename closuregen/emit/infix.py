@@ -39,8 +39,10 @@ class InfixPrinter(ABC):
         """An expression between two pieces of code, in brackets if it needs several lines."""
         note = self.remark(comment) if comment else ""
         line = f"{head}{self(expression)}{tail}{note}"
-        if indent + len(line) <= WIDTH:
-            return line
+        return line if indent + len(line) <= WIDTH else self.block(head, expression, indent, tail, note)
+
+    def block(self, head: str, expression: sympy.Expr, indent: int = 4, tail: str = "", note: str = "") -> str:
+        """The same in brackets on several lines, however short it is."""
         return "\n".join([f"{head}({note}", *self._block(expression, indent + 4), " " * indent + ")" + tail])
 
     def remark(self, comment: str) -> str:

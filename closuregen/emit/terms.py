@@ -57,7 +57,6 @@ def _rank(factor: sympy.Expr) -> tuple[int, bool]:
 
 
 @functools.lru_cache(maxsize=20_000)
-@functools.lru_cache(maxsize=4096)
 def is_coefficient(expression: sympy.Expr) -> bool:
     """Whether it is made of rates, numbers and indices, with no probability."""
     return all(

@@ -47,10 +47,17 @@ class CodePrinter(InfixPrinter):
 
     def __init__(self, shared: Iterable[sympy.Symbol] = (), sparse_changes: bool = False) -> None:
         self._sparse_changes = sparse_changes
+        self._printed: dict[sympy.Expr, str] = {}
         self._names: dict[sympy.Symbol, str] = {TIME: "t", STATES: "STATES"}
         self._taken = RESERVED | set(keyword.kwlist) | set(dir(builtins)) | {"l", "O", "I"}
         for symbol in shared:
             self.name(symbol)
+
+    def __call__(self, expression: sympy.Expr) -> str:
+        """A module's functions share most of their terms, so each is printed once."""
+        if expression not in self._printed:
+            self._printed[expression] = super().__call__(expression)
+        return self._printed[expression]
 
     def name(self, symbol: sympy.Symbol) -> str:
         """A symbol's identifier: its name wherever that is possible."""

@@ -151,9 +151,12 @@ class ArrayFunctions(Functions):
     def parameter_jacobian(self) -> list[str]:
         assert self.program.parameter_tangent
         directions, (change,) = self.program.parameter_tangent
-        names = [self.printer.name(STATE), *self.parameters, *map(self.printer.name, directions)]
-        spread = unpacking(names, f"_by_each_parameter({', '.join([self.state, *self.parameters])})")
-        return [spread, *self._returned(change or Zeros(STATE), f".reshape(len(y), {len(directions)}, *y.shape[1:])")]
+        used = set().union(*(part.free_symbols for part in with_definitions((change,))))
+        names = [self.printer.name(STATE), *self.parameters]
+        names += [self.printer.name(direction) if direction in used else "_" for direction in directions]
+        shape = f".reshape(len(y), {len(directions)}, *y.shape[1:])"
+        spread = self.call("_columns = _by_each_parameter", self.state)
+        return [spread, unpacking(names, "_columns"), *self._returned(change or Zeros(STATE), shape)]
 
     def initial_state(self) -> list[str]:
         return [*self._shares(), *self._returned(self.program.initial[0], ".reshape(-1, *densities.shape[1:])")]
@@ -189,9 +192,12 @@ class ArrayFunctions(Functions):
         outer = set(needed) - inner
         last = [symbol for symbol in symbols_in(value) if symbol in outer]
         first, second = self._assigned([symbol for symbol in needed if symbol in inner]), self._assigned(last)
-        result = self.printer.statement("return ", value, tail=tail)
-        if tail and "\n" not in result and not self.printer.is_operand(value):  # several lines bring their own brackets
-            result = f"return ({self.printer(value)}){tail}"
+        is_bracketed = bool(tail) and not self.printer.is_operand(value)
+        result = self.printer.statement(
+            "return (" if is_bracketed else "return ", value, tail=")" * is_bracketed + tail
+        )
+        if is_bracketed and "\n" in result:  # several lines bring their own brackets
+            result = self.printer.block("return ", value, tail=tail)
         return in_paragraphs(first, [*second, result]) if second else [*first, result]
 
 
