@@ -61,7 +61,10 @@ MOMENTS = {
 
 @pytest.mark.parametrize(
     ("moment", "ending"),
-    [*((moment, "SIGKILL") for moment in MOMENTS), ("running", "SIGTERM")],
+    [
+        *(pytest.param(at, "SIGKILL", marks=[pytest.mark.slow] * (at not in ("running", "closing"))) for at in MOMENTS),
+        pytest.param("running", "SIGTERM", marks=pytest.mark.slow),
+    ],
 )
 def test_a_lost_scheduler_is_one_line_of_error(tmp_path, moment, ending):
     line = "sweep sis --graph square --closure pair --vary beta=0.5:1:4 -o sweep.csv --scheduler"

@@ -66,7 +66,7 @@ SETTINGS = {
 
 
 @quietly
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", [pytest.param(kind, marks=[pytest.mark.slow] * (kind == "counts")) for kind in KINDS])
 @settings(max_examples=2)
 @given(data=st.data())
 def test_the_start_is_exact_and_the_jacobian_agrees_with_differences(kind, data):
@@ -144,6 +144,7 @@ def test_the_pair_contact_process_has_its_published_critical_points(closure, cri
     assert (found.persistence, found.spreads) == (pytest.approx(critical, abs=1e-4), "below")
 
 
+@pytest.mark.slow
 def test_a_front_that_advances_is_not_taken_for_a_trace_that_halts():
     found = cg.threshold(cg.derive("pair-contact", "chain", "cluster:8"), "p")
     assert [0.07709 < each.value < 0.1184 for each in found.transitions] == [True, True]

@@ -54,14 +54,14 @@ def random_model(rng):
     return "\n".join([f"states: {', '.join(states)}", *lines])
 
 
-@pytest.mark.parametrize("seed", range(7))
+@pytest.mark.parametrize("seed", [1, 2, 3, 4, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (0, 5, 6))])
 def test_random_models_finish_and_three_solvers_agree(seed):
     rng = np.random.default_rng(seed)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", cg.ClosuregenWarning)  # that position matters
         module = cg.derive(random_model(rng), *SETTINGS[seed % len(SETTINGS)]).module()
     initial = dict(zip(module.STATES, rng.dirichlet([8] + [1] * (len(module.STATES) - 1)), strict=True))
-    times = [0, 1, 10, 100]
+    times = [0, 1, 10, 300]
 
     def by_state(densities):
         return np.array([densities[state] for state in module.STATES])
@@ -71,7 +71,7 @@ def test_random_models_finish_and_three_solvers_agree(seed):
     assert by_state(batch[0].densities) == pytest.approx(single, abs=2e-6)
     for method, options in [("RK45", {}), ("LSODA", {"jac": lambda *at: dense(module.jacobian(*at))})]:
         rhs, start = budgeted(module, 30_000).rhs, module.initial_state(initial)
-        plain = solve_ivp(rhs, (0, 100), start, method, times, args=(1.0,), rtol=1e-8, atol=1e-12, **options)
+        plain = solve_ivp(rhs, (0, 300), start, method, times, args=(1.0,), rtol=1e-8, atol=1e-12, **options)
         assert by_state(module.densities(plain.y)) == pytest.approx(single, abs=2e-6)
 
 

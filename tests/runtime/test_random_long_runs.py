@@ -7,7 +7,11 @@ from random_long_runs import FAMILIES, Case, Trial
 SEEDS = [27, 10, 11, 12, 22, 5, 15, 7, 35]
 
 
-@pytest.mark.parametrize("seed", SEEDS, ids=lambda seed: f"{Case.of(seed).family}-{Case.of(seed).closure}")
+@pytest.mark.parametrize(
+    "seed",
+    [*SEEDS[:3], *(pytest.param(seed, marks=pytest.mark.slow) for seed in SEEDS[3:])],
+    ids=lambda seed: f"{Case.of(seed).family}-{Case.of(seed).closure}",
+)
 def test_steady_states_thresholds_and_sweeps_agree_with_trajectories(seed):
     trial = Trial(seed).check()
     assert trial.faults == []

@@ -57,7 +57,8 @@ def test_the_uncertainty_covers_the_critical_point_of_the_chain(lengths):
     [
         ("sis", "square", "1x2 2x3 3x4", 0.4122),
         ("sis", "triangular", "1x1 2x2 3x3", 0.258),
-        ("sis", "triangular", "2x2 3x3 4x4", 0.258),  # the 2x2 is unusually good, so the parabola overshoots
+        # The 2x2 is unusually good, so the parabola overshoots.
+        pytest.param("sis", "triangular", "2x2 3x3 4x4", 0.258, marks=pytest.mark.slow),
         ("sir", "square", "1x1 2x2 3x3", 1.17),
     ],
 )
