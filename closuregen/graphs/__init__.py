@@ -6,9 +6,10 @@ from closuregen.graphs.ensembles import Complete, DegreeDistribution, RandomRegu
 from closuregen.graphs.generic import Generic
 from closuregen.graphs.lattice import Lattice
 from closuregen.graphs.names import GraphLike, as_graph, known_graphs, register_lattice
-from closuregen.graphs.network import Network
+from closuregen.graphs.network import Edges, Network
 from closuregen.graphs.readers import read_network
 from closuregen.graphs.small_world import SmallWorld
+from closuregen.graphs.starts import case_counts, node_labels, node_states
 from closuregen.graphs.symmetry import Site
 from closuregen.graphs.tabulated import Tabulated
 
@@ -17,6 +18,7 @@ __all__ = [
     "Coefficients",
     "Complete",
     "DegreeDistribution",
+    "Edges",
     "Generic",
     "Graph",
     "GraphLike",
@@ -27,8 +29,11 @@ __all__ = [
     "SmallWorld",
     "Tabulated",
     "as_graph",
+    "case_counts",
     "coefficients",
     "known_graphs",
+    "node_labels",
+    "node_states",
     "read_network",
     "register_lattice",
 ]

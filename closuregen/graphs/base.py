@@ -108,6 +108,16 @@ class Graph(ABC):
         return False
 
     @property
+    def is_weighted(self) -> bool:
+        """Whether its edges have weights. Only a network that was read with them does."""
+        return False
+
+    @property
+    def is_directed(self) -> bool:
+        """Whether its edges have a direction. Only a network that was read with one does."""
+        return False
+
+    @property
     def steps(self) -> frozenset[tuple[int, ...]]:
         """The directions in which bonds lead from cell to cell. Only a lattice has any."""
         return frozenset()

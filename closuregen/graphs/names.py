@@ -15,9 +15,10 @@ from closuregen.graphs.base import Graph
 from closuregen.graphs.ensembles import Complete, DegreeDistribution, RandomRegular
 from closuregen.graphs.generic import Generic
 from closuregen.graphs.lattice import Lattice
-from closuregen.graphs.network import Network, NetworkXGraph, SparseMatrix, matrix_records, networkx_records
+from closuregen.graphs.network import Network
 from closuregen.graphs.readers import Columns, read_network
 from closuregen.graphs.readers.choices import Choices
+from closuregen.graphs.records import NetworkXGraph, SparseMatrix, matrix_records, networkx_records
 from closuregen.graphs.small_world import SmallWorld
 from closuregen.graphs.tabulated import PEYRARD_ROWS
 from closuregen.graphs.unit_cell import builtin_lattice, builtin_lattices, read_lattice
@@ -31,7 +32,9 @@ GraphLike = FilePath | Graph | NetworkXGraph | SparseMatrix | np.ndarray
 _named: dict[str, Graph] = {graph.name: graph for graph in (Generic(), *PEYRARD_ROWS)}
 
 
-def as_graph(graph: GraphLike, *, columns: Columns = None, **options: Any) -> Graph:
+def as_graph(
+    graph: GraphLike, *, columns: Columns = None, weighted: bool = False, directed: bool = False, **options: Any
+) -> Graph:
     """A graph from the command line's string or a typed object.
 
     Parameters
@@ -55,7 +58,7 @@ def as_graph(graph: GraphLike, *, columns: Columns = None, **options: Any) -> Gr
             raise _unknown(path)
         if Path(path).suffix.lower() != ".toml":
             Choices.of(columns, options)  # an unknown option gets the nearest name
-            return _warned(read_network(path, columns=columns, **options))
+            return _warned(read_network(path, columns=columns, weighted=weighted, directed=directed, **options))
         graph = read_lattice(path)
     choices = Choices.of(columns, options)
     if choices.options or (choices.columns and (isinstance(graph, Graph) or not choices.ignores_weights)):
@@ -73,7 +76,11 @@ def as_graph(graph: GraphLike, *, columns: Columns = None, **options: Any) -> Gr
             f"a graph is a name, a path, a NetworkX graph or an adjacency matrix from SciPy or NumPy, "
             f"not a {type(graph).__name__}"
         )
-    return _warned((replace(records, weights=None) if choices.ignores_weights else records).network(name or "network"))
+    return _warned(
+        (replace(records, weights=None) if choices.ignores_weights else records).network(
+            name or "network", weighted, directed
+        )
+    )
 
 
 def _warned(network: Network) -> Network:

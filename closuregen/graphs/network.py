@@ -1,48 +1,39 @@
-"""One finite network, and its construction as a simple graph from edge records."""
+"""One finite network."""
 
-from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
-from typing import Any, Protocol
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import NDArray
 
-from closuregen.graphs.base import MAX_IRREGULAR_EDGES, MAX_NODES, Adjacency, Graph, check_limit
-from closuregen.groundwork.errors import GraphError, note, quote, warn
-
-
-class NetworkXGraph(Protocol):
-    """What is read from a NetworkX graph of any kind."""
-
-    name: str
-
-    def __iter__(self) -> Iterator[Hashable]: ...
-    def edges(self, *, data: bool) -> Iterable[tuple[Hashable, Hashable, Mapping[str, float | str]]]: ...
-    def is_directed(self) -> bool: ...
+from closuregen.graphs.base import Adjacency, Graph
 
 
-class SparseMatrix(Protocol):
-    """What is read from a SciPy sparse matrix or array."""
+@dataclass(frozen=True, eq=False)
+class Edges:
+    """Edge i leads from node number `source[i]` to `target[i]`. They are sorted by source, and then by target.
 
-    @property
-    def ndim(self) -> int: ...
-    @property
-    def shape(self) -> tuple[int, ...]: ...
-    @property
-    def dtype(self) -> np.dtype: ...
-    def tocsr(self, copy: bool) -> Any: ...
+    The weights are positive and finite, and all 1 in a network without weights.
+    """
+
+    source: NDArray[np.int64]
+    target: NDArray[np.int64]
+    weights: NDArray[np.float64]
+
+    def __len__(self) -> int:
+        return len(self.source)
 
 
 @dataclass(frozen=True, eq=False)
 class Network(Graph):
-    """One finite, simple, undirected graph. `as_graph` and `read_network` make it.
+    """One finite graph without self-loops or repeats, perhaps weighted or directed. `as_graph` makes it.
 
     Attributes
     ----------
     adjacency
-        The neighbours of each node, by number.
+        The neighbours of each node, by number, without weights or direction.
     labels
         What the source calls each node.
     note
@@ -53,6 +44,10 @@ class Network(Graph):
         What was guessed or left out as it was read.
     losses
         Those of the assumptions that say that direction or weights were dropped.
+    weighted, directed
+        Whether it was read so.
+    kept_edges
+        Its `edge_list`, if it was read either way.
     """
 
     name: str = field()
@@ -63,6 +58,27 @@ class Network(Graph):
     assumptions: tuple[str, ...] = field(default=(), repr=False)
     losses: tuple[str, ...] = field(default=(), repr=False)
     options: Sequence[str] = field(default=(), repr=False)
+    weighted: bool = field(default=False, repr=False)
+    directed: bool = field(default=False, repr=False)
+    kept_edges: Edges | None = field(default=None, repr=False)
+
+    @property
+    def is_weighted(self) -> bool:
+        return self.weighted
+
+    @property
+    def is_directed(self) -> bool:
+        return self.directed
+
+    @cached_property
+    def edge_list(self) -> Edges:
+        """Each edge once, from its lower end; or each arc, if the network is directed."""
+        if self.kept_edges is not None:
+            return self.kept_edges
+        source = np.repeat(np.arange(self.nodes), self.adjacency.degrees)
+        is_upward = source < self.adjacency.indices
+        target = self.adjacency.indices[is_upward].astype(np.int64)
+        return Edges(source[is_upward], target, np.ones(len(target)))
 
     @property
     def arguments(self) -> list[str]:
@@ -70,6 +86,8 @@ class Network(Graph):
         return [
             *super().arguments,
             *(word for flag, given in flags.items() if given for word in (flag, ",".join(given))),
+            *["--weighted"] * self.weighted,
+            *["--directed"] * self.directed,
         ]
 
     @property
@@ -94,100 +112,3 @@ class Network(Graph):
     def realise(self, size: int | None, rng: np.random.Generator) -> Adjacency:
         self._asked_size(size)
         return self.adjacency
-
-
-@dataclass(frozen=True)
-class Records:
-    """Edges as a source lists them, each from node number `first[i]` to `second[i]`.
-
-    `form` names the source for the note, and `ignored` what else it held. In a matrix, an entry and its mirror image
-    are one edge. `doubt_of_weights` is a warning, unless the weights are ignored.
-    """
-
-    form: str
-    labels: Sequence[Hashable]
-    first: ArrayLike
-    second: ArrayLike
-    weights: ArrayLike | None = None
-    directed: bool = False
-    is_matrix: bool = False
-    ignored: Sequence[str] = ()
-    doubt_of_weights: str = ""
-
-    def network(self, name: str) -> Network:
-        """The simple graph, with a note on what that leaves out."""
-        nodes, first, second = len(self.labels), np.asarray(self.first), np.asarray(self.second)
-        check_limit(nodes, MAX_NODES, "nodes")
-        check_limit(len(first), 2 * MAX_IRREGULAR_EDGES, "edge records")
-        if self.doubt_of_weights and self.weights is not None:
-            warn(self.doubt_of_weights)
-        weights = np.ones(len(first)) if self.weights is None else np.asarray(self.weights, dtype=float)
-        if (unknown := np.flatnonzero(np.isnan(weights) & (first != second))).size:
-            ends = " and ".join(quote(self.labels[end[unknown[0]]]) for end in (first, second))
-            raise GraphError(f"the weight between {ends} is not a number; write 0 for no edge")
-        present = (weights != 0) & ~np.isnan(weights)
-        first, second, weights = first[present], second[present], weights[present]
-        adjacency = Adjacency.from_edges(nodes, first, second)
-        if not adjacency.edges:
-            raise GraphError(f"read as {self.form}, it has no edges between different nodes")
-        loops = int((first == second).sum())
-        symmetric = self.is_matrix and len(first) - loops == 2 * adjacency.edges
-        directed, weighted = self.directed or (self.is_matrix and not symmetric), bool((weights != 1).any())
-        dropped = [
-            counted(loops, "self-loop"),
-            counted(0 if self.is_matrix else len(first) - loops - adjacency.edges, "repeat"),
-            counted(0 if self.is_matrix else len(present) - len(first), "zero-weight edge"),
-            "direction" if directed else "",
-            ("weights (negative ones count as edges)" if (weights < 0).any() else "weights") if weighted else "",
-            *self.ignored,
-        ]
-        isolated = int((adjacency.degrees == 0).sum())
-        summary = f"{name}: read {counted(nodes, 'node')}{f' ({isolated:,} isolated)' if isolated else ''}"
-        summary += f" and {counted(adjacency.edges, 'edge')} from {self.form}"
-        summary += f"; dropped {', '.join(filter(None, dropped)) or 'nothing'}"
-        note(summary)
-        losses = {
-            f"{name}: the direction of the edges was dropped, so each acts both ways": directed,
-            f"{name}: the weights of the edges were dropped, so all act at the same rate": weighted,
-        }
-        lost = tuple(loss for loss, applies in losses.items() if applies)
-        return Network(name, adjacency, self.labels, summary, assumptions=lost, losses=lost)
-
-
-def counted(count: int, noun: str) -> str:
-    """A count in words; empty for none."""
-    return f"{count:,} {noun}{'s' if count > 1 else ''}" if count else ""
-
-
-def networkx_records(graph: NetworkXGraph, form: str = "a NetworkX graph") -> Records:
-    """The edges of any kind of NetworkX graph, in its own order of nodes."""
-    number = {label: index for index, label in enumerate(graph)}
-    edges = [(number[a], number[b], _weight(data)) for a, b, data in graph.edges(data=True)]
-    table = np.array(edges, dtype=float).reshape(-1, 3)
-    first, second = table[:, :2].T.astype(np.int64)
-    return Records(form, list(number), first, second, table[:, 2], directed=graph.is_directed())
-
-
-def _weight(attributes: Mapping[str, float | str]) -> float:
-    try:
-        return float(attributes.get("weight", attributes.get("Weight", 1)))
-    except (TypeError, ValueError, OverflowError):
-        return 1.0
-
-
-def matrix_records(matrix: np.ndarray | SparseMatrix, form: str, labels: Sequence[Hashable] | None = None) -> Records:
-    """The entries of a NumPy array or a SciPy sparse matrix."""
-    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
-        raise GraphError(f"an adjacency matrix is square, not {' x '.join(map(str, matrix.shape))}")
-    if matrix.dtype.kind not in "biuf":
-        raise GraphError(f"an adjacency matrix holds real numbers, not {matrix.dtype}")
-    check_limit(matrix.shape[0], MAX_NODES, "nodes")
-    if isinstance(matrix, np.ndarray):
-        rows, columns = np.nonzero(matrix)
-        weights = np.asarray(matrix)[rows, columns]
-    else:
-        entries = matrix.tocsr(copy=True)
-        entries.sum_duplicates()
-        entries = entries.tocoo()
-        rows, columns, weights = entries.row, entries.col, entries.data
-    return Records(form, labels or range(matrix.shape[0]), rows, columns, weights, is_matrix=True)

@@ -5,12 +5,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from closuregen.graphs.network import Network, Records, counted
+from closuregen.graphs.network import Network
 from closuregen.graphs.readers.arrays import holds_sparse_matrix, sparse_matrix
 from closuregen.graphs.readers.choices import Choices, Columns
 from closuregen.graphs.readers.formats import records_of
 from closuregen.graphs.readers.node_table import edges_and_nodes, with_nodes
 from closuregen.graphs.readers.xml import declared_encoding
+from closuregen.graphs.records import Records, counted
 from closuregen.groundwork.errors import GraphError, quote, recorded_warnings, suggest
 from closuregen.groundwork.files import FilePath, encoding_of, in_file
 from closuregen.tables import Document, documents, read_bytes
@@ -22,6 +23,8 @@ def read_network(
     path: FilePath,
     *,
     columns: Columns = None,
+    weighted: bool = False,
+    directed: bool = False,
     header: bool | None = None,
     missing: str | None = None,
     sheet: str | None = None,
@@ -66,7 +69,9 @@ def read_network(
         records = sparse_matrix(found) if holds_sparse_matrix(found) else _records(found, name, choices)
         if not encoding and any(map(_is_legacy_text, found)):
             records = replace(records, form=f"{records.form} in Windows-1252")
-        network = (replace(records, weights=None) if choices.ignores_weights else records).network(name)
+        network = (replace(records, weights=None) if choices.ignores_weights else records).network(
+            name, weighted, directed
+        )
     assumptions = (*said, *network.assumptions)
     return replace(network, columns=choices.columns, options=choices.options, assumptions=assumptions)
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from closuregen.graphs.network import Records, matrix_records
+from closuregen.graphs.records import Records, matrix_records
 from closuregen.groundwork.errors import GraphError
 from closuregen.tables import Document
 

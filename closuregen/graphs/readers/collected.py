@@ -5,7 +5,7 @@ import math
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
 
-from closuregen.graphs.network import Records
+from closuregen.graphs.records import Records
 from closuregen.groundwork.errors import GraphError, quote, warn
 from closuregen.tables import as_number
 

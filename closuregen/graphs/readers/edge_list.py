@@ -7,13 +7,13 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from closuregen.graphs.network import Records, counted
 from closuregen.graphs.readers import doubts
 from closuregen.graphs.readers.choices import Choices
 from closuregen.graphs.readers.columns import Ends, chosen_ends, guessed_ends, wanted_names, weight_column
 from closuregen.graphs.readers.end_names import named_ends
 from closuregen.graphs.readers.labels import numbered, whole_number_in
 from closuregen.graphs.readers.sizes import check_sizes, commented_sizes, without_size_line
+from closuregen.graphs.records import Records, counted
 from closuregen.groundwork.errors import GraphError, quote, warn
 from closuregen.tables import MISSING, Grid, Heading, Integers, split_heading
 

@@ -4,12 +4,12 @@ import re
 from collections.abc import Callable
 from pathlib import Path
 
-from closuregen.graphs.network import Records
 from closuregen.graphs.readers import arrays, gml, graph6, lists, matrix_market, node_link, pajek, xml
 from closuregen.graphs.readers.choices import Choices
 from closuregen.graphs.readers.edge_list import edge_list
 from closuregen.graphs.readers.edge_text import edge_grid, networkx_grid
 from closuregen.graphs.readers.matrix import adjacency_matrix
+from closuregen.graphs.records import Records
 from closuregen.groundwork.errors import GraphError, recorded_warnings
 from closuregen.groundwork.files import decode
 from closuregen.tables import Document, Grid

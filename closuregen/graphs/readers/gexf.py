@@ -7,8 +7,8 @@ makes up the nodes that an edge lacks.
 from xml.etree import ElementTree
 from xml.parsers import expat
 
-from closuregen.graphs.network import Records
 from closuregen.graphs.readers.collected import Collected, check_count
+from closuregen.graphs.records import Records
 from closuregen.groundwork.errors import GraphError
 
 

@@ -4,8 +4,8 @@ import html
 import re
 from collections.abc import Iterator
 
-from closuregen.graphs.network import Records
 from closuregen.graphs.readers.collected import Collected
+from closuregen.graphs.records import Records
 from closuregen.groundwork.errors import GraphError, quote
 
 # The end of a list, a comment, a key with its value, or else a fault.

@@ -3,7 +3,7 @@
 import re
 
 from closuregen.graphs.base import MAX_NODES, check_limit
-from closuregen.graphs.network import Records, networkx_records
+from closuregen.graphs.records import Records, networkx_records
 from closuregen.groundwork.errors import GraphError
 
 _GRAPH = re.compile(r"(?:>>(?:graph|sparse|digraph)6<<)?([:&]?)(~~[?-~]{6}|~[?-~]{3}|[?-}])([?-~]*+)")

@@ -2,8 +2,8 @@
 
 from xml.parsers import expat
 
-from closuregen.graphs.network import Records
 from closuregen.graphs.readers.collected import Collected, check_count
+from closuregen.graphs.records import Records
 from closuregen.groundwork.errors import GraphError
 
 

@@ -3,11 +3,11 @@
 import re
 from collections.abc import Collection
 
-from closuregen.graphs.network import Records
 from closuregen.graphs.readers.choices import Choices
 from closuregen.graphs.readers.collected import Collected
 from closuregen.graphs.readers.edge_text import ATTRIBUTES, edge_grid, weight_among
 from closuregen.graphs.readers.matrix import adjacency_matrix
+from closuregen.graphs.records import Records
 from closuregen.groundwork.errors import GraphError, quote, warn
 from closuregen.tables import Grid
 

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from closuregen.graphs.base import check_limit
-from closuregen.graphs.network import Records, matrix_records
 from closuregen.graphs.readers.end_names import named_ends
+from closuregen.graphs.records import Records, matrix_records
 from closuregen.groundwork.errors import GraphError, quote, warn
 from closuregen.tables import TOTAL, Grid, Integers
 from closuregen.tables.heading import MAX_TITLE_ROWS

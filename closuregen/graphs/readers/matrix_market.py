@@ -4,7 +4,7 @@ import io
 import re
 
 from closuregen.graphs.base import MAX_NODES, check_limit
-from closuregen.graphs.network import Records, matrix_records
+from closuregen.graphs.records import Records, matrix_records
 from closuregen.groundwork.errors import GraphError, quote
 
 _WHOLE = r"[-+]?+\d++"

@@ -8,8 +8,8 @@ import re
 from collections.abc import Hashable, Iterator
 from typing import Any
 
-from closuregen.graphs.network import Records
 from closuregen.graphs.readers.collected import Collected
+from closuregen.graphs.records import Records
 from closuregen.groundwork.errors import GraphError
 
 _ADVICE = 'give it the lists "nodes" and "links", where a link has a "source" and a "target"'

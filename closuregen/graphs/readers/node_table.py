@@ -4,10 +4,10 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-from closuregen.graphs.network import Records, counted
 from closuregen.graphs.readers.choices import Choices
 from closuregen.graphs.readers.end_names import named_ends
 from closuregen.graphs.readers.labels import whole_number_in
+from closuregen.graphs.records import Records, counted
 from closuregen.groundwork.errors import GraphError, InputError, quote, recorded_warnings, warn
 from closuregen.groundwork.files import decode
 from closuregen.tables import Document, Grid, read_grid, split_heading, words_of

@@ -6,8 +6,8 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 
 from closuregen.graphs.base import MAX_NODES, check_limit
-from closuregen.graphs.network import Records
 from closuregen.graphs.readers.collected import check_count
+from closuregen.graphs.records import Records
 from closuregen.groundwork.errors import GraphError, InputError, quote
 
 _SECTIONS = ("*edges", "*arcs", "*edgeslist", "*arcslist", "*matrix")

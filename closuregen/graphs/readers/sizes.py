@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from closuregen.graphs.network import Records
 from closuregen.graphs.readers.collected import check_count
+from closuregen.graphs.records import Records
 from closuregen.groundwork.errors import quote, warn
 from closuregen.tables import Grid
 

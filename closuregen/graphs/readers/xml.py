@@ -2,9 +2,9 @@
 
 import re
 
-from closuregen.graphs.network import Records
 from closuregen.graphs.readers.gexf import gexf
 from closuregen.graphs.readers.graphml import graphml
+from closuregen.graphs.records import Records
 from closuregen.groundwork.errors import GraphError
 
 _PROLOG = re.compile(r"(?s)(?:\s++|<\?.*?\?>|<!--.*?-->|<!DOCTYPE[^\[>]*+(?:\[.*?\])?\s*>)*+", re.IGNORECASE)
