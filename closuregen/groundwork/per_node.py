@@ -1,0 +1,57 @@
+"""Each node's probability of each state over time, as results hold it."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from closuregen.groundwork.errors import quote, suggest
+from closuregen.groundwork.results import Table
+
+Array = NDArray[np.float64]
+
+
+class PerNode(Mapping[str, Mapping[str, Array]]):
+    """By a node's label and a state, its probability at each time. `array` holds all, as `(states, nodes, times)`.
+
+    >>> found = PerNode(["a", "b"], ["S", "I"], np.array([[[0.0], [0.75]], [[1.0], [0.25]]]))
+    >>> found["b"]["I"]
+    array([0.25])
+    """
+
+    def __init__(self, labels: Sequence[str], states: Sequence[str], values: Array) -> None:
+        self.labels, self.states, self.array = labels, tuple(states), values
+
+    def __getitem__(self, label: object) -> dict[str, Array]:
+        if str(label) not in self._places:
+            raise KeyError(f"unknown node {quote(label)}{suggest(str(label), self.labels[:5000])}")
+        return dict(zip(self.states, self.array[:, self._places[str(label)]], strict=True))
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.labels)
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+    def __repr__(self) -> str:
+        return f"<{len(self):,} nodes, each with the probability of {', '.join(self.states)} over time>"
+
+    def to_dict(self) -> dict[str, dict[str, list[float]]]:
+        rows = self.array.transpose(1, 0, 2).tolist()
+        return {label: dict(zip(self.states, row, strict=True)) for label, row in zip(self.labels, rows, strict=True)}
+
+    def risks(self, state: str | None = None) -> Array:
+        """Each node's probability of a state at the last time; by default, of any state but the first."""
+        return self.array[self.states.index(state), :, -1] if state else self.array[1:, :, -1].sum(axis=0)
+
+    def table(self, state: str | None = None) -> Table:
+        """The nodes at the last time, ranked by `risks`."""
+        risks = self.risks(state)
+        order = np.argsort(-risks.round(12), kind="stable").tolist()
+        last, listed = self.array[:, :, -1].T.tolist(), risks.tolist()
+        return Table(["node", "risk", *self.states], [[self.labels[at], listed[at], *last[at]] for at in order])
+
+    @cached_property
+    def _places(self) -> dict[str, int]:
+        return {label: at for at, label in enumerate(self.labels)}
