@@ -13,6 +13,8 @@ from .closures import LongRange as LongRange
 from .closures import MaxEnt as MaxEnt
 from .closures import MaxEntTriangle as MaxEntTriangle
 from .closures import MeanField as MeanField
+from .closures import NodeMeanField as NodeMeanField
+from .closures import NodePair as NodePair
 from .closures import Pair as Pair
 from .closures import maximum_entropy as maximum_entropy
 from .closures import register_closure as register_closure

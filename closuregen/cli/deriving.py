@@ -24,6 +24,8 @@ def derive(
     size: o.Size = None,
     columns: o.Columns = None,
     read: o.Read = None,
+    weighted: o.Weighted = False,
+    directed: o.Directed = False,
     outputs: o.SystemOutputs = None,
     target: Annotated[str | None, typer.Option(metavar="NAME", help="jax makes a .py file a JAX module.")] = None,
     set_: Annotated[
@@ -50,7 +52,12 @@ def derive(
     chosen = chosen_parts(parts.replace(" ", "").split(",")) if parts else None
     nodes = o.count_from(size, "--size")
     system = driver.derive(
-        model, o.graph_from(graph, columns, read), closure, reduced=reduced, time_step=time_step, size=nodes
+        model,
+        o.graph_from(graph, columns, read, weighted, directed),
+        closure,
+        reduced=reduced,
+        time_step=time_step,
+        size=nodes,
     )
     indices = o.equations_from(equations, len(system.balances))
     in_latex = chosen or (["model", "legend", "open", "closure"] if open_ else None)
@@ -96,6 +103,8 @@ def hierarchy(
     order: Annotated[int, typer.Option(metavar="N", help="The most sites in a pattern that gets an equation.")],
     columns: o.Columns = None,
     read: o.Read = None,
+    weighted: o.Weighted = False,
+    directed: o.Directed = False,
     outputs: o.LatexOutputs = None,
     fragment: o.Fragment = False,
     equations: o.Equations = None,
@@ -108,7 +117,7 @@ def hierarchy(
 
     o.check_endings(outputs, (".tex",))
     _check_notation(notation, outputs)
-    exact = open_hierarchy.hierarchy(model, o.graph_from(graph, columns, read), order)
+    exact = open_hierarchy.hierarchy(model, o.graph_from(graph, columns, read, weighted, directed), order)
     indices = o.equations_from(equations, len(exact.patterns))
     write(
         {

@@ -25,6 +25,8 @@ def fit(
         list[str] | None, Option("--set", metavar="NAME=VALUE", help="The other parameters, and any starting guesses.")
     ] = None,
     initial: o.Initial = None,
+    initial_nodes: o.InitialNodes = None,
+    cases: o.Cases = None,
     population: Annotated[
         str | None, Option(metavar="N", help="The number of sites, if the data are counts and not densities.")
     ] = None,
@@ -38,6 +40,8 @@ def fit(
     size: o.Size = None,
     columns: o.Columns = None,
     read: o.Read = None,
+    weighted: o.Weighted = False,
+    directed: o.Directed = False,
     outputs: o.Outputs = None,
     as_json: o.Json = False,
 ) -> None:
@@ -46,7 +50,7 @@ def fit(
     from closuregen.studies.fitting import estimation
 
     o.check_endings(outputs)
-    network, nodes = o.graph_from(graph, columns, read), o.count_from(size, "--size")
+    network, nodes = o.graph_from(graph, columns, read, weighted, directed), o.count_from(size, "--size")
     result = estimation.fit(
         [driver.derive(model, network, name, time_step=time_step, size=nodes) for name in dict.fromkeys(closures)],
         data,
@@ -54,6 +58,8 @@ def fit(
         fit=fitted,
         parameters=o.assignments(set_, "--set"),
         initial=o.assignments(initial, "--initial"),
+        initial_nodes=initial_nodes,
+        cases=o.assignments(cases, "--cases") or None,
         population=population,
         noise=noise,
         time_column=time_column,

@@ -29,6 +29,8 @@ def graph(
     name: Annotated[str, typer.Argument(metavar="G", help="Such as triangular or poisson:10, or a file.")],
     columns: o.Columns = None,
     read: o.Read = None,
+    weighted: o.Weighted = False,
+    directed: o.Directed = False,
     seed: Annotated[int, typer.Option(metavar="S", help="Picks the sample, where a graph is too large to count.")] = 0,
     outputs: o.DataOutputs = None,
     as_json: o.Json = False,
@@ -37,7 +39,7 @@ def graph(
     from closuregen.studies.advice import survey
 
     o.check_endings(outputs, DATA_ENDINGS)
-    show(survey(o.graph_from(name, columns, read), seed=seed), outputs, as_json)
+    show(survey(o.graph_from(name, columns, read, weighted, directed), seed=seed), outputs, as_json)
 
 
 def everything(as_json: o.Json = False) -> None:

@@ -27,6 +27,13 @@ Read = Annotated[
     list[str] | None,
     Option(metavar="KEY=VALUE", help="How to read a network file: header, missing, sheet, encoding or format."),
 ]
+Weighted = Annotated[bool, Option("--weighted", help="Multiply each edge's rate by its weight.")]
+Directed = Annotated[bool, Option("--directed", help="Let an edge from u to v change only v.")]
+InitialNodes = Annotated[
+    Path | None, Option(metavar="FILE", help="Start from a table of node,state. Other nodes take the first state.")
+]
+Cases = Annotated[list[str] | None, Option(metavar="STATE=COUNT", help="Start with so many nodes, drawn at random.")]
+PerNode = Annotated[bool, Option("--per-node", help="Give each node's own probabilities, and rank the nodes by risk.")]
 Closure = Annotated[str, Option("--closure", metavar="C", help="Such as pair or cluster:2x2.")]
 Closures = Annotated[list[str], Option("--closure", metavar="C", help="Such as pair or cluster:2x2. May be repeated.")]
 Set = Annotated[list[str] | None, Option("--set", metavar="NAME=VALUE", help="Parameters, as in beta=0.5,gamma=2/5.")]
@@ -62,11 +69,11 @@ def check_endings(outputs: Sequence[Path] | None, allowed: Sequence[str] = DATA_
         ending_of(path, allowed)
 
 
-def graph_from(name: str, columns: str | None, read: Sequence[str] | None) -> "Graph":
-    """The graph that `--graph`, `--columns` and `--read` name."""
+def graph_from(name: str, columns: str | None, read: Sequence[str] | None, weighted: bool, directed: bool) -> "Graph":
+    """The graph that `--graph` names, read as the other options say."""
     from closuregen.graphs import as_graph
 
-    return as_graph(name, **{"columns": columns} | assignments(read, "--read"))
+    return as_graph(name, weighted=weighted, directed=directed, **{"columns": columns} | assignments(read, "--read"))
 
 
 def assignments(texts: Sequence[str] | None, flag: str) -> dict[str, str]:

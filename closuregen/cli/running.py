@@ -21,6 +21,9 @@ def solve(
     until: o.Until,
     set_: o.Set = None,
     initial: o.Initial = None,
+    initial_nodes: o.InitialNodes = None,
+    cases: o.Cases = None,
+    per_node: o.PerNode = False,
     start: o.Start = None,
     points: o.Points = None,
     time_step: o.TimeStep = None,
@@ -33,6 +36,8 @@ def solve(
     size: o.Size = None,
     columns: o.Columns = None,
     read: o.Read = None,
+    weighted: o.Weighted = False,
+    directed: o.Directed = False,
     outputs: o.Outputs = None,
     as_json: o.Json = False,
 ) -> None:
@@ -46,10 +51,23 @@ def solve(
     begin = LastState.read(start).time if start else 0.0
     times, nodes = o.times_from(until, points, time_step, begin), o.count_from(size, "--size")
     system = driver.derive(
-        model, o.graph_from(graph, columns, read), closure, reduced=reduced, time_step=time_step, size=nodes
+        model,
+        o.graph_from(graph, columns, read, weighted, directed),
+        closure,
+        reduced=reduced,
+        time_step=time_step,
+        size=nodes,
     )
     result = runtime.solve(
-        system, parameters=parameters, initial=densities, times=times, start=start, sensitivities=sensitivities or ()
+        system,
+        parameters=parameters,
+        initial=densities,
+        times=times,
+        start=start,
+        sensitivities=sensitivities or (),
+        initial_nodes=initial_nodes,
+        cases=o.assignments(cases, "--cases"),
+        per_node=per_node,
     )
     show(result.with_fluxes() if fluxes else result, outputs, as_json)
 
@@ -60,6 +78,9 @@ def simulate(
     until: o.Until,
     set_: o.Set = None,
     initial: o.Initial = None,
+    initial_nodes: o.InitialNodes = None,
+    cases: o.Cases = None,
+    per_node: o.PerNode = False,
     points: o.Points = None,
     time_step: o.TimeStep = None,
     size: o.Size = None,
@@ -70,9 +91,13 @@ def simulate(
         typer.Option("--pattern", metavar="P", help="Also measure a pattern, such as pair or triangle, for the JSON."),
     ] = None,
     fluxes: o.Fluxes = False,
+    keep_runs: Annotated[bool, typer.Option("--keep-runs", help="Give each single run, and its final sizes.")] = False,
+    major_only: Annotated[bool, typer.Option("--major-only", help="Average over the major outbreaks alone.")] = False,
     scheduler: o.Scheduler = None,
     columns: o.Columns = None,
     read: o.Read = None,
+    weighted: o.Weighted = False,
+    directed: o.Directed = False,
     outputs: o.Outputs = None,
     as_json: o.Json = False,
 ) -> None:
@@ -86,15 +111,20 @@ def simulate(
     with scheduler_executor(scheduler) as executor:
         result = stochastic.simulate(
             model,
-            o.graph_from(graph, columns, read),
+            o.graph_from(graph, columns, read, weighted, directed),
             parameters=o.assignments(set_, "--set"),
             initial=o.assignments(initial, "--initial"),
+            initial_nodes=initial_nodes,
+            cases=o.assignments(cases, "--cases") or None,
+            per_node=per_node,
             times=o.times_from(until, points, time_step),
             size=o.count_from(size, "--size"),
             runs=runs,
             seed=seed,
             time_step=time_step,
             patterns=patterns or None,
+            keep_runs=keep_runs,
+            major_only=major_only,
             executor=executor,
         )
     say(_simulation_summary(result))
@@ -108,6 +138,9 @@ def compare(
     until: o.Until,
     set_: o.Set = None,
     initial: o.Initial = None,
+    initial_nodes: o.InitialNodes = None,
+    cases: o.Cases = None,
+    per_node: o.PerNode = False,
     points: o.Points = None,
     state: Annotated[str | None, typer.Option(metavar="X", help="The state to plot.")] = None,
     time_step: o.TimeStep = None,
@@ -117,6 +150,8 @@ def compare(
     scheduler: o.Scheduler = None,
     columns: o.Columns = None,
     read: o.Read = None,
+    weighted: o.Weighted = False,
+    directed: o.Directed = False,
     outputs: Annotated[
         list[Path] | None,
         typer.Option(
@@ -140,10 +175,13 @@ def compare(
     with scheduler_executor(scheduler) as executor:
         result = comparison.compare(
             model,
-            o.graph_from(graph, columns, read),
+            o.graph_from(graph, columns, read, weighted, directed),
             list(dict.fromkeys(closures)),
             parameters=o.assignments(set_, "--set"),
             initial=o.assignments(initial, "--initial"),
+            initial_nodes=initial_nodes,
+            cases=o.assignments(cases, "--cases") or None,
+            per_node=per_node,
             times=o.times_from(until, points, time_step),
             state=state,
             size=o.count_from(size, "--size"),

@@ -44,6 +44,8 @@ def threshold(
     size: o.Size = None,
     columns: o.Columns = None,
     read: o.Read = None,
+    weighted: o.Weighted = False,
+    directed: o.Directed = False,
     outputs: o.Outputs = None,
     as_json: o.Json = False,
 ) -> None:
@@ -52,7 +54,7 @@ def threshold(
 
     o.check_endings(outputs)
     parameters, start = o.assignments(set_, "--set"), o.assignments(initial, "--initial")
-    systems = _systems(model, o.graph_from(graph, columns, read), closures, time_step, size)
+    systems = _systems(model, o.graph_from(graph, columns, read, weighted, directed), closures, time_step, size)
     result = threshold_table(
         systems, vary, parameters, initial=start, invader=invader, extrapolated=extrapolate, by_transition=transitions
     )
@@ -69,6 +71,8 @@ def steady(
     size: o.Size = None,
     columns: o.Columns = None,
     read: o.Read = None,
+    weighted: o.Weighted = False,
+    directed: o.Directed = False,
     outputs: o.DataOutputs = None,
     as_json: o.Json = False,
 ) -> None:
@@ -77,7 +81,7 @@ def steady(
 
     o.check_endings(outputs, DATA_ENDINGS)
     parameters, start = o.assignments(set_, "--set"), o.assignments(initial, "--initial")
-    (system,) = _systems(model, o.graph_from(graph, columns, read), [closure], time_step, size)
+    (system,) = _systems(model, o.graph_from(graph, columns, read, weighted, directed), [closure], time_step, size)
     show(steady_states(system, parameters=parameters, initial=start), outputs, as_json)
 
 
@@ -105,6 +109,8 @@ def sweep(
     time_step: o.TimeStep = None,
     columns: o.Columns = None,
     read: o.Read = None,
+    weighted: o.Weighted = False,
+    directed: o.Directed = False,
     outputs: o.Outputs = None,
     as_json: o.Json = False,
 ) -> None:
@@ -119,7 +125,7 @@ def sweep(
             parameters=o.assignments(set_, "--set"),
             initial=o.assignments(initial, "--initial"),
             correction=None if correction is None else _correction_from(correction, next(iter(grid))),
-            systems=_systems(model, o.graph_from(graph, columns, read), closures, time_step, size),
+            systems=_systems(model, o.graph_from(graph, columns, read, weighted, directed), closures, time_step, size),
             vary=grid,
             state=state,
             simulate=simulate,
@@ -154,6 +160,8 @@ def correct(
     time_step: o.TimeStep = None,
     columns: o.Columns = None,
     read: o.Read = None,
+    weighted: o.Weighted = False,
+    directed: o.Directed = False,
     outputs: o.Outputs = None,
     as_json: o.Json = False,
 ) -> None:
@@ -163,7 +171,7 @@ def correct(
 
     o.check_endings(outputs)
     grid, parameters = o.grid_from(vary), o.assignments(set_, "--set")
-    (system,) = _systems(model, o.graph_from(graph, columns, read), [closure], time_step, size)
+    (system,) = _systems(model, o.graph_from(graph, columns, read, weighted, directed), [closure], time_step, size)
     with scheduler_executor(scheduler) as executor:
         result = fit_correction(
             system,

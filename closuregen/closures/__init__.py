@@ -6,6 +6,7 @@ from closuregen.closures.degrees import CompactPairwise, DegreeMeanField, Hetero
 from closuregen.closures.effective_degree import EffectiveDegree
 from closuregen.closures.long_range import LongRange
 from closuregen.closures.maxent import MaxEnt
+from closuregen.closures.nodes import NodeMeanField, NodePair
 from closuregen.closures.protocol import Closure
 from closuregen.closures.registry import register_closure
 from closuregen.closures.scaling import maximum_entropy
@@ -25,6 +26,8 @@ __all__ = [
     "MaxEnt",
     "MaxEntTriangle",
     "MeanField",
+    "NodeMeanField",
+    "NodePair",
     "Pair",
     "maximum_entropy",
     "register_closure",

@@ -234,9 +234,9 @@ def needs_degrees(problem: Problem) -> str | None:
     return reason or (None if max(problem.graph.degree_distribution) else "the graph has no edges")
 
 
-def linear_bounds(problem: Problem) -> tuple[Bound, ...]:
-    """No rate that is linear in n(X) is negative, at any of the graph's degrees."""
-    model, degrees = problem.model, list(problem.graph.degree_distribution)
+def linear_bounds(problem: Problem, degrees: Sequence[int | sympy.Expr] = ()) -> tuple[Bound, ...]:
+    """No rate that is linear in n(X) is negative, at any of these rising degrees, by default the graph's."""
+    model, degrees = problem.model, list(degrees or problem.graph.degree_distribution)
     bounds: dict[sympy.Expr, Bound] = {}
     for reaction in model.reactions:
         if is_linear(reaction.rate):

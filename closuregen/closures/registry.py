@@ -10,6 +10,7 @@ from closuregen.closures.degrees import CompactPairwise, DegreeMeanField, Hetero
 from closuregen.closures.effective_degree import EffectiveDegree
 from closuregen.closures.long_range import LongRange
 from closuregen.closures.maxent import MaxEnt
+from closuregen.closures.nodes import NodeMeanField, NodePair
 from closuregen.closures.protocol import Closure
 from closuregen.closures.triangles import Kirkwood, MaxEntTriangle
 from closuregen.graphs import Lattice
@@ -31,6 +32,8 @@ class Family:
 
 
 _FAMILIES: dict[str, Family] = {}
+#: Names that a user's own closure may have had before ours did, and so may still take.
+_YIELDING: set[str] = set()
 
 
 def register_closure(
@@ -58,8 +61,9 @@ def register_closure(
     'cluster:shape'
     >>> del _FAMILIES["corner"]
     """
-    if name in _FAMILIES or not name or ":" in name:
+    if (name in _FAMILIES and name not in _YIELDING) or not name or ":" in name:
         raise ClosureError(f"cannot register a closure as {quote(name)}: the name is taken, empty or has a colon")
+    _YIELDING.discard(name)
     _FAMILIES[name] = Family(make, summary, argument, examples or (() if argument.startswith(":") else (name,)))
 
 
@@ -86,6 +90,14 @@ def as_closure(closure: ClosureLike) -> Closure:
     return family.make(argument) if colon else family.make()
 
 
+def objection_of(closure: Closure, problem: Problem) -> str | None:
+    """A closure's own objection; but first one to weights and direction, unless it says that it `takes_weights`."""
+    graph = problem.graph
+    if (graph.is_weighted or graph.is_directed) and not getattr(closure, "takes_weights", False):
+        return f"it cannot use the {'weights' if graph.is_weighted else 'direction'} of the edges"
+    return closure.objection(problem)
+
+
 def suitable_closures(problem: Problem) -> list[str]:
     """The names of closures that have no objection to a problem."""
     names = [example for family in _FAMILIES.values() for example in family.examples]
@@ -98,7 +110,7 @@ def suitable_closures(problem: Problem) -> list[str]:
 
     def suits(name: str) -> bool:
         try:
-            return as_closure(name).objection(problem) is None
+            return objection_of(as_closure(name), problem) is None
         except InputError:
             return False
 
@@ -132,5 +144,8 @@ register_closure("degree-mean-field", DegreeMeanField, "nodes by degree, with in
 register_closure("compact-pairwise", CompactPairwise, "nodes by degree, and pairs by their states")
 register_closure("heterogeneous-pairwise", HeterogeneousPairwise, "pairs by the state and degree of both ends")
 register_closure("effective-degree", EffectiveDegree, "nodes by how many neighbours they have in each state")
+register_closure("node-mean-field", NodeMeanField, "each node of one network, with independent neighbours")
+register_closure("node-pair", NodePair, "each node and each edge of one network")
+_YIELDING.update(["node-mean-field", "node-pair"])
 register_closure("count-master", CountMaster, "the chain on the count of one of two states", argument="[:shang]")
 register_closure("binomial", Binomial, "two moments of that chain; the third is a binomial's", argument="[:shang]")

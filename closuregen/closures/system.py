@@ -1,6 +1,6 @@
 """A closed system, with all the ways to print it."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, fields
 from functools import cached_property, partial
 from pathlib import Path
@@ -11,12 +11,14 @@ import sympy
 
 from closuregen.equations.closed import Equations
 from closuregen.equations.custom_rules import with_rules
+from closuregen.groundwork.errors import ClosureError
 from closuregen.groundwork.files import FilePath, write_files
 from closuregen.groundwork.inputs import NamedNumbers
 from closuregen.groundwork.loading import load_source
 from closuregen.groundwork.progress import task
 
 if TYPE_CHECKING:
+    from closuregen.closures.measured_start import Array
     from closuregen.program.program import Program
 
 
@@ -75,6 +77,8 @@ class System(Equations):
         >>> pair.with_rules([sympy.Eq(rule.lhs, sympy.Symbol("epsilon") * rule.rhs)], "damped").parameters
         ('beta', 'gamma', 'epsilon')
         """
+        if self.is_by_node:
+            raise ClosureError(f"{self.closure} sums over each node's neighbours once, and takes no other rules")
         return with_rules(self, rules, name, approximation)
 
     def latex(
@@ -187,6 +191,14 @@ class System(Equations):
         from closuregen.emit.llvm.function import llvm_source
 
         return partial(llvm_source, self._program)
+
+    def _measured_start(
+        self, initial_nodes: FilePath | Mapping[object, str]
+    ) -> "tuple[dict[str, float], Array, Array]":
+        """The densities, the variables and the conserved sums where the nodes have these states."""
+        from closuregen.closures.measured_start import measured_start
+
+        return measured_start(self, self.module(), initial_nodes)
 
     def _variational_source(self, directions: int, with_fluxes: bool) -> str | None:
         """The same for the variational equations."""

@@ -6,7 +6,7 @@ from fractions import Fraction
 import sympy
 
 from closuregen.closures.protocol import Closure
-from closuregen.closures.registry import ClosureLike, as_closure, suitable_closures
+from closuregen.closures.registry import ClosureLike, as_closure, objection_of, suitable_closures
 from closuregen.closures.system import System
 from closuregen.derivation.drift import warn_of_drift
 from closuregen.graphs import GraphLike, as_graph
@@ -25,6 +25,8 @@ def derive(
     reduced: bool = False,
     time_step: float | str | Fraction | None = None,
     size: int | None = None,
+    weighted: bool = False,
+    directed: bool = False,
 ) -> System:
     """Derive the exact equations of a process on a graph, and close them.
 
@@ -42,6 +44,8 @@ def derive(
         Derive the synchronous, discrete-time process with this step.
     size
         The number of nodes, for the closures that count them.
+    weighted, directed
+        Keep the weights of a network's edges, or their direction, for `node-mean-field` and `node-pair`.
 
     Examples
     --------
@@ -49,7 +53,9 @@ def derive(
     ('p_SS_SS', 'p_SS_SI', 'p_SS_II', 'p_SI_IS', 'p_SI_II', 'p_II_II')
     """
     size = None if size is None else whole_number(size, "the size", least=2)
-    problem = Problem(as_model(model), as_graph(graph), _exact_step(time_step), size)
+    problem = Problem(
+        as_model(model), as_graph(graph, weighted=weighted, directed=directed), _exact_step(time_step), size
+    )
     problem.model.check_directions(problem.graph.steps, problem.graph.description)
     with recorded_warnings() as said:
         system = _closed(problem, as_closure(closure), reduced)
@@ -58,7 +64,7 @@ def derive(
 
 
 def _closed(problem: Problem, closure: Closure, reduced: bool) -> System:
-    if objection := closure.objection(problem):
+    if objection := objection_of(closure, problem):
         others = suitable_closures(problem)
         raise ClosureError(
             f"{closure.name} does not suit {problem.model.name} on {problem.graph.name}: {objection}. "

@@ -26,6 +26,8 @@ MAX_REDUCED = 20_000
 
 def reduce(system: System) -> System:
     """The same system without the variables that its linear conservation laws fix."""
+    if system.is_by_node:
+        raise ClosureError(f"{system.closure} keeps each node's own probabilities, and has no reduced form")
     count = len(system.variables)
     if count > MAX_REDUCED:
         raise LimitError(f"{count:,} equations are too many to reduce; the limit is {MAX_REDUCED:,}")

@@ -20,6 +20,7 @@ from closuregen.model import Dependence, Model
 from closuregen.model.symbols import Time, density
 from closuregen.patterns.problem import EXACT, Bound, Problem
 from closuregen.patterns.region import Region
+from closuregen.symbolic.node_set import Nodes
 from closuregen.symbolic.quantities import Balance, Quantity, written_out
 
 #: How the variables are laid out, and what their equations need besides the balances.
@@ -159,6 +160,11 @@ class Equations:
     def has_families(self) -> bool:
         """Whether each balance stands for an indexed family of variables, and not for one."""
         return not isinstance(self.unknowns[0], Quantity)
+
+    @property
+    def is_by_node(self) -> bool:
+        """Whether each node of a network has equations of its own."""
+        return isinstance(self.form, Families) and isinstance(self.form.index_set, Nodes)
 
     @cached_property
     def density_formulas(self) -> Mapping[sympy.Symbol, sympy.Expr]:

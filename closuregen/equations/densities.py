@@ -8,6 +8,7 @@ from closuregen.equations.families import Families
 from closuregen.equations.lines import FittedTriangles, Lines
 from closuregen.equations.tables import Tables
 from closuregen.symbolic.index_sets import Counts, Stars
+from closuregen.symbolic.node_set import Nodes
 from closuregen.symbolic.notation import Notation
 from closuregen.symbolic.quantities import Quantity
 
@@ -28,8 +29,11 @@ def density_formulas(
             return table_as_lines(form, unknowns, states).densities if len(unknowns) <= MAX_REWRITTEN else ()
     if isinstance(space := form.index_set, Counts):
         return ()
-    ends = 0 if isinstance(space, Stars) else min(space.shares), max(space.shares)
     nodes = {block.states: block.variable for block in form.blocks}
+    if isinstance(space, Nodes):
+        count = space.network.nodes
+        return tuple(sympy.Sum(nodes[state,], (*nodes[state,].indices, 0, count - 1)) / count for state in states)
+    ends = 0 if isinstance(space, Stars) else min(space.shares), max(space.shares)
     return tuple(sympy.Sum(nodes[state,], *((index, *ends) for index in nodes[state,].indices)) for state in states)
 
 

@@ -2,20 +2,23 @@
 
 import math
 from dataclasses import dataclass
+from typing import cast
 
+import numpy as np
 import sympy
 
 from closuregen.groundwork.errors import LimitError
 from closuregen.symbolic.index_sets import IndexSet
+from closuregen.symbolic.node_set import Average, Nodes
 
 MAX_EQUATIONS = 1_000_000
 
 
-def check_count(count: int, closure: str, advice: str) -> None:
+def check_count(count: int, closure: str, advice: str, limit: int = MAX_EQUATIONS) -> None:
     """Refuse a system that is too large, before anything is built."""
-    if count > MAX_EQUATIONS:
+    if count > limit:
         shown = f"{count:,}" if count < 10**18 else f"about 10^{math.log10(count):.0f}"
-        raise LimitError(f"{closure} would have {shown} equations, and the limit is {MAX_EQUATIONS:,}; {advice}")
+        raise LimitError(f"{closure} would have {shown} equations, and the limit is {limit:,}; {advice}")
 
 
 @dataclass(frozen=True)
@@ -53,6 +56,8 @@ class Families:
 
     index_set: IndexSet
     blocks: tuple[Block, ...]
+    #: In a system by nodes, the means of nonlinear rates, which have no formula.
+    averages: tuple[Average, ...] = ()
 
     def members(self) -> list[sympy.Expr]:
         """The symbol of each entry of the state vector."""
@@ -67,6 +72,8 @@ class Families:
 
     def variables(self) -> tuple[str, ...]:
         """The name of each entry of the state vector."""
+        if isinstance(self.index_set, Nodes):
+            return self._of_nodes(self.index_set)
         rows = {width: self.index_set.rows(width) for width in {block.width for block in self.blocks} if width}
         labels = {width: [f"[{','.join(map(str, row))}]" for row in table] for width, table in rows.items()} | {0: [""]}
         names: list[str] = []
@@ -76,3 +83,12 @@ class Families:
                 kept = [label for label, (first, second) in zip(kept, rows[2], strict=True) if first <= second]
             names += map(block.name.__add__, kept)
         return tuple(names)
+
+    def _of_nodes(self, space: Nodes) -> tuple[str, ...]:
+        """Where they are very many, a sequence that makes each as it is asked for."""
+        from closuregen.kernels.networks import node_variables  # it loads SciPy
+
+        first, second, _, stored, _ = space.ends()
+        ends = {1: [np.arange(space.network.nodes)], 2: [first, second]}
+        families = ((block.name, ends[block.width], stored if block.is_symmetric else None) for block in self.blocks)
+        return cast(tuple[str, ...], node_variables(*families))

@@ -2,14 +2,21 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from closuregen.groundwork.errors import quote, suggest
 from closuregen.groundwork.results import Table
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 Array = NDArray[np.float64]
+
+#: The most nodes that are drawn, and that are drawn with their labels.
+MAX_DRAWN, _MAX_LABELLED = 499, 40
 
 
 class PerNode(Mapping[str, Mapping[str, Array]]):
@@ -20,8 +27,12 @@ class PerNode(Mapping[str, Mapping[str, Array]]):
     array([0.25])
     """
 
-    def __init__(self, labels: Sequence[str], states: Sequence[str], values: Array) -> None:
+    def __init__(
+        self, labels: Sequence[str], states: Sequence[str], values: Array, edges: ArrayLike | None = None
+    ) -> None:
+        """`edges` has the numbers of the two nodes of each, for a drawing."""
         self.labels, self.states, self.array = labels, tuple(states), values
+        self.edges = None if edges is None or len(labels) > MAX_DRAWN else np.array(edges).reshape(-1, 2)
 
     def __getitem__(self, label: object) -> dict[str, Array]:
         if str(label) not in self._places:
@@ -51,6 +62,31 @@ class PerNode(Mapping[str, Mapping[str, Array]]):
         order = np.argsort(-risks.round(12), kind="stable").tolist()
         last, listed = self.array[:, :, -1].T.tolist(), risks.tolist()
         return Table(["node", "risk", *self.states], [[self.labels[at], listed[at], *last[at]] for at in order])
+
+    def plot(self, ax: "Axes | None" = None, state: str | None = None) -> "Axes":
+        """Draw the network, coloured by `risks`; or for a large one, the risks in their order."""
+        from closuregen.groundwork import plotting
+
+        ax, risks = plotting.axes(ax), self.risks(state)
+        name = plotting.label(f"probability of {state or ' or '.join(self.states[1:])} at the end")
+        if self.edges is None:
+            ax.plot(np.arange(1, len(risks) + 1), np.sort(risks)[::-1], color=plotting.colour(0))
+            ax.set(xlabel="rank of the node", ylabel=name)
+            return ax
+        import networkx as nx
+        from matplotlib.collections import LineCollection
+
+        graph = nx.empty_graph(len(risks))
+        graph.add_edges_from(self.edges.tolist())
+        places = np.array(list(nx.spring_layout(graph, seed=0, iterations=200).values()))
+        ax.add_collection(LineCollection(list(places[self.edges]), colors="0.75", linewidths=0.6, zorder=1))
+        size = float(np.clip(6000 / len(risks), 12, 200))
+        dots = ax.scatter(*places.T, s=size, c=risks, cmap="YlOrRd", vmin=0, edgecolors="0.3", linewidths=0.5, zorder=2)
+        for label, place in zip(self.labels if len(risks) <= _MAX_LABELLED else (), places, strict=False):
+            ax.annotate(plotting.label(label), place, (0, 9), textcoords="offset points", ha="center", fontsize="small")
+        ax.figure.colorbar(dots, ax=ax, label=name, shrink=0.8)
+        ax.set_axis_off()
+        return ax
 
     @cached_property
     def _places(self) -> dict[str, int]:

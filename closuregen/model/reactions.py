@@ -191,14 +191,14 @@ def elementary(reactions: Iterable[Reaction], states: Sequence[str]) -> tuple[Re
     """
     rates: dict[tuple[tuple[bool, int, int], int, Reaction], sympy.Expr] = defaultdict(int)
     for origin, reaction in enumerate(reactions):
-        for term in (term for way in reaction.orientations if 0 in way.changing for term in _linear_terms(way, states)):
+        for term in (term for way in reaction.orientations if 0 in way.changing for term in linear_terms(way, states)):
             rank = Dependence.NEIGHBOURS in term.depends_on, len(term.changing), -term.size
             rates[rank, origin, replace(term, rate=sympy.S.One)] += term.rate
     ranked = sorted(rates.items(), key=lambda item: item[0][0])  # the order of the rows in a module's tables
     return tuple(replace(term, rate=rate, origin=origin) for (_, origin, term), rate in ranked if rate != 0)
 
 
-def _linear_terms(reaction: Reaction, states: Sequence[str]) -> Iterator[Reaction]:
+def linear_terms(reaction: Reaction, states: Sequence[str]) -> Iterator[Reaction]:
     """A site's rate a + b n(X) is the rate a by itself, and the rate b on each edge to an X."""
     if reaction.size > 1 or not is_linear(reaction.rate):
         yield reaction

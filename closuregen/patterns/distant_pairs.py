@@ -124,9 +124,8 @@ class DistantPairs:
     def _density(self, state: int) -> Quantity:
         rest = None if state else 1 - sympy.Add(*map(self.density, self.states[1:]))
         meaning = f"a site is {self.notation.states[state]}"
-        return Quantity(
-            f"p_{self.notation.codes[state]}", Picture(self.notation.tex[state], shape=SITE).label, meaning, rest
-        )
+        label, pattern = Picture(self.notation.tex[state], shape=SITE).label, (((), self.notation.states[state]),)
+        return Quantity(f"p_{self.notation.codes[state]}", label, meaning, rest, pattern)
 
     def _tracked_pair(self, distance: int, first: int, second: int) -> Quantity:
         rest = None
@@ -137,4 +136,5 @@ class DistantPairs:
             Picture(self.notation.line([first, second]), shape=EDGE, mark=str(distance)).label,
             f"two sites at distance {distance} are {' and '.join(self.notation.states[s] for s in (first, second))}",
             rest,
+            (((), self.notation.states[first]), ((0,) * distance, self.notation.states[second])),
         )

@@ -2,7 +2,8 @@
 
 import itertools
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 
 import sympy
 
@@ -21,8 +22,10 @@ from closuregen.program.program import (
     legend,
     parameter_symbols,
 )
-from closuregen.symbolic.index_sets import Counts, DegreePairs, Degrees, IndexSet, Stars
+from closuregen.symbolic.index_sets import Counts, DegreePairs, Degrees, Stars
+from closuregen.symbolic.node_set import Nodes
 from closuregen.symbolic.notation import Notation
+from closuregen.symbolic.quantities import Quantity
 
 #: The Jacobian of a system with more variables is a sparse matrix.
 MAX_DENSE = 300
@@ -37,13 +40,15 @@ STORED, PLACE = Constant("_STORED"), Constant("_PLACE")
 
 
 @dataclass
-class _Layout:
+class Layout:
     """The tables of an index set, and by the number of a family's indices, their columns and its count of rows."""
 
     tables: list[Table]
     columns: dict[int, tuple[Constant, ...]]
     rows: dict[int, int]
     stored: int = 0
+    #: The constant that holds each family whose members are given numbers.
+    coefficients: Mapping[Quantity, Constant] = field(default_factory=dict)
 
     def length(self, block: Block) -> int:
         """How many variables a block has."""
@@ -52,9 +57,29 @@ class _Layout:
 
 def family_program(system: Equations, form: Families) -> Program:
     """The program of a system whose equations hold indices."""
-    space, blocks, size = form.index_set, form.blocks, len(system.variables)
+    space, size = form.index_set, len(system.variables)
+    assert not isinstance(space, Nodes)
+    layout = _layout(space, tuple(Constant(index.name) for index in form.blocks[0].variable.indices), size)
+    program, variables = in_arrays(system, form, layout)
+    return replace(
+        program,
+        is_guarded=not isinstance(space, Counts),  # a master equation is linear
+        initial=(_initial(system, form, layout),),
+        densities=(Join(*_densities(system, form, layout, variables)),),
+        names=Built("member_names", tuple((block.name, _index_values(block)) for block in form.blocks)),
+        jacobian=_jacobian(space, size),
+    )
+
+
+def in_arrays(
+    system: Equations, form: Families, layout: Layout, define: Callable[[Arrays], None] | None = None
+) -> tuple[Program, list[sympy.Expr]]:
+    """The part of the program that follows from the equations, with no start or densities; and each block's array.
+
+    `define` gives their arrays to the families that have no formula.
+    """
+    blocks = form.blocks
     indices = [getattr(block.variable, "indices", ()) for block in blocks]
-    layout = _layout(space, tuple(Constant(index.name) for index in indices[0]), size)
     ends = list(itertools.accumulate(map(layout.length, blocks), initial=0))
     places = [Rows(STATE, *span) if len(blocks) > 1 else STATE for span in itertools.pairwise(ends)]
     arrays = Arrays(
@@ -63,35 +88,35 @@ def family_program(system: Equations, form: Families) -> Program:
             getattr(block.variable, "family", block.variable): Gather(rows, PLACE) if block.is_symmetric else rows
             for block, rows in zip(blocks, places, strict=True)
         },
+        layout.coefficients,
     )
+    if define:
+        define(arrays)
     variables = [arrays(block.variable, at) for block, at in zip(blocks, indices, strict=True)]
     changes = [
-        _stored(named(f"d{variable.name}", arrays(balance.closed, at) or Zeros(variable)), block)
+        stored(named(f"d{variable.name}", arrays(balance.closed, at) or Zeros(variable)), block)
         for block, variable, balance, at in zip(blocks, variables, system.balances, indices, strict=True)
     ]
     fluxes = [arrays(flux.closed) for flux in system.fluxes]
     shifts = sorted(arrays.shifts.items(), key=lambda shift: shift[1])
     tables = [*layout.tables, *(Table((rows,), Built("shifted_rows", (INDICES, *by))) for rows, by in shifts)]
-    names = ((block.name, _index_values(block)) for block in blocks)
-    return Program(
+    program = Program(
         states=system.states,
-        size=size,
+        size=len(system.variables),
         parameters=parameter_symbols(system),
         bounds=tuple(replace(bound, value=arrays(bound.value, indices[0])) for bound in system.bounds),
         change=(Join(*changes) if len(changes) > 1 else changes[0].definition,),
-        is_guarded=not isinstance(space, Counts),  # a master equation is linear
-        initial=(_initial(system, form, layout),),
-        densities=(Join(*_densities(system, form, layout, variables)),),
+        initial=(),
+        densities=(),
         fluxes=(joined_fluxes(fluxes),) if fluxes else (),
         tables=tuple(tables),
-        names=Built("member_names", tuple(names)),
         legend=legend([block.variable for block in blocks]),
-        jacobian=_jacobian(space, size),
         bandwidth=max((abs(by[0]) for _, by in shifts), default=0),
     )
+    return program, variables
 
 
-def _layout(space: IndexSet, columns: tuple[Constant, ...], size: int) -> _Layout:
+def _layout(space: Degrees | DegreePairs | Stars | Counts, columns: tuple[Constant, ...], size: int) -> Layout:
     if isinstance(space, Counts):
         tables, count = [Table((INDICES,), Built("all_counts", (space.nodes,)))], space.nodes + 1
     else:
@@ -101,7 +126,7 @@ def _layout(space: IndexSet, columns: tuple[Constant, ...], size: int) -> _Layou
             tables, count = [*tables, Table((INDICES,), Built("neighbourhoods", (DEGREES, len(columns))))], space.count
         else:
             tables.append(Table((INDICES,), Built("column", (DEGREES,))))
-    layout = _Layout([*tables, _columns(columns, INDICES)], {len(columns): columns}, {len(columns): count})
+    layout = Layout([*tables, _columns(columns, INDICES)], {len(columns): columns}, {len(columns): count})
     if isinstance(space, DegreePairs):
         edges = Constant("_EDGES")
         listed = [(*pair, float(share)) for pair, share in sorted((space.edges or {}).items())]
@@ -124,7 +149,7 @@ def _columns(columns: tuple[Constant, ...], table: Constant) -> Table:
     return Table(columns, Built("columns_of", (table,)) if len(columns) > 1 else table)
 
 
-def _stored(array: sympy.Expr, block: Block) -> sympy.Expr:
+def stored(array: sympy.Expr, block: Block) -> sympy.Expr:
     return Gather(array, STORED) if block.is_symmetric else array
 
 
@@ -134,7 +159,7 @@ def _index_values(block: Block) -> Constant | Built | tuple[()]:
     return () if not block.width else PAIRS if block.width == len(block.states) == 2 else INDICES
 
 
-def _initial(system: Equations, form: Families, layout: _Layout) -> sympy.Expr:
+def _initial(system: Equations, form: Families, layout: Layout) -> sympy.Expr:
     symbols = Notation(system.states).initial_densities()
     rho = {state: named(symbols[at].name, Rows(RHO, at, at + 1)) for at, state in enumerate(system.states)}
     if isinstance(form.index_set, Counts):
@@ -142,10 +167,10 @@ def _initial(system: Equations, form: Families, layout: _Layout) -> sympy.Expr:
     if isinstance(form.index_set, Stars):
         return kernel("independent_stars", RHO, INDICES, DEGREES, SHARES)
     shares = (sympy.S.One, SHARES, EDGE_SHARES)
-    return Join(*(_stored(shares[b.width], b) * math.prod(rho[state] for state in b.states) for b in form.blocks))
+    return Join(*(stored(shares[b.width], b) * math.prod(rho[state] for state in b.states) for b in form.blocks))
 
 
-def _densities(system: Equations, form: Families, layout: _Layout, variables: list[sympy.Expr]) -> list[sympy.Expr]:
+def _densities(system: Equations, form: Families, layout: Layout, variables: list[sympy.Expr]) -> list[sympy.Expr]:
     if isinstance(form.index_set, Counts):
         nodes, (count,) = form.index_set.nodes, layout.columns[1]
         return [Total(variables[0] * share) / nodes for share in (nodes - count, count)]
@@ -153,7 +178,7 @@ def _densities(system: Equations, form: Families, layout: _Layout, variables: li
     return [Total(of_nodes[state,]) for state in system.states]
 
 
-def _jacobian(space: IndexSet, size: int) -> Jacobian | None:
+def _jacobian(space: Degrees | DegreePairs | Stars | Counts, size: int) -> Jacobian | None:
     if size <= MAX_DENSE:
         return Jacobian.DENSE
     if isinstance(space, Counts):

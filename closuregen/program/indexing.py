@@ -8,7 +8,7 @@ from closuregen.program.operations import Constant, Gather, Product, Shift, Tota
 from closuregen.symbolic.families import Index, Member
 from closuregen.symbolic.quantities import Quantity
 
-#: For each pair of degrees [k, l]: the rows of k and of l among the degrees, and that of [l, k] among the pairs.
+#: For each pair of degrees or nodes [k, l]: the rows of k and of l among those, and that of [l, k] among the pairs.
 FIRST, SECOND, REVERSE = map(Constant, ("_FIRST", "_SECOND", "_REVERSE"))
 SUM_OVER_SECOND = Constant("_SUM_OVER_SECOND")
 
@@ -22,6 +22,8 @@ class Arrays:
         For each number of indices that a family can have, the constants that hold their values.
     variables
         The rows of the state that hold each variable, or each family of them.
+    coefficients
+        The constant that holds each family of given numbers.
 
     Attributes
     ----------
@@ -29,9 +31,15 @@ class Arrays:
         The offsets of each shift that was needed so far, by the constant that is to hold its rows.
     """
 
-    def __init__(self, columns: Mapping[int, Sequence[Constant]], variables: Mapping[Quantity, sympy.Expr]) -> None:
+    def __init__(
+        self,
+        columns: Mapping[int, Sequence[Constant]],
+        variables: Mapping[Quantity, sympy.Expr],
+        coefficients: Mapping[Quantity, Constant],
+    ) -> None:
         self._columns = columns
         self._arrays = {symbol: Quantity(symbol.name, "array", definition=rows) for symbol, rows in variables.items()}
+        self._arrays |= coefficients
         self.shifts: dict[Constant, tuple[int, ...]] = {}
 
     def __call__(self, expression: sympy.Expr, indices: Sequence[Index] = ()) -> sympy.Expr:
@@ -53,6 +61,10 @@ class Arrays:
         if expression.is_Mul and all(isinstance(part, Shift) and part.args[1] == parts[0].args[1] for part in parts):
             return parts[0].of(sympy.Mul(*(part.args[0] for part in parts)))  # one shift for all
         return expression.func(*parts)
+
+    def define(self, family: Quantity, array: sympy.Expr) -> None:
+        """Give a family that has no definition its array."""
+        self._arrays[family] = Quantity(family.name, "array", definition=array)
 
     def _array(self, quantity: Quantity) -> Quantity:
         if quantity.definition is None:

@@ -10,10 +10,12 @@ from closuregen.equations.lines import FittedTriangles, Lines
 from closuregen.equations.tables import Tables
 from closuregen.program.clusters import cluster_program
 from closuregen.program.families import family_program
+from closuregen.program.nodes import node_program
 from closuregen.program.operations import Constant, Entry, kernel, named
 from closuregen.program.program import Built, Program, Table, legend, parameter_symbols
 from closuregen.program.reduction import reduced
 from closuregen.program.varying_rates import with_time_and_densities
+from closuregen.symbolic.node_set import Nodes
 from closuregen.symbolic.notation import Notation
 from closuregen.symbolic.quantities import replacements
 
@@ -33,6 +35,8 @@ def _by_form(system: Equations) -> Program:
             return _with_fitted_triangles(_scalar_program(system, system.form.lines), system.form)
         case Tables():
             return cluster_program(system, system.form)
+        case Families(index_set=Nodes() as space):
+            return node_program(system, system.form, space)
         case Families():
             return family_program(system, system.form)
 

@@ -18,7 +18,7 @@ from closuregen.symbolic.quantities import Quantity, abbreviations, flux_symbol
 
 #: The inputs of a program on arrays: the whole state vector, and the initial density of each state.
 STATE, RHO = Quantity("state", "array"), Quantity("rho", "array")
-STATES = Constant("STATES")
+STATES, NODES = Constant("STATES"), Constant("NODES")
 
 Expressions = tuple[sympy.Expr, ...]
 
@@ -41,6 +41,10 @@ class Built:
 
     kernel: str
     arguments: tuple[object, ...]
+
+
+class Packed(str):
+    """Base64 text, which may be broken into lines anywhere."""
 
 
 @dataclass(frozen=True)
@@ -71,6 +75,8 @@ class Program:
         Whether `change` reads a negative input as 0.
     shares, initial
         The initial densities, and the state in which sites are independent and have them.
+    initial_at_nodes
+        In a system with equations for each node, the same where `RHO` has a row for each state of each node.
     densities, implied
         From the inputs: the density of each state, and by name the probabilities that can turn negative.
     fluxes
@@ -100,6 +106,7 @@ class Program:
     is_guarded: bool = True
     shares: tuple[Quantity, ...] = (RHO,)
     initial: Expressions
+    initial_at_nodes: Expressions = ()
     densities: Expressions
     implied: Mapping[str, sympy.Expr] = field(default_factory=dict)
     fluxes: Expressions = ()
@@ -125,7 +132,8 @@ class Program:
     @cached_property
     def parameter_tangent(self) -> Tangent | None:
         """The same for the parameters, unless there are none or a kernel takes one."""
-        if not self.parameters or (self.totals and self.calls_kernels()):
+        calls = tuple(call for part in with_definitions(self.change) for call in part.atoms(AppliedUndef))
+        if not self.parameters or any(part.has(*self.parameters) for part in with_definitions(calls)):
             return None
         return tangent(self.parameters, self.change, guards_powers=True)
 
@@ -143,6 +151,10 @@ class Program:
 
     def values(self) -> dict[Constant, object]:
         """The value of each constant."""
+        return dict(self._values)
+
+    @cached_property
+    def _values(self) -> dict[Constant, object]:
         known: dict[Constant, object] = {STATES: self.states}
 
         def value(given: object) -> object:

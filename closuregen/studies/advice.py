@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from closuregen.graphs import Coefficients, Complete, Graph, GraphLike, Lattice, Site, as_graph, coefficients
+from closuregen.graphs import Coefficients, Complete, Graph, GraphLike, Lattice, Network, Site, as_graph, coefficients
 from closuregen.graphs.shapes import named_clusters, sites_of
 from closuregen.groundwork.errors import ClosureError
 from closuregen.groundwork.results import Result, Table
@@ -12,6 +12,8 @@ from closuregen.patterns.lattice_region import LatticeRegion
 
 #: The lower bounds of a high degree, a wide relative spread of degrees, and a large or a noticeable coefficient.
 HIGH_DEGREE, WIDE_SPREAD, LARGE_SHARE, SMALL_SHARE = 20, 0.15, 0.15, 0.03
+#: In a smaller network, chance outweighs what equations for each node add.
+MANY_NODES = 500
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,7 @@ class Survey(Result):
         return Table(["closure", "why it suits"], list(self.suggestions.items()))
 
 
-def survey(graph: GraphLike, *, seed: int = 0) -> Survey:
+def survey(graph: GraphLike, *, seed: int = 0, weighted: bool = False, directed: bool = False) -> Survey:
     """A graph's size, degrees and clustering coefficients, and the closures that suit it.
 
     Examples
@@ -51,16 +53,30 @@ def survey(graph: GraphLike, *, seed: int = 0) -> Survey:
     >>> list(survey("regular:4").suggestions)
     ['cluster:star', 'pair', 'mean-field']
     """
-    graph = as_graph(graph)
+    graph = as_graph(graph, weighted=weighted, directed=directed)
     counted = coefficients(graph, seed=seed)
     return Survey(counted, _suggestions(graph, counted))
 
 
 def _suggestions(graph: Graph, counted: Coefficients) -> dict[str, str]:
-    mean = counted.mean_degree
     if isinstance(graph, Complete):
         return {"count-master": "exact here, for a model of two states", "mean-field": "exact as the graph grows"}
-    suggestions: dict[str, str] = {}
+    if graph.is_weighted or graph.is_directed:
+        why = "uses the " + " and ".join(["weights"] * graph.is_weighted + ["direction"] * graph.is_directed)
+        return {"node-pair": f"{why} of each edge", "node-mean-field": f"{why} too, with equations for the nodes alone"}
+    suggestions = _averaging(graph, counted)
+    if not isinstance(graph, Network):
+        return suggestions
+    if graph.adjacency.edges < graph.nodes and not counted.theta:
+        return {"node-pair": "there are hardly any loops, and for SIR on a tree it is exact", **suggestions}
+    if graph.nodes >= MANY_NODES and (counted.theta >= SMALL_SHARE or "compact-pairwise" in suggestions):
+        return {"node-pair": "follows this network's own hubs and communities, which averages blur", **suggestions}
+    return {**suggestions, "node-pair": "for each node's own risk; for the totals it gains little here"}
+
+
+def _averaging(graph: Graph, counted: Coefficients) -> dict[str, str]:
+    """The closures that average over the nodes."""
+    mean, suggestions = counted.mean_degree, dict[str, str]()
     if isinstance(graph, Lattice):
         suggestions |= _clusters(graph)
     if counted.mean_square_degree - mean**2 > (WIDE_SPREAD * mean) ** 2:

@@ -1,4 +1,4 @@
-"""Families of quantities, indexed by degrees or counts: one equation stands for all their members."""
+"""Families of quantities, indexed by degrees, counts or nodes: one equation stands for all their members."""
 
 import itertools
 import re
@@ -14,12 +14,12 @@ from closuregen.model import Model
 from closuregen.symbolic.quantities import Balance, Quantity
 from closuregen.symbolic.tex import parameter_tex
 
-#: In the LaTeX of a family, this marks the place of each index in turn.
+#: In the LaTeX of a family, this marks the place of each index in turn; or `#2` that of the second.
 SLOT = "#"
 
 
 class Index(Quantity):
-    """A degree, or a count of neighbours or of nodes."""
+    """A degree, a count of neighbours or of nodes, or the number of a node."""
 
     __slots__ = ()
 
@@ -97,6 +97,9 @@ class Member(sympy.Indexed):
 
 
 def _filled(template: str, indices: Iterable[str]) -> str:
+    if f"{SLOT}1" in template:
+        listed = list(indices)
+        return re.sub(rf"{SLOT}(\d)", lambda slot: listed[int(slot[1]) - 1], template)
     return "".join(part + index for part, index in itertools.zip_longest(template.split(SLOT), indices, fillvalue=""))
 
 

@@ -1,4 +1,4 @@
-"""The values that the indices of a family take: degrees, pairs of them, neighbourhoods or counts."""
+"""The values that the indices of a family take: degrees, pairs of them, neighbourhoods, counts or nodes."""
 
 import math
 from collections.abc import Mapping
@@ -8,6 +8,8 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
+
+from closuregen.symbolic.node_set import Nodes
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,4 +81,4 @@ class Counts:
         return [[count] for count in range(self.nodes + 1)]
 
 
-IndexSet = Degrees | DegreePairs | Stars | Counts
+IndexSet = Degrees | DegreePairs | Stars | Counts | Nodes

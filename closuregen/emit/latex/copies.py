@@ -43,6 +43,8 @@ class Copies:
         model, graph, region = system.model, system.graph, system.region
         if isinstance(region, TreeRegion):
             return cls(model, region.degree(0), region.clustering)
+        if system.is_by_node:
+            return cls(model, None)
         if system.has_families:
             return cls(model, mean_degree_of(system.problem))
         is_drawn = region is not None or model.has_directions

@@ -131,6 +131,8 @@ def glossary(system: Equations, names: Mapping[str, str], used: Collection[sympy
                 symbol.tex,
                 (prose(symbol.meaning) or "the rate of this change, at these counts of neighbours") + counts,
             )
+        elif isinstance(symbol, Family) and symbol.meaning and symbol.definition is None and not picture_of(symbol):
+            yield from [(symbol.tex, prose(symbol.meaning))] * system.is_by_node
         elif symbol in system.totals:
             yield symbol.tex, f"a conserved sum of probabilities, in code \\texttt{{{prose(symbol.name)}}}"
         elif symbol in system.graph_symbols:
@@ -144,7 +146,12 @@ def glossary(system: Equations, names: Mapping[str, str], used: Collection[sympy
 def index_sentences(system: Equations, used: Collection[sympy.Symbol]) -> Iterator[str]:
     """What the indices of a system of families are."""
     indices = sorted(each.tex for each in used if type(each) is Index and each.definition is None)
-    if isinstance(system.form, Families) and indices:
+    if system.is_by_node:
+        yield (
+            f"An index ({listed(indices)}) is a node. A sum runs over the neighbours of the node that is named beside "
+            "its index, and otherwise over all nodes."
+        )
+    elif isinstance(system.form, Families) and indices:
         is_degree = isinstance(system.form.index_set, Degrees | DegreePairs)
         what = "a degree" if is_degree else "a number of nodes"
         yield f"An index ({listed(indices)}) is {what}, and a sum runs over all the values that it takes."

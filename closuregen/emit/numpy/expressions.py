@@ -14,12 +14,22 @@ from closuregen.equations.closed import TIME
 from closuregen.groundwork.inputs import spelt_out
 from closuregen.model.rates import NUMPY_NAMES
 from closuregen.program.operations import Change, Constant, Entry, Gather, Join, Product, Rows, Shift, Total, Zeros
-from closuregen.program.program import STATES
+from closuregen.program.program import NODES, STATES
 from closuregen.symbolic.quantities import AnyOf, BoundedRatio, BoundedRatioChange, Nonnegative, Ratio
 
 #: Names that a module uses itself. So are all that begin with `_`, and those of two or more capitals.
 RESERVED = {"t", "y", "dy", "np", "sparse", "jac", "densities", "check", "rhs", "step", "jacobian", "totals"}
-RESERVED |= {"flux", "fluxes", "implied", "initial_state", "parameter_jacobian", "jax", "jnp"}
+RESERVED |= {
+    "flux",
+    "fluxes",
+    "implied",
+    "initial_state",
+    "parameter_jacobian",
+    "jax",
+    "jnp",
+    "initial_state_at_nodes",
+    "node_probabilities",
+}
 
 _KERNELS = {
     AnyOf: "any_of",
@@ -48,7 +58,7 @@ class CodePrinter(InfixPrinter):
     def __init__(self, shared: Iterable[sympy.Symbol] = (), sparse_changes: bool = False) -> None:
         self._sparse_changes = sparse_changes
         self._printed: dict[sympy.Expr, str] = {}
-        self._names: dict[sympy.Symbol, str] = {TIME: "t", STATES: "STATES"}
+        self._names: dict[sympy.Symbol, str] = {TIME: "t", STATES: "STATES", NODES: "NODES"}
         self._taken = RESERVED | set(keyword.kwlist) | set(dir(builtins)) | {"l", "O", "I"}
         for symbol in shared:
             self.name(symbol)

@@ -161,6 +161,11 @@ class ArrayFunctions(Functions):
     def initial_state(self) -> list[str]:
         return [*self._shares(), *self._returned(self.program.initial[0], ".reshape(-1, *densities.shape[1:])")]
 
+    def initial_state_at_nodes(self) -> list[str]:
+        rho = f"{self.printer.name(RHO)} = densities.reshape(len(STATES) * len(NODES), -1)"
+        first = f"densities = {self.printer.NUMPY}.asarray(densities, dtype=float)"
+        return [first, rho, *self._returned(self.program.initial_at_nodes[0], ".reshape(-1, *densities.shape[2:])")]
+
     def densities(self) -> list[str]:
         (value,) = self.program.densities
         return [

@@ -7,7 +7,7 @@ import sympy
 from closuregen.emit.infix import WIDTH
 from closuregen.emit.numpy.expressions import CodePrinter
 from closuregen.emit.numpy.layout import listing, literal
-from closuregen.program.program import Built, Table
+from closuregen.program.program import Built, Packed, Table
 
 _BRACKETS = {tuple: "()", list: "[]", dict: "{}"}
 
@@ -21,6 +21,10 @@ def table_statement(table: Table, printer: CodePrinter) -> str:
 
 def value_statement(head: str, value: object, printer: CodePrinter, indent: int = 0) -> str:
     """Nested literals, or a call of a kernel, after `head`."""
+    if isinstance(value, Built) and value.arguments and isinstance(text := value.arguments[0], Packed):
+        lines = (text[at : at + WIDTH] for at in range(0, len(text), WIDTH))
+        others = "".join(f", {literal(str(each))}" for each in value.arguments[1:])
+        return "\n".join([f'{head}_{value.kernel}("""', *lines, f'"""{others})'])
     if isinstance(value, Built):
         head, brackets, entries = f"{head}_{value.kernel}", "()", [("", each) for each in value.arguments]
     elif isinstance(value, dict):

@@ -60,6 +60,8 @@ class Export:
 
     def beyond_python(self) -> str | None:
         """Why only NumPy can hold the system, if that is so."""
+        if self.program.calls_kernels() and self.system.is_by_node:
+            return "the mean of a nonlinear rate is summed node by node in every step, and has no formula"
         if self.program.calls_kernels():
             return "the closure is found by iterative scaling in every step, and has no formula"
         return None

@@ -15,13 +15,13 @@ from closuregen.groundwork.results import Result, Table
 from closuregen.runtime.dynamics import Array, Dynamics
 from closuregen.runtime.integrate.fluxes import Fluxes
 from closuregen.runtime.integrate.lockstep import integrate_batch
+from closuregen.runtime.integrate.records import require_room
 from closuregen.runtime.integrate.restart import LastState, announce_carried, graph_checksum
 from closuregen.runtime.integrate.solution import (
     Solution,
     checked_tolerance,
     last_state,
     require_one_start,
-    require_room,
 )
 from closuregen.runtime.interface import SystemLike
 from closuregen.runtime.physical import breach, reported_densities

@@ -3,6 +3,7 @@
 SciPy fixes a solver's absolute tolerance, so a new leg starts whenever a density has changed its scale.
 """
 
+from collections.abc import Callable
 from contextlib import suppress
 from enum import Enum, auto
 from typing import TYPE_CHECKING
@@ -17,6 +18,9 @@ from closuregen.runtime.physical import require_rates
 
 if TYPE_CHECKING:
     from scipy import sparse
+
+#: What a path holds of a state at a time.
+Kept = Callable[[Array, float], Array]
 
 MAX_STEPS = 10_000_000
 #: A variable below this share of the smallest density needs no relative accuracy.
@@ -49,19 +53,28 @@ def require_bounded(y: Array, t: float) -> None:
 class Course:
     """The state `y` at the time `t`, and the `path` at the output times, of which the first `filled` are known.
 
-    It covers one `phase` of a run.
+    It covers one `phase` of a run. The path holds what is `kept` of each state, by default all; `last` is the state
+    at the last of those times.
     """
 
     def __init__(
-        self, dynamics: Dynamics, start: Array, p: Array, times: Array, tolerance: float, phase: Phase
+        self,
+        dynamics: Dynamics,
+        start: Array,
+        p: Array,
+        times: Array,
+        tolerance: float,
+        phase: Phase,
+        kept: Kept | None = None,
     ) -> None:
         self.dynamics, self.p, self.times, self.tolerance = dynamics, p, times, tolerance
         self.phase, self.max_steps = phase, MAX_STEPS
         self.t, self.y, self.steps = phase.begin, start, 0
         #: When variables were last set to 0 as negligible, and their values before.
         self.cut: tuple[float, Array] | None = None
-        self.path = np.empty((len(start), len(times)))
-        self.path[:, 0], self.filled = start, int(times[0] == phase.begin)
+        self.kept, self.last, first = kept, start, kept(start, self.t) if kept else start
+        self.path = np.empty((len(first), len(times)))
+        self.path[:, 0], self.filled = first, int(times[0] == phase.begin)
         self.watch(start[:, None], np.array([self.t]))
         self.fastest_rate = self._fastest_rate_at(self.t)
         if not phase.is_constant and phase.end > phase.begin:
@@ -122,7 +135,15 @@ class Course:
 
     def stay(self) -> None:
         """Take the present state for all later times."""
-        self.path[:, self.filled :], self.filled = self.y[:, None], len(self.times)
+        row = self.kept(self.y, self.t) if self.kept else self.y
+        self.path[:, self.filled :], self.filled, self.last = row[:, None], len(self.times), self.y
+
+    def fill(self, states: Array) -> None:
+        """Take the states `(n, times)` at the next output times."""
+        if count := states.shape[1]:
+            due = slice(self.filled, self.filled + count)
+            rows = np.column_stack(list(map(self.kept, states.T, self.times[due]))) if self.kept else states
+            self.path[:, due], self.filled, self.last = rows, due.stop, states[:, -1]
 
 
 class Leg:

@@ -61,9 +61,8 @@ def run_lsoda(leg: Leg, advance: progress.Advance) -> tuple[End, str]:
             break
     columns = np.searchsorted(times, wanted)
     columns = columns[columns < count]
-    course.path[:, course.filled : course.filled + len(columns)] = path[:, columns]
+    course.fill(path[:, columns])
     course.t, course.y = leg.origin + times[count - 1], path[:, count - 1].copy()
-    course.filled += len(columns)
     require_bounded(course.y, course.t)
     if is_at_rest:
         course.stay()

@@ -4,7 +4,7 @@ import base64
 import hashlib
 import json
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,6 +16,8 @@ from closuregen.runtime.dynamics import Array, Dynamics
 
 #: The JSON of a larger system has a digest in place of the variables' names, and their values as bytes.
 MAX_NAMED = 1_000
+#: The digest of more names than this, which only a network has, is of a sample of them.
+_MAX_HASHED = 1_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +37,7 @@ class LastState:
     """
 
     time: float
-    names: tuple[str, ...] | str
+    names: Sequence[str]
     values: Array
     densities: Mapping[str, float]
     totals: Mapping[str, float]
@@ -102,10 +104,10 @@ class LastState:
 
     def state(self, dynamics: Dynamics) -> tuple[Array, Array]:
         """The `y` of a system that goes on from here, and its conserved totals."""
-        wanted, y = tuple(dynamics.module.VARIABLES), None
-        if self.names == wanted or (self.names == _digest(wanted) and len(self.values) == len(wanted)):
+        wanted, y = dynamics.module.VARIABLES, None
+        if len(self.values) == len(wanted) and _digest(self.names) == _digest(wanted):
             y = self.values.copy()
-        elif set(self.names) == set(wanted):
+        elif len(self.names) == len(wanted) <= _MAX_HASHED and set(self.names) == set(wanted):
             place = {name: at for at, name in enumerate(self.names)}
             y = self.values[[place[name] for name in wanted]]
         refusal = f"{dynamics.closure} cannot go on from that run"
@@ -150,9 +152,12 @@ def announce_carried(names: Iterable[str]) -> None:
         note(f"kept from the earlier run: {listed}; --set changes that")
 
 
-def _digest(names: tuple[str, ...] | str) -> str:
-    return names if isinstance(names, str) else hashlib.sha256("\n".join(names).encode()).hexdigest()
+def _digest(names: Sequence[str]) -> str:
+    if isinstance(names, str):
+        return names
+    sample = names if len(names) <= _MAX_HASHED else names[:: len(names) // 10_000]
+    return hashlib.sha256("\n".join(sample).encode()).hexdigest()
 
 
-def _first(names: tuple[str, ...]) -> str:
-    return ", ".join(names[:3]) + (", ..." if names[3:] else "")
+def _first(names: Sequence[str]) -> str:
+    return ", ".join(names[:3]) + (", ..." if len(names) > 3 else "")

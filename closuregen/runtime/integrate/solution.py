@@ -7,23 +7,22 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from closuregen.groundwork.errors import InputError, LimitError, ParameterError, quote, warn
+from closuregen.groundwork.errors import InputError, ParameterError, quote, warn
 from closuregen.groundwork.files import FilePath
-from closuregen.groundwork.inputs import NamedNumbers, initial_densities, number, output_times
+from closuregen.groundwork.inputs import NamedNumbers, number, output_times
+from closuregen.groundwork.per_node import PerNode
 from closuregen.groundwork.results import Result, Table
 from closuregen.runtime.dynamics import Array, Dynamics
-from closuregen.runtime.integrate.fluxes import Fluxes, as_json
+from closuregen.runtime.integrate.fluxes import as_json
+from closuregen.runtime.integrate.records import Variables, record, require_room
 from closuregen.runtime.integrate.restart import LastState, announce_carried, graph_checksum
 from closuregen.runtime.integrate.sensitivities import INITIAL, Differentiator, Origin, varied_names
-from closuregen.runtime.integrate.trajectory import integrate
+from closuregen.runtime.integrate.starts import NodeStates, start_of
 from closuregen.runtime.interface import SystemLike
-from closuregen.runtime.physical import breach, reported_densities
+from closuregen.runtime.physical import breach
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-#: Variables times output times times members of a batch.
-MAX_VALUES = 500_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +40,9 @@ class Solution(Result):
     densities
         For each state, its density at each time.
     variables
-        For each variable of the system, its value at each time.
+        For each variable of the system, its value at each time; for a large network, at the last time alone.
+    per_node
+        If it was asked for: by a node's label and a state, its probability at each time.
     initial
         The densities that it started from.
     fluxes
@@ -62,6 +63,7 @@ class Solution(Result):
     defaults: Mapping[str, float] = field(default_factory=dict, repr=False, kw_only=True)
     fluxes: Sequence[Array] = field(default=(), repr=False, kw_only=True)
     sensitivities: Mapping[str, Mapping[str, Array]] = field(default_factory=dict, repr=False, kw_only=True)
+    per_node: Mapping[str, Mapping[str, Array]] = field(default_factory=dict, repr=False, kw_only=True)
     _graph_checksum: float | None = field(default=None, repr=False, kw_only=True)
     _shows_fluxes: bool = field(default=False, repr=False, kw_only=True)
 
@@ -81,17 +83,23 @@ class Solution(Result):
             "densities": {state: values.tolist() for state, values in self.densities.items()},
             **as_json(self.fluxes),
             **({"sensitivities": slopes} if slopes else {}),
+            **({"per_node": self.per_node.to_dict()} if isinstance(self.per_node, PerNode) else {}),
             "last_state": last_state(self).to_dict(),
         }
 
     def table(self) -> Table:
+        """The densities over time or, with `per_node`, the nodes ranked by their risk."""
+        if isinstance(self.per_node, PerNode):
+            return self.per_node.table()
         shown = {**self.densities, **self._shown_fluxes()}
         shown |= {f"d{s}/d{name}": row for name, rows in self.sensitivities.items() for s, row in rows.items()}
         columns = [values.tolist() for values in (self.times, *shown.values())]
         return Table(["time", *shown], list(zip(*columns, strict=True)))
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw each state's density against time, and after `with_fluxes` each flux."""
+        """Draw each state's density against time, and after `with_fluxes` each flux. With `per_node`, the network."""
+        if isinstance(self.per_node, PerNode):
+            return self.per_node.plot(ax)
         from closuregen.groundwork import plotting
 
         ax = plotting.axes(ax)
@@ -118,6 +126,9 @@ def solve(
     tolerance: float | None = None,
     start: Solution | FilePath | None = None,
     sensitivities: bool | str | Iterable[str] = False,
+    initial_nodes: NodeStates | None = None,
+    cases: NamedNumbers | None = None,
+    per_node: bool = False,
 ) -> Solution:
     """Integrate a closed system from independent sites at time 0, or from the end of an earlier run.
 
@@ -140,6 +151,13 @@ def solve(
     sensitivities
         The parameters by which to differentiate the densities, or True for all. `initial:I` is the initial density of
         I, which grows at the cost of the first state's.
+    initial_nodes
+        In place of `initial`, the states of a network's nodes: a dict, or the path of a table of `node,state`. Other
+        nodes take the first state. A closure that averages over nodes starts from the patterns that they form.
+    cases
+        In place of `initial`, how many nodes have each state. A closure takes their share.
+    per_node
+        Keep each node's probabilities, under `node-mean-field` or `node-pair`.
 
     Raises
     ------
@@ -160,11 +178,16 @@ def solve(
     if isinstance(initial, Solution):
         require_one_start(start)
         initial, start = None, initial
+    if per_node and not hasattr(dynamics.module, "NODES"):
+        raise InputError(
+            f"{dynamics.closure} averages over the nodes; for each one's own, use node-pair or node-mean-field"
+        )
+    is_independent = start is None and initial_nodes is None
     if start is None:
-        y, p = dynamics.prepare(parameters, initial)
-        moments, begin, shares = output_times(times), 0.0, initial_densities(dynamics.states, initial)
+        first = start_of(system, initial, initial_nodes, cases)
+        (y, p), moments, begin, shares = first.prepared(dynamics, parameters), output_times(times), 0.0, first.densities
     else:
-        require_one_start(initial)
+        require_one_start(initial or initial_nodes or cases)
         earlier, given = last_state(start), dynamics.used(parameters)
         (y, totals), carried = earlier.state(dynamics), earlier.carried(dynamics, given)
         p = np.concatenate([list(dynamics.values({**carried, **given}).values()), totals])
@@ -174,27 +197,32 @@ def solve(
         announce_carried(carried)
     accuracy = checked_tolerance(tolerance)
     names = varied_names(dynamics, dynamics.parameters if sensitivities is True else sensitivities or ())
-    if start is not None and any(name.startswith(INITIAL) for name in names):
-        raise ParameterError("a run that goes on from another has no initial densities to differentiate by")
-    require_room(dynamics.size * len(moments) * (1 + len(names)))
-    if not initial and start is None:
+    if not is_independent and any(name.startswith(INITIAL) for name in names):
+        raise ParameterError("a run from named nodes or from another run has no initial densities to differentiate by")
+    require_room(dynamics.size * len(moments) * (1 + len(names)) * bool(names))
+    if is_independent and not (initial or cases):
         dynamics.announce_default_start()
-    path = integrate(dynamics, y, p, moments, accuracy, begin)
-    if found := breach(dynamics, path, p, accuracy):
-        warn(f"{found[1]} at t = {moments[found[0]]:g}")
+    run, labels = record(dynamics, y, p, moments, accuracy, begin, per_node), dynamics.module.VARIABLES
+    if found := breach(dynamics, run.path, p, accuracy):
+        warn(f"{found[1]} at t = {moments[found[0] - run.path.shape[1]]:g}")
     slopes = {}
     if names:
-        origin = Origin(p, shares, None if start is None else y, begin)
+        origin = Origin(p, shares, None if is_independent else y, begin)
         gradients = Differentiator(system, names).with_gradients(origin, moments, accuracy)[1]
         slopes = {n: dict(zip(dynamics.states, rows, strict=True)) for n, rows in zip(names, gradients, strict=True)}
     return Solution(
         closure=dynamics.closure,
         parameters=dict(zip(dynamics.parameters, p.tolist(), strict=False)),
         times=moments,
-        densities=dict(zip(dynamics.states, reported_densities(dynamics, path, p), strict=True)),
-        variables=dict(zip(dynamics.module.VARIABLES, path, strict=True)),
+        densities=dict(zip(dynamics.states, run.densities, strict=True)),
+        variables=Variables(labels, run.path)
+        if hasattr(dynamics.module, "NODES")
+        else dict(zip(labels, run.path, strict=True)),
         initial=shares,
-        fluxes=Fluxes(dynamics, path, p, moments),
+        fluxes=run.fluxes,
+        per_node={}
+        if run.nodes is None
+        else PerNode(dynamics.module.NODES, dynamics.states, run.nodes, getattr(dynamics.module, "_EDGES", None)),
         sensitivities=slopes,
         totals=dict(zip(dynamics.totals, p[len(dynamics.parameters) :].tolist(), strict=True)),
         defaults=dict(dynamics.defaults),
@@ -210,22 +238,18 @@ def last_state(run: Solution | FilePath) -> LastState:
         raise ParameterError(
             f"start is an earlier solution or its JSON file, not {quote(run)}; densities go in initial"
         )
-    values = np.array([course[-1] for course in run.variables.values()])
+    if isinstance(run.variables, Variables):
+        names, values = run.variables.names, run.variables.path[:, -1]
+    else:
+        names, values = tuple(run.variables), np.array([course[-1] for course in run.variables.values()])
     densities = {state: float(course[-1]) for state, course in run.densities.items()}
-    time, names = float(run.times[-1]), tuple(run.variables)
+    time = float(run.times[-1])
     return LastState(time, names, values, densities, run.totals, run.parameters, run.defaults, run._graph_checksum)
 
 
 def require_one_start(other: object) -> None:
     if other is not None and other != {}:
         raise ParameterError("give the initial densities or an earlier run to start from, not both")
-
-
-def require_room(values: int) -> None:
-    if values > MAX_VALUES:
-        raise LimitError(
-            f"the solution would hold {values:,} values, and the limit is {MAX_VALUES:,}; ask for fewer times"
-        )
 
 
 def checked_tolerance(tolerance: float | None) -> float | None:

@@ -65,8 +65,13 @@ class Stepper:
             course.watch(course.y[:, None], np.array([course.t]))
             require_bounded(course.y, course.t)
             if solver.t >= ahead[course.filled]:
-                due = slice(course.filled, int(np.searchsorted(ahead, solver.t, side="right")))
-                course.path[:, due], course.filled = solver.dense_output()(ahead[due]) * leg.scale[:, None], due.stop
+                due, within = (
+                    ahead[course.filled : np.searchsorted(ahead, solver.t, side="right")],
+                    solver.dense_output(),
+                )
+                for times in np.array_split(due, len(due) if course.kept else 1):
+                    course.fill(within(times) * leg.scale[:, None])
+                del within  # it is four times as large as the state
             advance(self.step_size)
             course.count_steps(1, course.t)
             taken, self.stretch.steps = taken + 1, self.stretch.steps + 1

@@ -9,7 +9,7 @@ import numpy as np
 from closuregen.groundwork import progress
 from closuregen.groundwork.errors import NumericalError
 from closuregen.runtime.dynamics import Array, Dynamics
-from closuregen.runtime.integrate.course import Course, End, Leg, require_bounded
+from closuregen.runtime.integrate.course import Course, End, Kept, Leg, require_bounded
 from closuregen.runtime.integrate.discrete import iterate
 from closuregen.runtime.integrate.lsoda import run_lsoda
 from closuregen.runtime.integrate.phases import phases_of
@@ -31,8 +31,9 @@ def integrate(
     tolerance: float | None = None,
     begin: float = 0.0,
     max_steps: int | None = None,
+    kept: Kept | None = None,
 ) -> Array:
-    """The state at each of the times, as `(n, times)`, from `start` at the time `begin`.
+    """The state at each of the times, or what is `kept` of it, as `(n, times)`, from `start` at the time `begin`.
 
     It raises `RateError` where a rate turns negative, or has no value. With `max_steps` it gives up early.
     """
@@ -48,11 +49,11 @@ def integrate(
                 stop = len(times) if phase.is_last else int(np.searchsorted(times, phase.end, side="right"))
                 wanted = np.clip(np.append(times[filled:stop], phase.end), phase.begin, phase.end)
                 own, columns = np.unique(wanted, return_inverse=True)
-                course = Course(dynamics, start, p, own, accuracy, phase)
+                course = Course(dynamics, start, p, own, accuracy, phase, kept)
                 course.steps, course.max_steps = steps, max_steps or course.max_steps
                 _complete(course, advance)
                 paths.append(course.path if len(own) == stop - filled == len(times) else course.path[:, columns[:-1]])
-                start, filled, steps = course.path[:, -1].copy(), stop, course.steps
+                start, filled, steps = course.last.copy(), stop, course.steps
                 lost.follow(course)
         return paths[0] if len(paths) == 1 else np.hstack(paths)
 

@@ -28,7 +28,7 @@ class LostDensity:
                 return
         if self._trace is None or not hasattr(course.dynamics.module, "forcing"):
             return
-        if not (trace := self._trace * (course.path[:, -1] == 0)).any():
+        if not (trace := self._trace * (course.last == 0)).any():
             return
         count = int(min(8 * (end - begin) / course.phase.max_step + 8, _MOST_TIMES, _MOST_VALUES / len(trace) + 1))
         # Multiples of the golden ratio fall on all parts of any season.
@@ -45,7 +45,7 @@ class LostDensity:
 
 def _growth(course: Course, trace: Array, times: Array) -> Array:
     """The growth rate of a trace in the last state of a course, at the rates of each of the times."""
-    dynamics, p, y = course.dynamics, course.p, course.path[:, -1]
+    dynamics, p, y = course.dynamics, course.p, course.last
     origin, is_absent = dynamics.densities(0 * y, p), dynamics.densities(y, p) == 0
 
     def mass(z: Array) -> float:

@@ -11,8 +11,11 @@ from closuregen.groundwork import progress
 from closuregen.groundwork.errors import InputError, NumericalError, ParameterError, quote, recorded_warnings, warn
 from closuregen.groundwork.inputs import NamedNumbers, Number, number, spelt_out
 from closuregen.runtime.dynamics import Array, Dynamics
-from closuregen.runtime.integrate.solution import solve
+from closuregen.runtime.integrate.records import record
+from closuregen.runtime.integrate.sensitivities import INITIAL
+from closuregen.runtime.integrate.starts import NodeStates, start_of
 from closuregen.runtime.interface import SystemLike
+from closuregen.runtime.physical import breach
 from closuregen.studies.fitting import doubts
 from closuregen.studies.fitting.likelihood import SAME, Likelihood, Optimum
 from closuregen.studies.fitting.noise import Noise, noise_named
@@ -35,6 +38,8 @@ def fit(
     fit: str | Iterable[str],
     parameters: NamedNumbers | None = None,
     initial: NamedNumbers | None = None,
+    initial_nodes: NodeStates | None = None,
+    cases: NamedNumbers | None = None,
     population: Number | None = None,
     noise: str = "gaussian",
     time_column: str | None = None,
@@ -55,6 +60,8 @@ def fit(
         The parameters to estimate. `initial:I` is the initial density of I.
     parameters, initial
         The fixed values, and starting guesses for fitted ones. No guess is needed. `initial` holds at time 0.
+    initial_nodes, cases
+        In place of `initial`, as in `solve`.
     population
         The number of sites, if the data are counts and not densities.
     noise
@@ -94,6 +101,9 @@ def fit(
         raise ParameterError(f"give each parameter by name, in a dict, not as {quote(parameters)}")
     every_parameter = {spelt_out(name) for each in labelled.values() for name in Dynamics.of(each).parameters}
 
+    is_given = bool(initial or cases) or initial_nodes is not None
+    fits_start = any(name.startswith(INITIAL) for name in names)
+
     def predictions_of(system: SystemLike) -> Predictions:
         """Among different models, a parameter that only others have is left out."""
         foreign = every_parameter - set(map(spelt_out, Dynamics.of(system).parameters))
@@ -101,11 +111,12 @@ def fit(
         if not own:
             raise ParameterError(f"{', '.join(names)} must hold a parameter of each model, so that each can be fitted")
         given = {name: value for name, value in (parameters or {}).items() if spelt_out(str(name)) not in foreign}
-        return Predictions(system, observations, own, given, initial)
+        densities = {Dynamics.of(system).states[0]: 1} if fits_start and not is_given else initial
+        return Predictions(system, observations, own, given, start_of(system, densities, initial_nodes, cases))
 
     every = {label: predictions_of(system) for label, system in labelled.items()}
-    if not initial and not (first := next(iter(every.values()))).fits_start:
-        first.dynamics.announce_default_start()
+    if not (is_given or fits_start):
+        next(iter(every.values())).dynamics.announce_default_start()
     found: dict[str, ClosureFit] = {}
     for label, predictions in every.items():
         likelihood = Likelihood(predictions, kind(observations.values, predictions.least_means))
@@ -183,7 +194,7 @@ def _warn_of_input(predictions: Predictions) -> None:
 def _stand_in(system: SystemLike) -> System | None:
     """For a system that is slow to solve, a small one on which to search for a start."""
     if isinstance(system, System) and not Dynamics.of(system).is_compiled:
-        for closure in ("pair", "mean-field"):
+        for closure in ("compact-pairwise" if system.is_by_node else "pair", "mean-field"):
             with suppress(InputError), recorded_warnings(silent=True):
                 small = derive(system.model, system.graph, closure, time_step=system.time_step)
                 if small.parameters == system.parameters and Dynamics.of(small).is_compiled:
@@ -255,7 +266,11 @@ def _record(
     densities = {state: max(value, 0.0) for state, value in origin.densities.items()}
     fine = np.linspace(0, data.times[-1], 401)
     with recorded_warnings(silent=True) as of_solution:
-        solve(predictions.system, parameters=parameters, initial=densities, times=fine)
+        run = record(
+            dynamics, dynamics.start(densities) if origin.y is None else origin.y, origin.p, fine, None, 0, False
+        )
+        if outside := breach(dynamics, run.path, origin.p):
+            warn(outside[1])
     with recorded_warnings(silent=True):
         at_rows, smooth = predictions.curves(values, data.times), predictions.curves(values, fine)
     curves, expected = {}, {}

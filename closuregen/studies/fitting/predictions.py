@@ -7,9 +7,10 @@ import numpy as np
 
 from closuregen.groundwork import progress
 from closuregen.groundwork.errors import ParameterError, recorded_warnings
-from closuregen.groundwork.inputs import NamedNumbers, initial_densities, number, spelt_out
+from closuregen.groundwork.inputs import NamedNumbers, number, spelt_out
 from closuregen.runtime.dynamics import Array, Dynamics, Mask
 from closuregen.runtime.integrate.sensitivities import INITIAL, Differentiator, Origin, varied_names
+from closuregen.runtime.integrate.starts import Start
 from closuregen.runtime.interface import SystemLike
 from closuregen.runtime.physical import has_wrong_rate
 from closuregen.studies.fitting.observations import Observations
@@ -37,10 +38,10 @@ class Predictions:
         observations: Observations,
         fitted: Sequence[str],
         parameters: NamedNumbers,
-        initial: NamedNumbers | None,
+        start: Start,
     ) -> None:
         dynamics = self.dynamics = Dynamics.of(system)
-        self.system, self.observations, observables = system, observations, observations.observables.values()
+        self.observations, observables = observations, observations.observables.values()
         self.weights = np.array([each.weights(dynamics, observations.counts_events) for each in observables])
         own = {spelt_out(name): name for name in dynamics.parameters}
         self._factors = [own.get(spelt_out(f), f) if isinstance(f := each.factor, str) else f for each in observables]
@@ -64,13 +65,14 @@ class Predictions:
             if isinstance(factor, str) and factor in self.fixed and not self.fixed[factor] > 0:
                 raise ParameterError(f"the factor {factor!r} must be positive, not {self.fixed[factor]:g}")
         self.patience, self._solver.checks_steps = PATIENCE, dynamics.is_small
-        self.fits_start = any(name.startswith(INITIAL) for name in self.names)
-        densities = initial_densities(
-            dynamics.states, initial or ({dynamics.states[0]: 1} if self.fits_start else None)
-        )
+        densities = start.densities
+        if start.y is not None and any(name.startswith(INITIAL) for name in self.names):
+            raise ParameterError("--initial-nodes fixes the start, so no initial density can be fitted")
         numbers |= {INITIAL + state: value for state, value in densities.items() if value}
         self.guesses = {name: numbers[name] for name in self.names if name in numbers}
-        self._origin = Origin(dynamics.arguments(dict.fromkeys(self.names, 1.0) | self.fixed, densities), densities)
+        self._origin = Origin(
+            dynamics.arguments(dict.fromkeys(self.names, 1.0) | self.fixed, densities), densities, start.y
+        )
 
     @property
     def free_density(self) -> float:

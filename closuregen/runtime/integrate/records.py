@@ -1,0 +1,79 @@
+"""What is kept of a trajectory: all its variables or, where a network's would fill the memory, what results show."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from closuregen.groundwork.errors import LimitError
+from closuregen.runtime.dynamics import Array, Dynamics
+from closuregen.runtime.integrate.fluxes import Fluxes
+from closuregen.runtime.integrate.trajectory import integrate
+from closuregen.runtime.physical import reported_densities
+
+#: Variables times output times times members of a batch.
+MAX_VALUES = 500_000_000
+#: A system by nodes keeps its variables at every time up to this many values, and beyond that at the last.
+MAX_KEPT = 20_000_000
+
+
+def require_room(values: int) -> None:
+    if values > MAX_VALUES:
+        raise LimitError(
+            f"the solution would hold {values:,} values, and the limit is {MAX_VALUES:,}; ask for fewer times"
+        )
+
+
+@dataclass(frozen=True)
+class Record:
+    """The `path` of the variables, at all the times or at the last; and at all, what follows from them."""
+
+    path: Array
+    densities: Array
+    fluxes: Sequence[Array]
+    nodes: Array | None
+
+
+def record(
+    dynamics: Dynamics, y: Array, p: Array, times: Array, tolerance: float | None, begin: float, with_nodes: bool
+) -> Record:
+    """Integrate, and keep what there is room for."""
+    module, states = dynamics.module, len(dynamics.states)
+    if not hasattr(module, "NODES") or dynamics.size * len(times) <= MAX_KEPT:
+        require_room(dynamics.size * len(times))
+        path = integrate(dynamics, y, p, times, tolerance, begin)
+        nodes = np.clip(module.node_probabilities(path), 0, 1) if with_nodes else None
+        return Record(path, reported_densities(dynamics, path, p), Fluxes(dynamics, path, p, times), nodes)
+    count, latest = states * len(module.NODES) * with_nodes, [y]
+    require_room(count * len(times))
+
+    def shown(state: Array, t: float) -> Array:
+        latest[0] = state
+        return np.concatenate([reported_densities(dynamics, state, p), module.fluxes(t, state, *p), state[:count]])
+
+    densities, fluxes, nodes = np.split(
+        integrate(dynamics, y, p, times, tolerance, begin, kept=shown), [states, states + len(module.REACTIONS)]
+    )
+    by_node = np.clip(nodes, 0, 1, out=nodes).reshape(states, -1, len(times)) if with_nodes else None
+    return Record(latest[0][:, None], densities, tuple(fluxes), by_node)
+
+
+class Variables(Mapping[str, Array]):
+    """The rows of a path by name, where the names are too many to list unasked."""
+
+    def __init__(self, names: Sequence[str], path: Array) -> None:
+        self.names, self.path = names, path
+
+    def __getitem__(self, name: str) -> Array:
+        return self.path[self._rows[name]]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.names)
+
+    def __len__(self) -> int:
+        return len(self.path)
+
+    @cached_property
+    def _rows(self) -> dict[str, int]:
+        return {name: row for row, name in enumerate(self.names)}
