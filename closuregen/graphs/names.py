@@ -12,6 +12,7 @@ from typing import Any, cast
 import numpy as np
 
 from closuregen.graphs.base import Graph
+from closuregen.graphs.building import network_of
 from closuregen.graphs.ensembles import Complete, DegreeDistribution, RandomRegular
 from closuregen.graphs.generic import Generic
 from closuregen.graphs.lattice import Lattice
@@ -22,7 +23,16 @@ from closuregen.graphs.records import NetworkXGraph, SparseMatrix, matrix_record
 from closuregen.graphs.small_world import SmallWorld
 from closuregen.graphs.tabulated import PEYRARD_ROWS
 from closuregen.graphs.unit_cell import builtin_lattice, builtin_lattices, read_lattice
-from closuregen.groundwork.errors import GraphError, InputError, LimitError, NotedWarning, quote, suggest, warn
+from closuregen.groundwork.errors import (
+    GraphError,
+    InputError,
+    LimitError,
+    NotedWarning,
+    quote,
+    recorded_warnings,
+    suggest,
+    warn,
+)
 from closuregen.groundwork.files import FilePath, is_file, plain
 from closuregen.groundwork.inputs import number
 
@@ -42,6 +52,9 @@ def as_graph(
     graph
         A name from `known_graphs`, the path of a unit cell or a network file, a `Graph`, a NetworkX graph, or an
         adjacency matrix from SciPy or NumPy. A name wins over a file of that name; `./square` is the file.
+    weighted, directed
+        Keep the weights or the direction of a file, a NetworkX graph or a matrix, whose entry [u, v] is an edge from
+        u to v. A `Network` keeps what it was read with.
     columns, options
         For a network file, the columns that hold an edge's ends, and the other arguments of `read_network`.
 
@@ -50,6 +63,7 @@ def as_graph(
     >>> as_graph("degrees:2=0.5,4=0.5").mean_degree
     Fraction(3, 1)
     """
+    options |= {"weighted": weighted, "directed": directed}
     if isinstance(graph, str) and (named := _from_name(graph)):
         graph = named
     elif isinstance(graph, str | os.PathLike):
@@ -58,12 +72,14 @@ def as_graph(
             raise _unknown(path)
         if Path(path).suffix.lower() != ".toml":
             Choices.of(columns, options)  # an unknown option gets the nearest name
-            return _warned(read_network(path, columns=columns, weighted=weighted, directed=directed, **options))
+            return _warned(read_network(path, columns=columns, **options))
         graph = read_lattice(path)
     choices = Choices.of(columns, options)
-    if choices.options or (choices.columns and (isinstance(graph, Graph) or not choices.ignores_weights)):
+    for_files = replace(choices, repeats=None) if not isinstance(graph, Graph) else choices
+    if for_files.options or (choices.columns and (isinstance(graph, Graph) or not choices.ignores_weights)):
         raise GraphError("columns and the other options say how to read a network file, and this graph is not one")
     if isinstance(graph, Graph):
+        _check_kept(graph, choices)
         return graph
     # An object of either library exists only once that library is loaded.
     networkx, sparse = sys.modules.get("networkx"), sys.modules.get("scipy.sparse")
@@ -76,11 +92,21 @@ def as_graph(
             f"a graph is a name, a path, a NetworkX graph or an adjacency matrix from SciPy or NumPy, "
             f"not a {type(graph).__name__}"
         )
-    return _warned(
-        (replace(records, weights=None) if choices.ignores_weights else records).network(
-            name or "network", weighted, directed
-        )
-    )
+    with recorded_warnings() as said:
+        network = network_of(records, name or "network", choices.keeping)
+    return _warned(replace(network, assumptions=(*said, *network.assumptions)))
+
+
+def _check_kept(graph: Graph, choices: Choices) -> None:
+    flags = {"weighted": (choices.weighted, graph.is_weighted), "directed": (choices.directed, graph.is_directed)}
+    for flag, (is_asked, is_there) in flags.items():
+        if is_asked and not is_there:
+            lacked = "weights" if flag == "weighted" else "direction"
+            if isinstance(graph, Network):
+                raise GraphError(f"{graph.name} was read without {lacked}; read its source again with {flag}=True")
+            raise GraphError(
+                f"{graph.name} has no {lacked}; --{flag} is for a network file, a NetworkX graph or a matrix"
+            )
 
 
 def _warned(network: Network) -> Network:

@@ -1,15 +1,16 @@
 """Edges as a source lists them."""
 
-from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+import math
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from closuregen.graphs.base import MAX_IRREGULAR_EDGES, MAX_NODES, Adjacency, check_limit
-from closuregen.graphs.network import Edges, Network
-from closuregen.groundwork.errors import GraphError, note, quote, warn
+from closuregen.graphs.base import MAX_NODES, check_limit
+from closuregen.groundwork.errors import GraphError, quote
+from closuregen.tables import Spelt
 
 
 class NetworkXGraph(Protocol):
@@ -38,8 +39,24 @@ class SparseMatrix(Protocol):
 class Records:
     """Edges as a source lists them, each from node number `first[i]` to `second[i]`.
 
-    `form` names the source for the note, and `ignored` what else it held. In a matrix, an entry and its mirror image
-    are one edge. `doubt_of_weights` is a warning, unless the weights are ignored.
+    Attributes
+    ----------
+    form, ignored
+        What the note calls the source, and what else it held.
+    weights
+        None if there are none. Where they only tell an edge from no edge, 1 stands for one that cannot be read.
+    spelt, unread
+        For keeping the weights: the text of each, or else that of the first which is missing or no number.
+    directed, mutual
+        Whether the source says that some edge has a direction, and which edges it says have none.
+    is_matrix
+        Whether an entry and its mirror image are one undirected edge.
+    doubt_of_weights
+        A warning, unless the weights are ignored or kept.
+    origin_of_weights, advice_on_weights
+        What follows "weights" in the note; and how to give weights where there are none.
+    lines, place
+        The line of each record, or else a way to say where one is.
     """
 
     form: str
@@ -51,51 +68,26 @@ class Records:
     is_matrix: bool = False
     ignored: Sequence[str] = ()
     doubt_of_weights: str = ""
+    spelt: Spelt | None = None
+    unread: Mapping[int, str] = field(default_factory=dict)
+    mutual: ArrayLike = False
+    origin_of_weights: str = ""
+    advice_on_weights: str = ""
+    lines: ArrayLike | None = None
+    place: Callable[[int], str] | None = None
 
-    def network(self, name: str, weighted: bool = False, directed: bool = False) -> Network:
-        """The simple graph, with a note on what that leaves out."""
-        nodes, first, second = len(self.labels), np.asarray(self.first), np.asarray(self.second)
-        check_limit(nodes, MAX_NODES, "nodes")
-        check_limit(len(first), 2 * MAX_IRREGULAR_EDGES, "edge records")
-        if self.doubt_of_weights and self.weights is not None:
-            warn(self.doubt_of_weights)
-        weights = np.ones(len(first)) if self.weights is None else np.asarray(self.weights, dtype=float)
-        if (unknown := np.flatnonzero(np.isnan(weights) & (first != second))).size:
-            ends = " and ".join(quote(self.labels[end[unknown[0]]]) for end in (first, second))
-            raise GraphError(f"the weight between {ends} is not a number; write 0 for no edge")
-        present = (weights != 0) & ~np.isnan(weights)
-        first, second, weights = first[present], second[present], weights[present]
-        adjacency = Adjacency.from_edges(nodes, first, second)
-        if not adjacency.edges:
-            raise GraphError(f"read as {self.form}, it has no edges between different nodes")
-        if weighted or directed:
-            a, b = (first, second) if directed else (np.minimum(first, second), np.maximum(first, second))
-            keys, which = np.unique((a.astype(np.int64) * nodes + b)[a != b], return_inverse=True)
-            sums = np.bincount(which, weights[a != b]) / (2 if self.is_matrix and not directed else 1)
-            kept = Edges(keys // nodes, keys % nodes, sums if weighted else np.ones(len(keys)))
-            return Network(name, adjacency, self.labels, weighted=weighted, directed=directed, kept_edges=kept)
-        loops = int((first == second).sum())
-        symmetric = self.is_matrix and len(first) - loops == 2 * adjacency.edges
-        directed, weighted = self.directed or (self.is_matrix and not symmetric), bool((weights != 1).any())
-        dropped = [
-            counted(loops, "self-loop"),
-            counted(0 if self.is_matrix else len(first) - loops - adjacency.edges, "repeat"),
-            counted(0 if self.is_matrix else len(present) - len(first), "zero-weight edge"),
-            "direction" if directed else "",
-            ("weights (negative ones count as edges)" if (weights < 0).any() else "weights") if weighted else "",
-            *self.ignored,
-        ]
-        isolated = int((adjacency.degrees == 0).sum())
-        summary = f"{name}: read {counted(nodes, 'node')}{f' ({isolated:,} isolated)' if isolated else ''}"
-        summary += f" and {counted(adjacency.edges, 'edge')} from {self.form}"
-        summary += f"; dropped {', '.join(filter(None, dropped)) or 'nothing'}"
-        note(summary)
-        losses = {
-            f"{name}: the direction of the edges was dropped, so each acts both ways": directed,
-            f"{name}: the weights of the edges were dropped, so all act at the same rate": weighted,
-        }
-        lost = tuple(loss for loss, applies in losses.items() if applies)
-        return Network(name, adjacency, self.labels, summary, assumptions=lost, losses=lost)
+    def ends(self, record: int) -> tuple[Hashable, Hashable]:
+        """The labels of a record's nodes."""
+        return self.labels[np.asarray(self.first)[record]], self.labels[np.asarray(self.second)[record]]
+
+    def cited(self, record: int) -> str:
+        """A record as the subject of a message."""
+        place = self.place(record) if self.place else ""
+        if self.lines is not None:
+            place = f"line {np.asarray(self.lines)[record]}"
+        first, second = map(quote, self.ends(record))
+        edge = f"entry in row {first} and column {second}" if self.is_matrix else f"edge from {first} to {second}"
+        return f"{place}{': ' * bool(place)}the {edge}"
 
 
 def counted(count: int, noun: str) -> str:
@@ -106,17 +98,31 @@ def counted(count: int, noun: str) -> str:
 def networkx_records(graph: NetworkXGraph, form: str = "a NetworkX graph") -> Records:
     """The edges of any kind of NetworkX graph, in its own order of nodes."""
     number = {label: index for index, label in enumerate(graph)}
-    edges = [(number[a], number[b], _weight(data)) for a, b, data in graph.edges(data=True)]
+    edges: list[tuple[int, int, float]] = []
+    unread: dict[int, str] = {}
+    has_weights = False
+    for a, b, data in graph.edges(data=True):
+        given = data.get("weight", data.get("Weight"))
+        has_weights = has_weights or given is not None
+        weight = None if given is None else _as_float(given)
+        if weight is None and not unread and a != b:
+            unread[len(edges)] = "" if given is None else str(given)
+        edges.append((number[a], number[b], 1.0 if weight is None else weight))
     table = np.array(edges, dtype=float).reshape(-1, 3)
     first, second = table[:, :2].T.astype(np.int64)
-    return Records(form, list(number), first, second, table[:, 2], directed=graph.is_directed())
+    records = Records(form, list(number), first, second, directed=graph.is_directed(), mutual=not graph.is_directed())
+    if has_weights:
+        return replace(records, weights=table[:, 2], unread=unread)
+    return replace(records, advice_on_weights="give its edges the attribute 'weight'")
 
 
-def _weight(attributes: Mapping[str, float | str]) -> float:
+def _as_float(weight: float | str) -> float | None:
     try:
-        return float(attributes.get("weight", attributes.get("Weight", 1)))
-    except (TypeError, ValueError, OverflowError):
-        return 1.0
+        return float(weight)
+    except OverflowError:
+        return math.inf
+    except (TypeError, ValueError):
+        return None
 
 
 def matrix_records(matrix: np.ndarray | SparseMatrix, form: str, labels: Sequence[Hashable] | None = None) -> Records:
@@ -134,4 +140,6 @@ def matrix_records(matrix: np.ndarray | SparseMatrix, form: str, labels: Sequenc
         entries.sum_duplicates()
         entries = entries.tocoo()
         rows, columns, weights = entries.row, entries.col, entries.data
+    if matrix.dtype.kind == "b":
+        return Records(form, labels or range(matrix.shape[0]), rows[weights], columns[weights], is_matrix=True)
     return Records(form, labels or range(matrix.shape[0]), rows, columns, weights, is_matrix=True)

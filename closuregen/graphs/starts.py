@@ -1,36 +1,105 @@
-"""Starts that name nodes, or count them."""
+"""Starts that name the nodes in each state, or count them."""
 
+import os
+from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from closuregen.graphs.base import Graph
+from closuregen.graphs.base import Graph, check_limit
+from closuregen.graphs.network import Network
+from closuregen.graphs.readers.node_finder import NodeFinder
+from closuregen.graphs.readers.state_table import read_states
+from closuregen.groundwork.errors import GraphError, ParameterError, quote
 from closuregen.groundwork.files import FilePath
+from closuregen.groundwork.inputs import known_name, whole_number
 
-InitialNodes = FilePath | Mapping[Hashable, str]
+#: The path of a table of `node,state`, or the state of each of some nodes.
+InitialNodes = FilePath | Mapping[Any, str]
+
+
+def _labels(graph: Graph) -> Sequence[Hashable]:
+    if isinstance(graph, Network):
+        return graph.labels
+    if graph.nodes is None:
+        raise GraphError(
+            f"{graph.name} has no fixed nodes to name; that takes a network file, a NetworkX graph, a matrix or "
+            "complete:N"
+        )
+    return range(graph.nodes)
 
 
 def node_labels(graph: Graph) -> list[str]:
-    """The distinct texts under which results list the nodes."""
-    return list(map(str, getattr(graph, "labels", range(graph.nodes or 0))))
+    """The distinct texts under which results list the nodes. Of `7` and `"7"`, the second gets its quotes.
+
+    >>> from closuregen.graphs import Complete
+    >>> node_labels(Complete(3))
+    ['0', '1', '2']
+    """
+    labels = _labels(graph)
+    texts = list(map(str, labels))
+    if len(taken := set(texts)) == len(texts):
+        return texts
+    counts, seen = Counter(texts), set()
+    for index, (label, text) in enumerate(zip(labels, texts, strict=True)):
+        if counts[text] > 1 and (isinstance(label, str) or text in seen):
+            spelling, copy = repr(label), 1
+            while spelling in taken:
+                spelling = f"{label!r} ({(copy := copy + 1)})"
+            taken.add(spelling)
+            texts[index] = spelling
+        seen.add(texts[index])
+    return texts
 
 
 def node_states(graph: Graph, states: Sequence[str], initial_nodes: InitialNodes) -> NDArray[np.uint8]:
-    """The index in `states` of each node's state."""
-    number = {label: index for index, label in enumerate(node_labels(graph))}
+    """The index in `states` of each node's state. A node that is not named takes the first.
+
+    >>> from closuregen.graphs import Complete
+    >>> node_states(Complete(4), ("S", "I", "R"), {1: "I", "3": "R"}).tolist()
+    [0, 1, 0, 2]
+    """
+    check_limit(len(states), 256, "states")
+    finder = NodeFinder(node_labels(graph))
+    if isinstance(initial_nodes, str | os.PathLike):
+        return read_states(os.path.expanduser(initial_nodes), finder, states)
     if not isinstance(initial_nodes, Mapping):
-        with open(initial_nodes) as file:
-            rows = [line.strip().split(",") for line in file if line.strip()]
-        initial_nodes = {node: state for node, state in rows if state != "state"}
-    found = np.zeros(len(number), dtype=np.uint8)
-    for node, state in initial_nodes.items():
-        found[number[str(node)]] = states.index(state)
+        raise ParameterError(
+            f"the initial nodes are the path of a table, or a dict such as {{{finder.texts[0]!r}: {states[-1]!r}}}, "
+            f"not {quote(initial_nodes)}"
+        )
+    number = {label: index for index, label in enumerate(_labels(graph))}
+    given: dict[int, str] = {}
+    for label, name in initial_nodes.items():
+        if (node := number[label] if label in number else finder.find(str(label))) < 0:
+            raise ParameterError(finder.unknown(str(label)))
+        if given.setdefault(node, state := known_name(name, states, "state")) != state:
+            raise ParameterError(f"the node {quote(label)} is given two states, {given[node]!r} and {state!r}")
+    found = np.zeros(len(finder.texts), dtype=np.uint8)
+    found[list(given)] = list(map(states.index, given.values()))
     return found
 
 
-def case_counts(states: Sequence[str], cases: Mapping[str, int | str], nodes: int) -> dict[str, int]:
-    """The number of nodes in every state. The first takes the rest."""
-    counts = {state: int(cases.get(state, 0)) for state in states}
-    counts[states[0]] += nodes - sum(counts.values())
-    return counts
+def case_counts(states: Sequence[str], cases: Mapping[str, Any], nodes: int) -> dict[str, int]:
+    """The number of nodes in every state, from whole numbers or their texts. The first state takes the rest.
+
+    >>> case_counts(("S", "I", "R"), {"I": "5"}, 100)
+    {'S': 95, 'I': 5, 'R': 0}
+    """
+    if not isinstance(cases, Mapping):
+        raise ParameterError(f"give the cases by state, in a dict such as {{{states[-1]!r}: 5}}, not as {quote(cases)}")
+    counts: dict[str, int] = {}
+    for name, value in cases.items():
+        if (state := known_name(name, states, "state")) in counts:
+            raise ParameterError(f"state {state!r} is given twice")
+        counts[state] = whole_number(value, f"the number of nodes in state {state!r}", least=0)
+    if (total := sum(counts.values())) > nodes:
+        raise ParameterError(f"the cases add up to {total:,}, which is more than the {nodes:,} nodes")
+    if states[0] in counts and total < nodes:
+        raise ParameterError(
+            f"the cases add up to {total:,}, not {nodes:,} nodes; leave {states[0]!r} out and it takes the rest"
+        )
+    counts.setdefault(states[0], nodes - total)
+    return {state: counts.get(state, 0) for state in states}

@@ -8,6 +8,7 @@ from closuregen.tables.grid import MISSING, TOTAL, Grid, Integers, as_number
 from closuregen.tables.heading import Heading, split_heading, words_of
 from closuregen.tables.series import DataLike, Series, read_series
 from closuregen.tables.sources import Document, documents, read_bytes
+from closuregen.tables.spelt import Spelt
 
 __all__ = [
     "MISSING",
@@ -18,6 +19,7 @@ __all__ = [
     "Heading",
     "Integers",
     "Series",
+    "Spelt",
     "as_number",
     "documents",
     "read_bytes",

@@ -142,6 +142,11 @@ class Grid:
         """A row for a message."""
         return (self.separator or " ").join(self.row(row))
 
+    def pasted(self) -> str:
+        """The text that was pasted into a sheet's one column, with each row on its line."""
+        rows = dict(zip(self.lines.tolist(), map(self.shown, range(len(self))), strict=True))
+        return "\n".join(rows.get(line, "") for line in range(1, max(rows) + 1))
+
     def cited(self, rows: Sequence[int] | Integers) -> str:
         """The first of some rows and the number of the others, as the subject of a message."""
         others = len(rows) - 1

@@ -40,7 +40,7 @@ def splittings(document: Document, encoding: str | None) -> Iterator[Splitting]:
             content, _rows(content, [document.stored.get(text, tidy(text)) for text in content.texts]), None
         )
         return
-    text = _pasted(content) if isinstance(content, Grid) else decode(content, document.name, encoding)
+    text = content.pasted() if isinstance(content, Grid) else decode(content, document.name, encoding)
     for pattern, replacement in _REWRITES.items():
         text = re.sub(pattern, replacement, text)
     for grid in _grids(text):
@@ -49,11 +49,6 @@ def splittings(document: Document, encoding: str | None) -> Iterator[Splitting]:
 
 def _rows(grid: Grid, cells: list[Cell]) -> Rows:
     return [[cells[code] for code in grid.codes(row).tolist()] for row in range(len(grid))]
-
-
-def _pasted(grid: Grid) -> str:
-    rows = dict(zip(grid.lines.tolist(), map(grid.shown, range(len(grid))), strict=True))
-    return "\n".join(rows.get(line, "") for line in range(1, max(rows) + 1))
 
 
 def _grids(text: str) -> Iterator[Grid]:

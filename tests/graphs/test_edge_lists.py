@@ -125,7 +125,7 @@ def test_the_note_says_what_was_dropped_and_is_logged(read, caplog):
         network = read("a b 2\nb a 1\nc c 1\nb d 0\n")
     assert network.note == (
         "net.txt: read 4 nodes (2 isolated) and 1 edge from an edge list; "
-        "dropped 1 self-loop, 1 repeat, 1 zero-weight edge, weights"
+        "dropped 1 self-loop, 1 repeat, 1 zero-weight edge, weights; to keep the weights, give --weighted"
     )
     assert caplog.messages == [network.note]
 

@@ -1,13 +1,15 @@
 """Nodes and edges, as a format with ids and attributes names them."""
 
 import itertools
-import math
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
+
+import numpy as np
 
 from closuregen.graphs.records import Records
 from closuregen.groundwork.errors import GraphError, quote, warn
-from closuregen.tables import as_number
+from closuregen.tables import Spelt, as_number
 
 
 def check_count(declared: int, read: int, things: str, name: str, line: int | None = None) -> None:
@@ -29,10 +31,10 @@ class Collected:
         self.declared: dict[Hashable, str | None] = {}
         self.first: list[int] = []
         self.second: list[int] = []
-        self.weights: list[float] = []
+        self.weights: list[str | None] = []
+        self.mutual: list[bool] = []
         self.directed = False
         self.graphs = 0
-        self._odd_weights: list[str] = []
 
     def node(self, key: Hashable, label: str | None = None) -> None:
         if key is None or key in self.declared:
@@ -40,19 +42,14 @@ class Collected:
         self.declared[key] = label
         self.number[key]
 
-    def edge(self, source: Hashable, target: Hashable, weight: float) -> None:
+    def edge(self, source: Hashable, target: Hashable, weight: str | None = None, *, mutual: bool = False) -> None:
+        """`weight` is its text. A `mutual` edge is one that the file says has no direction."""
         if source is None or target is None:
             raise GraphError("an edge lacks its source or its target")
         self.first.append(self.number[source])
         self.second.append(self.number[target])
         self.weights.append(weight)
-
-    def weight(self, text: str) -> float:
-        """The value of a weight. One that is no plain number is kept for a warning."""
-        value = as_number(text := text.strip())
-        if math.isnan(value) or "," in text:
-            self._odd_weights.append(text)
-        return 1.0 if math.isnan(value) else value
+        self.mutual.append(mutual)
 
     def records(self, form: str) -> Records:
         if self.graphs > 1:
@@ -63,10 +60,18 @@ class Collected:
         labels: Sequence[Hashable] = [self.declared.get(key) for key in self.number]
         if None in labels or len(set(labels)) < len(labels):
             labels = list(self.number)
+        records = Records(form, labels, self.first, self.second, directed=self.directed, mutual=self.mutual)
+        if self.weights.count(None) == len(self.weights):
+            return records
+        code_of: dict[str | None, int] = defaultdict(itertools.count(1).__next__, {None: 0})
+        codes = np.fromiter(map(code_of.__getitem__, self.weights), dtype=np.int64)
+        texts = [(text or "").strip() for text in code_of]
+        numbers = np.fromiter(map(as_number, texts), dtype=float)
         doubt = ""
-        if self._odd_weights:
+        for code in np.flatnonzero(np.isnan(numbers) | ["," in text for text in texts])[1:2]:
             doubt = (
-                f"{self.name}: the weight {quote(self._odd_weights[0])} is no number in {form}; a comma was read as a "
+                f"{self.name}: the weight {quote(texts[code])} is no number in {form}; a comma was read as a "
                 "decimal point, and anything else as 1. --columns 1,2,none ignores the weights"
             )
-        return Records(form, labels, self.first, self.second, self.weights, self.directed, doubt_of_weights=doubt)
+        weights = np.nan_to_num(numbers, nan=1.0)[codes]
+        return replace(records, weights=weights, spelt=Spelt(texts, numbers, codes), doubt_of_weights=doubt)

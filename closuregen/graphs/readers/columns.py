@@ -182,8 +182,18 @@ def _check_leading(grid: Grid, first: int, name: str, labelled: bool) -> None:
         warn(f"{name}: took columns {first + 1} and {first + 2} as the ends; if the first is a time, use --columns")
 
 
+def names_weights(title: str) -> bool:
+    """Whether a column is called as weights are."""
+    return bool(_WEIGHT_WORDS.fullmatch("".join(words_of(title))))
+
+
+def is_incidental(title: str) -> bool:
+    """Whether a column is called as a time, an id or a kind is."""
+    return bool(_OTHER_WORDS.fullmatch("".join(words_of(title))))
+
+
 def weight_column(
-    grid: Grid, header: Sequence[str], ends: Sequence[int], name: str, asked: Sequence[str]
+    grid: Grid, header: Sequence[str], ends: Sequence[int], name: str, asked: Sequence[str], is_kept: bool
 ) -> int | None:
     """The column of weights: the one that is named so, or else a column of numbers just after the ends."""
     width = int(grid.widths.max())
@@ -207,6 +217,6 @@ def weight_column(
         if not header and len(grid) > 10 and (np.diff(values) >= 0).all() and values[-1] > 1:
             warn(f"{name}: took column {column + 1}, which rises from 0, as a time; else use {both},{column + 1}")
             return None
-        if header or width > 3:
+        if (header or width > 3) and not is_kept:
             warn(f"{name}: took column {column + 1} as weights, where 0 is no edge; else use {both},none")
     return column

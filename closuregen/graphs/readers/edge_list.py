@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from closuregen.graphs.readers import doubts
 from closuregen.graphs.readers.choices import Choices
 from closuregen.graphs.readers.columns import Ends, chosen_ends, guessed_ends, wanted_names, weight_column
+from closuregen.graphs.readers.edge_facts import mutual_rows, with_weights
 from closuregen.graphs.readers.end_names import named_ends
 from closuregen.graphs.readers.labels import numbered, whole_number_in
 from closuregen.graphs.readers.sizes import check_sizes, commented_sizes, without_size_line
@@ -21,7 +22,9 @@ from closuregen.tables import MISSING, Grid, Heading, Integers, split_heading
 def edge_list(grid: Grid, name: str, choices: Choices, *, is_certain: bool = False) -> Records:
     """The edges of a table. Unless its format `is_certain`, each guess is tested, and a doubtful one gets a warning."""
     if is_certain:
-        choices = replace(choices, header=False, columns=choices.columns or ("1", "2", "3"))
+        columns = choices.columns or ("1", "2", "3")
+        is_unweighed = grid.widths.max() < 3 and columns[2:] == ("3",)
+        choices = replace(choices, header=False, columns=columns[:2] if is_unweighed else columns)
     heading, asked = _heading(grid, choices), choices.columns
     grid, header = heading.body, heading.header
     sizes = commented_sizes([*grid.comments, *map(heading.titles.shown, range(len(heading.titles)))])
@@ -38,7 +41,7 @@ def edge_list(grid: Grid, name: str, choices: Choices, *, is_certain: bool = Fal
         doubts.check_widths(grid, header)
         guess = guessed_ends(grid, header, name)
         ends = Ends(guess[:1], (guess[1:],))
-    weighed = weight_column(grid, header, ends.columns, name, asked)
+    weighed = weight_column(grid, header, ends.columns, name, asked, choices.weighted)
     lone = np.flatnonzero(~np.all([grid.column(column) for column in ends.columns], axis=0))
     grid, pairs = _pairs(grid, ends, name, choices.missing)
     if not is_certain:
@@ -53,7 +56,7 @@ def edge_list(grid: Grid, name: str, choices: Choices, *, is_certain: bool = Fal
             doubts.warn_of_split_names(grid, name)
             doubts.warn_of_markup(grid, pairs, name)
     whole = (pairs[0] != 0) & (pairs[1] != 0)
-    weights = None if weighed is None else _weights(grid[whole], weighed, name, bool(header))
+    weights = None if weighed is None or choices.weighted else _weights(grid[whole], weighed, name, bool(header))
     if any(re.match(r"bip\s", comment) for comment in grid.comments):  # KONECT numbers each side from 1
         (left, first), (right, second) = (numbered(grid, codes[whole], name) for codes in pairs)
         labels: Sequence[Hashable] = [(1, label) for label in left] + [(2, label) for label in right]
@@ -65,7 +68,11 @@ def edge_list(grid: Grid, name: str, choices: Choices, *, is_certain: bool = Fal
         form, ignored = _description(heading, ends, asked, others)
         records = Records(form, labels, nodes[0, whole], nodes[1, whole], weights, directed=directed, ignored=ignored)
     check_sizes(sizes, records, name)
-    return records
+    if not (choices.weighted or choices.directed):
+        return records
+    grid = grid[whole]
+    records = replace(records, lines=grid.lines, mutual=mutual_rows(grid, header))
+    return with_weights(records, grid, header, weighed, ends.columns, name, asked) if choices.weighted else records
 
 
 def _heading(grid: Grid, choices: Choices) -> Heading:

@@ -11,13 +11,14 @@ ATTRIBUTES = re.compile(r"""(.+?)([ \t,;|])(\{(?:\}|['"\d].*\}))[ \t]*""")
 
 _WEIGHT = re.compile(r"""['"]weight['"]: (?:np\.\w+\()?['"]?([^,}'")]+)""")
 _ARROW = r" (?:<?--?>|--|→|↔) "
+_TWO_WAY_ARROW = r" (?:<--?>|--|↔) "
 _TUPLE = r"\((?:[^()\n]|\([^()\n]*\))*,(?:[^()\n]|\([^()\n]*\))*\)"
 
 
 def weight_among(attributes: str) -> str:
-    """The text of the weight in a dict of attributes."""
+    """The text of the weight in a dict of attributes; empty if it has none."""
     found = _WEIGHT.search(attributes)
-    return found[1] if found else "1"
+    return found[1] if found else ""
 
 
 def networkx_grid(text: str) -> Grid | None:
@@ -53,6 +54,14 @@ def networkx_grid(text: str) -> Grid | None:
 def edge_grid(text: str) -> Grid:
     """The cells of any other text, in which an edge may be `a -> b`, `(a, b)` or two tuples."""
     return read_grid(text, _undecorated)
+
+
+def two_way_lines(text: str) -> list[int]:
+    """The lines on which an edge is written as `a -- b` or `a <-> b`."""
+    if not re.search(_TWO_WAY_ARROW, text):
+        return []
+    pattern = re.compile(rf"[^,;\t]+{_TWO_WAY_ARROW}")
+    return [number for number, line in enumerate(text.split("\n"), start=1) if pattern.match(line)]
 
 
 def _undecorated(text: str) -> str:

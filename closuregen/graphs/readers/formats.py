@@ -2,12 +2,15 @@
 
 import re
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
+
+import numpy as np
 
 from closuregen.graphs.readers import arrays, gml, graph6, lists, matrix_market, node_link, pajek, xml
 from closuregen.graphs.readers.choices import Choices
 from closuregen.graphs.readers.edge_list import edge_list
-from closuregen.graphs.readers.edge_text import edge_grid, networkx_grid
+from closuregen.graphs.readers.edge_text import edge_grid, networkx_grid, two_way_lines
 from closuregen.graphs.readers.matrix import adjacency_matrix
 from closuregen.graphs.records import Records
 from closuregen.groundwork.errors import GraphError, recorded_warnings
@@ -68,9 +71,7 @@ def records_of(document: Document, name: str, choices: Choices) -> Records:
     if isinstance(content, Grid):
         if content.widths.max() > 1:
             return _table(content, name, choices)
-        # Delimited text that was pasted into one column.
-        rows = dict(zip(content.lines.tolist(), map(content.shown, range(len(content))), strict=True))
-        content = "\n".join(rows.get(line, "") for line in range(1, max(rows) + 1)).encode()
+        content = content.pasted().encode()
     if found := arrays.dense_matrix(content):
         return _whole(found, choices)
     for form, start in _UNREAD_BYTES.items():
@@ -90,7 +91,10 @@ def records_of(document: Document, name: str, choices: Choices) -> Records:
         return _whole(found, choices)
     if grid := networkx_grid(text):
         return edge_list(grid, name, choices, is_certain=True)
-    return _table(edge_grid(text), name, choices)
+    records = _table(edge_grid(text), name, choices)
+    if choices.directed and records.lines is not None and (lines := two_way_lines(text)):
+        return replace(records, mutual=np.isin(records.lines, lines))
+    return records
 
 
 def _table(grid: Grid, name: str, choices: Choices) -> Records:

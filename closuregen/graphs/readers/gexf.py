@@ -4,11 +4,14 @@ ElementTree parses it. NetworkX's reader knows only some versions, refuses mixed
 makes up the nodes that an edge lacks.
 """
 
+from dataclasses import replace
+from functools import partial
 from xml.etree import ElementTree
 from xml.parsers import expat
 
 from closuregen.graphs.readers.collected import Collected, check_count
-from closuregen.graphs.records import Records
+from closuregen.graphs.readers.xml_lines import place_of_edge
+from closuregen.graphs.records import Records, counted
 from closuregen.groundwork.errors import GraphError
 
 
@@ -28,6 +31,13 @@ def gexf(text: str, name: str) -> Records:
         for node in graph.iterfind(".//{*}node"):
             found.node(node.get("id"), node.get("label"))
         for edge in graph.iterfind(".//{*}edge"):
-            found.edge(edge.get("source"), edge.get("target"), found.weight(edge.get("weight", "1")))
-            found.directed |= edge.get("type", graph.get("defaultedgetype")) == "directed"
-    return found.records("a GEXF file")
+            kind = edge.get("type", graph.get("defaultedgetype"))
+            found.edge(
+                edge.get("source"), edge.get("target"), edge.get("weight"), mutual=kind in ("undirected", "mutual")
+            )
+            found.directed |= kind == "directed"
+    origin = ""
+    if 0 < (unstated := found.weights.count(None)) < len(found.weights):  # Gephi leaves out a weight of 1
+        found.weights = ["1" if weight is None else weight for weight in found.weights]
+        origin = f" (GEXF's default of 1 for {counted(unstated, 'edge')})"
+    return replace(found.records("a GEXF file"), origin_of_weights=origin, place=partial(place_of_edge, text))

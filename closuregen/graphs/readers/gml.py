@@ -3,6 +3,7 @@
 import html
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 
 from closuregen.graphs.readers.collected import Collected
 from closuregen.graphs.records import Records
@@ -31,13 +32,15 @@ def read(text: str, name: str) -> Records | None:
     path: list[str] = []
     fields: dict[str, str] = {}
     tokens: Iterator[re.Match[str]] = _GML.finditer(text.rstrip())
-    token = None
+    token, starts = None, []
     try:
         for token in tokens:
             closing, key, value, fault = token.groups()
             if value == "[":
                 path.append(key.lower())
                 graph.graphs += path == ["graph"]
+                if path == ["graph", "edge"]:
+                    starts.append(token.end())
                 fields = {} if len(path) == 2 else fields
             elif key:
                 if len(path) == 2:
@@ -47,7 +50,7 @@ def read(text: str, name: str) -> Records | None:
             elif closing and path:
                 if path == ["graph", "edge"]:
                     weight = fields.get("weight") or fields.get("value")
-                    graph.edge(fields.get("source"), fields.get("target"), graph.weight(weight) if weight else 1.0)
+                    graph.edge(fields.get("source"), fields.get("target"), weight or None)
                 elif path == ["graph", "node"]:
                     graph.node(fields.get("id"), html.unescape(fields.get("label", fields.get("name", ""))) or None)
                 path.pop()
@@ -58,4 +61,5 @@ def read(text: str, name: str) -> Records | None:
     except GraphError as cause:
         line = text.count("\n", 0, token.end() if token else 0) + 1
         raise GraphError(f"line {line}: {cause}") from None
-    return graph.records("a GML file")
+    records = replace(graph.records("a GML file"), mutual=not graph.directed)
+    return replace(records, place=lambda edge: f"line {text.count(chr(10), 0, starts[edge]) + 1}")

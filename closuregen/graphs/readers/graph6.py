@@ -1,6 +1,7 @@
 """The formats graph6 and sparse6, through NetworkX."""
 
 import re
+from dataclasses import replace
 
 from closuregen.graphs.base import MAX_NODES, check_limit
 from closuregen.graphs.records import Records, networkx_records
@@ -30,4 +31,5 @@ def read(text: str, name: str) -> Records | None:
     import networkx as nx
 
     parse = nx.from_sparse6_bytes if kind else nx.from_graph6_bytes
-    return networkx_records(parse(f"{kind}{size}{bits}".encode()), f"a {'sparse6' if kind else 'graph6'} file")
+    records = networkx_records(parse(f"{kind}{size}{bits}".encode()), f"a {'sparse6' if kind else 'graph6'} file")
+    return replace(records, advice_on_weights="")

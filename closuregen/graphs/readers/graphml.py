@@ -1,8 +1,11 @@
 """GraphML. Only nodes, edges and weights are taken, in one pass: NetworkX's reader is several times slower."""
 
+from dataclasses import replace
+from functools import partial
 from xml.parsers import expat
 
 from closuregen.graphs.readers.collected import Collected, check_count
+from closuregen.graphs.readers.xml_lines import place_of_edge
 from closuregen.graphs.records import Records
 from closuregen.groundwork.errors import GraphError
 
@@ -16,16 +19,20 @@ class _GraphML(Collected):
         self.path: list[str] = []
         self.weight_keys = {"weight"}
         self.in_weight_key = False
-        self.default = 1.0
+        self.default: str | None = None
+        self.undirected: list[bool] = []
         self.text: list[str] = []
         self.counts: dict[str, str] = {}
 
     def start(self, tag: str, attributes: dict[str, str]) -> None:
         tag, parent = tag.rpartition(":")[2], self.path[-1] if self.path else None
         self.path.append(tag)
+        if tag == "graph":
+            self.undirected.append(attributes.get("edgedefault") == "undirected")
         if parent == "graph":
             if tag == "edge":
-                self.edge(attributes.get("source"), attributes.get("target"), self.default)
+                mutual = attributes["directed"] in ("false", "0") if "directed" in attributes else self.undirected[-1]
+                self.edge(attributes.get("source"), attributes.get("target"), self.default, mutual=mutual)
                 self.directed |= attributes.get("directed") == "true"
             elif tag == "node":
                 self.node(attributes.get("id"))
@@ -46,9 +53,10 @@ class _GraphML(Collected):
             }
 
     def end(self, _: str) -> None:
-        tag = self.path.pop()
+        if (tag := self.path.pop()) == "graph":
+            self.undirected.pop()
         if self.parser.CharacterDataHandler:
-            weight = self.weight("".join(self.text))
+            weight = "".join(self.text)
             if tag == "default":
                 self.default = weight
             elif self.weights:
@@ -70,4 +78,4 @@ def graphml(text: str, name: str) -> Records:
     for (things, count), read in zip(reader.counts.items(), (reader.number, reader.first), strict=False):
         if count.isdecimal():
             check_count(int(count), len(read), things, name)
-    return reader.records("a GraphML file")
+    return replace(reader.records("a GraphML file"), place=partial(place_of_edge, text))

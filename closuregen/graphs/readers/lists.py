@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection
+from dataclasses import replace
 
 from closuregen.graphs.readers.choices import Choices
 from closuregen.graphs.readers.collected import Collected
@@ -49,7 +50,7 @@ def adjacency_list(grid: Grid, name: str) -> Records:
         node, *neighbours = [text for text in grid.row(index) if text.strip(":")] or [""]
         found.number[node := node.removesuffix(":")]
         for neighbour in neighbours:
-            found.edge(node, neighbour, 1.0)
+            found.edge(node, neighbour)
     return found.records("an adjacency list")
 
 
@@ -70,7 +71,7 @@ def _punctuated(text: str, name: str, is_list: bool) -> Records | None:
     for node, neighbours in lists.items():
         found.number[node]
         for neighbour in neighbours:
-            found.edge(node, neighbour, 1.0)
+            found.edge(node, neighbour)
     return found.records("an adjacency list")
 
 
@@ -88,7 +89,7 @@ def _networkx_adjacency_list(text: str, name: str) -> Records:
                 found.node(node)
             for node, *neighbours in rows:
                 for neighbour in neighbours:
-                    found.edge(node, neighbour, 1.0)
+                    found.edge(node, neighbour)
             return found.records("an adjacency list")
     records = adjacency_list(edge_grid(text), name)
     warn(
@@ -115,26 +116,27 @@ def multiline_adjacency_list(text: str, name: str) -> Records | None:
     first = next((at for at, line in enumerate(top) if not _NODE_AND_COUNT.fullmatch(line)), 0)
     if not first or not (listed := ATTRIBUTES.fullmatch(top[first])) or top[first - 1].endswith(f"{listed[2]}0"):
         return None
-    found, waiting, node = Collected(name), 0, ""
+    found, waiting, node, numbers = Collected(name), 0, "", []
     lines = text[preamble.end() :].rstrip("\n").split("\n")
     for number, line in enumerate(lines, start=preamble[0].count("\n") + 1):
         if not (parts := (ATTRIBUTES if waiting else _NODE_AND_COUNT).fullmatch(line)):
             wanted = f"a neighbour of {quote(node)}" if waiting else "a node and its number of neighbours"
             raise GraphError(f"line {number}: in a multiline adjacency list, {quote(line)} should be {wanted}")
         if waiting:
-            found.edge(node, parts[1], found.weight(weight_among(parts[3])))
+            found.edge(node, parts[1], weight_among(parts[3]) or None)
+            numbers.append(number)
             waiting -= 1
         else:
             found.number[node := parts[1]]
             waiting = int(parts[3])
     if waiting:
         raise GraphError(f"the file is cut short: it ends before the last {waiting:,} neighbours of {quote(node)}")
-    return found.records("a multiline adjacency list")
+    return replace(found.records("a multiline adjacency list"), lines=numbers)
 
 
 def _lgl(text: str, name: str) -> Records:
     """A line `# node`, and under it a line for each neighbour, which may give a weight."""
-    found, node = Collected(name), None
+    found, node, numbers = Collected(name), None, []
     for number, line in enumerate(text.split("\n"), start=1):
         words = line.removeprefix("#").split()
         if line.startswith("#") and len(words) == 1:
@@ -142,5 +144,6 @@ def _lgl(text: str, name: str) -> Records:
         elif words and (node is None or len(words) > 2 or line.startswith("#")):
             raise GraphError(f"line {number}: {quote(line)} is not LGL's '# node', nor a neighbour under it")
         elif words:
-            found.edge(node, words[0], found.weight(words[1]) if words[1:] else 1.0)
-    return found.records("an LGL file")
+            found.edge(node, words[0], words[1] if words[1:] else None, mutual=True)
+            numbers.append(number)
+    return replace(found.records("an LGL file"), lines=numbers)

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from closuregen.graphs.base import check_limit
 from closuregen.graphs.readers.end_names import named_ends
-from closuregen.graphs.records import Records, matrix_records
+from closuregen.graphs.records import Records
 from closuregen.groundwork.errors import GraphError, quote, warn
-from closuregen.tables import TOTAL, Grid, Integers
+from closuregen.tables import TOTAL, Grid, Integers, Spelt
 from closuregen.tables.heading import MAX_TITLE_ROWS
 
 MAX_MATRIX_CELLS = 400_000_000
@@ -138,7 +138,18 @@ def _records(grid: Grid, cells: Integers, labels: list[str], name: str) -> Recor
     unknown = np.isnan(values) & (cells != 0) & np.isnan(values.T) & ~np.eye(len(values), dtype=bool)
     if unknown.any():
         warn(f"{name}: {unknown.sum():,} entries of the matrix are marked as missing, and were read as no edge")
-    return matrix_records(np.nan_to_num(values), "an adjacency matrix", labels)
+    # A triangle without a number is the other's mirror image, unless empty cells are how the table says "no edge".
+    is_absent, below = np.isnan(values), np.tri(len(values), k=-1, dtype=bool)
+    unused = [side for side in (below, below.T) if is_absent[side].all() and not is_absent[side.T].any()]
+    is_triangle = bool(unused) and (len(values) > 3 or bool((values == 0).any()))
+    is_entry = (values != 0) & (cells != 0)
+    rows, columns = np.nonzero(is_entry & ~unused[0] if is_triangle else is_entry)
+    weights, spelt = (
+        np.nan_to_num(values[rows, columns]),
+        Spelt(grid.texts, grid.numbers, cells[rows, columns], grid.separator),
+    )
+    records = Records("an adjacency matrix", labels or range(len(values)), rows, columns, weights, is_matrix=True)
+    return replace(records, spelt=spelt, mutual=is_triangle, lines=grid.lines[rows])
 
 
 def _refuse_row(grid: Grid, row: int, width: int) -> None:

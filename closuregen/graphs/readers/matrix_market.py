@@ -2,6 +2,7 @@
 
 import io
 import re
+from dataclasses import replace
 
 from closuregen.graphs.base import MAX_NODES, check_limit
 from closuregen.graphs.records import Records, matrix_records
@@ -52,4 +53,14 @@ def read(text: str, name: str) -> Records | None:
     except (ValueError, OverflowError, IndexError) as cause:
         message = re.sub(r"^Line (\d+):", lambda at: f"line {int(at[1]) + above}:", str(cause)[:200])
         raise GraphError(message) from None
-    return matrix_records(matrix, "a Matrix Market file", range(1, nodes + 1))
+    records = matrix_records(matrix, "a Matrix Market file", range(1, nodes + 1))
+
+    def place(record: int) -> str:
+        row, column = records.ends(record)
+        for a, b in [(row, column), (column, row)] if is_sparse else []:
+            if found := re.compile(rf"\n[ \t]*0*{a}[ \t]+0*{b}\s").search(body, sizes.end()):
+                return f"line {above + 2 + body.count(chr(10), 0, found.start())}"
+        return ""
+
+    weights = None if field == "pattern" else records.weights
+    return replace(records, weights=weights, mutual=symmetry != "general", place=place)

@@ -6,6 +6,7 @@ The standard library parses it. NetworkX's readers make up the nodes that an edg
 import json
 import re
 from collections.abc import Hashable, Iterator
+from dataclasses import replace
 from typing import Any
 
 from closuregen.graphs.readers.collected import Collected
@@ -26,7 +27,7 @@ def read(text: str, name: str) -> Records | None:
     except (RecursionError, ValueError):
         raise GraphError("this JSON is nested too deeply, or has a number too long to read") from None
     try:
-        return _collected(data, name).records("node-link JSON")
+        return replace(_collected(data, name).records("node-link JSON"), place=lambda link: f"link {link + 1}")
     except (AttributeError, LookupError, TypeError):
         raise GraphError(f"this JSON is no node-link network; {_ADVICE}") from None
 
@@ -36,8 +37,9 @@ def _collected(data: Any, name: str) -> Collected:
         data = {"links": data}
     found = Collected(name)
     found.directed = bool(data.get("directed"))
+    mutual = _is_undirected(data)
     if "nodes" not in data and isinstance(inner := data.get("elements", data.get("graph")), dict):
-        data = inner
+        data, mutual = inner, mutual or _is_undirected(inner)
     nodes = [node.get("data", node) if isinstance(node, dict) else {"id": node} for node in data.get("nodes", ())]
     links = list(_links(data, nodes))
     ends = {_hashable(link[end]) for link in links for end in ("source", "target")}
@@ -51,9 +53,17 @@ def _collected(data: Any, name: str) -> Collected:
         found.node(key, shown)
     for link in links:
         weight = link.get("weight", link.get("value", link.get("attributes", {}).get("weight")))
-        value = 1.0 if weight is None else found.weight(str(weight))
-        found.edge(_hashable(link["source"]), _hashable(link["target"]), value)
+        value = None if weight is None else str(weight)
+        is_mutual = _is_undirected(link) or (mutual and not link.get("directed"))
+        found.edge(_hashable(link["source"]), _hashable(link["target"]), value, mutual=is_mutual)
     return found
+
+
+def _is_undirected(part: dict[str, Any]) -> bool:
+    """Whether a graph or a link says so, as NetworkX or Graphology does."""
+    options = part.get("options")
+    is_typed = isinstance(options, dict) and options.get("type") == "undirected"
+    return is_typed or part.get("directed") is False or part.get("undirected") is True
 
 
 def _links(data: Any, nodes: list[Any]) -> Iterator[dict[str, Any]]:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -24,10 +25,14 @@ def read(text: str, name: str) -> Records | None:
     declared: list[tuple[int, int, int]] = []  # the line of a section, its count, and its place in `starts`
     starts: list[int] = []
     size, side, row, section, directed = 0, 0, 0, "", False
+    has_weights = False
     names: dict[int, str] = {}
     first: list[int] = []
     second: list[int] = []
     weights: list[float] = []
+    unread: dict[int, str] = {}
+    lines: list[int] = []
+    mutual: list[bool] = []
     for number, line in enumerate(text.split("\n"), start=1):
         words = line.split()
         if not words or words[0][0] in "%#":
@@ -63,16 +68,21 @@ def read(text: str, name: str) -> Records | None:
             if section in ("*edges", "*arcs"):
                 words = words[words[0].endswith(":") :]  # the number of a relation
                 tail, heads = int(words[0]), [int(words[1])]
-                weights.append(float(words[2]) if len(words) > 2 and words[2][0] in "+-.0123456789" else 1.0)
+                is_weighed = len(words) > 2 and words[2][0] in "+-.0123456789"
+                has_weights = has_weights or is_weighed
+                if not (is_weighed or unread or tail == heads[0]):
+                    unread[len(weights)] = words[2] if len(words) == 3 else ""
+                weights.append(float(words[2]) if is_weighed else 1.0)
             elif section in ("*edgeslist", "*arcslist"):
                 tail, *heads = (abs(int(word)) for word in words)
+                unread = unread or {len(weights) + at: "" for at, head in enumerate(heads) if head != tail}
                 weights += [1.0] * len(heads)
             elif section == "*matrix":
                 if len(words) != size - side:
                     raise GraphError(f"this row of the matrix has {len(words)} entries, not {size - side}")
                 entries = {head: value for head, value in enumerate(map(float, words), start=side + 1) if value}
                 tail = row = row + 1
-                heads = list(entries)
+                heads, has_weights = list(entries), True
                 weights += entries.values()
             else:
                 continue
@@ -81,6 +91,8 @@ def read(text: str, name: str) -> Records | None:
                     raise GraphError(f"the nodes are numbered from 1 to {size}, so {tail} cannot be joined to {head}")
                 first.append(tail)
                 second.append(head)
+                lines.append(number)
+                mutual.append(section.startswith("*edges") or (section == "*matrix" and side > 0))
             directed = directed or section.startswith("*arcs")
         except InputError as cause:
             raise type(cause)(f"line {number}: {cause}") from None
@@ -97,7 +109,8 @@ def read(text: str, name: str) -> Records | None:
     if len(set(names.values())) == size and all(0 < node <= size for node in names):
         labels = [names[node] for node in range(1, size + 1)]
     ends = np.array([first, second], dtype=np.int64) - 1
-    return Records("a Pajek file", labels, ends[0], ends[1], weights, directed=directed, is_matrix=section == "*matrix")
+    records = Records("a Pajek file", labels, ends[0], ends[1], directed=directed, is_matrix=section == "*matrix")
+    return replace(records, weights=weights if has_weights else None, unread=unread, mutual=mutual, lines=lines)
 
 
 def _check_rows(section: str, rows: int, expected: int) -> None:

@@ -1,0 +1,194 @@
+"""A network from a source's records, with a note on what was kept, combined and dropped."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from closuregen.graphs.base import MAX_IRREGULAR_EDGES, MAX_NODES, Adjacency, check_limit
+from closuregen.graphs.merging import Pairs, merged
+from closuregen.graphs.network import Edges, Network
+from closuregen.graphs.records import Records, counted
+from closuregen.graphs.weights import checked_weights
+from closuregen.groundwork.errors import GraphError, note, quote, warn
+from closuregen.tables.cells import shown
+
+#: What may be dropped, its flag, and what a warning says of it.
+_LOSSES = {
+    "direction": ("directed", "the direction of the edges was dropped, so each acts both ways; --directed keeps it"),
+    "weights": (
+        "weighted",
+        "the weights of the edges were dropped, so all act at the same rate; --weighted keeps them",
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Keeping:
+    """What a user wants of a source's weights and direction, as `read_network` describes it."""
+
+    weighted: bool = False
+    directed: bool = False
+    repeats: str | None = None
+    decimal: str | None = None
+    ignores_weights: bool = False
+
+
+def network_of(records: Records, name: str, keeping: Keeping) -> Network:
+    """The graph without self-loops or repeats."""
+    check_limit(len(records.labels), MAX_NODES, "nodes")
+    check_limit(np.size(records.first), 2 * MAX_IRREGULAR_EDGES, "edge records")
+    return _Builder(replace(records, weights=None) if keeping.ignores_weights else records, name, keeping).network()
+
+
+class _Builder:
+    def __init__(self, records: Records, name: str, keeping: Keeping) -> None:
+        self.records, self.name, self.keeping, self.nodes = records, name, keeping, len(records.labels)
+        self.first, self.second = (np.asarray(end, dtype=np.int64) for end in (records.first, records.second))
+        self.weights = self._weights()
+        present = (self.weights != 0) & ~np.isnan(self.weights)
+        self.is_edge = present & (self.first != self.second)
+        self.listed = int(self.is_edge.sum())
+        self.loops, self.zeros = int(present.sum()) - self.listed, int((~present).sum())
+        self.has_weights = bool((self.weights[present] != 1).any())
+        self.repeats = 0
+        self.remarks: list[str] = []
+
+    def _weights(self) -> NDArray[np.float64]:
+        records = self.records
+        if records.weights is None:
+            return np.ones(len(self.first))
+        if self.keeping.weighted:
+            return checked_weights(records, self.keeping.decimal)
+        if records.doubt_of_weights:
+            warn(records.doubt_of_weights)
+        weights = np.asarray(records.weights, dtype=float)
+        if (unknown := np.flatnonzero(np.isnan(weights) & (self.first != self.second))).size:
+            ends = " and ".join(quote(records.labels[end[unknown[0]]]) for end in (self.first, self.second))
+            raise GraphError(f"the weight between {ends} is not a number; write 0 for no edge")
+        return weights
+
+    def network(self) -> Network:
+        records, keeping = self.records, self.keeping
+        adjacency = Adjacency.from_edges(self.nodes, self.first[self.is_edge], self.second[self.is_edge])
+        if not adjacency.edges:
+            raise GraphError(f"read as {records.form}, it has no edges between different nodes")
+        kept = self._kept_edges() if keeping.weighted or keeping.directed else None
+        if kept is None:
+            self.repeats = self.listed - adjacency.edges
+        has_direction = records.directed or (records.is_matrix and self.listed != 2 * adjacency.edges)
+        lost = ["direction"] * (has_direction and not keeping.directed)
+        lost += ["weights"] * (self.has_weights and not keeping.weighted)
+        summary = self._summary(adjacency, adjacency.edges if kept is None else len(kept), lost)
+        note(summary)
+        losses = tuple(
+            f"{self.name}: {text} (in Python, as_graph(..., {flag}=True))"
+            for flag, text in map(_LOSSES.__getitem__, lost)
+        )
+        network = Network(self.name, adjacency, records.labels, summary, assumptions=losses, losses=losses)
+        return replace(network, weighted=keeping.weighted, directed=keeping.directed, kept_edges=kept)
+
+    def _summary(self, adjacency: Adjacency, edges: int, lost: list[str]) -> str:
+        records, keeping = self.records, self.keeping
+        is_signed = bool((self.weights < 0).any())
+        dropped = [
+            counted(self.loops, "self-loop"),
+            counted(0 if records.is_matrix or keeping.weighted else self.repeats, "repeat"),
+            counted(0 if records.is_matrix else self.zeros, "zero-weight edge"),
+            *(each + " (negative ones count as edges)" * (each == "weights" and is_signed) for each in lost),
+            *records.ignored,
+        ]
+        isolated = int((adjacency.degrees == 0).sum())
+        kind = ", ".join(["weighted"] * keeping.weighted + ["directed"] * keeping.directed)
+        parts = [
+            f"{self.name}: read {counted(self.nodes, 'node')}{f' ({isolated:,} isolated)' if isolated else ''} and "
+            f"{counted(edges, f'{kind} edge'.lstrip())} from {records.form}",
+            *self.remarks,
+            f"dropped {', '.join(filter(None, dropped)) or 'nothing'}",
+        ]
+        if lost:
+            parts.append(f"to keep the {' and '.join(lost)}, give {' '.join(f'--{_LOSSES[each][0]}' for each in lost)}")
+        return "; ".join(parts)
+
+    def _kept_edges(self) -> Edges:
+        edges = self._directed() if self.keeping.directed else self._undirected(self.is_edge)
+        if not self.keeping.weighted:
+            return replace(edges, weights=np.ones(len(edges)))
+        if not np.isfinite(edges.weights).all():
+            raise GraphError("the weights of an edge add up to more than a number can hold; scale them down")
+        if self.records.weights is None:
+            self._check_counts()
+        elif self.repeats:
+            done = "kept the largest weight" if self.keeping.repeats == "max" else "added the weights"
+            self.remarks.insert(0, f"{done} of {counted(self.repeats, 'repeat')}")
+        low, high = (f"{bound:.6g}" for bound in (edges.weights.min(), edges.weights.max()))
+        origin = " count the repeats of each edge," if self.records.weights is None else self.records.origin_of_weights
+        self.remarks.insert(0, f"weights{origin} {f'all {low}' if low == high else f'from {low} to {high}'}")
+        return edges
+
+    def _check_counts(self) -> None:
+        """Without weights, the number of records stands for one. Two that merely mirror each other do not show that."""
+        keeping, again = self.keeping, self.listed - len(self._arcs(self.is_edge))
+        if keeping.repeats == "max" or not (again or (self.repeats and keeping.repeats)):
+            if keeping.ignores_weights:
+                raise GraphError("--weighted keeps the weights, and 'none' in --columns ignores them; leave one out")
+            advice = self.records.advice_on_weights
+            raise GraphError(
+                f"read as {self.records.form}, it has no weights; {f'{advice}, or ' * bool(advice)}leave out --weighted"
+            )
+        if 5 * again < self.listed and not (keeping.repeats or keeping.ignores_weights):
+            warn(
+                f"{self.name}: there are no weights, so each edge weighs as many times as it is listed, though with "
+                f"only {counted(self.repeats, 'repeat')}; confirm that with --read repeats=add"
+            )
+
+    def _arcs(self, chosen: NDArray[np.bool_]) -> Edges:
+        weights = self.weights[chosen] if self.keeping.weighted else np.ones(int(chosen.sum()))
+        return merged(self.nodes, self.first[chosen], self.second[chosen], weights, self.keeping.repeats)
+
+    def _undirected(self, chosen: NDArray[np.bool_]) -> Edges:
+        arcs = self._arcs(chosen)
+        pairs, rule, count = Pairs.of(self.nodes, arcs), self.keeping.repeats, int(chosen.sum())
+        if rule is None and (self.records.is_matrix or pairs.is_mirrored.all()):
+            self.repeats += count - len(arcs)
+            if self.keeping.weighted and self.records.is_matrix:
+                self._check_symmetry(pairs)
+            elif self.keeping.weighted:
+                self.remarks.append("every edge is listed both ways with one weight, which counts once")
+            return pairs.edges("max")
+        self.repeats += count - len(pairs.lower)
+        is_doubtful = self.keeping.weighted and self.records.weights is not None and not (rule or self.records.directed)
+        if is_doubtful and 2 * (mirrored := pairs.is_mirrored).sum() > pairs.is_two_way.sum():
+            a, b = (quote(self.records.labels[end[mirrored.argmax()]]) for end in (pairs.lower, pairs.higher))
+            warn(
+                f"{self.name}: some edges, as between {a} and {b}, are listed both ways with one weight, and the two "
+                "were added. Confirm that with --read repeats=add, or give repeats=max to count it once"
+            )
+        return pairs.edges(rule or "add")
+
+    def _check_symmetry(self, pairs: Pairs) -> None:
+        if (unequal := np.flatnonzero(pairs.is_two_way & ~pairs.is_mirrored)).size:
+            lower, higher, forth, back = (column[unequal[0]] for column in pairs)
+            at = int(np.argmax((self.first == lower) & (self.second == higher)))
+            raise GraphError(
+                f"{self.records.cited(at)} has the weight {shown(float(forth))}, and the one back has "
+                f"{shown(float(back))}; give --directed to keep both, or --read repeats=add or repeats=max to make one "
+                "edge of them"
+            )
+
+    def _directed(self) -> Edges:
+        is_mutual = self.is_edge & np.asarray(self.records.mutual, dtype=bool)
+        arcs = self._arcs(self.is_edge & ~is_mutual)
+        self.repeats += self.listed - int(is_mutual.sum()) - len(arcs)
+        if not is_mutual.any():
+            return arcs
+        edges = self._undirected(is_mutual)
+        self.remarks.append(f"{counted(len(edges), 'undirected edge')} became one each way")
+        if not len(arcs):
+            warn(f"{self.name}: read as {self.records.form}, its edges are undirected, so each acts both ways")
+        source = np.concatenate([arcs.source, edges.source, edges.target])
+        target = np.concatenate([arcs.target, edges.target, edges.source])
+        weights = np.concatenate([arcs.weights, edges.weights, edges.weights])
+        both = merged(self.nodes, source, target, weights, self.keeping.repeats)
+        self.repeats += len(source) - len(both)
+        return both
