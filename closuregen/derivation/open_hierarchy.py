@@ -18,7 +18,7 @@ from closuregen.emit.latex.legend import symbols_of
 from closuregen.emit.latex.notations import notation_named
 from closuregen.equations.closed import equation, listed
 from closuregen.graphs import Graph, GraphLike, Lattice, RandomRegular, as_graph
-from closuregen.groundwork.errors import GraphError, LimitError, ModelError, ParameterError, quote
+from closuregen.groundwork.errors import ClosureError, GraphError, LimitError, ModelError, ParameterError, quote
 from closuregen.groundwork.files import FilePath, write_files
 from closuregen.groundwork.lazy import LazyList, mapped
 from closuregen.groundwork.results import ending_of
@@ -148,6 +148,8 @@ def hierarchy(model: ModelLike, graph: GraphLike, order: int) -> Hierarchy:
     if not isinstance(order, Integral) or order < 1:
         raise ParameterError(f"the order is a number of sites, at least 1, not {quote(order)}")
     model, graph = as_model(model), as_graph(graph)
+    if graph.is_weighted or graph.is_directed:
+        raise ClosureError("the hierarchy cannot use weights or direction; derive --closure node-pair --open can")
     model.check_directions(graph.steps, graph.description)
     space = _space_of(model, graph)
     orders = Orders(model, space, int(order))

@@ -13,6 +13,7 @@ from closuregen.model.rates import NUMPY_NAMES
 from closuregen.model.symbols import density
 from closuregen.symbolic.families import Family, Index, Member
 from closuregen.symbolic.index_sets import Counts, DegreePairs, Stars
+from closuregen.symbolic.node_set import Nodes
 from closuregen.symbolic.quantities import Quantity, Ratio, abbreviations, written_out
 
 #: The indices that a formula may use at some place.
@@ -31,7 +32,7 @@ class RuleFormulas:
     def __init__(self, system: Equations) -> None:
         self.parameters: set[sympy.Symbol] = set()
         self._system, form = system, system.form
-        self._space = form.index_set if isinstance(form, Families) else None
+        self._space = form.index_set if isinstance(form, Families) and not isinstance(form.index_set, Nodes) else None
         self._families = {each.family.name: each.family for each in system.unknowns if isinstance(each, Member)}
         self._triangles = {each.name: each for each, _ in form.triangles} if isinstance(form, FittedTriangles) else {}
         rules = [part for each in system.balances for rule in each.rules.items() for part in rule if self._space]

@@ -81,7 +81,17 @@ class PerNode(Mapping[str, Mapping[str, Array]]):
         places = np.array(list(nx.spring_layout(graph, seed=0, iterations=200).values()))
         ax.add_collection(LineCollection(list(places[self.edges]), colors="0.75", linewidths=0.6, zorder=1))
         size = float(np.clip(6000 / len(risks), 12, 200))
-        dots = ax.scatter(*places.T, s=size, c=risks, cmap="YlOrRd", vmin=0, edgecolors="0.3", linewidths=0.5, zorder=2)
+        dots = ax.scatter(
+            places[:, 0],
+            places[:, 1],
+            s=size,
+            c=risks,
+            cmap="YlOrRd",
+            vmin=0,
+            edgecolors="0.3",
+            linewidths=0.5,
+            zorder=2,
+        )
         for label, place in zip(self.labels if len(risks) <= _MAX_LABELLED else (), places, strict=False):
             ax.annotate(plotting.label(label), place, (0, 9), textcoords="offset points", ha="center", fontsize="small")
         ax.figure.colorbar(dots, ax=ax, label=name, shrink=0.8)

@@ -40,7 +40,7 @@ def mean_rates(groups: list[Group], with_edges: int, rates: Array, *chances: Arr
         ahead, later = np.broadcast_to(rates[span], (len(nodes), size, batch)), []
         for row, weight in zip(rows[::-1], weights[::-1], strict=True):
             moved = [ahead[members, np.minimum(places + weight[:, None] * stride, size - 1)] for stride in strides]
-            ahead = sum(chance[row, None] * each for chance, each in zip(chances, moved, strict=True))
+            ahead = np.sum([chance[row, None] * each for chance, each in zip(chances, moved, strict=True)], axis=0)
             later += [moved] * with_edges
         means[nodes] = ahead[:, 0]
         so_far = np.zeros((len(nodes), size + 1, batch))  # the last place stays 0

@@ -55,7 +55,7 @@ def unit_weights(first: Indices) -> Array:
 
 def node_degrees(first: Indices, nodes: int, weights: Array) -> Array:
     """The sum of the weights into each node."""
-    return np.bincount(first, weights[:, 0], nodes)[:, None]
+    return np.bincount(first, weights[:, 0], nodes).astype(float)[:, None]
 
 
 def repeated_rows(count: int, times: int) -> Indices:
@@ -83,7 +83,7 @@ class NodeVariables:
 
 def node_variables(*families: tuple[str, Sequence[Indices], Indices | None]) -> tuple[str, ...] | NodeVariables:
     """The name of each variable: in a tuple, unless they are very many."""
-    lazy, names = NodeVariables(*families), []
+    lazy, names = NodeVariables(*families), list[str]()
     if len(lazy) > 200_000:
         return lazy
     for name, ends, rows in families:

@@ -124,7 +124,7 @@ class NodeClasses:
     def exact_in_node(self, channel: Channel) -> sympy.Expr:
         if channel.is_nonlinear:
             return self.node(channel.before[0]) * self.expected_rate(channel).general
-        return self.total(channel.local * self.edge(*channel.before), self.j)
+        return self.total(channel.local * self.edge(channel.before[0], channel.before[1]), self.j)
 
     def exact_in_edge(self, channel: Channel, far: str, ends: tuple[Index, Index]) -> sympy.Expr:
         if channel.is_nonlinear:

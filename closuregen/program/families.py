@@ -25,7 +25,7 @@ from closuregen.program.program import (
 from closuregen.symbolic.index_sets import Counts, DegreePairs, Degrees, Stars
 from closuregen.symbolic.node_set import Nodes
 from closuregen.symbolic.notation import Notation
-from closuregen.symbolic.quantities import Quantity
+from closuregen.symbolic.quantities import Balance, Quantity
 
 #: The Jacobian of a system with more variables is a sparse matrix.
 MAX_DENSE = 300
@@ -97,6 +97,11 @@ def in_arrays(
         stored(named(f"d{variable.name}", arrays(balance.closed, at) or Zeros(variable)), block)
         for block, variable, balance, at in zip(blocks, variables, system.balances, indices, strict=True)
     ]
+    exits = [
+        stored(named(f"exit_{variable.name}", arrays(-_own_factor(balance), at) + Zeros(variable)), block)
+        for block, variable, balance, at in zip(blocks, variables, system.balances, indices, strict=True)
+        if system.is_by_node
+    ]
     fluxes = [arrays(flux.closed) for flux in system.fluxes]
     shifts = sorted(arrays.shifts.items(), key=lambda shift: shift[1])
     tables = [*layout.tables, *(Table((rows,), Built("shifted_rows", (INDICES, *by))) for rows, by in shifts)]
@@ -106,6 +111,7 @@ def in_arrays(
         parameters=parameter_symbols(system),
         bounds=tuple(replace(bound, value=arrays(bound.value, indices[0])) for bound in system.bounds),
         change=(Join(*changes) if len(changes) > 1 else changes[0].definition,),
+        exit_rates=(Join(*exits),) if exits else (),
         initial=(),
         densities=(),
         fluxes=(joined_fluxes(fluxes),) if fluxes else (),
@@ -114,6 +120,12 @@ def in_arrays(
         bandwidth=max((abs(by[0]) for _, by in shifts), default=0),
     )
     return program, variables
+
+
+def _own_factor(balance: Balance) -> sympy.Expr:
+    """What multiplies a variable in its own equation, with the intermediates held fixed."""
+    one, zero = (balance.closed.xreplace({balance.variable: value}) for value in (sympy.S.One, sympy.S.Zero))
+    return sympy.expand_mul(one - zero)
 
 
 def _layout(space: Degrees | DegreePairs | Stars | Counts, columns: tuple[Constant, ...], size: int) -> Layout:

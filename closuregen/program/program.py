@@ -91,6 +91,8 @@ class Program:
         Lines on what the variables are.
     jacobian, bandwidth
         How the Jacobian is found, if it can be, and how many diagonals a banded one has on either side.
+    exit_rates
+        If they are known, the rate at which each variable's probability leaves it: roughly the Jacobian's diagonal.
     forcing
         The functions of the time alone that `change` holds.
     rates_in_time, rates_at_state
@@ -116,6 +118,7 @@ class Program:
     legend: tuple[str, ...]
     jacobian: Jacobian | None = Jacobian.DENSE
     bandwidth: int = 0
+    exit_rates: Expressions = ()
     forcing: Expressions = ()
     rates_in_time: tuple[Bound, ...] = ()
     rates_at_state: tuple[Bound, ...] = ()

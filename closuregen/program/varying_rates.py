@@ -36,6 +36,7 @@ def with_time_and_densities(program: Program, model: Model) -> Program:
         return _throughout(expressions, lambda part: forcing.named(resolved(part)))
 
     change, fluxes = lowered(program.change), lowered(program.fluxes)
+    exit_rates = _throughout(program.exit_rates, resolved)
     limited = _throughout([bound.value for bound in program.bounds], resolved)
     bounds = [replace(bound, value=value) for bound, value in zip(program.bounds, limited, strict=True)]
 
@@ -49,6 +50,7 @@ def with_time_and_densities(program: Program, model: Model) -> Program:
         program,
         change=change,
         fluxes=fluxes,
+        exit_rates=exit_rates,
         bounds=tuple(bound for bound in bounds if bound not in (*at_state, *in_time)),
         forcing=tuple(forcing.found),
         rates_in_time=in_time,

@@ -41,6 +41,7 @@ class GeneratedModule(Protocol):
     step: Callable[..., Array]
     jacobian: Callable[..., Matrix]
     parameter_jacobian: Callable[..., Array]
+    exit_rates: Callable[..., Array]
     fluxes: Callable[..., Array]
     check: Callable[..., None]
     totals: Callable[[Mapping[str, float]], Mapping[str, float]]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,15 +13,17 @@ from closuregen.closures.system import System
 from closuregen.derivation.driver import derive
 from closuregen.emit.headings import file_stem
 from closuregen.graphs import Generic, GraphLike, as_graph
-from closuregen.groundwork.errors import ClosureError, NumericalError, warn
+from closuregen.groundwork.errors import ClosureError, InputError, NumericalError, warn
 from closuregen.groundwork.files import FilePath, write_files
 from closuregen.groundwork.inputs import announce_default_start, initial_densities, known_name, output_times
 from closuregen.groundwork.parallel import ExecutorLike
+from closuregen.groundwork.per_node import PerNode
 from closuregen.groundwork.progress import task
 from closuregen.groundwork.results import Cell, Result, Table
 from closuregen.model import ModelLike, as_model
 from closuregen.model.spread import Spread
 from closuregen.runtime import Solution, solve
+from closuregen.runtime.integrate.starts import NodeStates
 from closuregen.stochastic import Simulation, simulate
 
 if TYPE_CHECKING:
@@ -61,18 +64,41 @@ class Comparison(Result):
         """The root mean square of the same distances."""
         return {name: float(np.sqrt((self._deviation(name) ** 2).mean())) for name in self.solutions}
 
+    @property
+    def major_errors(self) -> dict[str, float]:
+        """Where some runs died out by chance, the largest distance from the mean of the major outbreaks."""
+        means = self.simulation.major_densities
+        return {name: float(abs(self._deviation(name, means)).max()) for name in self.solutions} if means else {}
+
+    @property
+    def node_errors(self) -> dict[str, float]:
+        """With `per_node`, for each closure that has it, the root mean square error of a node's probabilities."""
+        simulated, closed = self._nodes()
+        return {
+            name: float(np.sqrt(np.mean((own.array - simulated.array) ** 2)))
+            for name, own in closed.items()
+            if simulated
+        }
+
     def to_dict(self) -> dict[str, Any]:
         errors, rms = self.errors, self.rms_errors
-        closures = {
+        closures: dict[str, dict[str, Any]] = {
             name: {
                 "equations": len(self.systems[name].variables),
                 "error": errors[name],
                 "rms_error": rms[name],
-                "densities": solution.to_dict()["densities"],
+                "densities": {state: values.tolist() for state, values in solution.densities.items()},
             }
             for name, solution in self.solutions.items()
         }
+        simulated, closed = self._nodes()
+        for key, values in (("major_error", self.major_errors), ("node_error", self.node_errors)):
+            for name, value in values.items():
+                closures[name][key] = value
+        for name, own in closed.items():
+            closures[name]["per_node"] = own.to_dict()
         return {
+            **({"per_node": simulated.to_dict()} if simulated else {}),
             "times": self.simulation.times.tolist(),
             "closures": closures,
             "simulation": self.simulation.to_dict(),
@@ -93,6 +119,40 @@ class Comparison(Result):
         final = f"{self.state} at t = {simulation.times[-1]:g}"
         rounded = [[float(f"{cell:.4g}") if isinstance(cell, float) else cell for cell in row] for row in rows]
         return Table(["closure", "equations", "largest error", "rms error", final], rounded)
+
+    def node_table(self) -> Table:
+        """With `per_node`, each node's risk at the last time: as simulated, in that order, and by each closure."""
+        simulated, closed = self._nodes()
+        if not simulated:
+            raise InputError("this comparison has no results for each node; ask for them with per_node=True")
+        columns = [each.risks() for each in (simulated, *closed.values())]
+        order, risks = np.argsort(-columns[0], kind="stable").tolist(), np.array(columns).T.round(4).tolist()
+        return Table(["node", "simulation", *closed], [[simulated.labels[at], *risks[at]] for at in order])
+
+    def __str__(self) -> str:
+        return "\n\n".join(map(str, self._tables()))
+
+    def _repr_html_(self) -> str:
+        return "".join(table.html() for table in self._tables())
+
+    def _tables(self) -> list[Table]:
+        """The table, with a further column for each further kind of error; and that of the nodes."""
+        table = self.table()
+        for title, errors in (
+            ("against major outbreaks", self.major_errors),
+            ("rms error of a node", self.node_errors),
+        ):
+            if errors:
+                cells = (float(f"{errors[row[0]]:.4g}") if row[0] in errors else None for row in table.rows)
+                table = Table(
+                    [*table.columns, title], [[*row, cell] for row, cell in zip(table.rows, cells, strict=True)]
+                )
+        return [table, self.node_table()] if self.simulation.per_node else [table]
+
+    def _nodes(self) -> tuple[PerNode | None, dict[str, PerNode]]:
+        simulated = self.simulation.per_node
+        closed = {name: run.per_node for name, run in self.solutions.items() if isinstance(run.per_node, PerNode)}
+        return simulated if isinstance(simulated, PerNode) else None, closed
 
     def series(self) -> Table:
         """Every density over time, simulated and closed: what a `.csv` file holds."""
@@ -120,6 +180,10 @@ class Comparison(Result):
         label = f"simulation ({simulation.runs:,} × {simulation.nodes:,} nodes)"
         times, means = simulation.times[shown], simulation.densities[state][shown]
         ax.errorbar(times, means, errors, fmt="o", color="black", markersize=3, elinewidth=0.8, label=label)  # type: ignore[arg-type]
+        if major := simulation.major_densities:
+            ax.plot(
+                times, major[state][shown], "o", color="black", fillstyle="none", markersize=4, label="major outbreaks"
+            )
         values = ", ".join(f"{name} = {value:g}" for name, value in simulation.parameters.items())
         title = f"{simulation.model.name} on {simulation.graph.description}{', ' if values else ''}{values}"
         ax.set_title(plotting.label(title), fontsize="medium", wrap=True)
@@ -137,6 +201,13 @@ class Comparison(Result):
     def files(self, folder: FilePath) -> dict[Path, str | bytes]:
         """What `save` would write."""
         contents = {Path(folder, name): self.content(name) for name in ("comparison.csv", "comparison.png")}
+        if simulated := self._nodes()[0]:
+            from closuregen.groundwork.plotting import picture
+
+            contents |= {
+                Path(folder, "nodes.csv"): self.node_table().csv(),
+                Path(folder, "nodes.png"): picture(simulated.plot, ".png"),
+            }
         for system in self.systems.values():
             stem = file_stem(system)
             while Path(folder, f"{stem}.py") in contents:
@@ -144,9 +215,9 @@ class Comparison(Result):
             contents |= {Path(folder, name): system.content(name) for name in (f"{stem}.tex", f"{stem}.py")}
         return contents
 
-    def _deviation(self, name: str) -> np.ndarray:
+    def _deviation(self, name: str, means: Mapping[str, np.ndarray] | None = None) -> np.ndarray:
         closed = self.solutions[name].densities
-        return np.array([closed[state] - mean for state, mean in self.simulation.densities.items()])
+        return np.array([closed[state] - mean for state, mean in (means or self.simulation.densities).items()])
 
 
 def compare(
@@ -163,6 +234,11 @@ def compare(
     seed: int | None = None,
     time_step: float | str | None = None,
     executor: ExecutorLike | None = None,
+    weighted: bool = False,
+    directed: bool = False,
+    initial_nodes: NodeStates | None = None,
+    cases: Mapping[str, float | str] | None = None,
+    per_node: bool = False,
 ) -> Comparison:
     """Derive and solve some closures, and simulate the process, to see how far each can be trusted.
 
@@ -181,7 +257,7 @@ def compare(
     >>> result.errors["pair"] < result.errors["mean-field"]
     True
     """
-    model, graph, times = as_model(model), as_graph(graph), output_times(times)
+    model, graph, times = as_model(model), as_graph(graph, weighted=weighted, directed=directed), output_times(times)
     if isinstance(graph, Generic):
         graph.realise(size, np.random.default_rng())  # refuses, before anything is derived
     if state is None:
@@ -197,28 +273,38 @@ def compare(
         while name in systems:  # shapes from Python may share a name
             name += "'"
         systems[name] = system
-    if not initial:
+    if not (initial or cases) and initial_nodes is None:
         announce_default_start(model.states, Spread(model).doubt_of_default_start)
-    initial, solutions, failures = initial_densities(model.states, initial), {}, {}
-    for name, system in systems.items():
-        with task(f"Solving {name}"):
-            try:
-                solutions[name] = solve(system, parameters=parameters, initial=initial, times=times)
-            except NumericalError as failure:
-                failures[name] = str(failure)
-                warn(f"{name} has no result to compare: {failure}")
-    simulation = simulate(
+        initial = initial_densities(model.states, None)
+    start: dict[str, Any] = {"initial": initial or None, "initial_nodes": initial_nodes, "cases": cases or None}
+    simulated = partial(
+        simulate,
         model,
         graph,
         parameters=parameters,
-        initial=initial,
         times=times,
         size=size,
         runs=runs,
         seed=seed,
         time_step=time_step,
         executor=executor,
+        per_node=per_node,
+        **start,
     )
+    simulation, solutions, failures = None, {}, {}
+    if cases and graph.nodes is None:  # only the simulation knows the size of its graph
+        simulation = simulated()
+        start = {"initial": simulation.initial}
+    for name, system in systems.items():
+        with task(f"Solving {name}"):
+            try:
+                solutions[name] = solve(
+                    system, parameters=parameters, times=times, per_node=per_node and system.is_by_node, **start
+                )
+            except NumericalError as failure:
+                failures[name] = str(failure)
+                warn(f"{name} has no result to compare: {failure}")
+    simulation = simulation or simulated()
     _warn_of_few_cases(simulation)
     return Comparison(systems, solutions, simulation, state, failures)
 

@@ -75,7 +75,7 @@ class Nodes:
     def degrees(self) -> NDArray[np.float64]:
         """The values of the family `degree`."""
         weights = np.ones(self.edges.shape) * (1.0 if self.weights is None else self.weights)
-        return np.bincount(self.edges.ravel(), weights.ravel(), self.network.nodes)
+        return np.bincount(self.edges.ravel(), weights.ravel(), self.network.nodes).astype(float)
 
     def ends(self) -> tuple[NDArray[np.intp], ...]:
         """The tables of `kernels.networks.end_rows`."""

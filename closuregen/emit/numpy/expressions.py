@@ -29,6 +29,7 @@ RESERVED |= {
     "jnp",
     "initial_state_at_nodes",
     "node_probabilities",
+    "exit_rates",
 }
 
 _KERNELS = {

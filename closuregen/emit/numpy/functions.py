@@ -127,6 +127,9 @@ class ArrayFunctions(Functions):
     def fluxes(self) -> list[str]:
         return [self._state(self.state), *self._returned(self.program.fluxes[0], ".reshape(-1, *y.shape[1:])")]
 
+    def exit_rates(self) -> list[str]:
+        return [self._state(self.state), *self._returned(self.program.exit_rates[0], ".reshape(y.shape)")]
+
     def tangent(self) -> list[str]:
         (change,) = self.program.tangent[1]
         is_linear = not any(part.has(STATE) for part in with_definitions((change,)))

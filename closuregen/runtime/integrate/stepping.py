@@ -1,5 +1,6 @@
 """Legs by SciPy's RK45 and BDF, step by step: for large systems, and where LSODA gets nowhere."""
 
+import gc
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 _DENSE_LU_SIZE = 600
 _CHEAP_JACOBIAN_SIZE = 2_500
 _JACOBIAN_SIZE = 20_000
+_COLLECTED_SIZE = 1_000_000
 #: Progress is judged after this many steps, or this many evaluations.
 _STRETCH_STEPS, _STRETCH_CALLS = 1_000, 10_000
 #: A step gets nowhere if it moves the densities, or the time in units of the fastest rate, by less than this. That is
@@ -52,6 +54,8 @@ class Stepper:
         """Step to the end of a leg, and say why it ended."""
         course, taken = self.course, 0
         self.stretch = self.stretch or _Stretch(course.t, leg.levels)
+        if leg.start.size > _COLLECTED_SIZE:
+            gc.collect()  # a SciPy solver refers to itself, so the last leg's arrays are still there
         solver = self._solver(leg, method)
         ahead, earlier_t, earlier_y = course.times - leg.origin, 1 / course.fastest_rate, course.y
         while solver.status == "running":
@@ -137,6 +141,10 @@ class Stepper:
             return RK45(*problem, **options)
         if size <= _DENSE_LU_SIZE:
             return RestingBDF(*problem, jac=leg.dense_jacobian, **options)
+        if exit_rates := getattr(course.dynamics.module, "exit_rates", None):
+            return KrylovBDF(
+                *problem, None, lambda t, z: exit_rates(leg.origin + t, z * leg.scale, *course.p), **options
+            )
         # A large Jacobian costs hundreds of evaluations. It pays where LU stays cheap, or GMRES needs its diagonal.
         rates = np.abs(course.p[course.p != 0])
         far_apart = rates.size and rates.max() > 300 * rates.min()

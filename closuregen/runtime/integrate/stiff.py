@@ -14,6 +14,9 @@ from scipy.sparse.linalg import LinearOperator, gmres
 
 from closuregen.runtime.dynamics import Array
 
+#: The most values in a basis of GMRES, where a good preconditioner lets it restart early.
+_KRYLOV_VALUES = 20_000_000
+
 
 class RestingBDF(BDF):
     """BDF that takes long steps near a steady state.
@@ -47,13 +50,22 @@ class RestingBDF(BDF):
 class KrylovBDF(RestingBDF):
     """BDF with GMRES in place of LU, which fills in completely on a cluster's hypercube of configurations.
 
-    With a sparse `jac`, its diagonal preconditions. Without one, products with the Jacobian are differences of `fun`.
+    With a sparse `jac`, its diagonal preconditions. Without one, products with the Jacobian are differences of `fun`,
+    and the `exit_rates` precondition, if they are known.
     """
 
     def __init__(
-        self, fun: Callable[[float, Array], Array], t0: float, y0: Array, t_bound: float, jac: Any, **options: Any
+        self,
+        fun: Callable[[float, Array], Array],
+        t0: float,
+        y0: Array,
+        t_bound: float,
+        jac: Any,
+        exit_rates: Callable[[float, Array], Array] | None = None,
+        **options: Any,
     ) -> None:
-        self._matrix_free = jac is None
+        self._matrix_free, self._exit_rates = jac is None, exit_rates
+        self._exits: Array | float = 0.0
         # In place of a missing Jacobian stands -I, so that c can be read off the matrix I - c J.
         stand_in = -sparse.identity(len(y0), format="csc")
         super().__init__(fun, t0, y0, t_bound, jac=jac or (lambda t, y: stand_in), **options)
@@ -66,19 +78,22 @@ class KrylovBDF(RestingBDF):
     def _solve(self, matrix: Any, b: Array) -> Array:
         scale = np.abs(self.y) + self.atol / self.rtol
         if self._matrix_free:
-            multiply, diagonal = self._differences(matrix[0, 0], scale), np.ones(self.n)
+            multiply = self._differences(matrix[0, 0], scale)
+            diagonal = 1 + matrix[0, 0] * self._exits
         else:
             multiply, diagonal = matrix.dot, np.maximum(matrix.diagonal(), 1.0)
         if not np.isfinite(b).all():
             return b
         operator = LinearOperator((self.n, self.n), lambda v: multiply(v * scale / diagonal) / scale, dtype=float)
-        x, unfinished = gmres(operator, b / scale, rtol=1e-3, restart=60, maxiter=2)
+        restart = int(np.clip(_KRYLOV_VALUES // self.n, 8, 60)) if self._exit_rates else 60
+        x, unfinished = gmres(operator, b / scale, rtol=1e-3, restart=restart, maxiter=120 // restart)
         # BDF takes NaN for a failure of Newton's method, and shortens the step.
         return np.full(self.n, np.nan) if unfinished else x * scale / diagonal
 
     def _differences(self, c: float, scale: Array) -> Callable[[Array], Array]:
         if self._base is None or self._base[0] != self.t:
             self._base = self.t, self.fun(self.t, self.y)
+            self._exits = self._exit_rates(self.t, self.y) if self._exit_rates else 0.0
         flow = self._base[1]
 
         def multiply(v: Array) -> Array:
