@@ -12,16 +12,16 @@ from pathlib import Path
 from unittest import mock
 
 from benchmarks.compiled import COMPILED
-from benchmarks.growth import CLUSTERS, FILES, SIMULATIONS, SURFACE_REACTIONS, THRESHOLD
+from benchmarks.growth import CLUSTERS, FILES, NODES, SIMULATIONS, SURFACE_REACTIONS, THRESHOLD
 from benchmarks.measuring import MISSED, Lines
 from benchmarks.peers import PEERS
 from benchmarks.waiting import COMMANDS
 from closuregen.groundwork.errors import suggest
 from closuregen.groundwork.parallel import usable_cores
 
-TABLES = (PEERS, COMPILED, COMMANDS, SIMULATIONS, SURFACE_REACTIONS, FILES, CLUSTERS, THRESHOLD)
+TABLES = (PEERS, COMPILED, COMMANDS, SIMULATIONS, SURFACE_REACTIONS, FILES, NODES, CLUSTERS, THRESHOLD)
 #: Rows that are measured only when they are named, or with --all.
-SLOW = ("4x5-threshold",)
+SLOW = ("4x5-threshold", "nodes-1e6", "hubs-1e6")
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 

@@ -47,6 +47,31 @@ def edge_list(count: int) -> Lines:
     return [[f"{count:,}", duration(seconds), duration(seconds / count), memory(peak_memory())]]
 
 
+def node_pairs(edges: int, skew: float) -> Lines:
+    """SIS at β = 0.4 from 2% to t = 10, at a mean degree of 6. The nth node has edges in proportion to n^-skew."""
+    from scipy import sparse
+
+    rng, nodes = np.random.default_rng(1), edges // 3
+    shares = np.arange(1.0, nodes + 1) ** -skew
+    ends = rng.choice(nodes, edges, p=shares / shares.sum()), rng.integers(nodes, size=edges)
+    matrix = sparse.coo_array((np.ones(edges), ends), (nodes, nodes)).tocsr()
+    network = cg.as_graph(1 * (matrix + matrix.T > 0))
+    del matrix, ends
+    deriving, system = timed(lambda: cg.derive("sis", network, "node-pair"))
+    options = {"parameters": {"beta": 0.4}, "initial": {"I": 0.02}, "times": np.linspace(0, 10, 101)}
+    seconds = deriving + timed(lambda: cg.solve(system, **options)).seconds
+    sizes = f"{edges:,}", f"{network.adjacency.degrees.max():,}", f"{len(system.variables):,}"
+    return [
+        [
+            *sizes,
+            duration(seconds),
+            duration(seconds / edges),
+            memory(peak_memory()),
+            verdict("2 GB", peak_memory() < 2e9),
+        ]
+    ]
+
+
 def _derived(shape: str) -> cg.System:
     system = cg.derive("sis", "square", f"cluster:{shape}")
     system.python()
@@ -108,6 +133,15 @@ CLUSTERS = Table(
     ["cluster", "equations", "derive and emit", "per equation", "one `rhs`", "peak memory"],
     {shape: partial(cluster, shape) for shape in ("2x2", "2x3", "3x3", "3x4", "4x4")}
     | {"4x5": partial(cluster, "4x5", "5x5")},
+)
+NODES = Table(
+    "Node by node",
+    ["edges", "largest degree", "equations", "derive and solve", "per edge", "peak memory", "under"],
+    {
+        f"{kind}-1e{power}": partial(node_pairs, 10**power, skew)
+        for kind, skew in (("nodes", 0.0), ("hubs", 0.7))
+        for power in (4, 5, 6)
+    },
 )
 THRESHOLD = Table(
     "The largest threshold", ["cluster", "β", "time", "peak memory"], {"4x5-threshold": largest_threshold}

@@ -8,6 +8,7 @@ import numpy as np
 import closuregen as cg
 from benchmarks.full_table import full_table_rhs
 from benchmarks.measuring import Lines, Table, Timed, check_agreement, duration, figure, timed, verdict
+from closuregen.groundwork.loading import load_source
 
 
 def _line(work: str, peer: str, ours: float, theirs: float, least: int, show: Callable[[float], str]) -> Lines:
@@ -133,6 +134,27 @@ def batch() -> Lines:
     )
 
 
+def node_pair() -> Lines:
+    """From 10% infected to t = 10, at β = 0.4. closuregen's time includes deriving and printing."""
+    import EoN
+    import networkx as nx
+    from sympy.core.cache import clear_cache
+
+    network, times = nx.gnm_random_graph(200, 600, seed=1), np.linspace(0, 10, 101)
+
+    def solved() -> cg.Solution:
+        clear_cache()
+        load_source.cache_clear()
+        return cg.solve(
+            cg.derive("sis", network, "node-pair"), parameters={"beta": 0.4}, initial={"I": 0.1}, times=times
+        )
+
+    ours, run = timed(solved, repeats=3)
+    theirs, (_, _, infected) = timed(lambda: EoN.SIS_pair_based(network, 0.4, 1.0, rho=0.1, tmax=10, tcount=101))
+    check_agreement(run.densities["I"], infected / 200, 1e-5)
+    return _line("derive and solve SIS `node-pair`, 200 nodes", "EoN `SIS_pair_based`", ours, theirs, 30, duration)
+
+
 def five_site() -> Lines:
     """SIR at t = 30 of Rogers's run. Both scale from a uniform table to a relative error of 1e-11."""
     system = cg.derive("sir", "square", "maxent:star")
@@ -150,6 +172,7 @@ PEERS = Table(
         "sis": sis,
         "seir": seir,
         "effective-degree": effective_degree,
+        "node-pair": node_pair,
         "rhs": rhs,
         "batch": batch,
         "five-site": five_site,

@@ -1,0 +1,188 @@
+"""The closures by nodes, against the master equation, `pair`, eigenvalues and EoN."""
+
+import pickle
+
+import networkx as nx
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from target_runners import Case, assert_same, in_c
+
+import closuregen as cg
+from closuregen.closures import registry
+from closuregen.groundwork.loading import load_source
+from closuregen.runtime.integrate import records
+
+TIMES = [0.5, 2, 30]
+#: Edge reactions of every kind, with rates in both degrees, the time and a density.
+MIXED = """
+    time: t
+    S + I -> I + I : 0.7 * (1 + sin(t) / 2) * degree(2)
+    I + S -> S + I : 0.4
+    I + I -> R + S : 0.3
+    R + R -> R + S : 0.5
+    I -> R : 0.2 * degree + n(R) / degree
+    R -> S : 0.3
+"""
+NONLINEAR = "S -> I : 0.1 + n(I)^2 * exp(-n(R))\nI -> R : 0.2 + (n(S) / degree > 0.4)\nR -> S : 0.3"
+KARATE = nx.Graph(nx.karate_club_graph().edges)
+
+
+def with_arcs(graph, seed, is_directed, is_whole=False):
+    """The graph with random weights, and with each edge leading one way, the other or both."""
+    random, found = np.random.default_rng(seed), nx.DiGraph() if is_directed else nx.Graph()
+    found.add_nodes_from(graph)
+    for edge in graph.edges:
+        for ends in [[edge], [edge[::-1]], [edge, edge[::-1]]][random.integers(3) * is_directed]:
+            found.add_edge(*ends, weight=int(random.integers(1, 4)) if is_whole else random.uniform(0.2, 3))
+    return cg.as_graph(found, weighted=True, directed=is_directed)
+
+
+def exactly(model, graph, times, parameters=None, initial=None, initial_nodes=None):
+    """The master equation's marginals, as (nodes, states, times)."""
+    master = cg.master_equation(model, graph, parameters=parameters)
+    joint = master.evolve(master.initial(initial, initial_nodes=initial_nodes), times)
+    joint = joint.T.reshape(*[len(master.states)] * master.nodes, -1)
+    return np.array([joint.sum(axis=tuple(set(range(master.nodes)) - {node})) for node in range(master.nodes)])
+
+
+def by_node(result):
+    return np.array([list(states.values()) for states in result.per_node.values()])
+
+
+@pytest.mark.parametrize("model", ["sir", "seir"])
+@settings(max_examples=4)
+@given(st.integers(0, 10**6), st.booleans())
+def test_pairs_are_exact_for_an_epidemic_on_a_tree(model, seed, is_directed):
+    network = with_arcs(nx.random_labeled_tree(6, seed=seed), seed, is_directed)
+    system = cg.derive(model, network, "node-pair")
+    options = {"parameters": dict.fromkeys(system.parameters, 0.8), "initial_nodes": {seed % 6: "I", 5 - seed % 6: "I"}}
+    exact = exactly(model, network, times=TIMES, **options)
+    assert by_node(cg.solve(system, times=TIMES, per_node=True, **options)) == pytest.approx(exact, abs=2e-8)
+
+
+@pytest.mark.parametrize("is_directed", [False, True])
+@pytest.mark.parametrize("model", [MIXED, NONLINEAR], ids=["mixed", "nonlinear"])
+def test_any_model_is_exact_on_one_edge_and_starts_exactly_on_any_network(model, is_directed):
+    """With independent nodes the first derivative is exact, and on a tree under pairs the second too."""
+    edge = with_arcs(nx.path_graph(2), 3, is_directed, is_whole=True)
+    options = {"initial": {"I": 0.4, "R": 0.2}, "times": TIMES}
+    found = cg.solve(cg.derive(model, edge, "node-pair"), per_node=True, **options)
+    assert by_node(found) == pytest.approx(exactly(model, edge, **options), abs=1e-6)
+    tree, options["times"] = with_arcs(nx.Graph([(0, 1), (0, 2), (0, 3), (3, 4)]), 1, is_directed, True), [0, 1e-3]
+    exact = exactly(model, tree, **options)
+    for closure, within in (("node-mean-field", 5e-5), ("node-pair", 3e-7)):
+        found = by_node(cg.solve(cg.derive(model, tree, closure), per_node=True, tolerance=1e-10, **options))
+        assert found == pytest.approx(exact, abs=within)
+
+
+@pytest.mark.parametrize("model", ["sirs", "dimer", "majority-vote", MIXED], ids=lambda model: model.strip()[:8])
+@pytest.mark.parametrize("closure", ["pair", "mean-field"])
+def test_on_a_regular_graph_they_are_the_closures_of_one_degree(model, closure):
+    systems = cg.derive(model, nx.petersen_graph(), f"node-{closure}"), cg.derive(model, "regular:3", closure)
+    options = {"parameters": dict.fromkeys(systems[0].parameters, 0.4), "initial": {systems[0].states[1]: 0.3}}
+    ours, theirs = (cg.solve(system, times=TIMES, **options) for system in systems)
+    assert np.array(list(ours.densities.values())) == pytest.approx(np.array(list(theirs.densities.values())), abs=3e-7)
+    assert np.array(ours.fluxes) == pytest.approx(np.array(theirs.fluxes), abs=3e-7)
+
+
+def test_pairs_agree_with_eon_on_a_network_with_triangles():
+    import EoN
+
+    graph = nx.krackhardt_kite_graph()
+    _, _, infected = EoN.SIS_pair_based(graph, 0.6, 1.0, rho=0.1, tmax=4, tcount=5)
+    run = cg.solve(cg.derive("sis", graph, "node-pair"), parameters={"beta": 0.6}, initial={"I": 0.1}, times=range(5))
+    assert run.densities["I"] == pytest.approx(infected / 10, abs=1e-6)
+
+
+def test_thresholds_are_those_of_the_adjacency_and_the_non_backtracking_matrix():
+    network = with_arcs(KARATE, 0, is_directed=True)
+    edges, matrix = network.edge_list, np.zeros((34, 34))
+    matrix[edges.source, edges.target] = edges.weights
+    found = cg.threshold(cg.derive("sis", network, "node-mean-field"), "beta").invasion
+    assert found == pytest.approx(1 / np.abs(np.linalg.eigvals(matrix)).max(), rel=1e-6)
+    arcs = np.array([*KARATE.edges, *(edge[::-1] for edge in KARATE.edges)])
+    growth = np.abs(np.linalg.eigvals((arcs[:, 1, None] == arcs[:, 0]) & (arcs[:, 0, None] != arcs[:, 1]))).max()
+    assert cg.threshold(cg.derive("sir", KARATE, "node-pair"), "beta").invasion == pytest.approx(
+        1 / (growth - 1), rel=1e-6
+    )
+
+
+def test_a_fit_recovers_the_rate_from_a_named_first_case():
+    tree, options = nx.balanced_tree(2, 2), {"initial_nodes": {3: "I"}}
+    exact = exactly("sir", tree, parameters={"beta": 1.7}, times=range(1, 6), **options)
+    data = {"t": range(1, 6), "R": exact[:, 2].mean(axis=0)}
+    found = cg.fit(cg.derive("sir", tree, "node-pair"), data, observe="R", fit="beta", **options)
+    assert found.estimates["beta"] == pytest.approx(1.7, rel=1e-5)
+
+
+def test_a_large_network_is_packed_into_its_module_and_keeps_only_what_is_shown(monkeypatch):
+    graph = nx.relabel_nodes(nx.barabasi_albert_graph(150, 2, seed=1), lambda node: f'é "{node}"')
+    system = cg.derive("sirs", with_arcs(graph, 2, is_directed=True), "node-pair")
+    options = {
+        "parameters": {"beta": 0.9, "alpha": 0.3},
+        "initial_nodes": {'é "0"': "I"},
+        "times": TIMES,
+        "per_node": True,
+    }
+    whole, module = cg.solve(system, **options), load_source(system.python())
+    assert tuple(graph) == module.NODES and system.variables == module.VARIABLES
+    assert max(map(len, system.python().split("\n"))) <= 120
+    monkeypatch.setattr(records, "MAX_KEPT", 1)
+    lean = cg.solve(module, **options)
+    assert by_node(lean) == pytest.approx(by_node(whole), abs=1e-12)
+    assert np.array(lean.fluxes) == pytest.approx(np.array(whole.fluxes), abs=1e-12)
+    assert lean.variables["p_I[7]"] == pytest.approx(whole.variables["p_I[7]"][-1:])
+    later = [
+        cg.solve(system, start=run, times=[31]).densities["I"] for run in (whole, pickle.loads(pickle.dumps(lean)))
+    ]
+    assert later[0] == pytest.approx(later[1])
+
+
+def test_a_hub_does_not_make_the_steps_short():
+    calls, module = iter(range(4000)), cg.derive("sis", nx.star_graph(300), "node-pair").module()
+    counted = load_source(module.__source__ + "\n")
+    counted.rhs = lambda *arguments: (next(calls), module.rhs(*arguments))[1]
+    run = cg.solve(counted, parameters={"beta": 20}, initial={"I": 0.1}, times=[100])
+    assert run.densities["I"] == pytest.approx(20 / 21, abs=1e-3)  # the hub is nearly always infected
+
+
+def test_the_equations_are_exported_and_typeset(tmp_path):
+    system = cg.derive(MIXED, with_arcs(nx.house_graph(), 0, is_directed=True), "node-pair")
+    assert_same(in_c([Case(system, {})], tmp_path)[0], Case(system, {}).expected())
+    for notation in ("probabilities", "brackets", "ecology"):
+        assert system.latex(notation=notation, parts=["closed"]).count(r"\frac{\mathrm{d}}{\mathrm{d}t}") == 9
+
+
+def test_nodes_are_ranked_by_risk():
+    system = cg.derive("sir", nx.path_graph("abc"), "node-pair")
+    run = cg.solve(system, parameters={"beta": 1}, initial_nodes={"c": "I"}, times=[50], per_node=True)
+    assert [row[:2] for row in run.table().rows] == [
+        ["c", pytest.approx(1)],
+        ["b", pytest.approx(0.5)],
+        ["a", pytest.approx(0.25)],
+    ]
+    assert run.to_dict()["per_node"]["a"]["R"] == pytest.approx([0.25])
+    assert run.plot().collections[1].get_array().tolist() == pytest.approx([0.25, 0.5, 1])
+
+
+@pytest.mark.parametrize(
+    ("model", "graph", "closure", "message"),
+    [
+        ("sis", "square", "node-pair", "needs one network"),
+        ("pair-contact", KARATE, "node-pair", "has 3 sites"),
+        ("sis", with_arcs(KARATE, 0, False), "pair", "cannot use the weights .* These do: node-mean-field, node-pair$"),
+        ("majority-vote", with_arcs(KARATE, 0, False), "node-pair", "must be whole numbers"),
+    ],
+)
+def test_what_does_not_suit_is_refused(model, graph, closure, message):
+    with pytest.raises(cg.ClosureError, match=message):
+        cg.derive(model, graph, closure)
+
+
+def test_a_closure_of_the_user_s_own_keeps_its_name(monkeypatch):
+    monkeypatch.setattr(registry, "_FAMILIES", dict(registry._FAMILIES))
+    monkeypatch.setattr(registry, "_YIELDING", set(registry._YIELDING))
+    cg.register_closure("node-pair", cg.MeanField)
+    assert cg.derive("sis", "square", "node-pair").variables == ("p_S", "p_I")
