@@ -75,6 +75,11 @@ def inlined(function: Callable[..., Any]) -> Any:
     return numba.njit(function, forceinline=True, **_INNER)
 
 
+def pasted(function: Callable[..., Any]) -> Any:
+    """A part of one compiled function, which is not compiled by itself. That would optimise all it calls once more."""
+    return numba.njit(function, inline="always", **_INNER)
+
+
 def called(function: Callable[..., Any]) -> Any:
     """A large function that only compiled code can call."""
     return numba.njit(function, **_INNER)

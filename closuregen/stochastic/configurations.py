@@ -14,6 +14,7 @@ from closuregen.groundwork.errors import LimitError
 from closuregen.model import Model, Reaction
 from closuregen.model.reactions import Step
 from closuregen.model.symbols import EACH_NEIGHBOUR, Local, NeighbourSum, density, local_symbols
+from closuregen.stochastic.arcs import Arcs, exact_pieces
 from closuregen.stochastic.rules import checked_rate, firing_probability
 
 if TYPE_CHECKING:
@@ -36,6 +37,7 @@ class Transitions:
     """Events of one reaction: one for each placement of its sites, and each configuration that has its reactants there.
 
     `formula` is the rate with its sums written out, and `values` has each of its symbols but the time, by event.
+    `scale` multiplies it: the edge's weight, shared among the ways that the reactants fit.
     """
 
     model: Model
@@ -44,30 +46,41 @@ class Transitions:
     new: Numbers
     formula: sympy.Expr
     values: Mapping[str, ArrayLike]
+    scale: Vector | None = None
 
     def rates(self, t: float = 0.0) -> Vector:
         """The rate of each event at a time."""
         if not len(self.old):
             return np.zeros(0)
         values = {**self.values, self.model.time.name: t} if self.model.time else self.values
-        rates = checked_rate(self.model, self.reaction, values, self.formula) / self.reaction.symmetries
+        rates = checked_rate(self.model, self.reaction, values, self.formula)
+        rates = rates / self.reaction.symmetries if self.scale is None else rates * self.scale
         return np.broadcast_to(rates, self.old.shape)
 
 
 class Configurations:
     """Every configuration at once. Its number has the nodes' states for digits, the first node's highest."""
 
-    def __init__(self, model: Model, graph: Adjacency, lattice: Lattice | None, values: Mapping[str, float]) -> None:
-        self.model, self.graph, self.lattice, self.values = model, graph, lattice, values
+    def __init__(
+        self, model: Model, graph: Adjacency, lattice: Lattice | None, values: Mapping[str, float], arcs: Arcs | None
+    ) -> None:
+        self.model, self.graph, self.lattice, self.values, self.arcs = model, graph, lattice, values, arcs
+        self._weights = np.zeros((graph.nodes, graph.nodes))  # by source and target
+        if arcs is not None:
+            self._weights[arcs.source, arcs.target] = arcs.weights
         self.code = {state: index for index, state in enumerate(model.states)}
         self.count = len(model.states) ** graph.nodes
         self.place = len(model.states) ** np.arange(graph.nodes)[::-1]
         self.digits = np.indices([len(model.states)] * graph.nodes, dtype=np.uint8).reshape(graph.nodes, -1)
-        self._counts: dict[str, NDArray[np.uint8]] = {}
+        self._counts: dict[str, NDArray[np.number]] = {}
 
     def placements(self, reaction: Reaction, first: int) -> list[tuple[int, ...]]:
         """The ways to lay a reaction's sites on the graph, with the first on this node."""
-        return list(reaction.placements(first, self._around, self._towards))
+        placed = list(reaction.placements(first, self._around, self._towards))
+        if self.arcs is None or reaction.size == 1:
+            return placed
+        target = self.arcs.target_site(reaction)
+        return [nodes for nodes in placed if self._weights[nodes[1 - target], nodes[target]]]
 
     def transitions(self, reaction: Reaction, placements: Iterable[tuple[int, ...]]) -> Transitions:
         """The events of a reaction in these placements."""
@@ -86,6 +99,11 @@ class Configurations:
         for state, code in self.code.items():
             if reaction.rate.has(density(state)):
                 values[density(state).name] = (self.digits == code).sum(axis=0)[old] / self.graph.nodes
+        if self.arcs is not None:
+            target, scale = self.arcs.target_site(reaction), None
+            if reaction.size == 2:
+                scale = self._weights[placed[:, 1 - target], placed[:, target]][placement] / self.arcs.ways(reaction)
+            return Transitions(self.model, reaction, old, new, self.arcs.steadied(reaction.rate), values, scale)
         sums = {
             each: self._written_out(each, placed[placement, each.over.site], old, values)
             for each in reaction.rate.atoms(NeighbourSum)
@@ -140,10 +158,18 @@ class Configurations:
         site = tuple(map(int, np.unravel_index(node, shape)))
         return [int(np.ravel_multi_index(other, shape, mode="wrap")) for other in self.lattice.towards(site, step)]
 
-    def _local(self, local: Local, nodes: Numbers, old: Numbers) -> NDArray[np.integer]:
+    def _local(self, local: Local, nodes: Numbers, old: Numbers) -> NDArray[np.number]:
         """The degree of each node, or its number of neighbours in a state in the configuration beside it."""
         if local.state is None:
-            return self.graph.degrees[nodes]
+            return (self.graph if self.arcs is None else self.arcs).degrees[nodes]
+        if self.arcs is not None:
+            total = np.zeros(len(old))
+            for node in np.unique(nodes):
+                here, sources = nodes == node, np.flatnonzero(self._weights[:, node])
+                if len(sources):
+                    holds = self.digits[np.ix_(sources, old[here])] == self.code[local.state]
+                    total[here] = (exact_pieces(self._weights[sources, node], len(sources)) @ holds).sum(axis=0)
+            return total
         if local.state not in self._counts:
             holds = self.digits == self.code[local.state]
             rows = [holds[self._around(node)].sum(axis=0, dtype=np.uint8) for node in range(self.graph.nodes)]

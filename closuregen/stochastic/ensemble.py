@@ -13,11 +13,14 @@ from closuregen.graphs import Graph, Lattice
 from closuregen.groundwork.errors import GraphError, LimitError
 from closuregen.groundwork.parallel import checkpoint
 from closuregen.model import Model
+from closuregen.stochastic.arcs import Arcs
 from closuregen.stochastic.compiled import kernel
 from closuregen.stochastic.patterns import Copies, Pattern, absent
 from closuregen.stochastic.process import Process
 from closuregen.stochastic.rules import warn_of_no_triangles
 from closuregen.stochastic.sites import Sites
+from closuregen.stochastic.starts import Start
+from closuregen.stochastic.tallies import Batch, Tally, least_events
 
 #: Proposals in all the runs of a simulation: some days on one core.
 MAX_WORK = 10**13
@@ -35,34 +38,6 @@ Array = NDArray[np.float64]
 
 
 @dataclass
-class Tally:
-    """Sums over runs. `mean` has the densities and then the fluxes, and `squares` sums their squared deviations.
-
-    `unseeded` counts the runs that had no case at the start, and `extinct` counts the others that have none at the end,
-    by their number of events. `most_events` are those of the busiest run.
-    """
-
-    runs: int
-    mean: Array
-    squares: Array
-    events: int
-    nodes: int
-    edges: int
-    unseeded: int
-    extinct: Counter[int]
-    most_events: int
-
-    def __add__(self, other: "Tally") -> "Tally":
-        runs, gap = self.runs + other.runs, other.mean - self.mean
-        mean = self.mean + gap * (other.runs / runs)
-        with np.errstate(over="ignore"):  # a flux may be as large as 1e250
-            squares = self.squares + other.squares + gap**2 * (self.runs * other.runs / runs)  # Chan, Golub and LeVeque
-        sums = self.events + other.events, self.nodes + other.nodes, self.edges + other.edges
-        lost = self.unseeded + other.unseeded, self.extinct + other.extinct
-        return Tally(runs, mean, squares, *sums, *lost, max(self.most_events, other.most_events))
-
-
-@dataclass
 class Ensemble:
     """All that a run needs. Run number r draws from its own stream, so it is the same wherever it is done."""
 
@@ -70,13 +45,16 @@ class Ensemble:
     graph: Graph
     size: int | None
     values: Mapping[str, float]
-    densities: Array
+    start: Start
     times: Array  # in discrete time, numbers of steps
     time_step: float | None
     patterns: Mapping[str, Pattern]
     runs: int
     seed: int
     cases: list[int]  # the states whose loss is an extinction
+    per_node: bool = False
+    keeps_runs: bool = False
+    major_only: bool = False  # whether patterns and nodes are counted in the major outbreaks alone
     _fixed: tuple[Process, list[Copies]] | None = field(default=None, init=False)
     _lock: threading.Lock = field(default_factory=threading.Lock, init=False)
 
@@ -84,20 +62,34 @@ class Ensemble:
         """Workers build the graph again, which is faster than sending it."""
         return type(self), tuple(value for name, value in vars(self).items() if not name.startswith("_"))
 
-    def batch(self, runs: range) -> tuple[Tally, list[Array]]:
-        """Do some runs. With the tally comes, for each pattern, how many copies were in each configuration."""
-        states = len(self.model.states)
+    def batch(self, runs: range, least: float = 0.0) -> Batch:
+        """Do some runs. One that dies out is minor if it has fewer than `least` events, or too few for its graph."""
+        states, nodes = len(self.model.states), self.graph.nodes or 0
         counts = [np.zeros((len(self.times), states**pattern.size)) for pattern in self.patterns.values()]
-        tally, setting = None, None
+        seen = np.empty((len(self.times), nodes), np.uint8) if self.per_node else None
+        per_node = None if seen is None else np.zeros((states, *seen.shape), np.min_scalar_type(len(runs)))
+        tally, major, setting, kept = None, None, None, []
         for run in runs:
             checkpoint((run - runs.start) / len(runs))
             if setting is None or self.graph.is_random:
                 setting = self._setting(run)
-            one = self._run(*setting, counts, run, runs)
-            tally = one if tally is None else tally + one
+            before = [table.copy() for table in counts] if self.major_only else counts
+            one = self._run(*setting, counts, seen, run, runs)
+            all_are_major, tally = major is tally, one if tally is None else tally + one
+            is_minor = one.minor(least or least_events(one.nodes))
+            if self.keeps_runs:
+                kept.append(one)
+            elif not is_minor:
+                major = tally if all_are_major else one if major is None else major + one
+            if is_minor and self.major_only:
+                counts = before
+            elif per_node is not None:
+                for state, table in enumerate(per_node):
+                    table += seen == state
         assert tally is not None
         shaped = zip(self.patterns.values(), counts, strict=True)
-        return tally, [pattern.symmetrised(table.reshape(-1, *[states] * pattern.size)) for pattern, table in shaped]
+        tables = [pattern.symmetrised(table.reshape(-1, *[states] * pattern.size)) for pattern, table in shaped]
+        return Batch(tally, major, kept, tables, per_node)
 
     def check_cost(self) -> None:
         """Refuse a large simulation that would be too long, from its event rate on a small graph of the same kind."""
@@ -107,7 +99,7 @@ class Ensemble:
             return
         with suppress(GraphError):  # and so may a large unit cell
             process, _ = replace(self, size=REHEARSAL_SIZE, patterns={})._draw(np.random.default_rng(0))
-            sites = process.start(self.densities, self.times, np.random.SeedSequence(0))
+            sites = process.start(replace(self.start, cases=None), self.times, np.random.SeedSequence(0))
             for _ in process.run(sites, each_output=False):
                 if sites.clock["events"][0] > REHEARSAL_EVENTS:
                     self._check_pace(sites, self.size / process.graph.nodes)
@@ -147,21 +139,34 @@ class Ensemble:
 
     def _draw(self, rng: np.random.Generator) -> tuple[Process, list[Copies]]:
         lattice = self.graph if isinstance(self.graph, Lattice) else None
-        process = Process(self.model, self.values, self.graph.realise(self.size, rng), self.time_step, lattice)
+        graph = self.graph.realise(self.size, rng)
+        process = Process(self.model, self.values, graph, self.time_step, lattice, Arcs.of(self.graph))
         found = [pattern.copies(process.graph, rng) for pattern in self.patterns.values()]
         for label, copies in zip(self.patterns, found, strict=True):
             if not len(copies.nodes) and not self.graph.is_random:
                 raise absent(label, self.graph)
         return process, found
 
-    def _run(self, process: Process, found: list[Copies], counts: list[Array], run: int, batch: range) -> Tally:
+    def _run(
+        self,
+        process: Process,
+        found: list[Copies],
+        counts: list[Array],
+        seen: NDArray[np.uint8] | None,
+        run: int,
+        batch: range,
+    ) -> Tally:
+        """One run. Its patterns are added to `counts`, and its states at each time are left in `seen`."""
         samples = FLUX_SAMPLES // (self.runs * len(self.times))
-        sites = process.start(self.densities, self.times, self._stream(run, 0), samples)
+        sites = process.start(self.start, self.times, self._stream(run, 0), samples)
         clock, end, nodes = sites.clock[0], float(self.times[-1]), process.graph.nodes
         settled = max(SETTLED_EVENTS, SETTLED_EVENTS_PER_SITE * nodes)
         measured, seeded = 0, not self.cases or sites.census[self.cases].any()
-        for _ in process.run(sites, each_output=bool(found)):
-            if found and clock["output"] > measured:
+        each_output = bool(found) or seen is not None
+        for _ in process.run(sites, each_output=each_output):
+            if each_output and clock["output"] > measured:
+                if seen is not None:
+                    seen[measured] = sites.state
                 for copies, table in zip(found, counts, strict=True):
                     _count(sites.state, len(sites.census), copies.nodes, copies.weight, table[measured])
                 measured += 1

@@ -25,7 +25,7 @@ from closuregen.stochastic.streams import exponential, uniform
 CACHED_ENDS = 1_000_000
 FIRST_SPAN = 2.0**-4
 #: Where a factor may change its sign, the window narrows to this share of the time, to find a negative rate.
-_SIGN_RESOLUTION = 1e-4
+SIGN_RESOLUTION = 1e-4
 #: For a flux, an anchor's placements are all counted if it has at most so many walks; else so many walks are drawn.
 _LISTED_WALKS, _DRAWN_WALKS = 64, 16
 
@@ -123,7 +123,7 @@ def _prepare(sites: Sites, rules: Rules, run: Run, fixed_cost: float) -> bool:
         part, low, high = site_weights.proposal_rate(run, factor), run.factors[factor, 0], run.factors[factor, 1]
         status.total += part
         if part == math.inf or (part and low < -ROUNDING):
-            shortest = windows.INSTANT if part == math.inf else _SIGN_RESOLUTION * max(clock.time, FIRST_SPAN)
+            shortest = windows.INSTANT if part == math.inf else SIGN_RESOLUTION * max(clock.time, FIRST_SPAN)
             if (part == math.inf or high >= 0) and windows.narrow(run, shortest):
                 return False
             site_weights.inspect(sites, rules, run, factor)

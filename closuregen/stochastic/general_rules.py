@@ -24,21 +24,22 @@ TABLE_SIZE = 4096
 Records = NDArray[np.void]
 
 
-def _record(fields: str) -> np.dtype:
+def record_of(fields: str) -> np.dtype:
+    """A record of whole numbers with these names."""
     return np.dtype([(name, np.int64) for name in fields.split()], align=True)
 
 
 #: Its program is `code[start:end]`, and it reads `inputs[first:stop]`. Its table has a digit of `base` for each.
-FORMULA = _record("start end first stop table base is_global")
+FORMULA = record_of("start end first stop table base is_global")
 #: `least` neighbours are certain, being other sites of the reaction. `term` is the formula that a sum adds up.
-INPUT = _record("kind site state column least term")
+INPUT = record_of("kind site state column least term")
 #: A reaction laid out from one of its sites, the anchor, by `links[first:first + size]`. Those from there up to `stop`
 #: close its cycles.
-WAY = _record("reaction formula anchor state size first stop")
+WAY = record_of("reaction formula anchor state size first stop")
 #: A site, the earlier one that it is bonded to, the direction from there, and its states.
-LINK = _record("site parent step before after")
+LINK = record_of("site parent step before after")
 #: A way, the formula of a weight, and the number of the factor that multiplies it.
-TERM = _record("way formula factor")
+TERM = record_of("way formula factor")
 
 
 class Rules(NamedTuple):

@@ -9,19 +9,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from closuregen.graphs import Adjacency, GraphLike, Lattice, as_graph
-from closuregen.groundwork.errors import LimitError, ModelError, NumericalError, ParameterError, quote
-from closuregen.groundwork.inputs import (
-    initial_densities,
-    known_name,
-    number,
-    output_times,
-    parameter_values,
-    whole_number,
-)
+from closuregen.graphs import Adjacency, Graph, GraphLike, Lattice, as_graph, node_labels
+from closuregen.graphs.starts import InitialNodes
+from closuregen.groundwork.errors import GraphError, LimitError, ModelError, NumericalError, ParameterError, quote
+from closuregen.groundwork.inputs import known_name, number, output_times, parameter_values, whole_number
+from closuregen.groundwork.per_node import PerNode
 from closuregen.model import Dependence, Model, ModelLike, as_model
+from closuregen.stochastic.arcs import Arcs, check_meaning
 from closuregen.stochastic.configurations import MAX_ENTRIES, Configurations, Transitions, Vector, check_entries
 from closuregen.stochastic.rules import check_edge_rates, checked_time_step, completed_steps, warn_of_no_triangles
+from closuregen.stochastic.starts import Cases, Start
 from closuregen.stochastic.time_pieces import pieces
 
 if TYPE_CHECKING:
@@ -51,6 +48,8 @@ class MasterEquation:
     _space: Configurations | None = field(default=None, repr=False)
     _untimed: "csr_array | None" = field(default=None, repr=False)
     _timed: tuple[Transitions, ...] = field(default=(), repr=False)
+    _graph: Graph | None = field(default=None, repr=False)
+    _start: Start | None = field(default=None, repr=False)
 
     @property
     def nodes(self) -> int:
@@ -62,10 +61,21 @@ class MasterEquation:
         """The part of `matrix` that does not depend on the time."""
         return self.matrix if self._untimed is None else self._untimed
 
-    def initial(self, densities: Mapping[str, float | str] | None = None) -> Vector:
-        """The distribution in which sites are independent, with these densities."""
-        site = np.array(list(initial_densities(self.states, densities).values()))
-        return math.prod(np.ix_(*[site] * self.nodes), start=np.ones(1)).ravel()
+    def initial(
+        self,
+        densities: Mapping[str, float | str] | None = None,
+        *,
+        initial_nodes: InitialNodes | None = None,
+        cases: Cases | None = None,
+    ) -> Vector:
+        """The distribution in which sites are independent, with these densities; or another start, as in `simulate`.
+
+        With no argument, it is the start that `master_equation` was given, if any.
+        """
+        start = self._start
+        if start is None or densities or initial_nodes is not None or cases is not None:
+            start = Start.of(self.states, self._graph, self.nodes, densities, initial_nodes, cases)
+        return start.distribution(self.nodes).ravel()
 
     def matrix_at(self, t: float) -> "csr_array":
         """The generator at a time. It is `matrix` unless a rate depends on the time."""
@@ -158,6 +168,13 @@ class MasterEquation:
             for state in self.states
         }
 
+    def per_node(self, distribution: ArrayLike) -> PerNode:
+        """By a node's label and a state, its probability in each row. Nodes without labels go by their numbers."""
+        rows, nodes = self._checked(distribution).reshape(-1, self.matrix.shape[0]), range(self.nodes)
+        values = np.array([[self.probability(rows, {node: state}) for node in nodes] for state in self.states])
+        labels = node_labels(self._graph) if self._graph and self._graph.nodes else list(map(str, nodes))
+        return PerNode(labels, self.states, values)
+
     def _checked(self, distribution: ArrayLike) -> Vector:
         vector = np.asarray(distribution, dtype=float)
         if vector.shape[-1:] != self.matrix.shape[:1]:
@@ -173,6 +190,10 @@ def master_equation(
     parameters: Mapping[str, float | str] | None = None,
     time_step: float | str | None = None,
     seed: int = 0,
+    weighted: bool = False,
+    directed: bool = False,
+    initial_nodes: InitialNodes | None = None,
+    cases: Cases | None = None,
 ) -> MasterEquation:
     """The exact equation for all the configurations of a small graph.
 
@@ -186,6 +207,10 @@ def master_equation(
         Update all sites at once, at this interval, as `simulate` does.
     seed
         Picks the one graph that is drawn of a random kind.
+    weighted, directed
+        Use a network's weights and direction, as `simulate` does.
+    initial_nodes, cases
+        A start, as in `simulate`, which `initial()` then returns.
 
     Examples
     --------
@@ -200,23 +225,28 @@ def master_equation(
     values = parameter_values(model.parameters, model.defaults, parameters)
     step = checked_time_step(model, time_step)
     check_edge_rates(model, values, step)
-    lattice = None
+    lattice, named, arcs = None, None, None
     if isinstance(graph, Adjacency):
         model.check_directions((), "a graph that is given by its adjacency")
+        if weighted or directed:
+            raise GraphError("a graph that is given by its adjacency has no weights and no direction")
     else:
-        graph = as_graph(graph)
+        graph = named = as_graph(graph, weighted=weighted, directed=directed)
         model.check_directions(graph.steps, graph.name)
+        check_meaning(model, graph, step)
         lattice = graph if isinstance(graph, Lattice) else None
         size = None if size is None else whole_number(size, "size")
         if (nodes := graph.nodes or size or 0) > 64:
             _check_size(model, nodes)
+        arcs = Arcs.of(graph)
         graph = graph.realise(size, np.random.default_rng(whole_number(seed, "the seed", least=0)))
     _check_size(model, graph.nodes)
     warn_of_no_triangles(model, graph)
-    space = Configurations(model, graph, lattice, values)
+    start = Start.of(model.states, named, graph.nodes, None, initial_nodes, cases)
+    space = Configurations(model, graph, lattice, values, arcs)
     if step is not None:
         matrix = space.one_step(step)
-        return MasterEquation(model.states, graph, matrix, step, space)
+        return MasterEquation(model.states, graph, matrix, step, space, _graph=named, _start=start)
     steady = space.generator(
         space.transitions(reaction, space.placements(reaction, node))
         for node in range(graph.nodes)
@@ -225,7 +255,7 @@ def master_equation(
     )
     timed = tuple(_timed_transitions(space))
     matrix = steady + space.generator(timed) if timed else steady
-    return MasterEquation(model.states, graph, matrix, None, space, steady, timed)
+    return MasterEquation(model.states, graph, matrix, None, space, steady, timed, named, start)
 
 
 def _timed_transitions(space: Configurations) -> Iterator[Transitions]:

@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 from closuregen.graphs import Adjacency, Lattice
 from closuregen.groundwork.errors import GraphError, NumericalError
 from closuregen.model import DEGREE, Model, neighbours
+from closuregen.stochastic.arc_rules import ArcModel
+from closuregen.stochastic.arcs import Arcs
 from closuregen.stochastic.bounds import Bounds
 from closuregen.stochastic.general import General
 from closuregen.stochastic.general_rules import rules_of
@@ -20,14 +22,14 @@ from closuregen.stochastic.neighbourhoods import NONE, Neighbourhoods
 from closuregen.stochastic.rejection_free import RejectionFree
 from closuregen.stochastic.rules import bad_rate, checked_rate, firing_probability, needs_general_engine
 from closuregen.stochastic.sites import BAD_RATE, CLOCK, SWITCH, Sites
+from closuregen.stochastic.starts import Start
 from closuregen.stochastic.streams import side_stream, stream_of
 from closuregen.stochastic.synchronous import Synchronous
 from closuregen.stochastic.thinning import Thinning
+from closuregen.stochastic.weighted import Weighted
 
 #: The work of changing engines, beyond a pass over the graph.
 FIXED_SWITCH_COST = 5_000
-#: The initial states are drawn for this many sites at a time, to save memory.
-_BLOCK = 1 << 20
 
 
 class Process:
@@ -40,6 +42,7 @@ class Process:
         graph: Adjacency,
         time_step: float | None,
         lattice: Lattice | None = None,
+        arcs: Arcs | None = None,
     ) -> None:
         if not graph.nodes:
             raise GraphError("the graph has no nodes")
@@ -51,8 +54,10 @@ class Process:
         self._kind = ((sizes > 0).cumsum() - 1).astype(np.uint32)
         self._regular = int(self._degrees[0]) if len(self._degrees) == 1 else 0
         self._switch_cost = float(FIXED_SWITCH_COST + graph.nodes + graph.edges)
-        self._bounds = self._bands = None
-        if needs_general_engine(model):
+        self._bounds = self._bands = self._weighted = None
+        if arcs is not None:
+            self._weighted = ArcModel(model, values, arcs)
+        elif needs_general_engine(model):
             self._rules, self._input_names = rules_of(model, values, lattice)
             self._bands = Bands.of(self._rules, self._degrees, self._kind_sizes)
         elif time_step is None and not model.nonlinear_reactions:
@@ -64,21 +69,13 @@ class Process:
     def _neighbourhoods(self) -> Neighbourhoods:
         return Neighbourhoods.of(self.model, self.values, self._degrees, self.time_step)
 
-    def start(
-        self, densities: NDArray[np.float64], times: NDArray[np.float64], seed: np.random.SeedSequence, samples: int = 0
-    ) -> Sites:
-        """Independent sites with these densities. In discrete time, `times` are numbers of steps.
+    def start(self, start: Start, times: NDArray[np.float64], seed: np.random.SeedSequence, samples: int = 0) -> Sites:
+        """The sites as a run begins. In discrete time, `times` are numbers of steps.
 
         Fluxes are measured at no fewer than about `samples` sites.
         """
         bits = np.random.SFC64(seed)
-        rng, edges = np.random.Generator(bits), densities.cumsum()
-        edges /= edges[-1]
-        state, census = np.empty(self.graph.nodes, np.uint8), np.zeros(len(densities), np.int64)
-        for first in range(0, len(state), _BLOCK):
-            drawn = edges.searchsorted(rng.random(min(_BLOCK, len(state) - first)), side="right")
-            state[first : first + _BLOCK] = drawn
-            census += np.bincount(drawn, minlength=len(census))
+        state, census = start.draw(self.graph.nodes, np.random.Generator(bits))
         clock = np.zeros(1, CLOCK)
         clock["site"] = NONE
         fluxes = len(self.model.reactions) if self.time_step is None else 0
@@ -93,6 +90,9 @@ class Process:
         while clock["output"] < len(sites.times):
             outcome = engine.advance(int(clock["output"]) + 1 if each_output else len(sites.times))
             if outcome == BAD_RATE:
+                if isinstance(engine, Weighted) and self._weighted is not None:
+                    status = engine.run.status[0]
+                    self._weighted.refuse(int(status["term"]), int(status["node"]), sites.state, float(clock["time"]))
                 if isinstance(engine, General):
                     self._refuse_placement(engine, int(clock["site"]), float(clock["time"]))
                 self._refuse(sites, int(clock["site"]))
@@ -103,7 +103,9 @@ class Process:
                 engine = self._engine(sites, thin=thin)
             yield
 
-    def _engine(self, sites: Sites, *, thin: bool) -> Thinning | RejectionFree | Synchronous | General:
+    def _engine(self, sites: Sites, *, thin: bool) -> Thinning | RejectionFree | Synchronous | General | Weighted:
+        if self._weighted is not None:
+            return Weighted(sites, self._weighted)
         if self._bands is not None:
             return General(sites, self._rules, self._bands, FIXED_SWITCH_COST)
         if self.time_step is not None:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from closuregen.graphs import Graph
 from closuregen.groundwork.errors import InputError
+from closuregen.groundwork.per_node import PerNode
 from closuregen.groundwork.results import Result, Table
 from closuregen.model import Model
 from closuregen.stochastic.measurement import Measurement
@@ -16,8 +17,8 @@ from closuregen.stochastic.measurement import Measurement
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-#: A run dies out early if it makes less than this share of the events of the busiest run.
-EARLY = 0.1
+#: The plot draws no more single runs than this.
+DRAWN_RUNS = 200
 
 
 @dataclass(frozen=True)
@@ -71,12 +72,25 @@ class Simulation(Result):
     patterns
         By label, the patterns that were measured.
     initial
-        The densities from which the sites were drawn.
+        The densities from which the sites were drawn, or those that named nodes or counted cases give.
     extinctions
         How many runs lost their cases; None if nothing that was seeded spreads and can be lost.
     fluxes, flux_standard_errors
         For each reaction in order, an array over `times` of its events for each site and unit of time: its total rate
         at that instant, estimated without bias from a sample of the sites. Discrete time has none.
+    per_node
+        If asked for: by a node's label and a state, the share of the runs at each time.
+    trajectories, final_sizes
+        If the runs were kept: by state, every run's density at each time, as `(runs, times)`; and at the last time.
+    is_major
+        If the runs were kept, and have cases: whether each is a major outbreak.
+    major_runs
+        The number of major outbreaks; None if there are no cases. A run is one if it still has cases at the end, or
+        made a tenth of the events of the busiest run and at least N^(2/3) of them, on N nodes.
+    major_densities
+        By state, the mean over the major outbreaks; None unless some of the runs are, and some are not.
+    major_only
+        Whether the densities, fluxes, patterns and `per_node` are over the major outbreaks alone.
     """
 
     model: Model
@@ -96,7 +110,18 @@ class Simulation(Result):
     extinctions: Extinctions | None = None
     fluxes: Sequence[NDArray[np.float64]] = ()
     flux_standard_errors: Sequence[NDArray[np.float64]] | None = None
+    per_node: Mapping[str, Mapping[str, NDArray[np.float64]]] = field(default_factory=dict)
+    trajectories: Mapping[str, NDArray[np.float64]] = field(default_factory=dict)
+    is_major: NDArray[np.bool_] | None = None
+    major_runs: int | None = None
+    major_densities: Mapping[str, NDArray[np.float64]] | None = None
+    major_only: bool = False
     _shows_fluxes: bool = False
+
+    @property
+    def final_sizes(self) -> dict[str, NDArray[np.float64]]:
+        """By state, each run's density at the last time. It is empty unless the runs were kept."""
+        return {state: values[:, -1] for state, values in self.trajectories.items()}
 
     def with_fluxes(self) -> "Simulation":
         """The same result, with the fluxes in its table and its plot as `flux 1`, `flux 2` and so on."""
@@ -113,7 +138,7 @@ class Simulation(Result):
                 "graph": self.graph.name,
                 "parameters": dict(self.parameters),
                 "times": self.times.tolist(),
-                "densities": {state: values.tolist() for state, values in self.densities.items()},
+                "densities": _listed(self.densities),
                 "standard_errors": self._errors(),
                 "events": self.events,
                 "nodes": self.nodes,
@@ -126,7 +151,16 @@ class Simulation(Result):
             }
             | (fluxes if self.fluxes else {})
             | ({"patterns": measured} if measured else {})
+            | self._optional_keys()
         )
+
+    def runs_table(self) -> Table:
+        """The densities of the runs that were kept, with a row for each run and time. Runs are numbered from 1."""
+        if not self.trajectories:
+            raise InputError("the runs were not kept; simulate with --keep-runs (in Python, keep_runs=True)")
+        columns = [np.arange(1, self.runs + 1).repeat(len(self.times)), np.tile(self.times, self.runs)]
+        listed = [column.ravel().tolist() for column in (*columns, *self.trajectories.values())]
+        return Table(["run", "time", *self.trajectories], list(zip(*listed, strict=True)))
 
     def table(self, *, fluxes: bool = False) -> Table:
         """The densities and their standard errors at each time; on request, then those of the fluxes."""
@@ -141,7 +175,10 @@ class Simulation(Result):
         return Table(names, list(zip(*columns, strict=True)))
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw each density, and after `with_fluxes` each flux, in a band of two standard errors on either side."""
+        """Draw each density, and after `with_fluxes` each flux, in a band of two standard errors on either side.
+
+        Runs that were kept are faint lines.
+        """
         from closuregen.groundwork import plotting
 
         ax = plotting.axes(ax)
@@ -150,6 +187,10 @@ class Simulation(Result):
         errors = [*(self.standard_errors or {}).values(), *(self.flux_standard_errors or ())]
         if self._shows_fluxes:
             curves += [(name, flux, "--") for name, flux in zip(self._flux_names(), self.fluxes, strict=True)]
+        for index, runs in enumerate(self.trajectories.values()):
+            drawn = runs[:DRAWN_RUNS]
+            faint = {"alpha": min(0.4, 1.5 / len(drawn) ** 0.5), "linewidth": 0.5, "marker": marker and "."}
+            ax.plot(self.times, drawn.T, color=plotting.colour(index), zorder=0.5, **faint)
         for index, (label, mean, style) in enumerate(curves):
             colour = plotting.colour(index)
             ax.plot(self.times, mean, color=colour, linestyle=style, marker=marker, label=label)
@@ -158,7 +199,7 @@ class Simulation(Result):
                 ax.fill_between(self.times, mean - spread, mean + spread, color=colour, alpha=0.25, linewidth=0)
         ax.set(xlabel="time", ylabel="density, flux" if self._shows_fluxes else "density")
         ax.set_title(plotting.label(self._heading()), fontsize="medium")
-        ax.legend(frameon=False, title="± 2 standard errors" if self.runs > 1 else None)
+        ax.legend(frameon=False, title="± 2 standard errors" if errors else None)
         return ax
 
     def __repr__(self) -> str:
@@ -166,7 +207,23 @@ class Simulation(Result):
 
     def _heading(self) -> str:
         runs = f"{self.runs:,} run{'s' * (self.runs > 1)}"
+        if self.major_only:
+            runs = f"{self.major_runs:,} major of {runs}"
         return f"{self.model.name} on {self.graph.description}: {self.nodes:,} nodes, {runs}"
+
+    def _optional_keys(self) -> dict[str, Any]:
+        keys: dict[str, Any] = {}
+        if isinstance(self.per_node, PerNode):
+            keys["per_node"] = self.per_node.to_dict()
+        if self.trajectories:
+            keys |= {"trajectories": _listed(self.trajectories), "final_sizes": _listed(self.final_sizes)}
+        if self.is_major is not None:
+            keys["is_major"] = self.is_major.tolist()
+        if self.major_only or self.major_densities:
+            keys |= {"major_only": self.major_only, "major_runs": self.major_runs}
+        if self.major_densities:
+            keys["major_densities"] = _listed(self.major_densities)
+        return keys
 
     def _flux_names(self) -> list[str]:
         return [f"flux {number}" for number in range(1, len(self.fluxes) + 1)]
@@ -179,4 +236,8 @@ class Simulation(Result):
     def _errors(self) -> dict[str, list[float | None]]:
         if self.standard_errors is None:
             return {state: [None] * len(self.times) for state in self.densities}
-        return {state: values.tolist() for state, values in self.standard_errors.items()}
+        return _listed(self.standard_errors)
+
+
+def _listed(arrays: Mapping[str, NDArray[np.float64]]) -> dict[str, Any]:
+    return {state: values.tolist() for state, values in arrays.items()}

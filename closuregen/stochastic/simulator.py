@@ -2,31 +2,32 @@
 
 import functools
 import itertools
-import operator
 import os
 import secrets
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from closuregen.graphs import Graph, GraphLike, as_graph
+from closuregen.graphs import Graph, GraphLike, Lattice, as_graph, node_labels
 from closuregen.graphs.base import MAX_NODES, check_limit
-from closuregen.groundwork.errors import LimitError
-from closuregen.groundwork.inputs import (
-    announce_default_start,
-    initial_densities,
-    output_times,
-    parameter_values,
-    whole_number,
-)
+from closuregen.graphs.starts import InitialNodes
+from closuregen.groundwork.errors import GraphError, InputError, LimitError
+from closuregen.groundwork.inputs import announce_default_start, output_times, parameter_values, whole_number
 from closuregen.groundwork.parallel import run_tasks
+from closuregen.groundwork.per_node import PerNode
 from closuregen.model import Model, ModelLike, as_model
 from closuregen.model.spread import Spread
+from closuregen.stochastic.arcs import check_meaning
 from closuregen.stochastic.measurement import Measurement
 from closuregen.stochastic.patterns import PatternLike, absent, as_patterns
 from closuregen.stochastic.rules import check_edge_rates, checked_time_step, completed_steps, needs_general_engine
-from closuregen.stochastic.simulation import EARLY, Extinctions, Simulation
+from closuregen.stochastic.simulation import Extinctions, Simulation
+from closuregen.stochastic.starts import Cases, Start
+from closuregen.stochastic.tallies import EARLY, Batch, least_events, summarised
+
+if TYPE_CHECKING:
+    from closuregen.stochastic.ensemble import Ensemble
 
 DEFAULT_SIZE = 10_000
 
@@ -39,8 +40,12 @@ MAX_STEPS = 10**15
 #: Densities and pattern probabilities that a run may record, and that all batches together may hold.
 MAX_RECORDED = 20_000_000
 _HELD = 40_000_000
+#: The values of `per_node`, and the counts behind them, of a byte or a few, that all batches together may hold.
+MAX_PER_NODE, _HELD_PER_NODE = 100_000_000, 400_000_000
+#: Values that are held anyway, to sort the major outbreaks from the minor ones; a run counts as so many more.
+_HELD_RUNS, _RUN_OVERHEAD = 4_000_000, 100
 _BATCHES = 256
-_BYTES_PER_NODE, _BYTES_PER_EDGE, _BYTES_PER_DRAWN_EDGE = 32, 8, 64
+_BYTES_PER_NODE, _BYTES_PER_EDGE, _BYTES_PER_DRAWN_EDGE, _BYTES_PER_WEIGHTED_EDGE = 32, 8, 64, 200
 
 
 def simulate(
@@ -56,6 +61,13 @@ def simulate(
     time_step: float | str | None = None,
     patterns: str | Iterable[str] | Mapping[str, PatternLike] | None = None,
     executor: Any = None,
+    weighted: bool = False,
+    directed: bool = False,
+    initial_nodes: InitialNodes | None = None,
+    cases: Cases | None = None,
+    per_node: bool = False,
+    keep_runs: bool = False,
+    major_only: bool = False,
 ) -> Simulation:
     """Simulate a model on a graph exactly, and average over independent runs.
 
@@ -81,6 +93,19 @@ def simulate(
         A mapping from labels may also hold NetworkX graphs, and lists of lattice sites.
     executor
         A `concurrent.futures` executor or a Dask client. By default the runs share this machine's cores.
+    weighted, directed
+        Use a network's weights, which multiply the rates on its edges and add up in `n(X)` and `degree`; and its
+        direction, by which an edge from u to v lets u change v.
+    initial_nodes
+        In place of `initial`: the state of each node by its label, or a file of them. Others take the first state.
+    cases
+        In place of `initial`: exactly this many nodes in each named state, drawn at random for each run.
+    per_node
+        Also report each node's share of the runs in each state.
+    keep_runs
+        Also report every run's densities, and its final sizes.
+    major_only
+        Average over the major outbreaks alone.
 
     Examples
     --------
@@ -88,15 +113,14 @@ def simulate(
     >>> run.densities["I"].round(1)
     array([0.5, 0.5])
     """
-    model, graph = as_model(model), as_graph(graph)
+    model, graph = as_model(model), as_graph(graph, weighted=weighted, directed=directed)
     model.check_directions(graph.steps, graph.name)
     values = parameter_values(model.parameters, model.defaults, parameters)
-    start, spread = initial_densities(model.states, initial), Spread(model)
-    densities, cases = np.array(list(start.values())), spread.cases(start)
     clock = reported = output_times(times)
     if (step := checked_time_step(model, time_step)) is not None:
         clock = completed_steps(reported, step)
         check_limit(clock[-1], MAX_STEPS, "time steps")
+    check_meaning(model, graph, step)
     check_edge_rates(model, values, step)
     size = whole_number(size, "size") if size is not None else DEFAULT_SIZE if graph.nodes is None else None
     nodes = size or graph.nodes or 1
@@ -110,53 +134,143 @@ def simulate(
     check_limit(recorded, MAX_RECORDED, "values to record (output times × configurations)")
     recorded = max(recorded, len(clock) * len(model.reactions) // 4 if step is None else 0)  # fluxes have more room
     check_limit(recorded, MAX_RECORDED, "values to record (output times × reactions / 4)")
-    threads = _runs_in_memory(model, graph, nodes) if executor is None else 0
-    if not initial:
+    start = Start.of(model.states, graph, _realised_size(graph, nodes), initial, initial_nodes, cases)
+    spread = Spread(model)
+    infected = spread.cases(start.densities)
+    if major_only and not infected:
+        raise InputError(
+            "there are no outbreaks to tell apart, as nothing in this start spreads and can be lost; "
+            "leave out --major-only (in Python, major_only)"
+        )
+    by_node = _values_per_node(model, graph, len(clock)) if per_node else 0
+    by_run = runs * (len(clock) * (len(model.states) + len(model.reactions)) + _RUN_OVERHEAD)
+    if keep_runs:
+        check_limit(by_run, _HELD, "values to keep (runs × output times × states and reactions)")
+    threads = _runs_in_memory(model, graph, nodes, by_node) if executor is None else 0
+    if not initial and initial_nodes is None and cases is None:
         announce_default_start(model.states, spread.doubt_of_default_start)
 
     from closuregen.stochastic.ensemble import Ensemble  # Numba loads on first use
 
-    rows = [model.states.index(state) for state in cases]
-    ensemble = Ensemble(model, graph, size, values, densities, clock, step, wanted, runs, seed, rows)
+    rows = [model.states.index(state) for state in infected]
+    keeps_runs = keep_runs or (bool(infected) and by_run <= _HELD_RUNS)
+    options = per_node, keeps_runs, major_only
+    ensemble = Ensemble(model, graph, size, values, start, clock, step, wanted, runs, seed, rows, *options)
     ensemble.check_cost()
     ensemble.check_triangles()
-    count = min(runs, _BATCHES, _HELD // recorded)
-    batches = itertools.starmap(range, itertools.pairwise(runs * index // count for index in range(count + 1)))
-    done = run_tasks(ensemble.batch, batches, executor=executor, description="Simulating", threads=threads)
+    count = min(runs, _BATCHES, _HELD // recorded, _HELD_PER_NODE // max(by_node, 1))
+    batches = list(itertools.starmap(range, itertools.pairwise(runs * index // count for index in range(count + 1))))
+    perform = functools.partial(run_tasks, executor=executor, description="Simulating", threads=threads)
+    done = perform(ensemble.batch, batches)
 
-    total = functools.reduce(operator.add, (tally for tally, _ in done))
-    measurements = {}
-    for index, (label, pattern) in enumerate(wanted.items()):
-        counts = np.array([tables[index] for _, tables in done])
-        if not counts.any():
-            raise absent(label, graph)
-        measurements[label] = Measurement(model.states, pattern.edges, float(counts[:, 0].sum() / runs), counts)
-    early = sum(count for events, count in total.extinct.items() if events < EARLY * total.most_events)
-    means, states = total.mean.T.copy(), len(model.states)
-    errors = np.sqrt(total.squares.T.copy() / max(runs * (runs - 1), 1))
-    errors = np.where(np.isfinite(errors), errors, means)  # where squares overflow; the mean bounds the error
+    total = sum((batch.tally for batch in done[1:]), done[0].tally)
+    least = least_events(total.nodes / runs, total.most_events)
+    major_runs = runs - total.minor(least)
+    early = total.minor(EARLY * total.most_events) - total.unseeded
+    extinctions = Extinctions(infected, total.unseeded, total.extinct.total(), early) if infected else None
+    if major_only and not major_runs:
+        raise InputError(
+            f"no run of {runs:,} was a major outbreak: {extinctions}, and the busiest made {total.most_events:,} "
+            f"events where {least:,.0f} are needed; raise the runs or the first cases, or leave out --major-only "
+            "(in Python, major_only)"
+        )
+    summary, major, states = summarised([total]), None, len(model.states)
+    if 0 < major_runs < runs:
+        if not keeps_runs or (major_only and (per_node or wanted)):
+            again = [index for index, batch in enumerate(done) if _holds_a_minor_run(batch, least)]
+            redone = (
+                perform(functools.partial(ensemble.batch, least=least), [batches[i] for i in again]) if again else []
+            )
+            for index, batch in zip(again, redone, strict=True):
+                done[index] = batch
+        kept = [run for batch in done for run in batch.kept if not run.minor(least)]
+        major = summarised(kept or [batch.major for batch in done if batch.major])
+    (means, errors), averaged = (major, major_runs) if major_only and major else (summary, runs)
+    singles = [run for batch in done for run in batch.kept] if keep_runs else []
     return Simulation(
         model=model,
         graph=graph,
         parameters=values,
         times=reported,
         densities=dict(zip(model.states, means[:states], strict=True)),
-        standard_errors=None if runs == 1 else dict(zip(model.states, errors[:states], strict=True)),
+        standard_errors=None if averaged == 1 else dict(zip(model.states, errors[:states], strict=True)),
         events=total.events,
         nodes=round(total.nodes / runs),
         mean_degree=2 * total.edges / total.nodes,
         runs=runs,
         seed=seed,
         time_step=step,
-        patterns=measurements,
-        initial=start,
-        extinctions=Extinctions(cases, total.unseeded, total.extinct.total(), early) if cases else None,
+        patterns=_measurements(
+            ensemble, [b for b in done if not major_only or b.tally.minor(least) < b.tally.runs], averaged
+        ),
+        initial=start.on(round(total.nodes / runs)).densities,
+        extinctions=extinctions,
         fluxes=tuple(means[states:]),
-        flux_standard_errors=None if runs == 1 else tuple(errors[states:]),
+        flux_standard_errors=None if averaged == 1 else tuple(errors[states:]),
+        per_node=_per_node(ensemble, done, averaged) if per_node else {},
+        trajectories={
+            state: np.array([run.mean[:, code] for run in singles])
+            for code, state in enumerate(model.states)
+            if singles
+        },
+        is_major=np.array([not run.minor(least) for run in singles]) if singles and infected else None,
+        major_runs=major_runs if infected else None,
+        major_densities=major and dict(zip(model.states, major[0][:states], strict=True)),
+        major_only=major_only,
     )
 
 
-def _runs_in_memory(model: Model, graph: Graph, nodes: int) -> int:
+def _realised_size(graph: Graph, size: int) -> int:
+    """The number of nodes that a run will have."""
+    if isinstance(graph, Lattice):
+        return max(graph.side(size), 1) ** graph.dimension * len(graph.sites)
+    return graph.nodes or size
+
+
+def _values_per_node(model: Model, graph: Graph, times: int) -> int:
+    if graph.nodes is None:
+        raise GraphError(
+            f"{graph.name} has no fixed nodes to report on; --per-node (in Python, per_node) needs a network"
+        )
+    values = len(model.states) * graph.nodes * times
+    if values > MAX_PER_NODE:
+        raise LimitError(
+            f"{len(model.states)} states of {graph.nodes:,} nodes at {times:,} times are {values:,} values, past the "
+            f"limit of {MAX_PER_NODE:,}; ask for fewer times"
+        )
+    return values
+
+
+def _holds_a_minor_run(batch: Batch, least: float) -> bool:
+    """Whether a batch took a run for a major outbreak that has since proved too small."""
+    if batch.major is not None:
+        return bool(batch.major.minor(least))
+    return any(run.minor(least) and not run.minor(least_events(run.nodes)) for run in batch.kept)
+
+
+def _measurements(ensemble: "Ensemble", batches: list[Batch], runs: int) -> dict[str, Measurement]:
+    found = {}
+    for index, (label, pattern) in enumerate(ensemble.patterns.items()):
+        counts = np.array([batch.patterns[index] for batch in batches])
+        if not counts.any():
+            raise absent(label, ensemble.graph)
+        found[label] = Measurement(ensemble.model.states, pattern.edges, float(counts[:, 0].sum() / runs), counts)
+    return found
+
+
+def _per_node(ensemble: "Ensemble", batches: list[Batch], runs: int) -> PerNode:
+    states, labels = ensemble.model.states, node_labels(ensemble.graph)
+    shares = np.empty((len(states), len(labels), len(ensemble.times)))
+    for code, share in enumerate(shares):
+        counts = np.zeros(share.T.shape, np.uint32)
+        for batch in batches:
+            assert batch.per_node is not None
+            counts += batch.per_node[code]
+        np.divide(counts.T, runs, out=share)
+    return PerNode(labels, states, shares)
+
+
+def _runs_in_memory(model: Model, graph: Graph, nodes: int, by_node: int) -> int:
     """How many runs may go on at once, in half of the machine's memory. One that cannot fit at all is refused."""
     try:
         memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
@@ -165,6 +279,9 @@ def _runs_in_memory(model: Model, graph: Graph, nodes: int) -> int:
     edges = nodes * float(graph.mean_degree) / 2
     shared = 0 if graph.is_random else _BYTES_PER_EDGE * edges
     each = _BYTES_PER_NODE * nodes + (_BYTES_PER_DRAWN_EDGE * edges if graph.is_random else 0)
+    if graph.is_weighted or graph.is_directed:  # lists of arcs, and sums of their weights for each state
+        shared, each = shared + _BYTES_PER_WEIGHTED_EDGE * edges, each + 16 * len(model.states) * nodes
+    shared, each = shared + 12 * by_node, each + by_node
     if needs_general_engine(model):  # a list and a count for each state
         each += 8 * len(model.states) * nodes
     if shared + each > memory:
