@@ -65,19 +65,21 @@ def test_pairs_are_exact_for_an_epidemic_on_a_tree(model, seed, is_directed):
 @pytest.mark.parametrize("is_directed", [False, True])
 @pytest.mark.parametrize("model", [MIXED, NONLINEAR], ids=["mixed", "nonlinear"])
 def test_any_model_is_exact_on_one_edge_and_starts_exactly_on_any_network(model, is_directed):
-    """With independent nodes the first derivative is exact, and on a tree under pairs the second too."""
+    """With independent nodes the first derivative is exact, and for linear rates on a tree the second too."""
     edge = with_arcs(nx.path_graph(2), 3, is_directed, is_whole=True)
     options = {"initial": {"I": 0.4, "R": 0.2}, "times": TIMES}
     found = cg.solve(cg.derive(model, edge, "node-pair"), per_node=True, **options)
     assert by_node(found) == pytest.approx(exactly(model, edge, **options), abs=1e-6)
     tree, options["times"] = with_arcs(nx.Graph([(0, 1), (0, 2), (0, 3), (3, 4)]), 1, is_directed, True), [0, 1e-3]
     exact = exactly(model, tree, **options)
-    for closure, within in (("node-mean-field", 5e-5), ("node-pair", 3e-7)):
+    for closure, within in (("node-mean-field", 5e-5), ("node-pair", 3e-7 if model == MIXED else 5e-5)):
         found = by_node(cg.solve(cg.derive(model, tree, closure), per_node=True, tolerance=1e-10, **options))
         assert found == pytest.approx(exact, abs=within)
 
 
-@pytest.mark.parametrize("model", ["sirs", "dimer", "majority-vote", MIXED], ids=lambda model: model.strip()[:8])
+@pytest.mark.parametrize(
+    "model", ["sirs", "dimer", "majority-vote", MIXED, NONLINEAR], ids=lambda model: model.strip()[:8]
+)
 @pytest.mark.parametrize("closure", ["pair", "mean-field"])
 def test_on_a_regular_graph_they_are_the_closures_of_one_degree(model, closure):
     systems = cg.derive(model, nx.petersen_graph(), f"node-{closure}"), cg.derive(model, "regular:3", closure)
