@@ -32,3 +32,9 @@ def zipped(data, names=("edges.txt",)):
         for name in names:
             archive.writestr(name, data)
     return file.getvalue()
+
+
+def weights_of(network):
+    """The weight of each edge or arc, by the labels of its ends."""
+    listed, labels = network.edge_list, network.labels
+    return {(labels[a], labels[b]): w for a, b, w in zip(listed.source, listed.target, listed.weights, strict=True)}

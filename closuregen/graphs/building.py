@@ -117,7 +117,7 @@ class _Builder:
         if not np.isfinite(edges.weights).all():
             raise GraphError("the weights of an edge add up to more than a number can hold; scale them down")
         if self.records.weights is None:
-            self._check_counts()
+            self._check_counts(edges)
         elif self.repeats:
             done = "kept the largest weight" if self.keeping.repeats == "max" else "added the weights"
             self.remarks.insert(0, f"{done} of {counted(self.repeats, 'repeat')}")
@@ -126,7 +126,7 @@ class _Builder:
         self.remarks.insert(0, f"weights{origin} {f'all {low}' if low == high else f'from {low} to {high}'}")
         return edges
 
-    def _check_counts(self) -> None:
+    def _check_counts(self, edges: Edges) -> None:
         """Without weights, the number of records stands for one. Two that merely mirror each other do not show that."""
         keeping, again = self.keeping, self.listed - len(self._arcs(self.is_edge))
         if keeping.repeats == "max" or not (again or (self.repeats and keeping.repeats)):
@@ -136,10 +136,12 @@ class _Builder:
             raise GraphError(
                 f"read as {self.records.form}, it has no weights; {f'{advice}, or ' * bool(advice)}leave out --weighted"
             )
-        if 5 * again < self.listed and not (keeping.repeats or keeping.ignores_weights):
+        is_even = edges.weights.min() == edges.weights.max()
+        if (is_even or 5 * again < self.listed) and not (keeping.repeats or keeping.ignores_weights):
+            doubt = "all are listed equally often" if is_even else f"with only {counted(self.repeats, 'repeat')}"
             warn(
-                f"{self.name}: there are no weights, so each edge weighs as many times as it is listed, though with "
-                f"only {counted(self.repeats, 'repeat')}; confirm that with --read repeats=add"
+                f"{self.name}: there are no weights, so each edge weighs as many times as it is listed, though "
+                f"{doubt}; confirm that with --read repeats=add"
             )
 
     def _arcs(self, chosen: NDArray[np.bool_]) -> Edges:

@@ -12,8 +12,8 @@ from closuregen.graphs.records import Records
 from closuregen.groundwork.errors import GraphError, quote, warn
 from closuregen.tables import Grid, Spelt
 
-#: Seconds since 1970 have been above this since 1973.
-_TIMESTAMP = 1e8
+#: Times since 1970 lie between these, in seconds or in nanoseconds.
+_EARLIEST, _LATEST = 1e8, 1e19
 
 
 def mutual_rows(grid: Grid, header: Sequence[str]) -> ArrayLike:
@@ -55,7 +55,7 @@ def with_weights(
     called, values = f"column {quote(title) if title else column + 1}", grid.numbers[spelt.codes]
     if len(asked) < 3 and not names_weights(title):
         is_rising = len(grid) > 10 and (np.diff(values) >= 0).all() and values[-1] > values[0]
-        if (values > _TIMESTAMP).all() or (is_rising and not title):
+        if ((values > _EARLIEST) & (values < _LATEST)).all() or (is_rising and not title):
             warn(
                 f"{name}: took {called} as the weights, though it looks like a time; confirm that with --columns "
                 f"{both},{column + 1}, or give {both},none to count the rows of each edge"

@@ -18,6 +18,8 @@ from closuregen.tables.heading import MAX_TITLE_ROWS
 
 _STATE = re.compile(r"(initial|start(ing)?|first|node|disease|infection)?(states?|status|compartment)")
 _NODE = re.compile(r"(node|vertex|site|person|individual)s?(id|name|label)?|id|name|label")
+#: A row of dashes under a header.
+_RULE = re.compile(r"[-=:+|,;\s]+")
 #: Columns beyond these are not looked at.
 _WIDEST = 100
 
@@ -116,6 +118,8 @@ class _Table:
             raise InputError(f"no row has two cells; write a node and its state on each line, such as {quote(example)}")
         header = self._header()
         start = 0 if header is None else header + 1
+        if 0 < start < len(grid) and _RULE.fullmatch(grid.shown(start)):
+            start += 1
         if start == len(grid):
             raise InputError("the file has a header and no nodes")
         node_column, state_column = self._choose_columns(header, start)
@@ -181,8 +185,12 @@ class _Table:
 
     def _warn_of_comments(self) -> None:
         for line, text in self.skipped:
-            if self.finder.find(text.split(self.grid.separator)[0].strip()) >= 0:
-                warn(f"{self.name}: line {line}, {quote(text)}, was skipped as a comment; put a node's name in quotes")
+            cells = [cell.strip() for cell in text.split(self.grid.separator)]
+            if self.finder.find(cells[0]) >= 0 or any(cell in self.states for cell in cells[1:]):
+                warn(
+                    f"{self.name}: line {line}, {quote(text)}, was skipped as a comment. If it is one, put a space "
+                    "after its mark; if it begins with a node, put the name in quotes"
+                )
                 return
 
     def _assigned(self, body: Grid, node_cells: Integers, state_cells: Integers) -> NDArray[np.uint8]:
