@@ -73,7 +73,10 @@ def graph_from(name: str, columns: str | None, read: Sequence[str] | None, weigh
     """The graph that `--graph` names, read as the other options say."""
     from closuregen.graphs import as_graph
 
-    return as_graph(name, weighted=weighted, directed=directed, **{"columns": columns} | assignments(read, "--read"))
+    options = {"columns": columns} | assignments(read, "--read")
+    for flag in options.keys() & {"weighted", "directed"}:
+        raise ParameterError(f"write --{flag}, and not --read {flag}={options[flag]}")
+    return as_graph(name, weighted=weighted, directed=directed, **options)
 
 
 def assignments(texts: Sequence[str] | None, flag: str) -> dict[str, str]:
