@@ -17,10 +17,10 @@ def count_tables(first: Indices, degrees: Array, weights: Array, counted: int) -
         counts = np.indices((most + 1,) * counted).reshape(counted, -1)[::-1]
         columns.append(np.vstack([np.full(counts.shape[1], most), counts * (counts.sum(axis=0) <= most)]))
         spans[most], at = slice(at, at + counts.shape[1]), at + counts.shape[1]
-    groups = []
+    groups, by_node, starts = [], np.argsort(first, kind="stable"), np.cumsum(lengths) - lengths
     for length, most in np.unique([lengths, sums], axis=1).T.tolist():
         nodes = np.flatnonzero((lengths == length) & (sums == most))
-        rows = np.searchsorted(first, nodes) + np.arange(length)[:, None]
+        rows = by_node[starts[nodes] + np.arange(length)[:, None]]
         groups.append((nodes, rows, whole[rows], spans[most]))
     return groups, *np.hstack(columns).astype(float)[:, :, None]
 

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
-from closuregen.kernels.arrays import Array, Indices
+from closuregen.kernels.arrays import Array, Indices, Matrix
 
 
 def unpacked(text: str, kind: str) -> np.ndarray:
@@ -30,17 +31,19 @@ def unpacked_labels(text: str) -> tuple[str, ...]:
 
 
 def end_rows(edges: ArrayLike) -> tuple[Indices, ...]:
-    """For each edge from each of its ends, in order: that node, the other, and the row of the same edge from there.
+    """For each edge from its lesser node, and then from its greater: that node, the other, and the reverse row.
 
     Between like states the two rows are one variable. Last come the rows that are stored, and the place of each row
-    among them. The edges are in order, each with its lesser node first.
+    among them. In this order, only what belongs to the nodes is read from scattered places in memory.
     """
     lesser, greater = np.array(edges, dtype=np.intp).reshape(-1, 2).T
-    own, other, count = np.concatenate([greater, lesser]), np.concatenate([lesser, greater]), len(lesser)
-    order = np.argsort(own, kind="stable")
-    rows = np.empty_like(order)
-    rows[order] = np.arange(2 * count)
-    return own[order], other[order], rows[(order + count) % (2 * count)], rows[count:], order % count
+    rows, count = np.arange(2 * len(lesser)), len(lesser)
+    return np.append(lesser, greater), np.append(greater, lesser), np.roll(rows, count), rows[:count], rows % count
+
+
+def node_summing(first: Indices, nodes: int) -> Matrix:
+    """The matrix that adds each row into its node."""
+    return sparse.csc_array((np.ones(len(first)), first, np.arange(len(first) + 1)), (nodes, len(first)))
 
 
 def end_weights(weights: ArrayLike, first: Indices, second: Indices, place: Indices) -> Array:

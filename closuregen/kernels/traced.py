@@ -87,7 +87,7 @@ def product(matrix: Matrix, x: Array) -> Array:
     """A constant matrix, dense or sparse, times x."""
     if isinstance(matrix, np.ndarray):
         return jnp.matmul(matrix, x)
-    table = matrix.tocoo()
+    table = matrix.tocsr().tocoo()
     return jax.ops.segment_sum(table.data[:, None] * x[table.col], table.row, table.shape[0], indices_are_sorted=True)
 
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import sympy
 
-from closuregen.program.operations import Constant, Gather, Product, Shift, Total
+from closuregen.program.operations import Constant, Gather, Product, Shift, Total, named
 from closuregen.symbolic.families import Index, Member
 from closuregen.symbolic.quantities import Quantity
 
@@ -40,6 +40,7 @@ class Arrays:
         self._columns = columns
         self._arrays = {symbol: Quantity(symbol.name, "array", definition=rows) for symbol, rows in variables.items()}
         self._arrays |= coefficients
+        self._names_reverses = bool(coefficients)  # on a network they are long, and worth gathering once
         self.shifts: dict[Constant, tuple[int, ...]] = {}
 
     def __call__(self, expression: sympy.Expr, indices: Sequence[Index] = ()) -> sympy.Expr:
@@ -80,7 +81,8 @@ class Arrays:
         if len(at) < len(indices):
             return Gather(array, FIRST if at[0] == indices[0] else SECOND)
         if at == indices[::-1]:
-            return Gather(array, REVERSE)
+            is_named = self._names_reverses and not isinstance(array, Constant)
+            return named(f"{array.name}_back", Gather(array, REVERSE)) if is_named else Gather(array, REVERSE)
         offsets = tuple(int(there - here) for there, here in zip(at, indices, strict=True))
         steps = zip(self._columns[len(indices)], offsets, strict=True)
         words = (f"{index.name}_{'plus' if by > 0 else 'minus'}_{abs(by)}" for index, by in steps if by)

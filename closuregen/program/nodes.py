@@ -133,7 +133,7 @@ def _tables(space: Nodes, states: int) -> list[Table]:
             "The numbers of the two nodes of each edge.",
         ),
         Table((FIRST, SECOND, REVERSE, STORED, PLACE), Built("end_rows", (EDGES,))),
-        Table((SUM_OVER_SECOND,), Built("sparse_summing", (FIRST, nodes))),
+        Table((SUM_OVER_SECOND,), Built("node_summing", (FIRST, nodes))),
         Table((NUMBERS,), Built("repeated_rows", (nodes, 1))),
         Table((STATE_ROWS,), Built("repeated_rows", (states, nodes))),
     ]
