@@ -1,6 +1,8 @@
 """What weights and direction mean, for the simulator and the master equation alike."""
 
+import itertools
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,7 +14,7 @@ from numpy.typing import NDArray
 from closuregen.graphs import Graph, Network
 from closuregen.groundwork.errors import GraphError, ModelError
 from closuregen.model import Dependence, Model, Reaction
-from closuregen.model.symbols import dependence
+from closuregen.model.symbols import Time, dependence
 from closuregen.stochastic.rules import MAX_RATE
 
 Array = NDArray[np.float64]
@@ -74,15 +76,33 @@ class Arcs:
         """A rate that the rounding of weights cannot fool: 0.1 + 0.7 reaches 0.8, and what cancels is exactly 0."""
         if not self.is_weighted or not rate.args or not dependence(rate) & Dependence.LOCAL:
             return rate
+        if rate.is_Add:
+            groups = defaultdict(list)  # terms cancel for more than an instant only if they vary alike with the time
+            for term in rate.args:
+                factors = sympy.Mul.make_args(term)
+                rest = sympy.Mul(*itertools.filterfalse(_flows, factors))
+                groups[sympy.Mul(*filter(_flows, factors))].append(rest)
+            sums = [(self.steadied(factor), self._cancelled(terms)) for factor, terms in groups.items()]
+            return _built(sympy.Add, *(total if each == 1 else _built(sympy.Mul, each, total) for each, total in sums))
         parts = [self.steadied(argument) for argument in rate.args]
-        if isinstance(rate, sympy.floor | sympy.ceiling):
+        if isinstance(rate, sympy.floor | sympy.ceiling) and not _flows(rate.args[0]):
             nudge = _built(sympy.Mul, TIE if isinstance(rate, sympy.floor) else -TIE, _size(parts))
             return _built(rate.func, _built(sympy.Add, parts[0], nudge))
-        built = _built(rate.func, *parts)
-        if not rate.is_Add:
-            return built
-        excess = _built(sympy.Add, _built(sympy.Abs, built), _built(sympy.Mul, -TIE, _size(rate.args)))
-        return _built(sympy.Mul, built, _built(sympy.Heaviside, excess, 0))
+        return _built(rate.func, *parts)
+
+    def _cancelled(self, terms: Sequence[sympy.Expr]) -> sympy.Expr:
+        """A sum that is 0 where it would be lost in the rounding of its terms."""
+        total = _built(sympy.Add, *map(self.steadied, terms))
+        if len(terms) == 1:
+            return total
+        excess = _built(sympy.Add, _built(sympy.Abs, total), _built(sympy.Mul, -TIE, _size(terms)))
+        return _built(sympy.Mul, total, _built(sympy.Heaviside, excess, 0))
+
+
+def _flows(rate: sympy.Expr) -> bool:
+    """Whether it changes with the time other than by jumps."""
+    is_step = isinstance(rate, sympy.Heaviside | sympy.sign | sympy.floor | sympy.ceiling)
+    return isinstance(rate, Time) or (not is_step and any(map(_flows, rate.args)))
 
 
 def _built(function: type[sympy.Expr], *arguments: sympy.Expr | float) -> sympy.Expr:
@@ -91,8 +111,7 @@ def _built(function: type[sympy.Expr], *arguments: sympy.Expr | float) -> sympy.
 
 
 def _size(terms: Sequence[sympy.Expr]) -> sympy.Expr:
-    sizes = [_built(sympy.Abs, term) for term in terms]
-    return _built(sympy.Min, _built(sympy.Add, *sizes) if len(sizes) > 1 else sizes[0], MAX_RATE)
+    return _built(sympy.Min, _built(sympy.Add, *(_built(sympy.Abs, term) for term in terms)), MAX_RATE)
 
 
 def exact_pieces(weights: Array, most: int) -> Array:

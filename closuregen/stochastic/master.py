@@ -136,9 +136,10 @@ class MasterEquation:
 
         for first, stop, is_constant in pieces([(each.formula, each.values) for each in self._timed], start, end):
             last, matrix = math.nextafter(stop, -math.inf), self.matrix_at(first)  # a jump at `stop` is not yet due
-            _check_effort((stop - first) * max(_fastest(matrix), _fastest(self.matrix_at(last))), now.size)
+            _check_effort(effort := (stop - first) * max(_fastest(matrix), _fastest(self.matrix_at(last))), now.size)
             if is_constant:
-                now = expm_multiply(matrix * (stop - first), now)
+                if effort > 1e-300:  # SciPy would divide by 0 in the instant before `t > 0` holds
+                    now = expm_multiply(matrix * (stop - first), now)
                 continue
             path = solve_ivp(change, (first, stop), now, "DOP853", [stop], args=(last,), rtol=1e-10, atol=1e-14)
             if not path.success:

@@ -25,6 +25,7 @@ MODELS = {
     "is nonlinear": "A -> B : 2 * (n(B) >= 0.8)\nB -> C : n(A)^2 / degree\nC -> A : sqrt(degree - n(A) - n(B))",
     "varies": "time: t\nA + B -> B + B : 1 + sin(3 * t)\nB -> C : (t > 0.5) + density(C)\nC -> A : tanh(t * n(B))",
     "pulses": "time: t\nA + C -> C + A : 1000 * (t > 0.7) * (t < 0.701)\nA -> B : (n(B) + density(C) > 0.9) + 0.1",
+    "crosses": "time: t\nA -> B : (t > n(B)) + abs(degree - 2 * t)\nB + C -> C + B : 1 + cos(t * n(A, 1) - n(B, 2))",
 }
 
 #: Reactants, products, and the rate as text and from `n(state, site)`, `degree(site)`, the densities and the time.
@@ -127,7 +128,7 @@ def test_an_infection_passes_along_a_directed_path_with_the_product_of_its_chanc
     assert [flux.tolist() for flux in run.fluxes] == [[1 / 4, 0], [1 / 4, 0]]
 
 
-@pytest.mark.parametrize("name", [name for name in MODELS if name != "pulses"])
+@pytest.mark.parametrize("name", [name for name in MODELS if name not in ("pulses", "crosses")])
 @settings(max_examples=3)
 @given(graph=networks())
 def test_simulation_agrees_with_the_master_equation(name, graph):
@@ -164,7 +165,7 @@ def test_sums_of_weights_neither_drift_nor_miss_a_threshold():
         A -> B : 500 * (t < 1)
         B -> A : 500
         H -> X : 1e30 * (t > 2) * (n(B) + abs(degree - n(A) - n(K)))
-        H -> Y : (t > 3) * (n(K) >= 0.8)
+        H -> Y : (n(K) >= 0.9 - 0.1 * (t > 3))
     """
     start = {0: "K", 1: "K", "hub": "H"}
     run = simulate(model, star, initial_nodes=start, times=[3, 1e300], runs=3, seed=1, per_node=True, **BOTH)
