@@ -53,7 +53,7 @@ def end_weights(weights: ArrayLike, first: Indices, second: Indices, place: Indi
 
 
 def unit_weights(first: Indices) -> Array:
-    return np.ones((len(first), 1))
+    return np.broadcast_to(1.0, (len(first), 1))
 
 
 def node_degrees(first: Indices, nodes: int, weights: Array) -> Array:

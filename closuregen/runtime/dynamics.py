@@ -28,6 +28,9 @@ from closuregen.runtime.interface import GeneratedModule, Matrix, SystemLike, de
 Mask = NDArray[np.bool_]
 Value = TypeVar("Value")
 
+#: A larger system, which only a network gives, is sparing with what it keeps between calls.
+_MAX_CACHED = 2_000_000
+
 
 @dataclass(frozen=True)
 class Dynamics:
@@ -319,6 +322,11 @@ class Dynamics:
         if not np.isfinite(fastest_rates).all():
             raise NumericalError("the equations are not finite at these parameters")
         return np.where(fastest_rates > 0, fastest_rates, 1.0)
+
+    def forget_probes(self) -> None:
+        """Free the states that are kept for probing, where they are huge. They are made again when needed."""
+        for name in ("_probes", "_even", "random_weights") if self.size > _MAX_CACHED else ():
+            vars(self).pop(name, None)
 
     def subtracted(self, p: Array) -> Array:
         """For each density, what it is subtracted from: 0 if it is a sum of variables, and keeps its digits."""

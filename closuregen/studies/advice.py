@@ -69,8 +69,11 @@ def _suggestions(graph: Graph, counted: Coefficients) -> dict[str, str]:
         return suggestions
     if graph.adjacency.edges < graph.nodes and not counted.theta:
         return {"node-pair": "there are hardly any loops, and for SIR on a tree it is exact", **suggestions}
-    if graph.nodes >= MANY_NODES and (counted.theta >= SMALL_SHARE or "compact-pairwise" in suggestions):
-        return {"node-pair": "follows this network's own hubs and communities, which averages blur", **suggestions}
+    if graph.nodes >= MANY_NODES and counted.theta >= SMALL_SHARE and "compact-pairwise" in suggestions:
+        return {
+            "node-pair": "tells the dense parts from the sparse ones, which averages blur; it ignores triangles",
+            **suggestions,
+        }
     return {**suggestions, "node-pair": "for each node's own risk; for the totals it gains little here"}
 
 

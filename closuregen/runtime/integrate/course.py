@@ -126,6 +126,7 @@ class Course:
         """How much relative errors of this size in the variables change the flow."""
         weights = self.dynamics.random_weights
         nudges = 1 + error * np.where(weights < 0.5, weights - 1, weights)
+        self.dynamics.forget_probes()
         return np.maximum(*(np.abs(self.flow(self.y * nudge) - flow) for nudge in nudges))
 
     def count_steps(self, steps: int, t: float) -> None:

@@ -66,8 +66,8 @@ class KrylovBDF(RestingBDF):
     ) -> None:
         self._matrix_free, self._exit_rates = jac is None, exit_rates
         self._exits: Array | float = 0.0
-        # In place of a missing Jacobian stands -I, so that c can be read off the matrix I - c J.
-        stand_in = -sparse.identity(len(y0), format="csc")
+        # In place of a missing Jacobian stands one entry of -1, so that c can be read off the matrix I - c J.
+        stand_in = sparse.csc_matrix(([-1.0], ([0], [0])), shape=(len(y0), len(y0)))
         super().__init__(fun, t0, y0, t_bound, jac=jac or (lambda t, y: stand_in), **options)
         if self._matrix_free:
             self.I = 0 * stand_in
@@ -85,7 +85,7 @@ class KrylovBDF(RestingBDF):
         if not np.isfinite(b).all():
             return b
         operator = LinearOperator((self.n, self.n), lambda v: multiply(v * scale / diagonal) / scale, dtype=float)
-        restart = int(np.clip(_KRYLOV_VALUES // self.n, 8, 60)) if self._exit_rates else 60
+        restart = int(np.clip(_KRYLOV_VALUES // self.n, 5, 60)) if self._exit_rates else 60
         x, unfinished = gmres(operator, b / scale, rtol=1e-3, restart=restart, maxiter=120 // restart)
         # BDF takes NaN for a failure of Newton's method, and shortens the step.
         return np.full(self.n, np.nan) if unfinished else x * scale / diagonal
