@@ -68,9 +68,12 @@ class Batch(NamedTuple):
     per_node: NDArray[np.unsignedinteger] | None  # by state, time and node: a number of runs
 
 
-def summarised(runs: Sequence[Tally]) -> tuple[Array, Array]:
+def summarised(parts: Sequence[Tally]) -> tuple[Array, Array]:
     """The mean over single runs or batches, and its standard error, each with a row for every density and flux."""
-    total = sum(runs[1:], runs[0])
-    means = total.mean.T.copy()
-    errors = np.sqrt(total.squares.T.copy() / max(total.runs * (total.runs - 1), 1))
+    runs, sizes = sum(part.runs for part in parts), np.array([part.runs for part in parts])[:, None, None]
+    gaps = np.array([part.mean for part in parts]) - parts[0].mean  # exactly 0 where all agree
+    shift = (sizes * gaps).sum(axis=0) / runs
+    with np.errstate(over="ignore"):
+        squares = sum(part.squares for part in parts if part.runs > 1) + (sizes * (gaps - shift) ** 2).sum(axis=0)
+    means, errors = (parts[0].mean + shift).T.copy(), np.sqrt(squares.T.copy() / max(runs * (runs - 1), 1))
     return means, np.where(np.isfinite(errors), errors, means)  # where squares overflow; the mean bounds the error
