@@ -7,7 +7,8 @@ from typing import NamedTuple
 import sympy
 
 from closuregen.graphs import Network
-from closuregen.model import DEGREE, Dependence, Model
+from closuregen.groundwork.errors import ModelError
+from closuregen.model import DEGREE, Dependence, Model, Reaction
 from closuregen.model.reactions import linear_terms
 from closuregen.model.symbols import degree_of, dependence
 from closuregen.symbolic.families import Family, Index, Letters, total
@@ -172,10 +173,11 @@ class NodeClasses:
             for site in reaction.changing:
                 for term in linear_terms(reaction.orientations[site], self.states):
                     rate = term.rate * (reaction.symmetries if network.is_directed else 1)
+                    is_tail = network.is_directed and site == 0 and len(reaction.changing) == 2
                     if term.size == 2 and network.is_directed:
-                        rate = without_poles(rate)
+                        self._require_value_at_sources(reaction, rate, DEGREE if is_tail else degree_of(1))
+                        rate = _without_poles(rate)
                     if term.size == 2 and (space.weights is not None or self._shows_adjacency):
-                        is_tail = network.is_directed and site == 0 and len(reaction.changing) == 2
                         rate *= space.weight[j, i] if is_tail else space.weight[i, j]
                     if Dependence.NEIGHBOURS not in term.depends_on:
                         rate = rate.xreplace(degrees)
@@ -187,12 +189,20 @@ class NodeClasses:
                     if rate != 0:
                         yield Channel(term.reactants, term.products, constant, local, share, origin)
 
+    def _require_value_at_sources(self, reaction: Reaction, rate: sympy.Expr, degree_of_tail: sympy.Symbol) -> None:
+        has_source = (self.space.degrees[self.space.network.edge_list.source] == 0).any()
+        if has_source and rate.xreplace({degree_of_tail: sympy.S.Zero}).has(sympy.zoo, sympy.nan):
+            raise ModelError(
+                f"{self.model.place(reaction)}: the rate of {reaction.arrow} has no value on an edge from a node "
+                "that no edge leads into, whose degree is 0"
+            )
+
 
 def _is_local(factor: sympy.Expr) -> bool:
     return factor.has(Quantity) or bool(dependence(factor) & Dependence.LOCAL)
 
 
-def without_poles(rate: sympy.Expr) -> sympy.Expr:
+def _without_poles(rate: sympy.Expr) -> sympy.Expr:
     """A node that no edge leads into has the degree 0, and gets 0 from `w / degree`."""
     powers = (
         each for each in rate.atoms(sympy.Pow) if each.base in (DEGREE, degree_of(1)) and not each.exp.is_positive

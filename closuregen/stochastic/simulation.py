@@ -179,6 +179,8 @@ class Simulation(Result):
 
         Runs that were kept are faint lines.
         """
+        if isinstance(self.per_node, PerNode):
+            return self.per_node.plot(ax)
         from closuregen.groundwork import plotting
 
         ax = plotting.axes(ax)

@@ -15,7 +15,7 @@ from closuregen.graphs.starts import InitialNodes
 from closuregen.groundwork.errors import GraphError, InputError, LimitError
 from closuregen.groundwork.inputs import announce_default_start, output_times, parameter_values, whole_number
 from closuregen.groundwork.parallel import run_tasks
-from closuregen.groundwork.per_node import PerNode
+from closuregen.groundwork.per_node import MAX_DRAWN, PerNode
 from closuregen.model import Model, ModelLike, as_model
 from closuregen.model.spread import Spread
 from closuregen.stochastic.arcs import check_meaning
@@ -267,7 +267,11 @@ def _per_node(ensemble: "Ensemble", batches: list[Batch], runs: int) -> PerNode:
             assert batch.per_node is not None
             counts += batch.per_node[code]
         np.divide(counts.T, runs, out=share)
-    return PerNode(labels, states, shares)
+    if len(labels) > MAX_DRAWN:
+        return PerNode(labels, states, shares)
+    adjacency = ensemble.graph.realise(None, np.random.default_rng(0))
+    ends = np.column_stack([np.repeat(np.arange(len(labels)), adjacency.degrees), adjacency.indices])
+    return PerNode(labels, states, shares, ends[ends[:, 0] < ends[:, 1]])
 
 
 def _runs_in_memory(model: Model, graph: Graph, nodes: int, by_node: int) -> int:

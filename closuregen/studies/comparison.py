@@ -156,7 +156,7 @@ class Comparison(Result):
 
     def series(self) -> Table:
         """Every density over time, simulated and closed: what a `.csv` file holds."""
-        simulated = self.simulation.table()
+        simulated = self.simulation.means_table()
         names = ["time", *(f"simulation {column}" for column in simulated.columns[1:])]
         curves = {f"{name} {s}": v.tolist() for name, run in self.solutions.items() for s, v in run.densities.items()}
         rows = [[*row, *values] for row, *values in zip(simulated.rows, *curves.values(), strict=True)]

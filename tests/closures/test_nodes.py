@@ -183,6 +183,11 @@ def test_what_does_not_suit_is_refused(model, graph, closure, message):
         cg.derive(model, graph, closure)
 
 
+def test_a_rate_without_a_value_at_a_source_is_refused():
+    with pytest.raises(cg.ModelError, match="no value on an edge from a node that no edge leads into"):
+        cg.derive("S + I -> I + I : 1 / degree(2)", nx.DiGraph([(0, 1)]), "node-pair", directed=True)
+
+
 def test_a_closure_of_the_user_s_own_keeps_its_name(monkeypatch):
     monkeypatch.setattr(registry, "_FAMILIES", dict(registry._FAMILIES))
     monkeypatch.setattr(registry, "_YIELDING", set(registry._YIELDING))
