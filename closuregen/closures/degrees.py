@@ -242,6 +242,7 @@ def linear_bounds(problem: Problem, degrees: Sequence[int | sympy.Expr] = ()) ->
         if is_linear(reaction.rate):
             alone: Model = replace(model, reactions=(reaction,))
             telling = degrees if reaction.rate.has(DEGREE) else [degrees[0], degrees[-1]]
+            telling = [degree for degree in telling if degree or reaction.size == 1]  # an edge's end has an edge
             for bound in replace(problem, model=alone).rate_bounds(telling):
                 bounds.setdefault(bound.value.as_content_primitive()[1], bound)
     return tuple(bounds.values())

@@ -71,6 +71,25 @@ class Spread:
             groups += [(sum(densities[state] for state in group), group)] if others else []
         return min(groups, default=(0, ()))[1]
 
+    def remains_of(self, cases: Collection[str], densities: Mapping[str, float]) -> tuple[str, ...] | None:
+        """The states that only cases fill and nothing empties, as R; or None if every event comes from the cases.
+
+        >>> Spread(Model.parse("S + I -> I + I : 1\\nI -> R : 1\\nS -> V : 1")).remains_of("I", {"S": 0.9, "I": 0.1})
+        ('R',)
+        """
+        others, reactions = (
+            set(self.reachable(s for s in densities if densities[s] and s not in cases)),
+            self._model.reactions,
+        )
+        if not (background := [reaction for reaction in reactions if self._can_fire(reaction, others)]):
+            return None
+
+        def gains(state: str, among: Iterable[Reaction]) -> set[int]:
+            return {each.products.count(state) - each.reactants.count(state) for each in among} - {0}
+
+        filled = (s for s in self._model.states if s not in cases and min(gains(s, reactions), default=0) > 0)
+        return tuple(state for state in filled if not gains(state, background))
+
     @cached_property
     def doubt_of_default_start(self) -> str:
         """Why 1% in the second state and the rest in the first is unlikely to be meant. Empty if it is likely."""

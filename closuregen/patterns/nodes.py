@@ -176,6 +176,7 @@ class NodeClasses:
                     is_tail = network.is_directed and site == 0 and len(reaction.changing) == 2
                     if term.size == 2 and network.is_directed:
                         self._require_value_at_sources(reaction, rate, DEGREE if is_tail else degree_of(1))
+                    if term.size == 2 and not space.degrees.all():
                         rate = _without_poles(rate)
                     if term.size == 2 and (space.weights is not None or self._shows_adjacency):
                         rate *= space.weight[j, i] if is_tail else space.weight[i, j]

@@ -55,6 +55,7 @@ class Ensemble:
     per_node: bool = False
     keeps_runs: bool = False
     major_only: bool = False  # whether patterns and nodes are counted in the major outbreaks alone
+    remains: list[int] | None = None  # the states whose growth measures an outbreak, if its events do not
     _fixed: tuple[Process, list[Copies]] | None = field(default=None, init=False)
     _lock: threading.Lock = field(default_factory=threading.Lock, init=False)
 
@@ -162,6 +163,7 @@ class Ensemble:
         clock, end, nodes = sites.clock[0], float(self.times[-1]), process.graph.nodes
         settled = max(SETTLED_EVENTS, SETTLED_EVENTS_PER_SITE * nodes)
         measured, seeded = 0, not self.cases or sites.census[self.cases].any()
+        before = int(sites.census[self.remains or []].sum())
         each_output = bool(found) or seen is not None
         for _ in process.run(sites, each_output=each_output):
             if each_output and clock["output"] > measured:
@@ -175,9 +177,11 @@ class Ensemble:
             if clock["events"] > settled:
                 self._check_pace(sites)
         densities, events = sites.history / nodes, int(clock["events"])
-        extinct = Counter([events] if self.cases and seeded and not densities[-1, self.cases].any() else [])
+        # A case that has come and gone has made two events.
+        size = events if self.remains is None else 2 * (round(sites.history[-1, self.remains].sum()) - before)
+        extinct = Counter([size] if self.cases and seeded and not densities[-1, self.cases].any() else [])
         return Tally(
-            1, densities, np.zeros_like(densities), events, nodes, process.graph.edges, int(not seeded), extinct, events
+            1, densities, np.zeros_like(densities), events, nodes, process.graph.edges, int(not seeded), extinct, size
         )
 
 

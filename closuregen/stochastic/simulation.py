@@ -163,9 +163,15 @@ class Simulation(Result):
         return Table(["run", "time", *self.trajectories], list(zip(*listed, strict=True)))
 
     def table(self, *, fluxes: bool = False) -> Table:
+        """The nodes ranked by risk, or the single runs, where those were asked for; otherwise `means_table`."""
+        if isinstance(self.per_node, PerNode) and not fluxes:
+            return self.per_node.table()
+        return self.runs_table() if self.trajectories and not fluxes else self.means_table(fluxes=fluxes)
+
+    def means_table(self, *, fluxes: bool = False) -> Table:
         """The densities and their standard errors at each time; on request, then those of the fluxes."""
         if fluxes:
-            return self.with_fluxes().table()
+            return self.with_fluxes().means_table()
         errors = self._errors()
         columns = [self.times.tolist(), *(values.tolist() for values in self.densities.values()), *errors.values()]
         names = ["time", *self.densities, *(f"{state} standard error" for state in errors)]

@@ -154,7 +154,8 @@ def simulate(
 
     rows = [model.states.index(state) for state in infected]
     keeps_runs = keep_runs or (bool(infected) and by_run <= _HELD_RUNS)
-    options = per_node, keeps_runs, major_only
+    remains = spread.remains_of(infected, start.densities) if infected else None
+    options = per_node, keeps_runs, major_only, None if remains is None else list(map(model.states.index, remains))
     ensemble = Ensemble(model, graph, size, values, start, clock, step, wanted, runs, seed, rows, *options)
     ensemble.check_cost()
     ensemble.check_triangles()
@@ -168,6 +169,11 @@ def simulate(
     major_runs = runs - total.minor(least)
     early = total.minor(EARLY * total.most_events) - total.unseeded
     extinctions = Extinctions(infected, total.unseeded, total.extinct.total(), early) if infected else None
+    if major_only and not major_runs and remains == ():
+        raise InputError(
+            f"every run died out, and no state keeps count of the past cases of {' and '.join(infected)}, so the size "
+            "of an outbreak cannot be told from the other events; let them end in a state of their own"
+        )
     if major_only and not major_runs:
         raise InputError(
             f"no run of {runs:,} was a major outbreak: {extinctions}, and the busiest made {total.most_events:,} "

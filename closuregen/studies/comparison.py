@@ -12,7 +12,7 @@ from closuregen.closures.registry import ClosureLike
 from closuregen.closures.system import System
 from closuregen.derivation.driver import derive
 from closuregen.emit.headings import file_stem
-from closuregen.graphs import Generic, GraphLike, as_graph
+from closuregen.graphs import Generic, GraphLike, as_graph, node_labels, node_states
 from closuregen.groundwork.errors import ClosureError, InputError, NumericalError, warn
 from closuregen.groundwork.files import FilePath, write_files
 from closuregen.groundwork.inputs import announce_default_start, initial_densities, known_name, output_times
@@ -276,6 +276,9 @@ def compare(
     if not (initial or cases) and initial_nodes is None:
         announce_default_start(model.states, Spread(model).doubt_of_default_start)
         initial = initial_densities(model.states, None)
+    if initial_nodes is not None:  # a file is read once
+        assigned = node_states(graph, model.states, initial_nodes)
+        initial_nodes = {label: model.states[at] for label, at in zip(node_labels(graph), assigned, strict=True) if at}
     start: dict[str, Any] = {"initial": initial or None, "initial_nodes": initial_nodes, "cases": cases or None}
     simulated = partial(
         simulate,
@@ -316,7 +319,7 @@ def _warn_of_few_cases(simulation: Simulation) -> None:
     expected = simulation.nodes * sum(simulation.initial[state] for state in lost.states)
     if expected < FEW_CASES or lost.unseeded + lost.early > _LOST_SHARE * simulation.runs:
         warn(
-            f"the start has {expected:.3g} cases on average among {simulation.nodes:,} nodes. Of {simulation.runs:,} "
+            f"the start has {expected:.3g} case{'s' * (round(expected, 9) != 1)} on average among {simulation.nodes:,} nodes. Of {simulation.runs:,} "
             f"runs, {lost}. No closure dies out by chance, so the errors may measure that, and not the closures; "
             "start with more cases, by --initial or a larger graph"
         )

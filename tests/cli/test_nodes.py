@@ -47,6 +47,17 @@ def test_from_one_case_the_error_is_also_given_against_the_major_outbreaks(run):
     assert "against major outbreaks" in run(f"{line} --runs 60 --seed 1").out
 
 
+def test_events_that_need_no_case_make_no_outbreak_major():
+    model = "S + I -> I + I : 0.6\nI -> R : 1\nS -> V : 0.01"
+    options = {"size": 1000, "cases": {"I": 1}, "times": [100], "runs": 40, "seed": 1}
+    runs = cg.simulate(model, "regular:5", keep_runs=True, major_only=True, **options)
+    took_off = runs.final_sizes["R"] > 0.2
+    assert 10 < took_off.sum() < 35 and runs.is_major.tolist() == took_off.tolist()
+    assert runs.densities["R"] == pytest.approx([runs.final_sizes["R"][took_off].mean()])
+    with pytest.raises(cg.InputError, match="no state keeps count of the past cases"):
+        cg.simulate(model.replace("V", "R"), "regular:5", major_only=True, **options)
+
+
 def test_single_runs_have_a_table(run):
     rows = run(f"simulate {TREE} --runs 4 --seed 1 --keep-runs").out.splitlines()
     assert (rows[0].split()[:2], len(rows)) == (["run", "time"], 1 + 4 * 3)

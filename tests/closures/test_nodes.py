@@ -183,6 +183,31 @@ def test_what_does_not_suit_is_refused(model, graph, closure, message):
         cg.derive(model, graph, closure)
 
 
+@pytest.mark.parametrize("closure", ["node-pair", "node-mean-field"])
+def test_an_isolated_voter_keeps_its_mind(closure):
+    system = cg.derive("voter", nx.Graph({0: [1], 2: []}), closure)
+    run = cg.solve(system, initial_nodes=dict.fromkeys([0, 2], system.states[1]), times=[40], per_node=True)
+    assert [run.per_node[node][system.states[1]][0] for node in range(3)] == pytest.approx([0.5, 0.5, 1])
+
+
+def test_an_edge_may_divide_by_the_degree_of_the_node_that_it_leads_into():
+    system = cg.derive(
+        "S + I -> I + I : 1 / degree(1)\nI -> R : 1", nx.DiGraph([(0, 1), (1, 2)]), "node-pair", directed=True
+    )
+    assert cg.solve(system, initial_nodes={0: "I"}, times=[40]).densities["R"] == pytest.approx([1.75 / 3])
+
+
+@pytest.mark.slow
+def test_an_epidemic_returns_from_a_deep_trough():
+    options = {"parameters": {"beta": 1, "alpha": 0.003}, "initial": {"I": 0.01}, "times": [700]}
+    systems = (
+        cg.derive("sirs", nx.random_regular_graph(4, 16, seed=1), "node-pair"),
+        cg.derive("sirs", "regular:4", "pair"),
+    )
+    ours, theirs = (cg.solve(system, **options).densities["R"] for system in systems)
+    assert ours == pytest.approx(theirs, abs=1e-3)
+
+
 def test_a_rate_without_a_value_at_a_source_is_refused():
     with pytest.raises(cg.ModelError, match="no value on an edge from a node that no edge leads into"):
         cg.derive("S + I -> I + I : 1 / degree(2)", nx.DiGraph([(0, 1)]), "node-pair", directed=True)

@@ -142,6 +142,8 @@ class Stepper:
         if size <= _DENSE_LU_SIZE:
             return RestingBDF(*problem, jac=leg.dense_jacobian, **options)
         if exit_rates := getattr(course.dynamics.module, "exit_rates", None):
+            if course.dynamics.has_jacobian and size <= _CHEAP_JACOBIAN_SIZE:
+                return RestingBDF(*problem, jac=leg.sparse_jacobian, **options)
             return KrylovBDF(
                 *problem, None, lambda t, z: exit_rates(leg.origin + t, z * leg.scale, *course.p), **options
             )

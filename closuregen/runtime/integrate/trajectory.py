@@ -69,7 +69,7 @@ def _complete(course: Course, advance: progress.Advance) -> None:
     stepper = Stepper(course, is_small)
     is_final = course.phase.is_last and course.phase.is_constant  # no change of the rates can bring a density back
     smallest = course.levels(course.y).min()
-    cutoff = negligible = max(min(_NEGLIGIBLE if is_small or not is_final else 1e-40, 1e-20 * smallest), 1e-290)
+    cutoff = negligible = max(min(_NEGLIGIBLE, 1e-20 * smallest), 1e-290)
     # Where evaluations are costly, a decay is followed only to here if nothing else moves.
     is_cheap = is_small and dynamics.has_jacobian and not dynamics.has_implied
     faded = 0.0 if is_cheap or not is_final else min(_FADED, 1e-6 * smallest)
