@@ -132,7 +132,7 @@ class _Pressures:
             s: self.given(s, own).general if self._is_by_state else classes.node(s, classes.j) for s in classes.states
         }
         rest = sympy.Add(*(chance for state, chance in chances.items() if state not in counted))
-        meaning = f"the mean of {channel.local} at {classes.i}, if the states of its neighbours are independent"
+        meaning = f"the mean at {classes.i} of what depends on neighbours in rate {number}, if they are independent"
         meaning += f" given that it is {own}" * self._is_by_state
         cases = {"none": (r"\cdot", "none of the states that it counts")} | {
             classes.word(s): (classes.tex[s], s) for s in counted

@@ -117,7 +117,7 @@ class NodeClasses:
         """The mean of a nonlinear rate at the node i, given its state, and perhaps that of its neighbour j."""
         states, number = (channel.before[0], *filter(None, [far])), channel.origin + 1
         given = "".join(f"{self.tex[state]}_{{#}}" for state in states)
-        meaning = f"the mean of {channel.local}, from reaction {number}, at the node {self.i}, given these states"
+        meaning = f"the mean at {self.i} of what depends on neighbours in rate {number}, given these states"
         return self.family(
             f"rate_{number}_given_{self.word(*states)}", rf"\langle r_{{{number}}} \mid {given}\rangle", meaning
         )

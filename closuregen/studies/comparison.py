@@ -319,7 +319,8 @@ def _warn_of_few_cases(simulation: Simulation) -> None:
     expected = simulation.nodes * sum(simulation.initial[state] for state in lost.states)
     if expected < FEW_CASES or lost.unseeded + lost.early > _LOST_SHARE * simulation.runs:
         warn(
-            f"the start has {expected:.3g} case{'s' * (round(expected, 9) != 1)} on average among {simulation.nodes:,} nodes. Of {simulation.runs:,} "
-            f"runs, {lost}. No closure dies out by chance, so the errors may measure that, and not the closures; "
+            f"the start has {expected:.3g} case{'s' * (round(expected, 9) != 1)} on average among {simulation.nodes:,} "
+            f"nodes. Of {simulation.runs:,} runs, {lost}. No closure dies out by chance, so the errors may measure "
+            "that, and not the closures; "
             "start with more cases, by --initial or a larger graph"
         )
