@@ -142,6 +142,7 @@ def test_a_large_network_is_packed_into_its_module_and_keeps_only_what_is_shown(
     assert later[0] == pytest.approx(later[1])
 
 
+@pytest.mark.slow
 def test_a_hub_does_not_make_the_steps_short():
     calls, module = iter(range(4000)), cg.derive("sis", nx.star_graph(300), "node-pair").module()
     counted = load_source(module.__source__ + "\n")
