@@ -183,9 +183,9 @@ class Simulation(Result):
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw each density, and after `with_fluxes` each flux, in a band of two standard errors on either side.
 
-        Runs that were kept are faint lines.
+        Runs that were kept are faint lines. Without them, a result with `per_node` draws the network.
         """
-        if isinstance(self.per_node, PerNode):
+        if isinstance(self.per_node, PerNode) and not self.trajectories:
             return self.per_node.plot(ax)
         from closuregen.groundwork import plotting
 

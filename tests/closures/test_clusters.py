@@ -53,6 +53,7 @@ def test_probability_is_conserved(problem):
     assert sum(module.densities(module.rhs(0, y, *parameters)).values()) == pytest.approx(0, abs=1e-13)
 
 
+@pytest.mark.slow
 @settings(max_examples=8)
 @given(problems(), st.data())
 def test_a_turned_shifted_and_shuffled_shape_gives_the_same_densities(problem, data):

@@ -107,6 +107,7 @@ def test_progress_shows_within_a_run_and_ctrl_c_ends_it():
     wait_until(lambda: not any(thread.name.startswith("closuregen") for thread in threading.enumerate()))
 
 
+@pytest.mark.slow
 def test_the_test_of_ctrl_c_passes_in_a_background_job():
     test = f"{__file__}::{test_progress_shows_within_a_run_and_ctrl_c_ends_it.__name__}"
     command = ["sh", "-c", '"$@" & wait $!', "sh", sys.executable, "-m", "pytest", "--timeout=240", test]
@@ -153,6 +154,7 @@ def test_a_callers_own_client_that_has_lost_its_scheduler_is_an_error():
             run_tasks(abs, [-1, -2], executor=client)
 
 
+@pytest.mark.slow
 def test_dask_gives_the_same_result_though_a_worker_is_killed_and_lets_go_on_ctrl_c():
     distributed = pytest.importorskip("distributed")
     options = SIS | {"graph": "square", "times": [5, 10], "runs": 16}

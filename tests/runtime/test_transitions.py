@@ -168,6 +168,7 @@ def test_a_process_that_jams_persists_up_to_where_its_activity_ends():
     assert cg.sweep(pairs, rates, initial={"A": 1}).densities["A"] == pytest.approx(runs["A"][:, 0], abs=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "vary", "setting"),
     [
