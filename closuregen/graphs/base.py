@@ -73,6 +73,12 @@ class Adjacency:
         """The degree of each node."""
         return np.diff(self.indptr)
 
+    def ends(self) -> NDArray[np.int64]:
+        """A row for each edge, in order, with its lesser node first."""
+        own = np.repeat(np.arange(self.nodes, dtype=np.int64), self.degrees)
+        is_upward = own < self.indices
+        return np.column_stack([own[is_upward], self.indices[is_upward]])
+
 
 class Graph(ABC):
     """A lattice, an ensemble of random graphs, or one network.

@@ -75,10 +75,8 @@ class Network(Graph):
         """Each edge once, from its lower end; or each arc, if the network is directed."""
         if self.kept_edges is not None:
             return self.kept_edges
-        source = np.repeat(np.arange(self.nodes), self.adjacency.degrees)
-        is_upward = source < self.adjacency.indices
-        target = self.adjacency.indices[is_upward].astype(np.int64)
-        return Edges(source[is_upward], target, np.ones(len(target)))
+        source, target = self.adjacency.ends().T.copy()
+        return Edges(source, target, np.ones(len(target)))
 
     @property
     def arguments(self) -> list[str]:

@@ -275,9 +275,7 @@ def _per_node(ensemble: "Ensemble", batches: list[Batch], runs: int) -> PerNode:
         np.divide(counts.T, runs, out=share)
     if len(labels) > MAX_DRAWN:
         return PerNode(labels, states, shares)
-    adjacency = ensemble.graph.realise(None, np.random.default_rng(0))
-    ends = np.column_stack([np.repeat(np.arange(len(labels)), adjacency.degrees), adjacency.indices])
-    return PerNode(labels, states, shares, ends[ends[:, 0] < ends[:, 1]])
+    return PerNode(labels, states, shares, ensemble.graph.realise(None, np.random.default_rng(0)).ends())
 
 
 def _runs_in_memory(model: Model, graph: Graph, nodes: int, by_node: int) -> int:

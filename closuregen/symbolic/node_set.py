@@ -55,9 +55,7 @@ class Nodes:
     @cached_property
     def edges(self) -> NDArray[np.intp]:
         """A row for each edge, in order, with its lesser node first."""
-        adjacency = self.network.adjacency
-        own = np.repeat(np.arange(adjacency.nodes), adjacency.degrees)
-        return np.column_stack([own, adjacency.indices])[own < adjacency.indices]
+        return self.network.adjacency.ends()
 
     @cached_property
     def weights(self) -> NDArray[np.float64] | None:

@@ -135,7 +135,7 @@ def source(export: Export) -> str:
 
 class _Printer(TargetPrinter):
     FUNCTIONS: ClassVar = {"log": "ln", "floor": "flr", "minimum": "min", "maximum": "max", "nonnegative": "pos"}
-    FUNCTIONS |= {"bounded_ratio": "share", "d_bounded_ratio": "share"}
+    FUNCTIONS |= {"bounded_ratio": "share"}
 
     def __init__(self, export: Export) -> None:
         names = Names([*_RESERVED, *self.function_names()], _LONGEST_NAME, ignores_case=True)
