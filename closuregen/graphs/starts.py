@@ -14,7 +14,7 @@ from closuregen.graphs.readers.node_finder import NodeFinder
 from closuregen.graphs.readers.state_table import read_states
 from closuregen.groundwork.errors import GraphError, ParameterError, quote
 from closuregen.groundwork.files import FilePath
-from closuregen.groundwork.inputs import known_name, whole_number
+from closuregen.groundwork.inputs import known_name
 
 #: The path of a table of `node,state`, or the state of each of some nodes.
 InitialNodes = FilePath | Mapping[Any, str]
@@ -80,26 +80,3 @@ def node_states(graph: Graph, states: Sequence[str], initial_nodes: InitialNodes
     found = np.zeros(len(finder.texts), dtype=np.uint8)
     found[list(given)] = list(map(states.index, given.values()))
     return found
-
-
-def case_counts(states: Sequence[str], cases: Mapping[str, Any], nodes: int) -> dict[str, int]:
-    """The number of nodes in every state, from whole numbers or their texts. The first state takes the rest.
-
-    >>> case_counts(("S", "I", "R"), {"I": "5"}, 100)
-    {'S': 95, 'I': 5, 'R': 0}
-    """
-    if not isinstance(cases, Mapping):
-        raise ParameterError(f"give the cases by state, in a dict such as {{{states[-1]!r}: 5}}, not as {quote(cases)}")
-    counts: dict[str, int] = {}
-    for name, value in cases.items():
-        if (state := known_name(name, states, "state")) in counts:
-            raise ParameterError(f"state {state!r} is given twice")
-        counts[state] = whole_number(value, f"the number of nodes in state {state!r}", least=0)
-    if (total := sum(counts.values())) > nodes:
-        raise ParameterError(f"the cases add up to {total:,}, which is more than the {nodes:,} nodes")
-    if states[0] in counts and total < nodes:
-        raise ParameterError(
-            f"the cases add up to {total:,}, not {nodes:,} nodes; leave {states[0]!r} out and it takes the rest"
-        )
-    counts.setdefault(states[0], nodes - total)
-    return {state: counts.get(state, 0) for state in states}

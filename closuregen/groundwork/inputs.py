@@ -136,6 +136,29 @@ def initial_densities(states: Sequence[str], given: Mapping[str, object] | None)
     return {state: values.get(state, 0.0) for state in states}
 
 
+def case_counts(states: Sequence[str], cases: Mapping[str, object], nodes: int) -> dict[str, int]:
+    """The number of nodes in every state, from whole numbers or their texts. The first state takes the rest.
+
+    >>> case_counts(("S", "I", "R"), {"I": "5"}, 100)
+    {'S': 95, 'I': 5, 'R': 0}
+    """
+    if not isinstance(cases, Mapping):
+        raise ParameterError(f"give the cases by state, in a dict such as {{{states[-1]!r}: 5}}, not as {quote(cases)}")
+    counts: dict[str, int] = {}
+    for name, value in cases.items():
+        if (state := known_name(name, states, "state")) in counts:
+            raise ParameterError(f"state {state!r} is given twice")
+        counts[state] = whole_number(value, f"the number of nodes in state {state!r}", least=0)
+    if (total := sum(counts.values())) > nodes:
+        raise ParameterError(f"the cases add up to {total:,}, which is more than the {nodes:,} nodes")
+    if states[0] in counts and total < nodes:
+        raise ParameterError(
+            f"the cases add up to {total:,}, not {nodes:,} nodes; leave {states[0]!r} out and it takes the rest"
+        )
+    counts.setdefault(states[0], nodes - total)
+    return {state: counts.get(state, 0) for state in states}
+
+
 def announce_default_start(states: Sequence[str], doubt: str) -> None:
     """Say that the default initial densities are used: as a warning if `doubt` gives a reason against them."""
     start = f"{states[0]} = {1 - DEFAULT_SEED_DENSITY:g}, {states[1]} = {DEFAULT_SEED_DENSITY:g}"

@@ -15,8 +15,8 @@ if TYPE_CHECKING:
 
 Array = NDArray[np.float64]
 
-#: The most nodes that are drawn, and that are drawn with their labels.
-MAX_DRAWN, _MAX_LABELLED = 499, 40
+#: The most nodes that are drawn.
+MAX_DRAWN = 499
 
 
 class PerNode(Mapping[str, Mapping[str, Array]]):
@@ -28,11 +28,19 @@ class PerNode(Mapping[str, Mapping[str, Array]]):
     """
 
     def __init__(
-        self, labels: Sequence[str], states: Sequence[str], values: Array, edges: ArrayLike | None = None
+        self,
+        labels: Sequence[str],
+        states: Sequence[str],
+        values: Array,
+        edges: ArrayLike | None = None,
+        *,
+        weights: Array | None = None,
+        is_directed: bool = False,
     ) -> None:
-        """`edges` has the numbers of the two nodes of each, for a drawing."""
+        """The rest is for a drawing. `edges` has the numbers of the two nodes of each, from its tail to its head."""
         self.labels, self.states, self.array = labels, tuple(states), values
-        self.edges = None if edges is None or len(labels) > MAX_DRAWN else np.array(edges).reshape(-1, 2)
+        self.edges = None if edges is None or len(labels) > MAX_DRAWN else np.array(edges, np.intp).reshape(-1, 2)
+        self._weights, self._is_directed = None if self.edges is None else weights, is_directed
 
     def __getitem__(self, label: object) -> dict[str, Array]:
         if str(label) not in self._places:
@@ -73,29 +81,10 @@ class PerNode(Mapping[str, Mapping[str, Array]]):
             ax.plot(np.arange(1, len(risks) + 1), np.sort(risks)[::-1], color=plotting.colour(0))
             ax.set(xlabel="rank of the node", ylabel=name)
             return ax
-        import networkx as nx
-        from matplotlib.collections import LineCollection
+        from closuregen.groundwork.network_drawing import draw_network
 
-        graph = nx.empty_graph(len(risks))
-        graph.add_edges_from(self.edges.tolist())
-        places = np.array(list(nx.spring_layout(graph, seed=0, iterations=200).values()))
-        ax.add_collection(LineCollection(list(places[self.edges]), colors="0.75", linewidths=0.6, zorder=1))
-        size = float(np.clip(6000 / len(risks), 12, 200))
-        dots = ax.scatter(
-            places[:, 0],
-            places[:, 1],
-            s=size,
-            c=risks,
-            cmap="YlOrRd",
-            vmin=0,
-            edgecolors="0.3",
-            linewidths=0.5,
-            zorder=2,
-        )
-        for label, place in zip(self.labels if len(risks) <= _MAX_LABELLED else (), places, strict=False):
-            ax.annotate(plotting.label(label), place, (0, 9), textcoords="offset points", ha="center", fontsize="small")
+        dots = draw_network(ax, self.labels, risks, self.edges, self._weights, self._is_directed)
         ax.figure.colorbar(dots, ax=ax, label=name, shrink=0.8)
-        ax.set_axis_off()
         return ax
 
     @cached_property

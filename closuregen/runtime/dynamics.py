@@ -21,15 +21,13 @@ from closuregen.groundwork.inputs import (
     parameter_values,
 )
 from closuregen.groundwork.loading import PackedModule, pack, unpack
+from closuregen.runtime import probing
 from closuregen.runtime.compiled import Kernel, KernelSources, compile_kernel
 from closuregen.runtime.interface import Array as Array
 from closuregen.runtime.interface import GeneratedModule, Matrix, SystemLike, dense, module_of
 
 Mask = NDArray[np.bool_]
 Value = TypeVar("Value")
-
-#: A larger system, which only a network gives, is sparing with what it keeps between calls.
-_MAX_CACHED = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -121,7 +119,7 @@ class Dynamics:
     @cached_property
     def is_finite_population(self) -> bool:
         """Whether this is a master equation over counts, which starts from a single count."""
-        return self.size > 2 and np.count_nonzero(self._even) == 1
+        return self.size > 2 and np.count_nonzero(self.mixture(self.states)) == 1
 
     @cached_property
     def closure(self) -> str:
@@ -139,7 +137,7 @@ class Dynamics:
             return True
         function = self.module.rhs if self.time_step is None else self.module.step
         with np.errstate(all="ignore"), suppress(ArithmeticError):
-            y, p = self._even, np.full(len(self.module.PARAMETERS), 0.5)
+            y, p = self.mixture(self.states), np.full(len(self.module.PARAMETERS), 0.5)
             function(0.0, y, *p)
             try:
                 function(object(), y, *p)
@@ -316,42 +314,28 @@ class Dynamics:
 
     def fastest_rates(self, p: Array, t: float = 0.0, near: Array | None = None) -> Array:
         """The fastest rate of each member of a batch, near a given state or else a typical one."""
-        scale, states = self._probes if near is None else self._probes_near(near)
-        flow, first, second = (self.flow(np.multiply.outer(y, np.ones(p.shape[1:])), p, t).T for y in states)
-        fastest_rates = (np.maximum(np.abs(first - flow), np.abs(second - flow)) / scale).max(axis=-1) / 1e-6
-        if not np.isfinite(fastest_rates).all():
-            raise NumericalError("the equations are not finite at these parameters")
-        return np.where(fastest_rates > 0, fastest_rates, 1.0)
-
-    def forget_probes(self) -> None:
-        """Free the states that are kept for probing, where they are huge. They are made again when needed."""
-        for name in ("_probes", "_even", "random_weights") if self.size > _MAX_CACHED else ():
-            vars(self).pop(name, None)
+        batch = np.ones(p.shape[1:])
+        return probing.fastest_rates(
+            lambda y: self.flow(np.multiply.outer(y, batch), p, t), self._typical() if near is None else near
+        )
 
     def subtracted(self, p: Array) -> Array:
         """For each density, what it is subtracted from: 0 if it is a sum of variables, and keeps its digits."""
         return np.abs(self.densities(np.zeros(self.size), p))
 
-    @cached_property
-    def random_weights(self) -> Array:
-        """Two rows of numbers between 0 and 1, the same in every run, for perturbing a state."""
-        return np.random.default_rng(0).random((2, self.size))
+    def _typical(self) -> Array:
+        """A state at which the equations are probed: all states equally often, unless a rate may jump there."""
+        return self._mixed() if self.size > probing.MAX_CACHED else self._kept_mixture
 
     @cached_property
-    def _probes(self) -> tuple[Array, list[Array]]:
+    def _kept_mixture(self) -> Array:
+        return self._mixed()
+
+    def _mixed(self) -> Array:
         if not self.depends_on_densities:
-            return self._probes_near(self._even)
-        shares = np.sqrt(np.arange(len(self.states), 0, -1) + 10.0)  # a rate may jump at an even share, such as 1/2
-        return self._probes_near(self.start(dict(zip(self.states, shares / shares.sum(), strict=True))))
-
-    def _probes_near(self, y: Array) -> tuple[Array, list[Array]]:
-        """A scale for each variable; a state, and two that differ from it by a millionth of that."""
-        scale = np.abs(y) + 1e-3 * np.abs(y).max()
-        return scale, [y, *(y + 1e-6 * row * scale for row in self.random_weights)]
-
-    @cached_property
-    def _even(self) -> Array:
-        return self.mixture(self.states)
+            return self.mixture(self.states)
+        shares = np.sqrt(np.arange(len(self.states), 0, -1) + 10.0)
+        return self.start(dict(zip(self.states, shares / shares.sum(), strict=True)))
 
     def _call(self, function: Callable[..., Array], t: float, y: Array, p: Array) -> Array:
         try:

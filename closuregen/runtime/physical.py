@@ -4,6 +4,7 @@ import numpy as np
 
 from closuregen.groundwork.errors import ParameterError
 from closuregen.runtime.dynamics import Array, Dynamics, Mask
+from closuregen.runtime.probing import random_weights
 
 #: How far outside [0, 1] the error of integration alone may put a probability.
 SLACK = 1e-6
@@ -80,7 +81,7 @@ def wrong_rates(
         found = rates(y)
         if all(rate.min() >= 0 and rate.max() < np.inf for _, rate in found):
             return []
-        weights = np.vstack([dynamics.random_weights - 0.5, np.ones(len(y))]) * max(SLACK, 10 * (tolerance or 0))
+        weights = np.vstack([random_weights(len(y)) - 0.5, np.ones(len(y))]) * max(SLACK, 10 * (tolerance or 0))
         nearby = [rates(y * (1 + sign * row[:, None])) for row in weights for sign in (1, -1)]
     wrong = []
     for at, (what, rate) in enumerate(found):

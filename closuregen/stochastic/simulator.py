@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from closuregen.graphs import Graph, GraphLike, Lattice, as_graph, node_labels
+from closuregen.graphs import Graph, GraphLike, Lattice, Network, as_graph, node_labels
 from closuregen.graphs.base import MAX_NODES, check_limit
 from closuregen.graphs.starts import InitialNodes
 from closuregen.groundwork.errors import GraphError, InputError, LimitError
@@ -275,7 +275,11 @@ def _per_node(ensemble: "Ensemble", batches: list[Batch], runs: int) -> PerNode:
         np.divide(counts.T, runs, out=share)
     if len(labels) > MAX_DRAWN:
         return PerNode(labels, states, shares)
-    return PerNode(labels, states, shares, ensemble.graph.realise(None, np.random.default_rng(0)).ends())
+    if isinstance(graph := ensemble.graph, Network):
+        listed = graph.edge_list
+        ends = np.column_stack([listed.source, listed.target])
+        return PerNode(labels, states, shares, ends, weights=listed.weights, is_directed=graph.is_directed)
+    return PerNode(labels, states, shares, graph.realise(None, np.random.default_rng(0)).ends())
 
 
 def _runs_in_memory(model: Model, graph: Graph, nodes: int, by_node: int) -> int:

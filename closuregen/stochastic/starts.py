@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from closuregen.graphs import Graph, case_counts, node_states
+from closuregen.graphs import Graph, node_states
 from closuregen.graphs.starts import InitialNodes
 from closuregen.groundwork.errors import GraphError, ParameterError
-from closuregen.groundwork.inputs import initial_densities
+from closuregen.groundwork.inputs import case_counts, initial_densities
 
 Cases = Mapping[str, int | str]
 

@@ -219,3 +219,35 @@ def test_a_closure_of_the_user_s_own_keeps_its_name(monkeypatch):
     monkeypatch.setattr(registry, "_YIELDING", set(registry._YIELDING))
     cg.register_closure("node-pair", cg.MeanField)
     assert cg.derive("sis", "square", "node-pair").variables == ("p_S", "p_I")
+
+
+def _drawn(result):
+    """The places of the nodes, and the arrows as pairs of labels."""
+    ax, labels = result.plot(), list(result.per_node)
+    places = np.asarray(ax.collections[1].get_offsets())
+    ends = (arrow._posA_posB for arrow in ax.patches)
+    return places, {tuple(labels[np.abs(places - end).sum(axis=1).argmin()] for end in each) for each in ends}
+
+
+def test_a_drawing_has_an_arrow_for_each_directed_edge_and_keeps_components_apart():
+    graph = nx.DiGraph([("b", "a"), ("a", "c"), ("c", "a"), ("e", "d"), ("f", "g")])
+    options = {"parameters": {"beta": 1}, "initial": {"I": 0.5}, "times": [1], "per_node": True}
+    closed = cg.solve(cg.derive("sir", graph, "node-pair", directed=True), **options)
+    for result in closed, cg.simulate("sir", graph, directed=True, runs=2, seed=1, **options):
+        places, arrows = _drawn(result)
+        assert arrows == set(graph.edges)
+        gaps = np.linalg.norm(places[:, None] - places, axis=2)[np.triu_indices(len(places), 1)]
+        assert gaps.min() > 0.15 * gaps.max()
+
+
+def test_labels_that_the_font_lacks_get_one_warning(recwarn):
+    system = cg.derive("sir", nx.path_graph(["東京", "Zoë"]), "node-pair")
+    cg.solve(system, parameters={"beta": 1}, initial={"I": 0.5}, times=[1], per_node=True).content("a.png")
+    assert [str(each.message)[:28] for each in recwarn] == ["Matplotlib's font lacks '東京'"]
+
+
+def test_latex_says_how_weights_and_direction_enter_the_rates():
+    graph = nx.DiGraph([(0, 1, {"weight": 2}), (1, 2, {"weight": 1})])
+    said = cg.derive("voter", graph, "node-pair", weighted=True, directed=True).latex(parts=["model"])
+    assert "counts with the weight of its edge" in said
+    assert "from which an edge leads to it" in said

@@ -9,8 +9,9 @@ import pandas as pd
 import pytest
 
 import closuregen as cg
-from closuregen.graphs import case_counts, node_labels, node_states
+from closuregen.graphs import node_labels, node_states
 from closuregen.groundwork.errors import ClosuregenWarning, GraphError, ParameterError
+from closuregen.groundwork.inputs import case_counts
 
 SIR = ("S", "I", "R")
 GRAPH = cg.as_graph(nx.path_graph(["Ann", "Red Fox", 7, "Zoë", 0, 1]))

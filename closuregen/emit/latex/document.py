@@ -10,6 +10,7 @@ from closuregen.emit.latex.maths import MathsPrinter, Row
 from closuregen.emit.latex.model_section import ModelSymbols
 from closuregen.emit.latex.notations import Brackets, Probabilities
 from closuregen.emit.templates import render
+from closuregen.graphs import Graph
 from closuregen.groundwork.errors import ParameterError
 from closuregen.groundwork.inputs import number
 from closuregen.symbolic.quantities import Balance, abbreviations
@@ -67,9 +68,10 @@ class Typesetter:
         where = self.definition_rows(rows)
         return [*self.display(rows), "where", *self.display(where, packed=True)] if where else self.display(rows)
 
-    def model_section(self) -> Section:
+    def model_section(self, graph: Graph | None = None) -> Section:
         """The reactions and their rates."""
-        return Section("Model", ["\n".join(self.symbols.sentences(self.printer)), *self.display(self.symbols.rows())])
+        sentences = self.symbols.sentences(self.printer, graph)
+        return Section("Model", ["\n".join(sentences), *self.display(self.symbols.rows())])
 
     def convention(self, used: Collection[sympy.Symbol], by_degree: bool = False) -> list[str]:
         """Sentences on the notation. `used` holds the symbols of the equations, as probabilities."""

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 import sympy
 
 from closuregen.emit.latex.maths import MathsPrinter, Row
+from closuregen.graphs import Graph
 from closuregen.model import Dependence, Model, Reaction
 from closuregen.model.reactions import spoken_step
 from closuregen.model.symbols import EACH_NEIGHBOUR, Local, NeighbourSum, density, dependence, local_symbols, renumbered
@@ -49,8 +50,8 @@ class ModelSymbols:
         """Each reaction, with its rate."""
         return [Row(self._arrow(each), _numbered(each), r"\quad \text{at rate } ") for each in self._model.reactions]
 
-    def sentences(self, printer: MathsPrinter) -> Iterator[str]:
-        """What the reactions and their symbols mean."""
+    def sentences(self, printer: MathsPrinter, graph: Graph | None) -> Iterator[str]:
+        """What the reactions and their symbols mean, on a graph that may have weights or direction."""
         model, reactions = self._model, self._model.reactions
         yield f"Each site is in one of the states {listed(self._states.values())}."
         if any(reaction.size == 2 for reaction in reactions):
@@ -66,6 +67,7 @@ class ModelSymbols:
         if model.has_directions:
             yield "A reaction along a direction takes place only where that step leads from each site to the next."
         yield from self._rate_sentences()
+        yield from self._network_sentences(graph) if graph else ()
         if model.parameters:
             values = {name: f" = {printer.inline(value)}" for name, value in model.defaults.items()}
             shown = listed(self.names[name] + values.get(name, "") for name in model.parameters)
@@ -103,6 +105,18 @@ class ModelSymbols:
         divisors = (power.base for each in model.reactions for power in each.rate.atoms(sympy.Pow) if power.exp == -1)
         if any(Dependence.NEIGHBOURS in dependence(divisor) and not divisor.has(sympy.exp) for divisor in divisors):
             yield "A quotient is 0 where its numerator is, even if its denominator is 0 too."
+
+    def _network_sentences(self, graph: Graph) -> Iterator[str]:
+        has_edges = any(reaction.size > 1 for reaction in self._model.reactions)
+        counts = bool(self._model.depends_on & Dependence.LOCAL)
+        if graph.is_weighted and has_edges:
+            yield "The rate on an edge is multiplied by its weight."
+        if graph.is_weighted and counts:
+            yield "In a number of neighbours, each counts with the weight of its edge."
+        if graph.is_directed and has_edges:
+            yield "An edge lets its tail change its head; where both change, the tail is the reaction's first site."
+        if graph.is_directed and counts:
+            yield "A site's neighbours are those from which an edge leads to it."
 
     def _local(self, local: Local, is_numbered: bool) -> str:
         site = self._each if local.site == EACH_NEIGHBOUR else local.site + 1 if is_numbered else ""

@@ -144,7 +144,7 @@ def system_latex(
     made = _Sections(system, typeset, line_width(width, fragment))
     if (not system.reduced) if typeset.has_closed_sites else "closed" in chosen:  # they are then defined elsewhere
         made.setter.defined.update(typeset.densities)
-    makers = {"model": made.setter.model_section, "legend": made.legend}
+    makers = {"model": lambda: made.setter.model_section(system.graph), "legend": made.legend}
     if typeset.balances:
         makers |= {"open": made.exact, "closure": made.closure, "closed": made.closed}
     sections = [makers[part]() for part in chosen if part in makers]

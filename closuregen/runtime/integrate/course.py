@@ -15,6 +15,7 @@ from closuregen.runtime.dynamics import Array, Dynamics
 from closuregen.runtime.integrate.phases import Phase
 from closuregen.runtime.interface import dense
 from closuregen.runtime.physical import require_rates
+from closuregen.runtime.probing import random_weights
 
 if TYPE_CHECKING:
     from scipy import sparse
@@ -124,9 +125,7 @@ class Course:
 
     def noise(self, flow: Array, error: float) -> Array:
         """How much relative errors of this size in the variables change the flow."""
-        weights = self.dynamics.random_weights
-        nudges = 1 + error * np.where(weights < 0.5, weights - 1, weights)
-        self.dynamics.forget_probes()
+        nudges = (1 + error * np.where(row < 0.5, row - 1, row) for row in random_weights(len(flow)))
         return np.maximum(*(np.abs(self.flow(self.y * nudge) - flow) for nudge in nudges))
 
     def count_steps(self, steps: int, t: float) -> None:
@@ -162,8 +161,12 @@ class Leg:
         atol = np.fmax(self.least_error, 10 * course.noise(flow, 1e-15) / course.fastest_rate)
         atol = np.fmax(atol, course.tolerance * course.dynamics.least_scales(course.y))
         self.scale = np.exp2(np.rint(np.log2(np.abs(course.y) + atol / course.tolerance)))
-        self.start, self.atol = course.y / self.scale, atol / self.scale
+        self.atol = atol / self.scale
         self.flow = course.dynamics.scaled_flow(course.p, self.scale, self.origin)
+
+    def present_state(self) -> Array:
+        """The course's state in these units, from which a solver starts."""
+        return self.course.y / self.scale
 
     def has_changed_scale(self, levels: Array) -> bool:
         ratios = levels / self.levels

@@ -33,7 +33,7 @@ def run_lsoda(leg: Leg, advance: progress.Advance) -> tuple[End, str]:
     wanted = np.maximum(course.times[course.filled :] - leg.origin, 1e-300)
     checkpoints = first * np.exp2(np.arange(0, np.log2(leg.span) - np.log2(first) - 0.01, 1 / _PER_DOUBLING))
     times = np.sort(np.concatenate([checkpoints, wanted, _watched_times(leg, first)]))
-    run, path, count, end = _Run(leg, advance), np.empty((len(leg.start), 0)), len(times), None
+    run, path, count, end = _Run(leg, advance), np.empty((len(leg.scale), 0)), len(times), None
     while count:
         try:
             path = run.path(times[:count])
@@ -75,7 +75,7 @@ def _watched_times(leg: Leg, first: float) -> Array:
     course = leg.course
     if not course.dynamics.depends_on_densities:
         return np.empty(0)
-    most = _WATCHED_VALUES // len(leg.start)
+    most = _WATCHED_VALUES // len(leg.scale)
     count = int(np.clip(100 * np.log(leg.span / first), 0, most))
     even = np.linspace(0, leg.span, int(min(16 * leg.span / course.phase.max_step, most)) + 32)[1:-1]
     return np.concatenate([np.geomspace(first, leg.span, count, endpoint=False), even])
@@ -105,7 +105,7 @@ class _Run:
         """The state at as many of the times as were reached."""
         from scipy.integrate import ODEintWarning, odeint
 
-        leg, scaled_flow, size = self.leg, self.leg.flow, len(self.leg.start)
+        leg, scaled_flow, size = self.leg, self.leg.flow, len(self.leg.scale)
         calls, next_look, no_flow = 0, self.interval, np.zeros(size)
 
         def flow(t: float, z: Array) -> Array:
@@ -141,7 +141,7 @@ class _Run:
         options |= {"tcrit": [max(leg.span, times[-1])], "mxstep": 2**30, "tfirst": True, "full_output": True}
         with _one_at_a_time, warnings.catch_warnings():
             warnings.simplefilter("ignore", ODEintWarning)
-            states, report = odeint(flow, leg.start, np.concatenate([[0.0], times]), **options)
+            states, report = odeint(flow, leg.present_state(), np.concatenate([[0.0], times]), **options)
         course.count_steps(calls // 2, leg.origin + self.reported)
         # After a failure the report shows a time that was not reached, and holds nothing sound beyond it.
         is_sound = (report["tcur"] >= times * (1 - 1e-12)) & (report["nfe"] <= self.last_call)

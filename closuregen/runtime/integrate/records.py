@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from closuregen.groundwork.errors import LimitError
+from closuregen.groundwork.per_node import MAX_DRAWN, PerNode
 from closuregen.runtime.dynamics import Array, Dynamics
 from closuregen.runtime.integrate.fluxes import Fluxes
 from closuregen.runtime.integrate.trajectory import integrate
@@ -55,8 +56,20 @@ def record(
     densities, fluxes, nodes = np.split(
         integrate(dynamics, y, p, times, tolerance, begin, kept=shown), [states, states + len(module.REACTIONS)]
     )
-    by_node = np.clip(nodes, 0, 1, out=nodes).reshape(states, -1, len(times)) if with_nodes else None
-    return Record(latest[0][:, None], densities, tuple(fluxes), by_node)
+    each_node = np.clip(nodes, 0, 1, out=nodes).reshape(states, -1, len(times)) if with_nodes else None
+    return Record(latest[0][:, None], densities, tuple(fluxes), each_node)
+
+
+def by_node(dynamics: Dynamics, values: Array) -> PerNode:
+    """The nodes' probabilities, with what the module holds of its network."""
+    labels = dynamics.module.NODES
+    edges, weights = (getattr(dynamics.module, name, None) for name in ("_EDGES", "_EDGE_WEIGHTS"))
+    if edges is None or weights is None or len(labels) > MAX_DRAWN:
+        return PerNode(labels, dynamics.states, values, edges)
+    edges, weights = np.reshape(edges, (-1, 2)), np.asarray(weights)
+    if is_directed := len(weights) > len(edges):  # each edge has the weight into either end
+        edges = np.column_stack([edges[:, ::-1], edges]).reshape(-1, 2)[weights > 0]
+    return PerNode(labels, dynamics.states, values, edges, weights=weights[weights > 0], is_directed=is_directed)
 
 
 class Variables(Mapping[str, Array]):

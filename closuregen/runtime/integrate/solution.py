@@ -14,7 +14,7 @@ from closuregen.groundwork.per_node import PerNode
 from closuregen.groundwork.results import Result, Table
 from closuregen.runtime.dynamics import Array, Dynamics
 from closuregen.runtime.integrate.fluxes import as_json
-from closuregen.runtime.integrate.records import Variables, record, require_room
+from closuregen.runtime.integrate.records import Variables, by_node, record, require_room
 from closuregen.runtime.integrate.restart import LastState, announce_carried, graph_checksum
 from closuregen.runtime.integrate.sensitivities import INITIAL, Differentiator, Origin, varied_names
 from closuregen.runtime.integrate.starts import NodeStates, start_of
@@ -220,9 +220,7 @@ def solve(
         else dict(zip(labels, run.path, strict=True)),
         initial=shares,
         fluxes=run.fluxes,
-        per_node={}
-        if run.nodes is None
-        else PerNode(dynamics.module.NODES, dynamics.states, run.nodes, getattr(dynamics.module, "_EDGES", None)),
+        per_node={} if run.nodes is None else by_node(dynamics, run.nodes),
         sensitivities=slopes,
         totals=dict(zip(dynamics.totals, p[len(dynamics.parameters) :].tolist(), strict=True)),
         defaults=dict(dynamics.defaults),

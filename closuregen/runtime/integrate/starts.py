@@ -7,7 +7,7 @@ import numpy as np
 
 from closuregen.groundwork.errors import InputError, ParameterError, quote, suggest
 from closuregen.groundwork.files import FilePath
-from closuregen.groundwork.inputs import NamedNumbers, initial_densities, known_name, whole_number
+from closuregen.groundwork.inputs import NamedNumbers, case_counts, initial_densities, known_name
 from closuregen.runtime.dynamics import Array, Dynamics
 from closuregen.runtime.interface import SystemLike
 
@@ -63,9 +63,4 @@ def _shares(system: SystemLike, dynamics: Dynamics, cases: NamedNumbers) -> dict
     nodes = (problem.graph.nodes or problem.size) if problem else len(getattr(dynamics.module, "NODES", ()))
     if not nodes:
         raise ParameterError("a number of cases needs the number of nodes; give --size, or densities with --initial")
-    if not isinstance(cases, Mapping):
-        raise ParameterError(f"give the cases by state, in a dict, not as {quote(cases)}")
-    counts = {state: whole_number(count, f"the number of cases in {state}", least=0) for state, count in cases.items()}
-    if sum(counts.values()) > nodes:
-        raise ParameterError(f"there are {sum(counts.values()):,} cases, but only {nodes:,} nodes")
-    return {state: count / nodes for state, count in counts.items()}
+    return {state: count / nodes for state, count in case_counts(dynamics.states, cases, nodes).items()}

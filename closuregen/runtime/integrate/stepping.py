@@ -54,7 +54,7 @@ class Stepper:
         """Step to the end of a leg, and say why it ended."""
         course, taken = self.course, 0
         self.stretch = self.stretch or _Stretch(course.t, leg.levels)
-        if leg.start.size > _COLLECTED_SIZE:
+        if leg.scale.size > _COLLECTED_SIZE:
             gc.collect()  # a SciPy solver refers to itself, so the last leg's arrays are still there
         solver = self._solver(leg, method)
         ahead, earlier_t, earlier_y = course.times - leg.origin, 1 / course.fastest_rate, course.y
@@ -132,9 +132,9 @@ class Stepper:
             self.stretch.calls += 1
             return leg.flow(t, np.ascontiguousarray(z)).copy()
 
-        course, size = self.course, len(leg.start)
+        course, size, start = self.course, len(leg.scale), leg.present_state()
         first = (self.step_size or 1e-2 / course.fastest_rate) if method == "RK45" else 1e-5 / course.fastest_rate
-        problem = (flow, 0.0, leg.start, leg.span)
+        problem = (flow, 0.0, start, leg.span)
         options = {"rtol": course.tolerance, "atol": leg.atol, "first_step": min(leg.span, first)}
         options["max_step"] = course.phase.max_step
         if method == "RK45":
@@ -153,5 +153,5 @@ class Stepper:
         limit = _JACOBIAN_SIZE if far_apart else _CHEAP_JACOBIAN_SIZE
         if not course.dynamics.has_jacobian or (size > limit and not course.dynamics.bandwidth):
             return KrylovBDF(*problem, jac=None, **options)
-        is_sparse = leg.sparse_jacobian(0.0, leg.start).nnz <= 8 * size
+        is_sparse = leg.sparse_jacobian(0.0, start).nnz <= 8 * size
         return (RestingBDF if is_sparse else KrylovBDF)(*problem, jac=leg.sparse_jacobian, **options)

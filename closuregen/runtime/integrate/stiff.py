@@ -1,7 +1,7 @@
 """SciPy's BDF method, fitted to runs that end at rest and to Jacobians that are too costly to factorise.
 
 BDF solves (I - c J) x = b through its attributes `lu` and `solve_lu`, which the classes here replace. SciPy
-does not document them, nor `I`, `order` and `newton_tol`, so a test checks that they are still there and still used.
+does not document them, nor `I`, `J`, `jac`, `order` and `newton_tol`, so a test checks that they are still there and still used.
 """
 
 from collections.abc import Callable
@@ -65,39 +65,50 @@ class KrylovBDF(RestingBDF):
         **options: Any,
     ) -> None:
         self._matrix_free, self._exit_rates = jac is None, exit_rates
-        self._exits: Array | float = 0.0
-        # In place of a missing Jacobian stands one entry of -1, so that c can be read off the matrix I - c J.
-        stand_in = sparse.csc_matrix(([-1.0], ([0], [0])), shape=(len(y0), len(y0)))
-        super().__init__(fun, t0, y0, t_bound, jac=jac or (lambda t, y: stand_in), **options)
-        if self._matrix_free:
-            self.I = 0 * stand_in
+        # GMRES is asked for three digits, so single precision will do where even a short basis fills the memory.
+        self._precision = np.float32 if exit_rates else np.float64
+        empty = sparse.csc_matrix((len(y0), len(y0))) if self._matrix_free else None
+        super().__init__(fun, t0, y0, t_bound, jac=jac or empty, **options)
+        if self._matrix_free:  # what BDF takes for the matrix I - c J is then the number c
+            self.I, self.J, self.jac = 0.0, -1.0, lambda t, y: -1.0
         self.lu = lambda matrix: matrix
         self._solve_linear = self._solve
-        self._base: tuple[float, Array] | None = None
+        self._base: tuple[float, Array, Array | float] | None = None
 
     def _solve(self, matrix: Any, b: Array) -> Array:
-        scale = np.abs(self.y) + self.atol / self.rtol
-        if self._matrix_free:
-            multiply = self._differences(matrix[0, 0], scale)
-            diagonal = 1 + matrix[0, 0] * self._exits
-        else:
-            multiply, diagonal = matrix.dot, np.maximum(matrix.diagonal(), 1.0)
+        """Solve in units of each variable's size, with the preconditioner on the right. It overwrites `b`."""
         if not np.isfinite(b).all():
             return b
-        operator = LinearOperator((self.n, self.n), lambda v: multiply(v * scale / diagonal) / scale, dtype=float)
+        scale = np.abs(self.y) + self.atol / self.rtol
+        multiply, diagonal = self._differences(matrix, scale) if self._matrix_free else _scaled(matrix, scale)
+        b /= scale
+        b /= (size := np.abs(b).max() or 1.0)
+        operator = LinearOperator((self.n, self.n), lambda v: multiply(v / diagonal), dtype=self._precision)
         restart = int(np.clip(_KRYLOV_VALUES // self.n, 5, 60)) if self._exit_rates else 60
-        x, unfinished = gmres(operator, b / scale, rtol=1e-3, restart=restart, maxiter=120 // restart)
+        right = b.astype(self._precision, copy=False)
+        x, unfinished = gmres(operator, right, rtol=1e-3, restart=restart, maxiter=120 // restart)
         # BDF takes NaN for a failure of Newton's method, and shortens the step.
-        return np.full(self.n, np.nan) if unfinished else x * scale / diagonal
+        return np.full(self.n, np.nan) if unfinished else x / diagonal * scale * size
 
-    def _differences(self, c: float, scale: Array) -> Callable[[Array], Array]:
+    def _differences(self, c: float, scale: Array) -> tuple[Callable[[Array], Array], Array | float]:
+        """The product with I - c J in those units, which makes few copies of the state, and its rough diagonal."""
         if self._base is None or self._base[0] != self.t:
-            self._base = self.t, self.fun(self.t, self.y)
-            self._exits = self._exit_rates(self.t, self.y) if self._exit_rates else 0.0
-        flow = self._base[1]
+            self._base = None  # make room
+            exits = self._exit_rates(self.t, self.y).astype(self._precision) if self._exit_rates else 0.0
+            self._base = self.t, self.fun(self.t, self.y), exits
+        _, flow, exits = self._base
 
         def multiply(v: Array) -> Array:
-            nudge = 1e-7 / (np.max(np.abs(v) / scale) or 1.0)
-            return v - c * (self.fun(self.t, self.y + nudge * v) - flow) / nudge
+            nudge = 1e-7 / (float(np.abs(v).max()) or 1.0)
+            product = self.fun(self.t, v * scale * nudge + self.y)
+            product -= flow
+            product /= scale
+            product *= -c / nudge
+            product += v
+            return product.astype(self._precision, copy=False)
 
-        return multiply
+        return multiply, 1 + float(c) * exits
+
+
+def _scaled(matrix: Any, scale: Array) -> tuple[Callable[[Array], Array], Array]:
+    return lambda v: matrix.dot(v * scale) / scale, np.maximum(matrix.diagonal(), 1.0)

@@ -88,6 +88,7 @@ def _complete(course: Course, advance: progress.Advance) -> None:
             course.stay()
             return
         leg = Leg(course, flow, course.coming_levels(levels) if course.phase.begin or not is_final else levels)
+        del flow  # a network's is large, and the solver needs the room
         end, trouble = run_lsoda(leg, advance) if method == "LSODA" else stepper.run(leg, method, advance)
         if faded and _has_faded(course, levels, faded):
             course.y = np.where(np.abs(course.y) < faded, 0.0, course.y)
