@@ -1,7 +1,7 @@
 """SciPy's BDF method, fitted to runs that end at rest and to Jacobians that are too costly to factorise.
 
 BDF solves (I - c J) x = b through its attributes `lu` and `solve_lu`, which the classes here replace. SciPy
-does not document them, nor `I`, `J`, `jac`, `order` and `newton_tol`, so a test checks that they are still there and still used.
+does not document them, nor `I`, `J`, `order` and `newton_tol`, so a test checks that they are still there and still used.
 """
 
 from collections.abc import Callable
@@ -70,10 +70,10 @@ class KrylovBDF(RestingBDF):
         empty = sparse.csc_matrix((len(y0), len(y0))) if self._matrix_free else None
         super().__init__(fun, t0, y0, t_bound, jac=jac or empty, **options)
         if self._matrix_free:  # what BDF takes for the matrix I - c J is then the number c
-            self.I, self.J, self.jac = 0.0, -1.0, lambda t, y: -1.0
+            self.I, self.J = 0.0, -1.0
         self.lu = lambda matrix: matrix
         self._solve_linear = self._solve
-        self._base: tuple[float, Array, Array | float] | None = None
+        self._base: tuple[float, Array, Any] | None = None
 
     def _solve(self, matrix: Any, b: Array) -> Array:
         """Solve in units of each variable's size, with the preconditioner on the right. It overwrites `b`."""
