@@ -35,6 +35,7 @@ from .graphs import coefficients as coefficients
 from .graphs import read_network as read_network
 from .graphs import register_lattice as register_lattice
 from .graphs.shapes import Shape as Shape
+from .groundwork.edge_mix import EdgeMix as EdgeMix
 from .groundwork.errors import ClosureError as ClosureError
 from .groundwork.errors import ClosuregenError as ClosuregenError
 from .groundwork.errors import ClosuregenWarning as ClosuregenWarning

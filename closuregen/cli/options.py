@@ -49,6 +49,9 @@ Points = Annotated[int | None, Option(metavar="N", help="The number of times rep
 TimeStep = Annotated[str | None, Option(metavar="DT", help="Update all sites together, in steps of this length.")]
 Reduced = Annotated[bool, Option("--reduced", help="Eliminate the variables that conservation laws fix.")]
 Fluxes = Annotated[bool, Option("--fluxes", help="Add each reaction's flux to the table and the plot.")]
+Edges = Annotated[
+    bool, Option("--edges", help="On a changing network, add the mean degrees and the shares of the kinds of edge.")
+]
 Size = Annotated[str | None, Option(metavar="N", help="The number of nodes; a lattice takes the nearest torus.")]
 Runs = Annotated[int | None, Option(metavar="R", help="The number of simulated runs.")]
 Seed = Annotated[int | None, Option(metavar="S", help="Fixes the random numbers.")]

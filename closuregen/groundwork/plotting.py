@@ -37,6 +37,23 @@ def axes(ax: Axes | None) -> Axes:
     return _styled(pyplot.figure(figsize=SIZE, layout="constrained"))
 
 
+def panel_below(ax: Axes) -> Axes:
+    """New axes in the lower third of the room that `ax` has, which take over its horizontal axis."""
+    if (room := ax.get_subplotspec()) is None:  # axes that were placed by hand
+        left, bottom, width, height = ax.get_position().bounds
+        ax.set_position((left, bottom + 0.36 * height, width, 0.64 * height))
+        below = ax.figure.add_axes((left, bottom, width, 0.3 * height), sharex=ax)
+    else:
+        grid = room.subgridspec(2, 1, height_ratios=[2, 1])
+        ax.set_subplotspec(grid[0])
+        below = ax.figure.add_subplot(grid[1], sharex=ax)
+    below.spines[["top", "right"]].set_visible(False)
+    below.set_xlabel(ax.get_xlabel())
+    ax.set_xlabel("")
+    ax.tick_params(labelbottom=False)
+    return below
+
+
 def picture(draw: Callable[[Axes], object], ending: str) -> bytes:
     """The bytes of a `.png`, `.pdf` or `.svg` file. No window opens, and pyplot keeps no figure."""
     figure = Figure(figsize=SIZE, layout="constrained")

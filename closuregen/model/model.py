@@ -16,6 +16,7 @@ from sympy.polys.matrices import DomainMatrix
 from closuregen.groundwork.errors import ModelError, quote, recorded_warnings, suggest
 from closuregen.groundwork.files import FilePath, is_file, read_description, without_folder
 from closuregen.model.comparisons import Comparison, with_comparisons
+from closuregen.model.edge_rules import EdgeRule
 from closuregen.model.parser import parse
 from closuregen.model.reactions import Reaction, Step, elementary, spoken_step
 from closuregen.model.symbols import Dependence, Time, renumbered
@@ -44,6 +45,8 @@ class Model:
         What names it on the command line: a built-in's name or a file's. Empty if it came from a string.
     assumptions
         The warnings on how its text was read.
+    edge_rules
+        Its lines `rewire`, `cut` and `link`, in order. With any, the network changes.
 
     Examples
     --------
@@ -63,6 +66,7 @@ class Model:
     defaults: Mapping[str, sympy.Expr] = field(hash=False)
     source: str = field(default="", compare=False)
     assumptions: tuple[str, ...] = field(default=(), compare=False, repr=False)
+    edge_rules: tuple[EdgeRule, ...] = field(default=(), kw_only=True)
 
     @classmethod
     def parse(cls, text: str, name: str = "model") -> "Model":
@@ -70,7 +74,8 @@ class Model:
         with recorded_warnings() as said:
             parts = parse(text, name)
         states, reactions, parameters = tuple(parts.states), tuple(parts.reactions), tuple(parts.parameters)
-        return cls(name, states, reactions, parameters, parts.defaults, assumptions=without_folder(said, name))
+        assumed, rules = without_folder(said, name), tuple(parts.edge_rules)
+        return cls(name, states, reactions, parameters, parts.defaults, assumptions=assumed, edge_rules=rules)
 
     @classmethod
     def read(cls, path: FilePath) -> "Model":
@@ -88,21 +93,34 @@ class Model:
         return replace(cls.parse((_BUILTIN / f"{name}.txt").read_text(encoding="utf-8"), name), source=name)
 
     @cached_property
+    def events(self) -> tuple[Reaction | EdgeRule, ...]:
+        """The reactions and the rules for edges, in the order of the text, which is that of their fluxes."""
+        events: list[Reaction | EdgeRule] = list(self.reactions)
+        for rule in sorted(self.edge_rules, key=lambda each: each.position):
+            events.insert(rule.position, rule)
+        return tuple(events)
+
+    @property
+    def conserves_edges(self) -> bool:
+        """Whether no rule changes the number of edges."""
+        return all(rule.cuts and rule.joins for rule in self.edge_rules)
+
+    @cached_property
     def depends_on(self) -> Dependence:
         """What any of the rates depends on, besides parameters."""
-        return functools.reduce(operator.or_, (reaction.depends_on for reaction in self.reactions), Dependence(0))
+        return functools.reduce(operator.or_, (event.depends_on for event in self.events), Dependence(0))
 
     @cached_property
     def time(self) -> Time | None:
         """The symbol of the time, if a rate holds it."""
-        return next((time for reaction in self.reactions for time in reaction.rate.atoms(Time)), None)
+        return next((time for event in self.events for time in event.rate.atoms(Time)), None)
 
     @property
     def has_directions(self) -> bool:
         """Whether some reaction runs along a direction."""
         return any(reaction.steps for reaction in self.reactions)
 
-    def place(self, reaction: Reaction) -> str:
+    def place(self, reaction: Reaction | EdgeRule) -> str:
         """Where a reaction stands, to begin a message: the file and the line."""
         return f"{self.source or self.name}:{reaction.line}" if reaction.line else self.name
 
@@ -137,7 +155,11 @@ class Model:
         ({'A': -1, 'B': 1}, {'A': 2, 'C': 1})
         """
         changes = {tuple(r.products.count(s) - r.reactants.count(s) for s in self.states) for r in self.reactions}
-        basis = DomainMatrix.from_list(sorted(map(list, changes)), sympy.ZZ).nullspace().to_list()
+        basis = (
+            DomainMatrix.from_list(sorted(map(list, changes or [[0] * len(self.states)])), sympy.ZZ)
+            .nullspace()
+            .to_list()
+        )
         units = [math.gcd(*row) * (1 if [weight for weight in row if weight][-1] > 0 else -1) for row in basis]
         return tuple(
             {state: int(weight // unit) for state, weight in zip(self.states, row, strict=True) if weight}
@@ -147,7 +169,7 @@ class Model:
     def __str__(self) -> str:
         lines = [f"states: {', '.join(self.states)}"]
         lines += [f"time: {self.time}"] if self.time else []
-        for reaction in self.reactions:
+        for reaction in self.events:
             rate = renumbered(reaction.rate, {}, spell_first=reaction.size > 1)
             lines.append(f"{reaction.arrow} : {_RatePrinter().doprint(with_comparisons(rate))}")
         lines += [f"{name} = {_RatePrinter().doprint(value)}" for name, value in self.defaults.items()]

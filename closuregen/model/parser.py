@@ -12,6 +12,8 @@ import sympy
 from closuregen.groundwork.errors import LimitError, ModelError, quote, suggest, warn
 from closuregen.groundwork.files import plain
 from closuregen.model.definitions import Definitions, PlacedError
+from closuregen.model.edge_rule_parser import BEGINNING, RuleLine
+from closuregen.model.edge_rules import EdgeRule
 from closuregen.model.rate_parser import NAME
 from closuregen.model.reactions import TRIANGLE, Reaction, Step
 from closuregen.model.symbols import Time, renumbered, sites_in, unnumbered_symbols
@@ -39,6 +41,7 @@ class Parts:
 
     states: list[str] = field(default_factory=list)
     reactions: list[Reaction] = field(default_factory=list)
+    edge_rules: list[EdgeRule] = field(default_factory=list)
     parameters: list[str] = field(default_factory=list)
     defaults: dict[str, sympy.Expr] = field(default_factory=dict)
     time: Time | None = None
@@ -69,19 +72,17 @@ def parse(text: str, source: str) -> Parts:
                 raise ModelError("the time is named twice")
             parts.time = _time(line)
     declared = list(parts.states)
-    arrows = []
-    for place, line in reactions:
-        with _at(place):
-            arrows.append(_arrow(line, declared))
-            parts.states = list(dict.fromkeys([*parts.states, *arrows[-1].before, *arrows[-1].after]))
-            if len(parts.states) > MAX_STATES:
-                raise LimitError(f"more than the limit of {MAX_STATES} states")
+    arrows = _with_states(reactions, parts)
     equalities = [(place, line.partition("=")[0].strip(), line.partition("=")[2]) for place, line in defaults]
     definitions = Definitions(equalities, parts.states, parts.time)
-    for (place, _), arrow in zip(reactions, arrows, strict=True):
+    for position, ((place, _), arrow) in enumerate(zip(reactions, arrows, strict=True)):
         with _at(place):
-            known = len(parts.parameters)
-            parts.reactions.append(_reaction(arrow, _rate(arrow.rate, parts, definitions), place))
+            known, number = len(parts.parameters), int(place.rpartition(":")[2])
+            rate = _rate(arrow.rate, parts, definitions)
+            if isinstance(arrow, RuleLine):
+                parts.edge_rules.append(arrow.rule(rate, parts.states, position, number))
+            else:
+                parts.reactions.append(_reaction(arrow, rate, place, number))
         for name in parts.parameters[known:]:
             if name in ("t", "time", "Time"):
                 warn(f"{place}: {name!r} is a constant parameter here, and not the time; for that, add 'time: {name}'")
@@ -91,6 +92,30 @@ def parse(text: str, source: str) -> Parts:
     if not declared:
         _warn_of_similar_states(parts.states, source)
     return parts
+
+
+def _with_states(lines: list[tuple[str, str]], parts: Parts) -> list[_Arrow | RuleLine]:
+    """Read the reactions and the rules for edges, and add their states. Those of the reactions come first."""
+    declared, read = list(parts.states), dict[str, _Arrow | RuleLine]()
+    has_reactions = not all(BEGINNING.match(line) for _, line in lines)
+    for place, line in sorted(lines, key=lambda each: bool(BEGINNING.match(each[1]))):
+        with _at(place):
+            read[place] = arrow = RuleLine.read(line) if BEGINNING.match(line) else _arrow(line, declared)
+            named = arrow.named_states(parts.states) if isinstance(arrow, RuleLine) else arrow.before + arrow.after
+            for state in (_name(each, "state") for each in named if each not in parts.states):
+                if declared:
+                    raise ModelError(f"unknown state {state!r}{suggest(state, declared)}")
+                if isinstance(arrow, RuleLine) and has_reactions:
+                    warn(
+                        f"{place}: {state!r} is in no reaction, and was read as a further state; a line 'states: ...' "
+                        "confirms that"
+                    )
+                parts.states.append(state)
+            if len(parts.states) > MAX_STATES:
+                raise LimitError(f"more than the limit of {MAX_STATES} states")
+    if len(parts.states) < 2:
+        raise ModelError(f"{lines[0][0]}: a model needs two states or more; name them, as in 'states: A, B'")
+    return [read[place] for place, _ in lines]
 
 
 @contextmanager
@@ -104,7 +129,7 @@ def _at(place: str) -> Iterator[None]:
 
 
 def _sorted_lines(text: str, source: str) -> list[list[tuple[str, str]]]:
-    """The declarations of states and of the time, the reactions and the defaults, each with its place."""
+    """The declarations of states and of the time, the reactions with the rules for edges, and the defaults."""
     declarations, times, reactions, defaults = kinds = [list[tuple[str, str]]() for _ in range(4)]
     titles: list[str] = []
     for number, line in enumerate(plain(text).split("\n"), start=1):
@@ -126,11 +151,13 @@ def _sorted_lines(text: str, source: str) -> list[list[tuple[str, str]]]:
                 defaults.append((place, line))
             elif _is_title(line) and not any(kinds) and not titles:
                 titles.append(f"{place}: {quote(line)} was taken for a title, and skipped")
+            elif BEGINNING.match(line):
+                reactions.append((place, line))
             else:
                 raise ModelError(
                     f"cannot read {quote(line)}; a line is a reaction (S + I -> I + I : beta), a default (gamma = 1), "
-                    "a definition (q = n(I) / degree), the states (states: S, I) or the time's name (time: t), and a "
-                    "comment begins with #"
+                    "a definition (q = n(I) / degree), a change of edges (rewire, cut or link), the states "
+                    "(states: S, I) or the time's name (time: t), and a comment begins with #"
                 )
     if not reactions:
         raise ModelError(f"{source}: the model is empty; it needs a reaction, such as I -> S : gamma")
@@ -232,7 +259,7 @@ def _rate(text: str, parts: Parts, definitions: Definitions) -> sympy.Expr:
     return rate
 
 
-def _reaction(arrow: _Arrow, rate: sympy.Expr, place: str) -> Reaction:
+def _reaction(arrow: _Arrow, rate: sympy.Expr, place: str, line: int) -> Reaction:
     before, after, size = arrow.before, arrow.after, len(arrow.before)
     if size > 1 and (unnumbered := unnumbered_symbols(rate)):
         raise ModelError(
@@ -244,7 +271,7 @@ def _reaction(arrow: _Arrow, rate: sympy.Expr, place: str) -> Reaction:
             f"the rate asks about site {last + 1}, but the reaction has only {size} site{'s' * (size > 1)}"
         )
     steps = (arrow.direction,) * (size - 1) if arrow.direction else ()
-    bonds, line = TRIANGLE if arrow.is_triangle else (), int(place.rpartition(":")[2])
+    bonds = TRIANGLE if arrow.is_triangle else ()
     reaction = Reaction(tuple(before), tuple(after), renumbered(rate, {}), bonds, steps, line)
     if reaction.size == len(reaction.changing) == 2 and (before[0] == after[1]) != (before[1] == after[0]):
         (first, second), (new_first, new_second) = before, after

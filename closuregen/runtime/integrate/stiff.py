@@ -1,7 +1,7 @@
 """SciPy's BDF method, fitted to runs that end at rest and to Jacobians that are too costly to factorise.
 
 BDF solves (I - c J) x = b through its attributes `lu` and `solve_lu`, which the classes here replace. SciPy
-does not document them, nor `I`, `J`, `order` and `newton_tol`, so a test checks that they are still there and still used.
+does not document them, nor `I`, `J`, `order` and `newton_tol`, so a test checks that they are still used.
 """
 
 from collections.abc import Callable
@@ -94,7 +94,7 @@ class KrylovBDF(RestingBDF):
         """The product with I - c J in those units, which makes few copies of the state, and its rough diagonal."""
         if self._base is None or self._base[0] != self.t:
             self._base = None  # make room
-            exits = self._exit_rates(self.t, self.y).astype(self._precision) if self._exit_rates else 0.0
+            exits: Any = self._exit_rates(self.t, self.y).astype(self._precision) if self._exit_rates else 0.0
             self._base = self.t, self.fun(self.t, self.y), exits
         _, flow, exits = self._base
 

@@ -1,0 +1,108 @@
+"""Which states the edges of a changing network join, as results hold it."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from closuregen.groundwork.errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Array = NDArray[np.float64]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class EdgeMix:
+    """The degrees and the kinds of edge, over the same times or parameters as the densities of its result.
+
+    A mean over no nodes, or a share of no edges, is NaN, and None in JSON.
+
+    Attributes
+    ----------
+    densities
+        The density of each of the `states`, along the first axis.
+    ends
+        At `[a, b]`, the number of edges that lead from state a to state b, for each node. Each edge counts both ways.
+    standard_errors
+        Those of `ends`, in a simulation of several runs.
+
+    Examples
+    --------
+    >>> mix = EdgeMix(("S", "I"), np.array([0.75, 0.25]), np.array([[2.0, 1.0], [1.0, 0.0]]))
+    >>> mix.to_dict()["mean_degrees"], mix.to_dict()["shares"]
+    ({'S': 4.0, 'I': 4.0}, {'S-S': 0.5, 'S-I': 0.5, 'I-I': 0.0})
+    """
+
+    states: Sequence[str]
+    densities: Array
+    ends: Array
+    standard_errors: Array | None = None
+
+    @property
+    def mean_degree(self) -> Array:
+        """That of all nodes."""
+        return self.ends.sum(axis=(0, 1))
+
+    @property
+    def mean_degrees(self) -> dict[str, Array]:
+        """That of the nodes in each state."""
+        return dict(zip(self.states, _quotient(self.ends.sum(axis=1), self.densities), strict=True))
+
+    @property
+    def shares(self) -> dict[str, Array]:
+        """The share of all edges that join two states, under names such as `S-I`. They sum to 1."""
+        pairs = itertools.combinations_with_replacement(enumerate(self.states), 2)
+        return {f"{x}-{y}": _quotient(self.ends[a, b] * (1 + (a != b)), self.mean_degree) for (a, x), (b, y) in pairs}
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "mean_degree": _listed(self.mean_degree),
+            "mean_degrees": {state: _listed(values) for state, values in self.mean_degrees.items()},
+            "shares": {kind: _listed(values) for kind, values in self.shares.items()},
+        }
+
+    def columns(self) -> dict[str, Any]:
+        """The same values, under the titles that tables give them."""
+        found = self.to_dict()
+        return {
+            "mean degree": found["mean_degree"],
+            **{f"degree of {state}": values for state, values in found["mean_degrees"].items()},
+            **{f"{kind} edges": values for kind, values in found["shares"].items()},
+        }
+
+    def draw(self, ax: "Axes", times: Array) -> None:
+        """Add the shares to a plot of the densities, and below it a panel with the mean degrees."""
+        from closuregen.groundwork import plotting
+
+        for index, (kind, values) in enumerate(self.shares.items(), start=len(self.states)):
+            ax.plot(times, values, ":", color=plotting.colour(index), label=plotting.label(f"{kind} edges"))
+        ax.set(ylabel=f"{ax.get_ylabel()}, share of edges")
+        below = plotting.panel_below(ax)
+        for index, values in enumerate(self.mean_degrees.values()):
+            below.plot(times, values, color=plotting.colour(index))
+        below.plot(times, self.mean_degree, "--", color="0.4", label="all nodes")
+        below.set(ylabel="mean degree")
+        below.legend(frameon=False)
+
+    def __repr__(self) -> str:
+        return f"<mean_degree, mean_degrees of {', '.join(self.states)}, and shares of edges>"
+
+
+def required(edges: EdgeMix | None) -> EdgeMix:
+    """A result's edges, where a user has asked to see them."""
+    if edges is None:
+        raise InputError("only a model with rewire, cut or link reports its edges; leave out --edges")
+    return edges
+
+
+def _quotient(top: Array, bottom: Array) -> Array:
+    return np.where(bottom > 0, top / np.where(bottom > 0, bottom, 1.0), np.nan)
+
+
+def _listed(values: Array) -> object:
+    return np.where(np.isnan(values), None, values).tolist()  # type: ignore[call-overload]
