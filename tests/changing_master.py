@@ -10,7 +10,7 @@ from scipy import sparse
 
 from closuregen.model import as_model, evaluate
 from closuregen.model.edge_rules import EdgeRule
-from closuregen.model.symbols import density, local_symbols
+from closuregen.model.symbols import EACH_NEIGHBOUR, NeighbourSum, density, local_symbols
 
 
 class ChangingMaster:
@@ -67,11 +67,19 @@ class ChangingMaster:
         return np.ones(self.states.shape, bool) if state is None else self.states == self.model.states.index(state)
 
     def _rate(self, event, placed):
+        return self._evaluate(event.rate, dict(enumerate(placed)))
+
+    def _evaluate(self, rate, placed):
         values = dict(self._values)
-        for symbol, (state, site) in local_symbols(event.rate).items():
-            counts = self._counts[:, placed[site]]
-            values[symbol.name] = counts.sum(axis=1) if state is None else counts[:, self.model.states.index(state)]
-        return evaluate(event.rate, values)
+        for symbol, (state, site) in local_symbols(rate).items():
+            if site in placed:
+                counts = self._counts[:, placed[site]]
+                values[symbol.name] = counts[:, self.model.states.index(state)] if state else counts.sum(axis=1)
+        for total in rate.atoms(NeighbourSum):
+            terms = [self._evaluate(total.term, placed | {EACH_NEIGHBOUR: other}) for other in range(self.nodes)]
+            summed = self.adjacency[:, placed[total.over.site]] & self._is(total.over.state)
+            values[total.name] = np.where(summed, np.transpose(terms), 0).sum(axis=1)
+        return evaluate(rate, values)
 
     def _reaction_moves(self, reaction):
         """For each placement: the configurations that it fits, the change in their number, and its rate."""

@@ -56,14 +56,14 @@ class EdgeMix:
     @property
     def shares(self) -> dict[str, Array]:
         """The share of all edges that join two states, under names such as `S-I`. They sum to 1."""
-        pairs = itertools.combinations_with_replacement(enumerate(self.states), 2)
-        return {f"{x}-{y}": _quotient(self.ends[a, b] * (1 + (a != b)), self.mean_degree) for (a, x), (b, y) in pairs}
+        kinds = edge_kinds(self.states).items()
+        return {kind: _quotient(self.ends[a, b] * (1 + (a != b)), self.mean_degree) for kind, (a, b) in kinds}
 
     def to_dict(self) -> dict[str, Any]:
         return {
-            "mean_degree": _listed(self.mean_degree),
-            "mean_degrees": {state: _listed(values) for state, values in self.mean_degrees.items()},
-            "shares": {kind: _listed(values) for kind, values in self.shares.items()},
+            "mean_degree": listed(self.mean_degree),
+            "mean_degrees": {state: listed(values) for state, values in self.mean_degrees.items()},
+            "shares": {kind: listed(values) for kind, values in self.shares.items()},
         }
 
     def columns(self) -> dict[str, Any]:
@@ -93,6 +93,11 @@ class EdgeMix:
         return f"<mean_degree, mean_degrees of {', '.join(self.states)}, and shares of edges>"
 
 
+def edge_kinds(states: Sequence[str]) -> dict[str, tuple[int, int]]:
+    """The name of each kind of edge, with the indices of its two states."""
+    return {f"{x}-{y}": (a, b) for (a, x), (b, y) in itertools.combinations_with_replacement(enumerate(states), 2)}
+
+
 def required(edges: EdgeMix | None) -> EdgeMix:
     """A result's edges, where a user has asked to see them."""
     if edges is None:
@@ -104,5 +109,6 @@ def _quotient(top: Array, bottom: Array) -> Array:
     return np.where(bottom > 0, top / np.where(bottom > 0, bottom, 1.0), np.nan)
 
 
-def _listed(values: Array) -> object:
+def listed(values: Array) -> object:
+    """An array as lists, with None for NaN."""
     return np.where(np.isnan(values), None, values).tolist()  # type: ignore[call-overload]

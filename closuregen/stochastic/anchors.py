@@ -64,15 +64,23 @@ def _read_ahead(sites: Sites, rules: Rules, run: Run) -> None:
 
 
 @inlined
+def next_turn(sites: Sites, run: Run) -> bool:
+    """Move on to the next proposal's random numbers. Returns whether they begin a block that is worth reading ahead."""
+    status = run.status[0]
+    is_new = not status.numbers_left
+    if is_new:
+        fill(sites.stream, run.numbers)
+        status.numbers_left = BLOCK
+    status.numbers_left -= 1
+    return is_new and status.reads_ahead != 0
+
+
+@inlined
 def propose(sites: Sites, rules: Rules, run: Run) -> int:
     """One proposal. Returns the way of the event, whose placement is in `Run.nodes`, or NONE."""
     status = run.status[0]
-    if not status.numbers_left:
-        fill(sites.stream, run.numbers)
-        status.numbers_left = BLOCK
-        if status.reads_ahead:
-            _read_ahead(sites, rules, run)
-    status.numbers_left -= 1
+    if next_turn(sites, run):
+        _read_ahead(sites, rules, run)
     way, band, group, slot = _choose(rules, run, status.numbers_left)
     size = run.groups[group, 1]
     if not size:  # by rounding, at a total near the least of the floats

@@ -14,6 +14,7 @@ from closuregen.groundwork.errors import GraphError, LimitError
 from closuregen.groundwork.parallel import checkpoint
 from closuregen.model import Model
 from closuregen.stochastic.arcs import Arcs
+from closuregen.stochastic.changing import Changing
 from closuregen.stochastic.compiled import kernel
 from closuregen.stochastic.patterns import Copies, Pattern, absent
 from closuregen.stochastic.process import Process
@@ -108,7 +109,8 @@ class Ensemble:
 
     def check_triangles(self) -> None:
         """Warn of a reaction on triangles if the graph has none. Of a random kind, that of the first run is judged."""
-        if any(reaction.is_triangle for reaction in self.model.reactions):
+        makes_edges = any(rule.joins for rule in self.model.edge_rules)
+        if not makes_edges and any(reaction.is_triangle for reaction in self.model.reactions):
             warn_of_no_triangles(self.model, self._setting(0)[0].graph)
 
     def _check_pace(self, sites: Sites, scale: float = 1.0) -> None:
@@ -133,6 +135,8 @@ class Ensemble:
             self._fixed = self._fixed or self._draw(np.random.default_rng(0))
         # Each batch takes its own sample of copies, so that the standard errors allow for the sampling.
         process, found = self._fixed
+        if self.model.edge_rules:
+            return process, found
         both = zip(self.patterns.values(), found, strict=True)
         return process, [
             copies if copies.weight == 1 else pattern.copies(process.graph, rng) for pattern, copies in both
@@ -142,6 +146,8 @@ class Ensemble:
         lattice = self.graph if isinstance(self.graph, Lattice) else None
         graph = self.graph.realise(self.size, rng)
         process = Process(self.model, self.values, graph, self.time_step, lattice, Arcs.of(self.graph))
+        if self.model.edge_rules:  # the copies are then found at each output time
+            return process, []
         found = [pattern.copies(process.graph, rng) for pattern in self.patterns.values()]
         for label, copies in zip(self.patterns, found, strict=True):
             if not len(copies.nodes) and not self.graph.is_random:
@@ -164,9 +170,13 @@ class Ensemble:
         settled = max(SETTLED_EVENTS, SETTLED_EVENTS_PER_SITE * nodes)
         measured, seeded = 0, not self.cases or sites.census[self.cases].any()
         before = int(sites.census[self.remains or []].sum())
-        each_output = bool(found) or seen is not None
-        for _ in process.run(sites, each_output=each_output):
+        each_output, copied_at = bool(self.patterns) or seen is not None, -1
+        for engine in process.run(sites, each_output=each_output):
             if each_output and clock["output"] > measured:
+                if self.patterns and isinstance(engine, Changing) and clock["edge_events"] > copied_at:
+                    graph, rng = engine.adjacency(), np.random.default_rng(self._stream(run, 2 + measured))
+                    found = [pattern.copies(graph, rng) for pattern in self.patterns.values()]
+                    copied_at = int(clock["edge_events"])
                 if seen is not None:
                     seen[measured] = sites.state
                 for copies, table in zip(found, counts, strict=True):
@@ -178,7 +188,8 @@ class Ensemble:
                 self._check_pace(sites)
         densities, events = sites.history / nodes, int(clock["events"])
         # A case that has come and gone has made two events.
-        size = events if self.remains is None else 2 * (round(sites.history[-1, self.remains].sum()) - before)
+        reactions = events - int(clock["edge_events"])
+        size = reactions if self.remains is None else 2 * (round(sites.history[-1, self.remains].sum()) - before)
         extinct = Counter([size] if self.cases and seeded and not densities[-1, self.cases].any() else [])
         return Tally(
             1, densities, np.zeros_like(densities), events, nodes, process.graph.edges, int(not seeded), extinct, size

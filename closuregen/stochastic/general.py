@@ -51,7 +51,7 @@ class General:
 
 
 @inlined
-def _join(sites: Sites, rules: Rules, run: Run, site: int) -> None:
+def join(sites: Sites, rules: Rules, run: Run, site: int) -> None:
     """Enter a site in its group, and in its neighbours' counts."""
     state = sites.state[site]
     start, degree, kind = locate(sites, site)
@@ -80,19 +80,31 @@ def _leave(sites: Sites, rules: Rules, run: Run, site: int) -> None:
 
 
 @inlined
+def change(sites: Sites, rules: Rules, run: Run, site: int, before: int, after: int) -> None:
+    """Put a site into another state."""
+    _leave(sites, rules, run, site)
+    sites.state[site] = after
+    join(sites, rules, run, site)
+    sites.census[before] -= 1
+    sites.census[after] += 1
+    windows.watch(sites, run, before)
+    windows.watch(sites, run, after)
+
+
+@inlined
 def _fire(sites: Sites, rules: Rules, run: Run, way: int) -> None:
     for number in range(rules.ways[way].first, rules.ways[way].first + rules.ways[way].size):
         link = rules.links[number]
         if link.before != link.after:
-            site = run.nodes[link.site]
-            _leave(sites, rules, run, site)
-            sites.state[site] = link.after
-            _join(sites, rules, run, site)
-            sites.census[link.before] -= 1
-            sites.census[link.after] += 1
-            windows.watch(sites, run, link.before)
-            windows.watch(sites, run, link.after)
+            change(sites, rules, run, run.nodes[link.site], link.before, link.after)
     sites.clock[0].events += 1
+
+
+@inlined
+def narrow_for(run: Run, factor: int, part: float, time: float) -> bool:
+    """Narrow the bounds, if that may show that a factor is not negative, or that its `part` of the total is finite."""
+    shortest = windows.INSTANT if part == math.inf else SIGN_RESOLUTION * max(time, FIRST_SPAN)
+    return (part == math.inf or run.factors[factor, 1] >= 0) and windows.narrow(run, shortest)
 
 
 @called
@@ -120,11 +132,10 @@ def _prepare(sites: Sites, rules: Rules, run: Run, fixed_cost: float) -> bool:
             status.patience += len(sites.state)
     status.total = 0.0
     for factor in range(len(run.trees)):
-        part, low, high = site_weights.proposal_rate(run, factor), run.factors[factor, 0], run.factors[factor, 1]
+        part = site_weights.proposal_rate(run, factor)
         status.total += part
-        if part == math.inf or (part and low < -ROUNDING):
-            shortest = windows.INSTANT if part == math.inf else SIGN_RESOLUTION * max(clock.time, FIRST_SPAN)
-            if (part == math.inf or high >= 0) and windows.narrow(run, shortest):
+        if part == math.inf or (part and run.factors[factor, 0] < -ROUNDING):
+            if narrow_for(run, factor, part, clock.time):
                 return False
             site_weights.inspect(sites, rules, run, factor)
             if clock.site != NONE:
@@ -167,7 +178,7 @@ def _advance(sites: Sites, rules: Rules, run: Run, fixed_cost: float, stop: int)
     status, clock = run.status[0], sites.clock[0]
     if not status.renewals:
         for site in range(len(sites.state)):
-            _join(sites, rules, run, site)
+            join(sites, rules, run, site)
     pause = clock.work + BUDGET
     while clock.site == NONE:
         if clock.work > pause:

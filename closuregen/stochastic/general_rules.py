@@ -1,7 +1,7 @@
 """Any model as the arrays that the general engine reads. They do not depend on the size of the graph."""
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -66,11 +66,13 @@ def rules_of(model: Model, values: Mapping[str, float], lattice: Lattice | None)
 
 @functools.lru_cache(maxsize=16)
 def _rules_of(model: Model, values: tuple[tuple[str, float], ...], lattice: Lattice | None) -> tuple[Rules, list[str]]:
-    builder = _Builder(model, dict(values), lattice)
-    return builder.rules(), builder.names
+    builder = RulesBuilder(model, dict(values), lattice)
+    return builder.rules(model.reactions), builder.names
 
 
-class _Builder:
+class RulesBuilder:
+    """Lays out reactions, and collects the `names` of their inputs."""
+
     def __init__(self, model: Model, values: Mapping[str, float], lattice: Lattice | None) -> None:
         self.model, self.values, self.lattice = model, values, lattice
         self.steps = sorted(lattice.steps) if lattice else []
@@ -82,17 +84,16 @@ class _Builder:
         self.columns: dict[str, int] = {}
         self.listed = 0
 
-    def rules(self) -> Rules:
+    def rules(self, reactions: Sequence[Reaction]) -> Rules:
         states = self.model.states
         ways: list[tuple[int, ...]] = []
         terms, radius, weights_are_global = [], dict.fromkeys(states, 0), False
         factors: dict[sympy.Expr, int] = {}
-        for number, reaction in enumerate(self.model.reactions):
+        for number, reaction in enumerate(reactions):
             rate = reaction.rate / reaction.symmetries
             formula, sites = self._formula(rate, reaction), range(reaction.size)
-            reaches = [_reach(reaction, anchor) for anchor in sites]
-            centre = min(sites, key=lambda site: (max(reaches[site].values()), -states.index(reaction.reactants[site])))
-            radius |= {state: max(radius[state], reach) for state, reach in reaches[centre].items()}
+            centre = self._centre(number, reaction)
+            radius |= {state: max(radius[state], reach) for state, reach in _reach(reaction, centre).items()}
             for factor, weight in terms_of(rate).items():
                 own = formula if weight == rate else self._formula(weight, reaction)
                 terms.append((len(ways) + centre, own, factors.setdefault(factor, len(factors))))
@@ -101,7 +102,7 @@ class _Builder:
                 first, state = len(self.links), states.index(reaction.reactants[anchor])
                 self._link(reaction, anchor)
                 ways.append((number, formula, anchor, state, reaction.size, first, len(self.links)))
-        factor_formulas = np.array([self._formula(factor, self.model.reactions[0]) for factor in factors], np.int64)
+        factor_formulas = np.array([self._formula(factor, reactions[0]) for factor in factors], np.int64)
         return Rules(
             code=np.array(self.code, dtype=float),
             formulas=np.array(self.formulas, FORMULA),
@@ -116,6 +117,11 @@ class _Builder:
             radius=np.array(list(radius.values()), np.int64),
             weights_are_global=weights_are_global,
         )
+
+    def _centre(self, number: int, reaction: Reaction) -> int:
+        """The site whose weight holds a reaction: the one from which it reads least far, or else in the later state."""
+        codes = [self.model.states.index(state) for state in reaction.reactants]
+        return min(range(reaction.size), key=lambda site: (max(_reach(reaction, site).values()), -codes[site]))
 
     def _formula(self, rate: sympy.Expr, reaction: Reaction) -> int:
         leaves = sorted(_leaves(rate), key=str)
@@ -184,11 +190,17 @@ def _parents(reaction: Reaction, anchor: int) -> dict[int, int]:
     return parents
 
 
+def depths(reaction: Reaction, anchor: int) -> dict[int, int]:
+    """The steps from the anchor to each of a reaction's sites."""
+    depth = {anchor: 0}
+    for site, parent in _parents(reaction, anchor).items():
+        depth.setdefault(site, depth.get(parent, 0) + 1)
+    return depth
+
+
 def _reach(reaction: Reaction, anchor: int) -> dict[str, int]:
     """For each state that a reaction reads, the most steps from the anchor at which it does."""
-    depth = {NONE: -1}
-    for site, parent in _parents(reaction, anchor).items():
-        depth[site] = depth[parent] + 1
+    depth = depths(reaction, anchor)
     read = [(state, depth[site]) for site, state in enumerate(reaction.reactants)]
     for state, site in local_symbols(reaction.rate).values():
         if state and site != EACH_NEIGHBOUR:

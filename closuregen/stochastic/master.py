@@ -223,6 +223,11 @@ def master_equation(
     array([0.25 , 0.1...])
     """
     model = as_model(model)
+    if model.edge_rules:
+        raise ModelError(
+            f"{model.place(model.edge_rules[0])}: '{model.edge_rules[0].arrow}' changes the network, and the master "
+            "equation is that of one fixed graph; use simulate"
+        )
     values = parameter_values(model.parameters, model.defaults, parameters)
     step = checked_time_step(model, time_step)
     check_edge_rates(model, values, step)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from closuregen.groundwork.edge_mix import listed
 from closuregen.groundwork.errors import ParameterError, quote
 from closuregen.groundwork.inputs import known_name
 
@@ -32,7 +33,8 @@ class Measurement:
     edges
         Which of the pattern's sites, numbered from 0, are neighbours.
     copies
-        How many copies of it a graph has, on average. Each set of nodes counts once.
+        How many copies of it a graph has, on average. Each set of nodes counts once. On a changing network,
+        that is at the first output time; at a time with no copy, the probabilities are NaN, and None in JSON.
 
     Examples
     --------
@@ -91,8 +93,8 @@ class Measurement:
         return {
             "edges": [list(edge) for edge in self.edges],
             "copies": self.copies,
-            "probabilities": mean.tolist(),
-            "standard_errors": None if error is None else error.tolist(),
+            "probabilities": listed(mean),
+            "standard_errors": None if error is None else listed(error),
         }
 
     def _count(self, fixed: Sequence[tuple[int, int]]) -> Array:

@@ -190,6 +190,16 @@ def as_patterns(patterns: str | Iterable[str] | Mapping[str, PatternLike] | None
     return {str(label): _as_pattern(pattern, graph) for label, pattern in patterns.items()}
 
 
+def check_changing(patterns: Mapping[str, Pattern]) -> None:
+    """Refuse the patterns that a changing graph does not have."""
+    for label, pattern in patterns.items():
+        if isinstance(pattern, Shape):
+            raise ParameterError(
+                f"the pattern {label!r} is given by lattice sites, and a changing network does not stay a lattice; "
+                "use a name or a NetworkX graph"
+            )
+
+
 def absent(label: str, graph: Graph) -> ParameterError:
     """The error for a pattern that cannot be measured."""
     return ParameterError(

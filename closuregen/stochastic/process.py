@@ -15,12 +15,20 @@ from closuregen.model import DEGREE, Model, neighbours
 from closuregen.stochastic.arc_rules import ArcModel
 from closuregen.stochastic.arcs import Arcs
 from closuregen.stochastic.bounds import Bounds
+from closuregen.stochastic.changing import Changing
+from closuregen.stochastic.changing_rules import changing_model
 from closuregen.stochastic.general import General
 from closuregen.stochastic.general_rules import rules_of
-from closuregen.stochastic.general_state import Bands
+from closuregen.stochastic.general_state import Bands, Run
 from closuregen.stochastic.neighbourhoods import NONE, Neighbourhoods
 from closuregen.stochastic.rejection_free import RejectionFree
-from closuregen.stochastic.rules import bad_rate, checked_rate, firing_probability, needs_general_engine
+from closuregen.stochastic.rules import (
+    bad_rate,
+    checked_rate,
+    firing_probability,
+    needs_general_engine,
+    recorded_columns,
+)
 from closuregen.stochastic.sites import BAD_RATE, CLOCK, SWITCH, Sites
 from closuregen.stochastic.starts import Start
 from closuregen.stochastic.streams import side_stream, stream_of
@@ -30,6 +38,8 @@ from closuregen.stochastic.weighted import Weighted
 
 #: The work of changing engines, beyond a pass over the graph.
 FIXED_SWITCH_COST = 5_000
+
+Engine = Thinning | RejectionFree | Synchronous | General | Weighted | Changing
 
 
 class Process:
@@ -54,8 +64,11 @@ class Process:
         self._kind = ((sizes > 0).cumsum() - 1).astype(np.uint32)
         self._regular = int(self._degrees[0]) if len(self._degrees) == 1 else 0
         self._switch_cost = float(FIXED_SWITCH_COST + graph.nodes + graph.edges)
-        self._bounds = self._bands = self._weighted = None
-        if arcs is not None:
+        self._bounds = self._bands = self._weighted = self._changing = None
+        if model.edge_rules:
+            self._changing = changing_model(model, tuple(values.items()))
+            self._rules, self._input_names = self._changing.rules, self._changing.input_names
+        elif arcs is not None:
             self._weighted = ArcModel(model, values, arcs)
         elif needs_general_engine(model):
             self._rules, self._input_names = rules_of(model, values, lattice)
@@ -78,13 +91,12 @@ class Process:
         state, census = start.draw(self.graph.nodes, np.random.Generator(bits))
         clock = np.zeros(1, CLOCK)
         clock["site"] = NONE
-        fluxes = len(self.model.reactions) if self.time_step is None else 0
-        history, stream = np.zeros((len(times), len(census) + fluxes)), stream_of(bits)
+        history, stream = np.zeros((len(times), recorded_columns(self.model, self.time_step))), stream_of(bits)
         graph = *self._arrays, self._regular, self._kind
         return Sites(*graph, state, census, times, history, clock, stream, side_stream(stream), samples)
 
-    def run(self, sites: Sites, *, each_output: bool) -> Iterator[None]:
-        """Run to the last output time, yielding every few milliseconds and, if asked, at each output time."""
+    def run(self, sites: Sites, *, each_output: bool) -> Iterator[Engine]:
+        """Run to the last output time, yielding the engine every few milliseconds and, if asked, at each output."""
         clock = sites.clock[0]
         engine = self._engine(sites, thin=True)
         while clock["output"] < len(sites.times):
@@ -93,17 +105,19 @@ class Process:
                 if isinstance(engine, Weighted) and self._weighted is not None:
                     status = engine.run.status[0]
                     self._weighted.refuse(int(status["term"]), int(status["node"]), sites.state, float(clock["time"]))
-                if isinstance(engine, General):
-                    self._refuse_placement(engine, int(clock["site"]), float(clock["time"]))
+                if isinstance(engine, General | Changing):
+                    self._refuse_placement(engine.run, int(clock["site"]), float(clock["time"]))
                 self._refuse(sites, int(clock["site"]))
             if outcome == SWITCH:
                 # The process has no memory, so a change of engine between two proposals leaves it exact.
                 thin, clock["wasted"] = not isinstance(engine, Thinning), 0
                 del engine
                 engine = self._engine(sites, thin=thin)
-            yield
+            yield engine
 
-    def _engine(self, sites: Sites, *, thin: bool) -> Thinning | RejectionFree | Synchronous | General | Weighted:
+    def _engine(self, sites: Sites, *, thin: bool) -> Engine:
+        if self._changing is not None:
+            return Changing(sites, self._changing)
         if self._weighted is not None:
             return Weighted(sites, self._weighted)
         if self._bands is not None:
@@ -127,15 +141,16 @@ class Process:
                 firing_probability(model, reaction, rate, self.time_step or 0.0)
         raise NumericalError(f"a rate is negative or too large at a site of degree {len(around)}")
 
-    def _refuse_placement(self, engine: General, way: int, time: float) -> NoReturn:
+    def _refuse_placement(self, run: Run, way: int, time: float) -> NoReturn:
         """Name the rate at which the general engine stopped, with the inputs that it had."""
         if way == len(self._rules.ways):
             raise NumericalError(f"the rates have no finite bound at the time {time:g}")
-        reaction = self.model.reactions[self._rules.ways[way]["reaction"]]
+        origins = self._changing.origins if self._changing else [(r, r.symmetries) for r in self.model.reactions]
+        reaction, ways = origins[self._rules.ways[way]["reaction"]]
         formula = self._rules.formulas[self._rules.ways[way]["formula"]]
         there = {name: value for name, value in self.values.items() if reaction.rate.has(sympy.Symbol(name))}
-        there |= {self._input_names[at]: engine.run.values[0, at] for at in range(formula["first"], formula["stop"])}
-        raise bad_rate(self.model, reaction, engine.run.status[0]["bad_rate"] * reaction.symmetries, there)
+        there |= {self._input_names[at]: run.values[0, at] for at in range(formula["first"], formula["stop"])}
+        raise bad_rate(self.model, reaction, run.status[0]["bad_rate"] * ways, there)
 
 
 def _frozen(array: NDArray[np.int32]) -> NDArray[np.uint32]:

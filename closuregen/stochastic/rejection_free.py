@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from closuregen.stochastic.bins import Bins, file_site, member
 from closuregen.stochastic.compiled import inlined, kernel
 from closuregen.stochastic.neighbourhoods import NONE, Neighbourhoods, line_rate
-from closuregen.stochastic.rules import MAX_RATE, MIN_RATE
+from closuregen.stochastic.rules import MAX_RATE
 from closuregen.stochastic.sites import (
     BAD_RATE,
     BUDGET,
@@ -26,23 +27,11 @@ from closuregen.stochastic.sites import (
 )
 from closuregen.stochastic.streams import exponential, uniform
 
-# A bin for each binary exponent that a float can have. Sites at rate 0 have the bin 0, which is not stored.
-_BINS, _MANTISSA_BITS = 2048, 52
 
+class Rates(NamedTuple):
+    """What the engine keeps during a run."""
 
-class Bins(NamedTuple):
-    """Sites by their rate. Each bin's list is cut into pages, so that all bins share room for one copy of the sites."""
-
-    bin: NDArray[np.int16]
-    place: NDArray[np.uint32]
-    size: NDArray[np.int64]
-    bound: NDArray[np.float64]  # the highest rate that the bin has held
-    occupied: NDArray[np.int64]  # their number, and then the bins that hold a site
-    reach: NDArray[np.float64]  # the rate of proposals in the occupied bins up to this one
-    page: NDArray[np.int32]  # by bin and place >> shift: a row of `members`
-    spare: NDArray[np.int32]  # their number, and then the rows of `members` that no bin has
-    members: NDArray[np.uint32]
-    shift: int
+    bins: Bins
     counts: NDArray[np.int32]
     stack: NDArray[np.float64]
     rival: NDArray[np.float64]  # one number: the rate at which thinning would propose
@@ -55,27 +44,9 @@ class RejectionFree:
         self, sites: Sites, rules: Neighbourhoods, site_bound: NDArray[np.float64], switch_cost: float
     ) -> None:
         nodes = len(sites.state)
-        shift = nodes.bit_length() // 2
-        pages = (nodes >> shift) + 1
-        rows = pages + min(nodes, _BINS)
-        spare = np.arange(-1, rows, dtype=np.int32)
-        spare[0] = rows
-        bins = Bins(
-            bin=np.zeros(nodes, np.int16),
-            place=np.empty(nodes, np.uint32),
-            size=np.zeros(_BINS, np.int64),
-            bound=np.zeros(_BINS),
-            occupied=np.zeros(_BINS + 1, np.int64),
-            reach=np.zeros(_BINS + 1),
-            page=np.empty((_BINS, pages), np.int32),
-            spare=spare,
-            members=np.empty((rows, 1 << shift), np.uint32),
-            shift=shift,
-            counts=np.zeros((nodes, rules.column.max() + 1), np.int32),
-            stack=np.empty(len(rules.code)),
-            rival=np.zeros(1),
-        )
-        self._arguments = sites, rules, bins, site_bound, switch_cost
+        counts = np.zeros((nodes, rules.column.max() + 1), np.int32)
+        rates = Rates(Bins.empty(nodes), counts, np.empty(len(rules.code)), np.zeros(1))
+        self._arguments = sites, rules, rates, site_bound, switch_cost
         self._fresh = True
 
     def advance(self, stop: int) -> int:
@@ -85,64 +56,23 @@ class RejectionFree:
 
 
 @inlined
-def _leave(bins: Bins, old: int, site: int) -> None:
-    bins.size[old] -= 1
-    end, place, mask = bins.size[old], np.int64(bins.place[site]), (1 << bins.shift) - 1
-    last = bins.members[bins.page[old, end >> bins.shift], end & mask]
-    bins.members[bins.page[old, place >> bins.shift], place & mask] = last
-    bins.place[last] = place
-    if not end & mask:
-        bins.spare[0] += 1
-        bins.spare[bins.spare[0]] = bins.page[old, end >> bins.shift]
-    if not end:
-        index = 1
-        while bins.occupied[index] != old:
-            index += 1
-        bins.occupied[index] = bins.occupied[bins.occupied[0]]
-        bins.occupied[0] -= 1
-
-
-@inlined
-def _join(bins: Bins, new: int, site: int) -> None:
-    end, mask = bins.size[new], (1 << bins.shift) - 1
-    if not end:
-        bins.occupied[0] += 1
-        bins.occupied[bins.occupied[0]] = new
-    if not end & mask:
-        bins.page[new, end >> bins.shift] = bins.spare[bins.spare[0]]
-        bins.spare[0] -= 1
-    bins.members[bins.page[new, end >> bins.shift], end & mask] = site
-    bins.place[site] = end
-    bins.size[new] += 1
-
-
-@inlined
-def _refresh(sites: Sites, rules: Neighbourhoods, bins: Bins, site: int) -> None:
+def _refresh(sites: Sites, rules: Neighbourhoods, rates: Rates, site: int) -> None:
     """Move a site to the bin of its present rate."""
     state = sites.state[site]
     _, degree, kind = locate(sites, site)
     rate = 0.0
     for line in range(rules.first[state], rules.first[state + 1]):
-        part = line_rate(rules, line, bins.counts, site, degree, kind, bins.stack)
+        part = line_rate(rules, line, rates.counts, site, degree, kind, rates.stack)
         if not part <= MAX_RATE and rules.partner[line] == NONE:
             sites.clock[0].site = site
             return
         rate += part
-    old = np.int64(bins.bin[site])
-    new = np.float64(rate).view(np.int64) >> _MANTISSA_BITS if rate > MIN_RATE else np.int64(0)
-    if rate > bins.bound[new]:
-        bins.bound[new] = rate
-    if old != new:
-        if old:
-            _leave(bins, old, site)
-        if new:
-            _join(bins, new, site)
-        bins.bin[site] = new
+    file_site(rates.bins, 0, site, rate)
 
 
 @inlined
 def _change(
-    sites: Sites, rules: Neighbourhoods, bins: Bins, site_bound: NDArray[np.float64], site: int, new: int
+    sites: Sites, rules: Neighbourhoods, rates: Rates, site_bound: NDArray[np.float64], site: int, new: int
 ) -> int:
     """Put a site into a state, and return the work that it took."""
     old = sites.state[site]
@@ -150,16 +80,16 @@ def _change(
     sites.state[site] = new
     sites.census[old] -= 1
     sites.census[new] += 1
-    bins.rival[0] += site_bound[kind, new] - site_bound[kind, old]
+    rates.rival[0] += site_bound[kind, new] - site_bound[kind, old]
     down, up = rules.column[old], rules.column[new]
     if down != NONE or up != NONE:
         for other in sites.indices[start : start + degree]:
             if down != NONE:
-                bins.counts[other, down] -= 1
+                rates.counts[other, down] -= 1
             if up != NONE:
-                bins.counts[other, up] += 1
-            _refresh(sites, rules, bins, other)
-    _refresh(sites, rules, bins, site)
+                rates.counts[other, up] += 1
+            _refresh(sites, rules, rates, other)
+    _refresh(sites, rules, rates, site)
     return update_cost(degree)
 
 
@@ -178,36 +108,36 @@ def _partner(sites: Sites, site: int, state: int, rank: int) -> int:
 
 
 @inlined
-def _propose(sites: Sites, rules: Neighbourhoods, bins: Bins, site_bound: NDArray[np.float64], total: float) -> int:
+def _propose(sites: Sites, rules: Neighbourhoods, rates: Rates, site_bound: NDArray[np.float64], total: float) -> int:
     """One proposal. Returns the work of the event, or 0 if there was none."""
     x, z = uniform(sites.stream) * total, uniform(sites.stream)
-    index = 1
+    bins, index = rates.bins, 1
     while x >= bins.reach[index]:
         index += 1
     chosen = bins.occupied[index]
     place = int(z * bins.size[chosen])
-    site = bins.members[bins.page[chosen, place >> bins.shift], place & ((1 << bins.shift) - 1)]
+    site = member(bins, chosen, place)
     state = sites.state[site]
     _, degree, kind = locate(sites, site)
 
     y = uniform(sites.stream) * bins.bound[chosen]
     for line in range(rules.first[state], rules.first[state + 1]):
-        rate = line_rate(rules, line, bins.counts, site, degree, kind, bins.stack)
+        rate = line_rate(rules, line, rates.counts, site, degree, kind, rates.stack)
         if y >= rate:
             y -= rate
             continue
         cost = 0
         if rules.partner[line] != rules.partner_after[line]:
             other = _partner(sites, site, rules.partner[line], int(y / rules.edge_rate[line]))
-            cost = _change(sites, rules, bins, site_bound, other, rules.partner_after[line])
-        return cost + _change(sites, rules, bins, site_bound, site, rules.after[line])
+            cost = _change(sites, rules, rates, site_bound, other, rules.partner_after[line])
+        return cost + _change(sites, rules, rates, site_bound, site, rules.after[line])
     return 0
 
 
 @inlined
-def _report(sites: Sites, rules: Neighbourhoods, bins: Bins, stop: int) -> bool:
+def _report(sites: Sites, rules: Neighbourhoods, rates: Rates, stop: int) -> bool:
     """As `record`, with each reaction's total rate, from an evenly spread sample of each bin."""
-    clock = sites.clock[0]
+    clock, bins = sites.clock[0], rates.bins
     first = clock.output
     reached = record(sites, clock.time, stop)
     for output in range(first, clock.output):
@@ -218,10 +148,10 @@ def _report(sites: Sites, rules: Neighbourhoods, bins: Bins, stop: int) -> bool:
             stride = size / count
             for turn in range(count):
                 place = min(int((turn + offset) * stride), size - 1)
-                site = bins.members[bins.page[chosen, place >> bins.shift], place & ((1 << bins.shift) - 1)]
+                site = member(bins, chosen, place)
                 _, degree, kind = locate(sites, site)
                 for line in range(rules.first[sites.state[site]], rules.first[sites.state[site] + 1]):
-                    rate = line_rate(rules, line, bins.counts, site, degree, kind, bins.stack)
+                    rate = line_rate(rules, line, rates.counts, site, degree, kind, rates.stack)
                     sites.history[output, len(sites.census) + rules.reaction[line]] += rate * stride
     return reached
 
@@ -230,7 +160,7 @@ def _report(sites: Sites, rules: Neighbourhoods, bins: Bins, stop: int) -> bool:
 def _advance(
     sites: Sites,
     rules: Neighbourhoods,
-    bins: Bins,
+    rates: Rates,
     site_bound: NDArray[np.float64],
     switch_cost: float,
     fresh: bool,
@@ -243,10 +173,10 @@ def _advance(
             for other in sites.indices[start : start + degree]:
                 column = rules.column[sites.state[other]]
                 if column != NONE:
-                    bins.counts[site, column] += 1
-            _refresh(sites, rules, bins, site)
-            bins.rival[0] += site_bound[kind, sites.state[site]]
-    clock = sites.clock[0]
+                    rates.counts[site, column] += 1
+            _refresh(sites, rules, rates, site)
+            rates.rival[0] += site_bound[kind, sites.state[site]]
+    clock, bins = sites.clock[0], rates.bins
     pause = clock.work + BUDGET
     while clock.site == NONE:
         if clock.wasted > switch_cost:
@@ -259,11 +189,11 @@ def _advance(
             bins.reach[index] = total
         if not clock.drawn:
             clock.time += exponential(sites.stream) / total if total else np.inf
-        clock.drawn = clock.time >= sites.times[clock.output] and _report(sites, rules, bins, stop)
+        clock.drawn = clock.time >= sites.times[clock.output] and _report(sites, rules, rates, stop)
         if clock.drawn:
             return REACHED
-        rival = bins.rival[0] / total
-        cost = _propose(sites, rules, bins, site_bound, total)
+        rival = rates.rival[0] / total
+        cost = _propose(sites, rules, rates, site_bound, total)
         clock.work += 1 + cost
         clock.events += cost > 0
         wasted = clock.wasted + cost - 2 * rival  # the 2 keeps the engines from swapping back and forth at a tie

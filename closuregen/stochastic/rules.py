@@ -6,10 +6,11 @@ import numpy as np
 import sympy
 from numpy.typing import ArrayLike, NDArray
 
-from closuregen.graphs import Adjacency
+from closuregen.graphs import Adjacency, Graph
 from closuregen.groundwork.errors import ModelError, ParameterError, warn
 from closuregen.groundwork.inputs import number
 from closuregen.model import Dependence, Model, Reaction, evaluate
+from closuregen.model.edge_rules import EdgeRule
 from closuregen.model.reactions import beyond_synchronous_updates
 
 #: A sum of such rates over every edge of a graph is still finite.
@@ -19,10 +20,12 @@ MIN_RATE = 1e-300
 ROUNDING = 1e-12
 #: Triangles are sought from this many nodes at a time.
 _BLOCK = 100_000
+#: A run on a changing graph may gain so many edges, or so many for each node if that is more.
+MAX_NEW_EDGES, MAX_NEW_EDGES_PER_NODE = 2_000_000, 25
 
 
 def checked_rate(
-    model: Model, reaction: Reaction, values: Mapping[str, ArrayLike], formula: sympy.Expr | None = None
+    model: Model, reaction: Reaction | EdgeRule, values: Mapping[str, ArrayLike], formula: sympy.Expr | None = None
 ) -> NDArray[np.float64]:
     """A reaction's rate, or a `formula` for it, over arrays of neighbourhoods. It must be finite and not negative."""
     formula = reaction.rate if formula is None else formula
@@ -37,7 +40,7 @@ def checked_rate(
     return np.maximum(rate, 0.0)
 
 
-def bad_rate(model: Model, reaction: Reaction, rate: float, values: Mapping[str, float]) -> ParameterError:
+def bad_rate(model: Model, reaction: Reaction | EdgeRule, rate: float, values: Mapping[str, float]) -> ParameterError:
     """The error for a rate that is negative or not finite where its symbols have these values."""
     where = ", ".join(f"{name} = {value:g}" for name, value in values.items())
     return ParameterError(
@@ -87,6 +90,38 @@ def check_edge_rates(model: Model, values: Mapping[str, float], time_step: float
             way = reaction.orientations[0]
             checked_rate(model, reaction, values)
             firing_probability(model, reaction, evaluate(way.rate, values), time_step or 0.0)
+
+
+def check_edge_rules(model: Model, graph: Graph, time_step: float | str | None) -> None:
+    """Refuse what has no meaning on a changing graph."""
+    if not model.edge_rules:
+        return
+    rule = f"{model.place(model.edge_rules[0])}: '{model.edge_rules[0].arrow}' changes the network"
+    if time_step is not None:
+        raise ModelError(f"{rule}, which is not defined in discrete time; leave out the time step")
+    for flag, lacking, is_set in (
+        ("weighted", "weight", graph.is_weighted),
+        ("directed", "direction", graph.is_directed),
+    ):
+        if is_set:
+            raise ModelError(f"{rule}, whose edges then have no {lacking}; leave out --{flag} (in Python, {flag})")
+    for reaction in model.reactions:
+        if reaction.steps:
+            raise ModelError(
+                f"{model.place(reaction)}: '{reaction.arrow}' has a direction, which the edges of a changing network "
+                "do not have; leave out along, or the lines rewire, cut and link"
+            )
+
+
+def most_new_edges(nodes: int) -> int:
+    """How many more edges than at its start a run may have."""
+    return max(MAX_NEW_EDGES, MAX_NEW_EDGES_PER_NODE * nodes)
+
+
+def recorded_columns(model: Model, time_step: float | None) -> int:
+    """What a run notes at each time: the census, the fluxes and, on a changing graph, the edges between any states."""
+    states = len(model.states)
+    return states + (len(model.events) if time_step is None else 0) + (states**2 if model.edge_rules else 0)
 
 
 def needs_general_engine(model: Model) -> bool:

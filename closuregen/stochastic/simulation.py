@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from closuregen.graphs import Graph
+from closuregen.groundwork.edge_mix import EdgeMix, required
 from closuregen.groundwork.errors import InputError
 from closuregen.groundwork.per_node import PerNode
 from closuregen.groundwork.results import Result, Table
@@ -64,9 +65,9 @@ class Simulation(Result):
     densities, standard_errors
         By state, an array over `times`. A single run has no standard errors: they are None.
     events
-        Reactions that took place, in all runs together.
+        Reactions and changes of edges that took place, in all runs together.
     nodes, mean_degree
-        Of the graph that was simulated; for random graphs, the mean over the runs.
+        Of the graph that was simulated, at its start; for random graphs, the mean over the runs.
     seed
         Gives this result again, also where none was asked for.
     patterns
@@ -76,7 +77,7 @@ class Simulation(Result):
     extinctions
         How many runs lost their cases; None if nothing that was seeded spreads and can be lost.
     fluxes, flux_standard_errors
-        For each reaction in order, an array over `times` of its events for each site and unit of time: its total rate
+        For each of `Model.events`, an array over `times` of its events for each site and unit of time: its total rate
         at that instant, estimated without bias from a sample of the sites. Discrete time has none.
     per_node
         If asked for: by a node's label and a state, the share of the runs at each time.
@@ -90,7 +91,9 @@ class Simulation(Result):
     major_densities
         By state, the mean over the major outbreaks; None unless some of the runs are, and some are not.
     major_only
-        Whether the densities, fluxes, patterns and `per_node` are over the major outbreaks alone.
+        Whether the densities, fluxes, edges, patterns and `per_node` are over the major outbreaks alone.
+    edges
+        On a changing network, its mean degrees and its kinds of edge over `times`; otherwise None.
     """
 
     model: Model
@@ -116,7 +119,9 @@ class Simulation(Result):
     major_runs: int | None = None
     major_densities: Mapping[str, NDArray[np.float64]] | None = None
     major_only: bool = False
+    edges: EdgeMix | None = None
     _shows_fluxes: bool = False
+    _shows_edges: bool = False
 
     @property
     def final_sizes(self) -> dict[str, NDArray[np.float64]]:
@@ -128,6 +133,11 @@ class Simulation(Result):
         if not self.fluxes:
             raise InputError("fluxes are not defined in discrete time; leave out the time step")
         return replace(self, _shows_fluxes=True)
+
+    def with_edges(self) -> "Simulation":
+        """The same result, with a changing network's mean degrees and shares of edges in its table and its plot."""
+        required(self.edges)
+        return replace(self, _shows_edges=True)
 
     def to_dict(self) -> dict[str, Any]:
         measured = {label: measurement.to_dict() for label, measurement in self.patterns.items()}
@@ -150,6 +160,7 @@ class Simulation(Result):
                 and asdict(self.extinctions) | {"states": list(self.extinctions.states)},
             }
             | (fluxes if self.fluxes else {})
+            | ({"edges": self.edges.to_dict()} if self.edges else {})
             | ({"patterns": measured} if measured else {})
             | self._optional_keys()
         )
@@ -178,6 +189,9 @@ class Simulation(Result):
         if self._shows_fluxes:
             columns += [*(flux.tolist() for flux in self.fluxes), *self._flux_errors()]
             names += [*self._flux_names(), *(f"{name} standard error" for name in self._flux_names())]
+        if self._shows_edges:
+            edges = required(self.edges).columns()
+            names, columns = [*names, *edges], [*columns, *edges.values()]
         return Table(names, list(zip(*columns, strict=True)))
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
@@ -206,8 +220,12 @@ class Simulation(Result):
                 spread = 2 * errors[index]
                 ax.fill_between(self.times, mean - spread, mean + spread, color=colour, alpha=0.25, linewidth=0)
         ax.set(xlabel="time", ylabel="density, flux" if self._shows_fluxes else "density")
-        ax.set_title(plotting.label(self._heading()), fontsize="medium")
-        ax.legend(frameon=False, title="± 2 standard errors" if errors else None)
+        ax.set_title(plotting.label(self._heading()), fontsize="medium", wrap=self._shows_edges)
+        place: dict[str, Any] = {}
+        if self._shows_edges:
+            required(self.edges).draw(ax, self.times)
+            place = {"loc": "upper left", "bbox_to_anchor": (1, 1)}  # so many curves leave it no room inside
+        ax.legend(frameon=False, title="± 2 standard errors" if errors else None, **place)
         return ax
 
     def __repr__(self) -> str:

@@ -2,7 +2,6 @@
 
 import functools
 import itertools
-import os
 import secrets
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
@@ -12,6 +11,7 @@ import numpy as np
 from closuregen.graphs import Graph, GraphLike, Lattice, Network, as_graph, node_labels
 from closuregen.graphs.base import MAX_NODES, check_limit
 from closuregen.graphs.starts import InitialNodes
+from closuregen.groundwork.edge_mix import EdgeMix
 from closuregen.groundwork.errors import GraphError, InputError, LimitError
 from closuregen.groundwork.inputs import announce_default_start, output_times, parameter_values, whole_number
 from closuregen.groundwork.parallel import run_tasks
@@ -20,8 +20,15 @@ from closuregen.model import Model, ModelLike, as_model
 from closuregen.model.spread import Spread
 from closuregen.stochastic.arcs import check_meaning
 from closuregen.stochastic.measurement import Measurement
-from closuregen.stochastic.patterns import PatternLike, absent, as_patterns
-from closuregen.stochastic.rules import check_edge_rates, checked_time_step, completed_steps, needs_general_engine
+from closuregen.stochastic.memory import runs_in_memory
+from closuregen.stochastic.patterns import PatternLike, absent, as_patterns, check_changing
+from closuregen.stochastic.rules import (
+    check_edge_rates,
+    check_edge_rules,
+    checked_time_step,
+    completed_steps,
+    recorded_columns,
+)
 from closuregen.stochastic.simulation import Extinctions, Simulation
 from closuregen.stochastic.starts import Cases, Start
 from closuregen.stochastic.tallies import EARLY, Batch, least_events, summarised
@@ -45,7 +52,6 @@ MAX_PER_NODE, _HELD_PER_NODE = 100_000_000, 400_000_000
 #: Values that are held anyway, to sort the major outbreaks from the minor ones; a run counts as so many more.
 _HELD_RUNS, _RUN_OVERHEAD = 4_000_000, 100
 _BATCHES = 256
-_BYTES_PER_NODE, _BYTES_PER_EDGE, _BYTES_PER_DRAWN_EDGE, _BYTES_PER_WEIGHTED_EDGE = 32, 8, 64, 200
 
 
 def simulate(
@@ -70,6 +76,8 @@ def simulate(
     major_only: bool = False,
 ) -> Simulation:
     """Simulate a model on a graph exactly, and average over independent runs.
+
+    Under a model with rewire, cut or link, each run changes its own copy of the graph.
 
     Parameters
     ----------
@@ -114,6 +122,7 @@ def simulate(
     array([0.5, 0.5])
     """
     model, graph = as_model(model), as_graph(graph, weighted=weighted, directed=directed)
+    check_edge_rules(model, graph, time_step)
     model.check_directions(graph.steps, graph.name)
     values = parameter_values(model.parameters, model.defaults, parameters)
     clock = reported = output_times(times)
@@ -127,12 +136,15 @@ def simulate(
     runs = min(max(DEFAULT_SITES // nodes, FEWEST_RUNS), MOST_RUNS) if runs is None else whole_number(runs, "runs")
     seed = secrets.randbits(53) if seed is None else whole_number(seed, "the seed", least=0)  # 53 bits survive JSON
     wanted = as_patterns(patterns, graph)
+    if model.edge_rules:
+        check_changing(wanted)
     recorded = len(clock) * sum(len(model.states) ** sites for sites in (1, *(p.size for p in wanted.values())))
     check_limit(nodes, MAX_NODES, "nodes")
     check_limit(runs, MAX_RUNS, "runs")
     check_limit(runs * nodes, MAX_SITES, "sites in all runs")
     check_limit(recorded, MAX_RECORDED, "values to record (output times × configurations)")
-    recorded = max(recorded, len(clock) * len(model.reactions) // 4 if step is None else 0)  # fluxes have more room
+    states, columns = len(model.states), recorded_columns(model, step)
+    recorded = max(recorded, len(clock) * (columns - states) // 4)  # fluxes and edges have more room
     check_limit(recorded, MAX_RECORDED, "values to record (output times × reactions / 4)")
     start = Start.of(model.states, graph, _realised_size(graph, nodes), initial, initial_nodes, cases)
     spread = Spread(model)
@@ -143,10 +155,10 @@ def simulate(
             "leave out --major-only (in Python, major_only)"
         )
     by_node = _values_per_node(model, graph, len(clock)) if per_node else 0
-    by_run = runs * (len(clock) * (len(model.states) + len(model.reactions)) + _RUN_OVERHEAD)
+    by_run = runs * (len(clock) * recorded_columns(model, None) + _RUN_OVERHEAD)
     if keep_runs:
         check_limit(by_run, _HELD, "values to keep (runs × output times × states and reactions)")
-    threads = _runs_in_memory(model, graph, nodes, by_node) if executor is None else 0
+    threads = runs_in_memory(model, graph, nodes, by_node) if executor is None else 0
     if not initial and initial_nodes is None and cases is None:
         announce_default_start(model.states, spread.doubt_of_default_start)
 
@@ -180,7 +192,7 @@ def simulate(
             f"events where {least:,.0f} are needed; raise the runs or the first cases, or leave out --major-only "
             "(in Python, major_only)"
         )
-    summary, major, states = summarised([total]), None, len(model.states)
+    summary, major = summarised([total]), None
     if 0 < major_runs < runs:
         if not keeps_runs or (major_only and (per_node or wanted)):
             again = [index for index, batch in enumerate(done) if _holds_a_minor_run(batch, least)]
@@ -193,6 +205,10 @@ def simulate(
         major = summarised(kept or [batch.major for batch in done if batch.major])
     (means, errors), averaged = (major, major_runs) if major_only and major else (summary, runs)
     singles = [run for batch in done for run in batch.kept] if keep_runs else []
+    fluxes, edges = slice(states, states + len(model.events)), None
+    if model.edge_rules:
+        ends, end_errors = (rows[fluxes.stop :].reshape(states, states, -1) for rows in (means, errors))
+        edges = EdgeMix(model.states, means[:states], ends, None if averaged == 1 else end_errors)
     return Simulation(
         model=model,
         graph=graph,
@@ -211,8 +227,8 @@ def simulate(
         ),
         initial=start.on(round(total.nodes / runs)).densities,
         extinctions=extinctions,
-        fluxes=tuple(means[states:]),
-        flux_standard_errors=None if averaged == 1 else tuple(errors[states:]),
+        fluxes=tuple(means[fluxes]),
+        flux_standard_errors=None if averaged == 1 else tuple(errors[fluxes]),
         per_node=_per_node(ensemble, done, averaged) if per_node else {},
         trajectories={
             state: np.array([run.mean[:, code] for run in singles])
@@ -223,6 +239,7 @@ def simulate(
         major_runs=major_runs if infected else None,
         major_densities=major and dict(zip(model.states, major[0][:states], strict=True)),
         major_only=major_only,
+        edges=edges,
     )
 
 
@@ -280,25 +297,3 @@ def _per_node(ensemble: "Ensemble", batches: list[Batch], runs: int) -> PerNode:
         ends = np.column_stack([listed.source, listed.target])
         return PerNode(labels, states, shares, ends, weights=listed.weights, is_directed=graph.is_directed)
     return PerNode(labels, states, shares, graph.realise(None, np.random.default_rng(0)).ends())
-
-
-def _runs_in_memory(model: Model, graph: Graph, nodes: int, by_node: int) -> int:
-    """How many runs may go on at once, in half of the machine's memory. One that cannot fit at all is refused."""
-    try:
-        memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    except (AttributeError, ValueError, OSError):  # Windows does not say
-        memory = 16 * 10**9
-    edges = nodes * float(graph.mean_degree) / 2
-    shared = 0 if graph.is_random else _BYTES_PER_EDGE * edges
-    each = _BYTES_PER_NODE * nodes + (_BYTES_PER_DRAWN_EDGE * edges if graph.is_random else 0)
-    if graph.is_weighted or graph.is_directed:  # lists of arcs, and sums of their weights for each state
-        shared, each = shared + _BYTES_PER_WEIGHTED_EDGE * edges, each + 16 * len(model.states) * nodes
-    shared, each = shared + 12 * by_node, each + by_node
-    if needs_general_engine(model):  # a list and a count for each state
-        each += 8 * len(model.states) * nodes
-    if shared + each > memory:
-        raise LimitError(
-            f"{nodes:,} nodes with {edges:,.0f} edges need about {(shared + each) / 1e9:,.1f} GB, and this machine "
-            f"has {memory / 1e9:.1f} GB; lower the size"
-        )
-    return max(1, int((memory / 2 - shared) / each))

@@ -20,7 +20,8 @@ from closuregen.stochastic.streams import uniform
 
 
 @inlined
-def _enqueue(run: Run, site: int) -> None:
+def enqueue(run: Run, site: int) -> None:
+    """Note that a site's weights are out of date."""
     if not run.is_queued[site]:
         run.is_queued[site] = 1
         run.queue[run.status[0].queued] = site
@@ -31,33 +32,41 @@ def _enqueue(run: Run, site: int) -> None:
 def outdate_all(run: Run) -> None:
     """Queue every site."""
     for site in range(len(run.queue)):
-        _enqueue(run, site)
+        enqueue(run, site)
     run.status[0].is_reweighing, run.status[0].spent = 1, 0
 
 
 @called
 def outdate_around(sites: Sites, rules: Rules, run: Run, way: int) -> None:
     """Queue the sites whose weights an event at the placement may have changed, breadth first."""
-    status, radius, done = run.status[0], 0, 0
+    radius = 0
     for link in rules.links[rules.ways[way].first : rules.ways[way].first + rules.ways[way].size]:
         if link.before != link.after:
             radius = max(radius, max(rules.radius[link.before], rules.radius[link.after]))
-            _enqueue(run, run.nodes[link.site])
+            enqueue(run, run.nodes[link.site])
+    widen(sites, run, radius)
+
+
+@inlined
+def widen(sites: Sites, run: Run, radius: int) -> None:
+    """Queue the sites within some steps of those in the queue."""
+    status, done = run.status[0], 0
     for _ in range(radius):
         shell, done = run.queue[done : status.queued], status.queued
         for site in shell:
             start, degree, _ = locate(sites, np.int64(site))
             for other in sites.indices[start : start + degree]:
-                _enqueue(run, np.int64(other))
+                enqueue(run, np.int64(other))
 
 
 @called
-def _checked_rate(sites: Sites, rules: Rules, run: Run, way: int) -> float:
+def true_rate(sites: Sites, rules: Rules, run: Run, way: int) -> float:
+    """The placement's rate at present. If that is not allowed, the run stops."""
     return rate(sites, rules, run, way, sites.clock[0].time)
 
 
 @inlined
-def _weight(sites: Sites, rules: Rules, run: Run, formula: int) -> tuple[float, bool]:
+def weight_of(sites: Sites, rules: Rules, run: Run, formula: int) -> tuple[float, bool]:
     """A bound on the size of a term's weight at the placement, and whether it is surely finite and not negative."""
     if rules.formulas[formula].is_global:
         low, high = bounds(sites, rules, run, formula, np.int64(0), np.int64(NONE))
@@ -68,20 +77,32 @@ def _weight(sites: Sites, rules: Rules, run: Run, formula: int) -> tuple[float, 
     return size, low >= -ROUNDING and size < math.inf
 
 
+@inlined
+def scan_term(
+    sites: Sites, rules: Rules, run: Run, number: int, site: int, total: float, goal: float, check: bool
+) -> float:
+    """Add a term's weights at a site to a total, and stop at the placement that passes a goal or has a bad rate."""
+    term = rules.terms[number]
+    placements.begin(rules, run, term.way, site)
+    while placements.advance(sites, rules, run, term.way):
+        weight, is_sound = weight_of(sites, rules, run, term.formula)
+        if check or not is_sound:
+            true_rate(sites, rules, run, term.way)
+        total += weight
+        run.status[0].spent += 1
+        if total > goal or sites.clock[0].site != NONE:
+            break
+    return total
+
+
 @called
 def _scan(sites: Sites, rules: Rules, run: Run, factor: int, site: int, goal: float, check: bool) -> tuple[float, int]:
     """Add up a site's weights, and stop at the placement that passes a goal. Returns the sum, and its way or NONE."""
     total = 0.0
-    for term in rules.terms:
-        if term.factor != factor or rules.ways[term.way].state != sites.state[site]:
-            continue
-        placements.begin(rules, run, term.way, site)
-        while placements.advance(sites, rules, run, term.way):
-            weight, is_sound = _weight(sites, rules, run, term.formula)
-            if check or not is_sound:
-                _checked_rate(sites, rules, run, term.way)
-            total += weight
-            run.status[0].spent += 1
+    for number in range(len(rules.terms)):
+        term = rules.terms[number]
+        if term.factor == factor and rules.ways[term.way].state == sites.state[site]:
+            total = scan_term(sites, rules, run, number, site, total, goal, check)
             if total > goal or sites.clock[0].site != NONE:
                 return total, term.way
     return total, NONE
@@ -128,6 +149,17 @@ def inspect(sites: Sites, rules: Rules, run: Run, factor: int) -> None:
     _scan(sites, rules, run, factor, entry - len(sites.state), math.inf, np.bool_(True))
 
 
+@inlined
+def placement_bound(sites: Sites, rules: Rules, run: Run, way: int) -> float:
+    """The rate at which the placement is proposed, by all of its reaction's terms together."""
+    bound = 0.0
+    for term in rules.terms:
+        if term.way == way and run.factors[term.factor, 2]:
+            weight, _ = weight_of(sites, rules, run, term.formula)
+            bound += run.factors[term.factor, 2] * weight if weight else 0.0
+    return bound
+
+
 @called
 def propose(sites: Sites, rules: Rules, run: Run) -> int:
     """One proposal. Returns the way of the event, whose placement is in `Run.nodes`, or NONE."""
@@ -145,9 +177,5 @@ def propose(sites: Sites, rules: Rules, run: Run) -> int:
     _, way = _scan(sites, rules, run, factor, entry - len(sites.state), goal, np.bool_(False))
     if way == NONE or sites.clock[0].site != NONE:
         return NONE
-    bound = 0.0  # each of the reaction's terms proposes this placement
-    for term in rules.terms:
-        if term.way == way and run.factors[term.factor, 2]:
-            weight, _ = _weight(sites, rules, run, term.formula)
-            bound += run.factors[term.factor, 2] * weight if weight else 0.0
-    return way if uniform(sites.stream) * bound < _checked_rate(sites, rules, run, way) else NONE
+    bound = placement_bound(sites, rules, run, way)
+    return way if uniform(sites.stream) * bound < true_rate(sites, rules, run, way) else NONE

@@ -24,6 +24,7 @@ CLOCK = np.dtype(
         ("drawn", np.int64),  # whether `time` is already that of the next proposal
         ("output", np.int64),  # the next output time to record
         ("events", np.int64),
+        ("edge_events", np.int64),  # those of them that changed the graph
         ("work", np.int64),
         ("wasted", np.float64),  # work that the other engine would have saved
         ("site", np.int64),
@@ -45,16 +46,24 @@ class Sites(NamedTuple):
     state: NDArray[np.uint8]
     census: NDArray[np.int64]  # how many sites are in each state
     times: NDArray[np.float64]
-    history: NDArray[np.float64]  # at each of `times`: the census, and then each reaction's total rate
+    history: NDArray[np.float64]  # at each of `times`: the `recorded_columns`, not yet divided by the nodes
     clock: NDArray[np.void]  # one record of `CLOCK`
     stream: Stream
     sampling: Stream  # for measuring fluxes, which so leaves the run as it is
     samples: int  # the least number of sites from which to measure them
+    rows: NDArray[np.uint32] | None = None  # on a changing graph, by site: its start in `indices`, degree and room
 
 
 @inlined
 def locate(sites: Sites, site: int) -> tuple[np.int64, np.int64 | int, np.uint32]:
     """Where a site's neighbours start in `indices`, their number, and the site's kind."""
+    return _locate(sites, sites.rows, site)
+
+
+@inlined
+def _locate(sites: Sites, rows: NDArray[np.uint32] | None, site: int) -> tuple[np.int64, np.int64 | int, np.uint32]:
+    if rows is not None:  # Numba settles this as it compiles, since `rows` is an argument
+        return np.int64(rows[site, 0]), np.int64(rows[site, 1]), np.uint32(0)
     if sites.regular:
         return np.int64(site) * sites.regular, sites.regular, np.uint32(0)
     start = np.int64(sites.indptr[site])

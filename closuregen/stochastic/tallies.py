@@ -24,10 +24,10 @@ def least_events(nodes: float, most_events: int = 0) -> float:
 
 @dataclass
 class Tally:
-    """Sums over runs. `mean` has the densities and then the fluxes, and `squares` sums their squared deviations.
+    """Sums over runs. `mean` has the `recorded_columns`, and `squares` sums their squared deviations.
 
     `unseeded` counts the runs that had no case at the start, and `extinct` counts the others that have none at the end,
-    by their number of events. `most_events` are those of the busiest run.
+    by their number of events. `most_events` are those of the busiest run. Neither counts changes of edges.
     """
 
     runs: int
@@ -69,7 +69,7 @@ class Batch(NamedTuple):
 
 
 def summarised(parts: Sequence[Tally]) -> tuple[Array, Array]:
-    """The mean over single runs or batches, and its standard error, each with a row for every density and flux."""
+    """The mean over single runs or batches, and its standard error, each with a row for every recorded column."""
     runs, sizes = sum(part.runs for part in parts), np.array([part.runs for part in parts])[:, None, None]
     gaps = np.array([part.mean for part in parts]) - parts[0].mean  # exactly 0 where all agree
     shift = (sizes * gaps).sum(axis=0) / runs

@@ -147,13 +147,13 @@ def _slowest_rate(problem: "Problem", values: Mapping[str, float]) -> float:
     """The least of the reactions' maximal rates at a site, but at least a thousandth of the greatest."""
     import sympy
 
-    from closuregen.model import evaluate
+    from closuregen.model import Reaction, evaluate
     from closuregen.model.symbols import NeighbourSum, density, local_symbols
 
     states, degree = problem.model.states, max(1, round(problem.graph.mean_degree))
     shares = {density(state).name: 1 / len(states) for state in states}
     rates = []
-    for reaction in problem.model.reactions:
+    for reaction in problem.model.events:
         rate = reaction.rate.replace(NeighbourSum, sympy.Mul)
         counts = {  # in turn, all neighbours are in one state
             symbol.name: [degree * (local.state in (None, chosen)) for chosen in states]
@@ -161,5 +161,6 @@ def _slowest_rate(problem: "Problem", values: Mapping[str, float]) -> float:
         }
         choices = evaluate(rate, {**values, **shares, **counts})
         best = float(choices.max(where=np.isfinite(choices), initial=0.0))
-        rates.append(best if reaction.steps else best * degree ** (reaction.size - 1))
+        has_direction = isinstance(reaction, Reaction) and reaction.steps
+        rates.append(best if has_direction else best * degree ** (reaction.size - 1))
     return max(min((rate for rate in rates if rate > 0), default=1.0), max(rates) / 1e3)
