@@ -11,6 +11,7 @@ from multiprocessing import get_context
 from pathlib import Path
 from unittest import mock
 
+from benchmarks.changing import CHANGING
 from benchmarks.compiled import COMPILED
 from benchmarks.growth import CLUSTERS, FILES, NODES, SIMULATIONS, SURFACE_REACTIONS, THRESHOLD
 from benchmarks.measuring import MISSED, Lines
@@ -19,7 +20,7 @@ from benchmarks.waiting import COMMANDS
 from closuregen.groundwork.errors import suggest
 from closuregen.groundwork.parallel import usable_cores
 
-TABLES = (PEERS, COMPILED, COMMANDS, SIMULATIONS, SURFACE_REACTIONS, FILES, NODES, CLUSTERS, THRESHOLD)
+TABLES = (PEERS, COMPILED, COMMANDS, SIMULATIONS, SURFACE_REACTIONS, CHANGING, FILES, NODES, CLUSTERS, THRESHOLD)
 #: Rows that are measured only when they are named, or with --all.
 SLOW = ("4x5-threshold", "nodes-1e6", "hubs-1e6")
 
