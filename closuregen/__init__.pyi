@@ -16,6 +16,7 @@ from .closures import MeanField as MeanField
 from .closures import NodeMeanField as NodeMeanField
 from .closures import NodePair as NodePair
 from .closures import Pair as Pair
+from .closures import PoissonPair as PoissonPair
 from .closures import maximum_entropy as maximum_entropy
 from .closures import register_closure as register_closure
 from .closures.system import System as System

@@ -29,6 +29,7 @@ def solve(
     time_step: o.TimeStep = None,
     reduced: o.Reduced = False,
     fluxes: o.Fluxes = False,
+    edges: o.Edges = False,
     sensitivities: Annotated[
         list[str] | None,
         typer.Option(metavar="A,B", help="Add the densities' derivatives by these parameters, or by initial:I."),
@@ -69,6 +70,7 @@ def solve(
         cases=o.assignments(cases, "--cases"),
         per_node=per_node,
     )
+    result = result.with_edges() if edges else result
     show(result.with_fluxes() if fluxes else result, outputs, as_json)
 
 
@@ -91,6 +93,7 @@ def simulate(
         typer.Option("--pattern", metavar="P", help="Also measure a pattern, such as pair or triangle, for the JSON."),
     ] = None,
     fluxes: o.Fluxes = False,
+    edges: o.Edges = False,
     keep_runs: Annotated[bool, typer.Option("--keep-runs", help="Give each single run, and its final sizes.")] = False,
     major_only: Annotated[bool, typer.Option("--major-only", help="Average over the major outbreaks alone.")] = False,
     scheduler: o.Scheduler = None,
@@ -103,14 +106,19 @@ def simulate(
 ) -> None:
     """Simulate the process exactly, and average over runs."""
     from closuregen import stochastic
+    from closuregen.groundwork.edge_mix import required
     from closuregen.groundwork.parallel import scheduler_executor
+    from closuregen.model import as_model
 
     o.check_endings(outputs)
     if fluxes and time_step is not None:
         raise InputError("fluxes are not defined in discrete time; leave out --fluxes or --time-step")
+    process = as_model(model)
+    if edges and not process.edge_rules:
+        required(None)  # before the runs, not after them
     with scheduler_executor(scheduler) as executor:
         result = stochastic.simulate(
-            model,
+            process,
             o.graph_from(graph, columns, read, weighted, directed),
             parameters=o.assignments(set_, "--set"),
             initial=o.assignments(initial, "--initial"),
@@ -128,6 +136,7 @@ def simulate(
             executor=executor,
         )
     say(_simulation_summary(result))
+    result = result.with_edges() if edges else result
     show(result.with_fluxes() if fluxes else result, outputs, as_json)
 
 

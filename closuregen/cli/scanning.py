@@ -67,6 +67,7 @@ def steady(
     closure: o.Closure,
     set_: o.Set = None,
     initial: o.Initial = None,
+    edges: o.Edges = False,
     time_step: o.TimeStep = None,
     size: o.Size = None,
     columns: o.Columns = None,
@@ -82,7 +83,8 @@ def steady(
     o.check_endings(outputs, DATA_ENDINGS)
     parameters, start = o.assignments(set_, "--set"), o.assignments(initial, "--initial")
     (system,) = _systems(model, o.graph_from(graph, columns, read, weighted, directed), [closure], time_step, size)
-    show(steady_states(system, parameters=parameters, initial=start), outputs, as_json)
+    result = steady_states(system, parameters=parameters, initial=start)
+    show(result.with_edges() if edges else result, outputs, as_json)
 
 
 def sweep(
@@ -93,6 +95,7 @@ def sweep(
     set_: o.Set = None,
     initial: o.Initial = None,
     state: State = None,
+    edges: o.Edges = False,
     correction: Annotated[
         str | None,
         typer.Option(
@@ -141,7 +144,7 @@ def sweep(
     if points := result.simulation:
         runs_done = f"{points.runs:,} run{'s' if points.runs > 1 else ''}"
         say(f"simulated {runs_done} a point on {points.nodes:,} nodes, seed {points.seed}")
-    show(result, outputs, as_json)
+    show(result.with_edges() if edges else result, outputs, as_json)
 
 
 def correct(

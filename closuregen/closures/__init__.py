@@ -1,6 +1,7 @@
 """Closures: one file for each family, behind one small protocol."""
 
 from closuregen.closures.cluster import Cluster, MeanField, Pair
+from closuregen.closures.counted_pairs import PoissonPair
 from closuregen.closures.counts import Binomial, CountMaster
 from closuregen.closures.degrees import CompactPairwise, DegreeMeanField, HeterogeneousPairwise
 from closuregen.closures.effective_degree import EffectiveDegree
@@ -29,6 +30,7 @@ __all__ = [
     "NodeMeanField",
     "NodePair",
     "Pair",
+    "PoissonPair",
     "maximum_entropy",
     "register_closure",
 ]

@@ -7,6 +7,7 @@ import sympy
 
 from closuregen.closures.closed_cluster import MAX_FLUXES, MAX_LINES, ClosedCluster
 from closuregen.closures.clustering import Clustering, clustering_of
+from closuregen.closures.counted_pairs import close_counted_pairs, objection_to_counted_pairs
 from closuregen.closures.directed import close_by_direction
 from closuregen.closures.effective_degree import EffectiveDegree
 from closuregen.closures.far_reactions import (
@@ -76,12 +77,17 @@ class Pair:
     """
 
     name = "pair"
+    takes_edge_rules = True
 
     def objection(self, problem: Problem) -> str | None:
-        return _objection_to_one_degree(problem)
+        return objection_to_counted_pairs(problem) if problem.model.edge_rules else _objection_to_one_degree(problem)
 
     def close(self, problem: Problem) -> System:
-        return _close_on_tree(problem, PairRegion, self.name, "A site's neighbours are independent, given its state.")
+        approximation = "A site's neighbours are independent, given its state."
+        if not problem.model.edge_rules:
+            return _close_on_tree(problem, PairRegion, self.name, approximation)
+        approximation += " One with a given neighbour has (k - 1)/k as many further ones, at the present mean degree k."
+        return close_counted_pairs(problem, self.name, approximation, is_poisson=False)
 
 
 @dataclass(frozen=True, init=False)

@@ -1,20 +1,23 @@
 """The effective-degree closure: one star for each degree."""
 
 import functools
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 import sympy
 
 from closuregen.closures.degrees import ABSENT, degree_note, linear_bounds, needs_degrees
-from closuregen.closures.protocol import needs_sites_and_edges
+from closuregen.closures.largest_degree import EdgeClosing, degrees_up_to
+from closuregen.closures.protocol import needs_a_numbered_degree, needs_continuous_time, needs_sites_and_edges
 from closuregen.closures.system import System
-from closuregen.equations.families import Block, Families, check_count
-from closuregen.model import Dependence
+from closuregen.equations.families import Block, Families, Truncation, check_count
+from closuregen.groundwork.inputs import whole_number
+from closuregen.model import Dependence, EdgeRule
+from closuregen.patterns.changing_stars import ChangingStars
 from closuregen.patterns.problem import Bound, Problem
 from closuregen.patterns.stars import Counts, StarClasses
-from closuregen.symbolic.families import Family
+from closuregen.symbolic.families import Family, closed_by
 from closuregen.symbolic.index_sets import Stars
-from closuregen.symbolic.pictures import SITE, Picture
 from closuregen.symbolic.quantities import Balance, Quantity, Ratio, flux_symbol
 
 _NOTES = (
@@ -25,45 +28,108 @@ _APPROXIMATION = (
     "What surrounds a neighbour depends on its state and on the node's, and not on the node's other neighbours "
     "(Lindquist, Ma, van den Driessche and Willeboordse, 2011)."
 )
+_LARGEST = (
+    "A new neighbour is a random node in its state, and one that drops a node is the end of a random edge of its kind "
+    "(Marceau, Noël, Hébert-Dufresne, Allard and Dubé, 2010). No degree passes {:,}: an attempt to add an "
+    "edge there fails."
+)
+#: A largest degree that was chosen for the user is raised no further than this, or than to so many equations.
+_MOST_RAISED_DEGREE, _MOST_RAISED = 200, 100_000
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, init=False)
 class EffectiveDegree:
     """Nodes are known by their state and by how many neighbours they have in each state. It takes any rate in `n(X)`.
 
+    Parameters
+    ----------
+    largest_degree
+        On a network that changes, the degree at which nodes stop gaining edges. By default it is chosen.
+
+    Examples
+    --------
     >>> import closuregen as cg
     >>> cg.derive("sis", graph="regular:2", closure=EffectiveDegree()).variables
     ('p_S[2,0]', 'p_S[1,1]', 'p_S[0,2]', 'p_I[2,0]', 'p_I[1,1]', 'p_I[0,2]')
     """
 
+    largest_degree: int | None
+
     name = "effective-degree"
+    takes_edge_rules = True
+
+    def __init__(self, largest_degree: int | str | None = None) -> None:
+        degree = None if largest_degree is None else whole_number(largest_degree, "the largest degree")
+        object.__setattr__(self, "largest_degree", degree)
+        if degree is not None:
+            object.__setattr__(self, "name", f"{self.name}:{degree}")
 
     def objection(self, problem: Problem) -> str | None:
+        if problem.model.edge_rules:
+            return needs_a_numbered_degree(problem) or needs_continuous_time(problem) or needs_sites_and_edges(problem)
+        if self.largest_degree is not None:
+            return "a fixed network has a largest degree of its own"
         return needs_degrees(problem) or needs_sites_and_edges(problem)
 
     def close(self, problem: Problem) -> System:
-        states = problem.model.states
-        space = Stars(problem.graph.degree_distribution, len(states))
-        check_count(len(states) * space.count, self.name, "cut the degrees off lower, or use compact-pairwise")
+        return self._closed(problem, self.largest_degree)
+
+    def _closed(self, problem: Problem, largest: int | None) -> System:
+        model, states = problem.model, problem.model.states
+        if model.edge_rules:
+            check_count(largest or 0, self.name, "lower the largest degree")
+            shares, advice = degrees_up_to(problem, largest), "use pair or poisson-pair"
+        else:
+            shares, advice = dict(problem.graph.degree_distribution), "use compact-pairwise"
+        space = Stars(shares, len(states))
+        check_count(len(states) * space.count, self.name, f"cut the degrees off lower, or {advice}")
         stars = StarClasses(problem, space)
         closing = _Closing(stars)
         form = Families(space, tuple(Block(stars.star[state].general, (state,)) for state in states))
         everywhere = (
-            Bound(rate, f"{problem.model.place(reaction)}: the rate of {reaction.arrow} in every neighbourhood")
+            Bound(rate, f"{model.place(reaction)}: the rate of {reaction.arrow} in every neighbourhood")
             if reaction.depends_on & Dependence.GLOBAL
             else Bound(rate, f"the rate of {reaction.arrow}, {reaction.rate}, in every neighbourhood")
             for reaction, rate in stars.nonlinear_rates.items()
         )
-        return System(
+        system = System(
             problem,
             self.name,
             form.variables(),
             [closing.balance(state) for state in states],
             form,
             fluxes=[Balance(flux_symbol(origin), flux) for origin, flux in enumerate(stars.fluxes())],
-            bounds=(*linear_bounds(problem), *everywhere),
+            bounds=(*linear_bounds(problem, list(shares)), *everywhere),
             notation=(degree_note(problem.graph), *_NOTES, ABSENT),
             approximation=(_APPROXIMATION,),
+        )
+        return self._with_changing_edges(system, ChangingStars(stars)) if model.edge_rules else system
+
+    def _with_changing_edges(self, fixed: System, changes: ChangingStars) -> System:
+        closing, largest, model = EdgeClosing(changes), max(changes.stars.space.shares), fixed.model
+        balances = []
+        for state, old in zip(model.states, fixed.balances, strict=True):
+            new = closed_by(old.variable, changes.terms(state), closing.rules)
+            balances.append(
+                Balance(old.variable, old.exact + new.exact, {**old.rules, **new.rules}, old.closed + new.closed)
+            )
+        of_reactions = (flux.exact for flux in fixed.fluxes)
+        fluxes = (changes.flux(each) if isinstance(each, EdgeRule) else next(of_reactions) for each in model.events)
+        grows = any(rule.joins for rule in model.edge_rules)
+        higher, states = largest + max(largest // 2, 1), len(model.states)
+        may_rise = higher <= _MOST_RAISED_DEGREE and states * math.comb(higher + states, states) <= _MOST_RAISED
+        enlarged = None
+        if may_rise and self.largest_degree is None:
+            enlarged = functools.partial(self._closed, fixed.problem, higher)
+        return replace(
+            fixed,
+            balances=balances,
+            fluxes=[closed_by(flux_symbol(at), sympy.S(flux), closing.rules) for at, flux in enumerate(fluxes)],
+            bounds=tuple(dict.fromkeys([*fixed.bounds, *changes.bounds()])),
+            notation=(f"At the start: {fixed.notation[0]}", *_NOTES, f"Degrees run from 0 to {largest:,}."),
+            approximation=(_APPROXIMATION, *[_LARGEST.format(largest)] * grows),
+            edges=closing.edges,
+            truncation=Truncation(largest, closing.crowding, enlarged) if grows else None,
         )
 
 
@@ -89,9 +155,7 @@ class _Closing:
     def _mean_rate(self, rate: sympy.Expr, before: str, after: str, centre: str) -> Quantity:
         stars, code, tex = self._stars, self._stars.code, self._stars.tex
         weight = stars.theirs[stars.states.index(centre)] * stars.star[before][stars.theirs]
-        name = f"edges_{code[before]}_to_{code[centre]}"
-        label = Picture(rf"{tex[before]}\,{tex[centre]}", shape=SITE, is_count=True).label
-        edges = Quantity(name, label, definition=stars.total(weight))
+        edges = stars.edges(before, centre)
         self._rules[stars.neighbour(before, centre)] = Ratio(weight, edges)
         return Quantity(
             f"rate_{code[before]}_to_{code[after]}_beside_{code[centre]}",

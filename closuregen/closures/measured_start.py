@@ -39,6 +39,8 @@ def measured_start(
         totals = list(module.totals(densities).values()) if system.totals else []
         return densities, module.initial_state(densities), np.array(totals)
     y = Configuration(graph.realise(None, np.random.default_rng(0)), system.states, assigned).state_of(full)
+    if full.counts_motifs:
+        y[len(system.states) :] *= float(full.problem.first_edges)
     if not system.reduction:
         return densities, y, np.empty(0)
     totals = [sum(float(weight) * y[index] for index, weight in each) for each in system.reduction.totals]

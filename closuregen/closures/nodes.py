@@ -247,7 +247,10 @@ def _system(
         f"{network.adjacency.edges:,} edges. A probability is 0 unless its nodes form a path."
     ]
     if network.is_directed:
-        notes.append("Two nodes are neighbours if an edge leads either way. A weight is 0 where none leads its way.")
+        notes.append(
+            "Two nodes are neighbours, and count as one edge here, if an edge leads either way. A weight is 0 where "
+            "none leads its way."
+        )
     if classes.space.weights is not None and Dependence.DEGREE in problem.model.depends_on:
         notes.append("A node's degree is the sum of the weights with which others act on it.")
     return System(

@@ -1,10 +1,11 @@
 """Closures by name."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 from closuregen.closures.cluster import Cluster, MeanField, Pair
+from closuregen.closures.counted_pairs import PoissonPair
 from closuregen.closures.counts import Binomial, CountMaster
 from closuregen.closures.degrees import CompactPairwise, DegreeMeanField, HeterogeneousPairwise
 from closuregen.closures.effective_degree import EffectiveDegree
@@ -29,6 +30,8 @@ class Family:
     summary: str
     argument: str
     examples: tuple[str, ...]
+    #: An optional argument that the list gives a line of its own, and its summary.
+    variant: tuple[str, str] | None = None
 
 
 _FAMILIES: dict[str, Family] = {}
@@ -69,7 +72,11 @@ def register_closure(
 
 def known_closures() -> dict[str, str]:
     """Each closure's name, with a line on what it is."""
-    return {name + family.argument: family.summary for name, family in _FAMILIES.items()}
+    return {
+        name + argument: summary
+        for name, family in _FAMILIES.items()
+        for argument, summary in filter(None, [(family.argument, family.summary), family.variant])
+    }
 
 
 def as_closure(closure: ClosureLike) -> Closure:
@@ -83,18 +90,21 @@ def as_closure(closure: ClosureLike) -> Closure:
     if family is None:
         names = [*_FAMILIES, "cluster:star", "cluster:triangle", f"cluster:{name}" if name[:1].isdigit() else "pair"]
         raise ClosureError(f"unknown closure {quote(name)}{suggest(name, dict.fromkeys(names))}")
-    if colon and not family.argument:
+    if colon and not (family.argument or family.variant):
         raise ClosureError(f"the closure {name} takes nothing after a colon")
     if not argument and (colon or family.argument.startswith(":")):
-        raise ClosureError(f"the closure {name} is written {name}{family.argument}, as in {family.examples[0]}")
+        written = family.variant[0] if family.variant else family.argument
+        raise ClosureError(f"the closure {name} is written {name}{written}, as in {family.examples[0]}")
     return family.make(argument) if colon else family.make()
 
 
 def objection_of(closure: Closure, problem: Problem) -> str | None:
-    """A closure's own objection; but first one to weights and direction, unless it says that it `takes_weights`."""
+    """A closure's own objection; but first to weights or changing edges, unless it says that it takes them."""
     graph = problem.graph
     if (graph.is_weighted or graph.is_directed) and not getattr(closure, "takes_weights", False):
         return f"it cannot use the {'weights' if graph.is_weighted else 'direction'} of the edges"
+    if problem.model.edge_rules and not getattr(closure, "takes_edge_rules", False):
+        return f"it needs a fixed network, and {problem.model.edge_rules[0].arrow} changes that"
     return closure.objection(problem)
 
 
@@ -144,8 +154,12 @@ register_closure("degree-mean-field", DegreeMeanField, "nodes by degree, with in
 register_closure("compact-pairwise", CompactPairwise, "nodes by degree, and pairs by their states")
 register_closure("heterogeneous-pairwise", HeterogeneousPairwise, "pairs by the state and degree of both ends")
 register_closure("effective-degree", EffectiveDegree, "nodes by how many neighbours they have in each state")
+_FAMILIES["effective-degree"] = replace(
+    _FAMILIES["effective-degree"], variant=(":K", "the same on a changing network, with degrees up to K")
+)
+register_closure("poisson-pair", PoissonPair, "nodes and pairs, as on a Poisson graph; fixed or changing")
 register_closure("node-mean-field", NodeMeanField, "each node of one network, with independent neighbours")
 register_closure("node-pair", NodePair, "each node and each edge of one network")
-_YIELDING.update(["node-mean-field", "node-pair"])
+_YIELDING.update(["node-mean-field", "node-pair", "poisson-pair"])
 register_closure("count-master", CountMaster, "the chain on the count of one of two states", argument="[:shang]")
 register_closure("binomial", Binomial, "two moments of that chain; the third is a binomial's", argument="[:shang]")

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, fields
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING, TypedDict, Unpack
@@ -199,6 +199,13 @@ class System(Equations):
         from closuregen.closures.measured_start import measured_start
 
         return measured_start(self, self.module(), initial_nodes)
+
+    @cached_property
+    def _enlarger(self) -> Callable[[], object] | None:
+        """Gives the same system with a higher largest degree, where the runtime may raise that."""
+        if self.truncation and self.truncation.enlarged and not self.reduced:
+            return cache(self.truncation.enlarged)
+        return None
 
     def _variational_source(self, directions: int, with_fluxes: bool) -> str | None:
         """The same for the variational equations."""

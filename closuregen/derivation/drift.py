@@ -29,7 +29,7 @@ _STEPS, _DRIFT = 200, 1e-6
 
 def warn_of_drift(system: System) -> None:
     """Warn if the process conserves a sum of densities, for any parameters or at their defaults, and the system not."""
-    if system.is_by_node:  # each edge's two ends have the same events
+    if system.is_by_node or system.model.edge_rules:  # each edge's two ends have the same events
         return
     model, rng = system.model, np.random.default_rng(0)
     anywhere = {name: rng.uniform(0.3, 0.7) for name in model.parameters}

@@ -1,9 +1,11 @@
 """The exact hierarchy as users get it: equations, LaTeX and text."""
 
+import math
 import shlex
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import chain
 from numbers import Integral
 from pathlib import Path
 from typing import Any
@@ -24,13 +26,19 @@ from closuregen.groundwork.lazy import LazyList, mapped
 from closuregen.groundwork.results import ending_of
 from closuregen.model import Dependence, Model, ModelLike, as_model
 from closuregen.patterns.directions import symmetries_of
-from closuregen.patterns.orders import Orders
+from closuregen.patterns.motif_balances import MotifBalances, beyond_motifs, needed_degrees
+from closuregen.patterns.motif_symbols import MotifSymbols
+from closuregen.patterns.motifs import connected_motifs
+from closuregen.patterns.orders import MAX_CONFIGURATIONS, Orders
+from closuregen.patterns.problem import Problem
 from closuregen.patterns.spaces import LatticeSpace, NodeSpace, Space, TreeSpace
-from closuregen.symbolic.quantities import Balance, Quantity
+from closuregen.symbolic.notation import Notation
+from closuregen.symbolic.quantities import Balance, Quantity, written_out
 from closuregen.symbolic.tex import prose
 
 MAX_NODES = 2000
 MAX_DEGREE = 200
+MAX_MOTIF_ORDER = 6
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -124,7 +132,9 @@ class Hierarchy:
         return f"{self.model.name} on {self.graph.description}, to order {self.order}"
 
     def _typesetter(self, notation: str, room: float) -> document.Typesetter:
-        return document.Typesetter(notation_named(notation)(Copies.of_hierarchy(self.model, self.graph)), (), room)
+        copies = Copies.of_hierarchy(self.model, self.graph)
+        symbols = written_out(copies.degree).free_symbols if copies.degree is not None else set()
+        return document.Typesetter(notation_named(notation)(copies, symbols), map(str, symbols), room)
 
     def _chosen(self, equations: Iterable[int] | None) -> tuple[list[Balance], str]:
         most = range(min(len(self.patterns), headings.MAX_SHOWN))
@@ -135,7 +145,7 @@ def hierarchy(model: ModelLike, graph: GraphLike, order: int) -> Hierarchy:
     """The exact equations of all connected patterns of up to `order` sites.
 
     On a lattice or a regular tree there is one equation for each symmetry class. On a finite graph there is one for
-    each pattern of particular nodes.
+    each pattern of particular nodes. Where edges change, there is one for each small connected graph with its states.
 
     Examples
     --------
@@ -151,11 +161,37 @@ def hierarchy(model: ModelLike, graph: GraphLike, order: int) -> Hierarchy:
     if graph.is_weighted or graph.is_directed:
         raise ClosureError("the hierarchy cannot use weights or direction; derive --closure node-pair --open can")
     model.check_directions(graph.steps, graph.description)
+    if model.edge_rules:
+        return _of_motifs(Problem(model, graph), int(order))
     space = _space_of(model, graph)
     orders = Orders(model, space, int(order))
     count = len(orders.patterns)
     patterns = mapped(orders.symbol, orders.patterns)
     return Hierarchy(model, graph, int(order), patterns, _balances=LazyList(count, orders.balance), _note=space.note)
+
+
+def _of_motifs(problem: Problem, order: int) -> Hierarchy:
+    """Where edges change, patterns have no places, so all the copies of each are counted together."""
+    model, unit = problem.model, problem.edge_unit
+    for event in model.events:
+        reason = beyond_motifs(event)
+        if reason or needed_degrees(event):
+            raise ModelError(
+                f"{model.place(event)}: {reason or f'the rate of {event.arrow} is no polynomial in the degree'}, so on "
+                "a changing network there are no exact equations of small patterns; derive --closure effective-degree "
+                "--open may give those of stars"
+            )
+    if order > MAX_MOTIF_ORDER or len(model.states) ** order * 2 ** math.comb(order, 2) > MAX_CONFIGURATIONS:
+        raise LimitError(
+            f"order {order} is too large: on a changing network its patterns would have more than the limit of "
+            f"{MAX_CONFIGURATIONS:,} configurations"
+        )
+    symbol, motifs = MotifSymbols(Notation(model.states)), list(chain(*connected_motifs(len(model.states), order)))
+    balances = mapped(MotifBalances(model, symbol, unit).balance, motifs)
+    note = (
+        "The equations hold at any size, and the graph gives only the unit in which edges are counted: its mean degree."
+    )
+    return Hierarchy(model, problem.graph, order, list(map(symbol, motifs)), _balances=balances, _note=note)
 
 
 def _open_equation(balance: Balance) -> sympy.Eq:

@@ -9,7 +9,7 @@ from typing import TypeVar
 import sympy
 
 from closuregen.equations.densities import density_formulas
-from closuregen.equations.families import Families
+from closuregen.equations.families import Families, Truncation
 from closuregen.equations.lines import FittedTriangles, Lines
 from closuregen.equations.reduced import Reduction
 from closuregen.equations.tables import Tables
@@ -78,6 +78,12 @@ class Equations:
         The cluster whose configurations are the variables, if there is one.
     factorises
         Whether the rules are products of conditionals along a tree. Printers may then sum over neighbourhoods.
+    counts_motifs
+        Whether each pattern is a count of copies for each node, over `problem.edge_unit` for each of its edges.
+    edges
+        On a network that changes, the number of edges of each kind for each node, by names such as `S-I`.
+    truncation
+        Where degrees are cut off, at which, and how much that matters in a state.
     """
 
     problem: Problem
@@ -100,6 +106,9 @@ class Equations:
     exactness: str = field(default=EXACT, kw_only=True)
     region: Region | None = field(default=None, kw_only=True)
     factorises: bool = field(default=False, kw_only=True)
+    counts_motifs: bool = field(default=False, kw_only=True)
+    edges: Mapping[str, sympy.Expr] = field(default_factory=dict, kw_only=True)
+    truncation: Truncation | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         if not self.unknowns:

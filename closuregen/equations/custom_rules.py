@@ -61,6 +61,7 @@ def with_rules(system: Closed, rules: Iterable[sympy.Eq], name: str, approximati
         approximation=(approximation or f"That of {system.closure}, with {len(chosen)} of its rules replaced.",),
         extent=None,
         factorises=False,
+        truncation=system.truncation and replace(system.truncation, enlarged=None),  # that would lose these rules
     )
 
 

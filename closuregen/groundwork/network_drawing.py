@@ -13,7 +13,7 @@ from closuregen.groundwork import plotting
 
 Array = NDArray[np.float64]
 
-_MAX_LABELLED, _MAX_ARROWS = 40, 2_000
+_MAX_LABELLED, _LONGEST_LABEL, _MAX_ARROWS = 40, 16, 2_000
 #: The drawing's width over its height, and the space round a component, where a node takes about a unit square.
 _ASPECT, _MARGIN = 1.4, 0.6
 
@@ -47,7 +47,8 @@ def draw_network(
     x, y = places.T
     dots = ax.scatter(x, y, s=size, c=values, cmap="YlOrRd", vmin=0, edgecolors="0.3", linewidths=0.5, zorder=2)
     for label, place in zip(labels if len(labels) <= _MAX_LABELLED else (), places, strict=False):
-        ax.annotate(plotting.label(label), place, (0, 9), textcoords="offset points", ha="center", fontsize="small")
+        short = plotting.label(label if len(label) <= _LONGEST_LABEL else f"{label[: _LONGEST_LABEL - 1]}…")
+        ax.annotate(short, place, (0, 9), textcoords="offset points", ha="center", fontsize="small")
     ax.margins(0.08)
     ax.set_axis_off()
     return dots

@@ -77,6 +77,20 @@ class Problem:
         return self.coefficient("mean_degree", r"\langle k\rangle", self.degree)
 
     @property
+    def edge_unit(self) -> sympy.Expr:
+        """What the count of a motif is divided by for each of its edges: that degree, or 1 if it is nearly 0."""
+        if self.degree.is_number and self.degree < sympy.Rational(1, 100):
+            return sympy.S.One
+        if self.degree.is_number and abs(self.degree - round(self.degree)) < 1e-6:  # as that of a Poisson graph is
+            return sympy.Integer(round(self.degree))
+        return self.common_degree
+
+    @property
+    def first_edges(self) -> sympy.Expr:
+        """The mean degree at the start, in that unit."""
+        return measured(self.degree) if self.edge_unit == 1 and self.degree < sympy.S.Half else sympy.S.One
+
+    @property
     def exactness_at_one_degree(self) -> str:
         """What can be said of open equations that know only one degree."""
         if self.has_equal_degrees:

@@ -17,7 +17,7 @@ from closuregen.symbolic.families import Family, Index, Letters, total
 from closuregen.symbolic.index_sets import Stars
 from closuregen.symbolic.notation import Notation
 from closuregen.symbolic.pictures import SITE, Picture
-from closuregen.symbolic.quantities import Flows, Ratio
+from closuregen.symbolic.quantities import Flows, Quantity, Ratio
 
 Counts = tuple[sympy.Expr, ...]
 #: A rate's mean over a star's neighbours in one state: (rate, their state, their next, the star's, its counts).
@@ -44,12 +44,20 @@ class StarClasses:
             for a in self.states
         }
         self.neighbour = functools.cache(self._neighbour)
-        self.nonlinear_rates = {reaction: self._guarded(reaction) for reaction in self.model.nonlinear_reactions}
+        self.nonlinear_rates = {
+            reaction: self.guarded(reaction.rate, reaction.arrow) for reaction in self.model.nonlinear_reactions
+        }
         self._site_rates = self._rates_of_sites()
 
     def total(self, summand: sympy.Expr) -> sympy.Expr:
         """A sum over all the neighbourhoods that a neighbour can have."""
         return total(summand, self.theirs, 0, max(self.space.shares))
+
+    def edges(self, first: str, second: str) -> Quantity:
+        """The edges that lead from one state to another, for each node."""
+        label = Picture(rf"{self.tex[first]}\,{self.tex[second]}", shape=SITE, is_count=True).label
+        ends = self.total(self.theirs[self.states.index(second)] * self.star[first][self.theirs])
+        return Quantity(f"edges_{self.code[first]}_to_{self.code[second]}", label, definition=ends)
 
     def exact_mean(self, rate: sympy.Expr, before: str, after: str, centre: str, counts: Counts) -> sympy.Expr:
         """The `MeanRate` of the open equations."""
@@ -131,14 +139,14 @@ class StarClasses:
             rates[own, reaction.products[0]] += reaction.rate * partners
         return rates
 
-    def _guarded(self, reaction: Reaction) -> sympy.Expr:
+    def guarded(self, formula: sympy.Expr, arrow: str) -> sympy.Expr:
         """A nonlinear rate in the star's indices. As everywhere, a product with a factor 0 is 0, even beside 1/0."""
         local = dict(zip(map(neighbours, self.states), self.own, strict=True)) | {DEGREE: sum(self.own)}
         counts = self.space.table
         values = {neighbours(state).name: column for state, column in zip(self.states, counts.T, strict=True)}
         values[DEGREE.name] = counts.sum(axis=1)
         # At values like these, no parameter is singular by chance.
-        varying = sorted(each.name for each in reaction.rate.free_symbols if dependence(each) & Dependence.GLOBAL)
+        varying = sorted(each.name for each in formula.free_symbols if dependence(each) & Dependence.GLOBAL)
         names = (*self.model.parameters, *varying)
         values |= {name: 0.3 + 0.4 * (0.618034 * at % 1) for at, name in enumerate(names, 1)}
 
@@ -153,14 +161,14 @@ class StarClasses:
             rest = sympy.Mul(*(guard(factor) for factor in node.args if factor not in singular))
             return Ratio(rest, sympy.Mul(*(guard(1 / factor) for factor in singular)))
 
-        found = np.broadcast_to(evaluate(reaction.rate, values), len(counts))
+        found = np.broadcast_to(evaluate(formula, values), len(counts))
         for row in counts[~np.isfinite(found) | (found < 0)][:20].tolist():
             tally: Mapping[str, int] = dict(zip(self.states, row, strict=True))
-            rate = rate_at(reaction.rate, tally, sum(row))  # which refuses a rate that has no value
+            rate = rate_at(formula, tally, sum(row))  # which refuses a rate that has no value
             if rate.is_number and rate < 0:
                 where = ", ".join(f"n({state}) = {count}" for state, count in tally.items())
-                raise ModelError(f"the rate of {reaction.arrow} where {where} is negative: {rate}")
-        return guard(reaction.rate)
+                raise ModelError(f"the rate of {arrow} where {where} is negative: {rate}")
+        return guard(formula)
 
     def _indices(self) -> tuple[tuple[Index, ...], tuple[Index, ...]]:
         """In LaTeX s and i count S and I, as in the papers, if those letters are free. Otherwise n_S and n_I do."""

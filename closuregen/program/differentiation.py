@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import sympy
 
-from closuregen.program.operations import Change, LinearMap, Zeros
+from closuregen.program.operations import Change, LinearMap, Total, Zeros
 from closuregen.symbolic.quantities import BoundedRatio, BoundedRatioChange, Quantity, Ratio, abbreviations
 
 #: The functions whose derivative is 0 but where they jump.
@@ -13,10 +13,17 @@ STEPS = (sympy.Heaviside, sympy.sign, sympy.floor, sympy.ceiling)
 Tangent = tuple[tuple[Quantity, ...], tuple[sympy.Expr, ...]]
 
 
-def tangent(inputs: Sequence[sympy.Symbol], outputs: Sequence[sympy.Expr], *, guards_powers: bool = False) -> Tangent:
+def tangent(
+    inputs: Sequence[sympy.Symbol],
+    outputs: Sequence[sympy.Expr],
+    *,
+    guards_powers: bool = False,
+    holds_totals: bool = False,
+) -> Tangent:
     """The symbol `d_x` for each input, and the derivative of each output in terms of those.
 
     With `guards_powers` a root has the slope 0 at 0, as `(beta * n(I))^q` has in beta for a site without neighbours.
+    With `holds_totals`, a sum over all the rows of an array counts as a constant.
 
     >>> x = Quantity("x")
     >>> _, (d_y,) = tangent([x], [Quantity("y", definition=x**2)])
@@ -25,6 +32,9 @@ def tangent(inputs: Sequence[sympy.Symbol], outputs: Sequence[sympy.Expr], *, gu
     """
     # A parameter may have the name of a variable.
     changes = {symbol: Change(f"d_{symbol.name}", "d", type(symbol).__name__) for symbol in inputs}
+    if holds_totals:
+        parts = (*outputs, *(sympy.S(symbol.definition) for symbol in abbreviations(outputs)))
+        changes |= {total: sympy.S.Zero for part in parts for total in part.atoms(Total)}
     for symbol in abbreviations(outputs):
         change = _derivative(symbol.definition, changes, guards_powers).xreplace({symbol.definition: symbol})
         if change != 0:
@@ -34,7 +44,7 @@ def tangent(inputs: Sequence[sympy.Symbol], outputs: Sequence[sympy.Expr], *, gu
 
 
 def _derivative(expression: sympy.Expr, known: Mapping[sympy.Symbol, Quantity], guards_powers: bool) -> sympy.Expr:
-    if expression.is_Atom:
+    if expression.is_Atom or (isinstance(expression, Total) and expression in known):
         return known.get(expression, sympy.S.Zero)
     if isinstance(expression, STEPS):
         return sympy.S.Zero

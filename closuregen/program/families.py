@@ -68,6 +68,7 @@ def family_program(system: Equations, form: Families) -> Program:
         densities=(Join(*_densities(system, form, layout, variables)),),
         names=Built("member_names", tuple((block.name, _index_values(block)) for block in form.blocks)),
         jacobian=_jacobian(space, size),
+        has_local_jacobian=bool(system.edges),
     )
 
 
@@ -103,6 +104,8 @@ def in_arrays(
         if system.is_by_node
     ]
     fluxes = [arrays(flux.closed) for flux in system.fluxes]
+    edges = {kind: arrays(count) for kind, count in system.edges.items()}
+    crowding = (arrays(system.truncation.crowding),) if system.truncation else ()
     shifts = sorted(arrays.shifts.items(), key=lambda shift: shift[1])
     tables = [*layout.tables, *(Table((rows,), Built("shifted_rows", (INDICES, *by))) for rows, by in shifts)]
     program = Program(
@@ -115,6 +118,8 @@ def in_arrays(
         initial=(),
         densities=(),
         fluxes=(joined_fluxes(fluxes),) if fluxes else (),
+        edges=edges,
+        crowding=crowding,
         tables=tuple(tables),
         legend=legend([block.variable for block in blocks]),
         bandwidth=max((abs(by[0]) for _, by in shifts), default=0),

@@ -55,6 +55,7 @@ def _scalar_program(system: Equations, form: Lines) -> Program:
         densities=tuple(map(sympy.S, form.densities)),
         implied={symbol.name: symbol for symbol in form.implied},
         fluxes=tuple(flux.closed for flux in system.fluxes),
+        edges=system.edges,
         legend=legend(system.unknowns),
     )
 

@@ -81,6 +81,10 @@ class Program:
         From the inputs: the density of each state, and by name the probabilities that can turn negative.
     fluxes
         Each reaction's events for each site and unit of time, from the same inputs as `change`; or nothing.
+    edges
+        On a network that changes, the edges of each kind for each node, from the inputs and the parameters.
+    crowding
+        Where its degrees are cut off, how much that matters, from the inputs.
     totals
         The conserved sums, which are the last parameters, from the shares.
     tables
@@ -91,6 +95,8 @@ class Program:
         Lines on what the variables are.
     jacobian, bandwidth
         How the Jacobian is found, if it can be, and how many diagonals a banded one has on either side.
+    has_local_jacobian
+        Whether a module offers the sparse part of a Jacobian that sums fill in.
     exit_rates
         If they are known, the rate at which each variable's probability leaves it: roughly the Jacobian's diagonal.
     forcing
@@ -112,12 +118,15 @@ class Program:
     densities: Expressions
     implied: Mapping[str, sympy.Expr] = field(default_factory=dict)
     fluxes: Expressions = ()
+    edges: Mapping[str, sympy.Expr] = field(default_factory=dict)
+    crowding: Expressions = ()
     totals: Mapping[Quantity, sympy.Expr] = field(default_factory=dict)
     tables: tuple[Table, ...] = ()
     names: Built | None = None
     legend: tuple[str, ...]
     jacobian: Jacobian | None = Jacobian.DENSE
     bandwidth: int = 0
+    has_local_jacobian: bool = False
     exit_rates: Expressions = ()
     forcing: Expressions = ()
     rates_in_time: tuple[Bound, ...] = ()
@@ -131,6 +140,11 @@ class Program:
     def tangent(self) -> Tangent:
         """A direction for each input, and the derivative of `change` along them."""
         return tangent(self.inputs, self.change)
+
+    @cached_property
+    def local_tangent(self) -> Tangent | None:
+        """If it is wanted, the same with every sum over all rows held fixed."""
+        return tangent(self.inputs, self.change, holds_totals=True) if self.has_local_jacobian else None
 
     @cached_property
     def parameter_tangent(self) -> Tangent | None:

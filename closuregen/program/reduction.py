@@ -22,6 +22,7 @@ def reduced(full: Program, reduction: Reduction[Equations], totals: Sequence[Qua
     return replace(
         program,
         size=len(kept),
+        has_local_jacobian=False,
         parameters=(*full.parameters, *totals),
         legend=(*full.legend, f"Left out of y: {left_out}"),
     )
@@ -39,7 +40,8 @@ def _on_scalars(full: Program, reduction: Reduction[Equations], kept: list[int],
         fluxes=_substituted(full.fluxes, guarded if full.is_guarded else plain),
         initial=tuple(full.initial[index] for index in kept),
         densities=_substituted(full.densities, plain),
-        implied=dict(zip(full.implied, _substituted(list(full.implied.values()), plain), strict=True)),
+        implied=_in_values(full.implied, plain),
+        edges=_in_values(full.edges, plain),
         totals=dict(zip(totals, sums, strict=True)),
         rates_at_state=_in_bounds(full.rates_at_state, guarded if full.is_guarded else plain),
     )
@@ -78,12 +80,18 @@ def _on_arrays(full: Program, reduction: Reduction[Equations], kept: list[int], 
         fluxes=tuple(fluxes),
         initial=(Gather(full.initial[0], rows),),
         densities=_substituted(full.densities, expanded(fixed)),
+        edges=_in_values(full.edges, expanded(fixed)),
+        crowding=_substituted(full.crowding, expanded(fixed)),
         totals=sums,
         tables=(*full.tables, *tables),
         names=full.names and Built("picked", (full.names, rows)),
         jacobian=Jacobian.SPARSE if full.jacobian is Jacobian.BANDED else full.jacobian,  # a law ties all together
         rates_at_state=_in_bounds(full.rates_at_state, expanded(Nonnegative(fixed) if full.is_guarded else fixed)),
     )
+
+
+def _in_values(named: Mapping[str, sympy.Expr], changes: Mapping[Quantity, Quantity]) -> dict[str, sympy.Expr]:
+    return dict(zip(named, _substituted(list(named.values()), changes), strict=True))
 
 
 def _in_bounds(bounds: Sequence[Bound], changes: Mapping[Quantity, Quantity]) -> tuple[Bound, ...]:

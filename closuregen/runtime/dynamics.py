@@ -62,6 +62,10 @@ class Dynamics:
                 f"the equations of {dynamics.closure} depend on the time, so they have no steady states or thresholds; "
                 "follow them with solve, or take the line 'time: ...' out of the model to hold the time as a parameter"
             )
+        if dynamics.changes_edges:
+            ones = np.ones(len(dynamics.module.PARAMETERS))
+            if not any(dynamics.module.edges(dynamics.mixture(dynamics.states), *ones).values()):
+                raise InputError("the long run is sought from a graph that has edges; start from one, or use solve")
         return dynamics
 
     @cached_property
@@ -103,6 +107,10 @@ class Dynamics:
         return callable(getattr(self.module, "jacobian", None))
 
     @cached_property
+    def has_local_jacobian(self) -> bool:
+        return hasattr(self.module, "local_jacobian")
+
+    @cached_property
     def has_implied(self) -> bool:
         """Whether some probabilities follow by subtraction, as under a long-range closure."""
         return hasattr(self.module, "implied")
@@ -110,6 +118,20 @@ class Dynamics:
     @cached_property
     def depends_on_densities(self) -> bool:
         return hasattr(self.module, "rates_at_state")
+
+    @cached_property
+    def changes_edges(self) -> bool:
+        return hasattr(self.module, "edges")
+
+    @cached_property
+    def reshapes_graph(self) -> bool:
+        """Whether the graph can come to differ from that of the start even where all sites are alike."""
+        return self.changes_edges and bool(self.largest_degree or not getattr(self.module, "CONSERVES_EDGES", False))
+
+    @cached_property
+    def largest_degree(self) -> int:
+        """That at which the equations of a changing network are cut off; or 0."""
+        return getattr(self.module, "LARGEST_DEGREE", 0)
 
     @cached_property
     def bandwidth(self) -> int:

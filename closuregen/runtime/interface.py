@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from types import ModuleType
-from typing import TYPE_CHECKING, Any, Protocol, TypeAlias, cast
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,6 +33,7 @@ class GeneratedModule(Protocol):
     NODES: Sequence[str]
     initial_state_at_nodes: Callable[[Array], Array]
     node_probabilities: Callable[[Array], Array]
+    _INDICES: NDArray[np.intp]
     TIME_STEP: float
     DEPENDS_ON_TIME: bool
     CONSERVED: Sequence[Mapping[str, int]]
@@ -40,15 +41,38 @@ class GeneratedModule(Protocol):
     rhs: Callable[..., Array]
     step: Callable[..., Array]
     jacobian: Callable[..., Matrix]
+    local_jacobian: Callable[..., "sparse.csr_array"]
     parameter_jacobian: Callable[..., Array]
     exit_rates: Callable[..., Array]
     fluxes: Callable[..., Array]
+    edges: Callable[..., Mapping[str, Array]]
+    crowding: Callable[..., Array]
     check: Callable[..., None]
     totals: Callable[[Mapping[str, float]], Mapping[str, float]]
     implied: Callable[..., Mapping[str, Array]]
     forcing: Callable[..., Sequence[Any]]
     rates_in_time: Callable[..., Sequence[tuple[str, Any]]]
     rates_at_state: Callable[..., Sequence[tuple[str, Array]]]
+
+
+class Arcs(NamedTuple):
+    """A row for each edge of a network, from its tail to its head if it has a direction, and the weights."""
+
+    ends: NDArray[np.intp]
+    weights: Array
+    is_directed: bool
+
+
+def arcs_of(module: GeneratedModule) -> Arcs | None:
+    """The network that a module by nodes holds."""
+    if not (hasattr(module, "NODES") and hasattr(module, "_EDGES")):
+        return None
+    ends = np.asarray(module._EDGES, dtype=np.intp).reshape(-1, 2)
+    weights = np.asarray(getattr(module, "_EDGE_WEIGHTS", np.ones(len(ends))), dtype=float)
+    if len(weights) == len(ends):
+        return Arcs(ends, weights, False)
+    both_ways = np.column_stack([ends[:, ::-1], ends]).reshape(-1, 2)  # each edge has the weight into either end
+    return Arcs(both_ways[weights > 0], weights[weights > 0], True)
 
 
 class Emitting(Protocol):

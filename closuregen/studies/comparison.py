@@ -88,6 +88,7 @@ class Comparison(Result):
                 "error": errors[name],
                 "rms_error": rms[name],
                 "densities": {state: values.tolist() for state, values in solution.densities.items()},
+                **({"edges": solution.edges.to_dict()} if solution.edges else {}),
             }
             for name, solution in self.solutions.items()
         }
@@ -156,9 +157,13 @@ class Comparison(Result):
 
     def series(self) -> Table:
         """Every density over time, simulated and closed: what a `.csv` file holds."""
-        simulated = self.simulation.means_table()
+        simulated = (self.simulation.with_edges() if self.simulation.edges else self.simulation).means_table()
         names = ["time", *(f"simulation {column}" for column in simulated.columns[1:])]
         curves = {f"{name} {s}": v.tolist() for name, run in self.solutions.items() for s, v in run.densities.items()}
+        for name, run in self.solutions.items():
+            curves |= {
+                f"{name} {title}": values for title, values in (run.edges.columns() if run.edges else {}).items()
+            }
         rows = [[*row, *values] for row, *values in zip(simulated.rows, *curves.values(), strict=True)]
         return Table([*names, *curves], rows)
 
@@ -206,7 +211,7 @@ class Comparison(Result):
 
             contents |= {
                 Path(folder, "nodes.csv"): self.node_table().csv(),
-                Path(folder, "nodes.png"): picture(simulated.plot, ".png"),
+                Path(folder, "nodes.png"): picture(lambda ax: simulated.plot(ax).set_title("simulation"), ".png"),
             }
         for system in self.systems.values():
             stem = file_stem(system)
@@ -308,8 +313,19 @@ def compare(
                 failures[name] = str(failure)
                 warn(f"{name} has no result to compare: {failure}")
     simulation = simulation or simulated()
-    _warn_of_few_cases(simulation)
-    return Comparison(systems, solutions, simulation, state, failures)
+    result = Comparison(systems, solutions, simulation, state, failures)
+    if not _is_within_noise(result):
+        _warn_of_few_cases(simulation)
+    return result
+
+
+def _is_within_noise(result: Comparison) -> bool:
+    """Whether no closure has an error to explain, as where `node-pair` follows a few cases on a tree."""
+    noise = max((errors.max() for errors in (result.simulation.standard_errors or {}).values()), default=0.0)
+    return (
+        all(system.is_by_node for system in result.systems.values())
+        and max(result.errors.values(), default=1) < 4 * noise
+    )
 
 
 def _warn_of_few_cases(simulation: Simulation) -> None:

@@ -143,6 +143,8 @@ def _quotient(top: Array, bottom: Array) -> Array:
 def _rates(simulation: Simulation) -> tuple[Array, Array]:
     """Spontaneous rates by state and new state, and rates per edge by state, neighbour and new state."""
     model, states = simulation.model, simulation.model.states
+    for rule in model.edge_rules:
+        raise ModelError(f"'{rule.arrow}' changes the network; the band takes site and contact rules")
     for reaction in model.elementary_reactions:
         if what := beyond_sites_and_edges(reaction):
             raise ModelError(f"'{reaction.arrow}' {what}; the band takes site and contact rules")

@@ -7,10 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from closuregen.groundwork.edge_mix import required
 from closuregen.groundwork.errors import InputError
 from closuregen.groundwork.inputs import NamedNumbers, Numbers, known_name
 from closuregen.groundwork.parallel import ExecutorLike
 from closuregen.groundwork.results import Cell, Result, Table
+from closuregen.runtime.changing_edges import with_room
 from closuregen.runtime.dynamics import Array, Dynamics
 from closuregen.runtime.equilibria.long_run import OSCILLATING, STEADY
 from closuregen.runtime.equilibria.stability import UNSTABLE
@@ -51,6 +53,7 @@ class Sweep(Result):
     scans: Mapping[str, Scan]
     simulation: SimulatedPoints | None
     state: str
+    _shows_edges: bool = field(default=False, repr=False, kw_only=True)
 
     def __getitem__(self, closure: str) -> Scan:
         return self.scans[known_name(closure, list(self.scans), "closure")]
@@ -59,6 +62,12 @@ class Sweep(Result):
     def densities(self) -> Mapping[str, Array]:
         """The long-run densities of the last closure, by state."""
         return list(self.scans.values())[-1].densities
+
+    def with_edges(self) -> "Sweep":
+        """The same result, with the mean degrees and the shares of the kinds of edge in its table."""
+        for found in self.scans.values():
+            required(found.edges)
+        return replace(self, _shows_edges=True)
 
     def to_dict(self) -> dict[str, Any]:
         closures = [found.to_dict() for found in self.scans.values()]
@@ -101,6 +110,8 @@ class Sweep(Result):
         others: dict[int, list[Other]] = {}
         for other in found.others:
             others.setdefault(other.point, []).append(other)
+        columns = required(found.edges).columns() if self._shows_edges else {}
+        edges = {title: np.array(values, dtype=float) for title, values in columns.items()}
         for at, place in self._places():
             head = {("extra", "closure"): name, **place}
             extras: dict[str, Cell] = {"behaviour": str(found.behaviour[at])}
@@ -110,6 +121,7 @@ class Sweep(Result):
                 extras[f"lowest {self.state}"] = found.lowest[self.state][at]
                 extras[f"highest {self.state}"] = found.highest[self.state][at]
                 extras["period"] = found.period[at]
+            extras |= {title: values[at] for title, values in edges.items()}
             densities = {("density", state): values[at] for state, values in found.densities.items()}
             yield head | densities | {("extra", key): value for key, value in extras.items()}
             for other in others.get(at[0], ()):
@@ -175,14 +187,22 @@ def sweep(
     names = _names(all_dynamics)
     shown = shown_state(sweep_grids[-1], state)
     if correction is not None:
-        sweep_grids.append(corrected(sweep_grids[-1], correction))
+        corrected(sweep_grids[-1], correction)  # refuses a line that does not suit, before any work
         names.append(f"{names[-1]}, corrected")
     simulation = None
     if simulate:
         simulation = simulated_points(
-            listed[-1], sweep_grids[len(listed) - 1], size=size, runs=runs, seed=seed, until=until, executor=executor
+            listed[-1], sweep_grids[-1], size=size, runs=runs, seed=seed, until=until, executor=executor
         )
-    scans = scan(sweep_grids, executor)
+
+    def scanned(*roomy: SystemLike) -> list[Scan]:
+        grids = [
+            old if new is given else SweepGrid.of(Dynamics.autonomous(new), grid, parameters, initial)
+            for old, new, given in zip(sweep_grids, roomy, listed, strict=True)
+        ]
+        return scan(grids if correction is None else [*grids, corrected(grids[-1], correction)], executor)
+
+    scans = with_room(scanned, *listed)
     fixed = {
         name: float(values[0])
         for sweep_grid in sweep_grids

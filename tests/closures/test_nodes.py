@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.integrate import solve_ivp
 from target_runners import Case, assert_same, in_c
 
 import closuregen as cg
@@ -251,3 +252,19 @@ def test_latex_says_how_weights_and_direction_enter_the_rates():
     said = cg.derive("voter", graph, "node-pair", weighted=True, directed=True).latex(parts=["model"])
     assert "counts with the weight of its edge" in said
     assert "from which an edge leads to it" in said
+
+
+@pytest.mark.parametrize("is_linked", [False, True])
+def test_an_infection_returns_from_a_deep_trough_in_one_part_of_a_stiff_network(is_linked):
+    graph = nx.complete_graph(7, nx.DiGraph)
+    nx.set_edge_attributes(graph, 1, "weight")
+    graph.add_weighted_edges_from([(7, 8, 1e4), (8, 7, 1e4), *[(0, 7, 1)] * is_linked])
+    system = cg.derive("sirs", graph, "node-mean-field", weighted=True, directed=True)
+    run = cg.solve(system, parameters={"beta": 0.5, "alpha": 1e-3}, initial={"I": 0.01}, times=[1500], per_node=True)
+
+    def in_logarithms(t, y):
+        return [1e-3 * (1 - y[0] - np.exp(y[1])) - 3 * y[0] * np.exp(y[1]), 3 * y[0] - 1]
+
+    alone = solve_ivp(in_logarithms, (0, 1500), [0.99, np.log(0.01)], "DOP853", rtol=1e-11, atol=1e-12, max_step=1)
+    assert alone.y[1].min() < np.log(1e-50)
+    assert run.per_node[3]["S"][-1] == pytest.approx(alone.y[0, -1], abs=1e-5)

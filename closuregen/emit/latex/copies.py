@@ -13,6 +13,7 @@ from closuregen.groundwork.lazy import Memo
 from closuregen.model import Model
 from closuregen.patterns.degree_classes import mean_degree_of
 from closuregen.patterns.directions import symmetries_of
+from closuregen.patterns.problem import Problem
 from closuregen.patterns.tree_regions import TreeRegion
 from closuregen.symbolic.families import Family
 from closuregen.symbolic.pictures import Picture
@@ -27,12 +28,15 @@ class Copies:
     ----------
     lattice
         Where patterns are drawn on one, and not on a tree.
+    of_motifs
+        Whether patterns are motifs, which have the degree as a factor for each edge.
     """
 
     model: Model
     degree: sympy.Expr | None
     clustering: sympy.Expr = sympy.S.Zero
     lattice: Lattice | None = None
+    of_motifs: bool = False
 
     def __post_init__(self) -> None:
         self._symmetries = symmetries_of(self.model, self.lattice) if self.lattice else ()
@@ -43,6 +47,8 @@ class Copies:
         model, graph, region = system.model, system.graph, system.region
         if isinstance(region, TreeRegion):
             return cls(model, region.degree(0), region.clustering)
+        if system.counts_motifs:
+            return cls(model, system.problem.edge_unit, of_motifs=True)
         if system.is_by_node:
             return cls(model, None)
         if system.has_families:
@@ -54,12 +60,16 @@ class Copies:
 
     @classmethod
     def of_hierarchy(cls, model: Model, graph: Graph) -> "Copies":
+        if model.edge_rules:
+            return cls(model, Problem(model, graph).edge_unit, of_motifs=True)
         degree = sympy.Rational(graph.mean_degree) if isinstance(graph, Lattice | RandomRegular) else None
         return cls(model, degree, lattice=graph if isinstance(graph, Lattice) else None)
 
     def __call__(self, symbol: Quantity, picture: Picture) -> sympy.Expr:
         if self.degree is None:
             return sympy.S.One
+        if self.of_motifs:
+            return self.degree ** (sum(picture.shape) // 2)
         sites = cast(tuple[Site, ...], tuple(site for site, _ in symbol.pattern))
         if self.lattice and not picture.shape and () not in sites:
             return self._images(sites)

@@ -36,7 +36,7 @@ class Typesetter:
     def __init__(self, notation: Probabilities, other_parameters: Iterable[str], room: float) -> None:
         self.notation, model = notation, notation.copies.model
         self.symbols = ModelSymbols(model, other_parameters, notation.density_tex)
-        numbers = {each for reaction in model.reactions for each in reaction.rate.atoms(sympy.Rational)}
+        numbers = {each for event in model.events for each in event.rate.atoms(sympy.Rational)}
         decimals = any(each.q % 5 == 0 for each in (*numbers, *model.defaults.values()) if each.is_Rational)
         names, round_only = self.symbols.names, isinstance(notation, Brackets)
         self.printer = MathsPrinter(names, self.symbols.sum_over, room, round_only, decimals)
@@ -80,7 +80,9 @@ class Typesetter:
         sentences = list(
             legend.convention(self.notation, letter if is_number else self.printer.inline(degree), used, by_degree)
         )
-        if is_number and degree is not None and isinstance(self.notation, Brackets):
+        if is_number and degree is not None and self.notation.copies.of_motifs:
+            sentences.append(f"Here ${letter} = {self.printer.inline(degree)}$.")
+        elif is_number and degree is not None and isinstance(self.notation, Brackets):
             sentences.append(f"The degree is ${letter} = {self.printer.inline(degree)}$.")
         return [*sentences, *legend.rate_sentences(used)]
 

@@ -44,6 +44,9 @@ def convention(notation: Probabilities, degree: str, used: Collection[sympy.Symb
     site, edge, triple = (notation.tex(Picture(states)) for states in ("A", "AB", "ABC"))
     # Brackets write a triangle's formula out, and so have no symbol for it.
     pictures = _pictures([each for each in used if not isinstance(each, Quantity) or notation.split(each)[0] != 1])
+    if notation.copies.of_motifs:
+        yield from _motifs(notation, degree, _pictures(used), used)
+        return
     if isinstance(notation, Brackets):
         yield from _counts(notation, degree, pictures, by_degree)
     elif isinstance(notation, Ecology):
@@ -70,6 +73,40 @@ def convention(notation: Probabilities, degree: str, used: Collection[sympy.Symb
         yield f"${marked}$ is for three sites that form a triangle."
     if any(picture.accent == "tilde" for picture in pictures):
         yield "A tilde marks the closure's estimate."
+
+
+def _motifs(
+    notation: Probabilities, degree: str, pictures: Sequence[Picture], used: Collection[sympy.Symbol]
+) -> Iterator[str]:
+    nodes, site, edge, triple = notation.nodes.tex, *(notation.tex(Picture(each)) for each in ("A", "AB", "ABC"))
+    count = f"the expected number of ways to lay it, node by node, on the network of ${nodes}$ nodes"
+    if isinstance(notation, Brackets):
+        yield (
+            f"A pattern in square brackets is {count}, so $[AA]$ counts each edge twice. In code, the variables are "
+            f"$P(A) = [A]/{nodes}$ and $P(AB) = [AB]/({nodes} {degree})$."
+        )
+    else:
+        yield (
+            f"${site}$ is the share of the nodes in state $A$. A larger pattern, such as the edge ${edge}$ or the path "
+            f"${triple}$, is {count}, divided by ${nodes}$ and, for each of its edges, by ${degree}$."
+        )
+    if any(picture.given for picture in pictures) and not isinstance(notation, Brackets):
+        given = notation.tex(Picture("B", "A"))
+        yield f"So ${given}$ is the mean number of neighbours in $B$ of a node in $A$, over ${degree}$."
+        if isinstance(notation, Ecology):
+            yield r"Likewise $q_{C/BA} = \rho_{ABC}/\rho_{AB}$."
+    marks = {
+        "(": "Round brackets after a node hold a branch that leaves it.",
+        "^": "Two nodes that are marked with the same letter are joined too.",
+        r"\to": r"With $A \to C$, each way counts with the chance that the $A$, drawing a new neighbour from the nodes "
+        "in $C$, gets this one.",
+        r"\Rightarrow": r"With $A \Rightarrow C$, each way counts with the chance that the $A$, drawing a new "
+        "neighbour from all nodes, gets this one.",
+    }
+    yield from (sentence for mark, sentence in marks.items() if any(mark in picture.tex for picture in pictures))
+    if any(symbol.name.startswith("has_") and isinstance(symbol, Quantity) for symbol in used):
+        yield "A comparison is 1 where it holds, and 0 elsewhere."
+    yield "A quotient is 0 where its denominator is."
 
 
 def _counts(notation: Brackets, degree: str, pictures: Sequence[Picture], by_degree: bool) -> Iterator[str]:
@@ -132,11 +169,15 @@ def glossary(system: Equations, names: Mapping[str, str], used: Collection[sympy
                 (prose(symbol.meaning) or "the rate of this change, at these counts of neighbours") + counts,
             )
         elif isinstance(symbol, Family) and symbol.meaning and symbol.definition is None and not picture_of(symbol):
-            yield from [(symbol.tex, prose(symbol.meaning))] * system.is_by_node
+            yield from [(symbol.tex, prose(symbol.meaning))] * (system.is_by_node or bool(system.edges))
         elif symbol in system.totals:
             yield symbol.tex, f"a conserved sum of probabilities, in code \\texttt{{{prose(symbol.name)}}}"
         elif symbol in system.graph_symbols:
-            yield names[symbol.name], _GRAPH.get(plain, "a parameter of the closure")
+            is_first = system.counts_motifs and plain == "k"
+            yield (
+                names[symbol.name],
+                "the mean degree at the start" if is_first else _GRAPH.get(plain, "a parameter of the closure"),
+            )
         elif isinstance(symbol, Quantity) and not isinstance(symbol, Index) and plain in _GRAPH:
             yield symbol.tex, _GRAPH[plain]
     if system.time_step is not None:

@@ -6,7 +6,8 @@ import sympy
 
 from closuregen.emit.latex.maths import MathsPrinter, Row
 from closuregen.graphs import Graph
-from closuregen.model import Dependence, Model, Reaction
+from closuregen.model import Dependence, EdgeRule, Model, Reaction
+from closuregen.model.edge_rules import EdgeChange
 from closuregen.model.reactions import spoken_step
 from closuregen.model.symbols import EACH_NEIGHBOUR, Local, NeighbourSum, density, dependence, local_symbols, renumbered
 from closuregen.symbolic.families import Letters
@@ -36,7 +37,7 @@ class ModelSymbols:
         self.names |= {density(state).name: density_tex(tex) for state, tex in self._states.items()}
         if "graph_k" in self.names and "graph_k" not in model.parameters:
             self.names["graph_k"] = self.degree
-        for reaction in model.reactions:
+        for reaction in model.events:
             for symbol, local in local_symbols(_numbered(reaction)).items():
                 self.names[symbol.name] = self._local(local, is_numbered=reaction.size > 1)
 
@@ -48,7 +49,7 @@ class ModelSymbols:
 
     def rows(self) -> list[Row]:
         """Each reaction, with its rate."""
-        return [Row(self._arrow(each), _numbered(each), r"\quad \text{at rate } ") for each in self._model.reactions]
+        return [Row(self._arrow(each), _numbered(each), r"\quad \text{at rate } ") for each in self._model.events]
 
     def sentences(self, printer: MathsPrinter, graph: Graph | None) -> Iterator[str]:
         """What the reactions and their symbols mean, on a graph that may have weights or direction."""
@@ -66,6 +67,7 @@ class ModelSymbols:
             yield "Where the left side fits in several ways, they share the rate."
         if model.has_directions:
             yield "A reaction along a direction takes place only where that step leads from each site to the next."
+        yield from self._edge_sentences()
         yield from self._rate_sentences()
         yield from self._network_sentences(graph) if graph else ()
         if model.parameters:
@@ -78,7 +80,7 @@ class ModelSymbols:
         model, n, k, j = self._model, self._count, self.degree, self._each
         used = {
             (local.state is not None, "each" if local.site == EACH_NEIGHBOUR else "site" if each.size > 1 else "own")
-            for each in model.reactions
+            for each in model.events
             for local in local_symbols(each.rate).values()
         }
         meanings = {
@@ -90,7 +92,7 @@ class ModelSymbols:
             (True, "each"): f"${n}_{j}(X)$ is the number of neighbours of ${j}$ in state $X$.",
             (False, "each"): f"${k}_{j}$ is the degree of ${j}$.",
         }
-        if any(reaction.rate.has(NeighbourSum) for reaction in model.reactions):
+        if any(reaction.rate.has(NeighbourSum) for reaction in model.events):
             yield (
                 rf"A sum over ${j} \in \mathcal{{N}}(X)$ runs through the site's neighbours in state $X$"
                 + (r"; $\mathcal{N}_i(X)$ has those of the $i$th site." if (True, "site") in used else ".")
@@ -100,9 +102,9 @@ class ModelSymbols:
             yield f"${self._density_tex('X')}$ is the share of all sites that are in state $X$."
         if model.time:
             yield f"${self.time}$ is the time."
-        if any(reaction.rate.has(sympy.Heaviside) for reaction in model.reactions):
+        if any(reaction.rate.has(sympy.Heaviside) for reaction in model.events):
             yield "A comparison in square brackets is 1 where it holds, and 0 elsewhere."
-        divisors = (power.base for each in model.reactions for power in each.rate.atoms(sympy.Pow) if power.exp == -1)
+        divisors = (power.base for each in model.events for power in each.rate.atoms(sympy.Pow) if power.exp == -1)
         if any(Dependence.NEIGHBOURS in dependence(divisor) and not divisor.has(sympy.exp) for divisor in divisors):
             yield "A quotient is 0 where its numerator is, even if its denominator is 0 too."
 
@@ -123,7 +125,27 @@ class ModelSymbols:
         subscript = f"_{{{site}}}" if site else ""
         return f"{self._count}{subscript}({self._states[local.state]})" if local.state else self.degree + subscript
 
-    def _arrow(self, reaction: Reaction) -> str:
+    def _edge_sentences(self) -> Iterator[str]:
+        rules = self._model.edge_rules
+        meanings = {
+            EdgeChange.REWIRE: "Under ``rewire $A + B$ to $C$'', each such edge is cut at its rate, and its end in $A$ "
+            "joins a random node in $C$.",
+            EdgeChange.CUT: "Under ``cut $A + B$'', each such edge is lost at its rate.",
+            EdgeChange.LINK: "Under ``link $A + C$'', each node in $A$ joins a random node in $C$ at its rate.",
+        }
+        yield from (sentence for change, sentence in meanings.items() if any(rule.change is change for rule in rules))
+        if any(choice.share < 1 for rule in rules if rule.joins for choice in rule.choices(self._model.states)):
+            yield "Where either end of an edge could act, they share the rate."
+        if any(rule.joins for rule in rules):
+            yield "A new edge is never a loop or a double edge; with no such node left, nothing happens."
+
+    def _arrow(self, reaction: Reaction | EdgeRule) -> str:
+        if isinstance(reaction, EdgeRule):
+            own, old, new = (
+                self._states[s] if s else r"\text{any}" for s in (reaction.own, reaction.old, reaction.new)
+            )
+            to = rf" \text{{ to }} {new}" * (reaction.cuts and reaction.joins)
+            return rf"\text{{{reaction.change} }} {own} + {old if reaction.cuts else new}{to}"
         sides = reaction.reactants, reaction.products
         arrow = r" \to ".join(" + ".join(self._states[state] for state in side) for side in sides)
         if reaction.is_triangle:
@@ -137,5 +159,5 @@ def listed(symbols: Iterable[str]) -> str:
     return f"{', '.join(others)} and {last}" if others else last
 
 
-def _numbered(reaction: Reaction) -> sympy.Expr:
+def _numbered(reaction: Reaction | EdgeRule) -> sympy.Expr:
     return renumbered(reaction.rate, {}, spell_first=reaction.size > 1)

@@ -218,7 +218,9 @@ def _bases(rules: Mapping[sympy.Expr, sympy.Expr]) -> dict[sympy.Expr, Quantity]
     found = {}
     for term, rule in rules.items():
         picture = picture_of(term) if isinstance(term, Quantity) else None
-        if picture and len(term.pattern) in (2, 3) and (picture.shape or term.pattern[-1][0] in [(0,), (0, 0)]):
+        if not picture or len(term.pattern) not in (2, 3) or 0 in picture.shape:  # a site without an edge is in no row
+            continue
+        if picture.shape or term.pattern[-1][0] in [(0,), (0, 0)]:
             states = sorted(state for _, state in term.pattern[:-1])
             fitting = [each for each in rule.atoms(Quantity) if sorted(state for _, state in each.pattern) == states]
             if len(fitting) == 1:

@@ -9,7 +9,7 @@ from closuregen.emit.infix import WIDTH
 from closuregen.emit.numpy.expressions import CodePrinter
 from closuregen.emit.numpy.layout import listing, literal, unpacking
 from closuregen.patterns.problem import Bound
-from closuregen.program.operations import Rows, Zeros
+from closuregen.program.operations import Rows, Zeros, named
 from closuregen.program.program import RHO, STATE, Jacobian, Program, intermediates, with_definitions
 from closuregen.symbolic.quantities import Quantity, abbreviations, symbols_in
 
@@ -92,6 +92,9 @@ class ScalarFunctions(Functions):
         values, unpack = self.program.fluxes, [self._unpack(self.program.inputs, self.state)]
         return self._rows("flux", f"({len(values)}, *y.shape[1:])", values, unpack, comments=[""] * len(values))
 
+    def edges(self) -> list[str]:
+        return [self._unpack(self.program.inputs, "y"), *self.dictionary(self.program.edges)]
+
     def implied(self) -> list[str]:
         return [self._unpack(self.program.inputs, "y"), *self.dictionary(self.program.implied)]
 
@@ -127,6 +130,13 @@ class ArrayFunctions(Functions):
     def fluxes(self) -> list[str]:
         return [self._state(self.state), *self._returned(self.program.fluxes[0], ".reshape(-1, *y.shape[1:])")]
 
+    def edges(self) -> list[str]:
+        counts = {kind: named(f"edges_{at}", count) for at, (kind, count) in enumerate(self.program.edges.items(), 1)}
+        return [self._state("y"), *self.dictionary(counts, ".reshape(y.shape[1:])")]
+
+    def crowding(self) -> list[str]:
+        return [self._state(self.state), *self._returned(self.program.crowding[0], ".reshape(y.shape[1:])")]
+
     def exit_rates(self) -> list[str]:
         return [self._state(self.state), *self._returned(self.program.exit_rates[0], ".reshape(y.shape)")]
 
@@ -134,6 +144,12 @@ class ArrayFunctions(Functions):
         (change,) = self.program.tangent[1]
         is_linear = not any(part.has(STATE) for part in with_definitions((change,)))
         return self._returned(change) if is_linear else [self._state(self.state), *self._returned(change)]
+
+    def local_jacobian(self) -> list[str]:
+        assert self.program.local_tangent
+        (direction,), (change,) = self.program.local_tangent
+        identity = f'{self.printer.name(direction)} = sparse.eye_array(len(y), format="csr")'
+        return ["y = np.asarray(y, dtype=float)", self._state(self.state), identity, *self._returned(change)]
 
     def jacobian(self) -> list[str]:
         slopes = "1.0 * (y >= 0)" if self.program.is_guarded else "np.ones(len(y))"

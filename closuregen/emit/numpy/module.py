@@ -14,7 +14,7 @@ from closuregen.emit.numpy.tables import table_statement, value_statement
 from closuregen.emit.templates import render
 from closuregen.equations.closed import TIME, Equations
 from closuregen.groundwork.version import MODULE_FORMAT
-from closuregen.model import Model
+from closuregen.model import Model, Reaction
 from closuregen.model.spread import Spread
 from closuregen.model.symbols import mentioned_states
 from closuregen.patterns.problem import Bound
@@ -31,6 +31,7 @@ def module_source(system: Equations, program: Program) -> str:
         "functions.py.jinja",
         f=functions,
         by_parameters=kind(program, CodePrinter(shared)).parameter_jacobian() if program.parameter_tangent else None,
+        local=ArrayFunctions(program, CodePrinter(shared, True)).local_jacobian() if program.local_tangent else None,
         program=program,
         is_discrete=system.time_step is not None,
         is_dense=program.jacobian is Jacobian.DENSE,
@@ -96,6 +97,10 @@ def _constants(system: Equations, program: Program) -> list[str]:
         constants.append(listing("TOTALS = ", [literal(total.name) for total in system.totals]))
     if system.time_step is not None:
         constants.append(f"TIME_STEP = {float(system.time_step)!r}")
+    if system.edges:
+        constants.append(f"CONSERVES_EDGES = {system.model.conserves_edges}")
+    if system.truncation:
+        constants.append(f"LARGEST_DEGREE = {system.truncation.degree}")
     if program.jacobian is Jacobian.BANDED:
         constants.append(f"BANDWIDTH = {program.bandwidth}  # the Jacobian's diagonals on either side of the main one")
     if not program.switches_with.isdisjoint(program.inputs):
@@ -111,9 +116,10 @@ def _constants(system: Equations, program: Program) -> list[str]:
 def _structure(model: Model, program: Program) -> list[str]:
     """The constants from which the runtime learns what can die out, and what the start fixes."""
     reactions = []
-    for reaction in model.reactions:
-        parameters = [name for name in model.parameters if reaction.rate.has(sympy.Symbol(name))]
-        parts = reaction.reactants, reaction.products, mentioned_states(reaction.rate, model.states), parameters
+    for event in model.events:
+        parameters = [name for name in model.parameters if event.rate.has(sympy.Symbol(name))]
+        sides = (event.reactants, event.products) if isinstance(event, Reaction) else ((), ())  # no state changes
+        parts = *sides, mentioned_states(event.rate, model.states), parameters
         reactions.append(listing("    ", [listing("", list(map(literal, part)), 8) for part in parts], tail=","))
     sums = [
         listing("", [f"{literal(state)}: {weight}" for state, weight in each.items()], 4, "{}")

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,7 +14,7 @@ from closuregen.runtime.equilibria.stability import Equilibrium
 from closuregen.runtime.faces.face import Face
 from closuregen.runtime.faces.laws import Laws
 from closuregen.runtime.faces.newton import DENSE_SIZE, RootProblem
-from closuregen.runtime.interface import dense
+from closuregen.runtime.interface import Matrix, dense
 
 _MOST_POINTS = 2_000
 _FIRST_STEP, _KINK, _SHORTEST_STEP = 1e-3, 1e-5, 1e-9
@@ -43,8 +43,21 @@ class Continuation:
         return self._states[key]
 
     def coordinates(self, point: Array) -> Array:
-        densities = self.face.dynamics.densities(self.face.embed(point[:-1]), self.axis.p)
-        return np.concatenate([densities, point[-1:]])
+        """The densities; on a changing network, the edges of each kind over all that the anchor has; the position."""
+        edges = [self._edges(point) / self._all_edges] if self.face.dynamics.changes_edges else []
+        return np.concatenate([self.densities(point), *edges, point[-1:]])
+
+    def densities(self, point: Array) -> Array:
+        return self.face.dynamics.densities(self.face.embed(point[:-1]), self.axis.p)
+
+    @cached_property
+    def _all_edges(self) -> float:
+        return float(self._edges(self.anchor).sum())
+
+    def _edges(self, point: Array) -> Array:
+        dynamics = self.face.dynamics
+        ones = np.ones(len(dynamics.module.PARAMETERS))  # only the ratios matter
+        return np.array(list(dynamics.module.edges(self.face.embed(point[:-1]), *ones).values()))
 
     def follow(self, point: Array, chord: Array, longest: float) -> Iterator[Array]:
         """The points after `point`, first along `chord`, up to an end of the axis or as far as the branch is found."""
@@ -52,7 +65,8 @@ class Continuation:
         for _ in range(_MOST_POINTS):
             here = self.coordinates(point)
             slope = (self.coordinates(point + 1e-3 * chord) - here) / 1e-3
-            rows = [row for row in self.face.rows if slope[row] < 0]
+            kinds = range(len(self.face.dynamics.states), len(here) - 1)
+            rows = [row for row in (*self.face.rows, *kinds) if slope[row] < 0 < here[row]]
             # A density may fall by 90% in a step, so that a branch closes in on the face where it ends.
             share = min(step / np.linalg.norm(slope), np.min(0.9 * here[rows] / -slope[rows], initial=np.inf))
             is_last = not 1 < point[-1] + share * chord[-1] < 2
@@ -88,7 +102,7 @@ class Continuation:
 
     def at_position(self, guess: Array) -> Array | None:
         """The point of the branch near `guess` that has the same position."""
-        return self._correct(guess, np.eye(len(self.face.dynamics.states) + 1)[-1])
+        return self._correct(guess, np.eye(len(self.coordinates(guess)))[-1])
 
     def between(self, first: Array, second: Array, share: float) -> Array:
         """The point of the branch at the fraction `share` of the way from `first` to `second`."""
@@ -157,6 +171,12 @@ class Continuation:
             matrix[-1] = -fastest_rate * normal @ self._gradients
             return matrix
 
+        def local(point: Array) -> Matrix:
+            from scipy import sparse
+
+            block = face.local_jacobian(point[:-1], axis.at(axis.value(point[-1])))
+            return sparse.block_diag([block, [[-fastest_rate]]])
+
         def scale(point: Array) -> Array:
             return np.append(face.scale(point[:-1], axis.p), 1.0)
 
@@ -164,6 +184,7 @@ class Continuation:
         try:
             fastest_rate = dynamics.fastest_rate(axis.at(axis.value(guess[-1])))
             problem = RootProblem(bordered, derivative if is_analytic else None, fastest_rate, self._laws, scale)
+            problem = replace(problem, local=local) if dynamics.has_local_jacobian else problem
             return problem.newton(guess, steps=12, anchor=self.anchor)
         except NumericalError:
             return None

@@ -1,11 +1,13 @@
 """One branch of steady states, from end to end."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 
+from closuregen.groundwork.errors import NumericalError
 from closuregen.runtime.bifurcations.continuation import Continuation
 from closuregen.runtime.bifurcations.events import Event, Stability
 from closuregen.runtime.bifurcations.transitions import INVASION
@@ -71,7 +73,7 @@ class Curve:
         for at in np.flatnonzero((offsets[:-1] * offsets[1:] <= 0) & (offsets[:-1] != offsets[1:])):
             before, after = self.points[at : at + 2]
             guess = before + (after - before) * offsets[at] / (offsets[at] - offsets[at + 1])
-            is_known = any(np.abs(self.path.coordinates(guess)[:-1] - other).max() < 1e-3 for other in known)
+            is_known = any(np.abs(self.path.densities(guess) - other).max() < 1e-3 for other in known)
             if not is_known and (point := self.path.at_position(guess)) is not None:
                 yield self.path.state(point)
 
@@ -112,9 +114,12 @@ class Curve:
     def _exit(self, before: Array, point: Array) -> Array | None:
         """The point just ahead at which some variables vanish together, if there is one."""
         face, structure = self.path.face, self.path.axis.structure
-        earlier, later = (self.path.coordinates(each)[:-1] for each in (before, point))
-        lasting = np.abs(point[:-1]) > np.minimum(0.8 * np.abs(before[:-1]), 100 * _EXIT_MASS * face.units)
-        states = structure.marked(later > np.minimum(0.8 * earlier, _EXIT_MASS)) & face.states
+        earlier, later = (self.path.densities(each) for each in (before, point))
+        # The stars of a changing network may end at other degrees than they began with, where no invasion was sought.
+        is_rough = bool(face.dynamics.largest_degree)
+        mass, distance = (_LOWEST_IF_LARGE, np.inf) if is_rough else (_EXIT_MASS, _EXIT_DISTANCE)
+        lasting = np.abs(point[:-1]) > np.minimum(0.8 * np.abs(before[:-1]), 100 * mass * face.units)
+        states = structure.marked(later > np.minimum(0.8 * earlier, mass)) & face.states
         if not states or (lasting.all() and states == face.states):
             return None
         smaller = structure.face_of(face.embed(point[:-1] * lasting), self.path.axis.p, states)
@@ -125,10 +130,17 @@ class Curve:
         else:
             masses = [each[structure.rows(face.states - smaller.states)].sum() for each in (earlier, later)]
         meeting = point + (point - before) * masses[1] / (masses[0] - masses[1])
-        if not (masses[1] < _EXIT_MASS and abs(meeting[-1] - point[-1]) < _EXIT_DISTANCE):
+        if not (masses[1] < mass and abs(meeting[-1] - point[-1]) < distance):
             return None
         meeting[:-1] = smaller.project(face.embed(meeting[:-1]))[face.present]
         return meeting
+
+    def _is_neutral_at_end(self) -> bool:
+        """Whether a stable branch of a changing network has only come too near a continuum for its rate to be told."""
+        with suppress(NumericalError):
+            if self.path.face.dynamics.changes_edges and self.stable[-2:-1] == [True]:
+                return not self.path.state(self.points[-1]).repels(self.within)
+        return False
 
     def _finish(self, half: _Half) -> None:
         """Close the last point's end of the branch."""
@@ -139,6 +151,8 @@ class Curve:
                 if not breach(state.space.dynamics, state.y[:, None], state.space.p):
                     self.unknown.append(axis.value(last[-1]))
             return
+        if not self.stable[-1] and self._is_neutral_at_end():
+            self.stable[-1] = True
         self.points.append(end)
         self.stable.append(self.stable[-1])
         if self.stable[-1] and 1 + _EXIT_DISTANCE < end[-1] < 2 - _EXIT_DISTANCE:

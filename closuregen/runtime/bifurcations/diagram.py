@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from functools import cached_property
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from closuregen.runtime.bifurcations.curves import Curve
 from closuregen.runtime.bifurcations.events import Event
 from closuregen.runtime.bifurcations.transitions import PITCHFORK, Transition
 from closuregen.runtime.dynamics import Array, Dynamics
+from closuregen.runtime.equilibria.long_run import Start, long_runs
 from closuregen.runtime.equilibria.search import Leaf, settled_states, unstable_states
 from closuregen.runtime.equilibria.stability import Equilibrium
 from closuregen.runtime.faces.face import Face
@@ -66,11 +68,24 @@ class Diagram:
         That is enough, as nearly every branch of saddles meets another at a transition, and is picked up there.
         """
         for number, value in enumerate(values):
+            if self.follows_start and self.curves and not is_cheap(self.axis.spaces.dynamics):
+                return
             with suppress(NumericalError):
                 space = self.axis.space(value)
-                settled = settled_states(space, self.leaf)
-                for state in (*settled, *(() if number else unstable_states(space, self.leaf, settled))):
+                if self.follows_start:
+                    states = [long_runs([Start(space, self.leaf.start)])[0].state]
+                else:
+                    settled = settled_states(space, self.leaf)
+                    states = [*settled, *(() if number else unstable_states(space, self.leaf, settled))]
+                for state in filter(None, states):
                     self.add(state)
+
+    @cached_property
+    def follows_start(self) -> bool:
+        """Whether the branch that the start fixes is wanted: where opinions are conserved, a network may fragment."""
+        structure = self.axis.structure
+        whole = structure.face(self.leaf.states)
+        return structure.dynamics.changes_edges and not (structure.removed or whole.is_fixed_by_sums)
 
     def covers(self, face: Face, y: Array, value: float) -> bool:
         """Whether a steady state lies on a known branch."""
@@ -84,7 +99,7 @@ class Diagram:
         if (
             is_in_reach
             and not self.is_out_of_reach
-            and self.leaf.may_hold_isolated(state.face)
+            and (len(state.face.states) > 1 if self.follows_start else self.leaf.may_hold_isolated(state.face))
             and not state.face.is_jammed
             and not wrong_rate(state.space.dynamics, state.y, state.space.p)
         ):

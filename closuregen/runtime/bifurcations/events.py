@@ -26,6 +26,8 @@ from closuregen.runtime.faces.structure import Invader
 
 #: A point is interpolated if the product of its distances from two known ones is below this, in steps.
 _STRAIGHT = 1e-6
+#: Where eigenvalues are costly, they are found at one point in so many.
+_STRIDE = 4
 
 
 class Event(NamedTuple):
@@ -76,7 +78,8 @@ class Stability:
         self.events: list[Event] = []
         self.unknown: list[float] = []
         self.oscillates = False
-        stable = self._by_rates() if len(path.anchor) <= DENSE_SIZE else self._by_turns()
+        has_rates = len(path.anchor) <= DENSE_SIZE or path.face.dynamics.has_local_jacobian
+        stable = self._by_rates() if has_rates else self._by_turns()
         self.points = [self._known[place] for place in sorted(stable)]
         self.stable = [stable[place] for place in sorted(stable)]
 
@@ -119,7 +122,10 @@ class Stability:
         return 0.0 if steps.min() < 0 < steps.max() else self._leading(place)[0]
 
     def _by_rates(self) -> dict[float, bool]:
-        rates = dict.fromkeys(self._known, 0.0)
+        places = list(self._known)
+        stride = 1 if len(self._path.anchor) <= DENSE_SIZE else _STRIDE
+        turns = np.flatnonzero(self._steps[:-1] * self._steps[1:] < 0) + 1.0
+        rates = dict.fromkeys(sorted({*places[::stride], *places[:2], *places[-2:], *turns.tolist()}), 0.0)
         for place in rates:
             try:
                 rates[place] = self._leading(place)[0]
@@ -138,6 +144,10 @@ class Stability:
                 continue
             unsure = [place for place in stable if ends[0] < place < ends[1]]
             stable |= {place: (place - root) * (holding - root) >= 0 for place in (*unsure, root)}
+        judged = sorted(stable)
+        for place in set(places) - set(judged):
+            after = bisect_left(judged, place)
+            stable[place] = stable[judged[after - 1]] and stable[judged[after]]
         return stable
 
     def _event(self, root: float, beyond: float, holding: float, failing: float) -> Event:

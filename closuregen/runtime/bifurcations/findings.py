@@ -11,7 +11,14 @@ from closuregen.groundwork.errors import ClosuregenError, InputError, NumericalE
 from closuregen.runtime.bifurcations.invasions import Crossing, InvasionSearch
 from closuregen.runtime.bifurcations.persistence import lone_persistence, persistence
 from closuregen.runtime.bifurcations.survey import RELEVANT_REACH, Survey
-from closuregen.runtime.bifurcations.transitions import ABOVE, INVASION, OPPOSITE, Transition, merged
+from closuregen.runtime.bifurcations.transitions import (
+    ABOVE,
+    INVASION,
+    OPPOSITE,
+    Transition,
+    merged,
+    resident_densities,
+)
 from closuregen.runtime.equilibria.long_run import Start, long_runs
 from closuregen.runtime.faces.flows import States, drift
 from closuregen.runtime.faces.structure import MAX_FACES, Invader
@@ -52,6 +59,10 @@ class Findings:
 
     def assumptions(self) -> Iterator[str]:
         """Where the start decides, though none was given."""
+        if self._survey.diagram.follows_start and not self._survey.is_given:
+            kept = resident_densities(self._structure.dynamics.states, self._survey.diagram.leaf.densities)
+            start = ", ".join(f"{state} = {share:.4g}" for state, share in kept.items())
+            yield f"the process keeps the densities of its start, which were taken as {start}; {_GIVE}"
         for search, crossings in self._survey.crossings.items():
             invaders = self._names(search.contest.invader.core)
             if search.contest.is_assumed:
@@ -98,6 +109,8 @@ class Findings:
         """Whether an invasion on a branch is one of residents that no start was needed to choose."""
         structure, present = self._structure, {state for state, density in transition.resident.items() if density}
         contests = [s.contest for s in self._survey.searches if s.contest.invader.core & set(transition.invaders)]
+        if structure.face(structure.closure(present)).remembers(self._axis.p):  # it ends on a graph that it has made
+            return False
         if self._survey.is_given or not any(structure.face(each.invader.residents).is_continuum for each in contests):
             return not self._survey.is_given
         return any(not each.is_assumed and present <= structure.closure(each.start) for each in contests)
@@ -119,6 +132,9 @@ class Findings:
             others = [each.value for each in self._invasions if each.invaders == chosen.invaders and each is not chosen]
             end = None if survey.failures else persistence(survey.diagram, chosen, others, bool(invader.accumulating))
             return Headline(chosen.value, end, ordered(invader.arising - invader.accumulating), OPPOSITE[chosen.stable])
+        for each in self.transitions if survey.diagram.follows_start else ():
+            if each.kind == INVASION:  # where the network fragments
+                return Headline(None, each.value, (), OPPOSITE[each.stable])
         failing = [each.contest.invader for each in survey.searches if max(each.samples.values(), default=0) <= 0]
         ends = [(lone_persistence(survey.diagram, invader.core), invader) for invader in failing]
         if found := [(end, invader) for end, invader in ends if end]:

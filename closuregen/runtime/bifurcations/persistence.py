@@ -36,7 +36,7 @@ def established(diagram: Diagram, value: float, core: States) -> Equilibrium | N
 
     problem = space.problem(face)
     try:
-        x = problem.pseudo_transient(start[face.present], stop=has_collapsed)
+        x = problem.pseudo_transient(space.spread(face, start)[face.present], stop=has_collapsed)
     except NumericalError:  # the variables of a power closure change sign near extinction, so integrate first
         try:
             later = integrate(space.dynamics, start, space.p, np.array([1e3 / space.fastest_rate]))[:, 0]
@@ -52,7 +52,7 @@ def seek_anywhere(diagram: Diagram, cores: Sequence[States]) -> None:
     """Follow the states at a few values, where a whole search would cost too much; in a large system, the first."""
     axis = diagram.axis
     values = [axis.typical, *islice(axis.walk(1), 5), *islice(axis.walk(-1), 5)]
-    if axis.spaces.dynamics.size <= DENSE_SIZE:
+    if axis.spaces.dynamics.size <= DENSE_SIZE or diagram.follows_start:
         diagram.search(values[::2])
         return
     for value in values:

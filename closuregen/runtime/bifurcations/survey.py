@@ -72,6 +72,8 @@ class Survey:
                 raise InputError(f"{rare} cannot be an invader: it arises by itself, so it is never absent")
             if not (invaders := [each for each in invaders if rare in each.core]):
                 raise InputError(f"{rare} cannot be an invader: a trace of it makes no more of it")
+        elif structure.dynamics.has_local_jacobian:  # many stars are slow to show that what is conserved cannot grow
+            invaders = [each for each in invaders if not structure.is_conserved(each.core, structure.states)]
         if self.is_given:
             lacking = [each for each in invaders if present <= each.residents]
             invaders = lacking or [each for each in invaders if present & each.residents] or invaders

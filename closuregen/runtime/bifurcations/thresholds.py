@@ -13,6 +13,7 @@ from closuregen.runtime.bifurcations.axis import Axis
 from closuregen.runtime.bifurcations.findings import Findings
 from closuregen.runtime.bifurcations.survey import Survey
 from closuregen.runtime.bifurcations.transitions import Transition, transition_table
+from closuregen.runtime.changing_edges import watch_largest_degree, with_room
 from closuregen.runtime.dynamics import Dynamics
 from closuregen.runtime.equilibria.stability import PhaseSpaces
 from closuregen.runtime.interface import SystemLike
@@ -118,7 +119,7 @@ def threshold(
     >>> print(f"{ordering.kind} {ordering.value:.6f}")
     pitchfork 0.346574
     """
-    found = summary(survey(system, vary, parameters, initial, invader))
+    found = with_room(lambda each: summary(survey(each, vary, parameters, initial, invader)), system)
     for doubt in found.unknown:
         warn(f"{found.closure}: {doubt}")
     return found
@@ -167,8 +168,17 @@ def survey(
 def summary(found: Survey) -> Threshold:
     """The result of a search, with a warning for what it assumed."""
     findings, closure = Findings(found), found.structure.dynamics.closure
+    _watch_transitions(found)
     for assumption in dict.fromkeys(findings.assumptions()):
         warn(assumption)
     if not findings.transitions:
         raise findings.refusal()
     return Threshold(closure, found.axis.name, *findings.headline, findings.transitions, tuple(findings.doubts()))
+
+
+def _watch_transitions(found: Survey) -> None:
+    """Look at the states in which transitions were found, for a largest degree that is too low."""
+    places = [(c.trial.resident.y, c.transition.value) for own in found.crossings.values() for c in own]
+    places += [(event.state.y, event.transition.value) for curve in found.diagram.curves for event in curve.events]
+    y, p = np.array([y for y, _ in places]).T, np.array([found.axis.at(value) for _, value in places]).T
+    watch_largest_degree(found.structure.dynamics, y, p)

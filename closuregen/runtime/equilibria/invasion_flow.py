@@ -146,7 +146,7 @@ class InvasionFlow:
 
     def _power_law(self, seed: Array, amplitude: float, step: float, noise: float) -> float:
         """The ratio of two successive changes in F as the amplitude falls by steps; 0 if F does not change."""
-        if not self.dynamics.depends_on_densities or amplitude < 1e-80:
+        if not (self.dynamics.depends_on_densities or self.dynamics.changes_edges) or amplitude < 1e-80:
             return 0.0
         amplitudes = amplitude * step ** np.arange(3)
         with suppress(NumericalError):

@@ -197,7 +197,7 @@ class _Run:
             is_reached = state.attracts(self.face.states) or (is_critical and not self._accumulates(state))
         except NumericalError:
             return
-        if is_reached:
+        if is_reached and not state.face.remembers(self.space.p):
             self.end_at(state)
 
     def end_at(self, state: Equilibrium) -> None:

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from closuregen.groundwork import progress
 from closuregen.groundwork.errors import NumericalError, warn
 from closuregen.runtime.dynamics import Array, Dynamics
 from closuregen.runtime.equilibria.invasion import UNBOUNDED, Growth, Invasion
@@ -14,6 +15,7 @@ from closuregen.runtime.faces.face import Face
 from closuregen.runtime.faces.flows import States
 from closuregen.runtime.faces.newton import DENSE_SIZE, RootProblem
 from closuregen.runtime.faces.structure import Invader, Structure, Structures
+from closuregen.runtime.integrate.trajectory import integrate
 from closuregen.runtime.physical import reported_densities
 
 STABLE, UNSTABLE, NEUTRAL, UNKNOWN = "stable", "unstable", "neutral", "unknown"
@@ -80,10 +82,9 @@ class PhaseSpace:
     def known(self, face: Face, y: Array, closeness: float = _SAME) -> "Equilibrium | None":
         """The steady state that was found at `y`, if there is one."""
         densities = self.densities(y)[face.rows]
-        for state in self.found:
-            if state.face is face and np.allclose(
-                state.densities[face.rows], densities, rtol=closeness, atol=face.error
-            ):
+        for state in (each for each in self.found if each.face is face):
+            is_alike = not self.dynamics.changes_edges or np.abs(state.y - y).max() <= closeness * np.abs(y).max()
+            if is_alike and np.allclose(state.densities[face.rows], densities, rtol=closeness, atol=face.error):
                 return state
         return None
 
@@ -93,8 +94,16 @@ class PhaseSpace:
             self.found.append(state := Equilibrium(self, face, y))
         return state
 
+    def spread(self, face: Face, y: Array) -> Array:
+        """A start a little later, if degrees have yet to spread: implicit steps are slow to fill what is exactly 0."""
+        if not self.dynamics.largest_degree or y[face.present].all() or face.is_static(self.p):
+            return y
+        with progress.reported_to(None):
+            return self.dynamics.clipped(integrate(self.dynamics, y, self.p, np.array([300 / self.fastest_rate]))[:, 0])
+
     def settle(self, face: Face, y: Array, dt: float = 0.0, steps: int = 600) -> "Equilibrium":
         """The steady state to which pseudo-transient continuation leads, on this face or on a smaller one."""
+        y = self.spread(face, y)
         while not face.is_static(self.p):
             reached: Face | Equilibrium = face
 
@@ -114,13 +123,13 @@ class PhaseSpace:
             if reached is face:
                 break
             face, y = reached, reached.project(y)
-        return self.equilibrium(face, y)
+        return self.equilibrium(face, face.even if face.remembers(self.p) else y)  # these steps follow no history
 
     def root(self, face: Face, y: Array, anchor: Array | None = None, steps: int = 25) -> "Equilibrium | None":
         """The steady state in the interior of a face that Newton's method finds from `y`, stable or not."""
         with suppress(NumericalError):
             held = None if anchor is None else anchor[face.present]
-            if (x := self.problem(face).newton(y[face.present], steps, held)) is not None:
+            if (x := self.problem(face).newton(self.spread(face, y)[face.present], steps, held)) is not None:
                 found = face.embed(x)
                 near = self.face_near(found, 1e-13) if self.densities(found)[face.rows].min() > 0 else None
                 if near is face or (near and near.states == face.states and not near.is_jammed):

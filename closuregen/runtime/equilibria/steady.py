@@ -2,15 +2,17 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from closuregen.groundwork import progress
+from closuregen.groundwork.edge_mix import EdgeMix, required
 from closuregen.groundwork.errors import NumericalError, ParameterError, note, warn
 from closuregen.groundwork.inputs import NamedNumbers
 from closuregen.groundwork.results import Cell, Result, Table
+from closuregen.runtime.changing_edges import edge_mix, watch_largest_degree, with_room
 from closuregen.runtime.dynamics import Dynamics
 from closuregen.runtime.equilibria.long_run import LongRun, Start, long_runs
 from closuregen.runtime.equilibria.residents import all_invaders, contest
@@ -45,12 +47,15 @@ class SteadyState:
     rate
         The greatest growth rate of a perturbation. It is None where an epidemic burns out, or if it is unknown or
         has no bound.
+    edges
+        On a network that changes, its mean degrees and the shares of its kinds of edge; otherwise None.
     """
 
     densities: Mapping[str, float]
     stability: str
     rate: float | None
     variables: Mapping[str, float] = field(repr=False)
+    edges: EdgeMix | None = field(default=None, repr=False, kw_only=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +65,7 @@ class SteadyStates(Result):
     closure: str
     parameters: Mapping[str, float]
     found: tuple[SteadyState, ...]
+    _shows_edges: bool = field(default=False, repr=False, kw_only=True)
 
     def __len__(self) -> int:
         return len(self.found)
@@ -75,13 +81,26 @@ class SteadyStates(Result):
         """The asymptotically stable ones."""
         return tuple(state for state in self if state.stability == "stable")
 
+    def with_edges(self) -> "SteadyStates":
+        """The same result, with the mean degrees and the shares of the kinds of edge in its table."""
+        required(self[0].edges)
+        return replace(self, _shows_edges=True)
+
     def to_dict(self) -> dict[str, Any]:
-        found = [{"densities": dict(s.densities), "stability": s.stability, "rate": s.rate} for s in self]
+        found = [
+            {"densities": dict(s.densities), "stability": s.stability, "rate": s.rate}
+            | ({"edges": s.edges.to_dict()} if s.edges else {})
+            for s in self
+        ]
         return {"closure": self.closure, "parameters": dict(self.parameters), "steady_states": found}
 
     def table(self) -> Table:
-        rows: list[list[Cell]] = [[*state.densities.values(), state.stability, state.rate] for state in self]
-        return Table([*self[0].densities, "stability", "rate"], rows)
+        edges = [required(state.edges).columns() if self._shows_edges else {} for state in self]
+        rows: list[list[Cell]] = [
+            [*state.densities.values(), state.stability, state.rate, *more.values()]
+            for state, more in zip(self, edges, strict=True)
+        ]
+        return Table([*self[0].densities, "stability", "rate", *edges[0]], rows)
 
 
 def steady_states(
@@ -109,6 +128,10 @@ def steady_states(
     0.00 unstable 3.00
     0.75 stable -3.00
     """
+    return with_room(lambda each: _steady_states(each, parameters, initial), system)
+
+
+def _steady_states(system: SystemLike, parameters: NamedNumbers | None, initial: NamedNumbers | None) -> SteadyStates:
     dynamics = Dynamics.autonomous(system)
     start, p = dynamics.prepare(parameters, initial)
     names = getattr(system, "variables", dynamics.module.VARIABLES)
@@ -121,6 +144,8 @@ def steady_states(
         settled = distinct([own.state, *(end.state for end in others), *settled_states(space, leaf)])
         isolated = _isolated(leaf, distinct([*settled, *unstable_states(space, leaf, _isolated(leaf, settled))]))
         states = _apart(distinct([own.state, *_residents(space, leaf, bool(initial)), *isolated]))
+        states = _without_histories(states, own.state)
+        watch_largest_degree(dynamics, np.array([state.y for state in states]).T, p)
         found = [record for state in states if (record := _record(state, leaf, state is own.state, names))]
         if not initial and (leaf.is_one_of_many or (own.state and own.state not in isolated)):
             dynamics.announce_default_start()
@@ -161,6 +186,15 @@ def _apart(states: Sequence[Equilibrium]) -> list[Equilibrium]:
     return kept
 
 
+def _without_histories(states: Sequence[Equilibrium], own: Equilibrium | None) -> list[Equilibrium]:
+    """Where a face remembers its network, only the graph of the start and the one that the start leads to are meant."""
+    return [
+        state
+        for state in states
+        if state is own or not state.face.remembers(state.space.p) or np.allclose(state.y, state.face.even)
+    ]
+
+
 def _residents(space: PhaseSpace, leaf: Leaf, is_given: bool) -> Iterator[Equilibrium | None]:
     """Where a continuum lacks an invader, the member that the start comes to without it: the disease-free state."""
     structure, dynamics = space.structure, space.dynamics
@@ -193,7 +227,8 @@ def _record(state: Equilibrium, leaf: Leaf, is_reached: bool, names: Sequence[st
         rate = None
     values = dict(zip(dynamics.module.VARIABLES, state.y.tolist(), strict=True))
     variables = {name: values[name] for name in names}
-    return SteadyState(dict(zip(dynamics.states, state.densities.tolist(), strict=True)), stability, rate, variables)
+    densities = dict(zip(dynamics.states, state.densities.tolist(), strict=True))
+    return SteadyState(densities, stability, rate, variables, edges=edge_mix(dynamics, state.y, space.p))
 
 
 def _report(space: PhaseSpace, ends: Sequence[LongRun], found: Sequence[SteadyState]) -> None:

@@ -5,11 +5,13 @@ from functools import cached_property
 import numpy as np
 
 from closuregen.groundwork.errors import NumericalError
+from closuregen.runtime.changing_edges import star_totals, stars_among
 from closuregen.runtime.dynamics import Array, Dynamics, Mask
 from closuregen.runtime.faces.flows import States, conserved_sums, drift
 from closuregen.runtime.faces.laws import Laws
 from closuregen.runtime.faces.newton import DENSE_SIZE, RootProblem
 from closuregen.runtime.interface import Matrix
+from closuregen.runtime.probing import random_weights
 
 #: A variable below this share of the smallest density needs no relative accuracy.
 _MINOR = 1e-9
@@ -31,6 +33,8 @@ class Face:
         self.rows = [row for row, state in enumerate(dynamics.states) if state in states]
         self.even = dynamics.mixture(states)
         self.present = (self.even != 0) | (len(states) == len(dynamics.states)) if present is None else present
+        if present is None and (stars := stars_among(dynamics, self.rows, p)) is not None:
+            self.present = stars
         self._settings = [p]
         self._laws: Laws | None = None
         #: The absolute error of a density: none, unless one is found by subtraction.
@@ -41,7 +45,16 @@ class Face:
 
     def project(self, y: Array) -> Array:
         """A state that is close to the face, moved onto it."""
-        return self.even if len(self.states) == 1 else y * self.present
+        return self.even if self.is_point else y * self.present
+
+    @property
+    def is_point(self) -> bool:
+        """Whether it holds one state of the system alone, as a face of one state does on a fixed graph."""
+        return len(self.states) == 1 and not self.dynamics.reshapes_graph
+
+    def remembers(self, p: Array) -> bool:
+        """Whether all sites are alike, and their network stays as earlier events have left it."""
+        return len(self.states) == 1 and not self.is_point and self.is_static(p)
 
     def embed(self, x: Array) -> Array:
         """The whole state, or batch, from its present variables."""
@@ -65,9 +78,11 @@ class Face:
     @cached_property
     def correlated(self) -> Array:
         """States that have no symmetry, in which no terms cancel: mixtures of those, a short time later."""
+        return self._evolved((self.starts + np.roll(self.starts, 1, axis=1))[:, : len(self.rows) + 2] / 2)
+
+    def _evolved(self, y: Array) -> Array:
         p = self._settings[0]
-        y = (self.starts + np.roll(self.starts, 1, axis=1))[:, : len(self.rows) + 2] / 2
-        for _ in range(0 if self.lacks_patterns or len(self.states) == 1 else 2):
+        for _ in range(0 if self.lacks_patterns or self.is_point else 2):
             flow = self.dynamics.flow(y, p) * self.present[:, None]
             y = y + flow * 0.2 / max(np.max(-flow[y > 0] / y[y > 0], initial=0), self.dynamics.fastest_rate(p))
         return y * self.present[:, None]
@@ -118,17 +133,27 @@ class Face:
 
     def is_static(self, p: Array) -> bool:
         """Whether nothing moves on it."""
-        return len(self.states) == 1 or not self.dynamics.flow(self.probe, p).any()
+        if self.dynamics.changes_edges:  # the graph of the start may happen to be in balance
+            return not self.dynamics.flow(self.probe * (1 + random_weights(len(self.probe))[0] / 4), p).any()
+        return self.is_point or not self.dynamics.flow(self.probe, p).any()
 
     def laws(self, p: Array) -> Laws:
-        """The conservation laws. A large system gets none, since Krylov methods preserve them anyway."""
-        if len(self.units) > DENSE_SIZE:
+        """The conservation laws. Most large systems get none, since Krylov methods preserve them anyway."""
+        is_large, has_stars = len(self.units) > DENSE_SIZE, self.dynamics.has_local_jacobian
+        if is_large and not has_stars:
             return Laws.none(len(self.units))
         if self._laws is not None and (len(self._laws) == 1 or self._laws.hold(self._flow(self.probe, p))):
             return self._laws
         if self._laws is not None:  # a rate that was 0 has been switched on
             self._settings = [*self._settings[-3:], p]
 
+        starts = self.starts[self.present][:, : 0 if self.lacks_patterns else None]  # those have every pattern
+        laws = Laws.none(len(self.units)) if is_large else Laws.of(self._flows_anywhere(p), self.units, starts)
+        self._laws = Laws.spanned_by([laws.rows, self._laws_of_totals()], self.units, starts) if has_stars else laws
+        return self._laws
+
+    def _flows_anywhere(self, p: Array) -> Array:
+        """The flows at random states, which keep only the laws that are identities of the equations."""
         size = len(self.units)
         y = self.embed(
             (self.even[self.present] + 0.3 * self.units * np.random.default_rng(0).random((size + 10, size))).T
@@ -139,9 +164,7 @@ class Face:
         if self.stated_sums > 1 and not (self.lacks_patterns or self.error):
             moved = conserved_sums(self.dynamics) @ drift(self.dynamics, y, p)
             flows = self._reachable_flows() if np.abs(moved).max() > 1e-9 * self.dynamics.fastest_rate(p) else flows
-        starts = self.starts[self.present][:, : 0 if self.lacks_patterns else None]  # those have every pattern
-        self._laws = Laws.of(flows, self.units, starts)
-        return self._laws
+        return flows
 
     @cached_property
     def motions(self) -> Array:
@@ -173,7 +196,21 @@ class Face:
             fastest_rate,
             self.laws(p),
             lambda x: self.scale(x, p),
+            local=(lambda x: self.local_jacobian(x, p)) if dynamics.has_local_jacobian else None,
         )
+
+    def local_jacobian(self, x: Array, p: Array) -> Matrix:
+        """The sparse part of the Jacobian among the present variables."""
+        return self.dynamics.module.local_jacobian(0.0, self.embed(x), *p).tocsr()[self.present][:, self.present]
+
+    def _laws_of_totals(self) -> Array:
+        """The laws among the densities and the edges of stars. Some hold only where an edge's two ends agree."""
+        totals, p = star_totals(self.dynamics)[:, self.present], self._settings[-1]
+        y = self._evolved(
+            self.starts @ np.random.default_rng(0).dirichlet([0.3] * self.starts.shape[1], 2 * len(totals)).T
+        )
+        directions, strengths, _ = np.linalg.svd(totals @ self._flow(y, self._varied(p, y.shape[1])))
+        return directions[:, strengths < 1e-11 * self.dynamics.fastest_rate(p)].T @ totals * self.units
 
     @cached_property
     def _shares(self) -> Array:

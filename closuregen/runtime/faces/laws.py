@@ -1,5 +1,6 @@
 """Linear conservation laws. They make a Jacobian singular, so Newton's method and stability must set them aside."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -51,6 +52,17 @@ class Laws:
         directions, strengths, _ = np.linalg.svd(flows / units[:, None], full_matrices=False)
         return cls(directions[:, strengths < 1e-3 * _NOISE * max(strengths[0], 1e-2)].T, units, starts)
 
+    @classmethod
+    def spanned_by(cls, tables: Sequence[Array], units: Array, starts: Array) -> "Laws":
+        """The independent laws among several tables of rows, of which some may be 0."""
+        rows = np.vstack(tables)
+        lengths = np.linalg.norm(rows, axis=1)
+        is_there = lengths > 1e-12 * units.min()
+        if not is_there.any():
+            return cls.none(len(units))
+        _, strengths, directions = np.linalg.svd(rows[is_there] / lengths[is_there, None], full_matrices=False)
+        return cls(directions[strengths > 1e2 * _NOISE], units, starts)
+
     def __len__(self) -> int:
         return len(self.rows)
 
@@ -69,7 +81,7 @@ class Laws:
         rows, scaled = self.rows, start / self.units
         if rows.size:
             unwanted = np.column_stack([rows[:, ~chosen], rows @ scaled / np.abs(scaled).max()])
-            directions, strengths, _ = np.linalg.svd(unwanted)
+            directions, strengths, _ = np.linalg.svd(unwanted, full_matrices=len(unwanted) > unwanted.shape[1])
             rows = directions[:, (strengths > 10 * _NOISE).sum() :].T @ rows
         return Laws((rows * chosen)[:, kept], self.units[kept], np.zeros((kept.sum(), 1)))
 

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from closuregen.groundwork.errors import NumericalError
 from closuregen.runtime.dynamics import Array, Mask
 from closuregen.runtime.faces.laws import Laws
+from closuregen.runtime.faces.preconditioned import ShiftedJacobian, extend_basis
 from closuregen.runtime.interface import Matrix, dense
 
 #: A function of a point `(n,)` or of a batch of points `(n, batch)`.
@@ -41,6 +42,8 @@ class RootProblem:
         The size against which the error of each variable is measured.
     keeps_signs
         Whether the variables are probabilities, which no step may take through 0.
+    local
+        The sparse part of a large Jacobian, if the rest is a few sums.
     """
 
     field: Field
@@ -49,6 +52,7 @@ class RootProblem:
     laws: Laws
     scale: Field
     keeps_signs: bool = True
+    local: Callable[[Array], Matrix] | None = None
 
     def jacobian(self, x: Array, flow: Array, scale: Array) -> Array:
         """The Jacobian, in variables divided by their scale."""
@@ -76,6 +80,8 @@ class RootProblem:
         The laws that the start fixes get the constants that they have at `anchor`.
         """
         right = flow / scale
+        if len(x) > DENSE_SIZE and self.local:
+            return self._preconditioned_step(x, right, scale, dt, anchor)
         if len(x) > DENSE_SIZE:
             multiply = self.product(x, flow, scale)
             change, left = krylov_solve(lambda v: v / dt - multiply(v), right, 0.03 if dt < np.inf else 1e-3)
@@ -92,6 +98,28 @@ class RootProblem:
             return np.asarray(np.linalg.solve(matrix, right), dtype=float)
         except np.linalg.LinAlgError:
             return np.full(len(x), np.nan)
+
+    def _preconditioned_step(self, x: Array, right: Array, scale: Array, dt: float, anchor: Array) -> Array:
+        _, rows, totals = self.laws.solved(scale)
+        basis, triangle = np.linalg.qr((rows * scale).T)
+        lacking = np.linalg.solve(triangle.T, np.where(np.isnan(totals), rows @ anchor, totals) - rows @ x)
+        jacobian = self._shifted(x, scale, 1 / dt, basis.T)
+        change, left = jacobian.solve(right + (self.fastest_rate + 1 / dt) * basis @ lacking, 1e-4)
+        return change if left < 0.1 else np.full(len(x), np.nan)
+
+    def _shifted(self, x: Array, scale: Array, shift: float, laws: Array) -> ShiftedJacobian:
+        from scipy import sparse
+
+        assert self.local
+        # Differences are taken where no probability is so small that they would take it through 0.
+        base = np.maximum(x, 2 * _DIFFERENCE_STEP * scale) if self.keeps_signs else x
+
+        def multiply(v: Array) -> Array:
+            step = v * scale * (h := _DIFFERENCE_STEP / (np.abs(v).max() or 1.0))
+            return np.subtract(*self.field(base[:, None] + np.outer(step, (1, -1))).T) / (2 * h * scale)
+
+        local = sparse.diags_array(1 / scale) @ self.local(x) @ sparse.diags_array(scale)
+        return ShiftedJacobian(multiply, local, shift, laws, self.fastest_rate)
 
     def pseudo_transient(
         self, x: Array, *, dt: float = 0.0, stop: Callable[[Array, Array], bool] | None = None, steps: int = 600
@@ -165,6 +193,8 @@ class RootProblem:
         break them have left eigenvectors that are normal to all `motions` (the test of Popov, Belevitch and Hautus).
         """
         scale = self.scale(x)
+        if len(x) > DENSE_SIZE and self.local:
+            return self._nearest_eigenvalues(x, scale, self.fastest_rate / 200)
         if len(x) > DENSE_SIZE:
             multiply = self.product(x, self.field(x), scale)
             if self.derivative:  # differences would take the tiniest variables below 0
@@ -176,6 +206,16 @@ class RootProblem:
             scaled = motions[free] / scale[free, None]
             values = values[(np.abs(vectors.T @ scaled) >= _NORMAL * (np.abs(vectors.T) @ np.abs(scaled))).any(axis=1)]
         return values.astype(complex)
+
+    def _nearest_eigenvalues(self, x: Array, scale: Array, shift: float) -> NDArray[np.complex128]:
+        """By shift and invert. Those that are far nearer to 0 than the shift is are blurred, and are sought again."""
+        laws = np.linalg.qr((self.laws.solved(scale).rows * scale).T)[0].T
+        start = self.field(np.abs(x) + scale * np.random.default_rng(0).random(len(x)) / 10) / scale
+        values = self._shifted(x, scale, shift, laws).eigenvalues(start)
+        if (np.abs(values) > shift / 100).all() or shift < 1e-6 * self.fastest_rate:
+            return values
+        closer = self._nearest_eigenvalues(x, scale, shift / 100)
+        return np.concatenate([values[np.abs(values) > shift / 50], closer[np.abs(closer) <= shift / 25]])
 
     def slowest_mode(self, x: Array) -> Array:
         """The eigenvector of the eigenvalue nearest to 0, of a small system."""
@@ -209,13 +249,7 @@ def _ritz_values(multiply: Field, flow: Array) -> NDArray[np.complex128]:
     basis, hessenberg = np.zeros((count + 1, len(flow))), np.zeros((count + 1, count))
     basis[0] = flow / np.linalg.norm(flow)
     for column in range(count):
-        v = multiply(basis[column])
-        for _ in range(2):
-            overlaps = basis[: column + 1] @ v
-            hessenberg[: column + 1, column] += overlaps
-            v = v - overlaps @ basis[: column + 1]
-        hessenberg[column + 1, column] = np.linalg.norm(v)
-        basis[column + 1] = v / (hessenberg[column + 1, column] or 1.0)
+        extend_basis(basis, hessenberg, column, multiply(basis[column]))
     values, vectors = np.linalg.eig(hessenberg[:count])
     weights = np.abs(np.linalg.lstsq(vectors, np.eye(count)[0])[0])
     # One that has not converged says nothing of growth, for the matrix is far from normal.

@@ -175,7 +175,7 @@ class Structure:
             return face
         with suppress(NumericalError):
             while (missing := face.present & ~present).any():
-                fed = self.dynamics.flow(np.where(present, np.maximum(y, 1e-3 * face.even), 0.0), p) != 0
+                fed = self.dynamics.flow(np.where(present, np.maximum(y, 1e-3 * face.embed(face.units)), 0.0), p) != 0
                 if not (fed & missing).any():
                     key = face.states, present.tobytes()
                     return self._faces.setdefault(key, Face(self.dynamics, p, face.states, present))

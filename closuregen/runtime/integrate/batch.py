@@ -7,11 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from closuregen.groundwork.edge_mix import EdgeMix
 from closuregen.groundwork.errors import LimitError, ParameterError, quote, warn
 from closuregen.groundwork.files import FilePath
 from closuregen.groundwork.inputs import Numbers, initial_densities, known_name, number, output_times, parameter_values
 from closuregen.groundwork.lazy import mapped
 from closuregen.groundwork.results import Result, Table
+from closuregen.runtime.changing_edges import edge_mix, watch_largest_degree
 from closuregen.runtime.dynamics import Array, Dynamics
 from closuregen.runtime.integrate.fluxes import Fluxes
 from closuregen.runtime.integrate.lockstep import integrate_batch
@@ -50,6 +52,8 @@ class BatchSolution(Result):
         For each state, its density at the start of each member.
     fluxes
         For each reaction, an array like those of `densities`.
+    edges
+        On a network that changes, its mean degrees and kinds of edge, in such arrays too.
     totals, defaults
         As in a `Solution`, with each total's value in each member.
     """
@@ -63,6 +67,7 @@ class BatchSolution(Result):
     totals: Mapping[str, Array] = field(default_factory=dict, repr=False, kw_only=True)
     defaults: Mapping[str, float] = field(default_factory=dict, repr=False, kw_only=True)
     fluxes: Sequence[Array] = field(default=(), repr=False, kw_only=True)
+    edges: EdgeMix | None = field(default=None, repr=False, kw_only=True)
     _graph_checksum: float | None = field(default=None, repr=False, kw_only=True)
 
     def __len__(self) -> int:
@@ -80,6 +85,8 @@ class BatchSolution(Result):
             defaults=self.defaults,
             _graph_checksum=self._graph_checksum,
             fluxes=mapped(itemgetter(member), self.fluxes),
+            edges=self.edges
+            and EdgeMix(self.edges.states, self.edges.densities[:, member], self.edges.ends[:, :, member]),
         )
 
     def to_dict(self) -> dict[str, Any]:
@@ -88,6 +95,7 @@ class BatchSolution(Result):
             "parameters": {name: values.tolist() for name, values in self.parameters.items()},
             "times": self.times.tolist(),
             "densities": {state: values.tolist() for state, values in self.densities.items()},
+            **({"edges": self.edges.to_dict()} if self.edges else {}),
         }
 
     def table(self) -> Table:
@@ -169,6 +177,7 @@ def solve_batch(
     if found := breach(dynamics, flat, repeated, accuracy):
         member, moment = divmod(found[0], len(moments))
         warn(f"{found[1]} in member {member} at t = {moments[moment]:g}")
+    watch_largest_degree(dynamics, flat, repeated)
     densities = reported_densities(dynamics, flat, repeated).reshape(-1, count, len(moments))
     return BatchSolution(
         closure=dynamics.closure,
@@ -180,6 +189,7 @@ def solve_batch(
         totals=dict(zip(dynamics.totals, p[len(dynamics.parameters) :], strict=True)),
         defaults=dict(dynamics.defaults),
         _graph_checksum=graph_checksum(dynamics),
+        edges=edge_mix(dynamics, paths, repeated),
         fluxes=Fluxes(dynamics, flat, repeated, np.tile(moments, (count, 1))),
     )
 

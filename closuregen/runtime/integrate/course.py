@@ -12,6 +12,7 @@ import numpy as np
 
 from closuregen.groundwork.errors import NumericalError
 from closuregen.runtime.dynamics import Array, Dynamics
+from closuregen.runtime.integrate.parts import Parts
 from closuregen.runtime.integrate.phases import Phase
 from closuregen.runtime.interface import dense
 from closuregen.runtime.physical import require_rates
@@ -73,6 +74,7 @@ class Course:
         self.t, self.y, self.steps = phase.begin, start, 0
         #: When variables were last set to 0 as negligible, and their values before.
         self.cut: tuple[float, Array] | None = None
+        self.parts = Parts.of(dynamics)
         self.kept, self.last, first = kept, start, kept(start, self.t) if kept else start
         self.path = np.empty((len(first), len(times)))
         self.path[:, 0], self.filled = first, int(times[0] == phase.begin)
@@ -93,9 +95,14 @@ class Course:
         return self.dynamics.flow(y, self.p, self.t)
 
     def levels(self, y: Array) -> Array:
-        """The scale of each density, for a state or several. One that is 0 takes that of the smallest other."""
+        """The scale of each density, for a state or several. One that is 0 takes that of the smallest other.
+
+        A network of several parts has a last row for the least density in any of them.
+        """
         levels = np.maximum(np.abs(self.dynamics.densities(y, self.p)).T, self._resolution).T
-        return levels if levels.all() else np.where(levels > 0, levels, np.where(levels > 0, levels, 1).min(axis=0))
+        if not levels.all():
+            levels = np.where(levels > 0, levels, np.where(levels > 0, levels, 1).min(axis=0))
+        return np.concatenate([levels, [np.minimum(self.parts.least(y), levels.min(axis=0))]]) if self.parts else levels
 
     def coming_levels(self, levels: Array) -> Array:
         """The same a moment later, where greater. A rate that sets in can flood a density that had all but vanished."""

@@ -8,9 +8,11 @@ import numpy as np
 
 from closuregen.groundwork.errors import LimitError
 from closuregen.groundwork.per_node import MAX_DRAWN, PerNode
+from closuregen.runtime.changing_edges import watch_largest_degree, with_looks
 from closuregen.runtime.dynamics import Array, Dynamics
 from closuregen.runtime.integrate.fluxes import Fluxes
 from closuregen.runtime.integrate.trajectory import integrate
+from closuregen.runtime.interface import arcs_of
 from closuregen.runtime.physical import reported_densities
 
 #: Variables times output times times members of a batch.
@@ -43,7 +45,10 @@ def record(
     module, states = dynamics.module, len(dynamics.states)
     if not hasattr(module, "NODES") or dynamics.size * len(times) <= MAX_KEPT:
         require_room(dynamics.size * len(times))
-        path = integrate(dynamics, y, p, times, tolerance, begin)
+        looks = with_looks(dynamics, times, begin)
+        path = integrate(dynamics, y, p, looks, tolerance, begin)
+        watch_largest_degree(dynamics, path, p)
+        path = path if looks is times else path[:, np.searchsorted(looks, times)]
         nodes = np.clip(module.node_probabilities(path), 0, 1) if with_nodes else None
         return Record(path, reported_densities(dynamics, path, p), Fluxes(dynamics, path, p, times), nodes)
     count, latest = states * len(module.NODES) * with_nodes, [y]
@@ -63,13 +68,9 @@ def record(
 def by_node(dynamics: Dynamics, values: Array) -> PerNode:
     """The nodes' probabilities, with what the module holds of its network."""
     labels = dynamics.module.NODES
-    edges, weights = (getattr(dynamics.module, name, None) for name in ("_EDGES", "_EDGE_WEIGHTS"))
-    if edges is None or weights is None or len(labels) > MAX_DRAWN:
-        return PerNode(labels, dynamics.states, values, edges)
-    edges, weights = np.reshape(edges, (-1, 2)), np.asarray(weights)
-    if is_directed := len(weights) > len(edges):  # each edge has the weight into either end
-        edges = np.column_stack([edges[:, ::-1], edges]).reshape(-1, 2)[weights > 0]
-    return PerNode(labels, dynamics.states, values, edges, weights=weights[weights > 0], is_directed=is_directed)
+    if len(labels) > MAX_DRAWN or (arcs := arcs_of(dynamics.module)) is None:
+        return PerNode(labels, dynamics.states, values)
+    return PerNode(labels, dynamics.states, values, arcs.ends, weights=arcs.weights, is_directed=arcs.is_directed)
 
 
 class Variables(Mapping[str, Array]):

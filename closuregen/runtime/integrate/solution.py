@@ -3,15 +3,17 @@
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from closuregen.groundwork.edge_mix import EdgeMix, required
 from closuregen.groundwork.errors import InputError, ParameterError, quote, warn
 from closuregen.groundwork.files import FilePath
 from closuregen.groundwork.inputs import NamedNumbers, number, output_times
 from closuregen.groundwork.per_node import PerNode
 from closuregen.groundwork.results import Result, Table
+from closuregen.runtime.changing_edges import edge_mix, with_room
 from closuregen.runtime.dynamics import Array, Dynamics
 from closuregen.runtime.integrate.fluxes import as_json
 from closuregen.runtime.integrate.records import Variables, by_node, record, require_room
@@ -47,6 +49,8 @@ class Solution(Result):
         The densities that it started from.
     fluxes
         For each reaction in order, its events for each site and unit of time, at each time. Discrete time has none.
+    edges
+        On a network that changes, the mean degrees and the shares of the kinds of edge at each time; otherwise None.
     sensitivities
         For each parameter that was asked for, and each state, the derivative of its density at each time.
     totals, defaults
@@ -64,6 +68,8 @@ class Solution(Result):
     fluxes: Sequence[Array] = field(default=(), repr=False, kw_only=True)
     sensitivities: Mapping[str, Mapping[str, Array]] = field(default_factory=dict, repr=False, kw_only=True)
     per_node: Mapping[str, Mapping[str, Array]] = field(default_factory=dict, repr=False, kw_only=True)
+    edges: EdgeMix | None = field(default=None, repr=False, kw_only=True)
+    _shows_edges: bool = field(default=False, repr=False, kw_only=True)
     _graph_checksum: float | None = field(default=None, repr=False, kw_only=True)
     _shows_fluxes: bool = field(default=False, repr=False, kw_only=True)
 
@@ -72,6 +78,11 @@ class Solution(Result):
         if not self.fluxes:
             raise InputError("this solution has no fluxes: they need continuous time, and a module that has `fluxes`")
         return replace(self, _shows_fluxes=True)
+
+    def with_edges(self) -> "Solution":
+        """The same result, with the mean degrees and the shares of the kinds of edge in its table and its plot."""
+        required(self.edges)
+        return replace(self, _shows_edges=True)
 
     def to_dict(self) -> dict[str, Any]:
         slopes = {name: {s: row.tolist() for s, row in rows.items()} for name, rows in self.sensitivities.items()}
@@ -82,6 +93,7 @@ class Solution(Result):
             "times": self.times.tolist(),
             "densities": {state: values.tolist() for state, values in self.densities.items()},
             **as_json(self.fluxes),
+            **({"edges": self.edges.to_dict()} if self.edges else {}),
             **({"sensitivities": slopes} if slopes else {}),
             **({"per_node": self.per_node.to_dict()} if isinstance(self.per_node, PerNode) else {}),
             "last_state": last_state(self).to_dict(),
@@ -94,7 +106,8 @@ class Solution(Result):
         shown = {**self.densities, **self._shown_fluxes()}
         shown |= {f"d{s}/d{name}": row for name, rows in self.sensitivities.items() for s, row in rows.items()}
         columns = [values.tolist() for values in (self.times, *shown.values())]
-        return Table(["time", *shown], list(zip(*columns, strict=True)))
+        edges = required(self.edges).columns() if self._shows_edges else {}
+        return Table(["time", *shown, *edges], list(zip(*columns, *edges.values(), strict=True)))
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw each state's density against time, and after `with_fluxes` each flux. With `per_node`, the network."""
@@ -108,6 +121,8 @@ class Solution(Result):
         for index, (name, values) in enumerate(self._shown_fluxes().items(), start=len(self.densities)):
             ax.plot(self.times, values, color=plotting.colour(index), linestyle="--", label=name)
         ax.set(xlabel="time", ylabel="density, flux" if self._shows_fluxes else "density")
+        if self._shows_edges:
+            required(self.edges).draw(ax, self.times)
         ax.legend(frameon=False)
         return ax
 
@@ -174,10 +189,32 @@ def solve(
     >>> print(f"{run.densities['I'][-1]:.6f}")
     0.498533
     """
-    dynamics = Dynamics.of(system)
     if isinstance(initial, Solution):
         require_one_start(start)
         initial, start = None, initial
+    asked = _Request(
+        parameters, initial, output_times(times), tolerance, start, sensitivities, initial_nodes, cases, per_node
+    )
+    return _solved(system, asked) if start is not None else with_room(lambda each: _solved(each, asked), system)
+
+
+class _Request(NamedTuple):
+    """The arguments of `solve`."""
+
+    parameters: NamedNumbers | None
+    initial: NamedNumbers | None
+    times: Array
+    tolerance: float | None
+    start: Solution | FilePath | None
+    sensitivities: bool | str | Iterable[str]
+    initial_nodes: NodeStates | None
+    cases: NamedNumbers | None
+    per_node: bool
+
+
+def _solved(system: SystemLike, asked: _Request) -> Solution:
+    parameters, initial, times, tolerance, start, sensitivities, initial_nodes, cases, per_node = asked
+    dynamics = Dynamics.of(system)
     if per_node and not hasattr(dynamics.module, "NODES"):
         raise InputError(
             f"{dynamics.closure} averages over the nodes; for each one's own, use node-pair or node-mean-field"
@@ -185,14 +222,14 @@ def solve(
     is_independent = start is None and initial_nodes is None
     if start is None:
         first = start_of(system, initial, initial_nodes, cases)
-        (y, p), moments, begin, shares = first.prepared(dynamics, parameters), output_times(times), 0.0, first.densities
+        (y, p), moments, begin, shares = first.prepared(dynamics, parameters), times, 0.0, first.densities
     else:
         require_one_start(initial or initial_nodes or cases)
         earlier, given = last_state(start), dynamics.used(parameters)
         (y, totals), carried = earlier.state(dynamics), earlier.carried(dynamics, given)
         p = np.concatenate([list(dynamics.values({**carried, **given}).values()), totals])
         dynamics.check(p)
-        moments, begin = earlier.require_before(output_times(times)), earlier.time
+        moments, begin = earlier.require_before(times), earlier.time
         shares = {state: earlier.densities[state] for state in dynamics.states}
         announce_carried(carried)
     accuracy = checked_tolerance(tolerance)
@@ -221,6 +258,7 @@ def solve(
         initial=shares,
         fluxes=run.fluxes,
         per_node={} if run.nodes is None else by_node(dynamics, run.nodes),
+        edges=edge_mix(dynamics, run.path, p),
         sensitivities=slopes,
         totals=dict(zip(dynamics.totals, p[len(dynamics.parameters) :].tolist(), strict=True)),
         defaults=dict(dynamics.defaults),

@@ -10,6 +10,7 @@ from closuregen.groundwork import progress
 from closuregen.groundwork.errors import NumericalError
 from closuregen.runtime.dynamics import Array
 from closuregen.runtime.integrate.course import Course, End, Leg, require_bounded
+from closuregen.runtime.threads import one_thread
 
 if TYPE_CHECKING:
     from scipy.integrate import OdeSolver
@@ -52,11 +53,16 @@ class Stepper:
 
     def run(self, leg: Leg, method: str, advance: progress.Advance) -> tuple[End, str]:
         """Step to the end of a leg, and say why it ended."""
-        course, taken = self.course, 0
-        self.stretch = self.stretch or _Stretch(course.t, leg.levels)
+        self.stretch = self.stretch or _Stretch(self.course.t, leg.levels)
         if leg.scale.size > _COLLECTED_SIZE:
             gc.collect()  # a SciPy solver refers to itself, so the last leg's arrays are still there
         solver = self._solver(leg, method)
+        with one_thread():
+            return self._steps(solver, leg, method, advance)
+
+    def _steps(self, solver: "OdeSolver", leg: Leg, method: str, advance: progress.Advance) -> tuple[End, str]:
+        assert self.stretch
+        course, taken = self.course, 0
         ahead, earlier_t, earlier_y = course.times - leg.origin, 1 / course.fastest_rate, course.y
         while solver.status == "running":
             try:

@@ -75,6 +75,8 @@ def _complete(course: Course, advance: progress.Advance) -> None:
     faded = 0.0 if is_cheap or not is_final else min(_FADED, 1e-6 * smallest)
     while not course.is_complete:
         course.y = dynamics.clipped(course.y)  # errors of the last leg would swamp a density on its smaller scale
+        if course.parts and is_final and not dynamics.depends_on_densities:
+            course.parts.give_up(course.y, course.flow(course.y), course.times[-1] - course.t)
         if (levels := course.levels(course.y)).min() < negligible:
             # The cut rises each time, so that it takes in whatever feeds that density again.
             cutoff = min(100 * cutoff, 1e16 * negligible)

@@ -56,7 +56,7 @@ class Branch:
         face, coordinates = curve.path.face, curve.path.coordinates(np.array(curve.points).T)
         densities = {
             state: np.clip(row, 0, 1) * (state in face.states)
-            for state, row in zip(face.dynamics.states, coordinates[:-1], strict=True)
+            for state, row in zip(face.dynamics.states, coordinates, strict=False)
         }
         folds = tuple(event.transition.value for event in curve.events if event.transition.kind == FOLD)
         return cls(
@@ -122,8 +122,9 @@ def _add_points(diagram: Diagram, values: Array, points: Sequence[Point]) -> Non
         if not (point.failure or point.is_in_continuum) and structure.closure(point.states) == point.states:
             with suppress(NumericalError):
                 space, face = diagram.axis.space(value), structure.face(point.states)
-                if not diagram.covers(face, point.y, value):
-                    state = space.equilibrium(face, point.y) if face.is_static(space.p) else space.root(face, point.y)
+                y = face.even if face.remembers(space.p) else point.y
+                if not diagram.covers(face, y, value):
+                    state = space.equilibrium(face, y) if face.is_static(space.p) else space.root(face, y)
                     if state:
                         diagram.add(state)
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from closuregen.groundwork import progress
 from closuregen.groundwork.errors import NumericalError
 from closuregen.runtime.bifurcations.diagram import is_cheap
 from closuregen.runtime.dynamics import Array
@@ -15,6 +16,7 @@ from closuregen.runtime.equilibria.residents import all_invaders
 from closuregen.runtime.equilibria.search import Leaf, settled_states
 from closuregen.runtime.equilibria.stability import UNKNOWN, UNSTABLE, Equilibrium, PhaseSpace, PhaseSpaces
 from closuregen.runtime.faces.flows import States
+from closuregen.runtime.integrate.trajectory import integrate
 from closuregen.runtime.physical import wrong_rate
 from closuregen.runtime.sweeps.sweep_grid import SweepGrid
 from closuregen.runtime.threads import one_thread
@@ -33,6 +35,8 @@ class Point(NamedTuple):
         The densities of the other stable states.
     is_chosen, is_in_continuum
         Whether the start decides it: as one of several stable states that hold as many states, or in a continuum.
+    mean
+        The state whose densities are reported: on a changing network that oscillates, the mean over a period.
     """
 
     behaviour: str
@@ -45,6 +49,7 @@ class Point(NamedTuple):
     rivals: list[Array]
     is_chosen: bool
     is_in_continuum: bool
+    mean: Array
 
 
 def explore(grid: SweepGrid) -> list[Point]:
@@ -63,7 +68,7 @@ def explore(grid: SweepGrid) -> list[Point]:
             further += [(at, Start(space, focus.y, scopes[at])) for focus in foci[:1] if grid.explore]
         for (at, _), end in zip(further, long_runs([start for _, start in further]), strict=True):
             ends[at] += [end] if end.cycle else []
-        return [_point(leaves[s.structure], found, grid.explore) for s, found in zip(spaces, ends, strict=True)]
+        return [_point(s, leaves[s.structure], found, grid.explore) for s, found in zip(spaces, ends, strict=True)]
 
 
 def _rivals(space: PhaseSpace, leaf: Leaf, end: LongRun, explore: bool) -> tuple[list[Equilibrium], list[Equilibrium]]:
@@ -80,6 +85,8 @@ def _rivals(space: PhaseSpace, leaf: Leaf, end: LongRun, explore: bool) -> tuple
         with suppress(NumericalError):
             if (state is end.state and not end.cycle) or wrong_rate(space.dynamics, state.y, space.p):
                 continue
+            if state.face is end.face and state.face.remembers(space.p):  # they differ in their graphs alone
+                continue
             if state.attracts(leaf.states):
                 stable.append(state)
             elif state.inner_rate > state.noise and len(state.face.states) > len(end.face.states) and not end.cycle:
@@ -87,7 +94,7 @@ def _rivals(space: PhaseSpace, leaf: Leaf, end: LongRun, explore: bool) -> tuple
     return stable, unstable
 
 
-def _point(leaf: Leaf, ends: Sequence[LongRun], explore: bool) -> Point:
+def _point(space: PhaseSpace, leaf: Leaf, ends: Sequence[LongRun], explore: bool) -> Point:
     """Of the ends at one point, the first is the start's own. Without a given start, the richest population wins."""
     structure = leaf.structure
 
@@ -111,7 +118,18 @@ def _point(leaf: Leaf, ends: Sequence[LongRun], explore: bool) -> Point:
     is_chosen = any(rank(end) == rank(chosen) for end in ends if end is not chosen)
     rivals = [end.densities for end in others]
     found = behaviour, chosen.densities, chosen.face.states, y, chosen.cycle, failure, final_size
-    return Point(*found, rivals, is_chosen, _is_in_continuum(chosen))
+    return Point(*found, rivals, is_chosen, _is_in_continuum(chosen), _mean_state(space, chosen))
+
+
+def _mean_state(space: PhaseSpace, end: LongRun) -> Array:
+    if np.isnan(end.densities).any():
+        return np.full(len(end.y), np.nan)
+    if not (end.cycle and space.dynamics.changes_edges):
+        return end.y
+    if end.state and np.ptp([end.cycle.lowest, end.cycle.highest], axis=0).max() < 1e-3:  # it may not have got there
+        return end.state.y
+    with progress.reported_to(None):
+        return integrate(space.dynamics, end.y, space.p, np.linspace(0, end.cycle.period, 513)[1:]).mean(axis=1)
 
 
 def _verdict(end: LongRun, leaf: Leaf) -> tuple[str, str]:

@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from closuregen.groundwork.edge_mix import EdgeMix, listed
 from closuregen.groundwork.errors import NumericalError, warn
 from closuregen.groundwork.parallel import ExecutorLike, run_tasks
 from closuregen.runtime.bifurcations.transitions import FOLD, Transition
+from closuregen.runtime.changing_edges import edge_mix, watch_largest_degree
 from closuregen.runtime.dynamics import Array
 from closuregen.runtime.equilibria.long_run import FAILED, STEADY
 from closuregen.runtime.equilibria.stability import UNKNOWN, UNSTABLE, warn_of_limits
@@ -41,6 +43,8 @@ class Scan:
         With one varied parameter: the branches of steady states that hold every state, and of those that lack some.
     others, transitions
         With one varied parameter: the further steady states at the grid's points, and the transitions in its range.
+    edges
+        On a network that changes, the mean degrees and the shares of the kinds of edge, averaged like the densities.
     """
 
     closure: str
@@ -54,6 +58,7 @@ class Scan:
     others: tuple[Other, ...] = field(default=(), repr=False)
     boundary_branches: tuple[Branch, ...] = field(default=(), repr=False)
     transitions: tuple[Transition, ...] = field(default=(), repr=False)
+    edges: EdgeMix | None = field(default=None, repr=False, kw_only=True)
 
     @property
     def folds(self) -> tuple[float, ...]:
@@ -69,6 +74,7 @@ class Scan:
             "branches": [branch.to_dict() for branch in self.branches],
             "boundary_branches": [branch.to_dict() for branch in self.boundary_branches],
             "transitions": [each.to_dict() for each in self.transitions],
+            **({"edges": self.edges.to_dict()} if self.edges else {}),
         }
 
 
@@ -76,7 +82,7 @@ def as_lists(values: Array | Mapping[str, Array]) -> object:
     """Arrays as lists, with None for NaN."""
     if isinstance(values, Mapping):
         return {name: as_lists(array) for name, array in values.items()}
-    return np.where(np.isnan(values), None, values).tolist()  # type: ignore[call-overload]
+    return listed(values)
 
 
 def scan(sweep_grids: Sequence[SweepGrid], executor: ExecutorLike | None = None) -> list[Scan]:
@@ -115,6 +121,7 @@ def _assemble(sweep_grid: SweepGrid, points: Sequence[Point], tracing: Tracing) 
         others=tracing.others,
         boundary_branches=tracing.boundary_branches,
         transitions=tracing.transitions,
+        edges=edge_mix(dynamics, np.array([point.mean for point in points]).T.reshape(-1, *shape), sweep_grid.p),
     )
 
 
@@ -157,5 +164,7 @@ def _report(sweep_grid: SweepGrid, points: Sequence[Point]) -> None:
     if sweep_grid.explore and not sweep_grid.depends_on_start and any(point.is_in_continuum for point in points):
         dynamics.announce_default_start()
     kept = [at for at, point in enumerate(points) if point.behaviour != FAILED]
-    if outside := breach(dynamics, np.array([points[at].y for at in kept]).T, sweep_grid.p[:, kept]):
+    ends = np.array([points[at].y for at in kept]).T
+    watch_largest_degree(dynamics, ends, sweep_grid.p[:, kept])
+    if outside := breach(dynamics, ends, sweep_grid.p[:, kept]):
         warn(f"{outside[1]} in the long run at {place(kept[outside[0]])}")

@@ -1,0 +1,94 @@
+"""What results say of a network that changes, and the watch on a largest degree that cuts its equations off."""
+
+from collections.abc import Callable
+from contextvars import ContextVar
+from typing import TypeVar
+
+import numpy as np
+
+from closuregen.groundwork.edge_mix import EdgeMix, edge_kinds
+from closuregen.groundwork.errors import note, warn
+from closuregen.runtime.dynamics import Array, Dynamics, Mask
+from closuregen.runtime.interface import SystemLike
+from closuregen.runtime.physical import reported_densities
+
+Outcome = TypeVar("Outcome")
+
+#: The module's `crowding` above which the largest degree is too low.
+CROWDED = 1e-5
+#: The further times at which a trajectory is looked at, evenly and geometrically spaced.
+_LOOKS = 48
+
+_may_enlarge = ContextVar("may_enlarge", default=False)
+
+
+class _CrowdedError(Exception):
+    """Ends a computation that is to be done again with a larger degree."""
+
+
+def edge_mix(dynamics: Dynamics, y: Array, p: Array) -> EdgeMix | None:
+    """That of the states `y`, of the shape `(n, ...)`. `p` is one column, or has the same further axes."""
+    if not dynamics.changes_edges:
+        return None
+    flat, columns = y.reshape(len(y), -1), p if p.ndim == 1 else p.reshape(len(p), -1)
+    counts, size = dynamics.module.edges(flat, *columns), len(dynamics.states)
+    ends = np.zeros((size, size, flat.shape[1]))
+    for kind, (a, b) in edge_kinds(dynamics.states).items():
+        ends[a, b] = ends[b, a] = np.maximum(counts[kind], 0.0) * (1 + (a == b))
+    densities = reported_densities(dynamics, flat, columns)
+    return EdgeMix(dynamics.states, densities.reshape(size, *y.shape[1:]), ends.reshape(size, size, *y.shape[1:]))
+
+
+def stars_among(dynamics: Dynamics, rows: list[int], p: Array) -> Mask | None:
+    """The stars that hold only some states, at any degree that can arise. None unless those of a changing network."""
+    if not dynamics.has_local_jacobian:
+        return None
+    counts, reached = dynamics.module._INDICES, dynamics.mixture(dynamics.states) != 0
+    while (fed := (dynamics.flow(reached / reached.sum(), p) > 0) & ~reached).any():
+        reached |= fed
+    is_absent = ~np.isin(np.arange(len(dynamics.states)), rows)
+    return reached & np.outer(~is_absent, ~counts[:, is_absent].any(axis=1)).ravel()
+
+
+def star_totals(dynamics: Dynamics) -> Array:
+    """Rows with each star's weight in the density of each state, and in the edges from each state to each."""
+    counts = dynamics.module._INDICES
+    weights = np.vstack([np.ones(len(counts)), counts.T / counts.max()])
+    return np.kron(np.eye(len(dynamics.states)), weights).astype(float)
+
+
+def with_looks(dynamics: Dynamics, times: Array, begin: float) -> Array:
+    """The output times, and where degrees are cut off, more between them: they may reach the largest and fall again."""
+    if not (dynamics.largest_degree and times[-1] > begin):
+        return times
+    shares = np.append(np.linspace(0, 1, _LOOKS, endpoint=False)[1:], np.geomspace(1e-6, 1, _LOOKS, endpoint=False))
+    return np.union1d(times, begin + (times[-1] - begin) * shares)
+
+
+def watch_largest_degree(dynamics: Dynamics, y: Array, p: Array) -> None:
+    """Warn if the largest degree holds any of the states `(n, batch)` back; or within `with_room`, have it raised."""
+    if not (dynamics.largest_degree and y.size):
+        return
+    if (crowding := float(np.nanmax(dynamics.module.crowding(y, *p), initial=0.0))) > CROWDED:
+        if _may_enlarge.get():
+            raise _CrowdedError
+        warn(
+            f"{dynamics.closure} cuts degrees off at {dynamics.largest_degree:,}, which holds back a share of "
+            f"{min(crowding, 1):.2g} of the nodes or of their new edges; raise it, as in "
+            f"effective-degree:{2 * dynamics.largest_degree}, or use pair if degrees grow without end"
+        )
+
+
+def with_room(compute: Callable[..., Outcome], *systems: SystemLike) -> Outcome:
+    """`compute(*systems)`. A largest degree that the user did not name is raised until it will do, within limits."""
+    while any(enlargers := [getattr(system, "_enlarger", None) for system in systems]):
+        token = _may_enlarge.set(True)
+        try:
+            return compute(*systems)
+        except _CrowdedError:
+            systems = tuple(enlarge() if enlarge else old for enlarge, old in zip(enlargers, systems, strict=True))
+            degree = max(Dynamics.of(system).largest_degree for system in systems)
+            note(f"raised the largest degree to {degree:,}; to start there, name the closure effective-degree:{degree}")
+        finally:
+            _may_enlarge.reset(token)
+    return compute(*systems)
