@@ -257,8 +257,9 @@ def _columns_of(table):
 def _shifted_rows(counts, *offsets):
     """The row of the counts plus the offsets, or -1 where there is none."""
     # Adding the offsets keeps rows in their order, so those that it can leave match those that it can reach.
+    most = counts.sum(axis=1).max()
     inside, reached = (
-        np.all((moved >= 0) & (moved <= counts.max()), axis=1) for moved in (counts + offsets, counts - offsets)
+        np.all(moved >= 0, axis=1) & (moved.sum(axis=1) <= most) for moved in (counts + offsets, counts - offsets)
     )
     rows = np.full(len(counts), -1)
     rows[inside] = np.flatnonzero(reached)

@@ -167,10 +167,10 @@ class _Closing:
         name, tex = ("kappa", self._kappa) if known == 1 else (f"kappa_{known}", f"{self._kappa}_{{{known}}}")
         return Quantity(name, tex, definition=Ratio(sympy.Max(present - known, 0), present))
 
-    def _degree_in(self, state: int) -> Quantity:
+    def _degree_in(self, state: int) -> sympy.Expr:
         ends = self.unit * sympy.Add(*(self.edge(state, other) for other in self._states))
         name, tex = f"degree_of_{self._notation.codes[state]}", f"{self._k}_{{{self._notation.tex[state]}}}"
-        return Quantity(name, tex, definition=sympy.Max(Ratio(ends, self.node(state)), 1))
+        return sympy.Max(Quantity(name, tex, definition=Ratio(ends, self.node(state))), 1)
 
 
 def _unit_note(problem: Problem) -> str:

@@ -66,7 +66,8 @@ class EdgeClosing:
         for attempt in changes.attempts:
             self._add_rules(attempt)
         self.edges = {
-            kind: changes.total(stars.own[b], states[a]) / (1 + (a == b)) for kind, (a, b) in edge_kinds(states).items()
+            kind: (stars.edges(states[a], states[b]) + stars.edges(states[b], states[a])) / (2 + 2 * (a == b))
+            for kind, (a, b) in edge_kinds(states).items()
         }
         full = {state: changes.total(1 - self._room, state) for state in states}
         draws = (

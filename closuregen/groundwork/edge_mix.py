@@ -87,7 +87,7 @@ class EdgeMix:
             below.plot(times, values, color=plotting.colour(index))
         below.plot(times, self.mean_degree, "--", color="0.4", label="all nodes")
         below.set(ylabel="mean degree")
-        below.legend(frameon=False)
+        plotting.legend(below, is_beside=True)
 
     def __repr__(self) -> str:
         return f"<mean_degree, mean_degrees of {', '.join(self.states)}, and shares of edges>"

@@ -3,6 +3,7 @@
 import io
 import warnings
 from collections.abc import Callable
+from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -35,6 +36,12 @@ def axes(ax: Axes | None) -> Axes:
     from matplotlib import pyplot
 
     return _styled(pyplot.figure(figsize=SIZE, layout="constrained"))
+
+
+def legend(ax: Axes, is_beside: bool, title: str | None = None) -> None:
+    """Within the axes, or beside them where the curves are too many to leave room."""
+    place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1), "fontsize": "small"} if is_beside else {}
+    ax.legend(frameon=False, title=title, **place)
 
 
 def panel_below(ax: Axes) -> Axes:

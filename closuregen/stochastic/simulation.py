@@ -225,7 +225,7 @@ class Simulation(Result):
         if self._shows_edges:
             required(self.edges).draw(ax, self.times)
             place = {"loc": "upper left", "bbox_to_anchor": (1, 1)}  # so many curves leave it no room inside
-        ax.legend(frameon=False, title="± 2 standard errors" if errors else None, **place)
+        plotting.legend(ax, is_beside=self._shows_edges, title="± 2 standard errors" if errors else None, **place)
         return ax
 
     def __repr__(self) -> str:

@@ -28,6 +28,7 @@ AWKWARD = """
     T -> Ω : ratio + pos + sum + m + k + i + time_
     Ω -> ω : c + work + jnp + EOF
 """
+CHANGING = "S + I -> I + I : beta\nI -> R : 1\nrewire S + I to R : w / degree(1)\ncut I + any : r\nlink S + any : a"
 #: The first four are integrated too.
 SYSTEMS = [
     ("sirs", "square", "pair", {}),
@@ -42,6 +43,8 @@ SYSTEMS = [
     ("sir", "generic", "pair", {"time_step": 0.25}),
     (EVERY_FUNCTION, "square", "mean-field", {}),
     (AWKWARD, "degrees:2=1", "degree-mean-field", {}),
+    (CHANGING, "regular:3", "pair", {}),
+    (CHANGING, "regular:1", "effective-degree:2", {}),
 ]
 INTEGRATED = range(4)
 START = {"I": 0.01}

@@ -123,7 +123,7 @@ class Stability:
 
     def _by_rates(self) -> dict[float, bool]:
         places = list(self._known)
-        stride = 1 if len(self._path.anchor) <= DENSE_SIZE else _STRIDE
+        stride, accuracy = (1, 1e-7) if len(self._path.anchor) <= DENSE_SIZE else (_STRIDE, 1e-2)
         turns = np.flatnonzero(self._steps[:-1] * self._steps[1:] < 0) + 1.0
         rates = dict.fromkeys(sorted({*places[::stride], *places[:2], *places[-2:], *turns.tolist()}), 0.0)
         for place in rates:
@@ -136,7 +136,9 @@ class Stability:
         for ends in list(zeros.brackets(rates)):
             holding, failing = sorted(ends, key=rates.__getitem__)
             try:
-                close = zeros.zero(lambda place: self._leading(place, True)[0], {at: rates[at] for at in ends}, 1e-7)
+                close = zeros.zero(
+                    lambda place: self._leading(place, True)[0], {at: rates[at] for at in ends}, accuracy
+                )
                 root, beyond = zeros.interpolated(close), max(close, key=close.__getitem__)
                 self.events.append(self._event(root, beyond, holding, failing))
             except NumericalError:

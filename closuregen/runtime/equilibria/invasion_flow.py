@@ -21,7 +21,7 @@ from closuregen.runtime.dynamics import Array
 from closuregen.runtime.faces.face import Face
 from closuregen.runtime.faces.newton import DENSE_SIZE, RootProblem
 from closuregen.runtime.faces.structure import Invader, Structure
-from closuregen.runtime.interface import dense
+from closuregen.runtime.interface import Matrix, dense
 
 #: The amplitude e: for equations that keep tiny densities accurate, and for those that get them by subtraction from 1.
 FINE_AMPLITUDE, COARSE_AMPLITUDE = 1e-30, 1e-8
@@ -126,8 +126,15 @@ class InvasionFlow:
         """F(z) - g z = 0, with the mass held at 1."""
         is_analytic = self.dynamics.has_jacobian and self.is_fine and self.dynamics.size <= DENSE_SIZE
         derivative = self._derivative if is_analytic and not self.power_law else None
+        local = self._local_derivative if self.dynamics.has_local_jacobian else None
         return RootProblem(
-            lambda z: self._change(z, self.p)[1], derivative, self.fastest_rate, self.laws, self._scale, self.is_fine
+            lambda z: self._change(z, self.p)[1],
+            derivative,
+            self.fastest_rate,
+            self.laws,
+            self._scale,
+            self.is_fine,
+            local,
         )
 
     def growing_at(self, growth: float, index: int) -> RootProblem:
@@ -209,6 +216,14 @@ class InvasionFlow:
         # The second term holds the mass at 1, which would otherwise be a free direction.
         dilution = np.where(self.inert, self.fastest_rate / 4, (growth + (mass - 1) * self.fastest_rate / 4)[..., None])
         return growth, (self.pace * (flow.T - dilution * z.T)).T
+
+    def _local_derivative(self, z: Array) -> Matrix:
+        from scipy import sparse
+
+        whole = self.dynamics.module.local_jacobian(0.0, self._state(z, self.amplitude), *self.p).tocsr()
+        dilution = np.where(self.inert, self.fastest_rate / 4, self.growth(z))
+        matrix = whole[self.tracked][:, self.tracked] @ sparse.diags_array(self.gain) - sparse.diags_array(dilution)
+        return sparse.diags_array(self.pace) @ matrix
 
     def _derivative(self, z: Array) -> Array:
         weights, quarter = self._mass(np.eye(len(z))), self.fastest_rate / 4

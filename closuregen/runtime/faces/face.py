@@ -66,6 +66,8 @@ class Face:
     def units(self) -> Array:
         """The usual size of each present variable."""
         sizes = np.abs(self.even[self.present])
+        if self.dynamics.has_local_jacobian:  # a star that is rare at the start may come to be the commonest
+            return np.full(len(sizes), 1 / len(sizes))
         return np.where(sizes > 0, sizes, sizes[sizes > 0].min(initial=1.0))
 
     @cached_property

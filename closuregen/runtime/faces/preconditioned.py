@@ -53,7 +53,7 @@ class ShiftedJacobian:
         basis, hessenberg = np.zeros((count + 1, len(start))), np.zeros((count + 1, count))
         basis[0] = start / np.linalg.norm(start)
         for column in range(count):
-            extend_basis(basis, hessenberg, column, self.solve(basis[column], 1e-8)[0])
+            extend_basis(basis, hessenberg, column, self.solve(basis[column], 1e-6)[0])
         inverses, vectors = np.linalg.eig(hessenberg[:count])
         has_converged = hessenberg[count, count - 1] * np.abs(vectors[-1]) < 1e-3 * np.abs(inverses)
         if not has_converged.any():

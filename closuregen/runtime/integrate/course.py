@@ -193,13 +193,16 @@ class Leg:
         is_still = np.all(np.abs(flow) <= course.noise(flow, 1e-2 * course.tolerance) + least)
         return bool(is_still) and course.phase.is_constant
 
-    def sparse_jacobian(self, t: float, z: Array) -> "sparse.csc_matrix":
+    def sparse_jacobian(self, t: float, z: Array, is_local: bool = False) -> "sparse.csc_matrix":
         from scipy import sparse
 
         course, y = self.course, z * self.scale
         is_fed = (y != 0) | (course.dynamics.flow(y, course.p, self.origin + t) != 0)
         rows, columns = (sparse.diags_array(is_fed * scale) for scale in (1 / self.scale, self.scale))
-        jacobian = sparse.csr_array(course.dynamics.jacobian(y, course.p, self.origin + t))
+        if is_local:
+            jacobian = course.dynamics.module.local_jacobian(self.origin + t, y, *course.p)
+        else:
+            jacobian = sparse.csr_array(course.dynamics.jacobian(y, course.p, self.origin + t))
         jacobian = sparse.csc_matrix(rows @ jacobian @ columns)
         jacobian.data[~np.isfinite(jacobian.data)] = 0.0
         return jacobian

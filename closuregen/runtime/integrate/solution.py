@@ -123,7 +123,7 @@ class Solution(Result):
         ax.set(xlabel="time", ylabel="density, flux" if self._shows_fluxes else "density")
         if self._shows_edges:
             required(self.edges).draw(ax, self.times)
-        ax.legend(frameon=False)
+        plotting.legend(ax, is_beside=self._shows_edges)
         return ax
 
     def _shown_fluxes(self) -> dict[str, Array]:

@@ -2,6 +2,7 @@
 
 import gc
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -131,7 +132,7 @@ class Stepper:
     def _solver(self, leg: Leg, method: str) -> "OdeSolver":
         from scipy.integrate import RK45
 
-        from closuregen.runtime.integrate.stiff import KrylovBDF, RestingBDF
+        from closuregen.runtime.integrate.stiff import KrylovBDF, PreconditionedBDF, RestingBDF
 
         def flow(t: float, z: Array) -> Array:
             assert self.stretch
@@ -147,6 +148,8 @@ class Stepper:
             return RK45(*problem, **options)
         if size <= _DENSE_LU_SIZE:
             return RestingBDF(*problem, jac=leg.dense_jacobian, **options)
+        if course.dynamics.has_local_jacobian:
+            return PreconditionedBDF(*problem, local=partial(leg.sparse_jacobian, is_local=True), **options)
         if exit_rates := getattr(course.dynamics.module, "exit_rates", None):
             if course.dynamics.has_jacobian and size <= _CHEAP_JACOBIAN_SIZE:
                 return RestingBDF(*problem, jac=leg.sparse_jacobian, **options)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 from scipy.integrate import BDF
-from scipy.sparse.linalg import LinearOperator, gmres
+from scipy.sparse.linalg import LinearOperator, gmres, splu
 
 from closuregen.runtime.dynamics import Array
 
@@ -81,14 +81,18 @@ class KrylovBDF(RestingBDF):
             return b
         scale = np.abs(self.y) + self.atol / self.rtol
         multiply, diagonal = self._differences(matrix, scale) if self._matrix_free else _scaled(matrix, scale)
+        inverse = self._inverse(diagonal, scale)
         b /= scale
         b /= (size := np.abs(b).max() or 1.0)
-        operator = LinearOperator((self.n, self.n), lambda v: multiply(v / diagonal), dtype=self._precision)
+        operator = LinearOperator((self.n, self.n), lambda v: multiply(inverse(v)), dtype=self._precision)
         restart = int(np.clip(_KRYLOV_VALUES // self.n, 5, 60)) if self._exit_rates else 60
         right = b.astype(self._precision, copy=False)
         x, unfinished = gmres(operator, right, rtol=1e-3, restart=restart, maxiter=120 // restart)
         # BDF takes NaN for a failure of Newton's method, and shortens the step.
-        return np.full(self.n, np.nan) if unfinished else x / diagonal * scale * size
+        return np.full(self.n, np.nan) if unfinished else inverse(x) * scale * size
+
+    def _inverse(self, diagonal: Array | float, scale: Array) -> Callable[[Array], Array]:
+        return lambda v: v / diagonal
 
     def _differences(self, c: float, scale: Array) -> tuple[Callable[[Array], Array], Array | float]:
         """The product with I - c J in those units, which makes few copies of the state, and its rough diagonal."""
@@ -108,6 +112,21 @@ class KrylovBDF(RestingBDF):
             return product.astype(self._precision, copy=False)
 
         return multiply, 1 + float(c) * exits
+
+
+class PreconditionedBDF(KrylovBDF):
+    """The same without a Jacobian, where the LU factors of its sparse part, `local`, precondition."""
+
+    def __init__(self, *problem: Any, local: Callable[[float, Array], Any], **options: Any) -> None:
+        super().__init__(*problem, jac=None, **options)
+        self._local, self.lu = local, self._factorise
+
+    def _factorise(self, c: float) -> float:
+        self._factors = splu(sparse.csc_matrix(sparse.eye_array(self.n) - c * self._local(self.t, self.y)))
+        return c
+
+    def _inverse(self, diagonal: Array | float, scale: Array) -> Callable[[Array], Array]:
+        return lambda v: self._factors.solve(v * scale) / scale
 
 
 def _scaled(matrix: Any, scale: Array) -> tuple[Callable[[Array], Array], Array]:

@@ -1,0 +1,219 @@
+"""adaptive-sis on a generic regular graph, closure poisson-pair: 5 equations.
+
+Made by closuregen; to change it, derive it again:
+
+    closuregen derive adaptive-sis --graph generic --closure poisson-pair
+
+Model
+-----
+    states: S, I
+    S + I -> I + I : beta
+    I -> S : gamma
+    rewire S + I to S : w
+    gamma = 1
+
+Closure
+-------
+A node's neighbours are independent, given its state, and one with a given neighbour has as many further ones as
+any node in its state, as on a Poisson graph (Gross, Dommar D'Lima and Blasius, 2006).
+The network is so large that there is a new neighbour to be had in any state that occurs.
+
+Variables
+---------
+Edges are taken in both directions and counted in units of the mean degree, so the ordered pairs sum to 1.
+
+    p_S   a node is S
+    p_I   a node is I
+    p_SS  an edge leads from S to S
+    p_SI  an edge leads from S to I
+    p_II  an edge leads from I to I
+"""
+
+import numpy as np
+
+FORMAT = 2
+MODEL = "adaptive-sis"
+GRAPH = "generic"
+CLOSURE = "poisson-pair"
+STATES = ("S", "I")
+VARIABLES = ("p_S", "p_I", "p_SS", "p_SI", "p_II")
+PARAMETERS = ("beta", "gamma", "w", "k")
+DEFAULTS = {"gamma": 1.0}
+CONSERVES_EDGES = True
+DEPENDS_ON_TIME = False
+CONSERVED = ({"S": 1, "I": 1},)  # sums of densities that no reaction changes
+REACTIONS = (  # reactants, products, the states that the rate counts, its parameters
+    (("S", "I"), ("I", "I"), (), ("beta",)),
+    (("I",), ("S",), (), ("gamma",)),
+    ((), (), (), ("w",)),
+)
+
+
+def rhs(t, y, beta, gamma, w, k):
+    """The time derivative of y, which has the shape (n,) or (n, batch)."""
+    y = _batched(y, beta, gamma, w, k)
+    p_S, p_I, p_SS, p_SI, p_II = _nonnegative(y)
+
+    p_I_given_S = _ratio(p_SI, p_S)
+
+    dy = np.empty(y.shape)
+    dy[0] = gamma * p_I - beta * k * p_SI  # p_S
+    dy[1] = beta * k * p_SI - gamma * p_I  # p_I
+    dy[2] = 2 * gamma * p_SI + 2 * w * p_SI - 2 * beta * k * p_SS * p_I_given_S  # p_SS
+    dy[3] = beta * (k * p_SS * p_I_given_S - p_SI - k * p_SI * p_I_given_S) + gamma * (p_II - p_SI) - w * p_SI  # p_SI
+    dy[4] = beta * (2 * p_SI + 2 * k * p_SI * p_I_given_S) - 2 * gamma * p_II  # p_II
+    return dy
+
+
+def jacobian(t, y, beta, gamma, w, k):
+    """The derivative of rhs[i] by y[j], at [i, j]. Each d_x is the gradient of x."""
+    y = _batched(y, beta, gamma, w, k)
+    p_S, p_I, p_SS, p_SI, p_II = _nonnegative(y)
+    d_p_S, d_p_I, d_p_SS, d_p_SI, d_p_II = _basis(y) * (y >= 0)
+
+    p_I_given_S = _ratio(p_SI, p_S)
+    d_p_I_given_S = _ratio(d_p_SI - d_p_S * p_I_given_S, p_S)
+
+    jac = np.empty((len(y), *y.shape))
+    jac[0] = gamma * d_p_I - beta * k * d_p_SI  # p_S
+    jac[1] = beta * k * d_p_SI - gamma * d_p_I  # p_I
+    jac[2] = 2 * gamma * d_p_SI + 2 * w * d_p_SI - 2 * beta * k * (p_SS * d_p_I_given_S + d_p_SS * p_I_given_S)  # p_SS
+    jac[3] = (  # p_SI
+        beta * (
+            k * (p_SS * d_p_I_given_S + d_p_SS * p_I_given_S)
+            - d_p_SI
+            - k * (p_SI * d_p_I_given_S + d_p_SI * p_I_given_S)
+        )
+        + gamma * (d_p_II - d_p_SI)
+        - w * d_p_SI
+    )
+    jac[4] = beta * (2 * d_p_SI + 2 * k * (p_SI * d_p_I_given_S + d_p_SI * p_I_given_S)) - 2 * gamma * d_p_II  # p_II
+    return jac
+
+
+def parameter_jacobian(t, y, beta, gamma, w, k):
+    """The derivative of rhs[i] by PARAMETERS[j], at [i, j]. Each d_x is the gradient of x."""
+    y = _batched(y, beta, gamma, w, k)
+    p_S, p_I, p_SS, p_SI, p_II = _nonnegative(y)
+    d_beta, d_gamma, d_w, d_k = _parameter_basis(4, y)
+
+    p_I_given_S = _ratio(p_SI, p_S)
+
+    jac = np.empty((len(y), 4, *y.shape[1:]))
+    jac[0] = d_gamma * p_I - p_SI * (beta * d_k + k * d_beta)  # p_S
+    jac[1] = p_SI * (beta * d_k + k * d_beta) - d_gamma * p_I  # p_I
+    jac[2] = 2 * d_gamma * p_SI + 2 * d_w * p_SI - 2 * p_SS * p_I_given_S * (beta * d_k + k * d_beta)  # p_SS
+    jac[3] = (  # p_SI
+        beta * (d_k * p_SS * p_I_given_S - d_k * p_SI * p_I_given_S)
+        + d_gamma * (p_II - p_SI)
+        + d_beta * (k * p_SS * p_I_given_S - p_SI - k * p_SI * p_I_given_S)
+        - d_w * p_SI
+    )
+    jac[4] = (  # p_II
+        d_beta * (2 * p_SI + 2 * k * p_SI * p_I_given_S)
+        + 2 * beta * d_k * p_SI * p_I_given_S - 2 * d_gamma * p_II
+    )
+    return jac
+
+
+def initial_state(densities):
+    """The state of independent sites with the given densities, a dict by state. The first state takes the rest."""
+    rho_S, rho_I = _all_densities(STATES, densities)
+
+    y = np.empty((5, *np.shape(rho_S)))
+    y[0] = rho_S  # p_S
+    y[1] = rho_I  # p_I
+    y[2] = rho_S**2  # p_SS
+    y[3] = rho_I * rho_S  # p_SI
+    y[4] = rho_I**2  # p_II
+    return y
+
+
+def densities(y):
+    """The density of each state, as a dict."""
+    p_S, p_I, p_SS, p_SI, p_II = np.asarray(y)
+    return {
+        "S": p_S,
+        "I": p_I,
+    }
+
+
+def fluxes(t, y, beta, gamma, w, k):
+    """Each reaction's events for each site and unit of time, a row for each in the order of REACTIONS."""
+    y = _batched(y, beta, gamma, w, k)
+    p_S, p_I, p_SS, p_SI, p_II = _nonnegative(y)
+
+    flux = np.empty((3, *y.shape[1:]))
+    flux[0] = beta * k * p_SI
+    flux[1] = gamma * p_I
+    flux[2] = k * w * p_SI
+    return flux
+
+
+def edges(y, beta, gamma, w, k):
+    """The number of edges of each kind for each node, as a dict. Twice their sum is the mean degree."""
+    y = _batched(y, beta, gamma, w, k)
+    p_S, p_I, p_SS, p_SI, p_II = y
+    return {
+        "S-S": k * p_SS / 2,
+        "S-I": k * p_SI,
+        "I-I": k * p_II / 2,
+    }
+
+
+def check(beta, gamma, w, k):
+    """Raise ValueError if the parameters make no sense. The other functions do not look."""
+    _require(beta, "the rate of S + I -> I + I, beta,")
+    _require(gamma, "the rate of I -> S, gamma,")
+    _require(w, "the rate of rewire S + I to S, w,")
+    _require(k, "the degree k", low=1)
+
+
+def _batched(y, *parameters):
+    """y as an array, with a batch axis if any parameter has one."""
+    y = np.asarray(y, dtype=float)
+    for parameter in parameters:
+        if not isinstance(parameter, (float, int)) and np.shape(parameter) not in ((), y.shape[1:]):
+            y = y.reshape(len(y), -1) * np.ones(np.shape(parameter))
+    return y
+
+
+def _nonnegative(p):
+    """A solver's error can leave a vanishing probability just below 0, where conditionals would have no bound."""
+    return np.maximum(p, 0.0)
+
+
+def _ratio(top, bottom):
+    """top / bottom, and 0 where bottom is 0. Nothing is added, so tiny probabilities stay accurate."""
+    return top / np.where(bottom == 0, np.inf, bottom)
+
+
+def _basis(y):
+    """The gradient of each variable, shaped to broadcast over a batch."""
+    return np.eye(len(y)).reshape(len(y), len(y), *[1] * (y.ndim - 1))
+
+
+def _parameter_basis(count, y):
+    """The gradient of each parameter, shaped to broadcast over a batch."""
+    return np.eye(count).reshape(count, count, *[1] * (y.ndim - 1))
+
+
+def _all_densities(states, given):
+    """The density of each state. The first takes what the others leave."""
+    if unknown := [state for state in given if state not in states]:
+        raise ValueError(f"unknown state {unknown[0]!r}; the states are {', '.join(states)}")
+    first, *others = np.broadcast_arrays(*(np.asarray(given.get(state, 0), dtype=float) for state in states))
+    if states[0] not in given:
+        first = np.maximum(1 - sum(others), 0)
+    rho = np.array([first, *others])
+    if not (np.all(rho >= 0) and np.all(abs(rho.sum(axis=0) - 1) < 1e-9)):
+        raise ValueError("densities must lie between 0 and 1, and sum to 1")
+    return rho
+
+
+def _require(value, what, low=0, high=np.inf):
+    values = np.ravel(value)
+    wrong = values[~(np.isfinite(values) & (values >= low - 1e-12 * (high < np.inf)) & (values <= high + 1e-12))]
+    if wrong.size:
+        allowed = f"at least {low}" if high == np.inf else f"between {low} and {high}"
+        raise ValueError(f"{what} must be {allowed}, but is {wrong[0]:g}")
