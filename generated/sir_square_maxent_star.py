@@ -229,9 +229,10 @@ def _all_densities(states, given):
 
 def _independent_sites(rho, configurations):
     """The probability of each configuration, if sites are independent and have the densities rho."""
-    y = rho[configurations[0]]
-    for states in configurations[1:]:
-        y *= rho[states]
+    y = np.ones((configurations.shape[1], *rho.shape[1:]))
+    for state, density in enumerate(rho):
+        powers = np.power.outer(density, np.arange(len(configurations) + 1)).T
+        y *= powers[(configurations == state).sum(axis=0, dtype=np.uint8)]
     return y
 
 
@@ -243,21 +244,53 @@ def _require(value, what, low=0, high=np.inf):
         raise ValueError(f"{what} must be {allowed}, but is {wrong[0]:g}")
 
 
+def _digit_sums(base, weights):
+    """For each number with a digit for each weight, in rising order, the weighted sum of its digits."""
+    sums = np.zeros(1, dtype=np.int64)
+    for weight in np.asarray(weights, dtype=np.int64):
+        sums = np.add.outer(sums, weight * np.arange(base)).ravel()
+    return sums
+
+
+def _half_sums(base, weights):
+    """The same in two rows, for the upper and the lower half of the digits. The first may be the shorter."""
+    upper, lower = (_digit_sums(base, part) for part in np.split(weights, [len(weights) // 2]))
+    return np.array([np.resize(upper, len(lower)), lower])
+
+
 def _symmetry_classes(states, symmetries):
     """Each configuration's class, in an array with an axis for each site, and each class's least configuration."""
-    shape = (states,) * len(symmetries[0])
-    codes = np.arange(np.prod(shape), dtype=np.int32).reshape(shape)
+    sites = len(symmetries[0])
+    places, rows = states ** np.arange(sites)[::-1], states ** (sites // 2)
+    images = [_half_sums(states, places[list(symmetry)]).astype(np.int32) for symmetry in symmetries]
+    codes = np.arange(states**sites, dtype=np.int32).reshape(rows, -1)
     least = codes.copy()
-    for symmetry in symmetries:
-        np.minimum(least, codes.transpose(symmetry), out=least)
-    classes = (np.cumsum(least == codes, dtype=np.int32) - 1)[least]
-    return classes, np.array(np.unravel_index(codes[least == codes], shape), dtype=np.uint8)
+    for first in range(0, rows, 32):  # in parts that fit the processor's cache
+        part = least[first : first + 32]
+        for upper, lower in images:
+            np.minimum(part, upper[first : first + len(part), None] + lower, out=part)
+    chosen = codes[least == codes]
+    codes.ravel()[chosen] = np.arange(len(chosen))
+    for part in np.array_split(least, 1 + rows // 32):
+        part[:] = codes.take(part)
+    configurations = np.empty((sites, len(chosen)), dtype=np.uint8)
+    for site in reversed(range(sites)):
+        configurations[site], chosen = chosen - (rest := chosen // states) * states, rest
+    return least.reshape((states,) * sites), configurations
+
+
+def _class_sizes(classes):
+    """How many configurations each class has."""
+    return np.bincount(classes.ravel())
 
 
 def _density_matrix(weights, classes, configurations):
     """The share of each variable in the density of each state."""
-    shares = [np.array(weights) @ (configurations == state) for state in range(len(classes))]
-    return np.array(shares) * np.bincount(classes.ravel())
+    shares, each = np.zeros((len(classes), configurations.shape[1])), np.array(weights)
+    for weight in np.unique(each):
+        for state, row in enumerate(shares):
+            row += weight * (configurations[each == weight] == state).sum(axis=0, dtype=np.uint8)
+    return shares * _class_sizes(classes)
 
 
 def _configuration_codes(base, states):

@@ -105,6 +105,19 @@ def fluxes(t, y, beta, gamma):
     return np.concatenate([flux_1, flux_2]).reshape(-1, *y.shape[1:])
 
 
+def exit_rates(t, y, beta, gamma):
+    """The rate at which each variable's probability leaves it. A stiff solver can precondition with them."""
+    y = _batched(y, beta, gamma)
+    state = _nonnegative(y).reshape(len(y), -1)
+    given = _DENOMINATORS @ state
+    conditional = _ratio(_NUMERATORS @ state, given)
+    shares = np.concatenate([1 + 0 * state, conditional.take(_FACTOR_1, axis=0)])
+    by_rate_ = _lost_by_rate(_CHANGE, shares)
+
+    by_beta_, by_gamma_ = by_rate_[0:8548], by_rate_[8548:17096]
+    return (beta * by_beta_ + gamma * by_gamma_).reshape(y.shape)
+
+
 def check(beta, gamma):
     """Raise ValueError if the parameters make no sense. The other functions do not look."""
     _require(beta, "the rate of S + I -> I + I, beta,")
@@ -169,10 +182,16 @@ def _all_densities(states, given):
 
 def _independent_sites(rho, configurations):
     """The probability of each configuration, if sites are independent and have the densities rho."""
-    y = rho[configurations[0]]
-    for states in configurations[1:]:
-        y *= rho[states]
+    y = np.ones((configurations.shape[1], *rho.shape[1:]))
+    for state, density in enumerate(rho):
+        powers = np.power.outer(density, np.arange(len(configurations) + 1)).T
+        y *= powers[(configurations == state).sum(axis=0, dtype=np.uint8)]
     return y
+
+
+def _lost_by_rate(change, shares):
+    """What each variable loses by each rate, where y and the terms are these."""
+    return -change.minimum(0) @ shares
 
 
 def _require(value, what, low=0, high=np.inf):
@@ -187,21 +206,53 @@ def _sparse_join(*blocks):
     return sparse.vstack([sparse.csr_array(block) for block in blocks], format="csr")
 
 
+def _digit_sums(base, weights):
+    """For each number with a digit for each weight, in rising order, the weighted sum of its digits."""
+    sums = np.zeros(1, dtype=np.int64)
+    for weight in np.asarray(weights, dtype=np.int64):
+        sums = np.add.outer(sums, weight * np.arange(base)).ravel()
+    return sums
+
+
+def _half_sums(base, weights):
+    """The same in two rows, for the upper and the lower half of the digits. The first may be the shorter."""
+    upper, lower = (_digit_sums(base, part) for part in np.split(weights, [len(weights) // 2]))
+    return np.array([np.resize(upper, len(lower)), lower])
+
+
 def _symmetry_classes(states, symmetries):
     """Each configuration's class, in an array with an axis for each site, and each class's least configuration."""
-    shape = (states,) * len(symmetries[0])
-    codes = np.arange(np.prod(shape), dtype=np.int32).reshape(shape)
+    sites = len(symmetries[0])
+    places, rows = states ** np.arange(sites)[::-1], states ** (sites // 2)
+    images = [_half_sums(states, places[list(symmetry)]).astype(np.int32) for symmetry in symmetries]
+    codes = np.arange(states**sites, dtype=np.int32).reshape(rows, -1)
     least = codes.copy()
-    for symmetry in symmetries:
-        np.minimum(least, codes.transpose(symmetry), out=least)
-    classes = (np.cumsum(least == codes, dtype=np.int32) - 1)[least]
-    return classes, np.array(np.unravel_index(codes[least == codes], shape), dtype=np.uint8)
+    for first in range(0, rows, 32):  # in parts that fit the processor's cache
+        part = least[first : first + 32]
+        for upper, lower in images:
+            np.minimum(part, upper[first : first + len(part), None] + lower, out=part)
+    chosen = codes[least == codes]
+    codes.ravel()[chosen] = np.arange(len(chosen))
+    for part in np.array_split(least, 1 + rows // 32):
+        part[:] = codes.take(part)
+    configurations = np.empty((sites, len(chosen)), dtype=np.uint8)
+    for site in reversed(range(sites)):
+        configurations[site], chosen = chosen - (rest := chosen // states) * states, rest
+    return least.reshape((states,) * sites), configurations
+
+
+def _class_sizes(classes):
+    """How many configurations each class has."""
+    return np.bincount(classes.ravel())
 
 
 def _density_matrix(weights, classes, configurations):
     """The share of each variable in the density of each state."""
-    shares = [np.array(weights) @ (configurations == state) for state in range(len(classes))]
-    return np.array(shares) * np.bincount(classes.ravel())
+    shares, each = np.zeros((len(classes), configurations.shape[1])), np.array(weights)
+    for weight in np.unique(each):
+        for state, row in enumerate(shares):
+            row += weight * (configurations[each == weight] == state).sum(axis=0, dtype=np.uint8)
+    return shares * _class_sizes(classes)
 
 
 def _term_tables(states, overlaps, moves, weights, classes, configurations):
@@ -210,7 +261,7 @@ def _term_tables(states, overlaps, moves, weights, classes, configurations):
 
     The moves act on `configurations`, and those of one class share its probability.
     """
-    multiplicity, base = np.bincount(classes.ravel()), len(states)
+    multiplicity, base = _class_sizes(classes), len(states)
     count, depth = len(multiplicity), max(1, *(len(factors) for *_, factors in moves))
     places = base ** np.arange(len(configurations))[::-1]
     codes = places @ configurations
@@ -269,7 +320,15 @@ def _term_tables(states, overlaps, moves, weights, classes, configurations):
 
 
 def _configuration_names(pattern, codes, configurations):
-    return tuple(map(pattern.format, *(np.array(codes, dtype=object)[states] for states in configurations)))
+    """The pattern, with the code of each site's state in its braces. Each half of a name is made once."""
+    pieces, half, halves = pattern.split("{}"), len(configurations) // 2, []
+    for words, sites in (([pieces[0]], range(half)), ([""], range(half, len(configurations)))):
+        numbers = np.zeros(configurations.shape[1], dtype=np.int32)
+        for site in sites:
+            words = [word + code + pieces[site + 1] for word in words for code in codes]
+            numbers = numbers * len(codes) + configurations[site]
+        halves.append(np.array(words, dtype=object)[numbers])
+    return tuple(halves[0] + halves[1])
 
 
 # An array has a row for each value of its indices, and a column for each member of a batch.

@@ -7,8 +7,10 @@ from functools import cached_property
 
 import sympy
 
+from closuregen.closures.regions import MAX_TABLED
 from closuregen.equations.lines import Lines
 from closuregen.equations.tables import ClosedMove, Conditional, Tables, Union
+from closuregen.groundwork.errors import LimitError
 from closuregen.groundwork.lazy import LazyList
 from closuregen.patterns.cluster_table import ClusterTable
 from closuregen.patterns.orbits import Configuration, ListedOrbits
@@ -18,7 +20,12 @@ from closuregen.symbolic.quantities import Balance, Quantity, flux_symbol
 
 #: Systems with more equations, or more terms from rates that count far, are emitted as tables.
 MAX_LINES, MAX_TERMS = 64, 1_500
-MAX_FLUXES = 50_000_000
+#: The most terms in tables, and in one call of the compiled loops; and the terms above which those are the faster.
+MAX_FLUXES, MAX_COMPILED_FLUXES, MAX_UNCOMPILED = 50_000_000, 1_000_000_000, 1_000_000
+#: The loops try each move on each configuration. About this many tries cost as much as a term.
+_TRIES = 20
+#: The most conditional probabilities that the loops keep.
+MAX_CONDITIONALS = 200_000_000
 
 #: A weighted sum of products of conditionals. A conditional may be given the targets of those before it in its
 #: product, which are numbered on from the cluster's sites.
@@ -61,9 +68,29 @@ class ClosedCluster:
 
     def flux_count(self) -> int:
         """About how many terms the tables have."""
-        table, states = self.table, len(self.table.model.states)
-        count = states ** len(table.region.sites) if table.moves_every_member else len(table.names)
+        count, states = self._sources, len(self.table.model.states)
         return sum(count * max(1, len(move.conditionals)) // states ** len(move.before) for move in self._moves)
+
+    def fitted_to_size(self, form: Tables) -> Tables:
+        """The form with compiled loops where they are the faster, and without the tables where those are too large."""
+        states, size, terms = len(self.table.model.states), len(self.table.names), self.flux_count()
+        kinds = {(len(each.shared), *each[1:]) for move in self._moves for each in move.conditionals}
+        kept = sum(states ** kind[0] for kind in kinds)
+        work = max(terms, self._sources * len(self._moves) // _TRIES)
+        is_small = size <= MAX_TABLED.equations and states ** len(form.weights) <= MAX_TABLED.configurations
+        if is_small and terms <= MAX_FLUXES:
+            return replace(form, is_compiled=work == terms > MAX_UNCOMPILED and kept <= terms)
+        limits = (work, "terms", MAX_COMPILED_FLUXES), (kept, "conditional probabilities", MAX_CONDITIONALS)
+        for count, what, limit in limits:
+            if count > limit:
+                raise LimitError(f"the {size:,} equations would have {count:,} {what}; the limit is {limit:,}")
+        return replace(form, is_compiled=True, has_tables=False)
+
+    @property
+    def _sources(self) -> int:
+        """The number of configurations on which the moves act."""
+        table = self.table
+        return len(table.model.states) ** len(table.region.sites) if table.moves_every_member else len(table.names)
 
     @cached_property
     def _moves(self) -> tuple[ClosedMove, ...]:

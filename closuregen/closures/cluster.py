@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import sympy
 
-from closuregen.closures.closed_cluster import MAX_FLUXES, MAX_LINES, ClosedCluster
+from closuregen.closures.closed_cluster import MAX_LINES, ClosedCluster
 from closuregen.closures.clustering import Clustering, clustering_of
 from closuregen.closures.counted_pairs import close_counted_pairs, objection_to_counted_pairs
 from closuregen.closures.directed import close_by_direction
@@ -20,14 +20,14 @@ from closuregen.closures.far_reactions import (
 )
 from closuregen.closures.overlap import LargestOverlap
 from closuregen.closures.protocol import needs_one_site_to_change
-from closuregen.closures.regions import check_size, needs_room_for, region_of, shape_name
+from closuregen.closures.regions import MAX_COMPILED, MAX_TABLED, check_size, needs_room_for, region_of, shape_name
 from closuregen.closures.synchronous import synchronous_balances
 from closuregen.closures.system import System
 from closuregen.equations.lines import Lines
 from closuregen.equations.tables import Tables
 from closuregen.graphs import Lattice
 from closuregen.graphs.shapes import Shape, ShapeLike, as_shape, extent_of
-from closuregen.groundwork.errors import LimitError, warn
+from closuregen.groundwork.errors import warn
 from closuregen.model.reactions import beyond_synchronous_updates
 from closuregen.patterns.cluster_table import ClusterTable
 from closuregen.patterns.problem import Problem
@@ -86,7 +86,9 @@ class Pair:
         approximation = "A site's neighbours are independent, given its state."
         if not problem.model.edge_rules:
             return _close_on_tree(problem, PairRegion, self.name, approximation)
-        approximation += " One with a given neighbour has (k - 1)/k as many further ones, at the present mean degree k."
+        approximation += (
+            " One with a given neighbour has fewer further ones, by a share of 1 over the present mean degree."
+        )
         return close_counted_pairs(problem, self.name, approximation, is_poisson=False)
 
 
@@ -126,7 +128,7 @@ class Cluster:
     def close(self, problem: Problem) -> System:
         if self._has_a_star_for_each_degree(problem):
             return replace(EffectiveDegree().close(problem), closure=self.name)
-        region = region_of(self.shape, problem, self.name)
+        region = region_of(self.shape, problem, self.name, MAX_TABLED if problem.time_step else MAX_COMPILED)
         if region.edges and not region.covers_edges():
             warn(
                 f"no copy of {self.name} holds both ends of every edge, so sites are taken to be independent across "
@@ -172,9 +174,9 @@ def close_cluster(
     else:
         closed = ClosedCluster(table, LargestOverlap(region))
         balances, fluxes, form, is_long = closed.balances(), closed.fluxes(), closed.form(max_lines), closed.is_long
-        if isinstance(form, Tables) and (terms := closed.flux_count()) > MAX_FLUXES:
-            raise LimitError(f"the {len(balances):,} equations would have {terms:,} terms; the limit is {MAX_FLUXES:,}")
-        if isinstance(form, Lines):
+        if isinstance(form, Tables):
+            form = closed.fitted_to_size(form)
+        else:
             check_length([table], name)
         bounds += far_bounds(problem.model, table.moves)
         warn_of_idle_triangles(problem, table.moves)

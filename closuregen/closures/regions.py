@@ -2,6 +2,7 @@
 
 import math
 from decimal import Decimal
+from typing import NamedTuple
 
 from closuregen.graphs import Generic, Lattice
 from closuregen.graphs.shapes import Shape, sites_of
@@ -13,8 +14,16 @@ from closuregen.patterns.problem import Problem
 from closuregen.patterns.region import Region
 from closuregen.patterns.tree_regions import StarRegion
 
-MAX_EQUATIONS = 1_000_000
-MAX_CONFIGURATIONS = 2**24
+
+class Size(NamedTuple):
+    """The most equations and configurations of a cluster."""
+
+    equations: int
+    configurations: int
+
+
+#: For a system of tables, and for one that compiled loops compute.
+MAX_TABLED, MAX_COMPILED = Size(1_000_000, 2**24), Size(6_000_000, 2**26)
 #: A star on a tree is written line by line, at a cost that grows with its equations times its degree.
 MAX_STAR_SIZE = 100_000
 
@@ -38,13 +47,13 @@ def needs_room_for(shape: Shape | str, problem: Problem) -> str | None:
     return None if problem.has_equal_degrees else "its degrees differ, and so would the stars"
 
 
-def region_of(shape: Shape | str, problem: Problem, closure: str) -> Region:
+def region_of(shape: Shape | str, problem: Problem, closure: str, most: Size = MAX_TABLED) -> Region:
     """The region of a shape to which `needs_room_for` has no objection."""
     states = len(problem.model.states)
     if isinstance(problem.graph, Lattice):
         symmetries = symmetries_of(problem.model, problem.graph)
         region = LatticeRegion(problem.graph, sites_of(shape, problem.graph), closure, symmetries)
-        check_size(region, states, closure)
+        check_size(region, states, closure, most)
         return region
     degree = int(problem.degree)
     equations = states * math.comb(degree + states - 1, degree)
@@ -56,15 +65,15 @@ def region_of(shape: Shape | str, problem: Problem, closure: str) -> Region:
     return StarRegion(degree)
 
 
-def check_size(region: Region, states: int, closure: str) -> None:
+def check_size(region: Region, states: int, closure: str, most: Size = MAX_TABLED) -> None:
     """Refuse a cluster past the limits, before anything is listed."""
     equations = region.orbits.count(states)
-    if equations > MAX_EQUATIONS:
-        raise LimitError(f"{closure} would take {_shown(equations)} equations; the limit is {MAX_EQUATIONS:,}")
-    if isinstance(region.orbits, ListedOrbits) and states ** len(region.sites) > MAX_CONFIGURATIONS:
+    if equations > most.equations:
+        raise LimitError(f"{closure} would take {_shown(equations)} equations; the limit is {most.equations:,}")
+    if isinstance(region.orbits, ListedOrbits) and states ** len(region.sites) > most.configurations:
         raise LimitError(
             f"{closure} would take {equations:,} equations in {states ** len(region.sites):,} configurations; "
-            f"the limit is {MAX_CONFIGURATIONS:,} configurations"
+            f"the limit is {most.configurations:,} configurations"
         )
 
 

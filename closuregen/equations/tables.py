@@ -57,6 +57,8 @@ class Tables:
     """Each flux is a variable times conditionals. With `unions` iterative scaling finds those; else they are ratios.
 
     The moves act on the least configuration of each class or, with `moves_every_member`, on all in equal shares.
+    If it `is_compiled`, loops apply them in every call, and the tables serve for the derivatives alone. Without
+    `has_tables`, it is too large for any.
     """
 
     symmetries: tuple[Permutation, ...]
@@ -64,3 +66,5 @@ class Tables:
     moves: tuple[ClosedMove, ...]
     unions: tuple[Union, ...] = ()
     moves_every_member: bool = False
+    is_compiled: bool = False
+    has_tables: bool = True

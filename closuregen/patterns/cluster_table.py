@@ -23,6 +23,8 @@ from closuregen.symbolic.quantities import Flows, Pattern, Quantity, Ratio
 Roles = tuple[int, ...]
 #: An exact expression, and what each untracked probability in it is.
 Exact = tuple[sympy.Expr, dict[Quantity, tuple[Configuration, Reach]]]
+#: More variables than this are named all at once, by a kernel. That loads SciPy, which takes longer for a few.
+_NAMED_SINGLY = 20_000
 
 
 class ClusterTable:
@@ -61,6 +63,13 @@ class ClusterTable:
     @cached_property
     def names(self) -> tuple[str, ...]:
         """The name of each variable."""
+        if isinstance(self.region.orbits, ListedOrbits) and len(self.representatives) > _NAMED_SINGLY:
+            from closuregen.kernels.clusters import configuration_names
+
+            # Where a site's state stands in a name is read off the name with a mark on every site.
+            (word,) = self.region.words(self.notation, [[SUMMED] * len(self.region.sites)])
+            pattern = f"p_{word.replace(self.notation.word([[SUMMED]]), '{}')}{self.region.tag}"
+            return configuration_names(pattern, self.notation.codes, self.representatives.T)
         return tuple(
             f"p_{word}{self.region.tag}" for word in self.region.words(self.notation, self.representatives.tolist())
         )

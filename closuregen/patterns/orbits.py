@@ -61,6 +61,10 @@ class ListedOrbits(Orbits):
 
     def representatives(self, states: int) -> NDArray[np.uint8]:
         shape = (states,) * len(self.permutations[0])
+        if math.prod(shape) > 2**17:  # the kernel is faster, but loads SciPy
+            from closuregen.kernels.clusters import symmetry_classes
+
+            return symmetry_classes(states, self.permutations)[1].T
         codes = np.arange(math.prod(shape), dtype=np.int32).reshape(shape)
         is_least = np.ones(shape, dtype=bool)
         for permutation in self.permutations:

@@ -8,7 +8,7 @@ import sympy
 from closuregen.equations.closed import Equations
 from closuregen.equations.tables import Tables
 from closuregen.patterns.moves import Assignment
-from closuregen.program.operations import Constant, Gather, Join, Product, Rows, kernel, named
+from closuregen.program.operations import Constant, Gather, Join, Product, Rows, Zeros, kernel, named
 from closuregen.program.program import (
     RHO,
     STATE,
@@ -29,6 +29,9 @@ CLASSES, CONFIGURATIONS, DENSITY = map(Constant, ("_CLASSES", "_CONFIGURATIONS",
 
 _GIVEN_OUTSIDE = " Further numbers in the copy are of given sites whose states a move lists first."
 
+#: A cluster with more equations offers its exit rates, by which the runtime iterates to its steady states.
+MAX_WITHOUT_EXIT_RATES = 2_500
+
 #: The number of each rate of each of the model's reactions.
 Rates = Mapping[tuple[sympy.Expr, int], int]
 
@@ -37,13 +40,7 @@ def cluster_program(system: Equations, form: Tables) -> Program:
     """Each term is a variable times conditionals, and dy/dt is linear in the variables and the terms."""
     distinct = dict.fromkeys((move.rate, move.origin) for move in form.moves)
     rates, size = {rate: at for at, rate in enumerate(distinct)}, len(system.variables)
-    tables, by_rate, changed = (_scaled if form.unions else _ratios)(system, form, rates)
-    terms, fluxes = [], [sympy.S.Zero for _ in system.model.reactions]
-    for (rate, origin), at in rates.items():
-        name = f"by_{rate.name}" if rate.is_Symbol else f"by_rate_{at}"
-        terms.append(rate * named(name, Rows(named("by_rate", by_rate), at * size, (at + 1) * size)))
-        sites = len(system.model.reactions[origin].changing)
-        fluxes[origin] += rate * Rows(named("changed", changed), at, at + 1) / sites
+    tables, by_rate, changed, *lost = (_scaled if form.unions else _ratios)(system, form, rates)
     cluster = (
         Table(
             (WEIGHTS,),
@@ -60,10 +57,10 @@ def cluster_program(system: Equations, form: Tables) -> Program:
         size=size,
         parameters=parameter_symbols(system),
         bounds=system.bounds,
-        change=(sympy.Add(*terms),),
+        change=(_summed(by_rate, rates, size),),
         initial=(kernel("independent_sites", RHO, CONFIGURATIONS),),
         densities=(Product(STATE, DENSITY),),
-        fluxes=(joined_fluxes(fluxes),),
+        fluxes=(_fluxes(system, changed, rates),),
         tables=(*cluster, *tables),
         legend=(f"VARIABLES names all {size:,}, from {system.variables[0]} to {system.variables[-1]}.",),
         jacobian=Jacobian.SPARSE,
@@ -73,11 +70,52 @@ def cluster_program(system: Equations, form: Tables) -> Program:
     # The first variable has the first state on every site, so its name shows where the others go.
     codes = tuple(Notation(system.states).codes)
     pattern = "p_" + system.variables[0].removeprefix("p_").replace(codes[0], "{}")
-    return replace(program, names=Built("configuration_names", (pattern, codes, CONFIGURATIONS)))
+    program = replace(program, names=Built("configuration_names", (pattern, codes, CONFIGURATIONS)))
+    if size > MAX_WITHOUT_EXIT_RATES or form.is_compiled:
+        program = replace(program, exit_rates=(_summed(lost[0], rates, size),))
+    return _compiled(program, system, form, rates) if form.is_compiled else program
 
 
-def _ratios(system: Equations, form: Tables, rates: Rates) -> tuple[list[Table], sympy.Expr, sympy.Expr]:
-    """The tables, dy/dt for one rate after another, and how many sites each changes. Conditionals are ratios here."""
+def _summed(by_rate: sympy.Expr, rates: Rates, size: int) -> sympy.Expr:
+    """The sum of each rate times its rows."""
+    terms = []
+    for (rate, _), at in rates.items():
+        name = f"by_{rate.name}" if rate.is_Symbol else f"by_rate_{at}"
+        terms.append(rate * named(name, Rows(named("by_rate", by_rate), at * size, (at + 1) * size)))
+    return sympy.Add(*terms)
+
+
+def _fluxes(system: Equations, changed: sympy.Expr, rates: Rates) -> sympy.Expr:
+    """Each reaction's flux, from the share of sites that each rate changes."""
+    fluxes = [sympy.S.Zero for _ in system.model.reactions]
+    for (rate, origin), at in rates.items():
+        sites = len(system.model.reactions[origin].changing)
+        fluxes[origin] += rate * Rows(named("changed", changed), at, at + 1) / sites
+    return joined_fluxes(fluxes)
+
+
+def _compiled(program: Program, system: Equations, form: Tables, rates: Rates) -> Program:
+    """The program in which loops apply the same moves. Any tables of terms are left for the derivatives."""
+    *described, terms = program.tables
+    cluster, one = Constant("_CLUSTER"), named("one", Zeros(Rows(STATE, 0, 1)) + 1)
+    built = Built("CompiledCluster", (STATES, CONDITIONALS, MOVES, WEIGHTS, CLASSES, form.moves_every_member))
+    values = named("rates", Join(*(rate * one for rate, _ in rates)))
+    changed = kernel("cluster_flows", cluster, STATE, named("ones", Zeros(values) + 1), sympy.S(2))
+    loops = replace(
+        program,
+        change=(kernel("cluster_flows", cluster, STATE, values, sympy.S.Zero),),
+        exit_rates=(kernel("cluster_flows", cluster, STATE, values, sympy.S.One),),
+        fluxes=(_fluxes(system, changed, rates),),
+        tables=(*described, Table((cluster,), built)),
+        jacobian=None,
+    )
+    if not form.has_tables:
+        return loops
+    return replace(program, tables=(*described, replace(terms, is_deferred=True)), without_tables=loops)
+
+
+def _ratios(system: Equations, form: Tables, rates: Rates) -> tuple[list[Table], *tuple[sympy.Expr, ...]]:
+    """The tables; and rate by rate dy/dt, the sites changed and the exit rates. Conditionals are ratios here."""
     overlaps = list(dict.fromkeys(factor[:3] for move in form.moves for factor in move.conditionals))
     moves = tuple(
         (
@@ -111,12 +149,14 @@ def _ratios(system: Equations, form: Tables, rates: Rates) -> tuple[list[Table],
         Table((tops, bottoms, change, changed, source, *factors), built),
     ]
     conditional = named("conditional", Ratio(Product(STATE, tops), named("given", Product(STATE, bottoms))))
-    terms = named("terms", sympy.Mul(Gather(STATE, source), *(Gather(conditional, rows) for rows in factors)))
-    return tables, Product(Join(STATE, terms), change), Product(Join(STATE, terms), changed)
+    chances = sympy.Mul(*(Gather(conditional, rows) for rows in factors))
+    terms = named("terms", Gather(STATE, source) * chances)
+    lost = kernel("lost_by_rate", change, named("shares", Join(Zeros(STATE) + 1, chances)))
+    return tables, Product(Join(STATE, terms), change), Product(Join(STATE, terms), changed), lost
 
 
-def _scaled(system: Equations, form: Tables, rates: Rates) -> tuple[list[Table], sympy.Expr, sympy.Expr]:
-    """The same where the conditionals are those of the greatest entropy on a union of copies."""
+def _scaled(system: Equations, form: Tables, rates: Rates) -> tuple[list[Table], *tuple[sympy.Expr, ...]]:
+    """The same, without exit rates, where the conditionals are those of the greatest entropy on a union of copies."""
     asked = list(dict.fromkeys((each.union, *each[:3]) for move in form.moves for each in move.conditionals))
     moves = tuple(
         (

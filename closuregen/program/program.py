@@ -54,6 +54,8 @@ class Table:
     constants: tuple[Constant, ...]
     value: object
     comment: str = ""
+    #: Whether a module builds it only for the functions that need it.
+    is_deferred: bool = False
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -99,6 +101,9 @@ class Program:
         Whether a module offers the sparse part of a Jacobian that sums fill in.
     exit_rates
         If they are known, the rate at which each variable's probability leaves it: roughly the Jacobian's diagonal.
+    without_tables
+        In a large cluster, the same program with compiled loops. A module prefers its `change`, `fluxes` and
+        `exit_rates`, where Numba is installed.
     forcing
         The functions of the time alone that `change` holds.
     rates_in_time, rates_at_state
@@ -128,6 +133,7 @@ class Program:
     bandwidth: int = 0
     has_local_jacobian: bool = False
     exit_rates: Expressions = ()
+    without_tables: "Program | None" = None
     forcing: Expressions = ()
     rates_in_time: tuple[Bound, ...] = ()
     rates_at_state: tuple[Bound, ...] = ()

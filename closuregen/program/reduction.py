@@ -23,6 +23,9 @@ def reduced(full: Program, reduction: Reduction[Equations], totals: Sequence[Qua
         program,
         size=len(kept),
         has_local_jacobian=False,
+        exit_rates=(),
+        without_tables=None,
+        tables=tuple(replace(table, is_deferred=False) for table in program.tables),
         parameters=(*full.parameters, *totals),
         legend=(*full.legend, f"Left out of y: {left_out}"),
     )

@@ -51,6 +51,7 @@ def with_time_and_densities(program: Program, model: Model) -> Program:
         change=change,
         fluxes=fluxes,
         exit_rates=exit_rates,
+        without_tables=program.without_tables and with_time_and_densities(program.without_tables, model),
         bounds=tuple(bound for bound in bounds if bound not in (*at_state, *in_time)),
         forcing=tuple(forcing.found),
         rates_in_time=in_time,

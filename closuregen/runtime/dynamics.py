@@ -22,6 +22,7 @@ from closuregen.groundwork.inputs import (
 )
 from closuregen.groundwork.loading import PackedModule, pack, unpack
 from closuregen.runtime import probing
+from closuregen.runtime.cached_loops import lend_cached_loops
 from closuregen.runtime.compiled import Kernel, KernelSources, compile_kernel
 from closuregen.runtime.interface import Array as Array
 from closuregen.runtime.interface import GeneratedModule, Matrix, SystemLike, dense, module_of
@@ -40,6 +41,9 @@ class Dynamics:
 
     module: GeneratedModule
     sources: KernelSources | None = None
+
+    def __post_init__(self) -> None:
+        lend_cached_loops(self.module)
 
     @classmethod
     def of(cls, system: SystemLike) -> "Dynamics":
@@ -62,10 +66,8 @@ class Dynamics:
                 f"the equations of {dynamics.closure} depend on the time, so they have no steady states or thresholds; "
                 "follow them with solve, or take the line 'time: ...' out of the model to hold the time as a parameter"
             )
-        if dynamics.changes_edges:
-            ones = np.ones(len(dynamics.module.PARAMETERS))
-            if not any(dynamics.module.edges(dynamics.mixture(dynamics.states), *ones).values()):
-                raise InputError("the long run is sought from a graph that has edges; start from one, or use solve")
+        if dynamics.changes_edges and not dynamics.first_edges:
+            raise InputError("the long run is sought from a graph that has edges; start from one, or use solve")
         return dynamics
 
     @cached_property
@@ -124,6 +126,12 @@ class Dynamics:
         return hasattr(self.module, "edges")
 
     @cached_property
+    def first_edges(self) -> float:
+        """The edges for each node that a changing network starts with, where a generic degree counts as 1."""
+        ones = np.ones(len(self.module.PARAMETERS))
+        return float(sum(self.module.edges(self.mixture(self.states), *ones).values()))
+
+    @cached_property
     def reshapes_graph(self) -> bool:
         """Whether the graph can come to differ from that of the start even where all sites are alike."""
         return self.changes_edges and bool(self.largest_degree or not getattr(self.module, "CONSERVES_EDGES", False))
@@ -171,6 +179,16 @@ class Dynamics:
     def is_small(self) -> bool:
         """Whether dense linear algebra is cheap."""
         return self.size <= 300
+
+    @cached_property
+    def is_large_cluster(self) -> bool:
+        """Whether the module offers what the iteration to a cluster's steady states needs."""
+        return hasattr(self.module, "exit_rates") and hasattr(self.module, "_CLASSES")
+
+    @property
+    def is_vast(self) -> bool:
+        """Whether this is a cluster of which only some tens of states fit into the memory."""
+        return self.is_large_cluster and self.size > 1_000_000
 
     @property
     def is_compiled(self) -> bool:
@@ -289,7 +307,18 @@ class Dynamics:
 
     def clipped(self, y: Array) -> Array:
         """A state without the negative probabilities that a solver's errors leave."""
-        return y if self.is_signed else np.maximum(y, 0.0)
+        y = y if self.is_signed else np.maximum(y, 0.0)
+        for node, edges in self._edges_of_nodes if y.ndim == 1 else ():
+            y[edges] *= y[node] != 0  # a state that draws new edges can run out in a finite time
+        return y
+
+    @cached_property
+    def _edges_of_nodes(self) -> list[tuple[int, Mask]]:
+        """Under a pair closure of a changing network, each state's variable, and all that hold the state."""
+        count = len(self.states)
+        if not self.changes_edges or self.has_local_jacobian or self.size != count * (count + 3) // 2:
+            return []
+        return [(at, self.mixture(set(self.states) - {state}) == 0) for at, state in enumerate(self.states)]
 
     def least_scales(self, y: Array) -> Array:
         """For each variable, the size below which it needs no relative accuracy, whatever the densities."""

@@ -34,6 +34,7 @@ class GeneratedModule(Protocol):
     initial_state_at_nodes: Callable[[Array], Array]
     node_probabilities: Callable[[Array], Array]
     _INDICES: NDArray[np.intp]
+    _DENSITY: Array
     TIME_STEP: float
     DEPENDS_ON_TIME: bool
     CONSERVED: Sequence[Mapping[str, int]]

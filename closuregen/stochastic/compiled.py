@@ -1,15 +1,13 @@
-"""Compiling with Numba, and keeping the result on disk. Importing this module loads Numba."""
+"""How the simulator's functions are compiled. Importing this module loads Numba."""
 
-import functools
 import hashlib
-import pickle
 from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core import serialize
+
+from closuregen.groundwork.machine_code import cached
 
 # Numba notices a change in a function's own file, but not in the files of what it calls. So a digest of the whole
 # folder goes into the name under which each kernel is cached.
@@ -21,53 +19,10 @@ _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 _INNER = _OPTIONS | {"no_cpython_wrapper": True}
 
 
-class _CheckedFiles:
-    """Numba's index and data files, with a checksum. A damaged entry counts as missing, and so is written again.
-
-    Numba trusts what it reads: garbage raises any exception at all, and damaged machine code ends the process.
-    """
-
-    def __init__(self, files: Any) -> None:
-        self._files = files
-        self.flush = files.flush
-
-    def load(self, key: object) -> object:
-        with suppress(Exception):
-            checksum, content = self._files.load(key)
-            if checksum == hashlib.sha256(content).digest():
-                saved_key, code = pickle.loads(content)
-                if saved_key == key:  # a new index hands out the names of old data files
-                    return code
-        return None
-
-    def save(self, key: object, code: object) -> None:
-        content = serialize.dumps((key, code))
-        entry = hashlib.sha256(content).digest(), content
-        try:
-            self._files.save(key, entry)
-        except Exception:  # saving reads the index first
-            self.flush()
-            self._files.save(key, entry)
-
-
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """A function that Python calls: compiled on first use, cached on disk if it can be, and run without the GIL."""
     function.__qualname__ += f"_{_DIGEST}"
-    try:
-        compiled = numba.njit(function, cache=True, nogil=True, **_OPTIONS)
-    except RuntimeError:  # neither the package's folder nor the user's cache can be written
-        return numba.njit(function, nogil=True, **_OPTIONS)
-    with suppress(AttributeError):  # as under NUMBA_DISABLE_JIT
-        compiled._cache._cache_file = _CheckedFiles(compiled._cache._cache_file)
-
-    @functools.wraps(function)
-    def call(*arguments: Any) -> Any:
-        try:
-            return compiled(*arguments)
-        except OSError:  # a full disk: the code is compiled and in memory, but has not yet run
-            return compiled(*arguments)
-
-    return call
+    return cached(function, **_OPTIONS)
 
 
 def inlined(function: Callable[..., Any]) -> Any:

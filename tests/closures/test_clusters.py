@@ -223,7 +223,7 @@ def test_a_shape_whose_copies_miss_some_edges_gets_a_warning():
 @pytest.mark.parametrize(
     ("model", "graph", "closure", "error", "words"),
     [
-        ("sis", "square", "cluster:5x5", cg.LimitError, "4,211,744 equations"),
+        ("sis", "square", "cluster:5x6", cg.LimitError, "268,517,376 equations"),
         ("sis", "square", "cluster:999x999", cg.LimitError, "998,001 sites"),
         ("sis", "regular:5000", "cluster:star", cg.LimitError, "10,002 equations"),
         ("sis", "regular:4", "cluster:2x2", cg.ClosureError, "needs a lattice.*These do: mean-field, pair"),

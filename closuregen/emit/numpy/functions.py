@@ -1,16 +1,18 @@
 """The statements of a module's functions. `module.py.jinja` gives them their signatures and docstrings."""
 
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from operator import attrgetter
 
 import sympy
 
 from closuregen.emit.infix import WIDTH
 from closuregen.emit.numpy.expressions import CodePrinter
 from closuregen.emit.numpy.layout import listing, literal, unpacking
+from closuregen.emit.numpy.tables import DEFERRED
 from closuregen.patterns.problem import Bound
 from closuregen.program.operations import Rows, Zeros, named
-from closuregen.program.program import RHO, STATE, Jacobian, Program, intermediates, with_definitions
+from closuregen.program.program import RHO, STATE, Expressions, Jacobian, Program, intermediates, with_definitions
 from closuregen.symbolic.quantities import Quantity, abbreviations, symbols_in
 
 
@@ -125,10 +127,10 @@ class ArrayFunctions(Functions):
     """Each array has a row for each value of its indices, and a column for each member of a batch."""
 
     def change(self) -> list[str]:
-        return [self._state(self.state), *self._returned(self.program.change[0], ".reshape(y.shape)")]
+        return self._by_loops_or_tables(attrgetter("change"), ".reshape(y.shape)")
 
     def fluxes(self) -> list[str]:
-        return [self._state(self.state), *self._returned(self.program.fluxes[0], ".reshape(-1, *y.shape[1:])")]
+        return self._by_loops_or_tables(attrgetter("fluxes"), ".reshape(-1, *y.shape[1:])")
 
     def edges(self) -> list[str]:
         counts = {kind: named(f"edges_{at}", count) for at, (kind, count) in enumerate(self.program.edges.items(), 1)}
@@ -138,7 +140,7 @@ class ArrayFunctions(Functions):
         return [self._state(self.state), *self._returned(self.program.crowding[0], ".reshape(y.shape[1:])")]
 
     def exit_rates(self) -> list[str]:
-        return [self._state(self.state), *self._returned(self.program.exit_rates[0], ".reshape(y.shape)")]
+        return self._by_loops_or_tables(attrgetter("exit_rates"), ".reshape(y.shape)")
 
     def tangent(self) -> list[str]:
         (change,) = self.program.tangent[1]
@@ -202,6 +204,21 @@ class ArrayFunctions(Functions):
     def rates_at_state(self) -> list[str]:
         return [self._state(self.state), *self.rates(self.program.rates_at_state)]
 
+    def _by_loops_or_tables(self, function: Callable[[Program], Expressions], tail: str) -> list[str]:
+        lines = [self._state(self.state)]
+        if loops := self.program.without_tables:
+            body = self._returned(function(loops)[0], tail)
+            lines += ["if _has_numba():", *(line and "    " + line.replace("\n", "\n    ") for line in body)]
+        return [*lines, *self._returned(function(self.program)[0], tail)]
+
+    def _deferred(self, value: sympy.Expr) -> list[str]:
+        """The statement that fetches the deferred constants, if a value needs any."""
+        return [
+            unpacking(list(map(self.printer.name, table.constants)), f"{DEFERRED}()")
+            for table in self.program.tables
+            if table.is_deferred and any(part.has(*table.constants) for part in with_definitions((value,)))
+        ]
+
     def _state(self, source: str) -> str:
         return f"{self.printer.name(STATE)} = {source}.reshape(len(y), -1)"
 
@@ -216,6 +233,7 @@ class ArrayFunctions(Functions):
         outer = set(needed) - inner
         last = [symbol for symbol in symbols_in(value) if symbol in outer]
         first, second = self._assigned([symbol for symbol in needed if symbol in inner]), self._assigned(last)
+        first = [*self._deferred(value), *first]
         is_bracketed = bool(tail) and not self.printer.is_operand(value)
         result = self.printer.statement(
             "return (" if is_bracketed else "return ", value, tail=")" * is_bracketed + tail

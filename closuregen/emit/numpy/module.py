@@ -67,6 +67,8 @@ def assembled(
 ) -> str:
     """The module around its functions' code. `flags` and `more` go into its header. One for JAX `is_traced`."""
     tables = [table_statement(table, printer) for table in program.tables]
+    if program.without_tables:
+        tables.append(table_statement(program.without_tables.tables[-1], printer))
     if program.names:
         tables.append(value_statement("VARIABLES = ", program.names, printer))
     kernels = kernels_for("\n".join([code, *tables]), is_traced)

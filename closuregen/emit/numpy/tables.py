@@ -10,11 +10,16 @@ from closuregen.emit.numpy.layout import listing, literal
 from closuregen.program.program import Built, Packed, Table
 
 _BRACKETS = {tuple: "()", list: "[]", dict: "{}"}
+#: What gives the constants of a module's deferred table. It has one at most.
+DEFERRED = "_TERM_TABLES"
 
 
 def table_statement(table: Table, printer: CodePrinter) -> str:
     """The statement that gives a table its value, after its comment."""
-    statement = value_statement(f"{', '.join(map(printer.name, table.constants))} = ", table.value, printer)
+    if table.is_deferred:
+        statement = f"{DEFERRED} = _Deferred(\n{value_statement('    lambda: ', table.value, printer)}\n)"
+    else:
+        statement = value_statement(f"{', '.join(map(printer.name, table.constants))} = ", table.value, printer)
     comment = [f"# {line}" for line in textwrap.wrap(table.comment, WIDTH - 2)]
     return "\n".join(["", *comment, statement]) if comment else statement
 

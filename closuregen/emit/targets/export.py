@@ -12,6 +12,7 @@ import sympy
 from closuregen.emit.header import header, paragraphs
 from closuregen.emit.infix import WIDTH
 from closuregen.equations.closed import Equations
+from closuregen.equations.tables import Tables
 from closuregen.groundwork.inputs import GRAPH_SYMBOLS, NamedNumbers, initial_densities
 from closuregen.program.portable import Portable
 from closuregen.program.program import Program, with_definitions
@@ -60,6 +61,8 @@ class Export:
 
     def beyond_python(self) -> str | None:
         """Why only NumPy can hold the system, if that is so."""
+        if isinstance(self.system.form, Tables) and not self.system.form.has_tables:
+            return "the cluster is too large for tables, and is computed by loops that Numba compiles"
         if self.program.calls_kernels() and self.system.is_by_node:
             return "the mean of a nonlinear rate is summed node by node in every step, and has no formula"
         if self.program.calls_kernels():

@@ -1,6 +1,7 @@
 """The NumPy module's interface in JAX, which differentiates it itself. NumPy still builds the tables."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import sympy
 
@@ -11,6 +12,7 @@ from closuregen.emit.numpy.module import assembled, requirements, shared_symbols
 from closuregen.emit.targets.export import Export
 from closuregen.emit.targets.printer import number
 from closuregen.emit.templates import render
+from closuregen.equations.tables import Tables
 from closuregen.program.operations import Product
 
 
@@ -20,6 +22,9 @@ def objection(export: Export) -> str | None:
 
 def source(export: Export) -> str:
     system, program = export.system, export.program
+    if isinstance(system.form, Tables):  # its loops and exit rates are kernels, which JAX cannot trace
+        tables = tuple(replace(table, is_deferred=False) for table in program.tables)
+        program = replace(program, tables=tables, exit_rates=(), without_tables=None)
     shared = shared_symbols(program)
     printer, plain = _Printer(shared), CodePrinter(shared)
     in_numpy = ScalarFunctions(program, plain)

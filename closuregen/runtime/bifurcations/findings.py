@@ -45,7 +45,7 @@ class Findings:
         self.transitions = merged(self._axis, [*direct, *further])
         # Every attractor of the residents counts, but not every member of a continuum of them.
         self._invasions = [e for e in self.transitions if e.invaders and (e in direct or self._is_attractor(e))]
-        driven = self._driven_states()
+        driven = self._driven_states() if len(self._invasions) > 1 else frozenset()
         #: The lowest invasion by the states whose rate is varied, or else the lowest of all.
         self.first_invasion = min(
             self._invasions,
@@ -145,7 +145,7 @@ class Findings:
     def _has_rival(self, search: InvasionSearch, crossing: Crossing) -> bool:
         """Whether other starts lead the residents to another attractor, on which the invaders have hosts too."""
         structure, residents, trial = self._structure, search.contest.invader.residents, crossing.trial
-        if len(search.contest.start) == 1 or structure.face(residents).is_continuum:
+        if self._survey.is_iterated or len(search.contest.start) == 1 or structure.face(residents).is_continuum:
             return False
         space = self._axis.space(crossing.transition.value)
         with suppress(NumericalError), progress.reported_to(None), np.errstate(all="ignore"):

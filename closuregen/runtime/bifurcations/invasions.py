@@ -13,7 +13,8 @@ from closuregen.runtime.bifurcations import zeros
 from closuregen.runtime.bifurcations.axis import Axis
 from closuregen.runtime.bifurcations.transitions import INVASION, Transition, resident_densities, side
 from closuregen.runtime.dynamics import Array
-from closuregen.runtime.equilibria.long_run import LongRun, Start, long_runs
+from closuregen.runtime.equilibria.endemic import EndemicBranch
+from closuregen.runtime.equilibria.long_run import STEADY, LongRun, Start, long_runs
 from closuregen.runtime.equilibria.residents import Contest
 from closuregen.runtime.equilibria.search import Leaf
 from closuregen.runtime.equilibria.stability import PhaseSpace
@@ -44,6 +45,20 @@ class Crossing(NamedTuple):
     transition: Transition
     trial: Trial
     is_abrupt: bool
+
+
+def crossing_of(branch: EndemicBranch) -> Crossing:
+    """The threshold at the end of a large cluster's endemic branch."""
+    contagion, solved = branch.iteration.contagion, branch.samples[-1].solved
+    face, invader, structure = contagion.face, contagion.invader, contagion.structure
+    densities = structure.dynamics.densities(face.even, solved.p)
+    resident = resident_densities(structure.dynamics.states, densities)
+    transition = Transition(
+        INVASION, branch.threshold, resident, structure.ordered(invader.core), side(-branch.direction)
+    )
+    return Crossing(
+        transition, Trial(solved.growth, 0.0, False, LongRun(STEADY, face, face.even, densities), invader), False
+    )
 
 
 class _RefusedError(NumericalError):

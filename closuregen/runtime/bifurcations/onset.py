@@ -1,10 +1,15 @@
 """Steady states just past a continuous transition into an absorbing state, found by their density."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from closuregen.groundwork import progress
 from closuregen.groundwork.errors import NumericalError
 from closuregen.runtime.dynamics import Array, Dynamics
+from closuregen.runtime.equilibria.contagion import Contagion, require_general_solvers
+from closuregen.runtime.equilibria.endemic import TOLERANCE
+from closuregen.runtime.equilibria.iteration import Iteration
 from closuregen.runtime.equilibria.long_run import Start, long_runs
 from closuregen.runtime.equilibria.residents import all_invaders, contest
 from closuregen.runtime.equilibria.stability import PhaseSpace, PhaseSpaces
@@ -28,7 +33,15 @@ def branch_point(dynamics: Dynamics, p: Array, index: int, state: str, density: 
     0.312500
     """
     with np.errstate(all="ignore"), one_thread(), progress.reported_to(None):
-        return _by_newton(PhaseSpaces(dynamics).at(p), index, dynamics.states.index(state), density)
+        spaces = PhaseSpaces(dynamics)
+        contagion = Contagion.of(spaces.structures.at(p), dynamics.states) if dynamics.is_large_cluster else None
+        if contagion and state in contagion.active:
+            with suppress(NumericalError):
+                iteration = Iteration(contagion, frozenset([state]))
+                found = iteration.with_density(contagion.mixture(max(density, 0.1)), p, index, density, TOLERANCE / 100)
+                return float(found.p[index]), found.y
+        require_general_solvers(dynamics, "a steady state")
+        return _by_newton(spaces.at(p), index, dynamics.states.index(state), density)
 
 
 def _by_newton(space: PhaseSpace, index: int, row: int, density: float) -> tuple[float, Array]:

@@ -9,9 +9,11 @@ from closuregen.groundwork import progress
 from closuregen.groundwork.errors import InputError, NumericalError
 from closuregen.runtime.bifurcations.axis import Axis
 from closuregen.runtime.bifurcations.diagram import Diagram, is_cheap
-from closuregen.runtime.bifurcations.invasions import Crossing, InvasionSearch
+from closuregen.runtime.bifurcations.invasions import Crossing, InvasionSearch, crossing_of
 from closuregen.runtime.bifurcations.persistence import MARGIN, established, seek_anywhere
 from closuregen.runtime.bifurcations.transitions import ABOVE, Transition
+from closuregen.runtime.equilibria.contagion import Contagion, require_general_solvers
+from closuregen.runtime.equilibria.endemic import EndemicBranch
 from closuregen.runtime.equilibria.residents import all_invaders, contest
 from closuregen.runtime.equilibria.search import Leaf
 from closuregen.runtime.faces.structure import Invader
@@ -52,17 +54,35 @@ class Survey:
         contests = [contest(self.structure, each, initial, is_given) for each in self._invaders(initial)]
         self.searches = [InvasionSearch(axis, each, not is_given, advance) for each in contests]
         self.crossings: dict[InvasionSearch, list[Crossing]] = {}
-        for search in self.searches:
-            search.explore(self._is_thorough, not self._is_thorough and (is_brief or self._is_in_one_reaction()))
-            self.crossings[search] = list(search.crossings())
         #: Why a persistence threshold is unknown.
         self.failures: list[str] = []
+        self.is_iterated = self._iterate(advance)
+        for search in () if self.is_iterated else self.searches:
+            search.explore(self._is_thorough, not self._is_thorough and (is_brief or self._is_in_one_reaction()))
+            self.crossings[search] = list(search.crossings())
         assumed = next((each.start for each in contests if each.is_assumed), initial)
         self.diagram = self._diagram(Leaf(self.structure, axis.spaces.dynamics.start(assumed)))
 
     def crossing(self, transition: Transition | None) -> Crossing | None:
         """How a transition was found, if as a zero of an invader's growth."""
         return next((c for found in self.crossings.values() for c in found if c.transition is transition), None)
+
+    def _iterate(self, advance: progress.Advance) -> bool:
+        """Find the threshold of a large cluster by iteration, if its model is one contagion, and verify it."""
+        axis, dynamics, branch = self.axis, self.structure.dynamics, None
+        contagion = Contagion.of(self.structure, self.searches[0].contest.start) if self.searches else None
+        if contagion and axis.index in contagion.controls():
+            branch = EndemicBranch.of(contagion, axis.p, axis.index, advance)
+        is_settled = bool(branch and contagion and (branch.is_monotone or contagion.invader.accumulating))
+        if not (branch and (is_settled or dynamics.is_vast)):
+            require_general_solvers(dynamics, "a threshold")
+            return False
+        crossing = crossing_of(branch)
+        if not is_settled:
+            invaders = ", ".join(crossing.transition.invaders)
+            self.failures.append(f"where {invaders} persists is unknown: its branch may have a fold, or was lost")
+        self.crossings[self.searches[0]] = [crossing]
+        return True
 
     def _invaders(self, initial: Mapping[str, float]) -> list[Invader]:
         structure, rare = self.structure, self.rare
@@ -91,6 +111,8 @@ class Survey:
         low, high = min([near.low, *(v / 100 for v in values)]), max([near.high, *(v * 100 for v in values)])
         axis = Axis(near.spaces, near.p, near.index, max(low, self.axis.low), min(high, self.axis.high))
         diagram = Diagram(axis, leaf, _STEP, _LOWEST_DENSITY)
+        if self.is_iterated:
+            return diagram
         if self._is_thorough:
             relevant = self.axis.shortened(RELEVANT_REACH)
             marks = [axis.typical, *np.geomspace(relevant.low * 1.01, relevant.high / 1.01, _SEEDS), *axis.landmarks()]

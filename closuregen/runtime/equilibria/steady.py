@@ -13,7 +13,9 @@ from closuregen.groundwork.errors import NumericalError, ParameterError, note, w
 from closuregen.groundwork.inputs import NamedNumbers
 from closuregen.groundwork.results import Cell, Result, Table
 from closuregen.runtime.changing_edges import edge_mix, watch_largest_degree, with_room
-from closuregen.runtime.dynamics import Dynamics
+from closuregen.runtime.dynamics import Array, Dynamics
+from closuregen.runtime.equilibria.contagion import require_general_solvers
+from closuregen.runtime.equilibria.large_clusters import Outcome, outcome
 from closuregen.runtime.equilibria.long_run import LongRun, Start, long_runs
 from closuregen.runtime.equilibria.residents import all_invaders, contest
 from closuregen.runtime.equilibria.search import Leaf, settled_states, unstable_states
@@ -21,6 +23,7 @@ from closuregen.runtime.equilibria.stability import (
     NEUTRAL,
     STABLE,
     UNKNOWN,
+    UNSTABLE,
     Equilibrium,
     PhaseSpace,
     PhaseSpaces,
@@ -29,8 +32,11 @@ from closuregen.runtime.equilibria.stability import (
 )
 from closuregen.runtime.faces.structure import MAX_FACES
 from closuregen.runtime.interface import SystemLike
-from closuregen.runtime.physical import breach, wrong_rate
+from closuregen.runtime.physical import breach, reported_densities, wrong_rate
 from closuregen.runtime.threads import one_thread
+
+#: Edges that have grown by this factor are steady only to within rounding.
+_ENDLESS = 1e6
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +101,9 @@ class SteadyStates(Result):
         return {"closure": self.closure, "parameters": dict(self.parameters), "steady_states": found}
 
     def table(self) -> Table:
-        edges = [required(state.edges).columns() if self._shows_edges else {} for state in self]
+        """The edges are shown on request, and where only they tell two states apart."""
+        has_twins = len({tuple(np.round(list(state.densities.values()), 9)) for state in self}) < len(self)
+        edges = [state.edges.columns() if state.edges and (self._shows_edges or has_twins) else {} for state in self]
         rows: list[list[Cell]] = [
             [*state.densities.values(), state.stability, state.rate, *more.values()]
             for state, more in zip(self, edges, strict=True)
@@ -138,6 +146,9 @@ def _steady_states(system: SystemLike, parameters: NamedNumbers | None, initial:
     warn_of_limits(dynamics, p)
     with progress.task(f"Steady states of {dynamics.closure}"), np.errstate(all="ignore"), one_thread():
         space = PhaseSpaces(dynamics).at(p)
+        if iterated := outcome(space.structure, p, start):
+            return _of_contagion(space, iterated, names, bool(initial))
+        require_general_solvers(dynamics, "steady states")
         leaf = Leaf(space.structure, start)
         starts = [y for each in leaf.isolated_starts.values() for y in each]
         own, *others = ends = long_runs([Start(space, y) for y in (start, *starts)])
@@ -154,8 +165,32 @@ def _steady_states(system: SystemLike, parameters: NamedNumbers | None, initial:
     _report(space, ends, found)
     if not found:
         raise NumericalError(f"no steady state of {dynamics.closure} was found")
+    return _in_order(dynamics, p, found)
+
+
+def _in_order(dynamics: Dynamics, p: Array, found: Sequence[SteadyState]) -> SteadyStates:
     ordered = sorted(found, key=lambda state: [-density for density in state.densities.values()])
     return SteadyStates(dynamics.closure, dict(zip(dynamics.parameters, p.tolist(), strict=False)), tuple(ordered))
+
+
+def _of_contagion(space: PhaseSpace, end: Outcome, names: Sequence[str], is_given: bool) -> SteadyStates:
+    """The absorbing state of a large cluster, and the endemic one if there is one, or the end of its epidemic."""
+    dynamics, p, face = space.dynamics, space.p, end.contagion.face
+
+    def record(y: Array, stability: str, rate: float | None) -> SteadyState:
+        densities = dict(zip(dynamics.states, reported_densities(dynamics, y, p).tolist(), strict=True))
+        return SteadyState(densities, stability, rate, dict(zip(names, y.tolist(), strict=True)))
+
+    if not end.branch:
+        if not is_given:
+            dynamics.announce_default_start()
+        return _in_order(dynamics, p, [record(end.state, NEUTRAL, None)])
+    verdict = STABLE if end.rate is None else UNSTABLE, end.growth_of_trace(p)
+    if verdict[1] is None and not dynamics.is_vast:
+        verdict = space.equilibrium(face, face.even).stability(space.structure.states)
+    found = [record(face.even, *verdict), *([] if end.rate is None else [record(end.state, STABLE, end.rate)])]
+    _report(space, [], found)
+    return _in_order(dynamics, p, found)
 
 
 def _isolated(leaf: Leaf, states: Sequence[Equilibrium]) -> list[Equilibrium]:
@@ -212,7 +247,7 @@ def _record(state: Equilibrium, leaf: Leaf, is_reached: bool, names: Sequence[st
     None too if a rate is negative there: the process has no such state.
     """
     space, dynamics = state.space, state.space.dynamics
-    if wrong_rate(dynamics, state.y, space.p):
+    if wrong_rate(dynamics, state.y, space.p) or state.y.max() > _ENDLESS:
         return None
     stability, rate = state.stability(leaf.states)
     if outside := breach(dynamics, state.y[:, None], space.p):

@@ -17,7 +17,7 @@ from closuregen.runtime.physical import reported_densities
 
 #: Variables times output times times members of a batch.
 MAX_VALUES = 500_000_000
-#: A system by nodes keeps its variables at every time up to this many values, and beyond that at the last.
+#: A system by nodes or a vast cluster keeps its variables at every time up to this many values, and else at the last.
 MAX_KEPT = 20_000_000
 
 
@@ -43,7 +43,7 @@ def record(
 ) -> Record:
     """Integrate, and keep what there is room for."""
     module, states = dynamics.module, len(dynamics.states)
-    if not hasattr(module, "NODES") or dynamics.size * len(times) <= MAX_KEPT:
+    if not (hasattr(module, "NODES") or dynamics.is_vast) or dynamics.size * len(times) <= MAX_KEPT:
         require_room(dynamics.size * len(times))
         looks = with_looks(dynamics, times, begin)
         path = integrate(dynamics, y, p, looks, tolerance, begin)
@@ -51,7 +51,7 @@ def record(
         path = path if looks is times else path[:, np.searchsorted(looks, times)]
         nodes = np.clip(module.node_probabilities(path), 0, 1) if with_nodes else None
         return Record(path, reported_densities(dynamics, path, p), Fluxes(dynamics, path, p, times), nodes)
-    count, latest = states * len(module.NODES) * with_nodes, [y]
+    count, latest = states * len(module.NODES) if with_nodes else 0, [y]
     require_room(count * len(times))
 
     def shown(state: Array, t: float) -> Array:

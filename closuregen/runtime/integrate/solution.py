@@ -13,7 +13,7 @@ from closuregen.groundwork.files import FilePath
 from closuregen.groundwork.inputs import NamedNumbers, number, output_times
 from closuregen.groundwork.per_node import PerNode
 from closuregen.groundwork.results import Result, Table
-from closuregen.runtime.changing_edges import edge_mix, with_room
+from closuregen.runtime.changing_edges import edge_mix, warn_of_endless_degrees, with_room
 from closuregen.runtime.dynamics import Array, Dynamics
 from closuregen.runtime.integrate.fluxes import as_json
 from closuregen.runtime.integrate.records import Variables, by_node, record, require_room
@@ -242,6 +242,7 @@ def _solved(system: SystemLike, asked: _Request) -> Solution:
     run, labels = record(dynamics, y, p, moments, accuracy, begin, per_node), dynamics.module.VARIABLES
     if found := breach(dynamics, run.path, p, accuracy):
         warn(f"{found[1]} at t = {moments[found[0] - run.path.shape[1]]:g}")
+    warn_of_endless_degrees(dynamics, edges := edge_mix(dynamics, run.path, p))
     slopes = {}
     if names:
         origin = Origin(p, shares, None if is_independent else y, begin)
@@ -253,12 +254,12 @@ def _solved(system: SystemLike, asked: _Request) -> Solution:
         times=moments,
         densities=dict(zip(dynamics.states, run.densities, strict=True)),
         variables=Variables(labels, run.path)
-        if hasattr(dynamics.module, "NODES")
+        if hasattr(dynamics.module, "NODES") or dynamics.is_vast
         else dict(zip(labels, run.path, strict=True)),
         initial=shares,
         fluxes=run.fluxes,
         per_node={} if run.nodes is None else by_node(dynamics, run.nodes),
-        edges=edge_mix(dynamics, run.path, p),
+        edges=edges,
         sensitivities=slopes,
         totals=dict(zip(dynamics.totals, p[len(dynamics.parameters) :].tolist(), strict=True)),
         defaults=dict(dynamics.defaults),

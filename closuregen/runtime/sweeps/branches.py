@@ -12,9 +12,11 @@ from closuregen.groundwork.errors import NumericalError
 from closuregen.runtime.bifurcations.axis import Axis
 from closuregen.runtime.bifurcations.curves import Curve
 from closuregen.runtime.bifurcations.diagram import Diagram, is_cheap
-from closuregen.runtime.bifurcations.invasions import InvasionSearch
+from closuregen.runtime.bifurcations.invasions import InvasionSearch, crossing_of
 from closuregen.runtime.bifurcations.transitions import FOLD, Transition, merged
 from closuregen.runtime.dynamics import Array, Mask
+from closuregen.runtime.equilibria.contagion import Contagion
+from closuregen.runtime.equilibria.large_clusters import endemic_branch
 from closuregen.runtime.equilibria.residents import all_invaders, contest
 from closuregen.runtime.equilibria.search import Leaf
 from closuregen.runtime.equilibria.stability import PhaseSpaces
@@ -100,6 +102,8 @@ def trace(work: tuple[SweepGrid, Sequence[Point]]) -> Tracing:
     with np.errstate(all="ignore"), one_thread(), progress.task("Following branches") as advance:
         p[index] = values.min() + 0.55 * np.ptp(values)
         axis = Axis(PhaseSpaces(dynamics), p, index, float(values.min()), float(values.max()))
+        if tracing := _iterated(grid, axis, points):
+            return tracing
         diagram = Diagram(axis, Leaf(axis.structure, grid.start), _STEP, _LOWEST_DENSITY)
         if is_cheap(dynamics):
             diagram.search(map(axis.value, _SEEDS))
@@ -114,6 +118,22 @@ def trace(work: tuple[SweepGrid, Sequence[Point]]) -> Tracing:
     boundary = [curve for curve in curves if curve not in interior]
     doubts = (*(doubt for search in searches for doubt in search.doubts(axis)), *diagram.doubts(axis))
     return Tracing(tuple(map(Branch.of, interior)), tuple(map(Branch.of, boundary)), transitions, others, doubts)
+
+
+def _iterated(grid: SweepGrid, axis: Axis, points: Sequence[Point]) -> Tracing | None:
+    """The threshold of one contagion in a large cluster, if it lies in the range; None if that is not all to tell."""
+    dynamics, structure = grid.dynamics, axis.structure
+    if not dynamics.is_large_cluster:
+        return None
+    initial = dict(zip(dynamics.states, dynamics.densities(grid.start, axis.p).tolist(), strict=True))
+    for invader in all_invaders(structure)[:1] if not any(p.rivals or p.cycle for p in points) else ():
+        contagion = Contagion.of(structure, contest(structure, invader, initial, not grid.explore).start)
+        if contagion and axis.index in contagion.controls():
+            branch = endemic_branch(contagion, axis.p, axis.index)
+            if branch and (branch.is_monotone or contagion.invader.accumulating):
+                is_within = axis.low <= branch.threshold <= axis.high
+                return Tracing(transitions=(crossing_of(branch).transition,) if is_within else ())
+    return Tracing(doubts=(f"no transition in {axis.name} could be established",)) if dynamics.is_vast else None
 
 
 def _add_points(diagram: Diagram, values: Array, points: Sequence[Point]) -> None:

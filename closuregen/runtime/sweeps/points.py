@@ -7,17 +7,19 @@ from typing import NamedTuple
 import numpy as np
 
 from closuregen.groundwork import progress
-from closuregen.groundwork.errors import NumericalError
+from closuregen.groundwork.errors import LimitError, NumericalError
 from closuregen.runtime.bifurcations.diagram import is_cheap
 from closuregen.runtime.dynamics import Array
+from closuregen.runtime.equilibria.contagion import require_general_solvers
 from closuregen.runtime.equilibria.cycles import Cycle
+from closuregen.runtime.equilibria.large_clusters import outcome
 from closuregen.runtime.equilibria.long_run import FAILED, STEADY, LongRun, Start, long_runs
 from closuregen.runtime.equilibria.residents import all_invaders
 from closuregen.runtime.equilibria.search import Leaf, settled_states
 from closuregen.runtime.equilibria.stability import UNKNOWN, UNSTABLE, Equilibrium, PhaseSpace, PhaseSpaces
 from closuregen.runtime.faces.flows import States
 from closuregen.runtime.integrate.trajectory import integrate
-from closuregen.runtime.physical import wrong_rate
+from closuregen.runtime.physical import reported_densities, wrong_rate
 from closuregen.runtime.sweeps.sweep_grid import SweepGrid
 from closuregen.runtime.threads import one_thread
 
@@ -56,6 +58,8 @@ def explore(grid: SweepGrid) -> list[Point]:
     """The long run at each point of a grid."""
     with np.errstate(all="ignore"), one_thread():
         spaces = PhaseSpaces(grid.dynamics).each(grid.p)
+        if grid.dynamics.is_large_cluster and len(spaces) == 1 and (point := _iterated(grid, spaces[0])):
+            return [point]
         leaves = {structure: Leaf(structure, grid.start) for structure in {space.structure for space in spaces}}
         scopes = [leaves[space.structure].states if grid.explore else None for space in spaces]
         ends = [
@@ -69,6 +73,25 @@ def explore(grid: SweepGrid) -> list[Point]:
         for (at, _), end in zip(further, long_runs([start for _, start in further]), strict=True):
             ends[at] += [end] if end.cycle else []
         return [_point(s, leaves[s.structure], found, grid.explore) for s, found in zip(spaces, ends, strict=True)]
+
+
+def _iterated(grid: SweepGrid, space: PhaseSpace) -> Point | None:
+    """The point of a large cluster, which is a task of its own; or None, if the general solvers are to find it."""
+    dynamics, structure, start = space.dynamics, space.structure, space.densities(grid.start)
+    is_seeded = structure.closure(structure.marked(start > 0)) == structure.states
+    end = outcome(structure, space.p, grid.start, grid.grid) if is_seeded else None
+    y, behaviour, failure, final_size = end.state if end else grid.start * np.nan, STEADY, "", np.nan
+    densities = reported_densities(dynamics, y, space.p)
+    if not end:
+        try:
+            require_general_solvers(dynamics, "the long run")
+            return None
+        except LimitError as refusal:
+            behaviour, failure = FAILED, str(refusal)
+    elif not end.branch:
+        behaviour, final_size = BURNT_OUT, float((densities - start)[structure.rows(structure.left_behind)].sum())
+    states = structure.marked(densities > 0)
+    return Point(behaviour, densities, states, y, None, failure, final_size, [], False, behaviour == BURNT_OUT, y)
 
 
 def _rivals(space: PhaseSpace, leaf: Leaf, end: LongRun, explore: bool) -> tuple[list[Equilibrium], list[Equilibrium]]:

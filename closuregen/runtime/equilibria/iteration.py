@@ -1,0 +1,194 @@
+"""Steady states of a large cluster in tens of calls, by an iteration that follows no trajectory.
+
+Each variable moves by its change over its exit rate, which is Jacobi's method for the balance of its flows, and
+Anderson's method mixes the steps. It works on the square roots of the probabilities: there they stay positive, and the
+Jacobian is nearly symmetric.
+
+The density is the slow mode near a threshold, so it is held fixed, and a parameter or the growth rate is solved for.
+The threshold is the limit of a vanishing density. Removed states are then magnified and diluted, as in `InvasionFlow`.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from closuregen.groundwork.errors import NumericalError
+from closuregen.groundwork.parallel import checkpoint
+from closuregen.runtime.dynamics import Array
+from closuregen.runtime.equilibria.contagion import MAX_RATIO, Contagion
+from closuregen.runtime.equilibria.invasion_flow import FINE_AMPLITUDE
+from closuregen.runtime.faces.anderson import AndersonMixing
+from closuregen.runtime.faces.flows import States
+
+#: The share of Jacobi's step that is taken. A whole one would swing between odd and even numbers of changed sites.
+_DAMPING = 0.8
+_MOST_STEPS = 400
+#: The exit rates are found again after these steps, and once the parameter's logarithm has changed by this much.
+_REFRESHED, _STALE = (100, 200, 300), 0.25
+#: The greatest change in the logarithm of the parameter in one step.
+_LONGEST = 0.7
+_MAGNIFICATION = 1e9
+
+
+class RangeError(NumericalError):
+    """No value of the parameter within reach holds the density. `is_short` if the invaders decline at the last."""
+
+    def __init__(self, is_short: bool) -> None:
+        super().__init__("the parameter left its range")
+        self.is_short = is_short
+
+
+class Solved(NamedTuple):
+    """A state and its parameters; the invaders' growth rate there; and whether a rise in the parameter raises that."""
+
+    y: Array
+    p: Array
+    growth: float
+    is_raised: bool
+
+
+class Iteration:
+    """The iteration for one contagion, in which the density is that of the `counted` states."""
+
+    def __init__(self, contagion: Contagion, counted: States, advance: Callable[[float], None] | None = None) -> None:
+        self.contagion, self.dynamics, self._advance = contagion, contagion.dynamics, advance
+        self.weights, self._multiplicity = contagion.weights(counted), contagion.multiplicity
+        self._resident = int(contagion.face.even.argmax())
+        is_inert = contagion.weights(contagion.active) == 0
+        is_inert[self._resident] = False
+        self._inert = np.flatnonzero(is_inert)
+
+    def with_density(self, y: Array, p: Array, index: int, density: float, tolerance: float) -> Solved:
+        """The steady state near `y` with this density, and the parameter at `index` for it; at 0, the threshold."""
+        return self._solve(y, p, index, density or FINE_AMPLITUDE, tolerance)
+
+    def of_trace(self, y: Array, p: Array, tolerance: float) -> Solved:
+        """The composition and the growth rate of rare invaders. With removed states only its sign is meaningful."""
+        return self._solve(y, p, None, FINE_AMPLITUDE, tolerance)
+
+    def steady(self, y: Array, p: Array, tolerance: float) -> Solved:
+        """A steady state near `y`, stable or not."""
+        return self._solve(y, p, None, None, tolerance)
+
+    def _solve(self, y: Array, p: Array, index: int | None, density: float | None, tolerance: float) -> Solved:
+        """The unknowns are the roots, in units that give them a length near 1, and the parameter's logarithm."""
+        start, level = p, density or float(self.weights @ y)
+        hold, is_trace = self._holding(density), density == FINE_AMPLITUDE
+        y = self._rescaled(y, level)
+        units = level / self._multiplicity
+        units[self._inert] *= _MAGNIFICATION
+        units[self._resident] = 1.0
+        x, mixing = np.append(np.sqrt(hold(y) / units), 0.0), AndersonMixing(len(y) + 1)
+        measured, slope, last, moves = np.inf, 0.0, np.inf, 0
+        for count in range(_MOST_STEPS):
+            checkpoint(0)
+            y = np.square(x[:-1])
+            y *= units
+            p = start if index is None else _scaled(start, index, x[-1])
+            flow = self.dynamics.flow(y, p)
+            growth = float(self.weights @ flow / (self.weights @ y))
+            if abs(x[-1] - measured) > _STALE or count in _REFRESHED:
+                steps, dilution = self._steps(y, p, is_trace, growth if index is None and is_trace else 0.0)
+                slope = 0.0 if index is None else self._slope(y, p, index, growth)
+                measured = x[-1]
+                mixing.restart()
+            if slope and not count - moves and abs(growth / slope) > _STALE:  # a poor guess is mended first
+                x[-1] -= np.clip(growth / slope, -_LONGEST, _LONGEST)
+                moves += 1
+                if not self._is_in_range(_scaled(start, index or 0, x[-1]), index or 0):
+                    raise RangeError(growth < 0)
+                continue
+            diluted = flow[self._inert] - dilution * y[self._inert]
+            if is_trace:  # the invaders are thinned out as they grow, so that their composition can settle
+                flow -= growth * y
+            flow[self._inert], image = diluted, np.empty_like(x)
+            flow *= steps
+            flow += y
+            np.sqrt(hold(np.abs(flow, out=flow)) / units, out=image[:-1])
+            image[-1] = x[-1] - (np.clip(growth / slope, -_LONGEST, _LONGEST) if slope else 0.0)
+            residual = image - x
+            if not np.isfinite(size := float(np.linalg.norm(residual))):
+                break
+            following = mixing.next(image, residual)
+            if abs(following[-1] - x[-1]) > _LONGEST:
+                following = image
+                mixing.restart()
+            # The mixed step estimates the error itself, which exceeds the residual where a mode is slow.
+            if size < tolerance and max(last, error := float(np.linalg.norm(following - x))) < 10 * tolerance:
+                return Solved(y, p, growth, slope > 0)
+            last = error if size < tolerance else float(np.linalg.norm(following - x))
+            if index is not None and not self._is_in_range(_scaled(start, index, following[-1]), index):
+                raise RangeError(growth < 0)
+            x = following
+            if self._advance:
+                self._advance(1)
+        raise NumericalError("the iteration did not converge")
+
+    def _rescaled(self, y: Array, density: float) -> Array:
+        """A first guess at another density. Rare invaders keep their composition, and the residents take the rest."""
+        present = float(self.weights @ y)
+        if abs(density / present - 1) < 0.1:
+            return y
+        if density > 0.1:
+            return self.contagion.mixture(density)
+        y = y * (density / present)
+        y[self._inert] *= 1.0 if present < 1e-20 else _MAGNIFICATION
+        y[self._resident] = 0.0
+        y[self._resident] = max(1 - float(self._multiplicity @ y), 1e-3)
+        return y
+
+    def _holding(self, density: float | None) -> Callable[[Array], Array]:
+        """What restores the total probability in place, and the density if there is one, by tilting a state."""
+        if density is None:
+            return lambda y: np.divide(y, self._multiplicity @ y, out=y)
+        share = self.weights / self._multiplicity
+        tilt = share / (share + density)  # for rare invaders it is 1 wherever there is one
+
+        def hold(y: Array) -> Array:
+            for _ in range(100):
+                tilted = y * tilt
+                total, more = self._multiplicity @ y, self._multiplicity @ tilted
+                held, added = self.weights @ y / density, self.weights @ tilted / density
+                wanted = float((total - held) / (added - more))
+                if -0.8 <= wanted <= 10 or abs(held / total - 1) < 1e-14:
+                    wanted = wanted if -0.8 <= wanted <= 10 else 0.0
+                    tilted *= wanted
+                    y += tilted
+                    y /= total + wanted * more
+                    return y
+                y *= np.exp(np.clip((total - held) / (added - held * more / total), -10, 10) * tilt)
+                y /= self._multiplicity @ y
+            raise NumericalError("the density cannot be held")
+
+        return hold
+
+    def _steps(self, y: Array, p: Array, is_trace: bool, growth: float) -> tuple[Array, float]:
+        """The length of each variable's step, and the rate at which the removed states are diluted."""
+        exits = np.asarray(self.dynamics.module.exit_rates(0.0, y, *p))
+        slowest = float(np.min(exits, where=self.weights > 0, initial=np.inf))
+        dilution, inert = slowest / _MAGNIFICATION, exits[self._inert]
+        # The absorbing state takes its own step, however slowly it is left: a mixture of it and an endemic state at
+        # other parameters would otherwise pass for steady.
+        exits[self._resident] = np.inf if is_trace else 2 * exits[self._resident] or slowest
+        exits += max(growth, 0.0)
+        exits[self._inert] = inert + dilution
+        return _DAMPING / exits, dilution
+
+    def _slope(self, y: Array, p: Array, index: int, growth: float) -> float:
+        """How the growth rate changes with the parameter's logarithm, in a fixed state."""
+        lower = float(self.weights @ self.dynamics.flow(y, _scaled(p, index, -1e-3)) / (self.weights @ y))
+        if not abs(growth - lower) > 1e-9 * np.abs(p).max():
+            raise NumericalError("the parameter does not act on the density directly")
+        return (growth - lower) / 1e-3
+
+    def _is_in_range(self, p: Array, index: int) -> bool:
+        others = np.abs(np.delete(p, index))
+        others = others[others > 0] if others.any() else np.ones(1)
+        return bool(others.max() / MAX_RATIO <= p[index] <= others.min() * MAX_RATIO) and self.dynamics.admits(p)
+
+
+def _scaled(p: Array, index: int, logarithm: float) -> Array:
+    p = p.copy()
+    p[index] *= np.exp(logarithm)
+    return p
