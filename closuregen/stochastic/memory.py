@@ -29,6 +29,9 @@ def runs_in_memory(model: Model, graph: Graph, nodes: int, by_node: int) -> int:
         each += _BYTES_PER_CHANGING_NODE * nodes + _BYTES_PER_CHANGING_EDGE * (edges + gained)
     if model.edge_rules or needs_general_engine(model):  # a list and a count for each state
         each += 8 * len(model.states) * nodes
+    elif len(graph.degree_distribution) > 1:  # the directed edges that uniformisation lists
+        listed = 2 * _BYTES_PER_EDGE * edges
+        shared, each = (shared, each + listed) if graph.is_random else (shared + listed, each)
     if shared + each > memory:
         raise LimitError(
             f"{nodes:,} nodes with {edges:,.0f} edges need about {(shared + each) / 1e9:,.1f} GB, and this machine "

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from closuregen.graphs import Adjacency, Lattice
 from closuregen.groundwork.errors import GraphError, NumericalError
 from closuregen.model import DEGREE, Model, neighbours
+from closuregen.stochastic.activity import Activity, Uniformised
 from closuregen.stochastic.arc_rules import ArcModel
 from closuregen.stochastic.arcs import Arcs
 from closuregen.stochastic.bounds import Bounds
@@ -29,17 +30,18 @@ from closuregen.stochastic.rules import (
     needs_general_engine,
     recorded_columns,
 )
-from closuregen.stochastic.sites import BAD_RATE, CLOCK, SWITCH, Sites
+from closuregen.stochastic.sites import BAD_RATE, CLOCK, REACHED, SWITCH, Sites
 from closuregen.stochastic.starts import Start
 from closuregen.stochastic.streams import side_stream, stream_of
 from closuregen.stochastic.synchronous import Synchronous
 from closuregen.stochastic.thinning import Thinning
+from closuregen.stochastic.uniformisation import Uniformisation
 from closuregen.stochastic.weighted import Weighted
 
 #: The work of changing engines, beyond a pass over the graph.
 FIXED_SWITCH_COST = 5_000
 
-Engine = Thinning | RejectionFree | Synchronous | General | Weighted | Changing
+Engine = Thinning | RejectionFree | Uniformisation | Synchronous | General | Weighted | Changing
 
 
 class Process:
@@ -82,6 +84,10 @@ class Process:
     def _neighbourhoods(self) -> Neighbourhoods:
         return Neighbourhoods.of(self.model, self.values, self._degrees, self.time_step)
 
+    @cached_property
+    def _uniformised(self) -> Uniformised:
+        return Uniformised(self._bounds or self._neighbourhoods, self._arrays, self._degrees, self._kind_sizes)
+
     def start(self, start: Start, times: NDArray[np.float64], seed: np.random.SeedSequence, samples: int = 0) -> Sites:
         """The sites as a run begins. In discrete time, `times` are numbers of steps.
 
@@ -99,8 +105,13 @@ class Process:
         """Run to the last output time, yielding the engine every few milliseconds and, if asked, at each output."""
         clock = sites.clock[0]
         engine = self._engine(sites, thin=True)
+        activity = Activity(sites, self._uniformised) if isinstance(engine, Thinning | RejectionFree) else None
         while clock["output"] < len(sites.times):
-            outcome = engine.advance(int(clock["output"]) + 1 if each_output else len(sites.times))
+            stop = int(clock["output"]) + 1 if each_output else len(sites.times)
+            if activity and isinstance(engine, Thinning | RejectionFree):
+                outcome = engine.advance(stop, activity.work_to_next_look())
+            else:
+                outcome = engine.advance(stop)
             if outcome == BAD_RATE:
                 if isinstance(engine, Weighted) and self._weighted is not None:
                     status = engine.run.status[0]
@@ -108,8 +119,15 @@ class Process:
                 if isinstance(engine, General | Changing):
                     self._refuse_placement(engine.run, int(clock["site"]), float(clock["time"]))
                 self._refuse(sites, int(clock["site"]))
-            if outcome == SWITCH:
-                # The process has no memory, so a change of engine between two proposals leaves it exact.
+            # The process has no memory, so a change of engine between two proposals leaves it exact. At an output
+            # the next proposal has been drawn already, and so there is no change there.
+            may_look = outcome != REACHED and not isinstance(engine, Uniformisation)
+            if activity and may_look and activity.is_busy():
+                clock["wasted"] = 0
+                engine = Uniformisation(sites, self._uniformised)
+            elif outcome == SWITCH:
+                if activity and isinstance(engine, Uniformisation):
+                    activity.restart()
                 thin, clock["wasted"] = not isinstance(engine, Thinning), 0
                 del engine
                 engine = self._engine(sites, thin=thin)

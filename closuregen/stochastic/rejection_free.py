@@ -49,10 +49,10 @@ class RejectionFree:
         self._arguments = sites, rules, rates, site_bound, switch_cost
         self._fresh = True
 
-    def advance(self, stop: int) -> int:
-        """Run towards output `stop`, and say why it ended."""
+    def advance(self, stop: int, budget: int = BUDGET) -> int:
+        """Run towards output `stop`, for about `budget` of work at most, and say why it ended."""
         fresh, self._fresh = self._fresh, False
-        return _advance(*self._arguments, fresh, stop)
+        return _advance(*self._arguments, fresh, stop, budget)
 
 
 @inlined
@@ -165,6 +165,7 @@ def _advance(
     switch_cost: float,
     fresh: bool,
     stop: int,
+    budget: int,
 ) -> int:
     if fresh:
         for number in range(len(sites.state)):
@@ -177,11 +178,11 @@ def _advance(
             _refresh(sites, rules, rates, site)
             rates.rival[0] += site_bound[kind, sites.state[site]]
     clock, bins = sites.clock[0], rates.bins
-    pause = clock.work + BUDGET
+    pause = clock.work + budget
     while clock.site == NONE:
         if clock.wasted > switch_cost:
             return SWITCH
-        if clock.work > pause:
+        if clock.work >= pause:
             return PAUSED
         total = 0.0
         for index in range(1, bins.occupied[0] + 1):

@@ -63,10 +63,10 @@ class Thinning:
         self._arguments = sites, bounds, groups, block, switch_cost
         self._fresh = True
 
-    def advance(self, stop: int) -> int:
-        """Run towards output `stop`, and say why it ended."""
+    def advance(self, stop: int, budget: int = BUDGET) -> int:
+        """Run towards output `stop`, for at most `budget` of work, and say why it ended."""
         fresh, self._fresh = self._fresh, False
-        return _advance(*self._arguments, fresh, stop)
+        return _advance(*self._arguments, fresh, stop, budget)
 
 
 @inlined
@@ -215,7 +215,7 @@ def _report(sites: Sites, bounds: Bounds, groups: Groups, time: float, work: int
 
 @kernel
 def _advance(
-    sites: Sites, bounds: Bounds, groups: Groups, block: Block, switch_cost: float, fresh: bool, stop: int
+    sites: Sites, bounds: Bounds, groups: Groups, block: Block, switch_cost: float, fresh: bool, stop: int, budget: int
 ) -> int:
     if fresh:
         for site in range(len(sites.state)):
@@ -224,7 +224,7 @@ def _advance(
     time, wasted, drawn, due = clock.time, int(clock.wasted), clock.drawn, sites.times[clock.output]
     work = events = 0
     total, cost, turn = 0.0, 1, block.used[0]
-    while work < BUDGET and wasted <= switch_cost:
+    while work < budget and wasted <= switch_cost:
         if cost:  # summed afresh, as a running total would drift, and never come back to exactly 0
             total = 0.0
             for group in range(len(bounds.group_bound)):
