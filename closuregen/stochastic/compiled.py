@@ -6,8 +6,6 @@ from pathlib import Path
 from typing import Any
 
 import numba
-from llvmlite import ir
-from numba.extending import intrinsic
 
 from closuregen.groundwork.machine_code import cached
 
@@ -40,16 +38,3 @@ def pasted(function: Callable[..., Any]) -> Any:
 def called(function: Callable[..., Any]) -> Any:
     """A large function that only compiled code can call."""
     return numba.njit(function, **_INNER)
-
-
-@intrinsic
-def prefetch(_typing: Any, _address: Any) -> Any:
-    """Start to bring an address into the processor's cache, and do not wait for it."""
-
-    def build(_context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
-        pointer, flag = ir.IntType(8).as_pointer(), ir.IntType(32)
-        form = ir.FunctionType(ir.VoidType(), [pointer, flag, flag, flag])
-        function = builder.module.declare_intrinsic("llvm.prefetch", [pointer], form)
-        builder.call(function, [builder.inttoptr(arguments[0], pointer), flag(0), flag(3), flag(1)])  # data, to read
-
-    return numba.void(numba.uintp), build

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from closuregen.stochastic.activity import Costs, Uniformised
 from closuregen.stochastic.attempts import REMAINDER, Attempts
-from closuregen.stochastic.compiled import called, inlined, kernel, pasted, prefetch
+from closuregen.stochastic.compiled import called, inlined, kernel, pasted
+from closuregen.stochastic.hints import never_inline, prefetch, rarely
 from closuregen.stochastic.sites import BUDGET, PAUSED, REACHED, SWITCH, Sites, locate, record, sample_size
 from closuregen.stochastic.streams import Word, below, next_uniform, next_word, poisson, uniform
 
@@ -47,7 +48,7 @@ def _pick(attempts: Attempts, a: Word, b: Word, c: Word, counter: Word) -> tuple
     """A segment, from the low bits of a word; that word, whose high bits pick the edge; and the generator's state."""
     word, a, b, c, counter = next_word(a, b, c, counter)
     segment = attempts.cells[word & Word(len(attempts.cells) - 1)]
-    if segment == REMAINDER:
+    if rarely(segment == REMAINDER):
         x, a, b, c, counter = next_uniform(a, b, c, counter)
         low, size = 0, len(attempts.remainders)
         while size > 1:
@@ -71,6 +72,7 @@ def _apply(sites: Sites, attempts: Attempts, row: Word, site: int, other: int) -
 @called
 def _attempt_singly(sites: Sites, attempts: Attempts, count: int) -> int:
     """For linear rates on a regular graph in the cache. It gives what `_attempt_in_blocks` would, in fewer steps."""
+    never_inline()
     stream, contexts, events = sites.stream, Word(attempts.fluxes.shape[1]), 0
     a, b, c, counter = stream[0], stream[1], stream[2], stream[3]
     for _ in range(count):
@@ -84,6 +86,7 @@ def _attempt_singly(sites: Sites, attempts: Attempts, count: int) -> int:
 @called
 def _attempt_in_blocks(sites: Sites, attempts: Attempts, block: NDArray[np.uint32], count: int) -> int:
     """What attempts pick does not depend on the states. So a block is drawn first, and its waits on memory overlap."""
+    never_inline()
     stream, contexts, events = sites.stream, Word(attempts.fluxes.shape[1]), 0
     ends, row, site, other = attempts.edges, block[0], block[1], block[2]
     for first in range(0, count, BLOCK):

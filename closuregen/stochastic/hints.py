@@ -1,0 +1,42 @@
+"""Hints to the compiler and the processor for the innermost loops. They bear on speed alone, never on a result."""
+
+from typing import Any
+
+import numba
+from llvmlite import ir
+from numba.extending import intrinsic
+
+
+@intrinsic
+def prefetch(_typing: Any, _address: Any) -> Any:
+    """Start to bring an address into the processor's cache, and do not wait for it."""
+
+    def build(_context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
+        pointer, flag = ir.IntType(8).as_pointer(), ir.IntType(32)
+        form = ir.FunctionType(ir.VoidType(), [pointer, flag, flag, flag])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [pointer], form)
+        builder.call(function, [builder.inttoptr(arguments[0], pointer), flag(0), flag(3), flag(1)])  # data, to read
+
+    return numba.void(numba.uintp), build
+
+
+@intrinsic
+def rarely(_typing: Any, _condition: Any) -> Any:
+    """The condition, marked as seldom true."""
+
+    def build(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        bit = ir.IntType(1)
+        function = builder.module.declare_intrinsic("llvm.expect", [bit], ir.FunctionType(bit, [bit, bit]))
+        return builder.call(function, [arguments[0], bit(0)])
+
+    return numba.boolean(numba.boolean), build
+
+
+@intrinsic
+def never_inline(_typing: Any) -> Any:
+    """Keep the function that calls this apart from its own callers, so that its loop has the registers to itself."""
+
+    def build(_context: Any, builder: Any, _signature: Any, _arguments: Any) -> None:
+        builder.function.attributes.add("noinline")
+
+    return numba.void(), build
