@@ -13,6 +13,7 @@ from unittest import mock
 
 from benchmarks.changing import CHANGING
 from benchmarks.compiled import COMPILED
+from benchmarks.engines import ENGINES
 from benchmarks.growth import CLUSTERS, FILES, NODES, SIMULATIONS, SURFACE_REACTIONS, THRESHOLD
 from benchmarks.measuring import MISSED, Lines
 from benchmarks.peers import PEERS
@@ -20,9 +21,21 @@ from benchmarks.waiting import COMMANDS
 from closuregen.groundwork.errors import suggest
 from closuregen.groundwork.parallel import usable_cores
 
-TABLES = (PEERS, COMPILED, COMMANDS, SIMULATIONS, SURFACE_REACTIONS, CHANGING, FILES, NODES, CLUSTERS, THRESHOLD)
+TABLES = (
+    PEERS,
+    COMPILED,
+    COMMANDS,
+    SIMULATIONS,
+    ENGINES,
+    SURFACE_REACTIONS,
+    CHANGING,
+    FILES,
+    NODES,
+    CLUSTERS,
+    THRESHOLD,
+)
 #: Rows that are measured only when they are named, or with --all.
-SLOW = ("4x5-threshold", "nodes-1e6", "hubs-1e6")
+SLOW = ("4x5-threshold", "5x5-threshold", "nodes-1e6", "hubs-1e6")
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
@@ -33,7 +46,7 @@ def hardware() -> str:
     lines = listing.read_text().splitlines() if listing.exists() else []
     processor = next((line.partition(": ")[2] for line in lines if line.startswith("model name")), platform.machine())
     memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    names = ("NumPy", "SciPy", "SymPy", "Numba", "llvmlite", "EoN", "libRoadRunner")
+    names = ("NumPy", "SciPy", "SymPy", "Numba", "llvmlite", "EoN", "sponet", "libRoadRunner")
     libraries = ", ".join(f"{name} {version(name)}" for name in names)
     return (
         f"Measured on {processor}, {usable_cores()} cores, {memory / 1e9:.0f} GB, {platform.system()}, "

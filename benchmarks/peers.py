@@ -1,6 +1,8 @@
 """The same work done by closuregen and by what one would otherwise use, on one core."""
 
+import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,8 +12,10 @@ from benchmarks.full_table import full_table_rhs
 from benchmarks.measuring import Lines, Table, Timed, check_agreement, duration, figure, timed, verdict
 from closuregen.groundwork.loading import load_source
 
+_POWER_LAW = "power-law:2.5,min=2,max=1000"
 
-def _line(work: str, peer: str, ours: float, theirs: float, least: int, show: Callable[[float], str]) -> Lines:
+
+def _line(work: str, peer: str, ours: float, theirs: float, least: float, show: Callable[[float], str]) -> Lines:
     ratio = theirs / ours
     return [[work, show(ours), peer, show(theirs), f"{figure(ratio)}×", verdict(f"{least}×", ratio >= least)]]
 
@@ -60,7 +64,7 @@ def seir() -> Lines:
     import EoN
     import networkx as nx
 
-    network = _drawn("power-law:2.5,min=2,max=1000", 100_000)
+    network = _drawn(_POWER_LAW, 100_000)
     rates = {"beta": 0.5, "sigma": 1.0, "gamma": 1.0}
     ours, run = _simulated("seir", cg.as_graph(network), parameters=rates, initial={"I": 0.01}, times=[100])
     alone = nx.DiGraph([("E", "I", {"rate": rates["sigma"]}), ("I", "R", {"rate": rates["gamma"]})])
@@ -72,6 +76,50 @@ def seir() -> Lines:
     check_agreement(run.densities["R"][-1], recovered[-1] / len(network), 0.03)
     work = "simulate SEIR, power-law network of 100,000 nodes"
     return _line(work, "EoN `fast_simple_contagion`", ours / run.events, theirs / (len(times) - 1), 50, _pace)
+
+
+def _busy_sis(graph: Any, time: float, **options: Any) -> cg.Simulation:
+    """One run at β = 0.6 from half the sites infected, which is near the steady state."""
+    return cg.simulate(
+        "sis", graph, parameters={"beta": 0.6}, initial={"I": 0.5}, times=[time], runs=1, seed=1, **options
+    )
+
+
+def sis_loop() -> Lines:
+    """To t = 2,000. The two take turns, so that the machine's load falls on both alike."""
+    from benchmarks.sis_alone import sis_alone
+
+    torus = cg.as_graph("square").realise(10_000, np.random.default_rng(1))
+    ours = theirs = math.inf
+    for _ in range(15):
+        seconds, run = timed(lambda: _busy_sis("square", 2000, size=10_000))
+        ours = min(ours, seconds / run.events)
+        seconds, (events, infected) = timed(lambda: sis_alone(torus, 0.6, 0.5, 2000))
+        theirs = min(theirs, seconds / events)
+    check_agreement(run.densities["I"][-1], infected, 0.03)
+    check_agreement(run.events / events, 1, 0.005)
+    return _line("simulate SIS on that torus for longer", "a uniformised loop for SIS alone", ours, theirs, 0.5, _pace)
+
+
+def sis_sponet(graph: str, nodes: int, time: float, work: str) -> Lines:
+    """sponet's noisy voter model with α = 0 is SIS. It counts no events, so both sides are credited with ours."""
+    import sponet
+
+    network = _drawn(graph, nodes)
+    network.remove_nodes_from([node for node, degree in network.degree if not degree])  # sponet refuses them
+    ours_graph, rng = cg.as_graph(network), np.random.default_rng(1)
+    around = np.split((drawn := ours_graph.realise(None, rng)).indices, drawn.indptr[1:-1])
+    rates = {"r": [[0, 0.6], [0, 0]], "r_tilde": [[0, 0], [1.0, 0]], "alpha": 0}
+    model = sponet.CNVM(sponet.CNVMParameters(num_opinions=2, network=around, **rates))
+    start = rng.integers(2, size=len(network))
+    ours = theirs = math.inf
+    for _ in range(4):
+        seconds, run = timed(lambda: _busy_sis(ours_graph, time))
+        ours = min(ours, seconds / run.events)
+        seconds, (_, states) = timed(lambda: model.simulate(time, start, 2, rng))
+        theirs = min(theirs, seconds / run.events)
+    check_agreement(run.densities["I"][-1], states[-1].mean(), 3 / math.sqrt(nodes))
+    return _line(work, "sponet `CNVM`", ours, theirs, 10, _pace)
 
 
 def effective_degree() -> Lines:
@@ -170,6 +218,9 @@ PEERS = Table(
     ["work", "closuregen", "against", "which takes", "ratio", "at least"],
     {
         "sis": sis,
+        "sis-loop": sis_loop,
+        "sis-sponet": partial(sis_sponet, "square", 10_000, 500, "simulate SIS on that torus for longer"),
+        "hubs-sponet": partial(sis_sponet, _POWER_LAW, 100_000, 50, "simulate SIS, power-law network of 100,000 nodes"),
         "seir": seir,
         "effective-degree": effective_degree,
         "node-pair": node_pair,
