@@ -13,7 +13,7 @@ from closuregen.groundwork.errors import LimitError, ModelError, quote, suggest,
 from closuregen.groundwork.files import plain
 from closuregen.model.definitions import Definitions, PlacedError
 from closuregen.model.edge_rule_parser import BEGINNING, RuleLine
-from closuregen.model.edge_rules import EdgeRule
+from closuregen.model.edge_rules import ANY, EdgeRule
 from closuregen.model.rate_parser import NAME
 from closuregen.model.reactions import TRIANGLE, Reaction, Step
 from closuregen.model.symbols import Time, renumbered, sites_in, unnumbered_symbols
@@ -111,6 +111,10 @@ def _with_states(lines: list[tuple[str, str]], parts: Parts) -> list[_Arrow | Ru
                         "confirms that"
                     )
                 parts.states.append(state)
+            if isinstance(arrow, RuleLine) and ANY in named and not declared:
+                warn(
+                    f"{place}: a reaction makes {ANY!r} a state, so here it means only that; 'states: ...' confirms it"
+                )
             if len(parts.states) > MAX_STATES:
                 raise LimitError(f"more than the limit of {MAX_STATES} states")
     if len(parts.states) < 2:

@@ -18,6 +18,7 @@ Outcome = TypeVar("Outcome")
 CROWDED = 1e-5
 #: The further times at which a trajectory is looked at, evenly and geometrically spaced.
 _LOOKS = 48
+_MOST_NEIGHBOURS = 1_000_000
 
 _may_enlarge = ContextVar("may_enlarge", default=False)
 
@@ -37,6 +38,19 @@ def edge_mix(dynamics: Dynamics, y: Array, p: Array) -> EdgeMix | None:
         ends[a, b] = ends[b, a] = np.maximum(counts[kind], 0.0) * (1 + (a == b))
     densities = reported_densities(dynamics, flat, columns)
     return EdgeMix(dynamics.states, densities.reshape(size, *y.shape[1:]), ends.reshape(size, size, *y.shape[1:]))
+
+
+def warn_of_endless_degrees(dynamics: Dynamics, edges: EdgeMix | None) -> None:
+    """Warn where a state that vanishes goes on drawing edges, as it could not in any finite network."""
+    if edges is None:
+        return
+    ends = edges.ends.sum(axis=1)
+    for state, is_hub in zip(edges.states, (ends > 1e-3) & (ends > _MOST_NEIGHBOURS * edges.densities), strict=True):
+        if is_hub.any():
+            warn(
+                f"under {dynamics.closure} the last nodes in {state} come to have over {_MOST_NEIGHBOURS:,} neighbours "
+                "each; a real network would run out of them, so do not trust its edges from then on"
+            )
 
 
 def stars_among(dynamics: Dynamics, rows: list[int], p: Array) -> Mask | None:

@@ -216,3 +216,22 @@ def test_each_notation_compiles(tmp_path):
     made += [cg.hierarchy("adaptive-sis", "generic", 3)]
     notations = "probabilities", "brackets", "ecology"
     typeset(tmp_path, fragments=[each.latex(fragment=True, notation=name) for each in made for name in notations])
+
+
+def test_a_run_does_not_go_on_in_the_units_of_another_graph():
+    options = {"parameters": {"beta": 1, "r": 1, "a": 1}, "initial": {"I": 0.1}}
+    first = cg.solve(cg.derive(TURNOVER, "regular:4", "pair"), times=[1], **options)
+    with pytest.raises(cg.ParameterError, match="another graph"):
+        cg.solve(cg.derive(TURNOVER, "regular:8", "pair"), start=first, times=[2])
+
+
+def test_a_target_that_is_used_up_in_a_finite_time_ends_the_run():
+    system = cg.derive("S + I -> I + I : 1\nrewire I + I to S : 0.5", "regular:4", "poisson-pair")
+    run = cg.solve(system, initial={"I": 0.1}, times=[1e9])
+    assert (run.densities["I"][-1], run.edges.mean_degree[-1]) == pytest.approx((1, 4))
+
+
+def test_linking_to_a_state_that_dies_out_gets_a_warning():
+    system = cg.derive("S + I -> I + I : 1\nI -> R : 1\nlink R + I : 0.1", "regular:4", "poisson-pair")
+    with pytest.warns(cg.ClosuregenWarning, match="last nodes in I"):
+        cg.solve(system, initial={"I": 0.1}, times=[100])

@@ -17,7 +17,8 @@ def test_a_model_reads_back_from_its_text_with_its_lines_in_order(model):
 
 
 def test_no_word_is_reserved():
-    model = cg.Model.parse("link + cut -> cut + cut : rewire\ncut -> any : to\nlink link + any : link\nlink = 2")
+    with pytest.warns(cg.ClosuregenWarning, match="makes 'any' a state"):
+        model = cg.Model.parse("link + cut -> cut + cut : rewire\ncut -> any : to\nlink link + any : link\nlink = 2")
     assert model.states == ("link", "cut", "any")
     assert [(rule.own, rule.new) for rule in model.edge_rules] == [("link", "any")]
 

@@ -119,3 +119,16 @@ def test_stars_persist_on_the_network_that_they_have_rewired():
     for factor, lasts in ((0.99, False), (1.01, True)):
         run = cg.solve(system, parameters={"beta": factor * found.persistence, "w": 1}, initial={"I": 0.9}, times=[5e3])
         assert (run.densities["I"][-1] > 1e-3) == lasts
+
+
+def test_an_infection_that_cuts_its_own_edges_never_persists():
+    system = cg.derive("S + I -> I + I : beta\nI -> S : 1\ncut S + I : 1", "regular:4", "pair")
+    found = cg.threshold(system, "beta")
+    assert (found.invasion, found.persistence) == (pytest.approx(2 / 3), None)
+
+
+def test_a_network_that_loses_all_its_edges_ends_healthy():
+    system = cg.derive(TURNOVER, "regular:4", "poisson-pair")
+    swept = cg.sweep(system, {"a": [0, 2]}, parameters={"beta": 1, "r": 1})["poisson-pair"]
+    assert swept.edges.mean_degree == pytest.approx([0, 4], abs=1e-6)
+    assert swept.densities["I"][0] == 0 < swept.densities["I"][1]

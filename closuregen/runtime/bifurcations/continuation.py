@@ -52,7 +52,7 @@ class Continuation:
 
     @cached_property
     def _all_edges(self) -> float:
-        return float(self._edges(self.anchor).sum())
+        return max(float(self._edges(self.anchor).sum()), self.face.dynamics.first_edges)
 
     def _edges(self, point: Array) -> Array:
         dynamics = self.face.dynamics
@@ -93,7 +93,8 @@ class Continuation:
             yield found
             if is_last:
                 return
-            point, chord, step, is_first = found, found - point, min(longest, 2 * step), False
+            growth = max(1.0, here[len(self.face.dynamics.states) : -1].sum())  # of the number of edges
+            point, chord, step, is_first = found, found - point, min(longest * growth, 2 * step), False
 
     def across(self, guess: Array, chord: Array) -> Array | None:
         """The corrector step: the point of the branch on the hyperplane through `guess` normal to `chord`."""

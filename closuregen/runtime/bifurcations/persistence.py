@@ -97,7 +97,7 @@ def persistence(diagram: Diagram, invasion: Transition, others: Sequence[float],
         if holds(low, high, value) or not any(holds(low, high, other) for other in others)
     ]
     if not ranges:
-        return None if burns_out else value
+        return None if burns_out or axis.spaces.dynamics.reshapes_graph else value  # it may cut all that it needs
     furthest, end = min(ranges, key=lambda each: each[0])
     is_beyond = furthest < (value if is_below else -value)
     if axis.are_close(abs(furthest), value, 3 * MARGIN) or not (is_beyond or burns_out):

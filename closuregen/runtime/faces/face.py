@@ -54,7 +54,7 @@ class Face:
 
     def remembers(self, p: Array) -> bool:
         """Whether all sites are alike, and their network stays as earlier events have left it."""
-        return len(self.states) == 1 and not self.is_point and self.is_static(p)
+        return len(self.states) == 1 and not (self.is_point or self.lacks_patterns) and self.is_static(p)
 
     def embed(self, x: Array) -> Array:
         """The whole state, or batch, from its present variables."""

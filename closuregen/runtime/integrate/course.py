@@ -47,9 +47,10 @@ class TooManyStepsError(NumericalError):
     """A trajectory that was given up for its length, and not for a fault in the equations."""
 
 
-def require_bounded(y: Array, t: float) -> None:
+def require_bounded(dynamics: Dynamics, y: Array, t: float) -> None:
     if not np.abs(y).max() < _DIVERGED:
-        raise NumericalError(f"the solution diverges near t = {t:.6g}; the closure fails at these parameters")
+        why = "its edges grow without end" if dynamics.reshapes_graph else "the closure fails at these parameters"
+        raise NumericalError(f"the solution diverges near t = {t:.6g}; {why}")
 
 
 class Course:

@@ -26,7 +26,7 @@ def iterate(dynamics: Dynamics, start: Array, p: Array, times: Array, begin: flo
                 if done.bit_count() == 1:  # rounding errors may keep the last digits moving for ever
                     fixed |= _is_rounding(y, before, 1) and _is_rounding(y, halfway, done) and done > 100
                     halfway = y
-                require_bounded(y, (first + done) * dynamics.time_step)
+                require_bounded(dynamics, y, (first + done) * dynamics.time_step)
                 advance(1)
             path[..., column] = y
     return path

@@ -63,7 +63,7 @@ def run_lsoda(leg: Leg, advance: progress.Advance) -> tuple[End, str]:
     columns = columns[columns < count]
     course.fill(path[:, columns])
     course.t, course.y = leg.origin + times[count - 1], path[:, count - 1].copy()
-    require_bounded(course.y, course.t)
+    require_bounded(leg.course.dynamics, course.y, course.t)
     if is_at_rest:
         course.stay()
     advance(max(times[count - 1] - run.reported, 0.0))

@@ -119,7 +119,7 @@ class LastState:
                 f"{len(self.values):,}{theirs}; {advice}"
             )
         if self.graph_checksum is not None and abs(self.graph_checksum - (graph_checksum(dynamics) or 0.0)) > 1e-10:
-            raise ParameterError(f"{refusal}: its variables hold the degrees of another graph; use the same graph")
+            raise ParameterError(f"{refusal}: its variables hold the degrees of another graph; name the same one")
         if set(self.totals) != set(dynamics.totals):
             raise ParameterError(f"{refusal}: the two conserve different sums; derive both without reducing")
         totals = np.array([self.totals[name] for name in dynamics.totals])
@@ -142,7 +142,7 @@ class LastState:
 def graph_checksum(dynamics: Dynamics) -> float | None:
     """A number that tells graphs apart, for a system whose variables sum to the share of each degree; else None."""
     if not hasattr(dynamics.module, "_DEGREES"):
-        return None
+        return dynamics.first_edges if dynamics.changes_edges else None  # pairs are counted in that unit
     y = dynamics.mixture(dynamics.states)[np.argsort(list(dynamics.module.VARIABLES))]
     return float(y @ np.sin(np.arange(1, len(y) + 1)))
 

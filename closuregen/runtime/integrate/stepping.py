@@ -74,7 +74,7 @@ class Stepper:
                 return End.FAILED, f"fails near t = {course.t:.6g}: no step is short enough to meet the tolerance there"
             course.t, course.y, self.step_size = leg.origin + solver.t, solver.y * leg.scale, solver.step_size
             course.watch(course.y[:, None], np.array([course.t]))
-            require_bounded(course.y, course.t)
+            require_bounded(course.dynamics, course.y, course.t)
             if solver.t >= ahead[course.filled]:
                 due, within = (
                     ahead[course.filled : np.searchsorted(ahead, solver.t, side="right")],

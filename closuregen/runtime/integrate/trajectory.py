@@ -85,7 +85,7 @@ def _complete(course: Course, advance: progress.Advance) -> None:
             levels = course.levels(course.y)
         flow = course.flow(course.y)
         course.follow_rates()
-        require_bounded(flow / course.fastest_rate, course.t)
+        require_bounded(dynamics, flow / course.fastest_rate, course.t)
         if (not flow.any() and course.phase.is_constant) or course.t >= course.times[-1]:
             course.stay()
             return
