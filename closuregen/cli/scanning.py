@@ -38,8 +38,14 @@ def threshold(
         bool, typer.Option("--transitions", help="Give the table of transitions alone, in a CSV file too.")
     ] = False,
     extrapolate: Annotated[
-        bool, typer.Option("--extrapolate", help="Extrapolate three or more growing blocks to the whole lattice.")
+        bool, typer.Option("--extrapolate", help="Estimate the lattice's own critical point from two or more clusters.")
     ] = False,
+    method: Annotated[
+        str | None, typer.Option(metavar="NAME", help="How to extrapolate: anomaly or parabola. [default: anomaly]")
+    ] = None,
+    exponent: Annotated[
+        str | None, typer.Option(metavar="BETA", help="The order parameter's exponent. [default: that of its class]")
+    ] = None,
     time_step: o.TimeStep = None,
     size: o.Size = None,
     columns: o.Columns = None,
@@ -56,7 +62,15 @@ def threshold(
     parameters, start = o.assignments(set_, "--set"), o.assignments(initial, "--initial")
     systems = _systems(model, o.graph_from(graph, columns, read, weighted, directed), closures, time_step, size)
     result = threshold_table(
-        systems, vary, parameters, initial=start, invader=invader, extrapolated=extrapolate, by_transition=transitions
+        systems,
+        vary,
+        parameters,
+        initial=start,
+        invader=invader,
+        extrapolated=extrapolate,
+        by_transition=transitions,
+        method=method,
+        exponent=exponent,
     )
     show(result, outputs, as_json)
 

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties, findfont, get_font
 from matplotlib.text import Text
+from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from closuregen.groundwork.errors import quote, warn
 
@@ -42,6 +43,15 @@ def legend(ax: Axes, is_beside: bool, title: str | None = None) -> None:
     """Within the axes, or beside them where the curves are too many to leave room."""
     place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1), "fontsize": "small"} if is_beside else {}
     ax.legend(frameon=False, title=title, **place)
+
+
+def plain_logarithms(ax: Axes) -> None:
+    """Label logarithmic axes that span a decade or two with plain numbers."""
+    for axis in (ax.xaxis, ax.yaxis):
+        low, high = axis.get_view_interval()
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high > 8 * low else (1, 1.5, 2, 2.5, 3, 4, 5, 6, 8)))
+        axis.set_major_formatter(StrMethodFormatter("{x:g}"))
+        axis.set_minor_formatter(NullFormatter())
 
 
 def panel_below(ax: Axes) -> Axes:

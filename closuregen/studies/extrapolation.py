@@ -1,70 +1,135 @@
-"""The threshold of the lattice itself, from those of a family of growing clusters."""
+"""The critical point of a lattice itself, from the thresholds of its clusters."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from itertools import pairwise
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.polynomial import Polynomial
 
 from closuregen.closures.system import System
-from closuregen.groundwork.errors import ClosureError, InputError, quote, warn
-from closuregen.groundwork.inputs import NamedNumbers
+from closuregen.derivation.driver import derive
+from closuregen.graphs import Lattice
+from closuregen.groundwork.errors import (
+    ClosureError,
+    InputError,
+    NumericalError,
+    ParameterError,
+    note,
+    quote,
+    recorded_warnings,
+    suggest,
+    warn,
+)
+from closuregen.groundwork.inputs import NamedNumbers, Number, number
 from closuregen.groundwork.results import Result, Table
-from closuregen.runtime.bifurcations.thresholds import Threshold, first_threshold
+from closuregen.runtime.bifurcations.survey import Survey
+from closuregen.runtime.bifurcations.thresholds import Threshold, summary, survey
+from closuregen.studies import parabola
+from closuregen.studies.anomaly import NoAnomalyError, Onset, critical_point, fitted_exponent, onset_of, uncertainty_of
+from closuregen.studies.universality import couples_all_sites, doubts_of_class, universality_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_FAMILY = "such as cluster:2x2, cluster:3x3 and cluster:4x4"
+ANOMALY, PARABOLA = "anomaly", "parabola"
+
+#: The exponent that three clusters give may differ by this from the one that was assumed.
+_SAME_EXPONENT = 0.15
+#: Closures whose amplitudes differ by less than this share tell nothing apart.
+_SAME_AMPLITUDE = 2e-3
 
 
 @dataclass(frozen=True)
 class Extrapolation(Result):
-    """The limit of the invasion thresholds of ever larger clusters.
+    """The limit of the thresholds of ever larger clusters.
 
     Attributes
     ----------
     value
-        The parabola in 1/n through the three largest clusters, at 1/n = 0.
+        The critical point.
     uncertainty
-        Its distance from the straight line through the largest two. It is at least a tenth of its distance from the
-        largest cluster on a chain, and one and a half times that distance on other lattices. The error is
-        systematic, so this is an estimate of its size, not a standard deviation.
+        The error is systematic, so this is an estimate of its size, not a standard deviation.
     sides, thresholds
-        Each cluster's n, which is the mean of its sides, and its threshold, from the smallest to the largest.
+        The side of each cluster, or of a block with as many sites, and its threshold, from the coarsest to the finest.
+    method
+        "anomaly" or "parabola". The further attributes belong to the first.
+    universality, exponent
+        The class that was assumed, in words, or None if the exponent β was given; and that exponent.
+    estimated_exponent
+        The one that the three finest clusters give by themselves, if there are three and they give one.
+    amplitudes
+        For each cluster, the slope of its order parameter at its threshold, against the logarithm of the parameter.
     """
 
     value: float
     uncertainty: float
     sides: tuple[float, ...]
     thresholds: tuple[Threshold, ...]
+    method: str = field(default=PARABOLA, kw_only=True)
+    universality: str | None = field(default=None, kw_only=True)
+    exponent: float | None = field(default=None, kw_only=True)
+    estimated_exponent: float | None = field(default=None, kw_only=True)
+    amplitudes: tuple[float, ...] = field(default=(), kw_only=True)
+    _points: tuple[float, ...] = field(default=(), kw_only=True, repr=False)
+
+    @property
+    def points(self) -> tuple[float, ...]:
+        """Each cluster's value that was extrapolated: its `invasion`, or its `persistence` where the process jams."""
+        return self._points or tuple(map(_value, self.thresholds))
+
+    @property
+    def basis(self) -> str:
+        """A sentence on the method and what it assumed."""
+        if self.method == PARABOLA:
+            return "extrapolated by a parabola in 1/n"
+        source = f"of {self.universality}" if self.universality else "that was given"
+        check = "" if self.estimated_exponent is None else f"; the clusters give {self.estimated_exponent:.2f}"
+        return f"extrapolated by the coherent anomaly, with the exponent {self.exponent:.4g} {source}{check}"
 
     def to_dict(self) -> dict[str, Any]:
+        names = [found.closure for found in self.thresholds]
         return {
             "extrapolated": self.value,
             "uncertainty": self.uncertainty,
             "thresholds": [found.to_dict() for found in self.thresholds],
+            **{key: getattr(self, key) for key in ("method", "universality", "exponent", "estimated_exponent")},
+            "amplitudes": dict(zip(names, self.amplitudes, strict=False)),
         }
 
     def table(self) -> Table:
-        rows = [(found.closure, found.parameter, found.invasion, None) for found in self.thresholds]
-        limit = ("extrapolated", self.thresholds[0].parameter, self.value, float(f"{self.uncertainty:.2g}"))
+        parameter = self.thresholds[0].parameter
+        rows = [(found.closure, parameter, at, None) for found, at in zip(self.thresholds, self.points, strict=True)]
+        limit = ("extrapolated", parameter, self.value, float(f"{self.uncertainty:.2g}"))
         return Table(("closure", "parameter", "invasion", "uncertainty"), [*rows, limit])
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the thresholds against 1/n, with the parabola and its limit."""
+        """Draw the amplitudes against the distance from the estimate; for the parabola, the thresholds against 1/n."""
         from closuregen.groundwork import plotting
 
-        ax = plotting.axes(ax)
-        values = _invasions(self.thresholds)
-        line = np.linspace(0, 1 / self.sides[-3], 50)
-        ax.plot(line, _interpolant(self.sides[-3:], values[-3:])(line), "--", color=plotting.colour(0), linewidth=1)
-        ax.plot(1 / np.array(self.sides), values, "o", color=plotting.colour(0), label="clusters")
-        limit = f"extrapolated: {self.value:.4g} ± {self.uncertainty:.2g}"
-        ax.errorbar(0, self.value, self.uncertainty, fmt="s", color=plotting.colour(1), capsize=3, label=limit)
-        ax.set(xlabel="1 / side of the cluster", ylabel=plotting.label(f"threshold in {self.thresholds[0].parameter}"))
+        ax, values, name = plotting.axes(ax), np.array(self.points), self.thresholds[0].parameter
+        limit = plotting.label(f"{name} = {self.value:.5g} ± {self.uncertainty:.2g}")
+        if self.exponent is None:
+            line = np.linspace(0, 1 / self.sides[-3], 50)
+            curve = parabola.interpolant(self.sides[-3:], values[-3:].tolist())(line)
+            ax.plot(line, curve, "--", color=plotting.colour(0), linewidth=1)
+            ax.plot(1 / np.array(self.sides), values, "o", color=plotting.colour(0), label="clusters")
+            ax.errorbar(0, self.value, self.uncertainty, fmt="s", color=plotting.colour(1), capsize=3, label=limit)
+            ax.set(xlabel="1 / side of the cluster", ylabel=plotting.label(f"threshold in {name}"))
+        else:
+            distances = np.abs(np.log(self.value / values))
+            line = np.array([distances.min() / 1.3, distances.max() * 1.3])
+            law = self.amplitudes[-1] * (line / distances[-1]) ** (self.exponent - 1)
+            ax.loglog(
+                line, law, "--", color=plotting.colour(0), linewidth=1, label=f"slope β − 1 = {self.exponent - 1:.3f}"
+            )
+            ax.loglog(distances, self.amplitudes, "o", color=plotting.colour(1), label="clusters")
+            for found, *place in zip(self.thresholds, distances, self.amplitudes, strict=True):
+                label = plotting.label(found.closure.removeprefix("cluster:"))
+                ax.annotate(label, (place[0], place[1]), (5, 4), textcoords="offset points", fontsize="small")
+            plotting.plain_logarithms(ax)
+            ax.set(xlabel="distance from the estimate, |ln(estimate / threshold)|", ylabel="amplitude")
+            ax.set_title(limit, fontsize="medium")
         ax.legend(frameon=False)
         return ax
 
@@ -76,21 +141,28 @@ def extrapolate(
     parameters: NamedNumbers | None = None,
     initial: NamedNumbers | None = None,
     invader: str | None = None,
+    method: str = ANOMALY,
+    exponent: Number | None = None,
 ) -> Extrapolation:
-    """Extrapolate the invasion thresholds of a family of blocks to an infinite one.
+    """Estimate the critical point of a lattice from the thresholds of two or more clusters.
 
     Parameters
     ----------
     systems
-        At least three blocks, for one model on one lattice, whose sides all grow by the same amount: 2x2, 3x3 and
-        4x4, or 2x3, 3x4 and 4x5, or chains of any lengths.
+        Those of one model on one lattice. The parabola needs three or more blocks whose sides all grow by the same
+        amount: 2x2, 3x3 and 4x4, or chains of any lengths.
     vary, parameters, initial, invader
         As for `threshold`.
+    method
+        "anomaly" is Suzuki's coherent anomaly, for a continuous transition into an absorbing state. For any other,
+        "parabola" takes its place, with a warning.
+    exponent
+        That of the order parameter, β. By default it is that of the class that the model's reactions suggest.
 
     Raises
     ------
     ClosureError
-        If the family is too short or mixed.
+        If the systems suit neither method.
 
     Examples
     --------
@@ -99,65 +171,142 @@ def extrapolate(
     >>> import closuregen as cg
     >>> chains = [cg.derive("sis", graph="chain", closure=f"cluster:{n}") for n in (4, 5, 6)]
     >>> limit = extrapolate(chains, "beta")
-    >>> print(f"{limit.value:.3f} ± {limit.uncertainty:.3f}")
-    1.641 ± 0.022
+    >>> print(f"{limit.value:.3f} ± {limit.uncertainty:.3f}, as {limit.universality}")
+    1.651 ± 0.011, as directed percolation in 1 dimension
     """
-    family = _family(systems)
-    thresholds = tuple(first_threshold(system, vary, parameters, initial, invader) for system in family.values())
-    sides, values = tuple(family), _invasions(thresholds)
-    value, line = (float(_interpolant(sides[-count:], values[-count:])(0)) for count in (3, 2))
-    steps = np.diff(values)
-    if steps[-1] * steps[-2] < 0:
-        warn("the thresholds of the largest three clusters do not move one way, so their limit is little better known")
-    # The two fits can agree by chance, so the extrapolated distance bounds the uncertainty too. On the chain the error
-    # is a twentieth of that distance. Other lattices allow only small blocks, and it can exceed all of it, as for SIR.
-    error_factor = 0.1 if len(family[sides[-1]].extent or ()) == 1 else 1.5
-    uncertainty = max(abs(value - line), error_factor * abs(value - values[-1]), 1e-6 * abs(value))
-    return Extrapolation(value, uncertainty, sides, thresholds)
+    listed, given = _checked(systems), _checked_exponent(method, exponent)
+    surveys: dict[System, Survey] = {}
+
+    def searched(system: System) -> Survey:
+        if system not in surveys:
+            surveys[system] = survey(system, vary, parameters, initial, invader, is_brief=True)
+        return surveys[system]
+
+    if method == PARABOLA:
+        found = _by_parabola(listed, searched)
+    else:
+        try:
+            found = _by_anomaly(listed, searched, given)
+        except NoAnomalyError as reason:
+            try:
+                found = _by_parabola(listed, searched)
+            except ClosureError as other:
+                raise ClosureError(f"the coherent anomaly does not apply: {reason}. And {other}") from None
+            warn(f"the coherent anomaly does not apply: {reason}. A parabola in 1/n was used, which can be far off")
+    note(found.basis)
+    return found
 
 
-def _interpolant(sides: Sequence[float], values: Sequence[float]) -> Polynomial:
-    return Polynomial.fit(1 / np.array(sides), values, len(sides) - 1)
+def _by_parabola(systems: Sequence[System], searched: Callable[[System], Survey]) -> Extrapolation:
+    family = parabola.family_of(systems)
+    thresholds, is_chain = tuple(summary(searched(each)) for each in family.values()), len(systems[0].extent or ()) == 1
+    if len({found.invasion is None for found in thresholds}) > 1:
+        raise InputError("cannot extrapolate: some of the clusters have an invasion threshold, and some have none")
+    return Extrapolation(
+        *parabola.limit_of(tuple(family), list(map(_value, thresholds)), is_chain), tuple(family), thresholds
+    )
 
 
-def _invasions(thresholds: Iterable[Threshold]) -> list[float]:
-    values = []
-    for found in thresholds:
-        if found.invasion is None:
-            raise InputError(f"cannot extrapolate: {found.closure} has no invasion threshold")
-        values.append(found.invasion)
-    return values
+def _by_anomaly(systems: Sequence[System], searched: Callable[[System], Survey], given: float | None) -> Extrapolation:
+    model, lattice = systems[0].model, systems[0].graph
+    if not isinstance(lattice, Lattice):
+        raise NoAnomalyError(f"{lattice.name} is no lattice")
+    by_size = sorted(systems, key=lambda system: len(system.variables))  # a small one shows soonest that it does not
+    first = onset_of(searched(by_size[0]))
+    assumed = universality_of(model, lattice, first.burns_out)
+    if given is None and couples_all_sites(model, first.active):
+        raise NoAnomalyError("a density in a rate couples all sites, so the transition is that of a mean field")
+    if (exponent := assumed.exponent if given is None else given) is None:
+        raise NoAnomalyError(f"{assumed} has no transition")
+    onsets = {by_size[0]: first} | {system: onset_of(searched(system)) for system in by_size[1:]}
+    ordered = sorted(systems, key=lambda system: onsets[system].amplitude)
+    own = _distinct([onsets[system] for system in ordered])
+    thresholds = tuple(summary(searched(system)) for system in ordered)
+    if len(own) < 2:
+        raise NoAnomalyError("the clusters all have the same amplitude")
+    if (own[-1].threshold > own[-2].threshold) != (thresholds[-1].spreads == "above"):
+        raise NoAnomalyError(
+            f"{own[-1].closure} has a greater amplitude than {own[-2].closure}, and yet spreads sooner"
+        )
+    sequence = _distinct([*_coarser(by_size[0], own[0], searched), *own]) if len(own) < 3 else own
+    estimated = fitted_exponent(*own[-3:]) if len(own) > 2 else None
+    if len(own) > 2 and not abs((np.inf if estimated is None else estimated) - exponent) <= _SAME_EXPONENT:
+        gives = "no exponent" if estimated is None else f"the exponent {estimated:.2f}"
+        warn(
+            f"the three finest clusters give {gives}, and {exponent:.4g} was assumed. The class may be another, or the "
+            "clusters too small or too unlike in shape, so trust the estimate less; --exponent sets another"
+        )
+    for doubt in doubts_of_class(model, first.active) if given is None else ():
+        warn(f"{doubt}, so the transition may not be {assumed.name}; --exponent sets another exponent")
+    return Extrapolation(
+        critical_point(*own[-2:], exponent),
+        uncertainty_of(sequence, exponent),
+        tuple(_side(system, lattice) for system in ordered),
+        thresholds,
+        method=ANOMALY,
+        universality=str(assumed) if given is None else None,
+        exponent=exponent,
+        estimated_exponent=estimated,
+        amplitudes=tuple(onsets[system].amplitude for system in ordered),
+        _points=tuple(onsets[system].threshold for system in ordered),
+    )
 
 
-def _family(systems: Iterable[System]) -> dict[float, System]:
-    """The systems by the mean side of their blocks, in rising order."""
+def _coarser(system: System, least: Onset, searched: Callable[[System], Survey]) -> list[Onset]:
+    """The member that begins a sequence: `pair` or, if that is no coarser than the clusters, `mean-field`."""
+    for closure in ("pair", "mean-field"):
+        with suppress(InputError, NumericalError, NoAnomalyError), recorded_warnings(silent=True):
+            onset = onset_of(searched(derive(system.model, system.graph, closure, time_step=system.time_step)))
+            if onset.amplitude < (1 - _SAME_AMPLITUDE) * least.amplitude:
+                return [onset]
+    return []
+
+
+def _distinct(onsets: Sequence[Onset]) -> list[Onset]:
+    """Of closures that are the same in all but name, as `pair` and a cluster of two are, the last."""
+    following = [*(each.amplitude for each in onsets[1:]), np.inf]
+    return [
+        each for each, after in zip(onsets, following, strict=True) if after > (1 + _SAME_AMPLITUDE) * each.amplitude
+    ]
+
+
+def _value(found: Threshold) -> float:
+    if (value := found.persistence if found.invasion is None else found.invasion) is None:
+        raise InputError(f"cannot extrapolate: {found.closure} has no invasion threshold")
+    return value
+
+
+def _side(system: System, lattice: Lattice) -> float:
+    if system.extent:
+        return sum(system.extent) / len(system.extent)
+    return float((len(system.region.sites) if system.region else 1) ** (1 / lattice.dimension))
+
+
+def _checked(systems: Iterable[System]) -> list[System]:
     listed = list(systems) if isinstance(systems, Iterable) and not isinstance(systems, str) else [systems]
-    blocks: dict[tuple[int, ...], System] = {}
+    checked: dict[tuple[object, ...], System] = {}
     for system in listed:
         if not isinstance(system, System):
             raise InputError(f"extrapolation takes systems from closuregen.derive, not {quote(system)}")
-        if system.extent is None:
-            raise ClosureError(f"cannot extrapolate: {system.closure} is not a block; take a family {_FAMILY}")
-        blocks[tuple(sorted(system.extent))] = system
-    if len(blocks) < 3:
-        raise ClosureError(f"extrapolation needs at least three sizes of cluster, {_FAMILY}, but got {len(blocks)}")
-    ordered = sorted(blocks.items(), key=lambda block: sum(block[0]))
-    for (small, first), (large, second) in pairwise(ordered):
-        mixed = f"cannot extrapolate a mixed family: {first.closure} and {second.closure}"
-        if _setting(first) != _setting(second):
-            raise ClosureError(f"{mixed} differ in the model, the graph, the time step or the kind of closure")
-        if len(small) != len(large) or len({b - a for a, b in zip(small, large, strict=True)}) > 1:
+        first = next(iter(checked.values()), system)
+        if (first.model, first.graph.name, first.time_step) != (system.model, system.graph.name, system.time_step):
             raise ClosureError(
-                f"{mixed} differ in shape. Every side must grow by the same amount, in a family {_FAMILY}"
+                f"cannot extrapolate: {first.closure} and {system.closure} differ in the model, the graph or the "
+                "time step"
             )
-    extent, largest = ordered[-1]
-    if len(extent) < getattr(largest.graph, "dimension", 0):
-        raise ClosureError(
-            f"cannot extrapolate: {largest.closure} does not grow along every axis of {largest.graph.name}"
-        )
-    return {sum(extent) / len(extent): system for extent, system in ordered}
+        checked[system.closure, system.region and tuple(system.region.sites)] = system
+    if len(checked) < 2:
+        raise ClosureError("extrapolation needs two clusters or more, such as cluster:3x3 and cluster:4x4")
+    return list(checked.values())
 
 
-def _setting(system: System) -> tuple[object, ...]:
-    """What all the systems of a family must share."""
-    return system.model, system.graph.name, system.time_step, system.closure.partition(":")[0]
+def _checked_exponent(method: str, exponent: Number | None) -> float | None:
+    if method not in (ANOMALY, PARABOLA):
+        raise ParameterError(f"unknown method {quote(method)}{suggest(str(method), (ANOMALY, PARABOLA))}")
+    if exponent is None:
+        return None
+    if method == PARABOLA:
+        raise ParameterError("the parabola takes no exponent")
+    if not 0 < (value := number(exponent, "the exponent")) < 1:
+        raise ParameterError(f"the exponent β of the order parameter must lie between 0 and 1, not {value:g}")
+    return value

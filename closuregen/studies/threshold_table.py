@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 import sympy
 
 from closuregen.closures.system import System
-from closuregen.groundwork.errors import ClosureError, InputError, NumericalError
+from closuregen.groundwork.errors import ClosureError, InputError, NumericalError, ParameterError
 from closuregen.groundwork.inputs import NamedNumbers
 from closuregen.groundwork.results import Cell, Result, Table
 from closuregen.runtime.bifurcations.thresholds import Threshold, threshold
 from closuregen.runtime.bifurcations.transitions import transition_table
 from closuregen.runtime.dynamics import Dynamics
-from closuregen.studies.extrapolation import Extrapolation, extrapolate
+from closuregen.studies.extrapolation import ANOMALY, Extrapolation, extrapolate
 from closuregen.studies.formulas import threshold_formula
 
 if TYPE_CHECKING:
@@ -75,11 +75,16 @@ def threshold_table(
     invader: str | None = None,
     extrapolated: bool = False,
     by_transition: bool = False,
+    method: str | None = None,
+    exponent: str | None = None,
 ) -> ThresholdTable:
     """Find each system's thresholds, and the formula of its invasion where there is one."""
-    limit = (
-        extrapolate(systems, vary, parameters=parameters, initial=initial, invader=invader) if extrapolated else None
-    )
+    limit = None
+    if extrapolated:
+        options: dict[str, Any] = {"parameters": parameters, "initial": initial, "invader": invader}
+        limit = extrapolate(systems, vary, method=method or ANOMALY, exponent=exponent, **options)
+    elif method or exponent:
+        raise ParameterError("--method and --exponent belong to --extrapolate")
     found = {each.closure: each for each in limit.thresholds} if limit else {}
     records = []
     for system in systems:

@@ -61,7 +61,7 @@ def test_the_correction_lowers_the_rate_of_mean_field(run):
 @pytest.mark.parametrize(
     ("line", "message"),
     [
-        (f"threshold {PAIR} --vary beta --extrapolate", "not a block"),
+        (f"threshold {PAIR} --vary beta --extrapolate", "two clusters or more"),
         ("threshold sis --graph generic --closure pair --vary beta --set k=4,thet=0", "did you mean 'theta'"),
         ("threshold sis --graph generic --closure power-2 --vary beta", "--set k=4"),
         (f"steady {PAIR} --set beta=1 -o a.png", "use .csv, .json"),

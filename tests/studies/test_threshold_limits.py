@@ -46,25 +46,59 @@ def test_the_lack_of_a_formula_is_explained(graph, closure, reason):
 
 
 @pytest.mark.parametrize("lengths", [(1, 2, 3), (4, 2, 3), (3, 4, 5), (2, 4, 6)])
-def test_the_uncertainty_covers_the_critical_point_of_the_chain(lengths):
-    limit = cg.extrapolate([derive("sis", "chain", f"cluster:{n}") for n in lengths], "beta")
+def test_the_parabola_covers_the_critical_point_of_the_chain(lengths):
+    limit = cg.extrapolate([derive("sis", "chain", f"cluster:{n}") for n in lengths], "beta", method="parabola")
     assert abs(limit.value - 1.64892) < limit.uncertainty < abs(limit.thresholds[-1].invasion - 1.64892) / 3
     assert limit.sides == tuple(sorted(lengths))
 
 
+def limit_of(model, graph, shapes, vary="beta", **options):
+    return cg.extrapolate([derive(model, graph, f"cluster:{shape}") for shape in shapes.split()], vary, **options)
+
+
+def test_the_parabola_covers_the_critical_point_of_the_square_lattice():
+    limit = limit_of("sis", "square", "1x2 2x3 3x4", method="parabola")
+    assert abs(limit.value - 0.4122) < limit.uncertainty < 0.08
+
+
 @pytest.mark.parametrize(
-    ("model", "graph", "blocks", "simulated"),
+    ("model", "graph", "shapes", "true", "universality"),
     [
-        ("sis", "square", "1x2 2x3 3x4", 0.4122),
-        ("sis", "triangular", "1x1 2x2 3x3", 0.258),
-        # The 2x2 is unusually good, so the parabola overshoots.
-        pytest.param("sis", "triangular", "2x2 3x3 4x4", 0.258, marks=pytest.mark.slow),
-        ("sir", "square", "1x1 2x2 3x3", 1.17),
+        ("sis", "chain", "6 4 5", 1.64892, "directed percolation in 1 dimension"),
+        ("sis", "triangular", "triangle star", 0.25797, "directed percolation in 2 dimensions"),
+        ("sir", "square", "2x2 3x3", 1.1665, "dynamical percolation in 2 dimensions"),
     ],
 )
-def test_the_uncertainty_covers_the_critical_points_of_planar_lattices(model, graph, blocks, simulated):
-    limit = cg.extrapolate([derive(model, graph, f"cluster:{block}") for block in blocks.split()], "beta")
-    assert abs(limit.value - simulated) < limit.uncertainty < 0.2 * simulated
+def test_the_anomaly_finds_known_critical_points(model, graph, shapes, true, universality):
+    limit = limit_of(model, graph, shapes)
+    assert limit.value == pytest.approx(true, rel=3e-3)
+    assert abs(limit.value - true) < limit.uncertainty < 0.03 * true
+    assert (limit.method, limit.universality) == ("anomaly", universality)
+
+
+def test_the_amplitudes_are_those_of_the_exact_steady_states():
+    """On the chain, I = 1 - 1/(2β) under the mean field, and (2β - 2)/(2β - 1) under the pair closure."""
+    limit = cg.extrapolate([derive("sis", "chain", name) for name in ("mean-field", "pair")], "beta")
+    assert limit.amplitudes == pytest.approx([1, 2], rel=1e-3)
+
+
+def test_varying_the_recovery_gives_the_reciprocal_point():
+    limit = limit_of("sis", "chain", "4 5", "gamma", parameters={"beta": 1})
+    assert 1 / limit.value == pytest.approx(limit_of("sis", "chain", "4 5").value, rel=1e-4)
+
+
+def test_an_exponent_that_the_clusters_contradict_is_used_with_a_warning():
+    with pytest.warns(cg.ClosuregenWarning, match="give the exponent 0.28, and 0.8 was assumed"):
+        limit = limit_of("sis", "chain", "4 5 6", exponent=0.8)
+    assert (limit.exponent, limit.universality) == (0.8, None)
+    assert limit.value < 1.6
+
+
+def test_where_a_density_couples_all_sites_the_parabola_serves_with_a_warning():
+    model = "S + I -> I + I : beta\nS -> I : 0.2*density(I)\nI -> S : 1"
+    with pytest.warns(cg.ClosuregenWarning, match="couples all sites"):
+        limit = limit_of(model, "chain", "2 3 4")
+    assert limit.value == limit_of(model, "chain", "2 3 4", method="parabola").value
 
 
 @pytest.mark.parametrize(
@@ -77,6 +111,6 @@ def test_the_uncertainty_covers_the_critical_points_of_planar_lattices(model, gr
         ([("chain", "pair"), ("chain", "cluster:3"), ("chain", "cluster:4")], "pair is not a block"),
     ],
 )
-def test_a_short_or_mixed_family_is_refused(family, message):
+def test_the_parabola_refuses_a_short_or_mixed_family(family, message):
     with pytest.raises(cg.ClosureError, match=message):
-        cg.extrapolate([derive("sis", *member) for member in family], "beta")
+        cg.extrapolate([derive("sis", *member) for member in family], "beta", method="parabola")

@@ -1,0 +1,150 @@
+"""Suzuki's coherent anomaly: the critical point of a lattice, from how steeply its clusters leave their thresholds.
+
+Just past its threshold b, a closure's order parameter is A |ln(x/b)|. As b nears the true point b*, the amplitude A
+grows so that A |ln(b*/b)|^(1 - β) stays the same, where β is the true exponent of the order parameter.
+"""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import Polynomial
+
+from closuregen.groundwork import progress
+from closuregen.groundwork.errors import NumericalError
+from closuregen.runtime.bifurcations.findings import Findings
+from closuregen.runtime.bifurcations.onset import branch_point
+from closuregen.runtime.bifurcations.survey import Survey
+from closuregen.runtime.bifurcations.transitions import BELOW, INVASION, Transition
+from closuregen.runtime.dynamics import Array
+from closuregen.runtime.equilibria.long_run import STEADY, Start, long_runs
+from closuregen.runtime.equilibria.stability import PhaseSpace
+from closuregen.runtime.integrate.trajectory import integrate
+from closuregen.runtime.threads import one_thread
+
+#: A distance from the threshold, in the logarithm of the parameter, and the order parameter there.
+Point = tuple[float, float]
+
+#: The distances of the steady states. An epidemic takes a time of 1 over its distance, so those are greater.
+_DISTANCES, _EPIDEMIC_DISTANCES = (0.012, 0.008, 0.004), (0.03, 0.02, 0.01)
+#: Above this many equations it is quicker to fix these densities, and solve for the parameter.
+_LARGE, _DENSITIES = 2_000, (0.01, 0.02, 0.03)
+#: The first cases of an epidemic, which add about this over the distance to its final size.
+_SEED = 1e-8
+#: The order parameter over the distance may vary by this share among those, or it does not rise in a straight line.
+_CURVED = 0.3
+#: The uncertainty is at least this share of the way from the best cluster to the estimate.
+LEAST_SHARE = 0.05
+
+
+class NoAnomalyError(Exception):
+    """Why the transition is not one to which the coherent anomaly applies."""
+
+
+class Onset(NamedTuple):
+    """A closure's threshold and amplitude; the `active` states, and whether they burn out."""
+
+    closure: str
+    threshold: float
+    amplitude: float
+    active: tuple[str, ...]
+    burns_out: bool
+
+
+def onset_of(found: Survey) -> Onset:
+    """That of the transition which heads a search.
+
+    The order parameter is the density of the invaders, the final size of an epidemic, or, where a jammed state keeps
+    all its states, the rate of events.
+    """
+    findings, closure = Findings(found), found.structure.dynamics.closure
+    transition, crossing = _continuous_transition(findings, closure), found.crossing(findings.first_invasion)
+    left = crossing.trial.invader.accumulating & found.structure.removed if crossing else frozenset()
+    active = findings.headline.invaders if transition.invaders else ()
+    with progress.task(f"Amplitude of {closure}"), progress.reported_to(None), np.errstate(all="ignore"), one_thread():
+        distances, orders = np.array(list(_order_parameters(found, transition, tuple(left) or active, bool(left)))).T
+    if not np.ptp(slopes := orders / distances) < _CURVED * slopes.min():
+        raise NoAnomalyError(f"under {closure} the order parameter does not rise in a straight line from the threshold")
+    return Onset(closure, transition.value, float(Polynomial.fit(distances, slopes, 2)(0)), active, bool(left))
+
+
+def _continuous_transition(findings: Findings, closure: str) -> Transition:
+    """That at which the active states end. Where they jam, a trace may have a threshold of its own elsewhere."""
+    invasion, persistence = findings.headline[:2]
+    value = invasion if persistence is None else persistence
+    for transition in findings.transitions if value is not None else ():
+        if value and abs(transition.value - value) <= 1e-9 * value:
+            if transition.kind != INVASION:
+                raise NoAnomalyError(
+                    f"under {closure} the active states end in a {transition.kind}, and not continuously"
+                )
+            return transition
+    raise NoAnomalyError(f"{closure} has no continuous transition into an absorbing state")
+
+
+def _order_parameters(
+    found: Survey, transition: Transition, counted: Sequence[str], burns_out: bool
+) -> Iterator[Point]:
+    """Three points of the order parameter, each with its distance from the threshold."""
+    structure, dynamics, axis = found.structure, found.structure.dynamics, found.axis
+    rows, resident = structure.rows(counted), np.array(list(transition.resident.values()))
+    if dynamics.size > _LARGE and rows and not burns_out and len(found.searches) == 1 and resident.max() == 1:
+        for density in _DENSITIES:
+            p = axis.at(transition.value)
+            value, y = branch_point(dynamics, p, axis.index, transition.invaders[0], density)
+            yield abs(np.log(value / transition.value)), dynamics.densities(y, p)[rows].sum()
+        return
+    first, share = transition.invaders or dynamics.states, _SEED if burns_out else 0.5
+    shares = {s: (1 - share) * own + share * (s in first) / len(first) for s, own in transition.resident.items()}
+    start = dynamics.start(shares)
+    for distance in _EPIDEMIC_DISTANCES if burns_out else _DISTANCES:
+        space = axis.space(transition.value * np.exp(distance if transition.stable == BELOW else -distance))
+        y = _end_of_epidemic(space, start, structure.rows(first)) if burns_out else (start := _steady(space, start))
+        yield (
+            distance,
+            (space.densities(y) - resident)[rows].sum() if rows else dynamics.module.fluxes(0, y, *space.p).sum(),
+        )
+
+
+def _steady(space: PhaseSpace, start: Array) -> Array:
+    (end,), closure = long_runs([Start(space, start)]), space.dynamics.closure
+    if end.failure:
+        raise NumericalError(f"{closure} was not followed just past its threshold: {end.failure}")
+    if end.behaviour != STEADY:
+        raise NoAnomalyError(f"{closure} is {end.behaviour} just past its threshold")
+    return end.y
+
+
+def _end_of_epidemic(space: PhaseSpace, y: Array, cases: list[int]) -> Array:
+    """Integrate over ever longer times, until the cases are far fewer than at first."""
+    for span in 1e3 * 3.0 ** np.arange(16) / space.fastest_rate:
+        y = integrate(space.dynamics, y, space.p, np.array([span]), 1e-6)[:, 0]
+        if space.densities(y)[cases].sum() < _SEED / 100:
+            return y
+    raise NumericalError(f"under {space.dynamics.closure} an epidemic just past its threshold does not end")
+
+
+def critical_point(first: Onset, second: Onset, exponent: float) -> float:
+    """From two closures, of which the second has the greater amplitude."""
+    ratio = (second.amplitude / first.amplitude) ** (1 / (1 - exponent))  # of their distances from it
+    return float(second.threshold * (second.threshold / first.threshold) ** (1 / (ratio - 1)))
+
+
+def uncertainty_of(sequence: Sequence[Onset], exponent: float) -> float:
+    """How far the estimate moved in the last step of a sequence; or with one estimate, how far it lies from its end."""
+    *earlier, last = (critical_point(*each, exponent) for each in itertools.pairwise(sequence))
+    reach = abs(last - sequence[-1].threshold)
+    return max(abs(last - earlier[-1]), LEAST_SHARE * reach) if earlier else reach
+
+
+def fitted_exponent(first: Onset, second: Onset, third: Onset) -> float | None:
+    """The exponent at which the first two give the same point as the last two; None if there is none below 1."""
+    from scipy.optimize import brentq
+
+    def gap(exponent: float) -> float:
+        return critical_point(first, second, exponent) - critical_point(second, third, exponent)
+
+    with np.errstate(all="ignore"):
+        low, high = -3.0, 0.99
+        return float(brentq(gap, low, high)) if gap(low) * gap(high) < 0 else None
