@@ -72,8 +72,8 @@ from .stochastic import master_equation as master_equation
 from .stochastic import simulate as simulate
 from .studies.advice import Survey as Survey
 from .studies.advice import survey as survey
+from .studies.comparing import compare as compare
 from .studies.comparison import Comparison as Comparison
-from .studies.comparison import compare as compare
 from .studies.correction import Correction as Correction
 from .studies.correction import fit_correction as fit_correction
 from .studies.drawing import Drawing as Drawing

@@ -143,8 +143,15 @@ def simulate(
 def compare(
     model: o.Model,
     graph: o.GraphName,
-    closures: o.Closures,
     until: o.Until,
+    closures: Annotated[
+        list[str] | None,
+        typer.Option("--closure", metavar="C", help="May be repeated. [default: a ladder of those that suit]"),
+    ] = None,
+    tolerance: Annotated[
+        str | None, typer.Option(metavar="ERROR", help="Climb until a closure is this close to simulation, as in 0.02.")
+    ] = None,
+    budget: Annotated[str | None, typer.Option(metavar="SECONDS", help="The time for a climb. [default: 60]")] = None,
     set_: o.Set = None,
     initial: o.Initial = None,
     initial_nodes: o.InitialNodes = None,
@@ -174,7 +181,7 @@ def compare(
 ) -> None:
     """Hold closures against simulation."""
     from closuregen.groundwork.parallel import scheduler_executor
-    from closuregen.studies import comparison
+    from closuregen.studies import comparing
 
     files = [path for path in outputs or () if path.suffix.lower() in DATA_ENDINGS + PICTURE_ENDINGS]
     folders = [path for path in outputs or () if path not in files]
@@ -182,10 +189,10 @@ def compare(
         if folder.is_file():
             raise InputError(f"cannot write into {folder}: it is a file, not a folder")
     with scheduler_executor(scheduler) as executor:
-        result = comparison.compare(
+        result = comparing.compare(
             model,
             o.graph_from(graph, columns, read, weighted, directed),
-            list(dict.fromkeys(closures)),
+            list(dict.fromkeys(closures)) if closures else None,
             parameters=o.assignments(set_, "--set"),
             initial=o.assignments(initial, "--initial"),
             initial_nodes=initial_nodes,
@@ -198,6 +205,8 @@ def compare(
             seed=seed,
             time_step=time_step,
             executor=executor,
+            tolerance=tolerance,
+            budget=budget,
         )
     say(_simulation_summary(result.simulation))
     contents = {path: result.content(path) for path in files}

@@ -15,6 +15,7 @@ import sympy
 
 from closuregen.closures.overlap import Cover, Overlap, closest_copies, covers
 from closuregen.groundwork.errors import LimitError
+from closuregen.groundwork.progress import check_deadline
 from closuregen.patterns.cluster_table import ClusterTable
 from closuregen.patterns.orbits import Configuration, StarOrbits
 from closuregen.patterns.steps import StepRule, Tally
@@ -144,6 +145,7 @@ class _Transitions:
         self, sites: Sequence[int], links: list[Link], source: Configuration, target: Configuration
     ) -> sympy.Expr:
         """The mean, over the outside neighbours, of the probability that these sites step as they should."""
+        check_deadline()
         rule = self._rule
         start = {s: rule.tally(source[s], [source[other] for other in self._region.inside(s)]) for s in sites}
         effects = [self._effects(overlap, acts, source) for overlap, acts in links if any(start[s] for s, _ in acts)]

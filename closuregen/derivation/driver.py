@@ -9,11 +9,11 @@ from closuregen.closures.protocol import Closure
 from closuregen.closures.registry import ClosureLike, as_closure, objection_of, suitable_closures
 from closuregen.closures.system import System
 from closuregen.derivation.drift import warn_of_drift
-from closuregen.graphs import GraphLike, as_graph
+from closuregen.graphs import Graph, GraphLike, as_graph
 from closuregen.groundwork.errors import ClosureError, ParameterError, recorded_warnings
 from closuregen.groundwork.inputs import number, whole_number
 from closuregen.groundwork.progress import task
-from closuregen.model import ModelLike, as_model
+from closuregen.model import Model, ModelLike, as_model
 from closuregen.patterns.problem import Problem
 
 
@@ -52,15 +52,19 @@ def derive(
     >>> derive("sis", graph="square", closure="cluster:2x2").variables
     ('p_SS_SS', 'p_SS_SI', 'p_SS_II', 'p_SI_IS', 'p_SI_II', 'p_II_II')
     """
-    size = None if size is None else whole_number(size, "the size", least=2)
-    problem = Problem(
-        as_model(model), as_graph(graph, weighted=weighted, directed=directed), _exact_step(time_step), size
-    )
-    problem.model.check_directions(problem.graph.steps, problem.graph.description)
+    problem = problem_of(as_model(model), as_graph(graph, weighted=weighted, directed=directed), time_step, size)
     with recorded_warnings() as said:
         system = _closed(problem, as_closure(closure), reduced)
     assumptions = dict.fromkeys((*problem.model.assumptions, *problem.graph.assumptions, *system.assumptions, *said))
     return system if tuple(assumptions) == system.assumptions else replace(system, assumptions=tuple(assumptions))
+
+
+def problem_of(model: Model, graph: Graph, time_step: float | str | Fraction | None, size: int | None) -> Problem:
+    """What a closure is given, once it is checked."""
+    size = None if size is None else whole_number(size, "the size", least=2)
+    problem = Problem(model, graph, _exact_step(time_step), size)
+    model.check_directions(graph.steps, graph.description)
+    return problem
 
 
 def _closed(problem: Problem, closure: Closure, reduced: bool) -> System:

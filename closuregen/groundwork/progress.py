@@ -1,13 +1,19 @@
 """Progress of long work. The library reports it here; the command line decides whether to show it."""
 
+import time
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
 
 Advance = Callable[[float], None]
 Reporter = Callable[[str, float | None], AbstractContextManager[Advance]]
 
 _reporter: ContextVar[Reporter | None] = ContextVar("reporter", default=None)
+_deadline: ContextVar[float | None] = ContextVar("deadline", default=None)
+
+
+class OutOfTimeError(Exception):
+    """Work was reported after its `deadline`."""
 
 
 @contextmanager
@@ -18,11 +24,29 @@ def task(description: str, total: float | None = None) -> Iterator[Advance]:
     ...     advance(1)
     """
     reporter = _reporter.get()
-    if reporter is None:
-        yield lambda amount: None
-    else:
-        with reporter(description, total) as advance:
-            yield advance
+    with nullcontext(lambda amount: None) if reporter is None else reporter(description, total) as advance:
+
+        def advance_in_time(amount: float) -> None:
+            check_deadline()
+            advance(amount)
+
+        yield advance if _deadline.get() is None else advance_in_time
+
+
+def check_deadline() -> None:
+    """For long work that has no task of its own to advance."""
+    if (end := _deadline.get()) is not None and time.monotonic() > end:
+        raise OutOfTimeError
+
+
+@contextmanager
+def deadline(end: float | None) -> Iterator[None]:
+    """Stop the enclosed block when one of its tasks advances after this value of `time.monotonic`."""
+    token = _deadline.set(end)
+    try:
+        yield
+    finally:
+        _deadline.reset(token)
 
 
 @contextmanager

@@ -55,10 +55,11 @@ def survey(graph: GraphLike, *, seed: int = 0, weighted: bool = False, directed:
     """
     graph = as_graph(graph, weighted=weighted, directed=directed)
     counted = coefficients(graph, seed=seed)
-    return Survey(counted, _suggestions(graph, counted))
+    return Survey(counted, suggestions_for(graph, counted))
 
 
-def _suggestions(graph: Graph, counted: Coefficients) -> dict[str, str]:
+def suggestions_for(graph: Graph, counted: Coefficients) -> dict[str, str]:
+    """Why each closure suits, the best first."""
     if isinstance(graph, Complete):
         return {"count-master": "exact here, for a model of two states", "mean-field": "exact as the graph grows"}
     if graph.is_weighted or graph.is_directed:

@@ -1,37 +1,28 @@
-"""Comparing closures with simulation."""
+"""Closures beside a simulation: their errors, tables, plot and files."""
 
-from collections.abc import Iterable, Mapping, Sequence
+import html
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from closuregen.closures.registry import ClosureLike
 from closuregen.closures.system import System
-from closuregen.derivation.driver import derive
 from closuregen.emit.headings import file_stem
-from closuregen.graphs import Generic, GraphLike, as_graph, node_labels, node_states
-from closuregen.groundwork.errors import ClosureError, InputError, NumericalError, warn
+from closuregen.groundwork.errors import InputError
 from closuregen.groundwork.files import FilePath, write_files
-from closuregen.groundwork.inputs import announce_default_start, initial_densities, known_name, output_times
-from closuregen.groundwork.parallel import ExecutorLike
+from closuregen.groundwork.inputs import known_name
 from closuregen.groundwork.per_node import PerNode
-from closuregen.groundwork.progress import task
 from closuregen.groundwork.results import Cell, Result, Table
-from closuregen.model import ModelLike, as_model
-from closuregen.model.spread import Spread
-from closuregen.runtime import Solution, solve
-from closuregen.runtime.integrate.starts import NodeStates
-from closuregen.stochastic import Simulation, simulate
+from closuregen.runtime import Solution
+from closuregen.stochastic import Simulation
+from closuregen.studies.sufficiency import Sufficiency
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MARKERS = 35
-#: Warn if there are fewer initial cases than this, or if more than this share of the runs die out early.
-FEW_CASES, _LOST_SHARE = 10, 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +44,17 @@ class Comparison(Result):
     simulation: Simulation
     state: str
     failures: Mapping[str, str] = field(default_factory=dict)
+    _sufficiency: Sufficiency | None = field(default=None, kw_only=True, repr=False)
+
+    @property
+    def sufficient(self) -> str | None:
+        """With a tolerance, the smallest system within it; None if there is none, or the simulation cannot tell."""
+        return self._sufficiency.sufficient if self._sufficiency else None
+
+    @property
+    def verdict(self) -> str | None:
+        """With a tolerance, the same in words, with any doubt that the simulation's own error leaves."""
+        return self._sufficiency.verdict() if self._sufficiency else None
 
     @property
     def errors(self) -> dict[str, float]:
@@ -104,6 +106,7 @@ class Comparison(Result):
             "closures": closures,
             "simulation": self.simulation.to_dict(),
             "failures": dict(self.failures),
+            **(self._sufficiency.to_dict() if self._sufficiency else {}),
         }
 
     def table(self) -> Table:
@@ -131,10 +134,11 @@ class Comparison(Result):
         return Table(["node", "simulation", *closed], [[simulated.labels[at], *risks[at]] for at in order])
 
     def __str__(self) -> str:
-        return "\n\n".join(map(str, self._tables()))
+        return "\n\n".join([*map(str, self._tables()), *filter(None, [self.verdict])])
 
     def _repr_html_(self) -> str:
-        return "".join(table.html() for table in self._tables())
+        verdict = f"<p>{html.escape(self.verdict)}</p>" if self.verdict else ""
+        return "".join(table.html() for table in self._tables()) + verdict
 
     def _tables(self) -> list[Table]:
         """The table, with a further column for each further kind of error; and that of the nodes."""
@@ -223,120 +227,3 @@ class Comparison(Result):
     def _deviation(self, name: str, means: Mapping[str, np.ndarray] | None = None) -> np.ndarray:
         closed = self.solutions[name].densities
         return np.array([closed[state] - mean for state, mean in (means or self.simulation.densities).items()])
-
-
-def compare(
-    model: ModelLike,
-    graph: GraphLike,
-    closures: ClosureLike | Sequence[ClosureLike],
-    *,
-    parameters: Mapping[str, float | str] | None = None,
-    initial: Mapping[str, float | str] | None = None,
-    times: Iterable[float],
-    state: str | None = None,
-    size: int | None = None,
-    runs: int | None = None,
-    seed: int | None = None,
-    time_step: float | str | None = None,
-    executor: ExecutorLike | None = None,
-    weighted: bool = False,
-    directed: bool = False,
-    initial_nodes: NodeStates | None = None,
-    cases: Mapping[str, float | str] | None = None,
-    per_node: bool = False,
-) -> Comparison:
-    """Derive and solve some closures, and simulate the process, to see how far each can be trusted.
-
-    Parameters
-    ----------
-    closures
-        One or more, each a name or a `Closure`.
-    state
-        What the table and the plot show: by default `I` if the model has it, and otherwise its second state.
-
-    The other parameters are those of `simulate`.
-
-    Examples
-    --------
-    >>> result = compare("sis", "square", ["mean-field", "pair"], parameters={"beta": 0.6}, times=range(21), seed=1)
-    >>> result.errors["pair"] < result.errors["mean-field"]
-    True
-    """
-    model, graph, times = as_model(model), as_graph(graph, weighted=weighted, directed=directed), output_times(times)
-    if isinstance(graph, Generic):
-        graph.realise(size, np.random.default_rng())  # refuses, before anything is derived
-    if state is None:
-        state = "I" if "I" in model.states else model.states[1]
-    state = known_name(state, model.states, "state")
-    listed = [closures] if isinstance(closures, str) or not isinstance(closures, Iterable) else list(closures)
-    if not listed:
-        raise ClosureError("name at least one closure to compare")
-    systems: dict[str, System] = {}
-    for closure in listed:
-        system = derive(model, graph, closure, time_step=time_step, size=size)
-        name = system.closure
-        while name in systems:  # shapes from Python may share a name
-            name += "'"
-        systems[name] = system
-    if not (initial or cases) and initial_nodes is None:
-        announce_default_start(model.states, Spread(model).doubt_of_default_start)
-        initial = initial_densities(model.states, None)
-    if initial_nodes is not None:  # a file is read once
-        assigned = node_states(graph, model.states, initial_nodes)
-        initial_nodes = {label: model.states[at] for label, at in zip(node_labels(graph), assigned, strict=True) if at}
-    start: dict[str, Any] = {"initial": initial or None, "initial_nodes": initial_nodes, "cases": cases or None}
-    simulated = partial(
-        simulate,
-        model,
-        graph,
-        parameters=parameters,
-        times=times,
-        size=size,
-        runs=runs,
-        seed=seed,
-        time_step=time_step,
-        executor=executor,
-        per_node=per_node,
-        **start,
-    )
-    simulation, solutions, failures = None, {}, {}
-    if cases and graph.nodes is None:  # only the simulation knows the size of its graph
-        simulation = simulated()
-        start = {"initial": simulation.initial}
-    for name, system in systems.items():
-        with task(f"Solving {name}"):
-            try:
-                solutions[name] = solve(
-                    system, parameters=parameters, times=times, per_node=per_node and system.is_by_node, **start
-                )
-            except NumericalError as failure:
-                failures[name] = str(failure)
-                warn(f"{name} has no result to compare: {failure}")
-    simulation = simulation or simulated()
-    result = Comparison(systems, solutions, simulation, state, failures)
-    if not _is_within_noise(result):
-        _warn_of_few_cases(simulation)
-    return result
-
-
-def _is_within_noise(result: Comparison) -> bool:
-    """Whether no closure has an error to explain, as where `node-pair` follows a few cases on a tree."""
-    noise = max((errors.max() for errors in (result.simulation.standard_errors or {}).values()), default=0.0)
-    return (
-        all(system.is_by_node for system in result.systems.values())
-        and max(result.errors.values(), default=1) < 4 * noise
-    )
-
-
-def _warn_of_few_cases(simulation: Simulation) -> None:
-    """A closure follows an infinite population, in which an outbreak never fails by chance."""
-    if not (lost := simulation.extinctions):
-        return
-    expected = simulation.nodes * sum(simulation.initial[state] for state in lost.states)
-    if expected < FEW_CASES or lost.unseeded + lost.early > _LOST_SHARE * simulation.runs:
-        warn(
-            f"the start has {expected:.3g} case{'s' * (round(expected, 9) != 1)} on average among {simulation.nodes:,} "
-            f"nodes. Of {simulation.runs:,} runs, {lost}. No closure dies out by chance, so the errors may measure "
-            "that, and not the closures; "
-            "start with more cases, by --initial or a larger graph"
-        )

@@ -1,0 +1,242 @@
+"""Comparing closures with simulation: those that are named, or a ladder of those that suit."""
+
+import time
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from closuregen.closures.registry import ClosureLike
+from closuregen.closures.system import System
+from closuregen.derivation.driver import derive, problem_of
+from closuregen.graphs import Generic, GraphLike, as_graph, node_labels, node_states
+from closuregen.groundwork import progress
+from closuregen.groundwork.errors import (
+    ClosureError,
+    InputError,
+    LimitError,
+    NumericalError,
+    ParameterError,
+    note,
+    warn,
+)
+from closuregen.groundwork.inputs import announce_default_start, initial_densities, known_name, number, output_times
+from closuregen.groundwork.parallel import ExecutorLike
+from closuregen.model import ModelLike, as_model
+from closuregen.model.spread import Spread
+from closuregen.runtime import Solution, solve
+from closuregen.runtime.integrate.starts import NodeStates
+from closuregen.stochastic import Simulation, simulate
+from closuregen.studies.comparison import Comparison
+from closuregen.studies.ladder import ladder
+from closuregen.studies.sufficiency import Distance, Sufficiency, distance_of
+
+#: Warn if there are fewer initial cases than this, or if more than this share of the runs die out early.
+FEW_CASES, _LOST_SHARE = 10, 0.1
+#: The seconds that a ladder may take by default.
+BUDGET = 60.0
+#: From this many equations on, the time grows in proportion to them; and each takes at least these seconds.
+_LARGE, _LEAST_SECONDS = 100_000, 3e-6
+
+
+def compare(
+    model: ModelLike,
+    graph: GraphLike,
+    closures: ClosureLike | Sequence[ClosureLike] | None = None,
+    *,
+    parameters: Mapping[str, float | str] | None = None,
+    initial: Mapping[str, float | str] | None = None,
+    times: Iterable[float],
+    state: str | None = None,
+    size: int | None = None,
+    runs: int | None = None,
+    seed: int | None = None,
+    time_step: float | str | None = None,
+    executor: ExecutorLike | None = None,
+    weighted: bool = False,
+    directed: bool = False,
+    initial_nodes: NodeStates | None = None,
+    cases: Mapping[str, float | str] | None = None,
+    per_node: bool = False,
+    tolerance: float | str | None = None,
+    budget: float | str | None = None,
+) -> Comparison:
+    """Derive and solve some closures, and simulate the process, to see how far each can be trusted.
+
+    Parameters
+    ----------
+    closures
+        One or more, each a name or a `Closure`. By default, a ladder of those that suit the model and the graph.
+    tolerance
+        Climb from the smallest system until one is this close to the simulation, in every density at every time.
+    budget
+        The seconds that a climb may spend on deriving and solving; by default 60.
+    state
+        What the table and the plot show: by default `I` if the model has it, and otherwise its second state.
+
+    The other parameters are those of `simulate`.
+
+    Examples
+    --------
+    >>> result = compare("sis", "square", ["mean-field", "pair"], parameters={"beta": 0.6}, times=range(21), seed=1)
+    >>> result.errors["pair"] < result.errors["mean-field"]
+    True
+    >>> setting = {"parameters": {"beta": 1}, "initial": {"I": 0.5}, "times": range(9), "seed": 1}
+    >>> compare("sis", "square", tolerance=0.02, **setting).sufficient
+    'pair'
+    """
+    model, graph, times = as_model(model), as_graph(graph, weighted=weighted, directed=directed), output_times(times)
+    if isinstance(graph, Generic):
+        graph.realise(size, np.random.default_rng())  # refuses, before anything is derived
+    if state is None:
+        state = "I" if "I" in model.states else model.states[1]
+    state = known_name(state, model.states, "state")
+    within = None if tolerance is None else _positive(tolerance, "the tolerance")
+    if budget is not None and closures is not None and within is None:
+        raise ParameterError("a budget limits a climb: give a tolerance too, or name no closures")
+    seconds = BUDGET if budget is None else _positive(budget, "the budget")
+    system_of = partial(derive, model, graph, time_step=time_step, size=size)
+    named = {} if closures is None else _named(closures, system_of)
+    rungs = {name: len(named[name].variables) for name in sorted(named, key=lambda name: len(named[name].variables))}
+    rungs = rungs or ladder(problem_of(model, graph, time_step, size), is_modest=within is None, per_node=per_node)
+    if not rungs:
+        raise ClosureError(f"no usual closure suits {model.name} on {graph.name}; name one, to learn why")
+    if not (initial or cases) and initial_nodes is None:
+        announce_default_start(model.states, Spread(model).doubt_of_default_start)
+        initial = initial_densities(model.states, None)
+    if initial_nodes is not None:  # a file is read once
+        assigned = node_states(graph, model.states, initial_nodes)
+        initial_nodes = {label: model.states[at] for label, at in zip(node_labels(graph), assigned, strict=True) if at}
+    start: dict[str, Any] = {"initial": initial or None, "initial_nodes": initial_nodes, "cases": cases or None}
+    simulated = partial(
+        simulate,
+        model,
+        graph,
+        parameters=parameters,
+        times=times,
+        size=size,
+        runs=runs,
+        seed=seed,
+        time_step=time_step,
+        executor=executor,
+        per_node=per_node,
+        **start,
+    )
+    climbs, simulation, sufficiency = closures is None or within is not None, None, None
+    if climbs or (cases and graph.nodes is None):
+        simulation = simulated()
+        if cases and graph.nodes is None:  # only the simulation knows the size of its graph
+            start = {"initial": simulation.initial}
+    solved = partial(solve, parameters=parameters, times=times, **start)
+    climb = _Climb(lambda system: solved(system, per_node=per_node and system.is_by_node))
+    if simulation is not None and climbs:
+        sufficiency = climb.ascend(rungs, lambda name: named.get(name) or system_of(name), seconds, simulation, within)
+    else:
+        for name, system in named.items():
+            climb.add(name, system)
+        simulation = simulation or simulated()
+    result = Comparison(climb.systems, climb.solutions, simulation, state, climb.failures, _sufficiency=sufficiency)
+    if not _is_within_noise(result):
+        _warn_of_few_cases(simulation)
+    return result
+
+
+@dataclass
+class _Climb:
+    """The closures solved so far."""
+
+    solve: Callable[[System], Solution]
+    systems: dict[str, System] = field(default_factory=dict)
+    solutions: dict[str, Solution] = field(default_factory=dict)
+    failures: dict[str, str] = field(default_factory=dict)
+
+    def add(self, name: str, system: System) -> None:
+        with progress.task(f"Solving {name}"):
+            try:
+                self.solutions[name] = self.solve(system)
+            except NumericalError as failure:
+                self.failures[name] = str(failure)
+                warn(f"{name} has no result to compare: {failure}")
+        self.systems[name] = system
+
+    def ascend(
+        self,
+        rungs: Mapping[str, int],
+        system_of: Callable[[str], System],
+        budget: float,
+        simulation: Simulation,
+        tolerance: float | None,
+    ) -> Sufficiency | None:
+        """Add one after another, given their sizes. The first is added whatever it takes."""
+        end, pace, refusals = time.monotonic() + budget, _LEAST_SECONDS, list[InputError]()
+        distances, ending = dict[str, Distance](), "there is no larger one to try"
+        for name, size in rungs.items():
+            began = time.monotonic()
+            try:
+                if self.systems and began + size * pace > end:
+                    raise progress.OutOfTimeError
+                with progress.deadline(end if self.systems else None):
+                    self.add(name, system := system_of(name))
+            except progress.OutOfTimeError:
+                ending = f"the budget of {budget:g} s does not reach to {name}"
+                if tolerance is None:
+                    note(ending)
+                break
+            except (ClosureError, LimitError) as refusal:
+                refusals.append(refusal)
+                note(f"{name} is left out: {refusal}")
+                continue
+            if name in self.solutions:
+                distances[name] = distance_of(self.solutions[name], len(system.variables), simulation)
+            if tolerance is not None and Sufficiency(tolerance, simulation, distances).is_settled:
+                break
+            pace = (time.monotonic() - began) / size if size > _LARGE else pace
+        if refusals and not self.systems:
+            raise refusals[0]
+        return None if tolerance is None else Sufficiency(tolerance, simulation, distances, ending)
+
+
+def _named(
+    closures: ClosureLike | Sequence[ClosureLike], system_of: Callable[[ClosureLike], System]
+) -> dict[str, System]:
+    listed = [closures] if isinstance(closures, str) or not isinstance(closures, Iterable) else list(closures)
+    if not listed:
+        raise ClosureError("name at least one closure to compare")
+    systems: dict[str, System] = {}
+    for system in map(system_of, listed):
+        name = system.closure
+        while name in systems:  # shapes from Python may share a name
+            name += "'"
+        systems[name] = system
+    return systems
+
+
+def _positive(value: float | str, what: str) -> float:
+    if (checked := number(value, what)) <= 0:
+        raise ParameterError(f"{what} must be positive, not {checked:g}")
+    return checked
+
+
+def _is_within_noise(result: Comparison) -> bool:
+    """Whether no closure has an error to explain, as where `node-pair` follows a few cases on a tree."""
+    noise = max((errors.max() for errors in (result.simulation.standard_errors or {}).values()), default=0.0)
+    return (
+        all(system.is_by_node for system in result.systems.values())
+        and max(result.errors.values(), default=1) < 4 * noise
+    )
+
+
+def _warn_of_few_cases(simulation: Simulation) -> None:
+    """A closure follows an infinite population, in which an outbreak never fails by chance."""
+    if not (lost := simulation.extinctions):
+        return
+    expected = simulation.nodes * sum(simulation.initial[state] for state in lost.states)
+    if expected < FEW_CASES or lost.unseeded + lost.early > _LOST_SHARE * simulation.runs:
+        warn(
+            f"the start has {expected:.3g} case{'s' * (round(expected, 9) != 1)} on average among {simulation.nodes:,} "
+            f"nodes. Of {simulation.runs:,} runs, {lost}. No closure dies out by chance, so the errors may measure "
+            "that, and not the closures; "
+            "start with more cases, by --initial or a larger graph"
+        )

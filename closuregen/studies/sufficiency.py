@@ -1,0 +1,99 @@
+"""Whether a closure is within a tolerance of simulation, given that the simulation has an error of its own."""
+
+from collections.abc import Mapping
+from math import ceil
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from closuregen.runtime import Solution
+from closuregen.stochastic import Simulation
+
+
+class Distance(NamedTuple):
+    """A closure's largest distance from the simulated mean, and its bounds within two standard errors of that mean."""
+
+    equations: int
+    error: float
+    least: float
+    most: float
+
+
+def distance_of(solution: Solution, equations: int, simulation: Simulation) -> Distance:
+    gaps = np.abs([solution.densities[state] - mean for state, mean in simulation.densities.items()])
+    errors = simulation.standard_errors
+    margins = 2 * np.array([errors[state] for state in simulation.densities]) if errors else np.inf
+    return Distance(equations, float(gaps.max()), float(np.max(gaps - margins)), float(np.max(gaps + margins)))
+
+
+def noise_of(simulation: Simulation) -> float:
+    """Twice the largest standard error. That of a single run is unknown, and counts as infinite."""
+    return 2 * float(max((errors.max() for errors in (simulation.standard_errors or {}).values()), default=np.inf))
+
+
+class Sufficiency(NamedTuple):
+    """The closures that were held against a tolerance, and why no larger ones were."""
+
+    tolerance: float
+    simulation: Simulation
+    distances: Mapping[str, Distance]
+    ending: str = ""
+
+    @property
+    def is_too_noisy(self) -> bool:
+        """Whether even an exact closure could lie outside the tolerance."""
+        return noise_of(self.simulation) > self.tolerance
+
+    @property
+    def sufficient(self) -> str | None:
+        within = [name for name, own in self.distances.items() if own.error <= self.tolerance]
+        return None if self.is_too_noisy else min(within, key=lambda name: self.distances[name].equations, default=None)
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether a larger closure could tell no more."""
+        return bool(self.sufficient or (self.is_too_noisy and self._not_ruled_out()))
+
+    @property
+    def is_certain(self) -> bool:
+        """Whether the verdict stands wherever the true means lie within two standard errors."""
+        if not (chosen := self.sufficient):
+            return not self._not_ruled_out()
+        own = self.distances[chosen]
+        smaller = [name for name in self._not_ruled_out() if self.distances[name].equations < own.equations]
+        return own.most <= self.tolerance and not smaller
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "tolerance": self.tolerance,
+            "sufficient": self.sufficient,
+            "certain": self.is_certain,
+            "verdict": self.verdict(),
+        }
+
+    def verdict(self) -> str:
+        within, runs, noise = f"within {self.tolerance:g}", self.simulation.runs, noise_of(self.simulation)
+        if runs == 1:
+            return f"One run has no standard error, so it cannot tell whether a closure is {within}; give more runs."
+        if self.is_too_noisy and not self.is_certain:
+            needed = ceil(runs * (2 * noise / self.tolerance) ** 2)
+            return (
+                f"The simulation's own error, {noise:.2g} at two standard errors, is too large to tell whether a "
+                f"closure is {within}. That needs about {needed:,} runs, or a larger graph."
+            )
+        if chosen := self.sufficient:
+            said = f"The smallest system {within} of the simulation is {self._described(chosen)}."
+        elif self.distances:
+            best = min(self.distances, key=lambda name: self.distances[name].error)
+            said = f"No closure is {within} of the simulation; {self.ending}. The nearest is {self._described(best)}."
+        else:
+            return f"No closure was solved; {self.ending}."
+        doubt = f" The simulation's own error, up to {noise:.2g}, could change that; more runs would settle it."
+        return said + doubt * (not self.is_certain)
+
+    def _not_ruled_out(self) -> list[str]:
+        return [name for name, own in self.distances.items() if own.least <= self.tolerance]
+
+    def _described(self, name: str) -> str:
+        own = self.distances[name]
+        return f"{name}, with {own.equations:,} equation{'s' * (own.equations != 1)} and an error of {own.error:.2g}"
