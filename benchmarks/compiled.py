@@ -9,6 +9,7 @@ import tarfile
 import tempfile
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -66,22 +67,26 @@ def solve(work: str, problem: tuple[str, str, str], parameters: dict[str, float]
     return [[*cells, duration(compiling), verdict("0.5×, and 0.2 s", ratio >= 0.5 and compiling < 0.2)]]
 
 
-def sweep() -> Lines:
-    """Three species that beat each other in a cycle, and mutate. Each side runs twice, and the second run counts."""
+def then_and_now(script: str) -> list[Any]:
+    """What a script prints as JSON under the first release, and under this tree."""
 
-    def run(folder: Path) -> tuple[float, list[float]]:
+    def run(folder: Path) -> Any:
         environment = os.environ | {"PYTHONPATH": str(folder)}
-        done = subprocess.run([sys.executable, "-c", _SWEEP], cwd=folder, env=environment, stdout=subprocess.PIPE)
+        done = subprocess.run([sys.executable, "-c", script], cwd=folder, env=environment, stdout=subprocess.PIPE)
         done.check_returncode()
-        return tuple(json.loads(done.stdout))
+        return json.loads(done.stdout)
 
     root = Path(__file__).parents[1]
     archive = subprocess.run(["git", "archive", RELEASE], cwd=root, stdout=subprocess.PIPE, check=True).stdout
     with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive)) as files:
         files.extractall(folder, filter="data")
         Path(folder, "templates").rename(Path(folder, "closuregen_templates"))
-        theirs, expected = run(Path(folder))
-    ours, found = run(root)
+        return [run(Path(folder)), run(root)]
+
+
+def sweep() -> Lines:
+    """Three species that beat each other in a cycle, and mutate. Each side runs twice, and the second run counts."""
+    (theirs, expected), (ours, found) = then_and_now(_SWEEP)
     check_agreement(found, expected, 5e-3)
     ratio = theirs / ours
     cells = ["`sweep` 20 oscillations of three species", duration(ours), f"commit {RELEASE}", duration(theirs)]

@@ -1,6 +1,5 @@
 """How time and memory grow with the size of a simulation, a network file and a cluster."""
 
-import math
 import tempfile
 from functools import partial
 from pathlib import Path
@@ -8,12 +7,23 @@ from pathlib import Path
 import numpy as np
 
 import closuregen as cg
-from benchmarks.measuring import Lines, Table, duration, figure, memory, peak_memory, timed, verdict
-from closuregen.graphs.shapes import sites_of
-from closuregen.patterns.lattice_region import LatticeRegion
+from benchmarks.compiled import RELEASE, then_and_now
+from benchmarks.measuring import Lines, Table, check_agreement, duration, figure, memory, peak_memory, timed, verdict
 
 #: Sites times the length of a run. SIS in its steady state here makes about one event a site in a unit of time.
 _SITE_TIME = 30_000_000
+
+_THRESHOLD = """
+import json, resource, sys, time
+import closuregen as cg
+
+system = cg.derive("sis", "square", "cluster:4x5")
+system.python()
+start = time.process_time()
+found = cg.threshold(system, "beta").invasion
+peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+print(json.dumps([time.process_time() - start, found, peak]))
+"""
 
 
 def simulation(size: int) -> Lines:
@@ -78,44 +88,31 @@ def _derived(shape: str) -> cg.System:
     return system
 
 
-def _equations(shape: str) -> int:
-    """Counted without being listed, so past the limits too."""
-    square = cg.as_graph("square")
-    assert isinstance(square, cg.Lattice)
-    return LatticeRegion(square, sites_of(shape, square), shape).orbits.count(2)
-
-
-def _growth(shape: str, larger: str) -> float:
-    """The tables of a block have an entry for each equation and each site."""
-    first, second = (_equations(each) * math.prod(map(int, each.split("x"))) for each in (shape, larger))
-    return second / first
-
-
-def cluster(shape: str, estimated: str | None = None) -> Lines:
-    """SIS on the square lattice, and what a larger block would need."""
+def cluster(shape: str) -> Lines:
+    """SIS on the square lattice."""
     for closure in ("cluster:3", "cluster:8"):  # loads the libraries and the templates
         cg.derive("sis", "chain", closure).module()
     seconds, system = timed(lambda: _derived(shape))
     module = system.module()
     y = module.initial_state({"I": 0.3})
     call = timed(lambda: module.rhs(0.0, y, 0.6, 1.0), repeats=5, calls=1 + 10_000 // len(y)).seconds
+    times = map(duration, (seconds, seconds / len(y), call))
+    return [[shape.replace("x", "×"), f"{len(y):,}", *times, memory(peak_memory())]]
 
-    def line(name: str, count: int, scale: float) -> list[str]:
-        times = (duration(scale * each) for each in (seconds, seconds / count, call))
-        return [name.replace("x", "×"), f"{count:,}", *times, memory(scale * peak_memory())]
 
-    larger = [line(f"{estimated}, estimated", _equations(estimated), _growth(shape, estimated))] if estimated else []
-    return [line(shape, len(y), 1), *larger]
+def threshold_against_release() -> Lines:
+    """The threshold of SIS on 4×5, with the loading of its module."""
+    (theirs, expected, _), (ours, found, peak) = then_and_now(_THRESHOLD)
+    check_agreement(found, expected, 1e-6)
+    ratio = f"{figure(theirs / ours)}× as fast as commit {RELEASE}, at {duration(theirs)}"
+    return [["4×5", f"{found:.6f}", duration(ours), memory(peak), verdict(f"10×: {ratio}", theirs / ours >= 10)]]
 
 
 def largest_threshold() -> Lines:
-    """The estimate takes as many evaluations of the equations for 5×5 as for 4×5."""
-    system, scale = _derived("4x5"), _growth("4x5", "5x5")
-    seconds, found = timed(lambda: cg.threshold(system, "beta"))
-    return [
-        ["4×5", f"{found.invasion:.5f}", duration(seconds), memory(peak_memory())],
-        ["5×5, estimated", "", duration(scale * seconds), memory(scale * peak_memory())],
-    ]
+    """The threshold of SIS on 5×5, with its derivation."""
+    seconds, found = timed(lambda: cg.threshold(_derived("5x5"), "beta"))
+    target = verdict("10 min and 4 GB", seconds < 600 and peak_memory() < 4e9)
+    return [["5×5", f"{found.invasion:.6f}", duration(seconds), memory(peak_memory()), target]]
 
 
 SIMULATIONS = Table(
@@ -131,8 +128,7 @@ SURFACE_REACTIONS = Table(
 CLUSTERS = Table(
     "Large clusters",
     ["cluster", "equations", "derive and emit", "per equation", "one `rhs`", "peak memory"],
-    {shape: partial(cluster, shape) for shape in ("2x2", "2x3", "3x3", "3x4", "4x4")}
-    | {"4x5": partial(cluster, "4x5", "5x5")},
+    {shape: partial(cluster, shape) for shape in ("2x2", "2x3", "3x3", "3x4", "4x4", "4x5", "5x5")},
 )
 NODES = Table(
     "Node by node",
@@ -144,7 +140,9 @@ NODES = Table(
     },
 )
 THRESHOLD = Table(
-    "The largest threshold", ["cluster", "β", "time", "peak memory"], {"4x5-threshold": largest_threshold}
+    "The largest thresholds",
+    ["cluster", "β", "time", "peak memory", "target"],
+    {"4x5-threshold": threshold_against_release, "5x5-threshold": largest_threshold},
 )
 FILES = Table(
     "Large network files",

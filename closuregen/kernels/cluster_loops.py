@@ -6,8 +6,6 @@ upper half of the code and one for the lower.
 
 from typing import Any
 
-import numpy as np
-
 
 def fill_conditionals(first: int, last: int, y: Any, classes: Any, layout: Any, result: Any, scratch: Any) -> None:
     """All conditionals that are given the same sites, for the states of those sites from `first` to `last`."""
@@ -34,45 +32,50 @@ def add_flows(first: int, last: int, wanted: int, given: Any, layout: Any, resul
     """
     masses, rates, conditionals = given
     codes, classes, split, packing, places, changes, moves, factors = layout
-    (upper, lower, chosen), (packed, shown), (mass, leaving, rate, term) = scratch
+    (upper, lower, target), packed, entries, (mass, leaving, rate, term) = scratch
     for begin in range(first, last, len(mass)):
+        # Short loops over a block of configurations, without branches, compile to vector instructions.
         block = codes[begin : min(begin + len(mass), last)]
-        for i in range(len(block)):
+        count = len(block)
+        for i in range(count):
             upper[i], lower[i] = block[i] // split, block[i] % split
             packed[i] = packing[0, upper[i]] + packing[1, lower[i]]
-            mass[i], leaving[i] = masses[classes[block[i]]], 0.0
-        # Moves that change the same sites in the same way lead to the same class, which is looked up once.
+            mass[i], leaving[i], rate[i], target[i] = masses[classes[block[i]]], 0.0, 0.0, block[i]
+        for overlap in range(len(places)):
+            entry, high, low = entries[overlap], places[overlap, 0], places[overlap, 1]
+            for i in range(count):
+                entry[i] = high[upper[i]] + low[lower[i]]
         for change in range(len(changes)):
-            mask, states, shift, start, stop = changes[change]
-            found = np.uint64(0)  # an index with a sign would be tested for it
-            for i in range(len(block)):
-                chosen[found] = i
-                found += np.uint64((packed[i] & mask) == states)
-            count = np.int64(found)
-            for j in range(count):
-                shown[j], rate[j] = packed[chosen[j]], 0.0
+            mask, states, shift, start, stop, ends_group = changes[change]
+            for i in range(count):
+                target[i] += shift if (packed[i] & mask) == states else 0
             for move in range(start, stop):
                 (mask, states, factor, end), own = moves[move], rates[move]
                 if factor == end:
-                    for j in range(count):
-                        rate[j] += own if (shown[j] & mask) == states else 0.0
+                    for i in range(count):
+                        rate[i] += own if (packed[i] & mask) == states else 0.0
                 else:
-                    for j in range(count):
-                        term[j] = own if (shown[j] & mask) == states else 0.0
+                    for i in range(count):
+                        term[i] = own if (packed[i] & mask) == states else 0.0
                     for at in range(factor, end):
-                        overlap, offset = factors[at]
-                        high, low, table = places[overlap, 0], places[overlap, 1], conditionals[offset:]
-                        for j in range(count):
-                            term[j] *= table[high[upper[chosen[j]]] + low[lower[chosen[j]]]]
-                    for j in range(count):
-                        rate[j] += term[j]
-                if wanted == 2:
-                    for j in range(count):
-                        result[move] += rate[j] * mass[chosen[j]]
-                        rate[j] = 0.0
-            for j in range(count):
-                leaving[chosen[j]] += rate[j]
-            for j in range(count if wanted == 0 else 0):
-                result[classes[np.uint32(block[chosen[j]] + shift)]] += rate[j] * mass[chosen[j]]
-        for i in range(len(block) if wanted < 2 else 0):
+                        entry, table = entries[factors[at, 0]], conditionals[factors[at, 1] :]
+                        for i in range(count):
+                            term[i] *= table[entry[i]]
+                    for i in range(count):
+                        rate[i] += term[i]
+                for i in range(count if wanted == 2 else 0):
+                    result[move] += rate[i] * mass[i]
+                    rate[i] = 0.0
+            if ends_group:  # no configuration has two changes of one group, so each has one target
+                if wanted == 0:
+                    for i in range(count):
+                        target[i] = classes[target[i]]
+                    for i in range(count):
+                        result[target[i]] += rate[i] * mass[i]
+                for i in range(count):
+                    leaving[i] += rate[i]
+                    rate[i] = 0.0
+                for i in range(count):
+                    target[i] = block[i]
+        for i in range(count if wanted < 2 else 0):
             result[classes[block[i]]] -= leaving[i] * mass[i]

@@ -14,6 +14,12 @@ from closuregen.kernels.clusters import ListedMove, Overlap, class_sizes, digit_
 FixedSites = tuple[tuple[int, int], ...]
 
 
+def sites_changed_by(move: ListedMove) -> tuple[tuple[int, ...], tuple[str, ...], tuple[str, ...]]:
+    """Those sites, and their states before and after."""
+    sites = tuple(sorted(move[3]))
+    return sites, tuple(move[2][site] for site in sites), tuple(move[3][site] for site in sites)
+
+
 class CompiledCluster:
     """The moves of a cluster, laid out for the loops. They act on each class's least configuration, or on `every` one.
 
@@ -22,6 +28,9 @@ class CompiledCluster:
 
     def __init__(self, states: Any, overlaps: Any, moves: Any, weights: Any, classes: Any, every: bool) -> None:
         self.states, self.sites, self.classes = list(states), classes.ndim, classes.ravel().view(np.uint32)
+        self.outcomes: dict[object, list[tuple[str, ...]]] = {}
+        for sites, before, after in sorted(set(map(sites_changed_by, moves))):
+            self.outcomes.setdefault((sites, before), []).append(after)
         self.base, self.listed = len(states), sorted(moves, key=self.change_by)
         self.places = self.base ** np.arange(self.sites)[::-1]
         self.overlaps: Sequence[Overlap] = overlaps
@@ -32,8 +41,10 @@ class CompiledCluster:
         self.weights = np.array([float(move[1]) for move in self.listed])
         self.changed = np.array([sum(float(weights[site]) for site in move[3]) for move in self.listed])
 
-    def change_by(self, move: ListedMove) -> tuple[tuple[int, str, str], ...]:
-        return tuple((site, move[2][site], state) for site, state in sorted(move[3].items()))
+    def change_by(self, move: ListedMove) -> tuple[Any, ...]:
+        """A move's group, and the states of the sites that it changes. A group has one change from any such states."""
+        sites, before, after = sites_changed_by(move)
+        return sites, self.outcomes[sites, before].index(after), before
 
     def prepare(self) -> None:
         """Compile the loops and lay the moves out, which is left until they are needed."""
@@ -55,13 +66,17 @@ class CompiledCluster:
             mask = sum((2**width - 1) << width * site for site in shown)
             return [mask, sum(self.states.index(state) << width * site for site, state in shown.items())]
 
-        changes: dict[object, list[int]] = {}
+        changes: dict[tuple[Any, ...], list[int]] = {}
         moves, end = [], 0
         for at, move in enumerate(self.listed):
             _, _, before, after, own = move
             shift = sum((self.states.index(after[s]) - self.states.index(before[s])) * self.places[s] for s in after)
-            changes.setdefault(self.change_by(move), [*bits({s: before[s] for s in after}), shift, at, 0])[4] = at + 1
+            changes.setdefault(self.change_by(move), [*bits({s: before[s] for s in after}), shift, at, 0, 0])[4] = (
+                at + 1
+            )
             moves.append([*bits(before), end, (end := end + len(own))])
+        for row in {key[:2]: row for key, row in changes.items()}.values():
+            row[5] = 1
         packing = half_sums(self.base, 2 ** (width * np.arange(self.sites)))
         rows = (np.array(each, dtype=np.int64) for each in (list(changes.values()), moves))
         split = np.uint32(self.base ** (self.sites - self.sites // 2))
@@ -85,7 +100,8 @@ class CompiledCluster:
         for row, (shared, in_copy, _), given in zip(strides, self.overlaps, free, strict=False):
             for site, there in zip(shared, in_copy, strict=False):
                 row[site] = len(kinds[given]) * self.base ** (len(given) - 1 - given.index(there))
-        factors = np.array([(overlap, offsets[free[overlap]] + at) for overlap, at in asked], dtype=np.uint32)
+        strides, rows = np.unique(strides, axis=0, return_inverse=True)
+        factors = np.array([(rows.flat[each], offsets[free[each]] + at) for each, at in asked], dtype=np.uint32)
         return np.array([half_sums(self.base, row) for row in strides], dtype=np.uint32), factors.reshape(-1, 2)
 
     def sums(
@@ -136,8 +152,8 @@ class CompiledCluster:
 
         def add_part(first: int, last: int) -> Array:
             result = np.zeros(len(self.listed) if wanted == 2 else len(y))
-            kinds = (3, np.uint32), (2, np.int64), (4, np.float64)
-            scratch = tuple(tuple(np.empty((rows, 512), dtype=kind)) for rows, kind in kinds)
+            codes, entries = (np.empty((rows, 400), dtype=np.uint32) for rows in (3, len(self.layout[4])))
+            scratch = tuple(codes), np.empty(400, dtype=np.int64), entries, tuple(np.empty((4, 400)))
             add(first, last, wanted, given, self.layout, result, scratch)
             return result
 

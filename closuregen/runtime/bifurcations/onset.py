@@ -37,8 +37,8 @@ def branch_point(dynamics: Dynamics, p: Array, index: int, state: str, density: 
         contagion = Contagion.of(spaces.structures.at(p), dynamics.states) if dynamics.is_large_cluster else None
         if contagion and state in contagion.active:
             with suppress(NumericalError):
-                iteration = Iteration(contagion, frozenset([state]))
-                found = iteration.with_density(contagion.mixture(max(density, 0.1)), p, index, density, TOLERANCE / 100)
+                iteration, y = Iteration(contagion, frozenset([state])), contagion.mixture(max(density, 0.1))
+                found = iteration.with_density(y, p, index, density, TOLERANCE / 100, 0.15 + 5 * density)
                 return float(found.p[index]), found.y
         require_general_solvers(dynamics, "a steady state")
         return _by_newton(spaces.at(p), index, dynamics.states.index(state), density)

@@ -14,7 +14,14 @@ from closuregen.runtime.faces.flows import States
 from closuregen.runtime.faces.structure import Invader, Structure
 
 #: The greatest ratio of two parameters. A slower process could still be on its way when the residual is small.
-MAX_RATIO = 1e3
+_MAX_RATIO = 1e3
+
+
+def are_comparable(p: Array) -> bool:
+    """Whether parameters are near enough to each other for the iteration. A single one is compared with 1."""
+    sizes = np.abs(p[p != 0])
+    sizes = sizes if len(sizes) > 1 else np.append(sizes, 1.0)
+    return bool(p.any() and sizes.max() <= _MAX_RATIO * sizes.min())
 
 
 def require_general_solvers(dynamics: Dynamics, wanted: str) -> None:

@@ -16,19 +16,22 @@ import numpy as np
 from closuregen.groundwork.errors import NumericalError
 from closuregen.groundwork.parallel import checkpoint
 from closuregen.runtime.dynamics import Array
-from closuregen.runtime.equilibria.contagion import MAX_RATIO, Contagion
+from closuregen.runtime.equilibria.contagion import Contagion, are_comparable
 from closuregen.runtime.equilibria.invasion_flow import FINE_AMPLITUDE
 from closuregen.runtime.faces.anderson import AndersonMixing
 from closuregen.runtime.faces.flows import States
 
 #: The share of Jacobi's step that is taken. A whole one would swing between odd and even numbers of changed sites.
-_DAMPING = 0.8
-_MOST_STEPS = 400
+_DAMPING = 0.75
+#: The most steps, and the most that take the parameter too far.
+_MOST_STEPS, _MOST_REFUSED = 400, 20
 #: The exit rates are found again after these steps, and once the parameter's logarithm has changed by this much.
 _REFRESHED, _STALE = (100, 200, 300), 0.25
 #: The greatest change in the logarithm of the parameter in one step.
 _LONGEST = 0.7
 _MAGNIFICATION = 1e9
+#: Below this density the invaders' composition hardly depends on it.
+_RARE = 0.02
 
 
 class RangeError(NumericalError):
@@ -40,12 +43,12 @@ class RangeError(NumericalError):
 
 
 class Solved(NamedTuple):
-    """A state and its parameters; the invaders' growth rate there; and whether a rise in the parameter raises that."""
+    """A state and its parameters; the invaders' growth rate there; and its slope by the parameter's logarithm."""
 
     y: Array
     p: Array
     growth: float
-    is_raised: bool
+    slope: float
 
 
 class Iteration:
@@ -59,9 +62,13 @@ class Iteration:
         is_inert[self._resident] = False
         self._inert = np.flatnonzero(is_inert)
 
-    def with_density(self, y: Array, p: Array, index: int, density: float, tolerance: float) -> Solved:
-        """The steady state near `y` with this density, and the parameter at `index` for it; at 0, the threshold."""
-        return self._solve(y, p, index, density or FINE_AMPLITUDE, tolerance)
+    def with_density(self, y: Array, p: Array, index: int, density: float, tolerance: float, room: float) -> Solved:
+        """The steady state near `y` with this density, and the parameter at `index` for it; at 0, the threshold.
+
+        The parameter's logarithm may move by `room` towards the side on which the invaders spread. Far out there, they
+        lie in domains whose borders hardly move, and so any density is nearly steady.
+        """
+        return self._solve(y, p, index, density or FINE_AMPLITUDE, tolerance, room)
 
     def of_trace(self, y: Array, p: Array, tolerance: float) -> Solved:
         """The composition and the growth rate of rare invaders. With removed states only its sign is meaningful."""
@@ -71,34 +78,33 @@ class Iteration:
         """A steady state near `y`, stable or not."""
         return self._solve(y, p, None, None, tolerance)
 
-    def _solve(self, y: Array, p: Array, index: int | None, density: float | None, tolerance: float) -> Solved:
+    def _solve(
+        self, y: Array, p: Array, index: int | None, density: float | None, tolerance: float, room: float = np.inf
+    ) -> Solved:
         """The unknowns are the roots, in units that give them a length near 1, and the parameter's logarithm."""
-        start, level = p, density or float(self.weights @ y)
+        level = density or float(self.weights @ y)
         hold, is_trace = self._holding(density), density == FINE_AMPLITUDE
-        y = self._rescaled(y, level)
+        y = self._rescaled(y, level).copy()
         units = level / self._multiplicity
         units[self._inert] *= _MAGNIFICATION
         units[self._resident] = 1.0
         x, mixing = np.append(np.sqrt(hold(y) / units), 0.0), AndersonMixing(len(y) + 1)
-        measured, slope, last, moves = np.inf, 0.0, np.inf, 0
+        start, slope = (p, 0.0) if index is None else self._first_guess(y, p, index)
+        room -= 0.0 if index is None else np.sign(slope) * np.log(start[index] / p[index])
+        measured, last, refused = np.inf, np.inf, 0
         for count in range(_MOST_STEPS):
             checkpoint(0)
             y = np.square(x[:-1])
             y *= units
             p = start if index is None else _scaled(start, index, x[-1])
             flow = self.dynamics.flow(y, p)
-            growth = float(self.weights @ flow / (self.weights @ y))
+            growth = self._growth(y, flow)
             if abs(x[-1] - measured) > _STALE or count in _REFRESHED:
                 steps, dilution = self._steps(y, p, is_trace, growth if index is None and is_trace else 0.0)
-                slope = 0.0 if index is None else self._slope(y, p, index, growth)
+                if count and index is not None:
+                    slope = self._slope(y, p, index, growth)
                 measured = x[-1]
                 mixing.restart()
-            if slope and not count - moves and abs(growth / slope) > _STALE:  # a poor guess is mended first
-                x[-1] -= np.clip(growth / slope, -_LONGEST, _LONGEST)
-                moves += 1
-                if not self._is_in_range(_scaled(start, index or 0, x[-1]), index or 0):
-                    raise RangeError(growth < 0)
-                continue
             diluted = flow[self._inert] - dilution * y[self._inert]
             if is_trace:  # the invaders are thinned out as they grow, so that their composition can settle
                 flow -= growth * y
@@ -111,14 +117,18 @@ class Iteration:
             if not np.isfinite(size := float(np.linalg.norm(residual))):
                 break
             following = mixing.next(image, residual)
-            if abs(following[-1] - x[-1]) > _LONGEST:
-                following = image
+            if abs(following[-1] - x[-1]) > _LONGEST or np.sign(slope) * following[-1] > room:
+                following, refused = image, refused + 1
                 mixing.restart()
+                if refused > _MOST_REFUSED:
+                    break
+                if np.sign(slope) * following[-1] > room:
+                    following[-1] = np.sign(slope) * room
             # The mixed step estimates the error itself, which exceeds the residual where a mode is slow.
-            if size < tolerance and max(last, error := float(np.linalg.norm(following - x))) < 10 * tolerance:
-                return Solved(y, p, growth, slope > 0)
-            last = error if size < tolerance else float(np.linalg.norm(following - x))
-            if index is not None and not self._is_in_range(_scaled(start, index, following[-1]), index):
+            earlier, last = last, float(np.linalg.norm(following - x))
+            if size < tolerance and max(earlier, last) < 10 * tolerance:
+                return Solved(y, p, growth, slope)
+            if index is not None and not self._is_in_range(_scaled(start, index, following[-1])):
                 raise RangeError(growth < 0)
             x = following
             if self._advance:
@@ -130,13 +140,28 @@ class Iteration:
         present = float(self.weights @ y)
         if abs(density / present - 1) < 0.1:
             return y
-        if density > 0.1:
+        if density > _RARE:
             return self.contagion.mixture(density)
         y = y * (density / present)
         y[self._inert] *= 1.0 if present < 1e-20 else _MAGNIFICATION
         y[self._resident] = 0.0
         y[self._resident] = max(1 - float(self._multiplicity @ y), 1e-3)
         return y
+
+    def _first_guess(self, y: Array, p: Array, index: int) -> tuple[Array, float]:
+        """Parameters at which the density of a given state hardly changes, by Newton's method; and the slope there."""
+        for _ in range(20):
+            growth = self._growth(y, self.dynamics.flow(y, p))
+            slope = self._slope(y, p, index, growth)
+            if abs(growth / slope) < _STALE:
+                return p, slope
+            p = _scaled(p, index, np.log(np.clip(1 - growth / slope, 0.1, 10)))
+            if not self._is_in_range(p):
+                raise RangeError(growth < 0)
+        raise NumericalError("no value of the parameter holds the density")
+
+    def _growth(self, y: Array, flow: Array) -> float:
+        return float(self.weights @ flow / (self.weights @ y))
 
     def _holding(self, density: float | None) -> Callable[[Array], Array]:
         """What restores the total probability in place, and the density if there is one, by tilting a state."""
@@ -177,15 +202,13 @@ class Iteration:
 
     def _slope(self, y: Array, p: Array, index: int, growth: float) -> float:
         """How the growth rate changes with the parameter's logarithm, in a fixed state."""
-        lower = float(self.weights @ self.dynamics.flow(y, _scaled(p, index, -1e-3)) / (self.weights @ y))
+        lower = self._growth(y, self.dynamics.flow(y, _scaled(p, index, -1e-3)))
         if not abs(growth - lower) > 1e-9 * np.abs(p).max():
             raise NumericalError("the parameter does not act on the density directly")
         return (growth - lower) / 1e-3
 
-    def _is_in_range(self, p: Array, index: int) -> bool:
-        others = np.abs(np.delete(p, index))
-        others = others[others > 0] if others.any() else np.ones(1)
-        return bool(others.max() / MAX_RATIO <= p[index] <= others.min() * MAX_RATIO) and self.dynamics.admits(p)
+    def _is_in_range(self, p: Array) -> bool:
+        return are_comparable(p) and self.dynamics.admits(p)
 
 
 def _scaled(p: Array, index: int, logarithm: float) -> Array:

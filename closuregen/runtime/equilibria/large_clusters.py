@@ -11,7 +11,7 @@ from closuregen.groundwork import progress
 from closuregen.groundwork.errors import NumericalError
 from closuregen.groundwork.parallel import checkpoint
 from closuregen.runtime.dynamics import Array
-from closuregen.runtime.equilibria.contagion import MAX_RATIO, Contagion
+from closuregen.runtime.equilibria.contagion import Contagion, are_comparable
 from closuregen.runtime.equilibria.endemic import TOLERANCE, EndemicBranch
 from closuregen.runtime.equilibria.iteration import Iteration
 from closuregen.runtime.faces.preconditioned import extend_basis
@@ -25,8 +25,9 @@ _FEWEST, _MOST, _MOST_NUMBERS = 30, 160, 400_000_000
 #: An epidemic has ended once its active states are this rare, and falling.
 _ENDED = 1e-10
 
-#: The last branch, under its module and the other parameters. The points of a sweep share it.
-_last_branch: dict[object, EndemicBranch | None] = {}
+#: The last branch, under its module and the other parameters. The points of a sweep share it. The contagion
+#: keeps the module alive, so that no other takes its id.
+_last_branch: dict[object, tuple[Contagion, EndemicBranch | None]] = {}
 
 
 class Outcome(NamedTuple):
@@ -43,10 +44,10 @@ class Outcome(NamedTuple):
             with suppress(NumericalError):
                 trace = self.branch.samples[-1].solved.y
                 found = Iteration(self.contagion, self.contagion.active).of_trace(trace, p, TOLERANCE)
-                shares = self.contagion.dynamics.densities(found.y, p)[
-                    self.contagion.structure.rows(self.contagion.active)
-                ]
-                if found.growth * self.branch.distance(p) > 0 and shares.min() > 1e-4 * shares.max():
+                rows = self.contagion.structure.rows(self.contagion.active)
+                shares = self.contagion.dynamics.densities(found.y, p)[rows]
+                is_clear = np.sign(self.branch.distance(p)) * found.growth > 1e4 * TOLERANCE * np.abs(p).max()
+                if is_clear and shares.min() > 1e-4 * shares.max():
                     return found.growth
         return None
 
@@ -54,11 +55,10 @@ class Outcome(NamedTuple):
 def endemic_branch(contagion: Contagion, p: Array, index: int) -> EndemicBranch | None:
     """The branch along one parameter, which is kept until another is asked for."""
     key = id(contagion.dynamics.module), index, np.delete(p, index).tobytes(), contagion.invader
-    if branch := _last_branch.get(key):  # it holds the module, so no other has taken the id
-        return branch
-    _last_branch.clear()  # its states make room
-    branch = _last_branch[key] = EndemicBranch.of(contagion, p, index, None)
-    return branch
+    if (known := _last_branch.get(key)) is None:
+        _last_branch.clear()  # its states make room
+        known = _last_branch[key] = contagion, EndemicBranch.of(contagion, p, index, None)
+    return known[1]
 
 
 def outcome(structure: Structure, p: Array, start: Array, preferred: Iterable[str] = ()) -> Outcome | None:
@@ -66,8 +66,8 @@ def outcome(structure: Structure, p: Array, start: Array, preferred: Iterable[st
 
     The branch is sampled along one of the `preferred` parameters, if one will do.
     """
-    dynamics, rates = structure.dynamics, np.abs(p[p != 0])
-    if not dynamics.is_large_cluster or not rates.size or rates.max() > MAX_RATIO * rates.min():
+    dynamics = structure.dynamics
+    if not (dynamics.is_large_cluster and are_comparable(p)):
         return None
     with suppress(NumericalError):
         if contagion := Contagion.of(structure, structure.states):

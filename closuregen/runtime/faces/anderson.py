@@ -6,6 +6,8 @@ from closuregen.runtime.interface import Array
 
 #: The steps that are mixed.
 _DEPTH = 12
+#: Products are summed in parts of this length, since a long sum in single precision would lose its small terms.
+_PART = 8_192
 
 
 class AndersonMixing:
@@ -38,9 +40,13 @@ class AndersonMixing:
         used = min(self._count, _DEPTH)
         np.subtract(image, last[0], out=self._images[row], casting="same_kind")
         np.subtract(residual, last[1], out=self._residuals[row], casting="same_kind")
-        known = self._residuals[:used]
-        self._products[row, :used] = self._products[:used, row] = known @ known[row]
+        products, wanted = np.zeros((2, used))
+        for first in range(0, len(image), _PART):
+            known = self._residuals[:used, first : first + _PART]
+            products += known @ known[row]
+            wanted += known @ residual[first : first + _PART].astype(np.float32)
+        self._products[row, :used] = self._products[:used, row] = products
         lengths = np.sqrt(self._products.diagonal()[:used]) + 1e-300
         cosines = self._products[:used, :used] / np.outer(lengths, lengths) + 1e-6 * np.eye(used)
-        weights = np.linalg.solve(cosines, known @ residual.astype(np.float32) / lengths) / lengths
+        weights = np.linalg.solve(cosines, wanted / lengths) / lengths
         return image - weights.astype(np.float32) @ self._images[:used]
