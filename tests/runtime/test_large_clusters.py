@@ -17,7 +17,7 @@ SIS = "S + I -> I + I : beta\nI -> S : 1"
 SIR = "S + I -> I + I : beta\nI -> R : 1"
 SIRS = f"{SIR}\nR -> S : 0.5"
 RECOVERY = "S + I -> I + I : 2\nI -> S : beta\nI + I -> S + S : 0.2"
-BISTABLE = "S -> I : beta * (n(I) + 2 * n(I)^2 * (n(I) - 1))\nI -> S : 1"
+BISTABLE = "S -> I : beta * (n(I) + 0.5 * n(I)^2 * (n(I) - 1))\nI -> S : 1"
 STRAINS = "S + A -> A + A : beta\nS + B -> B + B : 3\nA -> S : 1\nB -> S : 1"
 JAMMING = "S + I -> I + I : beta\nI + I -> S + S : 1"
 slow = functools.partial(pytest.param, marks=pytest.mark.slow)
@@ -61,7 +61,7 @@ def test_the_iteration_finds_the_threshold_of_the_general_solvers(problem, vast)
 @pytest.mark.parametrize(
     ("problem", "beta"),
     [
-        ((SIS,), 1.0),
+        slow((SIS,), 1.0),
         ((SIS,), 2.0),
         slow((SIS,), 1.46),
         slow((SIS, "square", "3x3"), 30),
@@ -75,11 +75,26 @@ def test_the_iteration_finds_the_steady_states_of_the_general_solvers(problem, b
         assert (ours.stability, ours.rate) == (theirs.stability, pytest.approx(theirs.rate, rel=1e-2))
 
 
+@pytest.mark.slow
 def test_a_sweep_by_iteration_has_the_points_and_the_threshold_of_the_general_solvers(vast):
     ours, theirs = (cg.sweep(module, {"beta": [1.0, 2.0]})["cluster:7"] for module in modules(SIS))
     np.testing.assert_allclose(ours.densities["I"], theirs.densities["I"], rtol=1e-6)
     assert ours.behaviour.tolist() == theirs.behaviour.tolist()
     assert [each.value for each in ours.transitions] == pytest.approx([each.value for each in theirs.transitions])
+
+
+def test_a_sweep_by_iteration_shows_the_steady_state_on_either_side(vast):
+    module = modules(SIS)[0]
+    found = cg.sweep(module, {"beta": [1.0, 2.0]})["cluster:7"]
+    (endemic,) = cg.steady_states(module, parameters={"beta": 2.0}).stable
+    assert found.densities["I"] == pytest.approx([0, endemic.densities["I"]])
+    assert [each.value for each in found.transitions] == pytest.approx([cg.threshold(module, "beta").invasion])
+
+
+@pytest.mark.slow
+def test_a_4x5_block_reaches_its_threshold_and_no_stalled_front(vast):
+    found = cg.threshold(cg.derive("sis", "square", "cluster:4x5"), "beta")
+    assert found.invasion == found.persistence == pytest.approx(0.39321979, rel=1e-7)
 
 
 @pytest.mark.slow
@@ -90,11 +105,16 @@ def test_an_epidemic_in_a_vast_cluster_is_integrated_to_its_end(vast):
     assert ours.behaviour.tolist() == ["burnt out"] * 2
 
 
-@pytest.mark.parametrize("problem", [slow((BISTABLE, "square", "3x3")), slow((STRAINS, "chain", "5")), (JAMMING,)])
-def test_a_fold_a_second_invader_or_jamming_is_left_to_the_general_solvers(problem):
+@pytest.mark.parametrize("problem", [slow((BISTABLE, "square", "3x3")), (JAMMING,)])
+def test_a_fold_or_jamming_is_left_to_the_general_solvers(problem):
     ours, theirs = (survey(module, "beta", None, is_brief=True) for module in modules(*problem))
     assert not ours.is_iterated
     assert summary(ours) == summary(theirs)
+
+
+def test_a_vast_cluster_with_two_invaders_is_refused(vast):
+    with pytest.raises(cg.LimitError, match="only for one contagion"):
+        cg.threshold(modules(STRAINS, "chain", "5")[0], "beta")
 
 
 def test_a_vast_cluster_with_a_fold_says_what_it_does_not_know(vast):
