@@ -221,11 +221,9 @@ class Simulation(Result):
                 ax.fill_between(self.times, mean - spread, mean + spread, color=colour, alpha=0.25, linewidth=0)
         ax.set(xlabel="time", ylabel="density, flux" if self._shows_fluxes else "density")
         ax.set_title(plotting.label(self._heading()), fontsize="medium", wrap=self._shows_edges)
-        place: dict[str, Any] = {}
         if self._shows_edges:
             required(self.edges).draw(ax, self.times)
-            place = {"loc": "upper left", "bbox_to_anchor": (1, 1)}  # so many curves leave it no room inside
-        plotting.legend(ax, is_beside=self._shows_edges, title="± 2 standard errors" if errors else None, **place)
+        plotting.legend(ax, is_beside=self._shows_edges, title="± 2 standard errors" if errors else None)
         return ax
 
     def __repr__(self) -> str:
