@@ -37,7 +37,7 @@ TABLES = (
 #: Rows that are measured only when they are named, or with --all.
 SLOW = ("4x5-threshold", "5x5-threshold", "nodes-1e6", "hubs-1e6")
 
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
 
 
 def hardware() -> str:

@@ -150,7 +150,8 @@ class Stepper:
             return RestingBDF(*problem, jac=leg.dense_jacobian, **options)
         if course.dynamics.has_local_jacobian:
             return PreconditionedBDF(*problem, local=partial(leg.sparse_jacobian, is_local=True), **options)
-        if exit_rates := getattr(course.dynamics.module, "exit_rates", None):
+        has_tables = course.dynamics.is_large_cluster and course.dynamics.has_jacobian  # these do better without
+        if not has_tables and (exit_rates := getattr(course.dynamics.module, "exit_rates", None)):
             if course.dynamics.has_jacobian and size <= _CHEAP_JACOBIAN_SIZE:
                 return RestingBDF(*problem, jac=leg.sparse_jacobian, **options)
             return KrylovBDF(
