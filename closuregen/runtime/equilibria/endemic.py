@@ -86,7 +86,7 @@ class EndemicBranch:
 
     @classmethod
     def _sampled(cls, iteration: Iteration, p: Array, index: int) -> "EndemicBranch":
-        contagion, samples, is_whole = iteration.contagion, list[Sample](), True
+        contagion, samples, is_whole, tried = iteration.contagion, list[Sample](), True, []
         for density in () if contagion.invader.accumulating else _DENSITIES:
             y, near = samples[-1].solved[:2] if samples else (contagion.mixture(density), p)
             try:
@@ -94,12 +94,17 @@ class EndemicBranch:
                     _sample(iteration, y, near, index, density, _ROUGH * density, _ROOM if samples else np.inf)
                 )
             except NumericalError as failure:  # it is no loss if no value of the parameter gives so high a density
-                is_whole &= isinstance(failure, RangeError) and failure.is_short and not samples
-                if not (is_whole or contagion.dynamics.is_vast):  # the general solvers will have to do
+                if isinstance(failure, RangeError) and failure.is_short and not samples:
+                    tried.append(failure.p[index])
+                elif contagion.dynamics.is_vast:
+                    is_whole = False
+                else:  # the general solvers will have to do
                     raise
         is_near = bool(samples) and samples[-1].density == _DENSITIES[-1]
         y, near = samples[-1].solved[:2] if is_near else (contagion.mixture(0.1), p)
         samples.append(_sample(iteration, y, near, index, 0.0, TOLERANCE, _ROOM if is_near else np.inf))
+        highest = samples[0].solved
+        is_whole &= all((value - highest.p[index]) * highest.slope > 0 for value in tried)
         is_monotone = is_whole and len(samples) > 1 and _are_in_order(iteration, samples, index)
         branch = cls(iteration, index, tuple(samples), is_monotone)
         for step in () if is_monotone else (_BEYOND, -_BEYOND):

@@ -32,14 +32,16 @@ _LONGEST = 0.7
 _MAGNIFICATION = 1e9
 #: Below this density the invaders' composition hardly depends on it.
 _RARE = 0.02
+#: Above this one it may not be held at any value, so the parameter's logarithm goes only so far from its first guess.
+_CROWDED, _MOST_ROOM = 0.5, 1.5
 
 
 class RangeError(NumericalError):
-    """No value of the parameter within reach holds the density. `is_short` if the invaders decline at the last."""
+    """No value of the parameter within reach holds the density. `is_short` if the invaders still decline at `p`."""
 
-    def __init__(self, is_short: bool) -> None:
+    def __init__(self, is_short: bool, p: Array) -> None:
         super().__init__("the parameter left its range")
-        self.is_short = is_short
+        self.is_short, self.p = is_short, p
 
 
 class Solved(NamedTuple):
@@ -91,6 +93,7 @@ class Iteration:
         x, mixing = np.append(np.sqrt(hold(y) / units), 0.0), AndersonMixing(len(y) + 1)
         start, slope = (p, 0.0) if index is None else self._first_guess(y, p, index)
         room -= 0.0 if index is None else np.sign(slope) * np.log(start[index] / p[index])
+        room = min(room, _MOST_ROOM) if level > _CROWDED else room
         measured, last, refused = np.inf, np.inf, 0
         for count in range(_MOST_STEPS):
             checkpoint(0)
@@ -121,7 +124,7 @@ class Iteration:
                 following, refused = image, refused + 1
                 mixing.restart()
                 if refused > _MOST_REFUSED:
-                    break
+                    raise RangeError(growth < 0 and np.sign(slope) * following[-1] > room, p)
                 if np.sign(slope) * following[-1] > room:
                     following[-1] = np.sign(slope) * room
             # The mixed step estimates the error itself, which exceeds the residual where a mode is slow.
@@ -129,7 +132,7 @@ class Iteration:
             if size < tolerance and max(earlier, last) < 10 * tolerance:
                 return Solved(y, p, growth, slope)
             if index is not None and not self._is_in_range(_scaled(start, index, following[-1])):
-                raise RangeError(growth < 0)
+                raise RangeError(growth < 0, p)
             x = following
             if self._advance:
                 self._advance(1)
@@ -157,7 +160,7 @@ class Iteration:
                 return p, slope
             p = _scaled(p, index, np.log(np.clip(1 - growth / slope, 0.1, 10)))
             if not self._is_in_range(p):
-                raise RangeError(growth < 0)
+                raise RangeError(growth < 0, p)
         raise NumericalError("no value of the parameter holds the density")
 
     def _growth(self, y: Array, flow: Array) -> float:

@@ -22,6 +22,8 @@ from closuregen.runtime.integrate.trajectory import integrate
 _CRITICAL = 1e-5
 #: The fewest and the most vectors of Arnoldi's iteration, and the most numbers in them all.
 _FEWEST, _MOST, _MOST_NUMBERS = 30, 160, 400_000_000
+#: Classes whose probability has a smaller root are not known well enough to be perturbed.
+_LEAST_ROOT = 1e-7
 #: An epidemic has ended once its active states are this rare, and falling.
 _ENDED = 1e-10
 
@@ -97,20 +99,24 @@ def _on_branch(contagion: Contagion, branch: EndemicBranch, p: Array) -> Outcome
 def _slowest_rate(contagion: Contagion, y: Array, p: Array) -> float:
     """The greatest real part of an eigenvalue, by Arnoldi's iteration in the roots of the probabilities."""
     dynamics, root = contagion.dynamics, np.sqrt(contagion.multiplicity * y)
-    scale, flow = (root + 1e-10) / contagion.multiplicity, dynamics.flow(y, p)
-    count, shift = min(_MOST, _MOST_NUMBERS // len(y)), float(dynamics.module.exit_rates(0.0, y, *p) @ root**2)
+    inverse = np.divide(1.0, root, out=np.zeros_like(root), where=root > _LEAST_ROOT)
+    scale, flow = root / contagion.multiplicity, dynamics.flow(y, p)
+    count, shift = min(_MOST, _MOST_NUMBERS // len(y)), 1.5 * dynamics.module.exit_rates(0.0, y, *p).max()
     basis: NDArray[Any] = np.empty((count + 1, len(y)), dtype=np.float32)
     hessenberg = np.zeros((count + 1, count))
     share = contagion.weights(contagion.active) / contagion.multiplicity
     first = root * share * (1 + np.random.default_rng(0).normal(size=len(y)))
     first -= root * (root @ first)
+    first *= inverse > 0
     basis[0] = first / np.linalg.norm(first)
-    step, shift = 1e-6 * np.sqrt(root**2 @ share), shift / (root**2 @ share)
+    longest = 1e-6 * np.sqrt(root**2 @ share)
     for size in range(1, count + 1):
         checkpoint(0)
         v = basis[size - 1].astype(float)
+        step = min(longest, 1e-2 / np.abs(v * inverse).max())
+        image = (dynamics.flow(y + step * scale * v, p) - flow) * (contagion.multiplicity * inverse / step)
         # The total probability is conserved. Its eigenvalue, 0, is moved out of the way.
-        image = (dynamics.flow(y + step * scale * v, p) - flow) / (step * scale) - shift * (root @ v) * root
+        image -= shift * (root @ v) * root * (inverse > 0)
         extend_basis(basis, hessenberg, size - 1, image.astype(np.float32))
         values, vectors = np.linalg.eig(hessenberg[:size, :size])
         leading = np.argmax(values.real)
