@@ -40,6 +40,7 @@ HELD_OUT = [
     Case("SIS in one direction, square", ONE_WAY.replace("along 1", "along (0, 1)"), "square", "1x4 1x5 1x6", 3.3055),
     Case("infection by any neighbour, chain", ANY_NEIGHBOUR, "chain", "6 8 10", 1.74173),
     Case("pair contact process, chain", "pair-contact", "chain", "6 7 8", 0.07709, "p", initial={"A": 1}),
+    Case("pair contact process, chain", "pair-contact", "chain", "4 6 8", 0.07709, "p", initial={"A": 1}),
     Case("bond percolation, square", "sir", "square", "pair 2x2", 0.5, time_step=1),
     Case("bond percolation, triangular", "sir", "triangular", "pair triangle", 2 * sin(pi / 18), time_step=1),
     Case("directed bond percolation", "sis", "chain", "3 4 5", 0.6447002, time_step=1),

@@ -129,8 +129,11 @@ def compare(
         simulation = simulated()
         if cases and graph.nodes is None:  # only the simulation knows the size of its graph
             start = {"initial": simulation.initial}
-    solved = partial(solve, parameters=parameters, times=times, **start)
-    climb = _Climb(lambda system: solved(system, per_node=per_node and system.is_by_node))
+    climb = _Climb(
+        lambda system: solve(
+            system, parameters=parameters, times=times, per_node=per_node and system.is_by_node, **start
+        )
+    )
     if simulation is not None and climbs:
         sufficiency = climb.ascend(rungs, lambda name: named.get(name) or system_of(name), seconds, simulation, within)
     else:

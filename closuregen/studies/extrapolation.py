@@ -239,7 +239,7 @@ def _by_anomaly(systems: Sequence[System], searched: Callable[[System], Survey],
     for doubt in doubts_of_class(model, first.active) if given is None else ():
         warn(f"{doubt}, so the transition may not be {assumed.name}; --exponent sets another exponent")
     return Extrapolation(
-        critical_point(*own[-2:], exponent),
+        critical_point(own[-2], own[-1], exponent),
         uncertainty_of(sequence, exponent),
         tuple(_side(system, lattice) for system in ordered),
         thresholds,

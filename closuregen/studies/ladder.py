@@ -15,6 +15,7 @@ from closuregen.studies.advice import suggestions_for
 
 #: Without a tolerance to reach, the ladder ends at this many equations for a cluster, and for any other closure.
 MODEST_CLUSTER, MODEST = 3_000, 200_000
+_MOST_CONFIGURATIONS = 2**26
 _CHAINS = (3, 4, 5, 6, 8, 10, 12, 14, 16, 18, 20, 22, 24)
 
 
@@ -76,7 +77,10 @@ def _clusters(lattice: Lattice, states: int) -> Iterator[tuple[str, int]]:
     seen = set()
     for shape in [*_blocks(lattice), *named_clusters(lattice)]:
         with suppress(InputError):  # it lacks a kind of site, is not connected, or is too large
-            region = LatticeRegion(lattice, sites_of(shape, lattice), shape)
+            sites = sites_of(shape, lattice)
+            if states ** len(sites) > _MOST_CONFIGURATIONS:
+                continue
+            region = LatticeRegion(lattice, sites, shape)
             count = region.orbits.count(states)
             key = (len(region.sites), len(region.edges), count)
             if len(region.sites) > 2 and region.covers_edges() and key not in seen:

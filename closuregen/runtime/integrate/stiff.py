@@ -118,7 +118,8 @@ class PreconditionedBDF(KrylovBDF):
     """The same without a Jacobian, where the LU factors of its sparse part, `local`, precondition."""
 
     def __init__(self, *problem: Any, local: Callable[[float, Array], Any], **options: Any) -> None:
-        super().__init__(*problem, **{"jac": None, **options})
+        options.setdefault("jac", None)
+        super().__init__(*problem, **options)
         self._local, self.lu = local, self._factorise
 
     def _factorise(self, c: float) -> float:
