@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 
 from closuregen.groundwork.errors import InputError, NumericalError, ParameterError, quote
 from closuregen.groundwork.inputs import (
-    GRAPH_SYMBOLS,
     NamedNumbers,
     announce_default_start,
     initial_densities,
@@ -25,21 +24,21 @@ from closuregen.runtime import probing
 from closuregen.runtime.cached_loops import lend_cached_loops
 from closuregen.runtime.compiled import Kernel, KernelSources, compile_kernel
 from closuregen.runtime.interface import Array as Array
-from closuregen.runtime.interface import GeneratedModule, Matrix, SystemLike, dense, module_of
+from closuregen.runtime.interface import Matrix, SystemLike, dense, module_of
+from closuregen.runtime.traits import Traits
 
 Mask = NDArray[np.bool_]
 Value = TypeVar("Value")
 
 
 @dataclass(frozen=True)
-class Dynamics:
-    """A generated module, with what is optional in it filled in.
+class Dynamics(Traits):
+    """A generated module, and the ways in which the runtime evaluates it.
 
     Throughout the runtime, `y` is a state and `p` holds the module's parameters in order. Either may have a batch
     as its last axis. A system's program runs compiled, where it can; a module that was imported runs as it is.
     """
 
-    module: GeneratedModule
     sources: KernelSources | None = None
 
     def __post_init__(self) -> None:
@@ -71,94 +70,15 @@ class Dynamics:
         return dynamics
 
     @cached_property
-    def states(self) -> tuple[str, ...]:
-        return tuple(self.module.STATES)
-
-    @cached_property
-    def size(self) -> int:
-        return len(self.module.VARIABLES)
-
-    @cached_property
-    def totals(self) -> tuple[str, ...]:
-        """The last parameters of a reduced module, which the initial densities fix."""
-        return tuple(getattr(self.module, "TOTALS", ()))
-
-    @cached_property
-    def parameters(self) -> tuple[str, ...]:
-        """The parameters that users set."""
-        return tuple(name for name in self.module.PARAMETERS if name not in self.totals)
-
-    @cached_property
-    def unused_graph_symbols(self) -> tuple[str, ...]:
-        """The coefficients of `generic` that this closure does without. One setting can so serve several closures."""
-        if getattr(self.module, "GRAPH", None) != "generic":
-            return ()
-        names = (*GRAPH_SYMBOLS, *(f"graph_{name}" for name in GRAPH_SYMBOLS[1:] if name in self.parameters))
-        return tuple(name for name in names if name not in self.parameters)
-
-    @cached_property
-    def defaults(self) -> Mapping[str, float]:
-        return getattr(self.module, "DEFAULTS", {})
-
-    @cached_property
-    def time_step(self) -> float | None:
-        return None if hasattr(self.module, "rhs") else float(self.module.TIME_STEP)
-
-    @cached_property
-    def has_jacobian(self) -> bool:
-        return callable(getattr(self.module, "jacobian", None))
-
-    @cached_property
-    def has_local_jacobian(self) -> bool:
-        return hasattr(self.module, "local_jacobian")
-
-    @cached_property
-    def has_implied(self) -> bool:
-        """Whether some probabilities follow by subtraction, as under a long-range closure."""
-        return hasattr(self.module, "implied")
-
-    @cached_property
-    def depends_on_densities(self) -> bool:
-        return hasattr(self.module, "rates_at_state")
-
-    @cached_property
-    def changes_edges(self) -> bool:
-        return hasattr(self.module, "edges")
-
-    @cached_property
     def first_edges(self) -> float:
         """The edges for each node that a changing network starts with, where a generic degree counts as 1."""
         ones = np.ones(len(self.module.PARAMETERS))
         return float(sum(self.module.edges(self.mixture(self.states), *ones).values()))
 
     @cached_property
-    def reshapes_graph(self) -> bool:
-        """Whether the graph can come to differ from that of the start even where all sites are alike."""
-        return self.changes_edges and bool(self.largest_degree or not getattr(self.module, "CONSERVES_EDGES", False))
-
-    @cached_property
-    def largest_degree(self) -> int:
-        """That at which the equations of a changing network are cut off; or 0."""
-        return getattr(self.module, "LARGEST_DEGREE", 0)
-
-    @cached_property
-    def bandwidth(self) -> int:
-        """If the Jacobian is a band matrix, its diagonals on either side of the main one; otherwise 0."""
-        return getattr(self.module, "BANDWIDTH", 0)
-
-    @cached_property
     def is_finite_population(self) -> bool:
         """Whether this is a master equation over counts, which starts from a single count."""
         return self.size > 2 and np.count_nonzero(self.mixture(self.states)) == 1
-
-    @cached_property
-    def closure(self) -> str:
-        return str(getattr(self.module, "CLOSURE", None) or getattr(self.module, "__name__", "closure"))
-
-    @cached_property
-    def is_signed(self) -> bool:
-        """Whether the equations take a negative variable as it is: a long-range closure, or a master equation."""
-        return self.has_implied or not hasattr(self.module, "CLOSURE") or "count-master" in self.closure
 
     @cached_property
     def depends_on_time(self) -> bool:
@@ -174,21 +94,6 @@ class Dynamics:
             except (TypeError, ValueError, AttributeError):
                 return True
         return False
-
-    @property
-    def is_small(self) -> bool:
-        """Whether dense linear algebra is cheap."""
-        return self.size <= 300
-
-    @cached_property
-    def is_large_cluster(self) -> bool:
-        """Whether the module offers what the iteration to a cluster's steady states needs."""
-        return hasattr(self.module, "exit_rates") and hasattr(self.module, "_CLASSES")
-
-    @property
-    def is_vast(self) -> bool:
-        """Whether this is a cluster of which only some tens of states fit into the memory."""
-        return self.is_large_cluster and self.size > 1_000_000
 
     @property
     def is_compiled(self) -> bool:
