@@ -63,9 +63,12 @@ def add_flows(first: int, last: int, wanted: int, given: Any, layout: Any, resul
                             term[i] *= table[entry[i]]
                     for i in range(count):
                         rate[i] += term[i]
-                for i in range(count if wanted == 2 else 0):
-                    result[move] += rate[i] * mass[i]
-                    rate[i] = 0.0
+                if wanted == 2:
+                    flow = 0.0
+                    for i in range(count):
+                        flow += rate[i] * mass[i]
+                        rate[i] = 0.0
+                    result[move] += flow
             if ends_group:  # no configuration has two changes of one group, so each has one target
                 if wanted == 0:
                     for i in range(count):
