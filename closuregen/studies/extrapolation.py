@@ -1,6 +1,7 @@
 """The critical point of a lattice itself, from the thresholds of its clusters."""
 
-from collections.abc import Callable, Iterable, Sequence
+import itertools
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -25,8 +26,11 @@ from closuregen.groundwork.inputs import NamedNumbers, Number, number
 from closuregen.groundwork.results import Result, Table
 from closuregen.runtime.bifurcations.survey import Survey
 from closuregen.runtime.bifurcations.thresholds import Threshold, summary, survey
+from closuregen.runtime.bifurcations.transitions import INVASION
+from closuregen.runtime.dynamics import Dynamics
 from closuregen.studies import parabola
 from closuregen.studies.anomaly import NoAnomalyError, Onset, critical_point, fitted_exponent, onset_of, uncertainty_of
+from closuregen.studies.rate_ratio import rate_ratio
 from closuregen.studies.universality import couples_all_sites, doubts_of_class, universality_of
 
 if TYPE_CHECKING:
@@ -59,7 +63,8 @@ class Extrapolation(Result):
     estimated_exponent
         The one that the three finest clusters give by themselves, if there are three and they give one.
     amplitudes
-        For each cluster, the slope of its order parameter at its threshold, against the logarithm of the parameter.
+        For each cluster, the slope of its order parameter at its threshold, against the logarithm of the ratio of
+        rates that the parameter moves.
     """
 
     value: float
@@ -72,6 +77,7 @@ class Extrapolation(Result):
     estimated_exponent: float | None = field(default=None, kw_only=True)
     amplitudes: tuple[float, ...] = field(default=(), kw_only=True)
     _points: tuple[float, ...] = field(default=(), kw_only=True, repr=False)
+    _distances: tuple[float, ...] = field(default=(), kw_only=True, repr=False)
 
     @property
     def points(self) -> tuple[float, ...]:
@@ -117,7 +123,7 @@ class Extrapolation(Result):
             ax.errorbar(0, self.value, self.uncertainty, fmt="s", color=plotting.colour(1), capsize=3, label=limit)
             ax.set(xlabel="1 / side of the cluster", ylabel=plotting.label(f"threshold in {name}"))
         else:
-            distances = np.abs(np.log(self.value / values))
+            distances = np.array(self._distances)
             line = np.array([distances.min() / 1.3, distances.max() * 1.3])
             law = self.amplitudes[-1] * (line / distances[-1]) ** (self.exponent - 1)
             ax.loglog(
@@ -186,7 +192,7 @@ def extrapolate(
         found = _by_parabola(listed, searched)
     else:
         try:
-            found = _by_anomaly(listed, searched, given)
+            found = _by_anomaly(listed, searched, given, vary, parameters)
         except NoAnomalyError as reason:
             try:
                 found = _by_parabola(listed, searched)
@@ -207,7 +213,13 @@ def _by_parabola(systems: Sequence[System], searched: Callable[[System], Survey]
     )
 
 
-def _by_anomaly(systems: Sequence[System], searched: Callable[[System], Survey], given: float | None) -> Extrapolation:
+def _by_anomaly(
+    systems: Sequence[System],
+    searched: Callable[[System], Survey],
+    given: float | None,
+    vary: str,
+    parameters: NamedNumbers | None,
+) -> Extrapolation:
     model, lattice = systems[0].model, systems[0].graph
     if not isinstance(lattice, Lattice):
         raise NoAnomalyError(f"{lattice.name} is no lattice")
@@ -218,7 +230,11 @@ def _by_anomaly(systems: Sequence[System], searched: Callable[[System], Survey],
         raise NoAnomalyError("a density in a rate couples all sites, so the transition is that of a mean field")
     if (exponent := assumed.exponent if given is None else given) is None:
         raise NoAnomalyError(f"{assumed} has no transition")
-    onsets = {by_size[0]: first} | {system: onset_of(searched(system)) for system in by_size[1:]}
+    dynamics = Dynamics.of(by_size[0])
+    name = dynamics.name(vary)
+    scale = rate_ratio(by_size[0], name, dynamics.values(parameters, [name]), first.threshold)
+    measured = {by_size[0]: first} | {system: onset_of(searched(system)) for system in by_size[1:]}
+    onsets = {system: scale.converted(onset) for system, onset in measured.items()}
     ordered = sorted(systems, key=lambda system: onsets[system].amplitude)
     own = _distinct([onsets[system] for system in ordered])
     thresholds = tuple(summary(searched(system)) for system in ordered)
@@ -228,7 +244,8 @@ def _by_anomaly(systems: Sequence[System], searched: Callable[[System], Survey],
         raise NoAnomalyError(
             f"{own[-1].closure} has a greater amplitude than {own[-2].closure}, and yet spreads sooner"
         )
-    sequence = _distinct([*_coarser(by_size[0], own[0], searched), *own]) if len(own) < 3 else own
+    earlier = _coarser(by_size[0], own[0], lambda system: scale.converted(onset_of(searched(system))))
+    sequence = _distinct([*itertools.islice(earlier, 1), *own]) if len(own) < 3 else own
     estimated = fitted_exponent(*own[-3:]) if len(own) > 2 else None
     if len(own) > 2 and not abs((np.inf if estimated is None else estimated) - exponent) <= _SAME_EXPONENT:
         gives = "no exponent" if estimated is None else f"the exponent {estimated:.2f}"
@@ -238,9 +255,11 @@ def _by_anomaly(systems: Sequence[System], searched: Callable[[System], Survey],
         )
     for doubt in doubts_of_class(model, first.active) if given is None else ():
         warn(f"{doubt}, so the transition may not be {assumed.name}; --exponent sets another exponent")
+    ratio = critical_point(own[-2], own[-1], exponent)
+    value = scale.parameter(ratio, measured[ordered[-1]].threshold)
     return Extrapolation(
-        critical_point(own[-2], own[-1], exponent),
-        uncertainty_of(sequence, exponent),
+        value,
+        uncertainty_of(sequence, exponent) / scale.slope(value),
         tuple(_side(system, lattice) for system in ordered),
         thresholds,
         method=ANOMALY,
@@ -248,18 +267,19 @@ def _by_anomaly(systems: Sequence[System], searched: Callable[[System], Survey],
         exponent=exponent,
         estimated_exponent=estimated,
         amplitudes=tuple(onsets[system].amplitude for system in ordered),
-        _points=tuple(onsets[system].threshold for system in ordered),
+        _points=tuple(measured[system].threshold for system in ordered),
+        _distances=tuple(abs(np.log(ratio / onsets[system].threshold)) for system in ordered),
     )
 
 
-def _coarser(system: System, least: Onset, searched: Callable[[System], Survey]) -> list[Onset]:
-    """The member that begins a sequence: `pair` or, if that is no coarser than the clusters, `mean-field`."""
+def _coarser(system: System, least: Onset, onset_under: Callable[[System], Onset]) -> Iterator[Onset]:
+    """What can begin a sequence: `pair` and `mean-field`, if they are coarser than the clusters."""
     for closure in ("pair", "mean-field"):
+        onset = least
         with suppress(InputError, NumericalError, NoAnomalyError), recorded_warnings(silent=True):
-            onset = onset_of(searched(derive(system.model, system.graph, closure, time_step=system.time_step)))
-            if onset.amplitude < (1 - _SAME_AMPLITUDE) * least.amplitude:
-                return [onset]
-    return []
+            onset = onset_under(derive(system.model, system.graph, closure, time_step=system.time_step))
+        if onset.amplitude < (1 - _SAME_AMPLITUDE) * least.amplitude:
+            yield onset
 
 
 def _distinct(onsets: Sequence[Onset]) -> list[Onset]:
@@ -271,6 +291,10 @@ def _distinct(onsets: Sequence[Onset]) -> list[Onset]:
 
 
 def _value(found: Threshold) -> float:
+    """Where it invades; but where it ends continuously in a jammed state, that point."""
+    for transition in found.transitions:
+        if transition.kind == INVASION and transition.value == found.persistence:
+            return transition.value
     if (value := found.persistence if found.invasion is None else found.invasion) is None:
         raise InputError(f"cannot extrapolate: {found.closure} has no invasion threshold")
     return value

@@ -15,6 +15,8 @@ _FAMILY = "such as cluster:2x2, cluster:3x3 and cluster:4x4"
 def limit_of(sides: Sequence[float], values: Sequence[float], is_chain: bool) -> tuple[float, float]:
     """The parabola through the largest three at 1/n = 0, and its uncertainty."""
     value, line = (float(interpolant(sides[-count:], values[-count:])(0)) for count in (3, 2))
+    if value * values[-1] <= 0:
+        raise ClosureError(f"the parabola passes 0 on its way to {value:.3g}, so these clusters give no limit")
     steps = np.diff(values)
     if steps[-1] * steps[-2] < 0:
         warn("the thresholds of the largest three clusters do not move one way, so their limit is little better known")

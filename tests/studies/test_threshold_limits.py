@@ -66,7 +66,9 @@ def test_the_parabola_covers_the_critical_point_of_the_square_lattice():
     [
         ("sis", "chain", "6 4 5", 1.64892, "directed percolation in 1 dimension"),
         ("sis", "triangular", "triangle star", 0.25797, "directed percolation in 2 dimensions"),
-        ("sir", "square", "2x2 3x3", 1.1665, "dynamical percolation in 2 dimensions"),
+        pytest.param(
+            "sir", "square", "2x2 3x3", 1.1665, "dynamical percolation in 2 dimensions", marks=pytest.mark.slow
+        ),
     ],
 )
 def test_the_anomaly_finds_known_critical_points(model, graph, shapes, true, universality):
@@ -85,6 +87,27 @@ def test_the_amplitudes_are_those_of_the_exact_steady_states():
 def test_varying_the_recovery_gives_the_reciprocal_point():
     limit = limit_of("sis", "chain", "4 5", "gamma", parameters={"beta": 1})
     assert 1 / limit.value == pytest.approx(limit_of("sis", "chain", "4 5").value, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("lines", "beta_of"),
+    [
+        ("S + I -> I + I : x\nI -> S : 1 - x", lambda x: x / (1 - x)),
+        ("S + I -> I + I : 1\nI -> S : 0.5\nI -> S : x", lambda x: 1 / (0.5 + x)),
+        ("S -> I : (0.5 + x) * n(I)\nI -> S : 1", lambda x: 0.5 + x),
+    ],
+)
+def test_the_estimate_does_not_depend_on_how_a_rate_is_written(lines, beta_of):
+    limit = limit_of(lines, "chain", "4 5", "x")
+    assert beta_of(limit.value) == pytest.approx(limit_of("sis", "chain", "4 5").value, rel=2e-4)
+
+
+@pytest.mark.slow
+def test_the_parabola_follows_the_point_at_which_a_process_jams_and_gives_no_negative_rate():
+    limit = limit_of("pair-contact", "chain", "4 6 8", "p", method="parabola")
+    assert limit.points == tuple(found.persistence for found in limit.thresholds)
+    with pytest.raises(cg.ClosureError, match="passes 0"):
+        limit_of("pair-contact", "chain", "4 5 6", "p", method="parabola")
 
 
 def test_an_exponent_that_the_clusters_contradict_is_used_with_a_warning():
