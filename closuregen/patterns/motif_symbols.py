@@ -25,7 +25,7 @@ class MotifSymbols:
     >>> symbols = MotifSymbols(Notation("SI"))
     >>> chosen = symbols(Motif((0, 1, 0), edges_of([(0, 1)]), Pick(0, 2, False)))
     >>> print(chosen, chosen.tex, symbols(Motif((1, 0, 1, 0), edges_of([(0, 1), (1, 2), (1, 3)]))).tex)
-    p_IS_to_S P(IS \to S) P(SS(I)I)
+    p_IS_to_S P(\mathrm{I}\mathrm{S} \to \mathrm{S}) P(\mathrm{S}\mathrm{S}(\mathrm{I})\mathrm{I})
     """
 
     def __init__(self, notation: Notation) -> None:

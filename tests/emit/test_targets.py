@@ -124,6 +124,7 @@ def test_a_misspelt_parameter_does_not_fall_back_on_its_default(tmp_path):
 
 @pytest.mark.parametrize("at", range(len(SYSTEMS)))
 @pytest.mark.parametrize("target", ["XPPAUT", "SBML"])
+@pytest.mark.filterwarnings("ignore:effective-degree.2 cuts degrees off")  # so low that it can be written out
 def test_written_out_equations_have_the_trajectories_of_the_module(target, at, tmp_path):
     each = case(at)
     values = {"parameters": each.parameters, "initial": START if at in INTEGRATED else each.starts[0]}

@@ -99,7 +99,7 @@ def test_a_sweep_averages_the_edges_over_a_cycle(gross):
     assert swept.edges.densities[1] == pytest.approx(swept.densities["I"], rel=1e-3)
 
 
-@pytest.mark.parametrize("largest", [16, 23], ids=["dense", "preconditioned"])
+@pytest.mark.parametrize("largest", [16, pytest.param(23, marks=pytest.mark.slow)], ids=["dense", "preconditioned"])
 def test_the_steady_stars_are_where_a_trajectory_ends(largest):
     system = cg.derive("adaptive-sis", "regular:3", f"effective-degree:{largest}")
     options = {"parameters": {"beta": 1.5, "w": 0.5}, "initial": {"I": 0.3}}
