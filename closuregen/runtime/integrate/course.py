@@ -39,6 +39,8 @@ class End(Enum):
     REACHED = auto()
     #: Stability keeps the steps short, with far to go.
     STIFF = auto()
+    #: Implicit steps cost more than they gain.
+    NOT_STIFF = auto()
     #: The method is of no use here.
     FAILED = auto()
 

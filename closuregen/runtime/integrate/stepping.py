@@ -25,6 +25,8 @@ _STRETCH_STEPS, _STRETCH_CALLS = 1_000, 10_000
 #: A step gets nowhere if it moves the densities, or the time in units of the fastest rate, by less than this. That is
 #: a stall if the end lies more than `_FAR` such stretches ahead.
 _STILL, _FAR = 1e-5, 30
+#: The evaluations in a step of RK45, and the steps of BDF after which its pace is compared with that.
+_RK45_CALLS, _TRIAL_STEPS = 6, 100
 
 
 @dataclass
@@ -45,6 +47,8 @@ class Stepper:
         self.course, self.is_small = course, is_small
         self.untried, self.step_size = ["BDF", "RK45"], 0.0
         self.stretch: _Stretch | None = None
+        #: The evaluations so far; their number before which RK45 keeps its turn; and the time that it covered in each.
+        self.calls, self.explicit_until, self.explicit_pace = 0, 0, 0.0
 
     def instead_of(self, method: str) -> str:
         """The next method to try, if there is one."""
@@ -63,7 +67,7 @@ class Stepper:
 
     def _steps(self, solver: "OdeSolver", leg: Leg, method: str, advance: progress.Advance) -> tuple[End, str]:
         assert self.stretch
-        course, taken = self.course, 0
+        course, taken, judged = self.course, 0, (0.0, self.calls)
         ahead, earlier_t, earlier_y = course.times - leg.origin, 1 / course.fastest_rate, course.y
         while solver.status == "running":
             try:
@@ -98,7 +102,12 @@ class Stepper:
                 if leg.has_changed_scale(levels):
                     break
             if method == "RK45" and taken % (200 if self.is_small else 20) == 0 and self._is_stiff():
+                self.explicit_pace = 0.0 if self.is_small else self.step_size / _RK45_CALLS
                 return End.STIFF, ""
+            if method == "BDF" and taken % _TRIAL_STEPS == 0:
+                if self._is_outpaced(solver.t - judged[0], self.calls - judged[1]):
+                    return End.NOT_STIFF, ""
+                judged = solver.t, self.calls
         return End.REACHED, ""
 
     def _stall(self, stretch: _Stretch, levels: Array) -> str | None:
@@ -124,19 +133,29 @@ class Stepper:
         course, step = self.course, self.step_size
         if "BDF" not in self.untried or course.times[-1] - course.t < 300 * step or step * course.fastest_rate < 0.05:
             return False
+        if self.calls < self.explicit_until:
+            return False
         if step > course.phase.max_step / 10:  # the rates' own change keeps them short
             return False
         moved = course.levels(course.y + step * course.flow(course.y)) / course.levels(course.y)
         return bool(np.abs(moved - 1).max() < 1e-2)
 
+    def _is_outpaced(self, elapsed: float, calls: int) -> bool:
+        """Whether RK45 would have covered this time in fewer evaluations. If so, it gets a long turn."""
+        if "RK45" not in self.untried or elapsed >= calls * self.explicit_pace:
+            return False
+        self.explicit_until, self.step_size = self.calls + 4 * calls, _RK45_CALLS * self.explicit_pace
+        return True
+
     def _solver(self, leg: Leg, method: str) -> "OdeSolver":
         from scipy.integrate import RK45
 
-        from closuregen.runtime.integrate.stiff import KrylovBDF, PreconditionedBDF, RestingBDF
+        from closuregen.runtime.integrate.stiff import ClusterBDF, KrylovBDF, PreconditionedBDF, RestingBDF
 
         def flow(t: float, z: Array) -> Array:
             assert self.stretch
             self.stretch.calls += 1
+            self.calls += 1
             return leg.flow(t, np.ascontiguousarray(z)).copy()
 
         course, size, start = self.course, len(leg.scale), leg.present_state()
@@ -150,13 +169,14 @@ class Stepper:
             return RestingBDF(*problem, jac=leg.dense_jacobian, **options)
         if course.dynamics.has_local_jacobian:
             return PreconditionedBDF(*problem, local=partial(leg.sparse_jacobian, is_local=True), **options)
-        has_tables = course.dynamics.is_large_cluster and course.dynamics.has_jacobian  # these do better without
-        if not has_tables and (exit_rates := getattr(course.dynamics.module, "exit_rates", None)):
-            if course.dynamics.has_jacobian and size <= _CHEAP_JACOBIAN_SIZE:
+        if exit_rates := getattr(course.dynamics.module, "exit_rates", None):
+            if not course.dynamics.has_jacobian or size > _CHEAP_JACOBIAN_SIZE:
+                kind = ClusterBDF if course.dynamics.is_large_cluster else KrylovBDF
+                return kind(
+                    *problem, None, lambda t, z: exit_rates(leg.origin + t, z * leg.scale, *course.p), **options
+                )
+            if not course.dynamics.is_large_cluster:
                 return RestingBDF(*problem, jac=leg.sparse_jacobian, **options)
-            return KrylovBDF(
-                *problem, None, lambda t, z: exit_rates(leg.origin + t, z * leg.scale, *course.p), **options
-            )
         # A large Jacobian costs hundreds of evaluations. It pays where LU stays cheap, or GMRES needs its diagonal.
         rates = np.abs(course.p[course.p != 0])
         far_apart = rates.size and rates.max() > 300 * rates.min()

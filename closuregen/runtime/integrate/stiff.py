@@ -16,6 +16,8 @@ from closuregen.runtime.dynamics import Array
 
 #: The most values in a basis of GMRES, where a good preconditioner lets it restart early.
 _KRYLOV_VALUES = 20_000_000
+#: The step of a finite difference, in units of each variable's size.
+_NUDGE = 1e-7
 
 
 class RestingBDF(BDF):
@@ -65,6 +67,7 @@ class KrylovBDF(RestingBDF):
         **options: Any,
     ) -> None:
         self._matrix_free, self._exit_rates = jac is None, exit_rates
+        self._exits: Array | None = None
         # GMRES is asked for three digits, so single precision will do where even a short basis fills the memory.
         self._precision = np.float32 if exit_rates else np.float64
         empty = sparse.csc_matrix((len(y0), len(y0))) if self._matrix_free else None
@@ -73,7 +76,7 @@ class KrylovBDF(RestingBDF):
             self.I, self.J = 0.0, -1.0
         self.lu = lambda matrix: matrix
         self._solve_linear = self._solve
-        self._base: tuple[float, Array, Any] | None = None
+        self._base: tuple[float, Array] | None = None
 
     def _solve(self, matrix: Any, b: Array) -> Array:
         """Solve in units of each variable's size, with the preconditioner on the right. It overwrites `b`."""
@@ -97,13 +100,13 @@ class KrylovBDF(RestingBDF):
     def _differences(self, c: float, scale: Array) -> tuple[Callable[[Array], Array], Array | float]:
         """The product with I - c J in those units, which makes few copies of the state, and its rough diagonal."""
         if self._base is None or self._base[0] != self.t:
-            self._base = None  # make room
-            exits: Any = self._exit_rates(self.t, self.y).astype(self._precision) if self._exit_rates else 0.0
-            self._base = self.t, self.fun(self.t, self.y), exits
-        _, flow, exits = self._base
+            self._base = self._exits = None  # make room
+            self._exits = self._exit_rates(self.t, self.y).astype(self._precision) if self._exit_rates else None
+            self._base = self.t, self.fun(self.t, self.y)
+        flow = self._base[1]
 
         def multiply(v: Array) -> Array:
-            nudge = 1e-7 / (float(np.abs(v).max()) or 1.0)
+            nudge = _NUDGE / (float(np.abs(v).max()) or 1.0)
             product = self.fun(self.t, v * scale * nudge + self.y)
             product -= flow
             product /= scale
@@ -111,7 +114,38 @@ class KrylovBDF(RestingBDF):
             product += v
             return product.astype(self._precision, copy=False)
 
-        return multiply, 1 + float(c) * exits
+        return multiply, 1.0 if self._exits is None else 1 + float(c) * self._exits
+
+
+class ClusterBDF(KrylovBDF):
+    """The same for a cluster, many of whose configurations are far rarer than the tolerance.
+
+    Its equations have a kink at 0, and its conditionals change abruptly if such a variable is nudged by more than its
+    size. Newton's method would fail on either. So a variable that an error has taken below 0 returns at its exit rate,
+    and the Jacobian's columns for the rarest variables are taken to hold that rate alone.
+    """
+
+    def __init__(self, fun: Callable[[float, Array], Array], *problem: Any, **options: Any) -> None:
+        def smooth(t: float, y: Array) -> Array:
+            flow, below = fun(t, y), np.flatnonzero(y < 0)
+            flow[below] -= self._exits[below] * y[below] if self._exits is not None else 0.0
+            return flow
+
+        super().__init__(smooth, *problem, **options)
+
+    def _differences(self, c: float, scale: Array) -> tuple[Callable[[Array], Array], Array | float]:
+        multiply, diagonal = super()._differences(c, scale)
+        rare = np.flatnonzero(self.y < 10 * _NUDGE * scale)
+        own = np.asarray(diagonal)[rare]
+
+        def in_two_parts(v: Array) -> Array:
+            common = v.copy()
+            common[rare] = 0.0
+            product = multiply(common)
+            product[rare] += own * v[rare]
+            return product
+
+        return in_two_parts, diagonal
 
 
 class PreconditionedBDF(KrylovBDF):

@@ -1,7 +1,7 @@
 """One trajectory, on SciPy's solvers, with tolerances that follow the smallest density.
 
 Small systems use LSODA, which detects stiffness itself. Large ones use RK45 until its steps are bound by stability with
-far to go, and then BDF. Where a method fails or stalls, the others get their turn.
+far to go, and then BDF for as long as that is cheaper. Where a method fails or stalls, the others get their turn.
 """
 
 import numpy as np
@@ -102,7 +102,7 @@ def _complete(course: Course, advance: progress.Advance) -> None:
                 raise NumericalError(f"the integration of {dynamics.closure} {trouble}")
         elif end is End.STIFF:
             method = "BDF"
-        elif is_small:
+        elif is_small or end is End.NOT_STIFF:
             method = usual
 
 
