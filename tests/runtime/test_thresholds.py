@@ -142,3 +142,14 @@ def test_predators_invade_their_prey():
 def test_the_lack_of_a_threshold_is_explained(system, vary, setting, message):
     with pytest.raises(cg.InputError, match=message):
         cg.threshold(cg.derive(*system) if isinstance(system, tuple) else system, vary, parameters=setting)
+
+
+@pytest.mark.parametrize(("graph", "shape"), [("square", "2x2"), ("triangular", "triangle")])
+def test_an_epidemic_in_discrete_time_has_a_threshold_under_a_cluster_with_a_loop(graph, shape):
+    system = cg.derive("sir", graph, f"cluster:{shape}", time_step=1)
+    found = cg.threshold(system, "beta").invasion
+    below, above = (
+        cg.solve(system, parameters={"beta": factor * found}, initial={"I": 1e-9}, times=[5000]).densities["R"][-1]
+        for factor in (0.99, 1.01)
+    )
+    assert below < 1e-6 < 1e-2 < above

@@ -241,6 +241,8 @@ class Structure:
         points = self.face(among).correlated
         total = drift(self.dynamics, points, self.p)[self.rows(states)].sum(axis=0)
         terms = np.abs(self.dynamics.flow(points, self.p)).sum(axis=0).max()
+        if self.dynamics.time_step is not None:  # the flow is then a difference of two states
+            terms += 1 / self.dynamics.time_step
         return bool(np.abs(total).max() <= _ROUNDING * max(terms, self._noise))
 
     @cached_property
