@@ -4,8 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from closuregen.groundwork.inputs import GRAPH_SYMBOLS
-from closuregen.runtime.interface import GeneratedModule
+from closuregen.runtime.interface import Array, GeneratedModule
 
 
 @dataclass(frozen=True)
@@ -102,6 +104,15 @@ class Traits:
     def is_large_cluster(self) -> bool:
         """Whether the module offers what the iteration to a cluster's steady states needs."""
         return hasattr(self.module, "exit_rates") and hasattr(self.module, "_CLASSES")
+
+    @cached_property
+    def multiplicity(self) -> Array:
+        """In a large cluster, the number of configurations that each variable stands for."""
+        return self.weights(list(range(len(self.states))))
+
+    def weights(self, rows: list[int]) -> Array:
+        """In a large cluster, the share of each variable in the density of some states."""
+        return np.asarray(self.module._DENSITY[rows].sum(axis=0))
 
     @property
     def is_vast(self) -> bool:

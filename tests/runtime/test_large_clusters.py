@@ -18,7 +18,10 @@ SIR = "S + I -> I + I : beta\nI -> R : 1"
 SIRS = f"{SIR}\nR -> S : 0.5"
 RECOVERY = "S + I -> I + I : 2\nI -> S : beta\nI + I -> S + S : 0.2"
 BISTABLE = "S -> I : beta * (n(I) + 0.5 * n(I)^2 * (n(I) - 1))\nI -> S : 1"
-STRAINS = "S + A -> A + A : beta\nS + B -> B + B : 3\nA -> S : 1\nB -> S : 1"
+SEEDS = "states: E, P\nE -> P : beta * (0.7 * n(P) / degree + 0.3 * density(P))\nP -> E : 1"
+RIVALS = "S + A -> A + A : beta\nS + B -> B + B : 3\nA -> S : 0.5\nB -> S : 1"
+PREDATORS = "E + H -> H + H : 1\nH + P -> P + P : beta\nP -> E : 1"
+MAGNET = "D -> U : 1 / (1 + exp(2 * beta * (n(D) - n(U))))\nU -> D : 1 / (1 + exp(2 * beta * (n(U) - n(D))))"
 JAMMING = "S + I -> I + I : beta\nI + I -> S + S : 1"
 slow = functools.partial(pytest.param, marks=pytest.mark.slow)
 
@@ -109,12 +112,62 @@ def test_an_epidemic_in_a_vast_cluster_is_integrated_to_its_end(vast):
 def test_a_fold_or_jamming_is_left_to_the_general_solvers(problem):
     ours, theirs = (survey(module, "beta", None, is_brief=True) for module in modules(*problem))
     assert not ours.is_iterated
-    assert summary(ours) == summary(theirs)
+    ours, theirs = summary(ours), summary(theirs)
+    assert (ours.invasion, ours.persistence) == pytest.approx((theirs.invasion, theirs.persistence), rel=1e-7)
+    assert [each.kind for each in ours.transitions] == [each.kind for each in theirs.transitions]
 
 
-def test_a_vast_cluster_with_two_invaders_is_refused(vast):
-    with pytest.raises(cg.LimitError, match="only for one contagion"):
-        cg.threshold(modules(STRAINS, "chain", "5")[0], "beta")
+@pytest.mark.parametrize("problem", [(SEEDS,), (RIVALS, "chain", "5"), slow((PREDATORS, "square", "2x3"))])
+def test_relaxation_finds_the_invasion_of_the_general_solvers_in_other_models(problem, vast):
+    invader = {RIVALS: "A", PREDATORS: "P"}.get(problem[0])
+    ours, theirs = (summary(survey(module, "beta", None, None, invader, is_brief=True)) for module in modules(*problem))
+    assert ours.invasion == pytest.approx(theirs.invasion, rel=1e-6)
+    assert ours.persistence in (None, pytest.approx(theirs.persistence, rel=1e-6))
+    assert ours.persistence or ours.unknown
+
+
+@pytest.mark.parametrize(
+    ("problem", "beta"), [((SEEDS,), 2.0), slow((RIVALS, "chain", "5"), 2.0), slow((PREDATORS, "square", "2x3"), 1.0)]
+)
+def test_relaxation_finds_the_steady_states_of_the_general_solvers_in_other_models(problem, beta, vast):
+    found = (cg.steady_states(module, parameters={"beta": beta}) for module in modules(*problem))
+    for ours, theirs in zip(*found, strict=True):
+        assert ours.variables == pytest.approx(theirs.variables, rel=1e-6, abs=1e-9)
+        assert (ours.stability, ours.rate) == (theirs.stability, pytest.approx(theirs.rate, rel=1e-2))
+
+
+def test_relaxation_has_the_exact_correlation_and_slowest_mode_of_the_ising_chain(vast):
+    (state,) = cg.steady_states(modules(MAGNET)[0], parameters={"beta": 0.5})
+    assert state.variables["p_DDDDDDD"] == pytest.approx(0.5 * ((1 + np.tanh(0.5)) / 2) ** 6, rel=1e-7)
+    assert (state.stability, state.rate) == ("stable", pytest.approx(np.tanh(1) - 1, rel=1e-2))
+
+
+def test_a_vast_cluster_reports_the_jammed_end_that_it_cannot_find(vast):
+    with pytest.warns(cg.ClosuregenWarning) as said:
+        found = cg.steady_states(modules("dimer")[0], initial={"A": 0})
+    assert [state.densities["A"] for state in found] == [1]
+    assert "too many for any method but relaxation" in str(said[0].message)
+
+
+@pytest.mark.slow
+def test_jammed_states_are_neutral_though_the_eigenvalues_are_rough():
+    flory, _ = cg.steady_states(cg.derive("dimer", "chain", "cluster:10"), initial={"A": 0})
+    assert (flory.densities["E"], flory.stability) == (pytest.approx(np.exp(-2)), "neutral")
+
+
+def test_a_sweep_is_iterated_though_the_default_start_lacks_the_invader(monkeypatch, vast):
+    monkeypatch.setattr("closuregen.runtime.sweeps.points.long_runs", None)
+    ordered, shuffled = (modules(text, "square", "2x3")[0] for text in (SIRS, "\n".join(SIRS.split("\n")[::-1])))
+    first, second = (cg.sweep(module, {"beta": [1.0]})["cluster:2x3"] for module in (ordered, shuffled))
+    assert second.densities["I"] == pytest.approx(first.densities["I"], rel=1e-6)
+    assert first.densities["I"] > 0.1
+
+
+@pytest.mark.slow
+def test_a_turn_of_a_large_cluster_with_one_unstable_side_is_a_fold():
+    model = "S -> I : beta * n(I) * (n(I) - 1) / 2 + 0.02 * beta * n(I)\nI -> S : 1"
+    (turn,) = cg.threshold(cg.derive(model, "square", "cluster:4x4"), "beta").transitions
+    assert (turn.kind, turn.stable) == ("fold", "above")
 
 
 def test_a_vast_cluster_with_a_fold_says_what_it_does_not_know(vast):
@@ -123,8 +176,9 @@ def test_a_vast_cluster_with_a_fold_says_what_it_does_not_know(vast):
         found = cg.threshold(module, "beta")
     assert found.invasion is not None
     assert found.persistence is None
-    with pytest.raises(cg.LimitError, match="sets in continuously"):
-        cg.steady_states(module, parameters={"beta": 0.97 * found.invasion})
+    with pytest.warns(cg.ClosuregenWarning, match="unstable states between"):
+        states = cg.steady_states(module, parameters={"beta": 0.99 * found.invasion})
+    assert [state.stability for state in states] == ["stable", "stable"]
 
 
 def test_a_vast_cluster_keeps_its_variables_at_the_last_time_alone(vast, monkeypatch):

@@ -153,3 +153,9 @@ def test_an_epidemic_in_discrete_time_has_a_threshold_under_a_cluster_with_a_loo
         for factor in (0.99, 1.01)
     )
     assert below < 1e-6 < 1e-2 < above
+
+
+def test_a_refusal_says_where_a_trace_has_no_exponential_rate():
+    biased_voter = cg.derive("S + I -> I + I : beta\nS + I -> S + S : 1", "chain", "pair")
+    with pytest.raises(cg.InputError, match="beyond that has no exponential rate"):
+        cg.threshold(biased_voter, "beta")

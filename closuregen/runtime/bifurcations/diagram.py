@@ -19,6 +19,7 @@ from closuregen.runtime.equilibria.search import Leaf, settled_states, unstable_
 from closuregen.runtime.equilibria.stability import Equilibrium
 from closuregen.runtime.faces.face import Face
 from closuregen.runtime.faces.newton import DENSE_SIZE
+from closuregen.runtime.faces.relaxation import require_general_solvers
 from closuregen.runtime.physical import wrong_rate
 
 #: Up to this size a system's branches are all sought, if it has an analytic Jacobian.
@@ -114,6 +115,7 @@ class Diagram:
         checkpoint(0)
         path = Continuation(self.axis, face, point)
         try:
+            require_general_solvers(face.dynamics)
             if (state := path.state(point)).is_degenerate:
                 return
             curve = Curve(path, self.leaf.states, chords, self._longest, self._lowest)

@@ -166,4 +166,9 @@ class Findings:
             return f"{trace} neither grows nor dies out, as far as can be told"
         trend = "grows" if search.samples[signed[0]] > 0 else "dies out"
         reach = f"from {axis.value(signed[0]):.2g} to {axis.value(signed[-1]):.2g}"
+        if signed[0] > min(search.samples) or signed[-1] < max(search.samples):
+            return (
+                f"{trace} {trend} at every {axis.name} {reach}, and beyond that has no exponential rate (it may jam, "
+                "or move as a front, which solve shows)"
+            )
         return f"{trace} {trend} at every {axis.name} that was tried, {reach}"

@@ -14,6 +14,7 @@ from closuregen.runtime.bifurcations.axis import Axis
 from closuregen.runtime.bifurcations.transitions import INVASION, Transition, resident_densities, side
 from closuregen.runtime.dynamics import Array
 from closuregen.runtime.equilibria.endemic import EndemicBranch
+from closuregen.runtime.equilibria.invasion import Growth
 from closuregen.runtime.equilibria.long_run import STEADY, LongRun, Start, long_runs
 from closuregen.runtime.equilibria.residents import Contest
 from closuregen.runtime.equilibria.search import Leaf
@@ -82,6 +83,7 @@ class InvasionSearch:
         # Results are kept by the flow at one state, so that they serve wherever the parameter changes nothing.
         self._residents: dict[bytes, LongRun] = {}
         self._trials: dict[bytes, Trial] = {}
+        self._growths: dict[tuple[int, Invader, bytes], Growth] = {}
 
     def sample(self, values: Iterable[float]) -> None:
         for value in values:
@@ -159,7 +161,10 @@ class InvasionSearch:
         invasion, arguments = space.invasion(resident.face, invader), (resident.y, space.p, space.fastest_rate)
         if resident.cycle:
             return Trial(*invasion.growth_on_cycle(*arguments, resident.cycle.period), resident, invader)
-        return Trial(*invasion.growth(*arguments), resident, invader)
+        face = self.structure.face(invader.residents | invader.arising)
+        if (key := (id(resident), invader, self._key(space.p, face.probe))) not in self._growths:
+            self._growths[key] = invasion.growth(*arguments)
+        return Trial(*self._growths[key], resident, invader)
 
     def _visit(self, value: float) -> bool:
         position = self.axis.position(value)

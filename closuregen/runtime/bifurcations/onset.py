@@ -7,7 +7,7 @@ import numpy as np
 from closuregen.groundwork import progress
 from closuregen.groundwork.errors import NumericalError
 from closuregen.runtime.dynamics import Array, Dynamics
-from closuregen.runtime.equilibria.contagion import Contagion, require_general_solvers
+from closuregen.runtime.equilibria.contagion import Contagion
 from closuregen.runtime.equilibria.endemic import TOLERANCE
 from closuregen.runtime.equilibria.iteration import Iteration
 from closuregen.runtime.equilibria.long_run import Start, long_runs
@@ -15,6 +15,7 @@ from closuregen.runtime.equilibria.residents import all_invaders, contest
 from closuregen.runtime.equilibria.stability import PhaseSpace, PhaseSpaces
 from closuregen.runtime.faces.face import Face
 from closuregen.runtime.faces.newton import RootProblem
+from closuregen.runtime.faces.relaxation import require_general_solvers
 from closuregen.runtime.threads import one_thread
 
 #: The density at which the branch is picked up, and the greatest and least factors by which it then rises in a step.
@@ -40,7 +41,7 @@ def branch_point(dynamics: Dynamics, p: Array, index: int, state: str, density: 
                 iteration, y = Iteration(contagion, frozenset([state])), contagion.mixture(max(density, 0.1))
                 found = iteration.with_density(y, p, index, density, TOLERANCE / 100, 0.15 + 5 * density)
                 return float(found.p[index]), found.y
-        require_general_solvers(dynamics, "a steady state")
+        require_general_solvers(dynamics)
         return _by_newton(spaces.at(p), index, dynamics.states.index(state), density)
 
 

@@ -30,6 +30,10 @@ def established(diagram: Diagram, value: float, core: States) -> Equilibrium | N
     if (start := structure.start(weights, diagram.leaf.densities)) is None:
         return None
 
+    least = np.where(np.isin(np.arange(len(structure.states)), rows), _EXTINCT / len(rows), 1e-8)
+    if relaxed := space.relax(face, start, least):
+        return relaxed if core <= relaxed.face.states else None
+
     def has_collapsed(x: Array, _: object = None) -> bool:
         densities = space.densities(face.embed(x))
         return bool(densities[rows].sum() < _EXTINCT or densities[face.rows].min() < 1e-12)

@@ -12,10 +12,11 @@ from closuregen.runtime.bifurcations.diagram import Diagram, is_cheap
 from closuregen.runtime.bifurcations.invasions import Crossing, InvasionSearch, crossing_of
 from closuregen.runtime.bifurcations.persistence import MARGIN, established, seek_anywhere
 from closuregen.runtime.bifurcations.transitions import ABOVE, Transition
-from closuregen.runtime.equilibria.contagion import Contagion, require_general_solvers
+from closuregen.runtime.equilibria.contagion import Contagion
 from closuregen.runtime.equilibria.endemic import EndemicBranch
 from closuregen.runtime.equilibria.residents import all_invaders, contest
 from closuregen.runtime.equilibria.search import Leaf
+from closuregen.runtime.faces.relaxation import require_general_solvers
 from closuregen.runtime.faces.structure import Invader
 
 #: Branches are followed this factor beyond the other parameters, in steps up to this long, and down to this density.
@@ -75,7 +76,6 @@ class Survey:
             branch = EndemicBranch.of(contagion, axis.p, axis.index, advance)
         is_settled = bool(branch and contagion and (branch.is_monotone or contagion.invader.accumulating))
         if not (branch and (is_settled or dynamics.is_vast)):
-            require_general_solvers(dynamics, "a threshold")
             return False
         crossing = crossing_of(branch)
         if not is_settled:
@@ -129,6 +129,7 @@ class Survey:
                 if not trial.invader.accumulating & self.structure.removed:
                     value = transition.value * (1 + direction * MARGIN)
                     if state := established(diagram, value, trial.invader.core):
+                        require_general_solvers(self.structure.dynamics)
                         diagram.add(state, (direction,))
             except NumericalError as failure:
                 self.failures.append(f"whether {', '.join(transition.invaders)} persists is unknown: {failure}")

@@ -2,36 +2,12 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property
 
-import numpy as np
-
-from closuregen.groundwork.errors import LimitError
 from closuregen.runtime.dynamics import Array, Dynamics
 from closuregen.runtime.equilibria.residents import all_invaders
 from closuregen.runtime.faces.face import Face
 from closuregen.runtime.faces.flows import States
 from closuregen.runtime.faces.structure import Invader, Structure
-
-#: The greatest ratio of two parameters. A slower process could still be on its way when the residual is small.
-_MAX_RATIO = 1e3
-
-
-def are_comparable(p: Array) -> bool:
-    """Whether parameters are near enough to each other for the iteration. A single one is compared with 1."""
-    sizes = np.abs(p[p != 0])
-    sizes = sizes if len(sizes) > 1 else np.append(sizes, 1.0)
-    return bool(p.any() and sizes.max() <= _MAX_RATIO * sizes.min())
-
-
-def require_general_solvers(dynamics: Dynamics, wanted: str) -> None:
-    """Refuse a cluster for which the general solvers, which keep hundreds of states, would fill the memory."""
-    if dynamics.is_vast:
-        raise LimitError(
-            f"{dynamics.closure} has {dynamics.size:,} equations. At that size {wanted} can be found only for one "
-            "contagion that dies out by itself, sets in continuously and does not oscillate, which could not be "
-            "established here; use solve, or a smaller cluster"
-        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,14 +51,9 @@ class Contagion:
         """The states that vanish where it dies out."""
         return self.invader.arising - self.invader.accumulating
 
-    @cached_property
-    def multiplicity(self) -> Array:
-        """The number of configurations that each variable stands for."""
-        return self.weights(self.structure.states)
-
     def weights(self, states: Iterable[str]) -> Array:
         """The share of each variable in the density of some states."""
-        return np.asarray(self.dynamics.module._DENSITY[self.structure.rows(states)].sum(axis=0))
+        return self.dynamics.weights(self.structure.rows(states))
 
     def mixture(self, density: float) -> Array:
         """Independent sites, of which this share has one of the invader's states."""

@@ -11,6 +11,7 @@ from closuregen.groundwork.errors import NumericalError
 from closuregen.runtime.dynamics import Array
 from closuregen.runtime.equilibria.invasion_flow import InvasionFlow, trace
 from closuregen.runtime.faces.face import Face
+from closuregen.runtime.faces.relaxation import are_comparable, require_general_solvers
 from closuregen.runtime.faces.structure import Invader, Structure
 from closuregen.runtime.integrate.trajectory import integrate
 
@@ -19,6 +20,10 @@ _SETTLING, _AVERAGED, _SAMPLES = 8, 24, 32
 #: Once a trace on a cycle has grown or shrunk by e to this power, its fate is clear.
 _DECISIVE = 400.0
 _MOST_STEPS = 300
+#: The relative accuracy of a growth rate whose sign alone is wanted.
+_ROUGH = 1e-3
+#: The error of a growth rate that is found by relaxation, as a share of the fastest rate.
+_RELAXED = 1e-9
 #: Stands for a growth rate that has no bound as the invaders get rarer.
 UNBOUNDED = 1e100
 
@@ -49,7 +54,7 @@ class Invasion:
     def flow(self, resident: Array, p: Array, fastest_rate: float) -> InvasionFlow:
         return InvasionFlow(self.structure, self.face, self.invader, resident, p, fastest_rate)
 
-    def growth(self, resident: Array, p: Array, fastest_rate: float, accuracy: float = 1e-3) -> Growth:
+    def growth(self, resident: Array, p: Array, fastest_rate: float, accuracy: float = _ROUGH) -> Growth:
         """The invaders' growth rate to this relative accuracy.
 
         Where some states accumulate, only its sign and its zero are meaningful.
@@ -57,6 +62,11 @@ class Invasion:
         flow = self.flow(resident, p, fastest_rate)
         if sign := flow.divergence():
             return Growth(sign * UNBOUNDED, 0.0)
+        # On a chain, a decay may be that of a table whose marginals disagree: its sign is right, but not its size.
+        relaxed = self._by_relaxation(flow, accuracy)
+        if relaxed and (relaxed.rate >= -relaxed.noise or accuracy >= _ROUGH or flow.dynamics.is_vast):
+            return relaxed
+        require_general_solvers(flow.dynamics)
         problem, may_jam = flow.eigenproblem(), self.structure.may_jam(self.invader)
         slowest = np.abs(p[p != 0]).min(initial=fastest_rate)
         history: list[float] = []
@@ -88,15 +98,13 @@ class Invasion:
                 raise
             return Growth(late[-1], noise)
         growth = flow.growth(z)
-        # With several states, a growing and a decaying composition can both be stable. Cache only the former.
-        # Nor can a guess be trusted where a probability is found by subtraction, and so may turn negative unseen.
-        if flow.is_fine and (growth > noise or (len(flow.rows) == 1 and growth < -noise)):
-            self._compositions = [*self._compositions[-5:], (p, z)]
+        self._remember(flow, z, growth, noise)
         return Growth(growth, noise, may_jam and abs(growth) <= noise and flow.has_no_border(z))
 
     def composition(self, resident: Array, p: Array, fastest_rate: float) -> Array:
         """The leading eigenvector: the direction along which rare invaders grow or decay."""
         flow = self.flow(resident, p, fastest_rate)
+        require_general_solvers(flow.dynamics)
         return flow.embed(flow.eigenproblem().pseudo_transient(flow.seed))
 
     def zero_growth(self, resident: Array, p: Array, index: int) -> float:
@@ -156,6 +164,34 @@ class Invasion:
         share = (np.arange(len(rates)) + 0.5) / len(rates)
         mean = np.average(rates, weights=np.exp(-1 / (share * (1 - share))))
         return Growth(float(mean), 1e-6 * float(np.abs(rates).max()))
+
+    def _by_relaxation(self, flow: InvasionFlow, accuracy: float) -> Growth | None:
+        """The growth rate in a large cluster; None if the trace may have jammed, or have become flat fronts."""
+        is_plain = flow.is_fine and flow.rows and not flow.power_law and are_comparable(flow.p)
+        if not (flow.dynamics.is_large_cluster and is_plain):
+            return None
+        growth, noise = np.inf, max(flow.noise, _RELAXED * flow.fastest_rate)
+        # A composition from further off may lack patterns that would grow here, and be steady without them.
+        is_near = any(np.allclose(known, flow.p, rtol=0.1, atol=0) for known, _ in self._compositions)
+        guess = self._guess(flow.p) if is_near else None
+        start = flow.seed if guess is None or guess.min() <= 0 else guess
+        with suppress(NumericalError):
+            for z, error in flow.relaxation().steps(start):
+                if error * flow.fastest_rate < accuracy * abs(growth) + noise / 10:
+                    growth = flow.growth(z)
+                    if error * flow.fastest_rate < accuracy * abs(growth) + noise / 10:
+                        break
+            if flow.has_no_border(z, 1e-3) or (self.structure.may_jam(self.invader) and abs(growth) < 1e3 * noise):
+                return None
+            self._remember(flow, z, growth, noise)
+            return Growth(growth, noise)
+        return None
+
+    def _remember(self, flow: InvasionFlow, z: Array, growth: float, noise: float) -> None:
+        # With several states, a growing and a decaying composition can both be stable. Cache only the former.
+        # Nor can a guess be trusted where a probability is found by subtraction, and so may turn negative unseen.
+        if flow.is_fine and (growth > noise or (len(flow.rows) == 1 and growth < -noise)):
+            self._compositions = [*self._compositions[-5:], (flow.p, z)]
 
     def _guess(self, p: Array) -> Array | None:
         """Interpolate between the compositions at the two nearest parameters: linearly, to keep conservation laws."""

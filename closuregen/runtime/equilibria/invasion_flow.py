@@ -20,6 +20,7 @@ from closuregen.groundwork.errors import NumericalError
 from closuregen.runtime.dynamics import Array
 from closuregen.runtime.faces.face import Face
 from closuregen.runtime.faces.newton import DENSE_SIZE, RootProblem
+from closuregen.runtime.faces.relaxation import Relaxation
 from closuregen.runtime.faces.structure import Invader, Structure
 from closuregen.runtime.interface import Matrix, dense
 
@@ -113,14 +114,14 @@ class InvasionFlow:
         """The size of F(z). It vanishes where a trace has jammed."""
         return float(np.abs(self._flow(z, self.p)[~self.inert]).sum() / np.abs(z[~self.inert]).sum())
 
-    def has_no_border(self, z: Array) -> bool:
+    def has_no_border(self, z: Array, share: float = 1e-5) -> bool:
         """Whether the invaders have come to lie in domains so large that hardly any of them is beside a resident."""
         if not (self.is_fine and self.rows) or self.inert.any():
             return False
         border, seeded = (
             self.dynamics.densities(self.embed(each), self.p)[self._residents].sum() for each in (z, self.seed)
         )
-        return bool(0 <= border < 1e-5 * seeded)
+        return bool(0 <= border < share * seeded)
 
     def eigenproblem(self) -> RootProblem:
         """F(z) - g z = 0, with the mass held at 1."""
@@ -136,6 +137,19 @@ class InvasionFlow:
             self.is_fine,
             local,
         )
+
+    def relaxation(self) -> Relaxation:
+        """The same problem, in a large cluster."""
+
+        def exit_rates(z: Array) -> Array:
+            exits = self.dynamics.module.exit_rates(0.0, self._state(z, self.amplitude), *self.p)[self.tracked]
+            # A whole domain of invaders may have no exit, and a long step would take all the mass there.
+            least = max(abs(self.growth(z)), exits.mean() / 20)
+            dilution = np.where(self.inert, self.fastest_rate / 4, least)
+            return self.pace * (self.gain * exits + dilution)
+
+        multiplicity = self.dynamics.multiplicity[self.tracked]
+        return Relaxation(lambda z: self._change(z, self.p)[1], exit_rates, multiplicity, self._mass)
 
     def growing_at(self, growth: float, index: int) -> RootProblem:
         """The equations for a composition with this growth rate, and a last unknown that multiplies one parameter."""

@@ -1,8 +1,4 @@
-"""Steady states of a large cluster in tens of calls, by an iteration that follows no trajectory.
-
-Each variable moves by its change over its exit rate, which is Jacobi's method for the balance of its flows, and
-Anderson's method mixes the steps. It works on the square roots of the probabilities: there they stay positive, and the
-Jacobian is nearly symmetric.
+"""Relaxation of one contagion in a large cluster (see `faces/relaxation.py`), at a given density.
 
 The density is the slow mode near a threshold, so it is held fixed, and a parameter or the growth rate is solved for.
 The threshold is the limit of a vanishing density. Removed states are then magnified and diluted, as in `InvasionFlow`.
@@ -16,15 +12,14 @@ import numpy as np
 from closuregen.groundwork.errors import NumericalError
 from closuregen.groundwork.parallel import checkpoint
 from closuregen.runtime.dynamics import Array
-from closuregen.runtime.equilibria.contagion import Contagion, are_comparable
+from closuregen.runtime.equilibria.contagion import Contagion
 from closuregen.runtime.equilibria.invasion_flow import FINE_AMPLITUDE
 from closuregen.runtime.faces.anderson import AndersonMixing
 from closuregen.runtime.faces.flows import States
+from closuregen.runtime.faces.relaxation import DAMPING, MOST_STEPS, are_comparable
 
-#: The share of Jacobi's step that is taken. A whole one would swing between odd and even numbers of changed sites.
-_DAMPING = 0.75
-#: The most steps, and the most that take the parameter too far.
-_MOST_STEPS, _MOST_REFUSED = 400, 20
+#: The most steps that take the parameter too far.
+_MOST_REFUSED = 20
 #: The exit rates are found again after these steps, and once the parameter's logarithm has changed by this much.
 _REFRESHED, _STALE = (100, 200, 300), 0.25
 #: The greatest change in the logarithm of the parameter in one step.
@@ -58,7 +53,7 @@ class Iteration:
 
     def __init__(self, contagion: Contagion, counted: States, advance: Callable[[float], None] | None = None) -> None:
         self.contagion, self.dynamics, self._advance = contagion, contagion.dynamics, advance
-        self.weights, self._multiplicity = contagion.weights(counted), contagion.multiplicity
+        self.weights, self._multiplicity = contagion.weights(counted), contagion.dynamics.multiplicity
         self._resident = int(contagion.face.even.argmax())
         is_inert = contagion.weights(contagion.active) == 0
         is_inert[self._resident] = False
@@ -95,7 +90,7 @@ class Iteration:
         room -= 0.0 if index is None else np.sign(slope) * np.log(start[index] / p[index])
         room = min(room, _MOST_ROOM) if level > _CROWDED else room
         measured, last, refused = np.inf, np.inf, 0
-        for count in range(_MOST_STEPS):
+        for count in range(MOST_STEPS):
             checkpoint(0)
             y = np.square(x[:-1])
             y *= units
@@ -201,7 +196,7 @@ class Iteration:
         exits[self._resident] = np.inf if is_trace else 2 * exits[self._resident] or slowest
         exits += max(growth, 0.0)
         exits[self._inert] = inert + dilution
-        return _DAMPING / exits, dilution
+        return DAMPING / exits, dilution
 
     def _slope(self, y: Array, p: Array, index: int, growth: float) -> float:
         """How the growth rate changes with the parameter's logarithm, in a fixed state."""

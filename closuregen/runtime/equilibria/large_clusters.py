@@ -2,28 +2,23 @@
 
 from collections.abc import Iterable
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from closuregen.groundwork import progress
 from closuregen.groundwork.errors import NumericalError
-from closuregen.groundwork.parallel import checkpoint
 from closuregen.runtime.dynamics import Array
-from closuregen.runtime.equilibria.contagion import Contagion, are_comparable
+from closuregen.runtime.equilibria.contagion import Contagion
 from closuregen.runtime.equilibria.endemic import TOLERANCE, EndemicBranch
 from closuregen.runtime.equilibria.iteration import Iteration
-from closuregen.runtime.faces.preconditioned import extend_basis
+from closuregen.runtime.faces.arnoldi import leading_eigenvalue
+from closuregen.runtime.faces.relaxation import are_comparable
 from closuregen.runtime.faces.structure import Structure
 from closuregen.runtime.integrate.trajectory import integrate
 
 #: Nearer to the threshold than this, relatively, its own error would decide.
 _CRITICAL = 1e-5
-#: The fewest and the most vectors of Arnoldi's iteration, and the most numbers in them all.
-_FEWEST, _MOST, _MOST_NUMBERS = 30, 160, 400_000_000
-#: Classes whose probability has a smaller root are not known well enough to be perturbed.
-_LEAST_ROOT = 1e-7
 #: An epidemic has ended once its active states are this rare, and falling.
 _ENDED = 1e-10
 
@@ -69,7 +64,7 @@ def outcome(structure: Structure, p: Array, start: Array, preferred: Iterable[st
     The branch is sampled along one of the `preferred` parameters, if one will do.
     """
     dynamics = structure.dynamics
-    if not (dynamics.is_large_cluster and are_comparable(p)):
+    if not (dynamics.is_large_cluster and p.any() and are_comparable(p)):
         return None
     with suppress(NumericalError):
         if contagion := Contagion.of(structure, structure.states):
@@ -85,7 +80,7 @@ def outcome(structure: Structure, p: Array, start: Array, preferred: Iterable[st
 def _on_branch(contagion: Contagion, branch: EndemicBranch, p: Array) -> Outcome | None:
     if (distance := branch.distance(p)) > _CRITICAL:
         y = branch.endemic(p)
-        rate = _slowest_rate(contagion, y, p)
+        rate = leading_eigenvalue(contagion.dynamics, y, p, contagion.structure.rows(contagion.active)).real
         return Outcome(contagion, y, rate, branch) if rate < 0 else None
     # A rate need not be monotone in the parameter, so the trace is tested where it is.
     if (
@@ -94,38 +89,6 @@ def _on_branch(contagion: Contagion, branch: EndemicBranch, p: Array) -> Outcome
     ):
         return Outcome(contagion, contagion.face.even, None, branch)
     return None
-
-
-def _slowest_rate(contagion: Contagion, y: Array, p: Array) -> float:
-    """The greatest real part of an eigenvalue, by Arnoldi's iteration in the roots of the probabilities."""
-    dynamics, root = contagion.dynamics, np.sqrt(contagion.multiplicity * y)
-    inverse = np.divide(1.0, root, out=np.zeros_like(root), where=root > _LEAST_ROOT)
-    scale, flow = root / contagion.multiplicity, dynamics.flow(y, p)
-    count, shift = min(_MOST, _MOST_NUMBERS // len(y)), 1.5 * dynamics.module.exit_rates(0.0, y, *p).max()
-    basis: NDArray[Any] = np.empty((count + 1, len(y)), dtype=np.float32)
-    hessenberg = np.zeros((count + 1, count))
-    share = contagion.weights(contagion.active) / contagion.multiplicity
-    first = root * share * (1 + np.random.default_rng(0).normal(size=len(y)))
-    first -= root * (root @ first)
-    first *= inverse > 0
-    basis[0] = first / np.linalg.norm(first)
-    longest = 1e-6 * np.sqrt(root**2 @ share)
-    for size in range(1, count + 1):
-        checkpoint(0)
-        v = basis[size - 1].astype(float)
-        step = min(longest, 1e-2 / np.abs(v * inverse).max())
-        image = (dynamics.flow(y + step * scale * v, p) - flow) * (contagion.multiplicity * inverse / step)
-        # The total probability is conserved. Its eigenvalue, 0, is moved out of the way.
-        image -= shift * (root @ v) * root * (inverse > 0)
-        extend_basis(basis, hessenberg, size - 1, image.astype(np.float32))
-        values, vectors = np.linalg.eig(hessenberg[:size, :size])
-        leading = np.argmax(values.real)
-        rate, error = float(values[leading].real), hessenberg[size, size - 1] * abs(vectors[-1, leading])
-        if size >= _FEWEST and error < 3e-3 * abs(rate):
-            return rate
-    if error < abs(rate) / 2:
-        return rate
-    raise NumericalError("the leading eigenvalue did not converge")
 
 
 def _burnt_out(epidemic: Contagion, y: Array, p: Array) -> Array:

@@ -22,6 +22,7 @@ from closuregen.runtime.equilibria.cycles import Cycle
 from closuregen.runtime.equilibria.stability import UNKNOWN, UNSTABLE, VANISHING, Equilibrium, PhaseSpace
 from closuregen.runtime.faces.face import Face
 from closuregen.runtime.faces.flows import States
+from closuregen.runtime.faces.relaxation import require_general_solvers
 from closuregen.runtime.faces.structure import Invader
 from closuregen.runtime.integrate.lockstep import integrate_batch
 from closuregen.runtime.physical import RateError, wrong_rate
@@ -46,11 +47,15 @@ _CONTINUATION_COST, _IMPLICIT_COST = 6, 300
 
 
 class Start(NamedTuple):
-    """Where a run starts. With `invaders`, a trace of any of those states is followed too, as is any nudge."""
+    """Where a run starts. With `invaders`, a trace of any of those states is followed too, as is any nudge.
+
+    Such a run need not end just where its own trajectory does, and nor need one that `is_guess`.
+    """
 
     space: PhaseSpace
     y: Array
     invaders: States | None = None
+    is_guess: bool = False
 
 
 @dataclass(frozen=True)
@@ -97,6 +102,8 @@ def long_runs(starts: Sequence[Start]) -> list[LongRun]:
                     run.end_at(run.space.rest(run.face, run.y))
                 elif run.is_stiff or (run.is_monotone and steps and is_dear):
                     run.try_pseudo_transient()
+                elif run.is_guess and not run.segments:
+                    run.try_relaxation()
             except NumericalError as failure:
                 run.fail(str(failure))
         for group in _groups([run for run in pending if run.outcome is None]):
@@ -118,6 +125,7 @@ def _advance(runs: list["_Run"]) -> None:
     shares, spans = np.linspace(0, 1, _INTERVALS + 1), np.array([run.span for run in runs])
     tolerance = _CYCLE_TOLERANCE if runs[0].cycling else _TOLERANCE
     try:
+        require_general_solvers(runs[0].dynamics)
         paths = integrate_batch(runs[0].dynamics, y, p, shares, tolerance, spans)
     except (NumericalError, RateError) as failure:
         if len(runs) > 1:
@@ -138,14 +146,14 @@ def _advance(runs: list["_Run"]) -> None:
 class _Run:
     """One trajectory in progress. `span` is the length of its next segment, and `outcome` is set when it ends."""
 
-    def __init__(self, space: PhaseSpace, start: Array, invaders: States | None) -> None:
+    def __init__(self, space: PhaseSpace, start: Array, invaders: States | None, is_guess: bool) -> None:
         self.space, self.dynamics, self.is_nudged = space, space.dynamics, invaders is not None
         self.y, self.face = start, space.structure.face(space.face_near(start, 0.0).states)
         self.scope = self.face.states | (invaders or frozenset())
         #: What the run has left, in order, each with the states that it went on with.
         self.visited: dict[Equilibrium | Face, States] = {}
         self.outcome: LongRun | None = None
-        self.all_segments = 0
+        self.all_segments, self.is_guess = 0, is_guess or self.is_nudged or self.dynamics.is_vast
         self._begin()
 
     def _begin(self) -> None:
@@ -199,6 +207,14 @@ class _Run:
             return
         if is_reached and not state.face.remembers(self.space.p):
             self.end_at(state)
+
+    def try_relaxation(self) -> None:
+        """In a large cluster, go straight to a stable state; or to a saddle, where a start's symmetry leads."""
+        if state := self.space.relax(self.face, self.y):
+            is_end = state.inner_rate < 0 or not (self.is_nudged or state.eigenvalues.imag.any())
+            with suppress(NumericalError):
+                if is_end and not any(state.growing(self.face.states)):
+                    self.end_at(state)
 
     def end_at(self, state: Equilibrium) -> None:
         """End at a steady state, unless something that the run may meet grows there."""

@@ -11,9 +11,11 @@ from closuregen.groundwork import progress
 from closuregen.groundwork.errors import NumericalError, warn
 from closuregen.runtime.dynamics import Array, Dynamics
 from closuregen.runtime.equilibria.invasion import UNBOUNDED, Growth, Invasion
+from closuregen.runtime.faces.arnoldi import leading_eigenvalue
 from closuregen.runtime.faces.face import Face
 from closuregen.runtime.faces.flows import States
 from closuregen.runtime.faces.newton import DENSE_SIZE, RootProblem
+from closuregen.runtime.faces.relaxation import are_comparable, require_general_solvers
 from closuregen.runtime.faces.structure import Invader, Structure, Structures
 from closuregen.runtime.integrate.trajectory import integrate
 from closuregen.runtime.physical import reported_densities
@@ -26,6 +28,8 @@ VANISHING = 1e-10
 _SAME = 1e-5
 #: An eigenvalue below this share of the fastest rate counts as 0: from an analytic Jacobian, and from differences.
 _ZERO_ANALYTIC, _ZERO_DIFFERENCES = 1e-11, 1e-8
+#: Relaxation: its tolerance, the least density that it follows, and the least rate of a mode as a share of the fastest.
+_RELAXED, _LEAST_RELAXED, _SLOWEST_RELAXED = 1e-9, 1e-8, 1e-6
 
 
 class PhaseSpaces:
@@ -61,6 +65,7 @@ class PhaseSpace:
         return self.dynamics.densities(y, self.p)
 
     def problem(self, face: Face) -> RootProblem:
+        require_general_solvers(self.dynamics)
         if face not in self._problems:
             self._problems[face] = face.problem(self.p, self.fastest_rate)
         return self._problems[face]
@@ -90,6 +95,8 @@ class PhaseSpace:
 
     def equilibrium(self, face: Face, y: Array) -> "Equilibrium":
         """The steady state at `y`, which is kept among those found."""
+        if face.present.sum() > DENSE_SIZE and (near := self.face_near(y)).is_jammed and near.is_static(self.p):
+            face, y = near, near.project(y)  # a large system's eigenvalues would not show that it is in a continuum
         if (state := self.known(face, y)) is None:
             self.found.append(state := Equilibrium(self, face, y))
         return state
@@ -103,6 +110,8 @@ class PhaseSpace:
 
     def settle(self, face: Face, y: Array, dt: float = 0.0, steps: int = 600) -> "Equilibrium":
         """The steady state to which pseudo-transient continuation leads, on this face or on a smaller one."""
+        if relaxed := self.relax(face, y):
+            return relaxed
         y = self.spread(face, y)
         while not face.is_static(self.p):
             reached: Face | Equilibrium = face
@@ -124,6 +133,37 @@ class PhaseSpace:
                 break
             face, y = reached, reached.project(y)
         return self.equilibrium(face, face.even if face.remembers(self.p) else y)  # these steps follow no history
+
+    def can_relax(self, face: Face) -> bool:
+        """Whether this is a large cluster, and a face on which the way to a steady state is not known to matter."""
+        if not (self.dynamics.is_large_cluster and are_comparable(self.p)) or face.states & self.structure.removed:
+            return False
+        return face.is_point or not (face.lacks_patterns or face.free_densities)
+
+    def relax(self, face: Face, y: Array, least: Array | float = _LEAST_RELAXED) -> "Equilibrium | None":
+        """The steady state of a large cluster to which relaxation leads, if it is isolated.
+
+        A state whose density falls below the `least` is dropped, if it can be absent.
+        """
+        structure = self.structure
+        if not (self.can_relax(face) and y[face.present].any()):
+            return None
+        if face.is_point:
+            return self.equilibrium(face, face.even)
+        with suppress(NumericalError):
+            for x, error in face.relaxation(self.p).steps(y[face.present]):
+                densities = self.densities(y := face.embed(x))
+                if (smaller := structure.face(structure.closure(structure.marked(densities > least)))) is not face:
+                    return self.relax(smaller, smaller.project(y), least)
+                if error < 1e-2 and (known := self.known(face, y, 1e-2)) and known.inner_rate < -known.noise:
+                    return known
+                if error < _RELAXED * np.sqrt(densities[face.rows].min()):
+                    break
+            if (state := Equilibrium(self, face, y)).leading is not None and not self.face_near(y).is_jammed:
+                if not (known := self.known(face, y)):
+                    self.found.append(state)
+                return known or state
+        return None
 
     def root(self, face: Face, y: Array, anchor: Array | None = None, steps: int = 25) -> "Equilibrium | None":
         """The steady state in the interior of a face that Newton's method finds from `y`, stable or not."""
@@ -170,7 +210,20 @@ class Equilibrium:
         """Those of the Jacobian within the face, without the zeros from conservation laws."""
         if self.face.is_static(self.space.p):
             return np.empty(0, dtype=complex)
+        if self.leading is not None:
+            return np.array([self.leading])
         return self.space.problem(self.face).leading_eigenvalues(self.y[self.face.present], self.face.motions)
+
+    @cached_property
+    def leading(self) -> complex | None:
+        """In a large cluster, the one of greatest real part, unless that may be 0."""
+        space, face = self.space, self.face
+        if space.can_relax(face):
+            with suppress(NumericalError):
+                rarest = min(face.rows, key=self.densities.__getitem__)
+                found = leading_eigenvalue(space.dynamics, self.y, space.p, [rarest])
+                return found if abs(found.real) > _SLOWEST_RELAXED * space.fastest_rate else None
+        return None
 
     @cached_property
     def inner_rate(self) -> float:

@@ -14,7 +14,6 @@ from closuregen.groundwork.inputs import NamedNumbers
 from closuregen.groundwork.results import Cell, Result, Table
 from closuregen.runtime.changing_edges import edge_mix, watch_largest_degree, with_room
 from closuregen.runtime.dynamics import Array, Dynamics
-from closuregen.runtime.equilibria.contagion import require_general_solvers
 from closuregen.runtime.equilibria.large_clusters import Outcome, outcome
 from closuregen.runtime.equilibria.long_run import LongRun, Start, long_runs
 from closuregen.runtime.equilibria.residents import all_invaders, contest
@@ -148,10 +147,9 @@ def _steady_states(system: SystemLike, parameters: NamedNumbers | None, initial:
         space = PhaseSpaces(dynamics).at(p)
         if iterated := outcome(space.structure, p, start):
             return _of_contagion(space, iterated, names, bool(initial))
-        require_general_solvers(dynamics, "steady states")
         leaf = Leaf(space.structure, start)
         starts = [y for each in leaf.isolated_starts.values() for y in each]
-        own, *others = ends = long_runs([Start(space, y) for y in (start, *starts)])
+        own, *others = ends = long_runs([Start(space, y, is_guess=True) for y in (start, *starts)])
         settled = distinct([own.state, *(end.state for end in others), *settled_states(space, leaf)])
         isolated = _isolated(leaf, distinct([*settled, *unstable_states(space, leaf, _isolated(leaf, settled))]))
         states = _apart(distinct([own.state, *_residents(space, leaf, bool(initial)), *isolated]))
@@ -256,10 +254,11 @@ def _record(state: Equilibrium, leaf: Leaf, is_reached: bool, names: Sequence[st
         return None
     if stability == STABLE and leaf.is_one_of_many:
         stability, rate = NEUTRAL, 0.0
-    if space.structure.removed and (
-        stability == NEUTRAL or any(each.accumulating for each in state.growing(leaf.states))
-    ):
-        rate = None
+    with suppress(NumericalError):  # a growth rate that was not found has left none already
+        if space.structure.removed and (
+            stability == NEUTRAL or any(each.accumulating for each in state.growing(leaf.states))
+        ):
+            rate = None
     values = dict(zip(dynamics.module.VARIABLES, state.y.tolist(), strict=True))
     variables = {name: values[name] for name in names}
     densities = dict(zip(dynamics.states, state.densities.tolist(), strict=True))
@@ -281,5 +280,7 @@ def _report(space: PhaseSpace, ends: Sequence[LongRun], found: Sequence[SteadySt
         warn(f"{closure} could not be followed from every start, so steady states may be missing: {failure}")
     if any(state.stability == UNKNOWN for state in found):
         warn(f"the stability of a steady state of {closure} could not be established, and is given as {UNKNOWN}")
+    if space.dynamics.is_vast and sum(state.stability == STABLE for state in found) > 1:
+        warn(f"{closure} has too many equations for a search of the unstable states between the stable ones")
     if len(space.structure.closed_sets) > MAX_FACES:
         warn(f"more than {MAX_FACES} sets of states can last alone, and only so many were searched for steady states")

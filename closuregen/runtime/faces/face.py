@@ -10,6 +10,7 @@ from closuregen.runtime.dynamics import Array, Dynamics, Mask
 from closuregen.runtime.faces.flows import States, conserved_sums, drift
 from closuregen.runtime.faces.laws import Laws
 from closuregen.runtime.faces.newton import DENSE_SIZE, RootProblem
+from closuregen.runtime.faces.relaxation import Relaxation
 from closuregen.runtime.interface import Matrix
 from closuregen.runtime.probing import random_weights
 
@@ -141,7 +142,8 @@ class Face:
 
     def laws(self, p: Array) -> Laws:
         """The conservation laws. Most large systems get none, since Krylov methods preserve them anyway."""
-        is_large, has_stars = len(self.units) > DENSE_SIZE, self.dynamics.has_local_jacobian
+        is_large = len(self.units) > DENSE_SIZE or self.dynamics.is_vast
+        has_stars = self.dynamics.has_local_jacobian
         if is_large and not has_stars:
             return Laws.none(len(self.units))
         if self._laws is not None and (len(self._laws) == 1 or self._laws.hold(self._flow(self.probe, p))):
@@ -200,6 +202,17 @@ class Face:
             lambda x: self.scale(x, p),
             local=(lambda x: self.local_jacobian(x, p)) if dynamics.has_local_jacobian else None,
         )
+
+    def relaxation(self, p: Array) -> Relaxation:
+        """The same problem, in a large cluster."""
+        multiplicity = self.dynamics.multiplicity[self.present]
+
+        def exit_rates(x: Array) -> Array:
+            exits = self.dynamics.module.exit_rates(0.0, self.embed(x), *p)[self.present]
+            # That of an absorbing configuration is tiny, and changes with the density of the others.
+            return np.asarray(np.maximum(exits, 2e-2 * exits.mean()))
+
+        return Relaxation(lambda x: self._flow(self.embed(x), p), exit_rates, multiplicity, multiplicity.dot)
 
     def local_jacobian(self, x: Array, p: Array) -> Matrix:
         """The sparse part of the Jacobian among the present variables."""

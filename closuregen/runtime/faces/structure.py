@@ -167,13 +167,16 @@ class Structure:
         """The smallest face with these states, and the variables of `y` above a `negligible` share of their units."""
         face = self.face(self.closure(states))
         present = face.present & (np.abs(y) > negligible * np.abs(face.even))
-        if self.dynamics.is_signed or face.error or not present.any() or len(y) > FALLBACK_SIZE:
+        if self.dynamics.is_signed or face.error or not present.any():
             return face
         if (
             self.dynamics.densities(y, p)[self.rows(states)].min() < 0.1 * negligible**0.5
         ):  # a state on its way out has not jammed
             return face
         with suppress(NumericalError):
+            # A large system has many rare patterns, so it is taken to lack them only where that stops every reaction.
+            if len(y) > FALLBACK_SIZE and self.dynamics.flow(np.where(present, np.abs(y), 0.0), p).any():
+                return face
             while (missing := face.present & ~present).any():
                 fed = self.dynamics.flow(np.where(present, np.maximum(y, 1e-3 * face.embed(face.units)), 0.0), p) != 0
                 if not (fed & missing).any():

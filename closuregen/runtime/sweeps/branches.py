@@ -133,7 +133,8 @@ def _iterated(grid: SweepGrid, axis: Axis, points: Sequence[Point]) -> Tracing |
             if branch and (branch.is_monotone or contagion.invader.accumulating):
                 is_within = axis.low <= branch.threshold <= axis.high
                 return Tracing(transitions=(crossing_of(branch).transition,) if is_within else ())
-    return Tracing(doubts=(f"no transition in {axis.name} could be established",)) if dynamics.is_vast else None
+    is_out_of_reach = dynamics.is_vast and any(point.rivals for point in points)
+    return Tracing(doubts=(f"no transition in {axis.name} could be established",)) if is_out_of_reach else None
 
 
 def _add_points(diagram: Diagram, values: Array, points: Sequence[Point]) -> None:

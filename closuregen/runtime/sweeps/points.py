@@ -7,10 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from closuregen.groundwork import progress
-from closuregen.groundwork.errors import LimitError, NumericalError
+from closuregen.groundwork.errors import NumericalError
 from closuregen.runtime.bifurcations.diagram import is_cheap
 from closuregen.runtime.dynamics import Array
-from closuregen.runtime.equilibria.contagion import require_general_solvers
 from closuregen.runtime.equilibria.cycles import Cycle
 from closuregen.runtime.equilibria.large_clusters import outcome
 from closuregen.runtime.equilibria.long_run import FAILED, STEADY, LongRun, Start, long_runs
@@ -79,19 +78,15 @@ def _iterated(grid: SweepGrid, space: PhaseSpace) -> Point | None:
     """The point of a large cluster, which is a task of its own; or None, if the general solvers are to find it."""
     dynamics, structure, start = space.dynamics, space.structure, space.densities(grid.start)
     is_seeded = structure.closure(structure.marked(start > 0)) == structure.states
-    end = outcome(structure, space.p, grid.start, grid.grid) if is_seeded else None
-    y, behaviour, failure, final_size = end.state if end else grid.start * np.nan, STEADY, "", np.nan
+    end = outcome(structure, space.p, grid.start, grid.grid) if is_seeded or grid.explore else None
+    if not (end and (is_seeded or end.branch)):
+        return None
+    y, behaviour, final_size = end.state, STEADY, np.nan
     densities = reported_densities(dynamics, y, space.p)
-    if not end:
-        try:
-            require_general_solvers(dynamics, "the long run")
-            return None
-        except LimitError as refusal:
-            behaviour, failure = FAILED, str(refusal)
-    elif not end.branch:
+    if not end.branch:
         behaviour, final_size = BURNT_OUT, float((densities - start)[structure.rows(structure.left_behind)].sum())
     states = structure.marked(densities > 0)
-    return Point(behaviour, densities, states, y, None, failure, final_size, [], False, behaviour == BURNT_OUT, y)
+    return Point(behaviour, densities, states, y, None, "", final_size, [], False, behaviour == BURNT_OUT, y)
 
 
 def _rivals(space: PhaseSpace, leaf: Leaf, end: LongRun, explore: bool) -> tuple[list[Equilibrium], list[Equilibrium]]:
