@@ -30,6 +30,8 @@ Point = tuple[float, float]
 _DISTANCES, _EPIDEMIC_DISTANCES = (0.012, 0.008, 0.004), (0.03, 0.02, 0.01)
 #: Above this many equations it is quicker to fix these densities, and solve for the parameter.
 _LARGE, _DENSITIES = 2_000, (0.01, 0.02, 0.03)
+#: A density at which the amplitude is first gauged; and the factors by which points move in, if they lie on a curve.
+_PROBE, _NEARER = 1e-4, (1.0, 0.1)
 #: The first cases of an epidemic, which add about this over the distance to its final size.
 _SEED = 1e-8
 #: The order parameter over the distance may vary by this share among those, or it does not rise in a straight line.
@@ -63,10 +65,13 @@ def onset_of(found: Survey) -> Onset:
     left = crossing.trial.invader.accumulating & found.structure.removed if crossing else frozenset()
     active = findings.headline.invaders if transition.invaders else ()
     with progress.task(f"Amplitude of {closure}"), progress.reported_to(None), np.errstate(all="ignore"), one_thread():
-        distances, orders = np.array(list(_order_parameters(found, transition, tuple(left) or active, bool(left)))).T
-    if not np.ptp(slopes := orders / distances) < _CURVED * slopes.min():
-        raise NoAnomalyError(f"under {closure} the order parameter does not rise in a straight line from the threshold")
-    return Onset(closure, transition.value, float(Polynomial.fit(distances, slopes, 2)(0)), active, bool(left))
+        for nearness in _NEARER[: 1 if left else None]:
+            points = _order_parameters(found, transition, tuple(left) or active, bool(left), nearness)
+            distances, orders = np.array(list(points)).T
+            if np.ptp(slopes := orders / distances) < _CURVED * slopes.min():
+                amplitude = float(Polynomial.fit(distances, slopes, 2)(0))
+                return Onset(closure, transition.value, amplitude, active, bool(left))
+    raise NoAnomalyError(f"under {closure} the order parameter does not rise in a straight line from the threshold")
 
 
 def _continuous_transition(findings: Findings, closure: str) -> Transition:
@@ -84,21 +89,25 @@ def _continuous_transition(findings: Findings, closure: str) -> Transition:
 
 
 def _order_parameters(
-    found: Survey, transition: Transition, counted: Sequence[str], burns_out: bool
+    found: Survey, transition: Transition, counted: Sequence[str], burns_out: bool, nearness: float
 ) -> Iterator[Point]:
     """Three points of the order parameter, each with its distance from the threshold."""
     structure, dynamics, axis = found.structure, found.structure.dynamics, found.axis
     rows, resident = structure.rows(counted), np.array(list(transition.resident.values()))
     if dynamics.size > _LARGE and rows and not burns_out and len(found.searches) == 1 and resident.max() == 1:
-        for density in _DENSITIES:
-            p = axis.at(transition.value)
-            value, y = branch_point(dynamics, p, axis.index, transition.invaders[0], density)
-            yield abs(np.log(value / transition.value)), dynamics.densities(y, p)[rows].sum()
+
+        def point(density: float) -> Point:
+            value, y = branch_point(dynamics, axis.at(transition.value), axis.index, transition.invaders[0], density)
+            return abs(np.log(value / transition.value)), dynamics.densities(y, axis.at(value))[rows].sum()
+
+        # The first of several states may stay rare even far from the threshold, as I does if immunity lasts long.
+        scale = min(1.0, _PROBE / point(_PROBE)[0]) if len(rows) > 1 else 1.0
+        yield from (point(nearness * scale * density) for density in _DENSITIES)
         return
     first, share = transition.invaders or dynamics.states, _SEED if burns_out else 0.5
     shares = {s: (1 - share) * own + share * (s in first) / len(first) for s, own in transition.resident.items()}
     start = dynamics.start(shares)
-    for distance in _EPIDEMIC_DISTANCES if burns_out else _DISTANCES:
+    for distance in nearness * np.array(_EPIDEMIC_DISTANCES if burns_out else _DISTANCES):
         space = axis.space(transition.value * np.exp(distance if transition.stable == BELOW else -distance))
         y = _end_of_epidemic(space, start, structure.rows(first)) if burns_out else (start := _steady(space, start))
         yield (

@@ -1,6 +1,5 @@
 """The critical point of a lattice itself, from the thresholds of its clusters."""
 
-import itertools
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -9,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from closuregen.closures.system import System
-from closuregen.derivation.driver import derive
 from closuregen.graphs import Lattice
 from closuregen.groundwork.errors import (
     ClosureError,
@@ -29,8 +27,9 @@ from closuregen.runtime.bifurcations.thresholds import Threshold, summary, surve
 from closuregen.runtime.bifurcations.transitions import INVASION
 from closuregen.runtime.dynamics import Dynamics
 from closuregen.studies import parabola
-from closuregen.studies.anomaly import NoAnomalyError, Onset, critical_point, fitted_exponent, onset_of, uncertainty_of
+from closuregen.studies.anomaly import NoAnomalyError, critical_point, fitted_exponent, onset_of, uncertainty_of
 from closuregen.studies.rate_ratio import rate_ratio
+from closuregen.studies.refinement import refinement
 from closuregen.studies.universality import couples_all_sites, doubts_of_class, universality_of
 
 if TYPE_CHECKING:
@@ -40,8 +39,6 @@ ANOMALY, PARABOLA = "anomaly", "parabola"
 
 #: The exponent that three clusters give may differ by this from the one that was assumed.
 _SAME_EXPONENT = 0.15
-#: Closures whose amplitudes differ by less than this share tell nothing apart.
-_SAME_AMPLITUDE = 2e-3
 
 
 @dataclass(frozen=True)
@@ -130,9 +127,11 @@ class Extrapolation(Result):
                 line, law, "--", color=plotting.colour(0), linewidth=1, label=f"slope β − 1 = {self.exponent - 1:.3f}"
             )
             ax.loglog(distances, self.amplitudes, "o", color=plotting.colour(1), label="clusters")
-            for found, *place in zip(self.thresholds, distances, self.amplitudes, strict=True):
+            for at, (found, *place) in enumerate(zip(self.thresholds, distances, self.amplitudes, strict=True)):
                 label = plotting.label(found.closure.removeprefix("cluster:"))
-                ax.annotate(label, (place[0], place[1]), (5, 4), textcoords="offset points", fontsize="small")
+                is_crowded = any(0 < other / place[1] - 1 < 0.03 for other in self.amplitudes[at + 1 :])
+                offset = (5, -10 if is_crowded else 4)
+                ax.annotate(label, (place[0], place[1]), offset, textcoords="offset points", fontsize="small")
             plotting.plain_logarithms(ax)
             ax.set(xlabel="distance from the estimate, |ln(estimate / threshold)|", ylabel="amplitude")
             ax.set_title(limit, fontsize="medium")
@@ -197,10 +196,19 @@ def extrapolate(
             try:
                 found = _by_parabola(listed, searched)
             except ClosureError as other:
-                raise ClosureError(f"the coherent anomaly does not apply: {reason}. And {other}") from None
+                known = "".join(f". {each}" for each in _known_thresholds(map(surveys.get, listed)))
+                raise ClosureError(f"the coherent anomaly does not apply: {reason}. And {other}{known}") from None
             warn(f"the coherent anomaly does not apply: {reason}. A parabola in 1/n was used, which can be far off")
     note(found.basis)
     return found
+
+
+def _known_thresholds(surveys: Iterable[Survey | None]) -> Iterator[str]:
+    """What was found before an extrapolation was refused, which may have taken long."""
+    for each in filter(None, surveys):
+        with suppress(InputError, NumericalError), recorded_warnings(silent=True):
+            found = summary(each)
+            yield f"The threshold of {found.closure} is {_value(found):.7g}"
 
 
 def _by_parabola(systems: Sequence[System], searched: Callable[[System], Survey]) -> Extrapolation:
@@ -225,29 +233,27 @@ def _by_anomaly(
         raise NoAnomalyError(f"{lattice.name} is no lattice")
     by_size = sorted(systems, key=lambda system: len(system.variables))  # a small one shows soonest that it does not
     first = onset_of(searched(by_size[0]))
-    assumed = universality_of(model, lattice, first.burns_out)
+    dynamics = Dynamics.of(by_size[0])
+    name = dynamics.name(vary)
+    values = dynamics.values(parameters, [name])
+    assumed = universality_of(model, lattice, first.burns_out, {key: values[key] for key in values if key != name})
     if given is None and couples_all_sites(model, first.active):
         raise NoAnomalyError("a density in a rate couples all sites, so the transition is that of a mean field")
     if (exponent := assumed.exponent if given is None else given) is None:
         raise NoAnomalyError(f"{assumed} has no transition")
-    dynamics = Dynamics.of(by_size[0])
-    name = dynamics.name(vary)
-    scale = rate_ratio(by_size[0], name, dynamics.values(parameters, [name]), first.threshold)
+    scale = rate_ratio(by_size[0], name, values, first.threshold)
     measured = {by_size[0]: first} | {system: onset_of(searched(system)) for system in by_size[1:]}
     onsets = {system: scale.converted(onset) for system, onset in measured.items()}
     ordered = sorted(systems, key=lambda system: onsets[system].amplitude)
-    own = _distinct([onsets[system] for system in ordered])
     thresholds = tuple(summary(searched(system)) for system in ordered)
-    if len(own) < 2:
-        raise NoAnomalyError("the clusters all have the same amplitude")
-    if (own[-1].threshold > own[-2].threshold) != (thresholds[-1].spreads == "above"):
-        raise NoAnomalyError(
-            f"{own[-1].closure} has a greater amplitude than {own[-2].closure}, and yet spreads sooner"
-        )
-    earlier = _coarser(by_size[0], own[0], lambda system: scale.converted(onset_of(searched(system))))
-    sequence = _distinct([*itertools.islice(earlier, 1), *own]) if len(own) < 3 else own
-    estimated = fitted_exponent(*own[-3:]) if len(own) > 2 else None
-    if len(own) > 2 and not abs((np.inf if estimated is None else estimated) - exponent) <= _SAME_EXPONENT:
+    sequence, own = refinement(
+        onsets, exponent, assumed.dimension, lambda each: scale.converted(onset_of(searched(each)))
+    )
+    *_, coarser, finest = sequence
+    if (finest.threshold > coarser.threshold) != (thresholds[-1].spreads == "above"):
+        raise NoAnomalyError(f"{finest.closure} has a greater amplitude than {coarser.closure}, and yet spreads sooner")
+    estimated = fitted_exponent(*sequence[-3:]) if own > 2 else None
+    if own > 2 and not abs((np.inf if estimated is None else estimated) - exponent) <= _SAME_EXPONENT:
         gives = "no exponent" if estimated is None else f"the exponent {estimated:.2f}"
         warn(
             f"the three finest clusters give {gives}, and {exponent:.4g} was assumed. The class may be another, or the "
@@ -255,7 +261,7 @@ def _by_anomaly(
         )
     for doubt in doubts_of_class(model, first.active) if given is None else ():
         warn(f"{doubt}, so the transition may not be {assumed.name}; --exponent sets another exponent")
-    ratio = critical_point(own[-2], own[-1], exponent)
+    ratio = critical_point(coarser, finest, exponent)
     value = scale.parameter(ratio, measured[ordered[-1]].threshold)
     return Extrapolation(
         value,
@@ -270,24 +276,6 @@ def _by_anomaly(
         _points=tuple(measured[system].threshold for system in ordered),
         _distances=tuple(abs(np.log(ratio / onsets[system].threshold)) for system in ordered),
     )
-
-
-def _coarser(system: System, least: Onset, onset_under: Callable[[System], Onset]) -> Iterator[Onset]:
-    """What can begin a sequence: `pair` and `mean-field`, if they are coarser than the clusters."""
-    for closure in ("pair", "mean-field"):
-        onset = least
-        with suppress(InputError, NumericalError, NoAnomalyError), recorded_warnings(silent=True):
-            onset = onset_under(derive(system.model, system.graph, closure, time_step=system.time_step))
-        if onset.amplitude < (1 - _SAME_AMPLITUDE) * least.amplitude:
-            yield onset
-
-
-def _distinct(onsets: Sequence[Onset]) -> list[Onset]:
-    """Of closures that are the same in all but name, as `pair` and a cluster of two are, the last."""
-    following = [*(each.amplitude for each in onsets[1:]), np.inf]
-    return [
-        each for each, after in zip(onsets, following, strict=True) if after > (1 + _SAME_AMPLITUDE) * each.amplitude
-    ]
 
 
 def _value(found: Threshold) -> float:

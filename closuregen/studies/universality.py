@@ -1,13 +1,14 @@
 """The universality class of a continuous transition into an absorbing state, as far as a model's reactions tell it."""
 
 import itertools
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
+import sympy
 
 from closuregen.graphs import Lattice
-from closuregen.model import Dependence, Model
+from closuregen.model import Dependence, Model, Reaction
 from closuregen.model.symbols import density
 
 DIRECTED, DYNAMICAL = "directed percolation", "dynamical percolation"
@@ -33,9 +34,13 @@ class Universality(NamedTuple):
         return f"{self.name} in {self.dimension} dimension{'s' * (self.dimension != 1)}"
 
 
-def universality_of(model: Model, lattice: Lattice, burns_out: bool) -> Universality:
-    """Directed percolation, or for an epidemic that burns out, dynamical percolation."""
-    steps = _steps(model)
+def universality_of(model: Model, lattice: Lattice, burns_out: bool, fixed: Mapping[str, float]) -> Universality:
+    """Directed percolation, or for an epidemic that burns out, dynamical percolation.
+
+    A reaction couples nothing if the `fixed` parameters make its rate 0.
+    """
+    zeros = {sympy.Symbol(name): 0 for name, value in fixed.items() if value == 0}
+    steps = _steps(reaction for reaction in model.reactions if reaction.rate.subs(zeros) != 0)
     dimension = lattice.dimension if steps is None else int(np.linalg.matrix_rank(steps)) if len(steps) else 0
     name = DYNAMICAL if burns_out else DIRECTED
     if burns_out and steps is not None and _lead_one_way(steps):  # one direction of space then plays the part of time
@@ -57,10 +62,10 @@ def doubts_of_class(model: Model, active: Collection[str]) -> Iterator[str]:
         yield "a sum of densities is conserved, as that of a kind of host or of particles is"
 
 
-def _steps(model: Model) -> np.ndarray | None:
+def _steps(reactions: Iterable[Reaction]) -> np.ndarray | None:
     """The directions in which one site acts on another; None if some reaction acts along every bond."""
     found = []
-    for reaction in model.reactions:
+    for reaction in reactions:
         if reaction.depends_on & (Dependence.NEIGHBOURS | Dependence.SUM) or (reaction.size > 1 and not reaction.steps):
             return None
         for (first, second), step in zip(reaction.bonds, reaction.steps, strict=False):

@@ -84,6 +84,37 @@ def test_the_amplitudes_are_those_of_the_exact_steady_states():
     assert limit.amplitudes == pytest.approx([1, 2], rel=1e-3)
 
 
+def test_two_unlike_clusters_of_nearly_one_amplitude_do_not_decide_the_estimate():
+    with pytest.warns(cg.ClosuregenWarning, match="cluster:3x4 was left out.*pair takes its place"):
+        limit = limit_of("sis", "square", "3x3 3x4")
+    assert limit.value == pytest.approx(0.41219, rel=5e-3)
+
+
+def test_a_rate_that_is_set_to_0_couples_no_sites():
+    lines = [f"S + I -> I + I along {step} : {rate}" for step, rate in [("(0, 1)", "beta"), ("(1, 0)", "across")]]
+    with pytest.warns(cg.ClosuregenWarning, match="no copy"):
+        limit = limit_of("\n".join([*lines, "I -> S : 1"]), "square", "1x3 1x4", parameters={"across": 0})
+    assert limit.universality == "directed percolation in 1 dimension"
+    assert limit.value == pytest.approx(3.3055, rel=0.01)
+
+
+@pytest.mark.slow
+def test_the_amplitude_of_rare_cases_is_measured_near_the_threshold():
+    system = derive("sirs", "square", "cluster:3x3")
+    limit = limit_of("sirs", "square", "2x2 3x3", parameters={"alpha": 0.1})
+    (endemic,) = cg.steady_states(system, parameters={"alpha": 0.1, "beta": 1.001 * limit.points[-1]}).stable
+    assert limit.amplitudes[-1] == pytest.approx((1 - endemic.densities["S"]) / 0.001, rel=0.02)
+
+
+def test_a_refused_extrapolation_tells_the_thresholds_that_it_found():
+    with pytest.raises(cg.ClosureError, match=r"The threshold of mean-field is 0\.25\b"):
+        cg.extrapolate(
+            [derive("harada-iwasa", "square", name) for name in ("mean-field", "pair")],
+            "b",
+            parameters={"g": 0.5, "d": 0.25},
+        )
+
+
 def test_varying_the_recovery_gives_the_reciprocal_point():
     limit = limit_of("sis", "chain", "4 5", "gamma", parameters={"beta": 1})
     assert 1 / limit.value == pytest.approx(limit_of("sis", "chain", "4 5").value, rel=1e-4)
