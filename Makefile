@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-slow lint notebooks wheel bench
+.PHONY: demo test test-thorough test-slow lint notebooks wheel bench
 
 demo: .venv/installed
 	$(BIN)/closuregen compare sis --graph square --closure pair --closure cluster:2x2 --closure cluster:3x3 \
@@ -11,6 +11,9 @@ demo: .venv/installed
 # Many tests start Python anew, which is slow without bytecode.
 test: .venv/installed-dev
 	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+
+test-thorough: .venv/installed-dev
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal -m "thorough and not slow"
 
 test-slow: .venv/installed-dev
 	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal -m slow

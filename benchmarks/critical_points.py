@@ -23,12 +23,13 @@ class Case(NamedTuple):
 ANY_NEIGHBOUR = "S -> I : beta * (n(I) > 0)\nI -> S : 1"
 ONE_WAY = "I + S -> I + I along 1 : beta\nI -> S : 1\nstates: S, I"
 
-#: The rule for the uncertainty was fixed on these.
+#: The rule for the uncertainty was fixed on the first four, and that for leaving a cluster out on the last.
 KNOWN = [
     Case("SIS, chain", "sis", "chain", "4 5 6", 1.648925),
     Case("SIS, square", "sis", "square", "2x2 3x3 4x4", 0.41219),
     Case("SIS, triangular", "sis", "triangular", "2x2 3x3 4x4", 0.25797),
     Case("SIR, square", "sir", "square", "2x2 3x3", 1.166428),
+    Case("SIS, square", "sis", "square", "3x3 3x4", 0.41219),
 ]
 #: These had no part in it. SIR in steps of 1 is bond percolation, whose thresholds in the plane are exact.
 HELD_OUT = [
@@ -36,6 +37,9 @@ HELD_OUT = [
     Case("SIS, cubic", "sis", "cubic", "pair 2x2x2", 1.31686 / 6),
     Case("SIS, square", "sis", "square", "star 2x3 3x4", 0.41219),
     Case("SIS, triangular", "sis", "triangular", "triangle star", 0.25797),
+    Case("SIS, triangular", "sis", "triangular", "3x3 3x4", 0.25797),
+    Case("SIS, triangular", "sis", "triangular", "2x3 2x4 3x5", 0.25797),
+    Case("SIS, square", "sis", "square", "4x4 4x5", 0.41219),
     Case("SIS in one direction, chain", ONE_WAY, "chain", "6 8 10", 3.3055),
     Case("SIS in one direction, square", ONE_WAY.replace("along 1", "along (0, 1)"), "square", "1x4 1x5 1x6", 3.3055),
     Case("infection by any neighbour, chain", ANY_NEIGHBOUR, "chain", "6 8 10", 1.74173),

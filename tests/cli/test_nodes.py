@@ -29,6 +29,7 @@ def test_each_node_has_its_risk_in_the_table_and_the_json(run, command, within):
     assert [line.split(",")[0] for line in Path("nodes.csv").read_text().split()] == ["node", *RISKS]
 
 
+@pytest.mark.thorough
 def test_a_comparison_sets_the_risks_side_by_side(run):
     line = f"compare {TREE} --closure node-mean-field --closure node-pair --runs 2000 --seed 1 --per-node"
     closures = json.loads(run(f"{line} --json -o out").out)["closures"]

@@ -15,6 +15,7 @@ def one_process(monkeypatch):
     monkeypatch.setattr(parallel, "HEAD_START", 1e3)
 
 
+@pytest.mark.thorough
 def test_one_setting_serves_several_closures_and_the_last_is_reported(run):
     line = "threshold sis --graph generic --closure pair --closure bethe:1 --set k=4,theta=2/5 --vary beta --json"
     found = json.loads(run(line).out)
@@ -51,6 +52,7 @@ def test_sweep_writes_closures_corrections_and_simulated_points(run):
     assert rows["simulation", "1.0"] == pytest.approx(0.72, abs=0.02)
 
 
+@pytest.mark.thorough
 def test_the_correction_lowers_the_rate_of_mean_field(run):
     line = "correct sis --graph square --closure mean-field --vary beta=0.6,0.8,1 --size 400 --runs 2 --seed 1 --json"
     found = json.loads(run(line).out)

@@ -59,6 +59,7 @@ MOMENTS = {
 }
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("moment", "ending"),
     [

@@ -62,6 +62,7 @@ def test_python_adds_nothing_as_it_exits(line, unbuffered, unread):
     assert (done.returncode, done.stderr) == (1, NO_SPACE)
 
 
+@pytest.mark.thorough
 def test_files_are_written_and_mistakes_count_though_no_one_reads_the_messages(tmp_path, unread):
     streams = {"stdout": unread, "stderr": unread, "cwd": tmp_path}
     assert process(f"{SMALL} -o square.csv", **streams).returncode == 0

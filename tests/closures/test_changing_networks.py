@@ -69,6 +69,7 @@ def test_stars_follow_the_equations_of_marceau_and_others():
     assert module.rhs(0, y, *parameters) == pytest.approx(np.append(ds[at], di[at]), abs=1e-14)
 
 
+@pytest.mark.thorough
 @settings(max_examples=9)
 @given(changing_models(kinds=["rewire"]), st.sampled_from(["pair", "poisson-pair", "effective-degree:4"]))
 def test_rewiring_conserves_edges_even_at_the_largest_degree(model, closure):
@@ -77,6 +78,7 @@ def test_rewiring_conserves_edges_even_at_the_largest_degree(model, closure):
     assert sum(module.edges(module.rhs(0, y, *p), *p).values()) == pytest.approx(0, abs=1e-12)
 
 
+@pytest.mark.thorough
 @settings(max_examples=8)
 @given(
     changing_models(),
@@ -140,6 +142,7 @@ def test_a_graph_without_edges_gains_them():
     assert run.edges.mean_degree == pytest.approx([12])
 
 
+@pytest.mark.thorough
 def test_the_largest_degree_is_raised_until_it_no_longer_matters(caplog):
     options = {"parameters": {"beta": 0.1, "r": 0.2, "a": 0.8}, "initial": {"I": 0.2}, "times": [0, 30]}
     with caplog.at_level(logging.INFO, "closuregen"):
@@ -154,6 +157,7 @@ def test_a_largest_degree_that_was_named_gets_a_warning_even_if_degrees_fall_aga
         cg.solve(cg.derive(pulse, "regular:1", "effective-degree:8"), initial={"I": 0}, times=[0, 40])
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("closure", ["pair", "effective-degree:12"])
 def test_an_epidemic_that_burns_out_runs_far_past_its_end_in_a_plain_solver_too(closure):
     system = cg.derive("S + I -> I + I : 2\nI -> R : 1\nrewire S + I to any : 0.5", "regular:3", closure)
@@ -210,6 +214,7 @@ def test_a_negative_rate_of_a_rule_is_refused(closure):
         cg.solve(cg.derive("adaptive-sis", "regular:2", closure), parameters={"beta": 1, "w": -1}, times=[1])
 
 
+@pytest.mark.thorough
 @needs_latex
 def test_each_notation_compiles(tmp_path):
     made = [cg.derive(MIXED, "generic", "pair"), cg.derive(BY_NODES, "regular:3", "effective-degree")]

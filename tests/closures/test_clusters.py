@@ -43,6 +43,7 @@ def course(system, **options):
     return np.array(list(cg.solve(system, times=[0.3, 1], **options).densities.values()))
 
 
+@pytest.mark.thorough
 @settings(max_examples=15)
 @given(problems())
 def test_probability_is_conserved(problem):
@@ -63,6 +64,7 @@ def test_a_turned_shifted_and_shuffled_shape_gives_the_same_densities(problem, d
     np.testing.assert_allclose(course(derive(model, lattice, moved)), course(derive(*problem)), atol=1e-8)
 
 
+@pytest.mark.thorough
 @settings(max_examples=15)
 @given(problems())
 def test_tables_and_lines_agree(problem):
@@ -125,6 +127,7 @@ def plain_rhs(model, lattice, sites, table):
     return change
 
 
+@pytest.mark.thorough
 @settings(max_examples=15)
 @given(problems(nonlinear=False))
 def test_the_system_reduced_by_symmetry_equals_the_full_one(problem):

@@ -139,6 +139,7 @@ def start_of(system):
     return dict(zip(system.states[1:], [0.3, 0.15], strict=False))
 
 
+@pytest.mark.thorough
 @pytest.mark.filterwarnings(
     "ignore::closuregen.groundwork.errors.ClosuregenWarning"
 )  # on how an edge reaction was read
@@ -151,6 +152,7 @@ def test_equal_degrees_give_the_plain_closure(closure, plain, model):
     assert densities(ours, {}, start_of(ours), [0, 0.3, 1]) == pytest.approx(expected, abs=1e-8)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(("model", "closure"), [("ising", "effective-degree"), ("sirs", "heterogeneous-pairwise")])
 def test_a_lattice_counts_as_a_tree_of_its_degree(model, closure):
     ours, theirs = cg.derive(model, "square", closure), cg.derive(model, "regular:4", ON_REGULAR[closure])
@@ -158,6 +160,7 @@ def test_a_lattice_counts_as_a_tree_of_its_degree(model, closure):
     assert densities(ours, *run) == pytest.approx(densities(theirs, *run), abs=1e-8)
 
 
+@pytest.mark.thorough
 @pytest.mark.filterwarnings("ignore::closuregen.groundwork.errors.ClosuregenWarning")
 @pytest.mark.parametrize("closure", CLOSURES)
 @settings(max_examples=6)
@@ -175,6 +178,7 @@ def test_nodes_keep_their_degrees(closure, model):
     assert y.min() > -1e-9
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("model", "closure", "expected"),
     [

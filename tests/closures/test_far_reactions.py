@@ -37,6 +37,7 @@ def change_under(model, graph, probability):
     return found
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("kind", ["path", "counts", "sum"])
 @settings(max_examples=4)
 @given(data=st.data())
@@ -65,6 +66,7 @@ SETTINGS = {
 }
 
 
+@pytest.mark.thorough
 @quietly
 @pytest.mark.parametrize("kind", [pytest.param(kind, marks=[pytest.mark.slow] * (kind == "counts")) for kind in KINDS])
 @settings(max_examples=2)
@@ -83,6 +85,7 @@ def test_the_start_is_exact_and_the_jacobian_agrees_with_differences(kind, data)
         assert sum(module.densities(module.rhs(0, y, *p)).values()) == pytest.approx(0, abs=1e-12)
 
 
+@pytest.mark.thorough
 @quietly
 @pytest.mark.parametrize(
     ("model", "graph", "closure"),
@@ -124,6 +127,7 @@ def test_a_reaction_in_every_direction_is_one_without_any(closure):
     assert ends[0] == pytest.approx(ends[1], abs=1e-8)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("graph", ["triangular", "kagome", "honeycomb"])
 @quietly
 def test_pairs_by_direction_are_plain_pairs_while_the_direction_is_idle(graph):
@@ -138,6 +142,7 @@ def test_pairs_on_the_chain_are_the_cluster_of_two():
     assert ends[0] == pytest.approx(ends[1], abs=1e-8)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(("closure", "critical"), [("pair", 0.2), ("cluster:3", 0.1277), ("cluster:4", 0.1184)])
 def test_the_pair_contact_process_has_its_published_critical_points(closure, critical):
     found = cg.threshold(cg.derive("pair-contact", "chain", closure), "p", initial={"A": 1})
@@ -150,6 +155,7 @@ def test_a_front_that_advances_is_not_taken_for_a_trace_that_halts():
     assert [0.07709 < each.value < 0.1184 for each in found.transitions] == [True, True]
 
 
+@pytest.mark.thorough
 @quietly
 def test_a_catalyst_works_within_its_published_window():
     system = cg.derive("zgb", "square", "pair")
@@ -160,6 +166,7 @@ def test_a_catalyst_works_within_its_published_window():
     assert working.densities == pytest.approx(last("zgb", "square", "pair", 1e5, {"C": 0}, y=0.5), abs=1e-7)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("degree", [3, 4])
 def test_weak_selection_favours_cooperators_if_the_benefit_exceeds_the_degree(degree):
     system = cg.derive("death-birth", f"regular:{degree}", "pair")
@@ -175,6 +182,7 @@ def test_simplicial_contagion_has_the_published_fold_in_the_mean_field():
     assert (6 * found.invasion, 6 * found.persistence) == pytest.approx((1, 2 * math.sqrt(3) - 3))
 
 
+@pytest.mark.thorough
 @quietly
 @pytest.mark.parametrize(("graph", "closure"), [("square", "cluster:2x2"), ("regular:3", "pair"), ("chain", "pair")])
 def test_the_time_and_densities_mix_with_far_reactions(graph, closure):
@@ -201,12 +209,14 @@ def test_a_cluster_that_loses_particles_says_so():
         cg.derive(text, "square", "cluster:2x2")
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("rest", [" * (t > 10)\ntime: t", " * (density(A) > 0.6)", "\nA -> E : 0.001\nE -> A : 0.001"])
 def test_nothing_hides_a_loss_of_particles(rest):
     with pytest.warns(cg.ClosuregenWarning, match="drifts"):
         cg.derive("states: E, A\nA + E -> E + A : exp(-n(A, 1))" + rest, "square", "cluster:2x2")
 
 
+@pytest.mark.thorough
 def test_a_random_walk_among_unlike_sites_drifts():
     lieb = Path(__file__).parents[1] / "release_1" / "lattices" / "lieb.toml"
     with pytest.warns(cg.ClosuregenWarning, match="drifts"):
@@ -239,6 +249,7 @@ def test_closures_by_degree_take_the_degree_of_the_site_that_changes():
         assert ends[0] == pytest.approx(ends[1], abs=1e-9)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("model", "graph", "closure", "error", "words"),
     [

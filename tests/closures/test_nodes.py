@@ -52,6 +52,7 @@ def by_node(result):
     return np.array([list(states.values()) for states in result.per_node.values()])
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("model", ["sir", "seir"])
 @settings(max_examples=4)
 @given(st.integers(0, 10**6), st.booleans())
@@ -63,6 +64,7 @@ def test_pairs_are_exact_for_an_epidemic_on_a_tree(model, seed, is_directed):
     assert by_node(cg.solve(system, times=TIMES, per_node=True, **options)) == pytest.approx(exact, abs=2e-8)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("is_directed", [False, True])
 @pytest.mark.parametrize("model", [MIXED, NONLINEAR], ids=["mixed", "nonlinear"])
 def test_any_model_is_exact_on_one_edge_and_starts_exactly_on_any_network(model, is_directed):
@@ -99,6 +101,7 @@ def test_pairs_agree_with_eon_on_a_network_with_triangles():
     assert run.densities["I"] == pytest.approx(infected / 10, abs=1e-6)
 
 
+@pytest.mark.thorough
 def test_thresholds_are_those_of_the_adjacency_and_the_non_backtracking_matrix():
     network = with_arcs(KARATE, 0, is_directed=True)
     edges, matrix = network.edge_list, np.zeros((34, 34))
@@ -152,6 +155,7 @@ def test_a_hub_does_not_make_the_steps_short():
     assert run.densities["I"] == pytest.approx(20 / 21, abs=1e-3)  # the hub is nearly always infected
 
 
+@pytest.mark.thorough
 def test_the_equations_are_exported_and_typeset(tmp_path):
     system = cg.derive(MIXED, with_arcs(nx.house_graph(), 0, is_directed=True), "node-pair")
     assert_same(in_c([Case(system, {})], tmp_path)[0], Case(system, {}).expected())

@@ -19,6 +19,7 @@ def course(model, graph, closure, **coefficients):
     return np.array(list(run.densities.values()))
 
 
+@pytest.mark.thorough
 @settings(max_examples=12)
 @given(models(nonlinear=False), st.sampled_from(["bethe:1", "normalized-bethe:1", *TRIANGLES]))
 def test_without_triangles_range_1_is_the_pair_approximation(model, closure):

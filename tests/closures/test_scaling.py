@@ -46,6 +46,7 @@ def test_marginals_that_force_entries_to_zero_converge():
     np.testing.assert_allclose(maximum_entropy(marginals_of(joint, TRIANGLE)), joint, atol=1e-11)
 
 
+@pytest.mark.thorough
 @given(st.integers(0, 999))
 @example(6)  # needs strong damping
 def test_the_marginals_of_a_sparse_table_of_many_scales_are_met_with_no_less_entropy(seed):

@@ -15,6 +15,7 @@ VECTORS = "Sh + Iv -> Ih + Iv : beta\nSv + Ih -> Iv + Ih : 2\nIh -> Sh : 1\nIv -
 RUN = {"parameters": {"beta": 1}, "times": [1]}
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("model", "reason"),
     [
@@ -141,6 +142,7 @@ def test_the_closures_that_the_warning_names_do_keep_the_density(model, graph, c
     assert run.densities[second] == pytest.approx([0.2], abs=1e-7)
 
 
+@pytest.mark.thorough
 def test_a_conserved_sum_of_several_densities_is_named():
     model = (
         "states: E, A, B\nE + A -> A + A : 1\nE + A -> E + E : 1\nE + B -> B + B : 1\nE + B -> E + E : 1\nA -> B : r"

@@ -65,6 +65,7 @@ def test_a_total_that_the_start_fixes_becomes_a_parameter():
     assert (len(reduced.variables), reduced.parameters[-1]) == (1, "total_1")
 
 
+@pytest.mark.thorough
 @settings(max_examples=10)
 @given(models(nonlinear=False), st.sampled_from(["pair", "cluster:3"]))
 def test_any_model_keeps_its_solution(model, closure):

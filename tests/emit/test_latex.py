@@ -9,6 +9,7 @@ from oracles import needs_latex, typeset
 import closuregen as cg
 
 
+@pytest.mark.thorough
 @needs_latex
 def test_every_kind_of_system_fits_a_plain_article(tmp_path):
     systems = [

@@ -61,6 +61,7 @@ def fragment(system, notation):
     return system.latex(fragment=True, notation=notation)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("notation", NOTATIONS)
 def test_every_symbol_is_defined(systems, notation):
     for system in systems:
@@ -119,6 +120,7 @@ def test_a_sum_does_not_grow_with_the_degree():
     assert r"\binom{8}{m}" in long
 
 
+@pytest.mark.thorough
 def test_a_long_system_shows_its_sums_or_else_no_equations():
     summed = cg.derive(REPLACEMENT, "square", "pair")
     assert summed.is_long

@@ -140,6 +140,7 @@ def test_a_module_refuses_densities_that_are_none(densities):
         derived("lines")[1].initial_state(densities)
 
 
+@pytest.mark.thorough
 def test_the_bytes_depend_neither_on_hashing_nor_on_what_was_derived_before():
     cases = [SYSTEMS[form] for form in ("lines", "nonlinear tables", "long range", "cluster steps")]
     script = f"""

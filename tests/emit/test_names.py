@@ -36,6 +36,7 @@ def course(system):
     return np.ravel(list(run.densities.values()))
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(("graph", "closure", "options"), CLOSURES)
 @pytest.mark.filterwarnings("ignore:.*not the time")
 def test_odd_names_give_the_numbers_of_plain_ones(graph, closure, options):
@@ -74,6 +75,7 @@ def test_odd_file_names_and_comments_give_valid_python(from_odd_files):
     assert from_odd_files.model.name in from_odd_files.module().__doc__
 
 
+@pytest.mark.thorough
 @needs_latex
 @pytest.mark.filterwarnings("ignore:.*not the time")
 def test_odd_names_give_valid_latex(from_odd_files, tmp_path):

@@ -71,6 +71,7 @@ def lines_on_use(text, mark):
     return re.findall(rf"^{re.escape(mark)}     (.*)", below, re.MULTILINE)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("runner", [real.in_c, real.in_r, real.in_octave], ids=["C", "R", "Octave"])
 def test_the_functions_are_those_of_the_module(runner, tmp_path):
     cases = list(map(case, range(len(SYSTEMS))))
@@ -88,6 +89,7 @@ def test_the_lines_on_use_integrate_in_r(tmp_path):
         assert found == pytest.approx(solved(case(at), [end])[:, 0], abs=1e-6)
 
 
+@pytest.mark.thorough
 def test_the_lines_on_use_integrate_in_octave(tmp_path):
     script = []
     for at in (*INTEGRATED, 7, 9):
@@ -152,6 +154,7 @@ def test_xppaut_follows_a_tiny_seed_a_switch_and_a_pulse(model, start, end, tmp_
     assert (times[-1], found[1, -1]) == pytest.approx((20, end), abs=1e-6)
 
 
+@pytest.mark.thorough
 def test_jax_gives_the_module_under_jit_and_finite_gradients():
     jax = pytest.importorskip("jax", reason="jax is not installed")
     jax.config.update("jax_disable_most_optimizations", True)

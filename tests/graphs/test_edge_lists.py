@@ -160,6 +160,7 @@ def test_bad_columns_are_refused(read, columns, message):
         read("from,to\n1,2\n", columns=columns)
 
 
+@pytest.mark.thorough
 @settings(max_examples=100)
 @given(
     st.lists(st.tuples(st.integers(0, 12), st.integers(0, 12)).filter(lambda e: e[0] != e[1]), min_size=1, max_size=20),

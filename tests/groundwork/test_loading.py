@@ -49,6 +49,7 @@ def damped():
     return pair.with_rules([sympy.Eq(rule.lhs, rule.rhs / 2) for rule in pair.closure_rules], "damped")
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     "make",
     [

@@ -16,6 +16,7 @@ def assert_exact(equations, truth):
     assert max(abs(truth.residual(equation)) for equation in equations) < 1e-10
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("model", "graph", "side", "order"),
     [
@@ -41,6 +42,7 @@ def test_the_hierarchy_of_a_tree(model):
     assert_exact(exact.equations, on_regular_graph(exact.model, nx.petersen_graph(), sample=48))
 
 
+@pytest.mark.thorough
 @settings(max_examples=15)
 @given(models(), st.integers(0, 1000))
 def test_the_hierarchy_of_any_model_node_by_node(model, seed):

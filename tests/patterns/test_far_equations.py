@@ -17,6 +17,7 @@ def assert_exact(equations, truth):
     assert max(abs(truth.residual(equation)) for equation in equations) < 1e-10
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "direction"])
 @settings(max_examples=5)
 @given(data=st.data())
@@ -27,6 +28,7 @@ def test_node_by_node(kind, data):
     assert_exact(exact.equations, Truth(model, graph, lambda sites: [[node for (node,) in sites]]))
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "triangle"])
 @settings(max_examples=5)
 @given(data=st.data())
@@ -37,6 +39,7 @@ def test_on_the_chain(kind, data):
     assert_exact(cg.derive(model, "chain", "cluster:3").open_equations, truth)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("text", "graph", "side", "closure"),
     [

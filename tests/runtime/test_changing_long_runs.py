@@ -38,6 +38,7 @@ def test_slow_rewiring_ends_the_endemic_state_at_a_fold(gross):
     assert (found.invasion, found.persistence) == pytest.approx((0.042 / 20, fold(0.002, 0.04)), rel=1e-6)
 
 
+@pytest.mark.thorough
 def test_fast_rewiring_ends_it_at_a_hopf_point_before_the_fold(gross):
     hopf = endemic(brentq(lambda i: endemic(i, 0.002, 0.2)[1].real.max(), 0.93, 0.97), 0.002, 0.2)[0]
     found = cg.threshold(gross, "beta", parameters=GROSS)
@@ -57,12 +58,14 @@ def test_the_invasion_threshold_has_a_formula():
     assert cg.threshold_formula(cg.derive("adaptive-sis", "generic", "pair"), "beta") == (gamma + w) / (k - 1)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(("closure", "expected"), [("pair", 2 / 3), ("poisson-pair", 3 / 4)])
 def test_the_voters_fragment_where_the_active_edges_vanish(closure, expected):
     found = cg.threshold(cg.derive("adaptive-voter", "regular:4", closure), "p", initial={"B": 0.5})
     assert found.persistence == pytest.approx(expected, abs=1e-6)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("graph", ["regular:3", "regular:8"])  # the second starts in balance
 def test_an_invader_meets_the_network_that_its_residents_settle_on(graph):
     # With the mean degree k = 2a/r, a trace has dI = beta SI - I, dSI = (beta (k - 1) - 1 - r) SI + 2 II + 2a I and
@@ -85,6 +88,7 @@ def test_an_outbreak_that_cuts_edges_leaves_a_network_that_it_cannot_invade():
     assert (swept.behaviour[0], swept.edges.mean_degree[0]) == ("steady", pytest.approx(left, rel=1e-5))
 
 
+@pytest.mark.thorough
 def test_an_invader_that_draws_every_new_edge_gets_no_number():
     system = cg.derive("S + I -> I + I : beta\nI -> S : 1\ncut S + I : 1\nlink S + I : 0.1", "regular:4", "pair")
     with pytest.raises(cg.NumericalError, match="no bound"):
@@ -99,6 +103,7 @@ def test_a_sweep_averages_the_edges_over_a_cycle(gross):
     assert swept.edges.densities[1] == pytest.approx(swept.densities["I"], rel=1e-3)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("largest", [16, pytest.param(23, marks=pytest.mark.slow)], ids=["dense", "preconditioned"])
 def test_the_steady_stars_are_where_a_trajectory_ends(largest):
     system = cg.derive("adaptive-sis", "regular:3", f"effective-degree:{largest}")

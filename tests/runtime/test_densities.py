@@ -49,18 +49,21 @@ def test_a_rate_may_tend_to_zero():
     assert cg.solve(pair("states: E, P\nE -> P : 0.5 - density(P)"), times=[1e6]).densities["P"] == pytest.approx(0.5)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(("graph", "closure"), [("square", "pair"), ("regular:4", "compact-pairwise")])
 def test_runners_and_seeds(graph, closure):
     found = cg.threshold(cg.derive(SEEDS, graph, closure), "b", parameters={"g": 0.3})
     assert found.invasion == pytest.approx(1.130755, abs=1e-6)
 
 
+@pytest.mark.thorough
 def test_a_search_ends_where_a_rate_turns_negative():
     assert cg.threshold(pair(SEEDS), "g", parameters={"b": 1.0001}).invasion < 1
     with pytest.raises(cg.InputError, match="has no threshold"):
         cg.threshold(pair(SEEDS), "g", parameters={"b": 0.95})
 
 
+@pytest.mark.thorough
 def test_the_fold_of_a_dryland():
     def needed(v):
         empty = (1 - v) / (1 + 0.1 / (0.01 + 0.9 * v))
@@ -73,6 +76,7 @@ def test_the_fold_of_a_dryland():
     assert [each.stability for each in cg.steady_states(system, parameters={"b": 0.4})].count("stable") == 2
 
 
+@pytest.mark.thorough
 def test_a_hopf_point_where_only_densities_feed():
     def trace(a):
         prey = 0.03 / (a - 0.3)
@@ -119,6 +123,7 @@ def test_a_parasite_that_drives_its_host_extinct():
     assert scan.densities["I"] == pytest.approx([0.0625, 0]) and scan.densities["E"] == pytest.approx([0.75, 1])
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("power", [1.03, 1.1, 2])
 def test_an_incidence_of_higher_power_only_folds(power):
     found = cg.threshold(mixed(f"S -> I : b * density(I)^{power}\nI -> S : 1"), "b")
@@ -126,6 +131,7 @@ def test_an_incidence_of_higher_power_only_folds(power):
     assert found.persistence == pytest.approx(power * (power / (power - 1)) ** (power - 1), rel=1e-5)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("power", [0.5, 0.97])
 def test_an_incidence_of_lower_power_always_invades(power):
     system = mixed(f"S -> I : b * density(I)^{power}\nI -> S : 1")
@@ -135,6 +141,7 @@ def test_an_incidence_of_lower_power_always_invades(power):
     assert (healthy.stability, healthy.rate) == ("unstable", None)
 
 
+@pytest.mark.thorough
 def test_a_hopf_point_far_from_the_other_rates():
     """The trace 1 - b I² - 0.1 vanishes, with b I (1 - 11 I) = 1."""
     infected = 0.9 / (1 + 11 * 0.9)

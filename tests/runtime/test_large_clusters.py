@@ -43,6 +43,7 @@ def vast(monkeypatch):
     monkeypatch.setattr("closuregen.groundwork.parallel.HEAD_START", 1e3)  # other processes would not know of this
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     "problem",
     [
@@ -117,6 +118,7 @@ def test_a_fold_or_jamming_is_left_to_the_general_solvers(problem):
     assert [each.kind for each in ours.transitions] == [each.kind for each in theirs.transitions]
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("problem", [(SEEDS,), (RIVALS, "chain", "5"), slow((PREDATORS, "square", "2x3"))])
 def test_relaxation_finds_the_invasion_of_the_general_solvers_in_other_models(problem, vast):
     invader = {RIVALS: "A", PREDATORS: "P"}.get(problem[0])

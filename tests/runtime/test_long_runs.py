@@ -54,6 +54,7 @@ def random_model(rng):
     return "\n".join([f"states: {', '.join(states)}", *lines])
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("seed", [1, 2, 3, 4, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (0, 5, 6))])
 def test_random_models_finish_and_three_solvers_agree(seed):
     rng = np.random.default_rng(seed)
@@ -79,6 +80,7 @@ def dense(matrix):
     return matrix.toarray() if hasattr(matrix, "toarray") else matrix
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("model", "graph", "closure", "options", "beta", "end"),
     [
@@ -144,6 +146,7 @@ def test_a_damped_oscillation_comes_to_rest():
     assert run.densities["I"] == pytest.approx(0.05 * run.densities["R"], rel=1e-7)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(("sigma", "gamma"), [(1e3, 1e-2), (1e5, 1e-3)])
 def test_a_fast_state_beside_a_vanishing_one_does_not_hold_the_steps_short(sigma, gamma):
     module = cg.derive("seir", "square", "pair").module()
@@ -206,6 +209,7 @@ def test_threads_solve_side_by_side():
         assert list(pool.map(final, range(1, 9))) == list(map(final, range(1, 9)))
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("closure", "sigma", "until", "tolerance"), [("cluster:2x2", 1e-6, 1e7, None), ("pair", 1e-7, 1e12, 1e-8)]
 )

@@ -7,6 +7,7 @@ from random_long_runs import FAMILIES, Case, Trial
 SEEDS = [27, 10, 11, 12, 22, 5, 15, 7, 35]
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     "seed",
     [*SEEDS[:3], *(pytest.param(seed, marks=pytest.mark.slow) for seed in SEEDS[3:])],
@@ -22,6 +23,7 @@ def test_the_seeds_cover_the_families():
     assert {Case.of(seed).family for seed in SEEDS} == set(FAMILIES)
 
 
+@pytest.mark.thorough
 def test_a_wrong_verdict_would_be_found():
     trial = Trial(SEEDS[0])
     for state in trial.steady:

@@ -14,6 +14,7 @@ LOGISTIC = cg.derive("S + I -> I + I : beta", "chain", "mean-field")
 TIMES = np.array([0, 0.5, 3, 8])
 
 
+@pytest.mark.thorough
 @given(st.floats(0.1, 3), st.floats(-12, -0.1))
 def test_logistic_growth_has_its_exact_sensitivities(beta, decade):
     seed, times = 10**decade, np.array([0, 1, 5, 20, 1e4])
@@ -84,6 +85,7 @@ def test_at_zero_the_derivative_is_one_sided():
     assert run.sensitivities["spark"]["I"] == pytest.approx(TIMES + TIMES**2, rel=1e-4)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("model", "graph", "closure", "options"),
     [

@@ -135,6 +135,7 @@ def test_a_mistake_is_named(solver, change, message):
         solver(**{"system": sir_pair, "parameters": {"beta": 1, "k": 4}, "times": [1]} | change)
 
 
+@pytest.mark.thorough
 def test_a_generated_module_is_studied_without_sympy():
     script = """
 import sys, closuregen as cg
@@ -167,12 +168,14 @@ def test_scipy_still_solves_through_the_hooks_of_its_bdf(method, has_jacobian):
     assert solver.y == pytest.approx(expm(matrix.toarray()) @ np.ones(2), rel=1e-4)
 
 
+@pytest.mark.thorough
 def test_a_stiff_cluster_takes_long_steps_although_most_configurations_are_far_below_the_tolerance():
     dynamics, p = Dynamics.of(cg.derive("sis", graph="square", closure="cluster:4x4")), np.array([1000.0, 1.0])
     end = integrate(dynamics, dynamics.start({"S": 0.999, "I": 0.001}), p, np.array([100.0]), max_steps=600)
     assert dynamics.densities(end[:, 0], p)[0] == pytest.approx(3 / (12 * 1000 - 1), rel=1e-6)  # as for pairs
 
 
+@pytest.mark.thorough
 def test_explicit_steps_take_over_where_implicit_ones_cost_more(monkeypatch):
     def only_short_steps(self, c, b, solve=KrylovBDF._solve):
         return solve(self, c, b) if c < 1e-3 else np.full(len(b), np.nan)

@@ -58,6 +58,7 @@ def test_a_continuum_is_neutral_and_follows_the_start():
     assert summary(found, "A") == [(1 - math.exp(-2), "neutral"), (1, "neutral")]
 
 
+@pytest.mark.thorough
 def test_the_centre_of_an_oscillation_is_unstable():
     with pytest.warns(cg.ClosuregenWarning, match="oscillates"):
         found = cg.steady_states(sirs_pair, parameters={"beta": 2.5, "alpha": 1e-4, "k": 4})
@@ -105,6 +106,7 @@ def test_reinfection_has_an_endemic_state_that_the_default_start_misses():
     assert state.densities == pytest.approx({"S": 0, "I": 1 - 1 / 2.4, "R": 1 / 2.4})
 
 
+@pytest.mark.thorough
 @pytest.mark.filterwarnings("ignore:.*(could not be)")  # in a cluster, coarsening from a mixture is too slow to follow
 @pytest.mark.parametrize("closure", ["pair", "cluster:2x2", "cluster:2x3"])
 @pytest.mark.parametrize("coupling", [3, 8])

@@ -26,6 +26,7 @@ from closuregen_generated import (
 TWO_DEGREES = "degrees:2=0.5,5=0.5"
 
 
+@pytest.mark.thorough
 @settings(max_examples=3)
 @given(st.floats(2.5, 30), st.floats(-2, 2), st.floats(-8, 8))
 def test_pairs_have_their_exact_thresholds_at_any_scale(k, waning, scale):
@@ -60,6 +61,7 @@ def test_closures_of_every_family_have_their_exact_thresholds(model, graph, clos
     assert cg.threshold(cg.derive(model, graph, closure), "beta").invasion == pytest.approx(exact, rel=1e-6)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("system", "setting"),
     [
@@ -88,17 +90,20 @@ def test_the_binomial_closure_persists_just_above_its_threshold():
     assert [run.densities["I"][0] > 1e-4 for run in runs] == [False, True]
 
 
+@pytest.mark.thorough
 def test_krylov_methods_find_the_threshold_of_a_large_system():
     large = cg.derive("sir", "degrees:18=1", "effective-degree")
     assert len(large.variables) > DENSE_SIZE
     assert cg.threshold(large, "beta").invasion == pytest.approx(1 / 16, rel=1e-6)
 
 
+@pytest.mark.thorough
 def test_reducing_leaves_the_threshold_as_it_was():
     full, reduced = (cg.threshold(module, "beta") for module in (sis_square_2x2, sis_square_2x2_reduced))
     assert reduced.invasion == pytest.approx(full.invasion, rel=1e-6)
 
 
+@pytest.mark.thorough
 def test_recovery_and_graph_coefficients_have_thresholds_too():
     found = cg.threshold(sis_pair, "gamma", parameters={"beta": 0.7, "k": 4})
     assert (found.invasion, found.spreads) == (pytest.approx(2.1, rel=1e-6), "below")
@@ -115,6 +120,7 @@ def test_persistence_is_the_fold():
     assert (found.invasion, found.persistence) == (None, pytest.approx(1, rel=1e-6))
 
 
+@pytest.mark.thorough
 @pytest.mark.filterwarnings("ignore:power-1.*(unknown|not tested)")  # where this closure's trace turns negative
 def test_a_fold_is_the_same_from_either_rate():
     setting = {"k": 4, "theta": 0.4}
@@ -144,6 +150,7 @@ def test_the_lack_of_a_threshold_is_explained(system, vary, setting, message):
         cg.threshold(cg.derive(*system) if isinstance(system, tuple) else system, vary, parameters=setting)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(("graph", "shape"), [("square", "2x2"), ("triangular", "triangle")])
 def test_an_epidemic_in_discrete_time_has_a_threshold_under_a_cluster_with_a_loop(graph, shape):
     system = cg.derive("sir", graph, f"cluster:{shape}", time_step=1)

@@ -46,6 +46,7 @@ def test_the_immune_who_are_there_at_the_start_raise_the_threshold():
     assert found.invasion == pytest.approx(1 / (3 * susceptible - 1), rel=1e-6)
 
 
+@pytest.mark.thorough
 def test_a_strain_invades_the_other_and_not_the_empty_population():
     found = cg.threshold(system(STRAINS, "pair"), "b", parameters={"a": 0.8})
     assert listed(found) == [("invasion", 0.8, ("A",), "above"), ("invasion", 0.8, ("B",), "below")]
@@ -54,12 +55,14 @@ def test_a_strain_invades_the_other_and_not_the_empty_population():
     assert cg.threshold(system(STRAINS, "pair"), "b", parameters={"a": 0.2}).invasion == pytest.approx(1 / 3, rel=1e-6)
 
 
+@pytest.mark.thorough
 def test_a_mutant_invades_where_it_needs_fewer_hosts():
     found = cg.threshold(system(MUTANT), "beta", invader="J")
     assert listed(found) == [("invasion", 3, ("J",), "below")]
     assert found.transitions[0].resident["S"] == pytest.approx(1 / 6)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("peak", [4, 2.0001])
 def test_both_ends_of_a_window_are_found_however_narrow(peak):
     found = cg.threshold(system("S + I -> I + I : c * sqrt(a) / 4\nI -> S : 1 + a"), "a", parameters={"c": peak})
@@ -75,6 +78,7 @@ def test_each_of_two_absorbing_states_has_its_threshold():
     assert found.invasion == pytest.approx(4, rel=1e-6)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(("share", "persistence"), [(3, 1 / 12), (0.5, 1 / 2)])
 def test_reinfection_is_no_epidemic_that_burns_out(share, persistence):
     found = cg.threshold(system(REINFECTION), "beta", parameters={"s": share})
@@ -82,6 +86,7 @@ def test_reinfection_is_no_epidemic_that_burns_out(share, persistence):
     assert cg.threshold(system(REINFECTION), "beta", parameters={"s": 0}).persistence is None
 
 
+@pytest.mark.thorough
 def test_the_mixture_of_hosts_is_given_or_gets_a_warning():
     found = cg.threshold(system(HOSTS), "beta", initial={"Sa": 0.2, "Sb": 0.8})
     assert found.invasion == pytest.approx(1 / (4 * (0.2 + 0.8 / 4)), rel=1e-6)
@@ -89,6 +94,7 @@ def test_the_mixture_of_hosts_is_given_or_gets_a_warning():
         assert cg.threshold(system(HOSTS), "beta").invasion == pytest.approx(1 / 4, rel=1e-6)
 
 
+@pytest.mark.thorough
 def test_each_stable_resident_has_its_threshold_and_the_saddle_has_none():
     major = (1 + math.sqrt(1 - 4 / 100)) / 2
     with pytest.warns(cg.ClosuregenWarning, match="several stable states without I"):
@@ -99,6 +105,7 @@ def test_each_stable_resident_has_its_threshold_and_the_saddle_has_none():
     assert found.invasion == pytest.approx(1 / (4 * (1 - major)), rel=1e-6)
 
 
+@pytest.mark.thorough
 def test_on_a_cycle_the_growth_is_the_mean_over_a_period():
     module = system(CYCLING, "pair").module()
     critical = cg.threshold(system(CYCLING, "pair"), "beta", invader="I").invasion
@@ -112,6 +119,7 @@ def test_on_a_cycle_the_growth_is_the_mean_over_a_period():
     assert growth(0.995 * critical) < 0 < growth(1.005 * critical)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("closure", ["pair", "cluster:triangle"])
 def test_a_trace_among_the_vaccinated_turns_at_the_threshold(closure):
     vaccinated = system(VACCINATION, closure, "triangular")
@@ -122,6 +130,7 @@ def test_a_trace_among_the_vaccinated_turns_at_the_threshold(closure):
     assert (below[1] < below[0], above[1] > above[0]) == (True, True)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("model", "vary", "exact", "stable"),
     [(ising_square_pair, "K", math.atanh(1 / 3), "below"), ("majority-vote", "q", 5 / 37, "above")],
@@ -132,6 +141,7 @@ def test_order_sets_in_at_a_pitchfork(model, vary, exact, stable):
     assert (found.invasion, found.persistence, found.invaders) == (None, None, ())
 
 
+@pytest.mark.thorough
 def test_at_a_hopf_point_the_jacobian_has_an_imaginary_pair():
     found = cg.threshold(sirs_pair, "beta", parameters={"alpha": 0.01, "k": 4})
     assert [each.kind for each in found.transitions] == ["invasion", "hopf", "hopf"]
@@ -147,6 +157,7 @@ def test_at_a_hopf_point_the_jacobian_has_an_imaginary_pair():
         assert np.abs(eigenvalues - 2j * np.pi / hopf.period).min() < 1e-7
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("graph", "closure", "exact"), [("square", "pair", 1 / 4), ("poisson:3", "effective-degree", 1 / 4)]
 )
@@ -156,6 +167,7 @@ def test_a_rate_that_jumps_has_its_threshold_at_the_jump(graph, closure, exact):
     assert (found.invasion, found.spreads) == (pytest.approx(exact, rel=1e-6), "below")
 
 
+@pytest.mark.thorough
 def test_a_process_that_jams_persists_up_to_where_its_activity_ends():
     # Only neighbouring particles A turn active, so lone ones stay for ever.
     pairs = system("A + A -> A + B : 1\nB + E -> A + A : r\nB -> E : 0.3", "pair")
@@ -219,12 +231,14 @@ def test_an_invader_that_is_none_is_refused(model, invader, message):
         cg.threshold(system(model), "beta", invader=invader)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("infected", [0.1, 0.2])
 def test_infected_hosts_in_the_start_count_towards_the_share_of_their_kind(infected):
     found = cg.threshold(system(VECTORS), "a", initial={"Sh": 0.2 - infected, "Ih": infected, "Sv": 0.8})
     assert listed(found) == [("invasion", math.sqrt(0.1 / (0.2 * 0.8)), ("Ih", "Iv"), "below")]
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("states", ["A, B", "B, A"])
 def test_the_invader_is_the_one_whose_rate_is_varied_in_any_order_and_form(states):
     reduced = cg.derive(f"states: {states}\nA + B -> A + A : r\nA + B -> B + B : 1", "square", "pair", reduced=True)
@@ -234,6 +248,7 @@ def test_the_invader_is_the_one_whose_rate_is_varied_in_any_order_and_form(state
         assert (found.invaders, found.spreads) == (("A",), "above")
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("sigma", [1e-9, 1e9])
 def test_a_latent_stage_of_any_length_leaves_the_threshold_as_it_is(sigma):
     assert cg.threshold(system("seir", "pair"), "beta", parameters={"sigma": sigma}).invasion == pytest.approx(0.5)
@@ -252,6 +267,7 @@ def test_a_closed_branch_in_a_bounded_range_has_two_folds():
     assert listed(found) == [("fold", 0.5 - gap, (), "above"), ("fold", 0.5 + gap, (), "below")]
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("field", [1e-2, 1e-5])
 def test_a_weak_field_turns_the_pitchfork_into_a_fold(field):
     def spinodal(coupling):
@@ -266,6 +282,7 @@ def test_a_weak_field_turns_the_pitchfork_into_a_fold(field):
     ]
 
 
+@pytest.mark.thorough
 def test_the_pitchfork_of_an_iterative_closure_is_found_and_that_of_a_large_one_is_unknown():
     fitted = system("ising", "maxent:2x2")
     (found,) = cg.threshold(fitted, "K").transitions

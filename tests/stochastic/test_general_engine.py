@@ -60,6 +60,7 @@ def test_each_form_agrees_with_the_master_equation(form, proposals):
     assert_agrees_with_master_equation(model_of(reactions), graph, size, runs=1500)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("seed", range(5))
 def test_random_mixtures_of_forms_on_random_graphs_agree_with_the_master_equation(seed):
     rng = np.random.default_rng(seed)
@@ -69,6 +70,7 @@ def test_random_mixtures_of_forms_on_random_graphs_agree_with_the_master_equatio
     assert_agrees_with_master_equation(model, nx.gnm_random_graph(5, 7, seed=seed))
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("extra", ["", "\nA -> C : n(B)^2"], ids=["thinning", "rejection-free"])
 @pytest.mark.parametrize("samples", [0, 10**6])
 def test_fluxes_on_sites_and_edges_are_unbiased_from_however_few_sites(monkeypatch, extra, samples):

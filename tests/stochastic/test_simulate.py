@@ -129,6 +129,7 @@ def test_a_graph_that_would_not_fit_into_memory_is_refused(monkeypatch):
         simulate("sis", "square", **SMALL | {"size": 10**8})
 
 
+@pytest.mark.thorough
 def test_a_second_process_compiles_nothing():
     simulate("sis", "square", **SMALL)
     code = f"""

@@ -32,6 +32,7 @@ def test_the_runtime_takes_an_imported_module():
     assert cg.threshold(sis_pair, "beta", parameters={"k": 5}).invasion == pytest.approx(1 / 4, rel=1e-6)
 
 
+@pytest.mark.thorough
 @needs_latex
 def test_every_document_compiles_and_fits_its_page(tmp_path):
     documents = [path.read_text(encoding="utf-8").split("\\begin{document}") for path in GENERATED.glob("*.tex")]

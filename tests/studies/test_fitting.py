@@ -28,6 +28,7 @@ def fit_decay(system=DECAY, data=(TIMES, LEFT), **options):
     return cg.fit(system, data, **{"observe": "A", "fit": "r"} | ALL_A | options)
 
 
+@pytest.mark.thorough
 def test_least_squares_agree_with_scipy_on_the_printed_equations():
     data = noisy("gaussian", epidemic(**TRUTH)[0], np.random.default_rng(0))
     found = cg.fit(PAIR, (DAYS, data), observe="I", fit="beta,gamma", **OUTBREAK)
@@ -45,6 +46,7 @@ def test_least_squares_agree_with_scipy_on_the_printed_equations():
         assert (profile / least - 1) * 18 == pytest.approx(stats.f.ppf(0.95, 1, 18), rel=1e-2)
 
 
+@pytest.mark.thorough
 def test_poisson_counts_of_new_cases_have_their_textbook_estimate():
     """With a constant hazard that is tiny, the cases are a Poisson process."""
     cases = np.array([np.nan, 4, 7, np.nan, 5, 9, 3])
@@ -89,6 +91,7 @@ def test_deviance_residuals_square_to_the_likelihood_ratio(count, decade, size_d
         assert slope == pytest.approx((noise.residuals(means * 1.0001)[0][0] - residual) / (1e-4 * means[0]), rel=1e-2)
 
 
+@pytest.mark.thorough
 @settings(max_examples=5)
 @given(st.floats(-6, 6))
 def test_the_unit_of_time_makes_no_difference(decade):
@@ -97,6 +100,7 @@ def test_the_unit_of_time_makes_no_difference(decade):
     )
 
 
+@pytest.mark.thorough
 def test_a_start_and_a_reporting_share_are_recovered_from_two_columns_with_gaps():
     ill, new = epidemic(**TRUTH)
     data = {"day": DAYS, "ill": np.where(DAYS % 3, np.nan, ill), "reported": 0.4 * new}
@@ -108,6 +112,7 @@ def test_a_start_and_a_reporting_share_are_recovered_from_two_columns_with_gaps(
     assert found["pair"].predictions["ill"] == pytest.approx(ill, rel=1e-5)
 
 
+@pytest.mark.thorough
 def test_the_time_of_a_switch_and_a_negative_parameter_are_found():
     system = cg.derive("time: t\nA -> B : 0.2 * exp(change * (t > day))", "chain", "mean-field")
     left = 1000 * np.exp(-0.2 * (np.minimum(TIMES, 4.4) + np.exp(-1.5) * np.maximum(TIMES - 4.4, 0)))
@@ -128,6 +133,7 @@ def test_a_rate_stays_positive():
     assert found.estimates["r"] == found.intervals["r"][0] == 0 < found.intervals["r"][1] < 1e-3
 
 
+@pytest.mark.thorough
 def test_parameters_that_cannot_be_told_apart_are_named():
     system = cg.derive("A -> B : a * b\nB -> C : c", "chain", "mean-field")
     with pytest.warns(cg.ClosuregenWarning) as said:
@@ -142,17 +148,20 @@ def test_parameters_that_cannot_be_told_apart_are_named():
     json.dumps(found.to_dict(), allow_nan=False)
 
 
+@pytest.mark.thorough
 def test_an_imported_module_is_fitted_like_its_system():
     cases = (TIMES[:4], -np.diff(LEFT[:4], prepend=1000))
     for options in ({}, {"data": cases, "observe": {"cases": "new:B"}}):
         assert fit_decay(DECAY.module(), **options).estimates == pytest.approx(fit_decay(**options).estimates, rel=1e-6)
 
 
+@pytest.mark.thorough
 def test_a_large_system_starts_from_a_small_one():
     system = cg.derive("A -> B : r", "square", "cluster:3x4")
     assert fit_decay(system).estimates == pytest.approx(fit_decay().estimates, rel=1e-4)
 
 
+@pytest.mark.thorough
 def test_a_stray_count_long_after_the_end_weighs_as_it_should():
     times = np.arange(1.0, 101)
     counts = np.round(1000 * np.exp(-times)) + (times == 100)
@@ -162,6 +171,7 @@ def test_a_stray_count_long_after_the_end_weighs_as_it_should():
     assert found.estimates["r"] == pytest.approx(best, rel=1e-5)
 
 
+@pytest.mark.thorough
 def test_a_period_and_a_phase_are_found_without_a_guess():
     system = cg.derive("time: t\nA -> B : 0.03 * (1 + 0.9 * cos(6.2832 * t / period + phase))", "chain", "mean-field")
     times, speed = np.arange(1.0, 31), 6.2832 / 7.3

@@ -18,6 +18,7 @@ ENTRIES = {
 }
 
 
+@pytest.mark.thorough
 def test_each_entry_has_its_reference_value_beside_the_printed_one():
     *rows, simulation = peyrard_table("4-regular", ENTRIES, simulate=False).table().rows
     for (name, ours, printed, folds), (closure, expected) in zip(rows, ENTRIES.items(), strict=True):
@@ -26,6 +27,7 @@ def test_each_entry_has_its_reference_value_beside_the_printed_one():
     assert simulation[:3] == ["simulation", None, 0.458]
 
 
+@pytest.mark.thorough
 def test_the_command_finds_the_critical_point_of_the_square_lattice_and_a_fold_that_the_paper_lacks(tmp_path, capsys):
     picture = tmp_path / "table.png"
     assert main(["peyrard-table", "--graph", "square", "--closure", "power-1:3", "--json", "-o", str(picture)]) == 0

@@ -14,6 +14,7 @@ def measured(model, graph="square", **options):
     return simulate(model, graph, **{"times": TIMES, "runs": 4, "seed": 1, "patterns": "pair"} | options)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("model", "graph", "options"),
     [

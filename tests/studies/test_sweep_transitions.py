@@ -48,6 +48,7 @@ def test_curves_meet_and_change_their_style_at_the_transition():
     assert (lines[-1].get_marker(), *lines[-1].get_xydata()[0]) == ("o", pytest.approx(1 / 3), 0)
 
 
+@pytest.mark.thorough
 def test_reinfection_burns_out_or_lasts():
     scan = cg.sweep(system(REINFECTION), {"beta": [0.05, 0.2, 0.4]}, parameters={"s": 3})["mean-field"]
     assert scan.behaviour.tolist() == ["burnt out", "bistable", "steady"]
@@ -56,12 +57,14 @@ def test_reinfection_burns_out_or_lasts():
     assert scan["mean-field"].final_size.tolist() == [0, 0]
 
 
+@pytest.mark.thorough
 def test_an_invader_of_a_cycle_is_followed():
     scan = cg.sweep(system(CYCLING, "pair"), {"beta": [0.5, 1.5]})["pair"]
     assert (scan.behaviour.tolist(), (scan.densities["I"] > 0).tolist()) == (["oscillating", "steady"], [False, True])
     assert [each.invaders for each in scan.transitions if each.kind == "invasion"] == [("I",)]
 
 
+@pytest.mark.thorough
 def test_the_commands_list_the_transitions(capsys, tmp_path):
     (model := tmp_path / "strains.txt").write_text(STRAINS)
     common = [str(model), "--graph", "square", "--closure", "mean-field", "--set", "a=1"]
@@ -87,6 +90,7 @@ def test_two_kinds_of_host_have_a_disease_free_branch_and_do_not_burn_out():
     assert (healthy.values[healthy.stable].max(), healthy.values.max()) == pytest.approx((0.625**0.5, 2), rel=1e-6)
 
 
+@pytest.mark.thorough
 def test_a_cycle_grows_from_a_hopf_point_as_a_square_root():
     boosted = system("S + I -> I + I : 3.75\nI -> R : 1\nR -> W : 0.02\nW -> S : 0.02\nW + I -> R + I : 3.75 * nu")
     hopf = cg.threshold(boosted, "nu").transitions[0].value

@@ -40,6 +40,7 @@ def drawn(result):
     return result.plot(Figure().add_subplot())
 
 
+@pytest.mark.thorough
 def test_the_curve_is_exact_up_to_the_threshold_itself():
     rates = np.array([0, 0.2, 1 / 3 - 1e-5, 1 / 3, 1 / 3 + 1e-5, 0.34, 0.5, 1, 1e3])
     found = cg.sweep([sis_mean_field, sis_pair], {"beta": rates}, parameters={"k": 4, "theta": 0.2})
@@ -88,6 +89,7 @@ def test_a_pitchfork_is_no_fold():
     )
 
 
+@pytest.mark.thorough
 def test_an_oscillation_is_reported_with_its_range():
     found = cg.sweep(sirs_pair, {"alpha": [0.022, 0.04]}, parameters={"beta": 2.5, "k": 4})
     scan, values = found["pair"], {"beta": 2.5, "gamma": 1, "alpha": 0.022, "k": 4}
@@ -163,6 +165,7 @@ def test_a_simulated_epidemic_runs_to_its_end():
     assert found.simulation.densities["R"] == pytest.approx(found["pair"].final_size, abs=0.03)
 
 
+@pytest.mark.thorough
 def test_a_correction_recovers_a_known_map_and_applies_it():
     rates = np.array([0.2, 0.6, 0.8, 1.5])
     truth = pair_prevalence(1.2 * rates - 0.15, 4)

@@ -26,6 +26,7 @@ def test_known_formulas_come_out(model, graph, closure, vary, known):
     assert sympy.cancel(cg.threshold_formula(derive(model, graph, closure), vary) - known) == 0
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("graph", "closure", "time_step", "setting"),
     [("generic", "bethe:1", None, {"k": 7, "theta": 0.6, "gamma": 3}), ("square", "pair", 0.1, {"gamma": 3})],
@@ -84,6 +85,7 @@ def test_the_amplitudes_are_those_of_the_exact_steady_states():
     assert limit.amplitudes == pytest.approx([1, 2], rel=1e-3)
 
 
+@pytest.mark.thorough
 def test_two_unlike_clusters_of_nearly_one_amplitude_do_not_decide_the_estimate():
     with pytest.warns(cg.ClosuregenWarning, match="cluster:3x4 was left out.*pair takes its place"):
         limit = limit_of("sis", "square", "3x3 3x4")
@@ -120,6 +122,7 @@ def test_varying_the_recovery_gives_the_reciprocal_point():
     assert 1 / limit.value == pytest.approx(limit_of("sis", "chain", "4 5").value, rel=1e-4)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("lines", "beta_of"),
     [
