@@ -78,7 +78,7 @@ from .studies.correction import Correction as Correction
 from .studies.correction import fit_correction as fit_correction
 from .studies.drawing import Drawing as Drawing
 from .studies.drawing import draw as draw
-from .studies.extrapolation import Extrapolation as Extrapolation
+from .studies.extrapolated import Extrapolation as Extrapolation
 from .studies.extrapolation import extrapolate as extrapolate
 from .studies.fitting.estimation import fit as fit
 from .studies.fitting.results import ClosureFit as ClosureFit

@@ -118,13 +118,15 @@ def suitable_closures(problem: Problem) -> list[str]:
             shapes.append(block)
         names[2:2] = [f"cluster:{shape}" for shape in shapes if shape != "plaquette"]
 
-    def suits(name: str) -> bool:
-        try:
-            return objection_of(as_closure(name), problem) is None
-        except InputError:
-            return False
+    return [name for name in dict.fromkeys(names) if suits(name, problem)]
 
-    return list(filter(suits, dict.fromkeys(names)))
+
+def suits(name: str, problem: Problem) -> bool:
+    """Whether a closure exists for a problem, and has no objection to it."""
+    try:
+        return objection_of(as_closure(name), problem) is None
+    except InputError:
+        return False
 
 
 register_closure("mean-field", MeanField, "sites are independent")

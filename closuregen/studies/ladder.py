@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from math import comb
 
-from closuregen.closures.registry import as_closure, objection_of
+from closuregen.closures.registry import suits
 from closuregen.graphs import Complete, Lattice, Network, coefficients
 from closuregen.graphs.shapes import named_clusters, sites_of
 from closuregen.groundwork.errors import InputError
@@ -35,13 +35,9 @@ def ladder(problem: Problem, *, is_modest: bool, per_node: bool) -> dict[str, in
             return per_node and name.startswith("node")
         return True
 
-    def suits(name: str) -> bool:
-        try:
-            return objection_of(as_closure(name), problem) is None
-        except InputError:
-            return False
-
-    return {name: rungs[name] for name in sorted(rungs, key=rungs.__getitem__) if is_wanted(name) and suits(name)}
+    return {
+        name: rungs[name] for name in sorted(rungs, key=rungs.__getitem__) if is_wanted(name) and suits(name, problem)
+    }
 
 
 def _first_rungs(problem: Problem) -> dict[str, int]:

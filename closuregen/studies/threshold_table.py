@@ -14,7 +14,8 @@ from closuregen.groundwork.results import Cell, Result, Table
 from closuregen.runtime.bifurcations.thresholds import Threshold, threshold
 from closuregen.runtime.bifurcations.transitions import transition_table
 from closuregen.runtime.dynamics import Dynamics
-from closuregen.studies.extrapolation import ANOMALY, Extrapolation, extrapolate
+from closuregen.studies.extrapolated import ANOMALY, Extrapolation
+from closuregen.studies.extrapolation import extrapolate
 from closuregen.studies.formulas import threshold_formula
 
 if TYPE_CHECKING:
