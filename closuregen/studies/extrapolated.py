@@ -5,9 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from closuregen.groundwork.errors import (
-    InputError,
-)
+from closuregen.groundwork.errors import InputError
 from closuregen.groundwork.results import Result, Table
 from closuregen.runtime.bifurcations.thresholds import Threshold
 from closuregen.runtime.bifurcations.transitions import INVASION

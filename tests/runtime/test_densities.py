@@ -147,3 +147,22 @@ def test_a_hopf_point_far_from_the_other_rates():
     infected = 0.9 / (1 + 11 * 0.9)
     found = cg.threshold(mixed("S -> I : b * density(I)^2\nI -> R : 1\nR -> S : 0.1"), "b")
     assert [each.value for each in found.transitions if each.kind == "hopf"] == pytest.approx([0.9 / infected**2])
+
+
+ALLEE = "states: E, A\nE -> A : b * n(A) * density(A)\nA -> E : 1"
+
+
+def test_a_large_system_lists_the_saddle_between_its_stable_states():
+    system = cg.derive(ALLEE, "chain", "cluster:10")
+    empty, saddle, full = cg.steady_states(system, parameters={"b": 4})
+    assert [state.stability for state in (empty, saddle, full)] == ["stable", "unstable", "stable"]
+    # There the sites are those of the contact process, at the rate that the density gives.
+    contact = cg.derive("sis", "chain", "cluster:10")
+    run = cg.solve(contact, parameters={"beta": 4 * saddle.densities["A"]}, initial={"I": 0.5}, times=[300])
+    assert saddle.densities["A"] == pytest.approx(run.densities["I"][-1], rel=1e-5)
+
+
+@pytest.mark.thorough
+def test_a_trace_that_has_become_fronts_has_not_come_to_a_halt():
+    crowded = cg.derive("states: E, A\nE + A -> A + A : b\nA -> E : 1 + density(A)", "chain", "cluster:6")
+    assert [each.value for each in cg.threshold(crowded, "b").transitions] == [pytest.approx(1.422836)]

@@ -172,13 +172,14 @@ def test_a_turn_of_a_large_cluster_with_one_unstable_side_is_a_fold():
     assert (turn.kind, turn.stable) == ("fold", "above")
 
 
-def test_a_vast_cluster_with_a_fold_says_what_it_does_not_know(vast):
+def test_a_vast_cluster_with_a_fold_says_what_it_does_not_know(vast, monkeypatch):
     module = modules(BISTABLE, "square", "3x3")[0]
     with pytest.warns(cg.ClosuregenWarning, match="where I persists is unknown"):
         found = cg.threshold(module, "beta")
     assert found.invasion is not None
     assert found.persistence is None
-    with pytest.warns(cg.ClosuregenWarning, match="unstable states between"):
+    monkeypatch.setattr("closuregen.runtime.equilibria.steady.DENSE_SIZE", 0)
+    with pytest.warns(cg.ClosuregenWarning, match="no unstable state"):
         states = cg.steady_states(module, parameters={"beta": 0.99 * found.invasion})
     assert [state.stability for state in states] == ["stable", "stable"]
 

@@ -181,7 +181,7 @@ class Invasion:
                     growth = flow.growth(z)
                     if error * flow.fastest_rate < accuracy * abs(growth) + noise / 10:
                         break
-            if flow.has_no_border(z, 1e-3) or (self.structure.may_jam(self.invader) and abs(growth) < 1e3 * noise):
+            if flow.has_no_border(z) or (self.structure.may_jam(self.invader) and abs(growth) < 1e3 * noise):
                 return None
             self._remember(flow, z, growth, noise)
             return Growth(growth, noise)

@@ -114,14 +114,14 @@ class InvasionFlow:
         """The size of F(z). It vanishes where a trace has jammed."""
         return float(np.abs(self._flow(z, self.p)[~self.inert]).sum() / np.abs(z[~self.inert]).sum())
 
-    def has_no_border(self, z: Array, share: float = 1e-5) -> bool:
+    def has_no_border(self, z: Array) -> bool:
         """Whether the invaders have come to lie in domains so large that hardly any of them is beside a resident."""
         if not (self.is_fine and self.rows) or self.inert.any():
             return False
         border, seeded = (
             self.dynamics.densities(self.embed(each), self.p)[self._residents].sum() for each in (z, self.seed)
         )
-        return bool(0 <= border < share * seeded)
+        return bool(0 <= border < 1e-3 * seeded)
 
     def eigenproblem(self) -> RootProblem:
         """F(z) - g z = 0, with the mass held at 1."""

@@ -102,27 +102,51 @@ def _nearly_absorbing(space: PhaseSpace, face: Face) -> Iterator[Array]:
 
 def unstable_states(space: PhaseSpace, leaf: Leaf, known: Sequence[Equilibrium]) -> Sequence[Equilibrium]:
     """The steady states that Newton's method finds on each face, between the known ones and from some mixtures."""
-    found = []
+    found: list[Equilibrium | None] = []
     for face, starts in leaf.isolated_starts.items():
-        if not face.is_static(space.p):
-            found += [space.root(face, y, starts[0]) for y in _guesses(space, leaf, face, starts, known)]
+        if face.is_static(space.p):
+            continue
+        ends = [state for state in known if state.face.is_within(face) and _attracts(state, face)]
+        lines = list(combinations(ends, 2))[:_MOST_LINES]
+        if face.present.sum() <= DENSE_SIZE:
+            found += [space.root(face, y, starts[0]) for y in _guesses(space, leaf, face, starts, lines)]
+        else:
+            found += [_saddle_between(space, leaf, face, starts[0], *line) for line in lines]
     return [state for state in distinct(found) if leaf.holds(state)]
 
 
 def _guesses(
-    space: PhaseSpace, leaf: Leaf, face: Face, starts: list[Array], known: Sequence[Equilibrium]
+    space: PhaseSpace, leaf: Leaf, face: Face, starts: list[Array], lines: Sequence[tuple[Equilibrium, Equilibrium]]
 ) -> Iterator[Array]:
-    is_small = face.present.sum() <= DENSE_SIZE
-    ends = [state.y for state in known if state.face.is_within(face) and _attracts(state, face)]
-    for first, second in list(combinations(ends, 2))[:_MOST_LINES]:
-        for share in _SHARES if is_small else _SHARES[:1]:
-            yield 0.999 * (first + share * (second - first)) + 0.001 * starts[0]
-    if is_small:
-        yield from starts
-        names = space.structure.ordered(face.states)
-        for mix in np.random.default_rng(0).dirichlet(np.ones(len(names)), _RANDOM_STARTS):
-            if (y := space.structure.start(dict(zip(names, mix, strict=True)), leaf.densities)) is not None:
-                yield y
+    for first, second in lines:
+        yield from (_between(first.y, second.y, share, starts[0]) for share in _SHARES)
+    yield from starts
+    names = space.structure.ordered(face.states)
+    for mix in np.random.default_rng(0).dirichlet(np.ones(len(names)), _RANDOM_STARTS):
+        if (y := space.structure.start(dict(zip(names, mix, strict=True)), leaf.densities)) is not None:
+            yield y
+
+
+def _saddle_between(
+    space: PhaseSpace, leaf: Leaf, face: Face, even: Array, first: Equilibrium, second: Equilibrium
+) -> Equilibrium | None:
+    """On a large face, the first new state that is found from their mixture, or from independent sites between them."""
+    if space.structure.closure(first.face.states | second.face.states) != face.states:
+        return None
+
+    def guesses() -> Iterator[Array | None]:
+        yield _between(first.y, second.y, 0.5, even)
+        for share in _SHARES[:3]:
+            densities = _between(first.densities, second.densities, share, space.densities(even))[face.rows]
+            weights = dict(zip(space.structure.ordered(face.states), densities, strict=True))
+            yield space.structure.start(weights, leaf.densities)
+
+    roots = (space.root(face, y, even) for y in guesses() if y is not None)
+    return next((state for state in roots if state not in (None, first, second)), None)
+
+
+def _between(first: Array, second: Array, share: float, even: Array) -> Array:
+    return 0.999 * (first + share * (second - first)) + 0.001 * even
 
 
 def _attracts(state: Equilibrium, face: Face) -> bool:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,7 @@ from closuregen.runtime.equilibria.stability import (
     distinct,
     warn_of_limits,
 )
+from closuregen.runtime.faces.newton import DENSE_SIZE
 from closuregen.runtime.faces.structure import MAX_FACES
 from closuregen.runtime.interface import SystemLike
 from closuregen.runtime.physical import breach, reported_densities, wrong_rate
@@ -280,7 +282,16 @@ def _report(space: PhaseSpace, ends: Sequence[LongRun], found: Sequence[SteadySt
         warn(f"{closure} could not be followed from every start, so steady states may be missing: {failure}")
     if any(state.stability == UNKNOWN for state in found):
         warn(f"the stability of a steady state of {closure} could not be established, and is given as {UNKNOWN}")
-    if space.dynamics.is_vast and sum(state.stability == STABLE for state in found) > 1:
-        warn(f"{closure} has too many equations for a search of the unstable states between the stable ones")
+    if space.dynamics.size > DENSE_SIZE and _lacks_saddle(found):
+        warn(f"no unstable state of {closure} was found between two stable ones, though there may be one")
     if len(space.structure.closed_sets) > MAX_FACES:
         warn(f"more than {MAX_FACES} sets of states can last alone, and only so many were searched for steady states")
+
+
+def _lacks_saddle(found: Sequence[SteadyState]) -> bool:
+    """Whether the states that occur in two stable ones occur together in no unstable one."""
+    stable, unstable = (
+        [{name for name, density in state.densities.items() if density} for state in found if state.stability == kind]
+        for kind in (STABLE, UNSTABLE)
+    )
+    return any(not any(a | b <= other for other in unstable) for a, b in combinations(stable, 2))
