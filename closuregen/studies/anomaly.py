@@ -19,7 +19,7 @@ from closuregen.runtime.bifurcations.survey import Survey
 from closuregen.runtime.bifurcations.transitions import BELOW, INVASION, Transition
 from closuregen.runtime.dynamics import Array
 from closuregen.runtime.equilibria.long_run import STEADY, Start, long_runs
-from closuregen.runtime.equilibria.stability import PhaseSpace
+from closuregen.runtime.equilibria.phase_space import PhaseSpace
 from closuregen.runtime.integrate.trajectory import integrate
 from closuregen.runtime.threads import one_thread
 

@@ -1,6 +1,6 @@
 """The sequence of ever finer closures from which the coherent anomaly takes its estimate and its uncertainty."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -48,9 +48,12 @@ def refinement(
             )
     if (given := len(sequence)) == 1 and not doubts:
         raise NoAnomalyError("the clusters all have the same amplitude")
-    coarsest = _coarsest(last, onset_under)
-    while len(sequence) < 3 and (onset := next(coarsest, sequence[0])) is not sequence[0]:
-        sequence[:0] = [onset] * is_apart(onset, sequence[0])
+    for closure in ("pair", "mean-field"):
+        if len(sequence) < 3:
+            with suppress(InputError, NumericalError, NoAnomalyError), recorded_warnings(silent=True):
+                onset = onset_under(derive(last.model, last.graph, closure, time_step=last.time_step))
+                if is_apart(onset, sequence[0]):
+                    sequence.insert(0, onset)
     if len(sequence) == 1:
         raise NoAnomalyError("the clusters are too much alike in their amplitudes")
     for doubt in doubts:
@@ -64,11 +67,3 @@ def _are_of_one_family(first: System, second: System, dimension: int) -> bool:
         return False
     growths = [b - a for a, b in zip(sorted(first.extent), sorted(second.extent), strict=True) if a != b]
     return len(set(growths)) == 1 and len(growths) >= dimension
-
-
-def _coarsest(like: System, onset_under: Callable[[System], Onset]) -> Iterator[Onset]:
-    for closure in ("pair", "mean-field"):
-        found = []
-        with suppress(InputError, NumericalError, NoAnomalyError), recorded_warnings(silent=True):
-            found.append(onset_under(derive(like.model, like.graph, closure, time_step=like.time_step)))
-        yield from found

@@ -68,7 +68,7 @@ class Relaxation:
         """Ever better points, each with an estimate of its relative error. A `NumericalError` ends them.
 
         A mixed step is taken only if it is short and leads along the flow, so that the zero which is reached is one
-        that attracts `x`, and no saddle or state beyond one.
+        that attracts `x`. That is a saddle only where symmetry or an oscillation leads to it.
         """
         root, mixing = np.sqrt(self.multiplicity * x / self.mass(x)), AndersonMixing(len(x))
         measured, since, last, against = root, _REFRESHED, np.inf, 0

@@ -170,13 +170,10 @@ class Stepper:
         if course.dynamics.has_local_jacobian:
             return PreconditionedBDF(*problem, local=partial(leg.sparse_jacobian, is_local=True), **options)
         if exit_rates := getattr(course.dynamics.module, "exit_rates", None):
-            if not course.dynamics.has_jacobian or size > _CHEAP_JACOBIAN_SIZE:
-                kind = ClusterBDF if course.dynamics.is_large_cluster else KrylovBDF
-                return kind(
-                    *problem, None, lambda t, z: exit_rates(leg.origin + t, z * leg.scale, *course.p), **options
-                )
-            if not course.dynamics.is_large_cluster:
+            if course.dynamics.has_jacobian and size <= _CHEAP_JACOBIAN_SIZE:
                 return RestingBDF(*problem, jac=leg.sparse_jacobian, **options)
+            kind = ClusterBDF if course.dynamics.is_large_cluster else KrylovBDF
+            return kind(*problem, None, lambda t, z: exit_rates(leg.origin + t, z * leg.scale, *course.p), **options)
         # A large Jacobian costs hundreds of evaluations. It pays where LU stays cheap, or GMRES needs its diagonal.
         rates = np.abs(course.p[course.p != 0])
         far_apart = rates.size and rates.max() > 300 * rates.min()
