@@ -8,7 +8,7 @@ from typing import TypeVar
 import numpy as np
 
 from closuregen.runtime.dynamics import Array
-from closuregen.runtime.equilibria.stability import PhaseSpace, PhaseSpaces
+from closuregen.runtime.equilibria.phase_space import PhaseSpace, PhaseSpaces
 from closuregen.runtime.faces.flows import drift
 from closuregen.runtime.faces.structure import Structure
 

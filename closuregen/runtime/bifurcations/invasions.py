@@ -16,9 +16,9 @@ from closuregen.runtime.dynamics import Array
 from closuregen.runtime.equilibria.endemic import EndemicBranch
 from closuregen.runtime.equilibria.invasion import Growth
 from closuregen.runtime.equilibria.long_run import STEADY, LongRun, Start, long_runs
+from closuregen.runtime.equilibria.phase_space import PhaseSpace
 from closuregen.runtime.equilibria.residents import Contest
 from closuregen.runtime.equilibria.search import Leaf
-from closuregen.runtime.equilibria.stability import PhaseSpace
 from closuregen.runtime.faces.structure import Invader
 from closuregen.runtime.physical import wrong_rate
 

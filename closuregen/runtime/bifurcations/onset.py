@@ -11,8 +11,8 @@ from closuregen.runtime.equilibria.contagion import Contagion
 from closuregen.runtime.equilibria.endemic import TOLERANCE
 from closuregen.runtime.equilibria.iteration import Iteration
 from closuregen.runtime.equilibria.long_run import Start, long_runs
+from closuregen.runtime.equilibria.phase_space import PhaseSpace, PhaseSpaces
 from closuregen.runtime.equilibria.residents import all_invaders, contest
-from closuregen.runtime.equilibria.stability import PhaseSpace, PhaseSpaces
 from closuregen.runtime.faces.face import Face
 from closuregen.runtime.faces.newton import RootProblem
 from closuregen.runtime.faces.relaxation import require_general_solvers

@@ -10,6 +10,7 @@ from closuregen.groundwork.errors import NumericalError
 from closuregen.runtime.bifurcations.diagram import Diagram
 from closuregen.runtime.bifurcations.transitions import ABOVE, BELOW, Transition
 from closuregen.runtime.dynamics import Array
+from closuregen.runtime.equilibria.phase_space import LEAST_RELAXED
 from closuregen.runtime.equilibria.stability import Equilibrium
 from closuregen.runtime.faces.flows import States
 from closuregen.runtime.faces.newton import DENSE_SIZE
@@ -30,7 +31,7 @@ def established(diagram: Diagram, value: float, core: States) -> Equilibrium | N
     if (start := structure.start(weights, diagram.leaf.densities)) is None:
         return None
 
-    least = np.where(np.isin(np.arange(len(structure.states)), rows), _EXTINCT / len(rows), 1e-8)
+    least = np.where(np.isin(np.arange(len(structure.states)), rows), _EXTINCT / len(rows), LEAST_RELAXED)
     if relaxed := space.relax(face, start, least):
         return relaxed if core <= relaxed.face.states else None
 

@@ -15,7 +15,7 @@ from closuregen.runtime.bifurcations.survey import Survey
 from closuregen.runtime.bifurcations.transitions import Transition, transition_table
 from closuregen.runtime.changing_edges import watch_largest_degree, with_room
 from closuregen.runtime.dynamics import Dynamics
-from closuregen.runtime.equilibria.stability import PhaseSpaces
+from closuregen.runtime.equilibria.phase_space import PhaseSpaces
 from closuregen.runtime.interface import SystemLike
 from closuregen.runtime.threads import one_thread
 

@@ -1,4 +1,4 @@
-"""Which large clusters can be iterated to their steady states: those of one contagion among one resident state."""
+"""Which large clusters can be relaxed at a given density: those of one contagion among one resident state."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass

@@ -19,7 +19,9 @@ from closuregen.groundwork.errors import NumericalError
 from closuregen.groundwork.parallel import checkpoint
 from closuregen.runtime.dynamics import Array
 from closuregen.runtime.equilibria.cycles import Cycle
-from closuregen.runtime.equilibria.stability import UNKNOWN, UNSTABLE, VANISHING, Equilibrium, PhaseSpace
+from closuregen.runtime.equilibria.phase_space import PhaseSpace
+from closuregen.runtime.equilibria.setting import VANISHING
+from closuregen.runtime.equilibria.stability import UNKNOWN, UNSTABLE, Equilibrium
 from closuregen.runtime.faces.face import Face
 from closuregen.runtime.faces.flows import States
 from closuregen.runtime.faces.relaxation import require_general_solvers

@@ -10,7 +10,8 @@ import numpy as np
 
 from closuregen.groundwork.errors import NumericalError
 from closuregen.runtime.dynamics import Array
-from closuregen.runtime.equilibria.stability import Equilibrium, PhaseSpace, distinct
+from closuregen.runtime.equilibria.phase_space import PhaseSpace
+from closuregen.runtime.equilibria.stability import Equilibrium, distinct
 from closuregen.runtime.faces.face import Face
 from closuregen.runtime.faces.flows import States, conserved_sums
 from closuregen.runtime.faces.newton import DENSE_SIZE

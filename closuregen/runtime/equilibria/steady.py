@@ -17,6 +17,7 @@ from closuregen.runtime.changing_edges import edge_mix, watch_largest_degree, wi
 from closuregen.runtime.dynamics import Array, Dynamics
 from closuregen.runtime.equilibria.large_clusters import Outcome, outcome
 from closuregen.runtime.equilibria.long_run import LongRun, Start, long_runs
+from closuregen.runtime.equilibria.phase_space import PhaseSpace, PhaseSpaces
 from closuregen.runtime.equilibria.residents import all_invaders, contest
 from closuregen.runtime.equilibria.search import Leaf, settled_states, unstable_states
 from closuregen.runtime.equilibria.stability import (
@@ -25,8 +26,6 @@ from closuregen.runtime.equilibria.stability import (
     UNKNOWN,
     UNSTABLE,
     Equilibrium,
-    PhaseSpace,
-    PhaseSpaces,
     distinct,
     warn_of_limits,
 )

@@ -17,9 +17,9 @@ from closuregen.runtime.bifurcations.transitions import FOLD, Transition, merged
 from closuregen.runtime.dynamics import Array, Mask
 from closuregen.runtime.equilibria.contagion import Contagion
 from closuregen.runtime.equilibria.large_clusters import endemic_branch
+from closuregen.runtime.equilibria.phase_space import PhaseSpaces
 from closuregen.runtime.equilibria.residents import all_invaders, contest
 from closuregen.runtime.equilibria.search import Leaf
-from closuregen.runtime.equilibria.stability import PhaseSpaces
 from closuregen.runtime.sweeps.points import Point
 from closuregen.runtime.sweeps.sweep_grid import SweepGrid
 from closuregen.runtime.threads import one_thread

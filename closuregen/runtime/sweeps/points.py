@@ -13,9 +13,10 @@ from closuregen.runtime.dynamics import Array
 from closuregen.runtime.equilibria.cycles import Cycle
 from closuregen.runtime.equilibria.large_clusters import outcome
 from closuregen.runtime.equilibria.long_run import FAILED, STEADY, LongRun, Start, long_runs
+from closuregen.runtime.equilibria.phase_space import PhaseSpace, PhaseSpaces
 from closuregen.runtime.equilibria.residents import all_invaders
 from closuregen.runtime.equilibria.search import Leaf, settled_states
-from closuregen.runtime.equilibria.stability import UNKNOWN, UNSTABLE, Equilibrium, PhaseSpace, PhaseSpaces
+from closuregen.runtime.equilibria.stability import UNKNOWN, UNSTABLE, Equilibrium
 from closuregen.runtime.faces.flows import States
 from closuregen.runtime.integrate.trajectory import integrate
 from closuregen.runtime.physical import reported_densities, wrong_rate
