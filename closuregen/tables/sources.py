@@ -16,7 +16,6 @@ from typing import IO
 
 from closuregen.groundwork.errors import InputError, LimitError
 from closuregen.groundwork.files import FilePath
-from closuregen.tables.error_cells import error_cells
 from closuregen.tables.grid import Grid
 
 #: After unpacking.
@@ -110,16 +109,13 @@ def _sheets(data: bytes, shows_errors: bool) -> list[Document]:
 
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        sheets = [book.get_sheet_by_name(name) for name in book.sheet_names]
-        tables = [(sheet.name, sheet.start or (0, 0), sheet.to_python()) for sheet in sheets]
+        sheets = [book.get_sheet_by_name(name, load_merged_cells=False) for name in book.sheet_names]
+        tables = [(each.name, each.start or (0, 0), each.to_python(preserve_errors=shows_errors)) for each in sheets]
     except CalamineError as cause:
         raise InputError(f"not a workbook that can be read ({cause}); save it as CSV") from None
-    found, errors = [], error_cells(data) if shows_errors else {}
-    for name, (above, left), rows in tables:
+    found = []
+    for name, (above, _), rows in tables:
         texts = [[""]] * above + [list(map(_text, row)) for row in rows]
-        for (line, column), text in errors.get(name, {}).items():
-            if above <= line < len(texts) and 0 <= column - left < len(texts[line]):
-                texts[line][column - left] = text
         if any(map(any, texts)):
             numbers = {cell for row in rows for cell in row if type(cell) is float or type(cell) is int}
             found.append(Document(name, Grid.of(texts, separator=","), {_text(cell): float(cell) for cell in numbers}))

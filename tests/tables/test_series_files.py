@@ -185,3 +185,11 @@ def test_two_sheets_with_the_columns_need_a_choice(read):
 def test_an_error_in_a_sheet_is_no_gap_unless_it_says_so(read):
     with pytest.raises(InputError, match=r"data.csv:4: '#DIV/0!'"):
         read(workbook(A=[[None, "day", "x"], [None, 1, 3], [None, 2, "#N/A"], [None, 3, "#DIV/0!"]]))
+
+
+def test_a_stray_cell_in_the_far_corner_of_a_sheet_is_refused(read):
+    book = openpyxl.Workbook()
+    book.active["A1"], book.active["XFD1048576"] = "day", "x"
+    book.save(content := io.BytesIO())
+    with pytest.raises(InputError, match="save it as CSV"):
+        read(content.getvalue())

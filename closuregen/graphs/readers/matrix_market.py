@@ -49,7 +49,7 @@ def read(text: str, name: str) -> Records | None:
         fault = "the file is cut short" if entries < expected else "the size line is wrong, or missing"
         raise refuse(start, f"announces {expected:,} entries, but there are {entries:,}; {fault}")
     try:
-        matrix = mmread(io.BytesIO(f"%%MatrixMarket {' '.join(words)}{body}".encode()))
+        matrix = mmread(io.BytesIO(f"%%MatrixMarket {' '.join(words)}{body}".encode()), spmatrix=False)
     except (ValueError, OverflowError, IndexError) as cause:
         message = re.sub(r"^Line (\d+):", lambda at: f"line {int(at[1]) + above}:", str(cause)[:200])
         raise GraphError(message) from None
