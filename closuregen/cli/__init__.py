@@ -1,11 +1,13 @@
 """The command line: argument handling and display. Each command loads what it needs when it runs."""
 
+import errno
 from collections.abc import Callable
 
 import typer
 
 from closuregen.cli import deriving, fitting, listing, papers, running, scanning
 from closuregen.cli.display import messages_shown, say, streams_guarded
+from closuregen.cli.guarding import guarded
 from closuregen.groundwork.errors import ClosuregenError, InputError
 
 __all__ = ["main"]
@@ -38,7 +40,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "regenerate": deriving.regenerate,
 }
 for _name, _command in _COMMANDS.items():
-    app.command(_name)(_command)
+    app.command(_name)(guarded(_command))
 
 
 def main(arguments: list[str] | None = None) -> int:
@@ -49,7 +51,8 @@ def main(arguments: list[str] | None = None) -> int:
             output.flush()
         except KeyboardInterrupt:
             return 130
-        if output.failure and not isinstance(output.failure, BrokenPipeError):  # `| head` has all that it wants
+        # `| head` has all that it wants. On Windows a closed pipe is EINVAL.
+        if output.failure and output.failure.errno not in (errno.EPIPE, errno.EINVAL):
             say(f"error: cannot write to standard output: {output.failure.strerror}")
             return status or 1
         return status

@@ -115,7 +115,6 @@ def hierarchy(
     """Derive the exact, open equations of all connected patterns."""
     from closuregen.derivation import open_hierarchy
 
-    o.check_endings(outputs, (".tex",))
     _check_notation(notation, outputs)
     exact = open_hierarchy.hierarchy(model, o.graph_from(graph, columns, read, weighted, directed), order)
     indices = o.equations_from(equations, len(exact.patterns))
@@ -143,7 +142,6 @@ def draw(graph: o.GraphName, closure: o.Closure, outputs: o.Outputs = None, as_j
     """Draw a cluster, its neighbours and the copies that close it."""
     from closuregen.studies import drawing
 
-    o.check_endings(outputs)
     show(drawing.draw(graph, closure), outputs, as_json)
     if not (outputs or as_json):
         say("for the picture, add -o cluster.png")
@@ -152,17 +150,20 @@ def draw(graph: o.GraphName, closure: o.Closure, outputs: o.Outputs = None, as_j
 def regenerate(
     check: Annotated[bool, typer.Option("--check", help="Write nothing, and exit with 1 if a file differs.")] = False,
     folder: Annotated[Path | None, typer.Option(metavar="DIR", help="A folder with a catalogue.toml.")] = None,
+    force: Annotated[bool, typer.Option("--force", help="Also replace listed files that were edited.")] = False,
     as_json: o.Json = False,
 ) -> None:
     """Rewrite generated/ from its catalogue."""
     from closuregen.studies import catalogue
 
     folder = folder or catalogue.default_folder()
-    files = catalogue.differences(folder) if check else catalogue.regenerate(folder)
+    files = catalogue.differences(folder) if check else catalogue.regenerate(folder, force=force)
     if as_json:
         print_json({"files": {path.name: status for path, status in files.items()}})
     else:
         print("\n".join(f"{path}: {status}" for path, status in files.items()) or f"{folder} is up to date")
     if check and files:
         say("to mend them, run: closuregen regenerate")
+        raise typer.Exit(1)
+    if any(status.endswith(catalogue.FORCE_ADVICE) for status in files.values()):
         raise typer.Exit(1)

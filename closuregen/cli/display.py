@@ -10,29 +10,39 @@ import time
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppress
+from contextvars import ContextVar
 from pathlib import Path
 from typing import TYPE_CHECKING, TextIO, cast
 
-from closuregen.groundwork.errors import ClosuregenError, ClosuregenWarning, NotedWarning
-from closuregen.groundwork.files import write_files
+from closuregen.groundwork.errors import ClosuregenError, ClosuregenWarning, NotedWarning, printable
+from closuregen.groundwork.outputs import write_files
 from closuregen.groundwork.progress import Advance, reported_to
-from closuregen.groundwork.results import Result
+from closuregen.groundwork.results import DATA_ENDINGS, PICTURE_ENDINGS, Result
 
 if TYPE_CHECKING:
     from rich.progress import Progress
 
+    from closuregen.studies.comparison import Comparison
+
 #: If standard error is not a terminal: the seconds before a task is announced, and between its lines of progress.
 ANNOUNCE_AFTER, INTERVAL = 1.0, 10.0
+
+#: The warnings of the command that is running, each once.
+_warned: ContextVar[list[str]] = ContextVar("warned")
 
 
 def say(message: str) -> None:
     """Print to standard error."""
-    print(message, file=sys.stderr, flush=True)
+    print(printable(message), file=sys.stderr, flush=True)
 
 
 def print_json(content: Mapping[str, object]) -> None:
     """Print one JSON object."""
-    print(json.dumps(content, allow_nan=False))
+    print(_json(content))
+
+
+def _json(content: Mapping[str, object]) -> str:
+    return json.dumps({**content, "warnings": _warned.get()}, allow_nan=False)
 
 
 def write(contents: Mapping[Path, str | bytes]) -> None:
@@ -42,22 +52,34 @@ def write(contents: Mapping[Path, str | bytes]) -> None:
         say(f"wrote {path}")
 
 
-def show(result: Result, outputs: Sequence[Path] | None, as_json: bool) -> None:
-    """Write a result to its files. Print it if there are none, or if JSON was asked for."""
-    write({path: result.content(path) for path in outputs or ()})
+def show(result: Result, outputs: Sequence[Path] | None, as_json: bool, *, always: bool = False) -> None:
+    """Write a result to its files and folders. Print it if there are none, if JSON was asked for, or `always`."""
+    contents: dict[Path, str | bytes] = {}
+    for path in sorted(outputs or (), key=lambda path: path.suffix.lower() == ".json"):  # a plot may add a warning
+        if path.suffix.lower() == ".json":
+            contents[path] = _json(result.to_dict()) + "\n"
+        elif path.suffix.lower() in DATA_ENDINGS + PICTURE_ENDINGS:
+            contents[path] = result.content(path)
+        else:
+            contents |= cast("Comparison", result).files(path)
+    write(contents)
     if as_json:
         print_json(result.to_dict())
-    elif not outputs:
+    elif always or not outputs:
         print(result)
 
 
 class GuardedStream:
-    """A standard stream that records its first failure instead of raising it, so that the command can finish."""
+    """A standard stream that records its first failure instead of raising it, so that the command can finish.
+
+    Unless it `is_verbatim`, it spells out control characters, so that no name can steer the terminal.
+    """
 
     buffer = None  # or Click would write to it directly
 
-    def __init__(self, stream: TextIO | None) -> None:
+    def __init__(self, stream: TextIO | None, is_verbatim: bool = False) -> None:
         self._stream = stream or io.StringIO()  # None where the process began with it closed
+        self._is_verbatim = is_verbatim
         self.failure: OSError | None = None
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a Greek name on a terminal that has no Greek
@@ -65,9 +87,13 @@ class GuardedStream:
     def __getattr__(self, name: str) -> object:
         return getattr(self._stream, name)
 
+    def verbatim(self) -> TextIO:
+        """The same stream, for what moves the cursor on purpose."""
+        return cast(TextIO, GuardedStream(self._stream, is_verbatim=True))
+
     def write(self, text: str) -> int:
         with self._guard():
-            self._stream.write(text)
+            self._stream.write(text if self._is_verbatim else printable(text, keep="\n\t"))
         return len(text)
 
     def flush(self) -> None:
@@ -99,7 +125,7 @@ def messages_shown() -> Iterator[None]:
 
     The library logs, rather than raises, an error that leaves the results intact. It is raised here, after the block.
     """
-    said: set[str] = set()
+    said: list[str] = []
     errors: list[str] = []
     show_default = warnings.showwarning
 
@@ -111,10 +137,12 @@ def messages_shown() -> Iterator[None]:
         file: TextIO | None = None,
         line: str | None = None,
     ) -> None:
+        if str(message) in said:
+            return
+        said.append(str(message))
         if not issubclass(category, ClosuregenWarning):
             show_default(message, category, filename, lineno, file, line)
-        elif str(message) not in said and not issubclass(category, NotedWarning):
-            said.add(str(message))
+        elif not issubclass(category, NotedWarning):
             say(f"warning: {message}")
 
     def is_note(record: logging.LogRecord) -> bool:
@@ -123,7 +151,7 @@ def messages_shown() -> Iterator[None]:
         return record.levelno < logging.ERROR
 
     logger, handler = logging.getLogger("closuregen"), logging.StreamHandler(sys.stderr)
-    level = logger.level
+    level, token = logger.level, _warned.set(said)
     handler.addFilter(is_note)
     logger.addHandler(handler)
     logger.setLevel(logging.INFO)
@@ -133,6 +161,7 @@ def messages_shown() -> Iterator[None]:
             warnings.showwarning = warning
             yield
     finally:
+        _warned.reset(token)
         logger.removeHandler(handler)
         logger.setLevel(level)
     if errors:
@@ -154,12 +183,11 @@ class _Bars:
         if self._bars is None:
             text = progress.TextColumn("{task.description}", markup=False)
             columns = (text, progress.BarColumn(), progress.TaskProgressColumn(), progress.TimeElapsedColumn())
-            self._bars = progress.Progress(
-                *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
-            )
+            console = Console(file=cast(GuardedStream, sys.stderr).verbatim())
+            self._bars = progress.Progress(*columns, console=console, transient=True, redirect_stdout=False)
             self._bars.start()
         bars = self._bars
-        bar = bars.add_task(description, total=total)
+        bar = bars.add_task(printable(description), total=total)
         try:
             yield lambda amount: bars.advance(bar, amount)
         finally:

@@ -6,7 +6,7 @@ import typer
 
 from closuregen.cli import options as o
 from closuregen.cli.display import print_json, show
-from closuregen.groundwork.results import DATA_ENDINGS, Table
+from closuregen.groundwork.results import Table
 
 
 def _print_version(wanted: bool) -> None:
@@ -38,7 +38,6 @@ def graph(
     """Show a graph's size, degrees and clustering, and the closures that suit it."""
     from closuregen.studies.advice import survey
 
-    o.check_endings(outputs, DATA_ENDINGS)
     show(survey(o.graph_from(name, columns, read, weighted, directed), seed=seed), outputs, as_json)
 
 

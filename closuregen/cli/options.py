@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 from closuregen.groundwork.errors import LimitError, ParameterError, quote
-from closuregen.groundwork.results import DATA_ENDINGS, PICTURE_ENDINGS, ending_of
+from closuregen.groundwork.results import DATA_ENDINGS, PICTURE_ENDINGS
+from closuregen.groundwork.seals import SEALED_ENDINGS
 
 if TYPE_CHECKING:
     from closuregen.graphs import Graph
@@ -16,8 +18,20 @@ if TYPE_CHECKING:
 MAX_POINTS = 1_000_000
 
 
-def _output(formats: str) -> object:
-    return Option("-o", "--output", metavar="FILE", help=f"Write a {formats} file. May be repeated.")
+@dataclass(frozen=True)
+class Formats:
+    """What a command's `-o` takes. Any other name is a folder if it `has_folders`; a plot may need a flag."""
+
+    endings: Sequence[str] = DATA_ENDINGS + PICTURE_ENDINGS
+    has_folders: bool = False
+    plot_flag: str | None = None
+
+    @property
+    def option(self) -> object:
+        listed = " or ".join(filter(None, [", ".join(self.endings[:-1]), self.endings[-1]]))
+        folder = ", or fill a folder with the LaTeX, the modules, a CSV and a plot" * self.has_folders
+        metavar = "PATH" if self.has_folders else "FILE"
+        return Option("-o", "--output", metavar=metavar, help=f"Write a {listed} file{folder}. May be repeated.")
 
 
 Model = Annotated[str, Argument(metavar="MODEL", help="A built-in model, such as sis, or a model file.")]
@@ -30,7 +44,8 @@ Read = Annotated[
 Weighted = Annotated[bool, Option("--weighted", help="Multiply each edge's rate by its weight.")]
 Directed = Annotated[bool, Option("--directed", help="Let an edge from u to v change only v.")]
 InitialNodes = Annotated[
-    Path | None, Option(metavar="FILE", help="Start from a table of node,state. Other nodes take the first state.")
+    Path | None,
+    Option(metavar="FILE", help="Start from a table of node,state. Other nodes take the state that is invaded."),
 ]
 Cases = Annotated[list[str] | None, Option(metavar="STATE=COUNT", help="Start with so many nodes, drawn at random.")]
 PerNode = Annotated[bool, Option("--per-node", help="Give each node's own probabilities, and rank the nodes by risk.")]
@@ -39,13 +54,15 @@ Closures = Annotated[list[str], Option("--closure", metavar="C", help="Such as p
 Set = Annotated[list[str] | None, Option("--set", metavar="NAME=VALUE", help="Parameters, as in beta=0.5,gamma=2/5.")]
 Initial = Annotated[
     list[str] | None,
-    Option(metavar="STATE=DENSITY", help="The first state takes the rest. [default: 1% in the second state]"),
+    Option(metavar="STATE=DENSITY", help="The state that is invaded takes the rest. [default: 1% of each contagion]"),
 ]
 Start = Annotated[
     Path | None, Option(metavar="FILE", help="Go on from the last state and time in an earlier run's .json file.")
 ]
 Until = Annotated[str, Option(metavar="T", help="The last time.")]
-Points = Annotated[int | None, Option(metavar="N", help="The number of times reported. [default: 101]")]
+Points = Annotated[
+    int | None, Option(metavar="N", help="Report N even times. [default: 101, and more where the curves need them]")
+]
 TimeStep = Annotated[str | None, Option(metavar="DT", help="Update all sites together, in steps of this length.")]
 Reduced = Annotated[bool, Option("--reduced", help="Eliminate the variables that conservation laws fix.")]
 Fluxes = Annotated[bool, Option("--fluxes", help="Add each reaction's flux to the table and the plot.")]
@@ -57,19 +74,19 @@ Runs = Annotated[int | None, Option(metavar="R", help="The number of simulated r
 Seed = Annotated[int | None, Option(metavar="S", help="Fixes the random numbers.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
-Outputs = Annotated[list[Path] | None, _output(".csv, .json, .png, .pdf or .svg")]
-DataOutputs = Annotated[list[Path] | None, _output(".csv or .json")]
-SystemOutputs = Annotated[list[Path] | None, _output(".tex, .py, .c, .R, .m, .ode or .xml")]
-LatexOutputs = Annotated[list[Path] | None, _output(".tex")]
+Outputs = Annotated[list[Path] | None, Formats()]
+DataOutputs = Annotated[list[Path] | None, Formats(DATA_ENDINGS)]
+FolderOutputs = Annotated[list[Path] | None, Formats(has_folders=True)]
+ThresholdOutputs = Annotated[list[Path] | None, Formats(plot_flag="extrapolate")]
+SystemOutputs = Annotated[list[Path] | None, Formats(SEALED_ENDINGS)]
+LatexOutputs = Annotated[list[Path] | None, Formats((".tex",))]
 Fragment = Annotated[bool, Option("--fragment", help="Write LaTeX without a preamble, for \\input.")]
 Equations = Annotated[str | None, Option(metavar="I-J", help="Which equations to show, from 0: 0-9,20 or all.")]
 Width = Annotated[float | None, Option(metavar="POINTS", help="The line width at which LaTeX equations break.")]
 
 
 def check_endings(outputs: Sequence[Path] | None, allowed: Sequence[str] = DATA_ENDINGS + PICTURE_ENDINGS) -> None:
-    """Refuse an unknown format before any work is done."""
-    for path in outputs or ():
-        ending_of(path, allowed)
+    """Unused."""
 
 
 def graph_from(name: str, columns: str | None, read: Sequence[str] | None, weighted: bool, directed: bool) -> "Graph":

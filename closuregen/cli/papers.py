@@ -27,7 +27,6 @@ def peyrard_table(
     from closuregen.groundwork.parallel import scheduler_executor
     from closuregen.studies import peyrard
 
-    o.check_endings(outputs)
     with scheduler_executor(scheduler) as executor:
         result = peyrard.peyrard_table(graphs, closures, simulate=simulate, seed=seed, executor=executor)
     show(result, outputs, as_json)

@@ -11,10 +11,11 @@ import sympy
 
 from closuregen.equations.closed import Equations
 from closuregen.equations.custom_rules import with_rules
-from closuregen.groundwork.errors import ClosureError
-from closuregen.groundwork.files import FilePath, write_files
+from closuregen.groundwork.errors import ClosureError, printable
+from closuregen.groundwork.files import FilePath
 from closuregen.groundwork.inputs import NamedNumbers
 from closuregen.groundwork.loading import load_source
+from closuregen.groundwork.outputs import write_files
 from closuregen.groundwork.progress import task
 
 if TYPE_CHECKING:
@@ -144,6 +145,7 @@ class System(Equations):
         target: str | None = None,
         parameters: NamedNumbers | None = None,
         initial: NamedNumbers | None = None,
+        force: bool = False,
         **options: Unpack[LatexOptions],
     ) -> None:
         """Write the system to a file. The other options are those of `latex`.
@@ -156,19 +158,22 @@ class System(Equations):
             `jax` makes a `.py` file a JAX module.
         parameters, initial
             The values that XPPAUT and SBML must hold. The other languages show them in their lines on how to run.
+        force
+            Replace a file that closuregen did not write, or that was edited since.
 
         Raises
         ------
         LimitError
             If the format cannot hold the system. The message names those that can.
         """
-        write_files({Path(path): self.content(path, target=target, parameters=parameters, initial=initial, **options)})
+        content = self.content(path, target=target, parameters=parameters, initial=initial, **options)
+        write_files({Path(path): content}, force=force)
 
     def text(self, *, parts: Iterable[str] = ("closed",), equations: Iterable[int] | None = None) -> str:
         """The system for a terminal. `parts` and `equations` are those of `latex`."""
         from closuregen.emit.text import system_text
 
-        return system_text(self, parts, equations)
+        return printable(system_text(self, parts, equations), keep="\n")
 
     def __getstate__(self) -> dict[str, object]:
         """The fields, without what has been made from them."""

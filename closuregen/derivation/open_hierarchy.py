@@ -20,9 +20,18 @@ from closuregen.emit.latex.legend import symbols_of
 from closuregen.emit.latex.notations import notation_named
 from closuregen.equations.closed import equation, listed
 from closuregen.graphs import Graph, GraphLike, Lattice, RandomRegular, as_graph
-from closuregen.groundwork.errors import ClosureError, GraphError, LimitError, ModelError, ParameterError, quote
-from closuregen.groundwork.files import FilePath, write_files
+from closuregen.groundwork.errors import (
+    ClosureError,
+    GraphError,
+    LimitError,
+    ModelError,
+    ParameterError,
+    printable,
+    quote,
+)
+from closuregen.groundwork.files import FilePath
 from closuregen.groundwork.lazy import LazyList, mapped
+from closuregen.groundwork.outputs import write_files
 from closuregen.groundwork.results import ending_of
 from closuregen.model import Dependence, Model, ModelLike, as_model
 from closuregen.patterns.directions import symmetries_of
@@ -104,16 +113,16 @@ class Hierarchy:
         title = f"{self._title}: {len(self.patterns):,} equations"
         head = [title, excerpt, ""] if excerpt else [title, ""]
         where = text.definition_lines(balance.exact for balance in balances)
-        return "\n".join([*head, *text.balance_lines(balances, closed=False), *where])
+        return printable("\n".join([*head, *text.balance_lines(balances, closed=False), *where]), keep="\n")
 
     def content(self, path: FilePath, **options: Any) -> str:
         """What `write` would put into a file of this name."""
         ending_of(path, (".tex",))
         return self.latex(**options)
 
-    def write(self, path: FilePath, **options: Any) -> None:
-        """Write a `.tex` file. The options are those of `latex`."""
-        write_files({Path(path): self.content(path, **options)})
+    def write(self, path: FilePath, *, force: bool = False, **options: Any) -> None:
+        """Write a `.tex` file. `force` is that of `System.write`, and the other options are those of `latex`."""
+        write_files({Path(path): self.content(path, **options)}, force=force)
 
     def __str__(self) -> str:
         return self.text()

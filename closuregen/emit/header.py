@@ -6,13 +6,14 @@ from collections.abc import Sequence
 from closuregen.emit import headings
 from closuregen.emit.infix import WIDTH
 from closuregen.equations.closed import Equations
+from closuregen.groundwork.seals import BANNER
 from closuregen.program.program import Program
 
 
 def header(system: Equations, program: Program, flags: Sequence[str] = ()) -> list[str]:
     """Lines of plain text, which the caller makes safe for its language. `flags` end the command that is cited."""
     lines = paragraphs([f"{headings.title(system)}: {headings.size(system)}."])
-    lines += ["", "Made by closuregen; to change it, derive it again:", "", f"    {headings.command(system, flags)}"]
+    lines += ["", f"{BANNER}; to change it, derive it again:", "", f"    {headings.command(system, flags)}"]
     lines += section("Model", indented(str(system.model).split("\n")))
     lines += section("Closure", paragraphs(system.approximation))
     if system.assumptions:

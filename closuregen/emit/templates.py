@@ -4,6 +4,8 @@ import functools
 
 import jinja2
 
+from closuregen.groundwork.seals import sealed
+
 
 @functools.cache
 def _environment(latex: bool) -> jinja2.Environment:
@@ -20,5 +22,5 @@ def _environment(latex: bool) -> jinja2.Environment:
 
 
 def render(template: str, /, **values: object) -> str:
-    """Fill in a file of `templates/`."""
-    return _environment(".tex" in template).get_template(template).render(values)
+    """Fill in a file of `templates/`. A whole file, which has the banner, gets its checksum."""
+    return sealed(_environment(".tex" in template).get_template(template).render(values))

@@ -3,6 +3,7 @@
 import difflib
 import logging
 import os
+import re
 import sys
 import warnings
 from collections.abc import Iterable, Iterator
@@ -10,9 +11,15 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from types import FrameType
 
+#: Control characters, line separators, the marks that reorder text, and the bytes of a file name that are no Unicode.
+_UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+
 
 class ClosuregenError(Exception):
     """Base of every error that closuregen raises on purpose."""
+
+    def __str__(self) -> str:
+        return printable(super().__str__())
 
 
 class InputError(ClosuregenError, ValueError):
@@ -69,7 +76,7 @@ def recorded_warnings(*, silent: bool = False) -> Iterator[list[str]]:
 
 def note(message: str) -> None:
     """Say what was read or assumed, to the logger `closuregen`. The command line shows it."""
-    logging.getLogger("closuregen").info("%s", message)
+    logging.getLogger("closuregen").info("%s", printable(message))
 
 
 def warn(message: str, category: type[ClosuregenWarning] = ClosuregenWarning) -> None:
@@ -84,7 +91,7 @@ def warn(message: str, category: type[ClosuregenWarning] = ClosuregenWarning) ->
     level = 1
     while frame and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
+    warnings.warn(printable(message), category, stacklevel=level)
 
 
 def suggest(name: str, known: Iterable[str]) -> str:
@@ -102,6 +109,15 @@ def suggest(name: str, known: Iterable[str]) -> str:
     if not choices:
         return "; there are none"
     return f"; choose from {', '.join(choices[:30])}{', ...' if len(choices) > 30 else ''}"
+
+
+def printable(text: str, keep: str = "") -> str:
+    r"""The text with whatever would steer a terminal spelt out, but for the characters to `keep`.
+
+    >>> print(printable("\x1b[2JZoë"))
+    \x1b[2JZoë
+    """
+    return _UNPRINTABLE.sub(lambda found: found[0] if found[0] in keep else ascii(found[0])[1:-1], text)
 
 
 def quote(text: object) -> str:

@@ -1,17 +1,14 @@
-"""Reading text as people save it, and writing files so that a failure loses nothing."""
+"""Reading text as people save it."""
 
 import codecs
 import os
 import re
-import secrets
-import shutil
-import stat
 import unicodedata
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
 
 from closuregen.groundwork.errors import InputError, LimitError, quote, warn
+from closuregen.groundwork.outputs import protect_input, write_files  # noqa: F401
 
 FilePath = str | os.PathLike[str]
 
@@ -115,6 +112,7 @@ def without_folder(messages: Iterable[str], path: FilePath) -> tuple[str, ...]:
 
 def read_description(path: FilePath, error: type[InputError]) -> str:
     """The text of a model, shape or lattice file."""
+    protect_input(path)
     try:
         with open(path, "rb") as file:
             data = file.read(MAX_DESCRIPTION_BYTES + 1)
@@ -124,35 +122,3 @@ def read_description(path: FilePath, error: type[InputError]) -> str:
         raise LimitError(f"{os.fspath(path)}: larger than the limit of {MAX_DESCRIPTION_BYTES:,} bytes")
     with in_file(os.fspath(path), error):
         return decode(data, os.path.basename(path))
-
-
-def write_files(contents: Mapping[Path, str | bytes]) -> None:
-    """Write files, making their folders. None is replaced if any is read-only, or until all are written in full."""
-    targets: dict[Path, Path] = {}
-    drafts: list[tuple[Path, Path]] = []
-    try:
-        for path in contents:
-            target = targets[path] = Path(os.path.realpath(path))  # through a link, not over it
-            if not target.exists():
-                continue
-            if not target.is_file():
-                raise InputError(f"cannot write {path}: it is not an ordinary file")
-            # A rename needs only the folder's permission, and `os.access` is always true for root.
-            if not (target.stat().st_mode & stat.S_IWUSR and os.access(target, os.W_OK)):
-                raise InputError(f"cannot write {path}: it is read-only; make it writable, or choose another name")
-        for path, content in contents.items():
-            target = targets[path]
-            target.parent.mkdir(parents=True, exist_ok=True)
-            draft = target.with_name(f".closuregen-{secrets.token_hex(6)}")
-            drafts.append((draft, target))
-            draft.write_bytes(content.encode("utf-8") if isinstance(content, str) else content)
-            if target.exists():
-                shutil.copymode(target, draft)
-        for draft, path in drafts:
-            draft.replace(path)
-    except OSError as cause:
-        raise InputError(f"cannot write {path}: {cause.strerror}") from None
-    finally:
-        for draft, _ in drafts:
-            if os.path.exists(draft):
-                draft.unlink()

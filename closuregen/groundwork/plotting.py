@@ -11,7 +11,7 @@ from matplotlib.font_manager import FontProperties, findfont, get_font
 from matplotlib.text import Text
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
-from closuregen.groundwork.errors import quote, warn
+from closuregen.groundwork.errors import printable, quote, warn
 
 SIZE = (6.4, 4.0)
 
@@ -26,7 +26,7 @@ def colour(index: int) -> str:
 
 def label(text: str) -> str:
     """A user's name as a label: Matplotlib would read `$` as maths, and hide what begins with `_`."""
-    text = text.replace("$", r"\$")
+    text = printable(text, keep="\n").replace("$", r"\$")
     return f" {text}" if text.startswith("_") else text
 
 

@@ -1,17 +1,20 @@
 """The base of all results, which convert to a dict, a table, a plot and a file."""
 
 import csv
-import io
 import json
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from html import escape
+from itertools import chain, count
 from pathlib import Path
+from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
-from closuregen.groundwork.errors import InputError
-from closuregen.groundwork.files import FilePath, write_files
+from closuregen.groundwork.errors import InputError, printable
+from closuregen.groundwork.files import FilePath
+from closuregen.groundwork.outputs import write_files
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -21,27 +24,59 @@ PICTURE_ENDINGS = (".png", ".pdf", ".svg")
 
 Cell = float | int | str | None
 
+#: What a spreadsheet would compute, but for a plain number; also behind apostrophes, so that no two names become one.
+_FORMULA = re.compile(r"(?![-+](\d+\.?\d*|\.\d+)([eE][-+]?\d+)?\Z)'*\s*[-+=@]")
+
 
 def ending_of(path: FilePath, allowed: Sequence[str]) -> str:
     """The ending that picks a file's format."""
     ending = Path(path).suffix.lower()
-    if ending not in allowed:
+    if ending not in map(str.lower, allowed):
         raise InputError(f"cannot tell the format of {str(path)!r} from its ending; use {', '.join(allowed)}")
     return ending
 
 
+def as_text(name: str) -> str:
+    """A name as a CSV file holds it: behind an apostrophe, where a spreadsheet would take it for a formula.
+
+    >>> print(as_text("=SUM(1)"), as_text("-x"), as_text("-3"))
+    '=SUM(1) '-x -3
+    """
+    return f"'{name}" if _FORMULA.match(name) else name
+
+
+def from_text(cell: str) -> str:
+    """The name that `as_text` made this of."""
+    return cell[1:] if as_text(cell[1:]) == cell else cell
+
+
 @dataclass(frozen=True)
 class Table:
-    """Rows of plain Python values. None is a value that does not exist."""
+    """Rows of plain Python values. None is a value that does not exist. No two columns have one name.
+
+    >>> Table(["time", "S", "time"], []).columns
+    ['time', 'S', 'time (2)']
+    """
 
     columns: Sequence[str]
     rows: Sequence[Sequence[Cell]]
 
+    def __post_init__(self) -> None:
+        names: dict[str, None] = {}
+        for title in self.columns:
+            numbered = (f"{title} ({number})" for number in count(2))
+            names[next(name for name in chain([title], numbered) if name not in names)] = None
+        object.__setattr__(self, "columns", list(names))
+
     def csv(self) -> str:
         """The table with every digit."""
-        text = io.StringIO()
-        csv.writer(text, lineterminator="\n").writerows([self.columns, *self.rows])
-        return text.getvalue()
+        lines: list[str] = []
+        rows = (
+            [as_text(cell) if isinstance(cell, str) else cell for cell in row] for row in (self.columns, *self.rows)
+        )
+        # The writer quotes only those line ends that it uses itself, so it must use both.
+        csv.writer(SimpleNamespace(write=lines.append), lineterminator="\r\n").writerows(rows)
+        return "".join(f"{line[:-2]}\n" for line in lines)
 
     def html(self) -> str:
         """The table for a notebook, without the middle of a long one."""
@@ -67,9 +102,9 @@ class Table:
 
     def _shown(self) -> list[list[str]]:
         def show(cell: Cell) -> str:
-            return "-" if cell is None else f"{cell:.7g}" if isinstance(cell, float) else str(cell)
+            return "-" if cell is None else f"{cell:.7g}" if isinstance(cell, float) else printable(str(cell))
 
-        return [list(self.columns), *([show(cell) for cell in row] for row in self.rows)]
+        return [[show(cell) for cell in row] for row in (self.columns, *self.rows)]
 
 
 class Result(ABC):
@@ -99,7 +134,7 @@ class Result(ABC):
         return picture(self.plot, ending)
 
     def write(self, path: FilePath) -> None:
-        """Write a `.csv`, `.json`, `.png`, `.pdf` or `.svg` file."""
+        """Write a `.csv`, `.json`, `.png`, `.pdf` or `.svg` file. One that was read as an input is refused."""
         write_files({Path(path): self.content(path)})
 
     def __str__(self) -> str:

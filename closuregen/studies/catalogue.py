@@ -6,14 +6,16 @@ from pathlib import Path
 
 from closuregen.derivation.driver import derive
 from closuregen.groundwork.errors import InputError, quote, suggest
-from closuregen.groundwork.files import is_file, read_description, write_files
+from closuregen.groundwork.files import is_file, read_description
+from closuregen.groundwork.outputs import write_files
 from closuregen.groundwork.progress import task
+from closuregen.groundwork.seals import doubt_of, entry_of, sealed, stored_text, unsealed
 
 CATALOGUE = "catalogue.toml"
+FORCE_ADVICE = "; --force replaces it"
 
 _NEEDED = ("model", "graph", "closure")
 _OPTIONAL = ("reduced", "time_step", "size")
-_BANNER = b"Made by closuregen"
 
 
 def default_folder() -> Path:
@@ -41,7 +43,8 @@ def expected_files(folder: Path) -> dict[Path, str]:
             if missing := [key for key in _NEEDED if not isinstance(entry.get(key), str)]:
                 raise InputError(f"{source}: {name} needs a {missing[0]}, in quotes")
             system = derive(**entry)
-            files |= {folder / f"{name}.py": system.python(), folder / f"{name}.tex": system.latex()}
+            for path in (folder / f"{name}.py", folder / f"{name}.tex"):
+                files[path] = sealed(system.content(path), name)
             advance(1)
     return files
 
@@ -51,23 +54,34 @@ def differences(folder: Path) -> dict[Path, str]:
     return _differences(folder, expected_files(folder))
 
 
-def regenerate(folder: Path) -> dict[Path, str]:
-    """Rewrite or remove the files that differ, and say what was done. Only orphans with our banner are removed."""
+def regenerate(folder: Path, *, force: bool = False) -> dict[Path, str]:
+    """Rewrite or remove the files that differ, and say what was done.
+
+    A file that this function did not write, or that was edited since, is left. `force` replaces it if it is listed.
+    """
     expected = expected_files(folder)
-    found = _differences(folder, expected)
-    write_files({path: expected[path] for path in found if path in expected})
-    done = {path: "written" for path in found if path in expected}
-    for path in found.keys() - expected.keys():
-        if _BANNER in path.read_bytes()[:2000]:
+    done = {path: _remedy(path, expected.get(path), force) for path in _differences(folder, expected)}
+    write_files({path: expected[path] for path in done if done[path] == "written"}, force=force)
+    for path in done:
+        if done[path] == "removed":
             path.unlink()
-            done[path] = "removed"
-        else:
-            done[path] = "left: it is not in the catalogue, and closuregen did not write it"
-    return dict(sorted(done.items()))
+    return done
+
+
+def _remedy(path: Path, expected: str | None, force: bool) -> str:
+    """What is to become of a file that differs. The seal names the entry, so a copy or a derived file is a user's."""
+    text = stored_text(path)
+    is_ours = entry_of(text) == path.stem and not path.is_symlink()
+    doubt = doubt_of(text, expected or "") or "regenerate did not write it"
+    if expected is None:
+        return "removed" if is_ours else f"left: it is not in the catalogue, and {doubt}"
+    if force or is_ours or not text or unsealed(text) == unsealed(expected):
+        return "written"
+    return f"left: {doubt}{FORCE_ADVICE}"
 
 
 def _differences(folder: Path, expected: dict[Path, str]) -> dict[Path, str]:
     present = {path for ending in ("py", "tex") for path in folder.glob(f"*.{ending}") if path.name != "__init__.py"}
     found = dict.fromkeys(present - expected.keys(), "orphan") | dict.fromkeys(expected.keys() - present, "missing")
-    found |= {path: "stale" for path in present & expected.keys() if path.read_bytes() != expected[path].encode()}
+    found |= {path: "stale" for path in present & expected.keys() if stored_text(path) != expected[path]}
     return dict(sorted(found.items()))

@@ -156,7 +156,7 @@ def test_a_mistake_exits_with_2_and_one_message_and_leaves_files_alone(run, tmp_
     kept = tmp_path / ("kept.tex" if line.startswith(("derive", "hierarchy")) else "kept.csv")
     kept.write_text("old")
     (tmp_path / "empty.txt").touch()
-    printed = run(f"{line} -o {kept.name}", status=2)
+    printed = run(f"{line} -o {kept.name} --force", status=2)
     (message,) = [said for said in printed.err.splitlines() if not said.endswith("...")]
     assert message.startswith("error: ")
     assert words in message

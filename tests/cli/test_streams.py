@@ -1,6 +1,7 @@
 """A reader that leaves early is no failure, and a full disk is one line of error."""
 
 import errno
+import io
 import os
 import subprocess
 import sys
@@ -40,6 +41,16 @@ def test_a_closed_pipe_is_no_failure(line, unread, capsys, monkeypatch):
     monkeypatch.setattr(sys, "stdout", unread)
     assert main(line.split()) == 0
     assert "error" not in capsys.readouterr().err
+
+
+def test_nor_is_it_as_windows_reports_it(capsys, monkeypatch):
+    class Closed(io.StringIO):
+        def write(self, text):
+            raise OSError(errno.EINVAL, "Invalid argument")
+
+    monkeypatch.setattr(sys, "stdout", Closed())
+    assert main(["list"]) == 0
+    assert not capsys.readouterr().err
 
 
 @needs_full_device

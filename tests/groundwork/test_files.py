@@ -5,13 +5,13 @@ import os
 import pytest
 
 import closuregen as cg
-from closuregen.groundwork.files import write_files
+from closuregen.groundwork.outputs import write_files
 
 
 def test_no_file_is_replaced_unless_all_can_be(tmp_path):
     (tmp_path / "kept.py").write_text("old")
     with pytest.raises(cg.InputError, match="cannot write"):
-        write_files({tmp_path / "kept.py": "new", tmp_path / "kept.py" / "below.py": "new"})
+        write_files({tmp_path / "kept.py": "new", tmp_path / "kept.py" / "below.py": "new"}, force=True)
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("kept.py", "old")]
 
 
@@ -20,7 +20,7 @@ def test_a_link_and_a_files_mode_survive(tmp_path):
     target.write_text("old")
     target.chmod(0o640)
     link.symlink_to(target)
-    write_files({link: "new"})
+    write_files({link: "new"}, force=True)
     assert (link.is_symlink(), target.read_text(), target.stat().st_mode & 0o777) == (True, "new", 0o640)
 
 
@@ -33,7 +33,7 @@ def test_a_read_only_file_is_refused_and_nothing_changes(tmp_path, mode, name):
     locked.chmod(mode)
     (tmp_path / "link.py").symlink_to(locked)
     with pytest.raises(cg.InputError, match=f"{name}: it is read-only"):
-        write_files({kept: "new", tmp_path / "folder" / "new.py": "new", tmp_path / name: "new"})
+        write_files({kept: "new", tmp_path / "folder" / "new.py": "new", tmp_path / name: "new"}, force=True)
     assert sorted(path.name for path in tmp_path.iterdir()) == ["kept.py", "link.py", "locked.py"]
     assert (kept.read_text(), locked.read_text(), locked.stat().st_mode & 0o777) == ("old", "old", mode)
 

@@ -42,16 +42,47 @@ def test_every_document_compiles_and_fits_its_page(tmp_path):
     typeset(tmp_path, document=f"{preambles.pop()}\\begin{{document}}{bodies}\\end{{document}}")
 
 
+def names(found):
+    return {path.name: status for path, status in found.items()}
+
+
 def test_stale_missing_and_orphaned_files_are_found_and_mended(tmp_path):
+    (tmp_path / "catalogue.toml").write_text(ENTRY + ENTRY.replace("mine", "old"))
+    catalogue.regenerate(tmp_path)
+    (tmp_path / "mine.tex").unlink()
+    (tmp_path / "catalogue.toml").write_text(ENTRY.replace("sis", "sir"))
+    found = names(catalogue.differences(tmp_path))
+    assert found == {"mine.py": "stale", "mine.tex": "missing", "old.py": "orphan", "old.tex": "orphan"}
+    assert set(catalogue.regenerate(tmp_path).values()) == {"written", "removed"}
+    assert catalogue.differences(tmp_path) == {}
+
+
+@pytest.mark.parametrize("force", [False, True])
+def test_what_a_user_wrote_edited_copied_or_derived_is_left(tmp_path, force):
+    (tmp_path / "catalogue.toml").write_text(ENTRY + ENTRY.replace("mine", "old"))
+    catalogue.regenerate(tmp_path)
     (tmp_path / "catalogue.toml").write_text(ENTRY)
-    catalogue.regenerate(tmp_path)
-    (tmp_path / "mine.tex").rename(tmp_path / "old.tex")
-    (tmp_path / "mine.py").write_text("edited")
-    (tmp_path / "notes.py").write_text("# a user's own file")
-    found = {path.name: status for path, status in catalogue.differences(tmp_path).items()}
-    assert found == {"mine.py": "stale", "mine.tex": "missing", "old.tex": "orphan", "notes.py": "orphan"}
-    catalogue.regenerate(tmp_path)
-    assert catalogue.differences(tmp_path) == {tmp_path / "notes.py": "orphan"}
+    (tmp_path / "copy.tex").write_bytes((tmp_path / "mine.tex").read_bytes())
+    (tmp_path / "notes.py").write_text("# Made by closuregen, and then by me")
+    for name in ("mine.py", "old.py"):
+        (tmp_path / name).write_bytes((tmp_path / name).read_bytes() + b"LIMIT = 3\n")
+    for name in ("derived.py", "mine.tex"):
+        cg.derive("sir", "chain", "pair").write(tmp_path / name)
+    before = {path.name: path.read_bytes() for path in tmp_path.iterdir()}
+    done = names(catalogue.regenerate(tmp_path, force=force))
+    changed = {
+        name for name in before if not (tmp_path / name).exists() or (tmp_path / name).read_bytes() != before[name]
+    }
+    assert changed == ({"old.tex", "mine.py", "mine.tex"} if force else {"old.tex"})
+    assert {name for name in done if done[name].startswith("left: ")} == before.keys() - changed - {"catalogue.toml"}
+    assert "edited" in done["old.py"]
+
+
+def test_a_checkout_with_other_line_ends_is_up_to_date(tmp_path):
+    (tmp_path / "catalogue.toml").write_text(ENTRY)
+    for path in catalogue.regenerate(tmp_path):
+        path.write_bytes(path.read_bytes().replace(b"\n", b"\r\n"))
+    assert catalogue.differences(tmp_path) == {}
 
 
 @pytest.mark.parametrize(
