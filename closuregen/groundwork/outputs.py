@@ -52,8 +52,10 @@ def planned(files: Sequence[Path], folders: Sequence[Path], inputs: Iterable[Pat
 def plan_in_folders(names: Sequence[str]) -> None:
     """Check the files that the command's folders are to get, once the work knows their names."""
     ledger = _ledger.get()
-    ledger.files += [folder / name for folder in ledger.folders for name in names]
-    _check(ledger.files, {}, ledger.force)
+    paths = [folder / name for folder in ledger.folders for name in names]
+    ledger.files += paths
+    # A file without a checksum is refused now: a simulation is too much to stake on its being equal to the new one.
+    _check(ledger.files, dict.fromkeys(paths, ""), ledger.force)
 
 
 def protect_input(path: str | os.PathLike[str]) -> None:
