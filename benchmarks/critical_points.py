@@ -45,6 +45,7 @@ HELD_OUT = [
     Case("infection by any neighbour, chain", ANY_NEIGHBOUR, "chain", "6 8 10", 1.74173),
     Case("pair contact process, chain", "pair-contact", "chain", "6 7 8", 0.07709, "p", initial={"A": 1}),
     Case("pair contact process, chain", "pair-contact", "chain", "4 6 8", 0.07709, "p", initial={"A": 1}),
+    Case("pair contact process, chain", "pair-contact", "chain", "5 6", 0.07709, "p", initial={"A": 1}),
     Case("bond percolation, square", "sir", "square", "pair 2x2", 0.5, time_step=1),
     Case("bond percolation, triangular", "sir", "triangular", "pair triangle", 2 * sin(pi / 18), time_step=1),
     Case("directed bond percolation", "sis", "chain", "3 4 5", 0.6447002, time_step=1),
@@ -64,7 +65,7 @@ def row(case: Case) -> str:
     error, exponent = limit.value / case.true - 1, limit.estimated_exponent
     cells += [f"{limit.points[-1]:.4f}", f"{limit.value:.5f} ± {limit.uncertainty:.2g}", f"{case.true:.5f}"]
     cells += [f"{error:+.2%}" + ", **not covered**" * (abs(limit.value - case.true) > limit.uncertainty)]
-    cells += [f"{limit.exponent:.2f}" if limit.exponent else "parabola", "" if exponent is None else f"{exponent:.2f}"]
+    cells += [f"{limit.exponent:.2f}", "" if exponent is None else f"{exponent:.2f}"]
     return f"| {' | '.join(cells)} | {'yes' * bool(said)} |"
 
 

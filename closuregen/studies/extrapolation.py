@@ -31,6 +31,7 @@ from closuregen.studies.universality import couples_all_sites, doubts_of_class, 
 
 #: The exponent that three clusters give may differ by this from the one that was assumed.
 _SAME_EXPONENT = 0.15
+_GIVE_EXPONENT = "If you know the exponent β of its order parameter, give it with --exponent (in Python, exponent=...)"
 
 
 def extrapolate(
@@ -53,15 +54,15 @@ def extrapolate(
     vary, parameters, initial, invader
         As for `threshold`.
     method
-        "anomaly" is Suzuki's coherent anomaly, for a continuous transition into an absorbing state. For any other,
-        "parabola" takes its place, with a warning.
+        "anomaly" is Suzuki's coherent anomaly, for a continuous transition into an absorbing state. "parabola" is a
+        fit in 1/n, which takes any transition and can be far off.
     exponent
         That of the order parameter, β. By default it is that of the class that the model's reactions suggest.
 
     Raises
     ------
     ClosureError
-        If the systems suit neither method.
+        If the method does not apply, or if no exponent is given and the model or its clusters contradict the class.
 
     Examples
     --------
@@ -87,12 +88,8 @@ def extrapolate(
         try:
             found = _by_anomaly(listed, searched, given, vary, parameters)
         except NoAnomalyError as reason:
-            try:
-                found = _by_parabola(listed, searched)
-            except ClosureError as other:
-                known = "".join(f". {each}" for each in _known_thresholds(map(surveys.get, listed)))
-                raise ClosureError(f"the coherent anomaly does not apply: {reason}. And {other}{known}") from None
-            warn(f"the coherent anomaly does not apply: {reason}. A parabola in 1/n was used, which can be far off")
+            known = "".join(f". {each}" for each in _known_thresholds(map(surveys.get, listed)))
+            raise ClosureError(f"cannot extrapolate by the coherent anomaly: {reason}{known}") from None
     note(found.basis)
     return found
 
@@ -133,6 +130,8 @@ def _by_anomaly(
     assumed = universality_of(model, lattice, first.burns_out, {key: values[key] for key in values if key != name})
     if given is None and couples_all_sites(model, first.active):
         raise NoAnomalyError("a density in a rate couples all sites, so the transition is that of a mean field")
+    if given is None and (doubt := next(doubts_of_class(model, first.active), None)):
+        raise NoAnomalyError(f"{doubt}, so the transition need not be {assumed.name}. {_GIVE_EXPONENT}")
     if (exponent := assumed.exponent if given is None else given) is None:
         raise NoAnomalyError(f"{assumed} has no transition")
     scale = rate_ratio(by_size[0], name, values, first.threshold)
@@ -149,12 +148,11 @@ def _by_anomaly(
     estimated = fitted_exponent(*sequence[-3:]) if own > 2 else None
     if own > 2 and not abs((np.inf if estimated is None else estimated) - exponent) <= _SAME_EXPONENT:
         gives = "no exponent" if estimated is None else f"the exponent {estimated:.2f}"
-        warn(
-            f"the three finest clusters give {gives}, and {exponent:.4g} was assumed. The class may be another, or the "
-            "clusters too small or too unlike in shape, so trust the estimate less; --exponent sets another"
-        )
-    for doubt in doubts_of_class(model, first.active) if given is None else ():
-        warn(f"{doubt}, so the transition may not be {assumed.name}; --exponent sets another exponent")
+        clash = f"the three finest clusters give {gives}, and not {exponent:.4g}"
+        causes = "The class may be another, or the clusters too small or too unlike in shape"
+        if given is None:
+            raise NoAnomalyError(f"{clash}, that of {assumed}. {causes}. {_GIVE_EXPONENT}")
+        warn(f"{clash}, which was given. {causes}")
     ratio = critical_point(coarser, finest, exponent)
     value = scale.parameter(ratio, measured[ordered[-1]].threshold)
     return Extrapolation(

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from closuregen.closures.system import System
-from closuregen.groundwork.errors import ClosureError, warn
+from closuregen.groundwork.errors import ClosureError
 
 _FAMILY = "such as cluster:2x2, cluster:3x3 and cluster:4x4"
 
@@ -19,7 +19,7 @@ def limit_of(sides: Sequence[float], values: Sequence[float], is_chain: bool) ->
         raise ClosureError(f"the parabola passes 0 on its way to {value:.3g}, so these clusters give no limit")
     steps = np.diff(values)
     if steps[-1] * steps[-2] < 0:
-        warn("the thresholds of the largest three clusters do not move one way, so their limit is little better known")
+        raise ClosureError("the thresholds of the largest three clusters do not move one way, so they give no limit")
     # The two fits can agree by chance, so the extrapolated distance bounds the uncertainty too. On the chain the error
     # is a twentieth of that distance. Other lattices allow only small blocks, and it can exceed all of it, as for SIR.
     return value, max(abs(value - line), (0.1 if is_chain else 1.5) * abs(value - values[-1]), 1e-6 * abs(value))

@@ -28,7 +28,8 @@ def refinement(
 ) -> Refinement:
     """From the finest cluster down, each that is clearly coarser than the last.
 
-    Where that makes fewer than three, `pair` and `mean-field` go before them.
+    Where that makes fewer than three, `pair` and `mean-field` go before them. Any two points fit the law, so one of
+    these must then bear out that the amplitudes grow.
     """
 
     def is_apart(coarse: Onset, fine: Onset) -> bool:
@@ -48,12 +49,19 @@ def refinement(
             )
     if (given := len(sequence)) == 1 and not doubts:
         raise NoAnomalyError("the clusters all have the same amplitude")
+    is_borne_out = given > 2
     for closure in ("pair", "mean-field"):
         if len(sequence) < 3:
             with suppress(InputError, NumericalError, NoAnomalyError), recorded_warnings(silent=True):
                 onset = onset_under(derive(last.model, last.graph, closure, time_step=last.time_step))
+                is_borne_out |= onset.amplitude < sequence[-1].amplitude
                 if is_apart(onset, sequence[0]):
                     sequence.insert(0, onset)
+    if not is_borne_out:
+        raise NoAnomalyError(
+            f"nothing shows that the amplitudes grow: neither pair nor mean-field has one below that of "
+            f"{sequence[-1].closure}. A third, clearly different cluster would tell"
+        )
     if len(sequence) == 1:
         raise NoAnomalyError("the clusters are too much alike in their amplitudes")
     for doubt in doubts:

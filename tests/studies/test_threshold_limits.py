@@ -145,17 +145,43 @@ def test_the_parabola_follows_the_point_at_which_a_process_jams_and_gives_no_neg
 
 
 def test_an_exponent_that_the_clusters_contradict_is_used_with_a_warning():
-    with pytest.warns(cg.ClosuregenWarning, match="give the exponent 0.28, and 0.8 was assumed"):
+    with pytest.warns(cg.ClosuregenWarning, match="give the exponent 0.28, and not 0.8, which was given"):
         limit = limit_of("sis", "chain", "4 5 6", exponent=0.8)
     assert (limit.exponent, limit.universality) == (0.8, None)
     assert limit.value < 1.6
 
 
-def test_where_a_density_couples_all_sites_the_parabola_serves_with_a_warning():
-    model = "S + I -> I + I : beta\nS -> I : 0.2*density(I)\nI -> S : 1"
-    with pytest.warns(cg.ClosuregenWarning, match="couples all sites"):
-        limit = limit_of(model, "chain", "2 3 4")
-    assert limit.value == limit_of(model, "chain", "2 3 4", method="parabola").value
+@pytest.mark.parametrize(
+    ("model", "shapes", "cause"),
+    [
+        ("S + I -> I + I : beta\nS -> I : 0.2*density(I)\nI -> S : 1", "2 3 4", "couples all sites"),
+        ("states: S, I, V\nS + I -> I + I : beta\nI -> S : 1", "3 4", "sum of densities is conserved.*--exponent"),
+    ],
+)
+def test_where_the_anomaly_or_its_class_does_not_hold_there_is_no_estimate(model, shapes, cause):
+    with pytest.raises(cg.ClosureError, match=cause):
+        limit_of(model, "chain", shapes, initial={"I": 0.1})
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize(
+    ("shapes", "cause"), [("3 4 5", "spreads sooner"), ("5 6", "nothing shows that the amplitudes")]
+)
+def test_amplitudes_that_do_not_grow_give_no_estimate(shapes, cause):
+    """The pair contact process is critical at 0.0771. Clusters 5 and 6 alone would give 0.102 ± 0.001."""
+    with pytest.raises(cg.ClosureError, match=cause):
+        limit_of("pair-contact", "chain", shapes, "p", initial={"A": 1})
+
+
+@pytest.mark.thorough
+def test_a_class_that_the_clusters_contradict_must_be_asked_for():
+    """SIS in steps of 1 is directed bond percolation, whose threshold is 0.6447."""
+    chains = [derive("sis", "chain", f"cluster:{n}", time_step=1) for n in (3, 4, 5)]
+    with pytest.raises(cg.ClosureError, match=r"and not 0.2765, that of directed percolation.*--exponent"):
+        cg.extrapolate(chains, "beta")
+    with pytest.warns(cg.ClosuregenWarning, match="which was given"):
+        limit = cg.extrapolate(chains, "beta", exponent=0.2765)
+    assert limit.value == pytest.approx(0.6447, abs=limit.uncertainty)
 
 
 @pytest.mark.parametrize(
