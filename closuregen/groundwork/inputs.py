@@ -76,7 +76,8 @@ def known_name(name: object, known: Sequence[str], kind: str) -> str:
     raise ParameterError(f"unknown {kind} {quote(name)}{suggest(name, known)}")
 
 
-def _by_name(given: Mapping[str, object] | None, known: Sequence[str], kind: str) -> dict[str, float]:
+def by_name(given: Mapping[str, object] | None, known: Sequence[str], kind: str) -> dict[str, float]:
+    """The numbers that a user gave, each under its entry of `known`."""
     if given is not None and not isinstance(given, Mapping):
         raise ParameterError(f"give each {kind} by name, in a dict, not as {quote(given)}")
     values: dict[str, float] = {}
@@ -101,7 +102,7 @@ def parameter_values(
     >>> parameter_values(("beta", "gamma"), {"gamma": 1}, {"beta": "2/5"})
     {'beta': 0.4, 'gamma': 1.0}
     """
-    values = {name: float(value) for name, value in defaults.items()} | _by_name(given, names, "parameter")
+    values = {name: float(value) for name, value in defaults.items()} | by_name(given, names, "parameter")
     varied = set(free)
     needed = [name for name in names if name not in varied]
     if "pi" in needed and "pi" not in values:
@@ -121,7 +122,7 @@ def initial_densities(states: Sequence[str], given: Mapping[str, object] | None)
     >>> initial_densities(("S", "I", "R"), {"I": 0.25})
     {'S': 0.75, 'I': 0.25, 'R': 0.0}
     """
-    values = _by_name(given, states, "state") or {states[1]: DEFAULT_SEED_DENSITY}
+    values = by_name(given, states, "state") or {states[1]: DEFAULT_SEED_DENSITY}
     for state, value in values.items():
         if not 0 <= value <= 1:
             raise ParameterError(f"the initial density of {state!r} must lie between 0 and 1, not {value:g}")

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from closuregen.groundwork.errors import quote, suggest
+from closuregen.groundwork.inputs import known_name
 from closuregen.groundwork.results import Table
 
 if TYPE_CHECKING:
@@ -36,8 +37,13 @@ class PerNode(Mapping[str, Mapping[str, Array]]):
         *,
         weights: Array | None = None,
         is_directed: bool = False,
+        affected: Sequence[str] = (),
     ) -> None:
-        """The rest is for a drawing. `edges` has the numbers of the two nodes of each, from its tail to its head."""
+        """`affected` are the states whose probability is a node's risk, by default all but the first.
+
+        The rest is for a drawing. `edges` has the numbers of the two nodes of each, from its tail to its head.
+        """
+        self.affected = tuple(affected or states[1:])
         self.labels, self.states, self.array = labels, tuple(states), values
         self.edges = None if edges is None or len(labels) > MAX_DRAWN else np.array(edges, np.intp).reshape(-1, 2)
         self._weights, self._is_directed = None if self.edges is None else weights, is_directed
@@ -61,8 +67,9 @@ class PerNode(Mapping[str, Mapping[str, Array]]):
         return {label: dict(zip(self.states, row, strict=True)) for label, row in zip(self.labels, rows, strict=True)}
 
     def risks(self, state: str | None = None) -> Array:
-        """Each node's probability of a state at the last time; by default, of any state but the first."""
-        return self.array[self.states.index(state), :, -1] if state else self.array[1:, :, -1].sum(axis=0)
+        """Each node's probability of a state at the last time; by default, of any that the contagion produces."""
+        rows = [self.states.index(known_name(each, self.states, "state")) for each in self._counted(state)]
+        return self.array[rows, :, -1].sum(axis=0)
 
     def table(self, state: str | None = None) -> Table:
         """The nodes at the last time, ranked by `risks`."""
@@ -76,7 +83,7 @@ class PerNode(Mapping[str, Mapping[str, Array]]):
         from closuregen.groundwork import plotting
 
         ax, risks = plotting.axes(ax), self.risks(state)
-        name = plotting.label(f"probability of {state or ' or '.join(self.states[1:])} at the end")
+        name = plotting.label(f"probability of {' or '.join(self._counted(state))} at the end")
         if self.edges is None:
             ax.plot(np.arange(1, len(risks) + 1), np.sort(risks)[::-1], color=plotting.colour(0))
             ax.set(xlabel="rank of the node", ylabel=name)
@@ -86,6 +93,9 @@ class PerNode(Mapping[str, Mapping[str, Array]]):
         dots = draw_network(ax, self.labels, risks, self.edges, self._weights, self._is_directed)
         ax.figure.colorbar(dots, ax=ax, label=name, shrink=0.8)
         return ax
+
+    def _counted(self, state: str | None) -> tuple[str, ...]:
+        return (state,) if state else self.affected
 
     @cached_property
     def _places(self) -> dict[str, int]:

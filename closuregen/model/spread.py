@@ -40,7 +40,7 @@ class Spread:
     def reachable(self, states: Iterable[str]) -> tuple[str, ...]:
         """These states, and all that can arise in a population of them."""
         present, waiting = set(states), list(self._model.reactions)
-        while possible := [reaction for reaction in waiting if self._can_fire(reaction, present)]:
+        while possible := [reaction for reaction in waiting if self.can_fire(reaction, present)]:
             present.update(state for reaction in possible for state in reaction.products)
             waiting = [reaction for reaction in waiting if not present.issuperset(reaction.products)]
         return tuple(state for state in self._model.states if state in present)
@@ -54,7 +54,7 @@ class Spread:
             if before != after:  # a state that takes part, and is not used up
                 found.update((before & after).keys() - (before - after).keys())
             counted = set(mentioned_states(reaction.rate, states)) - set(reaction.reactants)
-            if counted and not self._can_fire(reaction, set(states) - counted):
+            if counted and not self.can_fire(reaction, set(states) - counted):
                 found |= counted
         return tuple(state for state in states if state in found)
 
@@ -81,7 +81,7 @@ class Spread:
             set(self.reachable(s for s in densities if densities[s] and s not in cases)),
             self._model.reactions,
         )
-        if not (background := [reaction for reaction in reactions if self._can_fire(reaction, others)]):
+        if not (background := [reaction for reaction in reactions if self.can_fire(reaction, others)]):
             return None
 
         def gains(state: str, among: Iterable[Reaction]) -> set[int]:
@@ -119,7 +119,8 @@ class Spread:
             connected = connected.union(*found)
         return connected
 
-    def _can_fire(self, reaction: Reaction, present: Collection[str]) -> bool:
+    def can_fire(self, reaction: Reaction, present: Collection[str]) -> bool:
+        """Whether a reaction can happen in a population of these states."""
         if not all(state in present for state in reaction.reactants):
             return False
         if not reaction.depends_on & (Dependence.NEIGHBOURS | Dependence.DENSITY):

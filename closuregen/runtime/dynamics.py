@@ -11,14 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from closuregen.groundwork.errors import InputError, NumericalError, ParameterError, quote
-from closuregen.groundwork.inputs import (
-    NamedNumbers,
-    announce_default_start,
-    initial_densities,
-    known_name,
-    number,
-    parameter_values,
-)
+from closuregen.groundwork.inputs import NamedNumbers, known_name, number, parameter_values
 from closuregen.groundwork.loading import PackedModule, pack, unpack
 from closuregen.runtime import probing
 from closuregen.runtime.cached_loops import lend_cached_loops
@@ -154,14 +147,14 @@ class Dynamics(Traits):
 
     def prepare(self, parameters: NamedNumbers | None, initial: NamedNumbers | None) -> tuple[Array, Array]:
         """The checked `y` and `p` for what a user gave."""
-        densities = initial_densities(self.states, initial)
+        densities = self.start_rule.densities(initial)
         p = self.arguments(self.values(parameters), densities)
         self.check(p)
         return self.start(densities), p
 
     def announce_default_start(self) -> None:
-        """Say which start is assumed, with a warning if the module doubts it."""
-        announce_default_start(self.states, getattr(self.module, "_DOUBT_OF_DEFAULT_START", ""))
+        """Say that the answer rests on the default start; or refuse, if there is none."""
+        self.start_rule.announce()
 
     def arguments(self, values: Mapping[str, float], densities: Mapping[str, float]) -> Array:
         """The `p` for these parameter values, in a run that starts from these densities."""

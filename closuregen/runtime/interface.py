@@ -30,6 +30,9 @@ class GeneratedModule(Protocol):
     initial_state: Callable[[Mapping[str, float]], Array]
     densities: Callable[..., Mapping[str, Array]]
     GRAPH: str
+    BACKGROUND: Sequence[str]
+    START: Mapping[str, float]
+    AFFECTED: Sequence[str]
     NODES: Sequence[str]
     initial_state_at_nodes: Callable[[Array], Array]
     node_probabilities: Callable[[Array], Array]

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from closuregen.groundwork.inputs import GRAPH_SYMBOLS
+from closuregen.groundwork.start_rule import StartRule
 from closuregen.runtime.interface import Array, GeneratedModule
 
 
@@ -19,6 +20,16 @@ class Traits:
     @cached_property
     def states(self) -> tuple[str, ...]:
         return tuple(self.module.STATES)
+
+    @cached_property
+    def start_rule(self) -> StartRule:
+        """A module that declares no start has the second state invade the first, unless it doubts that."""
+        module = self.module
+        if not hasattr(module, "START"):
+            doubt = getattr(module, "_DOUBT_OF_DEFAULT_START", "")
+            return StartRule.in_order(self.states, doubt and f"this module puts 1% in {self.states[1]}, and {doubt}")
+        objection = getattr(module, "NO_DEFAULT_START", "")
+        return StartRule(self.states, tuple(module.BACKGROUND), module.START, tuple(module.AFFECTED), objection)
 
     @cached_property
     def size(self) -> int:

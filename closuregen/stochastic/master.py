@@ -14,7 +14,9 @@ from closuregen.graphs.starts import InitialNodes
 from closuregen.groundwork.errors import GraphError, LimitError, ModelError, NumericalError, ParameterError, quote
 from closuregen.groundwork.inputs import known_name, number, output_times, parameter_values, whole_number
 from closuregen.groundwork.per_node import PerNode
+from closuregen.groundwork.start_rule import StartRule
 from closuregen.model import Dependence, Model, ModelLike, as_model
+from closuregen.model.start import start_rule
 from closuregen.stochastic.arcs import Arcs, check_meaning
 from closuregen.stochastic.configurations import MAX_ENTRIES, Configurations, Transitions, Vector, check_entries
 from closuregen.stochastic.rules import check_edge_rates, checked_time_step, completed_steps, warn_of_no_triangles
@@ -61,6 +63,10 @@ class MasterEquation:
         """The part of `matrix` that does not depend on the time."""
         return self.matrix if self._untimed is None else self._untimed
 
+    @property
+    def _start_rule(self) -> StartRule:
+        return start_rule(self._space.model) if self._space else StartRule.in_order(self.states)
+
     def initial(
         self,
         densities: Mapping[str, float | str] | None = None,
@@ -70,11 +76,11 @@ class MasterEquation:
     ) -> Vector:
         """The distribution in which sites are independent, with these densities; or another start, as in `simulate`.
 
-        With no argument, it is the start that `master_equation` was given, if any.
+        With no argument, it is the start that `master_equation` was given, or else the model's default.
         """
         start = self._start
         if start is None or densities or initial_nodes is not None or cases is not None:
-            start = Start.of(self.states, self._graph, self.nodes, densities, initial_nodes, cases)
+            start = Start.of(self._start_rule, self._graph, self.nodes, densities, initial_nodes, cases)
         return start.distribution(self.nodes).ravel()
 
     def matrix_at(self, t: float) -> "csr_array":
@@ -174,7 +180,7 @@ class MasterEquation:
         rows, nodes = self._checked(distribution).reshape(-1, self.matrix.shape[0]), range(self.nodes)
         values = np.array([[self.probability(rows, {node: state}) for node in nodes] for state in self.states])
         labels = node_labels(self._graph) if self._graph and self._graph.nodes else list(map(str, nodes))
-        return PerNode(labels, self.states, values)
+        return PerNode(labels, self.states, values, affected=self._start_rule.affected)
 
     def _checked(self, distribution: ArrayLike) -> Vector:
         vector = np.asarray(distribution, dtype=float)
@@ -248,7 +254,8 @@ def master_equation(
         graph = graph.realise(size, np.random.default_rng(whole_number(seed, "the seed", least=0)))
     _check_size(model, graph.nodes)
     warn_of_no_triangles(model, graph)
-    start = Start.of(model.states, named, graph.nodes, None, initial_nodes, cases)
+    is_given = initial_nodes is not None or cases is not None
+    start = Start.of(start_rule(model), named, graph.nodes, None, initial_nodes, cases) if is_given else None
     space = Configurations(model, graph, lattice, values, arcs)
     if step is not None:
         matrix = space.one_step(step)

@@ -1,7 +1,7 @@
 """How the sites start: independent, in given states, or with exact numbers of cases."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from closuregen.graphs import Graph, node_states
 from closuregen.graphs.starts import InitialNodes
 from closuregen.groundwork.errors import GraphError, ParameterError
-from closuregen.groundwork.inputs import case_counts, initial_densities
+from closuregen.groundwork.start_rule import StartRule
 
 Cases = Mapping[str, int | str]
 
@@ -22,7 +22,7 @@ _BLOCK = 1 << 20
 class Start:
     """`densities` are those that result, by state. `fixed` has each node's state, and `cases` are as given."""
 
-    states: tuple[str, ...]
+    rule: StartRule
     densities: dict[str, float]
     fixed: NDArray[np.uint8] | None = None
     cases: Cases | None = None
@@ -30,7 +30,7 @@ class Start:
     @classmethod
     def of(
         cls,
-        states: Sequence[str],
+        rule: StartRule,
         graph: Graph | None,
         nodes: int,
         initial: Mapping[str, float | str] | None,
@@ -38,33 +38,34 @@ class Start:
         cases: Cases | None,
     ) -> "Start":
         """The start that one of the three arguments gives, on a graph of this many nodes."""
+        rule = rule if isinstance(rule, StartRule) else StartRule.in_order(tuple(rule))  # TEMP
         given = {"initial": initial or None, "initial_nodes": initial_nodes, "cases": cases}
         if len(names := [name for name, value in given.items() if value is not None]) > 1:
             flags = " and ".join(f"--{name.replace('_', '-')}" for name in names)
             raise ParameterError(f"{flags} each set the start; give only one (in Python, {' or '.join(names)})")
         if cases is not None:
-            return cls(tuple(states), {}, cases=cases).on(nodes)
+            return cls(rule, {}, cases=cases).on(nodes)
         if initial_nodes is None:
-            return cls(tuple(states), initial_densities(states, initial))
+            return cls(rule, rule.densities(initial))
         if graph is None or graph.nodes is None:
             raise GraphError(
                 f"{graph.name if graph else 'a graph that is given by its adjacency'} has no named nodes to start "
                 "from; give a network, or a number of cases with --cases (in Python, cases={...})"
             )
-        fixed = node_states(graph, states, initial_nodes)
-        shares = np.bincount(fixed, minlength=len(states)) / nodes
-        return cls(tuple(states), dict(zip(states, shares.tolist(), strict=True)), fixed)
+        fixed = node_states(graph, rule.states, initial_nodes)
+        shares = np.bincount(fixed, minlength=len(rule.states)) / nodes
+        return cls(rule, dict(zip(rule.states, shares.tolist(), strict=True)), fixed)
 
     def on(self, nodes: int) -> "Start":
         """The same start on this many nodes."""
         if self.cases is None:
             return self
-        return replace(self, densities=dict(zip(self.states, (self._counts(nodes) / nodes).tolist(), strict=True)))
+        return replace(self, densities=dict(zip(self.rule.states, (self._counts(nodes) / nodes).tolist(), strict=True)))
 
     def draw(self, nodes: int, rng: np.random.Generator) -> tuple[NDArray[np.uint8], NDArray[np.int64]]:
         """The state of each site in one run, and the number of sites in each state."""
         if self.fixed is not None:
-            return self.fixed.copy(), np.bincount(self.fixed, minlength=len(self.states))
+            return self.fixed.copy(), np.bincount(self.fixed, minlength=len(self.rule.states))
         if self.cases is not None:
             census = self._counts(nodes)
             commonest, codes = census.argmax(), np.arange(len(census))
@@ -83,7 +84,7 @@ class Start:
 
     def distribution(self, nodes: int) -> NDArray[np.float64]:
         """The probability of every configuration, with an axis for each node."""
-        size = len(self.states)
+        size = len(self.rule.states)
         if self.cases is not None:
             fits = np.ones([size] * nodes, bool)
             for row, count in zip(np.eye(size, dtype=np.uint8), self._counts(nodes), strict=True):
@@ -93,5 +94,4 @@ class Start:
         return math.prod(np.ix_(*sites), start=np.ones(1))
 
     def _counts(self, nodes: int) -> NDArray[np.int64]:
-        counts = case_counts(self.states, self.cases or {}, nodes)
-        return np.array([counts[state] for state in self.states], np.int64)
+        return np.array(list(self.rule.counts(self.cases or {}, nodes).values()), np.int64)

@@ -87,11 +87,11 @@ def test_reinfection_is_no_epidemic_that_burns_out(share, persistence):
 
 
 @pytest.mark.thorough
-def test_the_mixture_of_hosts_is_given_or_gets_a_warning():
+def test_the_mixture_of_hosts_is_given_or_asked_for():
     found = cg.threshold(system(HOSTS), "beta", initial={"Sa": 0.2, "Sb": 0.8})
     assert found.invasion == pytest.approx(1 / (4 * (0.2 + 0.8 / 4)), rel=1e-6)
-    with pytest.warns(cg.ClosuregenWarning, match="mixture, taken as Sa = 1; .* --initial"):
-        assert cg.threshold(system(HOSTS), "beta").invasion == pytest.approx(1 / 4, rel=1e-6)
+    with pytest.raises(cg.ParameterError, match="mixture of Sa, Sb free; .* --initial"):
+        cg.threshold(system(HOSTS), "beta")
 
 
 @pytest.mark.thorough

@@ -15,7 +15,7 @@ from closuregen.emit.templates import render
 from closuregen.equations.closed import TIME, Equations
 from closuregen.groundwork.version import MODULE_FORMAT
 from closuregen.model import Model, Reaction
-from closuregen.model.spread import Spread
+from closuregen.model.start import start_rule
 from closuregen.model.symbols import mentioned_states
 from closuregen.patterns.problem import Bound
 from closuregen.program.program import Jacobian, Program, with_definitions
@@ -109,10 +109,20 @@ def _constants(system: Equations, program: Program) -> list[str]:
         constants.append("SWITCHES_WITH_STATE = True  # a rate jumps as the state changes")
     elif moving := [literal(symbol.name) for symbol in program.parameters if symbol in program.switches_with]:
         constants.append(listing("SWITCHES_WITH = ", moving, tail="  # these move the time at which a rate jumps"))
-    constants += _structure(system.model, program)
-    if doubt := Spread(system.model).doubt_of_default_start:
-        constants.append(f"_DOUBT_OF_DEFAULT_START = {literal(doubt)}")
-    return constants
+    return [*constants, *_start(system.model), *_structure(system.model, program)]
+
+
+def _start(model: Model) -> list[str]:
+    """The constants that hold the model's `StartRule`."""
+    rule = start_rule(model)
+    densities = [f"{literal(state)}: {density!r}" for state, density in rule.default.items()]
+    meaning = "only an example" if rule.objection else "the default densities"
+    return [
+        listing("BACKGROUND = ", list(map(literal, rule.background)), tail="  # takes what the given densities leave"),
+        listing("START = ", densities, brackets="{}", tail=f"  # {meaning}"),
+        *([f"NO_DEFAULT_START = {literal(rule.objection)}"] if rule.objection else []),
+        listing("AFFECTED = ", list(map(literal, rule.affected)), tail="  # their probability is a site's risk"),
+    ]
 
 
 def _structure(model: Model, program: Program) -> list[str]:

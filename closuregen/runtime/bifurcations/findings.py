@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from closuregen.groundwork import progress
-from closuregen.groundwork.errors import ClosuregenError, InputError, NumericalError
+from closuregen.groundwork.errors import ClosuregenError, InputError, NumericalError, ParameterError
 from closuregen.runtime.bifurcations.invasions import Crossing, InvasionSearch
 from closuregen.runtime.bifurcations.persistence import lone_persistence, persistence
 from closuregen.runtime.bifurcations.survey import RELEVANT_REACH, Survey
@@ -56,16 +56,20 @@ class Findings:
         if survey.is_given:  # the invasions of other residents were not asked for
             kept = (each for each in further if each.kind != INVASION or each.value == self.headline.persistence)
             self.transitions = merged(self._axis, [*direct, *kept])
+        #: The transitions that move with a mixture which the model leaves free.
+        self._unsettled: list[Transition] = []
+        if survey.twin:
+            self._keep_shared(Findings(survey.twin))
 
     def assumptions(self) -> Iterator[str]:
         """Where the start decides, though none was given."""
-        if self._survey.diagram.follows_start and not self._survey.is_given:
+        if self._survey.diagram.follows_start and not (self._survey.is_given or self._survey.twin):
             kept = resident_densities(self._structure.dynamics.states, self._survey.diagram.leaf.densities)
             start = ", ".join(f"{state} = {share:.4g}" for state, share in kept.items())
             yield f"the process keeps the densities of its start, which were taken as {start}; {_GIVE}"
         for search, crossings in self._survey.crossings.items():
             invaders = self._names(search.contest.invader.core)
-            if search.contest.is_assumed:
+            if search.contest.is_assumed and not self._survey.twin:
                 shares = ", ".join(f"{state} = {share:.4g}" for state, share in search.contest.start.items())
                 yield f"the threshold of {invaders} depends on the residents' mixture, taken as {shares}; {_GIVE}"
             elif not self._survey.is_given and any(self._has_rival(search, each) for each in crossings):
@@ -77,6 +81,9 @@ class Findings:
 
     def doubts(self) -> Iterator[str]:
         """What could not be established."""
+        for each in self._unsettled:
+            what = f"the threshold of {', '.join(each.invaders)}" if each.invaders else f"a transition ({each.kind})"
+            yield f"{what} is unknown, since {self._structure.dynamics.start_rule.objection}; {_GIVE}"
         near = self._axis.shortened(RELEVANT_REACH)
         for search in self._survey.searches:
             yield from search.doubts(near)
@@ -88,6 +95,8 @@ class Findings:
     def refusal(self) -> ClosuregenError:
         """Why there is no transition."""
         closure, name = self._structure.dynamics.closure, self._axis.name
+        if self._unsettled:
+            return ParameterError(next(self.doubts()))
         if doubt := next(self.doubts(), None):
             return NumericalError(f"{closure}: no threshold in {name!r} was found, and {doubt}")
         reasons = "; ".join(map(self._fate, self._survey.searches)) or (
@@ -96,6 +105,24 @@ class Findings:
         )
         advice = "If you expect a narrow window, give a value in it, or use sweep"
         return InputError(f"{closure} has no threshold in {name!r}: {reasons}. {advice}")
+
+    def _keep_shared(self, other: "Findings") -> None:
+        """Leave out what the search from another mixture does not find too."""
+
+        def are_close(first: float | None, second: float | None) -> bool:
+            return first is not None and second is not None and self._axis.are_close(first, second, 1e-5)
+
+        def is_among(one: Transition, found: Findings) -> bool:
+            alike = (each for each in found.transitions if (each.kind, each.invaders) == (one.kind, one.invaders))
+            return any(are_close(each.value, one.value) for each in alike)
+
+        moved = (e for e in (*self.transitions, *other.transitions) if not (is_among(e, self) and is_among(e, other)))
+        self._unsettled = list({(each.kind, each.invaders): each for each in moved}.values())
+        self.transitions = tuple(each for each in self.transitions if is_among(each, other))
+        invasion, end = (
+            a if are_close(a, b) else None for a, b in zip(self.headline[:2], other.headline, strict=False)
+        )
+        self.headline = self.headline._replace(invasion=invasion, persistence=end)
 
     def _names(self, states: States) -> str:
         return ", ".join(self._structure.ordered(states))

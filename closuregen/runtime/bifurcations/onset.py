@@ -65,7 +65,7 @@ def _by_newton(space: PhaseSpace, index: int, row: int, density: float) -> tuple
 def _departure(space: PhaseSpace, row: int) -> tuple[Face, Array, Array]:
     """The face that the branch enters, the state that it leaves, and its direction for a unit of density."""
     structure, dynamics, state = space.structure, space.dynamics, space.dynamics.states[row]
-    default = dict.fromkeys(dynamics.states, 0.0) | {dynamics.states[0]: 1.0}
+    default = dynamics.start_rule.densities(dynamics.start_rule.default)
     for each in all_invaders(structure):
         start = dynamics.start(contest(structure, each, default, False).start)
         (end,) = long_runs([Start(space, start, each.residents)])

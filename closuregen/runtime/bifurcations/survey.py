@@ -57,6 +57,8 @@ class Survey:
         self.crossings: dict[InvasionSearch, list[Crossing]] = {}
         #: Why a persistence threshold is unknown.
         self.failures: list[str] = []
+        #: If the start is only an example, the same search from another mixture. What differs there is not known.
+        self.twin: Survey | None = None
         self.is_iterated = self._iterate(advance)
         for search in () if self.is_iterated else self.searches:
             search.explore(self._is_thorough, not self._is_thorough and (is_brief or self._is_in_one_reaction()))

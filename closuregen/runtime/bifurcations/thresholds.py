@@ -7,12 +7,12 @@ import numpy as np
 
 from closuregen.groundwork import progress
 from closuregen.groundwork.errors import InputError, warn
-from closuregen.groundwork.inputs import NamedNumbers, initial_densities, known_name, number
+from closuregen.groundwork.inputs import NamedNumbers, known_name, number
 from closuregen.groundwork.results import Result, Table
 from closuregen.runtime.bifurcations.axis import Axis
 from closuregen.runtime.bifurcations.findings import Findings
 from closuregen.runtime.bifurcations.survey import Survey
-from closuregen.runtime.bifurcations.transitions import Transition, transition_table
+from closuregen.runtime.bifurcations.transitions import Transition, resident_densities, transition_table
 from closuregen.runtime.changing_edges import watch_largest_degree, with_room
 from closuregen.runtime.dynamics import Dynamics
 from closuregen.runtime.equilibria.phase_space import PhaseSpaces
@@ -44,7 +44,7 @@ class Threshold(Result):
     transitions
         All that were found, in rising order.
     unknown
-        A sentence for each part of the search that failed. Each is a warning too.
+        A sentence for each part of the search that failed, or that needs `initial`. Each is a warning too.
     """
 
     closure: str
@@ -101,13 +101,14 @@ def threshold(
         A value for each other parameter that has no default. One for `vary` is where the search starts.
     initial
         The densities from which the residents start. By default they are all the states that last without the invader.
+        If the model leaves their mixture free, the transitions that depend on it are unknown without this.
     invader
         The state that is rare. By default each is tried that can be absent, and that `initial` lacks.
 
     Raises
     ------
     InputError
-        If the model has no transition in this parameter.
+        If the model has no transition in this parameter, or none that is known without `initial`.
 
     Examples
     --------
@@ -150,7 +151,8 @@ def survey(
         raise InputError(f"{dynamics.closure} has no threshold in {name!r}: its equations do not hold it")
     values, given = dynamics.values(parameters, free=[name]), dynamics.used(parameters)
     hint = number(given[name], name) if name in given else None
-    densities = initial_densities(dynamics.states, initial)
+    rule = dynamics.start_rule
+    densities = rule.densities(initial or rule.default)
     rare = None if invader is None else known_name(invader, dynamics.states, "state")
     if dynamics.totals:
         raise InputError("the initial densities fix parameters of this reduced system; derive it without reducing")
@@ -162,7 +164,11 @@ def survey(
     with progress.task(f"Threshold of {dynamics.closure}") as advance, np.errstate(all="ignore"), one_thread():
         p = dynamics.arguments({**values, name: 0.0}, densities)
         axis = Axis.through(PhaseSpaces(dynamics), p, dynamics.parameters.index(name), hint)
-        return Survey(axis, densities, bool(initial), rare, is_brief, advance)
+        found = Survey(axis, densities, bool(initial), rare, is_brief, advance)
+        if rule.objection and not initial:
+            shares = np.array(list(densities.values())) * np.sqrt(np.arange(len(densities)) + 0.1)
+            found.twin = Survey(axis, resident_densities(dynamics.states, shares), False, rare, is_brief, advance)
+        return found
 
 
 def summary(found: Survey) -> Threshold:

@@ -125,7 +125,8 @@ def steady_states(
     system, parameters
         As for `solve`.
     initial
-        One more initial condition. It fixes what is conserved, and picks one state of a continuum.
+        One more initial condition. It fixes what is conserved, and picks one state of a continuum. It is needed
+        for that if the model has no default start.
 
     Examples
     --------
@@ -141,7 +142,7 @@ def steady_states(
 
 def _steady_states(system: SystemLike, parameters: NamedNumbers | None, initial: NamedNumbers | None) -> SteadyStates:
     dynamics = Dynamics.autonomous(system)
-    start, p = dynamics.prepare(parameters, initial)
+    start, p = dynamics.prepare(parameters, initial or dynamics.start_rule.default)
     names = getattr(system, "variables", dynamics.module.VARIABLES)
     warn_of_limits(dynamics, p)
     with progress.task(f"Steady states of {dynamics.closure}"), np.errstate(all="ignore"), one_thread():

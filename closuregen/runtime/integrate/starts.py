@@ -7,7 +7,7 @@ import numpy as np
 
 from closuregen.groundwork.errors import InputError, ParameterError, quote, suggest
 from closuregen.groundwork.files import FilePath
-from closuregen.groundwork.inputs import NamedNumbers, case_counts, initial_densities, known_name
+from closuregen.groundwork.inputs import NamedNumbers, known_name
 from closuregen.runtime.dynamics import Array, Dynamics
 from closuregen.runtime.interface import SystemLike
 
@@ -39,20 +39,20 @@ def start_of(
     if bool(initial) + (initial_nodes is not None) + bool(cases) > 1:
         raise ParameterError("give only one of --initial, --initial-nodes and --cases")
     if cases:
-        return Start(initial_densities(dynamics.states, _shares(system, dynamics, cases)))
+        return Start(dynamics.start_rule.densities(_shares(system, dynamics, cases)))
     if initial_nodes is None:
-        return Start(initial_densities(dynamics.states, initial))
+        return Start(dynamics.start_rule.densities(initial))
     if measure := getattr(system, "_measured_start", None):
         return Start(*measure(initial_nodes))
     if not (hasattr(dynamics.module, "NODES") and isinstance(initial_nodes, Mapping)):
         raise InputError("a module starts from its nodes' states only if it has NODES, and they are in a dict")
     places = {label: at for at, label in enumerate(dynamics.module.NODES)}
-    assigned = np.zeros(len(places), dtype=int)
+    assigned = {}
     for label, state in initial_nodes.items():
         if str(label) not in places:
             raise ParameterError(f"unknown node {quote(label)}{suggest(str(label), list(places)[:5000])}")
         assigned[places[str(label)]] = dynamics.states.index(known_name(state, dynamics.states, "state"))
-    shares = np.eye(len(dynamics.states))[:, assigned]
+    shares = np.eye(len(dynamics.states))[:, dynamics.start_rule.at_nodes(assigned, len(places))]
     densities = dict(zip(dynamics.states, shares.mean(axis=1).tolist(), strict=True))
     return Start(densities, dynamics.module.initial_state_at_nodes(shares))
 
@@ -63,4 +63,4 @@ def _shares(system: SystemLike, dynamics: Dynamics, cases: NamedNumbers) -> dict
     nodes = (problem.graph.nodes or problem.size) if problem else len(getattr(dynamics.module, "NODES", ()))
     if not nodes:
         raise ParameterError("a number of cases needs the number of nodes; give --size, or densities with --initial")
-    return {state: count / nodes for state, count in case_counts(dynamics.states, cases, nodes).items()}
+    return {state: count / nodes for state, count in dynamics.start_rule.counts(cases, nodes).items()}

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from closuregen.groundwork.errors import LimitError, ParameterError, quote
-from closuregen.groundwork.inputs import NamedNumbers, Numbers, initial_densities, known_name
+from closuregen.groundwork.inputs import NamedNumbers, Numbers, known_name
 from closuregen.runtime.dynamics import Array, Dynamics
 from closuregen.runtime.equilibria.search import Leaf
 from closuregen.runtime.faces.structure import Structure, Structures
@@ -47,7 +47,8 @@ class SweepGrid:
         mesh = np.meshgrid(*grid.values(), indexing="ij")
         varied = dynamics.used({name: values.ravel() for name, values in zip(grid, mesh, strict=True)})
         fixed = {name: np.array([value]) for name, value in dynamics.values(parameters, free=varied).items()}
-        shares = {state: np.array([value]) for state, value in initial_densities(dynamics.states, initial).items()}
+        densities = dynamics.start_rule.densities(initial or dynamics.start_rule.default)
+        shares = {state: np.array([value]) for state, value in densities.items()}
         starts, p = prepare_batch(dynamics, fixed | varied, shares, mesh[0].size)
         sweep_grid = cls(dynamics, grid, starts[:, 0].copy(), p, explore=not initial)
         if not initial and sweep_grid.depends_on_start:
@@ -94,8 +95,9 @@ def checked_grid(all_dynamics: Sequence[Dynamics], vary: Mapping[str, Numbers]) 
 
 
 def shown_state(sweep_grid: SweepGrid, state: str | None) -> str:
-    """The state to show: the user's choice, or else the removed state of an epidemic, `I`, or the second state."""
-    states = sweep_grid.dynamics.states
+    """The state to show: the user's choice, or else an epidemic's removed state, `I`, or the first affected."""
+    states, structure = sweep_grid.dynamics.states, sweep_grid.structure
     if state is not None:
         return known_name(state, states, "state")
-    return next(iter(sweep_grid.structure.ordered(sweep_grid.structure.removed)), "I" if "I" in states else states[1])
+    usual = "I" if "I" in states else sweep_grid.dynamics.start_rule.affected[0]
+    return next(iter(structure.ordered(structure.removed)), usual)

@@ -1,0 +1,123 @@
+"""What a model says of its start: the default densities, and the state that takes what a user's densities leave."""
+
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from closuregen.groundwork.errors import ParameterError, note, quote
+from closuregen.groundwork.inputs import by_name, known_name, whole_number
+
+#: The default density of a contagion or a species.
+SEED_DENSITY = 0.01
+
+
+@dataclass(frozen=True)
+class StartRule:
+    """How the runs of a model start. `closuregen.model.start` finds it, and a generated module declares it.
+
+    Attributes
+    ----------
+    background
+        The state that is invaded. There are several if the model leaves their mixture free, as of two kinds of host.
+    default
+        The default densities that are not 0. With an `objection` they are an example, which serves only where the
+        answer does not depend on the start.
+    affected
+        The states that the contagion produces. Their probability is a node's risk.
+    objection
+        Why the model has no default start; or empty.
+
+    Examples
+    --------
+    >>> rule = StartRule(("I", "S", "R"), ("S",), {"S": 0.99, "I": 0.01}, ("I", "R"))
+    >>> rule.densities({"I": 0.25})
+    {'I': 0.25, 'S': 0.75, 'R': 0.0}
+    >>> rule.counts({"I": "5"}, 100)
+    {'I': 5, 'S': 95, 'R': 0}
+    """
+
+    states: tuple[str, ...]
+    background: tuple[str, ...]
+    default: Mapping[str, float] = field(hash=False)
+    affected: tuple[str, ...]
+    objection: str = ""
+
+    @classmethod
+    def in_order(cls, states: tuple[str, ...], objection: str = "") -> "StartRule":
+        """The rule under which the second state invades the first."""
+        return cls(states, states[:1], {states[0]: 1 - SEED_DENSITY, states[1]: SEED_DENSITY}, states[1:], objection)
+
+    @property
+    def seeds(self) -> tuple[str, ...]:
+        """The states that the default start brings into the background."""
+        return tuple(state for state in self.default if state not in self.background)
+
+    def rest(self, named: Collection[str] = ()) -> str | None:
+        """The state that takes what the named ones leave: the background, or if that is named, the first state."""
+        return next((state for state in (*self.background, self.states[0]) if state not in named), None)
+
+    def densities(self, given: Mapping[str, object] | None) -> dict[str, float]:
+        """The density of every state, from those that a user gave, or else the default."""
+        if not (values := by_name(given, self.states, "state")):
+            self._require_default()
+            values = dict(self.default)
+        for state, value in values.items():
+            if not 0 <= value <= 1:
+                raise ParameterError(f"the initial density of {state!r} must lie between 0 and 1, not {value:g}")
+        total = math.fsum(values.values())
+        if total > 1 + 1e-12:
+            raise ParameterError(f"the initial densities sum to {total:.12g}, which is above 1")
+        if total < 1 - 1e-12:
+            values[self._taker(values, f"the initial densities sum to {total:.12g}, not 1")] = 1 - total
+        return {state: values.get(state, 0.0) for state in self.states}
+
+    def counts(self, cases: Mapping[str, object], nodes: int) -> dict[str, int]:
+        """The number of nodes in every state, from whole numbers or their texts."""
+        if not isinstance(cases, Mapping):
+            example = f"{{{self.affected[0]!r}: 5}}"
+            raise ParameterError(f"give the cases by state, in a dict such as {example}, not as {quote(cases)}")
+        counts: dict[str, int] = {}
+        for name, value in cases.items():
+            if (state := known_name(name, self.states, "state")) in counts:
+                raise ParameterError(f"state {state!r} is given twice")
+            counts[state] = whole_number(value, f"the number of nodes in state {state!r}", least=0)
+        if (total := sum(counts.values())) > nodes:
+            raise ParameterError(f"the cases add up to {total:,}, which is more than the {nodes:,} nodes")
+        if total < nodes:
+            counts[self._taker(counts, f"the cases add up to {total:,}, not {nodes:,} nodes")] = nodes - total
+        return {state: counts.get(state, 0) for state in self.states}
+
+    def at_nodes(self, listed: Mapping[int, int], nodes: int) -> NDArray[np.uint8]:
+        """The index of each node's state, from those of some nodes. The others are the rest, or else background."""
+        found, named = np.zeros(nodes, np.uint8), {self.states[code] for code in set(listed.values())}
+        if len(listed) < nodes:
+            shortfall = f"{nodes - len(listed):,} nodes are given no state"
+            found[:] = self.states.index(self._taker(named, shortfall) if self.rest(named) else self.background[0])
+        found[list(listed)] = list(listed.values())
+        return found
+
+    def announce(self) -> None:
+        """Say that the answer rests on the default start; or refuse, if there is none."""
+        self._require_default()
+        start = ", ".join(f"{state} = {density:g}" for state, density in self.default.items())
+        note(f"started from {start}, the default; --initial changes that")
+
+    def _require_default(self) -> None:
+        if self.objection:
+            raise ParameterError(
+                f"there is no default start, since {self.objection}; give the densities that you mean with --initial "
+                "(in Python, initial={...})"
+            )
+
+    def _taker(self, named: Collection[str], shortfall: str) -> str:
+        if len(rivals := [state for state in self.background if state not in named]) > 1:
+            raise ParameterError(
+                f"{shortfall}, and the rest could be {' or '.join(rivals)}; give all but one of those too, as in "
+                f"--initial {rivals[-1]}=..."
+            )
+        if (state := self.rest(named)) is None:
+            raise ParameterError(f"{shortfall}; leave {self.background[0]!r} out and it takes the rest")
+        return state
