@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Option
 
 from closuregen.cli import options as o
-from closuregen.cli.display import print_json, write
+from closuregen.cli.display import show
 from closuregen.groundwork.errors import ParameterError, quote
 
 
@@ -20,7 +20,10 @@ def fit(
         list[str],
         Option(metavar="COLUMN=X", help="What a column counts: I, E+I, new:I or rho*new:I. May be repeated."),
     ],
-    fitted: Annotated[list[str], Option("--fit", metavar="A,B", help="The parameters to estimate, or initial:I.")],
+    fitted: Annotated[
+        list[str],
+        Option("--fit", metavar="A,B", help="The parameters to estimate, or initial:I. A=1:2 keeps A within bounds."),
+    ],
     set_: Annotated[
         list[str] | None, Option("--set", metavar="NAME=VALUE", help="The other parameters, and any starting guesses.")
     ] = None,
@@ -45,11 +48,10 @@ def fit(
     outputs: o.Outputs = None,
     as_json: o.Json = False,
 ) -> None:
-    """Estimate parameters from data, with their uncertainty."""
+    """Estimate parameters from data, with their uncertainty. A start that is not given is estimated too."""
     from closuregen.derivation import driver
     from closuregen.studies.fitting import estimation
 
-    o.check_endings(outputs)
     network, nodes = o.graph_from(graph, columns, read, weighted, directed), o.count_from(size, "--size")
     result = estimation.fit(
         [driver.derive(model, network, name, time_step=time_step, size=nodes) for name in dict.fromkeys(closures)],
@@ -65,11 +67,7 @@ def fit(
         time_column=time_column,
         read=o.assignments(read_data, "--read-data"),
     )
-    write({path: result.content(path) for path in outputs or ()})
-    if as_json:
-        print_json(result.to_dict())
-    else:
-        print(result)
+    show(result, outputs, as_json, always=True)
 
 
 def _observed(texts: Sequence[str]) -> dict[str, str]:

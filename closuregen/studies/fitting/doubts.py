@@ -34,22 +34,18 @@ def of_parameters(
     for at in np.flatnonzero(information.is_determined).tolist():
         if sides := [side for side, end in zip(("below", "above"), intervals[at], strict=True) if end is None]:
             yield f"the data do not bound {names[at]} from {' or '.join(sides)}"
-        elif min(best.x[at] - space.low[at], space.high[at] - best.x[at]) < 1e-3 * information.deviations[at]:
+        elif information.is_at_limit[at]:
             side = int(space.high[at] - best.x[at] < best.x[at] - space.low[at])
             cause = f"; beyond it {why}" if (why := space.objections.get((side, at))) else ""
-            yield f"{names[at]} is at the end of its range, where a standard error means little{cause}"
+            yield f"{names[at]} is at the end of its range, so it has no standard error{cause}"
 
 
-def of_search(likelihood: Likelihood, best: Optimum, search: Search, intervals: Sequence[Interval]) -> Iterator[str]:
+def of_search(likelihood: Likelihood, search: Search, rival: Optimum | None) -> Iterator[str]:
     """Whether there may be a better fit, or is another as good."""
-    names, rise = likelihood.predictions.names, likelihood.noise.rise(len(best.x))
-    low, high = np.array(intervals, dtype=float).T
-    for other in search.optima:
-        values, margin = likelihood.space.values(other.x), 1e-3 * np.abs(likelihood.space.values(other.x))
-        if other.cost < best.cost + rise and np.any((values + margin < low) | (values - margin > high)):
-            listed = ", ".join(f"{name} = {value:.4g}" for name, value in zip(names, values, strict=True))
-            yield f"another fit, outside the intervals, is about as good: {listed}"
-            break
+    if rival:
+        values = zip(likelihood.predictions.names, likelihood.space.values(rival.x), strict=True)
+        listed = ", ".join(f"{name} = {value:.4g}" for name, value in values)
+        yield f"another fit is about as good, and the intervals span both: {listed}"
     if search.is_doubtful:
         yield "the likelihood has many local maxima, and a better fit may have been missed; try guesses with --set"
 

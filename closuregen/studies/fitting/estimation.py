@@ -1,5 +1,6 @@
 """The driver of a fit: read the data, search, polish, and measure the uncertainty."""
 
+import itertools
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 
@@ -8,15 +9,24 @@ import numpy as np
 from closuregen.closures.system import System
 from closuregen.derivation.driver import derive
 from closuregen.groundwork import progress
-from closuregen.groundwork.errors import InputError, NumericalError, ParameterError, quote, recorded_warnings, warn
+from closuregen.groundwork.errors import (
+    InputError,
+    NumericalError,
+    ParameterError,
+    note,
+    quote,
+    recorded_warnings,
+    warn,
+)
 from closuregen.groundwork.inputs import NamedNumbers, Number, number, spelt_out
 from closuregen.runtime.dynamics import Array, Dynamics
 from closuregen.runtime.integrate.records import record
-from closuregen.runtime.integrate.sensitivities import INITIAL
+from closuregen.runtime.integrate.sensitivities import INITIAL, varied_names
 from closuregen.runtime.integrate.starts import NodeStates, start_of
 from closuregen.runtime.interface import SystemLike
 from closuregen.runtime.physical import breach
 from closuregen.studies.fitting import doubts
+from closuregen.studies.fitting.bounds import UNBOUNDED, Fitted, fitted_bounds
 from closuregen.studies.fitting.likelihood import SAME, Likelihood, Optimum
 from closuregen.studies.fitting.noise import Noise, noise_named
 from closuregen.studies.fitting.observations import Observable, Observations
@@ -27,15 +37,13 @@ from closuregen.studies.fitting.space import ADVICE
 from closuregen.studies.fitting.uncertainty import BetterOptimumError, Information, interval_end
 from closuregen.tables import DataLike, read_series
 
-MAX_FITTED = 30
-
 
 def fit(
     systems: SystemLike | Iterable[SystemLike],
     data: DataLike,
     *,
     observe: Mapping[str, str] | str,
-    fit: str | Iterable[str],
+    fit: Fitted,
     parameters: NamedNumbers | None = None,
     initial: NamedNumbers | None = None,
     initial_nodes: NodeStates | None = None,
@@ -57,9 +65,11 @@ def fit(
         What each column counts: a state, a sum such as `E+I`, or `new:I` for the entries into a state since the row
         before. A number or a further parameter may multiply it, as in `rho*new:I`. One text names its column too.
     fit
-        The parameters to estimate. `initial:I` is the initial density of I.
+        The parameters to estimate. `initial:I` is the initial density of I. Bounds are given as in `"R0=1:2"` or
+        `{"R0": (1, 2), "gamma": (0.1, None), "rho": None}`.
     parameters, initial
         The fixed values, and starting guesses for fitted ones. No guess is needed. `initial` holds at time 0.
+        If no start is given, the initial density of each contagion is estimated too.
     initial_nodes, cases
         In place of `initial`, as in `solve`.
     population
@@ -85,7 +95,7 @@ def fit(
     >>> print(f"{found.estimates['rate']:.3f}")
     0.500
     """
-    kind, names, labelled = noise_named(noise), _names(fit), _labelled(systems)
+    kind, names, labelled = noise_named(noise), fitted_bounds(fit), _labelled(systems)
     formulas = {observe: observe} if isinstance(observe, str) else observe
     if not isinstance(formulas, Mapping) or not formulas:
         raise ParameterError(f"say what each column counts, as in observe={{'in_bed': 'I'}}, not {quote(observe)}")
@@ -95,28 +105,36 @@ def fit(
         raise ParameterError(f"the population must be positive, not {sites:g}")
     series = read_series(data, list(observables), time_column, read)
     observations = Observations(series, observables, sites)
-    _require_enough(observations, kind, len(names))
+    _require_counts(observations, kind)
 
     if parameters is not None and not isinstance(parameters, Mapping):
         raise ParameterError(f"give each parameter by name, in a dict, not as {quote(parameters)}")
     every_parameter = {spelt_out(name) for each in labelled.values() for name in Dynamics.of(each).parameters}
 
     is_given = bool(initial or cases) or initial_nodes is not None
-    fits_start = any(name.startswith(INITIAL) for name in names)
 
     def predictions_of(system: SystemLike) -> Predictions:
         """Among different models, a parameter that only others have is left out."""
-        foreign = every_parameter - set(map(spelt_out, Dynamics.of(system).parameters))
-        own = [name for name in names if spelt_out(name) not in foreign]
+        dynamics = Dynamics.of(system)
+        foreign = every_parameter - set(map(spelt_out, dynamics.parameters))
+        own = {name: bounds for name, bounds in names.items() if spelt_out(name) not in foreign}
         if not own:
             raise ParameterError(f"{', '.join(names)} must hold a parameter of each model, so that each can be fitted")
         given = {name: value for name, value in (parameters or {}).items() if spelt_out(str(name)) not in foreign}
-        densities = {Dynamics.of(system).states[0]: 1} if fits_start and not is_given else initial
-        return Predictions(system, observations, own, given, start_of(system, densities, initial_nodes, cases))
+        unknown = {} if is_given else _unknown_start(dynamics, own)
+        if not any(name.startswith(INITIAL) for name in own):
+            own |= {INITIAL + state: UNBOUNDED for state in unknown}
+        start = start_of(system, unknown or initial, initial_nodes, cases)
+        return Predictions(system, observations, own, given, start)
 
     every = {label: predictions_of(system) for label, system in labelled.items()}
-    if not (is_given or fits_start):
-        next(iter(every.values())).dynamics.announce_default_start()
+    added = dict.fromkeys(name for each in every.values() for name in each.names if name.startswith(INITIAL))
+    if added and not any(name.startswith(INITIAL) for name in names):
+        note(f"no start was given, so {', '.join(added)} will be estimated too; --initial fixes it")
+    if len(observations.values) <= (most := max(len(each.names) for each in every.values())):
+        raise InputError(
+            f"fitting {most} parameter{'s' * (most > 1)} takes more data than that, not {len(observations.values)}"
+        )
     found: dict[str, ClosureFit] = {}
     for label, predictions in every.items():
         likelihood = Likelihood(predictions, kind(observations.values, predictions.least_means))
@@ -133,12 +151,15 @@ def fit(
     return Fit(found, kind.name, series.times, series.values, series.origin, series.time_name)
 
 
-def _names(given: str | Iterable[str]) -> list[str]:
-    texts = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-    names = list(dict.fromkeys(filter(None, (part.strip() for text in texts for part in str(text).split(",")))))
-    if not 0 < len(names) <= MAX_FITTED:
-        raise ParameterError(f"name between 1 and {MAX_FITTED} parameters to fit, not {len(names)}")
-    return names
+def _unknown_start(dynamics: Dynamics, names: Iterable[str]) -> dict[str, float]:
+    """The states whose densities are estimated if no start is given, each at 0: those named, or else the seeds."""
+    rule, asked = dynamics.start_rule, varied_names(dynamics, [name for name in names if name.startswith(INITIAL)])
+    named = [name.removeprefix(INITIAL) for name in asked]
+    if not named and (rule.objection or not rule.seeds):
+        rule.announce()
+    elif dynamics.is_finite_population:
+        raise InputError(f"{dynamics.closure} starts from a whole count, which cannot be estimated; give --initial")
+    return dict.fromkeys(named or rule.seeds, 0.0)
 
 
 def _labelled(systems: SystemLike | Iterable[SystemLike]) -> dict[str, SystemLike]:
@@ -160,10 +181,8 @@ def _labelled(systems: SystemLike | Iterable[SystemLike]) -> dict[str, SystemLik
     return dict(zip(labels, listed, strict=True))
 
 
-def _require_enough(observations: Observations, noise: type[Noise], fitted: int) -> None:
+def _require_counts(observations: Observations, noise: type[Noise]) -> None:
     values = observations.values
-    if len(values) <= fitted:
-        raise InputError(f"fitting {fitted} parameter{'s' * (fitted > 1)} takes more data than that, not {len(values)}")
     if not noise.is_for_counts:
         return
     if observations.population is None and not all(
@@ -225,13 +244,13 @@ def _estimate(likelihood: Likelihood, guesses: Sequence[Array], is_thorough: boo
                 f"check --observe, --population and --initial. {ADVICE}"
             )
         try:
-            intervals = _intervals(likelihood, best, information, label)
+            intervals, rival = _intervals(likelihood, best, found.optima, information, label)
         except BetterOptimumError as better:
             x = better.x
             continue
         said = [
             *doubts.of_parameters(likelihood, best, information, intervals),
-            *doubts.of_search(likelihood, best, found, intervals),
+            *doubts.of_search(likelihood, found, rival),
         ]
         return _record(likelihood, best, information, intervals, said)
     values = zip(likelihood.predictions.names, likelihood.space.values(best.x), strict=True)
@@ -242,14 +261,22 @@ def _estimate(likelihood: Likelihood, guesses: Sequence[Array], is_thorough: boo
     )
 
 
-def _intervals(likelihood: Likelihood, best: Optimum, information: Information, label: str) -> list[Interval]:
-    found = []
+def _intervals(
+    likelihood: Likelihood, best: Optimum, optima: Sequence[Optimum], information: Information, label: str
+) -> tuple[list[Interval], Optimum | None]:
+    """Intervals that hold every fit that is about as good as the best; and one such in another valley, if any."""
+    rivals = [each for each in optima if each.cost < best.cost + likelihood.noise.rise(len(best.x))]
+    found, rival = [], None
     with progress.task(f"Profiling {label}", len(best.x)) as advance:
         for at in range(len(best.x)):
-            low, high = (interval_end(likelihood, best, information, at, side) for side in (0, 1))
-            found.append((low, high))
+            ends = [interval_end(likelihood, best, information, at, side) for side in (0, 1)]
+            for other, (side, sign) in itertools.product(rivals, enumerate((-1, 1))):
+                value, end = likelihood.space.values(other.x)[at], ends[side]
+                if end is not None and sign * (value - end) > 1e-3 * abs(value):
+                    ends[side], rival = interval_end(likelihood, best._replace(x=other.x), information, at, side), other
+            found.append((ends[0], ends[1]))
             advance(1)
-    return found
+    return found, rival
 
 
 def _record(
@@ -285,7 +312,9 @@ def _record(
     spread = noise.nuisance_value(means, len(names))
     return ClosureFit(
         estimates=dict(zip(names, values.tolist(), strict=True)),
-        standard_errors=by_name(information.deviations * space.slopes(best.x)),
+        standard_errors=by_name(
+            np.where(information.is_at_limit, np.nan, information.deviations * space.slopes(best.x))
+        ),
         intervals=dict(zip(names, intervals, strict=True)),
         correlations=dict(zip(names, map(by_name, information.correlations), strict=True)),
         log_likelihood=-best.cost / 2,

@@ -1,6 +1,6 @@
 """The expected value of each datum, as a function of what is fitted."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
 import numpy as np
@@ -13,6 +13,7 @@ from closuregen.runtime.integrate.sensitivities import INITIAL, Differentiator, 
 from closuregen.runtime.integrate.starts import Start
 from closuregen.runtime.interface import SystemLike
 from closuregen.runtime.physical import has_wrong_rate
+from closuregen.studies.fitting.bounds import Bounds, by_name
 from closuregen.studies.fitting.observations import Observations
 
 #: The steps for each row of the data after which a trial is given up, outside a search.
@@ -26,6 +27,8 @@ class Predictions:
     ----------
     names
         What is fitted: parameters, initial densities, and factors of observables.
+    bounds
+        The least and the greatest value that the user allows for each.
     guesses
         The values that the user gave for some of them.
     patience
@@ -36,7 +39,7 @@ class Predictions:
         self,
         system: SystemLike,
         observations: Observations,
-        fitted: Sequence[str],
+        fitted: Mapping[str, Bounds],
         parameters: NamedNumbers,
         start: Start,
     ) -> None:
@@ -49,10 +52,10 @@ class Predictions:
         for share in set(self.shares) & set(dynamics.states):
             raise ParameterError(f"{share} is a state, and only a number or a parameter can multiply what is observed")
         names = (name if name in self.shares else varied_names(dynamics, name)[0] for name in fitted)
-        self.names = tuple(dict.fromkeys(names))
-        self._solver = Differentiator(
-            system, [n for n in self.names if n not in self.shares], observations.counts_events
-        )
+        self.bounds = by_name(zip(names, fitted.values(), strict=True))
+        self.names = tuple(self.bounds)
+        varied = varied_names(dynamics, [name for name in self.names if name not in self.shares])
+        self._solver = Differentiator(system, varied, observations.counts_events)
 
         given = dynamics.used({name: value for name, value in parameters.items() if name not in self.shares})
         self.fixed = dynamics.values(given, free=self.names)
@@ -70,15 +73,19 @@ class Predictions:
             raise ParameterError("--initial-nodes fixes the start, so no initial density can be fitted")
         numbers |= {INITIAL + state: value for state, value in densities.items() if value}
         self.guesses = {name: numbers[name] for name in self.names if name in numbers}
+        for name, guess in self.guesses.items():
+            if not (ends := self.bounds[name])[0] <= guess <= ends[1]:
+                raise ParameterError(f"the guess {name} = {guess:g} lies outside its bounds, {ends[0]:g}:{ends[1]:g}")
         self._origin = Origin(
             dynamics.arguments(dict.fromkeys(self.names, 1.0) | self.fixed, densities), densities, start.y
         )
 
     @property
     def free_density(self) -> float:
-        """What the fitted initial densities share with the first state."""
+        """What the fitted initial densities share with the state that takes the rest."""
         fitted = [name.removeprefix(INITIAL) for name in self.names if name.startswith(INITIAL)]
-        return sum(self._origin.densities[state] for state in (self.dynamics.states[0], *fitted))
+        sharing = (self.dynamics.start_rule.rest(fitted), *fitted)
+        return sum(density for state, density in self._origin.densities.items() if state in sharing)
 
     @property
     def least_means(self) -> Array:

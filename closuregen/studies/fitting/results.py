@@ -23,7 +23,7 @@ class ClosureFit:
     Attributes
     ----------
     estimates, standard_errors
-        By name. A parameter that the data do not determine has no standard error.
+        By name. A parameter that the data do not determine, or that is at an end of its range, has no standard error.
     intervals
         The ends of each 95% profile-likelihood interval. One that the data do not bound is None.
     correlations
@@ -147,9 +147,9 @@ class Fit(Result):
             ax.plot(self.times, values, "o", markersize=4, color=colour, label=plotting.label(column), zorder=3)
             for at, (closure, each) in enumerate(self.closures.items()):
                 style, own = ("-", "--", ":", "-.")[at % 4], colour if has_several else plotting.colour(at)
-                ax.plot(*each._curves[column], style, color=own, label=None if has_several else closure)
+                ax.plot(*each._curves[column], style, color=own, label=None if has_several else plotting.label(closure))
         for at, closure in enumerate(self.closures if has_several else ()):
-            ax.plot([], [], ("-", "--", ":", "-.")[at % 4], color="grey", label=closure)
+            ax.plot([], [], ("-", "--", ":", "-.")[at % 4], color="grey", label=plotting.label(closure))
         since = f"days since {self.origin:%Y-%m-%d}" if self.origin else self._time_name
         ax.set(
             xlabel=plotting.label(since), ylabel="observed" if has_several else plotting.label(next(iter(self.data)))

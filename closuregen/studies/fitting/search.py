@@ -156,11 +156,12 @@ def _with_best_factors(likelihood: Likelihood, values: Array) -> tuple[Array, Ar
     predictions, space = likelihood.predictions, likelihood.space
     if (means := likelihood.means(space.coordinates(values), _RANKING)) is None:
         return None
-    values, means, most = values.copy(), means.copy(), 1e-3 * space.values(space.high)
+    values, means = space.values(space.coordinates(values)), means.copy()
+    least, most = space.values(space.low), np.where(space.is_open[1], 1e-3, 1.0) * space.values(space.high)
     for at, name in enumerate(predictions.names):
         own = predictions.scaled_by(name)
         observed, expected = likelihood.noise.data[own].sum(), means[own].sum()
         if name in predictions.shares and min(observed, expected) > 1e-100:
-            scale = min(observed / expected, most[at] / values[at])
+            scale = np.clip(observed / expected, least[at] / values[at], most[at] / values[at])
             values[at], means[own] = values[at] * scale, means[own] * scale
     return np.clip(space.coordinates(values), space.low, space.high), means

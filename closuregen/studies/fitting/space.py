@@ -13,6 +13,7 @@ import numpy as np
 from closuregen.groundwork.errors import NumericalError, ParameterError
 from closuregen.runtime.dynamics import Array
 from closuregen.runtime.integrate.sensitivities import INITIAL
+from closuregen.studies.fitting.bounds import UNBOUNDED
 from closuregen.studies.fitting.predictions import Predictions
 
 #: The least and the greatest value of a range, its weight in a mixture, and whether it is spread by the logarithm.
@@ -32,35 +33,41 @@ class Space:
     low, high
         The bounds of each coordinate.
     is_open
-        For the lower and the upper bounds, whether each is only the end of the search and no limit of the model.
+        For the lower and the upper bounds, whether each is only the end of the search and no limit of the model
+        or of the user.
     objections
-        By the side and the number of a coordinate, what the model says of a value beyond its limit.
+        By the side and the number of a coordinate, what speaks against a value beyond its limit.
     """
 
     def __init__(self, predictions: Predictions) -> None:
         self._predictions, self._random = predictions, np.random.default_rng(0)
-        self._ranges = [self._ranges_of(name) for name in predictions.names]
-        ends = np.array([[min(r[0] or r[1] for r in each), max(r[1] for r in each)] for each in self._ranges])
+        ranges, bounds = list(map(self._ranges_of, predictions.names)), np.array(list(predictions.bounds.values())).T
+        ends = np.array([[min(r[0] or r[1] for r in each), max(r[1] for r in each)] for each in ranges])
+        sizes = np.where(np.isfinite(bounds) & (bounds != 0), np.abs(bounds), np.nan)
         guesses = np.abs([predictions.guesses.get(name, np.nan) for name in predictions.names])
-        self._units, reach = ends[:, 0] / 10, _FAR * np.fmax(ends[:, 1], guesses)
-        self._limits = np.array([np.zeros(len(reach)), reach])
+        self._units = np.fmin(ends[:, 0], sizes[1]) / 10
+        reach = _FAR * np.nanmax([ends[:, 1], guesses, *sizes], axis=0)
+        self._ranges = [_within(each, *own) for each, own in zip(ranges, bounds.T, strict=True)]
         possible = self._possible_points()
-        self.objections: dict[tuple[int, int], str] = {}
+        self._limits = bounds.copy()
+        bounded = np.argwhere(np.isfinite(bounds)).tolist()
+        self.objections = dict.fromkeys(map(tuple, bounded), "are values that your bounds exclude")
         self.is_open = np.zeros((2, len(reach)), dtype=bool)
         for at, name in enumerate(predictions.names):
             if name.startswith(INITIAL):
-                self._limits[1, at] = predictions.free_density
+                self._limits[:, at] = np.clip(bounds[:, at], 0, predictions.free_density)
                 continue
-            is_signed = predictions.guesses.get(name, 0) < 0 or all(self._admits(p, at, -p[at]) for p in possible)
-            for side, far in enumerate((-reach[at] if is_signed else 0.0, reach[at])):
+            is_signed = min(predictions.guesses.get(name, 0), possible[0][at]) < 0
+            is_signed = is_signed or all(self._admits(p, at, -p[at]) for p in possible)
+            for side, end in enumerate((-reach[at] if is_signed else 0.0, reach[at])):
+                far = bounds[side, at] if np.isfinite(bounds[side, at]) else end
                 edges = [self._edge(point, at, far) for point in possible]
                 is_limit = edges[0] != far and np.allclose(edges, edges[0], rtol=1e-2, atol=self._units[at] * 1e-6)
-                self._limits[side, at] = max(edges, key=lambda edge: -abs(far - edge)) if is_limit else far
-                self.is_open[side, at] = far != 0 and not is_limit
+                limit = max(edges, key=lambda edge: -abs(far - edge)) if is_limit else far
+                self._limits[side, at] = np.clip(limit, *bounds[:, at])
+                self.is_open[side, at] = far not in (0, bounds[side, at]) and not is_limit
                 if is_limit:
-                    beyond = 0.9 * self._limits[side, at] + 0.1 * np.clip(
-                        far, *self._limits[side, at] + np.array([-1, 1])
-                    )
+                    beyond = 0.9 * limit + 0.1 * np.clip(far, limit - 1, limit + 1)
                     self.objections[side, at] = self._objection(possible[0], at, beyond)
         self.low, self.high = self.coordinates(self._limits)
         self._fallback = possible[0]
@@ -92,7 +99,8 @@ class Space:
             which = np.searchsorted(ends, evenly)
             share = (ends[which] - evenly) * weights.sum() / weights[which]
             low, high, is_logarithmic = low[which], high[which], is_logarithmic[which] > 0
-            columns.append(np.where(is_logarithmic, low ** (1 - share) * high**share, low + share * (high - low)))
+            by_logarithm = np.abs(low) ** (1 - share) * np.abs(high) ** share
+            columns.append(np.where(is_logarithmic, by_logarithm, low + share * (high - low)))
         return np.array(columns).T
 
     def _ranges_of(self, name: str) -> Sequence[Range]:
@@ -102,6 +110,8 @@ class Space:
         if name.startswith(INITIAL):
             if not free:
                 raise ParameterError(f"the other initial densities sum to 1, and leave no room for {name}")
+            if predictions.bounds[name][0] >= free or predictions.bounds[name][1] <= 0:
+                raise ParameterError(f"{name} lies between 0 and {free:g}, and its bounds leave none of that")
             return [(min(1e-6, 0.1 / (data.population or 1)) * free, 0.1 * free, 0.75, True), (0, free, 0.25, False)]
         if name in predictions.shares:
             return [(1e-3, max(1.0, np.abs(data.values).max() / (data.population or 1)), 1, True)]
@@ -159,8 +169,10 @@ class Space:
             if len(found := [*found, values]) == 3:
                 break
         if not found:
+            is_bounded = set(predictions.bounds.values()) != {UNBOUNDED}
             raise ParameterError(
-                f"no values of {', '.join(predictions.names)} were found that make sense: {objection}. {ADVICE}"
+                f"no values of {', '.join(predictions.names)} were found{' within the bounds' * is_bounded} that make "
+                f"sense: {objection}. {ADVICE}"
             )
         return found
 
@@ -185,3 +197,15 @@ class Space:
             inside, outside = (middle, outside) if is_inside else (inside, middle)
         edge = float(self._units[at] * np.sinh(inside))
         return round(edge) if abs(edge - round(edge)) < 1e-3 * abs(round(edge)) else edge
+
+
+def _within(ranges: Sequence[Range], low: float, high: float) -> Sequence[Range]:
+    """The parts of the ranges that lie within a user's bounds, and a range that is drawn from the bounds alone."""
+    if (low, high) == UNBOUNDED:
+        return ranges
+    parts = [(max(a, low), min(b, high), w, log) for a, b, w, log in ranges if max(a, low) < min(b, high)]
+    if np.isfinite(high - low):
+        return [*parts, (low, high, 1, low > 0)]
+    edge, side = (low, 1) if np.isfinite(low) else (high, -1)
+    other = edge / 10 if side * edge < 0 else 10 * edge or side
+    return [*parts, (min(edge, other), max(edge, other), 0.3, False)]

@@ -25,11 +25,14 @@ class Information:
         Whether each parameter has no effect on the means.
     confounded
         The groups of parameters that can change together and leave the means as they are.
+    room
+        How far each coordinate is from the nearer end of its range.
     """
 
     covariance: Array
     is_idle: Mask
     confounded: list[list[int]]
+    room: Array
 
     @classmethod
     def at(cls, likelihood: Likelihood, x: Array) -> "Information":
@@ -44,7 +47,8 @@ class Information:
         groups: list[set[int]] = []
         for tied in (set(np.flatnonzero(row).tolist()) for row in np.abs(unseen.T @ unseen) > 1e-3):
             groups = [group for group in groups if not group & tied] + [tied.union(*(g for g in groups if g & tied))]
-        return cls(covariance, is_idle, sorted(sorted(group) for group in groups if len(group) > 1))
+        room = np.minimum(x - likelihood.space.low, likelihood.space.high - x)
+        return cls(covariance, is_idle, sorted(sorted(group) for group in groups if len(group) > 1), room)
 
     @property
     def is_determined(self) -> Mask:
@@ -54,6 +58,11 @@ class Information:
     def deviations(self) -> Array:
         """The standard error of each coordinate, or NaN."""
         return np.where(self.is_determined, np.sqrt(np.diag(self.covariance)), np.nan)
+
+    @property
+    def is_at_limit(self) -> Mask:
+        """Whether each estimate is at an end of its range, where the curvature gives no standard error."""
+        return self.room < 1e-3 * self.deviations
 
     @property
     def correlations(self) -> Array:

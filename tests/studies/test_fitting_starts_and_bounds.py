@@ -1,0 +1,113 @@
+"""Fits whose start is not given, and fits within bounds, against equations that SciPy solves."""
+
+import json
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import integrate, optimize
+
+import closuregen as cg
+from closuregen.cli import main
+
+DECAY = cg.derive("A -> B : r", "chain", "mean-field")
+TIMES = np.arange(1.0, 13)
+LEFT = np.random.default_rng(1).poisson(1000 * np.exp(-0.3 * TIMES))
+pytestmark = pytest.mark.filterwarnings("ignore:.*(end of its range|hardly be told|worse than a constant)")
+
+
+def course(change, start):
+    path = integrate.solve_ivp(lambda _, y: change(*y), (0, 12), start, t_eval=TIMES, rtol=1e-10, atol=1e-13).y
+    return path * np.random.default_rng(0).normal(1, 1e-4, path.shape)
+
+
+def fit_decay(fit, system=DECAY, **options):
+    return cg.fit(system, (TIMES, LEFT), fit=fit, **{"observe": "A", "initial": {"A": 1}, "population": 1000} | options)
+
+
+def squares(r):
+    return np.sum((1000 * np.exp(-r * TIMES) - LEFT) ** 2)
+
+
+def test_the_seed_of_an_seir_epidemic_is_estimated_and_counted():
+    ill = course(lambda s, e, i: [-3 * s * i, 3 * s * i - e, e - i], [0.998, 0.002, 0])[2]
+    system = cg.derive("I -> R : 1\nE -> I : 1\nS -> E : b * density(I)", "chain", "mean-field")
+    found = cg.fit(system, (TIMES, ill), observe="I", fit="b")
+    assert found.estimates == pytest.approx({"b": 3, "initial:E": 0.002}, rel=2e-3)
+    assert found.aic == pytest.approx(2 * 3 - 2 * found["mean-field"].log_likelihood)
+
+
+@pytest.mark.thorough
+def test_each_strain_has_its_own_seed():
+    _, a, b = course(lambda s, a, b: [-s * (2 * a + 3 * b), 2 * s * a - a, 3 * s * b - b], [0.979, 0.02, 0.001])
+    model = "A -> R : 1\nB -> R : 1\nS -> A : 2 * density(A)\nS -> B : b * density(B)"
+    data = {"day": TIMES, "a": a, "b": b}
+    found = cg.fit(cg.derive(model, "chain", "mean-field"), data, observe={"a": "A", "b": "B"}, fit="b")
+    assert found.estimates == pytest.approx({"b": 3, "initial:A": 0.02, "initial:B": 0.001}, rel=2e-3)
+
+
+def test_an_empty_surface_has_no_start_to_estimate():
+    system = cg.derive("dimer", "chain", "pair")
+    free = np.exp(2 * np.expm1(-0.3 * TIMES)) + 1e-6 * (-1) ** TIMES  # Flory
+    assert cg.fit(system, (TIMES, free), observe="E", fit="kappa").estimates == pytest.approx({"kappa": 0.3}, rel=1e-4)
+
+
+@settings(max_examples=12, deadline=None, derandomize=True)
+@given(st.none() | st.floats(-1, 0.6), st.none() | st.floats(0.01, 1))
+def test_the_estimate_is_the_best_within_the_bounds(low, width):
+    high = None if width is None else max(low or 0, 0) + width
+    least, most = max(low or 0, 0), high or 10
+    found = fit_decay({"r": (low, high)})
+    best = optimize.minimize_scalar(squares, bounds=(least, most), method="bounded", options={"xatol": 1e-9}).x
+    assert found.estimates["r"] == pytest.approx(best, rel=1e-4)
+    assert least <= found.intervals["r"][0] <= found.estimates["r"] <= found.intervals["r"][1] <= most
+
+
+def test_an_estimate_at_its_bound_has_no_standard_error():
+    with pytest.warns(cg.ClosuregenWarning, match="r is at the end of its range.*your bounds"):
+        found = fit_decay({"r": (0.31, None)})
+    assert (found.estimates["r"], found.intervals["r"][0], found.standard_errors["r"]) == (0.31, 0.31, None)
+
+
+def test_bounds_choose_among_equal_fits_and_without_them_the_interval_spans_both():
+    system, rate = cg.derive("A -> B : (x - 1)^2", "chain", "mean-field"), fit_decay("r").estimates["r"]
+    for bounds, sign in (((None, 1), -1), ((1, None), 1)):
+        assert fit_decay({"x": bounds}, system).estimates["x"] == pytest.approx(1 + sign * rate**0.5, rel=1e-4)
+    with pytest.warns(cg.ClosuregenWarning, match="another fit is about as good"):
+        ends = fit_decay("x", system, parameters={"x": 1.5}).intervals["x"]
+    reach = fit_decay("r").intervals["r"][1] ** 0.5
+    assert ends == pytest.approx((1 - reach, 1 + reach), rel=1e-3)
+
+
+def test_bounds_may_be_negative_or_on_a_factor():
+    system = cg.derive("A -> B : x^2", "chain", "mean-field")
+    found = fit_decay({"x": (-2, -0.1), "rho": (0, 1)}, system, observe={"y": "rho*A"}, population=2000)
+    (rate, share), _ = optimize.curve_fit(lambda t, r, rho: 2000 * rho * np.exp(-r * t), TIMES, LEFT)
+    assert found.estimates == pytest.approx({"x": -(rate**0.5), "rho": share}, rel=1e-4)
+
+
+def test_the_command_takes_bounds(tmp_path, capsys):
+    (tmp_path / "m.txt").write_text("A -> B : r")
+    (tmp_path / "d.csv").write_text("t,A\n" + "\n".join(f"{t},{0.8 * n}" for t, n in zip(TIMES, LEFT, strict=True)))
+    words = f"fit {tmp_path}/m.txt --graph chain --closure mean-field --data {tmp_path}/d.csv --observe A --json"
+    assert main([*words.split(), "--population", "1000", "--fit", "r=:1/4,initial:B=0:0.1"]) == 0
+    assert json.loads(capsys.readouterr().out)["estimates"] == {"r": 0.25, "initial:B": 0.1}
+
+
+@pytest.mark.parametrize(
+    ("fit", "options", "message"),
+    [
+        ({"r": (2, 1)}, {}, "must be well below"),
+        ({"r": 0.3}, {}, "r=LOW:HIGH.*guess goes in --set"),
+        ({"r": (0, np.nan)}, {}, "upper bound of r must be a finite number"),
+        ("r=a:1", {}, "lower bound of r must be a number"),
+        ("r=0:1,r=0:2", {}, "twice"),
+        ("r=-2:-1", {}, "within the bounds.*at least 0"),
+        ("r=0:1", {"parameters": {"r": 2}}, "guess r = 2 lies outside"),
+        ("initial:B=1:2,r", {}, "between 0 and 1"),
+    ],
+)
+def test_bad_bounds_are_named(fit, options, message):
+    with pytest.raises(cg.ParameterError, match=message):
+        fit_decay(fit, **options)
