@@ -94,14 +94,13 @@ def column(values: ArrayLike) -> Array:
     return np.array(values, dtype=float).reshape(-1, 1)
 
 
-def all_densities(states: Sequence[str], given: Mapping[str, ArrayLike]) -> Array:
-    """The density of each state. The first takes what the others leave."""
+def all_densities(states: Sequence[str], background: Sequence[str], given: Mapping[str, ArrayLike]) -> Array:
+    """The density of each state. The background takes what the others leave; or if it is given, the first state."""
     if unknown := [state for state in given if state not in states]:
         raise ValueError(f"unknown state {unknown[0]!r}; the states are {', '.join(states)}")
-    first, *others = np.broadcast_arrays(*(np.asarray(given.get(state, 0), dtype=float) for state in states))
-    if states[0] not in given:
-        first = np.maximum(1 - sum(others), 0)
-    rho = np.array([first, *others])
+    rho = np.array(np.broadcast_arrays(*(np.asarray(given.get(state, 0), dtype=float) for state in states)))
+    if takers := [state for state in (*background, states[0]) if state not in given]:
+        rho[states.index(takers[0])] = np.maximum(1 - rho.sum(axis=0), 0)
     if not (np.all(rho >= 0) and np.all(abs(rho.sum(axis=0) - 1) < 1e-9)):
         raise ValueError("densities must lie between 0 and 1, and sum to 1")
     return rho

@@ -112,12 +112,13 @@ def independent_stars(rho: Array, counts: Indices, degrees: Sequence[int], share
     return (rho[:, None] * stars).reshape(-1, rho.shape[1])
 
 
-def all_densities(states: Sequence[str], given: Mapping[str, ArrayLike]) -> Array:
-    """The density of each state. The first takes what the others leave. Impossible ones give NaN if they are traced."""
+def all_densities(states: Sequence[str], background: Sequence[str], given: Mapping[str, ArrayLike]) -> Array:
+    """The densities, of which the background or else the first state has the rest. Traced wrong ones give NaN."""
     if unknown := [state for state in given if state not in states]:
         raise ValueError(f"unknown state {unknown[0]!r}; the states are {', '.join(states)}")
-    first, *others = jnp.broadcast_arrays(*(jnp.asarray(given.get(state, 0), dtype=float) for state in states))
-    rho = jnp.stack([first if states[0] in given else nonnegative(1 - jnp.stack(others).sum(axis=0)), *others])
+    rho = jnp.stack(jnp.broadcast_arrays(*(jnp.asarray(given.get(state, 0), dtype=float) for state in states)))
+    if takers := [state for state in (*background, states[0]) if state not in given]:
+        rho = rho.at[states.index(takers[0])].set(nonnegative(1 - rho.sum(axis=0)))
     is_possible = jnp.all(rho >= 0, axis=0) & (abs(rho.sum(axis=0) - 1) < 1e-9)
     if not isinstance(is_possible, jax.core.Tracer) and not is_possible.all():
         raise ValueError("densities must lie between 0 and 1, and sum to 1")

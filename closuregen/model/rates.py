@@ -71,8 +71,8 @@ def apply(function: Callable[..., sympy.Expr], *arguments: sympy.Expr) -> sympy.
         raise ModelError("it divides by zero, or takes the logarithm of zero")
     if _digits(result) > MAX_DIGITS:
         raise ModelError(f"a number has more than {MAX_DIGITS} digits")
-    if result.is_number:
-        value = complex(result)
+    constants = [result] if result.is_number else [*result.atoms(sympy.Rational), *result.args]
+    for value in (complex(each) for each in constants if each.is_number):
         if value.imag or not abs(value) < 1e300:
             raise ModelError("a number is not real" if value.imag else "a number is too large (above 1e300)")
     return result

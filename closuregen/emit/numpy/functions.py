@@ -107,7 +107,7 @@ class ScalarFunctions(Functions):
         return [self._shares(), *self.dictionary({total.name: value for total, value in self.program.totals.items()})]
 
     def _shares(self) -> str:
-        return self._unpack(self.program.shares, "_all_densities(STATES, densities)")
+        return self._unpack(self.program.shares, "_all_densities(STATES, BACKGROUND, densities)")
 
     def _unpack(self, symbols: Sequence[Quantity], source: str) -> str:
         return unpacking(list(map(self.printer.name, symbols)), source)
@@ -224,7 +224,7 @@ class ArrayFunctions(Functions):
 
     def _shares(self) -> list[str]:
         rho = self.printer.name(RHO)
-        return ["densities = _all_densities(STATES, densities)", f"{rho} = densities.reshape(len(STATES), -1)"]
+        return ["densities = _all_densities(STATES, BACKGROUND, densities)", f"{rho} = densities.reshape(len(STATES), -1)"]
 
     def _returned(self, value: sympy.Expr, tail: str = "") -> list[str]:
         """The intermediates, then the arrays that only the result needs, in its order, and then the result."""
