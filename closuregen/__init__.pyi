@@ -67,6 +67,7 @@ from .stochastic import Estimate as Estimate
 from .stochastic import Extinctions as Extinctions
 from .stochastic import MasterEquation as MasterEquation
 from .stochastic import Measurement as Measurement
+from .stochastic import Outbreaks as Outbreaks
 from .stochastic import Simulation as Simulation
 from .stochastic import master_equation as master_equation
 from .stochastic import simulate as simulate

@@ -22,8 +22,6 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
     if "outputs" not in parameters:
         return command
     (formats,) = parameters["outputs"].annotation.__metadata__
-    if not isinstance(formats, Formats):  # TRANSITION
-        formats = Formats(has_folders=True)
 
     @functools.wraps(command)
     def run(*, outputs: list[Path] | None, force: bool, **arguments: Any) -> None:

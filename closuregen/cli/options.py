@@ -1,6 +1,5 @@
 """The options that commands share, and their conversion from text."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -85,10 +84,6 @@ Equations = Annotated[str | None, Option(metavar="I-J", help="Which equations to
 Width = Annotated[float | None, Option(metavar="POINTS", help="The line width at which LaTeX equations break.")]
 
 
-def check_endings(outputs: Sequence[Path] | None, allowed: Sequence[str] = DATA_ENDINGS + PICTURE_ENDINGS) -> None:
-    """Unused."""
-
-
 def graph_from(name: str, columns: str | None, read: Sequence[str] | None, weighted: bool, directed: bool) -> "Graph":
     """The graph that `--graph` names, read as the other options say."""
     from closuregen.graphs import as_graph
@@ -131,26 +126,6 @@ def evenly(start: float, stop: float, points: int, what: str) -> list[float]:
     if points > MAX_POINTS:
         raise LimitError(f"{what} may be up to {MAX_POINTS:,}, not {points:,}")
     return [float(f"{start + (stop - start) * (index / (points - 1)):.15g}") for index in range(points)]
-
-
-def times_from(until: str, points: int | None, time_step: str | None, begin: float = 0.0) -> list[float]:
-    """The output times. Unless `--points` says otherwise, a run of up to 1,000 steps reports each of them."""
-    from closuregen.groundwork.inputs import number
-
-    end = number(until, "--until")
-    if end < 0:
-        raise ParameterError(f"--until must not be negative, but is {end:g}")
-    if end < begin:
-        raise ParameterError(
-            f"the earlier run ended at t = {begin:g} and the clock goes on, so --until {end:g} is past"
-        )
-    if end == begin:
-        return [end]
-    step = 0 if time_step is None else number(time_step, "the time step")
-    if points is None and step > 0 and 1 <= (end - begin) / step <= 1000:
-        steps = math.floor((end - begin) / step + 1e-9)
-        return evenly(begin, begin + steps * step, steps + 1, "--points")
-    return evenly(begin, end, 101 if points is None else points, "--points")
 
 
 def grid_from(texts: Sequence[str]) -> dict[str, list[float]]:

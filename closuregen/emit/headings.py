@@ -1,6 +1,5 @@
 """What the module, the LaTeX and the terminal all say of a system."""
 
-import re
 import shlex
 from collections.abc import Iterable, Sequence
 
@@ -40,13 +39,6 @@ def command(system: Equations, flags: Sequence[str] = ()) -> str:
             words += [flag, str(value)]
     words += ["--reduced"] * system.reduced
     return shlex.join([*words, *flags])
-
-
-def file_stem(system: Equations) -> str:
-    """A name for the system's files that Python can import, such as `sis_square_2x2`."""
-    words = [system.model.name, system.graph.name.partition(".")[0], system.closure.removeprefix("cluster:")]
-    stem = re.sub("[^a-z0-9]+", "_", "_".join(words).lower()).strip("_")[:150]
-    return stem if stem[:1].isalpha() else f"system_{stem}"
 
 
 def chosen_parts(parts: Iterable[str] | None) -> list[str]:

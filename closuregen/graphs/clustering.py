@@ -117,7 +117,7 @@ class Coefficients(Result):
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the degree distribution, on logarithmic axes where it has hubs."""
-        from closuregen.groundwork.plotting import axes
+        from closuregen.groundwork.plotting import axes, label
 
         ax = axes(ax)
         shares = {degree: float(share) for degree, share in self.degrees.items()}
@@ -129,7 +129,7 @@ class Coefficients(Result):
             ax.set_xlim(min(shares) - 1.5, max(shares) + 1.5)
             ax.locator_params(axis="x", integer=True)
         ax.set(xlabel="degree", ylabel="share of nodes")
-        ax.set_title(self.graph, parse_math=False)
+        ax.set_title(label(self.graph))
         return ax
 
 

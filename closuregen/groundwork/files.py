@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 from closuregen.groundwork.errors import InputError, LimitError, quote, warn
-from closuregen.groundwork.outputs import protect_input, write_files  # noqa: F401
+from closuregen.groundwork.outputs import protect_input
 
 FilePath = str | os.PathLike[str]
 
