@@ -1,20 +1,25 @@
 """A cluster's exact equations under a closure rule, from which both the printed equations and the tables follow."""
 
+import itertools
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import sympy
 
+from closuregen.closures.flux_matching import FluxMatching, counted_rate
 from closuregen.closures.regions import MAX_TABLED
+from closuregen.equations.densities import MAX_REWRITTEN
 from closuregen.equations.lines import Lines
 from closuregen.equations.tables import ClosedMove, Conditional, Tables, Union
 from closuregen.groundwork.errors import LimitError
 from closuregen.groundwork.lazy import LazyList
-from closuregen.patterns.cluster_table import ClusterTable
+from closuregen.patterns.cluster_table import ClusterTable, Exact, Scale
+from closuregen.patterns.moves import Move
 from closuregen.patterns.orbits import Configuration, ListedOrbits
 from closuregen.patterns.region import Reach
+from closuregen.symbolic.families import Letters
 from closuregen.symbolic.pictures import estimate_tex
 from closuregen.symbolic.quantities import Balance, Quantity, flux_symbol
 
@@ -35,10 +40,15 @@ Rule = Callable[[Reach], Mixture]
 
 
 class ClosedCluster:
-    """Applies a rule to one configuration for a SymPy equation, or to every move for the tables of a module."""
+    """Applies a rule to one configuration for a SymPy equation, or to every move for the tables of a module.
 
-    def __init__(self, table: ClusterTable, rule: Rule) -> None:
+    The fluxes are matched, unless the rule `is_consistent`: overlapping copies then agree on each flux by themselves.
+    """
+
+    def __init__(self, table: ClusterTable, rule: Rule, is_consistent: bool = False) -> None:
         self.table, self._rule = table, rule
+        self._matched = FluxMatching(table.model, table.region, () if is_consistent else table.moves, rule)
+        self.matching = self._matched.matching
         reaches = {move.reach[:2]: move.reach for move in table.moves if move.reach}
         conditionals = [each for reach in reaches.values() for product in rule(reach) for each in product]
         for shared, targets in dict.fromkeys(each[1:3] for each in conditionals if each.union is None):
@@ -63,7 +73,8 @@ class ClosedCluster:
         table, region = self.table, self.table.region
         is_large = len(table.names) > max_lines or self.is_long
         if isinstance(region.orbits, ListedOrbits) and (unions or is_large) and table.moves:
-            return Tables(region.orbits.permutations, region.weights, self._moves, unions, table.moves_every_member)
+            symmetries = region.orbits.permutations
+            return Tables(symmetries, region.weights, self._moves, unions, table.moves_every_member, self.matching)
         return Lines(table.initial(), table.densities())
 
     def flux_count(self) -> int:
@@ -98,9 +109,10 @@ class ClosedCluster:
         for move in self.table.moves:
             number, rate = (move.rate * move.weight).as_content_primitive()
             mixture: Mixture = self._rule(move.reach) if move.reach else {(): 1}
+            gauge = self._matched.gauge(move, number)
             for product, share in mixture.items():
                 factors = self._independent(product, dict(move.before))
-                weights[ClosedMove(rate, 1, move.before, move.after, factors, move.origin)] += number * share
+                weights[ClosedMove(rate, 1, move.before, move.after, factors, move.origin, gauge)] += number * share
         return tuple(replace(move, weight=weight) for move, weight in weights.items())
 
     def _independent(self, product: tuple[Conditional, ...], before: Mapping[int, int]) -> tuple[Conditional, ...]:
@@ -118,27 +130,59 @@ class ClosedCluster:
 
     def _balance(self, index: int) -> Balance:
         configuration = tuple(self.table.representatives[index].tolist())
-        return self._with_rules(self.table.variable(configuration), *self.table.exact(configuration))
+        return self._with_rules(self.table.variable(configuration), partial(self.table.exact, configuration))
 
     def _flux(self, origin: int) -> Balance:
-        return self._with_rules(flux_symbol(origin), *self.table.flux(origin))
+        return self._with_rules(flux_symbol(origin), partial(self.table.flux, origin))
 
-    def _with_rules(
-        self, left: Quantity, exact: sympy.Expr, untracked: Mapping[Quantity, tuple[Configuration, Reach]]
-    ) -> Balance:
-        return Balance(left, exact, {term: self._closed(term, *pattern) for term, pattern in untracked.items()})
+    def _with_rules(self, left: Quantity, right: Callable[[Scale | None], Exact]) -> Balance:
+        (exact, untracked), matched = right(None), None
+        if self.matching:
+            matched, more = right(self._factor)
+            untracked |= more  # terms that cancel unless they are scaled
+        return Balance(left, exact, {term: self._closed(term, *at) for term, at in untracked.items()}, matched=matched)
 
     def _closed(self, term: Quantity, configuration: Configuration, reach: Reach) -> sympy.Expr:
         """What replaces `term`, the probability of a configuration with some outside neighbours."""
-        terms = []
-        for product, share in self._rule(reach).items():
-            states, factors = configuration, []
-            for each in product:
-                if each.union is not None:  # iterative scaling has no formula
-                    meaning = f"{term.name} under the distribution of greatest entropy"
-                    return Quantity(f"q{term.name[1:]}", estimate_tex(term, "tilde"), meaning, pattern=term.pattern)
-                given = {there: states[here] for here, there in zip(each.shared, each.shared_in_copy, strict=True)}
-                factors.append(self.table.conditional(given, dict(zip(each.targets, each.states, strict=True))))
-                states += each.states
-            terms.append(sympy.Mul(share, *factors))
-        return self.table.variable(configuration) * sympy.Add(*terms)
+        mixture, states = self._rule(reach), dict(enumerate(configuration))
+        if any(each.union is not None for product in mixture for each in product):  # iterative scaling has no formula
+            meaning = f"{term.name} under the distribution of greatest entropy"
+            return Quantity(f"q{term.name[1:]}", estimate_tex(term, "tilde"), meaning, pattern=term.pattern)
+        chances = (share * self._chance(product, states) for product, share in mixture.items())
+        return self.table.variable(configuration) * sympy.Add(*chances)
+
+    def _chance(self, product: Sequence[Conditional], inside: Mapping[int, int]) -> sympy.Expr:
+        """A product of conditionals, where the cluster's sites have these states."""
+        outside = (state for each in product for state in each.states)
+        states = {**inside, **dict(enumerate(outside, start=len(self.table.region.sites)))}
+        factors = []
+        for each in product:
+            given = {there: states[here] for here, there in zip(each.shared, each.shared_in_copy, strict=True)}
+            factors.append(self.table.conditional(given, dict(zip(each.targets, each.states, strict=True))))
+        return sympy.Mul(*factors)
+
+    @cached_property
+    def _factors(self) -> dict[int, Quantity]:
+        """Those of flux matching. A flux is a sum over all the variables, so a large system leaves it undefined."""
+
+        def flux(placement: int) -> sympy.Expr | None:
+            is_short = len(self.table.names) <= MAX_REWRITTEN
+            return sympy.Add(*map(self._flow, self._matched.samples[placement])) if is_short else None
+
+        return self.matching.factors(flux, Letters(self.table.model))
+
+    def _factor(self, move: Move) -> sympy.Expr:
+        placement = self._matched.class_of(move)
+        return sympy.S.One if placement is None else self._factors.get(placement, sympy.S.One)
+
+    def _flow(self, move: Move) -> sympy.Expr:
+        """A move's closed flux at one placement, with the sites that it does not need summed out."""
+        table, before, terms = self.table, dict(move.before), []
+        mixture: Mixture = self._rule(move.reach) if move.reach else {(): 1}
+        for product, share in mixture.items():
+            shared = {site for each in product for site in each.shared if site < len(table.region.sites)}
+            free = sorted(shared - before.keys())
+            for filling in itertools.product(range(len(table.model.states)), repeat=len(free)):
+                states = before | dict(zip(free, filling, strict=True))
+                terms.append(share * table.marginal(states) * self._chance(product, states))
+        return sympy.cancel(move.weight / move.placement.weight) * counted_rate(move) * sympy.Add(*terms)

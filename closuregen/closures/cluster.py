@@ -18,6 +18,12 @@ from closuregen.closures.far_reactions import (
     notes_on_branches,
     warn_of_idle_triangles,
 )
+from closuregen.closures.flux_matching import (
+    FluxMatching,
+    exchanges,
+    needs_no_exchange_on_triangles,
+    with_positive_exchanges,
+)
 from closuregen.closures.overlap import LargestOverlap
 from closuregen.closures.protocol import needs_one_site_to_change
 from closuregen.closures.regions import MAX_COMPILED, MAX_TABLED, check_size, needs_room_for, region_of, shape_name
@@ -30,6 +36,7 @@ from closuregen.graphs.shapes import Shape, ShapeLike, as_shape, extent_of
 from closuregen.groundwork.errors import warn
 from closuregen.model.reactions import beyond_synchronous_updates
 from closuregen.patterns.cluster_table import ClusterTable
+from closuregen.patterns.lattice_region import LatticeRegion
 from closuregen.patterns.problem import Problem
 from closuregen.patterns.region import Region
 from closuregen.patterns.steps import StepRule
@@ -42,6 +49,11 @@ _OVERLAP = (
     "with the cluster; copies that tie are averaged (Petermann and De Los Rios, 2004)."
 )
 _SHELLS = "Sites further out are added in the same way, one shell at a time."
+_MATCHING = (
+    "Fluxes are matched, so that the cluster conserves what the process does. Where an exchange, such as a hop, lies "
+    "across the cluster's boundary, it is scaled by a factor: the mean flux of the like placements inside the cluster, "
+    "or of all if none is, over the placement's own flux. A rate that counts no neighbours is 1 in these fluxes."
+)
 _TRIANGLES = "Two neighbours of a site close a triangle as often as the graph's clustering says, whatever their states."
 _STEPS = (
     "All sites step together. T is the probability that the cluster steps from one configuration to another, and W "
@@ -80,7 +92,10 @@ class Pair:
     takes_edge_rules = True
 
     def objection(self, problem: Problem) -> str | None:
-        return objection_to_counted_pairs(problem) if problem.model.edge_rules else _objection_to_one_degree(problem)
+        if problem.model.edge_rules:
+            return objection_to_counted_pairs(problem)
+        by_direction = needs_no_exchange_on_triangles(problem) if problem.model.has_directions else None
+        return by_direction or _objection_to_one_degree(problem)
 
     def close(self, problem: Problem) -> System:
         approximation = "A site's neighbours are independent, given its state."
@@ -120,7 +135,21 @@ class Cluster:
     def objection(self, problem: Problem) -> str | None:
         if self._has_a_star_for_each_degree(problem):
             return EffectiveDegree().objection(problem)
-        return needs_room_for(self.shape, problem) or _objection_to_steps(problem)
+        return needs_room_for(self.shape, problem) or _objection_to_steps(problem) or self._objection_to_drift(problem)
+
+    def _objection_to_drift(self, problem: Problem) -> str | None:
+        """Flux matching knows no time steps, and not that reactions cancel between a bond and the next one."""
+        model = with_positive_exchanges(problem.model)
+        opposed = [each for each in exchanges(model) if sorted(each.reactants) != sorted(each.products)]
+        one_way = [each for each in opposed if each.steps and len(each.changing) == 1 and not extent_of(self.shape)]
+        if not (one_way or (opposed and problem.time_step)):
+            return None
+        region = region_of(self.shape, problem, self.name)
+        if not FluxMatching(model, region, ClusterTable(model, region).moves, LargestOverlap(region)).matching:
+            return None
+        arrow = problem.model.reactions[(one_way or opposed)[0].origin].arrow
+        where = "along a direction, unless the cluster is a block" if one_way else "in discrete time"
+        return f"{arrow} and the reaction that opposes it would let densities drift {where}"
 
     def _has_a_star_for_each_degree(self, problem: Problem) -> bool:
         return self.shape == "star" and not problem.has_equal_degrees and not isinstance(problem.graph, Lattice)
@@ -151,7 +180,7 @@ def _close_on_tree(problem: Problem, kind: type[SiteRegion | PairRegion], name: 
     is_on_tree = problem.has_equal_degrees and looks_beyond_neighbours(model)
     return replace(
         system,
-        factorises=problem.time_step is None,
+        factorises=problem.time_step is None and _MATCHING not in system.approximation,
         bounds=system.bounds + clustering.bounds,
         graph_symbols=clustering.symbols or system.graph_symbols,
         exactness=exactness_without_loops(model) if is_on_tree else problem.exactness_at_one_degree,
@@ -162,7 +191,9 @@ def close_cluster(
     problem: Problem, region: Region, name: str, approximation: str, max_lines: int = MAX_LINES
 ) -> System:
     """The closed system of a region."""
-    table = ClusterTable(problem.model, region)
+    is_on_lattice = isinstance(region, LatticeRegion)
+    table = ClusterTable(with_positive_exchanges(problem.model) if is_on_lattice else problem.model, region)
+    sentences = [approximation]
     balances: Sequence[Balance]
     form: Lines | Tables
     degrees = [region.degree(site) for site in range(len(region.sites))]
@@ -173,6 +204,7 @@ def close_cluster(
         notes += (_STEPS,)
     else:
         closed = ClosedCluster(table, LargestOverlap(region))
+        sentences += [_MATCHING] if closed.matching else []
         balances, fluxes, form, is_long = closed.balances(), closed.fluxes(), closed.form(max_lines), closed.is_long
         if isinstance(form, Tables):
             form = closed.fitted_to_size(form)
@@ -194,7 +226,7 @@ def close_cluster(
         unknowns=table.unknowns(),
         notation=notes,
         region=region,
-        approximation=(approximation,),
+        approximation=tuple(sentences),
     )
 
 

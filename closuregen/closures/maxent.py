@@ -96,7 +96,7 @@ class MaxEnt:
     def close(self, problem: Problem) -> System:
         rule = self._rule(problem)
         table, region = rule.table, rule.table.region
-        closed = ClosedCluster(table, rule)
+        closed = ClosedCluster(table, rule, is_consistent=True)
         if rule.unions:
             _check_limit(self.name, len(table.names), MAX_SCALED_EQUATIONS, "equations with iterative scaling")
         form = closed.form(unions=tuple(union for _, union in rule.unions.values()))

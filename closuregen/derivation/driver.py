@@ -8,7 +8,6 @@ import sympy
 from closuregen.closures.protocol import Closure
 from closuregen.closures.registry import ClosureLike, as_closure, objection_of, suitable_closures
 from closuregen.closures.system import System
-from closuregen.derivation.drift import warn_of_drift
 from closuregen.graphs import Graph, GraphLike, as_graph
 from closuregen.groundwork.errors import ClosureError, ParameterError, recorded_warnings
 from closuregen.groundwork.inputs import number, whole_number
@@ -76,7 +75,6 @@ def _closed(problem: Problem, closure: Closure, reduced: bool) -> System:
         )
     with task(f"Deriving {closure.name}"):
         system = closure.close(problem)
-        warn_of_drift(system)
         if reduced:
             from closuregen.derivation.reduction import reduce
 

@@ -81,7 +81,7 @@ def _balance(old: Balance, chosen: Mapping[sympy.Expr, sympy.Expr], form: Form) 
         return old
     rules = {term: chosen.get(term, rule) for term, rule in old.rules.items()}
     if not isinstance(form, Families):
-        return Balance(old.variable, old.exact, rules)
+        return Balance(old.variable, old.exact, rules, matched=old.matched)
     changes = {}
     for term, rule in rules.items():
         assert isinstance(term, Member)

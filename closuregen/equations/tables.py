@@ -1,10 +1,11 @@
 """A large cluster system: a short list of moves, from which the module builds its sparse tables."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import sympy
 
+from closuregen.equations.matching import Gauge, Matching
 from closuregen.patterns.moves import Assignment
 from closuregen.patterns.orbits import Permutation
 
@@ -41,7 +42,7 @@ class Union(NamedTuple):
 class ClosedMove:
     """A configuration that shows `before` takes on `after` at `weight * rate`, times the conditionals.
 
-    It is a part of the model's reaction with the index `origin`.
+    It is a part of the model's reaction with the index `origin`. It has a `gauge` if flux matching measures it.
     """
 
     rate: sympy.Expr
@@ -50,6 +51,7 @@ class ClosedMove:
     after: Assignment
     conditionals: tuple[Conditional, ...]
     origin: int
+    gauge: Gauge | None = None
 
 
 @dataclass(frozen=True)
@@ -66,5 +68,6 @@ class Tables:
     moves: tuple[ClosedMove, ...]
     unions: tuple[Union, ...] = ()
     moves_every_member: bool = False
+    matching: Matching = field(default_factory=Matching)
     is_compiled: bool = False
     has_tables: bool = True

@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -23,6 +23,8 @@ from closuregen.symbolic.quantities import Flows, Pattern, Quantity, Ratio
 Roles = tuple[int, ...]
 #: An exact expression, and what each untracked probability in it is.
 Exact = tuple[sympy.Expr, dict[Quantity, tuple[Configuration, Reach]]]
+#: A factor for each move's rate.
+Scale = Callable[[Move], sympy.Expr]
 #: More variables than this are named all at once, by a kernel. That loads SciPy, which takes longer for a few.
 _NAMED_SINGLY = 20_000
 
@@ -105,20 +107,19 @@ class ClusterTable:
         """Announce a kind of conditional, so that names do not depend on which equation is built first."""
         self._suffix(self._arranged(dict.fromkeys(given, 0), dict.fromkeys(asked, 0))[0])
 
-    def exact(self, configuration: Configuration) -> Exact:
-        """The derivative of a representative's probability."""
+    def exact(self, configuration: Configuration, scale: Scale | None = None) -> Exact:
+        """The derivative of a representative's probability. A closure may `scale` the moves."""
         members = self._members(configuration)
         share = sympy.Rational(1, len(members))
-        return self._total(
-            (move, source, sign * share) for each in members for move in self.moves for sign, source in move.flows(each)
-        )
+        flows = ((move, *flow) for each in members for move in self.moves for flow in move.flows(each))
+        return self._total(((move, source, sign * share) for move, sign, source in flows), scale)
 
-    def flux(self, origin: int) -> Exact:
+    def flux(self, origin: int, scale: Scale | None = None) -> Exact:
         """The events of one of the model's reactions for each site and unit of time."""
         weights, changing = self.region.weights, len(self.model.reactions[origin].changing)
         moves = [move for move in self.moves if move.origin == origin]
         shares = [sympy.Add(*(weights[site] for site, _ in move.after)) / changing for move in moves]
-        return self._total(
+        parts = (
             (move, member, share * count)
             for configuration in self.configurations
             for members in [self._members(configuration)]
@@ -126,6 +127,7 @@ class ClusterTable:
             for member, (move, share) in itertools.product(members, zip(moves, shares, strict=True))
             if all(member[site] == state for site, state in move.before)
         )
+        return self._total(parts, scale)
 
     def term_count(self) -> int:
         """About how many terms the exact equations have in all, before like ones are collected."""
@@ -139,7 +141,7 @@ class ClusterTable:
             return orbits.members(configuration)
         return [configuration]
 
-    def _total(self, parts: Iterable[tuple[Move, Configuration, sympy.Expr]]) -> Exact:
+    def _total(self, parts: Iterable[tuple[Move, Configuration, sympy.Expr]], scale: Scale | None) -> Exact:
         """The sum of the flows by some moves out of some configurations, each times a weight."""
         flows, untracked = Flows(), {}
         for move, source, weight in parts:
@@ -149,7 +151,7 @@ class ClusterTable:
                 standard = self.region.standard(source, move.reach)
                 term = self._extended(*standard)
                 untracked[term] = standard
-            flows.add(move.rate, weight * move.weight, term)
+            flows.add(move.rate * scale(move) if scale else move.rate, weight * move.weight, term)
         total = flows.total()
         present = total.atoms(Quantity)
         return total, {term: what for term, what in untracked.items() if term in present}

@@ -26,7 +26,7 @@ class LatticeRegion(Region):
     """
 
     def __init__(self, lattice: Lattice, sites: Iterable[Site], name: str, symmetries: Sequence[Symmetry] = ()) -> None:
-        self.lattice, symmetries = lattice, symmetries or lattice.symmetries
+        self.lattice, self._symmetries = lattice, symmetries or lattice.symmetries
         self.sites = tuple(sorted(sites))
         self._index = {site: index for index, site in enumerate(self.sites)}
         self.edges = tuple(
@@ -36,10 +36,10 @@ class LatticeRegion(Region):
             if self._index.get(neighbour, -1) > index
         )
         self._check_connected(name)
-        self.weights = self._weights(name, kinds_under(symmetries))
+        self.weights = self._weights(name, kinds_under(self._symmetries))
         self._turned: dict[frozenset[Site], Copy] = {}
         self._keeping = []  # the symmetries that keep the cluster, each with the shift that brings it back
-        for symmetry in symmetries:
+        for symmetry in self._symmetries:
             image = [symmetry(site) for site in self.sites]
             back = shifted(self.sites[0], min(image), -1)
             copy = tuple(shifted(site, back) for site in image)
@@ -60,8 +60,17 @@ class LatticeRegion(Region):
         return self.lattice.towards(address, step)
 
     def placement_class(self, reaction: Reaction, placed: Sequence[Site]) -> Hashable:
-        images = ([shifted(symmetry(site), back) for site in placed] for symmetry, back, _ in self._keeping)
-        return frozenset(placed_event(reaction, image) for image in images)
+        return frozenset(placed_event(reaction, image) for image in self.cluster_images(placed))
+
+    def closes_consistently(self, reaction: Reaction) -> bool:
+        return not self.edges or max(self.lattice.degree_distribution) <= 2
+
+    def cluster_images(self, placed: Sequence[Site]) -> Iterable[Sequence[Site]]:
+        return ([shifted(symmetry(site), back) for site in placed] for symmetry, back, _ in self._keeping)
+
+    def graph_images(self, placed: Sequence[Site]) -> Iterable[Sequence[Site]]:
+        images = (list(map(symmetry, placed)) for symmetry in self._symmetries)
+        return ([shifted(site, min(image), -1) for site in image] for image in images)
 
     def copies(self, neighbour: Site) -> list[Copy]:
         placed = (
@@ -108,7 +117,7 @@ class LatticeRegion(Region):
         if apart := [site for site in self.sites if site not in reached]:
             raise ClosureError(
                 f"{name} is disconnected on {self.lattice.description}: no path within it joins "
-                f"{self._spoken(self.sites[0])} to {self._spoken(apart[0])}"
+                f"{self.spoken(self.sites[0])} to {self.spoken(apart[0])}"
             )
 
     def _weights(self, name: str, kinds: Sequence[int]) -> tuple[sympy.Rational, ...]:
@@ -120,6 +129,7 @@ class LatticeRegion(Region):
             )
         return tuple(sympy.Rational(common[kinds[s[-1]]], len(kinds) * held[kinds[s[-1]]]) for s in self.sites)
 
-    def _spoken(self, site: Site) -> str:
+    def spoken(self, site: Site) -> str:
+        """A site's coordinates, as a shape's file has them."""
         index = [self.lattice.sites[site[-1]]] if len(self.lattice.sites) > 1 else []
         return f"({', '.join(map(str, [*site[:-1], *index]))})"

@@ -20,19 +20,29 @@ from closuregen.symbolic.notation import Notation
 Assignment = tuple[tuple[int, int], ...]
 
 
+class Placement(NamedTuple):
+    """Where an elementary reaction lies, and how many placements this stands for."""
+
+    reaction: Reaction
+    placed: tuple[Site, ...]
+    weight: sympy.Expr
+
+
 @dataclass(frozen=True)
 class Move:
-    """A transition from `before` to `after` at the rate `weight * rate`, given the outside states in `reach`.
-
-    It is a part of the model's reaction with the index `origin`.
-    """
+    """A transition from `before` to `after` at the rate `weight * rate`, given the outside states in `reach`."""
 
     rate: sympy.Expr
     weight: sympy.Expr
     before: Assignment
     after: Assignment
+    placement: Placement
     reach: Reach | None = None
-    origin: int = 0
+
+    @property
+    def origin(self) -> int:
+        """The index of the model's reaction that it is a part of."""
+        return self.placement.reaction.origin
 
     def flows(self, configuration: Configuration) -> Iterator[tuple[int, Configuration]]:
         """The sign and the source of each flow that this move takes out of a configuration, or into it."""
@@ -43,14 +53,6 @@ class Move:
             for site, state in self.before:
                 source[site] = state
             yield 1, tuple(source)
-
-
-class _Placement(NamedTuple):
-    """Where an elementary reaction lies, and how many placements this stands for."""
-
-    reaction: Reaction
-    placed: tuple[Site, ...]
-    weight: sympy.Expr
 
 
 def moves_of(model: Model, patch: Patch, notation: Notation) -> list[Move]:
@@ -70,14 +72,14 @@ def representative_moves(model: Model, region: Region, notation: Notation) -> li
     """Moves that stand for their images under the symmetries, and so must act on every configuration of a class."""
     sites = range(len(region.sites))
     orbits = Counter(region.orbits.least([other != site for other in sites]).index(site) for site in sites)
-    classes: dict[Hashable, _Placement] = {}
+    classes: dict[Hashable, Placement] = {}
     for each in placements_of(model, region, orbits):
         key = each.reaction.origin, region.placement_class(each.reaction, each.placed)
         classes[key] = classes[key]._replace(weight=classes[key].weight + each.weight) if key in classes else each
     return _moves(model, region, notation, classes.values())
 
 
-def placements_of(model: Model, patch: Patch, sites: dict[int, int]) -> Iterator[_Placement]:
+def placements_of(model: Model, patch: Patch, sites: dict[int, int]) -> Iterator[Placement]:
     """Those whose first site is one of `sites`, each of which stands for so many.
 
     An event that changes several sites of the cluster is listed at the first. It is shared among them where the choice
@@ -88,12 +90,12 @@ def placements_of(model: Model, patch: Patch, sites: dict[int, int]) -> Iterator
         for placed, weight in patch.placements(reaction, site):
             changed = [numbers[placed[i]] for i in reaction.changing if placed[i] in numbers]
             if len(sites) < len(numbers) or (reaction.is_triangle and patch.cuts_loops):
-                yield _Placement(reaction, placed, weight * count / len(changed))
+                yield Placement(reaction, placed, weight * count / len(changed))
             elif site == min(changed):
-                yield _Placement(reaction, placed, weight)
+                yield Placement(reaction, placed, weight)
 
 
-def _moves(model: Model, patch: Patch, notation: Notation, placements: Iterable[_Placement]) -> list[Move]:
+def _moves(model: Model, patch: Patch, notation: Notation, placements: Iterable[Placement]) -> list[Move]:
     # All are listed before any rate is found, which takes far longer, so that too many are refused at once.
     around = ((each, Neighbourhoods(each.reaction, each.placed, patch, model.states)) for each in placements)
     events = list(itertools.islice(((*both, filling) for both in around for filling in both[1]), MAX_MOVES + 1))
@@ -101,7 +103,8 @@ def _moves(model: Model, patch: Patch, notation: Notation, placements: Iterable[
         too_many_moves()
     rates, moves = RateValues(model, notation), []
     numbers = {address: site for site, address in enumerate(patch.sites)}
-    for (reaction, placed, weight), neighbourhoods, (pattern, count) in events:
+    for placement, neighbourhoods, (pattern, count) in events:
+        reaction, placed, weight = placement
         rate = reaction.rate
         if reaction.depends_on & Dependence.LOCAL:
             held = Counter(state for address, state in pattern.items() if address != placed[0])
@@ -113,7 +116,10 @@ def _moves(model: Model, patch: Patch, notation: Notation, placements: Iterable[
         changed = tuple((numbers[address], state) for address, state in after if address in numbers)
         inside = tuple((numbers[address], state) for address, state in pattern.items() if address in numbers)
         outside = {address: state for address, state in pattern.items() if address not in numbers}
-        site, closing = changed[0][0], placed[1:] if reaction.is_triangle and patch.cuts_loops else ()
-        reach = Reach(tuple(outside), site if len(changed) == 1 else SEVERAL, tuple(outside.values()), closing)
-        moves.append(Move(rate, weight * count, inside, changed, reach if outside else None, reaction.origin))
+        closing = placed[1:] if reaction.is_triangle and patch.cuts_loops else ()
+        # Around a placement inside the cluster, opposing reactions must get one closure, whichever site each changes.
+        is_shared = len(changed) > 1 or (reaction.size > 1 and numbers.keys() >= set(placed))
+        site = SEVERAL if is_shared else changed[0][0]
+        reach = Reach(tuple(outside), site, tuple(outside.values()), closing) if outside else None
+        moves.append(Move(rate, weight * count, inside, changed, placement, reach))
     return moves

@@ -2,7 +2,7 @@
 
 import itertools
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import sympy
@@ -137,6 +137,18 @@ class Region(Patch):
     def placement_class(self, reaction: Reaction, placed: Sequence[Site]) -> Hashable:
         """A label that placements share only if one of the cluster's symmetries takes one's event to the other's."""
         return reaction, tuple(placed)
+
+    def closes_consistently(self, reaction: Reaction) -> bool:
+        """Whether products of conditionals give a reaction the same flux wherever it lies, as they do on a tree."""
+        return not (self.edges and reaction.is_triangle)
+
+    def cluster_images(self, placed: Sequence[Site]) -> Iterable[Sequence[Site]]:
+        """A placement's images under the cluster's symmetries. On a tree, a triangle's first site alone stands out."""
+        return (image for image in self.graph_images(placed) if image[0] == (0,))
+
+    def graph_images(self, placed: Sequence[Site]) -> Iterable[Sequence[Site]]:
+        """Those under the graph's symmetries, up to translation."""
+        return itertools.permutations((at,) for at in range(len(placed)))
 
     def covers_edges(self) -> bool:
         """Whether each edge of the graph lies within some copy."""

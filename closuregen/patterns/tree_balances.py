@@ -60,11 +60,12 @@ class TreeBalances:
         """The equation of one of the region's configurations, or of a single site."""
         patch = self._region if len(configuration) > 1 else SiteRegion(self._degree, self._region.clustering)
         states, exact, closed, rules = self._model.states, [], [], {}
-        for reaction, placed, weight in placements_of(self._model, patch, dict.fromkeys(range(len(patch.sites)), 1)):
+        for placement in placements_of(self._model, patch, dict.fromkeys(range(len(patch.sites)), 1)):
+            reaction, placed, weight = placement
             inside = [(patch.sites.index(address), i) for i, address in enumerate(placed) if address in patch.sites]
             before = tuple((site, states.index(reaction.reactants[i])) for site, i in inside)
             after = tuple((site, states.index(reaction.products[i])) for site, i in inside if i in reaction.changing)
-            for sign, source in Move(reaction.rate, weight, before, after).flows(configuration):
+            for sign, source in Move(reaction.rate, weight, before, after, placement).flows(configuration):
                 known = {address: states[state] for address, state in zip(patch.sites, source, strict=True)}
                 known.update(zip(placed, reaction.reactants, strict=True))
                 term, product, rule = self._event(reaction, placed, known, patch)

@@ -1,12 +1,14 @@
 """The program of a large cluster: a short list of moves, from which kernels build the tables."""
 
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import sympy
 
 from closuregen.equations.closed import Equations
-from closuregen.equations.tables import Tables
+from closuregen.equations.matching import Gauge
+from closuregen.equations.tables import ClosedMove, Tables
 from closuregen.patterns.moves import Assignment
 from closuregen.program.operations import Constant, Gather, Join, Product, Rows, Zeros, kernel, named
 from closuregen.program.program import (
@@ -21,6 +23,7 @@ from closuregen.program.program import (
     legend,
     parameter_symbols,
 )
+from closuregen.symbolic.families import Letters
 from closuregen.symbolic.notation import Notation
 from closuregen.symbolic.quantities import Ratio
 
@@ -32,15 +35,17 @@ _GIVEN_OUTSIDE = " Further numbers in the copy are of given sites whose states a
 #: A cluster with more equations offers its exit rates, by which the runtime iterates to its steady states.
 MAX_WITHOUT_EXIT_RATES = 2_500
 
-#: The number of each rate of each of the model's reactions.
-Rates = Mapping[tuple[sympy.Expr, int], int]
+#: What the moves that are added up in the tables share: their rate, their reaction, and their part in flux matching.
+Rate = tuple[sympy.Expr, int, Gauge | None]
+#: The number of each.
+Rates = Mapping[Rate, int]
 
 
 def cluster_program(system: Equations, form: Tables) -> Program:
     """Each term is a variable times conditionals, and dy/dt is linear in the variables and the terms."""
-    distinct = dict.fromkeys((move.rate, move.origin) for move in form.moves)
-    rates, size = {rate: at for at, rate in enumerate(distinct)}, len(system.variables)
+    rates, size = {rate: at for at, rate in enumerate(dict.fromkeys(map(_rate, form.moves)))}, len(system.variables)
     tables, by_rate, changed, *lost = (_scaled if form.unions else _ratios)(system, form, rates)
+    values = _values(system, form, rates, changed)
     cluster = (
         Table(
             (WEIGHTS,),
@@ -57,14 +62,16 @@ def cluster_program(system: Equations, form: Tables) -> Program:
         size=size,
         parameters=parameter_symbols(system),
         bounds=system.bounds,
-        change=(_summed(by_rate, rates, size),),
+        change=(_summed(by_rate, values, size),),
         initial=(kernel("independent_sites", RHO, CONFIGURATIONS),),
         densities=(Product(STATE, DENSITY),),
-        fluxes=(_fluxes(system, changed, rates),),
+        fluxes=(_fluxes(system, changed, rates, values),),
         tables=(*cluster, *tables),
         legend=(f"VARIABLES names all {size:,}, from {system.variables[0]} to {system.variables[-1]}.",),
         jacobian=Jacobian.SPARSE,
     )
+    if form.matching:
+        program = replace(program, jacobian=program.filled_jacobian)
     if form.unions:
         return replace(program, legend=legend(system.unknowns), jacobian=None)
     # The first variable has the first state on every site, so its name shows where the others go.
@@ -72,25 +79,43 @@ def cluster_program(system: Equations, form: Tables) -> Program:
     pattern = "p_" + system.variables[0].removeprefix("p_").replace(codes[0], "{}")
     program = replace(program, names=Built("configuration_names", (pattern, codes, CONFIGURATIONS)))
     if size > MAX_WITHOUT_EXIT_RATES or form.is_compiled:
-        program = replace(program, exit_rates=(_summed(lost[0], rates, size),))
+        program = replace(program, exit_rates=(_summed(lost[0], values, size),))
     return _compiled(program, system, form, rates) if form.is_compiled else program
 
 
-def _summed(by_rate: sympy.Expr, rates: Rates, size: int) -> sympy.Expr:
+def _rate(move: ClosedMove) -> Rate:
+    return move.rate, move.origin, move.gauge
+
+
+def _sites_changed(changed: sympy.Expr, at: int) -> sympy.Expr:
+    return Rows(named("changed", changed), at, at + 1)
+
+
+def _values(system: Equations, form: Tables, rates: Rates, changed: sympy.Expr) -> list[sympy.Expr]:
+    """Each rate times its factor of flux matching, from the share of sites that each changes at the value 1."""
+    flows: dict[int, sympy.Expr] = defaultdict(int)
+    for (_, _, gauge), at in rates.items():
+        if gauge:
+            flows[gauge.placement] += gauge.coefficient * _sites_changed(changed, at)
+    factors = form.matching.factors(flows.get, Letters(system.model))
+    return [rate * factors.get(gauge.placement, 1) if gauge else rate for rate, _, gauge in rates]
+
+
+def _summed(by_rate: sympy.Expr, values: Sequence[sympy.Expr], size: int) -> sympy.Expr:
     """The sum of each rate times its rows."""
     terms = []
-    for (rate, _), at in rates.items():
+    for at, rate in enumerate(values):
         name = f"by_{rate.name}" if rate.is_Symbol else f"by_rate_{at}"
         terms.append(rate * named(name, Rows(named("by_rate", by_rate), at * size, (at + 1) * size)))
     return sympy.Add(*terms)
 
 
-def _fluxes(system: Equations, changed: sympy.Expr, rates: Rates) -> sympy.Expr:
+def _fluxes(system: Equations, changed: sympy.Expr, rates: Rates, values: Sequence[sympy.Expr]) -> sympy.Expr:
     """Each reaction's flux, from the share of sites that each rate changes."""
     fluxes = [sympy.S.Zero for _ in system.model.reactions]
-    for (rate, origin), at in rates.items():
+    for (_, origin, _), at in rates.items():
         sites = len(system.model.reactions[origin].changing)
-        fluxes[origin] += rate * Rows(named("changed", changed), at, at + 1) / sites
+        fluxes[origin] += values[at] * _sites_changed(changed, at) / sites
     return joined_fluxes(fluxes)
 
 
@@ -99,13 +124,14 @@ def _compiled(program: Program, system: Equations, form: Tables, rates: Rates) -
     *described, terms = program.tables
     cluster, one = Constant("_CLUSTER"), named("one", Zeros(Rows(STATE, 0, 1)) + 1)
     built = Built("CompiledCluster", (STATES, CONDITIONALS, MOVES, WEIGHTS, CLASSES, form.moves_every_member))
-    values = named("rates", Join(*(rate * one for rate, _ in rates)))
-    changed = kernel("cluster_flows", cluster, STATE, named("ones", Zeros(values) + 1), sympy.S(2))
+    changed = kernel("cluster_flows", cluster, STATE, named("ones", Join(*[one] * len(rates))), sympy.S(2))
+    values = _values(system, form, rates, changed)
+    joined = named("rates", Join(*(value * one for value in values)))
     loops = replace(
         program,
-        change=(kernel("cluster_flows", cluster, STATE, values, sympy.S.Zero),),
-        exit_rates=(kernel("cluster_flows", cluster, STATE, values, sympy.S.One),),
-        fluxes=(_fluxes(system, changed, rates),),
+        change=(kernel("cluster_flows", cluster, STATE, joined, sympy.S.Zero),),
+        exit_rates=(kernel("cluster_flows", cluster, STATE, joined, sympy.S.One),),
+        fluxes=(_fluxes(system, changed, rates, values),),
         tables=(*described, Table((cluster,), built)),
         jacobian=None,
     )
@@ -119,7 +145,7 @@ def _ratios(system: Equations, form: Tables, rates: Rates) -> tuple[list[Table],
     overlaps = list(dict.fromkeys(factor[:3] for move in form.moves for factor in move.conditionals))
     moves = tuple(
         (
-            rates[move.rate, move.origin],
+            rates[_rate(move)],
             move.weight,
             _by_name(move.before, system),
             _by_name(move.after, system),
@@ -160,7 +186,7 @@ def _scaled(system: Equations, form: Tables, rates: Rates) -> tuple[list[Table],
     asked = list(dict.fromkeys((each.union, *each[:3]) for move in form.moves for each in move.conditionals))
     moves = tuple(
         (
-            rates[move.rate, move.origin],
+            rates[_rate(move)],
             move.weight,
             _by_name(move.before, system),
             _by_name(move.after, system),

@@ -12,6 +12,7 @@ from closuregen.equations.families import Block, Families
 from closuregen.program.indexing import FIRST, REVERSE, SECOND, SUM_OVER_SECOND, Arrays
 from closuregen.program.operations import Constant, Gather, Join, Rows, Total, Zeros, kernel, named
 from closuregen.program.program import (
+    MAX_JACOBIAN_ENTRIES,
     RHO,
     STATE,
     Built,
@@ -29,8 +30,6 @@ from closuregen.symbolic.quantities import Balance, Quantity
 
 #: The Jacobian of a system with more variables is a sparse matrix.
 MAX_DENSE = 300
-#: Sums over all degrees fill the Jacobian in. A program has none if it would have more entries than this.
-MAX_JACOBIAN_ENTRIES = 10_000_000
 
 DEGREES, SHARES, EDGE_SHARES = map(Constant, ("_DEGREES", "_SHARES", "_EDGE_SHARES"))
 #: The values of the indices of each row: of a family of nodes, and of one of edges.

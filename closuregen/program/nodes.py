@@ -15,10 +15,10 @@ from closuregen.equations.families import Block, Families
 from closuregen.graphs.starts import node_labels
 from closuregen.model.symbols import DEGREE, neighbours
 from closuregen.patterns.problem import Bound
-from closuregen.program.families import MAX_DENSE, MAX_JACOBIAN_ENTRIES, PLACE, STORED, Layout, in_arrays, stored
+from closuregen.program.families import MAX_DENSE, PLACE, STORED, Layout, in_arrays, stored
 from closuregen.program.indexing import FIRST, REVERSE, SECOND, SUM_OVER_SECOND, Arrays
 from closuregen.program.operations import Constant, Gather, Join, Rows, Total, Zeros, kernel, named
-from closuregen.program.program import NODES, RHO, Built, Jacobian, Packed, Program, Table
+from closuregen.program.program import MAX_JACOBIAN_ENTRIES, NODES, RHO, Built, Jacobian, Packed, Program, Table
 from closuregen.symbolic.families import Index
 from closuregen.symbolic.node_set import Average, Nodes
 from closuregen.symbolic.quantities import Quantity

@@ -20,6 +20,11 @@ from closuregen.symbolic.quantities import Quantity, abbreviations, flux_symbol
 STATE, RHO = Quantity("state", "array"), Quantity("rho", "array")
 STATES, NODES = Constant("STATES"), Constant("NODES")
 
+#: A sum over all the variables fills a sparse Jacobian in, and every intermediate on the way to it.
+MAX_FILLED = 1_000
+#: A program has no Jacobian if that would have more entries than this.
+MAX_JACOBIAN_ENTRIES = 10_000_000
+
 Expressions = tuple[sympy.Expr, ...]
 
 
@@ -141,6 +146,15 @@ class Program:
     @property
     def is_on_arrays(self) -> bool:
         return self.inputs == (STATE,)
+
+    @property
+    def filled_jacobian(self) -> Jacobian | None:
+        """How to find the Jacobian once every variable acts on every other. A large system then has none."""
+        if self.jacobian is Jacobian.SPARSE:
+            return Jacobian.FILLED if self.size <= MAX_FILLED else None
+        if self.jacobian is Jacobian.BANDED:
+            return Jacobian.FILLED if self.size**2 <= MAX_JACOBIAN_ENTRIES else None
+        return self.jacobian
 
     @cached_property
     def tangent(self) -> Tangent:

@@ -10,14 +10,10 @@ from closuregen.equations.closed import TIME
 from closuregen.model import Dependence, Model
 from closuregen.model.symbols import density
 from closuregen.patterns.problem import Bound
-from closuregen.program.families import MAX_JACOBIAN_ENTRIES
 from closuregen.program.operations import Constant, LinearMap, Rows, named
-from closuregen.program.program import Expressions, Jacobian, Program, with_definitions
+from closuregen.program.program import Expressions, Program, with_definitions
 from closuregen.symbolic.divisions import guarded_divisions, is_formula
 from closuregen.symbolic.quantities import Quantity, Ratio, abbreviations
-
-#: A density fills a sparse Jacobian in, and every intermediate on the way to it. A larger system then has none.
-MAX_FILLED = 1_000
 
 Rewrite = Callable[[sympy.Expr], sympy.Expr]
 
@@ -56,7 +52,7 @@ def with_time_and_densities(program: Program, model: Model) -> Program:
         forcing=tuple(forcing.found),
         rates_in_time=in_time,
         rates_at_state=at_state,
-        jacobian=_filled(program) if is_filled else program.jacobian,
+        jacobian=program.filled_jacobian if is_filled else program.jacobian,
     )
 
 
@@ -135,15 +131,6 @@ def _densities(program: Program) -> dict[sympy.Expr, Quantity]:
         every = named("all_densities", program.densities[0])
         values = tuple(Rows(every, row, row + 1) for row in range(len(program.states)))
     return {density(state): named(f"density_{state}", v) for state, v in zip(program.states, values, strict=True)}
-
-
-def _filled(program: Program) -> Jacobian | None:
-    """How to find a Jacobian in which every variable acts on every other."""
-    if program.jacobian is Jacobian.SPARSE:
-        return Jacobian.FILLED if program.size <= MAX_FILLED else None
-    if program.jacobian is Jacobian.BANDED:
-        return Jacobian.FILLED if program.size**2 <= MAX_JACOBIAN_ENTRIES else None
-    return program.jacobian
 
 
 class _Forcing:

@@ -144,17 +144,21 @@ class Balance:
     rules
         What replaces each untracked probability in it.
     closed
-        The closed right-hand side; by default `exact` with the rules applied.
+        The closed right-hand side; by default `matched`, or else `exact`, with the rules applied.
+    matched
+        `exact` with the factors of flux matching, if there are any.
     """
 
     variable: sympy.Expr
     exact: sympy.Expr
     rules: Mapping[sympy.Expr, sympy.Expr] = field(default_factory=dict)
     closed: sympy.Expr = None
+    matched: sympy.Expr | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "exact", sympy.S(self.exact))
-        closed = self.exact.xreplace(dict(self.rules)) if self.closed is None else self.closed
+        opened = self.exact if self.matched is None else self.matched
+        closed = opened.xreplace(dict(self.rules)) if self.closed is None else self.closed
         object.__setattr__(self, "closed", sympy.S(closed))
 
 

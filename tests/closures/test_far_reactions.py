@@ -2,7 +2,6 @@
 
 import math
 import pickle
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -200,27 +199,6 @@ def test_the_time_and_densities_mix_with_far_reactions(graph, closure):
 def test_a_steady_state_keeps_the_conserved_density():
     (state,) = cg.steady_states(cg.derive("tasep", "chain", "pair"), initial={"A": 0.3})
     assert state.densities["A"] == pytest.approx(0.3)
-
-
-def test_a_cluster_that_loses_particles_says_so():
-    text = "states: E, A\nA + E -> E + A : exp(-n(A, 1) / 2)"
-    assert last(text, "square", "pair", 1e4, {"A": 0.3})["A"] == pytest.approx(0.3, abs=1e-8)
-    with pytest.warns(cg.ClosuregenWarning, match="it drifts.*pair keeps it"):
-        cg.derive(text, "square", "cluster:2x2")
-
-
-@pytest.mark.thorough
-@pytest.mark.parametrize("rest", [" * (t > 10)\ntime: t", " * (density(A) > 0.6)", "\nA -> E : 0.001\nE -> A : 0.001"])
-def test_nothing_hides_a_loss_of_particles(rest):
-    with pytest.warns(cg.ClosuregenWarning, match="drifts"):
-        cg.derive("states: E, A\nA + E -> E + A : exp(-n(A, 1))" + rest, "square", "cluster:2x2")
-
-
-@pytest.mark.thorough
-def test_a_random_walk_among_unlike_sites_drifts():
-    lieb = Path(__file__).parents[1] / "release_1" / "lattices" / "lieb.toml"
-    with pytest.warns(cg.ClosuregenWarning, match="drifts"):
-        cg.derive("states: E, A\nA + E -> E + A : 1 / degree(1)", lieb, "cluster:2x1")
 
 
 def test_a_state_in_which_some_patterns_vanish_is_listed_once():

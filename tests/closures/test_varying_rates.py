@@ -147,9 +147,3 @@ def test_the_equations_hold_only_the_variables_and_the_time(reduced):
 def test_a_sum_over_degrees_is_a_density():
     equation = cg.derive(sis("t", "density(I)"), DEGREES, "compact-pairwise").equations[-1]
     assert "density" not in str(equation)
-
-
-def test_drift_is_seen_where_the_rates_vary_together():
-    voter = "time: t\nA + B -> B + B : 2 + cos(t)\nB + A -> A + A : 2 + cos(t)"
-    with pytest.warns(cg.ClosuregenWarning, match="drifts"):
-        cg.derive(voter, "square", "cluster:2x3")

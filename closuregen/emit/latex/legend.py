@@ -180,6 +180,8 @@ def glossary(system: Equations, names: Mapping[str, str], used: Collection[sympy
             )
         elif isinstance(symbol, Quantity) and not isinstance(symbol, Index) and plain in _GRAPH:
             yield symbol.tex, _GRAPH[plain]
+        elif type(symbol) is Quantity and symbol.meaning and symbol.definition is None and not picture_of(symbol):
+            yield symbol.tex, prose(symbol.meaning)
     if system.time_step is not None:
         yield r"\Delta t", "the time step"
 

@@ -1,0 +1,193 @@
+"""Flux matching, by which a cluster conserves what the process conserves.
+
+On the lattice, all placements of one kind have the same flux. A cluster's closure gives a hop out of the cluster
+another flux than a hop into it, and so makes or loses particles. Let F be the mean flux of the placements that lie
+wholly inside the cluster or, if none does, of those that cross its boundary. The moves of each placement that crosses
+it are scaled by one factor, so that their flux is F too.
+"""
+
+import itertools
+from collections import Counter, defaultdict
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import replace
+
+import sympy
+
+from closuregen.equations.matching import Gauge, Matching
+from closuregen.equations.tables import Conditional
+from closuregen.graphs import Site
+from closuregen.model import DEGREE, Model, Reaction
+from closuregen.model.reactions import linear_terms
+from closuregen.model.symbols import neighbours, renumbered
+from closuregen.patterns.lattice_region import LatticeRegion
+from closuregen.patterns.moves import Move, Placement
+from closuregen.patterns.orbits import ListedOrbits
+from closuregen.patterns.problem import Problem
+from closuregen.patterns.region import Reach, Region
+
+
+def exchanges(model: Model) -> list[Reaction]:
+    """The elementary reactions whose effects on the densities cancel only if their sites agree on the flux.
+
+    Those change their sites in unlike ways, as a hop does, or oppose another reaction on the same left side.
+
+    >>> [each.arrow for each in exchanges(Model.builtin("voter"))], exchanges(Model.builtin("sis"))
+    (['A + B -> B + B', 'B + A -> A + A'], [])
+    """
+    gains = {reaction: _gains(reaction) for reaction in model.elementary_reactions if reaction.size > 1}
+    by_left_side = defaultdict(list)
+    for reaction, gain in gains.items():
+        by_left_side[tuple(sorted(reaction.reactants))] += [gain] if gain else []
+
+    def is_exchange(reaction: Reaction) -> bool:
+        if len({(reaction.reactants[site], reaction.products[site]) for site in reaction.changing}) > 1:
+            return True
+        others = by_left_side[tuple(sorted(reaction.reactants))]
+        return any(
+            sum(count * other.get(state, 0) for state, count in gains[reaction].items()) <= 0 for other in others
+        )
+
+    return list(filter(is_exchange, gains))
+
+
+def needs_no_exchange_on_triangles(problem: Problem) -> str | None:
+    """The objection of a closure whose triangles depend on which of their sites changes, and are not matched."""
+    for reaction in exchanges(problem.model):
+        if reaction.is_triangle:
+            written = problem.model.reactions[reaction.origin]
+            return f"the sites of {written.arrow} would disagree on its flux, so that densities would drift"
+    return None
+
+
+def _gains(reaction: Reaction) -> dict[str, int]:
+    gains = Counter(reaction.products)
+    gains.subtract(reaction.reactants)
+    return {state: count for state, count in gains.items() if count}
+
+
+def with_positive_exchanges(model: Model) -> Model:
+    """The same process on a graph without isolated sites, with `1 - n(A) / degree` as `n(B) / degree`.
+
+    A negative term would hide an exchange, and could outweigh the rest once it is scaled.
+    """
+
+    def on_edges(reaction: Reaction) -> Reaction:
+        alone, *terms = linear_terms(reaction, model.states)
+        if not any(term.rate.could_extract_minus_sign() for term in terms):
+            return reaction
+        slopes = {term.reactants[1]: term.rate for term in terms}
+        rates = (sympy.factor(alone.rate / DEGREE + slopes.get(state, 0)) * neighbours(state) for state in model.states)
+        return replace(reaction, rate=sympy.Add(*rates))
+
+    spread = tuple(map(on_edges, model.reactions))
+    if spread == model.reactions:
+        return model
+    matched = {reaction.origin for reaction in exchanges(replace(model, reactions=spread))}
+    return replace(model, reactions=tuple(spread[at] if at in matched else r for at, r in enumerate(model.reactions)))
+
+
+class FluxMatching:
+    """Sorts the placements of a cluster's exchanges into classes of equal flux, and those into the lattice's kinds.
+
+    A flux is taken at the rate 1, unless the rate counts neighbours, so that opposing reactions share their factors.
+
+    Attributes
+    ----------
+    matching
+        Which classes are scaled, and to which means. A factor that is always 1 is left out.
+    samples
+        For each class, the moves of one of its placements.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        region: Region,
+        moves: Sequence[Move],
+        rule: Callable[[Reach], Iterable[tuple[Conditional, ...]]],
+    ) -> None:
+        self._region, self._rule = region, rule
+        matched = {reaction for reaction in exchanges(model) if not region.closes_consistently(reaction)}
+        by_placement: dict[tuple[Placement, int], list[Move]] = defaultdict(list)
+        for move in moves:
+            if move.placement.reaction in matched:
+                by_placement[move.placement, move.origin].append(move)
+
+        numbers: dict[Hashable, int] = {}
+        kinds: dict[Hashable, list[int]] = defaultdict(list)
+        self.samples: list[list[Move]] = []
+        self._classes: dict[Placement, int] = {}
+        #: How many sites each class would change for each site of the lattice, at the flux 1.
+        self._sizes: dict[int, sympy.Expr] = defaultdict(int)
+        for (placement, _), own in by_placement.items():
+            reaction, placed, weight = placement
+            # The rule reads outside sites from the copies that hold those which change.
+            anchors = [at for at in reaction.changing if placed[at] in region.sites and own[0].reach]
+            alike = _left_sides(reaction, region.cluster_images(placed), () if region.cuts_loops else anchors)
+            if alike not in numbers:
+                numbers[alike] = len(numbers)
+                kinds[_left_sides(reaction, region.graph_images(placed))].append(numbers[alike])
+                self.samples.append(own)
+            self._classes[placement] = numbers[alike]
+            self._sizes[numbers[alike]] += weight * sum(region.weights[site] for site, _ in own[0].after)
+        means = {scaled: mean for kind in kinds.values() for scaled, mean in self._means(kind)}
+        needed = sorted({each for scaled, mean in means.items() for each in (scaled, *mean)})
+        self.matching = Matching({each: self._in_words(self.samples[each][0].placement) for each in needed}, means)
+
+    def class_of(self, move: Move) -> int | None:
+        """The class of a move's placement, if any factor needs its flux."""
+        found = self._classes.get(move.placement)
+        return found if found in self.matching.placements else None
+
+    def gauge(self, move: Move, unit: sympy.Expr) -> Gauge | None:
+        """What a move adds to the flux of its class, if its flow is counted in multiples of `unit`."""
+        if (found := self.class_of(move)) is None:
+            return None
+        return Gauge(found, sympy.cancel(move.weight / self._sizes[found] / unit) * counted_rate(move))
+
+    def _means(self, kind: Sequence[int]) -> Iterable[tuple[int, dict[int, sympy.Rational]]]:
+        inside = [each for each in kind if self._lies_inside(each)]
+        averaged = inside or kind
+        total = sympy.Add(*(self._sizes[each] for each in averaged))
+        mean = {each: sympy.cancel(self._sizes[each] / total) for each in averaged}
+        for each in kind:
+            if each not in inside and len(kind) > 1 and not (len(inside) == 1 and self._is_a_marginal(each)):
+                yield each, mean
+
+    def _in_words(self, placement: Placement) -> str:
+        reaction, placed, _ = placement
+        if isinstance(self._region, LatticeRegion):
+            return f"{reaction.arrow} at {', '.join(map(self._region.spoken, placed))}"
+        return f"{reaction.arrow}, closed at its first site"
+
+    def _lies_inside(self, number: int) -> bool:
+        return set(self.samples[number][0].placement.placed) <= set(self._region.sites)
+
+    def _is_a_marginal(self, number: int) -> bool:
+        """Whether a class's closed flux is a marginal of one copy's table, whatever that table is."""
+        move, orbits = self.samples[number][0], self._region.orbits
+        if counted_rate(move) != 1 or len(self.samples[number]) > 1 or not move.reach:
+            return False
+        symmetries = orbits.permutations if isinstance(orbits, ListedOrbits) else ()
+        return all(
+            not more
+            and {site for site, _ in move.before} <= set(first.shared)
+            and any(tuple(turn[site] for site in first.shared) == first.shared_in_copy for turn in symmetries)
+            for first, *more in self._rule(move.reach)
+        )
+
+
+def counted_rate(move: Move) -> sympy.Expr:
+    """The rate at which a move counts in the flux of its placement."""
+    return move.rate if move.placement.reaction.counts_far else sympy.S.One
+
+
+def _left_sides(reaction: Reaction, images: Iterable[Sequence[Site]], anchors: Sequence[int] = ()) -> Hashable:
+    """A label for what a flux needs of some placements: their states, and a rate that counts neighbours."""
+
+    def label(placed: Sequence[Site]) -> Hashable:
+        order = sorted(range(reaction.size), key=placed.__getitem__)
+        rate = renumbered(reaction.rate, dict(zip(order, itertools.count()))) if reaction.counts_far else None
+        return tuple((placed[at], reaction.reactants[at], at in anchors) for at in order), rate
+
+    return frozenset(map(label, images))
