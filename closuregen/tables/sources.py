@@ -16,6 +16,7 @@ from typing import IO
 
 from closuregen.groundwork.errors import InputError, LimitError
 from closuregen.groundwork.files import FilePath
+from closuregen.groundwork.outputs import protect_input
 from closuregen.tables.grid import Grid
 
 #: After unpacking.
@@ -40,6 +41,7 @@ class Document:
 
 def read_bytes(path: FilePath) -> bytes:
     """The contents of a file, up to the limit."""
+    protect_input(path)
     try:
         with open(path, "rb") as file:
             if os.fstat(file.fileno()).st_size > MAX_FILE_BYTES:

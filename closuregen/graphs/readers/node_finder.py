@@ -7,6 +7,7 @@ from heapq import nlargest
 
 from closuregen.graphs.readers.labels import whole_number_in
 from closuregen.groundwork.errors import quote, suggest
+from closuregen.groundwork.results import from_text
 
 #: The nearest name is sought among this many.
 _MOST_COMPARED = 2000
@@ -32,7 +33,7 @@ class NodeFinder:
         """The number of the node, or -1."""
         if text in self._exact:
             return self._exact[text]
-        return self._alike.get(key := _key(text), self._exact.get(key, -1))
+        return self._alike.get(key := _key(from_text(text)), self._exact.get(key, -1))
 
     def unknown(self, text: str) -> str:
         """A message with the nearest name."""

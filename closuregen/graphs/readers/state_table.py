@@ -13,6 +13,7 @@ from closuregen.graphs.records import counted
 from closuregen.groundwork.errors import InputError, ParameterError, note, quote, recorded_warnings, warn
 from closuregen.groundwork.files import decode, in_file
 from closuregen.groundwork.inputs import known_name, spelt_out
+from closuregen.groundwork.start_rule import StartRule
 from closuregen.tables import Document, Grid, Integers, documents, read_bytes, read_grid, words_of
 from closuregen.tables.heading import MAX_TITLE_ROWS
 
@@ -24,16 +25,18 @@ _RULE = re.compile(r"[-=:+|,;\s]+")
 _WIDEST = 100
 
 
-def read_states(path: str, finder: NodeFinder, states: Sequence[str]) -> NDArray[np.uint8]:
-    """The index of each node's state, with 0 for those that the file does not name."""
-    name = os.path.basename(path)
+def read_states(
+    path: str, finder: NodeFinder, states: Sequence[str], rule: StartRule | None = None
+) -> NDArray[np.uint8]:
+    """The index of each node's state. The model's `rule` says which those have that the file does not name."""
+    name, rule = os.path.basename(path), rule or StartRule.in_order(tuple(states))
     with in_file(path, ParameterError):
         found = documents(name, read_bytes(path))
         if len(found) == 1:
-            return _Table(found[0], name, finder, states).read()
+            return _Table(found[0], name, finder, states).read(rule)
         document = _with_states(found, finder, states)
         with in_file(document.name, ParameterError):
-            return _Table(document, f"{name}: {document.name}", finder, states).read()
+            return _Table(document, f"{name}: {document.name}", finder, states).read(rule)
 
 
 def _with_states(found: Sequence[Document], finder: NodeFinder, states: Sequence[str]) -> Document:
@@ -111,7 +114,7 @@ class _Table:
         )
         return np.asarray(has_node & has_state & (self.grid.widths > 1))
 
-    def read(self) -> NDArray[np.uint8]:
+    def read(self, rule: StartRule) -> NDArray[np.uint8]:
         grid = self.grid
         if grid.widths.max() < 2:
             example = f"{self.finder.texts[0]},{self.states[min(1, len(self.states) - 1)]}"
@@ -130,7 +133,7 @@ class _Table:
         if header is not None and self.state_of[states[header]] < 0:  # joined files repeat it
             rows = rows[(nodes[rows] != nodes[header]) | (states[rows] != states[header])]
         self._warn_of_comments()
-        return self._assigned(grid[rows], nodes[rows], states[rows])
+        return self._assigned(grid[rows], nodes[rows], states[rows], rule)
 
     def _header(self) -> int | None:
         """The row that names the column of states, above any row that gives a node its state."""
@@ -193,14 +196,13 @@ class _Table:
                 )
                 return
 
-    def _assigned(self, body: Grid, node_cells: Integers, state_cells: Integers) -> NDArray[np.uint8]:
+    def _assigned(self, body: Grid, node_cells: Integers, state_cells: Integers, rule: StartRule) -> NDArray[np.uint8]:
         nodes, states = self.node_of[node_cells], self.state_of[state_cells]
         is_blank = (state_cells == 0) & bool((states >= 0).any())
         for row in np.flatnonzero((nodes < 0) | ((states < 0) & ~is_blank))[:1]:
             with in_file(f"line {body.lines[row]}", InputError):
                 self._refuse(body.shown(row), body.texts[node_cells[row]], body.texts[state_cells[row]])
-        if is_blank.any():
-            warn(f"{self.name}: {body.cited(np.flatnonzero(is_blank))} gave no state, which leaves {self.states[0]!r}")
+        blank = body.cited(np.flatnonzero(is_blank)) if is_blank.any() else ""
         body, nodes, states = body[~is_blank], nodes[~is_blank], states[~is_blank]
         named, firsts, which = np.unique(nodes, return_index=True, return_inverse=True)
         for row in np.flatnonzero(states != states[firsts[which]])[:1]:
@@ -209,8 +211,10 @@ class _Table:
                 f"line {body.lines[row]}: the node {quote(self.finder.texts[nodes[row]])} is given the state "
                 f"{self.states[states[row]]!r}, but line {body.lines[first]} gave it {self.states[states[first]]!r}"
             )
-        found = np.zeros(len(self.finder.texts), dtype=np.uint8)
-        found[named] = states[firsts]
+        found = rule.at_nodes(dict(zip(named.tolist(), states[firsts].tolist(), strict=True)), len(self.finder.texts))
+        if blank:
+            left = rule.rest({self.states[code] for code in np.unique(states)}) or rule.background[0]
+            warn(f"{self.name}: {blank} gave no state, which leaves {left!r}")
         counts = zip(self.states, np.bincount(found).tolist(), strict=False)
         start = ", ".join(f"{count:,} {state}" for state, count in counts if count)
         note(f"{self.name}: read the states of {counted(len(named), 'node')}; the start has {start}")
