@@ -6,8 +6,8 @@ import typer
 
 from closuregen.cli import options as o
 from closuregen.cli.display import say, show
+from closuregen.cli.interrupts import partial_shown
 from closuregen.groundwork.errors import ParameterError, quote
-from closuregen.groundwork.results import DATA_ENDINGS
 
 if TYPE_CHECKING:
     from closuregen.closures.system import System
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 Vary = Annotated[list[str], typer.Option(metavar="NAME=FROM:TO:COUNT", help="Evenly spaced values, or NAME=A,B,C.")]
 State = Annotated[str | None, typer.Option(metavar="X", help="The state whose density matters.")]
 Until = Annotated[
-    float | None, typer.Option(metavar="T", help="The length of a simulated run. [default: 100 / the slowest rate]")
+    float | None, typer.Option(metavar="T", help="The least length of a simulated run, which goes on until it settles.")
 ]
 
 
@@ -52,13 +52,12 @@ def threshold(
     read: o.Read = None,
     weighted: o.Weighted = False,
     directed: o.Directed = False,
-    outputs: o.Outputs = None,
+    outputs: o.ThresholdOutputs = None,
     as_json: o.Json = False,
 ) -> None:
     """Find where a process starts to spread, and its other transitions."""
     from closuregen.studies.threshold_table import threshold_table
 
-    o.check_endings(outputs)
     parameters, start = o.assignments(set_, "--set"), o.assignments(initial, "--initial")
     systems = _systems(model, o.graph_from(graph, columns, read, weighted, directed), closures, time_step, size)
     result = threshold_table(
@@ -94,7 +93,6 @@ def steady(
     """Find the steady states, and their stability."""
     from closuregen.runtime import steady_states
 
-    o.check_endings(outputs, DATA_ENDINGS)
     parameters, start = o.assignments(set_, "--set"), o.assignments(initial, "--initial")
     (system,) = _systems(model, o.graph_from(graph, columns, read, weighted, directed), [closure], time_step, size)
     result = steady_states(system, parameters=parameters, initial=start)
@@ -135,9 +133,19 @@ def sweep(
     from closuregen.groundwork.parallel import scheduler_executor
     from closuregen.studies import sweeps
 
-    o.check_endings(outputs)
+    def report(result: sweeps.Sweep) -> None:
+        if result.partial:
+            say("partial result: what was not finished is left out, or marked as unfinished")
+        for name, scan in result.scans.items():
+            for transition in scan.transitions:
+                say(f"{name} has {transition.sentence(next(iter(result.vary)))}")
+        if points := result.simulation:
+            runs_done = f"{points.runs:,} run{'s' if points.runs > 1 else ''}"
+            say(f"simulated {runs_done} a point on {points.nodes:,} nodes, seed {points.seed}")
+        show(result.with_edges() if edges else result, outputs, as_json)
+
     grid = o.grid_from(vary)
-    with scheduler_executor(scheduler) as executor:
+    with partial_shown(report), scheduler_executor(scheduler) as executor:
         result = sweeps.sweep(
             parameters=o.assignments(set_, "--set"),
             initial=o.assignments(initial, "--initial"),
@@ -152,13 +160,7 @@ def sweep(
             until=until,
             executor=executor,
         )
-    for name, scan in result.scans.items():
-        for transition in scan.transitions:
-            say(f"{name} has {transition.sentence(next(iter(result.vary)))}")
-    if points := result.simulation:
-        runs_done = f"{points.runs:,} run{'s' if points.runs > 1 else ''}"
-        say(f"simulated {runs_done} a point on {points.nodes:,} nodes, seed {points.seed}")
-    show(result.with_edges() if edges else result, outputs, as_json)
+    report(result)
 
 
 def correct(
@@ -186,7 +188,6 @@ def correct(
     from closuregen.groundwork.parallel import scheduler_executor
     from closuregen.studies.correction import fit_correction
 
-    o.check_endings(outputs)
     grid, parameters = o.grid_from(vary), o.assignments(set_, "--set")
     (system,) = _systems(model, o.graph_from(graph, columns, read, weighted, directed), [closure], time_step, size)
     with scheduler_executor(scheduler) as executor:

@@ -4,30 +4,23 @@ import multiprocessing
 import signal
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, Executor, Future
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from queue import Empty, SimpleQueue
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from closuregen.groundwork import progress
 from closuregen.groundwork.dask_cluster import DaskExecutor, scheduler_executor
+from closuregen.groundwork.errors import ClosuregenError
 from closuregen.groundwork.executors import DaemonThreads, ExecutorLike, as_executor
-from closuregen.groundwork.tasks import (
-    Job,
-    Outcome,
-    Task,
-    checkpoint,
-    is_inside_task,
-    open_job,
-    perform,
-    unpack_outcomes,
-)
+from closuregen.groundwork.resources import usable_cores
+from closuregen.groundwork.tasks import Job, Outcome, Task, checkpoint, is_inside_task, open_job, perform
 
 if TYPE_CHECKING:
     from loky import ProcessPoolExecutor
 
-__all__ = ["ExecutorLike", "checkpoint", "run_tasks", "scheduler_executor", "usable_cores"]
+__all__ = ["ExecutorLike", "checkpoint", "run_tasks", "salvaging", "scheduler_executor", "usable_cores"]
 
 #: Seconds of work after which it pays to start other processes.
 HEAD_START = 0.5
@@ -35,11 +28,24 @@ HEAD_START = 0.5
 _POLL = 0.1
 
 
-def usable_cores() -> int:
-    """The cores that this process may use, given its affinity and its container's quota."""
-    import loky
+@contextmanager
+def salvaging(convert: Callable[[Any], object], note: str = "") -> Iterator[None]:
+    """If Ctrl-C ends the block, replace the `partial` that the `KeyboardInterrupt` carries, or None, by its conversion.
 
-    return int(loky.cpu_count())
+    The exception keeps its type, as only that makes Python end by the signal, and so stop the shell's loop too.
+    """
+    try:
+        yield
+    except KeyboardInterrupt as interrupt:
+        carried = vars(interrupt)
+        finished, carried["partial"] = carried.get("partial"), None
+        if note:
+            interrupt.add_note(note)
+        try:
+            carried["partial"] = convert(finished)
+        except ClosuregenError as error:
+            interrupt.add_note(f"what is finished gives no result: {error}")
+        raise
 
 
 def run_tasks(
@@ -51,6 +57,9 @@ def run_tasks(
     threads: int = 0,
 ) -> list[Outcome]:
     """`function(task)` for each task, in order. Ctrl-C or an error cancels what is left.
+
+    After Ctrl-C, the interrupt's `partial` lists the outcomes up to the first unfinished task. Any later ones are left
+    out, as they would be a biased sample: a run that dies out finishes first.
 
     Parameters
     ----------
@@ -69,19 +78,25 @@ def run_tasks(
     """
     listed = list(tasks)
     executor = as_executor(executor)
-    with open_job(len(listed)) as job, progress.task(description, len(listed)) as advance:
-        if executor is not None:
-            return _gather(executor, function, listed, job, advance)
+    with (
+        open_job(len(listed)) as job,
+        salvaging(lambda _: job.outcomes()),
+        progress.task(description, len(listed)) as advance,
+    ):
         nested = is_inside_task()
-        if not threads or nested:
-            return _share_with_processes(function, listed, job, advance, alone=nested or len(listed) < 2)
-        with DaemonThreads(min(threads, usable_cores(), len(listed))) as pool:
-            return _gather(pool, function, listed, job, advance)
+        if executor is not None:
+            _gather(executor, function, listed, job, advance)
+        elif not threads or nested:
+            _share_with_processes(function, listed, job, advance, alone=nested or len(listed) < 2)
+        else:
+            with DaemonThreads(min(threads, usable_cores(), len(listed))) as pool:
+                _gather(pool, function, listed, job, advance)
+        return job.outcomes()
 
 
 def _gather(
     executor: Executor, function: Callable[[Task], Outcome], tasks: list[Task], job: Job, advance: progress.Advance
-) -> list[Outcome]:
+) -> None:
     """Submit every task to the executor, and wait for the outcomes."""
     futures: dict[Future, int] = {}
     finished: SimpleQueue[Future] = SimpleQueue()
@@ -96,14 +111,13 @@ def _gather(
                 executor.check()
             with suppress(Empty):
                 future = finished.get(timeout=_POLL)
-                future.result()
+                job.performed[futures[future]] = future.result()
                 job.fractions_done[futures[future]] = 1.0
                 left -= 1
             if finished.empty() or not left:
                 done = sum(job.fractions_done)
                 advance(done - shown)
                 shown = done
-        return unpack_outcomes([future.result() for future in futures])
     except CancelledError:
         if isinstance(executor, DaskExecutor):
             executor.check()
@@ -117,10 +131,9 @@ def _gather(
 
 def _share_with_processes(
     function: Callable[[Task], Outcome], tasks: list[Task], job: Job, advance: progress.Advance, *, alone: bool
-) -> list[Outcome]:
+) -> None:
     """Run the tasks in this thread. After `HEAD_START`, worker processes take tasks from the same queue too."""
-    waiting = deque(range(len(tasks)))
-    performed: dict[int, tuple[Outcome, list[str]]] = {}
+    waiting, performed = deque(range(len(tasks))), job.performed
     changed = threading.Event()
     pools: list[ProcessPoolExecutor] = []
 
@@ -166,7 +179,6 @@ def _share_with_processes(
             done = len(performed)
             advance(done - shown)
             shown = done
-        return unpack_outcomes([performed[index] for index in range(len(tasks))])
     finally:
         job.ended.set()
         timer.cancel()

@@ -9,7 +9,8 @@ from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
-from typing import TextIO, TypeVar
+from itertools import count, takewhile
+from typing import Any, TextIO, TypeVar
 
 from closuregen.groundwork import progress
 from closuregen.groundwork.dask_cluster import is_cancelled_by_dask
@@ -24,8 +25,16 @@ class Job:
     """The state that one call of `run_tasks` shares with those of its tasks that run in the same process."""
 
     fractions_done: list[float]
+    performed: dict[int, tuple[Any, list[str]]] = field(default_factory=dict)  # by task, what `perform` returned
     token: str = field(default_factory=lambda: uuid.uuid4().hex)
     ended: threading.Event = field(default_factory=threading.Event)
+
+    def outcomes(self) -> list[Any]:
+        """Those of the tasks before the first that is unfinished. Their warnings are issued here, each once."""
+        performed = [self.performed[index] for index in takewhile(self.performed.__contains__, count())]
+        for message in dict.fromkeys(message for _, warned in performed for message in warned):
+            warn(message)
+        return [outcome for outcome, _ in performed]
 
 
 @dataclass
@@ -110,10 +119,3 @@ def _divert_warnings() -> None:
 
     warnings.simplefilter("always", ClosuregenWarning)
     warnings.showwarning = collect
-
-
-def unpack_outcomes(performed: list[tuple[Outcome, list[str]]]) -> list[Outcome]:
-    """The outcomes from `perform`. Their warnings are issued here, each once."""
-    for message in dict.fromkeys(message for _, warned in performed for message in warned):
-        warn(message)
-    return [outcome for outcome, _ in performed]

@@ -2,7 +2,17 @@
 
 from closuregen.stochastic.master import MasterEquation, master_equation
 from closuregen.stochastic.measurement import Estimate, Measurement
-from closuregen.stochastic.simulation import Extinctions, Simulation
+from closuregen.stochastic.outbreaks import Extinctions, Outbreaks
+from closuregen.stochastic.simulation import Simulation
 from closuregen.stochastic.simulator import simulate
 
-__all__ = ["Estimate", "Extinctions", "MasterEquation", "Measurement", "Simulation", "master_equation", "simulate"]
+__all__ = [
+    "Estimate",
+    "Extinctions",
+    "MasterEquation",
+    "Measurement",
+    "Outbreaks",
+    "Simulation",
+    "master_equation",
+    "simulate",
+]

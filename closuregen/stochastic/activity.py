@@ -110,7 +110,7 @@ class Activity:
     """Watches one run under thinning or the rejection-free engine, for what uniformisation would have saved."""
 
     def __init__(self, sites: Sites, uniformised: Uniformised) -> None:
-        self._clock, self._end, self._uniformised = sites.clock[0], float(sites.times[-1]), uniformised
+        self._clock, self._times, self._uniformised = sites.clock[0], sites.times, uniformised
         self._rate: float | None = None  # of attempts, once this run has asked for it
         self.restart()
 
@@ -141,7 +141,7 @@ class Activity:
     def _pays(self, last: Progress) -> bool:
         """Whether half the cost of a change would have been saved already, and at this pace all of it will be."""
         cost, now = self._uniformised.costs.entering, self._seen.time
-        has_time = self._saving(last) * (self._end - now) > cost * (now - last.time)
+        has_time = self._saving(last) * (float(self._times[-1]) - now) > cost * (now - last.time)
         return has_time and self._saving(self._busy_since) > cost / 2
 
     def _saving(self, since: Progress) -> float:

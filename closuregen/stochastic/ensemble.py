@@ -1,27 +1,32 @@
 """Independent runs, done in batches that any worker can take."""
 
+import math
 import threading
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 from closuregen.graphs import Graph, Lattice
-from closuregen.groundwork.errors import GraphError, LimitError
+from closuregen.groundwork.errors import ClosuregenError, GraphError, LimitError
 from closuregen.groundwork.parallel import checkpoint
 from closuregen.model import Model
+from closuregen.model.symbols import Dependence
 from closuregen.stochastic.arcs import Arcs
 from closuregen.stochastic.changing import Changing
 from closuregen.stochastic.compiled import kernel
+from closuregen.stochastic.outbreaks import MAJOR, MINOR, UNDECIDED, UNSEEDED, OutbreakRule
 from closuregen.stochastic.patterns import Copies, Pattern, absent
-from closuregen.stochastic.process import Process
+from closuregen.stochastic.percolation import critical_size
+from closuregen.stochastic.process import Engine, Process, prolonged
 from closuregen.stochastic.rules import warn_of_no_triangles
 from closuregen.stochastic.sites import Sites
 from closuregen.stochastic.starts import Start
-from closuregen.stochastic.tallies import Batch, Tally, least_events
+from closuregen.stochastic.tallies import Batch, Tally
 
 #: Proposals in all the runs of a simulation: some days on one core.
 MAX_WORK = 10**13
@@ -34,6 +39,14 @@ REHEARSED_FROM, REHEARSAL_SIZE, REHEARSAL_EVENTS = 1_000_000, 10_000, 2_000_000
 
 #: Over all runs and output times, fluxes are measured at no fewer sites than this: about a millisecond of work.
 FLUX_SAMPLES = 100_000
+
+#: The work for which an undecided outbreak is followed past the last time: so much for each node, within two bounds.
+FOLLOWED_PER_NODE, FOLLOWED = 100, (30_000, 3_000_000)
+#: A start with a greater share of cases than this is hardly that of an outbreak, and is not worth that work.
+FOLLOWED_SHARE = 0.2
+
+#: Where only its peak shows an outbreak, the cases are also counted at these shares of the last time.
+_WATCHED = np.geomspace(1e-5, 1, 80)
 
 Array = NDArray[np.float64]
 
@@ -52,20 +65,25 @@ class Ensemble:
     patterns: Mapping[str, Pattern]
     runs: int
     seed: int
-    cases: list[int]  # the states whose loss is an extinction
     per_node: bool = False
     keeps_runs: bool = False
     major_only: bool = False  # whether patterns and nodes are counted in the major outbreaks alone
-    remains: list[int] | None = None  # the states whose growth measures an outbreak, if its events do not
+    outbreaks: OutbreakRule | None = None
     _fixed: tuple[Process, list[Copies]] | None = field(default=None, init=False)
-    _lock: threading.Lock = field(default_factory=threading.Lock, init=False)
+    _critical: float | None = field(default=None, init=False)
+    _lock: threading.RLock = field(default_factory=threading.RLock, init=False)
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         """Workers build the graph again, which is faster than sending it."""
         return type(self), tuple(value for name, value in vars(self).items() if not name.startswith("_"))
 
-    def batch(self, runs: range, least: float = 0.0) -> Batch:
-        """Do some runs. One that dies out is minor if it has fewer than `least` events, or too few for its graph."""
+    @property
+    def nodes(self) -> int:
+        """The size of the graph, as it was asked for."""
+        return self.size or self.graph.nodes or 1
+
+    def batch(self, runs: range) -> Batch:
+        """Do some runs."""
         states, nodes = len(self.model.states), self.graph.nodes or 0
         counts = [np.zeros((len(self.times), states**pattern.size)) for pattern in self.patterns.values()]
         seen = np.empty((len(self.times), nodes), np.uint8) if self.per_node else None
@@ -78,12 +96,11 @@ class Ensemble:
             before = [table.copy() for table in counts] if self.major_only else counts
             one = self._run(*setting, counts, seen, run, runs)
             all_are_major, tally = major is tally, one if tally is None else tally + one
-            is_minor = one.minor(least or least_events(one.nodes))
             if self.keeps_runs:
                 kept.append(one)
-            elif not is_minor:
+            if one.fates[MAJOR]:
                 major = tally if all_are_major else one if major is None else major + one
-            if is_minor and self.major_only:
+            if self.major_only and not one.fates[MAJOR]:
                 counts = before
             elif per_node is not None:
                 for state, table in enumerate(per_node):
@@ -93,35 +110,44 @@ class Ensemble:
         tables = [pattern.symmetrised(table.reshape(-1, *[states] * pattern.size)) for pattern, table in shaped]
         return Batch(tally, major, kept, tables, per_node)
 
+    def process(self) -> Process:
+        """The model on the graph of the first run."""
+        return self._setting(0)[0]
+
     def check_cost(self) -> None:
         """Refuse a large simulation that would be too long, from its event rate on a small graph of the same kind."""
-        if self.graph.nodes is not None or self.size is None or self.size < REHEARSED_FROM:
+        if self.nodes < REHEARSED_FROM or not self._has_a_small_twin():
             return
-        if max(self.graph.degree_distribution) > REHEARSAL_SIZE // 10:  # such hubs need a large graph
-            return
-        with suppress(GraphError):  # and so may a large unit cell
+        with suppress(GraphError):  # a large unit cell may need a large graph
             process, _ = replace(self, size=REHEARSAL_SIZE, patterns={})._draw(np.random.default_rng(0))
             sites = process.start(replace(self.start, cases=None), self.times, np.random.SeedSequence(0))
             for _ in process.run(sites, each_output=False):
                 if sites.clock["events"][0] > REHEARSAL_EVENTS:
-                    self._check_pace(sites, self.size / process.graph.nodes)
+                    self.check_pace(sites, self.times[-1], self.nodes / process.graph.nodes)
                     return
 
     def check_triangles(self) -> None:
         """Warn of a reaction on triangles if the graph has none. Of a random kind, that of the first run is judged."""
         makes_edges = any(rule.joins for rule in self.model.edge_rules)
         if not makes_edges and any(reaction.is_triangle for reaction in self.model.reactions):
-            warn_of_no_triangles(self.model, self._setting(0)[0].graph)
+            warn_of_no_triangles(self.model, self.process().graph)
 
-    def _check_pace(self, sites: Sites, scale: float = 1.0) -> None:
+    def check_pace(self, sites: Sites, end: float, scale: float = 1.0) -> None:
+        """Refuse runs that would be too long at the pace of this one, once it has settled or if it is a rehearsal."""
         clock = sites.clock[0]
-        share = float(clock["time"]) / float(self.times[-1])
+        if scale == 1 and clock["events"] <= max(SETTLED_EVENTS, SETTLED_EVENTS_PER_SITE * len(sites.state)):
+            return
+        share = float(clock["time"]) / float(end)
         if float(clock["work"]) * scale * self.runs > MAX_WORK * share:
             raise LimitError(
                 f"the simulation is too long: a run makes about {clock['events'] * scale:.2g} events in the first "
                 f"{share:.2g} of its time, so {self.runs:,} of them would pass the limit of {MAX_WORK:.0e} updates; "
                 "lower the end time, the rates, the size or the number of runs"
             )
+
+    def _has_a_small_twin(self) -> bool:
+        is_large = self.graph.nodes is None and self.nodes > REHEARSAL_SIZE
+        return is_large and max(self.graph.degree_distribution) <= REHEARSAL_SIZE // 10  # hubs need a large graph
 
     def _stream(self, run: int, purpose: int) -> np.random.SeedSequence:
         return np.random.SeedSequence(self.seed, spawn_key=(run, purpose))
@@ -165,14 +191,16 @@ class Ensemble:
     ) -> Tally:
         """One run. Its patterns are added to `counts`, and its states at each time are left in `seen`."""
         samples = FLUX_SAMPLES // (self.runs * len(self.times))
-        sites = process.start(self.start, self.times, self._stream(run, 0), samples)
-        clock, end, nodes = sites.clock[0], float(self.times[-1]), process.graph.nodes
-        settled = max(SETTLED_EVENTS, SETTLED_EVENTS_PER_SITE * nodes)
-        measured, seeded = 0, not self.cases or sites.census[self.cases].any()
-        before = int(sites.census[self.remains or []].sum())
-        each_output, copied_at = bool(self.patterns) or seen is not None, -1
-        for engine in process.run(sites, each_output=each_output):
-            if each_output and clock["output"] > measured:
+        times, end = self.times, float(self.times[-1])
+        if self.outbreaks and self.outbreaks.needs_peak:
+            times = np.append(times, np.floor(end * _WATCHED) if self.time_step else end * _WATCHED)
+        rows = times.argsort(kind="stable").argsort()[: len(self.times)]  # of the output times, among all
+        sites = process.start(self.start, np.sort(times), self._stream(run, 0), samples)
+        clock, nodes, first = sites.clock[0], process.graph.nodes, sites.census.copy()
+        each_output, measured, copied_at = bool(self.patterns) or seen is not None, 0, -1
+        steps = process.run(sites, each_output=each_output)
+        for engine in prolonged(steps, sites, sites.times):
+            if each_output and measured < len(rows) and clock["output"] > rows[measured]:
                 if self.patterns and isinstance(engine, Changing) and clock["edge_events"] > copied_at:
                     graph, rng = engine.adjacency(), np.random.default_rng(self._stream(run, 2 + measured))
                     found = [pattern.copies(graph, rng) for pattern in self.patterns.values()]
@@ -184,16 +212,50 @@ class Ensemble:
                 measured += 1
             now = float(clock["time"])
             checkpoint((run - batch.start + (now / end if now < end else 1.0)) / len(batch))
-            if clock["events"] > settled:
-                self._check_pace(sites)
-        densities, events = sites.history / nodes, int(clock["events"])
-        # A case that has come and gone has made two events.
-        reactions = events - int(clock["edge_events"])
-        size = reactions if self.remains is None else 2 * (round(sites.history[-1, self.remains].sum()) - before)
-        extinct = Counter([size] if self.cases and seeded and not densities[-1, self.cases].any() else [])
-        return Tally(
-            1, densities, np.zeros_like(densities), events, nodes, process.graph.edges, int(not seeded), extinct, size
-        )
+            self.check_pace(sites, end)
+        densities, events = sites.history[rows] / nodes, int(clock["events"])
+        fates, extinct = Counter[str](), Counter[str]()
+        if rule := self.outbreaks:
+            fate = self._fate(rule, steps, sites, first)
+            fates[fate], extinct[fate] = 1, int(fate != UNSEEDED and not densities[-1, rule.cases].any())
+        return Tally(1, densities, np.zeros_like(densities), events, nodes, process.graph.edges, fates, extinct)
+
+    def _fate(self, rule: OutbreakRule, run: Iterator[Engine], sites: Sites, first: NDArray[np.int64]) -> str:
+        """What a run's outbreak is. One that is still small and going at the last time is followed further."""
+        clock, history, nodes = sites.clock[0], sites.history, len(sites.state)
+        if not (seeds := first[rule.cases].sum()):
+            return UNSEEDED
+        budget = clock["work"] + min(max(FOLLOWED_PER_NODE * nodes, FOLLOWED[0]), FOLLOWED[1])
+        with suppress(ClosuregenError):  # the rates need to be valid only up to the last time
+            while True:
+                is_major = partial(rule.is_major, first, history, int(clock["events"] - clock["edge_events"]))
+                if is_major(nodes) or is_major(self._critical_size(rule)):  # the first often spares finding the second
+                    return MAJOR
+                if not history[-1, rule.cases].any() or clock["time"] == math.inf:
+                    return MINOR
+                later, history = np.array([2 * sites.times[-1] or 1.0]), sites.history[-1:]
+                if seeds > FOLLOWED_SHARE * nodes or later[0] > 1e300:
+                    break
+                if any(clock["work"] > budget for _ in prolonged(run, sites, later)):
+                    break
+        return UNDECIDED
+
+    def _critical_size(self, rule: OutbreakRule) -> float:
+        """The new cases of an outbreak at the threshold. A small graph of the same kind gives those of a large one."""
+        with self._lock:
+            if self._critical is None:
+                graph, scale, start, rng = None, 1.0, self.start.on(self.nodes), np.random.default_rng(0)
+                if self._has_a_small_twin():
+                    with suppress(GraphError):
+                        graph = self.graph.realise(REHEARSAL_SIZE, rng)
+                        scale = self.nodes / graph.nodes
+                graph, shares = graph or self.process().graph, np.array(list(start.densities.values()))
+                is_host = np.isin(replace(start, cases=None).draw(graph.nodes, rng)[0], rule.hosts)
+                is_global = any(Dependence.DENSITY in reaction.depends_on for reaction in self.model.reactions)
+                seeded = shares[rule.cases].sum() / shares[rule.hosts].sum()
+                mixes = is_global or bool(self.model.edge_rules)
+                self._critical = max(critical_size(graph, is_host, seeded, scale, mixes=mixes), 1.0)
+            return self._critical
 
 
 @kernel

@@ -1,9 +1,8 @@
 """The memory that the runs of a simulation take."""
 
-import os
-
 from closuregen.graphs import Graph
 from closuregen.groundwork.errors import LimitError
+from closuregen.groundwork.resources import usable_memory
 from closuregen.model import Model
 from closuregen.stochastic.rules import most_new_edges, needs_general_engine
 
@@ -13,11 +12,8 @@ _BYTES_PER_CHANGING_NODE, _BYTES_PER_CHANGING_EDGE = 120, 32
 
 
 def runs_in_memory(model: Model, graph: Graph, nodes: int, by_node: int) -> int:
-    """How many runs may go on at once, in half of the machine's memory. One that cannot fit at all is refused."""
-    try:
-        memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    except (AttributeError, ValueError, OSError):  # Windows does not say
-        memory = 16 * 10**9
+    """How many runs may go on at once, in half of the usable memory. One that cannot fit at all is refused."""
+    memory = usable_memory()
     edges = nodes * float(graph.mean_degree) / 2
     shared = 0 if graph.is_random else _BYTES_PER_EDGE * edges
     each = _BYTES_PER_NODE * nodes + (_BYTES_PER_DRAWN_EDGE * edges if graph.is_random else 0)
@@ -34,7 +30,7 @@ def runs_in_memory(model: Model, graph: Graph, nodes: int, by_node: int) -> int:
         shared, each = (shared, each + listed) if graph.is_random else (shared + listed, each)
     if shared + each > memory:
         raise LimitError(
-            f"{nodes:,} nodes with {edges:,.0f} edges need about {(shared + each) / 1e9:,.1f} GB, and this machine "
-            f"has {memory / 1e9:.1f} GB; lower the size"
+            f"{nodes:,} nodes with {edges:,.0f} edges need about {(shared + each) / 1e9:,.1f} GB, and this process "
+            f"may use {memory / 1e9:.1f} GB; lower the size"
         )
     return max(1, int((memory / 2 - shared) / each))

@@ -99,7 +99,7 @@ class Process:
         clock["site"] = NONE
         history, stream = np.zeros((len(times), recorded_columns(self.model, self.time_step))), stream_of(bits)
         graph = *self._arrays, self._regular, self._kind
-        return Sites(*graph, state, census, times, history, clock, stream, side_stream(stream), samples)
+        return Sites(*graph, state, census, times.copy(), history, clock, stream, side_stream(stream), samples)
 
     def run(self, sites: Sites, *, each_output: bool) -> Iterator[Engine]:
         """Run to the last output time, yielding the engine every few milliseconds and, if asked, at each output."""
@@ -169,6 +169,14 @@ class Process:
         there = {name: value for name, value in self.values.items() if reaction.rate.has(sympy.Symbol(name))}
         there |= {self._input_names[at]: run.values[0, at] for at in range(formula["first"], formula["stop"])}
         raise bad_rate(self.model, reaction, run.status[0]["bad_rate"] * ways, there)
+
+
+def prolonged(run: Iterator[Engine], sites: Sites, times: NDArray[np.float64]) -> Iterator[Engine]:
+    """Take a run that has just made its last output on to later times, which replace its last ones in its record."""
+    clock, first = sites.clock[0], len(sites.times) - len(times)
+    sites.times[first:], sites.history[first:], clock["output"] = times, 0, first
+    while clock["output"] < len(sites.times):
+        yield next(run)
 
 
 def _frozen(array: NDArray[np.int32]) -> NDArray[np.uint32]:

@@ -14,46 +14,13 @@ from closuregen.groundwork.per_node import PerNode
 from closuregen.groundwork.results import Result, Table
 from closuregen.model import Model
 from closuregen.stochastic.measurement import Measurement
+from closuregen.stochastic.outbreaks import Extinctions, Outbreaks
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 #: The plot draws no more single runs than this.
 DRAWN_RUNS = 200
-
-
-@dataclass(frozen=True)
-class Extinctions:
-    """How many runs lost their cases.
-
-    Attributes
-    ----------
-    states
-        Those that count as cases: the rarest that spread, such as E and I in SEIR.
-    unseeded
-        The runs that had none at the start.
-    died_out
-        The other runs that have none at the end.
-    early
-        Those of them that made under a tenth of the events of the busiest run: the minor outbreaks.
-
-    Examples
-    --------
-    >>> print(Extinctions(("E", "I"), 3, 17, 5))
-    3 had no first case (E or I), and 17 died out, 5 of them early
-    """
-
-    states: tuple[str, ...]
-    unseeded: int
-    died_out: int
-    early: int
-
-    def __str__(self) -> str:
-        cases = " or ".join(self.states)
-        early = f", {self.early:,} of them early" if self.early else ""
-        if self.unseeded:
-            return f"{self.unseeded:,} had no first case ({cases}), and {self.died_out:,} died out{early}"
-        return f"{cases} died out in {self.died_out:,}{early}"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -85,15 +52,16 @@ class Simulation(Result):
         If the runs were kept: by state, every run's density at each time, as `(runs, times)`; and at the last time.
     is_major
         If the runs were kept, and have cases: whether each is a major outbreak.
-    major_runs
-        The number of major outbreaks; None if there are no cases. A run is one if it still has cases at the end, or
-        made a tenth of the events of the busiest run and at least N^(2/3) of them, on N nodes.
+    outbreaks, major_runs
+        The probability of a major outbreak, with its interval, and their number; None if there are no cases.
     major_densities
-        By state, the mean over the major outbreaks; None unless some of the runs are, and some are not.
+        By state, the mean over the major outbreaks; None unless some runs are major, and all the others minor.
     major_only
         Whether the densities, fluxes, edges, patterns and `per_node` are over the major outbreaks alone.
     edges
         On a changing network, its mean degrees and its kinds of edge over `times`; otherwise None.
+    partial
+        Whether Ctrl-C cut it short. It is then of the first `runs` runs, and is the `KeyboardInterrupt`'s `partial`.
     """
 
     model: Model
@@ -116,10 +84,11 @@ class Simulation(Result):
     per_node: Mapping[str, Mapping[str, NDArray[np.float64]]] = field(default_factory=dict)
     trajectories: Mapping[str, NDArray[np.float64]] = field(default_factory=dict)
     is_major: NDArray[np.bool_] | None = None
-    major_runs: int | None = None
+    outbreaks: Outbreaks | None = None
     major_densities: Mapping[str, NDArray[np.float64]] | None = None
     major_only: bool = False
     edges: EdgeMix | None = None
+    partial: bool = False
     _shows_fluxes: bool = False
     _shows_edges: bool = False
 
@@ -127,6 +96,20 @@ class Simulation(Result):
     def final_sizes(self) -> dict[str, NDArray[np.float64]]:
         """By state, each run's density at the last time. It is empty unless the runs were kept."""
         return {state: values[:, -1] for state, values in self.trajectories.items()}
+
+    @property
+    def major_runs(self) -> int | None:
+        """The number of major outbreaks."""
+        return self.outbreaks.major if self.outbreaks else None
+
+    def summary(self) -> str:
+        """The work that was done, the seed, and what became of the cases."""
+        text = f"simulated {self._runs()} on {self.nodes:,} nodes: {self.events:,} events, seed {self.seed}"
+        if (lost := self.extinctions) and lost.unseeded + lost.died_out:
+            text += f"; {lost}"
+        if self.outbreaks and self.outbreaks.undecided < self.runs:
+            text += f"; {self.outbreaks}"
+        return f"partial result: {text}" if self.partial else text
 
     def with_fluxes(self) -> "Simulation":
         """The same result, with the fluxes in its table and its plot as `flux 1`, `flux 2` and so on."""
@@ -158,6 +141,8 @@ class Simulation(Result):
                 "initial": dict(self.initial),
                 "extinctions": self.extinctions
                 and asdict(self.extinctions) | {"states": list(self.extinctions.states)},
+                "outbreaks": self.outbreaks and self.outbreaks.to_dict(),
+                "partial": self.partial,
             }
             | (fluxes if self.fluxes else {})
             | ({"edges": self.edges.to_dict()} if self.edges else {})
@@ -229,11 +214,14 @@ class Simulation(Result):
     def __repr__(self) -> str:
         return f"<Simulation of {self._heading()}, {self.events:,} events>"
 
+    def _runs(self) -> str:
+        return f"{self.runs:,} run{'s' * (self.runs > 1)}"
+
     def _heading(self) -> str:
-        runs = f"{self.runs:,} run{'s' * (self.runs > 1)}"
-        if self.major_only:
-            runs = f"{self.major_runs:,} major of {runs}"
-        return f"{self.model.name} on {self.graph.description}: {self.nodes:,} nodes, {runs}"
+        runs = f"{self.major_runs:,} major of {self._runs()}" if self.major_only else self._runs()
+        return (
+            f"{self.model.name} on {self.graph.description}: {self.nodes:,} nodes, {runs}{' (partial)' * self.partial}"
+        )
 
     def _optional_keys(self) -> dict[str, Any]:
         keys: dict[str, Any] = {}

@@ -1,27 +1,28 @@
 """From what a user asks for to a finished simulation."""
 
-import functools
 import itertools
 import secrets
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from closuregen.graphs import Graph, GraphLike, Lattice, Network, as_graph, node_labels
+from closuregen.graphs import Graph, GraphLike, Lattice, as_graph
 from closuregen.graphs.base import MAX_NODES, check_limit
 from closuregen.graphs.starts import InitialNodes
-from closuregen.groundwork.edge_mix import EdgeMix
+from closuregen.groundwork.default_times import first_times
 from closuregen.groundwork.errors import GraphError, InputError, LimitError
-from closuregen.groundwork.inputs import announce_default_start, output_times, parameter_values, whole_number
-from closuregen.groundwork.parallel import run_tasks
-from closuregen.groundwork.per_node import MAX_DRAWN, PerNode
+from closuregen.groundwork.inputs import parameter_values, whole_number
+from closuregen.groundwork.parallel import run_tasks, salvaging
 from closuregen.model import Model, ModelLike, as_model
-from closuregen.model.spread import Spread
+from closuregen.model.start import start_rule
 from closuregen.stochastic.arcs import check_meaning
-from closuregen.stochastic.measurement import Measurement
+from closuregen.stochastic.assembly import assembled
 from closuregen.stochastic.memory import runs_in_memory
-from closuregen.stochastic.patterns import PatternLike, absent, as_patterns, check_changing
+from closuregen.stochastic.outbreaks import OutbreakRule
+from closuregen.stochastic.patterns import PatternLike, as_patterns, check_changing
 from closuregen.stochastic.rules import (
     check_edge_rates,
     check_edge_rules,
@@ -29,9 +30,8 @@ from closuregen.stochastic.rules import (
     completed_steps,
     recorded_columns,
 )
-from closuregen.stochastic.simulation import Extinctions, Simulation
+from closuregen.stochastic.simulation import Simulation
 from closuregen.stochastic.starts import Cases, Start
-from closuregen.stochastic.tallies import EARLY, Batch, least_events, summarised
 
 if TYPE_CHECKING:
     from closuregen.stochastic.ensemble import Ensemble
@@ -49,8 +49,8 @@ MAX_RECORDED = 20_000_000
 _HELD = 40_000_000
 #: The values of `per_node`, and the counts behind them, of a byte or a few, that all batches together may hold.
 MAX_PER_NODE, _HELD_PER_NODE = 100_000_000, 400_000_000
-#: Values that are held anyway, to sort the major outbreaks from the minor ones; a run counts as so many more.
-_HELD_RUNS, _RUN_OVERHEAD = 4_000_000, 100
+#: A run that is kept counts as so many more values.
+_RUN_OVERHEAD = 100
 _BATCHES = 256
 
 
@@ -60,7 +60,8 @@ def simulate(
     *,
     parameters: Mapping[str, float | str] | None = None,
     initial: Mapping[str, float | str] | None = None,
-    times: Iterable[float],
+    times: Iterable[float] | None = None,
+    until: float | str | None = None,
     size: int | None = None,
     runs: int | None = None,
     seed: int | None = None,
@@ -84,9 +85,11 @@ def simulate(
     parameters
         A value for each parameter that has no default. Here and below, a number may be text, such as "2/5".
     initial
-        Densities at time 0, where sites are independent. The first state takes what is left.
+        Densities at time 0, where sites are independent. The state that is invaded takes what is left.
     times
         When to report.
+    until
+        The last time. The run reports at 101 even times, at more where the curves need them, and at any `times`.
     size
         The number of nodes, where the graph has none of its own: 10,000 by default. A lattice takes the nearest
         torus. A random graph is drawn afresh for each run.
@@ -105,7 +108,8 @@ def simulate(
         Use a network's weights, which multiply the rates on its edges and add up in `n(X)` and `degree`; and its
         direction, by which an edge from u to v lets u change v.
     initial_nodes
-        In place of `initial`: the state of each node by its label, or a file of them. Others take the first state.
+        In place of `initial`: the state of each node by its label, or a file of them. Others are in the state that
+        is invaded.
     cases
         In place of `initial`: exactly this many nodes in each named state, drawn at random for each run.
     per_node
@@ -115,132 +119,109 @@ def simulate(
     major_only
         Average over the major outbreaks alone.
 
+    Raises
+    ------
+    KeyboardInterrupt
+        After Ctrl-C. Its `partial` is the `Simulation` of the first runs, or None, and a note on it gives the seed.
+
     Examples
     --------
     >>> run = simulate("sis", "square", parameters={"beta": 0.6}, initial={"I": 0.5}, times=[0, 20], runs=4, seed=1)
     >>> run.densities["I"].round(1)
     array([0.5, 0.5])
     """
-    model, graph = as_model(model), as_graph(graph, weighted=weighted, directed=directed)
+    seed = drawn_seed(seed)
+    with salvaging(lambda _: None, f"interrupted before any run had finished; the seed was {seed}"):
+        model, graph = as_model(model), as_graph(graph, weighted=weighted, directed=directed)
+        plain = checked_ensemble(model, graph, parameters, time_step, size, runs, seed, initial, initial_nodes, cases)
+        wanted, step, runs = as_patterns(patterns, graph), plain.time_step, plain.runs
+        if model.edge_rules:
+            check_changing(wanted)
+        rule = OutbreakRule.of(model, plain.start.densities)
+        if major_only and rule is None:
+            raise InputError(
+                "there are no outbreaks to tell apart, as nothing in this start spreads and can be lost; "
+                "leave out --major-only (in Python, major_only)"
+            )
+        reported = first_times(times, until, step)
+        if until is not None:
+            from closuregen.stochastic.pilot import pilot_times
+
+            reported = pilot_times(replace(plain, times=_clock(reported, step)), reported, executor)
+        ensemble = replace(plain, times=_clock(reported, step), patterns=wanted, outbreaks=rule)
+        ensemble = replace(ensemble, per_node=per_node, keeps_runs=keep_runs, major_only=major_only)
+        by_node = _values_per_node(model, graph, len(reported)) if per_node else 0
+        count = min(runs, _BATCHES, _HELD // _recorded_values(ensemble), _HELD_PER_NODE // max(by_node, 1))
+        threads = runs_in_memory(model, graph, ensemble.nodes, by_node) if executor is None else 0
+        ensemble.check_cost()
+        ensemble.check_triangles()
+        if not initial and initial_nodes is None and cases is None:
+            start_rule(model).announce()
+    batches = itertools.starmap(range, itertools.pairwise(runs * index // count for index in range(count + 1)))
+    note = f"interrupted; the seed was {seed}"
+    with salvaging(lambda done: assembled(ensemble, reported, done) if done else None, note):
+        done = run_tasks(ensemble.batch, batches, executor=executor, description="Simulating", threads=threads)
+    return assembled(ensemble, reported, done)
+
+
+def drawn_seed(seed: int | None) -> int:
+    """The seed that was given, or else a new one, of the 53 bits that survive JSON."""
+    return secrets.randbits(53) if seed is None else whole_number(seed, "the seed", least=0)
+
+
+def checked_ensemble(
+    model: Model,
+    graph: Graph,
+    parameters: Mapping[str, float | str] | None,
+    time_step: float | str | None,
+    size: int | None,
+    runs: int | None,
+    seed: int,
+    initial: Mapping[str, float | str] | None,
+    initial_nodes: InitialNodes | None = None,
+    cases: Cases | None = None,
+) -> "Ensemble":
+    """The runs that these arguments of `simulate` ask for, as yet with nothing to record."""
     check_edge_rules(model, graph, time_step)
     model.check_directions(graph.steps, graph.name)
-    values = parameter_values(model.parameters, model.defaults, parameters)
-    clock = reported = output_times(times)
-    if (step := checked_time_step(model, time_step)) is not None:
-        clock = completed_steps(reported, step)
-        check_limit(clock[-1], MAX_STEPS, "time steps")
+    values, step = parameter_values(model.parameters, model.defaults, parameters), checked_time_step(model, time_step)
     check_meaning(model, graph, step)
     check_edge_rates(model, values, step)
     size = whole_number(size, "size") if size is not None else DEFAULT_SIZE if graph.nodes is None else None
     nodes = size or graph.nodes or 1
     runs = min(max(DEFAULT_SITES // nodes, FEWEST_RUNS), MOST_RUNS) if runs is None else whole_number(runs, "runs")
-    seed = secrets.randbits(53) if seed is None else whole_number(seed, "the seed", least=0)  # 53 bits survive JSON
-    wanted = as_patterns(patterns, graph)
-    if model.edge_rules:
-        check_changing(wanted)
-    recorded = len(clock) * sum(len(model.states) ** sites for sites in (1, *(p.size for p in wanted.values())))
     check_limit(nodes, MAX_NODES, "nodes")
     check_limit(runs, MAX_RUNS, "runs")
     check_limit(runs * nodes, MAX_SITES, "sites in all runs")
-    check_limit(recorded, MAX_RECORDED, "values to record (output times × configurations)")
-    states, columns = len(model.states), recorded_columns(model, step)
-    recorded = max(recorded, len(clock) * (columns - states) // 4)  # fluxes and edges have more room
-    check_limit(recorded, MAX_RECORDED, "values to record (output times × reactions / 4)")
-    start = Start.of(model.states, graph, _realised_size(graph, nodes), initial, initial_nodes, cases)
-    spread = Spread(model)
-    infected = spread.cases(start.densities)
-    if major_only and not infected:
-        raise InputError(
-            "there are no outbreaks to tell apart, as nothing in this start spreads and can be lost; "
-            "leave out --major-only (in Python, major_only)"
-        )
-    by_node = _values_per_node(model, graph, len(clock)) if per_node else 0
-    by_run = runs * (len(clock) * recorded_columns(model, None) + _RUN_OVERHEAD)
-    if keep_runs:
-        check_limit(by_run, _HELD, "values to keep (runs × output times × states and reactions)")
-    threads = runs_in_memory(model, graph, nodes, by_node) if executor is None else 0
-    if not initial and initial_nodes is None and cases is None:
-        announce_default_start(model.states, spread.doubt_of_default_start)
+    start = Start.of(start_rule(model), graph, _realised_size(graph, nodes), initial, initial_nodes, cases)
 
     from closuregen.stochastic.ensemble import Ensemble  # Numba loads on first use
 
-    rows = [model.states.index(state) for state in infected]
-    keeps_runs = keep_runs or (bool(infected) and by_run <= _HELD_RUNS)
-    remains = spread.remains_of(infected, start.densities) if infected else None
-    options = per_node, keeps_runs, major_only, None if remains is None else list(map(model.states.index, remains))
-    ensemble = Ensemble(model, graph, size, values, start, clock, step, wanted, runs, seed, rows, *options)
-    ensemble.check_cost()
-    ensemble.check_triangles()
-    count = min(runs, _BATCHES, _HELD // recorded, _HELD_PER_NODE // max(by_node, 1))
-    batches = list(itertools.starmap(range, itertools.pairwise(runs * index // count for index in range(count + 1))))
-    perform = functools.partial(run_tasks, executor=executor, description="Simulating", threads=threads)
-    done = perform(ensemble.batch, batches)
+    return Ensemble(model, graph, size, values, start, np.zeros(1), step, {}, runs, seed)
 
-    total = sum((batch.tally for batch in done[1:]), done[0].tally)
-    least = least_events(total.nodes / runs, total.most_events)
-    major_runs = runs - total.minor(least)
-    early = total.minor(EARLY * total.most_events) - total.unseeded
-    extinctions = Extinctions(infected, total.unseeded, total.extinct.total(), early) if infected else None
-    if major_only and not major_runs and remains == ():
-        raise InputError(
-            f"every run died out, and no state keeps count of the past cases of {' and '.join(infected)}, so the size "
-            "of an outbreak cannot be told from the other events; let them end in a state of their own"
-        )
-    if major_only and not major_runs:
-        raise InputError(
-            f"no run of {runs:,} was a major outbreak: {extinctions}, and the busiest made {total.most_events:,} "
-            f"events where {least:,.0f} are needed; raise the runs or the first cases, or leave out --major-only "
-            "(in Python, major_only)"
-        )
-    summary, major = summarised([total]), None
-    if 0 < major_runs < runs:
-        if not keeps_runs or (major_only and (per_node or wanted)):
-            again = [index for index, batch in enumerate(done) if _holds_a_minor_run(batch, least)]
-            redone = (
-                perform(functools.partial(ensemble.batch, least=least), [batches[i] for i in again]) if again else []
-            )
-            for index, batch in zip(again, redone, strict=True):
-                done[index] = batch
-        kept = [run for batch in done for run in batch.kept if not run.minor(least)]
-        major = summarised(kept or [batch.major for batch in done if batch.major])
-    (means, errors), averaged = (major, major_runs) if major_only and major else (summary, runs)
-    singles = [run for batch in done for run in batch.kept] if keep_runs else []
-    fluxes, edges = slice(states, states + len(model.events)), None
-    if model.edge_rules:
-        ends, end_errors = (rows[fluxes.stop :].reshape(states, states, -1) for rows in (means, errors))
-        edges = EdgeMix(model.states, means[:states], ends, None if averaged == 1 else end_errors)
-    return Simulation(
-        model=model,
-        graph=graph,
-        parameters=values,
-        times=reported,
-        densities=dict(zip(model.states, means[:states], strict=True)),
-        standard_errors=None if averaged == 1 else dict(zip(model.states, errors[:states], strict=True)),
-        events=total.events,
-        nodes=round(total.nodes / runs),
-        mean_degree=2 * total.edges / total.nodes,
-        runs=runs,
-        seed=seed,
-        time_step=step,
-        patterns=_measurements(
-            ensemble, [b for b in done if not major_only or b.tally.minor(least) < b.tally.runs], averaged
-        ),
-        initial=start.on(round(total.nodes / runs)).densities,
-        extinctions=extinctions,
-        fluxes=tuple(means[fluxes]),
-        flux_standard_errors=None if averaged == 1 else tuple(errors[fluxes]),
-        per_node=_per_node(ensemble, done, averaged) if per_node else {},
-        trajectories={
-            state: np.array([run.mean[:, code] for run in singles])
-            for code, state in enumerate(model.states)
-            if singles
-        },
-        is_major=np.array([not run.minor(least) for run in singles]) if singles and infected else None,
-        major_runs=major_runs if infected else None,
-        major_densities=major and dict(zip(model.states, major[0][:states], strict=True)),
-        major_only=major_only,
-        edges=edges,
-    )
+
+def _clock(times: NDArray[np.float64], step: float | None) -> NDArray[np.float64]:
+    """The times as the engines count them."""
+    if step is None:
+        return times
+    steps = completed_steps(times, step)
+    check_limit(steps[-1], MAX_STEPS, "time steps")
+    return steps
+
+
+def _recorded_values(ensemble: "Ensemble") -> int:
+    """How many values a batch holds. Too many are refused."""
+    model, times, states = ensemble.model, len(ensemble.times), len(ensemble.model.states)
+    recorded = times * sum(states**sites for sites in (1, *(pattern.size for pattern in ensemble.patterns.values())))
+    check_limit(recorded, MAX_RECORDED, "values to record (output times × configurations)")
+    recorded = max(
+        recorded, times * (recorded_columns(model, ensemble.time_step) - states) // 4
+    )  # these have more room
+    check_limit(recorded, MAX_RECORDED, "values to record (output times × reactions / 4)")
+    if ensemble.keeps_runs:
+        kept = ensemble.runs * (times * recorded_columns(model, None) + _RUN_OVERHEAD)
+        check_limit(kept, _HELD, "values to keep (runs × output times × states and reactions)")
+    return recorded
 
 
 def _realised_size(graph: Graph, size: int) -> int:
@@ -262,38 +243,3 @@ def _values_per_node(model: Model, graph: Graph, times: int) -> int:
             f"limit of {MAX_PER_NODE:,}; ask for fewer times"
         )
     return values
-
-
-def _holds_a_minor_run(batch: Batch, least: float) -> bool:
-    """Whether a batch took a run for a major outbreak that has since proved too small."""
-    if batch.major is not None:
-        return bool(batch.major.minor(least))
-    return any(run.minor(least) and not run.minor(least_events(run.nodes)) for run in batch.kept)
-
-
-def _measurements(ensemble: "Ensemble", batches: list[Batch], runs: int) -> dict[str, Measurement]:
-    found = {}
-    for index, (label, pattern) in enumerate(ensemble.patterns.items()):
-        counts = np.array([batch.patterns[index] for batch in batches])
-        if not counts.any():
-            raise absent(label, ensemble.graph)
-        found[label] = Measurement(ensemble.model.states, pattern.edges, float(counts[:, 0].sum() / runs), counts)
-    return found
-
-
-def _per_node(ensemble: "Ensemble", batches: list[Batch], runs: int) -> PerNode:
-    states, labels = ensemble.model.states, node_labels(ensemble.graph)
-    shares = np.empty((len(states), len(labels), len(ensemble.times)))
-    for code, share in enumerate(shares):
-        counts = np.zeros(share.T.shape, np.uint32)
-        for batch in batches:
-            assert batch.per_node is not None
-            counts += batch.per_node[code]
-        np.divide(counts.T, runs, out=share)
-    if len(labels) > MAX_DRAWN:
-        return PerNode(labels, states, shares)
-    if isinstance(graph := ensemble.graph, Network):
-        listed = graph.edge_list
-        ends = np.column_stack([listed.source, listed.target])
-        return PerNode(labels, states, shares, ends, weights=listed.weights, is_directed=graph.is_directed)
-    return PerNode(labels, states, shares, graph.realise(None, np.random.default_rng(0)).ends())

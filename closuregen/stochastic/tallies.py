@@ -1,4 +1,4 @@
-"""Sums over runs, and the rule that tells a major outbreak from a minor one."""
+"""Sums over runs."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -10,24 +10,12 @@ from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
 
-#: A run dies out early if it makes less than this share of the events of the busiest run.
-EARLY = 0.1
-
-
-def least_events(nodes: float, most_events: int = 0) -> float:
-    """The events that a run which dies out must make to count as a major outbreak.
-
-    At the epidemic threshold the largest outbreaks reach about N^(2/3) of N nodes, so less than that is never major.
-    """
-    return max(EARLY * most_events, float(np.cbrt(nodes)) ** 2)
-
 
 @dataclass
 class Tally:
     """Sums over runs. `mean` has the `recorded_columns`, and `squares` sums their squared deviations.
 
-    `unseeded` counts the runs that had no case at the start, and `extinct` counts the others that have none at the end,
-    by their number of events. `most_events` are those of the busiest run. Neither counts changes of edges.
+    `fates` counts the runs by what their outbreak was, and `extinct` those that lost their cases by the last time.
     """
 
     runs: int
@@ -36,9 +24,8 @@ class Tally:
     events: int
     nodes: int
     edges: int
-    unseeded: int
-    extinct: Counter[int]
-    most_events: int
+    fates: Counter[str]
+    extinct: Counter[str]
 
     def __add__(self, other: "Tally") -> "Tally":
         runs, gap = self.runs + other.runs, other.mean - self.mean
@@ -46,20 +33,11 @@ class Tally:
         with np.errstate(over="ignore"):  # a flux may be as large as 1e250
             squares = self.squares + other.squares + gap**2 * (self.runs * other.runs / runs)  # Chan, Golub and LeVeque
         sums = self.events + other.events, self.nodes + other.nodes, self.edges + other.edges
-        lost = self.unseeded + other.unseeded, self.extinct + other.extinct
-        return Tally(runs, mean, squares, *sums, *lost, max(self.most_events, other.most_events))
-
-    def minor(self, least: float) -> int:
-        """How many of the runs had no case, or died out with fewer events than this."""
-        return self.unseeded + sum(count for events, count in self.extinct.items() if events < least)
+        return Tally(runs, mean, squares, *sums, self.fates + other.fates, self.extinct + other.extinct)
 
 
 class Batch(NamedTuple):
-    """What some runs found.
-
-    Which runs are major is known only once all are done. So either each run is `kept`, or `major` sums those that
-    could still be major; if one of them proves not to be, the batch is done again.
-    """
+    """What some runs found: the sums over all and over the major outbreaks, and each run if they are kept."""
 
     tally: Tally
     major: Tally | None

@@ -89,6 +89,8 @@ def _range(node: sympy.Expr, values: Mapping[str, ArrayLike], first: float, last
         excess = np.maximum(found.high - most, least - found.low)
         allowed = _OVERSHOOT * np.maximum(-least, most) + _NEGLIGIBLE / np.float64(last - first)
         doubts.append(bool(np.any(excess > allowed)))
+    if isinstance(node, sympy.Abs | sympy.Max | sympy.Min):  # a kink would mislead the solver's estimate of its error
+        doubts += [bool(np.any((x.first == found.first) != (x.last == found.last))) for x in parts]
     return found
 
 

@@ -15,12 +15,12 @@ from closuregen.runtime.integrate.batch import numbers
 from closuregen.runtime.interface import SystemLike
 from closuregen.runtime.sweeps.scan import as_lists, scan
 from closuregen.runtime.sweeps.sweep_grid import SweepGrid, checked_grid, shown_state
-from closuregen.studies.simulated_points import simulated_points
+from closuregen.studies.simulated_points import MIXED, planned_points
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-#: A lower simulated density than this may be a population that is still dying out.
+#: A lower prevalence than this says little of the effective rate, which any value below the threshold would match.
 _LEAST_PREVALENCE = 0.01
 #: The effective rates are sought up to this factor beyond the true ones.
 _SEARCH_FACTOR = 8.0
@@ -120,7 +120,8 @@ def fit_correction(
     system
         A system from `derive`; with `prevalences`, also a generated module.
     vary
-        The true values of one rate, by its name. Those at which the prevalence is below 1% are left out of the fit.
+        The true values of one rate, by its name. The fit does without those at which the prevalence is below 1%, or
+        at which not all runs reach the same kind of long run.
     prevalences
         The long-run density of `state` at each of them, if you have it. By default it is simulated.
     parameters, initial, state, size, runs, seed, until, executor
@@ -144,8 +145,13 @@ def fit_correction(
     sweep_grid = SweepGrid.of(dynamics, grid, parameters, initial)
     state = shown_state(sweep_grid, state)
     if prevalences is None:
-        points = simulated_points(system, sweep_grid, size=size, runs=runs, seed=seed, until=until, executor=executor)
-        targets = points.densities[state]
+        from closuregen.stochastic.simulator import drawn_seed
+
+        points = planned_points(
+            system, sweep_grid, size=size, runs=runs, seed=drawn_seed(seed), until=until, executor=executor
+        )()
+        # No closure dies out by chance, so a mean over runs of which some did is no prevalence for it to match.
+        targets = np.where(points.behaviour == MIXED, np.nan, points.densities[state])
     elif len(targets := numbers(prevalences, "each prevalence")) != len(rates):
         raise ParameterError(f"there are {len(targets)} prevalences for {len(rates)} values of {name!r}")
     elif targets.min() < 0 or targets.max() > 1:

@@ -1,31 +1,38 @@
 """The long run of the process itself, simulated at each point of a grid of parameters."""
 
-import itertools
-import secrets
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from closuregen.groundwork.errors import InputError, LimitError, ParameterError
-from closuregen.groundwork.inputs import initial_densities, known_name, number, whole_number
-from closuregen.groundwork.parallel import ExecutorLike, run_tasks, usable_cores
+from closuregen.groundwork.errors import InputError, LimitError, ParameterError, warn
+from closuregen.groundwork.inputs import known_name, number, whole_number
+from closuregen.groundwork.parallel import ExecutorLike, run_tasks, salvaging
 from closuregen.runtime.dynamics import Array
 from closuregen.runtime.interface import SystemLike
-from closuregen.runtime.sweeps.scan import as_lists
+from closuregen.runtime.sweeps.points import UNFINISHED
+from closuregen.runtime.sweeps.scan import as_lists, places
 from closuregen.runtime.sweeps.sweep_grid import SweepGrid
 
 if TYPE_CHECKING:
     from closuregen.patterns.problem import Problem
+    from closuregen.stochastic.stationarity import Ending
 
 DEFAULT_RUNS = 5
 MAX_RUNS = 1_000_000
-#: A run's default length, in units of 1 / slowest rate. An epidemic that burns out stops early.
-_LIFETIMES, _OUTBREAK_LIFETIMES = 100, 10_000
-_SAMPLES = 101
-#: Larger graphs are simulated one at a time, to spare memory.
-_SHARED_NODES = 2_000_000
+#: The least length of a stationary run, in units of 1 / slowest rate.
+_LIFETIMES = 50
+
+ABSORBED, STATIONARY, MIXED, UNSETTLED, DYING_OUT = "absorbed", "stationary", "mixed", "unsettled", "dying out"
+_CAUSES = {
+    UNSETTLED: "a run was neither stationary nor absorbed within its budget, as near a threshold or under a very slow "
+    "reaction; --until (in Python, until) grants a longer one",
+    DYING_OUT: "some runs were absorbed while others seemed stationary, so the process dies out by chance; it lasts "
+    "longer on a larger graph, by --size (in Python, size)",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,15 +42,21 @@ class SimulatedPoints:
     Attributes
     ----------
     densities
-        By state: the mean over the second half of each run, or the end of an epidemic that burns out.
+        By state, the mean over the runs: of the second half of one that is stationary, and of the end of one that is
+        absorbed. NaN where the long run was not reached.
     standard_errors
         Over the runs; NaN if there is only one.
+    behaviour
+        "stationary" or "absorbed", if all runs are; "mixed", if some were absorbed early and the others are stationary.
+        There is no value for "unsettled", where a run used up its budget; "dying out", where runs go on being absorbed;
+        and "unfinished", after Ctrl-C.
     until
-        The length of the runs at each point.
+        The length of the longest run, or of the first that did not settle.
     """
 
     densities: Mapping[str, Array] = field(repr=False)
     standard_errors: Mapping[str, Array] = field(repr=False)
+    behaviour: NDArray[np.str_] = field(repr=False)
     until: Array = field(repr=False)
     nodes: int
     runs: int
@@ -51,20 +64,31 @@ class SimulatedPoints:
 
     def to_dict(self) -> dict[str, Any]:
         arrays = {key: as_lists(getattr(self, key)) for key in ("densities", "standard_errors", "until")}
-        return arrays | {"nodes": self.nodes, "runs": self.runs, "seed": self.seed}
+        return arrays | {
+            "behaviour": self.behaviour.tolist(),
+            "nodes": self.nodes,
+            "runs": self.runs,
+            "seed": self.seed,
+        }
 
 
-def simulated_points(
+def planned_points(
     system: SystemLike,
     sweep_grid: SweepGrid,
     *,
     size: int | None,
     runs: int | None,
-    seed: int | None,
+    seed: int,
     until: float | None,
     executor: ExecutorLike | None,
-) -> SimulatedPoints:
-    """Simulate the process behind a system, at each point of the grid."""
+) -> Callable[[], SimulatedPoints]:
+    """Check a request to simulate the process behind a system at each point of a grid, and give the call that does it.
+
+    If Ctrl-C ends that call, the interrupt's `partial` has the first points, or None.
+    """
+    from closuregen.stochastic.memory import runs_in_memory
+    from closuregen.stochastic.simulator import DEFAULT_SIZE
+
     problem, dynamics = getattr(system, "problem", None), sweep_grid.dynamics
     if problem is None:
         raise InputError("a generated module holds no model to simulate; give a system from closuregen.derive")
@@ -75,7 +99,6 @@ def simulated_points(
     for name in sweep_grid.grid:
         known_name(name, problem.model.parameters, "parameter")
     runs = DEFAULT_RUNS if runs is None else whole_number(runs, "runs")
-    seed = secrets.randbits(53) if seed is None else whole_number(seed, "the seed", least=0)
     size = problem.size if size is None else whole_number(size, "size")
     if runs * sweep_grid.p.shape[1] > MAX_RUNS:
         raise LimitError(
@@ -88,63 +111,93 @@ def simulated_points(
     if sweep_grid.explore and not sweep_grid.depends_on_start:
         start = structure.skewed_starts(structure.states, 0.75)[0]  # a dense start is stationary sooner
     shares = np.clip(dynamics.densities(start, sweep_grid.p[:, 0]), 0, 1)
-    initial = initial_densities(states, dict(zip(states[1:], shares[1:].tolist(), strict=True)))
+    initial = dict(zip(states, (shares / shares.sum()).tolist(), strict=True))
     settings = [dict(zip(problem.model.parameters, p.tolist(), strict=False)) for p in sweep_grid.p.T]
-    lifetimes = _OUTBREAK_LIFETIMES if structure.removed else _LIFETIMES
-    ends = [until or lifetimes / _slowest_rate(problem, values) for values in settings]
     seeds = np.random.SeedSequence(seed).generate_state(len(settings) * runs, np.uint64).tolist()
-    tasks = [
-        _Run(problem, values, initial, end, bool(structure.removed), size, own)
-        for ((values, end), _), own in zip(
-            itertools.product(zip(settings, ends, strict=True), range(runs)), seeds, strict=True
-        )
-    ]
-    threads = usable_cores() if (size or problem.graph.nodes or 0) <= _SHARED_NODES else 1
-    done = run_tasks(_Run.perform, tasks, executor=executor, description="Simulating", threads=threads)
+    points = [_Point(problem, values, initial, until or 0.0, size) for values in settings]
+    tasks = [(points[at // runs], at % runs, own) for at, own in enumerate(seeds)]
+    nodes = size or problem.graph.nodes or DEFAULT_SIZE
+    threads = runs_in_memory(problem.model, problem.graph, nodes, 0) if executor is None else 0
 
-    shape = tuple(map(len, sweep_grid.grid.values()))
-    means = np.array([mean for mean, _ in done]).T.reshape(len(states), *shape, runs)
-    errors = means.std(axis=-1, ddof=1) / runs**0.5 if runs > 1 else np.full(means.shape[:-1], np.nan)
+    def simulate() -> SimulatedPoints:
+        with salvaging(lambda done: _points(sweep_grid, done, runs, seed) if len(done or ()) >= runs else None):
+            done = run_tasks(_perform, tasks, executor=executor, description="Simulating", threads=threads)
+        return _points(sweep_grid, done, runs, seed)
+
+    return simulate
+
+
+def _points(sweep_grid: SweepGrid, done: Sequence["Ending"], runs: int, seed: int) -> SimulatedPoints:
+    """The points all of whose runs are done."""
+    states, shape, count = sweep_grid.dynamics.states, tuple(map(len, sweep_grid.grid.values())), sweep_grid.p.shape[1]
+    means, errors = np.full((2, len(states), count), np.nan)
+    behaviour, lengths = np.full(count, UNFINISHED), np.full(count, np.nan)
+    for at in range(len(done) // runs):
+        own = done[at * runs : (at + 1) * runs]
+        unsettled = next((run for run in own if np.isnan(run.densities).any()), None)
+        behaviour[at] = UNSETTLED if unsettled else _behaviour(own)
+        lengths[at] = unsettled.time if unsettled else max(run.time for run in own)
+        if behaviour[at] not in _CAUSES:
+            values = np.array([run.densities for run in own])
+            means[:, at], errors[:, at] = (
+                values.mean(axis=0),
+                values.std(axis=0, ddof=1) / runs**0.5 if runs > 1 else np.nan,
+            )
+    for kind, cause in _CAUSES.items():
+        if chosen := np.flatnonzero(behaviour == kind).tolist():
+            where = places(sweep_grid.grid, chosen)
+            warn(f"the simulation has no value {where}: by t = {lengths[chosen[0]]:.3g} {cause}")
     return SimulatedPoints(
-        densities=dict(zip(states, means.mean(axis=-1), strict=True)),
-        standard_errors=dict(zip(states, errors, strict=True)),
-        until=np.reshape(ends, shape),
-        nodes=round(np.mean([nodes for _, nodes in done])),
+        densities=dict(zip(states, means.reshape(-1, *shape), strict=True)),
+        standard_errors=dict(zip(states, errors.reshape(-1, *shape), strict=True)),
+        behaviour=behaviour.reshape(shape),
+        until=lengths.reshape(shape),
+        nodes=done[0].nodes,
         runs=runs,
         seed=seed,
     )
 
 
+def _behaviour(runs: Sequence["Ending"]) -> str:
+    absorbed = [run.time for run in runs if run.is_absorbed]
+    lasting = [run.time for run in runs if not run.is_absorbed]
+    if not (absorbed and lasting):
+        return ABSORBED if absorbed else STATIONARY
+    # The share of the survivors is a long-run value only if it has stopped falling by the time that they are tested.
+    return DYING_OUT if max(absorbed) > min(lasting) / 4 else MIXED
+
+
 @dataclass(frozen=True)
-class _Run:
+class _Point:
     problem: "Problem"
     parameters: Mapping[str, float]
     initial: Mapping[str, float]
     until: float
-    burns_out: bool
     size: int | None
-    seed: int
+    unsettled: list[tuple[int, "Ending"]] = field(default_factory=list)  # the runs of this process that did not settle
 
-    def perform(self) -> tuple[Array, int]:
-        from closuregen.stochastic import simulate
 
-        problem = self.problem
-        run = simulate(
-            problem.model,
-            problem.graph,
-            parameters=self.parameters,
-            initial=self.initial,
-            times=[self.until] if self.burns_out else np.linspace(self.until / 2, self.until, _SAMPLES),
-            size=self.size,
-            runs=1,
-            seed=self.seed,
-            time_step=None if problem.time_step is None else float(problem.time_step),
-        )
-        return np.array([values.mean() for values in run.densities.values()]), run.nodes
+def _perform(task: tuple[_Point, int, int]) -> "Ending":
+    """One run, by its point, its number there and its seed."""
+    from closuregen.stochastic.simulator import checked_ensemble
+    from closuregen.stochastic.stationarity import long_run
+
+    point, run, seed = task
+    for earlier, ending in point.unsettled:
+        if earlier < run:  # the point has no value, whatever this run does
+            return ending
+    problem, step = point.problem, None if point.problem.time_step is None else float(point.problem.time_step)
+    ensemble = checked_ensemble(
+        problem.model, problem.graph, point.parameters, step, point.size, 1, seed, point.initial
+    )
+    ending = long_run(ensemble, max(point.until, _LIFETIMES / _slowest_rate(problem, point.parameters)), point.until)
+    if np.isnan(ending.densities).any():
+        point.unsettled.append((run, ending))
+    return ending
 
 
 def _slowest_rate(problem: "Problem", values: Mapping[str, float]) -> float:
-    """The least of the reactions' maximal rates at a site, but at least a thousandth of the greatest."""
+    """The least of the reactions' maximal rates at a site. Of those that make the same change, the fastest counts."""
     import sympy
 
     from closuregen.model import Reaction, evaluate
@@ -152,7 +205,7 @@ def _slowest_rate(problem: "Problem", values: Mapping[str, float]) -> float:
 
     states, degree = problem.model.states, max(1, round(problem.graph.mean_degree))
     shares = {density(state).name: 1 / len(states) for state in states}
-    rates = []
+    rates: dict[object, float] = {}
     for reaction in problem.model.events:
         rate = reaction.rate.replace(NeighbourSum, sympy.Mul)
         counts = {  # in turn, all neighbours are in one state
@@ -161,6 +214,10 @@ def _slowest_rate(problem: "Problem", values: Mapping[str, float]) -> float:
         }
         choices = evaluate(rate, {**values, **shares, **counts})
         best = float(choices.max(where=np.isfinite(choices), initial=0.0))
+        change: object = reaction
+        if isinstance(reaction, Reaction):
+            before, after = Counter(reaction.reactants), Counter(reaction.products)
+            change = frozenset(before - after), frozenset(after - before)
         has_direction = isinstance(reaction, Reaction) and reaction.steps
-        rates.append(best if has_direction else best * degree ** (reaction.size - 1))
-    return max(min((rate for rate in rates if rate > 0), default=1.0), max(rates) / 1e3)
+        rates[change] = max(rates.get(change, 0.0), best if has_direction else best * degree ** (reaction.size - 1))
+    return max(min((rate for rate in rates.values() if rate > 0), default=1.0), 1e-200)

@@ -10,7 +10,7 @@ from closuregen.groundwork import plotting
 from closuregen.runtime.bifurcations.transitions import FOLD, HOPF, INVASION, PITCHFORK
 from closuregen.runtime.dynamics import Array, Mask
 from closuregen.runtime.equilibria.long_run import FAILED, OSCILLATING
-from closuregen.runtime.sweeps.points import BISTABLE, BURNT_OUT
+from closuregen.runtime.sweeps.points import BISTABLE, BURNT_OUT, UNFINISHED
 from closuregen.runtime.sweeps.scan import Scan
 from closuregen.studies.simulated_points import SimulatedPoints
 
@@ -30,6 +30,8 @@ class SweepData(Protocol):
     def scans(self) -> Mapping[str, Scan]: ...
     @property
     def simulation(self) -> SimulatedPoints | None: ...
+    @property
+    def partial(self) -> bool: ...
 
 
 def curves(sweep: SweepData, state: str, ax: Axes | None) -> Axes:
@@ -115,7 +117,7 @@ def heat_maps(sweep: SweepData, state: str, ax: Axes | None) -> Axes:
         cells = place.subgridspec(-(-len(maps) // columns), columns)
         ax.set_subplotspec(cells[0])
         panels += [figure.add_subplot(cells[index], sharex=ax, sharey=ax) for index in range(1, len(maps))]
-    chosen, top = np.ix_(np.argsort(x), np.argsort(y)), max(np.nanmax(values) for values in maps.values()) or 1.0
+    chosen, top = np.ix_(np.argsort(x), np.argsort(y)), np.nan_to_num(list(maps.values())).max() or 1.0
     edges = _edges(np.sort(x)), _edges(np.sort(y))
     for panel, (name, values) in zip(panels, maps.items(), strict=False):
         mesh = panel.pcolormesh(*edges, values[chosen].T, vmin=0, vmax=top, cmap="viridis", rasterized=True)
@@ -161,9 +163,10 @@ def _midway(centres: Array) -> Array:
 
 
 def _quantity(sweep: SweepData, state: str) -> str:
-    final = all(np.isin(scan.behaviour, [BURNT_OUT, FAILED]).all() for scan in sweep.scans.values())
+    final = all(np.isin(scan.behaviour, [BURNT_OUT, FAILED, UNFINISHED]).all() for scan in sweep.scans.values())
     return plotting.label(f"{'final' if final else 'long-run'} density of {state}")
 
 
 def _setting(sweep: SweepData) -> str:
-    return plotting.label(", ".join(f"{name} = {value:.4g}" for name, value in sweep.parameters.items()))
+    values = [f"{name} = {value:.4g}" for name, value in sweep.parameters.items()]
+    return plotting.label(", ".join(values + ["partial"] * sweep.partial))

@@ -10,7 +10,7 @@ import numpy as np
 from closuregen.groundwork.edge_mix import required
 from closuregen.groundwork.errors import InputError
 from closuregen.groundwork.inputs import NamedNumbers, Numbers, known_name
-from closuregen.groundwork.parallel import ExecutorLike
+from closuregen.groundwork.parallel import ExecutorLike, salvaging
 from closuregen.groundwork.results import Cell, Result, Table
 from closuregen.runtime.changing_edges import with_room
 from closuregen.runtime.dynamics import Array, Dynamics
@@ -21,7 +21,7 @@ from closuregen.runtime.sweeps.branches import Other
 from closuregen.runtime.sweeps.scan import Scan, as_lists, scan
 from closuregen.runtime.sweeps.sweep_grid import SweepGrid, checked_grid, shown_state
 from closuregen.studies.correction import Correction, corrected
-from closuregen.studies.simulated_points import SimulatedPoints, simulated_points
+from closuregen.studies.simulated_points import SimulatedPoints, planned_points
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -46,6 +46,8 @@ class Sweep(Result):
         The simulated points, if they were asked for.
     state
         The state that the plot shows.
+    partial
+        Whether Ctrl-C cut it short. It is then the `KeyboardInterrupt`'s `partial`, and may lack points and branches.
     """
 
     vary: Mapping[str, Array] = field(repr=False)
@@ -53,6 +55,7 @@ class Sweep(Result):
     scans: Mapping[str, Scan]
     simulation: SimulatedPoints | None
     state: str
+    partial: bool = False
     _shows_edges: bool = field(default=False, repr=False, kw_only=True)
 
     def __getitem__(self, closure: str) -> Scan:
@@ -77,6 +80,7 @@ class Sweep(Result):
             **closures[-1],
             "closures": closures,
             "simulation": self.simulation and self.simulation.to_dict(),
+            "partial": self.partial,
         }
 
     def table(self) -> Table:
@@ -85,7 +89,8 @@ class Sweep(Result):
             for at, place in self._places():
                 densities = {("density", state): values[at] for state, values in simulation.densities.items()}
                 error = {("extra", f"{self.state} standard error"): simulation.standard_errors[self.state][at]}
-                records.append({("extra", "closure"): "simulation", **place, **densities, **error})
+                extras = {("extra", "behaviour"): str(simulation.behaviour[at]), **error}
+                records.append({("extra", "closure"): "simulation", **place, **densities, **extras})
         columns = list(dict.fromkeys(column for record in records for column in record))
         rows = [[_cell(record.get(column)) for column in columns] for record in records]
         return Table([name for _, name in columns], rows)
@@ -164,10 +169,15 @@ def sweep(
     simulate
         Add simulated points, with standard errors.
     size, runs, seed, until
-        For those: the nodes, the runs at each point (5), the seed, and the length of a run (100 times the slowest
-        reaction's time), of which the second half is averaged.
+        For those: the nodes, the runs at each point (5), the seed, and the least length of a run. A run is doubled
+        until it is stationary or absorbed; if its budget ends first, the point has no value.
     executor
         A `concurrent.futures` executor or a Dask client. By default the work shares this machine's cores.
+
+    Raises
+    ------
+    KeyboardInterrupt
+        After Ctrl-C. Its `partial` is the `Sweep` of the first points, or None, and a note on it gives the seed.
 
     Examples
     --------
@@ -189,9 +199,13 @@ def sweep(
     if correction is not None:
         corrected(sweep_grids[-1], correction)  # refuses a line that does not suit, before any work
         names.append(f"{names[-1]}, corrected")
-    simulation = None
+    simulated, note = None, "interrupted"
     if simulate:
-        simulation = simulated_points(
+        from closuregen.stochastic.simulator import drawn_seed
+
+        seed = drawn_seed(seed)
+        note += f"; the seed was {seed}"
+        simulated = planned_points(
             listed[-1], sweep_grids[-1], size=size, runs=runs, seed=seed, until=until, executor=executor
         )
 
@@ -202,14 +216,21 @@ def sweep(
         ]
         return scan(grids if correction is None else [*grids, corrected(grids[-1], correction)], executor)
 
-    scans = with_room(scanned, *listed)
     fixed = {
         name: float(values[0])
         for sweep_grid in sweep_grids
         for name, values in zip(sweep_grid.dynamics.parameters, sweep_grid.p, strict=False)
         if name not in grid
     }
-    return Sweep(grid, fixed, {n: replace(s, closure=n) for n, s in zip(names, scans, strict=True)}, simulation, shown)
+
+    def result(scans: list[Scan], points: SimulatedPoints | None = None, *, partial: bool = True) -> Sweep:
+        named = {name: replace(found, closure=name) for name, found in zip(names, scans, strict=True)}
+        return Sweep(grid, fixed, named, points, shown, partial)
+
+    with salvaging(lambda scans: result(scans) if scans else None, note):
+        scans = with_room(scanned, *listed)
+    with salvaging(lambda points: result(scans, points), note):
+        return result(scans, simulated() if simulated else None, partial=False)
 
 
 def _names(all_dynamics: Sequence[Dynamics]) -> list[str]:

@@ -55,8 +55,8 @@ def test_events_that_need_no_case_make_no_outbreak_major():
     took_off = runs.final_sizes["R"] > 0.2
     assert 10 < took_off.sum() < 35 and runs.is_major.tolist() == took_off.tolist()
     assert runs.densities["R"] == pytest.approx([runs.final_sizes["R"][took_off].mean()])
-    with pytest.raises(cg.InputError, match="no state keeps count of the past cases"):
-        cg.simulate(model.replace("V", "R"), "regular:5", major_only=True, **options)
+    uncounted = cg.simulate(model.replace("V", "R"), "regular:5", **options)  # R no longer counts the past cases
+    assert 10 < uncounted.major_runs < 35
 
 
 def test_single_runs_have_a_table(run):

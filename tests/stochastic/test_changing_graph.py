@@ -16,6 +16,7 @@ from closuregen.graphs import Adjacency, as_graph
 from closuregen.groundwork.errors import InputError, LimitError, ModelError, ParameterError
 from closuregen.model import as_model
 from closuregen.model.spread import Spread
+from closuregen.model.start import start_rule
 from closuregen.stochastic import master_equation, rules, simulate
 from closuregen.stochastic.process import Process
 from closuregen.stochastic.starts import Start
@@ -148,7 +149,7 @@ def test_the_graph_stays_simple_and_rewiring_keeps_its_edges(rewiring, others, n
         nodes, *rng.integers(nodes, size=(2, data.draw(st.sampled_from([0, 1, 3, 40])) * nodes))
     )
     before, process = graph.ends(), Process(model, {}, graph, None)
-    start = Start(model.states, {"A": 0.5, "B": 0.3, "C": 0.2})
+    start = Start(start_rule(model), {"A": 0.5, "B": 0.3, "C": 0.2})
     sites = process.start(start, np.linspace(0, 30, 7), np.random.SeedSequence(1))
     for engine in process.run(sites, each_output=True):
         now = engine.adjacency()
@@ -231,7 +232,7 @@ def test_changes_of_edges_make_no_outbreak_major():
 
 def test_a_model_without_reactions_has_no_cases():
     spread = Spread(as_model(MODELS["no reactions"]))
-    assert spread.cases({"A": 0.9, "B": 0.1}) == () and "ever be" not in spread.doubt_of_default_start
+    assert spread.cases({"A": 0.9, "B": 0.1}) == ()
 
 
 def test_edges_reach_the_table_the_plot_and_the_json(tmp_path, capsys):

@@ -125,7 +125,7 @@ def test_a_large_outbreak_that_burns_out_may_be_followed_for_ever():
 def test_a_graph_that_would_not_fit_into_memory_is_refused(monkeypatch):
     monkeypatch.setattr(os, "sysconf", {"SC_PHYS_PAGES": 10**6, "SC_PAGE_SIZE": 1000}.get, raising=False)
     monkeypatch.delattr(Process, "start")
-    with pytest.raises(LimitError, match=r"need about 4\.8 GB, and this machine has 1\.0 GB"):
+    with pytest.raises(LimitError, match=r"need about 4\.8 GB, and this process may use 1\.0 GB"):
         simulate("sis", "square", **SMALL | {"size": 10**8})
 
 

@@ -92,7 +92,7 @@ def test_kept_runs_are_those_of_the_mean():
 def test_major_outbreaks_are_the_upper_mode_of_the_final_sizes(model, state):
     every = simulate(model, CLIQUE, **OUTBREAK, keep_runs=True)
     major = simulate(model, CLIQUE, **OUTBREAK, major_only=True, per_node=True)
-    is_large = every.final_sizes[state] > 0.15
+    is_large = every.final_sizes[state] > {"R": 0.5, "I": 0.15}[state]  # the valley between the modes
     assert every.is_major.tolist() == is_large.tolist()
     assert 0 < major.major_runs == every.major_runs == is_large.sum() < major.runs
     large = every.trajectories[state][is_large]
@@ -102,15 +102,13 @@ def test_major_outbreaks_are_the_upper_mode_of_the_final_sizes(model, state):
     assert np.allclose(major.per_node.array.mean(axis=1), list(major.densities.values()))
 
 
-@pytest.mark.parametrize("held", [0, 10**6])
-def test_a_run_that_proves_minor_only_beside_a_later_one_is_left_out(held, monkeypatch):
+def test_major_outbreaks_are_summed_alike_in_any_batches(monkeypatch):
     fading = OUTBREAK | {"parameters": {"beta": 0.5}}
     every = simulate("sis", CLIQUE, **fading, keep_runs=True)
-    monkeypatch.setattr(simulator, "_HELD_RUNS", held)
     monkeypatch.setattr(simulator, "_BATCHES", 7)
     with ThreadPoolExecutor(2) as pool:
         major = simulate("sis", CLIQUE, **fading, major_only=True, per_node=True, executor=pool)
-    assert major.major_runs == every.runs - every.extinctions.early
+    assert 0 < major.major_runs == every.is_major.sum() < every.runs
     assert np.allclose(major.densities["I"], every.trajectories["I"][every.is_major].mean(axis=0))
     assert np.allclose(major.per_node.array.mean(axis=1), list(major.densities.values()))
 

@@ -152,7 +152,7 @@ def test_simulated_points_agree_with_an_exact_closure_for_any_executor():
     points = found.simulation
     assert (np.abs(points.densities["B"] - [1 / 3, 3 / 4]) < 4 * points.standard_errors["B"]).all()
     assert (points.standard_errors["B"] < 0.005).all()
-    assert points.until.tolist() == [200, 100]
+    assert (points.until >= [100, 50]).all() and (points.behaviour == "stationary").all()
     with Pickling(1) as executor:
         assert cg.sweep(system, {"r": [0.5, 3]}, executor=executor, **options).to_dict() == found.to_dict()
     assert drawn(found).containers

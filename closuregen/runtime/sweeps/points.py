@@ -9,7 +9,7 @@ import numpy as np
 from closuregen.groundwork import progress
 from closuregen.groundwork.errors import NumericalError
 from closuregen.runtime.bifurcations.diagram import is_cheap
-from closuregen.runtime.dynamics import Array
+from closuregen.runtime.dynamics import Array, Dynamics
 from closuregen.runtime.equilibria.cycles import Cycle
 from closuregen.runtime.equilibria.large_clusters import outcome
 from closuregen.runtime.equilibria.long_run import FAILED, STEADY, LongRun, Start, long_runs
@@ -19,11 +19,11 @@ from closuregen.runtime.equilibria.search import Leaf, settled_states
 from closuregen.runtime.equilibria.stability import UNKNOWN, UNSTABLE, Equilibrium
 from closuregen.runtime.faces.flows import States
 from closuregen.runtime.integrate.trajectory import integrate
-from closuregen.runtime.physical import reported_densities, wrong_rate
+from closuregen.runtime.physical import breach, reported_densities, wrong_rate
 from closuregen.runtime.sweeps.sweep_grid import SweepGrid
 from closuregen.runtime.threads import one_thread
 
-BISTABLE, BURNT_OUT = "bistable", "burnt out"
+BISTABLE, BURNT_OUT, UNFINISHED = "bistable", "burnt out", "unfinished"
 
 
 class Point(NamedTuple):
@@ -73,6 +73,12 @@ def explore(grid: SweepGrid) -> list[Point]:
         for (at, _), end in zip(further, long_runs([start for _, start in further]), strict=True):
             ends[at] += [end] if end.cycle else []
         return [_point(s, leaves[s.structure], found, grid.explore) for s, found in zip(spaces, ends, strict=True)]
+
+
+def missing(dynamics: Dynamics, behaviour: str, failure: str = "") -> Point:
+    """A point that has no value."""
+    densities, y = np.full(len(dynamics.states), np.nan), np.full(dynamics.size, np.nan)
+    return Point(behaviour, densities, frozenset(), y, None, failure, np.nan, [], False, False, y)
 
 
 def _iterated(grid: SweepGrid, space: PhaseSpace) -> Point | None:
@@ -134,6 +140,8 @@ def _point(space: PhaseSpace, leaf: Leaf, ends: Sequence[LongRun], explore: bool
     elif behaviour == STEADY and others:
         behaviour = BISTABLE
     y = chosen.state.y if chosen.state else chosen.y
+    if behaviour != FAILED and (outside := breach(space.dynamics, y[:, None], space.p)):
+        return missing(space.dynamics, FAILED, outside[1])
     is_chosen = any(rank(end) == rank(chosen) for end in ends if end is not chosen)
     rivals = [end.densities for end in others]
     found = behaviour, chosen.densities, chosen.face.states, y, chosen.cycle, failure, final_size

@@ -1,7 +1,10 @@
 """The long run of closed systems over a grid of parameters."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
+from itertools import chain, repeat
 from typing import Any
 
 import numpy as np
@@ -9,16 +12,17 @@ from numpy.typing import NDArray
 
 from closuregen.groundwork.edge_mix import EdgeMix, listed
 from closuregen.groundwork.errors import NumericalError, warn
-from closuregen.groundwork.parallel import ExecutorLike, run_tasks
+from closuregen.groundwork.parallel import ExecutorLike, run_tasks, salvaging
 from closuregen.runtime.bifurcations.transitions import FOLD, Transition
 from closuregen.runtime.changing_edges import edge_mix, watch_largest_degree
 from closuregen.runtime.dynamics import Array
 from closuregen.runtime.equilibria.long_run import FAILED, STEADY
 from closuregen.runtime.equilibria.stability import UNKNOWN, UNSTABLE, warn_of_limits
-from closuregen.runtime.physical import breach
 from closuregen.runtime.sweeps.branches import Branch, Other, Tracing, trace
-from closuregen.runtime.sweeps.points import BISTABLE, Point, explore
+from closuregen.runtime.sweeps.points import BISTABLE, UNFINISHED, Point, explore, missing
 from closuregen.runtime.sweeps.sweep_grid import SweepGrid
+
+_Work = list[tuple[SweepGrid, list[Point]]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,8 +37,8 @@ class Scan:
         By state. They are means over time where the system oscillates, and NaN where it failed.
     behaviour
         "steady"; "bistable", where another steady state is stable too; "oscillating"; "burnt out"; "unstable", where a
-        given start stays in a state that a trace or a nudge would leave; "unknown", where that test failed; or
-        "failed", where the closure's solution diverges.
+        given start stays in a state that a trace or a nudge would leave; "unknown", where that test failed;
+        "failed", where the closure's solution diverges or is no probability; or "unfinished", after Ctrl-C.
     lowest, highest, period
         The range and period of an oscillation. Elsewhere the range is the steady density, and the period is NaN.
     final_size
@@ -86,17 +90,34 @@ def as_lists(values: Array | Mapping[str, Array]) -> object:
 
 
 def scan(sweep_grids: Sequence[SweepGrid], executor: ExecutorLike | None = None) -> list[Scan]:
-    """The long run at every point of each grid, computed on all cores or on an executor."""
+    """The long run at every point of each grid, computed on all cores or on an executor.
+
+    After Ctrl-C, the interrupt's `partial` has the scans so far, or None if no point is finished.
+    """
     parts = [sweep_grid.parts() for sweep_grid in sweep_grids]
-    tasks = [part for own in parts for part in own]
-    done = iter(run_tasks(explore, tasks, executor=executor, description="Sweeping"))
-    work = [(grid, [point for _ in own for point in next(done)]) for grid, own in zip(sweep_grids, parts, strict=True)]
-    for sweep_grid, points in work:
-        _report(sweep_grid, points)
-    tracings = [Tracing()] * len(work)
-    if any(sweep_grid.traced for sweep_grid in sweep_grids) and len(sweep_grids[0].grid) == 1:
+
+    def reported(done: list[list[Point]]) -> _Work:
+        rest, work = iter(done), []
+        for grid, own in zip(sweep_grids, parts, strict=True):
+            unfinished = missing(grid.dynamics, UNFINISHED)
+            points = [point for part in own for point in next(rest, None) or [unfinished] * part.p.shape[1]]
+            _report(grid, points)
+            work.append((grid, points))
+        return work
+
+    def assembled(work: _Work, tracings: list[Tracing]) -> list[Scan]:
+        return [
+            _assemble(*each, tracing) for each, tracing in zip(work, chain(tracings, repeat(Tracing())), strict=False)
+        ]
+
+    with salvaging(lambda done: assembled(reported(done), []) if done else None):
+        done = run_tasks(explore, chain(*parts), executor=executor, description="Sweeping")
+    work = reported(done)
+    if not (any(sweep_grid.traced for sweep_grid in sweep_grids) and len(sweep_grids[0].grid) == 1):
+        return assembled(work, [])
+    with salvaging(lambda tracings: assembled(work, tracings or [])):
         tracings = run_tasks(trace, work, executor=executor, description="Following branches")
-    return [_assemble(*each, tracing) for each, tracing in zip(work, tracings, strict=True)]
+    return assembled(work, tracings)
 
 
 def _assemble(sweep_grid: SweepGrid, points: Sequence[Point], tracing: Tracing) -> Scan:
@@ -125,46 +146,49 @@ def _assemble(sweep_grid: SweepGrid, points: Sequence[Point], tracing: Tracing) 
     )
 
 
+def places(grid: Mapping[str, Array], chosen: Sequence[int]) -> str:
+    """Some points of a grid, given by their flat indices, for a message."""
+    shape = tuple(map(len, grid.values()))
+    indices = np.unravel_index(chosen[0], shape)
+    first = ", ".join(f"{name} = {values[at]:g}" for (name, values), at in zip(grid.items(), indices, strict=True))
+    return f"at {len(chosen):,} of {math.prod(shape):,} points, first at {first}"
+
+
 def _report(sweep_grid: SweepGrid, points: Sequence[Point]) -> None:
-    dynamics, closure = sweep_grid.dynamics, sweep_grid.dynamics.closure
-
-    def place(at: int) -> str:
-        indices = np.unravel_index(at, tuple(map(len, sweep_grid.grid.values())))
-        return ", ".join(f"{name} = {v[i]:g}" for (name, v), i in zip(sweep_grid.grid.items(), indices, strict=True))
-
-    def places(chosen: Sequence[int]) -> str:
-        return f"at {len(chosen):,} of {len(points):,} points, first at {place(chosen[0])}"
+    dynamics, closure, where = sweep_grid.dynamics, sweep_grid.dynamics.closure, partial(places, sweep_grid.grid)
 
     def having(behaviour: str) -> list[int]:
         return [at for at, point in enumerate(points) if point.behaviour == behaviour]
 
+    if points[0].behaviour == UNFINISHED:
+        return
     warn_of_limits(dynamics, sweep_grid.p)
     if failed := having(FAILED):
-        message = f"{closure} fails {places(failed)}: {points[failed[0]].failure}"
+        message = f"{closure} fails {where(failed)}: {points[failed[0]].failure}"
         if len(failed) == len(points):
             raise NumericalError(message)
         warn(message)
     if unknown := having(UNKNOWN):
-        warn(f"the stability of the end of {closure} is unknown {places(unknown)}: {points[unknown[0]].failure}")
+        warn(f"the stability of the end of {closure} is unknown {where(unknown)}: {points[unknown[0]].failure}")
     if unstable := having(UNSTABLE):
         warn(
-            f"from this start {closure} ends in an unstable state {places(unstable)}; a trace of an absent state, "
+            f"from this start {closure} ends in an unstable state {where(unstable)}; a trace of an absent state, "
             "or a nudge, would leave it"
         )
     if deep := [at for at, point in enumerate(points) if point.cycle and np.isnan(point.cycle.period)]:
         warn(
-            f"{closure} oscillates through densities too low for any population {places(deep)}; those cycles were "
+            f"{closure} oscillates through densities too low for any population {where(deep)}; those cycles were "
             "not measured"
         )
     if sweep_grid.explore and (chosen := [at for at, point in enumerate(points) if point.is_chosen]):
+        if dynamics.start_rule.objection:
+            dynamics.announce_default_start()
         warn(
-            f"{closure} has several stable states {places(chosen)}, and the start decides which one is shown; choose "
+            f"{closure} has several stable states {where(chosen)}, and the start decides which one is shown; choose "
             "it with --initial (in Python, initial={...})"
         )
     if sweep_grid.explore and not sweep_grid.depends_on_start and any(point.is_in_continuum for point in points):
         dynamics.announce_default_start()
-    kept = [at for at, point in enumerate(points) if point.behaviour != FAILED]
+    kept = [at for at, point in enumerate(points) if point.behaviour not in (FAILED, UNFINISHED)]
     ends = np.array([points[at].y for at in kept]).T
     watch_largest_degree(dynamics, ends, sweep_grid.p[:, kept])
-    if outside := breach(dynamics, ends, sweep_grid.p[:, kept]):
-        warn(f"{outside[1]} in the long run at {place(kept[outside[0]])}")

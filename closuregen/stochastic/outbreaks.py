@@ -1,0 +1,163 @@
+"""The rule that tells a major outbreak from a minor one, and the counts of both."""
+
+import math
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from closuregen.model import Model
+from closuregen.model.spread import Spread
+
+UNSEEDED, MINOR, MAJOR, UNDECIDED = "unseeded", "minor", "major", "undecided"
+
+#: Where a node can be a case again, a major outbreak has so many times the critical size, since each node counts more
+#: than once; and so many times its first cases, which multiply by 1 / (1 - R) however many they are.
+_REPEATS, _MULTIPLE = 5, 20
+#: Below the threshold, the cases at one time stay under this multiple of the first ones, plus so many deviations.
+_PEAK = 3
+
+
+@dataclass(frozen=True)
+class Extinctions:
+    """How many runs lost their cases.
+
+    Attributes
+    ----------
+    states
+        Those that count as cases: the rarest that spread, such as E and I in SEIR.
+    unseeded
+        The runs that had none at the start.
+    died_out
+        The other runs that have none at the end.
+    early
+        Those of them that were minor outbreaks.
+
+    Examples
+    --------
+    >>> print(Extinctions(("E", "I"), 3, 17, 5))
+    3 had no first case (E or I), and 17 died out, 5 of them early
+    """
+
+    states: tuple[str, ...]
+    unseeded: int
+    died_out: int
+    early: int
+
+    def __str__(self) -> str:
+        cases = " or ".join(self.states)
+        early = f", {self.early:,} of them early" if self.early else ""
+        if self.unseeded:
+            return f"{self.unseeded:,} had no first case ({cases}), and {self.died_out:,} died out{early}"
+        return f"{cases} died out in {self.died_out:,}{early}"
+
+
+@dataclass(frozen=True)
+class Outbreaks:
+    """How many runs were major outbreaks, which outgrow those at the epidemic threshold.
+
+    Attributes
+    ----------
+    major, minor
+        The runs of each kind. One without a first case is minor.
+    undecided
+        The runs that were neither large enough nor over, though they were followed for a while past the last time.
+
+    Examples
+    --------
+    >>> print(Outbreaks(major=60, minor=40, undecided=0))
+    60 major outbreaks: probability 0.6 (95% interval 0.497 to 0.697)
+    """
+
+    major: int
+    minor: int
+    undecided: int
+
+    @property
+    def probability(self) -> float | None:
+        """That of a major outbreak from this start; None if some run is undecided."""
+        return None if self.undecided else self.major / (self.major + self.minor)
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """Its exact 95% interval (Clopper and Pearson), wide enough for any end of the undecided runs."""
+        from scipy.special import betaincinv  # `binomtest` gives the same, but scipy.stats loads slowly
+
+        low = betaincinv(self.major, self.minor + self.undecided + 1, 0.025) if self.major else 0.0
+        high = betaincinv(self.major + self.undecided + 1, self.minor, 0.975) if self.minor else 1.0
+        return float(low), float(high)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The counts, the probability and its interval."""
+        return asdict(self) | {"probability": self.probability, "interval": list(self.interval)}
+
+    def __str__(self) -> str:
+        count, (low, high) = f"{self.major:,} major outbreak{'s' * (self.major != 1)}", self.interval
+        if self.undecided:
+            return f"{count}, and {self.undecided:,} undecided: the probability lies between {low:.3g} and {high:.3g}"
+        return f"{count}: probability {self.probability:.3g} (95% interval {low:.3g} to {high:.3g})"
+
+
+@dataclass(frozen=True)
+class OutbreakRule:
+    """How the size of an outbreak is read from a run. States are given by their indices.
+
+    Attributes
+    ----------
+    cases, hosts
+        The states whose loss is an extinction; and those from which a site can become a case, with the cases.
+    reached
+        The states that together hold all cases so far and nothing else, as I and R do in SIR; or empty.
+    events_per_case
+        Failing those, the events that a case makes, as 2 in SIS; or 0, if some events need no case.
+    """
+
+    cases: list[int]
+    hosts: list[int]
+    reached: list[int]
+    events_per_case: int
+
+    @classmethod
+    def of(cls, model: Model, densities: Mapping[str, float]) -> "OutbreakRule | None":
+        """The rule for this start; or None, if nothing spreads and can be lost."""
+        spread = Spread(model)
+        if not (cases := set(spread.cases(densities))):
+            return None
+        present = {state for state, density in densities.items() if density}
+        possible, others = spread.reachable(present), spread.reachable(present - cases)
+        reactions = [reaction for reaction in model.reactions if spread.can_fire(reaction, possible)]
+        changes = [(Counter(reaction.reactants), Counter(reaction.products)) for reaction in reactions]
+        arrows = {(old, new) for before, after in changes for old in before - after for new in after - before}
+        reached, hosts = _downstream(cases, arrows), _downstream(cases, {arrow[::-1] for arrow in arrows})
+        past = reached - cases
+        is_tally = not past & hosts and not any(old not in reached and new in past for old, new in arrows)
+        is_busy = any(a == b for a, b in changes) or any(spread.can_fire(each, others) for each in reactions)
+
+        def indices(states: Collection[str]) -> list[int]:
+            return sorted(map(model.states.index, states))
+
+        return cls(indices(cases), indices(hosts), indices(reached) if is_tally else [], 0 if is_busy else len(reached))
+
+    @property
+    def needs_peak(self) -> bool:
+        """Whether an outbreak may show only while it lasts: where nothing counts the cases, or immunity wanes."""
+        return not self.reached and self.events_per_case != len(self.cases) + 1
+
+    def is_major(self, first: NDArray[np.int64], history: NDArray[np.float64], events: int, critical: float) -> bool:
+        """Whether a run has outgrown the `critical` number of new cases, by its censuses and its reactions' events."""
+        if self.reached:
+            return bool(history[-1, self.reached].sum() - first[self.reached].sum() >= critical)
+        seeds, peak = first[self.cases].sum(), history[:, self.cases].sum(axis=1).max()
+        is_long = events >= self.events_per_case * max(_REPEATS * critical, _MULTIPLE * seeds) > 0
+        # At the threshold the number of cases is a random walk, which climbs by the root of its steps.
+        return bool(is_long or peak >= _PEAK * (seeds + math.sqrt(critical)))
+
+
+def _downstream(states: Iterable[str], arrows: Collection[tuple[str, str]]) -> set[str]:
+    found = set(states)
+    while more := {head for tail, head in arrows if tail in found} - found:
+        found |= more
+    return found
