@@ -6,6 +6,7 @@ that `initial_state` gets. A runner gives, for each case, all those numbers in a
 
 import ctypes
 import functools
+import re
 import shutil
 import subprocess
 from dataclasses import dataclass
@@ -206,6 +207,38 @@ def roadrunner(system, **values):
     model.integrator.relative_tolerance, model.integrator.absolute_tolerance = 1e-10, 1e-14
     table = np.array(model.simulate(0, 20, 41, ["time", *(ids[f"density of {state}"] for state in system.states)]))
     return table[:, 0], table[:, 1:].T
+
+
+def lines_on_use(text, mark):
+    """The indented lines under the header's `Use`."""
+    below = text.partition(f"{mark}Use\n")[2].partition("\n\n" if mark else "</pre>")[0].partition("*/")[0]
+    return re.findall(rf"^{re.escape(mark)}    (.*)", below, re.MULTILINE)
+
+
+def as_told(target, system, folder, until=20, **values):
+    """The last time and the last density, from the file's own lines on use. A user may lengthen the run."""
+    path = folder / f"model.{target}"
+    system.write(path, **values)
+    mark = {"R": "# ", "m": "% ", "ode": "# ", "xml": ""}[target]
+    text = path.read_text("utf-8")
+    lines = "\n".join(lines_on_use(text, mark))
+    if target == "R":
+        show = 'cat(sprintf("%.12g", c(tail(run[, "time"], 1), tail(densities(run[nrow(run), -1]), 1))))'
+        script = ["options(warn = 2)", "pdf(NULL)", lines.replace("until <- 20", f"until <- {until}"), show]
+        return tuple(rows(rscript(script, folder))[0])
+    if target == "m":
+        script = lines.replace("last = 20", f"last = {until}").splitlines()[:-1]  # the last one plots
+        return tuple(rows(octave([*script, "printf('%.12g ', t(end), d.(m.states{end})(end));"], folder))[0])
+    if target == "ode":
+        path.write_text(text.replace("total=20,", f"total={until},"), "utf-8")
+        run(*lines.splitlines()[-1].split(), folder=folder)
+        path.unlink()
+        return tuple(rows((folder / "output.dat").read_text().splitlines()[-1])[0][[0, -1]])
+    pytest.importorskip("roadrunner", reason="libroadrunner is not installed")
+    lines = lines.replace("model.xml", path.as_posix()).replace("(0, 20,", f"(0, {until},")
+    ids = re.findall(r'<parameter id="(\w+)" name="density of', text)
+    exec(lines, found := {})
+    return found["run"][-1, 0], found["model"][ids[-1]]
 
 
 def assert_same(found, expected):

@@ -28,7 +28,9 @@ def fraction(product: sympy.Expr) -> tuple[list[sympy.Expr], list[sympy.Expr]]:
     """The factors above and below the line: numbers, then rates, then probabilities, and their sums last."""
     above, below = [], []
     for factor in sorted(sympy.Mul.make_args(product), key=_rank):
-        if factor.is_Rational:
+        if factor.is_Rational and max(abs(factor.p), factor.q) > 10**300:  # a double may not hold its parts
+            above.append(sympy.Float(factor, 17))
+        elif factor.is_Rational:
             if factor.p != 1:
                 above.append(sympy.Integer(factor.p))
             if factor.q != 1:

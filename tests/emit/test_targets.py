@@ -10,7 +10,7 @@ import target_runners as real
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
-from target_runners import TIME, Case, assert_same
+from target_runners import TIME, Case, assert_same, lines_on_use
 
 import closuregen as cg
 from closuregen.emit.targets.names import Names
@@ -65,12 +65,6 @@ def solved(case, times, initial=START):
     return np.array(list(run.densities.values()))
 
 
-def lines_on_use(text, mark):
-    """The indented lines under the header's `Use`."""
-    below = text.partition(f"{mark} Use\n")[2].partition("\n\n")[0].partition("*/")[0]
-    return re.findall(rf"^{re.escape(mark)}     (.*)", below, re.MULTILINE)
-
-
 @pytest.mark.thorough
 @pytest.mark.parametrize("runner", [real.in_c, real.in_r, real.in_octave], ids=["C", "R", "Octave"])
 def test_the_functions_are_those_of_the_module(runner, tmp_path):
@@ -83,7 +77,7 @@ def test_the_lines_on_use_integrate_in_r(tmp_path):
     script = ["invisible(compiler::enableJIT(0))", "pdf(NULL)"]
     for at in (*INTEGRATED, 7, 8, 9):
         case(at).system.write(tmp_path / f"m{at}.R", parameters=case(at).parameters)
-        script += lines_on_use((tmp_path / f"m{at}.R").read_text(), "#")
+        script += lines_on_use((tmp_path / f"m{at}.R").read_text(), "# ")
         script += [f'cat(tail(run[, "time"], 1), densities(tail(run, 1){", parms" * (at == 7)}), "\\n")']
     for at, (end, *found) in zip((*INTEGRATED, 7, 8, 9), real.rows(real.rscript(script, tmp_path)), strict=True):
         assert found == pytest.approx(solved(case(at), [end])[:, 0], abs=1e-6)
@@ -94,7 +88,7 @@ def test_the_lines_on_use_integrate_in_octave(tmp_path):
     script = []
     for at in (*INTEGRATED, 7, 9):
         case(at).system.write(tmp_path / f"m{at}.m", parameters=case(at).parameters)
-        script += lines_on_use((tmp_path / f"m{at}.m").read_text(), "%")[:-1]  # the last one plots
+        script += lines_on_use((tmp_path / f"m{at}.m").read_text(), "% ")[:-1]  # the last one plots
         script += ["printf('%.10g ', t(end), d.S(end), d.I(end), d.R(end)); printf('\\n');"]
     for at, (end, *found) in zip((*INTEGRATED, 7, 9), real.rows(real.octave(script, tmp_path)), strict=True):
         assert found == pytest.approx(solved(case(at), [end])[:, 0], abs=1e-5)
@@ -103,7 +97,7 @@ def test_the_lines_on_use_integrate_in_octave(tmp_path):
 def test_the_lines_on_use_compile_in_c(tmp_path):
     each = case(7)
     each.system.write(tmp_path / "my model.c", parameters=each.parameters)
-    lines = lines_on_use((tmp_path / "my model.c").read_text(), " *")
+    lines = lines_on_use((tmp_path / "my model.c").read_text(), " * ")
     show = 'for (int i = 0; i < MY_MODEL_VARIABLES; i++) printf("%.17g ", dy[i]);'
     program = ["#include <stdio.h>", '#include "my model.c"', "int main(void) {", *lines, show, "}"]
     (tmp_path / "main.c").write_text("\n".join(program))

@@ -20,12 +20,8 @@ from closuregen.program.portable import Portable, with_named_arrays
 from closuregen.program.program import intermediates, with_definitions
 from closuregen.symbolic.quantities import Quantity
 
-_RESERVED = words("""
-    auto break case char const continue default do double else enum extern float for goto if inline int long
-    register restrict return short signed sizeof static struct switch typedef union unsigned void volatile while asm
-    typeof bool true false class new delete this errno linux unix math_errhandling I pow malloc free size_t main
-    index y0 y1 yn j0 j1 jn t y p dy i j jac densities totals direction work product shifted tangent
-""")
+#: What the file itself defines or calls, besides the printer's functions.
+_RESERVED = words("t y p dy i j jac densities totals direction work product shifted tangent pow malloc free")
 #: A function with more numbers in its arrays keeps them on the heap.
 _MAX_STACK = 4096
 
@@ -41,7 +37,7 @@ def source(export: Export) -> str:
     state = [("y", program.inputs, program.is_guarded), ("p", program.parameters, False)]
     shares, totals = [("densities", program.shares, False)], tuple(program.totals)
     uses = portable.uses(export.functions)
-    parameters, densities = export.example
+    parameters, densities = export.example.parameters, export.example.densities
     names = {"states": program.states, "parameters": export.system.parameters, "variables": export.system.variables}
     return render(
         "target.c.jinja",
@@ -126,13 +122,6 @@ class _Printer(TargetPrinter):
     def __init__(self, portable: Portable) -> None:
         super().__init__(Names([*_RESERVED, *self.function_names()]), portable.program.parameters, portable.constants)
         self._portable, self._length = portable, portable.length
-
-    def identifier(self, symbol: sympy.Symbol) -> str:
-        """Macros have names in capitals, so such a name gets a suffix."""
-        name = identifier(symbol.name)
-        if re.match("[A-Z]_?[A-Z]", name):
-            return self.names(name + ("_table" if isinstance(symbol, Constant) else "_value"), symbol)
-        return super().identifier(symbol)
 
     def name(self, symbol: sympy.Symbol) -> str:
         return self._entry(symbol, "i")

@@ -2,7 +2,7 @@
 
 import math
 import textwrap
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from types import ModuleType
@@ -11,9 +11,11 @@ import sympy
 
 from closuregen.emit.header import header, paragraphs
 from closuregen.emit.infix import WIDTH
+from closuregen.emit.targets.example import Example
 from closuregen.equations.closed import Equations
 from closuregen.equations.tables import Tables
-from closuregen.groundwork.inputs import GRAPH_SYMBOLS, NamedNumbers, initial_densities
+from closuregen.groundwork.inputs import GRAPH_SYMBOLS, NamedNumbers
+from closuregen.model.start import start_rule
 from closuregen.program.portable import Portable
 from closuregen.program.program import Program, with_definitions
 from closuregen.program.rows import row_by_row
@@ -83,31 +85,40 @@ class Export:
         return {name: own[name] for name in self.system.parameters if name in own}
 
     @cached_property
-    def example(self) -> tuple[dict[str, float], dict[str, float]]:
-        """Parameters and densities for the lines on how to run a file: the user's, or else any that will do."""
+    def example(self) -> Example:
+        """The run for the lines on how to use a file: with the user's values, or else any that will do."""
         stand_ins = {
             name: 4 if name == "k" else 0.1 for name in GRAPH_SYMBOLS if sympy.Symbol(name) in self.system.graph_symbols
         }
-        values = dict.fromkeys(self.system.parameters, 0.5) | stand_ins | self.defaults
-        if self.parameters:
-            dynamics = Dynamics.of(self.module())
-            values = dynamics.values(
-                {name: values[name] for name in dynamics.parameters} | dynamics.used(self.parameters)
-            )
-        totals = {total.name for total in self.system.totals}
-        densities = initial_densities(self.system.states, self.initial)
-        return {name: value for name, value in values.items() if name not in totals}, densities
+        dynamics, rule = Dynamics.of(self.module()), start_rule(self.system.model)
+        known = self.defaults | dynamics.used(self.parameters or {})
+        values = dynamics.values({name: stand_ins.get(name, 0.5) for name in dynamics.parameters} | known)
+        is_real = known.keys() >= values.keys()
+        return Example(dynamics, values, rule.densities(self.initial or rule.default), is_real, self.main == "rhs")
 
     @property
-    def example_start(self) -> dict[str, float]:
+    def background(self) -> tuple[str, ...]:
+        """The states that take what a user's densities leave."""
+        return start_rule(self.system.model).background
+
+    @property
+    def example_start(self) -> Mapping[str, float]:
         """The example's densities, without those that go without saying."""
-        densities = self.example[1]
-        return {state: value for state, value in list(densities.items())[1:] if value} or densities
+        densities, background = self.example.densities, self.background
+        said = {s: v for s, v in densities.items() if (len(background) > 1 if s in background else v)}
+        return said or densities
 
     @property
-    def absolute_tolerance(self) -> float:
-        """One at which a solver still follows the example's smallest density."""
-        return min(1e-12, 1e-8 * min(value for value in self.example[1].values() if value))
+    def on_pulses(self) -> list[str]:
+        """Lines on rates that hold the time."""
+        if not (phases := self.example.phases):
+            return []
+        advice = (
+            f"The rates depend on the time. With the values here, and up to t = {phases[-1].end:g}, a solver sees "
+            f"every pulse in them if its steps are at most {self.example.longest_step:.2g}. "
+            "After a change that moves or narrows a pulse, derive the file again with --set."
+        )
+        return ["", *paragraphs([advice])]
 
     @cached_property
     def values(self) -> tuple[list[float], list[float]]:
@@ -124,11 +135,7 @@ class Export:
         for flag, given in (("--set", self.parameters), ("--initial", self.initial)):
             flags += [flag, ",".join(f"{name}={value}" for name, value in given.items())] if given else []
         lines = [*header(self.system, self.program, flags), *(line for part in more for line in part)]
-        if self.program.forcing:
-            lines += [
-                "",
-                *paragraphs(["The rates depend on the time. Keep a solver's steps shorter than any pulse in them."]),
-            ]
+        lines += self.on_pulses
         printable = ("".join(c if c.isprintable() else f"<U+{ord(c):04X}>" for c in line) for line in lines)
         return [piece.rstrip() for line in printable for piece in _broken(line)]
 

@@ -37,7 +37,7 @@ def source(export: Export) -> str:
         totals=list(map(printer.name, program.totals)),
         bounds=requirements(in_numpy),
     )
-    values = export.example[0]
+    values = export.example.parameters
     start = export.example_start
     arguments = "".join(f", {number(value)}" for value in values.values())
     arguments += ", *m.totals(start).values()" * bool(program.totals)
@@ -52,6 +52,7 @@ def source(export: Export) -> str:
                 f"jax.jit(m.{export.main})(0.0, m.initial_state(start){arguments})",
             ]
         ),
+        *export.on_pulses,
     ]
     return assembled(system, program, code, plain, flags=["--target", "jax"], more=section("Use", use), is_traced=True)
 

@@ -16,6 +16,7 @@ from closuregen.emit.templates import render
 from closuregen.groundwork.errors import InputError, quote
 from closuregen.program.operations import Constant
 from closuregen.program.portable import Portable
+from closuregen.program.program import Jacobian
 
 _KEYWORDS = words("""
     break case catch classdef continue else elseif end for function global if otherwise parfor persistent return
@@ -27,7 +28,7 @@ _KEYWORDS = words("""
 _CALLED = words("""
     rhs step initial_state densities densities_of totals by_name all_densities tables shifted sum vertcat zeros
     sparse double struct isfield fieldnames setdiff ismember isempty error strjoin numel size any all Inf inf log1p
-    expm1 cell2struct num2cell reshape isvector full
+    expm1 cell2struct num2cell reshape isvector full jacobian find spdiags ones mod
 """)
 _VARIABLES = words("""
     t y p m dy shares sums given nargin nargout varargin varargout ans
@@ -50,9 +51,14 @@ def source(export: Export) -> str:
     printer = _Printer(Names([*reserved, *_VARIABLES, export.name]), export.portable)
     printer.fields, printer.defaults = parameters, export.defaults
     names = {"states": states.values(), "variables": system.variables, "parameters": parameters.values()}
+    names |= {"background": [states[state] for state in export.background]}
     constants = [listed(f"m.{kind} = {{", map(_text, each), "};", 4, end=" ...") for kind, each in names.items()]
     constants.append(f"m.defaults = {_struct(export.defaults, parameters)};")
     constants += [f"m.time_step = {number(float(system.time_step))};"] if system.time_step else []
+    if phases := export.example.phases:
+        rows = (number(value) for phase in phases for value in (phase.begin, phase.end, phase.max_step))
+        constants += ["% For the values above: the begin, the end and the longest step of each span of smooth rates."]
+        constants += [listed("m.phases = reshape([", rows, "], 3, []);", 4, end=" ...")]
     use = [*_use(export, parameters, states), *renamed(parameters, "parameters"), *renamed(states, "states")]
     return render(
         "target.m.jinja",
@@ -62,6 +68,7 @@ def source(export: Export) -> str:
         constants=constants,
         total_names=", ".join(_text(parameters[total.name]) for total in system.totals),
         is_guarded=program.is_guarded,
+        bandwidth=program.bandwidth * (export.program.jacobian is Jacobian.BANDED),
         has_defaults=bool(export.defaults),
         holds=holds(export.functions) | ({"Nonnegative"} if program.is_guarded else set()),
         tables=printer.tables(export.functions),
@@ -75,20 +82,58 @@ def fields(names: Iterable[str]) -> dict[str, str]:
 
 
 def _use(export: Export, parameters: Mapping[str, str], states: Mapping[str, str]) -> list[str]:
-    values = export.example[0]
+    example = export.example
     start = _struct(export.example_start, states)
-    lines = [f"m = {export.name}();", f"start = {start};", f"p = {_struct(values, parameters)};"]
+    lines = [f"m = {export.name}();", f"start = {start};", f"p = {_struct(example.parameters, parameters)};"]
     lines += [
         f"p.{parameters[total.name]} = m.totals(start).{parameters[total.name]};" for total in export.system.totals
     ]
-    if export.system.time_step is None:
-        lines.append(f"options = odeset('RelTol', 1e-8, 'AbsTol', {export.absolute_tolerance:.0e});")
-        lines.append("[t, y] = ode45(@(t, y) m.rhs(t, y, p), [0 20], m.initial_state(start), options);")
-    else:
-        lines += ["t = (0:100)' * m.time_step;", "y = m.initial_state(start)';"]
-        lines.append("for n = 1:100, y(n + 1, :) = m.step(t(n), y(n, :), p); end")
+    lines += ["y = m.initial_state(start)';", *_integration(export)]
     lines += [f"d = m.densities(y{', p' * bool(export.system.totals)});", f"plot(t, d.{list(states.values())[1]})"]
     return indented(lines)
+
+
+def _integration(export: Export) -> list[str]:
+    """Lines that go from the start, as the row `y`, to the times `t` and a row of `y` for each."""
+    example, is_banded = export.example, export.program.jacobian is Jacobian.BANDED
+    if not example.is_continuous:
+        return ["t = (0:100)' * m.time_step;", "for n = 1:100, y(n + 1, :) = m.step(t(n), y(n, :), p); end"]
+    end = number(example.end)
+    lines = [
+        "f = @(t, y) m.rhs(t, y, p);",
+        f"options = odeset('RelTol', 1e-8, 'AbsTol', {example.absolute_tolerance:.0e});",
+    ]
+    if not (example.phases or is_banded):
+        return [*lines, f"[t, y] = ode45(f, 0:0.1:{end}, y', options);"]
+    run = ["[ts, ys] = ode45(f, times, y(end, :)', options);", "t = [t; ts(2:end)];", "y = [y; ys(2:end, :)];"]
+    if is_banded:
+        # Its rates grow with the number of equations, so it is stiff. Octave's ode15s gives up after 500 steps unless
+        # it may keep them all, so it goes from one time to the next.
+        lines.append("options.Jacobian = @(t, y) m.jacobian(t, y, p);")
+        run = [
+            "for n = 2:numel(times)",
+            "    options.InitialSlope = f(times(n - 1), y(end, :));",
+            "    [~, steps] = ode15s(f, times(n - 1:n), y(end, :)', options);",
+            "    t(end + 1, 1) = times(n);",
+            "    y(end + 1, :) = steps(end, :);",
+            "end",
+        ]
+    if not example.phases:
+        return [*lines, "t = 0;", f"times = 0:0.1:{end};", *run]
+    phase = [
+        "stop = min(phase(2), last);",
+        "times = linspace(phase(1), stop, 11 + floor(10 * (stop - phase(1))));",
+        "options.MaxStep = phase(3);",
+        *run,
+    ]
+    return [
+        *lines,
+        "t = 0;",
+        f"last = {end};",
+        "for phase = m.phases(:, m.phases(1, :) < last)",
+        *indented(phase),
+        "end",
+    ]
 
 
 def _text(name: str) -> str:

@@ -1,5 +1,6 @@
 """What the printers of C, R, MATLAB and XPPAUT have in common."""
 
+import sys
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from typing import ClassVar
@@ -9,7 +10,7 @@ import sympy
 from numpy.typing import ArrayLike
 
 from closuregen.emit.infix import WIDTH, InfixPrinter
-from closuregen.emit.targets.names import Names
+from closuregen.emit.targets.names import Names, identifier
 from closuregen.equations.closed import TIME
 from closuregen.model.rates import NUMPY_NAMES
 from closuregen.symbolic.quantities import AnyOf, BoundedRatio, BoundedRatioChange, Nonnegative, Ratio
@@ -29,11 +30,14 @@ class TargetPrinter(InfixPrinter):
 
     FUNCTIONS: ClassVar[Mapping[str, str]] = {}
     POWER = "^"
+    #: The names that C, R and MATLAB have for themselves do not end in this, but for R's `NA_real_` and its like.
+    SUFFIX = "_"
 
     def __init__(
         self, names: Names, parameters: Sequence[sympy.Symbol], constants: Iterable[sympy.Symbol] = ()
     ) -> None:
         self.names = self._shared = names
+        self._chosen = set(parameters)
         for symbol in (*sorted(parameters, key=lambda each: not names.is_free(each.name)), *constants):
             self.identifier(symbol)
         self.parameters = {symbol.name: self.identifier(symbol) for symbol in parameters}
@@ -43,7 +47,11 @@ class TargetPrinter(InfixPrinter):
         self.names = self._shared.within()
 
     def identifier(self, symbol: sympy.Symbol) -> str:
-        return "t" if symbol == TIME else self.names(symbol.name, symbol)
+        """A name that a user chose, or that begins with a capital as macros do, ends in `SUFFIX`."""
+        if symbol == TIME:
+            return "t"
+        name = identifier(symbol.name)
+        return self.names(name + self.SUFFIX * (symbol in self._chosen or name[0].isupper()), symbol)
 
     @classmethod
     def function_names(cls) -> set[str]:
@@ -54,7 +62,7 @@ class TargetPrinter(InfixPrinter):
         return self.identifier(symbol)
 
     def decimal(self, number: sympy.Expr) -> str:
-        return repr(float(number)) if number >= 0 else f"({float(number)!r})"
+        return repr(_normal(number)) if number >= 0 else f"({_normal(number)!r})"
 
     def power(self, base: sympy.Expr, exponent: sympy.Expr) -> str:
         return f"sqrt({self(base)})" if exponent == sympy.S.Half else super().power(base, exponent)
@@ -83,7 +91,13 @@ class TargetPrinter(InfixPrinter):
 
 def number(value: float) -> str:
     """A number with all its digits, and a whole one without its point."""
-    return str(int(value)) if float(value).is_integer() and abs(value) < 2**31 else repr(float(value))
+    value = _normal(value)
+    return str(int(value)) if value.is_integer() and abs(value) < 2**31 else repr(value)
+
+
+def _normal(value: float) -> float:
+    """0 for a subnormal number, which a reader that heeds C's `ERANGE` rejects, as libSBML does."""
+    return 0.0 if abs(value) < sys.float_info.min else float(value)
 
 
 def numbers(values: ArrayLike) -> list[str]:

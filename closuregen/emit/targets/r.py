@@ -9,17 +9,20 @@ from scipy import sparse
 
 from closuregen.emit.header import indented, section
 from closuregen.emit.targets.export import Export, holds
-from closuregen.emit.targets.names import Names, identifier, words
+from closuregen.emit.targets.names import Names, words
 from closuregen.emit.targets.printer import GUARDS, listed, number, numbers
 from closuregen.emit.targets.vectors import VectorPrinter
 from closuregen.emit.templates import render
 from closuregen.program.operations import Constant
+from closuregen.program.program import Jacobian
 
+#: The file's own variables, and the reserved words that end as a parameter's name does.
 _RESERVED = words("""
-    if else repeat while function for in next break TRUE FALSE NULL Inf NaN NA NA_integer_ NA_real_ NA_character_
-    NA_complex_ t y parms dy shares sums densities STATES VARIABLES PARAMETERS DEFAULTS TOTALS TIME_STEP by_name
-    all_densities densities_of shifted product
+    t y parms dy shares sums densities by_name all_densities densities_of shifted product
+    NA_integer_ NA_real_ NA_character_ NA_complex_
 """)
+#: The most equations for which a dense Jacobian is quick to factorise.
+_MAX_DENSE = 1_000
 
 
 def objection(export: Export) -> str | None:
@@ -30,9 +33,14 @@ def source(export: Export) -> str:
     system, program = export.system, export.portable.program
     printer = _Printer(Names([*_RESERVED, *GUARDS.values()]), export.portable)
     names = {"STATES": system.states, "VARIABLES": system.variables, "PARAMETERS": system.parameters}
+    names |= {"BACKGROUND": export.background}
     names |= {"TOTALS": tuple(total.name for total in system.totals)} if system.totals else {}
     constants = [listed(f"{kind} <- c(", map(_text, each), ")") for kind, each in names.items()]
-    constants.append(f"DEFAULTS <- {_vector(export.defaults)}")
+    constants.append(f"DEFAULTS <- unlist({_list(export.defaults)})")
+    if phases := export.example.phases:
+        rows = (number(value) for phase in phases for value in (phase.begin, phase.end, phase.max_step))
+        constants += ["# For the values above: the begin, the end and the longest step of each span of smooth rates."]
+        constants += [listed("PHASES <- matrix(ncol = 3, byrow = TRUE, c(", rows, "))")]
     constants += [f"TIME_STEP <- {number(float(system.time_step))}"] if system.time_step else []
     return render(
         "target.R.jinja",
@@ -47,20 +55,41 @@ def source(export: Export) -> str:
 
 
 def _use(export: Export) -> list[str]:
-    parameters = export.example[0]
-    start = _vector(export.example_start)
-    has_totals, is_discrete = bool(export.program.totals), export.system.time_step is not None
-    method = 'method = "iteration"' if is_discrete else f"rtol = 1e-8, atol = {export.absolute_tolerance:.0e}"
-    times = "0:100 * TIME_STEP" if is_discrete else "seq(0, 20, by = 0.1)"
+    example, has_totals = export.example, bool(export.program.totals)
+    parameters = _list(example.parameters)
     lines = [
         "library(deSolve)",
         f"source({_text(export.name + '.R')})",
-        f"start <- {start}",
-        f"parms <- {f'c({_vector(parameters)}, totals(start))' if has_totals else _vector(parameters)}",
-        f"run <- ode(initial_state(start), {times}, {export.main}, parms, {method})",
-        f'matplot(run[, "time"], densities(run{", parms" * has_totals}), type = "l")',
+        f"start <- {_list(export.example_start)}",
+        f"parms <- {f'c({parameters}, totals(start))' if has_totals else parameters}",
     ]
-    return indented(lines)
+    if not example.is_continuous:
+        lines += ['run <- ode(initial_state(start), 0:100 * TIME_STEP, step, parms, method = "iteration")']
+    elif not example.phases:
+        lines += [
+            f"run <- ode(initial_state(start), seq(0, {example.end:g}, by = 0.1), rhs, parms, {_options(export)})"
+        ]
+    else:
+        lines += [
+            f"until <- {number(example.end)}",
+            "y <- initial_state(start)",
+            "run <- NULL",
+            "for (i in which(PHASES[, 1] < until)) {",
+            "  end <- min(PHASES[i, 2], until)",
+            "  times <- seq(PHASES[i, 1], end, length.out = 11 + 10 * (end - PHASES[i, 1]))",
+            f"  run <- rbind(run, ode(y, times, rhs, parms, hmax = PHASES[i, 3], tcrit = end, {_options(export)}))",
+            "  y <- run[nrow(run), -1]",
+            "}",
+        ]
+    return indented([*lines, f'matplot(run[, "time"], densities(run{", parms" * has_totals}), type = "l")'])
+
+
+def _options(export: Export) -> str:
+    """Those of `ode`, whose own method sets a dense Jacobian aside even if it never needs one."""
+    program, options = export.program, f"rtol = 1e-8, atol = {export.example.absolute_tolerance:.0e}, maxsteps = 1e6"
+    if program.jacobian is Jacobian.BANDED:
+        return f'{options}, jactype = "bandint", bandup = {program.bandwidth}, banddown = {program.bandwidth}'
+    return options + ', method = "adams"' * (program.size > _MAX_DENSE)
 
 
 def _text(name: str) -> str:
@@ -71,12 +100,14 @@ def _text(name: str) -> str:
     )
 
 
-def _vector(values: Mapping[str, float]) -> str:
-    """A named vector. R would translate a tag that is not ASCII into the locale's letters, so those are set apart."""
+def _list(values: Mapping[str, float]) -> str:
+    """A named list, since `c` would take the tag `recursive` or `use.names` for its own argument.
+
+    R would translate a tag that is not ASCII into the locale's letters, so those are set apart.
+    """
     if not all(name.isascii() for name in values):
-        return f"setNames(c({', '.join(map(number, values.values()))}), c({', '.join(map(_text, values))}))"
-    tags = [name if identifier(name) == name and name not in _RESERVED else _text(name) for name in values]
-    return f"c({', '.join(f'{tag} = {number(value)}' for tag, value in zip(tags, values.values(), strict=True))})"
+        return f"setNames(list({', '.join(map(number, values.values()))}), c({', '.join(map(_text, values))}))"
+    return f"list({', '.join(f'{_text(name)} = {number(value)}' for name, value in values.items())})"
 
 
 class _Printer(VectorPrinter):

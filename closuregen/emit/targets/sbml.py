@@ -7,6 +7,7 @@ from xml.sax.saxutils import escape, quoteattr
 import sympy
 
 from closuregen.emit.header import indented, section
+from closuregen.emit.targets.example import Example
 from closuregen.emit.targets.export import MAX_WRITTEN_OUT, Export, holds
 from closuregen.emit.targets.names import Names, identifier, words
 from closuregen.emit.targets.printer import GUARDS, number, renamed
@@ -48,13 +49,18 @@ def source(export: Export) -> str:
         for own, state, value in zip(densities.values(), system.states, program.densities, strict=True)
     ]
     shown = list(densities.values())[1]
+    example = export.example
+    tolerance = example.tolerance_at_jumps if example.phases else example.absolute_tolerance
     use = [
         "Open the file in COPASI or AMICI, or in Python:",
         "",
         *indented(
             [
                 "import roadrunner",
-                f"run = roadrunner.RoadRunner({export.name + '.xml'!r}).simulate(0, 20, 401, ['time', {shown!r}])",
+                f"model = roadrunner.RoadRunner({export.name + '.xml'!r})",
+                "model.integrator.relative_tolerance = 1e-8",
+                f"model.integrator.absolute_tolerance = {tolerance:.0e}",
+                f"run = model.simulate(0, {number(example.end)}, 401, ['time', {shown!r}])",
             ]
         ),
         *renamed(parameters | densities, "names"),
@@ -72,8 +78,19 @@ def source(export: Export) -> str:
         parameters=entries(parameters.values(), parameters, values),
         variables=entries(variables, system.variables, start),
         assigned=[(own, quoteattr(name), _math(value, names)) for own, name, value in assigned],
+        stop=(names("next_stop", "the stop"), _TIME, _next_stop(example, names)) if example.phases else None,
         changes=[(own, _math(value, names)) for own, value in zip(variables, program.change, strict=True)],
     )
+
+
+def _next_stop(example: Example, names: Names) -> str:
+    """When an event next halts the solver, so that it misses no pulse. SBML cannot bound the steps otherwise."""
+    pieces, ends = [], [*(phase.begin for phase in example.phases[1:]), example.phases[-1].end]
+    for phase, end in zip(example.phases, ends, strict=True):
+        is_short = phase.max_step < phase.end - phase.begin
+        stop = sympy.Min(TIME + phase.max_step, end, evaluate=False) if is_short else sympy.Float(end)
+        pieces.append(f"<piece>{_math(stop, names)}<apply><lt/>{_TIME}{_math(end, names)}</apply></piece>")
+    return f"<piecewise>{''.join(pieces)}<otherwise>{_math(TIME + example.longest_step, names)}</otherwise></piecewise>"
 
 
 def _math(expression: sympy.Expr, names: Names) -> str:

@@ -1,6 +1,7 @@
 """XPPAUT's ODE files: a line for each variable, with short names in which case does not count."""
 
 import itertools
+import math
 import shlex
 from collections.abc import Sequence
 from typing import ClassVar
@@ -9,8 +10,9 @@ import sympy
 
 from closuregen.emit.header import indented, paragraphs, section
 from closuregen.emit.infix import wrapped
+from closuregen.emit.targets.example import END
 from closuregen.emit.targets.export import MAX_WRITTEN_OUT, Export, holds
-from closuregen.emit.targets.names import Names, identifier
+from closuregen.emit.targets.names import Names, identifier, words
 from closuregen.emit.targets.printer import TargetPrinter, number, renamed
 from closuregen.emit.templates import render
 from closuregen.equations.closed import TIME
@@ -18,62 +20,15 @@ from closuregen.symbolic.quantities import Quantity, abbreviations
 
 #: What XPPAUT 6.11 takes: variables with the fixed and auxiliary ones; parameters; letters in a name; and a formula.
 MAX_VARIABLES, MAX_PARAMETERS, _LONGEST_NAME, _LONGEST_FORMULA = 1900, 280, 9, 400
-_END, _OUTPUT_STEP = 20, 0.05
-_RESERVED = [
-    "abs",
-    "acos",
-    "asin",
-    "atan",
-    "atan2",
-    "besseli",
-    "besselj",
-    "bessely",
-    "cos",
-    "cosh",
-    "del_shft",
-    "delay",
-    "else",
-    "end",
-    "erf",
-    "erfc",
-    "exp",
-    "flr",
-    "heav",
-    "hom_bcs",
-    "if",
-    "ishift",
-    "lgamma",
-    "ln",
-    "log",
-    "log10",
-    "max",
-    "min",
-    "mod",
-    "mouse_x",
-    "mouse_y",
-    "mouse_vx",
-    "mouse_vy",
-    "normal",
-    "not",
-    "nxxqq",
-    "of",
-    "pi",
-    "poisson",
-    "ran",
-    "set",
-    "shift",
-    "sign",
-    "sin",
-    "sinh",
-    "sqrt",
-    "start",
-    "sum",
-    "t",
-    "tan",
-    "tanh",
-    "then",
-    "done",
-] + [f"arg{number}" for number in range(1, 21)]
+_OUTPUT_STEP = 0.05
+#: The most numbers in a run, which XPPAUT keeps in memory and writes out.
+_MAX_OUTPUT = 20_000_000
+#: All that its parser knows, which cannot be redefined.
+_RESERVED = words("""
+    abs acos asin atan atan2 besseli besselj bessely cos cosh del_shft delay else end erf erfc exp flr heav hom_bcs if
+    ishift lgamma ln log log10 max min mod mouse_x mouse_y mouse_vx mouse_vy normal not nxxqq of pi poisson ran set
+    shift sign sin sinh sqrt start sum t tan tanh then done
+""") + [f"arg{number}" for number in range(1, 21)]
 
 
 def objection(export: Export) -> str | None:
@@ -83,9 +38,17 @@ def objection(export: Export) -> str | None:
         if reason := export.beyond_tables(MAX_WRITTEN_OUT):
             return reason
         count = sum(map(len, _Printer(export).equations()))
-    return (
-        f"it needs {count:,} variables or more, and the limit is {MAX_VARIABLES:,}" if count > MAX_VARIABLES else None
-    )
+    if count > MAX_VARIABLES:
+        return f"it needs {count:,} variables or more, and the limit is {MAX_VARIABLES:,}"
+    width = 1 + export.program.size + len(export.system.states)
+    if export.example.end / (step := _time_step(export)) * width > _MAX_OUTPUT:
+        return f"it would miss a pulse in the rates unless its steps were {step:.2g}, which makes too long a table"
+    return None
+
+
+def _time_step(export: Export) -> float:
+    """That of the output. Dormand and Prince's method stops at each, and has no other bound on its steps."""
+    return _OUTPUT_STEP / math.ceil(_OUTPUT_STEP / export.example.longest_step - 1e-6)
 
 
 def source(export: Export) -> str:
@@ -93,13 +56,15 @@ def source(export: Export) -> str:
     (start, parameters), step = export.values, system.time_step
     fixed, changes, densities = printer.equations()
     variables = dict(zip(system.variables, map(printer.name, program.inputs), strict=True))
+    example, dt = export.example, _time_step(export)
     if step:
-        options = f"meth=discrete,total={(count := max(int(_END / step), 1))},dt=1,maxstor={count + 2}"
-    elif program.forcing or program.switches_with:  # CVODE may step over a pulse, and stops at a jump from 0
-        options = f"meth=5dp,toler=1e-10,atoler=1e-11,total={_END},dt={_OUTPUT_STEP},maxstor=20000"
-    else:  # XPPAUT hands CVODE its two tolerances the other way round
-        absolute = 1e-3 * export.absolute_tolerance
-        options = f"meth=cvode,toler={absolute:.0e},atoler=1e-9,total={_END},dt={_OUTPUT_STEP},maxstor=20000"
+        options = f"meth=discrete,total={(end := max(int(END / step), 1))},dt=1,maxstor={end + 2}"
+    else:
+        if program.forcing or program.switches_with:  # CVODE may step over a pulse, and stops at a jump from 0
+            options = f"meth=5dp,toler=1e-10,atoler={example.tolerance_at_jumps:.0e}"
+        else:  # XPPAUT hands CVODE its two tolerances the other way round
+            options = f"meth=cvode,toler={1e-3 * example.absolute_tolerance:.0e},atoler=1e-9"
+        options += f",total={number(example.end)},dt={number(dt)},maxstor={max(20_000, 5 * round(example.end / dt))}"
     shown = list(printer.states.values())[1]
     use = [
         *indented([f"xppaut {shlex.quote(export.name + '.ode')}{flag}" for flag in ("", " -silent")]),
@@ -129,7 +94,7 @@ def source(export: Export) -> str:
         fixed=fixed,
         changes=changes,
         densities=densities,
-        options=f"{options},bound=1e6,yp={shown},xlo=0,xhi={count if step else _END},ylo=0,yhi=1",
+        options=f"{options},bound=1e6,yp={shown},xlo=0,xhi={end if step else number(example.end)},ylo=0,yhi=1",
     )
 
 
