@@ -1,14 +1,13 @@
 """The commands that follow a process in time."""
 
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from closuregen.cli import options as o
-from closuregen.cli.display import print_json, say, show, write
+from closuregen.cli.display import say, show
+from closuregen.cli.interrupts import partial_shown
 from closuregen.groundwork.errors import InputError
-from closuregen.groundwork.results import DATA_ENDINGS, PICTURE_ENDINGS
 
 if TYPE_CHECKING:
     from closuregen.stochastic import Simulation
@@ -47,10 +46,9 @@ def solve(
     from closuregen.derivation import driver
     from closuregen.runtime.integrate.restart import LastState
 
-    o.check_endings(outputs)
     parameters, densities = o.assignments(set_, "--set"), o.assignments(initial, "--initial")
     begin = LastState.read(start).time if start else 0.0
-    times, nodes = o.times_from(until, points, time_step, begin), o.count_from(size, "--size")
+    times, nodes = _times(until, points, begin), o.count_from(size, "--size")
     system = driver.derive(
         model,
         o.graph_from(graph, columns, read, weighted, directed),
@@ -63,7 +61,7 @@ def solve(
         system,
         parameters=parameters,
         initial=densities,
-        times=times,
+        **times,
         start=start,
         sensitivities=sensitivities or (),
         initial_nodes=initial_nodes,
@@ -110,13 +108,18 @@ def simulate(
     from closuregen.groundwork.parallel import scheduler_executor
     from closuregen.model import as_model
 
-    o.check_endings(outputs)
     if fluxes and time_step is not None:
         raise InputError("fluxes are not defined in discrete time; leave out --fluxes or --time-step")
     process = as_model(model)
     if edges and not process.edge_rules:
         required(None)  # before the runs, not after them
-    with scheduler_executor(scheduler) as executor:
+
+    def report(result: "Simulation") -> None:
+        say(result.summary())
+        result = result.with_edges() if edges else result
+        show(result.with_fluxes() if fluxes else result, outputs, as_json)
+
+    with partial_shown(report), scheduler_executor(scheduler) as executor:
         result = stochastic.simulate(
             process,
             o.graph_from(graph, columns, read, weighted, directed),
@@ -125,7 +128,7 @@ def simulate(
             initial_nodes=initial_nodes,
             cases=o.assignments(cases, "--cases") or None,
             per_node=per_node,
-            times=o.times_from(until, points, time_step),
+            **_times(until, points),
             size=o.count_from(size, "--size"),
             runs=runs,
             seed=seed,
@@ -135,9 +138,7 @@ def simulate(
             major_only=major_only,
             executor=executor,
         )
-    say(_simulation_summary(result))
-    result = result.with_edges() if edges else result
-    show(result.with_fluxes() if fluxes else result, outputs, as_json)
+    report(result)
 
 
 def compare(
@@ -168,26 +169,13 @@ def compare(
     read: o.Read = None,
     weighted: o.Weighted = False,
     directed: o.Directed = False,
-    outputs: Annotated[
-        list[Path] | None,
-        typer.Option(
-            "-o",
-            "--output",
-            metavar="DIR",
-            help="A folder for the LaTeX, the modules, a CSV and a plot; or one .csv, .json, .png, .pdf or .svg file.",
-        ),
-    ] = None,
+    outputs: o.FolderOutputs = None,
     as_json: o.Json = False,
 ) -> None:
     """Hold closures against simulation."""
     from closuregen.groundwork.parallel import scheduler_executor
     from closuregen.studies import comparing
 
-    files = [path for path in outputs or () if path.suffix.lower() in DATA_ENDINGS + PICTURE_ENDINGS]
-    folders = [path for path in outputs or () if path not in files]
-    for folder in folders:
-        if folder.is_file():
-            raise InputError(f"cannot write into {folder}: it is a file, not a folder")
     with scheduler_executor(scheduler) as executor:
         result = comparing.compare(
             model,
@@ -198,7 +186,7 @@ def compare(
             initial_nodes=initial_nodes,
             cases=o.assignments(cases, "--cases") or None,
             per_node=per_node,
-            times=o.times_from(until, points, time_step),
+            **_times(until, points),
             state=state,
             size=o.count_from(size, "--size"),
             runs=runs,
@@ -208,19 +196,15 @@ def compare(
             tolerance=tolerance,
             budget=budget,
         )
-    say(_simulation_summary(result.simulation))
-    contents = {path: result.content(path) for path in files}
-    for folder in folders:
-        contents |= result.files(folder)
-    write(contents)
-    if as_json:
-        print_json(result.to_dict())
-    else:
-        print(result)
+    say(result.simulation.summary())
+    show(result, outputs, as_json, always=True)
 
 
-def _simulation_summary(simulation: "Simulation") -> str:
-    runs = f"{simulation.runs:,} run{'s' if simulation.runs > 1 else ''}"
-    effort = f"simulated {runs} on {simulation.nodes:,} nodes: {simulation.events:,} events, seed {simulation.seed}"
-    lost = simulation.extinctions
-    return f"{effort}; {lost}" if lost and lost.unseeded + lost.died_out else effort
+def _times(until: str, points: int | None, begin: float = 0.0) -> dict[str, Any]:
+    """The argument that sets the output times."""
+    from closuregen.groundwork.default_times import last_time
+
+    end = last_time(until, begin)
+    if points is None:
+        return {"until": end}
+    return {"times": o.evenly(begin, end, points, "--points") if end > begin else [end]}

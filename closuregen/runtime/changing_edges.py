@@ -2,20 +2,22 @@
 
 from collections.abc import Callable
 from contextvars import ContextVar
+from dataclasses import replace
+from itertools import compress
 from typing import TypeVar
 
 import numpy as np
 
 from closuregen.groundwork.edge_mix import EdgeMix, edge_kinds
-from closuregen.groundwork.errors import note, warn
+from closuregen.groundwork.errors import LimitError, note, warn
 from closuregen.runtime.dynamics import Array, Dynamics, Mask
 from closuregen.runtime.interface import SystemLike
 from closuregen.runtime.physical import reported_densities
 
 Outcome = TypeVar("Outcome")
 
-#: The module's `crowding` above which the largest degree is too low.
-CROWDED = 1e-5
+#: The module's `crowding` above which the largest degree is too low, and above which the results go wrong.
+CROWDED, _OVERCROWDED = 1e-5, 1e-3
 #: The further times at which a trajectory is looked at, evenly and geometrically spaced.
 _LOOKS = 48
 _MOST_NEIGHBOURS = 1_000_000
@@ -40,17 +42,18 @@ def edge_mix(dynamics: Dynamics, y: Array, p: Array) -> EdgeMix | None:
     return EdgeMix(dynamics.states, densities.reshape(size, *y.shape[1:]), ends.reshape(size, size, *y.shape[1:]))
 
 
-def warn_of_endless_degrees(dynamics: Dynamics, edges: EdgeMix | None) -> None:
-    """Warn where a state that vanishes goes on drawing edges, as it could not in any finite network."""
-    if edges is None:
-        return
+def edges_in_time(dynamics: Dynamics, y: Array, p: Array) -> EdgeMix | None:
+    """Those of trajectories `(n, ..., times)`, until a state that vanishes has drawn more than any network has."""
+    if (edges := edge_mix(dynamics, y, p)) is None:
+        return None
     ends = edges.ends.sum(axis=1)
-    for state, is_hub in zip(edges.states, (ends > 1e-3) & (ends > _MOST_NEIGHBOURS * edges.densities), strict=True):
-        if is_hub.any():
-            warn(
-                f"under {dynamics.closure} the last nodes in {state} come to have over {_MOST_NEIGHBOURS:,} neighbours "
-                "each; a real network would run out of them, so do not trust its edges from then on"
-            )
+    is_hub = (ends > 1e-3) & (ends > _MOST_NEIGHBOURS * edges.densities)
+    for state in compress(edges.states, is_hub.reshape(len(ends), -1).any(axis=1)):
+        warn(
+            f"under {dynamics.closure} the last nodes in {state} come to have over {_MOST_NEIGHBOURS:,} neighbours "
+            "each. A real network would run out of them, so its edges are left out from then on"
+        )
+    return replace(edges, ends=np.where(np.logical_or.accumulate(is_hub.any(axis=0), axis=-1), np.nan, edges.ends))
 
 
 def stars_among(dynamics: Dynamics, rows: list[int], p: Array) -> Mask | None:
@@ -80,17 +83,23 @@ def with_looks(dynamics: Dynamics, times: Array, begin: float) -> Array:
 
 
 def watch_largest_degree(dynamics: Dynamics, y: Array, p: Array) -> None:
-    """Warn if the largest degree holds any of the states `(n, batch)` back; or within `with_room`, have it raised."""
+    """Within `with_room`, have the largest degree raised if it holds any of the states `(n, batch)` back.
+
+    Otherwise refuse them. A small share gets only a warning, and so does a degree that is part of the closure's name.
+    """
     if not (dynamics.largest_degree and y.size):
         return
     if (crowding := float(np.nanmax(dynamics.module.crowding(y, *p), initial=0.0))) > CROWDED:
         if _may_enlarge.get():
             raise _CrowdedError
-        warn(
+        message = (
             f"{dynamics.closure} cuts degrees off at {dynamics.largest_degree:,}, which holds back a share of "
             f"{min(crowding, 1):.2g} of the nodes or of their new edges; raise it, as in "
             f"effective-degree:{2 * dynamics.largest_degree}, or use pair if degrees grow without end"
         )
+        if crowding > _OVERCROWDED and not dynamics.closure.endswith(f":{dynamics.largest_degree}"):
+            raise LimitError(message)
+        warn(message)
 
 
 def with_room(compute: Callable[..., Outcome], *systems: SystemLike) -> Outcome:

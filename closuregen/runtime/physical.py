@@ -1,8 +1,10 @@
 """Whether states are still probabilities, and the rates at them still rates."""
 
+from collections.abc import Callable
+
 import numpy as np
 
-from closuregen.groundwork.errors import ParameterError
+from closuregen.groundwork.errors import NumericalError, ParameterError, warn
 from closuregen.runtime.dynamics import Array, Dynamics, Mask
 from closuregen.runtime.probing import random_weights
 
@@ -41,7 +43,7 @@ def reported_densities(dynamics: Dynamics, y: Array, p: Array) -> Array:
 
 def breach(dynamics: Dynamics, y: Array, p: Array, tolerance: float | None = None) -> tuple[int, str] | None:
     """The first of the states `(n, batch)` that lies outside the physical region, and a sentence that says how."""
-    densities, slack = dynamics.densities(y, p), max(SLACK, 10 * (tolerance or 0))
+    densities, slack = dynamics.densities(y, p), _slack(tolerance)
     if y.size and y.min() >= -slack and np.abs(densities - 0.5).max() <= 0.5 + slack and not dynamics.has_implied:
         return None
     probabilities = {f"the density of {state}": row for state, row in zip(dynamics.states, densities, strict=True)}
@@ -63,6 +65,27 @@ def breach(dynamics: Dynamics, y: Array, p: Array, tolerance: float | None = Non
     return index, f"{dynamics.closure} leaves the physical region: {how}"
 
 
+def require_densities(
+    dynamics: Dynamics, y: Array, p: Array, tolerance: float | None, place: Callable[[int], str]
+) -> None:
+    """Refuse states `(n, batch)` with a density outside [0, 1]. Another impossible probability gets a warning.
+
+    The long-range closures imply negative probabilities even where their densities are good.
+    """
+    if found := breach(dynamics, y, p, tolerance):
+        densities = dynamics.densities(y, p).T
+        for index, state in np.argwhere(np.abs(densities - 0.5) > 0.5 + _slack(tolerance))[:1]:
+            raise NumericalError(
+                f"{dynamics.closure} leaves the physical region: the density of {dynamics.states[state]} is "
+                f"{densities[index, state]:.3g} {place(index)}; end the run before that, or use another closure"
+            )
+        warn(f"{found[1]} {place(found[0])}")
+
+
+def _slack(tolerance: float | None) -> float:
+    return max(SLACK, 10 * (tolerance or 0))
+
+
 def wrong_rates(
     dynamics: Dynamics, y: Array, p: Array, t: Array | float = 0.0, tolerance: float | None = None
 ) -> list[tuple[str, Array, Mask]]:
@@ -81,7 +104,7 @@ def wrong_rates(
         found = rates(y)
         if all(rate.min() >= 0 and rate.max() < np.inf for _, rate in found):
             return []
-        weights = np.vstack([random_weights(len(y)) - 0.5, np.ones(len(y))]) * max(SLACK, 10 * (tolerance or 0))
+        weights = np.vstack([random_weights(len(y)) - 0.5, np.ones(len(y))]) * _slack(tolerance)
         nearby = [rates(y * (1 + sign * row[:, None])) for row in weights for sign in (1, -1)]
     wrong = []
     for at, (what, rate) in enumerate(found):

@@ -2,8 +2,9 @@
 
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from closuregen.closures.system import System
 from closuregen.derivation.driver import derive, problem_of
 from closuregen.graphs import Generic, GraphLike, as_graph, node_labels, node_states
 from closuregen.groundwork import progress
+from closuregen.groundwork.default_times import first_times
 from closuregen.groundwork.errors import (
     ClosureError,
     InputError,
@@ -20,16 +22,19 @@ from closuregen.groundwork.errors import (
     NumericalError,
     ParameterError,
     note,
+    recorded_warnings,
     warn,
 )
-from closuregen.groundwork.inputs import announce_default_start, initial_densities, known_name, number, output_times
+from closuregen.groundwork.inputs import known_name, number
+from closuregen.groundwork.outputs import plan_in_folders
 from closuregen.groundwork.parallel import ExecutorLike
 from closuregen.model import ModelLike, as_model
-from closuregen.model.spread import Spread
+from closuregen.model.start import start_rule
 from closuregen.runtime import Solution, solve
 from closuregen.runtime.integrate.starts import NodeStates
 from closuregen.stochastic import Simulation, simulate
-from closuregen.studies.comparison import Comparison
+from closuregen.stochastic.rules import checked_time_step
+from closuregen.studies.comparison import Comparison, file_names
 from closuregen.studies.ladder import ladder
 from closuregen.studies.sufficiency import Distance, Sufficiency, distance_of
 
@@ -39,6 +44,8 @@ FEW_CASES, _LOST_SHARE = 10, 0.1
 BUDGET = 60.0
 #: From this many equations on, the time grows in proportion to them; and each takes at least these seconds.
 _LARGE, _LEAST_SECONDS = 100_000, 3e-6
+#: In a climb, the closures of up to this many equations have a say in the output times. They stray the farthest.
+_FORESEEN = 300
 
 
 def compare(
@@ -48,7 +55,8 @@ def compare(
     *,
     parameters: Mapping[str, float | str] | None = None,
     initial: Mapping[str, float | str] | None = None,
-    times: Iterable[float],
+    times: Iterable[float] | None = None,
+    until: float | str | None = None,
     state: str | None = None,
     size: int | None = None,
     runs: int | None = None,
@@ -74,7 +82,9 @@ def compare(
     budget
         The seconds that a climb may spend on deriving and solving; by default 60.
     state
-        What the table and the plot show: by default `I` if the model has it, and otherwise its second state.
+        What the table and the plot show: by default `I` if the model has it, and otherwise the first contagion.
+    until
+        The last time. There are then 101 even times, and more where a closure's curves or the simulation's need them.
 
     The other parameters are those of `simulate`.
 
@@ -87,11 +97,12 @@ def compare(
     >>> compare("sis", "square", tolerance=0.02, **setting).sufficient
     'pair'
     """
-    model, graph, times = as_model(model), as_graph(graph, weighted=weighted, directed=directed), output_times(times)
+    model, graph = as_model(model), as_graph(graph, weighted=weighted, directed=directed)
+    moments, rule = first_times(times, until, checked_time_step(model, time_step)), start_rule(model)
     if isinstance(graph, Generic):
         graph.realise(size, np.random.default_rng())  # refuses, before anything is derived
     if state is None:
-        state = "I" if "I" in model.states else model.states[1]
+        state = "I" if "I" in model.states else rule.affected[0]
     state = known_name(state, model.states, "state")
     within = None if tolerance is None else _positive(tolerance, "the tolerance")
     if budget is not None and closures is not None and within is None:
@@ -99,23 +110,24 @@ def compare(
     seconds = BUDGET if budget is None else _positive(budget, "the budget")
     system_of = partial(derive, model, graph, time_step=time_step, size=size)
     named = {} if closures is None else _named(closures, system_of)
+    rung = cache(lambda name: named.get(name) or system_of(name))
     rungs = {name: len(named[name].variables) for name in sorted(named, key=lambda name: len(named[name].variables))}
     rungs = rungs or ladder(problem_of(model, graph, time_step, size), is_modest=within is None, per_node=per_node)
     if not rungs:
         raise ClosureError(f"no usual closure suits {model.name} on {graph.name}; name one, to learn why")
+    plan_in_folders(file_names(model, graph, rungs, per_node))
     if not (initial or cases) and initial_nodes is None:
-        announce_default_start(model.states, Spread(model).doubt_of_default_start)
-        initial = initial_densities(model.states, None)
+        rule.announce()
+        initial = rule.densities(None)
     if initial_nodes is not None:  # a file is read once
-        assigned = node_states(graph, model.states, initial_nodes)
-        initial_nodes = {label: model.states[at] for label, at in zip(node_labels(graph), assigned, strict=True) if at}
+        assigned = node_states(graph, model.states, initial_nodes, rule)
+        initial_nodes = {label: model.states[at] for label, at in zip(node_labels(graph), assigned, strict=True)}
     start: dict[str, Any] = {"initial": initial or None, "initial_nodes": initial_nodes, "cases": cases or None}
     simulated = partial(
         simulate,
         model,
         graph,
         parameters=parameters,
-        times=times,
         size=size,
         runs=runs,
         seed=seed,
@@ -124,22 +136,28 @@ def compare(
         per_node=per_node,
         **start,
     )
-    climbs, simulation, sufficiency = closures is None or within is not None, None, None
-    if climbs or (cases and graph.nodes is None):
-        simulation = simulated()
-        if cases and graph.nodes is None:  # only the simulation knows the size of its graph
-            start = {"initial": simulation.initial}
-    climb = _Climb(
-        lambda system: solve(
-            system, parameters=parameters, times=times, per_node=per_node and system.is_by_node, **start
-        )
-    )
-    if simulation is not None and climbs:
-        sufficiency = climb.ascend(rungs, lambda name: named.get(name) or system_of(name), seconds, simulation, within)
-    else:
-        for name, system in named.items():
-            climb.add(name, system)
-        simulation = simulation or simulated()
+    if cases and graph.nodes is None:  # only the simulation knows the size of its graph
+        with recorded_warnings(silent=True):
+            start = {"initial": simulated(times=[0], runs=1).initial}
+
+    def solved(system: System) -> Solution:
+        by_node = per_node and system.is_by_node
+        return solve(system, parameters=parameters, times=moments, until=until, per_node=by_node, **start)
+
+    # With `until`, each run adds the times that it needs to those of the runs before, and the simulation is the last.
+    climb, climbs = _Climb(solved), closures is None or within is not None
+    for name, system in {} if climbs else named.items():
+        climb.add(name, system)
+        moments = climb.solutions[name].times if name in climb.solutions else moments
+    for name in [name for name in rungs if climbs and until is not None and rungs[name] <= _FORESEEN]:
+        with suppress(NumericalError, ClosureError, LimitError), recorded_warnings(silent=True):  # the climb will say
+            moments = solved(rung(name)).times
+    simulation = simulated(times=moments, until=until)
+    moments, until = simulation.times, None
+    for name in [name for name, run in climb.solutions.items() if len(run.times) < len(moments)]:
+        with recorded_warnings(silent=True):
+            climb.add(name, named[name])
+    sufficiency = climb.ascend(rungs, rung, seconds, simulation, within) if climbs else None
     result = Comparison(climb.systems, climb.solutions, simulation, state, climb.failures, _sufficiency=sufficiency)
     if not _is_within_noise(result):
         _warn_of_few_cases(simulation)
@@ -161,6 +179,7 @@ class _Climb:
                 self.solutions[name] = self.solve(system)
             except NumericalError as failure:
                 self.failures[name] = str(failure)
+                self.solutions.pop(name, None)
                 warn(f"{name} has no result to compare: {failure}")
         self.systems[name] = system
 

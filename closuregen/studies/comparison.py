@@ -1,7 +1,8 @@
 """Closures beside a simulation: their errors, tables, plot and files."""
 
 import html
-from collections.abc import Mapping
+import re
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -9,12 +10,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from closuregen.closures.system import System
-from closuregen.emit.headings import file_stem
+from closuregen.graphs import Graph
+from closuregen.groundwork.default_times import durations
 from closuregen.groundwork.errors import InputError
-from closuregen.groundwork.files import FilePath, write_files
+from closuregen.groundwork.files import FilePath
 from closuregen.groundwork.inputs import known_name
+from closuregen.groundwork.outputs import write_files
 from closuregen.groundwork.per_node import PerNode
 from closuregen.groundwork.results import Cell, Result, Table
+from closuregen.model import Model
 from closuregen.runtime import Solution
 from closuregen.stochastic import Simulation
 from closuregen.studies.sufficiency import Sufficiency
@@ -63,8 +67,8 @@ class Comparison(Result):
 
     @property
     def rms_errors(self) -> dict[str, float]:
-        """The root mean square of the same distances."""
-        return {name: float(np.sqrt((self._deviation(name) ** 2).mean())) for name in self.solutions}
+        """The root mean square of the same distances, in which each time counts by the span that it stands for."""
+        return {name: self._rms(self._deviation(name)) for name in self.solutions}
 
     @property
     def major_errors(self) -> dict[str, float]:
@@ -76,11 +80,7 @@ class Comparison(Result):
     def node_errors(self) -> dict[str, float]:
         """With `per_node`, for each closure that has it, the root mean square error of a node's probabilities."""
         simulated, closed = self._nodes()
-        return {
-            name: float(np.sqrt(np.mean((own.array - simulated.array) ** 2)))
-            for name, own in closed.items()
-            if simulated
-        }
+        return {name: self._rms(own.array - simulated.array) for name, own in closed.items() if simulated}
 
     def to_dict(self) -> dict[str, Any]:
         errors, rms = self.errors, self.rms_errors
@@ -118,7 +118,7 @@ class Comparison(Result):
         ]
         rows += [[f"{name} (failed)", len(self.systems[name].variables), None, None, None] for name in self.failures]
         noise = np.array(list((simulation.standard_errors or {}).values()))
-        spread = [float(noise.max()), float(np.sqrt((noise**2).mean()))] if noise.size else [None, None]
+        spread = [float(noise.max()), self._rms(noise)] if noise.size else [None, None]
         rows.append(["simulation", None, *spread, float(simulation.densities[self.state][-1])])
         final = f"{self.state} at t = {simulation.times[-1]:g}"
         rounded = [[float(f"{cell:.4g}") if isinstance(cell, float) else cell for cell in row] for row in rows]
@@ -203,9 +203,12 @@ class Comparison(Result):
     def content(self, path: FilePath) -> str | bytes:
         return self.series().csv() if Path(path).suffix.lower() == ".csv" else super().content(path)
 
-    def save(self, folder: FilePath) -> None:
-        """Write each closure's LaTeX and module, `comparison.csv` and `comparison.png` into a folder."""
-        write_files(self.files(folder))
+    def save(self, folder: FilePath, *, force: bool = False) -> None:
+        """Write each closure's LaTeX and module, `comparison.csv` and `comparison.png` into a folder.
+
+        `force` replaces LaTeX files and modules that closuregen did not write, or that were edited since.
+        """
+        write_files(self.files(folder), force=force)
 
     def files(self, folder: FilePath) -> dict[Path, str | bytes]:
         """What `save` would write."""
@@ -217,13 +220,32 @@ class Comparison(Result):
                 Path(folder, "nodes.csv"): self.node_table().csv(),
                 Path(folder, "nodes.png"): picture(lambda ax: simulated.plot(ax).set_title("simulation"), ".png"),
             }
-        for system in self.systems.values():
-            stem = file_stem(system)
-            while Path(folder, f"{stem}.py") in contents:
-                stem += "_"
-            contents |= {Path(folder, name): system.content(name) for name in (f"{stem}.tex", f"{stem}.py")}
+        for name, closure in _system_files(self.simulation.model, self.simulation.graph, self.systems).items():
+            contents[Path(folder, name)] = self.systems[closure].content(name)
         return contents
+
+    def _rms(self, values: np.ndarray) -> float:
+        return float(np.sqrt(np.average(values**2, axis=-1, weights=durations(self.simulation.times)).mean()))
 
     def _deviation(self, name: str, means: Mapping[str, np.ndarray] | None = None) -> np.ndarray:
         closed = self.solutions[name].densities
         return np.array([closed[state] - mean for state, mean in (means or self.simulation.densities).items()])
+
+
+def file_names(model: Model, graph: Graph, closures: Iterable[str], per_node: bool) -> list[str]:
+    """The names of the files that `Comparison.save` is to write."""
+    stems = ["comparison", "nodes"] if per_node else ["comparison"]
+    return [*(stem + ending for stem in stems for ending in (".csv", ".png")), *_system_files(model, graph, closures)]
+
+
+def _system_files(model: Model, graph: Graph, closures: Iterable[str]) -> dict[str, str]:
+    """The closure of each LaTeX file and module, under a name that Python can import, such as `sis_square_2x2.py`."""
+    files: dict[str, str] = {}
+    for closure in closures:
+        words = [model.name, graph.name.partition(".")[0], closure.removeprefix("cluster:")]
+        stem = re.sub("[^a-z0-9]+", "_", "_".join(words).lower()).strip("_")[:150]
+        stem = stem if stem[:1].isalpha() else f"system_{stem}"
+        while f"{stem}.py" in files:
+            stem += "_"
+        files |= {f"{stem}.tex": closure, f"{stem}.py": closure}
+    return files

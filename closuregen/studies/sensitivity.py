@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from closuregen.groundwork.errors import LimitError, ModelError, NumericalError, ParameterError, warn
+from closuregen.groundwork.errors import LimitError, ModelError, NumericalError, ParameterError
 from closuregen.groundwork.inputs import known_name, number
 from closuregen.groundwork.results import Result, Table
 from closuregen.model import DEGREE, Dependence, evaluate
@@ -23,7 +23,7 @@ Array = NDArray[np.float64]
 
 #: The most conditionals that are perturbed. Each goes up and down, in every combination.
 MAX_MOVED = 6
-#: Warn if the unperturbed equations differ from the measured densities by more than this.
+#: There is no band if the unperturbed equations differ from the measured densities by more than this.
 DRIFT = 0.02
 
 
@@ -128,8 +128,8 @@ def sensitivity_band(simulation: Simulation, divergence: float = 0.001, *, state
     ]
     outcomes = [outcome({}), *(outcome(dict(zip(movable, c, strict=True))) for c in itertools.product(*extremes))]
     if (drift := np.abs(outcomes[0] - measured).max()) > DRIFT:
-        warn(
-            f"with nothing moved, the equations stray from the simulation by {drift:.2g}, and the band with them; "
+        raise ParameterError(
+            f"with nothing moved, the equations stray from the simulation by {drift:.2g}, and so would the band; "
             "simulate with more output times, nodes or runs"
         )
     curves = (measured, outcomes[0], np.min(outcomes, axis=0), np.max(outcomes, axis=0))

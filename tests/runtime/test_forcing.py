@@ -96,9 +96,9 @@ def test_an_import_floods_a_density_that_had_all_but_vanished():
 
 
 @pytest.mark.parametrize("rate", ["(t > 800)", "0.4 * (1 - sin(t / 1000))"])
-def test_a_density_that_is_lost_to_underflow_is_reported(rate):
+def test_a_density_that_is_lost_to_underflow_and_would_return_is_an_error(rate):
     system = cg.derive(f"time: t\nS + I -> I + I : {rate}\nI -> S : 1", "square", "pair")
-    with pytest.warns(cg.ClosuregenWarning, match="might have grown back"):
+    with pytest.raises(cg.NumericalError, match="would grow back"):
         survivors(system, [20_000])
 
 

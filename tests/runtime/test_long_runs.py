@@ -135,9 +135,8 @@ def test_the_jacobian_is_that_of_the_guarded_equations(graph, closure, reduced):
 
 
 def test_a_long_range_closure_still_reports_its_own_negative_values():
-    with pytest.warns(cg.ClosuregenWarning, match="power-1:1 leaves the physical region"):
-        run = cg.solve(cg.derive("sir", "triangular", "power-1"), parameters={"beta": 3}, times=[0, 100])
-    assert run.densities["S"][-1] < -0.2
+    with pytest.raises(cg.NumericalError, match=r"power-1:1 leaves the physical region: the density of S is -0\.[2-9]"):
+        cg.solve(cg.derive("sir", "triangular", "power-1"), parameters={"beta": 3}, times=[0, 100])
 
 
 def test_a_damped_oscillation_comes_to_rest():

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.optimize import brentq
 
 import closuregen as cg
 
@@ -66,10 +67,31 @@ def test_tiny_values_in_a_large_system_keep_their_digits():
     assert run.sensitivities["k"]["A"] == pytest.approx([0, -np.exp(-1)], abs=1e-5)
 
 
-def test_digits_that_cancel_are_announced():
-    system = cg.derive("sir", "square", "mean-field")
-    with pytest.warns(cg.ClosuregenWarning, match="by initial:I may be wrong by over 1% at t = 200"):
-        cg.solve(system, parameters={"beta": 0.5}, initial={"I": 1e-12}, times=[5, 25, 200], sensitivities="initial:I")
+@pytest.mark.parametrize("seed", [1e-2, 1e-6, 1e-9])
+def test_the_final_size_has_its_exact_derivative_by_a_small_seed(seed):
+    """log(S / (1 - seed)) = -2 (1 - S) at the end."""
+    left = brentq(lambda s: np.log(s / (1 - seed)) + 2 * (1 - s), 1e-9, 0.5)
+    options = {"parameters": {"beta": 0.5}, "initial": {"I": seed}, "times": [300]}
+    run = cg.solve(cg.derive("sir", "square", "mean-field"), sensitivities="initial:I", **options)
+    assert run.sensitivities["initial:I"]["S"] == pytest.approx(1 / (1 - seed) / (2 - 1 / left), rel=1e-3)
+
+
+@pytest.mark.parametrize("name", ["initial:I", "spark"])
+def test_a_derivative_whose_digits_cancel_is_withheld(name):
+    system = cg.derive("S + I -> I + I : 0.5\nI -> R : 1\nS -> I : spark", "square", "mean-field")
+    options = {"parameters": {"spark": 1e-15}, "initial": {"I": 1e-15}, "times": [5, 300]}
+    with pytest.warns(cg.ClosuregenWarning, match=f"by {name} is left out at t = 300.*lost its digits"):
+        run = cg.solve(system, sensitivities=name, **options)
+    assert run.sensitivities[name]["I"][0] == pytest.approx(np.exp(5) - (name == "spark"), rel=1e-6)
+    assert np.isnan(run.sensitivities[name]["S"][1]) and run.to_dict()["sensitivities"][name]["S"][1] is None
+    assert str(run).splitlines()[-1].split()[4] == "-"
+
+
+@pytest.mark.parametrize("extra", [1e-6, 1e-14, 1e-20])
+def test_a_tiny_part_of_a_rate_has_its_whole_derivative(extra):
+    system = cg.derive("A -> B : 1 + extra\nB -> A : 1", "square", "mean-field")
+    run = cg.solve(system, parameters={"extra": extra}, initial={"B": 0.5}, times=TIMES, sensitivities="extra")
+    assert run.sensitivities["extra"]["B"] == pytest.approx((1 - np.exp(-2 * TIMES)) / 4, rel=1e-5)
 
 
 def test_a_rate_with_a_flat_tail_has_finite_derivatives_at_zero():
@@ -141,7 +163,7 @@ def test_a_run_that_goes_on_holds_its_start_fixed():
         cg.solve(system, start=first, times=[5], sensitivities="initial:B")
 
 
-@pytest.mark.parametrize(("name", "message"), [("bata", "did you mean 'beta'"), ("initial:S", "first state")])
+@pytest.mark.parametrize(("name", "message"), [("bata", "did you mean 'beta'"), ("initial:S", "takes what the other")])
 def test_a_wrong_name_is_refused(name, message):
     with pytest.raises(cg.ParameterError, match=message):
         cg.solve(LOGISTIC, parameters={"beta": 1}, times=[1], sensitivities=name)

@@ -78,8 +78,8 @@ def test_a_diverging_solution_is_an_error():
         cg.solve(by_hand(lambda t, y, r: r * y**2), parameters={"r": 1}, initial={"B": 0.5}, times=[0, 3])
 
 
-def test_leaving_the_physical_region_gets_a_warning():
-    with pytest.warns(cg.ClosuregenWarning, match="leaves the physical region.*t = 2"):
+def test_leaving_the_physical_region_is_an_error():
+    with pytest.raises(cg.NumericalError, match=r"leaves the physical region.*t = 2"):
         cg.solve(by_hand(lambda t, y, r: r + 0 * y), parameters={"r": 0.6}, times=[0, 1, 2])
 
 

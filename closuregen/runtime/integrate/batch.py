@@ -2,18 +2,19 @@
 
 from collections.abc import Iterable, Mapping, Sequence, Sized
 from dataclasses import dataclass, field
+from functools import partial
 from operator import itemgetter
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from closuregen.groundwork.edge_mix import EdgeMix
-from closuregen.groundwork.errors import LimitError, ParameterError, quote, warn
+from closuregen.groundwork.errors import LimitError, ParameterError, quote
 from closuregen.groundwork.files import FilePath
-from closuregen.groundwork.inputs import Numbers, initial_densities, known_name, number, output_times, parameter_values
+from closuregen.groundwork.inputs import Numbers, known_name, number, output_times, parameter_values
 from closuregen.groundwork.lazy import mapped
 from closuregen.groundwork.results import Result, Table
-from closuregen.runtime.changing_edges import edge_mix, watch_largest_degree
+from closuregen.runtime.changing_edges import edges_in_time, watch_largest_degree, with_room
 from closuregen.runtime.dynamics import Array, Dynamics
 from closuregen.runtime.integrate.fluxes import Fluxes
 from closuregen.runtime.integrate.lockstep import integrate_batch
@@ -26,7 +27,7 @@ from closuregen.runtime.integrate.solution import (
     require_one_start,
 )
 from closuregen.runtime.interface import SystemLike
-from closuregen.runtime.physical import breach, reported_densities
+from closuregen.runtime.physical import reported_densities, require_densities
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -148,12 +149,23 @@ def solve_batch(
     >>> batch.densities["I"][:, -1].round(6)
     array([0.5 , 0.75, 0.9 ])
     """
-    dynamics = Dynamics.of(system)
-    moments = output_times(times)
-    rates = _columns(dynamics.used(parameters), dynamics.parameters, "parameter")
     if isinstance(initial, Solution | BatchSolution):
         require_one_start(start)
         initial, start = None, initial
+    solved = partial(_solved, parameters, initial, output_times(times), tolerance, start)
+    return with_room(solved, system) if start is None else solved(system)
+
+
+def _solved(
+    parameters: Mapping[str, Numbers] | None,
+    initial: Mapping[str, Numbers] | None,
+    moments: Array,
+    tolerance: float | None,
+    start: Solution | BatchSolution | FilePath | None,
+    system: SystemLike,
+) -> BatchSolution:
+    dynamics = Dynamics.of(system)
+    rates = _columns(dynamics.used(parameters), dynamics.parameters, "parameter")
     earlier = []
     if start is not None:
         require_one_start(initial)
@@ -172,11 +184,12 @@ def solve_batch(
     accuracy = checked_tolerance(tolerance)
     if not shares and not earlier:
         dynamics.announce_default_start()
-    paths = integrate_batch(dynamics, starts, p, moments, accuracy, begin=earlier[0].time if earlier else 0.0)
-    flat, repeated = paths.reshape(dynamics.size, -1), np.repeat(p, len(moments), axis=1)
-    if found := breach(dynamics, flat, repeated, accuracy):
-        member, moment = divmod(found[0], len(moments))
-        warn(f"{found[1]} in member {member} at t = {moments[moment]:g}")
+    begin = earlier[0].time if earlier else 0.0
+    paths = integrate_batch(dynamics, starts, p, moments, accuracy, begin=begin, checks_losses=True)
+    flat, repeated, each = paths.reshape(dynamics.size, -1), np.repeat(p, len(moments), axis=1), len(moments)
+    require_densities(
+        dynamics, flat, repeated, accuracy, lambda at: f"in member {at // each} at t = {moments[at % each]:g}"
+    )
     watch_largest_degree(dynamics, flat, repeated)
     densities = reported_densities(dynamics, flat, repeated).reshape(-1, count, len(moments))
     return BatchSolution(
@@ -189,7 +202,7 @@ def solve_batch(
         totals=dict(zip(dynamics.totals, p[len(dynamics.parameters) :], strict=True)),
         defaults=dict(dynamics.defaults),
         _graph_checksum=graph_checksum(dynamics),
-        edges=edge_mix(dynamics, paths, repeated),
+        edges=edges_in_time(dynamics, paths, repeated),
         fluxes=Fluxes(dynamics, flat, repeated, np.tile(moments, (count, 1))),
     )
 
@@ -216,7 +229,7 @@ def prepare_batch(
     first = parameter_values(dynamics.parameters, dynamics.defaults, {name: v[0] for name, v in parameters.items()})
     distinct = max(map(len, initial.values()), default=1)
     mixes = [
-        initial_densities(dynamics.states, {state: values[member % len(values)] for state, values in initial.items()})
+        dynamics.start_rule.densities({state: values[member % len(values)] for state, values in initial.items()})
         for member in range(distinct)
     ]
     starts = np.repeat(np.array([dynamics.start(mix) for mix in mixes]).T, count // distinct, axis=1)

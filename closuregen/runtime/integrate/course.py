@@ -23,13 +23,15 @@ if TYPE_CHECKING:
 
 #: What a path holds of a state at a time.
 Kept = Callable[[Array, float], Array]
+#: Is shown states `(n, times)` along a trajectory, with their times: at each step, or at the checkpoints of a leg.
+Observer = Callable[[Array, Array], None]
 
 MAX_STEPS = 10_000_000
 #: A variable below this share of the smallest density needs no relative accuracy.
 MINOR = 1e-3
 #: A leg ends when a density has grown or fallen by this factor.
 RESTART_FACTOR = 1e4
-_DIVERGED = 1e6
+_DIVERGED, _LEAST_COMING = 1e6, 1e-300
 
 
 class End(Enum):
@@ -75,8 +77,9 @@ class Course:
         self.dynamics, self.p, self.times, self.tolerance = dynamics, p, times, tolerance
         self.phase, self.max_steps = phase, MAX_STEPS
         self.t, self.y, self.steps = phase.begin, start, 0
-        #: When variables were last set to 0 as negligible, and their values before.
-        self.cut: tuple[float, Array] | None = None
+        self.observers: list[Observer] = []
+        #: When some densities were last found to be filling up, the fastest rate then, and what each is about to hold.
+        self._filling: tuple[float, float, Array] | None = None
         self.parts = Parts.of(dynamics)
         self.kept, self.last, first = kept, start, kept(start, self.t) if kept else start
         self.path = np.empty((len(first), len(times)))
@@ -97,28 +100,51 @@ class Course:
     def flow(self, y: Array) -> Array:
         return self.dynamics.flow(y, self.p, self.t)
 
-    def levels(self, y: Array) -> Array:
+    def levels(self, y: Array, t: Array | float | None = None) -> Array:
         """The scale of each density, for a state or several. One that is 0 takes that of the smallest other.
 
+        One that is filling up counts as what it is about to hold, for as long as that could take to drain again.
         A network of several parts has a last row for the least density in any of them.
         """
         levels = np.maximum(np.abs(self.dynamics.densities(y, self.p)).T, self._resolution).T
+        if self._filling:
+            since, rate, coming = self._filling
+            left = np.exp(rate * (since - (self.t if t is None else t)))
+            levels = np.maximum(levels.T, np.multiply.outer(left, coming)).T
         if not levels.all():
             levels = np.where(levels > 0, levels, np.where(levels > 0, levels, 1).min(axis=0))
         return np.concatenate([levels, [np.minimum(self.parts.least(y), levels.min(axis=0))]]) if self.parts else levels
 
-    def coming_levels(self, levels: Array) -> Array:
-        """The same a moment later, where greater. A rate that sets in can flood a density that had all but vanished."""
-        y, dt = self.y, min(1e-2 / self.fastest_rate, (self.times[-1] - self.t) / 8)
-        for step in range(min(len(levels), 6)):
-            y = y + dt * self.dynamics.flow(y, self.p, self.t + step * dt)
-        later = self.levels(y)
-        return np.where(later > RESTART_FACTOR * levels, later, levels)
+    def look_ahead(self, flow: Array) -> Array:
+        """For each variable that is filling up, what it is about to hold, against which its error counts; else 0.
+
+        The j-th stage of an empty chain grows as t^j, through all scales, and no step is short enough to follow that
+        to a share of itself. Nor need it be. An error grows no faster than exp(G t), where G is the fastest rate
+        (Grönwall's inequality), so it is harmless while it is small beside y(t + s) exp(-G s) at some later time.
+        Euler's steps find the greatest of these. A seed or a trough grows only by itself, and so keeps its own size.
+        """
+        dynamics, y, rate, self._filling = self.dynamics, self.y, self.fastest_rate, None
+        sizes, now = np.abs(y), np.abs(dynamics.densities(y, self.p))
+        coming = now
+        with suppress(NumericalError):  # in an iterative closure, at so rough a state
+            rate = max(rate, float(dynamics.fastest_rates(self.p, self.t, y)))
+            for step in range(1, 2 * len(now) + 2):
+                y, discount = dynamics.clipped(y + flow * (0.5 / rate)), 0.5**step
+                later = discount * np.abs(dynamics.densities(y, self.p))
+                if (later > 2 * coming + _LEAST_COMING).any():
+                    sizes, coming = np.fmax(sizes, discount * np.abs(y)), np.fmax(coming, later)
+                elif step > 1 or self.phase.is_constant:  # otherwise a rate may be about to set in
+                    break
+                flow = dynamics.flow(y, self.p, min(self.t + step * 0.5 / rate, self.phase.end))
+        if coming is not now:
+            self._filling = self.t, rate, np.where(coming > now, coming, 0.0)
+        return np.where(sizes > np.abs(self.y), sizes, 0.0)
 
     def watch(self, y: Array, t: Array) -> None:
-        """Refuse states `(n, times)` of the trajectory at which a rate is negative or not finite."""
-        if self.dynamics.depends_on_densities:
-            require_rates(self.dynamics, y, self.p, t, self.tolerance)
+        """Refuse states `(n, times)` of the trajectory at which a rate is negative or not finite; show the others."""
+        require_rates(self.dynamics, y, self.p, t, self.tolerance)
+        for observer in self.observers:
+            observer(y, t)
 
     def follow_rates(self) -> None:
         """Raise the fastest rate to that of the present time."""
@@ -164,11 +190,13 @@ class Leg:
     variables into small ones.
     """
 
-    def __init__(self, course: Course, flow: Array, levels: Array) -> None:
-        self.course, self.levels, self.origin, self.span = course, levels, course.t, course.times[-1] - course.t
-        self.least_error = course.tolerance * MINOR * levels.min()
+    def __init__(self, course: Course, flow: Array) -> None:
+        self.course, self.origin, self.span = course, course.t, course.times[-1] - course.t
+        atol = course.tolerance * MINOR * course.look_ahead(flow)
+        self.levels = course.levels(course.y)
+        self.least_error = course.tolerance * MINOR * self.levels.min()
         # No tolerance can be met below the rounding error of the equations.
-        atol = np.fmax(self.least_error, 10 * course.noise(flow, 1e-15) / course.fastest_rate)
+        atol = np.fmax(np.fmax(atol, self.least_error), 10 * course.noise(flow, 1e-15) / course.fastest_rate)
         atol = np.fmax(atol, course.tolerance * course.dynamics.least_scales(course.y))
         self.scale = np.exp2(np.rint(np.log2(np.abs(course.y) + atol / course.tolerance)))
         self.atol = atol / self.scale

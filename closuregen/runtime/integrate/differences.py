@@ -13,7 +13,7 @@ _STENCILS = ({1: 0.5, -1: -0.5}, {0: -1.5, 1: 2.0, 2: -0.5}, {0: 1.5, -1: -2.0, 
 #: Each step is this much shorter than the one before.
 _SHORTER, _MOST_STEPS = 8, 40
 #: The relative errors with which a derivative is accepted, and beyond which it is in doubt.
-_ACCEPTED, _DOUBTFUL = 2e-5, 1e-2
+ACCEPTED, DOUBTFUL = 2e-5, 1e-2
 
 
 def derivative(course: Callable[[float], Array], scale: float, accuracy: float, states: int) -> tuple[Array, Mask]:
@@ -34,11 +34,11 @@ def derivative(course: Callable[[float], Array], scale: float, accuracy: float, 
         error = (gaps + 1e-16 * sizes / step).max(axis=0) / np.maximum(np.abs(fine).max(axis=0), least)
         is_better = is_open & (error < errors)
         best, errors = np.where(is_better, coarse, best), np.where(is_better, error, errors)
-        is_open &= (errors > _ACCEPTED) & (gaps * step > 10 * accuracy * sizes).any(axis=0)
+        is_open &= (errors > ACCEPTED) & (gaps * step > 10 * accuracy * sizes).any(axis=0)
         if not is_open.any():
             break
         coarse = fine
-    return best, errors > _DOUBTFUL
+    return best, errors > DOUBTFUL
 
 
 def first_step(scale: float, accuracy: float) -> float:

@@ -5,19 +5,30 @@ import numpy as np
 from closuregen.groundwork import progress
 from closuregen.groundwork.errors import LimitError
 from closuregen.runtime.dynamics import Array, Dynamics
-from closuregen.runtime.integrate.course import MAX_STEPS, require_bounded
+from closuregen.runtime.integrate.course import MAX_STEPS, Kept, Observer, require_bounded
 
 
-def iterate(dynamics: Dynamics, start: Array, p: Array, times: Array, begin: float = 0.0) -> Array:
-    """The states of a discrete-time system, or of a batch, with the times as the last axis."""
+def iterate(
+    dynamics: Dynamics,
+    start: Array,
+    p: Array,
+    times: Array,
+    begin: float = 0.0,
+    kept: Kept | None = None,
+    observer: Observer | None = None,
+) -> Array:
+    """The states of a discrete-time system or of a batch, or what is `kept` of them, with the times as the last axis.
+
+    An observer is shown the first hundred steps, and then steps 1% apart.
+    """
     assert dynamics.time_step is not None
     counts = np.floor(times / dynamics.time_step + 1e-9)
     first = int(begin / dynamics.time_step + 1e-9)
     counts -= first
     if counts[-1] > MAX_STEPS:
         raise LimitError(f"t = {times[-1]:g} takes {counts[-1]:,.0f} time steps, and the limit is {MAX_STEPS:,}")
-    path = np.empty((*start.shape, len(times)))
-    y, done, fixed, halfway = start, 0, False, start
+    path = np.empty((*(kept(start, begin) if kept else start).shape, len(times)))
+    y, done, fixed, halfway, shown = start, 0, False, start, 0
     with progress.task("Stepping", total=counts[-1]) as advance:
         for column, count in enumerate(counts):
             while done < count and (not fixed or dynamics.depends_on_time):
@@ -27,8 +38,10 @@ def iterate(dynamics: Dynamics, start: Array, p: Array, times: Array, begin: flo
                     fixed |= _is_rounding(y, before, 1) and _is_rounding(y, halfway, done) and done > 100
                     halfway = y
                 require_bounded(dynamics, y, (first + done) * dynamics.time_step)
+                if observer and done > 1.01 * shown:
+                    observer(y[:, None], np.array([(first + (shown := done)) * dynamics.time_step]))
                 advance(1)
-            path[..., column] = y
+            path[..., column] = kept(y, times[column]) if kept else y
     return path
 
 

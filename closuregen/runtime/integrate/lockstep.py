@@ -13,7 +13,7 @@ from closuregen.runtime.physical import RateError, has_wrong_rate
 _BLOCK = 30_000
 #: Fewer members are solved one by one: of a module, and of a compiled system.
 _FEWEST_MEMBERS = (3, 30)
-_TOLERANCE = 1e-8
+_TOLERANCE, _LEAST = 1e-8, 1e-280
 
 
 def integrate_batch(
@@ -24,11 +24,12 @@ def integrate_batch(
     tolerance: float | None = None,
     units: Array | None = None,
     begin: float = 0.0,
+    checks_losses: bool = False,
 ) -> Array:
     """The states `(n, batch, times)` for `starts` of shape `(n, batch)` and `p` of shape `(parameters, batch)`.
 
     With `units`, each member has the times multiplied by its own. In discrete time they must be equal.
-    All start at the time `begin`.
+    All start at the time `begin`. `checks_losses` is as in `integrate`.
     """
     size, count = starts.shape
     units = np.ones(count) if units is None else units
@@ -50,7 +51,9 @@ def integrate_batch(
             for member in alone:
                 start, moments = starts[:, member].copy(), times * units[member]
                 try:
-                    paths[:, member] = integrate(dynamics, start, p[:, member], moments, tolerance, begin)
+                    paths[:, member] = integrate(
+                        dynamics, start, p[:, member], moments, tolerance, begin, checks_losses=checks_losses
+                    )
                 except RateError as refusal:
                     refusal.member = int(member)
                     raise
@@ -63,7 +66,7 @@ def _dormand_prince(
 ) -> Mask:
     """Fill `paths` by the method of SciPy's RK45, and mark the members that are better solved alone.
 
-    Those are the stiff ones and any that meet a negative rate.
+    Those are the stiff ones, and any that meet a negative rate or a density too small to follow.
     """
     from scipy.integrate import RK45
 
@@ -73,8 +76,8 @@ def _dormand_prince(
     if times[-1] == 0:
         return given_up
     members, t, filled = np.arange(count), np.zeros(count), np.full(count, int(times[0] == 0))
-    slope = dynamics.flow(y, p)
-    h = 1e-2 / np.max(np.abs(slope) / (np.abs(y) + _smallest_density(dynamics, y, p)), axis=0) / units
+    slope, smallest = dynamics.flow(y, p), _smallest_density(dynamics, y, p)
+    h = 1e-2 / np.max(np.abs(slope) / (np.abs(y) + smallest), axis=0) / units
     steps = 0
     while len(members):
         left = times[-1] - t
@@ -88,7 +91,7 @@ def _dormand_prince(
             trial *= dt
             trial += y
             stages[stage] = dynamics.flow(trial, p)
-        scale = np.maximum(np.abs(y), np.abs(trial)) + MINOR * _smallest_density(dynamics, y, p)
+        scale = np.maximum(np.abs(y), np.abs(trial)) + MINOR * smallest
         error = np.sqrt(np.mean(((RK45.E @ flat).reshape(y.shape) / scale) ** 2, axis=0)) * dt / tolerance
         accepted = error < 1
         after = np.where(accepted, np.where(h == left, times[-1], t + h), t)
@@ -105,10 +108,11 @@ def _dormand_prince(
 
         y, slope, t = np.where(accepted, trial, y), np.where(accepted, stages[6], slope), after
         h = h * np.fmin(np.fmax(0.9 * error**-0.2, 0.2), 10.0)
-        going = t < times[-1]
+        going, before, smallest = t < times[-1], smallest, _smallest_density(dynamics, y, p)
+        given_up[members[(smallest == _LEAST) & (before > _LEAST)]] = True
         if dynamics.depends_on_densities:
             given_up[members[has_wrong_rate(dynamics, y, p)]] = True
-            going &= ~given_up[members]
+        going &= ~given_up[members]
         steps += 1
         if steps % 100 == 0:
             # A step of the batch costs about as much as a step of one member alone, plus a share for each member.
@@ -117,11 +121,11 @@ def _dormand_prince(
             given_up[members[hopeless]] = True
             going &= ~hopeless
         if not going.all():
-            members, t, h, filled, units = (array[going] for array in (members, t, h, filled, units))
+            members, t, h, filled, units, smallest = (each[going] for each in (members, t, h, filled, units, smallest))
             y, slope, p = (np.compress(going, array, axis=1) for array in (y, slope, p))
     return given_up | ~np.isfinite(paths).all(axis=(0, 2))
 
 
 def _smallest_density(dynamics: Dynamics, y: Array, p: Array) -> Array:
     densities = np.abs(dynamics.densities(y, p))
-    return np.maximum(np.where(densities > 0, densities, 1.0).min(axis=0), 1e-280)
+    return np.maximum(np.where(densities > 0, densities, 1.0).min(axis=0), _LEAST)

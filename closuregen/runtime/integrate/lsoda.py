@@ -23,7 +23,7 @@ _LOOKS_PER_STRETCH = 20
 #: The most values of variables that a leg keeps only to look at the rates.
 _WATCHED_VALUES = 300_000
 
-# Before SciPy 1.17 LSODA keeps its state in Fortran's common blocks, and the filters of warnings are shared too.
+# Threads share the filters of warnings.
 _one_at_a_time = threading.RLock()
 
 
@@ -44,7 +44,7 @@ def run_lsoda(leg: Leg, advance: progress.Advance) -> tuple[End, str]:
     end = End.REACHED if path.shape[1] == len(times) else end or run.end or End.FAILED
 
     # A density may have left its scale between two looks. What follows that has too large an error.
-    ratios = course.levels(path).min(axis=0) / leg.levels.min()
+    ratios = course.levels(path, leg.origin + times[: path.shape[1]]).min(axis=0) / leg.levels.min()
     if (is_lost := (ratios < 0.1 / RESTART_FACTOR) & (times[: len(ratios)] * course.fastest_rate > 0.1)).any():
         path, end = path[:, : max(is_lost.argmax(), np.searchsorted(times, 0.1 / course.fastest_rate) + 1)], End.REACHED
     if not (count := path.shape[1]):
@@ -153,7 +153,7 @@ class _Run:
         if t > self.reported:
             self.advance(t - self.reported)
             self.reported = t
-        levels = course.levels(y)
+        levels = course.levels(y, leg.origin + t)
         # A density that starts from 0 passes through all scales at first.
         if leg.has_changed_scale(levels) and t * course.fastest_rate > 0.1:
             return End.REACHED

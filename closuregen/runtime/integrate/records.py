@@ -2,14 +2,16 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
+from closuregen.groundwork.default_times import Curves, refined_times
 from closuregen.groundwork.errors import LimitError
 from closuregen.groundwork.per_node import MAX_DRAWN, PerNode
 from closuregen.runtime.changing_edges import watch_largest_degree, with_looks
 from closuregen.runtime.dynamics import Array, Dynamics
+from closuregen.runtime.integrate.course import Observer
 from closuregen.runtime.integrate.fluxes import Fluxes
 from closuregen.runtime.integrate.trajectory import integrate
 from closuregen.runtime.interface import arcs_of
@@ -19,6 +21,8 @@ from closuregen.runtime.physical import reported_densities
 MAX_VALUES = 500_000_000
 #: A system by nodes or a vast cluster keeps its variables at every time up to this many values, and else at the last.
 MAX_KEPT = 20_000_000
+#: The solver's own steps or checkpoints that serve to choose the output times.
+_MOST_SEEN = 1_000_000
 
 
 def require_room(values: int) -> None:
@@ -39,14 +43,22 @@ class Record:
 
 
 def record(
-    dynamics: Dynamics, y: Array, p: Array, times: Array, tolerance: float | None, begin: float, with_nodes: bool
+    dynamics: Dynamics,
+    y: Array,
+    p: Array,
+    times: Array,
+    tolerance: float | None,
+    begin: float,
+    with_nodes: bool,
+    observer: Observer | None = None,
 ) -> Record:
     """Integrate, and keep what there is room for."""
     module, states = dynamics.module, len(dynamics.states)
+    run = partial(integrate, dynamics, y, p, tolerance=tolerance, begin=begin, observer=observer, checks_losses=True)
     if not (hasattr(module, "NODES") or dynamics.is_vast) or dynamics.size * len(times) <= MAX_KEPT:
         require_room(dynamics.size * len(times))
         looks = with_looks(dynamics, times, begin)
-        path = integrate(dynamics, y, p, looks, tolerance, begin)
+        path = run(looks)
         watch_largest_degree(dynamics, path, p)
         path = path if looks is times else path[:, np.searchsorted(looks, times)]
         nodes = np.clip(module.node_probabilities(path), 0, 1) if with_nodes else None
@@ -58,19 +70,58 @@ def record(
         latest[0] = state
         return np.concatenate([reported_densities(dynamics, state, p), module.fluxes(t, state, *p), state[:count]])
 
-    densities, fluxes, nodes = np.split(
-        integrate(dynamics, y, p, times, tolerance, begin, kept=shown), [states, states + len(module.REACTIONS)]
-    )
+    densities, fluxes, nodes = np.split(run(times, kept=shown), [states, states + len(module.REACTIONS)])
     each_node = np.clip(nodes, 0, 1, out=nodes).reshape(states, -1, len(times)) if with_nodes else None
     return Record(latest[0][:, None], densities, tuple(fluxes), each_node)
+
+
+def refined_record(
+    dynamics: Dynamics, y: Array, p: Array, times: Array, tolerance: float | None, begin: float, with_nodes: bool
+) -> tuple[Array, Record]:
+    """The same at these times and at those that the curves need. Smooth curves cost no second integration."""
+    recorded = partial(record, dynamics, y, p, tolerance=tolerance, begin=begin, with_nodes=with_nodes)
+    first: list[Record] = []
+
+    def sample(asked: Array) -> Curves:
+        moments, densities, count = [asked], [], 0
+
+        def observer(states: Array, t: Array) -> None:
+            nonlocal count
+            if (count := count + len(t)) <= _MOST_SEEN:
+                moments.append(t)
+                densities.append(dynamics.densities(states, p))
+
+        if asked is times:
+            first.append(recorded(times, observer=observer))
+            found = first[0].densities
+        else:
+            found = integrate(
+                dynamics, y, p, asked, tolerance, begin, None, lambda z, _: dynamics.densities(z, p), observer
+            )
+        t, columns = np.unique(np.clip(np.concatenate(moments), asked[0], asked[-1]), return_index=True)
+        return Curves(t, np.hstack([found, *densities])[:, columns])
+
+    refined = refined_times(times, sample, dynamics.time_step)
+    if first and len(refined) == len(times):
+        return times, first[0]
+    first.clear()
+    return refined, recorded(refined)
 
 
 def by_node(dynamics: Dynamics, values: Array) -> PerNode:
     """The nodes' probabilities, with what the module holds of its network."""
     labels = dynamics.module.NODES
     if len(labels) > MAX_DRAWN or (arcs := arcs_of(dynamics.module)) is None:
-        return PerNode(labels, dynamics.states, values)
-    return PerNode(labels, dynamics.states, values, arcs.ends, weights=arcs.weights, is_directed=arcs.is_directed)
+        return PerNode(labels, dynamics.states, values, affected=dynamics.start_rule.affected)
+    return PerNode(
+        labels,
+        dynamics.states,
+        values,
+        arcs.ends,
+        weights=arcs.weights,
+        is_directed=arcs.is_directed,
+        affected=dynamics.start_rule.affected,
+    )
 
 
 class Variables(Mapping[str, Array]):

@@ -12,6 +12,7 @@ import numpy as np
 
 from closuregen.groundwork.errors import InputError, ParameterError, note
 from closuregen.groundwork.files import FilePath
+from closuregen.groundwork.outputs import protect_input
 from closuregen.runtime.dynamics import Array, Dynamics
 
 #: The JSON of a larger system has a digest in place of the variables' names, and their values as bytes.
@@ -61,6 +62,7 @@ class LastState:
     def read(cls, path: FilePath) -> "LastState":
         """The last state in the JSON file of a solution."""
         name, advice = os.fspath(path), "write one with closuregen solve ... -o FILE.json"
+        protect_input(path)
         try:
             with open(path, "rb") as file:
                 content = json.load(file)

@@ -12,15 +12,17 @@ import numpy as np
 from closuregen.groundwork import progress
 from closuregen.groundwork.errors import InputError, NumericalError, ParameterError, warn
 from closuregen.groundwork.inputs import known_name
-from closuregen.runtime.dynamics import Array, Dynamics
+from closuregen.runtime.dynamics import Array, Dynamics, Mask
 from closuregen.runtime.integrate.course import TooManyStepsError
-from closuregen.runtime.integrate.differences import derivative, difference, first_step
+from closuregen.runtime.integrate.differences import ACCEPTED, DOUBTFUL, derivative, difference, first_step
 from closuregen.runtime.integrate.trajectory import default_tolerance, integrate
 from closuregen.runtime.interface import SystemLike
 from closuregen.runtime.variational import Variational
 
 #: Begins the name of an initial density, as in `initial:I`.
 INITIAL = "initial:"
+#: The tightest tolerance, and the share of a density below which a change of a value by its scale has no effect.
+_TIGHTEST, _NO_EFFECT = 1e-13, 1e-6
 
 
 def varied_names(dynamics: Dynamics, given: str | Iterable[str]) -> tuple[str, ...]:
@@ -34,12 +36,17 @@ def varied_names(dynamics: Dynamics, given: str | Iterable[str]) -> tuple[str, .
             names.append(known_name(text, dynamics.parameters, "parameter"))
             continue
         state = known_name(text.removeprefix(INITIAL).strip(), dynamics.states, "state")
-        if state == dynamics.states[0]:
-            raise ParameterError(f"{state} is the first state, and takes what the others leave; name one of those")
         if dynamics.is_finite_population:
             raise InputError(f"{dynamics.closure} starts from a whole count, so it has no derivative by {text}")
         names.append(INITIAL + state)
+    if _rest(dynamics, names) is None:
+        taker = dynamics.start_rule.background[0]
+        raise ParameterError(f"{taker} takes what the other states leave; name one of those")
     return tuple(dict.fromkeys(names))
+
+
+def _rest(dynamics: Dynamics, names: Iterable[str]) -> str | None:
+    return dynamics.start_rule.rest([name.removeprefix(INITIAL) for name in names if name.startswith(INITIAL)])
 
 
 @dataclass(frozen=True)
@@ -61,6 +68,8 @@ class Differentiator:
 
     def __init__(self, system: SystemLike, names: Sequence[str], counts_events: bool = False) -> None:
         self.dynamics, self.names = Dynamics.of(system), tuple(names)
+        #: The state at whose cost an initial density grows.
+        self.rest = _rest(self.dynamics, names) or self.dynamics.states[0]
         self._counters = len(self.dynamics.module.REACTIONS) if counts_events else 0
         self._source = getattr(system, "_variational_source", lambda *_: None)
         #: The steps after which a trajectory is given up, if not the integrator's own limit.
@@ -80,7 +89,7 @@ class Differentiator:
         dynamics, p, densities = self.dynamics, origin.p.copy(), dict(origin.densities)
         for name, value in values.items():
             if name.startswith(INITIAL):
-                densities[dynamics.states[0]] -= value - densities[name.removeprefix(INITIAL)]
+                densities[self.rest] -= value - densities[name.removeprefix(INITIAL)]
                 densities[name.removeprefix(INITIAL)] = value
             else:
                 p[dynamics.parameters.index(name)] = value
@@ -99,22 +108,31 @@ class Differentiator:
             return self.dynamics.densities(path, origin.p)
         return self._by_equations(origin, (), times, tolerance)[0]
 
-    def with_gradients(self, origin: Origin, times: Array, tolerance: float | None) -> tuple[Array, Array]:
-        """The course, and its derivative by each name along a further first axis."""
+    def with_gradients(
+        self, origin: Origin, times: Array, tolerance: float | None, withholds: bool = False
+    ) -> tuple[Array, Array]:
+        """The course, and its derivative by each name along a further first axis.
+
+        If it `withholds`, a derivative that has lost its digits is NaN, and a warning says why.
+        """
         self.dynamics.check(origin.p)
         smooth, found = [name for name in self.names if self._is_smooth(origin, name)], {}
         if smooth and self._has_equations(len(smooth)):
             try:
                 course, gradients = self._by_equations(origin, smooth, times, tolerance)
+                if withholds:
+                    gradients = self._confirmed(origin, smooth, times, tolerance, course, gradients)
                 found = dict(zip(smooth, gradients, strict=True))
             except NumericalError as cause:  # a derivative may overflow where the rate does not
                 if isinstance(cause, TooManyStepsError):
                     raise
         if not found:
             course = self.course(origin, times, tolerance)
-        found |= {
-            name: self._by_differences(origin, name, times, tolerance) for name in self.names if name not in found
-        }
+        for name in (name for name in self.names if name not in found):
+            found[name], is_doubtful = self._by_differences(origin, name, times, tolerance)
+            if withholds:
+                cause = "the solution is not smooth in it there, or its effect is too small"
+                _withhold(found[name], np.broadcast_to(is_doubtful, course.shape), name, times, cause)
         return course, np.array([found[name] for name in self.names]).reshape(-1, *course.shape)
 
     def _start(self, origin: Origin) -> Array:
@@ -125,7 +143,7 @@ class Differentiator:
         module, value = self.dynamics.module, self.value(origin, name)
         if getattr(module, "SWITCHES_WITH_STATE", False) or name in getattr(module, "SWITCHES_WITH", ()):
             return False
-        return value != 0 and (not name.startswith(INITIAL) or origin.densities[self.dynamics.states[0]] > 1e-5 * value)
+        return value != 0 and (not name.startswith(INITIAL) or origin.densities[self.rest] > 1e-5 * value)
 
     def _has_equations(self, directions: int) -> bool:
         dynamics = self.dynamics
@@ -141,9 +159,14 @@ class Differentiator:
         return self._variational[directions]
 
     def _by_equations(
-        self, origin: Origin, names: Sequence[str], times: Array, tolerance: float | None
+        self,
+        origin: Origin,
+        names: Sequence[str],
+        times: Array,
+        tolerance: float | None,
+        stretches: Array | float = 1.0,
     ) -> tuple[Array, Array]:
-        """Each direction is as long as its value, so that a sensitivity has the size of its variable."""
+        """Each direction is as long as its value times its stretch, so that a sensitivity has the size of its variable."""
         dynamics, whole, n = self.dynamics, self._equations(len(names)), self.dynamics.size
         values = np.array([self.value(origin, name) for name in names])
         start, p = np.zeros((1 + len(names), whole.width)), np.zeros((1 + len(names), len(origin.p)))
@@ -154,6 +177,7 @@ class Differentiator:
                 start[block, :n], p[block] = self._start_change(origin, name), (up.p - down.p) / 2e-5
             else:
                 p[block, dynamics.parameters.index(name)] = value
+        start[1:], p[1:] = (start[1:].T * stretches).T, (p[1:].T * stretches).T
         accuracy = tolerance or default_tolerance(dynamics)
         path = integrate(whole, start.ravel(), p.ravel(), times, accuracy, origin.time, self.max_steps)
         path = path.reshape(*start.shape, -1)
@@ -162,14 +186,36 @@ class Differentiator:
         )
         if names:  # in a reduced system the densities have a constant part
             courses[1:, : len(dynamics.states)] -= dynamics.densities(np.zeros(n), 0 * origin.p)[:, None]
-        slopes = courses[1:] / values[:, None, None]
-        for name, value, sizes in zip(names, values, np.abs(slopes).max(axis=1), strict=True):
-            if name.startswith(INITIAL):  # on the way a density changes by about itself as the seed does by itself
-                is_lost = accuracy * np.abs(path[0, :n] - path[0, :n, :1]).max(axis=0) / value > 1e-2 * np.maximum(
-                    sizes, 1.0
-                )
-                _warn_of_digits(name, times[is_lost], "so small a density acts too strongly at first")
-        return courses[0], slopes
+        return courses[0], courses[1:] / (values * stretches)[:, None, None]
+
+    def _confirmed(
+        self, origin: Origin, names: Sequence[str], times: Array, tolerance: float | None, course: Array, slopes: Array
+    ) -> Array:
+        """The derivatives at tighter tolerances, until two agree. Those that never do are withheld.
+
+        An error is about the tolerance times the greatest value so far, and the derivative by a tiny seed is vast
+        while the epidemic rises. Each trial moves the values in their last digits too, so that it rounds otherwise.
+        """
+        values = np.array([self.value(origin, name) for name in names])
+        scales = np.array([self._scale(origin, name, times) for name in names])
+        effects = (np.abs(slopes) / np.where(course == 0, np.inf, np.abs(course))).max(axis=(1, 2))
+        # A value that hardly matters needs a longer direction, or its sensitivity lies below the absolute tolerance.
+        stretches = np.maximum(scales / np.maximum(1, 1e3 * effects * scales) / np.abs(values), 1)
+        for trial in (1, 2):
+            start = self.moved(origin, dict(zip(names, values * (1 - trial * 1e-14), strict=True)))
+            accuracy = max((tolerance or default_tolerance(self.dynamics)) / 100**trial, _TIGHTEST)
+            coarse, slopes = slopes, self._by_equations(start, names, times, accuracy, stretches)[1]
+            gaps = np.abs(slopes - coarse) - _NO_EFFECT * np.abs(course) / scales[:, None, None]
+            if (gaps <= ACCEPTED * np.abs(slopes)).all():
+                break
+        for name, own, is_lost in zip(names, slopes, ~(gaps <= DOUBTFUL * np.abs(slopes)), strict=True):
+            _withhold(own, is_lost, name, times, "it is what remains of far larger terms, and has lost its digits")
+        return slopes
+
+    def _scale(self, origin: Origin, name: str, times: Array) -> float:
+        """A value near 0 says nothing of its scale: a density's is 1, and a rate's one event in the whole run."""
+        least = 1.0 if name.startswith(INITIAL) else 1 / max(1.0, times[-1] - origin.time)
+        return max(abs(self.value(origin, name)), least)
 
     def _start_change(self, origin: Origin, name: str) -> Array:
         """The derivative of the start by an initial density, times that density.
@@ -177,7 +223,7 @@ class Differentiator:
         The start is a polynomial in the densities. Where a share of a tiny density is lost in a variable's rounding
         error, a wider step is taken.
         """
-        value, rest = self.value(origin, name), origin.densities[self.dynamics.states[0]]
+        value, rest = self.value(origin, name), origin.densities[self.rest]
         step = 1e-5 * min(value, rest)
         up, down = (self._start(self.moved(origin, {name: value + sign * step})) for sign in (1, -1))
         change = (up - down) / (2 * step)
@@ -187,28 +233,27 @@ class Differentiator:
             change = np.where(is_rounded, (4 * wide[1] - 3 * wide[0] - wide[2]) / (2e-7 * rest), change)
         return change * value
 
-    def _by_differences(self, origin: Origin, name: str, times: Array, tolerance: float | None) -> Array:
+    def _by_differences(self, origin: Origin, name: str, times: Array, tolerance: float | None) -> tuple[Array, Mask]:
+        """The derivative, and for each time whether it is in doubt."""
         accuracy, value = max(1e-2 * (tolerance or default_tolerance(self.dynamics)), 1e-12), self.value(origin, name)
 
         def course(shift: float) -> Array:
             return self.course(self.moved(origin, {name: value + shift}), times, accuracy)
 
-        # A value near 0 says nothing of its scale: a density's is 1, and a rate's one event in the whole run.
-        scale = max(abs(value), 1.0 if name.startswith(INITIAL) else 1 / max(1.0, times[-1] - origin.time))
+        scale, states = self._scale(origin, name, times), len(self.dynamics.states)
         try:
             with progress.reported_to(None):
                 if not self.checks_steps and abs(value) > 1e-3 * scale:
-                    return difference(course, first_step(abs(value), accuracy), len(self.dynamics.states))[0]
-                slopes, is_doubtful = derivative(course, scale, accuracy, len(self.dynamics.states))
+                    return difference(course, first_step(abs(value), accuracy), states)[0], np.zeros(len(times), bool)
+                return derivative(course, scale, accuracy, states)
         except ParameterError as cause:
             raise ParameterError(
                 f"there is no derivative by {name}, which cannot move from {value:g}: {cause}"
             ) from None
-        _warn_of_digits(name, times[is_doubtful], "the solution is not smooth in it there, or its effect is too small")
-        return slopes
 
 
-def _warn_of_digits(name: str, times: Array, cause: str) -> None:
-    if len(times):
-        span = f"at t = {times[0]:g}" if len(times) == 1 else f"at {len(times)} times from t = {times[0]:g}"
-        warn(f"the derivative by {name} may be wrong by over 1% {span}: {cause}")
+def _withhold(slopes: Array, is_lost: Mask, name: str, times: Array, cause: str) -> None:
+    slopes[is_lost] = np.nan
+    if len(lost := times[is_lost.any(axis=0)]):
+        span = f"at t = {lost[0]:g}" if len(lost) == 1 else f"at {len(lost)} times from t = {lost[0]:g}"
+        warn(f"a derivative by {name} is left out {span}: {cause}")

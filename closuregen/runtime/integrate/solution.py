@@ -7,21 +7,22 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from closuregen.groundwork.edge_mix import EdgeMix, required
-from closuregen.groundwork.errors import InputError, ParameterError, quote, warn
+from closuregen.groundwork.default_times import first_times
+from closuregen.groundwork.edge_mix import EdgeMix, listed, required
+from closuregen.groundwork.errors import InputError, ParameterError, quote
 from closuregen.groundwork.files import FilePath
-from closuregen.groundwork.inputs import NamedNumbers, number, output_times
+from closuregen.groundwork.inputs import NamedNumbers, Number, number, output_times
 from closuregen.groundwork.per_node import PerNode
 from closuregen.groundwork.results import Result, Table
-from closuregen.runtime.changing_edges import edge_mix, warn_of_endless_degrees, with_room
+from closuregen.runtime.changing_edges import edges_in_time, with_room
 from closuregen.runtime.dynamics import Array, Dynamics
 from closuregen.runtime.integrate.fluxes import as_json
-from closuregen.runtime.integrate.records import Variables, by_node, record, require_room
+from closuregen.runtime.integrate.records import Variables, by_node, record, refined_record, require_room
 from closuregen.runtime.integrate.restart import LastState, announce_carried, graph_checksum
 from closuregen.runtime.integrate.sensitivities import INITIAL, Differentiator, Origin, varied_names
 from closuregen.runtime.integrate.starts import NodeStates, start_of
 from closuregen.runtime.interface import SystemLike
-from closuregen.runtime.physical import breach
+from closuregen.runtime.physical import require_densities
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -38,7 +39,7 @@ class Solution(Result):
     parameters
         The value of each, defaults included.
     times
-        As they were asked for.
+        As they were asked for, or the default ones.
     densities
         For each state, its density at each time.
     variables
@@ -53,6 +54,7 @@ class Solution(Result):
         On a network that changes, the mean degrees and the shares of the kinds of edge at each time; otherwise None.
     sensitivities
         For each parameter that was asked for, and each state, the derivative of its density at each time.
+        One that has lost its digits is NaN.
     totals, defaults
         What a run that goes on from this one needs: a reduced system's conserved sums, and the model's defaults.
     """
@@ -85,7 +87,7 @@ class Solution(Result):
         return replace(self, _shows_edges=True)
 
     def to_dict(self) -> dict[str, Any]:
-        slopes = {name: {s: row.tolist() for s, row in rows.items()} for name, rows in self.sensitivities.items()}
+        slopes = {name: {s: listed(row) for s, row in rows.items()} for name, rows in self.sensitivities.items()}
         return {
             "closure": self.closure,
             "parameters": dict(self.parameters),
@@ -105,7 +107,7 @@ class Solution(Result):
             return self.per_node.table()
         shown = {**self.densities, **self._shown_fluxes()}
         shown |= {f"d{s}/d{name}": row for name, rows in self.sensitivities.items() for s, row in rows.items()}
-        columns = [values.tolist() for values in (self.times, *shown.values())]
+        columns = [listed(values) for values in (self.times, *shown.values())]
         edges = required(self.edges).columns() if self._shows_edges else {}
         return Table(["time", *shown, *edges], list(zip(*columns, *edges.values(), strict=True)))
 
@@ -137,7 +139,8 @@ def solve(
     *,
     parameters: NamedNumbers | None = None,
     initial: NamedNumbers | Solution | None = None,
-    times: Iterable[float],
+    times: Iterable[float] | None = None,
+    until: Number | None = None,
     tolerance: float | None = None,
     start: Solution | FilePath | None = None,
     sensitivities: bool | str | Iterable[str] = False,
@@ -154,9 +157,11 @@ def solve(
     parameters
         A value for each parameter that has no default.
     initial
-        Densities by state. The first state takes what is left; the default is 1% in the second.
+        Densities by state. The state that is invaded takes what is left; by default each contagion has 1%.
     times
         When to report. A discrete-time system reports the state after its last whole step.
+    until
+        The last time. The run reports at 101 even times, at more where the curves need them, and at any `times`.
     tolerance
         The relative error allowed in a step, which holds for small densities too. The default is 1e-9, and 1e-7 for
         large systems and iterative closures.
@@ -165,10 +170,10 @@ def solve(
         on from its last state and its last time, and the parameters that were set there stay unless they are given.
     sensitivities
         The parameters by which to differentiate the densities, or True for all. `initial:I` is the initial density of
-        I, which grows at the cost of the first state's.
+        I, which grows at the cost of the state that is invaded.
     initial_nodes
         In place of `initial`, the states of a network's nodes: a dict, or the path of a table of `node,state`. Other
-        nodes take the first state. A closure that averages over nodes starts from the patterns that they form.
+        nodes take the state that is invaded. A closure that averages over nodes starts from the patterns they form.
     cases
         In place of `initial`, how many nodes have each state. A closure takes their share.
     per_node
@@ -179,7 +184,7 @@ def solve(
     ParameterError
         If a rate turns negative, or has no finite value, during the run.
     NumericalError
-        If the solution diverges or the integration fails.
+        If a density leaves [0, 1], or falls too low to follow and would return; or if the integration fails.
 
     Examples
     --------
@@ -192,9 +197,8 @@ def solve(
     if isinstance(initial, Solution):
         require_one_start(start)
         initial, start = None, initial
-    asked = _Request(
-        parameters, initial, output_times(times), tolerance, start, sensitivities, initial_nodes, cases, per_node
-    )
+    times = None if times is None else output_times(times)
+    asked = _Request(parameters, initial, times, until, tolerance, start, sensitivities, initial_nodes, cases, per_node)
     return _solved(system, asked) if start is not None else with_room(lambda each: _solved(each, asked), system)
 
 
@@ -203,7 +207,8 @@ class _Request(NamedTuple):
 
     parameters: NamedNumbers | None
     initial: NamedNumbers | None
-    times: Array
+    times: Array | None
+    until: Number | None
     tolerance: float | None
     start: Solution | FilePath | None
     sensitivities: bool | str | Iterable[str]
@@ -213,7 +218,7 @@ class _Request(NamedTuple):
 
 
 def _solved(system: SystemLike, asked: _Request) -> Solution:
-    parameters, initial, times, tolerance, start, sensitivities, initial_nodes, cases, per_node = asked
+    parameters, initial, times, until, tolerance, start, sensitivities, initial_nodes, cases, per_node = asked
     dynamics = Dynamics.of(system)
     if per_node and not hasattr(dynamics.module, "NODES"):
         raise InputError(
@@ -222,14 +227,18 @@ def _solved(system: SystemLike, asked: _Request) -> Solution:
     is_independent = start is None and initial_nodes is None
     if start is None:
         first = start_of(system, initial, initial_nodes, cases)
-        (y, p), moments, begin, shares = first.prepared(dynamics, parameters), times, 0.0, first.densities
+        moments = first_times(times, until, dynamics.time_step)
+        (y, p), begin, shares = first.prepared(dynamics, parameters), 0.0, first.densities
     else:
         require_one_start(initial or initial_nodes or cases)
         earlier, given = last_state(start), dynamics.used(parameters)
         (y, totals), carried = earlier.state(dynamics), earlier.carried(dynamics, given)
         p = np.concatenate([list(dynamics.values({**carried, **given}).values()), totals])
         dynamics.check(p)
-        moments, begin = earlier.require_before(times), earlier.time
+        moments, begin = (
+            earlier.require_before(first_times(times, until, dynamics.time_step, earlier.time)),
+            earlier.time,
+        )
         shares = {state: earlier.densities[state] for state in dynamics.states}
         announce_carried(carried)
     accuracy = checked_tolerance(tolerance)
@@ -239,14 +248,16 @@ def _solved(system: SystemLike, asked: _Request) -> Solution:
     require_room(dynamics.size * len(moments) * (1 + len(names)) * bool(names))
     if is_independent and not (initial or cases):
         dynamics.announce_default_start()
-    run, labels = record(dynamics, y, p, moments, accuracy, begin, per_node), dynamics.module.VARIABLES
-    if found := breach(dynamics, run.path, p, accuracy):
-        warn(f"{found[1]} at t = {moments[found[0] - run.path.shape[1]]:g}")
-    warn_of_endless_degrees(dynamics, edges := edge_mix(dynamics, run.path, p))
+    if until is None:
+        run = record(dynamics, y, p, moments, accuracy, begin, per_node)
+    else:
+        moments, run = refined_record(dynamics, y, p, moments, accuracy, begin, per_node)
+    require_densities(dynamics, run.path, p, accuracy, lambda at: f"at t = {moments[at - run.path.shape[1]]:g}")
+    edges, labels = edges_in_time(dynamics, run.path, p), dynamics.module.VARIABLES
     slopes = {}
     if names:
         origin = Origin(p, shares, None if is_independent else y, begin)
-        gradients = Differentiator(system, names).with_gradients(origin, moments, accuracy)[1]
+        gradients = Differentiator(system, names).with_gradients(origin, moments, accuracy, withholds=True)[1]
         slopes = {n: dict(zip(dynamics.states, rows, strict=True)) for n, rows in zip(names, gradients, strict=True)}
     return Solution(
         closure=dynamics.closure,

@@ -4,17 +4,20 @@ Small systems use LSODA, which detects stiffness itself. Large ones use RK45 unt
 far to go, and then BDF for as long as that is cheaper. Where a method fails or stalls, the others get their turn.
 """
 
+from functools import partial
+
 import numpy as np
 
 from closuregen.groundwork import progress
 from closuregen.groundwork.errors import NumericalError
 from closuregen.runtime.dynamics import Array, Dynamics
-from closuregen.runtime.integrate.course import Course, End, Kept, Leg, require_bounded
+from closuregen.runtime.integrate.course import Course, End, Kept, Leg, Observer, require_bounded
 from closuregen.runtime.integrate.discrete import iterate
 from closuregen.runtime.integrate.lsoda import run_lsoda
 from closuregen.runtime.integrate.phases import phases_of
 from closuregen.runtime.integrate.stepping import Stepper
 from closuregen.runtime.integrate.underflow import LostDensity
+from closuregen.runtime.physical import require_rates
 
 TOLERANCE = 1e-9
 #: For large systems and iterative closures, where each evaluation counts.
@@ -32,17 +35,20 @@ def integrate(
     begin: float = 0.0,
     max_steps: int | None = None,
     kept: Kept | None = None,
+    observer: Observer | None = None,
+    checks_losses: bool = False,
 ) -> Array:
     """The state at each of the times, or what is `kept` of it, as `(n, times)`, from `start` at the time `begin`.
 
     It raises `RateError` where a rate turns negative, or has no value. With `max_steps` it gives up early.
+    If it `checks_losses`, it raises `NumericalError` where a density that it had to set to 0 would have grown back.
     """
     with np.errstate(all="ignore"):
         if dynamics.time_step is not None:
-            return iterate(dynamics, start, p, times, begin)
+            return iterate(dynamics, start, p, times, begin, kept, observer)
         phases = phases_of(dynamics, p, begin, float(times[-1]), max_steps)
         accuracy = tolerance or default_tolerance(dynamics)
-        paths, filled, steps, lost = [], 0, 0, LostDensity()
+        paths, filled, steps, lost = [], 0, 0, LostDensity(times[-1] - begin)
         with progress.task("Integrating", total=times[-1] - begin) as advance:
             for phase in phases:
                 # A time in the gap at a switch gets the state at the nearest end of a phase.
@@ -51,10 +57,13 @@ def integrate(
                 own, columns = np.unique(wanted, return_inverse=True)
                 course = Course(dynamics, start, p, own, accuracy, phase, kept)
                 course.steps, course.max_steps = steps, max_steps or course.max_steps
-                _complete(course, advance)
+                course.observers = [observer] if observer else []
+                course.observers += [partial(lost.follow, course)] if checks_losses else []
+                _complete(course, advance, lost)
+                for each in course.observers:  # a state of rest ends a phase without further steps
+                    each(course.last[:, None], own[-1:])
                 paths.append(course.path if len(own) == stop - filled == len(times) else course.path[:, columns[:-1]])
                 start, filled, steps = course.last.copy(), stop, course.steps
-                lost.follow(course)
         return paths[0] if len(paths) == 1 else np.hstack(paths)
 
 
@@ -62,7 +71,7 @@ def default_tolerance(dynamics: Dynamics) -> float:
     return TOLERANCE if dynamics.has_jacobian and dynamics.is_small else THRIFTY_TOLERANCE
 
 
-def _complete(course: Course, advance: progress.Advance) -> None:
+def _complete(course: Course, advance: progress.Advance, lost: LostDensity) -> None:
     dynamics = course.dynamics
     is_small = dynamics.is_small
     method = usual = "LSODA" if is_small or dynamics.bandwidth else "RK45"
@@ -81,7 +90,8 @@ def _complete(course: Course, advance: progress.Advance) -> None:
             # The cut rises each time, so that it takes in whatever feeds that density again.
             cutoff = min(100 * cutoff, 1e16 * negligible)
             cut = np.where(np.abs(course.y) < cutoff, course.y, 0.0)
-            course.y, course.cut = course.y - cut, (course.t, cut)
+            course.y = course.y - cut
+            lost.add(course.t, cut)
             levels = course.levels(course.y)
         flow = course.flow(course.y)
         course.follow_rates()
@@ -89,7 +99,7 @@ def _complete(course: Course, advance: progress.Advance) -> None:
         if (not flow.any() and course.phase.is_constant) or course.t >= course.times[-1]:
             course.stay()
             return
-        leg = Leg(course, flow, course.coming_levels(levels) if course.phase.begin or not is_final else levels)
+        leg = Leg(course, flow)
         del flow  # a network's is large, and the solver needs the room
         end, trouble = run_lsoda(leg, advance) if method == "LSODA" else stepper.run(leg, method, advance)
         if faded and _has_faded(course, levels, faded):
@@ -109,7 +119,8 @@ def _complete(course: Course, advance: progress.Advance) -> None:
 def _watch_ahead(course: Course) -> None:
     """No solver reaches a state at which a rate has no value, so look just beyond the last one."""
     ahead = np.geomspace(1e-12, 1e-3, 10) / course.fastest_rate
-    course.watch(course.y[:, None] + np.outer(course.flow(course.y), ahead), course.t + ahead)
+    states = course.y[:, None] + np.outer(course.flow(course.y), ahead)
+    require_rates(course.dynamics, states, course.p, course.t + ahead, course.tolerance)
 
 
 def _has_faded(course: Course, earlier: Array, faded: float) -> bool:
