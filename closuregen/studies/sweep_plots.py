@@ -124,10 +124,8 @@ def heat_maps(sweep: SweepData, state: str, ax: Axes | None) -> Axes:
         if name in sweep.scans:
             _hatch(panel, edges, sweep.scans[name].behaviour[chosen].T)
         panel.set(xlabel=plotting.label(across), ylabel=plotting.label(up), xscale=_scale(x), yscale=_scale(y))
-        title = (
-            plotting.label(name) if len(maps) > 1 else ", ".join(filter(None, [plotting.label(name), _setting(sweep)]))
-        )
-        panel.set_title(title, fontsize="medium", wrap=True)
+        setting = _setting(sweep) if len(maps) == 1 else "partial" * sweep.partial
+        panel.set_title(", ".join(filter(None, [plotting.label(name), setting])), fontsize="medium", wrap=True)
         panel.spines[:].set_visible(True)
         if len(panels) > 1:
             panel.label_outer()
