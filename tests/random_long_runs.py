@@ -79,13 +79,14 @@ class Case:
 
 
 def with_warnings(function, *arguments, **options):
-    """The result, or None if it is refused as having none; and the warnings."""
+    """The result, or None if it is refused as having none; and the warnings, with the refusal."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", cg.ClosuregenWarning)
         try:
             result = function(*arguments, **options)
-        except cg.InputError:
+        except cg.InputError as refusal:
             result = None
+            warnings.warn(str(refusal), cg.ClosuregenWarning, stacklevel=1)
     return result, " ".join(str(each.message) for each in caught)
 
 
@@ -187,10 +188,13 @@ class Trial:
         """A sweep calls steady only what is, and shows the transitions that `threshold` found in its range."""
         grid = self.case.b * np.array([0.25, 1, 4])
         found, said = with_warnings(cg.sweep, self.system, {"b": grid})
+        initial = self.initial if found is None and "mixture" in said else None
+        if initial:
+            found = with_warnings(cg.sweep, self.system, {"b": grid}, initial=initial)[0]
         scan = found[self.case.closure]
         for at in np.flatnonzero(np.isin(scan.behaviour, ["steady", "bistable"])):
             there = np.array([row[at] for row in scan.densities.values()])
-            listed = self.steady_states(self.system, None, grid[at])[0]
+            listed = self.steady_states(self.system, initial, grid[at])[0]
             near = [s.stability for s in listed if np.abs(values(s.densities) - there).max() < 1e-5]
             stable = sum(s.stability == "stable" for s in listed)
             holds = near and "unstable" not in near and (stable < 2 or scan.behaviour[at] == "bistable")

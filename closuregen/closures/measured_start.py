@@ -16,6 +16,7 @@ from closuregen.graphs.base import Adjacency
 from closuregen.graphs.starts import node_states
 from closuregen.groundwork.errors import ClosureError
 from closuregen.groundwork.files import FilePath
+from closuregen.model.start import start_rule
 from closuregen.symbolic.index_sets import Stars
 from closuregen.symbolic.quantities import Quantity
 
@@ -30,7 +31,7 @@ def measured_start(
 ) -> tuple[dict[str, float], Array, Array]:
     """The densities, the variables and a reduced system's conserved sums, from the state of each node."""
     graph, full = system.graph, system.reduction.full if system.reduction else system
-    assigned = node_states(graph, system.states, initial_nodes)
+    assigned = node_states(graph, system.states, initial_nodes, start_rule(system.model))
     shares = np.eye(len(system.states))[:, assigned]
     densities = dict(zip(system.states, shares.mean(axis=1).tolist(), strict=True))
     if system.is_by_node:

@@ -15,6 +15,7 @@ from closuregen.graphs.readers.state_table import read_states
 from closuregen.groundwork.errors import GraphError, ParameterError, quote
 from closuregen.groundwork.files import FilePath
 from closuregen.groundwork.inputs import known_name
+from closuregen.groundwork.start_rule import StartRule
 
 #: The path of a table of `node,state`, or the state of each of some nodes.
 InitialNodes = FilePath | Mapping[Any, str]
@@ -54,8 +55,10 @@ def node_labels(graph: Graph) -> list[str]:
     return texts
 
 
-def node_states(graph: Graph, states: Sequence[str], initial_nodes: InitialNodes) -> NDArray[np.uint8]:
-    """The index in `states` of each node's state. A node that is not named takes the first.
+def node_states(
+    graph: Graph, states: Sequence[str], initial_nodes: InitialNodes, rule: StartRule | None = None
+) -> NDArray[np.uint8]:
+    """The index in `states` of each node's state. One that is not named takes the first, or what a `rule` gives it.
 
     >>> from closuregen.graphs import Complete
     >>> node_states(Complete(4), ("S", "I", "R"), {1: "I", "3": "R"}).tolist()
@@ -64,7 +67,7 @@ def node_states(graph: Graph, states: Sequence[str], initial_nodes: InitialNodes
     check_limit(len(states), 256, "states")
     finder = NodeFinder(node_labels(graph))
     if isinstance(initial_nodes, str | os.PathLike):
-        return read_states(os.path.expanduser(initial_nodes), finder, states)
+        return read_states(os.path.expanduser(initial_nodes), finder, states, rule)
     if not isinstance(initial_nodes, Mapping):
         raise ParameterError(
             f"the initial nodes are the path of a table, or a dict such as {{{finder.texts[0]!r}: {states[-1]!r}}}, "
@@ -77,6 +80,5 @@ def node_states(graph: Graph, states: Sequence[str], initial_nodes: InitialNodes
             raise ParameterError(finder.unknown(str(label)))
         if given.setdefault(node, state := known_name(name, states, "state")) != state:
             raise ParameterError(f"the node {quote(label)} is given two states, {given[node]!r} and {state!r}")
-    found = np.zeros(len(finder.texts), dtype=np.uint8)
-    found[list(given)] = list(map(states.index, given.values()))
-    return found
+    listed = {node: states.index(state) for node, state in given.items()}
+    return (rule or StartRule.in_order(tuple(states))).at_nodes(listed, len(finder.texts))

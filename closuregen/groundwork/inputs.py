@@ -1,4 +1,4 @@
-"""Checking the numbers that a run starts from: parameters, initial densities and times."""
+"""Checking the numbers that a run starts from: parameters and times."""
 
 import math
 import unicodedata
@@ -9,7 +9,7 @@ from typing import SupportsFloat
 import numpy as np
 from numpy.typing import NDArray
 
-from closuregen.groundwork.errors import LimitError, ParameterError, note, quote, suggest, warn
+from closuregen.groundwork.errors import LimitError, ParameterError, note, quote, suggest
 from closuregen.groundwork.files import plain
 
 #: A number, or text that `number` can read.
@@ -19,7 +19,6 @@ Numbers = Number | Iterable[Number]
 #: Parameters or densities, by name.
 NamedNumbers = Mapping[str, Number]
 
-DEFAULT_SEED_DENSITY = 0.01
 MAX_TIMES = 1_000_000
 
 #: What `generic` leaves as symbols, in the order in which they follow a model's own parameters.
@@ -114,62 +113,6 @@ def parameter_values(
             f"(in Python, parameters={{{missing[0]!r}: ...}})"
         )
     return {name: values[name] for name in needed}
-
-
-def initial_densities(states: Sequence[str], given: Mapping[str, object] | None) -> dict[str, float]:
-    """The density of every state. The first takes what is left; by default the second has 1%.
-
-    >>> initial_densities(("S", "I", "R"), {"I": 0.25})
-    {'S': 0.75, 'I': 0.25, 'R': 0.0}
-    """
-    values = by_name(given, states, "state") or {states[1]: DEFAULT_SEED_DENSITY}
-    for state, value in values.items():
-        if not 0 <= value <= 1:
-            raise ParameterError(f"the initial density of {state!r} must lie between 0 and 1, not {value:g}")
-    total = math.fsum(values.values())
-    if total > 1 + 1e-12:
-        raise ParameterError(f"the initial densities sum to {total:.12g}, which is above 1")
-    if states[0] in values and total < 1 - 1e-12:
-        raise ParameterError(
-            f"the initial densities sum to {total:.12g}, not 1; leave {states[0]!r} out and it takes the rest"
-        )
-    values.setdefault(states[0], max(1 - total, 0.0))
-    return {state: values.get(state, 0.0) for state in states}
-
-
-def case_counts(states: Sequence[str], cases: Mapping[str, object], nodes: int) -> dict[str, int]:
-    """The number of nodes in every state, from whole numbers or their texts. The first state takes the rest.
-
-    >>> case_counts(("S", "I", "R"), {"I": "5"}, 100)
-    {'S': 95, 'I': 5, 'R': 0}
-    """
-    if not isinstance(cases, Mapping):
-        raise ParameterError(f"give the cases by state, in a dict such as {{{states[-1]!r}: 5}}, not as {quote(cases)}")
-    counts: dict[str, int] = {}
-    for name, value in cases.items():
-        if (state := known_name(name, states, "state")) in counts:
-            raise ParameterError(f"state {state!r} is given twice")
-        counts[state] = whole_number(value, f"the number of nodes in state {state!r}", least=0)
-    if (total := sum(counts.values())) > nodes:
-        raise ParameterError(f"the cases add up to {total:,}, which is more than the {nodes:,} nodes")
-    if states[0] in counts and total < nodes:
-        raise ParameterError(
-            f"the cases add up to {total:,}, not {nodes:,} nodes; leave {states[0]!r} out and it takes the rest"
-        )
-    counts.setdefault(states[0], nodes - total)
-    return {state: counts.get(state, 0) for state in states}
-
-
-def announce_default_start(states: Sequence[str], doubt: str) -> None:
-    """Say that the default initial densities are used: as a warning if `doubt` gives a reason against them."""
-    start = f"{states[0]} = {1 - DEFAULT_SEED_DENSITY:g}, {states[1]} = {DEFAULT_SEED_DENSITY:g}"
-    if doubt:
-        warn(
-            f"the default start is {start}, but {doubt}; give the densities that you mean with --initial "
-            "(in Python, initial={...})"
-        )
-    else:
-        note(f"started from {start}, the default; --initial changes that")
 
 
 def output_times(times: Iterable[float]) -> NDArray[np.float64]:

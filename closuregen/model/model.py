@@ -34,7 +34,7 @@ class Model:
     name
         What headings call it.
     states
-        The first is the background: it takes what the initial densities leave.
+        As declared, or else in order of first appearance.
     reactions
         As written, in order.
     parameters

@@ -1,4 +1,4 @@
-"""Which states can arise from which. Used to check initial densities, and to find an outbreak's infected states."""
+"""Which states can arise from which. Used to find the default start, and an outbreak's infected states."""
 
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
@@ -70,54 +70,6 @@ class Spread:
             group = tuple(state for state in self._model.states if state not in others)
             groups += [(sum(densities[state] for state in group), group)] if others else []
         return min(groups, default=(0, ()))[1]
-
-    def remains_of(self, cases: Collection[str], densities: Mapping[str, float]) -> tuple[str, ...] | None:
-        """The states that only cases fill and nothing empties, as R; or None if every event comes from the cases.
-
-        >>> Spread(Model.parse("S + I -> I + I : 1\\nI -> R : 1\\nS -> V : 1")).remains_of("I", {"S": 0.9, "I": 0.1})
-        ('R',)
-        """
-        others, reactions = (
-            set(self.reachable(s for s in densities if densities[s] and s not in cases)),
-            self._model.reactions,
-        )
-        if not (background := [reaction for reaction in reactions if self.can_fire(reaction, others)]):
-            return None
-
-        def gains(state: str, among: Iterable[Reaction]) -> set[int]:
-            return {each.products.count(state) - each.reactants.count(state) for each in among} - {0}
-
-        filled = (s for s in self._model.states if s not in cases and min(gains(s, reactions), default=0) > 0)
-        return tuple(state for state in filled if not gains(state, background))
-
-    @cached_property
-    def doubt_of_default_start(self) -> str:
-        """Why 1% in the second state and the rest in the first is unlikely to be meant. Empty if it is likely."""
-        first, second, *_ = states = self._model.states
-        decays = set(self.reachable([first])) - set(self.spreaders)
-        if first in self.spreaders and (second not in self.spreaders or decays):
-            return f"{first} is a state that spreads"
-        if missing := [state for state in states if state not in self.reachable([first, second])]:
-            missing = [state for state in missing if state in self.spreaders] or missing
-            return f"no site can then ever be {' or '.join(missing[:3])}"
-        if second not in self._connected_states(first):
-            return f"{first} and {second} are different kinds of site, whose shares that fixes for good"
-        reactions = self._model.elementary_reactions
-        exposed = [each for each in reactions if each.size > 1 or Dependence.DENSITY in each.depends_on]
-        if self.spreaders and all(each.reactants[0] != first for each in (*exposed, *self._model.nonlinear_reactions)):
-            return f"nothing spreads into {first}"
-        is_used = any(second in r.reactants or mentioned_states(r.rate, [second]) for r in self._model.reactions)
-        if self._model.joint_reactions and not is_used:  # as where dimers land
-            return f"{second} is only an end product"
-        return ""
-
-    def _connected_states(self, state: str) -> set[str]:
-        """The states that a site of one kind, such as a host or a vector, can have."""
-        steps = [{r.reactants[site], r.products[site]} for r in self._model.reactions for site in r.changing]
-        connected = {state}
-        while found := [step for step in steps if step & connected and step - connected]:
-            connected = connected.union(*found)
-        return connected
 
     def can_fire(self, reaction: Reaction, present: Collection[str]) -> bool:
         """Whether a reaction can happen in a population of these states."""

@@ -38,7 +38,6 @@ class Start:
         cases: Cases | None,
     ) -> "Start":
         """The start that one of the three arguments gives, on a graph of this many nodes."""
-        rule = rule if isinstance(rule, StartRule) else StartRule.in_order(tuple(rule))  # TEMP
         given = {"initial": initial or None, "initial_nodes": initial_nodes, "cases": cases}
         if len(names := [name for name, value in given.items() if value is not None]) > 1:
             flags = " and ".join(f"--{name.replace('_', '-')}" for name in names)
@@ -52,7 +51,7 @@ class Start:
                 f"{graph.name if graph else 'a graph that is given by its adjacency'} has no named nodes to start "
                 "from; give a network, or a number of cases with --cases (in Python, cases={...})"
             )
-        fixed = node_states(graph, rule.states, initial_nodes)
+        fixed = node_states(graph, rule.states, initial_nodes, rule)
         shares = np.bincount(fixed, minlength=len(rule.states)) / nodes
         return cls(rule, dict(zip(rule.states, shares.tolist(), strict=True)), fixed)
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from closuregen.groundwork.default_times import durations
 from closuregen.groundwork.errors import ClosureError, NumericalError, ParameterError, quote, suggest, warn
 from closuregen.groundwork.results import Cell, Result, Table
 from closuregen.stochastic import Measurement, Simulation
@@ -182,6 +183,7 @@ def judge_closure(
                 f"{simulation.times[failed[0]]:g}, and is left out there; more nodes or runs fill the tables better"
             )
     gaps = {name: np.ma.masked_invalid(np.abs(rows - truth).sum(axis=1)) for name, rows in guesses.items()}
+    spans = durations(simulation.times)
     return Judgement(
         pattern=pattern,
         given=tuple(condition.values()),
@@ -190,7 +192,7 @@ def judge_closure(
         measured=truth,
         standard_errors=None if errors[0] is None else np.column_stack(errors),
         guesses=guesses,
-        errors={name: float(np.ma.average(gap, weights=weights)) for name, gap in gaps.items()},
+        errors={name: float(np.ma.average(gap, weights=weights * spans)) for name, gap in gaps.items()},
     )
 
 

@@ -11,7 +11,7 @@ import pytest
 import closuregen as cg
 from closuregen.graphs import node_labels, node_states
 from closuregen.groundwork.errors import ClosuregenWarning, GraphError, ParameterError
-from closuregen.groundwork.inputs import case_counts
+from closuregen.groundwork.start_rule import StartRule
 
 SIR = ("S", "I", "R")
 GRAPH = cg.as_graph(nx.path_graph(["Ann", "Red Fox", 7, "Zoë", 0, 1]))
@@ -107,8 +107,8 @@ def test_only_fixed_nodes_can_be_named():
 
 
 def test_the_first_state_takes_the_rest_of_the_nodes():
-    assert case_counts(SIR, {"R": 2.0, "I": "5"}, 10) == {"S": 3, "I": 5, "R": 2}
-    assert case_counts(SIR, {"S": 9, "I": 1}, 10) == {"S": 9, "I": 1, "R": 0}
+    assert StartRule.in_order(SIR).counts({"R": 2.0, "I": "5"}, 10) == {"S": 3, "I": 5, "R": 2}
+    assert StartRule.in_order(SIR).counts({"S": 9, "I": 1}, 10) == {"S": 9, "I": 1, "R": 0}
 
 
 @pytest.mark.parametrize(
@@ -124,4 +124,4 @@ def test_the_first_state_takes_the_rest_of_the_nodes():
 )
 def test_impossible_cases_are_refused(cases, message):
     with pytest.raises(ParameterError, match=message):
-        case_counts(SIR, cases, 10)
+        StartRule.in_order(SIR).counts(cases, 10)

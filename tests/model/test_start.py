@@ -44,7 +44,7 @@ def test_the_start_does_not_depend_on_the_order_of_the_lines_or_the_states(text,
     rule = start_rule(cg.Model.parse("\n".join([f"states: {', '.join(states)}", *lines])))
     assert set(rule.affected) == set(affected.split())
     if default is None:
-        with pytest.raises(cg.ParameterError, match="mixture of .* --initial"):
+        with pytest.raises(cg.ParameterError, match=r"mixture of .* --initial"):
             rule.densities(None)
     elif states[0] == "S" and states[1] in ("I", "A") and "E" in default:  # a later stage, listed second, is the seed
         assert shown(rule.densities(None)) == {"S": 0.99, states[1]: 0.01}
@@ -126,7 +126,7 @@ def test_a_module_that_doubts_its_start_and_declares_none_needs_one():
     module = load_source(cg.derive(SIR, "square", "mean-field").python())
     del module.START
     module._DOUBT_OF_DEFAULT_START = "I is a state that spreads"
-    with pytest.raises(cg.ParameterError, match="I is a state that spreads.*--initial"):
+    with pytest.raises(cg.ParameterError, match=r"I is a state that spreads.*--initial"):
         cg.solve(module, times=[1])
     assert cg.solve(module, initial={"S": 0.75}, times=[1]).initial["I"] == 0.25
 
@@ -155,7 +155,7 @@ def test_what_depends_on_a_free_mixture_is_refused():
 def test_a_threshold_is_given_just_where_it_does_not_depend_on_the_mixture():
     system = cg.derive(HOSTS, "square", "mean-field")
     assert cg.threshold(system, "beta", parameters={"s": 1}).invasion == pytest.approx(1 / 4, rel=1e-6)
-    with pytest.raises(cg.ParameterError, match="threshold of Ia, Ib is unknown.*--initial"):
+    with pytest.raises(cg.ParameterError, match=r"threshold of Ia, Ib is unknown.*--initial"):
         cg.threshold(system, "beta", parameters={"s": 0.5})
 
 
@@ -163,7 +163,7 @@ def test_a_threshold_is_given_just_where_it_does_not_depend_on_the_mixture():
 def test_of_two_contagions_the_one_that_depends_on_the_mixture_is_unknown():
     blind = "Ja -> Sa : 1\nJb -> Sb : 1\nSa -> Ja : force\nSb -> Jb : force\nforce = 5 * sqrt(beta) * (n(Ja) + n(Jb))"
     system = cg.derive(f"{HOSTS}\n{blind}", "square", "mean-field")
-    with pytest.warns(cg.ClosuregenWarning, match="is unknown.*--initial"):
+    with pytest.warns(cg.ClosuregenWarning, match=r"is unknown.*--initial"):
         found = cg.threshold(system, "beta", parameters={"s": 0.5})
     assert found.unknown and found.invasion == pytest.approx(1 / 400, rel=1e-6)
     assert [each.value for each in found.transitions] == pytest.approx([1 / 400], rel=1e-6)

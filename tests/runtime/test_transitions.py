@@ -90,7 +90,7 @@ def test_reinfection_is_no_epidemic_that_burns_out(share, persistence):
 def test_the_mixture_of_hosts_is_given_or_asked_for():
     found = cg.threshold(system(HOSTS), "beta", initial={"Sa": 0.2, "Sb": 0.8})
     assert found.invasion == pytest.approx(1 / (4 * (0.2 + 0.8 / 4)), rel=1e-6)
-    with pytest.raises(cg.ParameterError, match="mixture of Sa, Sb free; .* --initial"):
+    with pytest.raises(cg.ParameterError, match=r"mixture of Sa, Sb free; .* --initial"):
         cg.threshold(system(HOSTS), "beta")
 
 

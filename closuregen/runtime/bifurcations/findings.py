@@ -119,10 +119,10 @@ class Findings:
         moved = (e for e in (*self.transitions, *other.transitions) if not (is_among(e, self) and is_among(e, other)))
         self._unsettled = list({(each.kind, each.invaders): each for each in moved}.values())
         self.transitions = tuple(each for each in self.transitions if is_among(each, other))
-        invasion, end = (
-            a if are_close(a, b) else None for a, b in zip(self.headline[:2], other.headline, strict=False)
-        )
-        self.headline = self.headline._replace(invasion=invasion, persistence=end)
+        if not are_close(self.headline.invasion, other.headline.invasion):
+            self.headline = self.headline._replace(invasion=None)
+        if not are_close(self.headline.persistence, other.headline.persistence):
+            self.headline = self.headline._replace(persistence=None)
 
     def _names(self, states: States) -> str:
         return ", ".join(self._structure.ordered(states))
