@@ -179,6 +179,7 @@ def test_a_period_and_a_phase_are_found_without_a_guess():
     with warnings.catch_warnings(action="ignore", category=cg.ClosuregenWarning):  # of the many local maxima
         found = fit_decay(system, (times, left + np.random.default_rng(0).normal(0, 0.5, 30)), fit="period,phase")
     assert found.estimates == pytest.approx({"period": 7.3, "phase": 2 * np.pi - 2}, abs=0.02)
+    assert found.intervals["phase"] == pytest.approx((2 * np.pi - 2,) * 2, abs=0.03)
 
 
 def test_each_model_gets_the_parameters_that_it_has():

@@ -65,7 +65,7 @@ def test_the_estimate_is_the_best_within_the_bounds(low, width):
 
 
 def test_an_estimate_at_its_bound_has_no_standard_error():
-    with pytest.warns(cg.ClosuregenWarning, match="r is at the end of its range.*your bounds"):
+    with pytest.warns(cg.ClosuregenWarning, match=r"r is at the end of its range.*your bounds"):
         found = fit_decay({"r": (0.31, None)})
     assert (found.estimates["r"], found.intervals["r"][0], found.standard_errors["r"]) == (0.31, 0.31, None)
 

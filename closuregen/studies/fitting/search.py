@@ -67,12 +67,13 @@ def _with_plain_signs(likelihood: Likelihood, optima: list[Optimum]) -> list[Opt
     space, best = likelihood.space, optima[0]
     signs = itertools.product(*((1, -1) if low < 0 else (1,) for low in space.low))
     flipped = (np.clip(best.x * each, space.low, space.high) for each in itertools.islice(signs, 64))
-    alike = [each for each in optima if each.cost < best.cost + SAME]
-    alike += [Optimum(x, best.cost) for x in flipped if likelihood.cost(x, _SEARCHING) < best.cost + SAME]
+    # The search's own costs are too rough to tell equivalent fits, whose solvers take different steps.
+    least, count = likelihood.cost(best.x), sum(each.cost < best.cost + _NEAR for each in optima)
+    alike = [*optima[:count], *(Optimum(x, best.cost) for x in flipped if likelihood.cost(x) < least + SAME)]
     alike = [_within_one_turn(likelihood, each) for each in alike]
     depths = [-np.minimum(space.values(each.x), 0).sum() for each in alike]
     plainest = [each for each, depth in zip(alike, depths, strict=True) if depth <= 1.001 * min(depths)]
-    return [*plainest, *(each for each in optima if each.cost >= best.cost + SAME)]
+    return [*plainest, *(_within_one_turn(likelihood, each) for each in optima[count:])]
 
 
 def _within_one_turn(likelihood: Likelihood, optimum: Optimum) -> Optimum:
@@ -82,7 +83,7 @@ def _within_one_turn(likelihood: Likelihood, optimum: Optimum) -> Optimum:
         values = space.values(optimum.x)
         if not 0 <= values[at] < 2 * np.pi:
             values[at] %= 2 * np.pi
-            if abs(likelihood.cost(space.coordinates(values), _SEARCHING) - optimum.cost) < SAME:
+            if abs(likelihood.cost(space.coordinates(values)) - likelihood.cost(optimum.x)) < SAME:
                 optimum = optimum._replace(x=space.coordinates(values))
     return optimum
 
