@@ -3,7 +3,7 @@ import pytest
 from scipy.optimize import brentq
 from scipy.stats import entropy
 
-from closuregen.groundwork.errors import ClosuregenWarning, ModelError
+from closuregen.groundwork.errors import ModelError, ParameterError
 from closuregen.stochastic import simulate
 from closuregen.studies.sensitivity import sensitivity_band
 
@@ -47,8 +47,8 @@ def test_the_band_is_exact_where_the_neighbours_never_change():
     assert band.table().columns[1:4] == ["A low", "A measured", "A high"]
 
 
-def test_too_few_output_times_get_a_warning():
-    with pytest.warns(ClosuregenWarning, match="more output times"):
+def test_too_few_output_times_are_refused():
+    with pytest.raises(ParameterError, match="more output times"):
         sensitivity_band(measured("sir", parameters={"beta": 2}, times=[0, 20]))
 
 

@@ -32,6 +32,8 @@ MINOR = 1e-3
 #: A leg ends when a density has grown or fallen by this factor.
 RESTART_FACTOR = 1e4
 _DIVERGED, _LEAST_COMING = 1e6, 1e-300
+#: A probe of the rates finds up to about this many times the fastest, from the mere inflow into what is filling up.
+_FASTER = 6
 
 
 class End(Enum):
@@ -121,24 +123,34 @@ class Course:
         The j-th stage of an empty chain grows as t^j, through all scales, and no step is short enough to follow that
         to a share of itself. Nor need it be. An error grows no faster than exp(G t), where G is the fastest rate
         (Grönwall's inequality), so it is harmless while it is small beside y(t + s) exp(-G s) at some later time.
-        Euler's steps find the greatest of these. A seed or a trough grows only by itself, and so keeps its own size.
+        A seed or a trough grows only by itself, and so keeps its own size.
         """
-        dynamics, y, rate, self._filling = self.dynamics, self.y, self.fastest_rate, None
-        sizes, now = np.abs(y), np.abs(dynamics.densities(y, self.p))
-        coming = now
+        self._filling, rate = None, self.fastest_rate
         with suppress(NumericalError):  # in an iterative closure, at so rough a state
-            rate = max(rate, float(dynamics.fastest_rates(self.p, self.t, y)))
-            for step in range(1, 2 * len(now) + 2):
-                y, discount = dynamics.clipped(y + flow * (0.5 / rate)), 0.5**step
-                later = discount * np.abs(dynamics.densities(y, self.p))
-                if (later > 2 * coming + _LEAST_COMING).any():
-                    sizes, coming = np.fmax(sizes, discount * np.abs(y)), np.fmax(coming, later)
-                elif step > 1 or self.phase.is_constant:  # otherwise a rate may be about to set in
-                    break
-                flow = dynamics.flow(y, self.p, min(self.t + step * 0.5 / rate, self.phase.end))
-        if coming is not now:
-            self._filling = self.t, rate, np.where(coming > now, coming, 0.0)
-        return np.where(sizes > np.abs(self.y), sizes, 0.0)
+            if (mean := self._discounted_mean(flow, rate)) is self.y:
+                return 0 * mean
+            # Rates that are far faster here than at a typical state would pass for an inflow.
+            if (nearby := float(self.dynamics.fastest_rates(self.p, self.t, mean))) > _FASTER * rate:
+                mean = self._discounted_mean(flow, rate := nearby)
+            now, coming = (np.abs(self.dynamics.densities(each, self.p)) for each in (self.y, mean))
+            self._filling = self.t, rate, np.where(coming > 2 * now, coming, 0.0)
+            return np.where(np.abs(mean) > 2 * np.abs(self.y), np.abs(mean), 0.0)
+        return 0 * self.y
+
+    def _discounted_mean(self, flow: Array, rate: float) -> Array:
+        """The mean of the states after Euler's steps, each half as heavy as the last, until none doubles a density."""
+        dynamics, y, mean, dt = self.dynamics, self.y, self.y, 0.5 / rate
+        coming = np.abs(dynamics.densities(y, self.p))
+        for step in range(1, 2 * len(coming) + 2):
+            y = dynamics.clipped(y + dt * flow)
+            if not (later := np.abs(dynamics.densities(y, self.p))).max() < 2:  # the steps are too long, or it diverges
+                break
+            if (0.5**step * later > 2 * coming + _LEAST_COMING).any():
+                mean, coming = mean + 0.5**step * (y - mean), np.maximum(coming, 0.5**step * later)
+            elif step > 1 or self.phase.is_constant:  # otherwise a rate may be about to set in
+                break
+            flow = dynamics.flow(y, self.p, min(self.t + step * dt, self.phase.end))
+        return mean
 
     def watch(self, y: Array, t: Array) -> None:
         """Refuse states `(n, times)` of the trajectory at which a rate is negative or not finite; show the others."""

@@ -166,7 +166,7 @@ class Differentiator:
         tolerance: float | None,
         stretches: Array | float = 1.0,
     ) -> tuple[Array, Array]:
-        """Each direction is as long as its value times its stretch, so that a sensitivity has the size of its variable."""
+        """A direction is its value times its stretch, so that a sensitivity has the size of its variable."""
         dynamics, whole, n = self.dynamics, self._equations(len(names)), self.dynamics.size
         values = np.array([self.value(origin, name) for name in names])
         start, p = np.zeros((1 + len(names), whole.width)), np.zeros((1 + len(names), len(origin.p)))
