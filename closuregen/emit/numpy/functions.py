@@ -224,7 +224,10 @@ class ArrayFunctions(Functions):
 
     def _shares(self) -> list[str]:
         rho = self.printer.name(RHO)
-        return ["densities = _all_densities(STATES, BACKGROUND, densities)", f"{rho} = densities.reshape(len(STATES), -1)"]
+        return [
+            "densities = _all_densities(STATES, BACKGROUND, densities)",
+            f"{rho} = densities.reshape(len(STATES), -1)",
+        ]
 
     def _returned(self, value: sympy.Expr, tail: str = "") -> list[str]:
         """The intermediates, then the arrays that only the result needs, in its order, and then the result."""
