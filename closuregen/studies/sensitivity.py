@@ -23,7 +23,7 @@ Array = NDArray[np.float64]
 
 #: The most conditionals that are perturbed. Each goes up and down, in every combination.
 MAX_MOVED = 6
-#: There is no band if the unperturbed equations differ from the measured densities by more than this.
+#: There is no band if the unperturbed equations differ from the measured densities by more than this, beyond their noise.
 DRIFT = 0.02
 
 
@@ -127,7 +127,7 @@ def sensitivity_band(simulation: Simulation, divergence: float = 0.001, *, state
         for index in movable
     ]
     outcomes = [outcome({}), *(outcome(dict(zip(movable, c, strict=True))) for c in itertools.product(*extremes))]
-    if (drift := np.abs(outcomes[0] - measured).max()) > DRIFT:
+    if (drift := np.abs(outcomes[0] - measured).max()) > DRIFT + (simulation.nodes * simulation.runs) ** -0.5:
         raise ParameterError(
             f"with nothing moved, the equations stray from the simulation by {drift:.2g}, and so would the band; "
             "simulate with more output times, nodes or runs"

@@ -95,10 +95,10 @@ def test_the_errors_of_a_comparison_are_those_of_the_whole_curves():
 
 
 def test_points_are_used_as_given(capsys):
-    command = "solve sir --graph square --closure pair --set beta=5 --initial I=0.01 --until 1000 --json".split()
+    command = "solve sir --graph square --closure pair --set beta=5 --initial I=0.01 --until 1000 --json"
     found = []
     for more in ([], ["--points", "101"]):
-        main([*command, *more])
+        main([*command.split(), *more])
         found.append(json.loads(capsys.readouterr().out))
     assert found[1]["times"] == list(range(0, 1001, 10)) and set(found[0]["times"]) > set(found[1]["times"])
 
