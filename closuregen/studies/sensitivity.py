@@ -23,7 +23,7 @@ Array = NDArray[np.float64]
 
 #: The most conditionals that are perturbed. Each goes up and down, in every combination.
 MAX_MOVED = 6
-#: There is no band if the unperturbed equations differ from the measured densities by more than this, beyond their noise.
+#: There is no band if the unperturbed equations miss the measured densities by more than this, beyond their noise.
 DRIFT = 0.02
 
 

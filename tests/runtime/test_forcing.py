@@ -153,3 +153,18 @@ def test_too_many_switches_are_refused():
 def test_the_long_run_is_refused_with_a_way_out():
     with pytest.raises(cg.InputError, match=r"depend on the time.*solve"):
         cg.threshold(decay("a * t"), "a")
+
+
+@pytest.mark.parametrize(
+    ("pulse", "area"),
+    [
+        ("(t > {at}) * (t < {at} + 0.02)", 0.02),
+        ("exp(-((t - {at}) / 0.1)^2)", 0.1 * np.sqrt(np.pi)),
+        ("max(0, 1 - 20 * abs(t - {at}))", 0.05),
+    ],
+)
+def test_a_pulse_whose_time_depends_on_a_density_is_seen(pulse, area):
+    """I has long settled at 3/8 when the pulse comes."""
+    model = "time: t\nS -> I : 3\nI -> S : 1\nA -> B : 9 * " + pulse.format(at="100 * density(I)")
+    run = cg.solve(cg.derive(model, "square", "pair"), initial={"S": 0.4, "I": 0.1, "A": 0.5}, times=[100])
+    assert run.densities["A"] == pytest.approx(0.5 * np.exp(-9 * area), rel=1e-5)

@@ -62,6 +62,26 @@ def phases_of(dynamics: Dynamics, p: Array, begin: float, end: float, max_steps:
     return phases
 
 
+def with_moving_pulses(phase: Phase, dynamics: Dynamics, y: Array, p: Array) -> Phase:
+    """The phase, with steps that are short enough throughout for pulses whose time depends on a density.
+
+    Their widths are measured with the densities held still: at those of `y`, and at an even mixture.
+    """
+    if phase.is_constant or not dynamics.depends_on_densities or not hasattr(dynamics.module, "forcing"):
+        return phase
+    longest = phase.max_step
+    for state in (y, dynamics.mixture(dynamics.states)) if phase.end - phase.begin > 1e-12 * phase.end else ():
+        held = state[:, None] * 0.999847  # off round values, which would put a kink on the border of two spans
+
+        def rates(t: Interval, held: Array = held) -> list[Interval]:
+            return [rate for _, rate in dynamics.module.rates_at_state(t, held, *p)]
+
+        low, high, step, _ = _smooth_spans(rates, phase.begin, phase.end, MAX_SPANS)
+        widths = np.diff(high[:-1][low[1:] > high[:-1]])  # from switch to switch
+        longest = min(longest, 4 * step.min(), widths[widths > 1e-12 * phase.end].min(initial=np.inf) / 2)
+    return phase._replace(max_step=float(longest))
+
+
 def _rounding(t: Array, end: float) -> Array:
     return np.spacing(np.maximum(t, 1e-6 * min(end, 1.0)))
 

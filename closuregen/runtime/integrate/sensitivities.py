@@ -131,8 +131,8 @@ class Differentiator:
         for name in (name for name in self.names if name not in found):
             found[name], is_doubtful = self._by_differences(origin, name, times, tolerance)
             if withholds:
-                cause = "the solution is not smooth in it there, or its effect is too small"
-                _withhold(found[name], np.broadcast_to(is_doubtful, course.shape), name, times, cause)
+                why = "the solution is not smooth in it there, or its effect is too small"
+                _withhold(found[name], np.broadcast_to(is_doubtful, course.shape), name, times, why)
         return course, np.array([found[name] for name in self.names]).reshape(-1, *course.shape)
 
     def _start(self, origin: Origin) -> Array:

@@ -14,7 +14,7 @@ from closuregen.runtime.dynamics import Array, Dynamics
 from closuregen.runtime.integrate.course import Course, End, Kept, Leg, Observer, require_bounded
 from closuregen.runtime.integrate.discrete import iterate
 from closuregen.runtime.integrate.lsoda import run_lsoda
-from closuregen.runtime.integrate.phases import phases_of
+from closuregen.runtime.integrate.phases import phases_of, with_moving_pulses
 from closuregen.runtime.integrate.stepping import Stepper
 from closuregen.runtime.integrate.underflow import LostDensity
 from closuregen.runtime.physical import require_rates
@@ -55,7 +55,7 @@ def integrate(
                 stop = len(times) if phase.is_last else int(np.searchsorted(times, phase.end, side="right"))
                 wanted = np.clip(np.append(times[filled:stop], phase.end), phase.begin, phase.end)
                 own, columns = np.unique(wanted, return_inverse=True)
-                course = Course(dynamics, start, p, own, accuracy, phase, kept)
+                course = Course(dynamics, start, p, own, accuracy, with_moving_pulses(phase, dynamics, start, p), kept)
                 course.steps, course.max_steps = steps, max_steps or course.max_steps
                 course.observers = [observer] if observer else []
                 course.observers += [partial(lost.follow, course)] if checks_losses else []
