@@ -97,8 +97,9 @@ def test_r_integrates_more_equations_than_a_dense_jacobian_allows(tmp_path):
     assert found == pytest.approx((20, 2 / 3 - math.exp(-0.06) / 6), abs=1e-6)
 
 
-@pytest.mark.thorough
-@pytest.mark.parametrize("target", ["R", "m"])
+@pytest.mark.parametrize(
+    "target", [pytest.param("R", marks=pytest.mark.thorough), pytest.param("m", marks=pytest.mark.slow)]
+)
 def test_a_large_stiff_band_is_integrated(target, tmp_path):
     """The count is binomial, so its mean is that of one site."""
     system = cg.derive("states: A, B\nA -> B : 0.2\nB -> A : 0.1", "complete:1500", "count-master")

@@ -45,6 +45,7 @@ SYSTEMS = [
     (AWKWARD, "degrees:2=1", "degree-mean-field", {}),
     (CHANGING, "regular:3", "pair", {}),
     (CHANGING, "regular:1", "effective-degree:2", {}),
+    ("S + I -> I + I : b\nI -> S : g\nI + S -> S + I : h", "square", "cluster:3x3", {}),
 ]
 INTEGRATED = range(4)
 START = {"I": 0.01}
@@ -118,7 +119,7 @@ def test_a_misspelt_parameter_does_not_fall_back_on_its_default(tmp_path):
     assert "no value for gamma, but has the unknown name gama" in said
 
 
-@pytest.mark.parametrize("at", range(len(SYSTEMS)))
+@pytest.mark.parametrize("at", [*range(len(SYSTEMS) - 1), pytest.param(len(SYSTEMS) - 1, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("target", ["XPPAUT", "SBML"])
 @pytest.mark.filterwarnings("ignore:effective-degree.2 cuts degrees off")  # so low that it can be written out
 def test_written_out_equations_have_the_trajectories_of_the_module(target, at, tmp_path):

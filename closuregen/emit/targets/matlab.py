@@ -28,7 +28,7 @@ _KEYWORDS = words("""
 _CALLED = words("""
     rhs step initial_state densities densities_of totals by_name all_densities tables shifted sum vertcat zeros
     sparse double struct isfield fieldnames setdiff ismember isempty error strjoin numel size any all Inf inf log1p
-    expm1 cell2struct num2cell reshape isvector full jacobian find spdiags ones mod
+    expm1 cell2struct num2cell reshape isvector full stiff jacobian ode15s find spdiags ones mod
 """)
 _VARIABLES = words("""
     t y p m dy shares sums given nargin nargout varargin varargout ans
@@ -95,7 +95,7 @@ def _use(export: Export, parameters: Mapping[str, str], states: Mapping[str, str
 
 def _integration(export: Export) -> list[str]:
     """Lines that go from the start, as the row `y`, to the times `t` and a row of `y` for each."""
-    example, is_banded = export.example, export.program.jacobian is Jacobian.BANDED
+    example, solver = export.example, "m.stiff" if export.program.jacobian is Jacobian.BANDED else "ode45"
     if not example.is_continuous:
         return ["t = (0:100)' * m.time_step;", "for n = 1:100, y(n + 1, :) = m.step(t(n), y(n, :), p); end"]
     end = number(example.end)
@@ -103,28 +103,15 @@ def _integration(export: Export) -> list[str]:
         "f = @(t, y) m.rhs(t, y, p);",
         f"options = odeset('RelTol', 1e-8, 'AbsTol', {example.absolute_tolerance:.0e});",
     ]
-    if not (example.phases or is_banded):
-        return [*lines, f"[t, y] = ode45(f, 0:0.1:{end}, y', options);"]
-    run = ["[ts, ys] = ode45(f, times, y(end, :)', options);", "t = [t; ts(2:end)];", "y = [y; ys(2:end, :)];"]
-    if is_banded:
-        # Its rates grow with the number of equations, so it is stiff. Octave's ode15s gives up after 500 steps unless
-        # it may keep them all, so it goes from one time to the next.
-        lines.append("options.Jacobian = @(t, y) m.jacobian(t, y, p);")
-        run = [
-            "for n = 2:numel(times)",
-            "    options.InitialSlope = f(times(n - 1), y(end, :));",
-            "    [~, steps] = ode15s(f, times(n - 1:n), y(end, :)', options);",
-            "    t(end + 1, 1) = times(n);",
-            "    y(end + 1, :) = steps(end, :);",
-            "end",
-        ]
     if not example.phases:
-        return [*lines, "t = 0;", f"times = 0:0.1:{end};", *run]
+        return [*lines, f"[t, y] = {solver}(f, 0:0.1:{end}, y', options);"]
     phase = [
         "stop = min(phase(2), last);",
         "times = linspace(phase(1), stop, 11 + floor(10 * (stop - phase(1))));",
         "options.MaxStep = phase(3);",
-        *run,
+        f"[ts, ys] = {solver}(f, times, y(end, :)', options);",
+        "t = [t; ts(2:end)];",
+        "y = [y; ys(2:end, :)];",
     ]
     return [
         *lines,
