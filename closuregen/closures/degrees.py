@@ -11,6 +11,7 @@ from closuregen.closures.protocol import needs_a_numbered_degree, needs_continuo
 from closuregen.closures.system import System
 from closuregen.equations.families import Block, Families, check_count
 from closuregen.graphs import Graph
+from closuregen.groundwork.lazy import Memo
 from closuregen.model import DEGREE, Model
 from closuregen.model.rates import is_linear
 from closuregen.patterns.degree_classes import DegreeClasses, EndFlow
@@ -130,8 +131,9 @@ class _CompactEdges:
         self._rules: dict[Family, sympy.Expr] = {}
         self._weights: dict[sympy.Expr, int] = {}
         self._closed: dict[sympy.Expr, sympy.Expr] = {}
+        self.edge, self.given = Memo(self._edge), Memo(self._given)
 
-    def edge(self, *ends: str) -> Quantity:
+    def _edge(self, *ends: str) -> Quantity:
         a, b = sorted(ends, key=self._classes.states.index)
         tex = self._classes.tex
         return Quantity(
@@ -140,7 +142,7 @@ class _CompactEdges:
             f"an edge leads from {a} to {b}",
         )
 
-    def given(self, b: str, a: str) -> Quantity:
+    def _given(self, b: str, a: str) -> Quantity:
         word, tex = self._classes.word, self._classes.tex
         share = Ratio(self.edge(a, b), sum(self.edge(a, c) for c in self._classes.states))
         return Quantity(f"p_{word(b)}_given_{word(a)}", Picture(tex[b], tex[a]).label, definition=share)

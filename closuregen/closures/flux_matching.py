@@ -35,7 +35,7 @@ def exchanges(model: Model) -> list[Reaction]:
     (['A + B -> B + B', 'B + A -> A + A'], [])
     """
     gains = {reaction: _gains(reaction) for reaction in model.elementary_reactions if reaction.size > 1}
-    by_left_side = defaultdict(list)
+    by_left_side: dict[tuple[str, ...], list[dict[str, int]]] = defaultdict(list)
     for reaction, gain in gains.items():
         by_left_side[tuple(sorted(reaction.reactants))] += [gain] if gain else []
 

@@ -99,6 +99,7 @@ def term_tables(
     states: Sequence[str],
     overlaps: Sequence[Overlap],
     moves: Sequence[ListedMove],
+    blocks: Sequence[int],
     weights: Sequence[float],
     classes: NDArray[np.int32],
     configurations: Configurations,
@@ -106,7 +107,8 @@ def term_tables(
     """The numerators and denominators of the conditionals; what each rate does with y and the terms; how many sites it
     changes; and each term's variable and conditionals. The last conditional is 1, and fills up the shorter terms.
 
-    The moves act on `configurations`, and those of one class share its probability.
+    The moves act on `configurations`, and those of one class share its probability. Each rate has one of the `blocks`
+    of rows in the change, which equal rates share.
     """
     multiplicity, base = class_sizes(classes), len(states)
     count, depth = len(multiplicity), max(1, *(len(factors) for *_, factors in moves))
@@ -150,14 +152,13 @@ def term_tables(
             terms += len(source)
         # A variable is the probability of one configuration, so a class's gain is shared among its members.
         flow = float(weight) * masses[chosen]
-        entries.append((-flow / multiplicity[source], rate * count + source, term))
-        entries.append((flow / multiplicity[target], rate * count + target, term))
+        entries.append((-flow / multiplicity[source], blocks[rate] * count + source, term))
+        entries.append((flow / multiplicity[target], blocks[rate] * count + target, term))
         changed.append((flow * sum(weights[site] for site in after), np.full(len(term), rate, np.int32), term))
 
-    rates = max(move[0] for move in moves) + 1
     change, events = (
         sparse.csr_array((values, (rows, columns)), shape=(height, terms))
-        for parts, height in ((entries, rates * count), (changed, rates))
+        for parts, height in ((entries, (max(blocks) + 1) * count), (changed, len(blocks)))
         for values, rows, columns in [map(np.concatenate, zip(*parts, strict=True))]
     )
     whole = sparse.csr_array(np.ones((1, count)))

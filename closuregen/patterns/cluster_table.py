@@ -68,9 +68,9 @@ class ClusterTable:
         if isinstance(self.region.orbits, ListedOrbits) and len(self.representatives) > _NAMED_SINGLY:
             from closuregen.kernels.clusters import configuration_names
 
-            # Where a site's state stands in a name is read off the name with a mark on every site.
-            (word,) = self.region.words(self.notation, [[SUMMED] * len(self.region.sites)])
-            pattern = f"p_{word.replace(self.notation.word([[SUMMED]]), '{}')}{self.region.tag}"
+            # The name with the first state on every site shows where the others go.
+            (word,) = self.region.words(self.notation, [[0] * len(self.region.sites)])
+            pattern = f"p_{word.replace(self.notation.codes[0], '{}')}{self.region.tag}"
             return configuration_names(pattern, self.notation.codes, self.representatives.T)
         return tuple(
             f"p_{word}{self.region.tag}" for word in self.region.words(self.notation, self.representatives.tolist())

@@ -46,6 +46,7 @@ def cluster_program(system: Equations, form: Tables) -> Program:
     rates, size = {rate: at for at, rate in enumerate(dict.fromkeys(map(_rate, form.moves)))}, len(system.variables)
     tables, by_rate, changed, *lost = (_scaled if form.unions else _ratios)(system, form, rates)
     values = _values(system, form, rates, changed)
+    by_block = dict(zip(_blocks(form, rates), values, strict=True))
     cluster = (
         Table(
             (WEIGHTS,),
@@ -62,7 +63,7 @@ def cluster_program(system: Equations, form: Tables) -> Program:
         size=size,
         parameters=parameter_symbols(system),
         bounds=system.bounds,
-        change=(_summed(by_rate, values, size),),
+        change=(_summed(by_rate, by_block, size),),
         initial=(kernel("independent_sites", RHO, CONFIGURATIONS),),
         densities=(Product(STATE, DENSITY),),
         fluxes=(_fluxes(system, changed, rates, values),),
@@ -79,12 +80,20 @@ def cluster_program(system: Equations, form: Tables) -> Program:
     pattern = "p_" + system.variables[0].removeprefix("p_").replace(codes[0], "{}")
     program = replace(program, names=Built("configuration_names", (pattern, codes, CONFIGURATIONS)))
     if size > MAX_WITHOUT_EXIT_RATES or form.is_compiled:
-        program = replace(program, exit_rates=(_summed(lost[0], values, size),))
+        program = replace(program, exit_rates=(_summed(lost[0], by_block, size),))
     return _compiled(program, system, form, rates) if form.is_compiled else program
 
 
 def _rate(move: ClosedMove) -> Rate:
     return move.rate, move.origin, move.gauge
+
+
+def _blocks(form: Tables, rates: Rates) -> list[int]:
+    """The block of rows for each rate. Equal rates share one, so that a long chain of stages costs no more than one."""
+    scaled = [gauge.placement if gauge and gauge.placement in form.matching.means else None for _, _, gauge in rates]
+    values = [(rate[0], factor) for rate, factor in zip(rates, scaled, strict=True)]
+    numbers = {value: at for at, value in enumerate(dict.fromkeys(values))}
+    return list(range(len(rates))) if form.unions else [numbers[value] for value in values]
 
 
 def _sites_changed(changed: sympy.Expr, at: int) -> sympy.Expr:
@@ -101,10 +110,10 @@ def _values(system: Equations, form: Tables, rates: Rates, changed: sympy.Expr) 
     return [rate * factors.get(gauge.placement, 1) if gauge else rate for rate, _, gauge in rates]
 
 
-def _summed(by_rate: sympy.Expr, values: Sequence[sympy.Expr], size: int) -> sympy.Expr:
+def _summed(by_rate: sympy.Expr, values: Mapping[int, sympy.Expr], size: int) -> sympy.Expr:
     """The sum of each rate times its rows."""
     terms = []
-    for at, rate in enumerate(values):
+    for at, rate in values.items():
         name = f"by_{rate.name}" if rate.is_Symbol else f"by_rate_{at}"
         terms.append(rate * named(name, Rows(named("by_rate", by_rate), at * size, (at + 1) * size)))
     return sympy.Add(*terms)
@@ -155,10 +164,10 @@ def _ratios(system: Equations, form: Tables, rates: Rates) -> tuple[list[Table],
     )
     depth = max(1, *(len(move.conditionals) for move in form.moves))
     tops, bottoms, source = map(Constant, ("_NUMERATORS", "_DENOMINATORS", "_SOURCE"))
-    change, changed = Constant("_CHANGE"), Constant("_SITES_CHANGED")
+    blocks, change, changed = map(Constant, ("_BLOCKS", "_CHANGE", "_SITES_CHANGED"))
     factors = [Constant(f"_FACTOR_{at + 1}") for at in range(depth)]
     acted_on = Built("every_configuration", (CLASSES,)) if form.moves_every_member else CONFIGURATIONS
-    built = Built("term_tables", (STATES, CONDITIONALS, MOVES, WEIGHTS, CLASSES, acted_on))
+    built = Built("term_tables", (STATES, CONDITIONALS, MOVES, blocks, WEIGHTS, CLASSES, acted_on))
     tables = [
         Table(
             (CONDITIONALS,),
@@ -172,6 +181,7 @@ def _ratios(system: Equations, form: Tables, rates: Rates) -> tuple[list[Table],
             moves,
             "(rate, weight, {site: state before}, {site: state after}, [(conditional, the states of its neighbours)])",
         ),
+        Table((blocks,), tuple(_blocks(form, rates)), "Each rate's block of rows in by_rate. Equal rates share one."),
         Table((tops, bottoms, change, changed, source, *factors), built),
     ]
     conditional = named("conditional", Ratio(Product(STATE, tops), named("given", Product(STATE, bottoms))))

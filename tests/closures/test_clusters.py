@@ -241,3 +241,14 @@ def test_a_shape_whose_copies_miss_some_edges_gets_a_warning():
 def test_a_closure_that_cannot_be_had_is_refused_with_the_reason(model, graph, closure, error, words):
     with pytest.raises(error, match=words):
         cg.derive(model, graph, closure)
+
+
+@pytest.mark.thorough
+def test_the_pairs_of_two_hundred_stages_are_named_and_share_their_rate():
+    stages = [f"X{stage}" for stage in range(200)]
+    system = cg.derive("\n".join(f"{a} -> {b} : r" for a, b in itertools.pairwise(stages)), "regular:4", "pair")
+    assert system.variables[:2] == ("p_X0_X0", "p_X0_X1") and system.variables[-1] == "p_X199_X199"
+    module, shares = system.module(), np.linspace(1, 2, 200) / 300
+    y = module.initial_state(dict(zip(stages, shares, strict=True)))
+    np.testing.assert_allclose(module.fluxes(0, y, 3.0), 3 * shares[:-1])
+    np.testing.assert_allclose(list(module.densities(module.rhs(0, y, 3.0)).values())[1:-1], -3 * np.diff(shares)[:-1])
