@@ -1,6 +1,6 @@
 """dimer on a generic regular graph, closure pair: 3 equations.
 
-Made by closuregen; to change it, derive it again:
+Made by closuregen (entry dimer_pair, checksum 1505bd896687); to change it, derive it again:
 
     closuregen derive dimer --graph generic --closure pair
 
@@ -34,12 +34,14 @@ STATES = ("E", "A")
 VARIABLES = ("p_EE", "p_EA", "p_AA")
 PARAMETERS = ("kappa", "k")
 DEFAULTS = {"kappa": 1.0}
+BACKGROUND = ("E",)  # takes what the given densities leave
+START = {"E": 1.0}  # the default densities
+AFFECTED = ("A",)  # their probability is a site's risk
 DEPENDS_ON_TIME = False
 CONSERVED = ({"E": 1, "A": 1},)  # sums of densities that no reaction changes
 REACTIONS = (  # reactants, products, the states that the rate counts, its parameters
     (("E", "E"), ("A", "A"), (), ("kappa",)),
 )
-_DOUBT_OF_DEFAULT_START = "A is only an end product"
 
 
 def rhs(t, y, kappa, k):
@@ -100,8 +102,8 @@ def parameter_jacobian(t, y, kappa, k):
 
 
 def initial_state(densities):
-    """The state of independent sites with the given densities, a dict by state. The first state takes the rest."""
-    rho_E, rho_A = _all_densities(STATES, densities)
+    """The state of independent sites with the given densities, a dict by state. BACKGROUND takes the rest."""
+    rho_E, rho_A = _all_densities(STATES, BACKGROUND, densities)
 
     y = np.empty((3, *np.shape(rho_E)))
     y[0] = rho_E**2  # p_EE
@@ -167,14 +169,13 @@ def _parameter_basis(count, y):
     return np.eye(count).reshape(count, count, *[1] * (y.ndim - 1))
 
 
-def _all_densities(states, given):
-    """The density of each state. The first takes what the others leave."""
+def _all_densities(states, background, given):
+    """The density of each state. The background takes what the others leave; or if it is given, the first state."""
     if unknown := [state for state in given if state not in states]:
         raise ValueError(f"unknown state {unknown[0]!r}; the states are {', '.join(states)}")
-    first, *others = np.broadcast_arrays(*(np.asarray(given.get(state, 0), dtype=float) for state in states))
-    if states[0] not in given:
-        first = np.maximum(1 - sum(others), 0)
-    rho = np.array([first, *others])
+    rho = np.array(np.broadcast_arrays(*(np.asarray(given.get(state, 0), dtype=float) for state in states)))
+    if takers := [state for state in (*background, states[0]) if state not in given]:
+        rho[states.index(takers[0])] = np.maximum(1 - rho.sum(axis=0), 0)
     if not (np.all(rho >= 0) and np.all(abs(rho.sum(axis=0) - 1) < 1e-9)):
         raise ValueError("densities must lie between 0 and 1, and sum to 1")
     return rho

@@ -1,6 +1,6 @@
 """sir on a random graph with degrees 2 and 4, closure heterogeneous-pairwise: 27 equations in 9 families.
 
-Made by closuregen; to change it, derive it again:
+Made by closuregen (entry sir_bimodal_heterogeneous_pairwise, checksum be2380a4a712); to change it, derive it again:
 
     closuregen derive sir --graph degrees:2=0.5,4=0.5 --closure heterogeneous-pairwise
 
@@ -43,6 +43,9 @@ CLOSURE = "heterogeneous-pairwise"
 STATES = ("S", "I", "R")
 PARAMETERS = ("beta", "gamma")
 DEFAULTS = {"gamma": 1.0}
+BACKGROUND = ("S",)  # takes what the given densities leave
+START = {"S": 0.99, "I": 0.01}  # the default densities
+AFFECTED = ("I", "R")  # their probability is a site's risk
 DEPENDS_ON_TIME = False
 CONSERVED = ({"S": 1, "I": 1, "R": 1},)  # sums of densities that no reaction changes
 REACTIONS = (  # reactants, products, the states that the rate counts, its parameters
@@ -166,8 +169,8 @@ def parameter_jacobian(t, y, beta, gamma):
 
 
 def initial_state(densities):
-    """The state of independent sites with the given densities, a dict by state. The first state takes the rest."""
-    densities = _all_densities(STATES, densities)
+    """The state of independent sites with the given densities, a dict by state. BACKGROUND takes the rest."""
+    densities = _all_densities(STATES, BACKGROUND, densities)
     rho = densities.reshape(len(STATES), -1)
     rho_S, rho_I, rho_R = rho[0:1], rho[1:2], rho[2:3]
     return np.concatenate([
@@ -323,14 +326,13 @@ def _by_each_parameter(y, *parameters):
     return [np.tile(y.reshape(len(y), -1), count), *tiled, *np.repeat(np.eye(count), batch, axis=1)[:, None]]
 
 
-def _all_densities(states, given):
-    """The density of each state. The first takes what the others leave."""
+def _all_densities(states, background, given):
+    """The density of each state. The background takes what the others leave; or if it is given, the first state."""
     if unknown := [state for state in given if state not in states]:
         raise ValueError(f"unknown state {unknown[0]!r}; the states are {', '.join(states)}")
-    first, *others = np.broadcast_arrays(*(np.asarray(given.get(state, 0), dtype=float) for state in states))
-    if states[0] not in given:
-        first = np.maximum(1 - sum(others), 0)
-    rho = np.array([first, *others])
+    rho = np.array(np.broadcast_arrays(*(np.asarray(given.get(state, 0), dtype=float) for state in states)))
+    if takers := [state for state in (*background, states[0]) if state not in given]:
+        rho[states.index(takers[0])] = np.maximum(1 - rho.sum(axis=0), 0)
     if not (np.all(rho >= 0) and np.all(abs(rho.sum(axis=0) - 1) < 1e-9)):
         raise ValueError("densities must lie between 0 and 1, and sum to 1")
     return rho

@@ -1,6 +1,6 @@
 """sis on the kagome lattice, closure cluster:bow-tie: 14 equations.
 
-Made by closuregen; to change it, derive it again:
+Made by closuregen (entry sis_kagome_bow_tie, checksum 005ffb1b89cc); to change it, derive it again:
 
     closuregen derive sis --graph kagome --closure cluster:bow-tie
 
@@ -50,6 +50,9 @@ VARIABLES = (
 )
 PARAMETERS = ("beta", "gamma")
 DEFAULTS = {"gamma": 1.0}
+BACKGROUND = ("S",)  # takes what the given densities leave
+START = {"S": 0.99, "I": 0.01}  # the default densities
+AFFECTED = ("I",)  # their probability is a site's risk
 DEPENDS_ON_TIME = False
 CONSERVED = ({"S": 1, "I": 1},)  # sums of densities that no reaction changes
 REACTIONS = (  # reactants, products, the states that the rate counts, its parameters
@@ -413,8 +416,8 @@ def parameter_jacobian(t, y, beta, gamma):
 
 
 def initial_state(densities):
-    """The state of independent sites with the given densities, a dict by state. The first state takes the rest."""
-    rho_S, rho_I = _all_densities(STATES, densities)
+    """The state of independent sites with the given densities, a dict by state. BACKGROUND takes the rest."""
+    rho_S, rho_I = _all_densities(STATES, BACKGROUND, densities)
 
     y = np.empty((14, *np.shape(rho_S)))
     y[0] = rho_S**5  # p_SSS_SS
@@ -534,14 +537,13 @@ def _parameter_basis(count, y):
     return np.eye(count).reshape(count, count, *[1] * (y.ndim - 1))
 
 
-def _all_densities(states, given):
-    """The density of each state. The first takes what the others leave."""
+def _all_densities(states, background, given):
+    """The density of each state. The background takes what the others leave; or if it is given, the first state."""
     if unknown := [state for state in given if state not in states]:
         raise ValueError(f"unknown state {unknown[0]!r}; the states are {', '.join(states)}")
-    first, *others = np.broadcast_arrays(*(np.asarray(given.get(state, 0), dtype=float) for state in states))
-    if states[0] not in given:
-        first = np.maximum(1 - sum(others), 0)
-    rho = np.array([first, *others])
+    rho = np.array(np.broadcast_arrays(*(np.asarray(given.get(state, 0), dtype=float) for state in states)))
+    if takers := [state for state in (*background, states[0]) if state not in given]:
+        rho[states.index(takers[0])] = np.maximum(1 - rho.sum(axis=0), 0)
     if not (np.all(rho >= 0) and np.all(abs(rho.sum(axis=0) - 1) < 1e-9)):
         raise ValueError("densities must lie between 0 and 1, and sum to 1")
     return rho

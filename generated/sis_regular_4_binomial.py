@@ -1,6 +1,6 @@
 """sis on a random regular graph of degree 4, closure binomial: 2 equations.
 
-Made by closuregen; to change it, derive it again:
+Made by closuregen (entry sis_regular_4_binomial, checksum 26aac8bdcf29); to change it, derive it again:
 
     closuregen derive sis --graph regular:4 --closure binomial --size 1000
 
@@ -36,6 +36,9 @@ STATES = ("S", "I")
 VARIABLES = ("moment_1", "moment_2")
 PARAMETERS = ("beta", "gamma")
 DEFAULTS = {"gamma": 1.0}
+BACKGROUND = ("S",)  # takes what the given densities leave
+START = {"S": 0.99, "I": 0.01}  # the default densities
+AFFECTED = ("I",)  # their probability is a site's risk
 DEPENDS_ON_TIME = False
 CONSERVED = ({"S": 1, "I": 1},)  # sums of densities that no reaction changes
 REACTIONS = (  # reactants, products, the states that the rate counts, its parameters
@@ -105,8 +108,8 @@ def parameter_jacobian(t, y, beta, gamma):
 
 
 def initial_state(densities):
-    """The state of independent sites with the given densities, a dict by state. The first state takes the rest."""
-    rho_S, rho_I = _all_densities(STATES, densities)
+    """The state of independent sites with the given densities, a dict by state. BACKGROUND takes the rest."""
+    rho_S, rho_I = _all_densities(STATES, BACKGROUND, densities)
 
     N = 1000
 
@@ -191,14 +194,13 @@ def _parameter_basis(count, y):
     return np.eye(count).reshape(count, count, *[1] * (y.ndim - 1))
 
 
-def _all_densities(states, given):
-    """The density of each state. The first takes what the others leave."""
+def _all_densities(states, background, given):
+    """The density of each state. The background takes what the others leave; or if it is given, the first state."""
     if unknown := [state for state in given if state not in states]:
         raise ValueError(f"unknown state {unknown[0]!r}; the states are {', '.join(states)}")
-    first, *others = np.broadcast_arrays(*(np.asarray(given.get(state, 0), dtype=float) for state in states))
-    if states[0] not in given:
-        first = np.maximum(1 - sum(others), 0)
-    rho = np.array([first, *others])
+    rho = np.array(np.broadcast_arrays(*(np.asarray(given.get(state, 0), dtype=float) for state in states)))
+    if takers := [state for state in (*background, states[0]) if state not in given]:
+        rho[states.index(takers[0])] = np.maximum(1 - rho.sum(axis=0), 0)
     if not (np.all(rho >= 0) and np.all(abs(rho.sum(axis=0) - 1) < 1e-9)):
         raise ValueError("densities must lie between 0 and 1, and sum to 1")
     return rho

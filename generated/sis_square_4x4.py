@@ -1,6 +1,6 @@
 """sis on the square lattice, closure cluster:4x4: 8,548 equations.
 
-Made by closuregen; to change it, derive it again:
+Made by closuregen (entry sis_square_4x4, checksum fd52884a7ffa); to change it, derive it again:
 
     closuregen derive sis --graph square --closure cluster:4x4
 
@@ -34,6 +34,9 @@ CLOSURE = "cluster:4x4"
 STATES = ("S", "I")
 PARAMETERS = ("beta", "gamma")
 DEFAULTS = {"gamma": 1.0}
+BACKGROUND = ("S",)  # takes what the given densities leave
+START = {"S": 0.99, "I": 0.01}  # the default densities
+AFFECTED = ("I",)  # their probability is a site's risk
 DEPENDS_ON_TIME = False
 CONSERVED = ({"S": 1, "I": 1},)  # sums of densities that no reaction changes
 REACTIONS = (  # reactants, products, the states that the rate counts, its parameters
@@ -77,8 +80,8 @@ def parameter_jacobian(t, y, beta, gamma):
 
 
 def initial_state(densities):
-    """The state of independent sites with the given densities, a dict by state. The first state takes the rest."""
-    densities = _all_densities(STATES, densities)
+    """The state of independent sites with the given densities, a dict by state. BACKGROUND takes the rest."""
+    densities = _all_densities(STATES, BACKGROUND, densities)
     rho = densities.reshape(len(STATES), -1)
     return _independent_sites(rho, _CONFIGURATIONS).reshape(-1, *densities.shape[1:])
 
@@ -167,14 +170,13 @@ def _by_each_parameter(y, *parameters):
     return [np.tile(y.reshape(len(y), -1), count), *tiled, *np.repeat(np.eye(count), batch, axis=1)[:, None]]
 
 
-def _all_densities(states, given):
-    """The density of each state. The first takes what the others leave."""
+def _all_densities(states, background, given):
+    """The density of each state. The background takes what the others leave; or if it is given, the first state."""
     if unknown := [state for state in given if state not in states]:
         raise ValueError(f"unknown state {unknown[0]!r}; the states are {', '.join(states)}")
-    first, *others = np.broadcast_arrays(*(np.asarray(given.get(state, 0), dtype=float) for state in states))
-    if states[0] not in given:
-        first = np.maximum(1 - sum(others), 0)
-    rho = np.array([first, *others])
+    rho = np.array(np.broadcast_arrays(*(np.asarray(given.get(state, 0), dtype=float) for state in states)))
+    if takers := [state for state in (*background, states[0]) if state not in given]:
+        rho[states.index(takers[0])] = np.maximum(1 - rho.sum(axis=0), 0)
     if not (np.all(rho >= 0) and np.all(abs(rho.sum(axis=0) - 1) < 1e-9)):
         raise ValueError("densities must lie between 0 and 1, and sum to 1")
     return rho
@@ -255,11 +257,12 @@ def _density_matrix(weights, classes, configurations):
     return shares * _class_sizes(classes)
 
 
-def _term_tables(states, overlaps, moves, weights, classes, configurations):
+def _term_tables(states, overlaps, moves, blocks, weights, classes, configurations):
     """The numerators and denominators of the conditionals; what each rate does with y and the terms; how many sites it
     changes; and each term's variable and conditionals. The last conditional is 1, and fills up the shorter terms.
 
-    The moves act on `configurations`, and those of one class share its probability.
+    The moves act on `configurations`, and those of one class share its probability. Each rate has one of the `blocks`
+    of rows in the change, which equal rates share.
     """
     multiplicity, base = _class_sizes(classes), len(states)
     count, depth = len(multiplicity), max(1, *(len(factors) for *_, factors in moves))
@@ -303,14 +306,13 @@ def _term_tables(states, overlaps, moves, weights, classes, configurations):
             terms += len(source)
         # A variable is the probability of one configuration, so a class's gain is shared among its members.
         flow = float(weight) * masses[chosen]
-        entries.append((-flow / multiplicity[source], rate * count + source, term))
-        entries.append((flow / multiplicity[target], rate * count + target, term))
+        entries.append((-flow / multiplicity[source], blocks[rate] * count + source, term))
+        entries.append((flow / multiplicity[target], blocks[rate] * count + target, term))
         changed.append((flow * sum(weights[site] for site in after), np.full(len(term), rate, np.int32), term))
 
-    rates = max(move[0] for move in moves) + 1
     change, events = (
         sparse.csr_array((values, (rows, columns)), shape=(height, terms))
-        for parts, height in ((entries, rates * count), (changed, rates))
+        for parts, height in ((entries, (max(blocks) + 1) * count), (changed, len(blocks)))
         for values, rows, columns in [map(np.concatenate, zip(*parts, strict=True))]
     )
     whole = sparse.csr_array(np.ones((1, count)))
@@ -457,7 +459,10 @@ _MOVES = (
     (0, 1, {15: "S"}, {15: "I"}, [(15, ["I"])]),
     (1, 1, {15: "I"}, {15: "S"}, []),
 )
+
+# Each rate's block of rows in by_rate. Equal rates share one.
+_BLOCKS = (0, 1)
 _NUMERATORS, _DENOMINATORS, _CHANGE, _SITES_CHANGED, _SOURCE, _FACTOR_1 = _term_tables(
-    STATES, _CONDITIONALS, _MOVES, _WEIGHTS, _CLASSES, _CONFIGURATIONS,
+    STATES, _CONDITIONALS, _MOVES, _BLOCKS, _WEIGHTS, _CLASSES, _CONFIGURATIONS,
 )
 VARIABLES = _configuration_names("p_{}{}{}{}_{}{}{}{}_{}{}{}{}_{}{}{}{}", ("S", "I"), _CONFIGURATIONS)

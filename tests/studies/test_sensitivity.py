@@ -61,7 +61,6 @@ def test_too_few_output_times_are_refused():
         ("A -> B : 1", "square", "no contact"),
     ],
 )
-@pytest.mark.filterwarnings("ignore:the default start")
 def test_a_model_whose_densities_pairs_do_not_fix_is_refused(model, graph, words):
     with pytest.raises(ModelError, match=words):
         sensitivity_band(measured(model, graph, size=100))
