@@ -8,7 +8,7 @@ from typing import NamedTuple
 from closuregen.groundwork.start_rule import SEED_DENSITY, StartRule
 from closuregen.model.model import Model
 from closuregen.model.reactions import Reaction
-from closuregen.model.spread import Spread
+from closuregen.model.spread import Spread, downstream
 from closuregen.model.symbols import Dependence, mentioned_states
 
 
@@ -48,14 +48,6 @@ def _filled(background: Collection[str], seeds: dict[str, float]) -> dict[str, f
     return dict.fromkeys(background, (1.0 - sum(seeds.values())) / len(background)) | seeds
 
 
-def _downstream(states: Iterable[str], arrows: Collection[tuple[str, str]]) -> set[str]:
-    """These states, and all to which arrows lead from them."""
-    found = set(states)
-    while more := {head for tail, head in arrows if tail in found} - found:
-        found |= more
-    return found
-
-
 class _Change(NamedTuple):
     """A state that a reaction uses up, one that it makes, and the others that take part or that its rate counts."""
 
@@ -81,7 +73,7 @@ class _Roles:
     def infections(self) -> list[_Change]:
         """The changes whose product leads back to one of their agents, as E does to I, and a vector to its host."""
         arrows = {(cause, each.after) for each in self._changes for cause in each.agents or [each.before]}
-        return [each for each in self._changes if each.agents and each.agents & _downstream([each.after], arrows)]
+        return [each for each in self._changes if each.agents and each.agents & downstream([each.after], arrows)]
 
     @cached_property
     def hosts(self) -> tuple[str, ...]:
@@ -95,7 +87,7 @@ class _Roles:
         if first in spread.spreaders and (second not in spread.spreaders or decays):
             return False
         steps = {(r.reactants[site], r.products[site]) for r in model.reactions for site in r.changing}
-        is_one_kind = second in _downstream([first], steps | {step[::-1] for step in steps})
+        is_one_kind = second in downstream([first], steps | {step[::-1] for step in steps})
         if not is_one_kind or spread.reachable([first, second]) != model.states:
             return False
         exposed = [r for r in model.elementary_reactions if r.size > 1 or Dependence.DENSITY in r.depends_on]
@@ -136,10 +128,10 @@ class _Roles:
         """The infected states and their aftermath; or without a contagion, all but the background."""
         steps = {(each.before, each.after) for each in self._changes if each.after not in background}
         entries = {each.after for each in self.infections} - set(background)
-        infectious = {agent for each in self.infections for agent in each.agents} & _downstream(entries, steps)
+        infectious = {agent for each in self.infections for agent in each.agents} & downstream(entries, steps)
         # What arises without the contagion, as by vaccination, counts only if the infectious pass straight into it.
-        others = _downstream(background, {step for step in steps if step[1] not in entries})
-        found = _downstream(entries, {step for step in steps if step[0] in infectious or step[1] not in others})
+        others = downstream(background, {step for step in steps if step[1] not in entries})
+        found = downstream(entries, {step for step in steps if step[0] in infectious or step[1] not in others})
         return self._ordered(found or set(self._model.states) - set(background) or self._model.states[1:])
 
     def _is_surface(self, state: str) -> bool:
