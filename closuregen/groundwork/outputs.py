@@ -74,10 +74,11 @@ def write_files(contents: Mapping[Path, str | bytes], *, force: bool = False) ->
     try:
         for path, content in contents.items():
             with _writing(path):
-                drafts[path] = _nearest_folder(_real(path)) / f"{_DRAFT}{secrets.token_hex(6)}"
+                target = _real(path)
+                drafts[path] = _nearest_folder(target) / f"{_DRAFT}{secrets.token_hex(6)}"
                 drafts[path].write_bytes(content.encode("utf-8") if isinstance(content, str) else content)
-                if path.exists():
-                    shutil.copymode(path, drafts[path])
+                if target.exists():
+                    shutil.copymode(target, drafts[path])
         for path, draft in drafts.items():
             with _writing(path):
                 _real(path).parent.mkdir(parents=True, exist_ok=True)
@@ -105,7 +106,7 @@ def _check(paths: Sequence[Path], contents: Mapping[Path, str | bytes], force: b
 
 def _refuse_users_source(path: Path, content: str | bytes | None) -> None:
     is_source = {path.suffix.lower(), _real(path).suffix.lower()} & set(map(str.lower, SEALED_ENDINGS))
-    text = stored_text(path) if is_source else ""
+    text = stored_text(_real(path)) if is_source else ""
     if doubt := doubt_of(text, content if isinstance(content, str) else None):
         raise InputError(
             f"cannot write {path}: {doubt}; choose another name, or replace it with --force (in Python, force=True)"
@@ -115,7 +116,7 @@ def _refuse_users_source(path: Path, content: str | bytes | None) -> None:
 def _refuse_input(path: Path) -> None:
     # What a session wrote itself is no user's data, so a notebook may simulate, fit, and simulate again.
     ledger, identities = _ledger.get(), _identities(path)
-    if identities & ledger.read and not identities <= ledger.written and path.is_file():
+    if identities & ledger.read and not identities <= ledger.written and _real(path).is_file():
         raise InputError(f"cannot write {path}: it is one of the inputs; choose another name")
 
 
@@ -137,7 +138,7 @@ def _rehearse(shown: Path, target: Path) -> None:
 
 
 def _real(path: Path) -> Path:
-    """A file is written through a link, not over it."""
+    """The file that is written, and so the one to check: through any link, and past a `..` after a missing folder."""
     return Path(os.path.realpath(path))
 
 
@@ -147,10 +148,10 @@ def _nearest_folder(target: Path) -> Path:
 
 def _identities(path: Path) -> set[object]:
     """What two names of one file share: the real path or, for hard links, the inode. The time tells a reused inode."""
-    if not os.path.exists(path):
-        return {_real(path)}
-    status = path.stat()
-    return {_real(path), (status.st_dev, status.st_ino, status.st_mtime_ns)}
+    if not os.path.exists(target := _real(path)):
+        return {target}
+    status = target.stat()
+    return {target, (status.st_dev, status.st_ino, status.st_mtime_ns)}
 
 
 @contextmanager

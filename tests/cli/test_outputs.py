@@ -243,3 +243,11 @@ def test_json_holds_a_warning_that_is_shown_as_a_note_or_comes_from_a_plot(run):
     assert "weight" in said
     assert "font" in said
     assert json.loads(run("list --json").out)["warnings"] == []
+
+
+@pytest.mark.parametrize(
+    ("command", "name", "words"),
+    [(f"solve {NODES}", "net.csv", "one of the inputs"), (f"derive {PAIR}", "shape.tex", "did not write it")],
+)
+def test_a_path_through_a_missing_folder_is_checked_where_it_ends(run, command, name, words):
+    assert words in refusal(run, f"{command} -o missing/../{name}")
