@@ -22,7 +22,7 @@ from closuregen.closures.flux_matching import (
     FluxMatching,
     exchanges,
     needs_no_exchange_on_triangles,
-    with_positive_exchanges,
+    with_exchanges_on_edges,
 )
 from closuregen.closures.overlap import LargestOverlap
 from closuregen.closures.protocol import needs_one_site_to_change
@@ -139,7 +139,7 @@ class Cluster:
 
     def _objection_to_drift(self, problem: Problem) -> str | None:
         """Flux matching knows no time steps, and not that reactions cancel between a bond and the next one."""
-        model = with_positive_exchanges(problem.model)
+        model = with_exchanges_on_edges(problem.model)
         opposed = [each for each in exchanges(model) if sorted(each.reactants) != sorted(each.products)]
         one_way = [each for each in opposed if each.steps and len(each.changing) == 1 and not extent_of(self.shape)]
         if not (one_way or (opposed and problem.time_step)):
@@ -191,8 +191,8 @@ def close_cluster(
     problem: Problem, region: Region, name: str, approximation: str, max_lines: int = MAX_LINES
 ) -> System:
     """The closed system of a region."""
-    is_on_lattice = isinstance(region, LatticeRegion)
-    table = ClusterTable(with_positive_exchanges(problem.model) if is_on_lattice else problem.model, region)
+    is_matched = isinstance(region, LatticeRegion) and problem.time_step is None
+    table = ClusterTable(with_exchanges_on_edges(problem.model) if is_matched else problem.model, region)
     sentences = [approximation]
     balances: Sequence[Balance]
     form: Lines | Tables

@@ -7,7 +7,7 @@ it are scaled by one factor, so that their flux is F too.
 """
 
 import itertools
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import replace
 
@@ -16,9 +16,9 @@ import sympy
 from closuregen.equations.matching import Gauge, Matching
 from closuregen.equations.tables import Conditional
 from closuregen.graphs import Site
-from closuregen.model import DEGREE, Model, Reaction
+from closuregen.model import DEGREE, Dependence, Model, Reaction
 from closuregen.model.reactions import linear_terms
-from closuregen.model.symbols import neighbours, renumbered
+from closuregen.model.symbols import EACH_NEIGHBOUR, NeighbourSum, dependence, neighbours, renumbered
 from closuregen.patterns.lattice_region import LatticeRegion
 from closuregen.patterns.moves import Move, Placement
 from closuregen.patterns.orbits import ListedOrbits
@@ -29,25 +29,32 @@ from closuregen.patterns.region import Reach, Region
 def exchanges(model: Model) -> list[Reaction]:
     """The elementary reactions whose effects on the densities cancel only if their sites agree on the flux.
 
-    Those change their sites in unlike ways, as a hop does, or oppose another reaction on the same left side.
+    Those change their sites in unlike ways, as a hop does; or another reaction makes a different change at another
+    site of the same left side, as in the voter model.
 
     >>> [each.arrow for each in exchanges(Model.builtin("voter"))], exchanges(Model.builtin("sis"))
     (['A + B -> B + B', 'B + A -> A + A'], [])
     """
-    gains = {reaction: _gains(reaction) for reaction in model.elementary_reactions if reaction.size > 1}
-    by_left_side: dict[tuple[str, ...], list[dict[str, int]]] = defaultdict(list)
-    for reaction, gain in gains.items():
-        by_left_side[tuple(sorted(reaction.reactants))] += [gain] if gain else []
+    joint = [reaction for reaction in model.elementary_reactions if reaction.size > 1]
+    by_left_side: dict[tuple[str, ...], list[Reaction]] = defaultdict(list)
+    for reaction in joint:
+        if sorted(reaction.reactants) != sorted(reaction.products):  # a hop leaves nothing for another to cancel
+            by_left_side[tuple(sorted(reaction.reactants))].append(reaction)
+    return [
+        reaction
+        for reaction in joint
+        if len(_changes(reaction)) > 1
+        or any(_oppose(reaction, other) for other in by_left_side[tuple(sorted(reaction.reactants))])
+    ]
 
-    def is_exchange(reaction: Reaction) -> bool:
-        if len({(reaction.reactants[site], reaction.products[site]) for site in reaction.changing}) > 1:
-            return True
-        others = by_left_side[tuple(sorted(reaction.reactants))]
-        return any(
-            sum(count * other.get(state, 0) for state, count in gains[reaction].items()) <= 0 for other in others
-        )
 
-    return list(filter(is_exchange, gains))
+def _changes(reaction: Reaction) -> set[tuple[str, str]]:
+    return {(reaction.reactants[site], reaction.products[site]) for site in reaction.changing}
+
+
+def _oppose(one: Reaction, other: Reaction) -> bool:
+    """Whether elementary reactions on the same states differ in their changes, and in the site at which they begin."""
+    return _changes(one) != _changes(other) and (one.reactants, one.bonds) != (other.reactants, other.bonds)
 
 
 def needs_no_exchange_on_triangles(problem: Problem) -> str | None:
@@ -59,31 +66,44 @@ def needs_no_exchange_on_triangles(problem: Problem) -> str | None:
     return None
 
 
-def _gains(reaction: Reaction) -> dict[str, int]:
-    gains = Counter(reaction.products)
-    gains.subtract(reaction.reactants)
-    return {state: count for state, count in gains.items() if count}
+def with_exchanges_on_edges(model: Model) -> Model:
+    """The same process in continuous time, with each site's reaction on its edges if it can cancel another there.
 
+    The graph must have no isolated sites.
 
-def with_positive_exchanges(model: Model) -> Model:
-    """The same process on a graph without isolated sites, with `1 - n(A) / degree` as `n(B) / degree`.
-
-    A negative term would hide an exchange, and could outweigh the rest once it is scaled.
+    >>> print(with_exchanges_on_edges(Model.parse("A -> B : 1 - n(A) / degree\\nB -> A : sum(A, 1 / degree)")))
+    states: A, B
+    A -> B : n(B)/degree
+    B + A -> A + A : 1/degree(2)
     """
-
-    def on_edges(reaction: Reaction) -> Reaction:
-        alone, *terms = linear_terms(reaction, model.states)
-        if not any(term.rate.could_extract_minus_sign() for term in terms):
-            return reaction
-        slopes = {term.reactants[1]: term.rate for term in terms}
-        rates = (sympy.factor(alone.rate / DEGREE + slopes.get(state, 0)) * neighbours(state) for state in model.states)
-        return replace(reaction, rate=sympy.Add(*rates))
-
-    spread = tuple(map(on_edges, model.reactions))
-    if spread == model.reactions:
+    moved = tuple(_on_edges(reaction, model.states) for reaction in model.reactions)
+    if moved == model.reactions:
         return model
-    matched = {reaction.origin for reaction in exchanges(replace(model, reactions=spread))}
-    return replace(model, reactions=tuple(spread[at] if at in matched else r for at, r in enumerate(model.reactions)))
+    edges = [each for each in exchanges(replace(model, reactions=moved)) if each.size == 2]
+    cancelling = {
+        one.origin
+        for one, other in itertools.permutations(edges, 2)
+        if one.reactants == other.reactants[::-1]
+        and not dependence(one.rate / renumbered(other.rate, {0: 1, 1: 0})) & (Dependence.NEIGHBOURS | Dependence.SUM)
+    }
+    return replace(model, reactions=tuple(moved[i] if i in cancelling else r for i, r in enumerate(model.reactions)))
+
+
+def _on_edges(reaction: Reaction, states: Sequence[str]) -> Reaction:
+    """A site's reaction as a sum over its edges with no negative term, if it is one."""
+    if reaction.size > 1:
+        return reaction
+    alone, *terms = linear_terms(reaction, states)
+    if any(term.rate.could_extract_minus_sign() for term in terms):
+        slopes = {term.reactants[1]: term.rate for term in terms}
+        rates = (sympy.factor(alone.rate / DEGREE + slopes.get(state, 0)) * neighbours(state) for state in states)
+        return replace(reaction, rate=sympy.Add(*rates))
+    for factor in () if terms else sympy.Mul.make_args(reaction.rate):
+        count, each = factor.args if isinstance(factor, NeighbourSum) else (factor, sympy.S.One)
+        for state in (state for state in states if count == neighbours(state) and state != reaction.reactants[0]):
+            rate = reaction.rate / factor * renumbered(each, {EACH_NEIGHBOUR: 1})
+            return Reaction((*reaction.reactants, state), (*reaction.products, state), rate, line=reaction.line)
+    return reaction
 
 
 class FluxMatching:

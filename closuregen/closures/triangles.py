@@ -6,7 +6,7 @@ import sympy
 
 from closuregen.closures.clustering import clustering_of
 from closuregen.closures.far_reactions import notes_on_branches, warn_of_idle_triangles
-from closuregen.closures.flux_matching import needs_no_exchange_on_triangles, with_positive_exchanges
+from closuregen.closures.flux_matching import needs_no_exchange_on_triangles, with_exchanges_on_edges
 from closuregen.closures.protocol import needs_continuous_time, needs_linear_rates
 from closuregen.closures.system import System
 from closuregen.equations.lines import FittedTriangles, Lines
@@ -44,7 +44,7 @@ class _TriangleClosure:
         degree = problem.assume_equal_degrees(self.name)
         clustering = clustering_of(problem, 1)
         closed, opened = clustering.shares[1].values()
-        table = ClusterTable(with_positive_exchanges(problem.model), PairRegion(degree, closed))
+        table = ClusterTable(with_exchanges_on_edges(problem.model), PairRegion(degree, closed))
         triangles: dict[Quantity, States] = {}
 
         def in_triangle(states: States) -> sympy.Expr:

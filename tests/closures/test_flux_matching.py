@@ -83,6 +83,10 @@ def test_so_it_does_where_reactions_reach_further(kind, graph, closure, data):
         ("A + B -> B + B : 1\nA + B -> B + B : 1\nB + A -> A + A : 2", "square", "cluster:2x3", [0, 1]),
         ("states: E, A, B\nA + B -> E + E : 1", "square", "cluster:star", [0, 1, -1]),
         ("states: E, A\nA + E -> E + A : exp(-n(A, 1)) * (1 + density(A))", "square", "cluster:2x2", [0, 1]),
+        ("states: E, A, B\nA + B -> E + B : 1\nB + A -> E + A : 1", "square", "cluster:2x3", [0, 1, -1]),
+        ("A + B -> B + B : 1 + n(B, 2)\nB -> A : n(A) * (1 + n(B))", "square", "cluster:2x2", [0, 1]),
+        ("A -> B : sum(B, 1 / degree)\nB -> A : sum(A, 1 / degree)", "square", "cluster:2x3", [0, 1]),
+        ("A -> B : sum(B, 1 + n(B))\nB -> A : n(A) * (1 + n(B))", "square", "cluster:2x2", [0, 1]),
         (TRIPLE.format("", 1), "square", "cluster:2x2", [0, 1]),  # no straight path lies inside
         (TRIPLE.format(" on triangle", 1), "triangular", "pair", [0, 1]),
         ("A + B -> A + A : 1 / (1 + n(A, 2))\nA + B -> B + B : 1 / (1 + n(A, 2))", "kagome", "cluster:bow-tie", [0, 1]),
@@ -93,6 +97,13 @@ def test_what_cancels_in_the_process_cancels_in_any_table(model, graph, closure,
     y = disturbed(module, [])
     assert abs(module.rhs(0.3, y)).max() > 1e-4
     assert weights @ drift(module, y, []) == pytest.approx(0, abs=1e-15)
+
+
+def test_a_sites_rate_that_is_put_on_edges_keeps_its_flux():
+    model = "A -> B : sum(B, 1 + n(B))\nB -> A : 2 * n(A) * (1 + n(B))"
+    cluster, field = (cg.derive(model, "square", closure).module() for closure in ("cluster:2x2", "mean-field"))
+    found, exact = (module.fluxes(0, module.initial_state({"B": 0.3})) for module in (cluster, field))
+    assert found == pytest.approx(exact) and exact == pytest.approx(np.array([1, 2]) * 4 * 0.21 * (1 + 3 * 0.3))
 
 
 def test_the_voter_model_on_a_block_equals_the_method_worked_by_hand():
@@ -176,6 +187,7 @@ def test_the_factors_are_finite_where_a_state_is_absent(closure, density):
         ("sis", "square", "cluster:2x3"),
         ("pair-contact", "square", "cluster:2x2"),
         ("S + I -> I + I : b\nS + I -> E + I : c\nE -> S : 1\nI -> S : 1", "triangular", "cluster:2x2"),
+        ("A -> B : n(B) * (n(B) - 1)\nB -> A : n(A) * (n(A) - 1)", "square", "cluster:2x2"),
         ("voter", "square", "cluster:2x2"),
         ("voter", "triangular", "cluster:triangle"),
         (SWAP, "chain", "cluster:4"),

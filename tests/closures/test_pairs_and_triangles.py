@@ -81,9 +81,9 @@ def test_three_fits_keep_the_marginal_of_the_firing_edge_and_kirkwood_does_not()
     assert infection_error("kirkwood") > 1e-5
 
 
-def test_a_power_closure_that_leaves_the_physical_region_gets_a_warning():
+def test_a_power_closure_that_leaves_the_physical_region_fails():
     system = cg.derive("sir", "triangular", "power-1:1")
-    with pytest.warns(cg.ClosuregenWarning, match="physical"):
+    with pytest.raises(cg.NumericalError, match="physical region: the density of I"):
         cg.solve(system, parameters={"beta": 3}, times=np.linspace(0, 3, 30))
 
 

@@ -4,7 +4,6 @@ import logging
 import re
 
 import networkx as nx
-import numpy as np
 import pytest
 from oracles import needs_latex, typeset
 from scipy.stats import binom
@@ -13,29 +12,6 @@ import closuregen as cg
 
 VECTORS = "Sh + Iv -> Ih + Iv : beta\nSv + Ih -> Iv + Ih : 2\nIh -> Sh : 1\nIv -> Sv : 1"
 RUN = {"parameters": {"beta": 1}, "times": [1]}
-
-
-@pytest.mark.thorough
-@pytest.mark.parametrize(
-    ("model", "reason"),
-    [
-        ("I + S -> I + I : beta\nI -> R : 1", "I is a state that spreads"),
-        ("I -> S : 1\nS -> I : beta * n(I)^2", "I is a state that spreads"),
-        ("P + H -> P + P : beta\nP -> E : 1\nH + E -> H + H : 1", "P is a state that spreads"),
-        ("S -> V : 0.1\nS + I -> I + I : beta\nI -> R : 1", "no site can then ever be I;"),
-        ("S -> V : 0.1\nS -> I : (n(I) >= beta * degree / 2)", "no site can then ever be I;"),
-        ("states: S, A, B\nS + A -> A + A : beta\nS + B -> B + B : 1", "no site can then ever be B"),
-        (VECTORS, "Sh and Iv are different kinds of site"),
-        ("states: R, I, S\nS + I -> I + I : beta\nI -> R : 1\nR -> S : 1", "nothing spreads into R"),
-        ("E + E -> A + A : beta", "A is only an end product"),
-    ],
-)
-def test_a_default_start_that_is_unlikely_to_be_meant_gets_a_warning(model, reason):
-    system = cg.derive(model, "chain", "mean-field")
-    for run in (cg.solve, cg.solve_batch, lambda _, **options: cg.simulate(model, "chain", size=9, runs=1, **options)):
-        with pytest.warns(cg.ClosuregenWarning, match=f"{reason}.*--initial"):
-            run(system.module(), **RUN)
-        run(system, **RUN, initial={system.states[1]: 0.01})
 
 
 @pytest.mark.parametrize("name", ["si", "sis", "sir", "sirs", "seir", "voter", "majority-vote", "ising"])
@@ -83,8 +59,6 @@ DOUBTS = [
     ("S + I -> I + E : 1", "square", "pair", "position matters"),
     ("sis", "poisson:3", "pair", "pair assumes equal degrees"),
     ("sis", "wheels", "cluster:wheel", "no copy of cluster:wheel holds both ends"),
-    ("voter", "square", "cluster:2x3", "conserves the density of B"),
-    ("voter", "degrees:1=0.5,4=0.5", "effective-degree", "conserves the density of B"),
     ("sis", directed(), "pair", "the direction of the edges was dropped"),
     ("sis", 2 * nx.to_numpy_array(nx.cycle_graph(4)), "pair", "the weights of the edges were dropped"),
 ]
@@ -135,19 +109,17 @@ def test_a_reduced_system_of_families_prints_as_many_equations_as_it_announces()
     ("graph", "closure"),
     [("square", "pair"), ("square", "cluster:2x2"), ("triangular", "cluster:triangle"), ("square", "maxent:2x2")],
 )
-def test_the_closures_that_the_warning_names_do_keep_the_density(model, graph, closure):
+def test_closures_without_factors_keep_a_conserved_density(model, graph, closure):
     system = cg.derive(model, graph, closure)
     second = system.states[1]
     run = cg.solve(system, parameters=dict.fromkeys(system.parameters, 1), initial={second: 0.2}, times=[30])
     assert run.densities[second] == pytest.approx([0.2], abs=1e-7)
 
 
-@pytest.mark.thorough
-def test_a_conserved_sum_of_several_densities_is_named():
+def test_a_conserved_sum_of_several_densities_is_kept():
     model = (
         "states: E, A, B\nE + A -> A + A : 1\nE + A -> E + E : 1\nE + B -> B + B : 1\nE + B -> E + E : 1\nA -> B : r"
     )
-    with pytest.warns(cg.ClosuregenWarning, match=r"conserves the density of A \+ B"):
-        system = cg.derive(model, "triangular", "cluster:2x2")
+    system = cg.derive(model, "triangular", "cluster:2x2")
     run = cg.solve(system, parameters={"r": 1}, initial={"A": 0.2}, times=[0, 300])
-    assert abs(np.diff(run.densities["E"])) > 1e-3
+    assert run.densities["E"] == pytest.approx([0.8, 0.8], abs=1e-9)

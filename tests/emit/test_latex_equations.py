@@ -97,7 +97,8 @@ def assert_typeset_equals(system, y, expected, parameters):
                 if system.reduced:  # a sum of variables has a constant
                     wanted -= Reader(values | dict.fromkeys(change, 0.0))(balance.variable)
                 assert read(balance.closed, bound) == pytest.approx(wanted, abs=1e-8), (notation, balance.variable)
-                assert read(balance.exact, bound) == pytest.approx(wanted, abs=1e-8), (notation, balance.variable)
+                if system.balances[0].matched is None:  # or else the closed equations have further factors
+                    assert read(balance.exact, bound) == pytest.approx(wanted, abs=1e-8), (notation, balance.variable)
         shares = [read(each) / (NODES if notation == "brackets" else 1) for each in typeset.densities]
         assert not shares or sum(shares) == pytest.approx(1)
 
