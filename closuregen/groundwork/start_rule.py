@@ -26,9 +26,14 @@ class StartRule:
         The default densities that are not 0. With an `objection` they are an example, which serves only where the
         answer does not depend on the start.
     affected
-        The states that the contagion produces. Their probability is a node's risk.
+        The states that the contagion produces. Their probability is a node's risk. With `no_risk` it is one state, by
+        which nodes are ranked instead.
     objection
         Why the model has no default start; or empty.
+    no_risk
+        Why no sum of states is a node's risk; or empty.
+    unseeded
+        The contagions that the default start leaves out, since they can arise otherwise.
 
     Examples
     --------
@@ -44,6 +49,8 @@ class StartRule:
     default: Mapping[str, float] = field(hash=False)
     affected: tuple[str, ...]
     objection: str = ""
+    no_risk: str = ""
+    unseeded: tuple[str, ...] = ()
 
     @classmethod
     def in_order(cls, states: tuple[str, ...], objection: str = "") -> "StartRule":
@@ -58,6 +65,12 @@ class StartRule:
     def rest(self, named: Collection[str] = ()) -> str | None:
         """The state that takes what the named ones leave: the background, or if that is named, the first state."""
         return next((state for state in (*self.background, self.states[0]) if state not in named), None)
+
+    def payer(self, varied: Collection[str], given: Collection[str], densities: Mapping[str, float]) -> str:
+        """The state at whose cost the varied densities grow: that which took the rest, or else the background."""
+        if (state := self.rest([*varied, *given])) is not None and densities[state] > 0:
+            return state
+        return self._taker(varied, f"the density of {', '.join(varied)} cannot change alone")
 
     def densities(self, given: Mapping[str, object] | None) -> dict[str, float]:
         """The density of every state, from those that a user gave, or else the default."""

@@ -4,7 +4,7 @@ import functools
 import math
 import operator
 import os
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from importlib import resources
@@ -47,6 +47,8 @@ class Model:
         The warnings on how its text was read.
     edge_rules
         Its lines `rewire`, `cut` and `link`, in order. With any, the network changes.
+    lists_states
+        Whether a line `states:` chose their order.
 
     Examples
     --------
@@ -67,6 +69,7 @@ class Model:
     source: str = field(default="", compare=False)
     assumptions: tuple[str, ...] = field(default=(), compare=False, repr=False)
     edge_rules: tuple[EdgeRule, ...] = field(default=(), kw_only=True)
+    lists_states: bool = field(default=False, compare=False, repr=False, kw_only=True)
 
     @classmethod
     def parse(cls, text: str, name: str = "model") -> "Model":
@@ -75,7 +78,8 @@ class Model:
             parts = parse(text, name)
         states, reactions, parameters = tuple(parts.states), tuple(parts.reactions), tuple(parts.parameters)
         assumed, rules = without_folder(said, name), tuple(parts.edge_rules)
-        return cls(name, states, reactions, parameters, parts.defaults, assumptions=assumed, edge_rules=rules)
+        model = cls(name, states, reactions, parameters, parts.defaults, assumptions=assumed, edge_rules=rules)
+        return replace(model, lists_states=parts.lists_states)
 
     @classmethod
     def read(cls, path: FilePath) -> "Model":
@@ -91,6 +95,11 @@ class Model:
             raise ModelError(f"unknown model {quote(name)}, and no file has that name{suggest(name, known)}")
         name = name.lower()
         return replace(cls.parse((_BUILTIN / f"{name}.txt").read_text(encoding="utf-8"), name), source=name)
+
+    def in_order(self, states: Iterable[str]) -> tuple[str, ...]:
+        """Some of the states, each once, in the model's order."""
+        chosen = set(states)
+        return tuple(state for state in self.states if state in chosen)
 
     @cached_property
     def events(self) -> tuple[Reaction | EdgeRule, ...]:

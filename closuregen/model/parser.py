@@ -45,6 +45,7 @@ class Parts:
     parameters: list[str] = field(default_factory=list)
     defaults: dict[str, sympy.Expr] = field(default_factory=dict)
     time: Time | None = None
+    lists_states: bool = False
 
 
 class _Arrow(NamedTuple):
@@ -60,7 +61,7 @@ class _Arrow(NamedTuple):
 def parse(text: str, source: str) -> Parts:
     """Read a model. Messages begin with `source` and the line."""
     declarations, times, reactions, defaults = _sorted_lines(text, source)
-    parts = Parts()
+    parts = Parts(lists_states=bool(declarations))
     for index, (place, line) in enumerate(declarations):
         with _at(place):
             if index:

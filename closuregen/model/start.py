@@ -1,22 +1,20 @@
 """The default start of a model, from what its reactions need and not from the order in which they are written."""
 
-from collections import Counter
-from collections.abc import Collection, Iterable
-from functools import cached_property, lru_cache
-from typing import NamedTuple
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import replace
+from functools import lru_cache
 
 from closuregen.groundwork.start_rule import SEED_DENSITY, StartRule
+from closuregen.model.contagions import Contagions
 from closuregen.model.model import Model
-from closuregen.model.reactions import Reaction
 from closuregen.model.spread import Spread, downstream
 from closuregen.model.symbols import Dependence, mentioned_states
 
 
-@lru_cache(maxsize=64)
 def start_rule(model: Model) -> StartRule:
     """The default start of a model, or the reason why it has none.
 
-    It is 1% in the second state and the rest in the first, wherever the states are listed so that this makes sense.
+    It is 1% in the second state and the rest in the first, wherever every state and reaction is then in play.
     Elsewhere each contagion or species that cannot arise otherwise has 1%, and the state that they invade has the rest.
 
     >>> start_rule(Model.parse("I -> R : 1\\nS + I -> I + I : beta")).default
@@ -24,22 +22,37 @@ def start_rule(model: Model) -> StartRule:
     >>> start_rule(Model.builtin("dimer")).default
     {'E': 1.0}
     """
+    return _start_rule(model, model.lists_states)
+
+
+@lru_cache(maxsize=64)
+def _start_rule(model: Model, lists_states: bool) -> StartRule:
     roles, states = _Roles(model), model.states
     if roles.is_in_order():
-        return StartRule(states, states[:1], StartRule.in_order(states).default, roles.affected(states[:1]))
+        return _rule(model, states[:1], StartRule.in_order(states).default)
     backgrounds = roles.backgrounds()
     if len(backgrounds) == 1:
-        default = _filled(backgrounds, roles.seeds(backgrounds[0]))
-        return StartRule(states, backgrounds, default, roles.affected(backgrounds))
-    hosts = backgrounds or roles.hosts or states
-    seeds = {each.after: SEED_DENSITY for each in roles.infections if each.after not in hosts}
+        return _rule(model, backgrounds, _filled(backgrounds, roles.seeds(backgrounds[0])))
+    kinds = () if backgrounds else roles.naive_hosts()
+    hosts = backgrounds or kinds or states
+    seeds = {each.after: SEED_DENSITY for each in roles.infections if each.after not in (backgrounds or roles.hosts)}
     arising = Spread(model).reachable([*hosts, *seeds])
-    mixed = [state for state in states if state in hosts or state not in arising]
-    affected, are_kinds = roles.affected(hosts if roles.hosts else states[:1]), bool(roles.hosts and not backgrounds)
-    # A first state that is neither infected nor one kind of host among others is meant as the background.
-    background = hosts if (are_kinds if states[0] in hosts else states[0] in affected) else states[:1]
-    objection = f"the model leaves the mixture of {', '.join(mixed if len(mixed) > 1 else states)} free"
-    return StartRule(states, background, _filled(mixed, seeds), affected, objection)
+    mixed = tuple(state for state in states if state in hosts or state not in arising)
+    rule, free = (
+        _rule(model, hosts if roles.hosts else states[:1], _filled(mixed, seeds)),
+        mixed if mixed[1:] else states,
+    )
+    # A state that is declared first, and is neither infected nor one kind of host among others, is the background.
+    is_chosen = lists_states and states[0] not in (*kinds, *downstream(seeds, Contagions(model, hosts).steps))
+    background = states[:1] if is_chosen else hosts if roles.hosts else free
+    return replace(rule, background=background, objection=f"the model leaves the mixture of {', '.join(free)} free")
+
+
+def _rule(model: Model, background: tuple[str, ...], default: Mapping[str, float]) -> StartRule:
+    contagions = Contagions(model, background)
+    affected, no_risk = contagions.risk()
+    unseeded = model.in_order(contagions.unseeded(default.keys() - background))
+    return StartRule(model.states, background, default, affected, no_risk=no_risk, unseeded=unseeded)
 
 
 def _filled(background: Collection[str], seeds: dict[str, float]) -> dict[str, float]:
@@ -48,40 +61,17 @@ def _filled(background: Collection[str], seeds: dict[str, float]) -> dict[str, f
     return dict.fromkeys(background, (1.0 - sum(seeds.values())) / len(background)) | seeds
 
 
-class _Change(NamedTuple):
-    """A state that a reaction uses up, one that it makes, and the others that take part or that its rate counts."""
-
-    before: str
-    after: str
-    agents: frozenset[str]
-    reaction: Reaction
-
-
 class _Roles:
     """Which states of a model spread, and which are invaded."""
 
     def __init__(self, model: Model) -> None:
-        self._model, self._spread = model, Spread(model)
-        self._changes: list[_Change] = []
-        for reaction in model.reactions:
-            before, after = Counter(reaction.reactants), Counter(reaction.products)
-            agents = frozenset([*(before & after), *mentioned_states(reaction.rate, model.states)])
-            if reaction.rate != 0:
-                self._changes += [_Change(a, b, agents - {a}, reaction) for a in before - after for b in after - before]
-
-    @cached_property
-    def infections(self) -> list[_Change]:
-        """The changes whose product leads back to one of their agents, as E does to I, and a vector to its host."""
-        arrows = {(cause, each.after) for each in self._changes for cause in each.agents or [each.before]}
-        return [each for each in self._changes if each.agents and each.agents & downstream([each.after], arrows)]
-
-    @cached_property
-    def hosts(self) -> tuple[str, ...]:
-        """The states that are invaded."""
-        return self._ordered(each.before for each in self.infections)
+        self._model, self._spread, contagions = model, Spread(model), Contagions(model)
+        self._changes, self._steps, self.infections = contagions.changes, contagions.steps, contagions.infections
+        #: The states that are invaded.
+        self.hosts = model.in_order(each.before for each in self.infections)
 
     def is_in_order(self) -> bool:
-        """Whether 1% in the second state and the rest in the first makes sense."""
+        """Whether 1% in the second state and the rest in the first leaves every state and reaction in play."""
         model, spread, (first, second, *_) = self._model, self._spread, self._model.states
         decays = set(spread.reachable([first])) - set(spread.spreaders)
         if first in spread.spreaders and (second not in spread.spreaders or decays):
@@ -98,9 +88,13 @@ class _Roles:
 
     def backgrounds(self) -> tuple[str, ...]:
         """The states that have the best claim to the sites that are not seeded. A default start needs just one."""
-        if len(surfaces := tuple(filter(self._is_surface, self.hosts))) == 1:
+        paired = {r.reactants[0] for r in self._model.joint_reactions if len(set(r.reactants)) == 1}  # as dimers need
+        if (
+            len(surfaces := tuple(filter(self._is_surface, {*self.hosts, *(paired - set(self._spread.spreaders))})))
+            == 1
+        ):
             return surfaces
-        needed = self.hosts or self._ordered(each.before for each in self._changes)
+        needed = self.hosts or self._model.in_order(each.before for each in self._changes)
         seeds = {state: self.seeds(state) for state in needed}
         found = [state for state in needed if self._is_complete([state, *seeds[state]], needed)]
         species = {each.after for each in self.infections if each.after not in self._spread.reachable([each.before])}
@@ -117,22 +111,17 @@ class _Roles:
             brings = {each.after: reachable([*present, each.after]) for each in entries}
             entries = [each for each in entries if self._spread.can_fire(each.reaction, brings[each.after])]
             if not entries:
-                return {state: seeds[state] for state in self._ordered(seeds)}
+                return {state: seeds[state] for state in self._model.in_order(seeds)}
             for entry in entries:
                 sources = [each for each in entries if entry.after in brings[each.after]]
                 if all(each.after in brings[entry.after] for each in sources):  # they are forms of one contagion
                     forms = {each.after for each in [e for e in sources if e.before == background] or sources}
                     seeds |= dict.fromkeys(forms, SEED_DENSITY / len(forms))
 
-    def affected(self, background: Collection[str]) -> tuple[str, ...]:
-        """The infected states and their aftermath; or without a contagion, all but the background."""
-        steps = {(each.before, each.after) for each in self._changes if each.after not in background}
-        entries = {each.after for each in self.infections} - set(background)
-        infectious = {agent for each in self.infections for agent in each.agents} & downstream(entries, steps)
-        # What arises without the contagion, as by vaccination, counts only if the infectious pass straight into it.
-        others = downstream(background, {step for step in steps if step[1] not in entries})
-        found = downstream(entries, {step for step in steps if step[0] in infectious or step[1] not in others})
-        return self._ordered(found or set(self._model.states) - set(background) or self._model.states[1:])
+    def naive_hosts(self) -> tuple[str, ...]:
+        """The hosts that do not come of another for good, as the recovered and the vaccinated may."""
+        later = {host: downstream([host], self._steps) for host in self.hosts}
+        return tuple(host for host in later if all(other in later[host] for other in later if host in later[other]))
 
     def _is_surface(self, state: str) -> bool:
         """Whether several kinds of particle land on this state with no seed, and make up all the other states."""
@@ -145,7 +134,3 @@ class _Roles:
         present = self._spread.reachable(start)
         acting = (each.reaction for each in self._changes if each.before in present)
         return set(needed) <= set(present) and all(self._spread.can_fire(each, present) for each in acting)
-
-    def _ordered(self, states: Iterable[str]) -> tuple[str, ...]:
-        chosen = set(states)
-        return tuple(state for state in self._model.states if state in chosen)

@@ -28,8 +28,15 @@ class Traits:
         if not hasattr(module, "START"):
             doubt = getattr(module, "_DOUBT_OF_DEFAULT_START", "")
             return StartRule.in_order(self.states, doubt and f"this module puts 1% in {self.states[1]}, and {doubt}")
-        objection = getattr(module, "NO_DEFAULT_START", "")
-        return StartRule(self.states, tuple(module.BACKGROUND), module.START, tuple(module.AFFECTED), objection)
+        return StartRule(
+            self.states,
+            tuple(module.BACKGROUND),
+            module.START,
+            tuple(module.AFFECTED),
+            getattr(module, "NO_DEFAULT_START", ""),
+            getattr(module, "NO_RISK", ""),
+            tuple(getattr(module, "UNSEEDED", ())),
+        )
 
     @cached_property
     def size(self) -> int:

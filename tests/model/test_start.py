@@ -1,5 +1,7 @@
 """The default start, the state that takes the rest, and the states of a node's risk."""
 
+import itertools
+
 import networkx as nx
 import numpy as np
 import pytest
@@ -13,13 +15,19 @@ from closuregen.model.start import start_rule
 SIR = "I -> R : 1\nI + S -> I + I : 0.9"
 HOSTS = "Ia -> Sa : 1\nIb -> Sb : 1\nSa -> Ia : beta * (n(Ia) + n(Ib))\nSb -> Ib : s * beta * (n(Ia) + n(Ib))"
 VACCINE = "S -> V : 1\nS + I -> I + I : 2\nI -> R : 1"
+WANING = "V -> S : 1\nS -> V : 1\nS + I -> I + I : 2\nV + I -> I + I : 0.5\nI -> R : 1"
+DEATH = "S + I -> I + I : 2\nI -> R : 1\nI -> D : 1\nS -> D : 1"
 ONE_PERCENT = {"S": 0.99, "I": 0.01}
 
-#: The lines of a model, its default start or None, and the states of a node's risk.
+#: The lines of a model, its default start or None, and the states of a node's risk, or the one that stands in.
 MODELS = [
     (SIR, ONE_PERCENT, "I R"),
     (VACCINE, ONE_PERCENT, "I R"),
-    ("S + I -> I + I : 1\nI -> R : 1\nR -> S : 1\nS -> V : density(I)\nR -> V : 1", ONE_PERCENT, "I R"),
+    ("S + I -> I + I : 1\nI -> R : 1\nR -> S : 1\nS -> V : density(I)\nR -> V : 1", ONE_PERCENT, "V"),
+    (f"{SIR}\nR + I -> I + I : 0.1", ONE_PERCENT, "I R"),
+    (f"{SIR}\nR + I -> I + I : 0.1\nS -> V : 1\nV + I -> I + I : 0.1", ONE_PERCENT, "I R"),
+    (f"{VACCINE}\nS + V -> V + V : 1", ONE_PERCENT, "I R"),
+    (f"{SIR}\nS -> V : n(I) + n(V)", ONE_PERCENT, "I R"),
     ("S + I -> I + I : 1\nV + I -> I + I : 0.1\nS -> V : 1\nI -> R : 1", ONE_PERCENT, "I R"),
     ("S + I -> I + I : 1\nI -> R : 1\nS + E -> E + S : 1\nI + E -> E + I : 1", ONE_PERCENT, "I R"),
     ("S -> E : n(I) + n(A)\nE -> I : 1\nE -> A : 1\nI -> R : 1\nA -> R : 1", {"S": 0.99, "E": 0.01}, "E I A R"),
@@ -66,6 +74,19 @@ def test_the_start_does_not_depend_on_the_order_of_the_lines_or_the_states(text,
 )
 def test_the_built_in_models_have_a_start(name, default):
     assert start_rule(cg.Model.builtin(name)).default == pytest.approx(default)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "A -> O : 1\n2 O -> 2 B : 1\nO -> A : 1",
+        "2 O -> 2 B : 1\nO -> A : 1\n2 B -> 2 O : 1\nA + B -> O + B : 1",
+    ],
+)
+def test_a_surface_starts_empty_unless_its_second_state_is_seeded(text):
+    models = [cg.Model.parse("\n".join(lines)) for lines in itertools.permutations(text.splitlines())]
+    others = [start_rule(m) for m in models if start_rule(m).default != {m.states[0]: 0.99, m.states[1]: 0.01}]
+    assert others and all(shown(rule.densities(None)) == {"O": 1} for rule in others)
 
 
 def test_dimers_jam_a_chain_at_florys_coverage():
@@ -123,7 +144,7 @@ def test_a_module_declares_its_start_and_gives_the_rest_to_the_background():
 
 
 def test_a_module_that_doubts_its_start_and_declares_none_needs_one():
-    module = load_source(cg.derive(SIR, "square", "mean-field").python())
+    module = load_source(cg.derive(SIR, "square", "mean-field").python() + "# a copy, which no other test shares\n")
     del module.START
     module._DOUBT_OF_DEFAULT_START = "I is a state that spreads"
     with pytest.raises(cg.ParameterError, match=r"I is a state that spreads.*--initial"):
@@ -181,3 +202,85 @@ def test_the_risk_of_a_node_leaves_out_its_vaccination():
 def test_without_a_contagion_the_risk_is_that_of_having_left_the_background():
     system = cg.derive("states: C, B, A\nA -> B : 1\nB -> C : 1", nx.path_graph(2), "node-mean-field")
     assert cg.solve(system, times=[1], per_node=True).per_node.risks() == pytest.approx([1 - np.exp(-1)] * 2)
+
+
+def test_no_way_to_start_gives_the_rest_to_a_host_that_happens_to_be_first():
+    graph = nx.path_graph(4)
+    system = cg.derive(WANING, graph, "node-mean-field")
+    for start in ({"initial": {"I": 0.25}}, {"cases": {"I": 1}}, {"initial_nodes": {0: "I"}}):
+        with pytest.raises(cg.ParameterError, match="could be V or S"):
+            cg.solve(system, times=[0], **start)
+        with pytest.raises(cg.ParameterError, match="could be V or S"):
+            cg.simulate(WANING, graph, times=[0], **start)
+    assert shown(cg.solve(system, initial={"I": 0.25, "V": 0}, times=[0]).initial) == {"S": 0.75, "I": 0.25}
+
+
+def test_a_line_of_states_chooses_among_hosts_that_arise_from_each_other():
+    assert start_rule(cg.Model.parse(WANING)).background == ("V", "S")
+    for first, order in (("V", "V, S, I, R"), ("S", "S, V, I, R")):
+        rule = start_rule(cg.Model.parse(f"states: {order}\n{WANING}"))
+        assert shown(rule.densities({"I": 0.25})) == {first: 0.75, "I": 0.25}
+
+
+@pytest.mark.parametrize(
+    ("text", "contagions"),
+    [
+        (f"{SIR}\nS -> I : 0.001", "I"),
+        ("S -> I : 0.001 + n(I)\nI -> R : 1", "I"),
+        (f"{VACCINE}\nS -> I : 0.001", "I"),
+        ("S + A -> A + A : 1\nS + B -> B + B : 2\nA -> B : 0.01\nB -> R : 1", "AB"),
+    ],
+)
+def test_a_contagion_is_known_in_any_order_though_it_arises_by_itself(text, contagions):
+    for lines in itertools.permutations(text.splitlines()):
+        rule = start_rule(cg.Model.parse("\n".join(lines)))
+        assert set(rule.seeds + rule.unseeded) - {"V"} == set(contagions)
+
+
+def test_a_fit_estimates_the_start_of_a_contagion_that_is_also_imported():
+    system, times = cg.derive("I -> R : 1\nS + I -> I + I : beta\nS -> I : 1e-4", "square", "mean-field"), range(1, 9)
+    ill = cg.solve(system, parameters={"beta": 0.5}, initial={"I": 0.02}, times=times).densities["I"]
+    found = cg.fit(system.module(), (times, ill * (1 + 1e-4 * np.cos(times))), observe="I", fit="beta")
+    assert found.estimates == pytest.approx({"beta": 0.5, "initial:I": 0.02}, rel=1e-3)
+
+
+def test_a_fit_moves_no_density_that_is_given():
+    system, times, rates = cg.derive(HOSTS, "square", "mean-field"), range(1, 6), {"beta": 0.5, "s": 0.5}
+    ill = cg.solve(system, parameters=rates, initial={"Sa": 0.4, "Ia": 0.02}, times=times).densities["Ia"]
+    data = (times, ill * (1 + 1e-4 * np.cos(times)))
+    found = cg.fit(system, data, observe="Ia", fit="initial:Ia", parameters=rates, initial={"Sa": 0.4})
+    assert shown(found["mean-field"].initial) == pytest.approx({"Sa": 0.4, "Sb": 0.58, "Ia": 0.02}, rel=1e-3)
+    for initial in ({"S": 0.8}, {"S": 0.99, "I": 0.01}):
+        with pytest.raises(cg.ParameterError, match="leave S out"):
+            cg.fit(cg.derive(SIR, "square", "mean-field"), data, observe="I", fit="initial:I", initial=initial)
+
+
+def final_states(text):
+    master = cg.master_equation(text, nx.path_graph(2), initial_nodes={0: "I"})
+    return master.per_node(master.evolve(master.initial(), [40]))
+
+
+@pytest.mark.parametrize("uptake", ["S -> V : 1\nS + V -> V + V : 1", "S -> V : 1 + 3 * n(V)"])
+def test_the_risk_leaves_out_a_vaccine_that_neighbours_pass_on(uptake):
+    assert final_states(f"S + I -> I + I : 2\nI -> R : 1\n{uptake}").risks() == pytest.approx([1, 2 / (2 + 1 + 1)])
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (DEATH, "D can be reached both"),
+        (f"{SIR}\nS -> R : 1", "R can be reached both"),
+        (f"{VACCINE}\nS + V -> V + V : 1\nR -> V : 1", "V can be reached both"),
+        (f"{VACCINE}\nS + V -> V + V : 1\nS -> I : 0.01", "V and I all spread"),
+    ],
+)
+def test_a_risk_that_no_states_sum_to_is_withheld(text, cause):
+    found = final_states(text)
+    with pytest.raises(cg.InputError, match=cause):
+        found.risks()
+    assert found.table().columns == ["node", *found.states]
+    assert found.table("S").columns[1] == "risk"
+
+
+def test_an_imported_case_counts_in_the_risk():
+    assert final_states("S + I -> E + I : 1\nE -> I : 1\nI -> R : 1\nS -> I : 1").risks() == pytest.approx([1, 1])

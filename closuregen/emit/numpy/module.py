@@ -117,11 +117,15 @@ def _start(model: Model) -> list[str]:
     rule = start_rule(model)
     densities = [f"{literal(state)}: {density!r}" for state, density in rule.default.items()]
     meaning = "only an example" if rule.objection else "the default densities"
+    use = "sites are ranked by it" if rule.no_risk else "their probability is a site's risk"
+    unseeded = listing("UNSEEDED = ", list(map(literal, rule.unseeded)), tail="  # contagions that START leaves out")
     return [
         listing("BACKGROUND = ", list(map(literal, rule.background)), tail="  # takes what the given densities leave"),
         listing("START = ", densities, brackets="{}", tail=f"  # {meaning}"),
         *([f"NO_DEFAULT_START = {literal(rule.objection)}"] if rule.objection else []),
-        listing("AFFECTED = ", list(map(literal, rule.affected)), tail="  # their probability is a site's risk"),
+        *([unseeded] if rule.unseeded else []),
+        listing("AFFECTED = ", list(map(literal, rule.affected)), tail=f"  # {use}"),
+        *([f"NO_RISK = {literal(rule.no_risk)}"] if rule.no_risk else []),
     ]
 
 

@@ -15,6 +15,7 @@ from closuregen.groundwork.inputs import known_name
 from closuregen.runtime.dynamics import Array, Dynamics, Mask
 from closuregen.runtime.integrate.course import TooManyStepsError
 from closuregen.runtime.integrate.differences import ACCEPTED, DOUBTFUL, derivative, difference, first_step
+from closuregen.runtime.integrate.starts import Start
 from closuregen.runtime.integrate.trajectory import default_tolerance, integrate
 from closuregen.runtime.interface import SystemLike
 from closuregen.runtime.variational import Variational
@@ -39,14 +40,15 @@ def varied_names(dynamics: Dynamics, given: str | Iterable[str]) -> tuple[str, .
         if dynamics.is_finite_population:
             raise InputError(f"{dynamics.closure} starts from a whole count, so it has no derivative by {text}")
         names.append(INITIAL + state)
-    if _rest(dynamics, names) is None:
+    if dynamics.start_rule.rest(varied_states(names)) is None:
         taker = dynamics.start_rule.background[0]
         raise ParameterError(f"{taker} takes what the other states leave; name one of those")
     return tuple(dict.fromkeys(names))
 
 
-def _rest(dynamics: Dynamics, names: Iterable[str]) -> str | None:
-    return dynamics.start_rule.rest([name.removeprefix(INITIAL) for name in names if name.startswith(INITIAL)])
+def varied_states(names: Iterable[str]) -> list[str]:
+    """The states whose initial densities are among the names."""
+    return [name.removeprefix(INITIAL) for name in names if name.startswith(INITIAL)]
 
 
 @dataclass(frozen=True)
@@ -66,10 +68,13 @@ class Differentiator:
     events for each site since the start.
     """
 
-    def __init__(self, system: SystemLike, names: Sequence[str], counts_events: bool = False) -> None:
+    def __init__(
+        self, system: SystemLike, names: Sequence[str], counts_events: bool = False, start: Start | None = None
+    ) -> None:
         self.dynamics, self.names = Dynamics.of(system), tuple(names)
+        rule, varied = self.dynamics.start_rule, varied_states(names)
         #: The state at whose cost an initial density grows.
-        self.rest = _rest(self.dynamics, names) or self.dynamics.states[0]
+        self.rest = rule.payer(varied, start.given, start.densities) if start and varied else rule.rest(varied) or ""
         self._counters = len(self.dynamics.module.REACTIONS) if counts_events else 0
         self._source = getattr(system, "_variational_source", lambda *_: None)
         #: The steps after which a trajectory is given up, if not the integrator's own limit.

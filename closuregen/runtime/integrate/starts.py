@@ -16,11 +16,15 @@ NodeStates = FilePath | Mapping[object, str]
 
 
 class Start(NamedTuple):
-    """The densities; and the state and the conserved sums, where independent sites with those do not give them."""
+    """The densities; and the state and the conserved sums, where independent sites with those do not give them.
+
+    `given` are the states whose densities the user named.
+    """
 
     densities: dict[str, float]
     y: Array | None = None
     totals: Array | None = None
+    given: tuple[str, ...] = ()
 
     def prepared(self, dynamics: Dynamics, parameters: NamedNumbers | None) -> tuple[Array, Array]:
         """The checked `y` and `p`."""
@@ -38,10 +42,10 @@ def start_of(
     dynamics = Dynamics.of(system)
     if bool(initial) + (initial_nodes is not None) + bool(cases) > 1:
         raise ParameterError("give only one of --initial, --initial-nodes and --cases")
-    if cases:
-        return Start(dynamics.start_rule.densities(_shares(system, dynamics, cases)))
     if initial_nodes is None:
-        return Start(dynamics.start_rule.densities(initial))
+        densities = dynamics.start_rule.densities(_shares(system, dynamics, cases) if cases else initial)
+        given = tuple(known_name(name, dynamics.states, "state") for name in cases or initial or ())
+        return Start(densities, given=given)
     if measure := getattr(system, "_measured_start", None):
         return Start(*measure(initial_nodes))
     if not (hasattr(dynamics.module, "NODES") and isinstance(initial_nodes, Mapping)):

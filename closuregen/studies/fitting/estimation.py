@@ -21,7 +21,7 @@ from closuregen.groundwork.errors import (
 from closuregen.groundwork.inputs import NamedNumbers, Number, number, spelt_out
 from closuregen.runtime.dynamics import Array, Dynamics
 from closuregen.runtime.integrate.records import record
-from closuregen.runtime.integrate.sensitivities import INITIAL, varied_names
+from closuregen.runtime.integrate.sensitivities import INITIAL, varied_names, varied_states
 from closuregen.runtime.integrate.starts import NodeStates, start_of
 from closuregen.runtime.interface import SystemLike
 from closuregen.runtime.physical import breach
@@ -152,14 +152,14 @@ def fit(
 
 
 def _unknown_start(dynamics: Dynamics, names: Iterable[str]) -> dict[str, float]:
-    """The states whose densities are estimated if no start is given, each at 0: those named, or else the seeds."""
+    """The states whose densities are estimated if no start is given, each at 0: those named, or else contagions."""
     rule, asked = dynamics.start_rule, varied_names(dynamics, [name for name in names if name.startswith(INITIAL)])
-    named = [name.removeprefix(INITIAL) for name in asked]
-    if not named and (rule.objection or not rule.seeds):
+    named, contagions = varied_states(asked), (*rule.seeds, *rule.unseeded)
+    if not named and (rule.objection or not contagions):
         rule.announce()
     elif dynamics.is_finite_population:
         raise InputError(f"{dynamics.closure} starts from a whole count, which cannot be estimated; give --initial")
-    return dict.fromkeys(named or rule.seeds, 0.0)
+    return dict.fromkeys(named or contagions, 0.0)
 
 
 def _labelled(systems: SystemLike | Iterable[SystemLike]) -> dict[str, SystemLike]:

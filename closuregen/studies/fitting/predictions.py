@@ -9,7 +9,7 @@ from closuregen.groundwork import progress
 from closuregen.groundwork.errors import ParameterError, recorded_warnings
 from closuregen.groundwork.inputs import NamedNumbers, number, spelt_out
 from closuregen.runtime.dynamics import Array, Dynamics, Mask
-from closuregen.runtime.integrate.sensitivities import INITIAL, Differentiator, Origin, varied_names
+from closuregen.runtime.integrate.sensitivities import INITIAL, Differentiator, Origin, varied_names, varied_states
 from closuregen.runtime.integrate.starts import Start
 from closuregen.runtime.interface import SystemLike
 from closuregen.runtime.physical import has_wrong_rate
@@ -55,7 +55,7 @@ class Predictions:
         self.bounds = by_name(zip(names, fitted.values(), strict=True))
         self.names = tuple(self.bounds)
         varied = varied_names(dynamics, [name for name in self.names if name not in self.shares])
-        self._solver = Differentiator(system, varied, observations.counts_events)
+        self._solver = Differentiator(system, varied, observations.counts_events, start)
 
         given = dynamics.used({name: value for name, value in parameters.items() if name not in self.shares})
         self.fixed = dynamics.values(given, free=self.names)
@@ -76,15 +76,18 @@ class Predictions:
         for name, guess in self.guesses.items():
             if not (ends := self.bounds[name])[0] <= guess <= ends[1]:
                 raise ParameterError(f"the guess {name} = {guess:g} lies outside its bounds, {ends[0]:g}:{ends[1]:g}")
-        self._origin = Origin(
-            dynamics.arguments(dict.fromkeys(self.names, 1.0) | self.fixed, densities), densities, start.y
-        )
+        p = dynamics.arguments(dict.fromkeys(self.names, 1.0) | self.fixed, densities)
+        self._origin = Origin(p, densities, start.y)
+        if (moving := varied_states(self.names)) and (rest := self._solver.rest) in start.given:
+            raise ParameterError(
+                f"the start fixes {rest}, at whose cost {INITIAL}{moving[0]} would be fitted; leave {rest} out and it "
+                "takes the rest, and give any other state that is there at the start"
+            )
 
     @property
     def free_density(self) -> float:
         """What the fitted initial densities share with the state that takes the rest."""
-        fitted = [name.removeprefix(INITIAL) for name in self.names if name.startswith(INITIAL)]
-        sharing = (self.dynamics.start_rule.rest(fitted), *fitted)
+        sharing = (self._solver.rest, *varied_states(self.names))
         return sum(density for state, density in self._origin.densities.items() if state in sharing)
 
     @property
