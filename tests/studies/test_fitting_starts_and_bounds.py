@@ -105,7 +105,7 @@ def test_the_command_takes_bounds(tmp_path, capsys):
         ("r=0:1,r=0:2", {}, "twice"),
         ("r=-2:-1", {}, "within the bounds.*at least 0"),
         ("r=0:1", {"parameters": {"r": 2}}, "guess r = 2 lies outside"),
-        ("initial:B=1:2,r", {}, "between 0 and 1"),
+        ("initial:B=1:2,r", {"initial": {"B": 0}}, "between 0 and 1"),
     ],
 )
 def test_bad_bounds_are_named(fit, options, message):
