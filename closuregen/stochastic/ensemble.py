@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from closuregen.graphs import Graph, Lattice
+from closuregen.graphs import Adjacency, Graph, Lattice
 from closuregen.groundwork.errors import ClosuregenError, GraphError, LimitError
 from closuregen.groundwork.parallel import checkpoint
 from closuregen.model import Model
@@ -250,11 +250,14 @@ class Ensemble:
                         graph = self.graph.realise(REHEARSAL_SIZE, rng)
                         scale = self.nodes / graph.nodes
                 graph, shares = graph or self.process().graph, np.array(list(start.densities.values()))
-                is_host = np.isin(replace(start, cases=None).draw(graph.nodes, rng)[0], rule.hosts)
+                states = replace(start, cases=None).draw(graph.nodes, rng)[0]
+                is_host, seeded = np.isin(states, rule.hosts), shares[rule.cases].sum() / shares[rule.hosts].sum()
+                seeding = seeded * is_host if start.fixed is None else 1.0 * np.isin(states, rule.cases)
                 is_global = any(Dependence.DENSITY in reaction.depends_on for reaction in self.model.reactions)
-                seeded = shares[rule.cases].sum() / shares[rule.hosts].sum()
-                mixes = is_global or bool(self.model.edge_rules)
-                self._critical = max(critical_size(graph, is_host, seeded, scale, mixes=mixes), 1.0)
+                arcs = Arcs.of(self.graph) or graph
+                if (is_global or self.model.edge_rules) and is_host.any():  # any host can reach any other
+                    arcs = Adjacency.from_edges(graph.nodes, *rng.choice(np.flatnonzero(is_host), (2, 8 * graph.nodes)))
+                self._critical = critical_size(arcs, is_host, seeding, scale)
             return self._critical
 
 

@@ -2,15 +2,15 @@
 
 import math
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from closuregen.model import Model
-from closuregen.model.spread import Spread
+from closuregen.model import Model, Reaction
+from closuregen.model.spread import Spread, downstream
 
 UNSEEDED, MINOR, MAJOR, UNDECIDED = "unseeded", "minor", "major", "undecided"
 
@@ -129,12 +129,11 @@ class OutbreakRule:
         present = {state for state, density in densities.items() if density}
         possible, others = spread.reachable(present), spread.reachable(present - cases)
         reactions = [reaction for reaction in model.reactions if spread.can_fire(reaction, possible)]
-        changes = [(Counter(reaction.reactants), Counter(reaction.products)) for reaction in reactions]
-        arrows = {(old, new) for before, after in changes for old in before - after for new in after - before}
-        reached, hosts = _downstream(cases, arrows), _downstream(cases, {arrow[::-1] for arrow in arrows})
+        arrows = set().union(*map(arrows_of, reactions))
+        reached, hosts = downstream(cases, arrows), downstream(cases, {arrow[::-1] for arrow in arrows})
         past = reached - cases
         is_tally = not past & hosts and not any(old not in reached and new in past for old, new in arrows)
-        is_busy = any(a == b for a, b in changes) or any(spread.can_fire(each, others) for each in reactions)
+        is_busy = any(not arrows_of(each) or spread.can_fire(each, others) for each in reactions)
 
         def indices(states: Collection[str]) -> list[int]:
             return sorted(map(model.states.index, states))
@@ -156,8 +155,7 @@ class OutbreakRule:
         return bool(is_long or peak >= _PEAK * (seeds + math.sqrt(critical)))
 
 
-def _downstream(states: Iterable[str], arrows: Collection[tuple[str, str]]) -> set[str]:
-    found = set(states)
-    while more := {head for tail, head in arrows if tail in found} - found:
-        found |= more
-    return found
+def arrows_of(reaction: Reaction) -> set[tuple[str, str]]:
+    """From each state that a reaction uses up to each that it makes. A hop has none."""
+    before, after = Counter(reaction.reactants), Counter(reaction.products)
+    return {(old, new) for old in before - after for new in after - before}

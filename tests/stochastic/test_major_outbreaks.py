@@ -81,3 +81,49 @@ def test_runs_that_cannot_be_told_give_no_probability():
 def test_the_interval_is_the_exact_one_for_any_end_of_the_undecided_runs(major, minor, undecided):
     least, most = (binomtest(count, major + minor + undecided).proportion_ci() for count in (major, major + undecided))
     assert Outbreaks(major, minor, undecided).interval == pytest.approx((least.low, most.high), abs=1e-9)
+
+
+def beside(community, rest):
+    """A 10-regular community, as the nodes from 0, and a larger graph."""
+    return nx.disjoint_union(nx.random_regular_graph(10, community, seed=1), rest)
+
+
+def from_node_0(graph, beta, **options):
+    options = {"initial_nodes": {0: "I"}, "times": [50], "runs": 200, "seed": 1} | options
+    return simulate(SIR, graph, parameters={"beta": beta}, **options).outbreaks
+
+
+@pytest.mark.parametrize(("degree", "links"), [(3, 0), (3, 1), (3, 5), (14, 0), (14, 1)])
+def test_a_community_has_its_own_threshold(degree, links):
+    graph = beside(200, nx.random_regular_graph(degree, 4000, seed=1))
+    graph.add_edges_from((100 + at, 1000 + at) for at in range(links))
+    assert holds(from_node_0(graph, 0.7), on_a_tree(0.7, 10))
+    assert from_node_0(graph, 0.07).major <= 2  # the threshold is 1/8
+
+
+def test_weights_make_a_community():
+    graph = beside(200, nx.random_regular_graph(6, 4000, seed=1))
+    nx.set_edge_attributes(graph, 1, "weight")
+    graph.add_edges_from(((at % 200, 200 + at) for at in range(1000)), weight=1e-4)
+    assert holds(from_node_0(graph, 0.7, weighted=True), on_a_tree(0.7, 10))
+
+
+def test_a_household_or_a_hub_makes_no_major_outbreak():
+    households, hub = nx.Graph(TREE_LIKE), nx.Graph(TREE_LIKE)
+    nx.set_edge_attributes(households, 0.01, "weight")
+    households.add_edges_from(((a, b) for a in range(2000) for b in range(a - a % 10, a)), weight=10)
+    hub.add_edges_from((0, node) for node in range(1, 100))
+    assert from_node_0(households, 1, weighted=True).major == from_node_0(hub, 0.25).major == 0
+
+
+def test_an_outbreak_follows_the_direction_of_the_edges():
+    tree = nx.bfs_tree(nx.balanced_tree(3, 6), 0)
+    times, weights = np.polynomial.laguerre.laggauss(60)
+    lasts = 1 - brentq(lambda q: weights @ (q + (1 - q) * np.exp(-5 * times)) ** 3 - q, 0, 0.999)
+    assert holds(from_node_0(tree, 5, directed=True), lasts)
+    assert from_node_0(tree, 0.35, directed=True).major == 0  # the threshold is 1/2
+
+
+def test_hosts_that_do_not_hang_together_have_no_major_outbreak():
+    start = {"initial": {"I": 0.01, "R": 0.8}, "times": [50], "runs": 20, "seed": 1}
+    assert simulate(SIR, TREE_LIKE, parameters={"beta": 100}, **start).outbreaks == Outbreaks(0, 20, 0)
