@@ -2,11 +2,11 @@
 
 The last three quarters of the run are cut into batches. It is stationary if their means pass two tests: von Neumann's
 (1941), that each is independent of the last, as in Fishman's (1978) method of batch means; and Geweke's (1992), that
-the early ones agree with the late ones. A drift fails the second, and a slow wandering the first.
+the early ones agree with the late ones. A drift fails the second, and a slow wandering the first. A change too
+rare to show in either is told from the model's reactions, in `leaks`.
 """
 
 import math
-from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from closuregen.groundwork.parallel import checkpoint
-from closuregen.model.spread import Spread
 from closuregen.stochastic.ensemble import Ensemble
+from closuregen.stochastic.leaks import is_transient
 from closuregen.stochastic.process import prolonged
 
 Array = NDArray[np.float64]
@@ -71,27 +71,10 @@ def long_run(ensemble: Ensemble, least: float, granted: float = 0.0) -> Ending:
             return Ending(True, changing.max(initial=end / 2), sites.census / nodes, nodes)
         is_lively = clock["events"] - events >= _LEAST_EVENTS_PER_NODE * nodes
         passes = earlier is not None and is_lively and is_stationary(np.concatenate([earlier[::2], later]))
-        if passes and not _awaits_a_meeting(ensemble, later[:, :states]):
+        if passes and not is_transient(ensemble.model, ensemble.values, sites.history):
             return Ending(False, end, np.average(later[:, :states], axis=0, weights=_TAPER) / nodes, nodes)
         earlier, events = later, int(clock["events"])
     return Ending(False, end, np.full(states, np.nan), nodes)
-
-
-def _awaits_a_meeting(ensemble: Ensemble, censuses: Array) -> bool:
-    """Whether a count stands still only because its particles wander and have yet to meet, as the last two may."""
-    model = ensemble.model
-    changes = {reaction: Counter(reaction.reactants) - Counter(reaction.products) for reaction in model.reactions}
-    if all(changes.values()) and not model.edge_rules:  # nothing wanders
-        return False
-    census = +Counter(dict(zip(model.states, censuses[-1], strict=True)))
-    still = {state for state, counts in zip(model.states, censuses.T, strict=True) if not np.ptp(counts)}
-    return any(
-        Counter(reaction.reactants) <= census
-        and Spread(model).can_fire(reaction, census)
-        and not reaction.rate.subs({s: ensemble.values.get(s.name, s) for s in reaction.rate.free_symbols}).is_zero
-        for reaction, used in changes.items()
-        if used.keys() & still
-    )
 
 
 def is_stationary(samples: Array) -> bool:

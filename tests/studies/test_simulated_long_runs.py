@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 from matplotlib.figure import Figure
 
 import closuregen as cg
-from closuregen.stochastic import stationarity
+from closuregen.model import as_model
+from closuregen.stochastic import leaks, stationarity
 
 SIS = "S + I -> I + I : beta\nI -> S : 1"
 
@@ -77,6 +78,52 @@ def test_a_drift_too_slow_for_the_budget_gives_no_value():
     assert (written["densities"]["C"], written["behaviour"]) == ([None, 1], ["unsettled", "absorbed"])
     markers = found.plot(Figure().add_subplot()).containers[0].lines[0]
     assert np.isnan(np.array(markers.get_ydata(), float)).tolist() == [True, False]
+
+
+@pytest.mark.usefixtures("small_budget")
+@pytest.mark.parametrize(
+    ("leak", "initial"),
+    [
+        ("B -> C : 1\nC -> B : k\nC -> D : 1", {"A": 1}),
+        ("B -> C : 1\nC -> B : k\nC + C -> D + D : 1", {"A": 1}),
+        ("B -> C : 1\nC -> B : k\nE -> D : n(C)", {"A": 0.9, "E": 0.1}),
+    ],
+    ids=["site", "edge", "neighbours"],
+)
+def test_a_leak_through_states_that_are_hardly_ever_seen_gives_no_value(leak, initial):
+    with pytest.warns(cg.ClosuregenWarning, match="no value"):
+        found = points(f"A -> B : 1\nB -> A : k\n{leak}", "square", {"k": [3000]}, initial=initial, size=400)
+    assert found.behaviour == ["unsettled"]
+
+
+@pytest.mark.usefixtures("small_budget")
+@pytest.mark.parametrize(
+    ("model", "initial", "state", "expected"),
+    [
+        pytest.param("B -> C : k - 1", {"A": 1}, "A", 1 / 2, id="a leak that is shut"),
+        pytest.param("A + I -> I + I : k\nI -> R : 100", {"A": 0.9, "I": 0.1}, "I", 0, id="one that has ended"),
+        pytest.param("E + E -> A + A : k", {"E": 1}, "E", np.exp(-2), id="one that is jammed"),
+    ],
+)
+def test_a_leak_that_cannot_flow_leaves_a_run_stationary(model, initial, state, expected):
+    found = points(f"A -> B : 1\nB -> A : 1\n{model}", "chain", {"k": [1]}, initial=initial, size=400)
+    assert found.behaviour == ["stationary"]
+    assert found.densities[state][0] == pytest.approx(expected, abs=0.02)
+
+
+@pytest.mark.parametrize(("particles", "is_transient"), [(1, False), (2, True)])
+@pytest.mark.parametrize("more", ["A -> B : 1\nB -> A : 1\nA + B -> E + E : 1", "2 A -> 2 E : 1\n2 A + E -> 3 A : 1"])
+def test_the_last_two_particles_have_yet_to_meet_but_the_last_one_stays(more, particles, is_transient):
+    model = as_model(f"states: E, A{', B' * ('B' in more)}\nE + A -> A + E : 1\n{more}")
+    censuses = [[100, particles, 0], [100, 0, particles]] if "B" in more else [[100, particles]] * 2
+    assert leaks.is_transient(model, {}, np.array(censuses)) == is_transient
+
+
+@pytest.mark.parametrize(
+    ("model", "vary"), [("sirs", {"beta": [2], "alpha": [1]}), ("predator-prey", {"beta": [1], "sigma": [1]})]
+)
+def test_an_endemic_state_is_stationary(model, vary):
+    assert points(model, "square", vary, size=900, runs=2).behaviour == [["stationary"]]
 
 
 @pytest.mark.usefixtures("small_budget")
