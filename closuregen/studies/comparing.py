@@ -38,7 +38,7 @@ from closuregen.studies.comparison import Comparison, file_names
 from closuregen.studies.ladder import ladder
 from closuregen.studies.sufficiency import Distance, Sufficiency, distance_of
 
-#: Warn if there are fewer initial cases than this, or if more than this share of the runs die out early.
+#: Warn if there are fewer initial cases than this, or if over this share of the runs, but not all, die out early.
 FEW_CASES, _LOST_SHARE = 10, 0.1
 #: The seconds that a ladder may take by default.
 BUDGET = 60.0
@@ -159,8 +159,7 @@ def compare(
             climb.add(name, named[name])
     sufficiency = climb.ascend(rungs, rung, seconds, simulation, within) if climbs else None
     result = Comparison(climb.systems, climb.solutions, simulation, state, climb.failures, _sufficiency=sufficiency)
-    if not _is_within_noise(result):
-        _warn_of_few_cases(simulation)
+    _warn_of_chance(result)
     return result
 
 
@@ -241,21 +240,18 @@ def _positive(value: float | str, what: str) -> float:
     return checked
 
 
-def _is_within_noise(result: Comparison) -> bool:
-    """Whether no closure has an error to explain, as where `node-pair` follows a few cases on a tree."""
-    noise = max((errors.max() for errors in (result.simulation.standard_errors or {}).values()), default=0.0)
-    return (
-        all(system.is_by_node for system in result.systems.values())
-        and max(result.errors.values(), default=1) < 4 * noise
-    )
-
-
-def _warn_of_few_cases(simulation: Simulation) -> None:
+def _warn_of_chance(result: Comparison) -> None:
     """A closure follows an infinite population, in which an outbreak never fails by chance."""
-    if not (lost := simulation.extinctions):
+    simulation = result.simulation
+    if not (lost := simulation.extinctions) or not (outbreaks := simulation.outbreaks):
         return
     expected = simulation.nodes * sum(simulation.initial[state] for state in lost.states)
-    if expected < FEW_CASES or lost.unseeded + lost.early > _LOST_SHARE * simulation.runs:
+    is_split = _LOST_SHARE * simulation.runs < outbreaks.minor < simulation.runs
+    # Chance leaves nothing to explain where a closure agrees below the threshold, or follows the nodes of a tree.
+    may_agree = outbreaks.minor == simulation.runs or all(system.is_by_node for system in result.systems.values())
+    noise = max((errors.max() for errors in (simulation.standard_errors or {}).values()), default=0.0)
+    agrees = may_agree and min(result.errors.values(), default=1) < 4 * noise
+    if (is_split or expected < FEW_CASES) and not agrees:
         warn(
             f"the start has {expected:.3g} case{'s' * (round(expected, 9) != 1)} on average among {simulation.nodes:,} "
             f"nodes. Of {simulation.runs:,} runs, {lost}. No closure dies out by chance, so the errors may measure "

@@ -172,7 +172,7 @@ class Comparison(Result):
         return Table([*names, *curves], rows)
 
     def plot(self, ax: "Axes | None" = None, *, state: str | None = None) -> "Axes":
-        """Draw one state's density: a line for each closure, and points with two standard errors for the simulation."""
+        """Draw one state's density by each closure, and as simulated, with two standard errors at some of the times."""
         from closuregen.groundwork import plotting
 
         ax, simulation = plotting.axes(ax), self.simulation
@@ -184,14 +184,15 @@ class Comparison(Result):
             ax.plot(solution.times, solution.densities[state], style, color=plotting.colour(index), label=label)
         for name in self.failures:
             ax.plot([], [], " ", label=plotting.label(f"{name} failed"))
-        shown = slice(None, None, -(-len(simulation.times) // _MARKERS))
-        errors = simulation.standard_errors and 2 * simulation.standard_errors[state][shown]
-        label = f"simulation ({simulation.runs:,} × {simulation.nodes:,} nodes)"
-        times, means = simulation.times[shown], simulation.densities[state][shown]
-        ax.errorbar(times, means, errors, fmt="o", color="black", markersize=3, elinewidth=0.8, label=label)  # type: ignore[arg-type]
+        times, means = simulation.times, simulation.densities[state]
+        shown, label = _marked(times, means), f"simulation ({simulation.runs:,} × {simulation.nodes:,} nodes)"
+        errors = simulation.standard_errors and 2 * simulation.standard_errors[state]
+        dots: dict[str, Any] = {"marker": "o", "color": "black", "linewidth": 0.4}
+        ax.errorbar(times, means, errors, markevery=shown, errorevery=shown, markersize=3, label=label, **dots)  # type: ignore[arg-type]
         if major := simulation.major_densities:
+            shown = _marked(times, major[state])
             ax.plot(
-                times, major[state][shown], "o", color="black", fillstyle="none", markersize=4, label="major outbreaks"
+                times, major[state], markevery=shown, fillstyle="none", markersize=4, label="major outbreaks", **dots
             )
         values = ", ".join(f"{name} = {value:g}" for name, value in simulation.parameters.items())
         title = f"{simulation.model.name} on {simulation.graph.description}{', ' if values else ''}{values}"
@@ -230,6 +231,14 @@ class Comparison(Result):
     def _deviation(self, name: str, means: Mapping[str, np.ndarray] | None = None) -> np.ndarray:
         closed = self.solutions[name].densities
         return np.array([closed[state] - mean for state, mean in (means or self.simulation.densities).items()])
+
+
+def _marked(times: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Which points of a curve get a marker: its highest and lowest, and others at even distances along it."""
+    steps = np.hypot(*(np.diff(axis, prepend=axis[0]) / (np.ptp(axis) or 1) for axis in (times, values)))
+    is_marked = np.diff(steps.cumsum() * _MARKERS // (steps.sum() or 1), prepend=-1) > 0
+    is_marked[[values.argmin(), values.argmax()]] = True
+    return is_marked
 
 
 def file_names(model: Model, graph: Graph, closures: Iterable[str], per_node: bool) -> list[str]:
