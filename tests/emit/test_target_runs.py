@@ -59,6 +59,57 @@ def test_a_density_returns_from_a_deep_trough(target, tmp_path):
     assert as_told(target, system, tmp_path, initial={"I": 1e-8}) == pytest.approx((20, 1e-8), rel=1e-3, abs=0)
 
 
+@pytest.mark.parametrize("target", TARGETS)
+@pytest.mark.parametrize(
+    ("rate", "seed"),  # the rate's integral against exp(-2 t)
+    [
+        ("(t > 8) * (t < 8.01)", (math.exp(-16) - math.exp(-16.02)) / 2),
+        pytest.param("1e-9", 0.5e-9, marks=pytest.mark.thorough),
+        pytest.param(
+            "exp(-((t - 7) / 0.1)^2)", 0.1 * math.sqrt(math.pi) * math.exp(-13.99), marks=pytest.mark.thorough
+        ),
+    ],
+)
+def test_an_import_into_an_empty_state_grows(target, rate, seed, tmp_path):
+    """The growth is logistic, at the rate 2 and up to 2/3, and the import counts only while it is linear."""
+    lines = f"states: S, I\ntime: t\nS + I -> I + I : 0.75\nI -> S : 1\nS -> I : 1e-14 * {rate}"
+    found = as_told(target, cg.derive(lines, "square", "mean-field"), tmp_path, initial={"I": 0})
+    assert found == pytest.approx((20, 1 / (1.5 + 1e14 * math.exp(-40) / seed)), rel=1e-4)
+
+
+def test_stages_that_only_fill_do_not_tighten_the_tolerance():
+    stages = "\n".join(f"E{at} -> E{at + 1} : 8" for at in range(8))
+    system = cg.derive(f"S + E8 -> E0 + E8 : 1\n{stages}\nE8 -> R : 1", "square", "mean-field")
+    assert float(re.search(r"atol = ([^,]+)", system.content("model.R", initial={"E8": 0.01}))[1]) > 1e-14
+
+
+def vaccinating(rate):
+    return cg.derive(f"states: S, V, I\ntime: t\nS + I -> I + I : 0.5\nI -> S : 1\nS -> V : {rate}", "square", "pair")
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize(("target", "first"), [("R", 1e-30), ("m", 1e-30), ("xml", 1e-30), ("ode", 1e-6)])
+def test_a_rare_density_is_followed_across_the_jump_of_a_common_one(target, first, tmp_path):
+    system = vaccinating("10 * (t > 5) * (t < 5.01)")
+    expected = cg.solve(system, initial={"I": first}, times=[20]).densities["I"][-1]
+    assert as_told(target, system, tmp_path, initial={"I": first}) == pytest.approx((20, expected), rel=1e-4, abs=0)
+
+
+@pytest.mark.parametrize(
+    ("target", "rate", "first", "cause"),
+    [
+        ("ode", "100 * (t > 5) * (t < 5.01)", 1e-12, r"step across a switch.*These can:.*R \(.*SBML"),
+        ("R", "(density(I) > 1e-9)", 1e-11, r"step across a switch.*These can:.*C \(.c\)$"),
+        ("m", "max(t - 5, 0)", 1e-40, "step across a switch"),
+        ("R", "(1 - density(V))^-2", 0.01, "tolerance that its solver needs is unknown"),
+        ("xml", "0.01", 1e-120, "none below 1e-100"),
+    ],
+)
+def test_a_run_that_no_tolerance_can_follow_is_refused(target, rate, first, cause):
+    with pytest.raises(cg.LimitError, match=cause):
+        vaccinating(rate).content(f"model.{target}", initial={"I": first})
+
+
 def test_libsbml_reads_a_start_with_subnormal_probabilities():
     system, values = (
         cg.derive("sis", "regular:8", "effective-degree"),

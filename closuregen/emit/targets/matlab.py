@@ -36,7 +36,7 @@ _VARIABLES = words("""
 
 
 def objection(export: Export) -> str | None:
-    return export.beyond_tables()
+    return export.beyond_tables() or export.example.objection()
 
 
 def source(export: Export) -> str:

@@ -26,7 +26,7 @@ _MAX_DENSE = 1_000
 
 
 def objection(export: Export) -> str | None:
-    return export.beyond_tables()
+    return export.beyond_tables() or export.example.objection()
 
 
 def source(export: Export) -> str:
@@ -75,9 +75,12 @@ def _use(export: Export) -> list[str]:
             "y <- initial_state(start)",
             "run <- NULL",
             "for (i in which(PHASES[, 1] < until)) {",
-            "  end <- min(PHASES[i, 2], until)",
-            "  times <- seq(PHASES[i, 1], end, length.out = 11 + 10 * (end - PHASES[i, 1]))",
-            f"  run <- rbind(run, ode(y, times, rhs, parms, hmax = PHASES[i, 3], tcrit = end, {_options(export)}))",
+            "  begin <- PHASES[i, 1]  # each span has its own clock, on which the first steps can be tiny",
+            "  span <- min(PHASES[i, 2], until) - begin",
+            "  times <- seq(0, span, length.out = 11 + 10 * span)",
+            "  f <- function(t, y, parms) rhs(begin + t, y, parms)",
+            f"  part <- ode(y, times, f, parms, hmax = PHASES[i, 3], tcrit = span, {_options(export)})",
+            "  run <- rbind(run, cbind(time = begin + times, part[, -1, drop = FALSE]))",
             "  y <- run[nrow(run), -1]",
             "}",
         ]

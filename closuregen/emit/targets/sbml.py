@@ -1,5 +1,6 @@
 """SBML Level 3: a rate rule for each variable, and an assignment rule for each intermediate and each density."""
 
+import sys
 from collections.abc import Iterable
 from typing import Any
 from xml.sax.saxutils import escape, quoteattr
@@ -33,7 +34,7 @@ def objection(export: Export) -> str | None:
         return "rate rules need continuous time"
     if export.program.size > MAX_VARIABLES:
         return f"it has {export.program.size:,} equations, and the limit is {MAX_VARIABLES:,}"
-    return export.beyond_tables(MAX_WRITTEN_OUT)
+    return export.beyond_tables(MAX_WRITTEN_OUT) or export.example.objection()
 
 
 def source(export: Export) -> str:
@@ -50,7 +51,9 @@ def source(export: Export) -> str:
     ]
     shown = list(densities.values())[1]
     example = export.example
-    tolerance = example.tolerance_at_jumps if example.phases else example.absolute_tolerance
+    stop, end = names("next_stop", "the stop"), names("phase_end", "the end")
+    # With the time held at the end of its phase no step meets a jump, which a tight tolerance could not cross.
+    clock = f"<apply><min/>{_TIME}<ci>{end}</ci></apply>" if example.phases else _TIME
     use = [
         "Open the file in COPASI or AMICI, or in Python:",
         "",
@@ -59,7 +62,7 @@ def source(export: Export) -> str:
                 "import roadrunner",
                 f"model = roadrunner.RoadRunner({export.name + '.xml'!r})",
                 "model.integrator.relative_tolerance = 1e-8",
-                f"model.integrator.absolute_tolerance = {tolerance:.0e}",
+                f"model.integrator.absolute_tolerance = {example.absolute_tolerance:.0e}",
                 f"run = model.simulate(0, {number(example.end)}, 401, ['time', {shown!r}])",
             ]
         ),
@@ -77,23 +80,35 @@ def source(export: Export) -> str:
         holds=holds([*program.change, *program.densities]),
         parameters=entries(parameters.values(), parameters, values),
         variables=entries(variables, system.variables, start),
-        assigned=[(own, quoteattr(name), _math(value, names)) for own, name, value in assigned],
-        stop=(names("next_stop", "the stop"), _TIME, _next_stop(example, names)) if example.phases else None,
-        changes=[(own, _math(value, names)) for own, value in zip(variables, program.change, strict=True)],
+        assigned=[(own, quoteattr(name), _math(value, names, clock)) for own, name, value in assigned],
+        event=(_TIME, stop, end, *_at_stops(example, names)) if example.phases else None,
+        changes=[(own, _math(value, names, clock)) for own, value in zip(variables, program.change, strict=True)],
     )
 
 
-def _next_stop(example: Example, names: Names) -> str:
-    """When an event next halts the solver, so that it misses no pulse. SBML cannot bound the steps otherwise."""
-    pieces, ends = [], [*(phase.begin for phase in example.phases[1:]), example.phases[-1].end]
-    for phase, end in zip(example.phases, ends, strict=True):
-        is_short = phase.max_step < phase.end - phase.begin
-        stop = sympy.Min(TIME + phase.max_step, end, evaluate=False) if is_short else sympy.Float(end)
-        pieces.append(f"<piece>{_math(stop, names)}<apply><lt/>{_TIME}{_math(end, names)}</apply></piece>")
-    return f"<piecewise>{''.join(pieces)}<otherwise>{_math(TIME + example.longest_step, names)}</otherwise></piecewise>"
+def _at_stops(example: Example, names: Names) -> tuple[str, str]:
+    """When an event next halts the solver, so that it misses no pulse; and the end of the phase that it is in.
+
+    SBML cannot bound the steps otherwise.
+    """
+    phases = example.phases
+    limits = [*(phase.begin for phase in phases[1:]), phases[-1].end]
+
+    def by_phase(values: Iterable[Any], beyond: Any) -> str:
+        pieces = (
+            f"<piece>{_math(value, names)}<apply><lt/>{_TIME}{_math(limit, names)}</apply></piece>"
+            for value, limit in zip(values, limits, strict=True)
+        )
+        return f"<piecewise>{''.join(pieces)}<otherwise>{_math(beyond, names)}</otherwise></piecewise>"
+
+    stops = (
+        sympy.Min(TIME + phase.max_step, limit, evaluate=False) if phase.max_step < phase.end - phase.begin else limit
+        for phase, limit in zip(phases, limits, strict=True)
+    )
+    return by_phase(stops, TIME + example.longest_step), by_phase((each.end for each in phases), sys.float_info.max / 2)
 
 
-def _math(expression: sympy.Expr, names: Names) -> str:
+def _math(expression: sympy.Expr, names: Names, clock: str = _TIME) -> str:
     """Content MathML, in the part of it that SBML allows."""
 
     def apply(element: str, *parts: str) -> str:
@@ -107,7 +122,7 @@ def _math(expression: sympy.Expr, names: Names) -> str:
     def of(part: sympy.Expr) -> str:
         part = sympy.S(part)
         if part.is_Symbol:
-            return _TIME if part == TIME else f"<ci>{names(part.name, part)}</ci>"
+            return clock if part == TIME else f"<ci>{names(part.name, part)}</ci>"
         if part.is_Atom and not (part.is_Rational and part.q > 1):
             digits, _, exponent = number(float(part)).partition("e")
             return f'<cn type="e-notation">{digits}<sep/>{int(exponent)}</cn>' if exponent else f"<cn>{digits}</cn>"

@@ -43,7 +43,7 @@ def objection(export: Export) -> str | None:
     width = 1 + export.program.size + len(export.system.states)
     if export.example.end / (step := _time_step(export)) * width > _MAX_OUTPUT:
         return f"it would miss a pulse in the rates unless its steps were {step:.2g}, which makes too long a table"
-    return None
+    return export.example.objection(restarts=False)
 
 
 def _time_step(export: Export) -> float:
