@@ -23,13 +23,17 @@ class Case(NamedTuple):
 ANY_NEIGHBOUR = "S -> I : beta * (n(I) > 0)\nI -> S : 1"
 ONE_WAY = "I + S -> I + I along 1 : beta\nI -> S : 1\nstates: S, I"
 
-#: The rule for the uncertainty was fixed on the first four, and that for leaving a cluster out on the last.
+#: The rule for the uncertainty was fixed on the first four, that for leaving a cluster out on the fifth, and those for
+#: strips and for the scatter of the amplitudes with the rest in view.
 KNOWN = [
     Case("SIS, chain", "sis", "chain", "4 5 6", 1.648925),
     Case("SIS, square", "sis", "square", "2x2 3x3 4x4", 0.41219),
     Case("SIS, triangular", "sis", "triangular", "2x2 3x3 4x4", 0.25797),
     Case("SIR, square", "sir", "square", "2x2 3x3", 1.166428),
     Case("SIS, square", "sis", "square", "3x3 3x4", 0.41219),
+    Case("SIS, square", "sis", "square", "2x2 2x6", 0.41219),
+    Case("SIS, triangular", "sis", "triangular", "triangle 2x2 3x3", 0.25797),
+    Case("SIS, triangular", "sis", "triangular", "triangle 2x2 3x4", 0.25797),
 ]
 #: These had no part in it. SIR in steps of 1 is bond percolation, whose thresholds in the plane are exact.
 HELD_OUT = [

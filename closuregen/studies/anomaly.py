@@ -38,6 +38,8 @@ _SEED = 1e-8
 _CURVED = 0.3
 #: The uncertainty is at least this share of the way from the best cluster to the estimate.
 LEAST_SHARE = 0.05
+#: Beyond one dimension, where clusters differ in shape, their amplitudes scatter round the law by about this share.
+_SCATTER = 0.015
 
 
 class NoAnomalyError(Exception):
@@ -85,6 +87,8 @@ def _continuous_transition(findings: Findings, closure: str) -> Transition:
                     f"under {closure} the active states end in a {transition.kind}, and not continuously"
                 )
             return transition
+    if doubt := next(findings.doubts(), None):
+        raise NoAnomalyError(f"the search for the threshold of {closure} is incomplete: {doubt}")
     raise NoAnomalyError(f"{closure} has no continuous transition into an absorbing state")
 
 
@@ -140,11 +144,16 @@ def critical_point(first: Onset, second: Onset, exponent: float) -> float:
     return float(second.threshold * (second.threshold / first.threshold) ** (1 / (ratio - 1)))
 
 
-def uncertainty_of(sequence: Sequence[Onset], exponent: float) -> float:
-    """How far the estimate moved in the last step of a sequence; or with one estimate, how far it lies from its end."""
+def uncertainty_of(sequence: Sequence[Onset], exponent: float, dimension: int) -> float:
+    """How far the estimate moved in the last step of a sequence; or with one estimate, how far it lies from its end.
+
+    Two estimates can agree by chance, so it is at least what the scatter of the last two amplitudes could cause.
+    """
     *earlier, last = (critical_point(*each, exponent) for each in itertools.pairwise(sequence))
-    reach = abs(last - sequence[-1].threshold)
-    return max(abs(last - earlier[-1]), LEAST_SHARE * reach) if earlier else reach
+    coarser, finest = (onset.threshold for onset in sequence[-2:])
+    leverage = (last - coarser) / (finest - coarser) / (1 - exponent)  # -d ln(reach) / d ln(ratio of the amplitudes)
+    reach, share = abs(last - finest), max(LEAST_SHARE, 2 * _SCATTER * leverage * (dimension > 1))
+    return max(abs(last - earlier[-1]) if earlier else reach, share * reach)
 
 
 def fitted_exponent(first: Onset, second: Onset, third: Onset) -> float | None:

@@ -157,7 +157,7 @@ def _by_anomaly(
     value = scale.parameter(ratio, measured[ordered[-1]].threshold)
     return Extrapolation(
         value,
-        uncertainty_of(sequence, exponent) / scale.slope(value),
+        uncertainty_of(sequence, exponent, assumed.dimension) / scale.slope(value),
         tuple(_side(system, lattice) for system in ordered),
         thresholds,
         method=ANOMALY,

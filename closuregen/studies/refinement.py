@@ -36,6 +36,11 @@ def refinement(
         return bool((fine.amplitude / coarse.amplitude) ** (1 / (1 - exponent)) > _APART)
 
     *others, last = sorted(onsets, key=lambda system: onsets[system].amplitude)
+    if _is_strip(last, dimension):
+        raise NoAnomalyError(
+            f"{last.closure} is over twice as long as it is wide, and such a strip does not approach the lattice's "
+            "critical point. The clusters must grow in every direction that couples sites"
+        )
     sequence, doubts = [onsets[last]], []
     for system in reversed(others):
         onset = onsets[system]
@@ -67,6 +72,11 @@ def refinement(
     for doubt in doubts:
         warn(doubt + f". {sequence[-2].closure} takes its place" * (given == 1))
     return Refinement(sequence, given)
+
+
+def _is_strip(system: System, dimension: int) -> bool:
+    sides = sorted(system.extent or (1,))[-dimension:]
+    return sides[-1] > 2 * sides[0]
 
 
 def _are_of_one_family(first: System, second: System, dimension: int) -> bool:

@@ -92,6 +92,24 @@ def test_two_unlike_clusters_of_nearly_one_amplitude_do_not_decide_the_estimate(
     assert limit.value == pytest.approx(0.41219, rel=5e-3)
 
 
+def test_a_strip_gives_no_estimate():
+    with pytest.raises(cg.ClosureError, match="cluster:2x5 is over twice as long as it is wide"):
+        limit_of("sis", "square", "2x2 2x5")
+
+
+@pytest.mark.thorough
+def test_two_estimates_that_agree_by_chance_do_not_shrink_the_uncertainty():
+    limit = limit_of("sis", "triangular", "triangle 2x2 3x3")
+    assert abs(limit.value - 0.25797) < limit.uncertainty < 0.004
+
+
+def test_a_search_that_fails_is_named_as_the_cause(monkeypatch):
+    monkeypatch.setattr("closuregen.runtime.bifurcations.invasions.InvasionSearch.crossings", lambda _: [])
+    monkeypatch.setattr("closuregen.runtime.bifurcations.invasions.InvasionSearch.doubts", lambda *_: ["it diverged"])
+    with pytest.raises(cg.ClosureError, match="threshold of cluster:2 is incomplete: it diverged"):
+        limit_of("sir", "chain", "2 3")
+
+
 def test_a_rate_that_is_set_to_0_couples_no_sites():
     lines = [f"S + I -> I + I along {step} : {rate}" for step, rate in [("(0, 1)", "beta"), ("(1, 0)", "across")]]
     with pytest.warns(cg.ClosuregenWarning, match="no copy"):
