@@ -97,7 +97,8 @@ def _per_node(ensemble: "Ensemble", batches: list[Batch], runs: int) -> PerNode:
             assert batch.per_node is not None
             counts += batch.per_node[code]
         np.divide(counts.T, runs, out=share)
-    result = functools.partial(PerNode, labels, states, shares, affected=start_rule(ensemble.model).affected)
+    rule = start_rule(ensemble.model)
+    result = functools.partial(PerNode, labels, states, shares, affected=rule.affected, no_risk=rule.no_risk)
     if len(labels) > MAX_DRAWN:
         return result()
     if isinstance(graph := ensemble.graph, Network):

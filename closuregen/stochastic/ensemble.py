@@ -252,7 +252,7 @@ class Ensemble:
                 graph, shares = graph or self.process().graph, np.array(list(start.densities.values()))
                 states = replace(start, cases=None).draw(graph.nodes, rng)[0]
                 is_host, seeded = np.isin(states, rule.hosts), shares[rule.cases].sum() / shares[rule.hosts].sum()
-                seeding = seeded * is_host if start.fixed is None else 1.0 * np.isin(states, rule.cases)
+                seeding = seeded * is_host if start.fixed is None else np.isin(states, rule.cases).astype(float)
                 is_global = any(Dependence.DENSITY in reaction.depends_on for reaction in self.model.reactions)
                 arcs = Arcs.of(self.graph) or graph
                 if (is_global or self.model.edge_rules) and is_host.any():  # any host can reach any other

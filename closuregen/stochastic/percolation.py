@@ -41,6 +41,8 @@ def critical_size(graph: Adjacency | Arcs, is_open: NDArray[np.bool_], seeding: 
         How many times larger the simulated graph is than this one.
     """
     rng, sources, nodes = np.random.default_rng(0), np.flatnonzero(seeding), graph.nodes
+    tails: NDArray[np.integer]
+    heads: NDArray[np.integer]
     if isinstance(graph, Arcs):
         tails, heads, weights = graph.source, graph.target, graph.weights
         kept = is_open[heads]
