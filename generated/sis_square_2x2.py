@@ -1,6 +1,6 @@
 """sis on the square lattice, closure cluster:2x2: 6 equations.
 
-Made by closuregen (entry sis_square_2x2, checksum aa4fc9b00ed6); to change it, derive it again:
+Made by closuregen (entry sis_square_2x2, checksum e4b980a659f4); to change it, derive it again:
 
     closuregen derive sis --graph square --closure cluster:2x2
 
@@ -276,7 +276,8 @@ def _all_densities(states, background, given):
     if unknown := [state for state in given if state not in states]:
         raise ValueError(f"unknown state {unknown[0]!r}; the states are {', '.join(states)}")
     rho = np.array(np.broadcast_arrays(*(np.asarray(given.get(state, 0), dtype=float) for state in states)))
-    if takers := [state for state in (*background, states[0]) if state not in given]:
+    takers = [state for state in background if state not in given] or [states[0]]
+    if len(takers) == 1 and takers[0] not in given:
         rho[states.index(takers[0])] = np.maximum(1 - rho.sum(axis=0), 0)
     if not (np.all(rho >= 0) and np.all(abs(rho.sum(axis=0) - 1) < 1e-9)):
         raise ValueError("densities must lie between 0 and 1, and sum to 1")

@@ -1,6 +1,6 @@
 """sis on the triangular lattice, closure cluster:triangle: 4 equations.
 
-Made by closuregen (entry sis_triangular_triangle, checksum 37e0b481d36a); to change it, derive it again:
+Made by closuregen (entry sis_triangular_triangle, checksum 7952bbc4eb27); to change it, derive it again:
 
     closuregen derive sis --graph triangular --closure cluster:triangle
 
@@ -256,7 +256,8 @@ def _all_densities(states, background, given):
     if unknown := [state for state in given if state not in states]:
         raise ValueError(f"unknown state {unknown[0]!r}; the states are {', '.join(states)}")
     rho = np.array(np.broadcast_arrays(*(np.asarray(given.get(state, 0), dtype=float) for state in states)))
-    if takers := [state for state in (*background, states[0]) if state not in given]:
+    takers = [state for state in background if state not in given] or [states[0]]
+    if len(takers) == 1 and takers[0] not in given:
         rho[states.index(takers[0])] = np.maximum(1 - rho.sum(axis=0), 0)
     if not (np.all(rho >= 0) and np.all(abs(rho.sum(axis=0) - 1) < 1e-9)):
         raise ValueError("densities must lie between 0 and 1, and sum to 1")

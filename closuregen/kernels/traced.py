@@ -117,7 +117,8 @@ def all_densities(states: Sequence[str], background: Sequence[str], given: Mappi
     if unknown := [state for state in given if state not in states]:
         raise ValueError(f"unknown state {unknown[0]!r}; the states are {', '.join(states)}")
     rho = jnp.stack(jnp.broadcast_arrays(*(jnp.asarray(given.get(state, 0), dtype=float) for state in states)))
-    if takers := [state for state in (*background, states[0]) if state not in given]:
+    takers = [state for state in background if state not in given] or [states[0]]
+    if len(takers) == 1 and takers[0] not in given:
         rho = rho.at[states.index(takers[0])].set(nonnegative(1 - rho.sum(axis=0)))
     is_possible = jnp.all(rho >= 0, axis=0) & (abs(rho.sum(axis=0) - 1) < 1e-9)
     if not isinstance(is_possible, jax.core.Tracer) and not is_possible.all():

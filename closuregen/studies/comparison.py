@@ -129,7 +129,8 @@ class Comparison(Result):
         simulated, closed = self._nodes()
         if not simulated:
             raise InputError("this comparison has no results for each node; ask for them with per_node=True")
-        columns = [each.risks() for each in (simulated, *closed.values())]
+        state = simulated.ranking()
+        columns = [each.risks(state) for each in (simulated, *closed.values())]
         order, risks = np.argsort(-columns[0], kind="stable").tolist(), np.array(columns).T.round(4).tolist()
         return Table(["node", "simulation", *closed], [[simulated.labels[at], *risks[at]] for at in order])
 

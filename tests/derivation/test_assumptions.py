@@ -36,8 +36,7 @@ def test_runs_without_a_first_case_and_minor_outbreaks_are_counted():
 
 
 def test_the_cases_may_be_states_that_bring_each_other_back():
-    with pytest.warns(cg.ClosuregenWarning, match="2 cases on average"):
-        found = cg.compare(VECTORS, "chain", "pair", **RUN, initial={"Ih": 0.002, "Sv": 0.5}, size=1000, runs=2)
+    found = cg.compare(VECTORS, "chain", "pair", **RUN, initial={"Ih": 0.002, "Sv": 0.5}, size=1000, runs=2)
     assert found.simulation.extinctions.states == ("Iv", "Ih")
 
 

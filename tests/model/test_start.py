@@ -284,3 +284,25 @@ def test_a_risk_that_no_states_sum_to_is_withheld(text, cause):
 
 def test_an_imported_case_counts_in_the_risk():
     assert final_states("S + I -> E + I : 1\nE -> I : 1\nI -> R : 1\nS -> I : 1").risks() == pytest.approx([1, 1])
+
+
+def test_an_initial_density_grows_at_the_cost_of_the_kind_of_host_that_took_the_rest():
+    system, options = cg.derive(HOSTS, "square", "mean-field"), {"parameters": {"beta": 1, "s": 0.2}, "times": [1]}
+    found = cg.solve(system, initial={"Sa": 0.4, "Ia": 0.01}, sensitivities="initial:Ia", **options).sensitivities
+    up, down = (cg.solve(system, initial={"Sa": 0.4, "Ia": i}, **options).densities["Sb"] for i in (0.01001, 0.00999))
+    assert found["initial:Ia"]["Sb"] == pytest.approx((up - down) / 2e-5, rel=1e-4)
+
+
+def test_closures_and_simulations_withhold_a_risk_that_no_states_sum_to():
+    graph, options = nx.path_graph(2), {"initial_nodes": {0: "I"}, "times": [40], "per_node": True}
+    found = cg.compare(DEATH, graph, ["node-pair"], runs=2000, seed=1, **options)
+    for run in (found.simulation, found.solutions["node-pair"]):
+        assert "risk" not in run.table().columns
+    assert found.node_table().rows[1][1:] == pytest.approx([0.2, 0.2], abs=0.04)  # 2 in 5 fall ill; half recover
+
+
+def test_a_module_gives_the_rest_to_no_host_that_happens_to_be_first():
+    module = cg.derive(WANING, "square", "mean-field").module()
+    with pytest.raises(ValueError, match="sum to 1"):
+        module.initial_state({"I": 0.25})
+    assert shown(module.densities(module.initial_state({"I": 0.25, "V": 0}))) == {"S": 0.75, "I": 0.25}

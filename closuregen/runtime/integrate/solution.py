@@ -257,7 +257,8 @@ def _solved(system: SystemLike, asked: _Request) -> Solution:
     slopes = {}
     if names:
         origin = Origin(p, shares, None if is_independent else y, begin)
-        gradients = Differentiator(system, names).with_gradients(origin, moments, accuracy, withholds=True)[1]
+        solver = Differentiator(system, names, start=first if is_independent else None)
+        gradients = solver.with_gradients(origin, moments, accuracy, withholds=True)[1]
         slopes = {n: dict(zip(dynamics.states, rows, strict=True)) for n, rows in zip(names, gradients, strict=True)}
     return Solution(
         closure=dynamics.closure,

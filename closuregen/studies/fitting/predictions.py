@@ -78,7 +78,8 @@ class Predictions:
                 raise ParameterError(f"the guess {name} = {guess:g} lies outside its bounds, {ends[0]:g}:{ends[1]:g}")
         p = dynamics.arguments(dict.fromkeys(self.names, 1.0) | self.fixed, densities)
         self._origin = Origin(p, densities, start.y)
-        if (moving := varied_states(self.names)) and (rest := self._solver.rest) in start.given:
+        is_whole = all(state in start.given for state, density in densities.items() if density)  # a guess of all
+        if (moving := varied_states(self.names)) and (rest := self._solver.rest) in start.given and not is_whole:
             raise ParameterError(
                 f"the start fixes {rest}, at whose cost {INITIAL}{moving[0]} would be fitted; leave {rest} out and it "
                 "takes the rest, and give any other state that is there at the start"
