@@ -1,5 +1,6 @@
 """Invariants of the cluster closure, for any model and shape, and its exact special cases."""
 
+import functools
 import itertools
 import math
 import warnings
@@ -84,7 +85,10 @@ def test_tables_and_lines_agree(problem):
 
 
 def plain_rhs(model, lattice, sites, table):
-    """The rule of largest overlap for site and edge reactions, on the full table of all configurations."""
+    """The rule of largest overlap for site and edge reactions, on the full table of all configurations.
+
+    Fluxes are matched as on a lattice whose bonds are all alike.
+    """
     values = {sympy.Symbol(name): value for name, value in values_for(model).items()}
     number, change = model.states.index, np.zeros(table.shape)
 
@@ -105,6 +109,21 @@ def plain_rhs(model, lattice, sites, table):
         known = dict(zip(sites, x, strict=True))
         return np.mean([marginal(c, known | {neighbour: state}) / marginal(c, known) for c in copies(site, neighbour)])
 
+    def changes_of(reaction):
+        return {pair for pair in zip(reaction.reactants, reaction.products, strict=True) if pair[0] != pair[1]}
+
+    def is_matched(reaction):
+        rivals = (r for r in model.reactions if sorted(r.reactants) == sorted(reaction.reactants) != sorted(r.products))
+        losses = {old for each in (reaction, *rivals) for old, _ in changes_of(each)}
+        return len(changes_of(reaction)) > 1 or len(losses) > 1
+
+    @functools.cache
+    def matching(i, neighbour, mine, theirs):
+        bonds = [(a, sites.index(j)) for a, site in enumerate(sites) for j in lattice.neighbours(site) if j in sites]
+        every = list(np.ndindex(table.shape))
+        inside = sum(table[x] for x in every for a, b in bonds if (x[a], x[b]) == (mine, theirs)) / len(bonds)
+        return inside / sum(table[x] * chance(x, sites[i], neighbour, theirs) for x in every if x[i] == mine)
+
     def flow(x, changes, rate):
         flux = float(rate.xreplace(values)) * table[x]
         change[x] -= flux
@@ -121,7 +140,8 @@ def plain_rhs(model, lattice, sites, table):
                 [number(side[me]), number(side[other])] for side in (reaction.reactants, reaction.products)
             )
             if neighbour not in sites and x[i] == before[0]:
-                flow(x, {i: after[0]}, rate * chance(x, site, neighbour, before[1]))
+                factor = matching(i, neighbour, *before) if is_matched(reaction) else 1
+                flow(x, {i: after[0]}, factor * rate * chance(x, site, neighbour, before[1]))
             elif neighbour in sites and me == 0 and [x[i], x[sites.index(neighbour)]] == before:
                 flow(x, {i: after[0], sites.index(neighbour): after[1]}, rate)
     return change

@@ -130,7 +130,7 @@ def test_a_reaction_in_every_direction_is_one_without_any(closure):
 @pytest.mark.parametrize("graph", ["triangular", "kagome", "honeycomb"])
 @quietly
 def test_pairs_by_direction_are_plain_pairs_while_the_direction_is_idle(graph):
-    text = "states: E, A\nA + E -> A + A : 0.3 * n(E, 2)\nA + A + E -> E + A + A on triangle : 0.4\nA -> E : 1"
+    text = "states: E, A\nA + E -> A + A : 0.3 * n(E, 2)\nA + A + E -> E + E + E on triangle : 0.4\nA -> E : 1"
     directed = last(f"{text}\nA + E -> E + A along (0, 1) : d", graph, "pair", 2, {"A": 0.3}, d=0)
     assert directed == pytest.approx(last(text, graph, "pair", 2, {"A": 0.3}), abs=1e-8)
 

@@ -7,7 +7,7 @@ phase sees only its own side of it.
 
 from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -74,7 +74,7 @@ def with_moving_pulses(phase: Phase, dynamics: Dynamics, y: Array, p: Array) -> 
         held = state[:, None] * 0.999847  # off round values, which would put a kink on the border of two spans
 
         def rates(t: Interval, held: Array = held) -> list[Interval]:
-            return [rate for _, rate in dynamics.module.rates_at_state(t, held, *p)]
+            return [cast(Interval, rate) for _, rate in dynamics.module.rates_at_state(t, held, *p)]
 
         low, high, step, _ = _smooth_spans(rates, phase.begin, phase.end, MAX_SPANS)
         widths = np.diff(high[:-1][low[1:] > high[:-1]])  # from switch to switch
