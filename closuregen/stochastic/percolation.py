@@ -26,6 +26,8 @@ _EDGES_PER_NODE = 20
 _SPREADING, _STALLED = 1.4, 2.0
 #: Around the threshold of N nodes, the critical window is about so many times N^(-1/3) wide.
 _WINDOW = 1.5
+#: An outbreak that reaches this share of the hosts is major, also on a chain, whose threshold is the certain infection.
+_NEARLY_ALL = 0.9
 #: The sizes that are looked at in each doubling.
 _STEPS = 4
 
@@ -63,7 +65,8 @@ def critical_size(graph: Adjacency | Arcs, is_open: NDArray[np.bool_], seeding: 
     level, size = _threshold(invasions)
     seeded = [len(invade(np.flatnonzero(rng.random(nodes) < seeding), level)) for _ in invasions]
     single = max(size, least * scale ** (2 / 3)) * (1 - seeding[is_open].mean())
-    return float(max(single, scale * np.mean(seeded), 1))
+    hosts = scale * (1 - seeding[is_open]).sum()
+    return float(max(min(max(single, scale * np.mean(seeded)), _NEARLY_ALL * hosts), 1))
 
 
 def _threshold(invasions: list[Array]) -> tuple[float, float]:

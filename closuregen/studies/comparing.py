@@ -246,7 +246,7 @@ def _warn_of_chance(result: Comparison) -> None:
     if not (lost := simulation.extinctions) or not (outbreaks := simulation.outbreaks):
         return
     expected = simulation.nodes * sum(simulation.initial[state] for state in lost.states)
-    is_split = _LOST_SHARE * simulation.runs < outbreaks.minor < simulation.runs
+    is_split = _LOST_SHARE * simulation.runs < lost.unseeded + lost.early < simulation.runs
     # Chance leaves nothing to explain where a closure agrees below the threshold, or follows the nodes of a tree.
     may_agree = outbreaks.minor == simulation.runs or all(system.is_by_node for system in result.systems.values())
     noise = max((errors.max() for errors in (simulation.standard_errors or {}).values()), default=0.0)

@@ -36,8 +36,8 @@ def test_runs_without_a_first_case_and_minor_outbreaks_are_counted():
 
 
 def test_the_cases_may_be_states_that_bring_each_other_back():
-    found = cg.compare(VECTORS, "chain", "pair", **RUN, initial={"Ih": 0.002, "Sv": 0.5}, size=1000, runs=2)
-    assert found.simulation.extinctions.states == ("Iv", "Ih")
+    found = cg.simulate(VECTORS, "chain", **RUN, initial={"Ih": 0.002, "Sv": 0.5}, size=1000, runs=2, seed=1)
+    assert found.extinctions.states == ("Iv", "Ih")
 
 
 def test_compare_goes_on_without_a_closure_that_diverges():

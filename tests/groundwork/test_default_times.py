@@ -87,6 +87,7 @@ def test_the_errors_of_a_comparison_are_those_of_the_whole_curves():
     def gap(t):
         return 0.5 * np.exp(-t) - 1 / (1 + np.exp(2 * t))
 
+    assert result.simulation.outbreaks.probability == 1
     assert result.errors["mean-field"] == pytest.approx(gap(np.linspace(0, 5, 501)).max(), rel=0.03)
     assert result.rms_errors["mean-field"] == pytest.approx(
         np.sqrt(quad(lambda t: gap(t) ** 2, 0, 40)[0] / 2000), rel=0.05

@@ -250,9 +250,16 @@ def test_a_fit_moves_no_density_that_is_given():
     data = (times, ill * (1 + 1e-4 * np.cos(times)))
     found = cg.fit(system, data, observe="Ia", fit="initial:Ia", parameters=rates, initial={"Sa": 0.4})
     assert shown(found["mean-field"].initial) == pytest.approx({"Sa": 0.4, "Sb": 0.58, "Ia": 0.02}, rel=1e-3)
-    for initial in ({"S": 0.8}, {"S": 0.99, "I": 0.01}):
-        with pytest.raises(cg.ParameterError, match="leave S out"):
-            cg.fit(cg.derive(SIR, "square", "mean-field"), data, observe="I", fit="initial:I", initial=initial)
+    with pytest.raises(cg.ParameterError, match="leave S out"):
+        cg.fit(cg.derive(SIR, "square", "mean-field"), data, observe="I", fit="initial:I", initial={"S": 0.8})
+
+
+def test_a_whole_start_is_a_guess_whose_background_gives_way():
+    system, times, rates = cg.derive("sir", "square", "mean-field"), range(1, 6), {"beta": 0.5}
+    ill = cg.solve(system, parameters=rates, initial={"I": 0.02, "R": 0.2}, times=times).densities["I"]
+    data, guess = (times, ill * (1 + 1e-4 * np.cos(times))), {"S": 0.79, "I": 0.01, "R": 0.2}
+    found = cg.fit(system, data, observe="I", fit="initial:I", parameters=rates, initial=guess)
+    assert found["mean-field"].initial == pytest.approx({"S": 0.78, "I": 0.02, "R": 0.2}, rel=1e-3)
 
 
 def final_states(text):
