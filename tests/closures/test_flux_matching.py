@@ -43,6 +43,7 @@ def assert_densities_follow_the_fluxes(system):
     np.testing.assert_allclose(drift(module, y, p), gains @ module.fluxes(0.3, y, *p), atol=1e-13)
 
 
+@pytest.mark.thorough
 @uncovered
 @settings(max_examples=8)
 @given(st.data())
@@ -144,6 +145,7 @@ def test_the_voter_model_on_a_block_equals_the_method_worked_by_hand():
     np.testing.assert_allclose(system.module().rhs(0, y, a, b), expected, atol=1e-14)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("model", "graph", "shape"),
     [

@@ -95,6 +95,7 @@ def test_a_rare_density_is_followed_across_the_jump_of_a_common_one(target, firs
     assert as_told(target, system, tmp_path, initial={"I": first}) == pytest.approx((20, expected), rel=1e-4, abs=0)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("target", "rate", "first", "cause"),
     [

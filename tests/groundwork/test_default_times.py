@@ -40,6 +40,7 @@ def test_an_epidemic_peaks_at_its_exact_height(seed):
     assert run.densities["I"].max() == pytest.approx(1 - (1 + np.log(20 * (1 - seed))) / 20, rel=0.01)
 
 
+@pytest.mark.thorough
 def test_a_pulse_that_leaves_no_trace_is_seen():
     solved = cg.solve(cg.derive(PULSE, "chain", "pair"), initial={"A": 1}, until=1000)
     simulated = cg.simulate(PULSE, "chain", initial={"A": 1}, until=1000, seed=1)
@@ -54,6 +55,7 @@ def test_a_season_as_long_as_the_even_steps_is_not_hidden_by_them():
     assert np.interp(t, run.times, run.densities["B"]) == pytest.approx(exact, abs=0.01)
 
 
+@pytest.mark.thorough
 def test_discrete_time_adds_whole_steps():
     options = {"parameters": {"r": 1}, "initial": {"A": 1}, "until": 5000}
     solved = cg.solve(cg.derive(PASSAGE, "chain", "mean-field", time_step=0.25), **options)
@@ -79,6 +81,7 @@ def test_a_seed_fixes_the_times_and_the_pilot_changes_no_run():
     assert len(first.times) > 101 and first.to_dict() == second.to_dict() == given.to_dict()
 
 
+@pytest.mark.thorough
 def test_the_errors_of_a_comparison_are_those_of_the_whole_curves():
     """On a chain, fronts reach a site from either side at the rate 1/2. The mean field has a logistic curve."""
     options = {"parameters": {"beta": 1}, "initial": {"I": 0.5}, "until": 2000, "size": 100_000, "runs": 8, "seed": 1}

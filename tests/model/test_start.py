@@ -237,6 +237,7 @@ def test_a_contagion_is_known_in_any_order_though_it_arises_by_itself(text, cont
         assert set(rule.seeds + rule.unseeded) - {"V"} == set(contagions)
 
 
+@pytest.mark.thorough
 def test_a_fit_estimates_the_start_of_a_contagion_that_is_also_imported():
     system, times = cg.derive("I -> R : 1\nS + I -> I + I : beta\nS -> I : 1e-4", "square", "mean-field"), range(1, 9)
     ill = cg.solve(system, parameters={"beta": 0.5}, initial={"I": 0.02}, times=times).densities["I"]
@@ -300,6 +301,7 @@ def test_an_initial_density_grows_at_the_cost_of_the_kind_of_host_that_took_the_
     assert found["initial:Ia"]["Sb"] == pytest.approx((up - down) / 2e-5, rel=1e-4)
 
 
+@pytest.mark.thorough
 def test_closures_and_simulations_withhold_a_risk_that_no_states_sum_to():
     graph, options = nx.path_graph(2), {"initial_nodes": {0: "I"}, "times": [40], "per_node": True}
     found = cg.compare(DEATH, graph, ["node-pair"], runs=2000, seed=1, **options)

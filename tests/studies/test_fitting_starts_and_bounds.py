@@ -53,6 +53,7 @@ def test_an_empty_surface_has_no_start_to_estimate():
     assert cg.fit(system, (TIMES, free), observe="E", fit="kappa").estimates == pytest.approx({"kappa": 0.3}, rel=1e-4)
 
 
+@pytest.mark.thorough
 @settings(max_examples=12, deadline=None, derandomize=True)
 @given(st.none() | st.floats(-1, 0.6), st.none() | st.floats(0.01, 1))
 def test_the_estimate_is_the_best_within_the_bounds(low, width):
@@ -70,6 +71,7 @@ def test_an_estimate_at_its_bound_has_no_standard_error():
     assert (found.estimates["r"], found.intervals["r"][0], found.standard_errors["r"]) == (0.31, 0.31, None)
 
 
+@pytest.mark.thorough
 def test_bounds_choose_among_equal_fits_and_without_them_the_interval_spans_both():
     system, rate = cg.derive("A -> B : (x - 1)^2", "chain", "mean-field"), fit_decay("r").estimates["r"]
     for bounds, sign in (((None, 1), -1), ((1, None), 1)):
