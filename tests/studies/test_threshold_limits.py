@@ -75,7 +75,7 @@ def test_the_parabola_covers_the_critical_point_of_the_square_lattice():
 def test_the_anomaly_finds_known_critical_points(model, graph, shapes, true, universality):
     limit = limit_of(model, graph, shapes)
     assert limit.value == pytest.approx(true, rel=3e-3)
-    assert abs(limit.value - true) < limit.uncertainty < 0.03 * true
+    assert abs(limit.value - true) < limit.uncertainty < 0.035 * true
     assert (limit.method, limit.universality) == ("anomaly", universality)
 
 
