@@ -120,12 +120,14 @@ def count_from(text: str | None, what: str) -> int | None:
 
 
 def evenly(start: float, stop: float, points: int, what: str) -> list[float]:
-    """Evenly spaced values, rounded to 15 digits to remove floating-point noise."""
+    """Evenly spaced values, if their number is within the limits."""
+    from closuregen.groundwork import default_times
+
     if points < 2:
         raise ParameterError(f"{what} must be at least 2, not {points}")
     if points > MAX_POINTS:
         raise LimitError(f"{what} may be up to {MAX_POINTS:,}, not {points:,}")
-    return [float(f"{start + (stop - start) * (index / (points - 1)):.15g}") for index in range(points)]
+    return list(default_times.evenly(start, stop, points).tolist())
 
 
 def grid_from(texts: Sequence[str]) -> dict[str, list[float]]:

@@ -1,6 +1,5 @@
 """What is kept of a trajectory: all its variables or, where a network's would fill the memory, what results show."""
 
-import functools
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -112,7 +111,7 @@ def refined_record(
 def by_node(dynamics: Dynamics, values: Array) -> PerNode:
     """The nodes' probabilities, with what the module holds of its network."""
     labels, rule = dynamics.module.NODES, dynamics.start_rule
-    result = functools.partial(PerNode, labels, dynamics.states, values, affected=rule.affected, no_risk=rule.no_risk)
+    result = partial(PerNode, labels, dynamics.states, values, affected=rule.affected, no_risk=rule.no_risk)
     if len(labels) > MAX_DRAWN or (arcs := arcs_of(dynamics.module)) is None:
         return result()
     return result(arcs.ends, weights=arcs.weights, is_directed=arcs.is_directed)
