@@ -16,7 +16,7 @@ def beside_itself(work: str, least: float | None, model: str, graph: str, **opti
     for _ in range(6):
         seconds, chosen = timed(run)
         ours = min(ours, seconds / chosen.events)
-        with mock.patch("closuregen.stochastic.process.Activity", return_value=None):
+        with mock.patch("closuregen.simulation.process.Activity", return_value=None):
             seconds, plain = timed(run)
         theirs = min(theirs, seconds / plain.events)
     check_agreement(list(chosen.densities.values()), list(plain.densities.values()), 0.05)

@@ -12,7 +12,7 @@ import sympy
 from hypothesis import strategies as st
 
 import closuregen as cg
-from closuregen.symbolic.quantities import Quantity
+from closuregen.hierarchies.symbolic.quantities import Quantity
 
 needs_latex = pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
 

@@ -13,8 +13,8 @@ from dataclasses import dataclass
 import numpy as np
 
 import closuregen as cg
-from closuregen.runtime.dynamics import Dynamics
-from closuregen.runtime.integrate.trajectory import integrate
+from closuregen.runtime.ode_system import ODESystem
+from closuregen.runtime.trajectory import integrate
 
 #: The lines that a family always has, and those that it has by chance. The rate of the first line is `b`.
 FAMILIES = {
@@ -96,7 +96,7 @@ class Trial:
     def __init__(self, seed):
         self.case, self.rng = Case.of(seed), np.random.default_rng([seed, 1])
         self.system = with_warnings(cg.derive, self.case.text(), self.case.graph, self.case.closure)[0]
-        self.dynamics, self.tally, self.faults = Dynamics.of(self.system), Counter(), []
+        self.dynamics, self.tally, self.faults = ODESystem.of(self.system), Counter(), []
         self.initial = self.random_densities()
         self.steady, self.steady_said = self.steady_states(self.system, self.initial)
         self.threshold, self.threshold_said = with_warnings(cg.threshold, self.system, "b")

@@ -15,8 +15,8 @@ import numpy as np
 import pytest
 
 import closuregen as cg
-from closuregen.emit.targets.matlab import fields
-from closuregen.emit.targets.r import _text
+from closuregen.codegen.targets.matlab import fields
+from closuregen.codegen.targets.r import _text
 from closuregen.groundwork.loading import load_source
 
 TIME = 1.7

@@ -42,9 +42,9 @@ def derive(
     as_json: o.Json = False,
 ) -> None:
     """Derive the closed equations, as text, as LaTeX, or for NumPy, JAX, C, R, MATLAB, XPPAUT or SBML."""
-    from closuregen.closures.system import LatexOptions
+    from closuregen.codegen.headings import chosen_parts
     from closuregen.derivation import driver
-    from closuregen.emit.headings import chosen_parts
+    from closuregen.derivation.system import LatexOptions
 
     targets = _targets(outputs or [], target, has_values=bool(set_ or initial))
     parameters, densities = o.assignments(set_, "--set"), o.assignments(initial, "--initial")
@@ -83,7 +83,7 @@ def derive(
 
 def _targets(outputs: list[Path], name: str | None, has_values: bool) -> dict[Path, str | None]:
     """The target of each file. `--target` holds for those that have its ending."""
-    from closuregen.emit.targets import target_named, target_of
+    from closuregen.codegen.targets import target_named, target_of
 
     found = {path: target_of(path) for path in outputs}
     if name is not None:
@@ -132,7 +132,7 @@ def hierarchy(
 
 
 def _check_notation(notation: str, outputs: list[Path] | None) -> None:
-    from closuregen.emit.latex.notations import Probabilities, notation_named
+    from closuregen.codegen.latex.notations import Probabilities, notation_named
 
     if notation_named(notation) is not Probabilities and not any(p.suffix.lower() == ".tex" for p in outputs or ()):
         say("--notation is for LaTeX; to write some, add -o equations.tex")

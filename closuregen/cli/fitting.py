@@ -50,7 +50,7 @@ def fit(
 ) -> None:
     """Estimate parameters from data, with their uncertainty. A start that is not given is estimated too."""
     from closuregen.derivation import driver
-    from closuregen.studies.fitting import estimation
+    from closuregen.fitting import estimation
 
     network, nodes = o.graph_from(graph, columns, read, weighted, directed), o.count_from(size, "--size")
     result = estimation.fit(

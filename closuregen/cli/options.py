@@ -121,7 +121,7 @@ def count_from(text: str | None, what: str) -> int | None:
 
 def evenly(start: float, stop: float, points: int, what: str) -> list[float]:
     """Evenly spaced values, if their number is within the limits."""
-    from closuregen.groundwork import default_times
+    from closuregen.runs import default_times
 
     if points < 2:
         raise ParameterError(f"{what} must be at least 2, not {points}")

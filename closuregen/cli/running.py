@@ -10,7 +10,7 @@ from closuregen.cli.interrupts import partial_shown
 from closuregen.groundwork.errors import InputError
 
 if TYPE_CHECKING:
-    from closuregen.stochastic import Simulation
+    from closuregen.simulation import Simulation
 
 
 def solve(
@@ -42,9 +42,9 @@ def solve(
     as_json: o.Json = False,
 ) -> None:
     """Integrate the closed equations."""
-    from closuregen import runtime
     from closuregen.derivation import driver
-    from closuregen.runtime.integrate.restart import LastState
+    from closuregen.runtime import solving
+    from closuregen.runtime.restart import LastState
 
     parameters, densities = o.assignments(set_, "--set"), o.assignments(initial, "--initial")
     begin = LastState.read(start).time if start else 0.0
@@ -57,7 +57,7 @@ def solve(
         time_step=time_step,
         size=nodes,
     )
-    result = runtime.solve(
+    result = solving.solve(
         system,
         parameters=parameters,
         initial=densities,
@@ -103,10 +103,10 @@ def simulate(
     as_json: o.Json = False,
 ) -> None:
     """Simulate the process exactly, and average over runs."""
-    from closuregen import stochastic
-    from closuregen.groundwork.edge_mix import required
+    from closuregen import simulation
     from closuregen.groundwork.parallel import scheduler_executor
     from closuregen.model import as_model
+    from closuregen.runs.edge_mix import required
 
     if fluxes and time_step is not None:
         raise InputError("fluxes are not defined in discrete time; leave out --fluxes or --time-step")
@@ -120,7 +120,7 @@ def simulate(
         show(result.with_fluxes() if fluxes else result, outputs, as_json)
 
     with partial_shown(report), scheduler_executor(scheduler) as executor:
-        result = stochastic.simulate(
+        result = simulation.simulate(
             process,
             o.graph_from(graph, columns, read, weighted, directed),
             parameters=o.assignments(set_, "--set"),
@@ -202,7 +202,7 @@ def compare(
 
 def _times(until: str, points: int | None, begin: float = 0.0) -> dict[str, Any]:
     """The argument that sets the output times."""
-    from closuregen.groundwork.default_times import last_time
+    from closuregen.runs.default_times import last_time
 
     end = last_time(until, begin)
     if points is None:

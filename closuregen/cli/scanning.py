@@ -10,7 +10,7 @@ from closuregen.cli.interrupts import partial_shown
 from closuregen.groundwork.errors import ParameterError, quote
 
 if TYPE_CHECKING:
-    from closuregen.closures.system import System
+    from closuregen.derivation.system import System
     from closuregen.graphs import Graph
     from closuregen.studies.correction import Correction
 
@@ -91,7 +91,7 @@ def steady(
     as_json: o.Json = False,
 ) -> None:
     """Find the steady states, and their stability."""
-    from closuregen.runtime import steady_states
+    from closuregen.analysis import steady_states
 
     parameters, start = o.assignments(set_, "--set"), o.assignments(initial, "--initial")
     (system,) = _systems(model, o.graph_from(graph, columns, read, weighted, directed), [closure], time_step, size)

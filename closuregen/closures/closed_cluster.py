@@ -15,13 +15,13 @@ from closuregen.equations.lines import Lines
 from closuregen.equations.tables import ClosedMove, Conditional, Tables, Union
 from closuregen.groundwork.errors import LimitError
 from closuregen.groundwork.lazy import LazyList
-from closuregen.patterns.cluster_table import ClusterTable, Exact, Scale
-from closuregen.patterns.moves import Move
-from closuregen.patterns.orbits import Configuration, ListedOrbits
-from closuregen.patterns.region import Reach
-from closuregen.symbolic.families import Letters
-from closuregen.symbolic.pictures import estimate_tex
-from closuregen.symbolic.quantities import Balance, Quantity, flux_symbol
+from closuregen.hierarchies.cluster_table import ClusterTable, Exact, Scale
+from closuregen.hierarchies.moves import Move
+from closuregen.hierarchies.orbits import Configuration, ListedOrbits
+from closuregen.hierarchies.region import Reach
+from closuregen.hierarchies.symbolic.families import Letters
+from closuregen.hierarchies.symbolic.pictures import estimate_tex
+from closuregen.hierarchies.symbolic.quantities import Balance, Quantity, flux_symbol
 
 #: Systems with more equations, or more terms from rates that count far, are emitted as tables.
 MAX_LINES, MAX_TERMS = 64, 1_500

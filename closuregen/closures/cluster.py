@@ -28,21 +28,21 @@ from closuregen.closures.overlap import LargestOverlap
 from closuregen.closures.protocol import needs_one_site_to_change
 from closuregen.closures.regions import MAX_COMPILED, MAX_TABLED, check_size, needs_room_for, region_of, shape_name
 from closuregen.closures.synchronous import synchronous_balances
-from closuregen.closures.system import System
+from closuregen.derivation.system import System
 from closuregen.equations.lines import Lines
 from closuregen.equations.tables import Tables
 from closuregen.graphs import Lattice
 from closuregen.graphs.shapes import Shape, ShapeLike, as_shape, extent_of
 from closuregen.groundwork.errors import warn
+from closuregen.hierarchies.cluster_table import ClusterTable
+from closuregen.hierarchies.lattice_region import LatticeRegion
+from closuregen.hierarchies.problem import Problem
+from closuregen.hierarchies.region import Region
+from closuregen.hierarchies.steps import StepRule
+from closuregen.hierarchies.symbolic.notation import Notation
+from closuregen.hierarchies.symbolic.quantities import Balance, written_out
+from closuregen.hierarchies.tree_regions import PairRegion, SiteRegion
 from closuregen.model.reactions import beyond_synchronous_updates
-from closuregen.patterns.cluster_table import ClusterTable
-from closuregen.patterns.lattice_region import LatticeRegion
-from closuregen.patterns.problem import Problem
-from closuregen.patterns.region import Region
-from closuregen.patterns.steps import StepRule
-from closuregen.patterns.tree_regions import PairRegion, SiteRegion
-from closuregen.symbolic.notation import Notation
-from closuregen.symbolic.quantities import Balance, written_out
 
 _OVERLAP = (
     "A neighbour outside the cluster is conditioned on the copy of the cluster that holds it and shares most sites "

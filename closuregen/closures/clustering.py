@@ -7,9 +7,9 @@ import sympy
 
 from closuregen.graphs import Generic, coefficients
 from closuregen.groundwork.inputs import GRAPH_SYMBOLS
-from closuregen.patterns.problem import Bound, Problem
-from closuregen.symbolic.quantities import Quantity
-from closuregen.symbolic.tex import parameter_tex
+from closuregen.hierarchies.problem import Bound, Problem
+from closuregen.hierarchies.symbolic.quantities import Quantity
+from closuregen.hierarchies.symbolic.tex import parameter_tex
 
 
 @dataclass(frozen=True)

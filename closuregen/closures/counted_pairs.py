@@ -11,20 +11,20 @@ from dataclasses import dataclass
 import sympy
 
 from closuregen.closures.protocol import needs_continuous_time
-from closuregen.closures.system import System
+from closuregen.derivation.system import System
 from closuregen.equations.lines import Lines
 from closuregen.graphs import Generic
-from closuregen.groundwork.edge_mix import edge_kinds
 from closuregen.groundwork.errors import LimitError
-from closuregen.patterns.motif_balances import MotifBalances, beyond_motifs, needed_degrees
-from closuregen.patterns.motif_bounds import motif_bounds
-from closuregen.patterns.motif_symbols import MotifSymbols
-from closuregen.patterns.motifs import Motif, connected_motifs, edges_of
-from closuregen.patterns.problem import Problem
-from closuregen.symbolic.families import Letters
-from closuregen.symbolic.notation import Notation
-from closuregen.symbolic.pictures import Picture
-from closuregen.symbolic.quantities import Balance, Quantity, Ratio, written_out
+from closuregen.hierarchies.motif_balances import MotifBalances, beyond_motifs, needed_degrees
+from closuregen.hierarchies.motif_bounds import motif_bounds
+from closuregen.hierarchies.motif_symbols import MotifSymbols
+from closuregen.hierarchies.motifs import Motif, connected_motifs, edges_of
+from closuregen.hierarchies.problem import Problem
+from closuregen.hierarchies.symbolic.families import Letters
+from closuregen.hierarchies.symbolic.notation import Notation
+from closuregen.hierarchies.symbolic.pictures import Picture
+from closuregen.hierarchies.symbolic.quantities import Balance, Quantity, Ratio, written_out
+from closuregen.runs.edge_mix import edge_kinds
 
 MAX_STATES = 30
 

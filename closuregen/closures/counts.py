@@ -7,19 +7,19 @@ import sympy
 
 from closuregen.closures.degrees import degree_note, linear_bounds, needs_degrees
 from closuregen.closures.protocol import needs_linear_rates
-from closuregen.closures.system import System
+from closuregen.derivation.system import System
 from closuregen.equations.closed import Form
 from closuregen.equations.families import Block, Families, check_count
 from closuregen.equations.lines import Lines
-from closuregen.graphs.base import check_limit
 from closuregen.groundwork.errors import ClosureError, quote, suggest
+from closuregen.groundwork.limits import check_limit
+from closuregen.hierarchies.counts import Chain, binomial_third_moment
+from closuregen.hierarchies.problem import Problem
+from closuregen.hierarchies.symbolic.families import Family, closed_by, total
+from closuregen.hierarchies.symbolic.index_sets import Counts
+from closuregen.hierarchies.symbolic.notation import Notation
+from closuregen.hierarchies.symbolic.quantities import Balance, BoundedRatio, Quantity, flux_symbol
 from closuregen.model import Dependence
-from closuregen.patterns.counts import Chain, binomial_third_moment
-from closuregen.patterns.problem import Problem
-from closuregen.symbolic.families import Family, closed_by, total
-from closuregen.symbolic.index_sets import Counts
-from closuregen.symbolic.notation import Notation
-from closuregen.symbolic.quantities import Balance, BoundedRatio, Quantity, flux_symbol
 
 #: Beyond this, a float does not tell one count from the next.
 MAX_POPULATION = 10**15

@@ -8,18 +8,18 @@ from dataclasses import dataclass, replace
 import sympy
 
 from closuregen.closures.protocol import needs_a_numbered_degree, needs_continuous_time, needs_linear_rates
-from closuregen.closures.system import System
+from closuregen.derivation.system import System
 from closuregen.equations.families import Block, Families, check_count
 from closuregen.graphs import Graph
 from closuregen.groundwork.lazy import Memo
+from closuregen.hierarchies.degree_classes import DegreeClasses, EndFlow
+from closuregen.hierarchies.problem import Bound, Problem
+from closuregen.hierarchies.symbolic.families import Family, closed_by
+from closuregen.hierarchies.symbolic.index_sets import DegreePairs, Degrees, IndexSet
+from closuregen.hierarchies.symbolic.pictures import EDGE, TRIPLE, Picture
+from closuregen.hierarchies.symbolic.quantities import Balance, Quantity, Ratio, flux_symbol
 from closuregen.model import DEGREE, Model
 from closuregen.model.rates import is_linear
-from closuregen.patterns.degree_classes import DegreeClasses, EndFlow
-from closuregen.patterns.problem import Bound, Problem
-from closuregen.symbolic.families import Family, closed_by
-from closuregen.symbolic.index_sets import DegreePairs, Degrees, IndexSet
-from closuregen.symbolic.pictures import EDGE, TRIPLE, Picture
-from closuregen.symbolic.quantities import Balance, Quantity, Ratio, flux_symbol
 
 #: A legend lists the shares of at most this many degrees.
 LISTED_DEGREES = 8

@@ -9,16 +9,16 @@ from closuregen.closures.far_reactions import (
     looks_beyond_neighbours,
     warn_of_idle_triangles,
 )
-from closuregen.closures.system import System
+from closuregen.derivation.system import System
 from closuregen.equations.lines import Lines
 from closuregen.graphs import Lattice
-from closuregen.patterns.cluster_table import ClusterTable, Exact
-from closuregen.patterns.covering_tree import CoveringRegion, Kinds
-from closuregen.patterns.directions import symmetries_of
-from closuregen.patterns.orbits import Configuration
-from closuregen.patterns.problem import EXACT, Problem
-from closuregen.patterns.region import Reach
-from closuregen.symbolic.quantities import Balance, Quantity, flux_symbol
+from closuregen.hierarchies.cluster_table import ClusterTable, Exact
+from closuregen.hierarchies.covering_tree import CoveringRegion, Kinds
+from closuregen.hierarchies.directions import symmetries_of
+from closuregen.hierarchies.orbits import Configuration
+from closuregen.hierarchies.problem import EXACT, Problem
+from closuregen.hierarchies.region import Reach
+from closuregen.hierarchies.symbolic.quantities import Balance, Quantity, flux_symbol
 
 _NOTES = {
     1: "A variable is the probability that a site is in a state.",

@@ -9,16 +9,16 @@ import sympy
 from closuregen.closures.degrees import ABSENT, degree_note, linear_bounds, needs_degrees
 from closuregen.closures.largest_degree import EdgeClosing, degrees_up_to
 from closuregen.closures.protocol import needs_a_numbered_degree, needs_continuous_time, needs_sites_and_edges
-from closuregen.closures.system import System
+from closuregen.derivation.system import System
 from closuregen.equations.families import Block, Families, Truncation, check_count
 from closuregen.groundwork.inputs import whole_number
+from closuregen.hierarchies.changing_stars import ChangingStars
+from closuregen.hierarchies.problem import Bound, Problem
+from closuregen.hierarchies.stars import Counts, StarClasses
+from closuregen.hierarchies.symbolic.families import Family, closed_by
+from closuregen.hierarchies.symbolic.index_sets import Stars
+from closuregen.hierarchies.symbolic.quantities import Balance, Quantity, Ratio, flux_symbol
 from closuregen.model import Dependence, EdgeRule
-from closuregen.patterns.changing_stars import ChangingStars
-from closuregen.patterns.problem import Bound, Problem
-from closuregen.patterns.stars import Counts, StarClasses
-from closuregen.symbolic.families import Family, closed_by
-from closuregen.symbolic.index_sets import Stars
-from closuregen.symbolic.quantities import Balance, Quantity, Ratio, flux_symbol
 
 _NOTES = (
     "The indices count a node's neighbours in each state, and sum to its degree.",

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 
 from closuregen.groundwork.errors import LimitError, warn
+from closuregen.hierarchies.cluster_table import ClusterTable
+from closuregen.hierarchies.moves import Move
+from closuregen.hierarchies.problem import Bound, Problem
 from closuregen.model import Dependence, Model
-from closuregen.patterns.cluster_table import ClusterTable
-from closuregen.patterns.moves import Move
-from closuregen.patterns.problem import Bound, Problem
 
 #: The most terms that such reactions may bring to a system that is written line by line.
 MAX_WRITTEN_TERMS = 20_000

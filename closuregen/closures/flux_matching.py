@@ -16,14 +16,14 @@ import sympy
 from closuregen.equations.matching import Gauge, Matching
 from closuregen.equations.tables import Conditional
 from closuregen.graphs import Site
+from closuregen.hierarchies.lattice_region import LatticeRegion
+from closuregen.hierarchies.moves import Move, Placement
+from closuregen.hierarchies.orbits import ListedOrbits
+from closuregen.hierarchies.problem import Problem
+from closuregen.hierarchies.region import Reach, Region
 from closuregen.model import DEGREE, Dependence, Model, Reaction
 from closuregen.model.reactions import linear_terms
 from closuregen.model.symbols import EACH_NEIGHBOUR, NeighbourSum, dependence, neighbours, renumbered
-from closuregen.patterns.lattice_region import LatticeRegion
-from closuregen.patterns.moves import Move, Placement
-from closuregen.patterns.orbits import ListedOrbits
-from closuregen.patterns.problem import Problem
-from closuregen.patterns.region import Reach, Region
 
 
 def exchanges(model: Model) -> list[Reaction]:

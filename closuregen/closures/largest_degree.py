@@ -7,13 +7,13 @@ from fractions import Fraction
 import sympy
 
 from closuregen.graphs import Graph
-from closuregen.groundwork.edge_mix import edge_kinds
 from closuregen.groundwork.errors import ClosureError
-from closuregen.patterns.changing_stars import Attempt, ChangingStars
-from closuregen.patterns.problem import Problem
-from closuregen.symbolic.families import Family
-from closuregen.symbolic.pictures import SITE, Picture
-from closuregen.symbolic.quantities import Quantity, Ratio
+from closuregen.hierarchies.changing_stars import Attempt, ChangingStars
+from closuregen.hierarchies.problem import Problem
+from closuregen.hierarchies.symbolic.families import Family
+from closuregen.hierarchies.symbolic.pictures import SITE, Picture
+from closuregen.hierarchies.symbolic.quantities import Quantity, Ratio
+from closuregen.runs.edge_mix import edge_kinds
 
 #: The share of the nodes that may start above the largest degree, and are then given that.
 _TAIL = 1e-7

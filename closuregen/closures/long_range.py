@@ -10,13 +10,13 @@ import sympy
 
 from closuregen.closures.clustering import clustering_of
 from closuregen.closures.protocol import needs_continuous_time, needs_linear_rates
-from closuregen.closures.system import System
+from closuregen.derivation.system import System
 from closuregen.equations.lines import Lines
 from closuregen.groundwork.errors import ClosureError, LimitError, quote, suggest
-from closuregen.patterns.distant_pairs import DistantPairs, Triplet
-from closuregen.patterns.problem import Problem
-from closuregen.symbolic.pictures import estimate_tex
-from closuregen.symbolic.quantities import Balance, BoundedRatio, Quantity, Ratio, flux_symbol, symbols_in
+from closuregen.hierarchies.distant_pairs import DistantPairs, Triplet
+from closuregen.hierarchies.problem import Problem
+from closuregen.hierarchies.symbolic.pictures import estimate_tex
+from closuregen.hierarchies.symbolic.quantities import Balance, BoundedRatio, Quantity, Ratio, flux_symbol, symbols_in
 
 MAX_STATES = 12
 

@@ -13,7 +13,6 @@ from functools import cached_property
 from closuregen.closures.closed_cluster import MAX_FLUXES, ClosedCluster, Mixture
 from closuregen.closures.protocol import needs_continuous_time, needs_sites_and_edges
 from closuregen.closures.regions import needs_room_for, region_of, shape_name
-from closuregen.closures.system import System
 from closuregen.closures.unions import (
     Clique,
     Placed,
@@ -26,15 +25,16 @@ from closuregen.closures.unions import (
     placed,
     union_around,
 )
+from closuregen.derivation.system import System
 from closuregen.equations.tables import Conditional, Tables, Union
 from closuregen.graphs import Site
 from closuregen.graphs.shapes import Shape, ShapeLike, as_shape, extent_of
 from closuregen.groundwork.errors import LimitError, warn
 from closuregen.groundwork.lazy import Memo
-from closuregen.patterns.cluster_table import ClusterTable
-from closuregen.patterns.lattice_region import LatticeRegion
-from closuregen.patterns.problem import Problem
-from closuregen.patterns.region import Reach
+from closuregen.hierarchies.cluster_table import ClusterTable
+from closuregen.hierarchies.lattice_region import LatticeRegion
+from closuregen.hierarchies.problem import Problem
+from closuregen.hierarchies.region import Reach
 
 #: Iterative scaling goes through the configurations of a union, less its private sites, and solves for its factors.
 MAX_UNION_CONFIGURATIONS = 2**21

@@ -16,9 +16,9 @@ from closuregen.graphs.base import Adjacency
 from closuregen.graphs.starts import node_states
 from closuregen.groundwork.errors import ClosureError
 from closuregen.groundwork.files import FilePath
+from closuregen.hierarchies.symbolic.index_sets import Stars
+from closuregen.hierarchies.symbolic.quantities import Quantity
 from closuregen.model.start import start_rule
-from closuregen.symbolic.index_sets import Stars
-from closuregen.symbolic.quantities import Quantity
 
 if TYPE_CHECKING:
     from scipy import sparse

@@ -10,19 +10,19 @@ import sympy
 
 from closuregen.closures.degrees import linear_bounds
 from closuregen.closures.protocol import needs_continuous_time
-from closuregen.closures.system import System
+from closuregen.derivation.system import System
 from closuregen.equations.families import Block, Families, check_count
 from closuregen.graphs import Network
 from closuregen.groundwork.errors import LimitError
+from closuregen.hierarchies.nodes import Channel, NodeClasses
+from closuregen.hierarchies.problem import Problem
+from closuregen.hierarchies.symbolic.families import Family, Index
+from closuregen.hierarchies.symbolic.node_set import Average, Nodes
+from closuregen.hierarchies.symbolic.pictures import Picture
+from closuregen.hierarchies.symbolic.quantities import Balance, Ratio, flux_symbol
 from closuregen.model import Dependence
 from closuregen.model.reactions import beyond_sites_and_edges
 from closuregen.model.symbols import counted_states
-from closuregen.patterns.nodes import Channel, NodeClasses
-from closuregen.patterns.problem import Problem
-from closuregen.symbolic.families import Family, Index
-from closuregen.symbolic.node_set import Average, Nodes
-from closuregen.symbolic.pictures import Picture
-from closuregen.symbolic.quantities import Balance, Ratio, flux_symbol
 
 MAX_EQUATIONS = 200_000_000
 #: The most different degrees at which a rate is checked.

@@ -18,7 +18,7 @@ from closuregen.equations.tables import Conditional
 from closuregen.graphs import Site
 from closuregen.groundwork.errors import LimitError
 from closuregen.groundwork.lazy import Memo
-from closuregen.patterns.region import SEVERAL, Copy, Reach, Region
+from closuregen.hierarchies.region import SEVERAL, Copy, Reach, Region
 
 MAX_TIES = 10_000
 

@@ -2,10 +2,10 @@
 
 from typing import Protocol, runtime_checkable
 
-from closuregen.closures.system import System
+from closuregen.derivation.system import System
 from closuregen.graphs import Generic
+from closuregen.hierarchies.problem import Problem
 from closuregen.model.reactions import beyond_sites_and_edges, elementary
-from closuregen.patterns.problem import Problem
 
 
 @runtime_checkable

@@ -17,7 +17,7 @@ from closuregen.closures.triangles import Kirkwood, MaxEntTriangle
 from closuregen.graphs import Lattice
 from closuregen.graphs.shapes import named_clusters
 from closuregen.groundwork.errors import ClosureError, InputError, quote, suggest
-from closuregen.patterns.problem import Problem
+from closuregen.hierarchies.problem import Problem
 
 ClosureLike = Closure | str
 

@@ -16,11 +16,11 @@ import sympy
 from closuregen.closures.overlap import Cover, Overlap, closest_copies, covers
 from closuregen.groundwork.errors import LimitError
 from closuregen.groundwork.progress import check_deadline
-from closuregen.patterns.cluster_table import ClusterTable
-from closuregen.patterns.orbits import Configuration, StarOrbits
-from closuregen.patterns.steps import StepRule, Tally
-from closuregen.patterns.tree_regions import PairRegion, SiteRegion
-from closuregen.symbolic.quantities import AnyOf, Balance, Quantity, Ratio
+from closuregen.hierarchies.cluster_table import ClusterTable
+from closuregen.hierarchies.orbits import Configuration, StarOrbits
+from closuregen.hierarchies.steps import StepRule, Tally
+from closuregen.hierarchies.symbolic.quantities import AnyOf, Balance, Quantity, Ratio
+from closuregen.hierarchies.tree_regions import PairRegion, SiteRegion
 
 MAX_EQUATIONS = 500
 MAX_TRANSITIONS = 10_000

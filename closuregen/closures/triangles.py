@@ -8,17 +8,17 @@ from closuregen.closures.clustering import clustering_of
 from closuregen.closures.far_reactions import notes_on_branches, warn_of_idle_triangles
 from closuregen.closures.flux_matching import needs_no_exchange_on_triangles, with_exchanges_on_edges
 from closuregen.closures.protocol import needs_continuous_time, needs_linear_rates
-from closuregen.closures.system import System
+from closuregen.derivation.system import System
 from closuregen.equations.lines import FittedTriangles, Lines
 from closuregen.groundwork.errors import ClosureError, LimitError, quote
+from closuregen.hierarchies.cluster_table import ClusterTable, Exact
+from closuregen.hierarchies.orbits import Configuration
+from closuregen.hierarchies.problem import Problem
+from closuregen.hierarchies.region import Reach
+from closuregen.hierarchies.symbolic.pictures import TRIPLE, Picture
+from closuregen.hierarchies.symbolic.quantities import Balance, Quantity, Ratio, flux_symbol
+from closuregen.hierarchies.tree_regions import PairRegion
 from closuregen.model import Dependence
-from closuregen.patterns.cluster_table import ClusterTable, Exact
-from closuregen.patterns.orbits import Configuration
-from closuregen.patterns.problem import Problem
-from closuregen.patterns.region import Reach
-from closuregen.patterns.tree_regions import PairRegion
-from closuregen.symbolic.pictures import TRIPLE, Picture
-from closuregen.symbolic.quantities import Balance, Quantity, Ratio, flux_symbol
 
 MAX_STATES = 20
 

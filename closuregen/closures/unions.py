@@ -7,8 +7,8 @@ from typing import NamedTuple
 from closuregen.equations.tables import Union
 from closuregen.graphs import Lattice, Site
 from closuregen.graphs.symmetry import shifted
-from closuregen.patterns.lattice_region import LatticeRegion
-from closuregen.patterns.region import Region
+from closuregen.hierarchies.lattice_region import LatticeRegion
+from closuregen.hierarchies.region import Region
 
 #: A copy of the cluster, or a part of one: for each of its sites, which site of the cluster that is.
 Placed = Mapping[Site, int]

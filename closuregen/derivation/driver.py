@@ -7,13 +7,13 @@ import sympy
 
 from closuregen.closures.protocol import Closure
 from closuregen.closures.registry import ClosureLike, as_closure, objection_of, suitable_closures
-from closuregen.closures.system import System
+from closuregen.derivation.system import System
 from closuregen.graphs import Graph, GraphLike, as_graph
 from closuregen.groundwork.errors import ClosureError, ParameterError, recorded_warnings
 from closuregen.groundwork.inputs import number, whole_number
 from closuregen.groundwork.progress import task
+from closuregen.hierarchies.problem import Problem
 from closuregen.model import Model, ModelLike, as_model
-from closuregen.patterns.problem import Problem
 
 
 def derive(

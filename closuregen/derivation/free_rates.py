@@ -1,10 +1,10 @@
 """A system's module with constant rates in place of those that vary, in which to seek what it conserves."""
 
-from closuregen.closures.system import System
-from closuregen.emit.numpy.module import module_source
+from closuregen.codegen.numpy.module import module_source
+from closuregen.codegen.program.lowering import lower
+from closuregen.codegen.program.varying_rates import with_free_rates
+from closuregen.derivation.system import System
 from closuregen.model import Dependence
-from closuregen.program.lowering import lower
-from closuregen.program.varying_rates import with_free_rates
 
 
 def source_for_laws(system: System) -> tuple[str, int]:

@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 import sympy
 
-from closuregen.emit import headings, text
-from closuregen.emit.latex import document
-from closuregen.emit.latex.copies import Copies
-from closuregen.emit.latex.legend import symbols_of
-from closuregen.emit.latex.notations import notation_named
+from closuregen.codegen import headings, text
+from closuregen.codegen.latex import document
+from closuregen.codegen.latex.copies import Copies
+from closuregen.codegen.latex.legend import symbols_of
+from closuregen.codegen.latex.notations import notation_named
 from closuregen.equations.closed import equation, listed
 from closuregen.graphs import Graph, GraphLike, Lattice, RandomRegular, as_graph
 from closuregen.groundwork.errors import (
@@ -33,17 +33,17 @@ from closuregen.groundwork.files import FilePath
 from closuregen.groundwork.lazy import LazyList, mapped
 from closuregen.groundwork.outputs import write_files
 from closuregen.groundwork.results import ending_of
+from closuregen.hierarchies.directions import symmetries_of
+from closuregen.hierarchies.motif_balances import MotifBalances, beyond_motifs, needed_degrees
+from closuregen.hierarchies.motif_symbols import MotifSymbols
+from closuregen.hierarchies.motifs import connected_motifs
+from closuregen.hierarchies.orders import MAX_CONFIGURATIONS, Orders
+from closuregen.hierarchies.problem import Problem
+from closuregen.hierarchies.spaces import LatticeSpace, NodeSpace, Space, TreeSpace
+from closuregen.hierarchies.symbolic.notation import Notation
+from closuregen.hierarchies.symbolic.quantities import Balance, Quantity, written_out
+from closuregen.hierarchies.symbolic.tex import prose
 from closuregen.model import Dependence, Model, ModelLike, as_model
-from closuregen.patterns.directions import symmetries_of
-from closuregen.patterns.motif_balances import MotifBalances, beyond_motifs, needed_degrees
-from closuregen.patterns.motif_symbols import MotifSymbols
-from closuregen.patterns.motifs import connected_motifs
-from closuregen.patterns.orders import MAX_CONFIGURATIONS, Orders
-from closuregen.patterns.problem import Problem
-from closuregen.patterns.spaces import LatticeSpace, NodeSpace, Space, TreeSpace
-from closuregen.symbolic.notation import Notation
-from closuregen.symbolic.quantities import Balance, Quantity, written_out
-from closuregen.symbolic.tex import prose
 
 MAX_NODES = 2000
 MAX_DEGREE = 200

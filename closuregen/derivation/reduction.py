@@ -11,14 +11,14 @@ from types import ModuleType
 import numpy as np
 import sympy
 
-from closuregen.closures.system import System
 from closuregen.derivation.conservation import Relation, conservation_laws, normalisation, simplest
 from closuregen.derivation.free_rates import source_for_laws
+from closuregen.derivation.system import System
 from closuregen.equations.reduced import Law, Reduction
 from closuregen.groundwork.errors import ClosureError, LimitError, warn
 from closuregen.groundwork.lazy import mapped
 from closuregen.groundwork.loading import load_source
-from closuregen.symbolic.quantities import Balance, Quantity, replacements
+from closuregen.hierarchies.symbolic.quantities import Balance, Quantity, replacements
 
 MAX_SEARCHED = 1500
 MAX_REDUCED = 20_000

@@ -16,12 +16,12 @@ from closuregen.equations.tables import Tables
 from closuregen.graphs import Graph
 from closuregen.groundwork.errors import LimitError
 from closuregen.groundwork.lazy import mapped
+from closuregen.hierarchies.problem import EXACT, Bound, Problem
+from closuregen.hierarchies.region import Region
+from closuregen.hierarchies.symbolic.node_set import Nodes
+from closuregen.hierarchies.symbolic.quantities import Balance, Quantity, written_out
 from closuregen.model import Dependence, Model
 from closuregen.model.symbols import Time, density
-from closuregen.patterns.problem import EXACT, Bound, Problem
-from closuregen.patterns.region import Region
-from closuregen.symbolic.node_set import Nodes
-from closuregen.symbolic.quantities import Balance, Quantity, written_out
 
 #: How the variables are laid out, and what their equations need besides the balances.
 Form = Lines | FittedTriangles | Tables | Families

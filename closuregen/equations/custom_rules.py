@@ -13,9 +13,9 @@ from closuregen.equations.lines import FittedTriangles
 from closuregen.equations.rule_formulas import RuleFormulas
 from closuregen.equations.tables import Tables
 from closuregen.groundwork.errors import ClosureError, quote, suggest
-from closuregen.symbolic.families import Index, Member
-from closuregen.symbolic.index_sets import Counts
-from closuregen.symbolic.quantities import Balance, Quantity
+from closuregen.hierarchies.symbolic.families import Index, Member
+from closuregen.hierarchies.symbolic.index_sets import Counts
+from closuregen.hierarchies.symbolic.quantities import Balance, Quantity
 
 Closed = TypeVar("Closed", bound=Equations)
 

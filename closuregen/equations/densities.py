@@ -7,10 +7,10 @@ import sympy
 from closuregen.equations.families import Families
 from closuregen.equations.lines import FittedTriangles, Lines
 from closuregen.equations.tables import Tables
-from closuregen.symbolic.index_sets import Counts, Stars
-from closuregen.symbolic.node_set import Nodes
-from closuregen.symbolic.notation import Notation
-from closuregen.symbolic.quantities import Quantity
+from closuregen.hierarchies.symbolic.index_sets import Counts, Stars
+from closuregen.hierarchies.symbolic.node_set import Nodes
+from closuregen.hierarchies.symbolic.notation import Notation
+from closuregen.hierarchies.symbolic.quantities import Quantity
 
 #: The most variables of a table system that are written out line by line.
 MAX_REWRITTEN = 500

@@ -9,8 +9,8 @@ import numpy as np
 import sympy
 
 from closuregen.groundwork.errors import LimitError
-from closuregen.symbolic.index_sets import IndexSet
-from closuregen.symbolic.node_set import Average, Nodes
+from closuregen.hierarchies.symbolic.index_sets import IndexSet
+from closuregen.hierarchies.symbolic.node_set import Average, Nodes
 
 MAX_EQUATIONS = 1_000_000
 

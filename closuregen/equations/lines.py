@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import sympy
 
-from closuregen.symbolic.quantities import Quantity
+from closuregen.hierarchies.symbolic.quantities import Quantity
 
 
 @dataclass(frozen=True)

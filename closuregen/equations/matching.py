@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import sympy
 
-from closuregen.symbolic.families import Letters
-from closuregen.symbolic.quantities import Quantity, Ratio
+from closuregen.hierarchies.symbolic.families import Letters
+from closuregen.hierarchies.symbolic.quantities import Quantity, Ratio
 
 
 class Gauge(NamedTuple):

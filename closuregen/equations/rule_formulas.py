@@ -8,13 +8,13 @@ from closuregen.equations.closed import Equations
 from closuregen.equations.families import Families
 from closuregen.equations.lines import FittedTriangles
 from closuregen.groundwork.errors import ClosureError, quote, suggest
+from closuregen.hierarchies.symbolic.families import Family, Index, Member
+from closuregen.hierarchies.symbolic.index_sets import Counts, DegreePairs, Stars
+from closuregen.hierarchies.symbolic.node_set import Nodes
+from closuregen.hierarchies.symbolic.quantities import Quantity, Ratio, abbreviations, written_out
 from closuregen.model import Dependence
 from closuregen.model.rates import NUMPY_NAMES
 from closuregen.model.symbols import density
-from closuregen.symbolic.families import Family, Index, Member
-from closuregen.symbolic.index_sets import Counts, DegreePairs, Stars
-from closuregen.symbolic.node_set import Nodes
-from closuregen.symbolic.quantities import Quantity, Ratio, abbreviations, written_out
 
 #: The indices that a formula may use at some place.
 Scope = tuple[Index, ...]

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import sympy
 
 from closuregen.equations.matching import Gauge, Matching
-from closuregen.patterns.moves import Assignment
-from closuregen.patterns.orbits import Permutation
+from closuregen.hierarchies.moves import Assignment
+from closuregen.hierarchies.orbits import Permutation
 
 
 class Conditional(NamedTuple):

@@ -7,7 +7,7 @@ from closuregen.graphs.generic import Generic
 from closuregen.graphs.lattice import Lattice
 from closuregen.graphs.names import GraphLike, as_graph, known_graphs, register_lattice
 from closuregen.graphs.network import Edges, Network
-from closuregen.graphs.readers import read_network
+from closuregen.graphs.network_files import read_network
 from closuregen.graphs.small_world import SmallWorld
 from closuregen.graphs.starts import InitialNodes, node_labels, node_states
 from closuregen.graphs.symmetry import Site

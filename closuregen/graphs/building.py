@@ -1,17 +1,18 @@
 """A network from a source's records, with a note on what was kept, combined and dropped."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from closuregen.graphs.base import MAX_IRREGULAR_EDGES, MAX_NODES, Adjacency, check_limit
+from closuregen.graphs.base import Adjacency
 from closuregen.graphs.merging import Pairs, merged
 from closuregen.graphs.network import Edges, Network
-from closuregen.graphs.records import Records, counted
 from closuregen.graphs.weights import checked_weights
 from closuregen.groundwork.errors import GraphError, note, quote, warn
-from closuregen.tables.cells import shown
+from closuregen.groundwork.limits import MAX_IRREGULAR_EDGES, MAX_NODES, check_limit
+from closuregen.io.networks.records import Keeping, Records, counted
+from closuregen.io.tables.cells import shown
 
 #: What may be dropped, its flag, and what a warning says of it.
 _LOSSES = {
@@ -21,17 +22,6 @@ _LOSSES = {
         "the weights of the edges were dropped, so all act at the same rate; --weighted keeps them",
     ),
 }
-
-
-@dataclass(frozen=True)
-class Keeping:
-    """What a user wants of a source's weights and direction, as `read_network` describes it."""
-
-    weighted: bool = False
-    directed: bool = False
-    repeats: str | None = None
-    decimal: str | None = None
-    ignores_weights: bool = False
 
 
 def network_of(records: Records, name: str, keeping: Keeping) -> Network:

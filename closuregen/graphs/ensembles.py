@@ -9,17 +9,10 @@ from typing import Any, SupportsFloat
 import numpy as np
 from numpy.typing import NDArray
 
-from closuregen.graphs.base import (
-    MAX_EDGES,
-    MAX_IRREGULAR_EDGES,
-    MAX_NODES,
-    Adjacency,
-    Graph,
-    bounded_count,
-    check_limit,
-)
+from closuregen.graphs.base import Adjacency, Graph, bounded_count
 from closuregen.graphs.configuration import configuration_model
 from closuregen.groundwork.errors import GraphError, quote
+from closuregen.groundwork.limits import MAX_EDGES, MAX_IRREGULAR_EDGES, MAX_NODES, check_limit
 
 MAX_DEGREE = 100_000
 #: The probability that is cut off each end of a Poisson distribution.

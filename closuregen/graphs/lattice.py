@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from closuregen.graphs.base import MAX_EDGES, Adjacency, Graph, check_limit
+from closuregen.graphs.base import Adjacency, Graph
 from closuregen.graphs.symmetry import (
     Site,
     Symmetry,
@@ -24,6 +24,7 @@ from closuregen.graphs.symmetry import (
     shifted,
 )
 from closuregen.groundwork.errors import GraphError, LimitError, warn
+from closuregen.groundwork.limits import MAX_EDGES, check_limit
 
 MAX_CELL_SITES = 64
 MAX_CELL_BONDS = 500

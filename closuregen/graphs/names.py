@@ -17,9 +17,7 @@ from closuregen.graphs.ensembles import Complete, DegreeDistribution, RandomRegu
 from closuregen.graphs.generic import Generic
 from closuregen.graphs.lattice import Lattice
 from closuregen.graphs.network import Network
-from closuregen.graphs.readers import Columns, read_network
-from closuregen.graphs.readers.choices import Choices
-from closuregen.graphs.records import NetworkXGraph, SparseMatrix, matrix_records, networkx_records
+from closuregen.graphs.network_files import Columns, read_network
 from closuregen.graphs.small_world import SmallWorld
 from closuregen.graphs.tabulated import PEYRARD_ROWS
 from closuregen.graphs.unit_cell import builtin_lattice, builtin_lattices, read_lattice
@@ -35,6 +33,8 @@ from closuregen.groundwork.errors import (
 )
 from closuregen.groundwork.files import FilePath, is_file, plain
 from closuregen.groundwork.inputs import number
+from closuregen.io.networks.choices import Choices
+from closuregen.io.networks.records import NetworkXGraph, SparseMatrix, matrix_records, networkx_records
 
 #: A name, a path, a `Graph`, a NetworkX graph, or an adjacency matrix from SciPy or NumPy.
 GraphLike = FilePath | Graph | NetworkXGraph | SparseMatrix | np.ndarray

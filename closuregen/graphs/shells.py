@@ -10,8 +10,9 @@ from collections import Counter
 import numpy as np
 from numpy.typing import NDArray
 
-from closuregen.graphs.base import Adjacency, check_limit
+from closuregen.graphs.base import Adjacency
 from closuregen.graphs.lattice import Lattice
+from closuregen.groundwork.limits import check_limit
 
 #: Centres are searched together, one to each bit of a word.
 BATCH = 64

@@ -8,10 +8,11 @@ from functools import cached_property
 
 import numpy as np
 
-from closuregen.graphs.base import MAX_IRREGULAR_EDGES, Adjacency, Graph, bounded_count, check_limit
+from closuregen.graphs.base import Adjacency, Graph, bounded_count
 from closuregen.graphs.configuration import can_add, edge_keys, with_added
 from closuregen.graphs.ensembles import exact, poisson_weights, without_tails
 from closuregen.groundwork.errors import GraphError
+from closuregen.groundwork.limits import MAX_IRREGULAR_EDGES, check_limit
 
 MAX_RING_DEGREE = 1_000
 

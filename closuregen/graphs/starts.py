@@ -8,14 +8,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from closuregen.graphs.base import Graph, check_limit
+from closuregen.graphs.base import Graph
 from closuregen.graphs.network import Network
-from closuregen.graphs.readers.node_finder import NodeFinder
-from closuregen.graphs.readers.state_table import read_states
 from closuregen.groundwork.errors import GraphError, ParameterError, quote
 from closuregen.groundwork.files import FilePath
 from closuregen.groundwork.inputs import known_name
-from closuregen.groundwork.start_rule import StartRule
+from closuregen.groundwork.limits import check_limit
+from closuregen.io.networks.node_finder import NodeFinder
+from closuregen.io.networks.state_table import read_states
+from closuregen.runs.start_rule import StartRule
 
 #: The path of a table of `node,state`, or the state of each of some nodes.
 InitialNodes = FilePath | Mapping[Any, str]

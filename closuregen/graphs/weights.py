@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from closuregen.graphs.records import Records
 from closuregen.groundwork.errors import GraphError, quote
-from closuregen.tables.cells import shown, tidy
-from closuregen.tables.numbers import readings
+from closuregen.io.networks.records import Records
+from closuregen.io.tables.cells import shown, tidy
+from closuregen.io.tables.numbers import readings
 
 
 def checked_weights(records: Records, decimal: str | None) -> NDArray[np.float64]:

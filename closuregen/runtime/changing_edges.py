@@ -8,10 +8,10 @@ from typing import TypeVar
 
 import numpy as np
 
-from closuregen.groundwork.edge_mix import EdgeMix, edge_kinds
 from closuregen.groundwork.errors import LimitError, note, warn
-from closuregen.runtime.dynamics import Array, Dynamics, Mask
+from closuregen.runs.edge_mix import EdgeMix, edge_kinds
 from closuregen.runtime.interface import SystemLike
+from closuregen.runtime.ode_system import Array, Mask, ODESystem
 from closuregen.runtime.physical import reported_densities
 
 Outcome = TypeVar("Outcome")
@@ -29,7 +29,7 @@ class _CrowdedError(Exception):
     """Ends a computation that is to be done again with a larger degree."""
 
 
-def edge_mix(dynamics: Dynamics, y: Array, p: Array) -> EdgeMix | None:
+def edge_mix(dynamics: ODESystem, y: Array, p: Array) -> EdgeMix | None:
     """That of the states `y`, of the shape `(n, ...)`. `p` is one column, or has the same further axes."""
     if not dynamics.changes_edges:
         return None
@@ -42,7 +42,7 @@ def edge_mix(dynamics: Dynamics, y: Array, p: Array) -> EdgeMix | None:
     return EdgeMix(dynamics.states, densities.reshape(size, *y.shape[1:]), ends.reshape(size, size, *y.shape[1:]))
 
 
-def edges_in_time(dynamics: Dynamics, y: Array, p: Array) -> EdgeMix | None:
+def edges_in_time(dynamics: ODESystem, y: Array, p: Array) -> EdgeMix | None:
     """Those of trajectories `(n, ..., times)`, until a state that vanishes has drawn more than any network has."""
     if (edges := edge_mix(dynamics, y, p)) is None:
         return None
@@ -56,7 +56,7 @@ def edges_in_time(dynamics: Dynamics, y: Array, p: Array) -> EdgeMix | None:
     return replace(edges, ends=np.where(np.logical_or.accumulate(is_hub.any(axis=0), axis=-1), np.nan, edges.ends))
 
 
-def stars_among(dynamics: Dynamics, rows: list[int], p: Array) -> Mask | None:
+def stars_among(dynamics: ODESystem, rows: list[int], p: Array) -> Mask | None:
     """The stars that hold only some states, at any degree that can arise. None unless those of a changing network."""
     if not dynamics.has_local_jacobian:
         return None
@@ -67,14 +67,14 @@ def stars_among(dynamics: Dynamics, rows: list[int], p: Array) -> Mask | None:
     return reached & np.outer(~is_absent, ~counts[:, is_absent].any(axis=1)).ravel()
 
 
-def star_totals(dynamics: Dynamics) -> Array:
+def star_totals(dynamics: ODESystem) -> Array:
     """Rows with each star's weight in the density of each state, and in the edges from each state to each."""
     counts = dynamics.module._INDICES
     weights = np.vstack([np.ones(len(counts)), counts.T / counts.max()])
     return np.kron(np.eye(len(dynamics.states)), weights).astype(float)
 
 
-def with_looks(dynamics: Dynamics, times: Array, begin: float) -> Array:
+def with_looks(dynamics: ODESystem, times: Array, begin: float) -> Array:
     """The output times, and where degrees are cut off, more between them: they may reach the largest and fall again."""
     if not (dynamics.largest_degree and times[-1] > begin):
         return times
@@ -82,7 +82,7 @@ def with_looks(dynamics: Dynamics, times: Array, begin: float) -> Array:
     return np.union1d(times, begin + (times[-1] - begin) * shares)
 
 
-def watch_largest_degree(dynamics: Dynamics, y: Array, p: Array) -> None:
+def watch_largest_degree(dynamics: ODESystem, y: Array, p: Array) -> None:
     """Within `with_room`, have the largest degree raised if it holds any of the states `(n, batch)` back.
 
     Otherwise refuse them. A small share gets only a warning, and so does a degree that is part of the closure's name.
@@ -110,7 +110,7 @@ def with_room(compute: Callable[..., Outcome], *systems: SystemLike) -> Outcome:
             return compute(*systems)
         except _CrowdedError:
             systems = tuple(enlarge() if enlarge else old for enlarge, old in zip(enlargers, systems, strict=True))
-            degree = max(Dynamics.of(system).largest_degree for system in systems)
+            degree = max(ODESystem.of(system).largest_degree for system in systems)
             note(f"raised the largest degree to {degree:,}; to start there, name the closure effective-degree:{degree}")
         finally:
             _may_enlarge.reset(token)

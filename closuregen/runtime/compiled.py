@@ -15,7 +15,7 @@ from closuregen.runtime.interface import Array
 if TYPE_CHECKING:
     from llvmlite.binding import ExecutionEngine
 
-#: Gives the text of `change`, `tangent` or `densities` in LLVM's language, or None if that is not to be compiled.
+#: Gives the text of `rhs`, `jvp` or `densities` in LLVM's language, or None if that is not to be compiled.
 KernelSources = Callable[[str], str | None]
 
 #: Longer functions are compiled without optimisation, which would take longer than it saves.

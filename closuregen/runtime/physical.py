@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from closuregen.groundwork.errors import NumericalError, ParameterError, warn
-from closuregen.runtime.dynamics import Array, Dynamics, Mask
+from closuregen.runtime.ode_system import Array, Mask, ODESystem
 from closuregen.runtime.probing import random_weights
 
 #: How far outside [0, 1] the error of integration alone may put a probability.
@@ -34,14 +34,14 @@ class RateError(ParameterError):
         return ", ".join(filter(None, [f"{self._verdict} at t = {self.args[2]:.6g}", self.args[3], member]))
 
 
-def reported_densities(dynamics: Dynamics, y: Array, p: Array) -> Array:
+def reported_densities(dynamics: ODESystem, y: Array, p: Array) -> Array:
     """The densities, with those that only the error of integration puts outside [0, 1] moved to its ends."""
     densities = dynamics.densities(y, p)
     clipped = np.clip(densities, 0.0, 1.0)
     return np.where(np.abs(densities - clipped) <= SLACK, clipped, densities)
 
 
-def breach(dynamics: Dynamics, y: Array, p: Array, tolerance: float | None = None) -> tuple[int, str] | None:
+def breach(dynamics: ODESystem, y: Array, p: Array, tolerance: float | None = None) -> tuple[int, str] | None:
     """The first of the states `(n, batch)` that lies outside the physical region, and a sentence that says how."""
     densities, slack = dynamics.densities(y, p), _slack(tolerance)
     if y.size and y.min() >= -slack and np.abs(densities - 0.5).max() <= 0.5 + slack and not dynamics.has_implied:
@@ -66,7 +66,7 @@ def breach(dynamics: Dynamics, y: Array, p: Array, tolerance: float | None = Non
 
 
 def require_densities(
-    dynamics: Dynamics, y: Array, p: Array, tolerance: float | None, place: Callable[[int], str]
+    dynamics: ODESystem, y: Array, p: Array, tolerance: float | None, place: Callable[[int], str]
 ) -> None:
     """Refuse states `(n, batch)` with a density outside [0, 1]. Another impossible probability gets a warning.
 
@@ -87,7 +87,7 @@ def _slack(tolerance: float | None) -> float:
 
 
 def wrong_rates(
-    dynamics: Dynamics, y: Array, p: Array, t: Array | float = 0.0, tolerance: float | None = None
+    dynamics: ODESystem, y: Array, p: Array, t: Array | float = 0.0, tolerance: float | None = None
 ) -> list[tuple[str, Array, Mask]]:
     """The rates that are negative or not finite at some of the states `(n, batch)`: the name, the values, and where.
 
@@ -114,12 +114,12 @@ def wrong_rates(
     return wrong
 
 
-def has_wrong_rate(dynamics: Dynamics, y: Array, p: Array) -> Mask:
+def has_wrong_rate(dynamics: ODESystem, y: Array, p: Array) -> Mask:
     """Whether a rate is negative or not finite at each of the states `(n, batch)`."""
     return np.any([np.zeros(y.shape[1], dtype=bool), *(where for *_, where in wrong_rates(dynamics, y, p))], axis=0)
 
 
-def wrong_rate(dynamics: Dynamics, y: Array, p: Array) -> str | None:
+def wrong_rate(dynamics: ODESystem, y: Array, p: Array) -> str | None:
     """A sentence on a rate that is negative or not finite at a state, or at one of several, if there is one."""
     states = y.reshape(len(y), -1)
     for what, values, where in wrong_rates(dynamics, states, p):
@@ -128,7 +128,7 @@ def wrong_rate(dynamics: Dynamics, y: Array, p: Array) -> str | None:
     return None
 
 
-def require_rates(dynamics: Dynamics, y: Array, p: Array, t: Array, tolerance: float | None = None) -> None:
+def require_rates(dynamics: ODESystem, y: Array, p: Array, t: Array, tolerance: float | None = None) -> None:
     """Refuse a trajectory `(n, times)` along which a rate is negative or not finite."""
     if y.size and (found := wrong_rates(dynamics, y, p, t, tolerance)):
         what, values, where = min(found, key=lambda each: each[2].argmax())
@@ -136,6 +136,6 @@ def require_rates(dynamics: Dynamics, y: Array, p: Array, t: Array, tolerance: f
         raise RateError(what, values[first], t[first], _with_densities(dynamics, y[:, first], p))
 
 
-def _with_densities(dynamics: Dynamics, y: Array, p: Array) -> str:
+def _with_densities(dynamics: ODESystem, y: Array, p: Array) -> str:
     densities = zip(dynamics.states, reported_densities(dynamics, y, p), strict=True)
     return "with the densities " + ", ".join(f"{state} = {value:.4g}" for state, value in densities)

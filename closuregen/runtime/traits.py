@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from closuregen.groundwork.inputs import GRAPH_SYMBOLS
-from closuregen.groundwork.start_rule import StartRule
+from closuregen.runs.start_rule import StartRule
 from closuregen.runtime.interface import Array, GeneratedModule
 
 

@@ -8,12 +8,12 @@ from typing import cast
 
 import numpy as np
 
-from closuregen.runtime.dynamics import Array, Dynamics
 from closuregen.runtime.interface import GeneratedModule, Matrix
+from closuregen.runtime.ode_system import Array, ODESystem
 
 
 @dataclass(frozen=True, kw_only=True)
-class Variational(Dynamics):
+class Variational(ODESystem):
     """Along a direction dp in the parameters, the sensitivity s of the state obeys ds/dt = (df/dy) s + (df/dp) dp.
 
     The state has blocks of `width` rows. The first holds the variables of `base` and then the `counters`, which are
@@ -21,12 +21,12 @@ class Variational(Dynamics):
     `p` has the parameters, and then each direction. The densities are those of the first block.
     """
 
-    base: Dynamics
+    base: ODESystem
     directions: int
     counters: int
 
     @classmethod
-    def around(cls, base: Dynamics, directions: int, counters: int, source: str | None) -> "Variational":
+    def around(cls, base: ODESystem, directions: int, counters: int, source: str | None) -> "Variational":
         """`source` is the text of the compiled kernel. Without one, there are counters or directions but not both."""
         module, n, count = base.module, base.size, len(base.module.PARAMETERS)
         function = base.flow if base.time_step is None else base.step
@@ -56,7 +56,7 @@ class Variational(Dynamics):
             **({"rhs": change} if base.time_step is None else {"step": change, "TIME_STEP": base.time_step}),
             **{name: on_first_block(name) for name in optional},
         )
-        sources = {"change": source}.get
+        sources = {"rhs": source}.get
         return cls(cast(GeneratedModule, whole), sources, base=base, directions=directions, counters=counters)
 
     @property

@@ -11,17 +11,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import Polynomial
 
+from closuregen.analysis.bifurcations.findings import Findings
+from closuregen.analysis.bifurcations.onset import branch_point
+from closuregen.analysis.bifurcations.survey import Survey
+from closuregen.analysis.bifurcations.transitions import BELOW, INVASION, Transition
+from closuregen.analysis.equilibria.long_run import STEADY, Start, long_runs
+from closuregen.analysis.equilibria.phase_space import PhaseSpace
 from closuregen.groundwork import progress
 from closuregen.groundwork.errors import NumericalError
-from closuregen.runtime.bifurcations.findings import Findings
-from closuregen.runtime.bifurcations.onset import branch_point
-from closuregen.runtime.bifurcations.survey import Survey
-from closuregen.runtime.bifurcations.transitions import BELOW, INVASION, Transition
-from closuregen.runtime.dynamics import Array
-from closuregen.runtime.equilibria.long_run import STEADY, Start, long_runs
-from closuregen.runtime.equilibria.phase_space import PhaseSpace
-from closuregen.runtime.integrate.trajectory import integrate
+from closuregen.runtime.ode_system import Array
 from closuregen.runtime.threads import one_thread
+from closuregen.runtime.trajectory import integrate
 
 #: A distance from the threshold, in the logarithm of the parameter, and the order parameter there.
 Point = tuple[float, float]

@@ -10,11 +10,10 @@ from typing import Any
 import numpy as np
 
 from closuregen.closures.registry import ClosureLike
-from closuregen.closures.system import System
 from closuregen.derivation.driver import derive, problem_of
+from closuregen.derivation.system import System
 from closuregen.graphs import Generic, GraphLike, as_graph, node_labels, node_states
 from closuregen.groundwork import progress
-from closuregen.groundwork.default_times import first_times
 from closuregen.groundwork.errors import (
     ClosureError,
     InputError,
@@ -30,10 +29,12 @@ from closuregen.groundwork.outputs import plan_in_folders
 from closuregen.groundwork.parallel import ExecutorLike
 from closuregen.model import ModelLike, as_model
 from closuregen.model.start import start_rule
-from closuregen.runtime import Solution, solve
-from closuregen.runtime.integrate.starts import NodeStates
-from closuregen.stochastic import Simulation, simulate
-from closuregen.stochastic.rules import checked_time_step
+from closuregen.runs.default_times import first_times
+from closuregen.runtime.solution import Solution
+from closuregen.runtime.solving import solve
+from closuregen.runtime.starts import NodeStates
+from closuregen.simulation import Simulation, simulate
+from closuregen.simulation.rules import checked_time_step
 from closuregen.studies.comparison import Comparison, file_names
 from closuregen.studies.ladder import ladder
 from closuregen.studies.sufficiency import Distance, Sufficiency, distance_of

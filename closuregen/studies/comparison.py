@@ -9,18 +9,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from closuregen.closures.system import System
+from closuregen.derivation.system import System
 from closuregen.graphs import Graph
-from closuregen.groundwork.default_times import durations
 from closuregen.groundwork.errors import InputError
 from closuregen.groundwork.files import FilePath
 from closuregen.groundwork.inputs import known_name
 from closuregen.groundwork.outputs import write_files
-from closuregen.groundwork.per_node import PerNode
 from closuregen.groundwork.results import Cell, Result, Table
 from closuregen.model import Model
-from closuregen.runtime import Solution
-from closuregen.stochastic import Simulation
+from closuregen.runs.default_times import durations
+from closuregen.runs.per_node import PerNode
+from closuregen.runtime.solution import Solution
+from closuregen.simulation import Simulation
 from closuregen.studies.sufficiency import Sufficiency
 
 if TYPE_CHECKING:

@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
+from closuregen.analysis.sweeps.scan import as_lists, scan
+from closuregen.analysis.sweeps.sweep_grid import SweepGrid, checked_grid, shown_state
 from closuregen.groundwork.errors import InputError, ParameterError, warn
 from closuregen.groundwork.inputs import NamedNumbers, Numbers, number
 from closuregen.groundwork.parallel import ExecutorLike
 from closuregen.groundwork.results import Result, Table
-from closuregen.runtime.dynamics import Array, Dynamics
-from closuregen.runtime.integrate.batch import numbers
+from closuregen.runtime.batch import numbers
 from closuregen.runtime.interface import SystemLike
-from closuregen.runtime.sweeps.scan import as_lists, scan
-from closuregen.runtime.sweeps.sweep_grid import SweepGrid, checked_grid, shown_state
+from closuregen.runtime.ode_system import Array, ODESystem
 from closuregen.studies.simulated_points import MIXED, planned_points
 
 if TYPE_CHECKING:
@@ -137,7 +137,7 @@ def fit_correction(
     >>> round(correction(3.0), 4)
     1.5
     """
-    dynamics = Dynamics.of(system)
+    dynamics = ODESystem.of(system)
     grid = checked_grid([dynamics], vary)
     (name, rates), *more = grid.items()
     if more or len(set(rates)) < 3 or rates.min() < 0:
@@ -145,7 +145,7 @@ def fit_correction(
     sweep_grid = SweepGrid.of(dynamics, grid, parameters, initial)
     state = shown_state(sweep_grid, state)
     if prevalences is None:
-        from closuregen.stochastic.simulator import drawn_seed
+        from closuregen.simulation.simulator import drawn_seed
 
         points = planned_points(
             system, sweep_grid, size=size, runs=runs, seed=drawn_seed(seed), until=until, executor=executor

@@ -13,12 +13,12 @@ from closuregen.closures.registry import ClosureLike, as_closure
 from closuregen.graphs import GraphLike, Lattice, Site, as_graph
 from closuregen.groundwork.errors import ClosureError, LimitError
 from closuregen.groundwork.results import Cell, Result, Table
+from closuregen.hierarchies.problem import Problem
+from closuregen.hierarchies.region import Copy, Reach, Region
+from closuregen.hierarchies.spaces import LatticeSpace, Space, TreeSpace
+from closuregen.hierarchies.symbolic.notation import on_the_page
+from closuregen.hierarchies.tree_regions import PairRegion, SiteRegion
 from closuregen.model import Model
-from closuregen.patterns.problem import Problem
-from closuregen.patterns.region import Copy, Reach, Region
-from closuregen.patterns.spaces import LatticeSpace, Space, TreeSpace
-from closuregen.patterns.tree_regions import PairRegion, SiteRegion
-from closuregen.symbolic.notation import on_the_page
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

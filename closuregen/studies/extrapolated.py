@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from closuregen.analysis.bifurcations.thresholds import Threshold
+from closuregen.analysis.bifurcations.transitions import INVASION
 from closuregen.groundwork.errors import InputError
 from closuregen.groundwork.results import Result, Table
-from closuregen.runtime.bifurcations.thresholds import Threshold
-from closuregen.runtime.bifurcations.transitions import INVASION
 from closuregen.studies import parabola
 
 if TYPE_CHECKING:

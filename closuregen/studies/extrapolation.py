@@ -5,7 +5,9 @@ from contextlib import suppress
 
 import numpy as np
 
-from closuregen.closures.system import System
+from closuregen.analysis.bifurcations.survey import Survey
+from closuregen.analysis.bifurcations.thresholds import summary, survey
+from closuregen.derivation.system import System
 from closuregen.graphs import Lattice
 from closuregen.groundwork.errors import (
     ClosureError,
@@ -19,9 +21,7 @@ from closuregen.groundwork.errors import (
     warn,
 )
 from closuregen.groundwork.inputs import NamedNumbers, Number, number
-from closuregen.runtime.bifurcations.survey import Survey
-from closuregen.runtime.bifurcations.thresholds import summary, survey
-from closuregen.runtime.dynamics import Dynamics
+from closuregen.runtime.ode_system import ODESystem
 from closuregen.studies import parabola
 from closuregen.studies.anomaly import NoAnomalyError, critical_point, fitted_exponent, onset_of, uncertainty_of
 from closuregen.studies.extrapolated import ANOMALY, PARABOLA, Extrapolation, point_of
@@ -124,7 +124,7 @@ def _by_anomaly(
         raise NoAnomalyError(f"{lattice.name} is no lattice")
     by_size = sorted(systems, key=lambda system: len(system.variables))  # a small one shows soonest that it does not
     first = onset_of(searched(by_size[0]))
-    dynamics = Dynamics.of(by_size[0])
+    dynamics = ODESystem.of(by_size[0])
     name = dynamics.name(vary)
     values = dynamics.values(parameters, [name])
     assumed = universality_of(model, lattice, first.burns_out, {key: values[key] for key in values if key != name})

@@ -11,12 +11,12 @@ import networkx as nx
 import numpy as np
 import sympy
 
-from closuregen.closures.system import System
+from closuregen.analysis.bifurcations.findings import Findings
+from closuregen.analysis.bifurcations.thresholds import survey
+from closuregen.derivation.system import System
 from closuregen.groundwork.errors import ClosureError, InputError, LimitError, quote
 from closuregen.groundwork.inputs import GRAPH_SYMBOLS, NamedNumbers, number
-from closuregen.runtime.bifurcations.findings import Findings
-from closuregen.runtime.bifurcations.thresholds import survey
-from closuregen.runtime.dynamics import Dynamics
+from closuregen.runtime.ode_system import ODESystem
 from closuregen.studies.factoring import factors
 
 MAX_VARIABLES = 15
@@ -70,7 +70,7 @@ def threshold_formula(system: System, vary: str, *, parameters: NamedNumbers | N
 
 
 def _formula(system: System, vary: str, parameters: NamedNumbers | None) -> sympy.Expr:
-    dynamics = Dynamics.of(system)
+    dynamics = ODESystem.of(system)
     name, values = dynamics.name(vary), _generic_values(system, dynamics, parameters)
     found = survey(system, vary, {key: value for key, value in values.items() if key != name}, is_brief=True)
     if not (findings := Findings(found)).transitions:
@@ -105,7 +105,7 @@ def _formula(system: System, vary: str, parameters: NamedNumbers | None) -> symp
     return root.evalf(10) if any(equation.rhs.has(sympy.Float) for equation in system.equations) else root
 
 
-def _generic_values(system: System, dynamics: Dynamics, parameters: NamedNumbers | None) -> dict[str, float]:
+def _generic_values(system: System, dynamics: ODESystem, parameters: NamedNumbers | None) -> dict[str, float]:
     """Values near those given, perturbed at random so that no other factor vanishes by coincidence."""
     typical = {system.problem.symbol(name).name: value for name, value in _TYPICAL.items()}
     values = {name: typical.get(name, 0.6) for name in dynamics.parameters} | dict(dynamics.defaults)

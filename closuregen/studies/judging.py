@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from closuregen.groundwork.default_times import durations
 from closuregen.groundwork.errors import ClosureError, NumericalError, ParameterError, quote, suggest, warn
 from closuregen.groundwork.results import Cell, Result, Table
-from closuregen.stochastic import Measurement, Simulation
-from closuregen.stochastic.measurement import Configuration
+from closuregen.runs.default_times import durations
+from closuregen.simulation import Measurement, Simulation
+from closuregen.simulation.measurement import Configuration
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -132,7 +132,7 @@ def judge_closure(
 
     Examples
     --------
-    >>> from closuregen.stochastic import simulate
+    >>> from closuregen.simulation import simulate
     >>> run = simulate("sir", "triangular", parameters={"beta": 1}, times=range(6), patterns="triangle", seed=1)
     >>> errors = judge_closure(run).errors
     >>> errors["maxent-triangle"] < errors["kirkwood"]

@@ -9,8 +9,8 @@ from closuregen.closures.registry import suits
 from closuregen.graphs import Complete, Lattice, Network, coefficients
 from closuregen.graphs.shapes import named_clusters, sites_of
 from closuregen.groundwork.errors import InputError
-from closuregen.patterns.lattice_region import LatticeRegion
-from closuregen.patterns.problem import Problem
+from closuregen.hierarchies.lattice_region import LatticeRegion
+from closuregen.hierarchies.problem import Problem
 from closuregen.studies.advice import suggestions_for
 
 #: Without a tolerance to reach, the ladder ends at this many equations for a cluster, and for any other closure.

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from closuregen.closures.system import System
+from closuregen.derivation.system import System
 from closuregen.groundwork.errors import ClosureError
 
 _FAMILY = "such as cluster:2x2, cluster:3x3 and cluster:4x4"

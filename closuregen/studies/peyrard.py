@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from closuregen.analysis.bifurcations.thresholds import Threshold, first_threshold
 from closuregen.derivation.driver import derive
 from closuregen.graphs.tabulated import PEYRARD_ROWS
 from closuregen.groundwork.errors import ClosureError, GraphError, InputError, NumericalError, quote, suggest
 from closuregen.groundwork.parallel import ExecutorLike, run_tasks
 from closuregen.groundwork.progress import reported_to, task
 from closuregen.groundwork.results import Cell, Result, Table
-from closuregen.runtime.bifurcations.thresholds import Threshold, first_threshold
-from closuregen.stochastic import simulate
+from closuregen.simulation import simulate
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

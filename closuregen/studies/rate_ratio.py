@@ -7,7 +7,7 @@ from typing import NamedTuple
 import sympy
 from sympy.core.function import AppliedUndef
 
-from closuregen.closures.system import System
+from closuregen.derivation.system import System
 from closuregen.studies.anomaly import NoAnomalyError, Onset
 
 _X = sympy.Dummy("x", positive=True)

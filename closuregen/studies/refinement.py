@@ -4,8 +4,8 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import NamedTuple
 
-from closuregen.closures.system import System
 from closuregen.derivation.driver import derive
+from closuregen.derivation.system import System
 from closuregen.groundwork.errors import InputError, NumericalError, recorded_warnings, warn
 from closuregen.studies.anomaly import NoAnomalyError, Onset
 

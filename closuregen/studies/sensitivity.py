@@ -13,7 +13,7 @@ from closuregen.groundwork.inputs import known_name, number
 from closuregen.groundwork.results import Result, Table
 from closuregen.model import DEGREE, Dependence, evaluate
 from closuregen.model.reactions import beyond_sites_and_edges
-from closuregen.stochastic import Simulation
+from closuregen.simulation import Simulation
 from closuregen.studies.judging import measured_pattern
 
 if TYPE_CHECKING:
@@ -91,7 +91,7 @@ def sensitivity_band(simulation: Simulation, divergence: float = 0.001, *, state
 
     Examples
     --------
-    >>> from closuregen.stochastic import simulate
+    >>> from closuregen.simulation import simulate
     >>> run = simulate("sir", "square", parameters={"beta": 1.5}, times=np.arange(0, 20, 0.2), patterns="pair", seed=1)
     >>> band = sensitivity_band(run, 0.001)
     >>> bool(band.low["R"][-1] < run.densities["R"][-1] < band.high["R"][-1])

@@ -8,18 +8,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from closuregen.analysis.sweeps.points import UNFINISHED
+from closuregen.analysis.sweeps.scan import as_lists, places
+from closuregen.analysis.sweeps.sweep_grid import SweepGrid
 from closuregen.groundwork.errors import InputError, LimitError, ParameterError, warn
 from closuregen.groundwork.inputs import known_name, number, whole_number
 from closuregen.groundwork.parallel import ExecutorLike, run_tasks, salvaging
-from closuregen.runtime.dynamics import Array
 from closuregen.runtime.interface import SystemLike
-from closuregen.runtime.sweeps.points import UNFINISHED
-from closuregen.runtime.sweeps.scan import as_lists, places
-from closuregen.runtime.sweeps.sweep_grid import SweepGrid
+from closuregen.runtime.ode_system import Array
 
 if TYPE_CHECKING:
-    from closuregen.patterns.problem import Problem
-    from closuregen.stochastic.stationarity import Ending
+    from closuregen.hierarchies.problem import Problem
+    from closuregen.simulation.stationarity import Ending
 
 DEFAULT_RUNS = 5
 MAX_RUNS = 1_000_000
@@ -86,8 +86,8 @@ def planned_points(
 
     If Ctrl-C ends that call, the interrupt's `partial` has the first points, or None.
     """
-    from closuregen.stochastic.memory import runs_in_memory
-    from closuregen.stochastic.simulator import DEFAULT_SIZE
+    from closuregen.simulation.memory import runs_in_memory
+    from closuregen.simulation.simulator import DEFAULT_SIZE
 
     problem, dynamics = getattr(system, "problem", None), sweep_grid.dynamics
     if problem is None:
@@ -179,8 +179,8 @@ class _Point:
 
 def _perform(task: tuple[_Point, int, int]) -> "Ending":
     """One run, by its point, its number there and its seed."""
-    from closuregen.stochastic.simulator import checked_ensemble
-    from closuregen.stochastic.stationarity import long_run
+    from closuregen.simulation.simulator import checked_ensemble
+    from closuregen.simulation.stationarity import long_run
 
     point, run, seed = task
     for earlier, ending in point.unsettled:

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from closuregen.runtime import Solution
-from closuregen.stochastic import Simulation
+from closuregen.runtime.solution import Solution
+from closuregen.simulation import Simulation
 
 
 class Distance(NamedTuple):

@@ -6,12 +6,12 @@ from typing import Any, Protocol
 import numpy as np
 from matplotlib.axes import Axes
 
+from closuregen.analysis.bifurcations.transitions import FOLD, HOPF, INVASION, PITCHFORK
+from closuregen.analysis.equilibria.long_run import FAILED, OSCILLATING
+from closuregen.analysis.sweeps.points import BISTABLE, BURNT_OUT, UNFINISHED
+from closuregen.analysis.sweeps.scan import Scan
 from closuregen.groundwork import plotting
-from closuregen.runtime.bifurcations.transitions import FOLD, HOPF, INVASION, PITCHFORK
-from closuregen.runtime.dynamics import Array, Mask
-from closuregen.runtime.equilibria.long_run import FAILED, OSCILLATING
-from closuregen.runtime.sweeps.points import BISTABLE, BURNT_OUT, UNFINISHED
-from closuregen.runtime.sweeps.scan import Scan
+from closuregen.runtime.ode_system import Array, Mask
 from closuregen.studies.simulated_points import SimulatedPoints
 
 _MARKERS = {INVASION: "o", FOLD: "s", PITCHFORK: "D", HOPF: "^"}

@@ -7,19 +7,19 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from closuregen.groundwork.edge_mix import required
+from closuregen.analysis.equilibria.long_run import OSCILLATING, STEADY
+from closuregen.analysis.equilibria.stability import UNSTABLE
+from closuregen.analysis.sweeps.branches import Other
+from closuregen.analysis.sweeps.scan import Scan, as_lists, scan
+from closuregen.analysis.sweeps.sweep_grid import SweepGrid, checked_grid, shown_state
 from closuregen.groundwork.errors import InputError
 from closuregen.groundwork.inputs import NamedNumbers, Numbers, known_name
 from closuregen.groundwork.parallel import ExecutorLike, salvaging
 from closuregen.groundwork.results import Cell, Result, Table
+from closuregen.runs.edge_mix import required
 from closuregen.runtime.changing_edges import with_room
-from closuregen.runtime.dynamics import Array, Dynamics
-from closuregen.runtime.equilibria.long_run import OSCILLATING, STEADY
-from closuregen.runtime.equilibria.stability import UNSTABLE
 from closuregen.runtime.interface import SystemLike
-from closuregen.runtime.sweeps.branches import Other
-from closuregen.runtime.sweeps.scan import Scan, as_lists, scan
-from closuregen.runtime.sweeps.sweep_grid import SweepGrid, checked_grid, shown_state
+from closuregen.runtime.ode_system import Array, ODESystem
 from closuregen.studies.correction import Correction, corrected
 from closuregen.studies.simulated_points import SimulatedPoints, planned_points
 
@@ -189,7 +189,7 @@ def sweep(
     listed = list(systems) if isinstance(systems, Iterable) and not isinstance(systems, str) else [systems]
     if not listed:
         raise InputError("a sweep needs at least one system")
-    all_dynamics = [Dynamics.autonomous(system) for system in listed]
+    all_dynamics = [ODESystem.autonomous(system) for system in listed]
     if len({dynamics.states for dynamics in all_dynamics}) > 1:
         raise InputError("the systems of a sweep must have the same states")
     grid = checked_grid(all_dynamics, vary)
@@ -201,7 +201,7 @@ def sweep(
         names.append(f"{names[-1]}, corrected")
     simulated, note = None, "interrupted"
     if simulate:
-        from closuregen.stochastic.simulator import drawn_seed
+        from closuregen.simulation.simulator import drawn_seed
 
         seed = drawn_seed(seed)
         note += f"; the seed was {seed}"
@@ -211,7 +211,7 @@ def sweep(
 
     def scanned(*roomy: SystemLike) -> list[Scan]:
         grids = [
-            old if new is given else SweepGrid.of(Dynamics.autonomous(new), grid, parameters, initial)
+            old if new is given else SweepGrid.of(ODESystem.autonomous(new), grid, parameters, initial)
             for old, new, given in zip(sweep_grids, roomy, listed, strict=True)
         ]
         return scan(grids if correction is None else [*grids, corrected(grids[-1], correction)], executor)
@@ -233,7 +233,7 @@ def sweep(
         return result(scans, simulated() if simulated else None, partial=False)
 
 
-def _names(all_dynamics: Sequence[Dynamics]) -> list[str]:
+def _names(all_dynamics: Sequence[ODESystem]) -> list[str]:
     """The closures' names, with the graph or a number where that does not tell them apart."""
     names = [dynamics.closure for dynamics in all_dynamics]
     if len(set(names)) < len(names):

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 import sympy
 
-from closuregen.closures.system import System
+from closuregen.analysis.bifurcations.thresholds import Threshold, threshold
+from closuregen.analysis.bifurcations.transitions import transition_table
+from closuregen.derivation.system import System
 from closuregen.groundwork.errors import ClosureError, InputError, NumericalError, ParameterError
 from closuregen.groundwork.inputs import NamedNumbers
 from closuregen.groundwork.results import Cell, Result, Table
-from closuregen.runtime.bifurcations.thresholds import Threshold, threshold
-from closuregen.runtime.bifurcations.transitions import transition_table
-from closuregen.runtime.dynamics import Dynamics
+from closuregen.runtime.ode_system import ODESystem
 from closuregen.studies.extrapolated import ANOMALY, Extrapolation
 from closuregen.studies.extrapolation import extrapolate
 from closuregen.studies.formulas import threshold_formula
@@ -89,7 +89,7 @@ def threshold_table(
     found = {each.closure: each for each in limit.thresholds} if limit else {}
     records = []
     for system in systems:
-        dynamics, degree = Dynamics.of(system), system.problem.symbol("k")
+        dynamics, degree = ODESystem.of(system), system.problem.symbol("k")
         name = dynamics.name(vary)
         if degree in system.graph_symbols and degree.name not in (name, *dynamics.used(parameters)):
             if initial or invader:
@@ -127,7 +127,7 @@ def _formula(system: System, found: Threshold, parameters: NamedNumbers) -> str 
         return None
     with suppress(InputError, NumericalError):
         formula = threshold_formula(system, found.parameter, parameters=parameters)
-        values = Dynamics.of(system).values(parameters, [found.parameter])
+        values = ODESystem.of(system).values(parameters, [found.parameter])
         value = formula.subs({sympy.Symbol(key): each for key, each in values.items()})
         if value.is_real and abs(value / found.invasion - 1) < 1e-5:
             return str(formula.evalf(7) if formula.has(sympy.Float) else formula)

@@ -6,8 +6,8 @@ import sympy
 
 import closuregen as cg
 from closuregen.groundwork.errors import ClosureError, LimitError
-from closuregen.stochastic import master_equation
-from closuregen.symbolic.quantities import Ratio
+from closuregen.hierarchies.symbolic.quantities import Ratio
+from closuregen.simulation import master_equation
 
 BIMODAL = "degrees:2=0.5,4=0.5"
 EVERYTHING = """

@@ -12,9 +12,9 @@ from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
 import closuregen as cg
+from closuregen.analysis import threshold
 from closuregen.groundwork.errors import ClosureError, LimitError, ModelError
-from closuregen.runtime import threshold
-from closuregen.stochastic import master_equation
+from closuregen.simulation import master_equation
 
 BIMODAL = "degrees:2=0.5,4=0.5"
 POWER_LAW = "power-law:2,max=20,cutoff=30"

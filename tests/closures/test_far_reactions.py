@@ -15,8 +15,8 @@ import closuregen as cg
 from closuregen.closures import closed_cluster
 from closuregen.equations.lines import Lines
 from closuregen.equations.tables import Tables
+from closuregen.hierarchies.symbolic.quantities import Quantity
 from closuregen.runtime.interface import dense
-from closuregen.symbolic.quantities import Quantity
 
 quietly = pytest.mark.filterwarnings("ignore::closuregen.ClosuregenWarning")
 

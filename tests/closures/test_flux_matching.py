@@ -163,7 +163,7 @@ def test_lines_tables_and_loops_agree(model, graph, shape, monkeypatch):
 
     lines, tables = derived(10**6), derived(0)
     monkeypatch.setattr(closed_cluster, "MAX_FLUXES", -1)
-    loops = cg.runtime.dynamics.Dynamics.of(derived(0)).module
+    loops = cg.runtime.dynamics.ODESystem.of(derived(0)).module
     p = list(values_for(problem.model).values())
     y = disturbed(lines, p)
     for other, function in itertools.product([tables, loops], ["rhs", "fluxes"]):

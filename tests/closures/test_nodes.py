@@ -13,7 +13,7 @@ from target_runners import Case, assert_same, in_c
 import closuregen as cg
 from closuregen.closures import registry
 from closuregen.groundwork.loading import load_source
-from closuregen.runtime.integrate import records
+from closuregen.runtime import records
 
 TIMES = [0.5, 2, 30]
 #: Edge reactions of every kind, with rates in both degrees, the time and a density.

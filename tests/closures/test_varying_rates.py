@@ -7,8 +7,8 @@ from scipy.linalg import expm
 
 import closuregen as cg
 from closuregen.equations.closed import TIME
-from closuregen.runtime.dynamics import Dynamics
 from closuregen.runtime.interface import dense
+from closuregen.runtime.ode_system import ODESystem
 
 DEGREES = "degrees:2=0.5,3=0.5"
 CLOSURES = [
@@ -53,7 +53,7 @@ def test_the_flow_and_its_jacobian(graph, closure):
     first, second = (each.format(x=f"density({s})") for each, s in zip(rng.choice(FORMULAS, 2), "IS", strict=True))
     rates = f"a * (1 + (t > 1)) * {first}", f"(2 + cos(t)) * {second}"
     system, t, p = cg.derive(sis(*rates), graph, closure), 1.3, np.array([0.7])
-    module, compiled = system.module(), Dynamics.of(system)
+    module, compiled = system.module(), ODESystem.of(system)
     y = np.mean([module.initial_state({"I": share}) for share in (0.2, 0.3, 0.35)], axis=0)
     flow = module.rhs(t, y, *p)
     assert compiled.flow(y, p, t) == pytest.approx(flow, rel=1e-9, abs=1e-13)

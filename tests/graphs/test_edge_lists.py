@@ -14,8 +14,8 @@ from network_samples import NAMES, PAW, edges, paw, rows, zipped
 
 from closuregen.graphs import read_network
 from closuregen.groundwork.errors import ClosuregenWarning, GraphError, LimitError
-from closuregen.tables import sources
-from closuregen.tables.integers import integer_rows
+from closuregen.io.tables import sources
+from closuregen.io.tables.integers import integer_rows
 
 LAYOUTS = [
     ("", "{} {}"),

@@ -11,7 +11,7 @@ import pytest
 import closuregen as cg
 from closuregen.graphs import node_labels, node_states
 from closuregen.groundwork.errors import ClosuregenWarning, GraphError, ParameterError
-from closuregen.groundwork.start_rule import StartRule
+from closuregen.runs.start_rule import StartRule
 
 SIR = ("S", "I", "R")
 GRAPH = cg.as_graph(nx.path_graph(["Ann", "Red Fox", 7, "Zoë", 0, 1]))

@@ -14,7 +14,7 @@ import pytest
 from closuregen.groundwork import dask_cluster, parallel, progress
 from closuregen.groundwork.errors import ClosuregenError, ClosuregenWarning, InputError, ParameterError, warn
 from closuregen.groundwork.parallel import run_tasks, scheduler_executor
-from closuregen.stochastic import simulate
+from closuregen.simulation import simulate
 
 SIS = {"model": "sis", "parameters": {"beta": 1}, "initial": {"I": 0.5}, "seed": 5}
 ENDLESS = SIS | {"graph": "square", "times": [1e7], "runs": 4}

@@ -7,7 +7,7 @@ import pytest
 
 from closuregen.groundwork import resources
 from closuregen.groundwork.errors import LimitError
-from closuregen.stochastic import simulate
+from closuregen.simulation import simulate
 
 GB = 10**9
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import closuregen.kernels
-from closuregen.program.kernel_sources import definitions
+from closuregen.codegen.program.kernel_sources import definitions
 
 FILES = {path.stem: ast.parse(path.read_text()) for path in Path(closuregen.kernels.__file__).parent.glob("*.py")}
 TREES = [tree for name, tree in FILES.items() if name != "traced"]

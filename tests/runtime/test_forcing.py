@@ -5,8 +5,8 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import closuregen as cg
-from closuregen.runtime.dynamics import Dynamics
-from closuregen.runtime.integrate.phases import phases_of
+from closuregen.runtime.ode_system import ODESystem
+from closuregen.runtime.phases import phases_of
 
 
 def decay(rate, closure="mean-field"):
@@ -74,7 +74,7 @@ def test_each_degree_may_have_its_own_switch():
 
 
 def test_a_run_is_autonomous_after_its_last_switch():
-    phases = phases_of(Dynamics.of(decay("1 + (t < 10) * sin(t)")), np.empty(0), 0.0, 1e6)
+    phases = phases_of(ODESystem.of(decay("1 + (t < 10) * sin(t)")), np.empty(0), 0.0, 1e6)
     assert [phase.is_constant for phase in phases] == [False, True]
 
 

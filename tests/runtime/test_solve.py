@@ -13,10 +13,10 @@ from scipy.integrate import RK45, solve_ivp
 from scipy.linalg import expm
 
 import closuregen as cg
-from closuregen.runtime.dynamics import Dynamics
-from closuregen.runtime.faces.newton import krylov_solve
-from closuregen.runtime.integrate.stiff import KrylovBDF, RestingBDF
-from closuregen.runtime.integrate.trajectory import integrate
+from closuregen.analysis.faces.newton import krylov_solve
+from closuregen.runtime.ode_system import ODESystem
+from closuregen.runtime.stiff import KrylovBDF, RestingBDF
+from closuregen.runtime.trajectory import integrate
 from closuregen_generated import sir_pair, sis_bethe_2, sis_mean_field, sis_pair, sis_pair_discrete, sis_square_2x2
 
 
@@ -170,7 +170,7 @@ def test_scipy_still_solves_through_the_hooks_of_its_bdf(method, has_jacobian):
 
 @pytest.mark.thorough
 def test_a_stiff_cluster_takes_long_steps_although_most_configurations_are_far_below_the_tolerance():
-    dynamics, p = Dynamics.of(cg.derive("sis", graph="square", closure="cluster:4x4")), np.array([1000.0, 1.0])
+    dynamics, p = ODESystem.of(cg.derive("sis", graph="square", closure="cluster:4x4")), np.array([1000.0, 1.0])
     end = integrate(dynamics, dynamics.start({"S": 0.999, "I": 0.001}), p, np.array([100.0]), max_steps=600)
     assert dynamics.densities(end[:, 0], p)[0] == pytest.approx(3 / (12 * 1000 - 1), rel=1e-6)  # as for pairs
 
@@ -181,7 +181,7 @@ def test_explicit_steps_take_over_where_implicit_ones_cost_more(monkeypatch):
         return solve(self, c, b) if c < 1e-3 else np.full(len(b), np.nan)
 
     monkeypatch.setattr(KrylovBDF, "_solve", only_short_steps)
-    dynamics, p = Dynamics.of(cg.derive("sis", graph="chain", closure="cluster:13")), np.array([8.0, 1.0])
+    dynamics, p = ODESystem.of(cg.derive("sis", graph="chain", closure="cluster:13")), np.array([8.0, 1.0])
     end = integrate(dynamics, dynamics.start({"S": 0.5, "I": 0.5}), p, np.array([20.0]), max_steps=2000)
     assert dynamics.densities(end[:, 0], p)[0] == pytest.approx(1 / 15, rel=0.02)  # as for pairs
 

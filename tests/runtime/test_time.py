@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import closuregen as cg
-from closuregen.runtime.dynamics import Dynamics
+from closuregen.runtime.ode_system import ODESystem
 
 DECAY = "states: S, I\nI -> S : gamma"
 
@@ -41,4 +41,4 @@ def test_a_step_gets_the_time_at_which_it_begins():
 def test_steady_states_are_refused():
     with pytest.raises(cg.InputError, match="depend on the time"):
         cg.steady_states(forced(np.cos), parameters={"gamma": 1})
-    assert not Dynamics.of(forced(lambda t: 1)).depends_on_time
+    assert not ODESystem.of(forced(lambda t: 1)).depends_on_time

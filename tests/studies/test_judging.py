@@ -5,8 +5,8 @@ import pytest
 
 from closuregen.derivation.driver import derive
 from closuregen.groundwork.errors import ClosureError, ClosuregenWarning, NumericalError, ParameterError
-from closuregen.runtime import solve
-from closuregen.stochastic import simulate
+from closuregen.runtime.solving import solve
+from closuregen.simulation import simulate
 from closuregen.studies.judging import judge_closure
 
 

@@ -4,7 +4,7 @@ from scipy.optimize import brentq
 from scipy.stats import entropy
 
 from closuregen.groundwork.errors import ModelError, ParameterError
-from closuregen.stochastic import simulate
+from closuregen.simulation import simulate
 from closuregen.studies.sensitivity import sensitivity_band
 
 TIMES = np.linspace(0, 8, 81)

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 import closuregen as cg
 from closuregen.model import as_model
-from closuregen.stochastic import leaks, stationarity
+from closuregen.simulation import leaks, stationarity
 
 SIS = "S + I -> I + I : beta\nI -> S : 1"
 

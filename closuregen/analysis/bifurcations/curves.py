@@ -1,0 +1,173 @@
+"""One branch of steady states, from end to end."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+
+from closuregen.analysis.bifurcations.continuation import Continuation
+from closuregen.analysis.bifurcations.events import Event, Stability
+from closuregen.analysis.bifurcations.transitions import INVASION
+from closuregen.analysis.equilibria.stability import Equilibrium
+from closuregen.analysis.faces.flows import States
+from closuregen.analysis.faces.newton import DENSE_SIZE
+from closuregen.groundwork.errors import NumericalError
+from closuregen.runtime.ode_system import Array
+from closuregen.runtime.physical import breach, wrong_rate
+
+#: The distance within which a point lies on a branch.
+_NEAR = 0.004
+#: A branch has met a smaller face once it lacks less than this mass, and less than this distance along the axis.
+_EXIT_MASS, _EXIT_DISTANCE = 1e-5, 1e-6
+#: A large system's branch ends at this density, since its rarest patterns then lose their digits.
+_LOWEST_IF_LARGE = 1e-3
+
+
+class _Half(NamedTuple):
+    """The points on one side of a branch's anchor, and how they end. At `meeting` they reach a smaller face."""
+
+    points: list[Array]
+    meeting: Array | None = None
+    is_loop: bool = False
+    is_lost: bool = False
+
+
+class Curve:
+    """The branch on one face that leaves the anchor of a path along one or two chords.
+
+    Its steps reach `longest`. It ends with the axis, on a smaller face, where a density falls below `lowest`, or
+    where a rate turns negative.
+    It has the attributes of its `Stability` against the invaders among the states `within`.
+    """
+
+    def __init__(self, path: Continuation, within: States, chords: list[Array], longest: float, lowest: float) -> None:
+        self.path, self.within = path, within
+        lowest = lowest if len(path.anchor) <= DENSE_SIZE else max(lowest, _LOWEST_IF_LARGE)
+        first, last = self._half(chords[0], longest, lowest), _Half([])
+        if len(chords) > 1 and not first.is_loop:
+            last = self._half(chords[1], longest, lowest)
+        judged = Stability(path, within, [*reversed(first.points), path.anchor, *last.points])
+        self.points, self.stable, self.events = judged.points, judged.stable, judged.events
+        self.unknown, self.oscillates = judged.unknown, judged.oscillates
+        for half in (last, first):
+            self._finish(half)
+            self.points.reverse()
+            self.stable.reverse()
+
+    def covers(self, point: Array) -> bool:
+        return _distance(self.path.coordinates(point), self.path.coordinates(np.array(self.points).T)) < _NEAR
+
+    def stable_stretches(self) -> Iterator[tuple[float, float]]:
+        """The least and the greatest position of each run of stable points."""
+        for is_stable, run in groupby(zip(self.stable, self.points, strict=True), lambda each: each[0]):
+            positions = [float(point[-1]) for _, point in run]
+            if is_stable and len(positions) > 1:
+                yield min(positions), max(positions)
+
+    def states_at(self, value: float, known: Sequence[Array]) -> Iterator[Equilibrium]:
+        """The steady states of the branch at one value, except those near the `known` densities."""
+        offsets = np.array([point[-1] for point in self.points]) - self.path.axis.position(value)
+        offsets[np.abs(offsets) < 1e-12] = 0.0
+        for at in np.flatnonzero((offsets[:-1] * offsets[1:] <= 0) & (offsets[:-1] != offsets[1:])):
+            before, after = self.points[at : at + 2]
+            guess = before + (after - before) * offsets[at] / (offsets[at] - offsets[at + 1])
+            is_known = any(np.abs(self.path.densities(guess) - other).max() < 1e-3 for other in known)
+            if not is_known and (point := self.path.at_position(guess)) is not None:
+                yield self.path.state(point)
+
+    def _half(self, chord: Array, longest: float, lowest: float) -> _Half:
+        path, points, seed = self.path, [self.path.anchor], self.path.coordinates(self.path.anchor)
+        for point in path.follow(path.anchor, chord, longest):
+            if self._has_wrong_rate(point):
+                return _Half([*points[1:], *self._last_admissible(points[-1], point)])
+            points.append(point)
+            if (meeting := self._exit(*points[-2:])) is not None:
+                return _Half(points[1:], meeting)
+            if path.coordinates(point)[path.face.rows].min() < max(lowest, 1e6 * path.face.error):
+                return _Half(points[1:])
+            last = path.coordinates(np.array(points[-2:]).T)
+            if len(points) > 12 and np.linalg.norm(last[:, 1] - last[:, 0]) > _NEAR > 4 * _distance(seed, last):
+                return _Half([*points[1:-1], path.anchor], is_loop=True)
+        return _Half(points[1:], is_lost=bool(1.001 < points[-1][-1] < 1.999))
+
+    def _has_wrong_rate(self, point: Array) -> bool:
+        axis = self.path.axis
+        dynamics = axis.spaces.dynamics
+        return dynamics.depends_on_densities and bool(
+            wrong_rate(dynamics, self.path.face.embed(point[:-1]), axis.at(axis.value(point[-1])))
+        )
+
+    def _last_admissible(self, inside: Array, outside: Array) -> list[Array]:
+        """A point of the branch just before a rate turns negative, so that no transition up to there is missed."""
+        found = []
+        for _ in range(12):
+            if (middle := self.path.across((inside + outside) / 2, outside - inside)) is None:
+                break
+            if self._has_wrong_rate(middle):
+                outside = middle
+            else:
+                inside, found = middle, [middle]
+        return found
+
+    def _exit(self, before: Array, point: Array) -> Array | None:
+        """The point just ahead at which some variables vanish together, if there is one."""
+        face, structure = self.path.face, self.path.axis.structure
+        earlier, later = (self.path.densities(each) for each in (before, point))
+        # The stars of a changing network may end at other degrees than they began with, where no invasion was sought.
+        is_rough = bool(face.dynamics.largest_degree)
+        mass, distance = (_LOWEST_IF_LARGE, np.inf) if is_rough else (_EXIT_MASS, _EXIT_DISTANCE)
+        lasting = np.abs(point[:-1]) > np.minimum(0.8 * np.abs(before[:-1]), 100 * mass * face.units)
+        states = structure.marked(later > np.minimum(0.8 * earlier, mass)) & face.states
+        if not states or (lasting.all() and states == face.states):
+            return None
+        smaller = structure.face_of(face.embed(point[:-1] * lasting), self.path.axis.p, states)
+        if smaller is face or not smaller.is_within(face):
+            return None
+        if smaller.lacks_patterns:
+            masses = [np.abs(each[:-1][~smaller.present[face.present]]).sum() for each in (before, point)]
+        else:
+            masses = [each[structure.rows(face.states - smaller.states)].sum() for each in (earlier, later)]
+        meeting = point + (point - before) * masses[1] / (masses[0] - masses[1])
+        if not (masses[1] < mass and abs(meeting[-1] - point[-1]) < distance):
+            return None
+        meeting[:-1] = smaller.project(face.embed(meeting[:-1]))[face.present]
+        return meeting
+
+    def _is_neutral_at_end(self) -> bool:
+        """Whether a stable branch of a changing network has only come too near a continuum for its rate to be told."""
+        with suppress(NumericalError):
+            if self.path.face.dynamics.changes_edges and self.stable[-2:-1] == [True]:
+                return not self.path.state(self.points[-1]).repels(self.within)
+        return False
+
+    def _finish(self, half: _Half) -> None:
+        """Close the last point's end of the branch."""
+        axis, last, end = self.path.axis, self.points[-1], half.meeting
+        if end is None:
+            if half.is_lost and self.stable[-1]:
+                state = self.path.state(last)
+                if not breach(state.space.dynamics, state.y[:, None], state.space.p):
+                    self.unknown.append(axis.value(last[-1]))
+            return
+        if not self.stable[-1] and self._is_neutral_at_end():
+            self.stable[-1] = True
+        self.points.append(end)
+        self.stable.append(self.stable[-1])
+        if self.stable[-1] and 1 + _EXIT_DISTANCE < end[-1] < 2 - _EXIT_DISTANCE:
+            value, y = axis.value(end[-1]), self.path.face.embed(end[:-1])
+            space = axis.space(value)
+            state = Equilibrium(space, space.face_near(y, 1e-14), y)
+            gone = self.path.face.states - state.face.states
+            cores = [each.core for each in space.invaders(state.face) if each.arising == gone]
+            self.events.append(Event.at(INVASION, value, state, end[-1] - last[-1], max(cores, key=len, default=gone)))
+
+
+def _distance(point: Array, line: Array) -> float:
+    """The distance from a point to the polyline through the columns of `line`."""
+    if line.shape[1] == 1:
+        return float(np.linalg.norm(point - line[:, 0]))
+    chords, offsets = np.diff(line, axis=1), point[:, None] - line[:, :-1]
+    shares = np.clip((chords * offsets).sum(axis=0) / ((chords**2).sum(axis=0) + 1e-300), 0, 1)
+    return float(np.linalg.norm(offsets - shares * chords, axis=0).min())

@@ -1,0 +1,190 @@
+"""The values of a parameter at which a process starts to spread, or otherwise changes its long run."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from closuregen.analysis.bifurcations.axis import Axis
+from closuregen.analysis.bifurcations.findings import Findings
+from closuregen.analysis.bifurcations.survey import Survey
+from closuregen.analysis.bifurcations.transitions import Transition, resident_densities, transition_table
+from closuregen.analysis.equilibria.phase_space import PhaseSpaces
+from closuregen.groundwork import progress
+from closuregen.groundwork.errors import InputError, warn
+from closuregen.groundwork.inputs import NamedNumbers, known_name, number
+from closuregen.groundwork.results import Result, Table
+from closuregen.runtime.changing_edges import watch_largest_degree, with_room
+from closuregen.runtime.interface import SystemLike
+from closuregen.runtime.ode_system import ODESystem
+from closuregen.runtime.threads import one_thread
+
+
+@dataclass(frozen=True)
+class Threshold(Result):
+    """Where a process starts to spread, and every other transition along the parameter.
+
+    Attributes
+    ----------
+    closure
+        The closure's name.
+    parameter
+        The parameter that was varied.
+    invasion
+        Where rare invaders start to grow. None if they never do. Of several, it is the lowest for the invader whose own
+        gain the parameter is, or else the lowest of all.
+    persistence
+        Where their stable endemic state ends. It differs from `invasion` under bistability or reinfection, and is None
+        for an epidemic that burns out.
+    invaders
+        The states that spread, with those that their sites pass through.
+    spreads
+        "above" or "below": on which side of the threshold they do. Without invaders, the side on which the first
+        transition's state is no longer stable.
+    transitions
+        All that were found, in rising order.
+    unknown
+        A sentence for each part of the search that failed, or that needs `initial`. Each is a warning too.
+    """
+
+    closure: str
+    parameter: str
+    invasion: float | None
+    persistence: float | None
+    invaders: tuple[str, ...]
+    spreads: str
+    transitions: tuple[Transition, ...] = field(default=(), hash=False)
+    unknown: tuple[str, ...] = ()
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether `table` tells all: the one transition is an invasion of a single state."""
+        residents = [density for each in self.transitions for density in each.resident.values() if density]
+        return len(residents) <= 1 and all(each.value == self.invasion for each in self.transitions)
+
+    def to_dict(self) -> dict[str, Any]:
+        lists = {"invaders": list(self.invaders), "transitions": [each.to_dict() for each in self.transitions]}
+        return {**vars(self), **lists, "unknown": list(self.unknown)}
+
+    def table(self) -> Table:
+        row = (self.closure, self.parameter, self.invasion, self.persistence)
+        return Table(("closure", "parameter", "invasion", "persistence"), [row])
+
+    def transition_table(self) -> Table:
+        """A row for each transition, with its resident and its invader."""
+        return transition_table(self.parameter, {self.closure: self.transitions})
+
+    def __str__(self) -> str:
+        return str(self.table()) if self.is_plain else f"{self.table()}\n\n{self.transition_table()}"
+
+    def _repr_html_(self) -> str:
+        return self.table().html() + ("" if self.is_plain else self.transition_table().html())
+
+
+def threshold(
+    system: SystemLike,
+    vary: str,
+    *,
+    parameters: NamedNumbers | None = None,
+    initial: NamedNumbers | None = None,
+    invader: str | None = None,
+) -> Threshold:
+    """Find where a process starts to spread, and its other transitions, to a relative error of 1e-6.
+
+    Parameters
+    ----------
+    system
+        A system from `derive`, or a generated module.
+    vary
+        The parameter to solve for, among its positive values. It needs no bracket.
+    parameters
+        A value for each other parameter that has no default. One for `vary` is where the search starts.
+    initial
+        The densities from which the residents start. By default they are all the states that last without the invader.
+        If the model leaves their mixture free, the transitions that depend on it are unknown without this.
+    invader
+        The state that is rare. By default each is tried that can be absent, and that `initial` lacks.
+
+    Raises
+    ------
+    InputError
+        If the model has no transition in this parameter, or none that is known without `initial`.
+
+    Examples
+    --------
+    >>> import closuregen as cg
+    >>> system = cg.derive("sis", graph="triangular", closure="pair")
+    >>> print(f"{threshold(system, 'beta').invasion:.6f}")
+    0.200000
+    >>> (ordering,) = threshold(cg.derive("ising", graph="square", closure="pair"), "K").transitions
+    >>> print(f"{ordering.kind} {ordering.value:.6f}")
+    pitchfork 0.346574
+    """
+    found = with_room(lambda each: summary(survey(each, vary, parameters, initial, invader)), system)
+    for doubt in found.unknown:
+        warn(f"{found.closure}: {doubt}")
+    return found
+
+
+def first_threshold(
+    system: SystemLike,
+    vary: str,
+    parameters: NamedNumbers | None = None,
+    initial: NamedNumbers | None = None,
+    invader: str | None = None,
+) -> Threshold:
+    """The same without the search for further transitions, where only `invasion` and `persistence` are needed."""
+    return summary(survey(system, vary, parameters, initial, invader, is_brief=True))
+
+
+def survey(
+    system: SystemLike,
+    vary: str,
+    parameters: NamedNumbers | None,
+    initial: NamedNumbers | None = None,
+    invader: str | None = None,
+    is_brief: bool = False,
+) -> Survey:
+    """Check what a user gave, and search along the parameter."""
+    dynamics = ODESystem.autonomous(system)
+    if (name := dynamics.name(vary)) in dynamics.unused_graph_symbols:
+        raise InputError(f"{dynamics.closure} has no threshold in {name!r}: its equations do not hold it")
+    values, given = dynamics.values(parameters, free=[name]), dynamics.used(parameters)
+    hint = number(given[name], name) if name in given else None
+    rule = dynamics.start_rule
+    densities = rule.densities(initial or rule.default)
+    rare = None if invader is None else known_name(invader, dynamics.states, "state")
+    if dynamics.totals:
+        raise InputError("the initial densities fix parameters of this reduced system; derive it without reducing")
+    if dynamics.is_finite_population:
+        raise InputError(
+            f"{dynamics.closure} has no threshold: it follows a finite population, which dies out at any rates if it "
+            "can at all; use the binomial or mean-field closure"
+        )
+    with progress.task(f"Threshold of {dynamics.closure}") as advance, np.errstate(all="ignore"), one_thread():
+        p = dynamics.arguments({**values, name: 0.0}, densities)
+        axis = Axis.through(PhaseSpaces(dynamics), p, dynamics.parameters.index(name), hint)
+        found = Survey(axis, densities, bool(initial), rare, is_brief, advance)
+        if rule.objection and not initial:
+            shares = np.array(list(densities.values())) * np.sqrt(np.arange(len(densities)) + 0.1)
+            found.twin = Survey(axis, resident_densities(dynamics.states, shares), False, rare, is_brief, advance)
+        return found
+
+
+def summary(found: Survey) -> Threshold:
+    """The result of a search, with a warning for what it assumed."""
+    findings, closure = Findings(found), found.structure.dynamics.closure
+    _watch_transitions(found)
+    for assumption in dict.fromkeys(findings.assumptions()):
+        warn(assumption)
+    if not findings.transitions:
+        raise findings.refusal()
+    return Threshold(closure, found.axis.name, *findings.headline, findings.transitions, tuple(findings.doubts()))
+
+
+def _watch_transitions(found: Survey) -> None:
+    """Look at the states in which transitions were found, for a largest degree that is too low."""
+    places = [(c.trial.resident.y, c.transition.value) for own in found.crossings.values() for c in own]
+    places += [(event.state.y, event.transition.value) for curve in found.diagram.curves for event in curve.events]
+    y, p = np.array([y for y, _ in places]).T, np.array([found.axis.at(value) for _, value in places]).T
+    watch_largest_degree(found.structure.dynamics, y, p)

@@ -1,0 +1,297 @@
+"""The steady states of a closed system, with their stability."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from closuregen.analysis.equilibria.large_clusters import Outcome, outcome
+from closuregen.analysis.equilibria.long_run import LongRun, Start, long_runs
+from closuregen.analysis.equilibria.phase_space import PhaseSpace, PhaseSpaces
+from closuregen.analysis.equilibria.residents import all_invaders, contest
+from closuregen.analysis.equilibria.search import Leaf, settled_states, unstable_states
+from closuregen.analysis.equilibria.stability import (
+    NEUTRAL,
+    STABLE,
+    UNKNOWN,
+    UNSTABLE,
+    Equilibrium,
+    distinct,
+    warn_of_limits,
+)
+from closuregen.analysis.faces.newton import DENSE_SIZE
+from closuregen.analysis.faces.structure import MAX_FACES
+from closuregen.groundwork import progress
+from closuregen.groundwork.errors import NumericalError, ParameterError, note, warn
+from closuregen.groundwork.inputs import NamedNumbers
+from closuregen.groundwork.results import Cell, Result, Table
+from closuregen.runs.edge_mix import EdgeMix, required
+from closuregen.runtime.changing_edges import edge_mix, watch_largest_degree, with_room
+from closuregen.runtime.interface import SystemLike
+from closuregen.runtime.ode_system import Array, ODESystem
+from closuregen.runtime.physical import breach, reported_densities, wrong_rate
+from closuregen.runtime.threads import one_thread
+
+#: Edges that have grown by this factor are steady only to within rounding.
+_ENDLESS = 1e6
+
+
+@dataclass(frozen=True, eq=False)
+class SteadyState:
+    """One steady state of a closed system.
+
+    Attributes
+    ----------
+    densities, variables
+        By name.
+    stability
+        "stable" if every perturbation decays, a trace of any absent state included; "unstable" if one grows; "neutral"
+        for one of a continuum, such as the ends of an epidemic; or "unknown", if a part of that was not established.
+    rate
+        The greatest growth rate of a perturbation. It is None where an epidemic burns out, or if it is unknown or
+        has no bound.
+    edges
+        On a network that changes, its mean degrees and the shares of its kinds of edge; otherwise None.
+    """
+
+    densities: Mapping[str, float]
+    stability: str
+    rate: float | None
+    variables: Mapping[str, float] = field(repr=False)
+    edges: EdgeMix | None = field(default=None, repr=False, kw_only=True)
+
+
+@dataclass(frozen=True, eq=False)
+class SteadyStates(Result):
+    """The steady states that were found, by falling density of the first state. Index it or loop over it."""
+
+    closure: str
+    parameters: Mapping[str, float]
+    found: tuple[SteadyState, ...]
+    _shows_edges: bool = field(default=False, repr=False, kw_only=True)
+
+    def __len__(self) -> int:
+        return len(self.found)
+
+    def __getitem__(self, index: int) -> SteadyState:
+        return self.found[index]
+
+    def __iter__(self) -> Iterator[SteadyState]:
+        return iter(self.found)
+
+    @property
+    def stable(self) -> tuple[SteadyState, ...]:
+        """The asymptotically stable ones."""
+        return tuple(state for state in self if state.stability == "stable")
+
+    def with_edges(self) -> "SteadyStates":
+        """The same result, with the mean degrees and the shares of the kinds of edge in its table."""
+        required(self[0].edges)
+        return replace(self, _shows_edges=True)
+
+    def to_dict(self) -> dict[str, Any]:
+        found = [
+            {"densities": dict(s.densities), "stability": s.stability, "rate": s.rate}
+            | ({"edges": s.edges.to_dict()} if s.edges else {})
+            for s in self
+        ]
+        return {"closure": self.closure, "parameters": dict(self.parameters), "steady_states": found}
+
+    def table(self) -> Table:
+        """The edges are shown on request, and where only they tell two states apart."""
+        has_twins = len({tuple(np.round(list(state.densities.values()), 9)) for state in self}) < len(self)
+        edges = [state.edges.columns() if state.edges and (self._shows_edges or has_twins) else {} for state in self]
+        rows: list[list[Cell]] = [
+            [*state.densities.values(), state.stability, state.rate, *more.values()]
+            for state, more in zip(self, edges, strict=True)
+        ]
+        return Table([*self[0].densities, "stability", "rate", *edges[0]], rows)
+
+
+def steady_states(
+    system: SystemLike, *, parameters: NamedNumbers | None = None, initial: NamedNumbers | None = None
+) -> SteadyStates:
+    """Find the steady states of a closed system, and their stability.
+
+    The search covers each set of states that can last without the others: the ends of trajectories from a spread of
+    densities, the centres of their oscillations, and the unstable states between them. It cannot prove that there are
+    no others.
+
+    Parameters
+    ----------
+    system, parameters
+        As for `solve`.
+    initial
+        One more initial condition. It fixes what is conserved, and picks one state of a continuum. It is needed
+        for that if the model has no default start.
+
+    Examples
+    --------
+    >>> import closuregen as cg
+    >>> system = cg.derive("sis", graph="square", closure="mean-field")
+    >>> for state in steady_states(system, parameters={"beta": 1}):
+    ...     print(f"{state.densities['I']:.2f} {state.stability} {state.rate:.2f}")
+    0.00 unstable 3.00
+    0.75 stable -3.00
+    """
+    return with_room(lambda each: _steady_states(each, parameters, initial), system)
+
+
+def _steady_states(system: SystemLike, parameters: NamedNumbers | None, initial: NamedNumbers | None) -> SteadyStates:
+    dynamics = ODESystem.autonomous(system)
+    start, p = dynamics.prepare(parameters, initial or dynamics.start_rule.default)
+    names = getattr(system, "variables", dynamics.module.VARIABLES)
+    warn_of_limits(dynamics, p)
+    with progress.task(f"Steady states of {dynamics.closure}"), np.errstate(all="ignore"), one_thread():
+        space = PhaseSpaces(dynamics).at(p)
+        if iterated := outcome(space.structure, p, start):
+            return _of_contagion(space, iterated, names, bool(initial))
+        leaf = Leaf(space.structure, start)
+        starts = [y for each in leaf.isolated_starts.values() for y in each]
+        own, *others = ends = long_runs([Start(space, y, is_guess=True) for y in (start, *starts)])
+        settled = distinct([own.state, *(end.state for end in others), *settled_states(space, leaf)])
+        isolated = _isolated(leaf, distinct([*settled, *unstable_states(space, leaf, _isolated(leaf, settled))]))
+        states = _apart(distinct([own.state, *_residents(space, leaf, bool(initial)), *isolated]))
+        states = _without_histories(states, own.state)
+        watch_largest_degree(dynamics, np.array([state.y for state in states]).T, p)
+        found = [record for state in states if (record := _record(state, leaf, state is own.state, names))]
+        if not initial and (leaf.is_one_of_many or (own.state and own.state not in isolated)):
+            dynamics.announce_default_start()
+    if own.is_refused and (initial or not found):
+        raise ParameterError(own.failure)
+    _report(space, ends, found)
+    if not found:
+        raise NumericalError(f"no steady state of {dynamics.closure} was found")
+    return _in_order(dynamics, p, found)
+
+
+def _in_order(dynamics: ODESystem, p: Array, found: Sequence[SteadyState]) -> SteadyStates:
+    ordered = sorted(found, key=lambda state: [-density for density in state.densities.values()])
+    return SteadyStates(dynamics.closure, dict(zip(dynamics.parameters, p.tolist(), strict=False)), tuple(ordered))
+
+
+def _of_contagion(space: PhaseSpace, end: Outcome, names: Sequence[str], is_given: bool) -> SteadyStates:
+    """The absorbing state of a large cluster, and the endemic one if there is one, or the end of its epidemic."""
+    dynamics, p, face = space.dynamics, space.p, end.contagion.face
+
+    def record(y: Array, stability: str, rate: float | None) -> SteadyState:
+        densities = dict(zip(dynamics.states, reported_densities(dynamics, y, p).tolist(), strict=True))
+        return SteadyState(densities, stability, rate, dict(zip(names, y.tolist(), strict=True)))
+
+    if not end.branch:
+        if not is_given:
+            dynamics.announce_default_start()
+        return _in_order(dynamics, p, [record(end.state, NEUTRAL, None)])
+    verdict = STABLE if end.rate is None else UNSTABLE, end.growth_of_trace(p)
+    if verdict[1] is None and not dynamics.is_vast:
+        verdict = space.equilibrium(face, face.even).stability(space.structure.states)
+    found = [record(face.even, *verdict), *([] if end.rate is None else [record(end.state, STABLE, end.rate)])]
+    _report(space, [], found)
+    return _in_order(dynamics, p, found)
+
+
+def _isolated(leaf: Leaf, states: Sequence[Equilibrium]) -> list[Equilibrium]:
+    """The steady states that are no arbitrary members of a continuum, as degenerate ones far apart on one face are."""
+    degenerate, kept = [], []
+    for state in states:
+        with suppress(NumericalError):
+            if state.is_degenerate:
+                degenerate.append(state)
+        if leaf.may_hold_isolated(leaf.structure.face(state.face.states)) or state.face.is_jammed:
+            kept.append(state)
+    for state in degenerate:
+        alike = [other for other in degenerate if other.face is state.face]
+        is_spread = np.ptp([other.densities for other in alike], axis=0).max() > 1e-3
+        is_spread |= state.densities[state.face.rows].min() < 1e-5  # it is only slow to reach a smaller face
+        if state in kept and (is_spread or state is not alike[0] or state.is_in_continuum):
+            kept.remove(state)
+    return kept
+
+
+def _apart(states: Sequence[Equilibrium]) -> list[Equilibrium]:
+    """Each state once, though it was found both with and without some patterns that vanish in it."""
+    kept: list[Equilibrium] = []
+    for state in states:
+        alike = (other for other in kept if other.face.states == state.face.states and other.face is not state.face)
+        if not any(np.allclose(other.y, state.y, rtol=1e-5, atol=1e-8) for other in alike):
+            kept.append(state)
+    return kept
+
+
+def _without_histories(states: Sequence[Equilibrium], own: Equilibrium | None) -> list[Equilibrium]:
+    """Where a face remembers its network, only the graph of the start and the one that the start leads to are meant."""
+    return [
+        state
+        for state in states
+        if state is own or not state.face.remembers(state.space.p) or np.allclose(state.y, state.face.even)
+    ]
+
+
+def _residents(space: PhaseSpace, leaf: Leaf, is_given: bool) -> Iterator[Equilibrium | None]:
+    """Where a continuum lacks an invader, the member that the start comes to without it: the disease-free state."""
+    structure, dynamics = space.structure, space.dynamics
+    initial = dict(zip(dynamics.states, leaf.densities.tolist(), strict=True))
+    for invader in [] if dynamics.totals else all_invaders(structure):
+        if not leaf.may_hold_isolated(structure.face(invader.residents)):
+            shares = contest(structure, invader, initial, is_given or leaf.is_one_of_many).start
+            if (start := structure.start(shares, leaf.densities)) is not None:
+                yield long_runs([Start(space, start)])[0].state
+
+
+def _record(state: Equilibrium, leaf: Leaf, is_reached: bool, names: Sequence[str]) -> SteadyState | None:
+    """A state with its verdict. None if it has a negative probability, with a warning if it attracts.
+
+    None too if a rate is negative there: the process has no such state.
+    """
+    space, dynamics = state.space, state.space.dynamics
+    if wrong_rate(dynamics, state.y, space.p) or state.y.max() > _ENDLESS:
+        return None
+    stability, rate = state.stability(leaf.states)
+    if outside := breach(dynamics, state.y[:, None], space.p):
+        if is_reached or stability == STABLE:
+            warn(f"{outside[1]} in a steady state, which is left out")
+        return None
+    if stability == STABLE and leaf.is_one_of_many:
+        stability, rate = NEUTRAL, 0.0
+    with suppress(NumericalError):  # a growth rate that was not found has left none already
+        if space.structure.removed and (
+            stability == NEUTRAL or any(each.accumulating for each in state.growing(leaf.states))
+        ):
+            rate = None
+    values = dict(zip(dynamics.module.VARIABLES, state.y.tolist(), strict=True))
+    variables = {name: values[name] for name in names}
+    densities = dict(zip(dynamics.states, state.densities.tolist(), strict=True))
+    return SteadyState(densities, stability, rate, variables, edges=edge_mix(dynamics, state.y, space.p))
+
+
+def _report(space: PhaseSpace, ends: Sequence[LongRun], found: Sequence[SteadyState]) -> None:
+    closure = space.dynamics.closure
+    if cycling := [end for end in ends if end.cycle]:
+        end = max(cycling, key=lambda each: len(each.face.states))
+        period = f", with a period of {end.cycle.period:.4g}," if end.cycle and end.cycle.period > 0 else ""
+        absent = ", ".join(space.structure.ordered(space.structure.states - end.face.states))
+        tell = note if absent and not ends[0].cycle and any(state.stability == STABLE for state in found) else warn
+        tell(f"{closure} oscillates{absent and f' without {absent}'} at these parameters{period} and does not settle")
+    if refusal := next((end.failure for end in ends if end.is_refused), None):
+        tell = warn if ends[0].is_refused else note
+        tell(f"from some starts a rate leaves its range, and no steady state is listed where it does: {refusal}")
+    if failure := next((end.failure for end in ends if end.failure and not end.is_refused), None):
+        warn(f"{closure} could not be followed from every start, so steady states may be missing: {failure}")
+    if any(state.stability == UNKNOWN for state in found):
+        warn(f"the stability of a steady state of {closure} could not be established, and is given as {UNKNOWN}")
+    if space.dynamics.size > DENSE_SIZE and _lacks_saddle(found):
+        warn(f"no unstable state of {closure} was found between two stable ones, though there may be one")
+    if len(space.structure.closed_sets) > MAX_FACES:
+        warn(f"more than {MAX_FACES} sets of states can last alone, and only so many were searched for steady states")
+
+
+def _lacks_saddle(found: Sequence[SteadyState]) -> bool:
+    """Whether the states that occur in two stable ones occur together in no unstable one."""
+    stable, unstable = (
+        [{name for name, density in state.densities.items() if density} for state in found if state.stability == kind]
+        for kind in (STABLE, UNSTABLE)
+    )
+    return any(not any(a | b <= other for other in unstable) for a, b in combinations(stable, 2))

@@ -1,0 +1,320 @@
+"""Which states can be absent for good, and which can then invade.
+
+A set of states is closed if no flow leads out of it; the other states are then a siphon, and stay absent. The module's
+reactions say which flows there may be. Whether one vanishes at the given parameters is read from the equations: a flow
+into an absent state is a sum of products, so it is exactly 0 or positive.
+"""
+
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from closuregen.analysis.faces.face import Face
+from closuregen.analysis.faces.flows import (
+    Flow,
+    States,
+    conserved_sums,
+    drift,
+    is_stated,
+    probed_flows,
+    small_sets,
+    stated_flows,
+)
+from closuregen.analysis.faces.newton import FALLBACK_SIZE
+from closuregen.groundwork.errors import NumericalError
+from closuregen.runtime.ode_system import Array, Mask, ODESystem
+
+#: The most closed sets that are listed. Their number can grow as 2 to the power of the states.
+MAX_FACES = 130
+#: A drift below this share of the fastest rate may be rounding error.
+_ROUNDING = 1e-13
+#: The densities of each state at which a rate that holds densities is tried.
+_EXTREME_SHARES = (1e-6, 1e-3, *np.linspace(0.02, 0.98, 17).tolist(), 1 - 1e-3, 1 - 1e-6)
+
+
+class Invader(NamedTuple):
+    """Absent states that a trace brings in, where the `residents` live.
+
+    Attributes
+    ----------
+    core
+        The states that produce each other, such as E and I in SEIR. None, if a pattern invades a jammed face.
+    arising
+        These, and all the other absent states that follow.
+    accumulating
+        Those of the others that stay once the core has gone, such as R.
+    """
+
+    residents: States
+    core: States
+    arising: States
+    accumulating: States
+
+
+class Structures:
+    """Gives the structure of one system at any parameters. Parameters under which the same flows vanish share one."""
+
+    def __init__(self, dynamics: ODESystem) -> None:
+        self.dynamics = dynamics
+        self._stated = list(dict.fromkeys(stated_flows(dynamics))) if is_stated(dynamics) else None
+        if self._stated is None:
+            self._probed = small_sets(dynamics.states)
+        else:
+            sets = (each for flow in self._stated for each in (flow.needs, flow.needs | flow.counted))
+            self._probed = list(dict.fromkeys(sets))
+        self._mixtures = [dynamics.mixture(each) for each in self._probed]
+        self._absent = np.array([[state not in each for state in dynamics.states] for each in self._probed])
+        self._known: dict[bytes, Structure] = {}
+
+    def at(self, p: Array) -> "Structure":
+        return self.each(p[:, None])[0]
+
+    def each(self, p: Array) -> list["Structure"]:
+        """The structure at each column of `p`."""
+        patterns = []
+        for y, absent in zip(self._mixtures, self._absent, strict=True):
+            drifts = drift(self.dynamics, np.repeat(y[:, None], p.shape[1], axis=1), p)
+            patterns.append(drifts[absent] > _ROUNDING * np.abs(drifts).max(axis=0))
+        keys = [key.tobytes() for key in np.vstack([p != 0, *patterns]).T]
+        for key, own in zip(keys, p.T, strict=True):
+            if key not in self._known:
+                self._known[key] = Structure(self.dynamics, own.copy(), self._stated)
+        return [self._known[key] for key in keys]
+
+
+class Structure:
+    """The faces and invaders of a system, at the parameters `p` and at all under which the same flows vanish."""
+
+    def __init__(self, dynamics: ODESystem, p: Array, stated: list[Flow] | None) -> None:
+        self.dynamics, self.p, self._stated = dynamics, p, stated
+        self.states = frozenset(dynamics.states)
+        self._produced: dict[States, States] = {}
+        self._closures: dict[States, States] = {}
+        self._faces: dict[tuple[States, bytes], Face] = {}
+        self._invaders: dict[States, tuple[Invader, ...]] = {}
+        self._outgrowths: dict[tuple[States, States], Array] = {}
+
+    def ordered(self, states: Iterable[str]) -> tuple[str, ...]:
+        chosen = set(states)
+        return tuple(state for state in self.dynamics.states if state in chosen)
+
+    def rows(self, states: Iterable[str]) -> list[int]:
+        return [self.dynamics.states.index(state) for state in self.ordered(states)]
+
+    def marked(self, mask: Mask) -> States:
+        return frozenset(state for state, chosen in zip(self.dynamics.states, mask, strict=True) if chosen)
+
+    @cached_property
+    def flows(self) -> tuple[Flow, ...]:
+        """The flows, without those that are seen to vanish."""
+        flows = probed_flows(self.dynamics, self.p) if self._stated is None else self._stated
+        return tuple(
+            flow
+            for flow in flows
+            if flow.target in (present := flow.needs | flow.counted)
+            or flow.target in self._produces(present)
+            # A rate may vanish at the densities that these few states have alone, and not among others.
+            or (self.dynamics.depends_on_densities and flow.counted and self._is_fed_by_any(flow.target))
+        )
+
+    def _is_fed_by_any(self, state: str) -> bool:
+        return state in self._produces(self.states - {state})
+
+    def closure(self, states: Iterable[str]) -> States:
+        """These states, and all that can arise among them."""
+        given = present = frozenset(states)
+        while given not in self._closures:
+            leaving = [flow for flow in self.flows if flow.needs <= present and flow.target not in present]
+            is_sure = self._stated is not None and not any(flow.counted for flow in leaving)
+            if arising := {flow.target for flow in leaving} if is_sure else self._produces(present):
+                present |= arising
+            else:
+                self._closures[given] = present
+        return self._closures[given]
+
+    @cached_property
+    def closed_sets(self) -> tuple[States, ...]:
+        """Every closed set, the smallest first. If there are more than `MAX_FACES`, some are left out."""
+        found = dict.fromkeys([self.states, *(self.closure([state]) for state in self.dynamics.states)])
+        waiting = list(found)
+        for known in waiting:
+            for state in self.ordered(self.states - known):
+                if len(found) <= MAX_FACES and (grown := self.closure(known | {state})) not in found:
+                    found[grown] = None
+                    waiting.append(grown)
+        return tuple(sorted(found, key=len))
+
+    def largest_without(self, state: str) -> list[States]:
+        """The largest closed sets that lack a state."""
+        lacking = [each for each in self.closed_sets if state not in each]
+        if len(self.closed_sets) > MAX_FACES and lacking:  # the list may lack them, so grow one
+            for other in self.dynamics.states:
+                if state not in (grown := self.closure(lacking[-1] | {other})):
+                    lacking[-1] = grown
+            return lacking[-1:]
+        return [each for each in lacking if not any(each < other for other in lacking)]
+
+    def face(self, states: States) -> Face:
+        """The face of a closed set."""
+        if (states, b"") not in self._faces:
+            self._faces[states, b""] = Face(self.dynamics, self.p, states)
+        return self._faces[states, b""]
+
+    def face_of(self, y: Array, p: Array, states: States, negligible: float = 0.0) -> Face:
+        """The smallest face with these states, and the variables of `y` above a `negligible` share of their units."""
+        face = self.face(self.closure(states))
+        present = face.present & (np.abs(y) > negligible * np.abs(face.even))
+        if self.dynamics.is_signed or face.error or not present.any():
+            return face
+        if (
+            self.dynamics.densities(y, p)[self.rows(states)].min() < 0.1 * negligible**0.5
+        ):  # a state on its way out has not jammed
+            return face
+        with suppress(NumericalError):
+            # A large system has many rare patterns, so it is taken to lack them only where that stops every reaction.
+            if len(y) > FALLBACK_SIZE and self.dynamics.flow(np.where(present, np.abs(y), 0.0), p).any():
+                return face
+            while (missing := face.present & ~present).any():
+                fed = self.dynamics.flow(np.where(present, np.maximum(y, 1e-3 * face.embed(face.units)), 0.0), p) != 0
+                if not (fed & missing).any():
+                    key = face.states, present.tobytes()
+                    return self._faces.setdefault(key, Face(self.dynamics, p, face.states, present))
+                present |= fed & missing
+        return face
+
+    def invaders(self, residents: States) -> tuple[Invader, ...]:
+        """All that can be brought into a closed set."""
+        if residents not in self._invaders:
+            brings = {state: self.closure(residents | {state}) for state in self.ordered(self.states - residents)}
+            seeds = [frozenset([state]) for state in brings]
+            # Two states that convert residents only together may spread as pairs, though neither does alone.
+            seeds += [flow.needs - residents for flow in self.flows if flow.source in residents]
+            found = {}
+            for seed in filter(None, seeds):
+                arising = self.closure(residents | seed) - residents
+                core = frozenset(s for s in arising if s in seed or seed & brings[s])
+                if len(seed) == 1 or not any(seed <= brings[state] for state in seed):
+                    left = self._accumulating(residents, arising - core, brings)
+                    left = frozenset() if self.are_kept_apart(residents, core, left) else left
+                    found[core] = Invader(residents, core, arising, left)
+            self._invaders[residents] = tuple(found.values())
+        return self._invaders[residents]
+
+    def gains(self, invader: Invader) -> list[Flow]:
+        """The flows into an invader's core. Without one, it cannot grow."""
+        present = invader.residents | invader.arising
+        return [
+            flow
+            for flow in self.flows
+            if flow.target in invader.core and flow.source not in invader.core and flow.needs <= present
+            if (flow.needs | flow.counted) & invader.arising  # the residents alone produce none
+        ]
+
+    def may_jam(self, invader: Invader) -> bool:
+        """Whether a trace can come to a halt without dying out, as a cascade of adoption does."""
+        leaving = {f.source for f in self.flows if len(f.needs) == 1 and not (f.counted or f.needs_company)}
+        return not invader.core or not invader.core <= leaving
+
+    def outgrowth(self, residents: States, core: States) -> Array:
+        """A mixture of residents and invaders a short time later, when it has each pattern that it can ever have."""
+        if (residents, core) not in self._outgrowths:
+            y = self.dynamics.start({s: 0.2 / len(residents) for s in residents} | {s: 0.8 / len(core) for s in core})
+            count, step = 0, 0.2 / self.dynamics.fastest_rate(self.p)
+            while count < (count := int(np.count_nonzero(y))):
+                flow = self.dynamics.flow(y, self.p)
+                y = y + flow * min(step, 0.5 / np.max(-flow[y > 0] / y[y > 0], initial=1e-300))
+            self._outgrowths[residents, core] = y
+        return self._outgrowths[residents, core]
+
+    def are_kept_apart(self, residents: States, core: States, others: States) -> bool:
+        """Whether the states that invaders bring never come to touch the residents, as two reactants on a catalyst."""
+        if not others or self.dynamics.is_signed or not any(flow.counted for flow in self.flows):
+            return False
+        both, *alone = (self.dynamics.mixture(each) != 0 for each in (residents | others, residents, others))
+        mixed = both & ~np.any(alone, axis=0)
+        with suppress(NumericalError):
+            return bool(mixed.any() and not self.outgrowth(residents, core)[mixed].any())
+        return False
+
+    def is_conserved(self, states: States, among: States) -> bool:
+        """Whether the total density of some states is constant on the face of a closed set."""
+        points = self.face(among).correlated
+        total = drift(self.dynamics, points, self.p)[self.rows(states)].sum(axis=0)
+        terms = np.abs(self.dynamics.flow(points, self.p)).sum(axis=0).max()
+        if self.dynamics.time_step is not None:  # the flow is then a difference of two states
+            terms += 1 / self.dynamics.time_step
+        return bool(np.abs(total).max() <= _ROUNDING * max(terms, self._noise))
+
+    @cached_property
+    def left_behind(self) -> States:
+        """The states into which an invader turns residents, and that stay once it has gone."""
+        invaders = (each for state in self.dynamics.states for each in self.invaders(self.closure([state])))
+        left = (each.accumulating & self.downstream(each.residents) for each in invaders if self.gains(each))
+        return frozenset().union(*left)
+
+    @cached_property
+    def removed(self) -> States:
+        """Those of them that nothing can convert, not even the invader, such as R in SIR."""
+        return self.left_behind - {flow.source for flow in self.flows}
+
+    def downstream(self, states: Iterable[str]) -> States:
+        """These states, and all that a site in one of them can come to have."""
+        found = frozenset(states)
+        while more := {flow.target for flow in self.flows if flow.source in found} - found:
+            found |= more
+        return found
+
+    def shares(self, weights: Mapping[str, float], like: Array | None = None) -> dict[str, float] | None:
+        """Densities that are near these weights, and have the conserved sums of the densities `like`.
+
+        None if no densities that are positive just where the weights are have those sums.
+        """
+        shares = np.array(list(weights.values())) / sum(weights.values())
+        if like is not None and len(sums := conserved_sums(self.dynamics)) > 1:
+            totals, laws = sums @ like, sums[:, [self.dynamics.states.index(state) for state in weights]]
+            for _ in range(60):  # the least relative entropy, by Newton's method for the multipliers
+                change = np.linalg.lstsq(laws * shares @ laws.T, totals - laws @ shares, rcond=1e-14)[0] @ laws
+                shares = shares * np.exp(change / max(1.0, np.abs(change).max() / 2))
+            if np.abs(totals - laws @ shares).max() > 1e-12 or shares.min() < 1e-12:
+                return None
+        return dict(zip(weights, (shares / shares.sum()).tolist(), strict=True))
+
+    def start(self, weights: Mapping[str, float], like: Array | None = None) -> Array | None:
+        """Independent sites with those densities."""
+        return None if (shares := self.shares(weights, like)) is None else self.dynamics.start(shares)
+
+    def skewed_starts(self, states: States, share: float, like: Array | None = None) -> list[Array]:
+        """For each of these states, a start in which it has about this share of the sites, and the others the rest."""
+        names = self.ordered(states)
+        weights = [dict.fromkeys(names, (1 - share) / max(len(names) - 1, 1)) | {name: share} for name in names]
+        return [y for each in weights if (y := self.start(each, like)) is not None]
+
+    def _accumulating(self, residents: States, others: States, brings: Mapping[str, States]) -> States:
+        return frozenset(
+            state
+            for state in others
+            if all(state in brings[other] for other in brings[state] - residents)
+            and self.is_conserved(brings[state] - residents, brings[state])
+        )
+
+    @cached_property
+    def _noise(self) -> float:
+        """The size of terms that may cancel in a drift: none, unless a probability is found by subtraction."""
+        return self.dynamics.fastest_rate(self.p) if self.dynamics.subtracted(self.p).any() else 0.0
+
+    def _produces(self, present: States) -> States:
+        """The other states that arise at once among these."""
+        if present not in self._produced:
+            drifts = drift(self.dynamics, self.face(present).starts[:, : 1 if len(present) == 1 else 12], self.p)
+            # Terms that cancel leave errors of either sign, whereas a tiny rate is positive in every mixture.
+            is_clear = (drifts > _ROUNDING * self.dynamics.fastest_rate(self.p)).any(axis=1)
+            is_fed = is_clear | (drifts > _ROUNDING * self._noise).all(axis=1)
+            if self.dynamics.depends_on_densities and len(present) > 1:  # a rate may set in near the boundary alone
+                skewed = [y for share in _EXTREME_SHARES for y in self.skewed_starts(present, share)]
+                drifts = drift(self.dynamics, np.array(skewed).T, self.p)
+                is_fed |= (drifts > _ROUNDING * self.dynamics.fastest_rate(self.p)).any(axis=1)
+            self._produced[present] = self.marked(np.asarray(is_fed)) - present
+        return self._produced[present]

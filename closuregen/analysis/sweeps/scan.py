@@ -1,0 +1,194 @@
+"""The long run of closed systems over a grid of parameters."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import chain, repeat
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from closuregen.analysis.bifurcations.transitions import FOLD, Transition
+from closuregen.analysis.equilibria.long_run import FAILED, STEADY
+from closuregen.analysis.equilibria.stability import UNKNOWN, UNSTABLE, warn_of_limits
+from closuregen.analysis.sweeps.branches import Branch, Other, Tracing, trace
+from closuregen.analysis.sweeps.points import BISTABLE, UNFINISHED, Point, explore, missing
+from closuregen.analysis.sweeps.sweep_grid import SweepGrid
+from closuregen.groundwork.errors import NumericalError, warn
+from closuregen.groundwork.parallel import ExecutorLike, run_tasks, salvaging
+from closuregen.runs.edge_mix import EdgeMix, listed
+from closuregen.runtime.changing_edges import edge_mix, watch_largest_degree
+from closuregen.runtime.ode_system import Array
+
+_Work = list[tuple[SweepGrid, list[Point]]]
+
+
+@dataclass(frozen=True, eq=False)
+class Scan:
+    """What one closure does in the long run. Each array has an axis for each varied parameter.
+
+    Attributes
+    ----------
+    closure
+        Its name.
+    densities
+        By state. They are means over time where the system oscillates, and NaN where it failed.
+    behaviour
+        "steady"; "bistable", where another steady state is stable too; "oscillating"; "burnt out"; "unstable", where a
+        given start stays in a state that a trace or a nudge would leave; "unknown", where that test failed;
+        "failed", where the closure's solution diverges or is no probability; or "unfinished", after Ctrl-C.
+    lowest, highest, period
+        The range and period of an oscillation. Elsewhere the range is the steady density, and the period is NaN.
+    final_size
+        The share of sites that a burnt-out epidemic has reached, and NaN elsewhere.
+    branches, boundary_branches
+        With one varied parameter: the branches of steady states that hold every state, and of those that lack some.
+    others, transitions
+        With one varied parameter: the further steady states at the grid's points, and the transitions in its range.
+    edges
+        On a network that changes, the mean degrees and the shares of the kinds of edge, averaged like the densities.
+    """
+
+    closure: str
+    densities: Mapping[str, Array] = field(repr=False)
+    behaviour: NDArray[np.str_] = field(repr=False)
+    lowest: Mapping[str, Array] = field(repr=False)
+    highest: Mapping[str, Array] = field(repr=False)
+    period: Array = field(repr=False)
+    final_size: Array = field(repr=False)
+    branches: tuple[Branch, ...] = field(default=(), repr=False)
+    others: tuple[Other, ...] = field(default=(), repr=False)
+    boundary_branches: tuple[Branch, ...] = field(default=(), repr=False)
+    transitions: tuple[Transition, ...] = field(default=(), repr=False)
+    edges: EdgeMix | None = field(default=None, repr=False, kw_only=True)
+
+    @property
+    def folds(self) -> tuple[float, ...]:
+        """The values of the parameter at which a stable branch turns back."""
+        return tuple(each.value for each in self.transitions if each.kind == FOLD)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "closure": self.closure,
+            **{key: as_lists(getattr(self, key)) for key in ("densities", "lowest", "highest", "period", "final_size")},
+            "behaviour": self.behaviour.tolist(),
+            "folds": list(self.folds),
+            "branches": [branch.to_dict() for branch in self.branches],
+            "boundary_branches": [branch.to_dict() for branch in self.boundary_branches],
+            "transitions": [each.to_dict() for each in self.transitions],
+            **({"edges": self.edges.to_dict()} if self.edges else {}),
+        }
+
+
+def as_lists(values: Array | Mapping[str, Array]) -> object:
+    """Arrays as lists, with None for NaN."""
+    if isinstance(values, Mapping):
+        return {name: as_lists(array) for name, array in values.items()}
+    return listed(values)
+
+
+def scan(sweep_grids: Sequence[SweepGrid], executor: ExecutorLike | None = None) -> list[Scan]:
+    """The long run at every point of each grid, computed on all cores or on an executor.
+
+    After Ctrl-C, the interrupt's `partial` has the scans so far, or None if no point is finished.
+    """
+    parts = [sweep_grid.parts() for sweep_grid in sweep_grids]
+
+    def reported(done: list[list[Point]]) -> _Work:
+        rest, work = iter(done), []
+        for grid, own in zip(sweep_grids, parts, strict=True):
+            unfinished = missing(grid.dynamics, UNFINISHED)
+            points = [point for part in own for point in next(rest, None) or [unfinished] * part.p.shape[1]]
+            _report(grid, points)
+            work.append((grid, points))
+        return work
+
+    def assembled(work: _Work, tracings: list[Tracing]) -> list[Scan]:
+        return [
+            _assemble(*each, tracing) for each, tracing in zip(work, chain(tracings, repeat(Tracing())), strict=False)
+        ]
+
+    with salvaging(lambda done: assembled(reported(done), []) if done else None):
+        done = run_tasks(explore, chain(*parts), executor=executor, description="Sweeping")
+    work = reported(done)
+    if not (any(sweep_grid.traced for sweep_grid in sweep_grids) and len(sweep_grids[0].grid) == 1):
+        return assembled(work, [])
+    with salvaging(lambda tracings: assembled(work, tracings or [])):
+        tracings = run_tasks(trace, work, executor=executor, description="Following branches")
+    return assembled(work, tracings)
+
+
+def _assemble(sweep_grid: SweepGrid, points: Sequence[Point], tracing: Tracing) -> Scan:
+    dynamics, shape = sweep_grid.dynamics, tuple(map(len, sweep_grid.grid.values()))
+    for doubt in tracing.doubts:
+        warn(f"{dynamics.closure}: {doubt}")
+
+    def by_state(rows: list[Array]) -> dict[str, Array]:
+        return dict(zip(dynamics.states, np.array(rows).T.reshape(-1, *shape), strict=True))
+
+    behaviour = np.array([point.behaviour for point in points], dtype="U11")
+    behaviour[[other.point for other in tracing.others if other.stable and behaviour[other.point] == STEADY]] = BISTABLE
+    return Scan(
+        closure=dynamics.closure,
+        densities=by_state([point.densities for point in points]),
+        behaviour=behaviour.reshape(shape),
+        lowest=by_state([point.cycle.lowest if point.cycle else point.densities for point in points]),
+        highest=by_state([point.cycle.highest if point.cycle else point.densities for point in points]),
+        period=np.array([point.cycle.period if point.cycle else np.nan for point in points]).reshape(shape),
+        final_size=np.array([point.final_size for point in points]).reshape(shape),
+        branches=tracing.branches,
+        others=tracing.others,
+        boundary_branches=tracing.boundary_branches,
+        transitions=tracing.transitions,
+        edges=edge_mix(dynamics, np.array([point.mean for point in points]).T.reshape(-1, *shape), sweep_grid.p),
+    )
+
+
+def places(grid: Mapping[str, Array], chosen: Sequence[int]) -> str:
+    """Some points of a grid, given by their flat indices, for a message."""
+    shape = tuple(map(len, grid.values()))
+    indices = np.unravel_index(chosen[0], shape)
+    first = ", ".join(f"{name} = {values[at]:g}" for (name, values), at in zip(grid.items(), indices, strict=True))
+    return f"at {len(chosen):,} of {math.prod(shape):,} points, first at {first}"
+
+
+def _report(sweep_grid: SweepGrid, points: Sequence[Point]) -> None:
+    dynamics, closure, where = sweep_grid.dynamics, sweep_grid.dynamics.closure, partial(places, sweep_grid.grid)
+
+    def having(behaviour: str) -> list[int]:
+        return [at for at, point in enumerate(points) if point.behaviour == behaviour]
+
+    if points[0].behaviour == UNFINISHED:
+        return
+    warn_of_limits(dynamics, sweep_grid.p)
+    if failed := having(FAILED):
+        message = f"{closure} fails {where(failed)}: {points[failed[0]].failure}"
+        if len(failed) == len(points):
+            raise NumericalError(message)
+        warn(message)
+    if unknown := having(UNKNOWN):
+        warn(f"the stability of the end of {closure} is unknown {where(unknown)}: {points[unknown[0]].failure}")
+    if unstable := having(UNSTABLE):
+        warn(
+            f"from this start {closure} ends in an unstable state {where(unstable)}; a trace of an absent state, "
+            "or a nudge, would leave it"
+        )
+    if deep := [at for at, point in enumerate(points) if point.cycle and np.isnan(point.cycle.period)]:
+        warn(
+            f"{closure} oscillates through densities too low for any population {where(deep)}; those cycles were "
+            "not measured"
+        )
+    if sweep_grid.explore and (chosen := [at for at, point in enumerate(points) if point.is_chosen]):
+        if dynamics.start_rule.objection:
+            dynamics.announce_default_start()
+        warn(
+            f"{closure} has several stable states {where(chosen)}, and the start decides which one is shown; choose "
+            "it with --initial (in Python, initial={...})"
+        )
+    if sweep_grid.explore and not sweep_grid.depends_on_start and any(point.is_in_continuum for point in points):
+        dynamics.announce_default_start()
+    kept = [at for at, point in enumerate(points) if point.behaviour not in (FAILED, UNFINISHED)]
+    ends = np.array([points[at].y for at in kept]).T
+    watch_largest_degree(dynamics, ends, sweep_grid.p[:, kept])

@@ -1,0 +1,163 @@
+"""A model's reactions in LaTeX, with the meaning of every symbol in their rates."""
+
+from collections.abc import Callable, Iterable, Iterator
+
+import sympy
+
+from closuregen.codegen.latex.maths import MathsPrinter, Row
+from closuregen.graphs import Graph
+from closuregen.hierarchies.symbolic.families import Letters
+from closuregen.hierarchies.symbolic.notation import Notation
+from closuregen.hierarchies.symbolic.tex import distinct_tex, parameter_tex
+from closuregen.model import Dependence, EdgeRule, Model, Reaction
+from closuregen.model.edge_rules import EdgeChange
+from closuregen.model.reactions import spoken_step
+from closuregen.model.symbols import EACH_NEIGHBOUR, Local, NeighbourSum, density, dependence, local_symbols, renumbered
+
+
+class ModelSymbols:
+    """The LaTeX of what rates hold.
+
+    Attributes
+    ----------
+    names
+        That of each plain symbol, by its name.
+    time, degree
+        The letters for those.
+    """
+
+    def __init__(self, model: Model, other_parameters: Iterable[str], density_tex: Callable[[str], str]) -> None:
+        self._model, self._density_tex = model, density_tex
+        self._states = dict(zip(model.states, Notation(model.states).tex, strict=True))
+        clock = [model.time.name] if model.time else []
+        self.names = distinct_tex([*model.parameters, *clock, *other_parameters], parameter_tex)
+        self.time = self.names[clock[0]] if clock else "t'" if "t" in self.names else "t"
+        letters = Letters(model)
+        self.degree, self._count, self._each = (letters.take(choices)[1] for choices in ("k z", "n c", "j i"))
+        self.names |= {density(state).name: density_tex(tex) for state, tex in self._states.items()}
+        if "graph_k" in self.names and "graph_k" not in model.parameters:
+            self.names["graph_k"] = self.degree
+        for reaction in model.events:
+            for symbol, local in local_symbols(_numbered(reaction)).items():
+                self.names[symbol.name] = self._local(local, is_numbered=reaction.size > 1)
+
+    def sum_over(self, total: NeighbourSum) -> str:
+        """The sign of a sum over neighbours."""
+        state, site = total.over
+        number = f"_{{{site + 1}}}" if total.args[0] != Local(state, 0).symbol() else ""
+        return rf"\sum_{{{self._each} \in \mathcal{{N}}{number}({self._states[state or '']})}}"
+
+    def rows(self) -> list[Row]:
+        """Each reaction, with its rate."""
+        return [Row(self._arrow(each), _numbered(each), r"\quad \text{at rate } ") for each in self._model.events]
+
+    def sentences(self, printer: MathsPrinter, graph: Graph | None) -> Iterator[str]:
+        """What the reactions and their symbols mean, on a graph that may have weights or direction."""
+        model, reactions = self._model, self._model.reactions
+        yield f"Each site is in one of the states {listed(self._states.values())}."
+        if any(reaction.size == 2 for reaction in reactions):
+            yield "A reaction of two sites takes place on an edge, at its rate for each edge."
+        if any(reaction.size > 2 and not reaction.is_triangle for reaction in reactions):
+            yield "One of three or four sites takes place on a path of different sites, at its rate for each path."
+        if any(reaction.is_triangle for reaction in reactions):
+            yield "One on a triangle takes place on three sites that are all neighbours, at its rate for each triangle."
+        if any(reaction.size > 1 for reaction in reactions):
+            yield "The first site turns into the first, the second into the second, and so on."
+        if any(reaction.symmetries > 1 for reaction in reactions):
+            yield "Where the left side fits in several ways, they share the rate."
+        if model.has_directions:
+            yield "A reaction along a direction takes place only where that step leads from each site to the next."
+        yield from self._edge_sentences()
+        yield from self._rate_sentences()
+        yield from self._network_sentences(graph) if graph else ()
+        if model.parameters:
+            values = {name: f" = {printer.inline(value)}" for name, value in model.defaults.items()}
+            shown = listed(self.names[name] + values.get(name, "") for name in model.parameters)
+            which = "The parameters are" if len(model.parameters) > 1 else "The parameter is"
+            yield f"{which} {shown}{'; a value is a default' if values else ''}."
+
+    def _rate_sentences(self) -> Iterator[str]:
+        model, n, k, j = self._model, self._count, self.degree, self._each
+        used = {
+            (local.state is not None, "each" if local.site == EACH_NEIGHBOUR else "site" if each.size > 1 else "own")
+            for each in model.events
+            for local in local_symbols(each.rate).values()
+        }
+        meanings = {
+            (True, "own"): f"${n}(X)$ is the number of a site's neighbours in state $X$.",
+            (False, "own"): f"In a rate, ${k}$ is the site's degree: its number of neighbours.",
+            (True, "site"): f"${n}_i(X)$ is the number of neighbours in state $X$ of the reaction's $i$th site, the "
+            "reaction's other sites included.",
+            (False, "site"): f"${k}_i$ is the degree of the reaction's $i$th site: its number of neighbours.",
+            (True, "each"): f"${n}_{j}(X)$ is the number of neighbours of ${j}$ in state $X$.",
+            (False, "each"): f"${k}_{j}$ is the degree of ${j}$.",
+        }
+        if any(reaction.rate.has(NeighbourSum) for reaction in model.events):
+            yield (
+                rf"A sum over ${j} \in \mathcal{{N}}(X)$ runs through the site's neighbours in state $X$"
+                + (r"; $\mathcal{N}_i(X)$ has those of the $i$th site." if (True, "site") in used else ".")
+            )
+        yield from (sentence for kind, sentence in meanings.items() if kind in used)
+        if Dependence.DENSITY in model.depends_on:
+            yield f"${self._density_tex('X')}$ is the share of all sites that are in state $X$."
+        if model.time:
+            yield f"${self.time}$ is the time."
+        if any(reaction.rate.has(sympy.Heaviside) for reaction in model.events):
+            yield "A comparison in square brackets is 1 where it holds, and 0 elsewhere."
+        divisors = (power.base for each in model.events for power in each.rate.atoms(sympy.Pow) if power.exp == -1)
+        if any(Dependence.NEIGHBOURS in dependence(divisor) and not divisor.has(sympy.exp) for divisor in divisors):
+            yield "A quotient is 0 where its numerator is, even if its denominator is 0 too."
+
+    def _network_sentences(self, graph: Graph) -> Iterator[str]:
+        has_edges = any(reaction.size > 1 for reaction in self._model.reactions)
+        counts = bool(self._model.depends_on & Dependence.LOCAL)
+        if graph.is_weighted and has_edges:
+            yield "The rate on an edge is multiplied by its weight."
+        if graph.is_weighted and counts:
+            yield "In a number of neighbours, each counts with the weight of its edge."
+        if graph.is_directed and has_edges:
+            yield "An edge lets its tail change its head; where both change, the tail is the reaction's first site."
+        if graph.is_directed and counts:
+            yield "A site's neighbours are those from which an edge leads to it."
+
+    def _local(self, local: Local, is_numbered: bool) -> str:
+        site = self._each if local.site == EACH_NEIGHBOUR else local.site + 1 if is_numbered else ""
+        subscript = f"_{{{site}}}" if site else ""
+        return f"{self._count}{subscript}({self._states[local.state]})" if local.state else self.degree + subscript
+
+    def _edge_sentences(self) -> Iterator[str]:
+        rules = self._model.edge_rules
+        meanings = {
+            EdgeChange.REWIRE: "Under ``rewire $A + B$ to $C$'', each such edge is cut at its rate, and its end in $A$ "
+            "joins a random node in $C$.",
+            EdgeChange.CUT: "Under ``cut $A + B$'', each such edge is lost at its rate.",
+            EdgeChange.LINK: "Under ``link $A + C$'', each node in $A$ joins a random node in $C$ at its rate.",
+        }
+        yield from (sentence for change, sentence in meanings.items() if any(rule.change is change for rule in rules))
+        if any(choice.share < 1 for rule in rules if rule.joins for choice in rule.choices(self._model.states)):
+            yield "Where either end of an edge could act, they share the rate."
+        if any(rule.joins for rule in rules):
+            yield "A new edge is never a loop or a double edge; with no such node left, nothing happens."
+
+    def _arrow(self, reaction: Reaction | EdgeRule) -> str:
+        if isinstance(reaction, EdgeRule):
+            own, old, new = (
+                self._states[s] if s else r"\text{any}" for s in (reaction.own, reaction.old, reaction.new)
+            )
+            to = rf" \text{{ to }} {new}" * (reaction.cuts and reaction.joins)
+            return rf"\text{{{reaction.change} }} {own} + {old if reaction.cuts else new}{to}"
+        sides = reaction.reactants, reaction.products
+        arrow = r" \to ".join(" + ".join(self._states[state] for state in side) for side in sides)
+        if reaction.is_triangle:
+            return rf"{arrow} \text{{ on a triangle}}"
+        return rf"{arrow} \text{{ along }} {spoken_step(reaction.steps[0])}" if reaction.steps else arrow
+
+
+def listed(symbols: Iterable[str]) -> str:
+    """Some maths, listed in a sentence."""
+    *others, last = (f"${tex}$" for tex in symbols)
+    return f"{', '.join(others)} and {last}" if others else last
+
+
+def _numbered(reaction: Reaction | EdgeRule) -> sympy.Expr:
+    return renumbered(reaction.rate, {}, spell_first=reaction.size > 1)

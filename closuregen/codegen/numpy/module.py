@@ -1,0 +1,163 @@
+"""A system as one Python file."""
+
+import ast
+from collections.abc import Sequence
+
+import sympy
+
+from closuregen.codegen.header import header
+from closuregen.codegen.numpy.expressions import CodePrinter
+from closuregen.codegen.numpy.functions import ArrayFunctions, Functions, ScalarFunctions
+from closuregen.codegen.numpy.inlining import kernels_for
+from closuregen.codegen.numpy.layout import escaped, listing, literal
+from closuregen.codegen.numpy.tables import table_statement, value_statement
+from closuregen.codegen.program.program import Jacobian, Program, with_definitions
+from closuregen.codegen.templates import render
+from closuregen.equations.closed import TIME, Equations
+from closuregen.groundwork.version import MODULE_FORMAT
+from closuregen.hierarchies.problem import Bound
+from closuregen.model import Model, Reaction
+from closuregen.model.start import start_rule
+from closuregen.model.symbols import mentioned_states
+
+
+def module_source(system: Equations, program: Program) -> str:
+    """The text of the module. It is the same on every run."""
+    shared = shared_symbols(program)
+    printer = CodePrinter(shared, sparse_changes=program.jacobian is Jacobian.SPARSE)
+    kind = ArrayFunctions if program.is_on_arrays else ScalarFunctions
+    functions = kind(program, printer)
+    code = render(
+        "functions.py.jinja",
+        f=functions,
+        by_parameters=kind(program, CodePrinter(shared)).parameter_jacobian() if program.parameter_jvp else None,
+        local=ArrayFunctions(program, CodePrinter(shared, True)).local_jacobian() if program.local_jvp else None,
+        program=program,
+        is_discrete=system.time_step is not None,
+        is_dense=program.jacobian is Jacobian.DENSE,
+        may_overflow=any(part.has(sympy.exp, sympy.log, sympy.cosh) for part in with_definitions(program.rhs)),
+        direction=printer.name(program.jvp[0][0]) if program.is_on_arrays and program.jacobian else None,
+        totals=list(map(printer.name, program.totals)),
+        bounds=requirements(functions),
+    )
+    return assembled(system, program, code, printer)
+
+
+def shared_symbols(program: Program) -> list[sympy.Symbol]:
+    """What has one name in all of a module's functions."""
+    return [*program.parameters, *(constant for table in program.tables for constant in table.constants)]
+
+
+def requirements(functions: Functions) -> list[str]:
+    """The statements of `check`."""
+    bounds = functions.program.bounds
+    checks = [_requirement(bound, functions.printer) for bound in bounds]
+    return [*functions.definitions([bound.value for bound in bounds]), *checks]
+
+
+def assembled(
+    system: Equations,
+    program: Program,
+    code: str,
+    printer: CodePrinter,
+    *,
+    flags: Sequence[str] = (),
+    more: Sequence[str] = (),
+    is_traced: bool = False,
+) -> str:
+    """The module around its functions' code. `flags` and `more` go into its header. One for JAX `is_traced`."""
+    tables = [table_statement(table, printer) for table in program.tables]
+    if program.without_tables:
+        tables.append(table_statement(program.without_tables.tables[-1], printer))
+    if program.names:
+        tables.append(value_statement("VARIABLES = ", program.names, printer))
+    kernels = kernels_for("\n".join([code, *tables]), is_traced)
+    return render(
+        "module.py.jinja",
+        header=[escaped(line) for line in (*header(system, program, flags), *more)],
+        is_traced=is_traced,
+        needs_sparse=program.is_on_arrays and _names_sparse("\n".join([code, *kernels])),
+        constants=_constants(system, program),
+        functions=code.rstrip("\n"),
+        kernels=kernels,
+        is_on_arrays=program.is_on_arrays,
+        tables="\n".join(tables).strip("\n"),
+    )
+
+
+def _constants(system: Equations, program: Program) -> list[str]:
+    """What a module says of itself."""
+    defaults = [f"{literal(name)}: {float(value)!r}" for name, value in system.model.defaults.items()]
+    labels = {"MODEL": system.model.name, "GRAPH": system.graph.name, "CLOSURE": system.closure}
+    constants = [f"FORMAT = {MODULE_FORMAT}", *(f"{name} = {literal(label)}" for name, label in labels.items())]
+    constants.append(listing("STATES = ", list(map(literal, system.states))))
+    if not program.names:
+        constants.append(listing("VARIABLES = ", list(map(literal, system.variables))))
+    constants.append(listing("PARAMETERS = ", list(map(literal, system.parameters))))
+    constants.append(listing("DEFAULTS = ", defaults, brackets="{}"))
+    if system.totals:
+        constants.append(listing("TOTALS = ", [literal(total.name) for total in system.totals]))
+    if system.time_step is not None:
+        constants.append(f"TIME_STEP = {float(system.time_step)!r}")
+    if system.edges:
+        constants.append(f"CONSERVES_EDGES = {system.model.conserves_edges}")
+    if system.truncation:
+        constants.append(f"LARGEST_DEGREE = {system.truncation.degree}")
+    if program.jacobian is Jacobian.BANDED:
+        constants.append(f"BANDWIDTH = {program.bandwidth}  # the Jacobian's diagonals on either side of the main one")
+    if not program.switches_with.isdisjoint(program.inputs):
+        constants.append("SWITCHES_WITH_STATE = True  # a rate jumps as the state changes")
+    elif moving := [literal(symbol.name) for symbol in program.parameters if symbol in program.switches_with]:
+        constants.append(listing("SWITCHES_WITH = ", moving, tail="  # these move the time at which a rate jumps"))
+    return [*constants, *_start(system.model), *_structure(system.model, program)]
+
+
+def _start(model: Model) -> list[str]:
+    """The constants that hold the model's `StartRule`."""
+    rule = start_rule(model)
+    densities = [f"{literal(state)}: {density!r}" for state, density in rule.default.items()]
+    meaning = "only an example" if rule.objection else "the default densities"
+    use = "sites are ranked by it" if rule.no_risk else "their probability is a site's risk"
+    unseeded = listing("UNSEEDED = ", list(map(literal, rule.unseeded)), tail="  # contagions that START leaves out")
+    return [
+        listing("BACKGROUND = ", list(map(literal, rule.background)), tail="  # takes what the given densities leave"),
+        listing("START = ", densities, brackets="{}", tail=f"  # {meaning}"),
+        *([f"NO_DEFAULT_START = {literal(rule.objection)}"] if rule.objection else []),
+        *([unseeded] if rule.unseeded else []),
+        listing("AFFECTED = ", list(map(literal, rule.affected)), tail=f"  # {use}"),
+        *([f"NO_RISK = {literal(rule.no_risk)}"] if rule.no_risk else []),
+    ]
+
+
+def _structure(model: Model, program: Program) -> list[str]:
+    """The constants from which the runtime learns what can die out, and what the start fixes."""
+    reactions = []
+    for event in model.events:
+        parameters = [name for name in model.parameters if event.rate.has(sympy.Symbol(name))]
+        sides = (event.reactants, event.products) if isinstance(event, Reaction) else ((), ())  # no state changes
+        parts = *sides, mentioned_states(event.rate, model.states), parameters
+        reactions.append(listing("    ", [listing("", list(map(literal, part)), 8) for part in parts], tail=","))
+    sums = [
+        listing("", [f"{literal(state)}: {weight}" for state, weight in each.items()], 4, "{}")
+        for each in model.conserved_sums
+    ]
+    return [
+        f"DEPENDS_ON_TIME = {any(part.has(TIME) for part in with_definitions(program.rhs))}",
+        listing("CONSERVED = ", sums, tail="  # sums of densities that no reaction changes"),
+        "\n".join(
+            ["REACTIONS = (  # reactants, products, the states that the rate counts, its parameters", *reactions, ")"]
+        ),
+    ]
+
+
+def _names_sparse(code: str) -> bool:
+    return any(isinstance(node, ast.Name) and node.id == "sparse" for node in ast.walk(ast.parse(code)))
+
+
+def _requirement(bound: Bound, printer: CodePrinter) -> str:
+    arguments = [printer(bound.value), literal(bound.what)]
+    if bound.low != 0:
+        arguments.append(f"low={bound.low}")
+    if bound.high is not None:
+        arguments.append(f"high={bound.high}")
+    return listing("_require", arguments, indent=4)

@@ -1,0 +1,75 @@
+"""From a closed system to its program."""
+
+from dataclasses import replace
+
+import sympy
+
+from closuregen.codegen.program.clusters import cluster_program
+from closuregen.codegen.program.families import family_program
+from closuregen.codegen.program.nodes import node_program
+from closuregen.codegen.program.operations import Constant, Entry, kernel, named
+from closuregen.codegen.program.program import Built, Program, Table, legend, parameter_symbols
+from closuregen.codegen.program.reduction import reduced
+from closuregen.codegen.program.varying_rates import with_time_and_densities
+from closuregen.equations.closed import Equations
+from closuregen.equations.families import Families
+from closuregen.equations.lines import FittedTriangles, Lines
+from closuregen.equations.tables import Tables
+from closuregen.hierarchies.symbolic.node_set import Nodes
+from closuregen.hierarchies.symbolic.notation import Notation
+from closuregen.hierarchies.symbolic.quantities import replacements
+
+
+def lower(system: Equations) -> Program:
+    """The program of a system."""
+    if system.reduction:
+        return reduced(lower(system.reduction.full), system.reduction, system.totals)
+    return with_time_and_densities(_by_form(system), system.model)
+
+
+def _by_form(system: Equations) -> Program:
+    match system.form:
+        case Lines():
+            return _scalar_program(system, system.form)
+        case FittedTriangles():
+            return _with_fitted_triangles(_scalar_program(system, system.form.lines), system.form)
+        case Tables():
+            return cluster_program(system, system.form)
+        case Families(index_set=Nodes() as space):
+            return node_program(system, system.form, space)
+        case Families():
+            return family_program(system, system.form)
+
+
+def _scalar_program(system: Equations, form: Lines) -> Program:
+    return Program(
+        states=system.states,
+        size=len(system.variables),
+        parameters=parameter_symbols(system),
+        bounds=system.bounds,
+        inputs=tuple(balance.variable for balance in system.balances),
+        rhs=tuple(balance.closed for balance in system.balances),
+        is_guarded=not form.signed,
+        shares=tuple(Notation(system.states).initial_densities()),
+        initial=tuple(map(sympy.S, form.initial)),
+        densities=tuple(map(sympy.S, form.densities)),
+        implied={symbol.name: symbol for symbol in form.implied},
+        fluxes=tuple(flux.closed for flux in system.fluxes),
+        edges=system.edges,
+        legend=legend(system.unknowns),
+    )
+
+
+def _with_fitted_triangles(program: Program, form: FittedTriangles) -> Program:
+    base, scaling = len(program.states), Constant("_TRIANGLE")
+    table = named("triangles", kernel("triangle_table", scaling, *(pair for row in form.pairs for pair in row)))
+    entries = {symbol: Entry(table, (x * base + y) * base + z) for symbol, (x, y, z) in form.triangles}
+    fitted = {symbol: symbol.defined_as(entry) for symbol, entry in entries.items()}
+    changes = replacements(fitted, program.rhs + program.fluxes)
+    return replace(
+        program,
+        rhs=tuple(part.xreplace(changes) for part in program.rhs),
+        fluxes=tuple(part.xreplace(changes) for part in program.fluxes),
+        tables=(Table((scaling,), Built("triangle_scaling", (base,))),),
+        jacobian=None,
+    )

@@ -1,0 +1,159 @@
+"""The program of a system by nodes: the network's tables, and a start from each node's own state."""
+
+import base64
+import json
+import math
+import zlib
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import sympy
+
+from closuregen.codegen.program.families import MAX_DENSE, PLACE, STORED, Layout, in_arrays, stored
+from closuregen.codegen.program.indexing import FIRST, REVERSE, SECOND, SUM_OVER_SECOND, Arrays
+from closuregen.codegen.program.operations import Constant, Gather, Join, Rows, Total, Zeros, kernel, named
+from closuregen.codegen.program.program import MAX_JACOBIAN_ENTRIES, NODES, RHO, Built, Jacobian, Packed, Program, Table
+from closuregen.equations.closed import Equations
+from closuregen.equations.families import Block, Families
+from closuregen.graphs.starts import node_labels
+from closuregen.hierarchies.problem import Bound
+from closuregen.hierarchies.symbolic.families import Index
+from closuregen.hierarchies.symbolic.node_set import Average, Nodes
+from closuregen.hierarchies.symbolic.quantities import Quantity
+from closuregen.model.symbols import DEGREE, neighbours
+
+EDGES, WEIGHTS, DEGREES = map(Constant, ("_EDGES", "_WEIGHTS", "_NODE_DEGREES"))
+#: For each of the states in turn, its number at every node.
+STATE_ROWS = Constant("_STATE_ROWS")
+NUMBERS = Constant("_NUMBERS")
+
+#: A network with more edges is packed into text.
+_LISTED = 100
+
+
+def node_program(system: Equations, form: Families, space: Nodes) -> Program:
+    """Each family is an array, with a row for each node, or for each edge from each of its ends."""
+    nodes, edges, states, size = space.network.nodes, len(space.edges), system.states, len(system.variables)
+    layout = Layout(_tables(space, len(states)), {}, {1: nodes, 2: 2 * edges}, edges)
+    layout.coefficients = {space.weight: WEIGHTS, space.degree: DEGREES}
+    tables, bounds = _count_tables(form), []
+
+    def define(arrays: Arrays) -> None:
+        for average in form.averages:
+            bounds.append(_define_means(average, arrays, space.weight.indices, nodes, 2 * edges))
+
+    layout.tables += tables
+    program, variables = in_arrays(system, form, layout, define)
+
+    def start(shares: Quantity) -> tuple[sympy.Expr]:
+        rows = {state: Rows(shares, at * nodes, (at + 1) * nodes) for at, state in enumerate(states)}
+        own = {state: named(variable.name, rows[state]) for state, variable in zip(states, variables, strict=False)}
+        return (Join(*(_independent(block, own) for block in form.blocks)),)
+
+    # An edge feels the other edges at either end.
+    in_pairs = any(block.width == 2 for block in form.blocks)
+    entries = (
+        len(states) ** 3 * np.sum((space.network.adjacency.degrees + 1.0) ** 2)
+        if in_pairs
+        else size + 2 * edges * len(states)
+    )
+    names = (
+        (b.name, (NUMBERS,) if b.width == 1 else (FIRST, SECOND), STORED if b.is_symmetric else None)
+        for b in form.blocks
+    )
+    return replace(
+        program,
+        initial=start(named("at_nodes", Gather(RHO, STATE_ROWS))),
+        initial_at_nodes=start(RHO),
+        densities=(Join(*(Total(variable) / nodes for variable in variables[: len(states)])),),
+        names=Built("node_variables", tuple(names)),
+        bounds=(*program.bounds, *bounds),
+        jacobian=None
+        if form.averages
+        else Jacobian.DENSE
+        if size <= MAX_DENSE
+        else Jacobian.SPARSE
+        if entries <= MAX_JACOBIAN_ENTRIES
+        else None,
+    )
+
+
+def _count_columns(counted: int) -> list[Constant]:
+    """The groups of nodes, the degree and each count, in the tables of the rates that count so many states."""
+    return [
+        Constant(f"_{name}_OF_{counted}")
+        for name in ("GROUPS", "DEGREE", *(f"COUNT_{at + 1}" for at in range(counted)))
+    ]
+
+
+def _count_tables(form: Families) -> list[Table]:
+    return [
+        Table(tuple(_count_columns(counted)), Built("count_tables", (FIRST, DEGREES, WEIGHTS, counted)))
+        for counted in sorted({len(average.counted) for average in form.averages})
+    ]
+
+
+def _define_means(average: Average, arrays: Arrays, edge: Sequence[Index], nodes: int, ends: int) -> Bound:
+    """Give the families of an average their arrays, and say what its rate must satisfy."""
+    groups, degree, *counts = _count_columns(len(average.counted))
+    columns = {DEGREE: degree} | dict(zip(map(neighbours, average.counted), counts, strict=True))
+    poles = {
+        each: sympy.Max(DEGREE, 1) ** each.exp
+        for each in average.rate.atoms(sympy.Pow)
+        if each.base == DEGREE and each.exp.is_negative
+    }
+    name = average.at_node.name
+    rates = named(name.removeprefix("mean_"), average.rate.xreplace(poles).xreplace(columns))
+    chances = [arrays(chance, edge) for chance in average.chances]
+    chances[0] = chances[0] or Zeros(chances[1])
+    found = named(f"{name}_rows", kernel("mean_rates", groups, sympy.S(int(bool(average.at_edge))), rates, *chances))
+    arrays.define(average.at_node, Rows(found, 0, nodes))
+    for at, family in enumerate(average.at_edge):
+        arrays.define(family, Rows(found, nodes + at * ends, nodes + (at + 1) * ends))
+    return Bound(average.factor * rates, average.what)
+
+
+def _independent(block: Block, nodes: dict[str, Quantity]) -> sympy.Expr:
+    if block.width == 1:
+        return nodes[block.states[0]]
+    return stored(math.prod(Gather(nodes[s], end) for s, end in zip(block.states, (FIRST, SECOND), strict=True)), block)
+
+
+def _tables(space: Nodes, states: int) -> list[Table]:
+    labels, edges, weights, nodes = node_labels(space.network), space.edges, space.weights, space.network.nodes
+    is_listed = max(len(edges), nodes) <= _LISTED
+    named_nodes = Built("unpacked_labels", (_packed(np.frombuffer(json.dumps(labels).encode(), np.uint8)),))
+    steps = np.concatenate([np.diff(edges[:, 0], prepend=0), edges[:, 1]]).astype("<i4")
+    tables = [
+        Table((NODES,), tuple(labels) if is_listed else named_nodes, "The label of each node."),
+        Table(
+            (EDGES,),
+            list(map(tuple, edges.tolist())) if is_listed else Built("unpacked_edges", (_packed(steps),)),
+            "The numbers of the two nodes of each edge.",
+        ),
+        Table((FIRST, SECOND, REVERSE, STORED, PLACE), Built("end_rows", (EDGES,))),
+        Table((SUM_OVER_SECOND,), Built("node_summing", (FIRST, nodes))),
+        Table((NUMBERS,), Built("repeated_rows", (nodes, 1))),
+        Table((STATE_ROWS,), Built("repeated_rows", (states, nodes))),
+    ]
+    if weights is None:
+        ones = Table((WEIGHTS,), Built("unit_weights", (FIRST,)))
+        return [*tables, ones, Table((DEGREES,), Built("node_degrees", (FIRST, nodes, WEIGHTS)))]
+    listed = Constant("_EDGE_WEIGHTS")
+    values = weights.ravel().tolist() if is_listed else Built("unpacked", (_packed(weights.astype("<f8")), "<f8"))
+    comment = (
+        "For each edge, the weights into its two nodes." if space.network.is_directed else "The weight of each edge."
+    )
+    return [
+        *tables,
+        Table((listed,), values, comment),
+        Table((WEIGHTS,), Built("end_weights", (listed, FIRST, SECOND, PLACE))),
+        Table((DEGREES,), Built("node_degrees", (FIRST, nodes, WEIGHTS))),
+    ]
+
+
+def _packed(values: np.ndarray) -> Packed:
+    """What `kernels.networks.unpacked` reads. Bytes of like significance stand together, and so compress well."""
+    planes = values.ravel().view(np.uint8).reshape(-1, values.itemsize).T
+    return Packed(base64.b64encode(zlib.compress(planes.tobytes(), 3)).decode())

@@ -1,0 +1,105 @@
+"""Leaving out of a program the variables that conservation laws fix."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import sympy
+
+from closuregen.codegen.program.operations import Constant, Gather, Join, Product, named
+from closuregen.codegen.program.program import STATE, Built, Expressions, Jacobian, Program, Table
+from closuregen.equations.closed import Equations
+from closuregen.equations.reduced import Reduction
+from closuregen.hierarchies.problem import Bound
+from closuregen.hierarchies.symbolic.quantities import Nonnegative, Quantity, replacements
+
+
+def reduced(full: Program, reduction: Reduction[Equations], totals: Sequence[Quantity]) -> Program:
+    """The program of the variables that are kept. The conserved `totals` become its last parameters."""
+    fixed = [law.fixed for law in reduction.laws]
+    kept = sorted(set(range(full.size)) - set(fixed))
+    program = (_on_arrays if full.is_on_arrays else _on_scalars)(full, reduction, kept, totals)
+    left_out = ", ".join(reduction.full.variables[index] for index in fixed[:3]) + (", ..." if fixed[3:] else "")
+    return replace(
+        program,
+        size=len(kept),
+        has_local_jacobian=False,
+        exit_rates=(),
+        without_tables=None,
+        tables=tuple(replace(table, is_deferred=False) for table in program.tables),
+        parameters=(*full.parameters, *totals),
+        legend=(*full.legend, f"Left out of y: {left_out}"),
+    )
+
+
+def _on_scalars(full: Program, reduction: Reduction[Equations], kept: list[int], totals: Sequence[Quantity]) -> Program:
+    laws = {full.inputs[law.fixed]: law.value(full.inputs) for law in reduction.laws}
+    plain = {variable: variable.defined_as(value) for variable, value in laws.items()}
+    guarded = {variable: variable.defined_as(Nonnegative(value)) for variable, value in laws.items()}
+    sums = [sympy.Add(*(weight * full.initial[index] for index, weight in each)) for each in reduction.totals]
+    return replace(
+        full,
+        inputs=tuple(full.inputs[index] for index in kept),
+        rhs=_substituted([full.rhs[index] for index in kept], guarded if full.is_guarded else plain),
+        fluxes=_substituted(full.fluxes, guarded if full.is_guarded else plain),
+        initial=tuple(full.initial[index] for index in kept),
+        densities=_substituted(full.densities, plain),
+        implied=_in_values(full.implied, plain),
+        edges=_in_values(full.edges, plain),
+        totals=dict(zip(totals, sums, strict=True)),
+        rates_at_state=_in_bounds(full.rates_at_state, guarded if full.is_guarded else plain),
+    )
+
+
+def _on_arrays(full: Program, reduction: Reduction[Equations], kept: list[int], totals: Sequence[Quantity]) -> Program:
+    laws, rows, order, matrix = map(Constant, ("_LAWS", "_KEPT", "_FULL_ORDER", "_FROM_KEPT"))
+    entries = {law.fixed: dict(law.coefficients) for law in reduction.laws}
+    tables = [
+        Table((laws,), entries, "Conservation laws: {fixed variable: {variable: coefficient}}, besides a constant."),
+        Table((rows, order, matrix), Built("elimination", (laws, full.size))),
+    ]
+    fixed = Product(STATE, matrix)
+    at_zero = dict.fromkeys(totals, sympy.S.Zero)
+    for number, factor in enumerate((sympy.S.One, *totals)):
+        constants = (law.constant.diff(factor) if number else law.constant for law in reduction.laws)
+        if any(values := [constant.xreplace(at_zero) for constant in constants]):
+            constant = Constant(f"_PER_TOTAL_{number}" if number else "_CONSTANTS")
+            tables.append(Table((constant,), Built("column", (values,))))
+            fixed += constant * factor
+    sums = {}
+    for number, (total, coefficients) in enumerate(zip(totals, reduction.totals, strict=True), start=1):
+        weights = Constant(f"_IN_TOTAL_{number}")
+        tables.append(Table((weights,), Built("sparse_row", (dict(coefficients), full.size))))
+        sums[total] = named(f"sum_{number}", Product(named("full_state", full.initial[0]), weights))
+
+    def expanded(values: sympy.Expr) -> dict[Quantity, Quantity]:
+        return {STATE: named("full_state", Gather(Join(STATE, named("fixed", values)), order))}
+
+    change, *fluxes = _substituted(full.rhs + full.fluxes, expanded(Nonnegative(fixed) if full.is_guarded else fixed))
+    return replace(
+        full,
+        rhs=(Gather(change, rows),),
+        fluxes=tuple(fluxes),
+        initial=(Gather(full.initial[0], rows),),
+        densities=_substituted(full.densities, expanded(fixed)),
+        edges=_in_values(full.edges, expanded(fixed)),
+        crowding=_substituted(full.crowding, expanded(fixed)),
+        totals=sums,
+        tables=(*full.tables, *tables),
+        names=full.names and Built("picked", (full.names, rows)),
+        jacobian=Jacobian.SPARSE if full.jacobian is Jacobian.BANDED else full.jacobian,  # a law ties all together
+        rates_at_state=_in_bounds(full.rates_at_state, expanded(Nonnegative(fixed) if full.is_guarded else fixed)),
+    )
+
+
+def _in_values(named: Mapping[str, sympy.Expr], changes: Mapping[Quantity, Quantity]) -> dict[str, sympy.Expr]:
+    return dict(zip(named, _substituted(list(named.values()), changes), strict=True))
+
+
+def _in_bounds(bounds: Sequence[Bound], changes: Mapping[Quantity, Quantity]) -> tuple[Bound, ...]:
+    values = _substituted([bound.value for bound in bounds], changes)
+    return tuple(replace(bound, value=value) for bound, value in zip(bounds, values, strict=True))
+
+
+def _substituted(expressions: Sequence[sympy.Expr], changes: Mapping[Quantity, Quantity]) -> Expressions:
+    throughout = replacements(changes, expressions)
+    return tuple(expression.xreplace(throughout) for expression in expressions)

@@ -1,0 +1,112 @@
+"""Equations for a terminal."""
+
+from collections.abc import Iterable, Sequence
+
+import sympy
+
+from closuregen.codegen import headings
+from closuregen.codegen.collecting import Collector
+from closuregen.codegen.infix import InfixPrinter
+from closuregen.codegen.presentation import Presentation
+from closuregen.codegen.terms import short_decimal
+from closuregen.equations.closed import Equations
+from closuregen.hierarchies.symbolic.families import Count, Family
+from closuregen.hierarchies.symbolic.quantities import AnyOf, Balance, Ratio, abbreviations
+from closuregen.model.comparisons import Comparison, with_comparisons
+
+
+class TextPrinter(InfixPrinter):
+    """Like code, with the user's own names and plain divisions."""
+
+    def statement(self, head: str, expression: sympy.Expr, indent: int = 4, tail: str = "", comment: str = "") -> str:
+        return super().statement(head, with_comparisons(expression), indent, tail, comment)
+
+    def name(self, symbol: sympy.Symbol) -> str:
+        return str(symbol.name)
+
+    def decimal(self, number: sympy.Expr) -> str:
+        return short_decimal(number)
+
+    def call(self, call: sympy.Expr) -> str:
+        if isinstance(call, AnyOf):
+            return f"({self(call.spelt_out())})"
+        if isinstance(call, Ratio):
+            top, bottom = call.args
+            return f"{self.factor(top) if top.is_Add else self(top)} / {self.factor(bottom)}"
+        if isinstance(call, Comparison):
+            return f"({self(call.args[0])} {call.relation} {self(call.args[2])})"
+        if isinstance(call, sympy.Sum) and isinstance(call.variables[0], Count):
+            ranges = (f"{count} = {low}..{self(high)}" for count, low, high in reversed(call.limits))
+            return f"sum({self(call.function)} over {' and '.join(ranges)})"
+        if isinstance(call, sympy.Sum):
+            return f"sum({self(call.function)} over {' and '.join(map(str, call.variables))})"
+        if isinstance(call, sympy.Indexed):
+            return f"{call.base}[{', '.join(map(self, call.indices))}]"
+        return f"{call.func.__name__.lower()}({', '.join(map(self, call.args))})"
+
+
+def balance_lines(balances: Sequence[Balance], closed: bool, discrete: bool = False) -> list[str]:
+    """The open or the closed equations."""
+    printer = TextPrinter()
+    left = "next {}" if discrete else "d {}/dt"
+    return [printer.assignment(left.format(printer(b.variable)), b.closed if closed else b.exact, 0) for b in balances]
+
+
+def definition_lines(expressions: Iterable[sympy.Expr]) -> list[str]:
+    """What the abbreviations in the expressions stand for, the outermost first."""
+    printer = TextPrinter()
+    defined = reversed(abbreviations(expressions))
+    lines = [printer.assignment(printer(q.general if isinstance(q, Family) else q), q.definition, 0) for q in defined]
+    return ["", "where", *lines] if lines else []
+
+
+def _law_lines(system: Equations) -> list[str]:
+    printer, (laws, sentence) = TextPrinter(), headings.shown_laws(system)
+    return ["", sentence, *(printer.assignment(printer(fixed), value, 0) for fixed, value in laws)] if sentence else []
+
+
+def _shown(system: Equations, equations: Iterable[int] | None) -> tuple[list[Balance], str]:
+    """The equations as the module has them or, where a rate counts around several sites, with sums over counts."""
+    if not (system.factorises and any(reaction.counts_far for reaction in system.model.reactions)):
+        return headings.shown_balances(system, equations)
+    shown, collected = Presentation(system, equations), Collector(system.graph_symbols).collected
+    return [
+        Balance(b.variable, collected(b.exact), b.rules, collected(b.closed)) for b in shown.balances
+    ], shown.excerpt
+
+
+def system_text(system: Equations, parts: Iterable[str] | None, equations: Iterable[int] | None) -> str:
+    """The chosen parts of a system."""
+    parts = headings.chosen_parts(parts)
+    balances, excerpt = _shown(system, equations)
+    printer, discrete = TextPrinter(), system.time_step is not None
+    rules = {term: rule for balance in balances for term, rule in balance.rules.items()}
+    sections = {
+        "model": lambda: str(system.model).split("\n"),
+        "legend": lambda: [f"{printer(b.variable)}: {getattr(b.variable, 'meaning', '')}" for b in balances],
+        "open": lambda: balance_lines(balances, closed=False, discrete=discrete),
+        "closure": lambda: [printer.statement(f"{printer(term)} ~ ", rule, 0) for term, rule in rules.items()],
+        "closed": lambda: balance_lines(balances, closed=True, discrete=discrete) + _law_lines(system),
+    }
+    printed = {
+        "open": [balance.exact for balance in balances],
+        "closure": list(rules.values()),
+        "closed": [balance.closed for balance in balances],
+    }
+    lines = [f"{headings.title(system)}: {headings.size(system)}"]
+    if excerpt:
+        lines.append(excerpt)
+    for part in parts:
+        lines += ["", *sections[part]()]
+    shown = [expression for part in parts for expression in printed.get(part, [])]
+    defined, densities = definition_lines(shown), _density_lines(system, shown)
+    return "\n".join(lines + (defined or ["", "where"] if densities else defined) + densities)
+
+
+def _density_lines(system: Equations, shown: Sequence[sympy.Expr]) -> list[str]:
+    """The densities that expressions hold, in terms of the variables."""
+    if not system.density_formulas:
+        return []
+    parts, printer = [*shown, *(sympy.S(symbol.definition) for symbol in abbreviations(shown))], TextPrinter()
+    used = (each for each in system.density_formulas.items() if any(part.has(each[0]) for part in parts))
+    return [printer.assignment(symbol.name, formula, 0) for symbol, formula in used]

@@ -1,0 +1,232 @@
+"""A closed system, with all the ways to print it."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, fields
+from functools import cache, cached_property, partial
+from pathlib import Path
+from types import ModuleType
+from typing import TYPE_CHECKING, TypedDict, Unpack
+
+import sympy
+
+from closuregen.equations.closed import Equations
+from closuregen.equations.custom_rules import with_rules
+from closuregen.groundwork.errors import ClosureError, printable
+from closuregen.groundwork.files import FilePath
+from closuregen.groundwork.inputs import NamedNumbers
+from closuregen.groundwork.loading import load_source
+from closuregen.groundwork.outputs import write_files
+from closuregen.groundwork.progress import task
+
+if TYPE_CHECKING:
+    from closuregen.closures.measured_start import Array
+    from closuregen.codegen.program.program import Program
+
+
+class LatexOptions(TypedDict, total=False):
+    """The options of `System.latex`."""
+
+    fragment: bool
+    parts: Iterable[str] | None
+    equations: Iterable[int] | None
+    width: float | None
+    notation: str
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class System(Equations):
+    """A model on a graph under a closure: its exact equations, what was approximated, and the closed equations.
+
+    `closuregen.derive` makes one, and `with_rules` makes one from another. Of the fields, `problem`, `closure`,
+    `variables`, `unknowns`, `reduced` and `assumptions` are public; the others pass from a closure to the printers, and
+    may change.
+
+    Examples
+    --------
+    >>> import closuregen as cg
+    >>> system = cg.derive("sis", graph="generic", closure="pair")
+    >>> system.variables, system.parameters
+    (('p_SS', 'p_SI', 'p_II'), ('beta', 'gamma', 'k'))
+    >>> system.open_equations[0].rhs
+    -2*beta*p_SSI*(k - 1) + 2*gamma*p_SI
+    >>> system.closure_rules[0]
+    Eq(p_SSI, p_SI*p_SS/(p_SI + p_SS))
+    """
+
+    def with_rules(self, rules: Iterable[sympy.Eq], name: str, approximation: str = "") -> "System":
+        """The same open equations under other closure rules: the short way to a closure of your own.
+
+        Parameters
+        ----------
+        rules
+            Each has the left side of one of `closure_rules`, and replaces it. Its right side holds variables and
+            parameters; any other plain symbol becomes a new parameter. A quotient is 0 where its denominator is.
+            The rule of an indexed family may also hold its indices, and sums over all degrees or neighbourhoods.
+        name, approximation
+            What headings call the closure, and a sentence on what it assumes.
+
+        Raises
+        ------
+        ClosureError
+            For a reduced system, a table system of more than 500 equations, or a rule that cannot be computed.
+
+        Examples
+        --------
+        >>> import closuregen as cg
+        >>> pair = cg.derive("sis", graph="square", closure="pair")
+        >>> rule = pair.closure_rules[0]
+        >>> pair.with_rules([sympy.Eq(rule.lhs, sympy.Symbol("epsilon") * rule.rhs)], "damped").parameters
+        ('beta', 'gamma', 'epsilon')
+        """
+        if self.is_by_node:
+            raise ClosureError(f"{self.closure} sums over each node's neighbours once, and takes no other rules")
+        return with_rules(self, rules, name, approximation)
+
+    def latex(
+        self,
+        *,
+        fragment: bool = False,
+        parts: Iterable[str] | None = None,
+        equations: Iterable[int] | None = None,
+        width: float | None = None,
+        notation: str = "probabilities",
+    ) -> str:
+        r"""The system as LaTeX, which needs amsmath alone.
+
+        Parameters
+        ----------
+        fragment
+            Leave out the preamble, for `\input` into a paper.
+        parts
+            Which of `model`, `legend`, `open`, `closure` and `closed` to print; by default all.
+        equations
+            Which equations to print, counted from 0; by default all of a small system and the first of a large one.
+        width
+            The line width in points at which long equations break; 345 is that of a plain article.
+        notation
+            `probabilities` for P(SI), `brackets` for the expected counts [SI], or `ecology` for the densities ρ and q.
+        """
+        from closuregen.codegen.latex.system_document import system_latex
+
+        return system_latex(self, fragment=fragment, parts=parts, equations=equations, width=width, notation=notation)
+
+    def python(self) -> str:
+        """The text of the NumPy module."""
+        return self._source
+
+    def module(self) -> ModuleType:
+        """The NumPy module, loaded in memory."""
+        return load_source(self._source)
+
+    def content(
+        self,
+        path: FilePath,
+        *,
+        target: str | None = None,
+        parameters: NamedNumbers | None = None,
+        initial: NamedNumbers | None = None,
+        **options: Unpack[LatexOptions],
+    ) -> str:
+        """What `write` would put into a file of this name."""
+        from closuregen.codegen.targets import target_of
+
+        chosen = target_of(path, target)
+        if chosen is None or chosen.name == "numpy":
+            return self.python() if chosen else self.latex(**options)
+        from closuregen.codegen.targets.export import Export
+
+        with task(f"Printing {self.closure} for {chosen.title}"):
+            return chosen.source(Export(self, self._program, self.module, Path(path).stem, parameters, initial))
+
+    def write(
+        self,
+        path: FilePath,
+        *,
+        target: str | None = None,
+        parameters: NamedNumbers | None = None,
+        initial: NamedNumbers | None = None,
+        force: bool = False,
+        **options: Unpack[LatexOptions],
+    ) -> None:
+        """Write the system to a file. The other options are those of `latex`.
+
+        Parameters
+        ----------
+        path
+            Its ending picks the format: `.tex`, `.py`, `.c`, `.R`, `.m`, `.ode` for XPPAUT, or `.xml` for SBML.
+        target
+            `jax` makes a `.py` file a JAX module.
+        parameters, initial
+            The values that XPPAUT and SBML must hold. The other languages show them in their lines on how to run.
+        force
+            Replace a file that closuregen did not write, or that was edited since.
+
+        Raises
+        ------
+        LimitError
+            If the format cannot hold the system. The message names those that can.
+        """
+        content = self.content(path, target=target, parameters=parameters, initial=initial, **options)
+        write_files({Path(path): content}, force=force)
+
+    def text(self, *, parts: Iterable[str] = ("closed",), equations: Iterable[int] | None = None) -> str:
+        """The system for a terminal. `parts` and `equations` are those of `latex`."""
+        from closuregen.codegen.text import system_text
+
+        return printable(system_text(self, parts, equations), keep="\n")
+
+    def __getstate__(self) -> dict[str, object]:
+        """The fields, without what has been made from them."""
+        return {each.name: getattr(self, each.name) for each in fields(self)}
+
+    def __str__(self) -> str:
+        return self.text()
+
+    def __repr__(self) -> str:
+        return f"<System: {self.model.name} on {self.graph.name}, {self.closure}, {len(self.variables):,} variables>"
+
+    def _repr_latex_(self) -> str:
+        from closuregen.codegen.latex.system_document import notebook_latex
+
+        return notebook_latex(self)
+
+    @cached_property
+    def _kernel_sources(self) -> Callable[[str], str | None]:
+        """What the runtime compiles: each of the program's functions in LLVM's language, by name."""
+        from closuregen.codegen.llvm.function import llvm_source
+
+        return partial(llvm_source, self._program)
+
+    def _measured_start(
+        self, initial_nodes: FilePath | Mapping[object, str]
+    ) -> "tuple[dict[str, float], Array, Array]":
+        """The densities, the variables and the conserved sums where the nodes have these states."""
+        from closuregen.closures.measured_start import measured_start
+
+        return measured_start(self, self.module(), initial_nodes)
+
+    @cached_property
+    def _enlarger(self) -> Callable[[], object] | None:
+        """Gives the same system with a higher largest degree, where the runtime may raise that."""
+        if self.truncation and self.truncation.enlarged and not self.reduced:
+            return cache(self.truncation.enlarged)
+        return None
+
+    def _variational_source(self, directions: int, with_fluxes: bool) -> str | None:
+        """The same for the variational equations."""
+        from closuregen.codegen.llvm.function import variational_source
+
+        return variational_source(self._program, directions, with_fluxes)
+
+    @cached_property
+    def _program(self) -> "Program":
+        from closuregen.codegen.program.lowering import lower
+
+        return lower(self)
+
+    @cached_property
+    def _source(self) -> str:
+        from closuregen.codegen.numpy.module import module_source
+
+        with task(f"Printing {self.closure}"):
+            return module_source(self, self._program)

@@ -1,1 +1,0 @@
-"""Printers: a system as LaTeX, as a NumPy module, and as text for a terminal."""

@@ -1,0 +1,152 @@
+"""What the data count, in terms of a model's states."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from closuregen.groundwork.errors import InputError, ParameterError, note, quote, warn
+from closuregen.groundwork.inputs import known_name, number
+from closuregen.io.tables import Integers, Series
+from closuregen.runtime.ode_system import Array, Mask, ODESystem
+
+_NEW = "new:"
+
+
+@dataclass(frozen=True)
+class Observable:
+    """The sum of some states' densities, or of the entries into them, times a `factor`: a number or a name."""
+
+    states: tuple[str, ...]
+    is_incidence: bool
+    factor: float | str
+
+    @classmethod
+    def parse(cls, text: str) -> "Observable":
+        """The observable of a formula.
+
+        >>> Observable.parse("rho * (new:A + new:B)")
+        Observable(states=('A', 'B'), is_incidence=True, factor='rho')
+        """
+        factor, _, total = (part.strip() for part in re.sub(r"(?i)\bnew\s*:\s*", _NEW, str(text)).rpartition("*"))
+        terms = [term.strip() for term in total.removeprefix("(").removesuffix(")").split("+")]
+        kinds = {term.startswith(_NEW) for term in terms}
+        states = tuple(term.removeprefix(_NEW) for term in terms)
+        is_ambiguous = factor and len(terms) > 1 and not total.startswith("(")
+        is_number = bool(re.fullmatch(r"[\d.][\d./eE+-]*", factor))
+        is_readable = all(re.fullmatch(r"\w+", word) for word in (*states, *[factor] * bool(factor and not is_number)))
+        if len(kinds) > 1 or is_ambiguous or not is_readable or len(set(states)) < len(states):
+            raise ParameterError(
+                f"cannot observe {quote(text)}: name a state, a sum such as E+I, or entries such as new:I or "
+                "new:A+new:B; a factor may stand before one of these, as in rho*new:I or 0.5*(E+I)"
+            )
+        value = number(factor, "the factor") if is_number else factor or 1.0
+        if value == 0:
+            raise ParameterError(f"the factor in {quote(text)} must be positive")
+        return cls(states, kinds.pop(), value)
+
+    def weights(self, dynamics: ODESystem, counts_events: bool) -> Array:
+        """Its share in each row of a course: each density, and perhaps each reaction's events."""
+        states = {known_name(state, dynamics.states, "state") for state in self.states}
+        if self.is_incidence and not hasattr(dynamics.module, "fluxes"):
+            cause = "discrete time has none" if dynamics.time_step else "this module has none; derive it again"
+            raise InputError(f"{_NEW}{self.states[0]} is found from the reactions' fluxes, and {cause}")
+        reactions = getattr(dynamics.module, "REACTIONS", ()) if counts_events else ()
+        entries = [sum(new in states and new != old for old, new in zip(*each[:2], strict=True)) for each in reactions]
+        if self.is_incidence and not any(entries):
+            raise InputError(f"no reaction leads into {' or '.join(self.states)}, so there are no entries to observe")
+        levels = [state in states and not self.is_incidence for state in dynamics.states]
+        return np.array([*levels, *(count * self.is_incidence for count in entries)], dtype=float)
+
+
+class Observations:
+    """The values to fit, in one flat array, and where each stands.
+
+    Attributes
+    ----------
+    times
+        The distinct times of the rows, and 0.
+    values, columns, moments
+        For each datum its value, the number of its observable, and that of its time.
+    """
+
+    def __init__(self, series: Series, observables: Mapping[str, Observable], population: float | None) -> None:
+        self.series, self.observables, self.population = series, observables, population
+        self.times, at = np.unique(np.append(series.times, 0.0), return_inverse=True)
+        table = np.array([series.values[column] for column in observables])
+        is_used = ~np.isnan(table)
+        for row, (column, observable) in enumerate(observables.items()):
+            if observable.is_incidence:
+                self._announce_first_interval(column, is_used[row], at[:-1])
+                is_used[row] &= series.times > 0
+        self.columns, self._rows = np.nonzero(is_used)
+        self.values, self.moments = table[is_used], at[self._rows]
+        if not self.moments.any():
+            raise InputError("the data have no value after time 0")
+        self._require_shares()
+        self._announce_missing_rows()
+
+    @cached_property
+    def counts_events(self) -> bool:
+        return bool(self.is_incidence.any())
+
+    @cached_property
+    def is_incidence(self) -> Mask:
+        """For each observable."""
+        return np.array([observable.is_incidence for observable in self.observables.values()])
+
+    @cached_property
+    def spacing(self) -> float:
+        """The usual time between two rows."""
+        return float(np.median(np.diff(self.times)))
+
+    def place(self, datum: int) -> str:
+        """A datum, for a message."""
+        column = list(self.observables)[self.columns[datum]]
+        return f"{self.series.places[self._rows[datum]]}: {column} is {self.values[datum]:g}"
+
+    def read_off(self, weights: Array, course: Array) -> Array:
+        """Each observable at each of the times, without its factor. Leading axes of the course are kept."""
+        sums = weights @ course * (self.population or 1.0)
+        return np.where(self.is_incidence[:, None], np.diff(sums, prepend=0.0), sums)
+
+    def _announce_first_interval(self, column: str, is_given: Mask, moments: Integers) -> None:
+        if is_given[moments == 0].any():
+            note(f"left out {column} at time 0, since new cases are counted from the row before")
+        elif (
+            not (moments == 0).any()
+            and is_given[moments == 1].any()
+            and self.times[1] > 1.5 * np.diff(self.times)[1:].max(initial=0) > 0
+        ):
+            warn(
+                f"the first row of {column} is taken to count all new cases from time 0 to {self.times[1]:g}; if it "
+                "counts fewer days, put a row with no value at the time when its count began"
+            )
+
+    def _announce_missing_rows(self) -> None:
+        """In a regular series, a long interval more likely lacks a row than counts the cases of both."""
+        lengths = np.diff(self.times, prepend=0.0) / self.spacing
+        is_long = self.is_incidence[self.columns] & (self.moments > 1) & (lengths[self.moments] > 1.5)
+        if is_long.any() and np.mean(np.abs(lengths[2:] - 1) < 0.15) > 0.85:
+            first = int(is_long.argmax())
+            warn(
+                f"{self.place(first)}, which is taken to count the new cases of {lengths[self.moments[first]]:.2g} "
+                "usual intervals; if a row is missing before it, put one there with its time and no value"
+            )
+
+    def _require_shares(self) -> None:
+        """Refuse data that are far above all that there is, as counts are without a population."""
+        for row, observable in enumerate(self.observables.values()):
+            own = np.flatnonzero(self.columns == row)
+            if isinstance(observable.factor, str) or not own.size:
+                continue
+            most, top = observable.factor * (self.population or 1.0), own[self.values[own].argmax()]
+            if self.values[top] > 1.5 * most and not (observable.is_incidence and self.population):
+                cause = (
+                    f"the population is {self.population:g}"
+                    if self.population
+                    else ("without --population (in Python, population=...) the data are densities, between 0 and 1")
+                )
+                raise InputError(f"{self.place(top)}, but {cause}")

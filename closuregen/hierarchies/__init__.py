@@ -1,0 +1,1 @@
+"""Regions of a graph, their patterns, and the exact equations of those."""

@@ -1,0 +1,127 @@
+"""A lattice unrolled into a tree that keeps the direction of each bond, for a site or a pair of a directed model.
+
+A site's address is a walk on the lattice that never turns back, written as one flat tuple of its sites.
+"""
+
+import itertools
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+
+import sympy
+
+from closuregen.graphs import Lattice, Site
+from closuregen.graphs.symmetry import Symmetry, shifted
+from closuregen.groundwork.lazy import Memo
+from closuregen.hierarchies.orbits import Configuration, ListedOrbits
+from closuregen.hierarchies.region import SEVERAL, Copy, Reach, Region
+from closuregen.hierarchies.symbolic.notation import Notation, lattice_array, lattice_word
+from closuregen.model import Reaction
+from closuregen.model.reactions import Step, spoken_step
+
+#: One site of a lattice or the two ends of a bond, moved so that the first lies in the cell at the origin.
+Piece = tuple[Site, ...]
+
+
+class CoveringRegion(Region):
+    """One kind of site or of bond. Its `weights` sum to 1 together with those of the other kinds."""
+
+    cuts_loops = True
+
+    def __init__(self, lattice: Lattice, piece: Piece, is_reversible: bool, weights: Sequence[sympy.Rational]) -> None:
+        self._lattice, self._piece, self._width = lattice, piece, len(piece[0])
+        self.sites = tuple(itertools.accumulate(piece))
+        self.edges = ((0, 1),) if len(piece) == 2 else ()
+        self.orbits = ListedOrbits(((0, 1), (1, 0)) if is_reversible else (tuple(range(len(piece))),))
+        self.weights, self.notes = tuple(weights), ()
+
+    @property
+    def description(self) -> str:
+        """Which site or bond it is."""
+        names = [self._lattice.sites[site[-1]] for site in self._piece]
+        if len(names) == 1:
+            return f"the site {names[0]}"
+        ends = f" from {names[0]} to {names[1]}" if len(self._lattice.sites) > 1 else ""
+        return f"the bond{ends} along {spoken_step(self._piece[1][:-1])}"
+
+    def end(self, address: Site) -> Site:
+        """The site of the lattice at which a walk ends."""
+        return address[-self._width :]
+
+    def parent(self, address: Site) -> Site:
+        """The walk without its last step."""
+        return address[: -self._width]
+
+    def neighbours(self, address: Site) -> Sequence[Site]:
+        return self._walks(address, self._lattice.neighbours(self.end(address)))
+
+    def towards(self, address: Site, step: Step) -> Sequence[Site]:
+        return self._walks(address, self._lattice.towards(self.end(address), step))
+
+    def placements(self, reaction: Reaction, site: int) -> Iterator[tuple[tuple[Site, ...], sympy.Expr]]:
+        if not reaction.is_triangle:
+            return super().placements(reaction, site)
+        first = self.sites[site]
+        found = reaction.placements(self.end(first), self._lattice.neighbours)
+        return (((first, *self._walks(first, others)), sympy.S.One) for _, *others in found)
+
+    def surroundings(self, reaction: Reaction, placed: Sequence[Site]) -> Callable[[Site], Sequence[Site]]:
+        mates = placed[1:] if reaction.is_triangle else ()
+        joined = {self._walks(a, [self.end(b)])[0]: b for a, b in itertools.permutations(mates, 2)}
+        return Memo(lambda address: [joined.get(other, other) for other in self.neighbours(address)])
+
+    def copies(self, neighbour: Site) -> list[Copy]:
+        return [(self.parent(neighbour), neighbour)[-len(self.sites) :]]
+
+    def standard(self, configuration: Configuration, reach: Reach) -> tuple[Configuration, Reach]:
+        neighbours, states = zip(*sorted(zip(reach.neighbours, reach.states, strict=True)), strict=True)
+        return configuration, Reach(neighbours, SEVERAL, states)
+
+    def picture(self, notation: Notation, cells: Sequence[int], reach: Reach | None = None) -> tuple[str, str]:
+        held = [*zip(map(self.end, self.sites), cells, strict=True)]
+        held += zip(map(self.end, reach.neighbours), reach.states, strict=True) if reach else []
+        label = rf"\,|\,{self.tag.rpartition('_')[2]}" if self.tag and len(self._lattice.sites) > 1 else ""
+        if len(dict(held)) < len(held):  # two walks end at one site
+            row = [state for _, state in held]
+            return notation.word([row]), notation.line(row) + label
+        word = lattice_word(notation, self._lattice, dict(held)) if reach else notation.word([cells])
+        return word, lattice_array(notation, self._lattice, dict(held)) + label
+
+    def _walks(self, address: Site, ends: Sequence[Site]) -> list[Site]:
+        back = self.parent(address)
+        return [back if end == self.end(back) else address + end for end in ends]
+
+
+class Kinds:
+    """The kinds of site (`size` 1) or of bond (2) that some symmetries leave, each as a region."""
+
+    def __init__(self, lattice: Lattice, symmetries: Sequence[Symmetry], size: int) -> None:
+        self._symmetries, self._standard = symmetries, Memo(self._standard_image)
+        shares: Counter[tuple[Piece, int]] = Counter()
+        for site in lattice.cell:
+            pieces: list[Piece] = [(site,)] if size == 1 else [(site, other) for other in lattice.neighbours(site)]
+            for piece in pieces:
+                shares[self._standard(piece)] += sympy.Rational(1, len(lattice.cell) * len(pieces))
+        self._pieces = sorted({piece for piece, _ in shares}, key=_forwards_first)
+        self.regions = []
+        for number, piece in enumerate(self._pieces, start=1):
+            weights = [sympy.S(shares[piece, end]) for end in range(size)]
+            is_reversible = size == 2 and piece in self._images(piece[::-1])
+            region = CoveringRegion(lattice, piece, is_reversible, [sum(weights) / 2] * 2 if is_reversible else weights)
+            region.tag = f"_{number}" if len(self._pieces) > 1 else ""
+            self.regions.append(region)
+
+    def locate(self, piece: Piece) -> tuple[int, int]:
+        """The index of a site's or a bond's region, and which of that region's sites its first one is."""
+        standard, end = self._standard(piece)
+        return self._pieces.index(standard), end
+
+    def _standard_image(self, piece: Piece) -> tuple[Piece, int]:
+        choices = [(image, end) for end, way in enumerate([piece, piece[::-1]]) for image in self._images(way)]
+        return min(choices, key=lambda choice: (_forwards_first(choice[0]), choice[1]))
+
+    def _images(self, piece: Piece) -> list[Piece]:
+        return [tuple(shifted(turn(site), turn(piece[0]), -1) for site in piece) for turn in self._symmetries]
+
+
+def _forwards_first(piece: Piece) -> tuple[bool, Piece]:
+    return piece[-1] < piece[0], piece

@@ -1,0 +1,135 @@
+"""A cluster of any shape on a lattice."""
+
+import itertools
+from collections import Counter
+from collections.abc import Hashable, Iterable, Sequence
+from functools import cached_property
+
+import numpy as np
+import sympy
+
+from closuregen.graphs import Lattice, Site
+from closuregen.graphs.symmetry import Symmetry, kinds_under, shifted
+from closuregen.groundwork.errors import ClosureError
+from closuregen.hierarchies.directions import placed_event
+from closuregen.hierarchies.orbits import Configuration, ListedOrbits
+from closuregen.hierarchies.region import SEVERAL, Copy, Reach, Region
+from closuregen.hierarchies.symbolic.notation import Notation, lattice_array, lattice_word
+from closuregen.model import Reaction
+from closuregen.model.reactions import Step
+
+
+class LatticeRegion(Region):
+    """Connected sites of a lattice, among them every kind of site that it has.
+
+    It uses the given `symmetries`, and by default all that the lattice has.
+    """
+
+    def __init__(self, lattice: Lattice, sites: Iterable[Site], name: str, symmetries: Sequence[Symmetry] = ()) -> None:
+        self.lattice, self._symmetries = lattice, symmetries or lattice.symmetries
+        self.sites = tuple(sorted(sites))
+        self._index = {site: index for index, site in enumerate(self.sites)}
+        self.edges = tuple(
+            (index, self._index[neighbour])
+            for index, site in enumerate(self.sites)
+            for neighbour in lattice.neighbours(site)
+            if self._index.get(neighbour, -1) > index
+        )
+        self._check_connected(name)
+        self.weights = self._weights(name, kinds_under(self._symmetries))
+        self._turned: dict[frozenset[Site], Copy] = {}
+        self._keeping = []  # the symmetries that keep the cluster, each with the shift that brings it back
+        for symmetry in self._symmetries:
+            image = [symmetry(site) for site in self.sites]
+            back = shifted(self.sites[0], min(image), -1)
+            copy = tuple(shifted(site, back) for site in image)
+            self._turned.setdefault(frozenset(copy), copy)
+            if set(copy) == set(self.sites):
+                self._keeping.append((symmetry, back, tuple(self._index[site] for site in copy)))
+        self.orbits = ListedOrbits(tuple(sorted({images for _, _, images in self._keeping})))
+        self.notes = (
+            "A variable is the probability of one configuration of the cluster, and is named by its rows. It stands "
+            "for every configuration that the cluster's symmetries turn it into.",
+            "In a picture, a dot marks a site that is summed over, and a star a site whose state is asked about.",
+        )
+
+    def neighbours(self, address: Site) -> Sequence[Site]:
+        return self.lattice.neighbours(address)
+
+    def towards(self, address: Site, step: Step) -> Sequence[Site]:
+        return self.lattice.towards(address, step)
+
+    def placement_class(self, reaction: Reaction, placed: Sequence[Site]) -> Hashable:
+        return frozenset(placed_event(reaction, image) for image in self.cluster_images(placed))
+
+    def closes_consistently(self, reaction: Reaction) -> bool:
+        return not self.edges or max(self.lattice.degree_distribution) <= 2
+
+    def cluster_images(self, placed: Sequence[Site]) -> Iterable[Sequence[Site]]:
+        return ([shifted(symmetry(site), back) for site in placed] for symmetry, back, _ in self._keeping)
+
+    def graph_images(self, placed: Sequence[Site]) -> Iterable[Sequence[Site]]:
+        images = (list(map(symmetry, placed)) for symmetry in self._symmetries)
+        return ([shifted(site, min(image), -1) for site in image] for image in images)
+
+    def copies(self, neighbour: Site) -> list[Copy]:
+        placed = (
+            tuple(shifted(each, shifted(neighbour, anchor, -1)) for each in copy)
+            for copy in self._turned.values()
+            for anchor in copy
+            if anchor[-1] == neighbour[-1]
+        )
+        return list({frozenset(copy): copy for copy in placed}.values())
+
+    def standard(self, configuration: Configuration, reach: Reach) -> tuple[Configuration, Reach]:
+        def seen() -> Iterable[tuple[tuple[Site, ...], int, Configuration, tuple[int, ...]]]:
+            for symmetry, back, images in self._keeping:
+                moved = sorted(zip((shifted(symmetry(j), back) for j in reach.neighbours), reach.states, strict=True))
+                neighbours, states = zip(*moved, strict=True)
+                turned = tuple(state for _, state in sorted(zip(images, configuration, strict=True)))
+                yield neighbours, SEVERAL if reach.site == SEVERAL else images[reach.site], turned, states
+
+        neighbours, site, turned, states = min(seen())
+        return turned, Reach(neighbours, site, states)
+
+    def picture(self, notation: Notation, cells: Sequence[int], reach: Reach | None = None) -> tuple[str, str]:
+        held = dict(zip(self.sites, cells, strict=True))
+        if reach is None:
+            return notation.word([cells[row] for row in self._rows]), lattice_array(notation, self.lattice, held)
+        held.update(zip(reach.neighbours, reach.states, strict=True))
+        return lattice_word(notation, self.lattice, held), lattice_array(notation, self.lattice, held)
+
+    def words(self, notation: Notation, configurations: Sequence[Sequence[int]]) -> list[str]:
+        return [notation.word([configuration[row] for row in self._rows]) for configuration in configurations]
+
+    @cached_property
+    def _rows(self) -> list[slice]:
+        lengths = Counter(site[:-2] for site in self.sites).values()
+        return [slice(*ends) for ends in itertools.pairwise([0, *np.cumsum(list(lengths)).tolist()])]
+
+    def _check_connected(self, name: str) -> None:
+        reached = {self.sites[0]}
+        queue = [self.sites[0]]
+        for site in queue:
+            new = [other for other in self.lattice.neighbours(site) if other in self._index and other not in reached]
+            reached.update(new)
+            queue += new
+        if apart := [site for site in self.sites if site not in reached]:
+            raise ClosureError(
+                f"{name} is disconnected on {self.lattice.description}: no path within it joins "
+                f"{self.spoken(self.sites[0])} to {self.spoken(apart[0])}"
+            )
+
+    def _weights(self, name: str, kinds: Sequence[int]) -> tuple[sympy.Rational, ...]:
+        common, held = Counter(kinds), Counter(kinds[site[-1]] for site in self.sites)
+        if missing := [kind for kind in common if kind not in held]:
+            raise ClosureError(
+                f"{name} cannot cover {self.lattice.description}: no copy of it holds a site "
+                f"{self.lattice.sites[missing[0]]!r}"
+            )
+        return tuple(sympy.Rational(common[kinds[s[-1]]], len(kinds) * held[kinds[s[-1]]]) for s in self.sites)
+
+    def spoken(self, site: Site) -> str:
+        """A site's coordinates, as a shape's file has them."""
+        index = [self.lattice.sites[site[-1]]] if len(self.lattice.sites) > 1 else []
+        return f"({', '.join(map(str, [*site[:-1], *index]))})"

@@ -1,0 +1,50 @@
+"""The values that parameters may take, where rates are judged in motifs and no degree is fixed."""
+
+import itertools
+from collections.abc import Iterator
+
+import sympy
+
+from closuregen.graphs import Generic
+from closuregen.groundwork.errors import ModelError
+from closuregen.hierarchies.motif_balances import sites_of
+from closuregen.hierarchies.problem import Bound, Problem
+from closuregen.model import Dependence, EdgeRule, Reaction
+from closuregen.model.rates import substituted
+from closuregen.model.symbols import local_symbols
+
+
+def motif_bounds(problem: Problem) -> tuple[Bound, ...]:
+    """No rate is negative in the neighbourhoods that tell most."""
+    bounds: dict[sympy.Expr, Bound] = {}
+    for event in problem.model.events:
+        for rate, where in _telling_values(problem, event):
+            what = f"the rate of {event.arrow}{where}"
+            if rate.is_number and rate < 0:
+                raise ModelError(f"{what} is negative: {rate}")
+            what = (
+                f"{problem.model.place(event)}: {what}" if event.depends_on & Dependence.GLOBAL else f"{what}, {rate},"
+            )
+            if not rate.is_number:
+                bounds.setdefault(rate.as_content_primitive()[1], Bound(rate, what))
+    generic = [Bound(problem.degree, f"the degree {problem.degree}", low=1)] * isinstance(problem.graph, Generic)
+    return (*bounds.values(), *generic)
+
+
+def _telling_values(problem: Problem, event: Reaction | EdgeRule) -> Iterator[tuple[sympy.Expr, str]]:
+    """A rate where its sites have few further neighbours or the graph's most, all in one state."""
+    states, counts = problem.model.states, local_symbols(event.rate)
+    if not counts:
+        yield event.rate, ""
+        return
+    most = problem.degree if isinstance(problem.graph, Generic) else max(problem.graph.degree_distribution)
+    for (motif, _), other, degree in itertools.product(sites_of(event, states), states, dict.fromkeys([1, 2, 3, most])):
+        values = {}
+        for symbol, (state, site) in counts.items():
+            bonded = [states[motif.states[node]] for node in motif.neighbours(site)]
+            further = sympy.S(degree - len(bonded))
+            further = max(further, 0) if further.is_number else further
+            values[symbol] = sympy.S(
+                bonded.count(state) + further * (state == other) if state else len(bonded) + further
+            )
+        yield substituted(event.rate, values), f" where {', '.join(f'{each} = {n}' for each, n in values.items())}"

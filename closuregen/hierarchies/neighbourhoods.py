@@ -1,0 +1,137 @@
+"""The states of the sites that a rate counts or sums over, around one placement of a reaction."""
+
+import itertools
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import NamedTuple, NoReturn
+
+import sympy
+
+from closuregen.graphs import Site
+from closuregen.groundwork.errors import LimitError
+from closuregen.hierarchies.orbits import arrangements
+from closuregen.hierarchies.region import Patch
+from closuregen.model import Reaction
+from closuregen.model.rates import is_linear
+from closuregen.model.symbols import EACH_NEIGHBOUR, Local, NeighbourSum, local_symbols
+
+MAX_MOVES = 50_000
+
+#: States on some sites, and the number of assignments that this one stands for.
+Filling = tuple[dict[Site, int], int]
+#: The value of each count and degree in a formula, in the order of `local_symbols`.
+Values = tuple[int | sympy.Expr, ...]
+
+
+class Reading(NamedTuple):
+    """All that a rate sees of a neighbourhood: its own symbols' values, and those of each term of each sum."""
+
+    values: Values
+    terms: tuple[tuple[Values, ...], ...]
+
+
+def too_many_moves() -> NoReturn:
+    raise LimitError(
+        f"the cluster and its neighbours can change in more than the limit of {MAX_MOVES:,} ways; "
+        "take a smaller cluster, a lower degree or fewer states"
+    )
+
+
+def sums_in(rate: sympy.Expr) -> list[NeighbourSum]:
+    """A rate's sums over neighbours, in an order that is the same on every run."""
+    return list(dict.fromkeys(node for node in sympy.preorder_traversal(rate) if isinstance(node, NeighbourSum)))
+
+
+class Neighbourhoods:
+    """The first shell is the neighbours of the reaction's own sites, and the second is theirs, for a sum."""
+
+    def __init__(self, reaction: Reaction, placed: Sequence[Site], patch: Patch, states: Sequence[str]) -> None:
+        self._reaction, self._placed, self._patch, self._states = reaction, placed, patch, states
+        self._around = patch.surroundings(reaction, placed)
+        self._own = [local for local in local_symbols(reaction.rate).values() if local.site != EACH_NEIGHBOUR]
+        self._sums = [
+            (each.over, [local for local in local_symbols(each.term).values() if local.site == EACH_NEIGHBOUR])
+            for each in sums_in(reaction.rate)
+        ]
+        self._is_pooled = patch.pools_second_shell and all(
+            is_linear(each.term, EACH_NEIGHBOUR) for each in sums_in(reaction.rate)
+        )
+
+    def __iter__(self) -> Iterator[Filling]:
+        """Each assignment of states to the reaction's sites and to all that its rate needs."""
+        known = dict(zip(self._placed, map(self._states.index, self._reaction.reactants), strict=True))
+        taken = set(known)
+        centres = sorted({site for state, site in self._own if state})
+        groups = [group for site in centres for group in self._unknown(self._placed[site], taken)]
+        for first, count in _combined([[(known, 1)], *map(self._fillings, groups)]):
+            for whole, more in _combined([[(first, 1)], *self._second_shell(first, groups)]):
+                yield whole, count * more
+
+    def reading(self, pattern: Mapping[Site, int]) -> Reading:
+        """What the rate sees where the sites have these states."""
+
+        def value(state: str | None, address: Site) -> int | sympy.Expr:
+            return len(self._holding(pattern, state, address)) if state else self._patch.degree_at(address)
+
+        terms = tuple(
+            tuple(sorted(tuple(value(local.state, j) for local in theirs) for j in self._summed(pattern, over)))
+            for over, theirs in self._sums
+        )
+        return Reading(tuple(value(state, self._placed[site]) for state, site in self._own), terms)
+
+    def _holding(self, pattern: Mapping[Site, int], state: str | None, address: Site) -> list[Site]:
+        return [other for other in self._around(address) if self._states[pattern[other]] == state]
+
+    def _summed(self, pattern: Mapping[Site, int], over: Local) -> list[Site]:
+        return self._holding(pattern, over.state, self._placed[over.site])
+
+    def _unknown(self, address: Site, taken: set[Site]) -> list[list[Site]]:
+        """A site's neighbours that are not yet `taken`, and now are, in groups that are interchangeable."""
+        patch, new = self._patch, [other for other in self._around(address) if other not in taken]
+        taken.update(new)
+        inside, outside = [j for j in new if j in patch.sites], [j for j in new if j not in patch.sites]
+        are_sorted = patch.has_sorted_leaves and self._reaction.size == 1 and not self._sums
+        groups = [inside] if are_sorted else [[j] for j in inside]
+        return list(filter(None, groups + ([outside] if patch.has_alike_branches else [[j] for j in outside])))
+
+    def _fillings(self, group: Sequence[Site]) -> Iterator[Filling]:
+        # Within a cluster, only the order that its representative configurations have ever occurs.
+        is_inside = group[0] in self._patch.sites
+        for states in itertools.combinations_with_replacement(range(len(self._states)), len(group)):
+            yield dict(zip(group, states, strict=True)), 1 if is_inside else arrangements(states)
+
+    def _second_shell(self, first: Mapping[Site, int], groups: Sequence[list[Site]]) -> Iterator[Iterable[Filling]]:
+        """The fillings of each independent part of it."""
+        alike: dict[tuple[Site, int], list[Site]] = defaultdict(list)
+        leaders, taken = {j: group[0] for group in groups for j in group}, set(first)
+        deep = (over for over, theirs in self._sums if any(local.state for local in theirs))
+        for j in dict.fromkeys(j for over in deep for j in self._summed(first, over)):
+            alike[leaders.get(j, j), first[j]].append(j)
+        for siblings in alike.values():
+            branches = [group for j in siblings for group in self._unknown(j, taken)]
+            if len(siblings) == 1 or not branches:
+                yield from map(self._fillings, branches)
+            elif self._is_pooled:
+                yield self._fillings([site for branch in branches for site in branch])
+            else:
+                yield self._branch_fillings(branches)
+
+    def _branch_fillings(self, branches: Sequence[list[Site]]) -> Iterator[Filling]:
+        """The fillings of interchangeable branches, each of interchangeable sites."""
+        kinds = _listed(self._fillings(branches[0]))
+        for chosen in itertools.combinations_with_replacement(range(len(kinds)), len(branches)):
+            states = (state for kind in chosen for state in kinds[kind][0].values())
+            count = arrangements(chosen) * math.prod(kinds[kind][1] for kind in chosen)
+            yield dict(zip(itertools.chain(*branches), states, strict=True)), count
+
+
+def _listed(fillings: Iterable[Filling]) -> list[Filling]:
+    found = list(itertools.islice(fillings, MAX_MOVES + 1))
+    return found if len(found) <= MAX_MOVES else too_many_moves()
+
+
+def _combined(parts: Iterable[Iterable[Filling]]) -> Iterator[Filling]:
+    """The fillings of several sets of sites together."""
+    for chosen in itertools.product(*map(_listed, parts)):
+        yield {site: state for part, _ in chosen for site, state in part.items()}, math.prod(n for _, n in chosen)

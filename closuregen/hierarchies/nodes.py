@@ -1,0 +1,218 @@
+"""The exact equations of each node and each edge of one network."""
+
+import itertools
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import sympy
+
+from closuregen.graphs import Network
+from closuregen.groundwork.errors import ModelError
+from closuregen.hierarchies.symbolic.families import Family, Index, Letters, total
+from closuregen.hierarchies.symbolic.node_set import Nodes
+from closuregen.hierarchies.symbolic.notation import Notation
+from closuregen.hierarchies.symbolic.pictures import EDGE, SITE, TRIPLE, Picture
+from closuregen.hierarchies.symbolic.quantities import Flows, Quantity, Ratio
+from closuregen.model import DEGREE, Dependence, Model, Reaction
+from closuregen.model.reactions import linear_terms
+from closuregen.model.symbols import degree_of, dependence
+
+
+class Channel(NamedTuple):
+    """One way in which a node changes: by itself, or with one neighbour.
+
+    Attributes
+    ----------
+    before, after
+        The states of the node, and then of that neighbour.
+    constant, local
+        The rate is their product. `local` holds the weight and the degrees, for the node i and the neighbour j.
+        A rate that is not linear keeps its `n(X)` and `degree` there.
+    share
+        Its share of an event: 1/2 if the neighbour changes too, since it then has a channel of its own.
+    origin
+        The index of the model's reaction.
+    """
+
+    before: tuple[str, ...]
+    after: tuple[str, ...]
+    constant: sympy.Expr
+    local: sympy.Expr
+    share: sympy.Rational
+    origin: int
+
+    @property
+    def is_nonlinear(self) -> bool:
+        return Dependence.NEIGHBOURS in dependence(self.local)
+
+    @property
+    def is_spontaneous(self) -> bool:
+        """Whether no neighbour's state matters."""
+        return len(self.before) == 1 and not self.is_nonlinear
+
+
+#: Gives a channel's term, without its constant, in the equation of a node; and in that of an edge from a node to one
+#: in some state, where the channel acts through the node's other neighbours.
+NodeTerm = Callable[[Channel], sympy.Expr]
+EdgeTerm = Callable[[Channel, str, tuple[Index, Index]], sympy.Expr]
+
+
+class NodeClasses:
+    """The families of a model's nodes and edges on a network, and how they change."""
+
+    def __init__(self, model: Model, network: Network, shows_adjacency: bool) -> None:
+        """With `shows_adjacency`, rates hold the weight even where all are 1: it then says who is a neighbour."""
+        self._shows_adjacency = shows_adjacency
+        self.model, self.states, self.letters = model, model.states, Letters(model)
+        self.i, self.j, self.l = (self.letters.index("i j l m u v") for _ in range(3))
+        self._notation = Notation(self.states)
+        self.tex = dict(zip(self.states, self._notation.tex, strict=True))
+        weight, degree = (self.letters.take(choices)[1] for choices in ("w a c", "k s kappa"))
+        self.space = Nodes(
+            network,
+            self.family(
+                "weight",
+                f"{weight}_{{# #}}",
+                f"the weight with which {self.j} acts on {self.i}; 0 without an edge, and by default 1 with one",
+            ),
+            self.family("degree", f"{degree}_{{#}}", f"the degree of {self.i}"),
+        )
+        self.channels = list(self._channels())
+
+    def word(self, *states: str) -> str:
+        """States side by side, as part of an identifier."""
+        return self._notation.word([[self.states.index(state) for state in states]])
+
+    def family(self, name: str, template: str, meaning: str = "", definition: sympy.Expr | None = None) -> Family:
+        """A family with as many nodes as its LaTeX has places for."""
+        return Family(name, template, (self.i, self.j, self.l)[: template.count("#")], meaning, definition)
+
+    def total(self, summand: sympy.Expr, index: Index) -> sympy.Expr:
+        """A sum over all nodes, or over the neighbours of the node that the summand also holds."""
+        return total(summand, [index], 0, self.space.network.nodes - 1)
+
+    def node(self, state: str, index: Index | None = None) -> sympy.Expr:
+        label = Picture(f"{self.tex[state]}_{{#}}", shape=SITE).label
+        return self.family(f"p_{self.word(state)}", label, f"node {self.i} is {state}")[index or self.i]
+
+    def edge(self, a: str, b: str, ends: tuple[Index, Index] | None = None) -> sympy.Expr:
+        """P(a_i b_j), as a member of the family that has its states in order."""
+        first, second = ends or (self.i, self.j)
+        order = self.i, self.j, self.l
+        if (self.states.index(a), order.index(first)) > (self.states.index(b), order.index(second)):
+            a, b, first, second = b, a, second, first
+        label = Picture(f"{self.tex[a]}_{{#}}{self.tex[b]}_{{#}}", shape=EDGE).label
+        meaning = f"node {self.i} is {a}, and its neighbour {self.j} is {b}"
+        return self.family(f"p_{self.word(a, b)}", label, meaning)[first, second]
+
+    def triple(self, c: str, a: str, b: str) -> Family:
+        """P(c_i a_j b_l), of a path through three different nodes."""
+        tex = "".join(f"{self.tex[state]}_{{#}}" for state in (c, a, b))
+        return self.family(f"p_{self.word(c, a, b)}", Picture(tex, shape=TRIPLE).label)
+
+    def local(self, channel: Channel, node: Index, neighbour: Index) -> sympy.Expr:
+        return channel.local.xreplace({self.i: node, self.j: neighbour})
+
+    def expected_rate(self, channel: Channel, far: str | None = None) -> Family:
+        """The mean of a nonlinear rate at the node i, given its state, and perhaps that of its neighbour j."""
+        states, number = (channel.before[0], *filter(None, [far])), channel.origin + 1
+        given = "".join(f"{self.tex[state]}_{{#}}" for state in states)
+        meaning = f"the mean at {self.i} of what depends on neighbours in rate {number}, given these states"
+        return self.family(
+            f"rate_{number}_given_{self.word(*states)}", rf"\langle r_{{{number}}} \mid {given}\rangle", meaning
+        )
+
+    def exact_in_node(self, channel: Channel) -> sympy.Expr:
+        if channel.is_nonlinear:
+            return self.node(channel.before[0]) * self.expected_rate(channel).general
+        return self.total(channel.local * self.edge(channel.before[0], channel.before[1]), self.j)
+
+    def exact_in_edge(self, channel: Channel, far: str, ends: tuple[Index, Index]) -> sympy.Expr:
+        if channel.is_nonlinear:
+            return self.edge(channel.before[0], far, ends) * self.expected_rate(channel, far)[ends]
+        own, third = channel.before
+        return self.total(self.local(channel, ends[0], self.l) * self.triple(third, own, far)[self.l, *ends], self.l)
+
+    def node_equation(self, state: str, term: NodeTerm) -> sympy.Expr:
+        """The derivative of P(state_i)."""
+        flows = Flows()
+        for channel in self.channels:
+            if sign := (channel.after[0] == state) - (channel.before[0] == state):
+                flows.add(channel.constant, sign, self._events(channel, term))
+        return flows.total()
+
+    def edge_equation(self, first: str, second: str, term: EdgeTerm) -> sympy.Expr:
+        """The derivative of P(first_i second_j). Each end changes by itself, with the other, or with a third node."""
+        flows = Flows()
+        for pair, ends in (((first, second), (self.i, self.j)), ((second, first), (self.j, self.i))):
+            for channel in self.channels:
+                before, after, local = channel.before, channel.after, self.local(channel, *ends)
+                if sign := (after[0] == pair[0]) - (before[0] == pair[0]):
+                    alone = local * self.edge(before[0], pair[1], ends)
+                    flows.add(channel.constant, sign, alone if channel.is_spontaneous else term(channel, pair[1], ends))
+                if len(before) == 2 and (sign := (after == pair) - (before == pair)):
+                    flows.add(channel.constant, sign * channel.share, local * self.edge(*before, ends))
+        return flows.total()
+
+    def fluxes(self, term: NodeTerm) -> list[sympy.Expr]:
+        """Each reaction's events for each node."""
+        found = [Flows() for _ in self.model.reactions]
+        for channel in self.channels:
+            events = self.total(self._events(channel, term), self.i)
+            found[channel.origin].add(channel.constant, channel.share / self.space.network.nodes, events)
+        return [flows.total() for flows in found]
+
+    def _events(self, channel: Channel, term: NodeTerm) -> sympy.Expr:
+        return channel.local * self.node(channel.before[0]) if channel.is_spontaneous else term(channel)
+
+    def _channels(self) -> Iterator[Channel]:
+        """The node that changes is a directed edge's head; where both do, the reaction's first is its tail."""
+        space, network, i, j = self.space, self.space.network, self.i, self.j
+        degrees = {DEGREE: space.degree[i], degree_of(1): space.degree[j]}
+        for origin, reaction in enumerate(self.model.reactions):
+            for site in reaction.changing:
+                for term in linear_terms(reaction.orientations[site], self.states):
+                    rate = term.rate * (reaction.symmetries if network.is_directed else 1)
+                    is_tail = network.is_directed and site == 0 and len(reaction.changing) == 2
+                    if term.size == 2 and network.is_directed:
+                        self._require_value_at_sources(reaction, rate, DEGREE if is_tail else degree_of(1))
+                    if term.size == 2 and not space.degrees.all():
+                        rate = _without_poles(rate)
+                    if term.size == 2 and (space.weights is not None or self._shows_adjacency):
+                        rate *= space.weight[j, i] if is_tail else space.weight[i, j]
+                    if Dependence.NEIGHBOURS not in term.depends_on:
+                        rate = rate.xreplace(degrees)
+                    constant = sympy.Mul(*itertools.filterfalse(_is_local, sympy.Mul.make_args(rate)))
+                    local, share = (
+                        sympy.Mul(*filter(_is_local, sympy.Mul.make_args(rate))),
+                        sympy.Rational(1, len(term.changing)),
+                    )
+                    if rate != 0:
+                        yield Channel(term.reactants, term.products, constant, local, share, origin)
+
+    def _require_value_at_sources(self, reaction: Reaction, rate: sympy.Expr, degree_of_tail: sympy.Symbol) -> None:
+        has_source = (self.space.degrees[self.space.network.edge_list.source] == 0).any()
+        if has_source and rate.xreplace({degree_of_tail: sympy.S.Zero}).has(sympy.zoo, sympy.nan):
+            raise ModelError(
+                f"{self.model.place(reaction)}: the rate of {reaction.arrow} has no value on an edge from a node "
+                "that no edge leads into, whose degree is 0"
+            )
+
+
+def _is_local(factor: sympy.Expr) -> bool:
+    return factor.has(Quantity) or bool(dependence(factor) & Dependence.LOCAL)
+
+
+def _without_poles(rate: sympy.Expr) -> sympy.Expr:
+    """A node that no edge leads into has the degree 0, and gets 0 from `w / degree`."""
+    powers = (
+        each for each in rate.atoms(sympy.Pow) if each.base in (DEGREE, degree_of(1)) and not each.exp.is_positive
+    )
+    return rate.xreplace(
+        {
+            each: Ratio(1, 1 / each)
+            if each.exp.is_negative
+            else (each.base + sympy.Heaviside(-each.base, 1)) ** each.exp
+            for each in powers
+        }
+    )

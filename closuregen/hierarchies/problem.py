@@ -1,0 +1,148 @@
+"""What a closure is asked to close, and the values that its parameters may take."""
+
+import itertools
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import sympy
+
+from closuregen.graphs import Generic, Graph, Lattice, Tabulated
+from closuregen.groundwork.errors import ModelError, ParameterError, warn
+from closuregen.hierarchies.symbolic.quantities import Quantity, measured
+from closuregen.model import Dependence, Model, Reaction, rate_at
+from closuregen.model.rates import is_linear
+from closuregen.model.symbols import counted_states, dependence, renumbered
+
+EXACT = "These are exact, and not closed."
+
+
+@dataclass(frozen=True)
+class Bound:
+    """An expression in the parameters that must lie in an interval. `what` begins the message if it does not."""
+
+    value: sympy.Expr
+    what: str
+    low: int = 0
+    high: int | None = None
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A model on a graph.
+
+    Attributes
+    ----------
+    time_step
+        The step of the synchronous, discrete-time process; None in continuous time.
+    size
+        The number of nodes, where the user gave one.
+    """
+
+    model: Model
+    graph: Graph
+    time_step: sympy.Rational | None = None
+    size: int | None = None
+
+    def symbol(self, name: str) -> sympy.Symbol:
+        """One of `GRAPH_SYMBOLS`. Where the model has a parameter `k`, the graph's is called `graph_k`."""
+        while name in self.model.parameters:
+            name = f"graph_{name}"
+        return sympy.Symbol(name)
+
+    @property
+    def degree(self) -> sympy.Expr:
+        """The mean degree, or the symbol `k` on `generic`."""
+        return self.symbol("k") if isinstance(self.graph, Generic) else sympy.Rational(self.graph.mean_degree)
+
+    @property
+    def has_equal_degrees(self) -> bool:
+        """Whether every node has the same number of neighbours."""
+        return isinstance(self.graph, Generic) or len(self.graph.degree_distribution) == 1
+
+    def assume_equal_degrees(self, closure: str) -> sympy.Expr:
+        """The degree for a closure that knows only one, with a warning if the graph has several."""
+        if not self.has_equal_degrees:
+            degrees = self.graph.degree_distribution
+            warn(
+                f"{closure} assumes equal degrees, but those of {self.graph.name} run from {min(degrees)} to "
+                f"{max(degrees)}; it uses their mean, {float(self.degree):.4g}. compact-pairwise and effective-degree "
+                "take them into account"
+            )
+        return self.common_degree
+
+    @property
+    def common_degree(self) -> sympy.Expr:
+        """The degree that such a closure gives every node, as its equations hold it."""
+        return self.coefficient("mean_degree", r"\langle k\rangle", self.degree)
+
+    @property
+    def edge_unit(self) -> sympy.Expr:
+        """What the count of a motif is divided by for each of its edges: that degree, or 1 if it is nearly 0."""
+        if self.degree.is_number and self.degree < sympy.Rational(1, 100):
+            return sympy.S.One
+        if self.degree.is_number and abs(self.degree - round(self.degree)) < 1e-6:  # as that of a Poisson graph is
+            return sympy.Integer(round(self.degree))
+        return self.common_degree
+
+    @property
+    def first_edges(self) -> sympy.Expr:
+        """The mean degree at the start, in that unit."""
+        return measured(self.degree) if self.edge_unit == 1 and self.degree < sympy.S.Half else sympy.S.One
+
+    @property
+    def exactness_at_one_degree(self) -> str:
+        """What can be said of open equations that know only one degree."""
+        if self.has_equal_degrees:
+            return EXACT
+        return "These are not closed, and they are only approximate here: they give every node the mean degree."
+
+    def coefficient(self, name: str, tex: str, value: sympy.Expr) -> sympy.Expr:
+        """A graph's coefficient in equations: a symbol or a simple fraction as it is, and else a named decimal."""
+        if isinstance(self.graph, Lattice | Tabulated) or not value.is_Rational or value.q <= 12:
+            return value
+        taken = self.symbol(name).name != name
+        return Quantity(
+            self.symbol(name).name, rf"{{{tex}}}_{{\mathrm{{graph}}}}" if taken else tex, "", measured(value)
+        )
+
+    def rate_bounds(self, degrees: Iterable[int | sympy.Expr]) -> tuple[Bound, ...]:
+        """No rate is negative at sites of these degrees; in discrete time, none makes a probability above 1."""
+        bounds: dict[sympy.Expr, Bound] = {}
+        distinct = list(dict.fromkeys(degrees))
+        for reaction in (each for each in self.model.reactions if not each.counts_far):  # their moves bound those
+            for rate, where in self._extremes(reaction, distinct):
+                what = f"the rate of {reaction.arrow}{where}"
+                if reaction.depends_on & Dependence.GLOBAL:
+                    what = f"{self.model.place(reaction)}: {what}"
+                if rate.is_number and rate < 0:
+                    raise ModelError(f"{what} is negative: {rate}")
+                if self.time_step is not None:
+                    channel = rate / reaction.symmetries
+                    if reaction.size > 1 or rate != 0:
+                        what = f"the probability of {reaction.arrow}{where} in one step, ({channel}) * DT,"
+                        if channel.is_number and channel * self.time_step > 1:
+                            raise ParameterError(f"{what} is above 1; take a time step of at most {1 / channel}")
+                        bounds.setdefault(channel, Bound(channel * self.time_step, what, high=1))
+                elif not rate.is_number:
+                    what += "" if dependence(rate) & Dependence.GLOBAL else f", {rate},"
+                    bounds.setdefault(rate.as_content_primitive()[1], Bound(rate, what))
+        if isinstance(self.graph, Generic):
+            bounds[self.degree] = Bound(self.degree, f"the degree {self.degree}", low=1)
+        return tuple(bounds.values())
+
+    def _extremes(self, reaction: Reaction, degrees: list[int | sympy.Expr]) -> Iterator[tuple[sympy.Expr, str]]:
+        """The values among which a rate has its least and its greatest."""
+        states = self.model.states
+        at_one_site = renumbered(reaction.rate, dict.fromkeys(range(reaction.size), 0))
+        counted = counted_states(reaction.rate, states)
+        choices = [*counted, *[state for state in states if state not in counted][:1]]
+        for degree in degrees:
+            if is_linear(reaction.rate):
+                tallies: Iterable[dict] = ({state: degree} for state in choices)
+            else:
+                tallies = map(Counter, itertools.combinations_with_replacement(choices, int(degree)))
+            for tally in tallies:
+                counts = {state: tally.get(state, 0) for state in counted}
+                where = ", ".join(f"n({state}) = {count}" for state, count in counts.items())
+                yield rate_at(at_one_site, counts, degree), where and f" where {where}"

@@ -1,0 +1,84 @@
+"""What a rate comes to in each neighbourhood, and short names for those values."""
+
+from collections import Counter
+
+import sympy
+
+from closuregen.groundwork.errors import LimitError, ModelError
+from closuregen.groundwork.lazy import Memo
+from closuregen.hierarchies.neighbourhoods import Reading, Values, sums_in
+from closuregen.hierarchies.symbolic.notation import Notation
+from closuregen.hierarchies.symbolic.quantities import Quantity
+from closuregen.model import Dependence, Model, Reaction
+from closuregen.model.rates import is_linear, substituted
+from closuregen.model.symbols import EACH_NEIGHBOUR, NeighbourSum, local_symbols
+
+MAX_RATES = 3_000
+
+
+class RateValues:
+    """The rates of a model's elementary reactions. Equal values of one reaction share a name."""
+
+    def __init__(self, model: Model, notation: Notation) -> None:
+        self._model, self._notation = model, notation
+        self._named: dict[tuple[int, sympy.Expr], Quantity] = {}
+        self._counts = Counter[int]()
+        self._found: dict[tuple[Reaction, int, Reading], sympy.Expr] = {}
+        self._term, self._rate = Memo(_term), Memo(self._checked)
+
+    def __call__(self, reaction: Reaction, reading: Reading, tally: tuple[int, ...]) -> sympy.Expr:
+        """The rate for a reading. `tally` counts the first site's neighbours in each state, where all are known."""
+        key = reaction, reaction.origin, reading
+        if key not in self._found:
+            symbols = (symbol for symbol, local in local_symbols(reaction.rate).items() if local.site != EACH_NEIGHBOUR)
+            own = tuple(zip(symbols, map(sympy.S, reading.values), strict=True))
+            try:
+                sums = tuple(
+                    (each, sympy.Add(*(self._term(each, own, theirs) for theirs in terms)))
+                    for each, terms in zip(sums_in(reaction.rate), reading.terms, strict=True)
+                )
+                self._found[key] = self._name(reaction, self._rate(reaction.rate, own + sums), tally)
+            except ModelError as cause:
+                written = self._model.reactions[reaction.origin]
+                raise ModelError(f"{self._model.place(written)}: in {written.arrow}, {cause}") from None
+        return self._found[key]
+
+    @staticmethod
+    def _checked(rate: sympy.Expr, values: tuple[tuple[sympy.Expr, sympy.Expr], ...]) -> sympy.Expr:
+        found = substituted(rate, dict(values))
+        if found.is_number and found < 0 and any(local.state for local in local_symbols(rate).values()):
+            raise ModelError(f"the rate is negative in some neighbourhood: {found}")
+        return found
+
+    def _name(self, reaction: Reaction, rate: sympy.Expr, tally: tuple[int, ...]) -> sympy.Expr:
+        if Dependence.NEIGHBOURS not in reaction.depends_on or rate.as_coeff_Mul()[1].is_Atom:
+            return rate
+        if (reaction.origin, rate) not in self._named:
+            if len(self._named) == MAX_RATES:
+                raise LimitError(
+                    f"the rates take more than the limit of {MAX_RATES:,} different values; take a smaller cluster, a "
+                    "lower degree or fewer states"
+                )
+            self._named[reaction.origin, rate] = self._quantity(reaction, rate, tally)
+        return self._named[reaction.origin, rate]
+
+    def _quantity(self, reaction: Reaction, rate: sympy.Expr, tally: tuple[int, ...]) -> Quantity:
+        codes, tex, number = self._notation.codes, self._notation.tex, reaction.origin + 1
+        if not tally or sum(other.arrow == reaction.arrow for other in self._model.nonlinear_reactions) > 1:
+            self._counts[number] += 1
+            serial, meaning = self._counts[number], f"the rate of reaction {number} in one kind of neighbourhood"
+            return Quantity(f"w{number}_{serial}", f"w^{{({number})}}_{{{serial}}}", meaning, rate)
+        before, after = (self._model.states.index(side[0]) for side in (reaction.reactants, reaction.products))
+        return Quantity(
+            "_".join(["w", codes[before], codes[after], *map(str, tally)]),
+            rf"w_{{{tex[before]} \to {tex[after]}}}({','.join(map(str, tally))})",
+            f"the rate of {reaction.arrow} with these numbers of neighbours in each state",
+            definition=rate,
+        )
+
+
+def _term(total: NeighbourSum, own: tuple[tuple[sympy.Expr, sympy.Expr], ...], theirs: Values) -> sympy.Expr:
+    """One neighbour's term. A linear one is expanded, so that sums which are equal come out alike."""
+    symbols = (symbol for symbol, local in local_symbols(total.term).items() if local.site == EACH_NEIGHBOUR)
+    value = substituted(total.term, dict(own) | dict(zip(symbols, map(sympy.S, theirs), strict=True)))
+    return sympy.expand_mul(value) if is_linear(total.term, EACH_NEIGHBOUR) and sympy.count_ops(value) < 30 else value

@@ -1,0 +1,163 @@
+"""A cluster as it lies in its graph: all that a derivation needs to know of the geometry."""
+
+import itertools
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+import sympy
+
+from closuregen.graphs import Site
+from closuregen.groundwork.lazy import Memo
+from closuregen.hierarchies.orbits import Configuration, Orbits
+from closuregen.hierarchies.symbolic.notation import Notation
+from closuregen.model import Reaction
+from closuregen.model.reactions import Step
+
+#: A copy of the cluster: where each of the cluster's sites has gone.
+Copy = tuple[Site, ...]
+
+SEVERAL = -1
+
+
+class Reach(NamedTuple):
+    """The sites outside the cluster that a move needs, the cluster's site that they act on, and their states.
+
+    The site is `SEVERAL` if they act on more than one. On a tree, `closing` is an edge that closes a triangle.
+    """
+
+    neighbours: tuple[Site, ...]
+    site: int
+    states: tuple[int, ...]
+    closing: tuple[Site, ...] = ()
+
+
+class Patch(ABC):
+    """Some sites of a graph, numbered from 0, with their neighbours: all that exact equations need to know.
+
+    Attributes
+    ----------
+    sites
+        Each site's address in the graph.
+    edges
+        The edges among them, each once.
+    cuts_loops
+        Whether the graph is taken for a tree, in which a triangle is a site with two branches that are joined.
+    has_alike_branches
+        Whether the outside neighbours of any one site are interchangeable.
+    has_sorted_leaves
+        Whether those inside are too, so that a representative configuration has their states in order.
+    pools_second_shell
+        Whether the neighbours of like neighbours may be counted together, where a sum is linear in them.
+    """
+
+    sites: tuple[Site, ...]
+    edges: tuple[tuple[int, int], ...]
+    cuts_loops = has_alike_branches = has_sorted_leaves = pools_second_shell = False
+
+    @abstractmethod
+    def neighbours(self, address: Site) -> Sequence[Site]:
+        """The neighbours of any site of the graph. Its degree must be a whole number."""
+
+    def towards(self, address: Site, step: Step) -> Sequence[Site]:
+        """Those of them that lie in a direction."""
+        return ()
+
+    def degree_at(self, address: Site) -> sympy.Expr:
+        """Their number."""
+        return sympy.Integer(len(self.neighbours(address)))
+
+    def outside(self, site: int) -> tuple[Site, ...]:
+        """A site's neighbours outside the patch."""
+        return tuple(other for other in self.neighbours(self.sites[site]) if other not in self.sites)
+
+    def inside(self, site: int) -> tuple[int, ...]:
+        """A site's neighbours within the patch."""
+        return tuple(sorted(a + b - site for a, b in self.edges if site in (a, b)))
+
+    def degree(self, site: int) -> sympy.Expr:
+        """A site's number of neighbours."""
+        return self.degree_at(self.sites[site])
+
+    def contacts(self, site: int) -> list[tuple[Site, sympy.Expr]]:
+        """A site's outside neighbours, each with the number of them that it stands for."""
+        return [(neighbour, sympy.S.One) for neighbour in self.outside(site)]
+
+    def placements(self, reaction: Reaction, site: int) -> Iterator[tuple[tuple[Site, ...], sympy.Expr]]:
+        """Where a reaction can lie with its first site here, each with the number of placements that it stands for."""
+
+        def around(address: Site) -> list[Site]:
+            return sorted(self.neighbours(address), key=lambda other: other not in self.sites)
+
+        return ((placed, sympy.S.One) for placed in reaction.placements(self.sites[site], around, self.towards))
+
+    def surroundings(self, reaction: Reaction, placed: Sequence[Site]) -> Callable[[Site], Sequence[Site]]:
+        """The neighbours of each site, given that a reaction lies here."""
+        return Memo(self.neighbours)
+
+    def fillings(self, sites: int, states: int) -> Iterator[tuple[tuple[int, ...], int]]:
+        """The ways to put states on neighbours of one site, each with the number of ways that it stands for."""
+        return ((filling, 1) for filling in itertools.product(range(states), repeat=sites))
+
+
+class Region(Patch):
+    """A cluster: a patch with symmetries, and with copies that cover the graph.
+
+    Attributes
+    ----------
+    weights
+        The share of each site in a density. They sum to 1.
+    notes
+        Sentences that explain the notation.
+    tag
+        What ends the names of its probabilities, where a system has the tables of several regions.
+    """
+
+    orbits: Orbits
+    weights: tuple[sympy.Rational, ...]
+    notes: tuple[str, ...]
+    tag = ""
+
+    @abstractmethod
+    def copies(self, neighbour: Site) -> list[Copy]:
+        """The distinct copies that hold an outside site. Those that overlap little may be omitted."""
+
+    @abstractmethod
+    def standard(self, configuration: Configuration, reach: Reach) -> tuple[Configuration, Reach]:
+        """The representative, under the cluster's symmetries, of a configuration with some outside neighbours."""
+
+    @abstractmethod
+    def picture(self, notation: Notation, cells: Sequence[int], reach: Reach | None = None) -> tuple[str, str]:
+        """The name and the LaTeX of what stands on the cluster's sites, and on some of its neighbours."""
+
+    def are_neighbours(self, first: Site, second: Site) -> bool:
+        """Whether an edge joins two sites."""
+        return second in self.neighbours(first)
+
+    def placement_class(self, reaction: Reaction, placed: Sequence[Site]) -> Hashable:
+        """A label that placements share only if one of the cluster's symmetries takes one's event to the other's."""
+        return reaction, tuple(placed)
+
+    def closes_consistently(self, reaction: Reaction) -> bool:
+        """Whether products of conditionals give a reaction the same flux wherever it lies, as they do on a tree."""
+        return not (self.edges and reaction.is_triangle)
+
+    def cluster_images(self, placed: Sequence[Site]) -> Iterable[Sequence[Site]]:
+        """A placement's images under the cluster's symmetries. On a tree, a triangle's first site alone stands out."""
+        return (image for image in self.graph_images(placed) if image[0] == (0,))
+
+    def graph_images(self, placed: Sequence[Site]) -> Iterable[Sequence[Site]]:
+        """Those under the graph's symmetries, up to translation."""
+        return itertools.permutations((at,) for at in range(len(placed)))
+
+    def covers_edges(self) -> bool:
+        """Whether each edge of the graph lies within some copy."""
+        return all(
+            any(address in copy for copy in self.copies(neighbour))
+            for site, address in enumerate(self.sites)
+            for neighbour, _ in self.contacts(site)
+        )
+
+    def words(self, notation: Notation, configurations: Sequence[Sequence[int]]) -> list[str]:
+        """The names of many configurations."""
+        return [self.picture(notation, configuration)[0] for configuration in configurations]

@@ -1,0 +1,184 @@
+"""Where patterns live, and when two of them are the same: on a lattice, on a tree, and in one finite graph."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Mapping, Sequence
+
+from closuregen.graphs import Adjacency, Lattice, Site
+from closuregen.graphs.symmetry import Symmetry, shifted
+from closuregen.groundwork.lazy import Memo
+from closuregen.hierarchies.region import Patch
+from closuregen.hierarchies.symbolic.notation import Notation, lattice_array, lattice_word
+from closuregen.hierarchies.symbolic.tex import upright
+from closuregen.model.reactions import Step
+
+#: Sites, in a standard order, and the index of each one's state.
+Placed = tuple[tuple[Site, ...], tuple[int, ...]]
+
+
+class Space(ABC):
+    """A graph with its symmetries."""
+
+    #: Sentences on the notation.
+    note: str
+    is_infinite, is_tree = True, False
+
+    @abstractmethod
+    def seeds(self) -> Sequence[Site]:
+        """A site of each kind, at least."""
+
+    @abstractmethod
+    def neighbours(self, site: Site) -> Sequence[Site]:
+        """The sites next to a site."""
+
+    def towards(self, site: Site, step: Step) -> Sequence[Site]:
+        """Those of them that lie in a direction."""
+        return ()
+
+    @abstractmethod
+    def canonical(self, pattern: Mapping[Site, int]) -> Placed:
+        """The representative of a connected pattern. Its sites do not depend on the states."""
+
+    @abstractmethod
+    def picture(self, notation: Notation, placed: Placed) -> tuple[str, str]:
+        """A representative's name and its LaTeX."""
+
+
+class SpacePatch(Patch):
+    """Some sites of a space."""
+
+    def __init__(self, space: Space, sites: Sequence[Site]) -> None:
+        self.sites, self._space, self.has_alike_branches = tuple(sites), space, space.is_tree
+        self._around = Memo(space.neighbours)
+        self.edges = tuple((i, j) for j, site in enumerate(sites) for i in range(j) if site in self._around(sites[i]))
+
+    def neighbours(self, address: Site) -> Sequence[Site]:
+        return self._around(address)
+
+    def towards(self, address: Site, step: Step) -> Sequence[Site]:
+        return self._space.towards(address, step)
+
+
+class LatticeSpace(Space):
+    """Patterns are the same if a translation and one of the `symmetries`, by default any, take one to the other."""
+
+    note = "A pattern stands for all that the lattice's symmetries turn it into."
+
+    def __init__(self, lattice: Lattice, symmetries: Sequence[Symmetry] = ()) -> None:
+        self._lattice, self._symmetries = lattice, symmetries or lattice.symmetries
+        if len(self._symmetries) < len(lattice.symmetries):
+            self.note = (
+                "A pattern stands for all that it becomes under the symmetries that keep the model's directions."
+            )
+        self._frames = Memo(self._find_frames)
+
+    def seeds(self) -> Sequence[Site]:
+        return self._lattice.cell
+
+    def neighbours(self, site: Site) -> Sequence[Site]:
+        return self._lattice.neighbours(site)
+
+    def towards(self, site: Site, step: Step) -> Sequence[Site]:
+        return self._lattice.towards(site, step)
+
+    def canonical(self, pattern: Mapping[Site, int]) -> Placed:
+        sites, orders = self._frames(frozenset(pattern))
+        return sites, min(tuple(pattern[site] for site in order) for order in orders)
+
+    def picture(self, notation: Notation, placed: Placed) -> tuple[str, str]:
+        cells = dict(zip(*placed, strict=True))
+        return lattice_word(notation, self._lattice, cells), lattice_array(notation, self._lattice, cells)
+
+    def _find_frames(self, sites: frozenset[Site]) -> tuple[tuple[Site, ...], list[tuple[Site, ...]]]:
+        """The least image of some sites, and each order in which they can be laid on it."""
+        frames = []
+        for symmetry in self._symmetries:
+            images, order = zip(*sorted((symmetry(site), site) for site in sites), strict=True)
+            frames.append((tuple(shifted(image, images[0], -1) for image in images), order))
+        least = min(images for images, _ in frames)
+        return least, [order for images, order in frames if images == least]
+
+
+#: A rooted tree: its shape, and its states in the order of a depth-first walk.
+_Rooted = tuple[tuple, tuple[int, ...]]
+
+
+class TreeSpace(Space):
+    """A regular tree, on which patterns are the same if they are isomorphic. A site is its path from a root."""
+
+    note = "States in a row are a path; square brackets hold the branches that leave a site."
+    is_tree = True
+
+    def __init__(self, degree: int) -> None:
+        self._degree = degree
+
+    def seeds(self) -> Sequence[Site]:
+        return [()]
+
+    def neighbours(self, site: Site) -> Sequence[Site]:
+        parent = [site[:-1]] if site else []
+        return [*parent, *((*site, step) for step in range(self._degree - len(parent)))]
+
+    def canonical(self, pattern: Mapping[Site, int]) -> Placed:
+        def rooted(site: Site, parent: Site | None) -> _Rooted:
+            adjacent = (other for other in pattern if other != parent and _adjacent(other, site))
+            branches = sorted(rooted(other, site) for other in adjacent)
+            return tuple(shape for shape, _ in branches), sum((states for _, states in branches), (pattern[site],))
+
+        def paths(shape: tuple, root: Site) -> list[Site]:
+            return [root, *(path for step, branch in enumerate(shape) for path in paths(branch, (*root, step)))]
+
+        trees = [rooted(site, None) for site in pattern]
+        widest = max(len(shape) for shape, _ in trees)
+        # A path is rooted at an end, so that it reads as a row; any other tree at its busiest site.
+        shape, states = min(tree for tree in trees if len(tree[0]) == (widest if widest != 2 else 1))
+        return tuple(paths(shape, ())), states
+
+    def picture(self, notation: Notation, placed: Placed) -> tuple[str, str]:
+        states = dict(zip(*placed, strict=True))
+        children = {site: [other for other in states if other and other[:-1] == site] for site in states}
+
+        def tex(site: Site) -> str:
+            own, branches = notation.line([states[site]]), [tex(child) for child in children[site]]
+            if len(branches) > 1:
+                return f"{own}[{', '.join(branches)}]"
+            return r"\,".join([own, *branches])
+
+        word, counts = notation.word([placed[1]]), [len(below) for below in children.values()]
+        if max(counts) <= 1:
+            return word, notation.line(placed[1])
+        return word + notation.joint + "_".join(map(str, counts)), tex(())
+
+
+def _adjacent(first: Site, second: Site) -> bool:
+    return first != second and (first[:-1] == second or second[:-1] == first)
+
+
+class NodeSpace(Space):
+    """One finite graph, node by node: no two patterns are the same."""
+
+    note = "A subscript is a node. In code, a pattern is named by its states and then by its nodes' numbers."
+    is_infinite = False
+
+    def __init__(self, adjacency: Adjacency, labels: Sequence[Hashable]) -> None:
+        self._adjacency = adjacency
+        numbered = all(str(label).isascii() and str(label).isdigit() for label in labels)
+        distinct = len(set(map(str, labels))) == len(labels)
+        self._numbers = labels if numbered and distinct else range(len(labels))
+        self._shown = labels if distinct else self._numbers
+
+    def seeds(self) -> Sequence[Site]:
+        return [(node,) for node in range(self._adjacency.nodes)]
+
+    def neighbours(self, site: Site) -> Sequence[Site]:
+        start, end = self._adjacency.indptr[site[0] : site[0] + 2]
+        return [(node,) for node in self._adjacency.indices[start:end].tolist()]
+
+    def canonical(self, pattern: Mapping[Site, int]) -> Placed:
+        sites = tuple(sorted(pattern))
+        return sites, tuple(pattern[site] for site in sites)
+
+    def picture(self, notation: Notation, placed: Placed) -> tuple[str, str]:
+        nodes, states = [site[0] for site in placed[0]], placed[1]
+        word = notation.word([states]) + notation.joint + "_".join(str(self._numbers[node]) for node in nodes)
+        parts = (f"{notation.tex[s]}_{{{upright(str(self._shown[n]))}}}" for n, s in zip(nodes, states, strict=True))
+        return word, r"\,".join(parts)

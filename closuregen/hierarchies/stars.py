@@ -1,0 +1,194 @@
+"""The exact equations of stars of any degree: a node's state, and how many neighbours it has in each state."""
+
+import functools
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+
+import numpy as np
+import sympy
+
+from closuregen.groundwork.errors import ModelError
+from closuregen.hierarchies.degree_classes import at_degree
+from closuregen.hierarchies.problem import Problem
+from closuregen.hierarchies.symbolic.families import Family, Index, Letters, total
+from closuregen.hierarchies.symbolic.index_sets import Stars
+from closuregen.hierarchies.symbolic.notation import Notation
+from closuregen.hierarchies.symbolic.pictures import SITE, Picture
+from closuregen.hierarchies.symbolic.quantities import Flows, Quantity, Ratio
+from closuregen.model import DEGREE, Dependence, Reaction, neighbours, rate_at
+from closuregen.model.rates import evaluate
+from closuregen.model.symbols import dependence
+
+Counts = tuple[sympy.Expr, ...]
+#: A rate's mean over a star's neighbours in one state: (rate, their state, their next, the star's, its counts).
+MeanRate = Callable[[sympy.Expr, str, str, str, Counts], sympy.Expr]
+
+
+class StarClasses:
+    """A model's stars, and how they change. `own` counts a node's neighbours, and `theirs` those of a neighbour."""
+
+    def __init__(self, problem: Problem, space: Stars) -> None:
+        self.model, self.space = problem.model, space
+        self.states = self.model.states
+        notation = Notation(self.states)
+        self.code = dict(zip(self.states, notation.codes, strict=True))
+        self.tex = dict(zip(self.states, notation.tex, strict=True))
+        self.letters = Letters(self.model)
+        self.own, self.theirs = self._indices()
+        self._slots = ",".join("#" * len(self.states))
+        counted = f"with so many neighbours in {', '.join(self.states[:-1])} and {self.states[-1]}"
+        self.star = {
+            a: Family(
+                f"p_{self.code[a]}", Picture(self._drawn(a), shape=SITE).label, self.own, f"a node is {a}, {counted}"
+            )
+            for a in self.states
+        }
+        self.neighbour = functools.cache(self._neighbour)
+        self.nonlinear_rates = {
+            reaction: self.guarded(reaction.rate, reaction.arrow) for reaction in self.model.nonlinear_reactions
+        }
+        self._site_rates = self._rates_of_sites()
+
+    def total(self, summand: sympy.Expr) -> sympy.Expr:
+        """A sum over all the neighbourhoods that a neighbour can have."""
+        return total(summand, self.theirs, 0, max(self.space.shares))
+
+    def edges(self, first: str, second: str) -> Quantity:
+        """The edges that lead from one state to another, for each node."""
+        label = Picture(rf"{self.tex[first]}\,{self.tex[second]}", shape=SITE, is_count=True).label
+        ends = self.total(self.theirs[self.states.index(second)] * self.star[first][self.theirs])
+        return Quantity(f"edges_{self.code[first]}_to_{self.code[second]}", label, definition=ends)
+
+    def exact_mean(self, rate: sympy.Expr, before: str, after: str, centre: str, counts: Counts) -> sympy.Expr:
+        """The `MeanRate` of the open equations."""
+        return self.total(rate * self.neighbour(before, centre)[*self.theirs, *counts])
+
+    def equation(self, state: str, mean: MeanRate) -> sympy.Expr:
+        """The derivative of a star's probability."""
+        flows, star = Flows(), self.star[state]
+        count = dict(zip(self.states, self.own, strict=True))
+
+        def add(rate: sympy.Expr, weight: sympy.Expr, term: sympy.Expr) -> None:
+            factors = sympy.Mul.make_args(rate)
+            sums = [factor for factor in factors if isinstance(factor, sympy.Sum)]
+            flows.add(sympy.Mul(*(f for f in factors if f not in sums)), weight, sympy.Mul(term, *sums))
+
+        for (before, after), rate in self._site_rates.items():
+            if sign := (after == state) - (before == state):
+                add(rate, sign, self.star[before].general)
+        for reaction in self.model.joint_reactions:
+            (centre, before), (result, after) = reaction.reactants, reaction.products
+            if centre == state:
+                add(reaction.rate, -count[before], star.general)
+            if result == state:
+                add(reaction.rate, count[before] + 1, self.star[centre][self._earlier(before, after)])
+        for (before, after), rate in self._rates_of_neighbours(state).items():
+            constant, varying = rate.as_independent(Index, as_Add=True)
+            for weight, counts in [(count[before] + 1, self._earlier(before, after)), (-count[before], self.own)]:
+                add(constant, weight, star[counts])
+                if varying != 0:
+                    add(mean(varying, before, after, state, counts), weight, star[counts])
+        return flows.total()
+
+    def fluxes(self) -> list[sympy.Expr]:
+        """The exact flux of each reaction."""
+        fluxes = [sympy.S.Zero for _ in self.model.reactions]
+        for reaction in self.model.elementary_reactions:
+            events = self._own_rate(reaction) * self.star[reaction.reactants[0]].general / len(reaction.changing)
+            fluxes[reaction.origin] += total(events, self.own, 0, max(self.space.shares))
+        return fluxes
+
+    def _own_rate(self, reaction: Reaction) -> sympy.Expr:
+        """The rate at which an elementary reaction changes a star's centre."""
+        if reaction in self.nonlinear_rates:
+            return self.nonlinear_rates[reaction]
+        rate = at_degree(reaction.rate, sum(self.own), at_least_1=0 in self.space.shares and reaction.size > 1)
+        return rate * self.own[self.states.index(reaction.reactants[1])] if reaction.size > 1 else rate
+
+    def _earlier(self, before: str, after: str) -> Counts:
+        """The counts before one neighbour changed."""
+        return tuple(n + (int(s == before) - int(s == after)) for n, s in zip(self.own, self.states, strict=True))
+
+    def _rates_of_sites(self) -> dict[tuple[str, str], sympy.Expr]:
+        """The rate of each change of the centre alone. One that is more than a sum of multiples gets a name."""
+        rates: dict[tuple[str, str], sympy.Expr] = defaultdict(lambda: sympy.S.Zero)
+        named = set()
+        # The order is that in which the closure's rules are printed.
+        for reaction in sorted(self.model.elementary_reactions, key=lambda r: (r in self.nonlinear_rates, r.size)):
+            if len(reaction.changing) > 1:
+                continue
+            change = reaction.reactants[0], reaction.products[0]
+            rates[change] += self._own_rate(reaction)
+            if reaction.depends_on:
+                named.add(change)
+        letter = self.letters.take("w r u")[1]
+        for a, b in named:
+            template = rf"{letter}_{{{self.tex[a]}\to {self.tex[b]}}}({self._slots})"
+            name = f"rate_{self.code[a]}_to_{self.code[b]}"
+            rates[a, b] = Family(name, template, self.own, definition=rates[a, b]).general
+        return rates
+
+    def _rates_of_neighbours(self, centre: str) -> dict[tuple[str, str], sympy.Expr]:
+        """The rate of each change of a neighbour that leaves the centre as it is, in the neighbour's own counts."""
+        renamed = dict(zip(self.own, self.theirs, strict=True))
+        rates: dict[tuple[str, str], sympy.Expr] = defaultdict(lambda: sympy.S.Zero)
+        rates.update({key: rate.xreplace(renamed) for key, rate in self._site_rates.items()})
+        for reaction in self.model.joint_reactions:
+            own, partner = reaction.reactants
+            partners = self.theirs[self.states.index(partner)] - int(partner == centre)
+            rates[own, reaction.products[0]] += reaction.rate * partners
+        return rates
+
+    def guarded(self, formula: sympy.Expr, arrow: str) -> sympy.Expr:
+        """A nonlinear rate in the star's indices. As everywhere, a product with a factor 0 is 0, even beside 1/0."""
+        local = dict(zip(map(neighbours, self.states), self.own, strict=True)) | {DEGREE: sum(self.own)}
+        counts = self.space.table
+        values = {neighbours(state).name: column for state, column in zip(self.states, counts.T, strict=True)}
+        values[DEGREE.name] = counts.sum(axis=1)
+        # At values like these, no parameter is singular by chance.
+        varying = sorted(each.name for each in formula.free_symbols if dependence(each) & Dependence.GLOBAL)
+        names = (*self.model.parameters, *varying)
+        values |= {name: 0.3 + 0.4 * (0.618034 * at % 1) for at, name in enumerate(names, 1)}
+
+        def guard(node: sympy.Expr) -> sympy.Expr:
+            if not node.has(*local):
+                return node
+            if node.is_Atom:
+                return local[node]
+            singular = [f for f in node.args if node.is_Mul and f.has(*local) and np.isinf(evaluate(f, values)).any()]
+            if not singular:
+                return node.func(*map(guard, node.args))
+            rest = sympy.Mul(*(guard(factor) for factor in node.args if factor not in singular))
+            return Ratio(rest, sympy.Mul(*(guard(1 / factor) for factor in singular)))
+
+        found = np.broadcast_to(evaluate(formula, values), len(counts))
+        for row in counts[~np.isfinite(found) | (found < 0)][:20].tolist():
+            tally: Mapping[str, int] = dict(zip(self.states, row, strict=True))
+            rate = rate_at(formula, tally, sum(row))  # which refuses a rate that has no value
+            if rate.is_number and rate < 0:
+                where = ", ".join(f"n({state}) = {count}" for state, count in tally.items())
+                raise ModelError(f"the rate of {arrow} where {where} is negative: {rate}")
+        return guard(formula)
+
+    def _indices(self) -> tuple[tuple[Index, ...], tuple[Index, ...]]:
+        """In LaTeX s and i count S and I, as in the papers, if those letters are free. Otherwise n_S and n_I do."""
+        small = [state.lower() for state in self.states]
+        (n, n_tex), (m, m_tex) = self.letters.take("n q c"), self.letters.take("m j u")
+        if all(len(s) == 1 and s.isascii() and s.isalpha() for s in small) and self.letters.are_free(small):
+            own = [self.letters.take(letter)[1] for letter in small]
+            theirs = [f"{letter}'" for letter in own]
+        else:
+            own, theirs = ([f"{stem}_{{{tex}}}" for tex in self.tex.values()] for stem in (n_tex, m_tex))
+        first, second = (
+            tuple(Index(f"{stem}_{code}", tex) for code, tex in zip(self.code.values(), texs, strict=True))
+            for stem, texs in ((n, own), (m, theirs))
+        )
+        return first, second
+
+    def _drawn(self, state: str) -> str:
+        return f"{self.tex[state]}_{{{self._slots}}}"
+
+    def _neighbour(self, state: str, centre: str) -> Family:
+        """The probability that a star's neighbour, known to have `state`, has the counts `theirs`."""
+        name = f"p_{self.code[state]}_given_{self.code[centre]}"
+        return Family(name, rf"P({self._drawn(state)} \mid {self._drawn(centre)})", (*self.theirs, *self.own))

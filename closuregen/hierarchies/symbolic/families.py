@@ -1,0 +1,153 @@
+"""Families of quantities, indexed by degrees, counts or nodes: one equation stands for all their members."""
+
+import itertools
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from fractions import Fraction
+from typing import cast
+
+import sympy
+from sympy.printing.latex import LatexPrinter
+
+from closuregen.groundwork.inputs import spelt_out
+from closuregen.hierarchies.symbolic.quantities import Balance, Quantity
+from closuregen.hierarchies.symbolic.tex import parameter_tex
+from closuregen.model import Model
+
+#: In the LaTeX of a family, this marks the place of each index in turn; or `#2` that of the second.
+SLOT = "#"
+
+
+class Index(Quantity):
+    """A degree, a count of neighbours or of nodes, or the number of a node."""
+
+    __slots__ = ()
+
+
+class Count(Index):
+    """A number of neighbours, which a sum over neighbourhoods runs through."""
+
+    __slots__ = ()
+
+
+class Family(Quantity):
+    r"""Quantities that differ only in their indices. `family[k + 1]` is a member.
+
+    The meaning, and the definition if there is one, are written in terms of `indices`.
+
+    >>> k = Index("k")
+    >>> p_S = Family("p_S", "P(S_{#})", [k])
+    >>> p_S[k + 1], sympy.latex(p_S[k + 1])
+    (p_S[k + 1], 'P(S_{k + 1})')
+    """
+
+    __slots__ = ("indices", "template")
+
+    indices: tuple[Index, ...]
+    template: str
+
+    def __new__(
+        cls, name: str, template: str, indices: Sequence[Index], meaning: str = "", definition: sympy.Expr | None = None
+    ) -> "Family":
+        tex = _filled(template, (index.tex for index in indices))
+        self = cast(Family, super().__new__(cls, name, tex, meaning, definition))
+        self.indices, self.template = tuple(indices), template
+        return self
+
+    def __getnewargs_ex__(self) -> tuple[tuple[object, ...], dict[str, object]]:
+        return (self.name, self.template, self.indices, self.meaning, self.definition), {}
+
+    def _hashable_content(self) -> tuple[object, ...]:
+        return *super()._hashable_content(), sympy.Tuple(*self.indices)
+
+    def __getitem__(self, indices: sympy.Expr | int | tuple[sympy.Expr | int, ...]) -> "Member":
+        return Member(sympy.IndexedBase(self), *(indices if isinstance(indices, tuple) else (indices,)))
+
+    _iterable = False  # SymPy would otherwise take anything with __getitem__ for a sequence
+    __iter__ = None
+
+    @property
+    def general(self) -> "Member":
+        """The member with the family's own indices."""
+        return self[self.indices]
+
+    def defined_as(self, definition: sympy.Expr) -> "Family":
+        return Family(self.name, self.template, self.indices, self.meaning, definition)
+
+
+class Member(sympy.Indexed):
+    """One of a family. Where `xreplace` puts an expression for the family, the member puts its indices into that."""
+
+    @property
+    def family(self) -> Family:
+        return self.base.label
+
+    @property
+    def meaning(self) -> str:
+        return self.family.meaning
+
+    def _xreplace(self, rule: Mapping[sympy.Expr, sympy.Expr]) -> tuple[sympy.Expr, bool]:
+        if self in rule or self.family not in rule or isinstance(rule[self.family], Family):
+            return super()._xreplace(rule)
+        indices = (index.xreplace(rule) for index in self.indices)
+        return rule[self.family].xreplace(dict(zip(self.family.indices, indices, strict=True))), True
+
+    def _latex(self, printer: LatexPrinter) -> str:
+        return _filled(self.family.template, map(getattr(printer, "inline", printer._print), self.indices))
+
+
+def _filled(template: str, indices: Iterable[str]) -> str:
+    if f"{SLOT}1" in template:
+        listed = list(indices)
+        return re.sub(rf"{SLOT}(\d)", lambda slot: listed[int(slot[1]) - 1], template)
+    return "".join(part + index for part, index in itertools.zip_longest(template.split(SLOT), indices, fillvalue=""))
+
+
+class Letters:
+    """Hands out letters that no state or parameter of a model could be taken for, each once.
+
+    >>> letters = Letters(Model.parse("S -> I : k * l_1"))
+    >>> letters.index("k l j m"), letters.index("k l j m")
+    (j, m)
+    """
+
+    def __init__(self, model: Model) -> None:
+        stems = (re.split("[_0-9]", spelt_out(name))[0] for name in model.parameters)
+        self._taken = {*model.states, *stems, "d", "t"}
+
+    def are_free(self, letters: Sequence[str]) -> bool:
+        """Whether these differ from each other, and from all that are taken."""
+        return len(set(letters) - self._taken) == len(letters)
+
+    def take(self, choices: str) -> tuple[str, str]:
+        """The name and the LaTeX of the first free one of some letters. If none is free, the first gets a prime."""
+        for primes in itertools.count():
+            for letter in choices.split():
+                if (name := letter + "p" * primes) not in self._taken:
+                    self._taken.add(name)
+                    return name, f"{{{parameter_tex(letter)}{chr(39) * primes}}}" if primes else parameter_tex(letter)
+        raise AssertionError
+
+    def index(self, choices: str) -> Index:
+        """An index named by the first free one of some letters."""
+        return Index(*self.take(choices))
+
+
+def total(summand: sympy.Expr, indices: Sequence[Index], low: int, high: int) -> sympy.Expr:
+    """The sum over each index from `low` to `high`, with the factors that hold none of them in front."""
+    factors = sympy.Mul.make_args(summand)
+    inside = [factor for factor in factors if factor.has(*indices)]
+    outside = [factor for factor in factors if factor not in inside]
+    return sympy.Mul(*outside, sympy.Sum(sympy.Mul(*inside), *((index, low, high) for index in indices)))
+
+
+def closed_by(variable: sympy.Expr, exact: sympy.Expr, rules: Mapping[Family, sympy.Expr]) -> Balance:
+    """A balance in which each member of an untracked family is replaced by that family's rule."""
+    present = exact.atoms(Family)
+    used = {family: rule for family, rule in rules.items() if family in present}
+    return Balance(variable, exact, {family.general: rule for family, rule in used.items()}, exact.xreplace(used))
+
+
+def plain_number(value: Fraction) -> sympy.Expr:
+    """A fraction, or a decimal if the fraction would be too long to read."""
+    return sympy.Rational(value) if value.denominator <= 12 else sympy.Float(float(value))

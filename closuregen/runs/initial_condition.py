@@ -1,0 +1,52 @@
+"""How a user asks a run to start."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from closuregen.groundwork.errors import ParameterError
+from closuregen.groundwork.files import FilePath
+from closuregen.groundwork.inputs import NamedNumbers
+
+#: The path of a table of `node,state`, or the same as a dict.
+NodeStates = FilePath | Mapping[Any, str]
+
+
+@dataclass(frozen=True)
+class InitialCondition:
+    """The densities of independent sites, the states of named nodes, or numbers of cases; or else the model's default.
+
+    It is made once, from the arguments of a public function, and serves every closure and the simulator alike.
+    """
+
+    densities: NamedNumbers | None = None
+    nodes: NodeStates | None = None
+    cases: NamedNumbers | None = None
+
+    def __post_init__(self) -> None:
+        if len(names := self._given) > 1:
+            flags = " and ".join(f"--{name.replace('_', '-')}" for name in names)
+            raise ParameterError(f"{flags} each set the start; give only one (in Python, {' or '.join(names)})")
+
+    @classmethod
+    def of(
+        cls,
+        initial: "NamedNumbers | InitialCondition | None" = None,
+        initial_nodes: NodeStates | None = None,
+        cases: NamedNumbers | None = None,
+    ) -> "InitialCondition":
+        """The start that the public arguments of these names give. `initial` may be one already."""
+        if not isinstance(initial, InitialCondition):
+            return cls(initial, initial_nodes, cases)
+        nodes = initial.nodes if initial_nodes is None else initial_nodes
+        return cls(initial.densities, nodes, cases or initial.cases)
+
+    @property
+    def is_default(self) -> bool:
+        """Whether the user left the start to the model."""
+        return not self._given
+
+    @property
+    def _given(self) -> list[str]:
+        given = {"initial": bool(self.densities), "initial_nodes": self.nodes is not None, "cases": bool(self.cases)}
+        return [name for name, is_given in given.items() if is_given]

@@ -1,0 +1,115 @@
+"""Each node's probability of each state over time, as results hold it."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from closuregen.groundwork.errors import InputError, note, quote, suggest
+from closuregen.groundwork.inputs import known_name
+from closuregen.groundwork.results import Table
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Array = NDArray[np.float64]
+
+#: The most nodes that are drawn.
+MAX_DRAWN = 499
+
+
+class PerNode(Mapping[str, Mapping[str, Array]]):
+    """By a node's label and a state, its probability at each time. `array` holds all, as `(states, nodes, times)`.
+
+    >>> found = PerNode(["a", "b"], ["S", "I"], np.array([[[0.0], [0.75]], [[1.0], [0.25]]]))
+    >>> found["b"]["I"]
+    array([0.25])
+    """
+
+    def __init__(
+        self,
+        labels: Sequence[str],
+        states: Sequence[str],
+        values: Array,
+        edges: ArrayLike | None = None,
+        *,
+        weights: Array | None = None,
+        is_directed: bool = False,
+        affected: Sequence[str] = (),
+        no_risk: str = "",
+    ) -> None:
+        """`affected` are the states whose probability is a node's risk, by default all but the first.
+        If `no_risk` says why there is none, it is the one state by which the nodes are ranked.
+
+        The rest is for a drawing. `edges` has the numbers of the two nodes of each, from its tail to its head.
+        """
+        self.affected, self.no_risk = tuple(affected or states[1:]), no_risk
+        self.labels, self.states, self.array = labels, tuple(states), values
+        self.edges = None if edges is None or len(labels) > MAX_DRAWN else np.array(edges, np.intp).reshape(-1, 2)
+        self._weights, self._is_directed = None if self.edges is None else weights, is_directed
+
+    def __getitem__(self, label: object) -> dict[str, Array]:
+        if str(label) not in self._places:
+            raise KeyError(f"unknown node {quote(label)}{suggest(str(label), self.labels[:5000])}")
+        return dict(zip(self.states, self.array[:, self._places[str(label)]], strict=True))
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.labels)
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+    def __repr__(self) -> str:
+        return f"<{len(self):,} nodes, each with the probability of {', '.join(self.states)} over time>"
+
+    def to_dict(self) -> dict[str, dict[str, list[float]]]:
+        rows = self.array.transpose(1, 0, 2).tolist()
+        return {label: dict(zip(self.states, row, strict=True)) for label, row in zip(self.labels, rows, strict=True)}
+
+    def risks(self, state: str | None = None) -> Array:
+        """Each node's probability of a state at the last time; by default, of any that the contagion produces."""
+        if self.no_risk and not state:
+            example = f"risks({self.affected[0]!r})"
+            raise InputError(f"no sum of states is a node's risk, since {self.no_risk}; name a state, as in {example}")
+        rows = [self.states.index(known_name(each, self.states, "state")) for each in self._counted(state)]
+        return self.array[rows, :, -1].sum(axis=0)
+
+    def ranking(self) -> str | None:
+        """The state that stands in for the risk where there is none. A note then says so."""
+        if not self.no_risk:
+            return None
+        note(f"the nodes are ranked by {self.affected[0]}; no sum of states is their risk, since {self.no_risk}")
+        return self.affected[0]
+
+    def table(self, state: str | None = None) -> Table:
+        """The nodes at the last time, ranked by `risks`. Where there are none, that column is left out."""
+        risks, last = self.risks(state or self.ranking()), self.array[:, :, -1]
+        order = np.argsort(-risks.round(12), kind="stable").tolist()
+        titles, rows = (["risk"], np.vstack([risks, last])) if state or not self.no_risk else ([], last)
+        cells = rows.T.tolist()
+        return Table(["node", *titles, *self.states], [[self.labels[at], *cells[at]] for at in order])
+
+    def plot(self, ax: "Axes | None" = None, state: str | None = None) -> "Axes":
+        """Draw the network, coloured by `risks`; or for a large one, the risks in their order."""
+        from closuregen.groundwork import plotting
+
+        ax, risks = plotting.axes(ax), self.risks(state or self.ranking())
+        name = plotting.label(f"probability of {' or '.join(self._counted(state))} at the end")
+        if self.edges is None:
+            ax.plot(np.arange(1, len(risks) + 1), np.sort(risks)[::-1], color=plotting.colour(0))
+            ax.set(xlabel="rank of the node", ylabel=name)
+            return ax
+        from closuregen.runs.network_drawing import draw_network
+
+        dots = draw_network(ax, self.labels, risks, self.edges, self._weights, self._is_directed)
+        ax.figure.colorbar(dots, ax=ax, label=name, shrink=0.8)
+        return ax
+
+    def _counted(self, state: str | None) -> tuple[str, ...]:
+        return (state,) if state else self.affected
+
+    @cached_property
+    def _places(self) -> dict[str, int]:
+        return {label: at for at, label in enumerate(self.labels)}

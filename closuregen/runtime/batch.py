@@ -1,0 +1,261 @@
+"""Solving a closed system for many parameter sets and initial densities at once."""
+
+from collections.abc import Iterable, Mapping, Sequence, Sized
+from dataclasses import dataclass, field
+from functools import partial
+from operator import itemgetter
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from closuregen.groundwork.errors import LimitError, ParameterError, quote
+from closuregen.groundwork.files import FilePath
+from closuregen.groundwork.inputs import Numbers, known_name, number, output_times, parameter_values
+from closuregen.groundwork.lazy import mapped
+from closuregen.groundwork.results import Result, Table
+from closuregen.runs.edge_mix import EdgeMix
+from closuregen.runtime.batched_rk import integrate_batch
+from closuregen.runtime.changing_edges import edges_in_time, watch_largest_degree, with_room
+from closuregen.runtime.fluxes import Fluxes
+from closuregen.runtime.interface import SystemLike
+from closuregen.runtime.ode_system import Array, ODESystem
+from closuregen.runtime.physical import reported_densities, require_densities
+from closuregen.runtime.records import require_room
+from closuregen.runtime.restart import LastState, announce_carried, graph_checksum
+from closuregen.runtime.solution import Solution, last_state
+from closuregen.runtime.solving import checked_tolerance, require_one_start
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MAX_MEMBERS = 1_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class BatchSolution(Result):
+    """Many solutions of one system. `batch[i]` is the `Solution` of one member.
+
+    Attributes
+    ----------
+    closure
+        Its name.
+    parameters
+        For each parameter, its value in each member.
+    times
+        As they were asked for.
+    densities, variables
+        By name, arrays with a row for each member and a column for each time.
+    initial
+        For each state, its density at the start of each member.
+    fluxes
+        For each reaction, an array like those of `densities`.
+    edges
+        On a network that changes, its mean degrees and kinds of edge, in such arrays too.
+    totals, defaults
+        As in a `Solution`, with each total's value in each member.
+    """
+
+    closure: str
+    parameters: Mapping[str, Array] = field(repr=False)
+    times: Array = field(repr=False)
+    densities: Mapping[str, Array] = field(repr=False)
+    variables: Mapping[str, Array] = field(repr=False)
+    initial: Mapping[str, Array] = field(default_factory=dict, repr=False)
+    totals: Mapping[str, Array] = field(default_factory=dict, repr=False, kw_only=True)
+    defaults: Mapping[str, float] = field(default_factory=dict, repr=False, kw_only=True)
+    fluxes: Sequence[Array] = field(default=(), repr=False, kw_only=True)
+    edges: EdgeMix | None = field(default=None, repr=False, kw_only=True)
+    _graph_checksum: float | None = field(default=None, repr=False, kw_only=True)
+
+    def __len__(self) -> int:
+        return len(next(iter(self.densities.values())))
+
+    def __getitem__(self, member: int) -> Solution:
+        return Solution(
+            closure=self.closure,
+            parameters={name: float(values[member]) for name, values in self.parameters.items()},
+            times=self.times,
+            densities={name: values[member] for name, values in self.densities.items()},
+            variables={name: values[member] for name, values in self.variables.items()},
+            initial={state: float(values[member]) for state, values in self.initial.items()},
+            totals={name: float(values[member]) for name, values in self.totals.items()},
+            defaults=self.defaults,
+            _graph_checksum=self._graph_checksum,
+            fluxes=mapped(itemgetter(member), self.fluxes),
+            edges=self.edges
+            and EdgeMix(self.edges.states, self.edges.densities[:, member], self.edges.ends[:, :, member]),
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "closure": self.closure,
+            "parameters": {name: values.tolist() for name, values in self.parameters.items()},
+            "times": self.times.tolist(),
+            "densities": {state: values.tolist() for state, values in self.densities.items()},
+            **({"edges": self.edges.to_dict()} if self.edges else {}),
+        }
+
+    def table(self) -> Table:
+        runs = (self[member] for member in range(len(self)))
+        rows = [(member, *run.parameters.values(), *row) for member, run in enumerate(runs) for row in run.table().rows]
+        return Table(["member", *self.parameters, "time", *self.densities], rows)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw each state's density against time, with a line for each member."""
+        from closuregen.groundwork import plotting
+
+        ax = plotting.axes(ax)
+        for index, (state, values) in enumerate(self.densities.items()):
+            style: dict[str, Any] = {"color": plotting.colour(index), "linewidth": 1}
+            ax.plot(self.times, values.T, alpha=max(0.05, len(self) ** -0.4), **style)
+            ax.plot([], [], label=plotting.label(state), **style)
+        ax.set(xlabel="time", ylabel="density")
+        ax.legend(frameon=False)
+        return ax
+
+
+def solve_batch(
+    system: SystemLike,
+    *,
+    parameters: Mapping[str, Numbers] | None = None,
+    initial: Mapping[str, Numbers] | Solution | BatchSolution | None = None,
+    times: Iterable[float],
+    tolerance: float | None = None,
+    start: Solution | BatchSolution | FilePath | None = None,
+) -> BatchSolution:
+    """Integrate a closed system for many parameter sets and initial densities at once.
+
+    Parameters
+    ----------
+    system, times
+        As for `solve`.
+    parameters, initial
+        As for `solve`, but a value may be a sequence, with one entry for each member of the batch.
+    tolerance
+        The relative error allowed in a step of each member. The default is 1e-8, and 1e-7 for large systems and
+        iterative closures.
+    start
+        As for `solve`, for all members; or an earlier batch, of which each member goes on.
+
+    Examples
+    --------
+    >>> import closuregen as cg
+    >>> system = cg.derive("sis", graph="square", closure="mean-field")
+    >>> batch = solve_batch(system, parameters={"beta": [0.5, 1.0, 2.5]}, times=[0, 100])
+    >>> batch.densities["I"][:, -1].round(6)
+    array([0.5 , 0.75, 0.9 ])
+    """
+    if isinstance(initial, Solution | BatchSolution):
+        require_one_start(start)
+        initial, start = None, initial
+    solved = partial(_solved, parameters, initial, output_times(times), tolerance, start)
+    return with_room(solved, system) if start is None else solved(system)
+
+
+def _solved(
+    parameters: Mapping[str, Numbers] | None,
+    initial: Mapping[str, Numbers] | None,
+    moments: Array,
+    tolerance: float | None,
+    start: Solution | BatchSolution | FilePath | None,
+    system: SystemLike,
+) -> BatchSolution:
+    dynamics = ODESystem.of(system)
+    rates = _columns(dynamics.used(parameters), dynamics.parameters, "parameter")
+    earlier = []
+    if start is not None:
+        require_one_start(initial)
+        runs = [start[member] for member in range(len(start))] if isinstance(start, BatchSolution) else [start]
+        earlier = list(map(last_state, runs))
+        moments = earlier[0].require_before(moments)
+    shares = _columns(initial, dynamics.states, "state")
+    lengths = {name: len(values) for name, values in (*rates.items(), *shares.items()) if len(values) != 1}
+    lengths |= {"start": len(earlier)} if len(earlier) > 1 else {}
+    if len(set(lengths.values())) > 1:
+        listed = ", ".join(f"{name!r} has {length}" for name, length in lengths.items())
+        raise ParameterError(f"the sequences of a batch must be equally long, but {listed}")
+    count = max(lengths.values(), default=1)
+    require_room(dynamics.size * len(moments) * count)
+    starts, p = _resumed(dynamics, rates, earlier, count) if earlier else prepare_batch(dynamics, rates, shares, count)
+    accuracy = checked_tolerance(tolerance)
+    if not shares and not earlier:
+        dynamics.announce_default_start()
+    begin = earlier[0].time if earlier else 0.0
+    paths = integrate_batch(dynamics, starts, p, moments, accuracy, begin=begin, checks_losses=True)
+    flat, repeated, each = paths.reshape(dynamics.size, -1), np.repeat(p, len(moments), axis=1), len(moments)
+    require_densities(
+        dynamics, flat, repeated, accuracy, lambda at: f"in member {at // each} at t = {moments[at % each]:g}"
+    )
+    watch_largest_degree(dynamics, flat, repeated)
+    densities = reported_densities(dynamics, flat, repeated).reshape(-1, count, len(moments))
+    return BatchSolution(
+        closure=dynamics.closure,
+        parameters=dict(zip(dynamics.parameters, p, strict=False)),
+        times=moments,
+        densities=dict(zip(dynamics.states, densities, strict=True)),
+        variables=dict(zip(dynamics.module.VARIABLES, paths, strict=True)),
+        initial=dict(zip(dynamics.states, reported_densities(dynamics, starts, p), strict=True)),
+        totals=dict(zip(dynamics.totals, p[len(dynamics.parameters) :], strict=True)),
+        defaults=dict(dynamics.defaults),
+        _graph_checksum=graph_checksum(dynamics),
+        edges=edges_in_time(dynamics, paths, repeated),
+        fluxes=Fluxes(dynamics, flat, repeated, np.tile(moments, (count, 1))),
+    )
+
+
+def _resumed(
+    dynamics: ODESystem, parameters: Mapping[str, Array], earlier: Sequence[LastState], count: int
+) -> tuple[Array, Array]:
+    """The checked `y` and `p` of a batch that goes on from one last state, or from one for each member."""
+    first = {name: values[0] for name, values in parameters.items()}
+    states, carried = [each.state(dynamics) for each in earlier], [each.carried(dynamics, first) for each in earlier]
+    rows = [[*dynamics.values(own | first).values(), *totals] for own, (_, totals) in zip(carried, states, strict=True)]
+    starts, p = (np.repeat(np.array(part).T, count // len(earlier), axis=1) for part in ([y for y, _ in states], rows))
+    for name, values in parameters.items():
+        p[dynamics.parameters.index(name)] = values
+    dynamics.check(p)
+    announce_carried(dict.fromkeys(name for own in carried for name in own))
+    return starts, p
+
+
+def prepare_batch(
+    dynamics: ODESystem, parameters: Mapping[str, Array], initial: Mapping[str, Array], count: int
+) -> tuple[Array, Array]:
+    """The checked `y` and `p` of a batch, from columns that have one entry or `count`."""
+    first = parameter_values(dynamics.parameters, dynamics.defaults, {name: v[0] for name, v in parameters.items()})
+    distinct = max(map(len, initial.values()), default=1)
+    mixes = [
+        dynamics.start_rule.densities({state: values[member % len(values)] for state, values in initial.items()})
+        for member in range(distinct)
+    ]
+    starts = np.repeat(np.array([dynamics.start(mix) for mix in mixes]).T, count // distinct, axis=1)
+    p = np.repeat(np.array([dynamics.arguments(first, mix) for mix in mixes]).T, count // distinct, axis=1)
+    for name, values in parameters.items():
+        p[dynamics.parameters.index(name)] = values
+    dynamics.check(p)
+    return starts, p
+
+
+def numbers(given: Numbers, what: str) -> Array:
+    """A number, or a flat sequence of them, as a one-dimensional array."""
+    if isinstance(given, str) or not isinstance(given, Iterable) or getattr(given, "ndim", 1) == 0:
+        return np.array([number(given, what)])
+    if not isinstance(given, Sized):
+        given = [value for value, _ in zip(given, range(MAX_MEMBERS + 1), strict=False)]
+    if len(given) > MAX_MEMBERS:
+        raise LimitError(f"{what} has more entries than the limit of {MAX_MEMBERS:,}")
+    if not len(given):
+        raise ParameterError(f"{what} is an empty sequence")
+    return np.array([number(value, what) for value in given])
+
+
+def _columns(given: Mapping[str, Numbers] | None, known: tuple[str, ...], kind: str) -> dict[str, Array]:
+    if given is not None and not isinstance(given, Mapping):
+        raise ParameterError(f"give each {kind} by name, in a dict, not as {quote(given)}")
+    columns = {}
+    for key, values in (given or {}).items():
+        name = known_name(key, known, kind)
+        if name in columns:
+            raise ParameterError(f"{kind} {name!r} is given twice")
+        columns[name] = numbers(values, f"the value for {kind} {name!r}")
+    return columns

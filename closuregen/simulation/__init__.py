@@ -1,0 +1,18 @@
+"""Simulation and the master equation: the truth that closures are held against."""
+
+from closuregen.simulation.master import MasterEquation, master_equation
+from closuregen.simulation.measurement import Estimate, Measurement
+from closuregen.simulation.outbreaks import Extinctions, Outbreaks
+from closuregen.simulation.simulation import Simulation
+from closuregen.simulation.simulator import simulate
+
+__all__ = [
+    "Estimate",
+    "Extinctions",
+    "MasterEquation",
+    "Measurement",
+    "Outbreaks",
+    "Simulation",
+    "master_equation",
+    "simulate",
+]
