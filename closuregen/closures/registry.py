@@ -16,7 +16,7 @@ from closuregen.closures.protocol import Closure
 from closuregen.closures.triangles import Kirkwood, MaxEntTriangle
 from closuregen.graphs import Lattice
 from closuregen.graphs.shapes import named_clusters
-from closuregen.groundwork.errors import ClosureError, InputError, quote, suggest
+from closuregen.groundwork.errors import ClosureError, InputError, note, quote, suggest
 from closuregen.hierarchies.problem import Problem
 
 ClosureLike = Closure | str
@@ -35,14 +35,12 @@ class Family:
 
 
 _FAMILIES: dict[str, Family] = {}
-#: Names that a user's own closure may have had before ours did, and so may still take.
-_YIELDING: set[str] = set()
 
 
 def register_closure(
     name: str, make: Callable[..., Closure], summary: str = "", *, argument: str = "", examples: tuple[str, ...] = ()
 ) -> None:
-    """Make a closure known by name.
+    """Make a closure known by name. It replaces any closure of that name, even a built-in one, with a note.
 
     Parameters
     ----------
@@ -64,9 +62,10 @@ def register_closure(
     'cluster:shape'
     >>> del _FAMILIES["corner"]
     """
-    if (name in _FAMILIES and name not in _YIELDING) or not name or ":" in name:
-        raise ClosureError(f"cannot register a closure as {quote(name)}: the name is taken, empty or has a colon")
-    _YIELDING.discard(name)
+    if not name or ":" in name:
+        raise ClosureError(f"cannot register a closure as {quote(name)}: the name is empty or has a colon")
+    if name in _FAMILIES:
+        note(f"the closure {name} is replaced by the one now registered under that name")
     _FAMILIES[name] = Family(make, summary, argument, examples or (() if argument.startswith(":") else (name,)))
 
 
@@ -162,6 +161,5 @@ _FAMILIES["effective-degree"] = replace(
 register_closure("poisson-pair", PoissonPair, "nodes and pairs, as on a Poisson graph; fixed or changing")
 register_closure("node-mean-field", NodeMeanField, "each node of one network, with independent neighbours")
 register_closure("node-pair", NodePair, "each node and each edge of one network")
-_YIELDING.update(["node-mean-field", "node-pair", "poisson-pair"])
 register_closure("count-master", CountMaster, "the chain on the count of one of two states", argument="[:shang]")
 register_closure("binomial", Binomial, "two moments of that chain; the third is a binomial's", argument="[:shang]")

@@ -13,7 +13,7 @@ from pathlib import Path
 import sympy
 from sympy.polys.matrices import DomainMatrix
 
-from closuregen.groundwork.errors import ModelError, quote, recorded_warnings, suggest
+from closuregen.groundwork.errors import ModelError, note, quote, recorded_warnings, suggest
 from closuregen.groundwork.files import FilePath, is_file, read_description, without_folder
 from closuregen.model.comparisons import Comparison, with_comparisons
 from closuregen.model.edge_rules import EdgeRule
@@ -22,7 +22,6 @@ from closuregen.model.reactions import Reaction, Step, elementary, spoken_step
 from closuregen.model.symbols import Dependence, Time, renumbered
 
 _BUILTIN = resources.files("closuregen.model") / "builtin"
-_BEFORE_FILES = {"si", "sis", "sir", "sirs", "seir", "voter", "majority-vote", "ising", "dimer", "predator-prey"}
 
 
 @dataclass(frozen=True)
@@ -215,7 +214,7 @@ def builtin_models() -> dict[str, str]:
 def as_model(model: ModelLike) -> Model:
     """A model from a built-in's name, a file's path, or the text of its reactions.
 
-    A file wins over a built-in of the same name, except for the ten of the first release.
+    A file wins over a built-in of the same name, with a note.
     """
     if isinstance(model, Model):
         return model
@@ -223,7 +222,9 @@ def as_model(model: ModelLike) -> Model:
         return Model.read(model)
     if not isinstance(model, str):
         raise ModelError(f"a model is a name, a path or a Model, not {quote(model)}")
-    if model not in _BEFORE_FILES and is_file(model):
+    if is_file(model):
+        if model.lower() in builtin_models():
+            note(f"the model is read from the file {model}, which hides the built-in model of that name")
         return Model.read(model)
     if "\n" in model or "->" in model or "→" in model:
         return Model.parse(model)

@@ -54,9 +54,17 @@ def test_its_quotients_are_finite_where_nobody_is_susceptible():
     assert np.isfinite(module.rhs(0, module.initial_state({"I": 1}), 0.5, 1, 0.8)).all()
 
 
-def test_a_name_cannot_be_taken_twice():
-    with pytest.raises(cg.ClosureError, match="taken"):
-        cg.register_closure("pair", Shielded)
+def test_it_replaces_a_built_in_of_its_name_with_a_note(caplog):
+    with caplog.at_level("INFO", "closuregen"):
+        cg.register_closure("kirkwood", Shielded)
+    assert "kirkwood is replaced" in caplog.text
+    assert "epsilon" in cg.derive("sis", "square", "kirkwood").parameters
+
+
+@pytest.mark.parametrize("name", ["", "shielded:2"])
+def test_its_name_has_letters_and_no_colon(name):
+    with pytest.raises(cg.ClosureError, match="empty or has a colon"):
+        cg.register_closure(name, Shielded)
 
 
 @pytest.mark.parametrize(

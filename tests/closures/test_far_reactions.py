@@ -261,10 +261,3 @@ def test_a_rate_that_parameters_make_negative_is_refused_with_its_line():
 def test_a_triangle_on_a_graph_without_any_gets_a_warning():
     with pytest.warns(cg.ClosuregenWarning, match="simplicial:3: .* never fires"):
         cg.derive("simplicial", "square", "cluster:2x2")
-
-
-def test_a_file_wins_over_a_later_built_in(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    for name in ("zgb", "sis"):
-        (tmp_path / name).write_text("X -> Y : 1")
-    assert (cg.as_model("zgb").states, cg.as_model("sis").states) == (("X", "Y"), ("S", "I"))

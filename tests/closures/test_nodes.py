@@ -11,7 +11,6 @@ from scipy.integrate import solve_ivp
 from target_runners import Case, assert_same, in_c
 
 import closuregen as cg
-from closuregen.closures import registry
 from closuregen.groundwork.loading import load_source
 from closuregen.runtime import records
 
@@ -217,13 +216,6 @@ def test_an_epidemic_returns_from_a_deep_trough():
 def test_a_rate_without_a_value_at_a_source_is_refused():
     with pytest.raises(cg.ModelError, match="no value on an edge from a node that no edge leads into"):
         cg.derive("S + I -> I + I : 1 / degree(2)", nx.DiGraph([(0, 1)]), "node-pair", directed=True)
-
-
-def test_a_closure_of_the_user_s_own_keeps_its_name(monkeypatch):
-    monkeypatch.setattr(registry, "_FAMILIES", dict(registry._FAMILIES))
-    monkeypatch.setattr(registry, "_YIELDING", set(registry._YIELDING))
-    cg.register_closure("node-pair", cg.MeanField)
-    assert cg.derive("sis", "square", "node-pair").variables == ("p_S", "p_I")
 
 
 def _drawn(result):

@@ -154,6 +154,26 @@ def test_the_ways_that_people_write_a_cell_give_one_lattice(text):
     assert parse_lattice(text, "cell").surroundings == as_graph("honeycomb").surroundings
 
 
+def test_keys_have_other_names_and_sites_and_bonds_may_be_tables():
+    text = """
+        [lattice]
+        basis = [{ label = "A", pos = [0, 0] }, { label = "B", pos = [0.33, 0.33] }]
+        lattice-vectors = [[1, 0], [0.5, 0.87]]
+        links = [{ from = "A", to = "B" }, { a = "B", b = "A", shift = [1, 0] }, { a = 1, b = 0, shift = [0, 1] }]
+        [shapes]
+        bent = [[0, 0, "A"], [0, 0, "B"], [1, 0, "A"]]
+    """
+    lattice = parse_lattice(text, "cell")
+    assert lattice.surroundings == as_graph("honeycomb").surroundings
+    assert lattice.clusters == {"bent": [(0, 0, 0), (0, 0, 1), (1, 0, 0)]}
+    np.testing.assert_allclose([lattice.vectors, lattice.positions], [[[1, 0], [0.5, 0.87]], [[0, 0], [0.33, 0.33]]])
+
+
+def test_steps_in_one_dimension_need_no_brackets():
+    lattice = parse_lattice("description = “two steps”\nneighbours = [1, 2]", "cell")
+    assert (lattice.description, lattice.dimension, lattice.mean_degree) == ("two steps", 1, 4)
+
+
 @pytest.mark.parametrize(("encoding", "ending"), [("utf-8-sig", "\r\n"), ("utf-16", "\r\n"), ("cp1252", "\r")])
 def test_a_cell_is_read_in_any_encoding(tmp_path, encoding, ending):
     (path := tmp_path / "cell.toml").write_bytes(f'title = "Bénard"{ending}bonds = {BONDS}'.encode(encoding))

@@ -49,6 +49,20 @@ def test_a_damaged_first_row_is_no_title(first):
         cg.Shape.parse(f"{first}\n1,0\n1,1\n")
 
 
+@pytest.mark.parametrize(
+    ("graph", "text", "sites"),
+    [
+        ("chain", "###", [(0, 0), (1, 0), (2, 0)]),
+        ("triangular", "(0, 0)\n1 0  # east\n[1, -1]", [(0, 0, 0), (1, -1, 0), (1, 0, 0)]),
+        ("honeycomb", "##", [(0, 0, 0), (0, 0, 1), (0, 1, 0), (0, 1, 1)]),
+        ("honeycomb", '0, 0, A\n0, 0, "B"\n1, 0, 0', [(0, 0, 0), (0, 0, 1), (1, 0, 0)]),
+        ("cubic", "##\n\n#.", [(0, 0, 0, 0), (0, 0, 1, 0), (1, 0, 0, 0)]),
+    ],
+)
+def test_a_picture_takes_whole_cells_and_coordinates_may_name_a_site(graph, text, sites):
+    assert sorted(cg.Shape.parse(text).on(cg.as_graph(graph))) == sites
+
+
 def test_a_picture_coordinates_and_a_block_give_one_system():
     closures = ["cluster:2x2", cg.Cluster("##\n##"), cg.Cluster([(6, 6), (5, 5), (5, 6), (6, 5)])]
     first, *others = (str(cg.derive("sis", SQUARE, closure).equations) for closure in closures)

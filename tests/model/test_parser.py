@@ -1,7 +1,9 @@
 """The text format of models: what it means, what it refuses, and how people save it."""
 
 import codecs
+import math
 
+import numpy as np
 import pytest
 import sympy
 from hypothesis import given, settings
@@ -40,10 +42,64 @@ def test_a_name_is_a_plain_symbol_whatever_python_or_sympy_make_of_it(name):
         ("a * n(I) / degree", a * neighbours("I") / DEGREE),
         ("a / b / 2", a / (2 * b)),
         ("a * (2 >= 2) + b * (2 > 2)", a),
+        (".25 + 5E-2", sympy.Rational(3, 10)),
+        ("a · (2 − b⁻¹) * (1 ≤ 1)", a * (2 - 1 / b)),
+        ("2^-a**2", 2 ** -(a**2)),
     ],
 )
 def test_a_rate_is_read_exactly(text, value):
     assert rate(text) == value
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [
+        *((f"{name}(a)", getattr(math, name)(0.3)) for name in ["exp", "sqrt", "sin", "cos", "sinh", "cosh", "tanh"]),
+        ("log(1 + b) + exp(1)", math.log(1.5) + math.e),
+        ("abs(a - b) + 2 + sign(a - b)", 1.2),
+        ("floor(7 * a) + 10 * ceil(3 * b)", 22),
+        ("min(a, b, 1) + 10 * max(a, +b)", 5.3),
+        ("(0 < a <= b) + 2 * (0 < b <= a) + 4 * (a != b) + 8 * (a == b) + 16 * (b == 1/2)", 21),
+    ],
+)
+def test_a_function_has_its_usual_value_in_the_equations(text, value):
+    module = cg.derive(f"S -> I : {text}\nI -> S : a * b", "chain", "mean-field").module()
+    assert module.rhs(0, np.array([1.0, 0.0]), a=0.3, b=0.5)[1] == pytest.approx(value)
+
+
+@pytest.mark.parametrize("arrow", ["-->", "=>", "→", "⟶", "⇒"])
+def test_any_arrow_will_do_and_a_line_may_end_in_a_stop(arrow):
+    written = f"States: S; I R\nS + I {arrow} I + I : a;\nI {arrow} R : b,"
+    assert cg.Model.parse(written) == cg.Model.parse("S + I -> I + I : a\nI -> R : b")
+
+
+@pytest.mark.parametrize(("first", "second"), [("0", "1"), ("healthy", "ill_2"), ("infecté", "Ω")])
+def test_a_state_is_any_word_or_number(first, second):
+    system = cg.derive(f"{first} + {second} -> {second} + {second} : μ_1\n{second} -> {first} : 1", "square", "pair")
+    assert system.states == (first, second)
+    assert cg.threshold(system, "μ_1").invasion == pytest.approx(1 / 3, rel=1e-6)
+
+
+#: The words that mean something in a model, and some that do in a module.
+WORDS = "t time pi sum density along on link cut rewire any n np y rhs e"
+
+
+@pytest.mark.parametrize("word", WORDS.split())
+@pytest.mark.filterwarnings("ignore:.*is a constant parameter here", "ignore:.*taken for a title")
+def test_no_word_is_reserved(word):
+    """The same word is the title, a state and a parameter."""
+    text = """
+        W is the title
+        W + X -> X + X : 2 * W
+        X + W -> X + Z : 1
+        X -> W : n(W) + W
+        W -> Z : 1
+        W = 0.3
+    """
+    systems = [cg.derive(text.replace("W", name), "chain", "pair") for name in (word, "W")]
+    assert (systems[0].states, systems[0].parameters) == ((word, "X", "Z"), (word,))
+    ours, usual = (system.module().rhs(0, np.linspace(0.05, 0.15, 6), 0.3) for system in systems)
+    np.testing.assert_allclose(ours, usual)
 
 
 @pytest.mark.parametrize("text", ["12^0.123456789", "1 + floor(1e-300^1e-300) / 2"])
@@ -171,6 +227,8 @@ def test_damaged_text_is_a_model_or_one_of_our_errors(edits):
     [
         codecs.BOM_UTF8 + SEIR.encode(),
         SEIR.encode("utf-16"),
+        codecs.BOM_UTF16_BE + SEIR.encode("utf-16-be"),
+        SEIR.encode("utf-32"),
         SEIR.encode("utf-16-le"),
         SEIR.encode("cp1252"),
         SEIR.replace("\n", "\r\n").encode(),
@@ -179,11 +237,29 @@ def test_damaged_text_is_a_model_or_one_of_our_errors(edits):
         SEIR.replace("->", "→").replace("-", "−").replace(" ", "\u00a0").encode(),
         f"```text\n{SEIR}```\n".encode(),
     ],
-    ids=["BOM", "UTF-16", "no mark", "legacy", "CRLF", "CR", "spaced", "pasted", "fenced"],
+    ids=["BOM", "UTF-16", "big-endian", "UTF-32", "no mark", "Windows", "CRLF", "CR", "spaced", "pasted", "fenced"],
 )
 def test_a_file_reads_the_same_however_it_was_saved(data, tmp_path):
     (tmp_path / "model.txt").write_bytes(data)
     assert cg.as_model(tmp_path / "model.txt") == cg.Model.parse(SEIR)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16-le", "cp1252"])
+def test_accents_survive_where_the_encoding_has_to_be_guessed(encoding, tmp_path):
+    (tmp_path / "model.txt").write_bytes("sain -> infecté : 2 × bêta * µ²  # “SI”".encode(encoding))
+    model = cg.as_model(tmp_path / "model.txt")
+    assert (model.states, str(model.reactions[0].rate)) == (("sain", "infecté"), "2*bêta*µ**2")
+
+
+def test_a_file_wins_over_a_built_in_of_its_name_with_a_note(tmp_path, monkeypatch, caplog):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "sis").write_text("X -> Y : 1")
+    (tmp_path / "mine").write_text("X -> Y : 1")
+    (tmp_path / "sir").mkdir()
+    with caplog.at_level("INFO", "closuregen"):
+        assert [cg.as_model(name).states[0] for name in ("sis", "mine", "sir")] == ["X", "X", "S"]
+    assert caplog.messages == ["the model is read from the file sis, which hides the built-in model of that name"]
+    assert cg.Model.builtin("sis").states == ("S", "I")
 
 
 def test_a_file_that_is_no_text_is_named(tmp_path):

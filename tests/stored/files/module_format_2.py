@@ -1,0 +1,188 @@
+"""sis on the square lattice, closure pair: 3 equations.
+
+Made by closuregen; to change it, derive it again:
+
+    closuregen derive sis --graph square --closure pair
+
+Model
+-----
+    states: S, I
+    S + I -> I + I : beta
+    I -> S : gamma
+    gamma = 1
+
+Closure
+-------
+A site's neighbours are independent, given its state.
+
+Variables
+---------
+A variable is the probability that the two ends of an edge are in two states, in that order; the other order is
+as likely. Three states in a row are a path of two edges, averaged over all such paths.
+
+    p_SS  2 S; 1 configuration of this class
+    p_SI  1 S, 1 I; 2 configurations of this class
+    p_II  2 I; 1 configuration of this class
+"""
+
+import numpy as np
+
+FORMAT = 2
+MODEL = "sis"
+GRAPH = "square"
+CLOSURE = "pair"
+STATES = ("S", "I")
+VARIABLES = ("p_SS", "p_SI", "p_II")
+PARAMETERS = ("beta", "gamma")
+DEFAULTS = {"gamma": 1.0}
+DEPENDS_ON_TIME = False
+CONSERVED = ({"S": 1, "I": 1},)  # sums of densities that no reaction changes
+REACTIONS = (  # reactants, products, the states that the rate counts, its parameters
+    (("S", "I"), ("I", "I"), (), ("beta",)),
+    (("I",), ("S",), (), ("gamma",)),
+)
+
+
+def rhs(t, y, beta, gamma):
+    """The time derivative of y, which has the shape (n,) or (n, batch)."""
+    y = _batched(y, beta, gamma)
+    p_SS, p_SI, p_II = _nonnegative(y)
+
+    p_S = p_SI + p_SS
+    p_I_given_S = _ratio(p_SI, p_S)
+
+    dy = np.empty(y.shape)
+    dy[0] = 2 * gamma * p_SI - 6 * beta * p_SS * p_I_given_S  # p_SS
+    dy[1] = beta * (3 * p_SS * p_I_given_S - p_SI - 3 * p_SI * p_I_given_S) + gamma * (p_II - p_SI)  # p_SI
+    dy[2] = beta * (2 * p_SI + 6 * p_SI * p_I_given_S) - 2 * gamma * p_II  # p_II
+    return dy
+
+
+def jacobian(t, y, beta, gamma):
+    """The derivative of rhs[i] by y[j], at [i, j]. Each d_x is the gradient of x."""
+    y = _batched(y, beta, gamma)
+    p_SS, p_SI, p_II = _nonnegative(y)
+    d_p_SS, d_p_SI, d_p_II = _basis(y) * (y >= 0)
+
+    p_S = p_SI + p_SS
+    d_p_S = d_p_SI + d_p_SS
+    p_I_given_S = _ratio(p_SI, p_S)
+    d_p_I_given_S = _ratio(d_p_SI - d_p_S * p_I_given_S, p_S)
+
+    jac = np.empty((len(y), *y.shape))
+    jac[0] = 2 * gamma * d_p_SI - 6 * beta * (p_SS * d_p_I_given_S + d_p_SS * p_I_given_S)  # p_SS
+    jac[1] = (  # p_SI
+        beta * (
+            3 * p_SS * d_p_I_given_S + 3 * d_p_SS * p_I_given_S - d_p_SI - 3 * p_SI * d_p_I_given_S
+            - 3 * d_p_SI * p_I_given_S
+        )
+        + gamma * (d_p_II - d_p_SI)
+    )
+    jac[2] = beta * (2 * d_p_SI + 6 * p_SI * d_p_I_given_S + 6 * d_p_SI * p_I_given_S) - 2 * gamma * d_p_II  # p_II
+    return jac
+
+
+def parameter_jacobian(t, y, beta, gamma):
+    """The derivative of rhs[i] by PARAMETERS[j], at [i, j]. Each d_x is the gradient of x."""
+    y = _batched(y, beta, gamma)
+    p_SS, p_SI, p_II = _nonnegative(y)
+    d_beta, d_gamma = _parameter_basis(2, y)
+
+    p_S = p_SI + p_SS
+    p_I_given_S = _ratio(p_SI, p_S)
+
+    jac = np.empty((len(y), 2, *y.shape[1:]))
+    jac[0] = 2 * d_gamma * p_SI - 6 * d_beta * p_SS * p_I_given_S  # p_SS
+    jac[1] = d_gamma * (p_II - p_SI) + d_beta * (3 * p_SS * p_I_given_S - p_SI - 3 * p_SI * p_I_given_S)  # p_SI
+    jac[2] = d_beta * (2 * p_SI + 6 * p_SI * p_I_given_S) - 2 * d_gamma * p_II  # p_II
+    return jac
+
+
+def initial_state(densities):
+    """The state of independent sites with the given densities, a dict by state. The first state takes the rest."""
+    rho_S, rho_I = _all_densities(STATES, densities)
+
+    y = np.empty((3, *np.shape(rho_S)))
+    y[0] = rho_S**2  # p_SS
+    y[1] = rho_I * rho_S  # p_SI
+    y[2] = rho_I**2  # p_II
+    return y
+
+
+def densities(y):
+    """The density of each state, as a dict."""
+    p_SS, p_SI, p_II = np.asarray(y)
+    return {
+        "S": p_SI + p_SS,
+        "I": p_II + p_SI,
+    }
+
+
+def fluxes(t, y, beta, gamma):
+    """Each reaction's events for each site and unit of time, a row for each in the order of REACTIONS."""
+    y = _batched(y, beta, gamma)
+    p_SS, p_SI, p_II = _nonnegative(y)
+
+    p_S = p_SI + p_SS
+    p_I_given_S = _ratio(p_SI, p_S)
+
+    flux = np.empty((2, *y.shape[1:]))
+    flux[0] = beta * (3 * p_SI * p_I_given_S + 3 * p_SS * p_I_given_S + p_SI)
+    flux[1] = gamma * (p_II + p_SI)
+    return flux
+
+
+def check(beta, gamma):
+    """Raise ValueError if the parameters make no sense. The other functions do not look."""
+    _require(beta, "the rate of S + I -> I + I, beta,")
+    _require(gamma, "the rate of I -> S, gamma,")
+
+
+def _batched(y, *parameters):
+    """y as an array, with a batch axis if any parameter has one."""
+    y = np.asarray(y, dtype=float)
+    for parameter in parameters:
+        if not isinstance(parameter, (float, int)) and np.shape(parameter) not in ((), y.shape[1:]):
+            y = y.reshape(len(y), -1) * np.ones(np.shape(parameter))
+    return y
+
+
+def _nonnegative(p):
+    """A solver's error can leave a vanishing probability just below 0, where conditionals would have no bound."""
+    return np.maximum(p, 0.0)
+
+
+def _ratio(top, bottom):
+    """top / bottom, and 0 where bottom is 0. Nothing is added, so tiny probabilities stay accurate."""
+    return top / np.where(bottom == 0, np.inf, bottom)
+
+
+def _basis(y):
+    """The gradient of each variable, shaped to broadcast over a batch."""
+    return np.eye(len(y)).reshape(len(y), len(y), *[1] * (y.ndim - 1))
+
+
+def _parameter_basis(count, y):
+    """The gradient of each parameter, shaped to broadcast over a batch."""
+    return np.eye(count).reshape(count, count, *[1] * (y.ndim - 1))
+
+
+def _all_densities(states, given):
+    """The density of each state. The first takes what the others leave."""
+    if unknown := [state for state in given if state not in states]:
+        raise ValueError(f"unknown state {unknown[0]!r}; the states are {', '.join(states)}")
+    first, *others = np.broadcast_arrays(*(np.asarray(given.get(state, 0), dtype=float) for state in states))
+    if states[0] not in given:
+        first = np.maximum(1 - sum(others), 0)
+    rho = np.array([first, *others])
+    if not (np.all(rho >= 0) and np.all(abs(rho.sum(axis=0) - 1) < 1e-9)):
+        raise ValueError("densities must lie between 0 and 1, and sum to 1")
+    return rho
+
+
+def _require(value, what, low=0, high=np.inf):
+    values = np.ravel(value)
+    wrong = values[~(np.isfinite(values) & (values >= low - 1e-12 * (high < np.inf)) & (values <= high + 1e-12))]
+    if wrong.size:
+        allowed = f"at least {low}" if high == np.inf else f"between {low} and {high}"
+        raise ValueError(f"{what} must be {allowed}, but is {wrong[0]:g}")
