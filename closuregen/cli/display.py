@@ -22,7 +22,7 @@ from closuregen.groundwork.results import DATA_ENDINGS, PICTURE_ENDINGS, Result
 if TYPE_CHECKING:
     from rich.progress import Progress
 
-    from closuregen.studies.comparison import Comparison
+    from closuregen.studies.comparison.result import Comparison
 
 #: If standard error is not a terminal: the seconds before a task is announced, and between its lines of progress.
 ANNOUNCE_AFTER, INTERVAL = 1.0, 10.0

@@ -25,7 +25,7 @@ def peyrard_table(
 ) -> None:
     """Recompute Table 2 of Peyrard, Dieckmann and Franc (2008)."""
     from closuregen.groundwork.parallel import scheduler_executor
-    from closuregen.studies import peyrard
+    from closuregen.studies.papers import peyrard
 
     with scheduler_executor(scheduler) as executor:
         result = peyrard.peyrard_table(graphs, closures, simulate=simulate, seed=seed, executor=executor)

@@ -174,7 +174,7 @@ def compare(
 ) -> None:
     """Hold closures against simulation."""
     from closuregen.groundwork.parallel import scheduler_executor
-    from closuregen.studies import comparing
+    from closuregen.studies.comparison import comparing
 
     with scheduler_executor(scheduler) as executor:
         result = comparing.compare(

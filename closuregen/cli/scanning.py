@@ -12,7 +12,7 @@ from closuregen.groundwork.errors import ParameterError, quote
 if TYPE_CHECKING:
     from closuregen.derivation.system import System
     from closuregen.graphs import Graph
-    from closuregen.studies.correction import Correction
+    from closuregen.studies.sweeps.correction import Correction
 
 Vary = Annotated[list[str], typer.Option(metavar="NAME=FROM:TO:COUNT", help="Evenly spaced values, or NAME=A,B,C.")]
 State = Annotated[str | None, typer.Option(metavar="X", help="The state whose density matters.")]
@@ -56,7 +56,7 @@ def threshold(
     as_json: o.Json = False,
 ) -> None:
     """Find where a process starts to spread, and its other transitions."""
-    from closuregen.studies.threshold_table import threshold_table
+    from closuregen.studies.thresholds.table import threshold_table
 
     parameters, start = o.assignments(set_, "--set"), o.assignments(initial, "--initial")
     systems = _systems(model, o.graph_from(graph, columns, read, weighted, directed), closures, time_step, size)
@@ -131,9 +131,9 @@ def sweep(
 ) -> None:
     """Find the long run over one or two parameters."""
     from closuregen.groundwork.parallel import scheduler_executor
-    from closuregen.studies import sweeps
+    from closuregen.studies.sweeps import sweeping
 
-    def report(result: sweeps.Sweep) -> None:
+    def report(result: sweeping.Sweep) -> None:
         if result.partial:
             say("partial result: what was not finished is left out, or marked as unfinished")
         for name, scan in result.scans.items():
@@ -146,7 +146,7 @@ def sweep(
 
     grid = o.grid_from(vary)
     with partial_shown(report), scheduler_executor(scheduler) as executor:
-        result = sweeps.sweep(
+        result = sweeping.sweep(
             parameters=o.assignments(set_, "--set"),
             initial=o.assignments(initial, "--initial"),
             correction=None if correction is None else _correction_from(correction, next(iter(grid))),
@@ -186,7 +186,7 @@ def correct(
 ) -> None:
     """Fit the rate at which a closure gives the simulated prevalence."""
     from closuregen.groundwork.parallel import scheduler_executor
-    from closuregen.studies.correction import fit_correction
+    from closuregen.studies.sweeps.correction import fit_correction
 
     grid, parameters = o.grid_from(vary), o.assignments(set_, "--set")
     (system,) = _systems(model, o.graph_from(graph, columns, read, weighted, directed), [closure], time_step, size)
@@ -209,7 +209,7 @@ def correct(
 
 def _correction_from(text: str, parameter: str) -> "Correction":
     from closuregen.groundwork.inputs import number
-    from closuregen.studies.correction import Correction
+    from closuregen.studies.sweeps.correction import Correction
 
     if text.count(",") != 1:
         raise ParameterError(f"--correction takes SLOPE,INTERCEPT, as in 1.05,-0.06; cannot read {quote(text)}")

@@ -9,7 +9,7 @@ from closuregen.graphs.names import GraphLike, as_graph, known_graphs, register_
 from closuregen.graphs.network import Edges, Network
 from closuregen.graphs.network_files import read_network
 from closuregen.graphs.small_world import SmallWorld
-from closuregen.graphs.starts import InitialNodes, node_labels, node_states
+from closuregen.graphs.starts import node_labels, node_states
 from closuregen.graphs.symmetry import Site
 from closuregen.graphs.tabulated import Tabulated
 
@@ -22,7 +22,6 @@ __all__ = [
     "Generic",
     "Graph",
     "GraphLike",
-    "InitialNodes",
     "Lattice",
     "Network",
     "RandomRegular",

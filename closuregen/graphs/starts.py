@@ -3,7 +3,6 @@
 import os
 from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,15 +10,12 @@ from numpy.typing import NDArray
 from closuregen.graphs.base import Graph
 from closuregen.graphs.network import Network
 from closuregen.groundwork.errors import GraphError, ParameterError, quote
-from closuregen.groundwork.files import FilePath
 from closuregen.groundwork.inputs import known_name
 from closuregen.groundwork.limits import check_limit
 from closuregen.io.networks.node_finder import NodeFinder
 from closuregen.io.networks.state_table import read_states
+from closuregen.runs.initial_condition import NodeStates
 from closuregen.runs.start_rule import StartRule
-
-#: The path of a table of `node,state`, or the state of each of some nodes.
-InitialNodes = FilePath | Mapping[Any, str]
 
 
 def _labels(graph: Graph) -> Sequence[Hashable]:
@@ -57,7 +53,7 @@ def node_labels(graph: Graph) -> list[str]:
 
 
 def node_states(
-    graph: Graph, states: Sequence[str], initial_nodes: InitialNodes, rule: StartRule | None = None
+    graph: Graph, states: Sequence[str], initial_nodes: NodeStates, rule: StartRule | None = None
 ) -> NDArray[np.uint8]:
     """The index in `states` of each node's state. One that is not named takes the first, or what a `rule` gives it.
 

@@ -14,7 +14,7 @@ from closuregen.runs.per_node import MAX_DRAWN, PerNode
 from closuregen.simulation.measurement import Measurement
 from closuregen.simulation.outbreaks import MAJOR, MINOR, UNDECIDED, UNSEEDED, Extinctions, Outbreaks
 from closuregen.simulation.patterns import absent
-from closuregen.simulation.simulation import Simulation
+from closuregen.simulation.result import Simulation
 from closuregen.simulation.tallies import Batch, summarised
 
 if TYPE_CHECKING:

@@ -25,7 +25,7 @@ from closuregen.simulation.percolation import critical_size
 from closuregen.simulation.process import Engine, Process, prolonged
 from closuregen.simulation.rules import warn_of_no_triangles
 from closuregen.simulation.sites import Sites
-from closuregen.simulation.starts import Start
+from closuregen.simulation.starts import InitialStates
 from closuregen.simulation.tallies import Batch, Tally
 
 #: Proposals in all the runs of a simulation: some days on one core.
@@ -59,7 +59,7 @@ class Ensemble:
     graph: Graph
     size: int | None
     values: Mapping[str, float]
-    start: Start
+    start: InitialStates
     times: Array  # in discrete time, numbers of steps
     time_step: float | None
     patterns: Mapping[str, Pattern]

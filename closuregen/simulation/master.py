@@ -10,17 +10,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from closuregen.graphs import Adjacency, Graph, GraphLike, Lattice, as_graph, node_labels
-from closuregen.graphs.starts import InitialNodes
 from closuregen.groundwork.errors import GraphError, LimitError, ModelError, NumericalError, ParameterError, quote
-from closuregen.groundwork.inputs import known_name, number, output_times, parameter_values, whole_number
+from closuregen.groundwork.inputs import NamedNumbers, known_name, number, output_times, parameter_values, whole_number
 from closuregen.model import Dependence, Model, ModelLike, as_model
 from closuregen.model.start import start_rule
+from closuregen.runs.initial_condition import InitialCondition, NodeStates
 from closuregen.runs.per_node import PerNode
 from closuregen.runs.start_rule import StartRule
 from closuregen.simulation.arcs import Arcs, check_meaning
 from closuregen.simulation.configurations import MAX_ENTRIES, Configurations, Transitions, Vector, check_entries
 from closuregen.simulation.rules import check_edge_rates, checked_time_step, completed_steps, warn_of_no_triangles
-from closuregen.simulation.starts import Cases, Start
+from closuregen.simulation.starts import InitialStates
 from closuregen.simulation.time_pieces import pieces
 
 if TYPE_CHECKING:
@@ -51,7 +51,7 @@ class MasterEquation:
     _untimed: "csr_array | None" = field(default=None, repr=False)
     _timed: tuple[Transitions, ...] = field(default=(), repr=False)
     _graph: Graph | None = field(default=None, repr=False)
-    _start: Start | None = field(default=None, repr=False)
+    _start: InitialStates | None = field(default=None, repr=False)
 
     @property
     def nodes(self) -> int:
@@ -69,18 +69,18 @@ class MasterEquation:
 
     def initial(
         self,
-        densities: Mapping[str, float | str] | None = None,
+        densities: NamedNumbers | InitialCondition | None = None,
         *,
-        initial_nodes: InitialNodes | None = None,
-        cases: Cases | None = None,
+        initial_nodes: NodeStates | None = None,
+        cases: NamedNumbers | None = None,
     ) -> Vector:
         """The distribution in which sites are independent, with these densities; or another start, as in `simulate`.
 
         With no argument, it is the start that `master_equation` was given, or else the model's default.
         """
-        start = self._start
-        if start is None or densities or initial_nodes is not None or cases is not None:
-            start = Start.of(self._start_rule, self._graph, self.nodes, densities, initial_nodes, cases)
+        start, condition = self._start, InitialCondition.of(densities, initial_nodes, cases)
+        if start is None or not condition.is_default:
+            start = InitialStates.of(condition, self._start_rule, self._graph, self.nodes)
         return start.distribution(self.nodes).ravel()
 
     def matrix_at(self, t: float) -> "csr_array":
@@ -201,8 +201,8 @@ def master_equation(
     seed: int = 0,
     weighted: bool = False,
     directed: bool = False,
-    initial_nodes: InitialNodes | None = None,
-    cases: Cases | None = None,
+    initial_nodes: NodeStates | None = None,
+    cases: NamedNumbers | None = None,
 ) -> MasterEquation:
     """The exact equation for all the configurations of a small graph.
 
@@ -256,8 +256,8 @@ def master_equation(
         graph = graph.realise(size, np.random.default_rng(whole_number(seed, "the seed", least=0)))
     _check_size(model, graph.nodes)
     warn_of_no_triangles(model, graph)
-    is_given = initial_nodes is not None or cases is not None
-    start = Start.of(start_rule(model), named, graph.nodes, None, initial_nodes, cases) if is_given else None
+    condition = InitialCondition.of(None, initial_nodes, cases)
+    start = None if condition.is_default else InitialStates.of(condition, start_rule(model), named, graph.nodes)
     space = Configurations(model, graph, lattice, values, arcs)
     if step is not None:
         matrix = space.one_step(step)

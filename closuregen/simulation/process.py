@@ -31,7 +31,7 @@ from closuregen.simulation.rules import (
     recorded_columns,
 )
 from closuregen.simulation.sites import BAD_RATE, CLOCK, REACHED, SWITCH, Sites
-from closuregen.simulation.starts import Start
+from closuregen.simulation.starts import InitialStates
 from closuregen.simulation.streams import side_stream, stream_of
 from closuregen.simulation.synchronous import Synchronous
 from closuregen.simulation.thinning import Thinning
@@ -88,7 +88,9 @@ class Process:
     def _uniformised(self) -> Uniformised:
         return Uniformised(self._bounds or self._neighbourhoods, self._arrays, self._degrees, self._kind_sizes)
 
-    def start(self, start: Start, times: NDArray[np.float64], seed: np.random.SeedSequence, samples: int = 0) -> Sites:
+    def start(
+        self, start: InitialStates, times: NDArray[np.float64], seed: np.random.SeedSequence, samples: int = 0
+    ) -> Sites:
         """The sites as a run begins. In discrete time, `times` are numbers of steps.
 
         Fluxes are measured at no fewer than about `samples` sites.

@@ -10,19 +10,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from closuregen.graphs import Graph, GraphLike, Lattice, as_graph
-from closuregen.graphs.starts import InitialNodes
 from closuregen.groundwork.errors import GraphError, InputError, LimitError
-from closuregen.groundwork.inputs import parameter_values, whole_number
+from closuregen.groundwork.inputs import NamedNumbers, parameter_values, whole_number
 from closuregen.groundwork.limits import MAX_NODES, check_limit
 from closuregen.groundwork.parallel import run_tasks, salvaging
 from closuregen.model import Model, ModelLike, as_model
 from closuregen.model.start import start_rule
 from closuregen.runs.default_times import first_times
+from closuregen.runs.initial_condition import InitialCondition, NodeStates
 from closuregen.simulation.arcs import check_meaning
 from closuregen.simulation.assembly import assembled
 from closuregen.simulation.memory import runs_in_memory
 from closuregen.simulation.outbreaks import OutbreakRule
 from closuregen.simulation.patterns import PatternLike, as_patterns, check_changing
+from closuregen.simulation.result import Simulation
 from closuregen.simulation.rules import (
     check_edge_rates,
     check_edge_rules,
@@ -30,8 +31,7 @@ from closuregen.simulation.rules import (
     completed_steps,
     recorded_columns,
 )
-from closuregen.simulation.simulation import Simulation
-from closuregen.simulation.starts import Cases, Start
+from closuregen.simulation.starts import InitialStates
 
 if TYPE_CHECKING:
     from closuregen.simulation.ensemble import Ensemble
@@ -70,8 +70,8 @@ def simulate(
     executor: Any = None,
     weighted: bool = False,
     directed: bool = False,
-    initial_nodes: InitialNodes | None = None,
-    cases: Cases | None = None,
+    initial_nodes: NodeStates | None = None,
+    cases: NamedNumbers | None = None,
     per_node: bool = False,
     keep_runs: bool = False,
     major_only: bool = False,
@@ -178,8 +178,8 @@ def checked_ensemble(
     runs: int | None,
     seed: int,
     initial: Mapping[str, float | str] | None,
-    initial_nodes: InitialNodes | None = None,
-    cases: Cases | None = None,
+    initial_nodes: NodeStates | None = None,
+    cases: NamedNumbers | None = None,
 ) -> "Ensemble":
     """The runs that these arguments of `simulate` ask for, as yet with nothing to record."""
     check_edge_rules(model, graph, time_step)
@@ -193,7 +193,9 @@ def checked_ensemble(
     check_limit(nodes, MAX_NODES, "nodes")
     check_limit(runs, MAX_RUNS, "runs")
     check_limit(runs * nodes, MAX_SITES, "sites in all runs")
-    start = Start.of(start_rule(model), graph, _realised_size(graph, nodes), initial, initial_nodes, cases)
+    start = InitialStates.of(
+        InitialCondition.of(initial, initial_nodes, cases), start_rule(model), graph, _realised_size(graph, nodes)
+    )
 
     from closuregen.simulation.ensemble import Ensemble  # Numba loads on first use
 

@@ -1,61 +1,57 @@
 """How the sites start: independent, in given states, or with exact numbers of cases."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from closuregen.graphs import Graph, node_states
-from closuregen.graphs.starts import InitialNodes
-from closuregen.groundwork.errors import GraphError, ParameterError
+from closuregen.groundwork.errors import GraphError
+from closuregen.groundwork.inputs import NamedNumbers
+from closuregen.runs.initial_condition import InitialCondition
 from closuregen.runs.start_rule import StartRule
-
-Cases = Mapping[str, int | str]
 
 #: Independent states are drawn for this many sites at a time, to save memory.
 _BLOCK = 1 << 20
 
 
 @dataclass(frozen=True, eq=False)
-class Start:
-    """`densities` are those that result, by state. `fixed` has each node's state, and `cases` are as given."""
+class InitialStates:
+    """An `InitialCondition` on a graph: the distribution of the nodes' states at time 0.
+
+    Attributes
+    ----------
+    densities
+        By state, the expected share of the nodes. Unless one of the next two is set, the nodes are independent.
+    fixed
+        The index of each node's state.
+    cases
+        The exact numbers of nodes in some states, which are placed at random.
+    """
 
     rule: StartRule
     densities: dict[str, float]
     fixed: NDArray[np.uint8] | None = None
-    cases: Cases | None = None
+    cases: NamedNumbers | None = None
 
     @classmethod
-    def of(
-        cls,
-        rule: StartRule,
-        graph: Graph | None,
-        nodes: int,
-        initial: Mapping[str, float | str] | None,
-        initial_nodes: InitialNodes | None,
-        cases: Cases | None,
-    ) -> "Start":
-        """The start that one of the three arguments gives, on a graph of this many nodes."""
-        given = {"initial": initial or None, "initial_nodes": initial_nodes, "cases": cases}
-        if len(names := [name for name, value in given.items() if value is not None]) > 1:
-            flags = " and ".join(f"--{name.replace('_', '-')}" for name in names)
-            raise ParameterError(f"{flags} each set the start; give only one (in Python, {' or '.join(names)})")
-        if cases is not None:
-            return cls(rule, {}, cases=cases).on(nodes)
-        if initial_nodes is None:
-            return cls(rule, rule.densities(initial))
+    def of(cls, condition: InitialCondition, rule: StartRule, graph: Graph | None, nodes: int) -> "InitialStates":
+        """The start on a graph of this many nodes. Without a `graph`, they have no names."""
+        if condition.cases:
+            return cls(rule, {}, cases=condition.cases).on(nodes)
+        if condition.nodes is None:
+            return cls(rule, rule.densities(condition.densities))
         if graph is None or graph.nodes is None:
             raise GraphError(
                 f"{graph.name if graph else 'a graph that is given by its adjacency'} has no named nodes to start "
                 "from; give a network, or a number of cases with --cases (in Python, cases={...})"
             )
-        fixed = node_states(graph, rule.states, initial_nodes, rule)
+        fixed = node_states(graph, rule.states, condition.nodes, rule)
         shares = np.bincount(fixed, minlength=len(rule.states)) / nodes
         return cls(rule, dict(zip(rule.states, shares.tolist(), strict=True)), fixed)
 
-    def on(self, nodes: int) -> "Start":
+    def on(self, nodes: int) -> "InitialStates":
         """The same start on this many nodes."""
         if self.cases is None:
             return self

@@ -88,7 +88,9 @@ def test_the_files_of_a_folder_are_checked_before_the_simulation(run, monkeypatc
     run(f"{line} -o .")
     Path("sirs_net_node_pair.tex").write_text("mine")
     with monkeypatch.context() as patch:
-        patch.setattr("closuregen.studies.comparing.simulate", lambda *_, **__: pytest.fail("the work began"))
+        patch.setattr(
+            "closuregen.studies.comparison.comparing.simulate", lambda *_, **__: pytest.fail("the work began")
+        )
         assert "nodes.csv: it is one of the inputs" in refusal(run, f"{line} --per-node -o . --force")
         assert "--force" in refusal(run, f"{line} -o .")
         assert "same file" in refusal(run, f"{line} -o out -o out/comparison.csv")

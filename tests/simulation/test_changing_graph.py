@@ -19,7 +19,7 @@ from closuregen.model.spread import Spread
 from closuregen.model.start import start_rule
 from closuregen.simulation import master_equation, rules, simulate
 from closuregen.simulation.process import Process
-from closuregen.simulation.starts import Start
+from closuregen.simulation.starts import InitialStates
 
 MODELS = {
     "constant": """
@@ -149,7 +149,7 @@ def test_the_graph_stays_simple_and_rewiring_keeps_its_edges(rewiring, others, n
         nodes, *rng.integers(nodes, size=(2, data.draw(st.sampled_from([0, 1, 3, 40])) * nodes))
     )
     before, process = graph.ends(), Process(model, {}, graph, None)
-    start = Start(start_rule(model), {"A": 0.5, "B": 0.3, "C": 0.2})
+    start = InitialStates(start_rule(model), {"A": 0.5, "B": 0.3, "C": 0.2})
     sites = process.start(start, np.linspace(0, 30, 7), np.random.SeedSequence(1))
     for engine in process.run(sites, each_output=True):
         now = engine.adjacency()

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import closuregen as cg
-from closuregen.studies.factoring import factors
+from closuregen.studies.thresholds.factoring import factors
 
 x, y, z = sympy.symbols("x y z")
 MANY = sympy.symbols("a:k")

@@ -7,7 +7,7 @@ from closuregen.derivation.driver import derive
 from closuregen.groundwork.errors import ClosureError, ClosuregenWarning, NumericalError, ParameterError
 from closuregen.runtime.solving import solve
 from closuregen.simulation import simulate
-from closuregen.studies.judging import judge_closure
+from closuregen.studies.papers.judging import judge_closure
 
 
 @pytest.fixture(scope="module")

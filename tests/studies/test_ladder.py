@@ -7,7 +7,7 @@ import pytest
 import closuregen as cg
 from closuregen.derivation.driver import problem_of
 from closuregen.groundwork import progress
-from closuregen.studies.ladder import ladder
+from closuregen.studies.comparison.ladder import ladder
 
 CHAIN = {"parameters": {"beta": 2}, "initial": {"I": 0.5}, "times": range(0, 21, 2), "seed": 1, "runs": 16}
 

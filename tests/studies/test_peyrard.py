@@ -4,7 +4,7 @@ import pytest
 
 from closuregen.cli import main
 from closuregen.groundwork.errors import ClosureError, GraphError
-from closuregen.studies.peyrard import peyrard_table
+from closuregen.studies.papers.peyrard import peyrard_table
 
 #: On the 4-regular graph: the threshold from an independent implementation, and the paper's.
 ENTRIES = {

@@ -5,7 +5,7 @@ from scipy.stats import entropy
 
 from closuregen.groundwork.errors import ModelError, ParameterError
 from closuregen.simulation import simulate
-from closuregen.studies.sensitivity import sensitivity_band
+from closuregen.studies.papers.sensitivity import sensitivity_band
 
 TIMES = np.linspace(0, 8, 81)
 

@@ -20,8 +20,8 @@ from closuregen.runs.edge_mix import required
 from closuregen.runtime.changing_edges import with_room
 from closuregen.runtime.interface import SystemLike
 from closuregen.runtime.ode_system import Array, ODESystem
-from closuregen.studies.correction import Correction, corrected
-from closuregen.studies.simulated_points import SimulatedPoints, planned_points
+from closuregen.studies.sweeps.correction import Correction, corrected
+from closuregen.studies.sweeps.simulated_points import SimulatedPoints, planned_points
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -100,11 +100,11 @@ class Sweep(Result):
 
         Unstable branches are dashed, and the range of an oscillation is shaded or hatched.
         """
-        from closuregen.studies import sweep_plots
+        from closuregen.studies.sweeps import plots
 
         state = known_name(self.state if state is None else state, list(self.densities), "state")
         shown = self if closure is None else replace(self, scans={closure: self[closure]})
-        return (sweep_plots.curves if len(self.vary) == 1 else sweep_plots.heat_maps)(shown, state, ax)
+        return (plots.curves if len(self.vary) == 1 else plots.heat_maps)(shown, state, ax)
 
     def _places(self) -> Iterator[tuple[tuple[int, ...], _Record]]:
         for at in np.ndindex(*map(len, self.vary.values())):

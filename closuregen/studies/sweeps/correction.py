@@ -15,7 +15,7 @@ from closuregen.groundwork.results import Result, Table
 from closuregen.runtime.batch import numbers
 from closuregen.runtime.interface import SystemLike
 from closuregen.runtime.ode_system import Array, ODESystem
-from closuregen.studies.simulated_points import MIXED, planned_points
+from closuregen.studies.sweeps.simulated_points import MIXED, planned_points
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

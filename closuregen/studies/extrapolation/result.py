@@ -9,7 +9,7 @@ from closuregen.analysis.bifurcations.thresholds import Threshold
 from closuregen.analysis.bifurcations.transitions import INVASION
 from closuregen.groundwork.errors import InputError
 from closuregen.groundwork.results import Result, Table
-from closuregen.studies import parabola
+from closuregen.studies.extrapolation import parabola
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -12,7 +12,7 @@ from closuregen.analysis.sweeps.points import BISTABLE, BURNT_OUT, UNFINISHED
 from closuregen.analysis.sweeps.scan import Scan
 from closuregen.groundwork import plotting
 from closuregen.runtime.ode_system import Array, Mask
-from closuregen.studies.simulated_points import SimulatedPoints
+from closuregen.studies.sweeps.simulated_points import SimulatedPoints
 
 _MARKERS = {INVASION: "o", FOLD: "s", PITCHFORK: "D", HOPF: "^"}
 _HOLLOW: dict[str, Any] = {"markerfacecolor": "white", "markersize": 5, "zorder": 3}

@@ -14,9 +14,9 @@ from closuregen.groundwork.errors import ClosureError, InputError, NumericalErro
 from closuregen.groundwork.inputs import NamedNumbers
 from closuregen.groundwork.results import Cell, Result, Table
 from closuregen.runtime.ode_system import ODESystem
-from closuregen.studies.extrapolated import ANOMALY, Extrapolation
-from closuregen.studies.extrapolation import extrapolate
-from closuregen.studies.formulas import threshold_formula
+from closuregen.studies.extrapolation.extrapolating import extrapolate
+from closuregen.studies.extrapolation.result import ANOMALY, Extrapolation
+from closuregen.studies.thresholds.formulas import threshold_formula
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -8,7 +8,7 @@ import sympy
 from sympy.core.function import AppliedUndef
 
 from closuregen.derivation.system import System
-from closuregen.studies.anomaly import NoAnomalyError, Onset
+from closuregen.studies.extrapolation.anomaly import NoAnomalyError, Onset
 
 _X = sympy.Dummy("x", positive=True)
 

@@ -14,7 +14,7 @@ from closuregen.groundwork.results import Result, Table
 from closuregen.model import DEGREE, Dependence, evaluate
 from closuregen.model.reactions import beyond_sites_and_edges
 from closuregen.simulation import Simulation
-from closuregen.studies.judging import measured_pattern
+from closuregen.studies.papers.judging import measured_pattern
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from closuregen.derivation.driver import derive
 from closuregen.derivation.system import System
 from closuregen.groundwork.errors import InputError, NumericalError, recorded_warnings, warn
-from closuregen.studies.anomaly import NoAnomalyError, Onset
+from closuregen.studies.extrapolation.anomaly import NoAnomalyError, Onset
 
 #: Closures whose amplitudes differ by less than this share are the same in all but name.
 _SAME_AMPLITUDE = 2e-3

@@ -21,7 +21,7 @@ from closuregen.runs.default_times import durations
 from closuregen.runs.per_node import PerNode
 from closuregen.runtime.solution import Solution
 from closuregen.simulation import Simulation
-from closuregen.studies.sufficiency import Sufficiency
+from closuregen.studies.comparison.sufficiency import Sufficiency
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

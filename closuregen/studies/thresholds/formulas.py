@@ -17,7 +17,7 @@ from closuregen.derivation.system import System
 from closuregen.groundwork.errors import ClosureError, InputError, LimitError, quote
 from closuregen.groundwork.inputs import GRAPH_SYMBOLS, NamedNumbers, number
 from closuregen.runtime.ode_system import ODESystem
-from closuregen.studies.factoring import factors
+from closuregen.studies.thresholds.factoring import factors
 
 MAX_VARIABLES = 15
 #: Bounds on the algebra, whose cost explodes: the operations in an equation, and the size of a resultant's inputs.

@@ -22,12 +22,18 @@ from closuregen.groundwork.errors import (
 )
 from closuregen.groundwork.inputs import NamedNumbers, Number, number
 from closuregen.runtime.ode_system import ODESystem
-from closuregen.studies import parabola
-from closuregen.studies.anomaly import NoAnomalyError, critical_point, fitted_exponent, onset_of, uncertainty_of
-from closuregen.studies.extrapolated import ANOMALY, PARABOLA, Extrapolation, point_of
-from closuregen.studies.rate_ratio import rate_ratio
-from closuregen.studies.refinement import refinement
-from closuregen.studies.universality import couples_all_sites, doubts_of_class, universality_of
+from closuregen.studies.extrapolation import parabola
+from closuregen.studies.extrapolation.anomaly import (
+    NoAnomalyError,
+    critical_point,
+    fitted_exponent,
+    onset_of,
+    uncertainty_of,
+)
+from closuregen.studies.extrapolation.rate_ratio import rate_ratio
+from closuregen.studies.extrapolation.refinement import refinement
+from closuregen.studies.extrapolation.result import ANOMALY, PARABOLA, Extrapolation, point_of
+from closuregen.studies.extrapolation.universality import couples_all_sites, doubts_of_class, universality_of
 
 #: The exponent that three clusters give may differ by this from the one that was assumed.
 _SAME_EXPONENT = 0.15

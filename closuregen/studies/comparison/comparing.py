@@ -35,9 +35,9 @@ from closuregen.runtime.solving import solve
 from closuregen.runtime.starts import NodeStates
 from closuregen.simulation import Simulation, simulate
 from closuregen.simulation.rules import checked_time_step
-from closuregen.studies.comparison import Comparison, file_names
-from closuregen.studies.ladder import ladder
-from closuregen.studies.sufficiency import Distance, Sufficiency, distance_of
+from closuregen.studies.comparison.ladder import ladder
+from closuregen.studies.comparison.result import Comparison, file_names
+from closuregen.studies.comparison.sufficiency import Distance, Sufficiency, distance_of
 
 #: Warn if there are fewer initial cases than this, or if over this share of the runs, but not all, die out early.
 FEW_CASES, _LOST_SHARE = 10, 0.1

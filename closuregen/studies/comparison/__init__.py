@@ -1,0 +1,1 @@
+"""Closures held against simulation: `compare`, its ladder of closures, and its result."""

@@ -1,0 +1,1 @@
+"""The critical point of a lattice itself, from the thresholds of ever larger clusters."""
