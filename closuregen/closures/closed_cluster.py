@@ -10,7 +10,7 @@ import sympy
 
 from closuregen.closures.flux_matching import FluxMatching, counted_rate
 from closuregen.closures.regions import MAX_TABLED
-from closuregen.equations.densities import MAX_REWRITTEN
+from closuregen.equations.forms import MAX_REWRITTEN
 from closuregen.equations.lines import Lines
 from closuregen.equations.tables import ClosedMove, Conditional, Tables, Union
 from closuregen.groundwork.errors import LimitError

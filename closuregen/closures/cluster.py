@@ -28,7 +28,7 @@ from closuregen.closures.overlap import LargestOverlap
 from closuregen.closures.protocol import needs_one_site_to_change
 from closuregen.closures.regions import MAX_COMPILED, MAX_TABLED, check_size, needs_room_for, region_of, shape_name
 from closuregen.closures.synchronous import synchronous_balances
-from closuregen.derivation.system import System
+from closuregen.equations.closed import Equations
 from closuregen.equations.lines import Lines
 from closuregen.equations.tables import Tables
 from closuregen.graphs import Lattice
@@ -75,7 +75,7 @@ class MeanField:
     def objection(self, problem: Problem) -> str | None:
         return _objection_to_one_degree(problem)
 
-    def close(self, problem: Problem) -> System:
+    def close(self, problem: Problem) -> Equations:
         return _close_on_tree(problem, SiteRegion, self.name, "Neighbours are independent.")
 
 
@@ -97,7 +97,7 @@ class Pair:
         by_direction = needs_no_exchange_on_triangles(problem) if problem.model.has_directions else None
         return by_direction or _objection_to_one_degree(problem)
 
-    def close(self, problem: Problem) -> System:
+    def close(self, problem: Problem) -> Equations:
         approximation = "A site's neighbours are independent, given its state."
         if not problem.model.edge_rules:
             return _close_on_tree(problem, PairRegion, self.name, approximation)
@@ -154,7 +154,7 @@ class Cluster:
     def _has_a_star_for_each_degree(self, problem: Problem) -> bool:
         return self.shape == "star" and not problem.has_equal_degrees and not isinstance(problem.graph, Lattice)
 
-    def close(self, problem: Problem) -> System:
+    def close(self, problem: Problem) -> Equations:
         if self._has_a_star_for_each_degree(problem):
             return replace(EffectiveDegree().close(problem), closure=self.name)
         region = region_of(self.shape, problem, self.name, MAX_TABLED if problem.time_step else MAX_COMPILED)
@@ -167,7 +167,7 @@ class Cluster:
         return replace(close_cluster(problem, region, self.name, sentence), extent=extent_of(self.shape))
 
 
-def _close_on_tree(problem: Problem, kind: type[SiteRegion | PairRegion], name: str, approximation: str) -> System:
+def _close_on_tree(problem: Problem, kind: type[SiteRegion | PairRegion], name: str, approximation: str) -> Equations:
     """The mean field or the pair approximation, for which any graph is a tree of its degree."""
     model, clustering = problem.model, Clustering({1: {1: sympy.S.Zero}})
     if model.has_directions:
@@ -189,7 +189,7 @@ def _close_on_tree(problem: Problem, kind: type[SiteRegion | PairRegion], name: 
 
 def close_cluster(
     problem: Problem, region: Region, name: str, approximation: str, max_lines: int = MAX_LINES
-) -> System:
+) -> Equations:
     """The closed system of a region."""
     is_matched = isinstance(region, LatticeRegion) and problem.time_step is None
     table = ClusterTable(with_exchanges_on_edges(problem.model) if is_matched else problem.model, region)
@@ -213,7 +213,7 @@ def close_cluster(
         bounds += far_bounds(problem.model, table.moves)
         warn_of_idle_triangles(problem, table.moves)
         notes += notes_on_branches(problem.model) if region.has_alike_branches else ()
-    return System(
+    return Equations(
         problem,
         name,
         table.names,

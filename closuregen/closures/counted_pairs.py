@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import sympy
 
 from closuregen.closures.protocol import needs_continuous_time
-from closuregen.derivation.system import System
+from closuregen.equations.closed import Equations
 from closuregen.equations.lines import Lines
 from closuregen.graphs import Generic
 from closuregen.groundwork.errors import LimitError
@@ -53,7 +53,7 @@ class PoissonPair:
     def objection(self, problem: Problem) -> str | None:
         return objection_to_counted_pairs(problem)
 
-    def close(self, problem: Problem) -> System:
+    def close(self, problem: Problem) -> Equations:
         approximation = (
             "A node's neighbours are independent, given its state, and one with a given neighbour has as many further "
             "ones as any node in its state, as on a Poisson graph (Gross, Dommar D'Lima and Blasius, 2006)."
@@ -68,7 +68,7 @@ def objection_to_counted_pairs(problem: Problem) -> str | None:
     return needs_continuous_time(problem) or next(filter(None, map(beyond_motifs, problem.model.events)), None)
 
 
-def close_counted_pairs(problem: Problem, name: str, approximation: str, is_poisson: bool) -> System:
+def close_counted_pairs(problem: Problem, name: str, approximation: str, is_poisson: bool) -> Equations:
     """Unless `is_poisson`, a node with j known neighbours has (k - j)/k as many further ones, at the mean degree k."""
     model, notation = problem.model, Notation(problem.model.states)
     if len(model.states) > MAX_STATES:
@@ -82,7 +82,7 @@ def close_counted_pairs(problem: Problem, name: str, approximation: str, is_pois
     edges = {
         kind: closing.unit * closing.edge(a, b) / (1 + (a == b)) for kind, (a, b) in edge_kinds(model.states).items()
     }
-    return System(
+    return Equations(
         problem,
         name,
         tuple(balance.variable.name for balance in balances),

@@ -7,9 +7,9 @@ import sympy
 
 from closuregen.closures.degrees import degree_note, linear_bounds, needs_degrees
 from closuregen.closures.protocol import needs_linear_rates
-from closuregen.derivation.system import System
-from closuregen.equations.closed import Form
+from closuregen.equations.closed import Equations
 from closuregen.equations.families import Block, Families, check_count
+from closuregen.equations.forms import Form
 from closuregen.equations.lines import Lines
 from closuregen.groundwork.errors import ClosureError, quote, suggest
 from closuregen.groundwork.limits import check_limit
@@ -80,11 +80,11 @@ class _ByCount:
         form: Form,
         note: str,
         *assumed: str,
-    ) -> System:
+    ) -> Equations:
         start = (
             f"Of the {_nodes(problem):,} nodes, the whole number nearest to the initial density start in that state."
         )
-        return System(
+        return Equations(
             problem,
             self.name,
             names,
@@ -116,7 +116,7 @@ class CountMaster(_ByCount):
 
     stem = "count-master"
 
-    def close(self, problem: Problem) -> System:
+    def close(self, problem: Problem) -> Equations:
         nodes, second = _nodes(problem), problem.model.states[1]
         check_count(nodes + 1, self.name, "binomial has two, and is close to it at this size")
         chain = self._chain(problem)
@@ -161,7 +161,7 @@ class Binomial(_ByCount):
 
     stem = "binomial"
 
-    def close(self, problem: Problem) -> System:
+    def close(self, problem: Problem) -> Equations:
         chain, state = self._chain(problem, for_moments=True), problem.model.states[1]
         nodes, x = chain.nodes, chain.letters.take("x z u")[1]
         first, second, third = (

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import sympy
 
 from closuregen.closures.protocol import needs_a_numbered_degree, needs_continuous_time, needs_linear_rates
-from closuregen.derivation.system import System
+from closuregen.equations.closed import Equations
 from closuregen.equations.families import Block, Families, check_count
 from closuregen.graphs import Graph
 from closuregen.groundwork.lazy import Memo
@@ -43,7 +43,7 @@ class DegreeMeanField:
     def objection(self, problem: Problem) -> str | None:
         return needs_degrees(problem) or needs_linear_rates(problem)
 
-    def close(self, problem: Problem) -> System:
+    def close(self, problem: Problem) -> Equations:
         shares = problem.graph.degree_distribution
         check_count(len(problem.model.states) * len(shares), self.name, "cut the degrees off lower")
         classes = DegreeClasses(problem)
@@ -73,7 +73,7 @@ class CompactPairwise:
     def objection(self, problem: Problem) -> str | None:
         return needs_degrees(problem) or needs_linear_rates(problem)
 
-    def close(self, problem: Problem) -> System:
+    def close(self, problem: Problem) -> Equations:
         shares, states = problem.graph.degree_distribution, len(problem.model.states)
         check_count(states * len(shares) + states * (states + 1) // 2, self.name, "cut the degrees off lower")
         classes = DegreeClasses(problem)
@@ -101,7 +101,7 @@ class HeterogeneousPairwise:
     def objection(self, problem: Problem) -> str | None:
         return needs_degrees(problem) or needs_linear_rates(problem)
 
-    def close(self, problem: Problem) -> System:
+    def close(self, problem: Problem) -> Equations:
         graph, states = problem.graph, len(problem.model.states)
         # Random mixing stays a formula, where a table would have an entry for every two degrees.
         at_random = type(graph).edge_degrees is Graph.edge_degrees
@@ -281,9 +281,9 @@ def _system(
     fluxes: Sequence[Balance],
     notes: Iterable[str],
     approximation: str,
-) -> System:
+) -> Equations:
     form = Families(space, tuple(blocks))
-    return System(
+    return Equations(
         problem,
         name,
         form.variables(),

@@ -9,7 +9,7 @@ from closuregen.closures.far_reactions import (
     looks_beyond_neighbours,
     warn_of_idle_triangles,
 )
-from closuregen.derivation.system import System
+from closuregen.equations.closed import Equations
 from closuregen.equations.lines import Lines
 from closuregen.graphs import Lattice
 from closuregen.hierarchies.cluster_table import ClusterTable, Exact
@@ -27,7 +27,7 @@ _NOTES = {
 _PICTURES = "In a picture, a dot marks a site that is summed over, and a star a site whose state is asked about."
 
 
-def close_by_direction(problem: Problem, size: int, name: str, approximation: str) -> System:
+def close_by_direction(problem: Problem, size: int, name: str, approximation: str) -> Equations:
     """The closed system of single sites (`size` 1) or of pairs (2), on a lattice."""
     model, lattice = problem.model, problem.graph
     assert isinstance(lattice, Lattice)
@@ -67,7 +67,7 @@ def close_by_direction(problem: Problem, size: int, name: str, approximation: st
     ]
     densities = tuple(sympy.Add(*parts) for parts in zip(*(table.densities() for table in tables), strict=True))
     listed = "; ".join(f"{number}, {region.description}" for number, region in enumerate(kinds.regions, start=1))
-    return System(
+    return Equations(
         problem,
         name,
         tuple(variable for table in tables for variable in table.names),

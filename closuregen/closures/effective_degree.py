@@ -9,8 +9,8 @@ import sympy
 from closuregen.closures.degrees import ABSENT, degree_note, linear_bounds, needs_degrees
 from closuregen.closures.largest_degree import EdgeClosing, degrees_up_to
 from closuregen.closures.protocol import needs_a_numbered_degree, needs_continuous_time, needs_sites_and_edges
-from closuregen.derivation.system import System
-from closuregen.equations.families import Block, Families, Truncation, check_count
+from closuregen.equations.closed import Equations, Truncation
+from closuregen.equations.families import Block, Families, check_count
 from closuregen.groundwork.inputs import whole_number
 from closuregen.hierarchies.changing_stars import ChangingStars
 from closuregen.hierarchies.problem import Bound, Problem
@@ -71,10 +71,10 @@ class EffectiveDegree:
             return "a fixed network has a largest degree of its own"
         return needs_degrees(problem) or needs_sites_and_edges(problem)
 
-    def close(self, problem: Problem) -> System:
+    def close(self, problem: Problem) -> Equations:
         return self._closed(problem, self.largest_degree)
 
-    def _closed(self, problem: Problem, largest: int | None) -> System:
+    def _closed(self, problem: Problem, largest: int | None) -> Equations:
         model, states = problem.model, problem.model.states
         if model.edge_rules:
             check_count(largest or 0, self.name, "lower the largest degree")
@@ -92,7 +92,7 @@ class EffectiveDegree:
             else Bound(rate, f"the rate of {reaction.arrow}, {reaction.rate}, in every neighbourhood")
             for reaction, rate in stars.nonlinear_rates.items()
         )
-        system = System(
+        system = Equations(
             problem,
             self.name,
             form.variables(),
@@ -105,7 +105,7 @@ class EffectiveDegree:
         )
         return self._with_changing_edges(system, ChangingStars(stars)) if model.edge_rules else system
 
-    def _with_changing_edges(self, fixed: System, changes: ChangingStars) -> System:
+    def _with_changing_edges(self, fixed: Equations, changes: ChangingStars) -> Equations:
         closing, largest, model = EdgeClosing(changes), max(changes.stars.space.shares), fixed.model
         balances = []
         for state, old in zip(model.states, fixed.balances, strict=True):

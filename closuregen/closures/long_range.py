@@ -10,7 +10,7 @@ import sympy
 
 from closuregen.closures.clustering import clustering_of
 from closuregen.closures.protocol import needs_continuous_time, needs_linear_rates
-from closuregen.derivation.system import System
+from closuregen.equations.closed import Equations
 from closuregen.equations.lines import Lines
 from closuregen.groundwork.errors import ClosureError, LimitError, quote, suggest
 from closuregen.hierarchies.distant_pairs import DistantPairs, Triplet
@@ -121,7 +121,7 @@ class LongRange:
     def objection(self, problem: Problem) -> str | None:
         return needs_continuous_time(problem) or needs_linear_rates(problem)
 
-    def close(self, problem: Problem) -> System:
+    def close(self, problem: Problem) -> Equations:
         if (count := len(problem.model.states)) > MAX_STATES:
             equations = count - 1 + self.reach * math.comb(count, 2)
             raise LimitError(f"{self.name} would take {equations:,} equations; the limit is {MAX_STATES} states")
@@ -153,7 +153,7 @@ class LongRange:
             implied=(*like, *(pairs.pair(*pair) for pair in pairs.unlike())),
             signed=True,
         )
-        return System(
+        return Equations(
             problem,
             self.name,
             tuple(each.variable.name for each in balances),

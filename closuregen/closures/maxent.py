@@ -5,8 +5,6 @@ on each. They all read an event's rate off that one distribution, so overlapping
 """
 
 import itertools
-import textwrap
-from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -25,7 +23,7 @@ from closuregen.closures.unions import (
     placed,
     union_around,
 )
-from closuregen.derivation.system import System
+from closuregen.equations.closed import Equations
 from closuregen.equations.tables import Conditional, Tables, Union
 from closuregen.graphs import Site
 from closuregen.graphs.shapes import Shape, ShapeLike, as_shape, extent_of
@@ -93,7 +91,7 @@ class MaxEnt:
             )
         return None
 
-    def close(self, problem: Problem) -> System:
+    def close(self, problem: Problem) -> Equations:
         rule = self._rule(problem)
         table, region = rule.table, rule.table.region
         closed = ClosedCluster(table, rule, is_consistent=True)
@@ -104,7 +102,7 @@ class MaxEnt:
             _check_limit(self.name, closed.flux_count(), MAX_FLUXES, "terms")
         rule.warn_of_uncovered_edges()
         held = "either end of the edge on which an event fires" if problem.model.joint_reactions else "a changing site"
-        return (System if rule.has_closed_form else _ScaledSystem)(
+        return Equations(
             problem,
             self.name,
             table.names,
@@ -121,15 +119,6 @@ class MaxEnt:
 
     def _rule(self, problem: Problem) -> "_GreatestEntropy":
         return _GreatestEntropy(ClusterTable(problem.model, region_of(self.shape, problem, self.name)), self.name)
-
-
-class _ScaledSystem(System):
-    """Its equations hold symbols that no formula defines, so a terminal gets their definition in words."""
-
-    def text(self, *, parts: Iterable[str] = ("closed",), equations: Iterable[int] | None = None) -> str:
-        text = super().text(parts=parts, equations=equations)
-        definition = self.approximation[0].replace("A P with a tilde (q in code)", "Each q")
-        return f"{text}\n\n{textwrap.fill(definition, 116)}" if " q_" in text else text
 
 
 class _GreatestEntropy:

@@ -10,7 +10,7 @@ import sympy
 
 from closuregen.closures.degrees import linear_bounds
 from closuregen.closures.protocol import needs_continuous_time
-from closuregen.derivation.system import System
+from closuregen.equations.closed import Equations
 from closuregen.equations.families import Block, Families, check_count
 from closuregen.graphs import Network
 from closuregen.groundwork.errors import LimitError
@@ -45,7 +45,7 @@ class NodeMeanField:
     def objection(self, problem: Problem) -> str | None:
         return _objection(problem)
 
-    def close(self, problem: Problem) -> System:
+    def close(self, problem: Problem) -> Equations:
         classes = _classes(problem, self.name, 0)
         pressures = _Pressures(classes, is_by_state=False)
         rules = {
@@ -72,7 +72,7 @@ class NodePair:
     def objection(self, problem: Problem) -> str | None:
         return _objection(problem)
 
-    def close(self, problem: Problem) -> System:
+    def close(self, problem: Problem) -> Equations:
         classes = _classes(problem, self.name, len(problem.model.states) ** 2)
         pressures, (i, j, third) = _Pressures(classes, is_by_state=True), (classes.i, classes.j, classes.l)
         blocks, fluxes = _nodes(classes, pressures, {})
@@ -236,7 +236,7 @@ def _system(
     blocks: Mapping[Block, Balance],
     fluxes: Sequence[Balance],
     approximation: str,
-) -> System:
+) -> Equations:
     classes, averages = pressures.classes, tuple(pressures.averages.values())
     form, network = Families(classes.space, tuple(blocks), averages), classes.space.network
     _require_few_counts(classes.space, averages, name)
@@ -253,7 +253,7 @@ def _system(
         )
     if classes.space.weights is not None and Dependence.DEGREE in problem.model.depends_on:
         notes.append("A node's degree is the sum of the weights with which others act on it.")
-    return System(
+    return Equations(
         problem,
         name,
         form.variables(),

@@ -2,7 +2,7 @@
 
 from typing import Protocol, runtime_checkable
 
-from closuregen.derivation.system import System
+from closuregen.equations.closed import Equations
 from closuregen.graphs import Generic
 from closuregen.hierarchies.problem import Problem
 from closuregen.model.reactions import beyond_sites_and_edges, elementary
@@ -19,8 +19,8 @@ class Closure(Protocol):
     def objection(self, problem: Problem) -> str | None:
         """Why the closure does not suit the problem, to follow "NAME does not suit MODEL on GRAPH: "; else None."""
 
-    def close(self, problem: Problem) -> System:
-        """Derive the closed system of a problem to which there is no objection."""
+    def close(self, problem: Problem) -> Equations:
+        """The closed equations of a problem to which there is no objection."""
 
 
 def needs_continuous_time(problem: Problem) -> str | None:

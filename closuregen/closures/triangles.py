@@ -8,7 +8,7 @@ from closuregen.closures.clustering import clustering_of
 from closuregen.closures.far_reactions import notes_on_branches, warn_of_idle_triangles
 from closuregen.closures.flux_matching import needs_no_exchange_on_triangles, with_exchanges_on_edges
 from closuregen.closures.protocol import needs_continuous_time, needs_linear_rates
-from closuregen.derivation.system import System
+from closuregen.equations.closed import Equations
 from closuregen.equations.lines import FittedTriangles, Lines
 from closuregen.groundwork.errors import ClosureError, LimitError, quote
 from closuregen.hierarchies.cluster_table import ClusterTable, Exact
@@ -37,7 +37,7 @@ class _TriangleClosure:
         rest = replace(problem, model=replace(problem.model, reactions=others))
         return needs_continuous_time(problem) or needs_linear_rates(rest)
 
-    def close(self, problem: Problem) -> System:
+    def close(self, problem: Problem) -> Equations:
         if (count := len(problem.model.states)) > MAX_STATES:
             equations = count * (count + 1) // 2
             raise LimitError(f"{self.name} would take {equations:,} equations; the limit is {MAX_STATES} states")
@@ -75,7 +75,7 @@ class _TriangleClosure:
         lines = Lines(table.initial(), table.densities())
         fitted = tuple((symbol, states) for symbol, states in triangles.items() if symbol.definition is None)
         pairs = tuple(tuple(table.variable((a, b)) for b in range(count)) for a in range(count))
-        return System(
+        return Equations(
             problem,
             self.name,
             table.names,

@@ -1,5 +1,6 @@
 """Equations for a terminal."""
 
+import textwrap
 from collections.abc import Iterable, Sequence
 
 import sympy
@@ -10,6 +11,7 @@ from closuregen.codegen.infix import InfixPrinter
 from closuregen.codegen.presentation import Presentation
 from closuregen.codegen.terms import short_decimal
 from closuregen.equations.closed import Equations
+from closuregen.equations.tables import Tables
 from closuregen.hierarchies.symbolic.families import Count, Family
 from closuregen.hierarchies.symbolic.quantities import AnyOf, Balance, Ratio, abbreviations
 from closuregen.model.comparisons import Comparison, with_comparisons
@@ -100,7 +102,11 @@ def system_text(system: Equations, parts: Iterable[str] | None, equations: Itera
         lines += ["", *sections[part]()]
     shown = [expression for part in parts for expression in printed.get(part, [])]
     defined, densities = definition_lines(shown), _density_lines(system, shown)
-    return "\n".join(lines + (defined or ["", "where"] if densities else defined) + densities)
+    lines += (defined or ["", "where"] if densities else defined) + densities
+    if isinstance(system.form, Tables) and system.form.unions and any(" q_" in line for line in lines):
+        in_words = system.approximation[0].replace("A P with a tilde (q in code)", "Each q")  # no formula defines it
+        lines += ["", *textwrap.wrap(in_words, 116)]
+    return "\n".join(lines)
 
 
 def _density_lines(system: Equations, shown: Sequence[sympy.Expr]) -> list[str]:

@@ -53,9 +53,15 @@ def derive(
     """
     problem = problem_of(as_model(model), as_graph(graph, weighted=weighted, directed=directed), time_step, size)
     with recorded_warnings() as said:
-        system = _closed(problem, as_closure(closure), reduced)
+        closure = _suitable(as_closure(closure), problem)
+        with task(f"Deriving {closure.name}"):
+            system = System.of(closure.close(problem))
+            if reduced:
+                from closuregen.derivation.reduction import reduce  # it loads the printers
+
+                system = reduce(system)
     assumptions = dict.fromkeys((*problem.model.assumptions, *problem.graph.assumptions, *system.assumptions, *said))
-    return system if tuple(assumptions) == system.assumptions else replace(system, assumptions=tuple(assumptions))
+    return replace(system, assumptions=tuple(assumptions))
 
 
 def problem_of(model: Model, graph: Graph, time_step: float | str | Fraction | None, size: int | None) -> Problem:
@@ -66,20 +72,14 @@ def problem_of(model: Model, graph: Graph, time_step: float | str | Fraction | N
     return problem
 
 
-def _closed(problem: Problem, closure: Closure, reduced: bool) -> System:
+def _suitable(closure: Closure, problem: Problem) -> Closure:
     if objection := objection_of(closure, problem):
         others = suitable_closures(problem)
         raise ClosureError(
             f"{closure.name} does not suit {problem.model.name} on {problem.graph.name}: {objection}. "
             + (f"These do: {', '.join(others)}" if others else "No closure does")
         )
-    with task(f"Deriving {closure.name}"):
-        system = closure.close(problem)
-        if reduced:
-            from closuregen.derivation.reduction import reduce
-
-            system = reduce(system)
-    return system
+    return closure
 
 
 def _exact_step(time_step: float | str | Fraction | None) -> sympy.Rational | None:

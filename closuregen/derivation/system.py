@@ -7,11 +7,8 @@ from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING, TypedDict, Unpack
 
-import sympy
-
 from closuregen.equations.closed import Equations
-from closuregen.equations.custom_rules import with_rules
-from closuregen.groundwork.errors import ClosureError, printable
+from closuregen.groundwork.errors import printable
 from closuregen.groundwork.files import FilePath
 from closuregen.groundwork.inputs import NamedNumbers
 from closuregen.groundwork.loading import load_source
@@ -19,8 +16,8 @@ from closuregen.groundwork.outputs import write_files
 from closuregen.groundwork.progress import task
 
 if TYPE_CHECKING:
-    from closuregen.closures.measured_start import Array
     from closuregen.codegen.program.program import Program
+    from closuregen.derivation.measured_start import Array
 
 
 class LatexOptions(TypedDict, total=False):
@@ -35,7 +32,7 @@ class LatexOptions(TypedDict, total=False):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class System(Equations):
-    """A model on a graph under a closure: its exact equations, what was approximated, and the closed equations.
+    """The `Equations` of a model on a graph under a closure, with the ways to print and to compute them.
 
     `closuregen.derive` makes one, and `with_rules` makes one from another. Of the fields, `problem`, `closure`,
     `variables`, `unknowns`, `reduced` and `assumptions` are public; the others pass from a closure to the printers, and
@@ -53,34 +50,10 @@ class System(Equations):
     Eq(p_SSI, p_SI*p_SS/(p_SI + p_SS))
     """
 
-    def with_rules(self, rules: Iterable[sympy.Eq], name: str, approximation: str = "") -> "System":
-        """The same open equations under other closure rules: the short way to a closure of your own.
-
-        Parameters
-        ----------
-        rules
-            Each has the left side of one of `closure_rules`, and replaces it. Its right side holds variables and
-            parameters; any other plain symbol becomes a new parameter. A quotient is 0 where its denominator is.
-            The rule of an indexed family may also hold its indices, and sums over all degrees or neighbourhoods.
-        name, approximation
-            What headings call the closure, and a sentence on what it assumes.
-
-        Raises
-        ------
-        ClosureError
-            For a reduced system, a table system of more than 500 equations, or a rule that cannot be computed.
-
-        Examples
-        --------
-        >>> import closuregen as cg
-        >>> pair = cg.derive("sis", graph="square", closure="pair")
-        >>> rule = pair.closure_rules[0]
-        >>> pair.with_rules([sympy.Eq(rule.lhs, sympy.Symbol("epsilon") * rule.rhs)], "damped").parameters
-        ('beta', 'gamma', 'epsilon')
-        """
-        if self.is_by_node:
-            raise ClosureError(f"{self.closure} sums over each node's neighbours once, and takes no other rules")
-        return with_rules(self, rules, name, approximation)
+    @classmethod
+    def of(cls, equations: Equations) -> "System":
+        """The system of a closure's equations."""
+        return cls(**{each.name: getattr(equations, each.name) for each in fields(Equations)})
 
     def latex(
         self,
@@ -175,15 +148,8 @@ class System(Equations):
 
         return printable(system_text(self, parts, equations), keep="\n")
 
-    def __getstate__(self) -> dict[str, object]:
-        """The fields, without what has been made from them."""
-        return {each.name: getattr(self, each.name) for each in fields(self)}
-
     def __str__(self) -> str:
         return self.text()
-
-    def __repr__(self) -> str:
-        return f"<System: {self.model.name} on {self.graph.name}, {self.closure}, {len(self.variables):,} variables>"
 
     def _repr_latex_(self) -> str:
         from closuregen.codegen.latex.system_document import notebook_latex
@@ -201,19 +167,19 @@ class System(Equations):
         self, initial_nodes: FilePath | Mapping[object, str]
     ) -> "tuple[dict[str, float], Array, Array]":
         """The densities, the variables and the conserved sums where the nodes have these states."""
-        from closuregen.closures.measured_start import measured_start
+        from closuregen.derivation.measured_start import measured_start
 
         return measured_start(self, self.module(), initial_nodes)
 
     @cached_property
-    def _enlarger(self) -> Callable[[], object] | None:
+    def _enlarger(self) -> "Callable[[], System] | None":
         """Gives the same system with a higher largest degree, where the runtime may raise that."""
-        if self.truncation and self.truncation.enlarged and not self.reduced:
-            return cache(self.truncation.enlarged)
+        if self.truncation and (enlarged := self.truncation.enlarged) and not self.reduced:
+            return cache(lambda: System.of(enlarged()))
         return None
 
     def _variational_source(self, directions: int, with_fluxes: bool) -> str | None:
-        """The same for the variational equations."""
+        """The variational equations in LLVM's language."""
         from closuregen.codegen.llvm.function import variational_source
 
         return variational_source(self._program, directions, with_fluxes)

@@ -1,20 +1,19 @@
 """The closed equations: the one record that passes from a closure to the printers."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from operator import attrgetter
-from typing import TypeVar
+from typing import Self, TypeVar
 
 import sympy
 
-from closuregen.equations.densities import density_formulas
-from closuregen.equations.families import Families, Truncation
-from closuregen.equations.lines import FittedTriangles, Lines
+from closuregen.equations.custom_rules import CustomRules
+from closuregen.equations.families import Families
+from closuregen.equations.forms import Form, density_formulas
 from closuregen.equations.reduced import Reduction
-from closuregen.equations.tables import Tables
 from closuregen.graphs import Graph
-from closuregen.groundwork.errors import LimitError
+from closuregen.groundwork.errors import ClosureError, LimitError
 from closuregen.groundwork.lazy import mapped
 from closuregen.hierarchies.problem import EXACT, Bound, Problem
 from closuregen.hierarchies.region import Region
@@ -22,9 +21,6 @@ from closuregen.hierarchies.symbolic.node_set import Nodes
 from closuregen.hierarchies.symbolic.quantities import Balance, Quantity, written_out
 from closuregen.model import Dependence, Model
 from closuregen.model.symbols import Time, density
-
-#: How the variables are laid out, and what their equations need besides the balances.
-Form = Lines | FittedTriangles | Tables | Families
 
 #: Up to this many equations are built together, in a list; more are built one at a time, when asked for.
 LISTED = 200
@@ -36,9 +32,28 @@ TIME = Quantity("t")
 Entry = TypeVar("Entry")
 
 
+@dataclass(frozen=True)
+class Truncation:
+    """The largest degree that a node can have, where the process itself knows none.
+
+    Attributes
+    ----------
+    crowding
+        The share of nodes that have that degree, plus the draws of a new neighbour, for each node, that would meet one.
+    enlarged
+        Derives the same system with a higher one; None if the user named the degree, or it would be too large.
+    """
+
+    degree: int
+    crowding: sympy.Expr
+    enlarged: "Callable[[], Equations] | None"
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Equations:
     """A model on a graph under a closure: its exact equations, what was approximated, and the closed equations.
+
+    A closure's `close` returns them, and `closuregen.derive` makes a `System` of them.
 
     Attributes
     ----------
@@ -185,6 +200,62 @@ class Equations:
         formulas = density_formulas(self.form, full.unknowns, self.states)
         fixed = {full.unknowns[law.fixed]: law.value(full.unknowns) for law in laws if formulas}
         return {density(s): written_out(each).xreplace(fixed) for s, each in zip(self.states, formulas, strict=False)}
+
+    def with_rules(self, rules: Iterable[sympy.Eq], name: str, approximation: str = "") -> Self:
+        """The same open equations under other closure rules: the short way to a closure of your own.
+
+        Parameters
+        ----------
+        rules
+            Each has the left side of one of `closure_rules`, and replaces it. Its right side holds variables and
+            parameters; any other plain symbol becomes a new parameter. A quotient is 0 where its denominator is.
+            The rule of an indexed family may also hold its indices, and sums over all degrees or neighbourhoods.
+        name, approximation
+            What headings call the closure, and a sentence on what it assumes.
+
+        Raises
+        ------
+        ClosureError
+            For a reduced system, a table system of more than 500 equations, or a rule that cannot be computed.
+
+        Examples
+        --------
+        >>> import closuregen as cg
+        >>> pair = cg.derive("sis", graph="square", closure="pair")
+        >>> rule = pair.closure_rules[0]
+        >>> pair.with_rules([sympy.Eq(rule.lhs, sympy.Symbol("epsilon") * rule.rhs)], "damped").parameters
+        ('beta', 'gamma', 'epsilon')
+        """
+        if self.reduced:
+            raise ClosureError(
+                f"the rules of the reduced {self.closure} cannot be replaced, since other rules may break its "
+                "conservation laws; replace those of the unreduced system, in a closure that you derive with "
+                "reduced=True"
+            )
+        custom = CustomRules(rules, self.model, self.closure, self.form, self.balances, self.symbols)
+        balances, fluxes = list(map(custom.applied, self.balances)), custom.fluxes(self.fluxes)
+        return replace(
+            self,
+            closure=name,
+            balances=balances,
+            fluxes=fluxes,
+            form=custom.form([*balances, *fluxes]),
+            graph_symbols=(*self.graph_symbols, *custom.parameters),
+            approximation=(
+                approximation or f"That of {self.closure}, with {len(custom.rules)} of its rules replaced.",
+            ),
+            extent=None,
+            factorises=False,
+            truncation=self.truncation and replace(self.truncation, enlarged=None),  # that would lose these rules
+        )
+
+    def __getstate__(self) -> dict[str, object]:
+        """The fields, without what has been made from them."""
+        return {each.name: getattr(self, each.name) for each in fields(self)}
+
+    def __repr__(self) -> str:
+        what = f"{self.model.name} on {self.graph.name}, {self.closure}, {len(self.variables):,} variables"
+        return f"<{type(self).__name__}: {what}>"
 
     def _equation(self, balance: Balance, right: sympy.Expr) -> sympy.Eq:
         if self.density_formulas:

@@ -1,7 +1,6 @@
 """A system whose equations hold indices: each family is an array, over the values that its indices take."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import cast
 
@@ -49,23 +48,6 @@ class Block:
     def is_symmetric(self) -> bool:
         """Whether it is an edge with like ends, so that the members [k, l] and [l, k] are one variable."""
         return self.width == len(self.states) == 2 and self.states[0] == self.states[1]
-
-
-@dataclass(frozen=True)
-class Truncation:
-    """The largest degree that a node can have, where the process itself knows none.
-
-    Attributes
-    ----------
-    crowding
-        The share of nodes that have that degree, plus the draws of a new neighbour, for each node, that would meet one.
-    enlarged
-        Derives the same system with a higher one; None if the user named the degree, or it would be too large.
-    """
-
-    degree: int
-    crowding: sympy.Expr
-    enlarged: Callable[[], object] | None
 
 
 @dataclass(frozen=True)

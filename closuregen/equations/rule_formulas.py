@@ -1,18 +1,19 @@
 """The right side of a user's closure rule, checked and put into a system's own symbols."""
 
 import itertools
+from collections.abc import Mapping, Sequence
 
 import sympy
 
-from closuregen.equations.closed import Equations
 from closuregen.equations.families import Families
+from closuregen.equations.forms import Form
 from closuregen.equations.lines import FittedTriangles
 from closuregen.groundwork.errors import ClosureError, quote, suggest
 from closuregen.hierarchies.symbolic.families import Family, Index, Member
 from closuregen.hierarchies.symbolic.index_sets import Counts, DegreePairs, Stars
 from closuregen.hierarchies.symbolic.node_set import Nodes
-from closuregen.hierarchies.symbolic.quantities import Quantity, Ratio, abbreviations, written_out
-from closuregen.model import Dependence
+from closuregen.hierarchies.symbolic.quantities import Balance, Quantity, Ratio, abbreviations, written_out
+from closuregen.model import Dependence, Model
 from closuregen.model.rates import NUMPY_NAMES
 from closuregen.model.symbols import density
 
@@ -29,18 +30,19 @@ class RuleFormulas:
         The new parameters that the formulas so far hold.
     """
 
-    def __init__(self, system: Equations) -> None:
+    def __init__(
+        self, model: Model, closure: str, form: Form, balances: Sequence[Balance], symbols: Mapping[str, sympy.Expr]
+    ) -> None:
         self.parameters: set[sympy.Symbol] = set()
-        self._system, form = system, system.form
+        self._closure, self._symbols, self._unknowns = closure, symbols, [each.variable for each in balances]
         self._space = form.index_set if isinstance(form, Families) and not isinstance(form.index_set, Nodes) else None
-        self._families = {each.family.name: each.family for each in system.unknowns if isinstance(each, Member)}
+        self._families = {each.family.name: each.family for each in self._unknowns if isinstance(each, Member)}
         self._triangles = {each.name: each for each, _ in form.triangles} if isinstance(form, FittedTriangles) else {}
-        rules = [part for each in system.balances for rule in each.rules.items() for part in rule if self._space]
+        rules = [part for each in balances for rule in each.rules.items() for part in rule if self._space]
         self._indices = {index.name: index for part in rules for index in written_out(part).atoms(Index)}
         taken = {symbol.name for symbol in abbreviations(rules)}
         self._numbers = (number for number in itertools.count(1) if f"sum_{number}" not in taken)
         self._sums: dict[sympy.Expr, sympy.Expr] = {}
-        model = system.model
         self._varying = {each.name: each for each in map(density, model.states) if model.depends_on & Dependence.GLOBAL}
         self._varying |= {model.time.name: model.time} if model.time else {}
 
@@ -69,12 +71,12 @@ class RuleFormulas:
         return part if part.is_Atom else part.func(*(self._part(argument, scope) for argument in part.args))
 
     def _symbol(self, symbol: sympy.Symbol, scope: Scope) -> sympy.Expr:
-        system, name = self._system, symbol.name
+        name = symbol.name
         for index in scope:
             if index.name == name:
                 return index
-        if name in system.symbols:
-            return symbol if isinstance(symbol, Quantity) else system.symbols[name]
+        if name in self._symbols:
+            return symbol if isinstance(symbol, Quantity) else self._symbols[name]
         if name in self._varying:
             return self._varying[name]
         if name in self._triangles:
@@ -84,7 +86,7 @@ class RuleFormulas:
         if isinstance(symbol, Quantity) and symbol.definition is not None and symbol.definition.is_number:
             return symbol  # a measured coefficient of the graph
         if isinstance(symbol, Quantity) or name.startswith("p_"):
-            names = list(system.symbols) if system.has_families else system.variables
+            names = list(map(str, self._unknowns))
             raise ClosureError(f"{quote(name)} in a rule is no variable{suggest(name, names)}")
         self.parameters.add(parameter := sympy.Symbol(name))
         return parameter
@@ -109,7 +111,7 @@ class RuleFormulas:
         """A sum over all degrees or neighbourhoods, as an abbreviation, so that its index can clash with no other."""
         space = self._space
         if space is None or isinstance(space, Counts):
-            raise ClosureError(f"{self._system.closure} has no degrees or neighbourhoods for a rule to sum over")
+            raise ClosureError(f"{self._closure} has no degrees or neighbourhoods for a rule to sum over")
         width, low = (space.states, 0) if isinstance(space, Stars) else (1, min(space.shares))
         ends = (low, max(space.shares))
         if [tuple(limit[1:]) for limit in written.limits] != [ends] * width:

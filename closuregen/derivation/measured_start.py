@@ -16,7 +16,7 @@ from closuregen.graphs.base import Adjacency
 from closuregen.graphs.starts import node_states
 from closuregen.groundwork.errors import ClosureError
 from closuregen.groundwork.files import FilePath
-from closuregen.hierarchies.symbolic.index_sets import Stars
+from closuregen.hierarchies.symbolic.index_sets import Counts, Stars
 from closuregen.hierarchies.symbolic.quantities import Quantity
 from closuregen.model.start import start_rule
 
@@ -36,10 +36,10 @@ def measured_start(
     densities = dict(zip(system.states, shares.mean(axis=1).tolist(), strict=True))
     if system.is_by_node:
         return densities, module.initial_state_at_nodes(shares), np.empty(0)
-    if full.closure.partition(":")[0] in ("binomial", "count-master"):  # they know only the count
+    if _knows_only_the_count(full):
         totals = list(module.totals(densities).values()) if system.totals else []
         return densities, module.initial_state(densities), np.array(totals)
-    y = Configuration(graph.realise(None, np.random.default_rng(0)), system.states, assigned).state_of(full)
+    y = _NetworkState(graph.realise(None, np.random.default_rng(0)), system.states, assigned).state_of(full)
     if full.counts_motifs:
         y[len(system.states) :] *= float(full.problem.first_edges)
     if not system.reduction:
@@ -48,7 +48,14 @@ def measured_start(
     return densities, np.delete(y, [law.fixed for law in system.reduction.laws]), np.array(totals)
 
 
-class Configuration:
+def _knows_only_the_count(system: Equations) -> bool:
+    """Whether the variables are the distribution of a count of nodes, or its moments: they belong to no pattern."""
+    if isinstance(system.form, Families):
+        return isinstance(system.form.index_set, Counts)
+    return not system.unknowns[0].pattern
+
+
+class _NetworkState:
     """A network in which each node has a state, given by its number."""
 
     def __init__(self, adjacency: Adjacency, states: Sequence[str], assigned: NDArray[np.uint8]) -> None:

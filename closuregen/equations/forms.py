@@ -1,4 +1,4 @@
-"""The densities of a system, written in its variables."""
+"""The forms in which a system's variables are laid out, and its densities in each."""
 
 from collections.abc import Sequence
 
@@ -12,13 +12,14 @@ from closuregen.hierarchies.symbolic.node_set import Nodes
 from closuregen.hierarchies.symbolic.notation import Notation
 from closuregen.hierarchies.symbolic.quantities import Quantity
 
+#: How the variables are laid out, and what their equations need besides the balances.
+Form = Lines | FittedTriangles | Tables | Families
+
 #: The most variables of a table system that are written out line by line.
 MAX_REWRITTEN = 500
 
 
-def density_formulas(
-    form: Lines | FittedTriangles | Tables | Families, unknowns: Sequence[sympy.Expr], states: Sequence[str]
-) -> tuple[sympy.Expr, ...]:
+def density_formulas(form: Form, unknowns: Sequence[sympy.Expr], states: Sequence[str]) -> tuple[sympy.Expr, ...]:
     """The density of each state; or none, where each would have too many terms or is the share of a count."""
     match form:
         case Lines():
