@@ -71,7 +71,7 @@ class ChangingMaster:
 
     def _evaluate(self, rate, placed):
         values = dict(self._values)
-        for symbol, (state, site) in local_symbols(rate).items():
+        for symbol, (state, site, _) in local_symbols(rate).items():
             if site in placed:
                 counts = self._counts[:, placed[site]]
                 values[symbol.name] = counts[:, self.model.states.index(state)] if state else counts.sum(axis=1)

@@ -53,6 +53,8 @@ class Lattice(Graph):
         By default the lattice is drawn as symmetrically as it can be.
     clusters
         Shapes that `cluster:NAME` may name.
+    layers
+        If the bonds are of several kinds, the name of each one's layer. Symmetries keep the layers apart.
 
     Examples
     --------
@@ -68,6 +70,7 @@ class Lattice(Graph):
     positions: Sequence[Sequence[float]] | None = field(default=None, compare=False)
     clusters: Mapping[str, Sequence[Site]] = field(default_factory=dict, compare=False, repr=False)
     title: str = field(default="", compare=False, repr=False)
+    layers: Sequence[str] = field(default=(), kw_only=True, repr=False)
 
     def __post_init__(self) -> None:
         try:
@@ -77,7 +80,9 @@ class Lattice(Graph):
             raise GraphError(f"{self.name}: a bond is (site index, site index, cell), such as (0, 0, (1, 0))") from None
         object.__setattr__(self, "bonds", bonds)
         object.__setattr__(self, "sites", tuple(self.sites))
+        object.__setattr__(self, "layers", tuple(self.layers))
         self._check_bonds()
+        self._check_layers()
         self._check_connected()
 
     @property
@@ -115,10 +120,26 @@ class Lattice(Graph):
         """The sites bonded to a site that lie in the cell one such step from its own."""
         return [shifted(neighbour, site) for neighbour in self.surroundings[site[-1]] if neighbour[:-1] == step]
 
+    def layer(self, first: Site, second: Site) -> str:
+        """The layer of the bond between two neighbours; "" if the lattice has no layers."""
+        return self._layers[first[-1], shifted(second, first, -1)] if self.layers else ""
+
+    @cached_property
+    def _layers(self) -> dict[tuple[int, Site], str]:
+        """The layer of each bond, by a site of the cell and its neighbour, from either end."""
+        found = {}
+        for (first, second, cell), layer in zip(self.bonds, self.layers, strict=False):
+            found[first, (*cell, second)] = found[second, (*(-step for step in cell), first)] = layer
+        return found
+
+    def _keeps_layers(self, symmetry: Symmetry) -> bool:
+        bonds = self._layers.items()
+        return all(self.layer(symmetry.images[site], symmetry(other)) == layer for (site, other), layer in bonds)
+
     @cached_property
     def symmetries(self) -> tuple[Symmetry, ...]:
         """The rotations, reflections and glides, up to translations by whole cells."""
-        found = find_symmetries(self.surroundings)
+        found = tuple(filter(self._keeps_layers, find_symmetries(self.surroundings)))
         if self.dimension > 1 and (repeats := repeats_in_cell(self.surroundings, found)) > 1:
             message = (
                 f"{self.name}: the cell holds {repeats} copies of a smaller one, which can hide rotations and so "
@@ -214,6 +235,11 @@ class Lattice(Graph):
                 raise GraphError(f"{self.name}: bond {number} joins a site to itself")
             if max(map(abs, cell)) > MAX_BOND_REACH:
                 raise LimitError(f"{self.name}: bond {number} reaches past the limit of {MAX_BOND_REACH} cells")
+
+    def _check_layers(self) -> None:
+        named = [self._layers[first, (*cell, second)] for first, second, cell in self.bonds[: len(self.layers)]]
+        if len(self.layers) not in (0, len(self.bonds)) or tuple(named) != self.layers:
+            raise GraphError(f"{self.name}: each bond needs exactly one layer, if any has one")
 
     def _check_connected(self) -> None:
         """Connected means that the bonds reach every site of the cell, and that their loops span all cells."""

@@ -57,11 +57,14 @@ class CoveringRegion(Region):
     def towards(self, address: Site, step: Step) -> Sequence[Site]:
         return self._walks(address, self._lattice.towards(self.end(address), step))
 
+    def layer(self, first: Site, second: Site) -> str:
+        return self._lattice.layer(self.end(first), self.end(second))
+
     def placements(self, reaction: Reaction, site: int) -> Iterator[tuple[tuple[Site, ...], sympy.Expr]]:
         if not reaction.is_triangle:
             return super().placements(reaction, site)
         first = self.sites[site]
-        found = reaction.placements(self.end(first), self._lattice.neighbours)
+        found = reaction.placements(self.end(first), self._lattice.neighbours, layer=self._lattice.layer)
         return (((first, *self._walks(first, others)), sympy.S.One) for _, *others in found)
 
     def surroundings(self, reaction: Reaction, placed: Sequence[Site]) -> Callable[[Site], Sequence[Site]]:

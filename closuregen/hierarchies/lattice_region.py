@@ -59,6 +59,9 @@ class LatticeRegion(Region):
     def towards(self, address: Site, step: Step) -> Sequence[Site]:
         return self.lattice.towards(address, step)
 
+    def layer(self, first: Site, second: Site) -> str:
+        return self.lattice.layer(first, second)
+
     def placement_class(self, reaction: Reaction, placed: Sequence[Site]) -> Hashable:
         return frozenset(placed_event(reaction, image) for image in self.cluster_images(placed))
 

@@ -136,7 +136,7 @@ class MotifBalances:
         counts = local_symbols(rate)
         for powers, coefficient in sympy.Poly(rate, *counts).terms() if counts else [((), rate)]:
             grown = [motif]
-            for (state, site), power in zip(counts.values(), powers, strict=True):
+            for (state, site, _), power in zip(counts.values(), powers, strict=True):
                 for _ in range(power):
                     grown = [more for each in grown for more in each.with_neighbour(site, states.index(state or ""))]
             yield from ((each, sympy.factor_terms(coefficient)) for each in grown)

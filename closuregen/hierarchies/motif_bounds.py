@@ -40,7 +40,7 @@ def _telling_values(problem: Problem, event: Reaction | EdgeRule) -> Iterator[tu
     most = problem.degree if isinstance(problem.graph, Generic) else max(problem.graph.degree_distribution)
     for (motif, _), other, degree in itertools.product(sites_of(event, states), states, dict.fromkeys([1, 2, 3, most])):
         values = {}
-        for symbol, (state, site) in counts.items():
+        for symbol, (state, site, _) in counts.items():
             bonded = [states[motif.states[node]] for node in motif.neighbours(site)]
             further = sympy.S(degree - len(bonded))
             further = max(further, 0) if further.is_number else further

@@ -108,7 +108,8 @@ def _moves(model: Model, patch: Patch, notation: Notation, placements: Iterable[
         rate = reaction.rate
         if reaction.depends_on & Dependence.LOCAL:
             held = Counter(state for address, state in pattern.items() if address != placed[0])
-            tally = () if reaction.counts_far else tuple(held[state] for state in range(len(model.states)))
+            is_tallied = not (reaction.counts_far or reaction.counts_layers)
+            tally = () if not is_tallied else tuple(held[state] for state in range(len(model.states)))
             rate = rates(reaction, neighbourhoods.reading(pattern), tally)
         if rate == 0:
             continue

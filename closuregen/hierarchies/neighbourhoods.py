@@ -62,8 +62,10 @@ class Neighbourhoods:
         """Each assignment of states to the reaction's sites and to all that its rate needs."""
         known = dict(zip(self._placed, map(self._states.index, self._reaction.reactants), strict=True))
         taken = set(known)
-        centres = sorted({site for state, site in self._own if state})
-        groups = [group for site in centres for group in self._unknown(self._placed[site], taken)]
+        centres = [[local for local in self._own if local.site == site] for site in range(len(self._placed))]
+        groups = [
+            group for at, own in zip(self._placed, centres, strict=True) for group in self._unknown(at, own, taken)
+        ]
         for first, count in _combined([[(known, 1)], *map(self._fillings, groups)]):
             for whole, more in _combined([[(first, 1)], *self._second_shell(first, groups)]):
                 yield whole, count * more
@@ -71,24 +73,33 @@ class Neighbourhoods:
     def reading(self, pattern: Mapping[Site, int]) -> Reading:
         """What the rate sees where the sites have these states."""
 
-        def value(state: str | None, address: Site) -> int | sympy.Expr:
-            return len(self._holding(pattern, state, address)) if state else self._patch.degree_at(address)
+        def value(local: Local, address: Site) -> int | sympy.Expr:
+            if local.state:
+                return len(self._counted(pattern, local, address))
+            return len(self._across(address, local.layer)) if local.layer else self._patch.degree_at(address)
 
         terms = tuple(
-            tuple(sorted(tuple(value(local.state, j) for local in theirs) for j in self._summed(pattern, over)))
+            tuple(sorted(tuple(value(local, j) for local in theirs) for j in self._summed(pattern, over)))
             for over, theirs in self._sums
         )
-        return Reading(tuple(value(state, self._placed[site]) for state, site in self._own), terms)
+        return Reading(tuple(value(local, self._placed[local.site]) for local in self._own), terms)
 
-    def _holding(self, pattern: Mapping[Site, int], state: str | None, address: Site) -> list[Site]:
-        return [other for other in self._around(address) if self._states[pattern[other]] == state]
+    def _across(self, address: Site, layer: str) -> Sequence[Site]:
+        """A site's neighbours in one layer, or in all."""
+        around = self._around(address)
+        return [other for other in around if self._patch.layer(address, other) == layer] if layer else around
+
+    def _counted(self, pattern: Mapping[Site, int], count: Local, address: Site) -> list[Site]:
+        return [other for other in self._across(address, count.layer) if self._states[pattern[other]] == count.state]
 
     def _summed(self, pattern: Mapping[Site, int], over: Local) -> list[Site]:
-        return self._holding(pattern, over.state, self._placed[over.site])
+        return self._counted(pattern, over, self._placed[over.site])
 
-    def _unknown(self, address: Site, taken: set[Site]) -> list[list[Site]]:
-        """A site's neighbours that are not yet `taken`, and now are, in groups that are interchangeable."""
-        patch, new = self._patch, [other for other in self._around(address) if other not in taken]
+    def _unknown(self, address: Site, symbols: Iterable[Local], taken: set[Site]) -> list[list[Site]]:
+        """The neighbours that the symbols count, less those `taken`, in interchangeable groups. They are now taken."""
+        layers = dict.fromkeys(local.layer for local in symbols if local.state)
+        counted = dict.fromkeys(other for layer in layers for other in self._across(address, layer))
+        patch, new = self._patch, [other for other in counted if other not in taken]
         taken.update(new)
         inside, outside = [j for j in new if j in patch.sites], [j for j in new if j not in patch.sites]
         are_sorted = patch.has_sorted_leaves and self._reaction.size == 1 and not self._sums
@@ -105,11 +116,12 @@ class Neighbourhoods:
         """The fillings of each independent part of it."""
         alike: dict[tuple[Site, int], list[Site]] = defaultdict(list)
         leaders, taken = {j: group[0] for group in groups for j in group}, set(first)
+        symbols = [local for _, theirs in self._sums for local in theirs]
         deep = (over for over, theirs in self._sums if any(local.state for local in theirs))
         for j in dict.fromkeys(j for over in deep for j in self._summed(first, over)):
             alike[leaders.get(j, j), first[j]].append(j)
         for siblings in alike.values():
-            branches = [group for j in siblings for group in self._unknown(j, taken)]
+            branches = [group for j in siblings for group in self._unknown(j, symbols, taken)]
             if len(siblings) == 1 or not branches:
                 yield from map(self._fillings, branches)
             elif self._is_pooled:

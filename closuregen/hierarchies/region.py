@@ -63,8 +63,12 @@ class Patch(ABC):
         """Those of them that lie in a direction."""
         return ()
 
+    def layer(self, first: Site, second: Site) -> str:
+        """The layer of the bond between two neighbours, if the graph has layers."""
+        return ""
+
     def degree_at(self, address: Site) -> sympy.Expr:
-        """Their number."""
+        """The number of neighbours of any site of the graph."""
         return sympy.Integer(len(self.neighbours(address)))
 
     def outside(self, site: int) -> tuple[Site, ...]:
@@ -89,7 +93,8 @@ class Patch(ABC):
         def around(address: Site) -> list[Site]:
             return sorted(self.neighbours(address), key=lambda other: other not in self.sites)
 
-        return ((placed, sympy.S.One) for placed in reaction.placements(self.sites[site], around, self.towards))
+        found = reaction.placements(self.sites[site], around, self.towards, self.layer)
+        return ((placed, sympy.S.One) for placed in found)
 
     def surroundings(self, reaction: Reaction, placed: Sequence[Site]) -> Callable[[Site], Sequence[Site]]:
         """The neighbours of each site, given that a reaction lies here."""

@@ -34,6 +34,10 @@ class Space(ABC):
         """Those of them that lie in a direction."""
         return ()
 
+    def layer(self, first: Site, second: Site) -> str:
+        """The layer of the bond between two neighbours, if the graph has layers."""
+        return ""
+
     @abstractmethod
     def canonical(self, pattern: Mapping[Site, int]) -> Placed:
         """The representative of a connected pattern. Its sites do not depend on the states."""
@@ -57,6 +61,9 @@ class SpacePatch(Patch):
     def towards(self, address: Site, step: Step) -> Sequence[Site]:
         return self._space.towards(address, step)
 
+    def layer(self, first: Site, second: Site) -> str:
+        return self._space.layer(first, second)
+
 
 class LatticeSpace(Space):
     """Patterns are the same if a translation and one of the `symmetries`, by default any, take one to the other."""
@@ -79,6 +86,9 @@ class LatticeSpace(Space):
 
     def towards(self, site: Site, step: Step) -> Sequence[Site]:
         return self._lattice.towards(site, step)
+
+    def layer(self, first: Site, second: Site) -> str:
+        return self._lattice.layer(first, second)
 
     def canonical(self, pattern: Mapping[Site, int]) -> Placed:
         sites, orders = self._frames(frozenset(pattern))

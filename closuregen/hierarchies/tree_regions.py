@@ -45,7 +45,7 @@ class TreeRegion(Region):
         return [choice for choice in self._next(self.sites[site], ()) if choice[0] not in self.sites]
 
     def placements(self, reaction: Reaction, site: int) -> Iterator[tuple[tuple[Site, ...], sympy.Expr]]:
-        if len(reaction.bonds) >= reaction.size and not reaction.is_triangle:
+        if reaction.layers or (len(reaction.bonds) >= reaction.size and not reaction.is_triangle):
             return iter(())
         share = self.clustering if reaction.is_triangle else sympy.S.One
         found: list[tuple[tuple[Site, ...], sympy.Expr]] = [((self.sites[site],), share)]

@@ -10,8 +10,8 @@ from typing import TypeVar
 import sympy
 
 from closuregen.groundwork.errors import ModelError
-from closuregen.model.rates import is_linear, rate_at
-from closuregen.model.symbols import DEGREE, Dependence, counted_states, dependence, neighbours, renumbered, sites_in
+from closuregen.model.rates import is_linear, substituted
+from closuregen.model.symbols import Dependence, dependence, local_symbols, renumbered, sites_in
 
 Node = TypeVar("Node", bound=Hashable)
 #: A direction on a lattice: from one site's cell to another's.
@@ -34,6 +34,8 @@ class Reaction:
         but the first has a bond to an earlier one.
     steps
         If the reaction has a direction: for each bond, the step from its earlier site to its later one.
+    layers
+        If any bond is restricted to a layer of the graph: for each bond, that layer's name, or "" for any.
     line
         Where the model's text has it; 0 if there is no text.
     origin
@@ -53,6 +55,7 @@ class Reaction:
     rate: sympy.Expr
     bonds: tuple[tuple[int, int], ...] = ()
     steps: tuple[Step, ...] = ()
+    layers: tuple[str, ...] = field(default=(), kw_only=True)
     line: int = field(default=0, compare=False, repr=False)
     origin: int = field(default=0, compare=False, repr=False)
 
@@ -65,6 +68,8 @@ class Reaction:
             raise ModelError(f"in {self.arrow}, each site but the first must have a bond to an earlier one")
         if len(self.steps) not in (0, len(bonds)) or max(sites_in(sympy.S(self.rate)), default=0) >= self.size:
             raise ModelError(f"{self.arrow} needs a step for each bond or for none, and a rate in its own sites")
+        if len(self.layers) not in (0, len(bonds)):
+            raise ModelError(f"{self.arrow} needs a layer for each bond or for none")
 
     @property
     def size(self) -> int:
@@ -97,6 +102,11 @@ class Reaction:
         return Dependence.SUM in self.depends_on or (self.size > 1 and Dependence.NEIGHBOURS in self.depends_on)
 
     @property
+    def counts_layers(self) -> bool:
+        """Whether a count or a degree in its rate is restricted to a layer."""
+        return any(local.layer for local in local_symbols(self.rate).values())
+
+    @property
     def is_triangle(self) -> bool:
         """Whether its three sites are all neighbours."""
         return self.bonds == TRIANGLE
@@ -105,6 +115,8 @@ class Reaction:
     def arrow(self) -> str:
         """The reaction without its rate."""
         arrow = f"{' + '.join(self.reactants)} -> {' + '.join(self.products)}"
+        if self.layers:
+            arrow += f" on {', '.join(dict.fromkeys(layer or 'any' for layer in self.layers))}"
         if self.is_triangle:
             return f"{arrow} on triangle"
         if self.bonds == self._path and len(set(self.steps)) <= 1:
@@ -113,10 +125,12 @@ class Reaction:
 
     @cached_property
     def symmetries(self) -> int:
-        """The number of ways to renumber the sites that keep the bonds and the reactants: 2 for `A + A`."""
+        """The number of ways to renumber the sites that keep the bonds, layers and reactants: 2 for `A + A`."""
         if self.steps:
             return 1
-        images = (image for site in range(self.size) for image in self.placements(site, self._bonded))
+        images = (
+            image for site in range(self.size) for image in self.placements(site, self._bonded, layer=self._layer)
+        )
         return sum(tuple(self.reactants[site] for site in image) == self.reactants for image in images)
 
     @cached_property
@@ -129,16 +143,19 @@ class Reaction:
         first: Node,
         around: Callable[[Node], Collection[Node]],
         towards: Callable[[Node, Step], Collection[Node]] | None = None,
+        layer: Callable[[Node, Node], str] | None = None,
     ) -> Iterator[tuple[Node, ...]]:
         """Each way to lay the sites on different nodes of a graph, from `first`, with every bond on an edge.
 
         `around` gives a node's neighbours, and `towards` those in a direction. Without it, no direction is a bond.
+        `layer` gives the layer of an edge. Without it, no edge has one.
         """
 
         def beside(node: Node, bond: int) -> Collection[Node]:
-            if not self.steps:
-                return around(node)
-            return towards(node, self.steps[bond]) if towards else ()
+            found = around(node) if not self.steps else towards(node, self.steps[bond]) if towards else ()
+            if self.layers and self.layers[bond]:
+                return [other for other in found if layer and layer(node, other) == self.layers[bond]]
+            return found
 
         def extend(placed: tuple[Node, ...]) -> Iterator[tuple[Node, ...]]:
             if len(placed) == self.size:
@@ -158,6 +175,9 @@ class Reaction:
     def _bonded(self, site: int) -> list[int]:
         return [a + b - site for a, b in self.bonds if site in (a, b)]
 
+    def _layer(self, first: int, second: int) -> str:
+        return self.layers[self.bonds.index((min(first, second), max(first, second)))]
+
     def _starting_at(self, first: int) -> "Reaction":
         order = [first]
         for site in order:  # breadth first
@@ -170,8 +190,9 @@ class Reaction:
             ((a, b), step) if a < b else ((b, a), tuple(-cells for cells in step))
             for (a, b), step in zip(bonds, self.steps, strict=False)
         )
+        layers = tuple(layer for _, layer in sorted(zip(map(sorted, bonds), self.layers, strict=False)))
         rate = renumbered(self.rate, numbers) / self.symmetries
-        return Reaction(before, after, rate, bonds, tuple(step for _, step in steps), self.line)
+        return Reaction(before, after, rate, bonds, tuple(step for _, step in steps), self.line, layers=layers)
 
 
 def spoken_step(step: Step) -> str:
@@ -185,6 +206,7 @@ def elementary(reactions: Iterable[Reaction], states: Sequence[str]) -> tuple[Re
     A rate is then for each placement. One that is linear in `n(X)` is split into reactions on edges, so that those
     which still depend on the neighbours are the nonlinear ones.
 
+    >>> from closuregen.model import DEGREE, neighbours
     >>> reaction = Reaction(("S",), ("I",), sympy.Symbol("a") + neighbours("I") / DEGREE)
     >>> [(each.arrow, each.rate) for each in elementary([reaction], "SI")]
     [('S + I -> I + I', 1/degree), ('S -> I', a)]
@@ -203,10 +225,13 @@ def linear_terms(reaction: Reaction, states: Sequence[str]) -> Iterator[Reaction
     if reaction.size > 1 or not is_linear(reaction.rate):
         yield reaction
         return
-    yield replace(reaction, rate=rate_at(reaction.rate, dict.fromkeys(states, 0), DEGREE))
-    for state in counted_states(reaction.rate, states):
-        before, after = (*reaction.reactants, state), (*reaction.products, state)
-        yield Reaction(before, after, reaction.rate.diff(neighbours(state)), line=reaction.line)
+    counts = {symbol: local for symbol, local in local_symbols(reaction.rate).items() if local.state}
+    yield replace(reaction, rate=substituted(reaction.rate, dict.fromkeys(counts, sympy.S.Zero)))
+    for state, (count, local) in itertools.product(states, counts.items()):
+        if local.state == state:
+            before, after = (*reaction.reactants, state), (*reaction.products, state)
+            layers = (local.layer,) if local.layer else ()
+            yield Reaction(before, after, reaction.rate.diff(count), line=reaction.line, layers=layers)
 
 
 def beyond_sites_and_edges(reaction: Reaction) -> str | None:
@@ -215,6 +240,8 @@ def beyond_sites_and_edges(reaction: Reaction) -> str | None:
         return f"has {reaction.size} sites"
     if reaction.steps:
         return "has a direction"
+    if reaction.layers or reaction.counts_layers:
+        return "names a layer"
     if Dependence.SUM in reaction.depends_on:
         return "has a sum over neighbours in its rate"
     if reaction.size == 2 and Dependence.NEIGHBOURS in reaction.depends_on:

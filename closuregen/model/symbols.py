@@ -16,7 +16,7 @@ EACH_NEIGHBOUR = -1
 
 DEGREE = sympy.Symbol("degree")
 
-_LOCAL = re.compile(r"n\((\w+)(?:, (\d+|\*))?\)|degree(?:\((\d+|\*)\))?")
+_LOCAL = re.compile(r"(?:n\((?P<state>\w+)|degree\()(?:(?:, )?(?P<site>\d+|\*))?(?:(?:, )?(?P<layer>\w+))?\)|degree")
 
 
 class Dependence(Flag):
@@ -64,28 +64,32 @@ class NeighbourSum(sympy.Function):
         return str(self)
 
     def _sympystr(self, printer: sympy.StrPrinter) -> str:
-        state, site = self.over
+        state, site, layer = self.over
         term = printer._print(renumbered(self.term, {EACH_NEIGHBOUR: 0}, spell_first=True))
-        return f"sum({state}, {term}, {site + 1})" if site or _is_spelt(self.args[0]) else f"sum({state}, {term})"
+        label = str(site + 1) if site or _is_spelt(self.args[0]) else ""
+        return f"sum({', '.join(filter(None, [state, term, label, layer]))})"
 
 
 class Local(NamedTuple):
-    """What a symbol says of one site: its number of neighbours in a state or, with no state, its degree."""
+    """What a symbol says of one site: its number of neighbours in a state or, with no state, its degree.
+
+    With a `layer`, only the neighbours across bonds of that layer count.
+    """
 
     state: str | None
     site: int
+    layer: str = ""
 
     def symbol(self, spell_first: bool = False) -> sympy.Symbol:
         """`n(X)` and `degree` are those of the first site, unless it is spelt out."""
         label = "*" if self.site == EACH_NEIGHBOUR else str(self.site + 1) if self.site or spell_first else ""
-        if self.state is None:
-            return sympy.Symbol(f"degree({label})") if label else DEGREE
-        return sympy.Symbol(f"n({self.state}, {label})" if label else f"n({self.state})")
+        arguments = ", ".join(filter(None, [self.state, label, self.layer]))
+        return sympy.Symbol(f"{'n' if self.state else 'degree'}({arguments})") if arguments else DEGREE
 
 
-def neighbours(state: str, site: int = 0) -> sympy.Symbol:
+def neighbours(state: str, site: int = 0, layer: str = "") -> sympy.Symbol:
     """The symbol `n(X)`: how many of a site's neighbours are in `state`."""
-    return Local(state, site).symbol()
+    return Local(state, site, layer).symbol()
 
 
 def degree_of(site: int) -> sympy.Symbol:
@@ -104,8 +108,8 @@ def local_symbols(rate: sympy.Expr) -> Mapping[sympy.Symbol, Local]:
     found = {}
     for symbol in sorted(rate.free_symbols, key=str):
         if type(symbol) is sympy.Symbol and (match := _LOCAL.fullmatch(symbol.name)):
-            label = match[2] or match[3] or "1"
-            found[symbol] = Local(match[1], EACH_NEIGHBOUR if label == "*" else int(label) - 1)
+            site = EACH_NEIGHBOUR if match["site"] == "*" else int(match["site"] or 1) - 1
+            found[symbol] = Local(match["state"], site, match["layer"] or "")
     return found
 
 
@@ -118,8 +122,8 @@ def renumbered(rate: sympy.Expr, numbers: Mapping[int, int], spell_first: bool =
     """A rate whose sites have other numbers. With `spell_first`, the first site's `n(X)` becomes `n(X, 1)`."""
     return rate.xreplace(
         {
-            symbol: Local(state, numbers.get(site, site)).symbol(spell_first and site != EACH_NEIGHBOUR)
-            for symbol, (state, site) in local_symbols(rate).items()
+            symbol: Local(state, numbers.get(site, site), layer).symbol(spell_first and site != EACH_NEIGHBOUR)
+            for symbol, (state, site, layer) in local_symbols(rate).items()
         }
     )
 
@@ -143,7 +147,7 @@ def mentioned_states(rate: sympy.Expr, states: Sequence[str]) -> list[str]:
 def dependence(rate: sympy.Expr) -> Dependence:
     """What a rate, or one of its symbols, depends on. For a parameter that is nothing, which counts as false."""
     found = Dependence(0)
-    for state, site in local_symbols(rate).values():
+    for state, site, _ in local_symbols(rate).values():
         if site == EACH_NEIGHBOUR:
             found |= Dependence.SUM
         else:
@@ -157,4 +161,4 @@ def dependence(rate: sympy.Expr) -> Dependence:
 
 
 def _is_spelt(symbol: sympy.Symbol) -> bool:
-    return "," in symbol.name or symbol.name.startswith("degree(")
+    return bool((match := _LOCAL.fullmatch(symbol.name)) and match["site"])

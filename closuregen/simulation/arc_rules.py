@@ -93,7 +93,7 @@ class ArcModel:
             placed = placed[:, fits.all(axis=0) & (placed == node).any(axis=0)]
         values: dict[str, ArrayLike] = {**self.values, **({model.time.name: time} if model.time else {})}
         values |= {density(name).name: (state == code).mean() for code, name in enumerate(model.states)}
-        for symbol, (name, site) in local_symbols(reaction.rate).items():
+        for symbol, (name, site, _) in local_symbols(reaction.rate).items():
             sums = arcs.degrees if name is None else arcs.incoming(state == model.states.index(name))
             values[symbol.name] = sums[placed[site]]
         checked_rate(model, reaction, values, arcs.steadied(reaction.rate))
@@ -112,7 +112,7 @@ class ArcModel:
         if reaction.size == 1 or fixed == 1:
             return rate, 0
         ends = self._ends(reaction)
-        degrees = {symbol.name: self.arcs.degrees[ends[site]] for symbol, (_, site) in local_symbols(fixed).items()}
+        degrees = {symbol.name: self.arcs.degrees[ends[site]] for symbol, (_, site, _) in local_symbols(fixed).items()}
         with np.errstate(over="ignore"):
             weights = self.arcs.weights * evaluate(self.arcs.steadied(fixed), {**self.values, **degrees})
         if not ((weights >= 0) & (weights <= MAX_WEIGHT)).all():  # an error only if a run meets it
@@ -146,7 +146,7 @@ class ArcModel:
             elif dependence(leaf) is Dependence.DENSITY:
                 self._inputs.append((DENSITY, False, [density(state) for state in states].index(leaf)))
             else:
-                state, site = local_symbols(leaf)[leaf]
+                state, site, _ = local_symbols(leaf)[leaf]
                 tally = NONE if state is None else self._tally(INCOMING, states.index(state), 0)
                 self._inputs.append((DEGREE if state is None else COUNT, site != anchor, tally))
                 if state is not None:

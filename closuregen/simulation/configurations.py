@@ -178,7 +178,7 @@ class Configurations:
 
     def _written_out(self, total: NeighbourSum, nodes: Numbers, old: Numbers, values: dict) -> sympy.Expr:
         """A sum as a term for each neighbour in turn, times whether it counts. The new symbols go into `values`."""
-        state, site = total.over
+        state, site, _ = total.over
         own = {symbol: local for symbol, local in local_symbols(total.term).items() if local.site == EACH_NEIGHBOUR}
         terms = []
         for rank in range(self.graph.degrees.max()):

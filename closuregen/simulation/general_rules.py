@@ -142,7 +142,7 @@ class RulesBuilder:
             return TIME, NONE, NONE, NONE, 0, NONE
         if dependence(leaf) is Dependence.DENSITY:
             return DENSITY, NONE, self.model.states.index(leaf.name[len("density(") : -1]), NONE, 0, NONE
-        state, site = leaf.over if isinstance(leaf, NeighbourSum) else local_symbols(leaf)[leaf]
+        state, site, _ = leaf.over if isinstance(leaf, NeighbourSum) else local_symbols(leaf)[leaf]
         bonded = [reaction.reactants[a + b - site] for a, b in reaction.bonds if site in (a, b)]
         if state is None:
             return DEGREE, site, NONE, NONE, 1 if site == EACH_NEIGHBOUR else len(bonded), NONE
@@ -202,10 +202,10 @@ def _reach(reaction: Reaction, anchor: int) -> dict[str, int]:
     """For each state that a reaction reads, the most steps from the anchor at which it does."""
     depth = depths(reaction, anchor)
     read = [(state, depth[site]) for site, state in enumerate(reaction.reactants)]
-    for state, site in local_symbols(reaction.rate).values():
+    for state, site, _ in local_symbols(reaction.rate).values():
         if state and site != EACH_NEIGHBOUR:
             read.append((state, depth[site] + 1))
     for total in reaction.rate.atoms(NeighbourSum):
-        theirs = (state for state, site in local_symbols(total.term).values() if state and site == EACH_NEIGHBOUR)
+        theirs = (state for state, site, _ in local_symbols(total.term).values() if state and site == EACH_NEIGHBOUR)
         read += [(state, depth[total.over.site] + 2) for state in theirs]
     return dict(sorted(read))

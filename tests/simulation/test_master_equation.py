@@ -90,7 +90,7 @@ def naive_rate(node, graph, states, nodes, t, summed=None):
     if node.is_Symbol and node.name.startswith("density"):
         return states.count(node.name[8:-1]) / len(states)
     if node.is_Symbol:
-        state, site = local_symbols(node)[node]
+        state, site, _ = local_symbols(node)[node]
         return sum(state in (None, states[other]) for other in graph[summed if site == EACH_NEIGHBOUR else nodes[site]])
     parts = [naive_rate(part, graph, states, nodes, t, summed) for part in node.args]
     if node.is_Pow:

@@ -43,7 +43,7 @@ class ModelSymbols:
 
     def sum_over(self, total: NeighbourSum) -> str:
         """The sign of a sum over neighbours."""
-        state, site = total.over
+        state, site, _ = total.over
         number = f"_{{{site + 1}}}" if total.args[0] != Local(state, 0).symbol() else ""
         return rf"\sum_{{{self._each} \in \mathcal{{N}}{number}({self._states[state or '']})}}"
 
