@@ -130,7 +130,7 @@ class FluxMatching:
         matched = {reaction for reaction in exchanges(model) if not region.closes_consistently(reaction)}
         by_placement: dict[tuple[Placement, int], list[Move]] = defaultdict(list)
         for move in moves:
-            if move.placement.reaction in matched:
+            if move.reaction in matched:
                 by_placement[move.placement, move.origin].append(move)
 
         numbers: dict[Hashable, int] = {}
@@ -199,7 +199,7 @@ class FluxMatching:
 
 def counted_rate(move: Move) -> sympy.Expr:
     """The rate at which a move counts in the flux of its placement."""
-    return move.rate if move.placement.reaction.counts_far else sympy.S.One
+    return move.rate if move.reaction.counts_far else sympy.S.One
 
 
 def _left_sides(reaction: Reaction, images: Iterable[Sequence[Site]], anchors: Sequence[int] = ()) -> Hashable:

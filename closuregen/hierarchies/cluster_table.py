@@ -11,7 +11,7 @@ import sympy
 from numpy.typing import NDArray
 
 from closuregen.groundwork.lazy import LazyList, Memo
-from closuregen.hierarchies.moves import Move, moves_of, representative_moves
+from closuregen.hierarchies.moves import Move, by_neighbourhood, moves_of, representative_moves
 from closuregen.hierarchies.orbits import Configuration, ListedOrbits
 from closuregen.hierarchies.region import Reach, Region
 from closuregen.hierarchies.symbolic.notation import ASKED, SUMMED, Notation
@@ -79,9 +79,8 @@ class ClusterTable:
     @cached_property
     def moves(self) -> list[Move]:
         """The ways in which a configuration changes."""
-        if self.moves_every_member and not self.model.has_directions:
-            return representative_moves(self.model, self.region, self.notation)
-        return moves_of(self.model, self.region, self.notation)
+        find = representative_moves if self.moves_every_member and not self.model.has_directions else moves_of
+        return by_neighbourhood(self.model, self.region, find(self.model, self.region))
 
     def variable(self, configuration: Sequence[int]) -> Quantity:
         """The probability of a configuration."""

@@ -7,10 +7,12 @@ from fractions import Fraction
 
 import sympy
 
+from closuregen.hierarchies.moves import moves_of
 from closuregen.hierarchies.problem import Problem
 from closuregen.hierarchies.symbolic.divisions import guarded_divisions
 from closuregen.hierarchies.symbolic.families import Index, Letters, plain_number
 from closuregen.hierarchies.symbolic.quantities import Flows, Quantity
+from closuregen.hierarchies.tree_regions import ANY_NODE
 from closuregen.model import DEGREE, Reaction, rate_at
 from closuregen.model.symbols import density
 
@@ -52,11 +54,12 @@ class Chain:
 
         rates: dict[int, sympy.Expr] = defaultdict(int)
         self.events = [sympy.S.Zero for _ in problem.model.reactions]
-        for reaction in problem.model.elementary_reactions:
-            if reaction.size == 1:
-                rate = self._mean(reaction.rate, 0) * holding[reaction.reactants[0]]
-            else:  # an event is met once from each site that it changes
-                rate = self._per_node(reaction.rate / len(reaction.changing)) * pairs(*reaction.reactants)
+        for move in moves_of(problem.model, ANY_NODE):
+            reaction = move.reaction
+            if move.reach:  # an event is met once from each site that it changes
+                rate = self._per_node(move.rate / len(reaction.changing)) * pairs(*reaction.reactants)
+            else:
+                rate = self._mean(move.rate, 0) * holding[reaction.reactants[0]]
             if for_moments and rate.has(*self._densities) and not self._is_quadratic(rate):
                 self.at_mean.append(reaction)
             else:

@@ -12,7 +12,7 @@ from closuregen.hierarchies.symbolic.families import Family, Letters, plain_numb
 from closuregen.hierarchies.symbolic.notation import Notation
 from closuregen.hierarchies.symbolic.pictures import SITE, Picture
 from closuregen.hierarchies.symbolic.quantities import Flows, Quantity
-from closuregen.hierarchies.tree_regions import PairRegion, SiteRegion
+from closuregen.hierarchies.tree_regions import ANY_EDGE, ANY_NODE
 from closuregen.model import DEGREE
 
 _INDICES = "k l j m u v"
@@ -68,9 +68,7 @@ class DegreeClasses:
             for a in self.states
         }
         self.neighbour = functools.cache(self._neighbour)
-        self._node_moves, self._edge_moves = (
-            moves_of(problem.model, patch(DEGREE), self._notation) for patch in (SiteRegion, PairRegion)
-        )
+        self._node_moves, self._edge_moves = moves_of(problem.model, ANY_NODE), moves_of(problem.model, ANY_EDGE)
         # A closure numbers its abbreviations as it meets them: by end, and those of spontaneous changes first.
         self._edge_moves.sort(key=lambda move: (move.after[0][0], _needs_an_edge(move)))
 

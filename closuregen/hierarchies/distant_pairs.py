@@ -8,11 +8,12 @@ from typing import NamedTuple
 import sympy
 
 from closuregen.graphs import Site
-from closuregen.hierarchies.moves import Move, moves_of, site_fluxes
+from closuregen.hierarchies.moves import Move, by_neighbourhood, derivative, moves_of, site_fluxes
+from closuregen.hierarchies.orbits import Configuration
 from closuregen.hierarchies.region import Patch
 from closuregen.hierarchies.symbolic.notation import Notation
 from closuregen.hierarchies.symbolic.pictures import EDGE, SITE, TRIPLE, Picture
-from closuregen.hierarchies.symbolic.quantities import Flows, Quantity
+from closuregen.hierarchies.symbolic.quantities import Quantity
 from closuregen.hierarchies.tree_regions import PairRegion, SiteRegion
 from closuregen.model import Model, Reaction
 
@@ -61,7 +62,8 @@ class DistantPairs:
         self.density = functools.cache(self._density)
         self._pair = functools.cache(self._tracked_pair)
         self._site_moves, self._edge_moves, self._distant_moves = (
-            moves_of(model, patch(degree), self.notation) for patch in (SiteRegion, PairRegion, _DistantPair)
+            by_neighbourhood(model, patch, moves_of(model, patch))
+            for patch in (SiteRegion(degree), PairRegion(degree), _DistantPair(degree))
         )
 
     def unlike(self) -> Iterator[tuple[int, int, int]]:
@@ -93,11 +95,7 @@ class DistantPairs:
 
     def density_change(self, state: int) -> sympy.Expr:
         """The exact derivative of a density."""
-        flows = Flows()
-        for move in self._site_moves:
-            for sign, _ in move.flows((state,)):
-                flows.add(move.rate, sign * move.weight, self._needed(move))
-        return flows.total()
+        return derivative(self._site_moves, (state,), lambda move, _: self._needed(move))
 
     def fluxes(self) -> list[sympy.Expr]:
         """The exact flux of each reaction."""
@@ -105,16 +103,14 @@ class DistantPairs:
 
     def pair_change(self, distance: int, first: int, second: int) -> sympy.Expr:
         """The exact derivative of a pair's probability."""
-        flows = Flows()
-        for move in self._edge_moves if distance == 1 else self._distant_moves:
-            for sign, source in move.flows((first, second)):
-                if reach := move.reach:
-                    distances = (1, distance, distance - 1) if _BETWEEN in reach.neighbours else (1, distance)
-                    term = self.triplet((*reach.states, source[reach.site], source[1 - reach.site]), distances)
-                else:
-                    term = self.pair(distance, *source)
-                flows.add(move.rate, sign * move.weight, term)
-        return flows.total()
+
+        def probability(move: Move, source: Configuration) -> sympy.Expr:
+            if not (reach := move.reach):
+                return self.pair(distance, *source)
+            distances = (1, distance, distance - 1) if _BETWEEN in reach.neighbours else (1, distance)
+            return self.triplet((*reach.states, source[reach.site], source[1 - reach.site]), distances)
+
+        return derivative(self._edge_moves if distance == 1 else self._distant_moves, (first, second), probability)
 
     def _needed(self, move: Move) -> sympy.Expr:
         """The probability of what a single site's move needs."""

@@ -28,12 +28,11 @@ class LatticeRegion(Region):
     def __init__(self, lattice: Lattice, sites: Iterable[Site], name: str, symmetries: Sequence[Symmetry] = ()) -> None:
         self.lattice, self._symmetries = lattice, symmetries or lattice.symmetries
         self.sites = tuple(sorted(sites))
-        self._index = {site: index for index, site in enumerate(self.sites)}
         self.edges = tuple(
-            (index, self._index[neighbour])
+            (index, self.numbers[neighbour])
             for index, site in enumerate(self.sites)
             for neighbour in lattice.neighbours(site)
-            if self._index.get(neighbour, -1) > index
+            if self.numbers.get(neighbour, -1) > index
         )
         self._check_connected(name)
         self.weights = self._weights(name, kinds_under(self._symmetries))
@@ -45,7 +44,7 @@ class LatticeRegion(Region):
             copy = tuple(shifted(site, back) for site in image)
             self._turned.setdefault(frozenset(copy), copy)
             if set(copy) == set(self.sites):
-                self._keeping.append((symmetry, back, tuple(self._index[site] for site in copy)))
+                self._keeping.append((symmetry, back, tuple(self.numbers[site] for site in copy)))
         self.orbits = ListedOrbits(tuple(sorted({images for _, _, images in self._keeping})))
         self.notes = (
             "A variable is the probability of one configuration of the cluster, and is named by its rows. It stands "
@@ -114,7 +113,7 @@ class LatticeRegion(Region):
         reached = {self.sites[0]}
         queue = [self.sites[0]]
         for site in queue:
-            new = [other for other in self.lattice.neighbours(site) if other in self._index and other not in reached]
+            new = [other for other in self.lattice.neighbours(site) if other in self.numbers and other not in reached]
             reached.update(new)
             queue += new
         if apart := [site for site in self.sites if site not in reached]:

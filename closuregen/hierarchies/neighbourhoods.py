@@ -4,7 +4,7 @@ import itertools
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import NamedTuple, NoReturn
+from typing import NamedTuple, TypeVar
 
 import sympy
 
@@ -17,6 +17,8 @@ from closuregen.model.rates import is_linear
 from closuregen.model.symbols import EACH_NEIGHBOUR, Local, NeighbourSum, local_symbols
 
 MAX_MOVES = 50_000
+
+Item = TypeVar("Item")
 
 #: States on some sites, and the number of assignments that this one stands for.
 Filling = tuple[dict[Site, int], int]
@@ -31,11 +33,15 @@ class Reading(NamedTuple):
     terms: tuple[tuple[Values, ...], ...]
 
 
-def too_many_moves() -> NoReturn:
-    raise LimitError(
-        f"the cluster and its neighbours can change in more than the limit of {MAX_MOVES:,} ways; "
-        "take a smaller cluster, a lower degree or fewer states"
-    )
+def within_limit(ways: Iterable[Item]) -> list[Item]:
+    """A list of moves, or of parts of them. Too many are refused before all are made."""
+    found = list(itertools.islice(ways, MAX_MOVES + 1))
+    if len(found) > MAX_MOVES:
+        raise LimitError(
+            f"the cluster and its neighbours can change in more than the limit of {MAX_MOVES:,} ways; "
+            "take a smaller cluster, a lower degree or fewer states"
+        )
+    return found
 
 
 def sums_in(rate: sympy.Expr) -> list[NeighbourSum]:
@@ -131,19 +137,14 @@ class Neighbourhoods:
 
     def _branch_fillings(self, branches: Sequence[list[Site]]) -> Iterator[Filling]:
         """The fillings of interchangeable branches, each of interchangeable sites."""
-        kinds = _listed(self._fillings(branches[0]))
+        kinds = within_limit(self._fillings(branches[0]))
         for chosen in itertools.combinations_with_replacement(range(len(kinds)), len(branches)):
             states = (state for kind in chosen for state in kinds[kind][0].values())
             count = arrangements(chosen) * math.prod(kinds[kind][1] for kind in chosen)
             yield dict(zip(itertools.chain(*branches), states, strict=True)), count
 
 
-def _listed(fillings: Iterable[Filling]) -> list[Filling]:
-    found = list(itertools.islice(fillings, MAX_MOVES + 1))
-    return found if len(found) <= MAX_MOVES else too_many_moves()
-
-
 def _combined(parts: Iterable[Iterable[Filling]]) -> Iterator[Filling]:
     """The fillings of several sets of sites together."""
-    for chosen in itertools.product(*map(_listed, parts)):
+    for chosen in itertools.product(*map(within_limit, parts)):
         yield {site: state for part, _ in chosen for site, state in part.items()}, math.prod(n for _, n in chosen)

@@ -1,54 +1,55 @@
-"""The exact equations of each node and each edge of one network."""
+"""The exact equations of each node and each edge of one network.
+
+They are those of any node and any edge, with a sum over the actual neighbours wherever a move reaches a further node.
+"""
 
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import sympy
 
 from closuregen.graphs import Network
 from closuregen.groundwork.errors import ModelError
+from closuregen.groundwork.lazy import Memo
+from closuregen.hierarchies.moves import Move, derivative, moves_of, site_fluxes
+from closuregen.hierarchies.orbits import Configuration
 from closuregen.hierarchies.symbolic.families import Family, Index, Letters, total
 from closuregen.hierarchies.symbolic.node_set import Nodes
 from closuregen.hierarchies.symbolic.notation import Notation
 from closuregen.hierarchies.symbolic.pictures import EDGE, SITE, TRIPLE, Picture
-from closuregen.hierarchies.symbolic.quantities import Flows, Quantity, Ratio
+from closuregen.hierarchies.symbolic.quantities import Quantity, Ratio
+from closuregen.hierarchies.tree_regions import ANY_EDGE, ANY_NODE
 from closuregen.model import DEGREE, Dependence, Model, Reaction
-from closuregen.model.reactions import linear_terms
 from closuregen.model.symbols import degree_of, dependence
+
+#: On a directed network, the step of a reaction that leads along an edge, from its tail to its head, and against one.
+_ALONG, _AGAINST = (1,), (-1,)
 
 
 class Channel(NamedTuple):
-    """One way in which a node changes: by itself, or with one neighbour.
+    """An elementary reaction's rate on the network: that at which a node changes by itself, or with one neighbour.
 
     Attributes
     ----------
-    before, after
+    before
         The states of the node, and then of that neighbour.
     constant, local
         The rate is their product. `local` holds the weight and the degrees, for the node i and the neighbour j.
         A rate that is not linear keeps its `n(X)` and `degree` there.
-    share
-        Its share of an event: 1/2 if the neighbour changes too, since it then has a channel of its own.
     origin
         The index of the model's reaction.
     """
 
     before: tuple[str, ...]
-    after: tuple[str, ...]
     constant: sympy.Expr
     local: sympy.Expr
-    share: sympy.Rational
     origin: int
 
     @property
     def is_nonlinear(self) -> bool:
         return Dependence.NEIGHBOURS in dependence(self.local)
-
-    @property
-    def is_spontaneous(self) -> bool:
-        """Whether no neighbour's state matters."""
-        return len(self.before) == 1 and not self.is_nonlinear
 
 
 #: Gives a channel's term, without its constant, in the equation of a node; and in that of an edge from a node to one
@@ -77,7 +78,14 @@ class NodeClasses:
             ),
             self.family("degree", f"{degree}_{{#}}", f"the degree of {self.i}"),
         )
-        self.channels = list(self._channels())
+        self._channel = Memo(self._find_channel)
+        placed = replace(model, reactions=tuple(map(_directed, model.reactions))) if network.is_directed else model
+        self._node_moves, self._edge_moves = (
+            [replace(move, rate=self._of(move).constant, weight=sympy.S.One) for move in moves_of(placed, patch)]
+            for patch in (ANY_NODE, ANY_EDGE)
+        )
+        self._node_moves.sort(key=lambda move: (move.origin, move.reaction.size))
+        self.channels = list(map(self._of, self._node_moves))
 
     def word(self, *states: str) -> str:
         """States side by side, as part of an identifier."""
@@ -135,60 +143,50 @@ class NodeClasses:
 
     def node_equation(self, state: str, term: NodeTerm) -> sympy.Expr:
         """The derivative of P(state_i)."""
-        flows = Flows()
-        for channel in self.channels:
-            if sign := (channel.after[0] == state) - (channel.before[0] == state):
-                flows.add(channel.constant, sign, self._events(channel, term))
-        return flows.total()
+        return derivative(self._node_moves, (self.states.index(state),), lambda move, _: self._events(move, term))
 
     def edge_equation(self, first: str, second: str, term: EdgeTerm) -> sympy.Expr:
         """The derivative of P(first_i second_j). Each end changes by itself, with the other, or with a third node."""
-        flows = Flows()
-        for pair, ends in (((first, second), (self.i, self.j)), ((second, first), (self.j, self.i))):
-            for channel in self.channels:
-                before, after, local = channel.before, channel.after, self.local(channel, *ends)
-                if sign := (after[0] == pair[0]) - (before[0] == pair[0]):
-                    alone = local * self.edge(before[0], pair[1], ends)
-                    flows.add(channel.constant, sign, alone if channel.is_spontaneous else term(channel, pair[1], ends))
-                if len(before) == 2 and (sign := (after == pair) - (before == pair)):
-                    flows.add(channel.constant, sign * channel.share, local * self.edge(*before, ends))
-        return flows.total()
+
+        def probability(move: Move, source: Configuration) -> sympy.Expr:
+            channel, end = self._of(move), move.after[0][0]
+            ends, far = (self.j, self.i) if end else (self.i, self.j), self.states[source[1 - end]]
+            if move.reach or channel.is_nonlinear:
+                return term(channel, far, ends)
+            return self.local(channel, *ends) * self.edge(channel.before[0], far, ends)
+
+        return derivative(self._edge_moves, (self.states.index(first), self.states.index(second)), probability)
 
     def fluxes(self, term: NodeTerm) -> list[sympy.Expr]:
         """Each reaction's events for each node."""
-        found = [Flows() for _ in self.model.reactions]
-        for channel in self.channels:
-            events = self.total(self._events(channel, term), self.i)
-            found[channel.origin].add(channel.constant, channel.share / self.space.network.nodes, events)
-        return [flows.total() for flows in found]
 
-    def _events(self, channel: Channel, term: NodeTerm) -> sympy.Expr:
-        return channel.local * self.node(channel.before[0]) if channel.is_spontaneous else term(channel)
+        def mean(move: Move) -> sympy.Expr:
+            return move.rate * self.total(self._events(move, term), self.i) / self.space.network.nodes
 
-    def _channels(self) -> Iterator[Channel]:
-        """The node that changes is a directed edge's head; where both do, the reaction's first is its tail."""
-        space, network, i, j = self.space, self.space.network, self.i, self.j
-        degrees = {DEGREE: space.degree[i], degree_of(1): space.degree[j]}
-        for origin, reaction in enumerate(self.model.reactions):
-            for site in reaction.changing:
-                for term in linear_terms(reaction.orientations[site], self.states):
-                    rate = term.rate * (reaction.symmetries if network.is_directed else 1)
-                    is_tail = network.is_directed and site == 0 and len(reaction.changing) == 2
-                    if term.size == 2 and network.is_directed:
-                        self._require_value_at_sources(reaction, rate, DEGREE if is_tail else degree_of(1))
-                    if term.size == 2 and not space.degrees.all():
-                        rate = _without_poles(rate)
-                    if term.size == 2 and (space.weights is not None or self._shows_adjacency):
-                        rate *= space.weight[j, i] if is_tail else space.weight[i, j]
-                    if Dependence.NEIGHBOURS not in term.depends_on:
-                        rate = rate.xreplace(degrees)
-                    constant = sympy.Mul(*itertools.filterfalse(_is_local, sympy.Mul.make_args(rate)))
-                    local, share = (
-                        sympy.Mul(*filter(_is_local, sympy.Mul.make_args(rate))),
-                        sympy.Rational(1, len(term.changing)),
-                    )
-                    if rate != 0:
-                        yield Channel(term.reactants, term.products, constant, local, share, origin)
+        return site_fluxes(self.model, self._node_moves, mean)
+
+    def _events(self, move: Move, term: NodeTerm) -> sympy.Expr:
+        channel = self._of(move)
+        return term(channel) if move.reach or channel.is_nonlinear else channel.local * self.node(channel.before[0])
+
+    def _of(self, move: Move) -> Channel:
+        return self._channel(move.reaction, move.origin)
+
+    def _find_channel(self, reaction: Reaction, origin: int) -> Channel:
+        space, rate, i, j = self.space, reaction.rate, self.i, self.j
+        if reaction.size == 2:
+            is_tail = reaction.steps == (_ALONG,)
+            if space.network.is_directed:
+                self._require_value_at_sources(self.model.reactions[origin], rate, degree_of(0 if is_tail else 1))
+            if not space.degrees.all():
+                rate = _without_poles(rate)
+            if space.weights is not None or self._shows_adjacency:
+                rate *= space.weight[j, i] if is_tail else space.weight[i, j]
+        if Dependence.NEIGHBOURS not in reaction.depends_on:
+            rate = rate.xreplace({DEGREE: space.degree[i], degree_of(1): space.degree[j]})
+        factors = sympy.Mul.make_args(rate)
+        constant, local = sympy.Mul(*itertools.filterfalse(_is_local, factors)), sympy.Mul(*filter(_is_local, factors))
+        return Channel(reaction.reactants, constant, local, origin)
 
     def _require_value_at_sources(self, reaction: Reaction, rate: sympy.Expr, degree_of_tail: sympy.Symbol) -> None:
         has_source = (self.space.degrees[self.space.network.edge_list.source] == 0).any()
@@ -197,6 +195,13 @@ class NodeClasses:
                 f"{self.model.place(reaction)}: the rate of {reaction.arrow} has no value on an edge from a node "
                 "that no edge leads into, whose degree is 0"
             )
+
+
+def _directed(reaction: Reaction) -> Reaction:
+    """The node that changes is a directed edge's head; where both do, the reaction's first is its tail."""
+    if reaction.size == 1:
+        return reaction
+    return replace(reaction, steps=(_AGAINST if reaction.changing == (0,) else _ALONG,))
 
 
 def _is_local(factor: sympy.Expr) -> bool:

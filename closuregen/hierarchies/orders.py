@@ -6,11 +6,12 @@ import math
 from closuregen.graphs import Site
 from closuregen.groundwork.errors import LimitError
 from closuregen.groundwork.lazy import Memo
-from closuregen.hierarchies.moves import Move, moves_of
+from closuregen.hierarchies.moves import Move, by_neighbourhood, derivative, moves_of
+from closuregen.hierarchies.orbits import Configuration
 from closuregen.hierarchies.spaces import Placed, Space, SpacePatch
 from closuregen.hierarchies.symbolic.notation import Notation
 from closuregen.hierarchies.symbolic.pictures import Picture
-from closuregen.hierarchies.symbolic.quantities import Balance, Flows, Quantity
+from closuregen.hierarchies.symbolic.quantities import Balance, Quantity
 from closuregen.model import Model
 
 MAX_CONFIGURATIONS = 200_000
@@ -31,17 +32,18 @@ class Orders:
     def balance(self, index: int) -> Balance:
         """The exact equation of one pattern."""
         sites, states = self.patterns[index]
-        flows = Flows()
-        for move in self._moves(sites):
-            for sign, source in move.flows(states):
-                pattern = dict(zip(sites, source, strict=True))
-                if move.reach:
-                    pattern.update(zip(move.reach.neighbours, move.reach.states, strict=True))
-                flows.add(move.rate, sign * move.weight, self.symbol(self._space.canonical(pattern)))
-        return Balance(self.symbol(self.patterns[index]), flows.total())
+
+        def probability(move: Move, source: Configuration) -> Quantity:
+            pattern = dict(zip(sites, source, strict=True))
+            if move.reach:
+                pattern.update(zip(move.reach.neighbours, move.reach.states, strict=True))
+            return self.symbol(self._space.canonical(pattern))
+
+        return Balance(self.symbol(self.patterns[index]), derivative(self._moves(sites), states, probability))
 
     def _find_moves(self, sites: tuple[Site, ...]) -> list[Move]:
-        return moves_of(self._model, SpacePatch(self._space, sites), self._notation)
+        patch = SpacePatch(self._space, sites)
+        return by_neighbourhood(self._model, patch, moves_of(self._model, patch))
 
     def _symbol(self, placed: Placed) -> Quantity:
         word, tex = self._space.picture(self._notation, placed)

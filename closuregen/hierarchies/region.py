@@ -3,6 +3,7 @@
 import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import sympy
@@ -54,6 +55,11 @@ class Patch(ABC):
     sites: tuple[Site, ...]
     edges: tuple[tuple[int, int], ...]
     cuts_loops = has_alike_branches = has_sorted_leaves = pools_second_shell = False
+
+    @cached_property
+    def numbers(self) -> dict[Site, int]:
+        """The number of each of its sites, by address."""
+        return {address: site for site, address in enumerate(self.sites)}
 
     @abstractmethod
     def neighbours(self, address: Site) -> Sequence[Site]:
@@ -134,6 +140,10 @@ class Region(Patch):
     @abstractmethod
     def picture(self, notation: Notation, cells: Sequence[int], reach: Reach | None = None) -> tuple[str, str]:
         """The name and the LaTeX of what stands on the cluster's sites, and on some of its neighbours."""
+
+    def locate(self, copy: Copy) -> "tuple[int, Region, Copy]":
+        """Which of a system's tables holds a copy, that table's region, and the copy in the order of its sites."""
+        return 0, self, copy
 
     def are_neighbours(self, first: Site, second: Site) -> bool:
         """Whether an edge joins two sites."""

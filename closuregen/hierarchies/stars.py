@@ -1,4 +1,8 @@
-"""The exact equations of stars of any degree: a node's state, and how many neighbours it has in each state."""
+"""The exact equations of stars of any degree: a node's state, and how many neighbours it has in each state.
+
+A star changes by the moves of its centre, and by those of each of its edges. Where a move needs a further neighbour in
+some state, the number of those is a count: the centre's own, or the neighbour's, which no equation gives.
+"""
 
 import functools
 from collections import defaultdict
@@ -9,13 +13,15 @@ import sympy
 
 from closuregen.groundwork.errors import ModelError
 from closuregen.hierarchies.degree_classes import at_degree
+from closuregen.hierarchies.moves import Move, moves_of, site_fluxes
 from closuregen.hierarchies.problem import Problem
 from closuregen.hierarchies.symbolic.families import Family, Index, Letters, total
 from closuregen.hierarchies.symbolic.index_sets import Stars
 from closuregen.hierarchies.symbolic.notation import Notation
 from closuregen.hierarchies.symbolic.pictures import SITE, Picture
 from closuregen.hierarchies.symbolic.quantities import Flows, Quantity, Ratio
-from closuregen.model import DEGREE, Dependence, Reaction, neighbours, rate_at
+from closuregen.hierarchies.tree_regions import ANY_EDGE, ANY_NODE
+from closuregen.model import DEGREE, Dependence, neighbours, rate_at
 from closuregen.model.rates import evaluate
 from closuregen.model.symbols import dependence
 
@@ -47,6 +53,7 @@ class StarClasses:
         self.nonlinear_rates = {
             reaction: self.guarded(reaction.rate, reaction.arrow) for reaction in self.model.nonlinear_reactions
         }
+        self._node_moves, self._edge_moves = moves_of(self.model, ANY_NODE), moves_of(self.model, ANY_EDGE)
         self._site_rates = self._rates_of_sites()
 
     def total(self, summand: sympy.Expr) -> sympy.Expr:
@@ -76,12 +83,12 @@ class StarClasses:
         for (before, after), rate in self._site_rates.items():
             if sign := (after == state) - (before == state):
                 add(rate, sign, self.star[before].general)
-        for reaction in self.model.joint_reactions:
-            (centre, before), (result, after) = reaction.reactants, reaction.products
+        for move in (move for move in self._edge_moves if len(move.after) == 2):
+            (centre, before), (result, after) = move.reaction.reactants, move.reaction.products
             if centre == state:
-                add(reaction.rate, -count[before], star.general)
+                add(move.rate, -count[before], star.general)
             if result == state:
-                add(reaction.rate, count[before] + 1, self.star[centre][self._earlier(before, after)])
+                add(move.rate, count[before] + 1, self.star[centre][self._earlier(before, after)])
         for (before, after), rate in self._rates_of_neighbours(state).items():
             constant, varying = rate.as_independent(Index, as_Add=True)
             for weight, counts in [(count[before] + 1, self._earlier(before, after)), (-count[before], self.own)]:
@@ -92,18 +99,19 @@ class StarClasses:
 
     def fluxes(self) -> list[sympy.Expr]:
         """The exact flux of each reaction."""
-        fluxes = [sympy.S.Zero for _ in self.model.reactions]
-        for reaction in self.model.elementary_reactions:
-            events = self._own_rate(reaction) * self.star[reaction.reactants[0]].general / len(reaction.changing)
-            fluxes[reaction.origin] += total(events, self.own, 0, max(self.space.shares))
-        return fluxes
 
-    def _own_rate(self, reaction: Reaction) -> sympy.Expr:
-        """The rate at which an elementary reaction changes a star's centre."""
-        if reaction in self.nonlinear_rates:
-            return self.nonlinear_rates[reaction]
-        rate = at_degree(reaction.rate, sum(self.own), at_least_1=0 in self.space.shares and reaction.size > 1)
-        return rate * self.own[self.states.index(reaction.reactants[1])] if reaction.size > 1 else rate
+        def events(move: Move) -> sympy.Expr:
+            rate = self._own_rate(move) * self.star[move.reaction.reactants[0]].general
+            return total(rate, self.own, 0, max(self.space.shares))
+
+        return site_fluxes(self.model, self._node_moves, events)
+
+    def _own_rate(self, move: Move) -> sympy.Expr:
+        """The rate of a move of a star's centre, in its counts."""
+        if move.reaction in self.nonlinear_rates:
+            return self.nonlinear_rates[move.reaction]
+        rate = at_degree(move.rate, sum(self.own), at_least_1=0 in self.space.shares and bool(move.reach))
+        return rate * self.own[move.reach.states[0]] if move.reach else rate
 
     def _earlier(self, before: str, after: str) -> Counts:
         """The counts before one neighbour changed."""
@@ -114,12 +122,11 @@ class StarClasses:
         rates: dict[tuple[str, str], sympy.Expr] = defaultdict(lambda: sympy.S.Zero)
         named = set()
         # The order is that in which the closure's rules are printed.
-        for reaction in sorted(self.model.elementary_reactions, key=lambda r: (r in self.nonlinear_rates, r.size)):
-            if len(reaction.changing) > 1:
-                continue
-            change = reaction.reactants[0], reaction.products[0]
-            rates[change] += self._own_rate(reaction)
-            if reaction.depends_on:
+        alone = (move for move in self._node_moves if len(move.reaction.changing) == 1)
+        for move in sorted(alone, key=lambda move: (move.reaction in self.nonlinear_rates, bool(move.reach))):
+            change = move.reaction.reactants[0], move.reaction.products[0]
+            rates[change] += self._own_rate(move)
+            if move.reaction.depends_on:
                 named.add(change)
         letter = self.letters.take("w r u")[1]
         for a, b in named:
@@ -133,10 +140,11 @@ class StarClasses:
         renamed = dict(zip(self.own, self.theirs, strict=True))
         rates: dict[tuple[str, str], sympy.Expr] = defaultdict(lambda: sympy.S.Zero)
         rates.update({key: rate.xreplace(renamed) for key, rate in self._site_rates.items()})
-        for reaction in self.model.joint_reactions:
-            own, partner = reaction.reactants
-            partners = self.theirs[self.states.index(partner)] - int(partner == centre)
-            rates[own, reaction.products[0]] += reaction.rate * partners
+        for move in self._edge_moves:
+            if move.reach and move.reach.site == 1 and len(move.reaction.changing) == 2:  # together with a third node
+                own, partner = move.reaction.reactants
+                partners = self.theirs[self.states.index(partner)] - int(partner == centre)
+                rates[own, move.reaction.products[0]] += move.rate * partners
         return rates
 
     def guarded(self, formula: sympy.Expr, arrow: str) -> sympy.Expr:

@@ -10,7 +10,7 @@ import sympy
 
 from closuregen.graphs import Site
 from closuregen.hierarchies.cluster_table import ClusterTable
-from closuregen.hierarchies.moves import Move, placements_of
+from closuregen.hierarchies.moves import moves_of
 from closuregen.hierarchies.orbits import Configuration
 from closuregen.hierarchies.rate_functions import RateFunctions, Tally
 from closuregen.hierarchies.symbolic.families import Family
@@ -60,12 +60,9 @@ class TreeBalances:
         """The equation of one of the region's configurations, or of a single site."""
         patch = self._region if len(configuration) > 1 else SiteRegion(self._degree, self._region.clustering)
         states, exact, closed, rules = self._model.states, [], [], {}
-        for placement in placements_of(self._model, patch, dict.fromkeys(range(len(patch.sites)), 1)):
-            reaction, placed, weight = placement
-            inside = [(patch.sites.index(address), i) for i, address in enumerate(placed) if address in patch.sites]
-            before = tuple((site, states.index(reaction.reactants[i])) for site, i in inside)
-            after = tuple((site, states.index(reaction.products[i])) for site, i in inside if i in reaction.changing)
-            for sign, source in Move(reaction.rate, weight, before, after, placement).flows(configuration):
+        for move in moves_of(self._model, patch):
+            reaction, placed, weight = move.placement
+            for sign, source in move.flows(configuration):
                 known = {address: states[state] for address, state in zip(patch.sites, source, strict=True)}
                 known.update(zip(placed, reaction.reactants, strict=True))
                 term, product, rule = self._event(reaction, placed, known, patch)

@@ -12,7 +12,7 @@ from closuregen.hierarchies.orbits import Configuration, ListedOrbits, StarOrbit
 from closuregen.hierarchies.region import Copy, Reach, Region
 from closuregen.hierarchies.symbolic.notation import ASKED, SUMMED, Notation
 from closuregen.hierarchies.tree_patterns import Branch, branches_of
-from closuregen.model import Reaction
+from closuregen.model import DEGREE, Reaction
 
 _LONGEST_SPELT = 6
 
@@ -175,6 +175,10 @@ class StarRegion(TreeRegion):
             return word, notation.array([[None, up], [left, centre, *right], [None, down]])
         last = notation.line(branch[:1]) + _group(notation, branch[1:]) if branch else ""
         return word, notation.line([centre]) + _group(notation, [leaf for leaf in leaves if leaf != SUMMED], last)
+
+
+#: A node and an edge in a graph of any degrees. Their moves give the equations by degrees, by stars and by nodes.
+ANY_NODE, ANY_EDGE = SiteRegion(DEGREE), PairRegion(DEGREE)
 
 
 def _group_word(notation: Notation, states: Sequence[int]) -> str:
