@@ -1,15 +1,16 @@
 """Each node's probability of each state over time, as results hold it."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from closuregen.groundwork.errors import InputError, note, quote, suggest
 from closuregen.groundwork.inputs import known_name
 from closuregen.groundwork.results import Table
+from closuregen.runs.start_rule import StartRule
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -20,10 +21,27 @@ Array = NDArray[np.float64]
 MAX_DRAWN = 499
 
 
+class NetworkEdges(NamedTuple):
+    """The edges of a network, for its drawing. `ends` has a row for each, with the numbers of its tail and its head."""
+
+    ends: NDArray[np.intp]
+    weights: Array | None = None
+    is_directed: bool = False
+
+
 class PerNode(Mapping[str, Mapping[str, Array]]):
     """By a node's label and a state, its probability at each time. `array` holds all, as `(states, nodes, times)`.
 
-    >>> found = PerNode(["a", "b"], ["S", "I"], np.array([[[0.0], [0.75]], [[1.0], [0.25]]]))
+    Attributes
+    ----------
+    affected
+        The states whose probability is a node's risk.
+    no_risk
+        Why there is no such risk, or empty. `affected` is then the one state by which the nodes are ranked.
+
+    Examples
+    --------
+    >>> found = PerNode(["a", "b"], StartRule.in_order(("S", "I")), np.array([[[0.0], [0.75]], [[1.0], [0.25]]]))
     >>> found["b"]["I"]
     array([0.25])
     """
@@ -31,24 +49,14 @@ class PerNode(Mapping[str, Mapping[str, Array]]):
     def __init__(
         self,
         labels: Sequence[str],
-        states: Sequence[str],
+        rule: StartRule,
         values: Array,
-        edges: ArrayLike | None = None,
-        *,
-        weights: Array | None = None,
-        is_directed: bool = False,
-        affected: Sequence[str] = (),
-        no_risk: str = "",
+        network: Callable[[], NetworkEdges | None] | None = None,
     ) -> None:
-        """`affected` are the states whose probability is a node's risk, by default all but the first.
-        If `no_risk` says why there is none, it is the one state by which the nodes are ranked.
-
-        The rest is for a drawing. `edges` has the numbers of the two nodes of each, from its tail to its head.
-        """
-        self.affected, self.no_risk = tuple(affected or states[1:]), no_risk
-        self.labels, self.states, self.array = labels, tuple(states), values
-        self.edges = None if edges is None or len(labels) > MAX_DRAWN else np.array(edges, np.intp).reshape(-1, 2)
-        self._weights, self._is_directed = None if self.edges is None else weights, is_directed
+        """The model's `rule` has the states and says what a risk is. `network` is called if it can be drawn."""
+        self.labels, self.states, self.array = labels, rule.states, values
+        self.affected, self.no_risk = rule.affected, rule.no_risk
+        self._network = network() if network and len(labels) <= MAX_DRAWN else None
 
     def __getitem__(self, label: object) -> dict[str, Array]:
         if str(label) not in self._places:
@@ -97,13 +105,13 @@ class PerNode(Mapping[str, Mapping[str, Array]]):
 
         ax, risks = plotting.axes(ax), self.risks(state or self.ranking())
         name = plotting.label(f"probability of {' or '.join(self._counted(state))} at the end")
-        if self.edges is None:
+        if self._network is None:
             ax.plot(np.arange(1, len(risks) + 1), np.sort(risks)[::-1], color=plotting.colour(0))
             ax.set(xlabel="rank of the node", ylabel=name)
             return ax
         from closuregen.runs.network_drawing import draw_network
 
-        dots = draw_network(ax, self.labels, risks, self.edges, self._weights, self._is_directed)
+        dots = draw_network(ax, self.labels, risks, *self._network)
         ax.figure.colorbar(dots, ax=ax, label=name, shrink=0.8)
         return ax
 

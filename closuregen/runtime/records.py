@@ -8,7 +8,7 @@ import numpy as np
 
 from closuregen.groundwork.errors import LimitError
 from closuregen.runs.default_times import Curves, refined_times
-from closuregen.runs.per_node import MAX_DRAWN, PerNode
+from closuregen.runs.per_node import NetworkEdges, PerNode
 from closuregen.runtime.changing_edges import watch_largest_degree, with_looks
 from closuregen.runtime.course import Observer
 from closuregen.runtime.fluxes import Fluxes
@@ -110,11 +110,8 @@ def refined_record(
 
 def by_node(dynamics: ODESystem, values: Array) -> PerNode:
     """The nodes' probabilities, with what the module holds of its network."""
-    labels, rule = dynamics.module.NODES, dynamics.start_rule
-    result = partial(PerNode, labels, dynamics.states, values, affected=rule.affected, no_risk=rule.no_risk)
-    if len(labels) > MAX_DRAWN or (arcs := arcs_of(dynamics.module)) is None:
-        return result()
-    return result(arcs.ends, weights=arcs.weights, is_directed=arcs.is_directed)
+    module = dynamics.module
+    return PerNode(module.NODES, dynamics.start_rule, values, lambda: (arcs := arcs_of(module)) and NetworkEdges(*arcs))
 
 
 class Variables(Mapping[str, Array]):

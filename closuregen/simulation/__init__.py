@@ -2,7 +2,7 @@
 
 from closuregen.simulation.master import MasterEquation, master_equation
 from closuregen.simulation.measurement import Estimate, Measurement
-from closuregen.simulation.outbreaks import Extinctions, Outbreaks
+from closuregen.simulation.outbreaks.counts import Extinctions, Outbreaks
 from closuregen.simulation.result import Simulation
 from closuregen.simulation.simulator import simulate
 

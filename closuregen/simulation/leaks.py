@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from closuregen.model import Dependence, Model, Reaction
 from closuregen.model.spread import Spread, downstream
 from closuregen.model.symbols import mentioned_states
-from closuregen.simulation.outbreaks import arrows_of
+from closuregen.simulation.outbreaks.rule import arrows_of
 
 
 def is_transient(model: Model, values: Mapping[str, float], history: NDArray[np.float64]) -> bool:

@@ -180,9 +180,7 @@ class MasterEquation:
         rows, nodes = self._checked(distribution).reshape(-1, self.matrix.shape[0]), range(self.nodes)
         values = np.array([[self.probability(rows, {node: state}) for node in nodes] for state in self.states])
         labels = node_labels(self._graph) if self._graph and self._graph.nodes else list(map(str, nodes))
-        return PerNode(
-            labels, self.states, values, affected=self._start_rule.affected, no_risk=self._start_rule.no_risk
-        )
+        return PerNode(labels, self._start_rule, values)
 
     def _checked(self, distribution: ArrayLike) -> Vector:
         vector = np.asarray(distribution, dtype=float)

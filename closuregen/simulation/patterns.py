@@ -30,6 +30,8 @@ Edge = tuple[int, int]
 Permutation = tuple[int, ...]
 #: A name, the sites of a lattice, or a graph.
 PatternLike: TypeAlias = "str | Iterable[Iterable[int]] | nx.Graph"
+#: A name, several names, or patterns by their labels.
+PatternsLike: TypeAlias = str | Iterable[str] | Mapping[str, PatternLike]
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,7 +144,7 @@ class Subgraph(Pattern):
         return bool(self._graph.has_edge(first, second))
 
 
-class Shape(Pattern):
+class LatticePattern(Pattern):
     """Sites of a lattice, which need not touch. Its copies are its images under the lattice's symmetries."""
 
     def __init__(self, sites: Sequence[Site], lattice: Lattice) -> None:
@@ -178,8 +180,8 @@ def _at_origin(sites: Sequence[Site]) -> tuple[Site, ...]:
     return tuple((*map(operator.sub, site, corner), site[-1]) for site in sites)
 
 
-def as_patterns(patterns: str | Iterable[str] | Mapping[str, PatternLike] | None, graph: Graph) -> dict[str, Pattern]:
-    """Patterns by their labels, from a name, several names, or a mapping from labels to patterns."""
+def as_patterns(patterns: PatternsLike | None, graph: Graph) -> dict[str, Pattern]:
+    """Patterns by their labels."""
     if patterns is None:
         return {}
     if not isinstance(patterns, Mapping):
@@ -193,7 +195,7 @@ def as_patterns(patterns: str | Iterable[str] | Mapping[str, PatternLike] | None
 def check_changing(patterns: Mapping[str, Pattern]) -> None:
     """Refuse the patterns that a changing graph does not have."""
     for label, pattern in patterns.items():
-        if isinstance(pattern, Shape):
+        if isinstance(pattern, LatticePattern):
             raise ParameterError(
                 f"the pattern {label!r} is given by lattice sites, and a changing network does not stay a lattice; "
                 "use a name or a NetworkX graph"
@@ -244,7 +246,7 @@ def _named(name: str, graph: Graph) -> Subgraph:
     return Subgraph(size, (*itertools.pairwise(range(size)), (size - 1, 0)))
 
 
-def _shape(sites: Iterable[Iterable[int]], graph: Graph) -> Shape:
+def _shape(sites: Iterable[Iterable[int]], graph: Graph) -> LatticePattern:
     try:
         listed = [tuple(map(operator.index, site if isinstance(site, Iterable) else [site])) for site in sites]
     except TypeError:
@@ -259,7 +261,7 @@ def _shape(sites: Iterable[Iterable[int]], graph: Graph) -> Shape:
             raise ParameterError(f"{given} is no site of {graph.name}; give {graph.dimension} coordinates{index}")
         if full.count(site) > 1:
             raise ParameterError(f"a pattern has the site {given} twice")
-    return Shape(full, graph)
+    return LatticePattern(full, graph)
 
 
 def _check_size(size: int) -> None:

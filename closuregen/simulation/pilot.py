@@ -8,12 +8,14 @@ from dataclasses import replace
 import numpy as np
 import sympy
 
-from closuregen.groundwork.parallel import ExecutorLike, run_tasks
+from closuregen.groundwork.parallel import run_tasks
 from closuregen.model.symbols import Time
 from closuregen.runs.default_times import Array, Curves, refined_times, with_probes
-from closuregen.simulation.ensemble import Ensemble
+from closuregen.runs.ensemble import Ensemble
+from closuregen.simulation.experiment import Experiment
 from closuregen.simulation.memory import runs_in_memory
-from closuregen.simulation.rules import completed_steps
+from closuregen.simulation.recording import Recording
+from closuregen.simulation.sampling import Sampler
 from closuregen.simulation.time_pieces import Piece, pieces
 
 #: A pilot has this share of the runs, on at most so many nodes, unless it needs more to hold so many first cases.
@@ -21,31 +23,30 @@ _SHARE, _NODES, _CASES = 0.2, 50_000, 100
 _MOST_RUNS, _MOST_PIECES = 200, 1_000
 
 
-def pilot_times(whole: Ensemble, times: Array, executor: ExecutorLike | None) -> Array:
+def pilot_times(whole: Experiment, ensemble: Ensemble, times: Array) -> Array:
     """The times, and those between them that the mean of the whole ensemble needs. Its seed fixes them."""
-    whole.check_cost()
-    graph, step, states = whole.graph, whole.time_step, len(whole.model.states)
-    rarest, size = min(filter(None, whole.start.densities.values())), whole.size
-    if size and graph.nodes is None and whole.start.cases is None:
-        size = math.ceil(min(size, max(_NODES, _CASES / rarest, 10 * max(graph.degree_distribution))))
-    nodes = size or graph.nodes or 1
-    runs = math.ceil(min(whole.runs, _MOST_RUNS, max(2, _SHARE * whole.runs, _CASES / (rarest * nodes))))
-    threads = runs_in_memory(whole.model, graph, nodes, 0) if executor is None else 0
+    graph, states, executor = whole.graph, len(whole.model.states), ensemble.executor
+    rarest, pilot = min(filter(None, whole.start.densities.values())), whole
+    if graph.nodes is None and whole.start.cases is None:
+        enough = max(_NODES, _CASES / rarest, 10 * max(graph.degree_distribution))
+        pilot = replace(whole, size=math.ceil(min(whole.nodes, enough)))
+    nodes, all_runs = pilot.nodes, ensemble.runs_on(whole.nodes)
+    runs = math.ceil(min(all_runs, _MOST_RUNS, max(2, _SHARE * all_runs, _CASES / (rarest * nodes))))
+    threads = 0 if executor else runs_in_memory(whole.model, graph, nodes, 0)
     changes = [piece.start for piece in itertools.islice(_pieces(whole, times), _MOST_PIECES)]
     probes = np.union1d(with_probes(times), changes)
 
     def sample(asked: Array) -> Curves:
         t = np.union1d(asked, probes)
-        clock = t if step is None else completed_steps(t, step)
-        pilot = replace(whole, size=size, times=clock, runs=runs, keeps_runs=True)
+        sampler = Sampler(pilot, Recording(t, keep_runs=True), runs, ensemble.seed)
         singles = [range(run, run + 1) for run in range(runs)]
-        done = run_tasks(pilot.batch, singles, executor=executor, description="Choosing the times", threads=threads)
+        done = run_tasks(sampler.batch, singles, executor=executor, description="Choosing the times", threads=threads)
         paths = np.array([batch.kept[0].mean[:, :states].T for batch in done])
         mean = paths.mean(axis=0)
         counting = np.sqrt(np.abs(mean * (1 - mean)) / (runs * nodes))
         return Curves(t, mean, np.maximum(3 * counting, 5 * _roughness(paths[..., np.searchsorted(t, times)])))
 
-    return refined_times(times, sample, step)
+    return refined_times(times, sample, whole.time_step)
 
 
 def _roughness(paths: Array) -> Array:
@@ -57,10 +58,10 @@ def _roughness(paths: Array) -> Array:
     return np.sqrt(np.quantile(variances, 0.75, axis=1, keepdims=True))
 
 
-def _pieces(ensemble: Ensemble, times: Array) -> Iterator[Piece]:
+def _pieces(experiment: Experiment, times: Array) -> Iterator[Piece]:
     """The spans in which the rates hide no pulse."""
-    parts = [part for event in ensemble.model.events for part in _in_time_alone(event.rate, ensemble.values)]
-    return pieces([(part, ensemble.values) for part in parts], float(times[0]), float(times[-1]))
+    parts = [part for event in experiment.model.events for part in _in_time_alone(event.rate, experiment.parameters)]
+    return pieces([(part, experiment.parameters) for part in parts], float(times[0]), float(times[-1]))
 
 
 def _in_time_alone(formula: sympy.Expr, parameters: Mapping[str, float]) -> list[sympy.Expr]:

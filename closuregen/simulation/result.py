@@ -14,7 +14,7 @@ from closuregen.model import Model
 from closuregen.runs.edge_mix import EdgeMix, required
 from closuregen.runs.per_node import PerNode
 from closuregen.simulation.measurement import Measurement
-from closuregen.simulation.outbreaks import Extinctions, Outbreaks
+from closuregen.simulation.outbreaks.counts import Extinctions, Outbreaks
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -14,8 +14,9 @@ from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from closuregen.groundwork.parallel import checkpoint
-from closuregen.simulation.ensemble import Ensemble
+from closuregen.simulation.experiment import Experiment
 from closuregen.simulation.leaks import is_transient
+from closuregen.simulation.pace import check_pace
 from closuregen.simulation.process import prolonged
 
 Array = NDArray[np.float64]
@@ -44,15 +45,17 @@ class Ending(NamedTuple):
     nodes: int
 
 
-def long_run(ensemble: Ensemble, least: float, granted: float = 0.0) -> Ending:
-    """Follow the first run of an ensemble for at least the time `least`. Its budget cannot stop it before `granted`."""
-    process, states, step = ensemble.process(), len(ensemble.model.states), ensemble.time_step
-    nodes, count, stream = process.graph.nodes, _BATCHES * _SAMPLES, np.random.SeedSequence(ensemble.seed)
-    sites, rng = process.start(ensemble.start, np.zeros(count), stream), np.random.default_rng(stream)
+def long_run(experiment: Experiment, seed: int, least: float, granted: float = 0.0) -> Ending:
+    """Follow one run for at least the time `least`. Its budget cannot stop it before `granted`."""
+    stream, graph_stream = np.random.SeedSequence(seed), np.random.SeedSequence(seed, spawn_key=(0, 1))
+    process = experiment.process(experiment.adjacency(np.random.default_rng(graph_stream)))
+    states, step = len(experiment.model.states), experiment.time_step
+    nodes, count = process.graph.nodes, _BATCHES * _SAMPLES
+    sites, rng = process.start(experiment.start, np.zeros(count), stream), np.random.default_rng(stream)
     run, clock, unit = process.run(sites, each_output=False), sites.clock[0], step or 1.0
     budget = WORK_PER_NODE * max(nodes, _LEAST_NODES)
     # The census and, on a changing graph, the edges. Fluxes are only sampled, and their noise would hide a drift.
-    columns = np.r_[:states, states + len(ensemble.model.events) : sites.history.shape[1]]
+    columns = np.r_[:states, states + len(experiment.model.events) : sites.history.shape[1]]
     earlier, events = None, 0
     for end in least * 2.0 ** np.arange(-1, _MOST_DOUBLINGS):
         # One time at random in each of the equal parts, since even ones could keep step with an oscillation.
@@ -62,7 +65,7 @@ def long_run(ensemble: Ensemble, least: float, granted: float = 0.0) -> Ending:
             checkpoint(min(clock["work"] / budget, 1.0))
             if end <= granted:
                 budget = max(budget, _GRANTS * int(clock["work"]))
-                ensemble.check_pace(sites, granted / unit)
+                check_pace(sites, granted / unit, runs=1)
             elif clock["work"] > budget:
                 return Ending(False, now, np.full(states, np.nan), nodes)
         later = sites.history[:, columns]
@@ -71,7 +74,7 @@ def long_run(ensemble: Ensemble, least: float, granted: float = 0.0) -> Ending:
             return Ending(True, changing.max(initial=end / 2), sites.census / nodes, nodes)
         is_lively = clock["events"] - events >= _LEAST_EVENTS_PER_NODE * nodes
         passes = earlier is not None and is_lively and is_stationary(np.concatenate([earlier[::2], later]))
-        if passes and not is_transient(ensemble.model, ensemble.values, sites.history):
+        if passes and not is_transient(experiment.model, experiment.parameters, sites.history):
             return Ending(False, end, np.average(later[:, :states], axis=0, weights=_TAPER) / nodes, nodes)
         earlier, events = later, int(clock["events"])
     return Ending(False, end, np.full(states, np.nan), nodes)

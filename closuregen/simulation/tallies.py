@@ -1,19 +1,21 @@
 """Sums over runs."""
 
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+
+from closuregen.simulation.outbreaks.rule import Fate
 
 Array = NDArray[np.float64]
 
 
 @dataclass
 class Tally:
-    """Sums over runs. `mean` has the `recorded_columns`, and `squares` sums their squared deviations.
+    """Sums over runs. `mean` is `(times, recorded_columns)`, and `squares` sums the squared deviations from it.
 
     `fates` counts the runs by what their outbreak was, and `extinct` those that lost their cases by the last time.
     """
@@ -24,8 +26,8 @@ class Tally:
     events: int
     nodes: int
     edges: int
-    fates: Counter[str]
-    extinct: Counter[str]
+    fates: Counter[Fate] = field(default_factory=Counter)
+    extinct: Counter[Fate] = field(default_factory=Counter)
 
     def __add__(self, other: "Tally") -> "Tally":
         runs, gap = self.runs + other.runs, other.mean - self.mean
@@ -34,6 +36,14 @@ class Tally:
             squares = self.squares + other.squares + gap**2 * (self.runs * other.runs / runs)  # Chan, Golub and LeVeque
         sums = self.events + other.events, self.nodes + other.nodes, self.edges + other.edges
         return Tally(runs, mean, squares, *sums, self.fates + other.fates, self.extinct + other.extinct)
+
+    @property
+    def standard_errors(self) -> Array | None:
+        """Those of the mean, with a row for each recorded column. A single run has none."""
+        if self.runs == 1:
+            return None
+        errors = np.sqrt(self.squares / (self.runs * (self.runs - 1)))
+        return np.where(np.isfinite(errors), errors, self.mean).T.copy()  # where squares overflow, the mean bounds them
 
 
 class Batch(NamedTuple):
@@ -46,12 +56,7 @@ class Batch(NamedTuple):
     per_node: NDArray[np.unsignedinteger] | None  # by state, time and node: a number of runs
 
 
-def summarised(parts: Sequence[Tally]) -> tuple[Array, Array]:
-    """The mean over single runs or batches, and its standard error, each with a row for every recorded column."""
-    runs, sizes = sum(part.runs for part in parts), np.array([part.runs for part in parts])[:, None, None]
-    gaps = np.array([part.mean for part in parts]) - parts[0].mean  # exactly 0 where all agree
-    shift = (sizes * gaps).sum(axis=0) / runs
-    with np.errstate(over="ignore"):
-        squares = sum(part.squares for part in parts if part.runs > 1) + (sizes * (gaps - shift) ** 2).sum(axis=0)
-    means, errors = (parts[0].mean + shift).T.copy(), np.sqrt(squares.T.copy() / max(runs * (runs - 1), 1))
-    return means, np.where(np.isfinite(errors), errors, means)  # where squares overflow; the mean bounds the error
+def total_of(tallies: Iterable[Tally | None]) -> Tally | None:
+    """The sum of those that there are."""
+    present = [tally for tally in tallies if tally]
+    return sum(present[1:], present[0]) if present else None

@@ -16,7 +16,7 @@ from closuregen.cli import main
 from closuregen.groundwork.errors import ClosuregenWarning, InputError, ModelError, ParameterError
 from closuregen.model import as_model, evaluate
 from closuregen.model.rates import FUNCTIONS
-from closuregen.simulation import ensemble, general, master_equation, simulate
+from closuregen.simulation import general, master_equation, sampling, simulate
 from closuregen.simulation.intervals import enclose
 from closuregen.simulation.programs import program
 
@@ -74,7 +74,7 @@ def test_random_mixtures_of_forms_on_random_graphs_agree_with_the_master_equatio
 @pytest.mark.parametrize("extra", ["", "\nA -> C : n(B)^2"], ids=["thinning", "rejection-free"])
 @pytest.mark.parametrize("samples", [0, 10**6])
 def test_fluxes_on_sites_and_edges_are_unbiased_from_however_few_sites(monkeypatch, extra, samples):
-    monkeypatch.setattr(ensemble, "FLUX_SAMPLES", samples)
+    monkeypatch.setattr(sampling, "FLUX_SAMPLES", samples)
     assert_agrees_with_master_equation(model_of(ON_EDGES + extra), nx.wheel_graph(7), runs=4000)
 
 

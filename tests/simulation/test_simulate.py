@@ -12,7 +12,7 @@ import pytest
 
 from closuregen.graphs import Lattice
 from closuregen.groundwork.errors import GraphError, LimitError, ModelError, ParameterError
-from closuregen.simulation import ensemble, simulate
+from closuregen.simulation import experiment, pace, simulate
 from closuregen.simulation.process import Process
 
 SMALL = {"parameters": {"beta": 0.8}, "initial": {"I": 0.3}, "times": [0, 1, 2], "size": 100, "runs": 5}
@@ -102,7 +102,7 @@ def test_a_bad_rate_at_a_hub_is_refused_when_it_occurs(rate, time_step, words):
 
 
 def test_an_endless_run_is_refused_once_its_pace_is_known(monkeypatch):
-    monkeypatch.setattr(ensemble, "SETTLED_EVENTS", 1000)
+    monkeypatch.setattr(pace, "SETTLED_EVENTS", 1000)
     with pytest.raises(LimitError, match="too long"):
         simulate("sis", "square", parameters={"beta": 1}, times=[1e15], seed=1)
 
@@ -110,11 +110,11 @@ def test_an_endless_run_is_refused_once_its_pace_is_known(monkeypatch):
 def test_a_large_simulation_that_would_take_months_is_refused_before_its_graph_is_built(monkeypatch):
     built, realise = [], Lattice.realise
     monkeypatch.setattr(Lattice, "realise", lambda self, size, rng: built.append(size) or realise(self, 10_000, rng))
-    monkeypatch.setattr(ensemble, "REHEARSAL_EVENTS", 1000)
+    monkeypatch.setattr(pace, "REHEARSAL_EVENTS", 1000)
     options = {"parameters": {"beta": 1}, "size": 10**7, "seed": 1}
     with pytest.raises(LimitError, match="too long"):
         simulate("sis", "square", times=[1e6], **options)
-    assert built == [ensemble.REHEARSAL_SIZE]
+    assert built == [experiment.SMALL_SIZE]
 
 
 def test_a_large_outbreak_that_burns_out_may_be_followed_for_ever():

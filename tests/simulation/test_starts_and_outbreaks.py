@@ -9,7 +9,7 @@ import pytest
 from matplotlib.figure import Figure
 
 from closuregen.groundwork.errors import GraphError, InputError, LimitError, ParameterError
-from closuregen.simulation import master_equation, simulate, simulator
+from closuregen.simulation import master_equation, recording, simulate
 
 SLOW = pytest.mark.slow
 PATH = nx.path_graph("abcd")
@@ -105,7 +105,7 @@ def test_major_outbreaks_are_the_upper_mode_of_the_final_sizes(model, state):
 def test_major_outbreaks_are_summed_alike_in_any_batches(monkeypatch):
     fading = OUTBREAK | {"parameters": {"beta": 0.5}}
     every = simulate("sis", CLIQUE, **fading, keep_runs=True)
-    monkeypatch.setattr(simulator, "_BATCHES", 7)
+    monkeypatch.setattr(recording, "MOST_BATCHES", 7)
     with ThreadPoolExecutor(2) as pool:
         major = simulate("sis", CLIQUE, **fading, major_only=True, per_node=True, executor=pool)
     assert 0 < major.major_runs == every.is_major.sum() < every.runs

@@ -106,7 +106,7 @@ def test_changing_engines_every_few_events_biases_no_node_and_no_flux(monkeypatc
 @pytest.mark.parametrize("model", [EXCHANGES, EXCHANGES + NONLINEAR], ids=["linear", "nonlinear"])
 def test_fluxes_are_unbiased_from_a_sample_of_the_edges(monkeypatch, model, graph):
     force(monkeypatch, look=1, leaving=math.inf, stretch=1000.0)
-    monkeypatch.setattr("closuregen.simulation.ensemble.FLUX_SAMPLES", 10_000)
+    monkeypatch.setattr("closuregen.simulation.sampling.FLUX_SAMPLES", 10_000)
     initial, equation = {"B": 0.3, "C": 0.2}, master_equation(model, graph)
     exact = equation.fluxes(equation.evolve(equation.initial(initial), [0.5])[0])
     run = simulate(model, nx.disjoint_union_all([graph] * 100), initial=initial, times=[0.5], runs=100, seed=1)

@@ -12,6 +12,7 @@ from closuregen.groundwork.errors import InputError, ParameterError, warn
 from closuregen.groundwork.inputs import NamedNumbers, Numbers, number
 from closuregen.groundwork.parallel import ExecutorLike
 from closuregen.groundwork.results import Result, Table
+from closuregen.runs.ensemble import Ensemble
 from closuregen.runtime.batch import numbers
 from closuregen.runtime.interface import SystemLike
 from closuregen.runtime.ode_system import Array, ODESystem
@@ -145,11 +146,7 @@ def fit_correction(
     sweep_grid = SweepGrid.of(dynamics, grid, parameters, initial)
     state = shown_state(sweep_grid, state)
     if prevalences is None:
-        from closuregen.simulation.simulator import drawn_seed
-
-        points = planned_points(
-            system, sweep_grid, size=size, runs=runs, seed=drawn_seed(seed), until=until, executor=executor
-        )()
+        points = planned_points(system, sweep_grid, Ensemble.of(size, runs, seed, executor), until)()
         # No closure dies out by chance, so a mean over runs of which some did is no prevalence for it to match.
         targets = np.where(points.behaviour == MIXED, np.nan, points.densities[state])
     elif len(targets := numbers(prevalences, "each prevalence")) != len(rates):

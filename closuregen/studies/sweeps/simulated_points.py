@@ -12,13 +12,15 @@ from closuregen.analysis.sweeps.points import UNFINISHED
 from closuregen.analysis.sweeps.scan import as_lists, places
 from closuregen.analysis.sweeps.sweep_grid import SweepGrid
 from closuregen.groundwork.errors import InputError, LimitError, ParameterError, warn
-from closuregen.groundwork.inputs import known_name, number, whole_number
-from closuregen.groundwork.parallel import ExecutorLike, run_tasks, salvaging
+from closuregen.groundwork.inputs import known_name, number
+from closuregen.groundwork.parallel import run_tasks, salvaging
+from closuregen.runs.ensemble import Ensemble
+from closuregen.runs.initial_condition import InitialCondition
 from closuregen.runtime.interface import SystemLike
 from closuregen.runtime.ode_system import Array
 
 if TYPE_CHECKING:
-    from closuregen.hierarchies.problem import Problem
+    from closuregen.simulation.experiment import Experiment
     from closuregen.simulation.stationarity import Ending
 
 DEFAULT_RUNS = 5
@@ -73,21 +75,14 @@ class SimulatedPoints:
 
 
 def planned_points(
-    system: SystemLike,
-    sweep_grid: SweepGrid,
-    *,
-    size: int | None,
-    runs: int | None,
-    seed: int,
-    until: float | None,
-    executor: ExecutorLike | None,
+    system: SystemLike, sweep_grid: SweepGrid, ensemble: Ensemble, until: float | None
 ) -> Callable[[], SimulatedPoints]:
     """Check a request to simulate the process behind a system at each point of a grid, and give the call that does it.
 
     If Ctrl-C ends that call, the interrupt's `partial` has the first points, or None.
     """
+    from closuregen.simulation.experiment import Experiment
     from closuregen.simulation.memory import runs_in_memory
-    from closuregen.simulation.simulator import DEFAULT_SIZE
 
     problem, dynamics = getattr(system, "problem", None), sweep_grid.dynamics
     if problem is None:
@@ -98,8 +93,7 @@ def planned_points(
         raise InputError("a model whose rates depend on the time has no long run to simulate; use simulate")
     for name in sweep_grid.grid:
         known_name(name, problem.model.parameters, "parameter")
-    runs = DEFAULT_RUNS if runs is None else whole_number(runs, "runs")
-    size = problem.size if size is None else whole_number(size, "size")
+    runs, seed, executor = ensemble.runs or DEFAULT_RUNS, ensemble.seed, ensemble.executor
     if runs * sweep_grid.p.shape[1] > MAX_RUNS:
         raise LimitError(
             f"{runs:,} runs at each of {sweep_grid.p.shape[1]:,} points pass the limit of {MAX_RUNS:,} in all"
@@ -111,13 +105,16 @@ def planned_points(
     if sweep_grid.explore and not sweep_grid.depends_on_start:
         start = structure.skewed_starts(structure.states, 0.75)[0]  # a dense start is stationary sooner
     shares = np.clip(dynamics.densities(start, sweep_grid.p[:, 0]), 0, 1)
-    initial = dict(zip(states, (shares / shares.sum()).tolist(), strict=True))
-    settings = [dict(zip(problem.model.parameters, p.tolist(), strict=False)) for p in sweep_grid.p.T]
-    seeds = np.random.SeedSequence(seed).generate_state(len(settings) * runs, np.uint64).tolist()
-    points = [_Point(problem, values, initial, until or 0.0, size) for values in settings]
+    condition = InitialCondition(dict(zip(states, (shares / shares.sum()).tolist(), strict=True)))
+    model, size = problem.model, ensemble.size or problem.size
+    step = None if problem.time_step is None else float(problem.time_step)
+    settings = [dict(zip(model.parameters, p.tolist(), strict=False)) for p in sweep_grid.p.T]
+    points = [
+        _Point(Experiment.of(model, problem.graph, size, each, step, condition), until or 0.0) for each in settings
+    ]
+    seeds = np.random.SeedSequence(seed).generate_state(len(points) * runs, np.uint64).tolist()
     tasks = [(points[at // runs], at % runs, own) for at, own in enumerate(seeds)]
-    nodes = size or problem.graph.nodes or DEFAULT_SIZE
-    threads = runs_in_memory(problem.model, problem.graph, nodes, 0) if executor is None else 0
+    threads = 0 if executor else runs_in_memory(model, problem.graph, points[0].experiment.nodes, 0)
 
     def simulate() -> SimulatedPoints:
         with salvaging(lambda done: _points(sweep_grid, done, runs, seed) if len(done or ()) >= runs else None):
@@ -169,50 +166,43 @@ def _behaviour(runs: Sequence["Ending"]) -> str:
 
 @dataclass(frozen=True)
 class _Point:
-    problem: "Problem"
-    parameters: Mapping[str, float]
-    initial: Mapping[str, float]
+    experiment: "Experiment"
     until: float
-    size: int | None
     unsettled: list[tuple[int, "Ending"]] = field(default_factory=list)  # the runs of this process that did not settle
 
 
 def _perform(task: tuple[_Point, int, int]) -> "Ending":
     """One run, by its point, its number there and its seed."""
-    from closuregen.simulation.simulator import checked_ensemble
     from closuregen.simulation.stationarity import long_run
 
     point, run, seed = task
     for earlier, ending in point.unsettled:
         if earlier < run:  # the point has no value, whatever this run does
             return ending
-    problem, step = point.problem, None if point.problem.time_step is None else float(point.problem.time_step)
-    ensemble = checked_ensemble(
-        problem.model, problem.graph, point.parameters, step, point.size, 1, seed, point.initial
-    )
-    ending = long_run(ensemble, max(point.until, _LIFETIMES / _slowest_rate(problem, point.parameters)), point.until)
+    least = max(point.until, _LIFETIMES / _slowest_rate(point.experiment))
+    ending = long_run(point.experiment, seed, least, point.until)
     if np.isnan(ending.densities).any():
         point.unsettled.append((run, ending))
     return ending
 
 
-def _slowest_rate(problem: "Problem", values: Mapping[str, float]) -> float:
+def _slowest_rate(experiment: "Experiment") -> float:
     """The least of the reactions' maximal rates at a site. Of those that make the same change, the fastest counts."""
     import sympy
 
     from closuregen.model import Reaction, evaluate
     from closuregen.model.symbols import NeighbourSum, density, local_symbols
 
-    states, degree = problem.model.states, max(1, round(problem.graph.mean_degree))
+    states, degree = experiment.model.states, max(1, round(experiment.graph.mean_degree))
     shares = {density(state).name: 1 / len(states) for state in states}
     rates: dict[object, float] = {}
-    for reaction in problem.model.events:
+    for reaction in experiment.model.events:
         rate = reaction.rate.replace(NeighbourSum, sympy.Mul)
         counts = {  # in turn, all neighbours are in one state
             symbol.name: [degree * (local.state in (None, chosen)) for chosen in states]
             for symbol, local in local_symbols(rate).items()
         }
-        choices = evaluate(rate, {**values, **shares, **counts})
+        choices = evaluate(rate, {**experiment.parameters, **shares, **counts})
         best = float(choices.max(where=np.isfinite(choices), initial=0.0))
         change: object = reaction
         if isinstance(reaction, Reaction):

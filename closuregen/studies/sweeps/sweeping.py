@@ -17,6 +17,7 @@ from closuregen.groundwork.inputs import NamedNumbers, Numbers, known_name
 from closuregen.groundwork.parallel import ExecutorLike, salvaging
 from closuregen.groundwork.results import Cell, Result, Table
 from closuregen.runs.edge_mix import required
+from closuregen.runs.ensemble import Ensemble
 from closuregen.runtime.changing_edges import with_room
 from closuregen.runtime.interface import SystemLike
 from closuregen.runtime.ode_system import Array, ODESystem
@@ -199,15 +200,9 @@ def sweep(
     if correction is not None:
         corrected(sweep_grids[-1], correction)  # refuses a line that does not suit, before any work
         names.append(f"{names[-1]}, corrected")
-    simulated, note = None, "interrupted"
-    if simulate:
-        from closuregen.simulation.simulator import drawn_seed
-
-        seed = drawn_seed(seed)
-        note += f"; the seed was {seed}"
-        simulated = planned_points(
-            listed[-1], sweep_grids[-1], size=size, runs=runs, seed=seed, until=until, executor=executor
-        )
+    ensemble = Ensemble.of(size, runs, seed, executor)
+    simulated = planned_points(listed[-1], sweep_grids[-1], ensemble, until) if simulate else None
+    note = f"interrupted; the seed was {ensemble.seed}" if simulate else "interrupted"
 
     def scanned(*roomy: SystemLike) -> list[Scan]:
         grids = [

@@ -1,18 +1,16 @@
-"""The rule that tells a major outbreak from a minor one, and the counts of both."""
+"""How the size of an outbreak is read from a run, as a model's reactions tell it."""
 
 import math
 from collections import Counter
 from collections.abc import Collection, Mapping
-from dataclasses import asdict, dataclass
-from typing import Any
+from dataclasses import dataclass
+from enum import Enum, auto
 
 import numpy as np
 from numpy.typing import NDArray
 
 from closuregen.model import Model, Reaction
 from closuregen.model.spread import Spread, downstream
-
-UNSEEDED, MINOR, MAJOR, UNDECIDED = "unseeded", "minor", "major", "undecided"
 
 #: Where a node can be a case again, a major outbreak has so many times the critical size, since each node counts more
 #: than once; and so many times its first cases, which multiply by 1 / (1 - R) however many they are.
@@ -21,84 +19,13 @@ _REPEATS, _MULTIPLE = 5, 20
 _PEAK = 3
 
 
-@dataclass(frozen=True)
-class Extinctions:
-    """How many runs lost their cases.
+class Fate(Enum):
+    """What became of a run's first cases. An undecided outbreak was neither major nor over when it was left."""
 
-    Attributes
-    ----------
-    states
-        Those that count as cases: the rarest that spread, such as E and I in SEIR.
-    unseeded
-        The runs that had none at the start.
-    died_out
-        The other runs that have none at the end.
-    early
-        Those of them that were minor outbreaks.
-
-    Examples
-    --------
-    >>> print(Extinctions(("E", "I"), 3, 17, 5))
-    3 had no first case (E or I), and 17 died out, 5 of them early
-    """
-
-    states: tuple[str, ...]
-    unseeded: int
-    died_out: int
-    early: int
-
-    def __str__(self) -> str:
-        cases = " or ".join(self.states)
-        early = f", {self.early:,} of them early" if self.early else ""
-        if self.unseeded:
-            return f"{self.unseeded:,} had no first case ({cases}), and {self.died_out:,} died out{early}"
-        return f"{cases} died out in {self.died_out:,}{early}"
-
-
-@dataclass(frozen=True)
-class Outbreaks:
-    """How many runs were major outbreaks, which outgrow those at the epidemic threshold.
-
-    Attributes
-    ----------
-    major, minor
-        The runs of each kind. One without a first case is minor.
-    undecided
-        The runs that were neither large enough nor over, though they were followed for a while past the last time.
-
-    Examples
-    --------
-    >>> print(Outbreaks(major=60, minor=40, undecided=0))
-    60 major outbreaks: probability 0.6 (95% interval 0.497 to 0.697)
-    """
-
-    major: int
-    minor: int
-    undecided: int
-
-    @property
-    def probability(self) -> float | None:
-        """That of a major outbreak from this start; None if some run is undecided."""
-        return None if self.undecided else self.major / (self.major + self.minor)
-
-    @property
-    def interval(self) -> tuple[float, float]:
-        """Its exact 95% interval (Clopper and Pearson), wide enough for any end of the undecided runs."""
-        from scipy.special import betaincinv  # `binomtest` gives the same, but scipy.stats loads slowly
-
-        low = betaincinv(self.major, self.minor + self.undecided + 1, 0.025) if self.major else 0.0
-        high = betaincinv(self.major + self.undecided + 1, self.minor, 0.975) if self.minor else 1.0
-        return float(low), float(high)
-
-    def to_dict(self) -> dict[str, Any]:
-        """The counts, the probability and its interval."""
-        return asdict(self) | {"probability": self.probability, "interval": list(self.interval)}
-
-    def __str__(self) -> str:
-        count, (low, high) = f"{self.major:,} major outbreak{'s' * (self.major != 1)}", self.interval
-        if self.undecided:
-            return f"{count}, and {self.undecided:,} undecided: the probability lies between {low:.3g} and {high:.3g}"
-        return f"{count}: probability {self.probability:.3g} (95% interval {low:.3g} to {high:.3g})"
+    UNSEEDED = auto()
+    MINOR = auto()
+    MAJOR = auto()
+    UNDECIDED = auto()
 
 
 @dataclass(frozen=True)
