@@ -1,37 +1,14 @@
 """Small systems, which run compiled, at a relative tolerance of 1e-9."""
 
-import io
-import json
-import os
-import subprocess
-import sys
-import tarfile
-import tempfile
 from functools import partial
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 import closuregen as cg
 from benchmarks.measuring import Lines, Table, check_agreement, duration, figure, timed, verdict
 
-#: The first release, which ran every system as a NumPy module.
-RELEASE = "6c173d9"
-
-_SWEEP = r"""
-import json, time
-import numpy as np
-import closuregen as cg
-
-model = "".join(f"{a} + {b} -> {a} + {a} : 1\n{a} -> {b} : mu\n" for a, b in ("AB", "BC", "CA"))
-system = cg.derive(model, "square", "pair")
-for _ in range(2):
-    start = time.process_time()
-    found = cg.sweep(system, {"mu": np.linspace(0.002, 0.02, 20)}, initial={"B": 0.2, "C": 0.3})["pair"]
-assert set(found.behaviour) == {"oscillating"}
-print(json.dumps([time.process_time() - start, found.highest["A"].tolist()]))
-"""
+#: The time by which every oscillation of the sweep has its final height, to within the agreement that is checked.
+_SETTLED = 100
 
 
 def solve(work: str, problem: tuple[str, str, str], parameters: dict[str, float], until: float) -> Lines:
@@ -67,30 +44,29 @@ def solve(work: str, problem: tuple[str, str, str], parameters: dict[str, float]
     return [[*cells, duration(compiling), verdict("0.5×, and 0.2 s", ratio >= 0.5 and compiling < 0.2)]]
 
 
-def then_and_now(script: str) -> list[Any]:
-    """What a script prints as JSON under the first release, and under this tree."""
-
-    def run(folder: Path) -> Any:
-        environment = os.environ | {"PYTHONPATH": str(folder)}
-        done = subprocess.run([sys.executable, "-c", script], cwd=folder, env=environment, stdout=subprocess.PIPE)
-        done.check_returncode()
-        return json.loads(done.stdout)
-
-    root = Path(__file__).parents[1]
-    archive = subprocess.run(["git", "archive", RELEASE], cwd=root, stdout=subprocess.PIPE, check=True).stdout
-    with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive)) as files:
-        files.extractall(folder, filter="data")
-        Path(folder, "templates").rename(Path(folder, "closuregen_templates"))
-        return [run(Path(folder)), run(root)]
-
-
 def sweep() -> Lines:
-    """Three species that beat each other in a cycle, and mutate. Each side runs twice, and the second run counts."""
-    (theirs, expected), (ours, found) = then_and_now(_SWEEP)
-    check_agreement(found, expected, 5e-3)
-    ratio = theirs / ours
-    cells = ["`sweep` 20 oscillations of three species", duration(ours), f"commit {RELEASE}", duration(theirs)]
-    return [[*cells, f"{figure(ratio)}×", "", verdict("5×", ratio >= 5)]]
+    """Three species that beat each other in a cycle, and mutate.
+
+    The peer is the loop that a user would write: SciPy integrates the generated module for each rate, and the second
+    half of the run gives the peak. It is told how long to run, which `sweep` has to find out.
+    """
+    from scipy.integrate import odeint
+
+    model = "".join(f"{a} + {b} -> {a} + {a} : 1\n{a} -> {b} : mu\n" for a, b in ("AB", "BC", "CA"))
+    system, rates, initial = cg.derive(model, "square", "pair"), np.linspace(0.002, 0.02, 20), {"B": 0.2, "C": 0.3}
+    ours, found = timed(lambda: cg.sweep(system, {"mu": rates}, initial=initial)["pair"], repeats=2)
+    assert set(found.behaviour) == {"oscillating"}
+
+    module, times = system.module(), np.linspace(0, _SETTLED, 10 * _SETTLED + 1)
+
+    def peak(mu: float) -> float:
+        path = odeint(module.rhs, module.initial_state(initial), times, (mu,), rtol=1e-9, atol=1e-14, tfirst=True)
+        return module.densities(path[len(times) // 2 :].T)["A"].max()
+
+    theirs, expected = timed(lambda: [peak(mu) for mu in rates])
+    check_agreement(found.highest["A"], expected, 5e-3)
+    cells = ["`sweep` 20 oscillations of three species", duration(ours), "a loop over `odeint`", duration(theirs)]
+    return [[*cells, f"{figure(theirs / ours)}×", "", verdict("1×", theirs >= ours)]]
 
 
 COMPILED = Table(

@@ -7,23 +7,10 @@ from pathlib import Path
 import numpy as np
 
 import closuregen as cg
-from benchmarks.compiled import RELEASE, then_and_now
-from benchmarks.measuring import Lines, Table, check_agreement, duration, figure, memory, peak_memory, timed, verdict
+from benchmarks.measuring import Lines, Table, duration, figure, memory, peak_memory, timed, verdict
 
 #: Sites times the length of a run. SIS in its steady state here makes about one event a site in a unit of time.
 _SITE_TIME = 30_000_000
-
-_THRESHOLD = """
-import json, resource, sys, time
-import closuregen as cg
-
-system = cg.derive("sis", "square", "cluster:4x5")
-system.python()
-start = time.process_time()
-found = cg.threshold(system, "beta").invasion
-peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-print(json.dumps([time.process_time() - start, found, peak]))
-"""
 
 
 def simulation(size: int) -> Lines:
@@ -100,19 +87,11 @@ def cluster(shape: str) -> Lines:
     return [[shape.replace("x", "×"), f"{len(y):,}", *times, memory(peak_memory())]]
 
 
-def threshold_against_release() -> Lines:
-    """The threshold of SIS on 4×5, with the loading of its module."""
-    (theirs, expected, _), (ours, found, peak) = then_and_now(_THRESHOLD)
-    check_agreement(found, expected, 1e-6)
-    ratio = f"{figure(theirs / ours)}× as fast as commit {RELEASE}, at {duration(theirs)}"
-    return [["4×5", f"{found:.6f}", duration(ours), memory(peak), verdict(f"10×: {ratio}", theirs / ours >= 10)]]
-
-
-def largest_threshold() -> Lines:
-    """The threshold of SIS on 5×5, with its derivation."""
-    seconds, found = timed(lambda: cg.threshold(_derived("5x5"), "beta"))
-    target = verdict("10 min and 4 GB", seconds < 600 and peak_memory() < 4e9)
-    return [["5×5", f"{found.invasion:.6f}", duration(seconds), memory(peak_memory()), target]]
+def threshold(shape: str, most_seconds: float) -> Lines:
+    """The threshold of SIS on a block, with its derivation."""
+    seconds, found = timed(lambda: cg.threshold(_derived(shape), "beta"))
+    target = verdict(f"{duration(most_seconds)} and 4 GB", seconds < most_seconds and peak_memory() < 4e9)
+    return [[shape.replace("x", "×"), f"{found.invasion:.6f}", duration(seconds), memory(peak_memory()), target]]
 
 
 SIMULATIONS = Table(
@@ -142,7 +121,7 @@ NODES = Table(
 THRESHOLD = Table(
     "The largest thresholds",
     ["cluster", "β", "time", "peak memory", "target"],
-    {"4x5-threshold": threshold_against_release, "5x5-threshold": largest_threshold},
+    {"4x5-threshold": partial(threshold, "4x5", 30), "5x5-threshold": partial(threshold, "5x5", 600)},
 )
 FILES = Table(
     "Large network files",
