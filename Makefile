@@ -1,22 +1,29 @@
 # Each target sets up what it needs in .venv.
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test test-thorough test-slow lint notebooks wheel bench
+# Tests and notebooks start Python anew, which is slow without bytecode. So it is written as modules are first imported.
+export PYTHONDONTWRITEBYTECODE :=
+
+.PHONY: demo test test-thorough test-gate test-slow lint notebooks wheel bench
 
 demo: .venv/installed
 	$(BIN)/closuregen compare sis --graph square --closure pair --closure cluster:2x2 --closure cluster:3x3 \
 		--set beta=0.5 --initial I=0.01 --until 100 -o out
 
-# Many tests start Python anew, which is slow without bytecode.
 test: .venv/installed-dev
-	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+	$(PYTEST)
 
 test-thorough: .venv/installed-dev
-	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal -m "thorough and not slow"
+	$(PYTEST) -m "thorough and not slow"
+
+# Both of the above, in one session.
+test-gate: .venv/installed-dev
+	$(PYTEST) -m "not slow"
 
 test-slow: .venv/installed-dev
-	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal -m slow
+	$(PYTEST) -m slow
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -43,5 +50,5 @@ bench: .venv/installed-dev
 
 .venv/installed-dev: pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev]'
+	$(BIN)/pip install --quiet --disable-pip-version-check --no-compile --editable '.[dev]'
 	touch $@ .venv/installed

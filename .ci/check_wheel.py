@@ -1,6 +1,7 @@
 """Build the source archive and the wheel, check that they are whole, and run the main jobs in fresh environments.
 
-One environment has the newest version of each dependency, and one the lowest that pyproject.toml declares.
+One environment has the newest version of each dependency, and one the lowest that pyproject.toml declares. The jobs
+run with nothing but those, so an undeclared dependency shows.
 """
 
 import os
@@ -13,16 +14,33 @@ import tempfile
 import tomllib
 import venv
 import zipfile
+from importlib.metadata import version
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 PACKAGES = {"closuregen": "closuregen", "templates": "closuregen_templates", "generated": "closuregen_generated"}
 #: What the tests read, and what the manual links to.
 SOURCE_FOLDERS = [*PACKAGES, ".ci", "benchmarks", "docs", "notebooks", "tests"]
-SOURCE_FILES = ["CITATION.cff", "CONTRIBUTING.md", "MANIFEST.in", "Makefile", "README.md", "pyproject.toml"]
+SOURCE_FILES = [
+    "CHANGELOG.md",
+    "CITATION.cff",
+    "CONTRIBUTING.md",
+    "MANIFEST.in",
+    "Makefile",
+    "README.md",
+    "pyproject.toml",
+]
 
 # The pair's module is written in lines, and the cluster's in tables.
 MAIN_JOB = "compare sis --graph square --closure pair --closure cluster:3x3 --set beta=0.5 --until 20 --runs 4 -o out"
+# The same without its simulation, whose engines take long to compile.
+CLOSED_JOBS = [
+    "solve sis --graph square --closure pair --set beta=0.5 --until 20 -o pair.png -o pair.csv",
+    "solve sis --graph square --closure cluster:3x3 --set beta=0.5 --until 20",
+    "derive sis --graph square --closure cluster:3x3 -o block.tex -o block.py",
+]
+#: The libraries on which the compiled engines depend.
+COMPILERS = ["llvmlite", "numba", "numpy"]
 OTHER_JOBS = [
     "threshold sis --graph square --closure pair --closure cluster:2x2 --vary beta",
     "sweep sis --graph square --closure pair --vary beta=0.2:1:9 -o sweep.png -o sweep.csv",
@@ -30,6 +48,7 @@ OTHER_JOBS = [
     "compare sir --graph contacts.txt --closure heterogeneous-pairwise --set beta=1 --initial I=0.1 --until 5 --runs 4",
 ]
 CONTACTS = "".join(f"{node} {(node + step) % 60}\n" for node in range(60) for step in (1, 5 + node % 7))
+EVERY_NAME = "from closuregen import *"
 EVERY_HELP = """
 from closuregen.cli import app, main
 for command in [[], *([command.name] for command in app.registered_commands)]:
@@ -61,22 +80,23 @@ def files_in(folder: str) -> list[Path]:
     return [path for path in paths if litter.isdisjoint(path.parts)]
 
 
-def lowest_versions() -> list[str]:
-    """Each dependency, and those of the `dask` extra, pinned to its lower bound."""
+def lowest_versions(extra: str = "") -> list[str]:
+    """Each dependency, with those of an extra, pinned to its lower bound."""
     project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
-    declared = project["dependencies"] + project["optional-dependencies"]["dask"]
+    declared = project["dependencies"] + project["optional-dependencies"].get(extra, [])
     if unclear := [each for each in declared if not re.fullmatch(r"[\w.\[\]-]+>=[\d.]+", each)]:
         sys.exit(f"declare {', '.join(unclear)} as NAME>=VERSION")
     return [each.replace(">=", "==") for each in declared]
 
 
-def run(folder: Path, *command: str | Path) -> None:
-    """Run a command, and show what it printed if it fails."""
+def run(folder: Path, *command: str | Path) -> str:
+    """What a command prints. If it fails, that is shown."""
     unwanted = {"PYTHONPATH", "PYTHONDONTWRITEBYTECODE"}  # without bytecode, every job would compile SymPy again
     environment = {name: value for name, value in os.environ.items() if name not in unwanted}
     done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True, timeout=1200)
     if done.returncode:
         sys.exit(f"{done.stdout}{done.stderr}failed in {folder.name}: {' '.join(map(str, command))}")
+    return done.stdout
 
 
 def build(scratch: Path) -> Path:
@@ -101,31 +121,51 @@ def require(archive: str, expected: set[Path], found: set[Path]) -> None:
         sys.exit(f"the {archive} lacks {', '.join(map(str, sorted(missing)))}")
 
 
-def install(folder: Path, *requirements: str | Path) -> Path:
-    """Make a fresh environment in a new folder, and give the place of its programs."""
-    venv.create(folder / "environment", with_pip=True)
-    tools = folder / "environment" / "bin"
-    run(folder, tools / "pip", "install", "--no-compile", "--disable-pip-version-check", *requirements)
-    return tools
+class Environment:
+    """A fresh environment, in a new folder in which its jobs run."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder, self._tools = folder, folder / "environment" / "bin"
+        venv.create(self._tools.parent)
+
+    def install(self, *requirements: str | Path) -> None:
+        pip = [sys.executable, "-m", "pip", "--disable-pip-version-check", "--python", self._tools / "python"]
+        run(self.folder, *pip, "install", "--no-compile", *requirements)
+
+    def python(self, script: str) -> str:
+        return run(self.folder, self._tools / "python", "-c", script)
+
+    def closuregen(self, *jobs: str) -> None:
+        for job in jobs:
+            run(self.folder, self._tools / "closuregen", *job.split())
+
+
+def check_newest(newest: Environment, wheel: Path) -> None:
+    """The tests run the engines. They are compiled again here only if the tests have other compilers."""
+    newest.install(wheel)
+    compilers = newest.python(f"from importlib.metadata import version; print(*map(version, {COMPILERS}))").split()
+    newest.closuregen(*(CLOSED_JOBS if compilers == [version(name) for name in COMPILERS] else [MAIN_JOB]))
+    newest.python("from closuregen_generated import sis_square_2x2, sis_square_3x3")
+    newest.python(EVERY_NAME)
+    print("the jobs run with the newest dependencies", flush=True)
+
+
+def check_lowest(lowest: Environment, wheel: Path) -> None:
+    lowest.install(wheel, *lowest_versions())
+    (lowest.folder / "contacts.txt").write_text(CONTACTS)
+    lowest.python(EVERY_HELP)
+    lowest.closuregen(MAIN_JOB, *OTHER_JOBS)
+    lowest.install(*lowest_versions("dask"))
+    lowest.python(OTHER_LIBRARIES)
+    print(f"the jobs run with {', '.join(lowest_versions('dask'))}")
 
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         wheel = build(Path(scratch))
         print(f"{wheel.name} and its source archive are whole", flush=True)
-
-        tools = install(folder := Path(scratch, "newest"), wheel)
-        run(folder, tools / "closuregen", *MAIN_JOB.split())
-        run(folder, tools / "python", "-c", "from closuregen_generated import sis_square_2x2, sis_square_3x3")
-        print("the main job runs with the newest dependencies", flush=True)
-
-        tools = install(folder := Path(scratch, "lowest"), wheel, *lowest_versions())
-        (folder / "contacts.txt").write_text(CONTACTS)
-        run(folder, tools / "python", "-c", EVERY_HELP)
-        for job in [MAIN_JOB, *OTHER_JOBS]:
-            run(folder, tools / "closuregen", *job.split())
-        run(folder, tools / "python", "-c", OTHER_LIBRARIES)
-        print(f"the jobs run with {', '.join(lowest_versions())}")
+        check_newest(Environment(Path(scratch, "newest")), wheel)
+        check_lowest(Environment(Path(scratch, "lowest")), wheel)
 
 
 if __name__ == "__main__":
