@@ -1,4 +1,4 @@
-# The public interface: each name here is in `closuregen.__all__`, and keeps working in every later release.
+# The public interface: each name here is in `closuregen.__all__`. CONTRIBUTING.md says what later releases keep.
 
 from .analysis import SteadyState as SteadyState
 from .analysis import SteadyStates as SteadyStates
@@ -30,6 +30,7 @@ from .derivation.driver import derive as derive
 from .derivation.open_hierarchy import Hierarchy as Hierarchy
 from .derivation.open_hierarchy import hierarchy as hierarchy
 from .derivation.system import System as System
+from .equations.closed import Equations as Equations
 from .fitting.estimation import fit as fit
 from .fitting.results import ClosureFit as ClosureFit
 from .fitting.results import Fit as Fit

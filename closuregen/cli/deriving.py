@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from closuregen.cli import groups as g
 from closuregen.cli import options as o
 from closuregen.cli.display import print_json, say, show, write
 from closuregen.groundwork.errors import InputError
@@ -15,23 +16,17 @@ Notation = Annotated[
 
 
 def derive(
-    model: o.Model,
-    graph: o.GraphName,
+    *,
+    deriver: g.Deriver,
     closure: o.Closure,
     open_: Annotated[bool, typer.Option("--open", help="Show the exact equations and what closes them.")] = False,
     reduced: o.Reduced = False,
-    time_step: o.TimeStep = None,
-    size: o.Size = None,
-    columns: o.Columns = None,
-    read: o.Read = None,
-    weighted: o.Weighted = False,
-    directed: o.Directed = False,
     outputs: o.SystemOutputs = None,
     target: Annotated[str | None, typer.Option(metavar="NAME", help="jax makes a .py file a JAX module.")] = None,
     set_: Annotated[
         list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="The parameters of a .ode or .xml file.")
     ] = None,
-    initial: o.Initial = None,
+    densities: g.Densities,
     fragment: o.Fragment = False,
     parts: Annotated[
         str | None, typer.Option(metavar="A,B", help="Which of model, legend, open, closure and closed to show.")
@@ -43,22 +38,13 @@ def derive(
 ) -> None:
     """Derive the closed equations, as text, as LaTeX, or for NumPy, JAX, C, R, MATLAB, XPPAUT or SBML."""
     from closuregen.codegen.headings import chosen_parts
-    from closuregen.derivation import driver
     from closuregen.derivation.system import LatexOptions
 
-    targets = _targets(outputs or [], target, has_values=bool(set_ or initial))
-    parameters, densities = o.assignments(set_, "--set"), o.assignments(initial, "--initial")
+    targets = _targets(outputs or [], target, has_values=bool(set_ or densities))
+    parameters = o.assignments(set_, "--set")
     _check_notation(notation, outputs)
     chosen = chosen_parts(parts.replace(" ", "").split(",")) if parts else None
-    nodes = o.count_from(size, "--size")
-    system = driver.derive(
-        model,
-        o.graph_from(graph, columns, read, weighted, directed),
-        closure,
-        reduced=reduced,
-        time_step=time_step,
-        size=nodes,
-    )
+    system = deriver.system(closure, reduced)
     indices = o.equations_from(equations, len(system.balances))
     in_latex = chosen or (["model", "legend", "open", "closure"] if open_ else None)
     layout: LatexOptions = {
@@ -99,12 +85,8 @@ def _targets(outputs: list[Path], name: str | None, has_values: bool) -> dict[Pa
 
 def hierarchy(
     model: o.Model,
-    graph: o.GraphName,
+    graph: g.Graph,
     order: Annotated[int, typer.Option(metavar="N", help="The most sites in a pattern that gets an equation.")],
-    columns: o.Columns = None,
-    read: o.Read = None,
-    weighted: o.Weighted = False,
-    directed: o.Directed = False,
     outputs: o.LatexOutputs = None,
     fragment: o.Fragment = False,
     equations: o.Equations = None,
@@ -116,7 +98,7 @@ def hierarchy(
     from closuregen.derivation import open_hierarchy
 
     _check_notation(notation, outputs)
-    exact = open_hierarchy.hierarchy(model, o.graph_from(graph, columns, read, weighted, directed), order)
+    exact = open_hierarchy.hierarchy(model, graph, order)
     indices = o.equations_from(equations, len(exact.patterns))
     write(
         {

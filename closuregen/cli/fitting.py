@@ -6,14 +6,15 @@ from typing import Annotated
 
 from typer import Option
 
+from closuregen.cli import groups as g
 from closuregen.cli import options as o
 from closuregen.cli.display import show
 from closuregen.groundwork.errors import ParameterError, quote
 
 
 def fit(
-    model: o.Model,
-    graph: o.GraphName,
+    *,
+    deriver: g.Deriver,
     closures: o.Closures,
     data: Annotated[Path, Option(metavar="FILE", help="A table of the time and what was observed: text or Excel.")],
     observe: Annotated[
@@ -27,9 +28,7 @@ def fit(
     set_: Annotated[
         list[str] | None, Option("--set", metavar="NAME=VALUE", help="The other parameters, and any starting guesses.")
     ] = None,
-    initial: o.Initial = None,
-    initial_nodes: o.InitialNodes = None,
-    cases: o.Cases = None,
+    condition: g.Condition,
     population: Annotated[
         str | None, Option(metavar="N", help="The number of sites, if the data are counts and not densities.")
     ] = None,
@@ -39,29 +38,21 @@ def fit(
         list[str] | None,
         Option(metavar="KEY=VALUE", help="How to read the data: sheet, encoding, dates, decimal or origin."),
     ] = None,
-    time_step: o.TimeStep = None,
-    size: o.Size = None,
-    columns: o.Columns = None,
-    read: o.Read = None,
-    weighted: o.Weighted = False,
-    directed: o.Directed = False,
     outputs: o.Outputs = None,
     as_json: o.Json = False,
 ) -> None:
     """Estimate parameters from data, with their uncertainty. A start that is not given is estimated too."""
-    from closuregen.derivation import driver
     from closuregen.fitting import estimation
 
-    network, nodes = o.graph_from(graph, columns, read, weighted, directed), o.count_from(size, "--size")
     result = estimation.fit(
-        [driver.derive(model, network, name, time_step=time_step, size=nodes) for name in dict.fromkeys(closures)],
+        deriver.systems(closures),
         data,
         observe=_observed(observe),
         fit=fitted,
         parameters=o.assignments(set_, "--set"),
-        initial=o.assignments(initial, "--initial"),
-        initial_nodes=initial_nodes,
-        cases=o.assignments(cases, "--cases") or None,
+        initial=condition.densities,
+        initial_nodes=condition.nodes,
+        cases=condition.cases or None,
         population=population,
         noise=noise,
         time_column=time_column,

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
+from closuregen.cli.grouping import with_parameters
 from closuregen.cli.options import Formats
 from closuregen.groundwork.errors import InputError
 from closuregen.groundwork.files import is_file
@@ -43,9 +44,7 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
     parameters["force"] = inspect.Parameter(
         "force", inspect.Parameter.KEYWORD_ONLY, default=False, annotation=Annotated[bool, forcing]
     )
-    run.__signature__ = inspect.Signature(list(parameters.values()))  # type: ignore[attr-defined]
-    run.__annotations__ = {name: parameter.annotation for name, parameter in parameters.items()}
-    return run
+    return with_parameters(run, parameters)
 
 
 def _check_format(path: Path, formats: Formats, arguments: dict[str, Any]) -> None:

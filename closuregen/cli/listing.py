@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from closuregen.cli import groups as g
 from closuregen.cli import options as o
 from closuregen.cli.display import print_json, show
 from closuregen.groundwork.results import Table
@@ -27,10 +28,7 @@ def options(
 
 def graph(
     name: Annotated[str, typer.Argument(metavar="G", help="Such as triangular or poisson:10, or a file.")],
-    columns: o.Columns = None,
-    read: o.Read = None,
-    weighted: o.Weighted = False,
-    directed: o.Directed = False,
+    reader: g.GraphReader,
     seed: Annotated[int, typer.Option(metavar="S", help="Picks the sample, where a graph is too large to count.")] = 0,
     outputs: o.DataOutputs = None,
     as_json: o.Json = False,
@@ -38,7 +36,7 @@ def graph(
     """Show a graph's size, degrees and clustering, and the closures that suit it."""
     from closuregen.studies.advice import survey
 
-    show(survey(o.graph_from(name, columns, read, weighted, directed), seed=seed), outputs, as_json)
+    show(survey(reader(name), seed=seed), outputs, as_json)
 
 
 def everything(as_json: o.Json = False) -> None:

@@ -3,16 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Argument, Option
 
 from closuregen.groundwork.errors import LimitError, ParameterError, quote
 from closuregen.groundwork.results import DATA_ENDINGS, PICTURE_ENDINGS
 from closuregen.groundwork.seals import SEALED_ENDINGS
-
-if TYPE_CHECKING:
-    from closuregen.graphs import Graph
 
 MAX_POINTS = 1_000_000
 
@@ -82,16 +79,6 @@ LatexOutputs = Annotated[list[Path] | None, Formats((".tex",))]
 Fragment = Annotated[bool, Option("--fragment", help="Write LaTeX without a preamble, for \\input.")]
 Equations = Annotated[str | None, Option(metavar="I-J", help="Which equations to show, from 0: 0-9,20 or all.")]
 Width = Annotated[float | None, Option(metavar="POINTS", help="The line width at which LaTeX equations break.")]
-
-
-def graph_from(name: str, columns: str | None, read: Sequence[str] | None, weighted: bool, directed: bool) -> "Graph":
-    """The graph that `--graph` names, read as the other options say."""
-    from closuregen.graphs import as_graph
-
-    options = {"columns": columns} | assignments(read, "--read")
-    for flag in options.keys() & {"weighted", "directed"}:
-        raise ParameterError(f"write --{flag}, and not --read {flag}={options[flag]}")
-    return as_graph(name, weighted=weighted, directed=directed, **options)
 
 
 def assignments(texts: Sequence[str] | None, flag: str) -> dict[str, str]:

@@ -4,11 +4,13 @@ from typing import Annotated
 
 import typer
 
+from closuregen.cli import groups as g
 from closuregen.cli import options as o
 from closuregen.cli.display import show
 
 
 def peyrard_table(
+    executor: g.Workers,
     graphs: Annotated[
         list[str] | None,
         typer.Option("--graph", metavar="G", help="4-regular, square or triangular. May be repeated. [default: all]"),
@@ -19,14 +21,11 @@ def peyrard_table(
     ] = None,
     simulate: Annotated[bool, typer.Option(help="Also find the critical points by simulation.")] = True,
     seed: Annotated[int, typer.Option(metavar="S", help="Fixes the random numbers.")] = 0,
-    scheduler: o.Scheduler = None,
     outputs: o.Outputs = None,
     as_json: o.Json = False,
 ) -> None:
     """Recompute Table 2 of Peyrard, Dieckmann and Franc (2008)."""
-    from closuregen.groundwork.parallel import scheduler_executor
     from closuregen.studies.papers import peyrard
 
-    with scheduler_executor(scheduler) as executor:
-        result = peyrard.peyrard_table(graphs, closures, simulate=simulate, seed=seed, executor=executor)
+    result = peyrard.peyrard_table(graphs, closures, simulate=simulate, seed=seed, executor=executor)
     show(result, outputs, as_json)

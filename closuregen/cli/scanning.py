@@ -4,14 +4,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from closuregen.cli import groups as g
 from closuregen.cli import options as o
 from closuregen.cli.display import say, show
 from closuregen.cli.interrupts import partial_shown
 from closuregen.groundwork.errors import ParameterError, quote
 
 if TYPE_CHECKING:
-    from closuregen.derivation.system import System
-    from closuregen.graphs import Graph
     from closuregen.studies.sweeps.correction import Correction
 
 Vary = Annotated[list[str], typer.Option(metavar="NAME=FROM:TO:COUNT", help="Evenly spaced values, or NAME=A,B,C.")]
@@ -22,11 +21,11 @@ Until = Annotated[
 
 
 def threshold(
-    model: o.Model,
-    graph: o.GraphName,
+    *,
+    deriver: g.Deriver,
     closures: o.Closures,
     vary: Annotated[str, typer.Option(metavar="NAME", help="The parameter to solve for. It needs no bracket.")],
-    set_: o.Set = None,
+    parameters: g.Parameters,
     initial: Annotated[
         list[str] | None,
         typer.Option(
@@ -46,25 +45,17 @@ def threshold(
     exponent: Annotated[
         str | None, typer.Option(metavar="BETA", help="The order parameter's exponent. [default: that of its class]")
     ] = None,
-    time_step: o.TimeStep = None,
-    size: o.Size = None,
-    columns: o.Columns = None,
-    read: o.Read = None,
-    weighted: o.Weighted = False,
-    directed: o.Directed = False,
     outputs: o.ThresholdOutputs = None,
     as_json: o.Json = False,
 ) -> None:
     """Find where a process starts to spread, and its other transitions."""
     from closuregen.studies.thresholds.table import threshold_table
 
-    parameters, start = o.assignments(set_, "--set"), o.assignments(initial, "--initial")
-    systems = _systems(model, o.graph_from(graph, columns, read, weighted, directed), closures, time_step, size)
     result = threshold_table(
-        systems,
+        deriver.systems(closures),
         vary,
         parameters,
-        initial=start,
+        initial=o.assignments(initial, "--initial"),
         invader=invader,
         extrapolated=extrapolate,
         by_transition=transitions,
@@ -75,37 +66,29 @@ def threshold(
 
 
 def steady(
-    model: o.Model,
-    graph: o.GraphName,
+    *,
+    deriver: g.Deriver,
     closure: o.Closure,
-    set_: o.Set = None,
-    initial: o.Initial = None,
+    parameters: g.Parameters,
+    densities: g.Densities,
     edges: o.Edges = False,
-    time_step: o.TimeStep = None,
-    size: o.Size = None,
-    columns: o.Columns = None,
-    read: o.Read = None,
-    weighted: o.Weighted = False,
-    directed: o.Directed = False,
     outputs: o.DataOutputs = None,
     as_json: o.Json = False,
 ) -> None:
     """Find the steady states, and their stability."""
     from closuregen.analysis import steady_states
 
-    parameters, start = o.assignments(set_, "--set"), o.assignments(initial, "--initial")
-    (system,) = _systems(model, o.graph_from(graph, columns, read, weighted, directed), [closure], time_step, size)
-    result = steady_states(system, parameters=parameters, initial=start)
+    result = steady_states(deriver.system(closure), parameters=parameters, initial=densities)
     show(result.with_edges() if edges else result, outputs, as_json)
 
 
 def sweep(
-    model: o.Model,
-    graph: o.GraphName,
+    *,
+    deriver: g.Deriver,
     closures: o.Closures,
     vary: Vary,
-    set_: o.Set = None,
-    initial: o.Initial = None,
+    parameters: g.Parameters,
+    densities: g.Densities,
     state: State = None,
     edges: o.Edges = False,
     correction: Annotated[
@@ -116,21 +99,12 @@ def sweep(
         ),
     ] = None,
     simulate: Annotated[bool, typer.Option("--simulate", help="Add simulated points, with error bars.")] = False,
-    size: o.Size = None,
-    runs: o.Runs = None,
-    seed: o.Seed = None,
+    ensemble: g.Ensemble,
     until: Until = None,
-    scheduler: o.Scheduler = None,
-    time_step: o.TimeStep = None,
-    columns: o.Columns = None,
-    read: o.Read = None,
-    weighted: o.Weighted = False,
-    directed: o.Directed = False,
     outputs: o.Outputs = None,
     as_json: o.Json = False,
 ) -> None:
     """Find the long run over one or two parameters."""
-    from closuregen.groundwork.parallel import scheduler_executor
     from closuregen.studies.sweeps import sweeping
 
     def report(result: sweeping.Sweep) -> None:
@@ -145,64 +119,42 @@ def sweep(
         show(result.with_edges() if edges else result, outputs, as_json)
 
     grid = o.grid_from(vary)
-    with partial_shown(report), scheduler_executor(scheduler) as executor:
+    line = None if correction is None else _correction_from(correction, next(iter(grid)))
+    with partial_shown(report):
         result = sweeping.sweep(
-            parameters=o.assignments(set_, "--set"),
-            initial=o.assignments(initial, "--initial"),
-            correction=None if correction is None else _correction_from(correction, next(iter(grid))),
-            systems=_systems(model, o.graph_from(graph, columns, read, weighted, directed), closures, time_step, size),
-            vary=grid,
+            deriver.systems(closures),
+            grid,
+            parameters=parameters,
+            initial=densities,
+            correction=line,
             state=state,
             simulate=simulate,
-            size=o.count_from(size, "--size"),
-            runs=runs,
-            seed=seed,
             until=until,
-            executor=executor,
+            **vars(ensemble),
         )
     report(result)
 
 
 def correct(
-    model: o.Model,
-    graph: o.GraphName,
+    *,
+    deriver: g.Deriver,
     closure: o.Closure,
     vary: Vary,
-    set_: o.Set = None,
-    initial: o.Initial = None,
+    parameters: g.Parameters,
+    densities: g.Densities,
     state: State = None,
-    size: o.Size = None,
-    runs: o.Runs = None,
-    seed: o.Seed = None,
+    ensemble: g.Ensemble,
     until: Until = None,
-    scheduler: o.Scheduler = None,
-    time_step: o.TimeStep = None,
-    columns: o.Columns = None,
-    read: o.Read = None,
-    weighted: o.Weighted = False,
-    directed: o.Directed = False,
     outputs: o.Outputs = None,
     as_json: o.Json = False,
 ) -> None:
     """Fit the rate at which a closure gives the simulated prevalence."""
-    from closuregen.groundwork.parallel import scheduler_executor
     from closuregen.studies.sweeps.correction import fit_correction
 
-    grid, parameters = o.grid_from(vary), o.assignments(set_, "--set")
-    (system,) = _systems(model, o.graph_from(graph, columns, read, weighted, directed), [closure], time_step, size)
-    with scheduler_executor(scheduler) as executor:
-        result = fit_correction(
-            system,
-            grid,
-            parameters=parameters,
-            initial=o.assignments(initial, "--initial"),
-            state=state,
-            size=o.count_from(size, "--size"),
-            runs=runs,
-            seed=seed,
-            until=until,
-            executor=executor,
-        )
+    grid, system = o.grid_from(vary), deriver.system(closure)
+    result = fit_correction(
+        system, grid, parameters=parameters, initial=densities, state=state, until=until, **vars(ensemble)
+    )
     show(result, outputs, as_json)
     say(f"apply it with: closuregen sweep ... --correction={result.slope:.6g},{result.intercept:.6g}")
 
@@ -215,13 +167,3 @@ def _correction_from(text: str, parameter: str) -> "Correction":
         raise ParameterError(f"--correction takes SLOPE,INTERCEPT, as in 1.05,-0.06; cannot read {quote(text)}")
     slope, intercept = (number(part, "each part of --correction") for part in text.split(","))
     return Correction(parameter, slope, intercept)
-
-
-def _systems(
-    model: str, graph: "Graph", closures: list[str], time_step: str | None, size: str | None
-) -> list["System"]:
-    from closuregen.derivation.driver import derive
-    from closuregen.model import as_model
-
-    process, nodes = as_model(model), o.count_from(size, "--size")
-    return [derive(process, graph, closure, time_step=time_step, size=nodes) for closure in dict.fromkeys(closures)]

@@ -11,7 +11,7 @@ from queue import Empty, SimpleQueue
 from typing import TYPE_CHECKING, Any
 
 from closuregen.groundwork import progress
-from closuregen.groundwork.dask_cluster import DaskExecutor, scheduler_executor
+from closuregen.groundwork.dask_cluster import DaskExecutor
 from closuregen.groundwork.errors import ClosuregenError
 from closuregen.groundwork.executors import DaemonThreads, ExecutorLike, as_executor
 from closuregen.groundwork.resources import usable_cores
@@ -20,7 +20,7 @@ from closuregen.groundwork.tasks import Job, Outcome, Task, checkpoint, is_insid
 if TYPE_CHECKING:
     from loky import ProcessPoolExecutor
 
-__all__ = ["ExecutorLike", "checkpoint", "run_tasks", "salvaging", "scheduler_executor", "usable_cores"]
+__all__ = ["ExecutorLike", "checkpoint", "run_tasks", "salvaging", "usable_cores"]
 
 #: Seconds of work after which it pays to start other processes.
 HEAD_START = 0.5

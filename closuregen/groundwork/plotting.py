@@ -39,6 +39,11 @@ def axes(ax: Axes | None) -> Axes:
     return _styled(pyplot.figure(figsize=SIZE, layout="constrained"))
 
 
+def name_quantity(ax: Axes, quantity: str) -> None:
+    """Add a quantity to those that the vertical axis names."""
+    ax.set_ylabel(", ".join(filter(None, [ax.get_ylabel(), quantity])))
+
+
 def legend(ax: Axes, is_beside: bool, title: str | None = None) -> None:
     """Within the axes, or beside them where the curves are too many to leave room."""
     place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1), "fontsize": "small"} if is_beside else {}

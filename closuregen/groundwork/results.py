@@ -4,7 +4,7 @@ import csv
 import json
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from html import escape
 from itertools import chain, count
@@ -50,6 +50,20 @@ def from_text(cell: str) -> str:
     return cell[1:] if as_text(cell[1:]) == cell else cell
 
 
+def as_lists(values: Any) -> Any:
+    """An array, or arrays by name, as JSON holds them: in lists, with None for NaN.
+
+    >>> as_lists({"I": [0.5, float("nan")]})
+    {'I': [0.5, None]}
+    """
+    import numpy as np  # the command line's help loads this module
+
+    if isinstance(values, Mapping):
+        return {name: as_lists(each) for name, each in values.items()}
+    array = np.asarray(values)
+    return (np.where(missing, None, array) if (missing := np.isnan(array)).any() else array).tolist()  # type: ignore[call-overload]
+
+
 @dataclass(frozen=True)
 class Table:
     """Rows of plain Python values. None is a value that does not exist. No two columns have one name.
@@ -67,6 +81,12 @@ class Table:
             numbered = (f"{title} ({number})" for number in count(2))
             names[next(name for name in chain([title], numbered) if name not in names)] = None
         object.__setattr__(self, "columns", list(names))
+
+    @classmethod
+    def of_columns(cls, *parts: Mapping[str, Sequence[Cell]]) -> "Table":
+        """The table of these columns, by title and in order. A title may recur in another part."""
+        columns = [column for part in parts for column in part.values()]
+        return cls([title for part in parts for title in part], list(zip(*columns, strict=True)))
 
     def csv(self) -> str:
         """The table with every digit."""

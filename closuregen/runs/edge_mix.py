@@ -6,18 +6,19 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from closuregen.groundwork.errors import InputError
+from closuregen.groundwork.results import as_lists
+from closuregen.runs.observables import Array, Observable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-Array = NDArray[np.float64]
+NO_EDGES = "only a model with rewire, cut or link reports its edges; leave out --edges"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class EdgeMix:
+class EdgeMix(Observable):
     """The degrees and the kinds of edge, over the same times or parameters as the densities of its result.
 
     A mean over no nodes, or a share of no edges, is NaN, and None in JSON.
@@ -61,13 +62,12 @@ class EdgeMix:
 
     def to_dict(self) -> dict[str, Any]:
         return {
-            "mean_degree": listed(self.mean_degree),
-            "mean_degrees": {state: listed(values) for state, values in self.mean_degrees.items()},
-            "shares": {kind: listed(values) for kind, values in self.shares.items()},
+            "mean_degree": as_lists(self.mean_degree),
+            "mean_degrees": as_lists(self.mean_degrees),
+            "shares": as_lists(self.shares),
         }
 
     def columns(self) -> dict[str, Any]:
-        """The same values, under the titles that tables give them."""
         found = self.to_dict()
         return {
             "mean degree": found["mean_degree"],
@@ -81,7 +81,7 @@ class EdgeMix:
 
         for index, (kind, values) in enumerate(self.shares.items(), start=len(self.states)):
             ax.plot(times, values, ":", color=plotting.colour(index), label=plotting.label(f"{kind} edges"))
-        ax.set(ylabel=f"{ax.get_ylabel()}, share of edges")
+        plotting.name_quantity(ax, "share of edges")
         below = plotting.panel_below(ax)
         for index, values in enumerate(self.mean_degrees.values()):
             below.plot(times, values, color=plotting.colour(index))
@@ -101,14 +101,9 @@ def edge_kinds(states: Sequence[str]) -> dict[str, tuple[int, int]]:
 def required(edges: EdgeMix | None) -> EdgeMix:
     """A result's edges, where a user has asked to see them."""
     if edges is None:
-        raise InputError("only a model with rewire, cut or link reports its edges; leave out --edges")
+        raise InputError(NO_EDGES)
     return edges
 
 
 def _quotient(top: Array, bottom: Array) -> Array:
     return np.where(bottom > 0, top / np.where(bottom > 0, bottom, 1.0), np.nan)
-
-
-def listed(values: Array) -> object:
-    """An array as lists, with None for NaN."""
-    return np.where(np.isnan(values), None, values).tolist()  # type: ignore[call-overload]

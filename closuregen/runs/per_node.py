@@ -10,12 +10,11 @@ from numpy.typing import NDArray
 from closuregen.groundwork.errors import InputError, note, quote, suggest
 from closuregen.groundwork.inputs import known_name
 from closuregen.groundwork.results import Table
+from closuregen.runs.observables import Array, Observable
 from closuregen.runs.start_rule import StartRule
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-Array = NDArray[np.float64]
 
 #: The most nodes that are drawn.
 MAX_DRAWN = 499
@@ -29,7 +28,7 @@ class NetworkEdges(NamedTuple):
     is_directed: bool = False
 
 
-class PerNode(Mapping[str, Mapping[str, Array]]):
+class PerNode(Mapping[str, Mapping[str, Array]], Observable):
     """By a node's label and a state, its probability at each time. `array` holds all, as `(states, nodes, times)`.
 
     Attributes

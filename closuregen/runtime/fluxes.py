@@ -1,7 +1,5 @@
 """Each reaction's flux along a solution."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from closuregen.groundwork.errors import NumericalError
@@ -47,8 +45,3 @@ class Fluxes(LazyList[Array]):
         if not np.isfinite(found := np.hstack(parts)).all():
             raise NumericalError(f"a flux of {dynamics.closure} is not finite")
         return found.reshape(-1, *times.shape)
-
-
-def as_json(fluxes: Sequence[Array]) -> dict[str, list[list[float]]]:
-    """The key `fluxes`, where there are any."""
-    return {"fluxes": [flux.tolist() for flux in fluxes]} if fluxes else {}

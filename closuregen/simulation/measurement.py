@@ -5,13 +5,11 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from closuregen.groundwork.errors import ParameterError, quote
 from closuregen.groundwork.inputs import known_name
-from closuregen.runs.edge_mix import listed
-
-Array = NDArray[np.float64]
+from closuregen.groundwork.results import as_lists
+from closuregen.runs.observables import Array, Observable
 
 #: A state for each site in order, with None for any state; or a mapping from some of the sites to their states.
 Configuration = Sequence[str | None] | Mapping[int, str]
@@ -93,8 +91,8 @@ class Measurement:
         return {
             "edges": [list(edge) for edge in self.edges],
             "copies": self.copies,
-            "probabilities": listed(mean),
-            "standard_errors": None if error is None else listed(error),
+            "probabilities": as_lists(mean),
+            "standard_errors": None if error is None else as_lists(error),
         }
 
     def _count(self, fixed: Sequence[tuple[int, int]]) -> Array:
@@ -102,6 +100,16 @@ class Measurement:
         for site, state in fixed:
             inside &= np.indices(inside.shape, sparse=True)[site] == state
         return self._counts[:, :, inside].sum(axis=2)
+
+
+@dataclass(frozen=True, eq=False)
+class Patterns(Observable):
+    """The measured patterns of a simulation, by label."""
+
+    measured: Mapping[str, Measurement]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {label: measurement.to_dict() for label, measurement in self.measured.items()}
 
 
 def _ratio(top: Array, bottom: Array) -> Estimate:

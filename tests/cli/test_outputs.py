@@ -41,7 +41,7 @@ def no_work(monkeypatch):
     def work(*arguments, **options):
         pytest.fail("the work began")
 
-    for name in ("cli.options.graph_from", "studies.drawing.draw", "studies.peyrard.peyrard_table"):
+    for name in ("graphs.as_graph", "studies.drawing.draw", "studies.papers.peyrard.peyrard_table"):
         monkeypatch.setattr(f"closuregen.{name}", work)
 
 
@@ -89,7 +89,7 @@ def test_the_files_of_a_folder_are_checked_before_the_simulation(run, monkeypatc
     Path("sirs_net_node_pair.tex").write_text("mine")
     with monkeypatch.context() as patch:
         patch.setattr(
-            "closuregen.studies.comparison.comparing.simulate", lambda *_, **__: pytest.fail("the work began")
+            "closuregen.studies.comparison.comparing.planned_runs", lambda *_, **__: pytest.fail("the work began")
         )
         assert "nodes.csv: it is one of the inputs" in refusal(run, f"{line} --per-node -o . --force")
         assert "--force" in refusal(run, f"{line} -o .")

@@ -12,8 +12,9 @@ from contextlib import contextmanager
 import pytest
 
 from closuregen.groundwork import dask_cluster, parallel, progress
+from closuregen.groundwork.dask_cluster import scheduler_executor
 from closuregen.groundwork.errors import ClosuregenError, ClosuregenWarning, InputError, ParameterError, warn
-from closuregen.groundwork.parallel import run_tasks, scheduler_executor
+from closuregen.groundwork.parallel import run_tasks
 from closuregen.simulation import simulate
 
 SIS = {"model": "sis", "parameters": {"beta": 1}, "initial": {"I": 0.5}, "seed": 5}

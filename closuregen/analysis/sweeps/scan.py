@@ -18,7 +18,8 @@ from closuregen.analysis.sweeps.points import BISTABLE, UNFINISHED, Point, explo
 from closuregen.analysis.sweeps.sweep_grid import SweepGrid
 from closuregen.groundwork.errors import NumericalError, warn
 from closuregen.groundwork.parallel import ExecutorLike, run_tasks, salvaging
-from closuregen.runs.edge_mix import EdgeMix, listed
+from closuregen.groundwork.results import as_lists
+from closuregen.runs.edge_mix import EdgeMix
 from closuregen.runtime.changing_edges import edge_mix, watch_largest_degree
 from closuregen.runtime.ode_system import Array
 
@@ -80,13 +81,6 @@ class Scan:
             "transitions": [each.to_dict() for each in self.transitions],
             **({"edges": self.edges.to_dict()} if self.edges else {}),
         }
-
-
-def as_lists(values: Array | Mapping[str, Array]) -> object:
-    """Arrays as lists, with None for NaN."""
-    if isinstance(values, Mapping):
-        return {name: as_lists(array) for name, array in values.items()}
-    return listed(values)
 
 
 def scan(sweep_grids: Sequence[SweepGrid], executor: ExecutorLike | None = None) -> list[Scan]:

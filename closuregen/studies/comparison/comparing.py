@@ -1,9 +1,7 @@
 """Comparing closures with simulation: those that are named, or a ladder of those that suit."""
 
-import time
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
 from functools import cache, partial
 from typing import Any
 
@@ -12,39 +10,35 @@ import numpy as np
 from closuregen.closures.registry import ClosureLike
 from closuregen.derivation.driver import derive, problem_of
 from closuregen.derivation.system import System
-from closuregen.graphs import Generic, GraphLike, as_graph, node_labels, node_states
-from closuregen.groundwork import progress
+from closuregen.graphs import Generic, GraphLike, as_graph, node_labels
 from closuregen.groundwork.errors import (
     ClosureError,
-    InputError,
     LimitError,
     NumericalError,
     ParameterError,
-    note,
     recorded_warnings,
     warn,
 )
-from closuregen.groundwork.inputs import known_name, number
+from closuregen.groundwork.inputs import NamedNumbers, known_name, number
 from closuregen.groundwork.outputs import plan_in_folders
 from closuregen.groundwork.parallel import ExecutorLike
 from closuregen.model import ModelLike, as_model
-from closuregen.model.start import start_rule
 from closuregen.runs.default_times import first_times
+from closuregen.runs.ensemble import Ensemble
+from closuregen.runs.initial_condition import InitialCondition, NodeStates
 from closuregen.runtime.solution import Solution
 from closuregen.runtime.solving import solve
-from closuregen.runtime.starts import NodeStates
-from closuregen.simulation import Simulation, simulate
-from closuregen.simulation.rules import checked_time_step
+from closuregen.simulation.experiment import Experiment
+from closuregen.simulation.recording import Recording
+from closuregen.simulation.simulator import planned_runs
+from closuregen.studies.comparison.climb import Climb
 from closuregen.studies.comparison.ladder import ladder
 from closuregen.studies.comparison.result import Comparison, file_names
-from closuregen.studies.comparison.sufficiency import Distance, Sufficiency, distance_of
 
 #: Warn if there are fewer initial cases than this, or if over this share of the runs, but not all, die out early.
 FEW_CASES, _LOST_SHARE = 10, 0.1
 #: The seconds that a ladder may take by default.
 BUDGET = 60.0
-#: From this many equations on, the time grows in proportion to them; and each takes at least these seconds.
-_LARGE, _LEAST_SECONDS = 100_000, 3e-6
 #: In a climb, the closures of up to this many equations have a say in the output times. They stray the farthest.
 _FORESEEN = 300
 
@@ -54,8 +48,8 @@ def compare(
     graph: GraphLike,
     closures: ClosureLike | Sequence[ClosureLike] | None = None,
     *,
-    parameters: Mapping[str, float | str] | None = None,
-    initial: Mapping[str, float | str] | None = None,
+    parameters: NamedNumbers | None = None,
+    initial: NamedNumbers | InitialCondition | None = None,
     times: Iterable[float] | None = None,
     until: float | str | None = None,
     state: str | None = None,
@@ -67,7 +61,7 @@ def compare(
     weighted: bool = False,
     directed: bool = False,
     initial_nodes: NodeStates | None = None,
-    cases: Mapping[str, float | str] | None = None,
+    cases: NamedNumbers | None = None,
     per_node: bool = False,
     tolerance: float | str | None = None,
     budget: float | str | None = None,
@@ -98,10 +92,12 @@ def compare(
     >>> compare("sis", "square", tolerance=0.02, **setting).sufficient
     'pair'
     """
+    ensemble, condition = Ensemble.of(size, runs, seed, executor), InitialCondition.of(initial, initial_nodes, cases)
     model, graph = as_model(model), as_graph(graph, weighted=weighted, directed=directed)
-    moments, rule = first_times(times, until, checked_time_step(model, time_step)), start_rule(model)
     if isinstance(graph, Generic):
         graph.realise(size, np.random.default_rng())  # refuses, before anything is derived
+    experiment = Experiment.of(model, graph, ensemble.size, parameters, time_step, condition)
+    moments, rule = first_times(times, until, experiment.time_step), experiment.start.rule
     if state is None:
         state = "I" if "I" in model.states else rule.affected[0]
     state = known_name(state, model.states, "state")
@@ -117,43 +113,24 @@ def compare(
     if not rungs:
         raise ClosureError(f"no usual closure suits {model.name} on {graph.name}; name one, to learn why")
     plan_in_folders(file_names(model, graph, rungs, per_node))
-    if not (initial or cases) and initial_nodes is None:
+    if condition.is_default:
         rule.announce()
-        initial = rule.densities(None)
-    if initial_nodes is not None:  # a file is read once
-        assigned = node_states(graph, model.states, initial_nodes, rule)
-        initial_nodes = {label: model.states[at] for label, at in zip(node_labels(graph), assigned, strict=True)}
-    start: dict[str, Any] = {"initial": initial or None, "initial_nodes": initial_nodes, "cases": cases or None}
-    simulated = partial(
-        simulate,
-        model,
-        graph,
-        parameters=parameters,
-        size=size,
-        runs=runs,
-        seed=seed,
-        time_step=time_step,
-        executor=executor,
-        per_node=per_node,
-        **start,
-    )
-    if cases and graph.nodes is None:  # only the simulation knows the size of its graph
-        with recorded_warnings(silent=True):
-            start = {"initial": simulated(times=[0], runs=1).initial}
+    start = _closures_start(experiment)
 
     def solved(system: System) -> Solution:
         by_node = per_node and system.is_by_node
         return solve(system, parameters=parameters, times=moments, until=until, per_node=by_node, **start)
 
     # With `until`, each run adds the times that it needs to those of the runs before, and the simulation is the last.
-    climb, climbs = _Climb(solved), closures is None or within is not None
+    climb, climbs = Climb(solved), closures is None or within is not None
     for name, system in {} if climbs else named.items():
         climb.add(name, system)
         moments = climb.solutions[name].times if name in climb.solutions else moments
     for name in [name for name in rungs if climbs and until is not None and rungs[name] <= _FORESEEN]:
         with suppress(NumericalError, ClosureError, LimitError), recorded_warnings(silent=True):  # the climb will say
             moments = solved(rung(name)).times
-    simulation = simulated(times=moments, until=until)
+    recording = Recording.of(experiment, moments, per_node=per_node)
+    simulation = planned_runs(experiment, ensemble, recording, adds_times=until is not None)()
     moments, until = simulation.times, None
     for name in [name for name, run in climb.solutions.items() if len(run.times) < len(moments)]:
         with recorded_warnings(silent=True):
@@ -164,60 +141,15 @@ def compare(
     return result
 
 
-@dataclass
-class _Climb:
-    """The closures solved so far."""
-
-    solve: Callable[[System], Solution]
-    systems: dict[str, System] = field(default_factory=dict)
-    solutions: dict[str, Solution] = field(default_factory=dict)
-    failures: dict[str, str] = field(default_factory=dict)
-
-    def add(self, name: str, system: System) -> None:
-        with progress.task(f"Solving {name}"):
-            try:
-                self.solutions[name] = self.solve(system)
-            except NumericalError as failure:
-                self.failures[name] = str(failure)
-                self.solutions.pop(name, None)
-                warn(f"{name} has no result to compare: {failure}")
-        self.systems[name] = system
-
-    def ascend(
-        self,
-        rungs: Mapping[str, int],
-        system_of: Callable[[str], System],
-        budget: float,
-        simulation: Simulation,
-        tolerance: float | None,
-    ) -> Sufficiency | None:
-        """Add one after another, given their sizes. The first is added whatever it takes."""
-        end, pace, refusals = time.monotonic() + budget, _LEAST_SECONDS, list[InputError]()
-        distances, ending = dict[str, Distance](), "there is no larger one to try"
-        for name, size in rungs.items():
-            began = time.monotonic()
-            try:
-                if self.systems and began + size * pace > end:
-                    raise progress.OutOfTimeError
-                with progress.deadline(end if self.systems else None):
-                    self.add(name, system := system_of(name))
-            except progress.OutOfTimeError:
-                ending = f"the budget of {budget:g} s does not reach to {name}"
-                if tolerance is None:
-                    note(ending)
-                break
-            except (ClosureError, LimitError) as refusal:
-                refusals.append(refusal)
-                note(f"{name} is left out: {refusal}")
-                continue
-            if name in self.solutions:
-                distances[name] = distance_of(self.solutions[name], len(system.variables), simulation)
-            if tolerance is not None and Sufficiency(tolerance, simulation, distances).is_settled:
-                break
-            pace = (time.monotonic() - began) / size if size > _LARGE else pace
-        if refusals and not self.systems:
-            raise refusals[0]
-        return None if tolerance is None else Sufficiency(tolerance, simulation, distances, ending)
+def _closures_start(experiment: Experiment) -> dict[str, Any]:
+    """The start of the simulation, as the closures take it. No file is read again, and cases become their share."""
+    start = experiment.start
+    if start.fixed is not None:
+        states = (start.rule.states[code] for code in start.fixed)
+        return {"initial_nodes": dict(zip(node_labels(experiment.graph), states, strict=True))}
+    if start.cases and experiment.graph.nodes is None:  # a graph that is drawn may differ in size from the request
+        start = start.on(experiment.adjacency().nodes)
+    return {"initial": start.densities}
 
 
 def _named(

@@ -18,7 +18,9 @@ from closuregen.groundwork.outputs import write_files
 from closuregen.groundwork.results import Cell, Result, Table
 from closuregen.model import Model
 from closuregen.runs.default_times import durations
+from closuregen.runs.observables import Observable
 from closuregen.runs.per_node import PerNode
+from closuregen.runs.time_series import TimeSeries
 from closuregen.runtime.solution import Solution
 from closuregen.simulation import Simulation
 from closuregen.studies.comparison.sufficiency import Sufficiency
@@ -83,46 +85,32 @@ class Comparison(Result):
         return {name: self._rms(own.array - simulated.array) for name, own in closed.items() if simulated}
 
     def to_dict(self) -> dict[str, Any]:
-        errors, rms = self.errors, self.rms_errors
-        closures: dict[str, dict[str, Any]] = {
+        errors = {
+            "error": self.errors,
+            "rms_error": self.rms_errors,
+            "major_error": self.major_errors,
+            "node_error": self.node_errors,
+        }
+        closures = {
             name: {
                 "equations": len(self.systems[name].variables),
-                "error": errors[name],
-                "rms_error": rms[name],
-                "densities": {state: values.tolist() for state, values in solution.densities.items()},
-                **({"edges": solution.edges.to_dict()} if solution.edges else {}),
+                **{key: by_closure[name] for key, by_closure in errors.items() if name in by_closure},
+                **{key: each.to_dict() for key, each in _compared(solution).items()},
             }
             for name, solution in self.solutions.items()
         }
-        simulated, closed = self._nodes()
-        for key, values in (("major_error", self.major_errors), ("node_error", self.node_errors)):
-            for name, value in values.items():
-                closures[name][key] = value
-        for name, own in closed.items():
-            closures[name]["per_node"] = own.to_dict()
+        simulation = self.simulation.to_dict()
         return {
-            **({"per_node": simulated.to_dict()} if simulated else {}),
-            "times": self.simulation.times.tolist(),
+            **{key: simulation[key] for key in ("per_node", "times") if key in simulation},
             "closures": closures,
-            "simulation": self.simulation.to_dict(),
+            "simulation": simulation,
             "failures": dict(self.failures),
             **(self._sufficiency.to_dict() if self._sufficiency else {}),
         }
 
     def table(self) -> Table:
         """Each closure's size and error. The simulation's row gives its own standard errors."""
-        simulation, errors, rms = self.simulation, self.errors, self.rms_errors
-        rows: list[list[Cell]] = [
-            [name, len(self.systems[name].variables), errors[name], rms[name], float(run.densities[self.state][-1])]
-            for name, run in self.solutions.items()
-        ]
-        rows += [[f"{name} (failed)", len(self.systems[name].variables), None, None, None] for name in self.failures]
-        noise = np.array(list((simulation.standard_errors or {}).values()))
-        spread = [float(noise.max()), self._rms(noise)] if noise.size else [None, None]
-        rows.append(["simulation", None, *spread, float(simulation.densities[self.state][-1])])
-        final = f"{self.state} at t = {simulation.times[-1]:g}"
-        rounded = [[float(f"{cell:.4g}") if isinstance(cell, float) else cell for cell in row] for row in rows]
-        return Table(["closure", "equations", "largest error", "rms error", final], rounded)
+        return self._error_table({})
 
     def node_table(self) -> Table:
         """With `per_node`, each node's risk at the last time: as simulated, in that order, and by each closure."""
@@ -143,17 +131,26 @@ class Comparison(Result):
 
     def _tables(self) -> list[Table]:
         """The table, with a further column for each further kind of error; and that of the nodes."""
-        table = self.table()
-        for title, errors in (
-            ("against major outbreaks", self.major_errors),
-            ("rms error of a node", self.node_errors),
-        ):
-            if errors:
-                cells = (float(f"{errors[row[0]]:.4g}") if row[0] in errors else None for row in table.rows)
-                table = Table(
-                    [*table.columns, title], [[*row, cell] for row, cell in zip(table.rows, cells, strict=True)]
-                )
+        further = {"against major outbreaks": self.major_errors, "rms error of a node": self.node_errors}
+        table = self._error_table({title: errors for title, errors in further.items() if errors})
         return [table, self.node_table()] if self.simulation.per_node else [table]
+
+    def _error_table(self, further: Mapping[str, Mapping[str, float]]) -> Table:
+        """A row for each closure and one for the simulation, to four digits."""
+        simulation, errors, rms = self.simulation, self.errors, self.rms_errors
+        sizes = {name: len(system.variables) for name, system in self.systems.items()}
+        rows: list[list[Cell]] = [
+            [name, sizes[name], errors[name], rms[name], float(run.densities[self.state][-1])]
+            for name, run in self.solutions.items()
+        ]
+        rows += [[f"{name} (failed)", sizes[name], None, None, None] for name in self.failures]
+        noise = np.array(list((simulation.standard_errors or {}).values()))
+        spread = [float(noise.max()), self._rms(noise)] if noise.size else [None, None]
+        rows.append(["simulation", None, *spread, float(simulation.densities[self.state][-1])])
+        rows = [[*row, *(by_closure.get(str(row[0])) for by_closure in further.values())] for row in rows]
+        final = f"{self.state} at t = {simulation.times[-1]:g}"
+        rounded = [[float(f"{cell:.4g}") if isinstance(cell, float) else cell for cell in row] for row in rows]
+        return Table(["closure", "equations", "largest error", "rms error", final, *further], rounded)
 
     def _nodes(self) -> tuple[PerNode | None, dict[str, PerNode]]:
         simulated = self.simulation.per_node
@@ -162,15 +159,11 @@ class Comparison(Result):
 
     def series(self) -> Table:
         """Every density over time, simulated and closed: what a `.csv` file holds."""
-        simulated = (self.simulation.with_edges() if self.simulation.edges else self.simulation).means_table()
-        names = ["time", *(f"simulation {column}" for column in simulated.columns[1:])]
-        curves = {f"{name} {s}": v.tolist() for name, run in self.solutions.items() for s, v in run.densities.items()}
-        for name, run in self.solutions.items():
-            curves |= {
-                f"{name} {title}": values for title, values in (run.edges.columns() if run.edges else {}).items()
-            }
-        rows = [[*row, *values] for row, *values in zip(simulated.rows, *curves.values(), strict=True)]
-        return Table([*names, *curves], rows)
+        simulated = _compared(self.simulation)
+        parts: list[tuple[str, Observable | None]] = [("simulation", each) for each in simulated.values()]
+        parts += [(name, run.observables.get(key)) for key in simulated for name, run in self.solutions.items()]
+        named = ({f"{name} {title}": row for title, row in each.columns().items()} for name, each in parts if each)
+        return Table.of_columns({"time": self.simulation.times.tolist()}, *named)
 
     def plot(self, ax: "Axes | None" = None, *, state: str | None = None) -> "Axes":
         """Draw one state's density by each closure, and as simulated, with two standard errors at some of the times."""
@@ -232,6 +225,11 @@ class Comparison(Result):
     def _deviation(self, name: str, means: Mapping[str, np.ndarray] | None = None) -> np.ndarray:
         closed = self.solutions[name].densities
         return np.array([closed[state] - mean for state, mean in (means or self.simulation.densities).items()])
+
+
+def _compared(run: TimeSeries) -> dict[str, Observable]:
+    """The observables that a comparison reports: all but the fluxes."""
+    return {name: each for name, each in run.observables.items() if name != "fluxes"}
 
 
 def _marked(times: np.ndarray, values: np.ndarray) -> np.ndarray:

@@ -1,7 +1,6 @@
 """A closure's estimate of a pattern's probabilities, compared with simulation (Rogers 2011, section 3.2)."""
 
 import functools
-import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -10,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from closuregen.groundwork.errors import ClosureError, NumericalError, ParameterError, quote, suggest, warn
-from closuregen.groundwork.results import Cell, Result, Table
+from closuregen.groundwork.results import Cell, Result, Table, as_lists
 from closuregen.runs.default_times import durations
 from closuregen.simulation import Measurement, Simulation
 from closuregen.simulation.measurement import Configuration
@@ -69,7 +68,7 @@ class Judgement(Result):
             for name, rows in {MEASURED: self.measured, **self.guesses}.items()
             for state, values in self._by_state(rows).items()
         }
-        return Table(["time", *columns], list(zip(self.times.tolist(), *columns.values(), strict=True)))
+        return Table.of_columns({"time": self.times.tolist()}, columns)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Stack the probabilities: a panel for the truth, and one for each guess with the truth dotted over it."""
@@ -99,10 +98,7 @@ class Judgement(Result):
 
     def _by_state(self, rows: Array | None) -> dict[str, list[Cell]]:
         columns = np.full(self.measured.shape, np.nan).T if rows is None else rows.T
-        return {
-            state: [None if math.isnan(value) else value for value in column.tolist()]
-            for state, column in zip(self.states, columns, strict=True)
-        }
+        return as_lists(dict(zip(self.states, columns, strict=True)))
 
 
 def judge_closure(

@@ -14,6 +14,7 @@ from closuregen.groundwork.errors import ClosureError, GraphError, InputError, N
 from closuregen.groundwork.parallel import ExecutorLike, run_tasks
 from closuregen.groundwork.progress import reported_to, task
 from closuregen.groundwork.results import Cell, Result, Table
+from closuregen.model import Model
 from closuregen.simulation import simulate
 
 if TYPE_CHECKING:
@@ -171,7 +172,7 @@ def _selected(
 def _threshold(entry: tuple[str, str]) -> Threshold:
     graph, closure = entry
     with reported_to(None):
-        return first_threshold(derive("sis", f"peyrard:{graph}", closure), "beta")
+        return first_threshold(derive(Model.builtin("sis"), f"peyrard:{graph}", closure), "beta")
 
 
 def _is_fold(found: Threshold) -> bool:
@@ -183,7 +184,7 @@ def _critical_point(lattice: str, seed: int, executor: ExecutorLike | None) -> f
 
     def excess(beta: float) -> float:
         run = simulate(
-            "sis",
+            Model.builtin("sis"),
             lattice,
             parameters={"beta": beta},
             initial={"I": 1},
@@ -197,7 +198,7 @@ def _critical_point(lattice: str, seed: int, executor: ExecutorLike | None) -> f
         return float(late / early - (_TIMES[1] / _TIMES[0]) ** -_DECAY_EXPONENT)
 
     # This closure lies some 5 to 10% below the truth, which brackets the search.
-    low = first_threshold(derive("sis", lattice, "normalized-bethe:3"), "beta").persistence
+    low = first_threshold(derive(Model.builtin("sis"), lattice, "normalized-bethe:3"), "beta").persistence
     assert low is not None
     high, tried = 1.2 * low, {}
     for _ in range(_BISECTIONS):

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from closuregen.groundwork.errors import LimitError, ModelError, NumericalError, ParameterError
 from closuregen.groundwork.inputs import known_name, number
-from closuregen.groundwork.results import Result, Table
+from closuregen.groundwork.results import Result, Table, as_lists
 from closuregen.model import DEGREE, Dependence, evaluate
 from closuregen.model.reactions import beyond_sites_and_edges
 from closuregen.simulation import Simulation
@@ -49,16 +49,13 @@ class SensitivityBand(Result):
     high: Mapping[str, Array]
 
     def to_dict(self) -> dict[str, Any]:
-        curves = {
-            name: {state: values.tolist() for state, values in getattr(self, name).items()}
-            for name in ("measured", "unmoved", "low", "high")
-        }
-        return {"divergence": self.divergence, "times": self.times.tolist(), **curves}
+        curves = {"measured": self.measured, "unmoved": self.unmoved, "low": self.low, "high": self.high}
+        return {"divergence": self.divergence, "times": self.times.tolist(), **as_lists(curves)}
 
     def table(self) -> Table:
         plain = self.to_dict()
         columns = {f"{s} {name}": plain[name][s] for s in self.measured for name in ("low", "measured", "high")}
-        return Table(["time", *columns], list(zip(plain["times"], *columns.values(), strict=True)))
+        return Table.of_columns({"time": plain["times"]}, columns)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw each measured density in its band."""

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
-from closuregen.analysis.sweeps.scan import as_lists, scan
+from closuregen.analysis.sweeps.scan import scan
 from closuregen.analysis.sweeps.sweep_grid import SweepGrid, checked_grid, shown_state
 from closuregen.groundwork.errors import InputError, ParameterError, warn
 from closuregen.groundwork.inputs import NamedNumbers, Numbers, number
 from closuregen.groundwork.parallel import ExecutorLike
-from closuregen.groundwork.results import Result, Table
+from closuregen.groundwork.results import Result, Table, as_lists
 from closuregen.runs.ensemble import Ensemble
 from closuregen.runtime.batch import numbers
 from closuregen.runtime.interface import SystemLike

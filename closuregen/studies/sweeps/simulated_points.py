@@ -9,11 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from closuregen.analysis.sweeps.points import UNFINISHED
-from closuregen.analysis.sweeps.scan import as_lists, places
+from closuregen.analysis.sweeps.scan import places
 from closuregen.analysis.sweeps.sweep_grid import SweepGrid
 from closuregen.groundwork.errors import InputError, LimitError, ParameterError, warn
 from closuregen.groundwork.inputs import known_name, number
 from closuregen.groundwork.parallel import run_tasks, salvaging
+from closuregen.groundwork.results import as_lists
 from closuregen.runs.ensemble import Ensemble
 from closuregen.runs.initial_condition import InitialCondition
 from closuregen.runtime.interface import SystemLike

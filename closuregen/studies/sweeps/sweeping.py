@@ -10,12 +10,12 @@ import numpy as np
 from closuregen.analysis.equilibria.long_run import OSCILLATING, STEADY
 from closuregen.analysis.equilibria.stability import UNSTABLE
 from closuregen.analysis.sweeps.branches import Other
-from closuregen.analysis.sweeps.scan import Scan, as_lists, scan
+from closuregen.analysis.sweeps.scan import Scan, scan
 from closuregen.analysis.sweeps.sweep_grid import SweepGrid, checked_grid, shown_state
 from closuregen.groundwork.errors import InputError
 from closuregen.groundwork.inputs import NamedNumbers, Numbers, known_name
 from closuregen.groundwork.parallel import ExecutorLike, salvaging
-from closuregen.groundwork.results import Cell, Result, Table
+from closuregen.groundwork.results import Cell, Result, Table, as_lists
 from closuregen.runs.edge_mix import required
 from closuregen.runs.ensemble import Ensemble
 from closuregen.runtime.changing_edges import with_room

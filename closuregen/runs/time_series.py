@@ -1,0 +1,113 @@
+"""The base of the results in time, which makes their JSON, table and plot from their named observables."""
+
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, Self
+
+from closuregen.groundwork.errors import InputError
+from closuregen.groundwork.results import Result, Table
+from closuregen.runs.edge_mix import NO_EDGES, EdgeMix
+from closuregen.runs.observables import Array, Densities, Fluxes, Observable
+from closuregen.runs.per_node import PerNode
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+#: The observables that tables and plots show only on request, each with the reason why a result may lack it.
+ON_REQUEST = {
+    "fluxes": "fluxes are not defined in discrete time; leave out --fluxes or the time step",
+    "edges": NO_EDGES,
+}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class TimeSeries(Result):
+    """What a solved or a simulated run gives at each of its times.
+
+    A further observable needs a field here, a line in `observables`, and its own subclass of `Observable`.
+
+    Attributes
+    ----------
+    times
+        As they were asked for, or the default ones.
+    densities
+        For each state, its density at each time.
+    fluxes
+        For each reaction in order, its events for each site and unit of time, at each time. Discrete time has none.
+    edges
+        On a network that changes, the mean degrees and the shares of the kinds of edge at each time; otherwise None.
+    per_node
+        If it was asked for: by a node's label and a state, its probability at each time.
+    """
+
+    times: Array = field(repr=False)
+    densities: Mapping[str, Array] = field(repr=False)
+    fluxes: Sequence[Array] = field(default=(), repr=False)
+    edges: EdgeMix | None = field(default=None, repr=False)
+    per_node: Mapping[str, Mapping[str, Array]] = field(default_factory=dict, repr=False)
+    _requested: frozenset[str] = field(default=frozenset(), repr=False)
+
+    @property
+    def observables(self) -> dict[str, Observable]:
+        """Those that the run has, by their keys in the JSON."""
+        found: dict[str, Observable] = {"densities": Densities(list(self.densities), list(self.densities.values()))}
+        if self.fluxes:
+            titles = [f"flux {number}" for number in range(1, len(self.fluxes) + 1)]
+            found["fluxes"] = Fluxes(titles, self.fluxes, first_colour=len(self.densities))
+        if self.edges:
+            found["edges"] = self.edges
+        if isinstance(self.per_node, PerNode):
+            found["per_node"] = self.per_node
+        return found
+
+    def showing(self, *names: str) -> Self:
+        """The same result, with these observables in its table and its plot too."""
+        for name in names:
+            if name not in self.observables:
+                raise InputError(ON_REQUEST.get(name, f"this result has no observable called {name!r}"))
+        return replace(self, _requested=self._requested.union(names))
+
+    def with_fluxes(self) -> Self:
+        """The same result, with the fluxes in its table and its plot as `flux 1`, `flux 2` and so on."""
+        return self.showing("fluxes")
+
+    def with_edges(self) -> Self:
+        """The same result, with a changing network's mean degrees and shares of edges in its table and its plot."""
+        return self.showing("edges")
+
+    def to_dict(self) -> dict[str, Any]:
+        entries = {key: value for name, each in self.observables.items() for key, value in each.entries(name).items()}
+        return {**self._facts(), "times": self.times.tolist(), **entries}
+
+    def table(self) -> Table:
+        """A row for each time or, with `per_node`, the nodes ranked by their risk."""
+        return self.per_node.table() if isinstance(self.per_node, PerNode) else self._table_in_time()
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the densities against time, with what else was requested. With `per_node`, draw the network."""
+        return self.per_node.plot(ax) if isinstance(self.per_node, PerNode) else self._plot_in_time(ax)
+
+    @abstractmethod
+    def _facts(self) -> dict[str, Any]:
+        """The entries of the JSON that are no observables."""
+
+    def _shown(self) -> list[Observable]:
+        return [each for name, each in self.observables.items() if name in self._requested or name not in ON_REQUEST]
+
+    def _table_in_time(self) -> Table:
+        return Table.of_columns({"time": self.times.tolist()}, *(each.columns() for each in self._shown()))
+
+    def _plot_in_time(self, ax: "Axes | None", title: str = "", legend_title: str | None = None) -> "Axes":
+        from closuregen.groundwork import plotting
+
+        ax = plotting.axes(ax)
+        ax.set(xlabel="time", ylabel="")
+        panels = len(ax.figure.axes)
+        for each in self._shown():
+            each.draw(ax, self.times)
+        is_crowded = len(ax.figure.axes) > panels  # an observable took part of the room for a panel of its own
+        if title:
+            ax.set_title(plotting.label(title), fontsize="medium", wrap=is_crowded)
+        plotting.legend(ax, is_beside=is_crowded, title=legend_title)
+        return ax
