@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 #: The observables that tables and plots show only on request, each with the reason why a result may lack it.
 ON_REQUEST = {
-    "fluxes": "fluxes are not defined in discrete time; leave out --fluxes or the time step",
+    "fluxes": "fluxes are not defined in discrete time: they need continuous time, and a module that has `fluxes`",
     "edges": NO_EDGES,
 }
 
