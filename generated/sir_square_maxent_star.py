@@ -1,6 +1,6 @@
 """sir on the square lattice, closure maxent:star: 63 equations.
 
-Made by closuregen (entry sir_square_maxent_star, checksum 021b6979576a); to change it, derive it again:
+Made by closuregen (entry sir_square_maxent_star, checksum 4d5fa1778e76); to change it, derive it again:
 
     closuregen derive sir --graph square --closure maxent:star
 
@@ -89,6 +89,7 @@ configuration that the cluster's symmetries turn it into.
 """
 
 import numpy as np
+from scipy import sparse
 
 FORMAT = 2
 MODEL = "sir"
@@ -121,7 +122,11 @@ def rhs(t, y, beta, gamma):
     """The time derivative of y, which has the shape (n,) or (n, batch)."""
     y = _batched(y, beta, gamma)
     state = _nonnegative(y).reshape(len(y), -1)
-    by_rate = _change_by_rate(_CLUSTER, state)
+    tables = np.concatenate([state, _union_tables(_SCALED, state)])
+    given = _DENOMINATORS @ tables
+    conditional = _ratio(_NUMERATORS @ tables, given)
+    terms = conditional.take(_FACTOR_1, axis=0) * state.take(_SOURCE, axis=0)
+    by_rate = _CHANGE @ np.concatenate([state, terms])
 
     by_beta, by_gamma = by_rate[0:63], by_rate[63:126]
     return (beta * by_beta + gamma * by_gamma).reshape(y.shape)
@@ -132,7 +137,11 @@ def parameter_jacobian(t, y, beta, gamma):
     y = _batched(y, beta, gamma)
     _columns = _by_each_parameter(_nonnegative(y), beta, gamma)
     state, beta, gamma, d_beta, d_gamma = _columns
-    by_rate = _change_by_rate(_CLUSTER, state)
+    tables = np.concatenate([state, _union_tables(_SCALED, state)])
+    given = _DENOMINATORS @ tables
+    conditional = _ratio(_NUMERATORS @ tables, given)
+    terms = conditional.take(_FACTOR_1, axis=0) * state.take(_SOURCE, axis=0)
+    by_rate = _CHANGE @ np.concatenate([state, terms])
 
     by_beta, by_gamma = by_rate[0:63], by_rate[63:126]
     return (d_beta * by_beta + d_gamma * by_gamma).reshape(len(y), 2, *y.shape[1:])
@@ -157,8 +166,11 @@ def fluxes(t, y, beta, gamma):
     """Each reaction's events for each site and unit of time, a row for each in the order of REACTIONS."""
     y = _batched(y, beta, gamma)
     state = _nonnegative(y).reshape(len(y), -1)
-    by_rate = _change_by_rate(_CLUSTER, state)
-    changed = by_rate[126:128]
+    tables = np.concatenate([state, _union_tables(_SCALED, state)])
+    given = _DENOMINATORS @ tables
+    conditional = _ratio(_NUMERATORS @ tables, given)
+    terms = conditional.take(_FACTOR_1, axis=0) * state.take(_SOURCE, axis=0)
+    changed = _SITES_CHANGED @ np.concatenate([state, terms])
 
     flux_1 = beta * changed[0:1]
     flux_2 = gamma * changed[1:2]
@@ -188,26 +200,20 @@ def _nonnegative(p):
 _UNDERFLOW = 1e-300  # smaller probabilities have lost digits, and count as 0
 
 
+def _union_tables(unions, y):
+    """For each column of y, the probability of one configuration of each class, for one union after another."""
+    if not np.isfinite(y).all():
+        raise ArithmeticError("iterative scaling cannot converge: the state is not finite")
+    rows, tables = np.where(y > _UNDERFLOW, y, 0).T, []
+    for union in unions:
+        parts = (rows[start : start + union.rows_at_once] for start in range(0, len(rows), union.rows_at_once))
+        tables.append(np.vstack([union.masses(part) for part in parts]) / union.multiplicity)
+    return np.hstack(tables).T
+
+
 def _ratio(top, bottom):
     """top / bottom, and 0 where bottom is 0. Nothing is added, so tiny probabilities stay accurate."""
     return top / np.where(bottom == 0, np.inf, bottom)
-
-
-def _change_by_rate(cluster, y):
-    """dy/dt for each rate alone, at the value 1, one rate after another; then how many sites each changes."""
-    if not np.isfinite(y).all():
-        raise ArithmeticError("iterative scaling cannot converge: the state is not finite")
-    change = np.empty((y.shape[1], cluster.change.size))
-    for start in range(0, len(change), cluster.rows_at_once):
-        rows = y.T[start : start + cluster.rows_at_once]
-        table, factors = np.where(rows > _UNDERFLOW, rows, 0), [np.ones((len(rows), 1))]
-        masses = [union.masses(table, table @ cluster.multiplicity) for union in cluster.unions]
-        for union, given, marginal in cluster.marginals:
-            joint = marginal(masses[union]).reshape(len(rows), given, -1)
-            factors.append(_ratio(joint, joint.sum(axis=2, keepdims=True)).reshape(len(rows), -1))
-        fluxes = rows[:, cluster.source] * np.hstack(factors)[:, cluster.factor]
-        change[start : start + len(rows)] = cluster.change(fluxes)
-    return change.T
 
 
 def _by_each_parameter(y, *parameters):
@@ -397,6 +403,7 @@ class _IterativeScaling:
         return np.hstack([own - follows @ outer, outer])[:, :, 0]
 
 
+_CHUNK_ENTRIES = 2**17  # a batch is scaled in parts whose arrays have about this many entries
 _MAX_MISFIT = 0.05  # the share of the probability by which the tables of a trial step may be inconsistent
 
 
@@ -407,22 +414,23 @@ class _ScaledUnion:
     """
 
     def __init__(self, variable, copies, symmetries):
-        self.base, self.symmetries = (base := len(variable)), np.array(symmetries)
-        classes, self.configurations = _symmetry_classes(base, symmetries)
-        self.log_multiplicity = np.log(np.bincount(classes.ravel()))
+        base, turns = len(variable), np.array(symmetries)
+        self.classes, configurations = _symmetry_classes(base, symmetries)
+        self.multiplicity, self.in_cluster = _class_sizes(self.classes), _class_sizes(variable)
+        self.log_multiplicity = np.log(self.multiplicity)
         cluster, seen, entries = np.indices(variable.shape).reshape(variable.ndim, -1), set[int](), 0
         tables, shown, overlaps, labels = [], [], [], []
         for copy in copies:
             sites = list(copy.values())
             states = np.indices((base,) * len(sites)).reshape(len(sites), -1)
             tables.append(entries + _configuration_codes(base, cluster[list(copy)]))
-            shown.append(entries + _configuration_codes(base, self.configurations[sites]))
+            shown.append(entries + _configuration_codes(base, configurations[sites]))
             overlaps.append(entries + _configuration_codes(base, states[[site in seen for site in sites]]))
-            labels.append(((base + 1) ** self.symmetries[:, sites] @ (states + 1)).min(axis=0))
+            labels.append(((base + 1) ** turns[:, sites] @ (states + 1)).min(axis=0))
             seen.update(sites)
             entries += states.shape[1]
         # If every symmetry keeps the first copy, such as a star's middle one, its factors are numbered first.
-        is_central = np.isin(self.symmetries[:, (first := list(copies[0].values()))], first).all()
+        is_central = np.isin(turns[:, (first := list(copies[0].values()))], first).all()
         central, labels[0] = (len(np.unique(labels[0])), -labels[0]) if is_central else (0, labels[0])
         _, factor, self.members = np.unique(np.concatenate(labels), return_inverse=True, return_counts=True)
         self.scaling = _IterativeScaling(factor[np.array(shown)], len(self.members), central)
@@ -430,16 +438,12 @@ class _ScaledUnion:
         self.tables = _SparseSums(tables, variable.ravel(), entries)
         self.by_overlap = _SparseSums(self.overlap, np.arange(entries), entries)
         self.by_factor = _SparseSums(factor, np.arange(entries), len(self.members))
+        largest = len(self.multiplicity) * len(copies) * (len(copies) - 1) // 2 + len(self.members) ** 2
+        self.rows_at_once = 1 + _CHUNK_ENTRIES // largest
 
-    def marginal_on(self, sites):
-        """The map from the masses to the table of some sites, times a constant."""
-        images = np.unique(self.symmetries[:, sites], axis=0)
-        codes = [_configuration_codes(self.base, self.configurations[image]) for image in images]
-        return _SparseSums(codes, np.arange(len(self.log_multiplicity)), self.base ** len(sites))
-
-    def masses(self, y, norm):
-        """The masses for which every copy has the table y, whose probabilities sum to `norm`."""
-        target = self.by_factor(tables := self.tables(y))
+    def masses(self, y):
+        """The masses for which every copy has the table y: a row of each for each member of a batch."""
+        target, norm = self.by_factor(tables := self.tables(y)), y @ self.in_cluster
         overlaps = self.by_overlap(tables)[:, self.overlap]
         with np.errstate(divide="ignore", under="ignore"):
             # The guess conditions each copy on those before it. For independent sites it is exact.
@@ -453,50 +457,79 @@ class _ScaledUnion:
         return mass
 
 
-_CHUNK_ENTRIES = 2**17  # a batch is scaled in parts whose arrays have about this many entries
+def _scaled_unions(classes, unions):
+    """The unions of copies of a cluster with these symmetry classes, and the classes of each."""
+    scaled = [_ScaledUnion(classes, *union) for union in unions]
+    return scaled, [union.classes for union in scaled]
 
 
-class _ScaledCluster:
-    """The unions to scale, the marginals to read off them, and each flux's variable, conditional and effect."""
+def _term_tables(states, overlaps, moves, blocks, weights, classes, configurations, further=()):
+    """The numerators and denominators of the conditionals; what each rate does with y and the terms; how many sites it
+    changes; and each term's variable and conditionals. The last conditional is 1, and fills up the shorter terms.
 
-    def __init__(self, states, symmetries, unions, conditionals, moves, shares):
-        variable, configurations = _symmetry_classes(base := len(states), symmetries)
-        self.multiplicity = multiplicity = np.bincount(variable.ravel())
-        self.unions = [_ScaledUnion(variable, *union) for union in unions]
-        self.marginals, starts, width = [], {}, 1  # the conditionals stand side by side, after a 1
-        for union, _, given, asked in conditionals:
-            if (key := (union, len(given), *given, *asked)) not in starts:
-                marginal = self.unions[union].marginal_on(given + asked)
-                self.marginals.append((union, base ** len(given), marginal))
-                starts[key], width = width, width + marginal.size
-        count, fluxes, sources, factors, entries = len(multiplicity), 0, [], [], []
-        rates = max(move[0] for move in moves) + 1
-        for rate, weight, before, after, conditional, neighbours in moves:
-            matches = [configurations[site] == states.index(state) for site, state in before.items()]
-            source = np.flatnonzero(np.all(matches, axis=0))
-            shown, factor = configurations[:, source], np.zeros_like(source)
-            if conditional is not None:
-                union, shared, given, asked = conditionals[conditional]
-                outside = [np.full_like(source, states.index(state)) for state in neighbours]
-                factor += starts[union, len(given), *given, *asked]
-                factor += _configuration_codes(base, np.vstack([shown[shared], *outside]))
-            for site, state in after.items():
-                shown[site] = states.index(state)
-            target, flux = variable[tuple(shown)], np.arange(fluxes, fluxes + len(source))
-            # A variable is the probability of one configuration, so a class's gain is shared among its members.
-            entries.append((rate * count + source, flux, np.full(len(source), -weight)))
-            entries.append((rate * count + target, flux, weight * multiplicity[source] / multiplicity[target]))
-            changed = weight * multiplicity[source] * sum(shares[site] for site in after)
-            entries.append((np.full(len(source), rates * count + rate), flux, changed))
+    The moves act on `configurations`, and those of one class share its probability. Each rate has one of the `blocks`
+    of rows in the change, which equal rates share. The conditionals are read from y, followed by the tables that
+    have the `further` classes.
+    """
+    multiplicity, base = _class_sizes(classes), len(states)
+    count, depth = len(multiplicity), max(1, *(len(factors) for *_, factors in moves))
+    places = base ** np.arange(len(configurations))[::-1]
+    codes = places @ configurations
+    variables = classes.ravel()[codes]
+    masses = (multiplicity / np.bincount(variables))[variables]
+    tops = []
+    bottoms, first_rows, entries, changed = [], {}, [], []
+    sources, indices, terms = [np.empty(0, np.int32)], [np.empty((depth, 0), np.int32)], count
+
+    tables = [classes, *further]
+    offsets = list(map(int, np.cumsum([0, count, *(table.max() + 1 for table in further)])))
+
+    def sums(table, fixed, given):
+        """A row for each state of the sites `given`: the sum over the configurations with it and with `fixed`."""
+        chosen = tables[table][tuple(slice(fixed.get(s, 0), fixed.get(s, base) + 1) for s in range(tables[table].ndim))]
+        columns = np.moveaxis(chosen, given, range(len(given))).reshape(base ** len(given), -1)
+        starts = np.arange(0, columns.size + 1, columns.shape[1], dtype=np.int32)
+        parts = np.ones(columns.size), columns.ravel() + offsets[table], starts
+        matrix = sparse.csr_array(parts, shape=(len(columns), offsets[-1]))
+        matrix.sum_duplicates()
+        return matrix
+
+    for rate, weight, before, after, factors in moves:
+        matches = [configurations[site] == states.index(state) for site, state in before.items()]
+        chosen = np.flatnonzero(np.all(matches, axis=0))
+        source = term = variables[chosen]
+        shift = sum((states.index(state) - states.index(before[site])) * places[site] for site, state in after.items())
+        target = classes.ravel()[codes[chosen] + shift]
+        if factors:
+            index, shown = np.full((depth, len(source)), -1, dtype=np.int32), configurations[:, chosen]
+            for at, (overlap, names) in enumerate(factors):
+                shared, in_copy, neighbours, table = overlaps[overlap]
+                held, cut = list(map(states.index, names)), len(in_copy) - len(shared)
+                fixed = dict(zip([*in_copy[len(shared) :], *neighbours], held, strict=True))
+                if (key := (table, *in_copy, cut, *fixed.items())) not in first_rows:
+                    first_rows[key] = sum(matrix.shape[0] for matrix in tops)
+                    tops.append(sums(table, fixed, in_copy[: len(shared)]))
+                    bottoms.append(sums(table, dict(list(fixed.items())[:cut]), in_copy[: len(shared)]))
+                index[at] = first_rows[key] + places[len(places) - len(shared) :] @ shown[shared]
+            term = np.arange(terms, terms + len(source), dtype=np.int32)
             sources.append(source)
-            factors.append(factor)
-            fluxes += len(source)
-        to, of, weights = map(np.concatenate, zip(*entries, strict=True))
-        self.source, self.factor = np.concatenate(sources), np.concatenate(factors)
-        self.change = _SparseSums(to, of, rates * (count + 1), weights)
-        sizes = (each.scaling.factors for each in self.unions)
-        largest = max(fluxes, *(each.size * (len(each) - 1) // 2 + (each.max() + 1) ** 2 for each in sizes))
-        self.rows_at_once = 1 + _CHUNK_ENTRIES // largest
+            indices.append(index)
+            terms += len(source)
+        # A variable is the probability of one configuration, so a class's gain is shared among its members.
+        flow = float(weight) * masses[chosen]
+        entries.append((-flow / multiplicity[source], blocks[rate] * count + source, term))
+        entries.append((flow / multiplicity[target], blocks[rate] * count + target, term))
+        changed.append((flow * sum(weights[site] for site in after), np.full(len(term), rate, np.int32), term))
+
+    change, events = (
+        sparse.csr_array((values, (rows, columns)), shape=(height, terms))
+        for parts, height in ((entries, (max(blocks) + 1) * count), (changed, len(blocks)))
+        for values, rows, columns in [map(np.concatenate, zip(*parts, strict=True))]
+    )
+    whole = sparse.csr_array(np.arange(offsets[-1])[None] < count, dtype=float)
+    top, bottom = (sparse.vstack([*parts, whole], format="csr") for parts in (tops, bottoms))
+    used, which = np.unique(np.hstack(indices) % top.shape[0], return_inverse=True)
+    return top[used], bottom[used], change, events, np.concatenate(sources).astype(np.intp), *which.reshape(depth, -1)
 
 
 # An array has a row for each value of its indices, and a column for each member of a batch.
@@ -512,8 +545,8 @@ _SYMMETRIES = (
 _CLASSES, _CONFIGURATIONS = _symmetry_classes(3, _SYMMETRIES)
 _DENSITY = _density_matrix(_WEIGHTS, _CLASSES, _CONFIGURATIONS)
 
-# The unions to scale: the copies, as {site of the cluster: site of the union}, and the union's symmetries. A site that
-# lies in one copy alone, and that no rate needs, is summed out beforehand.
+# The unions to scale, whose tables are numbered from 1: the copies, as {site of the cluster: site of the union}, and
+# the union's symmetries. A site that lies in one copy alone, and that no rate needs, is summed out beforehand.
 _UNIONS = (
     (
         [
@@ -535,50 +568,56 @@ _UNIONS = (
         ],
     ),
 )
+_SCALED, _UNION_CLASSES = _scaled_unions(_CLASSES, _UNIONS)
 
-# How outside neighbours are read off a union: (the union, sites of the cluster, their numbers in the union, the
-# neighbours' numbers in the union).
+# How outside neighbours are read off an overlapping copy of the cluster: (the shared sites, their numbers in the copy,
+# the neighbours' numbers in the copy, the copy's table).
 _CONDITIONALS = (
-    (0, [1, 2, 3, 0], [0, 1, 2, 4], [7]),
-    (0, [1, 2, 3, 0], [0, 1, 2, 4], [3]),
-    (0, [3, 2, 1, 0], [0, 1, 2, 4], [3]),
-    (0, [0, 2, 4, 1], [0, 1, 2, 4], [3]),
-    (0, [0, 2, 4, 1], [0, 1, 2, 4], [7]),
-    (0, [4, 2, 0, 1], [0, 1, 2, 4], [3]),
-    (0, [0, 2, 4, 3], [0, 1, 2, 4], [3]),
-    (0, [0, 2, 4, 3], [0, 1, 2, 4], [7]),
-    (0, [4, 2, 0, 3], [0, 1, 2, 4], [3]),
-    (0, [1, 2, 3, 4], [0, 1, 2, 4], [3]),
-    (0, [3, 2, 1, 4], [0, 1, 2, 4], [3]),
-    (0, [1, 2, 3, 4], [0, 1, 2, 4], [7]),
+    ([1, 2, 3, 0], [0, 1, 2, 4], [7], 1),
+    ([1, 2, 3, 0], [0, 1, 2, 4], [3], 1),
+    ([3, 2, 1, 0], [0, 1, 2, 4], [3], 1),
+    ([0, 2, 4, 1], [0, 1, 2, 4], [3], 1),
+    ([0, 2, 4, 1], [0, 1, 2, 4], [7], 1),
+    ([4, 2, 0, 1], [0, 1, 2, 4], [3], 1),
+    ([0, 2, 4, 3], [0, 1, 2, 4], [3], 1),
+    ([0, 2, 4, 3], [0, 1, 2, 4], [7], 1),
+    ([4, 2, 0, 3], [0, 1, 2, 4], [3], 1),
+    ([1, 2, 3, 4], [0, 1, 2, 4], [3], 1),
+    ([3, 2, 1, 4], [0, 1, 2, 4], [3], 1),
+    ([1, 2, 3, 4], [0, 1, 2, 4], [7], 1),
 )
 
-# (rate, weight, {site: state before}, {site: state after}, conditional, the states of its neighbours)
+# (rate, weight, {site: state before}, {site: state after}, [(conditional, the states of its neighbours)])
 _MOVES = (
-    (0, 1, {0: "S", 2: "I"}, {0: "I"}, None, []),
-    (0, 1, {0: "S"}, {0: "I"}, 0, ["I"]),
-    (0, 1, {0: "S"}, {0: "I"}, 1, ["I"]),
-    (0, 1, {0: "S"}, {0: "I"}, 2, ["I"]),
-    (1, 1, {0: "I"}, {0: "R"}, None, []),
-    (0, 1, {1: "S", 2: "I"}, {1: "I"}, None, []),
-    (0, 1, {1: "S"}, {1: "I"}, 3, ["I"]),
-    (0, 1, {1: "S"}, {1: "I"}, 4, ["I"]),
-    (0, 1, {1: "S"}, {1: "I"}, 5, ["I"]),
-    (1, 1, {1: "I"}, {1: "R"}, None, []),
-    (0, 1, {2: "S", 0: "I"}, {2: "I"}, None, []),
-    (0, 1, {2: "S", 1: "I"}, {2: "I"}, None, []),
-    (0, 1, {2: "S", 3: "I"}, {2: "I"}, None, []),
-    (0, 1, {2: "S", 4: "I"}, {2: "I"}, None, []),
-    (1, 1, {2: "I"}, {2: "R"}, None, []),
-    (0, 1, {3: "S", 2: "I"}, {3: "I"}, None, []),
-    (0, 1, {3: "S"}, {3: "I"}, 6, ["I"]),
-    (0, 1, {3: "S"}, {3: "I"}, 7, ["I"]),
-    (0, 1, {3: "S"}, {3: "I"}, 8, ["I"]),
-    (1, 1, {3: "I"}, {3: "R"}, None, []),
-    (0, 1, {4: "S", 2: "I"}, {4: "I"}, None, []),
-    (0, 1, {4: "S"}, {4: "I"}, 9, ["I"]),
-    (0, 1, {4: "S"}, {4: "I"}, 10, ["I"]),
-    (0, 1, {4: "S"}, {4: "I"}, 11, ["I"]),
-    (1, 1, {4: "I"}, {4: "R"}, None, []),
+    (0, 1, {0: "S", 2: "I"}, {0: "I"}, []),
+    (0, 1, {0: "S"}, {0: "I"}, [(0, ["I"])]),
+    (0, 1, {0: "S"}, {0: "I"}, [(1, ["I"])]),
+    (0, 1, {0: "S"}, {0: "I"}, [(2, ["I"])]),
+    (1, 1, {0: "I"}, {0: "R"}, []),
+    (0, 1, {1: "S", 2: "I"}, {1: "I"}, []),
+    (0, 1, {1: "S"}, {1: "I"}, [(3, ["I"])]),
+    (0, 1, {1: "S"}, {1: "I"}, [(4, ["I"])]),
+    (0, 1, {1: "S"}, {1: "I"}, [(5, ["I"])]),
+    (1, 1, {1: "I"}, {1: "R"}, []),
+    (0, 1, {2: "S", 0: "I"}, {2: "I"}, []),
+    (0, 1, {2: "S", 1: "I"}, {2: "I"}, []),
+    (0, 1, {2: "S", 3: "I"}, {2: "I"}, []),
+    (0, 1, {2: "S", 4: "I"}, {2: "I"}, []),
+    (1, 1, {2: "I"}, {2: "R"}, []),
+    (0, 1, {3: "S", 2: "I"}, {3: "I"}, []),
+    (0, 1, {3: "S"}, {3: "I"}, [(6, ["I"])]),
+    (0, 1, {3: "S"}, {3: "I"}, [(7, ["I"])]),
+    (0, 1, {3: "S"}, {3: "I"}, [(8, ["I"])]),
+    (1, 1, {3: "I"}, {3: "R"}, []),
+    (0, 1, {4: "S", 2: "I"}, {4: "I"}, []),
+    (0, 1, {4: "S"}, {4: "I"}, [(9, ["I"])]),
+    (0, 1, {4: "S"}, {4: "I"}, [(10, ["I"])]),
+    (0, 1, {4: "S"}, {4: "I"}, [(11, ["I"])]),
+    (1, 1, {4: "I"}, {4: "R"}, []),
 )
-_CLUSTER = _ScaledCluster(STATES, _SYMMETRIES, _UNIONS, _CONDITIONALS, _MOVES, _WEIGHTS)
+
+# Each rate's block of rows in by_rate. Equal rates share one.
+_BLOCKS = (0, 1)
+_NUMERATORS, _DENOMINATORS, _CHANGE, _SITES_CHANGED, _SOURCE, _FACTOR_1 = _term_tables(
+    STATES, _CONDITIONALS, _MOVES, _BLOCKS, _WEIGHTS, _CLASSES, _CONFIGURATIONS, _UNION_CLASSES,
+)

@@ -1,6 +1,6 @@
 """sis on the square lattice, closure cluster:3x3: 102 equations.
 
-Made by closuregen (entry sis_square_3x3, checksum 19f50cda5d3e); to change it, derive it again:
+Made by closuregen (entry sis_square_3x3, checksum 7d7c66efd388); to change it, derive it again:
 
     closuregen derive sis --graph square --closure cluster:3x3
 
@@ -240,12 +240,13 @@ def _density_matrix(weights, classes, configurations):
     return shares * _class_sizes(classes)
 
 
-def _term_tables(states, overlaps, moves, blocks, weights, classes, configurations):
+def _term_tables(states, overlaps, moves, blocks, weights, classes, configurations, further=()):
     """The numerators and denominators of the conditionals; what each rate does with y and the terms; how many sites it
     changes; and each term's variable and conditionals. The last conditional is 1, and fills up the shorter terms.
 
     The moves act on `configurations`, and those of one class share its probability. Each rate has one of the `blocks`
-    of rows in the change, which equal rates share.
+    of rows in the change, which equal rates share. The conditionals are read from y, followed by the tables that
+    have the `further` classes.
     """
     multiplicity, base = _class_sizes(classes), len(states)
     count, depth = len(multiplicity), max(1, *(len(factors) for *_, factors in moves))
@@ -257,14 +258,18 @@ def _term_tables(states, overlaps, moves, blocks, weights, classes, configuratio
     bottoms, first_rows, entries, changed = [], {}, [], []
     sources, indices, terms = [np.empty(0, np.int32)], [np.empty((depth, 0), np.int32)], count
 
-    def sums(fixed, given):
+    tables = [classes, *further]
+    offsets = list(map(int, np.cumsum([0, count, *(table.max() + 1 for table in further)])))
+
+    def sums(table, fixed, given):
         """A row for each state of the sites `given`: the sum over the configurations with it and with `fixed`."""
-        chosen = classes[tuple(slice(fixed.get(s, 0), fixed.get(s, base) + 1) for s in range(len(places)))]
+        chosen = tables[table][tuple(slice(fixed.get(s, 0), fixed.get(s, base) + 1) for s in range(tables[table].ndim))]
         columns = np.moveaxis(chosen, given, range(len(given))).reshape(base ** len(given), -1)
         starts = np.arange(0, columns.size + 1, columns.shape[1], dtype=np.int32)
-        table = sparse.csr_array((np.ones(columns.size), columns.flatten(), starts), shape=(len(columns), count))
-        table.sum_duplicates()
-        return table
+        parts = np.ones(columns.size), columns.ravel() + offsets[table], starts
+        matrix = sparse.csr_array(parts, shape=(len(columns), offsets[-1]))
+        matrix.sum_duplicates()
+        return matrix
 
     for rate, weight, before, after, factors in moves:
         matches = [configurations[site] == states.index(state) for site, state in before.items()]
@@ -275,13 +280,13 @@ def _term_tables(states, overlaps, moves, blocks, weights, classes, configuratio
         if factors:
             index, shown = np.full((depth, len(source)), -1, dtype=np.int32), configurations[:, chosen]
             for at, (overlap, names) in enumerate(factors):
-                shared, in_copy, neighbours = overlaps[overlap]
+                shared, in_copy, neighbours, table = overlaps[overlap]
                 held, cut = list(map(states.index, names)), len(in_copy) - len(shared)
                 fixed = dict(zip([*in_copy[len(shared) :], *neighbours], held, strict=True))
-                if (key := (*in_copy, cut, *fixed.items())) not in first_rows:
-                    first_rows[key] = sum(table.shape[0] for table in tops)
-                    tops.append(sums(fixed, in_copy[: len(shared)]))
-                    bottoms.append(sums(dict(list(fixed.items())[:cut]), in_copy[: len(shared)]))
+                if (key := (table, *in_copy, cut, *fixed.items())) not in first_rows:
+                    first_rows[key] = sum(matrix.shape[0] for matrix in tops)
+                    tops.append(sums(table, fixed, in_copy[: len(shared)]))
+                    bottoms.append(sums(table, dict(list(fixed.items())[:cut]), in_copy[: len(shared)]))
                 index[at] = first_rows[key] + places[len(places) - len(shared) :] @ shown[shared]
             term = np.arange(terms, terms + len(source), dtype=np.int32)
             sources.append(source)
@@ -298,8 +303,8 @@ def _term_tables(states, overlaps, moves, blocks, weights, classes, configuratio
         for parts, height in ((entries, (max(blocks) + 1) * count), (changed, len(blocks)))
         for values, rows, columns in [map(np.concatenate, zip(*parts, strict=True))]
     )
-    whole = sparse.csr_array(np.ones((1, count)))
-    top, bottom = (sparse.vstack([*tables, whole], format="csr") for tables in (tops, bottoms))
+    whole = sparse.csr_array(np.arange(offsets[-1])[None] < count, dtype=float)
+    top, bottom = (sparse.vstack([*parts, whole], format="csr") for parts in (tops, bottoms))
     used, which = np.unique(np.hstack(indices) % top.shape[0], return_inverse=True)
     return top[used], bottom[used], change, events, np.concatenate(sources).astype(np.intp), *which.reshape(depth, -1)
 
@@ -336,20 +341,20 @@ _CLASSES, _CONFIGURATIONS = _symmetry_classes(2, _SYMMETRIES)
 _DENSITY = _density_matrix(_WEIGHTS, _CLASSES, _CONFIGURATIONS)
 
 # How outside neighbours are read off an overlapping copy of the cluster: (the shared sites, their numbers in the copy,
-# the neighbours' numbers in the copy).
+# the neighbours' numbers in the copy, the copy's table).
 _CONDITIONALS = (
-    ([3, 4, 5, 0, 1, 2], [0, 1, 2, 3, 4, 5], [6]),
-    ([1, 4, 7, 0, 3, 6], [0, 1, 2, 3, 4, 5], [6]),
-    ([5, 4, 3, 2, 1, 0], [0, 1, 2, 3, 4, 5], [7]),
-    ([5, 4, 3, 2, 1, 0], [0, 1, 2, 3, 4, 5], [6]),
-    ([1, 4, 7, 2, 5, 8], [0, 1, 2, 3, 4, 5], [6]),
-    ([7, 4, 1, 6, 3, 0], [0, 1, 2, 3, 4, 5], [7]),
-    ([7, 4, 1, 8, 5, 2], [0, 1, 2, 3, 4, 5], [7]),
-    ([7, 4, 1, 6, 3, 0], [0, 1, 2, 3, 4, 5], [6]),
-    ([3, 4, 5, 6, 7, 8], [0, 1, 2, 3, 4, 5], [6]),
-    ([5, 4, 3, 8, 7, 6], [0, 1, 2, 3, 4, 5], [7]),
-    ([7, 4, 1, 8, 5, 2], [0, 1, 2, 3, 4, 5], [6]),
-    ([5, 4, 3, 8, 7, 6], [0, 1, 2, 3, 4, 5], [6]),
+    ([3, 4, 5, 0, 1, 2], [0, 1, 2, 3, 4, 5], [6], 0),
+    ([1, 4, 7, 0, 3, 6], [0, 1, 2, 3, 4, 5], [6], 0),
+    ([5, 4, 3, 2, 1, 0], [0, 1, 2, 3, 4, 5], [7], 0),
+    ([5, 4, 3, 2, 1, 0], [0, 1, 2, 3, 4, 5], [6], 0),
+    ([1, 4, 7, 2, 5, 8], [0, 1, 2, 3, 4, 5], [6], 0),
+    ([7, 4, 1, 6, 3, 0], [0, 1, 2, 3, 4, 5], [7], 0),
+    ([7, 4, 1, 8, 5, 2], [0, 1, 2, 3, 4, 5], [7], 0),
+    ([7, 4, 1, 6, 3, 0], [0, 1, 2, 3, 4, 5], [6], 0),
+    ([3, 4, 5, 6, 7, 8], [0, 1, 2, 3, 4, 5], [6], 0),
+    ([5, 4, 3, 8, 7, 6], [0, 1, 2, 3, 4, 5], [7], 0),
+    ([7, 4, 1, 8, 5, 2], [0, 1, 2, 3, 4, 5], [6], 0),
+    ([5, 4, 3, 8, 7, 6], [0, 1, 2, 3, 4, 5], [6], 0),
 )
 
 # (rate, weight, {site: state before}, {site: state after}, [(conditional, the states of its neighbours)])

@@ -5,10 +5,9 @@ from dataclasses import dataclass, replace
 
 import sympy
 
-from closuregen.closures.closed_cluster import MAX_LINES, ClosedCluster
+from closuregen.closures.closed_cluster import MAX_LINES, ClosedCluster, lines_of
 from closuregen.closures.clustering import Clustering, clustering_of
 from closuregen.closures.counted_pairs import close_counted_pairs, objection_to_counted_pairs
-from closuregen.closures.directed import close_by_direction
 from closuregen.closures.effective_degree import EffectiveDegree
 from closuregen.closures.far_reactions import (
     check_length,
@@ -29,18 +28,19 @@ from closuregen.closures.protocol import needs_one_site_to_change
 from closuregen.closures.regions import MAX_COMPILED, MAX_TABLED, check_size, needs_room_for, region_of, shape_name
 from closuregen.closures.synchronous import synchronous_balances
 from closuregen.equations.closed import Equations
-from closuregen.equations.lines import Lines
 from closuregen.equations.tables import Tables
 from closuregen.graphs import Lattice
 from closuregen.graphs.shapes import Shape, ShapeLike, as_shape, extent_of
 from closuregen.groundwork.errors import warn
 from closuregen.hierarchies.cluster_table import ClusterTable
+from closuregen.hierarchies.covering_tree import Kinds
+from closuregen.hierarchies.directions import symmetries_of
 from closuregen.hierarchies.lattice_region import LatticeRegion
-from closuregen.hierarchies.problem import Problem
+from closuregen.hierarchies.problem import EXACT, Problem
 from closuregen.hierarchies.region import Region
 from closuregen.hierarchies.steps import StepRule
 from closuregen.hierarchies.symbolic.notation import Notation
-from closuregen.hierarchies.symbolic.quantities import Balance, written_out
+from closuregen.hierarchies.symbolic.quantities import written_out
 from closuregen.hierarchies.tree_regions import PairRegion, SiteRegion
 from closuregen.model.reactions import beyond_synchronous_updates
 
@@ -76,7 +76,7 @@ class MeanField:
         return _objection_to_one_degree(problem)
 
     def close(self, problem: Problem) -> Equations:
-        return _close_on_tree(problem, SiteRegion, self.name, "Neighbours are independent.")
+        return _close_on_tree(problem, 1, self.name, "Neighbours are independent.")
 
 
 @dataclass(frozen=True)
@@ -94,13 +94,13 @@ class Pair:
     def objection(self, problem: Problem) -> str | None:
         if problem.model.edge_rules:
             return objection_to_counted_pairs(problem)
-        by_direction = needs_no_exchange_on_triangles(problem) if problem.model.has_directions else None
+        by_direction = needs_no_exchange_on_triangles(problem) if problem.tells_bonds_apart else None
         return by_direction or _objection_to_one_degree(problem)
 
     def close(self, problem: Problem) -> Equations:
         approximation = "A site's neighbours are independent, given its state."
         if not problem.model.edge_rules:
-            return _close_on_tree(problem, PairRegion, self.name, approximation)
+            return _close_on_tree(problem, 2, self.name, approximation)
         approximation += (
             " One with a given neighbour has fewer further ones, by a share of 1 over the present mean degree."
         )
@@ -164,19 +164,22 @@ class Cluster:
                 "the edges between copies; cluster:star or a larger shape would cover them"
             )
         sentence = f"{_OVERLAP} {_SHELLS}" if looks_beyond_neighbours(problem.model) else _OVERLAP
-        return replace(close_cluster(problem, region, self.name, sentence), extent=extent_of(self.shape))
+        return replace(close_cluster(problem, [region], self.name, sentence), extent=extent_of(self.shape))
 
 
-def _close_on_tree(problem: Problem, kind: type[SiteRegion | PairRegion], name: str, approximation: str) -> Equations:
-    """The mean field or the pair approximation, for which any graph is a tree of its degree."""
-    model, clustering = problem.model, Clustering({1: {1: sympy.S.Zero}})
-    if model.has_directions:
-        return close_by_direction(problem, 1 if kind is SiteRegion else 2, name, approximation)
+def _close_on_tree(problem: Problem, size: int, name: str, approximation: str) -> Equations:
+    """The mean field (`size` 1) or the pair approximation (2), for which any graph is a tree."""
+    model, graph = problem.model, problem.graph
+    if problem.tells_bonds_apart:
+        assert isinstance(graph, Lattice)
+        system = close_cluster(problem, Kinds(graph, symmetries_of(model, graph), size).regions, name, approximation)
+        return replace(system, exactness=exactness_without_loops(model) if looks_beyond_neighbours(model) else EXACT)
+    clustering = Clustering({1: {1: sympy.S.Zero}})
     if any(reaction.is_triangle for reaction in model.reactions):
         clustering, approximation = clustering_of(problem, 1), f"{approximation} {_TRIANGLES}"
-    region = kind(problem.assume_equal_degrees(name), clustering.shares[1][1])
+    region = (SiteRegion if size == 1 else PairRegion)(problem.assume_equal_degrees(name), clustering.shares[1][1])
     check_size(region, len(model.states), name)
-    system = close_cluster(problem, region, name, approximation)
+    system = close_cluster(problem, [region], name, approximation)
     is_on_tree = problem.has_equal_degrees and looks_beyond_neighbours(model)
     return replace(
         system,
@@ -188,45 +191,53 @@ def _close_on_tree(problem: Problem, kind: type[SiteRegion | PairRegion], name: 
 
 
 def close_cluster(
-    problem: Problem, region: Region, name: str, approximation: str, max_lines: int = MAX_LINES
+    problem: Problem, regions: Sequence[Region], name: str, approximation: str, max_lines: int = MAX_LINES
 ) -> Equations:
-    """The closed system of a region."""
-    is_matched = isinstance(region, LatticeRegion) and problem.time_step is None
-    table = ClusterTable(with_exchanges_on_edges(problem.model) if is_matched else problem.model, region)
-    sentences = [approximation]
-    balances: Sequence[Balance]
-    form: Lines | Tables
-    degrees = [region.degree(site) for site in range(len(region.sites))]
-    bounds, notes, is_long = problem.rate_bounds(degrees), region.notes, False
-    fluxes: Sequence[Balance] = ()
+    """The equations of a table for each region, closed by the rule of largest overlap."""
     if problem.time_step is not None:
-        balances, form = synchronous_balances(table, problem.time_step), Lines(table.initial(), table.densities())
-        notes += (_STEPS,)
+        return _close_in_steps(problem, ClusterTable(problem.model, *regions), name, approximation)
+    model = with_exchanges_on_edges(problem.model) if isinstance(regions[0], LatticeRegion) else problem.model
+    tables = [ClusterTable(model, region) for region in regions]
+    moves = [move for table in tables for move in table.moves]
+    closed = ClosedCluster(tables, map(LargestOverlap, regions))
+    if isinstance(form := closed.form(max_lines), Tables):
+        form = closed.fitted_to_size(form)
     else:
-        closed = ClosedCluster(table, LargestOverlap(region))
-        sentences += [_MATCHING] if closed.matching else []
-        balances, fluxes, form, is_long = closed.balances(), closed.fluxes(), closed.form(max_lines), closed.is_long
-        if isinstance(form, Tables):
-            form = closed.fitted_to_size(form)
-        else:
-            check_length([table], name)
-        bounds += far_bounds(problem.model, table.moves)
-        warn_of_idle_triangles(problem, table.moves)
-        notes += notes_on_branches(problem.model) if region.has_alike_branches else ()
+        check_length(tables, name)
+    degrees = [region.degree(site) for region in regions for site in range(len(region.sites))]
+    warn_of_idle_triangles(problem, moves)
+    return Equations(
+        problem,
+        name,
+        closed.names,
+        closed.balances(),
+        form,
+        fluxes=closed.fluxes(),
+        is_long=closed.is_long,
+        bounds=problem.rate_bounds(degrees) + far_bounds(problem.model, moves),
+        graph_symbols=tuple(written_out(degrees[0]).free_symbols),
+        unknowns=closed.unknowns(),
+        notation=regions[0].notes + (notes_on_branches(problem.model) if regions[0].has_alike_branches else ()),
+        region=regions[0] if len(regions) == 1 else None,
+        approximation=(approximation, _MATCHING) if closed.is_matched else (approximation,),
+    )
+
+
+def _close_in_steps(problem: Problem, table: ClusterTable, name: str, approximation: str) -> Equations:
+    region = table.region
+    degrees = [region.degree(site) for site in range(len(region.sites))]
+    bounds, balances = problem.rate_bounds(degrees), synchronous_balances(table, problem.time_step)
     return Equations(
         problem,
         name,
         table.names,
         balances,
-        form,
-        fluxes=fluxes,
-        is_long=is_long,
+        lines_of([table]),
         bounds=bounds,
         graph_symbols=tuple(written_out(degrees[0]).free_symbols),
-        unknowns=table.unknowns(),
-        notation=notes,
+        notation=(*region.notes, _STEPS),
         region=region,
-        approximation=tuple(sentences),
+        approximation=(approximation,),
     )
 
 
@@ -239,7 +250,7 @@ def _objection_to_steps(problem: Problem) -> str | None:
 
 
 def _objection_to_one_degree(problem: Problem) -> str | None:
-    if not problem.degree.is_Integer and not problem.model.has_directions:
+    if not problem.degree.is_Integer and not problem.tells_bonds_apart:
         for reaction in problem.model.nonlinear_reactions:
             what = "counts the neighbours of several sites" if reaction.counts_far else "is not linear in n(X)"
             written = problem.model.reactions[reaction.origin]

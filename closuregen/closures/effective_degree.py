@@ -17,7 +17,7 @@ from closuregen.hierarchies.problem import Bound, Problem
 from closuregen.hierarchies.stars import Counts, StarClasses
 from closuregen.hierarchies.symbolic.families import Family, closed_by
 from closuregen.hierarchies.symbolic.index_sets import Stars
-from closuregen.hierarchies.symbolic.quantities import Balance, Quantity, Ratio, flux_symbol
+from closuregen.hierarchies.symbolic.quantities import Balance, Quantity, Ratio, flux_symbol, summed
 from closuregen.model import Dependence, EdgeRule
 
 _NOTES = (
@@ -107,12 +107,10 @@ class EffectiveDegree:
 
     def _with_changing_edges(self, fixed: Equations, changes: ChangingStars) -> Equations:
         closing, largest, model = EdgeClosing(changes), max(changes.stars.space.shares), fixed.model
-        balances = []
-        for state, old in zip(model.states, fixed.balances, strict=True):
-            new = closed_by(old.variable, changes.terms(state), closing.rules)
-            balances.append(
-                Balance(old.variable, old.exact + new.exact, {**old.rules, **new.rules}, old.closed + new.closed)
-            )
+        balances = [
+            summed([old, closed_by(old.variable, changes.terms(state), closing.rules)])
+            for state, old in zip(model.states, fixed.balances, strict=True)
+        ]
         of_reactions = (flux.exact for flux in fixed.fluxes)
         fluxes = (changes.flux(each) if isinstance(each, EdgeRule) else next(of_reactions) for each in model.events)
         grows = any(rule.joins for rule in model.edge_rules)

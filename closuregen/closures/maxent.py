@@ -8,7 +8,8 @@ import itertools
 from dataclasses import dataclass
 from functools import cached_property
 
-from closuregen.closures.closed_cluster import MAX_FLUXES, ClosedCluster, Mixture
+from closuregen.closures.closed_cluster import MAX_TABLED_TERMS, ClosedCluster
+from closuregen.closures.closed_table import Mixture
 from closuregen.closures.protocol import needs_continuous_time, needs_sites_and_edges
 from closuregen.closures.regions import needs_room_for, region_of, shape_name
 from closuregen.closures.unions import (
@@ -94,12 +95,12 @@ class MaxEnt:
     def close(self, problem: Problem) -> Equations:
         rule = self._rule(problem)
         table, region = rule.table, rule.table.region
-        closed = ClosedCluster(table, rule, is_consistent=True)
+        closed = ClosedCluster([table], [rule], is_consistent=True)
         if rule.unions:
             _check_limit(self.name, len(table.names), MAX_SCALED_EQUATIONS, "equations with iterative scaling")
         form = closed.form(unions=tuple(union for _, union in rule.unions.values()))
         if isinstance(form, Tables) and not form.unions:
-            _check_limit(self.name, closed.flux_count(), MAX_FLUXES, "terms")
+            _check_limit(self.name, closed.term_count(form), MAX_TABLED_TERMS, "terms")
         rule.warn_of_uncovered_edges()
         held = "either end of the edge on which an event fires" if problem.model.joint_reactions else "a changing site"
         return Equations(
@@ -110,7 +111,7 @@ class MaxEnt:
             form,
             bounds=problem.rate_bounds(map(region.degree, range(len(region.sites)))),
             fluxes=closed.fluxes(),
-            unknowns=table.unknowns(),
+            unknowns=closed.unknowns(),
             notation=region.notes,
             region=region,
             approximation=(_SCHEME.format(held) + (_PRODUCT if rule.has_closed_form else _SCALED),),
@@ -202,7 +203,8 @@ class _GreatestEntropy:
         in_union, shared = zip(
             *sorted((sites.index(s), i) for i, s in enumerate(image[cut:]) if s in sites), strict=True
         )
-        return Conditional(shared, in_union, tuple(map(sites.index, image[:cut])), (), list(self.unions).index(centres))
+        table = 1 + list(self.unions).index(centres)
+        return Conditional(shared, in_union, tuple(map(sites.index, image[:cut])), (), table)
 
 
 def _check_limit(name: str, count: int, limit: int, what: str) -> None:

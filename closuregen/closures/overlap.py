@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import sympy
 
-from closuregen.closures.closed_cluster import Mixture
+from closuregen.closures.closed_table import Mixture
 from closuregen.equations.tables import Conditional
 from closuregen.graphs import Site
 from closuregen.groundwork.errors import LimitError
@@ -26,13 +26,14 @@ MAX_TIES = 10_000
 class Overlap(NamedTuple):
     """A copy of the cluster that gives P(some outside neighbours | the sites that it shares with the cluster).
 
-    The first three fields are those of a `Conditional`, and `neighbours` are the targets' addresses in the graph.
+    `neighbours` are the targets' addresses in the graph, and the other fields are those of a `Conditional`.
     """
 
     shared: tuple[int, ...]
     shared_in_copy: tuple[int, ...]
     targets: tuple[int, ...]
     neighbours: tuple[Site, ...]
+    table: int
 
 
 #: Overlaps that between them hold each of some neighbours once. They are independent, given the cluster.
@@ -52,7 +53,9 @@ class LargestOverlap:
         states = dict(zip(reach.neighbours, reach.states, strict=True))
         mixture: dict[tuple[Conditional, ...], sympy.Rational] = defaultdict(int)
         for cover, share in self._covers(reach.neighbours, reach.site).items():
-            product = (Conditional(*each[:3], tuple(states[site] for site in each.neighbours)) for each in cover)
+            product = (
+                Conditional(*each[:3], tuple(map(states.__getitem__, each.neighbours)), each.table) for each in cover
+            )
             mixture[tuple(product)] += share
         return mixture
 
@@ -159,8 +162,9 @@ def _cover(region: Region, choice: Mapping[Site, Copy], known: Sequence[Site]) -
 
 def _overlap(region: Region, copy: Copy, neighbours: Sequence[Site], known: Sequence[Site]) -> Overlap:
     """The copy is turned so that overlaps of one kind use the same sites of its table."""
+    table, home, copy = region.locate(copy)
     roles = [0 if site in known else 1 if site in neighbours else 2 for site in copy]
-    order = region.orbits.least(roles)
+    order = home.orbits.least(roles)
     in_copy, targets = (tuple(at for at, old in enumerate(order) if roles[old] == role) for role in (0, 1))
     shared = tuple(known.index(copy[order[at]]) for at in in_copy)
-    return Overlap(shared, in_copy, targets, tuple(copy[order[at]] for at in targets))
+    return Overlap(shared, in_copy, targets, tuple(copy[order[at]] for at in targets), table)

@@ -85,7 +85,7 @@ class Presentation:
         is_near = not any(reaction.size > 2 or reaction.counts_far for reaction in model.reactions)
         states = range(len(model.states))
         if isinstance(system.region, TreeRegion) or (
-            is_near and system.problem.has_equal_degrees and not model.has_directions
+            is_near and system.problem.has_equal_degrees and not system.problem.tells_bonds_apart
         ):
             found = [self._tree.balance((state,)) for state in states]
         elif isinstance(system.graph, Lattice) and len(system.graph.sites) == 1 and not model.nonlinear_reactions:

@@ -11,7 +11,7 @@ from closuregen.hierarchies.orbits import Permutation
 
 
 class Conditional(NamedTuple):
-    """P(target sites | shared sites), read from an overlapping copy of the cluster, or from a union of copies.
+    """P(target sites | shared sites), read from the table of an overlapping copy.
 
     Attributes
     ----------
@@ -20,19 +20,22 @@ class Conditional(NamedTuple):
         the move fixes may come last and have only the latter; `states` then begins with theirs.
     targets, states
         The outside neighbours, by their numbers in the copy, and the states whose probability this is.
-    union
-        Which union of copies it is read from, where those are scaled to the greatest entropy.
+    table
+        Which of the system's tables that is. After those of its variables come those of its `Union`s.
     """
 
     shared: tuple[int, ...]
     shared_in_copy: tuple[int, ...]
     targets: tuple[int, ...]
     states: tuple[int, ...]
-    union: int | None = None
+    table: int = 0
 
 
 class Union(NamedTuple):
-    """Overlapping copies, each as pairs of a site of the cluster and a site of the union, and their symmetries."""
+    """Overlapping copies, each as pairs of a site of the cluster and a site of the union, and their symmetries.
+
+    Its table has no equations: iterative scaling finds it from the cluster's.
+    """
 
     copies: tuple[tuple[tuple[int, int], ...], ...]
     symmetries: tuple[Permutation, ...]
@@ -56,13 +59,14 @@ class ClosedMove:
 
 @dataclass(frozen=True)
 class Tables:
-    """Each flux is a variable times conditionals. With `unions` iterative scaling finds those; else they are ratios.
+    """Each flux is a variable times conditionals, which are read from the cluster's table or from those of `unions`.
 
     The moves act on the least configuration of each class or, with `moves_every_member`, on all in equal shares.
     If it `is_compiled`, loops apply them in every call, and the tables serve for the derivatives alone. Without
-    `has_tables`, it is too large for any.
+    `has_tables`, it is too large for any. A variable's name is `name_pattern`, with the code of each site's state.
     """
 
+    name_pattern: str
     symmetries: tuple[Permutation, ...]
     weights: tuple[sympy.Rational, ...]
     moves: tuple[ClosedMove, ...]

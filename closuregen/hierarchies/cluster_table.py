@@ -10,7 +10,7 @@ import numpy as np
 import sympy
 from numpy.typing import NDArray
 
-from closuregen.groundwork.lazy import LazyList, Memo
+from closuregen.groundwork.lazy import Memo
 from closuregen.hierarchies.moves import Move, by_neighbourhood, moves_of, representative_moves
 from closuregen.hierarchies.orbits import Configuration, ListedOrbits
 from closuregen.hierarchies.region import Reach, Region
@@ -68,13 +68,16 @@ class ClusterTable:
         if isinstance(self.region.orbits, ListedOrbits) and len(self.representatives) > _NAMED_SINGLY:
             from closuregen.kernels.clusters import configuration_names
 
-            # The name with the first state on every site shows where the others go.
-            (word,) = self.region.words(self.notation, [[0] * len(self.region.sites)])
-            pattern = f"p_{word.replace(self.notation.codes[0], '{}')}{self.region.tag}"
-            return configuration_names(pattern, self.notation.codes, self.representatives.T)
+            return configuration_names(self.name_pattern, self.notation.codes, self.representatives.T)
         return tuple(
             f"p_{word}{self.region.tag}" for word in self.region.words(self.notation, self.representatives.tolist())
         )
+
+    @property
+    def name_pattern(self) -> str:
+        """A variable's name, with `{}` for each site's state. It is found from the name with the first state on all."""
+        (word,) = self.region.words(self.notation, [[0] * len(self.region.sites)])
+        return f"p_{word.replace(self.notation.codes[0], '{}')}{self.region.tag}"
 
     @cached_property
     def moves(self) -> list[Move]:
@@ -85,13 +88,6 @@ class ClusterTable:
     def variable(self, configuration: Sequence[int]) -> Quantity:
         """The probability of a configuration."""
         return self._variable(self.region.orbits.canonical(configuration))
-
-    def unknowns(self) -> Sequence[Quantity]:
-        """The variables, in order."""
-        return LazyList(len(self.names), self._unknown)
-
-    def _unknown(self, index: int) -> Quantity:
-        return self.variable(self.representatives[index].tolist())
 
     def marginal(self, fixed: Mapping[int, int]) -> Quantity:
         """The probability that some sites of the cluster have the given states."""

@@ -1,4 +1,4 @@
-"""A lattice unrolled into a tree that keeps the direction of each bond, for a site or a pair of a directed model.
+"""A lattice unrolled into a tree that keeps each bond's direction and its layer, for single sites or pairs.
 
 A site's address is a walk on the lattice that never turns back, written as one flat tuple of its sites.
 """
@@ -14,12 +14,17 @@ from closuregen.graphs.symmetry import Symmetry, shifted
 from closuregen.groundwork.lazy import Memo
 from closuregen.hierarchies.orbits import Configuration, ListedOrbits
 from closuregen.hierarchies.region import SEVERAL, Copy, Reach, Region
-from closuregen.hierarchies.symbolic.notation import Notation, lattice_array, lattice_word
+from closuregen.hierarchies.symbolic.notation import PICTURE_NOTE, Notation, lattice_array, lattice_word
 from closuregen.model import Reaction
 from closuregen.model.reactions import Step, spoken_step
 
 #: One site of a lattice or the two ends of a bond, moved so that the first lies in the cell at the origin.
 Piece = tuple[Site, ...]
+
+_NOTES = {
+    1: "A variable is the probability that a site is in a state.",
+    2: "A variable is the probability that the two ends of a bond are in two states, in the bond's direction.",
+}
 
 
 class CoveringRegion(Region):
@@ -27,12 +32,12 @@ class CoveringRegion(Region):
 
     cuts_loops = True
 
-    def __init__(self, lattice: Lattice, piece: Piece, is_reversible: bool, weights: Sequence[sympy.Rational]) -> None:
-        self._lattice, self._piece, self._width = lattice, piece, len(piece[0])
+    def __init__(self, kinds: "Kinds", piece: Piece, is_reversible: bool, weights: Sequence[sympy.Rational]) -> None:
+        self._kinds, self._lattice, self._piece, self._width = kinds, kinds.lattice, piece, len(piece[0])
         self.sites = tuple(itertools.accumulate(piece))
         self.edges = ((0, 1),) if len(piece) == 2 else ()
         self.orbits = ListedOrbits(((0, 1), (1, 0)) if is_reversible else (tuple(range(len(piece))),))
-        self.weights, self.notes = tuple(weights), ()
+        self.weights = tuple(weights)
 
     @property
     def description(self) -> str:
@@ -75,6 +80,13 @@ class CoveringRegion(Region):
     def copies(self, neighbour: Site) -> list[Copy]:
         return [(self.parent(neighbour), neighbour)[-len(self.sites) :]]
 
+    def locate(self, copy: Copy) -> tuple[int, Region, Copy]:
+        table, end = self._kinds.locate(tuple(map(self.end, copy)))
+        return table, self._kinds.regions[table], copy[::-1] if end else copy
+
+    def are_neighbours(self, first: Site, second: Site) -> bool:
+        return self.parent(first) == second or self.parent(second) == first
+
     def standard(self, configuration: Configuration, reach: Reach) -> tuple[Configuration, Reach]:
         neighbours, states = zip(*sorted(zip(reach.neighbours, reach.states, strict=True)), strict=True)
         return configuration, Reach(neighbours, SEVERAL, states)
@@ -95,23 +107,26 @@ class CoveringRegion(Region):
 
 
 class Kinds:
-    """The kinds of site (`size` 1) or of bond (2) that some symmetries leave, each as a region."""
+    """The kinds of site (`size` 1) or of bond (2) that some symmetries leave, each as the region of one table."""
 
     def __init__(self, lattice: Lattice, symmetries: Sequence[Symmetry], size: int) -> None:
-        self._symmetries, self._standard = symmetries, Memo(self._standard_image)
+        self.lattice, self._symmetries, self._standard = lattice, symmetries, Memo(self._standard_image)
         shares: Counter[tuple[Piece, int]] = Counter()
         for site in lattice.cell:
             pieces: list[Piece] = [(site,)] if size == 1 else [(site, other) for other in lattice.neighbours(site)]
             for piece in pieces:
                 shares[self._standard(piece)] += sympy.Rational(1, len(lattice.cell) * len(pieces))
         self._pieces = sorted({piece for piece, _ in shares}, key=_forwards_first)
-        self.regions = []
+        self.regions: list[CoveringRegion] = []
         for number, piece in enumerate(self._pieces, start=1):
             weights = [sympy.S(shares[piece, end]) for end in range(size)]
             is_reversible = size == 2 and piece in self._images(piece[::-1])
-            region = CoveringRegion(lattice, piece, is_reversible, [sum(weights) / 2] * 2 if is_reversible else weights)
+            region = CoveringRegion(self, piece, is_reversible, [sum(weights) / 2] * 2 if is_reversible else weights)
             region.tag = f"_{number}" if len(self._pieces) > 1 else ""
             self.regions.append(region)
+        listed = "; ".join(f"{number}, {region.description}" for number, region in enumerate(self.regions, start=1))
+        for region in self.regions:
+            region.notes = (_NOTES[size], *[f"The kinds are numbered: {listed}."] * bool(region.tag), PICTURE_NOTE)
 
     def locate(self, piece: Piece) -> tuple[int, int]:
         """The index of a site's or a bond's region, and which of that region's sites its first one is."""

@@ -14,7 +14,7 @@ from closuregen.groundwork.errors import ClosureError
 from closuregen.hierarchies.directions import placed_event
 from closuregen.hierarchies.orbits import Configuration, ListedOrbits
 from closuregen.hierarchies.region import SEVERAL, Copy, Reach, Region
-from closuregen.hierarchies.symbolic.notation import Notation, lattice_array, lattice_word
+from closuregen.hierarchies.symbolic.notation import PICTURE_NOTE, Notation, lattice_array, lattice_word
 from closuregen.model import Reaction
 from closuregen.model.reactions import Step
 
@@ -49,7 +49,7 @@ class LatticeRegion(Region):
         self.notes = (
             "A variable is the probability of one configuration of the cluster, and is named by its rows. It stands "
             "for every configuration that the cluster's symmetries turn it into.",
-            "In a picture, a dot marks a site that is summed over, and a star a site whose state is asked about.",
+            PICTURE_NOTE,
         )
 
     def neighbours(self, address: Site) -> Sequence[Site]:

@@ -176,6 +176,7 @@ class NodeClasses:
         space, rate, i, j = self.space, reaction.rate, self.i, self.j
         if reaction.size == 2:
             is_tail = reaction.steps == (_ALONG,)
+            rate = sympy.factor_terms(rate) if rate.is_Add else rate  # like orientations share their parameters
             if space.network.is_directed:
                 self._require_value_at_sources(self.model.reactions[origin], rate, degree_of(0 if is_tail else 1))
             if not space.degrees.all():

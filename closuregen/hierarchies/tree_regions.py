@@ -10,7 +10,7 @@ from closuregen.graphs import Site
 from closuregen.groundwork.lazy import Memo
 from closuregen.hierarchies.orbits import Configuration, ListedOrbits, StarOrbits, arrangements
 from closuregen.hierarchies.region import Copy, Reach, Region
-from closuregen.hierarchies.symbolic.notation import ASKED, SUMMED, Notation
+from closuregen.hierarchies.symbolic.notation import ASKED, PICTURE_NOTE, SUMMED, Notation
 from closuregen.hierarchies.tree_patterns import Branch, branches_of
 from closuregen.model import DEGREE, Reaction
 
@@ -149,7 +149,7 @@ class StarRegion(TreeRegion):
             "A variable is the probability of a centre's state with its neighbours' states in one given order; every "
             "other order is as likely. It is named by the centre and then the neighbours"
             + (", counted by state." if degree > _LONGEST_SPELT else "."),
-            "In a picture, a dot marks a site that is summed over, and a star a site whose state is asked about."
+            PICTURE_NOTE
             if degree == 4
             else "Square brackets hold a site's neighbours; a star marks one whose state is asked about.",
         )

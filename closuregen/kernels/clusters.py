@@ -10,8 +10,9 @@ from closuregen.kernels.arrays import Array, Indices, Matrix
 
 #: A column for each variable, with the state of each site in its least configuration.
 Configurations = NDArray[np.uint8]
-#: The shared sites, their numbers in the copy and then those of any that the move fixes, and the neighbours' numbers.
-Overlap = tuple[Sequence[int], Sequence[int], Sequence[int]]
+#: The shared sites, their numbers in the copy and then those of any that the move fixes, the neighbours' numbers, and
+#: the number of the copy's table.
+Overlap = tuple[Sequence[int], Sequence[int], Sequence[int], int]
 #: The number of a rate, a weight, states before and after by site, and each conditional's overlap and states.
 ListedMove = tuple[int, float, Mapping[int, str], Mapping[int, str], Sequence[tuple[int, Sequence[str]]]]
 
@@ -103,12 +104,14 @@ def term_tables(
     weights: Sequence[float],
     classes: NDArray[np.int32],
     configurations: Configurations,
+    further: Sequence[NDArray[np.int32]] = (),
 ) -> tuple[Matrix | Indices, ...]:
     """The numerators and denominators of the conditionals; what each rate does with y and the terms; how many sites it
     changes; and each term's variable and conditionals. The last conditional is 1, and fills up the shorter terms.
 
     The moves act on `configurations`, and those of one class share its probability. Each rate has one of the `blocks`
-    of rows in the change, which equal rates share.
+    of rows in the change, which equal rates share. The conditionals are read from y, followed by the tables that
+    have the `further` classes.
     """
     multiplicity, base = class_sizes(classes), len(states)
     count, depth = len(multiplicity), max(1, *(len(factors) for *_, factors in moves))
@@ -120,14 +123,18 @@ def term_tables(
     bottoms, first_rows, entries, changed = [], {}, [], []
     sources, indices, terms = [np.empty(0, np.int32)], [np.empty((depth, 0), np.int32)], count
 
-    def sums(fixed: Mapping[int, int], given: Sequence[int]) -> Matrix:
+    tables = [classes, *further]
+    offsets = list(map(int, np.cumsum([0, count, *(table.max() + 1 for table in further)])))
+
+    def sums(table: int, fixed: Mapping[int, int], given: Sequence[int]) -> Matrix:
         """A row for each state of the sites `given`: the sum over the configurations with it and with `fixed`."""
-        chosen = classes[tuple(slice(fixed.get(s, 0), fixed.get(s, base) + 1) for s in range(len(places)))]
+        chosen = tables[table][tuple(slice(fixed.get(s, 0), fixed.get(s, base) + 1) for s in range(tables[table].ndim))]
         columns = np.moveaxis(chosen, given, range(len(given))).reshape(base ** len(given), -1)
         starts = np.arange(0, columns.size + 1, columns.shape[1], dtype=np.int32)
-        table = sparse.csr_array((np.ones(columns.size), columns.flatten(), starts), shape=(len(columns), count))
-        table.sum_duplicates()
-        return table
+        parts = np.ones(columns.size), columns.ravel() + offsets[table], starts
+        matrix = sparse.csr_array(parts, shape=(len(columns), offsets[-1]))
+        matrix.sum_duplicates()
+        return matrix
 
     for rate, weight, before, after, factors in moves:
         matches = [configurations[site] == states.index(state) for site, state in before.items()]
@@ -138,13 +145,13 @@ def term_tables(
         if factors:
             index, shown = np.full((depth, len(source)), -1, dtype=np.int32), configurations[:, chosen]
             for at, (overlap, names) in enumerate(factors):
-                shared, in_copy, neighbours = overlaps[overlap]
+                shared, in_copy, neighbours, table = overlaps[overlap]
                 held, cut = list(map(states.index, names)), len(in_copy) - len(shared)
                 fixed = dict(zip([*in_copy[len(shared) :], *neighbours], held, strict=True))
-                if (key := (*in_copy, cut, *fixed.items())) not in first_rows:
-                    first_rows[key] = sum(table.shape[0] for table in tops)
-                    tops.append(sums(fixed, in_copy[: len(shared)]))
-                    bottoms.append(sums(dict(list(fixed.items())[:cut]), in_copy[: len(shared)]))
+                if (key := (table, *in_copy, cut, *fixed.items())) not in first_rows:
+                    first_rows[key] = sum(matrix.shape[0] for matrix in tops)
+                    tops.append(sums(table, fixed, in_copy[: len(shared)]))
+                    bottoms.append(sums(table, dict(list(fixed.items())[:cut]), in_copy[: len(shared)]))
                 index[at] = first_rows[key] + places[len(places) - len(shared) :] @ shown[shared]
             term = np.arange(terms, terms + len(source), dtype=np.int32)
             sources.append(source)
@@ -161,7 +168,7 @@ def term_tables(
         for parts, height in ((entries, (max(blocks) + 1) * count), (changed, len(blocks)))
         for values, rows, columns in [map(np.concatenate, zip(*parts, strict=True))]
     )
-    whole = sparse.csr_array(np.ones((1, count)))
-    top, bottom = (sparse.vstack([*tables, whole], format="csr") for tables in (tops, bottoms))
+    whole = sparse.csr_array(np.arange(offsets[-1])[None] < count, dtype=float)
+    top, bottom = (sparse.vstack([*parts, whole], format="csr") for parts in (tops, bottoms))
     used, which = np.unique(np.hstack(indices) % top.shape[0], return_inverse=True)
     return top[used], bottom[used], change, events, np.concatenate(sources).astype(np.intp), *which.reshape(depth, -1)

@@ -85,9 +85,9 @@ class CompiledCluster:
     def lay_out_conditionals(self) -> tuple[NDArray[np.uint32], NDArray[np.uint32]]:
         """Where each overlap's digits lead in the array of conditionals; and each factor's overlap and first entry."""
         kinds: dict[tuple[int, ...], dict[tuple[FixedSites, FixedSites], int]] = {}
-        asked, free = [], [tuple(sorted(in_copy[: len(shared)])) for shared, in_copy, _ in self.overlaps]
+        asked, free = [], [tuple(sorted(in_copy[: len(shared)])) for shared, in_copy, *_ in self.overlaps]
         for overlap, names in (factor for move in self.listed for factor in move[4]):
-            shared, in_copy, neighbours = self.overlaps[overlap]
+            shared, in_copy, neighbours, _ = self.overlaps[overlap]
             fixed = list(zip([*in_copy[len(shared) :], *neighbours], map(self.states.index, names), strict=True))
             key = tuple(sorted(fixed)), tuple(sorted(fixed[: len(in_copy) - len(shared)]))
             kind = kinds.setdefault(free[overlap], {})
@@ -97,7 +97,7 @@ class CompiledCluster:
             self.kinds.append((self.entries, self.base ** len(given), self.sums(given, list(kind))))
             offsets[given], self.entries = self.entries, self.entries + len(kind) * self.base ** len(given)
         strides = np.zeros((max(len(free), 1), self.sites), dtype=np.int64)
-        for row, (shared, in_copy, _), given in zip(strides, self.overlaps, free, strict=False):
+        for row, (shared, in_copy, *_), given in zip(strides, self.overlaps, free, strict=False):
             for site, there in zip(shared, in_copy, strict=False):
                 row[site] = len(kinds[given]) * self.base ** (len(given) - 1 - given.index(there))
         strides, rows = np.unique(strides, axis=0, return_inverse=True)

@@ -15,6 +15,7 @@ from oracles import models, shapes, some_state, uneven_densities, values_for
 import closuregen as cg
 from closuregen.closures.cluster import close_cluster
 from closuregen.closures.regions import region_of
+from closuregen.derivation.system import System
 from closuregen.equations.lines import Lines
 from closuregen.equations.tables import Tables
 
@@ -72,7 +73,7 @@ def test_tables_and_lines_agree(problem):
     model, lattice, sites = problem
     task = cg.Problem(model, lattice)
     region = region_of(shape_of(lattice, sites), task, "c")
-    tables, lines = (close_cluster(task, region, "c", "", max_lines) for max_lines in (0, 10**6))
+    tables, lines = (System.of(close_cluster(task, [region], "c", "", max_lines)) for max_lines in (0, 10**6))
     assert (type(tables.form), type(lines.form)) == (Tables, Lines)
     tables, lines, parameters = tables.module(), lines.module(), list(values_for(model).values())
     y = some_state(lines, parameters)

@@ -16,6 +16,7 @@ from closuregen.closures import closed_cluster
 from closuregen.closures.cluster import close_cluster
 from closuregen.closures.regions import region_of
 from closuregen.codegen.program import clusters
+from closuregen.derivation.system import System
 from closuregen.runtime.ode_system import ODESystem
 
 LATTICES = [cg.as_graph(name) for name in ("chain", "square", "triangular", "honeycomb", "kagome")]
@@ -30,13 +31,13 @@ def derived(model, graph, shape, **limits):
         patch.setattr(clusters, "MAX_WITHOUT_EXIT_RATES", 0)
         for name, value in limits.items():
             patch.setattr(closed_cluster, name, value)
-        system = close_cluster(problem, region_of(shape, problem, "c"), "c", "", max_lines=0)
+        system = System.of(close_cluster(problem, [region_of(shape, problem, "c")], "c", "", max_lines=0))
         system.python()
     return system
 
 
 def assert_loops_match_tables(model, graph, shape):
-    tables, loops = derived(model, graph, shape), derived(model, graph, shape, MAX_FLUXES=-1)
+    tables, loops = derived(model, graph, shape), derived(model, graph, shape, MAX_TABLED_TERMS=-1)
     assert not loops.form.has_tables
     p = np.outer([0.3 * value for value in values_for(tables.model).values()], [1, 0.5])
     tables, loops = tables.module(), ODESystem.of(loops).module
@@ -77,7 +78,7 @@ def test_loops_match_tables_in_larger_clusters(model, shape):
 
 
 def test_threads_share_the_work_without_changing_it():
-    module = ODESystem.of(derived(cg.Model.builtin("sir"), "square", "2x3", MAX_FLUXES=-1)).module
+    module = ODESystem.of(derived(cg.Model.builtin("sir"), "square", "2x3", MAX_TABLED_TERMS=-1)).module
     y = some_state(module, [0.6, 1.0])
     alone, module._CLUSTER.threads = module.rhs(0, y, 0.6, 1.0), 3
     np.testing.assert_allclose(module.rhs(0, y, 0.6, 1.0), alone, atol=1e-15)
@@ -97,14 +98,14 @@ def test_a_cluster_with_loops_and_tables_keeps_its_derivatives_and_needs_no_numb
 
 @pytest.mark.parametrize("path", ["m.c", "m.R", "m.m", "m.ode", "m.xml", "jax"])
 def test_other_targets_refuse_a_cluster_without_tables(path):
-    system = derived(cg.Model.builtin("sis"), "chain", "3", MAX_FLUXES=-1)
+    system = derived(cg.Model.builtin("sis"), "chain", "3", MAX_TABLED_TERMS=-1)
     with pytest.raises(cg.LimitError, match=r"too large for tables.*These can: NumPy \(.py\)$"):
         system.content("m.py", target=path) if path == "jax" else system.content(path)
 
 
 @pytest.mark.slow
 def test_an_exported_cluster_without_tables_stands_alone(tmp_path):
-    derived(cg.Model.builtin("sis"), "square", "2x3", MAX_FLUXES=-1).write(tmp_path / "alone.py")
+    derived(cg.Model.builtin("sis"), "square", "2x3", MAX_TABLED_TERMS=-1).write(tmp_path / "alone.py")
     program = (
         "import sys; sys.modules['closuregen'] = None; import alone as m; "
         "print(m.densities(m.rhs(0, m.initial_state({'I': 0.5}), 2, 1))['I'])"

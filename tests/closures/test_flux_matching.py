@@ -15,6 +15,7 @@ import closuregen as cg
 from closuregen.closures import closed_cluster
 from closuregen.closures.cluster import close_cluster
 from closuregen.closures.regions import region_of
+from closuregen.derivation.system import System
 from closuregen.runtime.interface import dense
 
 SWAP = "states: E, A\nA + E -> E + A : 1 / (1 + exp(4 * K * (n(A, 1) - n(A, 2) + 1)))"  # Kawasaki's dynamics
@@ -159,10 +160,10 @@ def test_lines_tables_and_loops_agree(model, graph, shape, monkeypatch):
     monkeypatch.setattr(closed_cluster, "MAX_TERMS", 10**6)
 
     def derived(max_lines):
-        return close_cluster(problem, region_of(shape, problem, "c"), "c", "", max_lines).module()
+        return System.of(close_cluster(problem, [region_of(shape, problem, "c")], "c", "", max_lines)).module()
 
     lines, tables = derived(10**6), derived(0)
-    monkeypatch.setattr(closed_cluster, "MAX_FLUXES", -1)
+    monkeypatch.setattr(closed_cluster, "MAX_TABLED_TERMS", -1)
     loops = cg.runtime.dynamics.ODESystem.of(derived(0)).module
     p = list(values_for(problem.model).values())
     y = disturbed(lines, p)

@@ -240,14 +240,17 @@ def test_running_out_of_steps_is_an_error():
         cg.solve(hurried, parameters={"beta": 1}, times=[3])
 
 
-def test_the_module_needs_numpy_alone_and_takes_any_parameter_names():
+def test_the_module_needs_numpy_and_scipy_alone_and_takes_any_parameter_names():
     odd = derived("S + I -> I + I : np\nI -> S : by_np + rows", "square", "maxent:2x2")
     plain = derived("sis", "square", "maxent:2x2")
     y, values = correlated(plain), {"np": 0.5, "by_np": 0.25, "rows": 0.75}
     np.testing.assert_allclose(
         odd.module().rhs(0, y, *map(values.get, odd.parameters)), plain.module().rhs(0, y, 0.5, 1)
     )
-    assert [line for line in odd.python().split("\n") if "import " in line] == ["import numpy as np"]
+    assert [line for line in odd.python().split("\n") if "import " in line] == [
+        "import numpy as np",
+        "from scipy import sparse",
+    ]
 
 
 def test_states_may_have_the_names_of_code():

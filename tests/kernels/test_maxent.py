@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 from closuregen.kernels import maxent
+from closuregen.kernels.clusters import symmetry_classes
 from closuregen.kernels.maxent import IterativeScaling, fitted_triangle, triangle_scaling
-from closuregen.kernels.scaled_clusters import ScaledCluster, change_by_rate
+from closuregen.kernels.scaled_clusters import ScaledUnion, union_tables
 
 TRIANGLE = [(0, 1), (1, 2), (0, 2)]
 RING = [(0, 1), (1, 2), (2, 3), (0, 3)]
@@ -83,28 +84,22 @@ def test_pairs_that_no_triangle_has_are_an_error(like):
 
 @pytest.fixture
 def pair_in_a_ring():
-    """SIS on an edge, whose ends are infected by their other neighbours in a ring of four."""
+    """Four copies of an edge with two states."""
     copies = [dict(enumerate(edge)) for edge in RING]
     symmetries = [[(start + turn * site) % 4 for site in range(4)] for start in range(4) for turn in (1, -1)]
-    conditionals = [(0, [0, 1], [0, 1], [3]), (0, [0, 1], [0, 1], [2])]
-    moves = [(0, 1, {site: "S"}, {site: "I"}, site, ["I"]) for site in (0, 1)]
-    moves += [(1, 1, {site: "I"}, {site: "S"}, None, []) for site in (0, 1)]
-    return ScaledCluster(("S", "I"), [(0, 1), (1, 0)], [(copies, symmetries)], conditionals, moves, (0.5, 0.5))
+    return ScaledUnion(symmetry_classes(2, [(0, 1), (1, 0)])[0], copies, symmetries)
 
 
-def test_each_rate_moves_the_probability_that_proportional_fitting_gives_it(pair_in_a_ring):
-    batch, expected = [random_pairs(2, seed) for seed in range(5)], []
-    for pairs in batch:
-        ssi, isi = proportional_fit(pairs, RING)[:, 0, 1].sum(axis=1)
-        (_, si), (_, ii) = pairs
-        expected.append([-2 * ssi, ssi - isi, 2 * isi, 2 * si, ii - si, -2 * ii])
+def test_a_union_has_the_table_that_proportional_fitting_gives_it(pair_in_a_ring):
+    batch = [random_pairs(2, seed) for seed in range(5)]
     y, pair_in_a_ring.rows_at_once = np.reshape(batch, (-1, 4)).T[[0, 1, 3]], 2
-    np.testing.assert_allclose(change_by_rate(pair_in_a_ring, y)[:6].T, expected, atol=1e-11)
+    found = union_tables([pair_in_a_ring], y).T[:, pair_in_a_ring.classes]
+    np.testing.assert_allclose(found, [proportional_fit(pairs, RING) for pairs in batch], atol=1e-11)
 
 
 def test_a_state_that_is_not_finite_and_running_out_of_steps_are_errors(pair_in_a_ring, monkeypatch):
     with pytest.raises(ArithmeticError, match="not finite"):
-        change_by_rate(pair_in_a_ring, np.full((3, 1), np.nan))
+        union_tables([pair_in_a_ring], np.full((3, 1), np.nan))
     monkeypatch.setattr(maxent, "MAX_STEPS", 2)
     with pytest.raises(ArithmeticError, match="did not converge in 2 steps"):
-        change_by_rate(pair_in_a_ring, np.array([[0.5], [0.1], [0.3]]))
+        union_tables([pair_in_a_ring], np.array([[0.5], [0.1], [0.3]]))

@@ -53,7 +53,7 @@ class Copies:
             return cls(model, None)
         if system.has_families:
             return cls(model, mean_degree_of(system.problem))
-        is_drawn = region is not None or model.has_directions
+        is_drawn = region is not None or system.problem.tells_bonds_apart
         return cls(
             model, system.problem.common_degree, lattice=graph if is_drawn and isinstance(graph, Lattice) else None
         )

@@ -21,7 +21,7 @@ from closuregen.codegen.program.program import (
 )
 from closuregen.equations.closed import Equations
 from closuregen.equations.matching import Gauge
-from closuregen.equations.tables import ClosedMove, Tables
+from closuregen.equations.tables import ClosedMove, Conditional, Tables
 from closuregen.hierarchies.moves import Assignment
 from closuregen.hierarchies.symbolic.families import Letters
 from closuregen.hierarchies.symbolic.notation import Notation
@@ -29,6 +29,7 @@ from closuregen.hierarchies.symbolic.quantities import Ratio
 
 WEIGHTS, SYMMETRIES, CONDITIONALS, MOVES = map(Constant, ("_WEIGHTS", "_SYMMETRIES", "_CONDITIONALS", "_MOVES"))
 CLASSES, CONFIGURATIONS, DENSITY = map(Constant, ("_CLASSES", "_CONFIGURATIONS", "_DENSITY"))
+UNIONS, SCALED, UNION_CLASSES = map(Constant, ("_UNIONS", "_SCALED", "_UNION_CLASSES"))
 
 _GIVEN_OUTSIDE = " Further numbers in the copy are of given sites whose states a move lists first."
 
@@ -44,7 +45,7 @@ Rates = Mapping[Rate, int]
 def cluster_program(system: Equations, form: Tables) -> Program:
     """Each term is a variable times conditionals, and dy/dt is linear in the variables and the terms."""
     rates, size = {rate: at for at, rate in enumerate(dict.fromkeys(map(_rate, form.moves)))}, len(system.variables)
-    tables, by_rate, changed, *lost = (_scaled if form.unions else _ratios)(system, form, rates)
+    tables, by_rate, changed, lost = _terms(system, form, rates)
     values = _values(system, form, rates, changed)
     by_block = dict(zip(_blocks(form, rates), values, strict=True))
     cluster = (
@@ -75,12 +76,10 @@ def cluster_program(system: Equations, form: Tables) -> Program:
         program = replace(program, jacobian=program.filled_jacobian)
     if form.unions:
         return replace(program, legend=legend(system.unknowns), jacobian=None)
-    # The first variable has the first state on every site, so its name shows where the others go.
-    codes = tuple(Notation(system.states).codes)
-    pattern = "p_" + system.variables[0].removeprefix("p_").replace(codes[0], "{}")
-    program = replace(program, names=Built("configuration_names", (pattern, codes, CONFIGURATIONS)))
+    codes = Notation(system.states).codes
+    program = replace(program, names=Built("configuration_names", (form.name_pattern, codes, CONFIGURATIONS)))
     if size > MAX_WITHOUT_EXIT_RATES or form.is_compiled:
-        program = replace(program, exit_rates=(_summed(lost[0], by_block, size),))
+        program = replace(program, exit_rates=(_summed(lost, by_block, size),))
     return _compiled(program, system, form, rates) if form.is_compiled else program
 
 
@@ -93,7 +92,7 @@ def _blocks(form: Tables, rates: Rates) -> list[int]:
     scaled = [gauge.placement if gauge and gauge.placement in form.matching.means else None for _, _, gauge in rates]
     values = [(rate[0], factor) for rate, factor in zip(rates, scaled, strict=True)]
     numbers = {value: at for at, value in enumerate(dict.fromkeys(values))}
-    return list(range(len(rates))) if form.unions else [numbers[value] for value in values]
+    return [numbers[value] for value in values]
 
 
 def _sites_changed(changed: sympy.Expr, at: int) -> sympy.Expr:
@@ -149,16 +148,19 @@ def _compiled(program: Program, system: Equations, form: Tables, rates: Rates) -
     return replace(program, tables=(*described, replace(terms, is_deferred=True)), without_tables=loops)
 
 
-def _ratios(system: Equations, form: Tables, rates: Rates) -> tuple[list[Table], *tuple[sympy.Expr, ...]]:
-    """The tables; and rate by rate dy/dt, the sites changed and the exit rates. Conditionals are ratios here."""
-    overlaps = list(dict.fromkeys(factor[:3] for move in form.moves for factor in move.conditionals))
+def _terms(system: Equations, form: Tables, rates: Rates) -> tuple[list[Table], sympy.Expr, sympy.Expr, sympy.Expr]:
+    """The tables; and rate by rate dy/dt, the sites changed and the exit rates."""
+    overlaps = list(dict.fromkeys(_overlap(factor) for move in form.moves for factor in move.conditionals))
     moves = tuple(
         (
             rates[_rate(move)],
             move.weight,
             _by_name(move.before, system),
             _by_name(move.after, system),
-            [(overlaps.index(each[:3]), [system.states[state] for state in each.states]) for each in move.conditionals],
+            [
+                (overlaps.index(_overlap(each)), [system.states[state] for state in each.states])
+                for each in move.conditionals
+            ],
         )
         for move in form.moves
     )
@@ -167,14 +169,16 @@ def _ratios(system: Equations, form: Tables, rates: Rates) -> tuple[list[Table],
     blocks, change, changed = map(Constant, ("_BLOCKS", "_CHANGE", "_SITES_CHANGED"))
     factors = [Constant(f"_FACTOR_{at + 1}") for at in range(depth)]
     acted_on = Built("every_configuration", (CLASSES,)) if form.moves_every_member else CONFIGURATIONS
-    built = Built("term_tables", (STATES, CONDITIONALS, MOVES, blocks, WEIGHTS, CLASSES, acted_on))
+    further = [UNION_CLASSES] if form.unions else []
+    built = Built("term_tables", (STATES, CONDITIONALS, MOVES, blocks, WEIGHTS, CLASSES, acted_on, *further))
     tables = [
+        *(_unions(form) if form.unions else []),
         Table(
             (CONDITIONALS,),
-            tuple(tuple(map(list, overlap)) for overlap in overlaps),
+            tuple((*map(list, overlap[:3]), overlap[3]) for overlap in overlaps),
             "How outside neighbours are read off an overlapping copy of the cluster: "
-            "(the shared sites, their numbers in the copy, the neighbours' numbers in the copy)."
-            + (_GIVEN_OUTSIDE if any(len(shared) < len(in_copy) for shared, in_copy, _ in overlaps) else ""),
+            "(the shared sites, their numbers in the copy, the neighbours' numbers in the copy, the copy's table)."
+            + (_GIVEN_OUTSIDE if any(len(shared) < len(in_copy) for shared, in_copy, *_ in overlaps) else ""),
         ),
         Table(
             (MOVES,),
@@ -184,50 +188,29 @@ def _ratios(system: Equations, form: Tables, rates: Rates) -> tuple[list[Table],
         Table((blocks,), tuple(_blocks(form, rates)), "Each rate's block of rows in by_rate. Equal rates share one."),
         Table((tops, bottoms, change, changed, source, *factors), built),
     ]
-    conditional = named("conditional", Ratio(Product(STATE, tops), named("given", Product(STATE, bottoms))))
+    read = named("tables", Join(STATE, kernel("union_tables", SCALED, STATE))) if form.unions else STATE
+    conditional = named("conditional", Ratio(Product(read, tops), named("given", Product(read, bottoms))))
     chances = sympy.Mul(*(Gather(conditional, rows) for rows in factors))
     terms = named("terms", Gather(STATE, source) * chances)
     lost = kernel("lost_by_rate", change, named("shares", Join(Zeros(STATE) + 1, chances)))
     return tables, Product(Join(STATE, terms), change), Product(Join(STATE, terms), changed), lost
 
 
-def _scaled(system: Equations, form: Tables, rates: Rates) -> tuple[list[Table], *tuple[sympy.Expr, ...]]:
-    """The same, without exit rates, where the conditionals are those of the greatest entropy on a union of copies."""
-    asked = list(dict.fromkeys((each.union, *each[:3]) for move in form.moves for each in move.conditionals))
-    moves = tuple(
-        (
-            rates[_rate(move)],
-            move.weight,
-            _by_name(move.before, system),
-            _by_name(move.after, system),
-            next((asked.index((each.union, *each[:3])) for each in move.conditionals), None),
-            [system.states[state] for each in move.conditionals for state in each.states],
-        )
-        for move in form.moves
-    )
-    unions, cluster = Constant("_UNIONS"), Constant("_CLUSTER")
-    tables = [
+def _unions(form: Tables) -> list[Table]:
+    return [
         Table(
-            (unions,),
+            (UNIONS,),
             tuple((list(map(dict, union.copies)), list(union.symmetries)) for union in form.unions),
-            "The unions to scale: the copies, as {site of the cluster: site of the union}, and the union's symmetries. "
-            "A site that lies in one copy alone, and that no rate needs, is summed out beforehand.",
+            "The unions to scale, whose tables are numbered from 1: the copies, as {site of the cluster: site of the "
+            "union}, and the union's symmetries. A site that lies in one copy alone, and that no rate needs, is summed "
+            "out beforehand.",
         ),
-        Table(
-            (CONDITIONALS,),
-            tuple((union, *map(list, sites)) for union, *sites in asked),
-            "How outside neighbours are read off a union: "
-            "(the union, sites of the cluster, their numbers in the union, the neighbours' numbers in the union).",
-        ),
-        Table(
-            (MOVES,),
-            moves,
-            "(rate, weight, {site: state before}, {site: state after}, conditional, the states of its neighbours)",
-        ),
-        Table((cluster,), Built("ScaledCluster", (STATES, SYMMETRIES, unions, CONDITIONALS, MOVES, WEIGHTS))),
+        Table((SCALED, UNION_CLASSES), Built("scaled_unions", (CLASSES, UNIONS))),
     ]
-    by_rate, rows = kernel("change_by_rate", cluster, STATE), len(rates) * len(system.variables)
-    return tables, by_rate, Rows(named("by_rate", by_rate), rows, rows + len(rates))
+
+
+def _overlap(conditional: Conditional) -> tuple[tuple[int, ...], tuple[int, ...], tuple[int, ...], int]:
+    return conditional.shared, conditional.shared_in_copy, conditional.targets, conditional.table
 
 
 def _by_name(assignment: Assignment, system: Equations) -> dict[int, str]:

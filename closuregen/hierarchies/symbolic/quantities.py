@@ -1,7 +1,7 @@
 """The symbols and expressions that equations are made of."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import sympy
@@ -160,6 +160,15 @@ class Balance:
         opened = self.exact if self.matched is None else self.matched
         closed = opened.xreplace(dict(self.rules)) if self.closed is None else self.closed
         object.__setattr__(self, "closed", sympy.S(closed))
+
+
+def summed(parts: Sequence[Balance]) -> Balance:
+    """The balance of one variable whose right side has these parts."""
+    if len(parts) == 1:
+        return parts[0]
+    rules = {term: rule for part in parts for term, rule in part.rules.items()}
+    exact, closed = sympy.Add(*(part.exact for part in parts)), sympy.Add(*(part.closed for part in parts))
+    return Balance(parts[0].variable, exact, rules, closed)
 
 
 class Flows:
