@@ -8,11 +8,11 @@ import sys
 import threading
 import time
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppress
 from contextvars import ContextVar
 from pathlib import Path
-from typing import TYPE_CHECKING, TextIO, cast
+from typing import TYPE_CHECKING, Any, TextIO, cast
 
 from closuregen.groundwork.errors import ClosuregenError, ClosuregenWarning, NotedWarning, printable
 from closuregen.groundwork.outputs import write_files
@@ -67,6 +67,22 @@ def show(result: Result, outputs: Sequence[Path] | None, as_json: bool, *, alway
         print_json(result.to_dict())
     elif always or not outputs:
         print(result)
+
+
+@contextmanager
+def partial_shown(report: Callable[[Any], None]) -> Iterator[None]:
+    """If Ctrl-C ends the block, pass on its notes, and report the partial result that it carries."""
+    try:
+        yield
+    except KeyboardInterrupt as interrupt:
+        for note in getattr(interrupt, "__notes__", ()):
+            say(note)
+        if (partial := getattr(interrupt, "partial", None)) is not None:
+            try:
+                report(partial)
+            except ClosuregenError as error:  # the status stays that of Ctrl-C
+                say(f"error: {error}")
+        raise
 
 
 class GuardedStream:
@@ -129,19 +145,12 @@ def messages_shown() -> Iterator[None]:
     errors: list[str] = []
     show_default = warnings.showwarning
 
-    def warning(
-        message: Warning | str,
-        category: type[Warning],
-        filename: str,
-        lineno: int,
-        file: TextIO | None = None,
-        line: str | None = None,
-    ) -> None:
+    def warning(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
         if str(message) in said:
             return
         said.append(str(message))
         if not issubclass(category, ClosuregenWarning):
-            show_default(message, category, filename, lineno, file, line)
+            show_default(message, category, *place, **more)
         elif not issubclass(category, NotedWarning):
             say(f"warning: {message}")
 

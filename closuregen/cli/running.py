@@ -6,8 +6,7 @@ import typer
 
 from closuregen.cli import groups as g
 from closuregen.cli import options as o
-from closuregen.cli.display import say, show
-from closuregen.cli.interrupts import partial_shown
+from closuregen.cli.display import partial_shown, say, show
 from closuregen.groundwork.errors import InputError
 
 

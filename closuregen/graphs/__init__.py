@@ -2,12 +2,12 @@
 
 from closuregen.graphs.base import Adjacency, Graph
 from closuregen.graphs.clustering import Coefficients, coefficients
-from closuregen.graphs.ensembles import Complete, DegreeDistribution, RandomRegular
 from closuregen.graphs.generic import Generic
 from closuregen.graphs.lattice import Lattice
 from closuregen.graphs.names import GraphLike, as_graph, known_graphs, register_lattice
 from closuregen.graphs.network import Edges, Network
 from closuregen.graphs.network_files import read_network
+from closuregen.graphs.random_graphs import Complete, DegreeDistribution, RandomRegular
 from closuregen.graphs.small_world import SmallWorld
 from closuregen.graphs.starts import node_labels, node_states
 from closuregen.graphs.symmetry import Site

@@ -69,7 +69,7 @@ class Adjacency:
 
 
 class Graph(ABC):
-    """A lattice, an ensemble of random graphs, or one network.
+    """A lattice, a kind of random graph, or one network.
 
     Attributes
     ----------
@@ -77,10 +77,14 @@ class Graph(ABC):
         The string that names it on the command line; for a file, the file's name.
     assumptions
         The warnings on how it was read.
+    is_weighted, is_directed
+        Whether its edges have weights, and a direction. Only a network that was read with them does.
     """
 
     name: str
     assumptions: tuple[str, ...] = ()
+    is_weighted: bool = False
+    is_directed: bool = False
 
     @property
     @abstractmethod
@@ -99,16 +103,6 @@ class Graph(ABC):
     @property
     def is_random(self) -> bool:
         """Whether `realise` draws a fresh graph each time."""
-        return False
-
-    @property
-    def is_weighted(self) -> bool:
-        """Whether its edges have weights. Only a network that was read with them does."""
-        return False
-
-    @property
-    def is_directed(self) -> bool:
-        """Whether its edges have a direction. Only a network that was read with one does."""
         return False
 
     @property
@@ -134,7 +128,7 @@ class Graph(ABC):
     def edge_degrees(self) -> Mapping[tuple[int, int], Fraction]:
         """The share of edges, each taken in both directions, that lead from degree k to degree l.
 
-        The shares are positive and sum to 1. An ensemble mixes at random; a lattice or network counts its own edges.
+        The shares are positive and sum to 1. A random graph mixes at random; a lattice or network counts its own edges.
         """
         mean = self.mean_degree
         ends = {degree: degree * share / mean for degree, share in self.degree_distribution.items() if degree}

@@ -76,7 +76,7 @@ class _Builder:
             for flag, text in map(_LOSSES.__getitem__, lost)
         )
         network = Network(self.name, adjacency, records.labels, summary, assumptions=losses, losses=losses)
-        return replace(network, weighted=keeping.weighted, directed=keeping.directed, kept_edges=kept)
+        return replace(network, is_weighted=keeping.weighted, is_directed=keeping.directed, kept_edges=kept)
 
     def _summary(self, adjacency: Adjacency, edges: int, lost: list[str]) -> str:
         records, keeping = self.records, self.keeping

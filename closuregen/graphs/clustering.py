@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from closuregen.graphs.base import Adjacency, Graph
-from closuregen.graphs.ensembles import Complete, DegreeDistribution, RandomRegular
 from closuregen.graphs.generic import Generic
 from closuregen.graphs.lattice import Lattice
 from closuregen.graphs.names import GraphLike, as_graph
 from closuregen.graphs.network import Network
+from closuregen.graphs.random_graphs import Complete, DegreeDistribution, RandomRegular
 from closuregen.graphs.shells import BATCH, Integers, ShellSearch, lattice_tally, triangles
 from closuregen.graphs.small_world import SmallWorld
 from closuregen.graphs.tabulated import Tabulated

@@ -13,11 +13,11 @@ import numpy as np
 
 from closuregen.graphs.base import Graph
 from closuregen.graphs.building import network_of
-from closuregen.graphs.ensembles import Complete, DegreeDistribution, RandomRegular
 from closuregen.graphs.generic import Generic
 from closuregen.graphs.lattice import Lattice
 from closuregen.graphs.network import Network
 from closuregen.graphs.network_files import Columns, read_network
+from closuregen.graphs.random_graphs import Complete, DegreeDistribution, RandomRegular
 from closuregen.graphs.small_world import SmallWorld
 from closuregen.graphs.tabulated import PEYRARD_ROWS
 from closuregen.graphs.unit_cell import builtin_lattice, builtin_lattices, read_lattice
@@ -176,8 +176,8 @@ def _options(items: list[str], build: Callable[..., Graph], needed: int, **keywo
     keys = list(keywords)
     for position, item in enumerate(items):
         key, equals, text = item.partition("=")
-        if item in ("mirror", "mirrored"):
-            key, text = "mirrored", "1"
+        if item == "mirrored":
+            text = "1"
         elif not equals and position < needed:
             key, text = keys[position], item
         elif not equals:

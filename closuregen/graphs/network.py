@@ -44,10 +44,8 @@ class Network(Graph):
         What was guessed or left out as it was read.
     losses
         Those of the assumptions that say that direction or weights were dropped.
-    weighted, directed
-        Whether it was read so.
     kept_edges
-        Its `edge_list`, if it was read either way.
+        Its `edge_list`, if it is weighted or directed.
     """
 
     name: str = field()
@@ -58,17 +56,9 @@ class Network(Graph):
     assumptions: tuple[str, ...] = field(default=(), repr=False)
     losses: tuple[str, ...] = field(default=(), repr=False)
     options: Sequence[str] = field(default=(), repr=False)
-    weighted: bool = field(default=False, repr=False)
-    directed: bool = field(default=False, repr=False)
+    is_weighted: bool = field(default=False, repr=False)
+    is_directed: bool = field(default=False, repr=False)
     kept_edges: Edges | None = field(default=None, repr=False)
-
-    @property
-    def is_weighted(self) -> bool:
-        return self.weighted
-
-    @property
-    def is_directed(self) -> bool:
-        return self.directed
 
     @cached_property
     def edge_list(self) -> Edges:
@@ -84,8 +74,8 @@ class Network(Graph):
         return [
             *super().arguments,
             *(word for flag, given in flags.items() if given for word in (flag, ",".join(given))),
-            *["--weighted"] * self.weighted,
-            *["--directed"] * self.directed,
+            *["--weighted"] * self.is_weighted,
+            *["--directed"] * self.is_directed,
         ]
 
     @property

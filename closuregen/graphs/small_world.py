@@ -10,7 +10,7 @@ import numpy as np
 
 from closuregen.graphs.base import Adjacency, Graph, bounded_count
 from closuregen.graphs.configuration import can_add, edge_keys, with_added
-from closuregen.graphs.ensembles import exact, poisson_weights, without_tails
+from closuregen.graphs.random_graphs import exact, poisson_weights, without_tails
 from closuregen.groundwork.errors import GraphError
 from closuregen.groundwork.limits import MAX_IRREGULAR_EDGES, check_limit
 

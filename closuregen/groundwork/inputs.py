@@ -40,6 +40,13 @@ def number(value: object, what: str) -> float:
     return result
 
 
+def positive_number(value: object, what: str) -> float:
+    """A `number` above 0."""
+    if (checked := number(value, what)) <= 0:
+        raise ParameterError(f"{what} must be positive, not {checked:g}")
+    return checked
+
+
 def whole_number(value: object, what: str, least: int = 1) -> int:
     """An integer of at least `least`. It may be given as a float, such as 1e6."""
     exact = int(value) if isinstance(value, int | np.integer) else number(value, what)

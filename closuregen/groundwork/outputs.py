@@ -40,7 +40,7 @@ def planned(files: Sequence[Path], folders: Sequence[Path], inputs: Iterable[Pat
     try:
         for path in inputs:
             protect_input(path)
-        _check(files, {}, force)
+        _check(files, force)
         for folder in folders:
             with _writing(folder):
                 _rehearse(folder, _real(folder) / _DRAFT)
@@ -52,10 +52,8 @@ def planned(files: Sequence[Path], folders: Sequence[Path], inputs: Iterable[Pat
 def plan_in_folders(names: Sequence[str]) -> None:
     """Check the files that the command's folders are to get, once the work knows their names."""
     ledger = _ledger.get()
-    paths = [folder / name for folder in ledger.folders for name in names]
-    ledger.files += paths
-    # A file without a checksum is refused now: a simulation is too much to stake on its being equal to the new one.
-    _check(ledger.files, dict.fromkeys(paths, ""), ledger.force)
+    ledger.files += [folder / name for folder in ledger.folders for name in names]
+    _check(ledger.files, ledger.force)
 
 
 def protect_input(path: str | os.PathLike[str]) -> None:
@@ -69,7 +67,7 @@ def protect_input(path: str | os.PathLike[str]) -> None:
 def write_files(contents: Mapping[Path, str | bytes], *, force: bool = False) -> None:
     """Write all the files or none, making their folders. `force` replaces source and LaTeX files that are not ours."""
     ledger = _ledger.get()
-    _check(list(contents), contents, force or ledger.force)
+    _check(list(contents), force or ledger.force)
     drafts: dict[Path, Path] = {}
     try:
         for path, content in contents.items():
@@ -89,8 +87,8 @@ def write_files(contents: Mapping[Path, str | bytes], *, force: bool = False) ->
             draft.unlink(missing_ok=True)
 
 
-def _check(paths: Sequence[Path], contents: Mapping[Path, str | bytes], force: bool) -> None:
-    """Refuse what cannot or must not be written. The `contents` may not be known yet."""
+def _check(paths: Sequence[Path], force: bool) -> None:
+    """Refuse what cannot or must not be written."""
     taken: dict[object, Path] = {folder: path for path in paths for folder in _real(path).parents}
     for path in paths:
         with _writing(path):
@@ -101,13 +99,12 @@ def _check(paths: Sequence[Path], contents: Mapping[Path, str | bytes], force: b
             taken |= dict.fromkeys(identities, path)
             _rehearse(path, _real(path))
             if not force:
-                _refuse_users_source(path, contents.get(path))
+                _refuse_users_source(path)
 
 
-def _refuse_users_source(path: Path, content: str | bytes | None) -> None:
+def _refuse_users_source(path: Path) -> None:
     is_source = {path.suffix.lower(), _real(path).suffix.lower()} & set(map(str.lower, SEALED_ENDINGS))
-    text = stored_text(_real(path)) if is_source else ""
-    if doubt := doubt_of(text, content if isinstance(content, str) else None):
+    if is_source and (doubt := doubt_of(stored_text(_real(path)))):
         raise InputError(
             f"cannot write {path}: {doubt}; choose another name, or replace it with --force (in Python, force=True)"
         )

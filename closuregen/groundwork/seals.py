@@ -33,18 +33,13 @@ def entry_of(text: str) -> str | None:
     return entry if found and text == sealed(text, entry) else None
 
 
-def doubt_of(text: str, replacement: str | None) -> str | None:
-    """Why a file's text may be a user's work that the `replacement` would destroy, or None.
-
-    A file with a bare banner can be judged only against its replacement, and passes while that is not known.
-    """
-    if not text or entry_of(text) is not None or (replacement and unsealed(text) == unsealed(replacement)):
+def doubt_of(text: str) -> str | None:
+    """Why a file's text may be a user's work, or None."""
+    if not text or entry_of(text) is not None:
         return None
-    if not (found := _SEAL.search(text)):
-        return "closuregen did not write it"
-    if found[0] != BANNER:
-        return "it was edited after closuregen wrote it"
-    return None if replacement is None else "it has no checksum to show that it was not edited"
+    if _SEAL.search(text):
+        return "it was edited after closuregen wrote it, or has no checksum"
+    return "closuregen did not write it"
 
 
 def stored_text(path: Path) -> str:

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from itertools import count, takewhile
-from typing import Any, TextIO, TypeVar
+from typing import Any, TypeVar
 
 from closuregen.groundwork import progress
 from closuregen.groundwork.dask_cluster import is_cancelled_by_dask
@@ -103,19 +103,12 @@ def _divert_warnings() -> None:
     if show.__module__ == __name__:
         return
 
-    def collect(
-        message: Warning | str,
-        category: type[Warning],
-        filename: str,
-        lineno: int,
-        file: TextIO | None = None,
-        line: str | None = None,
-    ) -> None:
+    def collect(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
         running = _current_task.get()
         if running and running.job is None and issubclass(category, ClosuregenWarning):
             running.warned.append(str(message))
         else:
-            show(message, category, filename, lineno, file, line)
+            show(message, category, *place, **more)
 
     warnings.simplefilter("always", ClosuregenWarning)
     warnings.showwarning = collect

@@ -7,13 +7,17 @@ rare to show in either is told from the model's reactions, in `leaks`.
 """
 
 import math
+from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
+import sympy
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from closuregen.groundwork.parallel import checkpoint
+from closuregen.model import Reaction, evaluate
+from closuregen.model.symbols import NeighbourSum, density, local_symbols
 from closuregen.simulation.experiment import Experiment
 from closuregen.simulation.leaks import is_transient
 from closuregen.simulation.pace import check_pace
@@ -21,6 +25,8 @@ from closuregen.simulation.process import prolonged
 
 Array = NDArray[np.float64]
 
+#: The least length of a stationary run, in units of 1 / slowest rate.
+_LIFETIMES = 50
 #: The budget of a run, in the units of `sites.BUDGET`: so much for each node, or for at least so many nodes.
 WORK_PER_NODE, _LEAST_NODES = 50_000, 1_000
 #: A length that was granted is not the end, since a test may fail by chance: the budget is then so many times its work.
@@ -45,8 +51,8 @@ class Ending(NamedTuple):
     nodes: int
 
 
-def long_run(experiment: Experiment, seed: int, least: float, granted: float = 0.0) -> Ending:
-    """Follow one run for at least the time `least`. Its budget cannot stop it before `granted`."""
+def long_run(experiment: Experiment, seed: int, granted: float = 0.0) -> Ending:
+    """Follow one run until it is absorbed or stationary. It is neither tested nor stopped before the time `granted`."""
     stream, graph_stream = np.random.SeedSequence(seed), np.random.SeedSequence(seed, spawn_key=(0, 1))
     process = experiment.process(experiment.adjacency(np.random.default_rng(graph_stream)))
     states, step = len(experiment.model.states), experiment.time_step
@@ -56,7 +62,7 @@ def long_run(experiment: Experiment, seed: int, least: float, granted: float = 0
     budget = WORK_PER_NODE * max(nodes, _LEAST_NODES)
     # The census and, on a changing graph, the edges. Fluxes are only sampled, and their noise would hide a drift.
     columns = np.r_[:states, states + len(experiment.model.events) : sites.history.shape[1]]
-    earlier, events = None, 0
+    earlier, events, least = None, 0, max(granted, _LIFETIMES / _slowest_rate(experiment))
     for end in least * 2.0 ** np.arange(-1, _MOST_DOUBLINGS):
         # One time at random in each of the equal parts, since even ones could keep step with an oscillation.
         times = end / 2 * (1 + (np.arange(count) + rng.random(count)) / count) / unit
@@ -99,3 +105,25 @@ def is_stationary(samples: Array) -> bool:
     early, late = means[: count // 3], means[-(count // 2) :]
     error = np.sqrt(variance * (1 / len(early) + 1 / len(late)))
     return bool((is_independent & (np.abs(early.mean(axis=0) - late.mean(axis=0)) <= limit * error)).all())
+
+
+def _slowest_rate(experiment: Experiment) -> float:
+    """The least of the reactions' maximal rates at a site. Of those that make the same change, the fastest counts."""
+    states, degree = experiment.model.states, max(1, round(experiment.graph.mean_degree))
+    shares = {density(state).name: 1 / len(states) for state in states}
+    rates: dict[object, float] = {}
+    for reaction in experiment.model.events:
+        rate = reaction.rate.replace(NeighbourSum, sympy.Mul)
+        counts = {  # in turn, all neighbours are in one state
+            symbol.name: [degree * (local.state in (None, chosen)) for chosen in states]
+            for symbol, local in local_symbols(rate).items()
+        }
+        choices = evaluate(rate, {**experiment.parameters, **shares, **counts})
+        best = float(choices.max(where=np.isfinite(choices), initial=0.0))
+        change: object = reaction
+        if isinstance(reaction, Reaction):
+            before, after = Counter(reaction.reactants), Counter(reaction.products)
+            change = frozenset(before - after), frozenset(after - before)
+        has_direction = isinstance(reaction, Reaction) and reaction.steps
+        rates[change] = max(rates.get(change, 0.0), best if has_direction else best * degree ** (reaction.size - 1))
+    return max(min((rate for rate in rates.values() if rate > 0), default=1.0), 1e-200)

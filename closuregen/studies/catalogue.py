@@ -72,7 +72,7 @@ def _remedy(path: Path, expected: str | None, force: bool) -> str:
     """What is to become of a file that differs. The seal names the entry, so a copy or a derived file is a user's."""
     text = stored_text(path)
     is_ours = entry_of(text) == path.stem and not path.is_symlink()
-    doubt = doubt_of(text, expected or "") or "regenerate did not write it"
+    doubt = doubt_of(text) or "regenerate did not write it"
     if expected is None:
         return "removed" if is_ours else f"left: it is not in the catalogue, and {doubt}"
     if force or is_ours or not text or unsealed(text) == unsealed(expected):

@@ -127,18 +127,12 @@ def test_a_source_file_is_replaced_only_while_it_is_as_we_wrote_it(run, output):
     ours = path.read_bytes()
     path.write_bytes(ours.replace(b"\n", b"\r\n"))
     run(line.replace("pair", "mean-field"))
-    for text, why in [(b"mine\xff", "did not write"), (ours + b" ", "edited"), (b" " + ours, "edited")]:
+    bare = re.sub(rb" \(checksum \w+\)", b"", ours)
+    for text, why in [(b"mine\xff", "did not write"), (ours + b" ", "edited"), (bare, "no checksum")]:
         path.write_bytes(text)
         assert re.search(f"{why}.*--force", refusal(run, line))
         run(f"{line} --force")
         assert path.read_bytes() == ours
-
-
-def test_a_file_without_a_checksum_is_replaced_only_by_its_equal(run):
-    run(f"derive {PAIR} -o a.py")
-    Path("a.py").write_text(re.sub(r" \(checksum \w+\)", "", Path("a.py").read_text()))
-    assert "no checksum" in refusal(run, f"derive {PAIR} --reduced -o a.py")
-    run(f"derive {PAIR} -o a.py")
 
 
 def test_python_has_force():

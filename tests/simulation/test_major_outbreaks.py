@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from scipy.optimize import brentq
 from scipy.stats import binomtest
 
+from closuregen.graphs import as_graph
 from closuregen.groundwork.errors import InputError
 from closuregen.simulation import Outbreaks, simulate
 
@@ -127,3 +128,11 @@ def test_an_outbreak_follows_the_direction_of_the_edges():
 def test_hosts_that_do_not_hang_together_have_no_major_outbreak():
     start = {"initial": {"I": 0.01, "R": 0.8}, "times": [50], "runs": 20, "seed": 1}
     assert simulate(SIR, TREE_LIKE, parameters={"beta": 100}, **start).outbreaks == Outbreaks(0, 20, 0)
+
+
+def test_a_large_network_is_judged_as_a_small_one_is():
+    ends = as_graph("regular:4").realise(50_000, np.random.default_rng(1)).ends()
+    network = as_graph(nx.from_edgelist(ends.tolist()))
+    options = {"initial": {"I": 0.001}, "times": [300], "runs": 4, "seed": 1}
+    below, above = (simulate(SIR, network, parameters={"beta": r / 2}, **options).outbreaks for r in (0.9, 1.25))
+    assert (below, above) == (Outbreaks(0, 4, 0), Outbreaks(4, 0, 0))

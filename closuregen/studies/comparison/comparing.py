@@ -19,7 +19,7 @@ from closuregen.groundwork.errors import (
     recorded_warnings,
     warn,
 )
-from closuregen.groundwork.inputs import NamedNumbers, known_name, number
+from closuregen.groundwork.inputs import NamedNumbers, known_name, positive_number
 from closuregen.groundwork.outputs import plan_in_folders
 from closuregen.groundwork.parallel import ExecutorLike
 from closuregen.model import ModelLike, as_model
@@ -101,10 +101,10 @@ def compare(
     if state is None:
         state = "I" if "I" in model.states else rule.affected[0]
     state = known_name(state, model.states, "state")
-    within = None if tolerance is None else _positive(tolerance, "the tolerance")
+    within = None if tolerance is None else positive_number(tolerance, "the tolerance")
     if budget is not None and closures is not None and within is None:
         raise ParameterError("a budget limits a climb: give a tolerance too, or name no closures")
-    seconds = BUDGET if budget is None else _positive(budget, "the budget")
+    seconds = BUDGET if budget is None else positive_number(budget, "the budget")
     system_of = partial(derive, model, graph, time_step=time_step, size=size)
     named = {} if closures is None else _named(closures, system_of)
     rung = cache(lambda name: named.get(name) or system_of(name))
@@ -165,12 +165,6 @@ def _named(
             name += "'"
         systems[name] = system
     return systems
-
-
-def _positive(value: float | str, what: str) -> float:
-    if (checked := number(value, what)) <= 0:
-        raise ParameterError(f"{what} must be positive, not {checked:g}")
-    return checked
 
 
 def _warn_of_chance(result: Comparison) -> None:

@@ -1,6 +1,5 @@
 """The long run of the process itself, simulated at each point of a grid of parameters."""
 
-from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -11,8 +10,8 @@ from numpy.typing import NDArray
 from closuregen.analysis.sweeps.points import UNFINISHED
 from closuregen.analysis.sweeps.scan import places
 from closuregen.analysis.sweeps.sweep_grid import SweepGrid
-from closuregen.groundwork.errors import InputError, LimitError, ParameterError, warn
-from closuregen.groundwork.inputs import known_name, number
+from closuregen.groundwork.errors import InputError, LimitError, warn
+from closuregen.groundwork.inputs import known_name, positive_number
 from closuregen.groundwork.parallel import run_tasks, salvaging
 from closuregen.groundwork.results import as_lists
 from closuregen.runs.ensemble import Ensemble
@@ -26,8 +25,6 @@ if TYPE_CHECKING:
 
 DEFAULT_RUNS = 5
 MAX_RUNS = 1_000_000
-#: The least length of a stationary run, in units of 1 / slowest rate.
-_LIFETIMES = 50
 
 ABSORBED, STATIONARY, MIXED, UNSETTLED, DYING_OUT = "absorbed", "stationary", "mixed", "unsettled", "dying out"
 _CAUSES = {
@@ -99,8 +96,7 @@ def planned_points(
         raise LimitError(
             f"{runs:,} runs at each of {sweep_grid.p.shape[1]:,} points pass the limit of {MAX_RUNS:,} in all"
         )
-    if until is not None and (until := number(until, "until")) <= 0:
-        raise ParameterError(f"until must be positive, not {until:g}")
+    granted = 0.0 if until is None else positive_number(until, "until")
 
     structure, states, start = sweep_grid.structure, dynamics.states, sweep_grid.start
     if sweep_grid.explore and not sweep_grid.depends_on_start:
@@ -110,9 +106,7 @@ def planned_points(
     model, size = problem.model, ensemble.size or problem.size
     step = None if problem.time_step is None else float(problem.time_step)
     settings = [dict(zip(model.parameters, p.tolist(), strict=False)) for p in sweep_grid.p.T]
-    points = [
-        _Point(Experiment.of(model, problem.graph, size, each, step, condition), until or 0.0) for each in settings
-    ]
+    points = [_Point(Experiment.of(model, problem.graph, size, each, step, condition), granted) for each in settings]
     seeds = np.random.SeedSequence(seed).generate_state(len(points) * runs, np.uint64).tolist()
     tasks = [(points[at // runs], at % runs, own) for at, own in enumerate(seeds)]
     threads = 0 if executor else runs_in_memory(model, problem.graph, points[0].experiment.nodes, 0)
@@ -167,6 +161,8 @@ def _behaviour(runs: Sequence["Ending"]) -> str:
 
 @dataclass(frozen=True)
 class _Point:
+    """One point of the grid, and the length of run that the user granted."""
+
     experiment: "Experiment"
     until: float
     unsettled: list[tuple[int, "Ending"]] = field(default_factory=list)  # the runs of this process that did not settle
@@ -180,35 +176,7 @@ def _perform(task: tuple[_Point, int, int]) -> "Ending":
     for earlier, ending in point.unsettled:
         if earlier < run:  # the point has no value, whatever this run does
             return ending
-    least = max(point.until, _LIFETIMES / _slowest_rate(point.experiment))
-    ending = long_run(point.experiment, seed, least, point.until)
+    ending = long_run(point.experiment, seed, point.until)
     if np.isnan(ending.densities).any():
         point.unsettled.append((run, ending))
     return ending
-
-
-def _slowest_rate(experiment: "Experiment") -> float:
-    """The least of the reactions' maximal rates at a site. Of those that make the same change, the fastest counts."""
-    import sympy
-
-    from closuregen.model import Reaction, evaluate
-    from closuregen.model.symbols import NeighbourSum, density, local_symbols
-
-    states, degree = experiment.model.states, max(1, round(experiment.graph.mean_degree))
-    shares = {density(state).name: 1 / len(states) for state in states}
-    rates: dict[object, float] = {}
-    for reaction in experiment.model.events:
-        rate = reaction.rate.replace(NeighbourSum, sympy.Mul)
-        counts = {  # in turn, all neighbours are in one state
-            symbol.name: [degree * (local.state in (None, chosen)) for chosen in states]
-            for symbol, local in local_symbols(rate).items()
-        }
-        choices = evaluate(rate, {**experiment.parameters, **shares, **counts})
-        best = float(choices.max(where=np.isfinite(choices), initial=0.0))
-        change: object = reaction
-        if isinstance(reaction, Reaction):
-            before, after = Counter(reaction.reactants), Counter(reaction.products)
-            change = frozenset(before - after), frozenset(after - before)
-        has_direction = isinstance(reaction, Reaction) and reaction.steps
-        rates[change] = max(rates.get(change, 0.0), best if has_direction else best * degree ** (reaction.size - 1))
-    return max(min((rate for rate in rates.values() if rate > 0), default=1.0), 1e-200)
