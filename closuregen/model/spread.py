@@ -23,6 +23,7 @@ from closuregen.model.symbols import (
 
 #: A rate in `n(X)` is tried in this many random neighbourhoods, of up to this degree.
 _SAMPLES, _DEGREE = 400, 12
+#: The infected states are sought from this many of the rarest spreading states.
 _MOST_SPREADERS = 8
 
 
@@ -51,7 +52,7 @@ class Spread:
         while possible := [reaction for reaction in waiting if self.can_fire(reaction, present)]:
             present.update(state for reaction in possible for state in reaction.products)
             waiting = [reaction for reaction in waiting if not present.issuperset(reaction.products)]
-        return tuple(state for state in self._model.states if state in present)
+        return self._model.in_order(present)
 
     @cached_property
     def spreaders(self) -> tuple[str, ...]:
@@ -64,7 +65,7 @@ class Spread:
             counted = set(mentioned_states(reaction.rate, states)) - set(reaction.reactants)
             if counted and not self.can_fire(reaction, set(states) - counted):
                 found |= counted
-        return tuple(state for state in states if state in found)
+        return self._model.in_order(found)
 
     def cases(self, densities: Mapping[str, float]) -> tuple[str, ...]:
         """The infected states: the rarest set that includes a spreading state, and whose extinction is permanent."""
@@ -80,7 +81,10 @@ class Spread:
         return min(groups, default=(0, ()))[1]
 
     def can_fire(self, reaction: Reaction, present: Collection[str]) -> bool:
-        """Whether a reaction can happen in a population of these states."""
+        """Whether a reaction can happen in a population of these states.
+
+        A rate that counts neighbours or densities is evaluated at seeded random ones, and must be positive at some.
+        """
         if not all(state in present for state in reaction.reactants):
             return False
         if not reaction.depends_on & (Dependence.NEIGHBOURS | Dependence.DENSITY):

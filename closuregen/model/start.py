@@ -27,21 +27,21 @@ def start_rule(model: Model) -> StartRule:
 
 @lru_cache(maxsize=64)
 def _start_rule(model: Model, lists_states: bool) -> StartRule:
+    """`lists_states` is an argument since models that differ only in that are equal, and so one key of the cache."""
     roles, states = _Roles(model), model.states
-    if roles.is_in_order():
+    if roles.second_invades_first():
         return _rule(model, states[:1], StartRule.in_order(states).default)
     backgrounds = roles.backgrounds()
     if len(backgrounds) == 1:
         return _rule(model, backgrounds, _filled(backgrounds, roles.seeds(backgrounds[0])))
+    # There is no default start. What follows finds an example of one, and the states whose mixture is free.
     kinds = () if backgrounds else roles.naive_hosts()
     hosts = backgrounds or kinds or states
     seeds = {each.after: SEED_DENSITY for each in roles.infections if each.after not in (backgrounds or roles.hosts)}
     arising = Spread(model).reachable([*hosts, *seeds])
     mixed = tuple(state for state in states if state in hosts or state not in arising)
-    rule, free = (
-        _rule(model, hosts if roles.hosts else states[:1], _filled(mixed, seeds)),
-        mixed if mixed[1:] else states,
-    )
+    rule = _rule(model, hosts if roles.hosts else states[:1], _filled(mixed, seeds))
+    free = mixed if len(mixed) > 1 else states
     # A state that is declared first, and is neither infected nor one kind of host among others, is the background.
     is_chosen = lists_states and states[0] not in (*kinds, *downstream(seeds, Contagions(model, hosts).steps))
     background = states[:1] if is_chosen else hosts if roles.hosts else free
@@ -70,7 +70,7 @@ class _Roles:
         #: The states that are invaded.
         self.hosts = model.in_order(each.before for each in self.infections)
 
-    def is_in_order(self) -> bool:
+    def second_invades_first(self) -> bool:
         """Whether 1% in the second state and the rest in the first leaves every state and reaction in play."""
         model, spread, (first, second, *_) = self._model, self._spread, self._model.states
         decays = set(spread.reachable([first])) - set(spread.spreaders)
@@ -89,10 +89,8 @@ class _Roles:
     def backgrounds(self) -> tuple[str, ...]:
         """The states that have the best claim to the sites that are not seeded. A default start needs just one."""
         paired = {r.reactants[0] for r in self._model.joint_reactions if len(set(r.reactants)) == 1}  # as dimers need
-        if (
-            len(surfaces := tuple(filter(self._is_surface, {*self.hosts, *(paired - set(self._spread.spreaders))})))
-            == 1
-        ):
+        surfaces = tuple(filter(self._is_surface, {*self.hosts, *(paired - set(self._spread.spreaders))}))
+        if len(surfaces) == 1:
             return surfaces
         needed = self.hosts or self._model.in_order(each.before for each in self._changes)
         seeds = {state: self.seeds(state) for state in needed}
