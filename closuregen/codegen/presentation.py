@@ -1,13 +1,12 @@
 """A system's equations as a reader wants them: with sums over counts, and with the equations of single sites."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from functools import cached_property
-
-import sympy
 
 from closuregen.codegen import headings
 from closuregen.equations.closed import Equations
 from closuregen.equations.lines import FittedTriangles, Lines
+from closuregen.equations.reduced import FixedVariables
 from closuregen.graphs import Lattice
 from closuregen.groundwork.lazy import LazyList
 from closuregen.hierarchies.directions import symmetries_of
@@ -16,7 +15,7 @@ from closuregen.hierarchies.rate_functions import has_summed_form
 from closuregen.hierarchies.spaces import LatticeSpace
 from closuregen.hierarchies.symbolic.notation import Notation
 from closuregen.hierarchies.symbolic.pictures import SITE, Picture
-from closuregen.hierarchies.symbolic.quantities import Balance, Quantity, replacements
+from closuregen.hierarchies.symbolic.quantities import Balance, Quantity
 from closuregen.hierarchies.tree_balances import TreeBalances
 from closuregen.hierarchies.tree_regions import PairRegion, TreeRegion
 
@@ -33,7 +32,8 @@ class Presentation:
     """
 
     def __init__(self, system: Equations, equations: Iterable[int] | None) -> None:
-        self.system, self._full = system, system.reduction.full if system.reduction else system
+        self.system, self._full = system, system.full
+        self._fixed = FixedVariables(system.full.unknowns, system.reduction.laws if system.reduction else ())
         region = system.region
         self.is_summed = system.factorises and isinstance(region, TreeRegion) and has_summed_form(system.model)
         if self.is_summed:
@@ -74,7 +74,7 @@ class Presentation:
                 Quantity(f"p_{code}", Picture(tex, shape=SITE).label, definition=total)
                 for code, tex, total in zip(notation.codes, notation.tex, sums, strict=True)
             ]
-        return self._reduced(found)
+        return list(self._fixed(found))
 
     @cached_property
     def sites(self) -> list[Balance]:
@@ -94,7 +94,7 @@ class Presentation:
         else:
             return []
         if isinstance(system.region, PairRegion):
-            found = list(map(self._reduced_balance, found))
+            found = list(map(self._fixed.in_balance, found))
             return found if self.sites_are_closed else [Balance(each.variable, each.exact) for each in found]
         own = {each.variable: density for each, density in zip(found, self.densities, strict=True)}
         return [Balance(own[each.variable], each.exact.xreplace(own)) for each in found]
@@ -108,19 +108,6 @@ class Presentation:
 
     def _summed(self, index: int) -> Balance:
         table = self._tree.table
-        return self._reduced_balance(
+        return self._fixed.in_balance(
             self._tree.balance(table.configurations[table.names.index(self.system.variables[index])])
         )
-
-    def _reduced(self, expressions: Sequence[sympy.Expr]) -> list[sympy.Expr]:
-        """With an abbreviation for each variable that a conservation law fixes."""
-        if not self.system.reduction:
-            return list(expressions)
-        unknowns, laws = self._full.unknowns, self.system.reduction.laws
-        fixed = {unknowns[law.fixed]: unknowns[law.fixed].defined_as(law.value(unknowns)) for law in laws}
-        changes = replacements(fixed, expressions)
-        return [expression.xreplace(changes) for expression in expressions]
-
-    def _reduced_balance(self, old: Balance) -> Balance:
-        variable, exact, closed, *rules = self._reduced([old.variable, old.exact, old.closed, *old.rules.values()])
-        return Balance(variable, exact, dict(zip(old.rules, rules, strict=True)), closed)

@@ -30,7 +30,7 @@ def measured_start(
     system: Equations, module: ModuleType, initial_nodes: FilePath | Mapping[object, str]
 ) -> tuple[dict[str, float], Array, Array]:
     """The densities, the variables and a reduced system's conserved sums, from the state of each node."""
-    graph, full = system.graph, system.reduction.full if system.reduction else system
+    graph, full = system.graph, system.full
     assigned = node_states(graph, system.states, initial_nodes, start_rule(system.model))
     shares = np.eye(len(system.states))[:, assigned]
     densities = dict(zip(system.states, shares.mean(axis=1).tolist(), strict=True))

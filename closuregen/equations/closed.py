@@ -114,7 +114,6 @@ class Equations:
     approximation: tuple[str, ...] = field(default=(), kw_only=True)
     unknowns: Sequence[sympy.Expr] = field(default=(), kw_only=True)
     extent: tuple[int, ...] | None = field(default=None, kw_only=True)
-    reduced: bool = field(default=False, kw_only=True)
     totals: tuple[Quantity, ...] = field(default=(), kw_only=True)
     reduction: "Reduction[Equations] | None" = field(default=None, kw_only=True)
     assumptions: tuple[str, ...] = field(default=(), kw_only=True)
@@ -181,6 +180,16 @@ class Equations:
         return listed(self.balances, lambda balance: self._equation(balance, balance.closed))
 
     @property
+    def reduced(self) -> bool:
+        """Whether the variables that conservation laws fix are left out."""
+        return self.reduction is not None
+
+    @property
+    def full(self) -> "Equations":
+        """The equations before any reduction."""
+        return self.reduction.full if self.reduction else self
+
+    @property
     def has_families(self) -> bool:
         """Whether each balance stands for an indexed family of variables, and not for one."""
         return not isinstance(self.unknowns[0], Quantity)
@@ -195,10 +204,10 @@ class Equations:
         """Each `density(X)` of the rates in terms of the variables, but for a table system of more than 500."""
         if Dependence.DENSITY not in self.model.depends_on:
             return {}
-        full = self.reduction.full if self.reduction else self
         laws = self.reduction.laws if self.reduction and not self.has_families else ()
-        formulas = density_formulas(self.form, full.unknowns, self.states)
-        fixed = {full.unknowns[law.fixed]: law.value(full.unknowns) for law in laws if formulas}
+        unknowns = self.full.unknowns
+        formulas = density_formulas(self.form, unknowns, self.states)
+        fixed = {unknowns[law.fixed]: law.value(unknowns) for law in laws if formulas}
         return {density(s): written_out(each).xreplace(fixed) for s, each in zip(self.states, formulas, strict=False)}
 
     def with_rules(self, rules: Iterable[sympy.Eq], name: str, approximation: str = "") -> Self:

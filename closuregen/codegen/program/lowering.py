@@ -17,7 +17,7 @@ from closuregen.equations.lines import FittedTriangles, Lines
 from closuregen.equations.tables import Tables
 from closuregen.hierarchies.symbolic.node_set import Nodes
 from closuregen.hierarchies.symbolic.notation import Notation
-from closuregen.hierarchies.symbolic.quantities import replacements
+from closuregen.hierarchies.symbolic.quantities import rewritten
 
 
 def lower(system: Equations) -> Program:
@@ -65,11 +65,10 @@ def _with_fitted_triangles(program: Program, form: FittedTriangles) -> Program:
     table = named("triangles", kernel("triangle_table", scaling, *(pair for row in form.pairs for pair in row)))
     entries = {symbol: Entry(table, (x * base + y) * base + z) for symbol, (x, y, z) in form.triangles}
     fitted = {symbol: symbol.defined_as(entry) for symbol, entry in entries.items()}
-    changes = replacements(fitted, program.rhs + program.fluxes)
     return replace(
         program,
-        rhs=tuple(part.xreplace(changes) for part in program.rhs),
-        fluxes=tuple(part.xreplace(changes) for part in program.fluxes),
+        rhs=rewritten(program.rhs, fitted),
+        fluxes=rewritten(program.fluxes, fitted),
         tables=(Table((scaling,), Built("triangle_scaling", (base,))),),
         jacobian=None,
     )

@@ -13,11 +13,11 @@ from sympy.core.function import AppliedUndef
 from closuregen.codegen.program.lengths import Lengths
 from closuregen.codegen.program.operations import Constant, Gather, LinearMap, Product, Rows, Zeros, named
 from closuregen.codegen.program.program import RHO, STATE, Expressions, Program, with_definitions
-from closuregen.hierarchies.symbolic.quantities import Quantity, replacements
+from closuregen.hierarchies.symbolic.quantities import Quantity, rewritten
 
 
 class Portable:
-    """A program whose `change` calls no kernel, with what a printer needs to know of its arrays.
+    """A program whose `rhs` calls no kernel, with what a printer needs to know of its arrays.
 
     Attributes
     ----------
@@ -34,13 +34,8 @@ class Portable:
         starts = (*program.initial, *program.totals.values())
         calls = {call for part in with_definitions(starts) for call in part.atoms(AppliedUndef)}
         formulas = {call: self._start(call, len(program.states)) for call in calls}
-        for symbol in replacements({}, starts):
-            formulas[symbol] = symbol.defined_as(symbol.definition.xreplace(formulas))
-        self.program = replace(
-            program,
-            initial=tuple(part.xreplace(formulas) for part in program.initial),
-            totals={total: value.xreplace(formulas) for total, value in program.totals.items()},
-        )
+        totals = dict(zip(program.totals, rewritten(list(program.totals.values()), formulas), strict=True))
+        self.program = replace(program, initial=rewritten(program.initial, formulas), totals=totals)
         arrays = {STATE: program.size, RHO: len(program.states)}
         if program.is_on_arrays:
             arrays[program.jvp[0][0]] = program.size
@@ -93,7 +88,7 @@ class Portable:
 def with_named_arrays(expressions: Sequence[sympy.Expr], results: tuple[type[LinearMap], ...] = ()) -> Expressions:
     """The expressions with a name for each operand that is indexed, and for each inner map that is among `results`."""
     numbers: dict[str, Iterator[int]] = defaultdict(lambda: itertools.count(1))
-    rewritten: dict[sympy.Expr, sympy.Expr] = {}
+    done: dict[sympy.Expr, sympy.Expr] = {}
     names: dict[sympy.Expr, Quantity] = {}
 
     def name(array: sympy.Expr) -> sympy.Expr:
@@ -106,13 +101,13 @@ def with_named_arrays(expressions: Sequence[sympy.Expr], results: tuple[type[Lin
         return name(outer(part)) if isinstance(part, results) else outer(part)
 
     def outer(part: sympy.Expr) -> sympy.Expr:
-        if part not in rewritten:
+        if part not in done:
             if isinstance(part, Quantity) and part.definition is not None:
-                rewritten[part] = part.defined_as(outer(part.definition))
+                done[part] = part.defined_as(outer(part.definition))
             elif isinstance(part, Rows | Gather | Product | Zeros):
-                rewritten[part] = part.of(name(inner(part.args[0])))
+                done[part] = part.of(name(inner(part.args[0])))
             else:
-                rewritten[part] = part.func(*map(inner, part.args)) if part.args else part
-        return rewritten[part]
+                done[part] = part.func(*map(inner, part.args)) if part.args else part
+        return done[part]
 
     return tuple(map(outer, expressions))

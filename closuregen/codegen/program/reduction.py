@@ -6,11 +6,11 @@ from dataclasses import replace
 import sympy
 
 from closuregen.codegen.program.operations import Constant, Gather, Join, Product, named
-from closuregen.codegen.program.program import STATE, Built, Expressions, Jacobian, Program, Table
+from closuregen.codegen.program.program import STATE, Built, Jacobian, Program, Table
 from closuregen.equations.closed import Equations
 from closuregen.equations.reduced import Reduction
 from closuregen.hierarchies.problem import Bound
-from closuregen.hierarchies.symbolic.quantities import Nonnegative, Quantity, replacements
+from closuregen.hierarchies.symbolic.quantities import Nonnegative, Quantity, rewritten
 
 
 def reduced(full: Program, reduction: Reduction[Equations], totals: Sequence[Quantity]) -> Program:
@@ -34,19 +34,19 @@ def reduced(full: Program, reduction: Reduction[Equations], totals: Sequence[Qua
 def _on_scalars(full: Program, reduction: Reduction[Equations], kept: list[int], totals: Sequence[Quantity]) -> Program:
     laws = {full.inputs[law.fixed]: law.value(full.inputs) for law in reduction.laws}
     plain = {variable: variable.defined_as(value) for variable, value in laws.items()}
-    guarded = {variable: variable.defined_as(Nonnegative(value)) for variable, value in laws.items()}
+    guarded = {each: each.defined_as(Nonnegative(value)) for each, value in laws.items()} if full.is_guarded else plain
     sums = [sympy.Add(*(weight * full.initial[index] for index, weight in each)) for each in reduction.totals]
     return replace(
         full,
         inputs=tuple(full.inputs[index] for index in kept),
-        rhs=_substituted([full.rhs[index] for index in kept], guarded if full.is_guarded else plain),
-        fluxes=_substituted(full.fluxes, guarded if full.is_guarded else plain),
+        rhs=rewritten([full.rhs[index] for index in kept], guarded),
+        fluxes=rewritten(full.fluxes, guarded),
         initial=tuple(full.initial[index] for index in kept),
-        densities=_substituted(full.densities, plain),
+        densities=rewritten(full.densities, plain),
         implied=_in_values(full.implied, plain),
         edges=_in_values(full.edges, plain),
         totals=dict(zip(totals, sums, strict=True)),
-        rates_at_state=_in_bounds(full.rates_at_state, guarded if full.is_guarded else plain),
+        rates_at_state=_in_bounds(full.rates_at_state, guarded),
     )
 
 
@@ -74,32 +74,28 @@ def _on_arrays(full: Program, reduction: Reduction[Equations], kept: list[int], 
     def expanded(values: sympy.Expr) -> dict[Quantity, Quantity]:
         return {STATE: named("full_state", Gather(Join(STATE, named("fixed", values)), order))}
 
-    change, *fluxes = _substituted(full.rhs + full.fluxes, expanded(Nonnegative(fixed) if full.is_guarded else fixed))
+    plain, guarded = expanded(fixed), expanded(Nonnegative(fixed) if full.is_guarded else fixed)
+    rhs, *fluxes = rewritten(full.rhs + full.fluxes, guarded)
     return replace(
         full,
-        rhs=(Gather(change, rows),),
+        rhs=(Gather(rhs, rows),),
         fluxes=tuple(fluxes),
         initial=(Gather(full.initial[0], rows),),
-        densities=_substituted(full.densities, expanded(fixed)),
-        edges=_in_values(full.edges, expanded(fixed)),
-        crowding=_substituted(full.crowding, expanded(fixed)),
+        densities=rewritten(full.densities, plain),
+        edges=_in_values(full.edges, plain),
+        crowding=rewritten(full.crowding, plain),
         totals=sums,
         tables=(*full.tables, *tables),
         names=full.names and Built("picked", (full.names, rows)),
         jacobian=Jacobian.SPARSE if full.jacobian is Jacobian.BANDED else full.jacobian,  # a law ties all together
-        rates_at_state=_in_bounds(full.rates_at_state, expanded(Nonnegative(fixed) if full.is_guarded else fixed)),
+        rates_at_state=_in_bounds(full.rates_at_state, guarded),
     )
 
 
 def _in_values(named: Mapping[str, sympy.Expr], changes: Mapping[Quantity, Quantity]) -> dict[str, sympy.Expr]:
-    return dict(zip(named, _substituted(list(named.values()), changes), strict=True))
+    return dict(zip(named, rewritten(list(named.values()), changes), strict=True))
 
 
 def _in_bounds(bounds: Sequence[Bound], changes: Mapping[Quantity, Quantity]) -> tuple[Bound, ...]:
-    values = _substituted([bound.value for bound in bounds], changes)
+    values = rewritten([bound.value for bound in bounds], changes)
     return tuple(replace(bound, value=value) for bound, value in zip(bounds, values, strict=True))
-
-
-def _substituted(expressions: Sequence[sympy.Expr], changes: Mapping[Quantity, Quantity]) -> Expressions:
-    throughout = replacements(changes, expressions)
-    return tuple(expression.xreplace(throughout) for expression in expressions)

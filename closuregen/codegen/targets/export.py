@@ -18,7 +18,7 @@ from closuregen.codegen.targets.example import Example
 from closuregen.equations.closed import Equations
 from closuregen.equations.tables import Tables
 from closuregen.groundwork.inputs import GRAPH_SYMBOLS, NamedNumbers
-from closuregen.hierarchies.symbolic.quantities import Nonnegative, replacements
+from closuregen.hierarchies.symbolic.quantities import Nonnegative, rewritten
 from closuregen.model.start import start_rule
 from closuregen.runtime.ode_system import ODESystem
 
@@ -58,8 +58,7 @@ class Export:
         program = row_by_row(self.portable, self.system.variables) if self.program.is_on_arrays else self.program
         if not program.is_guarded:
             return program
-        guarded = replacements({symbol: Nonnegative(symbol) for symbol in program.inputs}, program.rhs)
-        return replace(program, rhs=tuple(part.xreplace(guarded) for part in program.rhs))
+        return replace(program, rhs=rewritten(program.rhs, {symbol: Nonnegative(symbol) for symbol in program.inputs}))
 
     def beyond_python(self) -> str | None:
         """Why only NumPy can hold the system, if that is so."""

@@ -255,12 +255,10 @@ def written_out(expression: sympy.Expr) -> sympy.Expr:
     return write(expression)
 
 
-def replacements(
-    changes: Mapping[sympy.Expr, sympy.Expr], within: Iterable[sympy.Expr]
-) -> dict[sympy.Expr, sympy.Expr]:
-    """`changes`, extended so that `xreplace` also reaches inside the definitions of abbreviations."""
+def rewritten(expressions: Sequence[sympy.Expr], changes: Mapping[sympy.Expr, sympy.Expr]) -> tuple[sympy.Expr, ...]:
+    """Expressions after `xreplace(changes)`, which here reaches inside the definitions of abbreviations too."""
     extended = dict(changes)
-    for symbol in abbreviations(within):
+    for symbol in abbreviations(expressions):
         if symbol not in extended and symbol.definition is not None:
             extended[symbol] = symbol.defined_as(symbol.definition.xreplace(extended))
-    return extended
+    return tuple(expression.xreplace(extended) for expression in expressions)
