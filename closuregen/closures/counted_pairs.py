@@ -73,7 +73,7 @@ def close_counted_pairs(problem: Problem, name: str, approximation: str, is_pois
     model, notation = problem.model, Notation(problem.model.states)
     if len(model.states) > MAX_STATES:
         raise LimitError(f"{name} takes up to {MAX_STATES} states here, and the model has {len(model.states)}")
-    closing, motifs = _Closing(problem, is_poisson), list(itertools.chain(*connected_motifs(len(model.states), 2)))
+    closing, motifs = _MotifClosing(problem, is_poisson), list(itertools.chain(*connected_motifs(len(model.states), 2)))
     balances = [closing.closed(closing.exact.balance(motif)) for motif in motifs]
     rho = notation.initial_densities()
     initial = (
@@ -99,7 +99,7 @@ def close_counted_pairs(problem: Problem, name: str, approximation: str, is_pois
     )
 
 
-class _Closing:
+class _MotifClosing:
     """A motif without loops is a product along its edges. One with a loop is too rare to count."""
 
     def __init__(self, problem: Problem, is_poisson: bool) -> None:

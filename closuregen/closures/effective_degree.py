@@ -13,12 +13,12 @@ from closuregen.equations.closed import Equations, Truncation
 from closuregen.equations.families import Block, Families, check_count
 from closuregen.groundwork.inputs import whole_number
 from closuregen.hierarchies.changing_stars import ChangingStars
-from closuregen.hierarchies.problem import Bound, Problem
-from closuregen.hierarchies.stars import Counts, StarClasses
+from closuregen.hierarchies.problem import Bound, Problem, rate_in_words
+from closuregen.hierarchies.stars import StarClasses, StarCounts
 from closuregen.hierarchies.symbolic.families import Family, closed_by
 from closuregen.hierarchies.symbolic.index_sets import Stars
 from closuregen.hierarchies.symbolic.quantities import Balance, Quantity, Ratio, flux_symbol, summed
-from closuregen.model import Dependence, EdgeRule
+from closuregen.model import EdgeRule
 
 _NOTES = (
     "The indices count a node's neighbours in each state, and sum to its degree.",
@@ -84,12 +84,10 @@ class EffectiveDegree:
         space = Stars(shares, len(states))
         check_count(len(states) * space.count, self.name, f"cut the degrees off lower, or {advice}")
         stars = StarClasses(problem, space)
-        closing = _Closing(stars)
+        closing = _StarClosing(stars)
         form = Families(space, tuple(Block(stars.star[state].general, (state,)) for state in states))
         everywhere = (
-            Bound(rate, f"{model.place(reaction)}: the rate of {reaction.arrow} in every neighbourhood")
-            if reaction.depends_on & Dependence.GLOBAL
-            else Bound(rate, f"the rate of {reaction.arrow}, {reaction.rate}, in every neighbourhood")
+            Bound(rate, f"{rate_in_words(model, reaction, reaction.rate)} in every neighbourhood")
             for reaction, rate in stars.nonlinear_rates.items()
         )
         system = Equations(
@@ -131,7 +129,7 @@ class EffectiveDegree:
         )
 
 
-class _Closing:
+class _StarClosing:
     """A neighbour of a node in state A is a star picked in proportion to its number of neighbours in state A."""
 
     def __init__(self, stars: StarClasses) -> None:
@@ -147,7 +145,7 @@ class _Closing:
         rules = {family.general: rule for family, rule in self._rules.items() if family in present}
         return Balance(stars.star[state].general, exact, rules, closed)
 
-    def _closed_mean(self, rate: sympy.Expr, before: str, after: str, centre: str, counts: Counts) -> sympy.Expr:
+    def _closed_mean(self, rate: sympy.Expr, before: str, after: str, centre: str, counts: StarCounts) -> sympy.Expr:
         return self._hazard(rate, before, after, centre)
 
     def _mean_rate(self, rate: sympy.Expr, before: str, after: str, centre: str) -> Quantity:

@@ -14,7 +14,7 @@ from closuregen.closures.protocol import needs_continuous_time, needs_sites_and_
 from closuregen.closures.regions import needs_room_for, region_of, shape_name
 from closuregen.closures.unions import (
     Clique,
-    Placed,
+    PlacedCopy,
     Sites,
     canonical_images,
     cliques_for,
@@ -179,7 +179,7 @@ class _GreatestEntropy:
         on_edge = self.table.model.joint_reactions and len(neighbours) == 1
         return (self.table.region.sites[site], *(neighbours if on_edge else ()))
 
-    def _find_copies(self, neighbours: Sites, site: int) -> list[Placed]:
+    def _find_copies(self, neighbours: Sites, site: int) -> list[PlacedCopy]:
         region = self.table.region
         if isinstance(region, LatticeRegion):
             return copies_around(region, self._centres(neighbours, site))

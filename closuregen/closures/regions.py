@@ -15,7 +15,7 @@ from closuregen.hierarchies.region import Region
 from closuregen.hierarchies.tree_regions import StarRegion
 
 
-class Size(NamedTuple):
+class ClusterSize(NamedTuple):
     """The most equations and configurations of a cluster."""
 
     equations: int
@@ -23,7 +23,7 @@ class Size(NamedTuple):
 
 
 #: For a system of tables, and for one that compiled loops compute.
-MAX_TABLED, MAX_COMPILED = Size(1_000_000, 2**24), Size(6_000_000, 2**26)
+MAX_TABLED, MAX_COMPILED = ClusterSize(1_000_000, 2**24), ClusterSize(6_000_000, 2**26)
 #: A star on a tree is written line by line, at a cost that grows with its equations times its degree.
 MAX_STAR_SIZE = 100_000
 
@@ -47,7 +47,7 @@ def needs_room_for(shape: Shape | str, problem: Problem) -> str | None:
     return None if problem.has_equal_degrees else "its degrees differ, and so would the stars"
 
 
-def region_of(shape: Shape | str, problem: Problem, closure: str, most: Size = MAX_TABLED) -> Region:
+def region_of(shape: Shape | str, problem: Problem, closure: str, most: ClusterSize = MAX_TABLED) -> Region:
     """The region of a shape to which `needs_room_for` has no objection."""
     states = len(problem.model.states)
     if isinstance(problem.graph, Lattice):
@@ -65,7 +65,7 @@ def region_of(shape: Shape | str, problem: Problem, closure: str, most: Size = M
     return StarRegion(degree)
 
 
-def check_size(region: Region, states: int, closure: str, most: Size = MAX_TABLED) -> None:
+def check_size(region: Region, states: int, closure: str, most: ClusterSize = MAX_TABLED) -> None:
     """Refuse a cluster past the limits, before anything is listed."""
     equations = region.orbits.count(states)
     if equations > most.equations:

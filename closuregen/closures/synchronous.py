@@ -18,7 +18,7 @@ from closuregen.groundwork.errors import LimitError
 from closuregen.groundwork.progress import check_deadline
 from closuregen.hierarchies.cluster_table import ClusterTable
 from closuregen.hierarchies.orbits import Configuration, StarOrbits
-from closuregen.hierarchies.steps import StepRule, Tally
+from closuregen.hierarchies.steps import NeighbourCounts, StepRule
 from closuregen.hierarchies.symbolic.quantities import AnyOf, Balance, Quantity, Ratio
 from closuregen.hierarchies.tree_regions import PairRegion, SiteRegion
 
@@ -151,11 +151,11 @@ class _Transitions:
         effects = [self._effects(overlap, acts, source) for overlap, acts in links if any(start[s] for s, _ in acts)]
         touched = [{site for site, _ in next(iter(effect))} for effect in effects]
 
-        def step(site: int, tally: Tally) -> sympy.Expr:
+        def step(site: int, tally: NeighbourCounts) -> sympy.Expr:
             return rule.probability(source[site], target[site], tally, self._region.degree(site))
 
         @functools.cache
-        def rest(chain: tuple[int, ...], tallies: tuple[tuple[int, Tally], ...]) -> sympy.Expr:
+        def rest(chain: tuple[int, ...], tallies: tuple[tuple[int, NeighbourCounts], ...]) -> sympy.Expr:
             """The sum over the overlaps in `chain`, given the tallies so far of the sites that they act on."""
             if not chain:
                 return sympy.S.One
@@ -177,10 +177,10 @@ class _Transitions:
 
     def _effects(
         self, overlap: Overlap, acts: Sequence[tuple[int, tuple[int, ...]]], source: Configuration
-    ) -> dict[tuple[tuple[int, Tally], ...], sympy.Expr]:
+    ) -> dict[tuple[tuple[int, NeighbourCounts], ...], sympy.Expr]:
         """The probability of each set of additions that an overlap can make to the tallies of the sites."""
         given = dict(zip(overlap.shared_in_copy, (source[site] for site in overlap.shared), strict=True))
-        effects: dict[tuple[tuple[int, Tally], ...], sympy.Expr] = defaultdict(int)
+        effects: dict[tuple[tuple[int, NeighbourCounts], ...], sympy.Expr] = defaultdict(int)
         for states, count in self._region.fillings(len(overlap.targets), len(self._table.model.states)):
             gains = ((site, self._rule.tally(source[site], [states[i] for i in which])) for site, which in acts)
             probability = self._table.conditional(given, dict(zip(overlap.targets, states, strict=True)))

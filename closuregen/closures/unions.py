@@ -11,22 +11,22 @@ from closuregen.hierarchies.lattice_region import LatticeRegion
 from closuregen.hierarchies.region import Region
 
 #: A copy of the cluster, or a part of one: for each of its sites, which site of the cluster that is.
-Placed = Mapping[Site, int]
+PlacedCopy = Mapping[Site, int]
 Sites = tuple[Site, ...]
 
 
 class Clique(NamedTuple):
     """A node of a junction tree: a copy, whose table gives P(targets | the sites shared with earlier copies)."""
 
-    copy: Placed
+    copy: PlacedCopy
     shared: Sites
     targets: Sites
 
 
-def copies_around(region: LatticeRegion, centres: Sequence[Site]) -> list[Placed]:
+def copies_around(region: LatticeRegion, centres: Sequence[Site]) -> list[PlacedCopy]:
     """The copies that hold a centre. A neighbour of a lone centre that none of them holds comes as a single site."""
     whole = {frozenset(copy): copy for centre in centres for copy in region.copies(centre)}
-    copies: list[Placed] = [placed(copy) for copy in whole.values()]
+    copies: list[PlacedCopy] = [placed(copy) for copy in whole.values()]
     kinds = region.lattice.kinds
     for neighbour in region.lattice.neighbours(centres[0]) if len(centres) == 1 else []:
         if not any(neighbour in copy for copy in copies):
@@ -34,12 +34,12 @@ def copies_around(region: LatticeRegion, centres: Sequence[Site]) -> list[Placed
     return copies
 
 
-def placed(copy: Iterable[Site]) -> Placed:
+def placed(copy: Iterable[Site]) -> PlacedCopy:
     """A whole copy."""
     return {site: index for index, site in enumerate(copy)}
 
 
-def ordered_cliques(copies: Sequence[Placed]) -> list[Clique]:
+def ordered_cliques(copies: Sequence[PlacedCopy]) -> list[Clique]:
     """The copies from the first on, each next one being that which shares most with those before.
 
     If the copies form a junction tree, this order shows it (maximum cardinality search).
@@ -62,7 +62,7 @@ def is_junction_tree(chain: Sequence[Clique]) -> bool:
     )
 
 
-def cliques_for(region: Region, copies: Sequence[Placed], neighbours: Sequence[Site]) -> list[Clique]:
+def cliques_for(region: Region, copies: Sequence[PlacedCopy], neighbours: Sequence[Site]) -> list[Clique]:
     """The cliques of a junction tree that some neighbours depend on, given the cluster. The others sum to 1."""
     needed, cliques = set(neighbours), []
     for clique in reversed(ordered_cliques([placed(region.sites), *copies])[1:]):

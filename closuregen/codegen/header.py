@@ -8,6 +8,7 @@ from closuregen.codegen.infix import WIDTH
 from closuregen.codegen.program.program import Program
 from closuregen.equations.closed import Equations
 from closuregen.groundwork.seals import BANNER
+from closuregen.hierarchies.symbolic.notation import PICTURE_NOTE
 
 
 def header(system: Equations, program: Program, flags: Sequence[str] = ()) -> list[str]:
@@ -18,7 +19,7 @@ def header(system: Equations, program: Program, flags: Sequence[str] = ()) -> li
     lines += section("Closure", paragraphs(system.approximation))
     if system.assumptions:
         lines += section("Assumptions", paragraphs([f"* {assumption}." for assumption in system.assumptions]))
-    notation = paragraphs([sentence for sentence in system.notation if not sentence.startswith("In a picture")])
+    notation = paragraphs([sentence for sentence in system.notation if sentence != PICTURE_NOTE])
     return lines + section("Variables", [*notation, "", *indented(program.legend)])
 
 

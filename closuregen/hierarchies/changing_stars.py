@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import sympy
 
-from closuregen.hierarchies.problem import Bound
+from closuregen.hierarchies.problem import Bound, rate_in_words
 from closuregen.hierarchies.stars import StarClasses
 from closuregen.hierarchies.symbolic.families import Family
 from closuregen.hierarchies.symbolic.quantities import Flows
@@ -88,9 +88,8 @@ class ChangingStars:
     def bounds(self) -> Iterator[Bound]:
         """No rule's rate is negative."""
         for attempt in self.attempts:
-            rule, model = attempt.rule, self.stars.model
-            what = f"the rate of {rule.arrow}"
-            what = f"{model.place(rule)}: {what}" if rule.depends_on & Dependence.GLOBAL else f"{what}, {rule.rate},"
+            rule = attempt.rule
+            what = rate_in_words(self.stars.model, rule, rule.rate)
             if attempt.is_local:
                 yield Bound(attempt.constant * attempt.weight, f"{what} in every neighbourhood")
             elif not rule.rate.is_number:

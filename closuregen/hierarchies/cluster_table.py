@@ -20,7 +20,7 @@ from closuregen.hierarchies.symbolic.quantities import Flows, Pattern, Quantity,
 from closuregen.model import Model
 
 #: What each site of the cluster is to a conditional probability: 0 given, 1 asked about, 2 summed over.
-Roles = tuple[int, ...]
+SiteRoles = tuple[int, ...]
 #: An exact expression, and what each untracked probability in it is.
 Exact = tuple[sympy.Expr, dict[Quantity, tuple[Configuration, Reach]]]
 #: A factor for each move's rate.
@@ -46,7 +46,7 @@ class ClusterTable:
         self._marginal = Memo(self._make_marginal)
         self._conditional = Memo(self._make_conditional)
         self._extended = Memo(self._make_extended)
-        self._roles: list[Roles] = []
+        self._roles: list[SiteRoles] = []
         #: Whether the moves act on every configuration of a class, as they are not symmetric reaction by reaction.
         self.moves_every_member = isinstance(region.orbits, ListedOrbits) and any(
             reaction.counts_far or reaction.steps for reaction in model.reactions
@@ -168,14 +168,14 @@ class ClusterTable:
                 terms[state].append(count * weight * mass)
         return tuple(sympy.Add(*parts) for parts in terms)
 
-    def _arranged(self, given: Mapping[int, int], asked: Mapping[int, int]) -> tuple[Roles, Configuration]:
+    def _arranged(self, given: Mapping[int, int], asked: Mapping[int, int]) -> tuple[SiteRoles, Configuration]:
         sites = range(len(self.region.sites))
         roles = [0 if site in given else 1 if site in asked else 2 for site in sites]
         states = [given.get(site, asked.get(site, SUMMED)) for site in sites]
         order = self.region.orbits.least(roles, states)
         return tuple(roles[site] for site in order), tuple(states[site] for site in order)
 
-    def _suffix(self, roles: Roles) -> str:
+    def _suffix(self, roles: SiteRoles) -> str:
         """The suffix that distinguishes conditionals with equally many sites in different positions."""
         if roles not in self._roles:
             self._roles.append(roles)
@@ -207,7 +207,7 @@ class ClusterTable:
             f"p_{word}{self.region.tag}", Picture(tex).label, definition=total, pattern=self._pattern(cells)
         )
 
-    def _make_conditional(self, roles: Roles, states: Configuration) -> Quantity:
+    def _make_conditional(self, roles: SiteRoles, states: Configuration) -> Quantity:
         given, asked = ({s: state for s, state in enumerate(states) if roles[s] == role} for role in (0, 1))
         words = [self.notation.word([list(part.values())]) for part in (asked, given)]
         _, tex = self.region.picture(self.notation, [ASKED if s in asked else state for s, state in enumerate(states)])

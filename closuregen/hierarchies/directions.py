@@ -11,10 +11,10 @@ from closuregen.model import Model, Reaction
 from closuregen.model.symbols import renumbered
 
 #: Sites in rising order, each with its state before and after.
-Change = tuple[tuple[Site, str, str], ...]
+PlacedChange = tuple[tuple[Site, str, str], ...]
 
 
-def placed_event(reaction: Reaction, placed: Sequence[Site]) -> tuple[Change, sympy.Expr]:
+def placed_event(reaction: Reaction, placed: Sequence[Site]) -> tuple[PlacedChange, sympy.Expr]:
     """What a reaction does on some sites, and at what rate, in a form that does not depend on their order."""
     order = sorted(range(reaction.size), key=placed.__getitem__)
     change = tuple((placed[site], reaction.reactants[site], reaction.products[site]) for site in order)

@@ -12,14 +12,14 @@ from closuregen.graphs import Lattice, Site
 from closuregen.graphs.symmetry import Symmetry, kinds_under, shifted
 from closuregen.groundwork.errors import ClosureError
 from closuregen.hierarchies.directions import placed_event
+from closuregen.hierarchies.geometry import LatticeGeometry
 from closuregen.hierarchies.orbits import Configuration, ListedOrbits
 from closuregen.hierarchies.region import SEVERAL, Copy, Reach, Region
 from closuregen.hierarchies.symbolic.notation import PICTURE_NOTE, Notation, lattice_array, lattice_word
 from closuregen.model import Reaction
-from closuregen.model.reactions import Step
 
 
-class LatticeRegion(Region):
+class LatticeRegion(LatticeGeometry, Region):
     """Connected sites of a lattice, among them every kind of site that it has.
 
     It uses the given `symmetries`, and by default all that the lattice has.
@@ -51,15 +51,6 @@ class LatticeRegion(Region):
             "for every configuration that the cluster's symmetries turn it into.",
             PICTURE_NOTE,
         )
-
-    def neighbours(self, address: Site) -> Sequence[Site]:
-        return self.lattice.neighbours(address)
-
-    def towards(self, address: Site, step: Step) -> Sequence[Site]:
-        return self.lattice.towards(address, step)
-
-    def layer(self, first: Site, second: Site) -> str:
-        return self.lattice.layer(first, second)
 
     def placement_class(self, reaction: Reaction, placed: Sequence[Site]) -> Hashable:
         return frozenset(placed_event(reaction, image) for image in self.cluster_images(placed))

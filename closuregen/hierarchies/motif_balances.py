@@ -19,7 +19,7 @@ from closuregen.model.symbols import EACH_NEIGHBOUR, Dependence, degree_of, loca
 MAX_POWER = 4
 
 
-class Event(NamedTuple):
+class MotifEvent(NamedTuple):
     """Each copy of a motif takes the states `after` at this rate, loses the edge `cut`, and gains that of its pick."""
 
     motif: Motif
@@ -105,17 +105,17 @@ class MotifBalances:
                 flows.add(event.rate, self._unit ** len(event.motif.edges), self._symbol(event.motif))
             yield Balance(flux_symbol(position), flows.total())
 
-    def _events_of(self, written: Reaction | EdgeRule) -> Iterator[Event]:
+    def _events_of(self, written: Reaction | EdgeRule) -> Iterator[MotifEvent]:
         states = self._model.states
         for sites, share in sites_of(written, states):
             for motif, rate in self._expanded(sites, written):
                 if isinstance(written, Reaction):
                     after = (*map(states.index, written.products), *motif.states[written.size :])
-                    yield Event(motif, after, frozenset(), share * rate)
+                    yield MotifEvent(motif, after, frozenset(), share * rate)
                     continue
                 pick = Pick(0, len(motif.states), written.new is None)
                 picking = [motif.with_node(states.index(new))._replace(pick=pick) for new in written.partners(states)]
-                yield from (Event(each, each.states, sites.edges, share * rate) for each in picking or [motif])
+                yield from (MotifEvent(each, each.states, sites.edges, share * rate) for each in picking or [motif])
 
     def _expanded(self, motif: Motif, written: Reaction | EdgeRule) -> Iterator[tuple[Motif, sympy.Expr]]:
         """Motifs that hold this one, with rates that count no neighbours and together come to the written one."""
@@ -142,7 +142,7 @@ class MotifBalances:
             yield from ((each, sympy.factor_terms(coefficient)) for each in grown)
 
 
-def _overlaps(motif: Motif, event: Event, is_gain: bool) -> Iterator[Motif]:
+def _overlaps(motif: Motif, event: MotifEvent, is_gain: bool) -> Iterator[Motif]:
     """For each way in which an event makes a copy of the motif, or else ends one: the two together, beforehand."""
     own, seen = event.motif, event.after if is_gain else event.motif.states
     made = edges_of([own.pick[:2]] if own.pick else [])

@@ -8,8 +8,8 @@ import sympy
 from closuregen.graphs import Generic
 from closuregen.groundwork.errors import ModelError
 from closuregen.hierarchies.motif_balances import sites_of
-from closuregen.hierarchies.problem import Bound, Problem
-from closuregen.model import Dependence, EdgeRule, Reaction
+from closuregen.hierarchies.problem import Bound, Problem, rate_in_words
+from closuregen.model import EdgeRule, Reaction
 from closuregen.model.rates import substituted
 from closuregen.model.symbols import local_symbols
 
@@ -19,14 +19,11 @@ def motif_bounds(problem: Problem) -> tuple[Bound, ...]:
     bounds: dict[sympy.Expr, Bound] = {}
     for event in problem.model.events:
         for rate, where in _telling_values(problem, event):
-            what = f"the rate of {event.arrow}{where}"
-            if rate.is_number and rate < 0:
-                raise ModelError(f"{what} is negative: {rate}")
-            what = (
-                f"{problem.model.place(event)}: {what}" if event.depends_on & Dependence.GLOBAL else f"{what}, {rate},"
-            )
             if not rate.is_number:
-                bounds.setdefault(rate.as_content_primitive()[1], Bound(rate, what))
+                bound = Bound(rate, rate_in_words(problem.model, event, rate, where))
+                bounds.setdefault(rate.as_content_primitive()[1], bound)
+            elif rate < 0:
+                raise ModelError(f"the rate of {event.arrow}{where} is negative: {rate}")
     generic = [Bound(problem.degree, f"the degree {problem.degree}", low=1)] * isinstance(problem.graph, Generic)
     return (*bounds.values(), *generic)
 

@@ -9,9 +9,9 @@ from closuregen.hierarchies.symbolic.pictures import Picture
 from closuregen.hierarchies.symbolic.quantities import Quantity
 
 
-class _Branch(NamedTuple):
+class _Walk(NamedTuple):
     node: int
-    branches: list["_Branch"]
+    branches: list["_Walk"]
 
     @property
     def nodes(self) -> list[int]:
@@ -78,7 +78,7 @@ class _Line:
             found |= more
         return found
 
-    def _walk(self, node: int, seen: set[int]) -> _Branch:
+    def _walk(self, node: int, seen: set[int]) -> _Walk:
         seen.add(node)
         branches, pick = [], self._motif.pick
         onwards = [pick.head] if pick and pick.tail == node and pick.head not in self._before_the_pick() else []
@@ -86,9 +86,9 @@ class _Line:
             if other not in seen:
                 self._walked |= edges_of([(node, other)])
                 branches.append(self._walk(other, seen))
-        return _Branch(node, sorted(branches, key=lambda branch: len(branch.nodes)))
+        return _Walk(node, sorted(branches, key=lambda branch: len(branch.nodes)))
 
-    def _written(self, branch: _Branch) -> tuple[str, str]:
+    def _written(self, branch: _Walk) -> tuple[str, str]:
         node, state, pick = branch.node, self._motif.states[branch.node], self._motif.pick
         gap, space = ("_", r"\,") if self._notation.joint != "_" else ("", "")
         to, arrow = ("among", r"\Rightarrow") if pick and pick.is_open else ("to", r"\to")

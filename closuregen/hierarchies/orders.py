@@ -8,7 +8,7 @@ from closuregen.groundwork.errors import LimitError
 from closuregen.groundwork.lazy import Memo
 from closuregen.hierarchies.moves import Move, by_neighbourhood, derivative, moves_of
 from closuregen.hierarchies.orbits import Configuration
-from closuregen.hierarchies.spaces import Placed, Space, SpacePatch
+from closuregen.hierarchies.spaces import PlacedPattern, Space, SpacePatch
 from closuregen.hierarchies.symbolic.notation import Notation
 from closuregen.hierarchies.symbolic.pictures import Picture
 from closuregen.hierarchies.symbolic.quantities import Balance, Quantity
@@ -24,7 +24,7 @@ class Orders:
         self._model, self._space, self._notation = model, space, Notation(model.states)
         self.symbol = Memo(self._symbol)
         self._moves = Memo(self._find_moves)
-        self.patterns: list[Placed] = []
+        self.patterns: list[PlacedPattern] = []
         for sites in self._shapes(order):
             fillings = itertools.product(range(len(model.states)), repeat=len(sites))
             self.patterns += sorted({space.canonical(dict(zip(sites, filling, strict=True))) for filling in fillings})
@@ -45,7 +45,7 @@ class Orders:
         patch = SpacePatch(self._space, sites)
         return by_neighbourhood(self._model, patch, moves_of(self._model, patch))
 
-    def _symbol(self, placed: Placed) -> Quantity:
+    def _symbol(self, placed: PlacedPattern) -> Quantity:
         word, tex = self._space.picture(self._notation, placed)
         pattern = tuple((site, self._model.states[state]) for site, state in zip(*placed, strict=True))
         return Quantity(f"p_{word}", Picture(tex).label, pattern=pattern)

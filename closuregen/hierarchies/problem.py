@@ -10,7 +10,7 @@ import sympy
 from closuregen.graphs import Generic, Graph, Lattice, Tabulated
 from closuregen.groundwork.errors import ModelError, ParameterError, warn
 from closuregen.hierarchies.symbolic.quantities import Quantity, measured
-from closuregen.model import Dependence, Model, Reaction, rate_at
+from closuregen.model import Dependence, EdgeRule, Model, Reaction, rate_at
 from closuregen.model.rates import is_linear
 from closuregen.model.symbols import counted_states, dependence, renumbered
 
@@ -25,6 +25,12 @@ class Bound:
     what: str
     low: int = 0
     high: int | None = None
+
+
+def rate_in_words(model: Model, event: Reaction | EdgeRule, shown: sympy.Expr, where: str = "") -> str:
+    """What begins the message on a rate's `Bound`: with its place if it varies in a run, and else with its formula."""
+    what = f"the rate of {event.arrow}{where}"
+    return f"{model.place(event)}: {what}" if event.depends_on & Dependence.GLOBAL else f"{what}, {shown},"
 
 
 @dataclass(frozen=True)

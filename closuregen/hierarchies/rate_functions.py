@@ -29,7 +29,7 @@ class Shell(NamedTuple):
     counts: Mapping[str, Count]
 
 
-class Tally(NamedTuple):
+class OutsideCounts(NamedTuple):
     """Those of a shell that lie outside a pattern: there are `slots` of them, each next to a site in `beside`."""
 
     address: Site
@@ -70,7 +70,7 @@ class RateFunctions:
         placed: Sequence[Site],
         known: Mapping[Site, str],
         around: Callable[[Site], Sequence[Site]],
-    ) -> tuple[sympy.Expr, list[Tally]]:
+    ) -> tuple[sympy.Expr, list[OutsideCounts]]:
         """An elementary reaction's rate where some sites' states are known, and the counts among the others."""
         function, shells = self._function(reaction)
         arguments, tallies = [], []
@@ -86,7 +86,7 @@ class RateFunctions:
             free = {state: sympy.S.Zero if slots == 0 else count for state, count in shell.counts.items()}
             arguments += [n + seen[state] + (branches if state == known[address] else 0) for state, n in free.items()]
             if slots != 0:
-                tallies.append(Tally(address, shell, slots, shell.via or known[address]))
+                tallies.append(OutsideCounts(address, shell, slots, shell.via or known[address]))
             if shell.via is None:
                 outside = self._completed(free, slots)
         return function[tuple(arguments)], tallies

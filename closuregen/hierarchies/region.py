@@ -1,7 +1,7 @@
 """A cluster as it lies in its graph: all that a derivation needs to know of the geometry."""
 
 import itertools
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
@@ -10,10 +10,10 @@ import sympy
 
 from closuregen.graphs import Site
 from closuregen.groundwork.lazy import Memo
+from closuregen.hierarchies.geometry import Geometry
 from closuregen.hierarchies.orbits import Configuration, Orbits
 from closuregen.hierarchies.symbolic.notation import Notation
 from closuregen.model import Reaction
-from closuregen.model.reactions import Step
 
 #: A copy of the cluster: where each of the cluster's sites has gone.
 Copy = tuple[Site, ...]
@@ -33,7 +33,7 @@ class Reach(NamedTuple):
     closing: tuple[Site, ...] = ()
 
 
-class Patch(ABC):
+class Patch(Geometry):
     """Some sites of a graph, numbered from 0, with their neighbours: all that exact equations need to know.
 
     Attributes
@@ -60,18 +60,6 @@ class Patch(ABC):
     def numbers(self) -> dict[Site, int]:
         """The number of each of its sites, by address."""
         return {address: site for site, address in enumerate(self.sites)}
-
-    @abstractmethod
-    def neighbours(self, address: Site) -> Sequence[Site]:
-        """The neighbours of any site of the graph. Its degree must be a whole number."""
-
-    def towards(self, address: Site, step: Step) -> Sequence[Site]:
-        """Those of them that lie in a direction."""
-        return ()
-
-    def layer(self, first: Site, second: Site) -> str:
-        """The layer of the bond between two neighbours, if the graph has layers."""
-        return ""
 
     def degree_at(self, address: Site) -> sympy.Expr:
         """The number of neighbours of any site of the graph."""

@@ -1,21 +1,22 @@
 """Where patterns live, and when two of them are the same: on a lattice, on a tree, and in one finite graph."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Hashable, Mapping, Sequence
 
 from closuregen.graphs import Adjacency, Lattice, Site
 from closuregen.graphs.symmetry import Symmetry, shifted
 from closuregen.groundwork.lazy import Memo
+from closuregen.hierarchies.geometry import Geometry, LatticeGeometry, are_tree_neighbours, tree_neighbours
 from closuregen.hierarchies.region import Patch
 from closuregen.hierarchies.symbolic.notation import Notation, lattice_array, lattice_word
 from closuregen.hierarchies.symbolic.tex import upright
 from closuregen.model.reactions import Step
 
 #: Sites, in a standard order, and the index of each one's state.
-Placed = tuple[tuple[Site, ...], tuple[int, ...]]
+PlacedPattern = tuple[tuple[Site, ...], tuple[int, ...]]
 
 
-class Space(ABC):
+class Space(Geometry):
     """A graph with its symmetries."""
 
     #: Sentences on the notation.
@@ -27,23 +28,11 @@ class Space(ABC):
         """A site of each kind, at least."""
 
     @abstractmethod
-    def neighbours(self, site: Site) -> Sequence[Site]:
-        """The sites next to a site."""
-
-    def towards(self, site: Site, step: Step) -> Sequence[Site]:
-        """Those of them that lie in a direction."""
-        return ()
-
-    def layer(self, first: Site, second: Site) -> str:
-        """The layer of the bond between two neighbours, if the graph has layers."""
-        return ""
-
-    @abstractmethod
-    def canonical(self, pattern: Mapping[Site, int]) -> Placed:
+    def canonical(self, pattern: Mapping[Site, int]) -> PlacedPattern:
         """The representative of a connected pattern. Its sites do not depend on the states."""
 
     @abstractmethod
-    def picture(self, notation: Notation, placed: Placed) -> tuple[str, str]:
+    def picture(self, notation: Notation, placed: PlacedPattern) -> tuple[str, str]:
         """A representative's name and its LaTeX."""
 
 
@@ -65,13 +54,13 @@ class SpacePatch(Patch):
         return self._space.layer(first, second)
 
 
-class LatticeSpace(Space):
+class LatticeSpace(LatticeGeometry, Space):
     """Patterns are the same if a translation and one of the `symmetries`, by default any, take one to the other."""
 
     note = "A pattern stands for all that the lattice's symmetries turn it into."
 
     def __init__(self, lattice: Lattice, symmetries: Sequence[Symmetry] = ()) -> None:
-        self._lattice, self._symmetries = lattice, symmetries or lattice.symmetries
+        self.lattice, self._symmetries = lattice, symmetries or lattice.symmetries
         if len(self._symmetries) < len(lattice.symmetries):
             self.note = (
                 "A pattern stands for all that it becomes under the symmetries that keep the model's directions."
@@ -79,24 +68,15 @@ class LatticeSpace(Space):
         self._frames = Memo(self._find_frames)
 
     def seeds(self) -> Sequence[Site]:
-        return self._lattice.cell
+        return self.lattice.cell
 
-    def neighbours(self, site: Site) -> Sequence[Site]:
-        return self._lattice.neighbours(site)
-
-    def towards(self, site: Site, step: Step) -> Sequence[Site]:
-        return self._lattice.towards(site, step)
-
-    def layer(self, first: Site, second: Site) -> str:
-        return self._lattice.layer(first, second)
-
-    def canonical(self, pattern: Mapping[Site, int]) -> Placed:
+    def canonical(self, pattern: Mapping[Site, int]) -> PlacedPattern:
         sites, orders = self._frames(frozenset(pattern))
         return sites, min(tuple(pattern[site] for site in order) for order in orders)
 
-    def picture(self, notation: Notation, placed: Placed) -> tuple[str, str]:
+    def picture(self, notation: Notation, placed: PlacedPattern) -> tuple[str, str]:
         cells = dict(zip(*placed, strict=True))
-        return lattice_word(notation, self._lattice, cells), lattice_array(notation, self._lattice, cells)
+        return lattice_word(notation, self.lattice, cells), lattice_array(notation, self.lattice, cells)
 
     def _find_frames(self, sites: frozenset[Site]) -> tuple[tuple[Site, ...], list[tuple[Site, ...]]]:
         """The least image of some sites, and each order in which they can be laid on it."""
@@ -125,12 +105,11 @@ class TreeSpace(Space):
         return [()]
 
     def neighbours(self, site: Site) -> Sequence[Site]:
-        parent = [site[:-1]] if site else []
-        return [*parent, *((*site, step) for step in range(self._degree - len(parent)))]
+        return tree_neighbours(site, self._degree)
 
-    def canonical(self, pattern: Mapping[Site, int]) -> Placed:
+    def canonical(self, pattern: Mapping[Site, int]) -> PlacedPattern:
         def rooted(site: Site, parent: Site | None) -> _Rooted:
-            adjacent = (other for other in pattern if other != parent and _adjacent(other, site))
+            adjacent = (other for other in pattern if other != parent and are_tree_neighbours(other, site))
             branches = sorted(rooted(other, site) for other in adjacent)
             return tuple(shape for shape, _ in branches), sum((states for _, states in branches), (pattern[site],))
 
@@ -143,7 +122,7 @@ class TreeSpace(Space):
         shape, states = min(tree for tree in trees if len(tree[0]) == (widest if widest != 2 else 1))
         return tuple(paths(shape, ())), states
 
-    def picture(self, notation: Notation, placed: Placed) -> tuple[str, str]:
+    def picture(self, notation: Notation, placed: PlacedPattern) -> tuple[str, str]:
         states = dict(zip(*placed, strict=True))
         children = {site: [other for other in states if other and other[:-1] == site] for site in states}
 
@@ -157,10 +136,6 @@ class TreeSpace(Space):
         if max(counts) <= 1:
             return word, notation.line(placed[1])
         return word + notation.joint + "_".join(map(str, counts)), tex(())
-
-
-def _adjacent(first: Site, second: Site) -> bool:
-    return first != second and (first[:-1] == second or second[:-1] == first)
 
 
 class NodeSpace(Space):
@@ -183,11 +158,11 @@ class NodeSpace(Space):
         start, end = self._adjacency.indptr[site[0] : site[0] + 2]
         return [(node,) for node in self._adjacency.indices[start:end].tolist()]
 
-    def canonical(self, pattern: Mapping[Site, int]) -> Placed:
+    def canonical(self, pattern: Mapping[Site, int]) -> PlacedPattern:
         sites = tuple(sorted(pattern))
         return sites, tuple(pattern[site] for site in sites)
 
-    def picture(self, notation: Notation, placed: Placed) -> tuple[str, str]:
+    def picture(self, notation: Notation, placed: PlacedPattern) -> tuple[str, str]:
         nodes, states = [site[0] for site in placed[0]], placed[1]
         word = notation.word([states]) + notation.joint + "_".join(str(self._numbers[node]) for node in nodes)
         parts = (f"{notation.tex[s]}_{{{upright(str(self._shown[n]))}}}" for n, s in zip(nodes, states, strict=True))

@@ -25,9 +25,9 @@ from closuregen.model import DEGREE, Dependence, neighbours, rate_at
 from closuregen.model.rates import evaluate
 from closuregen.model.symbols import dependence
 
-Counts = tuple[sympy.Expr, ...]
+StarCounts = tuple[sympy.Expr, ...]
 #: A rate's mean over a star's neighbours in one state: (rate, their state, their next, the star's, its counts).
-MeanRate = Callable[[sympy.Expr, str, str, str, Counts], sympy.Expr]
+NeighbourRate = Callable[[sympy.Expr, str, str, str, StarCounts], sympy.Expr]
 
 
 class StarClasses:
@@ -66,11 +66,11 @@ class StarClasses:
         ends = self.total(self.theirs[self.states.index(second)] * self.star[first][self.theirs])
         return Quantity(f"edges_{self.code[first]}_to_{self.code[second]}", label, definition=ends)
 
-    def exact_mean(self, rate: sympy.Expr, before: str, after: str, centre: str, counts: Counts) -> sympy.Expr:
-        """The `MeanRate` of the open equations."""
+    def exact_mean(self, rate: sympy.Expr, before: str, after: str, centre: str, counts: StarCounts) -> sympy.Expr:
+        """The `NeighbourRate` of the open equations."""
         return self.total(rate * self.neighbour(before, centre)[*self.theirs, *counts])
 
-    def equation(self, state: str, mean: MeanRate) -> sympy.Expr:
+    def equation(self, state: str, mean: NeighbourRate) -> sympy.Expr:
         """The derivative of a star's probability."""
         flows, star = Flows(), self.star[state]
         count = dict(zip(self.states, self.own, strict=True))
@@ -113,7 +113,7 @@ class StarClasses:
         rate = at_degree(move.rate, sum(self.own), at_least_1=0 in self.space.shares and bool(move.reach))
         return rate * self.own[move.reach.states[0]] if move.reach else rate
 
-    def _earlier(self, before: str, after: str) -> Counts:
+    def _earlier(self, before: str, after: str) -> StarCounts:
         """The counts before one neighbour changed."""
         return tuple(n + (int(s == before) - int(s == after)) for n, s in zip(self.own, self.states, strict=True))
 

@@ -16,7 +16,7 @@ from closuregen.model import Model, rate_at
 from closuregen.model.symbols import counted_states
 
 #: How many neighbours are in each of the states that matter to a site.
-Tally = tuple[int, ...]
+NeighbourCounts = tuple[int, ...]
 
 
 class StepRule:
@@ -48,7 +48,7 @@ class StepRule:
         """The states from which one step can lead to a state."""
         return [state for state, targets in enumerate(self._targets) if state == target or target in targets]
 
-    def tally(self, state: int, around: Sequence[int]) -> Tally:
+    def tally(self, state: int, around: Sequence[int]) -> NeighbourCounts:
         """How many of some neighbours are in each state on which the rates of a site in `state` depend."""
         return tuple(around.count(other) for other in self._relevant[state])
 
@@ -59,18 +59,18 @@ class StepRule:
             quiet[other] *= 1 - rate * self._dt
         return {other: 1 - probability for other, probability in quiet.items()}
 
-    def quiet(self, state: int, tally: Tally, degree: sympy.Expr) -> sympy.Expr:
+    def quiet(self, state: int, tally: NeighbourCounts, degree: sympy.Expr) -> sympy.Expr:
         """The probability that no channel fires."""
         return sympy.Mul(*((1 - rate * self._dt) ** count for _, rate, count in self._channels(state, tally, degree)))
 
-    def _channels(self, state: int, tally: Tally, degree: sympy.Expr) -> list[tuple[int, sympy.Expr, int]]:
+    def _channels(self, state: int, tally: NeighbourCounts, degree: sympy.Expr) -> list[tuple[int, sympy.Expr, int]]:
         """Each channel's target and rate, and how many there are like it."""
         counts = dict(zip(self._relevant[state], tally, strict=True))
         named = {self._notation.states[other]: count for other, count in counts.items()}
         own = [(target, rate_at(rate, named, degree), 1) for target, rate in self._own[state]]
         return own + [(target, rate, counts[other]) for other, target, rate in self._edges[state]]
 
-    def _probability(self, before: int, after: int, tally: Tally, degree: sympy.Expr) -> sympy.Expr:
+    def _probability(self, before: int, after: int, tally: NeighbourCounts, degree: sympy.Expr) -> sympy.Expr:
         value = self.quiet(before, tally, degree)
         if after != before:
             channels = self._channels(before, tally, degree)

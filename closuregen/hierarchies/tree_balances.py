@@ -12,7 +12,7 @@ from closuregen.graphs import Site
 from closuregen.hierarchies.cluster_table import ClusterTable
 from closuregen.hierarchies.moves import moves_of
 from closuregen.hierarchies.orbits import Configuration
-from closuregen.hierarchies.rate_functions import RateFunctions, Tally
+from closuregen.hierarchies.rate_functions import OutsideCounts, RateFunctions
 from closuregen.hierarchies.symbolic.families import Family
 from closuregen.hierarchies.symbolic.pictures import Picture
 from closuregen.hierarchies.symbolic.quantities import Balance, Quantity
@@ -22,16 +22,16 @@ from closuregen.model.rates import substituted
 from closuregen.model.symbols import local_symbols
 
 
-class _Node(NamedTuple):
+class _Subtree(NamedTuple):
     """A site of a pattern, with all that lies beyond it. Of a pattern's orientations, the least is drawn."""
 
     counts: tuple[tuple[str, ...], ...]
     state: int
     closes: bool
-    branches: tuple["_Node", ...]
+    branches: tuple["_Subtree", ...]
     address: Site
 
-    def walk(self) -> Iterator["_Node"]:
+    def walk(self) -> Iterator["_Subtree"]:
         yield self
         for branch in self.branches:
             yield from branch.walk()
@@ -77,7 +77,7 @@ class TreeBalances:
         self, reaction: Reaction, placed: Sequence[Site], known: Mapping[Site, str], patch: TreeRegion
     ) -> tuple[list[sympy.Expr], list[sympy.Expr], dict[sympy.Expr, sympy.Expr]]:
         """The factors of one flow, exact and closed, and its rule."""
-        tallies: list[Tally] = []
+        tallies: list[OutsideCounts] = []
         if Dependence.NEIGHBOURS in reaction.depends_on:
             rate, tallies = self._rates.at(reaction, placed, known, patch.surroundings(reaction, placed))
         else:
@@ -106,14 +106,16 @@ class TreeBalances:
         is_pair = len(self._region.sites) == 2
         return self.table.conditional({0: given}, {1: state}) if is_pair else self._tracked([state])
 
-    def _product(self, root: _Node) -> sympy.Expr:
+    def _product(self, root: _Subtree) -> sympy.Expr:
         """The closure of a pattern."""
         edges = [(node.state, branch.state) for node in root.walk() for branch in node.branches]
         if edges and len(self._region.sites) == 2:
             return sympy.Mul(self._tracked(edges[0]), *(self._next(b, a) for a, b in edges[1:]))
         return sympy.Mul(self._tracked([root.state]), *(self._next(b, a) for a, b in edges))
 
-    def _multinomials(self, tallies: Sequence[Tally]) -> tuple[sympy.Expr, list[tuple[sympy.Expr, int, sympy.Expr]]]:
+    def _multinomials(
+        self, tallies: Sequence[OutsideCounts]
+    ) -> tuple[sympy.Expr, list[tuple[sympy.Expr, int, sympy.Expr]]]:
         """The probability of the counts, and their ranges with the innermost first."""
         states, factors, limits = self._model.states, [], []
         for _, shell, left, beside in tallies:
@@ -132,32 +134,34 @@ class TreeBalances:
             factors.append(rest**left)
         return sympy.Mul(*factors), limits[::-1]
 
-    def _rooted(self, known: Mapping[Site, str], closing: Sequence[Site], tallies: Sequence[Tally]) -> _Node:
+    def _rooted(self, known: Mapping[Site, str], closing: Sequence[Site], tallies: Sequence[OutsideCounts]) -> _Subtree:
         beside = {a: [b for b in known if self._region.are_neighbours(a, b)] for a in known}
 
-        def node(address: Site, parent: Site | None) -> _Node:
+        def node(address: Site, parent: Site | None) -> _Subtree:
             shells = [tally.shell for tally in tallies if tally.address == address]
             counts = tuple((each.via or "", state) for each in shells for state in each.counts)
-            branches = sorted((node(other, address) for other in beside[address] if other != parent), key=_Node.key)
-            return _Node(counts, self._model.states.index(known[address]), address in closing, tuple(branches), address)
+            branches = sorted((node(other, address) for other in beside[address] if other != parent), key=_Subtree.key)
+            return _Subtree(
+                counts, self._model.states.index(known[address]), address in closing, tuple(branches), address
+            )
 
-        return min((node(address, None) for address in known if len(beside[address]) <= 1), key=_Node.key)
+        return min((node(address, None) for address in known if len(beside[address]) <= 1), key=_Subtree.key)
 
-    def _symbol(self, root: _Node, tallies: Sequence[Tally]) -> sympy.Expr:
+    def _symbol(self, root: _Subtree, tallies: Sequence[OutsideCounts]) -> sympy.Expr:
         """The probability of a pattern, together with the counts around it."""
         notation, states, nodes = self._notation, self._model.states, list(root.walk())
 
         def numbered(counted: Sequence[str]) -> list[int]:
             return [states.index(state) for state in counted if state]
 
-        def tex(node: _Node) -> str:
+        def tex(node: _Subtree) -> str:
             own = rf"\overline{{{notation.tex[node.state]}}}" if node.closes else notation.tex[node.state]
             counts = r",\,".join(rf"#\,{notation.line(numbered(each))}" for each in node.counts)
             branches = [tex(branch) for branch in node.branches]
             own += f"_{{{counts}}}" if counts else ""
             return f"{own}({', '.join(branches)})" if len(branches) > 1 else r"\,".join([own, *branches])
 
-        def word(node: _Node) -> str:
+        def word(node: _Subtree) -> str:
             counts = "".join(f"n{notation.word([numbered(each)])}" for each in node.counts)
             forks = str(len(node.branches)) if len(node.branches) > 1 else ""
             return notation.codes[node.state] + "t" * node.closes + counts + forks

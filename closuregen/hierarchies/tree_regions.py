@@ -8,6 +8,7 @@ import sympy
 
 from closuregen.graphs import Site
 from closuregen.groundwork.lazy import Memo
+from closuregen.hierarchies.geometry import are_tree_neighbours, tree_neighbours
 from closuregen.hierarchies.orbits import Configuration, ListedOrbits, StarOrbits, arrangements
 from closuregen.hierarchies.region import Copy, Reach, Region
 from closuregen.hierarchies.symbolic.notation import ASKED, PICTURE_NOTE, SUMMED, Notation
@@ -35,11 +36,10 @@ class TreeRegion(Region):
         return self._degree
 
     def neighbours(self, address: Site) -> Sequence[Site]:
-        parent = [address[:-1]] if address else []
-        return [*parent, *((*address, step) for step in range(int(self._degree) - len(parent)))]
+        return tree_neighbours(address, int(self._degree))
 
     def are_neighbours(self, first: Site, second: Site) -> bool:
-        return first != second and (first[:-1] == second or second[:-1] == first)
+        return are_tree_neighbours(first, second)
 
     def contacts(self, site: int) -> list[tuple[Site, sympy.Expr]]:
         return [choice for choice in self._next(self.sites[site], ()) if choice[0] not in self.sites]

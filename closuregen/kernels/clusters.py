@@ -12,7 +12,7 @@ from closuregen.kernels.arrays import Array, Indices, Matrix
 Configurations = NDArray[np.uint8]
 #: The shared sites, their numbers in the copy and then those of any that the move fixes, the neighbours' numbers, and
 #: the number of the copy's table.
-Overlap = tuple[Sequence[int], Sequence[int], Sequence[int], int]
+ListedOverlap = tuple[Sequence[int], Sequence[int], Sequence[int], int]
 #: The number of a rate, a weight, states before and after by site, and each conditional's overlap and states.
 ListedMove = tuple[int, float, Mapping[int, str], Mapping[int, str], Sequence[tuple[int, Sequence[str]]]]
 
@@ -98,7 +98,7 @@ def lost_by_rate(change: Matrix, shares: Array) -> Array:
 
 def term_tables(
     states: Sequence[str],
-    overlaps: Sequence[Overlap],
+    overlaps: Sequence[ListedOverlap],
     moves: Sequence[ListedMove],
     blocks: Sequence[int],
     weights: Sequence[float],

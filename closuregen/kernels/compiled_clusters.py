@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from closuregen.kernels.arrays import Array
 from closuregen.kernels.cluster_loops import add_flows, fill_conditionals
-from closuregen.kernels.clusters import ListedMove, Overlap, class_sizes, digit_sums, half_sums
+from closuregen.kernels.clusters import ListedMove, ListedOverlap, class_sizes, digit_sums, half_sums
 
 #: The states of some sites, as sorted pairs of numbers.
 FixedSites = tuple[tuple[int, int], ...]
@@ -33,7 +33,7 @@ class CompiledCluster:
             self.outcomes.setdefault((sites, before), []).append(after)
         self.base, self.listed = len(states), sorted(moves, key=self.change_by)
         self.places = self.base ** np.arange(self.sites)[::-1]
-        self.overlaps: Sequence[Overlap] = overlaps
+        self.overlaps: Sequence[ListedOverlap] = overlaps
         self.every = every
         self.layout: Any = None
         self.loops: Any = None

@@ -109,7 +109,7 @@ class IterativeScaling:
 
 
 class JointTableScaling(IterativeScaling):
-    """For one table with many marginals, where an index of every two of them could outgrow the memory."""
+    """For `maximum_entropy`: one table with many marginals, where an index of every two could outgrow the memory."""
 
     def pair_sums(self) -> Callable[[Array], Array]:
         def summed(mass: Array) -> Array:

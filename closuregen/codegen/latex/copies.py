@@ -12,6 +12,7 @@ from closuregen.graphs.symmetry import shifted
 from closuregen.groundwork.lazy import Memo
 from closuregen.hierarchies.degree_classes import mean_degree_of
 from closuregen.hierarchies.directions import symmetries_of
+from closuregen.hierarchies.geometry import are_tree_neighbours
 from closuregen.hierarchies.problem import Problem
 from closuregen.hierarchies.symbolic.families import Family
 from closuregen.hierarchies.symbolic.pictures import Picture
@@ -89,4 +90,4 @@ class Copies:
 
 
 def _shape(sites: Sequence[Site]) -> tuple[int, ...]:
-    return tuple(sum(a != b and (a[:-1] == b or b[:-1] == a) for b in sites) for a in sites)
+    return tuple(sum(are_tree_neighbours(a, b) for b in sites) for a in sites)

@@ -39,7 +39,7 @@ MAX_WITHOUT_EXIT_RATES = 2_500
 #: What the moves that are added up in the tables share: their rate, their reaction, and their part in flux matching.
 Rate = tuple[sympy.Expr, int, Gauge | None]
 #: The number of each.
-Rates = Mapping[Rate, int]
+RateNumbers = Mapping[Rate, int]
 
 
 def cluster_program(system: Equations, form: Tables) -> Program:
@@ -87,7 +87,7 @@ def _rate(move: ClosedMove) -> Rate:
     return move.rate, move.origin, move.gauge
 
 
-def _blocks(form: Tables, rates: Rates) -> list[int]:
+def _blocks(form: Tables, rates: RateNumbers) -> list[int]:
     """The block of rows for each rate. Equal rates share one, so that a long chain of stages costs no more than one."""
     scaled = [gauge.placement if gauge and gauge.placement in form.matching.means else None for _, _, gauge in rates]
     values = [(rate[0], factor) for rate, factor in zip(rates, scaled, strict=True)]
@@ -99,7 +99,7 @@ def _sites_changed(changed: sympy.Expr, at: int) -> sympy.Expr:
     return Rows(named("changed", changed), at, at + 1)
 
 
-def _values(system: Equations, form: Tables, rates: Rates, changed: sympy.Expr) -> list[sympy.Expr]:
+def _values(system: Equations, form: Tables, rates: RateNumbers, changed: sympy.Expr) -> list[sympy.Expr]:
     """Each rate times its factor of flux matching, from the share of sites that each changes at the value 1."""
     flows: dict[int, sympy.Expr] = defaultdict(int)
     for (_, _, gauge), at in rates.items():
@@ -118,7 +118,7 @@ def _summed(by_rate: sympy.Expr, values: Mapping[int, sympy.Expr], size: int) ->
     return sympy.Add(*terms)
 
 
-def _fluxes(system: Equations, changed: sympy.Expr, rates: Rates, values: Sequence[sympy.Expr]) -> sympy.Expr:
+def _fluxes(system: Equations, changed: sympy.Expr, rates: RateNumbers, values: Sequence[sympy.Expr]) -> sympy.Expr:
     """Each reaction's flux, from the share of sites that each rate changes."""
     fluxes = [sympy.S.Zero for _ in system.model.reactions]
     for (_, origin, _), at in rates.items():
@@ -127,7 +127,7 @@ def _fluxes(system: Equations, changed: sympy.Expr, rates: Rates, values: Sequen
     return joined_fluxes(fluxes)
 
 
-def _compiled(program: Program, system: Equations, form: Tables, rates: Rates) -> Program:
+def _compiled(program: Program, system: Equations, form: Tables, rates: RateNumbers) -> Program:
     """The program in which loops apply the same moves. Any tables of terms are left for the derivatives."""
     *described, terms = program.tables
     cluster, one = Constant("_CLUSTER"), named("one", Zeros(Rows(STATE, 0, 1)) + 1)
@@ -148,7 +148,9 @@ def _compiled(program: Program, system: Equations, form: Tables, rates: Rates) -
     return replace(program, tables=(*described, replace(terms, is_deferred=True)), without_tables=loops)
 
 
-def _terms(system: Equations, form: Tables, rates: Rates) -> tuple[list[Table], sympy.Expr, sympy.Expr, sympy.Expr]:
+def _terms(
+    system: Equations, form: Tables, rates: RateNumbers
+) -> tuple[list[Table], sympy.Expr, sympy.Expr, sympy.Expr]:
     """The tables; and rate by rate dy/dt, the sites changed and the exit rates."""
     overlaps = list(dict.fromkeys(_overlap(factor) for move in form.moves for factor in move.conditionals))
     moves = tuple(

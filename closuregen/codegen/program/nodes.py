@@ -51,13 +51,6 @@ def node_program(system: Equations, form: Families, space: Nodes) -> Program:
         own = {state: named(variable.name, rows[state]) for state, variable in zip(states, variables, strict=False)}
         return (Join(*(_independent(block, own) for block in form.blocks)),)
 
-    # An edge feels the other edges at either end.
-    in_pairs = any(block.width == 2 for block in form.blocks)
-    entries = (
-        len(states) ** 3 * np.sum((space.network.adjacency.degrees + 1.0) ** 2)
-        if in_pairs
-        else size + 2 * edges * len(states)
-    )
     names = (
         (b.name, (NUMBERS,) if b.width == 1 else (FIRST, SECOND), STORED if b.is_symmetric else None)
         for b in form.blocks
@@ -69,14 +62,20 @@ def node_program(system: Equations, form: Families, space: Nodes) -> Program:
         densities=(Join(*(Total(variable) / nodes for variable in variables[: len(states)])),),
         names=Built("node_variables", tuple(names)),
         bounds=(*program.bounds, *bounds),
-        jacobian=None
-        if form.averages
-        else Jacobian.DENSE
-        if size <= MAX_DENSE
-        else Jacobian.SPARSE
-        if entries <= MAX_JACOBIAN_ENTRIES
-        else None,
+        jacobian=_jacobian(form, space, len(states), size),
     )
+
+
+def _jacobian(form: Families, space: Nodes, states: int, size: int) -> Jacobian | None:
+    if form.averages:  # a kernel finds those, and has no derivative
+        return None
+    if size <= MAX_DENSE:
+        return Jacobian.DENSE
+    if any(block.width == 2 for block in form.blocks):  # an edge feels the other edges at either end
+        entries = states**3 * np.sum((space.network.adjacency.degrees + 1.0) ** 2)
+    else:
+        entries = size + 2 * len(space.edges) * states
+    return Jacobian.SPARSE if entries <= MAX_JACOBIAN_ENTRIES else None
 
 
 def _count_columns(counted: int) -> list[Constant]:

@@ -1,4 +1,4 @@
-"""The NumPy module, which holds every system. It is printed by `emit/numpy/`."""
+"""The NumPy module, which holds every system. It is printed by `codegen/numpy/`."""
 
 from closuregen.codegen.numpy.module import module_source
 from closuregen.codegen.targets.export import Export
