@@ -1,4 +1,4 @@
-"""Closures: one file for each family, behind one small protocol."""
+"""Closures: one file for each family, behind one small protocol. `clusters/` has what those of clusters share."""
 
 from closuregen.closures.cluster import Cluster, MeanField, Pair
 from closuregen.closures.counted_pairs import PoissonPair

@@ -5,11 +5,9 @@ from dataclasses import dataclass, replace
 
 import sympy
 
-from closuregen.closures.closed_cluster import MAX_LINES, ClosedCluster, lines_of
 from closuregen.closures.clustering import Clustering, clustering_of
-from closuregen.closures.counted_pairs import close_counted_pairs, objection_to_counted_pairs
-from closuregen.closures.effective_degree import EffectiveDegree
-from closuregen.closures.far_reactions import (
+from closuregen.closures.clusters.closed_cluster import MAX_LINES, ClosedCluster, lines_of
+from closuregen.closures.clusters.far_reactions import (
     check_length,
     exactness_without_loops,
     far_bounds,
@@ -17,31 +15,40 @@ from closuregen.closures.far_reactions import (
     notes_on_branches,
     warn_of_idle_triangles,
 )
-from closuregen.closures.flux_matching import (
+from closuregen.closures.clusters.flux_matching import (
     FluxMatching,
     exchanges,
     needs_no_exchange_on_triangles,
     with_exchanges_on_edges,
 )
-from closuregen.closures.overlap import LargestOverlap
+from closuregen.closures.clusters.overlap import LargestOverlap
+from closuregen.closures.clusters.regions import (
+    MAX_COMPILED,
+    MAX_TABLED,
+    check_size,
+    needs_room_for,
+    region_of,
+    shape_name,
+)
+from closuregen.closures.clusters.synchronous import synchronous_balances
+from closuregen.closures.counted_pairs import close_counted_pairs, objection_to_counted_pairs
+from closuregen.closures.effective_degree import EffectiveDegree
 from closuregen.closures.protocol import needs_one_site_to_change
-from closuregen.closures.regions import MAX_COMPILED, MAX_TABLED, check_size, needs_room_for, region_of, shape_name
-from closuregen.closures.synchronous import synchronous_balances
 from closuregen.equations.closed import Equations
 from closuregen.equations.tables import Tables
 from closuregen.graphs import Lattice
 from closuregen.graphs.shapes import Shape, ShapeLike, as_shape, extent_of
 from closuregen.groundwork.errors import warn
-from closuregen.hierarchies.cluster_table import ClusterTable
-from closuregen.hierarchies.covering_tree import Kinds
-from closuregen.hierarchies.directions import symmetries_of
-from closuregen.hierarchies.lattice_region import LatticeRegion
+from closuregen.hierarchies.patches.covering_tree import Kinds
+from closuregen.hierarchies.patches.directions import symmetries_of
+from closuregen.hierarchies.patches.lattice_region import LatticeRegion
+from closuregen.hierarchies.patches.region import Region
+from closuregen.hierarchies.patches.tree_regions import PairRegion, SiteRegion
+from closuregen.hierarchies.patterns.cluster_table import ClusterTable
+from closuregen.hierarchies.patterns.steps import StepRule
 from closuregen.hierarchies.problem import EXACT, Problem
-from closuregen.hierarchies.region import Region
-from closuregen.hierarchies.steps import StepRule
 from closuregen.hierarchies.symbolic.notation import Notation
 from closuregen.hierarchies.symbolic.quantities import written_out
-from closuregen.hierarchies.tree_regions import PairRegion, SiteRegion
 from closuregen.model.reactions import beyond_synchronous_updates
 
 _OVERLAP = (

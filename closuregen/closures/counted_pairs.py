@@ -15,10 +15,10 @@ from closuregen.equations.closed import Equations
 from closuregen.equations.lines import Lines
 from closuregen.graphs import Generic
 from closuregen.groundwork.errors import LimitError
-from closuregen.hierarchies.motif_balances import MotifBalances, beyond_motifs, needed_degrees
-from closuregen.hierarchies.motif_bounds import motif_bounds
-from closuregen.hierarchies.motif_symbols import MotifSymbols
-from closuregen.hierarchies.motifs import Motif, connected_motifs, edges_of
+from closuregen.hierarchies.changing.motif_balances import MotifBalances, beyond_motifs, needed_degrees
+from closuregen.hierarchies.changing.motif_bounds import motif_bounds
+from closuregen.hierarchies.changing.motif_symbols import MotifSymbols
+from closuregen.hierarchies.changing.motifs import Motif, connected_motifs, edges_of
 from closuregen.hierarchies.problem import Problem
 from closuregen.hierarchies.symbolic.families import Letters
 from closuregen.hierarchies.symbolic.notation import Notation

@@ -13,7 +13,7 @@ from closuregen.equations.forms import Form
 from closuregen.equations.lines import Lines
 from closuregen.groundwork.errors import ClosureError, quote, suggest
 from closuregen.groundwork.limits import check_limit
-from closuregen.hierarchies.counts import Chain, binomial_third_moment
+from closuregen.hierarchies.indexed.counts import Chain, binomial_third_moment
 from closuregen.hierarchies.problem import Problem
 from closuregen.hierarchies.symbolic.families import Family, closed_by, total
 from closuregen.hierarchies.symbolic.index_sets import Counts

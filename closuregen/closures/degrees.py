@@ -12,7 +12,7 @@ from closuregen.equations.closed import Equations
 from closuregen.equations.families import Block, Families, check_count
 from closuregen.graphs import Graph
 from closuregen.groundwork.lazy import Memo
-from closuregen.hierarchies.degree_classes import DegreeClasses, EndFlow
+from closuregen.hierarchies.indexed.degree_classes import DegreeClasses, EndFlow
 from closuregen.hierarchies.problem import Bound, Problem
 from closuregen.hierarchies.symbolic.families import Family, closed_by
 from closuregen.hierarchies.symbolic.index_sets import DegreePairs, Degrees, IndexSet

@@ -12,9 +12,9 @@ from closuregen.closures.protocol import needs_a_numbered_degree, needs_continuo
 from closuregen.equations.closed import Equations, Truncation
 from closuregen.equations.families import Block, Families, check_count
 from closuregen.groundwork.inputs import whole_number
-from closuregen.hierarchies.changing_stars import ChangingStars
+from closuregen.hierarchies.changing.changing_stars import ChangingStars
+from closuregen.hierarchies.indexed.stars import StarClasses, StarCounts
 from closuregen.hierarchies.problem import Bound, Problem, rate_in_words
-from closuregen.hierarchies.stars import StarClasses, StarCounts
 from closuregen.hierarchies.symbolic.families import Family, closed_by
 from closuregen.hierarchies.symbolic.index_sets import Stars
 from closuregen.hierarchies.symbolic.quantities import Balance, Quantity, Ratio, flux_symbol, summed

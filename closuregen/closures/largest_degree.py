@@ -8,7 +8,7 @@ import sympy
 
 from closuregen.graphs import Graph
 from closuregen.groundwork.errors import ClosureError
-from closuregen.hierarchies.changing_stars import Attempt, ChangingStars
+from closuregen.hierarchies.changing.changing_stars import Attempt, ChangingStars
 from closuregen.hierarchies.problem import Problem
 from closuregen.hierarchies.symbolic.families import Family
 from closuregen.hierarchies.symbolic.pictures import SITE, Picture

@@ -13,7 +13,7 @@ from closuregen.closures.protocol import needs_continuous_time, needs_linear_rat
 from closuregen.equations.closed import Equations
 from closuregen.equations.lines import Lines
 from closuregen.groundwork.errors import ClosureError, LimitError, quote, suggest
-from closuregen.hierarchies.distant_pairs import DistantPairs, Triplet
+from closuregen.hierarchies.patterns.distant_pairs import DistantPairs, Triplet
 from closuregen.hierarchies.problem import Problem
 from closuregen.hierarchies.symbolic.pictures import estimate_tex
 from closuregen.hierarchies.symbolic.quantities import Balance, BoundedRatio, Quantity, Ratio, flux_symbol, symbols_in

@@ -8,11 +8,10 @@ import itertools
 from dataclasses import dataclass
 from functools import cached_property
 
-from closuregen.closures.closed_cluster import MAX_TABLED_TERMS, ClosedCluster
-from closuregen.closures.closed_table import Mixture
-from closuregen.closures.protocol import needs_continuous_time, needs_sites_and_edges
-from closuregen.closures.regions import needs_room_for, region_of, shape_name
-from closuregen.closures.unions import (
+from closuregen.closures.clusters.closed_cluster import MAX_TABLED_TERMS, ClosedCluster
+from closuregen.closures.clusters.closed_table import Mixture
+from closuregen.closures.clusters.regions import needs_room_for, region_of, shape_name
+from closuregen.closures.clusters.unions import (
     Clique,
     PlacedCopy,
     Sites,
@@ -24,16 +23,17 @@ from closuregen.closures.unions import (
     placed,
     union_around,
 )
+from closuregen.closures.protocol import needs_continuous_time, needs_sites_and_edges
 from closuregen.equations.closed import Equations
 from closuregen.equations.tables import Conditional, Tables, Union
 from closuregen.graphs import Site
 from closuregen.graphs.shapes import Shape, ShapeLike, as_shape, extent_of
 from closuregen.groundwork.errors import LimitError, warn
 from closuregen.groundwork.lazy import Memo
-from closuregen.hierarchies.cluster_table import ClusterTable
-from closuregen.hierarchies.lattice_region import LatticeRegion
+from closuregen.hierarchies.patches.lattice_region import LatticeRegion
+from closuregen.hierarchies.patches.region import Reach
+from closuregen.hierarchies.patterns.cluster_table import ClusterTable
 from closuregen.hierarchies.problem import Problem
-from closuregen.hierarchies.region import Reach
 
 #: Iterative scaling goes through the configurations of a union, less its private sites, and solves for its factors.
 MAX_UNION_CONFIGURATIONS = 2**21

@@ -14,7 +14,7 @@ from closuregen.equations.closed import Equations
 from closuregen.equations.families import Block, Families, check_count
 from closuregen.graphs import Network
 from closuregen.groundwork.errors import LimitError
-from closuregen.hierarchies.nodes import Channel, NodeClasses
+from closuregen.hierarchies.indexed.nodes import Channel, NodeClasses
 from closuregen.hierarchies.problem import Problem
 from closuregen.hierarchies.symbolic.families import Family, Index
 from closuregen.hierarchies.symbolic.node_set import Average, Nodes

@@ -5,19 +5,19 @@ from dataclasses import dataclass, replace
 import sympy
 
 from closuregen.closures.clustering import clustering_of
-from closuregen.closures.far_reactions import notes_on_branches, warn_of_idle_triangles
-from closuregen.closures.flux_matching import needs_no_exchange_on_triangles, with_exchanges_on_edges
+from closuregen.closures.clusters.far_reactions import notes_on_branches, warn_of_idle_triangles
+from closuregen.closures.clusters.flux_matching import needs_no_exchange_on_triangles, with_exchanges_on_edges
 from closuregen.closures.protocol import needs_continuous_time, needs_linear_rates
 from closuregen.equations.closed import Equations
 from closuregen.equations.lines import FittedTriangles, Lines
 from closuregen.groundwork.errors import ClosureError, LimitError, quote
-from closuregen.hierarchies.cluster_table import ClusterTable, Exact
-from closuregen.hierarchies.orbits import Configuration
+from closuregen.hierarchies.patches.orbits import Configuration
+from closuregen.hierarchies.patches.region import Reach
+from closuregen.hierarchies.patches.tree_regions import PairRegion
+from closuregen.hierarchies.patterns.cluster_table import ClusterTable, Exact
 from closuregen.hierarchies.problem import Problem
-from closuregen.hierarchies.region import Reach
 from closuregen.hierarchies.symbolic.pictures import TRIPLE, Picture
 from closuregen.hierarchies.symbolic.quantities import Balance, Quantity, Ratio, flux_symbol
-from closuregen.hierarchies.tree_regions import PairRegion
 from closuregen.model import Dependence
 
 MAX_STATES = 20

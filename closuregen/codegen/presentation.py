@@ -9,15 +9,15 @@ from closuregen.equations.lines import FittedTriangles, Lines
 from closuregen.equations.reduced import FixedVariables
 from closuregen.graphs import Lattice
 from closuregen.groundwork.lazy import LazyList
-from closuregen.hierarchies.directions import symmetries_of
-from closuregen.hierarchies.orders import Orders
-from closuregen.hierarchies.rate_functions import has_summed_form
-from closuregen.hierarchies.spaces import LatticeSpace
+from closuregen.hierarchies.patches.directions import symmetries_of
+from closuregen.hierarchies.patches.spaces import LatticeSpace
+from closuregen.hierarchies.patches.tree_regions import PairRegion, TreeRegion
+from closuregen.hierarchies.patterns.orders import Orders
+from closuregen.hierarchies.patterns.rate_functions import has_summed_form
+from closuregen.hierarchies.patterns.tree_balances import TreeBalances
 from closuregen.hierarchies.symbolic.notation import Notation
 from closuregen.hierarchies.symbolic.pictures import SITE, Picture
 from closuregen.hierarchies.symbolic.quantities import Balance, Quantity
-from closuregen.hierarchies.tree_balances import TreeBalances
-from closuregen.hierarchies.tree_regions import PairRegion, TreeRegion
 
 
 class Presentation:

@@ -33,13 +33,13 @@ from closuregen.groundwork.files import FilePath
 from closuregen.groundwork.lazy import LazyList, mapped
 from closuregen.groundwork.outputs import write_files
 from closuregen.groundwork.results import ending_of
-from closuregen.hierarchies.directions import symmetries_of
-from closuregen.hierarchies.motif_balances import MotifBalances, beyond_motifs, needed_degrees
-from closuregen.hierarchies.motif_symbols import MotifSymbols
-from closuregen.hierarchies.motifs import connected_motifs
-from closuregen.hierarchies.orders import MAX_CONFIGURATIONS, Orders
+from closuregen.hierarchies.changing.motif_balances import MotifBalances, beyond_motifs, needed_degrees
+from closuregen.hierarchies.changing.motif_symbols import MotifSymbols
+from closuregen.hierarchies.changing.motifs import connected_motifs
+from closuregen.hierarchies.patches.directions import symmetries_of
+from closuregen.hierarchies.patches.spaces import LatticeSpace, NodeSpace, Space, TreeSpace
+from closuregen.hierarchies.patterns.orders import MAX_CONFIGURATIONS, Orders
 from closuregen.hierarchies.problem import Problem
-from closuregen.hierarchies.spaces import LatticeSpace, NodeSpace, Space, TreeSpace
 from closuregen.hierarchies.symbolic.notation import Notation
 from closuregen.hierarchies.symbolic.quantities import Balance, Quantity, written_out
 from closuregen.hierarchies.symbolic.tex import prose

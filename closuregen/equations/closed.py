@@ -15,8 +15,8 @@ from closuregen.equations.reduced import Reduction
 from closuregen.graphs import Graph
 from closuregen.groundwork.errors import ClosureError, LimitError
 from closuregen.groundwork.lazy import mapped
+from closuregen.hierarchies.patches.region import Region
 from closuregen.hierarchies.problem import EXACT, Bound, Problem
-from closuregen.hierarchies.region import Region
 from closuregen.hierarchies.symbolic.node_set import Nodes
 from closuregen.hierarchies.symbolic.quantities import Balance, Quantity, written_out
 from closuregen.model import Dependence, Model

@@ -7,7 +7,7 @@ import sympy
 
 from closuregen.equations.matching import Gauge, Matching
 from closuregen.hierarchies.moves import Assignment
-from closuregen.hierarchies.orbits import Permutation
+from closuregen.hierarchies.patches.orbits import Permutation
 
 
 class Conditional(NamedTuple):

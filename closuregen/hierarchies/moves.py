@@ -18,9 +18,9 @@ import sympy
 
 from closuregen.graphs import Site
 from closuregen.hierarchies.neighbourhoods import Neighbourhoods, within_limit
-from closuregen.hierarchies.orbits import Configuration
+from closuregen.hierarchies.patches.orbits import Configuration
+from closuregen.hierarchies.patches.region import SEVERAL, Patch, Reach, Region
 from closuregen.hierarchies.rate_values import RateValues
-from closuregen.hierarchies.region import SEVERAL, Patch, Reach, Region
 from closuregen.hierarchies.symbolic.notation import Notation
 from closuregen.hierarchies.symbolic.quantities import Flows
 from closuregen.model import Dependence, Model, Reaction
@@ -72,7 +72,7 @@ class Move:
 def moves_of(model: Model, patch: Patch) -> list[Move]:
     """A move for each placement of a reaction that changes the patch. Its rate still holds any `n(X)` and `degree`.
 
-    >>> from closuregen.hierarchies.tree_regions import PairRegion
+    >>> from closuregen.hierarchies.patches.tree_regions import PairRegion
     >>> moves = moves_of(Model.builtin("si"), PairRegion(sympy.Symbol("k")))
     >>> [(move.weight, move.before, move.after) for move in moves[:2]]
     [(1, ((0, 0), (1, 1)), ((0, 1),)), (k - 1, ((0, 0),), ((0, 1),))]

@@ -10,8 +10,8 @@ import sympy
 
 from closuregen.graphs import Site
 from closuregen.groundwork.errors import LimitError
-from closuregen.hierarchies.orbits import arrangements
-from closuregen.hierarchies.region import Patch
+from closuregen.hierarchies.patches.orbits import arrangements
+from closuregen.hierarchies.patches.region import Patch
 from closuregen.model import Reaction
 from closuregen.model.rates import is_linear
 from closuregen.model.symbols import EACH_NEIGHBOUR, Local, NeighbourSum, local_symbols

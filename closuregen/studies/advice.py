@@ -8,7 +8,7 @@ from closuregen.graphs import Coefficients, Complete, Graph, GraphLike, Lattice,
 from closuregen.graphs.shapes import named_clusters, sites_of
 from closuregen.groundwork.errors import ClosureError
 from closuregen.groundwork.results import Result, Table
-from closuregen.hierarchies.lattice_region import LatticeRegion
+from closuregen.hierarchies.patches.lattice_region import LatticeRegion
 
 #: The lower bounds of a high degree, a wide relative spread of degrees, and a large or a noticeable coefficient.
 HIGH_DEGREE, WIDE_SPREAD, LARGE_SHARE, SMALL_SHARE = 20, 0.15, 0.15, 0.03

@@ -7,17 +7,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from closuregen.closures import Cluster, MeanField, Pair
-from closuregen.closures.overlap import closest_copies
-from closuregen.closures.regions import region_of
+from closuregen.closures.clusters.overlap import closest_copies
+from closuregen.closures.clusters.regions import region_of
 from closuregen.closures.registry import ClosureLike, as_closure
 from closuregen.graphs import GraphLike, Lattice, Site, as_graph
 from closuregen.groundwork.errors import ClosureError, LimitError
 from closuregen.groundwork.results import Cell, Result, Table
+from closuregen.hierarchies.patches.region import Copy, Reach, Region
+from closuregen.hierarchies.patches.spaces import LatticeSpace, Space, TreeSpace
+from closuregen.hierarchies.patches.tree_regions import PairRegion, SiteRegion
 from closuregen.hierarchies.problem import Problem
-from closuregen.hierarchies.region import Copy, Reach, Region
-from closuregen.hierarchies.spaces import LatticeSpace, Space, TreeSpace
 from closuregen.hierarchies.symbolic.notation import on_the_page
-from closuregen.hierarchies.tree_regions import PairRegion, SiteRegion
 from closuregen.model import Model
 
 if TYPE_CHECKING:

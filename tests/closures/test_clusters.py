@@ -14,7 +14,7 @@ from oracles import models, shapes, some_state, uneven_densities, values_for
 
 import closuregen as cg
 from closuregen.closures.cluster import close_cluster
-from closuregen.closures.regions import region_of
+from closuregen.closures.clusters.regions import region_of
 from closuregen.derivation.system import System
 from closuregen.equations.lines import Lines
 from closuregen.equations.tables import Tables

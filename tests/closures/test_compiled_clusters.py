@@ -12,9 +12,9 @@ from hypothesis import strategies as st
 from oracles import models, shapes, some_state, values_for
 
 import closuregen as cg
-from closuregen.closures import closed_cluster
 from closuregen.closures.cluster import close_cluster
-from closuregen.closures.regions import region_of
+from closuregen.closures.clusters import closed_cluster
+from closuregen.closures.clusters.regions import region_of
 from closuregen.codegen.program import clusters
 from closuregen.derivation.system import System
 from closuregen.runtime.ode_system import ODESystem

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from oracles import some_state, uneven_densities, values_for
 
 import closuregen as cg
-from closuregen.closures import closed_cluster
+from closuregen.closures.clusters import closed_cluster
 from closuregen.equations.lines import Lines
 from closuregen.equations.tables import Tables
 from closuregen.hierarchies.symbolic.quantities import Quantity

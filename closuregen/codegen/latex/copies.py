@@ -10,14 +10,14 @@ from closuregen.equations.closed import Equations
 from closuregen.graphs import Graph, Lattice, RandomRegular, Site
 from closuregen.graphs.symmetry import shifted
 from closuregen.groundwork.lazy import Memo
-from closuregen.hierarchies.degree_classes import mean_degree_of
-from closuregen.hierarchies.directions import symmetries_of
-from closuregen.hierarchies.geometry import are_tree_neighbours
+from closuregen.hierarchies.indexed.degree_classes import mean_degree_of
+from closuregen.hierarchies.patches.directions import symmetries_of
+from closuregen.hierarchies.patches.geometry import are_tree_neighbours
+from closuregen.hierarchies.patches.tree_regions import TreeRegion
 from closuregen.hierarchies.problem import Problem
 from closuregen.hierarchies.symbolic.families import Family
 from closuregen.hierarchies.symbolic.pictures import Picture
 from closuregen.hierarchies.symbolic.quantities import Quantity
-from closuregen.hierarchies.tree_regions import TreeRegion
 from closuregen.model import Model
 
 

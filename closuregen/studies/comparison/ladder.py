@@ -9,7 +9,7 @@ from closuregen.closures.registry import suits
 from closuregen.graphs import Complete, Lattice, Network, coefficients
 from closuregen.graphs.shapes import named_clusters, sites_of
 from closuregen.groundwork.errors import InputError
-from closuregen.hierarchies.lattice_region import LatticeRegion
+from closuregen.hierarchies.patches.lattice_region import LatticeRegion
 from closuregen.hierarchies.problem import Problem
 from closuregen.studies.advice import suggestions_for
 

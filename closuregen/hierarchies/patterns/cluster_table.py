@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from closuregen.groundwork.lazy import Memo
 from closuregen.hierarchies.moves import Move, by_neighbourhood, moves_of, representative_moves
-from closuregen.hierarchies.orbits import Configuration, ListedOrbits
-from closuregen.hierarchies.region import Reach, Region
+from closuregen.hierarchies.patches.orbits import Configuration, ListedOrbits
+from closuregen.hierarchies.patches.region import Reach, Region
 from closuregen.hierarchies.symbolic.notation import ASKED, SUMMED, Notation
 from closuregen.hierarchies.symbolic.pictures import Picture
 from closuregen.hierarchies.symbolic.quantities import Flows, Pattern, Quantity, Ratio
@@ -32,7 +32,7 @@ _NAMED_SINGLY = 20_000
 class ClusterTable:
     """One variable for each symmetry class of a cluster's configurations. Symbols are made when first asked for.
 
-    >>> from closuregen.hierarchies.tree_regions import PairRegion
+    >>> from closuregen.hierarchies.patches.tree_regions import PairRegion
     >>> table = ClusterTable(Model.builtin("sis"), PairRegion(sympy.Symbol("k")))
     >>> table.exact((0, 0))[0]
     -2*beta*p_SSI*(k - 1) + 2*gamma*p_SI

@@ -13,14 +13,14 @@ from collections.abc import Iterator, Sequence
 
 import sympy
 
-from closuregen.closures.overlap import Cover, Overlap, closest_copies, covers
+from closuregen.closures.clusters.overlap import Cover, Overlap, closest_copies, covers
 from closuregen.groundwork.errors import LimitError
 from closuregen.groundwork.progress import check_deadline
-from closuregen.hierarchies.cluster_table import ClusterTable
-from closuregen.hierarchies.orbits import Configuration, StarOrbits
-from closuregen.hierarchies.steps import NeighbourCounts, StepRule
+from closuregen.hierarchies.patches.orbits import Configuration, StarOrbits
+from closuregen.hierarchies.patches.tree_regions import PairRegion, SiteRegion
+from closuregen.hierarchies.patterns.cluster_table import ClusterTable
+from closuregen.hierarchies.patterns.steps import NeighbourCounts, StepRule
 from closuregen.hierarchies.symbolic.quantities import AnyOf, Balance, Quantity, Ratio
-from closuregen.hierarchies.tree_regions import PairRegion, SiteRegion
 
 MAX_EQUATIONS = 500
 MAX_TRANSITIONS = 10_000

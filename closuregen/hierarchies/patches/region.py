@@ -10,8 +10,8 @@ import sympy
 
 from closuregen.graphs import Site
 from closuregen.groundwork.lazy import Memo
-from closuregen.hierarchies.geometry import Geometry
-from closuregen.hierarchies.orbits import Configuration, Orbits
+from closuregen.hierarchies.patches.geometry import Geometry
+from closuregen.hierarchies.patches.orbits import Configuration, Orbits
 from closuregen.hierarchies.symbolic.notation import Notation
 from closuregen.model import Reaction
 

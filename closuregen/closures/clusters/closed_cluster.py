@@ -7,14 +7,14 @@ from dataclasses import replace
 
 import sympy
 
-from closuregen.closures.closed_table import ClosedTable, Rule
-from closuregen.closures.regions import MAX_TABLED
+from closuregen.closures.clusters.closed_table import ClosedTable, Rule
+from closuregen.closures.clusters.regions import MAX_TABLED
 from closuregen.equations.lines import Lines
 from closuregen.equations.tables import Tables, Union
 from closuregen.groundwork.errors import LimitError
 from closuregen.groundwork.lazy import LazyList
-from closuregen.hierarchies.cluster_table import ClusterTable
-from closuregen.hierarchies.orbits import ListedOrbits
+from closuregen.hierarchies.patches.orbits import ListedOrbits
+from closuregen.hierarchies.patterns.cluster_table import ClusterTable
 from closuregen.hierarchies.symbolic.quantities import Balance, Quantity, summed
 
 #: Systems with more equations, or more terms from rates that count far, are emitted as tables.

@@ -9,14 +9,14 @@ from typing import NamedTuple
 import sympy
 
 from closuregen.graphs import Site
-from closuregen.hierarchies.cluster_table import ClusterTable
 from closuregen.hierarchies.moves import moves_of
-from closuregen.hierarchies.orbits import Configuration
-from closuregen.hierarchies.rate_functions import OutsideCounts, RateFunctions
+from closuregen.hierarchies.patches.orbits import Configuration
+from closuregen.hierarchies.patches.tree_regions import SiteRegion, TreeRegion
+from closuregen.hierarchies.patterns.cluster_table import ClusterTable
+from closuregen.hierarchies.patterns.rate_functions import OutsideCounts, RateFunctions
 from closuregen.hierarchies.symbolic.families import Family
 from closuregen.hierarchies.symbolic.pictures import Picture
 from closuregen.hierarchies.symbolic.quantities import Balance, Quantity
-from closuregen.hierarchies.tree_regions import SiteRegion, TreeRegion
 from closuregen.model import Dependence, Model, Reaction
 from closuregen.model.rates import substituted
 from closuregen.model.symbols import local_symbols
@@ -43,7 +43,7 @@ class _Subtree(NamedTuple):
 class TreeBalances:
     """The balances of a site or a pair, in which outside sites are independent given the site that they hang from.
 
-    >>> from closuregen.hierarchies.tree_regions import PairRegion
+    >>> from closuregen.hierarchies.patches.tree_regions import PairRegion
     >>> TreeBalances(Model.builtin("ising"), PairRegion(sympy.Integer(4))).balance((0,)).exact
     -Sum(p_DnU[m]*w_D_U[m], (m, 0, 4)) + Sum(p_UnU[m]*w_U_D[m], (m, 0, 4))
     """

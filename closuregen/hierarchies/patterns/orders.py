@@ -7,8 +7,8 @@ from closuregen.graphs import Site
 from closuregen.groundwork.errors import LimitError
 from closuregen.groundwork.lazy import Memo
 from closuregen.hierarchies.moves import Move, by_neighbourhood, derivative, moves_of
-from closuregen.hierarchies.orbits import Configuration
-from closuregen.hierarchies.spaces import PlacedPattern, Space, SpacePatch
+from closuregen.hierarchies.patches.orbits import Configuration
+from closuregen.hierarchies.patches.spaces import PlacedPattern, Space, SpacePatch
 from closuregen.hierarchies.symbolic.notation import Notation
 from closuregen.hierarchies.symbolic.pictures import Picture
 from closuregen.hierarchies.symbolic.quantities import Balance, Quantity

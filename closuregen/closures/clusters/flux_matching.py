@@ -16,11 +16,11 @@ import sympy
 from closuregen.equations.matching import Gauge, Matching
 from closuregen.equations.tables import Conditional
 from closuregen.graphs import Site
-from closuregen.hierarchies.lattice_region import LatticeRegion
 from closuregen.hierarchies.moves import Move, Placement
-from closuregen.hierarchies.orbits import ListedOrbits
+from closuregen.hierarchies.patches.lattice_region import LatticeRegion
+from closuregen.hierarchies.patches.orbits import ListedOrbits
+from closuregen.hierarchies.patches.region import Reach, Region
 from closuregen.hierarchies.problem import Problem
-from closuregen.hierarchies.region import Reach, Region
 from closuregen.model import DEGREE, Dependence, Model, Reaction
 from closuregen.model.reactions import linear_terms
 from closuregen.model.symbols import EACH_NEIGHBOUR, NeighbourSum, dependence, neighbours, renumbered

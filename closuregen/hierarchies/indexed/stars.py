@@ -12,15 +12,15 @@ import numpy as np
 import sympy
 
 from closuregen.groundwork.errors import ModelError
-from closuregen.hierarchies.degree_classes import at_degree
+from closuregen.hierarchies.indexed.degree_classes import at_degree
 from closuregen.hierarchies.moves import Move, moves_of, site_fluxes
+from closuregen.hierarchies.patches.tree_regions import ANY_EDGE, ANY_NODE
 from closuregen.hierarchies.problem import Problem
 from closuregen.hierarchies.symbolic.families import Family, Index, Letters, total
 from closuregen.hierarchies.symbolic.index_sets import Stars
 from closuregen.hierarchies.symbolic.notation import Notation
 from closuregen.hierarchies.symbolic.pictures import SITE, Picture
 from closuregen.hierarchies.symbolic.quantities import Flows, Quantity, Ratio
-from closuregen.hierarchies.tree_regions import ANY_EDGE, ANY_NODE
 from closuregen.model import DEGREE, Dependence, neighbours, rate_at
 from closuregen.model.rates import evaluate
 from closuregen.model.symbols import dependence

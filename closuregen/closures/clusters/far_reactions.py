@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from closuregen.groundwork.errors import LimitError, warn
-from closuregen.hierarchies.cluster_table import ClusterTable
 from closuregen.hierarchies.moves import Move
+from closuregen.hierarchies.patterns.cluster_table import ClusterTable
 from closuregen.hierarchies.problem import Bound, Problem
 from closuregen.model import Dependence, Model
 

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import sympy
 
 from closuregen.hierarchies.moves import Move, moves_of, site_fluxes
+from closuregen.hierarchies.patches.tree_regions import ANY_EDGE, ANY_NODE
 from closuregen.hierarchies.problem import Problem
 from closuregen.hierarchies.symbolic.families import Family, Letters, plain_number, total
 from closuregen.hierarchies.symbolic.notation import Notation
 from closuregen.hierarchies.symbolic.pictures import SITE, Picture
 from closuregen.hierarchies.symbolic.quantities import Flows, Quantity
-from closuregen.hierarchies.tree_regions import ANY_EDGE, ANY_NODE
 from closuregen.model import DEGREE
 
 _INDICES = "k l j m u v"

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from closuregen.graphs import Site
-from closuregen.hierarchies.region import Reach
+from closuregen.hierarchies.patches.region import Reach
 from closuregen.hierarchies.symbolic.notation import Notation
 
 

@@ -9,12 +9,12 @@ import sympy
 
 from closuregen.graphs import Site
 from closuregen.hierarchies.moves import Move, by_neighbourhood, derivative, moves_of, site_fluxes
-from closuregen.hierarchies.orbits import Configuration
-from closuregen.hierarchies.region import Patch
+from closuregen.hierarchies.patches.orbits import Configuration
+from closuregen.hierarchies.patches.region import Patch
+from closuregen.hierarchies.patches.tree_regions import PairRegion, SiteRegion
 from closuregen.hierarchies.symbolic.notation import Notation
 from closuregen.hierarchies.symbolic.pictures import EDGE, SITE, TRIPLE, Picture
 from closuregen.hierarchies.symbolic.quantities import Quantity
-from closuregen.hierarchies.tree_regions import PairRegion, SiteRegion
 from closuregen.model import Model, Reaction
 
 

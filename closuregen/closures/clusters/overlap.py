@@ -13,12 +13,12 @@ from typing import NamedTuple
 
 import sympy
 
-from closuregen.closures.closed_table import Mixture
+from closuregen.closures.clusters.closed_table import Mixture
 from closuregen.equations.tables import Conditional
 from closuregen.graphs import Site
 from closuregen.groundwork.errors import LimitError
 from closuregen.groundwork.lazy import Memo
-from closuregen.hierarchies.region import SEVERAL, Copy, Reach, Region
+from closuregen.hierarchies.patches.region import SEVERAL, Copy, Reach, Region
 
 MAX_TIES = 10_000
 

@@ -8,11 +8,11 @@ from fractions import Fraction
 import sympy
 
 from closuregen.hierarchies.moves import moves_of
+from closuregen.hierarchies.patches.tree_regions import ANY_NODE
 from closuregen.hierarchies.problem import Problem
 from closuregen.hierarchies.symbolic.divisions import guarded_divisions
 from closuregen.hierarchies.symbolic.families import Index, Letters, plain_number
 from closuregen.hierarchies.symbolic.quantities import Flows, Quantity
-from closuregen.hierarchies.tree_regions import ANY_NODE
 from closuregen.model import DEGREE, Reaction, rate_at
 from closuregen.model.symbols import density
 

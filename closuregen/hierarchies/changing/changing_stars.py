@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import sympy
 
+from closuregen.hierarchies.indexed.stars import StarClasses
 from closuregen.hierarchies.problem import Bound, rate_in_words
-from closuregen.hierarchies.stars import StarClasses
 from closuregen.hierarchies.symbolic.families import Family
 from closuregen.hierarchies.symbolic.quantities import Flows
 from closuregen.model import Dependence, EdgeRule, neighbours

@@ -11,10 +11,10 @@ import sympy
 from closuregen.graphs import Lattice, Site
 from closuregen.graphs.symmetry import Symmetry, kinds_under, shifted
 from closuregen.groundwork.errors import ClosureError
-from closuregen.hierarchies.directions import placed_event
-from closuregen.hierarchies.geometry import LatticeGeometry
-from closuregen.hierarchies.orbits import Configuration, ListedOrbits
-from closuregen.hierarchies.region import SEVERAL, Copy, Reach, Region
+from closuregen.hierarchies.patches.directions import placed_event
+from closuregen.hierarchies.patches.geometry import LatticeGeometry
+from closuregen.hierarchies.patches.orbits import Configuration, ListedOrbits
+from closuregen.hierarchies.patches.region import SEVERAL, Copy, Reach, Region
 from closuregen.hierarchies.symbolic.notation import PICTURE_NOTE, Notation, lattice_array, lattice_word
 from closuregen.model import Reaction
 

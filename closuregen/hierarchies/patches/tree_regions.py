@@ -8,11 +8,11 @@ import sympy
 
 from closuregen.graphs import Site
 from closuregen.groundwork.lazy import Memo
-from closuregen.hierarchies.geometry import are_tree_neighbours, tree_neighbours
-from closuregen.hierarchies.orbits import Configuration, ListedOrbits, StarOrbits, arrangements
-from closuregen.hierarchies.region import Copy, Reach, Region
+from closuregen.hierarchies.patches.geometry import are_tree_neighbours, tree_neighbours
+from closuregen.hierarchies.patches.orbits import Configuration, ListedOrbits, StarOrbits, arrangements
+from closuregen.hierarchies.patches.region import Copy, Reach, Region
+from closuregen.hierarchies.patches.tree_patterns import Branch, branches_of
 from closuregen.hierarchies.symbolic.notation import ASKED, PICTURE_NOTE, SUMMED, Notation
-from closuregen.hierarchies.tree_patterns import Branch, branches_of
 from closuregen.model import DEGREE, Reaction
 
 _LONGEST_SPELT = 6

@@ -3,7 +3,7 @@
 import string
 from typing import NamedTuple
 
-from closuregen.hierarchies.motifs import Edge, Motif, edges_of
+from closuregen.hierarchies.changing.motifs import Edge, Motif, edges_of
 from closuregen.hierarchies.symbolic.notation import Notation
 from closuregen.hierarchies.symbolic.pictures import Picture
 from closuregen.hierarchies.symbolic.quantities import Quantity
@@ -21,7 +21,7 @@ class _Walk(NamedTuple):
 class MotifSymbols:
     r"""Gives each motif its probability. `motifs` leads back from those that were given so far.
 
-    >>> from closuregen.hierarchies.motifs import Pick
+    >>> from closuregen.hierarchies.changing.motifs import Pick
     >>> symbols = MotifSymbols(Notation("SI"))
     >>> chosen = symbols(Motif((0, 1, 0), edges_of([(0, 1)]), Pick(0, 2, False)))
     >>> print(chosen, chosen.tex, symbols(Motif((1, 0, 1, 0), edges_of([(0, 1), (1, 2), (1, 3)]))).tex)

@@ -12,8 +12,8 @@ import sympy
 from closuregen.graphs import Lattice, Site
 from closuregen.graphs.symmetry import Symmetry, shifted
 from closuregen.groundwork.lazy import Memo
-from closuregen.hierarchies.orbits import Configuration, ListedOrbits
-from closuregen.hierarchies.region import SEVERAL, Copy, Reach, Region
+from closuregen.hierarchies.patches.orbits import Configuration, ListedOrbits
+from closuregen.hierarchies.patches.region import SEVERAL, Copy, Reach, Region
 from closuregen.hierarchies.symbolic.notation import PICTURE_NOTE, Notation, lattice_array, lattice_word
 from closuregen.model import Reaction
 from closuregen.model.reactions import Step, spoken_step

@@ -7,12 +7,12 @@ from typing import NamedTuple
 from closuregen.graphs import Generic, Lattice
 from closuregen.graphs.shapes import Shape, sites_of
 from closuregen.groundwork.errors import LimitError
-from closuregen.hierarchies.directions import symmetries_of
-from closuregen.hierarchies.lattice_region import LatticeRegion
-from closuregen.hierarchies.orbits import ListedOrbits
+from closuregen.hierarchies.patches.directions import symmetries_of
+from closuregen.hierarchies.patches.lattice_region import LatticeRegion
+from closuregen.hierarchies.patches.orbits import ListedOrbits
+from closuregen.hierarchies.patches.region import Region
+from closuregen.hierarchies.patches.tree_regions import StarRegion
 from closuregen.hierarchies.problem import Problem
-from closuregen.hierarchies.region import Region
-from closuregen.hierarchies.tree_regions import StarRegion
 
 
 class ClusterSize(NamedTuple):

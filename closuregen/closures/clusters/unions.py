@@ -7,8 +7,8 @@ from typing import NamedTuple
 from closuregen.equations.tables import Union
 from closuregen.graphs import Lattice, Site
 from closuregen.graphs.symmetry import shifted
-from closuregen.hierarchies.lattice_region import LatticeRegion
-from closuregen.hierarchies.region import Region
+from closuregen.hierarchies.patches.lattice_region import LatticeRegion
+from closuregen.hierarchies.patches.region import Region
 
 #: A copy of the cluster, or a part of one: for each of its sites, which site of the cluster that is.
 PlacedCopy = Mapping[Site, int]

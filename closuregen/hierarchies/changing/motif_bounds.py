@@ -7,7 +7,7 @@ import sympy
 
 from closuregen.graphs import Generic
 from closuregen.groundwork.errors import ModelError
-from closuregen.hierarchies.motif_balances import sites_of
+from closuregen.hierarchies.changing.motif_balances import sites_of
 from closuregen.hierarchies.problem import Bound, Problem, rate_in_words
 from closuregen.model import EdgeRule, Reaction
 from closuregen.model.rates import substituted

@@ -8,13 +8,13 @@ from functools import cached_property, partial
 
 import sympy
 
-from closuregen.closures.flux_matching import FluxMatching, counted_rate
+from closuregen.closures.clusters.flux_matching import FluxMatching, counted_rate
 from closuregen.equations.forms import MAX_REWRITTEN
 from closuregen.equations.tables import ClosedMove, Conditional
-from closuregen.hierarchies.cluster_table import ClusterTable, Exact, Scale
 from closuregen.hierarchies.moves import Move
-from closuregen.hierarchies.orbits import Configuration
-from closuregen.hierarchies.region import Reach
+from closuregen.hierarchies.patches.orbits import Configuration
+from closuregen.hierarchies.patches.region import Reach
+from closuregen.hierarchies.patterns.cluster_table import ClusterTable, Exact, Scale
 from closuregen.hierarchies.symbolic.families import Letters
 from closuregen.hierarchies.symbolic.pictures import estimate_tex
 from closuregen.hierarchies.symbolic.quantities import Balance, Quantity, flux_symbol

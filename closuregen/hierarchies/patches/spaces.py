@@ -6,8 +6,8 @@ from collections.abc import Hashable, Mapping, Sequence
 from closuregen.graphs import Adjacency, Lattice, Site
 from closuregen.graphs.symmetry import Symmetry, shifted
 from closuregen.groundwork.lazy import Memo
-from closuregen.hierarchies.geometry import Geometry, LatticeGeometry, are_tree_neighbours, tree_neighbours
-from closuregen.hierarchies.region import Patch
+from closuregen.hierarchies.patches.geometry import Geometry, LatticeGeometry, are_tree_neighbours, tree_neighbours
+from closuregen.hierarchies.patches.region import Patch
 from closuregen.hierarchies.symbolic.notation import Notation, lattice_array, lattice_word
 from closuregen.hierarchies.symbolic.tex import upright
 from closuregen.model.reactions import Step

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import sympy
 
-from closuregen.hierarchies.motif_symbols import MotifSymbols
-from closuregen.hierarchies.motifs import Edge, Motif, Pick, edges_of
+from closuregen.hierarchies.changing.motif_symbols import MotifSymbols
+from closuregen.hierarchies.changing.motifs import Edge, Motif, Pick, edges_of
 from closuregen.hierarchies.symbolic.quantities import Balance, Flows, flux_symbol
 from closuregen.model import EdgeRule, Model, Reaction, neighbours
 from closuregen.model.symbols import EACH_NEIGHBOUR, Dependence, degree_of, local_symbols, sites_in

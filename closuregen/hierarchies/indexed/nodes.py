@@ -14,13 +14,13 @@ from closuregen.graphs import Network
 from closuregen.groundwork.errors import ModelError
 from closuregen.groundwork.lazy import Memo
 from closuregen.hierarchies.moves import Move, derivative, moves_of, site_fluxes
-from closuregen.hierarchies.orbits import Configuration
+from closuregen.hierarchies.patches.orbits import Configuration
+from closuregen.hierarchies.patches.tree_regions import ANY_EDGE, ANY_NODE
 from closuregen.hierarchies.symbolic.families import Family, Index, Letters, total
 from closuregen.hierarchies.symbolic.node_set import Nodes
 from closuregen.hierarchies.symbolic.notation import Notation
 from closuregen.hierarchies.symbolic.pictures import EDGE, SITE, TRIPLE, Picture
 from closuregen.hierarchies.symbolic.quantities import Quantity, Ratio
-from closuregen.hierarchies.tree_regions import ANY_EDGE, ANY_NODE
 from closuregen.model import DEGREE, Dependence, Model, Reaction
 from closuregen.model.symbols import degree_of, dependence
 

@@ -1,0 +1,1 @@
+"""Exact equations on a network whose edges change, where no pattern has a fixed place."""
