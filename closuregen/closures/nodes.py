@@ -187,7 +187,7 @@ def _objection(problem: Problem) -> str | None:
     if not isinstance(problem.graph, Network):
         return "it needs one network, from a file or from NetworkX"
     for reaction in problem.model.reactions:
-        if reaction.size > 2 or reaction.steps or reaction.counts_far:
+        if reaction.size > 2 or reaction.steps or reaction.counts_far or reaction.names_layers:
             return f"{reaction.arrow} {beyond_sites_and_edges(reaction)}"
     for reaction in problem.model.nonlinear_reactions:
         if (problem.graph.edge_list.weights % 1).any():

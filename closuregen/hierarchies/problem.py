@@ -69,7 +69,7 @@ class Problem:
     @property
     def tells_bonds_apart(self) -> bool:
         """Whether a reaction names a direction or a layer, so that a site's neighbours are not interchangeable."""
-        return any(each.steps or each.layers or each.counts_layers for each in self.model.reactions)
+        return any(each.steps or each.names_layers for each in self.model.reactions)
 
     def assume_equal_degrees(self, closure: str) -> sympy.Expr:
         """The degree for a closure that knows only one, with a warning if the graph has several."""

@@ -107,6 +107,11 @@ class Reaction:
         return any(local.layer for local in local_symbols(self.rate).values())
 
     @property
+    def names_layers(self) -> bool:
+        """Whether that is so, or one of its bonds is restricted to a layer."""
+        return bool(self.layers) or self.counts_layers
+
+    @property
     def is_triangle(self) -> bool:
         """Whether its three sites are all neighbours."""
         return self.bonds == TRIANGLE
@@ -240,7 +245,7 @@ def beyond_sites_and_edges(reaction: Reaction) -> str | None:
         return f"has {reaction.size} sites"
     if reaction.steps:
         return "has a direction"
-    if reaction.layers or reaction.counts_layers:
+    if reaction.names_layers:
         return "names a layer"
     if Dependence.SUM in reaction.depends_on:
         return "has a sum over neighbours in its rate"

@@ -103,6 +103,12 @@ def test_the_same_reactions_on_both_layers_are_the_plain_model(closure):
     assert ours.densities["I"] == pytest.approx(theirs.densities["I"], rel=1e-6)
 
 
+@pytest.mark.parametrize("closure", ["compact-pairwise", "effective-degree", "poisson-pair", "bethe", "maxent:star"])
+def test_a_closure_that_knows_no_layers_refuses_them(closure):
+    with pytest.raises(cg.ClosureError, match="names a layer"):
+        cg.derive(replace(MODEL, reactions=MODEL.reactions[:1]), GRID, closure)
+
+
 def test_a_bond_lies_in_one_layer():
     with pytest.raises(cg.GraphError, match="exactly one layer"):
         cg.Lattice("double", [(0, 0, (1,)), (0, 0, (-1,))], layers=["home", "work"])
