@@ -38,7 +38,7 @@ _PER_DOUBLING, _LOWEST, _HIGHEST = 64, -40, 100
 _known: dict[bytes, float] = {}
 
 
-class Contacts(NamedTuple):
+class _Contacts(NamedTuple):
     """The arcs into hosts, as compressed rows: those of node u lead to `heads[indptr[u]:indptr[u + 1]]`."""
 
     indptr: NDArray[np.int32]
@@ -46,7 +46,7 @@ class Contacts(NamedTuple):
     weights: Array
 
     @classmethod
-    def of(cls, graph: Adjacency, is_host: NDArray[np.bool_]) -> "Contacts":
+    def of(cls, graph: Adjacency, is_host: NDArray[np.bool_]) -> "_Contacts":
         """Those of a plain graph. Between nodes of high degree, one arc in w is kept, with the weight w."""
         tails, heads = np.arange(graph.nodes, dtype=np.int32).repeat(graph.degrees), graph.indices
         thinning = np.maximum(graph.degrees / _EDGES_PER_NODE, 1)
@@ -55,7 +55,7 @@ class Contacts(NamedTuple):
         return cls._sorted(graph.nodes, tails[kept], heads[kept], weights[kept])
 
     @classmethod
-    def of_network(cls, network: Network, is_host: NDArray[np.bool_]) -> "Contacts":
+    def of_network(cls, network: Network, is_host: NDArray[np.bool_]) -> "_Contacts":
         """Those of a network with weights or direction."""
         edges = network.edge_list
         tails, heads, weights = edges.source, edges.target, np.maximum(edges.weights / edges.weights.max(), 1e-200)
@@ -66,30 +66,39 @@ class Contacts(NamedTuple):
         return cls._sorted(network.nodes, tails[kept], heads[kept], weights[kept])
 
     @classmethod
-    def _sorted(cls, nodes: int, tails: NDArray[np.integer], heads: NDArray[np.integer], weights: Array) -> "Contacts":
+    def _sorted(cls, nodes: int, tails: NDArray[np.integer], heads: NDArray[np.integer], weights: Array) -> "_Contacts":
         indptr = np.append(0, np.bincount(tails, minlength=nodes).cumsum())
         return cls(indptr.astype(np.int32), heads.astype(np.int32), weights)
 
 
-def critical_size(contacts: Contacts, is_host: NDArray[np.bool_], seeding: Array, scale: float) -> float:
+def critical_size(graph: Adjacency | Network, is_host: NDArray[np.bool_], seeding: Array, scale: float) -> float:
     """The new cases at the threshold: of one first case's largest cluster, or of all first cases if those are more.
 
     Parameters
     ----------
+    graph
+        A `Network` is one that has weights or direction.
     is_host, seeding
         Whether each node can be a case, and its chance to be one at the start.
     scale
         How many times larger the simulated graph is than this one.
     """
+    arrays: tuple[np.ndarray, ...]
+    if isinstance(graph, Network):
+        edges = graph.edge_list
+        arrays = (edges.source, edges.target, edges.weights, np.array([graph.is_directed]))
+    else:
+        arrays = (graph.indptr, graph.indices)
     digest = hashlib.sha256()
-    for array in (*contacts, is_host, seeding, np.array([scale])):
-        digest.update(array.data)
+    for array in (*arrays, is_host, seeding, np.array([scale])):
+        digest.update(array.tobytes())
     if (key := digest.digest()) not in _known:
+        contacts = _Contacts.of_network(graph, is_host) if isinstance(graph, Network) else _Contacts.of(graph, is_host)
         _known[key] = _percolate(contacts, is_host, seeding, scale)
     return _known[key]
 
 
-def _percolate(contacts: Contacts, is_host: NDArray[np.bool_], seeding: Array, scale: float) -> float:
+def _percolate(contacts: _Contacts, is_host: NDArray[np.bool_], seeding: Array, scale: float) -> float:
     rng, sources, nodes = np.random.default_rng(0), np.flatnonzero(seeding), len(seeding)
 
     count = math.ceil(_INVASIONS * min(math.sqrt(_EXTENT / nodes), 1))

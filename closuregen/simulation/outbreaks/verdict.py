@@ -14,7 +14,7 @@ from closuregen.graphs import Adjacency, Network
 from closuregen.groundwork.errors import ClosuregenError
 from closuregen.model import Dependence
 from closuregen.simulation.experiment import Experiment
-from closuregen.simulation.outbreaks.percolation import Contacts, critical_size
+from closuregen.simulation.outbreaks.percolation import critical_size
 from closuregen.simulation.outbreaks.rule import Fate, OutbreakRule
 from closuregen.simulation.process import Engine, prolonged
 from closuregen.simulation.sites import Sites
@@ -78,9 +78,7 @@ def _critical_size(experiment: Experiment, rule: OutbreakRule) -> float:
     is_mixed = model.edge_rules or any(Dependence.DENSITY in reaction.depends_on for reaction in model.reactions)
     if is_mixed and is_host.any():
         ends = rng.choice(np.flatnonzero(is_host), (2, _MIXING_EDGES * graph.nodes))
-        contacts = Contacts.of(Adjacency.from_edges(graph.nodes, *ends), is_host)
-    elif isinstance(network := experiment.graph, Network) and (network.is_weighted or network.is_directed):
-        contacts = Contacts.of_network(network, is_host)
-    else:
-        contacts = Contacts.of(graph, is_host)
-    return critical_size(contacts, is_host, seeding, scale)
+        return critical_size(Adjacency.from_edges(graph.nodes, *ends), is_host, seeding, scale)
+    if isinstance(network := experiment.graph, Network) and (network.is_weighted or network.is_directed):
+        return critical_size(network, is_host, seeding, scale)
+    return critical_size(graph, is_host, seeding, scale)
