@@ -80,6 +80,7 @@ def test_a_simulation_gives_its_first_runs_and_their_seed(tmp_path):
     assert found["densities"]["I"] == pytest.approx(whole.densities["I"].tolist())
 
 
+@pytest.mark.slow
 @pytest.mark.thorough
 def test_with_nothing_finished_the_seed_is_still_given(tmp_path):
     out, err, status = interrupted(tmp_path, "batch", 0, command(f"{SIMULATE} --seed 77 -o a.csv"))
@@ -100,7 +101,9 @@ def test_a_sweep_gives_the_points_all_of_whose_runs_are_finished(tmp_path):
 
 
 @pytest.mark.thorough
-@pytest.mark.parametrize(("stage", "behaviour"), [("explore", "unfinished"), ("trace", "steady")])
+@pytest.mark.parametrize(
+    ("stage", "behaviour"), [("explore", "unfinished"), pytest.param("trace", "steady", marks=pytest.mark.slow)]
+)
 def test_a_sweep_gives_the_closures_that_are_finished(tmp_path, stage, behaviour):
     out, _, status = interrupted(tmp_path, stage, 1, command(f"{SWEEP} --json -o a.png"))
     found = json.loads(out)

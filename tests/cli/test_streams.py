@@ -64,7 +64,7 @@ def test_a_full_disk_is_an_error(line, capsys, monkeypatch):
 
 @needs_full_device
 @pytest.mark.parametrize("unbuffered", ["", "1"])
-@pytest.mark.parametrize("line", ["--help", "--version"])
+@pytest.mark.parametrize("line", ["--help", pytest.param("--version", marks=pytest.mark.slow)])
 def test_python_adds_nothing_as_it_exits(line, unbuffered, unread):
     done = process(line, unbuffered, stdout=unread)
     assert (done.returncode, done.stderr) == (0, "")

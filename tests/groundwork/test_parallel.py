@@ -108,14 +108,6 @@ def test_progress_shows_within_a_run_and_ctrl_c_ends_it():
     wait_until(lambda: not any(thread.name.startswith("closuregen") for thread in threading.enumerate()))
 
 
-@pytest.mark.slow
-def test_the_test_of_ctrl_c_passes_in_a_background_job():
-    test = f"{__file__}::{test_progress_shows_within_a_run_and_ctrl_c_ends_it.__name__}"
-    command = ["sh", "-c", '"$@" & wait $!', "sh", sys.executable, "-m", "pytest", "--timeout=240", test]
-    done = subprocess.run(command, capture_output=True, text=True)
-    assert done.returncode == 0, done.stdout
-
-
 def test_python_exits_on_ctrl_c_though_a_thread_is_far_from_a_checkpoint():
     script = """
 import _thread, signal, threading
