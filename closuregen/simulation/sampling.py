@@ -16,7 +16,7 @@ from closuregen.simulation.patterns import Copies, absent
 from closuregen.simulation.process import Process, prolonged
 from closuregen.simulation.recording import Recording
 from closuregen.simulation.rules import warn_of_no_triangles
-from closuregen.simulation.tallies import Batch, Tally
+from closuregen.simulation.tallies import Batch, Tally, total_of
 
 Array = NDArray[np.float64]
 
@@ -68,11 +68,11 @@ class Sampler:
                 setting = self._setting(run)
             before = [table.copy() for table in counts] if recording.major_only else counts
             one = self._run(*setting, counts, seen, run, runs)
-            all_are_major, tally = major is tally, one if tally is None else tally + one
+            tally = total_of([tally, one])
             if recording.keep_runs:
                 kept.append(one)
             if one.fates[Fate.MAJOR]:
-                major = tally if all_are_major else one if major is None else major + one
+                major = total_of([major, one])
             if recording.major_only and not one.fates[Fate.MAJOR]:
                 counts = before
             elif per_node is not None:

@@ -17,18 +17,17 @@ _LARGE, _LEAST_SECONDS = 100_000, 3e-6
 
 @dataclass
 class Climb:
-    """The closures that were tried so far, by name, with the function that solves one."""
+    """The closures that were tried so far, by name."""
 
-    solve: Callable[[System], Solution]
     systems: dict[str, System] = field(default_factory=dict)
     solutions: dict[str, Solution] = field(default_factory=dict)
     failures: dict[str, str] = field(default_factory=dict)
 
-    def add(self, name: str, system: System) -> None:
+    def add(self, name: str, system: System, solve: Callable[[System], Solution]) -> None:
         """Solve a system, or record why that failed."""
         with progress.task(f"Solving {name}"):
             try:
-                self.solutions[name] = self.solve(system)
+                self.solutions[name] = solve(system)
             except NumericalError as failure:
                 self.failures[name] = str(failure)
                 self.solutions.pop(name, None)
@@ -39,6 +38,7 @@ class Climb:
         self,
         rungs: Mapping[str, int],
         system_of: Callable[[str], System],
+        solve: Callable[[System], Solution],
         budget: float,
         simulation: Simulation,
         tolerance: float | None,
@@ -52,7 +52,7 @@ class Climb:
                 if self.systems and began + size * pace > end:
                     raise progress.OutOfTimeError
                 with progress.deadline(end if self.systems else None):
-                    self.add(name, system := system_of(name))
+                    self.add(name, system := system_of(name), solve)
             except progress.OutOfTimeError:
                 ending = f"the budget of {budget:g} s does not reach to {name}"
                 if tolerance is None:

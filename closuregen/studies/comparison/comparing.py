@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from functools import cache, partial
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -23,11 +24,12 @@ from closuregen.groundwork.inputs import NamedNumbers, known_name, positive_numb
 from closuregen.groundwork.outputs import plan_in_folders
 from closuregen.groundwork.parallel import ExecutorLike
 from closuregen.model import ModelLike, as_model
-from closuregen.runs.default_times import first_times
+from closuregen.runs.default_times import Array, first_times
 from closuregen.runs.ensemble import Ensemble
 from closuregen.runs.initial_condition import InitialCondition, NodeStates
 from closuregen.runtime.solution import Solution
 from closuregen.runtime.solving import solve
+from closuregen.simulation import Simulation
 from closuregen.simulation.experiment import Experiment
 from closuregen.simulation.recording import Recording
 from closuregen.simulation.simulator import planned_runs
@@ -108,8 +110,10 @@ def compare(
     system_of = partial(derive, model, graph, time_step=time_step, size=size)
     named = {} if closures is None else _named(closures, system_of)
     rung = cache(lambda name: named.get(name) or system_of(name))
-    rungs = {name: len(named[name].variables) for name in sorted(named, key=lambda name: len(named[name].variables))}
-    rungs = rungs or ladder(problem_of(model, graph, time_step, size), is_modest=within is None, per_node=per_node)
+    if named:  # the rungs are the closures' names, each with its number of equations, from the smallest system up
+        rungs = dict(sorted(((name, len(each.variables)) for name, each in named.items()), key=itemgetter(1)))
+    else:
+        rungs = ladder(problem_of(model, graph, time_step, size), is_modest=within is None, per_node=per_node)
     if not rungs:
         raise ClosureError(f"no usual closure suits {model.name} on {graph.name}; name one, to learn why")
     plan_in_folders(file_names(model, graph, rungs, per_node))
@@ -117,25 +121,30 @@ def compare(
         rule.announce()
     start = _closures_start(experiment)
 
-    def solved(system: System) -> Solution:
+    def solved(system: System, at: Array, until: float | str | None = None) -> Solution:
         by_node = per_node and system.is_by_node
-        return solve(system, parameters=parameters, times=moments, until=until, per_node=by_node, **start)
+        return solve(system, parameters=parameters, times=at, until=until, per_node=by_node, **start)
+
+    def simulated(at: Array) -> Simulation:
+        recording = Recording.of(experiment, at, per_node=per_node)
+        return planned_runs(experiment, ensemble, recording, adds_times=until is not None)()
 
     # With `until`, each run adds the times that it needs to those of the runs before, and the simulation is the last.
-    climb, climbs = Climb(solved), closures is None or within is not None
-    for name, system in {} if climbs else named.items():
-        climb.add(name, system)
-        moments = climb.solutions[name].times if name in climb.solutions else moments
-    for name in [name for name in rungs if climbs and until is not None and rungs[name] <= _FORESEEN]:
-        with suppress(NumericalError, ClosureError, LimitError), recorded_warnings(silent=True):  # the climb will say
-            moments = solved(rung(name)).times
-    recording = Recording.of(experiment, moments, per_node=per_node)
-    simulation = planned_runs(experiment, ensemble, recording, adds_times=until is not None)()
-    moments, until = simulation.times, None
-    for name in [name for name, run in climb.solutions.items() if len(run.times) < len(moments)]:
-        with recorded_warnings(silent=True):
-            climb.add(name, named[name])
-    sufficiency = climb.ascend(rungs, rung, seconds, simulation, within) if climbs else None
+    climb, sufficiency = Climb(), None
+    if named and within is None:
+        for name, system in named.items():
+            climb.add(name, system, partial(solved, at=moments, until=until))
+            moments = climb.solutions[name].times if name in climb.solutions else moments
+        simulation = simulated(moments)
+        with recorded_warnings(silent=True):  # they were given already
+            for name in [name for name, run in climb.solutions.items() if len(run.times) < len(simulation.times)]:
+                climb.add(name, named[name], partial(solved, at=simulation.times))
+    else:
+        for name in [name for name in rungs if until is not None and rungs[name] <= _FORESEEN]:
+            with suppress(NumericalError, ClosureError, LimitError), recorded_warnings(silent=True):  # the climb says
+                moments = solved(rung(name), moments, until).times
+        simulation = simulated(moments)
+        sufficiency = climb.ascend(rungs, rung, partial(solved, at=simulation.times), seconds, simulation, within)
     result = Comparison(climb.systems, climb.solutions, simulation, state, climb.failures, _sufficiency=sufficiency)
     _warn_of_chance(result)
     return result
