@@ -1,6 +1,6 @@
 """sir on a random graph with degrees 2 and 4, closure heterogeneous-pairwise: 27 equations in 9 families.
 
-Made by closuregen (entry sir_bimodal_heterogeneous_pairwise, checksum 68874f5049f1); to change it, derive it again:
+Made by closuregen (entry sir_bimodal_heterogeneous_pairwise, checksum 4a9c96bbdf16); to change it, derive it again:
 
     closuregen derive sir --graph degrees:2=0.5,4=0.5 --closure heterogeneous-pairwise
 
@@ -110,7 +110,7 @@ def rhs(t, y, beta, gamma):
 def jacobian(t, y, beta, gamma):
     """The derivative of rhs[i] by y[j], at [i, j]."""
     y = _batched(y, beta, gamma)
-    jac = _tangent(t, *_in_every_direction(y, beta, gamma))
+    jac = _jvp(t, *_in_every_direction(y, beta, gamma))
     return jac.reshape(len(y), *y.shape) * (y >= 0)
 
 
@@ -216,7 +216,7 @@ def check(beta, gamma):
     _require(gamma, "the rate of I -> R, gamma,")
 
 
-def _tangent(t, y, d_state, beta, gamma):
+def _jvp(t, y, d_state, beta, gamma):
     """How rhs changes as y moves along each column of d_state. Each d_x is the change of x."""
     state = _nonnegative(y).reshape(len(y), -1)
     p_S = state[0:2]

@@ -1,7 +1,7 @@
 """sis on a random graph with power-law degrees from 1 to 20 (exponent 2, cutoff 30), closure compact-pairwise: 43
 equations in 5 families.
 
-Made by closuregen (entry sis_power_law_compact_pairwise, checksum 4ff81361cfcf); to change it, derive it again:
+Made by closuregen (entry sis_power_law_compact_pairwise, checksum 031cfa19a266); to change it, derive it again:
 
     closuregen derive sis --graph power-law:2,max=20,cutoff=30 --closure compact-pairwise
 
@@ -71,7 +71,7 @@ def rhs(t, y, beta, gamma):
 def jacobian(t, y, beta, gamma):
     """The derivative of rhs[i] by y[j], at [i, j]."""
     y = _batched(y, beta, gamma)
-    jac = _tangent(t, *_in_every_direction(y, beta, gamma))
+    jac = _jvp(t, *_in_every_direction(y, beta, gamma))
     return jac.reshape(len(y), *y.shape) * (y >= 0)
 
 
@@ -134,7 +134,7 @@ def check(beta, gamma):
     _require(gamma, "the rate of I -> S, gamma,")
 
 
-def _tangent(t, y, d_state, beta, gamma):
+def _jvp(t, y, d_state, beta, gamma):
     """How rhs changes as y moves along each column of d_state. Each d_x is the change of x."""
     state = _nonnegative(y).reshape(len(y), -1)
     p_S, p_SS, p_SI = state[0:20], state[40:41], state[41:42]

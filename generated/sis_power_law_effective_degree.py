@@ -1,7 +1,7 @@
 """sis on a random graph with power-law degrees from 1 to 20 (exponent 2, cutoff 30), closure effective-degree: 460
 equations in 2 families.
 
-Made by closuregen (entry sis_power_law_effective_degree, checksum ea8a24243c03); to change it, derive it again:
+Made by closuregen (entry sis_power_law_effective_degree, checksum 0a2dbafa5433); to change it, derive it again:
 
     closuregen derive sis --graph power-law:2,max=20,cutoff=30 --closure effective-degree
 
@@ -76,7 +76,7 @@ def jacobian(t, y, beta, gamma):
     """The derivative of rhs[i] by y[j], at [i, j], as a sparse matrix. y has the shape (n,)."""
     y = np.asarray(y, dtype=float)
     dy = np.diag(1.0 * (y >= 0))
-    return sparse.csc_array(_tangent(t, y, dy, beta, gamma))
+    return sparse.csc_array(_jvp(t, y, dy, beta, gamma))
 
 
 def parameter_jacobian(t, y, beta, gamma):
@@ -136,7 +136,7 @@ def check(beta, gamma):
     _require(gamma, "the rate of I -> S, gamma,")
 
 
-def _tangent(t, y, d_state, beta, gamma):
+def _jvp(t, y, d_state, beta, gamma):
     """How rhs changes as y moves along each column of d_state. Each d_x is the change of x."""
     state = _nonnegative(y).reshape(len(y), -1)
     p_S, p_I = state[0:230], state[230:460]

@@ -1,6 +1,6 @@
 """sis on the square lattice, closure cluster:3x3: 102 equations.
 
-Made by closuregen (entry sis_square_3x3, checksum 7d7c66efd388); to change it, derive it again:
+Made by closuregen (entry sis_square_3x3, checksum 06d587290356); to change it, derive it again:
 
     closuregen derive sis --graph square --closure cluster:3x3
 
@@ -62,7 +62,7 @@ def jacobian(t, y, beta, gamma):
     """The derivative of rhs[i] by y[j], at [i, j], as a sparse matrix. y has the shape (n,)."""
     y = np.asarray(y, dtype=float)
     dy = sparse.diags_array(1.0 * (y >= 0), format="csr")
-    return sparse.csc_array(_tangent(t, y, dy, beta, gamma))
+    return sparse.csc_array(_jvp(t, y, dy, beta, gamma))
 
 
 def parameter_jacobian(t, y, beta, gamma):
@@ -114,7 +114,7 @@ def check(beta, gamma):
     _require(gamma, "the rate of I -> S, gamma,")
 
 
-def _tangent(t, y, d_state, beta, gamma):
+def _jvp(t, y, d_state, beta, gamma):
     """How rhs changes as y moves along each column of d_state. Each d_x is the change of x."""
     state = _nonnegative(y).reshape(len(y), -1)
     given = _DENOMINATORS @ state

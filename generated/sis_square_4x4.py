@@ -1,6 +1,6 @@
 """sis on the square lattice, closure cluster:4x4: 8,548 equations.
 
-Made by closuregen (entry sis_square_4x4, checksum 7d858e326b42); to change it, derive it again:
+Made by closuregen (entry sis_square_4x4, checksum 17eb4947d8e5); to change it, derive it again:
 
     closuregen derive sis --graph square --closure cluster:4x4
 
@@ -62,7 +62,7 @@ def jacobian(t, y, beta, gamma):
     """The derivative of rhs[i] by y[j], at [i, j], as a sparse matrix. y has the shape (n,)."""
     y = np.asarray(y, dtype=float)
     dy = sparse.diags_array(1.0 * (y >= 0), format="csr")
-    return sparse.csc_array(_tangent(t, y, dy, beta, gamma))
+    return sparse.csc_array(_jvp(t, y, dy, beta, gamma))
 
 
 def parameter_jacobian(t, y, beta, gamma):
@@ -127,7 +127,7 @@ def check(beta, gamma):
     _require(gamma, "the rate of I -> S, gamma,")
 
 
-def _tangent(t, y, d_state, beta, gamma):
+def _jvp(t, y, d_state, beta, gamma):
     """How rhs changes as y moves along each column of d_state. Each d_x is the change of x."""
     state = _nonnegative(y).reshape(len(y), -1)
     given = _DENOMINATORS @ state

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import sympy
 
 from closuregen.closures.clustering import Clustering, clustering_of
-from closuregen.closures.clusters.closed_cluster import MAX_LINES, ClosedCluster, lines_of
+from closuregen.closures.clusters.closed_cluster import ClosedCluster, lines_of
 from closuregen.closures.clusters.far_reactions import (
     check_length,
     exactness_without_loops,
@@ -171,7 +171,7 @@ class Cluster:
                 "the edges between copies; cluster:star or a larger shape would cover them"
             )
         sentence = f"{_OVERLAP} {_SHELLS}" if looks_beyond_neighbours(problem.model) else _OVERLAP
-        return replace(close_cluster(problem, [region], self.name, sentence), extent=extent_of(self.shape))
+        return replace(_close_tables(problem, [region], self.name, sentence), extent=extent_of(self.shape))
 
 
 def _close_on_tree(problem: Problem, size: int, name: str, approximation: str) -> Equations:
@@ -179,14 +179,14 @@ def _close_on_tree(problem: Problem, size: int, name: str, approximation: str) -
     model, graph = problem.model, problem.graph
     if problem.tells_bonds_apart:
         assert isinstance(graph, Lattice)
-        system = close_cluster(problem, Kinds(graph, symmetries_of(model, graph), size).regions, name, approximation)
+        system = _close_tables(problem, Kinds(graph, symmetries_of(model, graph), size).regions, name, approximation)
         return replace(system, exactness=exactness_without_loops(model) if looks_beyond_neighbours(model) else EXACT)
     clustering = Clustering({1: {1: sympy.S.Zero}})
     if any(reaction.is_triangle for reaction in model.reactions):
         clustering, approximation = clustering_of(problem, 1), f"{approximation} {_TRIANGLES}"
     region = (SiteRegion if size == 1 else PairRegion)(problem.assume_equal_degrees(name), clustering.shares[1][1])
     check_size(region, len(model.states), name)
-    system = close_cluster(problem, [region], name, approximation)
+    system = _close_tables(problem, [region], name, approximation)
     is_on_tree = problem.has_equal_degrees and looks_beyond_neighbours(model)
     return replace(
         system,
@@ -197,9 +197,7 @@ def _close_on_tree(problem: Problem, size: int, name: str, approximation: str) -
     )
 
 
-def close_cluster(
-    problem: Problem, regions: Sequence[Region], name: str, approximation: str, max_lines: int = MAX_LINES
-) -> Equations:
+def _close_tables(problem: Problem, regions: Sequence[Region], name: str, approximation: str) -> Equations:
     """The equations of a table for each region, closed by the rule of largest overlap."""
     if problem.time_step is not None:
         return _close_in_steps(problem, ClusterTable(problem.model, *regions), name, approximation)
@@ -207,7 +205,7 @@ def close_cluster(
     tables = [ClusterTable(model, region) for region in regions]
     moves = [move for table in tables for move in table.moves]
     closed = ClosedCluster(tables, map(LargestOverlap, regions))
-    if isinstance(form := closed.form(max_lines), Tables):
+    if isinstance(form := closed.form(), Tables):
         form = closed.fitted_to_size(form)
     else:
         check_length(tables, name)

@@ -143,8 +143,8 @@ class LongRange:
             untracked = [symbol for symbol in symbols_in(exact) if symbol in pairs.triplets]
             return Balance(variable, exact, {symbol: guess(symbol) for symbol in untracked})
 
-        balances = [balance(pairs.density(state), pairs.density_change(state)) for state in pairs.states[1:]]
-        balances += [balance(pairs.pair(*pair), pairs.pair_change(*pair)) for pair in pairs.unlike()]
+        balances = [balance(pairs.density(state), pairs.density_equation(state)) for state in pairs.states[1:]]
+        balances += [balance(pairs.pair(*pair), pairs.pair_equation(*pair)) for pair in pairs.unlike()]
         start = pairs.notation.initial_densities()
         like = [pairs.pair(distance, state, state) for distance in clustering.shares for state in pairs.states]
         form = Lines(

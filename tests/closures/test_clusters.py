@@ -8,14 +8,12 @@ import warnings
 import numpy as np
 import pytest
 import sympy
+from cluster_forms import in_form
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from oracles import models, shapes, some_state, uneven_densities, values_for
 
 import closuregen as cg
-from closuregen.closures.cluster import close_cluster
-from closuregen.closures.clusters.regions import region_of
-from closuregen.derivation.system import System
 from closuregen.equations.lines import Lines
 from closuregen.equations.tables import Tables
 
@@ -71,9 +69,7 @@ def test_a_turned_shifted_and_shuffled_shape_gives_the_same_densities(problem, d
 @given(problems())
 def test_tables_and_lines_agree(problem):
     model, lattice, sites = problem
-    task = cg.Problem(model, lattice)
-    region = region_of(shape_of(lattice, sites), task, "c")
-    tables, lines = (System.of(close_cluster(task, [region], "c", "", max_lines)) for max_lines in (0, 10**6))
+    tables, lines = (in_form(model, lattice, shape_of(lattice, sites), MAX_LINES=most) for most in (0, 10**6))
     assert (type(tables.form), type(lines.form)) == (Tables, Lines)
     tables, lines, parameters = tables.module(), lines.module(), list(values_for(model).values())
     y = some_state(lines, parameters)
@@ -232,7 +228,10 @@ def test_the_voter_model_conserves_its_mean(closure):
     np.testing.assert_allclose(course(system, initial={system.states[1]: 0.3})[1], 0.3, atol=1e-9)
 
 
-@pytest.mark.parametrize(("graph", "cluster", "beta"), [("honeycomb", "hexagon", 0.8), ("kagome", "bow-tie", 0.6)])
+@pytest.mark.parametrize(
+    ("graph", "cluster", "beta"),
+    [pytest.param("honeycomb", "hexagon", 0.8, marks=pytest.mark.slow), ("kagome", "bow-tie", 0.6)],
+)
 def test_the_natural_cluster_is_closer_to_simulation_than_the_pair(graph, cluster, beta):
     options = {"parameters": {"beta": beta}, "initial": {"I": 0.2}, "times": range(0, 31, 5), "runs": 4, "seed": 1}
     pair, natural = cg.compare("sis", graph, ["pair", f"cluster:{cluster}"], **options).errors.values()

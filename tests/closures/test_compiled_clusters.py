@@ -2,21 +2,17 @@
 
 import subprocess
 import sys
-import warnings
 
 import numpy as np
 import pytest
+from cluster_forms import in_form
 from far_models import KINDS, far_models
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from oracles import models, shapes, some_state, values_for
 
 import closuregen as cg
-from closuregen.closures.cluster import close_cluster
-from closuregen.closures.clusters import closed_cluster
-from closuregen.closures.clusters.regions import region_of
 from closuregen.codegen.program import clusters
-from closuregen.derivation.system import System
 from closuregen.runtime.ode_system import ODESystem
 
 LATTICES = [cg.as_graph(name) for name in ("chain", "square", "triangular", "honeycomb", "kagome")]
@@ -25,13 +21,9 @@ FORCED = "time: t\nS -> I : b * (1 + sin(t)) * (n(I) + density(I)^2)\nI -> S : g
 
 def derived(model, graph, shape, **limits):
     """The cluster in tables, however small it is, under other limits."""
-    problem = cg.Problem(cg.Model.parse(model) if isinstance(model, str) else model, cg.as_graph(graph))
-    with pytest.MonkeyPatch.context() as patch, warnings.catch_warnings():
-        warnings.simplefilter("ignore", cg.ClosuregenWarning)
+    system = in_form(model, graph, shape, MAX_LINES=0, **limits)
+    with pytest.MonkeyPatch.context() as patch:
         patch.setattr(clusters, "MAX_WITHOUT_EXIT_RATES", 0)
-        for name, value in limits.items():
-            patch.setattr(closed_cluster, name, value)
-        system = System.of(close_cluster(problem, [region_of(shape, problem, "c")], "c", "", max_lines=0))
         system.python()
     return system
 

@@ -89,7 +89,7 @@ def test_the_start_is_exact_and_the_jacobian_agrees_with_differences(kind, data)
 @pytest.mark.parametrize(
     ("model", "graph", "closure"),
     [
-        ("fermi", "square", "cluster:2x2"),
+        pytest.param("fermi", "square", "cluster:2x2", marks=pytest.mark.slow),
         ("zgb", "chain", "cluster:2"),
         ("death-birth", "regular:3", "pair"),
         ("A + A + E -> E + E + A on triangle : r * n(E, 3)\nE -> A : s", "kagome", "pair"),

@@ -6,16 +6,14 @@ import pickle
 import numpy as np
 import pytest
 import sympy
+from cluster_forms import in_form
 from far_models import far_models
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from oracles import models, needs_latex, shapes, some_state, typeset, values_for
 
 import closuregen as cg
-from closuregen.closures.cluster import close_cluster
 from closuregen.closures.clusters import closed_cluster
-from closuregen.closures.clusters.regions import region_of
-from closuregen.derivation.system import System
 from closuregen.runtime.interface import dense
 
 SWAP = "states: E, A\nA + E -> E + A : 1 / (1 + exp(4 * K * (n(A, 1) - n(A, 2) + 1)))"  # Kawasaki's dynamics
@@ -94,7 +92,9 @@ def test_so_it_does_where_reactions_reach_further(kind, graph, closure, data):
         ("A + B -> A + A : 1 / (1 + n(A, 2))\nA + B -> B + B : 1 / (1 + n(A, 2))", "kagome", "cluster:bow-tie", [0, 1]),
     ],
 )
-def test_what_cancels_in_the_process_cancels_in_any_table(model, graph, closure, weights):
+@pytest.mark.parametrize("most_lines", [0, pytest.param(closed_cluster.MAX_LINES, marks=pytest.mark.slow)])
+def test_what_cancels_in_the_process_cancels_in_any_table(model, graph, closure, weights, most_lines, monkeypatch):
+    monkeypatch.setattr(closed_cluster, "MAX_LINES", most_lines)
     module = cg.derive(model, graph, closure).module()
     y = disturbed(module, [])
     assert abs(module.rhs(0.3, y)).max() > 1e-4
@@ -155,17 +155,10 @@ def test_the_voter_model_on_a_block_equals_the_method_worked_by_hand():
         ("states: E, A\nA + E -> E + A along (0, 1) : r\nA + E -> A + A : b", "square", "2x3"),
     ],
 )
-def test_lines_tables_and_loops_agree(model, graph, shape, monkeypatch):
-    problem = cg.Problem(cg.Model.parse(model), cg.as_graph(graph))
-    monkeypatch.setattr(closed_cluster, "MAX_TERMS", 10**6)
-
-    def derived(max_lines):
-        return System.of(close_cluster(problem, [region_of(shape, problem, "c")], "c", "", max_lines)).module()
-
-    lines, tables = derived(10**6), derived(0)
-    monkeypatch.setattr(closed_cluster, "MAX_TABLED_TERMS", -1)
-    loops = cg.runtime.dynamics.ODESystem.of(derived(0)).module
-    p = list(values_for(problem.model).values())
+def test_lines_tables_and_loops_agree(model, graph, shape):
+    lines, tables = (in_form(model, graph, shape, MAX_LINES=most, MAX_TERMS=10**6).module() for most in (10**6, 0))
+    loops = in_form(model, graph, shape, MAX_LINES=0, MAX_TABLED_TERMS=-1).module()
+    p = list(values_for(cg.Model.parse(model)).values())
     y = disturbed(lines, p)
     for other, function in itertools.product([tables, loops], ["rhs", "fluxes"]):
         np.testing.assert_allclose(*(getattr(each, function)(0, y, *p) for each in (other, lines)), atol=1e-14)

@@ -61,13 +61,13 @@ class ClosedCluster:
         counts_far = any(reaction.counts_far for reaction in self._model.reactions)
         return counts_far and len(self._tables) == 1 and self._tables[0].term_count() > MAX_TERMS
 
-    def form(self, max_lines: int = MAX_LINES, unions: tuple[Union, ...] = ()) -> Lines | Tables:
+    def form(self, unions: tuple[Union, ...] = ()) -> Lines | Tables:
         """Tables for a large system, or for one that reads `unions`; otherwise named lines.
 
         The kernels build the tables of a single cluster, so a system with several is always written line by line.
         """
         closed, table, region = self._closed[0], self._tables[0], self._tables[0].region
-        is_large = len(self.names) > max_lines or self.is_long
+        is_large = len(self.names) > MAX_LINES or self.is_long
         if (unions or is_large) and len(self._tables) == 1 and isinstance(region.orbits, ListedOrbits) and table.moves:
             layout = table.name_pattern, region.orbits.permutations, region.weights
             return Tables(*layout, closed.moves, unions, table.moves_every_member, closed.matching)

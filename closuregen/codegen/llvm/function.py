@@ -13,7 +13,7 @@ import sympy
 from numpy.typing import ArrayLike
 
 from closuregen.codegen.llvm.arithmetic import ZERO, Arithmetic, double
-from closuregen.codegen.program.differentiation import tangent
+from closuregen.codegen.program.differentiation import jvp
 from closuregen.codegen.program.lengths import Lengths
 from closuregen.codegen.program.operations import Constant, Gather, Join, LinearMap, Product, Rows, Shift, Total, Zeros
 from closuregen.codegen.program.program import Program
@@ -47,7 +47,7 @@ def variational_source(program: Program, directions: int, with_fluxes: bool) -> 
     if not _is_compiled(program):
         return None
     outputs, count = program.rhs + program.fluxes * with_fluxes, len(program.parameters)
-    symbols, changes = tangent((*program.parameters, *program.inputs), outputs, guards_powers=True)
+    symbols, changes = jvp((*program.parameters, *program.inputs), outputs, guards_powers=True)
     writer = _Writer(program, symbols[count:])
     width, first = sum(map(writer.length, outputs)), 1 + count * (1 + directions)
     with writer.loop("0", "%count") as writer.member:

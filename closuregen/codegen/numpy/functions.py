@@ -150,22 +150,22 @@ class ArrayFunctions(Functions):
     def exit_rates(self) -> list[str]:
         return self._by_loops_or_tables(attrgetter("exit_rates"), ".reshape(y.shape)")
 
-    def tangent(self) -> list[str]:
-        (change,) = self.program.jvp[1]
-        is_linear = not any(part.has(STATE) for part in with_definitions((change,)))
-        return self._returned(change) if is_linear else [self._state(self.state), *self._returned(change)]
+    def jvp(self) -> list[str]:
+        (product,) = self.program.jvp[1]
+        is_linear = not any(part.has(STATE) for part in with_definitions((product,)))
+        return self._returned(product) if is_linear else [self._state(self.state), *self._returned(product)]
 
     def local_jacobian(self) -> list[str]:
         assert self.program.local_jvp
-        (direction,), (change,) = self.program.local_jvp
+        (direction,), (product,) = self.program.local_jvp
         identity = f'{self.printer.name(direction)} = sparse.eye_array(len(y), format="csr")'
-        return ["y = np.asarray(y, dtype=float)", self._state(self.state), identity, *self._returned(change)]
+        return ["y = np.asarray(y, dtype=float)", self._state(self.state), identity, *self._returned(product)]
 
     def jacobian(self) -> list[str]:
         slopes = "1.0 * (y >= 0)" if self.program.is_guarded else "np.ones(len(y))"
         match self.program.jacobian:
             case Jacobian.DENSE:
-                found = self.call("jac = _tangent(t, *_in_every_direction", "y", tail=")")
+                found = self.call("jac = _jvp(t, *_in_every_direction", "y", tail=")")
                 mask = " * (y >= 0)" if self.program.is_guarded else ""
                 return [found, f"return jac.reshape(len(y), *y.shape){mask}"]
             case Jacobian.BANDED:
@@ -174,18 +174,18 @@ class ArrayFunctions(Functions):
                 directions, matrix = f"np.diag({slopes})", "sparse.csc_array"
             case _:
                 directions, matrix = f'sparse.diags_array({slopes}, format="csr")', "sparse.csc_array"
-        found = self.call(f"return {matrix}(_tangent", "t", "y", "dy", tail=")")
+        found = self.call(f"return {matrix}(_jvp", "t", "y", "dy", tail=")")
         return ["y = np.asarray(y, dtype=float)", f"dy = {directions}", found]
 
     def parameter_jacobian(self) -> list[str]:
         assert self.program.parameter_jvp
-        directions, (change,) = self.program.parameter_jvp
-        used = set().union(*(part.free_symbols for part in with_definitions((change,))))
+        directions, (product,) = self.program.parameter_jvp
+        used = set().union(*(part.free_symbols for part in with_definitions((product,))))
         names = [self.printer.name(STATE), *self.parameters]
         names += [self.printer.name(direction) if direction in used else "_" for direction in directions]
         shape = f".reshape(len(y), {len(directions)}, *y.shape[1:])"
         spread = self.call("_columns = _by_each_parameter", self.state)
-        return [spread, unpacking(names, "_columns"), *self._returned(change or Zeros(STATE), shape)]
+        return [spread, unpacking(names, "_columns"), *self._returned(product or Zeros(STATE), shape)]
 
     def initial_state(self) -> list[str]:
         return [*self._shares(), *self._returned(self.program.initial[0], ".reshape(-1, *densities.shape[1:])")]

@@ -7,14 +7,14 @@ import sympy
 from closuregen.codegen.infix import WIDTH
 from closuregen.codegen.numpy.expressions import CodePrinter
 from closuregen.codegen.numpy.layout import listing, literal
-from closuregen.codegen.program.program import Built, Packed, Table
+from closuregen.codegen.program.program import Built, ConstantTable, Packed
 
 _BRACKETS = {tuple: "()", list: "[]", dict: "{}"}
 #: What gives the constants of a module's deferred table. It has one at most.
 DEFERRED = "_TERM_TABLES"
 
 
-def table_statement(table: Table, printer: CodePrinter) -> str:
+def table_statement(table: ConstantTable, printer: CodePrinter) -> str:
     """The statement that gives a table its value, after its comment."""
     if table.is_deferred:
         statement = f"{DEFERRED} = _Deferred(\n{value_statement('    lambda: ', table.value, printer)}\n)"

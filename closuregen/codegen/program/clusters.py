@@ -12,9 +12,9 @@ from closuregen.codegen.program.program import (
     STATE,
     STATES,
     Built,
+    ConstantTable,
     Jacobian,
     Program,
-    Table,
     joined_fluxes,
     legend,
     parameter_symbols,
@@ -49,15 +49,15 @@ def cluster_program(system: Equations, form: Tables) -> Program:
     values = _values(system, form, rates, changed)
     by_block = dict(zip(_blocks(form, rates), values, strict=True))
     cluster = (
-        Table(
+        ConstantTable(
             (WEIGHTS,),
             form.weights,
             "The cluster's sites are numbered in the order in which a variable's name lists them. "
             "Their shares in a density:",
         ),
-        Table((SYMMETRIES,), form.symmetries, "The permutations of the sites that leave the cluster as it is."),
-        Table((CLASSES, CONFIGURATIONS), Built("symmetry_classes", (len(system.states), SYMMETRIES))),
-        Table((DENSITY,), Built("density_matrix", (WEIGHTS, CLASSES, CONFIGURATIONS))),
+        ConstantTable((SYMMETRIES,), form.symmetries, "The permutations of the sites that leave the cluster as it is."),
+        ConstantTable((CLASSES, CONFIGURATIONS), Built("symmetry_classes", (len(system.states), SYMMETRIES))),
+        ConstantTable((DENSITY,), Built("density_matrix", (WEIGHTS, CLASSES, CONFIGURATIONS))),
     )
     program = Program(
         states=system.states,
@@ -140,7 +140,7 @@ def _compiled(program: Program, system: Equations, form: Tables, rates: RateNumb
         rhs=(kernel("cluster_flows", cluster, STATE, joined, sympy.S.Zero),),
         exit_rates=(kernel("cluster_flows", cluster, STATE, joined, sympy.S.One),),
         fluxes=(_fluxes(system, changed, rates, values),),
-        tables=(*described, Table((cluster,), built)),
+        tables=(*described, ConstantTable((cluster,), built)),
         jacobian=None,
     )
     if not form.has_tables:
@@ -150,7 +150,7 @@ def _compiled(program: Program, system: Equations, form: Tables, rates: RateNumb
 
 def _terms(
     system: Equations, form: Tables, rates: RateNumbers
-) -> tuple[list[Table], sympy.Expr, sympy.Expr, sympy.Expr]:
+) -> tuple[list[ConstantTable], sympy.Expr, sympy.Expr, sympy.Expr]:
     """The tables; and rate by rate dy/dt, the sites changed and the exit rates."""
     overlaps = list(dict.fromkeys(_overlap(factor) for move in form.moves for factor in move.conditionals))
     moves = tuple(
@@ -175,20 +175,22 @@ def _terms(
     built = Built("term_tables", (STATES, CONDITIONALS, MOVES, blocks, WEIGHTS, CLASSES, acted_on, *further))
     tables = [
         *(_unions(form) if form.unions else []),
-        Table(
+        ConstantTable(
             (CONDITIONALS,),
             tuple((*map(list, overlap[:3]), overlap[3]) for overlap in overlaps),
             "How outside neighbours are read off an overlapping copy of the cluster: "
             "(the shared sites, their numbers in the copy, the neighbours' numbers in the copy, the copy's table)."
             + (_GIVEN_OUTSIDE if any(len(shared) < len(in_copy) for shared, in_copy, *_ in overlaps) else ""),
         ),
-        Table(
+        ConstantTable(
             (MOVES,),
             moves,
             "(rate, weight, {site: state before}, {site: state after}, [(conditional, the states of its neighbours)])",
         ),
-        Table((blocks,), tuple(_blocks(form, rates)), "Each rate's block of rows in by_rate. Equal rates share one."),
-        Table((tops, bottoms, change, changed, source, *factors), built),
+        ConstantTable(
+            (blocks,), tuple(_blocks(form, rates)), "Each rate's block of rows in by_rate. Equal rates share one."
+        ),
+        ConstantTable((tops, bottoms, change, changed, source, *factors), built),
     ]
     read = named("tables", Join(STATE, kernel("union_tables", SCALED, STATE))) if form.unions else STATE
     conditional = named("conditional", Ratio(Product(read, tops), named("given", Product(read, bottoms))))
@@ -198,16 +200,16 @@ def _terms(
     return tables, Product(Join(STATE, terms), change), Product(Join(STATE, terms), changed), lost
 
 
-def _unions(form: Tables) -> list[Table]:
+def _unions(form: Tables) -> list[ConstantTable]:
     return [
-        Table(
+        ConstantTable(
             (UNIONS,),
             tuple((list(map(dict, union.copies)), list(union.symmetries)) for union in form.unions),
             "The unions to scale, whose tables are numbered from 1: the copies, as {site of the cluster: site of the "
             "union}, and the union's symmetries. A site that lies in one copy alone, and that no rate needs, is summed "
             "out beforehand.",
         ),
-        Table((SCALED, UNION_CLASSES), Built("scaled_unions", (CLASSES, UNIONS))),
+        ConstantTable((SCALED, UNION_CLASSES), Built("scaled_unions", (CLASSES, UNIONS))),
     ]
 
 

@@ -10,23 +10,24 @@ from closuregen.hierarchies.symbolic.quantities import BoundedRatio, BoundedRati
 #: The functions whose derivative is 0 but where they jump.
 STEPS = (sympy.Heaviside, sympy.sign, sympy.floor, sympy.ceiling)
 
-Tangent = tuple[tuple[Quantity, ...], tuple[sympy.Expr, ...]]
+#: A Jacobian-vector product: the symbols of the vector, and the product's rows in terms of those.
+Jvp = tuple[tuple[Quantity, ...], tuple[sympy.Expr, ...]]
 
 
-def tangent(
+def jvp(
     inputs: Sequence[sympy.Symbol],
     outputs: Sequence[sympy.Expr],
     *,
     guards_powers: bool = False,
     holds_totals: bool = False,
-) -> Tangent:
-    """The symbol `d_x` for each input, and the derivative of each output in terms of those.
+) -> Jvp:
+    """The Jacobian-vector product: the symbol `d_x` for each input, and each output's derivative in terms of those.
 
     With `guards_powers` a root has the slope 0 at 0, as `(beta * n(I))^q` has in beta for a site without neighbours.
     With `holds_totals`, a sum over all the rows of an array counts as a constant.
 
     >>> x = Quantity("x")
-    >>> _, (d_y,) = tangent([x], [Quantity("y", definition=x**2)])
+    >>> _, (d_y,) = jvp([x], [Quantity("y", definition=x**2)])
     >>> d_y, d_y.definition
     (d_y, 2*d_x*x)
     """

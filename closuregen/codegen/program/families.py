@@ -14,9 +14,9 @@ from closuregen.codegen.program.program import (
     RHO,
     STATE,
     Built,
+    ConstantTable,
     Jacobian,
     Program,
-    Table,
     joined_fluxes,
     legend,
     parameter_symbols,
@@ -42,7 +42,7 @@ STORED, PLACE = Constant("_STORED"), Constant("_PLACE")
 class Layout:
     """The tables of an index set, and by the number of a family's indices, their columns and its count of rows."""
 
-    tables: list[Table]
+    tables: list[ConstantTable]
     columns: dict[int, tuple[Constant, ...]]
     rows: dict[int, int]
     stored: int = 0
@@ -93,7 +93,7 @@ def in_arrays(
     if define:
         define(arrays)
     variables = [arrays(block.variable, at) for block, at in zip(blocks, indices, strict=True)]
-    changes = [
+    derivatives = [
         stored(named(f"d{variable.name}", arrays(balance.closed, at) or Zeros(variable)), block)
         for block, variable, balance, at in zip(blocks, variables, system.balances, indices, strict=True)
     ]
@@ -106,13 +106,13 @@ def in_arrays(
     edges = {kind: arrays(count) for kind, count in system.edges.items()}
     crowding = (arrays(system.truncation.crowding),) if system.truncation else ()
     shifts = sorted(arrays.shifts.items(), key=lambda shift: shift[1])
-    tables = [*layout.tables, *(Table((rows,), Built("shifted_rows", (INDICES, *by))) for rows, by in shifts)]
+    tables = [*layout.tables, *(ConstantTable((rows,), Built("shifted_rows", (INDICES, *by))) for rows, by in shifts)]
     program = Program(
         states=system.states,
         size=len(system.variables),
         parameters=parameter_symbols(system),
         bounds=tuple(replace(bound, value=arrays(bound.value, indices[0])) for bound in system.bounds),
-        rhs=(Join(*changes) if len(changes) > 1 else changes[0].definition,),
+        rhs=(Join(*derivatives) if len(derivatives) > 1 else derivatives[0].definition,),
         exit_rates=(Join(*exits),) if exits else (),
         initial=(),
         densities=(),
@@ -134,14 +134,20 @@ def _own_factor(balance: Balance) -> sympy.Expr:
 
 def _layout(space: Degrees | DegreePairs | Stars | Counts, columns: tuple[Constant, ...], size: int) -> Layout:
     if isinstance(space, Counts):
-        tables, count = [Table((INDICES,), Built("all_counts", (space.nodes,)))], space.nodes + 1
+        tables, count = [ConstantTable((INDICES,), Built("all_counts", (space.nodes,)))], space.nodes + 1
     else:
-        tables, count = [Table((DEGREES,), list(space.shares), "The degrees, and their shares.")], len(space.shares)
-        tables.append(Table((SHARES,), Built("column", (list(map(float, space.shares.values())),))))
+        tables, count = (
+            [ConstantTable((DEGREES,), list(space.shares), "The degrees, and their shares.")],
+            len(space.shares),
+        )
+        tables.append(ConstantTable((SHARES,), Built("column", (list(map(float, space.shares.values())),))))
         if isinstance(space, Stars):
-            tables, count = [*tables, Table((INDICES,), Built("neighbourhoods", (DEGREES, len(columns))))], space.count
+            tables, count = (
+                [*tables, ConstantTable((INDICES,), Built("neighbourhoods", (DEGREES, len(columns))))],
+                space.count,
+            )
         else:
-            tables.append(Table((INDICES,), Built("column", (DEGREES,))))
+            tables.append(ConstantTable((INDICES,), Built("column", (DEGREES,))))
     layout = Layout([*tables, _columns(columns, INDICES)], {len(columns): columns}, {len(columns): count})
     if isinstance(space, DegreePairs):
         edges = Constant("_EDGES")
@@ -149,20 +155,24 @@ def _layout(space: Degrees | DegreePairs | Stars | Counts, columns: tuple[Consta
         layout.columns[2] = (Constant("first_degree"), Constant("second_degree"))
         layout.rows[2], layout.stored = space.pair_count, (space.pair_count + space.like_count) // 2
         layout.tables += [
-            Table(
+            ConstantTable(
                 (edges,),
                 Built("random_mixing", (DEGREES, SHARES)) if space.edges is None else listed,
                 "The degrees at the two ends of edges, and the share of all edges that lead from the one to the other.",
             ),
-            Table((PAIRS, FIRST, SECOND, EDGE_SHARES, REVERSE, STORED, PLACE), Built("edge_rows", (DEGREES, edges))),
+            ConstantTable(
+                (PAIRS, FIRST, SECOND, EDGE_SHARES, REVERSE, STORED, PLACE), Built("edge_rows", (DEGREES, edges))
+            ),
             _columns(layout.columns[2], PAIRS),
-            Table((SUM_OVER_SECOND,), Built("sparse_summing" if size > MAX_DENSE else "summing", (FIRST, count))),
+            ConstantTable(
+                (SUM_OVER_SECOND,), Built("sparse_summing" if size > MAX_DENSE else "summing", (FIRST, count))
+            ),
         ]
     return layout
 
 
-def _columns(columns: tuple[Constant, ...], table: Constant) -> Table:
-    return Table(columns, Built("columns_of", (table,)) if len(columns) > 1 else table)
+def _columns(columns: tuple[Constant, ...], table: Constant) -> ConstantTable:
+    return ConstantTable(columns, Built("columns_of", (table,)) if len(columns) > 1 else table)
 
 
 def stored(array: sympy.Expr, block: Block) -> sympy.Expr:

@@ -8,7 +8,7 @@ from closuregen.codegen.program.clusters import cluster_program
 from closuregen.codegen.program.families import family_program
 from closuregen.codegen.program.nodes import node_program
 from closuregen.codegen.program.operations import Constant, Entry, kernel, named
-from closuregen.codegen.program.program import Built, Program, Table, legend, parameter_symbols
+from closuregen.codegen.program.program import Built, ConstantTable, Program, legend, parameter_symbols
 from closuregen.codegen.program.reduction import reduced
 from closuregen.codegen.program.varying_rates import with_time_and_densities
 from closuregen.equations.closed import Equations
@@ -69,6 +69,6 @@ def _with_fitted_triangles(program: Program, form: FittedTriangles) -> Program:
         program,
         rhs=rewritten(program.rhs, fitted),
         fluxes=rewritten(program.fluxes, fitted),
-        tables=(Table((scaling,), Built("triangle_scaling", (base,))),),
+        tables=(ConstantTable((scaling,), Built("triangle_scaling", (base,))),),
         jacobian=None,
     )

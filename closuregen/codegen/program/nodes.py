@@ -13,7 +13,16 @@ import sympy
 from closuregen.codegen.program.families import MAX_DENSE, PLACE, STORED, Layout, in_arrays, stored
 from closuregen.codegen.program.indexing import FIRST, REVERSE, SECOND, SUM_OVER_SECOND, Arrays
 from closuregen.codegen.program.operations import Constant, Gather, Join, Rows, Total, Zeros, kernel, named
-from closuregen.codegen.program.program import MAX_JACOBIAN_ENTRIES, NODES, RHO, Built, Jacobian, Packed, Program, Table
+from closuregen.codegen.program.program import (
+    MAX_JACOBIAN_ENTRIES,
+    NODES,
+    RHO,
+    Built,
+    ConstantTable,
+    Jacobian,
+    Packed,
+    Program,
+)
 from closuregen.equations.closed import Equations
 from closuregen.equations.families import Block, Families
 from closuregen.graphs.starts import node_labels
@@ -86,9 +95,9 @@ def _count_columns(counted: int) -> list[Constant]:
     ]
 
 
-def _count_tables(form: Families) -> list[Table]:
+def _count_tables(form: Families) -> list[ConstantTable]:
     return [
-        Table(tuple(_count_columns(counted)), Built("count_tables", (FIRST, DEGREES, WEIGHTS, counted)))
+        ConstantTable(tuple(_count_columns(counted)), Built("count_tables", (FIRST, DEGREES, WEIGHTS, counted)))
         for counted in sorted({len(average.counted) for average in form.averages})
     ]
 
@@ -119,26 +128,26 @@ def _independent(block: Block, nodes: dict[str, Quantity]) -> sympy.Expr:
     return stored(math.prod(Gather(nodes[s], end) for s, end in zip(block.states, (FIRST, SECOND), strict=True)), block)
 
 
-def _tables(space: Nodes, states: int) -> list[Table]:
+def _tables(space: Nodes, states: int) -> list[ConstantTable]:
     labels, edges, weights, nodes = node_labels(space.network), space.edges, space.weights, space.network.nodes
     is_listed = max(len(edges), nodes) <= _LISTED
     named_nodes = Built("unpacked_labels", (_packed(np.frombuffer(json.dumps(labels).encode(), np.uint8)),))
     steps = np.concatenate([np.diff(edges[:, 0], prepend=0), edges[:, 1]]).astype("<i4")
     tables = [
-        Table((NODES,), tuple(labels) if is_listed else named_nodes, "The label of each node."),
-        Table(
+        ConstantTable((NODES,), tuple(labels) if is_listed else named_nodes, "The label of each node."),
+        ConstantTable(
             (EDGES,),
             list(map(tuple, edges.tolist())) if is_listed else Built("unpacked_edges", (_packed(steps),)),
             "The numbers of the two nodes of each edge.",
         ),
-        Table((FIRST, SECOND, REVERSE, STORED, PLACE), Built("end_rows", (EDGES,))),
-        Table((SUM_OVER_SECOND,), Built("node_summing", (FIRST, nodes))),
-        Table((NUMBERS,), Built("repeated_rows", (nodes, 1))),
-        Table((STATE_ROWS,), Built("repeated_rows", (states, nodes))),
+        ConstantTable((FIRST, SECOND, REVERSE, STORED, PLACE), Built("end_rows", (EDGES,))),
+        ConstantTable((SUM_OVER_SECOND,), Built("node_summing", (FIRST, nodes))),
+        ConstantTable((NUMBERS,), Built("repeated_rows", (nodes, 1))),
+        ConstantTable((STATE_ROWS,), Built("repeated_rows", (states, nodes))),
     ]
     if weights is None:
-        ones = Table((WEIGHTS,), Built("unit_weights", (FIRST,)))
-        return [*tables, ones, Table((DEGREES,), Built("node_degrees", (FIRST, nodes, WEIGHTS)))]
+        ones = ConstantTable((WEIGHTS,), Built("unit_weights", (FIRST,)))
+        return [*tables, ones, ConstantTable((DEGREES,), Built("node_degrees", (FIRST, nodes, WEIGHTS)))]
     listed = Constant("_EDGE_WEIGHTS")
     values = weights.ravel().tolist() if is_listed else Built("unpacked", (_packed(weights.astype("<f8")), "<f8"))
     comment = (
@@ -146,9 +155,9 @@ def _tables(space: Nodes, states: int) -> list[Table]:
     )
     return [
         *tables,
-        Table((listed,), values, comment),
-        Table((WEIGHTS,), Built("end_weights", (listed, FIRST, SECOND, PLACE))),
-        Table((DEGREES,), Built("node_degrees", (FIRST, nodes, WEIGHTS))),
+        ConstantTable((listed,), values, comment),
+        ConstantTable((WEIGHTS,), Built("end_weights", (listed, FIRST, SECOND, PLACE))),
+        ConstantTable((DEGREES,), Built("node_degrees", (FIRST, nodes, WEIGHTS))),
     ]
 
 

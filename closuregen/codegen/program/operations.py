@@ -9,7 +9,7 @@ from closuregen.hierarchies.symbolic.quantities import Quantity
 
 
 class Constant(Quantity):
-    """An array, or other data, that is the same in every call. A `Table` of the program gives its value."""
+    """An array, or other data, that is the same in every call. A `ConstantTable` of the program gives its value."""
 
     __slots__ = ()
 

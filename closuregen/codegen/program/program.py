@@ -9,7 +9,7 @@ from functools import cached_property
 import sympy
 from sympy.core.function import AppliedUndef
 
-from closuregen.codegen.program.differentiation import STEPS, Tangent, tangent
+from closuregen.codegen.program.differentiation import STEPS, Jvp, jvp
 from closuregen.codegen.program.kernel_sources import definitions
 from closuregen.codegen.program.operations import Change, Constant, Gather, Join, Rows, Zeros, named
 from closuregen.equations.closed import TIME, Equations
@@ -29,7 +29,7 @@ Expressions = tuple[sympy.Expr, ...]
 
 
 class Jacobian(Enum):
-    """How the Jacobian is best found from the tangent. All but the first give a sparse matrix."""
+    """How the Jacobian is best found from the Jacobian-vector product. All but the first give a sparse matrix."""
 
     DENSE = auto()
     #: Sums over all indices fill it in, so the directions are dense.
@@ -53,7 +53,7 @@ class Packed(str):
 
 
 @dataclass(frozen=True)
-class Table:
+class ConstantTable:
     """The value of a constant, or of several that are built together: nested literals, or a `Built`."""
 
     constants: tuple[Constant, ...]
@@ -76,10 +76,10 @@ class Program:
         The names of the states, the number of variables, and the parameters in the order of a module's arguments.
     bounds
         What the parameters must satisfy.
-    inputs, change
+    inputs, rhs
         The state, and its time derivative or its next value. That may hold `TIME` too.
     is_guarded
-        Whether `change` reads a negative input as 0.
+        Whether `rhs` reads a negative input as 0.
     shares, initial
         The initial densities, and the state in which sites are independent and have them.
     initial_at_nodes
@@ -87,7 +87,7 @@ class Program:
     densities, implied
         From the inputs: the density of each state, and by name the probabilities that can turn negative.
     fluxes
-        Each reaction's events for each site and unit of time, from the same inputs as `change`; or nothing.
+        Each reaction's events for each site and unit of time, from the same inputs as `rhs`; or nothing.
     edges
         On a network that changes, the edges of each kind for each node, from the inputs and the parameters.
     crowding
@@ -107,10 +107,10 @@ class Program:
     exit_rates
         If they are known, the rate at which each variable's probability leaves it: roughly the Jacobian's diagonal.
     without_tables
-        In a large cluster, the same program with compiled loops. A module prefers its `change`, `fluxes` and
+        In a large cluster, the same program with compiled loops. A module prefers its `rhs`, `fluxes` and
         `exit_rates`, where Numba is installed.
     forcing
-        The functions of the time alone that `change` holds.
+        The functions of the time alone that `rhs` holds.
     rates_in_time, rates_at_state
         The bounds that hold the time but no input, and those that hold inputs.
     """
@@ -131,7 +131,7 @@ class Program:
     edges: Mapping[str, sympy.Expr] = field(default_factory=dict)
     crowding: Expressions = ()
     totals: Mapping[Quantity, sympy.Expr] = field(default_factory=dict)
-    tables: tuple[Table, ...] = ()
+    tables: tuple[ConstantTable, ...] = ()
     names: Built | None = None
     legend: tuple[str, ...]
     jacobian: Jacobian | None = Jacobian.DENSE
@@ -157,33 +157,33 @@ class Program:
         return self.jacobian
 
     @cached_property
-    def jvp(self) -> Tangent:
-        """A direction for each input, and the derivative of `change` along them."""
-        return tangent(self.inputs, self.rhs)
+    def jvp(self) -> Jvp:
+        """A direction for each input, and the derivative of `rhs` along them."""
+        return jvp(self.inputs, self.rhs)
 
     @cached_property
-    def local_jvp(self) -> Tangent | None:
+    def local_jvp(self) -> Jvp | None:
         """If it is wanted, the same with every sum over all rows held fixed."""
-        return tangent(self.inputs, self.rhs, holds_totals=True) if self.has_local_jacobian else None
+        return jvp(self.inputs, self.rhs, holds_totals=True) if self.has_local_jacobian else None
 
     @cached_property
-    def parameter_jvp(self) -> Tangent | None:
+    def parameter_jvp(self) -> Jvp | None:
         """The same for the parameters, unless there are none or a kernel takes one."""
         calls = tuple(call for part in with_definitions(self.rhs) for call in part.atoms(AppliedUndef))
         if not self.parameters or any(part.has(*self.parameters) for part in with_definitions(calls)):
             return None
-        return tangent(self.parameters, self.rhs, guards_powers=True)
+        return jvp(self.parameters, self.rhs, guards_powers=True)
 
     @cached_property
     def switches_with(self) -> frozenset[sympy.Symbol]:
-        """The parameters and inputs that move the times at which `change` jumps."""
+        """The parameters and inputs that move the times at which `rhs` jumps."""
         steps = {step for part in with_definitions(self.rhs) for step in part.atoms(*STEPS)}
         held = [set().union(*(part.free_symbols for part in with_definitions((step,)))) for step in steps]
         moving = set().union(*(each for each in held if not each.isdisjoint((TIME, *self.inputs))))
         return frozenset(moving & {*self.parameters, *self.inputs})
 
     def calls_kernels(self) -> bool:
-        """Whether `change` needs a kernel, which only a target in Python can call."""
+        """Whether `rhs` needs a kernel, which only a target in Python can call."""
         return any(part.atoms(AppliedUndef) for part in with_definitions(self.rhs))
 
     def values(self) -> dict[Constant, object]:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import sympy
 
 from closuregen.codegen.program.operations import Constant, Gather, Join, Product, named
-from closuregen.codegen.program.program import STATE, Built, Jacobian, Program, Table
+from closuregen.codegen.program.program import STATE, Built, ConstantTable, Jacobian, Program
 from closuregen.equations.closed import Equations
 from closuregen.equations.reduced import Reduction
 from closuregen.hierarchies.problem import Bound
@@ -54,8 +54,10 @@ def _on_arrays(full: Program, reduction: Reduction[Equations], kept: list[int], 
     laws, rows, order, matrix = map(Constant, ("_LAWS", "_KEPT", "_FULL_ORDER", "_FROM_KEPT"))
     entries = {law.fixed: dict(law.coefficients) for law in reduction.laws}
     tables = [
-        Table((laws,), entries, "Conservation laws: {fixed variable: {variable: coefficient}}, besides a constant."),
-        Table((rows, order, matrix), Built("elimination", (laws, full.size))),
+        ConstantTable(
+            (laws,), entries, "Conservation laws: {fixed variable: {variable: coefficient}}, besides a constant."
+        ),
+        ConstantTable((rows, order, matrix), Built("elimination", (laws, full.size))),
     ]
     fixed = Product(STATE, matrix)
     at_zero = dict.fromkeys(totals, sympy.S.Zero)
@@ -63,12 +65,12 @@ def _on_arrays(full: Program, reduction: Reduction[Equations], kept: list[int], 
         constants = (law.constant.diff(factor) if number else law.constant for law in reduction.laws)
         if any(values := [constant.xreplace(at_zero) for constant in constants]):
             constant = Constant(f"_PER_TOTAL_{number}" if number else "_CONSTANTS")
-            tables.append(Table((constant,), Built("column", (values,))))
+            tables.append(ConstantTable((constant,), Built("column", (values,))))
             fixed += constant * factor
     sums = {}
     for number, (total, coefficients) in enumerate(zip(totals, reduction.totals, strict=True), start=1):
         weights = Constant(f"_IN_TOTAL_{number}")
-        tables.append(Table((weights,), Built("sparse_row", (dict(coefficients), full.size))))
+        tables.append(ConstantTable((weights,), Built("sparse_row", (dict(coefficients), full.size))))
         sums[total] = named(f"sum_{number}", Product(named("full_state", full.initial[0]), weights))
 
     def expanded(values: sympy.Expr) -> dict[Quantity, Quantity]:

@@ -13,7 +13,7 @@ from closuregen.hierarchies.symbolic.quantities import Quantity
 
 
 def row_by_row(portable: Portable, variables: Sequence[str]) -> Program:
-    """The program with a scalar for each variable, in `change` and `densities`. Its other functions are left out."""
+    """The program with a scalar for each variable, in `rhs` and `densities`. Its other functions are left out."""
     from scipy import sparse
 
     program, constants, length = portable.program, portable.constants, portable.length
@@ -57,8 +57,8 @@ def row_by_row(portable: Portable, variables: Sequence[str]) -> Program:
     def rows(expressions: Expressions) -> Expressions:
         return tuple(value(expression, row) for expression in expressions for row in range(length(expression)))
 
-    change, densities = rows(program.rhs), rows(program.densities)
-    return replace(program, inputs=inputs, rhs=change, densities=densities, initial=(), fluxes=(), tables=())
+    rhs, densities = rows(program.rhs), rows(program.densities)
+    return replace(program, inputs=inputs, rhs=rhs, densities=densities, initial=(), fluxes=(), tables=())
 
 
 def _named(name: str, value: sympy.Expr) -> sympy.Expr:

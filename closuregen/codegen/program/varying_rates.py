@@ -31,7 +31,7 @@ def with_time_and_densities(program: Program, model: Model) -> Program:
     def lowered(expressions: Sequence[sympy.Expr]) -> Expressions:
         return _throughout(expressions, lambda part: forcing.named(resolved(part)))
 
-    change, fluxes = lowered(program.rhs), lowered(program.fluxes)
+    rhs, fluxes = lowered(program.rhs), lowered(program.fluxes)
     exit_rates = _throughout(program.exit_rates, resolved)
     limited = _throughout([bound.value for bound in program.bounds], resolved)
     bounds = [replace(bound, value=value) for bound, value in zip(program.bounds, limited, strict=True)]
@@ -41,10 +41,10 @@ def with_time_and_densities(program: Program, model: Model) -> Program:
 
     at_state = tuple(bound for bound in bounds if holds(bound, *program.inputs))
     in_time = tuple(bound for bound in bounds if bound not in at_state and holds(bound, TIME))
-    is_filled = not set(densities.values()).isdisjoint(abbreviations(change))
+    is_filled = not set(densities.values()).isdisjoint(abbreviations(rhs))
     return replace(
         program,
-        rhs=change,
+        rhs=rhs,
         fluxes=fluxes,
         exit_rates=exit_rates,
         without_tables=program.without_tables and with_time_and_densities(program.without_tables, model),
@@ -76,9 +76,9 @@ def with_free_rates(program: Program) -> Program:
         return part.func(*map(rewrite, part.args)) if part.has(*program.forcing, *densities) and part.args else part
 
     kept = (*program.forcing, *densities)
-    change, fluxes = (_throughout(each, rewrite, kept) for each in (program.rhs, program.fluxes))
+    rhs, fluxes = (_throughout(each, rewrite, kept) for each in (program.rhs, program.fluxes))
     plain = replace(program, forcing=(), rates_in_time=(), rates_at_state=())
-    return replace(plain, rhs=change, fluxes=fluxes, parameters=(*program.parameters, *free.values()))
+    return replace(plain, rhs=rhs, fluxes=fluxes, parameters=(*program.parameters, *free.values()))
 
 
 def _throughout(expressions: Sequence[sympy.Expr], rewrite: Rewrite, kept: Expressions = ()) -> Expressions:

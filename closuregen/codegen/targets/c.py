@@ -9,7 +9,7 @@ from scipy import sparse
 
 from closuregen.codegen.header import indented, paragraphs, section
 from closuregen.codegen.infix import WIDTH
-from closuregen.codegen.program.differentiation import tangent
+from closuregen.codegen.program.differentiation import jvp
 from closuregen.codegen.program.operations import Constant, Gather, Join, Product, Rows, Shift, Total, Zeros
 from closuregen.codegen.program.portable import Portable, with_named_arrays
 from closuregen.codegen.program.program import intermediates, with_definitions
@@ -32,7 +32,7 @@ def objection(export: Export) -> str | None:
 
 def source(export: Export) -> str:
     program, portable, prefix = export.portable.program, export.portable, identifier(export.name)
-    directions, changes = tangent(program.inputs, program.rhs, guards_powers=True)
+    directions, products = jvp(program.inputs, program.rhs, guards_powers=True)
     printer = _Printer(portable)
     state = [("y", program.inputs, program.is_guarded), ("p", program.parameters, False)]
     shares, totals = [("densities", program.shares, False)], tuple(program.totals)
@@ -56,10 +56,10 @@ def source(export: Export) -> str:
             for constant, use in uses.items()
             for line in _table(printer.identifier(constant), portable.constants[constant], use)
         ],
-        holds=holds([*export.functions, *changes]) | ({"Nonnegative"} if program.is_guarded else set()),
+        holds=holds([*export.functions, *products]) | ({"Nonnegative"} if program.is_guarded else set()),
         is_guarded=program.is_guarded,
-        change=printer.body(state, "dy", program.rhs, ["t"]),
-        tangent=printer.body([*state, ("direction", directions, False)], "dy", changes, ["t"]),
+        rhs=printer.body(state, "dy", program.rhs, ["t"]),
+        jvp=printer.body([*state, ("direction", directions, False)], "dy", products, ["t"]),
         initial=printer.body(shares, "y", program.initial),
         densities=printer.body(
             [("y", program.inputs, False), *[("totals", totals, False)] * bool(totals)], "densities", program.densities

@@ -104,7 +104,7 @@ class VectorPrinter(TargetPrinter):
         variables = [] if program.is_on_arrays else [symbol.name for symbol in program.inputs]
         totals = tuple(program.totals.values())
         return {
-            "change": self.body("y", program.inputs, "dy", program.rhs, variables),
+            "rhs": self.body("y", program.inputs, "dy", program.rhs, variables),
             "initial": self.body("shares", program.shares, "y", program.initial, variables),
             "densities": self.body("y", program.inputs, "shares", program.densities),
             "totals": self.body("shares", program.shares, "sums", totals) if totals else [],

@@ -93,7 +93,7 @@ class DistantPairs:
         self.triplets[symbol] = Triplet(states, distances)
         return symbol
 
-    def density_change(self, state: int) -> sympy.Expr:
+    def density_equation(self, state: int) -> sympy.Expr:
         """The exact derivative of a density."""
         return derivative(self._site_moves, (state,), lambda move, _: self._needed(move))
 
@@ -101,7 +101,7 @@ class DistantPairs:
         """The exact flux of each reaction."""
         return site_fluxes(self._model, self._site_moves, lambda move: move.rate * move.weight * self._needed(move))
 
-    def pair_change(self, distance: int, first: int, second: int) -> sympy.Expr:
+    def pair_equation(self, distance: int, first: int, second: int) -> sympy.Expr:
         """The exact derivative of a pair's probability."""
 
         def probability(move: Move, source: Configuration) -> sympy.Expr:
