@@ -1,4 +1,4 @@
-"""Extrapolated critical points beside the true ones: the table of docs/validation.md. Arguments choose rows."""
+"""Extrapolated critical points beside the true ones: docs/validation.md shows some. Arguments choose rows."""
 
 import re
 import sys

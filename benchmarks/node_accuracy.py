@@ -1,4 +1,4 @@
-"""The table of docs/nodes.md on where the closures by nodes help: `python -m benchmarks.node_accuracy`."""
+"""The figures of docs/validation.md on closures on networks: `python -m benchmarks.node_accuracy`."""
 
 import itertools
 import warnings
