@@ -1,6 +1,6 @@
 """adaptive-sis on a generic regular graph, closure poisson-pair: 5 equations.
 
-Made by closuregen (entry adaptive_sis_poisson_pair, checksum 7df99d1e5f50); to change it, derive it again:
+Made by closuregen (entry adaptive_sis_poisson_pair, checksum d4d3f5f09ecd); to change it, derive it again:
 
     closuregen derive adaptive-sis --graph generic --closure poisson-pair
 
@@ -31,7 +31,7 @@ Edges are taken in both directions and counted in units of the mean degree, so t
 
 import numpy as np
 
-FORMAT = 2
+FORMAT = 3
 MODEL = "adaptive-sis"
 GRAPH = "generic"
 CLOSURE = "poisson-pair"

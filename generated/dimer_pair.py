@@ -1,6 +1,6 @@
 """dimer on a generic regular graph, closure pair: 3 equations.
 
-Made by closuregen (entry dimer_pair, checksum 2ba88bf8c4fb); to change it, derive it again:
+Made by closuregen (entry dimer_pair, checksum bed7545b1c4a); to change it, derive it again:
 
     closuregen derive dimer --graph generic --closure pair
 
@@ -26,7 +26,7 @@ as likely. Three states in a row are a path of two edges, averaged over all such
 
 import numpy as np
 
-FORMAT = 2
+FORMAT = 3
 MODEL = "dimer"
 GRAPH = "generic"
 CLOSURE = "pair"

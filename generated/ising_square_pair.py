@@ -1,6 +1,6 @@
 """ising on the square lattice, closure pair: 3 equations.
 
-Made by closuregen (entry ising_square_pair, checksum 6a6acd00434e); to change it, derive it again:
+Made by closuregen (entry ising_square_pair, checksum 15d721dc1eab); to change it, derive it again:
 
     closuregen derive ising --graph square --closure pair
 
@@ -26,7 +26,7 @@ as likely. Three states in a row are a path of two edges, averaged over all such
 
 import numpy as np
 
-FORMAT = 2
+FORMAT = 3
 MODEL = "ising"
 GRAPH = "square"
 CLOSURE = "pair"

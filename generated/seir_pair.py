@@ -1,6 +1,6 @@
 """seir on a generic regular graph, closure pair: 10 equations.
 
-Made by closuregen (entry seir_pair, checksum 3cb222466b9f); to change it, derive it again:
+Made by closuregen (entry seir_pair, checksum db92bb3484c0); to change it, derive it again:
 
     closuregen derive seir --graph generic --closure pair
 
@@ -35,7 +35,7 @@ as likely. Three states in a row are a path of two edges, averaged over all such
 
 import numpy as np
 
-FORMAT = 2
+FORMAT = 3
 MODEL = "seir"
 GRAPH = "generic"
 CLOSURE = "pair"

@@ -1,6 +1,6 @@
 """sir on a random graph with degrees 2 and 4, closure heterogeneous-pairwise: 27 equations in 9 families.
 
-Made by closuregen (entry sir_bimodal_heterogeneous_pairwise, checksum 4a9c96bbdf16); to change it, derive it again:
+Made by closuregen (entry sir_bimodal_heterogeneous_pairwise, checksum f3bf421a85af); to change it, derive it again:
 
     closuregen derive sir --graph degrees:2=0.5,4=0.5 --closure heterogeneous-pairwise
 
@@ -36,7 +36,7 @@ A probability with a bar is that of the state of any one neighbour, given the no
 
 import numpy as np
 
-FORMAT = 2
+FORMAT = 3
 MODEL = "sir"
 GRAPH = "degrees:2=0.5,4=0.5"
 CLOSURE = "heterogeneous-pairwise"

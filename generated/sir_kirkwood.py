@@ -1,6 +1,6 @@
 """sir on a generic regular graph, closure kirkwood: 6 equations.
 
-Made by closuregen (entry sir_kirkwood, checksum 68f25828cd2c); to change it, derive it again:
+Made by closuregen (entry sir_kirkwood, checksum 1ce509380089); to change it, derive it again:
 
     closuregen derive sir --graph generic --closure kirkwood
 
@@ -31,7 +31,7 @@ as likely. Three states in a row are a path of two edges, averaged over all such
 
 import numpy as np
 
-FORMAT = 2
+FORMAT = 3
 MODEL = "sir"
 GRAPH = "generic"
 CLOSURE = "kirkwood"

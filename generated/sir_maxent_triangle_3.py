@@ -1,6 +1,6 @@
 """sir on a generic regular graph, closure maxent-triangle:3: 6 equations.
 
-Made by closuregen (entry sir_maxent_triangle_3, checksum e94660f9a0e8); to change it, derive it again:
+Made by closuregen (entry sir_maxent_triangle_3, checksum fbd35cfbd955); to change it, derive it again:
 
     closuregen derive sir --graph generic --closure maxent-triangle:3
 
@@ -31,7 +31,7 @@ as likely. Three states in a row are a path of two edges, averaged over all such
 
 import numpy as np
 
-FORMAT = 2
+FORMAT = 3
 MODEL = "sir"
 GRAPH = "generic"
 CLOSURE = "maxent-triangle:3"

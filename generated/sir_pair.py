@@ -1,6 +1,6 @@
 """sir on a generic regular graph, closure pair: 6 equations.
 
-Made by closuregen (entry sir_pair, checksum 2d9a710799fe); to change it, derive it again:
+Made by closuregen (entry sir_pair, checksum 03246399be53); to change it, derive it again:
 
     closuregen derive sir --graph generic --closure pair
 
@@ -30,7 +30,7 @@ as likely. Three states in a row are a path of two edges, averaged over all such
 
 import numpy as np
 
-FORMAT = 2
+FORMAT = 3
 MODEL = "sir"
 GRAPH = "generic"
 CLOSURE = "pair"

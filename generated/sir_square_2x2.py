@@ -1,6 +1,6 @@
 """sir on the square lattice, closure cluster:2x2: 21 equations.
 
-Made by closuregen (entry sir_square_2x2, checksum a3d292b36fab); to change it, derive it again:
+Made by closuregen (entry sir_square_2x2, checksum 3536d3b849dc); to change it, derive it again:
 
     closuregen derive sir --graph square --closure cluster:2x2
 
@@ -46,7 +46,7 @@ configuration that the cluster's symmetries turn it into.
 
 import numpy as np
 
-FORMAT = 2
+FORMAT = 3
 MODEL = "sir"
 GRAPH = "square"
 CLOSURE = "cluster:2x2"

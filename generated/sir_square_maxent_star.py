@@ -1,6 +1,6 @@
 """sir on the square lattice, closure maxent:star: 63 equations.
 
-Made by closuregen (entry sir_square_maxent_star, checksum 4d5fa1778e76); to change it, derive it again:
+Made by closuregen (entry sir_square_maxent_star, checksum 97a886dcfa43); to change it, derive it again:
 
     closuregen derive sir --graph square --closure maxent:star
 
@@ -91,7 +91,7 @@ configuration that the cluster's symmetries turn it into.
 import numpy as np
 from scipy import sparse
 
-FORMAT = 2
+FORMAT = 3
 MODEL = "sir"
 GRAPH = "square"
 CLOSURE = "maxent:star"

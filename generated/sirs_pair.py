@@ -1,6 +1,6 @@
 """sirs on a generic regular graph, closure pair: 6 equations.
 
-Made by closuregen (entry sirs_pair, checksum 07e4e1be9c4f); to change it, derive it again:
+Made by closuregen (entry sirs_pair, checksum f39aedcdb05f); to change it, derive it again:
 
     closuregen derive sirs --graph generic --closure pair
 
@@ -31,7 +31,7 @@ as likely. Three states in a row are a path of two edges, averaged over all such
 
 import numpy as np
 
-FORMAT = 2
+FORMAT = 3
 MODEL = "sirs"
 GRAPH = "generic"
 CLOSURE = "pair"

@@ -1,6 +1,6 @@
 """sis on a generic regular graph, closure bethe:2: 3 equations.
 
-Made by closuregen (entry sis_bethe_2, checksum aafddb81fe69); to change it, derive it again:
+Made by closuregen (entry sis_bethe_2, checksum 182325f4d08c); to change it, derive it again:
 
     closuregen derive sis --graph generic --closure bethe:2
 
@@ -30,7 +30,7 @@ the one on the way to k. A hat (in code, q) marks the closure's guess.
 
 import numpy as np
 
-FORMAT = 2
+FORMAT = 3
 MODEL = "sis"
 GRAPH = "generic"
 CLOSURE = "bethe:2"
@@ -38,6 +38,7 @@ STATES = ("S", "I")
 VARIABLES = ("p_I", "p1_SI", "p2_SI")
 PARAMETERS = ("beta", "gamma", "k", "theta", "alpha_1", "alpha_2")
 DEFAULTS = {"gamma": 1.0}
+SIGNED = True  # a negative variable is taken as it is, and not as 0
 BACKGROUND = ("S",)  # takes what the given densities leave
 START = {"S": 0.99, "I": 0.01}  # the default densities
 AFFECTED = ("I",)  # their probability is a site's risk

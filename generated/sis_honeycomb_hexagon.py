@@ -1,6 +1,6 @@
 """sis on the honeycomb lattice, closure cluster:hexagon: 13 equations.
 
-Made by closuregen (entry sis_honeycomb_hexagon, checksum f60c64aee4a9); to change it, derive it again:
+Made by closuregen (entry sis_honeycomb_hexagon, checksum 5cda2420ca53); to change it, derive it again:
 
     closuregen derive sis --graph honeycomb --closure cluster:hexagon
 
@@ -38,7 +38,7 @@ configuration that the cluster's symmetries turn it into.
 
 import numpy as np
 
-FORMAT = 2
+FORMAT = 3
 MODEL = "sis"
 GRAPH = "honeycomb"
 CLOSURE = "cluster:hexagon"

@@ -1,6 +1,6 @@
 """sis on the kagome lattice, closure cluster:bow-tie: 14 equations.
 
-Made by closuregen (entry sis_kagome_bow_tie, checksum 2d6d1e8ee405); to change it, derive it again:
+Made by closuregen (entry sis_kagome_bow_tie, checksum 4b2477631e70); to change it, derive it again:
 
     closuregen derive sis --graph kagome --closure cluster:bow-tie
 
@@ -39,7 +39,7 @@ configuration that the cluster's symmetries turn it into.
 
 import numpy as np
 
-FORMAT = 2
+FORMAT = 3
 MODEL = "sis"
 GRAPH = "kagome"
 CLOSURE = "cluster:bow-tie"

@@ -1,6 +1,6 @@
 """sis on a generic regular graph, closure mean-field: 2 equations.
 
-Made by closuregen (entry sis_mean_field, checksum e976adb2ffa1); to change it, derive it again:
+Made by closuregen (entry sis_mean_field, checksum 2c1fefbc1cb4); to change it, derive it again:
 
     closuregen derive sis --graph generic --closure mean-field
 
@@ -25,7 +25,7 @@ A variable is the probability that a site is in a state.
 
 import numpy as np
 
-FORMAT = 2
+FORMAT = 3
 MODEL = "sis"
 GRAPH = "generic"
 CLOSURE = "mean-field"

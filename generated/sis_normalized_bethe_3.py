@@ -1,6 +1,6 @@
 """sis on a generic regular graph, closure normalized-bethe:3: 4 equations.
 
-Made by closuregen (entry sis_normalized_bethe_3, checksum ebe19e0f0241); to change it, derive it again:
+Made by closuregen (entry sis_normalized_bethe_3, checksum b1614b4eb4de); to change it, derive it again:
 
     closuregen derive sis --graph generic --closure normalized-bethe:3
 
@@ -31,7 +31,7 @@ the one on the way to k. A hat (in code, q) marks the closure's guess.
 
 import numpy as np
 
-FORMAT = 2
+FORMAT = 3
 MODEL = "sis"
 GRAPH = "generic"
 CLOSURE = "normalized-bethe:3"
@@ -39,6 +39,7 @@ STATES = ("S", "I")
 VARIABLES = ("p_I", "p1_SI", "p2_SI", "p3_SI")
 PARAMETERS = ("beta", "gamma", "k", "theta", "alpha_1", "alpha_2", "gamma_2", "gamma_3")
 DEFAULTS = {"gamma": 1.0}
+SIGNED = True  # a negative variable is taken as it is, and not as 0
 BACKGROUND = ("S",)  # takes what the given densities leave
 START = {"S": 0.99, "I": 0.01}  # the default densities
 AFFECTED = ("I",)  # their probability is a site's risk

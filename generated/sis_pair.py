@@ -1,6 +1,6 @@
 """sis on a generic regular graph, closure pair: 3 equations.
 
-Made by closuregen (entry sis_pair, checksum fe31adf69ad4); to change it, derive it again:
+Made by closuregen (entry sis_pair, checksum bdd519700031); to change it, derive it again:
 
     closuregen derive sis --graph generic --closure pair
 
@@ -27,7 +27,7 @@ as likely. Three states in a row are a path of two edges, averaged over all such
 
 import numpy as np
 
-FORMAT = 2
+FORMAT = 3
 MODEL = "sis"
 GRAPH = "generic"
 CLOSURE = "pair"

@@ -1,6 +1,6 @@
 """sis on a generic regular graph, closure pair, in steps of 1/2: 3 equations.
 
-Made by closuregen (entry sis_pair_discrete, checksum 2ebbad8e8548); to change it, derive it again:
+Made by closuregen (entry sis_pair_discrete, checksum f29be3085f74); to change it, derive it again:
 
     closuregen derive sis --graph generic --closure pair --time-step 1/2
 
@@ -29,7 +29,7 @@ that a site steps from one state to another.
 
 import numpy as np
 
-FORMAT = 2
+FORMAT = 3
 MODEL = "sis"
 GRAPH = "generic"
 CLOSURE = "pair"

@@ -1,6 +1,6 @@
 """sis on a generic regular graph, closure power-1:1: 2 equations.
 
-Made by closuregen (entry sis_power_1, checksum 43151e11698a); to change it, derive it again:
+Made by closuregen (entry sis_power_1, checksum 4df9eaa3f5bc); to change it, derive it again:
 
     closuregen derive sis --graph generic --closure power-1:1
 
@@ -29,7 +29,7 @@ the one on the way to k. A hat (in code, q) marks the closure's guess.
 
 import numpy as np
 
-FORMAT = 2
+FORMAT = 3
 MODEL = "sis"
 GRAPH = "generic"
 CLOSURE = "power-1:1"
@@ -37,6 +37,7 @@ STATES = ("S", "I")
 VARIABLES = ("p_I", "p1_SI")
 PARAMETERS = ("beta", "gamma", "k", "theta")
 DEFAULTS = {"gamma": 1.0}
+SIGNED = True  # a negative variable is taken as it is, and not as 0
 BACKGROUND = ("S",)  # takes what the given densities leave
 START = {"S": 0.99, "I": 0.01}  # the default densities
 AFFECTED = ("I",)  # their probability is a site's risk

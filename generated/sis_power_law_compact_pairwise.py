@@ -1,7 +1,7 @@
 """sis on a random graph with power-law degrees from 1 to 20 (exponent 2, cutoff 30), closure compact-pairwise: 43
 equations in 5 families.
 
-Made by closuregen (entry sis_power_law_compact_pairwise, checksum 031cfa19a266); to change it, derive it again:
+Made by closuregen (entry sis_power_law_compact_pairwise, checksum 8a50b43290cd); to change it, derive it again:
 
     closuregen derive sis --graph power-law:2,max=20,cutoff=30 --closure compact-pairwise
 
@@ -33,7 +33,7 @@ A probability with a bar is that of the state of any one neighbour, given the no
 
 import numpy as np
 
-FORMAT = 2
+FORMAT = 3
 MODEL = "sis"
 GRAPH = "power-law:2,max=20,cutoff=30"
 CLOSURE = "compact-pairwise"

@@ -1,7 +1,7 @@
 """sis on a random graph with power-law degrees from 1 to 20 (exponent 2, cutoff 30), closure effective-degree: 460
 equations in 2 families.
 
-Made by closuregen (entry sis_power_law_effective_degree, checksum 0a2dbafa5433); to change it, derive it again:
+Made by closuregen (entry sis_power_law_effective_degree, checksum 68e8a684278e); to change it, derive it again:
 
     closuregen derive sis --graph power-law:2,max=20,cutoff=30 --closure effective-degree
 
@@ -31,7 +31,7 @@ A probability is 0 where its indices fit no node or edge of the graph.
 import numpy as np
 from scipy import sparse
 
-FORMAT = 2
+FORMAT = 3
 MODEL = "sis"
 GRAPH = "power-law:2,max=20,cutoff=30"
 CLOSURE = "effective-degree"

@@ -1,6 +1,6 @@
 """sis on a random regular graph of degree 4, closure binomial: 2 equations.
 
-Made by closuregen (entry sis_regular_4_binomial, checksum 878026c11ec6); to change it, derive it again:
+Made by closuregen (entry sis_regular_4_binomial, checksum 68183f79ad83); to change it, derive it again:
 
     closuregen derive sis --graph regular:4 --closure binomial --size 1000
 
@@ -28,7 +28,7 @@ Every node has degree 4.
 
 import numpy as np
 
-FORMAT = 2
+FORMAT = 3
 MODEL = "sis"
 GRAPH = "regular:4"
 CLOSURE = "binomial"

@@ -1,6 +1,6 @@
 """sis on a random regular graph of degree 4, closure cluster:star: 10 equations.
 
-Made by closuregen (entry sis_regular_4_star, checksum ecb7df79810f); to change it, derive it again:
+Made by closuregen (entry sis_regular_4_star, checksum 21f5f7978ff3); to change it, derive it again:
 
     closuregen derive sis --graph regular:4 --closure cluster:star
 
@@ -35,7 +35,7 @@ order is as likely. It is named by the centre and then the neighbours.
 
 import numpy as np
 
-FORMAT = 2
+FORMAT = 3
 MODEL = "sis"
 GRAPH = "regular:4"
 CLOSURE = "cluster:star"

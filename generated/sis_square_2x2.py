@@ -1,6 +1,6 @@
 """sis on the square lattice, closure cluster:2x2: 6 equations.
 
-Made by closuregen (entry sis_square_2x2, checksum e4b980a659f4); to change it, derive it again:
+Made by closuregen (entry sis_square_2x2, checksum ed0ea6e863cc); to change it, derive it again:
 
     closuregen derive sis --graph square --closure cluster:2x2
 
@@ -31,7 +31,7 @@ configuration that the cluster's symmetries turn it into.
 
 import numpy as np
 
-FORMAT = 2
+FORMAT = 3
 MODEL = "sis"
 GRAPH = "square"
 CLOSURE = "cluster:2x2"

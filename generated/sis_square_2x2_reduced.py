@@ -1,6 +1,6 @@
 """sis on the square lattice, closure cluster:2x2: 5 equations.
 
-Made by closuregen (entry sis_square_2x2_reduced, checksum d668db18d442); to change it, derive it again:
+Made by closuregen (entry sis_square_2x2_reduced, checksum fc2b6c8fa1b9); to change it, derive it again:
 
     closuregen derive sis --graph square --closure cluster:2x2 --reduced
 
@@ -33,7 +33,7 @@ Conservation laws fix 1 of the 6 variables.
 
 import numpy as np
 
-FORMAT = 2
+FORMAT = 3
 MODEL = "sis"
 GRAPH = "square"
 CLOSURE = "cluster:2x2"

@@ -1,6 +1,6 @@
 """sis on the square lattice, closure cluster:2x3: 24 equations.
 
-Made by closuregen (entry sis_square_2x3, checksum a2be00e1b15b); to change it, derive it again:
+Made by closuregen (entry sis_square_2x3, checksum 9b0058fdcb63); to change it, derive it again:
 
     closuregen derive sis --graph square --closure cluster:2x3
 
@@ -49,7 +49,7 @@ configuration that the cluster's symmetries turn it into.
 
 import numpy as np
 
-FORMAT = 2
+FORMAT = 3
 MODEL = "sis"
 GRAPH = "square"
 CLOSURE = "cluster:2x3"

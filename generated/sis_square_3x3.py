@@ -1,6 +1,6 @@
 """sis on the square lattice, closure cluster:3x3: 102 equations.
 
-Made by closuregen (entry sis_square_3x3, checksum 06d587290356); to change it, derive it again:
+Made by closuregen (entry sis_square_3x3, checksum f9f54bf5f17c); to change it, derive it again:
 
     closuregen derive sis --graph square --closure cluster:3x3
 
@@ -27,7 +27,7 @@ configuration that the cluster's symmetries turn it into.
 import numpy as np
 from scipy import sparse
 
-FORMAT = 2
+FORMAT = 3
 MODEL = "sis"
 GRAPH = "square"
 CLOSURE = "cluster:3x3"

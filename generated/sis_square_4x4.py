@@ -1,6 +1,6 @@
 """sis on the square lattice, closure cluster:4x4: 8,548 equations.
 
-Made by closuregen (entry sis_square_4x4, checksum 17eb4947d8e5); to change it, derive it again:
+Made by closuregen (entry sis_square_4x4, checksum 7bd91a2acba9); to change it, derive it again:
 
     closuregen derive sis --graph square --closure cluster:4x4
 
@@ -27,7 +27,7 @@ configuration that the cluster's symmetries turn it into.
 import numpy as np
 from scipy import sparse
 
-FORMAT = 2
+FORMAT = 3
 MODEL = "sis"
 GRAPH = "square"
 CLOSURE = "cluster:4x4"

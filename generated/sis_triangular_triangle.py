@@ -1,6 +1,6 @@
 """sis on the triangular lattice, closure cluster:triangle: 4 equations.
 
-Made by closuregen (entry sis_triangular_triangle, checksum 7952bbc4eb27); to change it, derive it again:
+Made by closuregen (entry sis_triangular_triangle, checksum 887b1c5ffb5a); to change it, derive it again:
 
     closuregen derive sis --graph triangular --closure cluster:triangle
 
@@ -29,7 +29,7 @@ configuration that the cluster's symmetries turn it into.
 
 import numpy as np
 
-FORMAT = 2
+FORMAT = 3
 MODEL = "sis"
 GRAPH = "triangular"
 CLOSURE = "cluster:triangle"

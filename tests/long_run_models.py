@@ -42,10 +42,3 @@ J -> E : 2
 @functools.cache
 def system(model, closure="mean-field", graph="square"):
     return cg.derive(model, graph, closure)
-
-
-def as_first_release(system):
-    """The system's module, without what the first release did not state."""
-    from closuregen.groundwork.loading import load_source
-
-    return load_source(system.python() + "\ndel FORMAT, REACTIONS, CONSERVED, DEPENDS_ON_TIME\n")

@@ -13,8 +13,8 @@ from dataclasses import dataclass
 import numpy as np
 
 import closuregen as cg
-from closuregen.runtime.ode_system import ODESystem
-from closuregen.runtime.trajectory import integrate
+from closuregen.runtime.integration.integrator import integrate
+from closuregen.runtime.loading import as_ode
 
 #: The lines that a family always has, and those that it has by chance. The rate of the first line is `b`.
 FAMILIES = {
@@ -96,7 +96,7 @@ class Trial:
     def __init__(self, seed):
         self.case, self.rng = Case.of(seed), np.random.default_rng([seed, 1])
         self.system = with_warnings(cg.derive, self.case.text(), self.case.graph, self.case.closure)[0]
-        self.dynamics, self.tally, self.faults = ODESystem.of(self.system), Counter(), []
+        self.ode, self.tally, self.faults = as_ode(self.system), Counter(), []
         self.initial = self.random_densities()
         self.steady, self.steady_said = self.steady_states(self.system, self.initial)
         self.threshold, self.threshold_said = with_warnings(cg.threshold, self.system, "b")
@@ -124,13 +124,13 @@ class Trial:
     def path(self, y, times, b=None):
         """The states at some times, and their densities."""
         p = np.array([b or self.case.b])
-        states = integrate(self.dynamics, y, p, np.array([0, *times], dtype=float))[:, 1:]
-        return states, self.dynamics.densities(states, p)
+        states = integrate(self.ode, y, p, np.array([0, *times], dtype=float))[:, 1:]
+        return states, self.ode.densities(states, p)
 
     def check_ends(self):
         """Every end of a long run is listed: from the start that was given, and from any other if it is isolated."""
         for initial in (self.initial, self.random_densities(), self.random_densities()):
-            _, densities = self.path(self.dynamics.start(initial), [1500, 2101, 3000])
+            _, densities = self.path(self.ode.start(initial), [1500, 2101, 3000])
             if np.ptp(densities, axis=1).max() > 1e-7:
                 self.tally["long runs that did not settle"] += 1
                 continue
@@ -149,7 +149,7 @@ class Trial:
                 continue
             size, times = (1e-6 if state.stability == "stable" else 1e-8), np.linspace(0.5, 1, 6) * 18 / (rate or 0.01)
             times[-1] *= 100 if state.stability == "stable" else 1  # a large domain shrinks only at its ends
-            nudged = (y + size * (self.dynamics.start(self.random_densities()) - y) for _ in range(3))
+            nudged = (y + size * (self.ode.start(self.random_densities()) - y) for _ in range(3))
             moved = [np.abs(self.path(each, times)[0] - y[:, None]).max(axis=0) / size for each in nudged]
             if state.stability == "stable":
                 self.require("stable states", max(each[-1] for each in moved) < 0.05, f"{state} moved {moved}")
@@ -172,9 +172,9 @@ class Trial:
 
     def growth(self, transition, b):
         """The late change in the logarithm of a trace, among residents that have settled."""
-        y = self.path(self.dynamics.start(transition.resident), [2000], b)[0][:, 0]
+        y = self.path(self.ode.start(transition.resident), [2000], b)[0][:, 0]
         present = [state for state, density in transition.resident.items() if density]
-        mixed = self.dynamics.mixture([*present, *transition.invaders])
+        mixed = self.ode.mixture([*present, *transition.invaders])
         rows = [self.system.states.index(state) for state in transition.invaders]
         for length in (4000, 1000, 200, 40, 8):
             times = np.linspace(0.0025, 1, 400) * length

@@ -36,9 +36,7 @@ def solve(
     result = solving.solve(
         deriver.system(closure, reduced),
         parameters=parameters,
-        initial=condition.densities,
-        initial_nodes=condition.nodes,
-        cases=condition.cases,
+        initial=condition,
         start=start,
         sensitivities=sensitivities or (),
         per_node=per_node,

@@ -1,11 +1,11 @@
 """A closed system, with all the ways to print it."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, fields
 from functools import cache, cached_property, partial
 from pathlib import Path
 from types import ModuleType
-from typing import TYPE_CHECKING, TypedDict, Unpack
+from typing import TYPE_CHECKING, TypedDict, Unpack, cast
 
 from closuregen.equations.closed import Equations
 from closuregen.groundwork.errors import printable
@@ -14,10 +14,12 @@ from closuregen.groundwork.inputs import NamedNumbers
 from closuregen.groundwork.loading import load_source
 from closuregen.groundwork.outputs import write_files
 from closuregen.groundwork.progress import task
+from closuregen.runtime.loading import Derived, load
+from closuregen.runtime.ode_system import ODESystem
+from closuregen.runtime.structure import Derivation
 
 if TYPE_CHECKING:
     from closuregen.codegen.program.program import Program
-    from closuregen.derivation.measured_start import Array
 
 
 class LatexOptions(TypedDict, total=False):
@@ -31,7 +33,7 @@ class LatexOptions(TypedDict, total=False):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class System(Equations):
+class System(Equations, Derived):
     """The `Equations` of a model on a graph under a closure, with the ways to print and to compute them.
 
     `closuregen.derive` makes one, and `with_rules` makes one from another. Of the fields, `problem`, `closure`,
@@ -157,32 +159,24 @@ class System(Equations):
         return notebook_latex(self)
 
     @cached_property
-    def _kernel_sources(self) -> Callable[[str], str | None]:
-        """What the runtime compiles: each of the program's functions in LLVM's language, by name."""
-        from closuregen.codegen.llvm.function import llvm_source
-
-        return partial(llvm_source, self._program)
-
-    def _measured_start(
-        self, initial_nodes: FilePath | Mapping[object, str]
-    ) -> "tuple[dict[str, float], Array, Array]":
-        """The densities, the variables and the conserved sums where the nodes have these states."""
+    def ode(self) -> ODESystem:
+        from closuregen.codegen.llvm.function import llvm_source, variational_source
         from closuregen.derivation.measured_start import measured_start
 
-        return measured_start(self, self.module(), initial_nodes)
+        module, program = self.module(), self._program
+        nodes = self.problem.graph.nodes or self.problem.size
+        derivation = Derivation(partial(variational_source, program), partial(measured_start, self, module), nodes)
+        return load(module, partial(llvm_source, program), derivation)
+
+    @property
+    def unreduced(self) -> "System":
+        return cast(System, self.reduction.full) if self.reduction else self
 
     @cached_property
-    def _enlarger(self) -> "Callable[[], System] | None":
-        """Gives the same system with a higher largest degree, where the runtime may raise that."""
+    def enlarged(self) -> "Callable[[], System] | None":
         if self.truncation and (enlarged := self.truncation.enlarged) and not self.reduced:
             return cache(lambda: System.of(enlarged()))
         return None
-
-    def _variational_source(self, directions: int, with_fluxes: bool) -> str | None:
-        """The variational equations in LLVM's language."""
-        from closuregen.codegen.llvm.function import variational_source
-
-        return variational_source(self._program, directions, with_fluxes)
 
     @cached_property
     def _program(self) -> "Program":

@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -30,12 +31,13 @@ from closuregen.groundwork.errors import (
 )
 from closuregen.groundwork.inputs import NamedNumbers, Number, number, spelt_out
 from closuregen.io.tables import DataLike, read_series
-from closuregen.runtime.interface import SystemLike
+from closuregen.runs.initial_condition import InitialCondition, NodeStates
+from closuregen.runtime.loading import SystemLike, as_ode, unreduced
 from closuregen.runtime.ode_system import Array, ODESystem
 from closuregen.runtime.physical import breach
 from closuregen.runtime.records import record
-from closuregen.runtime.sensitivities import INITIAL, varied_names, varied_states
-from closuregen.runtime.starts import NodeStates, start_of
+from closuregen.runtime.sensitivity.derivatives import INITIAL, varied_names, varied_states
+from closuregen.runtime.starts import start_of
 
 
 def fit(
@@ -45,7 +47,7 @@ def fit(
     observe: Mapping[str, str] | str,
     fit: Fitted,
     parameters: NamedNumbers | None = None,
-    initial: NamedNumbers | None = None,
+    initial: NamedNumbers | InitialCondition | None = None,
     initial_nodes: NodeStates | None = None,
     cases: NamedNumbers | None = None,
     population: Number | None = None,
@@ -109,23 +111,23 @@ def fit(
 
     if parameters is not None and not isinstance(parameters, Mapping):
         raise ParameterError(f"give each parameter by name, in a dict, not as {quote(parameters)}")
-    every_parameter = {spelt_out(name) for each in labelled.values() for name in ODESystem.of(each).parameters}
+    every_parameter = {spelt_out(name) for each in labelled.values() for name in as_ode(each).parameters}
 
-    is_given = bool(initial or cases) or initial_nodes is not None
+    condition = InitialCondition.of(initial, initial_nodes, cases)
 
     def predictions_of(system: SystemLike) -> Predictions:
         """Among different models, a parameter that only others have is left out."""
-        dynamics = ODESystem.of(system)
-        foreign = every_parameter - set(map(spelt_out, dynamics.parameters))
+        ode = as_ode(system)
+        foreign = every_parameter - set(map(spelt_out, ode.parameters))
         own = {name: bounds for name, bounds in names.items() if spelt_out(name) not in foreign}
         if not own:
             raise ParameterError(f"{', '.join(names)} must hold a parameter of each model, so that each can be fitted")
         given = {name: value for name, value in (parameters or {}).items() if spelt_out(str(name)) not in foreign}
-        unknown = {} if is_given else _unknown_start(dynamics, own)
+        unknown = _unknown_start(ode, own) if condition.is_default else {}
         if not any(name.startswith(INITIAL) for name in own):
             own |= {INITIAL + state: UNBOUNDED for state in unknown}
-        start = start_of(system, unknown or initial, initial_nodes, cases)
-        return Predictions(system, observations, own, given, start)
+        start = start_of(ode, InitialCondition(unknown) if unknown else condition)
+        return Predictions(ode, observations, own, given, start)
 
     every = {label: predictions_of(system) for label, system in labelled.items()}
     added = dict.fromkeys(name for each in every.values() for name in each.names if name.startswith(INITIAL))
@@ -151,14 +153,14 @@ def fit(
     return Fit(found, kind.name, series.times, series.values, series.origin, series.time_name)
 
 
-def _unknown_start(dynamics: ODESystem, names: Iterable[str]) -> dict[str, float]:
+def _unknown_start(ode: ODESystem, names: Iterable[str]) -> dict[str, float]:
     """The states whose densities are estimated if no start is given, each at 0: those named, or else contagions."""
-    rule, asked = dynamics.start_rule, varied_names(dynamics, [name for name in names if name.startswith(INITIAL)])
+    rule, asked = ode.start_rule, varied_names(ode, [name for name in names if name.startswith(INITIAL)])
     named, contagions = varied_states(asked), (*rule.seeds, *rule.unseeded)
     if not named and (rule.objection or not contagions):
         rule.announce()
-    elif dynamics.is_finite_population:
-        raise InputError(f"{dynamics.closure} starts from a whole count, which cannot be estimated; give --initial")
+    elif ode.is_finite_population:
+        raise InputError(f"{ode.closure} starts from a whole count, which cannot be estimated; give --initial")
     return dict.fromkeys(named or contagions, 0.0)
 
 
@@ -168,11 +170,11 @@ def _labelled(systems: SystemLike | Iterable[SystemLike]) -> dict[str, SystemLik
     A reduced system gives way to its full one, in which a small count is not found by subtraction.
     """
     listed = list(systems) if isinstance(systems, Iterable) and not isinstance(systems, str) else [systems]
-    listed = [system.reduction.full if isinstance(system, System) and system.reduction else system for system in listed]
+    listed = list(map(unreduced, listed))
     if not listed:
         raise InputError("name at least one system to fit")
-    every = list(map(ODESystem.of, listed))
-    others = [[getattr(each.module, key, "") for each in every] for key in ("MODEL", "GRAPH")]
+    every = list(map(as_ode, listed))
+    others = [each.model for each in every], [each.graph for each in every]
     labels = [
         ", ".join(parts)
         for parts in zip(*(row for row in others if len(set(row)) > 1), [each.closure for each in every], strict=True)
@@ -202,7 +204,7 @@ def _warn_of_input(predictions: Predictions) -> None:
             predictions.require_possible(np.array([predictions.guesses[name] for name in predictions.names]))
         except ParameterError as cause:
             warn(f"the starting guess cannot be used, nor can the fit end there: {cause}")
-    if step := predictions.dynamics.time_step:
+    if step := predictions.ode.time_step:
         steps = predictions.observations.times / step
         if (is_between := np.abs(steps - np.round(steps)) > 1e-6).any():
             warn(
@@ -212,11 +214,11 @@ def _warn_of_input(predictions: Predictions) -> None:
 
 def _stand_in(system: SystemLike) -> System | None:
     """For a system that is slow to solve, a small one on which to search for a start."""
-    if isinstance(system, System) and not ODESystem.of(system).is_compiled:
+    if isinstance(system, System) and not as_ode(system).kernel:
         for closure in ("compact-pairwise" if system.is_by_node else "pair", "mean-field"):
             with suppress(InputError), recorded_warnings(silent=True):
                 small = derive(system.model, system.graph, closure, time_step=system.time_step)
-                if small.parameters == system.parameters and ODESystem.of(small).is_compiled:
+                if small.parameters == system.parameters and as_ode(small).kernel:
                     return small
     return None
 
@@ -283,20 +285,18 @@ def _record(
     likelihood: Likelihood, best: Optimum, information: Information, intervals: Sequence[Interval], said: Sequence[str]
 ) -> ClosureFit:
     predictions, noise, space = likelihood.predictions, likelihood.noise, likelihood.space
-    names, data, dynamics = predictions.names, predictions.observations, predictions.dynamics
+    names, data, ode = predictions.names, predictions.observations, predictions.ode
     x = np.where(best.x - space.low < 1e-6, -np.inf, np.where(space.high - best.x < 1e-6, np.inf, best.x))
     values = space.values(x if likelihood.cost(x) < best.cost + SAME else best.x)
     origin, means = predictions.origin(values), predictions.means(values)
     if noise.is_for_counts and (is_impossible := (means <= 0) & (data.values > 0) & (data.moments == 0)).any():
         raise InputError(f"{data.place(int(is_impossible.argmax()))}, but --initial makes that 0 at time 0")
-    parameters = dict(zip(dynamics.parameters, origin.p.tolist(), strict=False))
+    parameters = dict(zip(ode.parameters, origin.p.tolist(), strict=False))
     densities = {state: max(value, 0.0) for state, value in origin.densities.items()}
     fine = np.linspace(0, data.times[-1], 401)
     with recorded_warnings(silent=True) as of_solution:
-        run = record(
-            dynamics, dynamics.start(densities) if origin.y is None else origin.y, origin.p, fine, None, 0, False
-        )
-        if outside := breach(dynamics, run.path, origin.p):
+        run = record(ode, replace(origin, densities=densities).state(ode), origin.p, fine)
+        if outside := breach(ode, run.path, origin.p):
             warn(outside[1])
     with recorded_warnings(silent=True):
         at_rows, smooth = predictions.curves(values, data.times), predictions.curves(values, fine)

@@ -47,17 +47,17 @@ class Observable:
             raise ParameterError(f"the factor in {quote(text)} must be positive")
         return cls(states, kinds.pop(), value)
 
-    def weights(self, dynamics: ODESystem, counts_events: bool) -> Array:
-        """Its share in each row of a course: each density, and perhaps each reaction's events."""
-        states = {known_name(state, dynamics.states, "state") for state in self.states}
-        if self.is_incidence and not hasattr(dynamics.module, "fluxes"):
-            cause = "discrete time has none" if dynamics.time_step else "this module has none; derive it again"
+    def weights(self, ode: ODESystem, counts_events: bool) -> Array:
+        """Its share in each row of the curves: each density, and perhaps each reaction's events."""
+        states = {known_name(state, ode.states, "state") for state in self.states}
+        if self.is_incidence and "fluxes" not in ode.observables:
+            cause = "discrete time has none" if ode.time_step else "this module has none; derive it again"
             raise InputError(f"{_NEW}{self.states[0]} is found from the reactions' fluxes, and {cause}")
-        reactions = getattr(dynamics.module, "REACTIONS", ()) if counts_events else ()
+        reactions = (ode.reactions or ()) if counts_events else ()
         entries = [sum(new in states and new != old for old, new in zip(*each[:2], strict=True)) for each in reactions]
         if self.is_incidence and not any(entries):
             raise InputError(f"no reaction leads into {' or '.join(self.states)}, so there are no entries to observe")
-        levels = [state in states and not self.is_incidence for state in dynamics.states]
+        levels = [state in states and not self.is_incidence for state in ode.states]
         return np.array([*levels, *(count * self.is_incidence for count in entries)], dtype=float)
 
 
@@ -107,9 +107,9 @@ class Observations:
         column = list(self.observables)[self.columns[datum]]
         return f"{self.series.places[self._rows[datum]]}: {column} is {self.values[datum]:g}"
 
-    def read_off(self, weights: Array, course: Array) -> Array:
-        """Each observable at each of the times, without its factor. Leading axes of the course are kept."""
-        sums = weights @ course * (self.population or 1.0)
+    def read_off(self, weights: Array, curves: Array) -> Array:
+        """Each observable at each of the times, without its factor. Leading axes of the curves are kept."""
+        sums = weights @ curves * (self.population or 1.0)
         return np.where(self.is_incidence[:, None], np.diff(sums, prepend=0.0), sums)
 
     def _announce_first_interval(self, column: str, is_given: Mask, moments: Integers) -> None:

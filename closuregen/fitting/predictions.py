@@ -10,11 +10,10 @@ from closuregen.fitting.observations import Observations
 from closuregen.groundwork import progress
 from closuregen.groundwork.errors import ParameterError, recorded_warnings
 from closuregen.groundwork.inputs import NamedNumbers, number, spelt_out
-from closuregen.runtime.interface import SystemLike
 from closuregen.runtime.ode_system import Array, Mask, ODESystem
 from closuregen.runtime.physical import has_wrong_rate
-from closuregen.runtime.sensitivities import INITIAL, Differentiator, Origin, varied_names, varied_states
-from closuregen.runtime.starts import Start
+from closuregen.runtime.sensitivity.derivatives import INITIAL, Differentiator, varied_names, varied_states
+from closuregen.runtime.starts import Origin, Start
 
 #: The steps for each row of the data after which a trial is given up, outside a search.
 PATIENCE = 10_000
@@ -37,28 +36,28 @@ class Predictions:
 
     def __init__(
         self,
-        system: SystemLike,
+        ode: ODESystem,
         observations: Observations,
         fitted: Mapping[str, Bounds],
         parameters: NamedNumbers,
         start: Start,
     ) -> None:
-        dynamics = self.dynamics = ODESystem.of(system)
+        self.ode = ode
         self.observations, observables = observations, observations.observables.values()
-        self.weights = np.array([each.weights(dynamics, observations.counts_events) for each in observables])
-        own = {spelt_out(name): name for name in dynamics.parameters}
+        self.weights = np.array([each.weights(ode, observations.counts_events) for each in observables])
+        own = {spelt_out(name): name for name in ode.parameters}
         self._factors = [own.get(spelt_out(f), f) if isinstance(f := each.factor, str) else f for each in observables]
-        self.shares = [f for f in dict.fromkeys(self._factors) if isinstance(f, str) and f not in dynamics.parameters]
-        for share in set(self.shares) & set(dynamics.states):
+        self.shares = [f for f in dict.fromkeys(self._factors) if isinstance(f, str) and f not in ode.parameters]
+        for share in set(self.shares) & set(ode.states):
             raise ParameterError(f"{share} is a state, and only a number or a parameter can multiply what is observed")
-        names = (name if name in self.shares else varied_names(dynamics, name)[0] for name in fitted)
+        names = (name if name in self.shares else varied_names(ode, name)[0] for name in fitted)
         self.bounds = by_name(zip(names, fitted.values(), strict=True))
         self.names = tuple(self.bounds)
-        varied = varied_names(dynamics, [name for name in self.names if name not in self.shares])
-        self._solver = Differentiator(system, varied, observations.counts_events, start)
+        varied = varied_names(ode, [name for name in self.names if name not in self.shares])
+        self._solver = Differentiator(ode, varied, observations.counts_events, start)
 
-        given = dynamics.used({name: value for name, value in parameters.items() if name not in self.shares})
-        self.fixed = dynamics.values(given, free=self.names)
+        given = ode.used({name: value for name, value in parameters.items() if name not in self.shares})
+        self.fixed = ode.values(given, free=self.names)
         given |= {name: value for name, value in parameters.items() if name in self.shares}
         numbers = {name: number(value, f"the value for parameter {name!r}") for name, value in given.items()}
         for share in set(self.shares) - {*self.names, *numbers}:
@@ -67,7 +66,7 @@ class Predictions:
         for factor in self._factors:
             if isinstance(factor, str) and factor in self.fixed and not self.fixed[factor] > 0:
                 raise ParameterError(f"the factor {factor!r} must be positive, not {self.fixed[factor]:g}")
-        self.patience, self._solver.checks_steps = PATIENCE, dynamics.is_small
+        self.patience, self._solver.checks_steps = PATIENCE, ode.is_small
         densities = start.densities
         if start.y is not None and any(name.startswith(INITIAL) for name in self.names):
             raise ParameterError("--initial-nodes fixes the start, so no initial density can be fitted")
@@ -76,7 +75,7 @@ class Predictions:
         for name, guess in self.guesses.items():
             if not (ends := self.bounds[name])[0] <= guess <= ends[1]:
                 raise ParameterError(f"the guess {name} = {guess:g} lies outside its bounds, {ends[0]:g}:{ends[1]:g}")
-        p = dynamics.arguments(dict.fromkeys(self.names, 1.0) | self.fixed, densities)
+        p = ode.arguments(dict.fromkeys(self.names, 1.0) | self.fixed, densities)
         self._origin = Origin(p, densities, start.y)
         is_whole = all(state in start.given for state, density in densities.items() if density)  # a guess of all
         if (moving := varied_states(self.names)) and (rest := self._solver.rest) in start.given and not is_whole:
@@ -95,7 +94,7 @@ class Predictions:
     def least_means(self) -> Array:
         """For each datum, a mean below which it is not resolved. Entries are differences, and lose digits."""
         data = self.observations
-        is_followed = self.dynamics.is_small and self.dynamics.has_jacobian
+        is_followed = self.ode.is_small and self.ode.jacobian
         return np.where(data.is_incidence[data.columns] | (not is_followed), 1e-9, 1e-100)
 
     def origin(self, values: Array) -> Origin:
@@ -106,16 +105,16 @@ class Predictions:
 
     def require_possible(self, values: Array) -> None:
         """Refuse values at which a rate is negative, as far as that can be told without solving."""
-        dynamics, origin = self.dynamics, self.origin(values)
-        dynamics.check(origin.p)
-        y = dynamics.start(origin.densities)[:, None]
+        ode, origin = self.ode, self.origin(values)
+        ode.check(origin.p)
+        y = ode.start(origin.densities)[:, None]
         times = np.linspace(0, self.observations.times[-1], 1009)
         with np.errstate(all="ignore"):
-            rates = dynamics.module.rates_in_time(times, *origin.p) if hasattr(dynamics.module, "rates_in_time") else ()
+            rates = ode.varying.in_time(times, origin.p) if ode.varying.in_time else ()
         for what, rate in rates:
             if not np.all((rate >= 0) & np.isfinite(rate)):
                 raise ParameterError(f"{what} must be finite and at least 0 at all times")
-        if has_wrong_rate(dynamics, y, origin.p).any():
+        if has_wrong_rate(ode, y, origin.p).any():
             raise ParameterError("a rate is negative, or not finite, at the start")
         if any(value < 0 for name, value in zip(self.names, values, strict=True) if name in self.shares):
             raise ParameterError("a factor of an observable must not be negative")
@@ -128,18 +127,18 @@ class Predictions:
 
     def curves(self, values: Array, times: Array, tolerance: float | None = None) -> Array:
         """Each observable at each of the times. Entries count from the time before."""
-        course = self._solver.course(self.origin(values), times, tolerance)
-        return self._factor_values(values)[:, None] * self.observations.read_off(self.weights, course)
+        curves = self._solver.curves(self.origin(values), times, tolerance)
+        return self._factor_values(values)[:, None] * self.observations.read_off(self.weights, curves)
 
     def gradients(self, values: Array, tolerance: float | None = None) -> Array:
         """The derivative of each mean by each value, as `(data, names)`."""
         data = self.observations
         with self._trial():
-            course, gradients = self._solver.with_gradients(self.origin(values), data.times, tolerance)
+            curves, gradients = self._solver.with_gradients(self.origin(values), data.times, tolerance)
         found = np.zeros((len(self.names), len(data.values)))
         slopes = data.read_off(self.weights, gradients) * self._factor_values(values)[:, None]
         found[[name not in self.shares for name in self.names]] = slopes[:, data.columns, data.moments]
-        plain = data.read_off(self.weights, course)[data.columns, data.moments]
+        plain = data.read_off(self.weights, curves)[data.columns, data.moments]
         return found.T + np.array([plain * self.scaled_by(name) for name in self.names]).T
 
     def scaled_by(self, name: str) -> Mask:

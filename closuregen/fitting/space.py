@@ -14,7 +14,7 @@ from closuregen.fitting.bounds import UNBOUNDED
 from closuregen.fitting.predictions import Predictions
 from closuregen.groundwork.errors import NumericalError, ParameterError
 from closuregen.runtime.ode_system import Array
-from closuregen.runtime.sensitivities import INITIAL
+from closuregen.runtime.sensitivity.derivatives import INITIAL
 
 #: The least and the greatest value of a range, its weight in a mixture, and whether it is spread by the logarithm.
 Range = tuple[float, float, float, bool]
@@ -122,7 +122,7 @@ class Space:
         if not gain and (period := self._period):  # the parameter may be that, or a frequency
             centres = {period: 0.6, 2 * np.pi / period: 0.2, 1 / period: 0.1}
             ranges += [(0.97 * centre, 1.03 * centre, weight, True) for centre, weight in centres.items()]
-        is_moment = name in getattr(predictions.dynamics.module, "SWITCHES_WITH", ())
+        is_moment = name in predictions.ode.varying.switches_with
         return [*ranges, (0, end, 2, False)] if is_moment else ranges
 
     @cached_property
@@ -131,7 +131,7 @@ class Space:
         data = self._predictions.observations
         own = data.columns == np.bincount(data.columns).argmax()
         times, values = data.times[data.moments[own]], data.values[own]
-        if not hasattr(self._predictions.dynamics.module, "forcing") or len(np.unique(times)) < 8:
+        if not self._predictions.ode.varying.forcing or len(np.unique(times)) < 8:
             return None
         span = np.ptp(times)
         frequencies = np.linspace(1.5 / span, 0.5 / data.spacing, int(np.clip(5 * span / data.spacing, 2, 2000)))
@@ -151,7 +151,7 @@ class Space:
             for value in (1e5 * typical, 1e8 * typical):
                 p = predictions.origin(np.where([each == name for each in predictions.names], value, others)).p
                 times = data.times[-1] * np.array([0.0, 0.31, 0.62, 0.93])
-                rates.append(max(float(predictions.dynamics.fastest_rates(p, t)) for t in times) / value)
+                rates.append(max(float(predictions.ode.fastest_rates(p, t)) for t in times) / value)
             return rates[1] if 0.5 < rates[0] / rates[1] < 2 else None
         return None
 

@@ -3,4 +3,4 @@
 __version__ = "0.2.0"
 
 #: The `FORMAT` of the modules that are written. Those of format 1 do not state it.
-MODULE_FORMAT = 2
+MODULE_FORMAT = 3

@@ -11,16 +11,15 @@ import numpy as np
 from closuregen.groundwork.errors import LimitError, ParameterError, quote
 from closuregen.groundwork.files import FilePath
 from closuregen.groundwork.inputs import Numbers, known_name, number, output_times, parameter_values
-from closuregen.groundwork.lazy import mapped
+from closuregen.groundwork.lazy import Memo, mapped
 from closuregen.groundwork.results import Result, Table
 from closuregen.runs.edge_mix import EdgeMix
-from closuregen.runtime.batched_rk import integrate_batch
-from closuregen.runtime.changing_edges import edges_in_time, watch_largest_degree, with_room
-from closuregen.runtime.fluxes import Fluxes
-from closuregen.runtime.interface import SystemLike
+from closuregen.runtime.changing_edges import edges_in_time, watch_largest_degree, with_enough_degrees
+from closuregen.runtime.integration.batched_rk import integrate_batch
+from closuregen.runtime.loading import SystemLike, as_ode
 from closuregen.runtime.ode_system import Array, ODESystem
 from closuregen.runtime.physical import reported_densities, require_densities
-from closuregen.runtime.records import require_room
+from closuregen.runtime.records import LazyFluxes, observed, require_room
 from closuregen.runtime.restart import LastState, announce_carried, graph_checksum
 from closuregen.runtime.solution import Solution, last_state
 from closuregen.runtime.solving import checked_tolerance, require_one_start
@@ -149,7 +148,7 @@ def solve_batch(
         require_one_start(start)
         initial, start = None, initial
     solved = partial(_solved, parameters, initial, output_times(times), tolerance, start)
-    return with_room(solved, system) if start is None else solved(system)
+    return with_enough_degrees(solved, system) if start is None else solved(system)
 
 
 def _solved(
@@ -160,79 +159,77 @@ def _solved(
     start: Solution | BatchSolution | FilePath | None,
     system: SystemLike,
 ) -> BatchSolution:
-    dynamics = ODESystem.of(system)
-    rates = _columns(dynamics.used(parameters), dynamics.parameters, "parameter")
+    ode = as_ode(system)
+    rates = _columns(ode.used(parameters), ode.parameters, "parameter")
     earlier = []
     if start is not None:
         require_one_start(initial)
         runs = [start[member] for member in range(len(start))] if isinstance(start, BatchSolution) else [start]
         earlier = list(map(last_state, runs))
         moments = earlier[0].require_before(moments)
-    shares = _columns(initial, dynamics.states, "state")
+    shares = _columns(initial, ode.states, "state")
     lengths = {name: len(values) for name, values in (*rates.items(), *shares.items()) if len(values) != 1}
     lengths |= {"start": len(earlier)} if len(earlier) > 1 else {}
     if len(set(lengths.values())) > 1:
         listed = ", ".join(f"{name!r} has {length}" for name, length in lengths.items())
         raise ParameterError(f"the sequences of a batch must be equally long, but {listed}")
     count = max(lengths.values(), default=1)
-    require_room(dynamics.size * len(moments) * count)
-    starts, p = _resumed(dynamics, rates, earlier, count) if earlier else prepare_batch(dynamics, rates, shares, count)
+    require_room(ode.size * len(moments) * count)
+    starts, p = _resumed(ode, rates, earlier, count) if earlier else prepare_batch(ode, rates, shares, count)
     accuracy = checked_tolerance(tolerance)
     if not shares and not earlier:
-        dynamics.announce_default_start()
+        ode.start_rule.announce()
     begin = earlier[0].time if earlier else 0.0
-    paths = integrate_batch(dynamics, starts, p, moments, accuracy, begin=begin, checks_losses=True)
-    flat, repeated, each = paths.reshape(dynamics.size, -1), np.repeat(p, len(moments), axis=1), len(moments)
-    require_densities(
-        dynamics, flat, repeated, accuracy, lambda at: f"in member {at // each} at t = {moments[at % each]:g}"
-    )
-    watch_largest_degree(dynamics, flat, repeated)
-    densities = reported_densities(dynamics, flat, repeated).reshape(-1, count, len(moments))
+    paths = integrate_batch(ode, starts, p, moments, accuracy, begin=begin, checks_losses=True)
+    flat, repeated, each = paths.reshape(ode.size, -1), np.repeat(p, len(moments), axis=1), len(moments)
+    require_densities(ode, flat, repeated, accuracy, lambda at: f"in member {at // each} at t = {moments[at % each]:g}")
+    watch_largest_degree(ode, flat, repeated)
+    densities = reported_densities(ode, flat, repeated).reshape(-1, count, len(moments))
     return BatchSolution(
-        closure=dynamics.closure,
-        parameters=dict(zip(dynamics.parameters, p, strict=False)),
+        closure=ode.closure,
+        parameters=dict(zip(ode.parameters, p, strict=False)),
         times=moments,
-        densities=dict(zip(dynamics.states, densities, strict=True)),
-        variables=dict(zip(dynamics.module.VARIABLES, paths, strict=True)),
-        initial=dict(zip(dynamics.states, reported_densities(dynamics, starts, p), strict=True)),
-        totals=dict(zip(dynamics.totals, p[len(dynamics.parameters) :], strict=True)),
-        defaults=dict(dynamics.defaults),
-        _graph_checksum=graph_checksum(dynamics),
-        edges=edges_in_time(dynamics, paths, repeated),
-        fluxes=Fluxes(dynamics, flat, repeated, np.tile(moments, (count, 1))),
+        densities=dict(zip(ode.states, densities, strict=True)),
+        variables=dict(zip(ode.variables, paths, strict=True)),
+        initial=dict(zip(ode.states, reported_densities(ode, starts, p), strict=True)),
+        totals=dict(zip(ode.totals, p[len(ode.parameters) :], strict=True)),
+        defaults=dict(ode.defaults),
+        _graph_checksum=graph_checksum(ode),
+        edges=edges_in_time(ode, paths, repeated),
+        fluxes=LazyFluxes(ode, Memo(partial(observed, ode, flat, repeated, np.tile(moments, (count, 1))))),
     )
 
 
 def _resumed(
-    dynamics: ODESystem, parameters: Mapping[str, Array], earlier: Sequence[LastState], count: int
+    ode: ODESystem, parameters: Mapping[str, Array], earlier: Sequence[LastState], count: int
 ) -> tuple[Array, Array]:
     """The checked `y` and `p` of a batch that goes on from one last state, or from one for each member."""
     first = {name: values[0] for name, values in parameters.items()}
-    states, carried = [each.state(dynamics) for each in earlier], [each.carried(dynamics, first) for each in earlier]
-    rows = [[*dynamics.values(own | first).values(), *totals] for own, (_, totals) in zip(carried, states, strict=True)]
+    states, carried = [each.state(ode) for each in earlier], [each.carried(ode, first) for each in earlier]
+    rows = [[*ode.values(own | first).values(), *totals] for own, (_, totals) in zip(carried, states, strict=True)]
     starts, p = (np.repeat(np.array(part).T, count // len(earlier), axis=1) for part in ([y for y, _ in states], rows))
     for name, values in parameters.items():
-        p[dynamics.parameters.index(name)] = values
-    dynamics.check(p)
+        p[ode.parameters.index(name)] = values
+    ode.check(p)
     announce_carried(dict.fromkeys(name for own in carried for name in own))
     return starts, p
 
 
 def prepare_batch(
-    dynamics: ODESystem, parameters: Mapping[str, Array], initial: Mapping[str, Array], count: int
+    ode: ODESystem, parameters: Mapping[str, Array], initial: Mapping[str, Array], count: int
 ) -> tuple[Array, Array]:
     """The checked `y` and `p` of a batch, from columns that have one entry or `count`."""
-    first = parameter_values(dynamics.parameters, dynamics.defaults, {name: v[0] for name, v in parameters.items()})
+    first = parameter_values(ode.parameters, ode.defaults, {name: v[0] for name, v in parameters.items()})
     distinct = max(map(len, initial.values()), default=1)
     mixes = [
-        dynamics.start_rule.densities({state: values[member % len(values)] for state, values in initial.items()})
+        ode.start_rule.densities({state: values[member % len(values)] for state, values in initial.items()})
         for member in range(distinct)
     ]
-    starts = np.repeat(np.array([dynamics.start(mix) for mix in mixes]).T, count // distinct, axis=1)
-    p = np.repeat(np.array([dynamics.arguments(first, mix) for mix in mixes]).T, count // distinct, axis=1)
+    starts = np.repeat(np.array([ode.start(mix) for mix in mixes]).T, count // distinct, axis=1)
+    p = np.repeat(np.array([ode.arguments(first, mix) for mix in mixes]).T, count // distinct, axis=1)
     for name, values in parameters.items():
-        p[dynamics.parameters.index(name)] = values
-    dynamics.check(p)
+        p[ode.parameters.index(name)] = values
+    ode.check(p)
     return starts, p
 
 

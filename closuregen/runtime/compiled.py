@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from closuregen.runtime.callback import PYTHON_FUNCTIONS, SOURCE, Callback
-from closuregen.runtime.interface import Array
+from closuregen.runtime.arrays import Array
 
 if TYPE_CHECKING:
     from llvmlite.binding import ExecutionEngine
@@ -25,39 +24,58 @@ _compiling = threading.Lock()
 
 
 class Kernel:
-    """A compiled function of the time, the parameters and one or two arrays: `inputs` rows in all, giving `rows`."""
+    """A compiled function of the time, the state, the parameters and perhaps a direction, which gives `rows`.
+
+    At its `address` is `void kernel(i64 members, double* given, double* result)`. Both arrays have a column for each
+    member of a batch. The `inputs` rows of `given` are the time, the parameters, the state and the direction.
+    """
 
     def __init__(self, engine: "ExecutionEngine", inputs: int, rows: int) -> None:
         self._engine, self._inputs, self._rows = engine, inputs, rows  # the engine owns the code
-        self._function = _SIGNATURE(engine.get_function_address("kernel"))
+        self.address = engine.get_function_address("kernel")
+        self._function = _SIGNATURE(self.address)
 
-    @functools.cached_property
-    def callback(self) -> Callback:
-        """The form for a solver's loop, of a kernel that was compiled with it."""
-        return Callback(self._engine.get_function_address("callback"), self._engine)
-
-    def __call__(self, t: float, p: Array, *arrays: Array) -> Array:
+    def __call__(self, t: float, y: Array, p: Array, *direction: Array) -> Array:
         """Each argument has a batch as its last axis, or serves for all members."""
-        batch = max(p.shape[1:], arrays[0].shape[1:], arrays[-1].shape[1:])
+        parts = (p, y, *direction)
+        batch = max(p.shape[1:], y.shape[1:], parts[-1].shape[1:])
         if batch:
-            given, row = np.empty((1 + len(p) + sum(map(len, arrays)), *batch)), 1
+            given, row = np.empty((1 + sum(map(len, parts)), *batch)), 1
             given[0] = t
-            for part in (p, *arrays):
+            for part in parts:
                 given[row : row + len(part)] = part if part.ndim > 1 else part.reshape(-1, *[1] * len(batch))
                 row += len(part)
         else:
-            given = np.concatenate(((t,), p, *arrays), dtype=float)
+            given = np.concatenate(((t,), *parts), dtype=float)
         if len(given) != self._inputs:
             raise ValueError(f"the kernel takes {self._inputs} numbers, not {len(given)}")
         result = np.empty((self._rows, *batch))
         if result.size:
-            self._function(result.size // self._rows, _address(given), _address(result))
+            self._function(result.size // self._rows, address_of(given), address_of(result))
         return result
+
+    def bound(self, p: Array) -> Callable[[float, Array], Array]:
+        """The function of the time and one state, at a fifth of the cost. Each call overwrites the last result."""
+        given, result, function = np.empty(self._inputs), np.empty(self._rows), self._function
+        given[1 : 1 + len(p)], state, addresses = p, given[1 + len(p) :], (address_of(given), address_of(result))
+
+        def call(t: float, y: Array) -> Array:
+            given[0], state[:] = t, y
+            function(1, *addresses)
+            return result
+
+        return call
 
 
 @functools.lru_cache(maxsize=64)
-def compile_kernel(source: str, inputs: int, rows: int, with_callback: bool) -> Kernel | None:
+def compile_kernel(source: str, inputs: int, rows: int) -> Kernel | None:
     """The kernel with this text, or None if this machine does not let it run."""
+    engine = machine_code(source, is_optimised=source.count("\n") <= _MAX_OPTIMISED_LINES)
+    return Kernel(engine, inputs, rows) if engine else None
+
+
+def machine_code(source: str, is_optimised: bool) -> "ExecutionEngine | None":
+    """The functions of a text in LLVM's language, compiled; or None likewise."""
     import llvmlite.binding as llvm
 
     with _compiling:
@@ -67,17 +85,15 @@ def compile_kernel(source: str, inputs: int, rows: int, with_callback: bool) -> 
             return None
         llvm.initialize_native_target()
         llvm.initialize_native_asmprinter()
-        level = int(source.count("\n") <= _MAX_OPTIMISED_LINES)
-        machine = llvm.Target.from_default_triple().create_target_machine(opt=level, jit=True)
-        for name in PYTHON_FUNCTIONS:
-            llvm.add_symbol(name, ctypes.cast(ctypes.pythonapi[name], ctypes.c_void_p).value)
-        engine = llvm.create_mcjit_compiler(llvm.parse_assembly(source + SOURCE if with_callback else source), machine)
+        machine = llvm.Target.from_default_triple().create_target_machine(opt=int(is_optimised), jit=True)
+        engine = llvm.create_mcjit_compiler(llvm.parse_assembly(source), machine)
         # LLVM would end the process if it missed a function of the C library.
-        if not all(map(llvm.address_of_symbol, re.findall(r"^declare double @(\w+)\(", source, re.MULTILINE))):
+        if not all(map(llvm.address_of_symbol, re.findall(r'^declare double @"?(\w+)"?\(', source, re.MULTILINE))):
             return None
         engine.finalize_object()
-        return Kernel(engine, inputs, rows)
+        return engine
 
 
-def _address(array: Array) -> int:
+def address_of(array: np.ndarray) -> int:
+    """That of a contiguous array's first number. It takes a fifth of the time of `array.ctypes.data`."""
     return ctypes.addressof(ctypes.c_char.from_buffer(array.data))

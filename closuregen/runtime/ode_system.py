@@ -1,126 +1,151 @@
-"""The one adapter through which the runtime sees a system or a generated module."""
+"""The one typed problem that every solver sees.
 
-from collections.abc import Callable, Iterable, Mapping
+Throughout the runtime and the analysis, `y` holds the variables and `p` the parameters, in order. Either may have a
+batch as its last axis.
+"""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TypeVar
-from weakref import WeakKeyDictionary
 
 import numpy as np
-from numpy.typing import NDArray
 
-from closuregen.groundwork.errors import InputError, NumericalError, ParameterError, quote
-from closuregen.groundwork.inputs import NamedNumbers, known_name, number, parameter_values
-from closuregen.groundwork.loading import PackedModule, pack, unpack
-from closuregen.runtime import probing
-from closuregen.runtime.cached_loops import lend_cached_loops
-from closuregen.runtime.compiled import Kernel, KernelSources, compile_kernel
-from closuregen.runtime.interface import Array as Array
-from closuregen.runtime.interface import Matrix, SystemLike, dense, module_of
-from closuregen.runtime.traits import Traits
+from closuregen.groundwork.errors import ParameterError, quote
+from closuregen.groundwork.inputs import GRAPH_SYMBOLS, NamedNumbers, known_name, number, parameter_values
+from closuregen.runs.start_rule import StartRule
+from closuregen.runtime import time_scale
+from closuregen.runtime.arrays import Array as Array
+from closuregen.runtime.arrays import Mask as Mask
+from closuregen.runtime.arrays import Matrix, dense
+from closuregen.runtime.compiled import Kernel
+from closuregen.runtime.structure import ChangingEdges, Classes, Derivation, Function, Nodes, Reaction, VaryingRates
 
-Mask = NDArray[np.bool_]
 Value = TypeVar("Value")
 
 
-@dataclass(frozen=True)
-class ODESystem(Traits):
-    """A generated module, and the ways in which the runtime evaluates it.
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ODESystem:
+    """A closed system as numerical functions, with all that its derivation knew of it. `as_ode` makes one.
 
-    Throughout the runtime, `y` is a state and `p` holds the module's parameters in order. Either may have a batch
-    as its last axis. A system's program runs compiled, where it can; a module that was imported runs as it is.
+    Attributes
+    ----------
+    model, graph, closure, command
+        For messages and results: names, and the command that made the module, if its header has that.
+    parameters, totals
+        The names in `p`: those that users set, and then the conserved sums of a reduced system, which the start fixes.
+    rhs, time_step
+        dy/dt; or with a time step, the state after one step.
+    kernel
+        `rhs` as machine code, where it is compiled.
+    jacobian, parameter_jacobian
+        The derivatives of `rhs` by `y`, dense or sparse, and by `p`.
+    local_jacobian, exit_rates
+        To precondition with: the sparse part of a Jacobian that sums fill in, and minus its diagonal, roughly.
+    bandwidth
+        If the Jacobian is a band matrix, its diagonals on either side of the main one; otherwise 0.
+    observables
+        What results show, by name, each with the batch as its last axis. `densities` is always there. Others are
+        `fluxes`, `nodes` and `edges`.
+    implied
+        By name, the probabilities that follow by subtraction, and so may turn negative.
+    initial_state, totals_at
+        `y` and the conserved sums, for independent sites with some densities.
+    requirements
+        Raises ValueError for impossible parameters.
+    reactions, conserved_sums
+        The model's reactions, and a basis of the sums of densities that they keep. None if a module does not say.
+    is_signed
+        Whether `rhs` takes a negative variable as it is. Otherwise it reads 0 there.
+    is_finite_population
+        Whether this is a master equation over counts, which starts from a single count.
+    holds_degrees
+        Whether the variables carry the graph's distribution of degrees.
+    recipe
+        Gives a function and its arguments, which make the system again in another process.
     """
 
-    sources: KernelSources | None = None
+    model: str
+    graph: str
+    closure: str
+    command: str
+    states: tuple[str, ...]
+    variables: Sequence[str]
+    parameters: tuple[str, ...]
+    totals: tuple[str, ...]
+    defaults: Mapping[str, float]
+    start_rule: StartRule
 
-    def __post_init__(self) -> None:
-        lend_cached_loops(self.module)
+    rhs: Function
+    time_step: float | None
+    kernel: Kernel | None
+    jacobian: Callable[[float, Array, Array], Matrix] | None
+    parameter_jacobian: Function | None
+    local_jacobian: Callable[[float, Array, Array], Matrix] | None
+    exit_rates: Function | None
+    bandwidth: int
+    observables: Mapping[str, Function]
+    implied: Callable[[Array, Array], Mapping[str, Array]] | None
+    initial_state: Callable[[Mapping[str, float]], Array]
+    totals_at: Callable[[Mapping[str, float]], Mapping[str, float]]
+    requirements: Callable[[Array], None]
 
-    @classmethod
-    def of(cls, system: SystemLike) -> "ODESystem":
-        """The dynamics of a system or a module."""
-        if (sources := getattr(system, "_kernel_sources", None)) is None:
-            return cls(module_of(system))
-        if system not in _of_systems:
-            _of_systems[system] = cls(module_of(system), sources)
-        return _of_systems[system]
+    reactions: Sequence[Reaction] | None
+    conserved_sums: Sequence[Mapping[str, int]] | None
+    depends_on_time: bool
+    varying: VaryingRates
+    is_signed: bool
+    is_finite_population: bool
+    holds_degrees: bool
+    nodes: Nodes | None
+    classes: Classes | None
+    changing_edges: ChangingEdges | None
 
-    @classmethod
-    def autonomous(cls, system: SystemLike) -> "ODESystem":
-        """The same, for a search for steady states, which equations that depend on time do not have.
-
-        A reduced system gives way to its full one, in which a vanishing probability is not found by subtraction.
-        """
-        dynamics = cls.of(getattr(getattr(system, "reduction", None), "full", system))
-        if dynamics.depends_on_time:
-            raise InputError(
-                f"the equations of {dynamics.closure} depend on the time, so they have no steady states or thresholds; "
-                "follow them with solve, or take the line 'time: ...' out of the model to hold the time as a parameter"
-            )
-        if dynamics.changes_edges and not dynamics.first_edges:
-            raise InputError("the long run is sought from a graph that has edges; start from one, or use solve")
-        return dynamics
-
-    @cached_property
-    def first_edges(self) -> float:
-        """The edges for each node that a changing network starts with, where a generic degree counts as 1."""
-        ones = np.ones(len(self.module.PARAMETERS))
-        return float(sum(self.module.edges(self.mixture(self.states), *ones).values()))
-
-    @cached_property
-    def is_finite_population(self) -> bool:
-        """Whether this is a master equation over counts, which starts from a single count."""
-        return self.size > 2 and np.count_nonzero(self.mixture(self.states)) == 1
-
-    @cached_property
-    def depends_on_time(self) -> bool:
-        """Whether the equations use `t`. An edited module may not say so, but fails on a `t` that is no number."""
-        if getattr(self.module, "DEPENDS_ON_TIME", False):
-            return True
-        function = self.module.rhs if self.time_step is None else self.module.step
-        with np.errstate(all="ignore"), suppress(ArithmeticError):
-            y, p = self.mixture(self.states), np.full(len(self.module.PARAMETERS), 0.5)
-            function(0.0, y, *p)
-            try:
-                function(object(), y, *p)
-            except (TypeError, ValueError, AttributeError):
-                return True
-        return False
-
-    @property
-    def is_compiled(self) -> bool:
-        return self._change is not None
-
-    @cached_property
-    def _change(self) -> Kernel | None:
-        return self._kernel("rhs", self.size)
-
-    @cached_property
-    def _tangent(self) -> Kernel | None:
-        return self._kernel("jvp", self.size)
-
-    @cached_property
-    def _densities(self) -> Kernel | None:
-        return self._kernel("densities", len(self.states))
-
-    def _kernel(self, name: str, rows: int) -> Kernel | None:
-        source = self.sources(name) if self.sources else None
-        inputs = 1 + len(self.module.PARAMETERS) + self.size * (2 if name == "jvp" else 1)
-        return compile_kernel(source, inputs, rows, with_callback=name == "rhs") if source else None
-
-    @cached_property
-    def _needs_guard(self) -> bool:
-        """Whether the module is of format 1, whose conditionals have no bound once a probability is negative."""
-        return not (hasattr(self.module, "FORMAT") or self.is_signed)
-
-    @cached_property
-    def _packed(self) -> tuple[PackedModule, dict[str, str | None]]:
-        sources = {name: self.sources(name) for name in ("rhs", "jvp", "densities")} if self.sources else {}
-        return pack(self.module), sources
+    derivation: Derivation | None
+    recipe: Callable[[], tuple[Callable[..., "ODESystem"], tuple[object, ...]]]
 
     def __reduce__(self) -> tuple[object, ...]:
-        return _unpacked, self._packed
+        return self.recipe()
+
+    @cached_property
+    def size(self) -> int:
+        return len(self.variables)
+
+    @property
+    def is_small(self) -> bool:
+        """Whether dense linear algebra is cheap."""
+        return self.size <= 300
+
+    @property
+    def is_matrix_free(self) -> bool:
+        """Whether this is a table of which only some tens of copies fit into the memory."""
+        return self.classes is not None and self.size > 1_000_000
+
+    @property
+    def depends_on_densities(self) -> bool:
+        """Whether a rate holds a density."""
+        return self.varying.at_state is not None
+
+    @property
+    def largest_degree(self) -> int:
+        """That at which the equations of a changing network are cut off; or 0."""
+        return self.changing_edges.largest_degree if self.changing_edges else 0
+
+    @property
+    def reshapes_graph(self) -> bool:
+        """Whether the graph can come to differ from that of the start even where all sites are alike."""
+        return bool(self.changing_edges and (self.largest_degree or not self.changing_edges.conserves_edges))
+
+    # The parameters and the start.
+
+    @cached_property
+    def unused_graph_symbols(self) -> tuple[str, ...]:
+        """The coefficients of `generic` that this closure does without. One setting can so serve several closures."""
+        if self.graph != "generic":
+            return ()
+        names = (*GRAPH_SYMBOLS, *(f"graph_{name}" for name in GRAPH_SYMBOLS[1:] if name in self.parameters))
+        return tuple(name for name in names if name not in self.parameters)
 
     def name(self, given: object) -> str:
         """The parameter, or the unused coefficient, that a user means."""
@@ -129,7 +154,7 @@ class ODESystem(Traits):
         return known_name(given, (*self.parameters, *self.unused_graph_symbols), "parameter")
 
     def used(self, parameters: Mapping[str, Value] | None) -> dict[str, Value]:
-        """What a user gave, under the module's own names and without the unused coefficients."""
+        """What a user gave, under the system's own names and without the unused coefficients."""
         if parameters is not None and not isinstance(parameters, Mapping):
             raise ParameterError(f"give each parameter by name, in a dict, not as {quote(parameters)}")
         named: dict[str, Value] = {}
@@ -145,6 +170,11 @@ class ODESystem(Traits):
         """A value for each parameter but the `free` ones: the user's, or else the default."""
         return parameter_values(self.parameters, self.defaults, self.used(parameters), free)
 
+    def arguments(self, values: Mapping[str, float], densities: Mapping[str, float]) -> Array:
+        """The `p` for these parameter values, in a run that starts from these densities."""
+        totals = self.totals_at(dict(densities))
+        return np.array([*(values[name] for name in self.parameters), *(totals[name] for name in self.totals)], float)
+
     def prepare(self, parameters: NamedNumbers | None, initial: NamedNumbers | None) -> tuple[Array, Array]:
         """The checked `y` and `p` for what a user gave."""
         densities = self.start_rule.densities(initial)
@@ -152,25 +182,11 @@ class ODESystem(Traits):
         self.check(p)
         return self.start(densities), p
 
-    def announce_default_start(self) -> None:
-        """Say that the answer rests on the default start; or refuse, if there is none."""
-        self.start_rule.announce()
-
-    def arguments(self, values: Mapping[str, float], densities: Mapping[str, float]) -> Array:
-        """The `p` for these parameter values, in a run that starts from these densities."""
-        totals = self.module.totals(dict(densities)) if self.totals else {}
-        return np.array([totals[name] if name in totals else values[name] for name in self.module.PARAMETERS], float)
-
     def check(self, p: Array) -> None:
-        """Refuse impossible parameters. A module with no check of its own takes none below 0."""
-        if not hasattr(self.module, "check"):
-            for name, value in zip(self.parameters, p, strict=False):
-                if np.any(value < 0):
-                    raise ParameterError(f"parameter {name!r} must not be negative")
-            return
+        """Refuse impossible parameters."""
         try:
             with np.errstate(all="ignore"):
-                self.module.check(*p)
+                self.requirements(p)
         except ValueError as cause:
             raise ParameterError(str(cause)) from None
 
@@ -184,7 +200,7 @@ class ODESystem(Traits):
     def start(self, densities: Mapping[str, float]) -> Array:
         """The state in which sites are independent and have these densities."""
         try:
-            return np.array(self.module.initial_state({s: densities.get(s, 0.0) for s in self.states}), dtype=float)
+            return np.array(self.initial_state({s: densities.get(s, 0.0) for s in self.states}), dtype=float)
         except ValueError as cause:
             raise ParameterError(str(cause)) from None
 
@@ -193,61 +209,31 @@ class ODESystem(Traits):
         present = list(states)
         return self.start(dict.fromkeys(present, 1 / len(present)))
 
-    def densities(self, y: Array, p: Array) -> Array:
-        """The density of each state, along the first axis."""
-        if self._densities:
-            return self._densities(0.0, p, y)
-        found = self.module.densities(y, *p[len(self.parameters) :])
-        result = np.empty((len(self.states), *y.shape[1:]))
-        for row, state in enumerate(self.states):
-            result[row] = found[state]
-        return result
-
-    def clipped(self, y: Array) -> Array:
-        """A state without the negative probabilities that a solver's errors leave."""
-        y = y if self.is_signed else np.maximum(y, 0.0)
-        for node, edges in self._edges_of_nodes if y.ndim == 1 else ():
-            y[edges] *= y[node] != 0  # a state that draws new edges can run out in a finite time
-        return y
-
     @cached_property
-    def _edges_of_nodes(self) -> list[tuple[int, Mask]]:
-        """Under a pair closure of a changing network, each state's variable, and all that hold the state."""
-        count = len(self.states)
-        if not self.changes_edges or self.has_local_jacobian or self.size != count * (count + 3) // 2:
-            return []
-        return [(at, self.mixture(set(self.states) - {state}) == 0) for at, state in enumerate(self.states)]
+    def first_edges(self) -> float:
+        """The edges for each node that a changing network starts with, where a generic degree counts as 1."""
+        ones = np.ones(len(self.parameters + self.totals))
+        return float(sum(self.observables["edges"](0.0, self.mixture(self.states), ones)))
 
-    def least_scales(self, y: Array) -> Array:
-        """For each variable, the size below which it needs no relative accuracy, whatever the densities."""
-        return np.zeros(len(y))
+    # The equations.
 
-    def step(self, y: Array, p: Array, t: float = 0.0) -> Array:
-        return self._change(t, p, y) if self._change else self._call(self.module.step, t, y, p)
+    def densities(self, y: Array, p: Array) -> Array:
+        """The density of each state, along the first axis. It is linear in `y` and in the conserved sums."""
+        return self.observables["densities"](0.0, y, p)
+
+    def subtracted(self, p: Array) -> Array:
+        """For each density, what it is subtracted from: 0 if it is a sum of variables, and keeps its digits."""
+        return np.abs(self.densities(np.zeros(self.size), p))
 
     def flow(self, y: Array, p: Array, t: float = 0.0) -> Array:
         """dy/dt. In discrete time it is the change in a step over its length, which has the same steady states."""
-        if self.time_step is not None:
-            return (self.step(y, p, t) - y) / self.time_step
-        return self._change(t, p, y) if self._change else self._call(self.module.rhs, t, y, p)
-
-    def scaled_flow(self, p: Array, scale: Array, origin: float) -> Callable[[float, Array], Array]:
-        """The flow of one state in units of `scale`, by the time since `origin`. Calls may share their result."""
-        if self._change:
-            return self._change.callback.bound(p, scale, origin)
-        return lambda t, z: self._call(self.module.rhs, origin + t, z * scale, p) / scale
-
-    def jacobian(self, y: Array, p: Array, t: float = 0.0) -> Matrix:
-        """The system's own Jacobian of `rhs`, dense or sparse."""
-        if y.ndim == p.ndim == 1 and self._tangent:
-            return self._tangent(t, p, y, np.eye(len(y)) if self.is_signed else np.diag(1.0 * (y >= 0)))
-        if self._needs_guard:
-            return self.module.jacobian(t, np.maximum(y, 0.0), *p) * (y >= 0)
-        return self.module.jacobian(t, y, *p)
+        found = self.rhs(t, y, p)
+        return found if self.time_step is None else (found - y) / self.time_step
 
     def flow_jacobian(self, y: Array, p: Array, chosen: Mask) -> Matrix:
         """The Jacobian of `flow` among some variables, dense or sparse."""
-        found = self.jacobian(y, p)
+        assert self.jacobian
+        found = self.jacobian(0.0, y, p)
         found = (found if isinstance(found, np.ndarray) else found.tocsr())[chosen][:, chosen]
         return found if self.time_step is None else (dense(found) - np.eye(found.shape[0])) / self.time_step
 
@@ -257,44 +243,40 @@ class ODESystem(Traits):
             return float(eigenvalue.real)
         return float(np.log(max(abs(1 + self.time_step * eigenvalue), 1e-300)) / self.time_step)
 
+    def clipped(self, y: Array) -> Array:
+        """A state without the negative probabilities that a solver's errors leave, or the edges of no nodes."""
+        y = y if self.is_signed else np.maximum(y, 0.0)
+        if self.changing_edges and not self.totals and y.ndim == 1:  # a state that draws edges can run out in time
+            for state in np.compress(self.densities(y, np.ones(len(self.parameters))) == 0, self.states).tolist():
+                y = np.where(self.holding(state), 0.0, y)
+        return y
+
+    def holding(self, state: str) -> Mask:
+        """The variables that hold a state: those that are 0 without it, and not with it."""
+        return (self.mixture(set(self.states) - {state}) == 0) & (self.mixture(self.states) != 0)
+
+    def least_scales(self, y: Array) -> Array | float:
+        """For each variable, the size below which it needs no relative accuracy, whatever the densities."""
+        return 0.0
+
     def fastest_rate(self, p: Array) -> float:
         """Roughly the fastest rate in the equations. Every choice of a time is made relative to it."""
         return float(self.fastest_rates(p))
 
     def fastest_rates(self, p: Array, t: float = 0.0, near: Array | None = None) -> Array:
         """The fastest rate of each member of a batch, near a given state or else a typical one."""
+        if near is None:
+            near = self._typical_state() if self.size > time_scale.MAX_CACHED else self._kept_typical_state
         batch = np.ones(p.shape[1:])
-        return probing.fastest_rates(
-            lambda y: self.flow(np.multiply.outer(y, batch), p, t), self._typical() if near is None else near
-        )
+        return time_scale.fastest_rates(lambda y: self.flow(np.multiply.outer(y, batch), p, t), near)
 
-    def subtracted(self, p: Array) -> Array:
-        """For each density, what it is subtracted from: 0 if it is a sum of variables, and keeps its digits."""
-        return np.abs(self.densities(np.zeros(self.size), p))
-
-    def _typical(self) -> Array:
-        """A state at which the equations are probed: all states equally often, unless a rate may jump there."""
-        return self._mixed() if self.size > probing.MAX_CACHED else self._kept_mixture
-
-    @cached_property
-    def _kept_mixture(self) -> Array:
-        return self._mixed()
-
-    def _mixed(self) -> Array:
+    def _typical_state(self) -> Array:
+        """All states equally often, unless a rate may jump there."""
         if not self.depends_on_densities:
             return self.mixture(self.states)
         shares = np.sqrt(np.arange(len(self.states), 0, -1) + 10.0)
         return self.start(dict(zip(self.states, shares / shares.sum(), strict=True)))
 
-    def _call(self, function: Callable[..., Array], t: float, y: Array, p: Array) -> Array:
-        try:
-            return np.asarray(function(t, np.maximum(y, 0.0) if self._needs_guard else y, *p), dtype=float)
-        except ArithmeticError as cause:
-            raise NumericalError(f"{self.closure}: {cause}") from None
-
-
-_of_systems: WeakKeyDictionary[SystemLike, ODESystem] = WeakKeyDictionary()
-
-
-def _unpacked(packed: PackedModule, sources: Mapping[str, str | None]) -> ODESystem:
-    return ODESystem(unpack(packed), sources.get)
+    @cached_property
+    def _kept_typical_state(self) -> Array:
+        return self._typical_state()

@@ -6,7 +6,7 @@ import numpy as np
 
 from closuregen.groundwork.errors import NumericalError, ParameterError, warn
 from closuregen.runtime.ode_system import Array, Mask, ODESystem
-from closuregen.runtime.probing import random_weights
+from closuregen.runtime.time_scale import random_weights
 
 #: How far outside [0, 1] the error of integration alone may put a probability.
 SLACK = 1e-6
@@ -34,26 +34,30 @@ class RateError(ParameterError):
         return ", ".join(filter(None, [f"{self._verdict} at t = {self.args[2]:.6g}", self.args[3], member]))
 
 
-def reported_densities(dynamics: ODESystem, y: Array, p: Array) -> Array:
-    """The densities, with those that only the error of integration puts outside [0, 1] moved to its ends."""
-    densities = dynamics.densities(y, p)
+def reported_densities(ode: ODESystem, y: Array, p: Array) -> Array:
+    """The densities at some states, as results show them."""
+    return reported(ode.densities(y, p))
+
+
+def reported(densities: Array) -> Array:
+    """Densities, with those that only the error of integration puts outside [0, 1] moved to its ends."""
     clipped = np.clip(densities, 0.0, 1.0)
     return np.where(np.abs(densities - clipped) <= SLACK, clipped, densities)
 
 
-def breach(dynamics: ODESystem, y: Array, p: Array, tolerance: float | None = None) -> tuple[int, str] | None:
+def breach(ode: ODESystem, y: Array, p: Array, tolerance: float | None = None) -> tuple[int, str] | None:
     """The first of the states `(n, batch)` that lies outside the physical region, and a sentence that says how."""
-    densities, slack = dynamics.densities(y, p), _slack(tolerance)
-    if y.size and y.min() >= -slack and np.abs(densities - 0.5).max() <= 0.5 + slack and not dynamics.has_implied:
+    densities, slack = ode.densities(y, p), _slack(tolerance)
+    if y.size and y.min() >= -slack and np.abs(densities - 0.5).max() <= 0.5 + slack and not ode.implied:
         return None
-    probabilities = {f"the density of {state}": row for state, row in zip(dynamics.states, densities, strict=True)}
-    if dynamics.has_implied:
+    probabilities = {f"the density of {state}": row for state, row in zip(ode.states, densities, strict=True)}
+    if ode.implied:
         with np.errstate(all="ignore"):
-            implied = dynamics.module.implied(y, *p)
+            implied = ode.implied(y, p)
         probabilities |= {f"the implied probability {name}": value for name, value in implied.items()}
     if y.size:  # a closure of the user's own can drive a variable below 0 and leave the densities in order
         lowest = int(np.argmin(y.min(axis=1)))
-        probabilities[f"the variable {dynamics.module.VARIABLES[lowest]}"] = np.minimum(y[lowest], 0)
+        probabilities[f"the variable {ode.variables[lowest]}"] = np.minimum(y[lowest], 0)
     found = []
     for name, value in probabilities.items():
         values = np.broadcast_to(value, y.shape[1:])
@@ -62,21 +66,19 @@ def breach(dynamics: ODESystem, y: Array, p: Array, tolerance: float | None = No
     if not found:
         return None
     index, how = min(found, key=lambda each: each[0])
-    return index, f"{dynamics.closure} leaves the physical region: {how}"
+    return index, f"{ode.closure} leaves the physical region: {how}"
 
 
-def require_densities(
-    dynamics: ODESystem, y: Array, p: Array, tolerance: float | None, place: Callable[[int], str]
-) -> None:
+def require_densities(ode: ODESystem, y: Array, p: Array, tolerance: float | None, place: Callable[[int], str]) -> None:
     """Refuse states `(n, batch)` with a density outside [0, 1]. Another impossible probability gets a warning.
 
     The long-range closures imply negative probabilities even where their densities are good.
     """
-    if found := breach(dynamics, y, p, tolerance):
-        densities = dynamics.densities(y, p).T
+    if found := breach(ode, y, p, tolerance):
+        densities = ode.densities(y, p).T
         for index, state in np.argwhere(np.abs(densities - 0.5) > 0.5 + _slack(tolerance))[:1]:
             raise NumericalError(
-                f"{dynamics.closure} leaves the physical region: the density of {dynamics.states[state]} is "
+                f"{ode.closure} leaves the physical region: the density of {ode.states[state]} is "
                 f"{densities[index, state]:.3g} {place(index)}; end the run before that, or use another closure"
             )
         warn(f"{found[1]} {place(found[0])}")
@@ -87,17 +89,17 @@ def _slack(tolerance: float | None) -> float:
 
 
 def wrong_rates(
-    dynamics: ODESystem, y: Array, p: Array, t: Array | float = 0.0, tolerance: float | None = None
+    ode: ODESystem, y: Array, p: Array, t: Array | float = 0.0, tolerance: float | None = None
 ) -> list[tuple[str, Array, Mask]]:
     """The rates that are negative or not finite at some of the states `(n, batch)`: the name, the values, and where.
 
     A rate that tends to 0 may be negative by as much as the error of integration can change it.
     """
-    if not dynamics.depends_on_densities:
+    if not (at_state := ode.varying.at_state):
         return []
 
     def rates(y: Array) -> list[tuple[str, Array]]:
-        found = dynamics.module.rates_at_state(t, y, *p)
+        found = at_state(t, y, p)
         return [(what, np.atleast_2d(rate * np.ones(y.shape[1]))) for what, rate in found]
 
     with np.errstate(all="ignore"):
@@ -114,28 +116,28 @@ def wrong_rates(
     return wrong
 
 
-def has_wrong_rate(dynamics: ODESystem, y: Array, p: Array) -> Mask:
+def has_wrong_rate(ode: ODESystem, y: Array, p: Array) -> Mask:
     """Whether a rate is negative or not finite at each of the states `(n, batch)`."""
-    return np.any([np.zeros(y.shape[1], dtype=bool), *(where for *_, where in wrong_rates(dynamics, y, p))], axis=0)
+    return np.any([np.zeros(y.shape[1], dtype=bool), *(where for *_, where in wrong_rates(ode, y, p))], axis=0)
 
 
-def wrong_rate(dynamics: ODESystem, y: Array, p: Array) -> str | None:
+def wrong_rate(ode: ODESystem, y: Array, p: Array) -> str | None:
     """A sentence on a rate that is negative or not finite at a state, or at one of several, if there is one."""
     states = y.reshape(len(y), -1)
-    for what, values, where in wrong_rates(dynamics, states, p):
+    for what, values, where in wrong_rates(ode, states, p):
         first = where.argmax()
-        return RateError(what, values[first], 0.0, _with_densities(dynamics, states[:, first], p)).timeless
+        return RateError(what, values[first], 0.0, _with_densities(ode, states[:, first], p)).timeless
     return None
 
 
-def require_rates(dynamics: ODESystem, y: Array, p: Array, t: Array, tolerance: float | None = None) -> None:
+def require_rates(ode: ODESystem, y: Array, p: Array, t: Array, tolerance: float | None = None) -> None:
     """Refuse a trajectory `(n, times)` along which a rate is negative or not finite."""
-    if y.size and (found := wrong_rates(dynamics, y, p, t, tolerance)):
+    if y.size and (found := wrong_rates(ode, y, p, t, tolerance)):
         what, values, where = min(found, key=lambda each: each[2].argmax())
         first = where.argmax()
-        raise RateError(what, values[first], t[first], _with_densities(dynamics, y[:, first], p))
+        raise RateError(what, values[first], t[first], _with_densities(ode, y[:, first], p))
 
 
-def _with_densities(dynamics: ODESystem, y: Array, p: Array) -> str:
-    densities = zip(dynamics.states, reported_densities(dynamics, y, p), strict=True)
+def _with_densities(ode: ODESystem, y: Array, p: Array) -> str:
+    densities = zip(ode.states, reported_densities(ode, y, p), strict=True)
     return "with the densities " + ", ".join(f"{state} = {value:.4g}" for state, value in densities)

@@ -95,24 +95,24 @@ class LastState:
         checksum = float(last["graph_checksum"]) if "graph_checksum" in last else None
         return cls(time, names, values, densities, totals, parameters, defaults, checksum)
 
-    def carried(self, dynamics: ODESystem, given: Iterable[str]) -> dict[str, float]:
+    def carried(self, ode: ODESystem, given: Iterable[str]) -> dict[str, float]:
         """The parameters that keep their values. One that was left at its default takes the new model's."""
         return {
             name: self.parameters[name]
-            for name in dynamics.parameters
+            for name in ode.parameters
             if name in self.parameters and name not in given
-            if name not in dynamics.defaults or self.parameters[name] != self.defaults.get(name)
+            if name not in ode.defaults or self.parameters[name] != self.defaults.get(name)
         }
 
-    def state(self, dynamics: ODESystem) -> tuple[Array, Array]:
+    def state(self, ode: ODESystem) -> tuple[Array, Array]:
         """The `y` of a system that goes on from here, and its conserved totals."""
-        wanted, y = dynamics.module.VARIABLES, None
+        wanted, y = ode.variables, None
         if len(self.values) == len(wanted) and _digest(self.names) == _digest(wanted):
             y = self.values.copy()
         elif len(self.names) == len(wanted) <= _MAX_HASHED and set(self.names) == set(wanted):
             place = {name: at for at, name in enumerate(self.names)}
             y = self.values[[place[name] for name in wanted]]
-        refusal = f"{dynamics.closure} cannot go on from that run"
+        refusal = f"{ode.closure} cannot go on from that run"
         advice = "use the same states in the same order, the same graph and closure, and reduce both systems or neither"
         if y is None:
             theirs = "" if isinstance(self.names, str) else f" ({_first(self.names)})"
@@ -120,13 +120,13 @@ class LastState:
                 f"{refusal}: its {len(wanted):,} variables ({_first(wanted)}) are not that run's "
                 f"{len(self.values):,}{theirs}; {advice}"
             )
-        if self.graph_checksum is not None and abs(self.graph_checksum - (graph_checksum(dynamics) or 0.0)) > 1e-10:
+        if self.graph_checksum is not None and abs(self.graph_checksum - (graph_checksum(ode) or 0.0)) > 1e-10:
             raise ParameterError(f"{refusal}: its variables hold the degrees of another graph; name the same one")
-        if set(self.totals) != set(dynamics.totals):
+        if set(self.totals) != set(ode.totals):
             raise ParameterError(f"{refusal}: the two conserve different sums; derive both without reducing")
-        totals = np.array([self.totals[name] for name in dynamics.totals])
-        found = dynamics.densities(y, np.concatenate([np.zeros(len(dynamics.parameters)), totals]))
-        expected = [self.densities.get(state, np.nan) for state in dynamics.states]
+        totals = np.array([self.totals[name] for name in ode.totals])
+        found = ode.densities(y, np.concatenate([np.zeros(len(ode.parameters)), totals]))
+        expected = [self.densities.get(state, np.nan) for state in ode.states]
         if not np.allclose(found, expected, rtol=0, atol=2e-6):
             raise ParameterError(f"{refusal}: the variables do not give the densities with which it ended; {advice}")
         return y, totals
@@ -141,11 +141,11 @@ class LastState:
         return np.maximum(times, self.time)
 
 
-def graph_checksum(dynamics: ODESystem) -> float | None:
+def graph_checksum(ode: ODESystem) -> float | None:
     """A number that tells graphs apart, for a system whose variables sum to the share of each degree; else None."""
-    if not hasattr(dynamics.module, "_DEGREES"):
-        return dynamics.first_edges if dynamics.changes_edges else None  # pairs are counted in that unit
-    y = dynamics.mixture(dynamics.states)[np.argsort(list(dynamics.module.VARIABLES))]
+    if not ode.holds_degrees:
+        return ode.first_edges if ode.changing_edges else None  # pairs are counted in that unit
+    y = ode.mixture(ode.states)[np.argsort(list(ode.variables))]
     return float(y @ np.sin(np.arange(1, len(y) + 1)))
 
 

@@ -1,7 +1,7 @@
 """Solving a closed system in time."""
 
 from collections.abc import Iterable
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,22 +9,23 @@ from closuregen.groundwork.errors import InputError, ParameterError
 from closuregen.groundwork.files import FilePath
 from closuregen.groundwork.inputs import NamedNumbers, Number, number, output_times
 from closuregen.runs.default_times import first_times
-from closuregen.runtime.changing_edges import edges_in_time, with_room
-from closuregen.runtime.interface import SystemLike
+from closuregen.runs.initial_condition import InitialCondition, NodeStates
+from closuregen.runtime.changing_edges import edges_in_time, with_enough_degrees
+from closuregen.runtime.loading import SystemLike, as_ode
 from closuregen.runtime.ode_system import Array, ODESystem
 from closuregen.runtime.physical import require_densities
-from closuregen.runtime.records import Variables, by_node, record, refined_record, require_room
-from closuregen.runtime.restart import announce_carried, graph_checksum
-from closuregen.runtime.sensitivities import INITIAL, Differentiator, Origin, varied_names
+from closuregen.runtime.records import LazyFluxes, Variables, by_node, record, refined_record, require_room
+from closuregen.runtime.restart import LastState, announce_carried, graph_checksum
+from closuregen.runtime.sensitivity.derivatives import INITIAL, Differentiator, varied_names
 from closuregen.runtime.solution import Solution, last_state
-from closuregen.runtime.starts import NodeStates, start_of
+from closuregen.runtime.starts import Origin, start_of
 
 
 def solve(
     system: SystemLike,
     *,
     parameters: NamedNumbers | None = None,
-    initial: NamedNumbers | Solution | None = None,
+    initial: NamedNumbers | InitialCondition | Solution | None = None,
     times: Iterable[float] | None = None,
     until: Number | None = None,
     tolerance: float | None = None,
@@ -83,85 +84,76 @@ def solve(
     if isinstance(initial, Solution):
         require_one_start(start)
         initial, start = None, initial
-    times = None if times is None else output_times(times)
-    asked = _Request(parameters, initial, times, until, tolerance, start, sensitivities, initial_nodes, cases, per_node)
-    return _solved(system, asked) if start is not None else with_room(lambda each: _solved(each, asked), system)
+    condition = InitialCondition.of(initial, initial_nodes, cases)
+    require_one_start(None if start is None or condition.is_default else condition)
+    times, tolerance = None if times is None else output_times(times), checked_tolerance(tolerance)
 
-
-class _Request(NamedTuple):
-    """The arguments of `solve`."""
-
-    parameters: NamedNumbers | None
-    initial: NamedNumbers | None
-    times: Array | None
-    until: Number | None
-    tolerance: float | None
-    start: Solution | FilePath | None
-    sensitivities: bool | str | Iterable[str]
-    initial_nodes: NodeStates | None
-    cases: NamedNumbers | None
-    per_node: bool
-
-
-def _solved(system: SystemLike, asked: _Request) -> Solution:
-    parameters, initial, times, until, tolerance, start, sensitivities, initial_nodes, cases, per_node = asked
-    dynamics = ODESystem.of(system)
-    if per_node and not hasattr(dynamics.module, "NODES"):
-        raise InputError(
-            f"{dynamics.closure} averages over the nodes; for each one's own, use node-pair or node-mean-field"
+    def solved(system: SystemLike) -> Solution:
+        ode = as_ode(system)
+        if per_node and not ode.nodes:
+            raise InputError(
+                f"{ode.closure} averages over the nodes; for each one's own, use node-pair or node-mean-field"
+            )
+        if start is None:
+            first, moments = start_of(ode, condition), first_times(times, until, ode.time_step)
+            origin = Origin(first.arguments(ode, parameters), first.densities, first.y)
+        else:
+            first, origin = None, _resumed(ode, earlier := last_state(start), parameters)
+            moments = earlier.require_before(first_times(times, until, ode.time_step, earlier.time))
+        names = varied_names(ode, ode.parameters if sensitivities is True else sensitivities or ())
+        if origin.y is not None and any(name.startswith(INITIAL) for name in names):
+            raise ParameterError(
+                "a run from named nodes or from another run has no initial densities to differentiate by"
+            )
+        require_room(ode.size * len(moments) * (1 + len(names)) * bool(names))
+        if start is None and condition.is_default:
+            ode.start_rule.announce()
+        solution = _solution(ode, origin, moments, tolerance, until is not None, per_node)
+        if not names:
+            return solution
+        _, slopes = Differentiator(ode, names, start=first).with_gradients(
+            origin, solution.times, tolerance, withholds=True
         )
-    is_independent = start is None and initial_nodes is None
-    if start is None:
-        first = start_of(system, initial, initial_nodes, cases)
-        moments = first_times(times, until, dynamics.time_step)
-        (y, p), begin, shares = first.prepared(dynamics, parameters), 0.0, first.densities
+        by_state = (dict(zip(ode.states, rows, strict=True)) for rows in slopes)
+        return replace(solution, sensitivities=dict(zip(names, by_state, strict=True)))
+
+    return with_enough_degrees(solved, system) if start is None else solved(system)
+
+
+def _resumed(ode: ODESystem, earlier: LastState, parameters: NamedNumbers | None) -> Origin:
+    """The origin of a run that goes on from another."""
+    (y, totals), carried = earlier.state(ode), earlier.carried(ode, given := ode.used(parameters))
+    p = np.concatenate([list(ode.values(carried | given).values()), totals])
+    ode.check(p)
+    announce_carried(carried)
+    return Origin(p, {state: earlier.densities[state] for state in ode.states}, y, earlier.time)
+
+
+def _solution(
+    ode: ODESystem, origin: Origin, times: Array, tolerance: float | None, refines: bool, per_node: bool
+) -> Solution:
+    """Integrate to the times, and if it `refines`, to those between them that the curves need."""
+    y, p = origin.state(ode), origin.p
+    wanted = [name for name in ode.observables if name != "nodes" or per_node]
+    if refines:
+        times, run = refined_record(ode, y, p, times, tolerance, origin.time, wanted)
     else:
-        require_one_start(initial or initial_nodes or cases)
-        earlier, given = last_state(start), dynamics.used(parameters)
-        (y, totals), carried = earlier.state(dynamics), earlier.carried(dynamics, given)
-        p = np.concatenate([list(dynamics.values({**carried, **given}).values()), totals])
-        dynamics.check(p)
-        moments, begin = (
-            earlier.require_before(first_times(times, until, dynamics.time_step, earlier.time)),
-            earlier.time,
-        )
-        shares = {state: earlier.densities[state] for state in dynamics.states}
-        announce_carried(carried)
-    accuracy = checked_tolerance(tolerance)
-    names = varied_names(dynamics, dynamics.parameters if sensitivities is True else sensitivities or ())
-    if not is_independent and any(name.startswith(INITIAL) for name in names):
-        raise ParameterError("a run from named nodes or from another run has no initial densities to differentiate by")
-    require_room(dynamics.size * len(moments) * (1 + len(names)) * bool(names))
-    if is_independent and not (initial or cases):
-        dynamics.announce_default_start()
-    if until is None:
-        run = record(dynamics, y, p, moments, accuracy, begin, per_node)
-    else:
-        moments, run = refined_record(dynamics, y, p, moments, accuracy, begin, per_node)
-    require_densities(dynamics, run.path, p, accuracy, lambda at: f"at t = {moments[at - run.path.shape[1]]:g}")
-    edges, labels = edges_in_time(dynamics, run.path, p), dynamics.module.VARIABLES
-    slopes = {}
-    if names:
-        origin = Origin(p, shares, None if is_independent else y, begin)
-        solver = Differentiator(system, names, start=first if is_independent else None)
-        gradients = solver.with_gradients(origin, moments, accuracy, withholds=True)[1]
-        slopes = {n: dict(zip(dynamics.states, rows, strict=True)) for n, rows in zip(names, gradients, strict=True)}
+        run = record(ode, y, p, times, tolerance, origin.time, wanted)
+    require_densities(ode, run.path, p, tolerance, lambda at: f"at t = {times[at - run.path.shape[1]]:g}")
+    are_many = ode.nodes or ode.is_matrix_free
     return Solution(
-        closure=dynamics.closure,
-        parameters=dict(zip(dynamics.parameters, p.tolist(), strict=False)),
-        times=moments,
-        densities=dict(zip(dynamics.states, run.densities, strict=True)),
-        variables=Variables(labels, run.path)
-        if hasattr(dynamics.module, "NODES") or dynamics.is_vast
-        else dict(zip(labels, run.path, strict=True)),
-        initial=shares,
-        fluxes=run.fluxes,
-        per_node={} if run.nodes is None else by_node(dynamics, run.nodes),
-        edges=edges,
-        sensitivities=slopes,
-        totals=dict(zip(dynamics.totals, p[len(dynamics.parameters) :].tolist(), strict=True)),
-        defaults=dict(dynamics.defaults),
-        _graph_checksum=graph_checksum(dynamics),
+        closure=ode.closure,
+        parameters=dict(zip(ode.parameters, p.tolist(), strict=False)),
+        times=times,
+        densities=dict(zip(ode.states, run.densities, strict=True)),
+        variables=Variables(ode.variables, run.path) if are_many else dict(zip(ode.variables, run.path, strict=True)),
+        initial=origin.densities,
+        fluxes=LazyFluxes(ode, run.observable),
+        per_node=by_node(ode, run.observable("nodes")) if per_node else {},
+        edges=edges_in_time(ode, run.path, p),
+        totals=dict(zip(ode.totals, p[len(ode.parameters) :].tolist(), strict=True)),
+        defaults=dict(ode.defaults),
+        _graph_checksum=graph_checksum(ode),
     )
 
 

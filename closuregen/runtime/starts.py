@@ -1,18 +1,15 @@
 """Where a run starts: from densities, from a number of cases, or from the state of each node."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from closuregen.groundwork.errors import InputError, ParameterError, quote, suggest
-from closuregen.groundwork.files import FilePath
 from closuregen.groundwork.inputs import NamedNumbers, known_name
-from closuregen.runtime.interface import SystemLike
+from closuregen.runs.initial_condition import InitialCondition, NodeStates
 from closuregen.runtime.ode_system import Array, ODESystem
-
-#: A table of `node,state`, or the same as a dict.
-NodeStates = FilePath | Mapping[object, str]
 
 
 class Start(NamedTuple):
@@ -26,45 +23,53 @@ class Start(NamedTuple):
     totals: Array | None = None
     given: tuple[str, ...] = ()
 
-    def prepared(self, dynamics: ODESystem, parameters: NamedNumbers | None) -> tuple[Array, Array]:
-        """The checked `y` and `p`."""
-        p = dynamics.arguments(dynamics.values(parameters), self.densities)
+    def arguments(self, ode: ODESystem, parameters: NamedNumbers | None) -> Array:
+        """The checked `p`."""
+        p = ode.arguments(ode.values(parameters), self.densities)
         if self.totals is not None:
-            p[len(dynamics.parameters) :] = self.totals
-        dynamics.check(p)
-        return dynamics.start(self.densities) if self.y is None else self.y, p
+            p[len(ode.parameters) :] = self.totals
+        ode.check(p)
+        return p
 
 
-def start_of(
-    system: SystemLike, initial: NamedNumbers | None, initial_nodes: NodeStates | None, cases: NamedNumbers | None
-) -> Start:
-    """The start that a user gave in one of three ways, or the default."""
-    dynamics = ODESystem.of(system)
-    if bool(initial) + (initial_nodes is not None) + bool(cases) > 1:
-        raise ParameterError("give only one of --initial, --initial-nodes and --cases")
-    if initial_nodes is None:
-        densities = dynamics.start_rule.densities(_shares(system, dynamics, cases) if cases else initial)
-        given = tuple(known_name(name, dynamics.states, "state") for name in cases or initial or ())
-        return Start(densities, given=given)
-    if measure := getattr(system, "_measured_start", None):
-        return Start(*measure(initial_nodes))
-    if not (hasattr(dynamics.module, "NODES") and isinstance(initial_nodes, Mapping)):
+@dataclass(frozen=True)
+class Origin:
+    """What fixes a trajectory: the parameters `p`, and the initial densities or else the state `y`."""
+
+    p: Array
+    densities: Mapping[str, float]
+    y: Array | None = None
+    time: float = 0.0
+
+    def state(self, ode: ODESystem) -> Array:
+        return ode.start(self.densities) if self.y is None else self.y
+
+
+def start_of(ode: ODESystem, initial: InitialCondition) -> Start:
+    """What an initial condition is to a system."""
+    if initial.nodes is not None:
+        return Start(*ode.derivation.measured_start(initial.nodes)) if ode.derivation else _at_nodes(ode, initial.nodes)
+    densities = ode.start_rule.densities(_shares(ode, initial.cases) if initial.cases else initial.densities)
+    named = initial.cases or initial.densities or ()
+    return Start(densities, given=tuple(known_name(name, ode.states, "state") for name in named))
+
+
+def _at_nodes(ode: ODESystem, states: NodeStates) -> Start:
+    """A module has no graph on which to count patterns, and none of our readers."""
+    if not (ode.nodes and isinstance(states, Mapping)):
         raise InputError("a module starts from its nodes' states only if it has NODES, and they are in a dict")
-    places = {label: at for at, label in enumerate(dynamics.module.NODES)}
+    places = {label: at for at, label in enumerate(ode.nodes.labels)}
     assigned = {}
-    for label, state in initial_nodes.items():
+    for label, state in states.items():
         if str(label) not in places:
             raise ParameterError(f"unknown node {quote(label)}{suggest(str(label), list(places)[:5000])}")
-        assigned[places[str(label)]] = dynamics.states.index(known_name(state, dynamics.states, "state"))
-    shares = np.eye(len(dynamics.states))[:, dynamics.start_rule.at_nodes(assigned, len(places))]
-    densities = dict(zip(dynamics.states, shares.mean(axis=1).tolist(), strict=True))
-    return Start(densities, dynamics.module.initial_state_at_nodes(shares))
+        assigned[places[str(label)]] = ode.states.index(known_name(state, ode.states, "state"))
+    shares = np.eye(len(ode.states))[:, ode.start_rule.at_nodes(assigned, len(places))]
+    return Start(dict(zip(ode.states, shares.mean(axis=1).tolist(), strict=True)), ode.nodes.initial_state(shares))
 
 
-def _shares(system: SystemLike, dynamics: ODESystem, cases: NamedNumbers) -> dict[str, float]:
+def _shares(ode: ODESystem, cases: NamedNumbers) -> dict[str, float]:
     """Cases at random are, to a closure, their share of the nodes."""
-    problem = getattr(system, "problem", None)
-    nodes = (problem.graph.nodes or problem.size) if problem else len(getattr(dynamics.module, "NODES", ()))
-    if not nodes:
+    if not (nodes := len(ode.nodes.labels) if ode.nodes else ode.derivation and ode.derivation.node_count):
         raise ParameterError("a number of cases needs the number of nodes; give --size, or densities with --initial")
-    return {state: count / nodes for state, count in dynamics.start_rule.counts(cases, nodes).items()}
+    return {state: count / nodes for state, count in ode.start_rule.counts(cases, nodes).items()}

@@ -11,6 +11,7 @@ from closuregen.analysis.bifurcations.thresholds import first_threshold, summary
 from closuregen.analysis.sweeps import sweep_grid
 from closuregen.codegen.program import clusters
 from closuregen.groundwork.loading import load_source
+from closuregen.runtime.loading import as_ode
 from closuregen.runtime.ode_system import ODESystem
 
 SIS = "S + I -> I + I : beta\nI -> S : 1"
@@ -38,7 +39,7 @@ def modules(model, graph="chain", shape="7"):
 @pytest.fixture
 def vast(monkeypatch):
     """The general solvers are out of reach, so a result can only come from the iteration."""
-    monkeypatch.setattr(ODESystem, "is_vast", property(lambda dynamics: dynamics.is_large_cluster))
+    monkeypatch.setattr(ODESystem, "is_matrix_free", property(lambda ode: ode.classes))
     monkeypatch.setattr(sweep_grid, "_TASK_VARIABLES", 1)
     monkeypatch.setattr("closuregen.groundwork.parallel.HEAD_START", 1e3)  # other processes would not know of this
 
@@ -194,7 +195,7 @@ def test_a_vast_cluster_keeps_its_variables_at_the_last_time_alone(vast, monkeyp
 
 @pytest.mark.parametrize("density", [1e-4, 0.2])
 def test_a_branch_point_is_a_steady_state_with_its_density(density):
-    ours, theirs = (branch_point(ODESystem.of(each), np.array([1.45]), 0, "I", density) for each in modules(SIS))
+    ours, theirs = (branch_point(as_ode(each), np.array([1.45]), 0, "I", density) for each in modules(SIS))
     module, (value, y) = modules(SIS)[0], ours
     assert value == pytest.approx(theirs[0], rel=1e-8)
     assert module.densities(y)["I"] == pytest.approx(density)

@@ -214,7 +214,7 @@ def test_threads_solve_side_by_side():
 )
 def test_a_slow_drift_beside_fast_rates_takes_few_steps(closure, sigma, until, tolerance, monkeypatch):
     """So long a latent period separates the generations, and the course depends on sigma * t alone."""
-    monkeypatch.setattr("closuregen.runtime.course.MAX_STEPS", 50_000)
+    monkeypatch.setattr("closuregen.runtime.integration.trajectory.MAX_STEPS", 50_000)
     system, options = cg.derive("seir", "square", closure), {"initial": {"I": 1e-6}, "tolerance": tolerance}
     slow, faster = (
         cg.solve(system, parameters={"beta": 1, "sigma": sigma * factor}, times=[until / factor], **options)
@@ -224,7 +224,7 @@ def test_a_slow_drift_beside_fast_rates_takes_few_steps(closure, sigma, until, t
 
 
 def test_rounding_errors_are_not_followed_long_after_a_state_of_rest(monkeypatch):
-    monkeypatch.setattr("closuregen.runtime.course.MAX_STEPS", 10_000)
+    monkeypatch.setattr("closuregen.runtime.integration.trajectory.MAX_STEPS", 10_000)
     system = cg.derive("sirs", "degrees:2=0.5,4=0.5", "effective-degree")
     parameters, initial = {"beta": 1.3, "gamma": 6.7e-5, "alpha": 0.91}, {"I": 1e-11, "R": 1e-11}
     run = cg.solve(system, parameters=parameters, initial=initial, times=[1e13], tolerance=1e-6)

@@ -8,7 +8,7 @@ from long_run_models import HOSTS, IN_A_FIELD, OPINIONS, REINFECTION, STRAINS, s
 from threadpoolctl import threadpool_info
 
 import closuregen as cg
-from closuregen.runtime.threads import one_thread
+from closuregen.groundwork.threads import one_thread
 from closuregen_generated import dimer_pair, ising_square_pair, sir_pair, sirs_pair, sis_pair, sis_square_2x2
 
 

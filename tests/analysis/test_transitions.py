@@ -17,7 +17,6 @@ from long_run_models import (
     STRAINS,
     VACCINATION,
     VECTORS,
-    as_first_release,
     system,
 )
 from scipy.integrate import solve_ivp
@@ -180,25 +179,6 @@ def test_a_process_that_jams_persists_up_to_where_its_activity_ends():
     assert cg.sweep(pairs, rates, initial={"A": 1}).densities["A"] == pytest.approx(runs["A"][:, 0], abs=1e-5)
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    ("model", "vary", "setting"),
-    [
-        (STRAINS, "b", {"a": 0.8}),
-        (REINFECTION, "beta", {"s": 3}),
-        (VACCINATION, "beta", {}),
-        ("seir", "beta", {"sigma": 1}),
-    ],
-)
-def test_a_module_that_states_no_reactions_has_the_same_thresholds(model, vary, setting):
-    new, old = (
-        cg.threshold(s, vary, parameters=setting)
-        for s in (system(model, "pair"), as_first_release(system(model, "pair")))
-    )
-    assert listed(old) == [(each.kind, each.value, each.invaders, each.stable) for each in new.transitions]
-    assert (old.invasion, old.persistence or 0) == pytest.approx((new.invasion, new.persistence or 0), rel=1e-6)
-
-
 def test_a_growth_rate_that_is_not_found_is_reported(monkeypatch):
     growth = Invasion.growth
 
@@ -242,7 +222,7 @@ def test_infected_hosts_in_the_start_count_towards_the_share_of_their_kind(infec
 @pytest.mark.parametrize("states", ["A, B", "B, A"])
 def test_the_invader_is_the_one_whose_rate_is_varied_in_any_order_and_form(states):
     reduced = cg.derive(f"states: {states}\nA + B -> A + A : r\nA + B -> B + B : 1", "square", "pair", reduced=True)
-    for each in (reduced, as_first_release(reduced)):
+    for each in (reduced, reduced.module()):
         found = cg.threshold(each, "r")
         assert listed(found) == [("invasion", 1, ("B",), "above"), ("invasion", 1, ("A",), "below")]
         assert (found.invaders, found.spreads) == (("A",), "above")

@@ -13,10 +13,15 @@ from oracles import models, shapes, some_state, values_for
 
 import closuregen as cg
 from closuregen.codegen.program import clusters
-from closuregen.runtime.ode_system import ODESystem
 
 LATTICES = [cg.as_graph(name) for name in ("chain", "square", "triangular", "honeycomb", "kagome")]
 FORCED = "time: t\nS -> I : b * (1 + sin(t)) * (n(I) + density(I)^2)\nI -> S : g\nI + S -> S + I along 1,0 : h"
+
+
+def with_cached_loops(system):
+    """The module, once the runtime has lent it the machine code that is on disk."""
+    assert system.ode.classes
+    return system.module()
 
 
 def derived(model, graph, shape, **limits):
@@ -32,7 +37,7 @@ def assert_loops_match_tables(model, graph, shape):
     tables, loops = derived(model, graph, shape), derived(model, graph, shape, MAX_TABLED_TERMS=-1)
     assert not loops.form.has_tables
     p = np.outer([0.3 * value for value in values_for(tables.model).values()], [1, 0.5])
-    tables, loops = tables.module(), ODESystem.of(loops).module
+    tables, loops = tables.module(), with_cached_loops(loops)
     y = np.column_stack([some_state(tables, p[:, 0]), tables.initial_state({})])
     y[:, 0] *= np.random.default_rng(0).uniform(0.5, 1.5, len(y))  # so that no two marginals agree
     assert loops.VARIABLES == tables.VARIABLES
@@ -70,7 +75,7 @@ def test_loops_match_tables_in_larger_clusters(model, shape):
 
 
 def test_threads_share_the_work_without_changing_it():
-    module = ODESystem.of(derived(cg.Model.builtin("sir"), "square", "2x3", MAX_TABLED_TERMS=-1)).module
+    module = with_cached_loops(derived(cg.Model.builtin("sir"), "square", "2x3", MAX_TABLED_TERMS=-1))
     y = some_state(module, [0.6, 1.0])
     alone, module._CLUSTER.threads = module.rhs(0, y, 0.6, 1.0), 3
     np.testing.assert_allclose(module.rhs(0, y, 0.6, 1.0), alone, atol=1e-15)

@@ -16,7 +16,7 @@ from closuregen.closures.clusters import closed_cluster
 from closuregen.equations.lines import Lines
 from closuregen.equations.tables import Tables
 from closuregen.hierarchies.symbolic.quantities import Quantity
-from closuregen.runtime.interface import dense
+from closuregen.runtime.arrays import dense
 
 quietly = pytest.mark.filterwarnings("ignore::closuregen.ClosuregenWarning")
 

@@ -14,7 +14,7 @@ from oracles import models, needs_latex, shapes, some_state, typeset, values_for
 
 import closuregen as cg
 from closuregen.closures.clusters import closed_cluster
-from closuregen.runtime.interface import dense
+from closuregen.runtime.arrays import dense
 
 SWAP = "states: E, A\nA + E -> E + A : 1 / (1 + exp(4 * K * (n(A, 1) - n(A, 2) + 1)))"  # Kawasaki's dynamics
 COPY = "A + B -> B + B : a\nB + A -> A + A : b"

@@ -7,8 +7,8 @@ from scipy.linalg import expm
 
 import closuregen as cg
 from closuregen.equations.closed import TIME
-from closuregen.runtime.interface import dense
-from closuregen.runtime.ode_system import ODESystem
+from closuregen.runtime.arrays import dense
+from closuregen.runtime.loading import as_ode
 
 DEGREES = "degrees:2=0.5,3=0.5"
 CLOSURES = [
@@ -53,7 +53,7 @@ def test_the_flow_and_its_jacobian(graph, closure):
     first, second = (each.format(x=f"density({s})") for each, s in zip(rng.choice(FORMULAS, 2), "IS", strict=True))
     rates = f"a * (1 + (t > 1)) * {first}", f"(2 + cos(t)) * {second}"
     system, t, p = cg.derive(sis(*rates), graph, closure), 1.3, np.array([0.7])
-    module, compiled = system.module(), ODESystem.of(system)
+    module, compiled = system.module(), as_ode(system)
     y = np.mean([module.initial_state({"I": share}) for share in (0.2, 0.3, 0.35)], axis=0)
     flow = module.rhs(t, y, *p)
     assert compiled.flow(y, p, t) == pytest.approx(flow, rel=1e-9, abs=1e-13)
@@ -68,10 +68,10 @@ def test_the_flow_and_its_jacobian(graph, closure):
         values = {"a": 0.7, "t": t} | {f"rho_{name[-2]}": float(value) for name, value in present.items()}
         assert fixed.rhs(0, y, *map(values.get, fixed.PARAMETERS)) == pytest.approx(flow, rel=1e-6, abs=1e-12)
 
-    if compiled.has_jacobian:
+    if compiled.jacobian:
         direction = y * rng.normal(size=len(y))
         slope = (module.rhs(t, y + 1e-6 * direction, *p) - module.rhs(t, y - 1e-6 * direction, *p)) / 2e-6
-        for jacobian in (module.jacobian(t, y, *p), compiled.jacobian(y, p, t)):
+        for jacobian in (module.jacobian(t, y, *p), compiled.jacobian(t, y, p)):
             assert dense(jacobian) @ direction == pytest.approx(slope, rel=1e-5, abs=1e-7)
     assert np.isfinite(cg.solve(system, parameters={"a": 0.1}, initial={"I": 0.3}, times=[1e-2]).densities["I"]).all()
 

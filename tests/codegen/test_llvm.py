@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 import closuregen as cg
 from closuregen.model.rates import FUNCTIONS
 from closuregen.runtime import compiled
-from closuregen.runtime.ode_system import ODESystem
+from closuregen.runtime.integration.dormand_prince import compiled_loop
+from closuregen.runtime.loading import as_ode
 
 GAPS = "degrees:0=0.1,1=0.2,3=0.7"
 MIXED = "S + I -> I + I : beta\nI -> R : gamma * (1 + degree)\nR + S -> S + R : swap"
@@ -43,9 +44,9 @@ SYSTEMS = [
 
 
 def both(system):
-    kernel, module = ODESystem.of(system), ODESystem.of(system.module())
-    assert kernel.is_compiled
-    assert not module.is_compiled
+    kernel, module = as_ode(system), as_ode(system.module())
+    assert kernel.kernel
+    assert not module.kernel
     return kernel, module
 
 
@@ -65,11 +66,8 @@ def test_the_kernel_is_the_module_for_every_family_of_closure(model, graph, clos
         assert_same(kernel.flow(states, parameters), module.flow(states, parameters))
         assert_same(kernel.densities(states, parameters), module.densities(states, parameters))
     for state, parameters in zip(y.T, p.T, strict=True):
-        assert_same(kernel.jacobian(state, parameters), module.jacobian(state, parameters))
-    if system.time_step is None:
-        scale = 2.0 ** rng.integers(-9, 9, module.size)
-        ours, theirs = (each.scaled_flow(p[:, 0], scale, 1.0)(2.0, y[:, 0] / scale) for each in (kernel, module))
-        assert_same(ours * scale, theirs * scale)
+        assert_same(kernel.jacobian(0.0, state, parameters), module.jacobian(0.0, state, parameters))
+    assert_same(kernel.kernel.bound(p[:, 0])(0.0, y[:, 0]), module.rhs(0.0, y[:, 0], p[:, 0]))
 
 
 @pytest.mark.parametrize(
@@ -101,7 +99,7 @@ LONG_RANGE = cg.derive("sis", "square", "normalized-bethe:3")
 def test_a_kernel_goes_to_another_process_with_its_module():
     kernel, _ = both(LONG_RANGE)
     copy, y, p = pickle.loads(pickle.dumps(kernel)), kernel.mixture("SI"), np.array([0.7, 1.0])
-    assert copy.is_compiled
+    assert copy.kernel
     assert np.array_equal(copy.flow(y, p), kernel.flow(y, p))
 
 
@@ -121,9 +119,6 @@ def test_a_state_of_the_wrong_size_is_refused_and_never_read():
     p = np.array([0.7, 1.0])
     with pytest.raises(ValueError, match="takes 7 numbers"):
         kernel.flow(np.ones(3), p)
-    for state in (np.ones(3), np.ones(8)[::2], None):
-        with pytest.raises((TypeError, ValueError)):
-            kernel.scaled_flow(p, np.ones(4), 0.0)(0.0, state)
 
 
 def test_where_no_code_may_be_compiled_the_module_runs(monkeypatch):
@@ -131,7 +126,11 @@ def test_where_no_code_may_be_compiled_the_module_runs(monkeypatch):
         raise PermissionError
 
     monkeypatch.setattr("llvmlite.binding.check_jit_execution", forbid)
-    monkeypatch.setattr("closuregen.runtime.ode_system.compile_kernel", compiled.compile_kernel.__wrapped__)
+    monkeypatch.setattr("closuregen.runtime.loading.compile_kernel", compiled.compile_kernel.__wrapped__)
+    monkeypatch.setattr("closuregen.runtime.integration.explicit.compiled_loop", compiled_loop.__wrapped__)
     system = cg.derive("sis", "square", "mean-field")
-    assert not ODESystem.of(system).is_compiled
+    assert not as_ode(system).kernel
     assert cg.solve(system, parameters={"beta": 0.5}, times=[100]).densities["I"] == pytest.approx([0.5])
+    assert cg.solve_batch(system, parameters={"beta": [0.5, 1, 2.5]}, times=[100]).densities["I"][
+        :, 0
+    ] == pytest.approx([0.5, 0.75, 0.9])

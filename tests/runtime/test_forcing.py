@@ -5,8 +5,8 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import closuregen as cg
-from closuregen.runtime.ode_system import ODESystem
-from closuregen.runtime.phases import phases_of
+from closuregen.runtime.integration.smooth_intervals import smooth_intervals
+from closuregen.runtime.loading import as_ode
 
 
 def decay(rate, closure="mean-field"):
@@ -74,8 +74,8 @@ def test_each_degree_may_have_its_own_switch():
 
 
 def test_a_run_is_autonomous_after_its_last_switch():
-    phases = phases_of(ODESystem.of(decay("1 + (t < 10) * sin(t)")), np.empty(0), 0.0, 1e6)
-    assert [phase.is_constant for phase in phases] == [False, True]
+    intervals = smooth_intervals(as_ode(decay("1 + (t < 10) * sin(t)")), np.empty(0), 0.0, 1e6)
+    assert [interval.is_constant for interval in intervals] == [False, True]
 
 
 @pytest.mark.parametrize("closure", ["mean-field", "pair", "cluster:3x4"])

@@ -8,15 +8,13 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import sparse
-from scipy.integrate import RK45, solve_ivp
+from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 
 import closuregen as cg
 from closuregen.analysis.faces.newton import krylov_solve
-from closuregen.runtime.ode_system import ODESystem
-from closuregen.runtime.stiff import KrylovBDF, RestingBDF
-from closuregen.runtime.trajectory import integrate
+from closuregen.runtime.integration.integrator import integrate
+from closuregen.runtime.loading import as_ode
 from closuregen_generated import sir_pair, sis_bethe_2, sis_mean_field, sis_pair, sis_pair_discrete, sis_square_2x2
 
 
@@ -149,41 +147,11 @@ assert not {"sympy", "numba", "matplotlib"} & set(sys.modules)
     subprocess.run([sys.executable, "-c", script], check=True, timeout=120)
 
 
-def test_scipy_keeps_the_tableau_that_batches_borrow():
-    assert (RK45.A.shape, RK45.E.shape, RK45.P.shape) == ((6, 5), (7,), (7, 4))
-    assert [RK45.B @ RK45.C**power for power in range(5)] == pytest.approx(1 / np.arange(1, 6))
-    assert RK45.P.sum(axis=1) == pytest.approx([*RK45.B, 0])
-
-
-@pytest.mark.parametrize(("method", "has_jacobian"), [(RestingBDF, True), (KrylovBDF, True), (KrylovBDF, False)])
-def test_scipy_still_solves_through_the_hooks_of_its_bdf(method, has_jacobian):
-    matrix, calls = sparse.csc_matrix([[-1e4, 1.0], [1e4, -2.0]]), []
-    jac = (lambda t, y: matrix) if has_jacobian else None
-    solver = method(lambda t, y: matrix @ y, 0.0, np.ones(2), 1.0, jac=jac, rtol=1e-7, atol=1e-12)
-    inner = solver._solve_linear
-    solver._solve_linear = lambda *system: calls.append(1) or inner(*system)
-    while solver.status == "running":
-        solver.step()
-    assert calls
-    assert solver.y == pytest.approx(expm(matrix.toarray()) @ np.ones(2), rel=1e-4)
-
-
 @pytest.mark.thorough
 def test_a_stiff_cluster_takes_long_steps_although_most_configurations_are_far_below_the_tolerance():
-    dynamics, p = ODESystem.of(cg.derive("sis", graph="square", closure="cluster:4x4")), np.array([1000.0, 1.0])
-    end = integrate(dynamics, dynamics.start({"S": 0.999, "I": 0.001}), p, np.array([100.0]), max_steps=600)
-    assert dynamics.densities(end[:, 0], p)[0] == pytest.approx(3 / (12 * 1000 - 1), rel=1e-6)  # as for pairs
-
-
-@pytest.mark.thorough
-def test_explicit_steps_take_over_where_implicit_ones_cost_more(monkeypatch):
-    def only_short_steps(self, c, b, solve=KrylovBDF._solve):
-        return solve(self, c, b) if c < 1e-3 else np.full(len(b), np.nan)
-
-    monkeypatch.setattr(KrylovBDF, "_solve", only_short_steps)
-    dynamics, p = ODESystem.of(cg.derive("sis", graph="chain", closure="cluster:13")), np.array([8.0, 1.0])
-    end = integrate(dynamics, dynamics.start({"S": 0.5, "I": 0.5}), p, np.array([20.0]), max_steps=2000)
-    assert dynamics.densities(end[:, 0], p)[0] == pytest.approx(1 / 15, rel=0.02)  # as for pairs
+    ode, p = as_ode(cg.derive("sis", graph="square", closure="cluster:4x4")), np.array([1000.0, 1.0])
+    end = integrate(ode, ode.start({"S": 0.999, "I": 0.001}), p, np.array([100.0]), max_steps=600)
+    assert ode.densities(end[:, 0], p)[0] == pytest.approx(3 / (12 * 1000 - 1), rel=1e-6)  # as for pairs
 
 
 def test_gmres_reports_its_relative_residual():

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import closuregen as cg
-from closuregen.runtime.ode_system import ODESystem
+from closuregen.runtime.loading import as_ode
 
 DECAY = "states: S, I\nI -> S : gamma"
 
@@ -19,8 +19,8 @@ def forced(factor, graph="square", closure="mean-field", **options):
     return SimpleNamespace(**vars(module) | edited)
 
 
-@pytest.mark.parametrize("closure", ["pair", "cluster:3x4"])  # by LSODA, and by RK45
-def test_the_time_goes_on_across_legs(closure):
+@pytest.mark.parametrize("closure", ["pair", "cluster:3x4"])
+def test_the_time_goes_on_across_segments(closure):
     times = np.linspace(0, 7, 8)
     run = cg.solve(forced(lambda t: t, closure=closure), parameters={"gamma": 1}, initial={"I": 0.5}, times=times)
     assert run.densities["I"] == pytest.approx(0.5 * np.exp(-(times**2) / 2), rel=1e-4)
@@ -41,4 +41,4 @@ def test_a_step_gets_the_time_at_which_it_begins():
 def test_steady_states_are_refused():
     with pytest.raises(cg.InputError, match="depend on the time"):
         cg.steady_states(forced(np.cos), parameters={"gamma": 1})
-    assert not ODESystem.of(forced(lambda t: 1)).depends_on_time
+    assert not as_ode(forced(lambda t: 1)).depends_on_time

@@ -113,3 +113,16 @@ def test_a_run_whose_last_state_is_packed_goes_on():
     run = cg.solve(system, start=FILES / "run_packed.json", times=[1, 1.5])
     unbroken = cg.solve(system, parameters={"beta": 2}, initial={"I": 0.2}, times=[0, 1, 1.5])
     np.testing.assert_allclose(run.densities["I"], unbroken.densities["I"][1:], rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "analyse",
+    [
+        lambda module: cg.threshold(module, "beta", parameters={"k": 4}),
+        lambda module: cg.steady_states(module, parameters={"k": 4, "beta": 1}),
+        lambda module: cg.sweep(module, {"beta": [1]}, parameters={"k": 4}),
+    ],
+)
+def test_for_its_long_run_a_module_of_format_1_gives_the_command_that_makes_it_anew(analyse):
+    with pytest.raises(cg.InputError, match="anew with: closuregen derive sis --graph generic --closure pair -o "):
+        analyse(imported("module_format_1.py"))

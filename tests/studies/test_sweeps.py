@@ -136,6 +136,7 @@ def test_a_diverging_point_is_marked_and_the_others_stand():
     module = load_source(
         "import numpy as np\nSTATES, VARIABLES, PARAMETERS = ('A', 'B'), ('b',), ('r',)\n"
         "rhs = lambda t, y, r: r - y + y**2\ninitial_state = lambda d: np.array([d['B']])\n"
+        "REACTIONS, CONSERVED = [(('A',), ('B',), (), ('r',)), (('B',), ('A',), (), ())], [{'A': 1, 'B': 1}]\n"
         "densities = lambda y: {'A': 1 - y[0], 'B': y[0]}"
     )
     with pytest.warns(cg.ClosuregenWarning, match="fails at 1 of 2 points, first at r = 1"):

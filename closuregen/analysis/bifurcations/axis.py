@@ -35,22 +35,22 @@ class Axis:
     @classmethod
     def through(cls, spaces: PhaseSpaces, p: Array, index: int, hint: float | None) -> "Axis":
         """All admissible positive values within reach. The typical one is the hint, or else near the other rates."""
-        dynamics = spaces.dynamics
-        others = np.abs(np.delete(p[: len(dynamics.parameters)], index))
+        ode = spaces.ode
+        others = np.abs(np.delete(p[: len(ode.parameters)], index))
         others = others[others > 0] if others.any() else np.ones(1)
         typical = 0.45 * float(np.sort(others)[(len(others) - 1) // 2])
         hints = [hint] if hint and hint > 0 else []
         scales = [*others, *hints, 1.0]
         axis = cls(spaces, p, index, min(scales) / SEARCH_FACTOR, max(scales) * SEARCH_FACTOR)
         candidates = [*hints, *(typical * 2.0 ** (sign * power) for power in range(80) for sign in (-1, 1))]
-        start = next((value for value in candidates if dynamics.admits(axis.at(value))), typical)
-        dynamics.check(axis.at(start))
+        start = next((value for value in candidates if ode.admits(axis.at(value))), typical)
+        ode.check(axis.at(start))
         axis = replace(axis, p=axis.at(start))
         return replace(axis, low=axis._edge(min(axis.low, start)), high=axis._edge(max(axis.high, start)))
 
     @property
     def name(self) -> str:
-        return self.spaces.dynamics.parameters[self.index]
+        return self.spaces.ode.parameters[self.index]
 
     @property
     def typical(self) -> float:
@@ -89,7 +89,7 @@ class Axis:
 
     def shortened(self, factor: float) -> "Axis":
         """The part of an axis from `through` that reaches only this factor beyond the other parameters."""
-        own = np.abs(self.p[: len(self.spaces.dynamics.parameters)])
+        own = np.abs(self.p[: len(self.spaces.ode.parameters)])
         low, high = own[own > 0].min(initial=1.0) / factor, own.max(initial=1.0) * factor
         return replace(self, low=max(self.low, low), high=min(self.high, high))
 
@@ -103,12 +103,12 @@ class Axis:
 
     def landmarks(self) -> list[float]:
         """Values that geometric steps could miss: where a drift is extreme, and even ones in a bounded range."""
-        near, dynamics = self.shortened(1e4), self.spaces.dynamics
+        near, ode = self.shortened(1e4), self.spaces.ode
         values = np.geomspace(near.low, near.high, _FINE_GRID)
         p = np.repeat(self.p[:, None], len(values), axis=1)
         p[self.index] = values
         probe = self.structure.face(self.structure.states).probe
-        drifts = drift(dynamics, np.repeat(probe[:, None], len(values), axis=1), p)
+        drifts = drift(ode, np.repeat(probe[:, None], len(values), axis=1), p)
         slopes = np.diff(drifts, axis=1)
         slopes[np.abs(slopes) < 1e-9 * np.abs(drifts).max(axis=0)[1:]] = 0.0
         extreme = values[1:-1][(slopes[:, :-1] * slopes[:, 1:] < 0).any(axis=0)][:_MOST_EXTREMES]
@@ -117,7 +117,7 @@ class Axis:
 
     def _edge(self, outside: float) -> float:
         """The last admissible value on the way from the typical one to this."""
-        admits, inside = self.spaces.dynamics.admits, self.typical
+        admits, inside = self.spaces.ode.admits, self.typical
         for value in np.geomspace(inside, outside, 30).tolist():
             if not admits(self.at(value)):
                 for _ in range(45):

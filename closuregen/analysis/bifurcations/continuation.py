@@ -13,7 +13,7 @@ from closuregen.analysis.faces.face import Face
 from closuregen.analysis.faces.laws import Laws
 from closuregen.analysis.faces.newton import DENSE_SIZE, RootProblem
 from closuregen.groundwork.errors import NumericalError
-from closuregen.runtime.interface import Matrix, dense
+from closuregen.runtime.arrays import Matrix, dense
 from closuregen.runtime.ode_system import Array
 
 _MOST_POINTS = 2_000
@@ -44,20 +44,20 @@ class Continuation:
 
     def coordinates(self, point: Array) -> Array:
         """The densities; on a changing network, the edges of each kind over all that the anchor has; the position."""
-        edges = [self._edges(point) / self._all_edges] if self.face.dynamics.changes_edges else []
+        edges = [self._edges(point) / self._all_edges] if self.face.ode.changing_edges else []
         return np.concatenate([self.densities(point), *edges, point[-1:]])
 
     def densities(self, point: Array) -> Array:
-        return self.face.dynamics.densities(self.face.embed(point[:-1]), self.axis.p)
+        return self.face.ode.densities(self.face.embed(point[:-1]), self.axis.p)
 
     @cached_property
     def _all_edges(self) -> float:
-        return max(float(self._edges(self.anchor).sum()), self.face.dynamics.first_edges)
+        return max(float(self._edges(self.anchor).sum()), self.face.ode.first_edges)
 
     def _edges(self, point: Array) -> Array:
-        dynamics = self.face.dynamics
-        ones = np.ones(len(dynamics.module.PARAMETERS))  # only the ratios matter
-        return np.array(list(dynamics.module.edges(self.face.embed(point[:-1]), *ones).values()))
+        ode = self.face.ode
+        ones = np.ones(len(ode.parameters + ode.totals))  # only the ratios matter
+        return ode.observables["edges"](0.0, self.face.embed(point[:-1]), ones)
 
     def follow(self, point: Array, chord: Array, longest: float) -> Iterator[Array]:
         """The points after `point`, first along `chord`, up to an end of the axis or as far as the branch is found."""
@@ -65,7 +65,7 @@ class Continuation:
         for _ in range(_MOST_POINTS):
             here = self.coordinates(point)
             slope = (self.coordinates(point + 1e-3 * chord) - here) / 1e-3
-            kinds = range(len(self.face.dynamics.states), len(here) - 1)
+            kinds = range(len(self.face.ode.states), len(here) - 1)
             rows = [row for row in (*self.face.rows, *kinds) if slope[row] < 0 < here[row]]
             # A density may fall by 90% in a step, so that a branch closes in on the face where it ends.
             share = min(step / np.linalg.norm(slope), np.min(0.9 * here[rows] / -slope[rows], initial=np.inf))
@@ -93,7 +93,7 @@ class Continuation:
             yield found
             if is_last:
                 return
-            growth = max(1.0, here[len(self.face.dynamics.states) : -1].sum())  # of the number of edges
+            growth = max(1.0, here[len(self.face.ode.states) : -1].sum())  # of the number of edges
             point, chord, step, is_first = found, found - point, min(longest * growth, 2 * step), False
 
     def across(self, guess: Array, chord: Array) -> Array | None:
@@ -149,7 +149,7 @@ class Continuation:
         return self.coordinates(np.eye(size)) - self.coordinates(np.zeros((size, 1)))
 
     def _correct(self, guess: Array, normal: Array) -> Array | None:
-        axis, face, dynamics = self.axis, self.face, self.face.dynamics
+        axis, face, ode = self.axis, self.face, self.face.ode
         if face.is_static(axis.p):
             return guess
         level = normal @ self.coordinates(guess)
@@ -157,7 +157,7 @@ class Continuation:
         def flow(x: Array, position: Array) -> Array:
             p = np.multiply.outer(axis.p, np.ones(position.shape))
             p[axis.index] = axis.value(position)
-            return dynamics.flow(face.embed(x), p)[face.present]
+            return ode.flow(face.embed(x), p)[face.present]
 
         def bordered(point: Array) -> Array:
             offset = fastest_rate * (level - normal @ self.coordinates(point))
@@ -167,7 +167,7 @@ class Continuation:
             x, position = point[:-1], point[-1]
             h = _DIFFERENCE_STEP * (1 if position < 1.5 else -1)  # the parameter may be inadmissible beyond an end
             matrix = np.empty((len(point), len(point)))
-            matrix[:-1, :-1] = dense(dynamics.flow_jacobian(face.embed(x), axis.at(axis.value(position)), face.present))
+            matrix[:-1, :-1] = dense(ode.flow_jacobian(face.embed(x), axis.at(axis.value(position)), face.present))
             matrix[:-1, -1] = (flow(x, position + h) - flow(x, position)) / h
             matrix[-1] = -fastest_rate * normal @ self._gradients
             return matrix
@@ -181,11 +181,11 @@ class Continuation:
         def scale(point: Array) -> Array:
             return np.append(face.scale(point[:-1], axis.p), 1.0)
 
-        is_analytic = dynamics.has_jacobian and dynamics.size <= DENSE_SIZE
+        is_analytic = ode.jacobian and ode.size <= DENSE_SIZE
         try:
-            fastest_rate = dynamics.fastest_rate(axis.at(axis.value(guess[-1])))
+            fastest_rate = ode.fastest_rate(axis.at(axis.value(guess[-1])))
             problem = RootProblem(bordered, derivative if is_analytic else None, fastest_rate, self._laws, scale)
-            problem = replace(problem, local=local) if dynamics.has_local_jacobian else problem
+            problem = replace(problem, local=local) if ode.local_jacobian else problem
             return problem.newton(guess, steps=12, anchor=self.anchor)
         except NumericalError:
             return None

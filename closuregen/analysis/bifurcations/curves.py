@@ -94,9 +94,9 @@ class Curve:
 
     def _has_wrong_rate(self, point: Array) -> bool:
         axis = self.path.axis
-        dynamics = axis.spaces.dynamics
-        return dynamics.depends_on_densities and bool(
-            wrong_rate(dynamics, self.path.face.embed(point[:-1]), axis.at(axis.value(point[-1])))
+        ode = axis.spaces.ode
+        return ode.depends_on_densities and bool(
+            wrong_rate(ode, self.path.face.embed(point[:-1]), axis.at(axis.value(point[-1])))
         )
 
     def _last_admissible(self, inside: Array, outside: Array) -> list[Array]:
@@ -116,7 +116,7 @@ class Curve:
         face, structure = self.path.face, self.path.axis.structure
         earlier, later = (self.path.densities(each) for each in (before, point))
         # The stars of a changing network may end at other degrees than they began with, where no invasion was sought.
-        is_rough = bool(face.dynamics.largest_degree)
+        is_rough = bool(face.ode.largest_degree)
         mass, distance = (_LOWEST_IF_LARGE, np.inf) if is_rough else (_EXIT_MASS, _EXIT_DISTANCE)
         lasting = np.abs(point[:-1]) > np.minimum(0.8 * np.abs(before[:-1]), 100 * mass * face.units)
         states = structure.marked(later > np.minimum(0.8 * earlier, mass)) & face.states
@@ -138,7 +138,7 @@ class Curve:
     def _is_neutral_at_end(self) -> bool:
         """Whether a stable branch of a changing network has only come too near a continuum for its rate to be told."""
         with suppress(NumericalError):
-            if self.path.face.dynamics.changes_edges and self.stable[-2:-1] == [True]:
+            if self.path.face.ode.changing_edges and self.stable[-2:-1] == [True]:
                 return not self.path.state(self.points[-1]).repels(self.within)
         return False
 
@@ -148,7 +148,7 @@ class Curve:
         if end is None:
             if half.is_lost and self.stable[-1]:
                 state = self.path.state(last)
-                if not breach(state.space.dynamics, state.y[:, None], state.space.p):
+                if not breach(state.space.ode, state.y[:, None], state.space.p):
                     self.unknown.append(axis.value(last[-1]))
             return
         if not self.stable[-1] and self._is_neutral_at_end():

@@ -11,8 +11,8 @@ from closuregen.analysis.bifurcations.continuation import Continuation
 from closuregen.analysis.bifurcations.curves import Curve
 from closuregen.analysis.bifurcations.events import Event
 from closuregen.analysis.bifurcations.transitions import PITCHFORK, Transition
-from closuregen.analysis.equilibria.long_run import Start, long_runs
-from closuregen.analysis.equilibria.search import Leaf, settled_states, unstable_states
+from closuregen.analysis.equilibria.long_run import RunStart, long_runs
+from closuregen.analysis.equilibria.search import CompatibilityClass, settled_states, unstable_states
 from closuregen.analysis.equilibria.stability import Equilibrium
 from closuregen.analysis.faces.face import Face
 from closuregen.analysis.faces.newton import DENSE_SIZE
@@ -29,15 +29,15 @@ _MOST_BRANCHES = 150
 _INVADED, _BROKEN = 1e-4, 5e-3
 
 
-def is_cheap(dynamics: ODESystem) -> bool:
-    return dynamics.has_jacobian and dynamics.size <= CHEAP_SIZE
+def is_cheap(ode: ODESystem) -> bool:
+    return bool(ode.jacobian) and ode.size <= CHEAP_SIZE
 
 
 class Diagram:
-    """The branches in one leaf. Steps along them reach `longest`, and they end at densities below `lowest`."""
+    """The branches in one compatibility class. Steps reach `longest`, and they end at densities below `lowest`."""
 
-    def __init__(self, axis: Axis, leaf: Leaf, longest: float, lowest: float) -> None:
-        self.axis, self.leaf, self._longest, self._lowest = axis, leaf, longest, lowest
+    def __init__(self, axis: Axis, compatible: CompatibilityClass, longest: float, lowest: float) -> None:
+        self.axis, self.compatible, self._longest, self._lowest = axis, compatible, longest, lowest
         self.curves: list[Curve] = []
         self._unfollowed: list[float] = []
 
@@ -50,7 +50,7 @@ class Diagram:
     @property
     def is_out_of_reach(self) -> bool:
         """Whether its transitions could only be pitchforks and the like, in a system too large to pass one."""
-        return self.axis.spaces.dynamics.size > DENSE_SIZE and len(self.axis.structure.closed_sets) == 1
+        return self.axis.spaces.ode.size > DENSE_SIZE and len(self.axis.structure.closed_sets) == 1
 
     def doubts(self, part: Axis) -> Iterator[str]:
         """What was not established on a part of the axis."""
@@ -69,15 +69,15 @@ class Diagram:
         That is enough, as nearly every branch of saddles meets another at a transition, and is picked up there.
         """
         for number, value in enumerate(values):
-            if self.follows_start and self.curves and not is_cheap(self.axis.spaces.dynamics):
+            if self.follows_start and self.curves and not is_cheap(self.axis.spaces.ode):
                 return
             with suppress(NumericalError):
                 space = self.axis.space(value)
                 if self.follows_start:
-                    states = [long_runs([Start(space, self.leaf.start)])[0].state]
+                    states = [long_runs([RunStart(space, self.compatible.start)])[0].state]
                 else:
-                    settled = settled_states(space, self.leaf)
-                    states = [*settled, *(() if number else unstable_states(space, self.leaf, settled))]
+                    settled = settled_states(space, self.compatible)
+                    states = [*settled, *(() if number else unstable_states(space, self.compatible, settled))]
                 for state in filter(None, states):
                     self.add(state)
 
@@ -85,8 +85,8 @@ class Diagram:
     def follows_start(self) -> bool:
         """Whether the branch that the start fixes is wanted: where opinions are conserved, a network may fragment."""
         structure = self.axis.structure
-        whole = structure.face(self.leaf.states)
-        return structure.dynamics.changes_edges and not (structure.removed or whole.is_fixed_by_sums)
+        whole = structure.face(self.compatible.states)
+        return bool(structure.ode.changing_edges) and not (structure.removed or whole.is_fixed_by_sums)
 
     def covers(self, face: Face, y: Array, value: float) -> bool:
         """Whether a steady state lies on a known branch."""
@@ -100,9 +100,9 @@ class Diagram:
         if (
             is_in_reach
             and not self.is_out_of_reach
-            and (len(state.face.states) > 1 if self.follows_start else self.leaf.may_hold_isolated(state.face))
+            and (len(state.face.states) > 1 if self.follows_start else self.compatible.may_hold_isolated(state.face))
             and not state.face.is_jammed
-            and not wrong_rate(state.space.dynamics, state.y, state.space.p)
+            and not wrong_rate(state.space.ode, state.y, state.space.p)
         ):
             self._follow(
                 state.face, point, [direction * np.eye(1, len(point), len(point) - 1)[0] for direction in directions]
@@ -115,20 +115,20 @@ class Diagram:
         checkpoint(0)
         path = Continuation(self.axis, face, point)
         try:
-            require_general_solvers(face.dynamics)
+            require_general_solvers(face.ode)
             if (state := path.state(point)).is_degenerate:
                 return
-            curve = Curve(path, self.leaf.states, chords, self._longest, self._lowest)
+            curve = Curve(path, self.compatible.states, chords, self._longest, self._lowest)
             if len(curve.points) == 1 and len(point) <= DENSE_SIZE:  # at a fold, it leaves along the null vector
                 mode = np.append(state.space.problem(face).slowest_mode(point[:-1]), 0.0)
-                curve = Curve(path, self.leaf.states, [mode, -mode], self._longest, self._lowest)
+                curve = Curve(path, self.compatible.states, [mode, -mode], self._longest, self._lowest)
         except NumericalError:
             self._unfollowed.append(self.axis.value(point[-1]))
             return
         if len(curve.points) > 9 and np.ptp([each[-1] for each in curve.points]) < 1e-7:
             return  # a continuum at one value, as of two equal strains
         self.curves.append(curve)
-        for event in curve.events if face.dynamics.size <= DENSE_SIZE else ():
+        for event in curve.events if face.ode.size <= DENSE_SIZE else ():
             with suppress(NumericalError):
                 self._branch_off(event)
 

@@ -49,7 +49,7 @@ class Event(NamedTuple):
     ) -> "Event":
         """The event of a state that is stable in this direction from the value."""
         structure = state.space.structure
-        resident = resident_densities(structure.dynamics.states, state.densities)
+        resident = resident_densities(structure.ode.states, state.densities)
         return cls(
             Transition(kind, float(value), resident, structure.ordered(invaders), side(direction), period), state
         )
@@ -78,7 +78,7 @@ class Stability:
         self.events: list[Event] = []
         self.unknown: list[float] = []
         self.oscillates = False
-        has_rates = len(path.anchor) <= DENSE_SIZE or path.face.dynamics.has_local_jacobian
+        has_rates = len(path.anchor) <= DENSE_SIZE or path.face.ode.local_jacobian
         stable = self._by_rates() if has_rates else self._by_turns()
         self.points = [self._known[place] for place in sorted(stable)]
         self.stable = [stable[place] for place in sorted(stable)]
@@ -108,7 +108,7 @@ class Stability:
         state = self._state(place)
         space, inner = state.space, state.inner_rate if exactly or abs(state.inner_rate) > state.noise else 0.0
         if inner > 0:
-            self.oscillates |= bool(max(state.eigenvalues, key=space.dynamics.growth_rate).imag)
+            self.oscillates |= bool(max(state.eigenvalues, key=space.ode.growth_rate).imag)
             return inner, None
         invaders = [
             each for each in space.invaders(state.face, self._within) if space.structure.gains(each) or not each.core
@@ -155,12 +155,12 @@ class Stability:
     def _event(self, root: float, beyond: float, holding: float, failing: float) -> Event:
         """The transition at a root of the rate, given a place just beyond, and a clear one on either side."""
         state, value = self._state(root), self._value(root)
-        direction, dynamics = self._value(holding) - value, state.space.dynamics
+        direction, ode = self._value(holding) - value, state.space.ode
         if invader := self._leading(beyond, exactly=True)[1]:
             return Event.at(INVASION, value, state, direction, invader.core)._replace(invader=invader)
-        eigenvalue, step = max(state.eigenvalues, key=dynamics.growth_rate), dynamics.time_step
+        eigenvalue, step = max(state.eigenvalues, key=ode.growth_rate), ode.time_step
         frequency = float(abs(eigenvalue.imag if step is None else np.angle(1 + step * eigenvalue) / step))
-        if frequency > 1e3 * max(state.noise, abs(dynamics.growth_rate(eigenvalue))):
+        if frequency > 1e3 * max(state.noise, abs(ode.growth_rate(eigenvalue))):
             return Event.at(HOPF, value, state, direction, period=2 * np.pi / frequency)
         return Event.at(FOLD if direction * (self._value(failing) - value) > 0 else PITCHFORK, value, state, direction)
 

@@ -17,7 +17,7 @@ from closuregen.analysis.bifurcations.transitions import (
     merged,
     resident_densities,
 )
-from closuregen.analysis.equilibria.long_run import Start, long_runs
+from closuregen.analysis.equilibria.long_run import RunStart, long_runs
 from closuregen.analysis.faces.flows import States, drift
 from closuregen.analysis.faces.structure import MAX_FACES, Invader
 from closuregen.groundwork import progress
@@ -64,7 +64,7 @@ class Findings:
     def assumptions(self) -> Iterator[str]:
         """Where the start decides, though none was given."""
         if self._survey.diagram.follows_start and not (self._survey.is_given or self._survey.twin):
-            kept = resident_densities(self._structure.dynamics.states, self._survey.diagram.leaf.densities)
+            kept = resident_densities(self._structure.ode.states, self._survey.diagram.compatible.densities)
             start = ", ".join(f"{state} = {share:.4g}" for state, share in kept.items())
             yield f"the process keeps the densities of its start, which were taken as {start}; {_GIVE}"
         for search, crossings in self._survey.crossings.items():
@@ -83,7 +83,7 @@ class Findings:
         """What could not be established."""
         for each in self._unsettled:
             what = f"the threshold of {', '.join(each.invaders)}" if each.invaders else f"a transition ({each.kind})"
-            yield f"{what} is unknown, since {self._structure.dynamics.start_rule.objection}; {_GIVE}"
+            yield f"{what} is unknown, since {self._structure.ode.start_rule.objection}; {_GIVE}"
         near = self._axis.shortened(RELEVANT_REACH)
         for search in self._survey.searches:
             yield from search.doubts(near)
@@ -94,7 +94,7 @@ class Findings:
 
     def refusal(self) -> ClosuregenError:
         """Why there is no transition."""
-        closure, name = self._structure.dynamics.closure, self._axis.name
+        closure, name = self._structure.ode.closure, self._axis.name
         if self._unsettled:
             return ParameterError(next(self.doubts()))
         if doubt := next(self.doubts(), None):
@@ -146,7 +146,7 @@ class Findings:
         """The invaders that the parameter makes more of at once; or if there are none, those that it removes."""
         axis, structure = self._axis, self._structure
         probe = structure.face(structure.states).probe
-        here, there = (drift(structure.dynamics, probe, axis.at(axis.typical * each)) for each in (1.0, 0.9))
+        here, there = (drift(structure.ode, probe, axis.at(axis.typical * each)) for each in (1.0, 0.9))
         change, noise = here - there, 1e-12 * np.abs(here).max()
         cores = frozenset().union(*(search.contest.invader.core for search in self._survey.searches))
         return structure.marked(change > noise) & cores or structure.marked(change < -noise)
@@ -176,7 +176,7 @@ class Findings:
             return False
         space = self._axis.space(crossing.transition.value)
         with suppress(NumericalError), progress.reported_to(None), np.errstate(all="ignore"):
-            for end in long_runs([Start(space, y, residents) for y in structure.skewed_starts(residents, 0.98)]):
+            for end in long_runs([RunStart(space, y, residents) for y in structure.skewed_starts(residents, 0.98)]):
                 invaders = [each for each in space.invaders(end.face) if each.core & trial.invader.core]
                 if np.abs(end.densities - trial.resident.densities).max() > 0.02 and any(
                     map(structure.gains, invaders)
@@ -188,14 +188,14 @@ class Findings:
         """What a trace does, where it has no threshold."""
         axis, signed = self._axis, sorted(place for place, growth in search.samples.items() if growth)
         resident = search.trial(axis.value(min(search.samples, key=lambda place: abs(place - 1.5)))).resident
-        trace = f"a trace of {self._names(search.contest.invader.core)} among {self._names(resident.face.states)}"
+        subject = f"a trace of {self._names(search.contest.invader.core)} among {self._names(resident.face.states)}"
         if not signed:
-            return f"{trace} neither grows nor dies out, as far as can be told"
+            return f"{subject} neither grows nor dies out, as far as can be told"
         trend = "grows" if search.samples[signed[0]] > 0 else "dies out"
         reach = f"from {axis.value(signed[0]):.2g} to {axis.value(signed[-1]):.2g}"
         if signed[0] > min(search.samples) or signed[-1] < max(search.samples):
             return (
-                f"{trace} {trend} at every {axis.name} {reach}, and beyond that has no exponential rate (it may jam, "
+                f"{subject} {trend} at every {axis.name} {reach}, and beyond that has no exponential rate (it may jam, "
                 "or move as a front, which solve shows)"
             )
-        return f"{trace} {trend} at every {axis.name} that was tried, {reach}"
+        return f"{subject} {trend} at every {axis.name} that was tried, {reach}"

@@ -12,10 +12,10 @@ from closuregen.analysis.bifurcations.axis import Axis
 from closuregen.analysis.bifurcations.transitions import INVASION, Transition, resident_densities, side
 from closuregen.analysis.equilibria.endemic import EndemicBranch
 from closuregen.analysis.equilibria.invasion import Growth
-from closuregen.analysis.equilibria.long_run import STEADY, LongRun, Start, long_runs
+from closuregen.analysis.equilibria.long_run import STEADY, LongRun, RunStart, long_runs
 from closuregen.analysis.equilibria.phase_space import PhaseSpace
 from closuregen.analysis.equilibria.residents import Contest
-from closuregen.analysis.equilibria.search import Leaf
+from closuregen.analysis.equilibria.search import CompatibilityClass
 from closuregen.analysis.faces.structure import Invader
 from closuregen.groundwork import progress
 from closuregen.groundwork.errors import NumericalError
@@ -52,8 +52,8 @@ def crossing_of(branch: EndemicBranch) -> Crossing:
     """The threshold at the end of a large cluster's endemic branch."""
     contagion, solved = branch.iteration.contagion, branch.samples[-1].solved
     face, invader, structure = contagion.face, contagion.invader, contagion.structure
-    densities = structure.dynamics.densities(face.even, solved.p)
-    resident = resident_densities(structure.dynamics.states, densities)
+    densities = structure.ode.densities(face.even, solved.p)
+    resident = resident_densities(structure.ode.states, densities)
     transition = Transition(
         INVASION, branch.threshold, resident, structure.ordered(invader.core), side(-branch.direction)
     )
@@ -71,8 +71,10 @@ class InvasionSearch:
 
     def __init__(self, axis: Axis, contest: Contest, is_nudged: bool, advance: progress.Advance) -> None:
         self.axis, self.contest, self.structure, self._advance = axis, contest, axis.structure, advance
-        self._start = self.structure.dynamics.start(contest.start)
-        self._possible = Leaf(self.structure, self._start).states  # not those of a kind of host that the start lacks
+        self._start = self.structure.ode.start(contest.start)
+        self._possible = CompatibilityClass(
+            self.structure, self._start
+        ).states  # not those of a kind of host that the start lacks
         self._scope = contest.invader.residents if is_nudged else None
         self._face = self.structure.face(self._scope or self.structure.closure(contest.start))
         #: The growth rate by position, where 0 stands for one whose sign is unsure; and why it was not found elsewhere.
@@ -141,17 +143,17 @@ class InvasionSearch:
         return self._trials[key]
 
     def _key(self, p: Array, y: Array) -> bytes:
-        return self.structure.dynamics.flow(y, p).tobytes()
+        return self.structure.ode.flow(y, p).tobytes()
 
     def _resident(self, space: PhaseSpace) -> LongRun:
         if (key := self._key(space.p, self._face.probe)) not in self._residents:
             with progress.reported_to(None):
-                (self._residents[key],) = long_runs([Start(space, self._start, self._scope)])
+                (self._residents[key],) = long_runs([RunStart(space, self._start, self._scope)])
         resident = self._residents[key]
         if resident.is_refused:
             del self._residents[key]  # the rate at fault may differ where the residents' flow does not
             raise _RefusedError(resident.failure)
-        if wrong := wrong_rate(space.dynamics, resident.y, space.p):
+        if wrong := wrong_rate(space.ode, resident.y, space.p):
             raise _RefusedError(wrong)
         if resident.failure or np.isnan(resident.densities).any():
             raise NumericalError(resident.failure or "the residents oscillate through densities too low to be followed")
@@ -218,7 +220,7 @@ class InvasionSearch:
             invasion = axis.spaces.invasion(self.structure, trial.resident.face, trial.invader)
             with suppress(NumericalError):  # the jump may be that of a rate
                 value = invasion.zero_growth(trial.resident.y, axis.at(value), axis.index)
-        resident = resident_densities(self.structure.dynamics.states, trial.resident.densities)
+        resident = resident_densities(self.structure.ode.states, trial.resident.densities)
         invaders = self.structure.ordered(trial.invader.core)
         return Crossing(
             Transition(INVASION, float(value), resident, invaders, side(dying - growing)), trial, bool(is_abrupt)

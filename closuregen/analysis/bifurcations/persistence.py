@@ -13,9 +13,9 @@ from closuregen.analysis.equilibria.stability import Equilibrium
 from closuregen.analysis.faces.flows import States
 from closuregen.analysis.faces.newton import DENSE_SIZE
 from closuregen.groundwork.errors import NumericalError
+from closuregen.runtime.integration.integrator import integrate
 from closuregen.runtime.ode_system import Array
 from closuregen.runtime.physical import RateError
-from closuregen.runtime.trajectory import integrate
 
 #: An end within this relative distance of the invasion threshold is not distinguished from it.
 MARGIN = 1e-6
@@ -26,9 +26,9 @@ _EXTINCT = 3e-4
 def established(diagram: Diagram, value: float, core: States) -> Equilibrium | None:
     """The steady state that is reached from a high density of invaders, unless they die out."""
     space, structure = diagram.axis.space(value), diagram.axis.structure
-    face, rows = structure.face(diagram.leaf.states), structure.rows(core)
+    face, rows = structure.face(diagram.compatible.states), structure.rows(core)
     weights = {s: 3 / len(core) if s in core else 1 / len(face.states - core) for s in structure.ordered(face.states)}
-    if (start := structure.start(weights, diagram.leaf.densities)) is None:
+    if (start := structure.start(weights, diagram.compatible.densities)) is None:
         return None
 
     least = np.where(np.isin(np.arange(len(structure.states)), rows), _EXTINCT / len(rows), LEAST_RELAXED)
@@ -44,7 +44,7 @@ def established(diagram: Diagram, value: float, core: States) -> Equilibrium | N
         x = problem.pseudo_transient(space.spread(face, start)[face.present], stop=has_collapsed)
     except NumericalError:  # the variables of a power closure change sign near extinction, so integrate first
         try:
-            later = integrate(space.dynamics, start, space.p, np.array([1e3 / space.fastest_rate]))[:, 0]
+            later = integrate(space.ode, start, space.p, np.array([1e3 / space.fastest_rate]))[:, 0]
         except RateError as refusal:
             raise NumericalError(refusal.timeless) from None
         x = problem.pseudo_transient(later[face.present], stop=has_collapsed)
@@ -57,7 +57,7 @@ def seek_anywhere(diagram: Diagram, cores: Sequence[States]) -> None:
     """Follow the states at a few values, where a whole search would cost too much; in a large system, the first."""
     axis = diagram.axis
     values = [axis.typical, *islice(axis.walk(1), 5), *islice(axis.walk(-1), 5)]
-    if axis.spaces.dynamics.size <= DENSE_SIZE or diagram.follows_start:
+    if axis.spaces.ode.size <= DENSE_SIZE or diagram.follows_start:
         diagram.search(values[::2])
         return
     for value in values:
@@ -102,7 +102,7 @@ def persistence(diagram: Diagram, invasion: Transition, others: Sequence[float],
         if holds(low, high, value) or not any(holds(low, high, other) for other in others)
     ]
     if not ranges:
-        return None if burns_out or axis.spaces.dynamics.reshapes_graph else value  # it may cut all that it needs
+        return None if burns_out or axis.spaces.ode.reshapes_graph else value  # it may cut all that it needs
     furthest, end = min(ranges, key=lambda each: each[0])
     is_beyond = furthest < (value if is_below else -value)
     if axis.are_close(abs(furthest), value, 3 * MARGIN) or not (is_beyond or burns_out):

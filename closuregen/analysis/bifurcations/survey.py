@@ -13,7 +13,7 @@ from closuregen.analysis.bifurcations.transitions import ABOVE, Transition
 from closuregen.analysis.equilibria.contagion import Contagion
 from closuregen.analysis.equilibria.endemic import EndemicBranch
 from closuregen.analysis.equilibria.residents import all_invaders, contest
-from closuregen.analysis.equilibria.search import Leaf
+from closuregen.analysis.equilibria.search import CompatibilityClass
 from closuregen.analysis.faces.relaxation import require_general_solvers
 from closuregen.analysis.faces.structure import Invader
 from closuregen.groundwork import progress
@@ -51,7 +51,7 @@ class Survey:
         advance: progress.Advance,
     ) -> None:
         self.axis, self.structure, self.is_given, self.rare = axis, axis.structure, is_given, rare
-        self._is_thorough = is_cheap(axis.spaces.dynamics) and not is_brief
+        self._is_thorough = is_cheap(axis.spaces.ode) and not is_brief
         contests = [contest(self.structure, each, initial, is_given) for each in self._invaders(initial)]
         self.searches = [InvasionSearch(axis, each, not is_given, advance) for each in contests]
         self.crossings: dict[InvasionSearch, list[Crossing]] = {}
@@ -64,7 +64,7 @@ class Survey:
             search.explore(self._is_thorough, not self._is_thorough and (is_brief or self._is_in_one_reaction()))
             self.crossings[search] = list(search.crossings())
         assumed = next((each.start for each in contests if each.is_assumed), initial)
-        self.diagram = self._diagram(Leaf(self.structure, axis.spaces.dynamics.start(assumed)))
+        self.diagram = self._diagram(CompatibilityClass(self.structure, axis.spaces.ode.start(assumed)))
 
     def crossing(self, transition: Transition | None) -> Crossing | None:
         """How a transition was found, if as a zero of an invader's growth."""
@@ -72,12 +72,12 @@ class Survey:
 
     def _iterate(self, advance: progress.Advance) -> bool:
         """Find the threshold of a large cluster by iteration, if its model is one contagion, and verify it."""
-        axis, dynamics, branch = self.axis, self.structure.dynamics, None
+        axis, ode, branch = self.axis, self.structure.ode, None
         contagion = Contagion.of(self.structure, self.searches[0].contest.start) if self.searches else None
         if contagion and axis.index in contagion.controls():
             branch = EndemicBranch.of(contagion, axis.p, axis.index, advance)
         is_settled = bool(branch and contagion and (branch.is_monotone or contagion.invader.accumulating))
-        if not (branch and (is_settled or dynamics.is_vast)):
+        if not (branch and (is_settled or ode.is_matrix_free)):
             return False
         crossing = crossing_of(branch)
         if not is_settled:
@@ -94,7 +94,7 @@ class Survey:
                 raise InputError(f"{rare} cannot be an invader: it arises by itself, so it is never absent")
             if not (invaders := [each for each in invaders if rare in each.core]):
                 raise InputError(f"{rare} cannot be an invader: a trace of it makes no more of it")
-        elif structure.dynamics.has_local_jacobian:  # many stars are slow to show that what is conserved cannot grow
+        elif structure.ode.local_jacobian:  # many stars are slow to show that what is conserved cannot grow
             invaders = [each for each in invaders if not structure.is_conserved(each.core, structure.states)]
         if self.is_given:
             lacking = [each for each in invaders if present <= each.residents]
@@ -103,16 +103,16 @@ class Survey:
 
     def _is_in_one_reaction(self) -> bool:
         """Whether the parameter is in the rate of one reaction alone, so that it can hardly open a window."""
-        stated = getattr(self.axis.spaces.dynamics.module, "REACTIONS", ())
+        stated = self.axis.spaces.ode.reactions or ()
         return sum(self.axis.name in parameters for *_, parameters in stated) <= 1
 
-    def _diagram(self, leaf: Leaf) -> Diagram:
+    def _diagram(self, compatible: CompatibilityClass) -> Diagram:
         crossings = [crossing for found in self.crossings.values() for crossing in found]
         values = sorted(crossing.transition.value for crossing in crossings)
         near = self.axis.shortened(_BRANCH_REACH)
         low, high = min([near.low, *(v / 100 for v in values)]), max([near.high, *(v * 100 for v in values)])
         axis = Axis(near.spaces, near.p, near.index, max(low, self.axis.low), min(high, self.axis.high))
-        diagram = Diagram(axis, leaf, _STEP, _LOWEST_DENSITY)
+        diagram = Diagram(axis, compatible, _STEP, _LOWEST_DENSITY)
         if self.is_iterated:
             return diagram
         if self._is_thorough:
@@ -121,7 +121,7 @@ class Survey:
             marks += [np.sqrt(a * b) for a, b in pairwise(values)] + [v * f for v in values for f in (0.98, 1.02)]
             diagram.search(mark for mark in marks if axis.low <= mark <= axis.high)
             for factor in _FURTHER if not crossings else ():
-                if not any(curve.path.face.states == leaf.states for curve in diagram.curves):
+                if not any(curve.path.face.states == compatible.states for curve in diagram.curves):
                     wider = self.axis.shortened(factor)
                     diagram.search([wider.high / 1.01, wider.low * 1.01])
             return diagram
@@ -131,7 +131,7 @@ class Survey:
                 if not trial.invader.accumulating & self.structure.removed:
                     value = transition.value * (1 + direction * MARGIN)
                     if state := established(diagram, value, trial.invader.core):
-                        require_general_solvers(self.structure.dynamics)
+                        require_general_solvers(self.structure.ode)
                         diagram.add(state, (direction,))
             except NumericalError as failure:
                 self.failures.append(f"whether {', '.join(transition.invaders)} persists is unknown: {failure}")

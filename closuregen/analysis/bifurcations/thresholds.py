@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from closuregen.analysis.autonomous import autonomous_ode
 from closuregen.analysis.bifurcations.axis import Axis
 from closuregen.analysis.bifurcations.findings import Findings
 from closuregen.analysis.bifurcations.survey import Survey
@@ -14,10 +15,9 @@ from closuregen.groundwork import progress
 from closuregen.groundwork.errors import InputError, warn
 from closuregen.groundwork.inputs import NamedNumbers, known_name, number
 from closuregen.groundwork.results import Result, Table
-from closuregen.runtime.changing_edges import watch_largest_degree, with_room
-from closuregen.runtime.interface import SystemLike
-from closuregen.runtime.ode_system import ODESystem
-from closuregen.runtime.threads import one_thread
+from closuregen.groundwork.threads import one_thread
+from closuregen.runtime.changing_edges import watch_largest_degree, with_enough_degrees
+from closuregen.runtime.loading import SystemLike
 
 
 @dataclass(frozen=True)
@@ -120,7 +120,7 @@ def threshold(
     >>> print(f"{ordering.kind} {ordering.value:.6f}")
     pitchfork 0.346574
     """
-    found = with_room(lambda each: summary(survey(each, vary, parameters, initial, invader)), system)
+    found = with_enough_degrees(lambda each: summary(survey(each, vary, parameters, initial, invader)), system)
     for doubt in found.unknown:
         warn(f"{found.closure}: {doubt}")
     return found
@@ -146,34 +146,34 @@ def survey(
     is_brief: bool = False,
 ) -> Survey:
     """Check what a user gave, and search along the parameter."""
-    dynamics = ODESystem.autonomous(system)
-    if (name := dynamics.name(vary)) in dynamics.unused_graph_symbols:
-        raise InputError(f"{dynamics.closure} has no threshold in {name!r}: its equations do not hold it")
-    values, given = dynamics.values(parameters, free=[name]), dynamics.used(parameters)
+    ode = autonomous_ode(system)
+    if (name := ode.name(vary)) in ode.unused_graph_symbols:
+        raise InputError(f"{ode.closure} has no threshold in {name!r}: its equations do not hold it")
+    values, given = ode.values(parameters, free=[name]), ode.used(parameters)
     hint = number(given[name], name) if name in given else None
-    rule = dynamics.start_rule
+    rule = ode.start_rule
     densities = rule.densities(initial or rule.default)
-    rare = None if invader is None else known_name(invader, dynamics.states, "state")
-    if dynamics.totals:
+    rare = None if invader is None else known_name(invader, ode.states, "state")
+    if ode.totals:
         raise InputError("the initial densities fix parameters of this reduced system; derive it without reducing")
-    if dynamics.is_finite_population:
+    if ode.is_finite_population:
         raise InputError(
-            f"{dynamics.closure} has no threshold: it follows a finite population, which dies out at any rates if it "
+            f"{ode.closure} has no threshold: it follows a finite population, which dies out at any rates if it "
             "can at all; use the binomial or mean-field closure"
         )
-    with progress.task(f"Threshold of {dynamics.closure}") as advance, np.errstate(all="ignore"), one_thread():
-        p = dynamics.arguments({**values, name: 0.0}, densities)
-        axis = Axis.through(PhaseSpaces(dynamics), p, dynamics.parameters.index(name), hint)
+    with progress.task(f"Threshold of {ode.closure}") as advance, np.errstate(all="ignore"), one_thread():
+        p = ode.arguments({**values, name: 0.0}, densities)
+        axis = Axis.through(PhaseSpaces(ode), p, ode.parameters.index(name), hint)
         found = Survey(axis, densities, bool(initial), rare, is_brief, advance)
         if rule.objection and not initial:
             shares = np.array(list(densities.values())) * np.sqrt(np.arange(len(densities)) + 0.1)
-            found.twin = Survey(axis, resident_densities(dynamics.states, shares), False, rare, is_brief, advance)
+            found.twin = Survey(axis, resident_densities(ode.states, shares), False, rare, is_brief, advance)
         return found
 
 
 def summary(found: Survey) -> Threshold:
     """The result of a search, with a warning for what it assumed."""
-    findings, closure = Findings(found), found.structure.dynamics.closure
+    findings, closure = Findings(found), found.structure.ode.closure
     _watch_transitions(found)
     for assumption in dict.fromkeys(findings.assumptions()):
         warn(assumption)
@@ -187,4 +187,4 @@ def _watch_transitions(found: Survey) -> None:
     places = [(c.trial.resident.y, c.transition.value) for own in found.crossings.values() for c in own]
     places += [(event.state.y, event.transition.value) for curve in found.diagram.curves for event in curve.events]
     y, p = np.array([y for y, _ in places]).T, np.array([found.axis.at(value) for _, value in places]).T
-    watch_largest_degree(found.structure.dynamics, y, p)
+    watch_largest_degree(found.structure.ode, y, p)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from closuregen.analysis.equilibria.residents import all_invaders
 from closuregen.analysis.faces.face import Face
 from closuregen.analysis.faces.flows import States
+from closuregen.analysis.faces.relaxation import classes_of
 from closuregen.analysis.faces.structure import Invader, Structure
 from closuregen.runtime.ode_system import Array, ODESystem
 
@@ -24,8 +25,8 @@ class Contagion:
     @classmethod
     def of(cls, structure: Structure, start: Iterable[str]) -> "Contagion | None":
         """That of a large cluster, if its model is of this kind where the residents start from these states."""
-        dynamics = structure.dynamics
-        if not dynamics.is_large_cluster or dynamics.depends_on_densities or len(all_invaders(structure)) != 1:
+        ode = structure.ode
+        if not ode.classes or ode.depends_on_densities or len(all_invaders(structure)) != 1:
             return None
         absorbing = frozenset(state for state in structure.closure(start) if structure.closure([state]) == {state})
         if len(absorbing) != 1:
@@ -38,8 +39,8 @@ class Contagion:
         return cls(structure, invaders[0]) if decays and left <= structure.removed else None
 
     @property
-    def dynamics(self) -> ODESystem:
-        return self.structure.dynamics
+    def ode(self) -> ODESystem:
+        return self.structure.ode
 
     @property
     def face(self) -> Face:
@@ -53,18 +54,18 @@ class Contagion:
 
     def weights(self, states: Iterable[str]) -> Array:
         """The share of each variable in the density of some states."""
-        return self.dynamics.weights(self.structure.rows(states))
+        return classes_of(self.ode).weights(self.structure.rows(states))
 
     def mixture(self, density: float) -> Array:
         """Independent sites, of which this share has one of the invader's states."""
         shares = dict.fromkeys(self.invader.arising, density / len(self.invader.arising))
-        return self.dynamics.start(shares | dict.fromkeys(self.invader.residents, 1 - density))
+        return self.ode.start(shares | dict.fromkeys(self.invader.residents, 1 - density))
 
     def controls(self) -> list[int]:
         """The parameters that are in one reaction, or in infections alone; the latter first."""
         found = {}
-        for index, name in enumerate(self.dynamics.parameters):
-            own = [reaction for reaction in self.dynamics.module.REACTIONS if name in reaction[3]]
+        for index, name in enumerate(self.ode.parameters):
+            own = [reaction for reaction in self.ode.reactions or () if name in reaction.parameters]
             infects = all(self._count(after) > self._count(before) for before, after, *_ in own)
             if own and (infects or len(own) == 1):
                 found[index] = not infects

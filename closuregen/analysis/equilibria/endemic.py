@@ -96,7 +96,7 @@ class EndemicBranch:
             except NumericalError as failure:  # it is no loss if no value of the parameter gives so high a density
                 if isinstance(failure, RangeError) and failure.is_short and not samples:
                     tried.append(failure.p[index])
-                elif contagion.dynamics.is_vast:
+                elif contagion.ode.is_matrix_free:
                     is_whole = False
                 else:  # the general solvers will have to do
                     raise

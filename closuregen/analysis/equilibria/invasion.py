@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from closuregen.analysis.equilibria.invasion_flow import InvasionFlow, trace
+from closuregen.analysis.equilibria.invasion_flow import InvasionFlow, rare_invader
 from closuregen.analysis.faces.face import Face
 from closuregen.analysis.faces.relaxation import are_comparable, require_general_solvers
 from closuregen.analysis.faces.structure import Invader, Structure
 from closuregen.groundwork import progress
 from closuregen.groundwork.errors import NumericalError
+from closuregen.runtime.integration.integrator import integrate
 from closuregen.runtime.ode_system import Array
-from closuregen.runtime.trajectory import integrate
 
 #: The periods over which a trace settles on a cycle, those over which its growth is averaged, and the samples in each.
 _SETTLING, _AVERAGED, _SAMPLES = 8, 24, 32
@@ -64,9 +64,9 @@ class Invasion:
             return Growth(sign * UNBOUNDED, 0.0)
         # On a chain, a decay may be that of a table whose marginals disagree: its sign is right, but not its size.
         relaxed = self._by_relaxation(flow, accuracy)
-        if relaxed and (relaxed.rate >= -relaxed.noise or accuracy >= _ROUGH or flow.dynamics.is_vast):
+        if relaxed and (relaxed.rate >= -relaxed.noise or accuracy >= _ROUGH or flow.ode.is_matrix_free):
             return relaxed
-        require_general_solvers(flow.dynamics)
+        require_general_solvers(flow.ode)
         problem, may_jam = flow.eigenproblem(), self.structure.may_jam(self.invader)
         slowest = np.abs(p[p != 0]).min(initial=fastest_rate)
         history: list[float] = []
@@ -104,7 +104,7 @@ class Invasion:
     def composition(self, resident: Array, p: Array, fastest_rate: float) -> Array:
         """The leading eigenvector: the direction along which rare invaders grow or decay."""
         flow = self.flow(resident, p, fastest_rate)
-        require_general_solvers(flow.dynamics)
+        require_general_solvers(flow.ode)
         return flow.embed(flow.eigenproblem().pseudo_transient(flow.seed))
 
     def zero_growth(self, resident: Array, p: Array, index: int) -> float:
@@ -115,7 +115,7 @@ class Invasion:
         """
         value = float(p[index])
         p, z = min(self._compositions, key=lambda known: abs(known[0][index] - value))
-        slowest, fastest_rate = np.abs(p[p != 0]).min(), self.structure.dynamics.fastest_rate(p)
+        slowest, fastest_rate = np.abs(p[p != 0]).min(), self.structure.ode.fastest_rate(p)
         point, ratio = np.append(z, 1.0), 0.5
         for _ in range(200):
             flow = self.flow(resident, p, fastest_rate)
@@ -137,21 +137,21 @@ class Invasion:
         A trace is integrated along with them. Its growth is averaged under a smooth window, which converges faster
         than any power of the time, whether or not the period is known well (Das and Yorke, 2018).
         """
-        dynamics, flow = self.structure.dynamics, self.flow(y, p, fastest_rate)
+        ode, flow = self.structure.ode, self.flow(y, p, fastest_rate)
         if sign := flow.divergence():
             return Growth(sign * UNBOUNDED, 0.0)
         if flow.power_law:
             raise NumericalError("a trace on a cycle cannot be followed where a rate holds a power of its density")
         if not flow.is_fine:
             raise NumericalError("these equations lose tiny densities to rounding, so a trace cannot be followed")
-        amplitude, step = (1e-120 if dynamics.size <= 300 and dynamics.has_jacobian else 1e-13), period / _SAMPLES
-        if dynamics.time_step is not None:
-            step = dynamics.time_step * max(1, round(step / dynamics.time_step))
-        y = y + amplitude * flow.embed(trace(self.structure, self.invader)[flow.tracked])
+        amplitude, step = (1e-120 if ode.size <= 300 and ode.jacobian else 1e-13), period / _SAMPLES
+        if ode.time_step is not None:
+            step = ode.time_step * max(1, round(step / ode.time_step))
+        y = y + amplitude * flow.embed(rare_invader(self.structure, self.invader)[flow.tracked])
         logs, count = [0.0], 1
         while len(logs) <= (_SETTLING + _AVERAGED) * _SAMPLES:
             with progress.reported_to(None):
-                path = integrate(dynamics, y, p, np.linspace(0.0, step * count, count + 1))
+                path = integrate(ode, y, p, np.linspace(0.0, step * count, count + 1))
             masses = np.abs(path[flow.tracked][~flow.inert]).sum(axis=0)
             changes = np.log(np.maximum(masses[1:], 1e-300) / masses[0])
             logs += list(logs[-1] + changes)
@@ -168,7 +168,7 @@ class Invasion:
     def _by_relaxation(self, flow: InvasionFlow, accuracy: float) -> Growth | None:
         """The growth rate in a large cluster; None if the trace may have jammed, or have become flat fronts."""
         is_plain = flow.is_fine and flow.rows and not flow.power_law and are_comparable(flow.p)
-        if not (flow.dynamics.is_large_cluster and is_plain):
+        if not (flow.ode.classes and is_plain):
             return None
         growth, noise = np.inf, max(flow.noise, _RELAXED * flow.fastest_rate)
         # A composition from further off may lack patterns that would grow here, and be steady without them.

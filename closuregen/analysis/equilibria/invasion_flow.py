@@ -18,10 +18,11 @@ import numpy as np
 
 from closuregen.analysis.faces.face import Face
 from closuregen.analysis.faces.newton import DENSE_SIZE, RootProblem
-from closuregen.analysis.faces.relaxation import Relaxation
+from closuregen.analysis.faces.relaxation import Relaxation, classes_of
+from closuregen.analysis.faces.stars import local_jacobian
 from closuregen.analysis.faces.structure import Invader, Structure
 from closuregen.groundwork.errors import NumericalError
-from closuregen.runtime.interface import Matrix, dense
+from closuregen.runtime.arrays import Matrix, dense
 from closuregen.runtime.ode_system import Array
 
 #: The amplitude e: for equations that keep tiny densities accurate, and for those that get them by subtraction from 1.
@@ -37,18 +38,18 @@ class InvasionFlow:
     def __init__(
         self, structure: Structure, face: Face, invader: Invader, resident: Array, p: Array, fastest_rate: float
     ) -> None:
-        self.dynamics = dynamics = structure.dynamics
+        self.ode = ode = structure.ode
         self.resident, self.p, self.fastest_rate = resident, p, fastest_rate
         invaded = structure.face(invader.residents | invader.arising)
         absent = invaded.present & ~face.present
-        self.resident_flow = dynamics.flow(resident, p) * ~absent
+        self.resident_flow = ode.flow(resident, p) * ~absent
         self.rows = [] if face.lacks_patterns else structure.rows(invader.arising - invader.accumulating)
         self._residents = face.rows
-        self._offset = dynamics.densities(np.zeros_like(resident), p)[self.rows].sum()
-        seed = trace(structure, invader) - resident
+        self._offset = ode.densities(np.zeros_like(resident), p)[self.rows].sum()
+        seed = rare_invader(structure, invader) - resident
 
         self.tracked, self.floor = absent, 1e-12
-        self.amplitude = FINE_AMPLITUDE * max(np.abs(dynamics.densities(resident, p)[face.rows]).min(), 1e-60) ** 2
+        self.amplitude = FINE_AMPLITUDE * max(np.abs(ode.densities(resident, p)[face.rows]).min(), 1e-60) ** 2
         may_be_fine = absent.any() and abs(self._offset) < 1e-12
         #: The factor by which the part of F that depends on the amplitude changes over `_FINE_STEP`, or 0 without one.
         self.power_law = self._power_law(seed, self.amplitude, _FINE_STEP, 1e-11) if may_be_fine else 0.0
@@ -62,9 +63,9 @@ class InvasionFlow:
         self.inert = (left & ~structure.face(invader.residents).present)[self.tracked]
         self.seed = seed[self.tracked] / self._mass(seed[self.tracked])
         # In discrete time the flow is a difference of two states, which loses digits, so magnify less.
-        self.gain = np.where(self.inert, _MAGNIFICATION / (1 if dynamics.time_step is None else 10), 1.0)
+        self.gain = np.where(self.inert, _MAGNIFICATION / (1 if ode.time_step is None else 10), 1.0)
         self.pace = np.where(self.inert, self._pace_of_inert(), 1.0)
-        if self.inert.any() and self.pace.min() == 1 and dynamics.has_jacobian:
+        if self.inert.any() and self.pace.min() == 1 and ode.jacobian:
             # No rounding error is magnified, so the dilution can be kept far below the slowest rate too.
             further = np.clip(1e-2 * fastest_rate / np.abs(p[p != 0]).min(initial=1.0), 1.0, 1e12)
             self.gain, self.amplitude = self.gain * np.where(self.inert, further, 1.0), self.amplitude / further
@@ -95,7 +96,7 @@ class InvasionFlow:
 
     def shares(self, z: Array) -> Array:
         """The mass in each state that does not accumulate, or just 1 where there is no telling."""
-        return self.dynamics.densities(self.embed(z), self.p)[self.rows] if self.is_fine and self.rows else np.ones(1)
+        return self.ode.densities(self.embed(z), self.p)[self.rows] if self.is_fine and self.rows else np.ones(1)
 
     def growth(self, z: Array) -> float:
         return float(self._change(z, self.p)[0])
@@ -119,15 +120,15 @@ class InvasionFlow:
         if not (self.is_fine and self.rows) or self.inert.any():
             return False
         border, seeded = (
-            self.dynamics.densities(self.embed(each), self.p)[self._residents].sum() for each in (z, self.seed)
+            self.ode.densities(self.embed(each), self.p)[self._residents].sum() for each in (z, self.seed)
         )
         return bool(0 <= border < 1e-3 * seeded)
 
     def eigenproblem(self) -> RootProblem:
         """F(z) - g z = 0, with the mass held at 1."""
-        is_analytic = self.dynamics.has_jacobian and self.is_fine and self.dynamics.size <= DENSE_SIZE
+        is_analytic = self.ode.jacobian and self.is_fine and self.ode.size <= DENSE_SIZE
         derivative = self._derivative if is_analytic and not self.power_law else None
-        local = self._local_derivative if self.dynamics.has_local_jacobian else None
+        local = self._local_derivative if self.ode.local_jacobian else None
         return RootProblem(
             lambda z: self._change(z, self.p)[1],
             derivative,
@@ -142,13 +143,13 @@ class InvasionFlow:
         """The same problem, in a large cluster."""
 
         def exit_rates(z: Array) -> Array:
-            exits = self.dynamics.module.exit_rates(0.0, self._state(z, self.amplitude), *self.p)[self.tracked]
+            exits = classes_of(self.ode).exit_rates(0.0, self._state(z, self.amplitude), self.p)[self.tracked]
             # A whole domain of invaders may have no exit, and a long step would take all the mass there.
             least = max(abs(self.growth(z)), exits.mean() / 20)
             dilution = np.where(self.inert, self.fastest_rate / 4, least)
             return self.pace * (self.gain * exits + dilution)
 
-        multiplicity = self.dynamics.multiplicity[self.tracked]
+        multiplicity = classes_of(self.ode).multiplicity[self.tracked]
         return Relaxation(lambda z: self._change(z, self.p)[1], exit_rates, multiplicity, self._mass)
 
     def growing_at(self, growth: float, index: int) -> RootProblem:
@@ -167,14 +168,15 @@ class InvasionFlow:
 
     def _power_law(self, seed: Array, amplitude: float, step: float, noise: float) -> float:
         """The ratio of two successive changes in F as the amplitude falls by steps; 0 if F does not change."""
-        if not (self.dynamics.depends_on_densities or self.dynamics.changes_edges) or amplitude < 1e-80:
+        if not (self.ode.depends_on_densities or self.ode.changing_edges) or amplitude < 1e-80:
             return 0.0
         amplitudes = amplitude * step ** np.arange(3)
         with suppress(NumericalError):
-            flows = self.dynamics.flow(self.resident[:, None] + np.outer(seed, amplitudes), self.p)
+            flows = self.ode.flow(self.resident[:, None] + np.outer(seed, amplitudes), self.p)
             flows = (flows - self.resident_flow[:, None])[self.tracked] / amplitudes
             first, second = np.abs(np.diff(flows)).max(axis=0)
-            if first > noise * np.abs(flows[:, 0]).max() and second > 0:
+            rounding = 1e-14 * self.fastest_rate * np.abs(seed).max()  # F itself cancels at a threshold
+            if first > max(noise * np.abs(flows[:, 0]).max(), rounding) and second > 0:
                 return float(second / first)
         return 0.0
 
@@ -182,7 +184,7 @@ class InvasionFlow:
         """Whether F(z) converges as the amplitude falls below rounding error in the residents' variables."""
 
         def flow(amplitude: float) -> Array:
-            return self.dynamics.flow(self.resident + amplitude * seed, self.p)[self.tracked] / amplitude
+            return self.ode.flow(self.resident + amplitude * seed, self.p)[self.tracked] / amplitude
 
         try:
             fine = flow(self.amplitude)
@@ -210,13 +212,13 @@ class InvasionFlow:
         """A linear function of z: the density of the states that do not accumulate, or else the sum of the patterns."""
         if not self.rows:
             return z[~self.inert].sum(axis=0)
-        return self.dynamics.densities(self.embed(z), self.p)[self.rows].sum(axis=0) - self._offset
+        return self.ode.densities(self.embed(z), self.p)[self.rows].sum(axis=0) - self._offset
 
     def _state(self, z: Array, amplitude: float) -> Array:
         return (self.resident + amplitude * self.embed((self.gain * z.T).T).T).T
 
     def _flow_at(self, z: Array, p: Array, amplitude: float) -> Array:
-        return (self.dynamics.flow(self._state(z, amplitude), p).T - self.resident_flow).T[self.tracked] / amplitude
+        return (self.ode.flow(self._state(z, amplitude), p).T - self.resident_flow).T[self.tracked] / amplitude
 
     def _flow(self, z: Array, p: Array) -> Array:
         flow = self._flow_at(z, p, self.amplitude)
@@ -234,21 +236,21 @@ class InvasionFlow:
     def _local_derivative(self, z: Array) -> Matrix:
         from scipy import sparse
 
-        whole = self.dynamics.module.local_jacobian(0.0, self._state(z, self.amplitude), *self.p).tocsr()
+        whole = local_jacobian(self.ode, self._state(z, self.amplitude), self.p)
         dilution = np.where(self.inert, self.fastest_rate / 4, self.growth(z))
         matrix = whole[self.tracked][:, self.tracked] @ sparse.diags_array(self.gain) - sparse.diags_array(dilution)
         return sparse.diags_array(self.pace) @ matrix
 
     def _derivative(self, z: Array) -> Array:
         weights, quarter = self._mass(np.eye(len(z))), self.fastest_rate / 4
-        matrix = dense(self.dynamics.flow_jacobian(self._state(z, self.amplitude), self.p, self.tracked)) * self.gain
+        matrix = dense(self.ode.flow_jacobian(self._state(z, self.amplitude), self.p, self.tracked)) * self.gain
         mass, growth = weights @ z, self.growth(z)
         matrix -= np.outer(z * ~self.inert, (weights @ matrix - growth * weights) / mass + quarter * weights)
         matrix.flat[:: len(z) + 1] -= np.where(self.inert, quarter, growth + (mass - 1) * quarter)
         return self.pace[:, None] * matrix
 
 
-def trace(structure: Structure, invader: Invader) -> Array:
+def rare_invader(structure: Structure, invader: Invader) -> Array:
     """Independent sites with invaders among them. A small step towards it brings in a trace of them.
 
     Where a rate counts several invaders, a compact trace may grow though a loose one dies, so they are the majority.
@@ -259,4 +261,4 @@ def trace(structure: Structure, invader: Invader) -> Array:
     shares = dict.fromkeys(structure.ordered(invader.residents), (1 - share) / len(invader.residents))
     shares |= {state: share / len(invader.arising) for state in structure.ordered(invader.arising)}
     total = sum(shares.values())
-    return structure.dynamics.start({state: each / total for state, each in shares.items()})
+    return structure.ode.start({state: each / total for state, each in shares.items()})

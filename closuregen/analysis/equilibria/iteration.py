@@ -13,7 +13,7 @@ from closuregen.analysis.equilibria.contagion import Contagion
 from closuregen.analysis.equilibria.invasion_flow import FINE_AMPLITUDE
 from closuregen.analysis.faces.anderson import AndersonMixing
 from closuregen.analysis.faces.flows import States
-from closuregen.analysis.faces.relaxation import DAMPING, MOST_STEPS, are_comparable
+from closuregen.analysis.faces.relaxation import DAMPING, MOST_STEPS, are_comparable, classes_of
 from closuregen.groundwork.errors import NumericalError
 from closuregen.groundwork.parallel import checkpoint
 from closuregen.runtime.ode_system import Array
@@ -52,8 +52,8 @@ class Iteration:
     """The iteration for one contagion, in which the density is that of the `counted` states."""
 
     def __init__(self, contagion: Contagion, counted: States, advance: Callable[[float], None] | None = None) -> None:
-        self.contagion, self.dynamics, self._advance = contagion, contagion.dynamics, advance
-        self.weights, self._multiplicity = contagion.weights(counted), contagion.dynamics.multiplicity
+        self.contagion, self.ode, self._advance = contagion, contagion.ode, advance
+        self.weights, self._multiplicity = contagion.weights(counted), classes_of(contagion.ode).multiplicity
         self._resident = int(contagion.face.even.argmax())
         is_inert = contagion.weights(contagion.active) == 0
         is_inert[self._resident] = False
@@ -95,7 +95,7 @@ class Iteration:
             y = np.square(x[:-1])
             y *= units
             p = start if index is None else _scaled(start, index, x[-1])
-            flow = self.dynamics.flow(y, p)
+            flow = self.ode.flow(y, p)
             growth = self._growth(y, flow)
             if abs(x[-1] - measured) > _STALE or count in _REFRESHED:
                 steps, dilution = self._steps(y, p, is_trace, growth if index is None and is_trace else 0.0)
@@ -149,7 +149,7 @@ class Iteration:
     def _first_guess(self, y: Array, p: Array, index: int) -> tuple[Array, float]:
         """Parameters at which the density of a given state hardly changes, by Newton's method; and the slope there."""
         for _ in range(20):
-            growth = self._growth(y, self.dynamics.flow(y, p))
+            growth = self._growth(y, self.ode.flow(y, p))
             slope = self._slope(y, p, index, growth)
             if abs(growth / slope) < _STALE:
                 return p, slope
@@ -188,7 +188,7 @@ class Iteration:
 
     def _steps(self, y: Array, p: Array, is_trace: bool, growth: float) -> tuple[Array, float]:
         """The length of each variable's step, and the rate at which the removed states are diluted."""
-        exits = np.asarray(self.dynamics.module.exit_rates(0.0, y, *p))
+        exits = np.asarray(classes_of(self.ode).exit_rates(0.0, y, p))
         slowest = float(np.min(exits, where=self.weights > 0, initial=np.inf))
         dilution, inert = slowest / _MAGNIFICATION, exits[self._inert]
         # The absorbing state takes its own step, however slowly it is left: a mixture of it and an endemic state at
@@ -200,13 +200,13 @@ class Iteration:
 
     def _slope(self, y: Array, p: Array, index: int, growth: float) -> float:
         """How the growth rate changes with the parameter's logarithm, in a fixed state."""
-        lower = self._growth(y, self.dynamics.flow(y, _scaled(p, index, -1e-3)))
+        lower = self._growth(y, self.ode.flow(y, _scaled(p, index, -1e-3)))
         if not abs(growth - lower) > 1e-9 * np.abs(p).max():
             raise NumericalError("the parameter does not act on the density directly")
         return (growth - lower) / 1e-3
 
     def _is_in_range(self, p: Array) -> bool:
-        return are_comparable(p) and self.dynamics.admits(p)
+        return are_comparable(p) and self.ode.admits(p)
 
 
 def _scaled(p: Array, index: int, logarithm: float) -> Array:

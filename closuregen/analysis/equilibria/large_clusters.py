@@ -14,8 +14,8 @@ from closuregen.analysis.faces.relaxation import are_comparable
 from closuregen.analysis.faces.structure import Structure
 from closuregen.groundwork import progress
 from closuregen.groundwork.errors import NumericalError
+from closuregen.runtime.integration.integrator import integrate
 from closuregen.runtime.ode_system import Array
-from closuregen.runtime.trajectory import integrate
 
 #: Nearer to the threshold than this, relatively, its own error would decide.
 _CRITICAL = 1e-5
@@ -39,10 +39,10 @@ class Outcome(NamedTuple):
         """The growth rate of rare invaders, unless one of their states outlasts the others, or it is in doubt."""
         if self.branch:
             with suppress(NumericalError):
-                trace = self.branch.samples[-1].solved.y
-                found = Iteration(self.contagion, self.contagion.active).of_trace(trace, p, TOLERANCE)
+                rare_invader = self.branch.samples[-1].solved.y
+                found = Iteration(self.contagion, self.contagion.active).of_trace(rare_invader, p, TOLERANCE)
                 rows = self.contagion.structure.rows(self.contagion.active)
-                shares = self.contagion.dynamics.densities(found.y, p)[rows]
+                shares = self.contagion.ode.densities(found.y, p)[rows]
                 is_clear = np.sign(self.branch.distance(p)) * found.growth > 1e4 * TOLERANCE * np.abs(p).max()
                 if is_clear and shares.min() > 1e-4 * shares.max():
                     return found.growth
@@ -51,7 +51,7 @@ class Outcome(NamedTuple):
 
 def endemic_branch(contagion: Contagion, p: Array, index: int) -> EndemicBranch | None:
     """The branch along one parameter, which is kept until another is asked for."""
-    key = id(contagion.dynamics.module), index, np.delete(p, index).tobytes(), contagion.invader
+    key = id(contagion.ode.variables), index, np.delete(p, index).tobytes(), contagion.invader
     if (known := _last_branch.get(key)) is None:
         _last_branch.clear()  # its states make room
         known = _last_branch[key] = contagion, EndemicBranch.of(contagion, p, index, None)
@@ -63,16 +63,16 @@ def outcome(structure: Structure, p: Array, start: Array, preferred: Iterable[st
 
     The branch is sampled along one of the `preferred` parameters, if one will do.
     """
-    dynamics = structure.dynamics
-    if not (dynamics.is_large_cluster and p.any() and are_comparable(p)):
+    ode = structure.ode
+    if not (ode.classes and p.any() and are_comparable(p)):
         return None
     with suppress(NumericalError):
         if contagion := Contagion.of(structure, structure.states):
             indices = [index for index in contagion.controls() if p[index] > 0]
-            for index in sorted(indices, key=lambda index: dynamics.parameters[index] not in preferred)[:2]:
+            for index in sorted(indices, key=lambda index: ode.parameters[index] not in preferred)[:2]:
                 if branch := endemic_branch(contagion, p, index):
                     return _on_branch(contagion, branch, p) if branch.is_monotone else None
-        elif dynamics.is_vast and (epidemic := Contagion.of(structure, dynamics.states[:1])):
+        elif ode.is_matrix_free and (epidemic := Contagion.of(structure, ode.states[:1])):
             return Outcome(epidemic, _burnt_out(epidemic, start, p), None)
     return None
 
@@ -80,7 +80,7 @@ def outcome(structure: Structure, p: Array, start: Array, preferred: Iterable[st
 def _on_branch(contagion: Contagion, branch: EndemicBranch, p: Array) -> Outcome | None:
     if (distance := branch.distance(p)) > _CRITICAL:
         y = branch.endemic(p)
-        rate = leading_eigenvalue(contagion.dynamics, y, p, contagion.structure.rows(contagion.active)).real
+        rate = leading_eigenvalue(contagion.ode, y, p, contagion.structure.rows(contagion.active)).real
         return Outcome(contagion, y, rate, branch) if rate < 0 else None
     # A rate need not be monotone in the parameter, so the trace is tested where it is.
     if (
@@ -93,12 +93,12 @@ def _on_branch(contagion: Contagion, branch: EndemicBranch, p: Array) -> Outcome
 
 def _burnt_out(epidemic: Contagion, y: Array, p: Array) -> Array:
     """The end of an epidemic. It depends on the way there, so the equations are integrated."""
-    dynamics, weights = epidemic.dynamics, epidemic.weights(epidemic.active)
+    ode, weights = epidemic.ode, epidemic.weights(epidemic.active)
     span = 10 / np.abs(p[p != 0]).min()
     for _ in range(100):
         earlier = float(weights @ y)
         with progress.reported_to(None):
-            y = dynamics.clipped(integrate(dynamics, y, p, np.array([span]))[:, 0])
+            y = ode.clipped(integrate(ode, y, p, np.array([span]))[:, 0])
         if weights @ y <= min(_ENDED, earlier):
             return np.where(weights > 0, 0.0, y)
     raise NumericalError("the epidemic did not end")

@@ -25,7 +25,7 @@ from closuregen.analysis.faces.relaxation import require_general_solvers
 from closuregen.analysis.faces.structure import Invader
 from closuregen.groundwork.errors import NumericalError
 from closuregen.groundwork.parallel import checkpoint
-from closuregen.runtime.batched_rk import integrate_batch
+from closuregen.runtime.integration.batched_rk import integrate_batch
 from closuregen.runtime.ode_system import Array
 from closuregen.runtime.physical import RateError, wrong_rate
 
@@ -48,7 +48,7 @@ _LARGE_SYSTEM = 100
 _CONTINUATION_COST, _IMPLICIT_COST = 6, 300
 
 
-class Start(NamedTuple):
+class RunStart(NamedTuple):
     """Where a run starts. With `invaders`, a trace of any of those states is followed too, as is any nudge.
 
     Such a run need not end just where its own trajectory does, and nor need one that `is_guess`.
@@ -89,7 +89,7 @@ class LongRun:
     is_refused: bool = False
 
 
-def long_runs(starts: Sequence[Start]) -> list[LongRun]:
+def long_runs(starts: Sequence[RunStart]) -> list[LongRun]:
     """The asymptotic behaviour from each start. All are of one system."""
     runs = [_Run(*start) for start in starts]
     while pending := [run for run in runs if run.outcome is None]:
@@ -98,7 +98,7 @@ def long_runs(starts: Sequence[Start]) -> list[LongRun]:
             # This run's share of the explicit steps in the next segment, to compare with the other methods' costs.
             steps = run.span * run.space.fastest_rate / len(pending) if run.segments and not run.cycling else 0
             run.is_stiff = steps > _IMPLICIT_COST
-            is_dear = steps > _CONTINUATION_COST or run.dynamics.size > _LARGE_SYSTEM
+            is_dear = steps > _CONTINUATION_COST or run.ode.size > _LARGE_SYSTEM
             try:
                 if run.face.is_static(run.space.p):
                     run.end_at(run.space.rest(run.face, run.y))
@@ -115,7 +115,7 @@ def long_runs(starts: Sequence[Start]) -> list[LongRun]:
 
 def _groups(runs: list["_Run"]) -> list[list["_Run"]]:
     """The runs that can be integrated together."""
-    if runs and runs[0].dynamics.time_step is not None:
+    if runs and runs[0].ode.time_step is not None:
         return [list(group) for _, group in groupby(sorted(runs, key=lambda run: run.span), lambda run: run.span)]
     together = ([run for run in runs if not run.is_stiff and run.cycling == cycling] for cycling in (False, True))
     return [*filter(None, together), *([run] for run in runs if run.is_stiff)]
@@ -127,8 +127,8 @@ def _advance(runs: list["_Run"]) -> None:
     shares, spans = np.linspace(0, 1, _INTERVALS + 1), np.array([run.span for run in runs])
     tolerance = _CYCLE_TOLERANCE if runs[0].cycling else _TOLERANCE
     try:
-        require_general_solvers(runs[0].dynamics)
-        paths = integrate_batch(runs[0].dynamics, y, p, shares, tolerance, spans)
+        require_general_solvers(runs[0].ode)
+        paths = integrate_batch(runs[0].ode, y, p, shares, tolerance, spans)
     except (NumericalError, RateError) as failure:
         if len(runs) > 1:
             for run in runs:
@@ -149,17 +149,17 @@ class _Run:
     """One trajectory in progress. `span` is the length of its next segment, and `outcome` is set when it ends."""
 
     def __init__(self, space: PhaseSpace, start: Array, invaders: States | None, is_guess: bool) -> None:
-        self.space, self.dynamics, self.is_nudged = space, space.dynamics, invaders is not None
+        self.space, self.ode, self.is_nudged = space, space.ode, invaders is not None
         self.y, self.face = start, space.structure.face(space.face_near(start, 0.0).states)
         self.scope = self.face.states | (invaders or frozenset())
         #: What the run has left, in order, each with the states that it went on with.
         self.visited: dict[Equilibrium | Face, States] = {}
         self.outcome: LongRun | None = None
-        self.all_segments, self.is_guess = 0, is_guess or self.is_nudged or self.dynamics.is_vast
+        self.all_segments, self.is_guess = 0, is_guess or self.is_nudged or self.ode.is_matrix_free
         self._begin()
 
     def _begin(self) -> None:
-        step = self.dynamics.time_step
+        step = self.ode.time_step
         self.span = _FIRST_SEGMENT / self.space.fastest_rate if step is None else _INTERVALS * step
         self.segments = self.cycling_segments = 0
         self.is_stiff = self.cycling = self.is_monotone = False
@@ -167,13 +167,13 @@ class _Run:
 
     def observe(self, path: Array) -> None:
         """Classify the trajectory from its latest segment, or else choose the length of the next."""
-        path = path if self.dynamics.is_signed else np.maximum(path, 0.0)  # as the equations read it
+        path = path if self.ode.is_signed else np.maximum(path, 0.0)  # as the equations read it
         space, self.y, self.cycling = self.space, path[:, -1].copy(), False
         self.segments, self.all_segments = self.segments + 1, self.all_segments + 1
-        densities, step = space.densities(path), self.dynamics.time_step
+        densities, step = space.densities(path), self.ode.time_step
         late = np.abs(densities[:, _INTERVALS // 2 :])
         earlier, later = (part.max(axis=1) for part in np.array_split(late, 4, axis=1)[2:])
-        still = np.ptp(late, axis=1) <= _STATIONARY * late[:, -1] + 10 * _TOLERANCE * self.dynamics.subtracted(space.p)
+        still = np.ptp(late, axis=1) <= _STATIONARY * late[:, -1] + 10 * _TOLERANCE * self.ode.subtracted(space.p)
         # A density that is tiny but growing does not vanish.
         vanishing = (
             (later < VANISHING + 10 * self.face.error) & (later <= earlier) & (~still | (later <= self.face.error))
@@ -220,7 +220,7 @@ class _Run:
 
     def end_at(self, state: Equilibrium) -> None:
         """End at a steady state, unless something that the run may meet grows there."""
-        if wrong := wrong_rate(self.dynamics, state.y, self.space.p):
+        if wrong := wrong_rate(self.ode, state.y, self.space.p):
             self.fail(wrong, is_refused=True)
             return
         try:
@@ -239,7 +239,7 @@ class _Run:
             self.visited[state] = self.face.states
 
     def fail(self, why: str, is_refused: bool = False) -> None:
-        unknown = np.full(len(self.dynamics.states), np.nan)
+        unknown = np.full(len(self.ode.states), np.nan)
         self.outcome = LongRun(FAILED, self.face, self.y, unknown, failure=why, is_refused=is_refused)
 
     def _accumulates(self, state: Equilibrium) -> bool:
@@ -292,7 +292,7 @@ class _Run:
             self.outcome = LongRun(OSCILLATING, face, self.y, unknown, centre, Cycle.unmeasured(len(like)))
 
     def _set_span(self, span: float) -> None:
-        step = self.dynamics.time_step
+        step = self.ode.time_step
         # Sample at an odd number of steps, so that a cycle of period 2 is not aliased.
         self.span = span if step is None else _INTERVALS * step * (int(span / step / _INTERVALS) | 1)
 

@@ -11,8 +11,8 @@ from closuregen.analysis.faces.newton import DENSE_SIZE
 from closuregen.analysis.faces.structure import Structure, Structures
 from closuregen.groundwork import progress
 from closuregen.groundwork.errors import NumericalError
+from closuregen.runtime.integration.integrator import integrate
 from closuregen.runtime.ode_system import Array, ODESystem
-from closuregen.runtime.trajectory import integrate
 
 #: Steady states on one face are the same if their densities agree to this relative error.
 _SAME = 1e-5
@@ -23,17 +23,17 @@ _RELAXED, LEAST_RELAXED = 1e-9, 1e-8
 class PhaseSpaces(Invasions):
     """One system at any parameters. It keeps what they share: the faces, and the invaders' compositions."""
 
-    def __init__(self, dynamics: ODESystem) -> None:
-        super().__init__(dynamics)
-        self.structures = Structures(dynamics)
+    def __init__(self, ode: ODESystem) -> None:
+        super().__init__(ode)
+        self.structures = Structures(ode)
 
     def at(self, p: Array, structure: Structure | None = None) -> "PhaseSpace":
         """The system at these parameters. A `structure` is taken on trust."""
-        return PhaseSpace(self, structure or self.structures.at(p), p, self.dynamics.fastest_rate(p))
+        return PhaseSpace(self, structure or self.structures.at(p), p, self.ode.fastest_rate(p))
 
     def each(self, p: Array) -> list["PhaseSpace"]:
         """The system at each column of `p`."""
-        parts = zip(self.structures.each(p), p.T.copy(), self.dynamics.fastest_rates(p).tolist(), strict=True)
+        parts = zip(self.structures.each(p), p.T.copy(), self.ode.fastest_rates(p).tolist(), strict=True)
         return [PhaseSpace(self, *part) for part in parts]
 
 
@@ -48,7 +48,7 @@ class PhaseSpace(Setting):
         """The steady state that was found at `y`, if there is one."""
         densities = self.densities(y)[face.rows]
         for state in (each for each in self.found if each.face is face):
-            is_alike = not self.dynamics.changes_edges or np.abs(state.y - y).max() <= closeness * np.abs(y).max()
+            is_alike = not self.ode.changing_edges or np.abs(state.y - y).max() <= closeness * np.abs(y).max()
             if is_alike and np.allclose(state.densities[face.rows], densities, rtol=closeness, atol=face.error):
                 return state
         return None
@@ -66,10 +66,10 @@ class PhaseSpace(Setting):
 
     def spread(self, face: Face, y: Array) -> Array:
         """A start a little later, if degrees have yet to spread: implicit steps are slow to fill what is exactly 0."""
-        if not self.dynamics.largest_degree or y[face.present].all() or face.is_static(self.p):
+        if not self.ode.largest_degree or y[face.present].all() or face.is_static(self.p):
             return y
         with progress.reported_to(None):
-            return self.dynamics.clipped(integrate(self.dynamics, y, self.p, np.array([300 / self.fastest_rate]))[:, 0])
+            return self.ode.clipped(integrate(self.ode, y, self.p, np.array([300 / self.fastest_rate]))[:, 0])
 
     def settle(self, face: Face, y: Array, dt: float = 0.0, steps: int = 600) -> Equilibrium:
         """The steady state to which pseudo-transient continuation leads, on this face or on a smaller one."""

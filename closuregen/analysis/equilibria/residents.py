@@ -24,7 +24,7 @@ def all_invaders(structure: Structure) -> list[Invader]:
     """Each set of states that can be absent and can grow, with the largest face that lacks it."""
     found = (
         invader
-        for state in structure.dynamics.states
+        for state in structure.ode.states
         for residents in structure.largest_without(state)
         for invader in structure.invaders(residents)
         if state in invader.core and structure.gains(invader)

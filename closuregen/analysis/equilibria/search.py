@@ -25,7 +25,7 @@ _DOMINANT, _SCARCE, _MOST_SKEWED = 0.98, 0.01, 8
 
 
 @dataclass(frozen=True, eq=False)
-class Leaf:
+class CompatibilityClass:
     """The part of the state space that has the same conserved sums as a start: all of it, if there are none."""
 
     structure: Structure
@@ -33,18 +33,18 @@ class Leaf:
 
     @cached_property
     def densities(self) -> Array:
-        return self.structure.dynamics.densities(self.start, self.structure.p)
+        return self.structure.ode.densities(self.start, self.structure.p)
 
     @cached_property
     def starts(self) -> dict[Face, list[Array]]:
-        """For each face that meets the leaf: an even mixture of its states, and some that lie near its boundary."""
-        structure, dynamics = self.structure, self.structure.dynamics
-        if dynamics.totals:  # the parameters of a reduced system hold for its own start alone
+        """For each face that meets the class: an even mixture of its states, and some that lie near its boundary."""
+        structure, ode = self.structure, self.structure.ode
+        if ode.totals:  # the parameters of a reduced system hold for its own start alone
             return {}
         found = {}
         for states in structure.closed_sets:
             if (even := structure.start(dict.fromkeys(structure.ordered(states), 1.0), self.densities)) is not None:
-                shares = [_DOMINANT, _SCARCE][: min(len(states) - 1, 2 if dynamics.size <= DENSE_SIZE else 1)]
+                shares = [_DOMINANT, _SCARCE][: min(len(states) - 1, 2 if ode.size <= DENSE_SIZE else 1)]
                 skewed = (structure.skewed_starts(states, share, self.densities)[:_MOST_SKEWED] for share in shares)
                 found[structure.face(states)] = [even, *chain.from_iterable(skewed)]
         return found
@@ -58,19 +58,19 @@ class Leaf:
     @cached_property
     def is_one_of_many(self) -> bool:
         """Whether something is conserved, so that other starts have other leaves."""
-        return bool(self.structure.dynamics.totals) or self.structure.face(self.structure.states).is_continuum
+        return bool(self.structure.ode.totals) or self.structure.face(self.structure.states).is_continuum
 
     def may_hold_isolated(self, face: Face) -> bool:
         """Whether a steady state on this face can be one that the start does not fix.
 
         None is where a removed state occurs, since the other sites could as well have ended in that state too; nor
-        where something is conserved that the leaf does not account for, as the mean opinion of voters is.
+        where something is conserved that the class does not account for, as the mean opinion of voters is.
         """
         return face.is_fixed_by_sums and not face.states & self.structure.removed
 
     def holds(self, state: Equilibrium) -> bool:
         """Whether a state has its conserved sums. Newton's method can lose one that holds only along trajectories."""
-        sums = conserved_sums(self.structure.dynamics)
+        sums = conserved_sums(self.structure.ode)
         return bool(np.abs(sums @ (state.densities - self.densities)).max() < 1e-6)
 
     @cached_property
@@ -79,14 +79,14 @@ class Leaf:
         return {face: starts for face, starts in self.starts.items() if self.may_hold_isolated(face)}
 
 
-def settled_states(space: PhaseSpace, leaf: Leaf) -> Sequence[Equilibrium]:
+def settled_states(space: PhaseSpace, compatible: CompatibilityClass) -> Sequence[Equilibrium]:
     """The steady states to which pseudo-transient continuation leads on each face: its attractors, and some foci."""
     found = []
-    for face, starts in leaf.isolated_starts.items():
+    for face, starts in compatible.isolated_starts.items():
         for start in (*starts, *_nearly_absorbing(space, face)):
             with suppress(NumericalError):
                 found.append(space.settle(face, start, steps=150))
-    return [state for state in distinct(found) if leaf.holds(state)]
+    return [state for state in distinct(found) if compatible.holds(state)]
 
 
 def _nearly_absorbing(space: PhaseSpace, face: Face) -> Iterator[Array]:
@@ -95,41 +95,47 @@ def _nearly_absorbing(space: PhaseSpace, face: Face) -> Iterator[Array]:
     for state in structure.ordered(face.states) if len(face.states) > 1 else ():
         if structure.closure([state]) == face.states:
             y = structure.face(frozenset([state])).even
-            if np.abs(space.dynamics.flow(y, space.p)).max() < 1e-3 * space.fastest_rate:
+            if np.abs(space.ode.flow(y, space.p)).max() < 1e-3 * space.fastest_rate:
                 for _ in range(30):
-                    y = np.maximum(y + space.dynamics.flow(y, space.p) * 0.2 / space.fastest_rate, 0.0)
+                    y = np.maximum(y + space.ode.flow(y, space.p) * 0.2 / space.fastest_rate, 0.0)
                 yield y
 
 
-def unstable_states(space: PhaseSpace, leaf: Leaf, known: Sequence[Equilibrium]) -> Sequence[Equilibrium]:
+def unstable_states(
+    space: PhaseSpace, compatible: CompatibilityClass, known: Sequence[Equilibrium]
+) -> Sequence[Equilibrium]:
     """The steady states that Newton's method finds on each face, between the known ones and from some mixtures."""
     found: list[Equilibrium | None] = []
-    for face, starts in leaf.isolated_starts.items():
+    for face, starts in compatible.isolated_starts.items():
         if face.is_static(space.p):
             continue
         ends = [state for state in known if state.face.is_within(face) and _attracts(state, face)]
         lines = list(combinations(ends, 2))[:_MOST_LINES]
         if face.present.sum() <= DENSE_SIZE:
-            found += [space.root(face, y, starts[0]) for y in _guesses(space, leaf, face, starts, lines)]
+            found += [space.root(face, y, starts[0]) for y in _guesses(space, compatible, face, starts, lines)]
         else:
-            found += [_saddle_between(space, leaf, face, starts[0], *line) for line in lines]
-    return [state for state in distinct(found) if leaf.holds(state)]
+            found += [_saddle_between(space, compatible, face, starts[0], *line) for line in lines]
+    return [state for state in distinct(found) if compatible.holds(state)]
 
 
 def _guesses(
-    space: PhaseSpace, leaf: Leaf, face: Face, starts: list[Array], lines: Sequence[tuple[Equilibrium, Equilibrium]]
+    space: PhaseSpace,
+    compatible: CompatibilityClass,
+    face: Face,
+    starts: list[Array],
+    lines: Sequence[tuple[Equilibrium, Equilibrium]],
 ) -> Iterator[Array]:
     for first, second in lines:
         yield from (_between(first.y, second.y, share, starts[0]) for share in _SHARES)
     yield from starts
     names = space.structure.ordered(face.states)
     for mix in np.random.default_rng(0).dirichlet(np.ones(len(names)), _RANDOM_STARTS):
-        if (y := space.structure.start(dict(zip(names, mix, strict=True)), leaf.densities)) is not None:
+        if (y := space.structure.start(dict(zip(names, mix, strict=True)), compatible.densities)) is not None:
             yield y
 
 
 def _saddle_between(
-    space: PhaseSpace, leaf: Leaf, face: Face, even: Array, first: Equilibrium, second: Equilibrium
+    space: PhaseSpace, compatible: CompatibilityClass, face: Face, even: Array, first: Equilibrium, second: Equilibrium
 ) -> Equilibrium | None:
     """On a large face, the first new state that is found from their mixture, or from independent sites between them."""
     if space.structure.closure(first.face.states | second.face.states) != face.states:
@@ -140,7 +146,7 @@ def _saddle_between(
         for share in _SHARES[:3]:
             densities = _between(first.densities, second.densities, share, space.densities(even))[face.rows]
             weights = dict(zip(space.structure.ordered(face.states), densities, strict=True))
-            yield space.structure.start(weights, leaf.densities)
+            yield space.structure.start(weights, compatible.densities)
 
     roots = (space.root(face, y, even) for y in guesses() if y is not None)
     return next((state for state in roots if state not in (None, first, second)), None)

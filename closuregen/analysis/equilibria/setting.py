@@ -17,8 +17,8 @@ VANISHING = 1e-10
 class Invasions:
     """The invaders of one system's faces. They keep their compositions from one set of parameters to the next."""
 
-    def __init__(self, dynamics: ODESystem) -> None:
-        self.dynamics = dynamics
+    def __init__(self, ode: ODESystem) -> None:
+        self.ode = ode
         self._invasions: dict[tuple[Face, Invader], Invasion] = {}
 
     def invasion(self, structure: Structure, face: Face, invader: Invader) -> Invasion:
@@ -30,14 +30,14 @@ class Setting:
 
     def __init__(self, invasions: Invasions, structure: Structure, p: Array, fastest_rate: float) -> None:
         self.structure, self.p, self.fastest_rate = structure, p, fastest_rate
-        self.dynamics, self._invasions = invasions.dynamics, invasions
+        self.ode, self._invasions = invasions.ode, invasions
         self._problems: dict[Face, RootProblem] = {}
 
     def densities(self, y: Array) -> Array:
-        return self.dynamics.densities(y, self.p)
+        return self.ode.densities(y, self.p)
 
     def problem(self, face: Face) -> RootProblem:
-        require_general_solvers(self.dynamics)
+        require_general_solvers(self.ode)
         if face not in self._problems:
             self._problems[face] = face.problem(self.p, self.fastest_rate)
         return self._problems[face]
@@ -53,11 +53,11 @@ class Setting:
     def face_near(self, y: Array, below: float = VANISHING) -> Face:
         """The smallest face from which `y` differs only by probabilities below this."""
         densities = np.abs(self.densities(y))
-        floors = np.maximum(below, 1e-14 * self.dynamics.subtracted(self.p))
+        floors = np.maximum(below, 1e-14 * self.ode.subtracted(self.p))
         return self.structure.face_of(y, self.p, self.structure.marked(densities > floors), below)
 
     def can_relax(self, face: Face) -> bool:
         """Whether this is a large cluster, and a face on which the way to a steady state is not known to matter."""
-        if not (self.dynamics.is_large_cluster and are_comparable(self.p)) or face.states & self.structure.removed:
+        if not (self.ode.classes and are_comparable(self.p)) or face.states & self.structure.removed:
             return False
         return face.is_point or not (face.lacks_patterns or face.free_densities)

@@ -30,13 +30,13 @@ class Equilibrium:
     """A steady state `y` in the interior of a face. Each part of its stability is found when first asked for."""
 
     def __init__(self, space: Setting, face: Face, y: Array) -> None:
-        self.space, self.face, self.y = space, face, y if space.dynamics.is_signed else np.maximum(y, 0.0)
+        self.space, self.face, self.y = space, face, y if space.ode.is_signed else np.maximum(y, 0.0)
         self._growths: dict[Invader, Growth | NumericalError] = {}
 
     @cached_property
     def densities(self) -> Array:
-        densities = np.zeros(len(self.space.dynamics.states))
-        densities[self.face.rows] = reported_densities(self.space.dynamics, self.y, self.space.p)[self.face.rows]
+        densities = np.zeros(len(self.space.ode.states))
+        densities[self.face.rows] = reported_densities(self.space.ode, self.y, self.space.p)[self.face.rows]
         return densities
 
     @cached_property
@@ -55,14 +55,14 @@ class Equilibrium:
         if space.can_relax(face):
             with suppress(NumericalError):
                 rarest = min(face.rows, key=self.densities.__getitem__)
-                found = leading_eigenvalue(space.dynamics, self.y, space.p, [rarest])
+                found = leading_eigenvalue(space.ode, self.y, space.p, [rarest])
                 return found if abs(found.real) > _SLOWEST_RELAXED * space.fastest_rate else None
         return None
 
     @cached_property
     def inner_rate(self) -> float:
         """The greatest growth rate of a perturbation within the face; minus infinity if there is none."""
-        return max(map(self.space.dynamics.growth_rate, self.eigenvalues), default=-np.inf)
+        return max(map(self.space.ode.growth_rate, self.eigenvalues), default=-np.inf)
 
     @cached_property
     def noise(self) -> float:
@@ -71,7 +71,7 @@ class Equilibrium:
         At a fold or a pitchfork the state itself is found only roughly, and the rate changes within its error.
         """
         space, face = self.space, self.face
-        if not (space.dynamics.has_jacobian and space.dynamics.size <= DENSE_SIZE):
+        if not (space.ode.jacobian and space.ode.size <= DENSE_SIZE):
             return space.fastest_rate * _ZERO_DIFFERENCES
         least, slowest = space.fastest_rate * _ZERO_ANALYTIC, np.abs(self.eigenvalues).min(initial=np.inf)
         if not least < slowest < 1e-4 * space.fastest_rate:
@@ -125,7 +125,7 @@ class Equilibrium:
         """
         absent = states - self.face.states
         with suppress(NumericalError):
-            if self.space.dynamics.depends_on_densities and len(absent) > 1 and self.inner_rate < 0:
+            if self.space.ode.depends_on_densities and len(absent) > 1 and self.inner_rate < 0:
                 return self.growth(Invader(self.face.states, absent, absent, frozenset())) < 0
         return False
 
@@ -168,23 +168,23 @@ class Equilibrium:
             return sign
         whole = space.invasion(self.face, invader._replace(accumulating=frozenset()))
         growth = whole.growth(self.y, space.p, space.fastest_rate, accuracy=1e-8).rate
-        return space.dynamics.growth_rate(growth if growth * sign > 0 else sign)
+        return space.ode.growth_rate(growth if growth * sign > 0 else sign)
 
 
 def distinct(states: Iterable[Equilibrium | None]) -> Sequence[Equilibrium]:
     return list(dict.fromkeys(state for state in states if state is not None))
 
 
-def warn_of_limits(dynamics: ODESystem, p: Array) -> None:
+def warn_of_limits(ode: ODESystem, p: Array) -> None:
     """Warn where a state that only lasts very long may pass for a steady one, at any of a batch of parameters."""
-    if dynamics.is_finite_population:
+    if ode.is_finite_population:
         warn(
-            f"{dynamics.closure} follows a finite population, which in the end dies out if it can at all; a state that "
+            f"{ode.closure} follows a finite population, which in the end dies out if it can at all; a state that "
             "only lasts very long may pass for a steady one"
         )
-    own = np.abs(p[: len(dynamics.parameters)])
-    if (slow := (own > 0) & (own < _ZERO_ANALYTIC * dynamics.fastest_rates(p))).any():
+    own = np.abs(p[: len(ode.parameters)])
+    if (slow := (own > 0) & (own < _ZERO_ANALYTIC * ode.fastest_rates(p))).any():
         warn(
-            f"{dynamics.parameters[np.argwhere(slow)[0, 0]]} is below {_ZERO_ANALYTIC:g} of the fastest rate; a state "
+            f"{ode.parameters[np.argwhere(slow)[0, 0]]} is below {_ZERO_ANALYTIC:g} of the fastest rate; a state "
             "that changes so slowly may pass for a steady one"
         )

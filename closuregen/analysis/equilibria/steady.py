@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from closuregen.analysis.autonomous import autonomous_ode
 from closuregen.analysis.equilibria.large_clusters import Outcome, outcome
-from closuregen.analysis.equilibria.long_run import LongRun, Start, long_runs
+from closuregen.analysis.equilibria.long_run import LongRun, RunStart, long_runs
 from closuregen.analysis.equilibria.phase_space import PhaseSpace, PhaseSpaces
 from closuregen.analysis.equilibria.residents import all_invaders, contest
-from closuregen.analysis.equilibria.search import Leaf, settled_states, unstable_states
+from closuregen.analysis.equilibria.search import CompatibilityClass, settled_states, unstable_states
 from closuregen.analysis.equilibria.stability import (
     NEUTRAL,
     STABLE,
@@ -28,12 +29,12 @@ from closuregen.groundwork import progress
 from closuregen.groundwork.errors import NumericalError, ParameterError, note, warn
 from closuregen.groundwork.inputs import NamedNumbers
 from closuregen.groundwork.results import Cell, Result, Table
+from closuregen.groundwork.threads import one_thread
 from closuregen.runs.edge_mix import EdgeMix, required
-from closuregen.runtime.changing_edges import edge_mix, watch_largest_degree, with_room
-from closuregen.runtime.interface import SystemLike
+from closuregen.runtime.changing_edges import edge_mix, watch_largest_degree, with_enough_degrees
+from closuregen.runtime.loading import SystemLike
 from closuregen.runtime.ode_system import Array, ODESystem
 from closuregen.runtime.physical import breach, reported_densities, wrong_rate
-from closuregen.runtime.threads import one_thread
 
 #: Edges that have grown by this factor are steady only to within rounding.
 _ENDLESS = 1e6
@@ -137,70 +138,72 @@ def steady_states(
     0.00 unstable 3.00
     0.75 stable -3.00
     """
-    return with_room(lambda each: _steady_states(each, parameters, initial), system)
+    return with_enough_degrees(lambda each: _steady_states(each, parameters, initial), system)
 
 
 def _steady_states(system: SystemLike, parameters: NamedNumbers | None, initial: NamedNumbers | None) -> SteadyStates:
-    dynamics = ODESystem.autonomous(system)
-    start, p = dynamics.prepare(parameters, initial or dynamics.start_rule.default)
-    names = getattr(system, "variables", dynamics.module.VARIABLES)
-    warn_of_limits(dynamics, p)
-    with progress.task(f"Steady states of {dynamics.closure}"), np.errstate(all="ignore"), one_thread():
-        space = PhaseSpaces(dynamics).at(p)
+    ode = autonomous_ode(system)
+    start, p = ode.prepare(parameters, initial or ode.start_rule.default)
+    names = getattr(system, "variables", ode.variables)
+    warn_of_limits(ode, p)
+    with progress.task(f"Steady states of {ode.closure}"), np.errstate(all="ignore"), one_thread():
+        space = PhaseSpaces(ode).at(p)
         if iterated := outcome(space.structure, p, start):
             return _of_contagion(space, iterated, names, bool(initial))
-        leaf = Leaf(space.structure, start)
-        starts = [y for each in leaf.isolated_starts.values() for y in each]
-        own, *others = ends = long_runs([Start(space, y, is_guess=True) for y in (start, *starts)])
-        settled = distinct([own.state, *(end.state for end in others), *settled_states(space, leaf)])
-        isolated = _isolated(leaf, distinct([*settled, *unstable_states(space, leaf, _isolated(leaf, settled))]))
-        states = _apart(distinct([own.state, *_residents(space, leaf, bool(initial)), *isolated]))
+        compatible = CompatibilityClass(space.structure, start)
+        starts = [y for each in compatible.isolated_starts.values() for y in each]
+        own, *others = ends = long_runs([RunStart(space, y, is_guess=True) for y in (start, *starts)])
+        settled = distinct([own.state, *(end.state for end in others), *settled_states(space, compatible)])
+        isolated = _isolated(
+            compatible, distinct([*settled, *unstable_states(space, compatible, _isolated(compatible, settled))])
+        )
+        states = _apart(distinct([own.state, *_residents(space, compatible, bool(initial)), *isolated]))
         states = _without_histories(states, own.state)
-        watch_largest_degree(dynamics, np.array([state.y for state in states]).T, p)
-        found = [record for state in states if (record := _record(state, leaf, state is own.state, names))]
-        if not initial and (leaf.is_one_of_many or (own.state and own.state not in isolated)):
-            dynamics.announce_default_start()
+        watch_largest_degree(ode, np.array([state.y for state in states]).T, p)
+        found = [record for state in states if (record := _record(state, compatible, state is own.state, names))]
+        if not initial and (compatible.is_one_of_many or (own.state and own.state not in isolated)):
+            ode.start_rule.announce()
     if own.is_refused and (initial or not found):
         raise ParameterError(own.failure)
     _report(space, ends, found)
     if not found:
-        raise NumericalError(f"no steady state of {dynamics.closure} was found")
-    return _in_order(dynamics, p, found)
+        raise NumericalError(f"no steady state of {ode.closure} was found")
+    return _in_order(ode, p, found)
 
 
-def _in_order(dynamics: ODESystem, p: Array, found: Sequence[SteadyState]) -> SteadyStates:
+def _in_order(ode: ODESystem, p: Array, found: Sequence[SteadyState]) -> SteadyStates:
     ordered = sorted(found, key=lambda state: [-density for density in state.densities.values()])
-    return SteadyStates(dynamics.closure, dict(zip(dynamics.parameters, p.tolist(), strict=False)), tuple(ordered))
+    return SteadyStates(ode.closure, dict(zip(ode.parameters, p.tolist(), strict=False)), tuple(ordered))
 
 
 def _of_contagion(space: PhaseSpace, end: Outcome, names: Sequence[str], is_given: bool) -> SteadyStates:
     """The absorbing state of a large cluster, and the endemic one if there is one, or the end of its epidemic."""
-    dynamics, p, face = space.dynamics, space.p, end.contagion.face
+    ode, p, face = space.ode, space.p, end.contagion.face
 
     def record(y: Array, stability: str, rate: float | None) -> SteadyState:
-        densities = dict(zip(dynamics.states, reported_densities(dynamics, y, p).tolist(), strict=True))
+        densities = dict(zip(ode.states, reported_densities(ode, y, p).tolist(), strict=True))
         return SteadyState(densities, stability, rate, dict(zip(names, y.tolist(), strict=True)))
 
     if not end.branch:
         if not is_given:
-            dynamics.announce_default_start()
-        return _in_order(dynamics, p, [record(end.state, NEUTRAL, None)])
+            ode.start_rule.announce()
+        return _in_order(ode, p, [record(end.state, NEUTRAL, None)])
     verdict = STABLE if end.rate is None else UNSTABLE, end.growth_of_trace(p)
-    if verdict[1] is None and not dynamics.is_vast:
+    if verdict[1] is None and not ode.is_matrix_free:
         verdict = space.equilibrium(face, face.even).stability(space.structure.states)
     found = [record(face.even, *verdict), *([] if end.rate is None else [record(end.state, STABLE, end.rate)])]
     _report(space, [], found)
-    return _in_order(dynamics, p, found)
+    return _in_order(ode, p, found)
 
 
-def _isolated(leaf: Leaf, states: Sequence[Equilibrium]) -> list[Equilibrium]:
+def _isolated(compatible: CompatibilityClass, states: Sequence[Equilibrium]) -> list[Equilibrium]:
     """The steady states that are no arbitrary members of a continuum, as degenerate ones far apart on one face are."""
     degenerate, kept = [], []
     for state in states:
         with suppress(NumericalError):
             if state.is_degenerate:
                 degenerate.append(state)
-        if leaf.may_hold_isolated(leaf.structure.face(state.face.states)) or state.face.is_jammed:
+        if compatible.may_hold_isolated(compatible.structure.face(state.face.states)) or state.face.is_jammed:
             kept.append(state)
     for state in degenerate:
         alike = [other for other in degenerate if other.face is state.face]
@@ -230,45 +233,47 @@ def _without_histories(states: Sequence[Equilibrium], own: Equilibrium | None) -
     ]
 
 
-def _residents(space: PhaseSpace, leaf: Leaf, is_given: bool) -> Iterator[Equilibrium | None]:
+def _residents(space: PhaseSpace, compatible: CompatibilityClass, is_given: bool) -> Iterator[Equilibrium | None]:
     """Where a continuum lacks an invader, the member that the start comes to without it: the disease-free state."""
-    structure, dynamics = space.structure, space.dynamics
-    initial = dict(zip(dynamics.states, leaf.densities.tolist(), strict=True))
-    for invader in [] if dynamics.totals else all_invaders(structure):
-        if not leaf.may_hold_isolated(structure.face(invader.residents)):
-            shares = contest(structure, invader, initial, is_given or leaf.is_one_of_many).start
-            if (start := structure.start(shares, leaf.densities)) is not None:
-                yield long_runs([Start(space, start)])[0].state
+    structure, ode = space.structure, space.ode
+    initial = dict(zip(ode.states, compatible.densities.tolist(), strict=True))
+    for invader in [] if ode.totals else all_invaders(structure):
+        if not compatible.may_hold_isolated(structure.face(invader.residents)):
+            shares = contest(structure, invader, initial, is_given or compatible.is_one_of_many).start
+            if (start := structure.start(shares, compatible.densities)) is not None:
+                yield long_runs([RunStart(space, start)])[0].state
 
 
-def _record(state: Equilibrium, leaf: Leaf, is_reached: bool, names: Sequence[str]) -> SteadyState | None:
+def _record(
+    state: Equilibrium, compatible: CompatibilityClass, is_reached: bool, names: Sequence[str]
+) -> SteadyState | None:
     """A state with its verdict. None if it has a negative probability, with a warning if it attracts.
 
     None too if a rate is negative there: the process has no such state.
     """
-    space, dynamics = state.space, state.space.dynamics
-    if wrong_rate(dynamics, state.y, space.p) or state.y.max() > _ENDLESS:
+    space, ode = state.space, state.space.ode
+    if wrong_rate(ode, state.y, space.p) or state.y.max() > _ENDLESS:
         return None
-    stability, rate = state.stability(leaf.states)
-    if outside := breach(dynamics, state.y[:, None], space.p):
+    stability, rate = state.stability(compatible.states)
+    if outside := breach(ode, state.y[:, None], space.p):
         if is_reached or stability == STABLE:
             warn(f"{outside[1]} in a steady state, which is left out")
         return None
-    if stability == STABLE and leaf.is_one_of_many:
+    if stability == STABLE and compatible.is_one_of_many:
         stability, rate = NEUTRAL, 0.0
     with suppress(NumericalError):  # a growth rate that was not found has left none already
         if space.structure.removed and (
-            stability == NEUTRAL or any(each.accumulating for each in state.growing(leaf.states))
+            stability == NEUTRAL or any(each.accumulating for each in state.growing(compatible.states))
         ):
             rate = None
-    values = dict(zip(dynamics.module.VARIABLES, state.y.tolist(), strict=True))
+    values = dict(zip(ode.variables, state.y.tolist(), strict=True))
     variables = {name: values[name] for name in names}
-    densities = dict(zip(dynamics.states, state.densities.tolist(), strict=True))
-    return SteadyState(densities, stability, rate, variables, edges=edge_mix(dynamics, state.y, space.p))
+    densities = dict(zip(ode.states, state.densities.tolist(), strict=True))
+    return SteadyState(densities, stability, rate, variables, edges=edge_mix(ode, state.y, space.p))
 
 
 def _report(space: PhaseSpace, ends: Sequence[LongRun], found: Sequence[SteadyState]) -> None:
-    closure = space.dynamics.closure
+    closure = space.ode.closure
     if cycling := [end for end in ends if end.cycle]:
         end = max(cycling, key=lambda each: len(each.face.states))
         period = f", with a period of {end.cycle.period:.4g}," if end.cycle and end.cycle.period > 0 else ""
@@ -282,7 +287,7 @@ def _report(space: PhaseSpace, ends: Sequence[LongRun], found: Sequence[SteadySt
         warn(f"{closure} could not be followed from every start, so steady states may be missing: {failure}")
     if any(state.stability == UNKNOWN for state in found):
         warn(f"the stability of a steady state of {closure} could not be established, and is given as {UNKNOWN}")
-    if space.dynamics.size > DENSE_SIZE and _lacks_saddle(found):
+    if space.ode.size > DENSE_SIZE and _lacks_saddle(found):
         warn(f"no unstable state of {closure} was found between two stable ones, though there may be one")
     if len(space.structure.closed_sets) > MAX_FACES:
         warn(f"more than {MAX_FACES} sets of states can last alone, and only so many were searched for steady states")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from closuregen.runtime.interface import Array
+from closuregen.runtime.arrays import Array
 
 #: The steps that are mixed.
 _DEPTH = 12

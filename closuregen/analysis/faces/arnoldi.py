@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from closuregen.analysis.faces.preconditioned import extend_basis
+from closuregen.analysis.faces.relaxation import classes_of
 from closuregen.groundwork.errors import NumericalError
 from closuregen.groundwork.parallel import checkpoint
 from closuregen.runtime.ode_system import Array, ODESystem
@@ -18,20 +19,20 @@ _LEAST_ROOT = 1e-7
 _EXHAUSTED = 1e-6
 
 
-def leading_eigenvalue(dynamics: ODESystem, y: Array, p: Array, rare: list[int]) -> complex:
+def leading_eigenvalue(ode: ODESystem, y: Array, p: Array, rare: list[int]) -> complex:
     """That of greatest real part, on the face of `y`. The perturbations are measured against the `rare` states.
 
     It counts every mode that keeps the total probability, so any other conservation law shows as an eigenvalue 0.
     """
-    multiplicity = dynamics.multiplicity
+    multiplicity = classes_of(ode).multiplicity
     root = np.sqrt(multiplicity * y)
     inverse = np.divide(1.0, root, out=np.zeros_like(root), where=root > _LEAST_ROOT)
-    scale, flow = root / multiplicity, dynamics.flow(y, p)
+    scale, flow = root / multiplicity, ode.flow(y, p)
     count = min(_MOST, _MOST_NUMBERS // len(y), max(int(np.count_nonzero(inverse)) - 1, 1))
-    shift = 1.5 * dynamics.module.exit_rates(0.0, y, *p).max()
+    shift = 1.5 * classes_of(ode).exit_rates(0.0, y, p).max()
     basis: NDArray[Any] = np.empty((count + 1, len(y)), dtype=np.float32)
     hessenberg = np.zeros((count + 1, count))
-    share = dynamics.weights(rare) / multiplicity
+    share = classes_of(ode).weights(rare) / multiplicity
     first = root * share * (1 + np.random.default_rng(0).normal(size=len(y)))
     first -= root * (root @ first)
     first *= inverse > 0
@@ -41,7 +42,7 @@ def leading_eigenvalue(dynamics: ODESystem, y: Array, p: Array, rare: list[int])
         checkpoint(0)
         v = basis[size - 1].astype(float)
         step = min(longest, 1e-2 / np.abs(v * inverse).max())
-        image = (dynamics.flow(y + step * scale * v, p) - flow) * (multiplicity * inverse / step)
+        image = (ode.flow(y + step * scale * v, p) - flow) * (multiplicity * inverse / step)
         # The total probability is conserved. Its eigenvalue, 0, is moved out of the way.
         image -= shift * (root @ v) * root * (inverse > 0)
         extend_basis(basis, hessenberg, size - 1, image.astype(np.float32))

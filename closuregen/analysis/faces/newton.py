@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from closuregen.analysis.faces.laws import Laws
 from closuregen.analysis.faces.preconditioned import ShiftedJacobian, extend_basis
 from closuregen.groundwork.errors import NumericalError
-from closuregen.runtime.interface import Matrix, dense
+from closuregen.runtime.arrays import Matrix, dense
 from closuregen.runtime.ode_system import Array, Mask
 
 #: A function of a point `(n,)` or of a batch of points `(n, batch)`.

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from closuregen.groundwork.errors import NumericalError
-from closuregen.runtime.interface import Array, Matrix
+from closuregen.runtime.arrays import Array, Matrix
 
 Field = Callable[[Array], Array]
 

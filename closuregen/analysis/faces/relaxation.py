@@ -15,6 +15,7 @@ from closuregen.analysis.faces.newton import Field
 from closuregen.groundwork.errors import NumericalError
 from closuregen.groundwork.parallel import checkpoint
 from closuregen.runtime.ode_system import Array, ODESystem
+from closuregen.runtime.structure import Classes
 
 #: The share of Jacobi's step that is taken. A whole one would swing between odd and even numbers of changed sites.
 DAMPING = 0.75
@@ -31,6 +32,12 @@ _ROUNDING = 1e-14
 _SURE = 20
 
 
+def classes_of(ode: ODESystem) -> Classes:
+    """The table of a system that can be relaxed."""
+    assert ode.classes
+    return ode.classes
+
+
 def are_comparable(p: Array) -> bool:
     """Whether parameters are near enough to each other for relaxation. A single one is compared with 1."""
     sizes = np.abs(p[p != 0])
@@ -38,11 +45,11 @@ def are_comparable(p: Array) -> bool:
     return bool(not p.any() or sizes.max() <= _MAX_RATIO * sizes.min())
 
 
-def require_general_solvers(dynamics: ODESystem) -> None:
+def require_general_solvers(ode: ODESystem) -> None:
     """Give up where relaxation was of no use, if the general solvers, which keep hundreds of states, have no room."""
-    if dynamics.is_vast:
+    if ode.is_matrix_free:
         raise NumericalError(
-            f"{dynamics.size:,} equations are too many for any method but relaxation, which finds no fold, cycle or "
+            f"{ode.size:,} equations are too many for any method but relaxation, which finds no fold, cycle or "
             "continuum of states; use solve, or a smaller cluster"
         )
 

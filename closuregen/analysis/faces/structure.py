@@ -13,16 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from closuregen.analysis.faces.face import Face
-from closuregen.analysis.faces.flows import (
-    Flow,
-    States,
-    conserved_sums,
-    drift,
-    is_stated,
-    probed_flows,
-    small_sets,
-    stated_flows,
-)
+from closuregen.analysis.faces.flows import Flow, States, conserved_sums, drift, stated_flows
 from closuregen.analysis.faces.newton import FALLBACK_SIZE
 from closuregen.groundwork.errors import NumericalError
 from closuregen.runtime.ode_system import Array, Mask, ODESystem
@@ -57,16 +48,14 @@ class Invader(NamedTuple):
 class Structures:
     """Gives the structure of one system at any parameters. Parameters under which the same flows vanish share one."""
 
-    def __init__(self, dynamics: ODESystem) -> None:
-        self.dynamics = dynamics
-        self._stated = list(dict.fromkeys(stated_flows(dynamics))) if is_stated(dynamics) else None
-        if self._stated is None:
-            self._probed = small_sets(dynamics.states)
-        else:
-            sets = (each for flow in self._stated for each in (flow.needs, flow.needs | flow.counted))
-            self._probed = list(dict.fromkeys(sets))
-        self._mixtures = [dynamics.mixture(each) for each in self._probed]
-        self._absent = np.array([[state not in each for state in dynamics.states] for each in self._probed])
+    def __init__(self, ode: ODESystem) -> None:
+        self.ode = ode
+        self._stated = list(dict.fromkeys(stated_flows(ode)))
+        self._probed = list(
+            dict.fromkeys(each for flow in self._stated for each in (flow.needs, flow.needs | flow.counted))
+        )
+        self._mixtures = [ode.mixture(each) for each in self._probed]
+        self._absent = np.array([[state not in each for state in ode.states] for each in self._probed])
         self._known: dict[bytes, Structure] = {}
 
     def at(self, p: Array) -> "Structure":
@@ -76,21 +65,21 @@ class Structures:
         """The structure at each column of `p`."""
         patterns = []
         for y, absent in zip(self._mixtures, self._absent, strict=True):
-            drifts = drift(self.dynamics, np.repeat(y[:, None], p.shape[1], axis=1), p)
+            drifts = drift(self.ode, np.repeat(y[:, None], p.shape[1], axis=1), p)
             patterns.append(drifts[absent] > _ROUNDING * np.abs(drifts).max(axis=0))
         keys = [key.tobytes() for key in np.vstack([p != 0, *patterns]).T]
         for key, own in zip(keys, p.T, strict=True):
             if key not in self._known:
-                self._known[key] = Structure(self.dynamics, own.copy(), self._stated)
+                self._known[key] = Structure(self.ode, own.copy(), self._stated)
         return [self._known[key] for key in keys]
 
 
 class Structure:
     """The faces and invaders of a system, at the parameters `p` and at all under which the same flows vanish."""
 
-    def __init__(self, dynamics: ODESystem, p: Array, stated: list[Flow] | None) -> None:
-        self.dynamics, self.p, self._stated = dynamics, p, stated
-        self.states = frozenset(dynamics.states)
+    def __init__(self, ode: ODESystem, p: Array, stated: list[Flow]) -> None:
+        self.ode, self.p, self._stated = ode, p, stated
+        self.states = frozenset(ode.states)
         self._produced: dict[States, States] = {}
         self._closures: dict[States, States] = {}
         self._faces: dict[tuple[States, bytes], Face] = {}
@@ -99,25 +88,24 @@ class Structure:
 
     def ordered(self, states: Iterable[str]) -> tuple[str, ...]:
         chosen = set(states)
-        return tuple(state for state in self.dynamics.states if state in chosen)
+        return tuple(state for state in self.ode.states if state in chosen)
 
     def rows(self, states: Iterable[str]) -> list[int]:
-        return [self.dynamics.states.index(state) for state in self.ordered(states)]
+        return [self.ode.states.index(state) for state in self.ordered(states)]
 
     def marked(self, mask: Mask) -> States:
-        return frozenset(state for state, chosen in zip(self.dynamics.states, mask, strict=True) if chosen)
+        return frozenset(state for state, chosen in zip(self.ode.states, mask, strict=True) if chosen)
 
     @cached_property
     def flows(self) -> tuple[Flow, ...]:
         """The flows, without those that are seen to vanish."""
-        flows = probed_flows(self.dynamics, self.p) if self._stated is None else self._stated
         return tuple(
             flow
-            for flow in flows
+            for flow in self._stated
             if flow.target in (present := flow.needs | flow.counted)
             or flow.target in self._produces(present)
             # A rate may vanish at the densities that these few states have alone, and not among others.
-            or (self.dynamics.depends_on_densities and flow.counted and self._is_fed_by_any(flow.target))
+            or (self.ode.depends_on_densities and flow.counted and self._is_fed_by_any(flow.target))
         )
 
     def _is_fed_by_any(self, state: str) -> bool:
@@ -128,7 +116,7 @@ class Structure:
         given = present = frozenset(states)
         while given not in self._closures:
             leaving = [flow for flow in self.flows if flow.needs <= present and flow.target not in present]
-            is_sure = self._stated is not None and not any(flow.counted for flow in leaving)
+            is_sure = not any(flow.counted for flow in leaving)
             if arising := {flow.target for flow in leaving} if is_sure else self._produces(present):
                 present |= arising
             else:
@@ -138,7 +126,7 @@ class Structure:
     @cached_property
     def closed_sets(self) -> tuple[States, ...]:
         """Every closed set, the smallest first. If there are more than `MAX_FACES`, some are left out."""
-        found = dict.fromkeys([self.states, *(self.closure([state]) for state in self.dynamics.states)])
+        found = dict.fromkeys([self.states, *(self.closure([state]) for state in self.ode.states)])
         waiting = list(found)
         for known in waiting:
             for state in self.ordered(self.states - known):
@@ -151,7 +139,7 @@ class Structure:
         """The largest closed sets that lack a state."""
         lacking = [each for each in self.closed_sets if state not in each]
         if len(self.closed_sets) > MAX_FACES and lacking:  # the list may lack them, so grow one
-            for other in self.dynamics.states:
+            for other in self.ode.states:
                 if state not in (grown := self.closure(lacking[-1] | {other})):
                     lacking[-1] = grown
             return lacking[-1:]
@@ -160,28 +148,28 @@ class Structure:
     def face(self, states: States) -> Face:
         """The face of a closed set."""
         if (states, b"") not in self._faces:
-            self._faces[states, b""] = Face(self.dynamics, self.p, states)
+            self._faces[states, b""] = Face(self.ode, self.p, states)
         return self._faces[states, b""]
 
     def face_of(self, y: Array, p: Array, states: States, negligible: float = 0.0) -> Face:
         """The smallest face with these states, and the variables of `y` above a `negligible` share of their units."""
         face = self.face(self.closure(states))
         present = face.present & (np.abs(y) > negligible * np.abs(face.even))
-        if self.dynamics.is_signed or face.error or not present.any():
+        if self.ode.is_signed or face.error or not present.any():
             return face
         if (
-            self.dynamics.densities(y, p)[self.rows(states)].min() < 0.1 * negligible**0.5
+            self.ode.densities(y, p)[self.rows(states)].min() < 0.1 * negligible**0.5
         ):  # a state on its way out has not jammed
             return face
         with suppress(NumericalError):
             # A large system has many rare patterns, so it is taken to lack them only where that stops every reaction.
-            if len(y) > FALLBACK_SIZE and self.dynamics.flow(np.where(present, np.abs(y), 0.0), p).any():
+            if len(y) > FALLBACK_SIZE and self.ode.flow(np.where(present, np.abs(y), 0.0), p).any():
                 return face
             while (missing := face.present & ~present).any():
-                fed = self.dynamics.flow(np.where(present, np.maximum(y, 1e-3 * face.embed(face.units)), 0.0), p) != 0
+                fed = self.ode.flow(np.where(present, np.maximum(y, 1e-3 * face.embed(face.units)), 0.0), p) != 0
                 if not (fed & missing).any():
                     key = face.states, present.tobytes()
-                    return self._faces.setdefault(key, Face(self.dynamics, p, face.states, present))
+                    return self._faces.setdefault(key, Face(self.ode, p, face.states, present))
                 present |= fed & missing
         return face
 
@@ -221,19 +209,19 @@ class Structure:
     def outgrowth(self, residents: States, core: States) -> Array:
         """A mixture of residents and invaders a short time later, when it has each pattern that it can ever have."""
         if (residents, core) not in self._outgrowths:
-            y = self.dynamics.start({s: 0.2 / len(residents) for s in residents} | {s: 0.8 / len(core) for s in core})
-            count, step = 0, 0.2 / self.dynamics.fastest_rate(self.p)
+            y = self.ode.start({s: 0.2 / len(residents) for s in residents} | {s: 0.8 / len(core) for s in core})
+            count, step = 0, 0.2 / self.ode.fastest_rate(self.p)
             while count < (count := int(np.count_nonzero(y))):
-                flow = self.dynamics.flow(y, self.p)
+                flow = self.ode.flow(y, self.p)
                 y = y + flow * min(step, 0.5 / np.max(-flow[y > 0] / y[y > 0], initial=1e-300))
             self._outgrowths[residents, core] = y
         return self._outgrowths[residents, core]
 
     def are_kept_apart(self, residents: States, core: States, others: States) -> bool:
         """Whether the states that invaders bring never come to touch the residents, as two reactants on a catalyst."""
-        if not others or self.dynamics.is_signed or not any(flow.counted for flow in self.flows):
+        if not others or self.ode.is_signed or not any(flow.counted for flow in self.flows):
             return False
-        both, *alone = (self.dynamics.mixture(each) != 0 for each in (residents | others, residents, others))
+        both, *alone = (self.ode.mixture(each) != 0 for each in (residents | others, residents, others))
         mixed = both & ~np.any(alone, axis=0)
         with suppress(NumericalError):
             return bool(mixed.any() and not self.outgrowth(residents, core)[mixed].any())
@@ -242,16 +230,16 @@ class Structure:
     def is_conserved(self, states: States, among: States) -> bool:
         """Whether the total density of some states is constant on the face of a closed set."""
         points = self.face(among).correlated
-        total = drift(self.dynamics, points, self.p)[self.rows(states)].sum(axis=0)
-        terms = np.abs(self.dynamics.flow(points, self.p)).sum(axis=0).max()
-        if self.dynamics.time_step is not None:  # the flow is then a difference of two states
-            terms += 1 / self.dynamics.time_step
+        total = drift(self.ode, points, self.p)[self.rows(states)].sum(axis=0)
+        terms = np.abs(self.ode.flow(points, self.p)).sum(axis=0).max()
+        if self.ode.time_step is not None:  # the flow is then a difference of two states
+            terms += 1 / self.ode.time_step
         return bool(np.abs(total).max() <= _ROUNDING * max(terms, self._noise))
 
     @cached_property
     def left_behind(self) -> States:
         """The states into which an invader turns residents, and that stay once it has gone."""
-        invaders = (each for state in self.dynamics.states for each in self.invaders(self.closure([state])))
+        invaders = (each for state in self.ode.states for each in self.invaders(self.closure([state])))
         left = (each.accumulating & self.downstream(each.residents) for each in invaders if self.gains(each))
         return frozenset().union(*left)
 
@@ -273,8 +261,8 @@ class Structure:
         None if no densities that are positive just where the weights are have those sums.
         """
         shares = np.array(list(weights.values())) / sum(weights.values())
-        if like is not None and len(sums := conserved_sums(self.dynamics)) > 1:
-            totals, laws = sums @ like, sums[:, [self.dynamics.states.index(state) for state in weights]]
+        if like is not None and len(sums := conserved_sums(self.ode)) > 1:
+            totals, laws = sums @ like, sums[:, [self.ode.states.index(state) for state in weights]]
             for _ in range(60):  # the least relative entropy, by Newton's method for the multipliers
                 change = np.linalg.lstsq(laws * shares @ laws.T, totals - laws @ shares, rcond=1e-14)[0] @ laws
                 shares = shares * np.exp(change / max(1.0, np.abs(change).max() / 2))
@@ -284,7 +272,7 @@ class Structure:
 
     def start(self, weights: Mapping[str, float], like: Array | None = None) -> Array | None:
         """Independent sites with those densities."""
-        return None if (shares := self.shares(weights, like)) is None else self.dynamics.start(shares)
+        return None if (shares := self.shares(weights, like)) is None else self.ode.start(shares)
 
     def skewed_starts(self, states: States, share: float, like: Array | None = None) -> list[Array]:
         """For each of these states, a start in which it has about this share of the sites, and the others the rest."""
@@ -303,18 +291,18 @@ class Structure:
     @cached_property
     def _noise(self) -> float:
         """The size of terms that may cancel in a drift: none, unless a probability is found by subtraction."""
-        return self.dynamics.fastest_rate(self.p) if self.dynamics.subtracted(self.p).any() else 0.0
+        return self.ode.fastest_rate(self.p) if self.ode.subtracted(self.p).any() else 0.0
 
     def _produces(self, present: States) -> States:
         """The other states that arise at once among these."""
         if present not in self._produced:
-            drifts = drift(self.dynamics, self.face(present).starts[:, : 1 if len(present) == 1 else 12], self.p)
+            drifts = drift(self.ode, self.face(present).starts[:, : 1 if len(present) == 1 else 12], self.p)
             # Terms that cancel leave errors of either sign, whereas a tiny rate is positive in every mixture.
-            is_clear = (drifts > _ROUNDING * self.dynamics.fastest_rate(self.p)).any(axis=1)
+            is_clear = (drifts > _ROUNDING * self.ode.fastest_rate(self.p)).any(axis=1)
             is_fed = is_clear | (drifts > _ROUNDING * self._noise).all(axis=1)
-            if self.dynamics.depends_on_densities and len(present) > 1:  # a rate may set in near the boundary alone
+            if self.ode.depends_on_densities and len(present) > 1:  # a rate may set in near the boundary alone
                 skewed = [y for share in _EXTREME_SHARES for y in self.skewed_starts(present, share)]
-                drifts = drift(self.dynamics, np.array(skewed).T, self.p)
-                is_fed |= (drifts > _ROUNDING * self.dynamics.fastest_rate(self.p)).any(axis=1)
+                drifts = drift(self.ode, np.array(skewed).T, self.p)
+                is_fed |= (drifts > _ROUNDING * self.ode.fastest_rate(self.p)).any(axis=1)
             self._produced[present] = self.marked(np.asarray(is_fed)) - present
         return self._produced[present]

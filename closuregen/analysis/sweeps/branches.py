@@ -16,13 +16,13 @@ from closuregen.analysis.equilibria.contagion import Contagion
 from closuregen.analysis.equilibria.large_clusters import endemic_branch
 from closuregen.analysis.equilibria.phase_space import PhaseSpaces
 from closuregen.analysis.equilibria.residents import all_invaders, contest
-from closuregen.analysis.equilibria.search import Leaf
+from closuregen.analysis.equilibria.search import CompatibilityClass
 from closuregen.analysis.sweeps.points import Point
 from closuregen.analysis.sweeps.sweep_grid import SweepGrid
 from closuregen.groundwork import progress
 from closuregen.groundwork.errors import NumericalError
+from closuregen.groundwork.threads import one_thread
 from closuregen.runtime.ode_system import Array, Mask
-from closuregen.runtime.threads import one_thread
 
 #: The longest step along a branch, and the density at which one ends if it meets no face.
 _STEP, _LOWEST_DENSITY = 0.03, 1e-100
@@ -58,7 +58,7 @@ class Branch:
         face, coordinates = curve.path.face, curve.path.coordinates(np.array(curve.points).T)
         densities = {
             state: np.clip(row, 0, 1) * (state in face.states)
-            for state, row in zip(face.dynamics.states, coordinates, strict=False)
+            for state, row in zip(face.ode.states, coordinates, strict=False)
         }
         folds = tuple(event.transition.value for event in curve.events if event.transition.kind == FOLD)
         return cls(
@@ -95,26 +95,26 @@ class Tracing(NamedTuple):
 def trace(work: tuple[SweepGrid, Sequence[Point]]) -> Tracing:
     """Follow the branches through a sweep over one parameter, and find its transitions."""
     grid, points = work
-    dynamics, ((given, values),) = grid.dynamics, grid.grid.items()
-    if (name := dynamics.name(given)) in dynamics.unused_graph_symbols or np.ptp(values) == 0 or not grid.traced:
+    ode, ((given, values),) = grid.ode, grid.grid.items()
+    if (name := ode.name(given)) in ode.unused_graph_symbols or np.ptp(values) == 0 or not grid.traced:
         return Tracing(others=tuple(_others(grid, points, [])))
-    index, p = dynamics.parameters.index(name), grid.p[:, 0].copy()
+    index, p = ode.parameters.index(name), grid.p[:, 0].copy()
     with np.errstate(all="ignore"), one_thread(), progress.task("Following branches") as advance:
         p[index] = values.min() + 0.55 * np.ptp(values)
-        axis = Axis(PhaseSpaces(dynamics), p, index, float(values.min()), float(values.max()))
+        axis = Axis(PhaseSpaces(ode), p, index, float(values.min()), float(values.max()))
         if tracing := _iterated(grid, axis, points):
             return tracing
-        diagram = Diagram(axis, Leaf(axis.structure, grid.start), _STEP, _LOWEST_DENSITY)
-        if is_cheap(dynamics):
+        diagram = Diagram(axis, CompatibilityClass(axis.structure, grid.start), _STEP, _LOWEST_DENSITY)
+        if is_cheap(ode):
             diagram.search(map(axis.value, _SEEDS))
-        if is_cheap(dynamics) or any(point.rivals or point.cycle for point in points):
+        if is_cheap(ode) or any(point.rivals or point.cycle for point in points):
             _add_points(diagram, values, points)
         searches = list(_searches(grid, diagram, advance))
         invasions = [crossing.transition for search in searches for crossing in search.crossings()]
         transitions = merged(axis, [*invasions, *diagram.transitions])
         others = tuple(_others(grid, points, diagram.curves))
     curves = [curve for curve in diagram.curves if len(curve.points) > 1]
-    interior = [curve for curve in curves if curve.path.face.states == diagram.leaf.states]
+    interior = [curve for curve in curves if curve.path.face.states == diagram.compatible.states]
     boundary = [curve for curve in curves if curve not in interior]
     doubts = (*(doubt for search in searches for doubt in search.doubts(axis)), *diagram.doubts(axis))
     return Tracing(tuple(map(Branch.of, interior)), tuple(map(Branch.of, boundary)), transitions, others, doubts)
@@ -122,10 +122,10 @@ def trace(work: tuple[SweepGrid, Sequence[Point]]) -> Tracing:
 
 def _iterated(grid: SweepGrid, axis: Axis, points: Sequence[Point]) -> Tracing | None:
     """The threshold of one contagion in a large cluster, if it lies in the range; None if that is not all to tell."""
-    dynamics, structure = grid.dynamics, axis.structure
-    if not dynamics.is_large_cluster:
+    ode, structure = grid.ode, axis.structure
+    if not ode.classes:
         return None
-    initial = dict(zip(dynamics.states, dynamics.densities(grid.start, axis.p).tolist(), strict=True))
+    initial = dict(zip(ode.states, ode.densities(grid.start, axis.p).tolist(), strict=True))
     for invader in all_invaders(structure)[:1] if not any(p.rivals or p.cycle for p in points) else ():
         contagion = Contagion.of(structure, contest(structure, invader, initial, not grid.explore).start)
         if contagion and axis.index in contagion.controls():
@@ -133,7 +133,7 @@ def _iterated(grid: SweepGrid, axis: Axis, points: Sequence[Point]) -> Tracing |
             if branch and (branch.is_monotone or contagion.invader.accumulating):
                 is_within = axis.low <= branch.threshold <= axis.high
                 return Tracing(transitions=(crossing_of(branch).transition,) if is_within else ())
-    is_out_of_reach = dynamics.is_vast and any(point.rivals for point in points)
+    is_out_of_reach = ode.is_matrix_free and any(point.rivals for point in points)
     return Tracing(doubts=(f"no transition in {axis.name} could be established",)) if is_out_of_reach else None
 
 
@@ -152,22 +152,22 @@ def _add_points(diagram: Diagram, values: Array, points: Sequence[Point]) -> Non
 
 def _searches(grid: SweepGrid, diagram: Diagram, advance: progress.Advance) -> Iterator[InvasionSearch]:
     """Those for invasions of residents on no branch: a cycle, a member of a continuum, or any in a costly system."""
-    axis, leaf, structure = diagram.axis, diagram.leaf, diagram.axis.structure
-    initial = dict(zip(grid.dynamics.states, leaf.densities.tolist(), strict=True))
-    for invader in [] if grid.dynamics.totals or grid.dynamics.is_finite_population else all_invaders(structure):
+    axis, compatible, structure = diagram.axis, diagram.compatible, diagram.axis.structure
+    initial = dict(zip(grid.ode.states, compatible.densities.tolist(), strict=True))
+    for invader in [] if grid.ode.totals or grid.ode.is_finite_population else all_invaders(structure):
         face = structure.face(invader.residents)
         curves = [curve for curve in diagram.curves if curve.path.face.is_within(face)]
-        if curves and leaf.may_hold_isolated(face) and not any(curve.oscillates for curve in curves):
+        if curves and compatible.may_hold_isolated(face) and not any(curve.oscillates for curve in curves):
             continue
-        chosen = contest(structure, invader, initial, not grid.explore or leaf.is_one_of_many)
+        chosen = contest(structure, invader, initial, not grid.explore or compatible.is_one_of_many)
         search = InvasionSearch(axis, chosen, grid.explore, advance)
-        search.sample(map(axis.value, np.linspace(1 + 1e-6, 2, 13 if is_cheap(grid.dynamics) else 2).tolist()))
+        search.sample(map(axis.value, np.linspace(1 + 1e-6, 2, 13 if is_cheap(grid.ode) else 2).tolist()))
         yield search
 
 
 def _others(grid: SweepGrid, points: Sequence[Point], curves: Sequence[Curve]) -> Iterator[Other]:
     """At each point: the other stable states, and the unstable ones in which every state is present."""
-    (values,), states = grid.grid.values(), grid.dynamics.states
+    (values,), states = grid.grid.values(), grid.ode.states
     for at, (value, point) in enumerate(zip(values.tolist(), points, strict=True)):
         seen = [] if point.cycle else [point.densities]
         found = [each for curve in curves for each in _on_curve(curve, value, seen + point.rivals)]

@@ -93,7 +93,7 @@ def scan(sweep_grids: Sequence[SweepGrid], executor: ExecutorLike | None = None)
     def reported(done: list[list[Point]]) -> _Work:
         rest, work = iter(done), []
         for grid, own in zip(sweep_grids, parts, strict=True):
-            unfinished = missing(grid.dynamics, UNFINISHED)
+            unfinished = missing(grid.ode, UNFINISHED)
             points = [point for part in own for point in next(rest, None) or [unfinished] * part.p.shape[1]]
             _report(grid, points)
             work.append((grid, points))
@@ -115,17 +115,17 @@ def scan(sweep_grids: Sequence[SweepGrid], executor: ExecutorLike | None = None)
 
 
 def _assemble(sweep_grid: SweepGrid, points: Sequence[Point], tracing: Tracing) -> Scan:
-    dynamics, shape = sweep_grid.dynamics, tuple(map(len, sweep_grid.grid.values()))
+    ode, shape = sweep_grid.ode, tuple(map(len, sweep_grid.grid.values()))
     for doubt in tracing.doubts:
-        warn(f"{dynamics.closure}: {doubt}")
+        warn(f"{ode.closure}: {doubt}")
 
     def by_state(rows: list[Array]) -> dict[str, Array]:
-        return dict(zip(dynamics.states, np.array(rows).T.reshape(-1, *shape), strict=True))
+        return dict(zip(ode.states, np.array(rows).T.reshape(-1, *shape), strict=True))
 
     behaviour = np.array([point.behaviour for point in points], dtype="U11")
     behaviour[[other.point for other in tracing.others if other.stable and behaviour[other.point] == STEADY]] = BISTABLE
     return Scan(
-        closure=dynamics.closure,
+        closure=ode.closure,
         densities=by_state([point.densities for point in points]),
         behaviour=behaviour.reshape(shape),
         lowest=by_state([point.cycle.lowest if point.cycle else point.densities for point in points]),
@@ -136,7 +136,7 @@ def _assemble(sweep_grid: SweepGrid, points: Sequence[Point], tracing: Tracing) 
         others=tracing.others,
         boundary_branches=tracing.boundary_branches,
         transitions=tracing.transitions,
-        edges=edge_mix(dynamics, np.array([point.mean for point in points]).T.reshape(-1, *shape), sweep_grid.p),
+        edges=edge_mix(ode, np.array([point.mean for point in points]).T.reshape(-1, *shape), sweep_grid.p),
     )
 
 
@@ -149,14 +149,14 @@ def places(grid: Mapping[str, Array], chosen: Sequence[int]) -> str:
 
 
 def _report(sweep_grid: SweepGrid, points: Sequence[Point]) -> None:
-    dynamics, closure, where = sweep_grid.dynamics, sweep_grid.dynamics.closure, partial(places, sweep_grid.grid)
+    ode, closure, where = sweep_grid.ode, sweep_grid.ode.closure, partial(places, sweep_grid.grid)
 
     def having(behaviour: str) -> list[int]:
         return [at for at, point in enumerate(points) if point.behaviour == behaviour]
 
     if points[0].behaviour == UNFINISHED:
         return
-    warn_of_limits(dynamics, sweep_grid.p)
+    warn_of_limits(ode, sweep_grid.p)
     if failed := having(FAILED):
         message = f"{closure} fails {where(failed)}: {points[failed[0]].failure}"
         if len(failed) == len(points):
@@ -175,14 +175,14 @@ def _report(sweep_grid: SweepGrid, points: Sequence[Point]) -> None:
             "not measured"
         )
     if sweep_grid.explore and (chosen := [at for at, point in enumerate(points) if point.is_chosen]):
-        if dynamics.start_rule.objection:
-            dynamics.announce_default_start()
+        if ode.start_rule.objection:
+            ode.start_rule.announce()
         warn(
             f"{closure} has several stable states {where(chosen)}, and the start decides which one is shown; choose "
             "it with --initial (in Python, initial={...})"
         )
     if sweep_grid.explore and not sweep_grid.depends_on_start and any(point.is_in_continuum for point in points):
-        dynamics.announce_default_start()
+        ode.start_rule.announce()
     kept = [at for at, point in enumerate(points) if point.behaviour not in (FAILED, UNFINISHED)]
     ends = np.array([points[at].y for at in kept]).T
-    watch_largest_degree(dynamics, ends, sweep_grid.p[:, kept])
+    watch_largest_degree(ode, ends, sweep_grid.p[:, kept])

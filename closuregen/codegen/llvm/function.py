@@ -1,7 +1,7 @@
 """One of a program's functions in LLVM's language.
 
 It is `void kernel(i64 count, double* given, double* result)`. Both arrays have a column for each of `count` members of
-a batch. The rows of `given` are the time, the parameters, the state and, for the tangent, a direction.
+a batch. The rows of `given` are the time, the parameters, the state and, for `jvp`, a direction.
 """
 
 from collections.abc import Iterator, Sequence

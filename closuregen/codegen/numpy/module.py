@@ -99,6 +99,10 @@ def _constants(system: Equations, program: Program) -> list[str]:
         constants.append(listing("TOTALS = ", [literal(total.name) for total in system.totals]))
     if system.time_step is not None:
         constants.append(f"TIME_STEP = {float(system.time_step)!r}")
+    if not program.is_guarded:
+        constants.append("SIGNED = True  # a negative variable is taken as it is, and not as 0")
+    if program.is_finite_population:
+        constants.append("FINITE_POPULATION = True  # a run starts from a single count")
     if system.edges:
         constants.append(f"CONSERVES_EDGES = {system.model.conserves_edges}")
     if system.truncation:

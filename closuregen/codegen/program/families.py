@@ -63,6 +63,7 @@ def family_program(system: Equations, form: Families) -> Program:
     return replace(
         program,
         is_guarded=not isinstance(space, Counts),  # a master equation is linear
+        is_finite_population=isinstance(space, Counts),
         initial=(_initial(system, form, layout),),
         densities=(Join(*_densities(system, form, layout, variables)),),
         names=Built("member_names", tuple((block.name, _index_values(block)) for block in form.blocks)),

@@ -80,6 +80,8 @@ class Program:
         The state, and its time derivative or its next value. That may hold `TIME` too.
     is_guarded
         Whether `rhs` reads a negative input as 0.
+    is_finite_population
+        Whether it is a master equation over counts, which starts from a single count.
     shares, initial
         The initial densities, and the state in which sites are independent and have them.
     initial_at_nodes
@@ -122,6 +124,7 @@ class Program:
     inputs: tuple[Quantity, ...] = (STATE,)
     rhs: Expressions
     is_guarded: bool = True
+    is_finite_population: bool = False
     shares: tuple[Quantity, ...] = (RHO,)
     initial: Expressions
     initial_at_nodes: Expressions = ()

@@ -13,10 +13,10 @@ from itertools import pairwise
 import numpy as np
 
 from closuregen.groundwork.errors import LimitError, NumericalError, recorded_warnings
+from closuregen.runtime.integration.integrator import integrate
+from closuregen.runtime.integration.smooth_intervals import SmoothInterval, smooth_intervals
 from closuregen.runtime.ode_system import Array, ODESystem
-from closuregen.runtime.phases import Phase, phases_of
 from closuregen.runtime.physical import RateError
-from closuregen.runtime.trajectory import integrate
 
 END = 20.0
 #: A user may lengthen the run, so the rates are examined up to the first of these times that a file can describe.
@@ -34,22 +34,22 @@ _LEAST = 1e-100
 class Example:
     """A system's parameters, without its conserved sums, and its start. It `is_real` if no value is a stand-in."""
 
-    dynamics: ODESystem
+    ode: ODESystem
     parameters: Mapping[str, float]
     densities: Mapping[str, float]
     is_real: bool
     is_continuous: bool
 
     @cached_property
-    def phases(self) -> list[Phase]:
+    def phases(self) -> list[SmoothInterval]:
         """The spans of time in which the rates are smooth; none if they do not hold the time."""
-        if not (self.is_continuous and hasattr(self.dynamics.module, "forcing")):
+        if not (self.is_continuous and self.ode.varying.forcing):
             return []
         for horizon in _HORIZONS.tolist():
             with suppress(LimitError, RateError):
-                if len(found := phases_of(self.dynamics, self._p, 0.0, horizon, _MAX_SPANS)) <= _MAX_PHASES:
+                if len(found := smooth_intervals(self.ode, self._p, 0.0, horizon, _MAX_SPANS)) <= _MAX_PHASES:
                     return [each._replace(max_step=min(each.max_step, each.end - each.begin)) for each in found]
-        return phases_of(self.dynamics, self._p, 0.0, END) if self.is_real else []  # which names the cause
+        return smooth_intervals(self.ode, self._p, 0.0, END) if self.is_real else []  # which names the cause
 
     @property
     def end(self) -> float:
@@ -94,8 +94,8 @@ class Example:
             return 0.0
         t, y = self._times[:-1], self._run[:, :-1]
         gaps = [before.end for before, after in pairwise(self.phases) if before.end < after.begin]
-        flows = [self.dynamics.flow(state, self._p, at) for state, at in zip(self._run.T, self._times, strict=True)]
-        is_jump = np.isin(t, gaps) | getattr(self.dynamics.module, "SWITCHES_WITH_STATE", False)
+        flows = [self.ode.flow(state, self._p, at) for state, at in zip(self._run.T, self._times, strict=True)]
+        is_jump = np.isin(t, gaps) | self.ode.varying.switches_with_state
         step = 4 * np.spacing(t) * ~(restarts & np.isin(t, [*gaps, *(phase.begin for phase in self.phases)]))
         shares = np.where(is_jump, 1.0, (y == 0) * step / np.diff(self._times))
         return float((np.abs(np.diff(flows, axis=0).T) * shares * step - 1e-10 * np.abs(y)).max(initial=0.0))
@@ -106,7 +106,7 @@ class Example:
         least = min(density for density in self.densities.values() if density > 0)
         if self._run is None:
             return least
-        run = self.dynamics.densities(self._run, self._p)
+        run = self.ode.densities(self._run, self._p)
         rising = np.where((run[:, :-1] > 0) & (run[:, :-1] < run[:, 1:]), run[:, :-1], np.inf)
         lows = rising[rising < min(least, _RARE)]
         levels = np.unique(10 ** np.ceil(np.log10(lows))).tolist()
@@ -127,7 +127,7 @@ class Example:
         for first, last in pairwise([*exits, len(self._times) - 1]):
             later = slice(first + 1, last + 1)
             path = self._path(np.where(y <= level, y / 2, y), self._times[first : last + 1])
-            change = np.abs(self.dynamics.densities(path[:, 1:], self._p) - run[:, later])
+            change = np.abs(self.ode.densities(path[:, 1:], self._p) - run[:, later])
             if (change * counts[:, later] > 0.01 * sizes[:, later]).any():
                 return True
             y = path[:, -1]
@@ -137,7 +137,7 @@ class Example:
     def _times(self) -> Array:
         """An even grid, and times that crowd towards the begin of each phase, where an import is still small."""
         spans = [(phase.begin, min(phase.end, self.end)) for phase in self.phases if phase.begin < self.end]
-        count = min(400, _MAX_NUMBERS // self.dynamics.size) + 2
+        count = min(400, _MAX_NUMBERS // self.ode.size) + 2
         shares = np.linspace(0, 1, count // (1 + len(spans)) + 2) ** 3
         crowded = [np.interp(shares, [0, 1], span) for span in spans or [(0, self.end)]]
         grid = np.linspace(0, self.end, count)
@@ -147,15 +147,15 @@ class Example:
     @cached_property
     def _run(self) -> Array | None:
         is_known = self.is_real and self.is_continuous
-        return self._path(self.dynamics.start(self.densities), self._times) if is_known else None
+        return self._path(self.ode.start(self.densities), self._times) if is_known else None
 
     def _path(self, start: Array, times: Array) -> Array:
         with recorded_warnings(silent=True):
-            return integrate(self.dynamics, start, self._p, times, 1e-6, times[0], checks_losses=True)
+            return integrate(self.ode, start, self._p, times, 1e-6, times[0], checks_losses=True)
 
     @cached_property
     def _p(self) -> Array:
-        p = self.dynamics.arguments(self.parameters, self.densities)
+        p = self.ode.arguments(self.parameters, self.densities)
         if self.is_real:
-            self.dynamics.check(p)
+            self.ode.check(p)
         return p

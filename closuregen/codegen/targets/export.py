@@ -20,7 +20,7 @@ from closuregen.equations.tables import Tables
 from closuregen.groundwork.inputs import GRAPH_SYMBOLS, NamedNumbers
 from closuregen.hierarchies.symbolic.quantities import Nonnegative, rewritten
 from closuregen.model.start import start_rule
-from closuregen.runtime.ode_system import ODESystem
+from closuregen.runtime.loading import as_ode
 
 #: The most numbers in the tables of a file, and in those of one that is written out row by row.
 MAX_NUMBERS, MAX_WRITTEN_OUT = 5_000_000, 100_000
@@ -89,11 +89,11 @@ class Export:
         stand_ins = {
             name: 4 if name == "k" else 0.1 for name in GRAPH_SYMBOLS if sympy.Symbol(name) in self.system.graph_symbols
         }
-        dynamics, rule = ODESystem.of(self.module()), start_rule(self.system.model)
-        known = self.defaults | dynamics.used(self.parameters or {})
-        values = dynamics.values({name: stand_ins.get(name, 0.5) for name in dynamics.parameters} | known)
+        ode, rule = as_ode(self.module()), start_rule(self.system.model)
+        known = self.defaults | ode.used(self.parameters or {})
+        values = ode.values({name: stand_ins.get(name, 0.5) for name in ode.parameters} | known)
         is_real = known.keys() >= values.keys()
-        return Example(dynamics, values, rule.densities(self.initial or rule.default), is_real, self.main == "rhs")
+        return Example(ode, values, rule.densities(self.initial or rule.default), is_real, self.main == "rhs")
 
     @property
     def background(self) -> tuple[str, ...]:
@@ -122,10 +122,10 @@ class Export:
     @cached_property
     def values(self) -> tuple[list[float], list[float]]:
         """The checked start and parameters, for a format that must hold them."""
-        dynamics = ODESystem.of(self.module())
-        y, p = dynamics.prepare(self.parameters, self.initial)
+        ode = as_ode(self.module())
+        y, p = ode.prepare(self.parameters, self.initial)
         if not self.initial:
-            dynamics.announce_default_start()
+            ode.start_rule.announce()
         return y.tolist(), p.tolist()
 
     def header(self, *more: Iterable[str]) -> list[str]:

@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from functools import cache, partial
 from operator import itemgetter
-from typing import Any
 
 import numpy as np
 
@@ -123,7 +122,7 @@ def compare(
 
     def solved(system: System, at: Array, until: float | str | None = None) -> Solution:
         by_node = per_node and system.is_by_node
-        return solve(system, parameters=parameters, times=at, until=until, per_node=by_node, **start)
+        return solve(system, parameters=parameters, times=at, until=until, per_node=by_node, initial=start)
 
     def simulated(at: Array) -> Simulation:
         recording = Recording.of(experiment, at, per_node=per_node)
@@ -150,15 +149,15 @@ def compare(
     return result
 
 
-def _closures_start(experiment: Experiment) -> dict[str, Any]:
+def _closures_start(experiment: Experiment) -> InitialCondition:
     """The start of the simulation, as the closures take it. No file is read again, and cases become their share."""
     start = experiment.start
     if start.fixed is not None:
         states = (start.rule.states[code] for code in start.fixed)
-        return {"initial_nodes": dict(zip(node_labels(experiment.graph), states, strict=True))}
+        return InitialCondition(nodes=dict(zip(node_labels(experiment.graph), states, strict=True)))
     if start.cases and experiment.graph.nodes is None:  # a graph that is drawn may differ in size from the request
         start = start.on(experiment.adjacency().nodes)
-    return {"initial": start.densities}
+    return InitialCondition(start.densities)
 
 
 def _named(

@@ -15,13 +15,13 @@ from closuregen.analysis.bifurcations.findings import Findings
 from closuregen.analysis.bifurcations.onset import branch_point
 from closuregen.analysis.bifurcations.survey import Survey
 from closuregen.analysis.bifurcations.transitions import BELOW, INVASION, Transition
-from closuregen.analysis.equilibria.long_run import STEADY, Start, long_runs
+from closuregen.analysis.equilibria.long_run import STEADY, RunStart, long_runs
 from closuregen.analysis.equilibria.phase_space import PhaseSpace
 from closuregen.groundwork import progress
 from closuregen.groundwork.errors import NumericalError
+from closuregen.groundwork.threads import one_thread
+from closuregen.runtime.integration.integrator import integrate
 from closuregen.runtime.ode_system import Array
-from closuregen.runtime.threads import one_thread
-from closuregen.runtime.trajectory import integrate
 
 #: A distance from the threshold, in the logarithm of the parameter, and the order parameter there.
 Point = tuple[float, float]
@@ -62,7 +62,7 @@ def onset_of(found: Survey) -> Onset:
     The order parameter is the density of the invaders, the final size of an epidemic, or, where a jammed state keeps
     all its states, the rate of events.
     """
-    findings, closure = Findings(found), found.structure.dynamics.closure
+    findings, closure = Findings(found), found.structure.ode.closure
     transition, crossing = _continuous_transition(findings, closure), found.crossing(findings.first_invasion)
     left = crossing.trial.invader.accumulating & found.structure.removed if crossing else frozenset()
     active = findings.headline.invaders if transition.invaders else ()
@@ -96,32 +96,32 @@ def _order_parameters(
     found: Survey, transition: Transition, counted: Sequence[str], burns_out: bool, nearness: float
 ) -> Iterator[Point]:
     """Three points of the order parameter, each with its distance from the threshold."""
-    structure, dynamics, axis = found.structure, found.structure.dynamics, found.axis
+    structure, ode, axis = found.structure, found.structure.ode, found.axis
     rows, resident = structure.rows(counted), np.array(list(transition.resident.values()))
-    if dynamics.size > _LARGE and rows and not burns_out and len(found.searches) == 1 and resident.max() == 1:
+    if ode.size > _LARGE and rows and not burns_out and len(found.searches) == 1 and resident.max() == 1:
 
         def point(density: float) -> Point:
-            value, y = branch_point(dynamics, axis.at(transition.value), axis.index, transition.invaders[0], density)
-            return abs(np.log(value / transition.value)), dynamics.densities(y, axis.at(value))[rows].sum()
+            value, y = branch_point(ode, axis.at(transition.value), axis.index, transition.invaders[0], density)
+            return abs(np.log(value / transition.value)), ode.densities(y, axis.at(value))[rows].sum()
 
         # The first of several states may stay rare even far from the threshold, as I does if immunity lasts long.
         scale = min(1.0, _PROBE / point(_PROBE)[0]) if len(rows) > 1 else 1.0
         yield from (point(nearness * scale * density) for density in _DENSITIES)
         return
-    first, share = transition.invaders or dynamics.states, _SEED if burns_out else 0.5
+    first, share = transition.invaders or ode.states, _SEED if burns_out else 0.5
     shares = {s: (1 - share) * own + share * (s in first) / len(first) for s, own in transition.resident.items()}
-    start = dynamics.start(shares)
+    start = ode.start(shares)
     for distance in nearness * np.array(_EPIDEMIC_DISTANCES if burns_out else _DISTANCES):
         space = axis.space(transition.value * np.exp(distance if transition.stable == BELOW else -distance))
         y = _end_of_epidemic(space, start, structure.rows(first)) if burns_out else (start := _steady(space, start))
         yield (
             distance,
-            (space.densities(y) - resident)[rows].sum() if rows else dynamics.module.fluxes(0, y, *space.p).sum(),
+            (space.densities(y) - resident)[rows].sum() if rows else ode.observables["fluxes"](0, y, space.p).sum(),
         )
 
 
 def _steady(space: PhaseSpace, start: Array) -> Array:
-    (end,), closure = long_runs([Start(space, start)]), space.dynamics.closure
+    (end,), closure = long_runs([RunStart(space, start)]), space.ode.closure
     if end.failure:
         raise NumericalError(f"{closure} was not followed just past its threshold: {end.failure}")
     if end.behaviour != STEADY:
@@ -132,10 +132,10 @@ def _steady(space: PhaseSpace, start: Array) -> Array:
 def _end_of_epidemic(space: PhaseSpace, y: Array, cases: list[int]) -> Array:
     """Integrate over ever longer times, until the cases are far fewer than at first."""
     for span in 1e3 * 3.0 ** np.arange(16) / space.fastest_rate:
-        y = integrate(space.dynamics, y, space.p, np.array([span]), 1e-6)[:, 0]
+        y = integrate(space.ode, y, space.p, np.array([span]), 1e-6)[:, 0]
         if space.densities(y)[cases].sum() < _SEED / 100:
             return y
-    raise NumericalError(f"under {space.dynamics.closure} an epidemic just past its threshold does not end")
+    raise NumericalError(f"under {space.ode.closure} an epidemic just past its threshold does not end")
 
 
 def critical_point(first: Onset, second: Onset, exponent: float) -> float:

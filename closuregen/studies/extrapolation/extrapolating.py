@@ -21,7 +21,7 @@ from closuregen.groundwork.errors import (
     warn,
 )
 from closuregen.groundwork.inputs import NamedNumbers, Number, number
-from closuregen.runtime.ode_system import ODESystem
+from closuregen.runtime.loading import as_ode
 from closuregen.studies.extrapolation import parabola
 from closuregen.studies.extrapolation.anomaly import (
     NoAnomalyError,
@@ -130,9 +130,9 @@ def _by_anomaly(
         raise NoAnomalyError(f"{lattice.name} is no lattice")
     by_size = sorted(systems, key=lambda system: len(system.variables))  # a small one shows soonest that it does not
     first = onset_of(searched(by_size[0]))
-    dynamics = ODESystem.of(by_size[0])
-    name = dynamics.name(vary)
-    values = dynamics.values(parameters, [name])
+    ode = as_ode(by_size[0])
+    name = ode.name(vary)
+    values = ode.values(parameters, [name])
     assumed = universality_of(model, lattice, first.burns_out, {key: values[key] for key in values if key != name})
     if given is None and couples_all_sites(model, first.active):
         raise NoAnomalyError("a density in a rate couples all sites, so the transition is that of a mean field")

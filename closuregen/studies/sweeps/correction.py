@@ -14,8 +14,8 @@ from closuregen.groundwork.parallel import ExecutorLike
 from closuregen.groundwork.results import Result, Table, as_lists
 from closuregen.runs.ensemble import Ensemble
 from closuregen.runtime.batch import numbers
-from closuregen.runtime.interface import SystemLike
-from closuregen.runtime.ode_system import Array, ODESystem
+from closuregen.runtime.loading import SystemLike, as_ode
+from closuregen.runtime.ode_system import Array
 from closuregen.studies.sweeps.simulated_points import MIXED, planned_points
 
 if TYPE_CHECKING:
@@ -138,12 +138,12 @@ def fit_correction(
     >>> round(correction(3.0), 4)
     1.5
     """
-    dynamics = ODESystem.of(system)
-    grid = checked_grid([dynamics], vary)
+    ode = as_ode(system)
+    grid = checked_grid([ode], vary)
     (name, rates), *more = grid.items()
     if more or len(set(rates)) < 3 or rates.min() < 0:
         raise ParameterError("a correction is fitted over one rate, with at least three values and none below 0")
-    sweep_grid = SweepGrid.of(dynamics, grid, parameters, initial)
+    sweep_grid = SweepGrid.of(ode, grid, parameters, initial)
     state = shown_state(sweep_grid, state)
     if prevalences is None:
         points = planned_points(system, sweep_grid, Ensemble.of(size, runs, seed, executor), until)()
@@ -160,12 +160,12 @@ def fit_correction(
         effective[kept] = _effective_rates(sweep_grid, state, rates[kept], targets[kept], executor)
     if (missed := kept & np.isnan(effective)).any():
         listed = ", ".join(f"{rate:g}" for rate in rates[missed])
-        warn(f"{dynamics.closure} has no {name} that gives the prevalence at {listed}; the fit does without")
+        warn(f"{ode.closure} has no {name} that gives the prevalence at {listed}; the fit does without")
     kept &= ~missed
     if len(set(rates[kept])) < 3:
         raise InputError(
             f"a correction needs three values of {name!r} at which {state} has a prevalence of "
-            f"{_LEAST_PREVALENCE:.0%} or more that {dynamics.closure} can give, but there are {kept.sum()}; "
+            f"{_LEAST_PREVALENCE:.0%} or more that {ode.closure} can give, but there are {kept.sum()}; "
             "choose values beyond the threshold"
         )
     slope, intercept = np.polyfit(rates[kept], effective[kept], 1)
@@ -177,12 +177,12 @@ def corrected(sweep_grid: SweepGrid, correction: Correction) -> SweepGrid:
     """The grid with the correction applied to its rate."""
     if not isinstance(correction, Correction):
         raise InputError("correction must be a closuregen.Correction, as from fit_correction")
-    dynamics, p = sweep_grid.dynamics, sweep_grid.p.copy()
-    if (name := dynamics.name(correction.parameter)) in dynamics.unused_graph_symbols:
-        raise ParameterError(f"cannot correct {name!r}: it is not in the equations of {dynamics.closure}")
-    index = dynamics.parameters.index(name)
+    ode, p = sweep_grid.ode, sweep_grid.p.copy()
+    if (name := ode.name(correction.parameter)) in ode.unused_graph_symbols:
+        raise ParameterError(f"cannot correct {name!r}: it is not in the equations of {ode.closure}")
+    index = ode.parameters.index(name)
     p[index] = correction(p[index])
-    dynamics.check(p)
+    ode.check(p)
     return replace(sweep_grid, p=p, traced=False)
 
 
@@ -192,11 +192,11 @@ def _effective_rates(
     """The rates at which the closure gives the target densities, each the nearest to its true rate, or else NaN."""
     from scipy.optimize.elementwise import find_root
 
-    dynamics, (name,) = sweep_grid.dynamics, sweep_grid.grid
+    ode, (name,) = sweep_grid.ode, sweep_grid.grid
 
     def settings(values: Array) -> Array:
         p = np.repeat(sweep_grid.p[:, :1], len(values), axis=1)
-        p[dynamics.parameters.index(name)] = values
+        p[ode.parameters.index(name)] = values
         return p
 
     def prevalence(values: Array) -> Array:
@@ -205,7 +205,7 @@ def _effective_rates(
 
     trial_rates = np.geomspace(rates.min() / _SEARCH_FACTOR, rates.max() * _SEARCH_FACTOR, 24)
     trial_rates = np.unique(
-        [*rates, *(v for v, p in zip(trial_rates, settings(trial_rates).T, strict=True) if dynamics.admits(p))]
+        [*rates, *(v for v, p in zip(trial_rates, settings(trial_rates).T, strict=True) if ode.admits(p))]
     )
     gaps = prevalence(trial_rates) - targets[:, None]
     distances = np.abs(np.log(trial_rates[:-1] * trial_rates[1:] / rates[:, None] ** 2))

@@ -16,7 +16,7 @@ from closuregen.groundwork.parallel import run_tasks, salvaging
 from closuregen.groundwork.results import as_lists
 from closuregen.runs.ensemble import Ensemble
 from closuregen.runs.initial_condition import InitialCondition
-from closuregen.runtime.interface import SystemLike
+from closuregen.runtime.loading import SystemLike
 from closuregen.runtime.ode_system import Array
 
 if TYPE_CHECKING:
@@ -82,10 +82,10 @@ def planned_points(
     from closuregen.simulation.experiment import Experiment
     from closuregen.simulation.memory import runs_in_memory
 
-    problem, dynamics = getattr(system, "problem", None), sweep_grid.dynamics
+    problem, ode = getattr(system, "problem", None), sweep_grid.ode
     if problem is None:
         raise InputError("a generated module holds no model to simulate; give a system from closuregen.derive")
-    if dynamics.module.GRAPH == "generic":
+    if ode.graph == "generic":
         raise InputError("generic is no graph that can be simulated; name one, such as square or regular:4")
     if problem.model.time:
         raise InputError("a model whose rates depend on the time has no long run to simulate; use simulate")
@@ -98,10 +98,10 @@ def planned_points(
         )
     granted = 0.0 if until is None else positive_number(until, "until")
 
-    structure, states, start = sweep_grid.structure, dynamics.states, sweep_grid.start
+    structure, states, start = sweep_grid.structure, ode.states, sweep_grid.start
     if sweep_grid.explore and not sweep_grid.depends_on_start:
         start = structure.skewed_starts(structure.states, 0.75)[0]  # a dense start is stationary sooner
-    shares = np.clip(dynamics.densities(start, sweep_grid.p[:, 0]), 0, 1)
+    shares = np.clip(ode.densities(start, sweep_grid.p[:, 0]), 0, 1)
     condition = InitialCondition(dict(zip(states, (shares / shares.sum()).tolist(), strict=True)))
     model, size = problem.model, ensemble.size or problem.size
     step = None if problem.time_step is None else float(problem.time_step)
@@ -121,7 +121,7 @@ def planned_points(
 
 def _points(sweep_grid: SweepGrid, done: Sequence["Ending"], runs: int, seed: int) -> SimulatedPoints:
     """The points all of whose runs are done."""
-    states, shape, count = sweep_grid.dynamics.states, tuple(map(len, sweep_grid.grid.values())), sweep_grid.p.shape[1]
+    states, shape, count = sweep_grid.ode.states, tuple(map(len, sweep_grid.grid.values())), sweep_grid.p.shape[1]
     means, errors = np.full((2, len(states), count), np.nan)
     behaviour, lengths = np.full(count, UNFINISHED), np.full(count, np.nan)
     for at in range(len(done) // runs):

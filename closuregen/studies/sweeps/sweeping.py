@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from closuregen.analysis.autonomous import autonomous_ode
 from closuregen.analysis.equilibria.long_run import OSCILLATING, STEADY
 from closuregen.analysis.equilibria.stability import UNSTABLE
 from closuregen.analysis.sweeps.branches import Other
@@ -18,8 +19,8 @@ from closuregen.groundwork.parallel import ExecutorLike, salvaging
 from closuregen.groundwork.results import Cell, Result, Table, as_lists
 from closuregen.runs.edge_mix import required
 from closuregen.runs.ensemble import Ensemble
-from closuregen.runtime.changing_edges import with_room
-from closuregen.runtime.interface import SystemLike
+from closuregen.runtime.changing_edges import with_enough_degrees
+from closuregen.runtime.loading import SystemLike
 from closuregen.runtime.ode_system import Array, ODESystem
 from closuregen.studies.sweeps.correction import Correction, corrected
 from closuregen.studies.sweeps.simulated_points import SimulatedPoints, planned_points
@@ -190,12 +191,12 @@ def sweep(
     listed = list(systems) if isinstance(systems, Iterable) and not isinstance(systems, str) else [systems]
     if not listed:
         raise InputError("a sweep needs at least one system")
-    all_dynamics = [ODESystem.autonomous(system) for system in listed]
-    if len({dynamics.states for dynamics in all_dynamics}) > 1:
+    odes = [autonomous_ode(system) for system in listed]
+    if len({ode.states for ode in odes}) > 1:
         raise InputError("the systems of a sweep must have the same states")
-    grid = checked_grid(all_dynamics, vary)
-    sweep_grids = [SweepGrid.of(dynamics, grid, parameters, initial) for dynamics in all_dynamics]
-    names = _names(all_dynamics)
+    grid = checked_grid(odes, vary)
+    sweep_grids = [SweepGrid.of(ode, grid, parameters, initial) for ode in odes]
+    names = _names(odes)
     shown = shown_state(sweep_grids[-1], state)
     if correction is not None:
         corrected(sweep_grids[-1], correction)  # refuses a line that does not suit, before any work
@@ -206,7 +207,7 @@ def sweep(
 
     def scanned(*roomy: SystemLike) -> list[Scan]:
         grids = [
-            old if new is given else SweepGrid.of(ODESystem.autonomous(new), grid, parameters, initial)
+            old if new is given else SweepGrid.of(autonomous_ode(new), grid, parameters, initial)
             for old, new, given in zip(sweep_grids, roomy, listed, strict=True)
         ]
         return scan(grids if correction is None else [*grids, corrected(grids[-1], correction)], executor)
@@ -214,7 +215,7 @@ def sweep(
     fixed = {
         name: float(values[0])
         for sweep_grid in sweep_grids
-        for name, values in zip(sweep_grid.dynamics.parameters, sweep_grid.p, strict=False)
+        for name, values in zip(sweep_grid.ode.parameters, sweep_grid.p, strict=False)
         if name not in grid
     }
 
@@ -223,18 +224,18 @@ def sweep(
         return Sweep(grid, fixed, named, points, shown, partial)
 
     with salvaging(lambda scans: result(scans) if scans else None, note):
-        scans = with_room(scanned, *listed)
+        scans = with_enough_degrees(scanned, *listed)
     with salvaging(lambda points: result(scans, points), note):
         return result(scans, simulated() if simulated else None, partial=False)
 
 
-def _names(all_dynamics: Sequence[ODESystem]) -> list[str]:
+def _names(odes: Sequence[ODESystem]) -> list[str]:
     """The closures' names, with the graph or a number where that does not tell them apart."""
-    names = [dynamics.closure for dynamics in all_dynamics]
+    names = [ode.closure for ode in odes]
     if len(set(names)) < len(names):
-        names = [f"{dynamics.closure} on {getattr(dynamics.module, 'GRAPH', '?')}" for dynamics in all_dynamics]
+        names = [f"{ode.closure} on {ode.graph or '?'}" for ode in odes]
     if len(set(names)) < len(names):
-        names = [f"{dynamics.closure} ({number})" for number, dynamics in enumerate(all_dynamics, start=1)]
+        names = [f"{ode.closure} ({number})" for number, ode in enumerate(odes, start=1)]
     return names
 
 

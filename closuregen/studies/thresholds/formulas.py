@@ -16,6 +16,7 @@ from closuregen.analysis.bifurcations.thresholds import survey
 from closuregen.derivation.system import System
 from closuregen.groundwork.errors import ClosureError, InputError, LimitError, quote
 from closuregen.groundwork.inputs import GRAPH_SYMBOLS, NamedNumbers, number
+from closuregen.runtime.loading import as_ode
 from closuregen.runtime.ode_system import ODESystem
 from closuregen.studies.thresholds.factoring import factors
 
@@ -70,8 +71,8 @@ def threshold_formula(system: System, vary: str, *, parameters: NamedNumbers | N
 
 
 def _formula(system: System, vary: str, parameters: NamedNumbers | None) -> sympy.Expr:
-    dynamics = ODESystem.of(system)
-    name, values = dynamics.name(vary), _generic_values(system, dynamics, parameters)
+    ode = as_ode(system)
+    name, values = ode.name(vary), _generic_values(system, ode, parameters)
     found = survey(system, vary, {key: value for key, value in values.items() if key != name}, is_brief=True)
     if not (findings := Findings(found)).transitions:
         raise findings.refusal()
@@ -99,17 +100,17 @@ def _formula(system: System, vary: str, parameters: NamedNumbers | None) -> symp
                 {x: sympy.Rational(f"{float(x):.10g}") for x in equation.rhs.atoms(sympy.Float)}
             )
             flows[y] = _first_order((exact - (0 if system.time_step is None else y)).xreplace(fixed), vanishing)
-    point = composition | {system.symbols[key]: value for key, value in zip(dynamics.parameters, p, strict=True)}
+    point = composition | {system.symbols[key]: value for key, value in zip(ode.parameters, p, strict=True)}
     block = _closed_block(flows, vanishing, composition)
     root = _root(_eliminate({y: flows[y] for y in block}, point), system.symbols[name], point)
     return root.evalf(10) if any(equation.rhs.has(sympy.Float) for equation in system.equations) else root
 
 
-def _generic_values(system: System, dynamics: ODESystem, parameters: NamedNumbers | None) -> dict[str, float]:
+def _generic_values(system: System, ode: ODESystem, parameters: NamedNumbers | None) -> dict[str, float]:
     """Values near those given, perturbed at random so that no other factor vanishes by coincidence."""
     typical = {system.problem.symbol(name).name: value for name, value in _TYPICAL.items()}
-    values = {name: typical.get(name, 0.6) for name in dynamics.parameters} | dict(dynamics.defaults)
-    values |= {key: number(v, f"the value for parameter {key!r}") for key, v in dynamics.used(parameters).items()}
+    values = {name: typical.get(name, 0.6) for name in ode.parameters} | dict(ode.defaults)
+    values |= {key: number(v, f"the value for parameter {key!r}") for key, v in ode.used(parameters).items()}
     shifts = np.random.default_rng(0).uniform(0.9, 0.99, len(values)).tolist()
     return {name: (value or 0.01) * shift for (name, value), shift in zip(values.items(), shifts, strict=True)}
 

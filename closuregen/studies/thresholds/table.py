@@ -13,7 +13,7 @@ from closuregen.derivation.system import System
 from closuregen.groundwork.errors import ClosureError, InputError, NumericalError, ParameterError
 from closuregen.groundwork.inputs import NamedNumbers
 from closuregen.groundwork.results import Cell, Result, Table
-from closuregen.runtime.ode_system import ODESystem
+from closuregen.runtime.loading import as_ode
 from closuregen.studies.extrapolation.extrapolating import extrapolate
 from closuregen.studies.extrapolation.result import ANOMALY, Extrapolation
 from closuregen.studies.thresholds.formulas import threshold_formula
@@ -89,9 +89,9 @@ def threshold_table(
     found = {each.closure: each for each in limit.thresholds} if limit else {}
     records = []
     for system in systems:
-        dynamics, degree = ODESystem.of(system), system.problem.symbol("k")
-        name = dynamics.name(vary)
-        if degree in system.graph_symbols and degree.name not in (name, *dynamics.used(parameters)):
+        ode, degree = as_ode(system), system.problem.symbol("k")
+        name = ode.name(vary)
+        if degree in system.graph_symbols and degree.name not in (name, *ode.used(parameters)):
             if initial or invader:
                 raise ClosureError(
                     f"a formula takes no --initial or --invader; give the degree, as in --set {degree}=4"
@@ -127,7 +127,7 @@ def _formula(system: System, found: Threshold, parameters: NamedNumbers) -> str 
         return None
     with suppress(InputError, NumericalError):
         formula = threshold_formula(system, found.parameter, parameters=parameters)
-        values = ODESystem.of(system).values(parameters, [found.parameter])
+        values = as_ode(system).values(parameters, [found.parameter])
         value = formula.subs({sympy.Symbol(key): each for key, each in values.items()})
         if value.is_real and abs(value / found.invasion - 1) < 1e-5:
             return str(formula.evalf(7) if formula.has(sympy.Float) else formula)

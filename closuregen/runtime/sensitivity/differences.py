@@ -16,18 +16,18 @@ _SHORTER, _MOST_STEPS = 8, 40
 ACCEPTED, DOUBTFUL = 2e-5, 1e-2
 
 
-def derivative(course: Callable[[float], Array], scale: float, accuracy: float, states: int) -> tuple[Array, Mask]:
-    """The derivative of `course(shift)` at 0, and for each time whether it is in doubt.
+def derivative(curves: Callable[[float], Array], scale: float, accuracy: float, states: int) -> tuple[Array, Mask]:
+    """The derivative of `curves(shift)` at 0, and for each time whether it is in doubt.
 
     The step starts as a small share of `scale`, and shrinks until two agree or a solver's error of the relative size
-    `accuracy` takes over. The first rows of a course are the densities of so many `states`.
+    `accuracy` takes over. The first rows of the curves are the densities of so many `states`.
     """
-    course, step = functools.cache(course), first_step(scale, accuracy)
-    coarse, sizes = difference(course, step, states)
+    curves, step = functools.cache(curves), first_step(scale, accuracy)
+    coarse, sizes = difference(curves, step, states)
     best, errors, is_open = coarse, np.full(coarse.shape[1], np.inf), np.ones(coarse.shape[1], dtype=bool)
     for _ in range(_MOST_STEPS):
         step /= _SHORTER
-        fine, sizes = difference(course, step, states)
+        fine, sizes = difference(curves, step, states)
         gaps = np.abs(fine - coarse)
         # An effect that a solver cannot resolve over the whole scale counts as none.
         least = 1e5 * accuracy * sizes.max(axis=0) / scale + 1e-300
@@ -46,14 +46,14 @@ def first_step(scale: float, accuracy: float) -> float:
     return float(accuracy ** (1 / 3) / 4 * scale)
 
 
-def difference(course: Callable[[float], Array], step: float, states: int) -> tuple[Array, Array]:
+def difference(curves: Callable[[float], Array], step: float, states: int) -> tuple[Array, Array]:
     """A difference quotient by the first stencil that the model admits, and the size of what was subtracted.
 
     The greatest density may be too near 1 to show a small change, so it takes what the others leave.
     """
     for stencil in _STENCILS:
         try:
-            values = np.array([course(at * step) for at in stencil])
+            values = np.array([curves(at * step) for at in stencil])
             break
         except ParameterError:
             if stencil is _STENCILS[-1]:

@@ -5,20 +5,19 @@ trajectories: for a large or iterative closure, at the edge of a parameter's ran
 """
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from closuregen.groundwork import progress
 from closuregen.groundwork.errors import InputError, NumericalError, ParameterError, warn
 from closuregen.groundwork.inputs import known_name
-from closuregen.runtime.course import TooManyStepsError
-from closuregen.runtime.differences import ACCEPTED, DOUBTFUL, derivative, difference, first_step
-from closuregen.runtime.interface import SystemLike
+from closuregen.runtime.integration.integrator import default_tolerance, integrate
+from closuregen.runtime.integration.trajectory import TooManyStepsError
 from closuregen.runtime.ode_system import Array, Mask, ODESystem
-from closuregen.runtime.starts import Start
-from closuregen.runtime.trajectory import default_tolerance, integrate
-from closuregen.runtime.variational import Variational
+from closuregen.runtime.sensitivity.differences import ACCEPTED, DOUBTFUL, derivative, difference, first_step
+from closuregen.runtime.sensitivity.variational import Variational
+from closuregen.runtime.starts import Origin, Start
 
 #: Begins the name of an initial density, as in `initial:I`.
 INITIAL = "initial:"
@@ -26,7 +25,7 @@ INITIAL = "initial:"
 _TIGHTEST, _NO_EFFECT = 1e-13, 1e-6
 
 
-def varied_names(dynamics: ODESystem, given: str | Iterable[str]) -> tuple[str, ...]:
+def varied_names(ode: ODESystem, given: str | Iterable[str]) -> tuple[str, ...]:
     """The parameters and initial densities that a user means. One text may list several, with commas."""
     if not isinstance(given, Iterable):
         raise ParameterError(f"name the parameters, as in 'beta,gamma', not {given!r}")
@@ -34,14 +33,14 @@ def varied_names(dynamics: ODESystem, given: str | Iterable[str]) -> tuple[str, 
     names = []
     for text in filter(None, texts):
         if not text.startswith(INITIAL):
-            names.append(known_name(text, dynamics.parameters, "parameter"))
+            names.append(known_name(text, ode.parameters, "parameter"))
             continue
-        state = known_name(text.removeprefix(INITIAL).strip(), dynamics.states, "state")
-        if dynamics.is_finite_population:
-            raise InputError(f"{dynamics.closure} starts from a whole count, so it has no derivative by {text}")
+        state = known_name(text.removeprefix(INITIAL).strip(), ode.states, "state")
+        if ode.is_finite_population:
+            raise InputError(f"{ode.closure} starts from a whole count, so it has no derivative by {text}")
         names.append(INITIAL + state)
-    if dynamics.start_rule.rest(varied_states(names)) is None:
-        taker = dynamics.start_rule.background[0]
+    if ode.start_rule.rest(varied_states(names)) is None:
+        taker = ode.start_rule.background[0]
         raise ParameterError(f"{taker} takes what the other states leave; name one of those")
     return tuple(dict.fromkeys(names))
 
@@ -51,32 +50,21 @@ def varied_states(names: Iterable[str]) -> list[str]:
     return [name.removeprefix(INITIAL) for name in names if name.startswith(INITIAL)]
 
 
-@dataclass(frozen=True)
-class Origin:
-    """What fixes a trajectory: the module's parameters `p`, and the initial densities or else the state `y`."""
-
-    p: Array
-    densities: Mapping[str, float]
-    y: Array | None = None
-    time: float = 0.0
-
-
 class Differentiator:
-    """Gives a trajectory's *course*, and its derivatives by some of the `varied_names`.
+    """Gives a trajectory's curves, and their derivatives by some of the `varied_names`.
 
-    A course has a column for each time. Its rows are the densities and then, if it `counts_events`, each reaction's
-    events for each site since the start.
+    The curves have a column for each time. Their rows are the densities and then, if it `counts_events`, each
+    reaction's events for each site since the start.
     """
 
     def __init__(
-        self, system: SystemLike, names: Sequence[str], counts_events: bool = False, start: Start | None = None
+        self, ode: ODESystem, names: Sequence[str], counts_events: bool = False, start: Start | None = None
     ) -> None:
-        self.dynamics, self.names = ODESystem.of(system), tuple(names)
-        rule, varied = self.dynamics.start_rule, varied_states(names)
+        self.ode, self.names = ode, tuple(names)
+        rule, varied = self.ode.start_rule, varied_states(names)
         #: The state at whose cost an initial density grows.
         self.rest = rule.payer(varied, start.given, start.densities) if start and varied else rule.rest(varied) or ""
-        self._counters = len(self.dynamics.module.REACTIONS) if counts_events else 0
-        self._source = getattr(system, "_variational_source", lambda *_: None)
+        self._counters = len(ode.reactions or ()) if counts_events else 0
         #: The steps after which a trajectory is given up, if not the integrator's own limit.
         self.max_steps: int | None = None
         #: Whether a finite difference is checked against a finer one even where its value gives a fair step.
@@ -87,80 +75,75 @@ class Differentiator:
         """The value of a parameter or an initial density."""
         if name.startswith(INITIAL):
             return origin.densities[name.removeprefix(INITIAL)]
-        return float(origin.p[self.dynamics.parameters.index(name)])
+        return float(origin.p[self.ode.parameters.index(name)])
 
     def moved(self, origin: Origin, values: Mapping[str, float]) -> Origin:
         """An origin with other values, unchecked."""
-        dynamics, p, densities = self.dynamics, origin.p.copy(), dict(origin.densities)
+        ode, p, densities = self.ode, origin.p.copy(), dict(origin.densities)
         for name, value in values.items():
             if name.startswith(INITIAL):
                 densities[self.rest] -= value - densities[name.removeprefix(INITIAL)]
                 densities[name.removeprefix(INITIAL)] = value
             else:
-                p[dynamics.parameters.index(name)] = value
-        if dynamics.totals and densities != origin.densities:
-            dynamics.start(densities)  # which refuses impossible ones in the runtime's terms
-            p = dynamics.arguments(dict(zip(dynamics.parameters, p, strict=False)), densities)
+                p[ode.parameters.index(name)] = value
+        if ode.totals and densities != origin.densities:
+            ode.start(densities)  # which refuses impossible ones in the runtime's terms
+            p = ode.arguments(dict(zip(ode.parameters, p, strict=False)), densities)
         return replace(origin, p=p, densities=densities)
 
-    def course(self, origin: Origin, times: Array, tolerance: float | None) -> Array:
-        """The course alone."""
-        self.dynamics.check(origin.p)
+    def curves(self, origin: Origin, times: Array, tolerance: float | None) -> Array:
+        """The curves alone."""
+        self.ode.check(origin.p)
         if not self._counters:
             path = integrate(
-                self.dynamics, self._start(origin), origin.p, times, tolerance, origin.time, self.max_steps
+                self.ode, origin.state(self.ode), origin.p, times, tolerance, origin.time, max_steps=self.max_steps
             )
-            return self.dynamics.densities(path, origin.p)
+            return self.ode.densities(path, origin.p)
         return self._by_equations(origin, (), times, tolerance)[0]
 
     def with_gradients(
         self, origin: Origin, times: Array, tolerance: float | None, withholds: bool = False
     ) -> tuple[Array, Array]:
-        """The course, and its derivative by each name along a further first axis.
+        """The curves, and their derivative by each name along a further first axis.
 
         If it `withholds`, a derivative that has lost its digits is NaN, and a warning says why.
         """
-        self.dynamics.check(origin.p)
+        self.ode.check(origin.p)
         smooth, found = [name for name in self.names if self._is_smooth(origin, name)], {}
         if smooth and self._has_equations(len(smooth)):
             try:
-                course, gradients = self._by_equations(origin, smooth, times, tolerance)
+                curves, gradients = self._by_equations(origin, smooth, times, tolerance)
                 if withholds:
-                    gradients = self._confirmed(origin, smooth, times, tolerance, course, gradients)
+                    gradients = self._confirmed(origin, smooth, times, tolerance, curves, gradients)
                 found = dict(zip(smooth, gradients, strict=True))
             except NumericalError as cause:  # a derivative may overflow where the rate does not
                 if isinstance(cause, TooManyStepsError):
                     raise
         if not found:
-            course = self.course(origin, times, tolerance)
+            curves = self.curves(origin, times, tolerance)
         for name in (name for name in self.names if name not in found):
             found[name], is_doubtful = self._by_differences(origin, name, times, tolerance)
             if withholds:
                 why = "the solution is not smooth in it there, or its effect is too small"
-                _withhold(found[name], np.broadcast_to(is_doubtful, course.shape), name, times, why)
-        return course, np.array([found[name] for name in self.names]).reshape(-1, *course.shape)
-
-    def _start(self, origin: Origin) -> Array:
-        return self.dynamics.start(origin.densities) if origin.y is None else origin.y
+                _withhold(found[name], np.broadcast_to(is_doubtful, curves.shape), name, times, why)
+        return curves, np.array([found[name] for name in self.names]).reshape(-1, *curves.shape)
 
     def _is_smooth(self, origin: Origin, name: str) -> bool:
         """Whether the variational equations hold. At 0 a value may bring in a state, whose conditionals are 0/0."""
-        module, value = self.dynamics.module, self.value(origin, name)
-        if getattr(module, "SWITCHES_WITH_STATE", False) or name in getattr(module, "SWITCHES_WITH", ()):
+        varying, value = self.ode.varying, self.value(origin, name)
+        if varying.switches_with_state or name in varying.switches_with:
             return False
         return value != 0 and (not name.startswith(INITIAL) or origin.densities[self.rest] > 1e-5 * value)
 
     def _has_equations(self, directions: int) -> bool:
-        dynamics = self.dynamics
-        if not (dynamics.is_small and dynamics.has_jacobian):
+        ode = self.ode
+        if not (ode.is_small and ode.jacobian):
             return False
-        has_module = hasattr(dynamics.module, "parameter_jacobian") and not self._counters
-        return has_module or self._equations(directions).is_compiled
+        return bool((ode.parameter_jacobian and not self._counters) or self._equations(directions).kernel)
 
     def _equations(self, directions: int) -> Variational:
         if directions not in self._variational:
-            source = self._source(directions, bool(self._counters))
-            self._variational[directions] = Variational.around(self.dynamics, directions, self._counters, source)
+            self._variational[directions] = Variational.around(self.ode, directions, self._counters)
         return self._variational[directions]
 
     def _by_equations(
@@ -172,29 +155,29 @@ class Differentiator:
         stretches: Array | float = 1.0,
     ) -> tuple[Array, Array]:
         """A direction is its value times its stretch, so that a sensitivity has the size of its variable."""
-        dynamics, whole, n = self.dynamics, self._equations(len(names)), self.dynamics.size
+        ode, whole, n = self.ode, self._equations(len(names)), self.ode.size
         values = np.array([self.value(origin, name) for name in names])
         start, p = np.zeros((1 + len(names), whole.width)), np.zeros((1 + len(names), len(origin.p)))
-        start[0, :n], p[0] = self._start(origin), origin.p
+        start[0, :n], p[0] = origin.state(self.ode), origin.p
         for block, (name, value) in enumerate(zip(names, values, strict=True), start=1):
             if name.startswith(INITIAL):
                 up, down = (self.moved(origin, {name: value * (1 + step)}) for step in (1e-5, -1e-5))
                 start[block, :n], p[block] = self._start_change(origin, name), (up.p - down.p) / 2e-5
             else:
-                p[block, dynamics.parameters.index(name)] = value
+                p[block, ode.parameters.index(name)] = value
         start[1:], p[1:] = (start[1:].T * stretches).T, (p[1:].T * stretches).T
-        accuracy = tolerance or default_tolerance(dynamics)
-        path = integrate(whole, start.ravel(), p.ravel(), times, accuracy, origin.time, self.max_steps)
+        accuracy = tolerance or default_tolerance(ode)
+        path = integrate(whole, start.ravel(), p.ravel(), times, accuracy, origin.time, max_steps=self.max_steps)
         path = path.reshape(*start.shape, -1)
-        courses = np.array(
-            [np.vstack([dynamics.densities(rows[:n], own), rows[n:]]) for rows, own in zip(path, p, strict=True)]
+        blocks = np.array(
+            [np.vstack([ode.densities(rows[:n], own), rows[n:]]) for rows, own in zip(path, p, strict=True)]
         )
         if names:  # in a reduced system the densities have a constant part
-            courses[1:, : len(dynamics.states)] -= dynamics.densities(np.zeros(n), 0 * origin.p)[:, None]
-        return courses[0], courses[1:] / (values * stretches)[:, None, None]
+            blocks[1:, : len(ode.states)] -= ode.densities(np.zeros(n), 0 * origin.p)[:, None]
+        return blocks[0], blocks[1:] / (values * stretches)[:, None, None]
 
     def _confirmed(
-        self, origin: Origin, names: Sequence[str], times: Array, tolerance: float | None, course: Array, slopes: Array
+        self, origin: Origin, names: Sequence[str], times: Array, tolerance: float | None, curves: Array, slopes: Array
     ) -> Array:
         """The derivatives at tighter tolerances, until two agree. Those that never do are withheld.
 
@@ -203,14 +186,14 @@ class Differentiator:
         """
         values = np.array([self.value(origin, name) for name in names])
         scales = np.array([self._scale(origin, name, times) for name in names])
-        effects = (np.abs(slopes) / np.where(course == 0, np.inf, np.abs(course))).max(axis=(1, 2))
+        effects = (np.abs(slopes) / np.where(curves == 0, np.inf, np.abs(curves))).max(axis=(1, 2))
         # A value that hardly matters needs a longer direction, or its sensitivity lies below the absolute tolerance.
         stretches = np.maximum(scales / np.maximum(1, 1e3 * effects * scales) / np.abs(values), 1)
         for trial in (1, 2):
             start = self.moved(origin, dict(zip(names, values * (1 - trial * 1e-14), strict=True)))
-            accuracy = max((tolerance or default_tolerance(self.dynamics)) / 100**trial, _TIGHTEST)
+            accuracy = max((tolerance or default_tolerance(self.ode)) / 100**trial, _TIGHTEST)
             coarse, slopes = slopes, self._by_equations(start, names, times, accuracy, stretches)[1]
-            gaps = np.abs(slopes - coarse) - _NO_EFFECT * np.abs(course) / scales[:, None, None]
+            gaps = np.abs(slopes - coarse) - _NO_EFFECT * np.abs(curves) / scales[:, None, None]
             if (gaps <= ACCEPTED * np.abs(slopes)).all():
                 break
         for name, own, is_lost in zip(names, slopes, ~(gaps <= DOUBTFUL * np.abs(slopes)), strict=True):
@@ -230,27 +213,27 @@ class Differentiator:
         """
         value, rest = self.value(origin, name), origin.densities[self.rest]
         step = 1e-5 * min(value, rest)
-        up, down = (self._start(self.moved(origin, {name: value + sign * step})) for sign in (1, -1))
+        up, down = (self.moved(origin, {name: value + sign * step}).state(self.ode) for sign in (1, -1))
         change = (up - down) / (2 * step)
         if step < 1e-7 * rest:
-            wide = [self._start(self.moved(origin, {name: value + count * 1e-7 * rest})) for count in range(3)]
+            wide = [self.moved(origin, {name: value + count * 1e-7 * rest}).state(self.ode) for count in range(3)]
             is_rounded = np.abs(up - down) < 1e-7 * np.abs(up)
             change = np.where(is_rounded, (4 * wide[1] - 3 * wide[0] - wide[2]) / (2e-7 * rest), change)
         return change * value
 
     def _by_differences(self, origin: Origin, name: str, times: Array, tolerance: float | None) -> tuple[Array, Mask]:
         """The derivative, and for each time whether it is in doubt."""
-        accuracy, value = max(1e-2 * (tolerance or default_tolerance(self.dynamics)), 1e-12), self.value(origin, name)
+        accuracy, value = max(1e-2 * (tolerance or default_tolerance(self.ode)), 1e-12), self.value(origin, name)
 
-        def course(shift: float) -> Array:
-            return self.course(self.moved(origin, {name: value + shift}), times, accuracy)
+        def curves(shift: float) -> Array:
+            return self.curves(self.moved(origin, {name: value + shift}), times, accuracy)
 
-        scale, states = self._scale(origin, name, times), len(self.dynamics.states)
+        scale, states = self._scale(origin, name, times), len(self.ode.states)
         try:
             with progress.reported_to(None):
                 if not self.checks_steps and abs(value) > 1e-3 * scale:
-                    return difference(course, first_step(abs(value), accuracy), states)[0], np.zeros(len(times), bool)
-                return derivative(course, scale, accuracy, states)
+                    return difference(curves, first_step(abs(value), accuracy), states)[0], np.zeros(len(times), bool)
+                return derivative(curves, scale, accuracy, states)
         except ParameterError as cause:
             raise ParameterError(
                 f"there is no derivative by {name}, which cannot move from {value:g}: {cause}"

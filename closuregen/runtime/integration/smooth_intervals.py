@@ -1,18 +1,18 @@
-"""Dividing a run into phases, within which the rates are smooth functions of the time.
+"""Dividing a run into intervals, within which the rates are smooth functions of the time.
 
-The module's `forcing` is bounded over the whole run by interval arithmetic, and a span is split for as long as it may
-hold a switch or hide a pulse. What remains of a switch is a gap of a few rounding errors between two phases, so each
-phase sees only its own side of it.
+The `forcing` is bounded over the whole run by interval arithmetic, and a span is split for as long as it may
+hold a switch or hide a pulse. What remains of a switch is a gap of a few rounding errors between two intervals, so each
+sees only its own side of it.
 """
 
 from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
 from closuregen.groundwork.errors import LimitError
-from closuregen.runtime.intervals import Interval
+from closuregen.runtime.integration.interval_arithmetic import Interval
 from closuregen.runtime.ode_system import Array, Mask, ODESystem
 from closuregen.runtime.physical import RateError
 
@@ -22,11 +22,11 @@ MAX_SPANS = 4_000_000
 _WIDTH, _MARGIN = 2, 4
 #: The spans that are bounded in one call, and the most in which a negative rate is sought at once.
 _BLOCK, _MOST_SUSPECTS = 16_384, 100_000
-#: One limit on the step serves a phase while it costs at most this factor in steps, and those that a restart would.
+#: One limit on the step serves an interval while it costs at most this factor in steps, and those that a restart would.
 _WASTE, _RESTART_STEPS = 8, 100
 
 
-class Phase(NamedTuple):
+class SmoothInterval(NamedTuple):
     """A part of a run with no switch in it.
 
     Attributes
@@ -47,39 +47,41 @@ class Phase(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def phases_of(dynamics: ODESystem, p: Array, begin: float, end: float, max_steps: int | None = None) -> list[Phase]:
-    """The phases of a run, once its rates are known to stay finite and not negative as functions of the time."""
-    if not hasattr(dynamics.module, "forcing"):
-        phases = [Phase(begin, end, is_constant=not dynamics.depends_on_time)]
+def smooth_intervals(
+    ode: ODESystem, p: Array, begin: float, end: float, max_steps: int | None = None
+) -> list[SmoothInterval]:
+    """Those of a run, once its rates are known to stay finite and not negative as functions of the time."""
+    if not (forcing := ode.varying.forcing):
+        intervals = [SmoothInterval(begin, end, is_constant=not ode.depends_on_time)]
     elif end - begin <= 4 * _MARGIN * np.spacing(end):
-        phases = [Phase(begin, end, is_constant=False)]
+        intervals = [SmoothInterval(begin, end, is_constant=False)]
     else:
-        spans = _smooth_spans(lambda t: dynamics.module.forcing(t, *p), begin, end, max_steps or MAX_SPANS)
-        phases = list(_joined(*spans, begin, end))
-        phases[-1] = phases[-1]._replace(is_last=True)
-    if hasattr(dynamics.module, "rates_in_time"):
-        _require_rates(lambda t: dynamics.module.rates_in_time(t, *p), phases, begin, end)
-    return phases
+        spans = _smooth_spans(lambda t: forcing(t, p), begin, end, max_steps or MAX_SPANS)
+        intervals = list(_joined(*spans, begin, end))
+        intervals[-1] = intervals[-1]._replace(is_last=True)
+    if in_time := ode.varying.in_time:
+        _require_rates(lambda t: in_time(t, p), intervals, begin, end)
+    return intervals
 
 
-def with_moving_pulses(phase: Phase, dynamics: ODESystem, y: Array, p: Array) -> Phase:
-    """The phase, with steps that are short enough throughout for pulses whose time depends on a density.
+def with_moving_pulses(interval: SmoothInterval, ode: ODESystem, y: Array, p: Array) -> SmoothInterval:
+    """The interval, with steps that are short enough throughout for pulses whose time depends on a density.
 
     Their widths are measured with the densities held still: at those of `y`, and at an even mixture.
     """
-    if phase.is_constant or not dynamics.depends_on_densities or not hasattr(dynamics.module, "forcing"):
-        return phase
-    longest = phase.max_step
-    for state in (y, dynamics.mixture(dynamics.states)) if phase.end - phase.begin > 1e-12 * phase.end else ():
+    if interval.is_constant or not ode.varying.forcing or not (at_state := ode.varying.at_state):
+        return interval
+    longest = interval.max_step
+    for state in (y, ode.mixture(ode.states)) if interval.end - interval.begin > 1e-12 * interval.end else ():
         held = state[:, None] * 0.999847  # off round values, which would put a kink on the border of two spans
 
         def rates(t: Interval, held: Array = held) -> list[Interval]:
-            return [cast(Interval, rate) for _, rate in dynamics.module.rates_at_state(t, held, *p)]
+            return [rate for _, rate in at_state(t, held, p)]
 
-        low, high, step, _ = _smooth_spans(rates, phase.begin, phase.end, MAX_SPANS)
+        low, high, step, _ = _smooth_spans(rates, interval.begin, interval.end, MAX_SPANS)
         widths = np.diff(high[:-1][low[1:] > high[:-1]])  # from switch to switch
-        longest = min(longest, 4 * step.min(), widths[widths > 1e-12 * phase.end].min(initial=np.inf) / 2)
-    return phase._replace(max_step=float(longest))
+        longest = min(longest, 4 * step.min(), widths[widths > 1e-12 * interval.end].min(initial=np.inf) / 2)
+    return interval._replace(max_step=float(longest))
 
 
 def _rounding(t: Array, end: float) -> Array:
@@ -138,44 +140,52 @@ def _smooth_spans(
     return low, high, step, varies == 0
 
 
-def _joined(low: Array, high: Array, step: Array, is_constant: Mask, begin: float, end: float) -> Iterator[Phase]:
-    """Spans that touch, joined into phases as long as they need much the same steps."""
+def _joined(
+    low: Array, high: Array, step: Array, is_constant: Mask, begin: float, end: float
+) -> Iterator[SmoothInterval]:
+    """Spans that touch, joined into intervals as long as they need much the same steps."""
     follows_gap, scale = np.append(low[0] > begin, low[1:] > high[:-1]), np.floor(np.log2(step))
     is_new = follows_gap | np.append(True, (scale[1:] != scale[:-1]) | (is_constant[1:] != is_constant[:-1]))
     first = np.flatnonzero(is_new)
     columns = low[first], high[np.append(first[1:], len(low)) - 1], np.minimum.reduceat(step, first), is_constant[first]
-    runs = [Phase(a, b, h, same, False) for a, b, h, same in zip(*(column.tolist() for column in columns), strict=True)]
+    runs = [
+        SmoothInterval(a, b, h, same, False)
+        for a, b, h, same in zip(*(column.tolist() for column in columns), strict=True)
+    ]
     cuts = sorted({0, *np.flatnonzero(follows_gap[first]).tolist(), len(runs)})
     for start, stop in pairwise(cuts):
         # A kernel may round otherwise than NumPy, and a solver's last step may end a rounding error late.
         earliest, latest = runs[start].begin, runs[stop - 1].end
         earliest += _MARGIN * np.spacing(earliest) * (earliest > begin)
         latest -= _MARGIN * np.spacing(latest) * (latest < end)
-        for phase in _merged(runs[start:stop]):
-            if (left := max(phase.begin, earliest)) < (right := min(phase.end, latest)):
-                yield phase._replace(begin=float(left), end=float(right))
+        for interval in _merged(runs[start:stop]):
+            if (left := max(interval.begin, earliest)) < (right := min(interval.end, latest)):
+                yield interval._replace(begin=float(left), end=float(right))
 
 
-def _merged(runs: Sequence[Phase]) -> Iterator[Phase]:
+def _merged(runs: Sequence[SmoothInterval]) -> Iterator[SmoothInterval]:
     # Rounding makes any short span constant. A long one is kept apart, since a state of rest can be seen in it.
-    long, phase = 1e-3 * (runs[-1].end - runs[0].begin), runs[0]
-    needed = (phase.end - phase.begin) / phase.max_step
+    long, interval = 1e-3 * (runs[-1].end - runs[0].begin), runs[0]
+    needed = (interval.end - interval.begin) / interval.max_step
     for run in runs[1:]:
-        steps, step = (run.end - run.begin) / run.max_step, min(phase.max_step, run.max_step)
-        is_rest = any(each.is_constant and each.end - each.begin > long for each in (phase, run))
-        if is_rest or (run.end - phase.begin) / step > _WASTE * (needed + steps) + _RESTART_STEPS:
-            yield phase
-            phase, needed = run, steps
+        steps, step = (run.end - run.begin) / run.max_step, min(interval.max_step, run.max_step)
+        is_rest = any(each.is_constant and each.end - each.begin > long for each in (interval, run))
+        if is_rest or (run.end - interval.begin) / step > _WASTE * (needed + steps) + _RESTART_STEPS:
+            yield interval
+            interval, needed = run, steps
         else:
-            phase, needed = Phase(phase.begin, run.end, step, False, False), needed + steps
-    yield phase
+            interval, needed = SmoothInterval(interval.begin, run.end, step, False, False), needed + steps
+    yield interval
 
 
 def _require_rates(
-    rates: Callable[[Interval | Array], Sequence[tuple[str, Array]]], phases: Sequence[Phase], begin: float, end: float
+    rates: Callable[[Interval | Array], Sequence[tuple[str, Array]]],
+    intervals: Sequence[SmoothInterval],
+    begin: float,
+    end: float,
 ) -> None:
     """Refuse a rate that is negative or not finite at some time, by branch and bound."""
-    low, high = np.array([phase[:2] for phase in phases]).T
+    low, high = np.array([interval[:2] for interval in intervals]).T
     before, after = np.append(begin, high), np.append(low, end)
     for what, rate in rates(Interval.between(before, after)):  # a pole lies in a gap
         if (is_pole := _greatest([np.isinf(Interval.of(rate).high)], len(before))).any():

@@ -1,4 +1,4 @@
-"""Small perturbations of a state, by which the runtime measures the time scale of equations that it cannot read."""
+"""The fastest rate in some equations, from small perturbations of a state."""
 
 from collections.abc import Callable
 from functools import lru_cache
@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from closuregen.groundwork.errors import NumericalError
-from closuregen.runtime.interface import Array
+from closuregen.runtime.arrays import Array
 
 #: Nothing is kept between calls for a larger system, which only a network gives.
 MAX_CACHED = 2_000_000

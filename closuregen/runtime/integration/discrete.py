@@ -4,44 +4,48 @@ import numpy as np
 
 from closuregen.groundwork import progress
 from closuregen.groundwork.errors import LimitError
-from closuregen.runtime.course import MAX_STEPS, Kept, Observer, require_bounded
+from closuregen.runtime.integration.trajectory import MAX_STEPS, Observe, Watcher, require_bounded
 from closuregen.runtime.ode_system import Array, ODESystem
 
 
 def iterate(
-    dynamics: ODESystem,
+    ode: ODESystem,
     start: Array,
     p: Array,
     times: Array,
     begin: float = 0.0,
-    kept: Kept | None = None,
-    observer: Observer | None = None,
+    observe: Observe | None = None,
+    watcher: Watcher | None = None,
 ) -> Array:
-    """The states of a discrete-time system or of a batch, or what is `kept` of them, with the times as the last axis.
+    """The states of a system or of a batch, or what `observe` makes of one, with the times as the last axis.
 
-    An observer is shown the first hundred steps, and then steps 1% apart.
+    A watcher is shown the first hundred steps, and then steps 1% apart.
     """
-    assert dynamics.time_step is not None
-    counts = np.floor(times / dynamics.time_step + 1e-9)
-    first = int(begin / dynamics.time_step + 1e-9)
+    assert ode.time_step is not None
+    counts = np.floor(times / ode.time_step + 1e-9)
+    first = int(begin / ode.time_step + 1e-9)
     counts -= first
     if counts[-1] > MAX_STEPS:
         raise LimitError(f"t = {times[-1]:g} takes {counts[-1]:,.0f} time steps, and the limit is {MAX_STEPS:,}")
-    path = np.empty((*(kept(start, begin) if kept else start).shape, len(times)))
+
+    def output(y: Array, t: float) -> Array:
+        return observe(y[:, None], np.array([t]))[:, 0] if observe else y
+
+    path = np.empty((*output(start, begin).shape, len(times)))
     y, done, fixed, halfway, shown = start, 0, False, start, 0
     with progress.task("Stepping", total=counts[-1]) as advance:
         for column, count in enumerate(counts):
-            while done < count and (not fixed or dynamics.depends_on_time):
-                y, before, done = dynamics.step(y, p, (first + done) * dynamics.time_step), y, done + 1
+            while done < count and (not fixed or ode.depends_on_time):
+                y, before, done = ode.rhs((first + done) * ode.time_step, y, p), y, done + 1
                 fixed = np.array_equal(y, before)
                 if done.bit_count() == 1:  # rounding errors may keep the last digits moving for ever
                     fixed |= _is_rounding(y, before, 1) and _is_rounding(y, halfway, done) and done > 100
                     halfway = y
-                require_bounded(dynamics, y, (first + done) * dynamics.time_step)
-                if observer and done > 1.01 * shown:
-                    observer(y[:, None], np.array([(first + (shown := done)) * dynamics.time_step]))
+                require_bounded(ode, y, (first + done) * ode.time_step)
+                if watcher and done > 1.01 * shown:
+                    watcher(y[:, None], np.array([(first + (shown := done)) * ode.time_step]))
                 advance(1)
-            path[..., column] = kept(y, times[column]) if kept else y
+            path[..., column] = output(y, times[column])
     return path
 
 

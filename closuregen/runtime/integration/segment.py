@@ -1,0 +1,107 @@
+"""A part of a trajectory with one absolute tolerance. A new one begins whenever a density has changed its scale."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from closuregen.runtime.integration.trajectory import MINOR, Trajectory, require_bounded
+from closuregen.runtime.ode_system import Array
+
+#: A segment ends when a density has grown or fallen by this factor. In a large system, whose densities each gather the
+#: errors of many variables, it ends at the second.
+RESCALING, _IN_LARGE = 1e4, 1e2
+#: It also ends when an error has taken a variable this many times its tolerance below 0.
+_NEGATIVE = 100
+
+
+class Steps(NamedTuple):
+    """What a solver gives when it is asked to advance. Its times count from the origin of the segment.
+
+    Attributes
+    ----------
+    t, y
+        Times at most a few steps apart, and the states `(n, times)` there.
+    at
+        Gives the states at output times that these steps have passed.
+    attempts, next_step
+        The number of steps with the rejected ones, and the length of the next explicit one.
+    failure
+        Why the solver cannot go on; or empty.
+    """
+
+    t: Array
+    y: Array
+    at: Callable[[Array], Array]
+    attempts: int
+    next_step: float
+    failure: str
+
+
+class Segment:
+    """It begins at a trajectory's present state. Times count from that `origin`, so that a late step can be short."""
+
+    def __init__(self, trajectory: Trajectory, flow: Array) -> None:
+        self.trajectory, self.origin, self.span = trajectory, trajectory.t, trajectory.times[-1] - trajectory.t
+        tolerance, coming = trajectory.tolerance, trajectory.look_ahead(flow)
+        #: The scales of the densities at the origin, and at the last step.
+        self.scales = self.present_scales = trajectory.scales(trajectory.y)
+        self._least_error = tolerance * MINOR * self.scales.min()
+        # No tolerance can be met below the rounding error of the equations.
+        atol = np.fmax(10 * trajectory.noise(trajectory.y, flow, 1e-15) / trajectory.fastest_rate, self._least_error)
+        self.atol = np.fmax(atol, tolerance * np.fmax(MINOR * coming, trajectory.ode.least_scales(trajectory.y)))
+        self.is_over, self._factor = False, RESCALING if trajectory.ode.is_small else _IN_LARGE
+        self._output_times = trajectory.times - self.origin
+        self._earlier = 1 / trajectory.fastest_rate, trajectory.y
+
+    @property
+    def outputs(self) -> Array:
+        """The output times that are still to come."""
+        return self._output_times[self.trajectory.filled :]
+
+    def extend(self, steps: Steps) -> float:
+        """Move the trajectory along some steps, but not past one in which something has fallen out of its scale.
+
+        It gives the distance covered: the sum over the steps of the greatest relative change in a density.
+        """
+        trajectory, t, y = self.trajectory, steps.t, steps.y
+        trajectory.count_steps(steps.attempts)
+        if not len(t):
+            return 0.0
+        scales = trajectory.scales(y, self.origin + t)
+        ratios = scales / self.scales[:, None]
+        self.is_over = not 1 / self._factor <= ratios.min() <= ratios.max() <= self._factor
+        has_fallen = ratios.min(axis=0) < 1 / self._factor
+        if y.min() < 0:  # the equations read it as 0, so nothing brings it back
+            has_fallen |= (trajectory.ode.clipped(y) - y > _NEGATIVE * self.atol[:, None]).any(axis=0)
+        count = has_fallen.argmax() + 1 if has_fallen.any() else len(t)
+        rest = self._steps_to_rest(t[:count], y)
+        self.is_over |= bool(rest or has_fallen.any())
+        t, y, scales = (each[..., : rest or count] for each in (t, y, scales))
+        trajectory.t, trajectory.y = self.origin + t[-1], y[:, -1]
+        trajectory.watch(y, self.origin + t)
+        require_bounded(trajectory.ode, y, trajectory.t)
+        due = int(np.searchsorted(self._output_times, t[-1], side="right"))
+        trajectory.fill(due, lambda times: steps.at(times - self.origin))
+        if rest:
+            trajectory.stay()
+        if trajectory.is_complete:
+            return 0.0
+        before, self.present_scales = self.present_scales, scales[:, -1]
+        return float(np.abs(np.diff(np.log(np.column_stack([before, scales])))).max(axis=0).sum())
+
+    def _steps_to_rest(self, t: Array, y: Array) -> int:
+        """The steps after which the state is as it was at half the time, and its flow as small as errors can make it.
+
+        It is 0 if there is no such rest. Going on from one would only gather rounding errors: along the conservation
+        laws, where nothing damps them, or away from a symmetric state that is unstable.
+        """
+        trajectory = self.trajectory
+        while trajectory.interval.is_constant and (at := int(t.searchsorted(2 * self._earlier[0]))) < len(t):
+            earlier, state = self._earlier[1], y[:, at].copy()
+            self._earlier = t[at], state
+            if (np.abs(state - earlier) <= self._least_error + trajectory.tolerance * np.abs(state)).all():
+                flow, least = trajectory.flow(state), 1e-6 * self._least_error * trajectory.fastest_rate
+                if (np.abs(flow) <= trajectory.noise(state, flow, 1e-2 * trajectory.tolerance) + least).all():
+                    return at + 1
+        return 0

@@ -1,0 +1,1 @@
+"""The derivatives of a trajectory by its parameters and its start."""

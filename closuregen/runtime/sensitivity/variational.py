@@ -1,0 +1,97 @@
+"""A system together with its variational equations, as one system that the integrator takes like any other."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+
+from closuregen.runtime.arrays import Matrix
+from closuregen.runtime.compiled import compile_kernel
+from closuregen.runtime.ode_system import Array, ODESystem
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Variational(ODESystem):
+    """Along a direction dp in the parameters, the sensitivity s of the state obeys ds/dt = (df/dy) s + (df/dp) dp.
+
+    The state has blocks of `width` rows. The first holds the variables of `base` and then the `counters`, which are
+    the integrals of the fluxes. Each further block holds their sensitivities along one of the `directions`. Likewise
+    `p` has the parameters, and then each direction. The densities are those of the first block.
+    """
+
+    base: ODESystem
+    directions: int
+    counters: int
+
+    @classmethod
+    def around(cls, base: ODESystem, directions: int, counters: int) -> "Variational":
+        """Unless it can be compiled, there are counters or directions but not both."""
+        n, count, varying = base.size, len(base.parameters + base.totals), base.varying
+        size, source = (n + counters) * (1 + directions), None
+        if base.derivation and base.kernel:
+            source = base.derivation.variational_source(directions, bool(counters))
+        kernel = compile_kernel(source, 1 + count * (1 + directions) + size, size) if source else None
+
+        def rhs(t: float, y: Array, whole: Array) -> Array:
+            p, state = whole[:count], y[:n]
+            if counters:
+                return np.concatenate([base.rhs(t, state, p), base.observables["fluxes"](t, state, p)])
+            if y.ndim > 1:
+                return np.column_stack([rhs(t, column, whole) for column in y.T])
+            assert base.jacobian and base.parameter_jacobian
+            slopes = base.jacobian(t, base.clipped(state), p) @ y[n:].reshape(directions, n).T
+            slopes += base.parameter_jacobian(t, state, p) @ whole[count:].reshape(directions, count).T
+            return np.concatenate([base.rhs(t, state, p), slopes.T.ravel()])
+
+        def jacobian(t: float, y: Array, p: Array) -> Matrix:
+            """Only the blocks on the diagonal. They steer Newton's method, for which the rest matters little."""
+            from scipy import sparse
+
+            assert base.jacobian
+            if isinstance(block := base.jacobian(t, y[:n], p[:count]), np.ndarray):
+                return np.kron(np.eye(1 + directions), np.pad(block, (0, counters)))
+            return sparse.block_diag([block, sparse.csr_array((counters, counters))] * (1 + directions))
+
+        def of_base(function: Any) -> Any:
+            """A function of `t`, perhaps `y`, and `p`, for the first block."""
+            return function and (lambda t, *arrays: function(t, *(y[:n] for y in arrays[:-1]), arrays[-1][:count]))
+
+        own: dict[str, Any] = {each.name: getattr(base, each.name) for each in fields(ODESystem)} | {
+            "variables": range(size),
+            "rhs": kernel or rhs,
+            "kernel": kernel,
+            "jacobian": base.jacobian and jacobian,
+            "observables": {"densities": of_base(base.observables["densities"])},
+            "varying": replace(
+                varying,
+                forcing=of_base(varying.forcing),
+                in_time=of_base(varying.in_time),
+                at_state=of_base(varying.at_state),
+            ),
+            **dict.fromkeys(("local_jacobian", "exit_rates", "nodes", "classes")),
+        }
+        return cls(**own, base=base, directions=directions, counters=counters)
+
+    @property
+    def width(self) -> int:
+        return self.base.size + self.counters
+
+    @property
+    def is_small(self) -> bool:
+        return self.base.is_small
+
+    def clipped(self, y: Array) -> Array:
+        return np.concatenate([self.base.clipped(y[: self.base.size]), y[self.base.size :]])
+
+    def least_scales(self, y: Array) -> Array:
+        """A sensitivity may pass through 0, and needs no more digits than its variable has."""
+        return np.concatenate([np.zeros(self.width), np.tile(1e-3 * np.abs(y[: self.width]), self.directions)])
+
+    def mixture(self, states: Iterable[str]) -> Array:
+        return np.pad(self.base.mixture(states), (0, self.size - self.base.size))
+
+    def fastest_rates(self, p: Array, t: float = 0.0, near: Array | None = None) -> Array:
+        return self.base.fastest_rates(
+            p[: len(self.parameters + self.totals)], t, None if near is None else near[: self.base.size]
+        )
