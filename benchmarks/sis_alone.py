@@ -5,7 +5,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from closuregen.graphs import Adjacency
-from closuregen.simulation.streams import Stream, Word, below, next_word, stream_of
+from closuregen.simulation.engines.streams import Stream, Word, below, next_word, stream_of
 
 
 @numba.njit

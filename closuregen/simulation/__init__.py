@@ -1,6 +1,6 @@
 """Simulation and the master equation: the truth that closures are held against."""
 
-from closuregen.simulation.master import MasterEquation, master_equation
+from closuregen.simulation.master.equation import MasterEquation, master_equation
 from closuregen.simulation.measurement import Estimate, Measurement
 from closuregen.simulation.outbreaks.counts import Extinctions, Outbreaks
 from closuregen.simulation.result import Simulation

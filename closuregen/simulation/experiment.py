@@ -15,9 +15,15 @@ from closuregen.groundwork.limits import MAX_NODES, check_limit
 from closuregen.model import Model
 from closuregen.model.start import start_rule
 from closuregen.runs.initial_condition import InitialCondition
-from closuregen.simulation.arcs import Arcs, check_meaning
-from closuregen.simulation.rules import check_edge_rates, check_edge_rules, checked_time_step, completed_steps
+from closuregen.simulation.checks import (
+    check_edge_rates,
+    check_edge_rules,
+    check_meaning,
+    checked_time_step,
+    completed_steps,
+)
 from closuregen.simulation.starts import InitialStates
+from closuregen.simulation.topology import Topology
 
 if TYPE_CHECKING:
     from closuregen.simulation.process import Process
@@ -74,8 +80,7 @@ class Experiment:
         """The model's rates on the graph of one run."""
         from closuregen.simulation.process import Process  # Numba loads on first use
 
-        lattice = self.graph if isinstance(self.graph, Lattice) else None
-        return Process(self.model, self.parameters, graph, self.time_step, lattice, Arcs.of(self.graph))
+        return Process(self.model, self.parameters, Topology.of(self.graph, graph), self.time_step)
 
     def small_graph(self) -> Adjacency | None:
         """A graph of the same kind and of `SMALL_SIZE`, if this one is larger and there is such a graph."""

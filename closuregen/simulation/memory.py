@@ -4,10 +4,11 @@ from closuregen.graphs import Graph
 from closuregen.groundwork.errors import LimitError
 from closuregen.groundwork.resources import usable_memory
 from closuregen.model import Model
-from closuregen.simulation.rules import most_new_edges, needs_general_engine
+from closuregen.simulation.checks import most_new_edges
+from closuregen.simulation.rules import COUNT, rules_of
 
 _BYTES_PER_NODE, _BYTES_PER_EDGE, _BYTES_PER_DRAWN_EDGE, _BYTES_PER_WEIGHTED_EDGE = 32, 8, 64, 200
-#: A run's own lists of neighbours, with their room to grow, twice while they are packed; and its bins.
+#: A run's own lists of neighbours, with their room to grow, twice while they are packed; and its nodes by state.
 _BYTES_PER_CHANGING_NODE, _BYTES_PER_CHANGING_EDGE = 120, 32
 
 
@@ -23,9 +24,13 @@ def runs_in_memory(model: Model, graph: Graph, nodes: int, by_node: int) -> int:
     if model.edge_rules:
         gained = 0 if all(rule.cuts for rule in model.edge_rules) else min(most_new_edges(nodes), nodes**2 // 2)
         each += _BYTES_PER_CHANGING_NODE * nodes + _BYTES_PER_CHANGING_EDGE * (edges + gained)
-    if model.edge_rules or needs_general_engine(model):  # a list and a count for each state
-        each += 8 * len(model.states) * nodes
-    elif len(graph.degree_distribution) > 1:  # the directed edges that uniformisation lists
+    rules = rules_of(model)
+    each += 4 * nodes * len({(x.state, x.edges) for rule in rules for x in rule.inputs.values() if x.kind == COUNT})
+    if model.has_directions:  # a second copy of the graph, and the lists of neighbours along each step
+        shared += 2 * _BYTES_PER_EDGE * edges
+    if len(graph.degree_distribution) > 1 and all(
+        rule.is_local for rule in rules
+    ):  # the directed edges that uniformisation lists
         listed = 2 * _BYTES_PER_EDGE * edges
         shared, each = (shared, each + listed) if graph.is_random else (shared + listed, each)
     if shared + each > memory:

@@ -1,140 +1,62 @@
-"""The rate of each reaction at a site, given how many of its neighbours are in each state."""
+"""The rate of a site's rule in every neighbourhood that its degree allows."""
 
-from collections.abc import Mapping
-from typing import NamedTuple
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from closuregen.model import DEGREE, Model, Reaction, neighbours
-from closuregen.model.symbols import counted_states
-from closuregen.simulation.compiled import inlined
-from closuregen.simulation.programs import execute, program
-from closuregen.simulation.rules import ROUNDING, checked_rate, firing_probability
+from closuregen.model import Model
+from closuregen.simulation.checks import checked_rate, firing_probability
+from closuregen.simulation.rules import ANY, Rule
 
-#: The most neighbourhoods to list for one reaction at one degree, and in all. The rest are computed as they occur.
-TABLE_SIZE = 20_000
-TABLES_SIZE = 1_000_000
-
-NONE = -1
+#: The most rates to list at once.
+MAX_RATES = 500_000
 
 
-class Neighbourhoods(NamedTuple):
-    """A model's reactions, each as a line that belongs to a site which it changes."""
-
-    first: NDArray[np.int64]  # a site in state s has the lines from first[s] up to first[s + 1]
-    reaction: NDArray[np.int64]  # its number in the model
-    after: NDArray[np.int64]
-    partner: NDArray[np.int64]  # the state at the other end of the edge; NONE for a site reaction
-    partner_after: NDArray[np.int64]
-    edge_rate: NDArray[np.float64]
-    column: NDArray[np.int64]  # by state: where neighbours in it are counted; NONE if no rate asks
-    reads: NDArray[np.int64]  # by line: the columns that its rate depends on, and then NONE
-    offset: NDArray[np.int64]  # by kind and line: the start of its rates in `table`; NONE if they are not listed
-    table: NDArray[np.float64]
-    code_start: NDArray[np.int64]
-    code: NDArray[np.float64]
-    highest: NDArray[np.float64]  # by kind and state: a bound on the summed rate, which may be infinite
-
-    @classmethod
-    def of(
-        cls, model: Model, values: Mapping[str, float], degrees: NDArray[np.int64], time_step: float | None
-    ) -> "Neighbourhoods":
-        """The tables for a graph with these degrees. Every rate that they list is checked."""
-        code = {state: index for index, state in enumerate(model.states)}
-        lines = [next(way for way in reaction.orientations if 0 in way.changing) for reaction in model.reactions]
-        order = sorted(range(len(lines)), key=lambda number: code[lines[number].reactants[0]])
-        lines = [lines[number] for number in order]
-        ends = np.full((2, 2, len(lines)), NONE)
-        for number, line in enumerate(lines):
-            ends[: line.size, :, number] = [
-                (code[a], code[b]) for a, b in zip(line.reactants, line.products, strict=True)
-            ]
-        (before, after), (partner, partner_after) = ends
-        read = [[*line.reactants[1:], *counted_states(line.rate, model.states)] for line in lines]
-        counted = [state for state in model.states if any(state in states for states in read)]
-        columns = {neighbours(state).name: index for index, state in enumerate(counted)}
-
-        def checked(line: Reaction, local: Mapping[str, NDArray[np.int64]]) -> NDArray[np.float64]:
-            rates = checked_rate(model, line, {**values, **local})
-            if time_step is not None:
-                firing_probability(model, line, rates, time_step)
-            return rates
-
-        edge_rate = np.zeros(len(lines))
-        reads = np.full((len(lines), len(counted) + 1), NONE)
-        offset = np.full((len(degrees), len(lines)), NONE)
-        highest = np.zeros((len(degrees), len(model.states)))
-        tables, listed = [np.zeros(0)], 0
-        for number, (line, states) in enumerate(zip(lines, read, strict=True)):
-            reads[number, : len(states)] = [counted.index(state) for state in states]
-            if line.size == 2:
-                edge_rate[number] = checked(line, {})
-                highest[:, before[number]] += edge_rate[number] * degrees
-                continue
-            sizes = np.minimum(degrees + 1.0, TABLE_SIZE + 1) ** min(len(states), 20)
-            kinds = int(((sizes <= TABLE_SIZE) & (listed + sizes.cumsum() <= TABLES_SIZE)).sum())
-            highest[kinds:, before[number]] = np.inf
-            if kinds:
-                local, possible = _neighbourhoods(states, degrees[:kinds], complete=len(states) == len(model.states))
-                tables.append(np.zeros(len(possible)))
-                tables[-1][possible] = checked(line, local)
-                starts = (sizes.cumsum() - sizes)[:kinds].astype(int)
-                offset[:kinds, number] = listed + starts
-                highest[:kinds, before[number]] += np.maximum.reduceat(tables[-1], starts)
-                listed += len(possible)
-        programs = [list(program(line.rate, values, columns)) for line in lines]
-        return cls(
-            first=np.searchsorted(before, np.arange(len(model.states) + 1)),
-            reaction=np.array(order),
-            after=after,
-            partner=partner,
-            partner_after=partner_after,
-            edge_rate=edge_rate,
-            column=np.array([columns.get(neighbours(state).name, NONE) for state in model.states]),
-            reads=reads,
-            offset=offset,
-            table=np.concatenate(tables),
-            code_start=np.cumsum([0, *map(len, programs)]),
-            code=np.array([step for steps in programs for step in steps], dtype=float),
-            highest=highest,
-        )
+def counted_states(rules: Collection[Rule]) -> list[int]:
+    """The states that the nonlinear ones among some local rules count."""
+    return sorted({x.state for rule in rules if rule.linear_terms is None for x in rule.inputs.values()} - {ANY})
 
 
-def _neighbourhoods(
-    states: list[str], degrees: NDArray[np.int64], *, complete: bool
-) -> tuple[dict[str, NDArray[np.int64]], NDArray[np.bool_]]:
-    """The counts that can occur, and where they lie in a table that has a digit of base degree + 1 for each."""
-    sizes = (degrees + 1) ** len(states)
-    degree = np.repeat(degrees, sizes)
-    entry = np.arange(len(degree)) - np.repeat(sizes.cumsum() - sizes, sizes)
-    counts = {
-        neighbours(state).name: entry // (degree + 1) ** power % (degree + 1)
-        for power, state in enumerate(reversed(states))
+def digits(states: int, counted: Sequence[int], degree: int) -> NDArray[np.int64]:
+    """What a neighbour in each state adds to the number of a neighbourhood, at degrees up to this one."""
+    found = np.zeros(states, np.int64)
+    found[list(counted)] = (degree + 1) ** np.arange(len(counted))
+    return found
+
+
+def listed_rates(
+    model: Model, rule: Rule, values: Mapping[str, float], degrees: NDArray[np.int64], counted: Sequence[int]
+) -> NDArray[np.float64]:
+    """The checked rates of a local rule on a site, by degree, neighbourhood and the state of one neighbour.
+
+    A nonlinear rate goes by the neighbourhood, and is 0 in one that cannot occur. A linear one is the mean, over the
+    neighbours, of what it would be if all were like that one; so it goes by that state, and needs nothing counted.
+    """
+    states, base, degree = len(model.states), int(degrees[-1]) + 1, degrees[:, None, None]
+    numbers, digit = np.arange(base ** len(counted))[:, None], digits(states, counted, base - 1)
+    counts = {state: numbers // digit[state] % base for state in counted}
+    total = sum(counts.values(), np.zeros_like(numbers))
+    possible = total == degree if len(counted) == states else total <= degree
+    if rule.linear_terms is not None:
+        counts = {state: degree * (np.arange(states) == state) for state in range(states)}
+        possible = possible.repeat(states, axis=2)
+    local: dict[str, ArrayLike] = {
+        symbol.name: np.broadcast_to(degree if source.state == ANY else counts[source.state], possible.shape)[possible]
+        for symbol, source in rule.inputs.items()
     }
-    total = sum(counts.values(), np.zeros_like(degree))
-    possible = total == degree if complete else total <= degree
-    return {name: column[possible] for name, column in (counts | {DEGREE.name: degree}).items()}, possible
+    rates = np.zeros(possible.shape)
+    rates[possible] = checked_rate(model, model.events[rule.event], {**values, **local})
+    return rates
 
 
-@inlined
-def line_rate(
-    rules: Neighbourhoods,
-    line: int,
-    counts: NDArray[np.int32],
-    row: int,
-    degree: int,
-    kind: int,
-    stack: NDArray[np.float64],
-) -> float:
-    """The rate of a line at a site whose neighbours are counted in `counts[row]`. NaN if it is negative."""
-    if rules.partner[line] != NONE:
-        return rules.edge_rate[line] * counts[row, rules.reads[line, 0]]
-    if rules.offset[kind, line] == NONE:
-        rate = execute(rules.code, rules.code_start[line], rules.code_start[line + 1], counts, row, degree, stack)
-        return rate if rate >= 0 else 0.0 if rate >= -ROUNDING else np.nan
-    entry = digit = 0
-    while rules.reads[line, digit] != NONE:
-        entry = entry * (degree + 1) + counts[row, rules.reads[line, digit]]
-        digit += 1
-    return rules.table[rules.offset[kind, line] + entry]
+def check_neighbourhoods(
+    model: Model, rules: Collection[Rule], values: Mapping[str, float], degrees: NDArray[np.int64], step: float | None
+) -> None:
+    """Refuse a bad rate of a local rule before any run starts. At higher degrees, a run judges what it meets."""
+    for rule in rules:
+        counted = counted_states([rule])
+        sizes = np.arange(1, len(degrees) + 1) * np.minimum(degrees + 1.0, MAX_RATES) ** min(len(counted), 20)
+        if rule.size == 1 and (listed := degrees[sizes <= MAX_RATES]).size:
+            rates = listed_rates(model, rule, values, listed, counted)
+            firing_probability(model, model.reactions[rule.event], rates, step or 0.0)

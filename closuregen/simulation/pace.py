@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from closuregen.groundwork.errors import LimitError
+from closuregen.simulation.engines.sites import Sites
 from closuregen.simulation.experiment import Experiment
-from closuregen.simulation.sites import Sites
 
 #: Proposals in all the runs of a simulation: some days on one core.
 MAX_WORK = 10**13

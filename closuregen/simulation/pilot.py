@@ -13,10 +13,10 @@ from closuregen.model.symbols import Time
 from closuregen.runs.default_times import Array, Curves, refined_times, with_probes
 from closuregen.runs.ensemble import Ensemble
 from closuregen.simulation.experiment import Experiment
+from closuregen.simulation.master.time_pieces import Piece, pieces
 from closuregen.simulation.memory import runs_in_memory
 from closuregen.simulation.recording import Recording
 from closuregen.simulation.sampling import Sampler
-from closuregen.simulation.time_pieces import Piece, pieces
 
 #: A pilot has this share of the runs, on at most so many nodes, unless it needs more to hold so many first cases.
 _SHARE, _NODES, _CASES = 0.2, 50_000, 100

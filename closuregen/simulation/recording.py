@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 
 from closuregen.groundwork.errors import GraphError, InputError, LimitError
 from closuregen.groundwork.limits import check_limit
+from closuregen.simulation.checks import recorded_columns
 from closuregen.simulation.experiment import Experiment
 from closuregen.simulation.outbreaks.rule import OutbreakRule
 from closuregen.simulation.patterns import Pattern, PatternsLike, as_patterns, check_changing
-from closuregen.simulation.rules import recorded_columns
 
 #: Densities and pattern probabilities that a run may record, and that all batches together may hold.
 MAX_RECORDED, _HELD = 20_000_000, 40_000_000

@@ -1,158 +1,193 @@
-"""Rates, time steps and sizes as checked numbers, for the simulator and the master equation alike."""
+"""A model as rules, the one form in which the engines and the master equation take it.
 
-from collections.abc import Mapping
+A *placement* of a rule puts its sites on different nodes, each in the state that the rule asks for, with every bond on
+an edge of its `EdgeSet`. It fires at the rule's `share` of its `rate`, times the weights of those edges.
+"""
 
-import numpy as np
+import functools
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
 import sympy
-from numpy.typing import ArrayLike, NDArray
 
-from closuregen.graphs import Adjacency, Graph
-from closuregen.groundwork.errors import ModelError, ParameterError, warn
-from closuregen.groundwork.inputs import number
-from closuregen.model import Dependence, Model, Reaction, evaluate
+from closuregen.model import Model, Reaction
 from closuregen.model.edge_rules import EdgeRule
-from closuregen.model.reactions import beyond_synchronous_updates
+from closuregen.model.symbols import NeighbourSum, Time, density, local_symbols
+from closuregen.simulation.topology import ALL_EDGES, EITHER, INCOMING, OUTGOING, EdgeSet
 
-#: A sum of such rates over every edge of a graph is still finite.
-MAX_RATE = 1e250
-#: Near the end of the floats, a random share of a rate could round to the whole. Slower events never happen.
-MIN_RATE = 1e-300
-ROUNDING = 1e-12
-#: Triangles are sought from this many nodes at a time.
-_BLOCK = 100_000
-#: A run on a changing graph may gain so many edges, or so many for each node if that is more.
-MAX_NEW_EDGES, MAX_NEW_EDGES_PER_NODE = 2_000_000, 25
+#: In place of a number: there is none; or, for a state, any will do.
+NONE, ANY = -1, -2
+
+#: The kinds of a rate's inputs.
+COUNT, SUM, TIME, DENSITY = range(4)
 
 
-def checked_rate(
-    model: Model, reaction: Reaction | EdgeRule, values: Mapping[str, ArrayLike], formula: sympy.Expr | None = None
-) -> NDArray[np.float64]:
-    """A reaction's rate, or a `formula` for it, over arrays of neighbourhoods. It must be finite and not negative."""
-    formula = reaction.rate if formula is None else formula
-    rate = evaluate(formula, values)
-    least = -ROUNDING if reaction.depends_on else 0.0  # as in b - b * n(I) / degree
-    bad = ~((least <= rate) & (rate <= MAX_RATE))
-    if bad.any():
-        first = int(bad.argmax())
-        names = sorted(symbol.name for symbol in formula.free_symbols)
-        there = {name: np.broadcast_to(values[name], rate.shape).flat[first] for name in names}
-        raise bad_rate(model, reaction, rate.flat[first], there)
-    return np.maximum(rate, 0.0)
+class Input(NamedTuple):
+    """What a symbol of a rate stands for. A degree is the count of the neighbours in `ANY` state."""
+
+    kind: int
+    state: int = NONE
+    site: int = 0
+    edges: EdgeSet = ALL_EDGES
 
 
-def bad_rate(model: Model, reaction: Reaction | EdgeRule, rate: float, values: Mapping[str, float]) -> ParameterError:
-    """The error for a rate that is negative or not finite where its symbols have these values."""
-    where = ", ".join(f"{name} = {value:g}" for name, value in values.items())
-    return ParameterError(
-        f"{model.place(reaction)}: the rate of '{reaction.arrow}' is {rate:g}{f' where {where}' if where else ''}; "
-        f"a rate must not be negative, nor above {MAX_RATE:g}"
-    )
+class Bond(NamedTuple):
+    """The site `second` is among those neighbours of the site `first` that `edges` leads to."""
+
+    first: int
+    second: int
+    edges: EdgeSet
 
 
-def checked_time_step(model: Model, time_step: float | str | None) -> float | None:
-    """The length of a synchronous step, or None for continuous time."""
-    if time_step is None:
+@dataclass(frozen=True, eq=False)
+class Rule:
+    """Sites change from the states `before` to those `after`, by their numbers in the model.
+
+    Attributes
+    ----------
+    event
+        The place in `Model.events` of the line that it comes from.
+    inputs
+        For each symbol and sum in the rate that is no parameter, what it stands for.
+    cuts
+        Whether the edge between its two sites is removed.
+    joins
+        The state of a new neighbour for its first site, or `NONE`. The rule needs one to be left.
+    """
+
+    event: int
+    before: tuple[int, ...]
+    after: tuple[int, ...]
+    bonds: tuple[Bond, ...]
+    rate: sympy.Expr
+    share: float
+    inputs: Mapping[sympy.Expr, Input]
+    cuts: bool = False
+    joins: int = NONE
+
+    @property
+    def size(self) -> int:
+        """The number of sites."""
+        return len(self.before)
+
+    @property
+    def changing(self) -> list[int]:
+        """The sites whose state changes."""
+        return [site for site in range(self.size) if self.before[site] != self.after[site]]
+
+    @property
+    def is_local(self) -> bool:
+        """Whether it is a site's change by its own neighbours, or an edge's at a constant rate, on all edges alike."""
+        if self.size == 1:
+            return self.joins == NONE and all(x.kind == COUNT and x.edges == ALL_EDGES for x in self.inputs.values())
+        return self.bonds == (Bond(0, 1, ALL_EDGES),) and not (self.inputs or self.cuts)
+
+    def around(self, site: int) -> list[tuple[int, EdgeSet]]:
+        """The sites that are bonded to one, each with the edges that lead there."""
+        forward = [(bond.second, bond.edges) for bond in self.bonds if bond.first == site]
+        return forward + [(bond.first, bond.edges.reverse) for bond in self.bonds if bond.second == site]
+
+    def read_by(self, formula: sympy.Expr) -> list[sympy.Expr]:
+        """The inputs of a part of the rate, in the order of their names. A sum is one, whatever it holds."""
+        if formula in self.inputs:
+            return [formula]
+        return sorted({leaf for part in formula.args for leaf in self.read_by(part)}, key=str)
+
+    @functools.cached_property
+    def linear_terms(self) -> dict[sympy.Expr, sympy.Expr] | None:
+        """If the rate has the form a + b n(X) + c n(Y) + ..., the coefficient of 1 and of each count."""
+        if any(source.kind == SUM for source in self.inputs.values()):
+            return None
+        counts = {symbol for symbol, source in self.inputs.items() if source.kind == COUNT and source.state != ANY}
+        return _linear_terms(self.rate, counts)
+
+
+@functools.lru_cache(maxsize=16)
+def rules_of(model: Model, is_directed: bool = False) -> tuple[Rule, ...]:
+    """A rule for each reaction, and for each way to apply a line `rewire`, `cut` or `link`.
+
+    In a directed network an edge from u to v lets u change v, and counts are of the incoming edges.
+
+    >>> [rule] = rules_of(Model.parse("A + A -> B + B : 3"))
+    >>> rule.before, rule.after, rule.rate * rule.share  # an edge has two placements
+    ((0, 0), (1, 1), 1.5...)
+    """
+    found: list[Rule] = []
+    for number, event in enumerate(model.events):
+        inputs = dict(_inputs(event.rate, model, INCOMING if is_directed else EITHER))
+        if isinstance(event, EdgeRule):
+            found += _edge_rules(number, event, model, inputs)
+        else:
+            found.append(_reaction_rule(number, event, model, inputs, is_directed))
+    return tuple(found)
+
+
+def split_by_neighbour(rule: Rule, values: Mapping[str, float]) -> list[Rule]:
+    """A site's rate a + b n(X) as the rate a by itself and the rate b on each edge to an X, which needs no counts.
+
+    A rule is left whole if a term could be negative while their sum is not.
+    """
+    if rule.size > 1 or rule.joins != NONE or not (terms := rule.linear_terms) or list(terms) == [1]:
+        return [rule]
+    known = {sympy.Symbol(name): value for name, value in values.items()}
+    known |= {symbol: sympy.Dummy(positive=True) for symbol in rule.inputs}
+    if len(terms) > 1 and not all(sympy.S(rate.subs(known)).is_nonnegative for rate in terms.values()):
+        return [rule]
+    parts = []
+    for count, rate in terms.items():
+        part = replace(rule, rate=rate, inputs={leaf: rule.inputs[leaf] for leaf in rule.read_by(rate)})
+        if source := rule.inputs.get(count):
+            before, after = (*rule.before, source.state), (*rule.after, source.state)
+            part = replace(part, before=before, after=after, bonds=(Bond(0, 1, source.edges),))
+        parts.append(part)
+    return parts
+
+
+def _reaction_rule(number: int, reaction: Reaction, model: Model, inputs: dict, is_directed: bool) -> Rule:
+    before, after = (tuple(map(model.states.index, side)) for side in (reaction.reactants, reaction.products))
+    side = EITHER if not is_directed else OUTGOING if 1 in reaction.changing else INCOMING
+    layers, steps = reaction.layers or [""] * len(reaction.bonds), reaction.steps or [()] * len(reaction.bonds)
+    labelled = zip(reaction.bonds, layers, steps, strict=True)
+    bonds = tuple(Bond(*sites, EdgeSet(layer, step, side)) for sites, layer, step in labelled)
+    return Rule(number, before, after, bonds, reaction.rate, 1 if is_directed else 1 / reaction.symmetries, inputs)
+
+
+def _edge_rules(number: int, line: EdgeRule, model: Model, inputs: dict) -> Iterator[Rule]:
+    joins = NONE if not line.joins else model.states.index(line.new) if line.new else ANY
+    for own, old, share in line.choices(model.states):
+        states = tuple(model.states.index(state) for state in (own, old) if state)
+        bonds = (Bond(0, 1, ALL_EDGES),) if old else ()
+        yield Rule(number, states, states, bonds, line.rate, float(share), inputs, line.cuts, joins)
+
+
+def _inputs(rate: sympy.Expr, model: Model, side: int) -> Iterator[tuple[sympy.Expr, Input]]:
+    counts = [(symbol, COUNT, local) for symbol, local in local_symbols(rate).items()]
+    for symbol, kind, local in counts + [(total, SUM, total.over) for total in rate.atoms(NeighbourSum)]:
+        state = model.states.index(local.state) if local.state else ANY
+        yield symbol, Input(kind, state, local.site, EdgeSet(local.layer, side=side))
+    for state, name in enumerate(model.states):
+        if rate.has(density(name)):
+            yield density(name), Input(DENSITY, state)
+    for time in rate.atoms(Time):
+        yield time, Input(TIME)
+
+
+def _linear_terms(rate: sympy.Expr, counts: set[sympy.Expr]) -> dict[sympy.Expr, sympy.Expr] | None:
+    """It is judged by the rate's form: nothing is expanded."""
+    if rate in counts:
+        return {rate: sympy.S.One}
+    varying = [part for part in rate.args if part.free_symbols & counts]
+    if not varying:
+        return {sympy.S.One: rate}
+    if not (rate.is_Add or (rate.is_Mul and len(varying) == 1)):
         return None
-    step = number(time_step, "the time step")
-    if step <= 0:
-        raise ParameterError(f"the time step must be above 0, not {step:g}")
-    for reaction in model.reactions:
-        if what := beyond_synchronous_updates(reaction):
-            raise ModelError(
-                f"{model.place(reaction)}: '{reaction.arrow}' {what}, which is not defined in discrete time; "
-                "leave out the time step"
-            )
-        if len(reaction.changing) > 1:
-            raise ModelError(
-                f"{model.place(reaction)}: '{reaction.arrow}' changes both sites, which has no meaning when all "
-                "sites are updated at once; leave out the time step"
-            )
-    return step
-
-
-def firing_probability(
-    model: Model, reaction: Reaction, rate: NDArray[np.float64], time_step: float
-) -> NDArray[np.float64]:
-    """The probability that a channel fires in one step."""
-    highest = float(rate.max(initial=0.0))
-    if highest * time_step > 1 + ROUNDING:
-        raise ParameterError(
-            f"{model.place(reaction)}: a time step of {time_step:g} gives '{reaction.arrow}' a probability of "
-            f"{highest * time_step:g}, which is above 1; use a step of at most {1 / highest:g}"
-        )
-    return np.minimum(rate * time_step, 1.0)
-
-
-def check_edge_rates(model: Model, values: Mapping[str, float], time_step: float | None) -> None:
-    """Check the constant rates of reactions of several sites, so that an error names one as it was written."""
-    for reaction in model.reactions:
-        if reaction.size > 1 and not reaction.depends_on:
-            way = reaction.orientations[0]
-            checked_rate(model, reaction, values)
-            firing_probability(model, reaction, evaluate(way.rate, values), time_step or 0.0)
-
-
-def check_edge_rules(model: Model, graph: Graph, time_step: float | str | None) -> None:
-    """Refuse what has no meaning on a changing graph."""
-    if not model.edge_rules:
-        return
-    rule = f"{model.place(model.edge_rules[0])}: '{model.edge_rules[0].arrow}' changes the network"
-    if time_step is not None:
-        raise ModelError(f"{rule}, which is not defined in discrete time; leave out the time step")
-    for flag, lacking, is_set in (
-        ("weighted", "weight", graph.is_weighted),
-        ("directed", "direction", graph.is_directed),
-    ):
-        if is_set:
-            raise ModelError(f"{rule}, whose edges then have no {lacking}; leave out --{flag} (in Python, {flag})")
-    for reaction in model.reactions:
-        if reaction.steps:
-            raise ModelError(
-                f"{model.place(reaction)}: '{reaction.arrow}' has a direction, which the edges of a changing network "
-                "do not have; leave out along, or the lines rewire, cut and link"
-            )
-
-
-def most_new_edges(nodes: int) -> int:
-    """How many more edges than at its start a run may have."""
-    return max(MAX_NEW_EDGES, MAX_NEW_EDGES_PER_NODE * nodes)
-
-
-def recorded_columns(model: Model, time_step: float | None) -> int:
-    """What a run notes at each time: the census, the fluxes and, on a changing graph, the edges between any states."""
-    states = len(model.states)
-    return states + (len(model.events) if time_step is None else 0) + (states**2 if model.edge_rules else 0)
-
-
-def needs_general_engine(model: Model) -> bool:
-    """Whether some reaction is more than a site's change by its own neighbourhood, or an edge's at a constant rate."""
-    own = Dependence.DEGREE | Dependence.NEIGHBOURS
-    return any(
-        each.depends_on not in own if each.size == 1 else each.size > 2 or each.depends_on or each.steps
-        for each in model.reactions
-    )
-
-
-def warn_of_no_triangles(model: Model, graph: Adjacency) -> None:
-    """Say if a reaction on triangles can never happen."""
-    needing = [reaction for reaction in model.reactions if reaction.is_triangle]
-    if needing and not _has_triangle(graph):
-        warn(f"{model.place(needing[0])}: '{needing[0].arrow}' never happens, as the graph has no triangles")
-
-
-def _has_triangle(graph: Adjacency) -> bool:
-    from scipy.sparse import csr_array
-
-    # With each edge led towards the higher degree, a hub starts few paths.
-    rank = graph.degrees.argsort(kind="stable").argsort()
-    rising = np.repeat(rank, graph.degrees) < rank[graph.indices]
-    edges = csr_array((rising, graph.indices, graph.indptr), shape=(graph.nodes, graph.nodes), copy=True)
-    edges.eliminate_zeros()
-    blocks = (edges[first : first + _BLOCK] for first in range(0, graph.nodes, _BLOCK))
-    return any((block @ edges).multiply(block).count_nonzero() for block in blocks)
-
-
-def completed_steps(times: NDArray[np.float64], time_step: float) -> NDArray[np.float64]:
-    """How many steps have ended by each time, allowing for rounding."""
-    with np.errstate(over="ignore"):
-        return np.floor(times / time_step + 1e-9)
+    factor = sympy.Mul(*(part for part in rate.args if rate.is_Mul and part not in varying))
+    terms: dict[sympy.Expr, sympy.Expr] = defaultdict(int)
+    for part in rate.args if rate.is_Add else varying:
+        if (found := _linear_terms(part, counts)) is None:
+            return None
+        for count, coefficient in found.items():
+            terms[count] += factor * coefficient
+    return dict(terms)

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from closuregen.groundwork.parallel import checkpoint
-from closuregen.simulation.changing import Changing
-from closuregen.simulation.compiled import kernel
+from closuregen.simulation.checks import warn_of_no_triangles
+from closuregen.simulation.engines.compiled import kernel
 from closuregen.simulation.experiment import Experiment
 from closuregen.simulation.outbreaks.rule import Fate
 from closuregen.simulation.outbreaks.verdict import OutbreakJudge
@@ -15,7 +15,6 @@ from closuregen.simulation.pace import check_pace
 from closuregen.simulation.patterns import Copies, absent
 from closuregen.simulation.process import Process, prolonged
 from closuregen.simulation.recording import Recording
-from closuregen.simulation.rules import warn_of_no_triangles
 from closuregen.simulation.tallies import Batch, Tally, total_of
 
 Array = NDArray[np.float64]
@@ -129,7 +128,7 @@ class Sampler:
         steps = process.run(sites, each_output=each_output)
         for engine in prolonged(steps, sites, sites.times):
             if each_output and measured < len(rows) and clock["output"] > rows[measured]:
-                if patterns and isinstance(engine, Changing) and clock["edge_events"] > copied_at:
+                if patterns and process.model.edge_rules and clock["edge_events"] > copied_at:
                     graph, rng = engine.adjacency(), np.random.default_rng(self._stream(run, _COPIES + measured))
                     found = [pattern.copies(graph, rng) for pattern in patterns]
                     copied_at = int(clock["edge_events"])

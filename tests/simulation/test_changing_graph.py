@@ -1,4 +1,4 @@
-"""The simulator under rewire, cut and link, against the master equation over all graphs of a few nodes."""
+"""The simulator under rewire, cut and link: what it keeps, what it reports and what it refuses."""
 
 import json
 from concurrent.futures import ThreadPoolExecutor
@@ -6,10 +6,9 @@ from concurrent.futures import ThreadPoolExecutor
 import networkx as nx
 import numpy as np
 import pytest
-from changing_master import ChangingMaster
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.integrate import solve_ivp
+from simulation.forms import CHANGING
 
 from closuregen.cli import main
 from closuregen.graphs import Adjacency, as_graph
@@ -17,120 +16,12 @@ from closuregen.groundwork.errors import InputError, LimitError, ModelError, Par
 from closuregen.model import as_model
 from closuregen.model.spread import Spread
 from closuregen.model.start import start_rule
-from closuregen.simulation import master_equation, rules, simulate
+from closuregen.simulation import checks, master_equation, simulate
 from closuregen.simulation.process import Process
 from closuregen.simulation.starts import InitialStates
+from closuregen.simulation.topology import Topology
 
-MODELS = {
-    "constant": """
-        states: A, B, C
-        A + B -> B + B : 0.9
-        rewire A + B to A : 1.3
-        B -> C : 0.6
-        cut C + C : 0.8
-        C + A -> A + C : 0.5
-        link C + B : 1.1
-        C -> A : 0.4
-        rewire B + A to C : 0.9
-    """,
-    "any": """
-        states: A, B
-        rewire any + any to any : 0.7
-        rewire A + any to B : 1.2
-        A + A -> A + B : 0.5
-        cut any + B : 0.3
-        link any + A : 0.9
-        B -> A : 0.8
-    """,
-    "no partner": """
-        states: A, B, C
-        link A + any : 4
-        link B + B : 3
-        rewire A + any to C : 3
-        rewire B + A to A : 2
-        cut C + any : 1
-        C -> B : 1.5
-        B -> C : 0.7
-    """,
-    "counts": """
-        states: A, B, C
-        A -> B : 0.2 + 1.5 * (n(B) / degree)^2
-        B + C -> A + A : 0.4 * degree(2) + 0.3 * n(A, 1) * n(B, 2)
-        B + A -> C + A : 0.5 * n(B, 2)
-        C -> A : exp(-degree)
-        rewire A + B to any : 2 * n(B, 1) / degree(1)
-        cut A + A : 0.3 * degree(1)^2
-        link B + any : 2 * (degree < 2)
-    """,
-    "time and densities": """
-        states: A, B, C
-        time: t
-        A + B -> B + B : 1 + sin(4 * t)
-        B -> C : tanh(t * n(A)) + density(C)
-        C -> A : 2 * density(A) * (0.3 + n(C))
-        rewire A + B to C : 3 * exp(-t) * density(B)
-        cut any + C : t * degree(1)
-        link any + any : 0.5 * (1 - density(A)) + 0.4 * n(B) * t
-    """,
-    "paths, triangles and sums": """
-        states: A, B
-        A + B + A -> A + A + B : 0.8
-        B + A + A + B -> B + B + A + A : 0.9
-        A + A + B -> B + A + B on triangle : 2
-        B -> A : 0.1 + 0.4 * sum(A, n(B) * degree)
-        A -> B : 0.3
-        rewire A + B to any : 1.5
-        link B + any : 0.6
-        cut A + A : 0.5
-    """,
-    "no reactions": "states: A, B\nrewire A + B to B : 1\nlink B + A : 0.6\ncut A + A : 1",
-}
-EDGES, TIMES = [(0, 1), (0, 2), (1, 2), (0, 3)], [0, 0.4, 1.5]
 SIS = {"parameters": {"beta": 0.4, "w": 1}, "initial": {"I": 0.1}, "seed": 1}
-
-
-def exact_course(model, states):
-    """By time: the densities, the ends of edges for each node, and the fluxes."""
-    nodes, still = len(states), ChangingMaster(model, {}, len(states))
-
-    def at(time):
-        return ChangingMaster(model, {}, nodes, time) if model.time else still
-
-    start = np.zeros(len(still.states))
-    start[still.index(states, EDGES)] = 1
-    course = solve_ivp(lambda t, p: at(t).generator @ p, (0, TIMES[-1]), start, t_eval=TIMES, rtol=1e-3, atol=1e-6).y
-    is_in = np.eye(len(model.states))[still.states]
-    ends = is_in.transpose(1, 2, 0) @ course, (is_in.transpose(0, 2, 1) @ still.adjacency @ is_in).T @ course
-    fluxes = np.column_stack([at(time).event_rates @ p for time, p in zip(TIMES, course.T, strict=True)])
-    return ends[0].mean(axis=0), ends[1] / nodes, fluxes / nodes
-
-
-def assert_agrees_with_master_equation(text, runs):
-    model = as_model(text)
-    states = "ABAC" if len(model.states) == 3 else "ABAAB"  # the fifth node starts isolated
-    graph = nx.empty_graph(len(states))
-    graph.add_edges_from(EDGES)
-    with ThreadPoolExecutor(1) as executor:
-        start = dict(enumerate(states))
-        run = simulate(model, graph, initial_nodes=start, times=TIMES, runs=runs, seed=2, executor=executor)
-    found = [
-        (list(run.densities.values()), list(run.standard_errors.values())),
-        (run.edges.ends, run.edges.standard_errors),
-        (run.fluxes, run.flux_standard_errors),
-    ]
-    for exact, (mean, error) in zip(exact_course(model, states), found, strict=True):
-        assert np.all(np.abs(mean - exact) <= 4.5 * np.array(error) + 3 / runs)
-
-
-@pytest.mark.parametrize("name", MODELS)
-def test_densities_edges_and_fluxes_agree_with_the_master_equation(name):
-    assert_agrees_with_master_equation(MODELS[name], 1200)
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("name", MODELS)
-def test_they_agree_over_many_runs(name):
-    assert_agrees_with_master_equation(MODELS[name], 60_000)
 
 
 ENDS = st.sampled_from(["A", "B", "C", "any"])
@@ -148,7 +39,7 @@ def test_the_graph_stays_simple_and_rewiring_keeps_its_edges(rewiring, others, n
     graph = Adjacency.from_edges(
         nodes, *rng.integers(nodes, size=(2, data.draw(st.sampled_from([0, 1, 3, 40])) * nodes))
     )
-    before, process = graph.ends(), Process(model, {}, graph, None)
+    before, process = graph.ends(), Process(model, {}, Topology(graph), None)
     start = InitialStates(start_rule(model), {"A": 0.5, "B": 0.3, "C": 0.2})
     sites = process.start(start, np.linspace(0, 30, 7), np.random.SeedSequence(1))
     for engine in process.run(sites, each_output=True):
@@ -173,7 +64,7 @@ def test_the_users_graph_is_left_alone_and_a_seed_fixes_the_result():
 
 def test_output_times_do_not_steer_a_run():
     options = {"initial": {"B": 0.3, "C": 0.2}, "size": 30, "runs": 1, "seed": 1}
-    few, many = (simulate(MODELS["no partner"], "regular:4", times=t, **options) for t in ([5], np.linspace(0, 5, 9)))
+    few, many = (simulate(CHANGING["no partner"], "regular:4", times=t, **options) for t in ([5], np.linspace(0, 5, 9)))
     assert few.events == many.events and np.array_equal(few.edges.ends[..., -1], many.edges.ends[..., -1])
 
 
@@ -231,7 +122,7 @@ def test_changes_of_edges_make_no_outbreak_major():
 
 
 def test_a_model_without_reactions_has_no_cases():
-    spread = Spread(as_model(MODELS["no reactions"]))
+    spread = Spread(as_model(CHANGING["no reactions"]))
     assert spread.cases({"A": 0.9, "B": 0.1}) == ()
 
 
@@ -252,7 +143,7 @@ def test_a_fixed_network_reports_no_edges():
 
 
 def test_edges_that_grow_without_end_meet_a_limit(monkeypatch):
-    monkeypatch.setattr(rules, "MAX_NEW_EDGES", 30_000)
+    monkeypatch.setattr(checks, "MAX_NEW_EDGES", 30_000)
     with pytest.raises(LimitError, match=r"model:2: .*'link A \+ any' .* at most 30,000 edges"):
         simulate("states: A, B\nlink A + any : 1", "regular:4", initial={"B": 0.5}, times=[1e12], size=1000)
 

@@ -147,7 +147,7 @@ assert not passes.buffer
 @pytest.mark.parametrize("trouble", ["read-only", "full", "damaged"])
 def test_kernels_run_where_the_cache_fails(tmp_path, monkeypatch, trouble):
     source, cache = tmp_path / "doubling.py", tmp_path / "__pycache__"
-    source.write_text("from closuregen.simulation.compiled import kernel\n@kernel\ndef double(x): return 2 * x")
+    source.write_text("from closuregen.simulation.engines.compiled import kernel\n@kernel\ndef double(x): return 2 * x")
     monkeypatch.setattr(numba.config, "CACHE_DIR", "")
 
     def double(x):

@@ -1,4 +1,4 @@
-"""Weights and direction: the master equation against brute force, and the simulator against the master equation."""
+"""Weights and direction: the master equation against brute force, exact results, and what is refused."""
 
 import itertools
 import math
@@ -7,26 +7,15 @@ from fractions import Fraction
 import networkx as nx
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
-from scipy import sparse
+from simulation.forms import tangle
 
 from closuregen.groundwork.errors import GraphError, ModelError, ParameterError
 from closuregen.simulation import master_equation, simulate
 
 BOTH = {"weighted": True, "directed": True}
 SLOW = pytest.mark.slow
-
-MODELS = {
-    "burns out": "A + B -> B + B : 1.3\nB -> C : 0.8",
-    "jams": "A + A -> C + B : 0.9\nB + B -> B + C : 0.4",
-    "swaps": "A + B -> B + A : exp(-n(B, 1) / 2)\nC + A -> A + C : 1 / (1 + n(C, 1) * n(B, 2))\nB + C -> C + B : 0.7",
-    "competes": "B + A -> B + B : 2 / (1 + degree(1))\nA + C -> C + C : 0.5 + n(A, 2)\nB -> A : 0.4\nC -> A : 0.3",
-    "is nonlinear": "A -> B : 2 * (n(B) >= 0.8)\nB -> C : n(A)^2 / degree\nC -> A : sqrt(degree - n(A) - n(B))",
-    "varies": "time: t\nA + B -> B + B : 1 + sin(3 * t)\nB -> C : (t > 0.5) + density(C)\nC -> A : tanh(t * n(B))",
-    "pulses": "time: t\nA + C -> C + A : 1000 * (t > 0.7) * (t < 0.701)\nA -> B : (n(B) + density(C) > 0.9) + 0.1",
-    "crosses": "time: t\nA -> B : (t > n(B)) + abs(degree - 2 * t)\nB + C -> C + B : 1 + cos(t * n(A, 1) - n(B, 2))",
-}
 
 #: Reactants, products, and the rate as text and from `n(state, site)`, `degree(site)`, the densities and the time.
 BRUTE = [
@@ -46,12 +35,6 @@ def networks(draw):
     graph = nx.empty_graph(4, nx.DiGraph if directed else nx.Graph)
     pairs = draw(st.lists(st.sampled_from(list(itertools.permutations(range(4), 2))), min_size=4, max_size=9))
     graph.add_weighted_edges_from((a, b, draw(st.sampled_from([0.1, 0.7, 0.2, 0.3, 1.0, 2.5]))) for a, b in pairs)
-    return graph
-
-
-def tangle(kind):
-    graph = nx.empty_graph(4, kind)
-    graph.add_weighted_edges_from([(0, 1, 0.1), (2, 1, 0.7), (1, 3, 2.5), (3, 2, 0.3), (3, 0, 1.0), (0, 3, 0.2)])
     return graph
 
 
@@ -87,25 +70,6 @@ def assert_is_the_brute_force_generator(graph):
     assert np.allclose(equation.matrix_at(0.5).toarray(), brute_force_generator(graph, 0.5), rtol=1e-12, atol=0)
 
 
-def assert_agrees_with_master_equation(model, graph, copies=3000, runs=1, weighted=True):
-    """Disjoint copies of a graph are independent runs on it, unless a rate holds a density."""
-    model, times = f"states: A, B, C\n{model}", [0, 0.4, 1.5]
-    options = {"weighted": weighted, "directed": graph.is_directed()}
-    if "density" in model:
-        copies, runs = 1, copies * runs // 6
-    equation = master_equation(model, graph, **options)
-    exact = equation.evolve(equation.initial({"B": 0.3, "C": 0.2}), times)
-    union = sparse.kron(sparse.eye_array(copies), nx.to_scipy_sparse_array(graph), format="csr")
-    run = simulate(model, union, initial={"B": 0.3, "C": 0.2}, times=times, runs=runs, seed=3, per_node=True, **options)
-    found, truth = run.per_node.array.reshape(3, copies, len(graph), -1).mean(axis=1), equation.per_node(exact).array
-    assert np.all(
-        np.abs(found - truth) <= 4.5 * np.sqrt(abs(truth * (1 - truth)) / (copies * runs)) + 2 / (copies * runs)
-    )
-    if runs > 20:
-        fluxes = np.transpose([equation.fluxes(row, time) for row, time in zip(exact, times, strict=True)])
-        assert np.all(np.abs(run.fluxes - fluxes) <= 5 * np.array(run.flux_standard_errors) + 5 / (copies * runs))
-
-
 @pytest.mark.parametrize("kind", [nx.Graph, nx.DiGraph])
 def test_the_generator_is_that_of_brute_force(kind):
     assert_is_the_brute_force_generator(tangle(kind))
@@ -126,32 +90,6 @@ def test_an_infection_passes_along_a_directed_path_with_the_product_of_its_chanc
     run = simulate("sir", path, times=[0, 1e300], runs=500, seed=1, per_node=True, **options)
     assert [run.per_node[node]["R"][1] for node in "abcd"] == pytest.approx([1, 1 / 2, 3 / 8, 0], abs=0.08)
     assert [flux.tolist() for flux in run.fluxes] == [[1 / 4, 0], [1 / 4, 0]]
-
-
-@pytest.mark.parametrize("name", [name for name in MODELS if name not in ("pulses", "crosses")])
-@settings(max_examples=3)
-@given(graph=networks())
-def test_simulation_agrees_with_the_master_equation(name, graph):
-    assert_agrees_with_master_equation(MODELS[name].replace(" + density(C)", ""), graph)
-
-
-@SLOW
-@pytest.mark.parametrize("name", MODELS)
-@settings(max_examples=12)
-@given(graph=networks())
-def test_densities_and_fluxes_agree_with_the_master_equation_on_further_networks(name, graph):
-    assert_agrees_with_master_equation(MODELS[name], graph, copies=600, runs=40)
-
-
-@SLOW
-@pytest.mark.parametrize("name", MODELS)
-def test_direction_alone_agrees_with_the_master_equation(name):
-    graph = nx.DiGraph(list(tangle(nx.DiGraph).edges))
-    assert_agrees_with_master_equation(MODELS[name], graph, copies=600, runs=40, weighted=False)
-
-
-def test_a_rate_in_a_density_agrees_with_the_master_equation():
-    assert_agrees_with_master_equation("A + B -> B + B : 4 * density(C)\nB -> C : 1", tangle(nx.DiGraph), copies=1800)
 
 
 def test_sums_of_weights_neither_drift_nor_miss_a_threshold():

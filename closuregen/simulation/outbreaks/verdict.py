@@ -13,11 +13,12 @@ from numpy.typing import NDArray
 from closuregen.graphs import Adjacency, Network
 from closuregen.groundwork.errors import ClosuregenError
 from closuregen.model import Dependence
+from closuregen.simulation.engines.base import Engine
+from closuregen.simulation.engines.sites import Sites
 from closuregen.simulation.experiment import Experiment
 from closuregen.simulation.outbreaks.percolation import critical_size
 from closuregen.simulation.outbreaks.rule import Fate, OutbreakRule
-from closuregen.simulation.process import Engine, prolonged
-from closuregen.simulation.sites import Sites
+from closuregen.simulation.process import prolonged
 
 #: The work for which an undecided outbreak is followed past the last time: so much for each node, within two bounds.
 FOLLOWED_PER_NODE, FOLLOWED = 100, (30_000, 3_000_000)

@@ -1,0 +1,1 @@
+"""The three engines, `general`, `uniformised` and `synchronous`, and the compiled parts that they share."""

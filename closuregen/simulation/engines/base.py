@@ -1,0 +1,59 @@
+"""What all runs of a model on a graph share, and what all engines offer."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from closuregen.graphs import Adjacency
+from closuregen.groundwork.errors import ModelError
+from closuregen.simulation.engines.bounds import lasting_bounds, walk_bounds
+from closuregen.simulation.engines.encoding import Encoding
+from closuregen.simulation.engines.lists import Kinds, NeighbourLists, kinds_of, kinds_of_degrees
+from closuregen.simulation.topology import Array, Topology
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    """Encoded rules on a graph. `walks` and `bounds` go by way and kind, as in `bounds.py`."""
+
+    encoding: Encoding
+    adjacency: Adjacency
+    graph: NeighbourLists
+    kinds: Kinds
+    kind: NDArray[np.uint8]  # by node or, if the graph changes, by degree
+    shares: Array  # of the nodes, by kind
+    walks: Array
+    bounds: Array
+
+    @classmethod
+    def of(cls, encoding: Encoding, topology: Topology) -> "Setting":
+        """List the neighbours that the rules ask for, and bound their rates."""
+        adjacency, selections = topology.adjacency, [topology.neighbours(edges) for edges in encoding.edge_sets]
+        if encoding.model.edge_rules:  # a node may come to have any degree
+            if len(selections) > 1:
+                raise ModelError("the edges of a changing network have no layers; leave those out of the model")
+            kind, kinds = kinds_of_degrees(np.arange(adjacency.nodes))
+        else:
+            kind, kinds = kinds_of(selections)
+        walks, shares = walk_bounds(encoding, kinds), np.ones(1)
+        if walks.shape[1] > 1:
+            present = kind[adjacency.degrees] if encoding.model.edge_rules else kind
+            shares = np.bincount(present, minlength=walks.shape[1]) / adjacency.nodes
+        bounds = lasting_bounds(encoding, kinds, walks)
+        return cls(encoding, adjacency, NeighbourLists.of(selections), kinds, kind, shares, walks, bounds)
+
+
+class Engine(ABC):
+    """Carries one run on."""
+
+    setting: Setting
+
+    @abstractmethod
+    def advance(self, stop: int, budget: int) -> int:
+        """Run towards output `stop`, for about `budget` of work at most, and say why it ended, as in `sites.py`."""
+
+    def adjacency(self) -> Adjacency:
+        """The graph as it is now."""
+        return self.setting.adjacency

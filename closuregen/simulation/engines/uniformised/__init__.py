@@ -1,0 +1,1 @@
+"""Exact simulation by uniformisation, for where the sites are busy."""
