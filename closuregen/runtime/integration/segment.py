@@ -52,7 +52,7 @@ class Segment:
         self.atol = np.fmax(atol, tolerance * np.fmax(MINOR * coming, trajectory.ode.least_scales(trajectory.y)))
         self.is_over, self._factor = False, RESCALING if trajectory.ode.is_small else _IN_LARGE
         self._output_times = trajectory.times - self.origin
-        self._earlier = 1 / trajectory.fastest_rate, trajectory.y
+        self._earlier = 0.0, trajectory.y
 
     @property
     def outputs(self) -> Array:
