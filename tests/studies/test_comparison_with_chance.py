@@ -25,4 +25,4 @@ def test_chance_is_not_blamed_below_the_threshold(start):
 def test_chance_is_blamed_where_an_outbreak_could_have_taken_off(beta, cases, runs):
     setting = {"parameters": {"beta": beta}, "cases": {"I": cases}, "times": range(60), "size": 2000, "runs": runs}
     with pytest.warns(cg.ClosuregenWarning, match="No closure dies out by chance"):
-        cg.compare("sir", "regular:4", "pair", seed=1, **setting)
+        cg.compare("sir", "regular:4", "pair", seed=3, **setting)

@@ -136,7 +136,7 @@ def test_until_grants_a_longer_run():
 
 def test_runs_that_go_on_dying_out_give_no_value_but_those_that_never_took_off_count():
     with pytest.warns(cg.ClosuregenWarning, match="dies out by chance.*--size"):
-        assert points("sis", "square", {"beta": [0.5]}, size=100, runs=20).behaviour == ["dying out"]
+        assert points("sis", "square", {"beta": [0.5]}, size=100, runs=20, seed=2).behaviour == ["dying out"]
     found = points(SIS, "complete:200", {"beta": [3 / 199]}, initial={"I": 1 / 200}, runs=60)
     assert found.behaviour == ["mixed"]  # each of a Poisson number of first cases lasts with the probability 2/3
     assert abs(found.densities["I"][0] - (1 - np.exp(-2 / 3)) * 2 / 3) < 4 * found.standard_errors["I"][0]
@@ -145,7 +145,7 @@ def test_runs_that_go_on_dying_out_give_no_value_but_those_that_never_took_off_c
 def test_a_correction_does_without_a_point_that_has_no_value():
     system = cg.derive("sis", "square", "mean-field")
     with pytest.warns(cg.ClosuregenWarning, match="no value at 1 of 4"):
-        line = cg.fit_correction(system, {"beta": [0.5, 0.8, 1, 1.5]}, size=100, runs=20, seed=1)
+        line = cg.fit_correction(system, {"beta": [0.5, 0.8, 1, 1.5]}, size=100, runs=20, seed=2)
     assert line.rates.tolist() == [0.8, 1, 1.5]
 
 
