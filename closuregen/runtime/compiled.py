@@ -28,9 +28,11 @@ class Kernel:
 
     At its `address` is `void kernel(i64 members, double* given, double* result)`. Both arrays have a column for each
     member of a batch. The `inputs` rows of `given` are the time, the parameters, the state and the direction.
+    Each member takes about so many `operations`.
     """
 
-    def __init__(self, engine: "ExecutionEngine", inputs: int, rows: int) -> None:
+    def __init__(self, engine: "ExecutionEngine", inputs: int, rows: int, operations: int) -> None:
+        self.operations = operations
         self._engine, self._inputs, self._rows = engine, inputs, rows  # the engine owns the code
         self.address = engine.get_function_address("kernel")
         self._function = _SIGNATURE(self.address)
@@ -71,7 +73,7 @@ class Kernel:
 def compile_kernel(source: str, inputs: int, rows: int) -> Kernel | None:
     """The kernel with this text, or None if this machine does not let it run."""
     engine = machine_code(source, is_optimised=source.count("\n") <= _MAX_OPTIMISED_LINES)
-    return Kernel(engine, inputs, rows) if engine else None
+    return Kernel(engine, inputs, rows, int(source.split(maxsplit=2)[1])) if engine else None
 
 
 def machine_code(source: str, is_optimised: bool) -> "ExecutionEngine | None":

@@ -27,8 +27,11 @@ class Arithmetic:
     def __init__(self) -> None:
         self.lines: list[str] = []
         self.declarations: dict[str, None] = {}
+        #: The instructions that one call runs, and how often it runs the next.
+        self.operations, self.repeats = 0.0, 1.0
 
     def emit(self, instruction: str) -> str:
+        self.operations += self.repeats
         register = f"%v{len(self.lines)}"
         self.lines.append(f"{register} = {instruction}")
         return register

@@ -1,11 +1,12 @@
 """One of a program's functions in LLVM's language.
 
 It is `void kernel(i64 count, double* given, double* result)`. Both arrays have a column for each of `count` members of
-a batch. The rows of `given` are the time, the parameters, the state and, for `jvp`, a direction.
+a batch. The rows of `given` are the time, the parameters, the state and, for `jvp`, a direction. The first line
+of the text counts the operations for one member.
 """
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from typing import NamedTuple
 
 import numpy as np
@@ -30,7 +31,7 @@ def llvm_source(program: Program, function: str) -> str | None:
         return None
     directions, outputs = program.jvp if function == "jvp" else ((), getattr(program, function))
     writer = _Writer(program, directions)
-    with writer.loop("0", "%count") as writer.member:
+    with writer.loop("0", "%count", 1) as writer.member:
         writer.read([TIME, *program.parameters])
         writer.read(program.inputs, is_guarded=program.is_guarded and function != "densities")
         writer.read(directions)
@@ -50,12 +51,12 @@ def variational_source(program: Program, directions: int, with_fluxes: bool) -> 
     symbols, changes = jvp((*program.parameters, *program.inputs), outputs, guards_powers=True)
     writer = _Writer(program, symbols[count:])
     width, first = sum(map(writer.length, outputs)), 1 + count * (1 + directions)
-    with writer.loop("0", "%count") as writer.member:
+    with writer.loop("0", "%count", 1) as writer.member:
         writer.read([TIME, *program.parameters])
         writer.rows_read = first
         writer.read(program.inputs, is_guarded=program.is_guarded)
         writer.write(outputs)
-        with writer.loop("1", str(1 + directions)) as block:
+        with writer.loop("1", str(1 + directions), directions) as block:
             writer.first_row, writer.rows_read = writer.emit(f"mul i64 {block}, {count}"), 1
             writer.read(symbols[:count])
             writer.first_row, writer.rows_read = writer.emit(f"mul i64 {block}, {width}"), first
@@ -89,21 +90,26 @@ class _Writer(Arithmetic):
 
     def text(self) -> str:
         head = "define void @kernel(i64 %count, double* noalias %given, double* noalias %result) {"
-        return "\n".join([*self.declarations, head, *self.stack, *self.lines, "ret void", "}"])
+        work = f"; {self.operations:.0f} operations"
+        return "\n".join([work, *self.declarations, head, *self.stack, *self.lines, "ret void", "}"])
 
     @contextmanager
-    def loop(self, start: str, stop: str) -> Iterator[str]:
-        """Repeat the instructions of the block for each index."""
+    def loop(self, start: str, stop: str, repeats: float) -> Iterator[str]:
+        """Repeat the instructions of the block for each index, which is about so often for one member."""
         at = f"loop{len(self.lines)}"
         self.lines += [f"br label %{at}", f"{at}:", f"br label %{at}.test", f"{at}.test:"]
         index = self.emit(f"phi i64 [{start}, %{at}], [%{at}.next, %{at}.step]")
         goes_on = self.emit(f"icmp slt i64 {index}, {stop}")
         self.lines += [f"br i1 {goes_on}, label %{at}.body, label %{at}.end", f"{at}.body:"]
-        outside = dict(self.scalars)
+        outside = dict(self.scalars), self.repeats
+        self.repeats *= repeats
         yield index
-        self.scalars = outside
+        self.scalars, self.repeats = outside
         self.lines += [f"br label %{at}.step", f"{at}.step:", f"%{at}.next = add i64 {index}, 1"]
         self.lines += [f"br label %{at}.test", f"{at}.end:"]
+
+    def each(self, rows: int) -> AbstractContextManager[str]:
+        return self.loop("0", str(rows), rows)
 
     def read(self, symbols: Sequence[sympy.Symbol], is_guarded: bool = False) -> None:
         """Take the next rows of `given`."""
@@ -117,7 +123,7 @@ class _Writer(Arithmetic):
                 self.scalars[symbol] = entry("0")
             else:
                 array = self._allocate(symbol, width)
-                with self.loop("0", str(width)) as row:
+                with self.each(width) as row:
                     self._store(entry(row), array, row)
             self.rows_read += width
 
@@ -171,10 +177,10 @@ class _Writer(Arithmetic):
         self.define(operand, operand)
         starts, columns = (self._global(part, "i64") for part in (table.indptr, table.indices))
         weights, result = self._global(table.data, "double"), self._allocate(product, table.shape[0])
-        with self.loop("0", str(table.shape[0])) as row:
+        with self.each(table.shape[0]) as row:
             self._store(ZERO, result, row)
             first, last = (self._load(starts, at, "i64") for at in (row, self.emit(f"add i64 {row}, 1")))
-            with self.loop(first, last) as entry:
+            with self.loop(first, last, table.nnz / table.shape[0]) as entry:
                 value = self._value(operand, self._load(columns, entry, "i64"))
                 term = self.binary("fmul", self._load(weights, entry), value)
                 self._store(self.binary("fadd", self._load(result, row), term), result, row)
@@ -217,7 +223,7 @@ class _Writer(Arithmetic):
         if self.length(expression) == 1:
             yield "0"
         else:
-            with self.loop("0", str(self.length(expression))) as row:
+            with self.each(self.length(expression)) as row:
                 yield row
 
     def _in_batch(self, row: str, offset: int) -> str:

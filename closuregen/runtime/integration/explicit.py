@@ -13,8 +13,6 @@ from closuregen.runtime.ode_system import Array, ODESystem
 
 #: The most values that a record of attempts holds, if it has more than one.
 _MOST_VALUES = 500_000
-#: The attempts in one call, with a right side in NumPy; and with a compiled one, those times its size.
-_ATTEMPTS, _COMPILED_WORK = 8, 10_000
 #: The weights of the stages in the terms of the interpolant, which go as θ, θ (1 - θ), θ² (1 - θ) and θ² (1 - θ)².
 _WHOLE, _FIRST, _LAST = np.array((*STAGES[-1], 0)), *np.eye(7)[[0, -1]]
 _INTERPOLANT = np.array([_WHOLE, _FIRST - _WHOLE, 2 * _WHOLE - _FIRST - _LAST, QUARTIC])
@@ -65,17 +63,10 @@ class DormandPrince:
         """Make some more attempts. It gives the times, the next steps and the states before and after each."""
         made, count = self._made, self._capacity
         if made:
-            self._record[:2], self._clock[0] = (
-                self._record[made * ROWS : made * ROWS + 2],
-                self._clock[made],
-            )
+            self._record[:2], self._clock[0] = self._record[made * ROWS : made * ROWS + 2], self._clock[made]
         kernel = self._ode.kernel
         made = self._made = self._loop.run(self._address, count, kernel.address) if kernel else self._run(count)
-        return (
-            self._clock[: made + 1, 0],
-            self._clock[: made + 1, 1],
-            self._record[: made * ROWS + 1 : ROWS],
-        )
+        return self._clock[: made + 1, 0], self._clock[: made + 1, 1], self._record[: made * ROWS + 1 : ROWS]
 
     def interpolated(self, attempts: NDArray[np.intp], members: NDArray[np.intp] | int, times: Array) -> Array:
         """The states `(n, times)` within some of the last attempts, which must have been accepted."""
@@ -87,13 +78,13 @@ class DormandPrince:
             self._loop.interpolate(self._address, len(times), *map(address_of, (places, weights, result)))
         return result.T
 
-    def stiffness(self) -> Array:
-        """Each member's last step, as a share of the longest that is stable (Hairer and Wanner, 1996, section IV.2).
+    def stiffness(self, attempt: int) -> Array:
+        """Each member's step, as a share of the longest that is stable (Hairer and Wanner, 1996, section IV.2).
 
         Two stages lie at the end of the step, so their difference is the Jacobian times that of their states.
         """
-        attempt = self._record[(self._made - 1) * ROWS : self._made * ROWS]
-        y, stages, weights = attempt[0], attempt[1:], _WHOLE - (*STAGES[-2], 0, 0)
+        rows = self._record[attempt * ROWS : (attempt + 1) * ROWS]
+        y, stages, weights = rows[0], rows[1:], _WHOLE - (*STAGES[-2], 0, 0)
         scale = self._atol + self._problem.rtol * np.abs(y)
         apart = np.linalg.norm(np.einsum("k,knm->nm", weights, stages) / scale, axis=0)
         return np.linalg.norm((stages[-1] - stages[-2]) / scale, axis=0) / apart / _STABLE
@@ -117,12 +108,11 @@ class DormandPrince:
 
 
 class Explicit:
-    """Explicit steps along one segment."""
+    """Explicit steps along one segment, so many `attempts` at a time."""
 
-    def __init__(self, segment: Segment, flow: Array, first_step: float) -> None:
+    def __init__(self, segment: Segment, flow: Array, first_step: float, attempts: int) -> None:
         trajectory, ode = segment.trajectory, segment.trajectory.ode
         self._looks_within = ode.depends_on_densities and ode.is_small  # for a rate that dips below 0
-        attempts = min(_COMPILED_WORK // ode.size + _ATTEMPTS, 1_000) if ode.kernel else _ATTEMPTS
         self._method = DormandPrince(
             ode,
             trajectory.y[:, None],
@@ -139,7 +129,7 @@ class Explicit:
         """Take some more steps. They can be interpolated, so the outputs do not matter."""
         method = self._method
         t, h, y = (each[..., 0] for each in method.attempt())
-        (accepted,) = np.nonzero(t[1:] > t[:-1])
+        self._lengths, (accepted,) = h, np.nonzero(t[1:] > t[:-1])
         ends = t[accepted + 1]
 
         def at(times: Array) -> Array:
@@ -149,8 +139,12 @@ class Explicit:
         failure = (method.trouble or "no step is short enough to meet the tolerance there") if is_stuck else ""
         if self._looks_within:
             looks = (ends[:, None] - np.outer(ends - t[accepted], [0.75, 0.5, 0.25, 0])).ravel()
-            return Steps(looks, at(looks), at, len(t) - 1, float(h[-1]), failure)
-        return Steps(ends, y[accepted + 1].T, at, len(t) - 1, float(h[-1]), failure)
+            return Steps(looks, at(looks), at, len(t) - 1, failure)
+        return Steps(ends, y[accepted + 1].T, at, len(t) - 1, failure)
 
-    def stiffness(self) -> float:
-        return float(self._method.stiffness()[0])
+    def step_after(self, attempts: int) -> float:
+        """The length of a step after so many of the last attempts."""
+        return float(self._lengths[attempts] or self._lengths[attempts - 1])
+
+    def stiffness_after(self, attempts: int) -> float:
+        return float(self._method.stiffness(attempts - 1)[0])

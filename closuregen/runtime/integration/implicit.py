@@ -58,7 +58,7 @@ class Implicit:
                     times.append(result.t)
                     states.append(result.y * scale)
         t, y = np.array(times), np.reshape(states, (len(times), len(scale))).T
-        return Steps(t, y, lambda wanted: y[:, np.searchsorted(t, wanted)], steps, 0.0, failure)
+        return Steps(t, y, lambda wanted: y[:, np.searchsorted(t, wanted)], steps, failure)
 
 
 def _linear_solver(equations: ScaledEquations) -> dict[str, Any]:

@@ -112,9 +112,10 @@ def _follow_segment(trajectory: Trajectory, switching: Switching, advance: progr
     solver = switching.solver(segment, flow)
     while True:
         before, steps = trajectory.t, solver.advance(segment.outputs)
-        distance = segment.extend(steps)
+        attempts, distance = segment.extend(steps)
+        trajectory.count_steps(attempts)
         advance(trajectory.t - before)
-        if trajectory.is_complete or not switching.keeps(solver, steps, distance) or segment.is_over:
+        if trajectory.is_complete or not switching.keeps(solver, attempts, distance, steps.failure) or segment.is_over:
             return segment.scales
 
 

@@ -24,8 +24,8 @@ class Steps(NamedTuple):
         Times at most a few steps apart, and the states `(n, times)` there.
     at
         Gives the states at output times that these steps have passed.
-    attempts, next_step
-        The number of steps with the rejected ones, and the length of the next explicit one.
+    attempts
+        The number of steps, with the rejected ones.
     failure
         Why the solver cannot go on; or empty.
     """
@@ -34,7 +34,6 @@ class Steps(NamedTuple):
     y: Array
     at: Callable[[Array], Array]
     attempts: int
-    next_step: float
     failure: str
 
 
@@ -59,15 +58,14 @@ class Segment:
         """The output times that are still to come."""
         return self._output_times[self.trajectory.filled :]
 
-    def extend(self, steps: Steps) -> float:
+    def extend(self, steps: Steps) -> tuple[int, float]:
         """Move the trajectory along some steps, but not past one in which something has fallen out of its scale.
 
-        It gives the distance covered: the sum over the steps of the greatest relative change in a density.
+        It gives the attempts that were of use, and the sum over them of the greatest relative change in a density.
         """
         trajectory, t, y = self.trajectory, steps.t, steps.y
-        trajectory.count_steps(steps.attempts)
         if not len(t):
-            return 0.0
+            return steps.attempts, 0.0
         scales = trajectory.scales(y, self.origin + t)
         ratios = scales / self.scales[:, None]
         self.is_over = not 1 / self._factor <= ratios.min() <= ratios.max() <= self._factor
@@ -85,10 +83,11 @@ class Segment:
         trajectory.fill(due, lambda times: steps.at(times - self.origin))
         if rest:
             trajectory.stay()
+        attempts = -(-steps.attempts * len(t) // len(steps.t))
         if trajectory.is_complete:
-            return 0.0
+            return attempts, 0.0
         before, self.present_scales = self.present_scales, scales[:, -1]
-        return float(np.abs(np.diff(np.log(np.column_stack([before, scales])))).max(axis=0).sum())
+        return attempts, float(np.abs(np.diff(np.log(np.column_stack([before, scales])))).max(axis=0).sum())
 
     def _steps_to_rest(self, t: Array, y: Array) -> int:
         """The steps after which the state is as it was at half the time, and its flow as small as errors can make it.

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from closuregen.runtime.integration import explicit
 from closuregen.runtime.integration.explicit import Explicit
-from closuregen.runtime.integration.segment import Segment, Steps
+from closuregen.runtime.integration.segment import Segment
 from closuregen.runtime.integration.trajectory import Trajectory
 from closuregen.runtime.ode_system import Array, ODESystem
 
@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 _STIFF = 0.5
 #: The implicit steps that starting them costs, and after which their pace is compared with that of explicit ones.
 _START, _TRIAL = 40, 100
+#: Where neither is bound by stability, BDF takes this many steps for each explicit one.
+_MORE_STEPS = 1.6
 #: Progress is judged after this many steps.
 _STRETCH = 1_000
 #: A step gets nowhere if it is shorter than the first over the fastest rate, or moves no density by the second times
@@ -40,11 +42,17 @@ class _Tally:
     distance: float = 0.0
 
 
-def _implicit_cost(ode: ODESystem) -> float:
-    """That of an implicit step, in explicit ones. Beside a compiled right side it is nearly all Python."""
-    if ode.kernel:
-        return max(3.0, 100 / ode.size)
-    return 0.3 if ode.is_small or ode.bandwidth else 1.5
+def _costs(ode: ODESystem) -> tuple[float, int]:
+    """The cost of an implicit step in explicit ones, and the explicit ones that are worth attempting in one call.
+
+    An explicit step takes six evaluations. An implicit one takes little more than one, or several under GMRES, and
+    beside a compiled right side it is mostly Python and linear algebra.
+    """
+    if not ode.kernel:
+        return 0.3 if ode.is_small or ode.bandwidth else 1.5, 8
+    n, rhs = ode.size, ode.kernel.operations / 5  # in nanoseconds, roughly
+    explicit, implicit = 6 * rhs + 30 * n + 300, 1.3 * rhs + 3 * n**2 + 150 * n + 15_000
+    return implicit / explicit, int(min(8 + 1e6 / explicit, 1_000))
 
 
 class Switching:
@@ -54,8 +62,8 @@ class Switching:
     """
 
     def __init__(self, trajectory: Trajectory) -> None:
-        self._trajectory, self._cost, self.trouble = trajectory, _implicit_cost(trajectory.ode), ""
-        self._method = Method.EXPLICIT if self._cost > 1 and explicit.is_available() else Method.BDF
+        self._trajectory, (self._cost, self._attempts), self.trouble = trajectory, _costs(trajectory.ode), ""
+        self._method = Method.EXPLICIT if self._cost * _MORE_STEPS > 1 and explicit.is_available() else Method.BDF
         self._stalled: set[Method] = set()
         #: The last explicit step, and the count of steps before which explicit ones keep their turn.
         self._explicit_step, self._explicit_until = 0.0, 0.0
@@ -64,16 +72,17 @@ class Switching:
     def solver(self, segment: Segment, flow: Array) -> "Explicit | Implicit":
         """One for the present method."""
         if self._method is Method.EXPLICIT:
-            return Explicit(segment, flow, self._explicit_step or 1e-2 / self._trajectory.fastest_rate)
+            first_step = self._explicit_step or 1e-2 / self._trajectory.fastest_rate
+            return Explicit(segment, flow, first_step, self._attempts)
         from closuregen.runtime.integration.implicit import Implicit  # which loads SciPy and SUNDIALS
 
         return Implicit(segment, max_order=5 if self._method is Method.BDF else 2)
 
-    def keeps(self, solver: "Explicit | Implicit", steps: Steps, distance: float) -> bool:
-        """Take in a solver's last steps, and say whether it should go on."""
+    def keeps(self, solver: "Explicit | Implicit", attempts: int, distance: float, failure: str) -> bool:
+        """Take in what a solver's last attempts came to, and say whether it should go on."""
         method = self._method
-        self._turn.steps += steps.attempts
-        if trouble := self._stall(steps, distance):
+        self._turn.steps += attempts
+        if trouble := self._stall(attempts, distance, failure):
             self._stalled.add(method)
             others = [Method.A_STABLE, Method.EXPLICIT][: 1 + explicit.is_available()]
             untried = [other for other in others if other not in self._stalled]
@@ -81,8 +90,8 @@ class Switching:
             self._change_to(untried[0] if untried else method)
             return False
         if isinstance(solver, Explicit):
-            self._explicit_step = steps.next_step
-            if self._is_stiff(solver):
+            self._explicit_step = solver.step_after(attempts)
+            if self._is_stiff(solver, attempts):
                 self._change_to(Method.BDF)
         elif self._turn.steps >= _TRIAL:
             self._change_to(Method.EXPLICIT if self._is_outpaced() else method)
@@ -91,14 +100,14 @@ class Switching:
     def _change_to(self, method: Method) -> None:
         self._method, self._turn = method, _Tally(self._trajectory.t)
 
-    def _is_stiff(self, solver: Explicit) -> bool:
+    def _is_stiff(self, solver: Explicit, attempts: int) -> bool:
         trajectory, step = self._trajectory, self._explicit_step
         is_far = trajectory.times[-1] - trajectory.t > _START * self._cost * step
         is_due = self._turn.steps >= 8 and trajectory.steps >= self._explicit_until and not self._stalled
         if not (is_due and is_far and self._cost * step < trajectory.interval.max_step / 2):
             return False
         self._turn.steps = 0
-        return solver.stiffness() > _STIFF
+        return solver.stiffness_after(attempts) > _STIFF
 
     def _is_outpaced(self) -> bool:
         """Whether explicit steps would have covered the time of this turn for less. If so, they get a long turn."""
@@ -108,12 +117,12 @@ class Switching:
         self._explicit_until = trajectory.steps + 4 * spent
         return True
 
-    def _stall(self, steps: Steps, distance: float) -> str:
+    def _stall(self, attempts: int, distance: float, failure: str) -> str:
         """How the solver has failed, or a stretch of steps has got nowhere with far to go; or empty."""
         trajectory, stretch, t = self._trajectory, self._stretch, self._trajectory.t
-        stretch.steps, stretch.distance = stretch.steps + steps.attempts, stretch.distance + distance
-        if steps.failure:
-            return f"fails near t = {t:.6g}: {steps.failure}"
+        stretch.steps, stretch.distance = stretch.steps + attempts, stretch.distance + distance
+        if failure:
+            return f"fails near t = {t:.6g}: {failure}"
         if stretch.steps < _STRETCH:
             return ""
         self._stretch, elapsed = _Tally(t), t - stretch.t
