@@ -147,6 +147,8 @@ class CountMaster(_ByCount):
 class Binomial(_ByCount):
     """The first two moments of `CountMaster`'s chain, with the third that of a binomial distribution.
 
+    For the share x of N nodes, that is ⟨x³⟩ ≈ 2 ⟨x²⟩² / ⟨x⟩ − ⟨x⟩ ⟨x²⟩ + (⟨x⟩² − ⟨x²⟩) / N.
+
     Parameters
     ----------
     variant

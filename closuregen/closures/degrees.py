@@ -63,6 +63,8 @@ class DegreeMeanField:
 class CompactPairwise:
     """Nodes are known by state and degree, and edges by their states alone (House and Keeling, 2011).
 
+    A triple is closed as P(I S_k B) ≈ P(SB) P(I | S) k P(S_k) / Σ l P(S_l).
+
     >>> import closuregen as cg
     >>> cg.derive("sis", graph="degrees:2=0.5,4=0.5", closure=CompactPairwise()).variables
     ('p_S[2]', 'p_S[4]', 'p_I[2]', 'p_I[4]', 'p_SS', 'p_SI', 'p_II')

@@ -41,6 +41,9 @@ _MOST_RAISED_DEGREE, _MOST_RAISED = 200, 100_000
 class EffectiveDegree:
     """Nodes are known by their state and by how many neighbours they have in each state. It takes any rate in `n(X)`.
 
+    In SIS, with s susceptible and i infected neighbours, an S beside an S is infected at the rate
+    β Σ s i P(S_{s,i}) / Σ s P(S_{s,i}), and one beside an I at β Σ i² P(S_{s,i}) / Σ i P(S_{s,i}).
+
     Parameters
     ----------
     largest_degree

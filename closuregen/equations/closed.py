@@ -219,6 +219,8 @@ class Equations:
             Each has the left side of one of `closure_rules`, and replaces it. Its right side holds variables and
             parameters; any other plain symbol becomes a new parameter. A quotient is 0 where its denominator is.
             The rule of an indexed family may also hold its indices, and sums over all degrees or neighbourhoods.
+            No index is shifted. Each term of a sum has a variable at the summed index, and no outer index, or one
+            under `heterogeneous-pairwise`. The factors of flux matching stay those of the original rules.
         name, approximation
             What headings call the closure, and a sentence on what it assumes.
 

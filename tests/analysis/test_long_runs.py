@@ -213,7 +213,7 @@ def test_threads_solve_side_by_side():
     ("closure", "sigma", "until", "tolerance"), [("cluster:2x2", 1e-6, 1e7, None), ("pair", 1e-7, 1e12, 1e-8)]
 )
 def test_a_slow_drift_beside_fast_rates_takes_few_steps(closure, sigma, until, tolerance, monkeypatch):
-    """So long a latent period separates the generations, and the course depends on sigma * t alone."""
+    """So long a latent period separates the generations, and the outcome depends on sigma * t alone."""
     monkeypatch.setattr("closuregen.runtime.integration.trajectory.MAX_STEPS", 50_000)
     system, options = cg.derive("seir", "square", closure), {"initial": {"I": 1e-6}, "tolerance": tolerance}
     slow, faster = (

@@ -180,7 +180,7 @@ class _Writer(Arithmetic):
         with self.each(table.shape[0]) as row:
             self._store(ZERO, result, row)
             first, last = (self._load(starts, at, "i64") for at in (row, self.emit(f"add i64 {row}, 1")))
-            with self.loop(first, last, table.nnz / table.shape[0]) as entry:
+            with self.loop(first, last, table.nnz / max(table.shape[0], 1)) as entry:
                 value = self._value(operand, self._load(columns, entry, "i64"))
                 term = self.binary("fmul", self._load(weights, entry), value)
                 self._store(self.binary("fadd", self._load(result, row), term), result, row)

@@ -1,4 +1,4 @@
-"""Implicit steps for stiff equations: the BDF methods of SUNDIALS's CVODE, through scikit-SUNDAE."""
+"""Implicit steps: the multistep methods of SUNDIALS's CVODE, through scikit-SUNDAE."""
 
 import io
 import sys
@@ -23,9 +23,9 @@ _OUT_OF_STEPS = -1
 
 
 class Implicit:
-    """BDF along one segment."""
+    """Steps along one segment, by the `family` "Adams" or "BDF"."""
 
-    def __init__(self, segment: Segment, max_order: int) -> None:
+    def __init__(self, segment: Segment, family: str, max_order: int) -> None:
         trajectory, ode = segment.trajectory, segment.trajectory.ode
         self._equations, self._span, self._rate = ScaledEquations(segment), segment.span, trajectory.fastest_rate
         self._stride = _STRIDE if ode.is_small and not ode.depends_on_densities else 1  # such rates are checked
@@ -35,6 +35,7 @@ class Implicit:
             atol=segment.atol / self._equations.scale,
             first_step=min(1e-5 / self._rate, segment.span, trajectory.interval.max_step),
             max_step=np.nan_to_num(trajectory.interval.max_step, posinf=0.0),
+            method=family,
             max_order=max_order,
             max_num_steps=self._stride,
             **_linear_solver(self._equations),

@@ -51,6 +51,8 @@ class Segment:
         self.atol = np.fmax(atol, tolerance * np.fmax(MINOR * coming, trajectory.ode.least_scales(trajectory.y)))
         self.is_over, self._factor = False, RESCALING if trajectory.ode.is_small else _IN_LARGE
         self._output_times = trajectory.times - self.origin
+        # The last segment may have ended within a rounding error of one.
+        trajectory.fill(int(self._output_times.searchsorted(0.0, "right")), lambda _: trajectory.y[:, None])
         self._earlier = 0.0, trajectory.y
 
     @property
@@ -95,12 +97,22 @@ class Segment:
         It is 0 if there is no such rest. Going on from one would only gather rounding errors: along the conservation
         laws, where nothing damps them, or away from a symmetric state that is unstable.
         """
-        trajectory = self.trajectory
-        while trajectory.interval.is_constant and (at := int(t.searchsorted(2 * self._earlier[0]))) < len(t):
-            earlier, state = self._earlier[1], y[:, at].copy()
-            self._earlier = t[at], state
-            if (np.abs(state - earlier) <= self._least_error + trajectory.tolerance * np.abs(state)).all():
-                flow, least = trajectory.flow(state), 1e-6 * self._least_error * trajectory.fastest_rate
-                if (np.abs(flow) <= trajectory.noise(state, flow, 1e-2 * trajectory.tolerance) + least).all():
-                    return at + 1
+        trajectory, (then, earlier), doublings = self.trajectory, self._earlier, []
+        while trajectory.interval.is_constant and (at := int(t.searchsorted(2 * then))) < len(t):
+            then = t[at]
+            doublings.append(at)
+        if not doublings:
+            return 0
+        states = np.column_stack([earlier, y[:, doublings]])
+        self._earlier, allowed = (then, states[:, -1].copy()), trajectory.tolerance * np.abs(states[:, 1:])
+        for at in np.compress((np.abs(np.diff(states)) <= self._least_error + allowed).all(axis=0), doublings):
+            if self._is_still(y[:, at]):
+                return int(at) + 1
         return 0
+
+    def _is_still(self, y: Array) -> bool:
+        """Where a rate jumps, errors change the flow by much, so it must also be small beside the state itself."""
+        trajectory, flow, rate = self.trajectory, self.trajectory.flow(y), self.trajectory.fastest_rate
+        noise = trajectory.noise(y, flow, 1e-2 * trajectory.tolerance) + 1e-6 * self._least_error * rate
+        unseen = rate * (self._least_error + trajectory.tolerance * np.abs(y))
+        return bool((np.abs(flow) <= np.minimum(noise, unseen)).all())

@@ -1,7 +1,7 @@
-"""The choice between explicit and implicit steps, and the one test of whether an integration has stalled."""
+"""The choice of a method, and the one test of whether an integration has stalled."""
 
 from dataclasses import dataclass
-from enum import Enum, auto
+from enum import Enum
 from typing import TYPE_CHECKING
 
 from closuregen.runtime.integration import explicit
@@ -13,12 +13,10 @@ from closuregen.runtime.ode_system import Array, ODESystem
 if TYPE_CHECKING:
     from closuregen.runtime.integration.implicit import Implicit
 
-#: Explicit steps are bound by their stability if they are longer than this share of the longest stable one.
+#: Steps are bound by stability beyond this share of the longest stable one, or of the time of the fastest rate.
 _STIFF = 0.5
-#: The implicit steps that starting them costs, and after which their pace is compared with that of explicit ones.
+#: The steps of BDF that starting it costs, and after which its pace is compared with that of the other method.
 _START, _TRIAL = 40, 100
-#: Where neither is bound by stability, BDF takes this many steps for each explicit one.
-_MORE_STEPS = 1.6
 #: Progress is judged after this many steps.
 _STRETCH = 1_000
 #: A step gets nowhere if it is shorter than the first over the fastest rate, or moves no density by the second times
@@ -27,10 +25,13 @@ _SHORT, _STILL, _FAR = 1e-5, 100, 30
 
 
 class Method(Enum):
-    EXPLICIT = auto()
-    BDF = auto()
-    #: BDF up to order 2. Higher orders are unstable for a weakly damped oscillation, and keep it alive for ever.
-    A_STABLE = auto()
+    """All but the first are CVODE's, with their family and their highest order."""
+
+    EXPLICIT = ()
+    ADAMS = ("Adams", 12)
+    BDF = ("BDF", 5)
+    #: Higher orders are unstable for a weakly damped oscillation, and keep it alive for ever.
+    A_STABLE = ("BDF", 2)
 
 
 @dataclass
@@ -56,27 +57,28 @@ def _costs(ode: ODESystem) -> tuple[float, int]:
 
 
 class Switching:
-    """Takes explicit steps until they are bound by stability with far to go, and implicit ones while those gain.
+    """Takes the cheaper non-stiff method until stability bounds its steps with far to go, and BDF while that gains.
 
     After a stall the other methods get a turn. If all of them stall, `trouble` says how.
     """
 
     def __init__(self, trajectory: Trajectory) -> None:
-        self._trajectory, (self._cost, self._attempts), self.trouble = trajectory, _costs(trajectory.ode), ""
-        self._method = Method.EXPLICIT if self._cost * _MORE_STEPS > 1 and explicit.is_available() else Method.BDF
-        self._stalled: set[Method] = set()
-        #: The last explicit step, and the count of steps before which explicit ones keep their turn.
-        self._explicit_step, self._explicit_until = 0.0, 0.0
+        self._trajectory, (cost, self._attempts), self.trouble = trajectory, _costs(trajectory.ode), ""
+        is_explicit = cost > 1 and explicit.is_available()
+        #: The non-stiff method, and the cost of a step of BDF in its steps.
+        self._plain, self._cost = (Method.EXPLICIT, cost) if is_explicit else (Method.ADAMS, 1.0)
+        self._method, self._stalled = self._plain, set[Method]()
+        #: The last step of the non-stiff method, and the count of steps before which it keeps its turn.
+        self._plain_step, self._plain_until = 0.0, 0.0
         self._stretch, self._turn = _Tally(trajectory.t), _Tally(trajectory.t)
 
     def solver(self, segment: Segment, flow: Array) -> "Explicit | Implicit":
         """One for the present method."""
         if self._method is Method.EXPLICIT:
-            first_step = self._explicit_step or 1e-2 / self._trajectory.fastest_rate
-            return Explicit(segment, flow, first_step, self._attempts)
+            return Explicit(segment, flow, self._plain_step or 1e-2 / self._trajectory.fastest_rate, self._attempts)
         from closuregen.runtime.integration.implicit import Implicit  # which loads SciPy and SUNDIALS
 
-        return Implicit(segment, max_order=5 if self._method is Method.BDF else 2)
+        return Implicit(segment, *self._method.value)
 
     def keeps(self, solver: "Explicit | Implicit", attempts: int, distance: float, failure: str) -> bool:
         """Take in what a solver's last attempts came to, and say whether it should go on."""
@@ -84,37 +86,39 @@ class Switching:
         self._turn.steps += attempts
         if trouble := self._stall(attempts, distance, failure):
             self._stalled.add(method)
-            others = [Method.A_STABLE, Method.EXPLICIT][: 1 + explicit.is_available()]
+            others = [Method.A_STABLE, Method.EXPLICIT if explicit.is_available() else Method.ADAMS]
             untried = [other for other in others if other not in self._stalled]
-            self._explicit_step, self.trouble = 0.0, "" if untried else trouble
+            self._plain_step, self.trouble = 0.0, "" if untried else trouble
             self._change_to(untried[0] if untried else method)
             return False
         if isinstance(solver, Explicit):
-            self._explicit_step = solver.step_after(attempts)
-            if self._is_stiff(solver, attempts):
-                self._change_to(Method.BDF)
+            self._plain_step = solver.step_after(attempts)
+            if self._turn.steps >= self._attempts:
+                is_stiff = self._may_switch() and solver.stiffness_after(attempts) > _STIFF
+                self._change_to(Method.BDF if is_stiff else method)
+        elif method is Method.ADAMS and self._turn.steps >= _START:
+            self._plain_step = (self._trajectory.t - self._turn.t) / self._turn.steps
+            is_stiff = self._may_switch() and self._plain_step * self._trajectory.fastest_rate > _STIFF
+            self._change_to(Method.BDF if is_stiff else method)
         elif self._turn.steps >= _TRIAL:
-            self._change_to(Method.EXPLICIT if self._is_outpaced() else method)
+            self._change_to(self._plain if self._is_outpaced() else method)
         return self._method is method
 
     def _change_to(self, method: Method) -> None:
         self._method, self._turn = method, _Tally(self._trajectory.t)
 
-    def _is_stiff(self, solver: Explicit, attempts: int) -> bool:
-        trajectory, step = self._trajectory, self._explicit_step
-        is_far = trajectory.times[-1] - trajectory.t > _START * self._cost * step
-        is_due = self._turn.steps >= 8 and trajectory.steps >= self._explicit_until and not self._stalled
-        if not (is_due and is_far and self._cost * step < trajectory.interval.max_step / 2):
-            return False
-        self._turn.steps = 0
-        return solver.stiffness_after(attempts) > _STIFF
+    def _may_switch(self) -> bool:
+        """Whether longer steps are allowed, and would repay the start of BDF."""
+        trajectory, step = self._trajectory, self._cost * self._plain_step
+        is_far = trajectory.times[-1] - trajectory.t > _START * step and step < trajectory.interval.max_step / 2
+        return is_far and trajectory.steps >= self._plain_until and not self._stalled
 
     def _is_outpaced(self) -> bool:
-        """Whether explicit steps would have covered the time of this turn for less. If so, they get a long turn."""
+        """Whether the non-stiff method would have covered the time of this turn for less. It then gets a long turn."""
         trajectory, spent = self._trajectory, self._turn.steps * self._cost
-        if trajectory.t - self._turn.t >= spent * self._explicit_step:
+        if trajectory.t - self._turn.t >= spent * self._plain_step:
             return False
-        self._explicit_until = trajectory.steps + 4 * spent
+        self._plain_until = trajectory.steps + 4 * spent
         return True
 
     def _stall(self, attempts: int, distance: float, failure: str) -> str:

@@ -1,0 +1,72 @@
+"""The integrator's methods, and the changes between them, against exact solutions."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.integrate import solve_ivp
+from scipy.linalg import expm
+
+import closuregen as cg
+from closuregen.runtime.integration.integrator import integrate
+
+CYCLE = cg.derive("A -> B : a\nB -> C : b\nC -> A : c", "chain", "mean-field")
+
+
+@settings(max_examples=25)
+@given(st.lists(st.floats(-4, 5), min_size=4, max_size=4), st.booleans())
+def test_rates_of_any_spread_give_the_matrix_exponential(decades, as_module):
+    a, b, c, end = 10.0 ** np.array(decades)
+    generator, times = np.array([[-a, 0, c], [a, -b, 0], [0, b, -c]]), end * np.array([0.013, 0.4, 1])
+    system = CYCLE.module() if as_module else CYCLE
+    run = cg.solve(system, parameters={"a": a, "b": b, "c": c}, initial={"A": 0.5, "B": 0.3, "C": 0.2}, times=times)
+    exact = np.array([expm(generator * t) @ [0.5, 0.3, 0.2] for t in times]).T
+    assert np.array(list(run.densities.values())) == pytest.approx(exact, rel=1e-5)
+
+
+def test_times_within_a_step_are_as_accurate_as_its_ends():
+    times = np.linspace(0, 5, 20_001)
+    run = cg.solve(CYCLE, parameters={"a": 1, "b": 0, "c": 0}, initial={"A": 1}, times=times)
+    assert run.densities["A"] == pytest.approx(np.exp(-times), rel=2e-8)
+
+
+def test_the_steps_grow_as_the_fifth_root_of_the_accuracy():
+    def steps(tolerance):
+        seen = []
+        y, p = np.array([0.5, 0.3, 0.2]), np.ones(3)
+        integrate(CYCLE.ode, y, p, np.array([3.0]), tolerance, watcher=lambda _, t: seen.extend(t))
+        return len(seen)
+
+    assert steps(1e-13) / steps(1e-8) == pytest.approx(10, rel=0.3)
+
+
+def test_a_weakly_damped_oscillation_is_not_kept_alive():
+    system, parameters = cg.derive("sirs", "square", "mean-field"), {"beta": 0.3, "alpha": 1e-5}
+    run = cg.solve(system, parameters=parameters, initial={"S": 0.8333, "I": 2e-6, "R": 0.166698}, times=[1e13])
+    assert run.densities["I"] == pytest.approx((1 - 1 / 1.2) * 1e-5 / (1 + 1e-5), rel=1e-6)
+
+
+def test_a_symmetric_start_stays_although_it_is_unstable():
+    run = cg.solve(cg.derive("ising", "square", "mean-field"), parameters={"K": 0.6}, initial={"U": 0.5}, times=[1e3])
+    assert run.densities["U"] == pytest.approx(0.5, abs=1e-12)
+
+
+@pytest.mark.parametrize("as_module", [False, True])
+def test_a_stall_is_an_error_and_prints_nothing(as_module, capfd):
+    system = cg.derive("S -> I : 2 * (density(I) < 0.2)\nI -> S : 1", "square", "mean-field")
+    with pytest.raises(cg.NumericalError, match=r"t = 0\.118"):  # where 2/3 (1 - exp(-3 t)) is 0.2
+        cg.solve(system.module() if as_module else system, initial={"S": 1}, times=[100])
+    assert capfd.readouterr().out == ""
+
+
+@pytest.mark.thorough
+def test_a_decay_in_a_large_system_keeps_its_digits():
+    system, times = cg.derive("sirs", "chain", "cluster:6"), [30, 40]
+    module = system.module()
+    assert not system.ode.is_small
+    run = cg.solve(system, parameters={"beta": 4, "alpha": 0.01}, initial={"I": 0.01}, times=times)
+    values = [{"beta": 4, "gamma": 1, "alpha": 0.01}[name] for name in module.PARAMETERS]
+    exact = solve_ivp(
+        module.rhs, (0, 40), module.initial_state({"I": 0.01}), t_eval=times, args=values, rtol=1e-9, atol=1e-28
+    )
+    assert run.densities["I"] == pytest.approx(module.densities(exact.y)["I"], rel=1e-4, abs=0)
