@@ -36,7 +36,7 @@ class Process:
             check_neighbourhoods(model, rules, values, np.flatnonzero(np.bincount(self.graph.degrees)), time_step)
         # In discrete time a site's rate has one chance to fire, which its terms would not share.
         encoding = encoded(model, rules, tuple(values.items()), topology.is_weighted, splits=time_step is None)
-        self._setting = Setting.of(encoding, topology)
+        self._setting = Setting.of(model, encoding, topology)
 
     @cached_property
     def _anchors(self) -> AnchorChoice:

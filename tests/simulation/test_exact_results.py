@@ -146,6 +146,12 @@ def test_a_bad_rate_is_refused_with_its_line_and_where_the_run_met_it(rate, word
         simulate(f"time: t\nA -> B : {rate}", "chain", initial={"B": 0}, times=[10], size=100, runs=1, seed=1)
 
 
+def test_an_error_names_the_line_in_its_own_text_and_not_in_that_of_an_equal_model():
+    for line in (2, 4):
+        with pytest.raises(ParameterError, match=f"^model:{line}: "):
+            simulate("time: t" + "\n" * (line - 1) + "A -> B : 1 / t", "chain", initial={"B": 0}, times=[1], size=10)
+
+
 def test_a_rate_may_be_bad_where_the_run_never_goes():
     model = "time: t\nA + B -> B + B : 1 / density(B) / n(B, 1)\nB -> A : 5 - t"
     assert simulate(model, "chain", initial={"B": 0}, times=[10], size=100, runs=1).events == 0

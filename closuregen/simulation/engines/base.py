@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from closuregen.graphs import Adjacency
 from closuregen.groundwork.errors import ModelError
+from closuregen.model import Model
 from closuregen.simulation.engines.bounds import lasting_bounds, walk_bounds
 from closuregen.simulation.engines.encoding import Encoding
 from closuregen.simulation.engines.lists import Kinds, NeighbourLists, kinds_of, kinds_of_degrees
@@ -16,8 +17,12 @@ from closuregen.simulation.topology import Array, Topology
 
 @dataclass(frozen=True, eq=False)
 class Setting:
-    """Encoded rules on a graph. `walks` and `bounds` go by way and kind, as in `bounds.py`."""
+    """Encoded rules on a graph. `walks` and `bounds` go by way and kind, as in `bounds.py`.
 
+    Equal models share an encoding, so a message takes its file and line from `model`.
+    """
+
+    model: Model
     encoding: Encoding
     adjacency: Adjacency
     graph: NeighbourLists
@@ -28,10 +33,10 @@ class Setting:
     bounds: Array
 
     @classmethod
-    def of(cls, encoding: Encoding, topology: Topology) -> "Setting":
+    def of(cls, model: Model, encoding: Encoding, topology: Topology) -> "Setting":
         """List the neighbours that the rules ask for, and bound their rates."""
         adjacency, selections = topology.adjacency, [topology.neighbours(edges) for edges in encoding.edge_sets]
-        if encoding.model.edge_rules:  # a node may come to have any degree
+        if model.edge_rules:  # a node may come to have any degree
             if len(selections) > 1:
                 raise ModelError("the edges of a changing network have no layers; leave those out of the model")
             kind, kinds = kinds_of_degrees(np.arange(adjacency.nodes))
@@ -39,10 +44,10 @@ class Setting:
             kind, kinds = kinds_of(selections)
         walks, shares = walk_bounds(encoding, kinds), np.ones(1)
         if walks.shape[1] > 1:
-            present = kind[adjacency.degrees] if encoding.model.edge_rules else kind
+            present = kind[adjacency.degrees] if model.edge_rules else kind
             shares = np.bincount(present, minlength=walks.shape[1]) / adjacency.nodes
         bounds = lasting_bounds(encoding, kinds, walks)
-        return cls(encoding, adjacency, NeighbourLists.of(selections), kinds, kind, shares, walks, bounds)
+        return cls(model, encoding, adjacency, NeighbourLists.of(selections), kinds, kind, shares, walks, bounds)
 
 
 class Engine(ABC):

@@ -64,9 +64,18 @@ def begin(space: Workspace, number: int, anchor: int) -> None:
     space.levels[0].arc, space.levels[0].weight, space.levels[1].arc = 1, 1.0, NONE
 
 
-@called
+@inlined
 def next_placement(space: Workspace, number: int) -> bool:
-    """Move on to a way's next placement, depth first, and say whether there is one."""
+    """Move on to a way's next placement, and say whether there is one."""
+    if space.ways[number].first + 1 < space.ways[number].last:
+        return _search(space, number)
+    is_new, space.levels[0].arc = space.levels[0].arc > 0, 0  # a single site has one placement
+    return is_new
+
+
+@called
+def _search(space: Workspace, number: int) -> bool:
+    """Depth first, from where the last search stopped."""
     way, levels = space.ways[number], space.levels
     first, depth = np.int64(way.first), levels[0].arc
     while depth > 0:

@@ -71,12 +71,12 @@ class Synchronous(Engine):
         )
 
     def advance(self, stop: int, budget: int) -> int:
-        outcome, space, encoding = _advance(self._sweep, stop, budget), self._sweep.space, self.setting.encoding
-        if error := space.error(encoding):
+        outcome, space, model = _advance(self._sweep, stop, budget), self._sweep.space, self.setting.model
+        if error := space.error(model, self.setting.encoding):
             way, found = space.fault[0].item()
             if math.isfinite(found):
-                reaction = encoding.model.reactions[space.ways[way]["event"]]
-                firing_probability(encoding.model, reaction, np.array(found), self._sweep.time_step)
+                reaction = model.reactions[space.ways[way]["event"]]
+                firing_probability(model, reaction, np.array(found), self._sweep.time_step)
             raise error
         return outcome
 

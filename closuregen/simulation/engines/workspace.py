@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from closuregen.groundwork.errors import ParameterError
+from closuregen.model import Model
 from closuregen.simulation.checks import bad_rate
 from closuregen.simulation.engines.encoding import Encoding, Formulas
 from closuregen.simulation.engines.lists import NeighbourLists
@@ -54,17 +55,15 @@ class Workspace(Struct):
         rules = ways, first, encoding.links, formulas
         return cls(sites, graph, *rules, counts, nodes, levels, registers, most_rate, fault)
 
-    def error(self, encoding: Encoding) -> ParameterError | None:
+    def error(self, model: Model, encoding: Encoding) -> ParameterError | None:
         """If the run has met a rate that is not allowed, the error that names it with the inputs that it had."""
         number, rate = self.fault[0].item()
         if number == NONE or self.formulas is None:
             return None
-        way, model = self.ways[number], encoding.model
+        way = self.ways[number]
         event, formula = model.events[way["event"]], self.formulas.formulas[way["formula"]]
-        there = {
-            each.name: encoding.values[each.name] for each in event.rate.free_symbols if each.name in encoding.values
-        }
-        there = dict(sorted(there.items()))
+        names = {symbol.name for symbol in event.rate.free_symbols}
+        there = {name: value for name, value in encoding.values.items() if name in names}
         for index in range(formula["first"], formula["stop"]):
             there[encoding.input_names[index]] = self.registers[AT_FAULT, self.formulas.inputs[index]["register"]]
         return bad_rate(model, event, rate, there)

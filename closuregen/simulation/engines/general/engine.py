@@ -38,7 +38,7 @@ from closuregen.simulation.rules import NONE
 #: Up to this many arcs, a graph stays in the processor's cache. It bears on speed alone, never on a result.
 CACHED_ARCS = 150_000
 #: The work of starting afresh with other anchors, beyond a pass over the graph; and the gain that they must promise.
-FIXED_RESTART_COST, _GAIN = 20_000, 1.4
+_RESTART_COST, _GAIN = 20_000, 1.4
 #: In comparing the ways of a rule, this stands for a rate without a bound.
 _UNBOUNDED = 1e260
 _LARGEST = sys.float_info.max
@@ -74,7 +74,7 @@ class General(Engine):
     def advance(self, stop: int, budget: int) -> int:
         run, is_fresh, self._is_fresh = self._run, self._is_fresh, False
         outcome = _advance(run, is_fresh, stop, budget)
-        if error := run.space.error(self.setting.encoding):
+        if error := run.space.error(self.setting.model, self.setting.encoding):
             raise error
         anchors, is_full = run.anchors, False
         if run.rewiring:
@@ -94,14 +94,12 @@ class General(Engine):
     def _start(self, anchors: Anchors, adjacency: Adjacency) -> None:
         setting, sites, nodes = self.setting, self._sites, adjacency.nodes
         graph, rewiring, groups = setting.graph, None, Groups.empty(nodes, LOOSE + len(anchors.labels))
-        if setting.encoding.model.edge_rules:
-            graph = with_room(adjacency)
-            rewiring = Rewiring.of(
-                graph, len(sites.census), setting.kind, setting.adjacency.edges + most_new_edges(nodes)
-            )
+        if setting.model.edge_rules:
+            graph, most_edges = with_room(adjacency), setting.adjacency.edges + most_new_edges(nodes)
+            rewiring = Rewiring.of(graph, len(sites.census), setting.kind, most_edges)
         elif len(setting.shares) > 1:
             groups.entries["kind"] = setting.kind
-        self._restart_cost, self._is_fresh = FIXED_RESTART_COST + nodes + adjacency.edges, True
+        self._restart_cost, self._is_fresh = _RESTART_COST + nodes + adjacency.edges, True
         status = np.zeros(1, STATUS)
         status["end"], status["is_stale"], status["review"] = math.inf, 1, self._restart_cost
         self._run = Run(
@@ -120,7 +118,7 @@ class General(Engine):
         )
 
     def _check_edges(self, rewiring: Rewiring) -> None:
-        storage, model, nodes = rewiring.storage[0], self.setting.encoding.model, len(self._sites.state)
+        storage, model, nodes = rewiring.storage[0], self.setting.model, len(self._sites.state)
         if storage["edges"] > storage["most_edges"]:
             rule = next(rule for rule in model.edge_rules if not rule.cuts)
             raise LimitError(

@@ -2,8 +2,8 @@
 
 A node's *loose* bound knows only its state and its kind, so an event need not visit the nodes around it. Where that
 makes too many proposals fail, a node is given a *tight* bound: the sum over its placements as they are now. That holds
-until something near it changes, and must then be mended. Either is a true bound, so the choice between them bears
-on speed alone. It follows the rule of ski rental: pay for the other once this one has wasted as much.
+until something near it changes, and must then be mended. Either is a true bound, so the choice between them bears on
+speed alone. Each kind is given up once it has wasted about as much work as the change to the other takes.
 """
 
 import math

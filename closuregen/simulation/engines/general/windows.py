@@ -43,7 +43,7 @@ class Window(Struct):
         """The first one, unless the rates need none."""
         if not (inputs := setting.encoding.global_inputs):
             return None
-        states = len(setting.encoding.model.states)
+        states = len(setting.model.states)
         margin = np.full(states, NONE)
         margin[[source.state for source in inputs if source.kind == DENSITY]] = 0
         span = FIRST_SPAN if any(source.kind == TIME for source in inputs) else math.inf

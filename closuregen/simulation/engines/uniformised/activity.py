@@ -66,7 +66,7 @@ class Prospect:
     @property
     def _listed(self) -> int:
         """The size that `Channels.rate` would have."""
-        contexts = (max(self._sizes) + 1) ** self._counted * len(self.setting.encoding.model.states) ** 2
+        contexts = (max(self._sizes) + 1) ** self._counted * len(self.setting.model.states) ** 2
         return len(self._sizes) * contexts * len(self._rules)
 
     @property
@@ -94,16 +94,14 @@ class Prospect:
         if self._counted:  # attempts may favour the hubs, where events do not
             work += NEIGHBOUR_WORK * float(np.average(list(self._sizes), weights=list(self._sizes.values())))
             event = min(event, (4 + 2 * arcs / nodes) / work)
-        output, leaving = (
-            len(self.setting.encoding.model.states) * nodes / 32 + 8 * kinds,
-            FIXED_SWITCH_COST + nodes / 2,
-        )
+        output = len(self.setting.model.states) * nodes / 32 + 8 * kinds
+        leaving = FIXED_SWITCH_COST + nodes / 2
         return Costs(event, output, leaving + FIXED_TABLES_COST + tables, leaving, STRETCH, work)
 
     @cached_property
     def _channels(self) -> Channels:
         encoding, (degrees, sizes) = self.setting.encoding, np.array(list(self._sizes.items())).T
-        return Channels.of(encoding.model, self._rules, encoding.values, degrees).balanced(sizes)
+        return Channels.of(self.setting.model, self._rules, encoding.values, degrees).balanced(sizes)
 
     @cached_property
     def rate(self) -> float:
