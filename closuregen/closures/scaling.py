@@ -8,10 +8,12 @@ from numbers import Integral
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from closuregen.groundwork.errors import LimitError, NumericalError, ParameterError
 from closuregen.groundwork.inputs import number, whole_number
+from closuregen.kernels.arrays import Array
+from closuregen.kernels.maxent import JointTableScaling
 
 MAX_ENTRIES = 2**26
 MAX_AXES = 32
@@ -23,8 +25,6 @@ _TINY = 1e-290
 #: Sweeps that have not converged by now are crawling, and Newton's method gets a turn if the tables are small enough.
 _PATIENCE = 200
 _NEWTON_FACTORS, _NEWTON_ENTRIES = 1000, 2**22
-
-Array = NDArray[np.float64]
 
 
 class _Marginal(NamedTuple):
@@ -132,8 +132,6 @@ def _converged(joint: Array, targets: Sequence[_Marginal], tolerance: float, max
 
 def _by_newton(joint: Array, targets: Sequence[_Marginal], tolerance: float) -> Array:
     """Scale all the marginals at once. If that fails, the table comes back as it was."""
-    from closuregen.kernels.maxent import JointTableScaling  # it loads SciPy
-
     if not (live := joint > 0).any():
         return joint
     wanted = np.concatenate([target.table.ravel() for target in targets])

@@ -1,7 +1,5 @@
 """The state of a system in one configuration of its network: each variable's pattern, counted there."""
 
-import itertools
-import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from types import ModuleType
@@ -16,6 +14,7 @@ from closuregen.graphs.base import Adjacency
 from closuregen.graphs.starts import node_states
 from closuregen.groundwork.errors import ClosureError
 from closuregen.groundwork.files import FilePath
+from closuregen.hierarchies.patches.orbits import arrangements
 from closuregen.hierarchies.symbolic.index_sets import Counts, Stars
 from closuregen.hierarchies.symbolic.quantities import Quantity
 from closuregen.model.start import start_rule
@@ -93,10 +92,8 @@ class _NetworkState:
         if not states or (self.degrees != len(states) - 1).any():
             raise ClosureError(f"{closure} tracks {variable.name}, which cannot be counted on this network")
         counts = np.bincount(states[1:], minlength=len(self.states))
-        ways = math.factorial(len(states) - 1) // math.prod(map(math.factorial, counts.tolist()))
-        return float(
-            np.mean((self.assigned == states[0]) & (self._matrix @ self.indicator == counts).all(axis=1)) / ways
-        )
+        is_star = (self.assigned == states[0]) & (self._matrix @ self.indicator == counts).all(axis=1)
+        return float(is_star.mean() / arrangements(states[1:]))
 
     def _pairs(self, distance: int) -> "sparse.csr_array":
         """The matrix that is 1 where the shortest path between two nodes has this length."""
@@ -118,6 +115,4 @@ class _NetworkState:
             return np.array([len(found) / whole])
         distinct, counts = np.unique(found, axis=0, return_counts=True)
         tally = Counter(dict(zip(map(tuple, distinct.tolist()), counts.tolist(), strict=True)))
-        rows = space.rows(block.width)
-        kept = itertools.filterfalse(lambda row: block.is_symmetric and row[0] > row[1], rows)
-        return np.array([tally[tuple(row)] for row in kept]) / whole
+        return np.array([tally[tuple(row)] for row in form.rows(block).tolist()]) / whole

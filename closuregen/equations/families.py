@@ -6,10 +6,13 @@ from typing import cast
 
 import numpy as np
 import sympy
+from numpy.typing import NDArray
 
 from closuregen.groundwork.errors import LimitError
 from closuregen.hierarchies.symbolic.index_sets import IndexSet
 from closuregen.hierarchies.symbolic.node_set import Average, Nodes
+from closuregen.kernels.indices import member_names
+from closuregen.kernels.networks import end_rows, node_variables
 
 MAX_EQUATIONS = 1_000_000
 
@@ -59,36 +62,20 @@ class Families:
     #: In a system by nodes, the means of nonlinear rates, which have no formula.
     averages: tuple[Average, ...] = ()
 
+    def rows(self, block: Block) -> NDArray[np.intp]:
+        """The indices of each of a block's variables, a row each."""
+        rows = self.index_set.rows(block.width) if block.width else np.empty((1, 0), np.intp)
+        return rows[rows[:, 0] <= rows[:, 1]] if block.is_symmetric else rows
+
     def members(self) -> list[sympy.Expr]:
         """The symbol of each entry of the state vector."""
-        members = []
-        for block in self.blocks:
-            if not block.width:
-                members.append(block.variable)
-                continue
-            rows = self.index_set.rows(block.width)
-            members += [block.variable.family[*row] for row in rows if not block.is_symmetric or row[0] <= row[1]]
-        return members
+        return [b.variable.family[*row] if row else b.variable for b in self.blocks for row in self.rows(b).tolist()]
 
     def variables(self) -> tuple[str, ...]:
-        """The name of each entry of the state vector."""
-        if isinstance(self.index_set, Nodes):
-            return self._of_nodes(self.index_set)
-        rows = {width: self.index_set.rows(width) for width in {block.width for block in self.blocks} if width}
-        labels = {width: [f"[{','.join(map(str, row))}]" for row in table] for width, table in rows.items()} | {0: [""]}
-        names: list[str] = []
-        for block in self.blocks:
-            kept = labels[block.width]
-            if block.is_symmetric:
-                kept = [label for label, (first, second) in zip(kept, rows[2], strict=True) if first <= second]
-            names += map(block.name.__add__, kept)
-        return tuple(names)
-
-    def _of_nodes(self, space: Nodes) -> tuple[str, ...]:
-        """Where they are very many, a sequence that makes each as it is asked for."""
-        from closuregen.kernels.networks import node_variables  # it loads SciPy
-
-        first, second, _, stored, _ = space.ends()
-        ends = {1: [np.arange(space.network.nodes)], 2: [first, second]}
+        """The name of each. Those of a large network are a sequence that makes each as it is asked for."""
+        if not isinstance(self.index_set, Nodes):
+            return member_names(*((block.name, self.rows(block)) for block in self.blocks))
+        first, second, _, stored, _ = end_rows(self.index_set.edges)
+        ends = {1: [np.arange(self.index_set.network.nodes)], 2: [first, second]}
         families = ((block.name, ends[block.width], stored if block.is_symmetric else None) for block in self.blocks)
         return cast(tuple[str, ...], node_variables(*families))

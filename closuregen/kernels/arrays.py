@@ -5,7 +5,6 @@ from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy import sparse
 
 Array = NDArray[np.float64]
 Indices = NDArray[np.intp]
@@ -54,23 +53,6 @@ def total(terms: Array) -> Array:
 def shifted(family: Array, rows: Indices) -> Array:
     """The family at shifted indices, and 0 where there are none, which the row -1 stands for."""
     return np.concatenate([family, np.zeros((1, family.shape[1]))]).take(rows, axis=0)
-
-
-def sparse_join(*blocks: Matrix) -> Matrix:
-    return sparse.vstack([sparse.csr_array(block) for block in blocks], format="csr")
-
-
-def colouring(size: int, bandwidth: int) -> Array:
-    """The directions that give a band matrix: columns that lie further apart than the band share no row."""
-    return np.tile(np.eye(2 * bandwidth + 1), (size // (2 * bandwidth + 1) + 1, 1))[:size]
-
-
-def band_matrix(shared: Array) -> Matrix:
-    """The band matrix whose product with `colouring` this is."""
-    size, width = shared.shape
-    columns, offsets = np.arange(size), np.arange(width) - width // 2
-    diagonals = shared[np.clip(columns - offsets[:, None], 0, size - 1), columns % width]
-    return sparse.dia_array((diagonals, offsets), shape=(size, size)).tocsc()
 
 
 def elimination(laws: Mapping[int, Mapping[int, float]], size: int) -> tuple[Indices, Indices, Array]:

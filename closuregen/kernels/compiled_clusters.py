@@ -161,7 +161,7 @@ class CompiledCluster:
         for part in more:
             result += part
         if wanted == 2:
-            return np.asarray(np.bincount(self.rate_numbers, result * self.changed), dtype=float).astype(float)
+            return np.bincount(self.rate_numbers, result * self.changed).astype(float)
         result /= self.multiplicity  # a variable is the probability of one configuration of its class
         return result
 

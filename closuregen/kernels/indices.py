@@ -4,9 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
 
-from closuregen.kernels.arrays import Array, Indices, Matrix
+from closuregen.kernels.arrays import Array, Indices
 
 
 def member_names(*families: tuple[str, ArrayLike]) -> tuple[str, ...]:
@@ -91,8 +90,3 @@ def edge_rows(degrees: Sequence[int], edges: ArrayLike) -> tuple[Array | Indices
 def summing(segments: Indices, count: int) -> Array:
     """The matrix that adds each row into the segment that it names."""
     return np.eye(count)[:, segments]
-
-
-def sparse_summing(segments: Indices, count: int) -> Matrix:
-    """The matrix that adds each row into the segment that it names."""
-    return sparse.csr_array((np.ones(len(segments)), (segments, np.arange(len(segments)))), (count, len(segments)))

@@ -4,9 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
 
-from closuregen.kernels.arrays import Array, Indices, Matrix
+from closuregen.kernels.arrays import Array, Indices
 
 
 def unpacked(text: str, kind: str) -> np.ndarray:
@@ -39,11 +38,6 @@ def end_rows(edges: ArrayLike) -> tuple[Indices, ...]:
     lesser, greater = np.array(edges, dtype=np.intp).reshape(-1, 2).T
     rows, count = np.arange(2 * len(lesser)), len(lesser)
     return np.append(lesser, greater), np.append(greater, lesser), np.roll(rows, count), rows[:count], rows % count
-
-
-def node_summing(first: Indices, nodes: int) -> Matrix:
-    """The matrix that adds each row into its node."""
-    return sparse.csc_array((np.ones(len(first)), first, np.arange(len(first) + 1)), (nodes, len(first)))
 
 
 def end_weights(weights: ArrayLike, first: Indices, second: Indices, place: Indices) -> Array:

@@ -11,7 +11,7 @@ from closuregen.equations.closed import Equations
 from closuregen.equations.families import Families
 from closuregen.groundwork.inputs import GRAPH_SYMBOLS
 from closuregen.hierarchies.symbolic.families import Count, Family, Index
-from closuregen.hierarchies.symbolic.index_sets import DegreePairs, Degrees
+from closuregen.hierarchies.symbolic.index_sets import Degrees
 from closuregen.hierarchies.symbolic.pictures import Picture, picture_of
 from closuregen.hierarchies.symbolic.quantities import Balance, MeanRate, Quantity, abbreviations
 from closuregen.hierarchies.symbolic.tex import prose
@@ -195,7 +195,7 @@ def index_sentences(system: Equations, used: Collection[sympy.Symbol]) -> Iterat
             "its index, and otherwise over all nodes."
         )
     elif isinstance(system.form, Families) and indices:
-        is_degree = isinstance(system.form.index_set, Degrees | DegreePairs)
+        is_degree = isinstance(system.form.index_set, Degrees)
         what = "a degree" if is_degree else "a number of nodes"
         yield f"An index ({listed(indices)}) is {what}, and a sum runs over all the values that it takes."
 

@@ -133,7 +133,7 @@ def _own_factor(balance: Balance) -> sympy.Expr:
     return sympy.expand_mul(one - zero)
 
 
-def _layout(space: Degrees | DegreePairs | Stars | Counts, columns: tuple[Constant, ...], size: int) -> Layout:
+def _layout(space: Degrees | Stars | Counts, columns: tuple[Constant, ...], size: int) -> Layout:
     if isinstance(space, Counts):
         tables, count = [ConstantTable((INDICES,), Built("all_counts", (space.nodes,)))], space.nodes + 1
     else:
@@ -205,12 +205,12 @@ def _densities(system: Equations, form: Families, layout: Layout, variables: lis
     return [Total(of_nodes[state,]) for state in system.states]
 
 
-def _jacobian(space: Degrees | DegreePairs | Stars | Counts, size: int) -> Jacobian | None:
+def _jacobian(space: Degrees | Stars | Counts, size: int) -> Jacobian | None:
     if size <= MAX_DENSE:
         return Jacobian.DENSE
     if isinstance(space, Counts):
         return Jacobian.BANDED
-    if isinstance(space, Degrees | Stars):
+    if not isinstance(space, DegreePairs):
         return Jacobian.FILLED if size**2 <= MAX_JACOBIAN_ENTRIES else None
     entries = size * min(size, 4 * size // len(space.shares))  # an edge feels the other edges at either end
     return Jacobian.SPARSE if entries <= MAX_JACOBIAN_ENTRIES else None

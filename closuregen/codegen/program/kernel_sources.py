@@ -1,4 +1,4 @@
-"""The source of each kernel, read without importing it, since some kernels load SciPy."""
+"""The source of each kernel, read without importing it, since some kernels load SciPy or JAX."""
 
 import ast
 import functools

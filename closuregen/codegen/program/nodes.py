@@ -141,7 +141,7 @@ def _tables(space: Nodes, states: int) -> list[ConstantTable]:
             "The numbers of the two nodes of each edge.",
         ),
         ConstantTable((FIRST, SECOND, REVERSE, STORED, PLACE), Built("end_rows", (EDGES,))),
-        ConstantTable((SUM_OVER_SECOND,), Built("node_summing", (FIRST, nodes))),
+        ConstantTable((SUM_OVER_SECOND,), Built("sparse_summing", (FIRST, nodes))),
         ConstantTable((NUMBERS,), Built("repeated_rows", (nodes, 1))),
         ConstantTable((STATE_ROWS,), Built("repeated_rows", (states, nodes))),
     ]

@@ -3,9 +3,7 @@
 import itertools
 from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
-from functools import cached_property
 
-import numpy as np
 import sympy
 
 from closuregen.graphs import Lattice, Site
@@ -88,17 +86,10 @@ class LatticeRegion(LatticeGeometry, Region):
     def picture(self, notation: Notation, cells: Sequence[int], reach: Reach | None = None) -> tuple[str, str]:
         held = dict(zip(self.sites, cells, strict=True))
         if reach is None:
-            return notation.word([cells[row] for row in self._rows]), lattice_array(notation, self.lattice, held)
+            rows = [[held[site] for site in row] for _, row in itertools.groupby(self.sites, lambda site: site[:-2])]
+            return notation.word(rows), lattice_array(notation, self.lattice, held)
         held.update(zip(reach.neighbours, reach.states, strict=True))
         return lattice_word(notation, self.lattice, held), lattice_array(notation, self.lattice, held)
-
-    def words(self, notation: Notation, configurations: Sequence[Sequence[int]]) -> list[str]:
-        return [notation.word([configuration[row] for row in self._rows]) for configuration in configurations]
-
-    @cached_property
-    def _rows(self) -> list[slice]:
-        lengths = Counter(site[:-2] for site in self.sites).values()
-        return [slice(*ends) for ends in itertools.pairwise([0, *np.cumsum(list(lengths)).tolist()])]
 
     def _check_connected(self, name: str) -> None:
         reached = {self.sites[0]}

@@ -11,6 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from closuregen.kernels.clusters import symmetry_classes
+
 #: The index of a state for each site of a cluster.
 Configuration = tuple[int, ...]
 Permutation = tuple[int, ...]
@@ -60,17 +62,7 @@ class ListedOrbits(Orbits):
         return sum(states ** _cycles(permutation) for permutation in self.permutations) // len(self.permutations)
 
     def representatives(self, states: int) -> NDArray[np.uint8]:
-        shape = (states,) * len(self.permutations[0])
-        if math.prod(shape) > 2**17:  # the kernel is faster, but loads SciPy
-            from closuregen.kernels.clusters import symmetry_classes
-
-            return symmetry_classes(states, self.permutations)[1].T
-        codes = np.arange(math.prod(shape), dtype=np.int32).reshape(shape)
-        is_least = np.ones(shape, dtype=bool)
-        for permutation in self.permutations:
-            is_least &= codes <= codes.transpose(permutation)
-        chosen = codes[is_least]
-        return np.stack([(chosen // states**power % states).astype(np.uint8) for power in range(len(shape))][::-1], 1)
+        return symmetry_classes(states, self.permutations)[1].T
 
     def least(self, *labels: Sequence[Any]) -> Permutation:
         return min(self.permutations, key=lambda order: [label[site] for label in labels for site in order])

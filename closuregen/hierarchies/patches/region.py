@@ -160,7 +160,3 @@ class Region(Patch):
             for site, address in enumerate(self.sites)
             for neighbour, _ in self.contacts(site)
         )
-
-    def words(self, notation: Notation, configurations: Sequence[Sequence[int]]) -> list[str]:
-        """The names of many configurations."""
-        return [self.picture(notation, configuration)[0] for configuration in configurations]

@@ -17,6 +17,7 @@ from closuregen.hierarchies.patches.region import Reach, Region
 from closuregen.hierarchies.symbolic.notation import ASKED, SUMMED, Notation
 from closuregen.hierarchies.symbolic.pictures import Picture
 from closuregen.hierarchies.symbolic.quantities import Flows, Pattern, Quantity, Ratio
+from closuregen.kernels.clusters import configuration_names
 from closuregen.model import Model
 
 #: What each site of the cluster is to a conditional probability: 0 given, 1 asked about, 2 summed over.
@@ -25,8 +26,6 @@ SiteRoles = tuple[int, ...]
 Exact = tuple[sympy.Expr, dict[Quantity, tuple[Configuration, Reach]]]
 #: A factor for each move's rate.
 Scale = Callable[[Move], sympy.Expr]
-#: More variables than this are named all at once, by a kernel. That loads SciPy, which takes longer for a few.
-_NAMED_SINGLY = 20_000
 
 
 class ClusterTable:
@@ -65,18 +64,14 @@ class ClusterTable:
     @cached_property
     def names(self) -> tuple[str, ...]:
         """The name of each variable."""
-        if isinstance(self.region.orbits, ListedOrbits) and len(self.representatives) > _NAMED_SINGLY:
-            from closuregen.kernels.clusters import configuration_names
-
+        if isinstance(self.region.orbits, ListedOrbits):
             return configuration_names(self.name_pattern, self.notation.codes, self.representatives.T)
-        return tuple(
-            f"p_{word}{self.region.tag}" for word in self.region.words(self.notation, self.representatives.tolist())
-        )
+        return tuple(f"p_{self.region.picture(self.notation, each)[0]}" for each in self.configurations)
 
     @property
     def name_pattern(self) -> str:
         """A variable's name, with `{}` for each site's state. It is found from the name with the first state on all."""
-        (word,) = self.region.words(self.notation, [[0] * len(self.region.sites)])
+        word, _ = self.region.picture(self.notation, [0] * len(self.region.sites))
         return f"p_{word.replace(self.notation.codes[0], '{}')}{self.region.tag}"
 
     @cached_property
@@ -230,9 +225,9 @@ class ClusterTable:
         """One picture can be the cluster and its neighbours in several ways, which are closed differently."""
         blank = (0,) * len(self.region.sites)
         reaches = {move.reach._replace(states=(0,) * len(move.reach.states)) for move in self.moves if move.reach}
-        seen, ranks = Counter[str](), {}
+        seen, ranks = Counter[str](), dict[tuple[object, int], int]()
         for reach in sorted({self.region.standard(blank, reach)[1] for reach in reaches}):
             picture = self.region.picture(self.notation, blank, reach)[1]
             ranks[reach.neighbours, reach.site] = seen[picture]
             seen[picture] += 1
-        return dict(ranks.items())
+        return ranks

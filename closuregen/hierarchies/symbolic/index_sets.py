@@ -1,5 +1,6 @@
 """The values that the indices of a family take: degrees, pairs of them, neighbourhoods, counts or nodes."""
 
+import itertools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -10,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from closuregen.hierarchies.symbolic.node_set import Nodes
+from closuregen.kernels.indices import neighbourhoods
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,16 +20,15 @@ class Degrees:
 
     shares: Mapping[int, Fraction]
 
-    def rows(self, width: int) -> list[list[int]]:
-        """The values that a family's indices take, in order, if it has `width` of them."""
-        return [[degree] for degree in self.shares]
+    def rows(self, width: int) -> NDArray[np.intp]:
+        """The values that a family's indices take, a row each, if it has `width` of them."""
+        return np.array(list(self.shares))[:, None]
 
 
 @dataclass(frozen=True, eq=False)
-class DegreePairs:
+class DegreePairs(Degrees):
     """One index as in `Degrees`, or two: the degrees at an edge's ends. Without `edges`, degrees mix at random."""
 
-    shares: Mapping[int, Fraction]
     edges: Mapping[tuple[int, int], Fraction] | None
 
     @property
@@ -40,12 +41,11 @@ class DegreePairs:
         """How many of them have the same degree twice."""
         return len(self.shares) - (0 in self.shares) if self.edges is None else sum(a == b for a, b in self.edges)
 
-    def rows(self, width: int) -> list[list[int]]:
+    def rows(self, width: int) -> NDArray[np.intp]:
         if width == 1:
-            return [[degree] for degree in self.shares]
-        if self.edges is None:
-            return [[first, second] for first in self.shares if first for second in self.shares if second]
-        return [list(pair) for pair in sorted(self.edges)]
+            return super().rows(width)
+        ends = itertools.product(filter(None, self.shares), repeat=2) if self.edges is None else self.edges
+        return np.array(sorted(ends))
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,12 +63,10 @@ class Stars:
     @cached_property
     def table(self) -> NDArray[np.int64]:
         """A row for each neighbourhood, by degree and then from the first state to the last."""
-        from closuregen.kernels.indices import neighbourhoods  # it loads SciPy
-
         return neighbourhoods(np.array(list(self.shares)), self.states)
 
-    def rows(self, width: int) -> list[list[int]]:
-        return self.table.tolist()
+    def rows(self, width: int) -> NDArray[np.intp]:
+        return self.table
 
 
 @dataclass(frozen=True)
@@ -77,8 +75,8 @@ class Counts:
 
     nodes: int
 
-    def rows(self, width: int) -> list[list[int]]:
-        return [[count] for count in range(self.nodes + 1)]
+    def rows(self, width: int) -> NDArray[np.intp]:
+        return np.arange(self.nodes + 1)[:, None]
 
 
-IndexSet = Degrees | DegreePairs | Stars | Counts | Nodes
+IndexSet = Degrees | Stars | Counts | Nodes

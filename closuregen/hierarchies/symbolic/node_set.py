@@ -75,12 +75,6 @@ class Nodes:
         weights = np.ones(self.edges.shape) * (1.0 if self.weights is None else self.weights)
         return np.bincount(self.edges.ravel(), weights.ravel(), self.network.nodes).astype(float)
 
-    def ends(self) -> tuple[NDArray[np.intp], ...]:
-        """The tables of `kernels.networks.end_rows`."""
-        from closuregen.kernels.networks import end_rows  # it loads SciPy
-
-        return end_rows(self.edges)
-
-    def rows(self, width: int) -> list[list[int]]:
-        """The values that a family's indices take, in order, if it has `width` of them."""
-        return [[node] for node in range(self.network.nodes)] if width == 1 else np.array(self.ends()[:2]).T.tolist()
+    def rows(self, width: int) -> NDArray[np.intp]:
+        """The values that a family's indices take, a row each, if it has `width` of them."""
+        return np.arange(self.network.nodes)[:, None] if width == 1 else np.vstack([self.edges, self.edges[:, ::-1]])
