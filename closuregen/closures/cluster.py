@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import sympy
 
 from closuregen.closures.clustering import Clustering, clustering_of
-from closuregen.closures.clusters.closed_cluster import ClosedCluster, lines_of
+from closuregen.closures.clusters.closed_cluster import ClosedCluster
 from closuregen.closures.clusters.far_reactions import (
     check_length,
     exactness_without_loops,
@@ -35,6 +35,7 @@ from closuregen.closures.counted_pairs import close_counted_pairs, objection_to_
 from closuregen.closures.effective_degree import EffectiveDegree
 from closuregen.closures.protocol import needs_one_site_to_change
 from closuregen.equations.closed import Equations
+from closuregen.equations.lines import Lines
 from closuregen.equations.tables import Tables
 from closuregen.graphs import Lattice
 from closuregen.graphs.shapes import Shape, ShapeLike, as_shape, extent_of
@@ -237,7 +238,7 @@ def _close_in_steps(problem: Problem, table: ClusterTable, name: str, approximat
         name,
         table.names,
         balances,
-        lines_of([table]),
+        Lines.of_tables(table),
         bounds=bounds,
         graph_symbols=tuple(written_out(degrees[0]).free_symbols),
         notation=(*region.notes, _STEPS),

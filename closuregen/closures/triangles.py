@@ -9,7 +9,7 @@ from closuregen.closures.clusters.far_reactions import notes_on_branches, warn_o
 from closuregen.closures.clusters.flux_matching import needs_no_exchange_on_triangles, with_exchanges_on_edges
 from closuregen.closures.protocol import needs_continuous_time, needs_linear_rates
 from closuregen.equations.closed import Equations
-from closuregen.equations.lines import FittedTriangles, Lines
+from closuregen.equations.lines import Lines
 from closuregen.groundwork.errors import ClosureError, LimitError, quote
 from closuregen.hierarchies.patches.orbits import Configuration
 from closuregen.hierarchies.patches.region import Reach
@@ -72,7 +72,6 @@ class _TriangleClosure:
         warn_of_idle_triangles(problem, table.moves)
         balances = [balance(table.variable(each), table.exact(each)) for each in table.configurations]
         fluxes = [balance(flux_symbol(origin), table.flux(origin)) for origin in range(len(problem.model.reactions))]
-        lines = Lines(table.initial(), table.densities())
         fitted = tuple((symbol, states) for symbol, states in triangles.items() if symbol.definition is None)
         pairs = tuple(tuple(table.variable((a, b)) for b in range(count)) for a in range(count))
         return Equations(
@@ -80,7 +79,7 @@ class _TriangleClosure:
             self.name,
             table.names,
             balances,
-            FittedTriangles(lines, pairs, fitted) if fitted else lines,
+            replace(Lines.of_tables(table), triangles=fitted, pairs=pairs),
             fluxes=fluxes,
             bounds=problem.rate_bounds([degree]) + clustering.bounds,
             graph_symbols=clustering.symbols,

@@ -5,7 +5,7 @@ from functools import cached_property
 
 from closuregen.codegen import headings
 from closuregen.equations.closed import Equations
-from closuregen.equations.lines import FittedTriangles, Lines
+from closuregen.equations.lines import Lines
 from closuregen.equations.reduced import FixedVariables
 from closuregen.graphs import Lattice
 from closuregen.groundwork.lazy import LazyList
@@ -66,9 +66,8 @@ class Presentation:
         if isinstance(system.region, PairRegion):
             found = [self._tree.table.marginal({0: state}) for state in range(len(system.states))]
         else:
-            lines = form.lines if isinstance(form, FittedTriangles) else form
-            is_short = isinstance(lines, Lines) and len(system.variables) <= headings.SHOWN_WHOLE
-            sums = lines.densities if isinstance(lines, Lines) and is_short else [None] * len(system.states)
+            is_short = len(system.variables) <= headings.SHOWN_WHOLE
+            sums = form.densities if isinstance(form, Lines) and is_short else [None] * len(system.states)
             notation = Notation(system.states)
             found = [
                 Quantity(f"p_{code}", Picture(tex, shape=SITE).label, definition=total)

@@ -1,7 +1,7 @@
 """The closed equations: the one record that passes from a closure to the printers."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from functools import cached_property
 from operator import attrgetter
 from typing import Self, TypeVar
@@ -106,23 +106,24 @@ class Equations:
     variables: tuple[str, ...]
     balances: Sequence[Balance]
     form: Form
-    fluxes: Sequence[Balance] = field(default=(), kw_only=True)
-    is_long: bool = field(default=False, kw_only=True)
-    bounds: tuple[Bound, ...] = field(default=(), kw_only=True)
-    graph_symbols: tuple[sympy.Symbol, ...] = field(default=(), kw_only=True)
-    notation: tuple[str, ...] = field(default=(), kw_only=True)
-    approximation: tuple[str, ...] = field(default=(), kw_only=True)
-    unknowns: Sequence[sympy.Expr] = field(default=(), kw_only=True)
-    extent: tuple[int, ...] | None = field(default=None, kw_only=True)
-    totals: tuple[Quantity, ...] = field(default=(), kw_only=True)
-    reduction: "Reduction[Equations] | None" = field(default=None, kw_only=True)
-    assumptions: tuple[str, ...] = field(default=(), kw_only=True)
-    exactness: str = field(default=EXACT, kw_only=True)
-    region: Region | None = field(default=None, kw_only=True)
-    factorises: bool = field(default=False, kw_only=True)
-    counts_motifs: bool = field(default=False, kw_only=True)
-    edges: Mapping[str, sympy.Expr] = field(default_factory=dict, kw_only=True)
-    truncation: Truncation | None = field(default=None, kw_only=True)
+    _: KW_ONLY
+    fluxes: Sequence[Balance] = ()
+    is_long: bool = False
+    bounds: tuple[Bound, ...] = ()
+    graph_symbols: tuple[sympy.Symbol, ...] = ()
+    notation: tuple[str, ...] = ()
+    approximation: tuple[str, ...] = ()
+    unknowns: Sequence[sympy.Expr] = ()
+    extent: tuple[int, ...] | None = None
+    totals: tuple[Quantity, ...] = ()
+    reduction: "Reduction[Equations] | None" = None
+    assumptions: tuple[str, ...] = ()
+    exactness: str = EXACT
+    region: Region | None = None
+    factorises: bool = False
+    counts_motifs: bool = False
+    edges: Mapping[str, sympy.Expr] = field(default_factory=dict)
+    truncation: Truncation | None = None
 
     def __post_init__(self) -> None:
         if not self.unknowns:
@@ -206,7 +207,7 @@ class Equations:
             return {}
         laws = self.reduction.laws if self.reduction and not self.has_families else ()
         unknowns = self.full.unknowns
-        formulas = density_formulas(self.form, unknowns, self.states)
+        formulas = density_formulas(self.form, self.states)
         fixed = {unknowns[law.fixed]: law.value(unknowns) for law in laws if formulas}
         return {density(s): written_out(each).xreplace(fixed) for s, each in zip(self.states, formulas, strict=False)}
 

@@ -6,8 +6,8 @@ from dataclasses import replace
 import sympy
 
 from closuregen.equations.families import Families
-from closuregen.equations.forms import MAX_REWRITTEN, Form, table_as_lines
-from closuregen.equations.lines import FittedTriangles
+from closuregen.equations.forms import MAX_REWRITTEN, Form
+from closuregen.equations.lines import Lines
 from closuregen.equations.rule_formulas import RuleFormulas
 from closuregen.equations.tables import Tables
 from closuregen.groundwork.errors import ClosureError, quote, suggest
@@ -39,7 +39,7 @@ class CustomRules:
         symbols: Mapping[str, sympy.Expr],
     ) -> None:
         _require_rewritable(closure, form, len(balances))
-        self._form, self._states, self._unknowns = form, model.states, [each.variable for each in balances]
+        self._form = form
         self._is_chain = isinstance(form, Families) and isinstance(form.index_set, Counts)
         self._is_scaled = isinstance(form, Tables) and bool(form.unions)
         old = {term: rule for balance in balances for term, rule in balance.rules.items()}
@@ -79,11 +79,10 @@ class CustomRules:
         """The form of the new balances. Tables hold products of conditionals alone, and so turn into lines."""
         form = self._form
         if isinstance(form, Tables):
-            return table_as_lines(form, self._unknowns, self._states)
-        if isinstance(form, FittedTriangles):
+            return Lines.of_tables(form.cluster)
+        if isinstance(form, Lines):
             used = set().union(*(balance.closed.atoms(Quantity) for balance in balances))
-            triangles = tuple((symbol, states) for symbol, states in form.triangles if symbol in used)
-            return replace(form, triangles=triangles) if triangles else form.lines
+            return replace(form, triangles=tuple(each for each in form.triangles if each[0] in used))
         return form
 
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import sympy
 
+from closuregen.hierarchies.patterns.cluster_table import ClusterTable
 from closuregen.hierarchies.symbolic.quantities import Quantity
 
 
@@ -21,18 +22,19 @@ class Lines:
         Probabilities that the closure does not keep from going negative.
     signed
         Whether the variables can truly turn negative. Otherwise the module reads a negative one as 0.
+    triangles, pairs
+        Triangles that have no formula, with their states; and the table of pairs to which the module fits them.
     """
 
     initial: tuple[sympy.Expr, ...]
     densities: tuple[sympy.Expr, ...]
     implied: tuple[Quantity, ...] = ()
     signed: bool = False
+    triangles: tuple[tuple[Quantity, tuple[int, int, int]], ...] = ()
+    pairs: tuple[tuple[Quantity, ...], ...] = ()
 
-
-@dataclass(frozen=True)
-class FittedTriangles:
-    """Lines whose triangles have no formula: the module fits them to the table of pairs."""
-
-    lines: Lines
-    pairs: tuple[tuple[Quantity, ...], ...]
-    triangles: tuple[tuple[Quantity, tuple[int, int, int]], ...]
+    @classmethod
+    def of_tables(cls, *tables: ClusterTable) -> "Lines":
+        """The start and the densities of some tables, whose variables stand one table after another."""
+        densities = zip(*(table.densities() for table in tables), strict=True)
+        return cls(sum((table.initial() for table in tables), ()), tuple(sympy.Add(*parts) for parts in densities))

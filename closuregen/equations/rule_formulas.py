@@ -7,7 +7,7 @@ import sympy
 
 from closuregen.equations.families import Families
 from closuregen.equations.forms import Form
-from closuregen.equations.lines import FittedTriangles
+from closuregen.equations.lines import Lines
 from closuregen.groundwork.errors import ClosureError, quote, suggest
 from closuregen.hierarchies.symbolic.families import Family, Index, Member
 from closuregen.hierarchies.symbolic.index_sets import Counts, DegreePairs, Stars
@@ -37,7 +37,7 @@ class RuleFormulas:
         self._closure, self._symbols, self._unknowns = closure, symbols, [each.variable for each in balances]
         self._space = form.index_set if isinstance(form, Families) and not isinstance(form.index_set, Nodes) else None
         self._families = {each.family.name: each.family for each in self._unknowns if isinstance(each, Member)}
-        self._triangles = {each.name: each for each, _ in form.triangles} if isinstance(form, FittedTriangles) else {}
+        self._triangles = {each.name: each for each, _ in form.triangles} if isinstance(form, Lines) else {}
         rules = [part for each in balances for rule in each.rules.items() for part in rule if self._space]
         self._indices = {index.name: index for part in rules for index in written_out(part).atoms(Index)}
         taken = {symbol.name for symbol in abbreviations(rules)}

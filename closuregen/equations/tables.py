@@ -8,6 +8,7 @@ import sympy
 from closuregen.equations.matching import Gauge, Matching
 from closuregen.hierarchies.moves import Assignment
 from closuregen.hierarchies.patches.orbits import Permutation
+from closuregen.hierarchies.patterns.cluster_table import ClusterTable
 
 
 class Conditional(NamedTuple):
@@ -61,17 +62,13 @@ class ClosedMove:
 class Tables:
     """Each flux is a variable times conditionals, which are read from the cluster's table or from those of `unions`.
 
-    The moves act on the least configuration of each class or, with `moves_every_member`, on all in equal shares.
-    If it `is_compiled`, loops apply them in every call, and the tables serve for the derivatives alone. Without
-    `has_tables`, it is too large for any. A variable's name is `name_pattern`, with the code of each site's state.
+    If it `is_compiled`, loops apply the moves in every call, and the tables of terms serve for the derivatives alone.
+    Without `has_tables`, it is too large for any.
     """
 
-    name_pattern: str
-    symmetries: tuple[Permutation, ...]
-    weights: tuple[sympy.Rational, ...]
+    cluster: ClusterTable
     moves: tuple[ClosedMove, ...]
     unions: tuple[Union, ...] = ()
-    moves_every_member: bool = False
     matching: Matching = field(default_factory=Matching)
     is_compiled: bool = False
     has_tables: bool = True

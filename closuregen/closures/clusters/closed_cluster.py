@@ -5,8 +5,6 @@ import itertools
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-import sympy
-
 from closuregen.closures.clusters.closed_table import ClosedTable, Rule
 from closuregen.closures.clusters.regions import MAX_TABLED
 from closuregen.equations.lines import Lines
@@ -69,9 +67,8 @@ class ClosedCluster:
         closed, table, region = self._closed[0], self._tables[0], self._tables[0].region
         is_large = len(self.names) > MAX_LINES or self.is_long
         if (unions or is_large) and len(self._tables) == 1 and isinstance(region.orbits, ListedOrbits) and table.moves:
-            layout = table.name_pattern, region.orbits.permutations, region.weights
-            return Tables(*layout, closed.moves, unions, table.moves_every_member, closed.matching)
-        return lines_of(self._tables)
+            return Tables(table, closed.moves, unions, closed.matching)
+        return Lines.of_tables(*self._tables)
 
     def term_count(self, form: Tables) -> int:
         """About how many terms the tables have."""
@@ -84,7 +81,9 @@ class ClosedCluster:
         kinds = {(len(each.shared), *each[1:]) for move in form.moves for each in move.conditionals}
         kept = sum(states ** kind[0] for kind in kinds)
         work = max(terms, self._sources * len(form.moves) // _TRIES)
-        is_small = size <= MAX_TABLED.equations and states ** len(form.weights) <= MAX_TABLED.configurations
+        is_small = (
+            size <= MAX_TABLED.equations and states ** len(form.cluster.region.sites) <= MAX_TABLED.configurations
+        )
         if is_small and terms <= MAX_TABLED_TERMS:
             return replace(form, is_compiled=work == terms > MAX_UNCOMPILED and kept <= terms)
         limits = (work, "terms", MAX_COMPILED_TERMS), (kept, "conditional probabilities", MAX_CONDITIONALS)
@@ -114,9 +113,3 @@ class ClosedCluster:
 
     def _flux(self, origin: int) -> Balance:
         return summed([closed.flux(origin) for closed in self._closed])
-
-
-def lines_of(tables: Sequence[ClusterTable]) -> Lines:
-    """The start and the densities of some tables, written out."""
-    densities = zip(*(table.densities() for table in tables), strict=True)
-    return Lines(sum((table.initial() for table in tables), ()), tuple(sympy.Add(*parts) for parts in densities))

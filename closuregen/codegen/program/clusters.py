@@ -23,8 +23,8 @@ from closuregen.equations.closed import Equations
 from closuregen.equations.matching import Gauge
 from closuregen.equations.tables import ClosedMove, Conditional, Tables
 from closuregen.hierarchies.moves import Assignment
+from closuregen.hierarchies.patches.orbits import ListedOrbits
 from closuregen.hierarchies.symbolic.families import Letters
-from closuregen.hierarchies.symbolic.notation import Notation
 from closuregen.hierarchies.symbolic.quantities import Ratio
 
 WEIGHTS, SYMMETRIES, CONDITIONALS, MOVES = map(Constant, ("_WEIGHTS", "_SYMMETRIES", "_CONDITIONALS", "_MOVES"))
@@ -48,14 +48,18 @@ def cluster_program(system: Equations, form: Tables) -> Program:
     tables, by_rate, changed, lost = _terms(system, form, rates)
     values = _values(system, form, rates, changed)
     by_block = dict(zip(_blocks(form, rates), values, strict=True))
+    region = form.cluster.region
+    assert isinstance(region.orbits, ListedOrbits)
     cluster = (
         ConstantTable(
             (WEIGHTS,),
-            form.weights,
+            region.weights,
             "The cluster's sites are numbered in the order in which a variable's name lists them. "
             "Their shares in a density:",
         ),
-        ConstantTable((SYMMETRIES,), form.symmetries, "The permutations of the sites that leave the cluster as it is."),
+        ConstantTable(
+            (SYMMETRIES,), region.orbits.permutations, "The permutations of the sites that leave the cluster as it is."
+        ),
         ConstantTable((CLASSES, CONFIGURATIONS), Built("symmetry_classes", (len(system.states), SYMMETRIES))),
         ConstantTable((DENSITY,), Built("density_matrix", (WEIGHTS, CLASSES, CONFIGURATIONS))),
     )
@@ -76,8 +80,8 @@ def cluster_program(system: Equations, form: Tables) -> Program:
         program = replace(program, jacobian=program.filled_jacobian)
     if form.unions:
         return replace(program, legend=legend(system.unknowns), jacobian=None)
-    codes = Notation(system.states).codes
-    program = replace(program, names=Built("configuration_names", (form.name_pattern, codes, CONFIGURATIONS)))
+    codes = form.cluster.notation.codes
+    program = replace(program, names=Built("configuration_names", (form.cluster.name_pattern, codes, CONFIGURATIONS)))
     if size > MAX_WITHOUT_EXIT_RATES or form.is_compiled:
         program = replace(program, exit_rates=(_summed(lost, by_block, size),))
     return _compiled(program, system, form, rates) if form.is_compiled else program
@@ -131,7 +135,7 @@ def _compiled(program: Program, system: Equations, form: Tables, rates: RateNumb
     """The program in which loops apply the same moves. Any tables of terms are left for the derivatives."""
     *described, terms = program.tables
     cluster, one = Constant("_CLUSTER"), named("one", Zeros(Rows(STATE, 0, 1)) + 1)
-    built = Built("CompiledCluster", (STATES, CONDITIONALS, MOVES, WEIGHTS, CLASSES, form.moves_every_member))
+    built = Built("CompiledCluster", (STATES, CONDITIONALS, MOVES, WEIGHTS, CLASSES, form.cluster.moves_every_member))
     changed = kernel("cluster_flows", cluster, STATE, named("ones", Join(*[one] * len(rates))), sympy.S(2))
     values = _values(system, form, rates, changed)
     joined = named("rates", Join(*(value * one for value in values)))
@@ -170,7 +174,7 @@ def _terms(
     tops, bottoms, source = map(Constant, ("_NUMERATORS", "_DENOMINATORS", "_SOURCE"))
     blocks, change, changed = map(Constant, ("_BLOCKS", "_CHANGE", "_SITES_CHANGED"))
     factors = [Constant(f"_FACTOR_{at + 1}") for at in range(depth)]
-    acted_on = Built("every_configuration", (CLASSES,)) if form.moves_every_member else CONFIGURATIONS
+    acted_on = Built("every_configuration", (CLASSES,)) if form.cluster.moves_every_member else CONFIGURATIONS
     further = [UNION_CLASSES] if form.unions else []
     built = Built("term_tables", (STATES, CONDITIONALS, MOVES, blocks, WEIGHTS, CLASSES, acted_on, *further))
     tables = [

@@ -13,7 +13,7 @@ from closuregen.codegen.program.reduction import reduced
 from closuregen.codegen.program.varying_rates import with_time_and_densities
 from closuregen.equations.closed import Equations
 from closuregen.equations.families import Families
-from closuregen.equations.lines import FittedTriangles, Lines
+from closuregen.equations.lines import Lines
 from closuregen.equations.tables import Tables
 from closuregen.hierarchies.symbolic.node_set import Nodes
 from closuregen.hierarchies.symbolic.notation import Notation
@@ -31,8 +31,6 @@ def _by_form(system: Equations) -> Program:
     match system.form:
         case Lines():
             return _scalar_program(system, system.form)
-        case FittedTriangles():
-            return _with_fitted_triangles(_scalar_program(system, system.form.lines), system.form)
         case Tables():
             return cluster_program(system, system.form)
         case Families(index_set=Nodes() as space):
@@ -42,7 +40,7 @@ def _by_form(system: Equations) -> Program:
 
 
 def _scalar_program(system: Equations, form: Lines) -> Program:
-    return Program(
+    program = Program(
         states=system.states,
         size=len(system.variables),
         parameters=parameter_symbols(system),
@@ -58,9 +56,10 @@ def _scalar_program(system: Equations, form: Lines) -> Program:
         edges=system.edges,
         legend=legend(system.unknowns),
     )
+    return _with_fitted_triangles(program, form) if form.triangles else program
 
 
-def _with_fitted_triangles(program: Program, form: FittedTriangles) -> Program:
+def _with_fitted_triangles(program: Program, form: Lines) -> Program:
     base, scaling = len(program.states), Constant("_TRIANGLE")
     table = named("triangles", kernel("triangle_table", scaling, *(pair for row in form.pairs for pair in row)))
     entries = {symbol: Entry(table, (x * base + y) * base + z) for symbol, (x, y, z) in form.triangles}
