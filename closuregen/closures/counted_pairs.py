@@ -14,11 +14,11 @@ from closuregen.closures.protocol import needs_continuous_time
 from closuregen.equations.closed import Equations
 from closuregen.equations.lines import Lines
 from closuregen.graphs import Generic
-from closuregen.groundwork.errors import LimitError
 from closuregen.hierarchies.changing.motif_balances import MotifBalances, beyond_motifs, needed_degrees
 from closuregen.hierarchies.changing.motif_bounds import motif_bounds
 from closuregen.hierarchies.changing.motif_symbols import MotifSymbols
 from closuregen.hierarchies.changing.motifs import Motif, connected_motifs, edges_of
+from closuregen.hierarchies.limits import check_count
 from closuregen.hierarchies.problem import Problem
 from closuregen.hierarchies.symbolic.families import Letters
 from closuregen.hierarchies.symbolic.notation import Notation
@@ -71,8 +71,7 @@ def objection_to_counted_pairs(problem: Problem) -> str | None:
 def close_counted_pairs(problem: Problem, name: str, approximation: str, is_poisson: bool) -> Equations:
     """Unless `is_poisson`, a node with j known neighbours has (k - j)/k as many further ones, at the mean degree k."""
     model, notation = problem.model, Notation(problem.model.states)
-    if len(model.states) > MAX_STATES:
-        raise LimitError(f"{name} takes up to {MAX_STATES} states here, and the model has {len(model.states)}")
+    check_count(name, len(model.states), MAX_STATES, "states")
     closing, motifs = _MotifClosing(problem, is_poisson), list(itertools.chain(*connected_motifs(len(model.states), 2)))
     balances = [closing.closed(closing.exact.balance(motif)) for motif in motifs]
     rho = notation.initial_densities()

@@ -8,12 +8,13 @@ import sympy
 from closuregen.closures.degrees import degree_note, linear_bounds, needs_degrees
 from closuregen.closures.protocol import needs_linear_rates
 from closuregen.equations.closed import Equations
-from closuregen.equations.families import Block, Families, check_count
+from closuregen.equations.families import MAX_EQUATIONS, Block, Families
 from closuregen.equations.forms import Form
 from closuregen.equations.lines import Lines
 from closuregen.groundwork.errors import ClosureError, quote, suggest
 from closuregen.groundwork.limits import check_limit
 from closuregen.hierarchies.indexed.counts import Chain, binomial_third_moment
+from closuregen.hierarchies.limits import check_count
 from closuregen.hierarchies.problem import Problem
 from closuregen.hierarchies.symbolic.families import Family, closed_by, total
 from closuregen.hierarchies.symbolic.index_sets import Counts
@@ -118,7 +119,7 @@ class CountMaster(_ByCount):
 
     def close(self, problem: Problem) -> Equations:
         nodes, second = _nodes(problem), problem.model.states[1]
-        check_count(nodes + 1, self.name, "binomial has two, and is close to it at this size")
+        check_count(self.name, nodes + 1, MAX_EQUATIONS, advice="binomial has two, and is close to it at this size")
         chain = self._chain(problem)
         i = chain.count
         p = Family("p", "P(#)", [i], f"exactly {i} nodes are {second}")

@@ -9,10 +9,11 @@ import sympy
 
 from closuregen.closures.protocol import needs_a_numbered_degree, needs_continuous_time, needs_linear_rates
 from closuregen.equations.closed import Equations
-from closuregen.equations.families import Block, Families, check_count
+from closuregen.equations.families import MAX_EQUATIONS, Block, Families
 from closuregen.graphs import Graph
 from closuregen.groundwork.lazy import Memo
 from closuregen.hierarchies.indexed.degree_classes import DegreeClasses, EndFlow
+from closuregen.hierarchies.limits import check_count
 from closuregen.hierarchies.problem import Bound, Problem
 from closuregen.hierarchies.symbolic.families import Family, closed_by
 from closuregen.hierarchies.symbolic.index_sets import DegreePairs, Degrees, IndexSet
@@ -45,7 +46,9 @@ class DegreeMeanField:
 
     def close(self, problem: Problem) -> Equations:
         shares = problem.graph.degree_distribution
-        check_count(len(problem.model.states) * len(shares), self.name, "cut the degrees off lower")
+        check_count(
+            self.name, len(problem.model.states) * len(shares), MAX_EQUATIONS, advice="cut the degrees off lower"
+        )
         classes = DegreeClasses(problem)
         theta = classes.letters.take("Theta Phi Psi")[1]
         rules: dict[Family, sympy.Expr] = {}
@@ -77,7 +80,12 @@ class CompactPairwise:
 
     def close(self, problem: Problem) -> Equations:
         shares, states = problem.graph.degree_distribution, len(problem.model.states)
-        check_count(states * len(shares) + states * (states + 1) // 2, self.name, "cut the degrees off lower")
+        check_count(
+            self.name,
+            states * len(shares) + states * (states + 1) // 2,
+            MAX_EQUATIONS,
+            advice="cut the degrees off lower",
+        )
         classes = DegreeClasses(problem)
         edges = _CompactEdges(classes)
         rules = {classes.neighbour(b, a): edges.given(b, a) for a, b in itertools.product(classes.states, repeat=2)}
@@ -109,7 +117,7 @@ class HeterogeneousPairwise:
         at_random = type(graph).edge_degrees is Graph.edge_degrees
         space = DegreePairs(graph.degree_distribution, None if at_random else graph.edge_degrees())
         count = states * len(space.shares) + (states**2 * space.pair_count + states * space.like_count) // 2
-        check_count(count, self.name, "compact-pairwise has far fewer")
+        check_count(self.name, count, MAX_EQUATIONS, advice="compact-pairwise has far fewer")
         classes = DegreeClasses(problem)
         edges = _DegreeEdges(classes)
         # The node equations are exact, since the edges give each conditional.

@@ -10,10 +10,11 @@ from closuregen.closures.degrees import ABSENT, degree_note, linear_bounds, need
 from closuregen.closures.largest_degree import EdgeClosing, degrees_up_to
 from closuregen.closures.protocol import needs_a_numbered_degree, needs_continuous_time, needs_sites_and_edges
 from closuregen.equations.closed import Equations, Truncation
-from closuregen.equations.families import Block, Families, check_count
+from closuregen.equations.families import MAX_EQUATIONS, Block, Families
 from closuregen.groundwork.inputs import whole_number
 from closuregen.hierarchies.changing.changing_stars import ChangingStars
 from closuregen.hierarchies.indexed.stars import StarClasses, StarCounts
+from closuregen.hierarchies.limits import check_count
 from closuregen.hierarchies.problem import Bound, Problem, rate_in_words
 from closuregen.hierarchies.symbolic.families import Family, closed_by
 from closuregen.hierarchies.symbolic.index_sets import Stars
@@ -80,12 +81,14 @@ class EffectiveDegree:
     def _closed(self, problem: Problem, largest: int | None) -> Equations:
         model, states = problem.model, problem.model.states
         if model.edge_rules:
-            check_count(largest or 0, self.name, "lower the largest degree")
+            check_count(self.name, largest or 0, MAX_EQUATIONS, advice="lower the largest degree")
             shares, advice = degrees_up_to(problem, largest), "use pair or poisson-pair"
         else:
             shares, advice = dict(problem.graph.degree_distribution), "use compact-pairwise"
         space = Stars(shares, len(states))
-        check_count(len(states) * space.count, self.name, f"cut the degrees off lower, or {advice}")
+        check_count(
+            self.name, len(states) * space.count, MAX_EQUATIONS, advice=f"cut the degrees off lower, or {advice}"
+        )
         stars = StarClasses(problem, space)
         closing = _StarClosing(stars)
         form = Families(space, tuple(Block(stars.star[state].general, (state,)) for state in states))

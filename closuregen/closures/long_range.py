@@ -2,7 +2,6 @@
 
 import functools
 import itertools
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -12,7 +11,8 @@ from closuregen.closures.clustering import clustering_of
 from closuregen.closures.protocol import needs_continuous_time, needs_linear_rates
 from closuregen.equations.closed import Equations
 from closuregen.equations.lines import Lines
-from closuregen.groundwork.errors import ClosureError, LimitError, quote, suggest
+from closuregen.groundwork.errors import ClosureError, quote, suggest
+from closuregen.hierarchies.limits import check_count
 from closuregen.hierarchies.patterns.distant_pairs import DistantPairs, Triplet
 from closuregen.hierarchies.problem import Problem
 from closuregen.hierarchies.symbolic.pictures import estimate_tex
@@ -122,9 +122,7 @@ class LongRange:
         return needs_continuous_time(problem) or needs_linear_rates(problem)
 
     def close(self, problem: Problem) -> Equations:
-        if (count := len(problem.model.states)) > MAX_STATES:
-            equations = count - 1 + self.reach * math.comb(count, 2)
-            raise LimitError(f"{self.name} would take {equations:,} equations; the limit is {MAX_STATES} states")
+        check_count(self.name, len(problem.model.states), MAX_STATES, "states")
         degree = problem.assume_equal_degrees(self.name)
         pairs, clustering = DistantPairs(problem.model, degree, self.reach), clustering_of(problem, self.reach)
         formula, sentence = FORMULAS[self.formula]

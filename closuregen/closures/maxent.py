@@ -28,8 +28,9 @@ from closuregen.equations.closed import Equations
 from closuregen.equations.tables import Conditional, Tables, Union
 from closuregen.graphs import Site
 from closuregen.graphs.shapes import Shape, ShapeLike, as_shape, extent_of
-from closuregen.groundwork.errors import LimitError, warn
+from closuregen.groundwork.errors import warn
 from closuregen.groundwork.lazy import Memo
+from closuregen.hierarchies.limits import check_count
 from closuregen.hierarchies.patches.lattice_region import LatticeRegion
 from closuregen.hierarchies.patches.region import Reach
 from closuregen.hierarchies.patterns.cluster_table import ClusterTable
@@ -208,8 +209,4 @@ class _GreatestEntropy:
 
 
 def _check_limit(name: str, count: int, limit: int, what: str) -> None:
-    if count > limit:
-        raise LimitError(
-            f"{name} would take {count:,} {what}; the limit is {limit:,}. Take a smaller shape, or "
-            f"{name.replace('maxent', 'cluster', 1)}"
-        )
+    check_count(name, count, limit, what, f"take a smaller shape, or {name.replace('maxent', 'cluster', 1)}")

@@ -11,13 +11,13 @@ import sympy
 from closuregen.closures.degrees import linear_bounds
 from closuregen.closures.protocol import needs_continuous_time
 from closuregen.equations.closed import Equations
-from closuregen.equations.families import Block, Families, check_count
+from closuregen.equations.families import Block, Families
 from closuregen.graphs import Network
-from closuregen.groundwork.errors import LimitError
 from closuregen.hierarchies.indexed.nodes import Channel, NodeClasses
+from closuregen.hierarchies.limits import check_count
 from closuregen.hierarchies.problem import Problem
 from closuregen.hierarchies.symbolic.families import Family, Index
-from closuregen.hierarchies.symbolic.node_set import Average, Nodes
+from closuregen.hierarchies.symbolic.node_set import Average
 from closuregen.hierarchies.symbolic.pictures import Picture
 from closuregen.hierarchies.symbolic.quantities import Balance, Ratio, flux_symbol
 from closuregen.model import Dependence
@@ -199,19 +199,8 @@ def _classes(problem: Problem, name: str, for_each_edge: int) -> NodeClasses:
     network = problem.graph
     assert isinstance(network, Network)
     count = len(problem.model.states) * network.nodes + for_each_edge * network.adjacency.edges
-    check_count(count, name, "use a closure by degrees", MAX_EQUATIONS)
+    check_count(name, count, MAX_EQUATIONS, advice="use a closure by degrees")
     return NodeClasses(problem.model, network, shows_adjacency=not for_each_edge)
-
-
-def _require_few_counts(space: Nodes, averages: Sequence[Average], name: str) -> None:
-    """A nonlinear rate is averaged over every count that a node can have, once for each of its edges."""
-    for average in averages:
-        terms = np.sum(space.network.adjacency.degrees * (space.degrees + 1) ** len(average.counted))
-        if terms > _MAX_TERMS:
-            raise LimitError(
-                f"under {name}, {average.what} would take {terms:,.0f} terms, and the limit is {_MAX_TERMS:,}; "
-                "use effective-degree, or simulate"
-            )
 
 
 def _nodes(
@@ -239,7 +228,9 @@ def _system(
 ) -> Equations:
     classes, averages = pressures.classes, tuple(pressures.averages.values())
     form, network = Families(classes.space, tuple(blocks), averages), classes.space.network
-    _require_few_counts(classes.space, averages, name)
+    for average in averages:  # each runs over every count that a node can have, once for each of its edges
+        terms = int(np.sum(network.adjacency.degrees * (classes.space.degrees + 1) ** len(average.counted)))
+        check_count(f"under {name}, {average.what}", terms, _MAX_TERMS, "terms", "use effective-degree, or simulate")
     degrees = np.unique(classes.space.degrees)
     checked = degrees[np.unique(np.linspace(0, len(degrees) - 1, _CHECKED_DEGREES).astype(int))].tolist()
     notes = [

@@ -10,7 +10,8 @@ from closuregen.closures.clusters.flux_matching import needs_no_exchange_on_tria
 from closuregen.closures.protocol import needs_continuous_time, needs_linear_rates
 from closuregen.equations.closed import Equations
 from closuregen.equations.lines import Lines
-from closuregen.groundwork.errors import ClosureError, LimitError, quote
+from closuregen.groundwork.errors import ClosureError, quote
+from closuregen.hierarchies.limits import check_count
 from closuregen.hierarchies.patches.orbits import Configuration
 from closuregen.hierarchies.patches.region import Reach
 from closuregen.hierarchies.patches.tree_regions import PairRegion
@@ -38,9 +39,7 @@ class _TriangleClosure:
         return needs_continuous_time(problem) or needs_linear_rates(rest)
 
     def close(self, problem: Problem) -> Equations:
-        if (count := len(problem.model.states)) > MAX_STATES:
-            equations = count * (count + 1) // 2
-            raise LimitError(f"{self.name} would take {equations:,} equations; the limit is {MAX_STATES} states")
+        check_count(self.name, count := len(problem.model.states), MAX_STATES, "states")
         degree = problem.assume_equal_degrees(self.name)
         clustering = clustering_of(problem, 1)
         closed, opened = clustering.shares[1].values()

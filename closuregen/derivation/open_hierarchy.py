@@ -20,15 +20,7 @@ from closuregen.codegen.latex.legend import symbols_of
 from closuregen.codegen.latex.notations import notation_named
 from closuregen.equations.closed import equation, listed
 from closuregen.graphs import Graph, GraphLike, Lattice, RandomRegular, as_graph
-from closuregen.groundwork.errors import (
-    ClosureError,
-    GraphError,
-    LimitError,
-    ModelError,
-    ParameterError,
-    printable,
-    quote,
-)
+from closuregen.groundwork.errors import ClosureError, GraphError, ModelError, ParameterError, printable, quote
 from closuregen.groundwork.files import FilePath
 from closuregen.groundwork.lazy import LazyList, mapped
 from closuregen.groundwork.outputs import write_files
@@ -36,9 +28,10 @@ from closuregen.groundwork.results import ending_of
 from closuregen.hierarchies.changing.motif_balances import MotifBalances, beyond_motifs, needed_degrees
 from closuregen.hierarchies.changing.motif_symbols import MotifSymbols
 from closuregen.hierarchies.changing.motifs import connected_motifs
+from closuregen.hierarchies.limits import check_count
 from closuregen.hierarchies.patches.directions import symmetries_of
 from closuregen.hierarchies.patches.spaces import LatticeSpace, NodeSpace, Space, TreeSpace
-from closuregen.hierarchies.patterns.orders import MAX_CONFIGURATIONS, Orders
+from closuregen.hierarchies.patterns.orders import Orders, check_order
 from closuregen.hierarchies.problem import Problem
 from closuregen.hierarchies.symbolic.notation import Notation
 from closuregen.hierarchies.symbolic.quantities import Balance, Quantity, written_out
@@ -190,11 +183,7 @@ def _of_motifs(problem: Problem, order: int) -> Hierarchy:
                 "a changing network there are no exact equations of small patterns; derive --closure effective-degree "
                 "--open may give those of stars"
             )
-    if order > MAX_MOTIF_ORDER or len(model.states) ** order * 2 ** math.comb(order, 2) > MAX_CONFIGURATIONS:
-        raise LimitError(
-            f"order {order} is too large: on a changing network its patterns would have more than the limit of "
-            f"{MAX_CONFIGURATIONS:,} configurations"
-        )
+    check_order(order, math.inf if order > MAX_MOTIF_ORDER else len(model.states) ** order * 2 ** math.comb(order, 2))
     symbol, motifs = MotifSymbols(Notation(model.states)), list(chain(*connected_motifs(len(model.states), order)))
     balances = mapped(MotifBalances(model, symbol, unit).balance, motifs)
     note = (
@@ -211,8 +200,7 @@ def _space_of(model: Model, graph: Graph) -> Space:
     if isinstance(graph, Lattice):
         return LatticeSpace(graph, symmetries_of(model, graph))
     if isinstance(graph, RandomRegular):
-        if graph.degree > MAX_DEGREE:
-            raise LimitError(f"the degree of a tree's hierarchy goes up to {MAX_DEGREE}, not {graph.degree:,}")
+        check_count("a tree's hierarchy", graph.degree, MAX_DEGREE, "neighbours for each site")
         return TreeSpace(graph.degree)
     if graph.nodes is None or graph.is_random:
         raise GraphError(
@@ -225,7 +213,6 @@ def _space_of(model: Model, graph: Graph) -> Space:
                 f"{model.place(reaction)}: on one finite graph a density depends on every node, so {reaction.arrow} "
                 "has no exact equations of small patterns; name a lattice or regular:K"
             )
-    if graph.nodes > MAX_NODES:
-        raise LimitError(f"a hierarchy node by node takes up to {MAX_NODES:,} nodes, not {graph.nodes:,}")
+    check_count("a hierarchy node by node", graph.nodes, MAX_NODES, "nodes")
     adjacency = graph.realise(None, np.random.default_rng(0))
     return NodeSpace(adjacency, getattr(graph, "labels", range(graph.nodes)))

@@ -16,9 +16,10 @@ from closuregen.codegen.program.varying_rates import with_free_rates
 from closuregen.derivation.conservation import Array, Relation, VectorField, conservation_laws, relation, simplest
 from closuregen.derivation.system import System
 from closuregen.equations.reduced import FixedVariables, Law, Reduction
-from closuregen.groundwork.errors import ClosureError, LimitError, warn
+from closuregen.groundwork.errors import ClosureError, warn
 from closuregen.groundwork.lazy import mapped
 from closuregen.groundwork.loading import load_source
+from closuregen.hierarchies.limits import check_count
 from closuregen.hierarchies.symbolic.quantities import Quantity
 
 MAX_SEARCHED = 1500
@@ -30,8 +31,7 @@ def reduce(system: System) -> System:
     if system.is_by_node:
         raise ClosureError(f"{system.closure} keeps each node's own probabilities, and has no reduced form")
     count = len(system.variables)
-    if count > MAX_REDUCED:
-        raise LimitError(f"{count:,} equations are too many to reduce; the limit is {MAX_REDUCED:,}")
+    check_count(system.closure, count, MAX_REDUCED, "equations to reduce")
     module, field = _sampled(system)
     if count > MAX_SEARCHED:
         warn(f"above {MAX_SEARCHED:,} equations no laws are sought, and only the sum of the densities is used")

@@ -1,6 +1,5 @@
 """A system whose equations hold indices: each family is an array, over the values that its indices take."""
 
-import math
 from dataclasses import dataclass
 from typing import cast
 
@@ -8,20 +7,12 @@ import numpy as np
 import sympy
 from numpy.typing import NDArray
 
-from closuregen.groundwork.errors import LimitError
 from closuregen.hierarchies.symbolic.index_sets import IndexSet
 from closuregen.hierarchies.symbolic.node_set import Average, Nodes
 from closuregen.kernels.indices import member_names
 from closuregen.kernels.networks import end_rows, node_variables
 
 MAX_EQUATIONS = 1_000_000
-
-
-def check_count(count: int, closure: str, advice: str, limit: int = MAX_EQUATIONS) -> None:
-    """Refuse a system that is too large, before anything is built."""
-    if count > limit:
-        shown = f"{count:,}" if count < 10**18 else f"about 10^{math.log10(count):.0f}"
-        raise LimitError(f"{closure} would have {shown} equations, and the limit is {limit:,}; {advice}")
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ import sympy
 
 from closuregen.graphs import Site
 from closuregen.groundwork.errors import LimitError
+from closuregen.hierarchies.limits import SMALLER
 from closuregen.hierarchies.patches.orbits import arrangements
 from closuregen.hierarchies.patches.region import Patch
 from closuregen.model import Reaction
@@ -37,10 +38,7 @@ def within_limit(ways: Iterable[Item]) -> list[Item]:
     """A list of moves, or of parts of them. Too many are refused before all are made."""
     found = list(itertools.islice(ways, MAX_MOVES + 1))
     if len(found) > MAX_MOVES:
-        raise LimitError(
-            f"the cluster and its neighbours can change in more than the limit of {MAX_MOVES:,} ways; "
-            "take a smaller cluster, a lower degree or fewer states"
-        )
+        raise LimitError(f"the cluster can change in more than the limit of {MAX_MOVES:,} ways; {SMALLER}")
     return found
 
 

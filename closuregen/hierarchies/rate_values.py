@@ -6,6 +6,7 @@ import sympy
 
 from closuregen.groundwork.errors import LimitError, ModelError
 from closuregen.groundwork.lazy import Memo
+from closuregen.hierarchies.limits import SMALLER
 from closuregen.hierarchies.neighbourhoods import Reading, Values, sums_in
 from closuregen.hierarchies.symbolic.notation import Notation
 from closuregen.hierarchies.symbolic.quantities import Quantity
@@ -55,10 +56,7 @@ class RateValues:
             return rate
         if (reaction.origin, rate) not in self._named:
             if len(self._named) == MAX_RATES:
-                raise LimitError(
-                    f"the rates take more than the limit of {MAX_RATES:,} different values; take a smaller cluster, a "
-                    "lower degree or fewer states"
-                )
+                raise LimitError(f"the rates take more than the limit of {MAX_RATES:,} different values; {SMALLER}")
             self._named[reaction.origin, rate] = self._quantity(reaction, rate, tally)
         return self._named[reaction.origin, rate]
 

@@ -9,8 +9,8 @@ from closuregen.closures.clusters.closed_table import ClosedTable, Rule
 from closuregen.closures.clusters.regions import MAX_TABLED
 from closuregen.equations.lines import Lines
 from closuregen.equations.tables import Tables, Union
-from closuregen.groundwork.errors import LimitError
 from closuregen.groundwork.lazy import LazyList
+from closuregen.hierarchies.limits import check_count
 from closuregen.hierarchies.patches.orbits import ListedOrbits
 from closuregen.hierarchies.patterns.cluster_table import ClusterTable
 from closuregen.hierarchies.symbolic.quantities import Balance, Quantity, summed
@@ -86,10 +86,8 @@ class ClosedCluster:
         )
         if is_small and terms <= MAX_TABLED_TERMS:
             return replace(form, is_compiled=work == terms > MAX_UNCOMPILED and kept <= terms)
-        limits = (work, "terms", MAX_COMPILED_TERMS), (kept, "conditional probabilities", MAX_CONDITIONALS)
-        for count, what, limit in limits:
-            if count > limit:
-                raise LimitError(f"the {size:,} equations would have {count:,} {what}; the limit is {limit:,}")
+        check_count(f"the {size:,} equations", work, MAX_COMPILED_TERMS, "terms")
+        check_count(f"the {size:,} equations", kept, MAX_CONDITIONALS, "conditional probabilities")
         return replace(form, is_compiled=True, has_tables=False)
 
     @property

@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 
-from closuregen.groundwork.errors import LimitError, warn
+from closuregen.groundwork.errors import warn
+from closuregen.hierarchies.limits import SMALLER, check_count
 from closuregen.hierarchies.moves import Move
 from closuregen.hierarchies.patterns.cluster_table import ClusterTable
 from closuregen.hierarchies.problem import Bound, Problem
@@ -49,11 +50,7 @@ def check_length(tables: Sequence[ClusterTable], closure: str) -> None:
     """Refuse equations that would be too long to write line by line."""
     if looks_beyond_neighbours(tables[0].model):
         terms = sum(table.term_count() for table in tables)
-        if terms > MAX_WRITTEN_TERMS:
-            raise LimitError(
-                f"the equations of {closure} would have about {terms:,} terms, and the limit for this kind is "
-                f"{MAX_WRITTEN_TERMS:,}; take a smaller cluster, a lower degree or fewer states"
-            )
+        check_count(closure, terms, MAX_WRITTEN_TERMS, "terms to write out", SMALLER)
 
 
 def far_bounds(model: Model, moves: Sequence[Move]) -> tuple[Bound, ...]:

@@ -1,12 +1,11 @@
 """Finding the region that a shape names on a graph, and refusing one that is too large."""
 
 import math
-from decimal import Decimal
 from typing import NamedTuple
 
 from closuregen.graphs import Generic, Lattice
 from closuregen.graphs.shapes import Shape, sites_of
-from closuregen.groundwork.errors import LimitError
+from closuregen.hierarchies.limits import check_count
 from closuregen.hierarchies.patches.directions import symmetries_of
 from closuregen.hierarchies.patches.lattice_region import LatticeRegion
 from closuregen.hierarchies.patches.orbits import ListedOrbits
@@ -57,25 +56,13 @@ def region_of(shape: Shape | str, problem: Problem, closure: str, most: ClusterS
         return region
     degree = int(problem.degree)
     equations = states * math.comb(degree + states - 1, degree)
-    if equations * degree > MAX_STAR_SIZE:
-        raise LimitError(
-            f"{closure} would take {_shown(equations)} equations, and the limit at degree {degree} is "
-            f"{MAX_STAR_SIZE // degree:,}; effective-degree is the same closure, and reaches further"
-        )
+    advice = f"at degree {degree} use effective-degree, which is the same closure and reaches further"
+    check_count(closure, equations, MAX_STAR_SIZE // max(degree, 1), advice=advice)
     return StarRegion(degree)
 
 
 def check_size(region: Region, states: int, closure: str, most: ClusterSize = MAX_TABLED) -> None:
     """Refuse a cluster past the limits, before anything is listed."""
-    equations = region.orbits.count(states)
-    if equations > most.equations:
-        raise LimitError(f"{closure} would take {_shown(equations)} equations; the limit is {most.equations:,}")
-    if isinstance(region.orbits, ListedOrbits) and states ** len(region.sites) > most.configurations:
-        raise LimitError(
-            f"{closure} would take {equations:,} equations in {states ** len(region.sites):,} configurations; "
-            f"the limit is {most.configurations:,} configurations"
-        )
-
-
-def _shown(count: int) -> str:
-    return f"{count:,}" if count < 10**18 else f"about {Decimal(count):.1e}"
+    check_count(closure, region.orbits.count(states), most.equations)
+    if isinstance(region.orbits, ListedOrbits):
+        check_count(closure, states ** len(region.sites), most.configurations, "configurations")

@@ -61,7 +61,7 @@ class Orders:
                 beside = [j for i in sites for j in self._space.neighbours(i)] if sites else self._space.seeds()
                 for other in set(beside).difference(sites):
                     found.add(self._space.canonical(dict.fromkeys((*sites, other), 0))[0])
-                _check(order, configurations + len(found) * states**size)
+                check_order(order, configurations + len(found) * states**size)
             if not found:
                 break
             levels.append(sorted(found))
@@ -69,11 +69,12 @@ class Orders:
             if self._space.is_infinite and size > 2:
                 # Extrapolate the number of shapes from below, to refuse a large order before doing the work.
                 growth = math.sqrt(len(found) / len(levels[-3]))
-                _check(order, len(found) * states**size * (growth * states) ** min(order - size, 20))
+                check_order(order, len(found) * states**size * (growth * states) ** min(order - size, 20))
         return [sites for level in levels[1:] for sites in level]
 
 
-def _check(order: int, configurations: float) -> None:
+def check_order(order: int, configurations: float) -> None:
+    """Refuse an order whose patterns have at least so many configurations, if those are too many."""
     if configurations > MAX_CONFIGURATIONS:
         raise LimitError(
             f"order {order} is too large: its patterns would have more than the limit of {MAX_CONFIGURATIONS:,} "
