@@ -25,10 +25,10 @@ from closuregen.closures.clusters.overlap import LargestOverlap
 from closuregen.closures.clusters.regions import (
     MAX_COMPILED,
     MAX_TABLED,
+    ByShape,
     check_size,
     needs_room_for,
     region_of,
-    shape_name,
 )
 from closuregen.closures.clusters.synchronous import synchronous_balances
 from closuregen.closures.counted_pairs import close_counted_pairs, objection_to_counted_pairs
@@ -38,8 +38,7 @@ from closuregen.equations.closed import Equations
 from closuregen.equations.lines import Lines
 from closuregen.equations.tables import Tables
 from closuregen.graphs import Lattice
-from closuregen.graphs.shapes import Shape, ShapeLike, as_shape, extent_of
-from closuregen.groundwork.errors import warn
+from closuregen.graphs.shapes import extent_of
 from closuregen.hierarchies.patches.covering_tree import Kinds
 from closuregen.hierarchies.patches.directions import symmetries_of
 from closuregen.hierarchies.patches.lattice_region import LatticeRegion
@@ -115,8 +114,7 @@ class Pair:
         return close_counted_pairs(problem, self.name, approximation, is_poisson=False)
 
 
-@dataclass(frozen=True, init=False)
-class Cluster:
+class Cluster(ByShape):
     """Tracks every configuration of a cluster of any shape.
 
     Parameters
@@ -131,14 +129,7 @@ class Cluster:
     6
     """
 
-    shape: Shape | str
-
-    def __init__(self, shape: ShapeLike) -> None:
-        object.__setattr__(self, "shape", as_shape(shape))
-
-    @property
-    def name(self) -> str:
-        return f"cluster:{shape_name(self.shape)}"
+    stem = "cluster"
 
     def objection(self, problem: Problem) -> str | None:
         if self._has_a_star_for_each_degree(problem):
@@ -166,11 +157,7 @@ class Cluster:
         if self._has_a_star_for_each_degree(problem):
             return replace(EffectiveDegree().close(problem), closure=self.name)
         region = region_of(self.shape, problem, self.name, MAX_TABLED if problem.time_step else MAX_COMPILED)
-        if region.edges and not region.covers_edges():
-            warn(
-                f"no copy of {self.name} holds both ends of every edge, so sites are taken to be independent across "
-                "the edges between copies; cluster:star or a larger shape would cover them"
-            )
+        self._warn_of_uncovered_edges(region)
         sentence = f"{_OVERLAP} {_SHELLS}" if looks_beyond_neighbours(problem.model) else _OVERLAP
         return replace(_close_tables(problem, [region], self.name, sentence), extent=extent_of(self.shape))
 
@@ -200,50 +187,37 @@ def _close_on_tree(problem: Problem, size: int, name: str, approximation: str) -
 
 def _close_tables(problem: Problem, regions: Sequence[Region], name: str, approximation: str) -> Equations:
     """The equations of a table for each region, closed by the rule of largest overlap."""
+    model, region = problem.model, regions[0]
     if problem.time_step is not None:
-        return _close_in_steps(problem, ClusterTable(problem.model, *regions), name, approximation)
-    model = with_exchanges_on_edges(problem.model) if isinstance(regions[0], LatticeRegion) else problem.model
-    tables = [ClusterTable(model, region) for region in regions]
+        table, degrees = ClusterTable(model, *regions), region.degrees
+        bounds, balances = problem.rate_bounds(degrees), synchronous_balances(table, problem.time_step)
+        return Equations(
+            problem,
+            name,
+            table.names,
+            balances,
+            Lines.of_tables(table),
+            bounds=bounds,
+            graph_symbols=tuple(written_out(degrees[0]).free_symbols),
+            notation=(*region.notes, _STEPS),
+            region=region,
+            approximation=(approximation,),
+        )
+    placed = with_exchanges_on_edges(model) if isinstance(region, LatticeRegion) else model
+    tables = [ClusterTable(placed, each) for each in regions]
     moves = [move for table in tables for move in table.moves]
     closed = ClosedCluster(tables, map(LargestOverlap, regions))
     if isinstance(form := closed.form(), Tables):
         form = closed.fitted_to_size(form)
     else:
         check_length(tables, name)
-    degrees = [region.degree(site) for region in regions for site in range(len(region.sites))]
     warn_of_idle_triangles(problem, moves)
-    return Equations(
-        problem,
-        name,
-        closed.names,
-        closed.balances(),
-        form,
-        fluxes=closed.fluxes(),
-        is_long=closed.is_long,
-        bounds=problem.rate_bounds(degrees) + far_bounds(problem.model, moves),
-        graph_symbols=tuple(written_out(degrees[0]).free_symbols),
-        unknowns=closed.unknowns(),
-        notation=regions[0].notes + (notes_on_branches(problem.model) if regions[0].has_alike_branches else ()),
-        region=regions[0] if len(regions) == 1 else None,
+    system = closed.equations(problem, name, form)
+    return replace(
+        system,
+        bounds=system.bounds + far_bounds(model, moves),
+        notation=region.notes + (notes_on_branches(model) if region.has_alike_branches else ()),
         approximation=(approximation, _MATCHING) if closed.is_matched else (approximation,),
-    )
-
-
-def _close_in_steps(problem: Problem, table: ClusterTable, name: str, approximation: str) -> Equations:
-    region = table.region
-    degrees = [region.degree(site) for site in range(len(region.sites))]
-    bounds, balances = problem.rate_bounds(degrees), synchronous_balances(table, problem.time_step)
-    return Equations(
-        problem,
-        name,
-        table.names,
-        balances,
-        Lines.of_tables(table),
-        bounds=bounds,
-        graph_symbols=tuple(written_out(degrees[0]).free_symbols),
-        notation=(*region.notes, _STEPS),
-        region=region,
-        approximation=(approximation,),
     )
 
 

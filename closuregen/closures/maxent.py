@@ -5,12 +5,12 @@ on each. They all read an event's rate off that one distribution, so overlapping
 """
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import cached_property
 
 from closuregen.closures.clusters.closed_cluster import MAX_TABLED_TERMS, ClosedCluster
 from closuregen.closures.clusters.closed_table import Mixture
-from closuregen.closures.clusters.regions import needs_room_for, region_of, shape_name
+from closuregen.closures.clusters.regions import ByShape, needs_room_for, region_of
 from closuregen.closures.clusters.unions import (
     Clique,
     PlacedCopy,
@@ -27,8 +27,7 @@ from closuregen.closures.protocol import needs_continuous_time, needs_sites_and_
 from closuregen.equations.closed import Equations
 from closuregen.equations.tables import Conditional, Tables, Union
 from closuregen.graphs import Site
-from closuregen.graphs.shapes import Shape, ShapeLike, as_shape, extent_of
-from closuregen.groundwork.errors import warn
+from closuregen.graphs.shapes import extent_of
 from closuregen.groundwork.lazy import Memo
 from closuregen.hierarchies.limits import check_count
 from closuregen.hierarchies.patches.lattice_region import LatticeRegion
@@ -54,8 +53,7 @@ _SCALED = (
 )
 
 
-@dataclass(frozen=True, init=False)
-class MaxEnt:
+class MaxEnt(ByShape):
     """Tracks every configuration of a cluster, and gives its surroundings the distribution of greatest entropy.
 
     Parameters
@@ -72,14 +70,7 @@ class MaxEnt:
     Eq(p_ISS, p_SI*p_SS/(p_SI + p_SS))
     """
 
-    shape: Shape | str
-
-    def __init__(self, shape: ShapeLike) -> None:
-        object.__setattr__(self, "shape", as_shape(shape))
-
-    @property
-    def name(self) -> str:
-        return f"maxent:{shape_name(self.shape)}"
+    stem = "maxent"
 
     def objection(self, problem: Problem) -> str | None:
         objection = needs_room_for(self.shape, problem) or needs_continuous_time(problem)
@@ -95,28 +86,17 @@ class MaxEnt:
 
     def close(self, problem: Problem) -> Equations:
         rule = self._rule(problem)
-        table, region = rule.table, rule.table.region
-        closed = ClosedCluster([table], [rule], is_consistent=True)
+        closed = ClosedCluster([rule.table], [rule], is_consistent=True)
         if rule.unions:
-            _check_limit(self.name, len(table.names), MAX_SCALED_EQUATIONS, "equations with iterative scaling")
+            _check_limit(self.name, len(closed.names), MAX_SCALED_EQUATIONS, "equations with iterative scaling")
         form = closed.form(unions=tuple(union for _, union in rule.unions.values()))
         if isinstance(form, Tables) and not form.unions:
             _check_limit(self.name, closed.term_count(form), MAX_TABLED_TERMS, "terms")
-        rule.warn_of_uncovered_edges()
+        self._warn_of_uncovered_edges(rule.table.region)
         held = "either end of the edge on which an event fires" if problem.model.joint_reactions else "a changing site"
-        return Equations(
-            problem,
-            self.name,
-            table.names,
-            closed.balances(),
-            form,
-            bounds=problem.rate_bounds(map(region.degree, range(len(region.sites)))),
-            fluxes=closed.fluxes(),
-            unknowns=closed.unknowns(),
-            notation=region.notes,
-            region=region,
-            approximation=(_SCHEME.format(held) + (_PRODUCT if rule.has_closed_form else _SCALED),),
-            extent=extent_of(self.shape),
+        sentence = _SCHEME.format(held) + (_PRODUCT if rule.has_closed_form else _SCALED)
+        return replace(
+            closed.equations(problem, self.name, form), approximation=(sentence,), extent=extent_of(self.shape)
         )
 
     def _rule(self, problem: Problem) -> "_GreatestEntropy":
@@ -163,17 +143,6 @@ class _GreatestEntropy:
         fillings = itertools.product(range(len(self.table.model.states)), repeat=len(between))
         assignments = (dict(zip(reach.neighbours + between, reach.states + each, strict=True)) for each in fillings)
         return {tuple(conditional(clique, states) for clique in cliques): 1 for states in assignments}
-
-    def warn_of_uncovered_edges(self) -> None:
-        region = self.table.region
-        for neighbours, site in self._reaches if region.edges else []:
-            copies = [copy for copy in self._copies(neighbours, site) if region.sites[site] in copy]
-            if not all(any(neighbour in copy for copy in copies) for neighbour in neighbours):
-                warn(
-                    f"no copy of {self._name} holds both ends of every edge, so it tracks no correlation across the "
-                    "edges between copies; maxent:star or a larger shape would cover them"
-                )
-                return
 
     def _centres(self, neighbours: Sites, site: int) -> Sites:
         """Where two sites can change at once, the copies around either must agree on the rates along their edge."""

@@ -7,13 +7,15 @@ from dataclasses import replace
 
 from closuregen.closures.clusters.closed_table import ClosedTable, Rule
 from closuregen.closures.clusters.regions import MAX_TABLED
+from closuregen.equations.closed import Equations
 from closuregen.equations.lines import Lines
 from closuregen.equations.tables import Tables, Union
 from closuregen.groundwork.lazy import LazyList
 from closuregen.hierarchies.limits import check_count
 from closuregen.hierarchies.patches.orbits import ListedOrbits
 from closuregen.hierarchies.patterns.cluster_table import ClusterTable
-from closuregen.hierarchies.symbolic.quantities import Balance, Quantity, summed
+from closuregen.hierarchies.problem import Problem
+from closuregen.hierarchies.symbolic.quantities import Balance, Quantity, summed, written_out
 
 #: Systems with more equations, or more terms from rates that count far, are emitted as tables.
 MAX_LINES, MAX_TERMS = 64, 1_500
@@ -41,17 +43,24 @@ class ClosedCluster:
         self.names = sum((table.names for table in tables), ())
         self.is_matched = any(each.matching for each in self._closed)
 
-    def unknowns(self) -> Sequence[Quantity]:
-        """The symbol of each variable, made when it is asked for."""
-        return LazyList(len(self.names), self._unknown)
-
-    def balances(self) -> Sequence[Balance]:
-        """The equation of each variable, likewise."""
-        return LazyList(len(self.names), self._balance)
-
-    def fluxes(self) -> Sequence[Balance]:
-        """The flux of each reaction, likewise."""
-        return LazyList(len(self._model.reactions), self._flux)
+    def equations(self, problem: Problem, name: str, form: Lines | Tables) -> Equations:
+        """The system in one of its forms. Each symbol, equation and flux is made when it is asked for."""
+        regions = [table.region for table in self._tables]
+        degrees = [degree for region in regions for degree in region.degrees]
+        return Equations(
+            problem,
+            name,
+            self.names,
+            LazyList(len(self.names), self._balance),
+            form,
+            fluxes=LazyList(len(self._model.reactions), self._flux),
+            unknowns=LazyList(len(self.names), self._unknown),
+            is_long=self.is_long,
+            bounds=problem.rate_bounds(degrees),
+            graph_symbols=tuple(written_out(degrees[0]).free_symbols),
+            notation=regions[0].notes,
+            region=regions[0] if len(regions) == 1 else None,
+        )
 
     @property
     def is_long(self) -> bool:
@@ -72,7 +81,7 @@ class ClosedCluster:
 
     def term_count(self, form: Tables) -> int:
         """About how many terms the tables have."""
-        count, states = self._sources, len(self._model.states)
+        count, states = form.cluster.sources, len(self._model.states)
         return sum(count * max(1, len(move.conditionals)) // states ** len(move.before) for move in form.moves)
 
     def fitted_to_size(self, form: Tables) -> Tables:
@@ -80,7 +89,7 @@ class ClosedCluster:
         states, size, terms = len(self._model.states), len(self.names), self.term_count(form)
         kinds = {(len(each.shared), *each[1:]) for move in form.moves for each in move.conditionals}
         kept = sum(states ** kind[0] for kind in kinds)
-        work = max(terms, self._sources * len(form.moves) // _TRIES)
+        work = max(terms, form.cluster.sources * len(form.moves) // _TRIES)
         is_small = (
             size <= MAX_TABLED.equations and states ** len(form.cluster.region.sites) <= MAX_TABLED.configurations
         )
@@ -89,12 +98,6 @@ class ClosedCluster:
         check_count(f"the {size:,} equations", work, MAX_COMPILED_TERMS, "terms")
         check_count(f"the {size:,} equations", kept, MAX_CONDITIONALS, "conditional probabilities")
         return replace(form, is_compiled=True, has_tables=False)
-
-    @property
-    def _sources(self) -> int:
-        """The number of configurations on which the moves act."""
-        table = self._tables[0]
-        return len(table.model.states) ** len(table.region.sites) if table.moves_every_member else len(table.names)
 
     def _located(self, index: int) -> tuple[ClosedTable, int]:
         """A variable's table, and its number there."""

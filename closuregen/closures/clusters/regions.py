@@ -1,10 +1,12 @@
 """Finding the region that a shape names on a graph, and refusing one that is too large."""
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
 
 from closuregen.graphs import Generic, Lattice
-from closuregen.graphs.shapes import Shape, sites_of
+from closuregen.graphs.shapes import Shape, ShapeLike, as_shape, sites_of
+from closuregen.groundwork.errors import warn
 from closuregen.hierarchies.limits import check_count
 from closuregen.hierarchies.patches.directions import symmetries_of
 from closuregen.hierarchies.patches.lattice_region import LatticeRegion
@@ -27,9 +29,26 @@ MAX_TABLED, MAX_COMPILED = ClusterSize(1_000_000, 2**24), ClusterSize(6_000_000,
 MAX_STAR_SIZE = 100_000
 
 
-def shape_name(shape: Shape | str) -> str:
-    """What follows the colon in a closure's name."""
-    return shape if isinstance(shape, str) else shape.name
+@dataclass(frozen=True, init=False)
+class ByShape:
+    """What the closures share that track a cluster of any shape. Their names begin with `stem`."""
+
+    shape: Shape | str
+    stem: ClassVar[str]
+
+    def __init__(self, shape: ShapeLike) -> None:
+        object.__setattr__(self, "shape", as_shape(shape))
+
+    @property
+    def name(self) -> str:
+        return f"{self.stem}:{self.shape if isinstance(self.shape, str) else self.shape.name}"
+
+    def _warn_of_uncovered_edges(self, region: Region) -> None:
+        if isinstance(region, LatticeRegion) and region.edges and not region.covers_edges():
+            warn(
+                f"no copy of {self.name} holds both ends of every edge, so sites are taken to be independent across "
+                f"the edges between copies; {self.stem}:star or a larger shape would cover them"
+            )
 
 
 def needs_room_for(shape: Shape | str, problem: Problem) -> str | None:

@@ -72,6 +72,14 @@ class LatticeRegion(LatticeGeometry, Region):
         )
         return list({frozenset(copy): copy for copy in placed}.values())
 
+    def covers_edges(self) -> bool:
+        """Whether each edge of the graph lies within some copy."""
+        return all(
+            any(address in copy for copy in self.copies(neighbour))
+            for site, address in enumerate(self.sites)
+            for neighbour in self.outside(site)
+        )
+
     def standard(self, configuration: Configuration, reach: Reach) -> tuple[Configuration, Reach]:
         def seen() -> Iterable[tuple[tuple[Site, ...], int, Configuration, tuple[int, ...]]]:
             for symmetry, back, images in self._keeping:

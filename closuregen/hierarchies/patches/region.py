@@ -77,9 +77,10 @@ class Patch(Geometry):
         """A site's number of neighbours."""
         return self.degree_at(self.sites[site])
 
-    def contacts(self, site: int) -> list[tuple[Site, sympy.Expr]]:
-        """A site's outside neighbours, each with the number of them that it stands for."""
-        return [(neighbour, sympy.S.One) for neighbour in self.outside(site)]
+    @property
+    def degrees(self) -> list[sympy.Expr]:
+        """That of each site."""
+        return list(map(self.degree_at, self.sites))
 
     def placements(self, reaction: Reaction, site: int) -> Iterator[tuple[tuple[Site, ...], sympy.Expr]]:
         """Where a reaction can lie with its first site here, each with the number of placements that it stands for."""
@@ -152,11 +153,3 @@ class Region(Patch):
     def graph_images(self, placed: Sequence[Site]) -> Iterable[Sequence[Site]]:
         """Those under the graph's symmetries, up to translation."""
         return itertools.permutations((at,) for at in range(len(placed)))
-
-    def covers_edges(self) -> bool:
-        """Whether each edge of the graph lies within some copy."""
-        return all(
-            any(address in copy for copy in self.copies(neighbour))
-            for site, address in enumerate(self.sites)
-            for neighbour, _ in self.contacts(site)
-        )

@@ -41,9 +41,6 @@ class TreeRegion(Region):
     def are_neighbours(self, first: Site, second: Site) -> bool:
         return are_tree_neighbours(first, second)
 
-    def contacts(self, site: int) -> list[tuple[Site, sympy.Expr]]:
-        return [choice for choice in self._next(self.sites[site], ()) if choice[0] not in self.sites]
-
     def placements(self, reaction: Reaction, site: int) -> Iterator[tuple[tuple[Site, ...], sympy.Expr]]:
         if reaction.layers or (len(reaction.bonds) >= reaction.size and not reaction.is_triangle):
             return iter(())

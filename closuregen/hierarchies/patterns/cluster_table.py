@@ -119,11 +119,14 @@ class ClusterTable:
         )
         return self._total(parts, scale)
 
+    @property
+    def sources(self) -> int:
+        """The number of configurations on which the moves act."""
+        return len(self.model.states) ** len(self.region.sites) if self.moves_every_member else len(self.names)
+
     def term_count(self) -> int:
         """About how many terms the exact equations have in all, before like ones are collected."""
-        states = len(self.model.states)
-        sources = states ** len(self.region.sites) if self.moves_every_member else len(self.names)
-        return round(2 * sum(max(sources / states ** len(move.before), 1) for move in self.moves))
+        return round(2 * sum(max(self.sources / len(self.model.states) ** len(move.before), 1) for move in self.moves))
 
     def _members(self, configuration: Configuration) -> list[Configuration]:
         orbits = self.region.orbits
