@@ -189,20 +189,7 @@ def _close_tables(problem: Problem, regions: Sequence[Region], name: str, approx
     """The equations of a table for each region, closed by the rule of largest overlap."""
     model, region = problem.model, regions[0]
     if problem.time_step is not None:
-        table, degrees = ClusterTable(model, *regions), region.degrees
-        bounds, balances = problem.rate_bounds(degrees), synchronous_balances(table, problem.time_step)
-        return Equations(
-            problem,
-            name,
-            table.names,
-            balances,
-            Lines.of_tables(table),
-            bounds=bounds,
-            graph_symbols=tuple(written_out(degrees[0]).free_symbols),
-            notation=(*region.notes, _STEPS),
-            region=region,
-            approximation=(approximation,),
-        )
+        return _close_in_steps(problem, ClusterTable(model, *regions), name, approximation)
     placed = with_exchanges_on_edges(model) if isinstance(region, LatticeRegion) else model
     tables = [ClusterTable(placed, each) for each in regions]
     moves = [move for table in tables for move in table.moves]
@@ -218,6 +205,23 @@ def _close_tables(problem: Problem, regions: Sequence[Region], name: str, approx
         bounds=system.bounds + far_bounds(model, moves),
         notation=region.notes + (notes_on_branches(model) if region.has_alike_branches else ()),
         approximation=(approximation, _MATCHING) if closed.is_matched else (approximation,),
+    )
+
+
+def _close_in_steps(problem: Problem, table: ClusterTable, name: str, approximation: str) -> Equations:
+    region, degrees = table.region, table.region.degrees
+    bounds, balances = problem.rate_bounds(degrees), synchronous_balances(table, problem.time_step)
+    return Equations(
+        problem,
+        name,
+        table.names,
+        balances,
+        Lines.of_tables(table),
+        bounds=bounds,
+        graph_symbols=tuple(written_out(degrees[0]).free_symbols),
+        notation=(*region.notes, _STEPS),
+        region=region,
+        approximation=(approximation,),
     )
 
 
