@@ -78,7 +78,7 @@ def _step_together(
     h = 1e-2 / np.max(np.abs(flow) / (np.abs(y) + smallest), axis=0)
     while len(members) and times[-1] > 0:
         own, ends = np.arange(len(members)), times[-1] * units
-        atol = tolerance * MINOR * smallest
+        atol = np.tile(tolerance * MINOR * smallest, (len(y), 1))
         method = explicit.DormandPrince(ode, y, flow, p, (t, h, ends), (tolerance, atol), _ATTEMPTS)
         ts, hs, ys = method.attempt()
         states, repeated = np.hstack(list(ys)), np.tile(p, len(ts))

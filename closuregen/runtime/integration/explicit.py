@@ -28,7 +28,8 @@ def is_available() -> bool:
 class DormandPrince:
     """Attempts steps from the states `y`, of the shape `(n, members)`, and records them.
 
-    Each member has its own time `t`, next step `h` and `end`, all counted from `origin`.
+    Each member has its own time `t`, next step `h` and `end`, all counted from `origin`. The `tolerances` are the
+    relative one, and the absolute one in the shape of `y`.
     """
 
     def __init__(
@@ -50,7 +51,7 @@ class DormandPrince:
         self._record = np.empty((self._capacity * ROWS + 2, size, members))
         self._clock = np.empty((self._capacity + 1, 3, members))
         self._given, self._end = np.empty((1 + len(p) + size, members)), np.empty(members)
-        self._atol = np.ascontiguousarray(np.broadcast_to(tolerances[1], y.shape)) + 0.0
+        self._atol = np.ascontiguousarray(tolerances[1])
         (t, h, self._end[:]), self._record[0], self._record[1], self._given[1:-size] = clock, y, flow, p
         self._clock[0, 0], self._clock[0, 1], self._clock[0, 2] = t, np.fmin(h, np.fmin(self._end - t, max_step)), 1e-4
         arrays = self._record, self._clock, self._given, self._given[-size:], self._atol, self._end

@@ -110,6 +110,7 @@ def _follow_segment(trajectory: Trajectory, switching: Switching, advance: progr
         return None
     segment = Segment(trajectory, flow)
     solver = switching.solver(segment, flow)
+    del flow  # a network's is large, and the solver needs the room
     while True:
         before, steps = trajectory.t, solver.advance(segment.outputs)
         attempts, distance = segment.extend(steps)

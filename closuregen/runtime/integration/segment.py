@@ -89,7 +89,8 @@ class Segment:
         if trajectory.is_complete:
             return attempts, 0.0
         before, self.present_scales = self.present_scales, scales[:, -1]
-        return attempts, float(np.abs(np.diff(np.log(np.column_stack([before, scales])))).max(axis=0).sum())
+        logs = np.log(np.concatenate([before[:, None], scales], axis=1))
+        return attempts, float(np.abs(logs[:, 1:] - logs[:, :-1]).max(axis=0).sum())
 
     def _steps_to_rest(self, t: Array, y: Array) -> int:
         """The steps after which the state is as it was at half the time, and its flow as small as errors can make it.

@@ -53,7 +53,7 @@ def _costs(ode: ODESystem) -> tuple[float, int]:
         return 0.3 if ode.is_small or ode.bandwidth else 1.5, 8
     n, rhs = ode.size, ode.kernel.operations / 5  # in nanoseconds, roughly
     explicit, implicit = 6 * rhs + 30 * n + 300, 1.3 * rhs + 3 * n**2 + 150 * n + 15_000
-    return implicit / explicit, int(min(8 + 1e6 / explicit, 1_000))
+    return implicit / explicit, int(min(8 + 2e6 / explicit, 1_000))
 
 
 class Switching:
@@ -68,8 +68,8 @@ class Switching:
         #: The non-stiff method, and the cost of a step of BDF in its steps.
         self._plain, self._cost = (Method.EXPLICIT, cost) if is_explicit else (Method.ADAMS, 1.0)
         self._method, self._stalled = self._plain, set[Method]()
-        #: The last step of the non-stiff method, and the count of steps before which it keeps its turn.
-        self._plain_step, self._plain_until = 0.0, 0.0
+        #: The last step of the non-stiff method, the count of steps until which it keeps its turn, and BDF's trial.
+        self._plain_step, self._plain_until, self._trial = 0.0, 0.0, _TRIAL
         self._stretch, self._turn = _Tally(trajectory.t), _Tally(trajectory.t)
 
     def solver(self, segment: Segment, flow: Array) -> "Explicit | Implicit":
@@ -100,7 +100,7 @@ class Switching:
             self._plain_step = (self._trajectory.t - self._turn.t) / self._turn.steps
             is_stiff = self._may_switch() and self._plain_step * self._trajectory.fastest_rate > _STIFF
             self._change_to(Method.BDF if is_stiff else method)
-        elif self._turn.steps >= _TRIAL:
+        elif self._turn.steps >= self._trial:
             self._change_to(self._plain if self._is_outpaced() else method)
         return self._method is method
 
@@ -114,11 +114,15 @@ class Switching:
         return is_far and trajectory.steps >= self._plain_until and not self._stalled
 
     def _is_outpaced(self) -> bool:
-        """Whether the non-stiff method would have covered the time of this turn for less. It then gets a long turn."""
+        """Whether the non-stiff method would have covered the time of this turn for less.
+
+        It then gets a long turn, and the next trial is longer: BDF may first have to damp what is left ringing.
+        """
         trajectory, spent = self._trajectory, self._turn.steps * self._cost
         if trajectory.t - self._turn.t >= spent * self._plain_step:
+            self._trial = _TRIAL
             return False
-        self._plain_until = trajectory.steps + 4 * spent
+        self._plain_until, self._trial = trajectory.steps + 4 * spent, 2 * self._trial
         return True
 
     def _stall(self, attempts: int, distance: float, failure: str) -> str:
