@@ -14,7 +14,7 @@ from closuregen.simulation.engines.structs import Struct
 from closuregen.simulation.engines.uniformised.attempts import MAX_COMPARISONS, Attempts
 from closuregen.simulation.engines.uniformised.channels import Channels
 from closuregen.simulation.neighbourhoods import MAX_RATES, counted_states
-from closuregen.simulation.rules import Rule
+from closuregen.simulation.rules import NONE, Rule
 
 #: The attempts that take as long as one event of the general engine, so they tie at an acceptance of 1 in this. It
 #: is more for linear rates on a regular graph with up to `SMALL_GRAPH` ends of edges.
@@ -60,6 +60,8 @@ class Prospect:
     @cached_property
     def _sizes(self) -> dict[int, int]:
         """The number of directed edges at each degree."""
+        if (degree := int(self.setting.graph.lists[0]["degree"])) != NONE:  # which spares a large lattice a pass
+            return {degree: self.setting.adjacency.nodes * max(degree, 1)}
         sizes = np.bincount(self.setting.adjacency.degrees)
         return {degree: int(sizes[degree]) * max(degree, 1) for degree in np.flatnonzero(sizes).tolist()}
 
