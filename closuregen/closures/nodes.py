@@ -9,7 +9,7 @@ import numpy as np
 import sympy
 
 from closuregen.closures.degrees import linear_bounds
-from closuregen.closures.protocol import needs_continuous_time, needs_sites_and_edges
+from closuregen.closures.protocol import needs_continuous_time
 from closuregen.equations.closed import Equations
 from closuregen.equations.families import Block, Families
 from closuregen.graphs import Network
@@ -21,6 +21,7 @@ from closuregen.hierarchies.symbolic.node_set import Average
 from closuregen.hierarchies.symbolic.pictures import Picture
 from closuregen.hierarchies.symbolic.quantities import Balance, Ratio, flux_symbol
 from closuregen.model import Dependence
+from closuregen.model.reactions import beyond_sites_and_edges
 from closuregen.model.symbols import counted_states
 
 MAX_EQUATIONS = 200_000_000
@@ -185,8 +186,9 @@ class _Pressures:
 def _objection(problem: Problem) -> str | None:
     if not isinstance(problem.graph, Network):
         return "it needs one network, from a file or from NetworkX"
-    if objection := needs_sites_and_edges(problem):
-        return objection
+    for reaction in problem.model.reactions:  # unlike the closures by degree, it knows the degrees of both ends
+        if reaction.size > 2 or reaction.steps or reaction.counts_far or reaction.names_layers:
+            return f"{reaction.arrow} {beyond_sites_and_edges(reaction)}"
     for reaction in problem.model.nonlinear_reactions:
         if (problem.graph.edge_list.weights % 1).any():
             return f"the rate of {reaction.arrow} is not linear in n(X), so the weights must be whole numbers"
