@@ -78,7 +78,7 @@ def watch_largest_degree(ode: ODESystem, y: Array, p: Array) -> None:
         message = (
             f"{ode.closure} cuts degrees off at {degree:,}, which holds back a share of "
             f"{min(crowding, 1):.2g} of the nodes or of their new edges; raise it, as in "
-            f"effective-degree:{2 * degree}, or use pair if degrees grow without end"
+            f"{_named(ode, 2 * degree)}, or use pair if degrees grow without end"
         )
         if crowding > _OVERCROWDED and not ode.changing_edges.is_degree_named:
             raise LimitError(message)
@@ -93,8 +93,14 @@ def with_enough_degrees(compute: Callable[..., Outcome], *systems: SystemLike) -
             return compute(*systems)
         except _CrowdedError:
             systems = tuple(enlarge() if enlarge else old for enlarge, old in zip(enlargers, systems, strict=True))
-            degree = max(as_ode(system).largest_degree for system in systems)
-            note(f"raised the largest degree to {degree:,}; to start there, name the closure effective-degree:{degree}")
+            ode = max(map(as_ode, systems), key=lambda each: each.largest_degree)
+            degree = ode.largest_degree
+            note(f"raised the largest degree to {degree:,}; to start there, name the closure {_named(ode, degree)}")
         finally:
             _may_enlarge.reset(token)
     return compute(*systems)
+
+
+def _named(ode: ODESystem, degree: int) -> str:
+    """The name of the closure, with a largest degree."""
+    return f"{ode.closure.partition(':')[0]}:{degree}"

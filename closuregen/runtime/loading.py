@@ -3,7 +3,7 @@
 import functools
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from types import FunctionType, ModuleType
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -64,7 +64,8 @@ def unreduced(system: SystemLike) -> SystemLike:
 def load(module: object, sources: KernelSources | None = None, derivation: Derivation | None = None) -> ODESystem:
     """The system that a module declares. `sources` are those of the program from which it was just printed."""
     declared = declarations(module)
-    _lend_cached_loops(declared)
+    if sources and "_add_flows" in declared:  # an imported module may differ from ours, and compiles its own
+        declared["_CLUSTER"].loops = _cached_loops()
     states, totals = tuple(declared["STATES"]), tuple(declared.get("TOTALS", ()))
     size, inputs = len(declared["VARIABLES"]), 1 + len(declared["PARAMETERS"]) + len(declared["VARIABLES"])
 
@@ -218,22 +219,9 @@ def _changing_edges(declared: Declarations) -> ChangingEdges:
     )
 
 
-def _lend_cached_loops(declared: Declarations) -> None:
-    """Spare a large cluster the seconds in which it would compile its loops, if they are ours word for word."""
-    cluster, ours = declared.get("_CLUSTER"), (cluster_loops.fill_conditionals, cluster_loops.add_flows)
-    if all(_are_same(declared.get(f"_{each.__name__}"), each) for each in ours) and cluster and not cluster.loops:
-        cluster.loops = list(map(_cached, ours))
-
-
-def _are_same(theirs: object, ours: Callable[..., None]) -> bool:
-    if not isinstance(theirs, FunctionType):
-        return False
-    a, b = theirs.__code__, ours.__code__
-    return (a.co_code, a.co_consts, a.co_names) == (b.co_code, b.co_consts, b.co_names)
-
-
 @functools.cache
-def _cached(loop: Callable[..., None]) -> Callable[..., None]:
+def _cached_loops() -> list[Callable[..., None]]:
+    """Those of a large cluster, as the machine code that is kept on disk."""
     from closuregen.groundwork.machine_code import cached
 
-    return cached(loop)
+    return [cached(cluster_loops.fill_conditionals), cached(cluster_loops.add_flows)]

@@ -6,11 +6,22 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 from scipy.linalg import expm
+from scipy.special import gammainc
 
 import closuregen as cg
 from closuregen.runtime.integration.integrator import integrate
 
 CYCLE = cg.derive("A -> B : a\nB -> C : b\nC -> A : c", "chain", "mean-field")
+MUTANTS = {
+    last: cg.derive(
+        "\n".join(
+            [f"S -> X{last} : 2.5 * n(X{last}) / density(S)", *(f"X{at} -> X{at + 1} : r" for at in range(last))]
+        ),
+        "chain",
+        "mean-field",
+    )
+    for last in (1, 2, 3)
+}
 
 
 @settings(max_examples=25)
@@ -22,6 +33,33 @@ def test_rates_of_any_spread_give_the_matrix_exponential(decades, as_module):
     run = cg.solve(system, parameters={"a": a, "b": b, "c": c}, initial={"A": 0.5, "B": 0.3, "C": 0.2}, times=times)
     exact = np.array([expm(generator * t) @ [0.5, 0.3, 0.2] for t in times]).T
     assert np.array(list(run.densities.values())) == pytest.approx(exact, rel=1e-5)
+
+
+@pytest.mark.parametrize(("fast", "tolerance"), [(1e12, None), (1e9, 1e-6), (1e7, 1e-4)])
+@pytest.mark.parametrize("as_module", [False, True])
+def test_a_slow_reaction_behind_fast_equilibria_is_no_rest(fast, tolerance, as_module):
+    system = cg.derive("A -> B : f\nB -> A : f\nC -> D : f\nD -> C : f\nB -> C : 1", "chain", "mean-field")
+    options = {"parameters": {"f": fast}, "initial": dict.fromkeys("ABCD", 0.25), "tolerance": tolerance}
+    run = cg.solve(system.module() if as_module else system, times=[2], **options)
+    assert run.densities["A"] == pytest.approx(0.25 / np.e, rel=100 * (tolerance or 1e-6))
+
+
+@settings(max_examples=15)
+@given(st.floats(-30, -3), st.integers(1, 3))
+def test_a_batch_follows_what_arises_rarely_from_nothing(decade, stages):
+    """The last state grows at the rate 5, from an inflow that is Erlang distributed."""
+    rate = 10 ** (decade / stages)
+    end = (3 - np.log(10**decade)) / 5
+    batch = cg.solve_batch(
+        MUTANTS[stages], parameters={"r": [rate] * 3}, initial={"S": 0.75, "X0": 0.25}, times=[end / 2]
+    )
+    exact = 0.25 * (rate / (rate + 5)) ** stages * gammainc(stages, (rate + 5) * end / 2) * np.exp(2.5 * end)
+    assert batch.densities[f"X{stages}"] == pytest.approx(np.full((3, 1), exact), rel=1e-5, abs=0)
+
+
+def test_the_shortest_run_ends():
+    system = cg.derive("S -> I : density(I)", "chain", "mean-field")
+    assert cg.solve(system, initial={"I": 0.5}, times=[0, 5e-324]).densities["I"].tolist() == [0.5, 0.5]
 
 
 def test_times_within_a_step_are_as_accurate_as_its_ends():

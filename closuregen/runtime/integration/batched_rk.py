@@ -73,7 +73,8 @@ def _step_together(
     Those are the stiff ones, and any that meet a negative rate or a density too small to follow.
     """
     members, given_up = np.arange(len(units)), np.zeros(len(units), dtype=bool)
-    paths[:, :, 0], t, steps = y, np.zeros(len(units)), 0
+    paths[:, :, 0] = y
+    t, steps = np.zeros(len(units)), 0
     flow, smallest = ode.rhs(0.0, y, p), _smallest_density(ode, y, p)
     h = 1e-2 / np.max(np.abs(flow) / (np.abs(y) + smallest), axis=0)
     while len(members) and times[-1] > 0:
@@ -82,19 +83,20 @@ def _step_together(
         method = explicit.DormandPrince(ode, y, flow, p, (t, h, ends), (tolerance, atol), _ATTEMPTS)
         ts, hs, ys = method.attempt()
         states, repeated = np.hstack(list(ys)), np.tile(p, len(ts))
-        # A member goes on from the first step in which a density has fallen out of its scale.
+        # A step in which a density has fallen out of its scale, or risen from 0 to below it, is made again at that.
         densities = _smallest_density(ode, states, repeated).reshape(ts.shape)
         has_fallen = densities < smallest / RESCALING
-        last = np.where(has_fallen.any(axis=0), has_fallen.argmax(axis=0), len(ts) - 1)
+        last = np.where(has_fallen.any(axis=0), has_fallen.argmax(axis=0) - 1, len(ts) - 1)
+        smallest = densities[np.minimum(last + 1, len(ts) - 1), own]
         _fill(paths, members, method, np.minimum(ts, ts[last, own]), times, units)
 
-        before, steps = t, steps + len(ts) - 1
-        t, h, y, smallest = ts[last, own], hs[last, own], ys[last, :, own].T, densities[last, own]
-        is_hopeless = (steps >= 100) & ~(ends - t <= _MOST_STEPS * (t - before) / (len(ts) - 1))
-        is_lost = (
-            is_hopeless | (smallest < _LEAST) | has_wrong_rate(ode, states, repeated).reshape(ts.shape).any(axis=0)
-        )
-        given_up[members[is_lost]], going = True, (t < ends) & ~is_lost
+        steps += len(ts) - 1
+        pace = (ts[-1] - t) / (len(ts) - 1)
+        t, h, y = ts[last, own], hs[last, own], ys[last, :, own].T
+        is_lost = (steps >= 100) & ~(ends - t <= _MOST_STEPS * pace)
+        is_lost |= (smallest < _LEAST) | has_wrong_rate(ode, states, repeated).reshape(ts.shape).any(axis=0)
+        given_up[members[is_lost]] = True
+        going = (t < ends) & ~is_lost
         members = members[going]
         t, h, units, smallest, y, p = (each[..., going] for each in (t, h, units, smallest, y, p))
         flow = ode.rhs(0.0, y, p) if len(members) else y

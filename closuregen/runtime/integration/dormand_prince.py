@@ -16,7 +16,7 @@ from typing import NamedTuple
 from llvmlite import ir
 
 from closuregen.runtime.compiled import machine_code
-from closuregen.runtime.integration.llvm_builder import DOUBLE, DOUBLES, INTEGER, INTEGERS, Function, Value
+from closuregen.runtime.integration.llvm_builder import DOUBLE, DOUBLES, INTEGER, INTEGERS, FunctionWriter, Value
 
 ROWS = 8
 #: The weights of the earlier stages in each of k2 to k7. The last is at the new state, and is the next step's k1.
@@ -42,7 +42,7 @@ QUARTIC = (
 )
 
 
-class Problem(ctypes.Structure):
+class Workspace(ctypes.Structure):
     """What the compiled functions take.
 
     `weight` is 1 over the size, `trial` is the state within `given`, and `end` has each member's last time.
@@ -55,13 +55,13 @@ class Problem(ctypes.Structure):
     )
 
 
-_FIELDS = [name for name, *_ in Problem._fields_]
-_PROBLEM = ir.LiteralStructType([INTEGER] * 2 + [DOUBLE] * 4 + [DOUBLES] * 6).as_pointer()
+_FIELDS = [name for name, *_ in Workspace._fields_]
+_WORKSPACE = ir.LiteralStructType([INTEGER] * 2 + [DOUBLE] * 4 + [DOUBLES] * 6).as_pointer()
 _KERNEL = ir.FunctionType(ir.VoidType(), [INTEGER, DOUBLES, DOUBLES]).as_pointer()
 
 
 class Loop(NamedTuple):
-    """The compiled functions, each of which takes the address of a `Problem` first.
+    """The compiled functions, each of which takes the address of a `Workspace` first.
 
     Attributes
     ----------
@@ -92,7 +92,7 @@ def compiled_loop() -> Loop | None:
     if not (engine := machine_code(str(module), is_optimised=True)):
         return None
 
-    def bound(function: Function) -> Callable[..., int]:
+    def bound(function: FunctionWriter) -> Callable[..., int]:
         kinds = (ctypes.c_int64 if each.type == INTEGER else ctypes.c_void_p for each in function.raw.args)
         return ctypes.PYFUNCTYPE(ctypes.c_int64, *kinds)(engine.get_function_address(function.raw.name))
 
@@ -100,10 +100,10 @@ def compiled_loop() -> Loop | None:
 
 
 class _Attempt:
-    """The fields of a `Problem`, and the rows of its record and its clock at one attempt."""
+    """The fields of a `Workspace`, and the rows of its record and its clock at one attempt."""
 
-    def __init__(self, problem: Value, attempt: Value) -> None:
-        self._problem = problem
+    def __init__(self, workspace: Value, attempt: Value) -> None:
+        self._workspace = workspace
         self.size, self.members = self.field("size"), self.field("members")
         width = self.size * self.members
         self.y = self.field("record") + attempt * ROWS * width
@@ -113,7 +113,7 @@ class _Attempt:
         self.h = self.t + self.members
 
     def field(self, name: str) -> Value:
-        return self._problem.field(_FIELDS.index(name))
+        return self._workspace.field(_FIELDS.index(name))
 
     def combined(self, weights: Sequence[Value | float], at: Value) -> Value:
         """A weighted sum of the stages, for one variable of one member."""
@@ -121,8 +121,8 @@ class _Attempt:
         return sum(others, first)
 
 
-def _prepare(module: ir.Module, row: int) -> Function:
-    function = Function(module, f"prepare{row}", _PROBLEM, INTEGER)
+def _prepare(module: ir.Module, row: int) -> FunctionWriter:
+    function = FunctionWriter(module, f"prepare{row}", _WORKSPACE, INTEGER)
     a = _Attempt(*function.arguments)
     trial = a.field("trial")
     with function.each(a.members) as member:
@@ -135,13 +135,15 @@ def _prepare(module: ir.Module, row: int) -> Function:
     return function
 
 
-def _judge(module: ir.Module) -> Function:
-    function = Function(module, "judge", _PROBLEM, INTEGER)
+def _judge(module: ir.Module) -> FunctionWriter:
+    function = FunctionWriter(module, "judge", _WORKSPACE, INTEGER)
     a, squares, going = _Attempt(*function.arguments), function.variable(DOUBLE), function.variable(INTEGER)
     last_error, next_t, next_h, next_error = (a.t + a.members * row for row in range(2, 6))
-    trial, atol, rtol, going[0] = a.field("trial"), a.field("atol"), a.field("rtol"), 0
+    trial, atol, rtol = a.field("trial"), a.field("atol"), a.field("rtol")
+    going[0] = 0
     with function.each(a.members) as member:
-        t, h, end, squares[0] = a.t[member], a.h[member], a.field("end")[member], 0.0
+        t, h, end = a.t[member], a.h[member], a.field("end")[member]
+        squares[0] = 0.0
         with function.each(a.size) as variable:
             at = variable * a.members + member
             a.next_y[at], a.next_k1[at] = trial[at], a.k[-1][at]
@@ -160,25 +162,25 @@ def _judge(module: ir.Module) -> Function:
     return function
 
 
-def _run(module: ir.Module, prepare: Sequence[Function], judge: Function) -> Function:
-    function = Function(module, "run", _PROBLEM, INTEGER, _KERNEL)
-    problem, attempts, kernel = function.arguments
+def _run(module: ir.Module, prepare: Sequence[FunctionWriter], judge: FunctionWriter) -> FunctionWriter:
+    function = FunctionWriter(module, "run", _WORKSPACE, INTEGER, _KERNEL)
+    workspace, attempts, kernel = function.arguments
     with function.each(attempts) as attempt:
-        a = _Attempt(problem, attempt)
+        a = _Attempt(workspace, attempt)
         for each, k in zip(prepare, a.k[1:], strict=True):
-            function.call(each, problem, attempt)
+            function.call(each, workspace, attempt)
             kernel(a.members, a.field("given"), k)
-        with function.unless(function.call(judge, problem, attempt) > 0):
+        with function.unless(function.call(judge, workspace, attempt) > 0):
             function.give(attempt + 1)
     function.give(attempts)
     return function
 
 
-def _interpolate(module: ir.Module) -> Function:
-    function = Function(module, "interpolate", _PROBLEM, INTEGER, INTEGERS, DOUBLES, DOUBLES)
-    (problem, count, places, weights, result), stages = function.arguments, ROWS - 1
+def _interpolate(module: ir.Module) -> FunctionWriter:
+    function = FunctionWriter(module, "interpolate", _WORKSPACE, INTEGER, INTEGERS, DOUBLES, DOUBLES)
+    (workspace, count, places, weights, result), stages = function.arguments, ROWS - 1
     with function.each(count) as output:
-        a, member = _Attempt(problem, places[output]), places[count + output]
+        a, member = _Attempt(workspace, places[output]), places[count + output]
         h, own = a.h[member], [weights[output * stages + number] for number in range(stages)]
         with function.each(a.size) as variable:
             at = variable * a.members + member

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from closuregen.groundwork.errors import NumericalError
 from closuregen.runtime.compiled import address_of
-from closuregen.runtime.integration.dormand_prince import QUARTIC, ROWS, STAGES, Problem, compiled_loop
+from closuregen.runtime.integration.dormand_prince import QUARTIC, ROWS, STAGES, Workspace, compiled_loop
 from closuregen.runtime.integration.segment import Segment, Steps
 from closuregen.runtime.ode_system import Array, ODESystem
 
@@ -46,17 +46,20 @@ class DormandPrince:
     ) -> None:
         loop = compiled_loop()
         assert loop
-        self._ode, self._loop, (size, members) = ode, loop, y.shape
+        self._ode, self._loop = ode, loop
+        size, members = y.shape
         self._capacity, self._made = max(min(attempts, _MOST_VALUES // (ROWS * y.size)), 1), 0
         self._record = np.empty((self._capacity * ROWS + 2, size, members))
+        self._record[0], self._record[1] = y, flow
+        self._given = np.empty((1 + len(p) + size, members))
+        self._given[1:-size] = p
+        t, h, end = clock
+        self._end, self._atol = np.full(members, end), np.ascontiguousarray(tolerances[1])
         self._clock = np.empty((self._capacity + 1, 3, members))
-        self._given, self._end = np.empty((1 + len(p) + size, members)), np.empty(members)
-        self._atol = np.ascontiguousarray(tolerances[1])
-        (t, h, self._end[:]), self._record[0], self._record[1], self._given[1:-size] = clock, y, flow, p
-        self._clock[0, 0], self._clock[0, 1], self._clock[0, 2] = t, np.fmin(h, np.fmin(self._end - t, max_step)), 1e-4
+        self._clock[0, 0], self._clock[0, 1], self._clock[0, 2] = t, np.fmin(h, np.fmin(end - t, max_step)), 1e-4
         arrays = self._record, self._clock, self._given, self._given[-size:], self._atol, self._end
-        self._problem = Problem(size, members, origin, max_step, tolerances[0], 1 / size, *map(address_of, arrays))
-        self._address = ctypes.addressof(self._problem)
+        self._workspace = Workspace(size, members, origin, max_step, tolerances[0], 1 / size, *map(address_of, arrays))
+        self._address = ctypes.addressof(self._workspace)
         #: Why the right side last had no value.
         self.trouble = ""
 
@@ -71,7 +74,7 @@ class DormandPrince:
 
     def interpolated(self, attempts: NDArray[np.intp], members: NDArray[np.intp] | int, times: Array) -> Array:
         """The states `(n, times)` within some of the last attempts, which must have been accepted."""
-        places, result = np.empty((2, len(times)), np.int64), np.empty((len(times), self._problem.size))
+        places, result = np.empty((2, len(times)), np.int64), np.empty((len(times), self._workspace.size))
         if len(times):
             places[0], places[1] = attempts, members
             done = (times - self._clock[attempts, 0, members]) / self._clock[attempts, 1, members]
@@ -86,16 +89,16 @@ class DormandPrince:
         """
         rows = self._record[attempt * ROWS : (attempt + 1) * ROWS]
         y, stages, weights = rows[0], rows[1:], _WHOLE - (*STAGES[-2], 0, 0)
-        scale = self._atol + self._problem.rtol * np.abs(y)
+        scale = self._atol + self._workspace.rtol * np.abs(y)
         apart = np.linalg.norm(np.einsum("k,knm->nm", weights, stages) / scale, axis=0)
         return np.linalg.norm((stages[-1] - stages[-2]) / scale, axis=0) / apart / _STABLE
 
     def _run(self, count: int) -> int:
         """The compiled `run`, for a right side in NumPy. One member is passed as plain numbers, which is faster."""
         given, record = self._given, self._record
-        if self._problem.members == 1:
+        if self._workspace.members == 1:
             given, record = given[..., 0], record[..., 0]
-        y, p = given[-self._problem.size :], given[1 : -self._problem.size]
+        y, p = given[-self._workspace.size :], given[1 : -self._workspace.size]
         for attempt in range(count):
             for row, prepare in enumerate(self._loop.prepare, start=attempt * ROWS + 2):
                 prepare(self._address, attempt)
@@ -114,6 +117,7 @@ class Explicit:
     def __init__(self, segment: Segment, flow: Array, first_step: float, attempts: int) -> None:
         trajectory, ode = segment.trajectory, segment.trajectory.ode
         self._looks_within = ode.depends_on_densities and ode.is_small  # for a rate that dips below 0
+        self._lengths = np.array([first_step])
         self._method = DormandPrince(
             ode,
             trajectory.y[:, None],
@@ -130,7 +134,8 @@ class Explicit:
         """Take some more steps. They can be interpolated, so the outputs do not matter."""
         method = self._method
         t, h, y = (each[..., 0] for each in method.attempt())
-        self._lengths, (accepted,) = h, np.nonzero(t[1:] > t[:-1])
+        self._lengths = h
+        (accepted,) = np.nonzero(t[1:] > t[:-1])
         ends = t[accepted + 1]
 
         def at(times: Array) -> Array:

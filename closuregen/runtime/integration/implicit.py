@@ -1,10 +1,6 @@
 """Implicit steps: the multistep methods of SUNDIALS's CVODE, through scikit-SUNDAE."""
 
-import io
-import sys
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext, redirect_stdout
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
@@ -12,12 +8,15 @@ from sksundae.cvode import CVODE
 
 from closuregen.groundwork.threads import one_thread
 from closuregen.runtime.integration.newton_krylov import NewtonKrylov
+from closuregen.runtime.integration.reports import without_reports
 from closuregen.runtime.integration.scaled import ScaledEquations
 from closuregen.runtime.integration.segment import Segment, Steps
 from closuregen.runtime.ode_system import Array
 
 #: The steps between two looks at a small system, the looks in one call, and the most values that those hold.
 _STRIDE, _LOOKS, _MOST_VALUES = 12, 8, 100_000
+#: The most equations that are solved by dense LU.
+_DENSE = 300
 #: The status with which CVODE returns after the steps that it was allowed, and can go on.
 _OUT_OF_STEPS = -1
 
@@ -47,7 +46,7 @@ class Implicit:
         times, states, steps, failure = list[float](), [], 0, ""
         scale = self._equations.scale
         doubled = min(2 * self._t or 1 / self._rate, self._span)
-        with _without_reports(), nullcontext() if len(scale) < 100 else one_thread():
+        with without_reports(), nullcontext() if len(scale) < 100 else one_thread():
             while len(times) < self._looks and self._t < doubled and not failure:
                 target = min(float(outputs[np.searchsorted(outputs, self._t, side="right")]), doubled)
                 result = self._solver.step(target, tstop=self._span)
@@ -66,31 +65,7 @@ def _linear_solver(equations: ScaledEquations) -> dict[str, Any]:
     """The options for LU in small and banded systems, and for preconditioned GMRES in the others."""
     if band := equations.ode.bandwidth:
         return {"rhsfn": equations.flow, "linsolver": "lapackband", "lband": band, "uband": band}
-    if equations.ode.is_small:
+    if len(equations.scale) <= _DENSE:
         factorisation = "lapackdense" if len(equations.scale) > 30 else "dense"
         return {"rhsfn": equations.flow, "linsolver": factorisation, "jacfn": equations.dense_jacobian}
     return NewtonKrylov(equations).options()
-
-
-class _WithoutReports(io.TextIOBase):
-    """A stream that passes on all but CVODE's reports, each with the line end that follows it."""
-
-    def __init__(self) -> None:
-        self._stream, self._follows_report = sys.stdout, False
-
-    def write(self, text: str) -> int:
-        is_report = text.startswith("\n[") and ", Error: " in text
-        if not (is_report or self._follows_report):
-            self._stream.write(text)
-        self._follows_report = is_report
-        return len(text)
-
-
-_redirecting = threading.RLock()
-
-
-@contextmanager
-def _without_reports() -> Iterator[None]:
-    """scikit-SUNDAE prints why a call has ended early to the standard output, which is for results."""
-    with _redirecting, redirect_stdout(_WithoutReports()):
-        yield

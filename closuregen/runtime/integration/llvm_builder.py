@@ -82,7 +82,7 @@ class Value:
         return self.of(self.builder.call(module.globals.get(name) or ir.Function(module, signature, name), arguments))
 
 
-class Function:
+class FunctionWriter:
     """A function that is being written. It returns an integer."""
 
     def __init__(self, module: ir.Module, name: str, *kinds: ir.Type) -> None:
@@ -94,7 +94,7 @@ class Function:
         """Room for one value, at the index 0. Ask for it outside all loops."""
         return Value(self._builder, self._builder.alloca(kind))
 
-    def call(self, other: "Function", *arguments: Value) -> Value:
+    def call(self, other: "FunctionWriter", *arguments: Value) -> Value:
         return Value(self._builder, other.raw)(*arguments)
 
     def unless(self, condition: Value) -> AbstractContextManager[object]:

@@ -1,6 +1,7 @@
 """What CVODE needs to solve (I - γ J) x = b by GMRES, where the Jacobian J is too large to factorise."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,8 @@ from scipy import sparse
 from scipy.sparse.linalg import spilu
 from sksundae.cvode import CVODEJacTimes, CVODEPrecond
 
+from closuregen.groundwork.errors import NumericalError
+from closuregen.runtime.arrays import Matrix
 from closuregen.runtime.integration.scaled import ScaledEquations, is_fed
 from closuregen.runtime.ode_system import Array
 
@@ -60,7 +63,7 @@ class NewtonKrylov:
     def _multiply(self, t: float, z: Array, flow: Array, v: Array, result: Array) -> None:
         self._iterations += 1
         self._is_hard |= self._iterations > _MANY_ITERATIONS
-        if self._iterations == self._dimension:  # CVODE would take an unfinished solve for converged; this fails it
+        if self._iterations == self._dimension:  # CVODE would take an unfinished solve for converged, so fail it
             result[:] = np.nan
             return
         nudge = _NUDGE / (float(np.abs(v).max()) or 1.0)
@@ -69,21 +72,24 @@ class NewtonKrylov:
         result /= nudge
 
     def _prepare(self, t: float, z: Array, flow: Array, may_reuse: bool, is_fresh: list[int], gamma: float) -> None:
-        equations = self._equations
         is_fresh[0] = int(not may_reuse or self._approximation is None)
-        if exit_rates := equations.ode.exit_rates:
-            self._exits = equations.at(exit_rates, t, z)
-        if self._is_hard and self._sparse_jacobian:
-            if is_fresh[0]:
-                rows, columns = (sparse.diags_array(is_fed(z, flow) * equations.scale**power) for power in (-1, 1))
-                found = sparse.csc_array(rows @ sparse.csr_array(equations.at(self._sparse_jacobian, t, z)) @ columns)
-                found.data[~np.isfinite(found.data)] = 0.0
-                self._approximation = found - sparse.diags_array(self._exits * (z < 0))
-            assert self._approximation is not None
-            self._inverse = spilu(sparse.csc_array(sparse.eye_array(len(z)) - gamma * self._approximation)).solve
-        elif exit_rates:
-            diagonal = 1 + gamma * self._exits
-            self._inverse = lambda residual: residual / diagonal
+        # Where an iterative closure has no value, or the factors are singular, the last preconditioner stays.
+        with suppress(NumericalError, RuntimeError):
+            if exit_rates := self._equations.ode.exit_rates:
+                self._exits = self._equations.at(exit_rates, t, z)
+                diagonal = 1 + gamma * self._exits
+                self._inverse = lambda residual: residual / diagonal
+            if self._is_hard and self._sparse_jacobian:
+                if self._approximation is None or not may_reuse:
+                    self._approximation = self._scaled(self._equations.at(self._sparse_jacobian, t, z), z, flow)
+                self._inverse = spilu(sparse.csc_array(sparse.eye_array(len(z)) - gamma * self._approximation)).solve
+
+    def _scaled(self, jacobian: Matrix, z: Array, flow: Array) -> sparse.csc_array:
+        """The Jacobian of `_flow`, from the system's own."""
+        rows, columns = (sparse.diags_array(is_fed(z, flow) * self._equations.scale**power) for power in (-1, 1))
+        found = sparse.csc_array(rows @ sparse.csr_array(jacobian) @ columns)
+        found.data[~np.isfinite(found.data)] = 0.0
+        return found - sparse.diags_array(self._exits * (z < 0))
 
     def _precondition(
         self, t: float, z: Array, flow: Array, residual: Array, result: Array, gamma: float, delta: float, side: int

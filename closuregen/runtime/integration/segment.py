@@ -49,7 +49,8 @@ class Segment:
         # No tolerance can be met below the rounding error of the equations.
         atol = np.fmax(10 * trajectory.noise(trajectory.y, flow, 1e-15) / trajectory.fastest_rate, self._least_error)
         self.atol = np.fmax(atol, tolerance * np.fmax(MINOR * coming, trajectory.ode.least_scales(trajectory.y)))
-        self.is_over, self._factor = False, RESCALING if trajectory.ode.is_small else _IN_LARGE
+        self.is_over = False
+        self._factor = RESCALING if trajectory.ode.is_small else _IN_LARGE
         self._output_times = trajectory.times - self.origin
         # The last segment may have ended within a rounding error of one.
         trajectory.fill(int(self._output_times.searchsorted(0.0, "right")), lambda _: trajectory.y[:, None])
@@ -93,27 +94,33 @@ class Segment:
         return attempts, float(np.abs(logs[:, 1:] - logs[:, :-1]).max(axis=0).sum())
 
     def _steps_to_rest(self, t: Array, y: Array) -> int:
-        """The steps after which the state is as it was at half the time, and its flow as small as errors can make it.
+        """The steps after which the state has come to rest, as seen whenever the time has doubled; or 0.
 
-        It is 0 if there is no such rest. Going on from one would only gather rounding errors: along the conservation
-        laws, where nothing damps them, or away from a symmetric state that is unstable.
+        Going on from a rest would only gather rounding errors: along the conservation laws, where nothing damps them,
+        or away from a symmetric state that is unstable.
         """
-        trajectory, (then, earlier), doublings = self.trajectory, self._earlier, []
-        while trajectory.interval.is_constant and (at := int(t.searchsorted(2 * then))) < len(t):
-            then = t[at]
+        trajectory, (then, earlier) = self.trajectory, self._earlier
+        doublings, times, least = [], [then], 2e-3 / trajectory.fastest_rate
+        while trajectory.interval.is_constant and (at := int(t.searchsorted(2 * max(times[-1], least)))) < len(t):
             doublings.append(at)
+            times.append(t[at])
         if not doublings:
             return 0
         states = np.column_stack([earlier, y[:, doublings]])
-        self._earlier, allowed = (then, states[:, -1].copy()), trajectory.tolerance * np.abs(states[:, 1:])
-        for at in np.compress((np.abs(np.diff(states)) <= self._least_error + allowed).all(axis=0), doublings):
-            if self._is_still(y[:, at]):
-                return int(at) + 1
+        self._earlier = times[-1], states[:, -1].copy()
+        changes, allowed = np.abs(np.diff(states)), self._least_error + trajectory.tolerance * np.abs(states[:, 1:])
+        for look in np.flatnonzero((changes <= allowed).all(axis=0)):
+            drift = changes[:, look] / (times[look + 1] - times[look])
+            if self._is_at_rest(states[:, look + 1], drift, allowed[:, look], self.span - times[look + 1]):
+                return doublings[look] + 1
         return 0
 
-    def _is_still(self, y: Array) -> bool:
-        """Where a rate jumps, errors change the flow by much, so it must also be small beside the state itself."""
-        trajectory, flow, rate = self.trajectory, self.trajectory.flow(y), self.trajectory.fastest_rate
-        noise = trajectory.noise(y, flow, 1e-2 * trajectory.tolerance) + 1e-6 * self._least_error * rate
-        unseen = rate * (self._least_error + trajectory.tolerance * np.abs(y))
-        return bool((np.abs(flow) <= np.minimum(noise, unseen)).all())
+    def _is_at_rest(self, y: Array, drift: Array, allowed: Array, remaining: float) -> bool:
+        """Whether the flow is no more than errors make, and the drift of late is only rounding, or too slow to matter.
+
+        The flow alone would hide a slow reaction behind the errors in fast ones, and the drift a jump in a rate.
+        """
+        trajectory, flow = self.trajectory, self.trajectory.flow(y)
+        if not (np.abs(flow) <= trajectory.fastest_rate * allowed).all():
+            return False
+        return bool((drift <= np.maximum(10 * trajectory.noise(y, flow, 1e-15), allowed / remaining)).all())

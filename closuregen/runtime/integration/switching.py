@@ -63,11 +63,14 @@ class Switching:
     """
 
     def __init__(self, trajectory: Trajectory) -> None:
-        self._trajectory, (cost, self._attempts), self.trouble = trajectory, _costs(trajectory.ode), ""
+        self._trajectory = trajectory
+        self.trouble = ""
+        cost, self._attempts = _costs(trajectory.ode)
         is_explicit = cost > 1 and explicit.is_available()
         #: The non-stiff method, and the cost of a step of BDF in its steps.
         self._plain, self._cost = (Method.EXPLICIT, cost) if is_explicit else (Method.ADAMS, 1.0)
-        self._method, self._stalled = self._plain, set[Method]()
+        self._method = self._plain
+        self._stalled: set[Method] = set()
         #: The last step of the non-stiff method, the count of steps until which it keeps its turn, and BDF's trial.
         self._plain_step, self._plain_until, self._trial = 0.0, 0.0, _TRIAL
         self._stretch, self._turn = _Tally(trajectory.t), _Tally(trajectory.t)
@@ -88,7 +91,8 @@ class Switching:
             self._stalled.add(method)
             others = [Method.A_STABLE, Method.EXPLICIT if explicit.is_available() else Method.ADAMS]
             untried = [other for other in others if other not in self._stalled]
-            self._plain_step, self.trouble = 0.0, "" if untried else trouble
+            self._plain_step = 0.0
+            self.trouble = "" if untried else trouble
             self._change_to(untried[0] if untried else method)
             return False
         if isinstance(solver, Explicit):

@@ -49,9 +49,11 @@ class Variational(ODESystem):
             from scipy import sparse
 
             assert base.jacobian
-            if isinstance(block := base.jacobian(t, y[:n], p[:count]), np.ndarray):
+            if isinstance(block := base.jacobian(t, y[:n], p[:count]), np.ndarray) and size <= 300:
                 return np.kron(np.eye(1 + directions), np.pad(block, (0, counters)))
-            return sparse.block_diag([block, sparse.csr_array((counters, counters))] * (1 + directions))
+            return sparse.block_diag(
+                [sparse.csr_array(block), sparse.csr_array((counters, counters))] * (1 + directions)
+            )
 
         def of_base(function: Any) -> Any:
             """A function of `t`, perhaps `y`, and `p`, for the first block."""
@@ -69,7 +71,9 @@ class Variational(ODESystem):
                 in_time=of_base(varying.in_time),
                 at_state=of_base(varying.at_state),
             ),
-            **dict.fromkeys(("local_jacobian", "exit_rates", "nodes", "classes")),
+            "local_jacobian": jacobian if base.jacobian and base.is_small else None,
+            "recipe": lambda: (cls.around, (base, directions, counters)),
+            **dict.fromkeys(("exit_rates", "nodes", "classes")),
         }
         return cls(**own, base=base, directions=directions, counters=counters)
 
