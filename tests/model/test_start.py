@@ -9,7 +9,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import closuregen as cg
-from closuregen.groundwork.loading import load_source
 from closuregen.model.start import start_rule
 
 SIR = "I -> R : 1\nI + S -> I + I : 0.9"
@@ -141,15 +140,6 @@ def test_a_module_declares_its_start_and_gives_the_rest_to_the_background():
     assert shown(module.densities(module.initial_state(module.START))) == pytest.approx(ONE_PERCENT)
     for start in ({"I": 0.2}, {"S": 0.8}):
         assert module.densities(module.initial_state(start)) == pytest.approx({"I": 0.2, "R": 0, "S": 0.8})
-
-
-def test_a_module_that_doubts_its_start_and_declares_none_needs_one():
-    module = load_source(cg.derive(SIR, "square", "mean-field").python() + "# a copy, which no other test shares\n")
-    del module.START
-    module._DOUBT_OF_DEFAULT_START = "I is a state that spreads"
-    with pytest.raises(cg.ParameterError, match=r"I is a state that spreads.*--initial"):
-        cg.solve(module, times=[1])
-    assert cg.solve(module, initial={"S": 0.75}, times=[1]).initial["I"] == 0.25
 
 
 def test_what_depends_on_a_free_mixture_is_refused():

@@ -102,6 +102,15 @@ def test_a_module_of_format_2_gives_its_threshold():
     assert cg.threshold(imported("module_format_2.py"), "beta").invasion == pytest.approx(1 / (4 - 1), rel=1e-6)
 
 
+def test_a_module_of_format_2_that_doubts_its_start_needs_one():
+    module = imported("module_format_2.py")
+    assert module.FORMAT == 2 and not vars(module).keys() & {"START", "BACKGROUND", "AFFECTED"}
+    module._DOUBT_OF_DEFAULT_START = "S is a state that spreads"
+    with pytest.raises(cg.ParameterError, match=r"S is a state that spreads.*--initial"):
+        cg.solve(module, parameters={"beta": 1}, times=[1])
+    assert cg.solve(module, parameters={"beta": 1}, initial={"I": 0.25}, times=[1]).initial["S"] == 0.75
+
+
 def test_a_run_goes_on_with_its_parameters_from_its_last_state():
     run = cg.solve(cg.derive("sis", "square", "pair"), start=FILES / "run.json", times=[1, 3])
     np.testing.assert_allclose(run.densities["I"], prevalence_in_pairs([1, 3]), rtol=1e-6)
