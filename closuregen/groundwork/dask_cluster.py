@@ -53,9 +53,10 @@ class DaskExecutor(Executor):
 
 def is_cancelled_by_dask() -> bool:
     """Whether this worker's current task was cancelled. Dask only marks a running task, and cannot stop it."""
-    with suppress(KeyError, AttributeError, ValueError):
-        worker = sys.modules["distributed"].get_worker()
-        return bool(worker.state.tasks[worker.get_current_task()].state == "cancelled")
+    if distributed := sys.modules.get("distributed"):
+        with suppress(KeyError, AttributeError, ValueError):
+            worker = distributed.get_worker()
+            return bool(worker.state.tasks[worker.get_current_task()].state == "cancelled")
     return False
 
 

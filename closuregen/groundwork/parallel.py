@@ -15,7 +15,7 @@ from closuregen.groundwork.dask_cluster import DaskExecutor
 from closuregen.groundwork.errors import ClosuregenError
 from closuregen.groundwork.executors import DaemonThreads, ExecutorLike, as_executor
 from closuregen.groundwork.resources import usable_cores
-from closuregen.groundwork.tasks import Job, Outcome, Task, checkpoint, is_inside_task, open_job, perform
+from closuregen.groundwork.tasks import Job, Outcome, Task, checkpoint, is_inside_task, perform
 
 if TYPE_CHECKING:
     from loky import ProcessPoolExecutor
@@ -77,12 +77,8 @@ def run_tasks(
     [1, 2, 3]
     """
     listed = list(tasks)
-    executor = as_executor(executor)
-    with (
-        open_job(len(listed)) as job,
-        salvaging(lambda _: job.outcomes()),
-        progress.task(description, len(listed)) as advance,
-    ):
+    executor, job = as_executor(executor), Job(len(listed))
+    with salvaging(lambda _: job.outcomes()), progress.task(description, len(listed)) as advance:
         nested = is_inside_task()
         if executor is not None:
             _gather(executor, function, listed, job, advance)
@@ -102,7 +98,7 @@ def _gather(
     finished: SimpleQueue[Future] = SimpleQueue()
     try:
         for index, task in enumerate(tasks):
-            future = executor.submit(perform, function, task, job.token, index)
+            future = executor.submit(perform, function, task, job, index)
             futures[future] = index
             future.add_done_callback(finished.put)
         left, shown = len(tasks), 0.0
@@ -144,7 +140,7 @@ def _share_with_processes(
             while not job.ended.is_set():
                 index = waiting.popleft()
                 try:
-                    performed[index] = pool.submit(perform, function, tasks[index], job.token, index).result()
+                    performed[index] = pool.submit(perform, function, tasks[index], job, index).result()
                 except BaseException:
                     waiting.appendleft(index)
                     return
@@ -175,7 +171,7 @@ def _share_with_processes(
                 changed.wait(_POLL)
                 changed.clear()
             else:
-                performed[index] = perform(function, tasks[index], job.token, index)
+                performed[index] = perform(function, tasks[index], job, index)
             done = len(performed)
             advance(done - shown)
             shown = done

@@ -22,15 +22,13 @@ from closuregen.cli import main
 from closuregen.groundwork import parallel
 signal.signal(signal.SIGINT, signal.default_int_handler)
 perform = parallel.perform
-def held(function, task, token, index):
+def held(function, task, job, index):
     if function.__name__ == {name!r} and index == {index}:
-        from closuregen.groundwork.tasks import _jobs
-        job = next(job for job in _jobs.values() if job.token == token)
         while not all(earlier in job.performed for earlier in range(index)):
             time.sleep(0.01)
         print("held", file=sys.__stderr__, flush=True)
         job.ended.wait()
-    return perform(function, task, token, index)
+    return perform(function, task, job, index)
 parallel.perform, parallel.HEAD_START = held, 1000
 """
 SIMULATE = "simulate sis --graph square --set beta=0.6 --size 100 --until 5 --points 3 --runs 12"

@@ -13,7 +13,14 @@ import pytest
 
 from closuregen.groundwork import dask_cluster, parallel, progress
 from closuregen.groundwork.dask_cluster import scheduler_executor
-from closuregen.groundwork.errors import ClosuregenError, ClosuregenWarning, InputError, ParameterError, warn
+from closuregen.groundwork.errors import (
+    ClosuregenError,
+    ClosuregenWarning,
+    InputError,
+    ParameterError,
+    recorded_warnings,
+    warn,
+)
 from closuregen.groundwork.parallel import run_tasks
 from closuregen.simulation import simulate
 
@@ -59,6 +66,13 @@ def test_an_error_reaches_the_caller_and_cancels_the_rest(threads):
     with pytest.raises(ParameterError, match="no good"):
         run_tasks(fail, range(500), threads=threads)
     assert len(begun) < 500
+
+
+@pytest.mark.parametrize("threads", [0, 2])
+def test_the_caller_records_each_warning_of_its_tasks_once(threads):
+    with recorded_warnings(silent=True) as said:
+        run_tasks(warn, ["first", "second", "first"], threads=threads)
+    assert said == ["first", "second"]
 
 
 @pytest.mark.skipif(parallel.usable_cores() < 2, reason="needs two cores")
