@@ -137,12 +137,8 @@ def streams_guarded() -> Iterator[GuardedStream]:
 
 @contextmanager
 def messages_shown() -> Iterator[None]:
-    """Show the library's warnings, each once, its notes and its progress.
-
-    The library logs, rather than raises, an error that leaves the results intact. It is raised here, after the block.
-    """
+    """Show the library's warnings, each once, its notes and its progress."""
     said: list[str] = []
-    errors: list[str] = []
     show_default = warnings.showwarning
 
     def warning(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
@@ -154,14 +150,8 @@ def messages_shown() -> Iterator[None]:
         elif not issubclass(category, NotedWarning):
             say(f"warning: {message}")
 
-    def is_note(record: logging.LogRecord) -> bool:
-        if record.levelno >= logging.ERROR:
-            errors.append(record.getMessage())
-        return record.levelno < logging.ERROR
-
     logger, handler = logging.getLogger("closuregen"), logging.StreamHandler(sys.stderr)
     level, token = logger.level, _warned.set(said)
-    handler.addFilter(is_note)
     logger.addHandler(handler)
     logger.setLevel(logging.INFO)
     try:
@@ -173,8 +163,6 @@ def messages_shown() -> Iterator[None]:
         _warned.reset(token)
         logger.removeHandler(handler)
         logger.setLevel(level)
-    if errors:
-        raise ClosuregenError(errors[0])
 
 
 class _Bars:

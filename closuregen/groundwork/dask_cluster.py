@@ -62,7 +62,10 @@ def is_cancelled_by_dask() -> bool:
 
 @contextmanager
 def scheduler_executor(address: str | None) -> Iterator[Executor | None]:
-    """An executor on the Dask scheduler at an address such as `tcp://127.0.0.1:8786`. With no address, None."""
+    """An executor on the Dask scheduler at an address such as `tcp://127.0.0.1:8786`. With no address, None.
+
+    Keep the results within the block: a scheduler that turns out to be lost at its end is an error too.
+    """
     if address is None:
         yield None
         return
@@ -91,8 +94,8 @@ def scheduler_executor(address: str | None) -> Iterator[Executor | None]:
                 client.close()
             except Exception:
                 lost = True
-        if lost or executor.dropped():  # logged, since raising would discard the finished work
-            logging.getLogger("closuregen").error("%s was lost after the work; the results are whole", executor.name)
+        if lost or executor.dropped():
+            raise ClosuregenError(f"{executor.name} was lost after the work; the results are whole")
 
 
 def _connect(address: str) -> "Client":
