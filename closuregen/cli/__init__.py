@@ -8,7 +8,6 @@ import typer
 from closuregen.cli import deriving, fitting, listing, papers, running, scanning
 from closuregen.cli.display import messages_shown, say, streams_guarded
 from closuregen.cli.grouping import with_groups
-from closuregen.cli.guarding import guarded
 from closuregen.groundwork.errors import ClosuregenError, InputError
 
 __all__ = ["main"]
@@ -41,7 +40,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "regenerate": deriving.regenerate,
 }
 for _name, _command in _COMMANDS.items():
-    app.command(_name)(guarded(with_groups(_command)))
+    app.command(_name)(with_groups(_command))
 
 
 def main(arguments: list[str] | None = None) -> int:

@@ -1,5 +1,6 @@
 """The commands that write equations."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
 
@@ -7,8 +8,10 @@ import typer
 
 from closuregen.cli import groups as g
 from closuregen.cli import options as o
-from closuregen.cli.display import print_json, say, show, write
+from closuregen.cli.display import print_json, say, write
+from closuregen.cli.output import Output, ResultOutput, formats
 from closuregen.groundwork.errors import InputError
+from closuregen.groundwork.seals import SEALED_ENDINGS
 
 Notation = Annotated[
     str, typer.Option(metavar="NAME", help="The notation of the LaTeX: probabilities, brackets or ecology.")
@@ -21,7 +24,6 @@ def derive(
     closure: o.Closure,
     open_: Annotated[bool, typer.Option("--open", help="Show the exact equations and what closes them.")] = False,
     reduced: o.Reduced = False,
-    outputs: o.SystemOutputs = None,
     target: Annotated[str | None, typer.Option(metavar="NAME", help="jax makes a .py file a JAX module.")] = None,
     set_: Annotated[
         list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="The parameters of a .ode or .xml file.")
@@ -34,15 +36,15 @@ def derive(
     equations: o.Equations = None,
     width: o.Width = None,
     notation: Notation = "probabilities",
-    as_json: o.Json = False,
+    output: Annotated[Output, formats(SEALED_ENDINGS)],
 ) -> None:
     """Derive the closed equations, as text, as LaTeX, or for NumPy, JAX, C, R, MATLAB, XPPAUT or SBML."""
     from closuregen.codegen.headings import chosen_parts
     from closuregen.derivation.system import LatexOptions
 
-    targets = _targets(outputs or [], target, has_values=bool(set_ or densities))
+    targets = _targets(output.paths, target, has_values=bool(set_ or densities))
     parameters = o.assignments(set_, "--set")
-    _check_notation(notation, outputs)
+    _check_notation(notation, output.paths)
     chosen = chosen_parts(parts.replace(" ", "").split(",")) if parts else None
     system = deriver.system(closure, reduced)
     indices = o.equations_from(equations, len(system.balances))
@@ -60,14 +62,14 @@ def derive(
             for path, name in targets.items()
         }
     )
-    if as_json:
+    if output.as_json:
         names = {"model": system.model.name, "graph": system.graph.name, "closure": system.closure}
         print_json(names | {"states": system.states, "variables": system.variables, "parameters": system.parameters})
-    elif not outputs:
+    elif not output.paths:
         print(system.text(parts=chosen or (["open", "closure"] if open_ else ["closed"]), equations=indices))
 
 
-def _targets(outputs: list[Path], name: str | None, has_values: bool) -> dict[Path, str | None]:
+def _targets(outputs: Sequence[Path], name: str | None, has_values: bool) -> dict[Path, str | None]:
     """The target of each file. `--target` holds for those that have its ending."""
     from closuregen.codegen.targets import target_named, target_of
 
@@ -84,48 +86,48 @@ def _targets(outputs: list[Path], name: str | None, has_values: bool) -> dict[Pa
 
 
 def hierarchy(
+    *,
     model: o.Model,
     graph: g.Graph,
     order: Annotated[int, typer.Option(metavar="N", help="The most sites in a pattern that gets an equation.")],
-    outputs: o.LatexOutputs = None,
     fragment: o.Fragment = False,
     equations: o.Equations = None,
     width: o.Width = None,
     notation: Notation = "probabilities",
-    as_json: o.Json = False,
+    output: Annotated[Output, formats([".tex"])],
 ) -> None:
     """Derive the exact, open equations of all connected patterns."""
     from closuregen.derivation import open_hierarchy
 
-    _check_notation(notation, outputs)
+    _check_notation(notation, output.paths)
     exact = open_hierarchy.hierarchy(model, graph, order)
     indices = o.equations_from(equations, len(exact.patterns))
     write(
         {
             path: exact.content(path, fragment=fragment, equations=indices, width=width, notation=notation)
-            for path in outputs or ()
+            for path in output.paths
         }
     )
-    if as_json:
+    if output.as_json:
         names = {"model": exact.model.name, "graph": exact.graph.name, "order": exact.order}
         print_json(names | {"variables": exact.variables, "parameters": exact.parameters})
-    elif not outputs:
+    elif not output.paths:
         print(exact.text(equations=indices))
 
 
-def _check_notation(notation: str, outputs: list[Path] | None) -> None:
+def _check_notation(notation: str, outputs: Sequence[Path]) -> None:
     from closuregen.codegen.latex.notations import Probabilities, notation_named
 
-    if notation_named(notation) is not Probabilities and not any(p.suffix.lower() == ".tex" for p in outputs or ()):
+    if notation_named(notation) is not Probabilities and not any(p.suffix.lower() == ".tex" for p in outputs):
         say("--notation is for LaTeX; to write some, add -o equations.tex")
 
 
-def draw(graph: o.GraphName, closure: o.Closure, outputs: o.Outputs = None, as_json: o.Json = False) -> None:
+def draw(graph: o.GraphName, closure: o.Closure, output: ResultOutput) -> None:
     """Draw a cluster, its neighbours and the copies that close it."""
     from closuregen.studies import drawing
 
-    show(drawing.draw(graph, closure), outputs, as_json)
-    if not (outputs or as_json):
+    output.show(drawing.draw(graph, closure))
+    if not (output.paths or output.as_json):
         say("for the picture, add -o cluster.png")
 
 

@@ -8,7 +8,7 @@ import sys
 import threading
 import time
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppress
 from contextvars import ContextVar
 from pathlib import Path
@@ -17,12 +17,10 @@ from typing import TYPE_CHECKING, Any, TextIO, cast
 from closuregen.groundwork.errors import ClosuregenError, ClosuregenWarning, NotedWarning, printable
 from closuregen.groundwork.outputs import write_files
 from closuregen.groundwork.progress import Advance, reported_to
-from closuregen.groundwork.results import DATA_ENDINGS, PICTURE_ENDINGS, Result
 
 if TYPE_CHECKING:
     from rich.progress import Progress
 
-    from closuregen.studies.comparison.result import Comparison
 
 #: If standard error is not a terminal: the seconds before a task is announced, and between its lines of progress.
 ANNOUNCE_AFTER, INTERVAL = 1.0, 10.0
@@ -38,10 +36,11 @@ def say(message: str) -> None:
 
 def print_json(content: Mapping[str, object]) -> None:
     """Print one JSON object."""
-    print(_json(content))
+    print(json_text(content))
 
 
-def _json(content: Mapping[str, object]) -> str:
+def json_text(content: Mapping[str, object]) -> str:
+    """The object, with the warnings of the command so far."""
     return json.dumps({**content, "warnings": _warned.get()}, allow_nan=False)
 
 
@@ -50,23 +49,6 @@ def write(contents: Mapping[Path, str | bytes]) -> None:
     write_files(contents)
     for path in contents:
         say(f"wrote {path}")
-
-
-def show(result: Result, outputs: Sequence[Path] | None, as_json: bool, *, always: bool = False) -> None:
-    """Write a result to its files and folders. Print it if there are none, if JSON was asked for, or `always`."""
-    contents: dict[Path, str | bytes] = {}
-    for path in sorted(outputs or (), key=lambda path: path.suffix.lower() == ".json"):  # a plot may add a warning
-        if path.suffix.lower() == ".json":
-            contents[path] = _json(result.to_dict()) + "\n"
-        elif path.suffix.lower() in DATA_ENDINGS + PICTURE_ENDINGS:
-            contents[path] = result.content(path)
-        else:
-            contents |= cast("Comparison", result).files(path)
-    write(contents)
-    if as_json:
-        print_json(result.to_dict())
-    elif always or not outputs:
-        print(result)
 
 
 @contextmanager

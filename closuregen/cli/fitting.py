@@ -8,7 +8,7 @@ from typer import Option
 
 from closuregen.cli import groups as g
 from closuregen.cli import options as o
-from closuregen.cli.display import show
+from closuregen.cli.output import ResultOutput
 from closuregen.groundwork.errors import ParameterError, quote
 
 
@@ -38,8 +38,7 @@ def fit(
         list[str] | None,
         Option(metavar="KEY=VALUE", help="How to read the data: sheet, encoding, dates, decimal or origin."),
     ] = None,
-    outputs: o.Outputs = None,
-    as_json: o.Json = False,
+    output: ResultOutput,
 ) -> None:
     """Estimate parameters from data, with their uncertainty. A start that is not given is estimated too."""
     from closuregen.fitting import estimation
@@ -56,7 +55,7 @@ def fit(
         time_column=time_column,
         read=o.assignments(read_data, "--read-data"),
     )
-    show(result, outputs, as_json, always=True)
+    output.show(result, always=True)
 
 
 def _observed(texts: Sequence[str]) -> dict[str, str]:

@@ -10,10 +10,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, ExitStack
 from dataclasses import dataclass
 from inspect import Parameter
-from typing import Any
-
-#: The options with which every command's help ends.
-_LAST = ("outputs", "as_json")
+from typing import Any, get_args
 
 
 @dataclass(frozen=True)
@@ -35,21 +32,15 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
             _call(command, arguments, stack)
 
     options: dict[str, Parameter] = {}
-    for option, _ in sorted(_options(command, is_group=False), key=lambda each: (each[0].name in _LAST, each[1])):
-        options.setdefault(option.name, option)
-    return with_parameters(run, options)
-
-
-def with_parameters(command: Callable[..., None], parameters: Mapping[str, Parameter]) -> Callable[..., None]:
-    """The command, marked so that Typer finds these parameters in it."""
-    listed = [parameter.replace(kind=Parameter.KEYWORD_ONLY) for parameter in parameters.values()]
-    command.__signature__ = inspect.Signature(listed)  # type: ignore[attr-defined]
-    command.__annotations__ = {parameter.name: parameter.annotation for parameter in listed}
-    return command
+    for option, _ in sorted(_options(command, is_group=False), key=lambda each: each[1]):
+        options.setdefault(option.name, option.replace(kind=Parameter.KEYWORD_ONLY))
+    run.__signature__ = inspect.Signature(list(options.values()))  # type: ignore[attr-defined]
+    run.__annotations__ = {name: option.annotation for name, option in options.items()}
+    return run
 
 
 def _group_of(parameter: Parameter) -> Group | None:
-    return next((mark for mark in parameter.annotation.__metadata__ if isinstance(mark, Group)), None)
+    return next((mark for mark in get_args(parameter.annotation) if isinstance(mark, Group)), None)
 
 
 def _options(function: Callable[..., object], is_group: bool) -> Iterator[tuple[Parameter, bool]]:
@@ -62,7 +53,7 @@ def _options(function: Callable[..., object], is_group: bool) -> Iterator[tuple[
 
 
 def _call(function: Callable[..., object], arguments: Mapping[str, Any], stack: ExitStack) -> object:
-    """Call a command or a group. Its first groups, which read the model and the graph, are made last."""
+    """Call a command or a group. Groups are made from the last: the output is checked before a graph is read."""
     given = {}
     for name, parameter in reversed(list(inspect.signature(function).parameters.items())):
         group = _group_of(parameter)

@@ -6,7 +6,8 @@ import typer
 
 from closuregen.cli import groups as g
 from closuregen.cli import options as o
-from closuregen.cli.display import print_json, show
+from closuregen.cli.display import print_json
+from closuregen.cli.output import DataOutput
 from closuregen.groundwork.results import Table
 
 
@@ -28,15 +29,15 @@ def options(
 
 def graph(
     name: Annotated[str, typer.Argument(metavar="G", help="Such as triangular or poisson:10, or a file.")],
+    *,
     reader: g.GraphReader,
     seed: Annotated[int, typer.Option(metavar="S", help="Picks the sample, where a graph is too large to count.")] = 0,
-    outputs: o.DataOutputs = None,
-    as_json: o.Json = False,
+    output: DataOutput,
 ) -> None:
     """Show a graph's size, degrees and clustering, and the closures that suit it."""
     from closuregen.studies.advice import survey
 
-    show(survey(reader(name), seed=seed), outputs, as_json)
+    output.show(survey(reader(name), seed=seed))
 
 
 def everything(as_json: o.Json = False) -> None:

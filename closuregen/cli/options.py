@@ -1,33 +1,14 @@
 """The options that commands share, and their conversion from text."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
 from closuregen.groundwork.errors import LimitError, ParameterError, quote
-from closuregen.groundwork.results import DATA_ENDINGS, PICTURE_ENDINGS
-from closuregen.groundwork.seals import SEALED_ENDINGS
 
 MAX_POINTS = 1_000_000
-
-
-@dataclass(frozen=True)
-class Formats:
-    """What a command's `-o` takes. Any other name is a folder if it `has_folders`; a plot may need a flag."""
-
-    endings: Sequence[str] = DATA_ENDINGS + PICTURE_ENDINGS
-    has_folders: bool = False
-    plot_flag: str | None = None
-
-    @property
-    def option(self) -> object:
-        listed = " or ".join(filter(None, [", ".join(self.endings[:-1]), self.endings[-1]]))
-        folder = ", or fill a folder with the LaTeX, the modules, a CSV and a plot" * self.has_folders
-        metavar = "PATH" if self.has_folders else "FILE"
-        return Option("-o", "--output", metavar=metavar, help=f"Write a {listed} file{folder}. May be repeated.")
 
 
 Model = Annotated[str, Argument(metavar="MODEL", help="A built-in model, such as sis, or a model file.")]
@@ -70,12 +51,6 @@ Runs = Annotated[int | None, Option(metavar="R", help="The number of simulated r
 Seed = Annotated[int | None, Option(metavar="S", help="Fixes the random numbers.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
-Outputs = Annotated[list[Path] | None, Formats()]
-DataOutputs = Annotated[list[Path] | None, Formats(DATA_ENDINGS)]
-FolderOutputs = Annotated[list[Path] | None, Formats(has_folders=True)]
-ThresholdOutputs = Annotated[list[Path] | None, Formats(plot_flag="extrapolate")]
-SystemOutputs = Annotated[list[Path] | None, Formats(SEALED_ENDINGS)]
-LatexOutputs = Annotated[list[Path] | None, Formats((".tex",))]
 Fragment = Annotated[bool, Option("--fragment", help="Write LaTeX without a preamble, for \\input.")]
 Equations = Annotated[str | None, Option(metavar="I-J", help="Which equations to show, from 0: 0-9,20 or all.")]
 Width = Annotated[float | None, Option(metavar="POINTS", help="The line width at which LaTeX equations break.")]

@@ -5,11 +5,11 @@ from typing import Annotated
 import typer
 
 from closuregen.cli import groups as g
-from closuregen.cli import options as o
-from closuregen.cli.display import show
+from closuregen.cli.output import ResultOutput
 
 
 def peyrard_table(
+    *,
     executor: g.Workers,
     graphs: Annotated[
         list[str] | None,
@@ -21,11 +21,10 @@ def peyrard_table(
     ] = None,
     simulate: Annotated[bool, typer.Option(help="Also find the critical points by simulation.")] = True,
     seed: Annotated[int, typer.Option(metavar="S", help="Fixes the random numbers.")] = 0,
-    outputs: o.Outputs = None,
-    as_json: o.Json = False,
+    output: ResultOutput,
 ) -> None:
     """Recompute Table 2 of Peyrard, Dieckmann and Franc (2008)."""
     from closuregen.studies.papers import peyrard
 
     result = peyrard.peyrard_table(graphs, closures, simulate=simulate, seed=seed, executor=executor)
-    show(result, outputs, as_json)
+    output.show(result)

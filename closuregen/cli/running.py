@@ -6,7 +6,8 @@ import typer
 
 from closuregen.cli import groups as g
 from closuregen.cli import options as o
-from closuregen.cli.display import partial_shown, say, show
+from closuregen.cli.display import partial_shown, say
+from closuregen.cli.output import Output, ResultOutput, formats
 from closuregen.groundwork.errors import InputError
 
 
@@ -25,8 +26,7 @@ def solve(
         list[str] | None,
         typer.Option(metavar="A,B", help="Add the densities' derivatives by these parameters, or by initial:I."),
     ] = None,
-    outputs: o.Outputs = None,
-    as_json: o.Json = False,
+    output: ResultOutput,
 ) -> None:
     """Integrate the closed equations."""
     from closuregen.runtime import solving
@@ -42,7 +42,7 @@ def solve(
         per_node=per_node,
         **moments,
     )
-    show(result.showing(*requested), outputs, as_json)
+    output.show(result.showing(*requested))
 
 
 def simulate(
@@ -62,8 +62,7 @@ def simulate(
     requested: g.Requested,
     keep_runs: Annotated[bool, typer.Option("--keep-runs", help="Give each single run, and its final sizes.")] = False,
     major_only: Annotated[bool, typer.Option("--major-only", help="Average over the major outbreaks alone.")] = False,
-    outputs: o.Outputs = None,
-    as_json: o.Json = False,
+    output: ResultOutput,
 ) -> None:
     """Simulate the process exactly, and average over runs."""
     from closuregen import simulation
@@ -77,7 +76,7 @@ def simulate(
 
     def report(result: simulation.Simulation) -> None:
         say(result.summary())
-        show(result.showing(*requested), outputs, as_json)
+        output.show(result.showing(*requested))
 
     with partial_shown(report):
         result = simulation.simulate(
@@ -115,8 +114,7 @@ def compare(
     state: Annotated[str | None, typer.Option(metavar="X", help="The state to plot.")] = None,
     time_step: o.TimeStep = None,
     ensemble: g.Ensemble,
-    outputs: o.FolderOutputs = None,
-    as_json: o.Json = False,
+    output: Annotated[Output, formats(has_folders=True)],
 ) -> None:
     """Hold closures against simulation."""
     from closuregen.studies.comparison import comparing
@@ -136,4 +134,4 @@ def compare(
         **vars(ensemble),
     )
     say(result.simulation.summary())
-    show(result, outputs, as_json, always=True)
+    output.show(result, always=True)

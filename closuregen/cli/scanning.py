@@ -6,7 +6,8 @@ import typer
 
 from closuregen.cli import groups as g
 from closuregen.cli import options as o
-from closuregen.cli.display import partial_shown, say, show
+from closuregen.cli.display import partial_shown, say
+from closuregen.cli.output import DataOutput, Output, ResultOutput, formats
 from closuregen.groundwork.errors import ParameterError, quote
 
 if TYPE_CHECKING:
@@ -44,8 +45,7 @@ def threshold(
     exponent: Annotated[
         str | None, typer.Option(metavar="BETA", help="The order parameter's exponent. [default: that of its class]")
     ] = None,
-    outputs: o.ThresholdOutputs = None,
-    as_json: o.Json = False,
+    output: Annotated[Output, formats(plot_flag="extrapolate")],
 ) -> None:
     """Find where a process starts to spread, and its other transitions."""
     from closuregen.studies.thresholds.table import threshold_table
@@ -61,7 +61,7 @@ def threshold(
         method=method,
         exponent=exponent,
     )
-    show(result, outputs, as_json)
+    output.show(result)
 
 
 def steady(
@@ -71,14 +71,13 @@ def steady(
     parameters: g.Parameters,
     densities: g.Densities,
     edges: o.Edges = False,
-    outputs: o.DataOutputs = None,
-    as_json: o.Json = False,
+    output: DataOutput,
 ) -> None:
     """Find the steady states, and their stability."""
     from closuregen.analysis import steady_states
 
     result = steady_states(deriver.system(closure), parameters=parameters, initial=densities)
-    show(result.with_edges() if edges else result, outputs, as_json)
+    output.show(result.with_edges() if edges else result)
 
 
 def sweep(
@@ -100,8 +99,7 @@ def sweep(
     simulate: Annotated[bool, typer.Option("--simulate", help="Add simulated points, with error bars.")] = False,
     ensemble: g.Ensemble,
     until: Until = None,
-    outputs: o.Outputs = None,
-    as_json: o.Json = False,
+    output: ResultOutput,
 ) -> None:
     """Find the long run over one or two parameters."""
     from closuregen.studies.sweeps import sweeping
@@ -115,7 +113,7 @@ def sweep(
         if points := result.simulation:
             runs_done = f"{points.runs:,} run{'s' if points.runs > 1 else ''}"
             say(f"simulated {runs_done} a point on {points.nodes:,} nodes, seed {points.seed}")
-        show(result.with_edges() if edges else result, outputs, as_json)
+        output.show(result.with_edges() if edges else result)
 
     grid = o.grid_from(vary)
     line = None if correction is None else _correction_from(correction, next(iter(grid)))
@@ -144,8 +142,7 @@ def correct(
     state: State = None,
     ensemble: g.Ensemble,
     until: Until = None,
-    outputs: o.Outputs = None,
-    as_json: o.Json = False,
+    output: ResultOutput,
 ) -> None:
     """Fit the rate at which a closure gives the simulated prevalence."""
     from closuregen.studies.sweeps.correction import fit_correction
@@ -154,7 +151,7 @@ def correct(
     result = fit_correction(
         system, grid, parameters=parameters, initial=densities, state=state, until=until, **vars(ensemble)
     )
-    show(result, outputs, as_json)
+    output.show(result)
     say(f"apply it with: closuregen sweep ... --correction={result.slope:.6g},{result.intercept:.6g}")
 
 
