@@ -3,15 +3,13 @@
 import datetime
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from closuregen.groundwork import plotting
 from closuregen.groundwork.results import Cell, Result, Table
 from closuregen.runtime.ode_system import Array
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 Interval = tuple[float | None, float | None]
 
@@ -137,10 +135,8 @@ class Fit(Result):
         ]
         return Table(["parameter", "closure", "estimate", "standard error", "95% from", "95% to", "AIC"], rows)
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, ax: "plotting.Axes | None" = None) -> "plotting.Axes":
         """Draw the data as points, and each closure's expected values as a line."""
-        from closuregen.groundwork import plotting
-
         ax, has_several = plotting.axes(ax), len(self.data) > 1
         for row, (column, values) in enumerate(self.data.items()):
             colour = plotting.colour(row) if has_several else "black"

@@ -4,7 +4,7 @@ import functools
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -17,13 +17,10 @@ from closuregen.graphs.random_graphs import Complete, DegreeDistribution, Random
 from closuregen.graphs.shells import BATCH, Integers, ShellSearch, lattice_tally, triangles
 from closuregen.graphs.small_world import SmallWorld
 from closuregen.graphs.tabulated import Tabulated
-from closuregen.groundwork import progress
+from closuregen.groundwork import plotting, progress
 from closuregen.groundwork.errors import GraphError, ParameterError, quote
 from closuregen.groundwork.inputs import whole_number
 from closuregen.groundwork.results import Cell, Result, Table
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 #: The edge visits after which counting stops, and the centres so far become a sample. It limits work, not time, so
 #: that every machine gives the same result.
@@ -115,11 +112,9 @@ class Coefficients(Result):
         width = 3 if self.exact else 4
         return Table(["quantity", "value", "fraction", "standard error"][:width], [row[:width] for row in rows])
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, ax: "plotting.Axes | None" = None) -> "plotting.Axes":
         """Draw the degree distribution, on logarithmic axes where it has hubs."""
-        from closuregen.groundwork.plotting import axes, label
-
-        ax = axes(ax)
+        ax = plotting.axes(ax)
         shares = {degree: float(share) for degree, share in self.degrees.items()}
         if max(shares) > max(50, 10 * float(self.mean_degree)):
             shares.pop(0, None)
@@ -129,7 +124,7 @@ class Coefficients(Result):
             ax.set_xlim(min(shares) - 1.5, max(shares) + 1.5)
             ax.locator_params(axis="x", integer=True)
         ax.set(xlabel="degree", ylabel="share of nodes")
-        ax.set_title(label(self.graph))
+        ax.set_title(plotting.label(self.graph))
         return ax
 
 

@@ -1,17 +1,12 @@
-"""The look that all plots share. Importing this module loads Matplotlib."""
+"""The look that all plots share. Matplotlib loads only when something is drawn."""
 
-import io
-import warnings
-from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.font_manager import FontProperties, findfont, get_font
-from matplotlib.text import Text
-from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
+from closuregen.groundwork.errors import printable
 
-from closuregen.groundwork.errors import printable, quote, warn
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes as Axes
+    from matplotlib.figure import Figure
 
 SIZE = (6.4, 4.0)
 
@@ -30,28 +25,30 @@ def label(text: str) -> str:
     return f" {text}" if text.startswith("_") else text
 
 
-def axes(ax: Axes | None) -> Axes:
+def axes(ax: "Axes | None") -> "Axes":
     """The axes to draw on: the user's as they are, or new ones that pyplot and notebooks will show."""
     if ax is not None:
         return ax
     from matplotlib import pyplot
 
-    return _styled(pyplot.figure(figsize=SIZE, layout="constrained"))
+    return styled(pyplot.figure(figsize=SIZE, layout="constrained"))
 
 
-def name_quantity(ax: Axes, quantity: str) -> None:
+def name_quantity(ax: "Axes", quantity: str) -> None:
     """Add a quantity to those that the vertical axis names."""
     ax.set_ylabel(", ".join(filter(None, [ax.get_ylabel(), quantity])))
 
 
-def legend(ax: Axes, is_beside: bool, title: str | None = None) -> None:
+def legend(ax: "Axes", is_beside: bool, title: str | None = None) -> None:
     """Within the axes, or beside them where the curves are too many to leave room."""
     place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1), "fontsize": "small"} if is_beside else {}
     ax.legend(frameon=False, title=title, **place)
 
 
-def plain_logarithms(ax: Axes) -> None:
+def plain_logarithms(ax: "Axes") -> None:
     """Label logarithmic axes that span a decade or two with plain numbers."""
+    from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
+
     for axis in (ax.xaxis, ax.yaxis):
         low, high = axis.get_view_interval()
         axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high > 8 * low else (1, 1.5, 2, 2.5, 3, 4, 5, 6, 8)))
@@ -59,7 +56,7 @@ def plain_logarithms(ax: Axes) -> None:
         axis.set_minor_formatter(NullFormatter())
 
 
-def panel_below(ax: Axes) -> Axes:
+def panel_below(ax: "Axes") -> "Axes":
     """New axes in the lower third of the room that `ax` has, which take over its horizontal axis."""
     if (room := ax.get_subplotspec()) is None:  # axes that were placed by hand
         left, bottom, width, height = ax.get_position().bounds
@@ -76,36 +73,8 @@ def panel_below(ax: Axes) -> Axes:
     return below
 
 
-def picture(draw: Callable[[Axes], object], ending: str) -> bytes:
-    """The bytes of a `.png`, `.pdf` or `.svg` file. No window opens, and pyplot keeps no figure."""
-    figure = Figure(figsize=SIZE, layout="constrained")
-    draw(_styled(figure))
-    data = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", r"Glyph \d+ .*missing from|Matplotlib currently does not support")
-        figure.savefig(data, format=ending.lstrip("."), dpi=160)
-    if missing := _without_glyphs(figure):
-        warn(
-            f"Matplotlib's font lacks {quote(missing)}, so the picture has boxes for those; name a font that has them "
-            "as font.family in a file matplotlibrc"
-        )
-    return data.getvalue()
-
-
-def _without_glyphs(figure: Figure) -> str:
-    """The characters of a figure's texts that none of their fonts has."""
-    missing: dict[str, None] = {}
-    for text in figure.findobj(Text):
-        if not (words := text.get_text()).isascii():
-            names = (FontProperties(family=[family]) for family in text.get_fontfamily())
-            fonts = [get_font(findfont(name)) for name in names]
-            missing |= {
-                char: None for char in words if char > "~" and not any(f.get_char_index(ord(char)) for f in fonts)
-            }
-    return "".join(missing)
-
-
-def _styled(figure: Figure) -> Axes:
+def styled(figure: "Figure") -> "Axes":
+    """The axes of a new figure."""
     ax = figure.add_subplot()
     ax.spines[["top", "right"]].set_visible(False)
     return ax

@@ -10,14 +10,12 @@ from html import escape
 from itertools import chain, count
 from pathlib import Path
 from types import SimpleNamespace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from closuregen.groundwork import plotting
 from closuregen.groundwork.errors import InputError, printable
 from closuregen.groundwork.files import FilePath
 from closuregen.groundwork.outputs import write_files
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 DATA_ENDINGS = (".csv", ".json")
 PICTURE_ENDINGS = (".png", ".pdf", ".svg")
@@ -138,7 +136,7 @@ class Result(ABC):
     def table(self) -> Table:
         """The result as rows."""
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, ax: "plotting.Axes | None" = None) -> "plotting.Axes":
         """Draw the result, on `ax` or else on a new figure."""
         raise InputError(f"a {type(self).__name__} has no plot; write it as {' or '.join(DATA_ENDINGS)}")
 
@@ -149,7 +147,7 @@ class Result(ABC):
             return self.table().csv()
         if ending == ".json":
             return json.dumps(self.to_dict(), allow_nan=False) + "\n"
-        from closuregen.groundwork.plotting import picture  # Matplotlib loads on first use
+        from closuregen.groundwork.pictures import picture  # Matplotlib loads on first use
 
         return picture(self.plot, ending)
 

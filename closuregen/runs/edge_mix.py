@@ -3,16 +3,14 @@
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from closuregen.groundwork import plotting
 from closuregen.groundwork.errors import InputError
 from closuregen.groundwork.results import as_lists
 from closuregen.runs.observables import Array, Observable
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 NO_EDGES = "only a model with rewire, cut or link reports its edges; leave out --edges"
 
@@ -75,10 +73,8 @@ class EdgeMix(Observable):
             **{f"{kind} edges": values for kind, values in found["shares"].items()},
         }
 
-    def draw(self, ax: "Axes", times: Array) -> None:
+    def draw(self, ax: "plotting.Axes", times: Array) -> None:
         """Add the shares to a plot of the densities, and below it a panel with the mean degrees."""
-        from closuregen.groundwork import plotting
-
         for index, (kind, values) in enumerate(self.shares.items(), start=len(self.states)):
             ax.plot(times, values, ":", color=plotting.colour(index), label=plotting.label(f"{kind} edges"))
         plotting.name_quantity(ax, "share of edges")

@@ -3,15 +3,13 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from closuregen.groundwork import plotting
 from closuregen.groundwork.results import as_lists
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 Array = NDArray[np.float64]
 
@@ -31,7 +29,7 @@ class Observable(ABC):
         """By title, a plain value for each time."""
         return {}
 
-    def draw(self, ax: "Axes", times: Array) -> None:  # noqa: B027
+    def draw(self, ax: "plotting.Axes", times: Array) -> None:  # noqa: B027
         """Add its curves to a plot against time."""
 
 
@@ -75,10 +73,8 @@ class CurveFamily(Observable):
             found |= {f"{title} standard error": row for title, row in zip(self.titles, self.errors, strict=True)}
         return {title: as_lists(row) for title, row in found.items()}
 
-    def draw(self, ax: "Axes", times: Array) -> None:
+    def draw(self, ax: "plotting.Axes", times: Array) -> None:
         """Draw each curve, in a band of two standard errors on either side."""
-        from closuregen.groundwork import plotting
-
         marker = "o" if len(times) == 1 else ""
         for index, (title, values) in enumerate(zip(self.titles, self.values, strict=True)):
             colour = plotting.colour(self.first_colour + index)

@@ -2,19 +2,17 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from closuregen.groundwork import plotting
 from closuregen.groundwork.errors import InputError, note, quote, suggest
 from closuregen.groundwork.inputs import known_name
 from closuregen.groundwork.results import Table
 from closuregen.runs.observables import Array, Observable
 from closuregen.runs.start_rule import StartRule
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 #: The most nodes that are drawn.
 MAX_DRAWN = 499
@@ -98,10 +96,8 @@ class PerNode(Mapping[str, Mapping[str, Array]], Observable):
         cells = rows.T.tolist()
         return Table(["node", *titles, *self.states], [[self.labels[at], *cells[at]] for at in order])
 
-    def plot(self, ax: "Axes | None" = None, state: str | None = None) -> "Axes":
+    def plot(self, ax: "plotting.Axes | None" = None, state: str | None = None) -> "plotting.Axes":
         """Draw the network, coloured by `risks`; or for a large one, the risks in their order."""
-        from closuregen.groundwork import plotting
-
         ax, risks = plotting.axes(ax), self.risks(state or self.ranking())
         name = plotting.label(f"probability of {' or '.join(self._counted(state))} at the end")
         if self._network is None:

@@ -3,16 +3,14 @@
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
+from closuregen.groundwork import plotting
 from closuregen.groundwork.errors import InputError
 from closuregen.groundwork.results import Result, Table
 from closuregen.runs.edge_mix import NO_EDGES, EdgeMix
 from closuregen.runs.observables import Array, Densities, Fluxes, Observable
 from closuregen.runs.per_node import PerNode
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 #: The observables that tables and plots show only on request, each with the reason why a result may lack it.
 ON_REQUEST = {
@@ -84,7 +82,7 @@ class TimeSeries(Result):
         """A row for each time or, with `per_node`, the nodes ranked by their risk."""
         return self.per_node.table() if isinstance(self.per_node, PerNode) else self._table_in_time()
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, ax: "plotting.Axes | None" = None) -> "plotting.Axes":
         """Draw the densities against time, with what else was requested. With `per_node`, draw the network."""
         return self.per_node.plot(ax) if isinstance(self.per_node, PerNode) else self._plot_in_time(ax)
 
@@ -98,9 +96,9 @@ class TimeSeries(Result):
     def _table_in_time(self) -> Table:
         return Table.of_columns({"time": self.times.tolist()}, *(each.columns() for each in self._shown()))
 
-    def _plot_in_time(self, ax: "Axes | None", title: str = "", legend_title: str | None = None) -> "Axes":
-        from closuregen.groundwork import plotting
-
+    def _plot_in_time(
+        self, ax: "plotting.Axes | None", title: str = "", legend_title: str | None = None
+    ) -> "plotting.Axes":
         ax = plotting.axes(ax)
         ax.set(xlabel="time", ylabel="")
         panels = len(ax.figure.axes)

@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from closuregen.graphs import Graph
+from closuregen.groundwork import plotting
 from closuregen.groundwork.errors import InputError
 from closuregen.groundwork.results import Table, as_lists
 from closuregen.model import Model
@@ -15,9 +16,6 @@ from closuregen.runs.observables import Array, CurveFamily, Observable
 from closuregen.runs.time_series import TimeSeries
 from closuregen.simulation.measurement import Measurement, Patterns
 from closuregen.simulation.outbreaks.counts import Extinctions, Outbreaks
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 #: The plot draws no more single runs than this.
 DRAWN_RUNS = 200
@@ -37,10 +35,8 @@ class SingleRuns(Observable):
         found = {name: self.to_dict(), "final_sizes": {s: runs[:, -1].tolist() for s, runs in self.densities.items()}}
         return found if self.is_major is None else found | {"is_major": self.is_major.tolist()}
 
-    def draw(self, ax: "Axes", times: Array) -> None:
+    def draw(self, ax: "plotting.Axes", times: Array) -> None:
         """Draw the first runs as faint lines."""
-        from closuregen.groundwork import plotting
-
         for index, runs in enumerate(self.densities.values()):
             drawn, marker = runs[:DRAWN_RUNS], "." if len(times) == 1 else ""
             alpha = min(0.4, 1.5 / len(drawn) ** 0.5)
@@ -155,7 +151,7 @@ class Simulation(TimeSeries):
             return self.means_table(fluxes=True)
         return self.runs_table() if self.trajectories and not self.per_node else super().table()
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, ax: "plotting.Axes | None" = None) -> "plotting.Axes":
         """Draw each density, and after `with_fluxes` each flux, in a band of two standard errors on either side.
 
         Runs that were kept are faint lines. Without them, a result with `per_node` draws the network.

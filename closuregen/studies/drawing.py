@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from closuregen.closures.clusters.overlap import closest_copies
 from closuregen.closures.clusters.regions import region_of
 from closuregen.closures.registry import ClosureLike, as_closure
 from closuregen.graphs import GraphLike, Lattice, Site, as_graph
+from closuregen.groundwork import plotting
 from closuregen.groundwork.errors import ClosureError, LimitError
 from closuregen.groundwork.results import Cell, Result, Table
 from closuregen.hierarchies.patches.region import Copy, Reach, Region
@@ -19,9 +20,6 @@ from closuregen.hierarchies.patches.tree_regions import PairRegion, SiteRegion
 from closuregen.hierarchies.problem import Problem
 from closuregen.hierarchies.symbolic.notation import on_the_page
 from closuregen.model import Model
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 MAX_DEGREE = 12
 MAX_PANELS = 36
@@ -58,11 +56,9 @@ class Drawing(Result):
         rows: list[list[Cell]] = [[str(p.site), str(p.neighbour), self._shared(p), 1 / p.ties] for p in self.panels]
         return Table(["site", "outside neighbour", "sites shared with the copy", "weight"], rows)
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, ax: "plotting.Axes | None" = None) -> "plotting.Axes":
         """Draw the panels side by side."""
         from matplotlib.lines import Line2D
-
-        from closuregen.groundwork import plotting
 
         ax = plotting.axes(ax)
         points = np.array(list(self._places.values()))
@@ -106,13 +102,11 @@ class Drawing(Result):
         pairs = ((a, b) for a in sites for b in self._space.neighbours(a) if b in sites and a < b)
         return [np.array([self._places[a], self._places[b]]) for a, b in pairs]
 
-    def _panel(self, ax: "Axes", panel: Panel, origin: np.ndarray, scale: float) -> None:
+    def _panel(self, ax: "plotting.Axes", panel: Panel, origin: np.ndarray, scale: float) -> None:
         from matplotlib.collections import LineCollection
         from matplotlib.colors import to_hex, to_rgb
 
-        from closuregen.groundwork.plotting import COLOURS
-
-        blue, red = COLOURS[:2]
+        blue, red = plotting.COLOURS[:2]
         pale = to_hex(tuple(0.7 + 0.3 * np.array(to_rgb(red))))
 
         def draw(sites: Sequence[Site], colour: str, line: float, dot: float, fill: str | None = None) -> None:

@@ -5,12 +5,13 @@ import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from closuregen.derivation.system import System
 from closuregen.graphs import Graph
+from closuregen.groundwork import plotting
 from closuregen.groundwork.errors import InputError
 from closuregen.groundwork.files import FilePath
 from closuregen.groundwork.inputs import known_name
@@ -24,9 +25,6 @@ from closuregen.runs.time_series import TimeSeries
 from closuregen.runtime.solution import Solution
 from closuregen.simulation import Simulation
 from closuregen.studies.comparison.sufficiency import Sufficiency
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _MARKERS = 35
 
@@ -165,10 +163,8 @@ class Comparison(Result):
         named = ({f"{name} {title}": row for title, row in each.columns().items()} for name, each in parts if each)
         return Table.of_columns({"time": self.simulation.times.tolist()}, *named)
 
-    def plot(self, ax: "Axes | None" = None, *, state: str | None = None) -> "Axes":
+    def plot(self, ax: "plotting.Axes | None" = None, *, state: str | None = None) -> "plotting.Axes":
         """Draw one state's density by each closure, and as simulated, with two standard errors at some of the times."""
-        from closuregen.groundwork import plotting
-
         ax, simulation = plotting.axes(ax), self.simulation
         state = known_name(self.state if state is None else state, simulation.model.states, "state")
         for index, (name, solution) in enumerate(self.solutions.items()):
@@ -209,7 +205,7 @@ class Comparison(Result):
         """What `save` would write."""
         contents = {Path(folder, name): self.content(name) for name in ("comparison.csv", "comparison.png")}
         if simulated := self._nodes()[0]:
-            from closuregen.groundwork.plotting import picture
+            from closuregen.groundwork.pictures import picture
 
             contents |= {
                 Path(folder, "nodes.csv"): self.node_table().csv(),

@@ -1,18 +1,16 @@
 """The result of an extrapolation: a critical point, its table and its plot."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from closuregen.analysis.bifurcations.thresholds import Threshold
 from closuregen.analysis.bifurcations.transitions import INVASION
+from closuregen.groundwork import plotting
 from closuregen.groundwork.errors import InputError
 from closuregen.groundwork.results import Result, Table
 from closuregen.studies.extrapolation import parabola
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 ANOMALY, PARABOLA = "anomaly", "parabola"
 
@@ -82,10 +80,8 @@ class Extrapolation(Result):
         limit = ("extrapolated", parameter, self.value, float(f"{self.uncertainty:.2g}"))
         return Table(("closure", "parameter", "invasion", "uncertainty"), [*rows, limit])
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, ax: "plotting.Axes | None" = None) -> "plotting.Axes":
         """Draw the amplitudes against the distance from the estimate; for the parabola, the thresholds against 1/n."""
-        from closuregen.groundwork import plotting
-
         ax, values, name = plotting.axes(ax), np.array(self.points), self.thresholds[0].parameter
         limit = plotting.label(f"{name} = {self.value:.5g} ± {self.uncertainty:.2g}")
         if self.exponent is None:

@@ -3,19 +3,17 @@
 import functools
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from closuregen.groundwork import plotting
 from closuregen.groundwork.errors import ClosureError, NumericalError, ParameterError, quote, suggest, warn
 from closuregen.groundwork.results import Cell, Result, Table, as_lists
 from closuregen.runs.default_times import durations
 from closuregen.simulation import Measurement, Simulation
 from closuregen.simulation.measurement import Configuration
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 Array = NDArray[np.float64]
 
@@ -70,10 +68,8 @@ class Judgement(Result):
         }
         return Table.of_columns({"time": self.times.tolist()}, columns)
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, ax: "plotting.Axes | None" = None) -> "plotting.Axes":
         """Stack the probabilities: a panel for the truth, and one for each guess with the truth dotted over it."""
-        from closuregen.groundwork import plotting
-
         ax = plotting.axes(ax)
         ax.set_axis_off()
         panels = {MEASURED: self.measured, **self.guesses}

@@ -3,22 +3,20 @@
 import textwrap
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from closuregen.analysis.bifurcations.thresholds import Threshold, first_threshold
 from closuregen.derivation.driver import derive
 from closuregen.graphs.tabulated import PEYRARD_ROWS
+from closuregen.groundwork import plotting
 from closuregen.groundwork.errors import ClosureError, GraphError, InputError, NumericalError, quote, suggest
 from closuregen.groundwork.parallel import ExecutorLike, run_tasks
 from closuregen.groundwork.progress import reported_to, task
 from closuregen.groundwork.results import Cell, Result, Table
 from closuregen.model import Model
 from closuregen.simulation import simulate
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 SIMULATION = "simulation"
 _FAMILIES = ("bethe", "normalized-bethe", "power-1", "power-2")
@@ -79,10 +77,8 @@ class PeyrardTable(Result):
         heads = [head for graph in self.thresholds for head in (graph, f"{graph} printed")]
         return Table(["closure", *heads, "a fold on"], rows)
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, ax: "plotting.Axes | None" = None) -> "plotting.Axes":
         """Draw each threshold as a dot, the printed one as a ring, and the simulated critical point as a line."""
-        from closuregen.groundwork import plotting
-
         ax, names = plotting.axes(ax), self._rows()
         for index, graph in enumerate(self.thresholds):
             colour = plotting.colour(index)

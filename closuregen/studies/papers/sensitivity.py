@@ -3,11 +3,12 @@
 import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from closuregen.groundwork import plotting
 from closuregen.groundwork.errors import LimitError, ModelError, NumericalError, ParameterError
 from closuregen.groundwork.inputs import known_name, number
 from closuregen.groundwork.results import Result, Table, as_lists
@@ -15,9 +16,6 @@ from closuregen.model import DEGREE, Dependence, evaluate
 from closuregen.model.reactions import beyond_sites_and_edges
 from closuregen.simulation import Simulation
 from closuregen.studies.papers.judging import measured_pattern
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 Array = NDArray[np.float64]
 
@@ -57,10 +55,8 @@ class SensitivityBand(Result):
         columns = {f"{s} {name}": plain[name][s] for s in self.measured for name in ("low", "measured", "high")}
         return Table.of_columns({"time": plain["times"]}, columns)
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, ax: "plotting.Axes | None" = None) -> "plotting.Axes":
         """Draw each measured density in its band."""
-        from closuregen.groundwork import plotting
-
         ax = plotting.axes(ax)
         for index, (state, measured) in enumerate(self.measured.items()):
             colour = plotting.colour(index)

@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, overload
+from typing import Any, overload
 
 import numpy as np
 
 from closuregen.analysis.sweeps.scan import scan
 from closuregen.analysis.sweeps.sweep_grid import SweepGrid, checked_grid, shown_state
+from closuregen.groundwork import plotting
 from closuregen.groundwork.errors import InputError, ParameterError, warn
 from closuregen.groundwork.inputs import NamedNumbers, Numbers, number
 from closuregen.groundwork.parallel import ExecutorLike
@@ -17,9 +18,6 @@ from closuregen.runtime.batch import numbers
 from closuregen.runtime.loading import SystemLike, as_ode
 from closuregen.runtime.ode_system import Array
 from closuregen.studies.sweeps.simulated_points import MIXED, planned_points
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 #: A lower prevalence than this says little of the effective rate, which any value below the threshold would match.
 _LEAST_PREVALENCE = 0.01
@@ -79,10 +77,8 @@ class Correction(Result):
         rows = list(zip(*(column.tolist() for column in columns), strict=True))
         return Table((self.parameter, "prevalence", f"effective {self.parameter}", "fitted"), rows)
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, ax: "plotting.Axes | None" = None) -> "plotting.Axes":
         """Draw the effective rates against the true ones, with the fitted line."""
-        from closuregen.groundwork import plotting
-
         ax, name = plotting.axes(ax), plotting.label(self.parameter)
         ends = np.array([self.rates.min(), self.rates.max()] if self.rates.size else [0.0, 1.0])
         ax.plot(ends, ends, ":", color="grey", label="no correction")

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from closuregen.analysis.equilibria.stability import UNSTABLE
 from closuregen.analysis.sweeps.branches import Other
 from closuregen.analysis.sweeps.scan import Scan, scan
 from closuregen.analysis.sweeps.sweep_grid import SweepGrid, checked_grid, shown_state
+from closuregen.groundwork import plotting
 from closuregen.groundwork.errors import InputError
 from closuregen.groundwork.inputs import NamedNumbers, Numbers, known_name
 from closuregen.groundwork.parallel import ExecutorLike, salvaging
@@ -24,9 +25,6 @@ from closuregen.runtime.loading import SystemLike
 from closuregen.runtime.ode_system import Array, ODESystem
 from closuregen.studies.sweeps.correction import Correction, corrected
 from closuregen.studies.sweeps.simulated_points import SimulatedPoints, planned_points
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 #: Some cells of a row, by their column's kind and name. A state may have the same name as another kind of column.
 _Record = dict[tuple[str, str], Cell]
@@ -97,7 +95,9 @@ class Sweep(Result):
         rows = [[_cell(record.get(column)) for column in columns] for record in records]
         return Table([name for _, name in columns], rows)
 
-    def plot(self, ax: "Axes | None" = None, *, state: str | None = None, closure: str | None = None) -> "Axes":
+    def plot(
+        self, ax: "plotting.Axes | None" = None, *, state: str | None = None, closure: str | None = None
+    ) -> "plotting.Axes":
         """Draw a state's density: curves over one parameter, and over two a heat map for each closure.
 
         Unstable branches are dashed, and the range of an oscillation is shaded or hatched.

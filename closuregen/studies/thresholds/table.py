@@ -3,13 +3,14 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import sympy
 
 from closuregen.analysis.bifurcations.thresholds import Threshold, threshold
 from closuregen.analysis.bifurcations.transitions import transition_table
 from closuregen.derivation.system import System
+from closuregen.groundwork import plotting
 from closuregen.groundwork.errors import ClosureError, InputError, NumericalError, ParameterError
 from closuregen.groundwork.inputs import NamedNumbers
 from closuregen.groundwork.results import Cell, Result, Table
@@ -17,9 +18,6 @@ from closuregen.runtime.loading import as_ode
 from closuregen.studies.extrapolation.extrapolating import extrapolate
 from closuregen.studies.extrapolation.result import ANOMALY, Extrapolation
 from closuregen.studies.thresholds.formulas import threshold_formula
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True)
@@ -60,7 +58,7 @@ class ThresholdTable(Result):
         rows: list[list[Cell]] = [[record.get(column) for column in columns] for record in records]
         return Table(columns, rows)
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, ax: "plotting.Axes | None" = None) -> "plotting.Axes":
         """Draw the extrapolation."""
         if self.limit is None:
             raise InputError("thresholds have a plot only with --extrapolate; write them as .csv or .json")
