@@ -5,10 +5,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-
 from closuregen.groundwork import plotting
-from closuregen.groundwork.results import Cell, Result, Table
+from closuregen.groundwork.results import Cell, Result, Table, as_lists, public_fields
 from closuregen.runtime.ode_system import Array
 
 Interval = tuple[float | None, float | None]
@@ -53,19 +51,7 @@ class ClosureFit:
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as plain values."""
-        return {
-            "estimates": dict(self.estimates),
-            "standard_errors": dict(self.standard_errors),
-            "intervals": {name: list(ends) for name, ends in self.intervals.items()},
-            "correlations": {name: dict(row) for name, row in self.correlations.items()},
-            "log_likelihood": self.log_likelihood,
-            "aic": self.aic,
-            "noise_parameters": dict(self.noise_parameters),
-            "parameters": dict(self.parameters),
-            "initial": dict(self.initial),
-            "predictions": _listed(self.predictions),
-            "warnings": list(self.warnings),
-        }
+        return public_fields(self)
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,7 +107,7 @@ class Fit(Result):
             "noise": self.noise,
             "times": self.times.tolist(),
             "origin": self.origin and self.origin.isoformat(),
-            "data": _listed(self.data),
+            "data": as_lists(self.data),
         }
 
     def table(self) -> Table:
@@ -152,7 +138,3 @@ class Fit(Result):
         )
         ax.legend(frameon=False)
         return ax
-
-
-def _listed(columns: Mapping[str, Array]) -> dict[str, list[float | None]]:
-    return {name: [None if np.isnan(value) else value for value in row.tolist()] for name, row in columns.items()}

@@ -5,7 +5,7 @@ import json
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from html import escape
 from itertools import chain, count
 from pathlib import Path
@@ -49,17 +49,24 @@ def from_text(cell: str) -> str:
 
 
 def as_lists(values: Any) -> Any:
-    """An array, or arrays by name, as JSON holds them: in lists, with None for NaN.
+    """Arrays and single values, also within mappings and sequences, as JSON holds them: in lists, with None for NaN.
 
-    >>> as_lists({"I": [0.5, float("nan")]})
-    {'I': [0.5, None]}
+    >>> as_lists({"I": (0.5, float("nan")), "noise": "poisson"})
+    {'I': [0.5, None], 'noise': 'poisson'}
     """
     import numpy as np  # the command line's help loads this module
 
     if isinstance(values, Mapping):
         return {name: as_lists(each) for name, each in values.items()}
+    if isinstance(values, list | tuple):
+        return list(map(as_lists, values))
     array = np.asarray(values)
-    return (np.where(missing, None, array) if (missing := np.isnan(array)).any() else array).tolist()  # type: ignore[call-overload]
+    return (np.where(missing, None, array) if (missing := array != array).any() else array).tolist()  # type: ignore[call-overload]
+
+
+def public_fields(record: Any) -> dict[str, Any]:
+    """The fields of a dataclass as JSON holds them, but for those that begin with an underscore."""
+    return {each.name: as_lists(getattr(record, each.name)) for each in fields(record) if each.name[0] != "_"}
 
 
 @dataclass(frozen=True)
@@ -128,9 +135,9 @@ class Table:
 class Result(ABC):
     """Base of the records that closuregen returns."""
 
-    @abstractmethod
     def to_dict(self) -> dict[str, Any]:
         """The result as plain values: what `--json` prints. A value that does not exist is None, never NaN."""
+        return public_fields(self)
 
     @abstractmethod
     def table(self) -> Table:

@@ -59,11 +59,7 @@ class EdgeMix(Observable):
         return {kind: _quotient(self.ends[a, b] * (1 + (a != b)), self.mean_degree) for kind, (a, b) in kinds}
 
     def to_dict(self) -> dict[str, Any]:
-        return {
-            "mean_degree": as_lists(self.mean_degree),
-            "mean_degrees": as_lists(self.mean_degrees),
-            "shares": as_lists(self.shares),
-        }
+        return as_lists({"mean_degree": self.mean_degree, "mean_degrees": self.mean_degrees, "shares": self.shares})
 
     def columns(self) -> dict[str, Any]:
         found = self.to_dict()

@@ -99,7 +99,7 @@ class Fluxes(CurveFamily):
     quantity, style, errors_key = "flux", "--", "flux_standard_errors"
 
     def _plain(self, rows: Sequence[Array]) -> Any:
-        return [as_lists(row) for row in rows]
+        return as_lists(list(rows))
 
 
 @dataclass(frozen=True, eq=False)

@@ -88,12 +88,7 @@ class Measurement:
     def to_dict(self) -> dict[str, Any]:
         """The table as nested lists."""
         mean, error = self.probabilities
-        return {
-            "edges": [list(edge) for edge in self.edges],
-            "copies": self.copies,
-            "probabilities": as_lists(mean),
-            "standard_errors": None if error is None else as_lists(error),
-        }
+        return as_lists({"edges": self.edges, "copies": self.copies, "probabilities": mean, "standard_errors": error})
 
     def _count(self, fixed: Sequence[tuple[int, int]]) -> Array:
         inside = np.ones(self._counts.shape[2:], dtype=bool)

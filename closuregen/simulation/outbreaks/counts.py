@@ -1,7 +1,9 @@
 """How many runs lost their cases, and how many were major outbreaks, as a result reports it."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any
+
+from closuregen.groundwork.results import public_fields
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,7 @@ class Extinctions:
 
     def to_dict(self) -> dict[str, Any]:
         """The states and the counts."""
-        return asdict(self) | {"states": list(self.states)}
+        return public_fields(self)
 
     def __str__(self) -> str:
         cases = " or ".join(self.states)
@@ -79,7 +81,7 @@ class Outbreaks:
 
     def to_dict(self) -> dict[str, Any]:
         """The counts, the probability and its interval."""
-        return asdict(self) | {"probability": self.probability, "interval": list(self.interval)}
+        return public_fields(self) | {"probability": self.probability, "interval": list(self.interval)}
 
     def __str__(self) -> str:
         count, (low, high) = f"{self.major:,} major outbreak{'s' * (self.major != 1)}", self.interval

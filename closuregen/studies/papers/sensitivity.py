@@ -3,7 +3,6 @@
 import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +10,7 @@ from numpy.typing import NDArray
 from closuregen.groundwork import plotting
 from closuregen.groundwork.errors import LimitError, ModelError, NumericalError, ParameterError
 from closuregen.groundwork.inputs import known_name, number
-from closuregen.groundwork.results import Result, Table, as_lists
+from closuregen.groundwork.results import Result, Table
 from closuregen.model import DEGREE, Dependence, evaluate
 from closuregen.model.reactions import beyond_sites_and_edges
 from closuregen.simulation import Simulation
@@ -45,10 +44,6 @@ class SensitivityBand(Result):
     unmoved: Mapping[str, Array]
     low: Mapping[str, Array]
     high: Mapping[str, Array]
-
-    def to_dict(self) -> dict[str, Any]:
-        curves = {"measured": self.measured, "unmoved": self.unmoved, "low": self.low, "high": self.high}
-        return {"divergence": self.divergence, "times": self.times.tolist(), **as_lists(curves)}
 
     def table(self) -> Table:
         plain = self.to_dict()

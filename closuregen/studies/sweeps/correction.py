@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, overload
+from typing import overload
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from closuregen.groundwork import plotting
 from closuregen.groundwork.errors import InputError, ParameterError, warn
 from closuregen.groundwork.inputs import NamedNumbers, Numbers, number
 from closuregen.groundwork.parallel import ExecutorLike
-from closuregen.groundwork.results import Result, Table, as_lists
+from closuregen.groundwork.results import Result, Table
 from closuregen.runs.ensemble import Ensemble
 from closuregen.runtime.batch import numbers
 from closuregen.runtime.loading import SystemLike, as_ode
@@ -68,9 +68,6 @@ class Correction(Result):
         """The rate, or array of rates, at which to solve the closure. It is never negative."""
         corrected = np.maximum(self.slope * np.asarray(rate, dtype=float) + self.intercept, 0.0)
         return corrected if corrected.ndim else float(corrected)
-
-    def to_dict(self) -> dict[str, Any]:
-        return {name: as_lists(value) if isinstance(value, np.ndarray) else value for name, value in vars(self).items()}
 
     def table(self) -> Table:
         columns = (self.rates, self.prevalences, self.effective, self(self.rates))

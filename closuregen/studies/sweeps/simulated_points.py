@@ -13,7 +13,7 @@ from closuregen.analysis.sweeps.sweep_grid import SweepGrid
 from closuregen.groundwork.errors import InputError, LimitError, warn
 from closuregen.groundwork.inputs import known_name, positive_number
 from closuregen.groundwork.parallel import run_tasks, salvaging
-from closuregen.groundwork.results import as_lists
+from closuregen.groundwork.results import public_fields
 from closuregen.runs.ensemble import Ensemble
 from closuregen.runs.initial_condition import InitialCondition
 from closuregen.runtime.loading import SystemLike
@@ -63,13 +63,7 @@ class SimulatedPoints:
     seed: int
 
     def to_dict(self) -> dict[str, Any]:
-        arrays = {key: as_lists(getattr(self, key)) for key in ("densities", "standard_errors", "until")}
-        return arrays | {
-            "behaviour": self.behaviour.tolist(),
-            "nodes": self.nodes,
-            "runs": self.runs,
-            "seed": self.seed,
-        }
+        return public_fields(self)
 
 
 def planned_points(
