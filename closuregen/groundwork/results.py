@@ -163,7 +163,13 @@ class Result(ABC):
         write_files({Path(path): self.content(path)})
 
     def __str__(self) -> str:
-        return str(self.table())
+        return "\n\n".join(map(str, self._sections()))
 
     def _repr_html_(self) -> str:
-        return self.table().html()
+        return "".join(
+            each.html() if isinstance(each, Table) else f"<p>{escape(each)}</p>" for each in self._sections()
+        )
+
+    def _sections(self) -> Sequence[Table | str]:
+        """The tables and paragraphs that a terminal and a notebook show."""
+        return [self.table()]

@@ -35,14 +35,8 @@ class Survey(Result):
     def table(self) -> Table:
         return self.coefficients.table()
 
-    def __str__(self) -> str:
-        return f"{self.coefficients}\n\n{self._advice()}"
-
-    def _repr_html_(self) -> str:
-        return self.table().html() + self._advice().html()
-
-    def _advice(self) -> Table:
-        return Table(["closure", "why it suits"], list(self.suggestions.items()))
+    def _sections(self) -> list[Table]:
+        return [self.table(), Table(["closure", "why it suits"], list(self.suggestions.items()))]
 
 
 def survey(graph: GraphLike, *, seed: int = 0, weighted: bool = False, directed: bool = False) -> Survey:

@@ -1,6 +1,5 @@
 """Closures beside a simulation: their errors, tables, plot and files."""
 
-import html
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -120,18 +119,12 @@ class Comparison(Result):
         order, risks = np.argsort(-columns[0], kind="stable").tolist(), np.array(columns).T.round(4).tolist()
         return Table(["node", "simulation", *closed], [[simulated.labels[at], *risks[at]] for at in order])
 
-    def __str__(self) -> str:
-        return "\n\n".join([*map(str, self._tables()), *filter(None, [self.verdict])])
-
-    def _repr_html_(self) -> str:
-        verdict = f"<p>{html.escape(self.verdict)}</p>" if self.verdict else ""
-        return "".join(table.html() for table in self._tables()) + verdict
-
-    def _tables(self) -> list[Table]:
-        """The table, with a further column for each further kind of error; and that of the nodes."""
+    def _sections(self) -> list[Table | str]:
+        """The table, with a further column for each further kind of error; that of the nodes; and the verdict."""
         further = {"against major outbreaks": self.major_errors, "rms error of a node": self.node_errors}
         table = self._error_table({title: errors for title, errors in further.items() if errors})
-        return [table, self.node_table()] if self.simulation.per_node else [table]
+        nodes = self.node_table() if self.simulation.per_node else None
+        return [each for each in (table, nodes, self.verdict) if each]
 
     def _error_table(self, further: Mapping[str, Mapping[str, float]]) -> Table:
         """A row for each closure and one for the simulation, to four digits."""

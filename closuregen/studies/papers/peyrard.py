@@ -95,11 +95,11 @@ class PeyrardTable(Result):
         ax.legend(frameon=False, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4, handletextpad=0, columnspacing=1)
         return ax
 
-    def __str__(self) -> str:
+    def _sections(self) -> list[Table | str]:
         note = "Each entry is the lowest beta with a stable endemic state. At a fold, a trace needs more to spread."
         if "4-regular" in self.simulated:
             note += " The paper's 4-regular graph is simulated as wheels, which has its degree and theta."
-        return f"{self.table()}\n\n{textwrap.fill(note, 100)}"
+        return [self.table(), textwrap.fill(note, 100)]
 
     def _rows(self) -> list[str]:
         return [*next(iter(self.thresholds.values())), SIMULATION]

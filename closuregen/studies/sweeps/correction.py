@@ -85,9 +85,9 @@ class Correction(Result):
         ax.legend(frameon=False)
         return ax
 
-    def __str__(self) -> str:
+    def _sections(self) -> list[Table | str]:
         line = f"effective {self.parameter} = {self._line()}"
-        return line if self.r_squared is None else f"{self.table()}\n\n{line}, with R^2 = {self.r_squared:.6g}"
+        return [line] if self.r_squared is None else [self.table(), f"{line}, with R^2 = {self.r_squared:.6g}"]
 
     def _line(self) -> str:
         return f"{self.slope:.6g} * {self.parameter} {'-' if self.intercept < 0 else '+'} {abs(self.intercept):.6g}"

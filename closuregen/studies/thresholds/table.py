@@ -38,10 +38,9 @@ class ThresholdTable(Result):
     def table(self) -> Table:
         return self._transitions() if self.by_transition else self._closures()
 
-    def __str__(self) -> str:
-        if self.by_transition or all(each.is_plain for each in self.found):
-            return str(self.table())
-        return f"{self._closures()}\n\n{self._transitions()}"
+    def _sections(self) -> list[Table]:
+        is_plain = all(each.is_plain for each in self.found)
+        return [self.table()] if self.by_transition or is_plain else [self._closures(), self._transitions()]
 
     def _transitions(self) -> Table:
         return transition_table(self.records[0]["parameter"], {each.closure: each.transitions for each in self.found})
