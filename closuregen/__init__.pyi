@@ -91,6 +91,6 @@ from .studies.papers.sensitivity import SensitivityBand as SensitivityBand
 from .studies.papers.sensitivity import sensitivity_band as sensitivity_band
 from .studies.sweeps.correction import Correction as Correction
 from .studies.sweeps.correction import fit_correction as fit_correction
-from .studies.sweeps.sweeping import Sweep as Sweep
+from .studies.sweeps.result import Sweep as Sweep
 from .studies.sweeps.sweeping import sweep as sweep
 from .studies.thresholds.formulas import threshold_formula as threshold_formula

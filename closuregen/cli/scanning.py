@@ -103,8 +103,9 @@ def sweep(
 ) -> None:
     """Find the long run over one or two parameters."""
     from closuregen.studies.sweeps import sweeping
+    from closuregen.studies.sweeps.result import Sweep
 
-    def report(result: sweeping.Sweep) -> None:
+    def report(result: Sweep) -> None:
         if result.partial:
             say("partial result: what was not finished is left out, or marked as unfinished")
         for name, scan in result.scans.items():

@@ -20,7 +20,29 @@ ON_REQUEST = {
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
-class TimeSeries(Result):
+class ShownOnRequest(Result):
+    """A result whose table and plot show some of its observables only on request."""
+
+    _requested: frozenset[str] = field(default=frozenset(), repr=False)
+
+    def showing(self, *names: str) -> Self:
+        """The same result, with these observables in its table and its plot too."""
+        for name in names:
+            if not self._has(name):
+                raise InputError(ON_REQUEST.get(name, f"this result has no observable called {name!r}"))
+        return replace(self, _requested=self._requested.union(names))
+
+    def with_edges(self) -> Self:
+        """The same result, with a changing network's mean degrees and shares of edges in its table and its plot."""
+        return self.showing("edges")
+
+    @abstractmethod
+    def _has(self, name: str) -> bool:
+        """Whether there is an observable of this name."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class TimeSeries(ShownOnRequest):
     """What a solved or a simulated run gives at each of its times.
 
     A further observable needs a field here, a line in `observables`, and its own subclass of `Observable`.
@@ -44,7 +66,6 @@ class TimeSeries(Result):
     fluxes: Sequence[Array] = field(default=(), repr=False)
     edges: EdgeMix | None = field(default=None, repr=False)
     per_node: Mapping[str, Mapping[str, Array]] = field(default_factory=dict, repr=False)
-    _requested: frozenset[str] = field(default=frozenset(), repr=False)
 
     @property
     def observables(self) -> dict[str, Observable]:
@@ -59,20 +80,9 @@ class TimeSeries(Result):
             found["per_node"] = self.per_node
         return found
 
-    def showing(self, *names: str) -> Self:
-        """The same result, with these observables in its table and its plot too."""
-        for name in names:
-            if name not in self.observables:
-                raise InputError(ON_REQUEST.get(name, f"this result has no observable called {name!r}"))
-        return replace(self, _requested=self._requested.union(names))
-
     def with_fluxes(self) -> Self:
         """The same result, with the fluxes in its table and its plot as `flux 1`, `flux 2` and so on."""
         return self.showing("fluxes")
-
-    def with_edges(self) -> Self:
-        """The same result, with a changing network's mean degrees and shares of edges in its table and its plot."""
-        return self.showing("edges")
 
     def to_dict(self) -> dict[str, Any]:
         entries = {key: value for name, each in self.observables.items() for key, value in each.entries(name).items()}
@@ -89,6 +99,9 @@ class TimeSeries(Result):
     @abstractmethod
     def _facts(self) -> dict[str, Any]:
         """The entries of the JSON that are no observables."""
+
+    def _has(self, name: str) -> bool:
+        return name in self.observables
 
     def _shown(self) -> list[Observable]:
         return [each for name, each in self.observables.items() if name in self._requested or name not in ON_REQUEST]

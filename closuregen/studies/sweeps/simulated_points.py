@@ -73,13 +73,15 @@ def planned_points(
 
     If Ctrl-C ends that call, the interrupt's `partial` has the first points, or None.
     """
+    from closuregen.derivation.system import System  # a sweep of a module needs no SymPy
+    from closuregen.graphs import Generic
     from closuregen.simulation.experiment import Experiment
     from closuregen.simulation.memory import runs_in_memory
 
-    problem, ode = getattr(system, "problem", None), sweep_grid.ode
-    if problem is None:
+    if not isinstance(system, System):
         raise InputError("a generated module holds no model to simulate; give a system from closuregen.derive")
-    if ode.graph == "generic":
+    problem, ode = system.problem, sweep_grid.ode
+    if isinstance(problem.graph, Generic):
         raise InputError("generic is no graph that can be simulated; name one, such as square or regular:4")
     if problem.model.time:
         raise InputError("a model whose rates depend on the time has no long run to simulate; use simulate")

@@ -1,139 +1,21 @@
 """Sweeps: the long run of closures over one or two parameters, beside simulation."""
 
-import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any
-
-import numpy as np
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 
 from closuregen.analysis.autonomous import autonomous_ode
-from closuregen.analysis.equilibria.long_run import OSCILLATING, STEADY
-from closuregen.analysis.equilibria.stability import UNSTABLE
-from closuregen.analysis.sweeps.branches import Other
 from closuregen.analysis.sweeps.scan import Scan, scan
 from closuregen.analysis.sweeps.sweep_grid import SweepGrid, checked_grid, shown_state
-from closuregen.groundwork import plotting
 from closuregen.groundwork.errors import InputError
-from closuregen.groundwork.inputs import NamedNumbers, Numbers, known_name
+from closuregen.groundwork.inputs import NamedNumbers, Numbers
 from closuregen.groundwork.parallel import ExecutorLike, salvaging
-from closuregen.groundwork.results import Cell, Result, Table, as_lists
-from closuregen.runs.edge_mix import required
 from closuregen.runs.ensemble import Ensemble
 from closuregen.runtime.changing_edges import with_enough_degrees
 from closuregen.runtime.loading import SystemLike
-from closuregen.runtime.ode_system import Array, ODESystem
+from closuregen.runtime.ode_system import ODESystem
 from closuregen.studies.sweeps.correction import Correction, corrected
+from closuregen.studies.sweeps.result import Sweep
 from closuregen.studies.sweeps.simulated_points import SimulatedPoints, planned_points
-
-#: Some cells of a row, by their column's kind and name. A state may have the same name as another kind of column.
-_Record = dict[tuple[str, str], Cell]
-
-
-@dataclass(frozen=True, eq=False)
-class Sweep(Result):
-    """The long run over a grid. `sweep["pair"]` is one closure's `Scan`.
-
-    Attributes
-    ----------
-    vary
-        The values of each varied parameter. The arrays of results have an axis for each, in this order.
-    parameters
-        The values of the others.
-    scans
-        By the closure's name.
-    simulation
-        The simulated points, if they were asked for.
-    state
-        The state that the plot shows.
-    partial
-        Whether Ctrl-C cut it short. It is then the `KeyboardInterrupt`'s `partial`, and may lack points and branches.
-    """
-
-    vary: Mapping[str, Array] = field(repr=False)
-    parameters: Mapping[str, float]
-    scans: Mapping[str, Scan]
-    simulation: SimulatedPoints | None
-    state: str
-    partial: bool = False
-    _shows_edges: bool = field(default=False, repr=False, kw_only=True)
-
-    def __getitem__(self, closure: str) -> Scan:
-        return self.scans[known_name(closure, list(self.scans), "closure")]
-
-    @property
-    def densities(self) -> Mapping[str, Array]:
-        """The long-run densities of the last closure, by state."""
-        return list(self.scans.values())[-1].densities
-
-    def with_edges(self) -> "Sweep":
-        """The same result, with the mean degrees and the shares of the kinds of edge in its table."""
-        for found in self.scans.values():
-            required(found.edges)
-        return replace(self, _shows_edges=True)
-
-    def to_dict(self) -> dict[str, Any]:
-        closures = [found.to_dict() for found in self.scans.values()]
-        return {
-            "vary": as_lists(self.vary),
-            "parameters": dict(self.parameters),
-            **closures[-1],
-            "closures": closures,
-            "simulation": self.simulation and self.simulation.to_dict(),
-            "partial": self.partial,
-        }
-
-    def table(self) -> Table:
-        records = [record for name, found in self.scans.items() for record in self._records(name, found)]
-        if simulation := self.simulation:
-            for at, place in self._places():
-                densities = {("density", state): values[at] for state, values in simulation.densities.items()}
-                error = {("extra", f"{self.state} standard error"): simulation.standard_errors[self.state][at]}
-                extras = {("extra", "behaviour"): str(simulation.behaviour[at]), **error}
-                records.append({("extra", "closure"): "simulation", **place, **densities, **extras})
-        columns = list(dict.fromkeys(column for record in records for column in record))
-        rows = [[_cell(record.get(column)) for column in columns] for record in records]
-        return Table([name for _, name in columns], rows)
-
-    def plot(
-        self, ax: "plotting.Axes | None" = None, *, state: str | None = None, closure: str | None = None
-    ) -> "plotting.Axes":
-        """Draw a state's density: curves over one parameter, and over two a heat map for each closure.
-
-        Unstable branches are dashed, and the range of an oscillation is shaded or hatched.
-        """
-        from closuregen.studies.sweeps import plots
-
-        state = known_name(self.state if state is None else state, list(self.densities), "state")
-        shown = self if closure is None else replace(self, scans={closure: self[closure]})
-        return (plots.curves if len(self.vary) == 1 else plots.heat_maps)(shown, state, ax)
-
-    def _places(self) -> Iterator[tuple[tuple[int, ...], _Record]]:
-        for at in np.ndindex(*map(len, self.vary.values())):
-            yield at, {("vary", name): values[i] for (name, values), i in zip(self.vary.items(), at, strict=True)}
-
-    def _records(self, name: str, found: Scan) -> Iterator[_Record]:
-        """One closure's rows."""
-        others: dict[int, list[Other]] = {}
-        for other in found.others:
-            others.setdefault(other.point, []).append(other)
-        columns = required(found.edges).columns() if self._shows_edges else {}
-        edges = {title: np.array(values, dtype=float) for title, values in columns.items()}
-        for at, place in self._places():
-            head = {("extra", "closure"): name, **place}
-            extras: dict[str, Cell] = {"behaviour": str(found.behaviour[at])}
-            if not np.isnan(found.final_size[at]):
-                extras["final size"] = found.final_size[at]
-            if found.behaviour[at] == OSCILLATING:
-                extras[f"lowest {self.state}"] = found.lowest[self.state][at]
-                extras[f"highest {self.state}"] = found.highest[self.state][at]
-                extras["period"] = found.period[at]
-            extras |= {title: values[at] for title, values in edges.items()}
-            densities = {("density", state): values[at] for state, values in found.densities.items()}
-            yield head | densities | {("extra", key): value for key, value in extras.items()}
-            for other in others.get(at[0], ()):
-                densities = {("density", state): value for state, value in other.densities.items()}
-                yield head | densities | {("extra", "behaviour"): f"also {STEADY}" if other.stable else UNSTABLE}
 
 
 def sweep(
@@ -237,9 +119,3 @@ def _names(odes: Sequence[ODESystem]) -> list[str]:
     if len(set(names)) < len(names):
         names = [f"{ode.closure} ({number})" for number, ode in enumerate(odes, start=1)]
     return names
-
-
-def _cell(value: Cell) -> Cell:
-    if value is None or isinstance(value, str):
-        return value
-    return None if math.isnan(value) else float(value)

@@ -1,16 +1,22 @@
-"""Pictures of a sweep: curves over one parameter, and heat maps over two."""
+"""The result of a sweep: its table, its curves over one parameter, and its heat maps over two."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any, Protocol
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
 
 from closuregen.analysis.bifurcations.transitions import FOLD, HOPF, INVASION, PITCHFORK
-from closuregen.analysis.equilibria.long_run import FAILED, OSCILLATING
+from closuregen.analysis.equilibria.long_run import FAILED, OSCILLATING, STEADY
+from closuregen.analysis.equilibria.stability import UNSTABLE
+from closuregen.analysis.sweeps.branches import Other
 from closuregen.analysis.sweeps.points import BISTABLE, BURNT_OUT, UNFINISHED
 from closuregen.analysis.sweeps.scan import Scan
 from closuregen.groundwork import plotting
+from closuregen.groundwork.inputs import known_name
+from closuregen.groundwork.results import Cell, Table, as_lists
+from closuregen.runs.time_series import ShownOnRequest
 from closuregen.runtime.ode_system import Array, Mask
 from closuregen.studies.sweeps.simulated_points import SimulatedPoints
 
@@ -19,22 +25,117 @@ _HOLLOW: dict[str, Any] = {"markerfacecolor": "white", "markersize": 5, "zorder"
 _HATCHES = {OSCILLATING: "////", BISTABLE: "...."}
 
 
-class SweepData(Protocol):
-    """What the plots read from a `Sweep`."""
-
-    @property
-    def vary(self) -> Mapping[str, Array]: ...
-    @property
-    def parameters(self) -> Mapping[str, float]: ...
-    @property
-    def scans(self) -> Mapping[str, Scan]: ...
-    @property
-    def simulation(self) -> SimulatedPoints | None: ...
-    @property
-    def partial(self) -> bool: ...
+#: Some cells of a row, by their column's kind and name. A state may have the same name as another kind of column.
+_Record = dict[tuple[str, str], Cell]
 
 
-def curves(sweep: SweepData, state: str, ax: Axes | None) -> Axes:
+@dataclass(frozen=True, eq=False)
+class Sweep(ShownOnRequest):
+    """The long run over a grid. `sweep["pair"]` is one closure's `Scan`.
+
+    Attributes
+    ----------
+    vary
+        The values of each varied parameter. The arrays of results have an axis for each, in this order.
+    parameters
+        The values of the others.
+    scans
+        By the closure's name.
+    simulation
+        The simulated points, if they were asked for.
+    state
+        The state that the plot shows.
+    partial
+        Whether Ctrl-C cut it short. It is then the `KeyboardInterrupt`'s `partial`, and may lack points and branches.
+    """
+
+    vary: Mapping[str, Array] = field(repr=False)
+    parameters: Mapping[str, float]
+    scans: Mapping[str, Scan]
+    simulation: SimulatedPoints | None
+    state: str
+    partial: bool = False
+
+    def __getitem__(self, closure: str) -> Scan:
+        return self.scans[known_name(closure, list(self.scans), "closure")]
+
+    @property
+    def densities(self) -> Mapping[str, Array]:
+        """The long-run densities of the last closure, by state."""
+        return list(self.scans.values())[-1].densities
+
+    def to_dict(self) -> dict[str, Any]:
+        closures = [found.to_dict() for found in self.scans.values()]
+        return {
+            "vary": as_lists(self.vary),
+            "parameters": dict(self.parameters),
+            **closures[-1],
+            "closures": closures,
+            "simulation": self.simulation and self.simulation.to_dict(),
+            "partial": self.partial,
+        }
+
+    def table(self) -> Table:
+        records = [record for name, found in self.scans.items() for record in self._records(name, found)]
+        if simulation := self.simulation:
+            for at, place in self._places():
+                densities = {("density", state): values[at] for state, values in simulation.densities.items()}
+                error = {("extra", f"{self.state} standard error"): simulation.standard_errors[self.state][at]}
+                extras = {("extra", "behaviour"): str(simulation.behaviour[at]), **error}
+                records.append({("extra", "closure"): "simulation", **place, **densities, **extras})
+        columns = list(dict.fromkeys(column for record in records for column in record))
+        rows = [[_cell(record.get(column)) for column in columns] for record in records]
+        return Table([name for _, name in columns], rows)
+
+    def plot(
+        self, ax: "plotting.Axes | None" = None, *, state: str | None = None, closure: str | None = None
+    ) -> "plotting.Axes":
+        """Draw a state's density: curves over one parameter, and over two a heat map for each closure.
+
+        Unstable branches are dashed, and the range of an oscillation is shaded or hatched.
+        """
+        state = known_name(self.state if state is None else state, list(self.densities), "state")
+        shown = self if closure is None else replace(self, scans={closure: self[closure]})
+        return (_curves if len(self.vary) == 1 else _heat_maps)(shown, state, ax)
+
+    def _has(self, name: str) -> bool:
+        return name == "edges" and all(found.edges for found in self.scans.values())
+
+    def _places(self) -> Iterator[tuple[tuple[int, ...], _Record]]:
+        for at in np.ndindex(*map(len, self.vary.values())):
+            yield at, {("vary", name): values[i] for (name, values), i in zip(self.vary.items(), at, strict=True)}
+
+    def _records(self, name: str, found: Scan) -> Iterator[_Record]:
+        """One closure's rows."""
+        others: dict[int, list[Other]] = {}
+        for other in found.others:
+            others.setdefault(other.point, []).append(other)
+        columns = found.edges.columns() if found.edges and "edges" in self._requested else {}
+        edges = {title: np.array(values, dtype=float) for title, values in columns.items()}
+        for at, place in self._places():
+            head = {("extra", "closure"): name, **place}
+            extras: dict[str, Cell] = {"behaviour": str(found.behaviour[at])}
+            if not np.isnan(found.final_size[at]):
+                extras["final size"] = found.final_size[at]
+            if found.behaviour[at] == OSCILLATING:
+                extras[f"lowest {self.state}"] = found.lowest[self.state][at]
+                extras[f"highest {self.state}"] = found.highest[self.state][at]
+                extras["period"] = found.period[at]
+            extras |= {title: values[at] for title, values in edges.items()}
+            densities = {("density", state): values[at] for state, values in found.densities.items()}
+            yield head | densities | {("extra", key): value for key, value in extras.items()}
+            for other in others.get(at[0], ()):
+                densities = {("density", state): value for state, value in other.densities.items()}
+                yield head | densities | {("extra", "behaviour"): f"also {STEADY}" if other.stable else UNSTABLE}
+
+
+def _cell(value: Cell) -> Cell:
+    if value is None or isinstance(value, str):
+        return value
+    return None if math.isnan(value) else float(value)
+
+
+def _curves(sweep: Sweep, state: str, ax: "plotting.Axes | None") -> "plotting.Axes":
     """Each closure's long-run density against the parameter."""
     ax, ((name, values),) = plotting.axes(ax), sweep.vary.items()
     for index, (closure, scan) in enumerate(sweep.scans.items()):
@@ -56,7 +157,7 @@ def curves(sweep: SweepData, state: str, ax: Axes | None) -> Axes:
     return ax
 
 
-def _curve(ax: Axes, values: Array, scan: Scan, state: str, colour: str, label: str) -> None:
+def _curve(ax: "plotting.Axes", values: Array, scan: Scan, state: str, colour: str, label: str) -> None:
     ax.plot(*_off_branches(values, scan, state), marker="." if np.ptp(values) == 0 else "", label=label, color=colour)
     for branch in (*scan.branches, *scan.boundary_branches):
         ax.plot(branch.values, np.where(branch.stable, branch.densities[state], np.nan), color=colour)
@@ -80,7 +181,7 @@ def _off_branches(values: Array, scan: Scan, state: str) -> tuple[Array, ...]:
     return _in_order([*values, *(e.value for e in bends)], [*heights, *(e.resident[state] for e in bends)])
 
 
-def _band(ax: Axes, values: Array, scan: Scan, state: str, colour: str) -> None:
+def _band(ax: "plotting.Axes", values: Array, scan: Scan, state: str, colour: str) -> None:
     """The range of the oscillations. It closes at a Hopf point, and otherwise ends with the last point that has one."""
     is_measured = scan.behaviour == OSCILLATING
     cycling = {tuple(column > 0) for column in np.array(list(scan.densities.values())).T[is_measured]}
@@ -106,7 +207,7 @@ def _with_neighbours(chosen: Mask) -> Mask:
     return np.convolve(chosen, [1, 1, 1])[1:-1] > 0
 
 
-def heat_maps(sweep: SweepData, state: str, ax: Axes | None) -> Axes:
+def _heat_maps(sweep: Sweep, state: str, ax: "plotting.Axes | None") -> "plotting.Axes":
     """A panel for each closure and one for the simulation, on one scale of colours. They share the place of `ax`."""
     ax, ((across, x), (up, y)) = plotting.axes(ax), sweep.vary.items()
     maps = {name: scan.densities[state] for name, scan in sweep.scans.items()}
@@ -133,7 +234,7 @@ def heat_maps(sweep: SweepData, state: str, ax: Axes | None) -> Axes:
     return ax
 
 
-def _hatch(panel: Axes, edges: tuple[Array, Array], behaviours: np.ndarray) -> None:
+def _hatch(panel: "plotting.Axes", edges: tuple[Array, Array], behaviours: np.ndarray) -> None:
     for behaviour, hatch in _HATCHES.items():
         if behaviour in behaviours:
             cells = np.ma.masked_where(behaviours != behaviour, np.ones(behaviours.shape))
@@ -160,11 +261,11 @@ def _midway(centres: Array) -> Array:
     return (padded[:-1] + padded[1:]) / 2
 
 
-def _quantity(sweep: SweepData, state: str) -> str:
+def _quantity(sweep: Sweep, state: str) -> str:
     final = all(np.isin(scan.behaviour, [BURNT_OUT, FAILED, UNFINISHED]).all() for scan in sweep.scans.values())
     return plotting.label(f"{'final' if final else 'long-run'} density of {state}")
 
 
-def _setting(sweep: SweepData) -> str:
+def _setting(sweep: Sweep) -> str:
     values = [f"{name} = {value:.4g}" for name, value in sweep.parameters.items()]
     return plotting.label(", ".join(values + ["partial"] * sweep.partial))
