@@ -1,6 +1,5 @@
 """What spreads in a model, and which states it produces."""
 
-from collections import Counter
 from collections.abc import Collection
 from functools import cached_property
 from typing import NamedTuple
@@ -33,10 +32,10 @@ class Contagions:
         #: All changes but those into the background, where a site's history ends.
         self.changes: list[Change] = []
         for reaction in (each for each in model.reactions if each.rate != 0):
-            before, after = Counter(reaction.reactants), Counter(reaction.products)
-            agents = frozenset([*(before & after), *mentioned_states(reaction.rate, model.states)])
-            made = [state for state in after - before if state not in background]
-            self.changes += [Change(a, b, agents - {a}, reaction) for a in before - after for b in made]
+            kept = set(reaction.reactants) & set(reaction.products)
+            agents = frozenset([*kept, *mentioned_states(reaction.rate, model.states)])
+            made = [state for state in reaction.produced if state not in background]
+            self.changes += [Change(a, b, agents - {a}, reaction) for a in reaction.consumed for b in made]
         self.steps = {(each.before, each.after) for each in self.changes}
         self._causes = {(cause, each.after) for each in self.changes for cause in each.agents or [each.before]}
 

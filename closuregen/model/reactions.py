@@ -1,7 +1,7 @@
 """The one type of reaction, and its split into the elementary reactions from which equations are derived."""
 
 import itertools
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -76,15 +76,20 @@ class Reaction:
         """The number of sites."""
         return len(self.reactants)
 
-    @property
-    def before(self) -> str | tuple[str, ...]:
-        """The left side: one state for a reaction of one site, and otherwise `reactants`."""
-        return self.reactants if self.size > 1 else self.reactants[0]
+    @cached_property
+    def consumed(self) -> tuple[str, ...]:
+        """The states of which it leaves fewer sites. A hop has none."""
+        return tuple(Counter(self.reactants) - Counter(self.products))
+
+    @cached_property
+    def produced(self) -> tuple[str, ...]:
+        """The states of which it leaves more."""
+        return tuple(Counter(self.products) - Counter(self.reactants))
 
     @property
-    def after(self) -> str | tuple[str, ...]:
-        """The right side, likewise."""
-        return self.products if self.size > 1 else self.products[0]
+    def conversions(self) -> set[tuple[str, str]]:
+        """The pairs of a state that it consumes and one that it produces."""
+        return set(itertools.product(self.consumed, self.produced))
 
     @cached_property
     def changing(self) -> tuple[int, ...]:

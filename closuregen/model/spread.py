@@ -1,6 +1,5 @@
 """Which states can arise from which. Used to find the default start, and an outbreak's infected states."""
 
-from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
 from functools import cached_property
 
@@ -59,9 +58,8 @@ class Spread:
         """The states without which some change of a neighbour in another state cannot happen, as I in an epidemic."""
         states, found = self._model.states, set[str]()
         for reaction in self._model.reactions:
-            before, after = Counter(reaction.reactants), Counter(reaction.products)
-            if before != after:  # a state that takes part, and is not used up
-                found.update((before & after).keys() - (before - after).keys())
+            if reaction.consumed:  # a state that takes part, and is not used up
+                found |= set(reaction.reactants) - set(reaction.consumed)
             counted = set(mentioned_states(reaction.rate, states)) - set(reaction.reactants)
             if counted and not self.can_fire(reaction, set(states) - counted):
                 found |= counted

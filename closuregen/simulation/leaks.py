@@ -24,12 +24,12 @@ def is_transient(model: Model, values: Mapping[str, float], history: NDArray[np.
     fluxes = zip(model.events, history.T[len(model.states) :], strict=False)
     seen = [each for each, flux in fluxes if isinstance(each, Reaction) and flux.any()]
     possible = _possible(model, values, census, seen)
-    arrows = set().union(*map(arrows_of, possible))
-    leaks = [each for each in possible if any(old not in downstream([new], arrows) for old, new in arrows_of(each))]
+    arrows = arrows_of(possible)
+    leaks = [each for each in possible if any(old not in downstream([new], arrows) for old, new in each.conversions)]
     moving = {each.reactants[site] for each in possible if each not in leaks for site in each.changing}
-    wanders = bool(model.edge_rules) or not all(map(arrows_of, possible))
+    wanders = bool(model.edge_rules) or not all(each.consumed for each in possible)
     for reaction in possible:
-        drained, needed = {old for old, _ in arrows_of(reaction)}, Counter(reaction.reactants)
+        drained, needed = set(reaction.consumed), Counter(reaction.reactants)
         is_awaited = wanders and drained & still and needed <= census
         # Sites that never change would long have reacted if they lay side by side, as the gaps between dimers.
         is_local = reaction.size > 1 or Dependence.NEIGHBOURS in reaction.depends_on
@@ -47,7 +47,7 @@ def _possible(model: Model, values: Mapping[str, float], census: Counter[str], s
         r: r.rate.subs({s: values[s.name] for s in r.rate.free_symbols if s.name in values}) for r in model.reactions
     }
     while True:
-        arrows = set().union(*map(arrows_of, found))
+        arrows = arrows_of(found)
         present, backwards = downstream(+census, arrows), {arrow[::-1] for arrow in arrows}
         feeders = [downstream([state], backwards) for state in model.states]
         more = [

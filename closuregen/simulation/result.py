@@ -141,14 +141,12 @@ class Simulation(TimeSeries):
         places = {"run": numbers.tolist(), "time": np.tile(self.times, self.runs).tolist()}
         return Table.of_columns(places, {state: runs.ravel().tolist() for state, runs in self.trajectories.items()})
 
-    def means_table(self, *, fluxes: bool = False) -> Table:
-        """The densities and their standard errors at each time; on request, then those of the fluxes."""
-        return (self.with_fluxes() if fluxes else self)._table_in_time()
+    def means_table(self) -> Table:
+        """The densities and their standard errors at each time; after `with_fluxes`, then those of the fluxes."""
+        return self._table_in_time()
 
-    def table(self, *, fluxes: bool = False) -> Table:
+    def table(self) -> Table:
         """The nodes ranked by risk, or the single runs, where those were asked for; otherwise `means_table`."""
-        if fluxes:
-            return self.means_table(fluxes=True)
         return self.runs_table() if self.trajectories and not self.per_node else super().table()
 
     def plot(self, ax: "plotting.Axes | None" = None) -> "plotting.Axes":

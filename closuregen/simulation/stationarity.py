@@ -7,7 +7,6 @@ rare to show in either is told from the model's reactions, in `leaks`.
 """
 
 import math
-from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
@@ -122,8 +121,7 @@ def _slowest_rate(experiment: Experiment) -> float:
         best = float(choices.max(where=np.isfinite(choices), initial=0.0))
         change: object = reaction
         if isinstance(reaction, Reaction):
-            before, after = Counter(reaction.reactants), Counter(reaction.products)
-            change = frozenset(before - after), frozenset(after - before)
+            change = frozenset(reaction.conversions)
         has_direction = isinstance(reaction, Reaction) and reaction.steps
         rates[change] = max(rates.get(change, 0.0), best if has_direction else best * degree ** (reaction.size - 1))
     return max(min((rate for rate in rates.values() if rate > 0), default=1.0), 1e-200)

@@ -80,8 +80,3 @@ def test_trimers_land_on_the_chain_at_their_rate_for_each_path():
 def test_a_malformed_reaction_is_refused(before, after, bonds):
     with pytest.raises(cg.ModelError):
         model_with(before, after, bonds)
-
-
-def test_a_side_of_one_site_is_a_state_and_one_of_two_is_a_pair():
-    infection, recovery = cg.Model.builtin("sis").reactions
-    assert (infection.before, infection.after, recovery.before, recovery.after) == (("S", "I"), ("I", "I"), "I", "S")

@@ -176,7 +176,12 @@ def test_fluxes_enter_the_table_only_on_request(capsys):
     run = simulate("sis", "square", runs=3, **options)
     assert run.fluxes[1] == pytest.approx(run.densities["I"])
     assert len(run.table().columns) == 5
-    assert run.table(fluxes=True).columns[5:] == ["flux 1", "flux 2", "flux 1 standard error", "flux 2 standard error"]
+    assert run.with_fluxes().table().columns[5:] == [
+        "flux 1",
+        "flux 2",
+        "flux 1 standard error",
+        "flux 2 standard error",
+    ]
     assert [row[6] for row in run.with_fluxes().table().rows] == json.loads(run.content("run.json"))["fluxes"][1]
     assert run.with_fluxes().plot().lines[-1].get_label() == "flux 2"
     stepped = simulate("sis", "square", runs=1, time_step=0.1, **options)

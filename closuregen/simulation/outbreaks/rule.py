@@ -1,8 +1,7 @@
 """How the size of an outbreak is read from a run, as a model's reactions tell it."""
 
 import math
-from collections import Counter
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from enum import Enum, auto
 
@@ -56,11 +55,11 @@ class OutbreakRule:
         present = {state for state, density in densities.items() if density}
         possible, others = spread.reachable(present), spread.reachable(present - cases)
         reactions = [reaction for reaction in model.reactions if spread.can_fire(reaction, possible)]
-        arrows = set().union(*map(arrows_of, reactions))
+        arrows = arrows_of(reactions)
         reached, hosts = downstream(cases, arrows), downstream(cases, {arrow[::-1] for arrow in arrows})
         past = reached - cases
         is_tally = not past & hosts and not any(old not in reached and new in past for old, new in arrows)
-        is_busy = any(not arrows_of(each) or spread.can_fire(each, others) for each in reactions)
+        is_busy = any(not each.consumed or spread.can_fire(each, others) for each in reactions)
 
         def indices(states: Collection[str]) -> list[int]:
             return sorted(map(model.states.index, states))
@@ -82,7 +81,6 @@ class OutbreakRule:
         return bool(is_long or peak >= _PEAK * (seeds + math.sqrt(critical)))
 
 
-def arrows_of(reaction: Reaction) -> set[tuple[str, str]]:
-    """From each state that a reaction uses up to each that it makes. A hop has none."""
-    before, after = Counter(reaction.reactants), Counter(reaction.products)
-    return {(old, new) for old in before - after for new in after - before}
+def arrows_of(reactions: Iterable[Reaction]) -> set[tuple[str, str]]:
+    """The conversions of any of these reactions."""
+    return {arrow for reaction in reactions for arrow in reaction.conversions}
