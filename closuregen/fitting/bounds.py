@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 
 from closuregen.groundwork.errors import ParameterError, quote
-from closuregen.groundwork.inputs import Number, number
+from closuregen.groundwork.inputs import Number, number, one_or_many
 
 #: The least and the greatest value, which are infinite where there is no bound.
 Bounds = tuple[float, float]
@@ -26,8 +26,7 @@ def fitted_bounds(given: Fitted) -> dict[str, Bounds]:
     if isinstance(given, Mapping):
         pairs = [(str(name).strip(), _bounds(str(name), ends)) for name, ends in given.items()]
     else:
-        texts = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-        items = (item.partition("=") for text in texts for item in str(text).split(",") if item.strip())
+        items = (item.partition("=") for text in one_or_many(given) for item in str(text).split(",") if item.strip())
         pairs = [(name.strip(), _bounds(name.strip(), ends if sign else None)) for name, sign, ends in items]
     if not 0 < len(found := by_name(pairs)) <= MAX_FITTED:
         raise ParameterError(f"name between 1 and {MAX_FITTED} parameters to fit, not {len(found)}")

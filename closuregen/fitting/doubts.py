@@ -43,9 +43,7 @@ def of_parameters(
 def of_search(likelihood: Likelihood, search: Search, rival: Optimum | None) -> Iterator[str]:
     """Whether there may be a better fit, or is another as good."""
     if rival:
-        values = zip(likelihood.predictions.names, likelihood.space.values(rival.x), strict=True)
-        listed = ", ".join(f"{name} = {value:.4g}" for name, value in values)
-        yield f"another fit is about as good, and the intervals span both: {listed}"
+        yield f"another fit is about as good, and the intervals span both: {likelihood.described(rival.x)}"
     if search.is_doubtful:
         yield "the likelihood has many local maxima, and a better fit may have been missed; try guesses with --set"
 

@@ -29,7 +29,7 @@ from closuregen.groundwork.errors import (
     recorded_warnings,
     warn,
 )
-from closuregen.groundwork.inputs import NamedNumbers, Number, number, spelt_out
+from closuregen.groundwork.inputs import NamedNumbers, Number, one_or_many, positive_number, spelt_out
 from closuregen.io.tables import DataLike, read_series
 from closuregen.runs.initial_condition import InitialCondition, NodeStates
 from closuregen.runtime.loading import SystemLike, as_ode, unreduced
@@ -102,9 +102,7 @@ def fit(
     if not isinstance(formulas, Mapping) or not formulas:
         raise ParameterError(f"say what each column counts, as in observe={{'in_bed': 'I'}}, not {quote(observe)}")
     observables = {column: Observable.parse(formula) for column, formula in formulas.items()}
-    sites = None if population is None else number(population, "the population")
-    if sites is not None and sites <= 0:
-        raise ParameterError(f"the population must be positive, not {sites:g}")
+    sites = None if population is None else positive_number(population, "the population")
     series = read_series(data, list(observables), time_column, read)
     observations = Observations(series, observables, sites)
     _require_counts(observations, kind)
@@ -169,8 +167,7 @@ def _labelled(systems: SystemLike | Iterable[SystemLike]) -> dict[str, SystemLik
 
     A reduced system gives way to its full one, in which a small count is not found by subtraction.
     """
-    listed = list(systems) if isinstance(systems, Iterable) and not isinstance(systems, str) else [systems]
-    listed = list(map(unreduced, listed))
+    listed = list(map(unreduced, one_or_many(systems)))
     if not listed:
         raise InputError("name at least one system to fit")
     every = list(map(as_ode, listed))
@@ -255,10 +252,8 @@ def _estimate(likelihood: Likelihood, guesses: Sequence[Array], is_thorough: boo
             *doubts.of_search(likelihood, found, rival),
         ]
         return _record(likelihood, best, information, intervals, said)
-    values = zip(likelihood.predictions.names, likelihood.space.values(best.x), strict=True)
-    reached = ", ".join(f"{name} = {value:.4g}" for name, value in values)
     raise NumericalError(
-        f"the fit of {label} did not converge; it got to {reached}. "
+        f"the fit of {label} did not converge; it got to {likelihood.described(best.x)}. "
         "Fit fewer parameters, or give starting guesses with --set"
     )
 

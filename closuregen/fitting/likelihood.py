@@ -48,6 +48,11 @@ class Likelihood:
         """The derivative of each mean by each coordinate."""
         return self.predictions.gradients(self.space.values(x), tolerance) * self.space.slopes(x)
 
+    def described(self, x: Array) -> str:
+        """The values at these coordinates, for a message."""
+        values = zip(self.predictions.names, self.space.values(x), strict=True)
+        return ", ".join(f"{name} = {value:.4g}" for name, value in values)
+
     def descend(
         self,
         x: Array,

@@ -4,7 +4,7 @@ import math
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence, Sized
 from itertools import islice
-from typing import SupportsFloat
+from typing import Any, SupportsFloat
 
 import numpy as np
 from numpy.typing import NDArray
@@ -53,6 +53,15 @@ def whole_number(value: object, what: str, least: int = 1) -> int:
     if isinstance(value, bool) or exact < least or exact != int(exact):
         raise ParameterError(f"{what} must be a whole number of at least {least}, not {quote(value)}")
     return int(exact)
+
+
+def one_or_many(given: Any) -> list[Any]:
+    """The entries of an argument that takes one thing or several.
+
+    >>> one_or_many("pair"), one_or_many(("pair", "kirkwood"))
+    (['pair'], ['pair', 'kirkwood'])
+    """
+    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
 
 
 def spelt_out(name: str) -> str:

@@ -15,8 +15,7 @@ from numpy.typing import NDArray
 
 from closuregen.groundwork.errors import ParameterError, note
 from closuregen.groundwork.inputs import Number, number, output_times
-
-Array = NDArray[np.float64]
+from closuregen.runs.observables import Array
 
 EVEN_TIMES, MOST_ADDED = 101, 10_000
 #: Straight lines between the times stay within this share of each density's greatest value.

@@ -10,8 +10,7 @@ from matplotlib.patches import FancyArrowPatch
 from numpy.typing import NDArray
 
 from closuregen.groundwork import plotting
-
-Array = NDArray[np.float64]
+from closuregen.runs.observables import Array
 
 _MAX_LABELLED, _LONGEST_LABEL, _MAX_ARROWS = 40, 16, 2_000
 #: The drawing's width over its height, and the space round a component, where a node takes about a unit square.

@@ -10,8 +10,9 @@ import sympy
 
 from closuregen.groundwork.parallel import run_tasks
 from closuregen.model.symbols import Time
-from closuregen.runs.default_times import Array, Curves, refined_times, with_probes
+from closuregen.runs.default_times import Curves, refined_times, with_probes
 from closuregen.runs.ensemble import Ensemble
+from closuregen.runs.observables import Array
 from closuregen.simulation.experiment import Experiment
 from closuregen.simulation.master.time_pieces import Piece, pieces
 from closuregen.simulation.memory import runs_in_memory

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from closuregen.groundwork.parallel import checkpoint
+from closuregen.runs.observables import Array
 from closuregen.simulation.checks import warn_of_no_triangles
 from closuregen.simulation.engines.compiled import kernel
 from closuregen.simulation.experiment import Experiment
@@ -16,8 +17,6 @@ from closuregen.simulation.patterns import Copies, absent
 from closuregen.simulation.process import Process, prolonged
 from closuregen.simulation.recording import Recording
 from closuregen.simulation.tallies import Batch, Tally, total_of
-
-Array = NDArray[np.float64]
 
 #: Over all runs and output times, fluxes are measured at no fewer sites than this: about a millisecond of work.
 FLUX_SAMPLES = 100_000

@@ -11,18 +11,16 @@ from typing import NamedTuple
 
 import numpy as np
 import sympy
-from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from closuregen.groundwork.parallel import checkpoint
 from closuregen.model import Reaction, evaluate
 from closuregen.model.symbols import NeighbourSum, density, local_symbols
+from closuregen.runs.observables import Array
 from closuregen.simulation.experiment import Experiment
 from closuregen.simulation.leaks import is_transient
 from closuregen.simulation.pace import check_pace
 from closuregen.simulation.process import prolonged
-
-Array = NDArray[np.float64]
 
 #: The least length of a stationary run, in units of 1 / slowest rate.
 _LIFETIMES = 50

@@ -8,9 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from closuregen.runs.observables import Array
 from closuregen.simulation.outbreaks.rule import Fate
-
-Array = NDArray[np.float64]
 
 
 @dataclass

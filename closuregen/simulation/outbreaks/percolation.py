@@ -14,8 +14,7 @@ from numpy.typing import NDArray
 
 from closuregen.graphs import Adjacency, Network
 from closuregen.groundwork.machine_code import cached
-
-Array = NDArray[np.float64]
+from closuregen.runs.observables import Array
 
 #: So many invasions are averaged, and fewer on more than `_EXTENT` nodes. Those that end early use up the tries.
 _INVASIONS, _TRIES = 20, 100

@@ -19,13 +19,14 @@ from closuregen.groundwork.errors import (
     recorded_warnings,
     warn,
 )
-from closuregen.groundwork.inputs import NamedNumbers, known_name, positive_number
+from closuregen.groundwork.inputs import NamedNumbers, known_name, one_or_many, positive_number
 from closuregen.groundwork.outputs import plan_in_folders
 from closuregen.groundwork.parallel import ExecutorLike
 from closuregen.model import ModelLike, as_model
-from closuregen.runs.default_times import Array, first_times
+from closuregen.runs.default_times import first_times
 from closuregen.runs.ensemble import Ensemble
 from closuregen.runs.initial_condition import InitialCondition, NodeStates
+from closuregen.runs.observables import Array
 from closuregen.runtime.solution import Solution
 from closuregen.runtime.solving import solve
 from closuregen.simulation import Simulation
@@ -35,6 +36,7 @@ from closuregen.simulation.simulator import planned_runs
 from closuregen.studies.comparison.climb import Climb
 from closuregen.studies.comparison.ladder import ladder
 from closuregen.studies.comparison.result import Comparison, file_names
+from closuregen.studies.comparison.sufficiency import noise_of
 
 #: Warn if there are fewer initial cases than this, or if over this share of the runs, but not all, die out early.
 FEW_CASES, _LOST_SHARE = 10, 0.1
@@ -163,8 +165,7 @@ def _closures_start(experiment: Experiment) -> InitialCondition:
 def _named(
     closures: ClosureLike | Sequence[ClosureLike], system_of: Callable[[ClosureLike], System]
 ) -> dict[str, System]:
-    listed = [closures] if isinstance(closures, str) or not isinstance(closures, Iterable) else list(closures)
-    if not listed:
+    if not (listed := one_or_many(closures)):
         raise ClosureError("name at least one closure to compare")
     systems: dict[str, System] = {}
     for system in map(system_of, listed):
@@ -184,8 +185,7 @@ def _warn_of_chance(result: Comparison) -> None:
     is_split = _LOST_SHARE * simulation.runs < lost.unseeded + lost.early < simulation.runs
     # Chance leaves nothing to explain where a closure agrees below the threshold, or follows the nodes of a tree.
     may_agree = outbreaks.minor == simulation.runs or all(system.is_by_node for system in result.systems.values())
-    noise = max((errors.max() for errors in (simulation.standard_errors or {}).values()), default=0.0)
-    agrees = may_agree and min(result.errors.values(), default=1) < 4 * noise
+    agrees = may_agree and simulation.runs > 1 and min(result.errors.values(), default=1) < 2 * noise_of(simulation)
     if (is_split or expected < FEW_CASES) and not agrees:
         warn(
             f"the start has {expected:.3g} case{'s' * (round(expected, 9) != 1)} on average among {simulation.nodes:,} "

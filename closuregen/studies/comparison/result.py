@@ -23,7 +23,7 @@ from closuregen.runs.per_node import PerNode
 from closuregen.runs.time_series import TimeSeries
 from closuregen.runtime.solution import Solution
 from closuregen.simulation import Simulation
-from closuregen.studies.comparison.sufficiency import Sufficiency
+from closuregen.studies.comparison.sufficiency import Sufficiency, gaps_of
 
 _MARKERS = 35
 
@@ -62,18 +62,18 @@ class Comparison(Result):
     @property
     def errors(self) -> dict[str, float]:
         """For each closure, its largest distance from the simulated mean, over all states and times."""
-        return {name: float(abs(self._deviation(name)).max()) for name in self.solutions}
+        return {name: float(gaps_of(run, self.simulation.densities).max()) for name, run in self.solutions.items()}
 
     @property
     def rms_errors(self) -> dict[str, float]:
         """The root mean square of the same distances, in which each time counts by the span that it stands for."""
-        return {name: self._rms(self._deviation(name)) for name in self.solutions}
+        return {name: self._rms(gaps_of(run, self.simulation.densities)) for name, run in self.solutions.items()}
 
     @property
     def major_errors(self) -> dict[str, float]:
         """Where some runs died out by chance, the largest distance from the mean of the major outbreaks."""
         means = self.simulation.major_densities
-        return {name: float(abs(self._deviation(name, means)).max()) for name in self.solutions} if means else {}
+        return {name: float(gaps_of(run, means).max()) for name, run in self.solutions.items()} if means else {}
 
     @property
     def node_errors(self) -> dict[str, float]:
@@ -210,10 +210,6 @@ class Comparison(Result):
 
     def _rms(self, values: np.ndarray) -> float:
         return float(np.sqrt(np.average(values**2, axis=-1, weights=durations(self.simulation.times)).mean()))
-
-    def _deviation(self, name: str, means: Mapping[str, np.ndarray] | None = None) -> np.ndarray:
-        closed = self.solutions[name].densities
-        return np.array([closed[state] - mean for state, mean in (means or self.simulation.densities).items()])
 
 
 def _compared(run: TimeSeries) -> dict[str, Observable]:

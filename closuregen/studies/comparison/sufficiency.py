@@ -19,8 +19,13 @@ class Distance(NamedTuple):
     most: float
 
 
+def gaps_of(solution: Solution, means: Mapping[str, np.ndarray]) -> np.ndarray:
+    """A closure's distance from simulated means, as `(states, times)`."""
+    return np.abs([solution.densities[state] - mean for state, mean in means.items()])
+
+
 def distance_of(solution: Solution, equations: int, simulation: Simulation) -> Distance:
-    gaps = np.abs([solution.densities[state] - mean for state, mean in simulation.densities.items()])
+    gaps = gaps_of(solution, simulation.densities)
     errors = simulation.standard_errors
     margins = 2 * np.array([errors[state] for state in simulation.densities]) if errors else np.inf
     return Distance(equations, float(gaps.max()), float(np.max(gaps - margins)), float(np.max(gaps + margins)))

@@ -20,7 +20,7 @@ from closuregen.groundwork.errors import (
     suggest,
     warn,
 )
-from closuregen.groundwork.inputs import NamedNumbers, Number, number
+from closuregen.groundwork.inputs import NamedNumbers, Number, number, one_or_many
 from closuregen.runtime.loading import as_ode
 from closuregen.studies.extrapolation import parabola
 from closuregen.studies.extrapolation.anomaly import (
@@ -183,9 +183,8 @@ def _side(system: System, lattice: Lattice) -> float:
 
 
 def _checked(systems: Iterable[System]) -> list[System]:
-    listed = list(systems) if isinstance(systems, Iterable) and not isinstance(systems, str) else [systems]
     checked: dict[tuple[object, ...], System] = {}
-    for system in listed:
+    for system in one_or_many(systems):
         if not isinstance(system, System):
             raise InputError(f"extrapolation takes systems from closuregen.derive, not {quote(system)}")
         first = next(iter(checked.values()), system)

@@ -6,16 +6,16 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from closuregen.groundwork import plotting
 from closuregen.groundwork.errors import ClosureError, NumericalError, ParameterError, quote, suggest, warn
+from closuregen.groundwork.inputs import one_or_many
 from closuregen.groundwork.results import Cell, Result, Table, as_lists
 from closuregen.runs.default_times import durations
+from closuregen.runs.observables import Array
 from closuregen.simulation import Measurement, Simulation
 from closuregen.simulation.measurement import Configuration
-
-Array = NDArray[np.float64]
 
 #: From the measured tables at one time, by their labels, to a table with an axis for each site of the pattern.
 Guess = Callable[[Mapping[str, Array]], ArrayLike]
@@ -137,8 +137,7 @@ def judge_closure(
     if pairs is not None and measured_pattern(simulation, pairs).size != 2:
         raise ParameterError(f"pairs must be the label of a pattern of two sites, which {pairs!r} is not")
     if not isinstance(closures, Mapping):
-        listed = [closures] if isinstance(closures, str) or callable(closures) else closures
-        closures = {getattr(closure, "__name__", str(closure)): closure for closure in listed}
+        closures = {getattr(closure, "__name__", str(closure)): closure for closure in one_or_many(closures)}
 
     tables = {label: each.probabilities.mean for label, each in simulation.patterns.items()}
     cut = tuple(fixed.get(site, slice(None)) for site in range(measurement.size))

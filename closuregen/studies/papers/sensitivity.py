@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from closuregen.groundwork import plotting
 from closuregen.groundwork.errors import LimitError, ModelError, NumericalError, ParameterError
@@ -13,10 +12,9 @@ from closuregen.groundwork.inputs import known_name, number
 from closuregen.groundwork.results import Result, Table
 from closuregen.model import DEGREE, Dependence, evaluate
 from closuregen.model.reactions import beyond_sites_and_edges
+from closuregen.runs.observables import Array
 from closuregen.simulation import Simulation
 from closuregen.studies.papers.judging import measured_pattern
-
-Array = NDArray[np.float64]
 
 #: The most conditionals that are perturbed. Each goes up and down, in every combination.
 MAX_MOVED = 6

@@ -7,7 +7,7 @@ from closuregen.analysis.autonomous import autonomous_ode
 from closuregen.analysis.sweeps.scan import Scan, scan
 from closuregen.analysis.sweeps.sweep_grid import SweepGrid, checked_grid, shown_state
 from closuregen.groundwork.errors import InputError
-from closuregen.groundwork.inputs import NamedNumbers, Numbers
+from closuregen.groundwork.inputs import NamedNumbers, Numbers, one_or_many
 from closuregen.groundwork.parallel import ExecutorLike, salvaging
 from closuregen.runs.ensemble import Ensemble
 from closuregen.runtime.changing_edges import with_enough_degrees
@@ -70,8 +70,7 @@ def sweep(
     >>> sweep(system, {"beta": [0.2, 0.5, 1.0]}).densities["I"].round(6)
     array([0.  , 0.5 , 0.75])
     """
-    listed = list(systems) if isinstance(systems, Iterable) and not isinstance(systems, str) else [systems]
-    if not listed:
+    if not (listed := one_or_many(systems)):
         raise InputError("a sweep needs at least one system")
     odes = [autonomous_ode(system) for system in listed]
     if len({ode.states for ode in odes}) > 1:
