@@ -13,7 +13,7 @@ from closuregen.fitting import doubts
 from closuregen.fitting.bounds import UNBOUNDED, Fitted, fitted_bounds
 from closuregen.fitting.likelihood import SAME, Likelihood, Optimum
 from closuregen.fitting.noise import Noise, noise_named
-from closuregen.fitting.observations import Observable, Observations
+from closuregen.fitting.observations import Observations, ObservedSum
 from closuregen.fitting.predictions import Predictions
 from closuregen.fitting.results import ClosureFit, Fit, Interval
 from closuregen.fitting.search import search
@@ -101,7 +101,7 @@ def fit(
     formulas = {observe: observe} if isinstance(observe, str) else observe
     if not isinstance(formulas, Mapping) or not formulas:
         raise ParameterError(f"say what each column counts, as in observe={{'in_bed': 'I'}}, not {quote(observe)}")
-    observables = {column: Observable.parse(formula) for column, formula in formulas.items()}
+    observables = {column: ObservedSum.parse(formula) for column, formula in formulas.items()}
     sites = None if population is None else positive_number(population, "the population")
     series = read_series(data, list(observables), time_column, read)
     observations = Observations(series, observables, sites)

@@ -7,7 +7,7 @@ from scipy import optimize
 
 from closuregen.fitting.noise import Noise
 from closuregen.fitting.predictions import Predictions
-from closuregen.fitting.space import Space
+from closuregen.fitting.space import SearchSpace
 from closuregen.groundwork.errors import ClosuregenError, NumericalError
 from closuregen.runtime.ode_system import Array, Mask
 
@@ -27,7 +27,7 @@ class Likelihood:
     """The cost of the data as a function of the coordinates. It is infinite where the equations cannot be solved."""
 
     def __init__(self, predictions: Predictions, noise: Noise) -> None:
-        self.predictions, self.noise, self.space = predictions, noise, Space(predictions)
+        self.predictions, self.noise, self.space = predictions, noise, SearchSpace(predictions)
         self.failure: ClosuregenError | None = None
         self._last: tuple[tuple[bytes, float | None], Array | None] | None = None
 

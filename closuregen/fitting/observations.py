@@ -16,7 +16,7 @@ _NEW = "new:"
 
 
 @dataclass(frozen=True)
-class Observable:
+class ObservedSum:
     """The sum of some states' densities, or of the entries into them, times a `factor`: a number or a name."""
 
     states: tuple[str, ...]
@@ -24,11 +24,11 @@ class Observable:
     factor: float | str
 
     @classmethod
-    def parse(cls, text: str) -> "Observable":
+    def parse(cls, text: str) -> "ObservedSum":
         """The observable of a formula.
 
-        >>> Observable.parse("rho * (new:A + new:B)")
-        Observable(states=('A', 'B'), is_incidence=True, factor='rho')
+        >>> ObservedSum.parse("rho * (new:A + new:B)")
+        ObservedSum(states=('A', 'B'), is_incidence=True, factor='rho')
         """
         factor, _, total = (part.strip() for part in re.sub(r"(?i)\bnew\s*:\s*", _NEW, str(text)).rpartition("*"))
         terms = [term.strip() for term in total.removeprefix("(").removesuffix(")").split("+")]
@@ -72,7 +72,7 @@ class Observations:
         For each datum its value, the number of its observable, and that of its time.
     """
 
-    def __init__(self, series: Series, observables: Mapping[str, Observable], population: float | None) -> None:
+    def __init__(self, series: Series, observables: Mapping[str, ObservedSum], population: float | None) -> None:
         self.series, self.observables, self.population = series, observables, population
         self.times, at = np.unique(np.append(series.times, 0.0), return_inverse=True)
         table = np.array([series.values[column] for column in observables])

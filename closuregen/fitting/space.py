@@ -25,7 +25,7 @@ _TRIES = 400
 ADVICE = "If the values lie on an unusual scale, give starting guesses with --set"
 
 
-class Space:
+class SearchSpace:
     """The coordinates of a fit.
 
     Attributes

@@ -32,10 +32,10 @@ SAMPLE_CENTRES = 50_000
 
 Weight = Fraction | float
 #: The three weights at one distance, and their standard errors.
-Estimate = tuple[tuple[Weight, ...], tuple[float, ...]]
+Weights = tuple[tuple[Weight, ...], tuple[float, ...]]
 
 _NO_ERROR = (0.0, 0.0, 0.0)
-_TREE: Estimate = ((Fraction(0), Fraction(0), Fraction(1)), _NO_ERROR)
+_TREE: Weights = ((Fraction(0), Fraction(0), Fraction(1)), _NO_ERROR)
 
 
 @dataclass(frozen=True)
@@ -149,14 +149,14 @@ def coefficients(graph: GraphLike, *, reach: int = 3, seed: int = 0) -> Coeffici
     if reach not in (1, 2, 3):
         raise ParameterError(f"reach must be 1, 2 or 3, not {quote(reach)}")
     graph, seed = as_graph(graph), whole_number(seed, "the seed", least=0)
-    estimates: list[Estimate] = [*_estimates(graph, int(reach), seed)[: int(reach)], ((), ()), ((), ())]
+    estimates: list[Weights] = [*_estimates(graph, int(reach), seed)[: int(reach)], ((), ()), ((), ())]
     (theta, theta_error), (alpha, alpha_error), (gamma, gamma_error) = estimates[:3]
     edges = None if graph.nodes is None else round(graph.nodes * graph.mean_degree / 2)
     size = (graph.name, graph.nodes, edges, graph.mean_degree, graph.degree_distribution)
     return Coefficients(*size, theta[1], alpha, gamma, theta_error[1], alpha_error, gamma_error)
 
 
-def _estimates(graph: Graph, reach: int, seed: int) -> list[Estimate]:
+def _estimates(graph: Graph, reach: int, seed: int) -> list[Weights]:
     """One estimate for each distance, up to `reach` at least. Each is the same whatever the reach."""
     match graph:
         case Generic():
@@ -179,17 +179,17 @@ def _estimates(graph: Graph, reach: int, seed: int) -> list[Estimate]:
     return [_of_ensemble(graph, d, seed) for d in range(1, reach + 1)]
 
 
-def _from_theta(theta: Fraction) -> Estimate:
+def _from_theta(theta: Fraction) -> Weights:
     """The exact weights at distance 1, given the clustering coefficient."""
     return (Fraction(0), theta, 1 - theta), _NO_ERROR
 
 
-def _counted(row: Integers) -> Estimate:
+def _counted(row: Integers) -> Weights:
     total = int(row.sum())
     return (tuple(Fraction(int(count), total) for count in row), _NO_ERROR) if total else _TREE
 
 
-def _of_network(adjacency: Adjacency, distance: int, seed: int) -> Estimate:
+def _of_network(adjacency: Adjacency, distance: int, seed: int) -> Weights:
     degrees = adjacency.degrees.astype(np.int64)
     if distance == 1 and (closed := triangles(adjacency)) is not None:
         return _from_theta(Fraction(6 * closed, int(degrees @ (degrees - 1)) or 1))
@@ -205,7 +205,7 @@ def _of_network(adjacency: Adjacency, distance: int, seed: int) -> Estimate:
 
 
 @functools.lru_cache(maxsize=32)
-def _of_ensemble(graph: Graph, distance: int, seed: int) -> Estimate:
+def _of_ensemble(graph: Graph, distance: int, seed: int) -> Weights:
     rng = np.random.default_rng(seed)
     degree = max(float(graph.mean_degree), 2)
     adjacency = graph.realise(None if graph.nodes else round(max(2 * SAMPLE_EDGES / degree, 3 * degree)), rng)
@@ -228,7 +228,7 @@ def _sample(search: ShellSearch, batches: Iterable[Integers]) -> Integers:
     return np.array(rows, dtype=np.int64).reshape(-1, 3)
 
 
-def _sampled(rows: np.ndarray, covered: float) -> Estimate:
+def _sampled(rows: np.ndarray, covered: float) -> Weights:
     """The ratio estimate from batches that are the share `covered` of all, with its linearised standard error."""
     totals = rows.sum(axis=1)
     if not totals.any():

@@ -10,7 +10,7 @@ from closuregen.model.spread import Spread, downstream
 from closuregen.model.symbols import mentioned_states
 
 
-class Change(NamedTuple):
+class Conversion(NamedTuple):
     """A state that a reaction uses up, one that it makes, and the others that take part or that its rate counts."""
 
     before: str
@@ -30,17 +30,17 @@ class Contagions:
     def __init__(self, model: Model, background: Collection[str] = ()) -> None:
         self._model, self._spread, self._background = model, Spread(model), background
         #: All changes but those into the background, where a site's history ends.
-        self.changes: list[Change] = []
+        self.changes: list[Conversion] = []
         for reaction in (each for each in model.reactions if each.rate != 0):
             kept = set(reaction.reactants) & set(reaction.products)
             agents = frozenset([*kept, *mentioned_states(reaction.rate, model.states)])
             made = [state for state in reaction.produced if state not in background]
-            self.changes += [Change(a, b, agents - {a}, reaction) for a in reaction.consumed for b in made]
+            self.changes += [Conversion(a, b, agents - {a}, reaction) for a in reaction.consumed for b in made]
         self.steps = {(each.before, each.after) for each in self.changes}
         self._causes = {(cause, each.after) for each in self.changes for cause in each.agents or [each.before]}
 
     @cached_property
-    def infections(self) -> list[Change]:
+    def infections(self) -> list[Conversion]:
         """The changes whose product leads back to one of their agents, as E does to I, and a vector to its host."""
         return [each for each in self.changes if each.agents and each.agents & downstream([each.after], self._causes)]
 

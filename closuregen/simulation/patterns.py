@@ -35,7 +35,7 @@ PatternsLike: TypeAlias = str | Iterable[str] | Mapping[str, PatternLike]
 
 
 @dataclass(frozen=True, eq=False)
-class Copies:
+class Occurrences:
     """One row of nodes for each copy, in one of its orientations. Each stands for `weight` copies."""
 
     nodes: NDArray[np.int32]
@@ -49,7 +49,7 @@ class Pattern(ABC):
     edges: tuple[Edge, ...]
 
     @abstractmethod
-    def copies(self, graph: Adjacency, rng: np.random.Generator) -> Copies:
+    def copies(self, graph: Adjacency, rng: np.random.Generator) -> Occurrences:
         """Where the pattern lies in a graph."""
 
     @property
@@ -81,7 +81,7 @@ class Subgraph(Pattern):
     size: int
     edges: tuple[Edge, ...]
 
-    def copies(self, graph: Adjacency, rng: np.random.Generator) -> Copies:
+    def copies(self, graph: Adjacency, rng: np.random.Generator) -> Occurrences:
         from scipy.sparse import csr_array
 
         shape = (graph.nodes, graph.nodes)
@@ -104,7 +104,7 @@ class Subgraph(Pattern):
                 rows, new = rows[keep], new[keep]
             placed = {other: nodes[rows] for other, nodes in placed.items()} | {site: new}
             weight *= share
-        return Copies(np.column_stack([placed[site] for site in range(self.size)]).astype(np.int32), weight)
+        return Occurrences(np.column_stack([placed[site] for site in range(self.size)]).astype(np.int32), weight)
 
     @cached_property
     def symmetries(self) -> Sequence[Sequence[Permutation]]:
@@ -160,7 +160,7 @@ class LatticePattern(Pattern):
     def symmetries(self) -> Sequence[Sequence[Permutation]]:
         return [self._turns]
 
-    def copies(self, graph: Adjacency, rng: np.random.Generator) -> Copies:
+    def copies(self, graph: Adjacency, rng: np.random.Generator) -> Occurrences:
         torus = [self._lattice.side(graph.nodes)] * self._lattice.dimension
         images = np.array(self._images)
         if (reach := np.ptp(images[..., :-1], axis=1).max() + 1) > torus[0]:
@@ -172,7 +172,7 @@ class LatticePattern(Pattern):
             *steps, index = images[image, site].T
             place = (*map(np.add, cells, steps), index)
             nodes[:, site] = np.ravel_multi_index(place, (*torus, len(self._lattice.sites)), mode="wrap")
-        return Copies(nodes, weight)
+        return Occurrences(nodes, weight)
 
 
 def _at_origin(sites: Sequence[Site]) -> tuple[Site, ...]:

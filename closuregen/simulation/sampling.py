@@ -13,7 +13,7 @@ from closuregen.simulation.experiment import Experiment
 from closuregen.simulation.outbreaks.rule import Fate
 from closuregen.simulation.outbreaks.verdict import OutbreakJudge
 from closuregen.simulation.pace import check_pace
-from closuregen.simulation.patterns import Copies, absent
+from closuregen.simulation.patterns import Occurrences, absent
 from closuregen.simulation.process import Process, prolonged
 from closuregen.simulation.recording import Recording
 from closuregen.simulation.tallies import Batch, Tally, total_of
@@ -33,7 +33,7 @@ class Sampler:
     def __init__(self, experiment: Experiment, recording: Recording, runs: int, seed: int) -> None:
         self.experiment, self.recording, self.runs, self.seed = experiment, recording, runs, seed
         self._judge = recording.outbreaks and OutbreakJudge(experiment, recording.outbreaks)
-        self._fixed: tuple[Process, list[Copies]] | None = None
+        self._fixed: tuple[Process, list[Occurrences]] | None = None
         self._lock = threading.Lock()
         times = outputs = experiment.clock_times(recording.times)
         if recording.outbreaks and recording.outbreaks.needs_peak:
@@ -84,7 +84,7 @@ class Sampler:
     def _stream(self, run: int, purpose: int) -> np.random.SeedSequence:
         return np.random.SeedSequence(self.seed, spawn_key=(run, purpose))
 
-    def _setting(self, run: int) -> tuple[Process, list[Copies]]:
+    def _setting(self, run: int) -> tuple[Process, list[Occurrences]]:
         """The model on the graph of a run, and the patterns' copies in that graph."""
         rng = np.random.default_rng(self._stream(run, _GRAPH))
         if self.experiment.graph.is_random:
@@ -98,7 +98,7 @@ class Sampler:
             for pattern, copies in zip(self.recording.patterns.values(), found, strict=False)
         ]
 
-    def _draw(self, rng: np.random.Generator) -> tuple[Process, list[Copies]]:
+    def _draw(self, rng: np.random.Generator) -> tuple[Process, list[Occurrences]]:
         experiment, patterns = self.experiment, self.recording.patterns
         process = experiment.process(experiment.adjacency(rng))
         if experiment.model.edge_rules:  # the copies are then found at each output time
@@ -112,7 +112,7 @@ class Sampler:
     def _run(
         self,
         process: Process,
-        found: list[Copies],
+        found: list[Occurrences],
         counts: list[Array],
         seen: NDArray[np.uint8] | None,
         run: int,
