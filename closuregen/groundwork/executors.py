@@ -1,5 +1,6 @@
 """The executors that tasks run on: the user's own, a Dask client's, or a pool of threads."""
 
+import sys
 import threading
 import time
 from collections.abc import Callable
@@ -18,21 +19,20 @@ Outcome = TypeVar("Outcome")
 _GRACE = 0.3
 
 
-class ExecutorSource(Protocol):
-    """Anything that provides an executor, as a Dask client does."""
+class DaskClient(Protocol):
+    """Stands for `distributed.Client` in annotations, as Dask need not be installed."""
 
     def get_executor(self, *, pure: bool) -> Executor: ...
 
 
-ExecutorLike = Executor | ExecutorSource
+ExecutorLike = Executor | DaskClient
 
 
 def as_executor(executor: object) -> Executor | None:
     """The executor itself, or that of a Dask client."""
-    if hasattr(executor, "scheduler_comm"):
+    distributed = sys.modules.get("distributed")  # a client exists only once Dask is loaded
+    if distributed and isinstance(executor, distributed.Client):
         return DaskExecutor(executor)
-    if hasattr(executor, "get_executor"):
-        executor = executor.get_executor(pure=False)
     if executor is not None and (isinstance(executor, type) or not hasattr(executor, "submit")):
         raise ParameterError(f"executor must be a concurrent.futures executor or a Dask client, not {quote(executor)}")
     return cast(Executor | None, executor)

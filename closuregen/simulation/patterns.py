@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, TypeAlias, cast
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -212,15 +212,14 @@ def absent(label: str, graph: Graph) -> ParameterError:
 def _as_pattern(pattern: PatternLike, graph: Graph) -> Pattern:
     if isinstance(pattern, str):
         return _named(pattern, graph)
-    if not hasattr(pattern, "edges"):
-        return _shape(pattern, graph)
     import networkx as nx
 
-    given = cast(nx.Graph, pattern)
-    _check_size(len(given))
-    simple = nx.convert_node_labels_to_integers(nx.Graph(given), ordering="default")
-    if set(given) == set(range(len(given))):  # nodes that are numbered already keep their numbers
-        simple = nx.Graph(given)
+    if not isinstance(pattern, nx.Graph):
+        return _shape(pattern, graph)
+    _check_size(len(pattern))
+    simple = nx.convert_node_labels_to_integers(nx.Graph(pattern), ordering="default")
+    if set(pattern) == set(range(len(pattern))):  # nodes that are numbered already keep their numbers
+        simple = nx.Graph(pattern)
     if not nx.is_connected(simple) or nx.number_of_selfloops(simple):
         raise ParameterError("a graph that is measured as a pattern must be connected, and have no self-loops")
     return Subgraph(len(simple), tuple((int(a), int(b)) for a, b in simple.edges))

@@ -113,9 +113,8 @@ def _by_parabola(systems: Sequence[System], searched: Callable[[System], Survey]
     thresholds, is_chain = tuple(summary(searched(each)) for each in family.values()), len(systems[0].extent or ()) == 1
     if len({found.invasion is None for found in thresholds}) > 1:
         raise InputError("cannot extrapolate: some of the clusters have an invasion threshold, and some have none")
-    return Extrapolation(
-        *parabola.limit_of(tuple(family), list(map(point_of, thresholds)), is_chain), tuple(family), thresholds
-    )
+    sides, points = tuple(family), tuple(map(point_of, thresholds))
+    return Extrapolation(*parabola.limit_of(sides, points, is_chain), sides, thresholds, points)
 
 
 def _by_anomaly(
@@ -166,12 +165,12 @@ def _by_anomaly(
         uncertainty_of(sequence, exponent, assumed.dimension) / scale.slope(value),
         tuple(_side(system, lattice) for system in ordered),
         thresholds,
+        tuple(measured[system].threshold for system in ordered),
         method=ANOMALY,
         universality=str(assumed) if given is None else None,
         exponent=exponent,
         estimated_exponent=estimated,
         amplitudes=tuple(onsets[system].amplitude for system in ordered),
-        _points=tuple(measured[system].threshold for system in ordered),
         _distances=tuple(abs(np.log(ratio / onsets[system].threshold)) for system in ordered),
     )
 

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from closuregen.derivation.system import System
+from closuregen.graphs import Lattice
 from closuregen.groundwork.errors import ClosureError
 
 _FAMILY = "such as cluster:2x2, cluster:3x3 and cluster:4x4"
@@ -49,7 +50,7 @@ def family_of(systems: Sequence[System]) -> dict[float, System]:
                 f"{mixed} differ in shape. Every side must grow by the same amount, in a family {_FAMILY}"
             )
     extent, largest = ordered[-1]
-    if len(extent) < getattr(largest.graph, "dimension", 0):
+    if isinstance(largest.graph, Lattice) and len(extent) < largest.graph.dimension:
         raise ClosureError(
             f"cannot extrapolate: {largest.closure} does not grow along every axis of {largest.graph.name}"
         )

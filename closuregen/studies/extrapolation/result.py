@@ -27,6 +27,8 @@ class Extrapolation(Result):
         The error is systematic, so this is an estimate of its size, not a standard deviation.
     sides, thresholds
         The side of each cluster, or of a block with as many sites, and its threshold, from the coarsest to the finest.
+    points
+        Each cluster's value that was extrapolated: its `invasion`, or its `persistence` where the process jams.
     method
         "anomaly" or "parabola". The further attributes belong to the first.
     universality, exponent
@@ -42,18 +44,13 @@ class Extrapolation(Result):
     uncertainty: float
     sides: tuple[float, ...]
     thresholds: tuple[Threshold, ...]
+    points: tuple[float, ...] = field(repr=False)
     method: str = field(default=PARABOLA, kw_only=True)
     universality: str | None = field(default=None, kw_only=True)
     exponent: float | None = field(default=None, kw_only=True)
     estimated_exponent: float | None = field(default=None, kw_only=True)
     amplitudes: tuple[float, ...] = field(default=(), kw_only=True)
-    _points: tuple[float, ...] = field(default=(), kw_only=True, repr=False)
     _distances: tuple[float, ...] = field(default=(), kw_only=True, repr=False)
-
-    @property
-    def points(self) -> tuple[float, ...]:
-        """Each cluster's value that was extrapolated: its `invasion`, or its `persistence` where the process jams."""
-        return self._points or tuple(map(point_of, self.thresholds))
 
     @property
     def basis(self) -> str:
