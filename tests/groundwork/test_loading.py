@@ -54,7 +54,7 @@ def damped():
     "make",
     [
         lambda: cg.derive("sir", "generic", "pair"),
-        lambda: cg.derive("sis", "square", "cluster:3x3"),
+        pytest.param(lambda: cg.derive("sis", "square", "cluster:3x3"), marks=pytest.mark.slow),
         lambda: cg.derive("voter", "square", "cluster:2x2", reduced=True),
         lambda: cg.derive("sis", "chain", "cluster:8", reduced=True),
         lambda: cg.derive("ising", "regular:3", "cluster:star"),

@@ -20,7 +20,7 @@ def measured(model, graph="square", **options):
     [
         ("sirs", "poisson:4", {"parameters": {"beta": 0.8, "alpha": 0.3}}),
         ("predator-prey", "square", {"parameters": {"beta": 1, "sigma": 0.5}, "initial": {"H": 0.3, "P": 0.1}}),
-        ("voter", "square", {"initial": {"B": 0.3}}),
+        pytest.param("voter", "square", {"initial": {"B": 0.3}}, marks=pytest.mark.slow),
     ],
 )
 def test_the_unmoved_equations_follow_the_simulation_and_the_band_widens_with_the_divergence(model, graph, options):
