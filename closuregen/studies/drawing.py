@@ -168,7 +168,7 @@ def draw(graph: GraphLike, closure: ClosureLike) -> Drawing:
 
 def _panels(region: Region) -> tuple[Panel, ...]:
     blank = (0,) * len(region.sites)
-    reaches = (Reach((j,), site, (0,)) for site in range(len(blank)) for j, _ in region.contacts(site))
+    reaches = (Reach((j,), site, (0,)) for site in range(len(blank)) for j in region.outside(site))
     panels = []
     for (neighbour,), site, *_ in sorted({region.standard(blank, reach)[1] for reach in reaches}):
         copies = closest_copies(region, site, neighbour)

@@ -82,10 +82,6 @@ class Patch(Geometry):
         """That of each site."""
         return list(map(self.degree_at, self.sites))
 
-    def contacts(self, site: int) -> list[tuple[Site, sympy.Expr]]:
-        """A site's outside neighbours, each with the number of them that it stands for."""
-        return [(neighbour, sympy.S.One) for neighbour in self.outside(site)]
-
     def placements(self, reaction: Reaction, site: int) -> Iterator[tuple[tuple[Site, ...], sympy.Expr]]:
         """Where a reaction can lie with its first site here, each with the number of placements that it stands for."""
 
