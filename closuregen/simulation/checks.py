@@ -71,7 +71,7 @@ def checked_time_step(model: Model, time_step: float | str | None) -> float | No
 
 
 def firing_probability(
-    model: Model, reaction: Reaction, rate: NDArray[np.float64], time_step: float
+    model: Model, reaction: Reaction | EdgeRule, rate: NDArray[np.float64], time_step: float
 ) -> NDArray[np.float64]:
     """The probability that a channel fires in one step."""
     highest = float(rate.max(initial=0.0))
@@ -83,10 +83,10 @@ def firing_probability(
     return np.minimum(rate * time_step, 1.0)
 
 
-def check_edge_rates(model: Model, values: Mapping[str, float], time_step: float | None) -> None:
-    """Check the constant rates of reactions of several sites, so that an error names one as it was written."""
+def check_constant_rates(model: Model, values: Mapping[str, float], time_step: float | None) -> None:
+    """Check the constant rates of reactions, so that an error names one as it was written."""
     for reaction in model.reactions:
-        if reaction.size > 1 and not reaction.depends_on:
+        if not reaction.depends_on:
             way = reaction.orientations[0]
             checked_rate(model, reaction, values)
             firing_probability(model, reaction, evaluate(way.rate, values), time_step or 0.0)

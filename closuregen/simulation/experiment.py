@@ -16,7 +16,7 @@ from closuregen.model import Model
 from closuregen.model.start import start_rule
 from closuregen.runs.initial_condition import InitialCondition
 from closuregen.simulation.checks import (
-    check_edge_rates,
+    check_constant_rates,
     check_edge_rules,
     check_meaning,
     checked_time_step,
@@ -61,7 +61,7 @@ class Experiment:
         values = parameter_values(model.parameters, model.defaults, parameters)
         step = checked_time_step(model, time_step)
         check_meaning(model, graph, step)
-        check_edge_rates(model, values, step)
+        check_constant_rates(model, values, step)
         nodes = size or graph.nodes or DEFAULT_SIZE
         check_limit(nodes, MAX_NODES, "nodes")
         start = InitialStates.of(condition, start_rule(model), graph, _realised_size(graph, nodes))

@@ -25,7 +25,7 @@ def runs_in_memory(model: Model, graph: Graph, nodes: int, by_node: int) -> int:
         gained = 0 if all(rule.cuts for rule in model.edge_rules) else min(most_new_edges(nodes), nodes**2 // 2)
         each += _BYTES_PER_CHANGING_NODE * nodes + _BYTES_PER_CHANGING_EDGE * (edges + gained)
     rules = rules_of(model)
-    each += 4 * nodes * len({(x.state, x.edges) for rule in rules for x in rule.inputs.values() if x.kind == COUNT})
+    each += 4 * nodes * len({(x.state, x.edges) for rule in rules for x in rule.inputs.values() if x.quantity == COUNT})
     if model.has_directions:  # a second copy of the graph, and the lists of neighbours along each step
         shared += 2 * _BYTES_PER_EDGE * edges
     if len(graph.degree_distribution) > 1 and all(

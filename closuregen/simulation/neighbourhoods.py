@@ -53,10 +53,10 @@ def listed_rates(
 def check_neighbourhoods(
     model: Model, rules: Collection[Rule], values: Mapping[str, float], degrees: NDArray[np.int64], step: float | None
 ) -> None:
-    """Refuse a bad rate of a local rule before any run starts. At higher degrees, a run judges what it meets."""
+    """Refuse a bad rate of a site before any run starts. At degrees too high to list, a run judges what it meets."""
     for rule in rules:
         counted = counted_states([rule])
         sizes = np.arange(1, len(degrees) + 1) * np.minimum(degrees + 1.0, MAX_RATES) ** min(len(counted), 20)
-        if rule.size == 1 and (listed := degrees[sizes <= MAX_RATES]).size:
+        if (listed := degrees[sizes <= MAX_RATES]).size:
             rates = listed_rates(model, rule, values, listed, counted)
-            firing_probability(model, model.reactions[rule.event], rates, step or 0.0)
+            firing_probability(model, model.events[rule.event], rates, step or 0.0)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from closuregen.groundwork.errors import LimitError
-from closuregen.simulation.engines.sites import Sites
+from closuregen.simulation.engines.state import RunState
 from closuregen.simulation.experiment import Experiment
 
 #: Proposals in all the runs of a simulation: some days on one core.
@@ -18,7 +18,7 @@ SETTLED_EVENTS, SETTLED_EVENTS_PER_SITE = 10_000_000, 20
 REHEARSED_FROM, REHEARSAL_EVENTS = 1_000_000, 2_000_000
 
 
-def check_pace(sites: Sites, end: float, runs: int) -> None:
+def check_pace(sites: RunState, end: float, runs: int) -> None:
     """Refuse so many runs to the time `end`, if this one has settled at too slow a pace."""
     if sites.clock[0]["events"] > max(SETTLED_EVENTS, SETTLED_EVENTS_PER_SITE * len(sites.state)):
         _check_work(sites, end, runs, scale=1.0)
@@ -36,7 +36,7 @@ def rehearse(experiment: Experiment, times: np.ndarray, runs: int) -> None:
             return
 
 
-def _check_work(sites: Sites, end: float, runs: int, scale: float) -> None:
+def _check_work(sites: RunState, end: float, runs: int, scale: float) -> None:
     clock = sites.clock[0]
     share = float(clock["time"]) / float(end)
     if float(clock["work"]) * scale * runs > MAX_WORK * share:

@@ -20,14 +20,14 @@ from closuregen.simulation.topology import ALL_EDGES, EITHER, INCOMING, OUTGOING
 #: In place of a number: there is none; or, for a state, any will do.
 NONE, ANY = -1, -2
 
-#: The kinds of a rate's inputs.
+#: The quantities that a rate can read.
 COUNT, SUM, TIME, DENSITY = range(4)
 
 
 class Input(NamedTuple):
     """What a symbol of a rate stands for. A degree is the count of the neighbours in `ANY` state."""
 
-    kind: int
+    quantity: int
     state: int = NONE
     site: int = 0
     edges: EdgeSet = ALL_EDGES
@@ -81,7 +81,9 @@ class Rule:
     def is_local(self) -> bool:
         """Whether it is a site's change by its own neighbours, or an edge's at a constant rate, on all edges alike."""
         if self.size == 1:
-            return self.joins == NONE and all(x.kind == COUNT and x.edges == ALL_EDGES for x in self.inputs.values())
+            return self.joins == NONE and all(
+                x.quantity == COUNT and x.edges == ALL_EDGES for x in self.inputs.values()
+            )
         return self.bonds == (Bond(0, 1, ALL_EDGES),) and not (self.inputs or self.cuts)
 
     def around(self, site: int) -> list[tuple[int, EdgeSet]]:
@@ -98,9 +100,9 @@ class Rule:
     @functools.cached_property
     def linear_terms(self) -> dict[sympy.Expr, sympy.Expr] | None:
         """If the rate has the form a + b n(X) + c n(Y) + ..., the coefficient of 1 and of each count."""
-        if any(source.kind == SUM for source in self.inputs.values()):
+        if any(source.quantity == SUM for source in self.inputs.values()):
             return None
-        counts = {symbol for symbol, source in self.inputs.items() if source.kind == COUNT and source.state != ANY}
+        counts = {symbol for symbol, source in self.inputs.items() if source.quantity == COUNT and source.state != ANY}
         return _linear_terms(self.rate, counts)
 
 

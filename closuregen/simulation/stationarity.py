@@ -24,7 +24,7 @@ from closuregen.simulation.process import prolonged
 
 #: The least length of a stationary run, in units of 1 / slowest rate.
 _LIFETIMES = 50
-#: The budget of a run, in the units of `sites.BUDGET`: so much for each node, or for at least so many nodes.
+#: The budget of a run, in the units of `state.BUDGET`: so much for each node, or for at least so many nodes.
 WORK_PER_NODE, _LEAST_NODES = 50_000, 1_000
 #: A length that was granted is not the end, since a test may fail by chance: the budget is then so many times its work.
 _GRANTS = 8

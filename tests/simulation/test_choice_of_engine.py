@@ -75,7 +75,7 @@ def test_nonlinear_rates_are_not_uniformised_where_attempts_would_read_a_hub(eng
     assert engines == ["General"]
 
 
-@pytest.mark.parametrize("limit", ["activity.MAX_RATES", "attempts.MAX_SEGMENTS"])
+@pytest.mark.parametrize("limit", ["activity.MAX_RATES", "attempts.MAX_SLOTS"])
 def test_a_model_too_large_for_the_tables_keeps_its_engine(monkeypatch, engines, limit):
     monkeypatch.setattr(f"closuregen.simulation.engines.uniformised.{limit}", 1)
     simulate("sis", "square", times=[30], runs=1, **BUSY)

@@ -1,5 +1,6 @@
 """The compiled parts of the engines: their cache, their random numbers, and their arithmetic."""
 
+import copy
 import importlib.util
 import pickle
 import random
@@ -15,8 +16,10 @@ from closuregen.groundwork.machine_code import cached
 from closuregen.model import as_model, evaluate, neighbours
 from closuregen.model.rates import FUNCTIONS
 from closuregen.simulation.engines.intervals import enclose_rows
+from closuregen.simulation.engines.lists import NeighbourLists
 from closuregen.simulation.engines.programs import INSTRUCTION, append_program, execute
 from closuregen.simulation.engines.streams import exponential, fill, poisson, stream_of, uniform
+from closuregen.simulation.topology import Neighbours
 
 CALLS = [f"{name}(n(A) / 2 - 1{'' if count else ', n(B)'})" for name, (_, _, count) in FUNCTIONS.items()]
 
@@ -70,6 +73,15 @@ def test_an_error_of_the_function_itself_does_not_run_it_again():
 
 def from_python(inner):
     return numba.njit(lambda *arguments: inner(*arguments))
+
+
+def test_a_struct_is_laid_out_as_it_is_made_and_a_copy_reads_its_own_arrays():
+    graph = NeighbourLists.of([Neighbours(np.array([0, 1, 2], np.int32), np.array([1, 0], np.int32), None)])
+    assert "layout" in vars(graph)  # threads that made it later could free one another's
+    first_neighbour = numba.njit(lambda graph: graph.indices[0])
+    for twin in (copy.deepcopy(graph), pickle.loads(pickle.dumps(graph))):
+        twin.indices[0] = 7
+        assert (first_neighbour(graph), first_neighbour(twin)) == (1, 7)
 
 
 def program_of(text, values):

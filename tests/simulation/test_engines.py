@@ -16,16 +16,17 @@ from simulation.forms import CHANGING, FORMS, KITE, model_of, tangle
 
 import closuregen as cg
 from closuregen.graphs import Adjacency, Lattice
-from closuregen.groundwork.errors import GraphError
+from closuregen.groundwork.errors import GraphError, ParameterError
 from closuregen.model import Dependence
 from closuregen.model.symbols import local_symbols
 from closuregen.runs.start_rule import StartRule
 from closuregen.simulation.engines.general import engine as general
+from closuregen.simulation.engines.lists import MAX_KINDS, kinds_of
 from closuregen.simulation.engines.uniformised import activity, attempts
 from closuregen.simulation.master.equation import equation_on
 from closuregen.simulation.process import Process
 from closuregen.simulation.starts import InitialStates
-from closuregen.simulation.topology import Topology
+from closuregen.simulation.topology import EdgeSet, Topology
 
 TIMES, INITIAL = np.array([0, 0.21, 1.2]), {"A": 0.5, "B": 0.3, "C": 0.2}
 START = InitialStates(StartRule.in_order(tuple(INITIAL)), INITIAL)
@@ -36,6 +37,8 @@ NONLINEAR = "A -> C : 0.1 + n(B) * n(C) / 3\nC -> B : exp(-n(A)^2 / 2) * (n(B) +
 EXCHANGES = "A + C -> C + A : 0.8\nA + A -> B + C : 0.6\nC + C -> A + A : 0.5"
 
 MODELS = {name: reactions for name, (reactions, _, _) in FORMS.items()} | {
+    "contacts": CONTACTS,
+    "linear contacts": f"{CONTACTS}\n{LINEAR}",
     "constant": f"{CONTACTS}\n{EXCHANGES}",
     "linear": f"{CONTACTS}\n{LINEAR}\n{EXCHANGES}",
     "nonlinear": f"{CONTACTS}\n{LINEAR}\n{NONLINEAR}",
@@ -111,10 +114,10 @@ def steer_uniformised(monkeypatch, *, look, leaving, stretch):
         self.restart()
         return had_events
 
-    monkeypatch.setattr(activity.Prospect, "costs", activity.Costs(0.0, 0.0, 0.0, leaving, stretch, 0.25))
+    monkeypatch.setattr(activity.UniformisationPlan, "costs", activity.Costs(0.0, 0.0, 0.0, leaving, stretch, 0.25))
     monkeypatch.setattr(activity, "FIRST_LOOK", look)
     monkeypatch.setattr(activity.Activity, "is_busy", is_busy)
-    monkeypatch.setattr(attempts, "MAX_CELLS", 32)  # so that segments too small for a cell have their share too
+    monkeypatch.setattr(attempts, "MAX_CELLS", 32)  # so that slots too small for a cell have their share too
 
 
 #: By name: the engine that must take part, what holds a run to it, and the time step.
@@ -137,12 +140,13 @@ def cases():
             engines = GENERAL + ["uniformised", "taking turns"] * (
                 model in LOCAL and adjacency in ("uneven", "regular")
             )
-            if model == "nonlinear" and adjacency in ("uneven", "regular", "layers"):
-                engines += ["long steps", "short steps"]
             for engine in engines:
                 is_dear = "density(" in MODELS[model] or model in ("time", "crossing")
                 is_further = engine == "changing anchors" or adjacency in ("weighted", "directed", "layers")
                 yield pytest.param(model, adjacency, engine, marks=[pytest.mark.slow] * (is_dear and is_further))
+    # In discrete time a reaction changes one site.
+    steps = ["long steps", "short steps"]
+    yield from itertools.product(["contacts", "linear contacts", "nonlinear"], ["uneven", "regular", "layers"], steps)
 
 
 @functools.cache
@@ -250,3 +254,55 @@ def test_rates_on_layers_are_those_of_a_network_with_a_weight_for_each_layer():
     assert np.allclose(cg.master_equation(layered, ladder, size=6).matrix.toarray(), weighted.matrix.toarray())
     with pytest.raises(GraphError, match="no layer 'rail'"):
         cg.simulate(replace(plain, reactions=reactions[:2]), "chain", initial=INITIAL, times=[1])
+
+
+def rates_out_of(equation, states):
+    """By configuration, written as its states: the rate at which this one turns into it."""
+    names = ["".join(each) for each in itertools.product("ABC", repeat=len(states))]
+    column = equation.matrix.toarray()[:, names.index(states)]
+    return {name: rate for name, rate in zip(names, column, strict=True) if rate > 0}
+
+
+def test_each_kind_of_adjacency_has_the_rates_written_out_by_hand():
+    # The engines share their rules and their selections of edges with the master equation, so those are held here.
+    model = model_of("A + B -> B + B : 2\nA + A -> C + B : 3\nB -> C : 1 + n(A)")
+    edges = [(0, 1, {"weight": 5}), (2, 1, {"weight": 7}), (2, 3, {"weight": 11})]
+    weighted = cg.master_equation(model, nx.Graph(edges), weighted=True)
+    assert rates_out_of(weighted, "ABAA") == {"BBAA": 10, "ABBA": 14, "ABCB": 16.5, "ABBC": 16.5, "ACAA": 13}
+    directed = cg.master_equation(model, nx.DiGraph([(0, 1), (1, 2), (2, 3)]), directed=True)
+    assert rates_out_of(directed, "ABAA") == {"ABBA": 2, "ABCB": 3, "ACAA": 2}
+    along = cg.master_equation(model_of("A + B -> B + A along 1 : 2\nA + A -> C + A along -1 : 3"), "chain", size=4)
+    assert rates_out_of(along, "ABAA") == {"BAAA": 2, "CBAA": 3, "ABAC": 3}
+
+    infection, pairing, decay = model.reactions
+    decay = replace(decay, rate=1 + cg.model.neighbours("A", layer="work"))
+    layered = replace(
+        model, reactions=(replace(infection, layers=("home",)), replace(pairing, layers=("work",)), decay)
+    )
+    path = Topology(Adjacency.from_edges(4, [0, 1, 2], [1, 2, 3]), None, layer_names=("home", "work"))
+    path = replace(path, layers=np.array([0, 0, 1, 1, 1, 1]))  # only the first edge is at home
+    assert rates_out_of(equation_on(path, layered, {}, None), "ABAA") == {
+        "BBAA": 2,
+        "ABCB": 1.5,
+        "ABBC": 1.5,
+        "ACAA": 2,
+    }
+
+
+def test_a_probability_above_1_is_refused_beside_a_rule_on_a_layer():
+    for rate in ("3", "n(A)^2"):
+        model = model_of(f"A + B -> B + B : 1\nB -> C : {rate}")
+        model = replace(model, reactions=(replace(model.reactions[0], layers=("home",)), model.reactions[1]))
+        with pytest.raises(ParameterError, match="'B -> C' a probability of"):
+            Process(model, {}, in_layers(topology_of(KITE)), 0.5)
+
+
+def test_nodes_with_degrees_in_many_layers_still_fall_into_few_kinds():
+    graph = cg.as_graph("poisson:6").realise(3000, np.random.default_rng(0))
+    own, names = np.repeat(np.arange(graph.nodes), graph.degrees), tuple("abcdefghij")
+    topology = Topology(graph, layer_names=names, layers=(own + graph.indices) % len(names))
+    selections = [topology.neighbours(EdgeSet(name)) for name in ("", *names)]
+    kind, kinds = kinds_of(selections)
+    degrees = np.transpose([np.diff(each.indptr) for each in selections])
+    assert kind.max() < MAX_KINDS
+    assert np.all((kinds.least_degree[kind] <= degrees) & (degrees <= kinds.most_degree[kind]))

@@ -244,3 +244,27 @@ def test_a_small_colony_among_resting_sites_costs_work_by_its_events_alone(facto
     for _ in process.run(sites, each_output=False):
         assert sites.clock["work"][0] < 1_000_000
     assert sites.clock["events"][0] == pytest.approx(2000, rel=0.15)
+
+
+@pytest.mark.parametrize("factor", ["(1 + sin(t) / 2)", "(0.5 + density(B))"])
+@pytest.mark.parametrize("rate", ["b - b * n(B) / degree", "b * n(B) - b * n(B)^2 / 4", "n(B) * (b - b * n(B) / 4)"])
+def test_terms_that_cancel_cost_a_bounded_work_for_each_event(rate, factor):
+    model = model_of(f"A -> B : {rate.replace('b', factor)}\nB -> A : 0.2")
+    process = Process(model, {}, Topology(cg.as_graph("square").realise(2500, np.random.default_rng(0))), None)
+    start = InitialStates(start_rule(model), {"A": 0.8, "B": 0.2, "C": 0})
+    sites = process.start(start, np.array([20.0]), np.random.SeedSequence(1))
+    for _ in process.run(sites, each_output=False):
+        assert sites.clock["work"][0] < 100_000 + 50 * sites.clock["events"][0]
+    assert sites.clock["events"][0] > 10_000
+
+
+def test_a_negative_rate_is_refused_where_cancelling_terms_have_used_up_the_search_for_one():
+    model = "time: t\nA -> B : 2 + sin(t) - (2 + sin(t)) * n(B) / degree\nB -> A : 1 - 2 * (t > 20) * (t < 20.1)"
+    with pytest.raises(ParameterError, match=r"'B -> A' is -1 where t = 20\.?0?"):
+        simulate(model, "square", initial={"B": 0.5}, times=[30], size=2500, runs=1, seed=1)
+
+
+@pytest.mark.parametrize("other", ["", "\nB -> A : density(A)"])
+def test_a_sites_rate_is_checked_in_every_neighbourhood_whatever_stands_beside_it(other):
+    with pytest.raises(ParameterError, match=r"'A -> B' is -0.5 where n\(B\) = 4"):
+        simulate(f"A -> B : 3.5 - n(B){other}", "square", initial={"B": 0}, times=[0], size=100, runs=1)

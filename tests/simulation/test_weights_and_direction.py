@@ -148,3 +148,11 @@ def test_a_bad_rate_is_named_with_its_inputs(reaction, message):
     arc = nx.DiGraph([(0, 1, {"weight": 2.5})])
     with pytest.raises(ParameterError, match=message):
         simulate(f"states: A, B, C\n{reaction}", arc, initial_nodes={0: "B"}, times=[5], runs=1, seed=1, **BOTH)
+
+
+@pytest.mark.parametrize("unit", [1e-3, 1, 100])
+def test_a_flux_does_not_depend_on_the_unit_of_the_weights(unit):
+    star = nx.star_graph(4)
+    nx.set_edge_attributes(star, unit, "weight")
+    options = {"parameters": {"beta": 1 / unit}, "initial_nodes": {0: "I", 1: "I"}, "times": [0], "runs": 1, "seed": 1}
+    assert simulate("si", star, weighted=True, **options).fluxes[0] == pytest.approx(3 / 5)

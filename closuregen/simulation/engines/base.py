@@ -16,8 +16,8 @@ from closuregen.simulation.topology import Array, Topology
 
 
 @dataclass(frozen=True, eq=False)
-class Setting:
-    """Encoded rules on a graph. `walks` and `bounds` go by way and kind, as in `bounds.py`.
+class RulesOnGraph:
+    """Encoded rules on a graph. The last three arrays go by way and kind, as in `bounds.py`.
 
     Equal models share an encoding, so a message takes its file and line from `model`.
     """
@@ -29,11 +29,12 @@ class Setting:
     kinds: Kinds
     kind: NDArray[np.uint8]  # by node or, if the graph changes, by degree
     shares: Array  # of the nodes, by kind
-    walks: Array
+    walks: Array  # the most that `placements.walk` can return
+    choices: Array  # the most walks that there are
     bounds: Array
 
     @classmethod
-    def of(cls, model: Model, encoding: Encoding, topology: Topology) -> "Setting":
+    def of(cls, model: Model, encoding: Encoding, topology: Topology) -> "RulesOnGraph":
         """List the neighbours that the rules ask for, and bound their rates."""
         adjacency, selections = topology.adjacency, [topology.neighbours(edges) for edges in encoding.edge_sets]
         if model.edge_rules:  # a node may come to have any degree
@@ -42,22 +43,25 @@ class Setting:
             kind, kinds = kinds_of_degrees(np.arange(adjacency.nodes))
         else:
             kind, kinds = kinds_of(selections)
-        walks, shares = walk_bounds(encoding, kinds), np.ones(1)
+        walks, shares = walk_bounds(encoding, kinds.load), np.ones(1)
         if walks.shape[1] > 1:
             present = kind[adjacency.degrees] if model.edge_rules else kind
             shares = np.bincount(present, minlength=walks.shape[1]) / adjacency.nodes
+        choices = walk_bounds(encoding, kinds.most_arcs)
         bounds = lasting_bounds(encoding, kinds, walks)
-        return cls(model, encoding, adjacency, NeighbourLists.of(selections), kinds, kind, shares, walks, bounds)
+        return cls(
+            model, encoding, adjacency, NeighbourLists.of(selections), kinds, kind, shares, walks, choices, bounds
+        )
 
 
 class Engine(ABC):
     """Carries one run on."""
 
-    setting: Setting
+    setting: RulesOnGraph
 
     @abstractmethod
     def advance(self, stop: int, budget: int) -> int:
-        """Run towards output `stop`, for about `budget` of work at most, and say why it ended, as in `sites.py`."""
+        """Run towards output `stop`, for about `budget` of work at most, and say why it ended, as in `state.py`."""
 
     def adjacency(self) -> Adjacency:
         """The graph as it is now."""

@@ -32,7 +32,7 @@ FORMULA = record_of(uint32="start end first stop base has_sums is_global", int32
 #: A count is kept in a `column`. A sum adds up the formula `term`, with each neighbour in turn as the site `column`,
 #: which follows the rule's own. `least` of the neighbours are certain, being sites of the rule. The `state` of the time
 #: is the number of states.
-INPUT = record_of(uint32="kind register list least", int32="site state column term")
+INPUT = record_of(uint32="quantity register list least", int32="site state column term")
 #: It counts the neighbours in a state, and a node is counted by those in its list `reverse`.
 COLUMN = record_of(int64="state reverse")
 
@@ -79,7 +79,7 @@ class Encoding:
     @functools.cached_property
     def global_inputs(self) -> set[Input]:
         """The time and the densities, where some rate holds them."""
-        return {source for rule in self.rules for source in rule.inputs.values() if source.kind in (TIME, DENSITY)}
+        return {source for rule in self.rules for source in rule.inputs.values() if source.quantity in (TIME, DENSITY)}
 
     def _ways(self, number: int) -> list[tuple[float, ...]]:
         rule, ways = self.rules[number], list[tuple[float, ...]]()
@@ -116,35 +116,37 @@ class Encoding:
 
     def _formula(self, rule: Rule, rate: sympy.Expr) -> int:
         leaves = rule.read_by(rate)
-        kinds = [rule.inputs[leaf].kind for leaf in leaves]
-        terms = [self._formula(rule, leaf.term) if rule.inputs[leaf].kind == SUM else NONE for leaf in leaves]
+        quantities = [rule.inputs[leaf].quantity for leaf in leaves]
+        terms = [self._formula(rule, leaf.term) if rule.inputs[leaf].quantity == SUM else NONE for leaf in leaves]
         start, first = len(self._code), len(self._inputs)
         for place, (leaf, term) in enumerate(zip(leaves, terms, strict=True)):
             self._inputs.append((*self._input(rule, rule.inputs[leaf], start + place), term))
             self.input_names.append(leaf.name)
         append_program(self._code, rate, leaves, self.values)
         table, base = NONE, int(TABLE_SIZE ** (1 / len(leaves)))
-        if set(kinds) == {COUNT} and not self._is_weighted:
+        if set(quantities) == {COUNT} and not self._is_weighted:
             table, self._listed = self._listed, self._listed + base ** len(leaves)
-        is_global = any(rate.has(leaf) for leaf, source in rule.inputs.items() if source.kind in (TIME, DENSITY))
-        self._formulas.append((start, len(self._code), first, len(self._inputs), base, SUM in kinds, is_global, table))
+        is_global = any(rate.has(leaf) for leaf, source in rule.inputs.items() if source.quantity in (TIME, DENSITY))
+        self._formulas.append(
+            (start, len(self._code), first, len(self._inputs), base, SUM in quantities, is_global, table)
+        )
         return len(self._formulas) - 1
 
     def _input(self, rule: Rule, source: Input, register: int) -> tuple[int, ...]:
-        kind, state, site, edges = source
+        quantity, state, site, edges = source
         bonded = [other for other, bond in rule.around(site) if edges in (bond, ALL_EDGES)]
         least = sum(state in (rule.before[other], ANY) for other in bonded)
         least += (site, state, edges) == (EACH_NEIGHBOUR, ANY, ALL_EDGES)
         column = rule.size
-        if kind == COUNT:
+        if quantity == COUNT:
             column = self._columns.setdefault((state, self._list(edges.reverse)), len(self._columns))
         return (
-            kind,
+            quantity,
             register,
             self._list(edges),
             least,
             rule.size if site == EACH_NEIGHBOUR else site,
-            len(self.model.states) if kind == TIME else state,
+            len(self.model.states) if quantity == TIME else state,
             column,
         )
 
@@ -160,7 +162,9 @@ def encoded(
 
 def _radius(rule: Rule, depths: Mapping[int, int]) -> int:
     """The most steps from the anchor to a node whose state or degree a rule reads."""
-    summed = [depths[source.site] + 1 for source in rule.inputs.values() if source.kind == SUM]
+    summed = [depths[source.site] + 1 for source in rule.inputs.values() if source.quantity == SUM]
     depths = {**depths, EACH_NEIGHBOUR: max(summed, default=0)}
-    counted = [depths[source.site] + 1 for source in rule.inputs.values() if source.kind == COUNT and source.state >= 0]
+    counted = [
+        depths[source.site] + 1 for source in rule.inputs.values() if source.quantity == COUNT and source.state >= 0
+    ]
     return max([*depths.values(), *counted])

@@ -84,6 +84,7 @@ class Kinds(Struct):
     least_degree: Array
     most_degree: Array
     load: Array  # the most that a node's number of arcs times its heaviest weight comes to
+    most_arcs: Array
     lightest: float  # of all weights
 
 
@@ -108,23 +109,26 @@ def kinds_of(selections: Sequence[Neighbours]) -> tuple[NDArray[np.uint8], Kinds
     kind = _bands([*degrees, *loads])
     slack = TIE * max(count.max() for count in counts)  # for the rounding of sums
     least, most = _extremes(np.minimum, kind, degrees) * (1 - slack), _extremes(np.maximum, kind, degrees) * (1 + slack)
-    return kind, Kinds(least, most, _extremes(np.maximum, kind, loads), lightest)
+    return kind, Kinds(least, most, _extremes(np.maximum, kind, loads), _extremes(np.maximum, kind, counts), lightest)
 
 
 def kinds_of_degrees(*degrees: NDArray[np.integer]) -> tuple[NDArray[np.uint8], Kinds]:
     """The same for nodes with these degrees in each list, and no weights."""
     kind = _bands(degrees)
     most = _extremes(np.maximum, kind, degrees)
-    return kind, Kinds(_extremes(np.minimum, kind, degrees), most, most, 1.0)
+    return kind, Kinds(_extremes(np.minimum, kind, degrees), most, most, most, 1.0)
 
 
 def _bands(columns: Sequence[NDArray[np.number]]) -> NDArray[np.uint8]:
-    """Number the rows by the bands of their entries, which are made wider until there are few enough."""
-    for width in (2.0**power for power in itertools.count(-1)):
+    """Number the rows by the bands of their entries, which are made wider until there are few enough.
+
+    A column's bands start at its least entry, so in the end it has a single one.
+    """
+    for widening in itertools.count():
         kind = np.zeros(len(columns[0]), np.int64)
         for column in columns:
-            band = np.floor(np.log2(np.maximum(column, 1e-300)) / width).astype(np.int64)
-            key = kind + (band - band.min()) * (kind.max() + 1)
+            level = np.floor(2 * np.log2(np.maximum(column, 1e-300))).astype(np.int64)
+            key = kind + ((level - level.min()) >> widening) * (kind.max() + 1)
             kind = ((np.bincount(key) > 0).cumsum() - 1)[key]
             if kind.max() >= MAX_KINDS:
                 break

@@ -60,16 +60,16 @@ def _compute(formulas: Formulas, space: Workspace, number: int, time: float, box
     formula, lows, highs = formulas.formulas[number], space.registers[LOW], space.registers[HIGH]
     for index in range(formula.first, formula.stop):
         source = formulas.inputs[index]
-        if source.kind == COUNT:
+        if source.quantity == COUNT:
             count = 0.0
             for piece in range(space.counts.shape[2]):
                 count += space.counts[space.nodes[source.site], source.column, piece]
             lows[source.register] = highs[source.register] = count
-        elif source.kind == SUM:
+        elif source.quantity == SUM:
             continue
         elif box is not None:
             lows[source.register], highs[source.register] = box[source.state, LOW], box[source.state, HIGH]
-        elif source.kind == TIME:
+        elif source.quantity == TIME:
             lows[source.register] = time
         else:
             lows[source.register] = space.sites.census[source.state] / len(space.sites.state)
@@ -103,7 +103,7 @@ def _add_sums(formulas: Formulas, space: Workspace, number: int, time: float, bo
     formula = formulas.formulas[number]
     for index in range(formula.first, formula.stop):
         source = formulas.inputs[index]
-        if source.kind == SUM:
+        if source.quantity == SUM:
             start, stop = arcs_of(space.graph, np.int64(source.list), space.nodes[source.site])
             low = high = 0.0
             for arc in range(start, stop):
@@ -142,11 +142,13 @@ def rate(formulas: Formulas | None, space: Workspace, number: int, time: float) 
 
 @inlined
 def scaled_bounds(factor: float, low: float, high: float) -> tuple[float, float]:
-    """Bounds on a rate from those on its formula: -inf if it may be negative, and inf if it may be too large."""
-    return (
-        factor * max(low, 0.0) if low >= -ROUNDING else -math.inf,
-        factor * max(high, 0.0) if high <= MAX_RATE else math.inf,
-    )
+    """Bounds on a rate from those on its formula: -inf if it may be negative, and inf if it may be too large.
+
+    The upper one bounds its size. So a rate that is negative is proposed as often as any other, and is then refused.
+    """
+    if low < -ROUNDING:
+        return -math.inf, factor * max(-low, high) if low >= -MAX_RATE and high <= MAX_RATE else math.inf
+    return (factor * max(low, 0.0), factor * max(high, 0.0)) if high <= MAX_RATE else (-math.inf, math.inf)
 
 
 @inlined

@@ -13,7 +13,7 @@ import hashlib
 import operator
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numba
 import numpy as np
@@ -60,8 +60,20 @@ class Layout(NamedTuple):
 class Struct:
     """Its fields are contiguous arrays, integers, floats, other structs or None. Only the arrays' contents change."""
 
-    @functools.cached_property
-    def layout(self) -> Layout:
+    if TYPE_CHECKING:
+
+        @property
+        def layout(self) -> Layout:
+            """It is made once, with the struct, and so its words last as long as any call that was given them."""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "layout", self._laid_out())
+
+    def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
+        """A copy has arrays of its own, and so must be laid out anew."""
+        return type(self), tuple(getattr(self, name) for name in self.__dataclass_fields__)
+
+    def _laid_out(self) -> Layout:
         """The words of all fields in order, those of inner structs included."""
         forms, words = list[Any](), list[int]()
         for name in self.__dataclass_fields__:

@@ -11,11 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from closuregen.simulation.checks import ROUNDING, firing_probability
-from closuregen.simulation.engines.base import Engine, Setting
+from closuregen.simulation.engines.base import Engine, RulesOnGraph
 from closuregen.simulation.engines.compiled import called, inlined, kernel
 from closuregen.simulation.engines.placements import begin, next_placement
 from closuregen.simulation.engines.rates import change_state, rate, recount
-from closuregen.simulation.engines.sites import PAUSED, REACHED, Sites, record
+from closuregen.simulation.engines.state import PAUSED, REACHED, RunState, record
 from closuregen.simulation.engines.streams import exponential, uniform
 from closuregen.simulation.engines.structs import Records, Struct, record_of
 from closuregen.simulation.engines.workspace import Workspace
@@ -48,7 +48,7 @@ class Sweep(Struct):
 class Synchronous(Engine):
     """The engine. Its cost follows the number of events, so a short step is no slower than a long one."""
 
-    def __init__(self, sites: Sites, setting: Setting, time_step: float) -> None:
+    def __init__(self, sites: RunState, setting: RulesOnGraph, time_step: float) -> None:
         encoding, nodes, states = setting.encoding, len(sites.state), len(sites.census)
         anchors = encoding.links[encoding.ways["first"]]
         ways = np.flatnonzero(anchors["before"] != anchors["after"])  # each rule belongs to the site that it changes

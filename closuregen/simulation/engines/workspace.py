@@ -10,7 +10,7 @@ from closuregen.model import Model
 from closuregen.simulation.checks import bad_rate
 from closuregen.simulation.engines.encoding import Encoding, Formulas
 from closuregen.simulation.engines.lists import NeighbourLists
-from closuregen.simulation.engines.sites import Sites
+from closuregen.simulation.engines.state import RunState
 from closuregen.simulation.engines.structs import Records, Struct, record_of
 from closuregen.simulation.rules import NONE
 from closuregen.simulation.topology import Array
@@ -28,7 +28,7 @@ LOW, HIGH, AT_FAULT = range(3)
 class Workspace(Struct):
     """A run's sites, its graph and its rules, with the placement at hand."""
 
-    sites: Sites
+    sites: RunState
     graph: NeighbourLists
     ways: Records  # those that the run uses, one of each rule, by the state of the anchor
     first: NDArray[np.int64]  # by state: where its ways start, and at the next state end
@@ -43,7 +43,7 @@ class Workspace(Struct):
 
     @classmethod
     def of(
-        cls, sites: Sites, graph: NeighbourLists, encoding: Encoding, ways: Records, most_rate: float
+        cls, sites: RunState, graph: NeighbourLists, encoding: Encoding, ways: Records, most_rate: float
     ) -> "Workspace":
         """One whose counts are still 0."""
         formulas, size = encoding.formulas, max(rule.size for rule in encoding.rules)

@@ -96,11 +96,11 @@ class Configurations:
         values: dict[str, ArrayLike] = dict(self.values)
         sums = {}
         for symbol, source in rule.inputs.items():
-            if source.kind == DENSITY:
+            if source.quantity == DENSITY:
                 values[symbol.name] = (self.digits == source.state).sum(axis=0)[old] / self.nodes
-            elif source.kind == SUM:
+            elif source.quantity == SUM:
                 sums[symbol] = self._written_out(rule, symbol, placed[placement, source.site], old, values)
-            elif source.kind == COUNT and source.site != EACH_NEIGHBOUR:
+            elif source.quantity == COUNT and source.site != EACH_NEIGHBOUR:
                 values[symbol.name] = self._count(source, placed[placement, source.site], old)
         formula = steadied(rule.rate) if self.topology.is_weighted else rule.rate.xreplace(sums)
         return Transitions(self.model, rule, old, new, formula, values, scale[placement])

@@ -18,7 +18,7 @@ from closuregen.runs.initial_condition import InitialCondition, NodeStates
 from closuregen.runs.per_node import PerNode
 from closuregen.runs.start_rule import StartRule
 from closuregen.simulation.checks import (
-    check_edge_rates,
+    check_constant_rates,
     check_meaning,
     checked_time_step,
     completed_steps,
@@ -244,7 +244,7 @@ def master_equation(
         )
     values = parameter_values(model.parameters, model.defaults, parameters)
     step = checked_time_step(model, time_step)
-    check_edge_rates(model, values, step)
+    check_constant_rates(model, values, step)
     named = None
     if isinstance(graph, Adjacency):
         model.check_directions((), "a graph that is given by its adjacency")
@@ -274,7 +274,7 @@ def equation_on(
     space, states, graph = Configurations(model, topology, values), model.states, topology.adjacency
     if time_step is not None:
         return MasterEquation(states, graph, space.one_step(time_step), time_step, space)
-    varying = [rule for rule in space.rules if any(source.kind == TIME for source in rule.inputs.values())]
+    varying = [rule for rule in space.rules if any(source.quantity == TIME for source in rule.inputs.values())]
     steady = space.generator(
         space.transitions(rule, space.placements(rule, node))
         for node in range(graph.nodes)

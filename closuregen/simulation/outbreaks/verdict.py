@@ -14,7 +14,7 @@ from closuregen.graphs import Adjacency, Network
 from closuregen.groundwork.errors import ClosuregenError
 from closuregen.model import Dependence
 from closuregen.simulation.engines.base import Engine
-from closuregen.simulation.engines.sites import Sites
+from closuregen.simulation.engines.state import RunState
 from closuregen.simulation.experiment import Experiment
 from closuregen.simulation.outbreaks.percolation import critical_size
 from closuregen.simulation.outbreaks.rule import Fate, OutbreakRule
@@ -36,7 +36,7 @@ class OutbreakJudge:
         self._critical: float | None = None
         self._lock = threading.Lock()
 
-    def fate(self, run: Iterator[Engine], sites: Sites, first: NDArray[np.int64]) -> Fate:
+    def fate(self, run: Iterator[Engine], sites: RunState, first: NDArray[np.int64]) -> Fate:
         """That of a run which has made its last output, and whose census at time 0 was `first`."""
         rule, clock, history, nodes = self.rule, sites.clock[0], sites.history, len(sites.state)
         if not (seeds := first[rule.cases].sum()):

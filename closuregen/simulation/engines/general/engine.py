@@ -14,12 +14,12 @@ from numpy.typing import NDArray
 from closuregen.graphs import Adjacency
 from closuregen.groundwork.errors import LimitError
 from closuregen.simulation.checks import MAX_RATE, most_new_edges
-from closuregen.simulation.engines.base import Engine, Setting
+from closuregen.simulation.engines.base import Engine, RulesOnGraph
 from closuregen.simulation.engines.compiled import kernel
 from closuregen.simulation.engines.general.groups import UNLISTED, Groups, group_at, member, total_bound
 from closuregen.simulation.engines.general.proposals import fire, measure, propose, sort_by_degree
 from closuregen.simulation.engines.general.rewiring import Rewiring, adjacency_of, enter, with_room
-from closuregen.simulation.engines.general.run import BLOCK, LOOSE, STATUS, Anchors, Run, anchors_of
+from closuregen.simulation.engines.general.run import BLOCK, LOOSE, STATUS, Anchors, GeneralRun, anchors_of
 from closuregen.simulation.engines.general.tightening import (
     ask_to_weigh,
     is_worth_tightening,
@@ -30,7 +30,7 @@ from closuregen.simulation.engines.general.tightening import (
 )
 from closuregen.simulation.engines.general.windows import Window, lengthen
 from closuregen.simulation.engines.rates import recount
-from closuregen.simulation.engines.sites import PAUSED, REACHED, Sites, record
+from closuregen.simulation.engines.state import PAUSED, REACHED, RunState, record
 from closuregen.simulation.engines.streams import exponential
 from closuregen.simulation.engines.workspace import Workspace
 from closuregen.simulation.rules import NONE
@@ -47,7 +47,7 @@ _LARGEST = sys.float_info.max
 class AnchorChoice:
     """Anchors each rule at the site that makes the fewest proposals, which is mostly the one in the rarest state."""
 
-    def __init__(self, setting: Setting) -> None:
+    def __init__(self, setting: RulesOnGraph) -> None:
         self.setting, ways = setting, setting.encoding.ways
         self._mean_bound = np.minimum(setting.bounds, setting.walks.clip(max=1e20) * _UNBOUNDED) @ setting.shares
         self._states, self._rules, self._starts = ways["state"], ways["rule"], np.flatnonzero(ways["anchor"] == 0)
@@ -64,10 +64,10 @@ class AnchorChoice:
 class General(Engine):
     """The engine. Runs in any number of threads may share an `AnchorChoice`."""
 
-    _run: Run
+    _run: GeneralRun
     _is_fresh: bool
 
-    def __init__(self, sites: Sites, choice: AnchorChoice) -> None:
+    def __init__(self, sites: RunState, choice: AnchorChoice) -> None:
         self.setting, self._sites, self._choice = choice.setting, sites, choice
         self._start(choice.best(sites.census), choice.setting.adjacency)
 
@@ -102,7 +102,7 @@ class General(Engine):
         self._restart_cost, self._is_fresh = _RESTART_COST + nodes + adjacency.edges, True
         status = np.zeros(1, STATUS)
         status["end"], status["is_stale"], status["review"] = math.inf, 1, self._restart_cost
-        self._run = Run(
+        self._run = GeneralRun(
             Workspace.of(sites, graph, setting.encoding, setting.encoding.ways[anchors.chosen], MAX_RATE),
             anchors,
             groups,
@@ -111,6 +111,7 @@ class General(Engine):
             status,
             price=math.ceil(2 + 2 * min(nodes, (1 + 2 * adjacency.edges / nodes) ** min(anchors.radius, 2))),
             walks=setting.walks[anchors.chosen],
+            choices=setting.choices[anchors.chosen],
             bounds=setting.bounds[anchors.chosen],
             numbers=np.empty(3 * BLOCK),
             guess=np.empty(BLOCK if len(graph.indices) > CACHED_ARCS else 0, np.int64),
@@ -129,7 +130,7 @@ class General(Engine):
 
 
 @kernel
-def _advance(run: Run, is_fresh: bool, stop: int, budget: int) -> int:
+def _advance(run: GeneralRun, is_fresh: bool, stop: int, budget: int) -> int:
     space, sites, groups, status = run.space, run.space.sites, run.groups, run.status[0]
     clock, none = sites.clock[0], np.int64(NONE)
     for node in range(len(sites.state) if is_fresh else 0):

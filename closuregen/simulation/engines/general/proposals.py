@@ -7,18 +7,18 @@ import numpy as np
 from closuregen.simulation.engines.compiled import called, inlined
 from closuregen.simulation.engines.general.groups import Groups, address, group_at, member
 from closuregen.simulation.engines.general.rewiring import Rewiring, change_edges, enter, has_partner
-from closuregen.simulation.engines.general.run import BLOCK, LOOSE, Run
+from closuregen.simulation.engines.general.run import BLOCK, LOOSE, GeneralRun
 from closuregen.simulation.engines.general.tightening import loose_group, mend_around, regroup
 from closuregen.simulation.engines.general.windows import is_outgrown
 from closuregen.simulation.engines.hints import prefetch
 from closuregen.simulation.engines.lists import arcs_of
 from closuregen.simulation.engines.placements import begin, next_placement, placement_weight, walk
 from closuregen.simulation.engines.rates import change_state, rate
-from closuregen.simulation.engines.sites import sample_size
+from closuregen.simulation.engines.state import sample_size
 from closuregen.simulation.engines.streams import fill, uniform
 from closuregen.simulation.rules import NONE
 
-#: Where the numbers for each choice start in `Run.numbers`.
+#: Where the numbers for each choice start in `GeneralRun.numbers`.
 _GROUP, _PLACE, _STEP = range(0, 3 * BLOCK, BLOCK)
 
 #: A smaller group stays in the processor's cache, and is not worth reading ahead.
@@ -29,12 +29,12 @@ _LISTED_WALKS, _DRAWN_WALKS = 64, 16
 
 
 @inlined
-def _rate(run: Run, way: int, time: float) -> float:
+def _rate(run: GeneralRun, way: int, time: float) -> float:
     return rate(run.space.formulas, run.space, way, time) if has_partner(run.rewiring, run.space, way) else 0.0
 
 
 @called
-def _summed_rate(run: Run, way: int, node: int, time: float, goal: float) -> float:
+def _summed_rate(run: GeneralRun, way: int, node: int, time: float, goal: float) -> float:
     """Add up the rates of a way's placements at an anchor, and stop at the one that passes a goal."""
     total = 0.0
     begin(run.space, way, node)
@@ -54,7 +54,7 @@ def _place(groups: Groups, group: int, x: float) -> int:
 
 
 @called
-def _read_ahead(run: Run, total: float) -> None:
+def _read_ahead(run: GeneralRun, total: float) -> None:
     """Bring into the cache what a block's proposals will probably need.
 
     A proposal on a large graph waits on memory four times in a row. Here the waits of a whole block overlap.
@@ -79,7 +79,7 @@ def _read_ahead(run: Run, total: float) -> None:
 
 
 @inlined
-def propose(run: Run, total: float) -> tuple[int, int]:
+def propose(run: GeneralRun, total: float) -> tuple[int, int]:
     """Draw a node by its bound. Returns it, and the way of its event at the workspace's placement, or `NONE`."""
     space, groups, anchors, status = run.space, run.groups, run.anchors, run.status[0]
     stream, time = space.sites.stream, space.sites.clock[0].time
@@ -113,7 +113,7 @@ def propose(run: Run, total: float) -> tuple[int, int]:
 
 
 @inlined
-def sort_by_degree(rewiring: Rewiring | None, run: Run, node: int) -> None:
+def sort_by_degree(rewiring: Rewiring | None, run: GeneralRun, node: int) -> None:
     """On a changing graph, set a node's kind."""
     if rewiring is not None:
         start, stop = arcs_of(run.space.graph, np.int64(0), node)
@@ -121,7 +121,7 @@ def sort_by_degree(rewiring: Rewiring | None, run: Run, node: int) -> None:
 
 
 @inlined
-def _fire_on_edges(rewiring: Rewiring | None, run: Run, way: int) -> np.int64:
+def _fire_on_edges(rewiring: Rewiring | None, run: GeneralRun, way: int) -> np.int64:
     """Returns the number of nodes whose edges have changed, and puts them into the queue."""
     if rewiring is None:
         return np.int64(0)
@@ -137,7 +137,7 @@ def _fire_on_edges(rewiring: Rewiring | None, run: Run, way: int) -> np.int64:
 
 
 @inlined
-def fire(run: Run, way: int) -> None:
+def fire(run: GeneralRun, way: int) -> None:
     """Carry out the event at the placement."""
     space, status, changed = run.space, run.status[0], _fire_on_edges(run.rewiring, run, way)
     for number in range(space.ways[way].first, space.ways[way].last):
@@ -167,7 +167,7 @@ def _record_edges(rewiring: Rewiring | None, row: np.ndarray) -> None:
 
 
 @called
-def measure(run: Run) -> None:
+def measure(run: GeneralRun) -> None:
     """Record each line's total rate at the next output time, from an evenly spread sample of each group."""
     space, sites, groups = run.space, run.space.sites, run.groups
     clock = sites.clock[0]
@@ -181,7 +181,7 @@ def measure(run: Run) -> None:
             node = member(groups, group, (turn * size + int(offset * size)) // count)
             for way in range(space.first[sites.state[node]], space.first[sites.state[node] + 1]):
                 total = 0.0
-                if run.walks[way, groups.entries[node].kind] <= _LISTED_WALKS:
+                if run.choices[way, groups.entries[node].kind] <= _LISTED_WALKS:
                     total = _summed_rate(run, way, node, time, math.inf)
                 else:
                     for _ in range(_DRAWN_WALKS):

@@ -30,6 +30,8 @@ STATUS = record_of(
     "is_stale "  # whether the bounds must be renewed
     "turn "  # of the next proposal in its block
     "queued "  # the nodes to be weighed before the next proposal
+    "is_strict "  # whether this window seeks out a rate that may be negative
+    "searched "  # work on nodes without a loose bound, and on seeking
     "tight "  # the nodes that have a tight bound
     "debt "  # rejections, less the `price` for each event
     "upkeep "  # work on mending bounds since one last failed
@@ -64,7 +66,7 @@ def anchors_of(encoding: Encoding, chosen: tuple[int, ...], kinds: int) -> Ancho
 
 
 @dataclass(frozen=True, eq=False)
-class Run(Struct):
+class GeneralRun(Struct):
     """`window` is None if no rate holds the time or a density, and `rewiring` if the graph is fixed."""
 
     space: Workspace
@@ -74,7 +76,8 @@ class Run(Struct):
     rewiring: Rewiring | None
     status: Records  # one record of `STATUS`
     price: int  # the rejections that take as long as keeping the bounds around an event tight
-    walks: Array  # as in `Setting`, for the ways of the workspace
+    walks: Array  # as in `RulesOnGraph`, for the ways of the workspace
+    choices: Array  # likewise
     bounds: Array  # likewise, but within the window
     numbers: Array  # for each proposal of a block: uniform numbers for its group, its place there, and its first step
     guess: NDArray[np.int64]  # room for reading ahead; empty if the graph stays in the processor's cache

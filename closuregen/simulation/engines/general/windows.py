@@ -11,11 +11,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from closuregen.simulation.engines.base import Setting
+from closuregen.simulation.engines.base import RulesOnGraph
 from closuregen.simulation.engines.bounds import whole_box
 from closuregen.simulation.engines.compiled import called, inlined
 from closuregen.simulation.engines.lists import Kinds
-from closuregen.simulation.engines.sites import Sites
+from closuregen.simulation.engines.state import RunState
 from closuregen.simulation.engines.structs import Struct
 from closuregen.simulation.engines.workspace import HIGH, LOW
 from closuregen.simulation.rules import DENSITY, NONE, TIME
@@ -39,19 +39,19 @@ class Window(Struct):
     kinds: Kinds
 
     @classmethod
-    def of(cls, setting: Setting) -> "Window | None":
+    def of(cls, setting: RulesOnGraph) -> "Window | None":
         """The first one, unless the rates need none."""
         if not (inputs := setting.encoding.global_inputs):
             return None
         states = len(setting.model.states)
         margin = np.full(states, NONE)
-        margin[[source.state for source in inputs if source.kind == DENSITY]] = 0
-        span = FIRST_SPAN if any(source.kind == TIME for source in inputs) else math.inf
+        margin[[source.state for source in inputs if source.quantity == DENSITY]] = 0
+        span = FIRST_SPAN if any(source.quantity == TIME for source in inputs) else math.inf
         return cls(whole_box(states), whole_box(states), np.array([span]), margin, setting.kinds)
 
 
 @called
-def centre(window: Window, sites: Sites) -> float:
+def centre(window: Window, sites: RunState) -> float:
     """Set the window and the box about the present. Returns the time at which the window ends."""
     time, nodes = sites.clock[0].time, len(sites.state)
     end = max(time + window.span[0], np.nextafter(time, math.inf))
@@ -65,7 +65,7 @@ def centre(window: Window, sites: Sites) -> float:
 
 
 @inlined
-def is_outgrown(window: Window | None, sites: Sites, state: int) -> bool:
+def is_outgrown(window: Window | None, sites: RunState, state: int) -> bool:
     """Whether a state's density has left the box, whose next margin is then twice as wide."""
     if window is None:
         return False

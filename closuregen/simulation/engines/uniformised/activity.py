@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from closuregen.simulation.engines.base import Setting
-from closuregen.simulation.engines.sites import BUDGET, Sites
+from closuregen.simulation.engines.base import RulesOnGraph
+from closuregen.simulation.engines.state import BUDGET, RunState
 from closuregen.simulation.engines.structs import Struct
 from closuregen.simulation.engines.uniformised.attempts import MAX_COMPARISONS, Attempts
 from closuregen.simulation.engines.uniformised.channels import Channels
@@ -51,10 +51,10 @@ class Progress(NamedTuple):
     outputs: int
 
 
-class Prospect:
+class UniformisationPlan:
     """Local rules on a graph, as uniformisation would run them. Each part is worked out when a run first needs it."""
 
-    def __init__(self, setting: Setting, rules: Sequence[Rule]) -> None:
+    def __init__(self, setting: RulesOnGraph, rules: Sequence[Rule]) -> None:
         self.setting, self._rules, self._counted = setting, rules, len(counted_states(rules))
 
     @cached_property
@@ -119,8 +119,8 @@ class Prospect:
 class Activity:
     """Watches one run under the general engine, for what uniformisation would have saved."""
 
-    def __init__(self, sites: Sites, prospect: Prospect) -> None:
-        self._clock, self._times, self._prospect = sites.clock[0], sites.times, prospect
+    def __init__(self, sites: RunState, plan: UniformisationPlan) -> None:
+        self._clock, self._times, self._plan = sites.clock[0], sites.times, plan
         self._rate: float | None = None  # of attempts, once this run has asked for it
         self.restart()
 
@@ -145,17 +145,17 @@ class Activity:
         if not is_promising:
             self._busy_since = self._seen
         elif self._rate is None and self._pays(last):
-            self._rate = self._prospect.rate
-        return is_promising and self._pays(last) and self._prospect.attempts is not None
+            self._rate = self._plan.rate
+        return is_promising and self._pays(last) and self._plan.attempts is not None
 
     def _pays(self, last: Progress) -> bool:
         """Whether half the cost of a change would have been saved already, and at this pace all of it will be."""
-        cost, now = self._prospect.costs.entering, self._seen.time
+        cost, now = self._plan.costs.entering, self._seen.time
         has_time = self._saving(last) * (float(self._times[-1]) - now) > cost * (now - last.time)
         return has_time and self._saving(self._busy_since) > cost / 2
 
     def _saving(self, since: Progress) -> float:
-        costs, rate = self._prospect.costs, self._rate or self._prospect.least_rate
+        costs, rate = self._plan.costs, self._rate or self._plan.least_rate
         time, events, outputs = (now - then for now, then in zip(self._seen, since, strict=True))
         return events * costs.event / MARGIN - outputs * costs.output - rate * time
 

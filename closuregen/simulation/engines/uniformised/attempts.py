@@ -11,13 +11,13 @@ from closuregen.simulation.engines.structs import Struct
 from closuregen.simulation.engines.uniformised.channels import Channels
 from closuregen.simulation.rules import NONE
 
-#: A model that needs more segments, or more comparisons to tabulate them, is not uniformised.
-MAX_SEGMENTS, MAX_COMPARISONS = 8192, 8_000_000
+#: A model that needs more slots, or more comparisons to tabulate them, is not uniformised.
+MAX_SLOTS, MAX_COMPARISONS = 8192, 8_000_000
 
 #: The least and the most cells. Between them there are enough to leave about one attempt in 64 to the remainders.
 MIN_CELLS, MAX_CELLS = 2**10, 2**16
 
-#: In place of a segment: the cell stands for the remainders of all of them.
+#: In place of a slot: the cell stands for the remainders of all of them.
 REMAINDER = 0xFFFF
 
 
@@ -25,17 +25,17 @@ REMAINDER = 0xFFFF
 class Attempts(Struct):
     """Every directed edge makes attempts at a rate that depends only on its *kind*, which is its first site's degree.
 
-    That rate is cut into *segments*, within each of which the *context* (the site's neighbourhood, its state and the
-    neighbour's) decides the result. A segment is drawn from a table of equally likely cells, as Marsaglia does.
+    That rate is cut into *slots*, within each of which the *context* (the site's neighbourhood, its state and the
+    neighbour's) decides the result. A slot is drawn from a table of equally likely cells, as Marsaglia does.
     """
 
     graph: NeighbourLists
     degree: int  # of every site, or 0
     rate: float  # of attempts, in the whole graph
-    cells: NDArray[np.uint16]  # a power of 2 of them: each has a segment, or REMAINDER
-    remainders: NDArray[np.float64]  # by segment: the share of the REMAINDER cells that goes to those up to it
-    spans: NDArray[np.uint64]  # by segment: its first directed edge, and their number
-    results: NDArray[np.uint8]  # by segment and context: the two new states, 1 for an event, and padding
+    cells: NDArray[np.uint16]  # a power of 2 of them: each has a slot, or REMAINDER
+    remainders: NDArray[np.float64]  # by slot: the share of the REMAINDER cells that goes to those up to it
+    spans: NDArray[np.uint64]  # by slot: its first directed edge, and their number
+    results: NDArray[np.uint8]  # by slot and context: the two new states, 1 for an event, and padding
     edges: NDArray[np.uint32]  # by rising kind: the site and the neighbour. Empty on a regular graph.
     digit: NDArray[np.uint64]  # by state: what a neighbour adds to the context. Empty for linear rates.
     kind_start: NDArray[np.int64]  # where each kind's directed edges start, and where the last end
@@ -58,7 +58,7 @@ class Attempts(Struct):
         cuts = np.sort(summed.reshape(len(degrees), -1), axis=1)
         widths = np.diff(cuts, axis=1, prepend=0.0)
         kind, cut = np.nonzero(widths)
-        if not 0 < len(kind) <= MAX_SEGMENTS or len(kind) * summed[0].size > MAX_COMPARISONS:
+        if not 0 < len(kind) <= MAX_SLOTS or len(kind) * summed[0].size > MAX_COMPARISONS:
             return None
         chosen = np.zeros((len(kind), summed.shape[1]), np.int64)
         for channel in range(summed.shape[2]):
@@ -91,7 +91,7 @@ class Attempts(Struct):
 
 
 def _cells(shares: NDArray[np.float64]) -> tuple[NDArray[np.uint16], NDArray[np.float64]]:
-    """Whole cells for each segment, and the cumulative shares of what is left over."""
+    """Whole cells for each slot, and the cumulative shares of what is left over."""
     count = min(max(1 << (32 * len(shares)).bit_length(), MIN_CELLS), MAX_CELLS)
     parts, whole = np.modf(shares * count)
     cells = np.full(count, REMAINDER, np.uint16)
@@ -101,7 +101,7 @@ def _cells(shares: NDArray[np.float64]) -> tuple[NDArray[np.uint16], NDArray[np.
 
 
 def _results(channels: Channels, chosen: NDArray[np.int64]) -> NDArray[np.uint8]:
-    """The table, from the channel of each segment and context. One past the last channel, nothing happens."""
+    """The table, from the channel of each slot and context. One past the last channel, nothing happens."""
     states = len(channels.digit)
     before = np.column_stack(np.divmod(np.arange(chosen.shape[1]) % states**2, states))
     after = np.concatenate([channels.after, [[NONE, NONE]]])[chosen]

@@ -11,13 +11,13 @@ from closuregen.simulation.engines.base import Engine
 from closuregen.simulation.engines.compiled import called, inlined, kernel
 from closuregen.simulation.engines.hints import never_inline, prefetch, rarely
 from closuregen.simulation.engines.lists import arcs_of
-from closuregen.simulation.engines.sites import PAUSED, REACHED, SWITCH, Sites, record, sample_size
+from closuregen.simulation.engines.state import PAUSED, REACHED, SWITCH, RunState, record, sample_size
 from closuregen.simulation.engines.streams import Word, below, next_uniform, next_word, poisson, uniform
-from closuregen.simulation.engines.uniformised.activity import Costs, Prospect
+from closuregen.simulation.engines.uniformised.activity import Costs, UniformisationPlan
 from closuregen.simulation.engines.uniformised.attempts import REMAINDER, Attempts
 
 #: The attempts that are drawn together.
-BLOCK = 256
+ATTEMPTS_AT_ONCE = 256
 
 #: For fluxes, so many edges stand for one sampled site.
 _EDGES_PER_SAMPLE = 4
@@ -26,16 +26,16 @@ _EDGES_PER_SAMPLE = 4
 class Uniformised(Engine):
     """The engine. It asks for a switch once the general one would have saved more than the switch costs."""
 
-    def __init__(self, sites: Sites, prospect: Prospect) -> None:
-        self.setting, block, wasted = prospect.setting, np.empty((3, BLOCK), np.uint32), np.zeros(1)
-        self._arguments = sites, prospect.attempts, prospect.costs, block, wasted, prospect.is_small
+    def __init__(self, sites: RunState, plan: UniformisationPlan) -> None:
+        self.setting, block, wasted = plan.setting, np.empty((3, ATTEMPTS_AT_ONCE), np.uint32), np.zeros(1)
+        self._arguments = sites, plan.attempts, plan.costs, block, wasted, plan.is_small
 
     def advance(self, stop: int, budget: int) -> int:
         return _advance(*self._arguments, stop, budget)
 
 
 @inlined
-def _neighbourhood(sites: Sites, attempts: Attempts, site: int) -> Word:
+def _neighbourhood(sites: RunState, attempts: Attempts, site: int) -> Word:
     """What the states around a site add to its context."""
     start, stop = arcs_of(attempts.graph, np.int64(0), np.int64(site))
     total = Word(0)
@@ -46,22 +46,22 @@ def _neighbourhood(sites: Sites, attempts: Attempts, site: int) -> Word:
 
 @inlined
 def _pick(attempts: Attempts, a: Word, b: Word, c: Word, counter: Word) -> tuple[int, Word, Word, Word, Word, Word]:
-    """A segment, from the low bits of a word; that word, whose high bits pick the edge; and the generator's state."""
+    """A slot, from the low bits of a word; that word, whose high bits pick the edge; and the generator's state."""
     word, a, b, c, counter = next_word(a, b, c, counter)
-    segment = attempts.cells[word & Word(len(attempts.cells) - 1)]
-    if rarely(segment == REMAINDER):
+    slot = attempts.cells[word & Word(len(attempts.cells) - 1)]
+    if rarely(slot == REMAINDER):
         x, a, b, c, counter = next_uniform(a, b, c, counter)
         low, size = 0, len(attempts.remainders)
         while size > 1:
             half = size >> 1
             low += half * (attempts.remainders[Word(low + half - 1)] <= x)
             size -= half
-        segment = np.uint16(low)
-    return segment, word, a, b, c, counter
+        slot = np.uint16(low)
+    return slot, word, a, b, c, counter
 
 
 @inlined
-def _apply(sites: Sites, attempts: Attempts, row: Word, site: Word, other: int) -> int:
+def _apply(sites: RunState, attempts: Attempts, row: Word, site: Word, other: int) -> int:
     """Give an edge's ends their new states, which may be the old ones. Returns the number of events, 0 or 1."""
     entry = Word(4) * (row + sites.state[site] * Word(len(sites.census)) + sites.state[other])
     own, theirs, events = attempts.results[entry], attempts.results[entry + Word(1)], attempts.results[entry + Word(2)]
@@ -71,32 +71,32 @@ def _apply(sites: Sites, attempts: Attempts, row: Word, site: Word, other: int) 
 
 
 @called
-def _attempt_singly(sites: Sites, attempts: Attempts, count: int) -> int:
+def _attempt_singly(sites: RunState, attempts: Attempts, count: int) -> int:
     """For linear rates on a regular graph in the cache. It gives what `_attempt_in_blocks` would, in fewer steps."""
     never_inline()
     stream, contexts, events = sites.stream, Word(attempts.fluxes.shape[1]), 0
     a, b, c, counter = stream[0], stream[1], stream[2], stream[3]
     for _ in range(count):
-        segment, word, a, b, c, counter = _pick(attempts, a, b, c, counter)
+        slot, word, a, b, c, counter = _pick(attempts, a, b, c, counter)
         site, other = below(word, len(sites.state)), attempts.graph.indices[below(word, len(attempts.graph.indices))]
-        events += _apply(sites, attempts, segment * contexts, site, other)
+        events += _apply(sites, attempts, slot * contexts, site, other)
     stream[0], stream[1], stream[2], stream[3] = a, b, c, counter
     return events
 
 
 @called
-def _attempt_in_blocks(sites: Sites, attempts: Attempts, block: NDArray[np.uint32], count: int) -> int:
+def _attempt_in_blocks(sites: RunState, attempts: Attempts, block: NDArray[np.uint32], count: int) -> int:
     """What attempts pick does not depend on the states. So a block is drawn first, and its waits on memory overlap."""
     never_inline()
     stream, contexts, events = sites.stream, Word(attempts.fluxes.shape[1]), 0
     indices, ends, row, site, other = attempts.graph.indices, attempts.edges, block[0], block[1], block[2]
-    for first in range(0, count, BLOCK):
-        size = min(BLOCK, count - first)
+    for first in range(0, count, ATTEMPTS_AT_ONCE):
+        size = min(ATTEMPTS_AT_ONCE, count - first)
         a, b, c, counter = stream[0], stream[1], stream[2], stream[3]
         for turn in range(size):
-            segment, word, a, b, c, counter = _pick(attempts, a, b, c, counter)
-            edge = attempts.spans[segment, 0] + below(word, attempts.spans[segment, 1])
-            row[turn], site[turn], other[turn] = segment * contexts, below(word, len(sites.state)), edge
+            slot, word, a, b, c, counter = _pick(attempts, a, b, c, counter)
+            edge = attempts.spans[slot, 0] + below(word, attempts.spans[slot, 1])
+            row[turn], site[turn], other[turn] = slot * contexts, below(word, len(sites.state)), edge
             if attempts.degree:
                 prefetch(indices, edge)
             else:
@@ -117,7 +117,7 @@ def _attempt_in_blocks(sites: Sites, attempts: Attempts, block: NDArray[np.uint3
 
 
 @inlined
-def _count_states(sites: Sites) -> None:
+def _count_states(sites: RunState) -> None:
     """The attempts keep no census, so it is taken afresh for an output or another engine."""
     for code in range(len(sites.census)):
         count = np.uint32(0)
@@ -127,7 +127,7 @@ def _count_states(sites: Sites) -> None:
 
 
 @called
-def _measure_fluxes(sites: Sites, attempts: Attempts) -> None:
+def _measure_fluxes(sites: RunState, attempts: Attempts) -> None:
     """Each reaction's total rate, from an evenly spread sample of the directed edges of each kind."""
     (states, reactions), output = attempts.fixed_fluxes.shape, sites.clock[0].output
     for code in range(states):
@@ -153,7 +153,7 @@ def _measure_fluxes(sites: Sites, attempts: Attempts) -> None:
 
 @kernel
 def _advance(
-    sites: Sites,
+    sites: RunState,
     attempts: Attempts,
     costs: Costs,
     block: NDArray[np.uint32],

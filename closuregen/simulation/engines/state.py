@@ -25,7 +25,7 @@ CLOCK = record_of(float64="time", int64="drawn output events edge_events work sa
 
 
 @dataclass(frozen=True, eq=False)
-class Sites(Struct):
+class RunState(Struct):
     """The state of each site, and what has been recorded so far."""
 
     state: NDArray[np.uint8]
@@ -39,7 +39,7 @@ class Sites(Struct):
 
 
 @inlined
-def record(sites: Sites) -> None:
+def record(sites: RunState) -> None:
     """Note the census at the next output time."""
     clock = sites.clock[0]
     for state in range(len(sites.census)):
@@ -48,7 +48,7 @@ def record(sites: Sites) -> None:
 
 
 @inlined
-def sample_size(sites: Sites) -> int:
+def sample_size(sites: RunState) -> int:
     """How many sites to measure fluxes at, for the work since they were last measured."""
     clock = sites.clock[0]
     since, clock.sampled = clock.work - clock.sampled, clock.work
