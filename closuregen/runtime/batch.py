@@ -64,6 +64,7 @@ class BatchSolution(Result):
     defaults: Mapping[str, float] = field(default_factory=dict, repr=False, kw_only=True)
     fluxes: Sequence[Array] = field(default=(), repr=False, kw_only=True)
     edges: EdgeMix | None = field(default=None, repr=False, kw_only=True)
+    _lost: Sequence[Sequence[str]] = field(default=((),), repr=False, kw_only=True)
     _graph_checksum: float | None = field(default=None, repr=False, kw_only=True)
 
     def __len__(self) -> int:
@@ -79,6 +80,7 @@ class BatchSolution(Result):
             initial={state: float(values[member]) for state, values in self.initial.items()},
             totals={name: float(values[member]) for name, values in self.totals.items()},
             defaults=self.defaults,
+            _lost=self._lost[member % len(self._lost)],
             _graph_checksum=self._graph_checksum,
             fluxes=mapped(itemgetter(member), self.fluxes),
             edges=self.edges
@@ -179,6 +181,8 @@ def _solved(
     accuracy = checked_tolerance(tolerance)
     if not shares and not earlier:
         ode.start_rule.announce()
+    for member in range(count) if earlier else ():
+        earlier[member % len(earlier)].require_no_return(ode, starts[:, member], p[:, member], moments[-1])
     begin = earlier[0].time if earlier else 0.0
     paths = integrate_batch(ode, starts, p, moments, accuracy, begin=begin, checks_losses=True)
     flat, repeated, each = paths.reshape(ode.size, -1), np.repeat(p, len(moments), axis=1), len(moments)
@@ -194,6 +198,7 @@ def _solved(
         initial=dict(zip(ode.states, reported_densities(ode, starts, p), strict=True)),
         totals=dict(zip(ode.totals, p[len(ode.parameters) :], strict=True)),
         defaults=dict(ode.defaults),
+        _lost=[each.lost for each in earlier] or [()],
         _graph_checksum=graph_checksum(ode),
         edges=edges_in_time(ode, paths, repeated),
         fluxes=LazyFluxes(ode, Memo(partial(observed, ode, flat, repeated, np.tile(moments, (count, 1))))),

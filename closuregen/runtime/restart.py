@@ -13,6 +13,7 @@ import numpy as np
 from closuregen.groundwork.errors import InputError, ParameterError, note
 from closuregen.groundwork.files import FilePath
 from closuregen.groundwork.outputs import protect_input
+from closuregen.runtime.integration.integrator import integrate
 from closuregen.runtime.ode_system import Array, ODESystem
 
 #: The JSON of a larger system has a digest in place of the variables' names, and their values as bytes.
@@ -33,6 +34,8 @@ class LastState:
         The conserved sums of a reduced system.
     parameters, defaults
         The values in that run, and the defaults of its model.
+    lost
+        The states that were there, and have fallen too low to be followed.
     graph_checksum
         Of the degree distribution, where the variables carry it.
     """
@@ -44,6 +47,7 @@ class LastState:
     totals: Mapping[str, float]
     parameters: Mapping[str, float]
     defaults: Mapping[str, float]
+    lost: Sequence[str] = ()
     graph_checksum: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
@@ -54,6 +58,8 @@ class LastState:
         else:
             packed = base64.b64encode(self.values.astype("<f8").tobytes()).decode()
             variables = {"names_sha256": _digest(self.names), "values_base64": packed}
+        if self.lost:
+            variables["lost"] = list(self.lost)
         if self.graph_checksum is not None:
             variables["graph_checksum"] = self.graph_checksum
         return {"time": self.time, **variables, "totals": dict(self.totals), "defaults": dict(self.defaults)}
@@ -93,7 +99,17 @@ class LastState:
             raise ValueError
         densities, totals, parameters, defaults = numbers
         checksum = float(last["graph_checksum"]) if "graph_checksum" in last else None
-        return cls(time, names, values, densities, totals, parameters, defaults, checksum)
+        return cls(
+            time,
+            names,
+            values,
+            densities,
+            totals,
+            parameters,
+            defaults,
+            tuple(map(str, last.get("lost", ()))),
+            checksum,
+        )
 
     def carried(self, ode: ODESystem, given: Iterable[str]) -> dict[str, float]:
         """The parameters that keep their values. One that was left at its default takes the new model's."""
@@ -130,6 +146,11 @@ class LastState:
         if not np.allclose(found, expected, rtol=0, atol=2e-6):
             raise ParameterError(f"{refusal}: the variables do not give the densities with which it ended; {advice}")
         return y, totals
+
+    def require_no_return(self, ode: ODESystem, y: Array, p: Array, end: float) -> None:
+        """Refuse to go on to a time by which a state that was lost might have grown back."""
+        if (lost := [state for state in ode.states if state in self.lost]) and ode.time_step is None:
+            integrate(ode, y, p, np.array([end]), 1e-4, self.time, checks_losses=True, absent=lost)
 
     def require_before(self, times: Array) -> Array:
         """The times, none of which may lie before this state by more than a rounding error."""

@@ -1,7 +1,7 @@
 """What `solve` returns."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -45,6 +45,7 @@ class Solution(TimeSeries):
     sensitivities: Mapping[str, Mapping[str, Array]] = field(default_factory=dict, repr=False)
     totals: Mapping[str, float] = field(default_factory=dict, repr=False)
     defaults: Mapping[str, float] = field(default_factory=dict, repr=False)
+    _lost: Sequence[str] = field(default=(), repr=False)
     _graph_checksum: float | None = field(default=None, repr=False)
 
     @property
@@ -75,4 +76,8 @@ def last_state(run: Solution | FilePath) -> LastState:
         names, values = tuple(run.variables), np.array([row[-1] for row in run.variables.values()])
     densities = {state: float(row[-1]) for state, row in run.densities.items()}
     time = float(run.times[-1])
-    return LastState(time, names, values, densities, run.totals, run.parameters, run.defaults, run._graph_checksum)
+    were_there = {*run._lost, *(state for state, row in run.densities.items() if run.initial.get(state) or row.any())}
+    lost = tuple(state for state, density in densities.items() if state in were_there and not density)
+    return LastState(
+        time, names, values, densities, run.totals, run.parameters, run.defaults, lost, run._graph_checksum
+    )

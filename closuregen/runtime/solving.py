@@ -87,6 +87,7 @@ def solve(
     condition = InitialCondition.of(initial, initial_nodes, cases)
     require_one_start(None if start is None or condition.is_default else condition)
     times, tolerance = None if times is None else output_times(times), checked_tolerance(tolerance)
+    earlier = None if start is None else last_state(start)
 
     def solved(system: SystemLike) -> Solution:
         ode = as_ode(system)
@@ -94,12 +95,13 @@ def solve(
             raise InputError(
                 f"{ode.closure} averages over the nodes; for each one's own, use node-pair or node-mean-field"
             )
-        if start is None:
+        if earlier is None:
             first, moments = start_of(ode, condition), first_times(times, until, ode.time_step)
             origin = Origin(first.arguments(ode, parameters), first.densities, first.y)
         else:
-            first, origin = None, _resumed(ode, earlier := last_state(start), parameters)
+            first, origin = None, _resumed(ode, earlier, parameters)
             moments = earlier.require_before(first_times(times, until, ode.time_step, earlier.time))
+            earlier.require_no_return(ode, origin.state(ode), origin.p, moments[-1])
         names = varied_names(ode, ode.parameters if sensitivities is True else sensitivities or ())
         if origin.y is not None and any(name.startswith(INITIAL) for name in names):
             raise ParameterError(
@@ -109,6 +111,7 @@ def solve(
         if start is None and condition.is_default:
             ode.start_rule.announce()
         solution = _solution(ode, origin, moments, tolerance, until is not None, per_node)
+        solution = replace(solution, _lost=earlier.lost) if earlier else solution
         if not names:
             return solution
         _, slopes = Differentiator(ode, names, start=first).with_gradients(

@@ -57,6 +57,36 @@ def test_a_batch_follows_what_arises_rarely_from_nothing(decade, stages):
     assert batch.densities[f"X{stages}"] == pytest.approx(np.full((3, 1), exact), rel=1e-5, abs=0)
 
 
+@pytest.mark.parametrize(
+    ("graph", "closure", "sigma", "end"),
+    [("triangular", "kirkwood", 30, 365), ("regular:6", "pair", 1e4, 1e3), ("regular:4", "pair", 1e8, 1e4)],
+)
+def test_an_epidemic_that_is_over_is_not_said_to_return(graph, closure, sigma, end):
+    system = cg.derive("seir", graph, closure)
+    run = cg.solve(system, parameters={"beta": 2, "sigma": sigma}, initial={"I": 1e-4}, times=[100, end])
+    assert run.densities["R"][1] == pytest.approx(run.densities["R"][0])
+
+
+@pytest.mark.parametrize(("closure", "pause"), [("pair", 600), ("cluster:2x4", 60)])
+def test_a_run_does_not_go_on_without_a_state_that_was_lost_and_would_return(closure, pause, tmp_path):
+    system = cg.derive("sir", "square", closure)
+    first = cg.solve(system, parameters={"beta": 0}, initial={"I": 1e-3}, times=[pause])
+    second = cg.solve(system, start=first, times=[pause + 10])
+    assert second.densities["I"] == 0
+    second.write(tmp_path / "second.json")
+    spreading = cg.derive("S + I -> I + I : beta\nI -> R : 1e-3", system.graph, closure)
+    for solve, start in ((cg.solve, tmp_path / "second.json"), (cg.solve_batch, first)):
+        with pytest.raises(cg.NumericalError, match="would grow back"):
+            solve(spreading, start=start, parameters={"beta": 5}, times=[3000])
+
+
+def test_robertsons_reactions_decay_as_a_power_of_the_time():
+    """Late on, B is in equilibrium at 4e-6 A, so that dA/dt = -3e7 (4e-6 A)²."""
+    system = cg.derive("A -> B : 0.04\nB -> C : 3e7 * density(B)\nB -> A : 1e4 * density(C)", "chain", "mean-field")
+    run = cg.solve(system, initial={"A": 1}, times=[1e13])
+    assert run.densities["A"] == pytest.approx(1 / (4.8e-4 * 1e13), rel=1e-4, abs=0)
+
+
 def test_the_shortest_run_ends():
     system = cg.derive("S -> I : density(I)", "chain", "mean-field")
     assert cg.solve(system, initial={"I": 0.5}, times=[0, 5e-324]).densities["I"].tolist() == [0.5, 0.5]

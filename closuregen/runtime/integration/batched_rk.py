@@ -81,7 +81,7 @@ def _step_together(
         own, ends = np.arange(len(members)), times[-1] * units
         atol = np.tile(tolerance * MINOR * smallest, (len(y), 1))
         method = explicit.DormandPrince(ode, y, flow, p, (t, h, ends), (tolerance, atol), _ATTEMPTS)
-        ts, hs, ys = method.attempt()
+        ts, hs, ys = method.attempt(_ATTEMPTS)
         states, repeated = np.hstack(list(ys)), np.tile(p, len(ts))
         # A step in which a density has fallen out of its scale, or risen from 0 to below it, is made again at that.
         densities = _smallest_density(ode, states, repeated).reshape(ts.shape)

@@ -63,9 +63,9 @@ class DormandPrince:
         #: Why the right side last had no value.
         self.trouble = ""
 
-    def attempt(self) -> tuple[Array, Array, Array]:
-        """Make some more attempts. It gives the times, the next steps and the states before and after each."""
-        made, count = self._made, self._capacity
+    def attempt(self, count: int) -> tuple[Array, Array, Array]:
+        """Make up to `count` more attempts. It gives the times, the next steps and the states before and after each."""
+        made, count = self._made, min(count, self._capacity)
         if made:
             self._record[:2], self._clock[0] = self._record[made * ROWS : made * ROWS + 2], self._clock[made]
         kernel = self._ode.kernel
@@ -112,9 +112,10 @@ class DormandPrince:
 
 
 class Explicit:
-    """Explicit steps along one segment, so many `attempts` at a time."""
+    """Explicit steps along one segment, with the `attempts` of the first call and the most of any."""
 
-    def __init__(self, segment: Segment, flow: Array, first_step: float, attempts: int) -> None:
+    def __init__(self, segment: Segment, flow: Array, first_step: float, attempts: tuple[int, int]) -> None:
+        self._attempts, self._most = attempts
         trajectory, ode = segment.trajectory, segment.trajectory.ode
         self._looks_within = ode.depends_on_densities and ode.is_small  # for a rate that dips below 0
         self._lengths = np.array([first_step])
@@ -125,7 +126,7 @@ class Explicit:
             trajectory.p[:, None],
             (0.0, first_step, segment.span),
             (trajectory.tolerance, segment.atol[:, None]),
-            attempts,
+            self._most,
             segment.origin,
             trajectory.interval.max_step,
         )
@@ -133,8 +134,9 @@ class Explicit:
     def advance(self, outputs: Array) -> Steps:
         """Take some more steps. They can be interpolated, so the outputs do not matter."""
         method = self._method
-        t, h, y = (each[..., 0] for each in method.attempt())
+        t, h, y = (each[..., 0] for each in method.attempt(self._attempts))
         self._lengths = h
+        self._attempts = min(2 * self._attempts, self._most)
         (accepted,) = np.nonzero(t[1:] > t[:-1])
         ends = t[accepted + 1]
 

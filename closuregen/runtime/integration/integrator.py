@@ -4,6 +4,7 @@ A run is divided into smooth intervals, between the switches in its rates, and e
 the densities keep their scales. A segment is stepped by the method that `Switching` chooses.
 """
 
+from collections.abc import Collection
 from functools import partial
 
 import numpy as np
@@ -38,18 +39,22 @@ def integrate(
     observe: Observe | None = None,
     watcher: Watcher | None = None,
     checks_losses: bool = False,
+    absent: Collection[str] = (),
 ) -> Array:
     """The states `(n, times)`, or what `observe` makes of them, from `start` at the time `begin`.
 
     It raises `RateError` where a rate turns negative, or has no value. With `max_steps` it gives up early.
-    If it `checks_losses`, it raises `NumericalError` where a density that it had to set to 0 would have grown back.
+    If it `checks_losses`, it raises `NumericalError` where a density that it had to set to 0 would have grown back;
+    and so for the states that are `absent` from the start because an earlier run set them to 0.
     """
     with np.errstate(all="ignore"):
         if ode.time_step is not None:
             return iterate(ode, start, p, times, begin, observe, watcher)
         intervals = smooth_intervals(ode, p, begin, float(times[-1]), max_steps)
         tolerance = tolerance or default_tolerance(ode)
-        parts, filled, steps, lost = [], 0, 0, LostDensity(times[-1] - begin)
+        parts, filled, steps, lost = [], 0, 0, LostDensity(times[-1] - begin, integrate)
+        if absent:
+            lost.add(begin, start, _least_followed(ode) * (start == 0) * np.any(list(map(ode.holding, absent)), axis=0))
         with progress.task("Integrating", total=times[-1] - begin) as advance:
             for interval in intervals:
                 # A time in the gap at a switch gets the state at the nearest end of an interval.
@@ -74,14 +79,17 @@ def default_tolerance(ode: ODESystem) -> float:
     return TOLERANCE if ode.jacobian and ode.is_small else THRIFTY_TOLERANCE
 
 
+def _least_followed(ode: ODESystem) -> float:
+    """Where evaluations are costly, a decay is not followed far if nothing else moves."""
+    return _NEGLIGIBLE if ode.is_small and ode.jacobian and not ode.implied else _FADED
+
+
 def _complete(trajectory: Trajectory, advance: progress.Advance, lost: LostDensity) -> None:
     ode, switching = trajectory.ode, Switching(trajectory)
     is_final = trajectory.interval.is_last and trajectory.interval.is_constant  # no rate can bring a density back
     smallest = trajectory.scales(trajectory.y).min()
     cutoff = negligible = max(min(_NEGLIGIBLE, 1e-20 * smallest), 1e-290)
-    # Where evaluations are costly, a decay is followed only to here if nothing else moves.
-    is_cheap = ode.is_small and ode.jacobian and not ode.implied
-    faded = 0.0 if is_cheap or not is_final else min(_FADED, 1e-6 * smallest)
+    faded = min(_FADED, 1e-6 * smallest) if is_final and _least_followed(ode) == _FADED else 0.0
     while not trajectory.is_complete:
         y = trajectory.y = ode.clipped(trajectory.y)  # errors of the last segment would swamp a smaller density
         if trajectory.components and is_final and not ode.depends_on_densities:
@@ -89,8 +97,9 @@ def _complete(trajectory: Trajectory, advance: progress.Advance, lost: LostDensi
         if trajectory.scales(y).min() < negligible:
             # The cut rises each time, so that it takes in whatever feeds that density again.
             cutoff = min(100 * cutoff, 1e16 * negligible)
-            lost.add(trajectory.t, cut := np.where(np.abs(y) < cutoff, y, 0.0))
+            cut = np.where(np.abs(y) < cutoff, y, 0.0)
             trajectory.y = y - cut
+            lost.add(trajectory.t, trajectory.y, cut)
         first_scales = _follow_segment(trajectory, switching, advance)
         if faded and not trajectory.is_complete and _has_faded(trajectory, first_scales, faded):
             trajectory.y = np.where(np.abs(trajectory.y) < faded, 0.0, trajectory.y)

@@ -100,7 +100,7 @@ class Segment:
         or away from a symmetric state that is unstable.
         """
         trajectory, (then, earlier) = self.trajectory, self._earlier
-        doublings, times, least = [], [then], 2e-3 / trajectory.fastest_rate
+        doublings, times, least = [], [then], 1e-3 / trajectory.fastest_rate
         while trajectory.interval.is_constant and (at := int(t.searchsorted(2 * max(times[-1], least)))) < len(t):
             doublings.append(at)
             times.append(t[at])
@@ -110,17 +110,18 @@ class Segment:
         self._earlier = times[-1], states[:, -1].copy()
         changes, allowed = np.abs(np.diff(states)), self._least_error + trajectory.tolerance * np.abs(states[:, 1:])
         for look in np.flatnonzero((changes <= allowed).all(axis=0)):
-            drift = changes[:, look] / (times[look + 1] - times[look])
+            drift = (changes[:, look] + np.spacing(np.abs(states[:, look]))) / (times[look + 1] - times[look])
             if self._is_at_rest(states[:, look + 1], drift, allowed[:, look], self.span - times[look + 1]):
                 return doublings[look] + 1
         return 0
 
     def _is_at_rest(self, y: Array, drift: Array, allowed: Array, remaining: float) -> bool:
-        """Whether the flow is no more than errors make, and the drift of late is only rounding, or too slow to matter.
+        """Whether the flow is small, and it or the `drift` of late is only rounding, or too slow to matter.
 
-        The flow alone would hide a slow reaction behind the errors in fast ones, and the drift a jump in a rate.
+        A flow that is within the errors of fast reactions is not enough, since a slow one may hide behind them.
         """
         trajectory, flow = self.trajectory, self.trajectory.flow(y)
         if not (np.abs(flow) <= trajectory.fastest_rate * allowed).all():
             return False
-        return bool((drift <= np.maximum(10 * trajectory.noise(y, flow, 1e-15), allowed / remaining)).all())
+        harmless = np.maximum(10 * trajectory.noise(y, flow, 1e-15), allowed / remaining)
+        return bool((np.minimum(drift, np.abs(flow)) <= harmless).all())

@@ -19,9 +19,9 @@ _STIFF = 0.5
 _START, _TRIAL = 40, 100
 #: Progress is judged after this many steps.
 _STRETCH = 1_000
-#: A step gets nowhere if it is shorter than the first over the fastest rate, or moves no density by the second times
-#: the tolerance. That is a stall if the end lies more than `_FAR` such stretches ahead.
-_SHORT, _STILL, _FAR = 1e-5, 100, 30
+#: A stretch gets nowhere if its end lies more than `_FAR` such ahead, and each step is shorter than `_SHORT` over the
+#: fastest rate, or moves no density by `_STILL` times the tolerance. That is an error only below the share `_SHORT`.
+_SHORT, _STILL, _FAR = 1e-5, 1e3, 30
 
 
 class Method(Enum):
@@ -73,12 +73,16 @@ class Switching:
         self._stalled: set[Method] = set()
         #: The last step of the non-stiff method, the count of steps until which it keeps its turn, and BDF's trial.
         self._plain_step, self._plain_until, self._trial = 0.0, 0.0, _TRIAL
+        self._segment_began = trajectory.steps
         self._stretch, self._turn = _Tally(trajectory.t), _Tally(trajectory.t)
 
     def solver(self, segment: Segment, flow: Array) -> "Explicit | Implicit":
         """One for the present method."""
         if self._method is Method.EXPLICIT:
-            return Explicit(segment, flow, self._plain_step or 1e-2 / self._trajectory.fastest_rate, self._attempts)
+            steps, self._segment_began = self._trajectory.steps - self._segment_began, self._trajectory.steps
+            expected = steps + steps // 8 + 8 if steps else self._attempts  # a decay's segments are all alike
+            first_step = self._plain_step or 1e-2 / self._trajectory.fastest_rate
+            return Explicit(segment, flow, first_step, (expected, self._attempts))
         from closuregen.runtime.integration.implicit import Implicit  # which loads SciPy and SUNDIALS
 
         return Implicit(segment, *self._method.value)
@@ -139,8 +143,11 @@ class Switching:
             return ""
         self._stretch, elapsed = _Tally(t), t - stretch.t
         is_far = trajectory.times[-1] - t > _FAR * elapsed and elapsed <= min(t / 10, trajectory.interval.max_step)
-        pace = min(elapsed * trajectory.fastest_rate / _SHORT, stretch.distance / (_STILL * trajectory.tolerance))
-        if is_far and pace < stretch.steps:
+        distance = stretch.distance / stretch.steps
+        is_short = elapsed * trajectory.fastest_rate < _SHORT * stretch.steps
+        # A faint oscillation is also still at a loose tolerance. BDF gets one turn, to see if it is only ringing.
+        is_still = distance < min(_STILL * trajectory.tolerance, _SHORT if self._stalled else 1e-2)
+        if is_far and (is_short or is_still):
             return (
                 f"makes no progress at t = {t:.6g}: its last {stretch.steps:,} steps covered a time of {elapsed:.2g}. "
                 "The equations jump there, or are too stiff for the tolerance"

@@ -1,67 +1,88 @@
-"""Whether a density that was set to 0 as negligible would have come back, once the rates or the others had changed."""
+"""Whether a density that was set to 0 as negligible would have come back, once the rates or the others had changed.
+
+What was lost is put back at a size that can be followed and still has no effect, and is integrated for a few
+e-foldings at a time, as for a Lyapunov exponent. Its gains add up to the logarithm of its true size.
+"""
+
+from collections.abc import Callable
 
 import numpy as np
 
+from closuregen.groundwork import progress
 from closuregen.groundwork.errors import NumericalError
 from closuregen.runtime.integration.trajectory import Trajectory
 from closuregen.runtime.ode_system import Array
 
-#: The size of a perturbation whose growth is measured, and at which a lost density would matter again.
-_RARE = 1e-30
-#: The most states of a run at which that growth is measured; and the most times, where the rates vary.
-_MOST_STATES, _MOST_TIMES = 256, 2_000
-#: The most steps in which its composition adapts, at constant rates and at rates that vary.
-_SETTLING, _TRACKING = 200, 2
+#: The size at which it is put back, the least at which it would matter again, and the tolerance of its integration.
+_RARE, _RETURNED, _TOLERANCE = 1e-60, 1e-30, 1e-4
+#: It is looked at whenever this share of the run has passed, or the second of the time since it was lost.
+_OF_RUN, _OF_ABSENCE = 1 / 256, 1 / 2
+_FOLDINGS = 10
 
 
 class LostDensity:
-    """Follows the logarithm of what a run of some `length` has set to 0, roughly: by its growth rate while rare."""
+    """Follows what a run of some `length` has set to 0. `integrate` is the integrator's function of that name."""
 
-    def __init__(self, length: float) -> None:
+    def __init__(self, length: float, integrate: Callable[..., Array]) -> None:
+        self._length, self._integrate = length, integrate
+        #: Its composition, the logarithm of its size, and the logarithm at which it has returned.
         self._lost: Array | None = None
-        self._length, self._t, self._height = length, 0.0, -np.inf
+        self._height, self._returned = -np.inf, np.log(_RETURNED)
+        #: When it was lost; the time and the state of the last look; and its growth rate then.
+        self._since, self._t, self._y, self._growth = 0.0, 0.0, np.empty(0), np.nan
 
-    def add(self, t: float, cut: Array) -> None:
-        """Take in what has just been set to 0."""
+    def add(self, t: float, y: Array, cut: Array) -> None:
+        """Take in what has just been set to 0 in a state."""
         if size := np.abs(cut).max():
             self._lost = np.abs(cut) / size + (0 if self._lost is None else self._lost)
-            self._t, self._height = t, max(self._height, np.log(size))
+            self._height, self._returned = max(self._height, np.log(size)), max(self._returned, np.log(1e3 * size))
+            self._since, self._t, self._y, self._growth = t, t, y, np.nan
 
     def follow(self, trajectory: Trajectory, y: Array, t: Array) -> None:
         """Take in the next states `(n, times)` of the run, and refuse it if the density would have returned by then."""
-        if self._lost is None:
-            return
-        for state, now in zip(y.T, t, strict=True):
-            if (span := now - self._t) < self._length / _MOST_STATES and (now < trajectory.interval.end or span <= 0):
+        for state, now in zip(y.T, t, strict=True) if self._lost is not None else ():
+            gap = min(_OF_RUN * self._length, max(_OF_ABSENCE * (self._t - self._since), _OF_RUN * self._since))
+            if now > self._t and (now - self._t >= gap or now >= trajectory.interval.end):
+                is_constant = trajectory.interval.is_constant
+                if is_constant and np.allclose(state, self._y, rtol=1e-3, atol=1e-12) and not np.isnan(self._growth):
+                    self._gain(self._growth * (now - self._t), now)
+                else:
+                    self._measure(trajectory, state if is_constant else self._y, now)
+                    self._y = state
+                self._t = now
+                if now >= trajectory.interval.end:
+                    self._growth = np.nan
+
+    def _measure(self, trajectory: Trajectory, y: Array, end: float) -> None:
+        """Add the gains up to a time. At constant rates, a growth rate that has settled holds for the rest."""
+        ode, p = trajectory.ode, trajectory.p
+        y = ode.clipped(y)
+        is_absent, origin = ode.densities(y, p) == 0, ode.densities(0 * y, p)[:, None]
+        span, before = _FOLDINGS / np.fmin(abs(self._growth), trajectory.fastest_rate), np.nan
+        while self._t < end and (lost := self._lost * (y == 0)).any():
+            times = np.unique(np.minimum(self._t + min(span, end - self._t) * np.array([0, 0.5, 1]), end))
+            if len(times) < 3:
+                return
+            with progress.reported_to(None):
+                path = self._integrate(ode, y + _RARE * lost / lost.max(), p, times, _TOLERANCE, self._t)
+            first, middle, last = np.log((ode.densities(path, p) - origin)[is_absent].sum(axis=0))
+            if not np.isfinite(first):  # nothing is absent, or its density is found by subtraction
+                return
+            if not abs(last - first) < 4 * _FOLDINGS and span > 1 / trajectory.fastest_rate:
+                span = (times[-1] - times[0]) / 4
                 continue
-            count = int(min(8 * span / trajectory.interval.max_step + 8, _MOST_TIMES * span / self._length + 2))
-            # Multiples of the golden ratio fall on all parts of any season.
-            shares = 0.6180339887498949 * np.arange(1, 2 if trajectory.interval.is_constant else count + 1) % 1
-            times = np.maximum(self._t + span * shares, trajectory.interval.begin)
-            growth = np.mean([self._growth(trajectory, state, time) for time in times])
-            self._t, self._height = now, self._height + growth * span
-            if self._height > np.log(_RARE):
-                back = now - (self._height - np.log(_RARE)) / growth
-                raise NumericalError(
-                    f"a density falls below 1e-250, where it cannot be followed, and would grow back by about "
-                    f"t = {back:.3g}. No population is so large; end the run earlier, or give the model a rate at "
-                    "which that state is brought in"
-                )
+            self._growth = (last - middle) / (times[2] - times[1])
+            self._gain(last - first, times[-1])
+            self._lost, y = np.abs(path[:, -1]) * (y == 0) / _RARE, path[:, -1] * (y != 0)
+            if trajectory.interval.is_constant and abs(self._growth - before) <= 0.01 * abs(self._growth):
+                self._gain(self._growth * (end - self._t), end)
+            span, before = np.fmin(_FOLDINGS / abs(self._growth), 30 * span), self._growth
 
-    def _growth(self, trajectory: Trajectory, y: Array, t: float) -> float:
-        """The growth rate of what was lost, in a state, by the power method. It is -inf if nothing is absent."""
-        ode, p, growth = trajectory.ode, trajectory.p, np.inf
-        origin, is_absent, flow = ode.densities(0 * y, p), ode.densities(y, p) == 0, ode.flow(y, p, t)
-
-        def mass(z: Array) -> float:
-            return (ode.densities(z, p) - origin)[is_absent].sum()
-
-        for _ in range(_SETTLING if trajectory.interval.is_constant else _TRACKING):
-            if not (size := mass(lost := self._lost * (y == 0))) > 0:
-                return -np.inf
-            change = (ode.flow(y + _RARE * lost / size, p, t) - flow) / _RARE
-            self._lost = np.maximum(lost / size + change * (0.5 / trajectory.fastest_rate), 0.0)
-            growth, before = mass(change), growth
-            if abs(growth - before) < 1e-4 * abs(growth):
-                break
-        return growth
+    def _gain(self, gain: float, t: float) -> None:
+        if self._height + gain > self._returned:
+            back = self._t + (t - self._t) * (self._returned - self._height) / gain
+            raise NumericalError(
+                f"a density has fallen too low to be followed, and would grow back by about t = {back:.3g}. "
+                "No population is so large; end the run earlier, or give the model a rate that brings that state in"
+            )
+        self._height, self._t = self._height + gain, t
