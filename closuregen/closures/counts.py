@@ -16,10 +16,10 @@ from closuregen.groundwork.limits import check_limit
 from closuregen.hierarchies.indexed.counts import Chain, binomial_third_moment
 from closuregen.hierarchies.limits import check_count
 from closuregen.hierarchies.problem import Problem
-from closuregen.hierarchies.symbolic.families import Family, closed_by, total
+from closuregen.hierarchies.symbolic.families import Family, closed_by, closed_fluxes, total
 from closuregen.hierarchies.symbolic.index_sets import Counts
 from closuregen.hierarchies.symbolic.notation import Notation
-from closuregen.hierarchies.symbolic.quantities import Balance, BoundedRatio, Quantity, flux_symbol
+from closuregen.hierarchies.symbolic.quantities import Balance, BoundedRatio, Quantity
 from closuregen.model import Dependence
 
 #: Beyond this, a float does not tell one count from the next.
@@ -91,7 +91,7 @@ class _ByCount:
             names,
             balances,
             form,
-            fluxes=[Balance(flux_symbol(origin), flux) for origin, flux in enumerate(fluxes)],
+            fluxes=closed_fluxes(fluxes),
             bounds=linear_bounds(problem),
             exactness="These are exact for the chain on the count, whose rates are approximate.",
             notation=(note, start, degree_note(problem.graph)),
@@ -129,7 +129,7 @@ class CountMaster(_ByCount):
             jump = Family(name, f"{chain.letters.take(letters)[1]}_{{#}}", [i])
             exact += jump[i - step] * p[i - step] - jump[i] * p[i]
             rules[jump], defined[jump] = rate, jump.defined_as(rate)
-        balance = Balance(p[i], exact, closed_by(p[i], exact, rules).rules, exact.xreplace(defined))
+        balance = closed_by(p[i], exact, rules, exact.xreplace(defined))
         fluxes = [total(rate * p[i], [i], 0, nodes) / chain.nodes if rate != 0 else rate for rate in chain.events]
         form = Families(Counts(nodes), (Block(p[i], ()),))
         note = f"The count of nodes in state {second} jumps up and down, at rates that are means given the count."

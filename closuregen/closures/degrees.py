@@ -15,10 +15,10 @@ from closuregen.groundwork.lazy import Memo
 from closuregen.hierarchies.indexed.degree_classes import DegreeClasses, EndFlow
 from closuregen.hierarchies.limits import check_count
 from closuregen.hierarchies.problem import Bound, Problem
-from closuregen.hierarchies.symbolic.families import Family, closed_by
+from closuregen.hierarchies.symbolic.families import Family, closed_by, closed_fluxes
 from closuregen.hierarchies.symbolic.index_sets import DegreePairs, Degrees, IndexSet
-from closuregen.hierarchies.symbolic.pictures import EDGE, TRIPLE, Picture
-from closuregen.hierarchies.symbolic.quantities import Balance, Quantity, Ratio, flux_symbol
+from closuregen.hierarchies.symbolic.pictures import EDGE, Picture
+from closuregen.hierarchies.symbolic.quantities import Balance, Quantity, Ratio
 from closuregen.model import DEGREE, Model
 from closuregen.model.rates import is_linear
 
@@ -58,7 +58,7 @@ class DegreeMeanField:
             share = Quantity(f"theta_{classes.word(b)}", tex, definition=Ratio(ends, classes.mean_degree))
             rules |= {classes.neighbour(b, a): share for a in classes.states}
         approximation = "A neighbour is the end of a random edge, whatever the node's own state and degree."
-        blocks, fluxes = _nodes(classes, rules), _fluxes(classes, rules)
+        blocks, fluxes = _nodes(classes, rules), closed_fluxes(classes.fluxes(), rules)
         return _system(problem, self.name, Degrees(shares), blocks, fluxes, [_NEIGHBOUR], approximation)
 
 
@@ -93,7 +93,7 @@ class CompactPairwise:
             "The states of a node's neighbours are independent of each other and of its degree, given its state "
             "(House and Keeling, 2011)."
         )
-        blocks, fluxes = _nodes(classes, rules) | edges.blocks(), _fluxes(classes, rules)
+        blocks, fluxes = _nodes(classes, rules) | edges.blocks(), closed_fluxes(classes.fluxes(), rules)
         return _system(problem, self.name, Degrees(shares), blocks, fluxes, [_EDGES, _NEIGHBOUR], approximation)
 
 
@@ -126,7 +126,7 @@ class HeterogeneousPairwise:
         blocks = {Block(v, (a,)): Balance(v, classes.node_equation(a).xreplace(known)) for a, v in nodes.items()}
         mixing = "Degrees mix at random." if at_random else "Edges join degrees as often as they do in the graph."
         approximation = "A node's neighbours are independent, given its state and degree (Eames and Keeling, 2002)."
-        fluxes = [Balance(flux_symbol(origin), flux.xreplace(known)) for origin, flux in enumerate(classes.fluxes())]
+        fluxes = closed_fluxes(flux.xreplace(known) for flux in classes.fluxes())
         notes = [_EDGES, mixing, _NEIGHBOUR]
         system = _system(problem, self.name, space, blocks | edges.blocks(), fluxes, notes, approximation)
         return replace(system, factorises=True)
@@ -145,12 +145,8 @@ class _CompactEdges:
 
     def _edge(self, *ends: str) -> Quantity:
         a, b = sorted(ends, key=self._classes.states.index)
-        tex = self._classes.tex
-        return Quantity(
-            f"p_{self._classes.word(a, b)}",
-            Picture(rf"{tex[a]}\,{tex[b]}", shape=EDGE).label,
-            f"an edge leads from {a} to {b}",
-        )
+        path = self._classes.path([a, b], "..")
+        return Quantity(path.name, path.template, f"an edge leads from {a} to {b}")
 
     def _given(self, b: str, a: str) -> Quantity:
         word, tex = self._classes.word, self._classes.tex
@@ -161,8 +157,8 @@ class _CompactEdges:
         blocks = {}
         for a, b in itertools.combinations_with_replacement(self._classes.states, 2):
             exact = self._classes.edge_equation(a, b, self._term)
-            balance = closed_by(self.edge(a, b), exact, self._rules)
-            blocks[Block(balance.variable, (a, b))] = replace(balance, closed=exact.xreplace(self._closed))
+            edge = self.edge(a, b)
+            blocks[Block(edge, (a, b))] = closed_by(edge, exact, self._rules, exact.xreplace(self._closed))
         return blocks
 
     def _term(self, flow: EndFlow) -> sympy.Expr:
@@ -176,12 +172,8 @@ class _CompactEdges:
         degree = classes.family(f"p_degree_given_{word(a)}", rf"P(# \mid {tex[a]})", definition=share)[k]
         constant, weight = flow.rate.xreplace({DEGREE: k}).as_independent(k, as_Add=False)
         edges: sympy.Expr = self.edge(a, b)
-        if c is None:
-            family = classes.family(f"p_{word(a, b)}", Picture(rf"{tex[a]}_{{#}}\,{tex[b]}", shape=EDGE).label)
-        else:
-            family = classes.family(
-                f"p_{word(c, a, b)}", Picture(rf"{tex[c]}\,{tex[a]}_{{#}}\,{tex[b]}", shape=TRIPLE).label
-            )
+        family = classes.path([a, b], "#.") if c is None else classes.path([c, a, b], ".#.")
+        if c is not None:
             weight, edges = weight * flow.weight.xreplace({DEGREE: k}), edges * self.given(c, a)
         exact, mean = classes.total(weight * family[k], k), classes.total(weight * degree, k)
         name, letter = "excess", self._kappa
@@ -207,8 +199,7 @@ class _DegreeEdges:
         if classes.states.index(a) > classes.states.index(b) or (a == b and first == classes.l):
             a, b, first, second = b, a, second, first
         meaning = f"an edge leads from {a} of degree {classes.k} to {b} of degree {classes.l}"
-        template = Picture(f"{classes.tex[a]}_{{#}}{classes.tex[b]}_{{#}}", shape=EDGE).label
-        return classes.family(f"p_{classes.word(a, b)}", template, meaning)[first, second]
+        return classes.path([a, b], "##", meaning)[first, second]
 
     def blocks(self) -> dict[Block, Balance]:
         blocks = {}
@@ -232,10 +223,7 @@ class _DegreeEdges:
         a, b, c, rate = flow.state, flow.other, flow.outside, flow.rate.xreplace({DEGREE: own})
         if c is None:
             return rate * self.edge(a, b, (own, far))
-        tex = classes.tex
-        triple = classes.family(
-            f"p_{classes.word(c, a, b)}", Picture(rf"{tex[c]}\,{tex[a]}_{{#}}{tex[b]}_{{#}}", shape=TRIPLE).label
-        )
+        triple = classes.path([c, a, b], ".##")
         self._rules[triple] = self.edge(a, b) * self.given(c, a).general
         return sympy.Mul(rate, flow.weight.xreplace({DEGREE: own}), triple[own, far])
 
@@ -277,10 +265,6 @@ def degree_note(graph: Graph) -> str:
 def _nodes(classes: DegreeClasses, rules: Mapping[Family, sympy.Expr]) -> dict[Block, Balance]:
     nodes = {state: family.general for state, family in classes.node.items()}
     return {Block(node, (a,)): closed_by(node, classes.node_equation(a), rules) for a, node in nodes.items()}
-
-
-def _fluxes(classes: DegreeClasses, rules: Mapping[Family, sympy.Expr]) -> list[Balance]:
-    return [closed_by(flux_symbol(origin), flux, rules) for origin, flux in enumerate(classes.fluxes())]
 
 
 def _system(

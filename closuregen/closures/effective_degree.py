@@ -16,9 +16,9 @@ from closuregen.hierarchies.changing.changing_stars import ChangingStars
 from closuregen.hierarchies.indexed.stars import StarClasses, StarCounts
 from closuregen.hierarchies.limits import check_count
 from closuregen.hierarchies.problem import Bound, Problem, rate_in_words
-from closuregen.hierarchies.symbolic.families import Family, closed_by
+from closuregen.hierarchies.symbolic.families import Family, closed_by, closed_fluxes
 from closuregen.hierarchies.symbolic.index_sets import Stars
-from closuregen.hierarchies.symbolic.quantities import Balance, Quantity, Ratio, flux_symbol, summed
+from closuregen.hierarchies.symbolic.quantities import Balance, Quantity, Ratio, summed
 from closuregen.model import EdgeRule
 
 _NOTES = (
@@ -102,7 +102,7 @@ class EffectiveDegree:
             form.variables(),
             [closing.balance(state) for state in states],
             form,
-            fluxes=[Balance(flux_symbol(origin), flux) for origin, flux in enumerate(stars.fluxes())],
+            fluxes=closed_fluxes(stars.fluxes()),
             bounds=(*linear_bounds(problem, list(shares)), *everywhere),
             notation=(degree_note(problem.graph), *_NOTES, ABSENT),
             approximation=(_APPROXIMATION,),
@@ -126,7 +126,7 @@ class EffectiveDegree:
         return replace(
             fixed,
             balances=balances,
-            fluxes=[closed_by(flux_symbol(at), sympy.S(flux), closing.rules) for at, flux in enumerate(fluxes)],
+            fluxes=closed_fluxes(fluxes, closing.rules),
             bounds=tuple(dict.fromkeys([*fixed.bounds, *changes.bounds()])),
             notation=(f"At the start: {fixed.notation[0]}", *_NOTES, f"Degrees run from 0 to {largest:,}."),
             approximation=(_APPROXIMATION, *[_LARGEST.format(largest)] * grows),
@@ -147,9 +147,7 @@ class _StarClosing:
     def balance(self, state: str) -> Balance:
         stars = self._stars
         exact, closed = stars.equation(state, stars.exact_mean), stars.equation(state, self._closed_mean)
-        present = exact.atoms(Family)
-        rules = {family.general: rule for family, rule in self._rules.items() if family in present}
-        return Balance(stars.star[state].general, exact, rules, closed)
+        return closed_by(stars.star[state].general, exact, self._rules, closed)
 
     def _closed_mean(self, rate: sympy.Expr, before: str, after: str, centre: str, counts: StarCounts) -> sympy.Expr:
         return self._hazard(rate, before, after, centre)

@@ -59,9 +59,9 @@ class EdgeClosing:
         stars, states = changes.stars, changes.stars.states
         room, self._open, self._rate = (stars.letters.take(each)[1] for each in ("chi eta psi", "phi omega", "A B C"))
         has_room = sympy.Heaviside(max(stars.space.shares) - sum(stars.own), 0)
-        meaning = "1 below the largest degree, and 0 at it"
-        template = f"{room}({','.join('#' * len(states))})"
-        self._room = Family("room", template, stars.own, meaning, has_room).general
+        self._room = stars.family(
+            "room", f"{room}({stars.slots})", "1 below the largest degree, and 0 at it", has_room
+        ).general
         self.rules: dict[Family, sympy.Expr] = {}
         for attempt in changes.attempts:
             self._add_rules(attempt)

@@ -15,8 +15,9 @@ from closuregen.groundwork.errors import ClosureError, quote, suggest
 from closuregen.hierarchies.limits import check_count
 from closuregen.hierarchies.patterns.distant_pairs import DistantPairs, Triplet
 from closuregen.hierarchies.problem import Problem
+from closuregen.hierarchies.symbolic.families import closed_fluxes
 from closuregen.hierarchies.symbolic.pictures import estimate_tex
-from closuregen.hierarchies.symbolic.quantities import Balance, BoundedRatio, Quantity, Ratio, flux_symbol, symbols_in
+from closuregen.hierarchies.symbolic.quantities import Balance, BoundedRatio, Quantity, Ratio, symbols_in
 
 MAX_STATES = 12
 
@@ -157,7 +158,7 @@ class LongRange:
             tuple(each.variable.name for each in balances),
             balances,
             form,
-            fluxes=[Balance(flux_symbol(origin), flux) for origin, flux in enumerate(pairs.fluxes())],
+            fluxes=closed_fluxes(pairs.fluxes()),
             bounds=problem.rate_bounds([degree]) + clustering.bounds,
             graph_symbols=clustering.symbols,
             exactness=problem.exactness_at_one_degree,

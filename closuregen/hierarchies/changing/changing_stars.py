@@ -38,7 +38,7 @@ class ChangingStars:
     """
 
     def __init__(self, stars: StarClasses) -> None:
-        self.stars, self._slots = stars, ",".join("#" * len(stars.states))
+        self.stars = stars
         self._letters = [stars.letters.take(choices)[1] for choices in ("a b c", "D L M", "J G H")]
         rules = stars.model.edge_rules
         self.attempts = [self._attempt(rule, choice) for rule in rules for choice in rule.choices(stars.states)]
@@ -49,9 +49,7 @@ class ChangingStars:
 
         def move(constant: sympy.Expr, rate: sympy.Expr, lost: str | None, gained: str | None) -> None:
             if lost != gained:
-                earlier = {
-                    n: n + int(s == lost) - int(s == gained) for n, s in zip(self.stars.own, states, strict=True)
-                }
+                earlier = dict(zip(self.stars.own, self.stars.earlier(lost, gained), strict=True))
                 flows.add(constant, 1, (rate * star).xreplace(earlier))
                 flows.add(constant, -1, rate * star)
 
@@ -64,7 +62,7 @@ class ChangingStars:
                     move(constant, weight, old, None)
             if old == state:
                 is_known = not (rule.joins or attempt.is_local)
-                move(constant, self._count(own) * (1 if is_known else self.dropped(attempt).general), own, None)
+                move(constant, self.stars.count[own] * (1 if is_known else self.dropped(attempt).general), own, None)
             if state in rule.partners(states):
                 move(constant, self.joined(attempt, state).general, None, own)
         return flows.total()
@@ -95,29 +93,25 @@ class ChangingStars:
             elif not rule.rate.is_number:
                 yield Bound(rule.rate, what)
 
-    def _count(self, state: str) -> sympy.Expr:
-        return self.stars.own[self.stars.states.index(state)]
-
     def _attempt(self, rule: EdgeRule, choice: Choice) -> Attempt:
         share, old = sympy.Rational(choice.share), choice.old
         if not rule.depends_on & Dependence.LOCAL:
-            return Attempt(rule, choice, share * rule.rate, self._count(old) if old else sympy.S.One)
+            return Attempt(rule, choice, share * rule.rate, self.stars.count[old] if old else sympy.S.One)
         constant, local = rule.rate.as_independent(*local_symbols(rule.rate), as_Add=False)
         if constant.is_negative:
             constant, local = -constant, -local
         weight = self.stars.guarded(local * (neighbours(old) if old else 1), rule.arrow)
         number, word, tex = rule.position + 1, self.stars.code.get(old or "", "all"), self.stars.tex.get(old or "", "")
-        template = f"{self._letters[0]}^{{{number}}}_{{{tex}}}({self._slots})"
+        template = f"{self._letters[0]}^{{{number}}}_{{{tex}}}({self.stars.slots})"
         meaning = f"what depends on the counts in the rate at which a node applies rule {number}"
-        family = Family(f"attempts_{number}_on_{word}", template, self.stars.own, meaning, weight)
+        family = self.stars.family(f"attempts_{number}_on_{word}", template, meaning, weight)
         return Attempt(rule, choice, share * constant, family.general)
 
     def finds(self, rule: EdgeRule, own: str, new: str) -> Family:
         code, tex, number = self.stars.code, self.stars.tex, rule.position + 1
-        return Family(
+        return self.stars.family(
             f"{code[own]}_finds_{number}_{code[new]}",
-            rf"P^{{{number}}}(\to {tex[new]} \mid {tex[own]}_{{{self._slots}}})",
-            self.stars.own,
+            rf"P^{{{number}}}(\to {tex[new]} \mid {tex[own]}_{{{self.stars.slots}}})",
             f"the chance that such a node gets a new neighbour in {new}, when it applies rule {number}",
         )
 
@@ -134,9 +128,8 @@ class ChangingStars:
     def _family(self, name: str, letter: str, attempt: Attempt, centre: str, meaning: str) -> Family:
         code, tex, number = self.stars.code, self.stars.tex, attempt.rule.position + 1
         ends = [state for state in attempt.choice[:2] if isinstance(state, str)]
-        return Family(
+        return self.stars.family(
             f"{code[centre]}_{name}_{number}_{'_'.join(code[state] for state in ends)}",
-            f"{letter}^{{{number}}}_{{{''.join(tex[state] for state in ends)}}}({tex[centre]}_{{{self._slots}}})",
-            self.stars.own,
+            f"{letter}^{{{number}}}_{{{''.join(tex[state] for state in ends)}}}({tex[centre]}_{{{self.stars.slots}}})",
             meaning,
         )

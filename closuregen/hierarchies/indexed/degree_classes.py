@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import sympy
 
+from closuregen.hierarchies.indexed.classes import Classes
 from closuregen.hierarchies.moves import Move, moves_of, site_fluxes
 from closuregen.hierarchies.patches.tree_regions import ANY_EDGE, ANY_NODE
 from closuregen.hierarchies.problem import Problem
 from closuregen.hierarchies.symbolic.families import Family, Letters, plain_number, total
-from closuregen.hierarchies.symbolic.notation import Notation
-from closuregen.hierarchies.symbolic.pictures import SITE, Picture
+from closuregen.hierarchies.symbolic.pictures import Picture
 from closuregen.hierarchies.symbolic.quantities import Flows, Quantity
 from closuregen.model import DEGREE
 
@@ -48,37 +48,19 @@ def _needs_an_edge(move: Move) -> bool:
     return len(move.before) > 1 or move.reach is not None
 
 
-class DegreeClasses:
+class DegreeClasses(Classes):
     """The families of a model's nodes and edges by degree, and how they change."""
 
     def __init__(self, problem: Problem) -> None:
-        self._model, self.states = problem.model, problem.model.states
-        self.letters = Letters(problem.model)
-        self.k, self.l, self.j = (self.letters.index(_INDICES) for _ in range(3))
+        super().__init__(problem.model)
+        self.k, self.l, self.j = self.indices = [self.letters.index(_INDICES) for _ in range(3)]
         self.low, self.high = min(problem.graph.degree_distribution), max(problem.graph.degree_distribution)
         self.mean_degree = mean_degree_of(problem)
-        self._notation = Notation(self.states)
-        self.tex = dict(zip(self.states, self._notation.tex, strict=True))
-        self.node = {
-            a: self.family(
-                f"p_{self.word(a)}",
-                Picture(f"{self.tex[a]}_{{#}}", shape=SITE).label,
-                f"a node is {a} and has degree {self.k}",
-            )
-            for a in self.states
-        }
+        self.node = {a: self.path([a], "#", f"a node is {a} and has degree {self.k}") for a in self.states}
         self.neighbour = functools.cache(self._neighbour)
         self._node_moves, self._edge_moves = moves_of(problem.model, ANY_NODE), moves_of(problem.model, ANY_EDGE)
         # A closure numbers its abbreviations as it meets them: by end, and those of spontaneous changes first.
         self._edge_moves.sort(key=lambda move: (move.after[0][0], _needs_an_edge(move)))
-
-    def word(self, *states: str) -> str:
-        """States side by side, as part of an identifier."""
-        return self._notation.word([[self.states.index(state) for state in states]])
-
-    def family(self, name: str, template: str, meaning: str = "", definition: sympy.Expr | None = None) -> Family:
-        """A family with one degree or two, as many as its LaTeX has places for."""
-        return Family(name, template, (self.k, self.l)[: template.count("#")], meaning, definition)
 
     def total(self, summand: sympy.Expr, index: sympy.Symbol) -> sympy.Expr:
         """A sum over all degrees."""
@@ -95,7 +77,7 @@ class DegreeClasses:
     def fluxes(self) -> list[sympy.Expr]:
         """The exact flux of each reaction."""
         return site_fluxes(
-            self._model,
+            self.model,
             self._node_moves,
             lambda move: self.total(self._rate(move, self.k) * self._needed(move), self.k),
         )

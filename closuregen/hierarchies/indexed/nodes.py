@@ -13,13 +13,12 @@ import sympy
 from closuregen.graphs import Network
 from closuregen.groundwork.errors import ModelError
 from closuregen.groundwork.lazy import Memo
+from closuregen.hierarchies.indexed.classes import Classes
 from closuregen.hierarchies.moves import Move, derivative, moves_of, site_fluxes
 from closuregen.hierarchies.patches.orbits import Configuration
 from closuregen.hierarchies.patches.tree_regions import ANY_EDGE, ANY_NODE
-from closuregen.hierarchies.symbolic.families import Family, Index, Letters, total
+from closuregen.hierarchies.symbolic.families import Family, Index, total
 from closuregen.hierarchies.symbolic.node_set import Nodes
-from closuregen.hierarchies.symbolic.notation import Notation
-from closuregen.hierarchies.symbolic.pictures import EDGE, SITE, TRIPLE, Picture
 from closuregen.hierarchies.symbolic.quantities import Quantity, Ratio
 from closuregen.model import DEGREE, Dependence, Model, Reaction
 from closuregen.model.symbols import degree_of, dependence
@@ -58,16 +57,14 @@ NodeTerm = Callable[[Channel], sympy.Expr]
 EdgeTerm = Callable[[Channel, str, tuple[Index, Index]], sympy.Expr]
 
 
-class NodeClasses:
+class NodeClasses(Classes):
     """The families of a model's nodes and edges on a network, and how they change."""
 
     def __init__(self, model: Model, network: Network, shows_adjacency: bool) -> None:
         """With `shows_adjacency`, rates hold the weight even where all are 1: it then says who is a neighbour."""
+        super().__init__(model)
         self._shows_adjacency = shows_adjacency
-        self.model, self.states, self.letters = model, model.states, Letters(model)
-        self.i, self.j, self.l = (self.letters.index("i j l m u v") for _ in range(3))
-        self._notation = Notation(self.states)
-        self.tex = dict(zip(self.states, self._notation.tex, strict=True))
+        self.i, self.j, self.l = self.indices = [self.letters.index("i j l m u v") for _ in range(3)]
         weight, degree = (self.letters.take(choices)[1] for choices in ("w a c", "k s kappa"))
         self.space = Nodes(
             network,
@@ -87,36 +84,23 @@ class NodeClasses:
         self._node_moves.sort(key=lambda move: (move.origin, move.reaction.size))
         self.channels = list(map(self._of, self._node_moves))
 
-    def word(self, *states: str) -> str:
-        """States side by side, as part of an identifier."""
-        return self._notation.word([[self.states.index(state) for state in states]])
-
-    def family(self, name: str, template: str, meaning: str = "", definition: sympy.Expr | None = None) -> Family:
-        """A family with as many nodes as its LaTeX has places for."""
-        return Family(name, template, (self.i, self.j, self.l)[: template.count("#")], meaning, definition)
-
     def total(self, summand: sympy.Expr, index: Index) -> sympy.Expr:
         """A sum over all nodes, or over the neighbours of the node that the summand also holds."""
         return total(summand, [index], 0, self.space.network.nodes - 1)
 
     def node(self, state: str, index: Index | None = None) -> sympy.Expr:
-        label = Picture(f"{self.tex[state]}_{{#}}", shape=SITE).label
-        return self.family(f"p_{self.word(state)}", label, f"node {self.i} is {state}")[index or self.i]
+        return self.path([state], "#", f"node {self.i} is {state}")[index or self.i]
 
     def edge(self, a: str, b: str, ends: tuple[Index, Index] | None = None) -> sympy.Expr:
         """P(a_i b_j), as a member of the family that has its states in order."""
         first, second = ends or (self.i, self.j)
-        order = self.i, self.j, self.l
-        if (self.states.index(a), order.index(first)) > (self.states.index(b), order.index(second)):
+        if (self.states.index(a), self.indices.index(first)) > (self.states.index(b), self.indices.index(second)):
             a, b, first, second = b, a, second, first
-        label = Picture(f"{self.tex[a]}_{{#}}{self.tex[b]}_{{#}}", shape=EDGE).label
-        meaning = f"node {self.i} is {a}, and its neighbour {self.j} is {b}"
-        return self.family(f"p_{self.word(a, b)}", label, meaning)[first, second]
+        return self.path([a, b], "##", f"node {self.i} is {a}, and its neighbour {self.j} is {b}")[first, second]
 
     def triple(self, c: str, a: str, b: str) -> Family:
         """P(c_i a_j b_l), of a path through three different nodes."""
-        tex = "".join(f"{self.tex[state]}_{{#}}" for state in (c, a, b))
-        return self.family(f"p_{self.word(c, a, b)}", Picture(tex, shape=TRIPLE).label)
+        return self.path([c, a, b], "###")
 
     def local(self, channel: Channel, node: Index, neighbour: Index) -> sympy.Expr:
         return channel.local.xreplace({self.i: node, self.j: neighbour})

@@ -12,13 +12,13 @@ import numpy as np
 import sympy
 
 from closuregen.groundwork.errors import ModelError
+from closuregen.hierarchies.indexed.classes import Classes
 from closuregen.hierarchies.indexed.degree_classes import at_degree
 from closuregen.hierarchies.moves import Move, moves_of, site_fluxes
 from closuregen.hierarchies.patches.tree_regions import ANY_EDGE, ANY_NODE
 from closuregen.hierarchies.problem import Problem
-from closuregen.hierarchies.symbolic.families import Family, Index, Letters, total
+from closuregen.hierarchies.symbolic.families import Family, Index, total
 from closuregen.hierarchies.symbolic.index_sets import Stars
-from closuregen.hierarchies.symbolic.notation import Notation
 from closuregen.hierarchies.symbolic.pictures import SITE, Picture
 from closuregen.hierarchies.symbolic.quantities import Flows, Quantity, Ratio
 from closuregen.model import DEGREE, Dependence, neighbours, rate_at
@@ -30,23 +30,18 @@ StarCounts = tuple[sympy.Expr, ...]
 NeighbourRate = Callable[[sympy.Expr, str, str, str, StarCounts], sympy.Expr]
 
 
-class StarClasses:
+class StarClasses(Classes):
     """A model's stars, and how they change. `own` counts a node's neighbours, and `theirs` those of a neighbour."""
 
     def __init__(self, problem: Problem, space: Stars) -> None:
-        self.model, self.space = problem.model, space
-        self.states = self.model.states
-        notation = Notation(self.states)
-        self.code = dict(zip(self.states, notation.codes, strict=True))
-        self.tex = dict(zip(self.states, notation.tex, strict=True))
-        self.letters = Letters(self.model)
+        super().__init__(problem.model)
+        self.space = space
         self.own, self.theirs = self._indices()
-        self._slots = ",".join("#" * len(self.states))
+        self.indices, self.slots = self.own, ",".join("#" * len(self.states))
+        self.count = dict(zip(self.states, self.own, strict=True))
         counted = f"with so many neighbours in {', '.join(self.states[:-1])} and {self.states[-1]}"
         self.star = {
-            a: Family(
-                f"p_{self.code[a]}", Picture(self._drawn(a), shape=SITE).label, self.own, f"a node is {a}, {counted}"
-            )
+            a: self.family(f"p_{self.code[a]}", Picture(self._drawn(a), shape=SITE).label, f"a node is {a}, {counted}")
             for a in self.states
         }
         self.neighbour = functools.cache(self._neighbour)
@@ -73,7 +68,6 @@ class StarClasses:
     def equation(self, state: str, mean: NeighbourRate) -> sympy.Expr:
         """The derivative of a star's probability."""
         flows, star = Flows(), self.star[state]
-        count = dict(zip(self.states, self.own, strict=True))
 
         def add(rate: sympy.Expr, weight: sympy.Expr, term: sympy.Expr) -> None:
             factors = sympy.Mul.make_args(rate)
@@ -86,12 +80,15 @@ class StarClasses:
         for move in (move for move in self._edge_moves if len(move.after) == 2):
             (centre, before), (result, after) = move.reaction.reactants, move.reaction.products
             if centre == state:
-                add(move.rate, -count[before], star.general)
+                add(move.rate, -self.count[before], star.general)
             if result == state:
-                add(move.rate, count[before] + 1, self.star[centre][self._earlier(before, after)])
+                add(move.rate, self.count[before] + 1, self.star[centre][self.earlier(before, after)])
         for (before, after), rate in self._rates_of_neighbours(state).items():
             constant, varying = rate.as_independent(Index, as_Add=True)
-            for weight, counts in [(count[before] + 1, self._earlier(before, after)), (-count[before], self.own)]:
+            for weight, counts in [
+                (self.count[before] + 1, self.earlier(before, after)),
+                (-self.count[before], self.own),
+            ]:
                 add(constant, weight, star[counts])
                 if varying != 0:
                     add(mean(varying, before, after, state, counts), weight, star[counts])
@@ -113,9 +110,9 @@ class StarClasses:
         rate = at_degree(move.rate, sum(self.own), at_least_1=0 in self.space.shares and bool(move.reach))
         return rate * self.own[move.reach.states[0]] if move.reach else rate
 
-    def _earlier(self, before: str, after: str) -> StarCounts:
-        """The counts before one neighbour changed."""
-        return tuple(n + (int(s == before) - int(s == after)) for n, s in zip(self.own, self.states, strict=True))
+    def earlier(self, before: str | None, after: str | None) -> StarCounts:
+        """The counts before one neighbour changed its state. None stands for being no neighbour."""
+        return tuple(n + (int(s == before) - int(s == after)) for s, n in self.count.items())
 
     def _rates_of_sites(self) -> dict[tuple[str, str], sympy.Expr]:
         """The rate of each change of the centre alone. One that is more than a sum of multiples gets a name."""
@@ -130,9 +127,9 @@ class StarClasses:
                 named.add(change)
         letter = self.letters.take("w r u")[1]
         for a, b in named:
-            template = rf"{letter}_{{{self.tex[a]}\to {self.tex[b]}}}({self._slots})"
+            template = rf"{letter}_{{{self.tex[a]}\to {self.tex[b]}}}({self.slots})"
             name = f"rate_{self.code[a]}_to_{self.code[b]}"
-            rates[a, b] = Family(name, template, self.own, definition=rates[a, b]).general
+            rates[a, b] = self.family(name, template, definition=rates[a, b]).general
         return rates
 
     def _rates_of_neighbours(self, centre: str) -> dict[tuple[str, str], sympy.Expr]:
@@ -194,7 +191,7 @@ class StarClasses:
         return first, second
 
     def _drawn(self, state: str) -> str:
-        return f"{self.tex[state]}_{{{self._slots}}}"
+        return f"{self.tex[state]}_{{{self.slots}}}"
 
     def _neighbour(self, state: str, centre: str) -> Family:
         """The probability that a star's neighbour, known to have `state`, has the counts `theirs`."""

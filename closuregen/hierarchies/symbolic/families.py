@@ -10,7 +10,7 @@ import sympy
 from sympy.printing.latex import LatexPrinter
 
 from closuregen.groundwork.inputs import spelt_out
-from closuregen.hierarchies.symbolic.quantities import Balance, Quantity
+from closuregen.hierarchies.symbolic.quantities import Balance, Quantity, flux_symbol
 from closuregen.hierarchies.symbolic.tex import parameter_tex
 from closuregen.model import Model
 
@@ -141,11 +141,22 @@ def total(summand: sympy.Expr, indices: Sequence[Index], low: int, high: int) ->
     return sympy.Mul(*outside, sympy.Sum(sympy.Mul(*inside), *((index, low, high) for index in indices)))
 
 
-def closed_by(variable: sympy.Expr, exact: sympy.Expr, rules: Mapping[Family, sympy.Expr]) -> Balance:
-    """A balance in which each member of an untracked family is replaced by that family's rule."""
+def closed_by(
+    variable: sympy.Expr, exact: sympy.Expr, rules: Mapping[Family, sympy.Expr], closed: sympy.Expr | None = None
+) -> Balance:
+    """A balance in which each member of an untracked family is replaced by that family's rule.
+
+    A closure that has a shorter way to write the result gives it as `closed`.
+    """
     present = exact.atoms(Family)
     used = {family: rule for family, rule in rules.items() if family in present}
-    return Balance(variable, exact, {family.general: rule for family, rule in used.items()}, exact.xreplace(used))
+    general = {family.general: rule for family, rule in used.items()}
+    return Balance(variable, exact, general, exact.xreplace(used) if closed is None else closed)
+
+
+def closed_fluxes(fluxes: Iterable[sympy.Expr], rules: Mapping[Family, sympy.Expr] | None = None) -> list[Balance]:
+    """The same for the flux of each reaction."""
+    return [closed_by(flux_symbol(origin), sympy.S(flux), rules or {}) for origin, flux in enumerate(fluxes)]
 
 
 def plain_number(value: Fraction) -> sympy.Expr:
