@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import sympy
 
-from closuregen.closures.degrees import degree_note, linear_bounds, needs_degrees
+from closuregen.closures.degrees import degree_note, needs_degrees
 from closuregen.closures.protocol import needs_linear_rates
 from closuregen.equations.closed import Equations
 from closuregen.equations.families import MAX_EQUATIONS, Block, Families
@@ -92,7 +92,7 @@ class _ByCount:
             balances,
             form,
             fluxes=closed_fluxes(fluxes),
-            bounds=linear_bounds(problem),
+            bounds=problem.linear_bounds(),
             exactness="These are exact for the chain on the count, whose rates are approximate.",
             notation=(note, start, degree_note(problem.graph)),
             approximation=(_MIXING, _SHANG, *assumed) if self.variant else (_MIXING, *assumed),

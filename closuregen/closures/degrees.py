@@ -14,13 +14,12 @@ from closuregen.graphs import Graph
 from closuregen.groundwork.lazy import Memo
 from closuregen.hierarchies.indexed.degree_classes import DegreeClasses, EndFlow
 from closuregen.hierarchies.limits import check_count
-from closuregen.hierarchies.problem import Bound, Problem
+from closuregen.hierarchies.problem import Problem
 from closuregen.hierarchies.symbolic.families import Family, closed_by, closed_fluxes
 from closuregen.hierarchies.symbolic.index_sets import DegreePairs, Degrees, IndexSet
 from closuregen.hierarchies.symbolic.pictures import EDGE, Picture
 from closuregen.hierarchies.symbolic.quantities import Balance, Quantity, Ratio
-from closuregen.model import DEGREE, Model
-from closuregen.model.rates import is_linear
+from closuregen.model import DEGREE
 
 #: A legend lists the shares of at most this many degrees.
 LISTED_DEGREES = 8
@@ -234,20 +233,6 @@ def needs_degrees(problem: Problem) -> str | None:
     return reason or (None if max(problem.graph.degree_distribution) else "the graph has no edges")
 
 
-def linear_bounds(problem: Problem, degrees: Sequence[int | sympy.Expr] = ()) -> tuple[Bound, ...]:
-    """No rate that is linear in n(X) is negative, at any of these rising degrees, by default the graph's."""
-    model, degrees = problem.model, list(degrees or problem.graph.degree_distribution)
-    bounds: dict[sympy.Expr, Bound] = {}
-    for reaction in model.reactions:
-        if is_linear(reaction.rate):
-            alone: Model = replace(model, reactions=(reaction,))
-            telling = degrees if reaction.rate.has(DEGREE) else [degrees[0], degrees[-1]]
-            telling = [degree for degree in telling if degree or reaction.size == 1]  # an edge's end has an edge
-            for bound in replace(problem, model=alone).rate_bounds(telling):
-                bounds.setdefault(bound.value.as_content_primitive()[1], bound)
-    return tuple(bounds.values())
-
-
 def degree_note(graph: Graph) -> str:
     """The degree distribution, in words."""
     shares = graph.degree_distribution
@@ -284,7 +269,7 @@ def _system(
         list(blocks.values()),
         form,
         fluxes=fluxes,
-        bounds=linear_bounds(problem),
+        bounds=problem.linear_bounds(),
         notation=(degree_note(problem.graph), ABSENT, *notes),
         approximation=(approximation,),
     )

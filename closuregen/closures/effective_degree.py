@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import sympy
 
-from closuregen.closures.degrees import ABSENT, degree_note, linear_bounds, needs_degrees
+from closuregen.closures.degrees import ABSENT, degree_note, needs_degrees
 from closuregen.closures.largest_degree import EdgeClosing, degrees_up_to
 from closuregen.closures.protocol import needs_a_numbered_degree, needs_continuous_time, needs_sites_and_edges
 from closuregen.equations.closed import Equations, Truncation
@@ -93,7 +93,7 @@ class EffectiveDegree:
         closing = _StarClosing(stars)
         form = Families(space, tuple(Block(stars.star[state].general, (state,)) for state in states))
         everywhere = (
-            Bound(rate, f"{rate_in_words(model, reaction, reaction.rate)} in every neighbourhood")
+            Bound(rate, f"{rate_in_words(model, reaction)} in every neighbourhood")
             for reaction, rate in stars.nonlinear_rates.items()
         )
         system = Equations(
@@ -103,7 +103,7 @@ class EffectiveDegree:
             [closing.balance(state) for state in states],
             form,
             fluxes=closed_fluxes(stars.fluxes()),
-            bounds=(*linear_bounds(problem, list(shares)), *everywhere),
+            bounds=(*problem.linear_bounds(list(shares)), *everywhere),
             notation=(degree_note(problem.graph), *_NOTES, ABSENT),
             approximation=(_APPROXIMATION,),
         )

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 import numpy as np
 import sympy
 
-from closuregen.closures.degrees import linear_bounds
 from closuregen.closures.protocol import needs_continuous_time
 from closuregen.equations.closed import Equations
 from closuregen.equations.families import Block, Families
@@ -251,7 +250,7 @@ def _system(
         list(blocks.values()),
         form,
         fluxes=fluxes,
-        bounds=linear_bounds(problem, [int(k) if k.is_integer() else sympy.Float(k) for k in checked]),
+        bounds=problem.linear_bounds([int(k) if k.is_integer() else sympy.Float(k) for k in checked]),
         notation=tuple(notes),
         approximation=(approximation,),
     )

@@ -2,7 +2,7 @@
 
 import itertools
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import sympy
@@ -10,11 +10,13 @@ import sympy
 from closuregen.graphs import Generic, Graph, Lattice, Tabulated
 from closuregen.groundwork.errors import ModelError, ParameterError, warn
 from closuregen.hierarchies.symbolic.quantities import Quantity, measured
-from closuregen.model import Dependence, EdgeRule, Model, Reaction, rate_at
+from closuregen.model import DEGREE, Dependence, EdgeRule, Model, Reaction, rate_at
 from closuregen.model.rates import is_linear
 from closuregen.model.symbols import counted_states, dependence, renumbered
 
 EXACT = "These are exact, and not closed."
+#: An event, its rate in some neighbourhood, and words such as " where n(I) = 4".
+RateValue = tuple[Reaction | EdgeRule, sympy.Expr, str]
 
 
 @dataclass(frozen=True)
@@ -27,10 +29,10 @@ class Bound:
     high: int | None = None
 
 
-def rate_in_words(model: Model, event: Reaction | EdgeRule, shown: sympy.Expr, where: str = "") -> str:
+def rate_in_words(model: Model, event: Reaction | EdgeRule) -> str:
     """What begins the message on a rate's `Bound`: with its place if it varies in a run, and else with its formula."""
-    what = f"the rate of {event.arrow}{where}"
-    return f"{model.place(event)}: {what}" if event.depends_on & Dependence.GLOBAL else f"{what}, {shown},"
+    what = f"the rate of {event.arrow}"
+    return f"{model.place(event)}: {what}" if event.depends_on & Dependence.GLOBAL else f"{what}, {event.rate},"
 
 
 @dataclass(frozen=True)
@@ -118,31 +120,41 @@ class Problem:
         )
 
     def rate_bounds(self, degrees: Iterable[int | sympy.Expr]) -> tuple[Bound, ...]:
-        """No rate is negative at sites of these degrees; in discrete time, none makes a probability above 1."""
+        """The bounds of the rates at sites of these degrees. A rate that counts far is left to its moves."""
+        near, distinct = [each for each in self.model.reactions if not each.counts_far], list(dict.fromkeys(degrees))
+        return self.bounds_on(value for reaction in near for value in self._extremes(reaction, distinct))
+
+    def linear_bounds(self, degrees: Sequence[int | sympy.Expr] = ()) -> tuple[Bound, ...]:
+        """Those of the rates that are linear in n(X), at any of these rising degrees, by default the graph's."""
+        degrees, values = list(degrees or self.graph.degree_distribution), list[RateValue]()
+        for reaction in (each for each in self.model.reactions if is_linear(each.rate) and not each.counts_far):
+            telling = degrees if reaction.rate.has(DEGREE) else [degrees[0], degrees[-1]]
+            values += self._extremes(reaction, [k for k in telling if k or reaction.size == 1])  # an end has an edge
+        return self.bounds_on(values)
+
+    def bounds_on(self, values: Iterable[RateValue]) -> tuple[Bound, ...]:
+        """None of these values is negative; in discrete time, none makes a probability above 1."""
         bounds: dict[sympy.Expr, Bound] = {}
-        distinct = list(dict.fromkeys(degrees))
-        for reaction in (each for each in self.model.reactions if not each.counts_far):  # their moves bound those
-            for rate, where in self._extremes(reaction, distinct):
-                what = f"the rate of {reaction.arrow}{where}"
-                if reaction.depends_on & Dependence.GLOBAL:
-                    what = f"{self.model.place(reaction)}: {what}"
-                if rate.is_number and rate < 0:
-                    raise ModelError(f"{what} is negative: {rate}")
-                if self.time_step is not None:
-                    channel = rate / reaction.symmetries
-                    if reaction.size > 1 or rate != 0:
-                        what = f"the probability of {reaction.arrow}{where} in one step, ({channel}) * DT,"
-                        if channel.is_number and channel * self.time_step > 1:
-                            raise ParameterError(f"{what} is above 1; take a time step of at most {1 / channel}")
-                        bounds.setdefault(channel, Bound(channel * self.time_step, what, high=1))
-                elif not rate.is_number:
-                    what += "" if dependence(rate) & Dependence.GLOBAL else f", {rate},"
-                    bounds.setdefault(rate.as_content_primitive()[1], Bound(rate, what))
+        for event, rate, where in values:
+            what = f"the rate of {event.arrow}{where}"
+            if event.depends_on & Dependence.GLOBAL:
+                what = f"{self.model.place(event)}: {what}"
+            if rate.is_number and rate < 0:
+                raise ModelError(f"{what} is negative: {rate}")
+            if self.time_step is None and not rate.is_number:
+                what += "" if dependence(rate) & Dependence.GLOBAL else f", {rate},"
+                bounds.setdefault(rate.as_content_primitive()[1], Bound(rate, what))
+            elif self.time_step is not None and isinstance(event, Reaction) and (event.size > 1 or rate != 0):
+                channel = rate / event.symmetries
+                what = f"the probability of {event.arrow}{where} in one step, ({channel}) * DT,"
+                if channel.is_number and channel * self.time_step > 1:
+                    raise ParameterError(f"{what} is above 1; take a time step of at most {1 / channel}")
+                bounds.setdefault(channel, Bound(channel * self.time_step, what, high=1))
         if isinstance(self.graph, Generic):
             bounds[self.degree] = Bound(self.degree, f"the degree {self.degree}", low=1)
         return tuple(bounds.values())
 
-    def _extremes(self, reaction: Reaction, degrees: list[int | sympy.Expr]) -> Iterator[tuple[sympy.Expr, str]]:
+    def _extremes(self, reaction: Reaction, degrees: list[int | sympy.Expr]) -> Iterator[RateValue]:
         """The values among which a rate has its least and its greatest."""
         states = self.model.states
         at_one_site = renumbered(reaction.rate, dict.fromkeys(range(reaction.size), 0))
@@ -156,4 +168,4 @@ class Problem:
             for tally in tallies:
                 counts = {state: tally.get(state, 0) for state in counted}
                 where = ", ".join(f"n({state}) = {count}" for state, count in counts.items())
-                yield rate_at(at_one_site, counts, degree), where and f" where {where}"
+                yield reaction, rate_at(at_one_site, counts, degree), where and f" where {where}"

@@ -87,7 +87,7 @@ class ChangingStars:
         """No rule's rate is negative."""
         for attempt in self.attempts:
             rule = attempt.rule
-            what = rate_in_words(self.stars.model, rule, rule.rate)
+            what = rate_in_words(self.stars.model, rule)
             if attempt.is_local:
                 yield Bound(attempt.constant * attempt.weight, f"{what} in every neighbourhood")
             elif not rule.rate.is_number:

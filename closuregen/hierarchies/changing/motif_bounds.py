@@ -6,9 +6,8 @@ from collections.abc import Iterator
 import sympy
 
 from closuregen.graphs import Generic
-from closuregen.groundwork.errors import ModelError
 from closuregen.hierarchies.changing.motif_balances import sites_of
-from closuregen.hierarchies.problem import Bound, Problem, rate_in_words
+from closuregen.hierarchies.problem import Bound, Problem, RateValue
 from closuregen.model import EdgeRule, Reaction
 from closuregen.model.rates import substituted
 from closuregen.model.symbols import local_symbols
@@ -16,23 +15,14 @@ from closuregen.model.symbols import local_symbols
 
 def motif_bounds(problem: Problem) -> tuple[Bound, ...]:
     """No rate is negative in the neighbourhoods that tell most."""
-    bounds: dict[sympy.Expr, Bound] = {}
-    for event in problem.model.events:
-        for rate, where in _telling_values(problem, event):
-            if not rate.is_number:
-                bound = Bound(rate, rate_in_words(problem.model, event, rate, where))
-                bounds.setdefault(rate.as_content_primitive()[1], bound)
-            elif rate < 0:
-                raise ModelError(f"the rate of {event.arrow}{where} is negative: {rate}")
-    generic = [Bound(problem.degree, f"the degree {problem.degree}", low=1)] * isinstance(problem.graph, Generic)
-    return (*bounds.values(), *generic)
+    return problem.bounds_on(value for event in problem.model.events for value in _telling_values(problem, event))
 
 
-def _telling_values(problem: Problem, event: Reaction | EdgeRule) -> Iterator[tuple[sympy.Expr, str]]:
+def _telling_values(problem: Problem, event: Reaction | EdgeRule) -> Iterator[RateValue]:
     """A rate where its sites have few further neighbours or the graph's most, all in one state."""
     states, counts = problem.model.states, local_symbols(event.rate)
     if not counts:
-        yield event.rate, ""
+        yield event, event.rate, ""
         return
     most = problem.degree if isinstance(problem.graph, Generic) else max(problem.graph.degree_distribution)
     for (motif, _), other, degree in itertools.product(sites_of(event, states), states, dict.fromkeys([1, 2, 3, most])):
@@ -44,4 +34,5 @@ def _telling_values(problem: Problem, event: Reaction | EdgeRule) -> Iterator[tu
             values[symbol] = sympy.S(
                 bonded.count(state) + further * (state == other) if state else len(bonded) + further
             )
-        yield substituted(event.rate, values), f" where {', '.join(f'{each} = {n}' for each, n in values.items())}"
+        where = ", ".join(f"{each} = {n}" for each, n in values.items())
+        yield event, substituted(event.rate, values), f" where {where}"
