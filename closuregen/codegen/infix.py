@@ -2,13 +2,22 @@
 
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import sympy
 
 from closuregen.codegen.terms import fraction, signed_terms
+from closuregen.hierarchies.symbolic.quantities import AnyOf, BoundedRatio, BoundedRatioChange, Nonnegative, Ratio
 
 WIDTH = 120
+#: The functions of kernels/guards.py, which each other target has in its own language.
+GUARDS = {
+    AnyOf: "any_of",
+    BoundedRatio: "bounded_ratio",
+    BoundedRatioChange: "d_bounded_ratio",
+    Nonnegative: "nonnegative",
+    Ratio: "ratio",
+}
 #: A longer sum is bracketed in parts, since compilers recurse once for each term.
 _LONGEST_SUM = 300
 
@@ -113,9 +122,20 @@ def _sign(minus: bool, first: bool) -> str:
 
 def wrapped(text: str, indent: int, hanging: int) -> list[str]:
     """Code inside brackets, broken before operators and after commas."""
-    lines = [" " * indent]
-    for piece in re.split(r"(?<=,) | (?=\.?[-+*/] )", text):
-        if lines[-1].strip() and len(lines[-1]) + 1 + len(piece) > WIDTH:
-            lines.append(" " * hanging)
-        lines[-1] += f" {piece}" if lines[-1].strip() else piece
+    return filled(re.split(r"(?<=,) | (?=\.?[-+*/] )", text), indent, hanging)
+
+
+def filled(pieces: Iterable[str], indent: int, hanging: int, width: int = WIDTH) -> list[str]:
+    """Pieces that are never broken, with spaces between them, on as few lines as hold them."""
+    lines: list[str] = []
+    for piece in pieces:
+        if lines and len(lines[-1]) + 1 + len(piece) <= width:
+            lines[-1] += f" {piece}"
+        else:
+            lines.append(" " * (hanging if lines else indent) + piece)
     return lines
+
+
+def in_paragraphs(*groups: list[str]) -> list[str]:
+    """Groups of lines, with a blank line between them."""
+    return [line for group in groups if group for line in ("", *group)][1:]

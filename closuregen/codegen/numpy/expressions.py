@@ -9,7 +9,7 @@ from collections.abc import Iterable
 import sympy
 from sympy.core.function import AppliedUndef
 
-from closuregen.codegen.infix import InfixPrinter
+from closuregen.codegen.infix import GUARDS, InfixPrinter
 from closuregen.codegen.program.operations import (
     Change,
     Constant,
@@ -25,33 +25,13 @@ from closuregen.codegen.program.operations import (
 from closuregen.codegen.program.program import NODES, STATES
 from closuregen.equations.closed import TIME
 from closuregen.groundwork.inputs import spelt_out
-from closuregen.hierarchies.symbolic.quantities import AnyOf, BoundedRatio, BoundedRatioChange, Nonnegative, Ratio
 from closuregen.model.rates import NUMPY_NAMES
 
 #: Names that a module uses itself. So are all that begin with `_`, and those of two or more capitals.
 RESERVED = {"t", "y", "dy", "np", "sparse", "jac", "densities", "check", "rhs", "step", "jacobian", "totals"}
-RESERVED |= {
-    "flux",
-    "fluxes",
-    "implied",
-    "initial_state",
-    "parameter_jacobian",
-    "jax",
-    "jnp",
-    "initial_state_at_nodes",
-    "node_probabilities",
-    "exit_rates",
-}
-
-_KERNELS = {
-    AnyOf: "any_of",
-    BoundedRatio: "bounded_ratio",
-    BoundedRatioChange: "d_bounded_ratio",
-    Nonnegative: "nonnegative",
-    Ratio: "ratio",
-    Shift: "shifted",
-    Total: "total",
-}
+RESERVED |= {"flux", "fluxes", "implied", "exit_rates", "parameter_jacobian", "jax", "jnp"}
+RESERVED |= {"initial_state", "initial_state_at_nodes", "node_probabilities"}
+_KERNELS = GUARDS | {Shift: "shifted", Total: "total"}
 
 
 class CodePrinter(InfixPrinter):

@@ -1,16 +1,16 @@
 """The statements of a module's functions. `module.py.jinja` gives them their signatures and docstrings."""
 
-import itertools
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from operator import attrgetter
 
 import sympy
 
-from closuregen.codegen.infix import WIDTH
+from closuregen.codegen.infix import in_paragraphs
 from closuregen.codegen.numpy.expressions import CodePrinter
 from closuregen.codegen.numpy.layout import listing, literal, unpacking
 from closuregen.codegen.numpy.tables import DEFERRED
-from closuregen.codegen.program.operations import Rows, Zeros, named
+from closuregen.codegen.program.operations import Zeros, named
 from closuregen.codegen.program.program import (
     RHO,
     STATE,
@@ -24,7 +24,7 @@ from closuregen.hierarchies.problem import Bound
 from closuregen.hierarchies.symbolic.quantities import Quantity, abbreviations, symbols_in
 
 
-class Functions:
+class Functions(ABC):
     """What is printed alike for scalars and for arrays. Each method gives the lines of the function of its name."""
 
     def __init__(self, program: Program, printer: CodePrinter) -> None:
@@ -41,21 +41,7 @@ class Functions:
         return self._assigned(abbreviations(expressions))
 
     def _assigned(self, symbols: Sequence[Quantity]) -> list[str]:
-        """Runs of the rows of one array share a line."""
-        lines: list[str] = []
-        for source, group in itertools.groupby(symbols, _sliced_array):
-            sharing: list[Quantity] = []
-            for symbol in group:
-                if sharing and len(line := self._together([*sharing, symbol])) + 4 <= WIDTH:
-                    lines[-1], sharing = line, [*sharing, symbol]
-                else:
-                    lines.append(self.printer.assignment(self.printer.name(symbol), symbol.definition))
-                    sharing = [] if source is None else [symbol]
-        return lines
-
-    def _together(self, symbols: Sequence[Quantity]) -> str:
-        values = (self.printer(symbol.definition) for symbol in symbols)
-        return f"{', '.join(map(self.printer.name, symbols))} = {', '.join(values)}"
+        return [self.printer.assignment(self.printer.name(symbol), symbol.definition) for symbol in symbols]
 
     def dictionary(self, entries: Mapping[str, sympy.Expr], tail: str = "") -> list[str]:
         rows = (self.printer.statement(f"    {literal(key)}: ", e, 8, f"{tail},") for key, e in entries.items())
@@ -70,24 +56,31 @@ class Functions:
         rows = (self.printer.statement(f"    ({literal(bound.what)}, ", bound.value, 8, "),") for bound in bounds)
         return [*self.definitions([bound.value for bound in bounds]), "return [", *rows, "]"]
 
+    def rates_at_state(self) -> list[str]:
+        return [self._state(self.state), *self.rates(self.program.rates_at_state)]
+
+    @abstractmethod
+    def _state(self, source: str) -> str:
+        """The statement that gives the inputs their values."""
+
 
 class ScalarFunctions(Functions):
     """Each variable has a name, and each equation a statement."""
 
     def rhs(self) -> list[str]:
-        return self._rows("dy", "y.shape", self.program.rhs, [self._unpack(self.program.inputs, self.state)])
+        return self._rows("dy", "y.shape", self.program.rhs, [self._state(self.state)])
 
     def jacobian(self) -> list[str]:
         directions, rows = self.program.jvp
         basis = "_basis(y) * (y >= 0)" if self.program.is_guarded else "_basis(y)"
-        unpack = [self._unpack(self.program.inputs, self.state), self._unpack(directions, basis)]
+        unpack = [self._state(self.state), self._unpack(directions, basis)]
         return self._rows("jac", "(len(y), *y.shape)", rows, unpack)
 
     def parameter_jacobian(self) -> list[str]:
         assert self.program.parameter_jvp
         directions, rows = self.program.parameter_jvp
         basis = f"_parameter_basis({len(directions)}, y)"
-        unpack = [self._unpack(self.program.inputs, self.state), self._unpack(directions, basis)]
+        unpack = [self._state(self.state), self._unpack(directions, basis)]
         return self._rows("jac", f"(len(y), {len(directions)}, *y.shape[1:])", rows, unpack)
 
     def initial_state(self) -> list[str]:
@@ -96,23 +89,23 @@ class ScalarFunctions(Functions):
 
     def densities(self) -> list[str]:
         by_state = dict(zip(self.program.states, self.program.densities, strict=True))
-        return [self._unpack(self.program.inputs, f"{self.printer.NUMPY}.asarray(y)"), *self.dictionary(by_state)]
+        return [self._state(f"{self.printer.NUMPY}.asarray(y)"), *self.dictionary(by_state)]
 
     def fluxes(self) -> list[str]:
-        values, unpack = self.program.fluxes, [self._unpack(self.program.inputs, self.state)]
+        values, unpack = self.program.fluxes, [self._state(self.state)]
         return self._rows("flux", f"({len(values)}, *y.shape[1:])", values, unpack, comments=[""] * len(values))
 
     def edges(self) -> list[str]:
-        return [self._unpack(self.program.inputs, "y"), *self.dictionary(self.program.edges)]
+        return [self._state("y"), *self.dictionary(self.program.edges)]
 
     def implied(self) -> list[str]:
-        return [self._unpack(self.program.inputs, "y"), *self.dictionary(self.program.implied)]
-
-    def rates_at_state(self) -> list[str]:
-        return [self._unpack(self.program.inputs, self.state), *self.rates(self.program.rates_at_state)]
+        return [self._state("y"), *self.dictionary(self.program.implied)]
 
     def totals(self) -> list[str]:
         return [self._shares(), *self.dictionary({total.name: value for total, value in self.program.totals.items()})]
+
+    def _state(self, source: str) -> str:
+        return self._unpack(self.program.inputs, source)
 
     def _shares(self) -> str:
         return self._unpack(self.program.shares, "_all_densities(STATES, BACKGROUND, densities)")
@@ -209,9 +202,6 @@ class ArrayFunctions(Functions):
         sums = {total.name: value for total, value in self.program.totals.items()}
         return [*self._shares(), *self.dictionary(sums, ".reshape(densities.shape[1:])[()]")]
 
-    def rates_at_state(self) -> list[str]:
-        return [self._state(self.state), *self.rates(self.program.rates_at_state)]
-
     def _by_loops_or_tables(self, function: Callable[[Program], Expressions], tail: str) -> list[str]:
         lines = [self._state(self.state)]
         if loops := self.program.without_tables:
@@ -252,12 +242,3 @@ class ArrayFunctions(Functions):
         if is_bracketed and "\n" in result:  # several lines bring their own brackets
             result = self.printer.block("return ", value, tail=tail)
         return in_paragraphs(first, [*second, result]) if second else [*first, result]
-
-
-def in_paragraphs(*groups: list[str]) -> list[str]:
-    """Groups of lines, with a blank line between them."""
-    return [line for group in groups if group for line in ("", *group)][1:]
-
-
-def _sliced_array(symbol: Quantity) -> sympy.Expr | None:
-    return symbol.definition.args[0] if isinstance(symbol.definition, Rows) else None

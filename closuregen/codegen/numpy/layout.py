@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from closuregen.codegen.infix import WIDTH
+from closuregen.codegen.infix import WIDTH, filled
 
 
 def literal(text: str) -> str:
@@ -26,11 +26,7 @@ def listing(
     line = f"{head}{brackets[0]}{inner}{brackets[1]}{tail}"
     if indent + len(line) <= WIDTH and not is_broken:
         return line
-    lines = [" " * (indent + 3)]
-    for item in items:
-        if lines[-1].strip() and len(lines[-1]) + len(item) + 2 > WIDTH:
-            lines.append(" " * (indent + 3))
-        lines[-1] += f" {item},"
+    lines = filled((f"{item}," for item in items), indent + 4, indent + 4)
     return "\n".join([head + brackets[0], *lines, " " * indent + brackets[1] + tail])
 
 

@@ -8,7 +8,7 @@ import sympy
 from scipy import sparse
 
 from closuregen.codegen.header import indented, paragraphs, section
-from closuregen.codegen.infix import WIDTH
+from closuregen.codegen.infix import WIDTH, in_paragraphs
 from closuregen.codegen.program.differentiation import jvp
 from closuregen.codegen.program.operations import Constant, Gather, Join, Product, Rows, Shift, Total, Zeros
 from closuregen.codegen.program.portable import Portable, with_named_arrays
@@ -201,7 +201,7 @@ class _Printer(TargetPrinter):
             ]
             inputs += heap if size > _MAX_STACK else [f"double work[{size}];"]
             results += ["free(work);"] * (size > _MAX_STACK)
-        return [line for group in (inputs, steps, results) if group for line in ("", *group)][1:]
+        return in_paragraphs(inputs, steps, results)
 
     def _entry(self, array: sympy.Symbol, row: str) -> str:
         if self._length(array) > 1:

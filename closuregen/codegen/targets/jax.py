@@ -6,8 +6,9 @@ from dataclasses import replace
 import sympy
 
 from closuregen.codegen.header import indented, section
+from closuregen.codegen.infix import in_paragraphs
 from closuregen.codegen.numpy.expressions import CodePrinter
-from closuregen.codegen.numpy.functions import ArrayFunctions, ScalarFunctions, in_paragraphs
+from closuregen.codegen.numpy.functions import ArrayFunctions, ScalarFunctions
 from closuregen.codegen.numpy.module import assembled, requirements, shared_symbols
 from closuregen.codegen.program.operations import Product
 from closuregen.codegen.targets.export import Export

@@ -9,20 +9,10 @@ import numpy as np
 import sympy
 from numpy.typing import ArrayLike
 
-from closuregen.codegen.infix import WIDTH, InfixPrinter
+from closuregen.codegen.infix import GUARDS, WIDTH, InfixPrinter, filled
 from closuregen.codegen.targets.names import Names, identifier
 from closuregen.equations.closed import TIME
-from closuregen.hierarchies.symbolic.quantities import AnyOf, BoundedRatio, BoundedRatioChange, Nonnegative, Ratio
 from closuregen.model.rates import NUMPY_NAMES
-
-#: The functions of kernels/guards.py, which each template has in its own language.
-GUARDS = {
-    AnyOf: "any_of",
-    BoundedRatio: "bounded_ratio",
-    BoundedRatioChange: "d_bounded_ratio",
-    Nonnegative: "nonnegative",
-    Ratio: "ratio",
-}
 
 
 class TargetPrinter(InfixPrinter):
@@ -105,19 +95,13 @@ def numbers(values: ArrayLike) -> list[str]:
     return list(np.array(list(map(number, distinct.tolist())), dtype=object)[which])
 
 
-def listed(head: str, items: Iterable[str], tail: str, indent: int = 0, separator: str = ",", end: str = "") -> str:
+def listed(head: str, items: Iterable[str], tail: str, indent: int = 0, end: str = "") -> str:
     """Items between two pieces of code, on as many lines as they need. `end` closes each line but the last."""
     words = list(items)
-    if len(words) < WIDTH and indent + len(line := head + f"{separator} ".join(words) + tail) <= WIDTH:
+    if len(words) < WIDTH and indent + len(line := head + ", ".join(words) + tail) <= WIDTH:
         return line
-    margin, rows, row, room = " " * (indent + 4), [head], list[str](), 0
-    for word in words:
-        if row and room + len(word) + 2 > WIDTH - indent - 4 - len(end):
-            rows.append(margin + f"{separator} ".join(row) + separator)
-            row, room = [], 0
-        row.append(word)
-        room += len(word) + 2
-    return f"{end}\n".join([*rows, margin + f"{separator} ".join(row), " " * indent + tail])
+    *rows, last = filled((f"{word}," for word in words), indent + 4, indent + 4, WIDTH - 1 - len(end))
+    return f"{end}\n".join([head, *rows, last.removesuffix(","), " " * indent + tail])
 
 
 def renamed(names: Mapping[str, str], what: str) -> list[str]:

@@ -8,11 +8,12 @@ import sympy
 from scipy import sparse
 
 from closuregen.codegen.header import indented, section
+from closuregen.codegen.infix import GUARDS
 from closuregen.codegen.program.operations import Constant
 from closuregen.codegen.program.program import Jacobian
 from closuregen.codegen.targets.export import Export, holds
 from closuregen.codegen.targets.names import Names, words
-from closuregen.codegen.targets.printer import GUARDS, listed, number, numbers
+from closuregen.codegen.targets.printer import listed, number, numbers
 from closuregen.codegen.targets.vectors import VectorPrinter
 from closuregen.codegen.templates import render
 

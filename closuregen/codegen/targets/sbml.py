@@ -8,10 +8,11 @@ from xml.sax.saxutils import escape, quoteattr
 import sympy
 
 from closuregen.codegen.header import indented, section
+from closuregen.codegen.infix import GUARDS
 from closuregen.codegen.targets.example import Example
 from closuregen.codegen.targets.export import MAX_WRITTEN_OUT, Export, holds
 from closuregen.codegen.targets.names import Names, identifier, words
-from closuregen.codegen.targets.printer import GUARDS, number, renamed
+from closuregen.codegen.targets.printer import number, renamed
 from closuregen.codegen.templates import render
 from closuregen.codegen.terms import fraction, signed_terms
 from closuregen.equations.closed import TIME

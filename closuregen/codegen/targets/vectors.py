@@ -7,6 +7,7 @@ import numpy as np
 import sympy
 from scipy import sparse
 
+from closuregen.codegen.infix import in_paragraphs
 from closuregen.codegen.program.operations import Gather, Join, Product, Rows, Shift, Total, Zeros
 from closuregen.codegen.program.portable import Portable, with_named_arrays
 from closuregen.codegen.program.program import intermediates, with_definitions
@@ -96,7 +97,7 @@ class VectorPrinter(TargetPrinter):
                 results.append(
                     self._assigned(self._indexed(result, str(at + 1)), output, comments[at] if comments else "")
                 )
-        return [line for group in (inputs, steps, results) if group for line in ("", *group)][1:]
+        return in_paragraphs(inputs, steps, results)
 
     def bodies(self) -> dict[str, list[str]]:
         """The statements of each function, as both templates name them."""
