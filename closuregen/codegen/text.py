@@ -13,7 +13,8 @@ from closuregen.codegen.terms import short_decimal
 from closuregen.equations.closed import Equations
 from closuregen.equations.tables import Tables
 from closuregen.hierarchies.symbolic.families import Count, Family
-from closuregen.hierarchies.symbolic.quantities import AnyOf, Balance, Ratio, abbreviations
+from closuregen.hierarchies.symbolic.pictures import picture_of
+from closuregen.hierarchies.symbolic.quantities import AnyOf, Balance, Quantity, Ratio, abbreviations, atoms_behind
 from closuregen.model.comparisons import Comparison, with_comparisons
 
 
@@ -103,16 +104,19 @@ def system_text(system: Equations, parts: Iterable[str] | None, equations: Itera
     shown = [expression for part in parts for expression in printed.get(part, [])]
     defined, densities = definition_lines(shown), _density_lines(system, shown)
     lines += (defined or ["", "where"] if densities else defined) + densities
-    if isinstance(system.form, Tables) and system.form.unions and any(" q_" in line for line in lines):
+    if isinstance(system.form, Tables) and system.form.unions and any(map(_is_estimate, atoms_behind(shown, Quantity))):
         in_words = system.approximation[0].replace("A P with a tilde (q in code)", "Each q")  # no formula defines it
         lines += ["", *textwrap.wrap(in_words, 116)]
     return "\n".join(lines)
 
 
+def _is_estimate(symbol: Quantity) -> bool:
+    return bool((picture := picture_of(symbol)) and picture.accent)
+
+
 def _density_lines(system: Equations, shown: Sequence[sympy.Expr]) -> list[str]:
     """The densities that expressions hold, in terms of the variables."""
-    if not system.density_formulas:
-        return []
-    parts, printer = [*shown, *(sympy.S(symbol.definition) for symbol in abbreviations(shown))], TextPrinter()
-    used = (each for each in system.density_formulas.items() if any(part.has(each[0]) for part in parts))
-    return [printer.assignment(symbol.name, formula, 0) for symbol, formula in used]
+    used = atoms_behind(shown) if system.density_formulas else set()
+    return [
+        TextPrinter().assignment(each.name, value, 0) for each, value in system.density_formulas.items() if each in used
+    ]

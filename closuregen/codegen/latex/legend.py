@@ -13,7 +13,7 @@ from closuregen.groundwork.inputs import GRAPH_SYMBOLS
 from closuregen.hierarchies.symbolic.families import Count, Family, Index
 from closuregen.hierarchies.symbolic.index_sets import Degrees
 from closuregen.hierarchies.symbolic.pictures import Picture, picture_of
-from closuregen.hierarchies.symbolic.quantities import Balance, MeanRate, Quantity, abbreviations
+from closuregen.hierarchies.symbolic.quantities import Balance, MeanRate, Quantity, atoms_behind
 from closuregen.hierarchies.symbolic.tex import prose
 from closuregen.model import Dependence
 
@@ -35,8 +35,7 @@ _GRAPH = dict(
 def symbols_of(balances: Iterable[Balance]) -> set[sympy.Symbol]:
     """All that some equations, their rules and their abbreviations hold."""
     parts = [part for b in balances for part in (b.variable, b.exact, b.closed, *b.rules, *b.rules.values())]
-    parts += [symbol.definition for symbol in abbreviations(parts)]
-    return set().union(*(part.atoms(sympy.Symbol) for part in parts))
+    return atoms_behind(parts)
 
 
 def convention(notation: Probabilities, degree: str, used: Collection[sympy.Symbol], by_degree: bool) -> Iterator[str]:

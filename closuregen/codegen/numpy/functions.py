@@ -11,17 +11,9 @@ from closuregen.codegen.numpy.expressions import CodePrinter
 from closuregen.codegen.numpy.layout import listing, literal, unpacking
 from closuregen.codegen.numpy.tables import DEFERRED
 from closuregen.codegen.program.operations import Zeros, named
-from closuregen.codegen.program.program import (
-    RHO,
-    STATE,
-    Expressions,
-    Jacobian,
-    Program,
-    intermediates,
-    with_definitions,
-)
+from closuregen.codegen.program.program import RHO, STATE, Expressions, Jacobian, Program, intermediates
 from closuregen.hierarchies.problem import Bound
-from closuregen.hierarchies.symbolic.quantities import Quantity, abbreviations, symbols_in
+from closuregen.hierarchies.symbolic.quantities import Quantity, abbreviations, atoms_behind, symbols_in
 
 
 class Functions(ABC):
@@ -145,7 +137,7 @@ class ArrayFunctions(Functions):
 
     def jvp(self) -> list[str]:
         (product,) = self.program.jvp[1]
-        is_linear = not any(part.has(STATE) for part in with_definitions((product,)))
+        is_linear = STATE not in atoms_behind([product])
         return self._returned(product) if is_linear else [self._state(self.state), *self._returned(product)]
 
     def local_jacobian(self) -> list[str]:
@@ -173,7 +165,7 @@ class ArrayFunctions(Functions):
     def parameter_jacobian(self) -> list[str]:
         assert self.program.parameter_jvp
         directions, (product,) = self.program.parameter_jvp
-        used = set().union(*(part.free_symbols for part in with_definitions((product,))))
+        used = atoms_behind([product])
         names = [self.printer.name(STATE), *self.parameters]
         names += [self.printer.name(direction) if direction in used else "_" for direction in directions]
         shape = f".reshape(len(y), {len(directions)}, *y.shape[1:])"
@@ -214,7 +206,7 @@ class ArrayFunctions(Functions):
         return [
             unpacking(list(map(self.printer.name, table.constants)), f"{DEFERRED}()")
             for table in self.program.tables
-            if table.is_deferred and any(part.has(*table.constants) for part in with_definitions((value,)))
+            if table.is_deferred and atoms_behind([value]).intersection(table.constants)
         ]
 
     def _state(self, source: str) -> str:
@@ -230,7 +222,7 @@ class ArrayFunctions(Functions):
     def _returned(self, value: sympy.Expr, tail: str = "") -> list[str]:
         """The intermediates, then the arrays that only the result needs, in its order, and then the result."""
         needed = intermediates([value])
-        inner = {symbol for part in with_definitions((value,))[:-1] for symbol in part.atoms(Quantity)}
+        inner = {inner for symbol in needed for inner in sympy.S(symbol.definition).atoms(Quantity)}
         outer = set(needed) - inner
         last = [symbol for symbol in symbols_in(value) if symbol in outer]
         first, second = self._assigned([symbol for symbol in needed if symbol in inner]), self._assigned(last)

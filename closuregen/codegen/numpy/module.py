@@ -11,11 +11,12 @@ from closuregen.codegen.numpy.functions import ArrayFunctions, Functions, Scalar
 from closuregen.codegen.numpy.inlining import kernels_for
 from closuregen.codegen.numpy.layout import escaped, listing, literal
 from closuregen.codegen.numpy.tables import table_statement, value_statement
-from closuregen.codegen.program.program import Jacobian, Program, with_definitions
+from closuregen.codegen.program.program import Jacobian, Program
 from closuregen.codegen.templates import render
 from closuregen.equations.closed import TIME, Equations
 from closuregen.groundwork.version import MODULE_FORMAT
 from closuregen.hierarchies.problem import Bound
+from closuregen.hierarchies.symbolic.quantities import atoms_behind
 from closuregen.model import Model, Reaction
 from closuregen.model.start import start_rule
 from closuregen.model.symbols import mentioned_states
@@ -35,7 +36,7 @@ def module_source(system: Equations, program: Program) -> str:
         program=program,
         is_discrete=system.time_step is not None,
         is_dense=program.jacobian is Jacobian.DENSE,
-        may_overflow=any(part.has(sympy.exp, sympy.log, sympy.cosh) for part in with_definitions(program.rhs)),
+        may_overflow=bool(atoms_behind(program.rhs, sympy.exp, sympy.log, sympy.cosh)),
         direction=printer.name(program.jvp[0][0]) if program.is_on_arrays and program.jacobian else None,
         totals=list(map(printer.name, program.totals)),
         bounds=requirements(functions),
@@ -146,7 +147,7 @@ def _structure(model: Model, program: Program) -> list[str]:
         for each in model.conserved_sums
     ]
     return [
-        f"DEPENDS_ON_TIME = {any(part.has(TIME) for part in with_definitions(program.rhs))}",
+        f"DEPENDS_ON_TIME = {TIME in atoms_behind(program.rhs)}",
         listing("CONSERVED = ", sums, tail="  # sums of densities that no reaction changes"),
         "\n".join(
             ["REACTIONS = (  # reactants, products, the states that the rate counts, its parameters", *reactions, ")"]

@@ -5,7 +5,14 @@ from collections.abc import Mapping, Sequence
 import sympy
 
 from closuregen.codegen.program.operations import Change, LinearMap, Total, Zeros
-from closuregen.hierarchies.symbolic.quantities import BoundedRatio, BoundedRatioChange, Quantity, Ratio, abbreviations
+from closuregen.hierarchies.symbolic.quantities import (
+    BoundedRatio,
+    BoundedRatioChange,
+    Quantity,
+    Ratio,
+    abbreviations,
+    atoms_behind,
+)
 
 #: The functions whose derivative is 0 but where they jump.
 STEPS = (sympy.Heaviside, sympy.sign, sympy.floor, sympy.ceiling)
@@ -34,8 +41,7 @@ def jvp(
     # A parameter may have the name of a variable.
     changes = {symbol: Change(f"d_{symbol.name}", "d", type(symbol).__name__) for symbol in inputs}
     if holds_totals:
-        parts = (*outputs, *(sympy.S(symbol.definition) for symbol in abbreviations(outputs)))
-        changes |= {total: sympy.S.Zero for part in parts for total in part.atoms(Total)}
+        changes |= dict.fromkeys(atoms_behind(outputs, Total), sympy.S.Zero)
     for symbol in abbreviations(outputs):
         change = _derivative(symbol.definition, changes, guards_powers).xreplace({symbol.definition: symbol})
         if change != 0:

@@ -12,8 +12,8 @@ from sympy.core.function import AppliedUndef
 
 from closuregen.codegen.program.lengths import Lengths
 from closuregen.codegen.program.operations import Constant, Gather, LinearMap, Product, Rows, Zeros, named
-from closuregen.codegen.program.program import RHO, STATE, Expressions, Program, with_definitions
-from closuregen.hierarchies.symbolic.quantities import Quantity, rewritten
+from closuregen.codegen.program.program import RHO, STATE, Expressions, Program
+from closuregen.hierarchies.symbolic.quantities import Quantity, atoms_behind, rewritten
 
 
 class Portable:
@@ -32,8 +32,7 @@ class Portable:
     def __init__(self, program: Program) -> None:
         self.constants: dict[Constant, Any] = program.values()
         starts = (*program.initial, *program.totals.values())
-        calls = {call for part in with_definitions(starts) for call in part.atoms(AppliedUndef)}
-        formulas = {call: self._start(call, len(program.states)) for call in calls}
+        formulas = {call: self._start(call, len(program.states)) for call in atoms_behind(starts, AppliedUndef)}
         totals = dict(zip(program.totals, rewritten(list(program.totals.values()), formulas), strict=True))
         self.program = replace(program, initial=rewritten(program.initial, formulas), totals=totals)
         arrays = {STATE: program.size, RHO: len(program.states)}
@@ -43,11 +42,9 @@ class Portable:
 
     def uses(self, expressions: Sequence[sympy.Expr]) -> dict[Constant, type[LinearMap] | None]:
         """The constants that expressions need, in order: each with the map that takes it, or None for a column."""
-        maps: dict[Constant, type[LinearMap] | None] = {}
-        for part in with_definitions(tuple(expressions)):
-            maps = dict.fromkeys(part.atoms(Constant)) | maps
-            maps |= {each.args[1]: each.func for each in part.atoms(Gather, Product)}
-        return {constant: maps[constant] for constant in self.constants if constant in maps}
+        used = atoms_behind(expressions, Constant)
+        maps = {each.args[1]: each.func for each in atoms_behind(expressions, Gather, Product)}
+        return {constant: maps.get(constant) for constant in self.constants if constant in used}
 
     def count_numbers(self, expressions: Sequence[sympy.Expr]) -> int:
         """How many entries those constants have."""

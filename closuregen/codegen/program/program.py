@@ -14,7 +14,7 @@ from closuregen.codegen.program.kernel_sources import definitions
 from closuregen.codegen.program.operations import Change, Constant, Gather, Join, Rows, Zeros, named
 from closuregen.equations.closed import TIME, Equations
 from closuregen.hierarchies.problem import Bound
-from closuregen.hierarchies.symbolic.quantities import Quantity, abbreviations, flux_symbol
+from closuregen.hierarchies.symbolic.quantities import Quantity, abbreviations, atoms_behind, flux_symbol
 
 #: The inputs of a program on arrays: the whole state vector, and the initial density of each state.
 STATE, RHO = Quantity("state", "array"), Quantity("rho", "array")
@@ -172,22 +172,21 @@ class Program:
     @cached_property
     def parameter_jvp(self) -> Jvp | None:
         """The same for the parameters, unless there are none or a kernel takes one."""
-        calls = tuple(call for part in with_definitions(self.rhs) for call in part.atoms(AppliedUndef))
-        if not self.parameters or any(part.has(*self.parameters) for part in with_definitions(calls)):
+        calls = list(atoms_behind(self.rhs, AppliedUndef))
+        if not self.parameters or atoms_behind(calls).intersection(self.parameters):
             return None
         return jvp(self.parameters, self.rhs, guards_powers=True)
 
     @cached_property
     def switches_with(self) -> frozenset[sympy.Symbol]:
         """The parameters and inputs that move the times at which `rhs` jumps."""
-        steps = {step for part in with_definitions(self.rhs) for step in part.atoms(*STEPS)}
-        held = [set().union(*(part.free_symbols for part in with_definitions((step,)))) for step in steps]
+        held = [atoms_behind([step]) for step in atoms_behind(self.rhs, *STEPS)]
         moving = set().union(*(each for each in held if not each.isdisjoint((TIME, *self.inputs))))
         return frozenset(moving & {*self.parameters, *self.inputs})
 
     def calls_kernels(self) -> bool:
         """Whether `rhs` needs a kernel, which only a target in Python can call."""
-        return any(part.atoms(AppliedUndef) for part in with_definitions(self.rhs))
+        return bool(atoms_behind(self.rhs, AppliedUndef))
 
     def values(self) -> dict[Constant, object]:
         """The value of each constant."""
@@ -212,11 +211,6 @@ class Program:
             several = found if len(table.constants) > 1 and isinstance(found, tuple) else (found,)
             known.update(zip(table.constants, several, strict=True))
         return known
-
-
-def with_definitions(expressions: Expressions) -> list[sympy.Expr]:
-    """The definitions of the intermediates that expressions need, and then the expressions."""
-    return [*(symbol.definition for symbol in abbreviations(expressions)), *expressions]
 
 
 def intermediates(expressions: Sequence[sympy.Expr]) -> list[Quantity]:

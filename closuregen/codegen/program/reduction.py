@@ -9,7 +9,6 @@ from closuregen.codegen.program.operations import Constant, Gather, Join, Produc
 from closuregen.codegen.program.program import STATE, Built, ConstantTable, Jacobian, Program
 from closuregen.equations.closed import Equations
 from closuregen.equations.reduced import Reduction
-from closuregen.hierarchies.problem import Bound
 from closuregen.hierarchies.symbolic.quantities import Nonnegative, Quantity, rewritten
 
 
@@ -36,18 +35,9 @@ def _on_scalars(full: Program, reduction: Reduction[Equations], kept: list[int],
     plain = {variable: variable.defined_as(value) for variable, value in laws.items()}
     guarded = {each: each.defined_as(Nonnegative(value)) for each, value in laws.items()} if full.is_guarded else plain
     sums = [sympy.Add(*(weight * full.initial[index] for index, weight in each)) for each in reduction.totals]
-    return replace(
-        full,
-        inputs=tuple(full.inputs[index] for index in kept),
-        rhs=rewritten([full.rhs[index] for index in kept], guarded),
-        fluxes=rewritten(full.fluxes, guarded),
-        initial=tuple(full.initial[index] for index in kept),
-        densities=rewritten(full.densities, plain),
-        implied=_in_values(full.implied, plain),
-        edges=_in_values(full.edges, plain),
-        totals=dict(zip(totals, sums, strict=True)),
-        rates_at_state=_in_bounds(full.rates_at_state, guarded),
-    )
+    program = _with_inputs(full, plain, guarded)
+    inputs, rhs, initial = (tuple(each[index] for index in kept) for each in (full.inputs, program.rhs, full.initial))
+    return replace(program, inputs=inputs, rhs=rhs, initial=initial, totals=dict(zip(totals, sums, strict=True)))
 
 
 def _on_arrays(full: Program, reduction: Reduction[Equations], kept: list[int], totals: Sequence[Quantity]) -> Program:
@@ -76,28 +66,28 @@ def _on_arrays(full: Program, reduction: Reduction[Equations], kept: list[int], 
     def expanded(values: sympy.Expr) -> dict[Quantity, Quantity]:
         return {STATE: named("full_state", Gather(Join(STATE, named("fixed", values)), order))}
 
-    plain, guarded = expanded(fixed), expanded(Nonnegative(fixed) if full.is_guarded else fixed)
-    rhs, *fluxes = rewritten(full.rhs + full.fluxes, guarded)
+    program = _with_inputs(full, expanded(fixed), expanded(Nonnegative(fixed) if full.is_guarded else fixed))
     return replace(
-        full,
-        rhs=(Gather(rhs, rows),),
-        fluxes=tuple(fluxes),
+        program,
+        rhs=(Gather(program.rhs[0], rows),),
         initial=(Gather(full.initial[0], rows),),
-        densities=rewritten(full.densities, plain),
-        edges=_in_values(full.edges, plain),
-        crowding=rewritten(full.crowding, plain),
         totals=sums,
         tables=(*full.tables, *tables),
         names=full.names and Built("picked", (full.names, rows)),
         jacobian=Jacobian.SPARSE if full.jacobian is Jacobian.BANDED else full.jacobian,  # a law ties all together
-        rates_at_state=_in_bounds(full.rates_at_state, guarded),
     )
 
 
-def _in_values(named: Mapping[str, sympy.Expr], changes: Mapping[Quantity, Quantity]) -> dict[str, sympy.Expr]:
-    return dict(zip(named, rewritten(list(named.values()), changes), strict=True))
-
-
-def _in_bounds(bounds: Sequence[Bound], changes: Mapping[Quantity, Quantity]) -> tuple[Bound, ...]:
-    values = rewritten([bound.value for bound in bounds], changes)
-    return tuple(replace(bound, value=value) for bound, value in zip(bounds, values, strict=True))
+def _with_inputs(full: Program, plain: Mapping[Quantity, Quantity], guarded: Mapping[Quantity, Quantity]) -> Program:
+    """A program with some inputs replaced: by the `guarded` values in its rates, and by the `plain` ones elsewhere."""
+    rates = rewritten([bound.value for bound in full.rates_at_state], guarded)
+    return replace(
+        full,
+        rhs=rewritten(full.rhs, guarded),
+        fluxes=rewritten(full.fluxes, guarded),
+        rates_at_state=tuple(replace(each, value=rate) for each, rate in zip(full.rates_at_state, rates, strict=True)),
+        densities=rewritten(full.densities, plain),
+        crowding=rewritten(full.crowding, plain),
+        implied=dict(zip(full.implied, rewritten(list(full.implied.values()), plain), strict=True)),
+        edges=dict(zip(full.edges, rewritten(list(full.edges.values()), plain), strict=True)),
+    )

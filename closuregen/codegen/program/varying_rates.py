@@ -7,11 +7,10 @@ from dataclasses import replace
 import sympy
 
 from closuregen.codegen.program.operations import Constant, LinearMap, Rows, named
-from closuregen.codegen.program.program import Expressions, Program, with_definitions
+from closuregen.codegen.program.program import Expressions, Program
 from closuregen.equations.closed import TIME
-from closuregen.hierarchies.problem import Bound
 from closuregen.hierarchies.symbolic.divisions import guarded_divisions, is_formula
-from closuregen.hierarchies.symbolic.quantities import Quantity, Ratio, abbreviations
+from closuregen.hierarchies.symbolic.quantities import Quantity, Ratio, abbreviations, atoms_behind
 from closuregen.model import Dependence, Model
 from closuregen.model.symbols import density
 
@@ -36,11 +35,8 @@ def with_time_and_densities(program: Program, model: Model) -> Program:
     limited = _throughout([bound.value for bound in program.bounds], resolved)
     bounds = [replace(bound, value=value) for bound, value in zip(program.bounds, limited, strict=True)]
 
-    def holds(bound: Bound, *symbols: sympy.Expr) -> bool:
-        return any(part.has(*symbols) for part in with_definitions((bound.value,)))
-
-    at_state = tuple(bound for bound in bounds if holds(bound, *program.inputs))
-    in_time = tuple(bound for bound in bounds if bound not in at_state and holds(bound, TIME))
+    at_state = tuple(bound for bound in bounds if atoms_behind([bound.value]).intersection(program.inputs))
+    in_time = tuple(bound for bound in bounds if bound not in at_state and TIME in atoms_behind([bound.value]))
     is_filled = not set(densities.values()).isdisjoint(abbreviations(rhs))
     return replace(
         program,
@@ -65,9 +61,8 @@ def with_free_rates(program: Program) -> Program:
 
     def parameter(part: sympy.Expr) -> sympy.Expr:
         symbol = free.setdefault(part, sympy.Dummy(f"free_{len(free)}"))
-        columns = sorted({c for each in with_definitions((part,)) for c in each.atoms(Constant)}, key=str)
-        if part not in program.forcing:  # the constants behind a density are no indices
-            columns = sorted(part.atoms(Constant), key=str)
+        # The constants behind a density are no indices.
+        columns = sorted(atoms_behind([part], Constant) if part in program.forcing else part.atoms(Constant), key=str)
         return symbol * (2 + sympy.sin(symbol * sum(c * (at + 1) for at, c in enumerate(columns))))
 
     def rewrite(part: sympy.Expr) -> sympy.Expr:
@@ -159,7 +154,7 @@ class _Forcing:
         return self._is_free_of_state(part) and not (part.is_Add and part.has(Constant))
 
     def _lacks_state(self, part: sympy.Expr) -> bool:
-        return not any(each.has(LinearMap, Ratio, *self._inputs) for each in with_definitions((part,)))
+        return not atoms_behind([part], LinearMap, Ratio) and atoms_behind([part]).isdisjoint(self._inputs)
 
     def _name(self, function: sympy.Expr) -> sympy.Expr:
         """SymPy multiplies numbers into sums, so multiples of one function share its name."""

@@ -12,13 +12,13 @@ from closuregen.codegen.infix import WIDTH, in_paragraphs
 from closuregen.codegen.program.differentiation import jvp
 from closuregen.codegen.program.operations import Constant, Gather, Join, Product, Rows, Shift, Total, Zeros
 from closuregen.codegen.program.portable import Portable, with_named_arrays
-from closuregen.codegen.program.program import intermediates, with_definitions
+from closuregen.codegen.program.program import intermediates
 from closuregen.codegen.targets.export import Export, holds
 from closuregen.codegen.targets.names import Names, identifier, words
 from closuregen.codegen.targets.printer import TargetPrinter, listed, number, numbers
 from closuregen.codegen.templates import render
 from closuregen.equations.closed import TIME
-from closuregen.hierarchies.symbolic.quantities import Quantity
+from closuregen.hierarchies.symbolic.quantities import Quantity, atoms_behind
 
 #: What the file itself defines or calls, besides the printer's functions.
 _RESERVED = words("t y p dy i j jac densities totals direction work product shifted tangent pow malloc free")
@@ -162,7 +162,7 @@ class _Printer(TargetPrinter):
         """A function's statements. `given` has each array that it takes, its symbols, and whether they are guarded."""
         self.begin_function()
         outputs = with_named_arrays(outputs, (Product, Total, Join))
-        used = set().union(*(part.free_symbols for part in with_definitions(outputs)))
+        used = atoms_behind(outputs)
         self._arrays: list[int] = []
         inputs = [f"(void){name};" for name in others if TIME not in used]
         steps = []

@@ -12,13 +12,13 @@ import sympy
 from closuregen.codegen.header import header, paragraphs
 from closuregen.codegen.infix import WIDTH
 from closuregen.codegen.program.portable import Portable
-from closuregen.codegen.program.program import Program, with_definitions
+from closuregen.codegen.program.program import Program
 from closuregen.codegen.program.rows import row_by_row
 from closuregen.codegen.targets.example import Example
 from closuregen.equations.closed import Equations
 from closuregen.equations.tables import Tables
 from closuregen.groundwork.inputs import GRAPH_SYMBOLS, NamedNumbers
-from closuregen.hierarchies.symbolic.quantities import Nonnegative, rewritten
+from closuregen.hierarchies.symbolic.quantities import Nonnegative, atoms_behind, rewritten
 from closuregen.model.start import start_rule
 from closuregen.runtime.loading import as_ode
 
@@ -141,7 +141,7 @@ class Export:
 
 def holds(expressions: Sequence[sympy.Expr]) -> set[str]:
     """The names of the functions in expressions and their intermediates, from which a template knows its helpers."""
-    found = {call.func.__name__ for part in with_definitions(tuple(expressions)) for call in part.atoms(sympy.Function)}
+    found = {call.func.__name__ for call in atoms_behind(expressions, sympy.Function)}
     found |= {"BoundedRatio"} if "BoundedRatioChange" in found else set()
     return found | {"Ratio"} if "BoundedRatio" in found else found
 

@@ -10,9 +10,10 @@ from scipy import sparse
 from closuregen.codegen.infix import in_paragraphs
 from closuregen.codegen.program.operations import Gather, Join, Product, Rows, Shift, Total, Zeros
 from closuregen.codegen.program.portable import Portable, with_named_arrays
-from closuregen.codegen.program.program import intermediates, with_definitions
+from closuregen.codegen.program.program import intermediates
 from closuregen.codegen.targets.names import Names
 from closuregen.codegen.targets.printer import TargetPrinter
+from closuregen.hierarchies.symbolic.quantities import atoms_behind
 
 
 class VectorPrinter(TargetPrinter):
@@ -83,7 +84,7 @@ class VectorPrinter(TargetPrinter):
         """The statements that put outputs into `result`, from the parameters and the symbols that `array` holds."""
         self.begin_function()
         outputs, program = with_named_arrays(outputs), self.portable.program
-        used = set().union(*(part.free_symbols for part in with_definitions(outputs)))
+        used = atoms_behind(outputs)
         values = [(symbol, self.parameter(symbol.name)) for symbol in program.parameters if symbol in used]
         entries = [array] if program.is_on_arrays else [self._indexed(array, str(at + 1)) for at in range(len(symbols))]
         values += [(symbol, entry) for symbol, entry in zip(symbols, entries, strict=True) if symbol in used]

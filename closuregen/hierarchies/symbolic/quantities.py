@@ -242,6 +242,12 @@ def abbreviations(expressions: Iterable[sympy.Expr]) -> list[Quantity]:
     return sorted(depths, key=lambda symbol: (depths[symbol], len(symbol.name), symbol.name, symbol.tex))
 
 
+def atoms_behind(expressions: Sequence[sympy.Expr], *kinds: type) -> set[sympy.Expr]:
+    """The parts of these kinds, by default the symbols, in expressions and in the definitions that they need."""
+    parts = [*expressions, *(sympy.S(symbol.definition) for symbol in abbreviations(expressions))]
+    return set().union(*(part.atoms(*kinds or [sympy.Symbol]) for part in parts))
+
+
 def written_out(expression: sympy.Expr) -> sympy.Expr:
     """An expression with every abbreviation replaced by its definition, and every `Ratio` by a division."""
     full: dict[Quantity, sympy.Expr] = {}
