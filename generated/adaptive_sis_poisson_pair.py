@@ -1,6 +1,6 @@
 """adaptive-sis on a generic regular graph, closure poisson-pair: 5 equations.
 
-Made by closuregen (entry adaptive_sis_poisson_pair, checksum d4d3f5f09ecd); to change it, derive it again:
+Made by closuregen (entry adaptive_sis_poisson_pair, checksum 5615b427ba55); to change it, derive it again:
 
     closuregen derive adaptive-sis --graph generic --closure poisson-pair
 
@@ -72,12 +72,12 @@ def jacobian(t, y, beta, gamma, w, k):
     """The derivative of rhs[i] by y[j], at [i, j]. Each d_x is the gradient of x."""
     y = _batched(y, beta, gamma, w, k)
     p_S, p_I, p_SS, p_SI, p_II = _nonnegative(y)
-    d_p_S, d_p_I, d_p_SS, d_p_SI, d_p_II = _basis(y) * (y >= 0)
+    d_p_S, d_p_I, d_p_SS, d_p_SI, d_p_II = _basis(len(y), y) * (y >= 0)
 
     p_I_given_S = _ratio(p_SI, p_S)
     d_p_I_given_S = _ratio(d_p_SI - d_p_S * p_I_given_S, p_S)
 
-    jac = np.empty((len(y), *y.shape))
+    jac = np.empty((len(y), len(y), *y.shape[1:]))
     jac[0] = gamma * d_p_I - beta * k * d_p_SI  # p_S
     jac[1] = beta * k * d_p_SI - gamma * d_p_I  # p_I
     jac[2] = 2 * gamma * d_p_SI + 2 * w * d_p_SI - 2 * beta * k * (p_SS * d_p_I_given_S + d_p_SS * p_I_given_S)  # p_SS
@@ -98,7 +98,7 @@ def parameter_jacobian(t, y, beta, gamma, w, k):
     """The derivative of rhs[i] by PARAMETERS[j], at [i, j]. Each d_x is the gradient of x."""
     y = _batched(y, beta, gamma, w, k)
     p_S, p_I, p_SS, p_SI, p_II = _nonnegative(y)
-    d_beta, d_gamma, d_w, d_k = _parameter_basis(4, y)
+    d_beta, d_gamma, d_w, d_k = _basis(4, y)
 
     p_I_given_S = _ratio(p_SI, p_S)
 
@@ -191,13 +191,8 @@ def _ratio(top, bottom):
     return top / np.where(bottom == 0, np.inf, bottom)
 
 
-def _basis(y):
-    """The gradient of each variable, shaped to broadcast over a batch."""
-    return np.eye(len(y)).reshape(len(y), len(y), *[1] * (y.ndim - 1))
-
-
-def _parameter_basis(count, y):
-    """The gradient of each parameter, shaped to broadcast over a batch."""
+def _basis(count, y):
+    """The gradient of each of `count` variables or parameters, shaped to broadcast over a batch."""
     return np.eye(count).reshape(count, count, *[1] * (y.ndim - 1))
 
 

@@ -1,6 +1,6 @@
 """dimer on a generic regular graph, closure pair: 3 equations.
 
-Made by closuregen (entry dimer_pair, checksum bed7545b1c4a); to change it, derive it again:
+Made by closuregen (entry dimer_pair, checksum 7f503fea4058); to change it, derive it again:
 
     closuregen derive dimer --graph generic --closure pair
 
@@ -63,14 +63,14 @@ def jacobian(t, y, kappa, k):
     """The derivative of rhs[i] by y[j], at [i, j]. Each d_x is the gradient of x."""
     y = _batched(y, kappa, k)
     p_EE, p_EA, p_AA = _nonnegative(y)
-    d_p_EE, d_p_EA, d_p_AA = _basis(y) * (y >= 0)
+    d_p_EE, d_p_EA, d_p_AA = _basis(len(y), y) * (y >= 0)
 
     p_E = p_EA + p_EE
     d_p_E = d_p_EA + d_p_EE
     p_E_given_E = _ratio(p_EE, p_E)
     d_p_E_given_E = _ratio(d_p_EE - d_p_E * p_E_given_E, p_E)
 
-    jac = np.empty((len(y), *y.shape))
+    jac = np.empty((len(y), len(y), *y.shape[1:]))
     jac[0] = -kappa * (2 * (k - 1) * (d_p_EE * p_E_given_E + p_EE * d_p_E_given_E) + d_p_EE)  # p_EE
     jac[1] = (  # p_EA
         kappa * (
@@ -86,7 +86,7 @@ def parameter_jacobian(t, y, kappa, k):
     """The derivative of rhs[i] by PARAMETERS[j], at [i, j]. Each d_x is the gradient of x."""
     y = _batched(y, kappa, k)
     p_EE, p_EA, p_AA = _nonnegative(y)
-    d_kappa, d_k = _parameter_basis(2, y)
+    d_kappa, d_k = _basis(2, y)
 
     p_E = p_EA + p_EE
     p_E_given_E = _ratio(p_EE, p_E)
@@ -159,13 +159,8 @@ def _ratio(top, bottom):
     return top / np.where(bottom == 0, np.inf, bottom)
 
 
-def _basis(y):
-    """The gradient of each variable, shaped to broadcast over a batch."""
-    return np.eye(len(y)).reshape(len(y), len(y), *[1] * (y.ndim - 1))
-
-
-def _parameter_basis(count, y):
-    """The gradient of each parameter, shaped to broadcast over a batch."""
+def _basis(count, y):
+    """The gradient of each of `count` variables or parameters, shaped to broadcast over a batch."""
     return np.eye(count).reshape(count, count, *[1] * (y.ndim - 1))
 
 

@@ -1,6 +1,6 @@
 """ising on the square lattice, closure pair: 3 equations.
 
-Made by closuregen (entry ising_square_pair, checksum 15d721dc1eab); to change it, derive it again:
+Made by closuregen (entry ising_square_pair, checksum 67b3b30f7599); to change it, derive it again:
 
     closuregen derive ising --graph square --closure pair
 
@@ -95,7 +95,7 @@ def jacobian(t, y, K):
     """The derivative of rhs[i] by y[j], at [i, j]. Each d_x is the gradient of x."""
     y = _batched(y, K)
     p_DD, p_DU, p_UU = _nonnegative(y)
-    d_p_DD, d_p_DU, d_p_UU = _basis(y) * (y >= 0)
+    d_p_DD, d_p_DU, d_p_UU = _basis(len(y), y) * (y >= 0)
 
     p_D = p_DD + p_DU
     p_U = p_DU + p_UU
@@ -118,7 +118,7 @@ def jacobian(t, y, K):
     d_p_U_given_D = _ratio(d_p_DU - d_p_D * p_U_given_D, p_D)
     d_p_U_given_U = _ratio(d_p_UU - d_p_U * p_U_given_U, p_U)
 
-    jac = np.empty((len(y), *y.shape))
+    jac = np.empty((len(y), len(y), *y.shape[1:]))
     jac[0] = (  # p_DD
         2 * w_U_D_4_0 * (d_p_DU * p_D_given_U**3 + 3 * p_DU * p_D_given_U**2 * d_p_D_given_U)
         + 2 * w_U_D_1_3 * (d_p_DU * p_U_given_U**3 + 3 * p_DU * p_U_given_U**2 * d_p_U_given_U)
@@ -194,7 +194,7 @@ def parameter_jacobian(t, y, K):
     """The derivative of rhs[i] by PARAMETERS[j], at [i, j]. Each d_x is the gradient of x."""
     y = _batched(y, K)
     p_DD, p_DU, p_UU = _nonnegative(y)
-    (d_K,) = _parameter_basis(1, y)
+    (d_K,) = _basis(1, y)
 
     p_D = p_DD + p_DU
     p_U = p_DU + p_UU
@@ -316,13 +316,8 @@ def _ratio(top, bottom):
     return top / np.where(bottom == 0, np.inf, bottom)
 
 
-def _basis(y):
-    """The gradient of each variable, shaped to broadcast over a batch."""
-    return np.eye(len(y)).reshape(len(y), len(y), *[1] * (y.ndim - 1))
-
-
-def _parameter_basis(count, y):
-    """The gradient of each parameter, shaped to broadcast over a batch."""
+def _basis(count, y):
+    """The gradient of each of `count` variables or parameters, shaped to broadcast over a batch."""
     return np.eye(count).reshape(count, count, *[1] * (y.ndim - 1))
 
 

@@ -1,6 +1,6 @@
 """sir on a random graph with degrees 2 and 4, closure heterogeneous-pairwise: 27 equations in 9 families.
 
-Made by closuregen (entry sir_bimodal_heterogeneous_pairwise, checksum f3bf421a85af); to change it, derive it again:
+Made by closuregen (entry sir_bimodal_heterogeneous_pairwise, checksum 74f09211d109); to change it, derive it again:
 
     closuregen derive sir --graph degrees:2=0.5,4=0.5 --closure heterogeneous-pairwise
 
@@ -58,9 +58,11 @@ def rhs(t, y, beta, gamma):
     """The time derivative of y, which has the shape (n,) or (n, batch)."""
     y = _batched(y, beta, gamma)
     state = _nonnegative(y).reshape(len(y), -1)
-    p_S, p_I = state[0:2], state[2:4]
+    p_S = state[0:2]
+    p_I = state[2:4]
     p_SS = state[6:9].take(_PLACE, axis=0)
-    p_SI, p_SR = state[9:13], state[13:17]
+    p_SI = state[9:13]
+    p_SR = state[13:17]
     p_II = state[17:20].take(_PLACE, axis=0)
     p_IR = state[20:24]
     ends_S = _SUM_OVER_SECOND @ (p_SI + p_SR + p_SS)
@@ -119,9 +121,11 @@ def parameter_jacobian(t, y, beta, gamma):
     y = _batched(y, beta, gamma)
     _columns = _by_each_parameter(_nonnegative(y), beta, gamma)
     state, beta, gamma, d_beta, d_gamma = _columns
-    p_S, p_I = state[0:2], state[2:4]
+    p_S = state[0:2]
+    p_I = state[2:4]
     p_SS = state[6:9].take(_PLACE, axis=0)
-    p_SI, p_SR = state[9:13], state[13:17]
+    p_SI = state[9:13]
+    p_SR = state[13:17]
     p_II = state[17:20].take(_PLACE, axis=0)
     p_IR = state[20:24]
     ends_S = _SUM_OVER_SECOND @ (p_SI + p_SR + p_SS)
@@ -172,7 +176,9 @@ def initial_state(densities):
     """The state of independent sites with the given densities, a dict by state. BACKGROUND takes the rest."""
     densities = _all_densities(STATES, BACKGROUND, densities)
     rho = densities.reshape(len(STATES), -1)
-    rho_S, rho_I, rho_R = rho[0:1], rho[1:2], rho[2:3]
+    rho_S = rho[0:1]
+    rho_I = rho[1:2]
+    rho_R = rho[2:3]
     return np.concatenate([
         _SHARES * rho_S,
         _SHARES * rho_I,
@@ -190,7 +196,9 @@ def densities(y):
     """The density of each state, as a dict."""
     y = np.asarray(y, dtype=float)
     state = y.reshape(len(y), -1)
-    p_S, p_I, p_R = state[0:2], state[2:4], state[4:6]
+    p_S = state[0:2]
+    p_I = state[2:4]
+    p_R = state[4:6]
     densities = np.concatenate([_total(p_S), _total(p_I), _total(p_R)])
     return dict(zip(STATES, densities.reshape(len(STATES), *y.shape[1:]), strict=True))
 
@@ -199,9 +207,11 @@ def fluxes(t, y, beta, gamma):
     """Each reaction's events for each site and unit of time, a row for each in the order of REACTIONS."""
     y = _batched(y, beta, gamma)
     state = _nonnegative(y).reshape(len(y), -1)
-    p_S, p_I = state[0:2], state[2:4]
+    p_S = state[0:2]
+    p_I = state[2:4]
     p_SS = state[6:9].take(_PLACE, axis=0)
-    p_SI, p_SR = state[9:13], state[13:17]
+    p_SI = state[9:13]
+    p_SR = state[13:17]
     ends_S = _SUM_OVER_SECOND @ (p_SI + p_SR + p_SS)
     p_I_given_S = _ratio(_SUM_OVER_SECOND @ p_SI, ends_S)
 
@@ -221,10 +231,13 @@ def _jvp(t, y, d_state, beta, gamma):
     state = _nonnegative(y).reshape(len(y), -1)
     p_S = state[0:2]
     p_SS = state[6:9].take(_PLACE, axis=0)
-    p_SI, p_SR = state[9:13], state[13:17]
-    d_p_S, d_p_I = d_state[0:2], d_state[2:4]
+    p_SI = state[9:13]
+    p_SR = state[13:17]
+    d_p_S = d_state[0:2]
+    d_p_I = d_state[2:4]
     d_p_SS = d_state[6:9].take(_PLACE, axis=0)
-    d_p_SI, d_p_SR = d_state[9:13], d_state[13:17]
+    d_p_SI = d_state[9:13]
+    d_p_SR = d_state[13:17]
     d_p_II = d_state[17:20].take(_PLACE, axis=0)
     d_p_IR = d_state[20:24]
     ends_S = _SUM_OVER_SECOND @ (p_SI + p_SR + p_SS)

@@ -1,6 +1,6 @@
 """sir on a generic regular graph, closure maxent-triangle:3: 6 equations.
 
-Made by closuregen (entry sir_maxent_triangle_3, checksum fbd35cfbd955); to change it, derive it again:
+Made by closuregen (entry sir_maxent_triangle_3, checksum 7c8f271cd313); to change it, derive it again:
 
     closuregen derive sir --graph generic --closure maxent-triangle:3
 
@@ -90,7 +90,7 @@ def jacobian(t, y, beta, gamma, k, theta):
     """The derivative of rhs[i] by y[j], at [i, j]. Each d_x is the gradient of x."""
     y = _batched(y, beta, gamma, k, theta)
     p_SS, p_SI, p_SR, p_II, p_IR, p_RR = _nonnegative(y)
-    d_p_SS, d_p_SI, d_p_SR, d_p_II, d_p_IR, d_p_RR = _basis(y) * (y >= 0)
+    d_p_SS, d_p_SI, d_p_SR, d_p_II, d_p_IR, d_p_RR = _basis(len(y), y) * (y >= 0)
 
     p_I = p_II + p_IR + p_SI
     p_R = p_IR + p_RR + p_SR
@@ -122,7 +122,7 @@ def jacobian(t, y, beta, gamma, k, theta):
         + p_SI * _ratio(p_SS * d_p_I_given_S + d_p_SS * p_I_given_S - d_z_SI * _ratio(p_SS * p_I_given_S, z_SI), z_SI)
     )
 
-    jac = np.empty((len(y), *y.shape))
+    jac = np.empty((len(y), len(y), *y.shape[1:]))
     jac[0] = (  # p_SS
         -2 * beta * (k - 1) * (theta * d_triangle_SSI + (1 - theta) * (p_SS * d_p_I_given_S + d_p_SS * p_I_given_S))
     )
@@ -157,7 +157,7 @@ def parameter_jacobian(t, y, beta, gamma, k, theta):
     """The derivative of rhs[i] by PARAMETERS[j], at [i, j]. Each d_x is the gradient of x."""
     y = _batched(y, beta, gamma, k, theta)
     p_SS, p_SI, p_SR, p_II, p_IR, p_RR = _nonnegative(y)
-    d_beta, d_gamma, d_k, d_theta = _parameter_basis(4, y)
+    d_beta, d_gamma, d_k, d_theta = _basis(4, y)
 
     p_I = p_II + p_IR + p_SI
     p_R = p_IR + p_RR + p_SR
@@ -294,13 +294,8 @@ def _ratio(top, bottom):
     return top / np.where(bottom == 0, np.inf, bottom)
 
 
-def _basis(y):
-    """The gradient of each variable, shaped to broadcast over a batch."""
-    return np.eye(len(y)).reshape(len(y), len(y), *[1] * (y.ndim - 1))
-
-
-def _parameter_basis(count, y):
-    """The gradient of each parameter, shaped to broadcast over a batch."""
+def _basis(count, y):
+    """The gradient of each of `count` variables or parameters, shaped to broadcast over a batch."""
     return np.eye(count).reshape(count, count, *[1] * (y.ndim - 1))
 
 

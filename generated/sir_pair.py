@@ -1,6 +1,6 @@
 """sir on a generic regular graph, closure pair: 6 equations.
 
-Made by closuregen (entry sir_pair, checksum 03246399be53); to change it, derive it again:
+Made by closuregen (entry sir_pair, checksum 7c9c235503a7); to change it, derive it again:
 
     closuregen derive sir --graph generic --closure pair
 
@@ -71,14 +71,14 @@ def jacobian(t, y, beta, gamma, k):
     """The derivative of rhs[i] by y[j], at [i, j]. Each d_x is the gradient of x."""
     y = _batched(y, beta, gamma, k)
     p_SS, p_SI, p_SR, p_II, p_IR, p_RR = _nonnegative(y)
-    d_p_SS, d_p_SI, d_p_SR, d_p_II, d_p_IR, d_p_RR = _basis(y) * (y >= 0)
+    d_p_SS, d_p_SI, d_p_SR, d_p_II, d_p_IR, d_p_RR = _basis(len(y), y) * (y >= 0)
 
     p_S = p_SI + p_SR + p_SS
     d_p_S = d_p_SI + d_p_SR + d_p_SS
     p_I_given_S = _ratio(p_SI, p_S)
     d_p_I_given_S = _ratio(d_p_SI - d_p_S * p_I_given_S, p_S)
 
-    jac = np.empty((len(y), *y.shape))
+    jac = np.empty((len(y), len(y), *y.shape[1:]))
     jac[0] = -2 * beta * (k - 1) * (p_SS * d_p_I_given_S + d_p_SS * p_I_given_S)  # p_SS
     jac[1] = (  # p_SI
         beta * (
@@ -102,7 +102,7 @@ def parameter_jacobian(t, y, beta, gamma, k):
     """The derivative of rhs[i] by PARAMETERS[j], at [i, j]. Each d_x is the gradient of x."""
     y = _batched(y, beta, gamma, k)
     p_SS, p_SI, p_SR, p_II, p_IR, p_RR = _nonnegative(y)
-    d_beta, d_gamma, d_k = _parameter_basis(3, y)
+    d_beta, d_gamma, d_k = _basis(3, y)
 
     p_S = p_SI + p_SR + p_SS
     p_I_given_S = _ratio(p_SI, p_S)
@@ -188,13 +188,8 @@ def _ratio(top, bottom):
     return top / np.where(bottom == 0, np.inf, bottom)
 
 
-def _basis(y):
-    """The gradient of each variable, shaped to broadcast over a batch."""
-    return np.eye(len(y)).reshape(len(y), len(y), *[1] * (y.ndim - 1))
-
-
-def _parameter_basis(count, y):
-    """The gradient of each parameter, shaped to broadcast over a batch."""
+def _basis(count, y):
+    """The gradient of each of `count` variables or parameters, shaped to broadcast over a batch."""
     return np.eye(count).reshape(count, count, *[1] * (y.ndim - 1))
 
 

@@ -1,6 +1,6 @@
 """sir on the square lattice, closure cluster:2x2: 21 equations.
 
-Made by closuregen (entry sir_square_2x2, checksum 3536d3b849dc); to change it, derive it again:
+Made by closuregen (entry sir_square_2x2, checksum a3afd1e47a51); to change it, derive it again:
 
     closuregen derive sir --graph square --closure cluster:2x2
 
@@ -176,7 +176,7 @@ def jacobian(t, y, beta, gamma):
         d_p_SS_SS, d_p_SS_SI, d_p_SS_SR, d_p_SS_II, d_p_SS_IR, d_p_SS_RR, d_p_SI_IS, d_p_SI_II, d_p_SI_IR, d_p_SI_RS,
         d_p_SI_RI, d_p_SI_RR, d_p_SR_RS, d_p_SR_RI, d_p_SR_RR, d_p_II_II, d_p_II_IR, d_p_II_RR, d_p_IR_RI, d_p_IR_RR,
         d_p_RR_RR,
-    ) = _basis(y) * (y >= 0)
+    ) = _basis(len(y), y) * (y >= 0)
 
     p_SI_Ix = p_SI_II + p_SI_IR + p_SI_IS
     p_SI_Rx = p_SI_RI + p_SI_RR + p_SI_RS
@@ -201,7 +201,7 @@ def jacobian(t, y, beta, gamma):
     d_p_I_given_SR = _ratio(d_p_SI_Rx - d_p_SR_xx * p_I_given_SR, p_SR_xx)
     d_p_I_given_SS = _ratio(d_p_SS_Ix - d_p_SS_xx * p_I_given_SS, p_SS_xx)
 
-    jac = np.empty((len(y), *y.shape))
+    jac = np.empty((len(y), len(y), *y.shape[1:]))
     jac[0] = -8 * beta * (p_SS_SS * d_p_I_given_SS + d_p_SS_SS * p_I_given_SS)  # p_SS_SS
     jac[1] = (  # p_SS_SI
         beta * (
@@ -336,7 +336,7 @@ def parameter_jacobian(t, y, beta, gamma):
         p_SS_SS, p_SS_SI, p_SS_SR, p_SS_II, p_SS_IR, p_SS_RR, p_SI_IS, p_SI_II, p_SI_IR, p_SI_RS, p_SI_RI, p_SI_RR,
         p_SR_RS, p_SR_RI, p_SR_RR, p_II_II, p_II_IR, p_II_RR, p_IR_RI, p_IR_RR, p_RR_RR,
     ) = _nonnegative(y)
-    d_beta, d_gamma = _parameter_basis(2, y)
+    d_beta, d_gamma = _basis(2, y)
 
     p_SI_Ix = p_SI_II + p_SI_IR + p_SI_IS
     p_SI_Rx = p_SI_RI + p_SI_RR + p_SI_RS
@@ -544,13 +544,8 @@ def _ratio(top, bottom):
     return top / np.where(bottom == 0, np.inf, bottom)
 
 
-def _basis(y):
-    """The gradient of each variable, shaped to broadcast over a batch."""
-    return np.eye(len(y)).reshape(len(y), len(y), *[1] * (y.ndim - 1))
-
-
-def _parameter_basis(count, y):
-    """The gradient of each parameter, shaped to broadcast over a batch."""
+def _basis(count, y):
+    """The gradient of each of `count` variables or parameters, shaped to broadcast over a batch."""
     return np.eye(count).reshape(count, count, *[1] * (y.ndim - 1))
 
 

@@ -1,6 +1,6 @@
 """sir on the square lattice, closure maxent:star: 63 equations.
 
-Made by closuregen (entry sir_square_maxent_star, checksum 97a886dcfa43); to change it, derive it again:
+Made by closuregen (entry sir_square_maxent_star, checksum 86e5bf04df1a); to change it, derive it again:
 
     closuregen derive sir --graph square --closure maxent:star
 
@@ -128,7 +128,8 @@ def rhs(t, y, beta, gamma):
     terms = conditional.take(_FACTOR_1, axis=0) * state.take(_SOURCE, axis=0)
     by_rate = _CHANGE @ np.concatenate([state, terms])
 
-    by_beta, by_gamma = by_rate[0:63], by_rate[63:126]
+    by_beta = by_rate[0:63]
+    by_gamma = by_rate[63:126]
     return (beta * by_beta + gamma * by_gamma).reshape(y.shape)
 
 
@@ -143,7 +144,8 @@ def parameter_jacobian(t, y, beta, gamma):
     terms = conditional.take(_FACTOR_1, axis=0) * state.take(_SOURCE, axis=0)
     by_rate = _CHANGE @ np.concatenate([state, terms])
 
-    by_beta, by_gamma = by_rate[0:63], by_rate[63:126]
+    by_beta = by_rate[0:63]
+    by_gamma = by_rate[63:126]
     return (d_beta * by_beta + d_gamma * by_gamma).reshape(len(y), 2, *y.shape[1:])
 
 

@@ -1,6 +1,6 @@
 """sis on the honeycomb lattice, closure cluster:hexagon: 13 equations.
 
-Made by closuregen (entry sis_honeycomb_hexagon, checksum 5cda2420ca53); to change it, derive it again:
+Made by closuregen (entry sis_honeycomb_hexagon, checksum b48e653c862a); to change it, derive it again:
 
     closuregen derive sis --graph honeycomb --closure cluster:hexagon
 
@@ -180,7 +180,7 @@ def jacobian(t, y, beta, gamma):
     (
         d_p_SSS_SSS, d_p_SSS_SSI, d_p_SSS_SII, d_p_SSS_ISI, d_p_SSS_III, d_p_SSI_ISS, d_p_SSI_ISI, d_p_SSI_III,
         d_p_SIS_ISI, d_p_SIS_III, d_p_SII_IIS, d_p_SII_III, d_p_III_III,
-    ) = _basis(y) * (y >= 0)
+    ) = _basis(len(y), y) * (y >= 0)
 
     p_ISI_xxx = 2 * p_SIS_III + 2 * p_SSI_ISI + p_SII_III + p_SII_IIS + p_SIS_ISI + p_SSS_ISI
     p_SIx_xxx = (
@@ -207,7 +207,7 @@ def jacobian(t, y, beta, gamma):
     d_p_I_given_IS = _ratio(d_p_ISI_xxx - d_p_SIx_xxx * p_I_given_IS, p_SIx_xxx)
     d_p_I_given_SS = _ratio(d_p_SSI_xxx - d_p_SSx_xxx * p_I_given_SS, p_SSx_xxx)
 
-    jac = np.empty((len(y), *y.shape))
+    jac = np.empty((len(y), len(y), *y.shape[1:]))
     jac[0] = 6 * gamma * d_p_SSS_SSI - 6 * beta * (p_SSS_SSS * d_p_I_given_SS + d_p_SSS_SSS * p_I_given_SS)  # p_SSS_SSS
     jac[1] = (  # p_SSS_SSI
         beta * (
@@ -334,7 +334,7 @@ def parameter_jacobian(t, y, beta, gamma):
         p_SSS_SSS, p_SSS_SSI, p_SSS_SII, p_SSS_ISI, p_SSS_III, p_SSI_ISS, p_SSI_ISI, p_SSI_III, p_SIS_ISI, p_SIS_III,
         p_SII_IIS, p_SII_III, p_III_III,
     ) = _nonnegative(y)
-    d_beta, d_gamma = _parameter_basis(2, y)
+    d_beta, d_gamma = _basis(2, y)
 
     p_ISI_xxx = 2 * p_SIS_III + 2 * p_SSI_ISI + p_SII_III + p_SII_IIS + p_SIS_ISI + p_SSS_ISI
     p_SIx_xxx = (
@@ -553,13 +553,8 @@ def _ratio(top, bottom):
     return top / np.where(bottom == 0, np.inf, bottom)
 
 
-def _basis(y):
-    """The gradient of each variable, shaped to broadcast over a batch."""
-    return np.eye(len(y)).reshape(len(y), len(y), *[1] * (y.ndim - 1))
-
-
-def _parameter_basis(count, y):
-    """The gradient of each parameter, shaped to broadcast over a batch."""
+def _basis(count, y):
+    """The gradient of each of `count` variables or parameters, shaped to broadcast over a batch."""
     return np.eye(count).reshape(count, count, *[1] * (y.ndim - 1))
 
 

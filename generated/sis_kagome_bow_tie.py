@@ -1,6 +1,6 @@
 """sis on the kagome lattice, closure cluster:bow-tie: 14 equations.
 
-Made by closuregen (entry sis_kagome_bow_tie, checksum 4b2477631e70); to change it, derive it again:
+Made by closuregen (entry sis_kagome_bow_tie, checksum 8bc9c625a874); to change it, derive it again:
 
     closuregen derive sis --graph kagome --closure cluster:bow-tie
 
@@ -175,7 +175,7 @@ def jacobian(t, y, beta, gamma):
     (
         d_p_SSS_SS, d_p_SSS_SI, d_p_SSS_II, d_p_SSI_SI, d_p_SSI_IS, d_p_SSI_II, d_p_SIS_SS, d_p_SIS_SI, d_p_SIS_II,
         d_p_SII_SI, d_p_SII_IS, d_p_SII_II, d_p_ISI_II, d_p_III_II,
-    ) = _basis(y) * (y >= 0)
+    ) = _basis(len(y), y) * (y >= 0)
 
     p_ISI_Ix = p_ISI_II + p_SSI_II
     p_ISI_xx = 2 * p_SSI_II + p_ISI_II + p_SSS_II
@@ -200,7 +200,7 @@ def jacobian(t, y, beta, gamma):
     d_p_I_given_SSI = _ratio(d_p_SSI_Ix - d_p_SSI_xx * p_I_given_SSI, p_SSI_xx)
     d_p_I_given_SSS = _ratio(d_p_SSS_Ix - d_p_SSS_xx * p_I_given_SSS, p_SSS_xx)
 
-    jac = np.empty((len(y), *y.shape))
+    jac = np.empty((len(y), len(y), *y.shape[1:]))
     jac[0] = (  # p_SSS_SS
         gamma * (4 * d_p_SSS_SI + d_p_SIS_SS)
         - 8 * beta * (p_SSS_SS * d_p_I_given_SSS + d_p_SSS_SS * p_I_given_SSS)
@@ -317,7 +317,7 @@ def parameter_jacobian(t, y, beta, gamma):
         p_SSS_SS, p_SSS_SI, p_SSS_II, p_SSI_SI, p_SSI_IS, p_SSI_II, p_SIS_SS, p_SIS_SI, p_SIS_II, p_SII_SI, p_SII_IS,
         p_SII_II, p_ISI_II, p_III_II,
     ) = _nonnegative(y)
-    d_beta, d_gamma = _parameter_basis(2, y)
+    d_beta, d_gamma = _basis(2, y)
 
     p_ISI_Ix = p_ISI_II + p_SSI_II
     p_ISI_xx = 2 * p_SSI_II + p_ISI_II + p_SSS_II
@@ -527,13 +527,8 @@ def _ratio(top, bottom):
     return top / np.where(bottom == 0, np.inf, bottom)
 
 
-def _basis(y):
-    """The gradient of each variable, shaped to broadcast over a batch."""
-    return np.eye(len(y)).reshape(len(y), len(y), *[1] * (y.ndim - 1))
-
-
-def _parameter_basis(count, y):
-    """The gradient of each parameter, shaped to broadcast over a batch."""
+def _basis(count, y):
+    """The gradient of each of `count` variables or parameters, shaped to broadcast over a batch."""
     return np.eye(count).reshape(count, count, *[1] * (y.ndim - 1))
 
 

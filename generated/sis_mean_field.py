@@ -1,6 +1,6 @@
 """sis on a generic regular graph, closure mean-field: 2 equations.
 
-Made by closuregen (entry sis_mean_field, checksum 2c1fefbc1cb4); to change it, derive it again:
+Made by closuregen (entry sis_mean_field, checksum 28006b61299c); to change it, derive it again:
 
     closuregen derive sis --graph generic --closure mean-field
 
@@ -59,9 +59,9 @@ def jacobian(t, y, beta, gamma, k):
     """The derivative of rhs[i] by y[j], at [i, j]. Each d_x is the gradient of x."""
     y = _batched(y, beta, gamma, k)
     p_S, p_I = _nonnegative(y)
-    d_p_S, d_p_I = _basis(y) * (y >= 0)
+    d_p_S, d_p_I = _basis(len(y), y) * (y >= 0)
 
-    jac = np.empty((len(y), *y.shape))
+    jac = np.empty((len(y), len(y), *y.shape[1:]))
     jac[0] = gamma * d_p_I - beta * k * (d_p_I * p_S + d_p_S * p_I)  # p_S
     jac[1] = beta * k * (d_p_I * p_S + d_p_S * p_I) - gamma * d_p_I  # p_I
     return jac
@@ -71,7 +71,7 @@ def parameter_jacobian(t, y, beta, gamma, k):
     """The derivative of rhs[i] by PARAMETERS[j], at [i, j]. Each d_x is the gradient of x."""
     y = _batched(y, beta, gamma, k)
     p_S, p_I = _nonnegative(y)
-    d_beta, d_gamma, d_k = _parameter_basis(3, y)
+    d_beta, d_gamma, d_k = _basis(3, y)
 
     jac = np.empty((len(y), 3, *y.shape[1:]))
     jac[0] = d_gamma * p_I - p_I * p_S * (beta * d_k + k * d_beta)  # p_S
@@ -130,13 +130,8 @@ def _nonnegative(p):
     return np.maximum(p, 0.0)
 
 
-def _basis(y):
-    """The gradient of each variable, shaped to broadcast over a batch."""
-    return np.eye(len(y)).reshape(len(y), len(y), *[1] * (y.ndim - 1))
-
-
-def _parameter_basis(count, y):
-    """The gradient of each parameter, shaped to broadcast over a batch."""
+def _basis(count, y):
+    """The gradient of each of `count` variables or parameters, shaped to broadcast over a batch."""
     return np.eye(count).reshape(count, count, *[1] * (y.ndim - 1))
 
 

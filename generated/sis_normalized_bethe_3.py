@@ -1,6 +1,6 @@
 """sis on a generic regular graph, closure normalized-bethe:3: 4 equations.
 
-Made by closuregen (entry sis_normalized_bethe_3, checksum b1614b4eb4de); to change it, derive it again:
+Made by closuregen (entry sis_normalized_bethe_3, checksum 288093a4679a); to change it, derive it again:
 
     closuregen derive sis --graph generic --closure normalized-bethe:3
 
@@ -135,7 +135,7 @@ def jacobian(t, y, beta, gamma, k, theta, alpha_1, alpha_2, gamma_2, gamma_3):
     """The derivative of rhs[i] by y[j], at [i, j]. Each d_x is the gradient of x."""
     y = _batched(y, beta, gamma, k, theta, alpha_1, alpha_2, gamma_2, gamma_3)
     p_I, p1_SI, p2_SI, p3_SI = y
-    d_p_I, d_p1_SI, d_p2_SI, d_p3_SI = _basis(y)
+    d_p_I, d_p1_SI, d_p2_SI, d_p3_SI = _basis(len(y), y)
 
     p_S = 1 - p_I
     d_p_S = -d_p_I
@@ -366,7 +366,7 @@ def jacobian(t, y, beta, gamma, k, theta, alpha_1, alpha_2, gamma_2, gamma_3):
     d_q13_ISI = gamma_2 * d_q123_SII + gamma_3 * d_q133_SII + gamma_4 * d_q134_ISI
     d_q13_ISS = gamma_2 * d_q123_SIS + gamma_3 * d_q133_SIS + gamma_4 * d_q134_ISS
 
-    jac = np.empty((len(y), *y.shape))
+    jac = np.empty((len(y), len(y), *y.shape[1:]))
     jac[0] = beta * k * d_p1_SI - gamma * d_p_I  # p_I
     jac[1] = beta * ((k - 1) * d_q11_SSI - d_p1_SI - (k - 1) * d_q11_ISI) + gamma * (d_p1_II - d_p1_SI)  # p1_SI
     jac[2] = (  # p2_SI
@@ -384,7 +384,7 @@ def parameter_jacobian(t, y, beta, gamma, k, theta, alpha_1, alpha_2, gamma_2, g
     """The derivative of rhs[i] by PARAMETERS[j], at [i, j]. Each d_x is the gradient of x."""
     y = _batched(y, beta, gamma, k, theta, alpha_1, alpha_2, gamma_2, gamma_3)
     p_I, p1_SI, p2_SI, p3_SI = y
-    d_beta, d_gamma, d_k, d_theta, d_alpha_1, d_alpha_2, d_gamma_2, d_gamma_3 = _parameter_basis(8, y)
+    d_beta, d_gamma, d_k, d_theta, d_alpha_1, d_alpha_2, d_gamma_2, d_gamma_3 = _basis(8, y)
 
     p_S = 1 - p_I
     p1_II = p_I - p1_SI
@@ -576,9 +576,9 @@ def _bounded_ratio(top, bottom):
     return np.minimum(np.maximum(_ratio(top, bottom), -slack), 1 + slack)
 
 
-def _basis(y):
-    """The gradient of each variable, shaped to broadcast over a batch."""
-    return np.eye(len(y)).reshape(len(y), len(y), *[1] * (y.ndim - 1))
+def _basis(count, y):
+    """The gradient of each of `count` variables or parameters, shaped to broadcast over a batch."""
+    return np.eye(count).reshape(count, count, *[1] * (y.ndim - 1))
 
 
 def _d_bounded_ratio(top, bottom, d_top, d_bottom):
@@ -586,11 +586,6 @@ def _d_bounded_ratio(top, bottom, d_top, d_bottom):
     value = _bounded_ratio(top, bottom)
     is_free = value == _ratio(top, bottom)
     return np.where(is_free, _ratio(d_top - value * d_bottom, bottom), np.sign(value) * 2e8 * bottom * d_bottom)
-
-
-def _parameter_basis(count, y):
-    """The gradient of each parameter, shaped to broadcast over a batch."""
-    return np.eye(count).reshape(count, count, *[1] * (y.ndim - 1))
 
 
 def _all_densities(states, background, given):

@@ -1,6 +1,6 @@
 """sis on a generic regular graph, closure pair, in steps of 1/2: 3 equations.
 
-Made by closuregen (entry sis_pair_discrete, checksum f29be3085f74); to change it, derive it again:
+Made by closuregen (entry sis_pair_discrete, checksum 73048e5a69a2); to change it, derive it again:
 
     closuregen derive sis --graph generic --closure pair --time-step 1/2
 
@@ -80,7 +80,7 @@ def jacobian(t, y, beta, gamma, k):
     """The derivative of step[i] by y[j], at [i, j]. Each d_x is the gradient of x."""
     y = _batched(y, beta, gamma, k)
     p_SS, p_SI, p_II = _nonnegative(y)
-    d_p_SS, d_p_SI, d_p_II = _basis(y) * (y >= 0)
+    d_p_SS, d_p_SI, d_p_II = _basis(len(y), y) * (y >= 0)
 
     dt = 1 / 2
     p_S = p_SI + p_SS
@@ -88,7 +88,7 @@ def jacobian(t, y, beta, gamma, k):
     p_I_given_S = _ratio(p_SI, p_S)
     d_p_I_given_S = _ratio(d_p_SI - d_p_S * p_I_given_S, p_S)
 
-    jac = np.empty((len(y), *y.shape))
+    jac = np.empty((len(y), len(y), *y.shape[1:]))
     jac[0] = (  # p_SS
         d_p_SS * (1 - beta * dt * p_I_given_S)**(2 * k - 2) + gamma**2 * dt**2 * d_p_II
         + 2 * gamma * dt * (1 - beta * dt) * (
@@ -129,7 +129,7 @@ def parameter_jacobian(t, y, beta, gamma, k):
     """The derivative of step[i] by PARAMETERS[j], at [i, j]. Each d_x is the gradient of x."""
     y = _batched(y, beta, gamma, k)
     p_SS, p_SI, p_II = _nonnegative(y)
-    d_beta, d_gamma, d_k = _parameter_basis(3, y)
+    d_beta, d_gamma, d_k = _basis(3, y)
 
     dt = 1 / 2
     p_S = p_SI + p_SS
@@ -271,13 +271,8 @@ def _any_of(probability, count):
     return -np.expm1(count * np.log1p(-np.minimum(probability, 1 - 2e-16)))
 
 
-def _basis(y):
-    """The gradient of each variable, shaped to broadcast over a batch."""
-    return np.eye(len(y)).reshape(len(y), len(y), *[1] * (y.ndim - 1))
-
-
-def _parameter_basis(count, y):
-    """The gradient of each parameter, shaped to broadcast over a batch."""
+def _basis(count, y):
+    """The gradient of each of `count` variables or parameters, shaped to broadcast over a batch."""
     return np.eye(count).reshape(count, count, *[1] * (y.ndim - 1))
 
 

@@ -1,6 +1,6 @@
 """sis on a generic regular graph, closure power-1:1: 2 equations.
 
-Made by closuregen (entry sis_power_1, checksum 4df9eaa3f5bc); to change it, derive it again:
+Made by closuregen (entry sis_power_1, checksum c64ee52600f7); to change it, derive it again:
 
     closuregen derive sis --graph generic --closure power-1:1
 
@@ -74,7 +74,7 @@ def jacobian(t, y, beta, gamma, k, theta):
     """The derivative of rhs[i] by y[j], at [i, j]. Each d_x is the gradient of x."""
     y = _batched(y, beta, gamma, k, theta)
     p_I, p1_SI = y
-    d_p_I, d_p1_SI = _basis(y)
+    d_p_I, d_p1_SI = _basis(len(y), y)
 
     p_S = 1 - p_I
     d_p_S = -d_p_I
@@ -107,7 +107,7 @@ def jacobian(t, y, beta, gamma, k, theta):
     )
     d_q11_SSI = theta * d_q111_SSI + (1 - theta) * d_q112_SSI
 
-    jac = np.empty((len(y), *y.shape))
+    jac = np.empty((len(y), len(y), *y.shape[1:]))
     jac[0] = beta * k * d_p1_SI - gamma * d_p_I  # p_I
     jac[1] = beta * ((k - 1) * d_q11_SSI - d_p1_SI - (k - 1) * d_q11_ISI) + gamma * (d_p1_II - d_p1_SI)  # p1_SI
     return jac
@@ -117,7 +117,7 @@ def parameter_jacobian(t, y, beta, gamma, k, theta):
     """The derivative of rhs[i] by PARAMETERS[j], at [i, j]. Each d_x is the gradient of x."""
     y = _batched(y, beta, gamma, k, theta)
     p_I, p1_SI = y
-    d_beta, d_gamma, d_k, d_theta = _parameter_basis(4, y)
+    d_beta, d_gamma, d_k, d_theta = _basis(4, y)
 
     p_S = 1 - p_I
     p1_II = p_I - p1_SI
@@ -203,13 +203,8 @@ def _batched(y, *parameters):
     return y
 
 
-def _basis(y):
-    """The gradient of each variable, shaped to broadcast over a batch."""
-    return np.eye(len(y)).reshape(len(y), len(y), *[1] * (y.ndim - 1))
-
-
-def _parameter_basis(count, y):
-    """The gradient of each parameter, shaped to broadcast over a batch."""
+def _basis(count, y):
+    """The gradient of each of `count` variables or parameters, shaped to broadcast over a batch."""
     return np.eye(count).reshape(count, count, *[1] * (y.ndim - 1))
 
 

@@ -1,7 +1,7 @@
 """sis on a random graph with power-law degrees from 1 to 20 (exponent 2, cutoff 30), closure compact-pairwise: 43
 equations in 5 families.
 
-Made by closuregen (entry sis_power_law_compact_pairwise, checksum 8a50b43290cd); to change it, derive it again:
+Made by closuregen (entry sis_power_law_compact_pairwise, checksum ee6e39c69c98); to change it, derive it again:
 
     closuregen derive sis --graph power-law:2,max=20,cutoff=30 --closure compact-pairwise
 
@@ -55,7 +55,11 @@ def rhs(t, y, beta, gamma):
     """The time derivative of y, which has the shape (n,) or (n, batch)."""
     y = _batched(y, beta, gamma)
     state = _nonnegative(y).reshape(len(y), -1)
-    p_S, p_I, p_SS, p_SI, p_II = state[0:20], state[20:40], state[40:41], state[41:42], state[42:43]
+    p_S = state[0:20]
+    p_I = state[20:40]
+    p_SS = state[40:41]
+    p_SI = state[41:42]
+    p_II = state[42:43]
     p_I_given_S = _ratio(p_SI, p_SI + p_SS)
     p_degree_given_S = _ratio(k * p_S, _total(k * p_S))
     excess_S = _total(p_degree_given_S * (k - 1))
@@ -80,7 +84,11 @@ def parameter_jacobian(t, y, beta, gamma):
     y = _batched(y, beta, gamma)
     _columns = _by_each_parameter(_nonnegative(y), beta, gamma)
     state, beta, gamma, d_beta, d_gamma = _columns
-    p_S, p_I, p_SS, p_SI, p_II = state[0:20], state[20:40], state[40:41], state[41:42], state[42:43]
+    p_S = state[0:20]
+    p_I = state[20:40]
+    p_SS = state[40:41]
+    p_SI = state[41:42]
+    p_II = state[42:43]
     p_I_given_S = _ratio(p_SI, p_SI + p_SS)
     p_degree_given_S = _ratio(k * p_S, _total(k * p_S))
     excess_S = _total(p_degree_given_S * (k - 1))
@@ -97,7 +105,8 @@ def initial_state(densities):
     """The state of independent sites with the given densities, a dict by state. BACKGROUND takes the rest."""
     densities = _all_densities(STATES, BACKGROUND, densities)
     rho = densities.reshape(len(STATES), -1)
-    rho_S, rho_I = rho[0:1], rho[1:2]
+    rho_S = rho[0:1]
+    rho_I = rho[1:2]
     return np.concatenate([
         _SHARES * rho_S,
         _SHARES * rho_I,
@@ -111,7 +120,8 @@ def densities(y):
     """The density of each state, as a dict."""
     y = np.asarray(y, dtype=float)
     state = y.reshape(len(y), -1)
-    p_S, p_I = state[0:20], state[20:40]
+    p_S = state[0:20]
+    p_I = state[20:40]
     densities = np.concatenate([_total(p_S), _total(p_I)])
     return dict(zip(STATES, densities.reshape(len(STATES), *y.shape[1:]), strict=True))
 
@@ -120,7 +130,10 @@ def fluxes(t, y, beta, gamma):
     """Each reaction's events for each site and unit of time, a row for each in the order of REACTIONS."""
     y = _batched(y, beta, gamma)
     state = _nonnegative(y).reshape(len(y), -1)
-    p_S, p_I, p_SS, p_SI = state[0:20], state[20:40], state[40:41], state[41:42]
+    p_S = state[0:20]
+    p_I = state[20:40]
+    p_SS = state[40:41]
+    p_SI = state[41:42]
     p_I_given_S = _ratio(p_SI, p_SI + p_SS)
 
     flux_1 = beta * _total(k * p_I_given_S * p_S)
@@ -137,8 +150,14 @@ def check(beta, gamma):
 def _jvp(t, y, d_state, beta, gamma):
     """How rhs changes as y moves along each column of d_state. Each d_x is the change of x."""
     state = _nonnegative(y).reshape(len(y), -1)
-    p_S, p_SS, p_SI = state[0:20], state[40:41], state[41:42]
-    d_p_S, d_p_I, d_p_SS, d_p_SI, d_p_II = d_state[0:20], d_state[20:40], d_state[40:41], d_state[41:42], d_state[42:43]
+    p_S = state[0:20]
+    p_SS = state[40:41]
+    p_SI = state[41:42]
+    d_p_S = d_state[0:20]
+    d_p_I = d_state[20:40]
+    d_p_SS = d_state[40:41]
+    d_p_SI = d_state[41:42]
+    d_p_II = d_state[42:43]
     p_I_given_S = _ratio(p_SI, p_SI + p_SS)
     p_degree_given_S = _ratio(k * p_S, _total(k * p_S))
     excess_S = _total(p_degree_given_S * (k - 1))

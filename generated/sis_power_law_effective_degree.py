@@ -1,7 +1,7 @@
 """sis on a random graph with power-law degrees from 1 to 20 (exponent 2, cutoff 30), closure effective-degree: 460
 equations in 2 families.
 
-Made by closuregen (entry sis_power_law_effective_degree, checksum 68e8a684278e); to change it, derive it again:
+Made by closuregen (entry sis_power_law_effective_degree, checksum 84e08d01b86e); to change it, derive it again:
 
     closuregen derive sis --graph power-law:2,max=20,cutoff=30 --closure effective-degree
 
@@ -53,7 +53,8 @@ def rhs(t, y, beta, gamma):
     """The time derivative of y, which has the shape (n,) or (n, batch)."""
     y = _batched(y, beta, gamma)
     state = _nonnegative(y).reshape(len(y), -1)
-    p_S, p_I = state[0:230], state[230:460]
+    p_S = state[0:230]
+    p_I = state[230:460]
     edges_S_to_I = _total(n_I * p_S)
     edges_S_to_S = _total(n_S * p_S)
     rate_S_to_I_beside_I = _ratio(beta * _total(n_I**2 * p_S), edges_S_to_I)
@@ -84,7 +85,8 @@ def parameter_jacobian(t, y, beta, gamma):
     y = _batched(y, beta, gamma)
     _columns = _by_each_parameter(_nonnegative(y), beta, gamma)
     state, beta, gamma, d_beta, d_gamma = _columns
-    p_S, p_I = state[0:230], state[230:460]
+    p_S = state[0:230]
+    p_I = state[230:460]
     edges_S_to_I = _total(n_I * p_S)
     edges_S_to_S = _total(n_S * p_S)
     d_rate_S_to_I_beside_I = _ratio(d_beta * _total(n_I**2 * p_S), edges_S_to_I)
@@ -114,7 +116,8 @@ def densities(y):
     """The density of each state, as a dict."""
     y = np.asarray(y, dtype=float)
     state = y.reshape(len(y), -1)
-    p_S, p_I = state[0:230], state[230:460]
+    p_S = state[0:230]
+    p_I = state[230:460]
     densities = np.concatenate([_total(p_S), _total(p_I)])
     return dict(zip(STATES, densities.reshape(len(STATES), *y.shape[1:]), strict=True))
 
@@ -123,7 +126,8 @@ def fluxes(t, y, beta, gamma):
     """Each reaction's events for each site and unit of time, a row for each in the order of REACTIONS."""
     y = _batched(y, beta, gamma)
     state = _nonnegative(y).reshape(len(y), -1)
-    p_S, p_I = state[0:230], state[230:460]
+    p_S = state[0:230]
+    p_I = state[230:460]
 
     flux_1 = beta * _total(n_I * p_S)
     flux_2 = gamma * _total(p_I)
@@ -139,8 +143,10 @@ def check(beta, gamma):
 def _jvp(t, y, d_state, beta, gamma):
     """How rhs changes as y moves along each column of d_state. Each d_x is the change of x."""
     state = _nonnegative(y).reshape(len(y), -1)
-    p_S, p_I = state[0:230], state[230:460]
-    d_p_S, d_p_I = d_state[0:230], d_state[230:460]
+    p_S = state[0:230]
+    p_I = state[230:460]
+    d_p_S = d_state[0:230]
+    d_p_I = d_state[230:460]
     edges_S_to_I = _total(n_I * p_S)
     edges_S_to_S = _total(n_S * p_S)
     d_edges_S_to_I = _total(n_I * d_p_S)

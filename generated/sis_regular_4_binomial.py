@@ -1,6 +1,6 @@
 """sis on a random regular graph of degree 4, closure binomial: 2 equations.
 
-Made by closuregen (entry sis_regular_4_binomial, checksum 68183f79ad83); to change it, derive it again:
+Made by closuregen (entry sis_regular_4_binomial, checksum c6174b906133); to change it, derive it again:
 
     closuregen derive sis --graph regular:4 --closure binomial --size 1000
 
@@ -69,7 +69,7 @@ def jacobian(t, y, beta, gamma):
     """The derivative of rhs[i] by y[j], at [i, j]. Each d_x is the gradient of x."""
     y = _batched(y, beta, gamma)
     moment_1, moment_2 = _nonnegative(y)
-    d_moment_1, d_moment_2 = _basis(y) * (y >= 0)
+    d_moment_1, d_moment_2 = _basis(len(y), y) * (y >= 0)
 
     N = 1000
     mean_degree = 4
@@ -79,7 +79,7 @@ def jacobian(t, y, beta, gamma):
         - d_moment_2 / N - d_moment_1 * moment_2 - d_moment_2 * moment_1
     )
 
-    jac = np.empty((len(y), *y.shape))
+    jac = np.empty((len(y), len(y), *y.shape[1:]))
     jac[0] = beta * mean_degree * (N * d_moment_1 - N * d_moment_2) / (N - 1) - gamma * d_moment_1  # moment_1
     jac[1] = (  # moment_2
         gamma * (d_moment_1 / N - 2 * d_moment_2)
@@ -92,7 +92,7 @@ def parameter_jacobian(t, y, beta, gamma):
     """The derivative of rhs[i] by PARAMETERS[j], at [i, j]. Each d_x is the gradient of x."""
     y = _batched(y, beta, gamma)
     moment_1, moment_2 = _nonnegative(y)
-    d_beta, d_gamma = _parameter_basis(2, y)
+    d_beta, d_gamma = _basis(2, y)
 
     N = 1000
     mean_degree = 4
@@ -177,9 +177,9 @@ def _bounded_ratio(top, bottom):
     return np.minimum(np.maximum(_ratio(top, bottom), -slack), 1 + slack)
 
 
-def _basis(y):
-    """The gradient of each variable, shaped to broadcast over a batch."""
-    return np.eye(len(y)).reshape(len(y), len(y), *[1] * (y.ndim - 1))
+def _basis(count, y):
+    """The gradient of each of `count` variables or parameters, shaped to broadcast over a batch."""
+    return np.eye(count).reshape(count, count, *[1] * (y.ndim - 1))
 
 
 def _d_bounded_ratio(top, bottom, d_top, d_bottom):
@@ -187,11 +187,6 @@ def _d_bounded_ratio(top, bottom, d_top, d_bottom):
     value = _bounded_ratio(top, bottom)
     is_free = value == _ratio(top, bottom)
     return np.where(is_free, _ratio(d_top - value * d_bottom, bottom), np.sign(value) * 2e8 * bottom * d_bottom)
-
-
-def _parameter_basis(count, y):
-    """The gradient of each parameter, shaped to broadcast over a batch."""
-    return np.eye(count).reshape(count, count, *[1] * (y.ndim - 1))
 
 
 def _all_densities(states, background, given):

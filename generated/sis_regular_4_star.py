@@ -1,6 +1,6 @@
 """sis on a random regular graph of degree 4, closure cluster:star: 10 equations.
 
-Made by closuregen (entry sis_regular_4_star, checksum 21f5f7978ff3); to change it, derive it again:
+Made by closuregen (entry sis_regular_4_star, checksum 2c34e26e0611); to change it, derive it again:
 
     closuregen derive sis --graph regular:4 --closure cluster:star
 
@@ -108,7 +108,7 @@ def jacobian(t, y, beta, gamma):
     (
         d_p_S_SSSS, d_p_S_SSSI, d_p_S_SSII, d_p_S_SIII, d_p_S_IIII, d_p_I_SSSS, d_p_I_SSSI, d_p_I_SSII, d_p_I_SIII,
         d_p_I_IIII,
-    ) = _basis(y) * (y >= 0)
+    ) = _basis(len(y), y) * (y >= 0)
 
     p_S_I = 3 * p_S_SIII + 3 * p_S_SSII + p_S_IIII + p_S_SSSI
     p_S_S = 3 * p_S_SSII + 3 * p_S_SSSI + p_S_SIII + p_S_SSSS
@@ -123,7 +123,7 @@ def jacobian(t, y, beta, gamma):
     d_p_I_given_SI = _ratio(d_p_S_II - d_p_S_I * p_I_given_SI, p_S_I)
     d_p_I_given_SS = _ratio(d_p_S_SI - d_p_S_S * p_I_given_SS, p_S_S)
 
-    jac = np.empty((len(y), *y.shape))
+    jac = np.empty((len(y), len(y), *y.shape[1:]))
     jac[0] = (  # p_S_SSSS
         gamma * (4 * d_p_S_SSSI + d_p_I_SSSS)
         - 12 * beta * (p_S_SSSS * d_p_I_given_SS + d_p_S_SSSS * p_I_given_SS)
@@ -189,7 +189,7 @@ def parameter_jacobian(t, y, beta, gamma):
     """The derivative of rhs[i] by PARAMETERS[j], at [i, j]. Each d_x is the gradient of x."""
     y = _batched(y, beta, gamma)
     p_S_SSSS, p_S_SSSI, p_S_SSII, p_S_SIII, p_S_IIII, p_I_SSSS, p_I_SSSI, p_I_SSII, p_I_SIII, p_I_IIII = _nonnegative(y)
-    d_beta, d_gamma = _parameter_basis(2, y)
+    d_beta, d_gamma = _basis(2, y)
 
     p_S_I = 3 * p_S_SIII + 3 * p_S_SSII + p_S_IIII + p_S_SSSI
     p_S_S = 3 * p_S_SSII + 3 * p_S_SSSI + p_S_SIII + p_S_SSSS
@@ -321,13 +321,8 @@ def _ratio(top, bottom):
     return top / np.where(bottom == 0, np.inf, bottom)
 
 
-def _basis(y):
-    """The gradient of each variable, shaped to broadcast over a batch."""
-    return np.eye(len(y)).reshape(len(y), len(y), *[1] * (y.ndim - 1))
-
-
-def _parameter_basis(count, y):
-    """The gradient of each parameter, shaped to broadcast over a batch."""
+def _basis(count, y):
+    """The gradient of each of `count` variables or parameters, shaped to broadcast over a batch."""
     return np.eye(count).reshape(count, count, *[1] * (y.ndim - 1))
 
 

@@ -1,6 +1,6 @@
 """sis on the square lattice, closure cluster:2x2: 6 equations.
 
-Made by closuregen (entry sis_square_2x2, checksum ed0ea6e863cc); to change it, derive it again:
+Made by closuregen (entry sis_square_2x2, checksum eb48f91b9596); to change it, derive it again:
 
     closuregen derive sis --graph square --closure cluster:2x2
 
@@ -94,7 +94,7 @@ def jacobian(t, y, beta, gamma):
     """The derivative of rhs[i] by y[j], at [i, j]. Each d_x is the gradient of x."""
     y = _batched(y, beta, gamma)
     p_SS_SS, p_SS_SI, p_SS_II, p_SI_IS, p_SI_II, p_II_II = _nonnegative(y)
-    d_p_SS_SS, d_p_SS_SI, d_p_SS_II, d_p_SI_IS, d_p_SI_II, d_p_II_II = _basis(y) * (y >= 0)
+    d_p_SS_SS, d_p_SS_SI, d_p_SS_II, d_p_SI_IS, d_p_SI_II, d_p_II_II = _basis(len(y), y) * (y >= 0)
 
     p_SI_Ix = p_SI_II + p_SI_IS
     p_SI_xx = p_SI_II + p_SI_IS + p_SS_II + p_SS_SI
@@ -109,7 +109,7 @@ def jacobian(t, y, beta, gamma):
     d_p_I_given_SI = _ratio(d_p_SI_Ix - d_p_SI_xx * p_I_given_SI, p_SI_xx)
     d_p_I_given_SS = _ratio(d_p_SS_Ix - d_p_SS_xx * p_I_given_SS, p_SS_xx)
 
-    jac = np.empty((len(y), *y.shape))
+    jac = np.empty((len(y), len(y), *y.shape[1:]))
     jac[0] = 4 * gamma * d_p_SS_SI - 8 * beta * (p_SS_SS * d_p_I_given_SS + d_p_SS_SS * p_I_given_SS)  # p_SS_SS
     jac[1] = (  # p_SS_SI
         beta * (
@@ -152,7 +152,7 @@ def parameter_jacobian(t, y, beta, gamma):
     """The derivative of rhs[i] by PARAMETERS[j], at [i, j]. Each d_x is the gradient of x."""
     y = _batched(y, beta, gamma)
     p_SS_SS, p_SS_SI, p_SS_II, p_SI_IS, p_SI_II, p_II_II = _nonnegative(y)
-    d_beta, d_gamma = _parameter_basis(2, y)
+    d_beta, d_gamma = _basis(2, y)
 
     p_SI_Ix = p_SI_II + p_SI_IS
     p_SI_xx = p_SI_II + p_SI_IS + p_SS_II + p_SS_SI
@@ -261,13 +261,8 @@ def _ratio(top, bottom):
     return top / np.where(bottom == 0, np.inf, bottom)
 
 
-def _basis(y):
-    """The gradient of each variable, shaped to broadcast over a batch."""
-    return np.eye(len(y)).reshape(len(y), len(y), *[1] * (y.ndim - 1))
-
-
-def _parameter_basis(count, y):
-    """The gradient of each parameter, shaped to broadcast over a batch."""
+def _basis(count, y):
+    """The gradient of each of `count` variables or parameters, shaped to broadcast over a batch."""
     return np.eye(count).reshape(count, count, *[1] * (y.ndim - 1))
 
 

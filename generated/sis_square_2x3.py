@@ -1,6 +1,6 @@
 """sis on the square lattice, closure cluster:2x3: 24 equations.
 
-Made by closuregen (entry sis_square_2x3, checksum 9b0058fdcb63); to change it, derive it again:
+Made by closuregen (entry sis_square_2x3, checksum 6b2a992eaea7); to change it, derive it again:
 
     closuregen derive sis --graph square --closure cluster:2x3
 
@@ -320,7 +320,7 @@ def jacobian(t, y, beta, gamma):
         d_p_SSS_SSS, d_p_SSS_SSI, d_p_SSS_SIS, d_p_SSS_SII, d_p_SSS_ISI, d_p_SSS_III, d_p_SSI_SSI, d_p_SSI_SIS,
         d_p_SSI_SII, d_p_SSI_ISS, d_p_SSI_ISI, d_p_SSI_IIS, d_p_SSI_III, d_p_SIS_SIS, d_p_SIS_SII, d_p_SIS_ISI,
         d_p_SIS_III, d_p_SII_SII, d_p_SII_ISI, d_p_SII_IIS, d_p_SII_III, d_p_ISI_ISI, d_p_ISI_III, d_p_III_III,
-    ) = _basis(y) * (y >= 0)
+    ) = _basis(len(y), y) * (y >= 0)
 
     p_ISI_IIx = p_ISI_III + p_SII_ISI
     p_ISI_ISx = p_ISI_ISI + p_SSI_ISI
@@ -369,7 +369,7 @@ def jacobian(t, y, beta, gamma):
     d_p_I_given_SSSI = _ratio(d_p_SSI_SIx - d_p_SSx_SIx * p_I_given_SSSI, p_SSx_SIx)
     d_p_I_given_SSSS = _ratio(d_p_SSI_SSx - d_p_SSx_SSx * p_I_given_SSSS, p_SSx_SSx)
 
-    jac = np.empty((len(y), *y.shape))
+    jac = np.empty((len(y), len(y), *y.shape[1:]))
     jac[0] = (  # p_SSS_SSS
         gamma * (2 * d_p_SSS_SIS + 4 * d_p_SSS_SSI)
         - 10 * beta * (p_SSS_SSS * d_p_I_given_SSSS + d_p_SSS_SSS * p_I_given_SSSS)
@@ -645,7 +645,7 @@ def parameter_jacobian(t, y, beta, gamma):
         p_SSI_ISI, p_SSI_IIS, p_SSI_III, p_SIS_SIS, p_SIS_SII, p_SIS_ISI, p_SIS_III, p_SII_SII, p_SII_ISI, p_SII_IIS,
         p_SII_III, p_ISI_ISI, p_ISI_III, p_III_III,
     ) = _nonnegative(y)
-    d_beta, d_gamma = _parameter_basis(2, y)
+    d_beta, d_gamma = _basis(2, y)
 
     p_ISI_IIx = p_ISI_III + p_SII_ISI
     p_ISI_ISx = p_ISI_ISI + p_SSI_ISI
@@ -1046,13 +1046,8 @@ def _ratio(top, bottom):
     return top / np.where(bottom == 0, np.inf, bottom)
 
 
-def _basis(y):
-    """The gradient of each variable, shaped to broadcast over a batch."""
-    return np.eye(len(y)).reshape(len(y), len(y), *[1] * (y.ndim - 1))
-
-
-def _parameter_basis(count, y):
-    """The gradient of each parameter, shaped to broadcast over a batch."""
+def _basis(count, y):
+    """The gradient of each of `count` variables or parameters, shaped to broadcast over a batch."""
     return np.eye(count).reshape(count, count, *[1] * (y.ndim - 1))
 
 

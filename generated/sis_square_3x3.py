@@ -1,6 +1,6 @@
 """sis on the square lattice, closure cluster:3x3: 102 equations.
 
-Made by closuregen (entry sis_square_3x3, checksum f9f54bf5f17c); to change it, derive it again:
+Made by closuregen (entry sis_square_3x3, checksum 7012cd244378); to change it, derive it again:
 
     closuregen derive sis --graph square --closure cluster:3x3
 
@@ -54,7 +54,8 @@ def rhs(t, y, beta, gamma):
     terms = conditional.take(_FACTOR_1, axis=0) * state.take(_SOURCE, axis=0)
     by_rate = _CHANGE @ np.concatenate([state, terms])
 
-    by_beta, by_gamma = by_rate[0:102], by_rate[102:204]
+    by_beta = by_rate[0:102]
+    by_gamma = by_rate[102:204]
     return (beta * by_beta + gamma * by_gamma).reshape(y.shape)
 
 
@@ -75,7 +76,8 @@ def parameter_jacobian(t, y, beta, gamma):
     terms = conditional.take(_FACTOR_1, axis=0) * state.take(_SOURCE, axis=0)
     by_rate = _CHANGE @ np.concatenate([state, terms])
 
-    by_beta, by_gamma = by_rate[0:102], by_rate[102:204]
+    by_beta = by_rate[0:102]
+    by_gamma = by_rate[102:204]
     return (d_beta * by_beta + d_gamma * by_gamma).reshape(len(y), 2, *y.shape[1:])
 
 
@@ -127,7 +129,8 @@ def _jvp(t, y, d_state, beta, gamma):
     )
     d_by_rate = _CHANGE @ _sparse_join(d_state, d_terms)
 
-    d_by_beta, d_by_gamma = sparse.csr_array(d_by_rate)[0:102], sparse.csr_array(d_by_rate)[102:204]
+    d_by_beta = sparse.csr_array(d_by_rate)[0:102]
+    d_by_gamma = sparse.csr_array(d_by_rate)[102:204]
     return beta * d_by_beta + gamma * d_by_gamma
 
 

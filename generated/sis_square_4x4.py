@@ -1,6 +1,6 @@
 """sis on the square lattice, closure cluster:4x4: 8,548 equations.
 
-Made by closuregen (entry sis_square_4x4, checksum 7bd91a2acba9); to change it, derive it again:
+Made by closuregen (entry sis_square_4x4, checksum 101d83b43fcb); to change it, derive it again:
 
     closuregen derive sis --graph square --closure cluster:4x4
 
@@ -54,7 +54,8 @@ def rhs(t, y, beta, gamma):
     terms = conditional.take(_FACTOR_1, axis=0) * state.take(_SOURCE, axis=0)
     by_rate = _CHANGE @ np.concatenate([state, terms])
 
-    by_beta, by_gamma = by_rate[0:8548], by_rate[8548:17096]
+    by_beta = by_rate[0:8548]
+    by_gamma = by_rate[8548:17096]
     return (beta * by_beta + gamma * by_gamma).reshape(y.shape)
 
 
@@ -75,7 +76,8 @@ def parameter_jacobian(t, y, beta, gamma):
     terms = conditional.take(_FACTOR_1, axis=0) * state.take(_SOURCE, axis=0)
     by_rate = _CHANGE @ np.concatenate([state, terms])
 
-    by_beta, by_gamma = by_rate[0:8548], by_rate[8548:17096]
+    by_beta = by_rate[0:8548]
+    by_gamma = by_rate[8548:17096]
     return (d_beta * by_beta + d_gamma * by_gamma).reshape(len(y), 2, *y.shape[1:])
 
 
@@ -117,7 +119,8 @@ def exit_rates(t, y, beta, gamma):
     shares = np.concatenate([1 + 0 * state, conditional.take(_FACTOR_1, axis=0)])
     by_rate_ = _lost_by_rate(_CHANGE, shares)
 
-    by_beta_, by_gamma_ = by_rate_[0:8548], by_rate_[8548:17096]
+    by_beta_ = by_rate_[0:8548]
+    by_gamma_ = by_rate_[8548:17096]
     return (beta * by_beta_ + gamma * by_gamma_).reshape(y.shape)
 
 
@@ -140,7 +143,8 @@ def _jvp(t, y, d_state, beta, gamma):
     )
     d_by_rate = _CHANGE @ _sparse_join(d_state, d_terms)
 
-    d_by_beta, d_by_gamma = sparse.csr_array(d_by_rate)[0:8548], sparse.csr_array(d_by_rate)[8548:17096]
+    d_by_beta = sparse.csr_array(d_by_rate)[0:8548]
+    d_by_gamma = sparse.csr_array(d_by_rate)[8548:17096]
     return beta * d_by_beta + gamma * d_by_gamma
 
 

@@ -1,6 +1,6 @@
 """sis on the triangular lattice, closure cluster:triangle: 4 equations.
 
-Made by closuregen (entry sis_triangular_triangle, checksum 887b1c5ffb5a); to change it, derive it again:
+Made by closuregen (entry sis_triangular_triangle, checksum d94db97185f3); to change it, derive it again:
 
     closuregen derive sis --graph triangular --closure cluster:triangle
 
@@ -84,7 +84,7 @@ def jacobian(t, y, beta, gamma):
     """The derivative of rhs[i] by y[j], at [i, j]. Each d_x is the gradient of x."""
     y = _batched(y, beta, gamma)
     p_SS_S, p_SS_I, p_SI_I, p_II_I = _nonnegative(y)
-    d_p_SS_S, d_p_SS_I, d_p_SI_I, d_p_II_I = _basis(y) * (y >= 0)
+    d_p_SS_S, d_p_SS_I, d_p_SI_I, d_p_II_I = _basis(len(y), y) * (y >= 0)
 
     p_SI_x = p_SI_I + p_SS_I
     p_SS_x = p_SS_I + p_SS_S
@@ -99,7 +99,7 @@ def jacobian(t, y, beta, gamma):
     d_p_I_given_SI = _ratio(d_p_SI_I - d_p_SI_x * p_I_given_SI, p_SI_x)
     d_p_I_given_SS = _ratio(d_p_SS_I - d_p_SS_x * p_I_given_SS, p_SS_x)
 
-    jac = np.empty((len(y), *y.shape))
+    jac = np.empty((len(y), len(y), *y.shape[1:]))
     jac[0] = (  # p_SS_S
         3 * gamma * d_p_SS_I
         - beta * (
@@ -139,7 +139,7 @@ def parameter_jacobian(t, y, beta, gamma):
     """The derivative of rhs[i] by PARAMETERS[j], at [i, j]. Each d_x is the gradient of x."""
     y = _batched(y, beta, gamma)
     p_SS_S, p_SS_I, p_SI_I, p_II_I = _nonnegative(y)
-    d_beta, d_gamma = _parameter_basis(2, y)
+    d_beta, d_gamma = _basis(2, y)
 
     p_SI_x = p_SI_I + p_SS_I
     p_SS_x = p_SS_I + p_SS_S
@@ -241,13 +241,8 @@ def _ratio(top, bottom):
     return top / np.where(bottom == 0, np.inf, bottom)
 
 
-def _basis(y):
-    """The gradient of each variable, shaped to broadcast over a batch."""
-    return np.eye(len(y)).reshape(len(y), len(y), *[1] * (y.ndim - 1))
-
-
-def _parameter_basis(count, y):
-    """The gradient of each parameter, shaped to broadcast over a batch."""
+def _basis(count, y):
+    """The gradient of each of `count` variables or parameters, shaped to broadcast over a batch."""
     return np.eye(count).reshape(count, count, *[1] * (y.ndim - 1))
 
 

@@ -29,8 +29,13 @@ _NEIGHBOUR = "A probability with a bar is that of the state of any one neighbour
 _EDGES = "Edges are taken in both directions, so that the probabilities of all ordered pairs sum to 1."
 
 
+class _ByDegree:
+    def objection(self, problem: Problem) -> str | None:
+        return needs_degrees(problem) or needs_linear_rates(problem)
+
+
 @dataclass(frozen=True)
-class DegreeMeanField:
+class DegreeMeanField(_ByDegree):
     """Nodes are known by state and degree, and a neighbour is the end of a random edge.
 
     >>> import closuregen as cg
@@ -39,9 +44,6 @@ class DegreeMeanField:
     """
 
     name = "degree-mean-field"
-
-    def objection(self, problem: Problem) -> str | None:
-        return needs_degrees(problem) or needs_linear_rates(problem)
 
     def close(self, problem: Problem) -> Equations:
         shares = problem.graph.degree_distribution
@@ -62,7 +64,7 @@ class DegreeMeanField:
 
 
 @dataclass(frozen=True)
-class CompactPairwise:
+class CompactPairwise(_ByDegree):
     """Nodes are known by state and degree, and edges by their states alone (House and Keeling, 2011).
 
     A triple is closed as P(I S_k B) ≈ P(SB) P(I | S) k P(S_k) / Σ l P(S_l).
@@ -73,9 +75,6 @@ class CompactPairwise:
     """
 
     name = "compact-pairwise"
-
-    def objection(self, problem: Problem) -> str | None:
-        return needs_degrees(problem) or needs_linear_rates(problem)
 
     def close(self, problem: Problem) -> Equations:
         shares, states = problem.graph.degree_distribution, len(problem.model.states)
@@ -97,7 +96,7 @@ class CompactPairwise:
 
 
 @dataclass(frozen=True)
-class HeterogeneousPairwise:
+class HeterogeneousPairwise(_ByDegree):
     """Nodes, and both ends of edges, are known by state and degree (Eames and Keeling, 2002).
 
     >>> import closuregen as cg
@@ -106,9 +105,6 @@ class HeterogeneousPairwise:
     """
 
     name = "heterogeneous-pairwise"
-
-    def objection(self, problem: Problem) -> str | None:
-        return needs_degrees(problem) or needs_linear_rates(problem)
 
     def close(self, problem: Problem) -> Equations:
         graph, states = problem.graph, len(problem.model.states)

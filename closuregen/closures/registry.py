@@ -1,7 +1,7 @@
 """Closures by name."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 from closuregen.closures.cluster import Cluster, MeanField, Pair
@@ -23,18 +23,16 @@ ClosureLike = Closure | str
 
 
 @dataclass(frozen=True)
-class Family:
+class _Entry:
     """Closures that share the part of their name before the colon."""
 
     make: Callable[..., Closure]
     summary: str
     argument: str
     examples: tuple[str, ...]
-    #: An optional argument that the list gives a line of its own, and its summary.
-    variant: tuple[str, str] | None = None
 
 
-_FAMILIES: dict[str, Family] = {}
+_FAMILIES: dict[str, _Entry] = {}
 
 
 def register_closure(
@@ -66,16 +64,12 @@ def register_closure(
         raise ClosureError(f"cannot register a closure as {quote(name)}: the name is empty or has a colon")
     if name in _FAMILIES:
         note(f"the closure {name} is replaced by the one now registered under that name")
-    _FAMILIES[name] = Family(make, summary, argument, examples or (() if argument.startswith(":") else (name,)))
+    _FAMILIES[name] = _Entry(make, summary, argument, examples or (() if argument.startswith(":") else (name,)))
 
 
 def known_closures() -> dict[str, str]:
     """Each closure's name, with a line on what it is."""
-    return {
-        name + argument: summary
-        for name, family in _FAMILIES.items()
-        for argument, summary in filter(None, [(family.argument, family.summary), family.variant])
-    }
+    return {name + family.argument: family.summary for name, family in _FAMILIES.items()}
 
 
 def as_closure(closure: ClosureLike) -> Closure:
@@ -89,11 +83,10 @@ def as_closure(closure: ClosureLike) -> Closure:
     if family is None:
         names = [*_FAMILIES, "cluster:star", "cluster:triangle", f"cluster:{name}" if name[:1].isdigit() else "pair"]
         raise ClosureError(f"unknown closure {quote(name)}{suggest(name, dict.fromkeys(names))}")
-    if colon and not (family.argument or family.variant):
+    if colon and not family.argument:
         raise ClosureError(f"the closure {name} takes nothing after a colon")
     if not argument and (colon or family.argument.startswith(":")):
-        written = family.variant[0] if family.variant else family.argument
-        raise ClosureError(f"the closure {name} is written {name}{written}, as in {family.examples[0]}")
+        raise ClosureError(f"the closure {name} is written {name}{family.argument}, as in {family.examples[0]}")
     return family.make(argument) if colon else family.make()
 
 
@@ -154,9 +147,11 @@ register_closure(
 register_closure("degree-mean-field", DegreeMeanField, "nodes by degree, with independent neighbours")
 register_closure("compact-pairwise", CompactPairwise, "nodes by degree, and pairs by their states")
 register_closure("heterogeneous-pairwise", HeterogeneousPairwise, "pairs by the state and degree of both ends")
-register_closure("effective-degree", EffectiveDegree, "nodes by how many neighbours they have in each state")
-_FAMILIES["effective-degree"] = replace(
-    _FAMILIES["effective-degree"], variant=(":K", "the same on a changing network, with degrees up to K")
+register_closure(
+    "effective-degree",
+    EffectiveDegree,
+    "nodes by their neighbours' states; where edges change, up to K neighbours",
+    argument="[:K]",
 )
 register_closure("poisson-pair", PoissonPair, "nodes and pairs, as on a Poisson graph; fixed or changing")
 register_closure("node-mean-field", NodeMeanField, "each node of one network, with independent neighbours")

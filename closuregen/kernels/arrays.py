@@ -22,19 +22,14 @@ def batched(y: ArrayLike, *parameters: ArrayLike) -> Array:
     return y
 
 
-def basis(y: Array) -> Array:
-    """The gradient of each variable, shaped to broadcast over a batch."""
-    return np.eye(len(y)).reshape(len(y), len(y), *[1] * (y.ndim - 1))
-
-
 def in_every_direction(y: Array, *parameters: ArrayLike) -> list[Array]:
     """y, a direction and the parameters, with a column for each variable and each member of the batch."""
     tiled = [np.tile(np.broadcast_to(parameter, y[0].size), len(y)) for parameter in parameters]
     return [np.tile(y.reshape(len(y), -1), len(y)), np.repeat(np.eye(len(y)), y[0].size, axis=1), *tiled]
 
 
-def parameter_basis(count: int, y: Array) -> Array:
-    """The gradient of each parameter, shaped to broadcast over a batch."""
+def basis(count: int, y: Array) -> Array:
+    """The gradient of each of `count` variables or parameters, shaped to broadcast over a batch."""
     return np.eye(count).reshape(count, count, *[1] * (y.ndim - 1))
 
 

@@ -10,6 +10,7 @@ from closuregen.codegen.infix import in_paragraphs
 from closuregen.codegen.numpy.expressions import CodePrinter
 from closuregen.codegen.numpy.layout import listing, literal, unpacking
 from closuregen.codegen.numpy.tables import DEFERRED
+from closuregen.codegen.program.differentiation import Jvp
 from closuregen.codegen.program.operations import Zeros, named
 from closuregen.codegen.program.program import RHO, STATE, Expressions, Jacobian, Program, intermediates
 from closuregen.hierarchies.problem import Bound
@@ -63,17 +64,11 @@ class ScalarFunctions(Functions):
         return self._rows("dy", "y.shape", self.program.rhs, [self._state(self.state)])
 
     def jacobian(self) -> list[str]:
-        directions, rows = self.program.jvp
-        basis = "_basis(y) * (y >= 0)" if self.program.is_guarded else "_basis(y)"
-        unpack = [self._state(self.state), self._unpack(directions, basis)]
-        return self._rows("jac", "(len(y), *y.shape)", rows, unpack)
+        return self._gradients(self.program.jvp, "len(y)", " * (y >= 0)" if self.program.is_guarded else "")
 
     def parameter_jacobian(self) -> list[str]:
         assert self.program.parameter_jvp
-        directions, rows = self.program.parameter_jvp
-        basis = f"_parameter_basis({len(directions)}, y)"
-        unpack = [self._state(self.state), self._unpack(directions, basis)]
-        return self._rows("jac", f"(len(y), {len(directions)}, *y.shape[1:])", rows, unpack)
+        return self._gradients(self.program.parameter_jvp, str(len(self.parameters)))
 
     def initial_state(self) -> list[str]:
         shape = f"({self.program.size}, *{self.printer.NUMPY}.shape({self.printer.name(self.program.shares[0])}))"
@@ -98,6 +93,10 @@ class ScalarFunctions(Functions):
 
     def _state(self, source: str) -> str:
         return self._unpack(self.program.inputs, source)
+
+    def _gradients(self, jvp: Jvp, count: str, mask: str = "") -> list[str]:
+        unpack = [self._state(self.state), self._unpack(jvp[0], f"_basis({count}, y){mask}")]
+        return self._rows("jac", f"(len(y), {count}, *y.shape[1:])", jvp[1], unpack)
 
     def _shares(self) -> str:
         return self._unpack(self.program.shares, "_all_densities(STATES, BACKGROUND, densities)")

@@ -135,20 +135,16 @@ def _own_factor(balance: Balance) -> sympy.Expr:
 
 def _layout(space: Degrees | Stars | Counts, columns: tuple[Constant, ...], size: int) -> Layout:
     if isinstance(space, Counts):
-        tables, count = [ConstantTable((INDICES,), Built("all_counts", (space.nodes,)))], space.nodes + 1
+        tables, indices = [], Built("all_counts", (space.nodes,))
     else:
-        tables, count = (
-            [ConstantTable((DEGREES,), list(space.shares), "The degrees, and their shares.")],
-            len(space.shares),
-        )
-        tables.append(ConstantTable((SHARES,), Built("column", (list(map(float, space.shares.values())),))))
-        if isinstance(space, Stars):
-            tables, count = (
-                [*tables, ConstantTable((INDICES,), Built("neighbourhoods", (DEGREES, len(columns))))],
-                space.count,
-            )
-        else:
-            tables.append(ConstantTable((INDICES,), Built("column", (DEGREES,))))
+        tables = [
+            ConstantTable((DEGREES,), list(space.shares), "The degrees, and their shares."),
+            ConstantTable((SHARES,), Built("column", (list(map(float, space.shares.values())),))),
+        ]
+        is_star = isinstance(space, Stars)
+        indices = Built("neighbourhoods", (DEGREES, len(columns))) if is_star else Built("column", (DEGREES,))
+    tables.append(ConstantTable((INDICES,), indices))
+    count = len(space.rows(1))
     layout = Layout([*tables, _columns(columns, INDICES)], {len(columns): columns}, {len(columns): count})
     if isinstance(space, DegreePairs):
         edges = Constant("_EDGES")

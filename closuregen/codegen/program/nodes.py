@@ -44,15 +44,13 @@ _LISTED = 100
 def node_program(system: Equations, form: Families, space: Nodes) -> Program:
     """Each family is an array, with a row for each node, or for each edge from each of its ends."""
     nodes, edges, states, size = space.network.nodes, len(space.edges), system.states, len(system.variables)
-    layout = Layout(_tables(space, len(states)), {}, {1: nodes, 2: 2 * edges}, edges)
-    layout.coefficients = {space.weight: WEIGHTS, space.degree: DEGREES}
-    tables, bounds = _count_tables(form), []
+    tables, bounds = _tables(space, len(states)) + _count_tables(form), []
+    layout = Layout(tables, {}, {1: nodes, 2: 2 * edges}, edges, {space.weight: WEIGHTS, space.degree: DEGREES})
 
     def define(arrays: Arrays) -> None:
         for average in form.averages:
             bounds.append(_define_means(average, arrays, space.weight.indices, nodes, 2 * edges))
 
-    layout.tables += tables
     program, variables = in_arrays(system, form, layout, define)
 
     def start(shares: Quantity) -> tuple[sympy.Expr]:

@@ -56,7 +56,7 @@ def source(export: Export) -> str:
             for constant, use in uses.items()
             for line in _table(printer.identifier(constant), portable.constants[constant], use)
         ],
-        holds=holds([*export.functions, *products]) | ({"Nonnegative"} if program.is_guarded else set()),
+        holds=holds([*export.functions, *products], program.is_guarded),
         is_guarded=program.is_guarded,
         rhs=printer.body(state, "dy", program.rhs, ["t"]),
         jvp=printer.body([*state, ("direction", directions, False)], "dy", products, ["t"]),

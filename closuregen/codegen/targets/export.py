@@ -139,9 +139,10 @@ class Export:
         return [piece.rstrip() for line in printable for piece in _broken(line)]
 
 
-def holds(expressions: Sequence[sympy.Expr]) -> set[str]:
+def holds(expressions: Sequence[sympy.Expr], is_guarded: bool = False) -> set[str]:
     """The names of the functions in expressions and their intermediates, from which a template knows its helpers."""
     found = {call.func.__name__ for call in atoms_behind(expressions, sympy.Function)}
+    found |= {"Nonnegative"} if is_guarded else set()
     found |= {"BoundedRatio"} if "BoundedRatioChange" in found else set()
     return found | {"Ratio"} if "BoundedRatio" in found else found
 

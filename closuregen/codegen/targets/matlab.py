@@ -70,7 +70,7 @@ def source(export: Export) -> str:
         is_guarded=program.is_guarded,
         bandwidth=program.bandwidth * (export.program.jacobian is Jacobian.BANDED),
         has_defaults=bool(export.defaults),
-        holds=holds(export.functions) | ({"Nonnegative"} if program.is_guarded else set()),
+        holds=holds(export.functions, program.is_guarded),
         tables=printer.tables(export.functions),
         **printer.bodies(),
     )

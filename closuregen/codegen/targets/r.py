@@ -49,7 +49,7 @@ def source(export: Export) -> str:
         main=export.main,
         constants=constants,
         is_guarded=program.is_guarded,
-        holds=holds(export.functions) | ({"Nonnegative"} if program.is_guarded else set()),
+        holds=holds(export.functions, program.is_guarded),
         tables=printer.tables(export.functions),
         **printer.bodies(),
     )

@@ -3,6 +3,8 @@
 Each reaction that could change the site is a channel: a site reaction once, an edge reaction once for each neighbour.
 Channels fire independently, each with probability rate * Δt. If any fires, the site goes to each possible state in
 proportion to the summed rates that lead there.
+
+The channels are the reactions as written, and not their moves: those split a rate a + b n(X) into several channels.
 """
 
 import functools

@@ -16,7 +16,7 @@ from closuregen.hierarchies.symbolic.tex import distinct_tex, state_tex
 SUMMED, ASKED = -1, -2
 PICTURE_NOTE = "In a picture, a dot marks a site that is summed over, and a star a site whose state is asked about."
 
-Rows = Sequence[Sequence[int | None]]
+Grid = Sequence[Sequence[int | None]]
 
 
 class Notation:
@@ -47,7 +47,7 @@ class Notation:
         #: The separator between rows in a name. It never occurs within a row.
         self.joint = self._gap + "_"
 
-    def word(self, *layers: Rows) -> str:
+    def word(self, *layers: Grid) -> str:
         """A picture as part of an identifier, row by row."""
         return f"{self.joint}_".join(
             self.joint.join(self._gap.join(self._code[cell] for cell in row) for row in rows) for rows in layers
@@ -57,7 +57,7 @@ class Notation:
         """States side by side, in LaTeX."""
         return (r"\," if self._gap else "").join(self._tex[cell] for cell in cells)
 
-    def array(self, *layers: Rows) -> str:
+    def array(self, *layers: Grid) -> str:
         """A picture in LaTeX. Layers stand side by side."""
         if len(layers) == len(layers[0]) == 1 and None not in layers[0][0]:
             return self.line(layers[0][0])
