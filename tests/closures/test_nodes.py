@@ -86,7 +86,7 @@ def test_any_model_is_exact_on_one_edge_and_starts_exactly_on_any_network(model,
 def test_on_a_regular_graph_they_are_the_closures_of_one_degree(model, closure):
     systems = cg.derive(model, nx.petersen_graph(), f"node-{closure}"), cg.derive(model, "regular:3", closure)
     options = {"parameters": dict.fromkeys(systems[0].parameters, 0.4), "initial": {systems[0].states[1]: 0.3}}
-    ours, theirs = (cg.solve(system, times=TIMES, **options) for system in systems)
+    ours, theirs = (cg.solve(system, times=TIMES, tolerance=1e-10, **options) for system in systems)
     assert np.array(list(ours.densities.values())) == pytest.approx(np.array(list(theirs.densities.values())), abs=3e-7)
     assert np.array(ours.fluxes) == pytest.approx(np.array(theirs.fluxes), abs=3e-7)
 

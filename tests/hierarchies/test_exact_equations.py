@@ -99,7 +99,7 @@ def test_the_open_equations_on_a_regular_graph(model, closure):
         ("square", 0, cg.ParameterError, "at least 1"),
         ("square", 40, cg.LimitError, "too large"),
         ("poisson:4", 2, cg.GraphError, "no exact hierarchy"),
-        ("complete:5000", 2, cg.LimitError, "2,000 nodes"),
+        ("complete:5000", 2, cg.LimitError, "5,000 nodes, and the limit is 2,000"),
     ],
 )
 def test_what_has_no_hierarchy_is_refused(graph, order, error, words):
