@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from closuregen.groundwork import plotting
-from closuregen.groundwork.errors import InputError
 from closuregen.groundwork.results import as_lists
 from closuregen.runs.observables import Array, Observable
 
@@ -88,13 +87,6 @@ class EdgeMix(Observable):
 def edge_kinds(states: Sequence[str]) -> dict[str, tuple[int, int]]:
     """The name of each kind of edge, with the indices of its two states."""
     return {f"{x}-{y}": (a, b) for (a, x), (b, y) in itertools.combinations_with_replacement(enumerate(states), 2)}
-
-
-def required(edges: EdgeMix | None) -> EdgeMix:
-    """A result's edges, where a user has asked to see them."""
-    if edges is None:
-        raise InputError(NO_EDGES)
-    return edges
 
 
 def _quotient(top: Array, bottom: Array) -> Array:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from closuregen.groundwork import plotting
 from closuregen.groundwork.errors import LimitError, ParameterError, quote
 from closuregen.groundwork.files import FilePath
 from closuregen.groundwork.inputs import Numbers, known_name, number, output_times, parameter_values
@@ -103,8 +104,6 @@ class BatchSolution(Result):
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw each state's density against time, with a line for each member."""
-        from closuregen.groundwork import plotting
-
         ax = plotting.axes(ax)
         for index, (state, values) in enumerate(self.densities.items()):
             style: dict[str, Any] = {"color": plotting.colour(index), "linewidth": 1}

@@ -6,10 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from closuregen.groundwork.errors import InputError, ParameterError, quote, suggest
+from closuregen.groundwork.errors import ClosureError, InputError, ParameterError, quote, suggest
 from closuregen.groundwork.inputs import NamedNumbers, known_name
 from closuregen.runs.initial_condition import InitialCondition, NodeStates
 from closuregen.runtime.ode_system import Array, ODESystem
+from closuregen.runtime.structure import Derivation
+
+#: The share by which the densities of a start from named nodes may differ from theirs.
+_UNEVEN = 0.05
 
 
 class Start(NamedTuple):
@@ -48,10 +52,23 @@ class Origin:
 def start_of(ode: ODESystem, initial: InitialCondition) -> Start:
     """What an initial condition is to a system."""
     if initial.nodes is not None:
-        return Start(*ode.derivation.measured_start(initial.nodes)) if ode.derivation else _at_nodes(ode, initial.nodes)
+        return _counted(ode, ode.derivation, initial.nodes) if ode.derivation else _at_nodes(ode, initial.nodes)
     densities = ode.start_rule.densities(_shares(ode, initial.cases) if initial.cases else initial.densities)
     named = initial.cases or initial.densities or ()
     return Start(densities, given=tuple(known_name(name, ode.states, "state") for name in named))
+
+
+def _counted(ode: ODESystem, derivation: Derivation, states: NodeStates) -> Start:
+    """From the patterns that the nodes form. Those of edges alone weigh each node by its degree."""
+    densities, y, totals = derivation.measured_start(states)
+    found = ode.densities(y, np.concatenate([np.zeros(len(ode.parameters)), totals]))
+    for (state, share), weighted in zip(densities.items(), found, strict=True):
+        if abs(weighted - share) > _UNEVEN * share + 1e-12:
+            raise ClosureError(
+                f"{ode.closure} takes all degrees for equal, and so would start with {state} = {weighted:.3g}, where "
+                f"the named nodes have a share of {share:.3g}; use compact-pairwise or node-pair"
+            )
+    return Start(densities, y, totals)
 
 
 def _at_nodes(ode: ODESystem, states: NodeStates) -> Start:

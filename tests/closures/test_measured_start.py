@@ -38,7 +38,17 @@ def test_pairs_are_counted_at_each_distance():
         pairs = [(a, b) for a, b in itertools.permutations(KITE, 2) if lengths[a][b] == distance]
         share = sum(a not in CASES and b in CASES for a, b in pairs) / len(pairs)
         assert found[f"p{distance}_SI"][0] == pytest.approx(share)
-    assert start("pair").variables["p_SI"][0] == pytest.approx(found["p1_SI"][0])
+    even = {0: "I", 1: "I", 8: "I", 5: "I"}  # whose mean degree is near that of all
+    assert start("pair", nodes=even).variables["p_SI"][0] == pytest.approx(
+        start("bethe:3", nodes=even).variables["p1_SI"][0]
+    )
+
+
+@pytest.mark.filterwarnings("ignore::closuregen.ClosuregenWarning")
+def test_a_hub_does_not_pass_for_many_cases():
+    club = nx.karate_club_graph()
+    with pytest.raises(cg.ClosureError, match=r"S = 0\.897, where the named nodes have a share of 0\.971"):
+        start("pair", club, nodes={0: "I"})
 
 
 def test_stars_on_a_regular_network_are_those_of_the_effective_degree():

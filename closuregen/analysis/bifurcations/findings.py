@@ -8,7 +8,7 @@ import numpy as np
 
 from closuregen.analysis.bifurcations.invasions import Crossing, InvasionSearch
 from closuregen.analysis.bifurcations.persistence import lone_persistence, persistence
-from closuregen.analysis.bifurcations.survey import RELEVANT_REACH, Survey
+from closuregen.analysis.bifurcations.survey import RELEVANT_REACH, AxisSearch
 from closuregen.analysis.bifurcations.transitions import (
     ABOVE,
     INVASION,
@@ -38,7 +38,7 @@ class Headline(NamedTuple):
 class Findings:
     """The `transitions` of a search that were asked for, with their `headline`."""
 
-    def __init__(self, survey: Survey) -> None:
+    def __init__(self, survey: AxisSearch) -> None:
         self._survey, self._axis, self._structure = survey, survey.axis, survey.structure
         direct = [crossing.transition for found in survey.crossings.values() for crossing in found]
         further = [each for each in survey.diagram.transitions if self._is_asked_for(each)]

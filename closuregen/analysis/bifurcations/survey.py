@@ -28,7 +28,7 @@ _SEEDS = 9
 _FURTHER = (100, 1e3, _BRANCH_REACH)
 
 
-class Survey:
+class AxisSearch:
     """The `crossings` of each invader's growth through 0 along an axis, and the `diagram` of its branches.
 
     Parameters
@@ -58,7 +58,7 @@ class Survey:
         #: Why a persistence threshold is unknown.
         self.failures: list[str] = []
         #: If the start is only an example, the same search from another mixture. What differs there is not known.
-        self.twin: Survey | None = None
+        self.twin: AxisSearch | None = None
         self.is_iterated = self._iterate(advance)
         for search in () if self.is_iterated else self.searches:
             search.explore(self._is_thorough, not self._is_thorough and (is_brief or self._is_in_one_reaction()))

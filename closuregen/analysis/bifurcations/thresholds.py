@@ -8,7 +8,7 @@ import numpy as np
 from closuregen.analysis.autonomous import autonomous_ode
 from closuregen.analysis.bifurcations.axis import Axis
 from closuregen.analysis.bifurcations.findings import Findings
-from closuregen.analysis.bifurcations.survey import Survey
+from closuregen.analysis.bifurcations.survey import AxisSearch
 from closuregen.analysis.bifurcations.transitions import Transition, resident_densities, transition_table
 from closuregen.analysis.equilibria.phase_space import PhaseSpaces
 from closuregen.groundwork import progress
@@ -74,11 +74,8 @@ class Threshold(Result):
         """A row for each transition, with its resident and its invader."""
         return transition_table(self.parameter, {self.closure: self.transitions})
 
-    def __str__(self) -> str:
-        return str(self.table()) if self.is_plain else f"{self.table()}\n\n{self.transition_table()}"
-
-    def _repr_html_(self) -> str:
-        return self.table().html() + ("" if self.is_plain else self.transition_table().html())
+    def _sections(self) -> list[Table]:
+        return [self.table()] if self.is_plain else [self.table(), self.transition_table()]
 
 
 def threshold(
@@ -144,7 +141,7 @@ def survey(
     initial: NamedNumbers | None = None,
     invader: str | None = None,
     is_brief: bool = False,
-) -> Survey:
+) -> AxisSearch:
     """Check what a user gave, and search along the parameter."""
     ode = autonomous_ode(system)
     if (name := ode.name(vary)) in ode.unused_graph_symbols:
@@ -164,14 +161,14 @@ def survey(
     with progress.task(f"Threshold of {ode.closure}") as advance, np.errstate(all="ignore"), one_thread():
         p = ode.arguments({**values, name: 0.0}, densities)
         axis = Axis.through(PhaseSpaces(ode), p, ode.parameters.index(name), hint)
-        found = Survey(axis, densities, bool(initial), rare, is_brief, advance)
+        found = AxisSearch(axis, densities, bool(initial), rare, is_brief, advance)
         if rule.objection and not initial:
             shares = np.array(list(densities.values())) * np.sqrt(np.arange(len(densities)) + 0.1)
-            found.twin = Survey(axis, resident_densities(ode.states, shares), False, rare, is_brief, advance)
+            found.twin = AxisSearch(axis, resident_densities(ode.states, shares), False, rare, is_brief, advance)
         return found
 
 
-def summary(found: Survey) -> Threshold:
+def summary(found: AxisSearch) -> Threshold:
     """The result of a search, with a warning for what it assumed."""
     findings, closure = Findings(found), found.structure.ode.closure
     _watch_transitions(found)
@@ -182,7 +179,7 @@ def summary(found: Survey) -> Threshold:
     return Threshold(closure, found.axis.name, *findings.headline, findings.transitions, tuple(findings.doubts()))
 
 
-def _watch_transitions(found: Survey) -> None:
+def _watch_transitions(found: AxisSearch) -> None:
     """Look at the states in which transitions were found, for a largest degree that is too low."""
     places = [(c.trial.resident.y, c.transition.value) for own in found.crossings.values() for c in own]
     places += [(event.state.y, event.transition.value) for curve in found.diagram.curves for event in curve.events]

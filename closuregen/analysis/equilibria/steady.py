@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from itertools import combinations
 from typing import Any
 
@@ -28,9 +28,10 @@ from closuregen.analysis.faces.structure import MAX_FACES
 from closuregen.groundwork import progress
 from closuregen.groundwork.errors import NumericalError, ParameterError, note, warn
 from closuregen.groundwork.inputs import NamedNumbers
-from closuregen.groundwork.results import Cell, Result, Table
+from closuregen.groundwork.results import Cell, Table
 from closuregen.groundwork.threads import one_thread
-from closuregen.runs.edge_mix import EdgeMix, required
+from closuregen.runs.edge_mix import EdgeMix
+from closuregen.runs.time_series import ShownOnRequest
 from closuregen.runtime.changing_edges import edge_mix, watch_largest_degree, with_enough_degrees
 from closuregen.runtime.loading import SystemLike
 from closuregen.runtime.ode_system import Array, ODESystem
@@ -66,13 +67,12 @@ class SteadyState:
 
 
 @dataclass(frozen=True, eq=False)
-class SteadyStates(Result):
+class SteadyStates(ShownOnRequest):
     """The steady states that were found, by falling density of the first state. Index it or loop over it."""
 
     closure: str
     parameters: Mapping[str, float]
     found: tuple[SteadyState, ...]
-    _shows_edges: bool = field(default=False, repr=False, kw_only=True)
 
     def __len__(self) -> int:
         return len(self.found)
@@ -88,10 +88,8 @@ class SteadyStates(Result):
         """The asymptotically stable ones."""
         return tuple(state for state in self if state.stability == "stable")
 
-    def with_edges(self) -> "SteadyStates":
-        """The same result, with the mean degrees and the shares of the kinds of edge in its table."""
-        required(self[0].edges)
-        return replace(self, _shows_edges=True)
+    def _has(self, name: str) -> bool:
+        return name == "edges" and self[0].edges is not None
 
     def to_dict(self) -> dict[str, Any]:
         found = [
@@ -104,7 +102,7 @@ class SteadyStates(Result):
     def table(self) -> Table:
         """The edges are shown on request, and where only they tell two states apart."""
         has_twins = len({tuple(np.round(list(state.densities.values()), 9)) for state in self}) < len(self)
-        edges = [state.edges.columns() if state.edges and (self._shows_edges or has_twins) else {} for state in self]
+        edges = [state.edges.columns() if state.edges and (self._requested or has_twins) else {} for state in self]
         rows: list[list[Cell]] = [
             [*state.densities.values(), state.stability, state.rate, *more.values()]
             for state, more in zip(self, edges, strict=True)

@@ -58,8 +58,10 @@ class LostDensity:
         ode, p = trajectory.ode, trajectory.p
         y = ode.clipped(y)
         is_absent, origin = ode.densities(y, p) == 0, ode.densities(0 * y, p)[:, None]
+        is_rare = np.abs(y) < _RETURNED  # what it feeds may not be lost yet, and is scaled with it
+        lost, y = self._lost * (y == 0), y * ~is_rare
         span, before = _FOLDINGS / np.fmin(abs(self._growth), trajectory.fastest_rate), np.nan
-        while self._t < end and (lost := self._lost * (y == 0)).any():
+        while self._t < end and lost.any():
             times = np.unique(np.minimum(self._t + min(span, end - self._t) * np.array([0, 0.5, 1]), end))
             if len(times) < 3:
                 return
@@ -73,7 +75,8 @@ class LostDensity:
                 continue
             self._growth = (last - middle) / (times[2] - times[1])
             self._gain(last - first, times[-1])
-            self._lost, y = np.abs(path[:, -1]) * (y == 0) / _RARE, path[:, -1] * (y != 0)
+            lost = self._lost = np.abs(path[:, -1]) * is_rare / np.abs(path[is_rare, -1]).max()
+            y = path[:, -1] * ~is_rare
             if trajectory.interval.is_constant and abs(self._growth - before) <= 0.01 * abs(self._growth):
                 self._gain(self._growth * (end - self._t), end)
             span, before = np.fmin(_FOLDINGS / abs(self._growth), 30 * span), self._growth

@@ -13,7 +13,7 @@ from numpy.polynomial import Polynomial
 
 from closuregen.analysis.bifurcations.findings import Findings
 from closuregen.analysis.bifurcations.onset import branch_point
-from closuregen.analysis.bifurcations.survey import Survey
+from closuregen.analysis.bifurcations.survey import AxisSearch
 from closuregen.analysis.bifurcations.transitions import BELOW, INVASION, Transition
 from closuregen.analysis.equilibria.long_run import STEADY, RunStart, long_runs
 from closuregen.analysis.equilibria.phase_space import PhaseSpace
@@ -56,7 +56,7 @@ class Onset(NamedTuple):
     burns_out: bool
 
 
-def onset_of(found: Survey) -> Onset:
+def onset_of(found: AxisSearch) -> Onset:
     """That of the transition which heads a search.
 
     The order parameter is the density of the invaders, the final size of an epidemic, or, where a jammed state keeps
@@ -93,7 +93,7 @@ def _continuous_transition(findings: Findings, closure: str) -> Transition:
 
 
 def _order_parameters(
-    found: Survey, transition: Transition, counted: Sequence[str], burns_out: bool, nearness: float
+    found: AxisSearch, transition: Transition, counted: Sequence[str], burns_out: bool, nearness: float
 ) -> Iterator[Point]:
     """Three points of the order parameter, each with its distance from the threshold."""
     structure, ode, axis = found.structure, found.structure.ode, found.axis

@@ -5,7 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from closuregen.analysis.bifurcations.survey import Survey
+from closuregen.analysis.bifurcations.survey import AxisSearch
 from closuregen.analysis.bifurcations.thresholds import summary, survey
 from closuregen.derivation.system import System
 from closuregen.graphs import Lattice
@@ -81,9 +81,9 @@ def extrapolate(
     1.651 ± 0.011, as directed percolation in 1 dimension
     """
     listed, given = _checked(systems), _checked_exponent(method, exponent)
-    surveys: dict[System, Survey] = {}
+    surveys: dict[System, AxisSearch] = {}
 
-    def searched(system: System) -> Survey:
+    def searched(system: System) -> AxisSearch:
         if system not in surveys:
             surveys[system] = survey(system, vary, parameters, initial, invader, is_brief=True)
         return surveys[system]
@@ -100,7 +100,7 @@ def extrapolate(
     return found
 
 
-def _known_thresholds(surveys: Iterable[Survey | None]) -> Iterator[str]:
+def _known_thresholds(surveys: Iterable[AxisSearch | None]) -> Iterator[str]:
     """What was found before an extrapolation was refused, which may have taken long."""
     for each in filter(None, surveys):
         with suppress(InputError, NumericalError), recorded_warnings(silent=True):
@@ -108,7 +108,7 @@ def _known_thresholds(surveys: Iterable[Survey | None]) -> Iterator[str]:
             yield f"The threshold of {found.closure} is {point_of(found):.7g}"
 
 
-def _by_parabola(systems: Sequence[System], searched: Callable[[System], Survey]) -> Extrapolation:
+def _by_parabola(systems: Sequence[System], searched: Callable[[System], AxisSearch]) -> Extrapolation:
     family = parabola.family_of(systems)
     thresholds, is_chain = tuple(summary(searched(each)) for each in family.values()), len(systems[0].extent or ()) == 1
     if len({found.invasion is None for found in thresholds}) > 1:
@@ -119,7 +119,7 @@ def _by_parabola(systems: Sequence[System], searched: Callable[[System], Survey]
 
 def _by_anomaly(
     systems: Sequence[System],
-    searched: Callable[[System], Survey],
+    searched: Callable[[System], AxisSearch],
     given: float | None,
     vary: str,
     parameters: NamedNumbers | None,
