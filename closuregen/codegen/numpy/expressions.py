@@ -39,7 +39,7 @@ class CodePrinter(InfixPrinter):
 
     The `shared` symbols get theirs first. With `sparse_changes`, an array that holds a `Change` is a sparse matrix.
 
-    >>> from closuregen.hierarchies.symbolic.quantities import Quantity
+    >>> from closuregen.hierarchies.symbolic.quantities import Quantity, Ratio
     >>> rate = sympy.Symbol("lambda")
     >>> CodePrinter([rate])(Ratio(Quantity("p_SI"), Quantity("p_S")) * rate / 2)
     'lambda_ * _ratio(p_SI, p_S) / 2'
