@@ -87,6 +87,16 @@ def test_robertsons_reactions_decay_as_a_power_of_the_time():
     assert run.densities["A"] == pytest.approx(1 / (4.8e-4 * 1e13), rel=1e-4, abs=0)
 
 
+@pytest.mark.parametrize(("level", "seed"), [(1e-9, 1e-12), (1e-12, 1e-14), (1e-10, 1e-10)])
+@pytest.mark.parametrize("as_module", [False, True])
+def test_a_rate_sets_in_when_a_tiny_density_passes_a_level(level, seed, as_module):
+    system = cg.derive(f"S -> I : density(I) / density(S)\nS -> V : (density(I) > {level})", "chain", "mean-field")
+    run = cg.solve(system.module() if as_module else system, initial={"S": 1 - seed, "I": seed}, times=[3, 8])
+    waited = np.maximum(run.times - np.log(level / seed), 0)
+    assert run.densities["I"] == pytest.approx(seed * np.exp(run.times), rel=1e-6, abs=0)
+    assert run.densities["V"] == pytest.approx(-np.expm1(-waited), rel=1e-5)
+
+
 def test_the_shortest_run_ends():
     system = cg.derive("S -> I : density(I)", "chain", "mean-field")
     assert cg.solve(system, initial={"I": 0.5}, times=[0, 5e-324]).densities["I"].tolist() == [0.5, 0.5]

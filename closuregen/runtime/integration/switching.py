@@ -93,6 +93,8 @@ class Switching:
         self._turn.steps += attempts
         if trouble := self._stall(attempts, distance, failure):
             self._stalled.add(method)
+            self._trajectory.step_over()
+            self._stretch = _Tally(self._trajectory.t)
             others = [Method.A_STABLE, Method.EXPLICIT if explicit.is_available() else Method.ADAMS]
             untried = [other for other in others if other not in self._stalled]
             self._plain_step = 0.0

@@ -158,7 +158,16 @@ class Trajectory:
     def noise(self, y: Array, flow: Array, error: float) -> Array:
         """How much relative errors of this size in the variables change the flow at a state."""
         nudges = (1 + error * np.where(row < 0.5, row - 1, row) for row in random_weights(len(flow)))
-        return np.maximum(*(np.abs(self.flow(y * nudge) - flow) for nudge in nudges))
+        found = np.maximum(*(np.abs(self.flow(y * nudge) - flow) for nudge in nudges))
+        if self.ode.varying.switches_with_state:  # a jump that the nudge crosses is no noise
+            return np.where(found > 1e3 * error * self.fastest_rate * np.abs(y).max(), 0.0, found)
+        return found
+
+    def step_over(self) -> None:
+        """Take one step of Euler's, too short to matter, past a jump that no tolerance lets a solver cross."""
+        step = min(MINOR * self.tolerance / self.fastest_rate, self.times[-1] - self.t)
+        if np.isfinite(flow := self.flow(self.y)).all():
+            self.t, self.y = self.t + step, self.y + step * flow
 
     def follow_rates(self) -> None:
         """Raise the fastest rate to that of the present time."""
