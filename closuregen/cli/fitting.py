@@ -33,10 +33,15 @@ def fit(
         str | None, Option(metavar="N", help="The number of sites, if the data are counts and not densities.")
     ] = None,
     noise: Annotated[str, Option(metavar="NAME", help="gaussian, poisson or negative-binomial.")] = "gaussian",
-    time_column: Annotated[str | None, Option(metavar="NAME", help="The data's times. [default: the first]")] = None,
+    time_column: Annotated[
+        str | None, Option(metavar="NAME", help="The column of the times; YEAR+WEEK joins two.")
+    ] = None,
+    where: Annotated[
+        list[str] | None, Option(metavar="COLUMN=VALUE", help="Keep only these rows. May be repeated.")
+    ] = None,
+    until: Annotated[str | None, Option(metavar="T", help="Leave out the rows after this time or date.")] = None,
     read_data: Annotated[
-        list[str] | None,
-        Option(metavar="KEY=VALUE", help="How to read the data: sheet, encoding, dates, decimal or origin."),
+        list[str] | None, Option(metavar="KEY=VALUE", help="How to read the data, such as dates=dmy or origin=DATE.")
     ] = None,
     output: ResultOutput,
 ) -> None:
@@ -53,6 +58,8 @@ def fit(
         population=population,
         noise=noise,
         time_column=time_column,
+        where=_conditions(where or ()),
+        until=until,
         read=o.assignments(read_data, "--read-data"),
     )
     output.show(result, always=True)
@@ -68,4 +75,15 @@ def _observed(texts: Sequence[str]) -> dict[str, str]:
             if (column or formula) in found:
                 raise ParameterError(f"--observe gives the column {quote(column or formula)} twice")
             found[column or formula] = formula
+    return found
+
+
+def _conditions(texts: Sequence[str]) -> dict[str, list[str]]:
+    """The values to keep in each column. A value may hold commas."""
+    found: dict[str, list[str]] = {}
+    for text in texts:
+        column, equals, value = text.partition("=")
+        if not equals:
+            raise ParameterError(f"--where takes COLUMN=VALUE; cannot read {quote(text)}")
+        found.setdefault(column.strip(), []).append(value)
     return found

@@ -72,10 +72,15 @@ def _densities(initial: o.Initial = None) -> dict[str, str]:
 Densities = Annotated[dict[str, str], Group(_densities)]
 
 
-def _condition(densities: Densities, initial_nodes: o.InitialNodes = None, cases: o.Cases = None) -> "InitialCondition":
+def _condition(
+    densities: Densities, initial_nodes: o.InitialNodes = None, read_nodes: o.ReadNodes = None, cases: o.Cases = None
+) -> "InitialCondition":
     from closuregen.runs.initial_condition import InitialCondition
 
-    return InitialCondition.of(densities, initial_nodes, o.assignments(cases, "--cases"))
+    if read_nodes and not initial_nodes:
+        raise ParameterError("--read-nodes says how to read the file of --initial-nodes, and there is none")
+    nodes = (initial_nodes, o.assignments(read_nodes, "--read-nodes")) if initial_nodes else None
+    return InitialCondition.of(densities, nodes, o.assignments(cases, "--cases"))
 
 
 Condition = Annotated["InitialCondition", Group(_condition)]

@@ -16,7 +16,7 @@ GraphName = Annotated[str, Option("--graph", metavar="G", help="Such as square o
 Columns = Annotated[str | None, Option(metavar="A,B", help="The columns of a network file that hold an edge's ends.")]
 Read = Annotated[
     list[str] | None,
-    Option(metavar="KEY=VALUE", help="How to read a network file: header, missing, sheet, encoding or format."),
+    Option(metavar="KEY=VALUE", help="How to read a network file, such as weight=NAME or encoding=cp1252."),
 ]
 Weighted = Annotated[bool, Option("--weighted", help="Multiply each edge's rate by its weight.")]
 Directed = Annotated[bool, Option("--directed", help="Let an edge from u to v change only v.")]
@@ -47,6 +47,9 @@ Edges = Annotated[
     bool, Option("--edges", help="On a changing network, add the mean degrees and the shares of the kinds of edge.")
 ]
 Size = Annotated[str | None, Option(metavar="N", help="The number of nodes; a lattice takes the nearest torus.")]
+ReadNodes = Annotated[
+    list[str] | None, Option(metavar="KEY=VALUE", help="How to read --initial-nodes, such as encoding=cp1252.")
+]
 Runs = Annotated[int | None, Option(metavar="R", help="The number of simulated runs.")]
 Seed = Annotated[int | None, Option(metavar="S", help="Fixes the random numbers.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]

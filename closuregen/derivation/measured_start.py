@@ -1,7 +1,7 @@
 """The state of a system in one configuration of its network: each variable's pattern, counted there."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from types import ModuleType
 from typing import TYPE_CHECKING
 
@@ -13,11 +13,11 @@ from closuregen.equations.families import Block, Families
 from closuregen.graphs.base import Adjacency
 from closuregen.graphs.starts import node_states
 from closuregen.groundwork.errors import ClosureError
-from closuregen.groundwork.files import FilePath
 from closuregen.hierarchies.patches.orbits import arrangements
 from closuregen.hierarchies.symbolic.index_sets import Counts, Stars
 from closuregen.hierarchies.symbolic.quantities import Quantity
 from closuregen.model.start import start_rule
+from closuregen.runs.initial_condition import NodeStates
 
 if TYPE_CHECKING:
     from scipy import sparse
@@ -26,7 +26,7 @@ Array = NDArray[np.float64]
 
 
 def measured_start(
-    system: Equations, module: ModuleType, initial_nodes: FilePath | Mapping[object, str]
+    system: Equations, module: ModuleType, initial_nodes: NodeStates
 ) -> tuple[dict[str, float], Array, Array]:
     """The densities, the variables and a reduced system's conserved sums, from the state of each node."""
     graph, full = system.graph, system.full

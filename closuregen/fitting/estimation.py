@@ -30,7 +30,7 @@ from closuregen.groundwork.errors import (
     warn,
 )
 from closuregen.groundwork.inputs import NamedNumbers, Number, one_or_many, positive_number, spelt_out
-from closuregen.io.tables import DataLike, read_series
+from closuregen.io.series.reading import DataLike, Request, read_series
 from closuregen.runs.initial_condition import InitialCondition, NodeStates
 from closuregen.runtime.loading import SystemLike, as_ode, unreduced
 from closuregen.runtime.ode_system import Array, ODESystem
@@ -53,6 +53,8 @@ def fit(
     population: Number | None = None,
     noise: str = "gaussian",
     time_column: str | None = None,
+    where: Mapping[str, object] | None = None,
+    until: object = None,
     read: Mapping[str, object] | None = None,
 ) -> Fit:
     """Estimate parameters from a time series by maximum likelihood, with standard errors and profile intervals.
@@ -79,9 +81,12 @@ def fit(
     noise
         `gaussian` (least squares), `poisson` or `negative-binomial`.
     time_column
-        The column of the times, by default the first. Dates count as days from the first.
+        The column of the times, if it is not the only one of dates or times; `YEAR+WEEK` joins two. Dates count as
+        days from the first.
+    where, until
+        Keep the rows with this value, or one of these values, in each of some columns; and up to this time or date.
     read
-        How to read the data: `sheet`, `encoding`, `dates`, `decimal` or `origin`.
+        What settles a doubt about the data, as its message says, such as `dates`, `origin` or `encoding`.
 
     Raises
     ------
@@ -103,7 +108,11 @@ def fit(
         raise ParameterError(f"say what each column counts, as in observe={{'in_bed': 'I'}}, not {quote(observe)}")
     observables = {column: ObservedSum.parse(formula) for column, formula in formulas.items()}
     sites = None if population is None else positive_number(population, "the population")
-    series = read_series(data, list(observables), time_column, read)
+    events, are_counts = (
+        [name for name, each in observables.items() if each.is_incidence],
+        bool(sites) or kind.is_for_counts,
+    )
+    series = read_series(data, Request(list(observables), time_column, where, until, events, are_counts), read)
     observations = Observations(series, observables, sites)
     _require_counts(observations, kind)
 

@@ -7,9 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
-from closuregen.groundwork.errors import InputError, ParameterError, note, quote, warn
+from closuregen.groundwork.errors import InputError, ParameterError, note, quote
 from closuregen.groundwork.inputs import known_name, number
-from closuregen.io.tables import Integers, Series
+from closuregen.io.series.reading import Series
 from closuregen.runtime.ode_system import Array, Mask, ODESystem
 
 _NEW = "new:"
@@ -79,14 +79,14 @@ class Observations:
         is_used = ~np.isnan(table)
         for row, (column, observable) in enumerate(observables.items()):
             if observable.is_incidence:
-                self._announce_first_interval(column, is_used[row], at[:-1])
+                if is_used[row, series.times == 0].any():
+                    note(f"left out {column} at time 0, since new cases are counted from the row before")
                 is_used[row] &= series.times > 0
         self.columns, self._rows = np.nonzero(is_used)
         self.values, self.moments = table[is_used], at[self._rows]
         if not self.moments.any():
             raise InputError("the data have no value after time 0")
         self._require_shares()
-        self._announce_missing_rows()
 
     @cached_property
     def counts_events(self) -> bool:
@@ -111,30 +111,6 @@ class Observations:
         """Each observable at each of the times, without its factor. Leading axes of the curves are kept."""
         sums = weights @ curves * (self.population or 1.0)
         return np.where(self.is_incidence[:, None], np.diff(sums, prepend=0.0), sums)
-
-    def _announce_first_interval(self, column: str, is_given: Mask, moments: Integers) -> None:
-        if is_given[moments == 0].any():
-            note(f"left out {column} at time 0, since new cases are counted from the row before")
-        elif (
-            not (moments == 0).any()
-            and is_given[moments == 1].any()
-            and self.times[1] > 1.5 * np.diff(self.times)[1:].max(initial=0) > 0
-        ):
-            warn(
-                f"the first row of {column} is taken to count all new cases from time 0 to {self.times[1]:g}; if it "
-                "counts fewer days, put a row with no value at the time when its count began"
-            )
-
-    def _announce_missing_rows(self) -> None:
-        """In a regular series, a long interval more likely lacks a row than counts the cases of both."""
-        lengths = np.diff(self.times, prepend=0.0) / self.spacing
-        is_long = self.is_incidence[self.columns] & (self.moments > 1) & (lengths[self.moments] > 1.5)
-        if is_long.any() and np.mean(np.abs(lengths[2:] - 1) < 0.15) > 0.85:
-            first = int(is_long.argmax())
-            warn(
-                f"{self.place(first)}, which is taken to count the new cases of {lengths[self.moments[first]]:.2g} "
-                "usual intervals; if a row is missing before it, put one there with its time and no value"
-            )
 
     def _require_shares(self) -> None:
         """Refuse data that are far above all that there is, as counts are without a population."""

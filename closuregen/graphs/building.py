@@ -8,11 +8,10 @@ from numpy.typing import NDArray
 from closuregen.graphs.base import Adjacency
 from closuregen.graphs.merging import Pairs, merged
 from closuregen.graphs.network import Edges, Network
-from closuregen.graphs.weights import checked_weights
-from closuregen.groundwork.errors import GraphError, note, quote, warn
+from closuregen.groundwork.errors import GraphError, note, quote
 from closuregen.groundwork.limits import MAX_IRREGULAR_EDGES, MAX_NODES, check_limit
-from closuregen.io.networks.records import Keeping, Records, counted
-from closuregen.io.tables.cells import shown
+from closuregen.io.cells import counted
+from closuregen.io.networks.records import Choices, Records
 
 #: What may be dropped, its flag, and what a warning says of it.
 _LOSSES = {
@@ -24,19 +23,19 @@ _LOSSES = {
 }
 
 
-def network_of(records: Records, name: str, keeping: Keeping) -> Network:
+def network_of(records: Records, name: str, choices: Choices) -> Network:
     """The graph without self-loops or repeats."""
     check_limit(len(records.labels), MAX_NODES, "nodes")
     check_limit(np.size(records.first), 2 * MAX_IRREGULAR_EDGES, "edge records")
-    return _Builder(replace(records, weights=None) if keeping.ignores_weights else records, name, keeping).network()
+    return _Builder(replace(records, weights=None) if choices.ignores_weights else records, name, choices).network()
 
 
 class _Builder:
-    def __init__(self, records: Records, name: str, keeping: Keeping) -> None:
-        self.records, self.name, self.keeping, self.nodes = records, name, keeping, len(records.labels)
+    def __init__(self, records: Records, name: str, choices: Choices) -> None:
+        self.records, self.name, self.choices, self.nodes = records, name, choices, len(records.labels)
         self.first, self.second = (np.asarray(end, dtype=np.int64) for end in (records.first, records.second))
         self.weights = self._weights()
-        present = (self.weights != 0) & ~np.isnan(self.weights)
+        present = self.weights != 0
         self.is_edge = present & (self.first != self.second)
         self.listed = int(self.is_edge.sum())
         self.loops, self.zeros = int(present.sum()) - self.listed, int((~present).sum())
@@ -45,51 +44,56 @@ class _Builder:
         self.remarks: list[str] = []
 
     def _weights(self) -> NDArray[np.float64]:
-        records = self.records
+        """An edge without a weight is an edge. Where the weights are kept, each must be finite and not negative."""
+        records, choices, is_loop = self.records, self.choices, self.first == self.second
         if records.weights is None:
             return np.ones(len(self.first))
-        if self.keeping.weighted:
-            return checked_weights(records, self.keeping.decimal)
-        if records.doubt_of_weights:
-            warn(records.doubt_of_weights)
         weights = np.asarray(records.weights, dtype=float)
-        if (unknown := np.flatnonzero(np.isnan(weights) & (self.first != self.second))).size:
-            ends = " and ".join(quote(records.labels[end[unknown[0]]]) for end in (self.first, self.second))
-            raise GraphError(f"the weight between {ends} is not a number; write 0 for no edge")
-        return weights
+        if not choices.weighted:
+            return np.where(np.isnan(weights), 1.0, weights)
+        for at in np.flatnonzero(~is_loop & ~((weights >= 0) & np.isfinite(weights)))[:1]:
+            fault = "no weight" if np.isnan(weights[at]) else f"the weight {weights[at]:g}"
+            raise GraphError(f"{records.cited(at)} has {fault}; give it a positive number, or 0 for no edge")
+        for at in np.flatnonzero(is_loop & (weights > 0))[: records.is_matrix and not choices.options["diagonal"]]:
+            raise GraphError(
+                f"{records.cited(at)} is {weights[at]:g}, but a node cannot be its own neighbour. To leave out the "
+                f"diagonal, give {choices.options.advice('diagonal')}"
+            )
+        return np.where(is_loop & (weights != 0), 1.0, weights)
 
     def network(self) -> Network:
-        records, keeping = self.records, self.keeping
+        records, choices = self.records, self.choices
         adjacency = Adjacency.from_edges(self.nodes, self.first[self.is_edge], self.second[self.is_edge])
         if not adjacency.edges:
             raise GraphError(f"read as {records.form}, it has no edges between different nodes")
-        kept = self._kept_edges() if keeping.weighted or keeping.directed else None
+        kept = self._kept_edges() if choices.weighted or choices.directed else None
         if kept is None:
             self.repeats = self.listed - adjacency.edges
         has_direction = records.directed or (records.is_matrix and self.listed != 2 * adjacency.edges)
-        lost = ["direction"] * (has_direction and not keeping.directed)
-        lost += ["weights"] * (self.has_weights and not keeping.weighted)
+        lost = ["direction"] * (has_direction and not choices.directed)
+        lost += ["weights"] * (self.has_weights and not choices.weighted)
         summary = self._summary(adjacency, adjacency.edges if kept is None else len(kept), lost)
         note(summary)
         losses = tuple(
             f"{self.name}: {text} (in Python, as_graph(..., {flag}=True))"
             for flag, text in map(_LOSSES.__getitem__, lost)
         )
-        network = Network(self.name, adjacency, records.labels, summary, assumptions=losses, losses=losses)
-        return replace(network, is_weighted=keeping.weighted, is_directed=keeping.directed, kept_edges=kept)
+        options = tuple(f"{key}={value}" for key, value in choices.options.given.items())
+        network = Network(self.name, adjacency, records.labels, summary, choices.ends, losses, options)
+        return replace(network, is_weighted=choices.weighted, is_directed=choices.directed, kept_edges=kept)
 
     def _summary(self, adjacency: Adjacency, edges: int, lost: list[str]) -> str:
-        records, keeping = self.records, self.keeping
+        records, choices = self.records, self.choices
         is_signed = bool((self.weights < 0).any())
         dropped = [
             counted(self.loops, "self-loop"),
-            counted(0 if records.is_matrix or keeping.weighted else self.repeats, "repeat"),
+            counted(0 if records.is_matrix or choices.weighted else self.repeats, "repeat"),
             counted(0 if records.is_matrix else self.zeros, "zero-weight edge"),
             *(each + " (negative ones count as edges)" * (each == "weights" and is_signed) for each in lost),
             *records.ignored,
         ]
         isolated = int((adjacency.degrees == 0).sum())
-        kind = ", ".join(["weighted"] * keeping.weighted + ["directed"] * keeping.directed)
+        kind = ", ".join(["weighted"] * choices.weighted + ["directed"] * choices.directed)
         parts = [
             f"{self.name}: read {counted(self.nodes, 'node')}{f' ({isolated:,} isolated)' if isolated else ''} and "
             f"{counted(edges, f'{kind} edge'.lstrip())} from {records.form}",
@@ -101,15 +105,15 @@ class _Builder:
         return "; ".join(parts)
 
     def _kept_edges(self) -> Edges:
-        edges = self._directed() if self.keeping.directed else self._undirected(self.is_edge)
-        if not self.keeping.weighted:
+        edges = self._directed() if self.choices.directed else self._undirected(self.is_edge)
+        if not self.choices.weighted:
             return replace(edges, weights=np.ones(len(edges)))
         if not np.isfinite(edges.weights).all():
             raise GraphError("the weights of an edge add up to more than a number can hold; scale them down")
         if self.records.weights is None:
             self._check_counts(edges)
         elif self.repeats:
-            done = "kept the largest weight" if self.keeping.repeats == "max" else "added the weights"
+            done = "kept the largest weight" if self.choices.options["repeats"] == "max" else "added the weights"
             self.remarks.insert(0, f"{done} of {counted(self.repeats, 'repeat')}")
         low, high = (f"{bound:.6g}" for bound in (edges.weights.min(), edges.weights.max()))
         origin = " count the repeats of each edge," if self.records.weights is None else self.records.origin_of_weights
@@ -118,43 +122,41 @@ class _Builder:
 
     def _check_counts(self, edges: Edges) -> None:
         """Without weights, the number of records stands for one. Two that merely mirror each other do not show that."""
-        keeping, again = self.keeping, self.listed - len(self._arcs(self.is_edge))
-        if keeping.repeats == "max" or not (again or (self.repeats and keeping.repeats)):
-            if keeping.ignores_weights:
-                raise GraphError("--weighted keeps the weights, and 'none' in --columns ignores them; leave one out")
-            advice = self.records.advice_on_weights
-            raise GraphError(
-                f"read as {self.records.form}, it has no weights; {f'{advice}, or ' * bool(advice)}leave out --weighted"
-            )
+        choices, again = self.choices, self.listed - len(self._arcs(self.is_edge))
+        rule = choices.options["repeats"]
+        if rule == "max" or not (again or (self.repeats and rule)):
+            if choices.ignores_weights:
+                raise GraphError("--weighted keeps the weights, and 'none' ignores them; leave one out")
+            raise GraphError(f"read as {self.records.form}, it has no weights; leave out --weighted")
         is_even = edges.weights.min() == edges.weights.max()
-        if (is_even or 5 * again < self.listed) and not (keeping.repeats or keeping.ignores_weights):
-            doubt = "all are listed equally often" if is_even else f"with only {counted(self.repeats, 'repeat')}"
-            warn(
-                f"{self.name}: there are no weights, so each edge weighs as many times as it is listed, though "
-                f"{doubt}; confirm that with --read repeats=add"
+        if (is_even or 5 * again < self.listed) and not (rule or choices.ignores_weights):
+            doubt = "all edges are listed equally often" if is_even else f"only {counted(self.repeats, 'repeat')}"
+            raise GraphError(
+                f"there are no weights, and {doubt}; to weigh each edge by how often it is listed, give "
+                f"{choices.options.advice('repeats', 'add')}"
             )
 
     def _arcs(self, chosen: NDArray[np.bool_]) -> Edges:
-        weights = self.weights[chosen] if self.keeping.weighted else np.ones(int(chosen.sum()))
-        return merged(self.nodes, self.first[chosen], self.second[chosen], weights, self.keeping.repeats)
+        weights = self.weights[chosen] if self.choices.weighted else np.ones(int(chosen.sum()))
+        return merged(self.nodes, self.first[chosen], self.second[chosen], weights, self.choices.options["repeats"])
 
     def _undirected(self, chosen: NDArray[np.bool_]) -> Edges:
         arcs = self._arcs(chosen)
-        pairs, rule, count = Pairs.of(self.nodes, arcs), self.keeping.repeats, int(chosen.sum())
-        if rule is None and (self.records.is_matrix or pairs.is_mirrored.all()):
+        pairs, rule, count = Pairs.of(self.nodes, arcs), self.choices.options["repeats"], int(chosen.sum())
+        if not rule and (self.records.is_matrix or pairs.is_mirrored.all()):
             self.repeats += count - len(arcs)
-            if self.keeping.weighted and self.records.is_matrix:
+            if self.choices.weighted and self.records.is_matrix:
                 self._check_symmetry(pairs)
-            elif self.keeping.weighted:
+            elif self.choices.weighted:
                 self.remarks.append("every edge is listed both ways with one weight, which counts once")
             return pairs.edges("max")
         self.repeats += count - len(pairs.lower)
-        is_doubtful = self.keeping.weighted and self.records.weights is not None and not (rule or self.records.directed)
+        is_doubtful = self.choices.weighted and self.records.weights is not None and not (rule or self.records.directed)
         if is_doubtful and 2 * (mirrored := pairs.is_mirrored).sum() > pairs.is_two_way.sum():
             a, b = (quote(self.records.labels[end[mirrored.argmax()]]) for end in (pairs.lower, pairs.higher))
-            warn(
-                f"{self.name}: some edges, as between {a} and {b}, are listed both ways with one weight, and the two "
-                "were added. Confirm that with --read repeats=add, or give repeats=max to count it once"
+            raise GraphError(
+                f"some edges, as between {a} and {b}, are listed both ways with one weight, which may count twice or "
+                f"once; give {self.choices.options.advice('repeats')}"
             )
         return pairs.edges(rule or "add")
 
@@ -163,8 +165,8 @@ class _Builder:
             lower, higher, forth, back = (column[unequal[0]] for column in pairs)
             at = int(np.argmax((self.first == lower) & (self.second == higher)))
             raise GraphError(
-                f"{self.records.cited(at)} has the weight {shown(float(forth))}, and the one back has "
-                f"{shown(float(back))}; give --directed to keep both, or --read repeats=add or repeats=max to make one "
+                f"{self.records.cited(at)} has the weight {forth:g}, and the one back has "
+                f"{back:g}; give --directed to keep both, or --read repeats=add or repeats=max to make one "
                 "edge of them"
             )
 
@@ -176,11 +178,9 @@ class _Builder:
             return arcs
         edges = self._undirected(is_mutual)
         self.remarks.append(f"{counted(len(edges), 'undirected edge')} became one each way")
-        if not len(arcs):
-            warn(f"{self.name}: read as {self.records.form}, its edges are undirected, so each acts both ways")
         source = np.concatenate([arcs.source, edges.source, edges.target])
         target = np.concatenate([arcs.target, edges.target, edges.source])
         weights = np.concatenate([arcs.weights, edges.weights, edges.weights])
-        both = merged(self.nodes, source, target, weights, self.keeping.repeats)
+        both = merged(self.nodes, source, target, weights, self.choices.options["repeats"])
         self.repeats += len(source) - len(both)
         return both

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from closuregen.graphs.network import Edges
-from closuregen.io.tables import Integers
+from closuregen.io.table import Integers
 
 #: Weights this close are one number, rounded in two ways.
 _SAME = 1e-6

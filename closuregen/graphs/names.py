@@ -4,7 +4,7 @@ import os
 import re
 import sys
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
 from typing import Any, cast
@@ -27,17 +27,18 @@ from closuregen.groundwork.errors import (
     LimitError,
     NotedWarning,
     quote,
-    recorded_warnings,
     suggest,
     warn,
 )
 from closuregen.groundwork.files import FilePath, is_file, plain
 from closuregen.groundwork.inputs import number
-from closuregen.io.networks.choices import Choices
-from closuregen.io.networks.records import NetworkXGraph, SparseMatrix, matrix_records, networkx_records
+from closuregen.io.networks.records import Choices, NetworkXGraph, SparseMatrix, matrix_records, networkx_records
 
 #: A name, a path, a `Graph`, a NetworkX graph, or an adjacency matrix from SciPy or NumPy.
 GraphLike = FilePath | Graph | NetworkXGraph | SparseMatrix | np.ndarray
+
+#: The options that also apply to a NetworkX graph or a matrix.
+_OF_OBJECTS = ("weight", "repeats", "diagonal")
 
 _named: dict[str, Graph] = {graph.name: graph for graph in (Generic(), *PEYRARD_ROWS)}
 
@@ -63,7 +64,7 @@ def as_graph(
     >>> as_graph("degrees:2=0.5,4=0.5").mean_degree
     Fraction(3, 1)
     """
-    options |= {"weighted": weighted, "directed": directed}
+    choices = Choices.of(columns, weighted, directed, **options)
     if isinstance(graph, str) and (named := _from_name(graph)):
         graph = named
     elif isinstance(graph, str | os.PathLike):
@@ -71,12 +72,13 @@ def as_graph(
         if not is_file(path):
             raise _unknown(path)
         if Path(path).suffix.lower() != ".toml":
-            Choices.of(columns, options)  # an unknown option gets the nearest name
-            return _warned(read_network(path, columns=columns, **options))
-        graph = read_lattice(path)
-    choices = Choices.of(columns, options)
-    for_files = replace(choices, repeats=None) if not isinstance(graph, Graph) else choices
-    if for_files.options or (choices.columns and (isinstance(graph, Graph) or not choices.ignores_weights)):
+            return _warned(read_network(path, columns=columns, weighted=weighted, directed=directed, **options))
+        graph, choices = (
+            read_lattice(path, options.pop("encoding", None)),
+            Choices.of(columns, weighted, directed, **options),
+        )
+    has_columns = choices.ends and (isinstance(graph, Graph) or not choices.ignores_weights)
+    if has_columns or choices.options.given.keys() - (() if isinstance(graph, Graph) else _OF_OBJECTS):
         raise GraphError("columns and the other options say how to read a network file, and this graph is not one")
     if isinstance(graph, Graph):
         _check_kept(graph, choices)
@@ -84,7 +86,7 @@ def as_graph(
     # An object of either library exists only once that library is loaded.
     networkx, sparse = sys.modules.get("networkx"), sys.modules.get("scipy.sparse")
     if networkx and isinstance(graph, networkx.Graph):
-        records, name = networkx_records(graph), " ".join(str(graph.name).split())
+        records, name = networkx_records(graph, choices), " ".join(str(graph.name).split())
     elif isinstance(graph, np.ndarray) or (sparse and sparse.issparse(graph)):
         records, name = matrix_records(cast(np.ndarray | SparseMatrix, graph), "an adjacency matrix"), ""
     else:
@@ -92,9 +94,7 @@ def as_graph(
             f"a graph is a name, a path, a NetworkX graph or an adjacency matrix from SciPy or NumPy, "
             f"not a {type(graph).__name__}"
         )
-    with recorded_warnings() as said:
-        network = network_of(records, name or "network", choices.keeping)
-    return _warned(replace(network, assumptions=(*said, *network.assumptions)))
+    return _warned(network_of(records, name or "network", choices))
 
 
 def _check_kept(graph: Graph, choices: Choices) -> None:
@@ -110,7 +110,7 @@ def _check_kept(graph: Graph, choices: Choices) -> None:
 
 
 def _warned(network: Network) -> Network:
-    for loss in network.losses:
+    for loss in network.assumptions:
         warn(loss, NotedWarning)
     return network
 

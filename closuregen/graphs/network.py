@@ -41,9 +41,7 @@ class Network(Graph):
     columns, options
         The columns of its file that were asked for, and what else was said of the file.
     assumptions
-        What was guessed or left out as it was read.
-    losses
-        Those of the assumptions that say that direction or weights were dropped.
+        That direction or weights were dropped.
     kept_edges
         Its `edge_list`, if it is weighted or directed.
     """
@@ -54,7 +52,6 @@ class Network(Graph):
     note: str = field(default="", repr=False)
     columns: Sequence[str] = field(default=(), repr=False)
     assumptions: tuple[str, ...] = field(default=(), repr=False)
-    losses: tuple[str, ...] = field(default=(), repr=False)
     options: Sequence[str] = field(default=(), repr=False)
     is_weighted: bool = field(default=False, repr=False)
     is_directed: bool = field(default=False, repr=False)

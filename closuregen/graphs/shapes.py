@@ -78,9 +78,9 @@ class Shape:
         return cls(_pictured(lines, name), name, pictured=True)
 
     @classmethod
-    def read(cls, path: FilePath) -> "Shape":
-        """The shape in a text file."""
-        return replace(cls.parse(read_description(path, ClosureError), os.fspath(path)), name=Path(path).name)
+    def read(cls, path: FilePath, encoding: str | None = None) -> "Shape":
+        """The shape in a text file, which is UTF-8 unless another encoding is named."""
+        return replace(cls.parse(read_description(path, ClosureError, encoding), os.fspath(path)), name=Path(path).name)
 
     def on(self, lattice: Lattice) -> list[Site]:
         """The shape's sites on a lattice."""

@@ -9,11 +9,13 @@ from numpy.typing import NDArray
 
 from closuregen.graphs.base import Graph
 from closuregen.graphs.network import Network
-from closuregen.groundwork.errors import GraphError, ParameterError, quote
+from closuregen.groundwork.errors import GraphError, ParameterError, note, quote
 from closuregen.groundwork.inputs import known_name
 from closuregen.groundwork.limits import check_limit
+from closuregen.io.cells import counted
 from closuregen.io.networks.node_finder import NodeFinder
 from closuregen.io.networks.state_table import read_states
+from closuregen.io.options import Options
 from closuregen.runs.initial_condition import NodeStates
 from closuregen.runs.start_rule import StartRule
 
@@ -63,8 +65,16 @@ def node_states(
     """
     check_limit(len(states), 256, "states")
     finder = NodeFinder(node_labels(graph))
-    if isinstance(initial_nodes, str | os.PathLike):
-        return read_states(os.path.expanduser(initial_nodes), finder, states, rule)
+    rule = rule or StartRule.in_order(tuple(states))
+    path, read = (
+        initial_nodes if isinstance(initial_nodes, tuple) and len(initial_nodes) == 2 else (initial_nodes, None)
+    )
+    if isinstance(path, str | os.PathLike):
+        listed = read_states(os.path.expanduser(path), finder, states, Options.of("--read-nodes", read))
+        found = rule.at_nodes(listed, len(finder.texts))
+        start = ", ".join(f"{n:,} {state}" for state, n in zip(states, np.bincount(found).tolist(), strict=False) if n)
+        note(f"{os.path.basename(path)}: read the states of {counted(len(listed), 'node')}; the start has {start}")
+        return found
     if not isinstance(initial_nodes, Mapping):
         raise ParameterError(
             f"the initial nodes are the path of a table, or a dict such as {{{finder.texts[0]!r}: {states[-1]!r}}}, "
@@ -78,4 +88,4 @@ def node_states(
         if given.setdefault(node, state := known_name(name, states, "state")) != state:
             raise ParameterError(f"the node {quote(label)} is given two states, {given[node]!r} and {state!r}")
     listed = {node: states.index(state) for node, state in given.items()}
-    return (rule or StartRule.in_order(tuple(states))).at_nodes(listed, len(finder.texts))
+    return rule.at_nodes(listed, len(finder.texts))

@@ -47,9 +47,9 @@ def builtin_lattice(name: str) -> Lattice:
     return parse_lattice((_CELLS / f"{name}.toml").read_text(encoding="utf-8"), name)
 
 
-def read_lattice(path: FilePath) -> Lattice:
+def read_lattice(path: FilePath, encoding: str | None = None) -> Lattice:
     """The lattice in a TOML unit-cell file."""
-    return replace(parse_lattice(read_description(path, GraphError), os.fspath(path)), name=Path(path).name)
+    return replace(parse_lattice(read_description(path, GraphError, encoding), os.fspath(path)), name=Path(path).name)
 
 
 def parse_lattice(text: str, name: str) -> Lattice:

@@ -1,1 +1,4 @@
-"""Reading the files that users keep: tables, networks and time series. It gives records, and builds no graph."""
+"""Tables and network files. What is clear is read; what is ambiguous is refused, with the option that settles it.
+
+A message begins with `line N:`, and `files.in_file` puts the file's name to it. pandas is imported on first use.
+"""

@@ -81,9 +81,9 @@ class Model:
         return replace(model, lists_states=parts.lists_states)
 
     @classmethod
-    def read(cls, path: FilePath) -> "Model":
-        """The model in a text file."""
-        model = cls.parse(read_description(path, ModelError), os.fspath(path))
+    def read(cls, path: FilePath, encoding: str | None = None) -> "Model":
+        """The model in a text file, which is UTF-8 unless another encoding is named."""
+        model = cls.parse(read_description(path, ModelError, encoding), os.fspath(path))
         return replace(model, name=Path(path).stem, source=Path(path).name)
 
     @classmethod

@@ -8,8 +8,8 @@ from closuregen.groundwork.errors import ParameterError
 from closuregen.groundwork.files import FilePath
 from closuregen.groundwork.inputs import NamedNumbers
 
-#: The path of a table of `node,state`, or the same as a dict.
-NodeStates = FilePath | Mapping[Any, str]
+#: The path of a table of `node,state`, alone or with the options for reading it; or the same as a dict.
+NodeStates = FilePath | tuple[FilePath, Mapping[str, Any]] | Mapping[Any, str]
 
 
 @dataclass(frozen=True)

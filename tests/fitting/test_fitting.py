@@ -193,7 +193,6 @@ def test_each_model_gets_the_parameters_that_it_has():
     ("options", "message"),
     [
         ({"data": (TIMES, LEFT / 1000)}, "worse than a constant"),
-        ({"data": (np.delete(TIMES, 9), np.delete(220 * 0.78**TIMES / 0.78, 9)), "observe": "new:B"}, "row is missing"),
         ({"parameters": {"r": -1}}, "starting guess cannot be used.*must be at least 0"),
         ({"system": cg.derive("A -> B : r", "chain", "mean-field", time_step=0.3)}, "time 1 lies between two steps"),
     ],

@@ -175,9 +175,9 @@ def test_steps_in_one_dimension_need_no_brackets():
 
 
 @pytest.mark.parametrize(("encoding", "ending"), [("utf-8-sig", "\r\n"), ("utf-16", "\r\n"), ("cp1252", "\r")])
-def test_a_cell_is_read_in_any_encoding(tmp_path, encoding, ending):
+def test_a_cell_is_read_in_the_encoding_that_is_named(tmp_path, encoding, ending):
     (path := tmp_path / "cell.toml").write_bytes(f'title = "Bénard"{ending}bonds = {BONDS}'.encode(encoding))
-    lattice = as_graph(path)
+    lattice = as_graph(path, encoding=None if encoding == "utf-8-sig" else encoding)
     assert (lattice.name, lattice.description, lattice.mean_degree) == ("cell.toml", "Bénard", 3)
 
 

@@ -24,8 +24,7 @@ def sites_in(data, folder):
         "# .\n# #\n",
         "#;.\r#;#\r",
         "# an ell\n#.\n##\n",
-        "#.\n##\n".encode("utf-16"),
-        "% côté\n#.\n##\n".encode("cp1252"),
+        "% côté\n#.\n##\n",
         "\ufeff(0, 0)\n(1, 0)\n(1, 1)\n",
         "0\t0\n\n1\t0  # corner\n1\t1\n",
         '"0";"0"\n"1";"0"\n;\n"1";"1"\n',
@@ -35,6 +34,13 @@ def sites_in(data, folder):
 )
 def test_a_file_reads_the_same_however_it_was_saved(data, tmp_path):
     assert sites_in(data, tmp_path) == ELL
+
+
+@pytest.mark.parametrize("encoding", ["utf-16", "cp1252"])
+def test_a_file_in_another_encoding_opens_once_that_is_named(encoding, tmp_path):
+    with pytest.raises(cg.ClosureError, match="encoding="):
+        sites_in("% côté\n#.\n##\n".encode(encoding), tmp_path)
+    assert sorted(cg.Shape.read(tmp_path / "shape.txt", encoding=encoding).on(SQUARE)) == ELL
 
 
 @pytest.mark.parametrize("text", ["My shape\n#.\n##\n", "x,y\n0,0\n1,0\n1,1\n"])

@@ -9,8 +9,9 @@ import pandas as pd
 import pytest
 
 import closuregen as cg
+from closuregen.cli import main
 from closuregen.graphs import node_labels, node_states
-from closuregen.groundwork.errors import ClosuregenWarning, GraphError, ParameterError
+from closuregen.groundwork.errors import GraphError, ParameterError
 from closuregen.runs.start_rule import StartRule
 
 SIR = ("S", "I", "R")
@@ -32,8 +33,9 @@ def states(tmp_path):
     [
         "node,state\nRed Fox,I\n7,R\n",
         "Red Fox,I\n7.0,R\n7,R",
-        "Red Fox I\n7 R\n",
-        "R\t7\r\nI\tRed Fox\r\n".encode("utf-16"),
+        '"Red Fox" I\n7 R\n',
+        "node,state\nAnn,\nRed Fox,I\n7,R\n",
+        "R\t7\r\nI\tRed Fox\r\n",
         'First cases\n\nState;Age;Node ID\nI;1;"Red Fox"\n# later\nR;0;7\n;;\n',
         "herd,status\nRed Fox,I\nherd,status\n7,R\nZoe\u0308,S\n",
         ",node,state\n0,Red Fox,I\n1,7,R\n",
@@ -53,17 +55,15 @@ def test_the_sheet_that_has_states_is_found(states):
     assert states(file.getvalue()) == "RSISSS"
 
 
-@pytest.mark.parametrize(
-    ("content", "doubt"),
-    [
-        ("Anne,J\n7,I\n", "line 1, 'Anne,J', gives no known node a state"),
-        ("#REF!,R\n7,I\n", "line 1, '#REF!,R', was skipped as a comment"),
-        ("node,state\nAnn,\n7,I\n", "line 2, 'Ann', gave no state"),
-    ],
-)
-def test_a_row_that_gives_no_state_gets_a_warning(states, content, doubt):
-    with pytest.warns(ClosuregenWarning, match=doubt):
-        assert states(content) == "SSISSS"
+def test_a_table_in_another_encoding_is_read_once_that_is_named(tmp_path, capsys):
+    (path := tmp_path / "start.csv").write_bytes("Zoë,I\n".encode("cp1252"))
+    with pytest.raises(ParameterError, match="--read-nodes encoding=cp1252"):
+        node_states(GRAPH, SIR, path)
+    assert node_states(GRAPH, SIR, (path, {"encoding": "cp1252"})).tolist() == [0, 0, 0, 1, 0, 0]
+    (tmp_path / "net.csv").write_text("from,to\nZoë,Bo\n", encoding="utf-8")
+    command = f"solve sir --graph {tmp_path}/net.csv --closure node-pair --set beta=1 --until 1 --initial-nodes {path}"
+    assert main([*command.split(), "--read-nodes", "encoding=cp1252"]) == 0
+    assert "the start has 1 S, 1 I" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(
@@ -72,11 +72,14 @@ def test_a_row_that_gives_no_state_gets_a_warning(states, content, doubt):
         ("Anne,I\n7,I\n", "start.csv:1: unknown node 'Anne'; did you mean 'Ann'?"),
         ("node,state\n7,I\nAnn,i\n", "start.csv:3: unknown state 'i'; did you mean 'I'?"),
         (",node,state\n0,Anne,I\n", "start.csv:2: unknown node 'Anne'"),
-        ("7,I\nAnn,I\n7.0,R\n", "start.csv:3: the node '7' is given the state 'R', but line 1 gave it 'I'"),
+        ("7,I\nAnn,I\n7.0,R\n", "start.csv:3: the node '7' is given two states, 'I' and 'R'"),
         ("0,7,I\n1,Ann,I\n", "columns 1 and 2 could each hold the nodes"),
         ("Ann\n7\n", "no row has two cells"),
-        ("node,state\n", "a header and no nodes"),
+        ("node,state\n", "a header, and no rows"),
         ("", "empty"),
+        ("Red Fox I\n7 R\n", "put a name with spaces in quotes"),
+        ("#REF!,R\n7,I\n", "start.csv:1: unknown node '#REF!'"),
+        ("farm,condition\nAnn,I\n", "--read-nodes header=yes"),
     ],
 )
 def test_a_faulty_table_is_refused_with_its_line(states, content, message):

@@ -226,28 +226,25 @@ def test_damaged_text_is_a_model_or_one_of_our_errors(edits):
     "data",
     [
         codecs.BOM_UTF8 + SEIR.encode(),
-        SEIR.encode("utf-16"),
-        codecs.BOM_UTF16_BE + SEIR.encode("utf-16-be"),
-        SEIR.encode("utf-32"),
-        SEIR.encode("utf-16-le"),
-        SEIR.encode("cp1252"),
         SEIR.replace("\n", "\r\n").encode(),
         SEIR.replace("\n", "\r").encode(),
         SEIR.replace("\n", "\n\n\t").replace(", ", ";").encode(),
         SEIR.replace("->", "→").replace("-", "−").replace(" ", "\u00a0").encode(),
         f"```text\n{SEIR}```\n".encode(),
     ],
-    ids=["BOM", "UTF-16", "big-endian", "UTF-32", "no mark", "Windows", "CRLF", "CR", "spaced", "pasted", "fenced"],
+    ids=["BOM", "CRLF", "CR", "spaced", "pasted", "fenced"],
 )
 def test_a_file_reads_the_same_however_it_was_saved(data, tmp_path):
     (tmp_path / "model.txt").write_bytes(data)
     assert cg.as_model(tmp_path / "model.txt") == cg.Model.parse(SEIR)
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-16-le", "cp1252"])
-def test_accents_survive_where_the_encoding_has_to_be_guessed(encoding, tmp_path):
+@pytest.mark.parametrize("encoding", ["utf-16", "utf-16-le", "utf-32", "cp1252"])
+def test_a_file_in_another_encoding_opens_once_that_is_named(encoding, tmp_path):
     (tmp_path / "model.txt").write_bytes("sain -> infecté : 2 × bêta * µ²  # “SI”".encode(encoding))
-    model = cg.as_model(tmp_path / "model.txt")
+    with pytest.raises(cg.ModelError, match=r"not text in UTF-8; save it as UTF-8, or .*encoding="):
+        cg.as_model(tmp_path / "model.txt")
+    model = cg.Model.read(tmp_path / "model.txt", encoding=encoding)
     assert (model.states, str(model.reactions[0].rate)) == (("sain", "infecté"), "2*bêta*µ**2")
 
 
@@ -264,5 +261,5 @@ def test_a_file_wins_over_a_built_in_of_its_name_with_a_note(tmp_path, monkeypat
 
 def test_a_file_that_is_no_text_is_named(tmp_path):
     (tmp_path / "model.docx").write_bytes(b"PK\x03\x04\x14\x00\x06\x00" + bytes(range(256)))
-    with pytest.raises(cg.ModelError, match=r"model\.docx: not a text file"):
+    with pytest.raises(cg.ModelError, match=r"model\.docx.*not text"):
         cg.as_model(str(tmp_path / "model.docx"))

@@ -1,222 +1,173 @@
-"""Which columns of an edge list hold the ends and the weight."""
+"""Which columns of an edge list hold the ends, and which the weights."""
 
+import itertools
 import re
+import shlex
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
-from closuregen.groundwork.errors import GraphError, quote, suggest, warn
-from closuregen.io.networks.end_names import named_ends, numbered_columns, twin_columns
-from closuregen.io.tables import Grid, words_of
+from closuregen.groundwork.errors import GraphError, quote
+from closuregen.io.cells import Cell, words_of
+from closuregen.io.networks.records import Choices
+from closuregen.io.table import Table, matches
 
-_WEIGHT_WORDS = re.compile(r"(edge)?weights?|w|wt|value|strength|count|freq(uency)?")
-_OTHER_WORDS = re.compile(r"t|ts|id|edge_?id|key|index|row|.*(time|date|day|week|month|year|step|type|class|layer).*")
-_PARTNER_WORDS = re.compile(r".*(friend|partner|alter|contact|nomin|neighbo|choice|peer|mate|target).*")
+#: The columns that together name an edge's first end, and then those of each of its partners.
+Ends = list[list[int]]
 
-
-class Ends(NamedTuple):
-    """The columns, from 0, that together name an edge's first end; and the same for each of its partners."""
-
-    first: tuple[int, ...]
-    partners: tuple[tuple[int, ...], ...]
-
-    @property
-    def columns(self) -> list[int]:
-        return [*self.first, *(column for partner in self.partners for column in partner)]
-
-
-def wanted_names(asked: Sequence[str]) -> list[list[str]]:
-    """The names that a header must have for these columns: as they are spelt, or else taken apart."""
-    whole = [entry for entry in asked[:2] if not entry.isdecimal()]
-    parts = [part.strip() for entry in whole for part in re.split(r"\+|\.\.", entry) if not part.strip().isdecimal()]
-    return [whole] if whole == parts else [whole, parts]
+_WORDS_OF_ENDS = (
+    "source target, src dst, src dest, src tgt, src trg, from to, source destination, origin destination, origin dest, "
+    "sender receiver, sender recipient, ego alter, tail head, parent child, infector infectee, actor receiver, "
+    "caller callee, i j, u v, 1 2, a b, x y, one two, first second, left right, start end"
+)
+_THIRDS = {"1": "3", "a": "c", "x": "z", "one": "three", "first": "third"}
+_NODE = re.compile(
+    r"v|n|p|node|vertex|end|id|name|label|person|individual|ind|user|actor|agent|animal|member|student|patient|"
+    r"participant|author|protein|gene|species|site|city|tag|character|interactor"
+)
+_WEIGHT = re.compile(r"(edge)?weights?|w|wt")
+_AMOUNT = re.compile(r"value|strength|count|freq(uency)?")
+_INCIDENTAL = re.compile(r"t|ts|id|edge(id)?|key|index|row|.*(time|date|day|week|month|year|step|type|class|layer).*")
+#: Columns beyond these are not looked at.
+_WIDEST = 100
 
 
-def chosen_ends(header: Sequence[str], width: int, asked: Sequence[str]) -> Ends:
+def twin_columns(header: Sequence[Cell]) -> list[tuple[int, int]]:
+    """Each two columns that say the same of either end, as `from` and `to` do, or `house1` and `house2`.
+
+    >>> twin_columns(["h1", "m1", "h2", "m2", "friend1", "friend2", "friend3"])
+    [(0, 2), (1, 3)]
+    """
+    names, twins = [words_of(name) for name in header[:_WIDEST]], set()
+    for first, second in map(str.split, _WORDS_OF_ENDS.split(", ")):
+        for column, words in ((column, words) for column, words in enumerate(names) if first in words):
+            partner, third = (
+                [new if word == first else word for word in words] for new in (second, _THIRDS.get(first, ""))
+            )
+            is_vague = words == ["1"] or (words in (["a"], ["x"], ["start"]) and len(header) > 2)
+            is_time = len(words) > 1 and re.search("time|date|day|year", "".join(words))
+            if partner in names and third not in names and not (is_vague or is_time):
+                twins.add((column, names.index(partner)))
+    return sorted(twins)
+
+
+def asked_ends(table: Table, asked: Sequence[str]) -> Ends:
     """The columns that the user named: `a`, `a+b` for one id, or `a..c` for several partners."""
-
-    def spanned(entry: str) -> list[tuple[int, ...]]:
-        if entry.casefold() in map(str.casefold, header) or not re.search(r".(\+|\.\.).", entry):
-            return [(_position(entry, header, width),)]
-        if ".." not in entry:
-            return [tuple(_position(part.strip(), header, width) for part in entry.split("+"))]
-        low, high = sorted(_position(part.strip(), header, width) for part in entry.split("..", 1))
-        return [(column,) for column in range(low, high + 1)]
-
-    (first, *others), partners = map(spanned, asked[:2])
-    if others:
-        raise GraphError(f"only the second end can have several columns of partners, not {quote(asked[0])}")
+    first, second = table.find_parts(asked[0]), asked[1]
+    if ".." in second and not matches(second, table.header):
+        low, high = sorted(map(table.find, second.split("..", 1)))
+        partners = [[column] for column in range(low, high + 1)]
+    else:
+        partners = [table.find_parts(second)]
     if first in partners:
         raise GraphError(f"the two ends of an edge need two columns, not column {first[0] + 1} twice")
     if len(first) != len(partners[0]):
-        raise GraphError(f"both ends need as many columns, and {quote(asked[0])} and {quote(asked[1])} have not")
-    return Ends(first, tuple(partners))
+        raise GraphError(f"both ends need as many columns, and {quote(asked[0])} and {quote(second)} have not")
+    return [first, *partners]
 
 
-def _position(entry: str, header: Sequence[str], width: int) -> int:
-    if re.fullmatch(r"-?[0-9]{1,9}", entry):
-        if not 1 <= int(entry) <= width:
-            raise GraphError(f"there is no column {entry}; they are numbered from 1 to {width}")
-        return int(entry) - 1
-    for names in (list(header), [name.casefold() for name in header]):
-        for wanted in (entry, entry.casefold()):
-            if names.count(wanted) == 1:
-                return names.index(wanted)
-    if not header:
-        raise GraphError(f"there is no header to name a column {quote(entry)}; give numbers from 1 to {width}")
-    if header.count(entry) > 1:
-        raise GraphError(f"several columns are called {quote(entry)}; give numbers from 1 to {width}")
-    raise GraphError(f"there is no column {quote(entry)}{suggest(entry, filter(None, header))}")
-
-
-def guessed_ends(grid: Grid, header: Sequence[str], name: str) -> tuple[int, int]:
-    """The columns of an edge's two ends, from 0. Where they seem to be something else, the user must say."""
-    width, sample = int(grid.widths.max()), grid[:: 1 + len(grid) // 500_000]
-    first = int(bool(header) and not header[0] and width > 2)  # an index has no name
-    ends = named_ends(header)
-    _refuse_numbered_partners(sample, header, ends or (first, first + 1))
-    _check_twins(sample, header, ends or (first, first + 1), name)
-    _warn_of_other_partners(sample, header, ends or (first, first + 1), name)
-    if ends:
-        return ends
-    if weighed := [title for title in header[first : first + 2] if "weight" in words_of(title)]:
-        raise GraphError(f"the column {quote(weighed[0])} does not look like an edge's end; choose two with --columns")
-    if width > first + 2:
-        _check_leading(sample, first, name, bool(header) and bool(_OTHER_WORDS.fullmatch(header[first].lower())))
-    return first, first + 1
-
-
-def _refuse_numbered_partners(grid: Grid, header: Sequence[str], ends: tuple[int, int]) -> None:
-    """A survey has a row for each respondent, and a column for each partner."""
-    for stem, columns in numbered_columns(header).items():
-        respondents = [column for column in range(columns[0]) if header[column]]
-        is_pair = len(columns) == 2 and not _PARTNER_WORDS.fullmatch(stem)
-        if is_pair or not respondents or not set(columns) & set(ends):
-            continue
-        partners = grid.distinct(*map(grid.column, columns))
-        shared = {column: (grid.distinct(grid.column(column)) & partners).sum() for column in respondents}
-        own = max(shared, key=shared.__getitem__)
-        if len(columns) > 2 or own in ends or (shared[own] and not re.search("time|da[yt]", header[own].lower())):
-            a, b, c = (header[column] for column in (own, columns[0], columns[-1]))
-            raise GraphError(
-                f"the header shows several columns of partners; to join each row's {quote(a)} to them all, give "
-                f"--columns '{a},{b}..{c}', or else name two columns"
-            )
-
-
-def _warn_of_other_partners(grid: Grid, header: Sequence[str], ends: tuple[int, int], name: str) -> None:
-    names = grid.distinct(*map(grid.column, ends))
-    for column in sorted(set(range(min(len(header), 100))) - set(ends)):
-        words = grid.column(column)[grid.is_word(grid.column(column))]
-        if len(set(words.tolist())) > 1 and names[words].mean() > 0.5 and not named_ends(header):
-            warn(
-                f"{name}: the column {quote(header[column])} names nodes too, and was ignored; for several partners "
-                f"give --columns {ends[0] + 1},{ends[1] + 1}..{column + 1}, or else {ends[0] + 1},{ends[1] + 1}"
-            )
-            return
-
-
-def _check_twins(grid: Grid, header: Sequence[str], ends: tuple[int, int], name: str) -> None:
-    """An id may span columns, as a household and a member do. One id then has several values in the other."""
-    twins = twin_columns(header)
-    rivals = [twin for twin in twins if twin != ends and named_ends([header[column] for column in twin])]
-    if rivals and ends not in twins and named_ends(header):
-        choices = " or ".join(f"--columns {header[a]},{header[b]}" for a, b in (rivals[0], ends))
-        raise GraphError(f"two pairs of columns could be the ends of an edge; give {choices}")
-    if ends not in twins and sum(any(end in twin for twin in twins) for end in ends) == 2:
-        parts = [twin for twin in twins if set(twin) & set(ends)]
-        joined = ",".join("+".join(header[twin[side]] for twin in parts) for side in (0, 1))
+def found_ends(table: Table) -> Ends:
+    """The two columns that the header names as ends; or else the first two, if no others may hold ids."""
+    columns = [j for j in range(min(table.width, _WIDEST)) if table.codes[:, j].any() and not table.is_index(j)]
+    if len(columns) < 2:
+        raise GraphError("no row has two cells; write two nodes a line, with a space, tab, comma or semicolon between")
+    if twins := twin_columns(table.header):
+        return _named_ends(table, twins, columns)
+    likely = _both(table, *max(itertools.combinations(columns[:6], 2), key=lambda pair: _overlap(table, *pair)))
+    if not all(name.isdecimal() for name in table.header if name) and table.options["header"] != "yes":
+        several = shlex.quote(f"{table.key(columns[0])},{table.key(columns[1])}..{table.key(columns[-1])}")
         raise GraphError(
-            f"the header shows ids in two columns; give --columns {joined} if they name a node together, or else name "
-            "the two columns of the ends"
+            f"the header does not say which columns hold an edge's ends; name them, as in {likely}"
+            + f", or --columns {several} for several partners on a row" * (len(columns) > 2)
         )
-    ids = np.concatenate([grid.column(end) for end in ends])
-    for twin in set(twins) - {ends} if len(twins) > (ends in twins) else ():
-        values = np.concatenate([grid.column(column) for column in twin])
-        known = (ids != 0) & (values != 0)
-        is_measured = (grid.numbers[values] % 1 > 0).any() or _OTHER_WORDS.fullmatch(words_of(header[twin[0]])[0])
-        if not is_measured and len(np.unique((ids * len(grid.texts) + values)[known])) > len(np.unique(ids[known])):
-            joined = ",".join(f"{header[twin[side]]}+{header[ends[side]]}" for side in (0, 1))
-            warn(
-                f"{name}: one id has several values of {quote(header[twin[0]])}. If the two name a node together, give "
-                f"--columns {joined}; otherwise {header[ends[0]]},{header[ends[1]]}"
-            )
-            return
+    first, second, *others = columns
+    is_filled = table.codes[:, columns] > 0
+    for row in np.flatnonzero(is_filled[:, -1] != is_filled[0, -1])[: bool(others and not table.header)]:
+        raise GraphError(
+            f"{table.cited(row)} has another number of cells than the first row; put names with spaces in quotes, or "
+            f"give {_both(table, first, second)}, or {table.options.advice('format', 'adjacency-list')}"
+        )
+    if rivals := [column for column in others if _may_hold_ids(table, column, first, second, len(others))]:
+        raise GraphError(
+            f"{table.title(rivals[0])} may hold nodes, times or layers, so it is not clear which columns are an edge's "
+            f"ends; name them, as in {likely}. An adjacency matrix must be square"
+        )
+    own, other = table.codes[:, first], table.codes[:, second]
+    is_key = len(table) > 3 and table.used(own).sum() == len(table) and not _overlap(table, first, second)
+    if is_key and (table.used(other).sum() < len(table) or table.is_word[own].any() != table.is_word[other].any()):
+        raise GraphError(
+            "this looks like a table of nodes: the first column lists each once, and the second holds none of them. "
+            f"If its rows are edges, give {_both(table, first, second)}"
+        )
+    return [[first], [second]]
 
 
-def _check_leading(grid: Grid, first: int, name: str, labelled: bool) -> None:
-    """Refuse where other columns look more like ends, and warn where they look as much so.
+def _named_ends(table: Table, twins: Sequence[tuple[int, int]], columns: Sequence[int]) -> Ends:
+    """Of several twins, `from` and `to` are the ends if the others follow them. Otherwise an id may span columns."""
+    words = [words_of(table.header[first]) for first, _ in twins]
+    at = words.index(["source"]) if ["source"] in words else 0
+    first, second = (table.find(table.header[column]) for column in twins[at])  # which refuses two of one name
+    is_plain = len(words[at]) == 1 or sum(not _NODE.fullmatch(word) for word in words[at]) < 2
+    if (len(words[at]) > 1 and len(twins) > 1) or not (is_plain or sorted(twins[at]) == list(columns[:2])):
+        joined = ",".join("+".join(map(table.key, side)) for side in zip(*twins, strict=True))
+        spanning = f", or --columns {shlex.quote(joined)} if each id spans columns" * (len(twins) > 1)
+        raise GraphError(
+            f"it is not clear which columns hold an edge's ends; give {_both(table, first, second)}{spanning}"
+        )
+    return [[first], [second]]
 
-    Two columns of ends draw on the same names, and seldom hold the same one in a row. `labelled` means that the
-    header calls the first column a time or the like.
+
+def _may_hold_ids(table: Table, column: int, first: int, second: int, others: int) -> bool:
+    """Fractions are no ids, nor is one value throughout, nor are numbers beside names.
+
+    A third and last column of whole numbers is none if the first two share far more values than it does with either.
     """
-    columns = [grid.column(index) for index in range(min(int(grid.widths.max()), first + 8))]
-    names = [grid.distinct(codes) for codes in columns]
-
-    def overlap(a: int, b: int) -> float:
-        return float((names[a] & names[b]).sum() / max((names[a] | names[b]).sum(), 1))
-
-    def loops(a: int, b: int) -> float:
-        return float((columns[a] == columns[b]).mean())
-
-    leading, following = (first, first + 1), (first + 1, first + 2)
-    varied = [present.sum() > 1 for present in names]
-    rising = bool(varied[first] and (np.diff(grid.numbers[columns[first]]) >= 0).all())
-    pairs = [(index, index + 1) for index in range(first + 1, len(columns) - 1)] + [(first, first + 2)]
-    rivals = [(a, b) for a, b in pairs if varied[a] and varied[b] and loops(a, b) <= max(0.05, loops(*leading))]
-    better = [pair for pair in rivals if varied[first] and overlap(*pair) > max(0.2, 2 * overlap(*leading))]
-    # Times from 0 or 1 overlap with numbered nodes, but then make self-loops by chance.
-    after_time = rising and following in rivals and overlap(*following) > 0.5
-    if labelled or better or (after_time and loops(*leading) > loops(*following)):
-        a, b = (*better, following)[0]
-        raise GraphError(
-            f"{'the first column looks like a time, and ' * rising}columns {a + 1} and {b + 1} look more like the ends "
-            f"of an edge than {first + 1} and {first + 2} do; choose with --columns {a + 1},{b + 1} or --columns "
-            f'{first + 1},{first + 2} (in Python, as_graph(path, columns="{a + 1},{b + 1}"))'
-        )
-    alike = grid.is_word(columns[first + 1]).any() == grid.is_word(columns[first + 2]).any()
-    whole = not (grid.numbers[columns[first + 2]] % 1 > 0).any()
-    apart = rising and following in rivals and alike and whole and not overlap(*leading)
-    if apart or (after_time and overlap(*following) >= overlap(*leading) and len(grid) > 5):
-        warn(f"{name}: took columns {first + 1} and {first + 2} as the ends; if the first is a time, use --columns")
+    used, ends = table.used(table.codes[:, column]), table.codes[:, [first, second]]
+    if (used & table.is_word).any():
+        return True
+    if (np.nan_to_num(table.values[used]) % 1).any() or used.sum() == 1:
+        return False
+    if table.is_word[ends].all():  # but in `Ann Room 12`, one word stands before many numbers
+        return table.separator == " " and len(table) > 2 and bool(table.used(ends[:, 1]).sum() == 1)
+    rival = max(_overlap(table, first, column), _overlap(table, second, column))
+    return others > 1 or bool(table.is_word[ends].any()) or _overlap(table, first, second) < max(0.2, 1.5 * rival)
 
 
-def names_weights(title: str) -> bool:
-    """Whether a column is called as weights are."""
-    return bool(_WEIGHT_WORDS.fullmatch("".join(words_of(title))))
+def _overlap(table: Table, first: int, second: int) -> float:
+    """Jaccard's index of the values in two columns."""
+    one, other = (table.used(table.codes[:, column])[1:] for column in (first, second))
+    return float((one & other).sum() / (one | other).sum())
 
 
-def is_incidental(title: str) -> bool:
-    """Whether a column is called as a time, an id or a kind is."""
-    return bool(_OTHER_WORDS.fullmatch("".join(words_of(title))))
+def _both(table: Table, first: int, second: int) -> str:
+    return f"--columns {shlex.quote(f'{table.key(first)},{table.key(second)}')}"
 
 
-def weight_column(
-    grid: Grid, header: Sequence[str], ends: Sequence[int], name: str, asked: Sequence[str], is_kept: bool
-) -> int | None:
-    """The column of weights: the one that is named so, or else a column of numbers just after the ends."""
-    width = int(grid.widths.max())
-    if len(asked) == 3:
-        return None if asked[2].lower() == "none" else _position(asked[2], header, width)
-    titles = ["".join(words_of(title)) for title in header]
-    named = [index for index, title in enumerate(titles) if _WEIGHT_WORDS.fullmatch(title) and index not in ends]
-    if named:
-        return min(named, key=lambda index: "weight" not in titles[index])
-    if len(ends) > 2:
+def weight_column(table: Table, ends: Ends, choices: Choices) -> int | None:
+    """The column that was asked for or is called weight; or else the only one of numbers, unless that is in doubt."""
+    if asked := choices.options["weight"]:
+        return None if choices.ignores_weights else table.find(asked)
+    taken = {column for end in ends for column in end}
+    names = {j: "".join(words_of(table.name(j))) for j in range(min(table.width, _WIDEST)) if j not in taken}
+    if named := [column for column, name in names.items() if _WEIGHT.fullmatch(name)]:
+        return min(named, key=lambda column: "weight" not in names[column])
+    numeric = [
+        column
+        for column, name in names.items()
+        if (name or column > max(taken))
+        and not (table.is_index(column) or _INCIDENTAL.fullmatch(name))
+        and table.is_number[table.codes[:, column]].sum() > table.is_word[table.codes[:, column]].sum()
+    ]
+    if not (numeric := [column for column in numeric if _AMOUNT.fullmatch(names[column])] or numeric):
         return None
-    column = max(ends) + 1
-    codes = grid.column(column)
-    values = grid.numbers[codes]
-    if np.isnan(values).all() or grid.is_word(codes).mean() > 0.5:
-        return None
-    if column < len(titles) and _OTHER_WORDS.fullmatch(titles[column]):
-        return None
-    if (values == 0).any():
-        both = f"--columns {','.join(asked or [str(end + 1) for end in ends])}"
-        if not header and len(grid) > 10 and (np.diff(values) >= 0).all() and values[-1] > 1:
-            warn(f"{name}: took column {column + 1}, which rises from 0, as a time; else use {both},{column + 1}")
-            return None
-        if (header or width > 3) and not is_kept:
-            warn(f"{name}: took column {column + 1} as weights, where 0 is no edge; else use {both},none")
+    column, advice = numeric[0], choices.options.advice("weight", *map(table.key, numeric[:5]), "none")
+    values = np.fmax(*table.values.T)[table.codes[:, column]]
+    if not choices.weighted:
+        for row in np.flatnonzero(values == 0)[: len(numeric) == 1 or not table.header]:
+            raise GraphError(f"{table.cited(row)} is no edge if {table.title(column)} holds weights; give {advice}")
+        return column if len(numeric) == 1 and not table.is_word[table.codes[:, column]].any() else None
+    is_rising = len(table) > 10 and (np.diff(values) >= 0).all() and values[-1] > values[0]
+    if len(numeric) > 1 or (not names[column] and (is_rising or (values > 1e8).all())):
+        doubt = "several columns may hold the weights" if numeric[1:] else f"{table.title(column)} looks like a time"
+        raise GraphError(f"{doubt}; give {advice}. With none, each edge weighs as many times as it is listed")
     return column

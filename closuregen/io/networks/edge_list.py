@@ -1,150 +1,160 @@
 """Edge lists: a table with a row for each edge."""
 
 import re
-from collections.abc import Hashable, Sequence
+import shlex
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
 
-from closuregen.groundwork.errors import GraphError, quote, warn
-from closuregen.io.networks import doubts
-from closuregen.io.networks.choices import Choices
-from closuregen.io.networks.columns import Ends, chosen_ends, guessed_ends, wanted_names, weight_column
-from closuregen.io.networks.edge_facts import mutual_rows, with_weights
-from closuregen.io.networks.end_names import named_ends
-from closuregen.io.networks.labels import numbered, whole_number_in
-from closuregen.io.networks.records import Records, counted
-from closuregen.io.networks.sizes import check_sizes, commented_sizes, without_size_line
-from closuregen.io.tables import MISSING, Grid, Heading, Integers, split_heading
+from closuregen.groundwork.errors import GraphError, quote
+from closuregen.io.cells import Cell, as_cell, counted
+from closuregen.io.heading import MARGIN, headed
+from closuregen.io.networks.columns import asked_ends, found_ends, twin_columns, weight_column
+from closuregen.io.networks.names import end_cells, numbered
+from closuregen.io.networks.records import Choices, Records, check_declared
+from closuregen.io.table import Integers, Table, matches
+
+_ARROWS = {"->": False, "-->": False, "→": False, "--": True, "<->": True, "↔": True}
+_SECTION = re.compile(r"(?i)edges|links|arcs|nodes|vertices|actors|layers")
 
 
-def edge_list(grid: Grid, name: str, choices: Choices, *, is_certain: bool = False) -> Records:
-    """The edges of a table. Unless its format `is_certain`, each guess is tested, and a doubtful one gets a warning."""
-    if is_certain:
-        columns = choices.columns or ("1", "2", "3")
-        is_unweighed = grid.widths.max() < 3 and columns[2:] == ("3",)
-        choices = replace(choices, header=False, columns=columns[:2] if is_unweighed else columns)
-    heading, asked = _heading(grid, choices), choices.columns
-    grid, header = heading.body, heading.header
-    sizes = commented_sizes([*grid.comments, *map(heading.titles.shown, range(len(heading.titles)))])
-    if len(grid) and not sizes.lists_all and choices.header is not False:
-        grid, size_line = without_size_line(grid, name)
-        sizes = size_line or sizes
-    if not len(grid) or grid.widths.max() < 2:
-        raise GraphError("no row has two cells; write two nodes a line, with a space, tab, comma or semicolon between")
-    guess = None
-    if asked:
-        ends = chosen_ends(header, max(int(grid.widths.max()), len(header)), asked)
+def edge_list(rows: Table, choices: Choices) -> Records:
+    """The edges of a table, which may have titles and a header. KONECT's and SNAP's comments are heeded."""
+    table = headed(rows, names_ends(rows, choices.ends))
+    preamble = "\n".join(text.lstrip("#% ") for line, text in table.comments.items() if line < table.lines[0])
+    konect = re.match(r"(a?sym|bip)\s.*(?:\n(\d{1,12}) (\d{1,12}) \d)?", preamble)
+    mutual = _mutual(table, preamble)
+    if table.width > 2 and not (table.header or choices.ends) and set(table[:1].column(1)) <= set(_ARROWS):
+        mutual = np.isin(table.column(1), [arrow for arrow, is_mutual in _ARROWS.items() if is_mutual])
+        if all(cell in _ARROWS for cell in table.column(1)):
+            table = replace(table, codes=np.delete(table.codes, 1, axis=1))
+    _check_sections(table)
+    asked = choices.ends or (("1", "2") if konect else ())
+    ends = asked_ends(table, asked) if asked else found_ends(table)
+    first, second = ends[0][0], ends[1][0]
+    if not table.options["header"] and not konect:
+        _check_first_row(table, first, second, is_asked=bool(asked))
+    column = weight_column(table, ends, choices)
+    if konect and table.width > 2 and not choices.options["weight"]:
+        column = 2
+    cells, pairs, of_rows = end_cells(table, ends, is_asked=bool(asked))
+    is_edge = pairs.all(axis=0)
+    at = of_rows[is_edge]
+    if konect and konect[1] == "bip":  # each side is numbered from 1
+        (left, one), (right, other) = (numbered(cells, side[is_edge], table.options) for side in pairs)
+        labels = [(1, label) for label in left] + [(2, label) for label in right]
+        records = Records("a bipartite edge list", labels, one, other + len(left))
     else:
-        doubts.check_separator(grid)
-        doubts.check_widths(grid, header)
-        guess = guessed_ends(grid, header, name)
-        ends = Ends(guess[:1], (guess[1:],))
-    weighed = weight_column(grid, header, ends.columns, name, asked, choices.weighted)
-    lone = np.flatnonzero(~np.all([grid.column(column) for column in ends.columns], axis=0))
-    grid, pairs = _pairs(grid, ends, name, choices.missing)
-    if not is_certain:
-        doubts.check_ends(grid, pairs, guess)
-        if lone.size and len(ends.partners) == 1 and choices.missing is None:
-            warn(f"{name}: {grid.cited(lone)} gave no edge; a name alone on a line was read as a node")
-        if choices.header is None:
-            doubts.warn_of_dropped_lines(heading._replace(body=grid), pairs, ends.columns[:2], name)
-        if choices.header is not False:
-            doubts.warn_of_odd_rows(grid, header, pairs, name)
-        if guess and not header:
-            doubts.warn_of_split_names(grid, name)
-            doubts.warn_of_markup(grid, pairs, name)
-    whole = (pairs[0] != 0) & (pairs[1] != 0)
-    weights = None if weighed is None or choices.weighted else _weights(grid[whole], weighed, name, bool(header))
-    if any(re.match(r"bip\s", comment) for comment in grid.comments):  # KONECT numbers each side from 1
-        (left, first), (right, second) = (numbered(grid, codes[whole], name) for codes in pairs)
-        labels: Sequence[Hashable] = [(1, label) for label in left] + [(2, label) for label in right]
-        records = Records("a bipartite edge list", labels, first, second + len(left), weights)
-    else:
-        labels, nodes = numbered(grid, pairs, name, sizes.nodes * sizes.lists_all)
-        others = int(grid.widths.max()) - len(ends.columns) - (weighed is not None) - (is_certain and weighed is None)
-        directed = any(re.match(r"asym\s|Directed graph", comment) for comment in grid.comments)
-        form, ignored = _description(heading, ends, asked, others)
-        records = Records(form, labels, nodes[0, whole], nodes[1, whole], weights, directed=directed, ignored=ignored)
-    check_sizes(sizes, records, name)
-    if not (choices.weighted or choices.directed):
-        return records
-    grid = grid[whole]
-    records = replace(records, lines=grid.lines, mutual=mutual_rows(grid, header))
-    return with_weights(records, grid, header, weighed, ends.columns, name, asked) if choices.weighted else records
+        called = f" (columns {' and '.join(map(quote, choices.ends or map(table.key, (first, second))))})"
+        names, nodes = numbered(cells, pairs, table.options)
+        records = Records("an edge list" + called * bool(table.header or choices.ends), names, *nodes[:, is_edge])
+        if konect and konect[3]:
+            records = _with_all_nodes(records, int(konect[3]))
+    _check_count(table, konect[2] if konect else _declared_edges(preamble), len(at))
+    others = int(table.codes.any(axis=0).sum()) - sum(map(len, ends)) - (column is not None)
+    passed = [counted(max(others, 0), "other column"), counted(len(table.passed), "line") + " of titles or notes"]
+    return replace(
+        records,
+        weights=None if column is None else choices.weights_in(table[at], column),
+        origin_of_weights="" if column is None else f" in {'column ' * bool(table.name(column))}{table.title(column)}",
+        directed=bool(re.match(r"asym\s|Directed graph", preamble)),
+        mutual=np.broadcast_to(mutual, len(table))[at],
+        ignored=passed[: 1 + bool(table.passed)],
+        lines=table.lines[at],
+    )
 
 
-def _heading(grid: Grid, choices: Choices) -> Heading:
-    if (
-        len(grid) == 1
-        and choices.header is None
-        and named_ends(top := grid.row(0))
-        and len(top[0]) > 2
-        and top[0].isalpha()
-    ):
-        raise GraphError("the file has a header and no edges")
-    spellings = wanted_names(choices.columns)
-    cells = {cell.casefold() for row in range(min(len(grid), 30)) for cell in grid.row(row)[:1000]}
-    wanted = next((names for names in spellings if cells.issuperset(map(str.casefold, names))), spellings[-1])
-    return split_heading(grid, named_ends, wanted, choices.header)
+def names_ends(table: Table, asked: Sequence[str]) -> Callable[[Sequence[Cell]], bool]:
+    """Whether a row has the names that were asked for, or twins which are no nodes, as `u v` are among letters."""
+    spellings = [[entry for entry in asked if not entry.isdecimal()]]
+    spellings.append([part for entry in spellings[0] for part in re.split(r"\+|\.\.", entry) if not part.isdecimal()])
+    sample = [table.row(row) for row in range(max(len(table) - MARGIN, 0), len(table))]
+
+    def is_plain(row: Sequence[Cell]) -> bool:
+        return any(str(row[first]) == _shape(row[first]) for first, _ in twin_columns(row))
+
+    has_plain = any(is_plain(table.row(row)) for row in range(min(len(table), MARGIN)))
+
+    def is_header(row: Sequence[Cell]) -> bool:
+        if spellings[1]:
+            return any(all(matches(name, row) for name in names) for names in spellings)
+        if has_plain or not (twins := twin_columns(row)):
+            return is_plain(row)
+        return _shape(row[twins[0][0]]) not in {
+            _shape(cell) for other in sample if other != row for cell in other[:100]
+        }
+
+    return is_header
 
 
-def _description(heading: Heading, ends: Ends, asked: Sequence[str], others: int) -> tuple[str, list[str]]:
-    """What the note calls the table, and what it says was left out."""
-    header, titles = heading.header, heading.titles
-    called = [quote(header[end]) if end < len(header) else str(end + 1) for end in ends.columns]
-    called = called if len(called) == 2 else list(map(quote, asked))
-    form = "an edge list" + f" (columns {called[0]} and {called[1]})" * (bool(header) or others > 0)
-    shown = [f"the title {quote(titles.shown(row))}" for row in range(min(len(titles), 2))]
-    return form, [counted(max(others, 0), "other column"), *shown, counted(len(titles) - len(shown), "more title line")]
+def _shape(cell: Cell) -> str:
+    """What `n1` shares with `n27`, and `a` with `b`."""
+    return "?" if len(str(cell)) == 1 and str(cell).isalpha() else re.sub(r"\d+", "#", str(cell))
 
 
-def _pairs(grid: Grid, ends: Ends, name: str, missing: str | None) -> tuple[Grid, Integers]:
-    """A row of the grid for each edge, and the cells of its two ends. A missing end is 0."""
-    cells = np.array([grid.column(column) for column in ends.columns])
-    marks = MISSING if missing is None else {missing} - {"none"}
-    used = np.flatnonzero(grid.distinct(cells if missing else cells[~grid.is_number(cells)])).tolist()
-    absent = np.isin(cells, [code for code in used if grid.texts[code] in marks])
-    if missing is None and (rows := np.flatnonzero(absent.any(axis=0))).size:
-        mark = grid.texts[cells[absent][0]]
-        warn(
-            f"{name}: {grid.cited(rows)} gave no edge: {quote(mark)} was read as missing, and a name beside it was "
-            f"read as a node. Confirm that with --read missing={mark}, or give missing=none if it is a name"
+def _check_first_row(table: Table, first: int, second: int, is_asked: bool) -> None:
+    """Refuse a header that may be an edge, and a first edge that may be a header or the size of the network."""
+    pairs, advice = table.codes[:, [first, second]], table.options.advice("header")
+    if table.header:
+        names = [as_cell(table.name(column)) for column in (first, second)]
+        if not is_asked and set(names) & set(table.cells[table.used(pairs) & table.is_word]):
+            raise GraphError(f"{' or '.join(map(quote, names))} is both a node and a column's name; give {advice}")
+        return
+    top, later = table.cells[pairs[0]].tolist(), table.used(pairs[1:])
+    is_alone = len(table) > 2 and not later[pairs[0]].any() and (table.is_word[pairs[0]].all() or top == [0, 1])
+    if is_alone and not set(map(_shape, top)) <= set(map(_shape, table.cells[pairs[1:200].ravel()])):
+        raise GraphError(
+            f"{table.cited(0)} names nodes that occur nowhere else. If it is a header, give --columns "
+            f"{shlex.quote(','.join(map(str, top)))}; or give {advice}"
         )
-    cells[absent] = 0
-    if len(ends.first) > 1:
-        return _joined(grid, cells.reshape(2, len(ends.first), -1))
-    if len(ends.partners) == 1:
-        return grid, cells
-    rows = np.tile(np.arange(len(grid)), len(ends.partners))
-    return grid[rows], np.array([cells[0, rows], cells[1:].ravel()])
+    is_size = len(table) > 3 and top[1] == len(table) - 1 and (len(table) > 10 or not later[pairs[0, 1]])
+    if is_size and table.values[pairs[0, 0], 0] >= max(table.values[later, 0].max(), later.sum()):
+        raise GraphError(
+            f"{table.cited(0)} may give the numbers of nodes and edges; if so, it is a header. Give {advice}"
+        )
 
 
-def _joined(grid: Grid, cells: Integers) -> tuple[Grid, Integers]:
-    """Ids that span columns, as new texts such as `A+1`. `cells` has an axis for the end, the part and the row."""
-    distinct, which = np.unique(np.hstack(list(cells)).T, axis=0, return_inverse=True)
-    parts = [[grid.texts[code] for code in codes] for codes in distinct.tolist()]
-    parts = [[text if (n := whole_number_in(text)) is None else str(n) for text in each] for each in parts]
-    names = ["+".join(part.replace("\\", "\\\\").replace("+", "\\+") for part in each) for each in parts]
-    places = {text: len(grid.texts) + at for at, text in enumerate(dict.fromkeys(names))}
-    codes = np.array([places[text] for text in names]) * distinct.all(axis=1)
-    numbers = np.append(grid.numbers, np.full(len(places), np.nan))
-    return replace(grid, texts=[*grid.texts, *places], numbers=numbers), codes[which.ravel()].reshape(2, -1)
-
-
-def _weights(grid: Grid, column: int, name: str, headed: bool) -> NDArray[np.float64]:
-    """The weights, with 1 where none is given. Without a header, a row that stops short is no surprise."""
-    codes = grid.column(column)
-    weights = grid.numbers[codes]
-    for row in np.flatnonzero(np.isnan(weights)).tolist():
-        text = grid.texts[codes[row]]
-        if text not in MISSING and text[0] != "#" and not re.search(r"[1-9]|^[Ii]nf", text):
+def _check_sections(table: Table) -> None:
+    """Refuse comments between the rows that head a part of the file, or a node's neighbours as in LGL."""
+    headings = {line: as_cell(text.strip("#%/: ")) for line, text in table.comments.items() if line > table.lines[0]}
+    cells = set(table.cells[1:]) if headings and not table.options["comments"] else None
+    for line, heading in headings.items() if cells else ():
+        if heading in (cells or ()) or _SECTION.fullmatch(str(heading)):
             raise GraphError(
-                f"line {grid.lines[row]}: the weight {quote(text)} is not a number; to ignore the weights, give "
-                f"--columns with 'none' after the two ends"
+                f"line {line}: {quote(table.comments[line])} seems to begin a section. Save the edges on their own; or "
+                f"give --read format=lgl; or, if it is only a comment, {table.options.advice('comments', 'yes')}"
             )
-    unknown = np.flatnonzero(np.isnan(weights) & (headed | (codes != 0)))
-    if unknown.size:
-        warn(f"{name}: {grid.cited(unknown)} gave no number as a weight; such a row was read as an edge")
-    return np.nan_to_num(weights, nan=1.0)
+
+
+def _declared_edges(preamble: str) -> str | None:
+    found = re.search(r"(?i)\b(?:edges|links|arcs) ?[:=] ?(\d{1,12})\b(?![.,]\d)", preamble)
+    return found[1] if found else None
+
+
+def _check_count(table: Table, declared: str | None, listed: int) -> None:
+    """Refuse a file that is cut short. An edge may be counted once for each direction."""
+    if declared and listed < int(declared) != 2 * listed and not table.options["comments"]:
+        raise GraphError(
+            f"a comment declares {int(declared):,} edges, but there are {listed:,}; if the file is whole, give "
+            f"{table.options.advice('comments', 'yes')}"
+        )
+
+
+def _with_all_nodes(records: Records, nodes: int) -> Records:
+    """KONECT's nodes are the numbers from 1, with edges or without."""
+    if not all(isinstance(label, int) and 0 < label <= nodes for label in records.labels):
+        return records
+    check_declared(nodes, np.size(records.first))
+    new: Integers = np.array(records.labels) - 1
+    return replace(records, labels=range(1, nodes + 1), first=new[records.first], second=new[records.second])  # type: ignore[index]
+
+
+def _mutual(table: Table, preamble: str) -> ArrayLike:
+    """Which rows have no direction, by a comment or by Gephi's column `Type`."""
+    for name, words in (("type", ("undirected", "mutual")), ("directed", ("false", "no", "0"))):
+        for column in matches(name, table.header):
+            codes = table.codes[:, column]
+            return np.isin(codes, [code for code in np.unique(codes) if str(table.cells[code]).lower() in words])
+    return bool(re.match(r"(sym|bip)\s|Undirected graph", preamble))

@@ -1,122 +1,123 @@
-"""Telling a format by its grammar. What no grammar fits is tried as a table."""
+"""Telling a format by how its text begins. What fits no other is a table."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
-from closuregen.groundwork.errors import GraphError, recorded_warnings
-from closuregen.groundwork.files import decode
-from closuregen.io.networks import arrays, gml, graph6, lists, matrix_market, node_link, pajek, xml
-from closuregen.io.networks.choices import Choices
+from closuregen.groundwork.errors import GraphError, quote
+from closuregen.groundwork.files import FilePath, in_file
+from closuregen.io.cells import counted, words_of
+from closuregen.io.delimited import read_text
+from closuregen.io.networks import gml, libraries, lists, node_link, pajek, xml
+from closuregen.io.networks.columns import twin_columns
 from closuregen.io.networks.edge_list import edge_list
-from closuregen.io.networks.edge_text import edge_grid, networkx_grid, two_way_lines
 from closuregen.io.networks.matrix import adjacency_matrix
-from closuregen.io.networks.records import Records
-from closuregen.io.tables import Document, Grid
-
-#: Each reader takes a text and the name for its warnings, and gives None unless the text has its grammar.
-_READERS: tuple[Callable[[str, str], Records | None], ...] = (
-    matrix_market.read,
-    xml.read,
-    gml.read,
-    pajek.read,
-    node_link.read,
-    graph6.read,
-    lists.multiline_adjacency_list,
-)
+from closuregen.io.networks.node_table import node_document, with_nodes
+from closuregen.io.networks.records import Choices, Records, normalised
+from closuregen.io.sources import Document, chosen, documents, read_bytes
+from closuregen.io.table import Table
 
 _COMMENTS = r"(?:\s++|(?://|#|%)[^\n]*+|/\*(?s:.*?)\*/)*+"
-_ID = r'(?:"[^"]*"|[^\s{"]+)'
+_XML = re.compile(rb"(?:\xef\xbb\xbf)?\s*<(?:[?!]|(?:\w+:)?(?:graphml|gexf|html|table|svg)\b)")
+_READERS: dict[str, Callable[[str, Choices], Records]] = {
+    r"(?i)\s*%+ ?MatrixMarket": libraries.matrix_market,
+    rf'(?i){_COMMENTS}(?:[a-z]\w*+\s++(?:"[^"]*+"|[^\s\[]++){_COMMENTS}){{,9}}?graph\s*\[': gml.read,
+    r"(?i)(?:.*\n){,999}?[ \t]*\*(?:vertices\b|(?:edges|arcs)(?:list)?[ \t]*[\n:\d])": pajek.read,
+    r'\s*(?:\[\s*)?\{\s*(?:"(?:[^"\\]|\\.)*"\s*:|\}\s*$)|\s*\[\s*\[': node_link.read,
+    r">>\w+6<<|:?[?-~]++\s*\Z": libraries.graph6,
+    rf"{_COMMENTS}(?:[^\n{{]*\d\n)*+[^\n\"]+[ \t,;|]\{{(?:['\"\d].*)?\}}[ \t]*(?:\n|\Z)": lists.with_dicts,
+    rf"{lists.NETWORKX_PREAMBLE.pattern}|{_COMMENTS}(?:[^:,;\t\n]++:(?: .*)?(?:\n+|\Z))++\Z": lists.adjacency_list,
+}
+_NAMED = {"lgl": lists.lgl, "adjacency-list": lists.adjacency_list}
+_ENDINGS = {".lgl": "lgl", ".adjlist": "adjacency-list", ".adj": "adjacency-list"}
 #: How the text of each format begins that is known, and not read.
 _UNREAD = {
-    "Graphviz DOT": rf"(?i){_COMMENTS}(?:strict\s+)?(?:di)?graph(?:\s+{_ID})?{_COMMENTS}\{{(?!\}}\s*\n\S)",
-    "UCINET DL": r"(?i)\s*dl(?:[\s,]+(?:n[rcm]?|format)\s*=|[\s,]+n[rcm]?\s+\d|\s*\n)",
+    "Graphviz DOT": rf'(?i){_COMMENTS}(?:strict\s+)?(?:di)?graph(?:\s+(?:"[^"]*"|\w+))?\s*\{{',
+    "UCINET DL": r"(?i)\s*dl(?:[\s,]+(?:n[rcm]?|format)\s*=|\s*\n)",
     "GDF": r"(?i)\s*(?:node|edge)def>",
-    "VNA": r"(?i)\s*\*(?:node|tie) (?:data|properties)",
-    "DIMACS": r"(?:c\b.*\n|\n)*+p [a-z]+ \d+ \d+",
-    "LEDA": rf"{_COMMENTS}LEDA\.GRAPH",
-    "Tulip": r"\s*\(tlp\b",
     "Trivial Graph Format": r"(?:\d+(?: .*)?\n){2,}+#\s*\n\d+ \d+",
-    "Harwell-Boeing": r".*\n(?:\s+\d+){4,5}\s*\n[RCPI][SUHZR][AE](?:\s+\d+){3}",
-    "YAML": r"(?:---|%YAML|!!python/)[^\n,;|\t]*\n[-\w ]+:",
-    "LaTeX": rf"{_COMMENTS}\\(?:begin|documentclass)\b",
-    "rich text": r"\{\\rtf",
     "a Git LFS pointer": r"version https://git-lfs",
-    "a unit cell, whose file name must end in .toml": r"(?:.*\n)*?[ \t]*bonds[ \t]*=",
-    "a drawing of a network in text": r"(?:╙──|╟──|\+--) ",
+    "a unit cell, whose file name must end in .toml": r"(?:.*\n){,99}?[ \t]*bonds[ \t]*=",
 }
-_UNREAD_BYTES = {
-    "a pickle, which could run code": rb"\x80[\x02-\x05]",
-    "MATLAB's format": rb"MATLAB \d",
-    "R's format": rb"RD[XA][23]\n|X\n\0\0\0[\2\3]",
-    "HDF5": rb"\x89HDF",
-    "Parquet": rb"PAR1\x15",
-    "Feather": rb"ARROW1\0",
-    "SQLite": rb"SQLite format 3\0",
-    "Stata's format": rb"<stata_dta>",
-    "SPSS's format": rb"\$FL[23]@",
-    "graph-tool's format": "⛾ gt".encode(),
-    "Zstandard": rb"\x28\xb5\x2f\xfd",
-    "PDF": rb"%PDF-\d",
-}
-_ADVICE = "save the network as an edge list, an adjacency matrix, GraphML or GML"
+_EDGES = re.compile(r"(edge|link|arc|tie|contact|interaction|relation|adjacency)(s|list)?")
 
 
-def records_of(document: Document, name: str, choices: Choices) -> Records:
-    """The edges in a document. `name` begins each warning."""
-    content = document.content
-    if isinstance(content, Grid):
-        if content.widths.max() > 1:
-            return _table(content, name, choices)
-        content = content.pasted().encode()
-    if found := arrays.dense_matrix(content):
-        return _whole(found, choices)
-    for form, start in _UNREAD_BYTES.items():
-        if re.match(start, content):
-            raise GraphError(f"this is {form}; {_ADVICE}")
-    text = decode(content, name, choices.encoding or xml.declared_encoding(content))
-    text = text.rstrip("\x1a").replace("\n\ufeff", "\n")  # the marks that joining files leaves
-    endings = {ending.lower() for ending in Path(document.name).suffixes}
-    if choices.format is None:
-        for read in _READERS:
-            if found := read(text, name):
-                return _whole(found, choices)
-        for form, pattern in _UNREAD.items():
-            if re.match(pattern, text[:100_000]):
-                raise GraphError(f"this is {form}, by its first lines; {_ADVICE}")
-    if found := lists.read(text, name, endings, choices):
-        return _whole(found, choices)
-    if grid := networkx_grid(text):
-        return edge_list(grid, name, choices, is_certain=True)
-    records = _table(edge_grid(text), name, choices)
-    if choices.directed and records.lines is not None and (lines := two_way_lines(text)):
-        return replace(records, mutual=np.isin(records.lines, lines))
-    return records
+def read_records(path: FilePath, choices: Choices) -> Records:
+    """The edges in a file. Of several sheets or members, one has the edges and another may list the nodes."""
+    found = documents(Path(path).name, data := read_bytes(path), choices.options)
+    if {"format.npy", "shape.npy", "data.npy"} <= {document.name for document in found}:
+        return libraries.saved_array(data)
+    named = [each for each in found if any(map(_EDGES.fullmatch, words_of(each.name)))]
+    edges = chosen(found, (lambda each: each is named[0]) if len(named) == 1 else _names_ends, "the edges")
+    with in_file(edges.name, GraphError) if found[1:] else nullcontext():
+        records = normalised(_records(edges, choices))
+    if not found[1:]:
+        return records
+    form = f"{records.form} in {quote(edges.name)}"
+    if nodes := node_document([each for each in found if each is not edges]):
+        with in_file(nodes.name, GraphError):
+            records, form = with_nodes(records, nodes), f"{form}, with the nodes of {quote(nodes.name)}"
+    return replace(
+        records,
+        form=form,
+        member=edges.name,
+        ignored=[*records.ignored, counted(len(found) - 1 - bool(nodes), "other table")],
+    )
 
 
-def _table(grid: Grid, name: str, choices: Choices) -> Records:
-    if choices.format == "adjacency-list":
-        return _whole(lists.adjacency_list(grid, name), choices)
-    if choices.format is None and not choices.columns:
-        return adjacency_matrix(grid, name) or edge_list(grid, name, choices)
-    if choices.format is None and choices.columns[:2] == ("1", "2") and choices.ignores_weights:
-        # That says nothing of the format, so a matrix beyond doubt stays one.
-        with recorded_warnings(silent=True) as doubts:
-            try:
-                found = adjacency_matrix(grid, name)
-            except GraphError:
-                found = None
-        if found and not doubts:
-            return found
-    return edge_list(grid, name, choices)
+def _names_ends(document: Document) -> bool:
+    table = document.table()
+    return any(twin_columns(table.row(row)) for row in range(min(len(table), 5)))
+
+
+def _records(document: Document, choices: Choices) -> Records:
+    content, form = document.content, choices.options["format"]
+    if isinstance(content, Table) and not document.is_text:
+        if form not in _NAMED:
+            return _table(content, choices)
+        return _NAMED[form]("\n".join("\t".join(map(str, content.row(row))) for row in range(len(content))), choices)
+    if isinstance(content, bytes):
+        if content.startswith(b"\x93NUMPY"):
+            return _whole(libraries.saved_array(content), choices)
+        if _XML.match(content := document.text().encode() if choices.options["encoding"] else content):
+            return _whole(xml.read(content, choices), choices)
+    text = document.text()
+    head = text[: text.find("\n", 100_000) + 1 or None]
+    for name, pattern in _UNREAD.items() if not form else ():
+        if re.match(pattern, head):
+            raise GraphError(f"this is {name}; save the network as an edge list, a matrix, GraphML or GML")
+    for pattern, read in _READERS.items() if not form else ():
+        if re.match(pattern, head):
+            return _whole(read(text, choices), choices)
+    by_name = next(filter(None, map(_ENDINGS.get, Path(document.name.lower()).suffixes)), "")
+    if not form and by_name == "adjacency-list" and _is_square(text):
+        return _table(read_text(text, choices.options), choices)
+    if named := _NAMED.get(form or by_name):
+        return _whole(named(text, choices), choices)
+    return _table(read_text(text, choices.options), choices)
+
+
+def _is_square(text: str) -> bool:
+    """Matrices are called `.adj` too."""
+    rows: Sequence[str] = text.strip().split("\n")
+    return len(rows) > 2 and all(len(re.split(r"\s*[,;]\s*|\s+", row.strip())) >= len(rows) - 1 for row in rows)
+
+
+def _table(table: Table, choices: Choices) -> Records:
+    form = choices.options["format"]
+    # `--columns 1,2,none` only ignores the weights, so a matrix that is too wide for an edge list stays one.
+    is_open = not choices.ends or (choices.ends == ("1", "2") and choices.ignores_weights and table.width > 3)
+    if (form == "matrix" or (not form and is_open)) and (found := adjacency_matrix(table, choices)):
+        return found
+    if form == "matrix":
+        raise GraphError(f"its {len(table):,} rows of up to {table.width:,} cells are no square of numbers")
+    return edge_list(table, choices)
 
 
 def _whole(records: Records, choices: Choices) -> Records:
     """The records of a format that has no columns to choose from."""
-    ends = tuple(entry.lower() for entry in choices.columns[:2])
-    if choices.columns and not (ends in [("1", "2"), ("source", "target")] and choices.ignores_weights):
-        raise GraphError(f"{records.form} has no columns to choose; only --columns 1,2,none applies, to ignore weights")
+    if tuple(map(str.lower, choices.ends)) not in [(), ("1", "2"), ("source", "target")]:
+        raise GraphError(f"{records.form} has no columns to choose; leave out --columns")
     return records

@@ -1,65 +1,48 @@
-"""GML. NetworkX's reader refuses repeated edges, repeated labels and letters outside ASCII."""
+"""GML. NetworkX takes ten times as long, and refuses repeated edges, repeated labels and letters outside ASCII."""
 
 import html
 import re
-from collections.abc import Iterator
-from dataclasses import replace
 
 from closuregen.groundwork.errors import GraphError, quote
-from closuregen.io.networks.collected import Collected
-from closuregen.io.networks.records import Records
+from closuregen.io.networks.records import Choices, Listing, Records
 
 # The end of a list, a comment, a key with its value, or else a fault.
-_GML = re.compile(r'\s*+(?:(\])|#.*|(\w[\w.-]*+)\s*+(\[|"[^"]*+"|[^\s\[\]"]++)|(\S))')
+_TOKEN = re.compile(r'\s*+(?:(\])|#.*|(\w[\w.-]*+)\s*+(\[|"[^"]*+"|[^\s\[\]"]++)|(\S))')
 
 
-def _is_gml(text: str) -> bool:
-    """Whether keys with plain values, and comments, lead up to `graph [`."""
-    for token in _GML.finditer(text, 0, 100_000):
-        closing, key, value, fault = token.groups()
-        if closing or fault or (key and not key[0].isalpha()):
-            return False
-        if value == "[":
-            return key.lower() == "graph" and not re.match(r"\s*\w+\s*=", text[token.end() :][:200])  # as in DOT
-    return False
-
-
-def read(text: str, name: str) -> Records | None:
-    """A GML file. Nodes take their labels where those are all different, and else their ids."""
-    if not _is_gml(text):
-        return None
-    graph = Collected(name)
+def read(text: str, choices: Choices) -> Records:
+    """Nodes take their labels where those are all different, and else their ids."""
+    graph, directed, graphs, line, position = Listing(), False, 0, 1, 0
     path: list[str] = []
     fields: dict[str, str] = {}
-    tokens: Iterator[re.Match[str]] = _GML.finditer(text.rstrip())
-    token, starts = None, []
     try:
-        for token in tokens:
+        for token in _TOKEN.finditer(text.rstrip()):
             closing, key, value, fault = token.groups()
+            if value == "[" or fault or (closing and not path):
+                line, position = line + text.count("\n", position, token.end()), token.end()
             if value == "[":
                 path.append(key.lower())
-                graph.graphs += path == ["graph"]
-                if path == ["graph", "edge"]:
-                    starts.append(token.end())
+                graphs += path == ["graph"]
                 fields = {} if len(path) == 2 else fields
-            elif key:
-                if len(path) == 2:
-                    fields[key.lower()] = value.strip('"')
-                elif len(path) == 1 and key == "directed":
-                    graph.directed = value == "1"
+            elif key and len(path) == 2:
+                fields[key.lower()] = value.strip('"')
+            elif key == "directed" and len(path) == 1:
+                directed = value == "1"
             elif closing and path:
                 if path == ["graph", "edge"]:
-                    weight = fields.get("weight") or fields.get("value")
-                    graph.edge(fields.get("source"), fields.get("target"), weight or None)
+                    edge = graph.edge(fields.pop("source", None), fields.pop("target", None), line)
+                    for name in fields.keys() - {"id", "key"}:
+                        graph.attributes[name][edge] = fields[name]
                 elif path == ["graph", "node"]:
                     graph.node(fields.get("id"), html.unescape(fields.get("label", fields.get("name", ""))) or None)
                 path.pop()
             elif closing or fault:
-                raise GraphError(f"not valid GML at {quote(text[token.end() - 1 :][:30].partition(chr(10))[0])}")
+                raise GraphError(f"not valid GML at {quote(text[position - 1 :][:30].partition(chr(10))[0])}")
         if path:
             raise GraphError(f"the file ends before the ] of {quote(path[-1])}")
     except GraphError as cause:
-        line = text.count("\n", 0, token.end() if token else 0) + 1
         raise GraphError(f"line {line}: {cause}") from None
-    records = replace(graph.records("a GML file"), mutual=not graph.directed)
-    return replace(records, place=lambda edge: f"line {text.count(chr(10), 0, starts[edge]) + 1}")
+    if graphs > 1:
+        raise GraphError(f"the file holds {graphs} graphs; save the one that you want on its own")
+    graph.directed, graph.mutual = directed, [not directed] * len(graph.lines)
+    return graph.records("a GML file", choices, ("weight", "value"))

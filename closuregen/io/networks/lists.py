@@ -1,142 +1,43 @@
-"""Formats that list each node's neighbours: on its own line, on the lines under it, or under a heading (LGL)."""
+"""Formats that list each node's neighbours, and NetworkX's edge lists with a dict on each line."""
 
 import re
-from collections.abc import Collection
 from dataclasses import replace
+from functools import cache
 
-from closuregen.groundwork.errors import GraphError, quote, warn
-from closuregen.io.networks.choices import Choices
-from closuregen.io.networks.collected import Collected
-from closuregen.io.networks.edge_text import ATTRIBUTES, edge_grid, weight_among
-from closuregen.io.networks.matrix import adjacency_matrix
-from closuregen.io.networks.records import Records
-from closuregen.io.tables import Grid
+from closuregen.groundwork.errors import GraphError, quote
+from closuregen.io.delimited import read_text
+from closuregen.io.networks.edge_list import edge_list
+from closuregen.io.networks.records import Choices, Listing, Records, networkx_records
 
 #: The comments with which NetworkX begins both kinds of adjacency list.
-_NETWORKX = re.compile(r"#.*\n# GMT .*\n#.*\n")
-_NODE_AND_COUNT = re.compile(r"(.+)([ \t,;|])(\d{1,9})")
-_PUNCTUATED = re.compile(r"([^#,;:\t]+?)(?: ?:| ->| →)((?:\s.*)?)")
-_LGL = re.compile(r"(?:\s*+# [^\s]++[ \t]*+(?:\n\s*+[^\s#,;|]++(?:[ \t]++[-+.\deE]++)?+[ \t]*+(?=\n|\Z))*+)++\s*+")
+NETWORKX_PREAMBLE = re.compile(r"#.*\n# GMT .*\n#.*\n")
+_ATTRIBUTES = re.compile(r"([ \t,;|])\{(.*)\}[ \t]*$", re.MULTILINE)
+_TUPLE = r"\((?:[^()\n]|\([^()\n]*\))*,(?:[^()\n]|\([^()\n]*\))*\)"
 
 
-def read(text: str, name: str, endings: Collection[str], choices: Choices) -> Records | None:
-    """An adjacency list or LGL. Either can pass for an edge list, so it takes a flag, a name or a writer's mark."""
-    if choices.format == "lgl" or (choices.format is None and ".lgl" in endings):
-        return _lgl(text, name)
-    if choices.format in ("edge-list", "lgl") or (choices.columns and not choices.ignores_weights):
-        return None
-    if not choices.format and (preamble := _NETWORKX.match(text)):
-        return _networkx_adjacency_list(text[preamble.end() :], name)
-    if found := _punctuated(text, name, is_list=bool(choices.format or {".adjlist", ".adj"} & set(endings))):
-        return found
-    if choices.format:
-        return None
-    if {".adjlist", ".adj"} & set(endings):
-        grid = edge_grid(text)
-        return adjacency_matrix(grid, name) or adjacency_list(grid, name)
-    if _LGL.fullmatch(text):
-        heads, rows = set(re.findall(r"(?m)^# (\S+)", text)), re.findall(r"(?m)^([^\s#]+)(.*\S)?", text)
-        if rows and not any(weight for _, weight in rows):
-            return _lgl(text, name)
-        if re.search(r"(?m)^[^\s#].*\n+#", text) and heads & {partner for partner, _ in rows}:
-            raise GraphError("this may be LGL; give --read format=lgl, or format=edge-list if the # lines are comments")
-    return None
+def adjacency_list(text: str, choices: Choices) -> Records:
+    """A node and its neighbours on each line, as `1 2 3`, `1,2,3` or `1: [2, 3]`."""
+    found, heads, preamble = Listing(), [], NETWORKX_PREAMBLE.match(text)
+    body = text[preamble.end() :] if preamble else re.sub(r"(?m)^[ \t]*#.*", "", text)
+    separator = next((mark for mark in "\t;,|" if mark in body), None)
+    for number, line in enumerate(body.split("\n"), start=4 if preamble else 1):
+        node, *listed = [line] if preamble else re.split(r":(?:\s|$)", line, maxsplit=1)
+        cells = [node, *listed[0].strip(" []{}").split(separator)] if listed else line.split(separator)
+        if names := list(filter(None, map(str.strip, cells))):
+            heads.append(found.number[names[0]])
+            for name in names[1:]:
+                found.edge(names[0], name, number)
+    if preamble and not choices.options["format"] and sorted(heads) != list(range(len(found.number))):
+        raise GraphError(
+            "NetworkX gives each node one line, and here that is not so; if names hold spaces or commas, write it with "
+            f"delimiter='\\t', or else give {choices.options.advice('format', 'adjacency-list')}"
+        )
+    return found.records("an adjacency list", choices)
 
 
-def adjacency_list(grid: Grid, name: str) -> Records:
-    """A node and its neighbours on each row."""
-    found = Collected(name)
-    for index in range(len(grid)):
-        node, *neighbours = [text for text in grid.row(index) if text.strip(":")] or [""]
-        found.number[node := node.removesuffix(":")]
-        for neighbour in neighbours:
-            found.edge(node, neighbour)
-    return found.records("an adjacency list")
-
-
-def _punctuated(text: str, name: str, is_list: bool) -> Records | None:
-    """Lines such as `1: 2, 3`, `1: [2, 3]` or `1 -> 2 3`, of which one at least has several neighbours."""
-    rows = []
-    for line in filter(None, (found[0].strip() for found in re.finditer(".+", text))):
-        if parts := _PUNCTUATED.fullmatch(line):
-            rows.append((parts[1], parts[2].strip(" []{}")))
-        elif not line.startswith("#"):
-            return None
-    separator = "[,;]" if any(re.search("[,;]", rest) for _, rest in rows) else r"\s"
-    lists = {node: [part.strip() for part in re.split(separator, rest) if part.strip()] for node, rest in rows}
-    named = [neighbour in lists for neighbours in lists.values() for neighbour in neighbours[1:]]
-    if len(lists) < len(rows) or not (is_list or (named and sum(named) > len(named) / 2)):
-        return None
-    found = Collected(name)
-    for node, neighbours in lists.items():
-        found.number[node]
-        for neighbour in neighbours:
-            found.edge(node, neighbour)
-    return found.records("an adjacency list")
-
-
-def _networkx_adjacency_list(text: str, name: str) -> Records:
-    """Every node has a line of its own, nothing is quoted, and there are no comments. That shows the separator."""
-    lines = text.rstrip("\n").split("\n")
-    for separator in "\t;,| ":
-        rows = [line.split(separator) for line in lines]
-        heads = {row[0] for row in rows}
-        if len(heads) == len(rows) and max(map(len, rows)) > 1 and all(map(heads.issuperset, rows)):
-            if separator == " " and _has_numbered_name(rows, heads):
-                break
-            found = Collected(name)
-            for node, *_ in rows:
-                found.node(node)
-            for node, *neighbours in rows:
-                for neighbour in neighbours:
-                    found.edge(node, neighbour)
-            return found.records("an adjacency list")
-    records = adjacency_list(edge_grid(text), name)
-    warn(
-        f"{name}: NetworkX gives each node one line, and here that is not so. If names hold spaces or are tuples, they "
-        "were cut apart; write the file with delimiter='\\t'. Otherwise give --read format=adjacency-list"
-    )
-    return records
-
-
-def _has_numbered_name(rows: list[list[str]], heads: set[str]) -> bool:
-    """Whether a word always stands before one number, as in `Room 12`."""
-    after: dict[str, set[str]] = {head: set() for head in heads if not head.isdecimal()}
-    for row in rows if 0 < len(after) < len(heads) else []:
-        for word, following in zip(row, [*row[1:], ""], strict=True):
-            after.get(word, set()).add(following)
-    return any(len(words) == 1 and min(words).isdecimal() for words in after.values())
-
-
-def multiline_adjacency_list(text: str, name: str) -> Records | None:
-    """A line `node count`, and under it so many lines `neighbour {attributes}`, as NetworkX writes them."""
-    preamble = _NETWORKX.match(text) or re.match(r"(?:# .*\n)*", text)
-    assert preamble
-    top = text[preamble.end() :][:100_000].split("\n")
-    first = next((at for at, line in enumerate(top) if not _NODE_AND_COUNT.fullmatch(line)), 0)
-    if not first or not (listed := ATTRIBUTES.fullmatch(top[first])) or top[first - 1].endswith(f"{listed[2]}0"):
-        return None
-    found, waiting, node, numbers = Collected(name), 0, "", []
-    lines = text[preamble.end() :].rstrip("\n").split("\n")
-    for number, line in enumerate(lines, start=preamble[0].count("\n") + 1):
-        if not (parts := (ATTRIBUTES if waiting else _NODE_AND_COUNT).fullmatch(line)):
-            wanted = f"a neighbour of {quote(node)}" if waiting else "a node and its number of neighbours"
-            raise GraphError(f"line {number}: in a multiline adjacency list, {quote(line)} should be {wanted}")
-        if waiting:
-            found.edge(node, parts[1], weight_among(parts[3]) or None)
-            numbers.append(number)
-            waiting -= 1
-        else:
-            found.number[node := parts[1]]
-            waiting = int(parts[3])
-    if waiting:
-        raise GraphError(f"the file is cut short: it ends before the last {waiting:,} neighbours of {quote(node)}")
-    return replace(found.records("a multiline adjacency list"), lines=numbers)
-
-
-def _lgl(text: str, name: str) -> Records:
+def lgl(text: str, choices: Choices) -> Records:
     """A line `# node`, and under it a line for each neighbour, which may give a weight."""
-    found, node, numbers = Collected(name), None, []
+    found, node = Listing(), None
     for number, line in enumerate(text.split("\n"), start=1):
         words = line.removeprefix("#").split()
         if line.startswith("#") and len(words) == 1:
@@ -144,6 +45,59 @@ def _lgl(text: str, name: str) -> Records:
         elif words and (node is None or len(words) > 2 or line.startswith("#")):
             raise GraphError(f"line {number}: {quote(line)} is not LGL's '# node', nor a neighbour under it")
         elif words:
-            found.edge(node, words[0], words[1] if words[1:] else None, mutual=True)
-            numbers.append(number)
-    return replace(found.records("an LGL file"), lines=numbers)
+            edge = found.edge(node, words[0], number, False)
+            for weight in words[1:]:
+                found.attributes["weight"][edge] = weight
+    return found.records("an LGL file", choices)
+
+
+def with_dicts(text: str, choices: Choices) -> Records:
+    """Lines such as `a b {'weight': 2}`, or NetworkX's multiline adjacency list, in which a count heads some of them.
+
+    NetworkX evaluates each dict, which is slow, and cuts a name at a `#`. So the edge list is made a table.
+    """
+    rows = [line for line in text[:100_000].split("\n")[:-1] if line.strip() and not line.startswith("# ")]
+    separator = next(_ATTRIBUTES.finditer(text))[1]
+    if not _ATTRIBUTES.search(rows[0] if rows else text):
+        import networkx as nx
+
+        try:
+            graph = nx.parse_multiline_adjlist(
+                iter(text.split("\n")), delimiter=separator, create_using=nx.MultiDiGraph
+            )
+        except (TypeError, ValueError, SyntaxError) as cause:
+            raise GraphError(f"cannot read this multiline adjacency list: {cause}") from None
+        return replace(networkx_records(graph, choices, "a multiline adjacency list"), directed=False)
+    name, names = choices.options["weight"] or "weight", {}
+
+    @cache
+    def as_cell(attributes: str) -> str:
+        found = dict(re.findall(r"""['"]([^'"]+)['"]: (?:np\.\w+\()?['"]?([^,'")]*)""", attributes))
+        names.update(found)
+        return separator + (found.get(name, "").strip() or "NA")
+
+    text = _ATTRIBUTES.sub(lambda found: as_cell(found[2]), text.replace(f"{separator}{{}}\n", f"{separator}NA\n"))
+    if text.startswith("(") and '"' not in text:
+        text = re.sub(_TUPLE, r'"\g<0>"', text)
+    if (
+        name not in names
+        and not choices.ignores_weights
+        and (choices.options["weight"] or (names and choices.weighted))
+    ):
+        advice = choices.options.advice("weight", *list(names)[:5], "none")
+        raise GraphError(f"no edge has the attribute {quote(name)}; choose with {advice}")
+    said = {
+        "header": "no",
+        "separator": separator,
+        "missing": "none",
+        "case": "keep",
+        "weight": 3 if name in names else "none",
+    }
+    own = Choices.of(
+        "1,2", choices.weighted, choices.directed, **{**said, **choices.options.given, "weight": said["weight"]}
+    )
+    table = read_text(text, own.options)
+    for row in (table.codes[:, 2:].astype(bool).sum(axis=1) != 1).nonzero()[0][:1]:
+        raise GraphError(f"{table.place(row)}: two names should stand before the dict; write it with delimiter='\\t'")
+    ignored = [f"the attribute {quote(other)}" for other in names if other != name]
+    return replace(edge_list(table, own), form="an edge list", ignored=ignored, origin_of_weights=f" in {quote(name)}")

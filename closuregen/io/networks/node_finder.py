@@ -1,13 +1,13 @@
 """A graph's nodes by the texts that another file calls them."""
 
-import unicodedata
 from collections.abc import Sequence
 from functools import cached_property
 from heapq import nlargest
 
 from closuregen.groundwork.errors import quote, suggest
 from closuregen.groundwork.results import from_text
-from closuregen.io.networks.labels import whole_number_in
+from closuregen.io.cells import as_cell
+from closuregen.io.networks.names import as_name
 
 #: The nearest name is sought among this many.
 _MOST_COMPARED = 2000
@@ -58,7 +58,4 @@ class NodeFinder:
 
 
 def _key(text: str) -> str:
-    text = text.strip()
-    if not text.isdecimal() and (number := whole_number_in(text)) is not None:
-        return str(number)
-    return text if text.isascii() else unicodedata.normalize("NFC", text)
+    return str(as_name(as_cell(text)))

@@ -1,25 +1,20 @@
-"""JSON: the node-link form of NetworkX and D3, NetworkX's adjacency form, and Cytoscape's elements.
+"""JSON: the node-link form of NetworkX and D3, NetworkX's adjacency form, Cytoscape's elements, and lists of edges.
 
-The standard library parses it. NetworkX's readers make up the nodes that an edge lacks.
+NetworkX's readers make up the nodes that an edge lacks, so they misread D3's links, which go by place.
 """
 
 import json
-import re
 from collections.abc import Hashable, Iterator
-from dataclasses import replace
 from typing import Any
 
 from closuregen.groundwork.errors import GraphError
-from closuregen.io.networks.collected import Collected
-from closuregen.io.networks.records import Records
+from closuregen.io.networks.records import Choices, Listing, Records
 
-_ADVICE = 'give it the lists "nodes" and "links", where a link has a "source" and a "target"'
+_STRUCTURE = {"source", "target", "from", "to", "id", "key", "directed", "undirected", "attributes"}
 
 
-def read(text: str, name: str) -> Records | None:
-    """The network in a JSON object, or in a list of objects."""
-    if not re.match(r'\s*(\[\s*)?\{\s*("(?:[^"\\]|\\.)*"\s*:|\}\s*$)', text):
-        return None
+def read(text: str, choices: Choices) -> Records:
+    """The network in a JSON object or list."""
     try:
         data = json.loads(text, parse_constant=lambda _: None)  # NaN is no id, and no weight
     except json.JSONDecodeError as cause:
@@ -27,19 +22,17 @@ def read(text: str, name: str) -> Records | None:
     except (RecursionError, ValueError):
         raise GraphError("this JSON is nested too deeply, or has a number too long to read") from None
     try:
-        return replace(_collected(data, name).records("node-link JSON"), place=lambda link: f"link {link + 1}")
+        found = _listing({"links": data} if isinstance(data, list) else data)
     except (AttributeError, LookupError, TypeError):
-        raise GraphError(f"this JSON is no node-link network; {_ADVICE}") from None
+        advice = 'give it the lists "nodes" and "links", where a link has a "source" and a "target"'
+        raise GraphError(f"this JSON is no node-link network; {advice}") from None
+    return found.records("node-link JSON", choices, ("weight", "value"))
 
 
-def _collected(data: Any, name: str) -> Collected:
-    if isinstance(data, list):
-        data = {"links": data}
-    found = Collected(name)
-    found.directed = bool(data.get("directed"))
-    mutual = _is_undirected(data)
+def _listing(data: Any) -> Listing:
+    found, default = Listing(), _direction(data)
     if "nodes" not in data and isinstance(inner := data.get("elements", data.get("graph")), dict):
-        data, mutual = inner, mutual or _is_undirected(inner)
+        data, default = inner, _direction(inner, default)
     nodes = [node.get("data", node) if isinstance(node, dict) else {"id": node} for node in data.get("nodes", ())]
     links = list(_links(data, nodes))
     ends = {_hashable(link[end]) for link in links for end in ("source", "target")}
@@ -52,18 +45,18 @@ def _collected(data: Any, name: str) -> Collected:
     for key, shown in zip(ids, candidates[0], strict=True):
         found.node(key, shown)
     for link in links:
-        weight = link.get("weight", link.get("value", link.get("attributes", {}).get("weight")))
-        value = None if weight is None else str(weight)
-        is_mutual = _is_undirected(link) or (mutual and not link.get("directed"))
-        found.edge(_hashable(link["source"]), _hashable(link["target"]), value, mutual=is_mutual)
+        edge = found.edge(_hashable(link["source"]), _hashable(link["target"]), 0, _direction(link, default))
+        for name, value in (link | link.get("attributes", {})).items():
+            if name not in _STRUCTURE:
+                found.attributes[name][edge] = value
     return found
 
 
-def _is_undirected(part: dict[str, Any]) -> bool:
-    """Whether a graph or a link says so, as NetworkX or Graphology does."""
-    options = part.get("options")
-    is_typed = isinstance(options, dict) and options.get("type") == "undirected"
-    return is_typed or part.get("directed") is False or part.get("undirected") is True
+def _direction(part: dict[str, Any], default: bool | None = None) -> bool | None:
+    """Whether a graph or a link is directed, as NetworkX or Graphology says it."""
+    if part.get("undirected") is True or part.get("options") == part.get("options", {}) | {"type": "undirected"}:
+        return False
+    return bool(part["directed"]) if "directed" in part else default
 
 
 def _links(data: Any, nodes: list[Any]) -> Iterator[dict[str, Any]]:
@@ -72,8 +65,11 @@ def _links(data: Any, nodes: list[Any]) -> Iterator[dict[str, Any]]:
             yield from (link | {"source": node["id"], "target": link["id"]} for link in neighbours)
         return
     for link in data["links" if "links" in data else "edges"]:
-        link = link.get("data", link) if "source" not in link else link
-        yield {"source": link["from"], "target": link["to"]} | link if "from" in link else link
+        if isinstance(link, list) and len(link) == 2:
+            yield {"source": link[0], "target": link[1]}
+        else:
+            own = link if "source" in link else link.get("data", link)
+            yield {"source": own["from"], "target": own["to"]} | own if "from" in own else own
 
 
 def _hashable(value: Any) -> Hashable:

@@ -13,9 +13,8 @@ from hypothesis import strategies as st
 from network_samples import NAMES, PAW, edges, paw, rows, zipped
 
 from closuregen.graphs import read_network
-from closuregen.groundwork.errors import ClosuregenWarning, GraphError, LimitError
-from closuregen.io.tables import sources
-from closuregen.io.tables.integers import integer_rows
+from closuregen.groundwork.errors import GraphError, LimitError
+from closuregen.io import sources
 
 LAYOUTS = [
     ("", "{} {}"),
@@ -29,11 +28,7 @@ LAYOUTS = [
     ("", "{}|{}"),
     ("", '"{}" , "{}"'),
     ("", '"{}" "{}"'),
-    ("", "'{}' '{}'"),
-    ("", "“{}”,“{}”"),
-    ("", "{}\u00a0{}"),
     ("", "{} -> {}"),
-    ("", "({}, {})"),
     ("", "{} {} 0.5"),
     ("", "{} {} 0,5"),
     ("", "{};{};0,5"),
@@ -41,7 +36,6 @@ LAYOUTS = [
     ("", "{} {} {{'weight': 2, 'kind': 'a b'}}"),
     ("", "{} {} # a remark, or two"),
     ("", "{},{}\n,\n"),
-    ("", "{} {} 1 {t}"),
     ("# remark\n% another\n\n", "{} {}"),
     ("source target\n", "{} {}"),
     ("Source,Target,Type\n", "{},{},Undirected"),
@@ -50,9 +44,9 @@ LAYOUTS = [
     ("time,from,to\n", "{t},{},{}"),
     ("# t i j\n", "{t} {} {}"),
     ("# Nodes: 4 Edges: 4\n# FromNodeId\tToNodeId\n", "{}\t{}"),
-    ("giver,taker,gifts\n", "{},{},{n}0"),
-    ('"","giver","taker"\n', '"{n}","{}","{}"'),
     ('"from" "to"\n', '"{n}" "{}" "{}"'),
+    ('"","from","to"\n', '"{n}","{}","{}"'),
+    ("TARGET,Source\n", "{},{}"),
     (",0,1\n", "{n},{},{}"),
     ("sep=;\nfrom;to\n", "{};{}"),
     ("Contacts, May 2020,\n,\nsource,target\n", "{},{}"),
@@ -73,10 +67,14 @@ def test_every_layout_of_an_edge_list_gives_the_same_graph(read, heading, patter
 
 
 @pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
-def test_encodings_and_line_ends_keep_the_names(read, encoding, ending):
-    text = 'from,to\nZoë,"Müller, J."\nZoë,Mary Ann\n'.replace("\n", ending)
-    assert edges(read(text.encode(encoding))) == {frozenset(("Zoë", name)) for name in ("Müller, J.", "Mary Ann")}
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-32", "cp1252"])
+def test_text_is_utf_8_unless_its_encoding_is_named(read, encoding, ending):
+    data = 'from,to\nZoë,"Müller, J."\nZoë,Mary Ann\n'.replace("\n", ending).encode(encoding)
+    if is_other := not encoding.startswith("utf-8"):
+        with pytest.raises(GraphError, match=r"not text in UTF-8.*--read encoding="):
+            read(data)
+    found = edges(read(data, encoding=encoding if is_other else None))
+    assert found == {frozenset(("Zoë", name)) for name in ("Müller, J.", "Mary Ann")}
 
 
 @pytest.mark.parametrize("pack", [gzip.compress, bz2.compress, lzma.compress, zipped])
@@ -99,20 +97,14 @@ def test_a_file_that_unpacks_past_the_limit_is_refused(read, monkeypatch):
         ("a b\nc d\n", ["a b", "c d"]),
         ("u v\nv w\n", ["u v", "v w"]),
         ("node1,node2\nnode3,node4\n", ["node1 node2", "node3 node4"]),
-        ("source target\ntarget sink\n", ["source target", "target sink"]),
         ("hub 1\nhub 2\n1 2\n2 3\n", ["hub 1", "hub 2", "1 2", "2 3"]),
         ("1 2\n2 3\n", ["1 2", "2 3"]),
         ("3 2\n1 2\n1 3\n", ["3 2", "1 2", "1 3"]),
-        ("1 2 1\n2 3 1\n1 3 1\n", ["1 2", "2 3", "1 3"]),
         ("0 1 1\n0 2 1\n0 3 1\n0 4 1\n", ["0 1", "0 2", "0 3", "0 4"]),
-        ("1 2 0.5\n2 3\n3 4 0\n", ["1 2", "2 3"]),
-        ("1 2\t0.5\n2\t3 0.5\n", ["1 2", "2 3"]),
         ("1.000e+00 2.000e+00\n2.000e+00 3.000e+00\n", ["1 2", "2 3"]),
         ("1.1 1.10\n", ["1.1 1.10"]),
         ("9007199254740992 9007199254740993\n", ["9007199254740992 9007199254740993"]),
-        ("#a,#b\n#b,#c\n", ["#a #b", "#b #c"]),
         ("#1 2\n2 3\n", ["2 3"]),
-        ("[(0, 1), (1, 2)]", ["0 1", "1 2"]),
         ("from,to,time\n1,2,0\n2,3,5\n", ["1 2", "2 3"]),
     ],
 )
@@ -122,7 +114,7 @@ def test_edges_that_resemble_something_else_are_still_edges(read, text, expected
 
 def test_the_note_says_what_was_dropped_and_is_logged(read, caplog):
     with caplog.at_level(logging.INFO, "closuregen"):
-        network = read("a b 2\nb a 1\nc c 1\nb d 0\n")
+        network = read("a b 2\nb a 1\nc c 1\nb d 0\n", weight=3)
     assert network.note == (
         "net.txt: read 4 nodes (2 isolated) and 1 edge from an edge list; "
         "dropped 1 self-loop, 1 repeat, 1 zero-weight edge, weights; to keep the weights, give --weighted"
@@ -139,7 +131,7 @@ def contacts(first_time, step):
 @pytest.mark.parametrize(("first_time", "step"), [(28820, 20), (20, 20), (0, 1), (0.5, 0.25)])
 def test_a_leading_time_is_refused_until_the_columns_are_given(read, first_time, step):
     pairs, text = contacts(first_time, step)
-    with pytest.raises(GraphError, match=r"like a time.*--columns 2,3"):
+    with pytest.raises(GraphError, match=r"may hold nodes, times.*--columns"):
         read(text)
     for columns in ("2,3", (2, 3), ["3", "2"]):
         assert edges(read(text, columns=columns)) == set(map(frozenset, pairs))
@@ -171,21 +163,9 @@ def test_a_plain_edge_list_is_never_misread_in_silence(tmp_path_factory, pairs, 
     path.write_text("\n".join(pattern.format(*pair) for pair in pairs))
     try:
         network = read_network(path)
-    except (GraphError, ClosuregenWarning):
-        network = read_network(path, columns="1,2")
+    except GraphError:
+        network = read_network(path, columns="1,2", header=False)
     assert network.adjacency.edges == nx.Graph(pairs).number_of_edges()
-
-
-@settings(max_examples=200)
-@given(
-    st.lists(st.sampled_from([*"0127", "\n", "\n", " ", ",", "\t", "9" * 17, "-"]), max_size=20).map("".join),
-    st.sampled_from([None, ",", "\t"]),
-)
-def test_the_quick_way_with_whole_numbers_gives_the_cells_that_splitting_does(text, separator):
-    if found := integer_rows(text + "\n", separator):
-        numbers, which, widths = found
-        cells = [[str(numbers[code]) for code in row] for row in np.split(which, np.cumsum(widths)[:-1])]
-        assert cells == [line.split(separator) if line else [] for line in text.split("\n")]
 
 
 @pytest.mark.parametrize(("separator", "spacing"), [(" ", 1), (",", 1), ("\t", 10**9)])
@@ -193,7 +173,12 @@ def test_a_long_list_of_whole_numbers_keeps_its_header_and_its_line_numbers(read
     graph = nx.gnm_random_graph(500, 3000, seed=1)
     pairs = [(a * spacing, b * spacing) for a, b in graph.edges]
     text = "".join(f"{a}{separator}{b}\n" for a, b in [("from", "to"), *pairs])
-    assert integer_rows(text.partition("\n")[2], separator)
     assert edges(read(text)) == set(map(frozenset, pairs))
-    with pytest.warns(ClosuregenWarning, match="line 3003, '7'"):
+    with pytest.raises(GraphError, match=":3003: '7' lacks an end"):
         read(text + "\n7\n")
+
+
+def test_names_that_only_look_like_numbers_stay_apart_in_a_long_list(read):
+    text = "".join(f"{a} {a + 1}\n" for a in range(1000))
+    assert {"7", "007"} <= set(read(text + "007 5\n").labels)
+    assert read(text + f"{10**19} 5\n").nodes == 1002

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from network_samples import weights_of, zipped
 
 import closuregen as cg
-from closuregen.groundwork.errors import ClosuregenWarning, GraphError
+from closuregen.groundwork.errors import GraphError
 
 W, D, BOTH = {"weighted": True}, {"directed": True}, {"weighted": True, "directed": True}
 MARKET = "%%MatrixMarket matrix coordinate {}\n3 3 2\n"
@@ -122,7 +122,12 @@ def ends(text):
         (",a,b,c\na,0,2,0\nb,3,0,0\nc,0,5,0\n", W | {"repeats": "add"}, "ab=5 bc=5", "added"),
         (",a,b,c\na,0,NA,NA\nb,2,0,NA\nc,0,5,0\n", W, "ab=2 bc=5", ""),
         (GRAPHML.format("<default>3</default>", 'directed="false"/>'), BOTH, "ab=2 bc=3 cb=3", ""),
-        (GEXF.format('source="b" target="c" type="mutual"'), BOTH, "ab=2 bc=1 cb=1", "default of 1 for 1 edge"),
+        (GEXF.format('source="b" target="c" type="mutual"'), BOTH, "ab=2 bc=1 cb=1", "from 1 to 2"),
+        (MARKET.format("real symmetric") + "2 1 2\n3 2 5\n", BOTH, "12=2 21=2 23=5 32=5", "became one each way"),
+        (",a,b,c\na,0\nb,2,0\nc,0,5,0\n", BOTH, "ab=2 ba=2 bc=5 cb=5", "became one each way"),
+        ("% sym unweighted\n1 2\n2 3\n", D, "12=1 21=1 23=1 32=1", "became one each way"),
+        ("graph [ edge [ source a target b ] ]", D, "ab=1 ba=1", "became one each way"),
+        ("a b {'km': 2, 'cows': 7}\n", W | {"weight": "cows"}, "ab=7", "dropped the attribute 'km'"),
     ],
 )
 def test_records_are_combined_as_the_note_says(read, content, options, expected, said):
@@ -132,48 +137,43 @@ def test_records_are_combined_as_the_note_says(read, content, options, expected,
 
 
 @pytest.mark.parametrize(
-    ("content", "options", "expected", "doubt"),
+    ("content", "key", "value", "expected"),
     [
-        ("a b 2\nb a 2\nb c 3\n", W, "ab=4 bc=3", "repeats=max to count it once"),
-        ("a b\nb c\nc d\nd e\ne f\na b\n", W, "ab=2 bc=1 cd=1 de=1 ef=1", "only 1 repeat"),
-        ("a b\nb c\na b\nb c\n", W, "ab=2 bc=2", "listed equally often"),
-        ("a b 1600000000\nb c 1600000020\n", W, "ab=1600000000 bc=1600000020", "looks like a time"),
-        ("from,to,km,cows\na,b,2,7\nb,c,3,9\n", W, "ab=2 bc=3", "and not 'cows'"),
-        (MARKET.format("real symmetric") + "2 1 2\n3 2 5\n", BOTH, "12=2 21=2 23=5 32=5", "each acts both ways"),
-        (",a,b,c\na,0\nb,2,0\nc,0,5,0\n", BOTH, "ab=2 ba=2 bc=5 cb=5", "each acts both ways"),
-        ("% sym unweighted\n1 2\n2 3\n", D, "12=1 21=1 23=1 32=1", "each acts both ways"),
-        ("graph [ edge [ source a target b ] ]", D, "ab=1 ba=1", "each acts both ways"),
+        ("a b 2\nb a 2\nb c 3\n", "repeats", "max", "ab=2 bc=3"),
+        ("a b\nb c\nc d\nd e\ne f\na b\n", "repeats", "add", "ab=2 bc=1 cd=1 de=1 ef=1"),
+        ("a b\nb c\na b\nb c\n", "repeats", "add", "ab=2 bc=2"),
+        ("a b 1600000000\nb c 1600000020\na b 1600000020\n", "weight", "none", "ab=2 bc=1"),
+        ("from,to,km,cows\na,b,2,7\nb,c,3,9\n", "weight", "cows", "ab=7 bc=9"),
+        ("from;to;weight\na;b;1,250\nb;c;3\n", "decimal", "point", "ab=1250 bc=3"),
+        (",a,b,c\na,8,2,0\nb,2,4,5\nc,0,5,1\n", "diagonal", "drop", "ab=2 bc=5"),
     ],
 )
-def test_a_guess_gets_a_warning(read, content, options, expected, doubt):
-    with pytest.warns(ClosuregenWarning, match=doubt):
-        network = read(content, **options)
-    assert weights_of(network) == ends(expected)
-    assert doubt in network.assumptions[0]
+def test_doubtful_weights_are_refused_with_the_option_that_settles_them(read, content, key, value, expected):
+    with pytest.raises(GraphError, match=f"{key}={value}"):
+        read(content, weighted=True)
+    assert weights_of(read(content, weighted=True, **{key: value})) == ends(expected)
 
 
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("from,to,weight\na,b,2\n\nb,c,-1\n", ":4: the edge from 'b' to 'c' has the weight '-1', which is negative"),
+        ("from,to,weight\na,b,2\n\nb,c,-1\n", ":4: the edge from 'b' to 'c' has the weight -1"),
         ("from,to,weight\na,b,2\nb,c,\n", ":3: the edge from 'b' to 'c' has no weight"),
-        ("1 2 2\n2 3 inf\n3 4 1\n", ":2: the edge from '2' to '3' has the weight 'inf', which is not a finite"),
-        ("from,to,weight\na,b,2\nb,c,3 h\n", ":3: the edge from 'b' to 'c' has the weight '3 h'"),
-        ("from;to;weight\na;b;1,250\nb;c;3\n", "1250 with a decimal point and 1.25 with a decimal comma"),
+        ("from to weight\n1 2 2\n2 3 inf\n", ":3: 'inf' in 'weight' is not a number"),
+        ("from,to,weight\na,b,2\nb,c,3 h\n", ":3: '3 h' in 'weight'"),
         ("a b {'weight': 2}\nb c {}\n", ":2: the edge from 'b' to 'c' has no weight"),
-        (",a,b,c\na,0,2,0\nb,2,0,NA\nc,0,5,0\n", ":3: the entry in row 'b' and column 'c' has the weight 'NA'"),
+        (",a,b,c\na,0,2,0\nb,2,0,NA\nc,0,5,0\n", ":3: an entry is NA"),
         (",a,b,c\na,0,2,0\nb,3,0,0\nc,0,5,0\n", ":2: the entry in row 'a' and column 'b' has the weight 2, and the"),
         (PAJEK + "2 3\n", ":5: the edge from '2' to '3' has no weight"),
-        (MARKET.format("real symmetric") + "2 1 2\n3 2 -5\n", ":4: the entry in row '2' and column '3'"),
+        (MARKET.format("real symmetric") + "2 1 2\n3 2 -5\n", "the entry in row '2' and column '3'"),
         (GRAPHML.format("", "/>"), ":4: the edge from 'b' to 'c' has no weight"),
-        (GEXF.format('source="b" target="c" weight="x"'), ":3: the edge from 'b' to 'c' has the weight 'x'"),
+        (GEXF.format('source="b" target="c" weight="x"'), ":3: 'x' in 'weight'"),
         ("graph [\nedge [ source a target b value 1 ]\nedge [ source b target c ] ]", ":3: the edge from 'b' to 'c'"),
-        ('[{"source": 1, "target": 2, "weight": 1}, {"source": 2, "target": 3}]', "link 2: the edge from '2' to '3'"),
-        ("a,b,1e308\na,b,1e308\n", "more than a number can hold"),
+        ('[{"source": 1, "target": 2, "weight": 1}, {"source": 2, "target": 3}]', "the edge from '2' to '3'"),
+        ("from,to,weight\na,b,1e308\na,b,1e308\n", "more than a number can hold"),
         ("a b\nb a\nb c\n", "it has no weights"),
         ("a b {}\nb c {}\n", "it has no weights"),
         (MARKET.format("pattern general") + "2 1\n3 2\n", "it has no weights"),
-        ("from,to,date,cows\na,b,May,7\na,b,June,9\n", "if 'cows' holds them, give --columns 1,2,4"),
     ],
 )
 def test_faulty_weights_are_refused_with_their_place(read, content, message):
@@ -186,9 +186,7 @@ def test_a_fault_in_an_archive_names_the_member(read):
         read(zipped("from,to,weight\na,b,-2\n", ["edges.csv", "other.csv"]), weighted=True)
 
 
-@pytest.mark.parametrize(
-    ("weight", "message"), [(None, "no weight"), (np.nan, "finite"), ("x", "'x'"), (-1, "negative")]
-)
+@pytest.mark.parametrize(("weight", "message"), [(None, "no weight"), (np.inf, "weight inf"), (-1, "weight -1")])
 def test_a_faulty_weight_in_networkx_is_refused_with_its_edge(weight, message):
     with pytest.raises(GraphError, match=f"from 'b' to 'c' .*{message}"):
         cg.as_graph(nx.Graph([("a", "b", {"weight": 2}), ("b", "c", {"weight": weight})]), weighted=True)

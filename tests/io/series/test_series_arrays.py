@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from closuregen.groundwork.errors import InputError
-from closuregen.io.tables import read_series
+from closuregen.io.series import reading
 
 TIMES, VALUES = [0, 2, 1], [1.234, 26, np.nan]
 DATES = pd.to_datetime(["1978-01-22", "1978-01-24", "1978-01-23"])
@@ -26,6 +26,10 @@ FORMS = {
     "named index": pd.DataFrame({"y": 1, "x": VALUES}, index=pd.Index(TIMES, name="day")),
     "series": pd.Series(VALUES, index=TIMES),
 }
+
+
+def read_series(data, columns, time=None):
+    return reading.read_series(data, reading.Request(columns, time))
 
 
 @pytest.mark.parametrize("form", FORMS)
@@ -51,17 +55,17 @@ def test_the_time_column_overrides_the_index():
 @pytest.mark.parametrize(
     ("data", "message"),
     [
-        ((TIMES, [1, 2]), "differ in length"),
-        (([0, np.nan], [1, 2]), "row 2: the value '2' has no time"),
-        (([DATES[0], pd.NaT], [1, 2]), "row 2: the value '2' has no time"),
+        ((TIMES, [1, 2]), "of one length"),
+        (([0, np.nan], [1, 2]), "row 2: it has no time"),
+        (([DATES[0], pd.NaT], [1, 2]), "row 2: it has no time"),
         (([0, np.inf], [1, 2]), "row 2: 'inf'"),
         (([0, 1], [1, np.inf]), "row 2: 'inf'"),
         (([0, 1], [True, False]), "row 1: 'True'"),
         (pd.Series(VALUES), "only counts the rows"),
-        (np.arange(5.0), "a column of times and one of values"),
+        (np.arange(5.0), "no header that has 'x'"),
         (np.ones((2, 14)), "transpose"),
-        ({"day": TIMES, "x": 3}, "'x' must be a flat sequence"),
-        (None, "not NoneType"),
+        ({"day": TIMES, "x": 3}, "a dict of columns"),
+        (None, "a NoneType"),
     ],
 )
 def test_data_that_are_no_series_are_refused(data, message):

@@ -8,7 +8,7 @@ import openpyxl
 import pytest
 from numpy.testing import assert_array_equal
 
-from closuregen.groundwork.errors import ClosuregenWarning, InputError
+from closuregen.groundwork.errors import InputError
 
 LAYOUTS = {
     "plain": "day,x\n1,3\n2,\n3,26\n",
@@ -24,18 +24,15 @@ LAYOUTS = {
     "margin": "Title,,\n,day,x\n,1,3\n,2,\n,3,26\n",
     "markdown": "| day | x |\n|---|--:|\n| 1 | 3 |\n| 2 | |\n| 3 | 26 |\n",
     "savetxt": "# day x\n1.0e+00 3.0e+00\n2.0e+00 nan\n3.0e+00 2.6e+01\n",
-    "lined up": "day of term   x\n1             3\n2            NA\n3            26\n",
     "pandas": ",day,x\n0,1,3\n1,2,\n2,3,26\n",
     "pandas, filtered": "Unnamed: 0,day,x\n4,1,3\n7,2,\n9,3,26\n",
     "tabs and an empty column": "day\ty\tx\n1\t\t3\n2\t\t\n3\t\t26\n",
     "tabs to line up": "day\tx\n1\t\t3\n2\t\tNA\n3\t26\n",
     "spaces and decimal commas": "day x\n1 3,0\n2 NA\n3 26,0\n",
     "long footer": "day;x\n1;3\n2;\n3;26\nNotes\nby day\nill, in bed\nboys, all\nSpring, 1978 or so\n",
-    "year under the table": "day,x\n1,3\n2,\n3,26\n\n1978\n",
     "write.csv": '"","day","x"\n"1",1,3\n"2",2,NA\n"3",3,26\n',
     "write.table": '"day" "x"\n"1" 1 3\n"2" 2 NA\n"3" 3 26\n',
     "marks in the header": "day\t% ill\t# tested\tx\n1\t5 %\t9\t3\n2\t6 %\t9\t\n3\t7 %\t9\t26\n",
-    "UTF-16": "day\tX \r\n1\t3\r\n2\t\r\n3\t26\r\n".encode("utf-16"),
     "gzip": gzip.compress(b"day,x\n1,3\n2,\n3,26\n"),
 }
 
@@ -55,8 +52,7 @@ def test_replicates_keep_their_order_and_their_lines(read, caplog):
     assert series.time_name == "Day"
     assert_array_equal([series.values["in_bed"], series.values["2"]], [[3, 8, 9, np.nan]] * 2)
     assert caplog.messages == [
-        "data.csv: read 4 rows of 'In bed', 'In bed' against 'Day'; found 2 gaps, 1 repeated time; sorted the rows; "
-        "passed over 1 title line, line 7"
+        "data.csv: read 4 rows of 'In bed', 'In bed' against 'Day'; 1 repeated time; passed over lines 1, 7"
     ]
 
 
@@ -71,6 +67,10 @@ def test_replicates_keep_their_order_and_their_lines(read, caplog):
         ("x,place,day\n3,A,1\n8,A,2\n", "x", "Day", [1, 2], [3, 8]),
         ("A,1,3\nA,2,8\n", "3", "2", [1, 2], [3, 8]),
         (",x\n0,3\n1,8\n", "x", "1", [0, 1], [3, 8]),
+        ("x,place,day\n3,A,1\n8,A,2\n", "x", None, [1, 2], [3, 8]),
+        ("S,x,date\n9,3,2020-01-01\n4,8,2020-01-03\n", "x", None, [0, 2], [3, 8]),
+        ("day,2019,2020\n1,3,4\n2,8,9\n", "2020", None, [1, 2], [4, 9]),
+        ("day,1,2,3\nx,3,8,26\n", "x", None, [1, 2, 3], [3, 8, 26]),
         (",x\n0,3\n7,8\n", "x", None, [0, 7], [3, 8]),
     ],
 )
@@ -85,26 +85,24 @@ def test_columns_are_found_by_name_or_number(read, text, name, time, times, valu
         ("day,x\n1,<5\n2,8\n", r"data.csv:2: '<5' in 'x' is not a number"),
         ("day,x\n1,3\n2,12*\n", r"data.csv:3: '12\*'"),
         ("day,x\n1,none seen\n2,8\n", r"data.csv:2: 'none seen'"),
-        ("day,x\n1,3\n,8\n3,26\n", r"data.csv:3: the value '8' has no time"),
+        ("day,x\n1,3\n,8\n3,26\n", r"data.csv:3: it has no time"),
         ("day,x\n1,3\n2,8\nunknown,26\n", r"data.csv:4: 'unknown' in 'day' is not a time"),
-        ("day,x\n1,3\n#N/A,8\n3,26\n", r"data.csv:3: the value '8' has no time"),
+        ("day,x\n1,3\n#N/A,8\n3,26\n", r"data.csv:3: it has no time"),
         ("day,x\n1,3\n2,8\n\nDay 3,26\n", r"data.csv:5: 'Day 3' in 'day' is not a time"),
-        ("day,x\n1,3\n2,8\n2020-01-03,26\n", r"data.csv:4: '2020-01-03' in 'day' is a date"),
+        ("day,x\n1,3\n2,8\n2020-01-03,26\n", r"data.csv:4: '2020-01-03' in 'day' is not a number"),
         ("day,x\nl,3\n2,8\n", r"data.csv:2: 'l' in 'day' is not a time"),
         ("day,x\n1,3\n2?,\n3,8\n", r"data.csv:3: '2\?' in 'day' is not a time"),
-        ("day,x\n-1,3\n2,8\n", r"data.csv:2: the time -1 is negative.*origin=-1"),
-        ("day,x\n1,3\n2,1,234\n", r"data.csv:3: there are 3 cells for 2 columns"),
-        ("day,x\n1,0,5\n2,0,7\n3,1,5\n", r"data.csv:2: there are 3 cells for 2 columns"),
-        ("day w x\n1 2 3\n2 8\n3 4 5\n", r"data.csv:3: there are 2 cells for 3 columns"),
-        ("day,x\n1,3\n2,8\n\nday,deaths\n1,0\n", r"data.csv:5: 'deaths'.*another table"),
+        ("day,x\n-1,3\n2,8\n", r"data.csv:2: the time -1 lies before.*origin=-1"),
+        ("day,x\n1,3\n2,1,234\n", r"data.csv:3: .* 3 cells for 2 names"),
+        ("day,x\n1,0,5\n2,0,7\n3,1,5\n", r"data.csv:2: .* 3 cells for 2 names"),
+        ("day w x\n1 2 3\n2 8\n3 4 5\n", r"data.csv:3: .* 2 cells for 3 names"),
+        ("day,x\n1,3\n2,8\n\nday,deaths\n1,0\n", r"data.csv:5: 'day,deaths'.*another table"),
         (",x\n0,3\n1,8\n", r"only counts the rows.*--time-column"),
         (",S,x\n0,9,3\n1,4,8\n", r"only counts the rows"),
-        ("place,day,x\nA,1,3\nA,2,8\n", r"data.csv:2: 'A' in 'place' is not a time.*--time-column"),
-        ("x,day\n3,1\n8,2\n", r"both the times and values"),
         ("day,xs\n1,3\n", r"did you mean 'xs'"),
+        ("week,date,x\n52,2020-12-21,3\n53,2020-12-28,4\n1,2021-01-04,5\n", r"may each hold the times"),
         ("day,x,x\n1,3,4\n", r"columns 2 and 3"),
-        ("1,3\n2,8\n", r"no header to find 'x'"),
-        ("day,1,2,3\nx,3,8,26\n", r"data.csv:2: 'x' runs along a row"),
+        ("1,3\n2,8\n", r"no header that has 'x'"),
         ("day,x\n1,\n2,\n", r"holds no values"),
         ("day,x\n", r"no rows"),
     ],
@@ -120,18 +118,11 @@ def test_a_faulty_first_row_is_not_taken_for_a_header_or_a_title(read, first):
         read(f"day,x\n{first}\n2,8\n3,26\n", ["2"])
 
 
-@pytest.mark.parametrize(
-    ("text", "message"),
-    [
-        ("year,x\n1978,3\n1979,8\n", "look like years.*origin=1978"),
-        ("date,x\n43860,3\n43861,8\n", "Excel's serial dates"),
-        ("week,x\n202005,3\n202006,8\n", "2020-W05"),
-        ("S,x,day\n9,3,1\n4,8,2\n", "there is also 'day'"),
-    ],
-)
-def test_doubtful_times_bring_a_warning(read, text, message):
-    with pytest.warns(ClosuregenWarning, match=message):
-        assert_array_equal(sorted(read(text).values["x"]), [3, 8])
+@pytest.mark.parametrize("first", [1978, 43860, 1_600_000_000])
+def test_years_serial_dates_and_clocks_need_an_origin(read, first):
+    with pytest.raises(InputError, match=f"origin={first}"):
+        read(text := f"time,x\n{first},3\n{first + 2},8\n")
+    assert_array_equal(read(text, origin=first).times, [0, 2])
 
 
 def test_numeric_times_count_from_an_origin(read):
@@ -147,7 +138,7 @@ def test_the_encoding_can_be_named(read):
     ("options", "message"),
     [
         ({"date": "dmy"}, "did you mean 'dates'"),
-        ({"dates": "dym"}, "dates is dmy, mdy or ymd"),
+        ({"dates": "dym"}, "dates is dmy or mdy or ymd"),
         ({"decimal": "dot"}, "decimal is point or comma"),
         ({"origin": "2020-01-01"}, "the times are numbers"),
     ],
@@ -177,7 +168,7 @@ def test_the_sheet_with_the_columns_is_read_with_its_dates_and_numbers(read):
 
 def test_two_sheets_with_the_columns_need_a_choice(read):
     content = workbook(A=[["day", "x"], [1, 3]], B=[["day", "x"], [1, 8]])
-    with pytest.raises(InputError, match=r"'A', 'B' each have 'x'.*sheet="):
+    with pytest.raises(InputError, match=r"has 'x'.*sheet=A or sheet=B"):
         read(content)
     assert_array_equal(read(content, sheet="B").values["x"], [8])
 

@@ -1,0 +1,1 @@
+"""Time series, from a file or from what a program holds."""

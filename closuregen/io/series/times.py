@@ -1,0 +1,141 @@
+"""A column of numbers, dates or periods as the times of a process that starts at 0."""
+
+import itertools
+import math
+import re
+from collections.abc import Sequence
+from datetime import datetime, timedelta
+from typing import Any, NamedTuple
+
+import numpy as np
+from dateutil.relativedelta import relativedelta
+from numpy.typing import NDArray
+
+from closuregen.groundwork.errors import InputError, quote
+from closuregen.io.cells import Cell, as_cell, readings, words_of
+from closuregen.io.series.dates import Span, is_date, parse, read_dates
+from closuregen.io.table import Mask, Table
+
+Array = NDArray[np.float64]
+
+
+class Times(NamedTuple):
+    """The time of each row; where its period begins and ends, if it has one; and which rows come in time."""
+
+    moments: Array
+    periods: Array | None
+    is_kept: Mask
+    origin: datetime | None = None
+    manner: str = ""
+
+
+def unit_of(name: str) -> str:
+    """`week`, `month` or `quarter`, if a column's name says so."""
+    found = re.search("week|month|quarter", name.lower())
+    return found[0] if found else ""
+
+
+def is_dated(cells: Sequence[Cell], unit: str = "") -> bool:
+    """Whether most of the first cells are dates."""
+    return 2 * sum(is_date(cell, unit) for cell in cells[:30]) >= len(cells[:30]) > 0
+
+
+def read_times(table: Table, column: int, until: Any, counts_events: bool) -> Times:
+    """The times in a column. If the table `counts_events`, a row that is labelled with a period covers it."""
+    cells, last = table.column(column).tolist(), None if until is None else as_cell(until)
+    if is_dated(cells, unit_of(table.name(column))):
+        return _from_dates(table, column, last, counts_events)
+    options, is_yearless = (
+        table.options,
+        all(re.fullmatch(r"[0-3]?\d\.(0[1-9]|1[012])\.?", str(cell)) for cell in cells),
+    )
+    if is_yearless and len(cells) > 2 and not options["decimal"]:
+        advice = options.advice("decimal", "point")
+        raise InputError(
+            f"{table.place(0)}: {quote(cells[0])} may be a date without its year; add that, or give {advice}"
+        )
+    times = table.numbers(column, advice="; write all the times in one way")
+    first, start = times.min(), _number(options["origin"] or 0, "origin")
+    step = np.diff(np.unique(times)).min(initial=np.inf) if counts_events and times.max() > first else 0
+    if first < start or (
+        not options["origin"] and first >= 1500 and (times.max() <= 2200 or times.max() < 1.5 * first)
+    ):
+        fault = "lies before time 0" if first < start else "looks like a year, a spreadsheet's serial date or a clock"
+        raise InputError(
+            f"{table.place(int(times.argmin()))}: the time {first:.12g} {fault}; say when the process starts, as in "
+            f"{options.advice('origin', f'{first - step:.12g}')}. Write a week as 2020-W05"
+        )
+    is_kept = times <= (math.inf if last is None else _number(last, "--until"))
+    return Times(times - start, None, is_kept, None, f"counted from {start:.12g}" * bool(start))
+
+
+def _number(cell: Cell, what: str) -> float:
+    if math.isnan(value := np.fmin(*readings(cell))):
+        raise InputError(f"the times are numbers, so {what} is one too, not {quote(cell)}")
+    return float(value)
+
+
+def _from_dates(table: Table, column: int, last: Cell | None, counts_events: bool) -> Times:
+    options, name, places = table.options, table.name(column), list(map(table.place, range(len(table))))
+    spans, convention = read_dates(table.column(column).tolist(), places, unit_of(name), options)
+    moments, zone = [span.start for span in spans], spans[0].start.tzinfo
+
+    def given(cell: Cell, what: str) -> Span:
+        if not (span := parse(cell, convention) or parse(cell, "dmy")):
+            raise InputError(
+                f"the times are dates, so {what} is one too, such as {min(moments).date()}, not {quote(cell)}"
+            )
+        return Span(*(each.replace(tzinfo=zone and (each.tzinfo or zone)) for each in span))
+
+    is_period = [span.end > span.start for span in spans]
+    if any(is_period) and not all(is_period):
+        raise InputError(
+            f"{places[is_period.index(not is_period[0])]}: days and longer periods are mixed; write one kind"
+        )
+    if counts_events and not any(is_period):
+        spans = _as_periods(table, name, moments) or spans
+    has_periods = counts_events and spans[0].end > spans[0].start
+    first = min(spans).start if has_periods else min(moments)
+    origin = given(as_cell(options["origin"]), "origin").start if options["origin"] else first
+    if origin > first:
+        raise InputError(f"the data begin on {first.date()}, before the origin; give an origin on or before that day")
+    if first.year - origin.year > 90:
+        raise InputError(f"the data begin in {first.year}, long after the origin; write their years with four digits")
+
+    def days(dates: Sequence[Any]) -> Array:
+        return np.array([(each - origin) / timedelta(1) for each in dates])
+
+    periods = days([each for span in spans for each in span]).reshape(-1, 2) if has_periods else None
+    if last is None or (not is_date(last) and not math.isnan(readings(last)[0])):
+        is_kept = (days(moments) if periods is None else periods[:, 1]) <= (
+            np.inf if last is None else readings(last)[0]
+        )
+    else:  # a day or a period is kept whole
+        start, end = given(last, "--until")
+        is_day = end == start and not re.search(r"[1-9]", start.strftime("%H%M%S"))
+        is_kept = days(moments) < days([max(end, start + (timedelta(1) if is_day else timedelta.resolution))])[0]
+    manner = f"in days from {origin.isoformat(' ').removesuffix(' 00:00:00')}" + ", each for its period" * has_periods
+    return Times(days(moments), periods, is_kept, origin, manner)
+
+
+def _as_periods(table: Table, name: str, dates: Sequence[datetime]) -> list[Span] | None:
+    """The periods that dates stand for, if the user or the header says that they do. Weekly dates must say."""
+    distinct, words = sorted(set(dates)), set(words_of(name))
+    step = min((b - a for a, b in itertools.pairwise(distinct)), default=timedelta(0))
+    side = table.options["periods"]
+    if not side and step >= timedelta(7):
+        is_start = unit_of(name) or words & {"start", "starting", "begin", "beginning", "commencing"}
+        side = "end" if words & {"end", "ending", "ended"} else "start" if is_start else ""
+        if not side and not table.options["origin"]:
+            raise InputError(
+                f"the dates lie {step.days} days apart, and each may be the start or the end of the period whose new "
+                f"cases it counts; give {table.options.advice('periods')}"
+            )
+    if not (side and step):
+        return None
+    shift = timedelta(int(side == "end" and all((each + timedelta(1)).day == 1 for each in distinct)))
+    is_monthly = step.days >= 28 and len({(each + shift).day for each in distinct}) == 1
+    length: Any = relativedelta(months=round(step.days / 30.4)) if is_monthly else step
+    return [
+        Span(each, each + length) if side == "start" else Span(each + shift - length - shift, each) for each in dates
+    ]
