@@ -73,11 +73,12 @@ def found_ends(table: Table) -> Ends:
         raise GraphError("no row has two cells; write two nodes a line, with a space, tab, comma or semicolon between")
     if twins := twin_columns(table.header):
         return _named_ends(table, twins, columns)
-    likely = _both(table, *max(itertools.combinations(columns[:6], 2), key=lambda pair: _overlap(table, *pair)))
+    used = {column: table.used(table.codes[:, column]) for column in columns[:6]}
+    likely = _both(table, *max(itertools.combinations(used, 2), key=lambda two: (used[two[0]] & used[two[1]]).sum()))
     if not all(name.isdecimal() for name in table.header if name) and table.options["header"] != "yes":
         several = shlex.quote(f"{table.key(columns[0])},{table.key(columns[1])}..{table.key(columns[-1])}")
         raise GraphError(
-            f"the header does not say which columns hold an edge's ends; name them, as in {likely}"
+            f"the header does not say which columns hold an edge's ends; if any do, name them, as in {likely}"
             + f", or --columns {several} for several partners on a row" * (len(columns) > 2)
         )
     first, second, *others = columns
@@ -90,7 +91,7 @@ def found_ends(table: Table) -> Ends:
     if rivals := [column for column in others if _may_hold_ids(table, column, first, second, len(others))]:
         raise GraphError(
             f"{table.title(rivals[0])} may hold nodes, times or layers, so it is not clear which columns are an edge's "
-            f"ends; name them, as in {likely}. An adjacency matrix must be square"
+            f"ends; if any are, name them, as in {likely}. An adjacency matrix must be square"
         )
     own, other = table.codes[:, first], table.codes[:, second]
     is_key = len(table) > 3 and table.used(own).sum() == len(table) and not _overlap(table, first, second)

@@ -52,7 +52,7 @@ def read_records(path: FilePath, choices: Choices) -> Records:
     named = [each for each in found if any(map(_EDGES.fullmatch, words_of(each.name)))]
     edges = chosen(found, (lambda each: each is named[0]) if len(named) == 1 else _names_ends, "the edges")
     with in_file(edges.name, GraphError) if found[1:] else nullcontext():
-        records = normalised(_records(edges, choices))
+        records = _records(edges, choices)
     if not found[1:]:
         return records
     form = f"{records.form} in {quote(edges.name)}"
@@ -120,4 +120,4 @@ def _whole(records: Records, choices: Choices) -> Records:
     """The records of a format that has no columns to choose from."""
     if tuple(map(str.lower, choices.ends)) not in [(), ("1", "2"), ("source", "target")]:
         raise GraphError(f"{records.form} has no columns to choose; leave out --columns")
-    return records
+    return normalised(records)
