@@ -65,7 +65,9 @@ def _check_names(table: Table, pairs: Integers, used: Mask) -> None:
     def is_odd(name: str) -> bool:
         parts = [as_cell(part) for part in re.split(r"[;,|/\t]|(?<=\d) (?=\d)", name)]
         is_list = len(parts) > 1 and all(part in names for part in parts)
-        is_open = any(name.count(one) != name.count(other) for one, other in ("()", "[]", "{}", "<>"))
+        is_open = not table.header and any(
+            name.count(one) != name.count(other) for one, other in ("()", "[]", "{}", "<>")
+        )
         return is_list or is_open or bool(re.search(r"\n|^#.*[!?]$|^[\d.]+ [\d.]+$", name))
 
     odd = [code for code, name in zip(words, table.cells[words], strict=True) if _ODD.search(name) and is_odd(name)]
