@@ -54,10 +54,11 @@ class _Builder:
         for at in np.flatnonzero(~is_loop & ~((weights >= 0) & np.isfinite(weights)))[:1]:
             fault = "no weight" if np.isnan(weights[at]) else f"the weight {weights[at]:g}"
             raise GraphError(f"{records.cited(at)} has {fault}; give it a positive number, or 0 for no edge")
-        for at in np.flatnonzero(is_loop & (weights > 0))[: records.is_matrix and not choices.options["diagonal"]]:
+        if records.is_matrix and not choices.options["diagonal"] and (is_own := is_loop & (weights > 0)).any():
+            at = is_own.argmax()
             raise GraphError(
-                f"{records.cited(at)} is {weights[at]:g}, but a node cannot be its own neighbour. To leave out the "
-                f"diagonal, give {choices.options.advice('diagonal')}"
+                f"{records.cited(int(at))} is {weights[at]:g}, but a node cannot be its own neighbour. To leave "
+                f"out the diagonal, give {choices.options.advice('diagonal')}"
             )
         return np.where(is_loop & (weights != 0), 1.0, weights)
 
@@ -69,7 +70,8 @@ class _Builder:
         kept = self._kept_edges() if choices.weighted or choices.directed else None
         if kept is None:
             self.repeats = self.listed - adjacency.edges
-        has_direction = records.directed or (records.is_matrix and self.listed != 2 * adjacency.edges)
+        is_lopsided = records.is_matrix and self.listed != 2 * adjacency.edges and not np.all(records.mutual)
+        has_direction = records.directed or is_lopsided
         lost = ["direction"] * (has_direction and not choices.directed)
         lost += ["weights"] * (self.has_weights and not choices.weighted)
         summary = self._summary(adjacency, adjacency.edges if kept is None else len(kept), lost)

@@ -12,7 +12,7 @@ from closuregen.graphs.network import Network
 from closuregen.groundwork.errors import GraphError, ParameterError, note, quote
 from closuregen.groundwork.inputs import known_name
 from closuregen.groundwork.limits import check_limit
-from closuregen.io.cells import counted
+from closuregen.io.cells import as_cell, counted
 from closuregen.io.networks.node_finder import NodeFinder
 from closuregen.io.networks.state_table import read_states
 from closuregen.io.options import Options
@@ -83,6 +83,8 @@ def node_states(
     number = {label: index for index, label in enumerate(_labels(graph))}
     given: dict[int, str] = {}
     for label, name in initial_nodes.items():
+        if as_cell(name) == "":
+            continue
         if (node := number[label] if label in number else finder.find(str(label))) < 0:
             raise ParameterError(finder.unknown(str(label)))
         if given.setdefault(node, state := known_name(name, states, "state")) != state:

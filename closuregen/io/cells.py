@@ -13,26 +13,7 @@ from closuregen.groundwork.files import plain
 #: Text; a whole number that is written in the plain way; or a number that a workbook or a program stored as one.
 Cell = str | int | float
 
-_GAPS = {
-    "",
-    "na",
-    "n/a",
-    "n.a.",
-    "<na>",
-    "nan",
-    "nat",
-    "null",
-    "none",
-    "#n/a",
-    "#nv",
-    "-",
-    "--",
-    "–",
-    "—",
-    ".",
-    "..",
-    "?",
-}
+_GAP = re.compile(r"(?i)|n/?a|n\.a\.|<na>|na[nt]|null|none|#n/a|#nv|--?|[–—?]|\.\.?")
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{,17}")
 _TOTAL = re.compile(r"(?i)(grand |sub-?)?(totals?|sum|mean|average|median|overall|all$|(ins)?gesamt|summe|totaa?le?)\b")
 #: A number with a point that cannot be a mark between thousands, which is the common case.
@@ -83,7 +64,7 @@ def readings(cell: Cell) -> tuple[float, float]:
     """
     if not isinstance(cell, str):
         return cell, cell
-    if _DECIMAL.fullmatch(cell):
+    if len(cell) < 300 and _DECIMAL.fullmatch(cell):
         return float(cell), math.nan
     if cell[:1].isalpha():
         return math.nan, math.nan
@@ -101,7 +82,7 @@ def _value(found: re.Match[str] | None) -> float:
 
 def is_gap(cell: Cell) -> bool:
     """Whether a cell is empty, or marks a value that is not there."""
-    return isinstance(cell, str) and cell.lower() in _GAPS
+    return isinstance(cell, str) and bool(_GAP.fullmatch(cell))
 
 
 def is_total(cell: Cell) -> bool:

@@ -15,7 +15,8 @@ from closuregen.io.table import Table
 
 #: A spreadsheet's `#N/A` and `#REF!` are cells. It puts a comment that has a comma in quotes.
 _COMMENT = re.compile(r'\n[ \t]*((?:#(?!N/A|NV\b|[A-Z/0]+[!?])|%|//|```|"# ).*)')
-_REMARK = re.compile(r' # +[^\W\d][^"\n]*(?=\n)')
+#: What follows a row of spaces, or one that ends in a number. Elsewhere it may be a part of a name.
+_REMARK = r' # +[^\W\d][^"\n{}]*(?=\n)'
 #: The separator is told from so many lines, and titles and headers lie within them.
 _SAMPLE = 200
 
@@ -38,36 +39,36 @@ def read_text(text: str, options: Options) -> Table:
         raise InputError("the file is empty, or holds only comments")
     separator = SEPARATORS.get(options["separator"]) or _separator([found[0].split(" # ")[0] for found in sample])
     if options["comments"] != "no" and " # " in text:
-        text = _REMARK.sub(lambda found: found[0] if separator != " " and separator in found[0] else "", text)
+        text = re.sub(_REMARK.format("") if separator == " " else r"(?<=\d)" + _REMARK.format(separator), "", text)
     cut = text.find("\n", sample[-1].end()) + 1 or len(text)
     tail = _integers(text[cut:].encode(), separator)
     blocks = [_texts(text[1:], separator)] if tail is None else [_texts(text[1:cut], separator), tail]
-    table = Table.of_blocks(blocks, options, separator=separator, comments=comments)
+    table = Table.of_blocks(blocks, options, separator=separator, comments=comments, quotes_rows='\n"' in text[-1000:])
     if '"' in text:  # a quoted cell may hold line breaks
         breaks = np.array([str(cell).count("\n") for cell in table.cells])[table.codes].sum(axis=1)
         table = replace(table, lines=table.lines + breaks.cumsum() - breaks)
-    return table[table.codes.any(axis=1)]
+    if not len(table := table[table.codes.any(axis=1)]):
+        raise InputError("the file is empty, or holds only comments")
+    return table
 
 
 def _separator(lines: list[str]) -> str:
-    """The first of tab, semicolon, comma and bar that about the most lines hold outside quotes, or else white space."""
-    lines = [re.sub(r"[ \t]*([,;|])[ \t]*", r"\1", re.sub('"[^"]*"', "x", line)) for line in lines]
+    """Whichever of tab, semicolon, comma and bar the most lines hold outside quotes; or else white space."""
+    lines = [re.sub(r"(?<!\s)\s*([,;|])\s*", r"\1", re.sub('"[^"]*"', "x", line)) for line in lines]
+    lines = [re.sub(r"(?<=\d),(?=\d)", ".", line) if re.search("[\t;]", line.strip()) else line for line in lines]
     later = lines[len(lines) // 2 :]
     counts = {mark: sum(mark in line.strip() for line in lines) for mark in "\t;,|"}
-    for mark, count in counts.items():
-        if count < max(2, len(lines) / 3, 0.7 * max(counts.values())) and not all(
-            mark in line.strip() for line in later
-        ):
-            continue
-        if mark == "\t":  # tabs that only line the columns up, or are mixed with spaces, give uneven rows
-            rows = list(itertools.dropwhile(lambda line: "\t" not in line and re.search(r"[^\W\d]", line), lines))
-            is_white = len({line.count("\t") for line in rows}) > 1 and len({len(line.split()) for line in rows}) == 1
-        else:  # in `a b 0,5` the comma is a decimal mark
-            words = (word for line in lines for word in line.split() if mark in word)
-            is_spaced = all(len(line.split()) > 1 for line in later)
-            is_white = is_spaced and all(re.fullmatch(r"[-+]?\d+,\d[-+\deE]*", word) for word in words)
-        return " " if is_white else mark
-    return " "
+    mark = max(counts, key=counts.__getitem__)
+    if counts[mark] < max(2, len(lines) / 3) and not all(mark in line.strip() for line in later):
+        return " "
+    if mark == "\t":  # tabs that only line the columns up, or are mixed with spaces, give uneven rows
+        rows = list(itertools.dropwhile(lambda line: "\t" not in line and re.search(r"[^\W\d]", line), lines))
+        is_white = len({line.count("\t") for line in rows}) > 1 and len({len(line.split()) for line in rows}) == 1
+    else:  # in `a b 0,5` the comma is a decimal mark
+        words = (word for line in lines for word in line.split() if mark in word)
+        is_spaced = all(len(line.split()) > 1 for line in later)
+        is_white = is_spaced and all(re.fullmatch(r"[-+]?\d+,\d[-+\deE]*", word) for word in words)
+    return " " if is_white else mark
 
 
 def _split(data: bytes, separator: str, **settings: Any) -> NDArray[Any]:
@@ -98,7 +99,7 @@ def _texts(text: str, separator: str) -> NDArray[np.object_]:
             return _split(b"0\n" + data, separator, dtype=object, names=range(width))[1:]
         except ValueError as cause:
             if unclosed := re.search(r"EOF inside string starting at row (\d+)", str(cause)):
-                raise InputError(f"line {unclosed[1]}: a quotation mark here is never closed") from None
+                raise InputError(f"line {unclosed[1]}: a quotation mark here or below is never closed") from None
             if not (wider := re.search(r"saw (\d+)", str(cause))):
                 raise InputError(f"cannot split it into cells: {str(cause).strip()}") from None
             width = max(int(wider[1]), width * 5 // 4)

@@ -12,27 +12,22 @@ from closuregen.io.table import Integers, Table
 
 #: Titles lie within so many rows of the top, and notes of the bottom.
 MARGIN = 50
-_NOTE = re.compile(r"[^\W\d][^:]*:(\s|$)|©|\*+ ?[^\W\d]")
+_NOTE = re.compile(r"[^\W\d][^:]*:(\s|$)|©")
 _RULE = re.compile(r"[-=:+|]{3,}|")
 
 
 def headed(table: Table, names_columns: Callable[[Sequence[Cell]], bool], known: Collection[Cell] = ()) -> Table:
-    """The rows under the header, which is the row that `names_columns`, or else a first row of words above numbers.
+    """The rows under the header: the first row that `names_columns`, or else one of words above numbers.
 
     A comment may be the header too, as NumPy writes it. The copies that joining files leaves are left out.
     A row with one of the `known` words is data.
     """
     answer = table.options["header"]
     top = range(0 if answer == "no" else min(len(table), MARGIN))
-    named = {tuple(table.row(row)): row for row in reversed(top) if names_columns(table.row(row))}
+    named = [row for row in top if names_columns(table.row(row))]
     if named:
-        start = max(named.values())
-        below = table.used(table.codes[start + 1 :]) & table.is_word
-        for row in range(start):
-            cells = table.codes[row][table.codes[row] > 0]
-            if len(cells) > 1 and (table.is_number[cells].all() or below[cells[0]]) and not answer:
-                raise InputError(f"{table.cited(row)} stands above the header, but looks like data; move or delete it")
-        table = _without(table, np.arange(start))
+        _check_around(table, named)
+        table = _without(table, np.arange(named[0]))
     elif answer != "no":
         table = untitled(table, known)
     table = _without_notes(table)
@@ -44,21 +39,35 @@ def headed(table: Table, names_columns: Callable[[Sequence[Cell]], bool], known:
     return table
 
 
+def _check_around(table: Table, named: Sequence[int]) -> None:
+    """Refuse data above the header, and another header below it."""
+    below = table.used(table.codes[named[0] + 1 :]) & table.is_word
+    for row in range(named[0]):
+        cells = table.codes[row][table.codes[row] > 0]
+        if len(cells) > 1 and (table.is_number[cells].all() or below[cells[:2]].any()):
+            raise InputError(f"{table.cited(row)} stands above the header, but looks like data; move or delete it")
+    for row in named:
+        if table.row(row) != table.row(named[0]):
+            raise InputError(f"{table.cited(row)} seems to head another table; give each a file of its own")
+
+
 def untitled(table: Table, known: Collection[Cell] = ()) -> Table:
-    """The table without its notes, and without the first rows whose words it does not share and which do not fit it."""
+    """The table without its notes and titles. A title has words of its own, and is not as wide as the rows are."""
     widths = [len(table.row(row)) for row in range(min(len(table), 4 * MARGIN))]
-    usual, start = int(np.median(widths[len(widths) // 2 :] or [0])), 0
+    usual, start = int(np.median(widths[len(widths) // 2 :])), 0
     for row in range(min(len(table) - 1, MARGIN)):
         codes = table.codes[row][table.codes[row] > 0]
         later = {*table.cells[np.unique(table.codes[row + 1 : 4 * MARGIN])], *known}
         words = set(table.cells[codes[table.is_word[codes]]])
         pieces = {as_cell(piece) for word in words for piece in re.split(r"[\s,;|]+", word)}
-        is_misfit = len(codes) == 1 < usual or (table.separator == " " and widths[row] not in (usual, usual - 1))
+        # A header may lack the name of its first column, so a row just too narrow must stand apart or above a header.
         is_apart = table.lines[row + 1] > table.lines[row] + 1 or not table.is_number[table.codes[row + 1]].any()
-        if words and not (words & later or pieces <= later) and (is_misfit or (is_apart and widths[row] < usual)):
-            start = row + 1
-        elif not (is_misfit and words):
+        is_narrow = widths[row] < usual and (is_apart or len(codes) == 1 or widths[row] < usual - 1)
+        is_misfit = is_narrow or len(codes) == 1 < usual or (table.separator == " " and widths[row] > usual)
+        if not (words and is_misfit):
             break
+        if not (words & later or pieces <= later):
+            start = row + 1
     return _trimmed(_without_notes(_without(table, np.arange(start))))
 
 
@@ -69,16 +78,17 @@ def _without(table: Table, rows: Integers) -> Table:
 
 
 def _without_notes(table: Table) -> Table:
-    """A note begins as `Source:` does. It goes on to the end, unless a later row looks like those above."""
-    for row in range(max(1, len(table) - MARGIN), len(table)):
-        first = str(table.cells[np.trim_zeros(table.codes[row])[0]])
-        is_sentence = len(first.split()) > 3 and np.count_nonzero(table.codes[row]) == 1
-        if _NOTE.match(first) or is_sentence:
-            is_shared = (table.used(table.codes[:row]) & table.is_word)[table.codes[row:, :2]].any()
-            is_timed = any(str(own[0])[:1].isdecimal() and own[1:] for own in map(table.row, range(row, len(table))))
-            if not (is_shared or is_timed):
-                return _without(table, np.arange(row, len(table)))
-    return table
+    """Notes are the last rows, if each begins as `Source:` does or is a single cell, and the first is no name."""
+    start = len(table)
+    for row in reversed(range(max(1, len(table) - MARGIN), len(table))):
+        first, *others = (str(cell) for cell in table.row(row) if cell != "")
+        if _NOTE.match(first) or (not others and (len(first.split()) > 3 or first.startswith("* "))):
+            start = row
+        elif others:
+            break
+    if start < len(table) and (table.used(table.codes[:start]) & table.is_word)[table.codes[start:, :2]].any():
+        return table
+    return _without(table, np.arange(start, len(table)))
 
 
 def _trimmed(table: Table) -> Table:
@@ -107,19 +117,19 @@ def _with_header(table: Table) -> Table:
     )
     if not len(body):
         raise InputError("there is a header, and no rows under it")
-    is_longer = body.codes[:, len(names) :].any(axis=1)
-    if is_longer.all() and table.separator not in (",", "") and body.is_number[body.codes[:, 0]].all():
+    widths = table.width - (body.codes[:, ::-1] > 0).argmax(axis=1)
+    if table.quotes_rows and (widths == len(names) + 1).all() and body.is_number[body.codes[:, 0]].all():
         names.insert(0, "")  # R writes row numbers, and no name above them
-    if table.separator in (",", " "):  # either can stand within a name or a number, and then the cells have slipped
-        widths = table.width - (body.codes[:, ::-1] > 0).argmax(axis=1)
-        is_short = (table.separator == " ") & (widths > 1) & (widths < len(names))
-        edge = body.codes[:, len(names) - 1 : len(names) + 1]
-        is_remark = (table.separator == ",") & ~body.is_word[edge[:, 0]] & ~body.is_number[edge[:, -1]]
-        for row in np.flatnonzero(is_short | ((widths > len(names)) & ~is_remark))[:1]:
-            raise InputError(
-                f"{body.cited(row)} has {widths[row]} cells for {len(names)} names; name every column, write NA for "
-                f"a gap, and put a cell that holds a {'comma' if table.separator == ',' else 'space'} in quotes"
-            )
+    # A comma or a space can stand within a name or a number, and then the cells have slipped.
+    edge = body.codes[:, len(names) - 1 : len(names) + 1]
+    is_remark = ~body.is_number[edge[:, -1]] & (table.separator != " ")
+    is_remark &= ~body.is_word[edge[:, 0]] | (table.separator != ",")
+    is_short = (table.separator == " ") & (widths > 1) & (widths < len(names))
+    for row in np.flatnonzero(is_short | ((widths > len(names)) & ~is_remark))[:1]:
+        raise InputError(
+            f"{body.cited(row)} has {widths[row]} cells for {len(names)} names; name every column, write NA for a gap, "
+            "and put a cell that holds the separator in quotes"
+        )
     return replace(body, header=[*names, *[""] * table.width][: table.width])
 
 
@@ -138,7 +148,7 @@ def _check_comments(table: Table) -> None:
         return
     for line, text in table.comments.items():
         cells = re.sub('"[^"]*"', "x", text).split(table.separator.strip() or None)
-        if len(cells) == table.width and re.match(r"[#%][^\W\d]", text):
+        if len(cells) == table.width and re.match(r"[#%]\w", text):
             raise InputError(
                 f"line {line}: {quote(text)} may be a comment or a row; give {table.options.advice('comments')}"
             )

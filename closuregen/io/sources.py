@@ -8,14 +8,14 @@ import os
 import re
 import zipfile
 import zlib
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass, replace
 from pathlib import PurePosixPath
 from typing import IO
 
 from closuregen.groundwork.errors import InputError, LimitError, quote, suggest
-from closuregen.groundwork.files import FilePath, decode
+from closuregen.groundwork.files import FilePath, decode, in_file
 from closuregen.groundwork.outputs import protect_input
 from closuregen.io.delimited import read_text
 from closuregen.io.options import Options
@@ -67,14 +67,30 @@ def chosen(found: Sequence[Document], suits: Callable[[Document], object], conte
         if not (named := matches(sheet, names)):
             raise InputError(f"there is no sheet or member {quote(sheet)}{suggest(sheet, names)}")
         return found[named[0]]
-    suited = list(found) if len(found) == 1 else []
-    for document in () if suited else found:
+    if len(found) == 1:
+        return found[0]
+    suited = []
+    for document in found:
         with suppress(InputError):
-            suited += [document] * bool(suits(document))
+            if suits(document):
+                suited.append(document)
     if len(suited) != 1:
         choices = options.advice("sheet", *(document.name for document in (suited or found)[:12]))
         raise InputError(f"which of its {len(found)} tables has {contents}? Give {choices}")
     return suited[0]
+
+
+@contextmanager
+def opened(
+    path: FilePath, options: Options, suits: Callable[[Table], object], contents: str
+) -> Iterator[tuple[Table, str]]:
+    """The `chosen` table of a file, and what a note calls it. The block's errors get the file's name."""
+    name = os.path.basename(path)
+    with in_file(os.fspath(path), InputError):
+        found = documents(name, read_bytes(path), options)
+        document = chosen(found, lambda each: suits(each.table()), contents)
+        with in_file(document.name, InputError) if found[1:] else nullcontext():
+            yield document.table(), f"{name}: {document.name}" if found[1:] else name
 
 
 def read_bytes(path: FilePath) -> bytes:

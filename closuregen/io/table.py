@@ -15,6 +15,9 @@ Integers = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 Cells = NDArray[np.object_]
 
+#: A column is looked for among so many.
+WIDEST = 100
+
 
 @dataclass(frozen=True, eq=False)
 class Table:
@@ -32,6 +35,8 @@ class Table:
         A name for each column, or none at all.
     separator, comments
         Of a text: what separates its cells, with a space for any white space; and its comments, by their lines.
+    quotes_rows
+        Whether its rows begin with a quotation mark, as those do that R has numbered.
     passed
         The lines of the titles and notes that were left out.
     """
@@ -47,6 +52,7 @@ class Table:
     header: Sequence[str] = ()
     separator: str = ""
     comments: Mapping[int, str] = field(default_factory=dict)
+    quotes_rows: bool = False
     passed: tuple[int, ...] = ()
 
     @classmethod
@@ -152,7 +158,9 @@ class Table:
             kept &= np.isin(codes, present[chosen])
         return self[kept]
 
-    def numbers(self, columns: int | slice, *, advice: str = "", roughly: bool = False) -> NDArray[np.float64]:
+    def numbers(
+        self, columns: int | slice | list[int], *, advice: str = "", roughly: bool = False
+    ) -> NDArray[np.float64]:
         """The values of some columns, with NaN for each gap. If `roughly`, 1,234 may be read either way."""
         codes, decimal = self.codes[:, columns], self.options["decimal"]
         used = self.used(codes)
@@ -182,14 +190,14 @@ class Table:
     def _decimal_mark(self, used: Mask, is_unclear: Mask) -> str:
         """What the other numbers, or else the separator, show of cells such as 1.234; empty if nothing does."""
         point, comma = self.values[used & self.is_number].T
-        if shown := ["point"] * bool(np.isnan(comma).any()) + ["comma"] * bool(np.isnan(point).any()):
-            return shown[0] if len(shown) == 1 else ""
+        has_point, has_comma = np.isnan(comma).any(), np.isnan(point).any()
+        if has_point or has_comma:
+            return "" if has_point and has_comma else "point" if has_point else "comma"
         marks = "".join({"." if "." in cell else "," for cell in self.cells[is_unclear]})
-        if marks == "." and self.separator in (",", " "):
-            return "point"
-        # Marks that begin only at 1,000, and that go with the separator, stand between thousands.
-        has_hundreds = ((point == comma) & (point >= 100) & (point < 1000)).any()
-        return {",,": "point", ";.": "comma"}.get(self.separator + marks, "") if has_hundreds else ""
+        # Marks that begin only at 1,000 stand between thousands, if that goes with the separator.
+        if ((point == comma) & (point >= 100) & (point < 1000)).any():
+            return {",,": "point", ";.": "comma"}.get(self.separator + marks, "")
+        return "point" if marks == "." and self.separator in (",", " ") else ""
 
 
 def matches(name: str, header: Sequence[Cell]) -> list[int]:

@@ -1,6 +1,5 @@
 """Which columns of an edge list hold the ends, and which the weights."""
 
-import itertools
 import re
 import shlex
 from collections.abc import Sequence
@@ -10,7 +9,7 @@ import numpy as np
 from closuregen.groundwork.errors import GraphError, quote
 from closuregen.io.cells import Cell, words_of
 from closuregen.io.networks.records import Choices
-from closuregen.io.table import Table, matches
+from closuregen.io.table import WIDEST, Table, matches
 
 #: The columns that together name an edge's first end, and then those of each of its partners.
 Ends = list[list[int]]
@@ -22,14 +21,12 @@ _WORDS_OF_ENDS = (
 )
 _THIRDS = {"1": "3", "a": "c", "x": "z", "one": "three", "first": "third"}
 _NODE = re.compile(
-    r"v|n|p|node|vertex|end|id|name|label|person|individual|ind|user|actor|agent|animal|member|student|patient|"
-    r"participant|author|protein|gene|species|site|city|tag|character|interactor"
+    r"v|n|p|node|vertex|end|id|index|name|label|person|individual|ind|user|actor|agent|animal|member|student|"
+    r"patient|participant|author|protein|gene|species|site|city|tag|character|interactor"
 )
 _WEIGHT = re.compile(r"(edge)?weights?|w|wt")
 _AMOUNT = re.compile(r"value|strength|count|freq(uency)?")
 _INCIDENTAL = re.compile(r"t|ts|id|edge(id)?|key|index|row|.*(time|date|day|week|month|year|step|type|class|layer).*")
-#: Columns beyond these are not looked at.
-_WIDEST = 100
 
 
 def twin_columns(header: Sequence[Cell]) -> list[tuple[int, int]]:
@@ -38,7 +35,7 @@ def twin_columns(header: Sequence[Cell]) -> list[tuple[int, int]]:
     >>> twin_columns(["h1", "m1", "h2", "m2", "friend1", "friend2", "friend3"])
     [(0, 2), (1, 3)]
     """
-    names, twins = [words_of(name) for name in header[:_WIDEST]], set()
+    names, twins = [words_of(name) for name in header[:WIDEST]], set()
     for first, second in map(str.split, _WORDS_OF_ENDS.split(", ")):
         for column, words in ((column, words) for column, words in enumerate(names) if first in words):
             partner, third = (
@@ -49,6 +46,19 @@ def twin_columns(header: Sequence[Cell]) -> list[tuple[int, int]]:
             if partner in names and third not in names and not (is_vague or is_time):
                 twins.add((column, names.index(partner)))
     return sorted(twins)
+
+
+def names_nodes(name: Cell) -> bool:
+    """Whether a column's name says that it holds nodes, as `id` or `Person name` does."""
+    words = [word.removesuffix("s") for word in words_of(name)]
+    return (
+        bool(words) and len(str(name)) > 1 and all(_NODE.fullmatch(word.removesuffix("id") or word) for word in words)
+    )
+
+
+def end_columns(header: Sequence[Cell]) -> list[tuple[int, int]]:
+    """The twins whose names say nothing but that they are ends: `from`, `node1` or `source_id`, but not `Ward A`."""
+    return [pair for pair in twin_columns(header) if sum(not _NODE.fullmatch(w) for w in words_of(header[pair[0]])) < 2]
 
 
 def asked_ends(table: Table, asked: Sequence[str]) -> Ends:
@@ -68,37 +78,40 @@ def asked_ends(table: Table, asked: Sequence[str]) -> Ends:
 
 def found_ends(table: Table) -> Ends:
     """The two columns that the header names as ends; or else the first two, if no others may hold ids."""
-    columns = [j for j in range(min(table.width, _WIDEST)) if table.codes[:, j].any() and not table.is_index(j)]
+    columns = [j for j in range(min(table.width, WIDEST)) if table.codes[:, j].any() and not table.is_index(j)]
     if len(columns) < 2:
         raise GraphError("no row has two cells; write two nodes a line, with a space, tab, comma or semicolon between")
     if twins := twin_columns(table.header):
         return _named_ends(table, twins, columns)
-    used = {column: table.used(table.codes[:, column]) for column in columns[:6]}
-    likely = _both(table, *max(itertools.combinations(used, 2), key=lambda two: (used[two[0]] & used[two[1]]).sum()))
-    if not all(name.isdecimal() for name in table.header if name) and table.options["header"] != "yes":
-        several = shlex.quote(f"{table.key(columns[0])},{table.key(columns[1])}..{table.key(columns[-1])}")
-        raise GraphError(
-            f"the header does not say which columns hold an edge's ends; if any do, name them, as in {likely}"
-            + f", or --columns {several} for several partners on a row" * (len(columns) > 2)
+    if len(columns) == 2:
+        advice = f"if its rows are edges from the first to the second, give {_both(table, *columns)}"
+    else:
+        keys = ", ".join(map(table.key, columns[:12]))
+        advice = (
+            f"if its rows are edges, give --columns FROM,TO with two of {keys}; TO may be A..B for several partners"
         )
+    if not all(name.isdecimal() for name in table.header if name) and table.options["header"] != "yes":
+        raise GraphError(f"the header does not say which columns hold an edge's ends; {advice}")
     first, second, *others = columns
     is_filled = table.codes[:, columns] > 0
-    for row in np.flatnonzero(is_filled[:, -1] != is_filled[0, -1])[: bool(others and not table.header)]:
+    if others and not table.header and (is_uneven := is_filled[:, -1] != is_filled[0, -1]).any():
         raise GraphError(
-            f"{table.cited(row)} has another number of cells than the first row; put names with spaces in quotes, or "
-            f"give {_both(table, first, second)}, or {table.options.advice('format', 'adjacency-list')}"
+            f"{table.cited(int(is_uneven.argmax()))} has another number of cells than the first row; put names with "
+            f"spaces in quotes, or give {_both(table, first, second)}, or "
+            f"{table.options.advice('format', 'adjacency-list')}"
         )
     if rivals := [column for column in others if _may_hold_ids(table, column, first, second, len(others))]:
         raise GraphError(
-            f"{table.title(rivals[0])} may hold nodes, times or layers, so it is not clear which columns are an edge's "
-            f"ends; if any are, name them, as in {likely}. An adjacency matrix must be square"
+            f"{table.cited(0)} may have a node, a time or a layer in {table.title(rivals[0])}, and this is no square "
+            f"matrix; {advice}"
         )
     own, other = table.codes[:, first], table.codes[:, second]
     is_key = len(table) > 3 and table.used(own).sum() == len(table) and not _overlap(table, first, second)
-    if is_key and (table.used(other).sum() < len(table) or table.is_word[own].any() != table.is_word[other].any()):
+    is_unlike = table.is_word[own].any() != table.is_word[other].any() or _has_fractions(table, second)
+    if is_key and (is_unlike or table.used(other).sum() < len(table)):
         raise GraphError(
-            "this looks like a table of nodes: the first column lists each once, and the second holds none of them. "
-            f"If its rows are edges, give {_both(table, first, second)}"
+            "this looks like a table of nodes: the first column lists each once, and the second holds none of them; "
+            f"if its rows are edges, give {_both(table, first, second)}"
         )
     return [[first], [second]]
 
@@ -108,7 +121,7 @@ def _named_ends(table: Table, twins: Sequence[tuple[int, int]], columns: Sequenc
     words = [words_of(table.header[first]) for first, _ in twins]
     at = words.index(["source"]) if ["source"] in words else 0
     first, second = (table.find(table.header[column]) for column in twins[at])  # which refuses two of one name
-    is_plain = len(words[at]) == 1 or sum(not _NODE.fullmatch(word) for word in words[at]) < 2
+    is_plain = twins[at] in end_columns(table.header)
     if (len(words[at]) > 1 and len(twins) > 1) or not (is_plain or sorted(twins[at]) == list(columns[:2])):
         joined = ",".join("+".join(map(table.key, side)) for side in zip(*twins, strict=True))
         spanning = f", or --columns {shlex.quote(joined)} if each id spans columns" * (len(twins) > 1)
@@ -126,12 +139,16 @@ def _may_hold_ids(table: Table, column: int, first: int, second: int, others: in
     used, ends = table.used(table.codes[:, column]), table.codes[:, [first, second]]
     if (used & table.is_word).any():
         return True
-    if (np.nan_to_num(table.values[used]) % 1).any() or used.sum() == 1:
+    if _has_fractions(table, column) or used.sum() == 1:
         return False
     if table.is_word[ends].all():  # but in `Ann Room 12`, one word stands before many numbers
         return table.separator == " " and len(table) > 2 and bool(table.used(ends[:, 1]).sum() == 1)
     rival = max(_overlap(table, first, column), _overlap(table, second, column))
     return others > 1 or bool(table.is_word[ends].any()) or _overlap(table, first, second) < max(0.2, 1.5 * rival)
+
+
+def _has_fractions(table: Table, column: int) -> bool:
+    return bool((np.nan_to_num(table.values[table.used(table.codes[:, column])]) % 1).any())
 
 
 def _overlap(table: Table, first: int, second: int) -> float:
@@ -149,7 +166,7 @@ def weight_column(table: Table, ends: Ends, choices: Choices) -> int | None:
     if asked := choices.options["weight"]:
         return None if choices.ignores_weights else table.find(asked)
     taken = {column for end in ends for column in end}
-    names = {j: "".join(words_of(table.name(j))) for j in range(min(table.width, _WIDEST)) if j not in taken}
+    names = {j: "".join(words_of(table.name(j))) for j in range(min(table.width, WIDEST)) if j not in taken}
     if named := [column for column, name in names.items() if _WEIGHT.fullmatch(name)]:
         return min(named, key=lambda column: "weight" not in names[column])
     numeric = [
@@ -164,8 +181,9 @@ def weight_column(table: Table, ends: Ends, choices: Choices) -> int | None:
     column, advice = numeric[0], choices.options.advice("weight", *map(table.key, numeric[:5]), "none")
     values = np.fmax(*table.values.T)[table.codes[:, column]]
     if not choices.weighted:
-        for row in np.flatnonzero(values == 0)[: len(numeric) == 1 or not table.header]:
-            raise GraphError(f"{table.cited(row)} is no edge if {table.title(column)} holds weights; give {advice}")
+        if (values == 0).any() and (len(numeric) == 1 or not table.header):
+            row = table.cited(int((values == 0).argmax()))
+            raise GraphError(f"{row} is no edge if {table.title(column)} holds the weights; give {advice}")
         return column if len(numeric) == 1 and not table.is_word[table.codes[:, column]].any() else None
     is_rising = len(table) > 10 and (np.diff(values) >= 0).all() and values[-1] > values[0]
     if len(numeric) > 1 or (not names[column] and (is_rising or (values > 1e8).all())):

@@ -1,7 +1,6 @@
 """Edge lists: a table with a row for each edge."""
 
 import re
-import shlex
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
@@ -11,12 +10,13 @@ from numpy.typing import ArrayLike
 from closuregen.groundwork.errors import GraphError, quote
 from closuregen.io.cells import Cell, as_cell, counted
 from closuregen.io.heading import MARGIN, headed
-from closuregen.io.networks.columns import asked_ends, found_ends, twin_columns, weight_column
+from closuregen.io.networks.columns import asked_ends, end_columns, found_ends, weight_column
 from closuregen.io.networks.names import end_cells, numbered
 from closuregen.io.networks.records import Choices, Records, check_declared
 from closuregen.io.table import Integers, Table, matches
 
 _ARROWS = {"->": False, "-->": False, "→": False, "--": True, "<->": True, "↔": True}
+_MUTUAL = re.compile(r"undirected|mutual|f(als\w*|aux)?|n\w*|0")
 _SECTION = re.compile(r"(?i)edges|links|arcs|nodes|vertices|actors|layers")
 
 
@@ -36,9 +36,7 @@ def edge_list(rows: Table, choices: Choices) -> Records:
     first, second = ends[0][0], ends[1][0]
     if not table.options["header"] and not konect:
         _check_first_row(table, first, second, is_asked=bool(asked))
-    column = weight_column(table, ends, choices)
-    if konect and table.width > 2 and not choices.options["weight"]:
-        column = 2
+    column = 2 if konect and table.width > 2 and not choices.options["weight"] else weight_column(table, ends, choices)
     cells, pairs, of_rows = end_cells(table, ends, is_asked=bool(asked))
     is_edge = pairs.all(axis=0)
     at = of_rows[is_edge]
@@ -54,14 +52,14 @@ def edge_list(rows: Table, choices: Choices) -> Records:
             records = _with_all_nodes(records, int(konect[3]))
     _check_count(table, konect[2] if konect else _declared_edges(preamble), len(at))
     others = int(table.codes.any(axis=0).sum()) - sum(map(len, ends)) - (column is not None)
-    passed = [counted(max(others, 0), "other column"), counted(len(table.passed), "line") + " of titles or notes"]
+    passed = f"{counted(len(table.passed), 'line')} of titles or notes" if table.passed else ""
     return replace(
         records,
         weights=None if column is None else choices.weights_in(table[at], column),
         origin_of_weights="" if column is None else f" in {'column ' * bool(table.name(column))}{table.title(column)}",
-        directed=bool(re.match(r"asym\s|Directed graph", preamble)),
-        mutual=np.broadcast_to(mutual, len(table))[at],
-        ignored=passed[: 1 + bool(table.passed)],
+        directed=mutual is not None and not np.all(mutual),
+        mutual=np.broadcast_to(False if mutual is None else mutual, len(table))[at],
+        ignored=[counted(max(others, 0), "other column"), passed],
         lines=table.lines[at],
     )
 
@@ -73,14 +71,14 @@ def names_ends(table: Table, asked: Sequence[str]) -> Callable[[Sequence[Cell]],
     sample = [table.row(row) for row in range(max(len(table) - MARGIN, 0), len(table))]
 
     def is_plain(row: Sequence[Cell]) -> bool:
-        return any(str(row[first]) == _shape(row[first]) for first, _ in twin_columns(row))
+        return any(str(row[first]) == _shape(row[first]) for first, _ in end_columns(row))
 
     has_plain = any(is_plain(table.row(row)) for row in range(min(len(table), MARGIN)))
 
     def is_header(row: Sequence[Cell]) -> bool:
         if spellings[1]:
             return any(all(matches(name, row) for name in names) for names in spellings)
-        if has_plain or not (twins := twin_columns(row)):
+        if has_plain or not (twins := end_columns(row)):
             return is_plain(row)
         return _shape(row[twins[0][0]]) not in {
             _shape(cell) for other in sample if other != row for cell in other[:100]
@@ -103,12 +101,12 @@ def _check_first_row(table: Table, first: int, second: int, is_asked: bool) -> N
             raise GraphError(f"{' or '.join(map(quote, names))} is both a node and a column's name; give {advice}")
         return
     top, later = table.cells[pairs[0]].tolist(), table.used(pairs[1:])
-    is_alone = len(table) > 2 and not later[pairs[0]].any() and (table.is_word[pairs[0]].all() or top == [0, 1])
-    if is_alone and not set(map(_shape, top)) <= set(map(_shape, table.cells[pairs[1:200].ravel()])):
-        raise GraphError(
-            f"{table.cited(0)} names nodes that occur nowhere else. If it is a header, give --columns "
-            f"{shlex.quote(','.join(map(str, top)))}; or give {advice}"
-        )
+    is_counting = table.separator == "," and table.row(0) == list(range(table.width))  # as pandas numbers columns
+    is_new = table.is_word[pairs[0]].all() and not {*map(_shape, top)} <= {
+        *map(_shape, table.cells[pairs[1:200].ravel()])
+    }
+    if len(table) > 2 and not later[pairs[0]].any() and (is_counting or is_new):
+        raise GraphError(f"{table.cited(0)} names nodes that occur nowhere else, so it may be a header; give {advice}")
     is_size = len(table) > 3 and top[1] == len(table) - 1 and (len(table) > 10 or not later[pairs[0, 1]])
     if is_size and table.values[pairs[0, 0], 0] >= max(table.values[later, 0].max(), later.sum()):
         raise GraphError(
@@ -119,9 +117,11 @@ def _check_first_row(table: Table, first: int, second: int, is_asked: bool) -> N
 def _check_sections(table: Table) -> None:
     """Refuse comments between the rows that head a part of the file, or a node's neighbours as in LGL."""
     headings = {line: as_cell(text.strip("#%/: ")) for line, text in table.comments.items() if line > table.lines[0]}
-    cells = set(table.cells[1:]) if headings and not table.options["comments"] else None
-    for line, heading in headings.items() if cells else ():
-        if heading in (cells or ()) or _SECTION.fullmatch(str(heading)):
+    if not headings or table.options["comments"]:
+        return
+    cells = set(table.cells[1:])
+    for line, heading in headings.items():
+        if heading in cells or _SECTION.fullmatch(str(heading)):
             raise GraphError(
                 f"line {line}: {quote(table.comments[line])} seems to begin a section. Save the edges on their own; or "
                 f"give --read format=lgl; or, if it is only a comment, {table.options.advice('comments', 'yes')}"
@@ -151,10 +151,12 @@ def _with_all_nodes(records: Records, nodes: int) -> Records:
     return replace(records, labels=range(1, nodes + 1), first=new[records.first], second=new[records.second])  # type: ignore[index]
 
 
-def _mutual(table: Table, preamble: str) -> ArrayLike:
-    """Which rows have no direction, by a comment or by Gephi's column `Type`."""
-    for name, words in (("type", ("undirected", "mutual")), ("directed", ("false", "no", "0"))):
-        for column in matches(name, table.header):
-            codes = table.codes[:, column]
-            return np.isin(codes, [code for code in np.unique(codes) if str(table.cells[code]).lower() in words])
-    return bool(re.match(r"(sym|bip)\s|Undirected graph", preamble))
+def _mutual(table: Table, preamble: str) -> ArrayLike | None:
+    """Which rows have no direction, by a comment or by Gephi's column `Type`; None if nothing says."""
+    for column in (*matches("type", table.header), *matches("directed", table.header)):
+        codes, used = table.codes[:, column], np.unique(table.codes[:, column])
+        words = [str(cell).lower() for cell in table.cells[used]]
+        if table.name(column).lower() == "directed" or "directed" in "".join(words) or "mutual" in words:
+            return np.isin(codes, used[[bool(_MUTUAL.fullmatch(word)) for word in words]])
+    found = re.match(r"(sym|bip)\s|(Undirected graph)|asym\s|Directed graph", preamble)
+    return found and any(found.groups())

@@ -11,7 +11,7 @@ from closuregen.groundwork.files import FilePath, in_file
 from closuregen.io.cells import counted, words_of
 from closuregen.io.delimited import read_text
 from closuregen.io.networks import gml, libraries, lists, node_link, pajek, xml
-from closuregen.io.networks.columns import twin_columns
+from closuregen.io.networks.columns import end_columns
 from closuregen.io.networks.edge_list import edge_list
 from closuregen.io.networks.matrix import adjacency_matrix
 from closuregen.io.networks.node_table import node_document, with_nodes
@@ -21,13 +21,21 @@ from closuregen.io.table import Table
 
 _COMMENTS = r"(?:\s++|(?://|#|%)[^\n]*+|/\*(?s:.*?)\*/)*+"
 _XML = re.compile(rb"(?:\xef\xbb\xbf)?\s*<(?:[?!]|(?:\w+:)?(?:graphml|gexf|html|table|svg)\b)")
+#: How the text of each format begins, with its reader.
 _READERS: dict[str, Callable[[str, Choices], Records]] = {
+    # %%MatrixMarket matrix ...
     r"(?i)\s*%+ ?MatrixMarket": libraries.matrix_market,
+    # Creator "x" graph [
     rf'(?i){_COMMENTS}(?:[a-z]\w*+\s++(?:"[^"]*+"|[^\s\[]++){_COMMENTS}){{,9}}?graph\s*\[': gml.read,
+    # *Vertices 34
     r"(?i)(?:.*\n){,999}?[ \t]*\*(?:vertices\b|(?:edges|arcs)(?:list)?[ \t]*[\n:\d])": pajek.read,
+    # {"nodes": or [[
     r'\s*(?:\[\s*)?\{\s*(?:"(?:[^"\\]|\\.)*"\s*:|\}\s*$)|\s*\[\s*\[': node_link.read,
+    # >>graph6<< or one line of such letters
     r">>\w+6<<|:?[?-~]++\s*\Z": libraries.graph6,
+    # a b {'weight': 2}
     rf"{_COMMENTS}(?:[^\n{{]*\d\n)*+[^\n\"]+[ \t,;|]\{{(?:['\"\d].*)?\}}[ \t]*(?:\n|\Z)": lists.with_dicts,
+    # NetworkX's three comments, or only lines such as a: b, c
     rf"{lists.NETWORKX_PREAMBLE.pattern}|{_COMMENTS}(?:[^:,;\t\n]++:(?: .*)?(?:\n+|\Z))++\Z": lists.adjacency_list,
 }
 _NAMED = {"lgl": lists.lgl, "adjacency-list": lists.adjacency_list}
@@ -37,7 +45,7 @@ _UNREAD = {
     "Graphviz DOT": rf'(?i){_COMMENTS}(?:strict\s+)?(?:di)?graph(?:\s+(?:"[^"]*"|\w+))?\s*\{{',
     "UCINET DL": r"(?i)\s*dl(?:[\s,]+(?:n[rcm]?|format)\s*=|\s*\n)",
     "GDF": r"(?i)\s*(?:node|edge)def>",
-    "Trivial Graph Format": r"(?:\d+(?: .*)?\n){2,}+#\s*\n\d+ \d+",
+    "Trivial Graph Format": r"(?:\d+(?: \D.*)?\n){2,}+#\s*\n\d+ \d+",
     "a Git LFS pointer": r"version https://git-lfs",
     "a unit cell, whose file name must end in .toml": r"(?:.*\n){,99}?[ \t]*bonds[ \t]*=",
 }
@@ -69,7 +77,7 @@ def read_records(path: FilePath, choices: Choices) -> Records:
 
 def _names_ends(document: Document) -> bool:
     table = document.table()
-    return any(twin_columns(table.row(row)) for row in range(min(len(table), 5)))
+    return any(end_columns(table.row(row)) for row in range(min(len(table), 5)))
 
 
 def _records(document: Document, choices: Choices) -> Records:

@@ -31,7 +31,7 @@ def read(text: str, choices: Choices) -> Records:
             elif closing and path:
                 if path == ["graph", "edge"]:
                     edge = graph.edge(fields.pop("source", None), fields.pop("target", None), line)
-                    for name in fields.keys() - {"id", "key"}:
+                    for name in sorted(fields.keys() - {"id", "key"}):
                         graph.attributes[name][edge] = fields[name]
                 elif path == ["graph", "node"]:
                     graph.node(fields.get("id"), html.unescape(fields.get("label", fields.get("name", ""))) or None)

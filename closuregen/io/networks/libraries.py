@@ -45,6 +45,13 @@ def matrix_market(text: str, choices: Choices) -> Records:
     except (ValueError, OverflowError, IndexError) as cause:
         raise GraphError(str(cause)[:200].replace("Line", "line", 1)) from None
     records = matrix_records(matrix, "a Matrix Market file", first_label=1)
+    if (
+        is_sparse
+        and symmetry != "general"
+        and field != "pattern"
+        and np.size(records.first) < np.count_nonzero(matrix.data)
+    ):
+        raise GraphError(f"a {symmetry} matrix lists each entry once, in one triangle; mend it, or call it general")
     return replace(records, weights=None if field == "pattern" else records.weights, mutual=symmetry != "general")
 
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import cache
 
 from closuregen.groundwork.errors import GraphError, quote
+from closuregen.io.cells import is_gap
 from closuregen.io.delimited import read_text
 from closuregen.io.networks.edge_list import edge_list
 from closuregen.io.networks.records import Choices, Listing, Records, networkx_records
@@ -18,12 +19,15 @@ _TUPLE = r"\((?:[^()\n]|\([^()\n]*\))*,(?:[^()\n]|\([^()\n]*\))*\)"
 def adjacency_list(text: str, choices: Choices) -> Records:
     """A node and its neighbours on each line, as `1 2 3`, `1,2,3` or `1: [2, 3]`."""
     found, heads, preamble = Listing(), [], NETWORKX_PREAMBLE.match(text)
-    body = text[preamble.end() :] if preamble else re.sub(r"(?m)^[ \t]*#.*", "", text)
+    body = text[preamble.end() :] if preamble else re.sub(r"(?m)^[ \t]*#.*| # .*", "", text)
     separator = next((mark for mark in "\t;,|" if mark in body), None)
-    for number, line in enumerate(body.split("\n"), start=4 if preamble else 1):
-        node, *listed = [line] if preamble else re.split(r":(?:\s|$)", line, maxsplit=1)
+    lines, missing = list(enumerate(body.split("\n"), start=4 if preamble else 1)), choices.options["missing"]
+    for number, line in lines[choices.options["header"] == "yes" :]:
+        node, *listed = [line] if preamble else re.split(r":(?:\s|$)|(?<=\d):(?=\d)", line, maxsplit=1)
         cells = [node, *listed[0].strip(" []{}").split(separator)] if listed else line.split(separator)
-        if names := list(filter(None, map(str.strip, cells))):
+        if names := [
+            name for cell in cells if (name := cell if preamble else cell.strip(" \t'\"")) not in ("", missing)
+        ]:
             heads.append(found.number[names[0]])
             for name in names[1:]:
                 found.edge(names[0], name, number)
@@ -32,6 +36,10 @@ def adjacency_list(text: str, choices: Choices) -> Records:
             "NetworkX gives each node one line, and here that is not so; if names hold spaces or commas, write it with "
             f"delimiter='\\t', or else give {choices.options.advice('format', 'adjacency-list')}"
         )
+    for name in map(str, () if preamble else found.number):
+        if re.fullmatch(r"\d+( \d+)+", name) or (is_gap(name) and missing != "none"):
+            advice = choices.options.advice("missing", name, "none") if is_gap(name) else "all lines one separator"
+            raise GraphError(f"{quote(name)} does not look like the name of one node; give {advice}")
     return found.records("an adjacency list", choices)
 
 
@@ -71,12 +79,12 @@ def with_dicts(text: str, choices: Choices) -> Records:
     name, names = choices.options["weight"] or "weight", {}
 
     @cache
-    def as_cell(attributes: str) -> str:
+    def weight_cell(attributes: str) -> str:
         found = dict(re.findall(r"""['"]([^'"]+)['"]: (?:np\.\w+\()?['"]?([^,'")]*)""", attributes))
         names.update(found)
         return separator + (found.get(name, "").strip() or "NA")
 
-    text = _ATTRIBUTES.sub(lambda found: as_cell(found[2]), text.replace(f"{separator}{{}}\n", f"{separator}NA\n"))
+    text = _ATTRIBUTES.sub(lambda found: weight_cell(found[2]), text.replace(f"{separator}{{}}\n", f"{separator}NA\n"))
     if text.startswith("(") and '"' not in text:
         text = re.sub(_TUPLE, r'"\g<0>"', text)
     if (

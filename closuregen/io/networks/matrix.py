@@ -9,16 +9,18 @@ import numpy as np
 from closuregen.groundwork.errors import GraphError, quote
 from closuregen.io.cells import as_cell, is_total
 from closuregen.io.heading import untitled
-from closuregen.io.networks.columns import twin_columns
+from closuregen.io.networks.columns import end_columns
 from closuregen.io.networks.records import Choices, Records
 from closuregen.io.table import Integers, Table
 
+#: Comments that head an edge list.
+_OF_EDGES = re.compile(r"(?i)[#%] ?(a?sym|bip|source|from)\b(?!:)")
 _TRUTH = {"TRUE": 1, "True": 1, "FALSE": 0, "False": 0}
 
 
 def adjacency_matrix(rows: Table, choices: Choices) -> Records | None:
     """The matrix in a table, with or without the names of its rows and columns; None if it is no matrix."""
-    if len(rows) > rows.width + 100:
+    if len(rows) > rows.width + 100 or any(_OF_EDGES.match(text) for text in rows.comments.values()):
         return None
     table, is_asked = untitled(rows), choices.options["format"] == "matrix"
     is_truth = np.isin(table.cells, list(_TRUTH))
@@ -35,7 +37,9 @@ def adjacency_matrix(rows: Table, choices: Choices) -> Records | None:
         if size < 2 or body.width != size or (table.is_word[body.codes] & ~np.eye(size, dtype=bool)).any():
             continue
         margins = [np.trim_zeros(table.codes[0])[-size:]] * has_top + [table.codes[int(has_top) :, 0]] * has_side
-        is_edge_list = has_top and twin_columns(table.row(0)) and size < 4 and not is_asked
+        is_edge_list = (
+            has_top and end_columns(table.row(0)) and np.nansum(values[body.codes.diagonal()]) and not is_asked
+        )
         if is_edge_list or not all(_are_names(table, codes, size) for codes in margins):
             continue
         names = [list(map(str, table.cells[codes])) for codes in margins]
@@ -113,4 +117,5 @@ def _records(body: Table, labels: Sequence[Hashable], choices: Choices) -> Recor
             raise GraphError(f"{body.place(row)}: this row of the matrix is short, and spaces do not show where")
     rows, columns = np.nonzero(np.nan_to_num(values))
     weights, lines = values[rows, columns], body.lines[rows]
-    return Records("an adjacency matrix", labels, rows, columns, weights, False, is_triangle, True, lines=lines)
+    form = "an adjacency matrix"
+    return Records(form, labels, rows, columns, weights=weights, mutual=is_triangle, is_matrix=True, lines=lines)

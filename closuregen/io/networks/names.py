@@ -7,13 +7,15 @@ import numpy as np
 
 from closuregen.groundwork.errors import GraphError, quote
 from closuregen.io.cells import Cell, as_cell, is_total
-from closuregen.io.networks.columns import Ends
+from closuregen.io.networks.columns import Ends, end_columns
 from closuregen.io.options import Options
 from closuregen.io.table import Cells, Integers, Mask, Table
 
-#: A whole number, as pandas or NumPy's `savetxt` writes one.
-_WHOLE = re.compile(r"-?(?:0|[1-9][0-9]{,14})[.,]0+|-?[0-9]\.[0-9]{3,}e\+[01][0-9]")
-_ODD = re.compile(r"[][(){}<>\n;,|/\t]|\d \d|^#.*[!?]$")
+#: A whole number, as pandas, R or NumPy's `savetxt` writes one.
+_WHOLE = re.compile(r"-?(?:0|[1-9][0-9]{,14})[.,]0+|-?[0-9](?:\.[0-9]+)?e\+[01][0-9]")
+#: Marks that may show a name to be something else, and what shows that by itself.
+_MARKED = re.compile(r"[][(){}<>\n\t;,|/#:]|\d \d|^(?i:source|from|ego)$")
+_NO_NAME = re.compile(r"\n|^#.*[!?]$|^[\d.]+[ :][\d.]+$|;.*;|\t")
 
 
 def as_name(cell: Cell) -> Cell:
@@ -31,13 +33,16 @@ def end_cells(table: Table, ends: Ends, is_asked: bool) -> tuple[Cells, Integers
     codes, missing = table.codes[:, np.array(ends)].transpose(1, 2, 0), table.options["missing"]  # end, part, row
     used = table.used(codes)
     is_mark = used & ~(table.is_word | table.is_number)
-    is_mark[0] &= len(ends) == 2  # of several partners, some are always blank
-    if not missing and (rows := _rows_with(is_mark, codes)).size:
-        mark = str(table.cells[codes[..., rows[0]][is_mark[codes[..., rows[0]]]][0]])
+    is_missing = (is_mark & (table.cells != as_cell(missing)) & (missing != "none"))[codes] & (codes > 0)
+    if not missing:  # of several partners, some are always blank
+        needed = slice(1 if len(ends) > 2 else 2)
+        is_missing[needed] |= codes[needed] == 0
+    for row in np.flatnonzero(is_missing.any(axis=(0, 1)))[:1]:
+        mark = table.cells[codes[..., row][is_missing[..., row]][0]]
         raise GraphError(
-            f"{table.cited(rows[0])} lacks an end; if such a row only lists a node, give "
-            + (f"{table.options.advice('missing', mark)}, or missing=none if {mark} is a name" if mark else "")
-            + (f"{table.options.advice('missing', 'blank')}; or else mend it" if not mark else "")
+            f"{table.cited(row)} lacks an end; if such a row only lists a node, give "
+            f"{table.options.advice('missing', mark or 'blank')}"
+            + (f", or missing=none if {mark} is a name" if mark else "; or else mend or delete it")
         )
     if missing not in ("", "none"):
         codes = np.where((table.cells == as_cell(missing))[codes], 0, codes)
@@ -50,30 +55,28 @@ def end_cells(table: Table, ends: Ends, is_asked: bool) -> tuple[Cells, Integers
     return cells, np.array([codes[0, 0, rows], codes[1:, 0].ravel()]), rows
 
 
-def _rows_with(cells: Mask, codes: Integers) -> Integers:
-    return np.flatnonzero(cells[codes].reshape(-1, codes.shape[-1]).any(axis=0)) if cells.any() else np.empty(0, int)
-
-
 def _check_names(table: Table, pairs: Integers, used: Mask) -> None:
     """Refuse what is more likely a total, a remark, a list of nodes or a piece of a tuple than a name."""
     words = np.flatnonzero(used & table.is_word)
     if not words.size:
         return
     names, counts = set(table.cells[used]), np.bincount(pairs.ravel(), minlength=len(used))
-    is_stray = len(words) <= min(3, len(table) / 5) and counts[words].max() == 1
 
-    def is_odd(name: str) -> bool:
-        parts = [as_cell(part) for part in re.split(r"[;,|/\t]|(?<=\d) (?=\d)", name)]
-        is_list = len(parts) > 1 and all(part in names for part in parts)
-        is_open = not table.header and any(
-            name.count(one) != name.count(other) for one, other in ("()", "[]", "{}", "<>")
-        )
-        return is_list or is_open or bool(re.search(r"\n|^#.*[!?]$|^[\d.]+ [\d.]+$", name))
+    def is_odd(code: int, name: str) -> bool:
+        parts = [as_cell(part) for part in re.split(r"[;,|/]", name)]
+        is_list = (len(parts) > 1 and set(parts) <= names) or (" # " in name and name.split(" # ")[0] in names)
+        is_open = not table.header and any(name.count(a) != name.count(b) for a, b in ("()", "[]", "{}", "<>"))
+        is_header = name.isalpha() and bool(end_columns(table.row(int((pairs == code).any(axis=0).argmax()))))
+        return is_list or is_open or (is_header and not table.options["header"]) or bool(_NO_NAME.search(name))
 
-    odd = [code for code, name in zip(words, table.cells[words], strict=True) if _ODD.search(name) and is_odd(name)]
-    if len(table) > 3 and counts[last := pairs[0, -1]] == 1 and is_total(table.cells[last]):
-        odd.append(last)
-    for code in [*odd, *words[: int(is_stray)]][:1]:
+    odd = [code for code in words.tolist() if _MARKED.search(name := table.cells[code]) and is_odd(code, name)]
+    if len(words) <= min(3, len(table) / 5) and counts[words].max() == 1:  # a few words among numbers
+        odd.append(words[0])
+    last, gaps = pairs[:, -1], np.diff(table.lines)
+    is_apart = len(table) > 3 and gaps[-1] > gaps[:-1].max() and table.is_word[last].any() and counts[last[1]] == 1
+    if is_apart or (len(table) > 3 and counts[last[0]] == 1 and is_total(table.cells[last[0]])):
+        odd.append(last[table.is_word[last].argmax()])
+    for code in odd[:1]:
         raise GraphError(
             f"{table.cited(int((pairs == code).any(axis=0).argmax()))} has {quote(table.cells[code])}, which does not "
             "look like the name of one node; mend or delete the line or, if it is right, name the ends with --columns"

@@ -54,7 +54,7 @@ def _listing(data: Any) -> Listing:
 
 def _direction(part: dict[str, Any], default: bool | None = None) -> bool | None:
     """Whether a graph or a link is directed, as NetworkX or Graphology says it."""
-    if part.get("undirected") is True or part.get("options") == part.get("options", {}) | {"type": "undirected"}:
+    if part.get("undirected") is True or part.get("options", {}).get("type") == "undirected":
         return False
     return bool(part["directed"]) if "directed" in part else default
 

@@ -6,14 +6,14 @@ from contextlib import suppress
 from dataclasses import replace
 
 from closuregen.groundwork.errors import GraphError, InputError, quote
-from closuregen.io.cells import Cell, counted, folded, words_of
+from closuregen.io.cells import Cell, counted, words_of
 from closuregen.io.heading import headed
+from closuregen.io.networks.columns import names_nodes
 from closuregen.io.networks.names import as_name
 from closuregen.io.networks.records import Records
 from closuregen.io.sources import Document
 
 _NODES = re.compile(r"(node|vertex|vertice|actor|individual|participant|people|attribute)(s|list)?")
-_IDS = ("id", "index", "node", "nodeid", "vertex", "name", "label")
 
 
 def node_document(others: Sequence[Document]) -> Document | None:
@@ -26,7 +26,7 @@ def node_document(others: Sequence[Document]) -> Document | None:
 
 
 def _names_ids(row: Sequence[Cell]) -> bool:
-    return any(folded(cell) in _IDS for cell in row)
+    return any(map(names_nodes, row))
 
 
 def with_nodes(records: Records, nodes: Document) -> Records:
@@ -34,7 +34,7 @@ def with_nodes(records: Records, nodes: Document) -> Records:
     rows = nodes.table()
     table = headed(rows, lambda row: _names_ids(row) and not set(row) & set(records.labels))
     ends, is_numbered = set(map(str, records.labels)), all(isinstance(label, int) for label in records.labels)
-    order = sorted(range(min(table.width, 50)), key=lambda column: folded(table.name(column)) not in _IDS)
+    order = sorted(range(min(table.width, 50)), key=lambda column: not names_nodes(table.name(column)))
     columns = [[as_name(cell) if is_numbered else str(cell) for cell in table.column(j) if cell != ""] for j in order]
     listed = max(columns, key=lambda column: len(ends.intersection(map(str, column))))
     if strangers := sorted(ends.difference(map(str, listed))):

@@ -1,8 +1,8 @@
 """Pajek. NetworkX takes ten times as long, skips lists of neighbours, and merges nodes of one name."""
 
-import math
 import re
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -54,10 +54,16 @@ def read(text: str, choices: Choices) -> Records:
         raise GraphError(f"line {lines[at]}: the nodes are numbered from 1 to {size}")
     is_named = len(set(names.values())) == size == len(names) and all(0 < node <= size for node in names)
     labels: Sequence[Hashable] = [names[node] for node in sorted(names)] if is_named else range(1, size + 1)
-    weights, directed = None if np.isnan(table[:, 2]).all() else table[:, 2], bool(kinds & {"arcs", "arcslist"})
-    mutual = table[:, 4] > 0
-    return Records(
-        "a Pajek file", labels, first - 1, second - 1, weights, directed, mutual, "matrix" in kinds, lines=lines
+    if choices.options["weight"] and not choices.ignores_weights:
+        raise GraphError("Pajek's weights have no name; leave out weight=")
+    relations = {counts[0] for _, (_, *counts), _ in sections if counts and counts[0].startswith(":")}
+    records = Records("a Pajek file", labels, first - 1, second - 1, mutual=table[:, 4] > 0, lines=lines)
+    return replace(
+        records,
+        weights=table[:, 2] if (table[:, 2] != 1).any() else None,
+        directed=bool(kinds & {"arcs", "arcslist"}),
+        is_matrix="matrix" in kinds,
+        ignored=[f"the difference between {len(relations)} relations"] if len(relations) > 1 else [],
     )
 
 
@@ -78,7 +84,7 @@ def _edges(kind: str, words: Sequence[str], row: int, line: int, size: int, side
             raise GraphError(f"this row of the matrix has {len(words)} entries, not {size - side}")
         return [(row, head, value, line, mutual) for head, value in enumerate(map(float, words), side + 1) if value]
     if kind.endswith("list"):
-        return [(abs(int(words[0])), abs(int(head)), math.nan, line, mutual) for head in words[1:]]
+        return [(abs(int(words[0])), abs(int(head)), 1.0, line, mutual) for head in words[1:]]
     words = words[words[0].endswith(":") :]  # the number of a relation
-    weight = float(words[2]) if len(words) > 2 and words[2][0] in "+-.0123456789" else math.nan
+    weight = float(words[2]) if len(words) > 2 and words[2][0] in "+-.0123456789" else 1.0
     return [(int(words[0]), int(words[1]), weight, line, mutual)]

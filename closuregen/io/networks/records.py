@@ -4,7 +4,7 @@ import itertools
 import unicodedata
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from closuregen.groundwork.errors import GraphError, InputError, quote, suggest
 from closuregen.groundwork.limits import MAX_NODES, check_limit
+from closuregen.io.cells import counted
 from closuregen.io.options import Options
 from closuregen.io.table import Table, matches
 
@@ -99,6 +100,7 @@ class Records:
     labels: Sequence[Hashable]
     first: ArrayLike
     second: ArrayLike
+    _: KW_ONLY
     weights: ArrayLike | None = None
     directed: bool = False
     mutual: ArrayLike = False
@@ -166,18 +168,15 @@ class Listing:
         if others and choices.weighted and not (found or asked):
             advice = choices.options.advice("weight", *others[:5], "none")
             raise GraphError(f"no attribute of the edges is called weight; choose with {advice}")
-        ignored = [
-            *(f"the attribute {quote(name)}" for name in others[:5]),
-            *["more"] * bool(others[5:]),
-            *self.ignored,
-        ]
-        records = Records(form, labels, first, second, None, self.directed, self.mutual, False, ignored, "", lines)
+        ignored = [*(f"the attribute {quote(name)}" for name in others[:5]), counted(len(others[5:]), "other")]
+        records = Records(form, labels, first, second, directed=self.directed, mutual=self.mutual, lines=lines)
+        records = replace(records, ignored=[*ignored, *self.ignored])
         return self._weighed(records, found[0], choices) if found else records
 
     def _weighed(self, records: Records, name: str, choices: Choices) -> Records:
         given, default = self.attributes[name], self.defaults.get(name)
         values: list[Any] = [given.get(edge, default) for edge in range(len(self.lines))]
-        if not all(isinstance(value, int | float) for value in values):
+        if not all(isinstance(value, float) or (isinstance(value, int) and value < 2**53) for value in values):
             cells = np.array(["" if value is None else str(value) for value in values], object)[:, None]
             table = Table.of_blocks([cells], choices.options, header=[name], separator=" ", noun="edge")
             if records.lines is not None:
@@ -227,7 +226,9 @@ def matrix_records(matrix: np.ndarray | SparseMatrix, form: str, first_label: in
         entries = entries.tocsr().tocoo()  # which adds up repeated entries
         rows, columns, weights = (each[entries.data != 0] for each in (entries.row, entries.col, entries.data))
     labels = range(first_label, first_label + matrix.shape[0])
-    records = Records(form, labels, rows, columns, None if matrix.dtype.kind == "b" else weights, is_matrix=True)
+    records = Records(
+        form, labels, rows, columns, weights=None if matrix.dtype.kind == "b" else weights, is_matrix=True
+    )
     for at in np.flatnonzero(np.isnan(weights) & (rows != columns))[:1]:
         raise GraphError(f"{records.cited(at)} is not a number; write 0 for no edge")
     return records

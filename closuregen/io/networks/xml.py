@@ -51,8 +51,11 @@ class _Reader(Listing):
             edge = self.edge(
                 attributes.get("source"), attributes.get("target"), self.parser.CurrentLineNumber, direction
             )
+            for name in ("weight", "kind", "label"):
+                if name in attributes:
+                    self.attributes[name][edge] = attributes[name]
             if "weight" in attributes:
-                self.attributes["weight"][edge], self.defaults["weight"] = attributes["weight"], 1
+                self.defaults["weight"] = 1
         elif tag == "hyperedge":
             raise GraphError("a hyperedge has no place in a graph; save it as ordinary edges")
         else:
@@ -78,7 +81,8 @@ class _Reader(Listing):
                 self.varying.add(name)
         elif (tag == "default" and self.is_of_edges) or (tag == "data" and parent in ("edge", "node")):
             self.key = attributes.get("key", self.key)
-            if self.key == self.name_key if parent == "node" else self.key in self.names or not self.names:
+            is_of_edge = parent != "node" and (self.key in self.names or not self.names)
+            if is_of_edge or (parent == "node" and self.key == self.name_key):
                 self.parser.CharacterDataHandler = self.text.append
 
     def end(self, _: str) -> None:

@@ -12,7 +12,7 @@ from dateutil import parser
 from dateutil.relativedelta import relativedelta
 
 from closuregen.groundwork.errors import InputError, quote
-from closuregen.io.cells import Cell
+from closuregen.io.cells import Cell, words_of
 from closuregen.io.options import Options
 
 #: The orders of day, month and year; and weeks that begin on Sunday, as in American surveillance.
@@ -32,6 +32,11 @@ _MONTHS = (
     "november novembre noviembre novembro",
     "december dezember decembre diciembre dicembre dezembro",
 )
+_UNITS = {
+    "week": r"week(?!day)|woche|semaine|semana|settimana|\b(wk|kw)\b",
+    "month": r"month|monat|\b(mois|mes|mese|maand)\b",
+    "quarter": r"quarter|quartal|trimestre",
+}
 _YEAR = r"(1[5-9]\d\d|2[01]\d\d)"
 
 
@@ -41,6 +46,9 @@ class _Words(parser.parserinfo):
         for names in _MONTHS
     ]
     JUMP = [*parser.parserinfo.JUMP, "de", "er"]  # noqa: RUF012
+
+
+_WORDS = _Words()
 
 
 class Span(NamedTuple):
@@ -57,7 +65,7 @@ def parse(cell: Cell, convention: str, unit: str = "") -> Span | None:
     >>> [str(parse(text, "dmy").start) for text in ("Sun, 22nd Jan 1978", "2020-W05", "1 mars 2020")]
     ['1978-01-22 00:00:00', '2020-01-27 00:00:00', '2020-03-01 00:00:00']
     """
-    text = unicodedata.normalize("NFKD", re.sub("[年月–‑]", "-", str(cell))).encode("ascii", "ignore").decode()
+    text = re.sub("[\u0300-\u036f日]", "", unicodedata.normalize("NFKD", re.sub("[年月–‑]", "-", str(cell))))
     try:
         return _period(text.lower(), convention, unit) or _moment(text, convention) if len(text) < 60 else None
     except (ValueError, OverflowError):
@@ -73,7 +81,7 @@ def _period(text: str, convention: str, unit: str) -> Span | None:
     elif found := re.fullmatch(r"(\d{4}-\d\d-\d\d)/(\d{4}-\d\d-\d\d)", text):  # as pandas writes a week
         return Span(datetime.fromisoformat(found[1]), datetime.fromisoformat(found[2]) + timedelta(1))
     elif unit == "month" and (found := re.fullmatch(r"([a-z]+)[- ](\d\d)", text)):
-        kind, year, number = "m", _year(found[2]), _Words().month(found[1]) or 0
+        kind, year, number = "m", _year(found[2]), _WORDS.month(found[1]) or 0
     else:
         return None
     if kind == "w":
@@ -92,10 +100,13 @@ def _year(digits: str) -> int:
 
 
 def _moment(text: str, convention: str) -> Span | None:
+    if re.fullmatch(r"\d{4}-\d\d-\d\d(T[\d:]{8})?", text):
+        return Span(moment := datetime.fromisoformat(text), moment)
+    text = re.sub(r"^X(?=\d)", "", text)  # as R names a column
     if found := re.search(r"(?<![\d:])(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?![\d:])", text):
         if re.search(r"\d[-/.]$", text[: found.start()]) is None:  # or else it is the end of 2020-01-02-03
             fields = dict(zip(convention, found.group(1, 3, 4), strict=False))
-            if convention == "mmwr" or len(fields["y"]) == 1 or (convention == "mdy" and found[2] == "."):
+            if convention == "mmwr" or len(fields["y"]) == 1:
                 return None
             day = date(_year(fields["y"]), int(fields["m"]), int(fields["d"]))
             text = f"{text[: found.start()]}{day.isoformat()}{text[found.end() :]}"
@@ -103,18 +114,23 @@ def _moment(text: str, convention: str) -> Span | None:
         text = f"{found[1]}{_year(found[2])}"
     if not re.search(r"[A-Za-z]|\d[-/.] ?\d+[-/.]", text) and not re.fullmatch(rf"{_YEAR}\d{{4}}", text):
         return None
-    if found := re.match(
-        r"(\d{4})[-/.] ?(\d\d?)[-/.] ?(\d\d?)|(\d{4})(\d\d)(\d\d)", text
-    ):  # dateutil would swap 2020-13-01
-        date(*map(int, filter(None, found.groups())))
+    if found := re.match(r"(\d{4})[-/.] ?(\d\d?)[-/.] ?(\d\d?)|(\d{4})(\d\d)(\d\d)", text):
+        year, month, number = map(int, filter(None, found.groups()))
+        text = date(year, month, number).isoformat() + text[found.end() :]  # dateutil would swap 2020-13-01
     # What the text leaves out comes from the default, so two defaults show it.
-    words, zones = _Words(), lambda _, offset: offset
     one, other = (
-        parser.parse(text, words, default=datetime(y, m, m), tzinfos=zones) for y, m in ((2000, 1), (2004, 3))
+        parser.parse(text, _WORDS, default=datetime(y, m, m), tzinfos=lambda _, offset: offset)
+        for y, m in ((2000, 1), (2004, 3))
     )
     if (one.year, one.month) != (other.year, other.month):
         return None
     return Span(one, one if one.day == other.day else one + relativedelta(months=1))
+
+
+def unit_of(name: str) -> str:
+    """`week`, `month` or `quarter`, if a column's name says so."""
+    words = " ".join(words_of(name))
+    return next((unit for unit, pattern in _UNITS.items() if re.search(pattern, words)), "")
 
 
 def is_date(cell: Cell, unit: str = "") -> bool:
@@ -122,9 +138,13 @@ def is_date(cell: Cell, unit: str = "") -> bool:
     return any(parse(cell, convention, unit) for convention in _CONVENTIONS)
 
 
-def read_dates(cells: Sequence[Cell], places: Sequence[str], unit: str, options: Options) -> tuple[list[Span], str]:
-    """The spans of a column under the one convention that it can have; and that convention."""
-    conventions = [options["dates"], "mmwr"] if options["dates"] else list(_CONVENTIONS)
+def read_dates(cells: Sequence[Cell], places: Sequence[str], name: str, options: Options) -> tuple[list[Span], str]:
+    """The spans of a named column under the one convention that it can have; and that, if there was a choice."""
+    unit, conventions = unit_of(name), [options["dates"]] if options["dates"] else ["dmy", "mdy", "ymd"]
+    if unit == "week" and "mmwr" in name.lower() and parse(cells[0], "mmwr", unit):
+        conventions = ["mmwr"]
+    elif "iso" not in name.lower():
+        conventions.append("mmwr")
     tried = {each: [parse(cell, each, unit) for cell in cells] for each in conventions}
     valid = {each: list(filter(None, spans)) for each, spans in tried.items() if all(spans)}
     if not valid:
@@ -135,9 +155,10 @@ def read_dates(cells: Sequence[Cell], places: Sequence[str], unit: str, options:
     spans = next(iter(valid.values()))
     for row in [row for row, span in enumerate(spans) if bool(span.start.tzinfo) != bool(spans[0].start.tzinfo)][:1]:
         raise InputError(f"{places[row]}: dates with and without a time zone are mixed; give a zone to all, or to none")
-    # Two rare conventions count only if they bring the rows closer together, as weeks do across a 53rd.
+    # A rare convention counts only if it brings the rows closer together, as weeks from Sunday may across a 53rd.
+    is_dotted = all(re.search(r"\d\.\d+\.", str(cell)) for cell in cells)
     lengths = {each: max(spans).start - min(spans).start for each, spans in valid.items()}
-    usual = [each for each in valid if each in (options["dates"] or "dmy mdy")]
+    usual = [each for each in valid if each in (options["dates"], "dmy") or (each == "mdy" and not is_dotted)]
     rare = [each for each in valid if each not in usual and all(lengths[each] < lengths[other] for other in usual)]
     remaining = ["mmwr"] if rare == ["mmwr"] else usual + rare
     for first, second in itertools.combinations(remaining, 2):
@@ -147,4 +168,4 @@ def read_dates(cells: Sequence[Cell], places: Sequence[str], unit: str, options:
                     f"{places[row]}: {quote(cells[row])} may be {one.start.date()} or {other.start.date()}; give "
                     f"{options.advice('dates', first, second)}"
                 )
-    return valid[remaining[0]], remaining[0]
+    return valid[remaining[0]], "" if tried.get("dmy") == tried.get("mdy") else remaining[0]

@@ -7,7 +7,7 @@ import numpy as np
 
 from closuregen.groundwork.errors import InputError
 from closuregen.io.options import Options
-from closuregen.io.table import Table, matches
+from closuregen.io.table import Table
 
 _FORMS = "a path, a DataFrame, a dict of columns, an array with a row for each time, or a pair (times, values)"
 
@@ -28,8 +28,8 @@ def frame_table(data: Any, names: Sequence[str], options: Options) -> Table:
     if is_bare and not any(header) and len(header) == len(names) and not any(map(str.isdecimal, names)):
         header = list(names)
     index, columns = frame.index, [list(cells) for _, cells in frame.items()]
-    is_needed = len(header) < 2 or any(matches(name, header[:1]) for name in names)
-    if any(index.names) or isinstance(index, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex) or is_needed:
+    is_all_values = len(header) <= len(names)
+    if any(index.names) or isinstance(index, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex) or is_all_values:
         is_counter = list(index) == list(range(len(index))) and not index.name
         for level, name in reversed(list(enumerate(index.names))):
             if name not in header or not name:

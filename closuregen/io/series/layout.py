@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from closuregen.groundwork.errors import InputError, quote
+from closuregen.groundwork.errors import InputError, quote, suggest
 from closuregen.io.cells import Cell, is_gap, is_total, words_of
 from closuregen.io.heading import headed, untitled
-from closuregen.io.series.dates import is_date
-from closuregen.io.series.times import is_dated, unit_of
-from closuregen.io.table import Table, matches
+from closuregen.io.series.dates import is_date, unit_of
+from closuregen.io.series.times import is_dated
+from closuregen.io.table import WIDEST, Table, matches
 
 _NAME_IT = "name the column of times with --time-column (in Python, time_column=...)"
-_TIME_WORD = re.compile(r"t|(time|date|day|week|month|quarter|year|hour|minute|step|generation)s?|datum|tag|zeit|jour")
+_TIME_WORD = re.compile(r"t|(time|date|day|year|hour|minute|step|generation)s?|datum|tage?|zeit|jahr|jours?")
 
 Where = Mapping[str, Sequence[Any]]
 
@@ -43,23 +43,29 @@ def series_table(rows: Table, names: Sequence[str], where: Where) -> Table:
 def _times_along(row: Sequence[Cell]) -> list[int]:
     dates = [column for column, cell in enumerate(row) if is_date(cell)]
     numbers = [column for column, cell in enumerate(row) if re.fullmatch(r"\d+([.,]\d+)?", str(cell))]
-    return max((found for found in (dates, numbers * (not dates)) if len(found) > 2), default=[])
+    return found if len(found := dates or numbers) > 2 else []
 
 
-def _turned(table: Table, names: Sequence[str], times: Sequence[int], labels: Sequence[int]) -> Table:
-    rows = []
+def _turned(table: Table, names: Sequence[str], times: list[int], labels: Sequence[int]) -> Table:
+    """A column for each row that is named; or for the sum of those with that name, if the user asks for it."""
+    columns, line = [], 0
     for name in names:
         found = sorted({row for column in labels for row in matches(name, table.column(column).tolist())})
         if not found:
-            table.where({table.key(max(labels, key=lambda j: table.is_word[table.codes[:, j]].sum())): [name]})
-        if len(found) > 1:
+            known = map(str, table.cells[table.used(table.codes[:, labels]) & table.is_word])
+            raise InputError(f"no row is called {quote(name)}{suggest(name, known)}")
+        if len(found) > 1 and table.options["repeats"] != "add":
             column = next((j for j in labels if len(set(table.codes[found, j])) > 1), labels[0])
             choice = shlex.quote(f"{table.key(column)}={table.column(column)[found[0]]}")
-            raise InputError(f"{len(found)} rows have {quote(name)}; choose one, as with --where {choice}")
-        rows += found
-    cells = [[table.header[column], *table.column(column)[rows]] for column in times]
-    turned = Table.of(cells, table.options, header=["time", *names], separator=table.separator, noun=table.noun)
-    return replace(turned, lines=np.full(len(times), table.lines[rows[0]]))
+            advice = table.options.advice("repeats", "add")
+            raise InputError(
+                f"{len(found)} rows have {quote(name)}; choose one, as with --where {choice}, or give {advice}"
+            )
+        columns.append(table[found].numbers(times).sum(axis=0))
+        line = line or table.lines[found[0]]
+    cells = zip(map(table.name, times), *columns, strict=True)
+    turned = Table.of(cells, table.options, header=["time", *names], noun=table.noun)
+    return replace(turned, lines=np.full(len(times), line))
 
 
 def with_time(table: Table, asked: str | None, wanted: Collection[int]) -> tuple[Table, int]:
@@ -72,31 +78,28 @@ def with_time(table: Table, asked: str | None, wanted: Collection[int]) -> tuple
 
 
 def _names_time(name: str) -> bool:
-    return "per" not in words_of(name) and any(map(_TIME_WORD.fullmatch, words_of(name)))
+    return "per" not in words_of(name) and bool(unit_of(name) or any(map(_TIME_WORD.fullmatch, words_of(name))))
 
 
 def _time_column(table: Table, wanted: Collection[int]) -> int:
-    """The one column of dates, or with the name of a time; the first, if it is one of several that agree."""
-    others = [j for j in range(min(table.width, 100)) if j not in wanted and table.codes[:, j].any()]
-    cells = {j: [cell for cell in table[:60].column(j) if not is_gap(cell)] for j in others}
-    numeric = [j for j in others if table.is_number[table.codes[:, j]].any()]
-    dated = [j for j in others if is_dated(cells[j], unit_of(table.name(j)))]
-    found = sorted({*dated, *(j for j in numeric if _names_time(table.name(j)))})
-    numbers = table.values[table.codes[:, numeric], 0].T
-    steps = {j: np.diff(values[~np.isnan(values)]) for j, values in zip(numeric, numbers, strict=True)}
-    is_orderly = {j: (each >= 0).all() or (each <= 0).all() for j, each in steps.items()}
-    leading = [j for j in others if not table.is_index(j)][:1]
-    if len(found) == 1 or (found[:1] == leading != [] and (found[0] in dated or is_orderly[found[0]])):
+    """The one column of dates or with the name of a time; or else a first column that rises evenly."""
+    others = [j for j in range(min(table.width, WIDEST)) if j not in wanted and table.codes[:, j].any()]
+    dated = [j for j in others if is_dated([c for c in table[:60].column(j) if not is_gap(c)], unit_of(table.name(j)))]
+    named = [j for j in others if table.is_number[table.codes[:, j]].any() and _names_time(table.name(j))]
+    if len(found := sorted({*dated, *named})) == 1:
         return found[0]
+    if len(dated) == 1 and (dated[0] == found[0] or found[0] > 0):  # the others are its day, month or year
+        return dated[0]
     if found:
         titles, joined = ", ".join(map(table.title, found)), shlex.quote("+".join(map(table.key, found[:2])))
         raise InputError(f"{titles} may each hold the times; {_NAME_IT}, or join two, as in {joined}")
-    if table.is_index(0) and 0 in steps and (steps[0] == 1).all():
+    first = np.fmax(*table.values.T)[table.codes[:, 0]]
+    steps = np.diff(first[~np.isnan(first)])
+    if table.is_index(0) and (steps == 1).all():
         raise InputError(f"the first column has no name and only counts the rows; {_NAME_IT}, as 1 if it is this one")
-    if len(numeric) == 1 or (numeric[:1] == [0] and is_orderly[0]):
-        return numeric[0]
-    if len(others) == 1:
-        return others[0]
+    is_even = np.allclose(steps, steps[:1]) and (steps > 0).all()
+    if 0 in others and (is_even or (not table.name(0) and (others == [0] or (steps >= 0).all()))):
+        return 0
     raise InputError(f"no column is clearly that of the times; {_NAME_IT}")
 
 

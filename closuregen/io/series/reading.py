@@ -2,8 +2,8 @@
 
 import os
 import shlex
+import statistics
 from collections.abc import Collection, Mapping, Sequence
-from contextlib import nullcontext
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any, Protocol, TypeAlias
@@ -11,13 +11,13 @@ from typing import Any, Protocol, TypeAlias
 import numpy as np
 
 from closuregen.groundwork.errors import InputError, note, quote
-from closuregen.groundwork.files import FilePath, in_file
-from closuregen.io.cells import counted
+from closuregen.groundwork.files import FilePath
+from closuregen.io.cells import counted, is_total
 from closuregen.io.options import Options
 from closuregen.io.series.frames import frame_table
 from closuregen.io.series.layout import series_table, with_time
 from closuregen.io.series.times import Array, Times, read_times
-from closuregen.io.sources import Document, chosen, documents, read_bytes
+from closuregen.io.sources import opened
 from closuregen.io.table import Integers, Mask, Table
 
 
@@ -86,11 +86,8 @@ def read_series(data: DataLike, request: Request, read: Mapping[str, object] | N
 
     if not isinstance(data, str | os.PathLike):
         return _series(*located(frame_table(data, names, options)), request, "the data")
-    with in_file(os.fspath(data), InputError):
-        found = documents(name := os.path.basename(data), read_bytes(data), options)
-        document: Document = chosen(found, lambda each: located(each.table()), ", ".join(map(quote, names)))
-        with in_file(document.name, InputError) if found[1:] else nullcontext():
-            return _series(*located(document.table()), request, f"{name}: {document.name}" if found[1:] else name)
+    with opened(data, options, located, ", ".join(map(quote, names))) as (rows, source):
+        return _series(*located(rows), request, source)
 
 
 def _series(whole: Table, time: int, wanted: Sequence[int], request: Request, source: str) -> Series:
@@ -106,14 +103,14 @@ def _series(whole: Table, time: int, wanted: Sequence[int], request: Request, so
         table[rows], every._replace(moments=moments[rows], periods=periods), values, is_events
     )
     order = np.argsort(times, kind="stable")
-    lines = sorted(table.passed)
+    lines, later = sorted(table.passed), counted(len(whole) - len(table), "later row")
+    passed = f"{table.noun}{'s' if lines[1:] else ''} {', '.join(map(str, lines[:8]))}{' ...' if lines[8:] else ''}"
     parts = [
         f"read {counted(len(table), 'row')} of {', '.join(map(table.title, wanted))} against {table.title(time)}",
         every.manner,
         counted(len(moments) - len(np.unique(moments)), "repeated time"),
-        "left out " * (len(whole) > len(table)) + counted(len(whole) - len(table), "later row"),
-        f"passed over {table.noun}{'s' * bool(lines[1:])} {', '.join(map(str, lines[:8]))}{' ...' * bool(lines[8:])}"
-        * bool(lines),
+        f"left out {later}" if later else "",
+        f"passed over {passed}" if lines else "",
     ]
     note(f"{source}: {'; '.join(filter(None, parts))}")
     places = [
@@ -143,26 +140,45 @@ def _without_repeats(table: Table, times: Array, values: Array, taken: Sequence[
     `taken` are the columns of the time and of the values.
     """
     _, firsts, which = np.unique(times, return_index=True, return_inverse=True)
-    if table.options["repeats"] == "add":
-        sums = np.zeros((len(firsts), values.shape[1]))
-        np.add.at(sums, which, values)
-        is_whole = np.bincount(which) == np.bincount(which).max()  # a sum that lacks a part is a gap
-        return firsts, np.where(is_whole[:, None], sums, np.nan)
-    if len(firsts) < len(times) and not table.options["repeats"]:
-        others = [j for j in range(table.width) if j not in taken and not table.is_index(j)]
-        for is_given in ~np.isnan(values.T):
-            moments, codes = which[is_given], table.codes[is_given]
-            apart = [j for j in others if len(set(zip(moments, codes[:, j], strict=True))) > len(set(moments))]
-            if apart:
-                column = min(apart, key=lambda j: (len(set(codes[:, j])), not table.is_word[codes[:, j]].any()))
-                choice = shlex.quote(f"{table.key(column)}={table.cells[codes[0, column]]}")
-                joined = shlex.quote(f"{table.key(taken[0])}+{table.key(column)}")
-                raise InputError(
-                    f"some times are repeated, and {table.title(column)} tells those rows apart. Keep some, as with "
-                    f"--where {choice} (in Python, where={{...}}); or give {table.options.advice('repeats')}; or, if "
-                    f"it is a part of the time, --time-column {joined}"
-                )
+    rule, others = table.options["repeats"], [column for column in range(table.width) if column not in taken]
+    if len(firsts) == len(times) or rule == "replicates":
+        return np.arange(len(times)), values
+    if rule == "add":
+        return firsts, _sums(table, which, values, others)
+    advice = table.options.advice("repeats")
+    others = [j for j in others if not table.is_index(j) or table.is_word[table.codes[:, j]].any()]
+    for is_given in ~np.isnan(values.T):
+        moments, codes = which[is_given], table.codes[is_given]
+        if apart := [j for j in others if len(set(zip(moments, codes[:, j], strict=True))) > len(set(moments))]:
+            column = min(apart, key=lambda j: (len(set(codes[:, j])), not table.is_word[codes[:, j]].any()))
+            choice = shlex.quote(f"{table.key(column)}={table.cells[codes[0, column]]}")
+            joined = shlex.quote(f"{table.key(taken[0])}+{table.key(column)}")
+            raise InputError(
+                f"some times are repeated, and {table.title(column)} tells those rows apart. Keep some, as with "
+                f"--where {choice} (in Python, where={{...}}); or give {advice}; or, if it is a part of the time, "
+                f"--time-column {joined}"
+            )
+    for line in [line for line in sorted(table.passed) if table.lines[0] < line < table.lines[-1]][:1]:
+        raise InputError(
+            f"{table.noun} {line}: another block begins here, with the same times; keep one, or give {advice}"
+        )
     return np.arange(len(times)), values
+
+
+def _sums(table: Table, which: Integers, values: Array, others: Sequence[int]) -> Array:
+    """The sum of the rows at each time. Each must have as many parts, and none may be a sum already."""
+    for row in [row for row, cells in enumerate(table.cells[table.codes[:, others]]) if any(map(is_total, cells))][:1]:
+        raise InputError(f"{table.cited(row)} seems to be a sum already; choose either it or its parts with --where")
+    parts = np.bincount(which)
+    if parts.min() < parts.max():
+        row = int(parts[which].argmin())
+        raise InputError(
+            f"{table.place(row)}: this time has {counted(int(parts.min()), 'row')} to add, and another has "
+            f"{parts.max()}; give each part a row at every time, or choose the parts with --where"
+        )
+    sums = np.zeros((len(parts), values.shape[1]))
+    np.add.at(sums, which, values)
+    return sums
 
 
 def _with_intervals(table: Table, times: Times, values: Array, is_events: Mask) -> tuple[Array, Array, Integers]:
@@ -175,13 +191,14 @@ def _with_intervals(table: Table, times: Times, values: Array, is_events: Mask) 
         return moments, values, rows
     counts, levels = np.where(is_events, values, np.nan), np.where(is_events, np.nan, values)
     starts, ends = (_starts(table, moments), moments) if times.periods is None else times.periods.T
-    parts = [(moments, values, rows)] if (ends == moments).all() else [(ends, counts, rows)]
-    if (ends != moments).any() and not is_events.all():
-        parts.append((moments, levels, rows))
+    has_periods, rule = (ends != moments).any(), table.options["skipped"]
+    parts = [(ends, counts if has_periods else values, rows)]
     bounds, firsts = np.unique(starts, return_index=True)
-    is_new = ~np.isin(bounds, np.concatenate([[0.0], *(part[0] for part in parts)]))
-    filling = np.where(is_events & (table.options["skipped"] == "zero"), 0.0, np.nan)
-    parts.append((bounds[is_new], np.tile(filling, (is_new.sum(), 1)), firsts[is_new]))
+    if rule != "carried":  # a row ends the stretch that no count covers
+        is_new, filling = ~np.isin(bounds, [0, *ends]), np.where(is_events & (rule == "zero"), 0.0, np.nan)
+        parts.append((bounds[is_new], np.tile(filling, (is_new.sum(), 1)), firsts[is_new]))
+    if has_periods and not is_events.all():
+        parts.append((moments, levels, rows))
     joined, filled, of_rows = map(np.concatenate, zip(*parts, strict=True))
     return joined, filled, of_rows
 
@@ -190,15 +207,14 @@ def _starts(table: Table, moments: Array) -> Array:
     """Where each row's interval starts. In an even series, one that is longer than the others is in doubt."""
     distinct = np.unique(np.append(moments, 0.0))
     before, steps = distinct[np.maximum(np.searchsorted(distinct, moments) - 1, 0)], np.diff(np.unique(moments))
-    usual = float(np.sort(steps)[(len(steps) - 1) // 2]) if len(steps) > 1 else np.inf
+    usual = statistics.median_low(steps) if len(steps) > 1 else np.inf
     is_even = np.isfinite(usual) and np.mean(np.abs(steps / usual - 1) < 0.15) >= 0.5
     is_long = is_even & (moments - before > 1.5 * usual)
-    if not (rule := table.options["skipped"]) and is_long.any():
+    if is_long.any() and not table.options["skipped"]:
         row = int(np.where(is_long, moments, np.inf).argmin())
         raise InputError(
             f"{table.place(row)}: rows seem to be missing between the times {before[row]:g} and {moments[row]:g}. "
             f"Their new cases may be unknown, zero, or carried into this row; give {table.options.advice('skipped')}"
-            + ", or a later origin"
-            * bool(before[row] == 0)
+            + (", or a later origin" if before[row] == 0 else "")
         )
-    return np.where(is_long & (rule != "carried"), moments - usual, before)
+    return np.where(is_long, moments - usual, before)

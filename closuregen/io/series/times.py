@@ -3,6 +3,7 @@
 import itertools
 import math
 import re
+import statistics
 from collections.abc import Sequence
 from datetime import datetime, timedelta
 from typing import Any, NamedTuple
@@ -13,7 +14,7 @@ from numpy.typing import NDArray
 
 from closuregen.groundwork.errors import InputError, quote
 from closuregen.io.cells import Cell, as_cell, readings, words_of
-from closuregen.io.series.dates import Span, is_date, parse, read_dates
+from closuregen.io.series.dates import Span, is_date, parse, read_dates, unit_of
 from closuregen.io.table import Mask, Table
 
 Array = NDArray[np.float64]
@@ -29,12 +30,6 @@ class Times(NamedTuple):
     manner: str = ""
 
 
-def unit_of(name: str) -> str:
-    """`week`, `month` or `quarter`, if a column's name says so."""
-    found = re.search("week|month|quarter", name.lower())
-    return found[0] if found else ""
-
-
 def is_dated(cells: Sequence[Cell], unit: str = "") -> bool:
     """Whether most of the first cells are dates."""
     return 2 * sum(is_date(cell, unit) for cell in cells[:30]) >= len(cells[:30]) > 0
@@ -44,7 +39,20 @@ def read_times(table: Table, column: int, until: Any, counts_events: bool) -> Ti
     """The times in a column. If the table `counts_events`, a row that is labelled with a period covers it."""
     cells, last = table.column(column).tolist(), None if until is None else as_cell(until)
     if is_dated(cells, unit_of(table.name(column))):
-        return _from_dates(table, column, last, counts_events)
+        found = _from_dates(table, column, last, counts_events)
+    else:
+        found = _from_numbers(table, column, last, counts_events)
+    falls, moments = np.flatnonzero(np.diff(found.moments) < 0), found.moments
+    if unit_of(table.name(column)) and len(falls) == 1 and len(moments) > 2 and moments[-1] < moments[0]:
+        raise InputError(
+            f"{table.place(falls[0] + 1)}: {table.title(column)} begins anew here, as at a new year; join the "
+            "right year to it, as in --time-column year+week, or else sort the rows"
+        )
+    return found
+
+
+def _from_numbers(table: Table, column: int, last: Cell | None, counts_events: bool) -> Times:
+    cells = table.column(column).tolist()
     options, is_yearless = (
         table.options,
         all(re.fullmatch(r"[0-3]?\d\.(0[1-9]|1[012])\.?", str(cell)) for cell in cells),
@@ -70,21 +78,21 @@ def read_times(table: Table, column: int, until: Any, counts_events: bool) -> Ti
 
 
 def _number(cell: Cell, what: str) -> float:
-    if math.isnan(value := np.fmin(*readings(cell))):
-        raise InputError(f"the times are numbers, so {what} is one too, not {quote(cell)}")
+    if math.isnan(value := readings(cell)[0]) or "," in str(cell):
+        raise InputError(f"the times are numbers, so {what} is one too, without commas, not {quote(cell)}")
     return float(value)
 
 
 def _from_dates(table: Table, column: int, last: Cell | None, counts_events: bool) -> Times:
     options, name, places = table.options, table.name(column), list(map(table.place, range(len(table))))
-    spans, convention = read_dates(table.column(column).tolist(), places, unit_of(name), options)
+    spans, convention = read_dates(table.column(column).tolist(), places, name, options)
     moments, zone = [span.start for span in spans], spans[0].start.tzinfo
 
     def given(cell: Cell, what: str) -> Span:
-        if not (span := parse(cell, convention) or parse(cell, "dmy")):
-            raise InputError(
-                f"the times are dates, so {what} is one too, such as {min(moments).date()}, not {quote(cell)}"
-            )
+        if not is_date(cell):
+            example = min(moments).date()
+            raise InputError(f"the times are dates, so {what} is one too, such as {example}, not {quote(cell)}")
+        span = (convention and parse(cell, convention)) or read_dates([cell], [what], name, options)[0][0]
         return Span(*(each.replace(tzinfo=zone and (each.tzinfo or zone)) for each in span))
 
     is_period = [span.end > span.start for span in spans]
@@ -92,8 +100,8 @@ def _from_dates(table: Table, column: int, last: Cell | None, counts_events: boo
         raise InputError(
             f"{places[is_period.index(not is_period[0])]}: days and longer periods are mixed; write one kind"
         )
-    if counts_events and not any(is_period):
-        spans = _as_periods(table, name, moments) or spans
+    if counts_events and not any(is_period) and (labelled := _as_periods(table, name, moments)):
+        spans = [Span(*(each.replace(tzinfo=zone) for each in span)) for span in labelled]  # whatever the clocks do
     has_periods = counts_events and spans[0].end > spans[0].start
     first = min(spans).start if has_periods else min(moments)
     origin = given(as_cell(options["origin"]), "origin").start if options["origin"] else first
@@ -120,22 +128,22 @@ def _from_dates(table: Table, column: int, last: Cell | None, counts_events: boo
 
 def _as_periods(table: Table, name: str, dates: Sequence[datetime]) -> list[Span] | None:
     """The periods that dates stand for, if the user or the header says that they do. Weekly dates must say."""
-    distinct, words = sorted(set(dates)), set(words_of(name))
-    step = min((b - a for a, b in itertools.pairwise(distinct)), default=timedelta(0))
+    steps = [(later - earlier) / timedelta(1) for earlier, later in itertools.pairwise(sorted(set(dates)))]
+    step, unit, spelt = round(statistics.median_low(steps or [0])), unit_of(name), "".join(words_of(name))
     side = table.options["periods"]
-    if not side and step >= timedelta(7):
-        is_start = unit_of(name) or words & {"start", "starting", "begin", "beginning", "commencing"}
-        side = "end" if words & {"end", "ending", "ended"} else "start" if is_start else ""
-        if not side and not table.options["origin"]:
+    if not side and step >= 6:
+        is_start = re.search("start|begin|commenc", spelt) or (unit and spelt in (unit, f"{unit}date", f"{unit}of"))
+        side = "end" if re.search("(?<!cal)end|last", spelt) else "start" if is_start else ""
+        if not side and (unit or not table.options["origin"]):
             raise InputError(
-                f"the dates lie {step.days} days apart, and each may be the start or the end of the period whose new "
+                f"the dates lie {step} days apart, and each may be the first or the last day of the period whose new "
                 f"cases it counts; give {table.options.advice('periods')}"
             )
     if not (side and step):
         return None
-    shift = timedelta(int(side == "end" and all((each + timedelta(1)).day == 1 for each in distinct)))
-    is_monthly = step.days >= 28 and len({(each + shift).day for each in distinct}) == 1
-    length: Any = relativedelta(months=round(step.days / 30.4)) if is_monthly else step
-    return [
-        Span(each, each + length) if side == "start" else Span(each + shift - length - shift, each) for each in dates
-    ]
+    bounds = [each + timedelta(int(side == "end")) for each in dates]
+    is_monthly = step >= 28 and len({each.day for each in bounds}) == 1
+    length: Any = relativedelta(months=round(step / 30.4)) if is_monthly else timedelta(7 if unit == "week" else step)
+    if not is_monthly and min(steps) < length.days - 0.5:
+        raise InputError(f"two dates lie closer than the {length.days} days of a period; correct them")
+    return [Span(each, each + length) if side == "start" else Span(each - length, each) for each in bounds]

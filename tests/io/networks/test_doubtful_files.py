@@ -67,6 +67,15 @@ def short(value):
         ("School,Hillside\nYear,2020\n\nfrom,to\nAnn,Bo\nBo,Cy\nCy,Di\n", (4, 3)),
         ("from,to\nAnn,Bo\nBo,Cy\nCy,Ann\n\nSource:,own survey\nall of the third year\n", (3, 3)),
         (",,Visual Properties\nVertex 1,Vertex 2,Color\nAnn,Bo,red\nBo,Cy,\n", (3, 2)),
+        ("from,to\nAnn,Bo\nTwin A,Twin B\nCy,Di\n*Di,Ed\nEd,Flo\n", (9, 5)),
+        ("Ward A,Ward B\nWard B,Ward C\nWard C,Ward A\n", (3, 3)),
+        ("from,to,place\nAnn,Bo,home;gym\nBo,Cy,home;work\nCy,Di,work;gym\n", (4, 3)),
+        ("Ann,Flat # A\nBo,Flat # B\nAnn,Bo\n", (4, 3)),
+        ("source,target,a,weight\n1,2,3,4\n2,3,4,5\n3,4,5,6\n4,5,6,7\n", (5, 4)),
+        ("% sym positive\n1 2 3 1000\n2 3 1 1001\n3 4 1 1001\n4 5 1 1002\n", (5, 4)),
+        ("1e+05 7\n100000 8\n", (3, 2)),
+        ("a: ['b', 'c']\nb: ['c'] # last\n", (3, 3)),
+        (zipped(edges="from,to\na,b\n", nodes="person,sex\na,F\nb,M\nc,F\n"), (3, 1)),
         ("Ann,Bo\n\nCy,Di\nDi,Ann\n", (4, 3)),
         ("from,to\nJos\u00e9,Bo\nJose\u0301,Cy\nBo ,Cy\n", (3, 3)),
         ("8,1,0.5\n1,4,1\n0.5,1,2\n", (3, 3)),
@@ -116,7 +125,10 @@ def test_what_is_clear_is_read(read, content, expected):
         ("Red Fox Pond\nGrey Owl Pond\n", "columns", "1,2", (4, 2)),
         ("Ann 1A\nBo 1A\nCy 2B\nDi 2B\n", "columns", "1,2", (6, 4)),
         ("giver,taker\n1,2\n2,3\n", "columns", "giver,taker", (3, 2)),
-        ("Giver,Taker\nAnn,Bo\nBo,Cy\nCy,Di\n", "columns", "Giver,Taker", (4, 3)),
+        ("Giver,Taker\nAnn,Bo\nBo,Cy\nCy,Di\n", "header", "yes", (4, 3)),
+        ("0,1,2\n5,6,0.5\n6,7,1.5\n7,8,1\n8,9,1\n", "header", "yes", (5, 4)),
+        ("from,to\nAnn,Bo\n#7,Ann\nBo,#7\n", "comments", "no", (3, 3)),
+        ("a: b, NA\nb: c, NA\n", "missing", "NA", (3, 2)),
         ("Giver,Taker\nAnn,Bo\nBo,Cy\nCy,Di\n", "header", "no", (6, 4)),
         ("0,1\nAnn,Bo\nBo,Cy\nCy,Di\n", "header", "yes", (4, 3)),
         ("source target\ntarget sink\n", "header", "no", (3, 2)),
@@ -144,7 +156,9 @@ def test_what_is_clear_is_read(read, content, expected):
     ids=short,
 )
 def test_a_doubt_is_refused_with_the_option_that_settles_it(read, content, key, value, expected):
-    with pytest.raises(cg.GraphError, match=re.escape(f"--columns {value}" if key == "columns" else f"{key}={value}")):
+    with pytest.raises(
+        cg.GraphError, match=f"--columns (FROM,TO|{re.escape(value)})" if key == "columns" else f"{key}={value}"
+    ):
         read(content)
     assert size(read(content, **{key: value})) == expected
 
@@ -157,7 +171,7 @@ def test_a_doubt_is_refused_with_the_option_that_settles_it(read, content, key, 
         ("from,to\n", "no rows"),
         ("1 1\n", "no edges"),
         ("a\nb\n", "no row has two cells"),
-        ("53\t1A\tF\n90\t1A\tM\n30\t2B\tF\n67\t2B\tM\n", "column 3 may hold nodes"),
+        ("53\t1A\tF\n90\t1A\tM\n30\t2B\tF\n67\t2B\tM\n", "a layer in column 3"),
         ("id,age\n1,2\n2,30\n3,1\n", "the header does not say"),
         ("#ACTORS\nAnn,Staff\nBo,Guest\n#EDGES\nAnn,Bo\n", ":4: '#EDGES' seems to begin a section"),
         ("% sym unweighted\n% 3 4 4\n1 2\n2 3\n", "declares 3 edges"),
@@ -171,12 +185,19 @@ def test_a_doubt_is_refused_with_the_option_that_settles_it(read, content, key, 
         ("(0, 1)\n(1, 2)\n", r":1: .* '\(0'"),
         (rows("{} {}") * 2 + "Total 8\n", ":9: 'Total 8'"),
         ('ego,alter\nAnn,"Bo; Cy"\nBo,Cy\nCy,Ann\n', ":2: .* 'Bo; Cy', which does not look like"),
-        ("from,to\nAnn,Bo\nBo,Cy\nSource,Target\nCy,Ann\n", "stands above the header"),
+        ("from,to\nAnn,Bo\nBo,Cy\nSource,Target\nCy,Ann\n", ":4: .* another table"),
+        ("Ann,Bo\nfrom,to\nBo,Cy\n", "stands above the header"),
+        ("source\ttarget\n1\t2\t5\n2\t3\t7\n", ":2: .* 3 cells for 2 names"),
+        ("source,target\n1,2\n2,3\n3,1\n\nExported,today\n", ":6: .* does not look like"),
+        ("1 0.25 0.71\n2 0.53 0.12\n3 0.91 0.44\n4 0.37 0.68\n", "a table of nodes"),
+        ("1: 2, 3\n2: 3 4\n", "'3 4' does not look like"),
+        (MARKET + "2 2 2\n2 1 2\n1 2 2\n", "in one triangle"),
+        ('""', "empty"),
         ("from,to,,from,to\nAnn,Bo,,Cy,Di\nBo,Cy,,Ann,Cy\n", "each called 'from'"),
         ('a,b\n"c,d\ne,f\n', ":2: a quotation mark"),
         ('from,to\n"c,d\ne",f\nf,g\n', ":2: .* does not look like"),
         (",Ann,Bo,Cy,All\nAnn,0,1,0,1\nBo,1,0,1,2\nCy,0,1,0,1\nAll,1,2,1,4\n", ":5: the row 'All' is a total"),
-        ("0 1 0 1\n1 0 1 0\n0 1 0 1\n", "must be square"),
+        ("0 1 0 1\n1 0 1 0\n0 1 0 1\n", "no square matrix"),
         (",a,b\na,0,x\nb,1,0\n", ":2: 'x' is not a number"),
         ("*Vertices 3\n*Edges 4\n1 2\n", ":2: 4 rows should follow"),
         ("*Vertices 3\n*Matrix\n0 1 0\n1 0 1\n", "cut short"),
@@ -217,6 +238,11 @@ def test_a_name_is_never_tidied(read, names):
     first, second = names
     assert read(f"from,to\n{first},{second}\n{second},z\n").labels == [*names, "z"]
     assert read(f'<graphml><graph><edge source="{first}" target="{second}"/></graph></graphml>').labels == [*names]
+
+
+def test_one_mark_of_a_missing_node_does_not_vouch_for_another(read):
+    with pytest.raises(cg.GraphError, match=r":4: .*missing=NA"):
+        read("from,to\na,b\nc,\nd,NA\ne,NA\n", missing="blank")
 
 
 def test_names_are_normalised_in_every_format(read):

@@ -131,7 +131,7 @@ def contacts(first_time, step):
 @pytest.mark.parametrize(("first_time", "step"), [(28820, 20), (20, 20), (0, 1), (0.5, 0.25)])
 def test_a_leading_time_is_refused_until_the_columns_are_given(read, first_time, step):
     pairs, text = contacts(first_time, step)
-    with pytest.raises(GraphError, match=r"may hold nodes, times.*--columns"):
+    with pytest.raises(GraphError, match=r"a time or a layer.*--columns"):
         read(text)
     for columns in ("2,3", (2, 3), ["3", "2"]):
         assert edges(read(text, columns=columns)) == set(map(frozenset, pairs))

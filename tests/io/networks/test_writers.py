@@ -115,7 +115,7 @@ WRITERS = {
     "a.npy": (PLACES, lambda graph, path: np.save(path, nx.to_numpy_array(graph))),
     "savetxt.txt": (PLACES, lambda graph, path: np.savetxt(path, nx.to_numpy_array(graph))),
 }
-REFUSED = {"lists.json", "text.txt", "a.pickle", "columns.json", "a.html", "a.tex", "a.mat", "a.hb"}
+REFUSED = {"aligned.txt", "lists.json", "text.txt", "a.pickle", "columns.json", "a.html", "a.tex", "a.mat", "a.hb"}
 
 
 def random_graph(rng, labels):
@@ -157,7 +157,7 @@ def test_no_graph_comes_back_different_in_silence(name, tmp_path):
 
 @pytest.mark.parametrize("labels", ["numbers", "sparse numbers", "words"])
 @pytest.mark.parametrize("name", WRITERS)
-def test_a_clean_file_is_read_unless_its_format_is_not(name, labels, tmp_path):
+def test_a_clean_file_is_read_unless_its_format_is_unknown_or_ambiguous(name, labels, tmp_path):
     graph = nx.relabel_nodes(nx.frucht_graph(), dict(enumerate(LABELS[labels](np.random.default_rng(0), 12))))
     outcome, message = round_trip(graph, name, tmp_path)
     assert outcome == ("refused" if name in REFUSED else "same"), message

@@ -26,7 +26,9 @@ def test_regions_are_never_pooled_unasked(read):
         read(REGIONS)
     assert_array_equal(read(REGIONS, where={"Region": "korea, south"}).values["x"], [4, 9])
     assert_array_equal(read(REGIONS, repeats="add").values["x"], [7, 17])
-    assert_array_equal(read(REGIONS + "3,North,5\n", repeats="add").values["x"], [7, 17, NAN])
+    for more, message in [("3,North,5\n", "has 1 row to add"), ("1,Total,7\n2,Total,17\n", "a sum already")]:
+        with pytest.raises(InputError, match=message):
+            read(REGIONS + more, repeats="add")
     assert_array_equal(read(REGIONS, repeats="replicates").times, [1, 1, 2, 2])
     with pytest.raises(InputError, match="no row has 'Nort' in 'region'; did you mean 'North'"):
         read(REGIONS, where={"region": "Nort"})
@@ -37,6 +39,7 @@ def test_times_may_run_along_a_row(read):
     assert_array_equal([series.times, *series.values.values()], [[0, 12, 13], [1, 2, 3], [7, 8, 9]])
     with pytest.raises(InputError, match=r"2 rows have 'Bland'.*--where Province=East"):
         read(WIDE, ["Bland"])
+    assert_array_equal(read(WIDE, ["Bland"], repeats="add").values["Bland"], [11, 13, 15])
     assert_array_equal(read(WIDE, ["Bland"], where={"Province": "East"}).values["Bland"], [4, 5, 6])
 
 
@@ -52,9 +55,13 @@ def test_times_may_run_along_a_row(read):
         ("month", "Dec-19|Jan-20", {}, "2019-12-01", [31, 62]),
         ("date", "2020-Q1|2020-Q2", {}, "2020-01-01", [91, 182]),
         ("week_start", "2021-03-01|2021-03-08", {}, "2021-03-01", [7, 14]),
-        ("Week ending", "2021-03-07|2021-03-14", {}, "2021-02-28", [7, 14]),
+        ("Week ending", "2021-03-07|2021-03-14", {}, "2021-03-01", [7, 14]),
+        ("weekendingdate", "2020-03-07|2020-03-14", {}, "2020-03-01", [7, 14]),
+        ("week", "2020-03-23T00:00+01:00|2020-03-30T00:00+02:00", {}, "2020-03-23T00:00+01:00", [7, 14]),
+        ("Meldewoche", "2020-10|2020-11", {}, "2020-03-02", [7, 14]),
+        ("MMWR_year,MMWR_week", "2015,10|2015,11", {"time": "1+2"}, "2015-03-08", [7, 14]),
         ("month", "2020-01-01|2020-02-01", {}, "2020-01-01", [31, 60]),
-        ("date", "2020-01-31|2020-02-29", {"periods": "end"}, "2019-12-31", [31, 60]),
+        ("date", "2020-01-31|2020-02-29", {"periods": "end"}, "2020-01-01", [31, 60]),
         ("year,week", "2021,52|2022,1", {"time": "year+week"}, "2021-12-27", [7, 14]),
         ("month,year", "12,2019|1,2020", {"time": "month+year"}, "2019-12-01", [31, 62]),
         ("year,month", "2019,Dec|2020,Jan", {"time": "year+month"}, "2019-12-01", [31, 62]),
@@ -68,7 +75,30 @@ def test_a_period_covers_itself(read, header, labels, options, origin, ends):
 
 def test_a_missing_period_is_a_gap_and_a_level_stands_at_the_start(read):
     series = read("week,x,y\n2021-W01,1,5\n2021-W03,2,6\n", ["x", "y"], events=["x"], origin="2021-01-01")
-    assert_array_equal([series.times, *series.values.values()], [[3, 10, 17, 24], [NAN, 1, NAN, 2], [5, NAN, 6, NAN]])
+    for name, expected in {"x": {10: 1, 24: 2}, "y": {3: 5, 17: 6}}.items():
+        assert {t: v for t, v in zip(series.times, series.values[name], strict=True) if not np.isnan(v)} == expected
+    assert set(series.times) == {3, 10, 17, 24}
+    assert_array_equal(read("week,x\n2021-W01,1\n2021-W03,2\n", events=["x"], skipped="carried").times, [7, 21])
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "message"),
+    [
+        ("day,x\nNorth,\n1,1\n2,2\nSouth,\n1,10\n2,20\n", {}, ":5: another block"),
+        (",day,x\nNorth,1,2\nSouth,1,50\n", {}, "tells those rows apart"),
+        ("date,x\n2020-01-01,1\ndate,x,y\n2020-01-02,2,3\n", {}, ":3: .* another table"),
+        (counted("week", "51|52|1|2"), {}, ":4: 'week' begins anew"),
+        (counted("year,week", "2018,1|2018,2"), {}, r"year\+week"),
+        (counted("S", "990|950|800"), {}, "no column is clearly"),
+        (counted("week", "2020-01-06|2020-01-13|2020-01-21|2020-01-27"), {"events": ["x"]}, "closer than the 7 days"),
+        (counted("date", "1 марта 2020|2 марта 2020"), {}, "is not a time|no column"),
+        (counted("date", "2020-03-01|2020-03-02"), {"origin": "1/2/2020"}, "dates=dmy or dates=mdy"),
+        (counted("day", "1|2"), {"until": "1,000"}, "without commas"),
+    ],
+)
+def test_what_would_be_a_guess_is_refused(read, text, options, message):
+    with pytest.raises(InputError, match=message):
+        read(text, **options)
 
 
 def test_weekly_dates_must_say_which_end_they_are(read):

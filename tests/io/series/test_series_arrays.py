@@ -23,6 +23,7 @@ FORMS = {
     "frame with labels": pd.DataFrame({"date": DATES.tz_localize("Asia/Tokyo"), "x": VALUES}, index=list("abc")),
     "dates in the index": pd.DataFrame({"y": 1, "x": VALUES}, index=DATES),
     "periods in the index": pd.DataFrame({"x": VALUES}, index=DATES.to_period("D")),
+    "filtered": pd.DataFrame({"x": [9, *VALUES], "day": [7, *TIMES]})[1:],
     "named index": pd.DataFrame({"y": 1, "x": VALUES}, index=pd.Index(TIMES, name="day")),
     "series": pd.Series(VALUES, index=TIMES),
 }
