@@ -60,7 +60,7 @@ def read(text: str, choices: Choices) -> Records:
     records = Records("a Pajek file", labels, first - 1, second - 1, mutual=table[:, 4] > 0, lines=lines)
     return replace(
         records,
-        weights=table[:, 2] if (table[:, 2] != 1).any() else None,
+        weights=None if np.isnan(table[:, 2]).all() else np.where(np.isnan(table[:, 2]), 1.0, table[:, 2]),
         directed=bool(kinds & {"arcs", "arcslist"}),
         is_matrix="matrix" in kinds,
         ignored=[f"the difference between {len(relations)} relations"] if len(relations) > 1 else [],
@@ -84,7 +84,7 @@ def _edges(kind: str, words: Sequence[str], row: int, line: int, size: int, side
             raise GraphError(f"this row of the matrix has {len(words)} entries, not {size - side}")
         return [(row, head, value, line, mutual) for head, value in enumerate(map(float, words), side + 1) if value]
     if kind.endswith("list"):
-        return [(abs(int(words[0])), abs(int(head)), 1.0, line, mutual) for head in words[1:]]
+        return [(abs(int(words[0])), abs(int(head)), np.nan, line, mutual) for head in words[1:]]
     words = words[words[0].endswith(":") :]  # the number of a relation
-    weight = float(words[2]) if len(words) > 2 and words[2][0] in "+-.0123456789" else 1.0
+    weight = float(words[2]) if len(words) > 2 and words[2][0] in "+-.0123456789" else np.nan
     return [(int(words[0]), int(words[1]), weight, line, mutual)]
