@@ -123,7 +123,7 @@ def test_the_time_of_a_switch_and_a_negative_parameter_are_found():
 def test_a_probability_stays_below_one_in_discrete_time():
     system = cg.derive("A -> B : r", "chain", "mean-field", time_step=1)
     with pytest.warns(cg.ClosuregenWarning, match="r is at the end of its range"):
-        found = fit_decay(system, ([1, 2, 3, 4], [-20, 5, -5, 3]), population=1000, initial={"A": 1})
+        found = fit_decay(system, ([1, 2, 3, 4], [-20.5, 5, -5, 3]), population=1000, initial={"A": 1})
     assert (found.estimates["r"], found.intervals["r"][1]) == (1, 1)
 
 
@@ -221,7 +221,7 @@ def test_a_fit_that_nothing_affects_is_an_error():
         ({"fit": []}, "between 1 and 30"),
         ({"noise": "poison"}, "did you mean 'poisson'"),
         ({"data": ([1], [5])}, "takes more data"),
-        ({"data": ([1, 2], [5, -1]), "noise": "poisson"}, "is -1, but poisson noise is for counts"),
+        ({"data": ([1, 2], [5, -1]), "noise": "poisson"}, "is -1, but a count cannot be negative"),
         ({"data": ([0, 1], [5, 9]), "observe": "B", "noise": "poisson"}, "--initial makes that 0"),
     ],
 )
