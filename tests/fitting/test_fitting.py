@@ -53,7 +53,7 @@ def test_poisson_counts_of_new_cases_have_their_textbook_estimate():
     frame = pd.DataFrame(
         {"date": pd.to_datetime([f"2024-02-{day}" for day in (20, 21, 23, 24, 25, 28, 29)]), "n": cases}
     )
-    found = fit_decay(data=frame, observe={"n": "new:B"}, population=1e9, noise="poisson")
+    found = fit_decay(data=frame, observe={"n": "new:B"}, population=1e9, noise="poisson", read={"skipped": "carried"})
     total, exposure = 28, 8e9
     assert found.estimates["r"] == pytest.approx(total / exposure, rel=1e-5)
     assert found.standard_errors["r"] == pytest.approx(total**0.5 / exposure, rel=1e-4)
