@@ -83,6 +83,8 @@ from .studies.drawing import Drawing as Drawing
 from .studies.drawing import draw as draw
 from .studies.extrapolation.extrapolating import extrapolate as extrapolate
 from .studies.extrapolation.result import Extrapolation as Extrapolation
+from .studies.growth.growing import growth as growth
+from .studies.growth.result import Growth as Growth
 from .studies.papers.judging import Judgement as Judgement
 from .studies.papers.judging import judge_closure as judge_closure
 from .studies.papers.peyrard import PeyrardTable as PeyrardTable

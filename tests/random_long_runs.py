@@ -17,6 +17,7 @@ from closuregen.runtime.integration.integrator import integrate
 from closuregen.runtime.loading import as_ode
 
 #: The lines that a family always has, and those that it has by chance. The rate of the first line is `b`.
+#: With ^, a line acts on hubs alone.
 FAMILIES = {
     "strains": ("S+A>A+A S+B>B+B A>S B>S", "A+B>B+B B+A>A+A A>B"),
     "hosts": ("S+I>I+I S+J>I+J T+I>J+I T+J>J+J I>S J>T", "S>T,T>S"),
@@ -27,9 +28,13 @@ FAMILIES = {
     "latency": ("S+I>E+I E>I I>R", "R>S E>S R+I>E+I"),
     "cooperation": ("S>I*I*I I>S", "S+I>I+I I>R,R>S S>R*R*R,R>S"),
     "any": ("A+B>B+B", ""),
+    "groups": ("S+I>I+I S+J>I+J T+J>J+J T+K>J+K U+K>K+K U+I>K+I I>S J>T K>U", "T+I>J+I S+K>I+K"),
+    "hops": ("S+I>I+I I>S S+I>I+S", "I+I>S+S I>R,R>S,S+R>R+S"),
+    "degrees": ("S+I>I+I I>R S>V^", "R>S V>S V+I>I+I"),
 }
 #: The seconds that all the checks of one model may take in a tally.
 PATIENCE = 40
+BY_DEGREE = [("degrees:2=0.6,3=0.2,6=0.2", closure) for closure in ("degree-mean-field", "compact-pairwise")]
 CLOSURES = [("square", "mean-field"), ("square", "pair"), ("triangular", "cluster:triangle"), ("chain", "cluster:3")]
 
 
@@ -53,12 +58,14 @@ class Case:
             written.append(rng.choice([f"{x}>{y}", f"{x}+{y}>{y}+{y}", f"{x}+{z}>{y}+{z}"], p=[0.35, 0.45, 0.2]))
         lines = []
         for line in dict.fromkeys(written):
-            (before, after), counted = line.split("*")[0].split(">"), line.split("*")[1:2]
+            (before, after), counted = line.strip("^").split("*")[0].split(">"), line.split("*")[1:2]
             is_slow = family == "cycle" and "+" not in line and "I" not in line
             rate = "b" if not lines else f"{np.exp(rng.uniform(-1.2, 1.1)) * (0.02 if is_slow else 1):.3g}"
             rate += "".join(f" * n({{{state}}}) * (n({{{state}}}) - 1)" for state in counted)
+            rate += " * (degree > 3)" * line.endswith("^")
             lines.append((before.split("+"), after.split("+"), rate))
-        graph, closure = CLOSURES[rng.integers(len(CLOSURES))]
+        closures = {"degrees": BY_DEGREE, "groups": CLOSURES[:2]}.get(family, CLOSURES)
+        graph, closure = closures[rng.integers(len(closures))]
         return cls(family, lines, graph, closure, float(np.exp(rng.uniform(-1.2, 1.1))))
 
     @property
@@ -208,7 +215,7 @@ class Trial:
             )
 
     def check_shuffled(self):
-        names = dict(zip(self.case.states, self.rng.permutation(list("WXYZ")).tolist(), strict=False))
+        names = dict(zip(self.case.states, self.rng.permutation(list("LMWXYZ")).tolist(), strict=False))
         other = with_warnings(cg.derive, self.case.text(names, self.rng), self.case.graph, self.case.closure)[0]
         steady = self.steady_states(other, {names[state]: share for state, share in self.initial.items()})[0]
         is_same = len(steady) == len(self.steady) and all(
@@ -262,7 +269,7 @@ def main(first, last):
         try:
             trial = Trial(seed).check()
             faults, tally = trial.faults, tally + trial.tally
-            notes = list(trial.threshold.unknown) if trial.threshold else []
+            notes = [each for each in getattr(trial.threshold, "unknown", ()) if " few " not in each]
         except cg.NumericalError as failure:
             faults, notes = [f"failed: {failure}"], []
         except TimeoutError:

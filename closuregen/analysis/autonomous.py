@@ -1,8 +1,14 @@
-"""Which systems have a long run that can be analysed."""
+"""Which systems have a long run that can be analysed, and where they start."""
 
-from closuregen.groundwork.errors import InputError
+from collections.abc import Sequence
+
+from closuregen.groundwork.errors import InputError, ParameterError
+from closuregen.groundwork.inputs import by_name, known_name
+from closuregen.runs.initial_condition import InitialCondition
 from closuregen.runtime.loading import SystemLike, as_ode, unreduced
 from closuregen.runtime.ode_system import ODESystem
+from closuregen.runtime.sensitivity.derivatives import INITIAL
+from closuregen.runtime.starts import Start, start_of
 
 
 def autonomous_ode(system: SystemLike) -> ODESystem:
@@ -22,3 +28,51 @@ def autonomous_ode(system: SystemLike) -> ODESystem:
     if ode.changing_edges and not ode.first_edges:
         raise InputError("the long run is sought from a graph that has edges; start from one, or use solve")
     return ode
+
+
+def require_traces(ode: ODESystem) -> None:
+    """Refuse a system into which no rare invader can be brought."""
+    if ode.totals:
+        raise InputError("the initial densities fix parameters of this reduced system; derive it without reducing")
+    if ode.is_finite_population:
+        raise InputError(
+            f"{ode.closure} has no threshold: it follows a finite population, which dies out at any rates if it "
+            "can at all; use the binomial or mean-field closure"
+        )
+
+
+def long_run_start(ode: ODESystem, condition: InitialCondition) -> Start:
+    """The user's start, or else the default. That is announced, or refused, only where it turns out to matter."""
+    return start_of(ode, InitialCondition(ode.start_rule.default) if condition.is_default else condition)
+
+
+def varied_name(ode: ODESystem, given: object) -> str:
+    """The parameter, or the `initial:X`, that a user asks to vary."""
+    if isinstance(given, str) and given.startswith(INITIAL):
+        return INITIAL + known_name(given.removeprefix(INITIAL).strip(), ode.states, "state")
+    return ode.name(given)
+
+
+class VariedStart:
+    """The starts in which some `states` have any densities, at the cost of the state that takes the rest.
+
+    The others are as the user gave them; or else absent, but for the `seeds`. `room` is the most that they can have.
+    """
+
+    def __init__(
+        self, ode: ODESystem, condition: InitialCondition, states: Sequence[str], seeds: Sequence[str] = ()
+    ) -> None:
+        if condition.nodes is not None:
+            raise ParameterError(f"{INITIAL}{states[0]} cannot be varied where the nodes' states are given")
+        rule, self.states = ode.start_rule, states
+        given = by_name(condition.densities, ode.states, "state") or {state: rule.default[state] for state in seeds}
+        self._base = rule.densities(given | dict.fromkeys(states, 0.0))
+        self._payer = rule.payer(states, given, self._base)
+        self.room = self._base[self._payer]
+
+    def __call__(self, values: Sequence[float]) -> Start:
+        if min(values) < 0 or sum(values) > self.room + 1e-12:
+            shown = ", ".join(f"{INITIAL}{state} = {value:g}" for state, value in zip(self.states, values, strict=True))
+            raise ParameterError(f"{shown} is impossible: there is room for densities from 0 to {self.room:g}")
+        varied = dict(zip(self.states, map(float, values), strict=True))
+        return Start(self._base | varied | {self._payer: max(self.room - sum(values), 0.0)})

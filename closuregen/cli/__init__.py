@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import typer
 
-from closuregen.cli import deriving, fitting, listing, papers, running, scanning
+from closuregen.cli import deriving, fitting, growing, listing, papers, running, scanning
 from closuregen.cli.display import messages_shown, say, streams_guarded
 from closuregen.cli.grouping import with_groups
 from closuregen.groundwork.errors import ClosuregenError, InputError
@@ -30,6 +30,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "solve": running.solve,
     "simulate": running.simulate,
     "fit": fitting.fit,
+    "growth": growing.growth,
     "threshold": scanning.threshold,
     "steady": scanning.steady,
     "sweep": scanning.sweep,

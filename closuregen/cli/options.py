@@ -42,6 +42,9 @@ Points = Annotated[
 ]
 TimeStep = Annotated[str | None, Option(metavar="DT", help="Update all sites together, in steps of this length.")]
 Reduced = Annotated[bool, Option("--reduced", help="Eliminate the variables that conservation laws fix.")]
+Sensitivities = Annotated[
+    list[str] | None, Option(metavar="A,B", help="Add the derivatives by these parameters, or by initial:I.")
+]
 Fluxes = Annotated[bool, Option("--fluxes", help="Add each reaction's flux to the table and the plot.")]
 Edges = Annotated[
     bool, Option("--edges", help="On a changing network, add the mean degrees and the shares of the kinds of edge.")

@@ -22,10 +22,7 @@ def solve(
     per_node: o.PerNode = False,
     reduced: o.Reduced = False,
     requested: g.Requested,
-    sensitivities: Annotated[
-        list[str] | None,
-        typer.Option(metavar="A,B", help="Add the densities' derivatives by these parameters, or by initial:I."),
-    ] = None,
+    sensitivities: o.Sensitivities = None,
     output: ResultOutput,
 ) -> None:
     """Integrate the closed equations."""

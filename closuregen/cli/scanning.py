@@ -13,7 +13,10 @@ from closuregen.groundwork.errors import ParameterError, quote
 if TYPE_CHECKING:
     from closuregen.studies.sweeps.correction import Correction
 
-Vary = Annotated[list[str], typer.Option(metavar="NAME=FROM:TO:COUNT", help="Evenly spaced values, or NAME=A,B,C.")]
+Vary = Annotated[
+    list[str],
+    typer.Option(metavar="NAME=FROM:TO:COUNT", help="Evenly spaced values, or NAME=A,B,C. NAME may be initial:STATE."),
+]
 State = Annotated[str | None, typer.Option(metavar="X", help="The state whose density matters.")]
 Until = Annotated[
     float | None, typer.Option(metavar="T", help="The least length of a simulated run, which goes on until it settles.")
@@ -24,14 +27,11 @@ def threshold(
     *,
     deriver: g.Deriver,
     closures: o.Closures,
-    vary: Annotated[str, typer.Option(metavar="NAME", help="The parameter to solve for. It needs no bracket.")],
+    vary: Annotated[
+        str, typer.Option(metavar="NAME", help="The parameter to solve for, or initial:STATE. It needs no bracket.")
+    ],
     parameters: g.Parameters,
-    initial: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="STATE=DENSITY", help="Where the residents start. [default: all that last without the invader]"
-        ),
-    ] = None,
+    condition: g.Condition,
     invader: Annotated[str | None, typer.Option(metavar="X", help="The state that is rare. [default: each]")] = None,
     transitions: Annotated[
         bool, typer.Option("--transitions", help="Give the table of transitions alone, in a CSV file too.")
@@ -54,7 +54,7 @@ def threshold(
         deriver.systems(closures),
         vary,
         parameters,
-        initial=o.assignments(initial, "--initial"),
+        initial=condition,
         invader=invader,
         extrapolated=extrapolate,
         by_transition=transitions,
@@ -69,15 +69,18 @@ def steady(
     deriver: g.Deriver,
     closure: o.Closure,
     parameters: g.Parameters,
-    densities: g.Densities,
-    edges: o.Edges = False,
+    condition: g.Condition,
+    requested: g.Requested,
+    sensitivities: o.Sensitivities = None,
     output: DataOutput,
 ) -> None:
     """Find the steady states, and their stability."""
     from closuregen.analysis import steady_states
 
-    result = steady_states(deriver.system(closure), parameters=parameters, initial=densities)
-    output.show(result.with_edges() if edges else result)
+    result = steady_states(
+        deriver.system(closure), parameters=parameters, initial=condition, sensitivities=sensitivities or ()
+    )
+    output.show(result.showing(*requested))
 
 
 def sweep(
@@ -86,9 +89,10 @@ def sweep(
     closures: o.Closures,
     vary: Vary,
     parameters: g.Parameters,
-    densities: g.Densities,
+    condition: g.Condition,
     state: State = None,
-    edges: o.Edges = False,
+    requested: g.Requested,
+    sensitivities: o.Sensitivities = None,
     correction: Annotated[
         str | None,
         typer.Option(
@@ -114,7 +118,7 @@ def sweep(
         if points := result.simulation:
             runs_done = f"{points.runs:,} run{'s' if points.runs > 1 else ''}"
             say(f"simulated {runs_done} a point on {points.nodes:,} nodes, seed {points.seed}")
-        output.show(result.with_edges() if edges else result)
+        output.show(result.showing(*requested))
 
     grid = o.grid_from(vary)
     line = None if correction is None else _correction_from(correction, next(iter(grid)))
@@ -123,7 +127,8 @@ def sweep(
             deriver.systems(closures),
             grid,
             parameters=parameters,
-            initial=densities,
+            initial=condition,
+            sensitivities=sensitivities or (),
             correction=line,
             state=state,
             simulate=simulate,

@@ -25,12 +25,16 @@ if TYPE_CHECKING:
 Array = NDArray[np.float64]
 
 
+def assigned_states(system: Equations, initial_nodes: NodeStates) -> NDArray[np.uint8]:
+    """The index of each node's state."""
+    return node_states(system.graph, system.states, initial_nodes, start_rule(system.model))
+
+
 def measured_start(
-    system: Equations, module: ModuleType, initial_nodes: NodeStates
+    system: Equations, module: ModuleType, assigned: NDArray[np.uint8]
 ) -> tuple[dict[str, float], Array, Array]:
     """The densities, the variables and a reduced system's conserved sums, from the state of each node."""
     graph, full = system.graph, system.full
-    assigned = node_states(graph, system.states, initial_nodes, start_rule(system.model))
     shares = np.eye(len(system.states))[:, assigned]
     densities = dict(zip(system.states, shares.mean(axis=1).tolist(), strict=True))
     if system.is_by_node:

@@ -161,11 +161,12 @@ class System(Equations, Derived):
     @cached_property
     def ode(self) -> ODESystem:
         from closuregen.codegen.llvm.function import llvm_source, variational_source
-        from closuregen.derivation.measured_start import measured_start
+        from closuregen.derivation.measured_start import assigned_states, measured_start
 
         module, program = self.module(), self._program
         nodes = self.problem.graph.nodes or self.problem.size
-        derivation = Derivation(partial(variational_source, program), partial(measured_start, self, module), nodes)
+        starts = partial(assigned_states, self), partial(measured_start, self, module)
+        derivation = Derivation(partial(variational_source, program), *starts, nodes)
         return load(module, partial(llvm_source, program), derivation)
 
     @property

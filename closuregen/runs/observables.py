@@ -1,9 +1,9 @@
 """The named quantities that a run gives over time. Each knows its own JSON, its columns in a table and its curves."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +12,7 @@ from closuregen.groundwork import plotting
 from closuregen.groundwork.results import as_lists
 
 Array = NDArray[np.float64]
+Value = TypeVar("Value")
 
 
 class Observable(ABC):
@@ -112,4 +113,19 @@ class Sensitivities(Observable):
         return as_lists(self.slopes)
 
     def columns(self) -> dict[str, Any]:
-        return {f"d{state}/d{name}": row for name, rows in self.to_dict().items() for state, row in rows.items()}
+        return slope_columns(self.to_dict())
+
+
+def flux_columns(fluxes: Iterable[Value]) -> dict[str, Value]:
+    """The fluxes under their titles."""
+    return {f"flux {number}": flux for number, flux in enumerate(fluxes, start=1)}
+
+
+def slope_columns(slopes: Mapping[str, Mapping[str, Value]], with_fluxes: bool = False) -> dict[str, Value]:
+    """Sensitivities under their titles. A flux is told from a state by the space in its name."""
+    return {
+        f"d({key})/d{name}" if " " in key else f"d{key}/d{name}": row
+        for name, rows in slopes.items()
+        for key, row in rows.items()
+        if with_fluxes or " " not in key
+    }

@@ -9,7 +9,7 @@ from closuregen.groundwork import plotting
 from closuregen.groundwork.errors import InputError
 from closuregen.groundwork.results import Result, Table
 from closuregen.runs.edge_mix import NO_EDGES, EdgeMix
-from closuregen.runs.observables import Array, Densities, Fluxes, Observable
+from closuregen.runs.observables import Array, Densities, Fluxes, Observable, flux_columns
 from closuregen.runs.per_node import PerNode
 
 #: The observables that tables and plots show only on request, each with the reason why a result may lack it.
@@ -31,6 +31,10 @@ class ShownOnRequest(Result):
             if not self._has(name):
                 raise InputError(ON_REQUEST.get(name, f"this result has no observable called {name!r}"))
         return replace(self, _requested=self._requested.union(names))
+
+    def with_fluxes(self) -> Self:
+        """The same result, with the fluxes in its table and its plot as `flux 1`, `flux 2` and so on."""
+        return self.showing("fluxes")
 
     def with_edges(self) -> Self:
         """The same result, with a changing network's mean degrees and shares of edges in its table and its plot."""
@@ -72,17 +76,13 @@ class TimeSeries(ShownOnRequest):
         """Those that the run has, by their keys in the JSON."""
         found: dict[str, Observable] = {"densities": Densities(list(self.densities), list(self.densities.values()))}
         if self.fluxes:
-            titles = [f"flux {number}" for number in range(1, len(self.fluxes) + 1)]
+            titles = list(flux_columns(range(len(self.fluxes))))
             found["fluxes"] = Fluxes(titles, self.fluxes, first_colour=len(self.densities))
         if self.edges:
             found["edges"] = self.edges
         if isinstance(self.per_node, PerNode):
             found["per_node"] = self.per_node
         return found
-
-    def with_fluxes(self) -> Self:
-        """The same result, with the fluxes in its table and its plot as `flux 1`, `flux 2` and so on."""
-        return self.showing("fluxes")
 
     def to_dict(self) -> dict[str, Any]:
         entries = {key: value for name, each in self.observables.items() for key, value in each.entries(name).items()}

@@ -74,10 +74,12 @@ def load(module: object, sources: KernelSources | None = None, derivation: Deriv
 
     kernel, observables = compiled("rhs", inputs, size), _observables(declared)
     jacobian, exit_rates = _with_parameters(declared, "jacobian"), _with_parameters(declared, "exit_rates")
+    product = None
     if kernel:
         observables["densities"] = compiled("densities", inputs, len(states))
         jvp = functools.cache(lambda: compiled("jvp", inputs + size, size))
-        jacobian = jacobian and functools.partial(_by_directions, jvp, jacobian, declared["SIGNED"])
+        product = jacobian and functools.partial(_along, jvp, declared["SIGNED"])
+        jacobian = jacobian and functools.partial(_by_directions, product, jacobian)
 
     @functools.cache
     def recipe() -> tuple[Callable[..., ODESystem], tuple[object, ...]]:
@@ -99,6 +101,7 @@ def load(module: object, sources: KernelSources | None = None, derivation: Deriv
         kernel=kernel,
         jacobian=jacobian,
         parameter_jacobian=_with_parameters(declared, "parameter_jacobian"),
+        jvp=product,
         local_jacobian=_with_parameters(declared, "local_jacobian"),
         exit_rates=exit_rates,
         bandwidth=declared.get("BANDWIDTH", 0),
@@ -156,13 +159,14 @@ def _numerical(declared: Declarations, name: str) -> Function:
     return evaluate
 
 
-def _by_directions(
-    jvp: Callable[[], Callable[..., Array]], plain: Callable[..., Matrix], is_signed: bool, t: float, y: Array, p: Array
-) -> Matrix:
+def _along(jvp: Callable[[], Callable[..., Array]], is_signed: bool, t: float, y: Array, p: Array, v: Array) -> Array:
+    """The compiled product, in which a variable that is read as 0 has no effect."""
+    return jvp()(t, y, p, v if is_signed else (v.T * (y.T >= 0)).T)
+
+
+def _by_directions(jvp: Any, plain: Callable[..., Matrix], t: float, y: Array, p: Array) -> Matrix:
     """The Jacobian at one state from the compiled product with each unit vector, and in a batch from the module."""
-    if y.ndim > 1 or p.ndim > 1:
-        return plain(t, y, p)
-    return jvp()(t, y, p, np.diag(1.0 * ((y >= 0) | is_signed)))
+    return plain(t, y, p) if y.ndim > 1 or p.ndim > 1 else jvp(t, y, p, np.eye(len(y)))
 
 
 def _observables(declared: Declarations) -> dict[str, Function]:

@@ -41,6 +41,8 @@ class ODESystem:
         `rhs` as machine code, where it is compiled.
     jacobian, parameter_jacobian
         The derivatives of `rhs` by `y`, dense or sparse, and by `p`.
+    jvp
+        Where it is compiled, the product of `jacobian` with a direction, which is the last argument.
     local_jacobian, exit_rates
         To precondition with: the sparse part of a Jacobian that sums fill in, and minus its diagonal, roughly.
     bandwidth
@@ -82,6 +84,7 @@ class ODESystem:
     kernel: Kernel | None
     jacobian: Callable[[float, Array, Array], Matrix] | None
     parameter_jacobian: Function | None
+    jvp: Callable[[float, Array, Array, Array], Array] | None
     local_jacobian: Callable[[float, Array, Array], Matrix] | None
     exit_rates: Function | None
     bandwidth: int
@@ -220,6 +223,16 @@ class ODESystem:
     def densities(self, y: Array, p: Array) -> Array:
         """The density of each state, along the first axis. It is linear in `y` and in the conserved sums."""
         return self.observables["densities"](0.0, y, p)
+
+    @property
+    def flux_count(self) -> int:
+        return len(self.reactions or ()) if "fluxes" in self.observables else 0
+
+    def fluxes(self, y: Array, p: Array) -> Array:
+        """The flux of each reaction at each column of `y`. There are none in discrete time."""
+        if not self.flux_count or not np.isfinite(y).all():
+            return np.full((self.flux_count, y.shape[1]), np.nan)
+        return self.observables["fluxes"](0.0, y, p)
 
     def subtracted(self, p: Array) -> Array:
         """For each density, what it is subtracted from: 0 if it is a sum of variables, and keeps its digits."""

@@ -50,8 +50,7 @@ class LazyFluxes(LazyList[Array]):
     """For each reaction, its row of an array that is computed when one is first asked for."""
 
     def __init__(self, ode: ODESystem, observable: Callable[[str], Array]) -> None:
-        count = len(ode.reactions or ()) if "fluxes" in ode.observables else 0
-        super().__init__(count, lambda reaction: observable("fluxes")[reaction])
+        super().__init__(ode.flux_count, lambda reaction: observable("fluxes")[reaction])
 
     def __reduce__(self) -> tuple[type, tuple[list[Array]]]:
         return tuple, (list(self),)

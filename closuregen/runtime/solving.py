@@ -16,7 +16,7 @@ from closuregen.runtime.ode_system import Array, ODESystem
 from closuregen.runtime.physical import require_densities
 from closuregen.runtime.records import LazyFluxes, Variables, by_node, record, refined_record, require_room
 from closuregen.runtime.restart import LastState, announce_carried, graph_checksum
-from closuregen.runtime.sensitivity.derivatives import INITIAL, Differentiator, varied_names
+from closuregen.runtime.sensitivity.derivatives import INITIAL, Differentiator, asked_names
 from closuregen.runtime.solution import Solution, last_state
 from closuregen.runtime.starts import Origin, start_of
 
@@ -102,7 +102,7 @@ def solve(
             first, origin = None, _resumed(ode, earlier, parameters)
             moments = earlier.require_before(first_times(times, until, ode.time_step, earlier.time))
             earlier.require_no_return(ode, origin.state(ode), origin.p, moments[-1])
-        names = varied_names(ode, ode.parameters if sensitivities is True else sensitivities or ())
+        names = asked_names(ode, sensitivities)
         if origin.y is not None and any(name.startswith(INITIAL) for name in names):
             raise ParameterError(
                 "a run from named nodes or from another run has no initial densities to differentiate by"

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from closuregen.groundwork.errors import ClosureError, InputError, ParameterError, quote, suggest
 from closuregen.groundwork.inputs import NamedNumbers, known_name
@@ -19,21 +20,27 @@ _UNEVEN = 0.05
 class Start(NamedTuple):
     """The densities; and the state and the conserved sums, where independent sites with those do not give them.
 
-    `given` are the states whose densities the user named.
+    `given` are the states whose densities the user named, and `nodes` has the index of each named node's state.
     """
 
     densities: dict[str, float]
     y: Array | None = None
     totals: Array | None = None
     given: tuple[str, ...] = ()
+    nodes: NDArray[np.uint8] | None = None
 
     def arguments(self, ode: ODESystem, parameters: NamedNumbers | None) -> Array:
         """The checked `p`."""
-        p = ode.arguments(ode.values(parameters), self.densities)
-        if self.totals is not None:
-            p[len(ode.parameters) :] = self.totals
-        ode.check(p)
+        values = ode.values(parameters)
+        ode.check(p := np.array([*(values[name] for name in ode.parameters), *self.conserved(ode)], float))
         return p
+
+    def conserved(self, ode: ODESystem) -> list[float]:
+        """The conserved sums of a reduced system, with which `p` ends."""
+        totals = (
+            ode.totals_at(self.densities) if self.totals is None else dict(zip(ode.totals, self.totals, strict=True))
+        )
+        return [totals[name] for name in ode.totals]
 
 
 @dataclass(frozen=True)
@@ -60,7 +67,7 @@ def start_of(ode: ODESystem, initial: InitialCondition) -> Start:
 
 def _counted(ode: ODESystem, derivation: Derivation, states: NodeStates) -> Start:
     """From the patterns that the nodes form. Those of edges alone weigh each node by its degree."""
-    densities, y, totals = derivation.measured_start(states)
+    densities, y, totals = derivation.measured_start(assigned := derivation.node_states(states))
     found = ode.densities(y, np.concatenate([np.zeros(len(ode.parameters)), totals]))
     for (state, share), weighted in zip(densities.items(), found, strict=True):
         if abs(weighted - share) > _UNEVEN * share + 1e-12:
@@ -68,7 +75,7 @@ def _counted(ode: ODESystem, derivation: Derivation, states: NodeStates) -> Star
                 f"{ode.closure} takes all degrees for equal, and so would start with {state} = {weighted:.3g}, where "
                 f"the named nodes have a share of {share:.3g}; use compact-pairwise or node-pair"
             )
-    return Start(densities, y, totals)
+    return Start(densities, y, totals, nodes=assigned)
 
 
 def _at_nodes(ode: ODESystem, states: NodeStates) -> Start:
@@ -81,8 +88,9 @@ def _at_nodes(ode: ODESystem, states: NodeStates) -> Start:
         if str(label) not in places:
             raise ParameterError(f"unknown node {quote(label)}{suggest(str(label), list(places)[:5000])}")
         assigned[places[str(label)]] = ode.states.index(known_name(state, ode.states, "state"))
-    shares = np.eye(len(ode.states))[:, ode.start_rule.at_nodes(assigned, len(places))]
-    return Start(dict(zip(ode.states, shares.mean(axis=1).tolist(), strict=True)), ode.nodes.initial_state(shares))
+    shares = np.eye(len(ode.states))[:, (nodes := ode.start_rule.at_nodes(assigned, len(places)))]
+    densities = dict(zip(ode.states, shares.mean(axis=1).tolist(), strict=True))
+    return Start(densities, ode.nodes.initial_state(shares), nodes=nodes)
 
 
 def _shares(ode: ODESystem, cases: NamedNumbers) -> dict[str, float]:

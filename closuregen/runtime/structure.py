@@ -106,12 +106,14 @@ class Derivation:
     ----------
     variational_source
         The variational equations in LLVM's language, for a number of directions and perhaps with the fluxes; or None.
-    measured_start
-        The densities, the variables and the conserved sums where the nodes have some states.
+    node_states, measured_start
+        The index of each node's state, from what a user gave; and for those, the densities, the variables and the
+        conserved sums.
     node_count
         The size of the graph, if it is known.
     """
 
     variational_source: Callable[[int, bool], str | None]
-    measured_start: Callable[[NodeStates], tuple[dict[str, float], Array, Array]]
+    node_states: Callable[[NodeStates], NDArray[np.uint8]]
+    measured_start: Callable[[NDArray[np.uint8]], tuple[dict[str, float], Array, Array]]
     node_count: int | None

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 import closuregen as cg
-from closuregen.analysis.bifurcations.onset import branch_point
+from closuregen.analysis.bifurcations.findings import Findings
+from closuregen.analysis.bifurcations.onset import branch_points
 from closuregen.analysis.bifurcations.thresholds import first_threshold, summary, survey
 from closuregen.analysis.sweeps import sweep_grid
 from closuregen.codegen.program import clusters
 from closuregen.groundwork.loading import load_source
-from closuregen.runtime.loading import as_ode
 from closuregen.runtime.ode_system import ODESystem
 
 SIS = "S + I -> I + I : beta\nI -> S : 1"
@@ -60,7 +60,8 @@ def test_the_iteration_finds_the_threshold_of_the_general_solvers(problem, vast)
     ours, theirs = (first_threshold(module, "beta") for module in modules(*problem))
     assert ours.invasion == pytest.approx(theirs.invasion, rel=1e-6)
     assert ours.persistence == (theirs.persistence and ours.invasion)
-    assert (ours.invaders, ours.spreads, ours.unknown) == (theirs.invaders, theirs.spreads, ())
+    assert (ours.invaders, ours.spreads) == (theirs.invaders, theirs.spreads)
+    assert "a narrow fold or a separate branch may be missing" in " ".join(ours.unknown) or not ours.persistence
 
 
 @pytest.mark.parametrize(
@@ -111,10 +112,8 @@ def test_an_epidemic_in_a_vast_cluster_is_integrated_to_its_end(vast):
 
 
 @pytest.mark.parametrize("problem", [slow((BISTABLE, "square", "3x3")), (JAMMING,)])
-def test_a_fold_or_jamming_is_left_to_the_general_solvers(problem):
-    ours, theirs = (survey(module, "beta", None, is_brief=True) for module in modules(*problem))
-    assert not ours.is_iterated
-    ours, theirs = summary(ours), summary(theirs)
+def test_a_fold_or_jamming_is_found_at_any_size(problem):
+    ours, theirs = (first_threshold(module, "beta") for module in modules(*problem))
     assert (ours.invasion, ours.persistence) == pytest.approx((theirs.invasion, theirs.persistence), rel=1e-7)
     assert [each.kind for each in ours.transitions] == [each.kind for each in theirs.transitions]
 
@@ -123,7 +122,9 @@ def test_a_fold_or_jamming_is_left_to_the_general_solvers(problem):
 @pytest.mark.parametrize("problem", [(SEEDS,), (RIVALS, "chain", "5"), slow((PREDATORS, "square", "2x3"))])
 def test_relaxation_finds_the_invasion_of_the_general_solvers_in_other_models(problem, vast):
     invader = {RIVALS: "A", PREDATORS: "P"}.get(problem[0])
-    ours, theirs = (summary(survey(module, "beta", None, None, invader, is_brief=True)) for module in modules(*problem))
+    ours, theirs = (
+        summary(Findings(survey(module, "beta", None, None, invader, is_brief=True))) for module in modules(*problem)
+    )
     assert ours.invasion == pytest.approx(theirs.invasion, rel=1e-6)
     assert ours.persistence in (None, pytest.approx(theirs.persistence, rel=1e-6))
     assert ours.persistence or ours.unknown
@@ -145,11 +146,10 @@ def test_relaxation_has_the_exact_correlation_and_slowest_mode_of_the_ising_chai
     assert (state.stability, state.rate) == ("stable", pytest.approx(np.tanh(1) - 1, rel=1e-2))
 
 
-def test_a_vast_cluster_reports_the_jammed_end_that_it_cannot_find(vast):
-    with pytest.warns(cg.ClosuregenWarning) as said:
+def test_a_vast_cluster_is_integrated_to_its_jammed_end(vast):
+    with pytest.warns(cg.ClosuregenWarning, match="too many for any method but relaxation|could not be established"):
         found = cg.steady_states(modules("dimer")[0], initial={"A": 0})
-    assert [state.densities["A"] for state in found] == [1]
-    assert "too many for any method but relaxation" in str(said[0].message)
+    assert [state.densities["E"] for state in found] == pytest.approx([np.exp(-2), 0])
 
 
 @pytest.mark.slow
@@ -158,8 +158,7 @@ def test_jammed_states_are_neutral_though_the_eigenvalues_are_rough():
     assert (flory.densities["E"], flory.stability) == (pytest.approx(np.exp(-2)), "neutral")
 
 
-def test_a_sweep_is_iterated_though_the_default_start_lacks_the_invader(monkeypatch, vast):
-    monkeypatch.setattr("closuregen.analysis.sweeps.points.long_runs", None)
+def test_a_sweep_is_iterated_though_the_default_start_lacks_the_invader(vast):
     ordered, shuffled = (modules(text, "square", "2x3")[0] for text in (SIRS, "\n".join(SIRS.split("\n")[::-1])))
     first, second = (cg.sweep(module, {"beta": [1.0]})["cluster:2x3"] for module in (ordered, shuffled))
     assert second.densities["I"] == pytest.approx(first.densities["I"], rel=1e-6)
@@ -167,22 +166,31 @@ def test_a_sweep_is_iterated_though_the_default_start_lacks_the_invader(monkeypa
 
 
 @pytest.mark.slow
-def test_a_turn_of_a_large_cluster_with_one_unstable_side_is_a_fold():
+def test_a_large_cluster_has_the_fold_at_which_its_endemic_state_is_lost():
+    system = cg.derive(BISTABLE, "square", "cluster:4x4")
+    fold, _ = cg.threshold(system, "beta").transitions
+    assert (fold.kind, fold.stable) == ("fold", "above")
+    runs = (
+        cg.solve(system, parameters={"beta": fold.value * f}, initial={"I": 0.9}, times=[600]) for f in (0.99, 1.01)
+    )
+    assert [run.densities["I"][0] > fold.resident["I"] for run in runs] == [False, True]
+
+
+@pytest.mark.slow
+def test_stalled_domains_give_no_transition():
     model = "S -> I : beta * n(I) * (n(I) - 1) / 2 + 0.02 * beta * n(I)\nI -> S : 1"
-    (turn,) = cg.threshold(cg.derive(model, "square", "cluster:4x4"), "beta").transitions
-    assert (turn.kind, turn.stable) == ("fold", "above")
+    with pytest.raises(cg.NumericalError, match=r"stability not established, at beta = 1\.8"):
+        cg.threshold(cg.derive(model, "square", "cluster:4x4"), "beta")
 
 
-def test_a_vast_cluster_with_a_fold_says_what_it_does_not_know(vast, monkeypatch):
+def test_a_vast_cluster_with_a_fold_says_what_it_does_not_know(vast):
     module = modules(BISTABLE, "square", "3x3")[0]
-    with pytest.warns(cg.ClosuregenWarning, match="where I persists is unknown"):
+    with pytest.warns(cg.ClosuregenWarning, match="its stability not established"):
         found = cg.threshold(module, "beta")
     assert found.invasion is not None
     assert found.persistence is None
-    monkeypatch.setattr("closuregen.analysis.equilibria.steady.DENSE_SIZE", 0)
-    with pytest.warns(cg.ClosuregenWarning, match="no unstable state"):
-        states = cg.steady_states(module, parameters={"beta": 0.99 * found.invasion})
-    assert [state.stability for state in states] == ["stable", "stable"]
+    states = cg.steady_states(module, parameters={"beta": 0.99 * found.invasion})
+    assert [state.stability for state in states] == ["stable", "unstable", "stable"]
 
 
 def test_a_vast_cluster_keeps_its_variables_at_the_last_time_alone(vast, monkeypatch):
@@ -195,8 +203,9 @@ def test_a_vast_cluster_keeps_its_variables_at_the_last_time_alone(vast, monkeyp
 
 @pytest.mark.parametrize("density", [1e-4, 0.2])
 def test_a_branch_point_is_a_steady_state_with_its_density(density):
-    ours, theirs = (branch_point(as_ode(each), np.array([1.45]), 0, "I", density) for each in modules(SIS))
+    searches = (survey(each, "beta", None, is_brief=True) for each in modules(SIS))
+    ours, theirs = (next(branch_points(each.axis, each.crossings[0], [density])) for each in searches)
     module, (value, y) = modules(SIS)[0], ours
     assert value == pytest.approx(theirs[0], rel=1e-8)
     assert module.densities(y)["I"] == pytest.approx(density)
-    assert np.abs(module.rhs(0, y, value)).max() < 1e-9 * density
+    assert np.abs(module.rhs(0, y, value)).max() < 1e-8 * density

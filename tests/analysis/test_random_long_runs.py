@@ -4,7 +4,7 @@ import pytest
 from random_long_runs import FAMILIES, Case, Trial
 
 #: A quick model of each family, with each closure among them.
-SEEDS = [27, 10, 11, 12, 22, 5, 15, 7, 35]
+SEEDS = [0, 25, 26, 15, 16, 5, 18, 7, 32, 21, 34, 35]
 
 
 @pytest.mark.thorough

@@ -137,5 +137,5 @@ def test_the_state_at_a_fold_is_not_stable():
 
 
 def test_a_rate_too_slow_to_follow_gets_a_warning():
-    with pytest.warns(cg.ClosuregenWarning, match="alpha is below 1e-11 of the fastest rate"):
+    with pytest.warns(cg.ClosuregenWarning, match="a reaction has less than 1e-11 of the fastest rate"):
         cg.steady_states(system("sirs"), parameters={"beta": 0.5, "alpha": 1e-13})

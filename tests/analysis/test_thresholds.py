@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import closuregen as cg
-from closuregen.analysis.faces.newton import DENSE_SIZE
+from closuregen.analysis.solver.problem import DENSE_SIZE
 from closuregen_generated import (
     seir_pair,
     sir_kirkwood,
@@ -121,7 +121,7 @@ def test_persistence_is_the_fold():
 
 
 @pytest.mark.thorough
-@pytest.mark.filterwarnings("ignore:power-1.*(unknown|not tested)")  # where this closure's trace turns negative
+@pytest.mark.filterwarnings("ignore:power-1.*(unknown|not established)")  # where this closure's trace turns negative
 def test_a_fold_is_the_same_from_either_rate():
     setting = {"k": 4, "theta": 0.4}
     beta = cg.threshold(sis_power_1, "beta", parameters=setting).persistence

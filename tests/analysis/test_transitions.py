@@ -23,7 +23,7 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
 import closuregen as cg
-from closuregen.analysis.equilibria.invasion import Invasion
+from closuregen.analysis.equilibria.invasion import Growth, Invasion
 from closuregen_generated import ising_square_pair, sirs_pair
 
 
@@ -182,16 +182,18 @@ def test_a_process_that_jams_persists_up_to_where_its_activity_ends():
 def test_a_growth_rate_that_is_not_found_is_reported(monkeypatch):
     growth = Invasion.growth
 
-    def failing(self, resident, p, *arguments, **options):
-        if p[0] > 2:
-            raise cg.NumericalError("no luck")
-        return growth(self, resident, p, *arguments, **options)
+    def failing(self, setting, *arguments, **options):
+        found = growth(self, setting, *arguments, **options)
+        return [
+            Growth(np.nan, failure="no luck") if beta > 2 else each
+            for beta, each in zip(setting.p[0], found, strict=True)
+        ]
 
     monkeypatch.setattr(Invasion, "growth", failing)
-    with pytest.warns(cg.ClosuregenWarning, match="beta = 2") as said:
+    with pytest.warns(cg.ClosuregenWarning, match="no luck|not established") as said:
         found = cg.threshold(system("sis"), "beta")
     assert (found.invasion, len(found.unknown)) == (pytest.approx(0.25), len(said))
-    assert re.match("the growth rate of I is unknown at beta = 2.*no luck", found.unknown[0])
+    assert re.match("the growth rate of I is unknown at beta = [23].*no luck", found.unknown[0])
     with pytest.warns(cg.ClosuregenWarning, match="could not be"):
         assert cg.steady_states(system("sis"), parameters={"beta": 3})[0].stability == "unknown"
     with pytest.warns(cg.ClosuregenWarning, match="is unknown at 1 of 1 points"):
@@ -263,11 +265,19 @@ def test_a_weak_field_turns_the_pitchfork_into_a_fold(field):
 
 
 @pytest.mark.thorough
-def test_the_pitchfork_of_an_iterative_closure_is_found_and_that_of_a_large_one_is_unknown():
+def test_the_pitchfork_of_an_iterative_closure_is_found():
     fitted = system("ising", "maxent:2x2")
     (found,) = cg.threshold(fitted, "K").transitions
     rates = {"K": found.value * np.array([0.95, 1.05])}
     runs = cg.solve_batch(fitted, parameters=rates, initial={"U": 0.4}, times=[100], tolerance=1e-5)
     assert (found.kind, (runs.densities["U"][:, 0] < 0.4).tolist()) == ("pitchfork", [False, True])
-    with pytest.raises(cg.NumericalError, match="sought only up to 500 equations"):
-        cg.threshold(system("ising", "cluster:3x4"), "K")
+
+
+@pytest.mark.parametrize(
+    ("shape", "value"),
+    [pytest.param("3x3", 0.421828, marks=pytest.mark.thorough), pytest.param("4x4", 0.43155, marks=pytest.mark.slow)],
+)
+@pytest.mark.filterwarnings("ignore:.*stability not established, at K = 0.[6-9]")
+def test_the_ising_model_orders_once_in_a_cluster_of_any_size(shape, value):
+    (found,) = cg.threshold(system("ising", f"cluster:{shape}"), "K").transitions
+    assert (found.kind, found.value) == ("pitchfork", pytest.approx(value, rel=1e-4))

@@ -168,6 +168,7 @@ WRITING = {
     "simulate": "sirs --graph square --until 1",
     "compare": f"{PAIR} --until 1",
     "fit": FIT.removeprefix("fit "),
+    "growth": PAIR,
     "threshold": f"{PAIR} --vary beta",
     "steady": PAIR,
     "sweep": f"{PAIR} --vary beta=1,2",

@@ -12,7 +12,7 @@ from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 
 import closuregen as cg
-from closuregen.analysis.faces.newton import krylov_solve
+from closuregen.analysis.solver.linear import krylov_solve
 from closuregen.runtime.integration.integrator import integrate
 from closuregen.runtime.loading import as_ode
 from closuregen_generated import sir_pair, sis_bethe_2, sis_mean_field, sis_pair, sis_pair_discrete, sis_square_2x2
@@ -157,6 +157,6 @@ def test_a_stiff_cluster_takes_long_steps_although_most_configurations_are_far_b
 def test_gmres_reports_its_relative_residual():
     rng = np.random.default_rng(0)
     matrix, b = np.eye(200) + rng.normal(size=(200, 200)) / 20, 1e6 * rng.normal(size=200)
-    x, left = krylov_solve(matrix.dot, b, accuracy=1e-3)
+    x, left = krylov_solve(matrix, b, accuracy=1e-3, vectors=120)
     assert left == pytest.approx(np.linalg.norm(matrix @ x - b) / np.linalg.norm(b), rel=1e-6)
     assert left < 1e-3

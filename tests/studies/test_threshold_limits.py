@@ -104,7 +104,7 @@ def test_two_estimates_that_agree_by_chance_do_not_shrink_the_uncertainty():
 
 
 def test_a_search_that_fails_is_named_as_the_cause(monkeypatch):
-    monkeypatch.setattr("closuregen.analysis.bifurcations.invasions.InvasionSearch.crossings", lambda _: [])
+    monkeypatch.setattr("closuregen.analysis.bifurcations.invasions.InvasionSearch.crossings", [])
     monkeypatch.setattr("closuregen.analysis.bifurcations.invasions.InvasionSearch.doubts", lambda *_: ["it diverged"])
     with pytest.raises(cg.ClosureError, match="threshold of cluster:2 is incomplete: it diverged"):
         limit_of("sir", "chain", "2 3")

@@ -1,28 +1,25 @@
 """One branch of steady states, from end to end."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from functools import cached_property
 from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 
 from closuregen.analysis.bifurcations.continuation import Continuation
+from closuregen.analysis.bifurcations.corrector import POSITION
 from closuregen.analysis.bifurcations.events import Event, Stability
 from closuregen.analysis.bifurcations.transitions import INVASION
 from closuregen.analysis.equilibria.stability import Equilibrium
 from closuregen.analysis.faces.flows import States
-from closuregen.analysis.faces.newton import DENSE_SIZE
-from closuregen.groundwork.errors import NumericalError
 from closuregen.runtime.ode_system import Array
 from closuregen.runtime.physical import breach, wrong_rate
 
-#: The distance within which a point lies on a branch.
+#: A branch that comes back this near to its anchor is a loop.
 _NEAR = 0.004
-#: A branch has met a smaller face once it lacks less than this mass, and less than this distance along the axis.
-_EXIT_MASS, _EXIT_DISTANCE = 1e-5, 1e-6
-#: A large system's branch ends at this density, since its rarest patterns then lose their digits.
-_LOWEST_IF_LARGE = 1e-3
+#: A branch has met a smaller face once it lacks less than this distance along the axis.
+_EXIT_DISTANCE = 1e-6
 
 
 class _Half(NamedTuple):
@@ -35,20 +32,18 @@ class _Half(NamedTuple):
 
 
 class Curve:
-    """The branch on one face that leaves the anchor of a path along one or two chords.
+    """The branch on one face that leaves the anchor of a path along two chords.
 
-    Its steps reach `longest`. It ends with the axis, on a smaller face, where a density falls below `lowest`, or
-    where a rate turns negative.
-    It has the attributes of its `Stability` against the invaders among the states `within`.
+    It ends with the axis, on a smaller face, at the lowest density, or where a rate turns negative. `thresholds` are
+    the positions at which a branch is known to meet a face. It has the attributes of its `Stability` against the
+    invaders among the states `within`.
     """
 
-    def __init__(self, path: Continuation, within: States, chords: list[Array], longest: float, lowest: float) -> None:
-        self.path, self.within = path, within
-        lowest = lowest if len(path.anchor) <= DENSE_SIZE else max(lowest, _LOWEST_IF_LARGE)
-        first, last = self._half(chords[0], longest, lowest), _Half([])
-        if len(chords) > 1 and not first.is_loop:
-            last = self._half(chords[1], longest, lowest)
-        judged = Stability(path, within, [*reversed(first.points), path.anchor, *last.points])
+    def __init__(self, path: Continuation, within: States, chords: list[Array], thresholds: Sequence[float]) -> None:
+        self.path, self.within, self._thresholds = path, within, thresholds
+        first = self._half(chords[0])
+        last = _Half([]) if first.is_loop else self._half(chords[1])
+        judged = Stability(path, within, [*reversed(first.points), path.anchor, *last.points], len(first.points))
         self.points, self.stable, self.events = judged.points, judged.stable, judged.events
         self.unknown, self.oscillates = judged.unknown, judged.oscillates
         for half in (last, first):
@@ -57,7 +52,12 @@ class Curve:
             self.stable.reverse()
 
     def covers(self, point: Array) -> bool:
-        return _distance(self.path.coordinates(point), self.path.coordinates(np.array(self.points).T)) < _NEAR
+        return _distance(self.path.coordinates(point), self.coordinates) < self.path.resolution.step / 5
+
+    @cached_property
+    def coordinates(self) -> Array:
+        """Those of its points, as columns."""
+        return np.array([self.path.coordinates(point) for point in self.points]).T
 
     def stable_stretches(self) -> Iterator[tuple[float, float]]:
         """The least and the greatest position of each run of stable points."""
@@ -74,27 +74,39 @@ class Curve:
             before, after = self.points[at : at + 2]
             guess = before + (after - before) * offsets[at] / (offsets[at] - offsets[at + 1])
             is_known = any(np.abs(self.path.densities(guess) - other).max() < 1e-3 for other in known)
-            if not is_known and (point := self.path.at_position(guess)) is not None:
+            if not is_known and (point := self.path.holding(guess, POSITION)) is not None:
                 yield self.path.state(point)
 
-    def _half(self, chord: Array, longest: float, lowest: float) -> _Half:
+    def _half(self, chord: Array) -> _Half:
         path, points, seed = self.path, [self.path.anchor], self.path.coordinates(self.path.anchor)
-        for point in path.follow(path.anchor, chord, longest):
+        meetings, is_lost = list[Array | None]([None]), True
+        for point in path.follow(path.anchor, chord):
             if self._has_wrong_rate(point):
                 return _Half([*points[1:], *self._last_admissible(points[-1], point)])
             points.append(point)
-            if (meeting := self._exit(*points[-2:])) is not None:
-                return _Half(points[1:], meeting)
-            if path.coordinates(point)[path.face.rows].min() < max(lowest, 1e6 * path.face.error):
-                return _Half(points[1:])
+            meetings = [meetings[-1], meeting := self._exit(*points[-2:])]
+            if meeting is not None:
+                distance = abs(meeting[-1] - point[-1])
+                known = [
+                    each for each in self._thresholds if abs(each - meeting[-1]) < distance + path.resolution.tolerance
+                ]
+                if known or distance < _EXIT_DISTANCE:
+                    return _Half(points[1:], np.append(meeting[:-1], known[0]) if known else meeting)
             last = path.coordinates(np.array(points[-2:]).T)
+            if last[path.face.rows, 1].min() < max(path.resolution.lowest, 1e6 * path.face.error):
+                is_lost = False
+                break
             if len(points) > 12 and np.linalg.norm(last[:, 1] - last[:, 0]) > _NEAR > 4 * _distance(seed, last):
                 return _Half([*points[1:-1], path.anchor], is_loop=True)
-        return _Half(points[1:], is_lost=bool(1.001 < points[-1][-1] < 1.999))
+        # Where it can be followed no further, it still meets a face if its last secants point to the same place.
+        ends = [each[-1] for each in meetings if each is not None]
+        if len(ends) == 2 and abs(ends[1] - ends[0]) < 0.2 * abs(points[-1][-1] - points[-2][-1]):
+            return _Half(points[1:], meetings[1])
+        return _Half(points[1:], is_lost=is_lost and bool(1.001 < points[-1][-1] < 1.999))
 
     def _has_wrong_rate(self, point: Array) -> bool:
         axis = self.path.axis
-        ode = axis.spaces.ode
+        ode = axis.ode
         return ode.depends_on_densities and bool(
             wrong_rate(ode, self.path.face.embed(point[:-1]), axis.at(axis.value(point[-1])))
         )
@@ -115,9 +127,7 @@ class Curve:
         """The point just ahead at which some variables vanish together, if there is one."""
         face, structure = self.path.face, self.path.axis.structure
         earlier, later = (self.path.densities(each) for each in (before, point))
-        # The stars of a changing network may end at other degrees than they began with, where no invasion was sought.
-        is_rough = bool(face.ode.largest_degree)
-        mass, distance = (_LOWEST_IF_LARGE, np.inf) if is_rough else (_EXIT_MASS, _EXIT_DISTANCE)
+        mass = self.path.resolution.near
         lasting = np.abs(point[:-1]) > np.minimum(0.8 * np.abs(before[:-1]), 100 * mass * face.units)
         states = structure.marked(later > np.minimum(0.8 * earlier, mass)) & face.states
         if not states or (lasting.all() and states == face.states):
@@ -130,17 +140,10 @@ class Curve:
         else:
             masses = [each[structure.rows(face.states - smaller.states)].sum() for each in (earlier, later)]
         meeting = point + (point - before) * masses[1] / (masses[0] - masses[1])
-        if not (masses[1] < mass and abs(meeting[-1] - point[-1]) < distance):
+        if not masses[1] < min(mass, masses[0] - 1e-14):
             return None
         meeting[:-1] = smaller.project(face.embed(meeting[:-1]))[face.present]
         return meeting
-
-    def _is_neutral_at_end(self) -> bool:
-        """Whether a stable branch of a changing network has only come too near a continuum for its rate to be told."""
-        with suppress(NumericalError):
-            if self.path.face.ode.changing_edges and self.stable[-2:-1] == [True]:
-                return not self.path.state(self.points[-1]).repels(self.within)
-        return False
 
     def _finish(self, half: _Half) -> None:
         """Close the last point's end of the branch."""
@@ -151,8 +154,6 @@ class Curve:
                 if not breach(state.space.ode, state.y[:, None], state.space.p):
                     self.unknown.append(axis.value(last[-1]))
             return
-        if not self.stable[-1] and self._is_neutral_at_end():
-            self.stable[-1] = True
         self.points.append(end)
         self.stable.append(self.stable[-1])
         if self.stable[-1] and 1 + _EXIT_DISTANCE < end[-1] < 2 - _EXIT_DISTANCE:

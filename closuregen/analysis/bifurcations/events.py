@@ -1,7 +1,6 @@
 """The stability of the points of a branch, and the transitions at which it changes."""
 
-from bisect import bisect_left
-from itertools import pairwise
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -17,17 +16,16 @@ from closuregen.analysis.bifurcations.transitions import (
     resident_densities,
     side,
 )
-from closuregen.analysis.equilibria.stability import Equilibrium
+from closuregen.analysis.equilibria.stability import Equilibrium, examine
 from closuregen.analysis.faces.flows import States
-from closuregen.analysis.faces.newton import DENSE_SIZE
 from closuregen.analysis.faces.structure import Invader
 from closuregen.groundwork.errors import NumericalError
 from closuregen.runtime.ode_system import Array
 
 #: A point is interpolated if the product of its distances from two known ones is below this, in steps.
 _STRAIGHT = 1e-6
-#: Where eigenvalues are costly, they are found at one point in so many.
-_STRIDE = 4
+#: Stability is taken to hold on over a stretch of this relative length on which it cannot be told.
+_BRIEF = 1e-2
 
 
 class Event(NamedTuple):
@@ -72,14 +70,13 @@ class Stability:
         Whether it is anywhere an unstable focus, round which its face may have a cycle.
     """
 
-    def __init__(self, path: Continuation, within: States, points: list[Array]) -> None:
+    def __init__(self, path: Continuation, within: States, points: list[Array], anchor: int) -> None:
         self._path, self._within, self._steps = path, within, np.diff([point[-1] for point in points])
         self._known = {float(place): point for place, point in enumerate(points)}
         self.events: list[Event] = []
         self.unknown: list[float] = []
         self.oscillates = False
-        has_rates = len(path.anchor) <= DENSE_SIZE or path.face.ode.local_jacobian
-        stable = self._by_rates() if has_rates else self._by_turns()
+        stable = self._by_rates() if path.resolution.tests_stability else self._up_to_turns(anchor)
         self.points = [self._known[place] for place in sorted(stable)]
         self.stable = [stable[place] for place in sorted(stable)]
 
@@ -95,7 +92,7 @@ class Stability:
             try:
                 known[place] = self._path.between(known[a], known[b], share) if error > _STRAIGHT else point
             except NumericalError:
-                if error > _STRAIGHT**0.5:
+                if error > _STRAIGHT**0.5 or not self._path.is_dense:
                     raise
                 known[place] = point
         return known[place]
@@ -106,15 +103,12 @@ class Stability:
     def _leading(self, place: float, exactly: bool = False) -> tuple[float, Invader | None]:
         """The greatest growth rate, or one that is positive; and the invader that has it. 0 if its sign is unsure."""
         state = self._state(place)
-        space, inner = state.space, state.inner_rate if exactly or abs(state.inner_rate) > state.noise else 0.0
-        if inner > 0:
-            self.oscillates |= bool(max(state.eigenvalues, key=space.ode.growth_rate).imag)
-            return inner, None
-        invaders = [
-            each for each in space.invaders(state.face, self._within) if space.structure.gains(each) or not each.core
-        ]
-        rates = [(max(inner, -space.fastest_rate), None), *((state.growth(each, exactly), each) for each in invaders)]
-        return max(rates, key=lambda each: each[0])
+        rate, invader = state.leading(self._within, exactly)
+        if np.isnan(rate):
+            raise NumericalError(state.doubt(self._within))
+        if rate > 0 and invader is None:
+            self.oscillates |= bool(max(state.eigenvalues, key=state.space.ode.growth_rate).imag)
+        return rate, invader
 
     def _rate_off_turns(self, place: float) -> float:
         """That rate, but 0 where the branch turns back. At a pitchfork it only touches 0, and hides no window."""
@@ -122,35 +116,53 @@ class Stability:
         return 0.0 if steps.min() < 0 < steps.max() else self._leading(place)[0]
 
     def _by_rates(self) -> dict[float, bool]:
-        places = list(self._known)
-        stride, accuracy = (1, 1e-7) if len(self._path.anchor) <= DENSE_SIZE else (_STRIDE, 1e-2)
-        turns = np.flatnonzero(self._steps[:-1] * self._steps[1:] < 0) + 1.0
-        rates = dict.fromkeys(sorted({*places[::stride], *places[:2], *places[-2:], *turns.tolist()}), 0.0)
+        rates, accuracy = dict.fromkeys(self._known, 0.0), 1e-7 if self._path.is_dense else 1e-5
+        examine(self._path.states(list(self._known.values())), self._within)
         for place in rates:
             try:
                 rates[place] = self._leading(place)[0]
             except NumericalError:
                 self.unknown.append(self._value(place))
-        rates |= zeros.narrow_windows(self._rate_off_turns, rates)
-        stable = {place: rate < 0 for place, rate in rates.items()}
+        rates |= zeros.narrow_windows(self._rate_off_turns, rates) if self._path.resolution.is_fine else {}
+        stable = {place: rate < 0 for place, rate in rates.items()} | self._inherited(rates)
         for ends in list(zeros.brackets(rates)):
             holding, failing = sorted(ends, key=rates.__getitem__)
+            if not self._is_brief(unsure := [place for place in rates if ends[0] < place < ends[1]]):
+                continue
             try:
                 close = zeros.zero(
                     lambda place: self._leading(place, True)[0], {at: rates[at] for at in ends}, accuracy
                 )
                 root, beyond = zeros.interpolated(close), max(close, key=close.__getitem__)
+                # A long step may have led to another branch, and a rate that jumps there shows no transition.
+                if not self._path.is_dense and min(map(abs, close.values())) > 0.01 * min(
+                    abs(rates[at]) for at in ends
+                ):
+                    raise NumericalError("the rate jumps")
                 self.events.append(self._event(root, beyond, holding, failing))
             except NumericalError:
                 self.unknown.append(self._value(holding))
                 continue
-            unsure = [place for place in stable if ends[0] < place < ends[1]]
             stable |= {place: (place - root) * (holding - root) >= 0 for place in (*unsure, root)}
-        judged = sorted(stable)
-        for place in set(places) - set(judged):
-            after = bisect_left(judged, place)
-            stable[place] = stable[judged[after - 1]] and stable[judged[after]]
         return stable
+
+    def _inherited(self, rates: dict[float, float]) -> dict[float, bool]:
+        """Where a rate is 0 within its error beside a stable point: stable if brief, and else unknown."""
+        runs = [list(run) for _, run in groupby(sorted(rates), lambda place: np.sign(rates[place]))]
+        found: dict[float, bool] = {}
+        for at, run in enumerate(runs):
+            beside = [rates[each[0]] for each in (*runs[max(at - 1, 0) : at], *runs[at + 1 : at + 2])]
+            if rates[run[0]] or min(beside, default=0) >= 0:
+                continue
+            if self._is_brief(run):
+                found |= dict.fromkeys(run, max(beside) < 0)
+            else:
+                self.unknown += [self._value(place) for place in run if self._state(place).is_degenerate]
+        return found
+
+    def _is_brief(self, places: list[float]) -> bool:
+        values = list(map(self._value, places))
+        return not values or self._path.axis.are_close(min(values), max(values), _BRIEF)
 
     def _event(self, root: float, beyond: float, holding: float, failing: float) -> Event:
         """The transition at a root of the rate, given a place just beyond, and a clear one on either side."""
@@ -164,17 +176,11 @@ class Stability:
             return Event.at(HOPF, value, state, direction, period=2 * np.pi / frequency)
         return Event.at(FOLD if direction * (self._value(failing) - value) > 0 else PITCHFORK, value, state, direction)
 
-    def _by_turns(self) -> dict[float, bool]:
-        """For a large system, whose eigenvalues are rough, stability is taken to change only at a turn."""
-        steps, known = self._steps, self._known
-        turns = (np.flatnonzero(steps[:-1] * steps[1:] < 0) + 1).tolist()
-        middles = [(start + end + 1) // 2 for start, end in pairwise([0, *turns, len(steps)])]
-        holds = [not self._state(place).repels(self._within) for place in middles]
-        stable = {place: holds[bisect_left(turns, place)] for place in known}
-        for at, (before, after) in zip(turns, pairwise(holds), strict=True):
-            if before or after:
-                known[at], stable[at] = self._path.turn(known[at - 1], known[at + 1], steps[at - 1]), True
-                # A branch that is stable on both sides of its turn leaves another, which is stable where it is not.
-                kind, direction = (PITCHFORK, steps[at - 1]) if before == after else (FOLD, steps[at])
-                self.events.append(Event.at(kind, self._value(at), self._state(at), direction))
-        return stable
+    def _up_to_turns(self, anchor: int) -> dict[float, bool]:
+        """Without eigenvalues: the anchor attracted a search, and stands for all up to where the branch turns."""
+        if self._state(anchor).space.growers(self._path.face, self._within):
+            self.unknown += map(self._value, self._known)
+            return dict.fromkeys(self._known, False)
+        turns = (np.flatnonzero(self._steps[:-1] * self._steps[1:] < 0) + 1).tolist()
+        self.unknown += map(self._value, turns)
+        return {place: not any((place - at) * (at - anchor) > 0 for at in turns) for place in self._known}

@@ -5,19 +5,21 @@ from typing import Any
 
 import numpy as np
 
-from closuregen.analysis.autonomous import autonomous_ode
+from closuregen.analysis.autonomous import VariedStart, autonomous_ode, long_run_start, require_traces, varied_name
 from closuregen.analysis.bifurcations.axis import Axis
 from closuregen.analysis.bifurcations.findings import Findings
 from closuregen.analysis.bifurcations.survey import AxisSearch
 from closuregen.analysis.bifurcations.transitions import Transition, resident_densities, transition_table
-from closuregen.analysis.equilibria.phase_space import PhaseSpaces
+from closuregen.analysis.faces.resolution import Resolution
 from closuregen.groundwork import progress
-from closuregen.groundwork.errors import InputError, warn
+from closuregen.groundwork.errors import InputError, note, warn
 from closuregen.groundwork.inputs import NamedNumbers, known_name, number
 from closuregen.groundwork.results import Result, Table
 from closuregen.groundwork.threads import one_thread
+from closuregen.runs.initial_condition import InitialCondition, NodeStates
 from closuregen.runtime.changing_edges import watch_largest_degree, with_enough_degrees
 from closuregen.runtime.loading import SystemLike
+from closuregen.runtime.sensitivity.derivatives import INITIAL
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,8 @@ class Threshold(Result):
     transitions
         All that were found, in rising order.
     unknown
-        A sentence for each part of the search that failed, or that needs `initial`. Each is a warning too.
+        A sentence for each part of the search that failed or needs `initial`, which is a warning too; and for what
+        was left out because the system is costly.
     """
 
     closure: str
@@ -83,7 +86,8 @@ def threshold(
     vary: str,
     *,
     parameters: NamedNumbers | None = None,
-    initial: NamedNumbers | None = None,
+    initial: NamedNumbers | InitialCondition | None = None,
+    initial_nodes: NodeStates | None = None,
     invader: str | None = None,
 ) -> Threshold:
     """Find where a process starts to spread, and its other transitions, to a relative error of 1e-6.
@@ -93,11 +97,12 @@ def threshold(
     system
         A system from `derive`, or a generated module.
     vary
-        The parameter to solve for, among its positive values. It needs no bracket.
+        The parameter to solve for, among its positive values. It needs no bracket. `initial:V` is the initial
+        density of V, which grows at the cost of the background.
     parameters
         A value for each other parameter that has no default. One for `vary` is where the search starts.
-    initial
-        The densities from which the residents start. By default they are all the states that last without the invader.
+    initial, initial_nodes
+        Where the residents start. By default they are all the states that last without the invader.
         If the model leaves their mixture free, the transitions that depend on it are unknown without this.
     invader
         The state that is rare. By default each is tried that can be absent, and that `initial` lacks.
@@ -117,71 +122,68 @@ def threshold(
     >>> print(f"{ordering.kind} {ordering.value:.6f}")
     pitchfork 0.346574
     """
-    found = with_enough_degrees(lambda each: summary(survey(each, vary, parameters, initial, invader)), system)
-    for doubt in found.unknown:
-        warn(f"{found.closure}: {doubt}")
+    condition = InitialCondition.of(initial, initial_nodes)
+
+    def searched(each: SystemLike) -> tuple[Threshold, list[str]]:
+        findings = Findings(survey(each, vary, parameters, condition, invader))
+        return summary(findings), list(findings.doubts())
+
+    found, doubts = with_enough_degrees(searched, system)
+    for sentence in found.unknown:
+        (warn if sentence in doubts else note)(f"{found.closure}: {sentence}")
     return found
-
-
-def first_threshold(
-    system: SystemLike,
-    vary: str,
-    parameters: NamedNumbers | None = None,
-    initial: NamedNumbers | None = None,
-    invader: str | None = None,
-) -> Threshold:
-    """The same without the search for further transitions, where only `invasion` and `persistence` are needed."""
-    return summary(survey(system, vary, parameters, initial, invader, is_brief=True))
 
 
 def survey(
     system: SystemLike,
     vary: str,
     parameters: NamedNumbers | None,
-    initial: NamedNumbers | None = None,
+    initial: NamedNumbers | InitialCondition | None = None,
     invader: str | None = None,
     is_brief: bool = False,
 ) -> AxisSearch:
-    """Check what a user gave, and search along the parameter."""
-    ode = autonomous_ode(system)
-    if (name := ode.name(vary)) in ode.unused_graph_symbols:
+    """Check what a user gave, and search along the parameter; if it `is_brief`, coarsely and up to one threshold."""
+    ode, condition = autonomous_ode(system), InitialCondition.of(initial)
+    if (name := varied_name(ode, vary)) in ode.unused_graph_symbols:
         raise InputError(f"{ode.closure} has no threshold in {name!r}: its equations do not hold it")
     values, given = ode.values(parameters, free=[name]), ode.used(parameters)
-    hint = number(given[name], name) if name in given else None
-    rule = ode.start_rule
-    densities = rule.densities(initial or rule.default)
     rare = None if invader is None else known_name(invader, ode.states, "state")
-    if ode.totals:
-        raise InputError("the initial densities fix parameters of this reduced system; derive it without reducing")
-    if ode.is_finite_population:
-        raise InputError(
-            f"{ode.closure} has no threshold: it follows a finite population, which dies out at any rates if it "
-            "can at all; use the binomial or mean-field closure"
-        )
+    require_traces(ode)
+    resolution, p = Resolution.of(ode, is_brief), np.array([values.get(each, 0.0) for each in ode.parameters])
     with progress.task(f"Threshold of {ode.closure}") as advance, np.errstate(all="ignore"), one_thread():
-        p = ode.arguments({**values, name: 0.0}, densities)
-        axis = Axis.through(PhaseSpaces(ode), p, ode.parameters.index(name), hint)
-        found = AxisSearch(axis, densities, bool(initial), rare, is_brief, advance)
-        if rule.objection and not initial:
-            shares = np.array(list(densities.values())) * np.sqrt(np.arange(len(densities)) + 0.1)
-            found.twin = AxisSearch(axis, resident_densities(ode.states, shares), False, rare, is_brief, advance)
+        if name.startswith(INITIAL):
+            ode.check(p)
+            axis = Axis.between(ode, p, VariedStart(ode, condition, [name.removeprefix(INITIAL)]), True, name, 0.0, 1.0)
+        else:
+            hint = number(given[name], name) if name in given else None
+            axis = Axis.through(ode, p, long_run_start(ode, condition), not condition.is_default, name, hint)
+        found = AxisSearch(axis, resolution, rare, advance)
+        if ode.start_rule.objection and not axis.is_given:
+            shares = axis.compatible.densities * np.sqrt(np.arange(len(ode.states)) + 0.1)
+            found.twin = AxisSearch(axis.starting(resident_densities(ode.states, shares)), resolution, rare, advance)
         return found
 
 
-def summary(found: AxisSearch) -> Threshold:
+def summary(findings: Findings) -> Threshold:
     """The result of a search, with a warning for what it assumed."""
-    findings, closure = Findings(found), found.structure.ode.closure
-    _watch_transitions(found)
+    axis = findings.survey.axis
+    _watch_transitions(findings.survey)
     for assumption in dict.fromkeys(findings.assumptions()):
         warn(assumption)
     if not findings.transitions:
         raise findings.refusal()
-    return Threshold(closure, found.axis.name, *findings.headline, findings.transitions, tuple(findings.doubts()))
+    unknown = (*findings.doubts(), *findings.limits())
+    return Threshold(axis.ode.closure, axis.name, *findings.headline, findings.transitions, unknown)
+
+
+def first_threshold(system: SystemLike, vary: str, parameters: NamedNumbers | None = None) -> Threshold:
+    """That of a brief search, where only `invasion` and `persistence` are needed."""
+    return summary(Findings(survey(system, vary, parameters, is_brief=True)))
 
 
 def _watch_transitions(found: AxisSearch) -> None:
     """Look at the states in which transitions were found, for a largest degree that is too low."""
-    places = [(c.trial.resident.y, c.transition.value) for own in found.crossings.values() for c in own]
+    places = [(each.trial.resident.y, each.transition.value) for each in found.crossings]
     places += [(event.state.y, event.transition.value) for curve in found.diagram.curves for event in curve.events]
-    y, p = np.array([y for y, _ in places]).T, np.array([found.axis.at(value) for _, value in places]).T
-    watch_largest_degree(found.structure.ode, y, p)
+    y, values = np.array([y for y, _ in places]).T, np.array([value for _, value in places])
+    watch_largest_degree(found.axis.ode, y, found.axis.at(values))

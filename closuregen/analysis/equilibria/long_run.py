@@ -8,7 +8,6 @@ is brought back. So an end is reported only once it has been tested.
 """
 
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from itertools import dropwhile, groupby
 from typing import NamedTuple
@@ -16,22 +15,26 @@ from typing import NamedTuple
 import numpy as np
 
 from closuregen.analysis.equilibria.cycles import Cycle
-from closuregen.analysis.equilibria.phase_space import PhaseSpace
-from closuregen.analysis.equilibria.setting import VANISHING
-from closuregen.analysis.equilibria.stability import UNKNOWN, UNSTABLE, Equilibrium
+from closuregen.analysis.equilibria.settling import Guess, rest, roots, settle
+from closuregen.analysis.equilibria.space import VANISHING, Space
+from closuregen.analysis.equilibria.stability import UNKNOWN, UNSTABLE, Equilibrium, examine
+from closuregen.analysis.faces.compatibility import CompatibilityClass
 from closuregen.analysis.faces.face import Face
 from closuregen.analysis.faces.flows import States
-from closuregen.analysis.faces.relaxation import require_general_solvers
 from closuregen.analysis.faces.structure import Invader
 from closuregen.groundwork.errors import NumericalError
 from closuregen.groundwork.parallel import checkpoint
 from closuregen.runtime.integration.batched_rk import integrate_batch
 from closuregen.runtime.ode_system import Array
 from closuregen.runtime.physical import RateError, wrong_rate
+from closuregen.runtime.starts import Start
 
 STEADY, OSCILLATING, FAILED = "steady", "oscillating", "failed"
 
-_INTERVALS = 256
+#: The output times of a segment, and the most numbers in them all.
+_INTERVALS, _MOST_NUMBERS = 256, 4e7
+#: A trajectory has arrived at an attractor within this relative distance. It gets so many of its e-folding times.
+_ARRIVED, _PATIENCE = 1e-3, 12
 _TOLERANCE, _CYCLE_TOLERANCE = 1e-8, 1e-6
 #: An oscillation with densities below this is not integrated further.
 _LOWEST_DENSITY = 1e-30
@@ -54,7 +57,7 @@ class RunStart(NamedTuple):
     Such a run need not end just where its own trajectory does, and nor need one that `is_guess`.
     """
 
-    space: PhaseSpace
+    space: Space
     y: Array
     invaders: States | None = None
     is_guess: bool = False
@@ -92,25 +95,48 @@ class LongRun:
 def long_runs(starts: Sequence[RunStart]) -> list[LongRun]:
     """The asymptotic behaviour from each start. All are of one system."""
     runs = [_Run(*start) for start in starts]
+    _arrive(runs)
     while pending := [run for run in runs if run.outcome is None]:
         checkpoint(1 - len(pending) / len(runs))
+        hurried = [run for run in pending if run.is_hurried(len(pending))]
+        states = settle([Guess(run.space, run.face, run.y) for run in hurried])
+        examine(states, None)
+        for run, state in zip(hurried, states, strict=True):
+            run.consider(state)
         for run in pending:
-            # This run's share of the explicit steps in the next segment, to compare with the other methods' costs.
-            steps = run.span * run.space.fastest_rate / len(pending) if run.segments and not run.cycling else 0
-            run.is_stiff = steps > _IMPLICIT_COST
-            is_dear = steps > _CONTINUATION_COST or run.ode.size > _LARGE_SYSTEM
-            try:
-                if run.face.is_static(run.space.p):
-                    run.end_at(run.space.rest(run.face, run.y))
-                elif run.is_stiff or (run.is_monotone and steps and is_dear):
-                    run.try_pseudo_transient()
-                elif run.is_guess and not run.segments:
-                    run.try_relaxation()
-            except NumericalError as failure:
-                run.fail(str(failure))
-        for group in _groups([run for run in pending if run.outcome is None]):
+            run.resting = run.face if run.face.is_static and not run.outcome else None
+        for group in _groups([run for run in pending if not (run.outcome or run.resting)]):
             _advance(group)
+        resting = [(run, Guess(run.space, run.resting, run.y)) for run in pending if run.resting]
+        ends = rest([guess for _, guess in resting])
+        examine(ends, frozenset().union(*(run.scope for run, _ in resting)))
+        for (run, _), state in zip(resting, ends, strict=True):
+            run.end_at(state)
     return [run.outcome for run in runs if run.outcome]
+
+
+def _arrive(runs: list["_Run"]) -> None:
+    """End the runs that one segment brings to an attractor which is known already, as most points of a sweep have."""
+    attractors = {run: [state for state in run.space.found if state.attracts(run.scope)] for run in runs}
+    if (
+        not (runs := [run for run in runs if attractors[run]])
+        or runs[0].ode.time_step
+        or runs[0].ode.size > _LARGE_SYSTEM
+    ):
+        return
+    rates = [max(state.leading(run.scope)[0] for state in attractors[run]) for run in runs]
+    spans = np.minimum(-_PATIENCE / np.array(rates), [_IMPLICIT_COST * 10 / run.space.fastest for run in runs])
+    y, p = np.array([run.y for run in runs]).T, np.array([run.space.p for run in runs]).T
+    try:
+        ends = integrate_batch(runs[0].ode, y, p, np.array([0.0, 1.0]), _CYCLE_TOLERANCE, spans)[:, :, -1]
+    except (NumericalError, RateError):  # the segments that follow find the run at fault
+        return
+    for run, end, densities in zip(runs, ends.T, runs[0].ode.densities(ends, p).T, strict=True):
+        for state in attractors[run]:
+            is_near = (np.abs(densities - state.densities) < _ARRIVED * (state.densities + _ARRIVED)).all()
+            if is_near and state.face.states <= run.face.states and np.abs(end - state.y).max() < _ARRIVED:
+                run.end_at(state)
+                break
 
 
 def _groups(runs: list["_Run"]) -> list[list["_Run"]]:
@@ -124,10 +150,10 @@ def _groups(runs: list["_Run"]) -> list[list["_Run"]]:
 def _advance(runs: list["_Run"]) -> None:
     """Integrate one segment of each run. If the batch fails, try its members one at a time."""
     y, p = np.array([run.y for run in runs]).T, np.array([run.space.p for run in runs]).T
-    shares, spans = np.linspace(0, 1, _INTERVALS + 1), np.array([run.span for run in runs])
+    intervals = int(np.clip(_MOST_NUMBERS // len(y), 8, _INTERVALS))
+    shares, spans = np.linspace(0, 1, intervals + 1), np.array([run.span for run in runs])
     tolerance = _CYCLE_TOLERANCE if runs[0].cycling else _TOLERANCE
     try:
-        require_general_solvers(runs[0].ode)
         paths = integrate_batch(runs[0].ode, y, p, shares, tolerance, spans)
     except (NumericalError, RateError) as failure:
         if len(runs) > 1:
@@ -139,28 +165,30 @@ def _advance(runs: list["_Run"]) -> None:
             runs[0].fail(str(failure))
         return
     for member, run in enumerate(runs):
-        try:
-            run.observe(paths[:, member])
-        except NumericalError as failure:
-            run.fail(str(failure))
+        run.observe(paths[:, member])
 
 
 class _Run:
     """One trajectory in progress. `span` is the length of its next segment, and `outcome` is set when it ends."""
 
-    def __init__(self, space: PhaseSpace, start: Array, invaders: States | None, is_guess: bool) -> None:
+    def __init__(self, space: Space, start: Array, invaders: States | None, is_guess: bool) -> None:
         self.space, self.ode, self.is_nudged = space, space.ode, invaders is not None
-        self.y, self.face = start, space.structure.face(space.face_near(start, 0.0).states)
+        structure = space.structure
+        self.y, self.face = (
+            start,
+            structure.face(structure.closure(structure.marked(space.densities(start) > 1e-14 * structure.subtracted))),
+        )
         self.scope = self.face.states | (invaders or frozenset())
         #: What the run has left, in order, each with the states that it went on with.
         self.visited: dict[Equilibrium | Face, States] = {}
         self.outcome: LongRun | None = None
+        self.resting: Face | None = None  # the face on which it has come to rest
         self.all_segments, self.is_guess = 0, is_guess or self.is_nudged or self.ode.is_matrix_free
         self._begin()
 
     def _begin(self) -> None:
         step = self.ode.time_step
-        self.span = _FIRST_SEGMENT / self.space.fastest_rate if step is None else _INTERVALS * step
+        self.span = _FIRST_SEGMENT / self.space.fastest if step is None else _INTERVALS * step
         self.segments = self.cycling_segments = 0
         self.is_stiff = self.cycling = self.is_monotone = False
         self.centre: Equilibrium | None = None  # a steady state near the trajectory
@@ -170,65 +198,66 @@ class _Run:
         path = path if self.ode.is_signed else np.maximum(path, 0.0)  # as the equations read it
         space, self.y, self.cycling = self.space, path[:, -1].copy(), False
         self.segments, self.all_segments = self.segments + 1, self.all_segments + 1
-        densities, step = space.densities(path), self.ode.time_step
-        late = np.abs(densities[:, _INTERVALS // 2 :])
+        densities, step, half = space.densities(path), self.ode.time_step, path.shape[1] // 2
+        late = np.abs(densities[:, half:])
         earlier, later = (part.max(axis=1) for part in np.array_split(late, 4, axis=1)[2:])
-        still = np.ptp(late, axis=1) <= _STATIONARY * late[:, -1] + 10 * _TOLERANCE * self.ode.subtracted(space.p)
+        still = np.ptp(late, axis=1) <= _STATIONARY * late[:, -1] + 10 * _TOLERANCE * space.structure.subtracted
         # A density that is tiny but growing does not vanish.
         vanishing = (
             (later < VANISHING + 10 * self.face.error) & (later <= earlier) & (~still | (later <= self.face.error))
         )
-        if np.all(still | vanishing) and self._are_still(path[:, _INTERVALS // 2 :]):
-            face = space.structure.face_of(self.y, space.p, space.structure.marked(~vanishing), 10 * VANISHING)
-            self.end_at(space.rest(face, self.y))
-        elif self._drop(late.min(axis=1) < _LOWEST_DENSITY):
+        if np.all(still | vanishing) and self._are_still(path[:, half:]):
+            self.resting = space.structure.face_of(self.y, space.p, space.structure.marked(~vanishing), 10 * VANISHING)
             return
-        elif cycle := Cycle.of(densities, self.span, smooth=self.span != _INTERVALS * (step or 0)):
+        if self._drop(late.min(axis=1) < _LOWEST_DENSITY):
+            return
+        if cycle := Cycle.of(densities, self.span, smooth=self.span != _INTERVALS * (step or 0)):
             self.cycling, self.cycling_segments = True, self.cycling_segments + 1
             self._set_span(5.5 * cycle.period)
-            self._classify_cycle(cycle, path[:, _INTERVALS // 2 :].mean(axis=1))
+            self._classify_cycle(cycle, path[:, half:].mean(axis=1))
         else:
-            coarse = densities[:, _INTERVALS // 2 :: 8]
+            coarse = densities[:, half :: max(half // 16, 1)]
             self.is_monotone = bool(np.abs(np.diff(coarse)).sum() < 1.2 * np.abs(coarse[:, -1] - coarse[:, 0]).sum())
             self._set_span(3 * self.span)
-        is_endless = self.span * space.fastest_rate > _LONGEST_SEGMENT or self.span > _MOST_STEPS * (step or np.inf)
+        is_endless = self.span * space.fastest > _LONGEST_SEGMENT or self.span > _MOST_STEPS * (step or np.inf)
         if self.outcome is None and (is_endless or self.all_segments > _MOST_SEGMENTS):
             self.fail("the solution neither settles nor repeats itself")
 
-    def try_pseudo_transient(self) -> None:
-        """Try pseudo-transient continuation. It may end anywhere on a continuum, so only an isolated state will do."""
-        if self.space.structure.removed & self.face.states:
-            return
-        try:
-            state = self.space.settle(self.face, self.y)
-            self.centre = state if state.face is self.face else None
-            # At a threshold itself the state is neutral, and is approached too slowly to wait for.
-            is_critical = self.segments > 10 and not state.repels(self.face.states) and not state.face.is_continuum
-            is_reached = state.attracts(self.face.states) or (is_critical and not self._accumulates(state))
-        except NumericalError:
-            return
-        if is_reached and not state.face.remembers(self.space.p):
-            self.end_at(state)
+    def is_hurried(self, sharing: int) -> bool:
+        """Whether to seek its end directly, since that costs less than a segment which so many runs share."""
+        steps = self.span * self.space.fastest / sharing if self.segments and not self.cycling else 0
+        self.is_stiff = steps > _IMPLICIT_COST
+        if self.face.is_static or self.space.structure.removed & self.face.states:
+            return False
+        if not self.segments:
+            return self.is_guess and self.space.setting.relaxes(self.face)
+        return self.is_stiff or (self.is_monotone and (steps > _CONTINUATION_COST or self.ode.size > _LARGE_SYSTEM))
 
-    def try_relaxation(self) -> None:
-        """In a large cluster, go straight to a stable state; or to a saddle, where a start's symmetry leads."""
-        if state := self.space.relax(self.face, self.y):
-            is_end = state.inner_rate < 0 or not (self.is_nudged or state.eigenvalues.imag.any())
-            with suppress(NumericalError):
-                if is_end and not any(state.growing(self.face.states)):
-                    self.end_at(state)
+    def consider(self, state: Equilibrium | None) -> None:
+        """End at a state that was sought directly. That may lie anywhere on a continuum, so it must be isolated."""
+        if state is None or state.face.remembers:
+            return
+        self.centre, within = state if state.face is self.face else None, self.face.states
+        # At a threshold itself the state is neutral, and is approached too slowly to wait for.
+        is_critical = self.segments > 10 and not (state.repels(within) or state.face.is_continuum)
+        is_critical = is_critical and not any(each.accumulating for each in self.space.invaders(state.face, within))
+        # Anderson's method comes to a saddle only where the start's symmetry leads.
+        is_symmetric = not self.segments and not self.is_nudged and state.face is self.face
+        if (
+            state.attracts(within)
+            or is_critical
+            or (is_symmetric and not state.eigenvalues.imag.any() and state.repels())
+        ):
+            self.end_at(state)
 
     def end_at(self, state: Equilibrium) -> None:
         """End at a steady state, unless something that the run may meet grows there."""
         if wrong := wrong_rate(self.ode, state.y, self.space.p):
             self.fail(wrong, is_refused=True)
             return
-        try:
-            if state.is_stalled:
-                raise NumericalError("it changes too slowly to tell whether it is steady")
-            is_saddle, growing = state.inner_rate > state.noise, list(state.growing(self.scope))
-        except NumericalError as failure:
-            self.outcome = LongRun(UNKNOWN, state.face, state.y, state.densities, state, failure=str(failure))
+        is_saddle, growing = state.inner_rate > state.noise, state.growing(self.scope)
+        if not growing and (doubt := state.doubt(self.scope)):
+            self.outcome = LongRun(UNKNOWN, state.face, state.y, state.densities, state, failure=doubt)
             return
         if not growing and not (is_saddle and self.is_nudged):
             self.outcome = LongRun(UNSTABLE if is_saddle else STEADY, state.face, state.y, state.densities, state)
@@ -241,9 +270,6 @@ class _Run:
     def fail(self, why: str, is_refused: bool = False) -> None:
         unknown = np.full(len(self.ode.states), np.nan)
         self.outcome = LongRun(FAILED, self.face, self.y, unknown, failure=why, is_refused=is_refused)
-
-    def _accumulates(self, state: Equilibrium) -> bool:
-        return any(invader.accumulating for invader in self.space.invaders(state.face, self.face.states))
 
     def _are_still(self, path: Array) -> bool:
         """Whether the correlations have settled too."""
@@ -266,11 +292,14 @@ class _Run:
         """Go on from `y` with a trace of these invaders, or else with a nudge that has no symmetry."""
         structure = self.space.structure
         self.face = structure.face(structure.closure(face.states.union(*(each.arising for each in invaders))))
-        names = structure.ordered(self.face.states)
-        weights = dict(zip(names, np.linspace(2, 1, len(names)).tolist(), strict=True))
-        towards = structure.start(weights, self.space.densities(y))
+        names = sorted(self.face.states)
+        towards = self._class_of(y).mixture(dict(zip(names, np.linspace(2, 1, len(names)).tolist(), strict=True)))
         self.y = y + _NUDGE * ((self.face.even if towards is None else towards) - y)
         self._begin()
+
+    def _class_of(self, y: Array) -> CompatibilityClass:
+        densities = dict(zip(self.ode.states, self.space.densities(y).tolist(), strict=True))
+        return CompatibilityClass(self.space.structure, Start(densities), is_given=False)
 
     def _classify_recurrence(self, state: Equilibrium | Face) -> None:
         """The run has come back to a state that it left, through troughs too deep to follow. Judge by the centre."""
@@ -281,15 +310,14 @@ class _Run:
             if isinstance(end, Equilibrium) and end.absorbs_mixture(face.states):
                 self.outcome = LongRun(STEADY, end.face, end.y, end.densities, end)
                 return
-        like = space.densities(self.y)
-        guesses = [structure.start(dict.fromkeys(structure.ordered(face.states), 1.0), like)]
-        guesses += structure.skewed_starts(face.states, 0.75, like)
-        centre = next(filter(None, (space.root(face, y, steps=200) for y in guesses if y is not None)), None)
+        compatible = self._class_of(self.y)
+        guesses = [y for y in (compatible.even(face.states), *compatible.skewed(face.states, 0.75)) if y is not None]
+        centre = next(filter(None, roots([Guess(space, face, y) for y in guesses], steps=200)), None)
         if centre is not None and centre.inner_rate < 0 and centre not in self.visited:
             self.end_at(centre)
         else:
-            unknown = np.full(len(like), np.nan)
-            self.outcome = LongRun(OSCILLATING, face, self.y, unknown, centre, Cycle.unmeasured(len(like)))
+            unknown = np.full(len(self.ode.states), np.nan)
+            self.outcome = LongRun(OSCILLATING, face, self.y, unknown, centre, Cycle.unmeasured(len(self.ode.states)))
 
     def _set_span(self, span: float) -> None:
         step = self.ode.time_step
@@ -301,36 +329,32 @@ class _Run:
         space, last = self.space, self.cycling_segments >= _MOST_CYCLING_SEGMENTS
         if self._drop((cycle.highest < _NUDGE / 10) & (cycle.trends < 0)):
             return
-        self.centre = centre = self.centre or space.root(self.face, mean, self.y, steps=40)
-        with suppress(NumericalError):
-            if centre is not None and centre.inner_rate < -centre.noise:
-                expected = centre.inner_rate * cycle.duration
-                is_spiral = 1.5 * expected - _SAME_AMPLITUDE < cycle.growth < expected / 1.5 + _SAME_AMPLITUDE
-                if is_spiral or (last and cycle.growth < -_SAME_AMPLITUDE):
-                    self.end_at(centre)
-                    return
-            elif centre is not None and (factor := cycle.settling_factor(centre.inner_rate)) != 1:
-                if last or factor * np.ptp([cycle.lowest, cycle.highest], axis=0).max() < 1e-3 * cycle.mean.min():
-                    cycle = cycle.scaled(factor, centre.densities)
-                elif (y := centre.y + np.clip(factor, 0.3, 1.5) * (self.y - centre.y)).min() >= min(self.y.min(), 0):
-                    self.y = y
-                    return
+        self.centre = centre = self.centre or roots([Guess(space, self.face, mean, self.y)], steps=40)[0]
+        if centre is not None and centre.inner_rate < -centre.noise:
+            expected = centre.inner_rate * cycle.duration
+            is_spiral = 1.5 * expected - _SAME_AMPLITUDE < cycle.growth < expected / 1.5 + _SAME_AMPLITUDE
+            if is_spiral or (last and cycle.growth < -_SAME_AMPLITUDE):
+                self.end_at(centre)
+                return
+        elif centre is not None and (factor := cycle.settling_factor(centre.inner_rate)) != 1:
+            if last or factor * np.ptp([cycle.lowest, cycle.highest], axis=0).max() < 1e-3 * cycle.mean.min():
+                cycle = cycle.scaled(factor, centre.densities)
+            elif (y := centre.y + np.clip(factor, 0.3, 1.5) * (self.y - centre.y)).min() >= min(self.y.min(), 0):
+                self.y = y
+                return
         if not last and (abs(cycle.growth) > _SAME_AMPLITUDE or np.abs(cycle.trends).max() > 20 * _SAME_AMPLITUDE):
             return
-        growing = [
-            invader
-            for invader in space.invaders(self.face, self.scope)
-            if space.structure.gains(invader) and grows_on_cycle(space, self.face, self.y, cycle, invader)
-        ]
-        if not growing:
+        growths = {
+            invader: space.invasion(self.face, invader).growth_on_cycle(space.setting, self.y, cycle.period)
+            for invader in space.growers(self.face, self.scope)
+        }
+        growing = [invader for invader, growth in growths.items() if growth.sure > 0]
+        if not growing and (failure := next(filter(None, (growth.failure for growth in growths.values())), "")):
+            self.fail(failure)
+        elif not growing:
             self.outcome = LongRun(OSCILLATING, self.face, self.y, cycle.mean, centre, cycle)
         elif self.face in self.visited:
             self._classify_recurrence(self.face)
         else:
             self._bring_in(left := self.face, self.y, growing)
             self.visited[left] = self.face.states
-
-
-def grows_on_cycle(space: PhaseSpace, face: Face, y: Array, cycle: Cycle, invader: Invader) -> bool:
-    growth = space.invasion(face, invader).growth_on_cycle(y, space.p, space.fastest_rate, cycle.period)
-    return growth.rate > growth.noise

@@ -1,19 +1,17 @@
 """The steady states of a closed system, with their stability."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import combinations
 from typing import Any
 
 import numpy as np
 
-from closuregen.analysis.autonomous import autonomous_ode
-from closuregen.analysis.equilibria.large_clusters import Outcome, outcome
+from closuregen.analysis.autonomous import autonomous_ode, long_run_start
 from closuregen.analysis.equilibria.long_run import LongRun, RunStart, long_runs
-from closuregen.analysis.equilibria.phase_space import PhaseSpace, PhaseSpaces
-from closuregen.analysis.equilibria.residents import all_invaders, contest
-from closuregen.analysis.equilibria.search import CompatibilityClass, settled_states, unstable_states
+from closuregen.analysis.equilibria.responses import quantities, responses
+from closuregen.analysis.equilibria.search import settled_states, starts, unstable_states
+from closuregen.analysis.equilibria.space import Space, Spaces
 from closuregen.analysis.equilibria.stability import (
     NEUTRAL,
     STABLE,
@@ -23,19 +21,22 @@ from closuregen.analysis.equilibria.stability import (
     distinct,
     warn_of_limits,
 )
-from closuregen.analysis.faces.newton import DENSE_SIZE
-from closuregen.analysis.faces.structure import MAX_FACES
+from closuregen.analysis.faces.compatibility import CompatibilityClass
+from closuregen.analysis.faces.residents import contest
+from closuregen.analysis.faces.resolution import Resolution
 from closuregen.groundwork import progress
 from closuregen.groundwork.errors import NumericalError, ParameterError, note, warn
 from closuregen.groundwork.inputs import NamedNumbers
-from closuregen.groundwork.results import Cell, Table
+from closuregen.groundwork.results import Cell, Table, as_lists
 from closuregen.groundwork.threads import one_thread
 from closuregen.runs.edge_mix import EdgeMix
+from closuregen.runs.initial_condition import InitialCondition, NodeStates
+from closuregen.runs.observables import flux_columns, slope_columns
 from closuregen.runs.time_series import ShownOnRequest
 from closuregen.runtime.changing_edges import edge_mix, watch_largest_degree, with_enough_degrees
 from closuregen.runtime.loading import SystemLike
-from closuregen.runtime.ode_system import Array, ODESystem
-from closuregen.runtime.physical import breach, reported_densities, wrong_rate
+from closuregen.runtime.physical import breach, wrong_rate
+from closuregen.runtime.sensitivity.derivatives import asked_names
 
 #: Edges that have grown by this factor are steady only to within rounding.
 _ENDLESS = 1e6
@@ -55,6 +56,11 @@ class SteadyState:
     rate
         The greatest growth rate of a perturbation. It is None where an epidemic burns out, or if it is unknown or
         has no bound.
+    fluxes
+        For each reaction in order, its events for each site and unit of time. Discrete time has none.
+    sensitivities
+        If they were asked for: by parameter, the derivative of each state's density, and of `flux 1` and so on. They
+        are NaN in a continuum and at a transition.
     edges
         On a network that changes, its mean degrees and the shares of its kinds of edge; otherwise None.
     """
@@ -63,6 +69,8 @@ class SteadyState:
     stability: str
     rate: float | None
     variables: Mapping[str, float] = field(repr=False)
+    fluxes: tuple[float, ...] = field(default=(), repr=False, kw_only=True)
+    sensitivities: Mapping[str, Mapping[str, float]] = field(default_factory=dict, repr=False, kw_only=True)
     edges: EdgeMix | None = field(default=None, repr=False, kw_only=True)
 
 
@@ -89,11 +97,12 @@ class SteadyStates(ShownOnRequest):
         return tuple(state for state in self if state.stability == "stable")
 
     def _has(self, name: str) -> bool:
-        return name == "edges" and self[0].edges is not None
+        return bool({"edges": self[0].edges, "fluxes": self[0].fluxes}.get(name))
 
     def to_dict(self) -> dict[str, Any]:
         found = [
-            {"densities": dict(s.densities), "stability": s.stability, "rate": s.rate}
+            {"densities": dict(s.densities), "stability": s.stability, "rate": s.rate, "fluxes": list(s.fluxes)}
+            | ({"sensitivities": as_lists(s.sensitivities)} if s.sensitivities else {})
             | ({"edges": s.edges.to_dict()} if s.edges else {})
             for s in self
         ]
@@ -102,28 +111,38 @@ class SteadyStates(ShownOnRequest):
     def table(self) -> Table:
         """The edges are shown on request, and where only they tell two states apart."""
         has_twins = len({tuple(np.round(list(state.densities.values()), 9)) for state in self}) < len(self)
-        edges = [state.edges.columns() if state.edges and (self._requested or has_twins) else {} for state in self]
+        extras = [
+            (state.edges.columns() if state.edges and ("edges" in self._requested or has_twins) else {})
+            | (flux_columns(state.fluxes) if "fluxes" in self._requested else {})
+            | slope_columns(as_lists(state.sensitivities), "fluxes" in self._requested)
+            for state in self
+        ]
         rows: list[list[Cell]] = [
             [*state.densities.values(), state.stability, state.rate, *more.values()]
-            for state, more in zip(self, edges, strict=True)
+            for state, more in zip(self, extras, strict=True)
         ]
-        return Table([*self[0].densities, "stability", "rate", *edges[0]], rows)
+        return Table([*self[0].densities, "stability", "rate", *extras[0]], rows)
 
 
 def steady_states(
-    system: SystemLike, *, parameters: NamedNumbers | None = None, initial: NamedNumbers | None = None
+    system: SystemLike,
+    *,
+    parameters: NamedNumbers | None = None,
+    initial: NamedNumbers | InitialCondition | None = None,
+    initial_nodes: NodeStates | None = None,
+    sensitivities: bool | str | Iterable[str] = False,
 ) -> SteadyStates:
     """Find the steady states of a closed system, and their stability.
 
-    The search covers each set of states that can last without the others: the ends of trajectories from a spread of
+    The search covers the population with and without each invader: the ends of trajectories from a spread of
     densities, the centres of their oscillations, and the unstable states between them. It cannot prove that there are
     no others.
 
     Parameters
     ----------
-    system, parameters
+    system, parameters, sensitivities
         As for `solve`.
-    initial
+    initial, initial_nodes
         One more initial condition. It fixes what is conserved, and picks one state of a continuum. It is needed
         for that if the model has no default start.
 
@@ -136,73 +155,54 @@ def steady_states(
     0.00 unstable 3.00
     0.75 stable -3.00
     """
-    return with_enough_degrees(lambda each: _steady_states(each, parameters, initial), system)
+    condition = InitialCondition.of(initial, initial_nodes)
+    return with_enough_degrees(lambda each: _steady_states(each, parameters, condition, sensitivities), system)
 
 
-def _steady_states(system: SystemLike, parameters: NamedNumbers | None, initial: NamedNumbers | None) -> SteadyStates:
+def _steady_states(
+    system: SystemLike,
+    parameters: NamedNumbers | None,
+    condition: InitialCondition,
+    sensitivities: bool | str | Iterable[str],
+) -> SteadyStates:
     ode = autonomous_ode(system)
-    start, p = ode.prepare(parameters, initial or ode.start_rule.default)
-    names = getattr(system, "variables", ode.variables)
-    warn_of_limits(ode, p)
+    start, resolution, is_given = long_run_start(ode, condition), Resolution.of(ode), not condition.is_default
+    p, names = start.arguments(ode, parameters), getattr(system, "variables", ode.variables)
+    varied = asked_names(ode, sensitivities)
     with progress.task(f"Steady states of {ode.closure}"), np.errstate(all="ignore"), one_thread():
-        space = PhaseSpaces(ode).at(p)
-        if iterated := outcome(space.structure, p, start):
-            return _of_contagion(space, iterated, names, bool(initial))
-        compatible = CompatibilityClass(space.structure, start)
-        starts = [y for each in compatible.isolated_starts.values() for y in each]
-        own, *others = ends = long_runs([RunStart(space, y, is_guess=True) for y in (start, *starts)])
-        settled = distinct([own.state, *(end.state for end in others), *settled_states(space, compatible)])
-        isolated = _isolated(
-            compatible, distinct([*settled, *unstable_states(space, compatible, _isolated(compatible, settled))])
+        space = Spaces(ode).at(p)
+        warn_of_limits(space.structure.rates, p[:, None])
+        compatible, exact = CompatibilityClass(space.structure, start, is_given), resolution._replace(tolerance=1e-9)
+        every = [compatible.y, *(y for _, y in starts(compatible, resolution))]
+        (settled,) = settled_states([(space, compatible)], exact)
+        own, *others = ends = long_runs(
+            [RunStart(space, y, is_guess=True) for y in every[: 1 if ode.classes else None]]
         )
-        states = _apart(distinct([own.state, *_residents(space, compatible, bool(initial)), *isolated]))
-        states = _without_histories(states, own.state)
+        settled = distinct([own.state, *(end.state for end in others), *settled])
+        saddles = unstable_states(space, compatible, _isolated(compatible, settled), exact)
+        isolated = _isolated(compatible, distinct([*settled, *saddles]))
+        states = _without_histories(_apart(distinct([own.state, *_residents(space, compatible), *isolated])), own.state)
         watch_largest_degree(ode, np.array([state.y for state in states]).T, p)
-        found = [record for state in states if (record := _record(state, compatible, state is own.state, names))]
-        if not initial and (compatible.is_one_of_many or (own.state and own.state not in isolated)):
+        found = [
+            record for state in states if (record := _record(state, compatible, state is own.state, names, varied))
+        ]
+        if not is_given and (compatible.is_one_of_many or (own.state and own.state not in isolated)):
             ode.start_rule.announce()
-    if own.is_refused and (initial or not found):
+    if own.is_refused and (is_given or not found):
         raise ParameterError(own.failure)
     _report(space, ends, found)
     if not found:
         raise NumericalError(f"no steady state of {ode.closure} was found")
-    return _in_order(ode, p, found)
-
-
-def _in_order(ode: ODESystem, p: Array, found: Sequence[SteadyState]) -> SteadyStates:
     ordered = sorted(found, key=lambda state: [-density for density in state.densities.values()])
     return SteadyStates(ode.closure, dict(zip(ode.parameters, p.tolist(), strict=False)), tuple(ordered))
 
 
-def _of_contagion(space: PhaseSpace, end: Outcome, names: Sequence[str], is_given: bool) -> SteadyStates:
-    """The absorbing state of a large cluster, and the endemic one if there is one, or the end of its epidemic."""
-    ode, p, face = space.ode, space.p, end.contagion.face
-
-    def record(y: Array, stability: str, rate: float | None) -> SteadyState:
-        densities = dict(zip(ode.states, reported_densities(ode, y, p).tolist(), strict=True))
-        return SteadyState(densities, stability, rate, dict(zip(names, y.tolist(), strict=True)))
-
-    if not end.branch:
-        if not is_given:
-            ode.start_rule.announce()
-        return _in_order(ode, p, [record(end.state, NEUTRAL, None)])
-    verdict = STABLE if end.rate is None else UNSTABLE, end.growth_of_trace(p)
-    if verdict[1] is None and not ode.is_matrix_free:
-        verdict = space.equilibrium(face, face.even).stability(space.structure.states)
-    found = [record(face.even, *verdict), *([] if end.rate is None else [record(end.state, STABLE, end.rate)])]
-    _report(space, [], found)
-    return _in_order(ode, p, found)
-
-
 def _isolated(compatible: CompatibilityClass, states: Sequence[Equilibrium]) -> list[Equilibrium]:
     """The steady states that are no arbitrary members of a continuum, as degenerate ones far apart on one face are."""
-    degenerate, kept = [], []
-    for state in states:
-        with suppress(NumericalError):
-            if state.is_degenerate:
-                degenerate.append(state)
-        if compatible.may_hold_isolated(compatible.structure.face(state.face.states)) or state.face.is_jammed:
-            kept.append(state)
+    degenerate, structure = [state for state in states if state.is_degenerate], compatible.structure
+    kept = [
+        each for each in states if compatible.may_hold_isolated(structure.face(each.face.states)) or each.face.is_jammed
+    ]
     for state in degenerate:
         alike = [other for other in degenerate if other.face is state.face]
         is_spread = np.ptp([other.densities for other in alike], axis=0).max() > 1e-3
@@ -225,25 +225,21 @@ def _apart(states: Sequence[Equilibrium]) -> list[Equilibrium]:
 def _without_histories(states: Sequence[Equilibrium], own: Equilibrium | None) -> list[Equilibrium]:
     """Where a face remembers its network, only the graph of the start and the one that the start leads to are meant."""
     return [
-        state
-        for state in states
-        if state is own or not state.face.remembers(state.space.p) or np.allclose(state.y, state.face.even)
+        state for state in states if state is own or not state.face.remembers or np.allclose(state.y, state.face.even)
     ]
 
 
-def _residents(space: PhaseSpace, compatible: CompatibilityClass, is_given: bool) -> Iterator[Equilibrium | None]:
+def _residents(space: Space, compatible: CompatibilityClass) -> Iterator[Equilibrium | None]:
     """Where a continuum lacks an invader, the member that the start comes to without it: the disease-free state."""
-    structure, ode = space.structure, space.ode
-    initial = dict(zip(ode.states, compatible.densities.tolist(), strict=True))
-    for invader in [] if ode.totals else all_invaders(structure):
-        if not compatible.may_hold_isolated(structure.face(invader.residents)):
-            shares = contest(structure, invader, initial, is_given or compatible.is_one_of_many).start
-            if (start := structure.start(shares, compatible.densities)) is not None:
+    for invader in [] if space.ode.totals else compatible.invaders:
+        if not compatible.may_hold_isolated(space.structure.face(invader.residents)):
+            chosen = contest(compatible, invader, compatible.is_given or compatible.is_one_of_many)
+            if (start := compatible.mixture(chosen.start, invader.residents)) is not None:
                 yield long_runs([RunStart(space, start)])[0].state
 
 
 def _record(
-    state: Equilibrium, compatible: CompatibilityClass, is_reached: bool, names: Sequence[str]
+    state: Equilibrium, compatible: CompatibilityClass, is_reached: bool, names: Sequence[str], varied: Sequence[str]
 ) -> SteadyState | None:
     """A state with its verdict. None if it has a negative probability, with a warning if it attracts.
 
@@ -259,18 +255,24 @@ def _record(
         return None
     if stability == STABLE and compatible.is_one_of_many:
         stability, rate = NEUTRAL, 0.0
-    with suppress(NumericalError):  # a growth rate that was not found has left none already
-        if space.structure.removed and (
-            stability == NEUTRAL or any(each.accumulating for each in state.growing(compatible.states))
-        ):
-            rate = None
+    burns_out = stability == NEUTRAL or any(each.accumulating for each in state.growing(compatible.states))
+    rate = None if space.structure.removed and burns_out else rate
     values = dict(zip(ode.variables, state.y.tolist(), strict=True))
     variables = {name: values[name] for name in names}
     densities = dict(zip(ode.states, state.densities.tolist(), strict=True))
-    return SteadyState(densities, stability, rate, variables, edges=edge_mix(ode, state.y, space.p))
+    slopes = {name: responses(ode, [(state, compatible)], name)[:, 0].tolist() for name in varied}
+    return SteadyState(
+        densities,
+        stability,
+        rate,
+        variables,
+        fluxes=tuple(ode.fluxes(state.y[:, None], space.p)[:, 0].tolist()),
+        sensitivities={name: dict(zip(quantities(ode), own, strict=True)) for name, own in slopes.items()},
+        edges=edge_mix(ode, state.y, space.p),
+    )
 
 
-def _report(space: PhaseSpace, ends: Sequence[LongRun], found: Sequence[SteadyState]) -> None:
+def _report(space: Space, ends: Sequence[LongRun], found: Sequence[SteadyState]) -> None:
     closure = space.ode.closure
     if cycling := [end for end in ends if end.cycle]:
         end = max(cycling, key=lambda each: len(each.face.states))
@@ -285,10 +287,8 @@ def _report(space: PhaseSpace, ends: Sequence[LongRun], found: Sequence[SteadySt
         warn(f"{closure} could not be followed from every start, so steady states may be missing: {failure}")
     if any(state.stability == UNKNOWN for state in found):
         warn(f"the stability of a steady state of {closure} could not be established, and is given as {UNKNOWN}")
-    if space.ode.size > DENSE_SIZE and _lacks_saddle(found):
+    if not Resolution.of(space.ode).is_fine and _lacks_saddle(found):
         warn(f"no unstable state of {closure} was found between two stable ones, though there may be one")
-    if len(space.structure.closed_sets) > MAX_FACES:
-        warn(f"more than {MAX_FACES} sets of states can last alone, and only so many were searched for steady states")
 
 
 def _lacks_saddle(found: Sequence[SteadyState]) -> bool:

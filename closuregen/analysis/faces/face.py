@@ -1,23 +1,21 @@
 """An invariant face of the state space: variables that are all 0 and stay so, since nothing else feeds them."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
-from closuregen.analysis.faces.flows import States, conserved_sums, drift
-from closuregen.analysis.faces.laws import Laws
-from closuregen.analysis.faces.newton import DENSE_SIZE, RootProblem
-from closuregen.analysis.faces.relaxation import Relaxation, classes_of
-from closuregen.analysis.faces.stars import local_jacobian, star_totals, stars_among
+from closuregen.analysis.faces.flows import Flow, States, conserved_sums, drift, kinds, random_starts
+from closuregen.analysis.faces.stars import star_totals, stars_among
+from closuregen.analysis.faces.time_scales import TimeScales
+from closuregen.analysis.solver.laws import Laws
+from closuregen.analysis.solver.problem import DENSE_SIZE
 from closuregen.groundwork.errors import NumericalError
-from closuregen.runtime.arrays import Matrix
-from closuregen.runtime.ode_system import Array, Mask, ODESystem
+from closuregen.runtime.ode_system import Array, Mask
 from closuregen.runtime.time_scale import random_weights
 
 #: A variable below this share of the smallest density needs no relative accuracy.
 _MINOR = 1e-9
-#: Above this many variables, even a sparse Jacobian costs too much to build.
-_LARGEST_JACOBIAN = 20_000
 
 
 class Face:
@@ -26,17 +24,20 @@ class Face:
     Those are by default all that hold no other state. One that `lacks_patterns` has fewer: its states occur, but
     some pattern of them does not, as two empty neighbours where dimers have landed.
 
-    `p` holds parameters at which the face is invariant.
+    `p` holds parameters at which the face is invariant, and `flows` are those that do not vanish there.
     """
 
-    def __init__(self, ode: ODESystem, p: Array, states: States, present: Mask | None = None) -> None:
-        self.ode, self.states, self.lacks_patterns = ode, states, present is not None
+    def __init__(
+        self, rates: TimeScales, p: Array, flows: Sequence[Flow], states: States, present: Mask | None
+    ) -> None:
+        self.ode = ode = rates.ode
+        self.states, self.lacks_patterns, self._rates, self._flows = states, present is not None, rates, flows
         self.rows = [row for row, state in enumerate(ode.states) if state in states]
         self.even = ode.mixture(states)
         self.present = (self.even != 0) | (len(states) == len(ode.states)) if present is None else present
         if present is None and (stars := stars_among(ode, self.rows, p)) is not None:
             self.present = stars
-        self._settings = [p]
+        self._p, self._settings, self._is_whole = p, list[Array](), bool(self.present.all())
         self._laws: Laws | None = None
         #: The absolute error of a density: none, unless one is found by subtraction.
         self.error = 1e-12 * ode.subtracted(p).max()
@@ -53,15 +54,22 @@ class Face:
         """Whether it holds one state of the system alone, as a face of one state does on a fixed graph."""
         return len(self.states) == 1 and not self.ode.reshapes_graph
 
-    def remembers(self, p: Array) -> bool:
+    @property
+    def remembers(self) -> bool:
         """Whether all sites are alike, and their network stays as earlier events have left it."""
-        return len(self.states) == 1 and not (self.is_point or self.lacks_patterns) and self.is_static(p)
+        return len(self.states) == 1 and not (self.is_point or self.lacks_patterns) and self.is_static
 
     def embed(self, x: Array) -> Array:
         """The whole state, or batch, from its present variables."""
+        if self._is_whole:
+            return x
         y = np.zeros((len(self.present), *x.shape[1:]))
         y[self.present] = x
         return y
+
+    def restricted(self, y: Array) -> Array:
+        """The present variables of a state, or of a batch."""
+        return y if self._is_whole else y[self.present]
 
     @cached_property
     def units(self) -> Array:
@@ -74,9 +82,7 @@ class Face:
     @cached_property
     def starts(self) -> Array:
         """Independent sites at some random densities, as columns."""
-        names = [self.ode.states[row] for row in self.rows]
-        mixes = np.random.default_rng(0).dirichlet(np.full(len(names), 8.0), min(len(names) ** 2, 30) + len(names))
-        return np.array([self.ode.start(dict(zip(names, mix, strict=True))) for mix in mixes]).T
+        return random_starts(self.ode, self.states, min(len(self.states) ** 2, 30) + len(self.states))
 
     @cached_property
     def correlated(self) -> Array:
@@ -84,7 +90,7 @@ class Face:
         return self._evolved((self.starts + np.roll(self.starts, 1, axis=1))[:, : len(self.rows) + 2] / 2)
 
     def _evolved(self, y: Array) -> Array:
-        p = self._settings[0]
+        p = self._p
         for _ in range(0 if self.lacks_patterns or self.is_point else 2):
             flow = self.ode.flow(y, p) * self.present[:, None]
             y = y + flow * 0.2 / max(np.max(-flow[y > 0] / y[y > 0], initial=0), self.ode.fastest_rate(p))
@@ -92,15 +98,19 @@ class Face:
 
     @cached_property
     def probe(self) -> Array:
-        """One of those."""
+        """One of those; in a large cluster, a mixture that costs less."""
+        if self.ode.classes:
+            return random_starts(self.ode, self.states, 2).mean(axis=1) * self.present
         return self.correlated[:, 0].copy()
 
     @cached_property
     def conserved(self) -> Array:
         """The sums of its densities that stay constant, as columns of weights for all the system's states."""
-        p, points = self._settings[0], self.correlated
-        directions, strengths, _ = np.linalg.svd(drift(self.ode, points, self._varied(p, points.shape[1]))[self.rows])
-        moving = (strengths > 1e-12 * min(self.ode.fastest_rate(p), 1e2)).sum()
+        if len(kinds(self.states, (flow for flow in self._flows if flow.is_spontaneous))) == 1:
+            return np.isin(np.arange(len(self.ode.states)), self.rows)[:, None] / np.sqrt(len(self.rows))
+        varied = self._varied(self._p, self.correlated.shape[1])
+        directions, strengths, _ = np.linalg.svd(drift(self.ode, self.correlated, varied)[self.rows])
+        moving = (strengths > 1e-12 * self.ode.fastest_rate(varied[:, 0])).sum()
         weights = np.zeros((len(self.ode.states), len(self.rows) - moving))
         weights[self.rows] = directions[:, moving:]
         return weights
@@ -130,21 +140,26 @@ class Face:
         """Whether the start fixes a conserved quantity, so that no steady state is isolated."""
         if self.is_jammed or len(self.states) == 1:
             return self.is_jammed
-        return self.free_densities > 0 or self.laws(self._settings[0]).depend_on_start
+        return self.free_densities > 0 or self.laws(self._p).depend_on_start
 
-    def is_static(self, p: Array) -> bool:
+    @cached_property
+    def is_static(self) -> bool:
         """Whether nothing moves on it."""
         if self.ode.changing_edges:  # the graph of the start may happen to be in balance
-            return not self.ode.flow(self.probe * (1 + random_weights(len(self.probe))[0] / 4), p).any()
-        return self.is_point or not self.ode.flow(self.probe, p).any()
+            return not self.ode.flow(self.probe * (1 + random_weights(len(self.probe))[0] / 4), self._p).any()
+        if any(flow.is_spontaneous and flow.source in self.states for flow in self._flows) and not self.lacks_patterns:
+            return False
+        return self.is_point or not self.ode.flow(self.probe, self._p).any()
 
     def laws(self, p: Array) -> Laws:
-        """The conservation laws. Most large systems get none, since Krylov methods preserve them anyway."""
-        is_large = len(self.units) > DENSE_SIZE or self.ode.is_matrix_free
-        has_stars = self.ode.local_jacobian
-        if is_large and not has_stars:
-            return Laws.none(len(self.units))
-        if self._laws is not None and (len(self._laws) == 1 or self._laws.hold(self._flow(self.probe, p))):
+        """The conservation laws. Most large systems get one or none, since Krylov methods keep the others anyway."""
+        is_large, has_stars = len(self.units) > DENSE_SIZE or bool(self.ode.classes), self.ode.local_jacobian
+        if is_large and not has_stars and self._laws is None:
+            self._laws = Laws.none(len(self.units))
+            if self.ode.classes:  # the total probability
+                ones = np.ones(len(self.units))
+                self._laws = Laws(self.restricted(self.ode.classes.multiplicity)[None], ones, np.empty((len(ones), 0)))
+        if self._laws is not None and (len(self._laws) <= 1 or self._laws.hold(self._flow(self.probe, p))):
             return self._laws
         if self._laws is not None:  # a rate that was 0 has been switched on
             self._settings = [*self._settings[-3:], p]
@@ -170,55 +185,21 @@ class Face:
 
     @cached_property
     def motions(self) -> Array:
-        """Some directions in which trajectories move, as columns. There are none to be had where patterns lack."""
-        points = self.correlated[:, : 0 if self.lacks_patterns else None]
-        return (
-            self._flow(points, self._varied(self._settings[0], points.shape[1]))
-            if points.size
-            else points[self.present]
-        )
+        """Some directions in which trajectories move, as columns; none if it is large, or lacks patterns."""
+        if self.lacks_patterns or len(self.units) > DENSE_SIZE or self.ode.classes:
+            return np.empty((len(self.units), 0))
+        return self._flow(self.correlated, self._varied(self._p, self.correlated.shape[1]))
 
     def scale(self, x: Array, p: Array) -> Array:
-        """The size against which the error of each present variable is measured."""
+        """The size against which the error of each present variable is measured, in each column."""
         if len(x) > DENSE_SIZE or self.error:
-            return np.abs(x) + _MINOR * (np.abs(x).max() or 1.0)
-        smallest = np.abs(self.ode.densities(self.embed(x), p)[self.rows]).min()
-        return np.abs(x) + _MINOR * max(smallest, 1e-200) * self._shares
-
-    def problem(self, p: Array, fastest_rate: float) -> RootProblem:
-        """The problem of finding a steady state on the face, in its present variables."""
-        ode, present = self.ode, self.present
-
-        def derivative(x: Array) -> Matrix:
-            return ode.flow_jacobian(self.embed(x), p, present)
-
-        return RootProblem(
-            lambda x: self._flow(self.embed(x), p),
-            derivative if ode.jacobian and ode.size <= _LARGEST_JACOBIAN else None,
-            fastest_rate,
-            self.laws(p),
-            lambda x: self.scale(x, p),
-            local=(lambda x: self.local_jacobian(x, p)) if ode.local_jacobian else None,
-        )
-
-    def relaxation(self, p: Array) -> Relaxation:
-        """The same problem, in a large cluster."""
-        multiplicity = classes_of(self.ode).multiplicity[self.present]
-
-        def exit_rates(x: Array) -> Array:
-            exits = classes_of(self.ode).exit_rates(0.0, self.embed(x), p)[self.present]
-            # That of an absorbing configuration is tiny, and changes with the density of the others.
-            return np.asarray(np.maximum(exits, 2e-2 * exits.mean()))
-
-        return Relaxation(lambda x: self._flow(self.embed(x), p), exit_rates, multiplicity, multiplicity.dot)
-
-    def local_jacobian(self, x: Array, p: Array) -> Matrix:
-        """The sparse part of the Jacobian among the present variables."""
-        return local_jacobian(self.ode, self.embed(x), p)[self.present][:, self.present]
+            return np.abs(x) + _MINOR * np.maximum(np.abs(x).max(axis=0), 1e-300)
+        smallest = np.abs(self.ode.densities(self.embed(x), p)[self.rows]).min(axis=0)
+        return np.abs(x) + _MINOR * np.maximum(smallest, 1e-200) * self._shares[:, None]
 
     def _laws_of_totals(self) -> Array:
         """The laws among the densities and the edges of stars. Some hold only where an edge's two ends agree."""
-        totals, p = star_totals(self.ode)[:, self.present], self._settings[-1]
+        totals, p = star_totals(self.ode)[:, self.present], [self._p, *self._settings][-1]
         y = self._evolved(
             self.starts @ np.random.default_rng(0).dirichlet([0.3] * self.starts.shape[1], 2 * len(totals)).T
         )
@@ -231,7 +212,7 @@ class Face:
 
     def _sampled_flows(self, y: Array) -> Array:
         """The flows at a batch of states under other parameters, in units of the fastest rate."""
-        varied = [self._varied(setting, y.shape[1]) for setting in self._settings]
+        varied = [self._varied(setting, y.shape[1]) for setting in (self._p, *self._settings)]
         flows = np.hstack([self._flow(y, each) / self.ode.fastest_rates(each) for each in varied])
         if not np.isfinite(flows).all():
             raise NumericalError("the equations are not finite at these parameters")
@@ -257,13 +238,19 @@ class Face:
     def _varied(self, p: Array, count: int) -> Array:
         """A batch of other parameters, if the face is invariant under them too; otherwise `p`.
 
-        These are random, so that what is conserved only by coincidence is no law; and of moderate size, so that what
-        changes slowly is none either.
+        These are random, so that what is conserved only by coincidence is no law; and of moderate size, if that
+        brings the rates together, so that what changes slowly is none either.
         """
         varied, own = np.repeat(p[:, None], count, axis=1), len(self.ode.parameters)
-        moderate = np.sign(p[:own]) * np.clip(np.abs(p[:own]), 1e-2, 1e2)
+        varied[:own, 0] = np.sign(p[:own]) * np.clip(np.abs(p[:own]), 1e-2, 1e2)
+        fastest, slowest = self._rates(np.column_stack([p, varied[:, 0]]))
+        moderate = varied[:own, 0] if slowest[1] / fastest[1] > slowest[0] / fastest[0] / 10 else p[:own]
         varied[:own] = moderate[:, None] * np.random.default_rng(1).uniform(0.9, 1.0, (own, count))
         probes = np.repeat(self.probe[:, None], count, axis=1)
         flows, leaks = self.ode.flow(probes, varied), np.delete(drift(self.ode, probes, varied), self.rows, 0)
-        is_invariant = np.isfinite(flows).all() and not flows[~self.present].any() and (np.abs(leaks) < 1e-12).all()
-        return varied if is_invariant else p
+        is_invariant = (
+            np.isfinite(flows).all()
+            and not flows[~self.present].any()
+            and (np.abs(leaks) < 1e-12 * fastest.min()).all()
+        )
+        return varied if is_invariant else np.repeat(p[:, None], count, axis=1)

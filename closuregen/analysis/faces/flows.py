@@ -1,6 +1,6 @@
 """The ways in which a site changes its state, as a module states them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +23,11 @@ class Flow(NamedTuple):
     counted: States = frozenset()
     needs_company: bool = False
 
+    @property
+    def is_spontaneous(self) -> bool:
+        """Whether no neighbour can start or stop it."""
+        return not (self.counted or self.needs_company)
+
 
 def stated_flows(ode: ODESystem) -> Iterator[Flow]:
     """A flow for each site that a reaction changes."""
@@ -30,6 +35,15 @@ def stated_flows(ode: ODESystem) -> Iterator[Flow]:
         for source, target in zip(reactants, products, strict=True):
             if source != target:
                 yield Flow(source, target, frozenset(reactants), frozenset(counted), len(reactants) > 1)
+
+
+def kinds(states: Iterable[str], flows: Iterable[Flow]) -> list[States]:
+    """The sets of states that these flows join. Under all the flows, each site stays within one: it has a kind."""
+    kind = {state: frozenset([state]) for state in states}
+    for flow in flows:
+        if flow.source in kind and flow.target in kind and flow.target not in kind[flow.source]:
+            kind |= dict.fromkeys(joined := kind[flow.source] | kind[flow.target], joined)
+    return sorted(set(kind.values()), key=min)
 
 
 def conserved_sums(ode: ODESystem) -> Array:
@@ -43,3 +57,9 @@ def drift(ode: ODESystem, y: Array, p: Array) -> Array:
     flow, origin = ode.flow(y, p), ode.densities(np.zeros_like(y), p)
     size = np.abs(flow).max(axis=0) + 1e-300
     return (ode.densities(flow / size, p) - origin) * size
+
+
+def random_starts(ode: ODESystem, states: States, count: int) -> Array:
+    """Independent sites with these states at random densities, as columns. They are the same in every run."""
+    mixes = np.random.default_rng(0).dirichlet(np.full(len(states), 8.0), count)
+    return np.array([ode.start(dict(zip(sorted(states), mix, strict=True))) for mix in mixes]).T

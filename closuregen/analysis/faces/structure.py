@@ -3,6 +3,9 @@
 A set of states is closed if no flow leads out of it; the other states are then a siphon, and stay absent. The module's
 reactions say which flows there may be. Whether one vanishes at the given parameters is read from the equations: a flow
 into an absent state is a sum of products, so it is exactly 0 or positive.
+
+The closed sets can number 2 to the power of the states, so they are never listed. Among some residents, the absent
+states form a graph in which X leads to Y if a trace of X feeds Y. Each strongly connected part of it is one invader.
 """
 
 from collections.abc import Iterable, Mapping
@@ -13,13 +16,13 @@ from typing import NamedTuple
 import numpy as np
 
 from closuregen.analysis.faces.face import Face
-from closuregen.analysis.faces.flows import Flow, States, conserved_sums, drift, stated_flows
-from closuregen.analysis.faces.newton import FALLBACK_SIZE
+from closuregen.analysis.faces.flows import Flow, States, conserved_sums, drift, kinds, random_starts, stated_flows
+from closuregen.analysis.faces.time_scales import TimeScales
 from closuregen.groundwork.errors import NumericalError
 from closuregen.runtime.ode_system import Array, Mask, ODESystem
 
-#: The most closed sets that are listed. Their number can grow as 2 to the power of the states.
-MAX_FACES = 130
+#: Above this many variables, some patterns are rare in any state.
+_MANY = 3_000
 #: A drift below this share of the fastest rate may be rounding error.
 _ROUNDING = 1e-13
 #: The densities of each state at which a rate that holds densities is tried.
@@ -49,11 +52,10 @@ class Structures:
     """Gives the structure of one system at any parameters. Parameters under which the same flows vanish share one."""
 
     def __init__(self, ode: ODESystem) -> None:
-        self.ode = ode
+        self.ode, self.rates = ode, TimeScales(ode)
         self._stated = list(dict.fromkeys(stated_flows(ode)))
-        self._probed = list(
-            dict.fromkeys(each for flow in self._stated for each in (flow.needs, flow.needs | flow.counted))
-        )
+        probed = (each for flow in self._stated for each in (flow.needs, flow.needs | flow.counted))
+        self._probed = [each for each in dict.fromkeys(probed) if len(each) < len(ode.states)]
         self._mixtures = [ode.mixture(each) for each in self._probed]
         self._absent = np.array([[state not in each for state in ode.states] for each in self._probed])
         self._known: dict[bytes, Structure] = {}
@@ -70,16 +72,18 @@ class Structures:
         keys = [key.tobytes() for key in np.vstack([p != 0, *patterns]).T]
         for key, own in zip(keys, p.T, strict=True):
             if key not in self._known:
-                self._known[key] = Structure(self.ode, own.copy(), self._stated)
+                self._known[key] = Structure(self.rates, own.copy(), self._stated)
         return [self._known[key] for key in keys]
 
 
 class Structure:
     """The faces and invaders of a system, at the parameters `p` and at all under which the same flows vanish."""
 
-    def __init__(self, ode: ODESystem, p: Array, stated: list[Flow]) -> None:
-        self.ode, self.p, self._stated = ode, p, stated
-        self.states = frozenset(ode.states)
+    def __init__(self, rates: TimeScales, p: Array, stated: list[Flow]) -> None:
+        self.ode, self.rates, self.p, self._stated = rates.ode, rates, p, stated
+        self.states = frozenset(self.ode.states)
+        self.subtracted = self.ode.subtracted(p)
+        self._gains: dict[Invader, list[Flow]] = {}
         self._produced: dict[States, States] = {}
         self._closures: dict[States, States] = {}
         self._faces: dict[tuple[States, bytes], Face] = {}
@@ -124,31 +128,31 @@ class Structure:
         return self._closures[given]
 
     @cached_property
-    def closed_sets(self) -> tuple[States, ...]:
-        """Every closed set, the smallest first. If there are more than `MAX_FACES`, some are left out."""
-        found = dict.fromkeys([self.states, *(self.closure([state]) for state in self.ode.states)])
-        waiting = list(found)
-        for known in waiting:
-            for state in self.ordered(self.states - known):
-                if len(found) <= MAX_FACES and (grown := self.closure(known | {state})) not in found:
-                    found[grown] = None
-                    waiting.append(grown)
-        return tuple(sorted(found, key=len))
+    def kinds(self) -> list[States]:
+        """The sets of states within which each site stays, such as those of one age group."""
+        return kinds(self.states, self._stated)
 
-    def largest_without(self, state: str) -> list[States]:
-        """The largest closed sets that lack a state."""
-        lacking = [each for each in self.closed_sets if state not in each]
-        if len(self.closed_sets) > MAX_FACES and lacking:  # the list may lack them, so grow one
-            for other in self.ode.states:
-                if state not in (grown := self.closure(lacking[-1] | {other})):
-                    lacking[-1] = grown
-            return lacking[-1:]
-        return [each for each in lacking if not any(each < other for other in lacking)]
+    def kin(self, states: States) -> States:
+        """All the states of the kinds of site that have these."""
+        return frozenset().union(*(kind for kind in self.kinds if kind & states))
+
+    @cached_property
+    def catalysed(self) -> list[str]:
+        """The states that some site takes on because of another. Only these can make more of themselves."""
+        return sorted({flow.target for flow in self.flows if not flow.is_spontaneous})
+
+    def largest_without(self, state: str, preferred: Iterable[str] = ()) -> States:
+        """A largest closed set that lacks a state, if any. The background goes in first, and then the `preferred`."""
+        present: States = frozenset()
+        for other in dict.fromkeys([*sorted(self.ode.start_rule.background), *preferred, *sorted(self.states)]):
+            if other not in present and state not in (grown := self.closure(present | {other})):
+                present = grown
+        return present
 
     def face(self, states: States) -> Face:
         """The face of a closed set."""
         if (states, b"") not in self._faces:
-            self._faces[states, b""] = Face(self.ode, self.p, states)
+            self._faces[states, b""] = Face(self.rates, self.p, self.flows, states, None)
         return self._faces[states, b""]
 
     def face_of(self, y: Array, p: Array, states: States, negligible: float = 0.0) -> Face:
@@ -163,20 +167,20 @@ class Structure:
             return face
         with suppress(NumericalError):
             # A large system has many rare patterns, so it is taken to lack them only where that stops every reaction.
-            if len(y) > FALLBACK_SIZE and self.ode.flow(np.where(present, np.abs(y), 0.0), p).any():
+            if len(y) > _MANY and self.ode.flow(np.where(present, np.abs(y), 0.0), p).any():
                 return face
             while (missing := face.present & ~present).any():
                 fed = self.ode.flow(np.where(present, np.maximum(y, 1e-3 * face.embed(face.units)), 0.0), p) != 0
                 if not (fed & missing).any():
                     key = face.states, present.tobytes()
-                    return self._faces.setdefault(key, Face(self.ode, p, face.states, present))
+                    return self._faces.setdefault(key, Face(self.rates, p, self.flows, face.states, present))
                 present |= fed & missing
         return face
 
     def invaders(self, residents: States) -> tuple[Invader, ...]:
         """All that can be brought into a closed set."""
         if residents not in self._invaders:
-            brings = {state: self.closure(residents | {state}) for state in self.ordered(self.states - residents)}
+            brings = {state: self.closure(residents | {state}) for state in sorted(self.states - residents)}
             seeds = [frozenset([state]) for state in brings]
             # Two states that convert residents only together may spread as pairs, though neither does alone.
             seeds += [flow.needs - residents for flow in self.flows if flow.source in residents]
@@ -184,7 +188,7 @@ class Structure:
             for seed in filter(None, seeds):
                 arising = self.closure(residents | seed) - residents
                 core = frozenset(s for s in arising if s in seed or seed & brings[s])
-                if len(seed) == 1 or not any(seed <= brings[state] for state in seed):
+                if core not in found and (len(seed) == 1 or not any(seed <= brings[state] for state in seed)):
                     left = self._accumulating(residents, arising - core, brings)
                     left = frozenset() if self.are_kept_apart(residents, core, left) else left
                     found[core] = Invader(residents, core, arising, left)
@@ -194,23 +198,25 @@ class Structure:
     def gains(self, invader: Invader) -> list[Flow]:
         """The flows into an invader's core. Without one, it cannot grow."""
         present = invader.residents | invader.arising
-        return [
-            flow
-            for flow in self.flows
-            if flow.target in invader.core and flow.source not in invader.core and flow.needs <= present
-            if (flow.needs | flow.counted) & invader.arising  # the residents alone produce none
-        ]
+        if invader not in self._gains:
+            self._gains[invader] = [
+                flow
+                for flow in self.flows
+                if flow.target in invader.core and flow.source not in invader.core and flow.needs <= present
+                if (flow.needs | flow.counted) & invader.arising  # the residents alone produce none
+            ]
+        return self._gains[invader]
 
     def may_jam(self, invader: Invader) -> bool:
         """Whether a trace can come to a halt without dying out, as a cascade of adoption does."""
-        leaving = {f.source for f in self.flows if len(f.needs) == 1 and not (f.counted or f.needs_company)}
+        leaving = {f.source for f in self.flows if f.is_spontaneous}
         return not invader.core or not invader.core <= leaving
 
     def outgrowth(self, residents: States, core: States) -> Array:
         """A mixture of residents and invaders a short time later, when it has each pattern that it can ever have."""
         if (residents, core) not in self._outgrowths:
             y = self.ode.start({s: 0.2 / len(residents) for s in residents} | {s: 0.8 / len(core) for s in core})
-            count, step = 0, 0.2 / self.ode.fastest_rate(self.p)
+            count, step = 0, 0.2 / self._fastest
             while count < (count := int(np.count_nonzero(y))):
                 flow = self.ode.flow(y, self.p)
                 y = y + flow * min(step, 0.5 / np.max(-flow[y > 0] / y[y > 0], initial=1e-300))
@@ -229,6 +235,8 @@ class Structure:
 
     def is_conserved(self, states: States, among: States) -> bool:
         """Whether the total density of some states is constant on the face of a closed set."""
+        if not any(flow.needs <= among and {flow.source, flow.target} & states for flow in self.flows):
+            return True
         points = self.face(among).correlated
         total = drift(self.ode, points, self.p)[self.rows(states)].sum(axis=0)
         terms = np.abs(self.ode.flow(points, self.p)).sum(axis=0).max()
@@ -239,7 +247,9 @@ class Structure:
     @cached_property
     def left_behind(self) -> States:
         """The states into which an invader turns residents, and that stay once it has gone."""
-        invaders = (each for state in self.ode.states for each in self.invaders(self.closure([state])))
+        background = self.ode.start_rule.background
+        faces = {self.closure([*background, *state]) for state in ((), *zip(self.catalysed))}
+        invaders = (each for residents in faces for each in self.invaders(residents))
         left = (each.accumulating & self.downstream(each.residents) for each in invaders if self.gains(each))
         return frozenset().union(*left)
 
@@ -266,19 +276,11 @@ class Structure:
             for _ in range(60):  # the least relative entropy, by Newton's method for the multipliers
                 change = np.linalg.lstsq(laws * shares @ laws.T, totals - laws @ shares, rcond=1e-14)[0] @ laws
                 shares = shares * np.exp(change / max(1.0, np.abs(change).max() / 2))
+                if np.abs(change).max() < 1e-14:
+                    break
             if np.abs(totals - laws @ shares).max() > 1e-12 or shares.min() < 1e-12:
                 return None
         return dict(zip(weights, (shares / shares.sum()).tolist(), strict=True))
-
-    def start(self, weights: Mapping[str, float], like: Array | None = None) -> Array | None:
-        """Independent sites with those densities."""
-        return None if (shares := self.shares(weights, like)) is None else self.ode.start(shares)
-
-    def skewed_starts(self, states: States, share: float, like: Array | None = None) -> list[Array]:
-        """For each of these states, a start in which it has about this share of the sites, and the others the rest."""
-        names = self.ordered(states)
-        weights = [dict.fromkeys(names, (1 - share) / max(len(names) - 1, 1)) | {name: share} for name in names]
-        return [y for each in weights if (y := self.start(each, like)) is not None]
 
     def _accumulating(self, residents: States, others: States, brings: Mapping[str, States]) -> States:
         return frozenset(
@@ -289,20 +291,32 @@ class Structure:
         )
 
     @cached_property
+    def _fastest(self) -> float:
+        return float(self.rates(self.p[:, None])[0][0])
+
+    @cached_property
     def _noise(self) -> float:
         """The size of terms that may cancel in a drift: none, unless a probability is found by subtraction."""
-        return self.ode.fastest_rate(self.p) if self.ode.subtracted(self.p).any() else 0.0
+        return self._fastest if self.subtracted.any() else 0.0
 
     def _produces(self, present: States) -> States:
         """The other states that arise at once among these."""
         if present not in self._produced:
-            drifts = drift(self.ode, self.face(present).starts[:, : 1 if len(present) == 1 else 12], self.p)
+            ode, fastest = self.ode, self._fastest
+            count = 1 if len(present) == 1 else 12 if self._noise else 2
+            drifts = drift(ode, random_starts(ode, present, count), self.p)
             # Terms that cancel leave errors of either sign, whereas a tiny rate is positive in every mixture.
-            is_clear = (drifts > _ROUNDING * self.ode.fastest_rate(self.p)).any(axis=1)
-            is_fed = is_clear | (drifts > _ROUNDING * self._noise).all(axis=1)
-            if self.ode.depends_on_densities and len(present) > 1:  # a rate may set in near the boundary alone
-                skewed = [y for share in _EXTREME_SHARES for y in self.skewed_starts(present, share)]
-                drifts = drift(self.ode, np.array(skewed).T, self.p)
-                is_fed |= (drifts > _ROUNDING * self.ode.fastest_rate(self.p)).any(axis=1)
+            is_fed = (drifts > _ROUNDING * fastest).any(axis=1) | (drifts > _ROUNDING * self._noise).all(axis=1)
+            unfed = self.states - present - self.marked(np.asarray(is_fed))
+            waiting = [flow for flow in self._stated if flow.needs <= present and flow.target in unfed]
+            counted = present & frozenset().union(*(flow.counted for flow in waiting))
+            if ode.depends_on_densities and counted and len(present) > 1:  # a rate may set in near the boundary alone
+                skewed = [ode.start(skewed_shares(present, one, share)) for one in counted for share in _EXTREME_SHARES]
+                is_fed |= (drift(ode, np.array(skewed).T, self.p) > _ROUNDING * fastest).any(axis=1)
             self._produced[present] = self.marked(np.asarray(is_fed)) - present
         return self._produced[present]
+
+
+def skewed_shares(states: States, chosen: str, share: float) -> dict[str, float]:
+    """Densities in which one of some states has this share, and the others the rest in equal parts."""
+    return dict.fromkeys(sorted(states), (1 - share) / (len(states) - 1)) | {chosen: share}

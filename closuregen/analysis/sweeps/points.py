@@ -1,27 +1,26 @@
 """What a closure does in the long run at each point of a grid."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
-from closuregen.analysis.bifurcations.diagram import is_cheap
 from closuregen.analysis.equilibria.cycles import Cycle
-from closuregen.analysis.equilibria.large_clusters import outcome
 from closuregen.analysis.equilibria.long_run import FAILED, STEADY, LongRun, RunStart, long_runs
-from closuregen.analysis.equilibria.phase_space import PhaseSpace, PhaseSpaces
-from closuregen.analysis.equilibria.residents import all_invaders
-from closuregen.analysis.equilibria.search import CompatibilityClass, settled_states
-from closuregen.analysis.equilibria.stability import UNKNOWN, UNSTABLE, Equilibrium
+from closuregen.analysis.equilibria.responses import responses
+from closuregen.analysis.equilibria.search import settled_states
+from closuregen.analysis.equilibria.space import Space, Spaces
+from closuregen.analysis.equilibria.stability import UNKNOWN, UNSTABLE, Equilibrium, examine
+from closuregen.analysis.faces.compatibility import CompatibilityClass
 from closuregen.analysis.faces.flows import States
+from closuregen.analysis.faces.resolution import Resolution
+from closuregen.analysis.faces.structure import Structure
 from closuregen.analysis.sweeps.sweep_grid import SweepGrid
 from closuregen.groundwork import progress
-from closuregen.groundwork.errors import NumericalError
 from closuregen.groundwork.threads import one_thread
 from closuregen.runtime.integration.integrator import integrate
 from closuregen.runtime.ode_system import Array, ODESystem
-from closuregen.runtime.physical import breach, reported_densities, wrong_rate
+from closuregen.runtime.physical import breach, wrong_rate
 
 BISTABLE, BURNT_OUT, UNFINISHED = "bistable", "burnt out", "unfinished"
 
@@ -34,11 +33,13 @@ class Point(NamedTuple):
     states, y
         The face on which it ends, and the state there or at the centre of its cycle.
     rivals
-        The densities of the other stable states.
+        The same of each other stable state.
     is_chosen, is_in_continuum
         Whether the start decides it: as one of several stable states that hold as many states, or in a continuum.
-    mean
-        The state whose densities are reported: on a changing network that oscillates, the mean over a period.
+    mean, fluxes
+        The state, and the flux of each reaction. Where it oscillates, they are means over a period.
+    slopes
+        Its `responses` to the names that were asked for.
     """
 
     behaviour: str
@@ -48,100 +49,98 @@ class Point(NamedTuple):
     cycle: Cycle | None
     failure: str
     final_size: float
-    rivals: list[Array]
+    rivals: list[tuple[States, Array]]
     is_chosen: bool
     is_in_continuum: bool
     mean: Array
+    fluxes: Array
+    slopes: Sequence[Array] = ()
 
 
 def explore(grid: SweepGrid) -> list[Point]:
     """The long run at each point of a grid."""
     with np.errstate(all="ignore"), one_thread():
-        spaces = PhaseSpaces(grid.ode).each(grid.p)
-        if grid.ode.classes and len(spaces) == 1 and (point := _iterated(grid, spaces[0])):
-            return [point]
-        classes = {
-            structure: CompatibilityClass(structure, grid.start) for structure in {space.structure for space in spaces}
-        }
-        scopes = [classes[space.structure].states if grid.explore else None for space in spaces]
-        ends = [
-            [end] for end in long_runs([RunStart(s, grid.start, each) for s, each in zip(spaces, scopes, strict=True)])
-        ]
-        further = []
-        for at, (space, found) in enumerate(zip(spaces, ends, strict=True)):
-            rivals, foci = _rivals(space, classes[space.structure], found[0], grid.explore)
+        spaces, resolution = Spaces(grid.ode).each(grid.p), Resolution.of(grid.ode)._replace(tolerance=1e-9)
+        classes = _classes(grid, spaces)
+        settled = settled_states(list(zip(spaces, classes, strict=True)), resolution)
+        within = frozenset().union(*(each.states for each in dict.fromkeys(classes)))
+        examine((state for states in settled for state in states), within)
+        scopes = [each.states if grid.explore else None for each in classes]
+        own = long_runs([RunStart(s, each.y, scope) for s, each, scope in zip(spaces, classes, scopes, strict=True)])
+        examine((end.state for end in own if end.behaviour == STEADY), within)
+        ends, further = [[end] for end in own], []
+        for at, found in enumerate(ends):
+            rivals, foci = _rivals(settled[at], classes[at], found[0])
             found += [LongRun(STEADY, state.face, state.y, state.densities, state) for state in rivals]
-            further += [(at, RunStart(space, focus.y, scopes[at])) for focus in foci[:1] if grid.explore]
+            further += [(at, RunStart(spaces[at], focus.y, scopes[at])) for focus in foci[:1] if grid.explore]
         for (at, _), end in zip(further, long_runs([start for _, start in further]), strict=True):
             ends[at] += [end] if end.cycle else []
-        return [_point(s, classes[s.structure], found, grid.explore) for s, found in zip(spaces, ends, strict=True)]
+        chosen = [max(found, key=_rank) if grid.explore else found[0] for found in ends]
+        places = [(None if end.cycle else end.state, each) for end, each in zip(chosen, classes, strict=True)]
+        slopes = [responses(grid.ode, places, name) for name in grid.sensitive]
+        points = map(_point, spaces, classes, ends, chosen)
+        return [point._replace(slopes=[each[:, at] for each in slopes]) for at, point in enumerate(points)]
+
+
+def _classes(grid: SweepGrid, spaces: Sequence[Space]) -> list[CompatibilityClass]:
+    known: dict[Structure, CompatibilityClass] = {}
+    for at, space in enumerate(spaces):
+        if space.structure not in known:
+            known[space.structure] = CompatibilityClass(space.structure, grid.start(at), not grid.explore)
+    return [known[space.structure].like(grid.start(at)) for at, space in enumerate(spaces)]
 
 
 def missing(ode: ODESystem, behaviour: str, failure: str = "") -> Point:
     """A point that has no value."""
     densities, y = np.full(len(ode.states), np.nan), np.full(ode.size, np.nan)
-    return Point(behaviour, densities, frozenset(), y, None, failure, np.nan, [], False, False, y)
-
-
-def _iterated(grid: SweepGrid, space: PhaseSpace) -> Point | None:
-    """The point of a large cluster, which is a task of its own; or None, if the general solvers are to find it."""
-    ode, structure, start = space.ode, space.structure, space.densities(grid.start)
-    is_seeded = structure.closure(structure.marked(start > 0)) == structure.states
-    end = outcome(structure, space.p, grid.start, grid.grid) if is_seeded or grid.explore else None
-    if not (end and (is_seeded or end.branch)):
-        return None
-    y, behaviour, final_size = end.state, STEADY, np.nan
-    densities = reported_densities(ode, y, space.p)
-    if not end.branch:
-        behaviour, final_size = BURNT_OUT, float((densities - start)[structure.rows(structure.left_behind)].sum())
-    states = structure.marked(densities > 0)
-    return Point(behaviour, densities, states, y, None, "", final_size, [], False, behaviour == BURNT_OUT, y)
+    return Point(
+        behaviour,
+        densities,
+        frozenset(),
+        y,
+        None,
+        failure,
+        np.nan,
+        [],
+        False,
+        False,
+        y,
+        np.full(ode.flux_count, np.nan),
+    )
 
 
 def _rivals(
-    space: PhaseSpace, compatible: CompatibilityClass, end: LongRun, explore: bool
+    states: Sequence[Equilibrium], compatible: CompatibilityClass, end: LongRun
 ) -> tuple[list[Equilibrium], list[Equilibrium]]:
     """The other stable states; and the unstable ones on larger faces, round which a population may oscillate."""
-    is_interior = end.face.states == compatible.states and not end.failure
-    # An endemic state of one plain contagion has no rival that would repay a costly search.
-    is_plain = len(all_invaders(compatible.structure)) == 1 and not any(
-        flow.counted for flow in compatible.structure.flows
-    )
-    if not is_cheap(space.ode) and is_plain and (is_interior or not explore):
-        return [], []
-    if end.cycle and not explore:  # no rival would change the verdict, and the branches have a search of their own
-        return [], []
     stable, unstable = [], []
-    for state in settled_states(space, compatible):
-        with suppress(NumericalError):
-            if (state is end.state and not end.cycle) or wrong_rate(space.ode, state.y, space.p):
-                continue
-            if breach(space.ode, state.y[:, None], space.p):
-                continue
-            if state.face is end.face and state.face.remembers(space.p):  # they differ in their graphs alone
-                continue
-            if state.attracts(compatible.states):
+    for state in states:
+        space = state.space
+        # On a face that remembers its network, states differ in their graphs alone.
+        if (state is end.state and not end.cycle) or (state.face is end.face and state.face.remembers):
+            continue
+        if state.attracts(compatible.states):
+            if not (wrong_rate(space.ode, state.y, space.p) or breach(space.ode, state.y[:, None], space.p)):
                 stable.append(state)
-            elif state.inner_rate > state.noise and len(state.face.states) > len(end.face.states) and not end.cycle:
-                unstable.append(state)
+        elif state.inner_rate > state.noise and len(state.face.states) > len(end.face.states) and not end.cycle:
+            unstable.append(state)
     return stable, unstable
 
 
-def _point(space: PhaseSpace, compatible: CompatibilityClass, ends: Sequence[LongRun], explore: bool) -> Point:
-    """Of the ends at one point, the first is the start's own. Without a given start, the richest population wins."""
+def _rank(end: LongRun) -> tuple[bool, bool, int]:
+    """Without a given start, the richest population is shown."""
+    return end.behaviour not in (FAILED, UNKNOWN, UNSTABLE), not _is_in_continuum(end), len(end.face.states)
+
+
+def _point(space: Space, compatible: CompatibilityClass, ends: Sequence[LongRun], chosen: LongRun) -> Point:
     structure = compatible.structure
-
-    def rank(end: LongRun) -> tuple[bool, bool, int]:
-        return end.behaviour not in (FAILED, UNKNOWN, UNSTABLE), not _is_in_continuum(end), len(end.face.states)
-
-    chosen = max(ends, key=rank) if explore else ends[0]
     behaviour, failure = _verdict(chosen, compatible)
     others = [end for end in ends if end is not chosen and end.behaviour == STEADY]
     final_size = np.nan
     if (
         behaviour == STEADY
         and structure.left_behind
-        and not any(e.core <= chosen.face.states for e in all_invaders(structure))
+        and not any(e.core <= chosen.face.states for e in compatible.invaders)
     ):
         behaviour = BURNT_OUT
         final_size = max(
@@ -152,33 +151,30 @@ def _point(space: PhaseSpace, compatible: CompatibilityClass, ends: Sequence[Lon
     y = chosen.state.y if chosen.state else chosen.y
     if behaviour != FAILED and (outside := breach(space.ode, y[:, None], space.p)):
         return missing(space.ode, FAILED, outside[1])
-    is_chosen = any(rank(end) == rank(chosen) for end in ends if end is not chosen)
-    rivals = [end.densities for end in others]
+    is_chosen = any(_rank(end) == _rank(chosen) for end in ends if end is not chosen)
+    rivals = [(end.face.states, end.y) for end in others]
     found = behaviour, chosen.densities, chosen.face.states, y, chosen.cycle, failure, final_size
-    return Point(*found, rivals, is_chosen, _is_in_continuum(chosen), _mean_state(space, chosen))
+    return Point(*found, rivals, is_chosen, _is_in_continuum(chosen), *_means(space, chosen))
 
 
-def _mean_state(space: PhaseSpace, end: LongRun) -> Array:
-    if np.isnan(end.densities).any():
-        return np.full(len(end.y), np.nan)
-    if not (end.cycle and space.ode.changing_edges):
-        return end.y
-    if end.state and np.ptp([end.cycle.lowest, end.cycle.highest], axis=0).max() < 1e-3:  # it may not have got there
-        return end.state.y
-    with progress.reported_to(None):
-        return integrate(space.ode, end.y, space.p, np.linspace(0, end.cycle.period, 513)[1:]).mean(axis=1)
+def _means(space: Space, end: LongRun) -> tuple[Array, Array]:
+    y = end.y[:, None] * (np.nan if np.isnan(end.densities).any() else 1.0)
+    if end.cycle and end.state and np.ptp([end.cycle.lowest, end.cycle.highest], axis=0).max() < 1e-3:
+        y = end.state.y[:, None]  # it may not have got there
+    elif end.cycle and end.cycle.period > 0 and space.ode.time_step is None:
+        with progress.reported_to(None):
+            y = integrate(space.ode, end.y, space.p, np.linspace(0, end.cycle.period, 513)[1:])
+    return y.mean(axis=1), space.ode.fluxes(y, space.p).mean(axis=1)
 
 
 def _verdict(end: LongRun, compatible: CompatibilityClass) -> tuple[str, str]:
     """The behaviour, once a steady end has been tested against the invaders that the run did not meet."""
-    try:
-        is_unstable = end.behaviour == STEADY and end.state is not None and end.state.repels(compatible.states)
-    except NumericalError as failure:
-        return UNKNOWN, str(failure)
-    return UNSTABLE if is_unstable else end.behaviour, end.failure
+    if end.behaviour != STEADY or end.state is None:
+        return end.behaviour, end.failure
+    if end.state.repels(compatible.states):
+        return UNSTABLE, ""
+    return (UNKNOWN, doubt) if (doubt := end.state.doubt(compatible.states)) else (STEADY, "")
 
 
 def _is_in_continuum(end: LongRun) -> bool:
-    with suppress(NumericalError):
-        return end.behaviour == STEADY and end.state is not None and end.state.is_in_continuum
-    return False
+    return end.behaviour == STEADY and end.state is not None and end.state.is_in_continuum

@@ -12,11 +12,12 @@ from numpy.typing import NDArray
 
 from closuregen.analysis.bifurcations.transitions import FOLD, Transition
 from closuregen.analysis.equilibria.long_run import FAILED, STEADY
+from closuregen.analysis.equilibria.responses import quantities
 from closuregen.analysis.equilibria.stability import UNKNOWN, UNSTABLE, warn_of_limits
 from closuregen.analysis.sweeps.branches import Branch, Other, Tracing, trace
 from closuregen.analysis.sweeps.points import BISTABLE, UNFINISHED, Point, explore, missing
 from closuregen.analysis.sweeps.sweep_grid import SweepGrid
-from closuregen.groundwork.errors import NumericalError, warn
+from closuregen.groundwork.errors import NumericalError, note, warn
 from closuregen.groundwork.parallel import ExecutorLike, run_tasks, salvaging
 from closuregen.groundwork.results import as_lists
 from closuregen.runs.edge_mix import EdgeMix
@@ -36,6 +37,8 @@ class Scan:
         Its name.
     densities
         By state. They are means over time where the system oscillates, and NaN where it failed.
+    fluxes
+        For each reaction in order, its events for each site and unit of time, averaged likewise.
     behaviour
         "steady"; "bistable", where another steady state is stable too; "oscillating"; "burnt out"; "unstable", where a
         given start stays in a state that a trace or a nudge would leave; "unknown", where that test failed;
@@ -48,6 +51,10 @@ class Scan:
         With one varied parameter: the branches of steady states that hold every state, and of those that lack some.
     others, transitions
         With one varied parameter: the further steady states at the grid's points, and the transitions in its range.
+    sensitivities
+        If they were asked for: by parameter, the derivative of each density and flux, as in a `SteadyState`.
+    unknown
+        With one varied parameter: what the search for those did not establish, or left out.
     edges
         On a network that changes, the mean degrees and the shares of the kinds of edge, averaged like the densities.
     """
@@ -63,6 +70,9 @@ class Scan:
     others: tuple[Other, ...] = field(default=(), repr=False)
     boundary_branches: tuple[Branch, ...] = field(default=(), repr=False)
     transitions: tuple[Transition, ...] = field(default=(), repr=False)
+    fluxes: Sequence[Array] = field(default=(), repr=False, kw_only=True)
+    sensitivities: Mapping[str, Mapping[str, Array]] = field(default_factory=dict, repr=False, kw_only=True)
+    unknown: tuple[str, ...] = field(default=(), repr=False, kw_only=True)
     edges: EdgeMix | None = field(default=None, repr=False, kw_only=True)
 
     @property
@@ -74,11 +84,14 @@ class Scan:
         return {
             "closure": self.closure,
             **{key: as_lists(getattr(self, key)) for key in ("densities", "lowest", "highest", "period", "final_size")},
+            "fluxes": as_lists(np.array(self.fluxes)),
             "behaviour": self.behaviour.tolist(),
             "folds": list(self.folds),
             "branches": [branch.to_dict() for branch in self.branches],
             "boundary_branches": [branch.to_dict() for branch in self.boundary_branches],
             "transitions": [each.to_dict() for each in self.transitions],
+            "unknown": list(self.unknown),
+            **({"sensitivities": as_lists(self.sensitivities)} if self.sensitivities else {}),
             **({"edges": self.edges.to_dict()} if self.edges else {}),
         }
 
@@ -118,10 +131,17 @@ def _assemble(sweep_grid: SweepGrid, points: Sequence[Point], tracing: Tracing) 
     ode, shape = sweep_grid.ode, tuple(map(len, sweep_grid.grid.values()))
     for doubt in tracing.doubts:
         warn(f"{ode.closure}: {doubt}")
+    for limit in tracing.limits:
+        note(f"{ode.closure}: {limit}")
 
     def by_state(rows: list[Array]) -> dict[str, Array]:
         return dict(zip(ode.states, np.array(rows).T.reshape(-1, *shape), strict=True))
 
+    def slopes(index: int) -> dict[str, Array]:
+        rows = [point.slopes[index] if point.slopes else np.full(len(names), np.nan) for point in points]
+        return dict(zip(names, np.array(rows).T.reshape(-1, *shape), strict=True))
+
+    names = quantities(ode)
     behaviour = np.array([point.behaviour for point in points], dtype="U11")
     behaviour[[other.point for other in tracing.others if other.stable and behaviour[other.point] == STEADY]] = BISTABLE
     return Scan(
@@ -136,6 +156,9 @@ def _assemble(sweep_grid: SweepGrid, points: Sequence[Point], tracing: Tracing) 
         others=tracing.others,
         boundary_branches=tracing.boundary_branches,
         transitions=tracing.transitions,
+        fluxes=tuple(np.array([point.fluxes for point in points]).T.reshape(ode.flux_count, *shape)),
+        sensitivities={name: slopes(index) for index, name in enumerate(sweep_grid.sensitive)},
+        unknown=tracing.doubts + tracing.limits,
         edges=edge_mix(ode, np.array([point.mean for point in points]).T.reshape(-1, *shape), sweep_grid.p),
     )
 
@@ -156,7 +179,7 @@ def _report(sweep_grid: SweepGrid, points: Sequence[Point]) -> None:
 
     if points[0].behaviour == UNFINISHED:
         return
-    warn_of_limits(ode, sweep_grid.p)
+    warn_of_limits(sweep_grid.structure.rates, sweep_grid.p)
     if failed := having(FAILED):
         message = f"{closure} fails {where(failed)}: {points[failed[0]].failure}"
         if len(failed) == len(points):

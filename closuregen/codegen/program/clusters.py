@@ -34,7 +34,7 @@ UNIONS, SCALED, UNION_CLASSES = map(Constant, ("_UNIONS", "_SCALED", "_UNION_CLA
 _GIVEN_OUTSIDE = " Further numbers in the copy are of given sites whose states a move lists first."
 
 #: A cluster with more equations offers its exit rates, by which the runtime iterates to its steady states.
-MAX_WITHOUT_EXIT_RATES = 2_500
+MAX_WITHOUT_EXIT_RATES = 500
 
 #: What the moves that are added up in the tables share: their rate, their reaction, and their part in flux matching.
 Rate = tuple[sympy.Expr, int, Gauge | None]

@@ -45,6 +45,11 @@ def varied_names(ode: ODESystem, given: str | Iterable[str]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(names))
 
 
+def asked_names(ode: ODESystem, sensitivities: bool | str | Iterable[str]) -> tuple[str, ...]:
+    """The same for the public argument of this name, where True stands for all the parameters."""
+    return varied_names(ode, ode.parameters if sensitivities is True else sensitivities or ())
+
+
 def varied_states(names: Iterable[str]) -> list[str]:
     """The states whose initial densities are among the names."""
     return [name.removeprefix(INITIAL) for name in names if name.startswith(INITIAL)]

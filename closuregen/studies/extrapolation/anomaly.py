@@ -12,11 +12,11 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from closuregen.analysis.bifurcations.findings import Findings
-from closuregen.analysis.bifurcations.onset import branch_point
+from closuregen.analysis.bifurcations.onset import branch_points
 from closuregen.analysis.bifurcations.survey import AxisSearch
 from closuregen.analysis.bifurcations.transitions import BELOW, INVASION, Transition
 from closuregen.analysis.equilibria.long_run import STEADY, RunStart, long_runs
-from closuregen.analysis.equilibria.phase_space import PhaseSpace
+from closuregen.analysis.equilibria.space import Space
 from closuregen.groundwork import progress
 from closuregen.groundwork.errors import NumericalError
 from closuregen.groundwork.threads import one_thread
@@ -98,15 +98,15 @@ def _order_parameters(
     """Three points of the order parameter, each with its distance from the threshold."""
     structure, ode, axis = found.structure, found.structure.ode, found.axis
     rows, resident = structure.rows(counted), np.array(list(transition.resident.values()))
-    if ode.size > _LARGE and rows and not burns_out and len(found.searches) == 1 and resident.max() == 1:
+    if ode.size > _LARGE and rows and not burns_out and (crossing := found.crossing(transition)):
 
-        def point(density: float) -> Point:
-            value, y = branch_point(ode, axis.at(transition.value), axis.index, transition.invaders[0], density)
-            return abs(np.log(value / transition.value)), ode.densities(y, axis.at(value))[rows].sum()
+        def points(densities: Sequence[float]) -> Iterator[Point]:
+            for value, y in branch_points(axis, crossing, densities):
+                yield abs(np.log(value / transition.value)), ode.densities(y, axis.at(value))[rows].sum()
 
         # The first of several states may stay rare even far from the threshold, as I does if immunity lasts long.
-        scale = min(1.0, _PROBE / point(_PROBE)[0]) if len(rows) > 1 else 1.0
-        yield from (point(nearness * scale * density) for density in _DENSITIES)
+        scale = min(1.0, _PROBE / next(points([_PROBE]))[0]) if len(rows) > 1 else 1.0
+        yield from points([nearness * scale * density for density in _DENSITIES])
         return
     first, share = transition.invaders or ode.states, _SEED if burns_out else 0.5
     shares = {s: (1 - share) * own + share * (s in first) / len(first) for s, own in transition.resident.items()}
@@ -120,7 +120,7 @@ def _order_parameters(
         )
 
 
-def _steady(space: PhaseSpace, start: Array) -> Array:
+def _steady(space: Space, start: Array) -> Array:
     (end,), closure = long_runs([RunStart(space, start)]), space.ode.closure
     if end.failure:
         raise NumericalError(f"{closure} was not followed just past its threshold: {end.failure}")
@@ -129,9 +129,9 @@ def _steady(space: PhaseSpace, start: Array) -> Array:
     return end.y
 
 
-def _end_of_epidemic(space: PhaseSpace, y: Array, cases: list[int]) -> Array:
+def _end_of_epidemic(space: Space, y: Array, cases: list[int]) -> Array:
     """Integrate over ever longer times, until the cases are far fewer than at first."""
-    for span in 1e3 * 3.0 ** np.arange(16) / space.fastest_rate:
+    for span in 1e3 * 3.0 ** np.arange(16) / space.fastest:
         y = integrate(space.ode, y, space.p, np.array([span]), 1e-6)[:, 0]
         if space.densities(y)[cases].sum() < _SEED / 100:
             return y

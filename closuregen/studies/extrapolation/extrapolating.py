@@ -5,6 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from closuregen.analysis.bifurcations.findings import Findings
 from closuregen.analysis.bifurcations.survey import AxisSearch
 from closuregen.analysis.bifurcations.thresholds import summary, survey
 from closuregen.derivation.system import System
@@ -104,13 +105,16 @@ def _known_thresholds(surveys: Iterable[AxisSearch | None]) -> Iterator[str]:
     """What was found before an extrapolation was refused, which may have taken long."""
     for each in filter(None, surveys):
         with suppress(InputError, NumericalError), recorded_warnings(silent=True):
-            found = summary(each)
+            found = summary(Findings(each))
             yield f"The threshold of {found.closure} is {point_of(found):.7g}"
 
 
 def _by_parabola(systems: Sequence[System], searched: Callable[[System], AxisSearch]) -> Extrapolation:
     family = parabola.family_of(systems)
-    thresholds, is_chain = tuple(summary(searched(each)) for each in family.values()), len(systems[0].extent or ()) == 1
+    thresholds, is_chain = (
+        tuple(summary(Findings(searched(each))) for each in family.values()),
+        len(systems[0].extent or ()) == 1,
+    )
     if len({found.invasion is None for found in thresholds}) > 1:
         raise InputError("cannot extrapolate: some of the clusters have an invasion threshold, and some have none")
     sides, points = tuple(family), tuple(map(point_of, thresholds))
@@ -143,7 +147,7 @@ def _by_anomaly(
     measured = {by_size[0]: first} | {system: onset_of(searched(system)) for system in by_size[1:]}
     onsets = {system: scale.converted(onset) for system, onset in measured.items()}
     ordered = sorted(systems, key=lambda system: onsets[system].amplitude)
-    thresholds = tuple(summary(searched(system)) for system in ordered)
+    thresholds = tuple(summary(Findings(searched(system))) for system in ordered)
     sequence, own = refinement(
         onsets, exponent, assumed.dimension, lambda each: scale.converted(onset_of(searched(each)))
     )

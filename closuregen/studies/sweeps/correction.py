@@ -14,6 +14,7 @@ from closuregen.groundwork.inputs import NamedNumbers, Numbers, number
 from closuregen.groundwork.parallel import ExecutorLike
 from closuregen.groundwork.results import Result, Table
 from closuregen.runs.ensemble import Ensemble
+from closuregen.runs.initial_condition import InitialCondition
 from closuregen.runtime.batch import numbers
 from closuregen.runtime.loading import SystemLike, as_ode
 from closuregen.runtime.ode_system import Array
@@ -136,10 +137,12 @@ def fit_correction(
     (name, rates), *more = grid.items()
     if more or len(set(rates)) < 3 or rates.min() < 0:
         raise ParameterError("a correction is fitted over one rate, with at least three values and none below 0")
-    sweep_grid = SweepGrid.of(ode, grid, parameters, initial)
+    sweep_grid = SweepGrid.of(ode, grid, parameters, condition := InitialCondition.of(initial))
+    if sweep_grid.varied:
+        raise ParameterError("a correction is fitted along a rate, and not along an initial density")
     state = shown_state(sweep_grid, state)
     if prevalences is None:
-        points = planned_points(system, sweep_grid, Ensemble.of(size, runs, seed, executor), until)()
+        points = planned_points(system, sweep_grid, Ensemble.of(size, runs, seed, executor), until, condition)()
         # No closure dies out by chance, so a mean over runs of which some did is no prevalence for it to match.
         targets = np.where(points.behaviour == MIXED, np.nan, points.densities[state])
     elif len(targets := numbers(prevalences, "each prevalence")) != len(rates):

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from closuregen.analysis.sweeps.scan import Scan
 from closuregen.groundwork import plotting
 from closuregen.groundwork.inputs import known_name
 from closuregen.groundwork.results import Cell, Table, as_lists
+from closuregen.runs.observables import flux_columns, slope_columns
 from closuregen.runs.time_series import ShownOnRequest
 from closuregen.runtime.ode_system import Array, Mask
 from closuregen.studies.sweeps.simulated_points import SimulatedPoints
@@ -92,14 +94,15 @@ class Sweep(ShownOnRequest):
     ) -> "plotting.Axes":
         """Draw a state's density: curves over one parameter, and over two a heat map for each closure.
 
-        Unstable branches are dashed, and the range of an oscillation is shaded or hatched.
+        Unstable branches are dashed, and the range of an oscillation is shaded or hatched. `with_fluxes` adds a
+        panel to the curves, and makes the maps those of the last closure's fluxes.
         """
         state = known_name(self.state if state is None else state, list(self.densities), "state")
         shown = self if closure is None else replace(self, scans={closure: self[closure]})
         return (_curves if len(self.vary) == 1 else _heat_maps)(shown, state, ax)
 
     def _has(self, name: str) -> bool:
-        return name == "edges" and all(found.edges for found in self.scans.values())
+        return name in ("edges", "fluxes") and all(getattr(found, name) for found in self.scans.values())
 
     def _places(self) -> Iterator[tuple[tuple[int, ...], _Record]]:
         for at in np.ndindex(*map(len, self.vary.values())):
@@ -111,7 +114,9 @@ class Sweep(ShownOnRequest):
         for other in found.others:
             others.setdefault(other.point, []).append(other)
         columns = found.edges.columns() if found.edges and "edges" in self._requested else {}
-        edges = {title: np.array(values, dtype=float) for title, values in columns.items()}
+        columns |= flux_columns(found.fluxes) if "fluxes" in self._requested else {}
+        columns |= slope_columns(found.sensitivities, "fluxes" in self._requested)
+        further = {title: np.array(values, dtype=float) for title, values in columns.items()}
         for at, place in self._places():
             head = {("extra", "closure"): name, **place}
             extras: dict[str, Cell] = {"behaviour": str(found.behaviour[at])}
@@ -121,7 +126,7 @@ class Sweep(ShownOnRequest):
                 extras[f"lowest {self.state}"] = found.lowest[self.state][at]
                 extras[f"highest {self.state}"] = found.highest[self.state][at]
                 extras["period"] = found.period[at]
-            extras |= {title: values[at] for title, values in edges.items()}
+            extras |= {title: values[at] for title, values in further.items()}
             densities = {("density", state): values[at] for state, values in found.densities.items()}
             yield head | densities | {("extra", key): value for key, value in extras.items()}
             for other in others.get(at[0], ()):
@@ -154,7 +159,22 @@ def _curves(sweep: Sweep, state: str, ax: "plotting.Axes | None") -> "plotting.A
     ax.set(xlabel=plotting.label(name), ylabel=_quantity(sweep, state), xscale=_scale(values))
     ax.set_title(_setting(sweep), fontsize="medium", wrap=True)
     ax.legend(frameon=False)
+    if "fluxes" in sweep._requested:
+        _flux_curves(plotting.panel_below(ax), values, list(scans))
     return ax
+
+
+def _flux_curves(ax: "plotting.Axes", values: Array, scans: Sequence[Scan]) -> None:
+    """Each closure keeps its colour, and each reaction has a marker."""
+    order = np.argsort(values)
+    for index, scan in enumerate(scans):
+        for (title, flux), marker in zip(flux_columns(scan.fluxes).items(), cycle("o^sxv+D*")):
+            style: dict[str, Any] = {"marker": marker, "markersize": 4, "fillstyle": "none", "linewidth": 1}
+            ax.plot(values[order], flux[order], color=plotting.colour(index), markevery=0.1, **style)
+            if not index:
+                ax.plot([], [], color="grey", label=title, **style)
+    ax.set(ylabel="flux")
+    plotting.legend(ax, is_beside=True)
 
 
 def _curve(ax: "plotting.Axes", values: Array, scan: Scan, state: str, colour: str, label: str) -> None:
@@ -177,7 +197,7 @@ def _off_branches(values: Array, scan: Scan, state: str) -> tuple[Array, ...]:
         is_covered = np.isclose(values, np.clip(values, branch.values.min(), branch.values.max()), rtol=1e-9, atol=0)
         heights[is_covered & ((densities.T > 0) == is_present).all(axis=1) & (scan.behaviour != BURNT_OUT)] = np.nan
     heights[scan.behaviour == OSCILLATING] = np.nan
-    bends = [] if scan.branches or BURNT_OUT in scan.behaviour else scan.transitions
+    bends = [] if scan.boundary_branches or BURNT_OUT in scan.behaviour else [e for e in scan.transitions if e.invaders]
     return _in_order([*values, *(e.value for e in bends)], [*heights, *(e.resident[state] for e in bends)])
 
 
@@ -212,6 +232,8 @@ def _heat_maps(sweep: Sweep, state: str, ax: "plotting.Axes | None") -> "plottin
     ax, ((across, x), (up, y)) = plotting.axes(ax), sweep.vary.items()
     maps = {name: scan.densities[state] for name, scan in sweep.scans.items()}
     maps |= {"simulation": sweep.simulation.densities[state]} if sweep.simulation else {}
+    last, has_fluxes = list(sweep.scans.values())[-1], "fluxes" in sweep._requested
+    maps = flux_columns(last.fluxes) if has_fluxes else maps
     panels, figure, place = [ax], ax.figure, ax.get_subplotspec()
     if len(maps) > 1 and place is not None:
         columns = 2 if len(maps) in (2, 4) else 3
@@ -222,15 +244,15 @@ def _heat_maps(sweep: Sweep, state: str, ax: "plotting.Axes | None") -> "plottin
     edges = _edges(np.sort(x)), _edges(np.sort(y))
     for panel, (name, values) in zip(panels, maps.items(), strict=False):
         mesh = panel.pcolormesh(*edges, values[chosen].T, vmin=0, vmax=top, cmap="viridis", rasterized=True)
-        if name in sweep.scans:
-            _hatch(panel, edges, sweep.scans[name].behaviour[chosen].T)
+        if name in sweep.scans or has_fluxes:
+            _hatch(panel, edges, sweep.scans.get(name, last).behaviour[chosen].T)
         panel.set(xlabel=plotting.label(across), ylabel=plotting.label(up), xscale=_scale(x), yscale=_scale(y))
         setting = _setting(sweep) if len(maps) == 1 else "partial" * sweep.partial
         panel.set_title(", ".join(filter(None, [plotting.label(name), setting])), fontsize="medium", wrap=True)
         panel.spines[:].set_visible(True)
         if len(panels) > 1:
             panel.label_outer()
-    figure.colorbar(mesh, ax=panels, label=_quantity(sweep, state))
+    figure.colorbar(mesh, ax=panels, label="flux" if has_fluxes else _quantity(sweep, state))
     return ax
 
 

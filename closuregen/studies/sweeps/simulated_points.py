@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from closuregen.analysis.faces.structure import skewed_shares
 from closuregen.analysis.sweeps.points import UNFINISHED
 from closuregen.analysis.sweeps.scan import places
 from closuregen.analysis.sweeps.sweep_grid import SweepGrid
@@ -18,6 +20,7 @@ from closuregen.runs.ensemble import Ensemble
 from closuregen.runs.initial_condition import InitialCondition
 from closuregen.runtime.loading import SystemLike
 from closuregen.runtime.ode_system import Array
+from closuregen.runtime.sensitivity.derivatives import INITIAL
 
 if TYPE_CHECKING:
     from closuregen.simulation.experiment import Experiment
@@ -67,7 +70,7 @@ class SimulatedPoints:
 
 
 def planned_points(
-    system: SystemLike, sweep_grid: SweepGrid, ensemble: Ensemble, until: float | None
+    system: SystemLike, sweep_grid: SweepGrid, ensemble: Ensemble, until: float | None, condition: InitialCondition
 ) -> Callable[[], SimulatedPoints]:
     """Check a request to simulate the process behind a system at each point of a grid, and give the call that does it.
 
@@ -86,7 +89,8 @@ def planned_points(
     if problem.model.time:
         raise InputError("a model whose rates depend on the time has no long run to simulate; use simulate")
     for name in sweep_grid.grid:
-        known_name(name, problem.model.parameters, "parameter")
+        if not name.startswith(INITIAL):
+            known_name(name, problem.model.parameters, "parameter")
     runs, seed, executor = ensemble.runs or DEFAULT_RUNS, ensemble.seed, ensemble.executor
     if runs * sweep_grid.p.shape[1] > MAX_RUNS:
         raise LimitError(
@@ -94,15 +98,16 @@ def planned_points(
         )
     granted = 0.0 if until is None else positive_number(until, "until")
 
-    structure, states, start = sweep_grid.structure, ode.states, sweep_grid.start
-    if sweep_grid.explore and not sweep_grid.depends_on_start:
-        start = structure.skewed_starts(structure.states, 0.75)[0]  # a dense start is stationary sooner
-    shares = np.clip(ode.densities(start, sweep_grid.p[:, 0]), 0, 1)
-    condition = InitialCondition(dict(zip(states, (shares / shares.sum()).tolist(), strict=True)))
+    starts = [InitialCondition(start.densities) if start.nodes is None else condition for start in sweep_grid.starts]
+    if sweep_grid.explore and not sweep_grid.depends_on_start:  # a dense start is stationary sooner
+        starts = [InitialCondition(skewed_shares(frozenset(ode.states), ode.start_rule.affected[0], 0.75))]
     model, size = problem.model, ensemble.size or problem.size
     step = None if problem.time_step is None else float(problem.time_step)
     settings = [dict(zip(model.parameters, p.tolist(), strict=False)) for p in sweep_grid.p.T]
-    points = [_Point(Experiment.of(model, problem.graph, size, each, step, condition), granted) for each in settings]
+    points = [
+        _Point(Experiment.of(model, problem.graph, size, each, step, start), granted)
+        for each, start in zip(settings, cycle(starts))
+    ]
     seeds = np.random.SeedSequence(seed).generate_state(len(points) * runs, np.uint64).tolist()
     tasks = [(points[at // runs], at % runs, own) for at, own in enumerate(seeds)]
     threads = 0 if executor else runs_in_memory(model, problem.graph, points[0].experiment.nodes, 0)

@@ -10,9 +10,11 @@ from closuregen.groundwork.errors import InputError
 from closuregen.groundwork.inputs import NamedNumbers, Numbers, one_or_many
 from closuregen.groundwork.parallel import ExecutorLike, salvaging
 from closuregen.runs.ensemble import Ensemble
+from closuregen.runs.initial_condition import InitialCondition, NodeStates
 from closuregen.runtime.changing_edges import with_enough_degrees
 from closuregen.runtime.loading import SystemLike
 from closuregen.runtime.ode_system import ODESystem
+from closuregen.runtime.sensitivity.derivatives import asked_names
 from closuregen.studies.sweeps.correction import Correction, corrected
 from closuregen.studies.sweeps.result import Sweep
 from closuregen.studies.sweeps.simulated_points import SimulatedPoints, planned_points
@@ -23,8 +25,10 @@ def sweep(
     vary: Mapping[str, Numbers],
     *,
     parameters: NamedNumbers | None = None,
-    initial: NamedNumbers | None = None,
+    initial: NamedNumbers | InitialCondition | None = None,
+    initial_nodes: NodeStates | None = None,
     state: str | None = None,
+    sensitivities: bool | str | Iterable[str] = False,
     correction: Correction | None = None,
     simulate: bool = False,
     size: int | None = None,
@@ -40,14 +44,17 @@ def sweep(
     systems
         A system from `derive` or a generated module, or several for one model.
     vary
-        The values of one or two parameters, by name. The coefficients of `generic` count as parameters.
+        The values of one or two parameters, by name. The coefficients of `generic` count as parameters, and
+        `initial:V` is the initial density of V, which grows at the cost of the background.
     parameters
         A value for each other parameter that has no default.
-    initial
-        The densities to start from. Without them each point goes on to a state that no trace or nudge can leave, and
+    initial, initial_nodes
+        Where to start. Without them each point goes on to a state that no trace or nudge can leave, and
         of several such states the one that holds the most states is reported.
     state
         The state to plot. By default it is the one that an epidemic leaves behind, or else `I`, or else the second.
+    sensitivities
+        As for `solve`: adds the derivatives of each steady state's densities and fluxes.
     correction
         From `fit_correction`: adds the last closure at the corrected rate.
     simulate
@@ -75,23 +82,24 @@ def sweep(
     odes = [autonomous_ode(system) for system in listed]
     if len({ode.states for ode in odes}) > 1:
         raise InputError("the systems of a sweep must have the same states")
-    grid = checked_grid(odes, vary)
-    sweep_grids = [SweepGrid.of(ode, grid, parameters, initial) for ode in odes]
+    grid, condition = checked_grid(odes, vary), InitialCondition.of(initial, initial_nodes)
+    sweep_grids = [SweepGrid.of(ode, grid, parameters, condition) for ode in odes]
     names = _names(odes)
     shown = shown_state(sweep_grids[-1], state)
     if correction is not None:
         corrected(sweep_grids[-1], correction)  # refuses a line that does not suit, before any work
         names.append(f"{names[-1]}, corrected")
     ensemble = Ensemble.of(size, runs, seed, executor)
-    simulated = planned_points(listed[-1], sweep_grids[-1], ensemble, until) if simulate else None
+    simulated = planned_points(listed[-1], sweep_grids[-1], ensemble, until, condition) if simulate else None
     note = f"interrupted; the seed was {ensemble.seed}" if simulate else "interrupted"
 
     def scanned(*roomy: SystemLike) -> list[Scan]:
         grids = [
-            old if new is given else SweepGrid.of(autonomous_ode(new), grid, parameters, initial)
+            old if new is given else SweepGrid.of(autonomous_ode(new), grid, parameters, condition)
             for old, new, given in zip(sweep_grids, roomy, listed, strict=True)
         ]
-        return scan(grids if correction is None else [*grids, corrected(grids[-1], correction)], executor)
+        asked = [replace(each, sensitive=asked_names(each.ode, sensitivities)) for each in grids]
+        return scan(asked if correction is None else [*asked, corrected(grids[-1], correction)], executor)
 
     fixed = {
         name: float(values[0])

@@ -5,7 +5,7 @@ solution. Eliminating it by resultants leaves a polynomial in the parameters. Th
 factor and root, and so also checks them.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import networkx as nx
 import numpy as np
@@ -27,9 +27,10 @@ _TYPICAL = dict(zip(GRAPH_SYMBOLS, (4.3, 0.23, 0.11, 0.19, 0.07, 0.17), strict=T
 
 _SIZE = sympy.Dummy("size")
 Point = Mapping[sympy.Expr, float]
+Expressions = Mapping[sympy.Expr, sympy.Expr]
 
 
-class _NoFormulaError(Exception):
+class NoFormulaError(Exception):
     """No formula was found. The message gives the reason."""
 
 
@@ -62,51 +63,74 @@ def threshold_formula(system: System, vary: str, *, parameters: NamedNumbers | N
         system = system.reduction.full
     try:
         if len(system.variables) > MAX_VARIABLES:
-            raise _NoFormulaError(f"it has more than {MAX_VARIABLES} variables")
+            raise NoFormulaError(f"it has more than {MAX_VARIABLES} variables")
         if system.has_families:
-            raise _NoFormulaError("its equations come in families")
+            raise NoFormulaError("its equations come in families")
         return _formula(system, vary, parameters)
-    except (_NoFormulaError, LimitError) as reason:
+    except (NoFormulaError, LimitError) as reason:
         raise ClosureError(f"found no formula for the threshold of {system.closure}: {reason}") from None
 
 
 def _formula(system: System, vary: str, parameters: NamedNumbers | None) -> sympy.Expr:
     ode = as_ode(system)
-    name, values = ode.name(vary), _generic_values(system, ode, parameters)
+    name, values = ode.name(vary), generic_values(system, ode, parameters)
     found = survey(system, vary, {key: value for key, value in values.items() if key != name}, is_brief=True)
     if not (findings := Findings(found)).transitions:
         raise findings.refusal()
     if (crossing := found.crossing(findings.first_invasion)) is None:
-        raise _NoFormulaError("a trace never grows")
+        raise NoFormulaError("a trace never grows")
     space, invader, face = (
         found.axis.space(crossing.transition.value),
         crossing.trial.invader,
         crossing.trial.resident.face,
     )
     if len(face.states) > 1 or any(search.contest.is_assumed for search in found.searches):
-        raise _NoFormulaError("the invaders meet a mixed population")
+        raise NoFormulaError("the invaders meet a mixed population")
     resident, p = face.even, space.p
     with np.errstate(all="ignore"):
-        shares = space.invasion(face, invader).composition(resident, p, space.fastest_rate)
+        if (shares := space.invasion(face, invader).composition(space.setting, resident)) is None:
+            raise NoFormulaError("the composition of a trace was not found")
     composition = dict(zip(system.unknowns, shares, strict=True))
     active = ~space.structure.face(face.states | invader.accumulating).present
 
     fixed = {y: sympy.nsimplify(value) for y, value in zip(system.unknowns, resident, strict=True) if value}
-    vanishing = set(system.unknowns) - set(fixed)
-    flows = {}
-    for y, equation, is_active in zip(system.unknowns, system.equations, active, strict=True):
-        if is_active:
-            exact = equation.rhs.xreplace(
-                {x: sympy.Rational(f"{float(x):.10g}") for x in equation.rhs.atoms(sympy.Float)}
-            )
-            flows[y] = _first_order((exact - (0 if system.time_step is None else y)).xreplace(fixed), vanishing)
+    flows = linearised(system, rows := np.flatnonzero(active).tolist(), fixed)
     point = composition | {system.symbols[key]: value for key, value in zip(ode.parameters, p, strict=True)}
-    block = _closed_block(flows, vanishing, composition)
-    root = _root(_eliminate({y: flows[y] for y in block}, point), system.symbols[name], point)
-    return root.evalf(10) if any(equation.rhs.has(sympy.Float) for equation in system.equations) else root
+    block = _closed_block(flows, set(system.unknowns) - set(fixed), composition)
+    return vanishing_at(system, rows, {y: flows[y] for y in block}, system.symbols[name], point)
 
 
-def _generic_values(system: System, ode: ODESystem, parameters: NamedNumbers | None) -> dict[str, float]:
+def linearised(system: System, rows: Sequence[int], fixed: Expressions) -> dict[sympy.Expr, sympy.Expr]:
+    """The flows of some variables, to first order in all that are not `fixed`. Decimals become fractions."""
+    vanishing, flows = set(system.unknowns) - set(fixed), {}
+    for row in rows:
+        y, right = system.unknowns[row], system.equations[row].rhs
+        exact = right.xreplace({x: sympy.Rational(f"{float(x):.10g}") for x in right.atoms(sympy.Float)})
+        flows[y] = _first_order((exact - (0 if system.time_step is None else y)).xreplace(fixed), vanishing)
+    return flows
+
+
+def vanishing_at(
+    system: System, rows: Sequence[int], flows: Expressions, symbol: sympy.Expr, point: Point
+) -> sympy.Expr:
+    """The value of a symbol at which homogeneous flows all vanish, as they do at `point`.
+
+    It has decimals if the equations in these `rows` do. A function of the other parameters counts as one of them.
+    """
+    calls = {each for flow in flows.values() for each in flow.atoms(sympy.Function, sympy.Pow)}
+    names = {
+        call: sympy.Dummy()
+        for call in sympy.ordered(calls)
+        if not (call.has(symbol, *flows) or (call.is_Pow and call.exp.is_Integer))
+        and sympy.S(call.xreplace(point)).is_real
+    }
+    point = {**point, **{name: float(call.xreplace(point)) for call, name in names.items()}}
+    root = _root(_eliminate({y: flow.xreplace(names) for y, flow in flows.items()}, point), symbol, point)
+    root = root.xreplace({name: call for call, name in names.items()})
+    return root.evalf(10) if any(system.equations[row].rhs.has(sympy.Float) for row in rows) else root
+
+
+def generic_values(system: System, ode: ODESystem, parameters: NamedNumbers | None) -> dict[str, float]:
     """Values near those given, perturbed at random so that no other factor vanishes by coincidence."""
     typical = {system.problem.symbol(name).name: value for name, value in _TYPICAL.items()}
     values = {name: typical.get(name, 0.6) for name in ode.parameters} | dict(ode.defaults)
@@ -132,7 +156,7 @@ def _first_order(flow: sympy.Expr, vanishing: set[sympy.Expr]) -> sympy.Expr:
 
     order, rest = split(flow)
     if order < 0 or rest.has(sympy.Max, sympy.Min, sympy.Piecewise):
-        raise _NoFormulaError("its equations are not smooth")
+        raise NoFormulaError("its equations are not smooth")
     return (rest.diff(_SIZE) if order == 0 else rest if order == 1 else sympy.S.Zero).subs(_SIZE, 0)
 
 
@@ -144,7 +168,7 @@ def _closed_block(
     for block in nx.attracting_components(needs):
         if block <= set(flows) and sum(abs(composition[y]) for y in block) > 1e-6:
             return [y for y in flows if y in block]
-    raise _NoFormulaError("the sites that an epidemic leaves behind act on it")
+    raise NoFormulaError("the sites that an epidemic leaves behind act on it")
 
 
 def _eliminate(flows: Mapping[sympy.Expr, sympy.Expr], point: Point) -> sympy.Poly:
@@ -156,10 +180,10 @@ def _eliminate(flows: Mapping[sympy.Expr, sympy.Expr], point: Point) -> sympy.Po
     polynomials = []
     for flow in flows.values():
         if sympy.count_ops(flow) > _MOST_OPERATIONS:
-            raise _NoFormulaError("its equations are too long")
+            raise NoFormulaError("its equations are too long")
         top = sympy.together(flow.subs(unit, 1)).as_numer_denom()[0]
         if top.free_symbols - set(symbols) or top.has(sympy.nan, sympy.zoo) or not top.is_polynomial(*symbols):
-            raise _NoFormulaError("its equations are not rational")
+            raise NoFormulaError("its equations are not rational")
         polynomials.append(_vanishing_factor(top, symbols, point))
     while unknowns := [y for y in unknowns if any(f.degree(y) for f in polynomials)]:
         choices = [(y, f) for y in unknowns for f in polynomials if f.degree(y)]
@@ -168,12 +192,12 @@ def _eliminate(flows: Mapping[sympy.Expr, sympy.Expr], point: Point) -> sympy.Po
         for index, other in enumerate(polynomials):
             if degree := other.degree(y):
                 if len(pivot.terms()) * len(other.terms()) * degree * pivot.degree(y) ** 2 > _MOST_WORK:
-                    raise _NoFormulaError("the algebra is too large")
+                    raise NoFormulaError("the algebra is too large")
                 polynomials[index] = _vanishing_factor(
                     sympy.resultant(pivot.as_expr(), other.as_expr(), y), symbols, point
                 )
     if not polynomials:
-        raise _NoFormulaError("its equations do not fix it")
+        raise NoFormulaError("its equations do not fix it")
     return polynomials[0]
 
 
@@ -184,14 +208,14 @@ def _vanishing_factor(expression: sympy.Expr, symbols: list[sympy.Expr], point: 
         terms = [float(coefficient) * np.prod(at**powers) for powers, coefficient in factor.terms()]
         if abs(sum(terms)) <= 1e-6 * sum(map(abs, terms)):
             return factor
-    raise _NoFormulaError("its equations do not fix it")
+    raise NoFormulaError("its equations do not fix it")
 
 
 def _root(polynomial: sympy.Poly, symbol: sympy.Expr, point: Point) -> sympy.Expr:
-    """The root in `symbol` of a linear or quadratic polynomial that agrees with `point`."""
+    """The root in `symbol` of a quadratic, or of a polynomial of two terms, that agrees with `point`."""
     coefficients = sympy.Poly(polynomial.as_expr(), symbol).all_coeffs()
-    if len(coefficients) == 2:
-        roots = [_quotient(_factored(-coefficients[1]), coefficients[0], point)]
+    if len(coefficients) > 1 and not any(coefficients[1:-1]):
+        roots = [sympy.root(_quotient(_factored(-coefficients[-1]), coefficients[0], point), len(coefficients) - 1)]
     elif len(coefficients) == 3:
         a, b, c = coefficients
         parts = factors(b**2 - 4 * a * c)
@@ -199,11 +223,11 @@ def _root(polynomial: sympy.Poly, symbol: sympy.Expr, point: Point) -> sympy.Exp
         radical = outside * sympy.sqrt(sympy.Mul(*(factor ** (power % 2) for factor, power in parts)))
         roots = [_quotient(sign * radical - b, 2 * a, point) for sign in (1, -1)]
     else:
-        raise _NoFormulaError(f"it is a root of a polynomial of degree {len(coefficients) - 1}")
+        raise NoFormulaError(f"it is a root of a polynomial of degree {len(coefficients) - 1}")
     for root in roots:
         if abs(complex(root.xreplace(point)) / point[symbol] - 1) < 1e-6:
             return root
-    raise _NoFormulaError("its equations do not fix it")
+    raise NoFormulaError("its equations do not fix it")
 
 
 def _factored(polynomial: sympy.Expr) -> sympy.Expr:

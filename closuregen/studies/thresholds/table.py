@@ -7,6 +7,7 @@ from typing import Any
 
 import sympy
 
+from closuregen.analysis.autonomous import varied_name
 from closuregen.analysis.bifurcations.thresholds import Threshold, threshold
 from closuregen.analysis.bifurcations.transitions import transition_table
 from closuregen.derivation.system import System
@@ -14,6 +15,7 @@ from closuregen.groundwork import plotting
 from closuregen.groundwork.errors import ClosureError, InputError, NumericalError, ParameterError
 from closuregen.groundwork.inputs import NamedNumbers
 from closuregen.groundwork.results import Cell, Result, Table
+from closuregen.runs.initial_condition import InitialCondition
 from closuregen.runtime.loading import as_ode
 from closuregen.studies.extrapolation.extrapolating import extrapolate
 from closuregen.studies.extrapolation.result import ANOMALY, Extrapolation
@@ -69,7 +71,7 @@ def threshold_table(
     vary: str,
     parameters: NamedNumbers,
     *,
-    initial: NamedNumbers | None = None,
+    initial: InitialCondition,
     invader: str | None = None,
     extrapolated: bool = False,
     by_transition: bool = False,
@@ -87,9 +89,9 @@ def threshold_table(
     records = []
     for system in systems:
         ode, degree = as_ode(system), system.problem.symbol("k")
-        name = ode.name(vary)
+        name = varied_name(ode, vary)
         if degree in system.graph_symbols and degree.name not in (name, *ode.used(parameters)):
-            if initial or invader:
+            if not initial.is_default or invader or name not in ode.parameters:
                 raise ClosureError(
                     f"a formula takes no --initial or --invader; give the degree, as in --set {degree}=4"
                 )

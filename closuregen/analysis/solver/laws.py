@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from closuregen.runtime.ode_system import Array, Mask
+from closuregen.runtime.arrays import Array, Mask
 
 #: A law holds to this relative error. What is a thousand times smaller is the rounding error in finding it.
 _NOISE = 1e-8
@@ -40,7 +40,7 @@ class Laws:
 
     def __init__(self, rows: Array, units: Array, starts: Array) -> None:
         self.rows, self.units, self.starts = rows, units, starts
-        self._echelon: Echelon | None = None
+        self._echelons: list[Echelon] = []
 
     @classmethod
     def none(cls, size: int) -> "Laws":
@@ -69,7 +69,7 @@ class Laws:
     @property
     def depend_on_start(self) -> bool:
         """Whether different starts give some law different constants."""
-        return bool(self.starts.size and np.isnan(self.solved(self.units).totals).any())
+        return bool(self.starts.size and np.isnan(self._eliminate(np.ones(len(self.units))).totals).any())
 
     def hold(self, flow: Array) -> bool:
         """Whether a flow keeps them."""
@@ -85,18 +85,46 @@ class Laws:
             rows = directions[:, (strengths > 10 * _NOISE).sum() :].T @ rows
         return Laws((rows * chosen)[:, kept], self.units[kept], np.zeros((kept.sum(), 1)))
 
-    def bordered(self) -> "Laws":
-        """The same laws, for a state with one more variable at its end."""
-        return Laws(
-            np.pad(self.rows, ((0, 0), (0, 1))), np.append(self.units, 1.0), np.pad(self.starts, ((0, 1), (0, 0)))
-        )
+    def bordered(self, motion: Array | None = None) -> "Laws":
+        """The same laws, for a state with one more variable at its end. With that, their anchor has this `motion`."""
+        column = np.zeros(len(self)) if motion is None else -self.rows @ (motion / self.units)
+        starts = np.pad(self.starts, ((0, 1), (0, 0))) if motion is None else np.empty((len(self.units) + 1, 0))
+        return Laws(np.column_stack([self.rows, column]), np.append(self.units, 1.0), starts)
 
-    def solved(self, scale: Array) -> Echelon:
-        """Each law solved for its greatest term at this scale of the variables, so that tiny ones keep their digits."""
-        known = self._echelon
-        if known is None or (np.abs(known.rows) * scale > _STALE * scale[known.pivots, None]).any():
-            known = self._echelon = self._eliminate(scale / self.units)
-        return known
+    def basis(self, scale: Array, x: Array, anchor: Array) -> tuple[Array, Array]:
+        """For each column, in variables divided by their scale: the laws as orthonormal columns `(members, n, laws)`.
+
+        The second result is the least change of each `x` that gives them their constants, or those of the `anchor`.
+        """
+        if not len(self):
+            return np.empty((x.shape[1], len(x), 0)), np.zeros_like(x)
+        rows, totals = self._solved(scale)
+        wanted = np.where(np.isnan(totals), (rows * anchor.T[:, None]).sum(axis=2), totals)
+        lacking, scaled = wanted - (rows * x.T[:, None]).sum(axis=2), rows * scale.T[:, None]
+        sizes = np.abs(scaled).max(axis=2)
+        columns, lacking = (scaled / sizes[:, :, None]).transpose(0, 2, 1), (lacking / sizes)[:, :, None]
+        if len(self) == 1:
+            lengths = np.sqrt((columns**2).sum(axis=1, keepdims=True))
+            return columns / lengths, (columns * lacking / lengths**2)[:, :, 0].T
+        basis, triangle = np.linalg.qr(np.nan_to_num(columns, nan=1.0))
+        return basis, (basis @ np.linalg.pinv(triangle.transpose(0, 2, 1), 1e-14) @ lacking)[:, :, 0].T
+
+    def _solved(self, scale: Array) -> tuple[Array, Array]:
+        """Each law solved for its greatest term at each column's scale, so that tiny variables keep their digits."""
+        count = scale.shape[1]
+        rows, totals = np.empty((count, *self.rows.shape)), np.empty((count, len(self)))
+        waiting, known = np.arange(count), list(self._echelons)
+        while waiting.size:
+            if is_new := not known:
+                self._echelons = [*self._echelons[-7:], self._eliminate(scale[:, waiting[0]] / self.units)]
+            echelon, own = known.pop() if known else self._echelons[-1], scale[:, waiting]
+            fits = np.array(
+                (np.abs(echelon.rows)[:, :, None] * own <= _STALE * own[echelon.pivots, None]).all(axis=(0, 1))
+            )
+            fits[0] |= is_new
+            fits |= len(self) == 1
+            rows[waiting[fits]], totals[waiting[fits]], waiting = echelon.rows, echelon.totals, waiting[~fits]
+        return rows, totals
 
     def _eliminate(self, sizes: Array) -> Echelon:
         rows, pivots = self.rows.copy(), np.empty(len(self), dtype=np.intp)

@@ -1,0 +1,135 @@
+"""The long run with groups, classes by degree, hops, conserved densities and named nodes, against exact results."""
+
+import networkx as nx
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from long_run_models import system
+
+import closuregen as cg
+
+VACCINATED = "states: S, I, R, V\nS + I -> I + I : beta\nI -> R : 1"
+IMMUNE = "states: S, I, V\nS + I -> I + I : beta\nI -> S : 1"
+
+
+def ages(contacts):
+    groups = range(len(contacts))
+    lines = [f"S{a} + I{b} -> E{a} + I{b} : q * {contacts[a, b]} / 999" for a in groups for b in groups]
+    return "\n".join(lines + [f"E{a} -> I{a} : 2\nI{a} -> R{a} : 1" for a in groups])
+
+
+@pytest.mark.parametrize("count", [3, pytest.param(16, marks=pytest.mark.thorough)])
+def test_age_groups_have_the_threshold_of_their_next_generation_matrix(count):
+    rng = np.random.default_rng(count)
+    contacts, shares = rng.uniform(0.2, 3, (count, count)).round(2), rng.dirichlet([5] * count)
+    initial = {f"S{a}": share for a, share in enumerate(shares)}
+    found = cg.threshold(system(ages(contacts), "mean-field", "complete:1000"), "q", initial=initial)
+    exact = 1 / np.linalg.eigvals(shares[:, None] * contacts).real.max()
+    assert (found.invasion, len(found.transitions), found.unknown) == (pytest.approx(exact, rel=1e-6), 1, ())
+
+
+@pytest.mark.thorough
+def test_where_hubs_are_vaccinated_the_others_carry_the_epidemic():
+    model = "S + I -> I + I : beta\nI -> R : 1\nS -> V : (degree > 5)"
+    found = cg.threshold(system(model, "compact-pairwise", "degrees:4=0.9,9=0.1"), "beta")
+    onward = 0.9 * 4 * 3 / (0.9 * 4 + 0.1 * 9)  # the edges out of a susceptible neighbour
+    assert found.invasion == pytest.approx(1 / (onward - 1), rel=1e-6)
+
+
+@pytest.mark.thorough
+def test_diffusing_pairs_last_up_to_where_their_branch_ends():
+    model = "A + A -> E + E : p / 2\nA + A + E -> A + A + A : (1 - p) / 4\nA + E -> E + A : 0.25"
+    pairs = system(model, "cluster:4", "chain")
+    found = cg.threshold(pairs, "p")
+    assert [each.value for each in found.transitions] == [found.persistence]
+    rates = {"p": found.persistence * np.array([0.98, 1.02])}
+    runs = cg.solve_batch(pairs, parameters=rates, initial={"A": 1}, times=[1e6, 1e7]).densities["A"]
+    assert (runs[:, 1] / runs[:, 0] > 0.9).tolist() == [True, False]
+
+
+@pytest.mark.thorough
+@settings(max_examples=4)
+@given(st.floats(-9, 9), st.permutations(range(3)))
+def test_neither_the_unit_of_time_nor_the_order_of_lines_matters(power, order):
+    unit = float(f"{10**power:.3g}")
+    lines = ["S -> I : b * n(I) * (n(I) - 1) / 3", f"I -> R : {2 * unit}", f"R -> S : {2 * unit}"]
+    (fold,) = cg.threshold(system("\n".join(lines[at] for at in order)), "b").transitions
+    # With R = I, the steady states solve 4 b I (1 - 2 I) = 2 unit.
+    assert (fold.kind, fold.value / unit, fold.resident["I"]) == ("fold", pytest.approx(4), pytest.approx(0.25, 1e-3))
+
+
+@pytest.mark.parametrize(
+    ("model", "closure", "exact"),
+    [(VACCINATED, "pair", 0.4), (VACCINATED, "mean-field", 2 / 3), (IMMUNE, "mean-field", 2 / 3)],
+)
+def test_the_critical_coverage(model, closure, exact):
+    found = cg.threshold(system(model, closure, "regular:6"), "initial:V", parameters={"beta": 0.5})
+    assert (found.parameter, found.invasion, found.spreads) == ("initial:V", pytest.approx(exact, rel=1e-6), "below")
+
+
+@pytest.mark.thorough
+def test_a_fold_along_a_conserved_density():
+    # The steady states solve 8 I (1 - V - I) = 1.
+    found = cg.threshold(system("states: S, I, V\nS -> I : 2 * n(I) * (n(I) - 1) / 3\nI -> S : 1"), "initial:V")
+    assert [(each.kind, each.value) for each in found.transitions] == [("fold", pytest.approx(1 - 0.5**0.5))]
+
+
+def test_a_sweep_over_a_density_has_the_current_of_the_exclusion_process_and_its_slope():
+    densities = np.array([0.2, 0.5, 0.9])
+    found = cg.sweep(system("tasep", "pair", "chain"), {"initial:A": densities}, sensitivities="initial:A")
+    assert found["pair"].fluxes[0] == pytest.approx(densities * (1 - densities))
+    assert found["pair"].sensitivities["initial:A"]["flux 1"] == pytest.approx(1 - 2 * densities, abs=1e-6)
+    assert "d(flux 1)/dinitial:A" in found.with_fluxes().table().columns
+    assert len(found.with_fluxes().plot().figure.axes) == 2
+
+
+@pytest.mark.thorough
+def test_a_map_over_a_rate_and_a_density():
+    grid = {"beta": np.array([0.5, 1.0]), "initial:V": np.array([0, 0.3, 0.6])}
+    exact = np.maximum(1 - grid["initial:V"] - 1 / (4 * grid["beta"][:, None]), 0)
+    assert cg.sweep(system(IMMUNE), grid).densities["I"] == pytest.approx(exact, abs=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("vary", "options", "message"),
+    [
+        ("initial:W", {}, "unknown state 'W'"),
+        ("initial:V", {"initial": {"I": 0.5}}, "room for densities from 0 to 0.5"),
+        ("initial:V", {"initial_nodes": {0: "I"}}, "where the nodes' states are given"),
+    ],
+)
+def test_a_density_that_cannot_be_varied_is_refused(vary, options, message):
+    with pytest.raises(cg.ParameterError, match=message):
+        cg.sweep(system(IMMUNE), {vary: [0.1, 0.6]}, parameters={"beta": 1}, **options)
+
+
+def test_a_steady_state_has_its_fluxes_and_sensitivities():
+    (state,) = cg.steady_states(system("sis", "pair"), parameters={"beta": 0.5}, sensitivities=True).stable
+    # I = (12 beta - 4 gamma) / (12 beta - gamma), and both fluxes are gamma I.
+    assert state.fluxes == pytest.approx((0.4, 0.4))
+    assert state.sensitivities["beta"] == pytest.approx({"S": -1.44, "I": 1.44, "flux 1": 1.44, "flux 2": 1.44})
+    assert state.sensitivities["gamma"]["flux 2"] == pytest.approx(0.4 - 0.72)
+
+
+@pytest.mark.thorough
+def test_the_fluxes_of_a_cycle_are_means_and_so_balance():
+    scan = cg.sweep(system("sirs", "pair"), {"beta": [3.0]}, parameters={"alpha": 0.01})["pair"]
+    assert scan.behaviour.tolist() == ["oscillating"]
+    assert np.ravel(scan.fluxes) == pytest.approx([scan.densities["I"][0]] * 3, rel=1e-2)
+
+
+@pytest.mark.thorough
+def test_named_nodes_stay_immune_in_every_command():
+    graph, immune = nx.karate_club_graph(), {0: "V", 33: "V"}
+    nodes = cg.derive(IMMUNE, nx.Graph(graph.edges), "node-mean-field")
+    rest = nx.to_numpy_array(graph.subgraph(set(graph) - set(immune)), weight=None)
+    exact = 1 / np.linalg.eigvalsh(rest).max()
+    assert cg.threshold(nodes, "beta", initial_nodes=immune).invasion == pytest.approx(exact, rel=1e-6)
+    assert cg.growth(nodes, parameters={"beta": 0.5}, initial_nodes=immune).r0 == pytest.approx(0.5 / exact)
+    options = {"parameters": {"beta": 0.5}, "initial_nodes": immune | dict.fromkeys(range(1, 33), "I")}
+    end = cg.solve(nodes, times=[200], **options).densities["I"][0]
+    assert cg.steady_states(nodes, **options)[-1].densities["I"] == pytest.approx(end, rel=1e-5)
+    assert cg.sweep(nodes, {"beta": [0.5]}, initial_nodes=options["initial_nodes"]).densities["I"] == pytest.approx(
+        [end]
+    )
