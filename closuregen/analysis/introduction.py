@@ -8,12 +8,14 @@ import numpy as np
 from closuregen.analysis.autonomous import autonomous_ode, long_run_start, require_traces
 from closuregen.analysis.equilibria.invasion import UNBOUNDED, Growth
 from closuregen.analysis.equilibria.long_run import LongRun, RunStart, long_runs
+from closuregen.analysis.equilibria.search import has_rival
 from closuregen.analysis.equilibria.space import Space, Spaces
+from closuregen.analysis.equilibria.stability import UNSTABLE
 from closuregen.analysis.faces.compatibility import CompatibilityClass
 from closuregen.analysis.faces.flows import States
-from closuregen.analysis.faces.residents import asked_invaders, contest
+from closuregen.analysis.faces.residents import GIVE, asked_invaders, contest
 from closuregen.analysis.faces.structure import Invader
-from closuregen.groundwork.errors import InputError, NumericalError, ParameterError
+from closuregen.groundwork.errors import InputError, NumericalError, ParameterError, warn
 from closuregen.groundwork.inputs import NamedNumbers, known_name
 from closuregen.runs.initial_condition import InitialCondition
 from closuregen.runtime.changing_edges import watch_largest_degree
@@ -28,8 +30,8 @@ class Introduction(NamedTuple):
     ----------
     resident, densities
         The residents' state `y`, or one on their cycle; and their densities, or the means of those.
-    core, arising, accumulating
-        The invader's states that produce each other; all that come with it; and those that stay once it has gone.
+    core
+        The invader's states that produce each other.
     rate, reason
         The exponential rate at which the core's density changes; or None, and why.
     tracked, active
@@ -43,8 +45,6 @@ class Introduction(NamedTuple):
     resident: Array
     densities: Mapping[str, float]
     core: States
-    arising: States
-    accumulating: States
     rate: float | None
     reason: str | None
     tracked: Mask
@@ -63,17 +63,18 @@ def introduction(
     structure, compatible = space.structure, CompatibilityClass(space.structure, start, is_given)
     residents = contest(compatible, chosen := _chosen(compatible, invader), is_given)
     if residents.is_assumed:
-        raise ParameterError(
-            "the growth depends on the mixture of the residents, which the model leaves free; give their densities "
-            "with --initial (in Python, initial={...})"
-        )
+        raise ParameterError(f"the growth depends on the mixture of the residents, which the model leaves free; {GIVE}")
     (end,) = long_runs([RunStart(space, residents.y, None if is_given else chosen.residents)])
     if end.failure or np.isnan(end.densities).any():
         why = end.failure or "they oscillate through densities too low to be followed"
         raise (ParameterError if end.is_refused else NumericalError)(f"the residents' state was not found: {why}")
+    if not is_given and has_rival(space, compatible, residents, end):
+        raise ParameterError(f"the residents have several stable states, and the start decides between them; {GIVE}")
+    if end.behaviour == UNSTABLE:
+        warn("from this start the residents end in an unstable state, which a nudge would leave")
     watch_largest_degree(ode, end.y[:, None], p)
 
-    arrivals = [each for each in space.invaders(end.face) if each.core & chosen.core]
+    arrivals = space.arrivals(end.face, residents)
     arrivals = [each for each in arrivals if structure.gains(each)] or arrivals
     try:
         rate, arrival = max(((_rate(space, end, each), each) for each in arrivals), key=lambda both: both[0])
@@ -88,8 +89,6 @@ def introduction(
         end.y,
         dict(zip(ode.states, end.densities.tolist(), strict=True)),
         arrival.core,
-        arrival.arising,
-        arrival.accumulating,
         None if reason else rate,
         reason,
         tracked,
@@ -106,6 +105,9 @@ def _chosen(compatible: CompatibilityClass, name: str | None) -> Invader:
         raise InputError("nothing can invade: at these parameters, no state that can be absent makes more of itself")
     if len(names := sorted({min(each.core) for each in invaders})) > 1:
         raise InputError(f"{' or '.join(names)} could be the invader; name one with --invader (in Python, invader=...)")
+    if len(invaders) > 1:
+        faces = " or ".join(", ".join(compatible.structure.ordered(each.residents)) for each in invaders)
+        raise ParameterError(f"the residents could be {faces}, but together those produce {names[0]}; {GIVE}")
     return invaders[0]
 
 
@@ -128,7 +130,9 @@ def _rate(space: Space, end: LongRun, invader: Invader) -> float:
             raise NumericalError(found.failure)
         return found
 
-    rate, noise, *_ = growth(invader)
+    rate, noise, is_front, _ = growth(invader)
+    if is_front:
+        raise NumericalError("the invader advances as a front, and not exponentially")
     if abs(rate) <= noise or abs(rate) == UNBOUNDED:
         return rate if abs(rate) > noise else 0.0
     left = invader.arising - invader.core

@@ -62,7 +62,8 @@ class Axis:
     def through(cls, ode: ODESystem, p: Array, start: Start, is_given: bool, name: str, hint: float | None) -> "Axis":
         """All admissible positive values of a parameter within reach. The typical one is the hint, if that is one."""
         axis = cls.between(ode, p, start, is_given, name, 1.0, 1.0)
-        hints, balances = [hint] if hint and hint > 0 else [], axis._balances()
+        hints, powers = [hint] if hint and hint > 0 else [], axis._balances()
+        balances = powers or axis._rough_balances()
         others = np.abs(np.delete(p[: len(ode.parameters)], axis.index or 0))
         scales = [*hints, *(balances or [1.0, *others[others > 0].tolist()])]
         middle = 0.9 * balances[(len(balances) - 1) // 2] if balances else 0.45
@@ -75,7 +76,7 @@ class Axis:
         def is_possible(value: float) -> bool:
             """A rate that is no power of the parameter may overflow."""
             own = axis.at(value)
-            return ode.admits(own) and bool(balances or np.abs(ode.flow(ode.mixture(ode.states), own)).max() < 1e100)
+            return ode.admits(own) and bool(powers or np.abs(ode.flow(ode.mixture(ode.states), own)).max() < 1e100)
 
         ends = (_edge(is_possible, typical, end) for end in (low / SEARCH_FACTOR, high * SEARCH_FACTOR))
         return replace(axis, low=next(ends), high=next(ends))
@@ -202,6 +203,15 @@ class Axis:
         is_own = np.abs(powers[:, 0]) > 1e-3
         found = (fluxes[~is_own, 0, None] / fluxes[is_own, 0]) ** (1 / powers[is_own, 0])
         return sorted(found[np.isfinite(found) & (found > 0)].tolist())
+
+    def _rough_balances(self) -> list[float]:
+        """The same for any rates: where doubling the parameter comes to change a flux by as much as another has."""
+        rates, values = self.spaces.structures.rates, np.exp2(np.arange(-80.0, 80.0))
+        if self.ode.is_matrix_free or (fluxes := rates.fluxes(self.at(values))) is None:
+            return []
+        changes, is_own = np.abs(np.diff(fluxes)), (fluxes != fluxes[:, :1]).any(axis=1)
+        excess = changes[is_own, None] - fluxes[~is_own & (fluxes[:, 0] > 0), :1]
+        return values[1:-1][(excess[..., :-1] * excess[..., 1:] < 0).any(axis=(0, 1))].tolist()
 
 
 def _edge(is_possible: Callable[[float], bool], inside: float, outside: float) -> float:

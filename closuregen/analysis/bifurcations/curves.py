@@ -44,15 +44,34 @@ class Curve:
         first = self._half(chords[0])
         last = _Half([]) if first.is_loop else self._half(chords[1])
         judged = Stability(path, within, [*reversed(first.points), path.anchor, *last.points], len(first.points))
-        self.points, self.stable, self.events = judged.points, judged.stable, judged.events
-        self.unknown, self.oscillates = judged.unknown, judged.oscillates
+        self.points, self.stable, self.events, self.unknown = (
+            judged.points,
+            judged.stable,
+            judged.events,
+            judged.unknown,
+        )
         for half in (last, first):
             self._finish(half)
             self.points.reverse()
             self.stable.reverse()
 
     def covers(self, point: Array) -> bool:
-        return _distance(self.path.coordinates(point), self.coordinates) < self.path.resolution.step / 5
+        """Whether a steady state lies on it, and is no other arrangement of the same densities."""
+        place, step = self.path.coordinates(point), self.path.resolution.step
+        if _distance(place, self.coordinates) >= step / 5:
+            return False
+        at = int(np.linalg.norm(self.coordinates - place[:, None], axis=0).argmin())
+        near = np.array([each[:-1] for each in self.points[max(at - 1, 0) : at + 2]]).T
+        return bool(_distance(point[:-1], near) < 3 * step * np.linalg.norm(point[:-1]))
+
+    @property
+    def is_cut_short(self) -> bool:
+        """Whether its densities change ever faster where the axis ends, so that a transition may lie beyond."""
+        for last in (self.coordinates[:, -3:], self.coordinates[:, 2::-1]) if len(self.points) > 2 else ():
+            before, after = np.abs(np.diff(last[:-1]) / np.diff(last[-1])).max(axis=0)
+            if abs(last[-1, -1] - 1.5) > 0.499 and after > 1.05 * before + 1e-6:
+                return True
+        return False
 
     @cached_property
     def coordinates(self) -> Array:

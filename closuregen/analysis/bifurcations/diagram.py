@@ -1,6 +1,7 @@
 """The bifurcation diagram along an axis: every branch of steady states that is found, on every face."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -11,7 +12,7 @@ from closuregen.analysis.bifurcations.corrector import Corrector
 from closuregen.analysis.bifurcations.curves import Curve
 from closuregen.analysis.bifurcations.events import Event
 from closuregen.analysis.bifurcations.invasions import Crossing, InvasionSearch
-from closuregen.analysis.bifurcations.transitions import PITCHFORK, Transition
+from closuregen.analysis.bifurcations.transitions import PITCHFORK, TRANSCRITICAL, Transition, are_same
 from closuregen.analysis.equilibria.long_run import RunStart, long_runs
 from closuregen.analysis.equilibria.search import settled_states, unstable_states
 from closuregen.analysis.equilibria.stability import Equilibrium
@@ -31,7 +32,7 @@ _INVADED, _BROKEN = 1e-4, 5e-2
 class Diagram:
     """The branches along an axis. Where nothing moves on a face, some `searches` may already have told all about it."""
 
-    def __init__(self, axis: Axis, resolution: Resolution, searches: Sequence[InvasionSearch] = ()) -> None:
+    def __init__(self, axis: Axis, resolution: Resolution, searches: Sequence[InvasionSearch]) -> None:
         self.axis, self.compatible, self.resolution = axis, axis.compatible, resolution
         self.curves: list[Curve] = []
         met = [{trial.resident.face for trial in search.trials.values()} for search in searches]
@@ -44,7 +45,13 @@ class Diagram:
     def transitions(self) -> list[Transition]:
         """Those of the branches. One that is a zero of an invader's growth comes before the same as a branch's end."""
         events = [event for curve in self.curves for event in curve.events]
-        return [event.transition for event in sorted(events, key=lambda event: event.invader is None)]
+        found = [event.transition for event in sorted(events, key=lambda event: event.invader is None)]
+
+        def is_crossed(one: Transition) -> bool:
+            """Whether another branch gains the stability that this loses. At a pitchfork the others only turn."""
+            return any(each.stable != one.stable and are_same(self.axis, each, one) for each in found)
+
+        return [replace(e, kind=TRANSCRITICAL) if e.kind == PITCHFORK and is_crossed(e) else e for e in found]
 
     def doubts(self, part: Axis) -> Iterator[str]:
         """What was not established on a part of the axis."""
@@ -60,6 +67,8 @@ class Diagram:
                 f"branches were sought from few starts, and sampled at {axis.span([axis.low, axis.high])} in steps "
                 f"of up to {resolution.step:g} in density, so a narrow fold or a separate branch may be missing"
             )
+        if cycling := [each.value for each in self.transitions if each.period]:
+            yield f"the bifurcations of the cycles that arise at {axis.span(cycling)} were not sought"
         if not resolution.tests_stability and self.curves:
             yield "the stability along the branches was not tested, since the equations are too many"
 

@@ -8,6 +8,7 @@ import numpy as np
 from closuregen.analysis.bifurcations import zeros
 from closuregen.analysis.bifurcations.continuation import Continuation
 from closuregen.analysis.bifurcations.transitions import (
+    FLIP,
     FOLD,
     HOPF,
     INVASION,
@@ -66,8 +67,6 @@ class Stability:
         Its transitions.
     unknown
         The values near which its stability was not established.
-    oscillates
-        Whether it is anywhere an unstable focus, round which its face may have a cycle.
     """
 
     def __init__(self, path: Continuation, within: States, points: list[Array], anchor: int) -> None:
@@ -75,7 +74,6 @@ class Stability:
         self._known = {float(place): point for place, point in enumerate(points)}
         self.events: list[Event] = []
         self.unknown: list[float] = []
-        self.oscillates = False
         stable = self._by_rates() if path.resolution.tests_stability else self._up_to_turns(anchor)
         self.points = [self._known[place] for place in sorted(stable)]
         self.stable = [stable[place] for place in sorted(stable)]
@@ -106,8 +104,6 @@ class Stability:
         rate, invader = state.leading(self._within, exactly)
         if np.isnan(rate):
             raise NumericalError(state.doubt(self._within))
-        if rate > 0 and invader is None:
-            self.oscillates |= bool(max(state.eigenvalues, key=state.space.ode.growth_rate).imag)
         return rate, invader
 
     def _rate_off_turns(self, place: float) -> float:
@@ -128,6 +124,7 @@ class Stability:
         for ends in list(zeros.brackets(rates)):
             holding, failing = sorted(ends, key=rates.__getitem__)
             if not self._is_brief(unsure := [place for place in rates if ends[0] < place < ends[1]]):
+                self.unknown += map(self._value, unsure)
                 continue
             try:
                 close = zeros.zero(
@@ -173,7 +170,7 @@ class Stability:
         eigenvalue, step = max(state.eigenvalues, key=ode.growth_rate), ode.time_step
         frequency = float(abs(eigenvalue.imag if step is None else np.angle(1 + step * eigenvalue) / step))
         if frequency > 1e3 * max(state.noise, abs(ode.growth_rate(eigenvalue))):
-            return Event.at(HOPF, value, state, direction, period=2 * np.pi / frequency)
+            return Event.at(HOPF if eigenvalue.imag else FLIP, value, state, direction, period=2 * np.pi / frequency)
         return Event.at(FOLD if direction * (self._value(failing) - value) > 0 else PITCHFORK, value, state, direction)
 
     def _up_to_turns(self, anchor: int) -> dict[float, bool]:

@@ -3,8 +3,6 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-import numpy as np
-
 from closuregen.analysis.bifurcations.axis import RELEVANT_REACH
 from closuregen.analysis.bifurcations.invasions import Crossing, InvasionSearch
 from closuregen.analysis.bifurcations.persistence import lone_persistence, persistence
@@ -17,13 +15,11 @@ from closuregen.analysis.bifurcations.transitions import (
     merged,
     resident_densities,
 )
-from closuregen.analysis.equilibria.long_run import RunStart, long_runs
+from closuregen.analysis.equilibria.search import has_rival
 from closuregen.analysis.faces.flows import States
+from closuregen.analysis.faces.residents import GIVE
 from closuregen.analysis.faces.structure import Invader
-from closuregen.groundwork import progress
 from closuregen.groundwork.errors import ClosuregenError, InputError, NumericalError, ParameterError
-
-_GIVE = "give the residents' densities with --initial (in Python, initial={...})"
 
 
 class Headline(NamedTuple):
@@ -63,17 +59,18 @@ class Findings:
 
     def assumptions(self) -> Iterator[str]:
         """Where the start decides, though none was given."""
-        if self.survey.diagram.follows_start and not (self._axis.is_given or self.survey.twin):
+        is_on_branch = any(not self.survey.crossing(each) for each in self.transitions) or not self.transitions
+        if is_on_branch and self.survey.diagram.follows_start and not (self._axis.is_given or self.survey.twin):
             kept = resident_densities(self._structure.ode.states, self.survey.diagram.compatible.densities)
             start = ", ".join(f"{state} = {share:.4g}" for state, share in kept.items())
-            yield f"the process keeps the densities of its start, which were taken as {start}; {_GIVE}"
+            yield f"the process keeps the densities of its start, which were taken as {start}; {GIVE}"
         for search in self.survey.searches:
             invaders, crossings = search.names, search.crossings
             if search.contest.is_assumed and not self.survey.twin and (crossings or not self._invasions):
                 shares = ", ".join(f"{state} = {share:.4g}" for state, share in search.contest.start.items())
-                yield f"the threshold of {invaders} depends on the residents' mixture, taken as {shares}; {_GIVE}"
+                yield f"the threshold of {invaders} depends on the residents' mixture, taken as {shares}; {GIVE}"
             elif not self._axis.is_given and any(self._has_rival(search, each) for each in crossings):
-                yield f"there are several stable states without {invaders}, so the start decides its threshold; {_GIVE}"
+                yield f"there are several stable states without {invaders}, so the start decides its threshold; {GIVE}"
             for crossing in crossings:
                 if crossing.is_abrupt:
                     place = f"{self._axis.name} = {crossing.transition.value:.7g}"
@@ -83,8 +80,8 @@ class Findings:
         """What could not be established."""
         for each in self._unsettled:
             what = f"the threshold of {', '.join(each.invaders)}" if each.invaders else f"a transition ({each.kind})"
-            yield f"{what} is unknown, since {self._structure.ode.start_rule.objection}; {_GIVE}"
-        near = self._axis.shortened(RELEVANT_REACH)
+            yield f"{what} is unknown, since {self._structure.ode.start_rule.objection}; {GIVE}"
+        near = self._axis.shortened(RELEVANT_REACH, *(each.value for each in self.transitions))
         for search in self.survey.searches:
             yield from search.doubts(near)
         yield from self.survey.diagram.doubts(near)
@@ -102,10 +99,10 @@ class Findings:
             return ParameterError(next(self.doubts()))
         if doubt := next(self.doubts(), None):
             return NumericalError(f"{closure}: no threshold in {name!r} was found, and {doubt}")
-        reasons = "; ".join(map(self._fate, self.survey.searches)) or (
-            "no state, once absent, stays absent until it is brought in, and no steady state was found to lose its "
-            "stability"
-        )
+        reasons = "; ".join(map(self._fate, self.survey.searches))
+        reasons = reasons or "no state, once absent, stays absent until it is brought in"
+        axis = self.survey.diagram.axis
+        reasons += f", and no steady state was found to lose its stability at {axis.span([axis.low, axis.high])}"
         reasons += "".join(f"; but {limit}" for limit in self.survey.diagram.limits())
         advice = "If you expect a narrow window, give a value in it, or use sweep"
         return InputError(f"{closure} has no threshold in {name!r}: {reasons}. {advice}")
@@ -173,17 +170,8 @@ class Findings:
         return Headline(None, None, (), OPPOSITE[self.transitions[0].stable] if self.transitions else ABOVE)
 
     def _has_rival(self, search: InvasionSearch, crossing: Crossing) -> bool:
-        """Whether other starts lead the residents to another attractor, on which the invaders have hosts too."""
-        structure, residents, trial = self._structure, search.invader.residents, crossing.trial
-        if len(search.contest.start) == 1 or structure.face(residents).is_continuum:
-            return False
-        space, starts = self._axis.space(crossing.transition.value), self._axis.compatible.skewed(residents, 0.98)
-        with progress.reported_to(None), np.errstate(all="ignore"):
-            return any(
-                np.abs(end.densities - trial.resident.densities).max() > 0.02
-                and any(each.core & trial.invader.core for each in space.growers(end.face))
-                for end in long_runs([RunStart(space, y, residents) for y in starts])
-            )
+        space = self._axis.space(crossing.transition.value)
+        return has_rival(space, self._axis.compatible, search.contest, crossing.trial.resident)
 
     def _fate(self, search: InvasionSearch) -> str:
         """What a trace does, where it has no threshold."""

@@ -12,7 +12,7 @@ import numpy as np
 from closuregen.analysis.bifurcations import zeros
 from closuregen.analysis.bifurcations.axis import Axis
 from closuregen.analysis.bifurcations.transitions import ABOVE, INVASION, Transition, resident_densities, side
-from closuregen.analysis.equilibria.invasion import ROUGH, Growth
+from closuregen.analysis.equilibria.invasion import THREE_DIGITS, Growth
 from closuregen.analysis.equilibria.long_run import LongRun, RunStart, long_runs
 from closuregen.analysis.equilibria.space import Space
 from closuregen.analysis.equilibria.stability import Equilibrium, find_growths
@@ -75,7 +75,6 @@ class InvasionSearch:
     ) -> None:
         self.axis, self.invader, self.structure, self._advance = axis, invader, axis.structure, advance
         self.contest, self._resolution = contest(axis.compatible, invader, follows_start), resolution
-        self._possible = self.structure.kin(frozenset(self.contest.start))
         self._scope = None if axis.is_given else invader.residents
         self._face = self.structure.face(self._scope or self.structure.closure(self.contest.start))
         #: By position.
@@ -164,13 +163,16 @@ class InvasionSearch:
                 batches[resident.face, invader].append(states[invader])
             met.append((space, resident, states))
         for (_, invader), batch in batches.items():
-            find_growths(batch, invader, ROUGH if self._resolution.further else 0.1)
+            find_growths(batch, invader, THREE_DIGITS if self._resolution.further else 0.1)
         self.trials |= {position: self._trial(*each) for position, each in zip(new, met, strict=True)}
         self._advance(len(new))
         return [self.trials[position] for position in positions]
 
     def _key(self, space: Space, face: Face) -> bytes:
-        return b"" if face.is_static else space.ode.flow(face.probe, space.p).tobytes()
+        """What tells two settings apart on a face. A rate that holds densities may differ at other states alone."""
+        if face.is_static:
+            return b""
+        return (space.p if space.ode.depends_on_densities else space.ode.flow(face.probe, space.p)).tobytes()
 
     def _residents_at(self, values: Sequence[float], spaces: Sequence[Space]) -> list[LongRun]:
         is_varied = self.axis.index is None
@@ -190,10 +192,7 @@ class InvasionSearch:
         return self.contest if self.axis.index is not None else contest(self.axis.class_at(value), self.invader, True)
 
     def _arrivals(self, space: Space, resident: LongRun) -> list[Invader]:
-        """The invader's parts that can grow here, but for any in a kind of host that the start lacks."""
-        invaders = [each for each in space.invaders(resident.face) if each.core & self.invader.core]
-        invaders = [each for each in invaders if each.arising <= self._possible] or invaders
-        return list(filter(self.structure.gains, invaders))
+        return list(filter(self.structure.gains, space.arrivals(resident.face, self.contest)))
 
     def _trial(self, space: Space, resident: LongRun, states: dict[Invader, Equilibrium]) -> Trial:
         if wrong := resident.failure if resident.is_refused else wrong_rate(space.ode, resident.y, space.p):

@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from closuregen.analysis.bifurcations.axis import RELEVANT_REACH, Axis
+from closuregen.analysis.bifurcations.axis import RELEVANT_REACH, SEARCH_FACTOR, Axis
 from closuregen.analysis.bifurcations.diagram import Diagram
 from closuregen.analysis.bifurcations.invasions import Crossing, InvasionSearch
 from closuregen.analysis.bifurcations.transitions import BELOW, Transition
@@ -36,7 +36,9 @@ class AxisSearch:
             else:
                 search.sample(self._spread(axis, 3 + _PER_SEED * resolution.seeds))
         self.crossings = [crossing for search in self.searches for crossing in search.crossings]
-        self.diagram = self._diagram()
+        self.diagram = self._diagram(resolution.reach)
+        if resolution.is_fine and axis.is_logarithmic and any(curve.is_cut_short for curve in self.diagram.curves):
+            self.diagram = self._diagram(SEARCH_FACTOR)
 
     def crossing(self, transition: Transition | None) -> Crossing | None:
         """How a transition was found, if as a zero of an invader's growth."""
@@ -45,9 +47,9 @@ class AxisSearch:
     def _spread(self, axis: Axis, count: int) -> list[float]:
         return list(map(axis.value, np.linspace(1 + 1e-9, 2 - 1e-9, count).tolist()))
 
-    def _diagram(self) -> Diagram:
+    def _diagram(self, reach: float) -> Diagram:
         resolution, values = self.resolution, sorted(each.transition.value for each in self.crossings)
-        axis = self.axis.shortened(resolution.reach if values else max(resolution.reach, RELEVANT_REACH), *values)
+        axis = self.axis.shortened(reach if values else max(reach, RELEVANT_REACH), *values)
         if assumed := next((search.contest for search in self.searches if search.contest.is_assumed), None):
             axis = axis.starting(assumed.start)
         resolution = resolution._replace(skews=()) if values and not resolution.seeds else resolution
@@ -65,6 +67,6 @@ class AxisSearch:
         diagram.search(marks)
         for factor in () if values or not axis.is_logarithmic else _FURTHER:
             is_found = any(curve.path.face.states == axis.compatible.states for curve in diagram.curves)
-            if not is_found and factor <= max(resolution.reach, RELEVANT_REACH):
+            if not is_found and factor <= max(reach, RELEVANT_REACH):
                 diagram.search(self._spread(axis.shortened(factor), 2))
         return diagram

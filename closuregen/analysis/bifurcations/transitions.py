@@ -8,11 +8,13 @@ from closuregen.analysis.bifurcations.axis import Axis
 from closuregen.groundwork.results import Cell, Table
 from closuregen.runtime.ode_system import Array
 
-INVASION, FOLD, PITCHFORK, HOPF = "invasion", "fold", "pitchfork", "hopf"
+INVASION, FOLD, HOPF, FLIP = "invasion", "fold", "hopf", "flip"
+PITCHFORK, TRANSCRITICAL = "pitchfork", "transcritical"
 ABOVE, BELOW = "above", "below"
 OPPOSITE = {ABOVE: BELOW, BELOW: ABOVE}
 
-_NAMES = {FOLD: "a fold", PITCHFORK: "a pitchfork", HOPF: "a Hopf point"}
+#: What a sentence or a legend calls a kind, where that differs.
+NAMES = {HOPF: "Hopf point", FLIP: "period doubling", TRANSCRITICAL: "transcritical point"}
 
 
 @dataclass(frozen=True)
@@ -23,8 +25,9 @@ class Transition:
     ----------
     kind
         "invasion", where a trace of absent states starts to grow; "fold", where the state meets an unstable one and
-        both end; "pitchfork", where it goes on, unstable, and others branch off; or "hopf", where it starts to
-        oscillate.
+        both end; "pitchfork", where it goes on, unstable, and others branch off; "transcritical", where it swaps its
+        stability with one that it crosses; "hopf", where it starts to oscillate; or in discrete time "flip", where it
+        starts to alternate.
     value
         That of the parameter.
     resident
@@ -34,7 +37,7 @@ class Transition:
     stable
         "above" or "below": on which side of the value the resident holds.
     period
-        At a Hopf point, that of the oscillation.
+        At a Hopf point or a flip, that of the oscillation.
     """
 
     kind: str
@@ -59,7 +62,7 @@ class Transition:
         """What a closure has here, such as "a fold at beta = 1"."""
         place = f"at {parameter} = {self.value:.7g}"
         if self.kind != INVASION:
-            return f"{_NAMES[self.kind]} {place}"
+            return f"a {NAMES.get(self.kind, self.kind)} {place}"
         invaders = ", ".join(self.invaders) or "activity"
         return f"an invasion threshold {place}: {OPPOSITE[self.stable]} it, {invaders} can invade {self.resident_text}"
 
@@ -77,7 +80,7 @@ def merged(axis: Axis, transitions: Iterable[Transition]) -> tuple[Transition, .
     """The transitions in rising order. Of those that were found twice, the first is kept."""
     kept: list[Transition] = []
     for new in transitions:
-        if not any(_are_same(axis, new, old) for old in kept):
+        if not any(are_same(axis, new, old) for old in kept):
             kept.append(new)
     return tuple(sorted(kept, key=lambda each: (float(f"{each.value:.6g}"), each.stable, each.kind, each.value)))
 
@@ -92,7 +95,7 @@ def transition_table(parameter: str, by_closure: Mapping[str, Sequence[Transitio
     return Table(("closure", "transition", parameter, "resident", "invader", "resident stable"), rows)
 
 
-def _are_same(axis: Axis, first: Transition, second: Transition) -> bool:
+def are_same(axis: Axis, first: Transition, second: Transition) -> bool:
     return (
         first.kind == second.kind
         and axis.are_close(first.value, second.value, 1e-4)

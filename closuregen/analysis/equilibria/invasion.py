@@ -20,7 +20,7 @@ _SETTLING, _AVERAGED, _SAMPLES = 8, 24, 32
 _DECISIVE = 400.0
 _MOST_STEPS = 300
 #: The relative accuracy of a growth rate whose sign alone is wanted.
-ROUGH = 1e-3
+THREE_DIGITS = 1e-3
 #: Stands for a growth rate that has no bound as the invaders get rarer.
 UNBOUNDED = 1e100
 
@@ -51,7 +51,7 @@ class Invasion:
         self._known: list[tuple[Array, Array]] = []
 
     def growth(
-        self, setting: Setting, resident: Array, accuracy: float = ROUGH, is_magnified: bool = True
+        self, setting: Setting, resident: Array, accuracy: float = THREE_DIGITS, is_magnified: bool = True
     ) -> list[Growth]:
         """The invaders' growth rate at each resident state, to this relative accuracy.
 

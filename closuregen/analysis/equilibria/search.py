@@ -5,13 +5,16 @@ from itertools import combinations
 
 import numpy as np
 
+from closuregen.analysis.equilibria.long_run import LongRun, RunStart, long_runs
 from closuregen.analysis.equilibria.settling import Guess, roots, settle
 from closuregen.analysis.equilibria.space import Space
 from closuregen.analysis.equilibria.stability import Equilibrium, distinct, examine
 from closuregen.analysis.faces.compatibility import CompatibilityClass
 from closuregen.analysis.faces.face import Face
+from closuregen.analysis.faces.residents import Contest
 from closuregen.analysis.faces.resolution import Resolution
 from closuregen.analysis.solver.problem import Search
+from closuregen.groundwork import progress
 from closuregen.runtime.ode_system import Array
 
 #: The most lines between two steady states on one face, along which a third is sought.
@@ -89,6 +92,19 @@ def unstable_states(
             found += [even, *(y for share in resolution.skews for y in compatible.skewed(face.states, share))]
         guesses += [Guess(space, face, y, even) for y in found if y is not None]
     return [state for state in distinct(roots(guesses)) if compatible.holds(state.densities)]
+
+
+def has_rival(space: Space, compatible: CompatibilityClass, contest: Contest, end: LongRun) -> bool:
+    """Whether other starts lead the residents to another attractor, on which the invader has hosts too."""
+    residents, core = contest.invader.residents, contest.invader.core
+    if len(contest.start) == 1 or space.structure.face(residents).is_continuum:
+        return False
+    with progress.reported_to(None), np.errstate(all="ignore"):
+        return any(
+            np.abs(other.densities - end.densities).max() > 0.02
+            and any(each.core & core for each in space.growers(other.face))
+            for other in long_runs([RunStart(space, y, residents) for y in compatible.skewed(residents, 0.98)])
+        )
 
 
 def _between(first: Array, second: Array, share: float, even: Array) -> Array:

@@ -20,7 +20,8 @@ from closuregen.runtime.integration.integrator import integrate
 from closuregen.runtime.ode_system import Array, Mask
 from closuregen.runtime.physical import RateError
 
-#: Steady states on one face are the same if their densities agree to this relative error.
+#: Steady states on one face are the same if their densities agree to this relative error, and their variables
+#: nearly as well: two arrangements of the same densities are two states.
 _SAME = 1e-5
 #: Anderson's method follows no density below this.
 _LEAST_RELAXED = 1e-8
@@ -39,7 +40,7 @@ def known(space: Space, face: Face, y: Array, densities: Array, closeness: float
     """The steady state that was found at `y`, if there is one."""
     for state in space.found:
         is_near = state.face is face and (abs(state.densities - densities) <= closeness * densities + face.error).all()
-        if is_near and not (space.ode.changing_edges and np.abs(state.y - y).max() > closeness * np.abs(y).max()):
+        if is_near and np.abs(state.y - y).max() <= 10 * closeness * np.abs(y).max():
             return state
     return None
 

@@ -9,6 +9,7 @@ from closuregen.analysis.equilibria.invasion import Invasion
 from closuregen.analysis.equilibria.invasion_flow import Trace
 from closuregen.analysis.faces.face import Face
 from closuregen.analysis.faces.flows import States
+from closuregen.analysis.faces.residents import Contest
 from closuregen.analysis.faces.setting import Setting
 from closuregen.analysis.faces.structure import Invader, Structure, Structures
 from closuregen.runtime.ode_system import Array, ODESystem
@@ -67,6 +68,12 @@ class Space:
     def growers(self, face: Face, within: States | None = None) -> list[Invader]:
         """Those of them that can make more of themselves."""
         return [each for each in self.invaders(face, within) if not each.core or self.structure.gains(each)]
+
+    def arrivals(self, face: Face, contest: Contest) -> list[Invader]:
+        """The parts of a contest's invader on a face, but for any in a kind of host that the start lacks."""
+        possible = self.structure.kin(frozenset(contest.start))
+        parts = [each for each in self.invaders(face) if each.core & contest.invader.core]
+        return [each for each in parts if each.arising <= possible] or parts
 
     def face_near(self, y: Array, below: float = VANISHING) -> Face:
         """The smallest face from which `y` differs only by probabilities below this."""

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from closuregen.analysis.equilibria.invasion import ROUGH, UNBOUNDED, Growth
+from closuregen.analysis.equilibria.invasion import THREE_DIGITS, UNBOUNDED, Growth
 from closuregen.analysis.equilibria.space import Space, setting_of
 from closuregen.analysis.faces.face import Face
 from closuregen.analysis.faces.flows import States
@@ -93,7 +93,7 @@ class Equilibrium:
         find_growths([self], invader)
         return self.growths[invader]
 
-    def growing(self, within: States | None = None) -> list[Invader]:
+    def growing(self, within: States | None) -> list[Invader]:
         """The invaders whose trace grows."""
         return [each for each in self.space.growers(self.face, within) if self.growth(each).sure > 0]
 
@@ -112,7 +112,7 @@ class Equilibrium:
         invader = max(rates, key=lambda each: 1e-300 if np.isnan(rates[each]) else rates[each])
         return rates[invader], invader
 
-    def doubt(self, within: States | None = None) -> str:
+    def doubt(self, within: States | None) -> str:
         """Why its stability is not known; empty if it is."""
         if np.isnan(self.inner_rate):
             return self.space.setting.problem(self.face).objection or "its leading eigenvalue was not found"
@@ -184,7 +184,7 @@ def find_spectra(states: Iterable[Equilibrium]) -> None:
                 state.spectrum = spectrum
 
 
-def find_growths(states: Sequence[Equilibrium], invader: Invader, accuracy: float = ROUGH) -> None:
+def find_growths(states: Sequence[Equilibrium], invader: Invader, accuracy: float = THREE_DIGITS) -> None:
     """Give some states of one face an invader's growth rate, if they lack it."""
     if waiting := [state for state in dict.fromkeys(states) if invader not in state.growths]:
         invasion = waiting[0].space.invasion(waiting[0].face, invader)

@@ -76,11 +76,15 @@ class SteadyState:
 
 @dataclass(frozen=True, eq=False)
 class SteadyStates(ShownOnRequest):
-    """The steady states that were found, by falling density of the first state. Index it or loop over it."""
+    """The steady states that were found, by falling density of the first state. Index it or loop over it.
+
+    `unknown` has a sentence for each thing that was not established, or was left out because the system is costly.
+    """
 
     closure: str
     parameters: Mapping[str, float]
     found: tuple[SteadyState, ...]
+    unknown: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return len(self.found)
@@ -106,7 +110,8 @@ class SteadyStates(ShownOnRequest):
             | ({"edges": s.edges.to_dict()} if s.edges else {})
             for s in self
         ]
-        return {"closure": self.closure, "parameters": dict(self.parameters), "steady_states": found}
+        setting = {"closure": self.closure, "parameters": dict(self.parameters)}
+        return setting | {"steady_states": found, "unknown": list(self.unknown)}
 
     def table(self) -> Table:
         """The edges are shown on request, and where only they tell two states apart."""
@@ -191,10 +196,15 @@ def _steady_states(
     if own.is_refused and (is_given or not found):
         raise ParameterError(own.failure)
     _report(space, ends, found)
+    for doubt in (doubts := tuple(_doubts(ode.closure, resolution, ends, found))):
+        warn(doubt)
     if not found:
         raise NumericalError(f"no steady state of {ode.closure} was found")
     ordered = sorted(found, key=lambda state: [-density for density in state.densities.values()])
-    return SteadyStates(ode.closure, dict(zip(ode.parameters, p.tolist(), strict=False)), tuple(ordered))
+    for limit in resolution.limits:
+        note(f"{ode.closure}: {limit}")
+    values = dict(zip(ode.parameters, p.tolist(), strict=False))
+    return SteadyStates(ode.closure, values, tuple(ordered), doubts + resolution.limits)
 
 
 def _isolated(compatible: CompatibilityClass, states: Sequence[Equilibrium]) -> list[Equilibrium]:
@@ -283,12 +293,17 @@ def _report(space: Space, ends: Sequence[LongRun], found: Sequence[SteadyState])
     if refusal := next((end.failure for end in ends if end.is_refused), None):
         tell = warn if ends[0].is_refused else note
         tell(f"from some starts a rate leaves its range, and no steady state is listed where it does: {refusal}")
+
+
+def _doubts(
+    closure: str, resolution: Resolution, ends: Sequence[LongRun], found: Sequence[SteadyState]
+) -> Iterator[str]:
     if failure := next((end.failure for end in ends if end.failure and not end.is_refused), None):
-        warn(f"{closure} could not be followed from every start, so steady states may be missing: {failure}")
+        yield f"{closure} could not be followed from every start, so steady states may be missing: {failure}"
     if any(state.stability == UNKNOWN for state in found):
-        warn(f"the stability of a steady state of {closure} could not be established, and is given as {UNKNOWN}")
-    if not Resolution.of(space.ode).is_fine and _lacks_saddle(found):
-        warn(f"no unstable state of {closure} was found between two stable ones, though there may be one")
+        yield f"the stability of a steady state of {closure} could not be established, and is given as {UNKNOWN}"
+    if not resolution.is_fine and _lacks_saddle(found):
+        yield f"no unstable state of {closure} was found between two stable ones, though there may be one"
 
 
 def _lacks_saddle(found: Sequence[SteadyState]) -> bool:

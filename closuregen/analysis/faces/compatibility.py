@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
@@ -56,16 +57,13 @@ class CompatibilityClass:
 
     @cached_property
     def invaders(self) -> list[Invader]:
-        """Each set of states that can be absent and can grow, with a largest face that lacks it."""
+        """Each set of states that can be absent and can grow, with each of the largest faces that lack it."""
         structure, found = self.structure, list[Invader]()
         preferred = sorted(self.present, key=lambda state: (-self.start.densities[state], state))
         for state in structure.catalysed:
-            if not any(state in each.core for each in found) and (
-                residents := structure.largest_without(state, preferred)
-            ):
-                found += [
-                    each for each in structure.invaders(residents) if state in each.core and structure.gains(each)
-                ]
+            if not any(state in each.core for each in found):
+                listed = chain.from_iterable(map(structure.invaders, structure.largest_without(state, preferred)))
+                found += [each for each in listed if state in each.core and structure.gains(each)]
         return found
 
     @cached_property

@@ -11,6 +11,8 @@ from closuregen.analysis.faces.structure import Invader, Structure
 from closuregen.groundwork.errors import InputError
 from closuregen.runtime.ode_system import Array
 
+GIVE = "give the residents' densities with --initial (in Python, initial={...})"
+
 
 class Contest(NamedTuple):
     """An invader of the largest face that lacks it, and the densities and the state from which the residents start.

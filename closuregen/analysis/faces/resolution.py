@@ -60,17 +60,29 @@ class Resolution(NamedTuple):
         if ode.jacobian and work <= _FINE_WORK and not is_brief:
             return FINE
         coarse = COARSE._replace(seeds=0, further=0.0) if is_brief else COARSE
-        return (
-            coarse._replace(lowest=1e-3) if ode.size > DENSE_SIZE else coarse
-        )  # its rarest patterns lose their digits
+        # The rarest patterns of a large system lose their digits.
+        return coarse._replace(lowest=1e-3) if ode.size > DENSE_SIZE else coarse
 
     @property
     def is_fine(self) -> bool:
         return self.mixtures > 0
 
+    @property
+    def limits(self) -> tuple[str, ...]:
+        """What it leaves out at one point."""
+        few = "steady states were sought from few starts, since the equations are costly, so one may be missing"
+        return () if self.is_fine else (few,)
+
 
 FINE = Resolution(
-    (0.98, 0.01), (0.5, 0.2, 0.8, 0.03, 0.97), 4, 9, (1.02, 0.98), 2, np.inf, 0.02, 1e-5, 1e-12, 1e4, 1e-9
-)
-COARSE = Resolution((0.98,), (0.5, 0.2, 0.8), 0, 3, (1.1,), 4, 30, 0.1, 3e-3, 1e-7, 30, 1e-9)
-ROUGH = Resolution((0.98,), (0.5,), 0, 0, (1.3,), 10, 0, 0.35, 2e-2, 1e-3, 3, 1e-7)
+    skews=(0.98, 0.01), shares=(0.5, 0.2, 0.8, 0.03, 0.97), mixtures=4, seeds=9, beside=(1.02, 0.98),
+    factor=2, further=np.inf, step=0.02, near=1e-5, lowest=1e-12, reach=1e4, tolerance=1e-9,
+)  # fmt: skip
+COARSE = Resolution(
+    skews=(0.98,), shares=(0.5, 0.2, 0.8), mixtures=0, seeds=3, beside=(1.1,),
+    factor=4, further=30, step=0.1, near=3e-3, lowest=1e-7, reach=30, tolerance=1e-9,
+)  # fmt: skip
+ROUGH = Resolution(
+    skews=(0.98,), shares=(0.5,), mixtures=0, seeds=0, beside=(1.3,),
+    factor=10, further=0, step=0.35, near=2e-2, lowest=1e-3, reach=3, tolerance=1e-7,
+)  # fmt: skip

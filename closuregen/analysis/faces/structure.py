@@ -141,13 +141,19 @@ class Structure:
         """The states that some site takes on because of another. Only these can make more of themselves."""
         return sorted({flow.target for flow in self.flows if not flow.is_spontaneous})
 
-    def largest_without(self, state: str, preferred: Iterable[str] = ()) -> States:
-        """A largest closed set that lacks a state, if any. The background goes in first, and then the `preferred`."""
-        present: States = frozenset()
-        for other in dict.fromkeys([*sorted(self.ode.start_rule.background), *preferred, *sorted(self.states)]):
-            if other not in present and state not in (grown := self.closure(present | {other})):
-                present = grown
-        return present
+    def largest_without(self, state: str, preferred: Iterable[str] = ()) -> list[States]:
+        """Largest closed sets that lack a state: enough to hold all that can last without it. The `preferred` go first.
+
+        There are several where two states produce it only together.
+        """
+        order, found = [*preferred, *sorted(self.ode.start_rule.background), *sorted(self.states)], list[States]()
+        for first in order:
+            if not any(first in each for each in found) and state not in (present := self.closure([first])):
+                for other in order:
+                    if other not in present and state not in (grown := self.closure(present | {other})):
+                        present = grown
+                found.append(present)
+        return found
 
     def face(self, states: States) -> Face:
         """The face of a closed set."""

@@ -14,6 +14,7 @@ from closuregen.analysis.bifurcations.transitions import FOLD, Transition
 from closuregen.analysis.equilibria.long_run import FAILED, STEADY
 from closuregen.analysis.equilibria.responses import quantities
 from closuregen.analysis.equilibria.stability import UNKNOWN, UNSTABLE, warn_of_limits
+from closuregen.analysis.faces.resolution import Resolution
 from closuregen.analysis.sweeps.branches import Branch, Other, Tracing, trace
 from closuregen.analysis.sweeps.points import BISTABLE, UNFINISHED, Point, explore, missing
 from closuregen.analysis.sweeps.sweep_grid import SweepGrid
@@ -131,7 +132,7 @@ def _assemble(sweep_grid: SweepGrid, points: Sequence[Point], tracing: Tracing) 
     ode, shape = sweep_grid.ode, tuple(map(len, sweep_grid.grid.values()))
     for doubt in tracing.doubts:
         warn(f"{ode.closure}: {doubt}")
-    for limit in tracing.limits:
+    for limit in (limits := tracing.limits or Resolution.of(ode).limits):
         note(f"{ode.closure}: {limit}")
 
     def by_state(rows: list[Array]) -> dict[str, Array]:
@@ -158,7 +159,7 @@ def _assemble(sweep_grid: SweepGrid, points: Sequence[Point], tracing: Tracing) 
         transitions=tracing.transitions,
         fluxes=tuple(np.array([point.fluxes for point in points]).T.reshape(ode.flux_count, *shape)),
         sensitivities={name: slopes(index) for index, name in enumerate(sweep_grid.sensitive)},
-        unknown=tracing.doubts + tracing.limits,
+        unknown=tracing.doubts + limits,
         edges=edge_mix(ode, np.array([point.mean for point in points]).T.reshape(-1, *shape), sweep_grid.p),
     )
 

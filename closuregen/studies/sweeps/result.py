@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from closuregen.analysis.bifurcations.transitions import FOLD, HOPF, INVASION, PITCHFORK
+from closuregen.analysis.bifurcations.transitions import FLIP, FOLD, HOPF, INVASION, NAMES, PITCHFORK, TRANSCRITICAL
 from closuregen.analysis.equilibria.long_run import FAILED, OSCILLATING, STEADY
 from closuregen.analysis.equilibria.stability import UNSTABLE
 from closuregen.analysis.sweeps.branches import Other
@@ -22,7 +22,7 @@ from closuregen.runs.time_series import ShownOnRequest
 from closuregen.runtime.ode_system import Array, Mask
 from closuregen.studies.sweeps.simulated_points import SimulatedPoints
 
-_MARKERS = {INVASION: "o", FOLD: "s", PITCHFORK: "D", HOPF: "^"}
+_MARKERS = {INVASION: "o", FOLD: "s", PITCHFORK: "D", TRANSCRITICAL: "X", HOPF: "^", FLIP: "v"}
 _HOLLOW: dict[str, Any] = {"markerfacecolor": "white", "markersize": 5, "zorder": 3}
 _HATCHES = {OSCILLATING: "////", BISTABLE: "...."}
 
@@ -149,7 +149,7 @@ def _curves(sweep: Sweep, state: str, ax: "plotting.Axes | None") -> "plotting.A
     if any(not branch.stable.all() for scan in scans for branch in (*scan.branches, *scan.boundary_branches)):
         ax.plot([], [], "--", color="grey", linewidth=1, label="unstable")
     for kind in dict.fromkeys(each.kind for scan in scans for each in scan.transitions):
-        ax.plot([], [], _MARKERS[kind], color="grey", label="Hopf point" if kind == HOPF else kind, **_HOLLOW)
+        ax.plot([], [], _MARKERS[kind], color="grey", label=NAMES.get(kind, kind), **_HOLLOW)
     if any((scan.behaviour == OSCILLATING).any() for scan in scans):
         ax.fill_between([], [], [], color="grey", alpha=0.25, linewidth=0, label="range of oscillation")
     if simulation := sweep.simulation:
@@ -205,7 +205,7 @@ def _band(ax: "plotting.Axes", values: Array, scan: Scan, state: str, colour: st
     """The range of the oscillations. It closes at a Hopf point, and otherwise ends with the last point that has one."""
     is_measured = scan.behaviour == OSCILLATING
     cycling = {tuple(column > 0) for column in np.array(list(scan.densities.values())).T[is_measured]}
-    hopf = [e for e in scan.transitions if e.kind == HOPF and tuple(d > 0 for d in e.resident.values()) in cycling]
+    hopf = [e for e in scan.transitions if e.period and tuple(d > 0 for d in e.resident.values()) in cycling]
     ends = [each.resident[state] for each in hopf]
     x, low, high, shown = _in_order(
         [*values, *(each.value for each in hopf)],
