@@ -1,6 +1,6 @@
 """sis on the square lattice, closure cluster:3x3: 102 equations.
 
-Made by closuregen (entry sis_square_3x3, checksum 7012cd244378); to change it, derive it again:
+Made by closuregen (entry sis_square_3x3, checksum 0e8373163bd6); to change it, derive it again:
 
     closuregen derive sis --graph square --closure cluster:3x3
 
@@ -51,7 +51,8 @@ def rhs(t, y, beta, gamma):
     state = _nonnegative(y).reshape(len(y), -1)
     given = _DENOMINATORS @ state
     conditional = _ratio(_NUMERATORS @ state, given)
-    terms = conditional.take(_FACTOR_1, axis=0) * state.take(_SOURCE, axis=0)
+    sums = _SURROUNDINGS @ conditional.take(_FACTOR_1, axis=0)
+    terms = state.take(_SOURCE, axis=0) * sums.take(_SUM, axis=0)
     by_rate = _CHANGE @ np.concatenate([state, terms])
 
     by_beta = by_rate[0:102]
@@ -73,7 +74,8 @@ def parameter_jacobian(t, y, beta, gamma):
     state, beta, gamma, d_beta, d_gamma = _columns
     given = _DENOMINATORS @ state
     conditional = _ratio(_NUMERATORS @ state, given)
-    terms = conditional.take(_FACTOR_1, axis=0) * state.take(_SOURCE, axis=0)
+    sums = _SURROUNDINGS @ conditional.take(_FACTOR_1, axis=0)
+    terms = state.take(_SOURCE, axis=0) * sums.take(_SUM, axis=0)
     by_rate = _CHANGE @ np.concatenate([state, terms])
 
     by_beta = by_rate[0:102]
@@ -102,7 +104,8 @@ def fluxes(t, y, beta, gamma):
     state = _nonnegative(y).reshape(len(y), -1)
     given = _DENOMINATORS @ state
     conditional = _ratio(_NUMERATORS @ state, given)
-    terms = conditional.take(_FACTOR_1, axis=0) * state.take(_SOURCE, axis=0)
+    sums = _SURROUNDINGS @ conditional.take(_FACTOR_1, axis=0)
+    terms = state.take(_SOURCE, axis=0) * sums.take(_SUM, axis=0)
     changed = _SITES_CHANGED @ np.concatenate([state, terms])
 
     flux_1 = beta * changed[0:1]
@@ -122,10 +125,12 @@ def _jvp(t, y, d_state, beta, gamma):
     given = _DENOMINATORS @ state
     d_given = _DENOMINATORS @ d_state
     conditional = _ratio(_NUMERATORS @ state, given)
+    sums = _SURROUNDINGS @ conditional.take(_FACTOR_1, axis=0)
     d_conditional = _ratio(_NUMERATORS @ d_state - d_given * conditional, given)
+    d_sums = _SURROUNDINGS @ sparse.csr_array(d_conditional)[_FACTOR_1]
     d_terms = (
-        sparse.csr_array(d_conditional)[_FACTOR_1] * state.take(_SOURCE, axis=0)
-        + sparse.csr_array(d_state)[_SOURCE] * conditional.take(_FACTOR_1, axis=0)
+        sparse.csr_array(d_state)[_SOURCE] * sums.take(_SUM, axis=0)
+        + sparse.csr_array(d_sums)[_SUM] * state.take(_SOURCE, axis=0)
     )
     d_by_rate = _CHANGE @ _sparse_join(d_state, d_terms)
 
@@ -243,9 +248,22 @@ def _density_matrix(weights, classes, configurations):
     return shares * _class_sizes(classes)
 
 
+def _distinct_columns(table):
+    """Where each distinct column is, and each column's number among those. `np.unique` is several times slower."""
+    order = np.lexsort(table)
+    is_new = np.diff(table[:, order], prepend=-1).any(axis=0)
+    return order[is_new], (np.cumsum(is_new) - 1)[np.argsort(order)]
+
+
+def _column(values):
+    """Numbers as a column, which broadcasts over a batch."""
+    return np.array(values, dtype=float).reshape(-1, 1)
+
+
 def _term_tables(states, overlaps, moves, blocks, weights, classes, configurations, further=()):
     """The numerators and denominators of the conditionals; what each rate does with y and the terms; how many sites it
-    changes; and each term's variable and conditionals. The last conditional is 1, and fills up the shorter terms.
+    changes; each term's variable and its sum over the surroundings; those sums; and the conditionals whose product is
+    the chance of each surrounding. One conditional is 1, and fills up the shorter products.
 
     The moves act on `configurations`, and those of one class share its probability. Each rate has one of the `blocks`
     of rows in the change, which equal rates share. The conditionals are read from y, followed by the tables that
@@ -258,8 +276,8 @@ def _term_tables(states, overlaps, moves, blocks, weights, classes, configuratio
     variables = classes.ravel()[codes]
     masses = (multiplicity / np.bincount(variables))[variables]
     tops = []
-    bottoms, first_rows, entries, changed = [], {}, [], []
-    sources, indices, terms = [np.empty(0, np.int32)], [np.empty((depth, 0), np.int32)], count
+    bottoms, first_rows, kinds = [], {}, dict[tuple[int, float], int]()
+    inner, outer = ([np.empty((rows, 0))] for rows in (4, 4 + depth))
 
     tables = [classes, *further]
     offsets = list(map(int, np.cumsum([0, count, *(table.max() + 1 for table in further)])))
@@ -277,9 +295,11 @@ def _term_tables(states, overlaps, moves, blocks, weights, classes, configuratio
     for rate, weight, before, after, factors in moves:
         matches = [configurations[site] == states.index(state) for site, state in before.items()]
         chosen = np.flatnonzero(np.all(matches, axis=0))
-        source = term = variables[chosen]
+        source = variables[chosen]
         shift = sum((states.index(state) - states.index(before[site])) * places[site] for site, state in after.items())
         target = classes.ravel()[codes[chosen] + shift]
+        kind = kinds.setdefault((rate, sum(weights[site] for site in after)), len(kinds))
+        events = np.array([np.full(len(source), kind), source, target, float(weight) * masses[chosen]])
         if factors:
             index, shown = np.full((depth, len(source)), -1, dtype=np.int32), configurations[:, chosen]
             for at, (overlap, names) in enumerate(factors):
@@ -291,25 +311,33 @@ def _term_tables(states, overlaps, moves, blocks, weights, classes, configuratio
                     tops.append(sums(table, fixed, in_copy[: len(shared)]))
                     bottoms.append(sums(table, dict(list(fixed.items())[:cut]), in_copy[: len(shared)]))
                 index[at] = first_rows[key] + places[len(places) - len(shared) :] @ shown[shared]
-            term = np.arange(terms, terms + len(source), dtype=np.int32)
-            sources.append(source)
-            indices.append(index)
-            terms += len(source)
-        # A variable is the probability of one configuration, so a class's gain is shared among its members.
-        flow = float(weight) * masses[chosen]
-        entries.append((-flow / multiplicity[source], blocks[rate] * count + source, term))
-        entries.append((flow / multiplicity[target], blocks[rate] * count + target, term))
-        changed.append((flow * sum(weights[site] for site in after), np.full(len(term), rate, np.int32), term))
+            events = np.vstack([events, index])
+        (outer if factors else inner).append(events)
 
-    change, events = (
-        sparse.csr_array((values, (rows, columns)), shape=(height, terms))
-        for parts, height in ((entries, (max(blocks) + 1) * count), (changed, len(blocks)))
-        for values, rows, columns in [map(np.concatenate, zip(*parts, strict=True))]
-    )
     whole = sparse.csr_array(np.arange(offsets[-1])[None] < count, dtype=float)
     top, bottom = (sparse.vstack([*parts, whole], format="csr") for parts in (tops, bottoms))
-    used, which = np.unique(np.hstack(indices) % top.shape[0], return_inverse=True)
-    return top[used], bottom[used], change, events, np.concatenate(sources).astype(np.intp), *which.reshape(depth, -1)
+    inside, outside = np.hstack(inner), np.hstack(outer)
+    # Events that differ only in their surroundings make one term, and like surroundings have one chance.
+    firsts, term = _distinct_columns(outside[:3])
+    used, which = np.unique(outside[4:].astype(np.intp) % top.shape[0], return_inverse=True)
+    kept, product = _distinct_columns(which := np.sort(which.reshape(depth, -1), axis=0))
+    grouped, products = outside[:3, firsts].astype(np.intp), which[:, kept]
+    summed = sparse.csr_array((outside[3], (term, product)), shape=(grouped.shape[1], products.shape[1]))
+    # Many terms have the same sum, which two random values of it tell.
+    distinct, chance = _distinct_columns((summed @ np.random.default_rng(0).random((summed.shape[1], 2))).T)
+
+    kind, source, target = np.hstack([inside[:3].astype(np.intp), grouped])
+    _column = np.append(source[: inside.shape[1]], count + np.arange(grouped.shape[1]))
+    flow, width = np.append(inside[3], np.ones(grouped.shape[1])), count + grouped.shape[1]
+    rates, shares = np.array(list(kinds)).reshape(-1, 2)[kind].T
+    first = np.array(blocks)[rates.astype(np.intp)] * count
+    # A variable is the probability of one configuration, so a class's gain is shared among its members.
+    loss, gain = (
+        sparse.csr_array((flow / multiplicity[ends], (first + ends, _column)), ((max(blocks) + 1) * count, width))
+        for ends in (source, target)
+    )
+    changed = sparse.csr_array((flow * shares, (rates.astype(np.intp), _column)), (len(blocks), width))
+    return top[used], bottom[used], gain - loss, changed, grouped[1], chance, summed[distinct], *products
 
 
 def _configuration_names(pattern, codes, configurations):
@@ -411,7 +439,7 @@ _MOVES = (
 
 # Each rate's block of rows in by_rate. Equal rates share one.
 _BLOCKS = (0, 1)
-_NUMERATORS, _DENOMINATORS, _CHANGE, _SITES_CHANGED, _SOURCE, _FACTOR_1 = _term_tables(
+_NUMERATORS, _DENOMINATORS, _CHANGE, _SITES_CHANGED, _SOURCE, _SUM, _SURROUNDINGS, _FACTOR_1 = _term_tables(
     STATES, _CONDITIONALS, _MOVES, _BLOCKS, _WEIGHTS, _CLASSES, _CONFIGURATIONS,
 )
 VARIABLES = _configuration_names("p_{}{}{}_{}{}{}_{}{}{}", ("S", "I"), _CONFIGURATIONS)

@@ -37,6 +37,13 @@ def lost_by_rate(change: Matrix, shares: Array) -> Array:
     return -change.minimum(0) @ shares
 
 
+def distinct_columns(table: Array | Indices) -> tuple[Indices, Indices]:
+    """Where each distinct column is, and each column's number among those. `np.unique` is several times slower."""
+    order = np.lexsort(table)
+    is_new = np.diff(table[:, order], prepend=-1).any(axis=0)
+    return order[is_new], (np.cumsum(is_new) - 1)[np.argsort(order)]
+
+
 def term_tables(
     states: Sequence[str],
     overlaps: Sequence[ListedOverlap],
@@ -48,7 +55,8 @@ def term_tables(
     further: Sequence[NDArray[np.int32]] = (),
 ) -> tuple[Matrix | Indices, ...]:
     """The numerators and denominators of the conditionals; what each rate does with y and the terms; how many sites it
-    changes; and each term's variable and conditionals. The last conditional is 1, and fills up the shorter terms.
+    changes; each term's variable and its sum over the surroundings; those sums; and the conditionals whose product is
+    the chance of each surrounding. One conditional is 1, and fills up the shorter products.
 
     The moves act on `configurations`, and those of one class share its probability. Each rate has one of the `blocks`
     of rows in the change, which equal rates share. The conditionals are read from y, followed by the tables that
@@ -61,8 +69,8 @@ def term_tables(
     variables = classes.ravel()[codes]
     masses = (multiplicity / np.bincount(variables))[variables]
     tops: list[Matrix] = []
-    bottoms, first_rows, entries, changed = [], {}, [], []
-    sources, indices, terms = [np.empty(0, np.int32)], [np.empty((depth, 0), np.int32)], count
+    bottoms, first_rows, kinds = [], {}, dict[tuple[int, float], int]()
+    inner, outer = ([np.empty((rows, 0))] for rows in (4, 4 + depth))
 
     tables = [classes, *further]
     offsets = list(map(int, np.cumsum([0, count, *(table.max() + 1 for table in further)])))
@@ -80,9 +88,11 @@ def term_tables(
     for rate, weight, before, after, factors in moves:
         matches = [configurations[site] == states.index(state) for site, state in before.items()]
         chosen = np.flatnonzero(np.all(matches, axis=0))
-        source = term = variables[chosen]
+        source = variables[chosen]
         shift = sum((states.index(state) - states.index(before[site])) * places[site] for site, state in after.items())
         target = classes.ravel()[codes[chosen] + shift]
+        kind = kinds.setdefault((rate, sum(weights[site] for site in after)), len(kinds))
+        events = np.array([np.full(len(source), kind), source, target, float(weight) * masses[chosen]])
         if factors:
             index, shown = np.full((depth, len(source)), -1, dtype=np.int32), configurations[:, chosen]
             for at, (overlap, names) in enumerate(factors):
@@ -94,22 +104,30 @@ def term_tables(
                     tops.append(sums(table, fixed, in_copy[: len(shared)]))
                     bottoms.append(sums(table, dict(list(fixed.items())[:cut]), in_copy[: len(shared)]))
                 index[at] = first_rows[key] + places[len(places) - len(shared) :] @ shown[shared]
-            term = np.arange(terms, terms + len(source), dtype=np.int32)
-            sources.append(source)
-            indices.append(index)
-            terms += len(source)
-        # A variable is the probability of one configuration, so a class's gain is shared among its members.
-        flow = float(weight) * masses[chosen]
-        entries.append((-flow / multiplicity[source], blocks[rate] * count + source, term))
-        entries.append((flow / multiplicity[target], blocks[rate] * count + target, term))
-        changed.append((flow * sum(weights[site] for site in after), np.full(len(term), rate, np.int32), term))
+            events = np.vstack([events, index])
+        (outer if factors else inner).append(events)
 
-    change, events = (
-        sparse.csr_array((values, (rows, columns)), shape=(height, terms))
-        for parts, height in ((entries, (max(blocks) + 1) * count), (changed, len(blocks)))
-        for values, rows, columns in [map(np.concatenate, zip(*parts, strict=True))]
-    )
     whole = sparse.csr_array(np.arange(offsets[-1])[None] < count, dtype=float)
     top, bottom = (sparse.vstack([*parts, whole], format="csr") for parts in (tops, bottoms))
-    used, which = np.unique(np.hstack(indices) % top.shape[0], return_inverse=True)
-    return top[used], bottom[used], change, events, np.concatenate(sources).astype(np.intp), *which.reshape(depth, -1)
+    inside, outside = np.hstack(inner), np.hstack(outer)
+    # Events that differ only in their surroundings make one term, and like surroundings have one chance.
+    firsts, term = distinct_columns(outside[:3])
+    used, which = np.unique(outside[4:].astype(np.intp) % top.shape[0], return_inverse=True)
+    kept, product = distinct_columns(which := np.sort(which.reshape(depth, -1), axis=0))
+    grouped, products = outside[:3, firsts].astype(np.intp), which[:, kept]
+    summed = sparse.csr_array((outside[3], (term, product)), shape=(grouped.shape[1], products.shape[1]))
+    # Many terms have the same sum, which two random values of it tell.
+    distinct, chance = distinct_columns((summed @ np.random.default_rng(0).random((summed.shape[1], 2))).T)
+
+    kind, source, target = np.hstack([inside[:3].astype(np.intp), grouped])
+    column = np.append(source[: inside.shape[1]], count + np.arange(grouped.shape[1]))
+    flow, width = np.append(inside[3], np.ones(grouped.shape[1])), count + grouped.shape[1]
+    rates, shares = np.array(list(kinds)).reshape(-1, 2)[kind].T
+    first = np.array(blocks)[rates.astype(np.intp)] * count
+    # A variable is the probability of one configuration, so a class's gain is shared among its members.
+    loss, gain = (
+        sparse.csr_array((flow / multiplicity[ends], (first + ends, column)), ((max(blocks) + 1) * count, width))
+        for ends in (source, target)
+    )
+    changed = sparse.csr_array((flow * shares, (rates.astype(np.intp), column)), (len(blocks), width))
+    return top[used], bottom[used], gain - loss, changed, grouped[1], chance, summed[distinct], *products

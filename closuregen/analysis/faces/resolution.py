@@ -53,7 +53,8 @@ class Resolution(NamedTuple):
     @classmethod
     def of(cls, ode: ODESystem, is_brief: bool = False) -> "Resolution":
         """That which a system can afford; or, if `is_brief`, at most the coarse one."""
-        work = ode.size * max(ode.kernel.operations if ode.kernel else 0, 6 * ode.size**2)
+        # A column of the Jacobian takes two right sides.
+        work = ode.size * max(2 * ode.kernel.operations if ode.kernel else 0, 6 * ode.size**2)
         if ode.size > _COARSE_SIZE or ode.classes:
             is_vast = ode.size > _MOST_TESTED or ode.is_matrix_free
             return ROUGH._replace(tolerance=1e-3, tests_stability=False) if is_vast else ROUGH

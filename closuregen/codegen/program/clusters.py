@@ -43,7 +43,7 @@ RateNumbers = Mapping[Rate, int]
 
 
 def cluster_program(system: Equations, form: Tables) -> Program:
-    """Each term is a variable times conditionals, and dy/dt is linear in the variables and the terms."""
+    """Each term is a variable times a sum of products of conditionals, and dy/dt is linear in those and in y."""
     rates, size = {rate: at for at, rate in enumerate(dict.fromkeys(map(_rate, form.moves)))}, len(system.variables)
     tables, by_rate, changed, lost = _terms(system, form, rates)
     values = _values(system, form, rates, changed)
@@ -171,7 +171,8 @@ def _terms(
         for move in form.moves
     )
     depth = max(1, *(len(move.conditionals) for move in form.moves))
-    tops, bottoms, source = map(Constant, ("_NUMERATORS", "_DENOMINATORS", "_SOURCE"))
+    tops, bottoms = map(Constant, ("_NUMERATORS", "_DENOMINATORS"))
+    source, which, surroundings = map(Constant, ("_SOURCE", "_SUM", "_SURROUNDINGS"))
     blocks, change, changed = map(Constant, ("_BLOCKS", "_CHANGE", "_SITES_CHANGED"))
     factors = [Constant(f"_FACTOR_{at + 1}") for at in range(depth)]
     acted_on = Built("every_configuration", (CLASSES,)) if form.cluster.moves_every_member else CONFIGURATIONS
@@ -194,11 +195,12 @@ def _terms(
         ConstantTable(
             (blocks,), tuple(_blocks(form, rates)), "Each rate's block of rows in by_rate. Equal rates share one."
         ),
-        ConstantTable((tops, bottoms, change, changed, source, *factors), built),
+        ConstantTable((tops, bottoms, change, changed, source, which, surroundings, *factors), built),
     ]
     read = named("tables", Join(STATE, kernel("union_tables", SCALED, STATE))) if form.unions else STATE
     conditional = named("conditional", Ratio(Product(read, tops), named("given", Product(read, bottoms))))
-    chances = sympy.Mul(*(Gather(conditional, rows) for rows in factors))
+    sums = named("sums", Product(sympy.Mul(*(Gather(conditional, rows) for rows in factors)), surroundings))
+    chances = Gather(sums, which)
     terms = named("terms", Gather(STATE, source) * chances)
     lost = kernel("lost_by_rate", change, named("shares", Join(Zeros(STATE) + 1, chances)))
     return tables, Product(Join(STATE, terms), change), Product(Join(STATE, terms), changed), lost
