@@ -2,9 +2,11 @@
 
 from collections.abc import Sequence
 
+from closuregen.analysis.faces.flows import kinds, stated_flows
 from closuregen.groundwork.errors import InputError, ParameterError
 from closuregen.groundwork.inputs import by_name, known_name
 from closuregen.runs.initial_condition import InitialCondition
+from closuregen.runs.start_rule import SEED_DENSITY
 from closuregen.runtime.loading import SystemLike, as_ode, unreduced
 from closuregen.runtime.ode_system import ODESystem
 from closuregen.runtime.sensitivity.derivatives import INITIAL
@@ -56,7 +58,8 @@ def varied_name(ode: ODESystem, given: object) -> str:
 class VariedStart:
     """The starts in which some `states` have any densities, at the cost of the state that takes the rest.
 
-    The others are as the user gave them; or else absent, but for the `seeds`. `room` is the most that they can have.
+    The others are as the user gave them, or else absent. `room` is the most that they can have. Each of the `seeds`
+    then takes a small share of its hosts, to whom a search for its threshold gives it back.
     """
 
     def __init__(
@@ -65,7 +68,9 @@ class VariedStart:
         if condition.nodes is not None:
             raise ParameterError(f"{INITIAL}{states[0]} cannot be varied where the nodes' states are given")
         rule, self.states = ode.start_rule, states
-        given = by_name(condition.densities, ode.states, "state") or {state: rule.default[state] for state in seeds}
+        given = by_name(condition.densities, ode.states, "state")
+        kind = {state: each for each in kinds(ode.states, stated_flows(ode)) for state in each}
+        self._seeded = [(seed, host) for seed in seeds for host in rule.background if host in kind[seed]]
         self._base = rule.densities(given | dict.fromkeys(states, 0.0))
         self._payer = rule.payer(states, given, self._base)
         self.room = self._base[self._payer]
@@ -75,4 +80,8 @@ class VariedStart:
             shown = ", ".join(f"{INITIAL}{state} = {value:g}" for state, value in zip(self.states, values, strict=True))
             raise ParameterError(f"{shown} is impossible: there is room for densities from 0 to {self.room:g}")
         varied = dict(zip(self.states, map(float, values), strict=True))
-        return Start(self._base | varied | {self._payer: max(self.room - sum(values), 0.0)})
+        densities = self._base | varied | {self._payer: max(self.room - sum(values), 0.0)}
+        for seed, host in self._seeded:
+            densities[seed] += SEED_DENSITY * densities[host]
+            densities[host] *= 1 - SEED_DENSITY
+        return Start(densities)

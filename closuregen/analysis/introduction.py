@@ -59,7 +59,7 @@ def introduction(
     ode, is_given = autonomous_ode(system), not condition.is_default
     require_traces(ode)
     start = long_run_start(ode, condition)
-    space = Spaces(ode).at(p := start.arguments(ode, parameters))
+    space = Spaces(ode, start).at(p := start.arguments(ode, parameters))
     structure, compatible = space.structure, CompatibilityClass(space.structure, start, is_given)
     residents = contest(compatible, chosen := _chosen(compatible, invader), is_given)
     if residents.is_assumed:
@@ -81,8 +81,8 @@ def introduction(
         reason = None if abs(rate) < UNBOUNDED else "the growth rate has no bound as the invader gets rarer"
     except NumericalError as failure:
         rate, arrival, reason = 0.0, arrivals[0], f"the growth rate was not found: {failure}"
-    tracked = structure.face(arrival.residents | arrival.arising).present
-    tracked = tracked & ~structure.face(arrival.residents).present
+    trace = space.invasion(end.face, arrival).trace
+    tracked = trace.absent & ~structure.face(arrival.residents).present
     return Introduction(
         ode,
         p,
@@ -93,7 +93,7 @@ def introduction(
         reason,
         tracked,
         tracked & ~structure.face(arrival.residents | arrival.accumulating).present,
-        space.invasion(end.face, arrival).trace.mixture * tracked,
+        trace.mixture * tracked,
     )
 
 

@@ -23,8 +23,12 @@ def growth(
 ) -> None:
     """Find the early growth rate and R0, with its formula."""
     from closuregen.studies.growth import growing
-    from closuregen.studies.growth.result import GrowthTable
+    from closuregen.studies.growth.result import Growth, GrowthTable
+    from closuregen.studies.side_by_side import side_by_side
 
-    systems = deriver.systems(closures)
-    found = [growing.growth(each, parameters=parameters, initial=condition, invader=invader) for each in systems]
+    found = side_by_side(
+        deriver.systems(closures),
+        lambda system: growing.growth(system, parameters=parameters, initial=condition, invader=invader),
+        lambda system, why: Growth(system.closure, {}, (), {}, None, None, why, _system=system),
+    )
     output.show(GrowthTable(found))

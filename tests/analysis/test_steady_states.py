@@ -120,7 +120,7 @@ def test_a_tiny_minority_keeps_its_digits(closure, coupling):
 
 def test_hosts_keep_their_shares():
     found = cg.steady_states(system(HOSTS), parameters={"beta": 1}, initial={"Sa": 0.3, "Ia": 0.1, "Sb": 0.6})
-    assert [state.stability for state in found] == ["unstable", "neutral"]
+    assert [state.stability for state in found] == ["unstable", "stable"]
     assert [state.densities["Sa"] + state.densities["Ia"] for state in found] == pytest.approx([0.4, 0.4])
     assert found[0].rate == pytest.approx(4 * (0.4 + 0.6 / 4) - 1)
 

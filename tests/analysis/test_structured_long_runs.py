@@ -5,9 +5,10 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from long_run_models import system
+from long_run_models import VECTORS, system
 
 import closuregen as cg
+from closuregen.analysis.bifurcations.thresholds import first_threshold
 
 VACCINATED = "states: S, I, R, V\nS + I -> I + I : beta\nI -> R : 1"
 IMMUNE = "states: S, I, V\nS + I -> I + I : beta\nI -> S : 1"
@@ -133,3 +134,89 @@ def test_named_nodes_stay_immune_in_every_command():
     assert cg.sweep(nodes, {"beta": [0.5]}, initial_nodes=options["initial_nodes"]).densities["I"] == pytest.approx(
         [end]
     )
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize("model", [IMMUNE, VACCINATED])
+def test_a_first_case_reaches_no_node_behind_the_immune(model):
+    nodes = cg.derive(model, nx.Graph(nx.karate_club_graph().edges), "node-mean-field")
+    options = {"initial_nodes": {0: "V", 16: "I"}}
+    end = cg.solve(nodes, parameters={"beta": 0.8}, times=[300], **options).densities["S"][0]
+    with pytest.warns(cg.ClosuregenWarning, match="unstable"):
+        assert cg.sweep(nodes, {"beta": [0.8]}, **options).densities["S"] == pytest.approx([end], rel=1e-5)
+    assert end > 28 / 34
+
+
+@pytest.mark.thorough
+def test_two_arrangements_of_the_same_densities_are_two_states():
+    spins = cg.derive("ising", nx.barbell_graph(5, 0), "node-mean-field")
+    halves = {node: "DU"[node // 5] for node in range(10)}
+    found = cg.steady_states(spins, parameters={"K": 1}, initial_nodes=halves)
+    assert {each.stability for each in found if each.densities["U"] == pytest.approx(0.5)} == {"stable", "unstable"}
+
+
+@pytest.mark.thorough
+def test_the_seeds_of_a_sweep_do_not_move_its_threshold():
+    leaky = system(VACCINATED + "\nV + I -> I + I : beta / 5")
+    (found,) = cg.sweep(leaky, {"initial:V": [0.5, 1]}, parameters={"beta": 1})["mean-field"].transitions
+    assert found.value == pytest.approx(15 / 16)
+    rates = system(VECTORS.replace("0.1", "1"))
+    (found,) = cg.sweep(rates, {"initial:Sv": [0, 0.5]}, parameters={"a": 2.5})["mean-field"].transitions
+    assert found.value == pytest.approx(0.2)
+
+
+def test_an_epidemic_among_the_recovered_does_not_persist():
+    found = cg.threshold(system("sir"), "beta", initial={"R": 0.5})
+    assert (found.invasion, found.persistence) == (pytest.approx(0.5), None)
+
+
+def test_a_state_is_stable_if_it_is_so_at_its_shares_of_the_hosts():
+    (state,) = cg.steady_states(system(IMMUNE), parameters={"beta": 1}, initial={"V": 0.5}).stable
+    assert (state.densities["I"], state.rate) == pytest.approx((0.25, -1))
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize(("closure", "exact"), [("mean-field", 3 / 4), ("pair", 2 / 3)])
+def test_a_rate_that_sets_in_at_high_densities(closure, exact):
+    found = cg.threshold(system("S + I -> I + I : max(density(S) - theta, 0)\nI -> S : 1", closure), "theta")
+    assert (found.invasion, found.persistence) == pytest.approx((exact, exact))
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize("unit", [1e-9, 1, 1e9])
+def test_the_unit_does_not_matter_to_a_rate_that_is_no_power_of_the_parameter(unit):
+    (fold,) = cg.threshold(
+        system(f"S -> I : (b + {unit / 10}) * n(I) * (n(I) - 1) / 3\nI -> S : {unit}"), "b"
+    ).transitions
+    assert fold.value / unit == pytest.approx(0.9)
+
+
+@pytest.mark.thorough
+def test_a_fold_far_from_where_the_rates_match():
+    found = cg.threshold(system("S -> I : b * (density(I)^20 + 1e-9 * density(I))\nI -> S : 1"), "b")
+    assert (found.invasion, found.persistence) == pytest.approx((1e9, 20 / 0.95**19))
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize("name", ["A", "Z"])
+def test_each_host_that_lasts_alone_has_its_threshold_whatever_its_name(name):
+    strains = "S + A -> A + A : 1\nS + B -> B + B : 2\nA -> S : 1\nB -> S : 1\nA + B -> X + B : 1"
+    found = cg.threshold(system(strains.replace("A", name) + "\nS + X -> X + X : b\nX -> S : 1"), "b", invader="X")
+    assert [each.value for each in found.transitions] == pytest.approx([1, 2])
+
+
+@pytest.mark.thorough
+def test_a_period_doubling_and_a_transcritical_point_have_their_names():
+    steps = cg.derive("A -> B : p * (n(A) >= 3)\nB -> A : p * (n(B) >= 3)", "square", "mean-field", time_step=1)
+    found = cg.threshold(steps, "p")
+    assert [(each.kind, each.value, each.period) for each in found.transitions] == [("flip", pytest.approx(16 / 17), 2)]
+    assert "cycles" in found.unknown[0]
+    lead = "(density(A) - density(B))"
+    (found,) = cg.threshold(system(f"A -> B : 1\nB -> A : 1 + r * {lead} + {lead}^2 / 2"), "r").transitions
+    assert (found.kind, found.value) == ("transcritical", pytest.approx(2))
+
+
+@pytest.mark.thorough
+def test_rare_patterns_that_dwindle_make_no_transition():
+    (found,) = first_threshold(system("sis", "cluster:3x3", "triangular"), "beta").transitions
+    assert found.resident == {"S": 1, "I": 0}

@@ -41,7 +41,7 @@ def test_sir_invades_the_susceptible_in_any_order(order):
 def test_the_immune_who_are_there_at_the_start_raise_the_threshold():
     found = cg.threshold(system("sir", "pair"), "beta", initial={"R": 0.25, "I": 0.001})
     # An edge transmits with the probability beta / (beta + 1), to each of 3 others that is susceptible.
-    susceptible = 0.749 / 0.999
+    susceptible = 0.75
     assert found.invasion == pytest.approx(1 / (3 * susceptible - 1), rel=1e-6)
 
 

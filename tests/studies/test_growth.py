@@ -10,7 +10,7 @@ import networkx as nx
 import numpy as np
 import pytest
 import sympy
-from long_run_models import CYCLING, STRAINS, VACCINATION
+from long_run_models import CYCLING, OPINIONS, STRAINS, VACCINATION
 
 import closuregen as cg
 from closuregen.cli import main
@@ -74,7 +74,9 @@ def test_any_stages_of_infection_have_the_matrices_of_their_lines(seed):
         found = cg.growth(cg.derive(model, "square", closure), parameters={"beta": 0.1})
         gains, lost = np.outer(np.eye(size)[0], edges * 0.1 * infects), losses + np.diag(spent * 0.1 * infects)
         assert found.r0 == pytest.approx(radius(gains @ np.linalg.inv(lost)), rel=1e-8)
-        assert found.r0 < 1 or found.rate == pytest.approx(np.linalg.eigvals(gains - lost).real.max(), rel=1e-6)
+        # The cases may outlast their edges to susceptibles.
+        rates = np.concatenate([np.linalg.eigvals(gains - lost), np.linalg.eigvals(-losses)])
+        assert found.rate == pytest.approx(rates.real.max(), rel=1e-6)
 
 
 def test_age_groups_mix_by_their_contact_matrix():
@@ -84,7 +86,7 @@ def test_age_groups_mix_by_their_contact_matrix():
     found = cg.growth(system, parameters={"q": 1.5}, initial={"S0": 0.25, "S1": 0.75})
     gains = np.kron([[0, 1], [0, 0]], 1.5 * np.diag([0.25, 0.75]) @ [[3, 2], [1, 5]])
     assert_matches(found, gains, np.diag([2.0, 2, 1, 2]) - 2 * np.eye(4, k=-2))
-    assert float(found.formula.subs("q", 1.5)) == pytest.approx(found.r0)
+    assert float(found.formula.subs("q", 2)) == pytest.approx(2 * radius(np.diag([0.25, 0.75]) @ [[3, 1], [1, 2.5]]))
 
 
 @pytest.mark.parametrize("closure", ["compact-pairwise", "heterogeneous-pairwise", "effective-degree"])
@@ -225,7 +227,77 @@ def test_the_rate_is_still_given_where_r0_is_not():
 @pytest.mark.thorough
 def test_residents_that_oscillate_give_a_mean_rate_and_no_r0():
     found = cg.growth(derive(CYCLING, "square", "pair"), parameters={"beta": 1})
-    assert found.rate > 0 and (found.r0, found.reason) == (None, "the residents oscillate")
+    assert (found.r0, found.reason) == (None, "the residents oscillate")
+    start = {"A": 0.5, "B": 0.3, "C": 0.2, "I": 1e-250}
+    run = cg.solve(derive(CYCLING, "square", "pair"), parameters={"beta": 1}, initial=start, times=np.arange(300, 1000))
+    logs = np.log(run.densities["I"])
+    assert found.rate == pytest.approx(np.polyfit(run.times[logs < -30], logs[logs < -30], 1)[0], rel=0.05)
+
+
+def test_a_front_has_no_rate():
+    found = cg.growth(derive("si", "chain", "cluster:3"), parameters={"beta": 1})
+    assert found.rate is None and "front" in found.reason
+
+
+@pytest.mark.parametrize("name", ["A", "Z"])
+def test_the_start_must_choose_between_several_residents(name):
+    bistable = derive(OPINIONS.replace("A", name), "square", "mean-field")
+    with pytest.raises(cg.ParameterError, match="several stable states"):
+        cg.growth(bistable, parameters={"beta": 1})
+    with pytest.warns(cg.ClosuregenWarning, match="unstable"):
+        assert cg.growth(bistable, parameters={"beta": 1}, initial={name: 0.5, "B": 0.5}).r0 == pytest.approx(2)
+
+
+def test_hosts_that_together_produce_the_invader_are_tried_apart():
+    system = derive("A + X -> X + X : 1\nB + X -> X + X : 3\nA + B -> X + B : 1\nX -> D : 1", "square", "mean-field")
+    found = [cg.growth(system, initial={host: 1}, invader="X").r0 for host in "AB"]
+    assert found == pytest.approx([4, 12])
+    with pytest.raises(cg.ParameterError, match="together those produce X"):
+        cg.growth(system, invader="X")
+
+
+@pytest.mark.parametrize("immune", ["R", "V"])
+def test_the_first_cases_go_back_to_their_hosts(immune):
+    system = derive("states: S, I, R, V\nS + I -> I + I : 1\nI -> R : 1", "square", "mean-field")
+    assert cg.growth(system, initial={immune: 0.4, "I": 0.1}).r0 == pytest.approx(4 * 0.6)
+
+
+def test_a_slow_stage_counts_until_it_is_lost_to_rounding():
+    system = derive("S + I -> E + I : 1\nE -> I : s\nE -> R : s\nI -> R : 1", "square", "pair")
+    assert cg.growth(system, parameters={"s": 1e-8}).r0 == pytest.approx(3 / 4, rel=1e-4)
+    found = cg.growth(system, parameters={"s": 1e-12})
+    assert found.r0 is None and "rounding" in found.reason
+
+
+def test_the_mean_field_has_an_r0_in_discrete_time():
+    found = cg.growth(cg.derive("sis", "square", "mean-field", time_step=1), parameters={"beta": 0.3, "gamma": 0.5})
+    assert (found.r0, found.rate) == pytest.approx((2.4, math.log(1.7)))
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize("immune", ["R", "V"])
+def test_named_immune_nodes_are_as_good_as_removed(immune):
+    graph, named = nx.Graph(nx.karate_club_graph().edges), dict.fromkeys([0, 33], immune)
+    model, rest = "states: S, I, R, V\nS + I -> I + I : 0.3\nI -> R : 1", graph.subgraph(range(1, 33))
+    found = cg.growth(cg.derive(model, graph, "node-pair"), initial_nodes=named)
+    onward = radius(non_backtracking(rest))
+    assert (found.r0, found.rate) == pytest.approx((onward * 0.3 / 1.3, onward * 0.3 - 1.3), rel=1e-6)
+    # By degree, a case passes on along its other edges, each of which is like any of its class.
+    edges = np.zeros((18, 18))
+    np.add.at(edges, tuple(np.array([(graph.degree[a], graph.degree[b]) for a, b in rest.to_directed().edges]).T), 1)
+    stubs = np.bincount([graph.degree[node] for node in rest], minlength=18) * np.arange(18)
+    by_degree = radius(edges * ((np.arange(18) - 1) / np.maximum(stubs, 1))[:, None])
+    found = cg.growth(cg.derive(model, graph, "heterogeneous-pairwise"), initial_nodes=named)
+    assert found.r0 == pytest.approx(by_degree * 0.3 / 1.3, rel=1e-6)
+
+
+@pytest.mark.parametrize("command", ["growth --set beta=1", "threshold --vary beta"])
+def test_a_closure_without_an_answer_leaves_the_others_theirs(command, capsys):
+    line = f"{command} sis --graph complete:5 --closure count-master --closure mean-field --json"
+    assert main(line.split()) == 0
+    printed = capsys.readouterr()
+    assert 4 * (json.loads(printed.out).get("invasion") or 1 / json.loads(printed.out)["r0"]) == pytest.approx(1)
+    assert "count-master has no threshold" in printed.err
 
 
 def test_a_process_with_no_invader_is_refused():
@@ -243,5 +315,6 @@ def test_the_command_gives_the_last_closure_on_top_and_latex_that_compiles(tmp_p
     assert printed["latex"] in source and r"\langle k^{2}\rangle" in printed["latex"]
     assert f"closuregen {line}" in source
     assert main([*line.split(), "-o", "r0.tex"]) == 0  # the file is known as ours
-    if shutil.which("pdflatex"):
-        subprocess.run(["pdflatex", "-halt-on-error", "-interaction=batchmode", "r0.tex"], check=True, timeout=120)
+    if not shutil.which("pdflatex"):
+        pytest.skip("pdflatex is not installed")
+    subprocess.run(["pdflatex", "-halt-on-error", "-interaction=batchmode", "r0.tex"], check=True, timeout=120)

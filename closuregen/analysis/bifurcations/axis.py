@@ -56,7 +56,8 @@ class Axis:
     ) -> "Axis":
         if isinstance(start, VariedStart):
             low, high = max(low, _INSET * start.room), min(high, (1 - _INSET) * start.room)
-        return cls(Spaces(ode), p, start, is_given, name, low, high, low + 0.55 * (high - low), (low, high))
+        spaces = Spaces(ode, start([low]) if isinstance(start, VariedStart) else start)
+        return cls(spaces, p, start, is_given, name, low, high, low + 0.55 * (high - low), (low, high))
 
     @classmethod
     def through(cls, ode: ODESystem, p: Array, start: Start, is_given: bool, name: str, hint: float | None) -> "Axis":

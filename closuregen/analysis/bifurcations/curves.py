@@ -151,7 +151,7 @@ class Curve:
         states = structure.marked(later > np.minimum(0.8 * earlier, mass)) & face.states
         if not states or (lasting.all() and states == face.states):
             return None
-        smaller = structure.face_of(face.embed(point[:-1] * lasting), self.path.axis.p, states)
+        smaller = structure.face_of(face.embed(point[:-1] * lasting), structure.p, states)
         if smaller is face or not smaller.is_within(face):
             return None
         if smaller.lacks_patterns:

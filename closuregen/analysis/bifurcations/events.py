@@ -124,7 +124,6 @@ class Stability:
         for ends in list(zeros.brackets(rates)):
             holding, failing = sorted(ends, key=rates.__getitem__)
             if not self._is_brief(unsure := [place for place in rates if ends[0] < place < ends[1]]):
-                self.unknown += map(self._value, unsure)
                 continue
             try:
                 close = zeros.zero(

@@ -157,7 +157,8 @@ class Findings:
             crossing, core = survey.crossing(chosen), frozenset(chosen.invaders)
             invader = crossing.trial.invader if crossing else Invader(frozenset(), core, core, frozenset())
             others = [each.value for each in self._invasions if each.invaders == chosen.invaders and each is not chosen]
-            end = persistence(survey.diagram, chosen, others, bool(invader.accumulating))
+            burns_out = invader.accumulating or self._structure.downstream(core) & self._structure.removed
+            end = persistence(survey.diagram, chosen, others, bool(burns_out))
             return Headline(chosen.value, end, ordered(invader.arising - invader.accumulating), OPPOSITE[chosen.stable])
         for each in self.transitions if survey.diagram.follows_start else ():
             if each.kind == INVASION:  # where the network fragments

@@ -4,7 +4,8 @@ A batch is integrated in segments of growing length, until each trajectory is st
 slowly, as near a threshold, is finished by pseudo-transient continuation, whose result is accepted only if stable.
 
 States that vanish are dropped, and the run goes on in the smaller face. If a trace of them then grows where it ends, it
-is brought back. So an end is reported only once it has been tested.
+is brought back. So an end is reported only once it has been tested. But nothing is brought into a run that is confined
+to a part of a network, since a trace would be everywhere.
 """
 
 from collections.abc import Sequence
@@ -182,6 +183,7 @@ class _Run:
         #: What the run has left, in order, each with the states that it went on with.
         self.visited: dict[Equilibrium | Face, States] = {}
         self.outcome: LongRun | None = None
+        self.is_confined = False  # whether some variables stay 0 though their states occur
         self.resting: Face | None = None  # the face on which it has come to rest
         self.all_segments, self.is_guess = 0, is_guess or self.is_nudged or self.ode.is_matrix_free
         self._begin()
@@ -197,6 +199,8 @@ class _Run:
         """Classify the trajectory from its latest segment, or else choose the length of the next."""
         path = path if self.ode.is_signed else np.maximum(path, 0.0)  # as the equations read it
         space, self.y, self.cycling = self.space, path[:, -1].copy(), False
+        if not (self.all_segments or self.is_nudged or self.ode.changing_edges):
+            self.is_confined = not path[self.face.present].any(axis=1).all()
         self.segments, self.all_segments = self.segments + 1, self.all_segments + 1
         densities, step, half = space.densities(path), self.ode.time_step, path.shape[1] // 2
         late = np.abs(densities[:, half:])
@@ -227,7 +231,7 @@ class _Run:
         """Whether to seek its end directly, since that costs less than a segment which so many runs share."""
         steps = self.span * self.space.fastest / sharing if self.segments and not self.cycling else 0
         self.is_stiff = steps > _IMPLICIT_COST
-        if self.face.is_static or self.space.structure.removed & self.face.states:
+        if self.face.is_static or self.is_confined or self.space.structure.removed & self.face.states:
             return False
         if not self.segments:
             return self.is_guess and self.space.setting.relaxes(self.face)
@@ -259,8 +263,9 @@ class _Run:
         if not growing and (doubt := state.doubt(self.scope)):
             self.outcome = LongRun(UNKNOWN, state.face, state.y, state.densities, state, failure=doubt)
             return
-        if not growing and not (is_saddle and self.is_nudged):
-            self.outcome = LongRun(UNSTABLE if is_saddle else STEADY, state.face, state.y, state.densities, state)
+        if self.is_confined or not (growing or (is_saddle and self.is_nudged)):
+            behaviour = UNSTABLE if is_saddle or growing else STEADY
+            self.outcome = LongRun(behaviour, state.face, state.y, state.densities, state)
         elif state in self.visited:
             self._classify_recurrence(state)
         else:

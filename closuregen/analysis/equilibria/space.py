@@ -13,16 +13,20 @@ from closuregen.analysis.faces.residents import Contest
 from closuregen.analysis.faces.setting import Setting
 from closuregen.analysis.faces.structure import Invader, Structure, Structures
 from closuregen.runtime.ode_system import Array, ODESystem
+from closuregen.runtime.starts import Start
 
 #: A density that falls below this is taken to vanish, if it can. The stability of what is left then shows if it does.
 VANISHING = 1e-10
 
 
 class Spaces:
-    """One system at any parameters. It keeps what they share: the faces, and the invaders' compositions."""
+    """One system at any parameters. It keeps what they share: the faces, and the invaders' compositions.
 
-    def __init__(self, ode: ODESystem) -> None:
-        self.ode, self.structures = ode, Structures(ode)
+    Of the `start`, only the states of any named nodes matter.
+    """
+
+    def __init__(self, ode: ODESystem, start: Start) -> None:
+        self.ode, self.structures, self.start = ode, Structures(ode), start
         self.invasions: dict[tuple[Face, Invader], Invasion] = {}
 
     def at(self, p: Array, structure: Structure | None = None) -> "Space":
@@ -57,7 +61,7 @@ class Space:
 
     def invasion(self, face: Face, invader: Invader) -> Invasion:
         if (face, invader) not in self._invasions:
-            self._invasions[face, invader] = Invasion(Trace(self.structure, face, invader))
+            self._invasions[face, invader] = Invasion(Trace(self.structure, face, invader, self._spaces.start))
         return self._invasions[face, invader]
 
     def invaders(self, face: Face, within: States | None = None) -> list[Invader]:

@@ -141,9 +141,9 @@ class Equilibrium:
         invaders = self.space.invaders(self.face, within)
         return not any(each.accumulating for each in invaders) and all(self.growth(each).sure < 0 for each in invaders)
 
-    def stability(self, within: States) -> tuple[str, float | None]:
-        """The verdict, and the greatest growth rate of any perturbation."""
-        rates = [0.0 if abs(self.inner_rate) <= self.noise else self.inner_rate, *[0.0] * self.face.is_continuum]
+    def stability(self, within: States, is_isolated: bool) -> tuple[str, float | None]:
+        """The verdict, and the greatest growth rate of any perturbation. That along a continuum is 0."""
+        rates = [0.0 if abs(self.inner_rate) <= self.noise else self.inner_rate, *[0.0] * (not is_isolated)]
         for invader in self.space.invaders(self.face, within):
             rate = self.rate_of(invader)
             rates.append(0.0 if invader.accumulating and rate < 0 else rate)

@@ -51,10 +51,11 @@ class SteadyState:
     densities, variables
         By name.
     stability
-        "stable" if every perturbation decays, a trace of any absent state included; "unstable" if one grows; "neutral"
-        for one of a continuum, such as the ends of an epidemic; or "unknown", if a part of that was not established.
+        "stable" if every perturbation decays, a trace of any absent state included, that keeps what no reaction
+        changes, such as the share of each host; "unstable" if one grows; "neutral" for one of a continuum, such as the
+        ends of an epidemic; or "unknown", if a part of that was not established.
     rate
-        The greatest growth rate of a perturbation. It is None where an epidemic burns out, or if it is unknown or
+        The greatest growth rate of a perturbation. It is None where an epidemic has burnt out, or if it is unknown or
         has no bound.
     fluxes
         For each reaction in order, its events for each site and unit of time. Discrete time has none.
@@ -175,7 +176,7 @@ def _steady_states(
     p, names = start.arguments(ode, parameters), getattr(system, "variables", ode.variables)
     varied = asked_names(ode, sensitivities)
     with progress.task(f"Steady states of {ode.closure}"), np.errstate(all="ignore"), one_thread():
-        space = Spaces(ode).at(p)
+        space = Spaces(ode, start).at(p)
         warn_of_limits(space.structure.rates, p[:, None])
         compatible, exact = CompatibilityClass(space.structure, start, is_given), resolution._replace(tolerance=1e-9)
         every = [compatible.y, *(y for _, y in starts(compatible, resolution))]
@@ -258,15 +259,12 @@ def _record(
     space, ode = state.space, state.space.ode
     if wrong_rate(ode, state.y, space.p) or state.y.max() > _ENDLESS:
         return None
-    stability, rate = state.stability(compatible.states)
+    stability, rate = state.stability(compatible.states, compatible.may_hold_isolated(state.face))
     if outside := breach(ode, state.y[:, None], space.p):
         if is_reached or stability == STABLE:
             warn(f"{outside[1]} in a steady state, which is left out")
         return None
-    if stability == STABLE and compatible.is_one_of_many:
-        stability, rate = NEUTRAL, 0.0
-    burns_out = stability == NEUTRAL or any(each.accumulating for each in state.growing(compatible.states))
-    rate = None if space.structure.removed and burns_out else rate
+    rate = None if space.structure.removed and stability == NEUTRAL else rate
     values = dict(zip(ode.variables, state.y.tolist(), strict=True))
     variables = {name: values[name] for name in names}
     densities = dict(zip(ode.states, state.densities.tolist(), strict=True))

@@ -52,16 +52,32 @@ def contest(compatible: CompatibilityClass, invader: Invader, follows_start: boo
     start: Mapping[str, float] = dict.fromkeys(sorted(founders), 1 / len(founders))
     if is_assumed := not follows_start and _mixture_matters(structure, founders):
         kept = {state: share for state, share in kept.items() if state in founders}
+    hosts = founders.intersection(compatible.ode.start_rule.background)
     if follows_start or is_assumed:
-        start = _without_invader(structure, kept, start, initial)
-    y = None if compatible.start.nodes is None else compatible.mixture(start, invader.residents)
+        start = _without_invader(structure, _given_back(structure, kept, hosts, initial), start, initial)
+    y = None
+    if compatible.start.nodes is not None:
+        taken = {state: share for state, share in start.items() if state in hosts or state not in structure.kin(hosts)}
+        y = compatible.mixture(taken, invader.residents)
     return Contest(invader, start, structure.ode.start(start) if y is None else y, is_assumed)
+
+
+def _given_back(
+    structure: Structure, kept: Mapping[str, float], hosts: States, initial: Mapping[str, float]
+) -> Mapping[str, float]:
+    """The `kept` part of a start, with each other site back in the one of the `hosts` that it came from, if any."""
+    found = dict(kept)
+    for state, share in initial.items():
+        origins = [host for host in hosts if state in structure.downstream([host])]
+        if share > 0 and state not in kept and len(origins) == 1:
+            found[origins[0]] = found.get(origins[0], 0.0) + share
+    return found
 
 
 def _without_invader(
     structure: Structure, kept: Mapping[str, float], even: Mapping[str, float], initial: Mapping[str, float]
 ) -> Mapping[str, float]:
-    """The `kept` part of a start, with the invader's sites given back so that each kind of host keeps its share."""
+    """The `kept` part of a start, scaled so that each kind of host keeps its share."""
     like = np.array(list(initial.values()))
     sites = structure.downstream(state for state, share in initial.items() if share > 0)
     kin = {state: 1e-6 for state in even if state in sites or structure.downstream([state]) & sites}

@@ -219,15 +219,19 @@ class Structure:
         return not invader.core or not invader.core <= leaving
 
     def outgrowth(self, residents: States, core: States) -> Array:
-        """A mixture of residents and invaders a short time later, when it has each pattern that it can ever have."""
+        """A mixture of residents and invaders, with all the patterns that they can come to form."""
         if (residents, core) not in self._outgrowths:
             y = self.ode.start({s: 0.2 / len(residents) for s in residents} | {s: 0.8 / len(core) for s in core})
-            count, step = 0, 0.2 / self._fastest
-            while count < (count := int(np.count_nonzero(y))):
-                flow = self.ode.flow(y, self.p)
-                y = y + flow * min(step, 0.5 / np.max(-flow[y > 0] / y[y > 0], initial=1e-300))
-            self._outgrowths[residents, core] = y
+            self._outgrowths[residents, core] = self.filled(y)
         return self._outgrowths[residents, core]
+
+    def filled(self, y: Array) -> Array:
+        """A state a short time later, when it has each pattern that it can ever have."""
+        count, step = 0, 0.2 / self._fastest
+        while count < (count := int(np.count_nonzero(y))):
+            flow = self.ode.flow(y, self.p)
+            y = y + flow * min(step, 0.5 / np.max(-flow[y > 0] / y[y > 0], initial=1e-300))
+        return y
 
     def are_kept_apart(self, residents: States, core: States, others: States) -> bool:
         """Whether the states that invaders bring never come to touch the residents, as two reactants on a catalyst."""

@@ -60,7 +60,10 @@ class Point(NamedTuple):
 def explore(grid: SweepGrid) -> list[Point]:
     """The long run at each point of a grid."""
     with np.errstate(all="ignore"), one_thread():
-        spaces, resolution = Spaces(grid.ode).each(grid.p), Resolution.of(grid.ode)._replace(tolerance=1e-9)
+        spaces, resolution = (
+            Spaces(grid.ode, grid.starts[0]).each(grid.p),
+            Resolution.of(grid.ode)._replace(tolerance=1e-9),
+        )
         classes = _classes(grid, spaces)
         settled = settled_states(list(zip(spaces, classes, strict=True)), resolution)
         within = frozenset().union(*(each.states for each in dict.fromkeys(classes)))

@@ -13,6 +13,7 @@ from closuregen.analysis.faces.structure import Structure, Structures
 from closuregen.groundwork.errors import LimitError, ParameterError, note, quote
 from closuregen.groundwork.inputs import NamedNumbers, Numbers, known_name
 from closuregen.runs.initial_condition import InitialCondition
+from closuregen.runs.start_rule import SEED_DENSITY
 from closuregen.runtime.batch import numbers
 from closuregen.runtime.ode_system import Array, ODESystem
 from closuregen.runtime.sensitivity.derivatives import INITIAL
@@ -63,8 +64,7 @@ class SweepGrid:
         if sweep_grid.explore and sweep_grid.depends_on_start:
             rule.announce()
         elif varied and seeds:
-            shown = ", ".join(f"{state} = {rule.default[state]:g}" for state in seeds)
-            note(f"started with {shown}; --initial changes that")
+            note(f"started with {', '.join(seeds)} in {SEED_DENSITY:.0%} of the hosts; --initial changes that")
         return sweep_grid
 
     def start(self, point: int) -> Start:

@@ -16,6 +16,7 @@ import numpy as np
 import sympy
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigs, gmres
 
+from closuregen.analysis.faces.time_scales import TimeScales
 from closuregen.analysis.introduction import Introduction
 from closuregen.derivation.driver import derive
 from closuregen.derivation.system import System
@@ -27,8 +28,8 @@ from closuregen.runtime.ode_system import Array, Mask
 _AMPLITUDE = 1e-45
 #: The share by which variables are changed, to see what depends on them.
 _STEP = 0.1
-#: The relative size of what counts as 0.
-_NEGLIGIBLE = 1e-10
+#: The relative size of what counts as 0, and the least rate whose effect exceeds it.
+_NEGLIGIBLE, _SLOWEST = 1e-13, 1e-9
 #: Up to this many variables, the matrices are written out.
 _DENSE = 300
 
@@ -64,6 +65,9 @@ class NextGeneration:
         """Raises `NoR0Error` unless the new cases follow from variables whose equations are linear."""
         if not is_steady(invasion, invasion.p):
             raise NoR0Error("the residents oscillate")
+        fastest, slowest = TimeScales(invasion.ode)(invasion.p[:, None])
+        if slowest[0] < _SLOWEST * fastest[0]:
+            raise NoR0Error(f"a reaction has less than {_SLOWEST:g} of the fastest rate, and is lost to rounding")
         if not (linear := _linear(invasion)).any():  # before a large cluster is derived with one more state
             raise NoR0Error(_NOT_LINEAR)
         whole = cls(invasion, *_split(system, invasion), linear)
@@ -86,7 +90,7 @@ class NextGeneration:
         jacobi = _operator(size, lambda x: x / np.where(exits > 0, exits, exits.max() or 1.0))
 
         def generation(cases: Array) -> Array:
-            spent, failed = gmres(losses, cases, rtol=_NEGLIGIBLE, restart=100, maxiter=10, M=jacobi)
+            spent, failed = gmres(losses, cases, rtol=1e-10, restart=100, maxiter=10, M=jacobi)
             if failed:
                 raise NoR0Error(f"{_ENDLESS}, or their stages differ too much in length")
             return np.asarray(gains @ spent)
@@ -181,6 +185,7 @@ def _split(system: System, invasion: Introduction) -> tuple[System, np.ndarray]:
         if (len(places), len(split.parameters) - 1) == (ode.size, len(ode.parameters)):
             y = np.zeros(split.ode.size)
             y[places] = ode.mixture(ode.states) * np.random.default_rng(0).uniform(1, 1 + _STEP, ode.size)
+            y /= ode.densities(y[places], invasion.p).sum()
             again = split.ode.flow(y, np.insert(invasion.p, len(model.parameters) - 1, 1.0))[places]
             if np.abs(again - ode.flow(y[places], invasion.p)).max() <= 1e-8 * ode.fastest_rate(invasion.p) * y.max():
                 return split, places

@@ -147,7 +147,7 @@ class GrowthTable(Result):
 
     def tex(self) -> str:
         """A document with the model, and a section for each closure."""
-        first, system = self.found[0], self.found[0]._derived()
+        first, system = next(each for each in self.found if each.invaders), self.found[0]._derived()
         flags = [word for each in self.found[1:] for word in ("--closure", each.closure)]
         command = f"{headings.command(system, flags).replace(' derive ', ' growth ', 1)} {shlex.join(first._flags)}"
         title = f"Early growth: {system.model.name} on {system.graph.description}"

@@ -9,7 +9,7 @@ import sympy
 
 from closuregen.analysis.autonomous import varied_name
 from closuregen.analysis.bifurcations.thresholds import Threshold, threshold
-from closuregen.analysis.bifurcations.transitions import transition_table
+from closuregen.analysis.bifurcations.transitions import ABOVE, transition_table
 from closuregen.derivation.system import System
 from closuregen.groundwork import plotting
 from closuregen.groundwork.errors import ClosureError, InputError, NumericalError, ParameterError
@@ -19,6 +19,7 @@ from closuregen.runs.initial_condition import InitialCondition
 from closuregen.runtime.loading import as_ode
 from closuregen.studies.extrapolation.extrapolating import extrapolate
 from closuregen.studies.extrapolation.result import ANOMALY, Extrapolation
+from closuregen.studies.side_by_side import side_by_side
 from closuregen.studies.thresholds.formulas import threshold_formula
 
 
@@ -86,8 +87,8 @@ def threshold_table(
     elif method or exponent:
         raise ParameterError("--method and --exponent belong to --extrapolate")
     found = {each.closure: each for each in limit.thresholds} if limit else {}
-    records = []
-    for system in systems:
+
+    def record(system: System) -> dict[str, Any]:
         ode, degree = as_ode(system), system.problem.symbol("k")
         name = varied_name(ode, vary)
         if degree in system.graph_symbols and degree.name not in (name, *ode.used(parameters)):
@@ -95,13 +96,15 @@ def threshold_table(
                 raise ClosureError(
                     f"a formula takes no --initial or --invader; give the degree, as in --set {degree}=4"
                 )
-            records.append(_symbolic_record(system, name, parameters))
-            continue
+            return _symbolic_record(system, name, parameters)
         if system.closure not in found:
             found[system.closure] = threshold(system, vary, parameters=parameters, initial=initial, invader=invader)
-        records.append(
-            found[system.closure].to_dict() | {"formula": _formula(system, found[system.closure], parameters)}
-        )
+        return found[system.closure].to_dict() | {"formula": _formula(system, found[system.closure], parameters)}
+
+    def blank(system: System, why: str) -> dict[str, Any]:
+        return Threshold(system.closure, vary, None, None, (), ABOVE, unknown=(why,)).to_dict() | {"formula": None}
+
+    records = side_by_side(systems, record, blank)
     return ThresholdTable(records, list(found.values()), limit, by_transition)
 
 
