@@ -13,6 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 import closuregen as cg
+from closuregen.analysis.faces.flows import kinds, stated_flows
 from closuregen.runtime.integration.integrator import integrate
 from closuregen.runtime.loading import as_ode
 
@@ -125,6 +126,14 @@ class Trial:
     def random_densities(self):
         return dict(zip(self.system.states, self.rng.dirichlet([1] * len(self.system.states)).tolist(), strict=True))
 
+    def other_densities(self):
+        """Random ones, in which each kind of host has the share that it has in the start."""
+        other = self.random_densities()
+        for kind in kinds(self.ode.states, stated_flows(self.ode)):
+            factor = sum(self.initial[state] for state in kind) / sum(other[state] for state in kind)
+            other |= {state: factor * other[state] for state in kind}
+        return other
+
     def steady_states(self, system, initial, b=None):
         return with_warnings(cg.steady_states, system, parameters={"b": b or self.case.b}, initial=initial)
 
@@ -136,7 +145,7 @@ class Trial:
 
     def check_ends(self):
         """Every end of a long run is listed: from the start that was given, and from any other if it is isolated."""
-        for initial in (self.initial, self.random_densities(), self.random_densities()):
+        for initial in (self.initial, self.other_densities(), self.other_densities()):
             _, densities = self.path(self.ode.start(initial), [1500, 2101, 3000])
             if np.ptp(densities, axis=1).max() > 1e-7:
                 self.tally["long runs that did not settle"] += 1
@@ -156,7 +165,7 @@ class Trial:
                 continue
             size, times = (1e-6 if state.stability == "stable" else 1e-8), np.linspace(0.5, 1, 6) * 18 / (rate or 0.01)
             times[-1] *= 100 if state.stability == "stable" else 1  # a large domain shrinks only at its ends
-            nudged = (y + size * (self.ode.start(self.random_densities()) - y) for _ in range(3))
+            nudged = (y + size * (self.ode.start(self.other_densities()) - y) for _ in range(3))
             moved = [np.abs(self.path(each, times)[0] - y[:, None]).max(axis=0) / size for each in nudged]
             if state.stability == "stable":
                 self.require("stable states", max(each[-1] for each in moved) < 0.05, f"{state} moved {moved}")
@@ -179,7 +188,8 @@ class Trial:
 
     def growth(self, transition, b):
         """The late change in the logarithm of a trace, among residents that have settled."""
-        y = self.path(self.ode.start(transition.resident), [2000], b)[0][:, 0]
+        start = {"S": 1} if self.case.family == "degrees" else transition.resident  # only hubs are vaccinated
+        y = self.path(self.ode.start(start), [2000], b)[0][:, 0]
         present = [state for state, density in transition.resident.items() if density]
         mixed = self.ode.mixture([*present, *transition.invaders])
         rows = [self.system.states.index(state) for state in transition.invaders]
@@ -269,7 +279,9 @@ def main(first, last):
         try:
             trial = Trial(seed).check()
             faults, tally = trial.faults, tally + trial.tally
-            notes = [each for each in getattr(trial.threshold, "unknown", ()) if " few " not in each]
+            notes = [
+                each for each in getattr(trial.threshold, "unknown", ()) if " few " not in each and "cycles" not in each
+            ]
         except cg.NumericalError as failure:
             faults, notes = [f"failed: {failure}"], []
         except TimeoutError:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from closuregen.analysis.faces.flows import kinds, stated_flows
+from closuregen.analysis.faces.flows import hosts_of, stated_flows
 from closuregen.groundwork.errors import InputError, ParameterError
 from closuregen.groundwork.inputs import by_name, known_name
 from closuregen.runs.initial_condition import InitialCondition
@@ -69,8 +69,7 @@ class VariedStart:
             raise ParameterError(f"{INITIAL}{states[0]} cannot be varied where the nodes' states are given")
         rule, self.states = ode.start_rule, states
         given = by_name(condition.densities, ode.states, "state")
-        kind = {state: each for each in kinds(ode.states, stated_flows(ode)) for state in each}
-        self._seeded = [(seed, host) for seed in seeds for host in rule.background if host in kind[seed]]
+        self._hosts = {seed: sorted(hosts_of(seed, list(stated_flows(ode))) - set(seeds)) for seed in seeds}
         self._base = rule.densities(given | dict.fromkeys(states, 0.0))
         self._payer = rule.payer(states, given, self._base)
         self.room = self._base[self._payer]
@@ -81,7 +80,8 @@ class VariedStart:
             raise ParameterError(f"{shown} is impossible: there is room for densities from 0 to {self.room:g}")
         varied = dict(zip(self.states, map(float, values), strict=True))
         densities = self._base | varied | {self._payer: max(self.room - sum(values), 0.0)}
-        for seed, host in self._seeded:
-            densities[seed] += SEED_DENSITY * densities[host]
-            densities[host] *= 1 - SEED_DENSITY
+        for seed, hosts in self._hosts.items():
+            for host in hosts or [self._payer]:
+                densities[seed] += SEED_DENSITY * densities[host]
+                densities[host] *= 1 - SEED_DENSITY
         return Start(densities)

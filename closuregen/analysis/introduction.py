@@ -136,11 +136,12 @@ def _rate(space: Space, end: LongRun, invader: Invader) -> float:
     if abs(rate) <= noise or abs(rate) == UNBOUNDED:
         return rate if abs(rate) > noise else 0.0
     left = invader.arising - invader.core
-    if rate > 0 and invader.accumulating:
+    others = [each for each in space.invaders(end.face, left) if not each.core <= invader.accumulating]
+    if any(growth(each).rate > rate - 1e-4 * abs(rate) for each in others):
+        if rate > 0:
+            raise NumericalError("another invader, to which it gives rise, grows at least as fast")
+        rate = growth(invader._replace(accumulating=left)).rate
+    elif rate > 0 and invader.accumulating:
         whole = growth(invader._replace(accumulating=frozenset())).rate
         rate = whole if whole > 0 else rate
-    elif rate < 0 and left - invader.accumulating:
-        fading = (each for each in space.invaders(end.face, left) if not each.core <= invader.accumulating)
-        if any(growth(each).rate > rate * (1 + 1e-4) for each in fading):
-            rate = growth(invader._replace(accumulating=left)).rate
     return rate if end.cycle else space.ode.growth_rate(rate)

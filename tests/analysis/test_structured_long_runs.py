@@ -220,3 +220,10 @@ def test_a_period_doubling_and_a_transcritical_point_have_their_names():
 def test_rare_patterns_that_dwindle_make_no_transition():
     (found,) = first_threshold(system("sis", "cluster:3x3", "triangular"), "beta").transitions
     assert found.resident == {"S": 1, "I": 0}
+
+
+@pytest.mark.thorough
+def test_an_invader_does_not_borrow_the_threshold_of_one_that_it_gives_rise_to():
+    model = "S + A -> A + A : b\nA -> S : 1\nC -> A : 1\nC -> S : 1\nA + C -> C + C : 0.1"
+    found = cg.threshold(system(model), "b")
+    assert [(each.invaders, each.value) for each in found.transitions] == [(("A",), pytest.approx(0.25))]

@@ -122,6 +122,8 @@ class InvasionSearch:
         zeros.narrow_windows(lambda place: self._growth(place).sure, self.samples)
         signed, found = self._signed(), []
         for ends in zeros.brackets(signed):
+            if self._is_outgrown(max(ends, key=signed.__getitem__)):
+                continue
             try:
                 found.append(self._crossing({position: signed[position] for position in ends}))
             except NumericalError as failure:
@@ -209,6 +211,13 @@ class InvasionSearch:
             return Trial(Growth(-space.fastest), resident, self.invader)
         invader = max(growths, key=lambda each: np.inf if growths[each].failure else growths[each].rate)
         return Trial(growths[invader], resident, invader)
+
+    def _is_outgrown(self, position: float) -> bool:
+        """Whether a trace grows only by another invader that it gives rise to. The threshold is then that one's."""
+        (growth, resident, invader, _), space = self.trials[position], self.axis.space(self.axis.value(position))
+        others = [] if resident.cycle else space.growers(resident.face, invader.arising - invader.core)
+        state = Equilibrium(space, resident.face, resident.y)
+        return any(other.core and state.growth(other).rate > 0.99 * growth.rate for other in others)
 
     def _approach_refusals(self) -> None:
         """Sample up to each edge of the range in which no rate is negative, since a threshold may lie just within."""

@@ -106,8 +106,11 @@ class Equilibrium:
         if not inner <= 0:
             return inner, None
         growths = {each: self.growth(each) for each in self.space.growers(self.face, within)}
+        own = {each: growth.rate if is_exact else growth.sure for each, growth in growths.items()}
+        # A trace shares the growth of any invader that it gives rise to, which is then the one to name.
+        growing = [each.arising for each, rate in own.items() if rate > 0 and each.core]
         rates = {None: max(inner, -self.space.fastest)} | {
-            k: g.rate if is_exact else g.sure for k, g in growths.items()
+            each: rate for each, rate in own.items() if not any(other < each.arising for other in growing)
         }
         invader = max(rates, key=lambda each: 1e-300 if np.isnan(rates[each]) else rates[each])
         return rates[invader], invader

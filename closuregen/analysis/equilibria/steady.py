@@ -259,7 +259,8 @@ def _record(
     space, ode = state.space, state.space.ode
     if wrong_rate(ode, state.y, space.p) or state.y.max() > _ENDLESS:
         return None
-    stability, rate = state.stability(compatible.states, compatible.may_hold_isolated(state.face))
+    is_isolated = compatible.may_hold_isolated(space.structure.face(state.face.states)) and not state.face.is_jammed
+    stability, rate = state.stability(compatible.states, is_isolated)
     if outside := breach(ode, state.y[:, None], space.p):
         if is_reached or stability == STABLE:
             warn(f"{outside[1]} in a steady state, which is left out")

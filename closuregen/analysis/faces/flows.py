@@ -1,6 +1,6 @@
 """The ways in which a site changes its state, as a module states them."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -44,6 +44,14 @@ def kinds(states: Iterable[str], flows: Iterable[Flow]) -> list[States]:
         if flow.source in kind and flow.target in kind and flow.target not in kind[flow.source]:
             kind |= dict.fromkeys(joined := kind[flow.source] | kind[flow.target], joined)
     return sorted(set(kind.values()), key=min)
+
+
+def hosts_of(state: str, flows: Sequence[Flow]) -> States:
+    """The states of the sites that others turn into this one, or into a stage that leads to it."""
+    stages = {state}
+    while earlier := {flow.source for flow in flows if flow.is_spontaneous and flow.target in stages} - stages:
+        stages |= earlier
+    return frozenset(flow.source for flow in flows if not flow.is_spontaneous and flow.target in stages) - {state}
 
 
 def conserved_sums(ode: ODESystem) -> Array:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from closuregen.analysis.faces.compatibility import CompatibilityClass
-from closuregen.analysis.faces.flows import States
+from closuregen.analysis.faces.flows import States, hosts_of
 from closuregen.analysis.faces.structure import Invader, Structure
 from closuregen.groundwork.errors import InputError
 from closuregen.runtime.ode_system import Array
@@ -52,25 +52,26 @@ def contest(compatible: CompatibilityClass, invader: Invader, follows_start: boo
     start: Mapping[str, float] = dict.fromkeys(sorted(founders), 1 / len(founders))
     if is_assumed := not follows_start and _mixture_matters(structure, founders):
         kept = {state: share for state, share in kept.items() if state in founders}
-    hosts = founders.intersection(compatible.ode.start_rule.background)
     if follows_start or is_assumed:
-        start = _without_invader(structure, _given_back(structure, kept, hosts, initial), start, initial)
+        start = _without_invader(structure, _given_back(structure, kept, founders, initial), start, initial)
     y = None
     if compatible.start.nodes is not None:
+        hosts = frozenset().union(*(hosts_of(state, structure.flows) for state in invader.core)).intersection(start)
         taken = {state: share for state, share in start.items() if state in hosts or state not in structure.kin(hosts)}
         y = compatible.mixture(taken, invader.residents)
     return Contest(invader, start, structure.ode.start(start) if y is None else y, is_assumed)
 
 
 def _given_back(
-    structure: Structure, kept: Mapping[str, float], hosts: States, initial: Mapping[str, float]
+    structure: Structure, kept: Mapping[str, float], founders: States, initial: Mapping[str, float]
 ) -> Mapping[str, float]:
-    """The `kept` part of a start, with each other site back in the one of the `hosts` that it came from, if any."""
+    """The `kept` part of a start, with each other state's sites shared among its hosts, in proportion."""
     found = dict(kept)
-    for state, share in initial.items():
-        origins = [host for host in hosts if state in structure.downstream([host])]
-        if share > 0 and state not in kept and len(origins) == 1:
-            found[origins[0]] = found.get(origins[0], 0.0) + share
+    for state in (state for state, share in initial.items() if share > 0 and state not in kept):
+        hosts = sorted(hosts_of(state, structure.flows) & founders)
+        weights = {host: kept[host] for host in hosts if host in kept} or dict.fromkeys(hosts, 1.0)
+        for host, weight in weights.items():
+            found[host] = found.get(host, 0.0) + initial[state] * weight / sum(weights.values())
     return found
 
 
