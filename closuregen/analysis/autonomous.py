@@ -58,18 +58,17 @@ def varied_name(ode: ODESystem, given: object) -> str:
 class VariedStart:
     """The starts in which some `states` have any densities, at the cost of the state that takes the rest.
 
-    The others are as the user gave them, or else absent. `room` is the most that they can have. Each of the `seeds`
-    then takes a small share of its hosts, to whom a search for its threshold gives it back.
+    The others are as the user gave them, or else absent. `room` is the most that they can have. If none is given,
+    each seed of the default start then takes a small share of its `hosts`, who get it back where it is the invader.
     """
 
-    def __init__(
-        self, ode: ODESystem, condition: InitialCondition, states: Sequence[str], seeds: Sequence[str] = ()
-    ) -> None:
+    def __init__(self, ode: ODESystem, condition: InitialCondition, states: Sequence[str]) -> None:
         if condition.nodes is not None:
             raise ParameterError(f"{INITIAL}{states[0]} cannot be varied where the nodes' states are given")
         rule, self.states = ode.start_rule, states
         given = by_name(condition.densities, ode.states, "state")
-        self._hosts = {seed: sorted(hosts_of(seed, list(stated_flows(ode))) - set(seeds)) for seed in seeds}
+        seeds = [state for state in rule.seeds if state not in states and condition.is_default]
+        self.hosts = {seed: sorted(hosts_of(seed, list(stated_flows(ode))) - set(seeds)) for seed in seeds}
         self._base = rule.densities(given | dict.fromkeys(states, 0.0))
         self._payer = rule.payer(states, given, self._base)
         self.room = self._base[self._payer]
@@ -80,7 +79,7 @@ class VariedStart:
             raise ParameterError(f"{shown} is impossible: there is room for densities from 0 to {self.room:g}")
         varied = dict(zip(self.states, map(float, values), strict=True))
         densities = self._base | varied | {self._payer: max(self.room - sum(values), 0.0)}
-        for seed, hosts in self._hosts.items():
+        for seed, hosts in self.hosts.items():
             for host in hosts or [self._payer]:
                 densities[seed] += SEED_DENSITY * densities[host]
                 densities[host] *= 1 - SEED_DENSITY

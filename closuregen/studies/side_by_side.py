@@ -20,8 +20,10 @@ def side_by_side(
         except (InputError, NumericalError) as failure:
             answers.append(blank(system, str(failure)))
             failures.append(failure)
-    if len(failures) == len(systems):
-        raise failures[0]
-    for each in failures:
-        warn(str(each))
+    fatal = failures[0] if len(failures) == len(systems) else None
+    for cause in dict.fromkeys(map(str, failures)):
+        if cause != str(fatal):
+            warn(cause)
+    if fatal:
+        raise fatal
     return answers

@@ -227,3 +227,44 @@ def test_an_invader_does_not_borrow_the_threshold_of_one_that_it_gives_rise_to()
     model = "S + A -> A + A : b\nA -> S : 1\nC -> A : 1\nC -> S : 1\nA + C -> C + C : 0.1"
     found = cg.threshold(system(model), "b")
     assert [(each.invaders, each.value) for each in found.transitions] == [(("A",), pytest.approx(0.25))]
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize("closure", ["node-mean-field", "node-pair"])
+def test_a_network_with_an_immune_node_has_the_long_run_of_the_rest(closure):
+    graph, options = nx.lollipop_graph(3, 2), {"initial_nodes": {0: "I", 4: "V"}}
+    whole, rest = cg.derive(IMMUNE, graph, closure), cg.derive("sis", nx.lollipop_graph(3, 1), closure)
+    (found,), (known,) = (
+        cg.steady_states(s, parameters={"beta": 2}, **o).stable for s, o in [(whole, options), (rest, {})]
+    )
+    assert found.densities["I"] == pytest.approx(0.8 * known.densities["I"])
+    assert found.rate == pytest.approx(known.rate)
+    scan = cg.sweep(whole, {"beta": [0.1, 2]}, **options)[closure]
+    assert scan.behaviour.tolist() == ["steady", "steady"]
+    assert [each.value for each in scan.transitions] == [pytest.approx(cg.threshold(rest, "beta").invasion)]
+
+
+@pytest.mark.thorough
+def test_each_part_of_a_network_has_one_threshold():
+    graph = nx.disjoint_union(nx.complete_graph(5), nx.cycle_graph(6))
+    found = cg.threshold(cg.derive("sis", graph, "node-mean-field"), "beta")
+    assert [each.value for each in found.transitions] == pytest.approx([1 / 4, 1 / 2])
+
+
+@pytest.mark.thorough
+def test_a_predator_goes_before_its_prey_as_their_habitat_is_lost():
+    model = "states: E, H, P, D\nE + H -> H + H : 1\nH + P -> P + P : 1\nH -> E : 0.4\nP -> E : 1"
+    found = cg.threshold(system(model), "initial:D").transitions
+    assert {each.invaders: each.value for each in found} == pytest.approx({("P",): 0.65, ("H",): 0.9})
+
+
+def test_correlations_decay_in_the_exclusion_process():
+    (state,) = cg.steady_states(system("tasep", "pair", "chain"), initial={"A": 0.3})
+    assert (state.stability, state.rate) == ("stable", pytest.approx(-1))
+
+
+@pytest.mark.thorough
+def test_fluxes_that_nearly_cancel_leave_a_threshold_its_digits():
+    lead = "(density(A) - 0.5)"
+    model = f"E -> A : density(A) * (1 + {lead} * (b - 1 + {lead}) / 10)\nA -> E : density(E)"
+    assert [each.value for each in cg.threshold(system(model), "b").transitions] == pytest.approx([0.5, 1, 1.5])

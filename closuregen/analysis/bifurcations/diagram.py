@@ -43,9 +43,12 @@ class Diagram:
 
     @property
     def transitions(self) -> list[Transition]:
-        """Those of the branches. One that is a zero of an invader's growth comes before the same as a branch's end."""
+        """Those of the branches."""
         events = [event for curve in self.curves for event in curve.events]
-        found = [event.transition for event in sorted(events, key=lambda event: event.invader is None)]
+        exact = [event.transition for event in events if event.invader]
+        # The end of a branch is extrapolated, so the zero of an invader's growth nearby is the same, and better.
+        others = (event.transition for event in events if not event.invader)
+        found = exact + [one for one in others if not any(are_same(self.axis, one, each, 100) for each in exact)]
 
         def is_crossed(one: Transition) -> bool:
             """Whether another branch gains the stability that this loses. At a pitchfork the others only turn."""

@@ -95,10 +95,10 @@ def transition_table(parameter: str, by_closure: Mapping[str, Sequence[Transitio
     return Table(("closure", "transition", parameter, "resident", "invader", "resident stable"), rows)
 
 
-def are_same(axis: Axis, first: Transition, second: Transition) -> bool:
+def are_same(axis: Axis, first: Transition, second: Transition, leeway: float = 1.0) -> bool:
     return (
         first.kind == second.kind
-        and axis.are_close(first.value, second.value, 1e-4)
+        and axis.are_close(first.value, second.value, 1e-4 * leeway)
         and (first.invaders == second.invaders or bool(set(first.invaders) & set(second.invaders)))
         and max(abs(first.resident[state] - second.resident[state]) for state in first.resident) < 2e-3
     )

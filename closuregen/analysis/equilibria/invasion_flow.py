@@ -19,14 +19,12 @@ from typing import Any
 
 import numpy as np
 
-from closuregen.analysis.faces.compatibility import CompatibilityClass
 from closuregen.analysis.faces.face import Face
 from closuregen.analysis.faces.setting import Setting
 from closuregen.analysis.faces.stars import local_jacobian
 from closuregen.analysis.faces.structure import Invader, Structure
 from closuregen.analysis.solver.problem import DENSE_SIZE, Control, Jacobi, Members, RootProblem
 from closuregen.runtime.ode_system import Array, Mask
-from closuregen.runtime.starts import Start
 
 #: The amplitude e: for equations that keep tiny densities accurate, and for those that get them by subtraction from 1.
 _FINE_AMPLITUDE, _COARSE_AMPLITUDE = 1e-30, 1e-8
@@ -38,7 +36,7 @@ _FINE_STEP, _COARSE_STEP = 1e-30, 1e-2
 class Trace:
     """Which variables an invader has on a face. It is the same at all parameters.
 
-    A node that the `start` names stays as it is if it can never be invaded.
+    A named node stays as it is if it can never be invaded.
 
     Attributes
     ----------
@@ -52,18 +50,13 @@ class Trace:
         Whether the equations keep tiny densities accurate, once that has been tried.
     """
 
-    def __init__(self, structure: Structure, face: Face, invader: Invader, start: Start) -> None:
+    def __init__(self, structure: Structure, face: Face, invader: Invader) -> None:
         self.structure, self.face, self.invader = structure, face, invader
         self.invaded = structure.face(invader.residents | invader.arising)
         self.absent = self.invaded.present & ~face.present
-        immune = frozenset(state for state in invader.residents if not structure.downstream([state]) & invader.core)
-        if start.nodes is not None and invader.core and immune:
-            # A mixture of named nodes is a few random draws, so the hosts alone add the patterns that those miss.
-            hosts = {state: 1e-9 if state in immune else 1.0 for state in invader.residents}
-            named, mixed = CompatibilityClass(structure, start, True), dict.fromkeys(self.invaded.states, 1.0)
-            if (y := named.mixture(mixed, immune)) is not None and (alone := named.mixture(hosts, immune)) is not None:
-                self.mixture = structure.filled((y + alone) / 2)
-                self.absent &= self.mixture != 0
+        immune = frozenset(s for s in face.states if invader.core and not structure.downstream([s]) & invader.core)
+        if (named := structure.at_named_nodes(face.states, self.invaded.states, immune)) is not None:
+            self.mixture, self.absent = named, self.absent & (named != 0)
         self.rows = structure.rows(invader.arising - invader.accumulating)
         self.passive = structure.face(invader.residents | invader.accumulating).present & self.absent & bool(self.rows)
         self.is_accurate: bool | None = True if structure.ode.classes else None

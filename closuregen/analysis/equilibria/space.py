@@ -26,7 +26,7 @@ class Spaces:
     """
 
     def __init__(self, ode: ODESystem, start: Start) -> None:
-        self.ode, self.structures, self.start = ode, Structures(ode), start
+        self.ode, self.structures = ode, Structures(ode, start.nodes)
         self.invasions: dict[tuple[Face, Invader], Invasion] = {}
 
     def at(self, p: Array, structure: Structure | None = None) -> "Space":
@@ -61,7 +61,7 @@ class Space:
 
     def invasion(self, face: Face, invader: Invader) -> Invasion:
         if (face, invader) not in self._invasions:
-            self._invasions[face, invader] = Invasion(Trace(self.structure, face, invader, self._spaces.start))
+            self._invasions[face, invader] = Invasion(Trace(self.structure, face, invader))
         return self._invasions[face, invader]
 
     def invaders(self, face: Face, within: States | None = None) -> list[Invader]:

@@ -8,14 +8,13 @@ import numpy as np
 
 from closuregen.analysis.faces.face import Face
 from closuregen.analysis.faces.flows import States, conserved_sums
+from closuregen.analysis.faces.named_nodes import named_mixture
 from closuregen.analysis.faces.structure import Invader, Structure, skewed_shares
 from closuregen.runtime.ode_system import Array
 from closuregen.runtime.starts import Start
 
 #: The most states that in turn dominate a start.
 _MOST_SKEWED = 8
-#: The random assignments of states to named nodes over which a mixture is averaged.
-_DRAWS = 4
 
 
 class CompatibilityClass:
@@ -125,16 +124,7 @@ class CompatibilityClass:
         ode, nodes = self.ode, self.start.nodes
         if nodes is None or not (kept or sum(bool(kind & self.present) for kind in self.structure.kinds) > 1):
             return ode.start(shares)
-        chances = np.eye(len(ode.states))  # of each new state, in the column of each old one
-        for kind in self.structure.kinds:
-            own = np.array([shares.get(state, 0.0) * (state in kind) for state in ode.states])
-            chances[:, self.structure.rows(kind - kept)] = own[:, None] / (own.sum() or 1.0)
-        if ode.nodes:
-            return ode.nodes.initial_state(chances[:, nodes])
-        assert ode.derivation
-        draws, bounds = np.random.default_rng(0).random((_DRAWS, len(nodes))), chances.cumsum(axis=0)[:-1, nodes]
-        states = [ode.derivation.measured_start((bounds <= each).sum(axis=0).astype(np.uint8))[1] for each in draws]
-        return np.asarray(np.mean(states, axis=0))
+        return named_mixture(ode, nodes, self.structure.kinds, shares, kept)
 
     def even(self, states: States) -> Array | None:
         """The mixture in which these states are as equally common as can be."""

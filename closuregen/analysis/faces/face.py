@@ -21,14 +21,20 @@ _MINOR = 1e-9
 class Face:
     """The states of the system in which only `states` occur, and only the variables marked `present`.
 
-    Those are by default all that hold no other state. One that `lacks_patterns` has fewer: its states occur, but
-    some pattern of them does not, as two empty neighbours where dimers have landed.
+    Those are by default all that hold no other state, and are `possible`. One that `lacks_patterns` has fewer: its
+    states occur, but some pattern of them does not, as two empty neighbours where dimers have landed.
 
     `p` holds parameters at which the face is invariant, and `flows` are those that do not vanish there.
     """
 
     def __init__(
-        self, rates: TimeScales, p: Array, flows: Sequence[Flow], states: States, present: Mask | None
+        self,
+        rates: TimeScales,
+        p: Array,
+        flows: Sequence[Flow],
+        states: States,
+        present: Mask | None,
+        possible: Mask | bool = True,
     ) -> None:
         self.ode = ode = rates.ode
         self.states, self.lacks_patterns, self._rates, self._flows = states, present is not None, rates, flows
@@ -37,6 +43,7 @@ class Face:
         self.present = (self.even != 0) | (len(states) == len(ode.states)) if present is None else present
         if present is None and (stars := stars_among(ode, self.rows, p)) is not None:
             self.present = stars
+        self.present = self.present & possible
         self._p, self._settings, self._is_whole = p, list[Array](), bool(self.present.all())
         self._laws: Laws | None = None
         #: The absolute error of a density: none, unless one is found by subtraction.

@@ -14,9 +14,11 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from closuregen.analysis.faces.face import Face
 from closuregen.analysis.faces.flows import Flow, States, conserved_sums, drift, kinds, random_starts, stated_flows
+from closuregen.analysis.faces.named_nodes import named_mixture
 from closuregen.analysis.faces.time_scales import TimeScales
 from closuregen.groundwork.errors import NumericalError
 from closuregen.runtime.ode_system import Array, Mask, ODESystem
@@ -49,10 +51,13 @@ class Invader(NamedTuple):
 
 
 class Structures:
-    """Gives the structure of one system at any parameters. Parameters under which the same flows vanish share one."""
+    """Gives the structure of one system at any parameters. Parameters under which the same flows vanish share one.
 
-    def __init__(self, ode: ODESystem) -> None:
-        self.ode, self.rates = ode, TimeScales(ode)
+    `nodes` has the index of each node's state, if the start names them.
+    """
+
+    def __init__(self, ode: ODESystem, nodes: NDArray[np.uint8] | None) -> None:
+        self.ode, self.rates, self._nodes = ode, TimeScales(ode), nodes
         self._stated = list(dict.fromkeys(stated_flows(ode)))
         probed = (each for flow in self._stated for each in (flow.needs, flow.needs | flow.counted))
         self._probed = [each for each in dict.fromkeys(probed) if len(each) < len(ode.states)]
@@ -72,15 +77,15 @@ class Structures:
         keys = [key.tobytes() for key in np.vstack([p != 0, *patterns]).T]
         for key, own in zip(keys, p.T, strict=True):
             if key not in self._known:
-                self._known[key] = Structure(self.rates, own.copy(), self._stated)
+                self._known[key] = Structure(self.rates, own.copy(), self._stated, self._nodes)
         return [self._known[key] for key in keys]
 
 
 class Structure:
     """The faces and invaders of a system, at the parameters `p` and at all under which the same flows vanish."""
 
-    def __init__(self, rates: TimeScales, p: Array, stated: list[Flow]) -> None:
-        self.ode, self.rates, self.p, self._stated = rates.ode, rates, p, stated
+    def __init__(self, rates: TimeScales, p: Array, stated: list[Flow], nodes: NDArray[np.uint8] | None) -> None:
+        self.ode, self.rates, self.p, self._stated, self._nodes = rates.ode, rates, p, stated, nodes
         self.states = frozenset(self.ode.states)
         self.subtracted = self.ode.subtracted(p)
         self._gains: dict[Invader, list[Flow]] = {}
@@ -158,7 +163,7 @@ class Structure:
     def face(self, states: States) -> Face:
         """The face of a closed set."""
         if (states, b"") not in self._faces:
-            self._faces[states, b""] = Face(self.rates, self.p, self.flows, states, None)
+            self._faces[states, b""] = Face(self.rates, self.p, self.flows, states, None, self._possible)
         return self._faces[states, b""]
 
     def face_of(self, y: Array, p: Array, states: States, negligible: float = 0.0) -> Face:
@@ -222,10 +227,26 @@ class Structure:
         """A mixture of residents and invaders, with all the patterns that they can come to form."""
         if (residents, core) not in self._outgrowths:
             y = self.ode.start({s: 0.2 / len(residents) for s in residents} | {s: 0.8 / len(core) for s in core})
-            self._outgrowths[residents, core] = self.filled(y)
+            self._outgrowths[residents, core] = self._filled(y)
         return self._outgrowths[residents, core]
 
-    def filled(self, y: Array) -> Array:
+    def at_named_nodes(self, residents: States, states: States, kept: States) -> Array | None:
+        """A mixture of some states with all that they can form, if nodes are named and those in `kept` stay so.
+
+        It may be a few random draws, so the residents alone add the patterns that those miss.
+        """
+        if self._nodes is None or not (kept or len(self.kinds) > 1):
+            return None
+        mixes = (dict.fromkeys(each, 1.0) for each in (states, residents - kept))
+        return self._filled(np.mean([named_mixture(self.ode, self._nodes, self.kinds, m, kept) for m in mixes], axis=0))
+
+    @cached_property
+    def _possible(self) -> Mask | bool:
+        """The variables that are not ruled out by the kinds of any named nodes."""
+        mixture = self.at_named_nodes(frozenset(self.ode.start_rule.background), self.states, frozenset())
+        return mixture is None or mixture != 0
+
+    def _filled(self, y: Array) -> Array:
         """A state a short time later, when it has each pattern that it can ever have."""
         count, step = 0, 0.2 / self._fastest
         while count < (count := int(np.count_nonzero(y))):

@@ -43,4 +43,5 @@ class TimeScales:
         fastest = np.atleast_1d(self.ode.fastest_rates(p[:, 0] if p.shape[1] == 1 else p))
         sizes = np.abs(p) if (fluxes := self.fluxes(p)) is None else fluxes  # in discrete time all are probabilities
         largest = sizes.max(axis=0, initial=1e-300 if fluxes is not None else 1.0)
+        fastest = fastest if fluxes is None else np.maximum(fastest, largest)  # fluxes may cancel in the flow
         return fastest, fastest * np.min(sizes / largest, axis=0, where=sizes > 0, initial=1.0)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from closuregen.analysis.solver.linear import DEFLATION, Operator, deflated, shifted_inverse
+from closuregen.analysis.solver.linear import DEFLATION, Operator, shifted_inverse
 from closuregen.analysis.solver.problem import DENSE_SIZE, Members, RootProblem
 from closuregen.groundwork.parallel import checkpoint
 from closuregen.runtime.arrays import Array
@@ -63,8 +63,12 @@ def slowest_mode(problem: RootProblem, x: Array) -> Array:
 
 
 def _matrices(problem: RootProblem, x: Array, members: Members) -> tuple[Array, Array]:
+    """The deflated Jacobians, in which the modes of the laws have no rate of their own, and mix with no others."""
     scale = problem.scale(x, members)
-    return deflated(problem, x, members, problem.field(x, members), scale, problem.laws.basis(scale, x, x)[0]), scale
+    laws = problem.laws.basis(scale, x, x)[0]
+    along = laws @ laws.transpose(0, 2, 1)
+    across, jacobians = np.eye(len(x)) - along, problem.jacobians(x, members, problem.field(x, members), scale)
+    return across @ jacobians @ across - DEFLATION * problem.fastest[members, None, None] * along, scale
 
 
 def _leading(problem: RootProblem, x: Array, member: Members) -> Spectrum:

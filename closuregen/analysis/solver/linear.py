@@ -21,12 +21,6 @@ _VECTORS, _PRECONDITIONED = 120, 40
 _LEAST_SHIFT = 1e-7
 
 
-def deflated(problem: RootProblem, x: Array, members: Members, flow: Array, scale: Array, laws: Array) -> Array:
-    """The deflated Jacobians of small problems."""
-    fastest = problem.fastest[members, None, None]
-    return np.asarray(problem.jacobians(x, members, flow, scale) - DEFLATION * fastest * laws @ laws.transpose(0, 2, 1))
-
-
 def implicit_steps(
     problem: RootProblem,
     x: Array,
@@ -46,7 +40,8 @@ def implicit_steps(
             accuracy = 1e-4 if problem.local else 0.03 if shift[at] else 1e-3
             steps[:, at] = shifted_inverse(problem, member, *own, shift[at], accuracy)(right[:, at])
         return steps
-    matrices = shift[:, None, None] * np.eye(len(x)) - deflated(problem, x, members, flow, scale, laws)
+    deflation = DEFLATION * problem.fastest[members, None, None] * laws @ laws.transpose(0, 2, 1)
+    matrices = shift[:, None, None] * np.eye(len(x)) - (problem.jacobians(x, members, flow, scale) - deflation)
     try:
         return np.asarray(np.linalg.solve(matrices, right.T[:, :, None])[:, :, 0].T, float)
     except np.linalg.LinAlgError:  # one is singular

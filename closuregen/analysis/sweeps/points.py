@@ -140,12 +140,9 @@ def _point(space: Space, compatible: CompatibilityClass, ends: Sequence[LongRun]
     behaviour, failure = _verdict(chosen, compatible)
     others = [end for end in ends if end is not chosen and end.behaviour == STEADY]
     final_size = np.nan
-    if (
-        behaviour == STEADY
-        and structure.left_behind
-        and not any(e.core <= chosen.face.states for e in compatible.invaders)
-    ):
-        behaviour = BURNT_OUT
+    is_over = chosen.state and not (chosen.cycle or any(e.core <= chosen.face.states for e in compatible.invaders))
+    if is_over and structure.left_behind:
+        behaviour = BURNT_OUT if behaviour == STEADY else behaviour
         final_size = max(
             float((chosen.densities - compatible.densities)[structure.rows(structure.left_behind)].sum()), 0.0
         )

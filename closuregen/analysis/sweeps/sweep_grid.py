@@ -52,8 +52,7 @@ class SweepGrid:
         count, rule = math.prod(map(len, grid.values())), ode.start_rule
         shares = {name.removeprefix(INITIAL): mesh.pop(name) for name in grid if name.startswith(INITIAL)}
         values = ode.values(parameters, free=(rates := ode.used(mesh))) | rates
-        seeds = [state for state in rule.seeds if state not in shares and condition.is_default]
-        varied = VariedStart(ode, condition, list(shares), seeds) if shares else None
+        varied = VariedStart(ode, condition, list(shares)) if shares else None
         starts = list(map(varied, zip(*shares.values(), strict=True))) if varied else [long_run_start(ode, condition)]
         totals = np.array([start.conserved(ode) for start in starts]).T
         p = np.empty((len(ode.parameters + ode.totals), count))
@@ -63,8 +62,8 @@ class SweepGrid:
         sweep_grid = cls(ode, grid, starts, p, condition.is_default and not varied, varied)
         if sweep_grid.explore and sweep_grid.depends_on_start:
             rule.announce()
-        elif varied and seeds:
-            note(f"started with {', '.join(seeds)} in {SEED_DENSITY:.0%} of the hosts; --initial changes that")
+        elif varied and varied.hosts:
+            note(f"started with {', '.join(varied.hosts)} in {SEED_DENSITY:.0%} of the hosts; --initial changes that")
         return sweep_grid
 
     def start(self, point: int) -> Start:
@@ -74,7 +73,7 @@ class SweepGrid:
     def structure(self) -> Structure:
         """The invariant faces, at the point with the fewest zeros among its parameters."""
         with np.errstate(all="ignore"):
-            return Structures(self.ode).at(self.p[:, np.argmax((self.p != 0).sum(axis=0))])
+            return Structures(self.ode, self.starts[0].nodes).at(self.p[:, np.argmax((self.p != 0).sum(axis=0))])
 
     @cached_property
     def compatible(self) -> CompatibilityClass:
