@@ -1,6 +1,6 @@
 """sir on the square lattice, closure maxent:star: 63 equations.
 
-Made by closuregen (entry sir_square_maxent_star, checksum b977d1a88965); to change it, derive it again:
+Made by closuregen (entry sir_square_maxent_star, checksum bbcd134d93a0); to change it, derive it again:
 
     closuregen derive sir --graph square --closure maxent:star
 
@@ -475,11 +475,6 @@ def _distinct_columns(table):
     return order[is_new], (np.cumsum(is_new) - 1)[np.argsort(order)]
 
 
-def _column(values):
-    """Numbers as a column, which broadcasts over a batch."""
-    return np.array(values, dtype=float).reshape(-1, 1)
-
-
 def _term_tables(states, overlaps, moves, blocks, weights, classes, configurations, further=()):
     """The numerators and denominators of the conditionals; what each rate does with y and the terms; how many sites it
     changes; each term's variable and its sum over the surroundings; those sums; and the conditionals whose product is
@@ -540,23 +535,23 @@ def _term_tables(states, overlaps, moves, blocks, weights, classes, configuratio
     # Events that differ only in their surroundings make one term, and like surroundings have one chance.
     firsts, term = _distinct_columns(outside[:3])
     used, which = np.unique(outside[4:].astype(np.intp) % top.shape[0], return_inverse=True)
-    kept, product = _distinct_columns(which := np.sort(which.reshape(depth, -1), axis=0))
+    kept, factored = _distinct_columns(which := np.sort(which.reshape(depth, -1), axis=0))
     grouped, products = outside[:3, firsts].astype(np.intp), which[:, kept]
-    summed = sparse.csr_array((outside[3], (term, product)), shape=(grouped.shape[1], products.shape[1]))
+    summed = sparse.csr_array((outside[3], (term, factored)), shape=(grouped.shape[1], products.shape[1]))
     # Many terms have the same sum, which two random values of it tell.
     distinct, chance = _distinct_columns((summed @ np.random.default_rng(0).random((summed.shape[1], 2))).T)
 
     kind, source, target = np.hstack([inside[:3].astype(np.intp), grouped])
-    _column = np.append(source[: inside.shape[1]], count + np.arange(grouped.shape[1]))
+    read = np.append(source[: inside.shape[1]], count + np.arange(grouped.shape[1]))
     flow, width = np.append(inside[3], np.ones(grouped.shape[1])), count + grouped.shape[1]
     rates, shares = np.array(list(kinds)).reshape(-1, 2)[kind].T
     first = np.array(blocks)[rates.astype(np.intp)] * count
     # A variable is the probability of one configuration, so a class's gain is shared among its members.
     loss, gain = (
-        sparse.csr_array((flow / multiplicity[ends], (first + ends, _column)), ((max(blocks) + 1) * count, width))
+        sparse.csr_array((flow / multiplicity[ends], (first + ends, read)), ((max(blocks) + 1) * count, width))
         for ends in (source, target)
     )
-    changed = sparse.csr_array((flow * shares, (rates.astype(np.intp), _column)), (len(blocks), width))
+    changed = sparse.csr_array((flow * shares, (rates.astype(np.intp), read)), (len(blocks), width))
     return top[used], bottom[used], gain - loss, changed, grouped[1], chance, summed[distinct], *products
 
 
