@@ -239,7 +239,7 @@ class _Run:
 
     def consider(self, state: Equilibrium | None) -> None:
         """End at a state that was sought directly. That may lie anywhere on a continuum, so it must be isolated."""
-        if state is None or state.face.remembers:
+        if state is None or state.face.remembers or state.face.conserves_more(self.face, self.space.p):
             return
         self.centre, within = state if state.face is self.face else None, self.face.states
         # At a threshold itself the state is neutral, and is approached too slowly to wait for.

@@ -176,6 +176,13 @@ class Face:
         self._laws = Laws.spanned_by([laws.rows, self._laws_of_totals()], self.units, starts) if has_stars else laws
         return self._laws
 
+    def conserves_more(self, larger: "Face", p: Array) -> bool:
+        """Whether it has laws that a larger face has not, as it lacks patterns. The way there sets their values."""
+        if not (self.lacks_patterns and self.is_within(larger) and len(laws := self.laws(p))):
+            return False
+        inherited = larger.laws(p).rows[:, self.present[larger.present]]
+        return len(laws) > (np.linalg.matrix_rank(inherited, 1e-8) if inherited.size else 0)
+
     def _flows_anywhere(self, p: Array) -> Array:
         """The flows at random states, which keep only the laws that are identities of the equations."""
         size = len(self.units)

@@ -219,9 +219,11 @@ class Structure:
         return self._gains[invader]
 
     def may_jam(self, invader: Invader) -> bool:
-        """Whether a trace can come to a halt without dying out, as a cascade of adoption does."""
+        """Whether a trace, or one that it brings, can come to a halt without dying out, as a cascade does."""
         leaving = {f.source for f in self.flows if f.is_spontaneous}
-        return not invader.core or not invader.core <= leaving
+        following = (each for each in self.invaders(invader.residents) if each.arising < invader.arising)
+        cores = invader.core.union(*(each.core for each in following if self.gains(each)))
+        return not invader.core or not cores <= leaving
 
     def outgrowth(self, residents: States, core: States) -> Array:
         """A mixture of residents and invaders, with all the patterns that they can come to form."""
