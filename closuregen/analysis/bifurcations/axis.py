@@ -154,6 +154,10 @@ class Axis:
     def shortened(self, factor: float, *values: float) -> "Axis":
         """The part that reaches only this factor beyond the matched values, and any others."""
         low, high = min(self.matched + values) / factor, max(self.matched + values) * factor
+        return self.within(low, high)
+
+    def within(self, low: float, high: float) -> "Axis":
+        """The part between two values."""
         part = replace(self, low=max(self.low, low), high=min(self.high, high))
         vars(part).update(structure=self.structure, compatible=self.compatible)
         return part

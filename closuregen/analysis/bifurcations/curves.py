@@ -32,17 +32,17 @@ class _Half(NamedTuple):
 
 
 class Curve:
-    """The branch on one face that leaves the anchor of a path along two chords.
+    """The branch on one face that leaves the anchor of a path along a chord, and the other way.
 
     It ends with the axis, on a smaller face, at the lowest density, or where a rate turns negative. `thresholds` are
     the positions at which a branch is known to meet a face. It has the attributes of its `Stability` against the
     invaders among the states `within`.
     """
 
-    def __init__(self, path: Continuation, within: States, chords: list[Array], thresholds: Sequence[float]) -> None:
+    def __init__(self, path: Continuation, within: States, chord: Array, thresholds: Sequence[float]) -> None:
         self.path, self.within, self._thresholds = path, within, thresholds
-        first = self._half(chords[0])
-        last = _Half([]) if first.is_loop else self._half(chords[1])
+        first = self._half(chord)
+        last = _Half([]) if first.is_loop else self._half(path.anchor - first.points[0] if first.points else -chord)
         judged = Stability(path, within, [*reversed(first.points), path.anchor, *last.points], len(first.points))
         self.points, self.stable, self.events, self.unknown = (
             judged.points,

@@ -148,10 +148,10 @@ class Diagram:
         if self.resolution.tests_stability and path.state(point).is_degenerate:
             return
         chord = path.first_chord() if chord is None else chord
-        curve = Curve(path, self.compatible.states, [chord, -chord], self._thresholds)
+        curve = Curve(path, self.compatible.states, chord, self._thresholds)
         if len(curve.points) == 1 and self._is_dense:  # at a fold, it leaves along the null vector
             mode = np.append(_null_vector(path.state(point)), 0.0)
-            curve = Curve(path, self.compatible.states, [mode, -mode], self._thresholds)
+            curve = Curve(path, self.compatible.states, mode, self._thresholds)
         if len(curve.points) > 9 and np.ptp([each[-1] for each in curve.points]) < 1e-7:
             return  # a continuum at one value, as of two equal strains
         self.curves.append(curve)

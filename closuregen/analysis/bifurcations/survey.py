@@ -50,6 +50,13 @@ class AxisSearch:
     def _diagram(self, reach: float) -> Diagram:
         resolution, values = self.resolution, sorted(each.transition.value for each in self.crossings)
         axis = self.axis.shortened(reach if values else max(reach, RELEVANT_REACH), *values)
+        past = [
+            transition.value * each ** (1 if transition.stable == BELOW else -1)
+            for transition, *_ in self.crossings
+            for each in resolution.beside
+        ]
+        if len(past) == 1 and not resolution.tests_stability:  # further on, no transition could be told
+            axis = axis.within(0, 1.001 * past[0]) if past[0] > values[0] else axis.within(past[0] / 1.001, np.inf)
         if assumed := next((search.contest for search in self.searches if search.contest.is_assumed), None):
             axis = axis.starting(assumed.start)
         resolution = resolution._replace(skews=()) if values and not resolution.seeds else resolution
@@ -60,11 +67,7 @@ class AxisSearch:
         marks += self._spread(axis.shortened(RELEVANT_REACH), resolution.seeds)
         marks += axis.landmarks() if resolution.is_fine and axis.is_logarithmic else []
         marks += [float(np.sqrt(first * second)) for first, second in pairwise(values)]
-        for transition, *_ in self.crossings:
-            marks += [
-                transition.value * each ** (1 if transition.stable == BELOW else -1) for each in resolution.beside
-            ]
-        diagram.search(marks)
+        diagram.search(marks + past)
         for factor in () if values or not axis.is_logarithmic else _FURTHER:
             is_found = any(curve.path.face.states == axis.compatible.states for curve in diagram.curves)
             if not is_found and factor <= max(reach, RELEVANT_REACH):

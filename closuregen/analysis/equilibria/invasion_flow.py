@@ -130,7 +130,7 @@ class InvasionFlow:
 
     def embed(self, z: Array) -> Array:
         y = np.zeros((len(self.tracked), *z.shape[1:]))
-        y[self.tracked] = z
+        y[np.broadcast_to(self.tracked, y.T.shape).T] = z.ravel()  # a mask of all axes is much faster
         return y
 
     def shares(self, z: Array) -> Array:
@@ -202,8 +202,7 @@ class InvasionFlow:
             passive = self._pace[member] * (self._magnification[member] * exits + self.setting.fastest[member] / 4)
             return np.where(self.passive[:, None], passive, exits + least)
 
-        weights = classes.weights(self.trace.rows)[self.tracked]
-        return Jacobi(exit_rates, classes.multiplicity[self.tracked], lambda z: z / (weights @ z), lambda _: 1.0)
+        return Jacobi(exit_rates, classes.multiplicity[self.tracked], lambda z: z / self._mass(z), lambda _: 1.0)
 
     def _magnify(self) -> None:
         """Choose the magnification, and a pace for the passive equations: those are fast if residents stir them."""
@@ -256,15 +255,16 @@ class InvasionFlow:
 
     def _mass(self, z: Array) -> Array:
         """A linear function of z: the density of the active states, or else the sum of the patterns."""
+        if self.ode.classes and self.trace.rows:
+            return np.asarray(self._weights @ z)
         return self._densities(z)[self.trace.rows].sum(axis=0) - self._offset if self.trace.rows else z.sum(axis=0)
 
     def _state(self, z: Array, members: Members, factor: float) -> Array:
-        y = self.resident[:, members]
-        y[self.tracked] += factor * self._amplitude[members] * self._gain(members) * z
-        return y
+        y = self.embed(factor * self._amplitude[members] * self._gain(members) * z)
+        return np.add(y, self.resident.take(members, axis=1), out=y)
 
     def _flow_at(self, z: Array, members: Members, p: Array, factor: float) -> Array:
-        flow = self.setting.flow(self._state(z, members, factor), p)[self.tracked]
+        flow = self.setting.flow(self._state(z, members, factor), p).compress(self.tracked, axis=0)
         return (flow - self._base[:, members]) / (factor * self._amplitude[members])
 
     def _flow(self, z: Array, members: Members, p: Array) -> Array:
@@ -274,8 +274,9 @@ class InvasionFlow:
         return flow
 
     def _rate(self, z: Array, flow: Array) -> Array:
-        size = np.abs(flow[~self.passive]).max(axis=0) + 1e-300  # a mass that is found by subtraction needs the size 1
-        return self._mass(flow * ~self.passive[:, None] / size) * size / self._mass(z)
+        active = flow * ~self.passive[:, None]
+        size = np.abs(active).max(axis=0) + 1e-300  # a mass that is found by subtraction needs the size 1
+        return self._mass(active / size) * size / self._mass(z)
 
     def _diluted(self, z: Array, members: Members, flow: Array) -> Array:
         growth, quarter = self._rate(z, flow), self.setting.fastest[members] / 4
@@ -298,6 +299,9 @@ class InvasionFlow:
 
     @cached_property
     def _weights(self) -> Array:
+        """Those of the variables in the mass."""
+        if self.ode.classes and self.trace.rows:
+            return self.ode.classes.weights(self.trace.rows)[self.tracked]
         return self._mass(np.eye(len(self.passive)))
 
     def _derivative(self, z: Array, members: Members) -> Array:
