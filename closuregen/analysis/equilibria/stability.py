@@ -205,6 +205,15 @@ def examine(states: Iterable[Equilibrium | None], within: States | None) -> None
             find_growths(alike, invader)
 
 
+def find_attractors(states: Iterable[Equilibrium], within: States) -> None:
+    """Find all that `attracts` asks of many states, in batches: also how fast the traces decay that cannot grow."""
+    examine(listed := distinct(states), within)
+    for face, alike in _by_face(state for state in listed if not state.repels(within)):
+        invaders = alike[0].space.invaders(face, within)
+        for invader in [] if any(each.accumulating for each in invaders) else invaders:
+            find_growths(alike, invader)
+
+
 def distinct(states: Iterable[Equilibrium | None]) -> Sequence[Equilibrium]:
     return list(dict.fromkeys(state for state in states if state is not None))
 

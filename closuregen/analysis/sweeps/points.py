@@ -10,7 +10,7 @@ from closuregen.analysis.equilibria.long_run import FAILED, STEADY, LongRun, Run
 from closuregen.analysis.equilibria.responses import responses
 from closuregen.analysis.equilibria.search import settled_states
 from closuregen.analysis.equilibria.space import Space, Spaces
-from closuregen.analysis.equilibria.stability import UNKNOWN, UNSTABLE, Equilibrium, examine
+from closuregen.analysis.equilibria.stability import UNKNOWN, UNSTABLE, Equilibrium, examine, find_attractors
 from closuregen.analysis.faces.compatibility import CompatibilityClass
 from closuregen.analysis.faces.flows import States
 from closuregen.analysis.faces.resolution import Resolution
@@ -67,7 +67,7 @@ def explore(grid: SweepGrid) -> list[Point]:
         classes = _classes(grid, spaces)
         settled = settled_states(list(zip(spaces, classes, strict=True)), resolution)
         within = frozenset().union(*(each.states for each in dict.fromkeys(classes)))
-        examine((state for states in settled for state in states), within)
+        find_attractors((state for states in settled for state in states), within)
         scopes = [each.states if grid.explore else None for each in classes]
         own = long_runs([RunStart(s, each.y, scope) for s, each, scope in zip(spaces, classes, scopes, strict=True)])
         examine((end.state for end in own if end.behaviour == STEADY), within)
