@@ -1,6 +1,6 @@
 """sir on the square lattice, closure maxent:star: 63 equations.
 
-Made by closuregen (entry sir_square_maxent_star, checksum bbcd134d93a0); to change it, derive it again:
+Made by closuregen (entry sir_square_maxent_star, checksum 2a6085a5867f); to change it, derive it again:
 
     closuregen derive sir --graph square --closure maxent:star
 
@@ -469,7 +469,7 @@ def _scaled_unions(classes, unions):
 
 
 def _distinct_columns(table):
-    """Where each distinct column is, and each column's number among those. `np.unique` is several times slower."""
+    """Where each distinct column is, and each column's number among those. `np.unique` takes twice as long."""
     order = np.lexsort(table)
     is_new = np.diff(table[:, order], prepend=-1).any(axis=0)
     return order[is_new], (np.cumsum(is_new) - 1)[np.argsort(order)]

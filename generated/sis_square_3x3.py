@@ -1,6 +1,6 @@
 """sis on the square lattice, closure cluster:3x3: 102 equations.
 
-Made by closuregen (entry sis_square_3x3, checksum 465c49f461c4); to change it, derive it again:
+Made by closuregen (entry sis_square_3x3, checksum 9e213ff53f02); to change it, derive it again:
 
     closuregen derive sis --graph square --closure cluster:3x3
 
@@ -249,7 +249,7 @@ def _density_matrix(weights, classes, configurations):
 
 
 def _distinct_columns(table):
-    """Where each distinct column is, and each column's number among those. `np.unique` is several times slower."""
+    """Where each distinct column is, and each column's number among those. `np.unique` takes twice as long."""
     order = np.lexsort(table)
     is_new = np.diff(table[:, order], prepend=-1).any(axis=0)
     return order[is_new], (np.cumsum(is_new) - 1)[np.argsort(order)]

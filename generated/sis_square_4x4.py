@@ -1,6 +1,6 @@
 """sis on the square lattice, closure cluster:4x4: 8,548 equations.
 
-Made by closuregen (entry sis_square_4x4, checksum 817ba23bd8ac); to change it, derive it again:
+Made by closuregen (entry sis_square_4x4, checksum 4e5f461529ea); to change it, derive it again:
 
     closuregen derive sis --graph square --closure cluster:4x4
 
@@ -269,7 +269,7 @@ def _density_matrix(weights, classes, configurations):
 
 
 def _distinct_columns(table):
-    """Where each distinct column is, and each column's number among those. `np.unique` is several times slower."""
+    """Where each distinct column is, and each column's number among those. `np.unique` takes twice as long."""
     order = np.lexsort(table)
     is_new = np.diff(table[:, order], prepend=-1).any(axis=0)
     return order[is_new], (np.cumsum(is_new) - 1)[np.argsort(order)]

@@ -59,7 +59,7 @@ def introduction(
     ode, is_given = autonomous_ode(system), not condition.is_default
     require_traces(ode)
     start = long_run_start(ode, condition)
-    space = Spaces(ode, start).at(p := start.arguments(ode, parameters))
+    space = Spaces(ode, start.nodes).at(p := start.arguments(ode, parameters))
     structure, compatible = space.structure, CompatibilityClass(space.structure, start, is_given)
     residents = contest(compatible, chosen := _chosen(compatible, invader), is_given)
     if residents.is_assumed:

@@ -38,7 +38,7 @@ def lost_by_rate(change: Matrix, shares: Array) -> Array:
 
 
 def distinct_columns(table: Array | Indices) -> tuple[Indices, Indices]:
-    """Where each distinct column is, and each column's number among those. `np.unique` is several times slower."""
+    """Where each distinct column is, and each column's number among those. `np.unique` takes twice as long."""
     order = np.lexsort(table)
     is_new = np.diff(table[:, order], prepend=-1).any(axis=0)
     return order[is_new], (np.cumsum(is_new) - 1)[np.argsort(order)]

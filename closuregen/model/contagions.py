@@ -4,9 +4,10 @@ from collections.abc import Collection
 from functools import cached_property
 from typing import NamedTuple
 
+from closuregen.groundwork.arrows import downstream
 from closuregen.model.model import Model
 from closuregen.model.reactions import Reaction
-from closuregen.model.spread import Spread, downstream
+from closuregen.model.spread import Spread
 from closuregen.model.symbols import mentioned_states
 
 

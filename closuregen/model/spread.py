@@ -26,14 +26,6 @@ _SAMPLES, _DEGREE = 400, 12
 _MOST_SPREADERS = 8
 
 
-def downstream(states: Iterable[str], arrows: Collection[tuple[str, str]]) -> set[str]:
-    """These states, and all to which arrows lead from them."""
-    found = set(states)
-    while more := {head for tail, head in arrows if tail in found} - found:
-        found |= more
-    return found
-
-
 class Spread:
     """What a model's reactions need, whatever the graph and the values of the parameters.
 

@@ -4,9 +4,10 @@ from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from functools import lru_cache
 
+from closuregen.groundwork.arrows import downstream
 from closuregen.model.contagions import Contagions
 from closuregen.model.model import Model
-from closuregen.model.spread import Spread, downstream
+from closuregen.model.spread import Spread
 from closuregen.model.symbols import Dependence, mentioned_states
 from closuregen.runs.start_rule import SEED_DENSITY, StartRule
 

@@ -37,9 +37,9 @@ class Start(NamedTuple):
 
     def conserved(self, ode: ODESystem) -> list[float]:
         """The conserved sums of a reduced system, with which `p` ends."""
-        totals = (
-            ode.totals_at(self.densities) if self.totals is None else dict(zip(ode.totals, self.totals, strict=True))
-        )
+        if self.totals is not None:
+            return list(self.totals)
+        totals = ode.totals_at(self.densities)
         return [totals[name] for name in ode.totals]
 
 

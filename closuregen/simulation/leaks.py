@@ -7,8 +7,9 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from closuregen.groundwork.arrows import downstream
 from closuregen.model import Dependence, Model, Reaction
-from closuregen.model.spread import Spread, downstream
+from closuregen.model.spread import Spread
 from closuregen.model.symbols import mentioned_states
 from closuregen.simulation.outbreaks.rule import arrows_of
 

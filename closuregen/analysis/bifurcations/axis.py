@@ -56,7 +56,7 @@ class Axis:
     ) -> "Axis":
         if isinstance(start, VariedStart):
             low, high = max(low, _INSET * start.room), min(high, (1 - _INSET) * start.room)
-        spaces = Spaces(ode, start([low]) if isinstance(start, VariedStart) else start)
+        spaces = Spaces(ode, None if isinstance(start, VariedStart) else start.nodes)
         return cls(spaces, p, start, is_given, name, low, high, low + 0.55 * (high - low), (low, high))
 
     @classmethod
@@ -212,8 +212,12 @@ class Axis:
     def _rough_balances(self) -> list[float]:
         """The same for any rates: where doubling the parameter comes to change a flux by as much as another has."""
         rates, values = self.spaces.structures.rates, np.exp2(np.arange(-80.0, 80.0))
-        if self.ode.is_matrix_free or (fluxes := rates.fluxes(self.at(values))) is None:
+        if self.ode.is_matrix_free or (few := rates.fluxes(self.at(np.array([1.0, 2.0])))) is None:
             return []
+        if (few[:, 0] != few[:, 1]).all():  # each reaction has the parameter, so there is none to match
+            return []
+        fluxes = rates.fluxes(self.at(values))
+        assert fluxes is not None
         changes, is_own = np.abs(np.diff(fluxes)), (fluxes != fluxes[:, :1]).any(axis=1)
         excess = changes[is_own, None] - fluxes[~is_own & (fluxes[:, 0] > 0), :1]
         return values[1:-1][(excess[..., :-1] * excess[..., 1:] < 0).any(axis=(0, 1))].tolist()

@@ -44,12 +44,8 @@ class Curve:
         first = self._half(chord)
         last = _Half([]) if first.is_loop else self._half(path.anchor - first.points[0] if first.points else -chord)
         judged = Stability(path, within, [*reversed(first.points), path.anchor, *last.points], len(first.points))
-        self.points, self.stable, self.events, self.unknown = (
-            judged.points,
-            judged.stable,
-            judged.events,
-            judged.unknown,
-        )
+        self.points, self.stable = judged.points, judged.stable
+        self.events, self.unknown = judged.events, judged.unknown
         for half in (last, first):
             self._finish(half)
             self.points.reverse()

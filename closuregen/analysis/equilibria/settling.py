@@ -100,9 +100,8 @@ def rest(guesses: Sequence[Guess]) -> list[Equilibrium]:
             moving[number] = Guess(space, face, y)
     for face, numbers, batch in _batched(moving):
         setting, x = _stacked(face, batch)
-        if not (
-            problem := setting.problem(face)
-        ).jacobi:  # short steps damp the fast modes, and slide along no continuum
+        problem = setting.problem(face)
+        if not problem.jacobi:  # short steps damp the fast modes, and slide along no continuum
             x = solve(problem, x, Search(1e4, 1e4, 2)).x
         found |= {
             n: Equilibrium(each.space, face, face.embed(own)) for n, each, own in zip(numbers, batch, x.T, strict=True)
@@ -153,7 +152,7 @@ def _followed(face: Face, batch: Sequence[Guess], search: Search) -> list[Equili
     if face.is_static:
         return [equilibrium(guess.space, face, guess.y) for guess in batch]
     setting, start = _stacked(face, batch)
-    problem, is_large = setting.problem(face), len(start) > DENSE_SIZE or bool(face.ode.classes)
+    problem, is_large = setting.problem(face), face.is_large
     least, ends = _LEAST_RELAXED if problem.jacobi else VANISHING, dict[int, Equilibrium | Guess]()
 
     def stop(x: Array, error: Array, members: Members) -> Mask:

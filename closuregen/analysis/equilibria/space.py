@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from closuregen.analysis.equilibria.invasion import Invasion
 from closuregen.analysis.equilibria.invasion_flow import Trace
@@ -13,7 +14,6 @@ from closuregen.analysis.faces.residents import Contest
 from closuregen.analysis.faces.setting import Setting
 from closuregen.analysis.faces.structure import Invader, Structure, Structures
 from closuregen.runtime.ode_system import Array, ODESystem
-from closuregen.runtime.starts import Start
 
 #: A density that falls below this is taken to vanish, if it can. The stability of what is left then shows if it does.
 VANISHING = 1e-10
@@ -22,11 +22,11 @@ VANISHING = 1e-10
 class Spaces:
     """One system at any parameters. It keeps what they share: the faces, and the invaders' compositions.
 
-    Of the `start`, only the states of any named nodes matter.
+    `nodes` has the index of each node's state, if the start names them.
     """
 
-    def __init__(self, ode: ODESystem, start: Start) -> None:
-        self.ode, self.structures = ode, Structures(ode, start.nodes)
+    def __init__(self, ode: ODESystem, nodes: NDArray[np.uint8] | None) -> None:
+        self.ode, self.structures = ode, Structures(ode, nodes)
         self.invasions: dict[tuple[Face, Invader], Invasion] = {}
 
     def at(self, p: Array, structure: Structure | None = None) -> "Space":
@@ -45,7 +45,7 @@ class Space:
 
     def __init__(self, spaces: Spaces, structure: Structure, p: Array, fastest: float, slowest: float) -> None:
         self.ode, self.structure, self.p, self.fastest, self.slowest = spaces.ode, structure, p, fastest, slowest
-        self._spaces, self._invasions = spaces, spaces.invasions
+        self._spaces = spaces
         self.found: list = []
 
     @cached_property
@@ -60,9 +60,9 @@ class Space:
         return self.ode.densities(y, self.p)
 
     def invasion(self, face: Face, invader: Invader) -> Invasion:
-        if (face, invader) not in self._invasions:
-            self._invasions[face, invader] = Invasion(Trace(self.structure, face, invader))
-        return self._invasions[face, invader]
+        if (face, invader) not in (known := self._spaces.invasions):
+            known[face, invader] = Invasion(Trace(self.structure, face, invader))
+        return known[face, invader]
 
     def invaders(self, face: Face, within: States | None = None) -> list[Invader]:
         """The invaders of a face: all, or those that bring in no other states than these."""

@@ -176,7 +176,7 @@ def _steady_states(
     p, names = start.arguments(ode, parameters), getattr(system, "variables", ode.variables)
     varied = asked_names(ode, sensitivities)
     with progress.task(f"Steady states of {ode.closure}"), np.errstate(all="ignore"), one_thread():
-        space = Spaces(ode, start).at(p)
+        space = Spaces(ode, start.nodes).at(p)
         warn_of_limits(space.structure.rates, p[:, None])
         compatible, exact = CompatibilityClass(space.structure, start, is_given), resolution._replace(tolerance=1e-9)
         every = [compatible.y, *(y for _, y in starts(compatible, resolution))]

@@ -8,8 +8,8 @@ import numpy as np
 
 from closuregen.analysis.faces.face import Face
 from closuregen.analysis.faces.flows import States, conserved_sums
-from closuregen.analysis.faces.named_nodes import named_mixture
-from closuregen.analysis.faces.structure import Invader, Structure, skewed_shares
+from closuregen.analysis.faces.mixtures import named_mixture, nearest_shares, skewed_shares
+from closuregen.analysis.faces.structure import Invader, Structure
 from closuregen.runtime.ode_system import Array
 from closuregen.runtime.starts import Start
 
@@ -143,4 +143,4 @@ class CompatibilityClass:
     def _shares(self, weights: Mapping[str, float]) -> dict[str, float] | None:
         if not all(kind.intersection(weights) for kind in self.structure.kinds if kind & self.present):
             return None
-        return self.structure.shares(dict(sorted(weights.items())), self.densities)
+        return nearest_shares(self.ode, dict(sorted(weights.items())), self.densities)

@@ -62,6 +62,11 @@ class Face:
         return len(self.states) == 1 and not self.ode.reshapes_graph
 
     @property
+    def is_large(self) -> bool:
+        """Whether it has too many variables for dense matrices, or is a cluster that is relaxed."""
+        return len(self.units) > DENSE_SIZE or bool(self.ode.classes)
+
+    @property
     def remembers(self) -> bool:
         """Whether all sites are alike, and their network stays as earlier events have left it."""
         return len(self.states) == 1 and not (self.is_point or self.lacks_patterns) and self.is_static
@@ -160,7 +165,7 @@ class Face:
 
     def laws(self, p: Array) -> Laws:
         """The conservation laws. Most large systems get one or none, since Krylov methods keep the others anyway."""
-        is_large, has_stars = len(self.units) > DENSE_SIZE or bool(self.ode.classes), self.ode.local_jacobian
+        is_large, has_stars = self.is_large, self.ode.local_jacobian
         if is_large and not has_stars and self._laws is None:
             self._laws = Laws.none(len(self.units))
             if self.ode.classes:  # the total probability
@@ -200,7 +205,7 @@ class Face:
     @cached_property
     def motions(self) -> Array:
         """Some directions in which trajectories move, as columns; none if it is large, or lacks patterns."""
-        if self.lacks_patterns or len(self.units) > DENSE_SIZE or self.ode.classes:
+        if self.lacks_patterns or self.is_large:
             return np.empty((len(self.units), 0))
         return self._flow(self.correlated, self._varied(self._p, self.correlated.shape[1]))
 

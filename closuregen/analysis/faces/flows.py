@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from closuregen.groundwork.arrows import downstream
 from closuregen.runtime.ode_system import Array, ODESystem
 
 States = frozenset[str]
@@ -48,9 +49,7 @@ def kinds(states: Iterable[str], flows: Iterable[Flow]) -> list[States]:
 
 def hosts_of(state: str, flows: Sequence[Flow]) -> States:
     """The states of the sites that others turn into this one, or into a stage that leads to it."""
-    stages = {state}
-    while earlier := {flow.source for flow in flows if flow.is_spontaneous and flow.target in stages} - stages:
-        stages |= earlier
+    stages = downstream([state], [(flow.target, flow.source) for flow in flows if flow.is_spontaneous])
     return frozenset(flow.source for flow in flows if not flow.is_spontaneous and flow.target in stages) - {state}
 
 

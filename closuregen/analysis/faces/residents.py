@@ -7,6 +7,7 @@ import numpy as np
 
 from closuregen.analysis.faces.compatibility import CompatibilityClass
 from closuregen.analysis.faces.flows import States, hosts_of
+from closuregen.analysis.faces.mixtures import nearest_shares
 from closuregen.analysis.faces.structure import Invader, Structure
 from closuregen.groundwork.errors import InputError
 from closuregen.runtime.ode_system import Array
@@ -82,8 +83,8 @@ def _without_invader(
     like = np.array(list(initial.values()))
     sites = structure.downstream(state for state, share in initial.items() if share > 0)
     kin = {state: 1e-6 for state in even if state in sites or structure.downstream([state]) & sites}
-    options = (structure.shares(weights, like) for weights in (kept, {**kin, **kept}) if weights)
-    return next(filter(None, options), None) or structure.shares(kept or even) or even
+    options = (nearest_shares(structure.ode, weights, like) for weights in (kept, {**kin, **kept}) if weights)
+    return next(filter(None, options), None) or nearest_shares(structure.ode, kept or even) or even
 
 
 def _founders(structure: Structure, invader: Invader) -> States:

@@ -17,9 +17,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from closuregen.analysis.faces.face import Face
-from closuregen.analysis.faces.flows import Flow, States, conserved_sums, drift, kinds, random_starts, stated_flows
-from closuregen.analysis.faces.named_nodes import named_mixture
+from closuregen.analysis.faces.flows import Flow, States, drift, kinds, random_starts, stated_flows
+from closuregen.analysis.faces.mixtures import named_mixture, skewed_shares
 from closuregen.analysis.faces.time_scales import TimeScales
+from closuregen.groundwork.arrows import downstream
 from closuregen.groundwork.errors import NumericalError
 from closuregen.runtime.ode_system import Array, Mask, ODESystem
 
@@ -293,27 +294,7 @@ class Structure:
 
     def downstream(self, states: Iterable[str]) -> States:
         """These states, and all that a site in one of them can come to have."""
-        found = frozenset(states)
-        while more := {flow.target for flow in self.flows if flow.source in found} - found:
-            found |= more
-        return found
-
-    def shares(self, weights: Mapping[str, float], like: Array | None = None) -> dict[str, float] | None:
-        """Densities that are near these weights, and have the conserved sums of the densities `like`.
-
-        None if no densities that are positive just where the weights are have those sums.
-        """
-        shares = np.array(list(weights.values())) / sum(weights.values())
-        if like is not None and len(sums := conserved_sums(self.ode)) > 1:
-            totals, laws = sums @ like, sums[:, [self.ode.states.index(state) for state in weights]]
-            for _ in range(60):  # the least relative entropy, by Newton's method for the multipliers
-                change = np.linalg.lstsq(laws * shares @ laws.T, totals - laws @ shares, rcond=1e-14)[0] @ laws
-                shares = shares * np.exp(change / max(1.0, np.abs(change).max() / 2))
-                if np.abs(change).max() < 1e-14:
-                    break
-            if np.abs(totals - laws @ shares).max() > 1e-12 or shares.min() < 1e-12:
-                return None
-        return dict(zip(weights, (shares / shares.sum()).tolist(), strict=True))
+        return frozenset(downstream(states, {(flow.source, flow.target) for flow in self.flows}))
 
     def _accumulating(self, residents: States, others: States, brings: Mapping[str, States]) -> States:
         return frozenset(
@@ -348,8 +329,3 @@ class Structure:
                 is_fed |= (drift(ode, np.array(skewed).T, self.p) > _ROUNDING * fastest).any(axis=1)
             self._produced[present] = self.marked(np.asarray(is_fed)) - present
         return self._produced[present]
-
-
-def skewed_shares(states: States, chosen: str, share: float) -> dict[str, float]:
-    """Densities in which one of some states has this share, and the others the rest in equal parts."""
-    return dict.fromkeys(sorted(states), (1 - share) / (len(states) - 1)) | {chosen: share}

@@ -61,7 +61,7 @@ def explore(grid: SweepGrid) -> list[Point]:
     """The long run at each point of a grid."""
     with np.errstate(all="ignore"), one_thread():
         spaces, resolution = (
-            Spaces(grid.ode, grid.starts[0]).each(grid.p),
+            Spaces(grid.ode, grid.starts[0].nodes).each(grid.p),
             Resolution.of(grid.ode)._replace(tolerance=1e-9),
         )
         classes = _classes(grid, spaces)

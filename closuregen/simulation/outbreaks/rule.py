@@ -8,8 +8,9 @@ from enum import Enum, auto
 import numpy as np
 from numpy.typing import NDArray
 
+from closuregen.groundwork.arrows import downstream
 from closuregen.model import Model, Reaction
-from closuregen.model.spread import Spread, downstream
+from closuregen.model.spread import Spread
 
 #: Where a node can be a case again, a major outbreak has so many times the critical size, since each node counts more
 #: than once; and so many times its first cases, which multiply by 1 / (1 - R) however many they are.

@@ -111,10 +111,8 @@ def _known_thresholds(surveys: Iterable[AxisSearch | None]) -> Iterator[str]:
 
 def _by_parabola(systems: Sequence[System], searched: Callable[[System], AxisSearch]) -> Extrapolation:
     family = parabola.family_of(systems)
-    thresholds, is_chain = (
-        tuple(summary(Findings(searched(each))) for each in family.values()),
-        len(systems[0].extent or ()) == 1,
-    )
+    thresholds = tuple(summary(Findings(searched(each))) for each in family.values())
+    is_chain = len(systems[0].extent or ()) == 1
     if len({found.invasion is None for found in thresholds}) > 1:
         raise InputError("cannot extrapolate: some of the clusters have an invasion threshold, and some have none")
     sides, points = tuple(family), tuple(map(point_of, thresholds))

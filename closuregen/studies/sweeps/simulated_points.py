@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from closuregen.analysis.faces.structure import skewed_shares
+from closuregen.analysis.faces.mixtures import skewed_shares
 from closuregen.analysis.sweeps.points import UNFINISHED
 from closuregen.analysis.sweeps.scan import places
 from closuregen.analysis.sweeps.sweep_grid import SweepGrid

@@ -1,0 +1,51 @@
+"""Mixtures of states from which a search starts: their densities, and their place on named nodes."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from closuregen.analysis.faces.flows import States, conserved_sums
+from closuregen.runtime.ode_system import Array, ODESystem
+
+#: The random assignments of states over which a closure that has no variables by node is averaged.
+_DRAWS = 4
+
+
+def skewed_shares(states: States, chosen: str, share: float) -> dict[str, float]:
+    """Densities in which one of some states has this share, and the others the rest in equal parts."""
+    return dict.fromkeys(sorted(states), (1 - share) / (len(states) - 1)) | {chosen: share}
+
+
+def nearest_shares(ode: ODESystem, weights: Mapping[str, float], like: Array | None = None) -> dict[str, float] | None:
+    """Densities that are near these weights, and have the conserved sums of the densities `like`.
+
+    None if no densities that are positive just where the weights are have those sums.
+    """
+    shares = np.array(list(weights.values())) / sum(weights.values())
+    if like is not None and len(sums := conserved_sums(ode)) > 1:
+        totals, laws = sums @ like, sums[:, [ode.states.index(state) for state in weights]]
+        for _ in range(60):  # the least relative entropy, by Newton's method for the multipliers
+            change = np.linalg.lstsq(laws * shares @ laws.T, totals - laws @ shares, rcond=1e-14)[0] @ laws
+            shares = shares * np.exp(change / max(1.0, np.abs(change).max() / 2))
+            if np.abs(change).max() < 1e-14:
+                break
+        if np.abs(totals - laws @ shares).max() > 1e-12 or shares.min() < 1e-12:
+            return None
+    return dict(zip(weights, (shares / shares.sum()).tolist(), strict=True))
+
+
+def named_mixture(
+    ode: ODESystem, nodes: NDArray[np.uint8], kinds: Sequence[States], shares: Mapping[str, float], kept: States
+) -> Array:
+    """Independent nodes, each in a state of its own kind by these shares. One in a `kept` state stays in it."""
+    chances = np.eye(len(ode.states))  # of each new state, in the column of each old one
+    for kind in kinds:
+        if (own := np.array([shares.get(state, 0.0) * (state in kind) for state in ode.states])).any():
+            chances[:, [state in kind - kept for state in ode.states]] = own[:, None] / own.sum()
+    if ode.nodes:
+        return ode.nodes.initial_state(chances[:, nodes])
+    assert ode.derivation
+    draws, bounds = np.random.default_rng(0).random((_DRAWS, len(nodes))), chances.cumsum(axis=0)[:-1, nodes]
+    states = [ode.derivation.measured_start((bounds <= each).sum(axis=0).astype(np.uint8))[1] for each in draws]
+    return np.asarray(np.mean(states, axis=0))
