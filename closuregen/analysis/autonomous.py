@@ -67,6 +67,9 @@ class VariedStart:
             raise ParameterError(f"{INITIAL}{states[0]} cannot be varied where the nodes' states are given")
         rule, self.states = ode.start_rule, states
         given = by_name(condition.densities, ode.states, "state")
+        if condition.cases:
+            counted = start_of(ode, condition)
+            given = {state: counted.densities[state] for state in counted.given}
         seeds = [state for state in rule.seeds if state not in states and condition.is_default]
         self.hosts = {seed: sorted(hosts_of(seed, list(stated_flows(ode))) - set(seeds)) for seed in seeds}
         self._base = rule.densities(given | dict.fromkeys(states, 0.0))

@@ -9,6 +9,7 @@ from long_run_models import VECTORS, system
 
 import closuregen as cg
 from closuregen.analysis.bifurcations.thresholds import first_threshold
+from closuregen.runs.initial_condition import InitialCondition
 
 VACCINATED = "states: S, I, R, V\nS + I -> I + I : beta\nI -> R : 1"
 IMMUNE = "states: S, I, V\nS + I -> I + I : beta\nI -> S : 1"
@@ -268,3 +269,10 @@ def test_fluxes_that_nearly_cancel_leave_a_threshold_its_digits():
     lead = "(density(A) - 0.5)"
     model = f"E -> A : density(A) * (1 + {lead} * (b - 1 + {lead}) / 10)\nA -> E : density(E)"
     assert [each.value for each in cg.threshold(system(model), "b").transitions] == pytest.approx([0.5, 1, 1.5])
+
+
+def test_first_cases_count_where_a_density_is_varied():
+    town = cg.derive(VACCINATED, "regular:4", "mean-field", size=1000)
+    found = cg.sweep(town, {"initial:V": [0.2]}, parameters={"beta": 1}, initial=InitialCondition(cases={"I": 10}))
+    left, removed = found.densities["S"][0], found.densities["R"][0]
+    assert (left, left + removed) == pytest.approx((0.79 * np.exp(-4 * removed), 0.8))
