@@ -38,6 +38,7 @@ from .graphs import Coefficients as Coefficients
 from .graphs import Complete as Complete
 from .graphs import DegreeDistribution as DegreeDistribution
 from .graphs import Graph as Graph
+from .graphs import Households as Households
 from .graphs import Lattice as Lattice
 from .graphs import Network as Network
 from .graphs import RandomRegular as RandomRegular

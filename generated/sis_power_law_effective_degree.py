@@ -1,7 +1,7 @@
 """sis on a random graph with power-law degrees from 1 to 20 (exponent 2, cutoff 30), closure effective-degree: 460
 equations in 2 families.
 
-Made by closuregen (entry sis_power_law_effective_degree, checksum 84e08d01b86e); to change it, derive it again:
+Made by closuregen (entry sis_power_law_effective_degree, checksum 656409703995); to change it, derive it again:
 
     closuregen derive sis --graph power-law:2,max=20,cutoff=30 --closure effective-degree
 
@@ -83,7 +83,7 @@ def jacobian(t, y, beta, gamma):
 def parameter_jacobian(t, y, beta, gamma):
     """The derivative of rhs[i] by PARAMETERS[j], at [i, j]. Each d_x is the gradient of x."""
     y = _batched(y, beta, gamma)
-    _columns = _by_each_parameter(_nonnegative(y), beta, gamma)
+    _columns = _by_each_parameter(2, _nonnegative(y), beta, gamma)
     state, beta, gamma, d_beta, d_gamma = _columns
     p_S = state[0:230]
     p_I = state[230:460]
@@ -202,11 +202,15 @@ def _shifted(family, rows):
     return np.concatenate([family, np.zeros((1, family.shape[1]))]).take(rows, axis=0)
 
 
-def _by_each_parameter(y, *parameters):
+def _tiled(parameter, batch, count):
+    """A parameter's batch, so many times over."""
+    return np.tile(np.broadcast_to(parameter, (*np.shape(parameter)[:-1], batch)), count)
+
+
+def _by_each_parameter(count, y, *parameters):
     """y, the parameters and their gradients, with a column for each parameter and each member of the batch."""
-    count, batch = len(parameters), y[0].size
-    tiled = [np.tile(np.broadcast_to(parameter, batch), count) for parameter in parameters]
-    return [np.tile(y.reshape(len(y), -1), count), *tiled, *np.repeat(np.eye(count), batch, axis=1)[:, None]]
+    wide = [_tiled(parameter, y[0].size, count) for parameter in parameters]
+    return [np.tile(y.reshape(len(y), -1), count), *wide, *np.repeat(np.eye(count), y[0].size, axis=1)[:, None]]
 
 
 def _all_densities(states, background, given):

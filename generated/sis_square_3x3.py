@@ -1,6 +1,6 @@
 """sis on the square lattice, closure cluster:3x3: 102 equations.
 
-Made by closuregen (entry sis_square_3x3, checksum 9e213ff53f02); to change it, derive it again:
+Made by closuregen (entry sis_square_3x3, checksum 10b24eecfec6); to change it, derive it again:
 
     closuregen derive sis --graph square --closure cluster:3x3
 
@@ -70,7 +70,7 @@ def jacobian(t, y, beta, gamma):
 def parameter_jacobian(t, y, beta, gamma):
     """The derivative of rhs[i] by PARAMETERS[j], at [i, j]. Each d_x is the gradient of x."""
     y = _batched(y, beta, gamma)
-    _columns = _by_each_parameter(_nonnegative(y), beta, gamma)
+    _columns = _by_each_parameter(2, _nonnegative(y), beta, gamma)
     state, beta, gamma, d_beta, d_gamma = _columns
     given = _DENOMINATORS @ state
     conditional = _ratio(_NUMERATORS @ state, given)
@@ -158,11 +158,15 @@ def _ratio(top, bottom):
     return top / np.where(bottom == 0, np.inf, bottom)
 
 
-def _by_each_parameter(y, *parameters):
+def _tiled(parameter, batch, count):
+    """A parameter's batch, so many times over."""
+    return np.tile(np.broadcast_to(parameter, (*np.shape(parameter)[:-1], batch)), count)
+
+
+def _by_each_parameter(count, y, *parameters):
     """y, the parameters and their gradients, with a column for each parameter and each member of the batch."""
-    count, batch = len(parameters), y[0].size
-    tiled = [np.tile(np.broadcast_to(parameter, batch), count) for parameter in parameters]
-    return [np.tile(y.reshape(len(y), -1), count), *tiled, *np.repeat(np.eye(count), batch, axis=1)[:, None]]
+    wide = [_tiled(parameter, y[0].size, count) for parameter in parameters]
+    return [np.tile(y.reshape(len(y), -1), count), *wide, *np.repeat(np.eye(count), y[0].size, axis=1)[:, None]]
 
 
 def _all_densities(states, background, given):

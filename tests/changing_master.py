@@ -86,7 +86,7 @@ class ChangingMaster:
         code, everyone = self.model.states.index, range(self.nodes)
         change = np.array([code(b) - code(a) for a, b in zip(reaction.reactants, reaction.products, strict=True)])
         for first in everyone:
-            for placed in reaction.placements(first, lambda _: everyone):
+            for placed in reaction.placements(first, lambda *_: everyone):
                 fits = (self.states[:, placed] == list(map(code, reaction.reactants))).all(axis=1)
                 for a, b in reaction.bonds:
                     fits &= self.adjacency[:, placed[a], placed[b]]

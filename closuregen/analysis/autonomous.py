@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from closuregen.analysis.faces.flows import hosts_of, stated_flows
 from closuregen.groundwork.errors import InputError, ParameterError
 from closuregen.groundwork.inputs import by_name, known_name
+from closuregen.io.values import by_member
 from closuregen.runs.initial_condition import InitialCondition
 from closuregen.runs.start_rule import SEED_DENSITY
 from closuregen.runtime.loading import SystemLike, as_ode, unreduced
@@ -66,7 +67,7 @@ class VariedStart:
         if condition.nodes is not None:
             raise ParameterError(f"{INITIAL}{states[0]} cannot be varied where the nodes' states are given")
         rule, self.states = ode.start_rule, states
-        given = by_name(condition.densities, ode.states, "state")
+        given = by_name(by_member(condition.densities, ode.states, "state"), ode.states, "state")
         if condition.cases:
             counted = start_of(ode, condition)
             given = {state: counted.densities[state] for state in counted.given}

@@ -67,9 +67,11 @@ def fit(
 
 def _observed(texts: Sequence[str]) -> dict[str, str]:
     """What each column counts. A column's name may hold commas and signs, and one that is not given is the formula."""
+    from closuregen.groundwork.members import separated
+
     found: dict[str, str] = {}
     for text in texts:
-        items = text.split(",")
+        items = separated(text)
         for item in items if all("=" in item for item in items) or "=" not in text else [text]:
             column, _, formula = map(str.strip, item.rpartition("="))
             if (column or formula) in found:

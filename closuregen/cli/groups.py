@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from closuregen.cli import options as o
 from closuregen.cli.grouping import Group
 from closuregen.groundwork.errors import ParameterError
+from closuregen.groundwork.files import is_file
 
 if TYPE_CHECKING:
     from closuregen import graphs
@@ -20,19 +21,19 @@ if TYPE_CHECKING:
 
 def _graph_reader(
     *, columns: o.Columns = None, read: o.Read = None, weighted: o.Weighted = False, directed: o.Directed = False
-) -> "Callable[[str], graphs.Graph]":
+) -> "Callable[[list[str]], graphs.Graph]":
     from closuregen.graphs import as_graph
 
     options: dict[str, Any] = {"columns": columns} | o.assignments(read, "--read")
     for flag in options.keys() & {"weighted", "directed"}:
         raise ParameterError(f"write --{flag}, and not --read {flag}={options[flag]}")
-    return partial(as_graph, weighted=weighted, directed=directed, **options)
+    return lambda names: as_graph(o.layers_from(names), weighted=weighted, directed=directed, **options)
 
 
-GraphReader = Annotated["Callable[[str], graphs.Graph]", Group(_graph_reader)]
+GraphReader = Annotated["Callable[[list[str]], graphs.Graph]", Group(_graph_reader)]
 
 
-def _graph(graph: o.GraphName, reader: GraphReader) -> "graphs.Graph":
+def _graph(graph: o.GraphNames, reader: GraphReader) -> "graphs.Graph":
     return reader(graph)
 
 
@@ -58,18 +59,24 @@ class _Deriver:
 Deriver = Annotated[_Deriver, Group(_Deriver)]
 
 
-def _parameters(set_: o.Set = None) -> dict[str, str]:
-    return o.assignments(set_, "--set")
+def _values(texts: list[str] | None, flag: str, read_set: list[str] | None) -> dict[str, Any]:
+    """Names and values, in which each file has the options for reading it."""
+    read, values = o.assignments(read_set, "--read-set"), o.assignments(texts, flag)
+    return {name: (value, read) if read and is_file(value) else value for name, value in values.items()}
 
 
-Parameters = Annotated[dict[str, str], Group(_parameters)]
+def _parameters(set_: o.Set = None, *, read_set: o.ReadSet = None) -> dict[str, Any]:
+    return _values(set_, "--set", read_set)
 
 
-def _densities(initial: o.Initial = None) -> dict[str, str]:
-    return o.assignments(initial, "--initial")
+Parameters = Annotated[dict[str, Any], Group(_parameters)]
 
 
-Densities = Annotated[dict[str, str], Group(_densities)]
+def _densities(initial: o.Initial = None, *, read_set: o.ReadSet = None) -> dict[str, Any]:
+    return _values(initial, "--initial", read_set)
+
+
+Densities = Annotated[dict[str, Any], Group(_densities)]
 
 
 def _condition(

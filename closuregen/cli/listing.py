@@ -28,7 +28,7 @@ def options(
 
 
 def graph(
-    name: Annotated[str, typer.Argument(metavar="G", help="Such as triangular or poisson:10, or a file.")],
+    name: Annotated[list[str], typer.Argument(metavar="G", help="Such as poisson:10, a file, or LAYER=G for each.")],
     *,
     reader: g.GraphReader,
     seed: Annotated[int, typer.Option(metavar="S", help="Picks the sample, where a graph is too large to count.")] = 0,

@@ -1,5 +1,6 @@
 """The options that commands share, and their conversion from text."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
@@ -7,12 +8,16 @@ from typing import Annotated
 from typer import Argument, Option
 
 from closuregen.groundwork.errors import LimitError, ParameterError, quote
+from closuregen.groundwork.files import is_file
 
 MAX_POINTS = 1_000_000
 
 
 Model = Annotated[str, Argument(metavar="MODEL", help="A built-in model, such as sis, or a model file.")]
 GraphName = Annotated[str, Option("--graph", metavar="G", help="Such as square or regular:4, or a file.")]
+GraphNames = Annotated[
+    list[str], Option("--graph", metavar="G", help="Such as square or regular:4, or a file; or LAYER=G for each layer.")
+]
 Columns = Annotated[str | None, Option(metavar="A,B", help="The columns of a network file that hold an edge's ends.")]
 Read = Annotated[
     list[str] | None,
@@ -28,7 +33,13 @@ Cases = Annotated[list[str] | None, Option(metavar="STATE=COUNT", help="Start wi
 PerNode = Annotated[bool, Option("--per-node", help="Give each node's own probabilities, and rank the nodes by risk.")]
 Closure = Annotated[str, Option("--closure", metavar="C", help="Such as pair or cluster:2x2.")]
 Closures = Annotated[list[str], Option("--closure", metavar="C", help="Such as pair or cluster:2x2. May be repeated.")]
-Set = Annotated[list[str] | None, Option("--set", metavar="NAME=VALUE", help="Parameters, as in beta=0.5,gamma=2/5.")]
+Set = Annotated[
+    list[str] | None, Option("--set", metavar="NAME=VALUE", help="Parameters, as in beta=0.5,gamma=2/5 or C=table.csv.")
+]
+ReadSet = Annotated[
+    list[str] | None,
+    Option(metavar="KEY=VALUE", help="How to read the tables of --set and --initial, such as dates=dmy."),
+]
 Initial = Annotated[
     list[str] | None,
     Option(metavar="STATE=DENSITY", help="The state that is invaded takes the rest. [default: 1% of each contagion]"),
@@ -64,9 +75,11 @@ Width = Annotated[float | None, Option(metavar="POINTS", help="The line width at
 
 def assignments(texts: Sequence[str] | None, flag: str) -> dict[str, str]:
     """Names and values from `a=1,b=2/5`, given any number of times."""
+    from closuregen.groundwork.members import separated
+
     values: dict[str, str] = {}
     for text in texts or ():
-        for item in filter(str.strip, text.split(",")):
+        for item in filter(str.strip, separated(text)):
             name, equals, value = map(str.strip, item.partition("="))
             if not (name and equals):
                 raise ParameterError(f"{flag} takes NAME=VALUE, with a point in decimals; cannot read {quote(text)}")
@@ -74,6 +87,20 @@ def assignments(texts: Sequence[str] | None, flag: str) -> dict[str, str]:
                 raise ParameterError(f"{flag} gives {quote(name)} twice")
             values[name] = value
     return values
+
+
+def layers_from(texts: Sequence[str]) -> str | dict[str, str]:
+    """One graph, or one for each layer from `home=households:3`."""
+    named = [
+        found.groups() for text in texts if (found := re.fullmatch(r"(\w+)\s*=\s*(.*)", text)) and not is_file(text)
+    ]
+    if len(texts) == 1 and not named:
+        return texts[0]
+    if len(layers := dict(named)) < len(texts):
+        raise ParameterError(
+            f"{', '.join(map(quote, texts))}: give each of several graphs its own layer, as in --graph home=households:3 --graph work=regular:4"
+        )
+    return layers
 
 
 def count_from(text: str | None, what: str) -> int | None:

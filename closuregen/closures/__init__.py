@@ -3,8 +3,9 @@
 from closuregen.closures.cluster import Cluster, MeanField, Pair
 from closuregen.closures.counted_pairs import PoissonPair
 from closuregen.closures.counts import Binomial, CountMaster
-from closuregen.closures.degrees import CompactPairwise, DegreeMeanField, HeterogeneousPairwise
+from closuregen.closures.degrees import DegreeMeanField, HeterogeneousPairwise
 from closuregen.closures.effective_degree import EffectiveDegree
+from closuregen.closures.layers import CompactPairwise
 from closuregen.closures.long_range import LongRange
 from closuregen.closures.maxent import MaxEnt
 from closuregen.closures.nodes import NodeMeanField, NodePair

@@ -33,7 +33,8 @@ from closuregen.closures.clusters.regions import (
 from closuregen.closures.clusters.synchronous import synchronous_balances
 from closuregen.closures.counted_pairs import close_counted_pairs, objection_to_counted_pairs
 from closuregen.closures.effective_degree import EffectiveDegree
-from closuregen.closures.protocol import needs_one_site_to_change
+from closuregen.closures.layers import WholeHouseholds
+from closuregen.closures.protocol import Closure, needs_one_site_to_change
 from closuregen.equations.closed import Equations
 from closuregen.equations.lines import Lines
 from closuregen.equations.tables import Tables
@@ -50,6 +51,7 @@ from closuregen.hierarchies.problem import EXACT, Problem
 from closuregen.hierarchies.symbolic.notation import Notation
 from closuregen.hierarchies.symbolic.quantities import written_out
 from closuregen.model.reactions import beyond_synchronous_updates
+from closuregen.model.symbols import local_symbols
 
 _OVERLAP = (
     "A neighbour outside the cluster is conditioned on the copy of the cluster that holds it and shares most sites "
@@ -132,8 +134,8 @@ class Cluster(ByShape):
     stem = "cluster"
 
     def objection(self, problem: Problem) -> str | None:
-        if self._has_a_star_for_each_degree(problem):
-            return EffectiveDegree().objection(problem)
+        if by_counts := self._by_counts(problem):
+            return by_counts.objection(problem)
         return needs_room_for(self.shape, problem) or _objection_to_steps(problem) or self._objection_to_drift(problem)
 
     def _objection_to_drift(self, problem: Problem) -> str | None:
@@ -150,12 +152,17 @@ class Cluster(ByShape):
         where = "along a direction, unless the cluster is a block" if one_way else "in discrete time"
         return f"{arrow} and the reaction that opposes it would let densities drift {where}"
 
-    def _has_a_star_for_each_degree(self, problem: Problem) -> bool:
-        return self.shape == "star" and not problem.has_equal_degrees and not isinstance(problem.graph, Lattice)
+    def _by_counts(self, problem: Problem) -> Closure | None:
+        """Clusters of several sizes are known by their counts of each state, and make a family of equations."""
+        if isinstance(problem.graph, Lattice):
+            return None
+        if self.shape == "household":
+            return WholeHouseholds()
+        return EffectiveDegree() if self.shape == "star" and not problem.has_equal_degrees else None
 
     def close(self, problem: Problem) -> Equations:
-        if self._has_a_star_for_each_degree(problem):
-            return replace(EffectiveDegree().close(problem), closure=self.name)
+        if by_counts := self._by_counts(problem):
+            return replace(by_counts.close(problem), closure=self.name)
         region = region_of(self.shape, problem, self.name, MAX_TABLED if problem.time_step else MAX_COMPILED)
         self._warn_of_uncovered_edges(region)
         sentence = f"{_OVERLAP} {_SHELLS}" if looks_beyond_neighbours(problem.model) else _OVERLAP
@@ -165,24 +172,32 @@ class Cluster(ByShape):
 def _close_on_tree(problem: Problem, size: int, name: str, approximation: str) -> Equations:
     """The mean field (`size` 1) or the pair approximation (2), for which any graph is a tree."""
     model, graph = problem.model, problem.graph
-    if problem.tells_bonds_apart:
-        assert isinstance(graph, Lattice)
+    if problem.tells_bonds_apart and isinstance(graph, Lattice):
         system = _close_tables(problem, Kinds(graph, symmetries_of(model, graph), size).regions, name, approximation)
         return replace(system, exactness=exactness_without_loops(model) if looks_beyond_neighbours(model) else EXACT)
-    clustering = Clustering({1: {1: sympy.S.Zero}})
-    if any(reaction.is_triangle for reaction in model.reactions):
-        clustering, approximation = clustering_of(problem, 1), f"{approximation} {_TRIANGLES}"
-    region = (SiteRegion if size == 1 else PairRegion)(problem.assume_equal_degrees(name), clustering.shares[1][1])
-    check_size(region, len(model.states), name)
-    system = _close_tables(problem, [region], name, approximation)
+    clustering, degrees = Clustering({1: {1: sympy.S.Zero}}), problem.layer_degrees
+    for layer in _layers_of_triangles(problem):
+        clustering = clustering_of(replace(problem, graph=problem.layers[layer]), 1)
+        approximation += f" {_TRIANGLES}"
+    problem.assume_equal_degrees(name)
+    theta = clustering.shares[1][1]
+    regions = [PairRegion(degrees, theta, layer) for layer in degrees] if size == 2 else [SiteRegion(degrees, theta)]
+    check_size(regions[0], len(model.states), name)
+    system = _close_tables(problem, regions, name, approximation)
     is_on_tree = problem.has_equal_degrees and looks_beyond_neighbours(model)
     return replace(
         system,
-        factorises=problem.time_step is None and _MATCHING not in system.approximation,
+        factorises=not (problem.time_step or any(degrees) or _MATCHING in system.approximation),
+        tree_sites=size,
+        region=None if any(degrees) else system.region,
         bounds=system.bounds + clustering.bounds,
         graph_symbols=clustering.symbols or system.graph_symbols,
         exactness=exactness_without_loops(model) if is_on_tree else problem.exactness_at_one_degree,
     )
+
+
+def _layers_of_triangles(problem: Problem) -> set[str]:
+    return {each.layers[0] if any(problem.layers) else "" for each in problem.model.reactions if each.is_triangle}
 
 
 def _close_tables(problem: Problem, regions: Sequence[Region], name: str, approximation: str) -> Equations:
@@ -234,8 +249,14 @@ def _objection_to_steps(problem: Problem) -> str | None:
 
 
 def _objection_to_one_degree(problem: Problem) -> str | None:
-    if not problem.degree.is_Integer and not problem.tells_bonds_apart:
+    if problem.tells_bonds_apart and isinstance(problem.graph, Lattice):
+        return _objection_to_steps(problem)
+    if len(_layers_of_triangles(problem)) > 1:
+        return "it knows the triangles of one layer only"
+    if broken := {layer for layer, degree in problem.layer_degrees.items() if not degree.is_Integer}:
         for reaction in problem.model.nonlinear_reactions:
+            if not any(local.layer in ("", *broken) for local in local_symbols(reaction.rate).values() if local.state):
+                continue
             what = "counts the neighbours of several sites" if reaction.counts_far else "is not linear in n(X)"
             written = problem.model.reactions[reaction.origin]
             return f"the rate of {written.arrow} {what}, so the degree must be one whole number"

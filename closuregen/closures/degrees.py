@@ -25,8 +25,8 @@ from closuregen.model import DEGREE
 LISTED_DEGREES = 8
 
 ABSENT = "A probability is 0 where its indices fit no node or edge of the graph."
-_NEIGHBOUR = "A probability with a bar is that of the state of any one neighbour, given the node."
-_EDGES = "Edges are taken in both directions, so that the probabilities of all ordered pairs sum to 1."
+NEIGHBOUR = "A probability with a bar is that of the state of any one neighbour, given the node."
+EDGES = "Edges are taken in both directions, so that the probabilities of all ordered pairs sum to 1."
 
 
 class _ByDegree:
@@ -59,40 +59,8 @@ class DegreeMeanField(_ByDegree):
             share = Quantity(f"theta_{classes.word(b)}", tex, definition=Ratio(ends, classes.mean_degree))
             rules |= {classes.neighbour(b, a): share for a in classes.states}
         approximation = "A neighbour is the end of a random edge, whatever the node's own state and degree."
-        blocks, fluxes = _nodes(classes, rules), closed_fluxes(classes.fluxes(), rules)
-        return _system(problem, self.name, Degrees(shares), blocks, fluxes, [_NEIGHBOUR], approximation)
-
-
-@dataclass(frozen=True)
-class CompactPairwise(_ByDegree):
-    """Nodes are known by state and degree, and edges by their states alone (House and Keeling, 2011).
-
-    A triple is closed as P(I S_k B) ≈ P(SB) P(I | S) k P(S_k) / Σ l P(S_l).
-
-    >>> import closuregen as cg
-    >>> cg.derive("sis", graph="degrees:2=0.5,4=0.5", closure=CompactPairwise()).variables
-    ('p_S[2]', 'p_S[4]', 'p_I[2]', 'p_I[4]', 'p_SS', 'p_SI', 'p_II')
-    """
-
-    name = "compact-pairwise"
-
-    def close(self, problem: Problem) -> Equations:
-        shares, states = problem.graph.degree_distribution, len(problem.model.states)
-        check_count(
-            self.name,
-            states * len(shares) + states * (states + 1) // 2,
-            MAX_EQUATIONS,
-            advice="cut the degrees off lower",
-        )
-        classes = DegreeClasses(problem)
-        edges = _CompactEdges(classes)
-        rules = {classes.neighbour(b, a): edges.given(b, a) for a, b in itertools.product(classes.states, repeat=2)}
-        approximation = (
-            "The states of a node's neighbours are independent of each other and of its degree, given its state "
-            "(House and Keeling, 2011)."
-        )
-        blocks, fluxes = _nodes(classes, rules) | edges.blocks(), closed_fluxes(classes.fluxes(), rules)
-        return _system(problem, self.name, Degrees(shares), blocks, fluxes, [_EDGES, _NEIGHBOUR], approximation)
+        blocks, fluxes = node_blocks(classes, rules), closed_fluxes(classes.fluxes(), rules)
+        return _system(problem, self.name, Degrees(shares), blocks, fluxes, [NEIGHBOUR], approximation)
 
 
 @dataclass(frozen=True)
@@ -122,12 +90,12 @@ class HeterogeneousPairwise(_ByDegree):
         mixing = "Degrees mix at random." if at_random else "Edges join degrees as often as they do in the graph."
         approximation = "A node's neighbours are independent, given its state and degree (Eames and Keeling, 2002)."
         fluxes = closed_fluxes(flux.xreplace(known) for flux in classes.fluxes())
-        notes = [_EDGES, mixing, _NEIGHBOUR]
+        notes = [EDGES, mixing, NEIGHBOUR]
         system = _system(problem, self.name, space, blocks | edges.blocks(), fluxes, notes, approximation)
         return replace(system, factorises=True)
 
 
-class _CompactEdges:
+class CompactEdges:
     """Edges by their states alone, closed by P(A_k B) = P(AB) P(k | A) and P(C A_k B) = P(A_k B) P(C | A)."""
 
     def __init__(self, classes: DegreeClasses) -> None:
@@ -146,7 +114,8 @@ class _CompactEdges:
     def _given(self, b: str, a: str) -> Quantity:
         word, tex = self._classes.word, self._classes.tex
         share = Ratio(self.edge(a, b), sum(self.edge(a, c) for c in self._classes.states))
-        return Quantity(f"p_{word(b)}_given_{word(a)}", Picture(tex[b], tex[a]).label, definition=share)
+        name = f"p_{word(b)}_given_{word(a)}{self._classes.tag}"
+        return Quantity(name, self._classes.picture(tex[b], tex[a]).label, definition=share)
 
     def blocks(self) -> dict[Block, Balance]:
         blocks = {}
@@ -164,7 +133,9 @@ class _CompactEdges:
         word, tex = classes.word, classes.tex
         ends = classes.total(classes.l * classes.node[a][classes.l], classes.l)
         share = Ratio(k * classes.node[a][k], ends)
-        degree = classes.family(f"p_degree_given_{word(a)}", rf"P(# \mid {tex[a]})", definition=share)[k]
+        degree = classes.family(
+            f"p_degree_given_{word(a)}{classes.tag}", str(classes.picture("#", tex[a]).label), definition=share
+        )[k]
         constant, weight = flow.rate.xreplace({DEGREE: k}).as_independent(k, as_Add=False)
         edges: sympy.Expr = self.edge(a, b)
         family = classes.path([a, b], "#.") if c is None else classes.path([c, a, b], ".#.")
@@ -176,7 +147,11 @@ class _CompactEdges:
             number = self._weights.setdefault(weight, len(self._weights) + 1)
             name, letter = f"mean_{number}", f"{letter}^{{({number})}}"
         self._rules[family] = edges * degree
-        self._closed[exact] = edges * Quantity(f"{name}_{word(a)}", f"{letter}_{{{tex[a]}}}", definition=mean)
+        self._closed[exact] = edges * Quantity(
+            f"{name}_{word(a)}{classes.tag}",
+            f"{letter}_{{{', '.join(filter(None, [tex[a], classes.mark]))}}}",
+            definition=mean,
+        )
         return constant * exact
 
 
@@ -243,7 +218,7 @@ def degree_note(graph: Graph) -> str:
     return f"{spread} The mean degree is {mean:.6g}, and the mean square {square:.6g}."
 
 
-def _nodes(classes: DegreeClasses, rules: Mapping[Family, sympy.Expr]) -> dict[Block, Balance]:
+def node_blocks(classes: DegreeClasses, rules: Mapping[Family, sympy.Expr]) -> dict[Block, Balance]:
     nodes = {state: family.general for state, family in classes.node.items()}
     return {Block(node, (a,)): closed_by(node, classes.node_equation(a), rules) for a, node in nodes.items()}
 

@@ -21,7 +21,7 @@ from closuregen.hierarchies.symbolic.pictures import Picture
 from closuregen.hierarchies.symbolic.quantities import Balance, Ratio, flux_symbol
 from closuregen.model import Dependence
 from closuregen.model.reactions import beyond_sites_and_edges
-from closuregen.model.symbols import counted_states
+from closuregen.model.symbols import counted_states, local_symbols
 
 MAX_EQUATIONS = 200_000_000
 #: The most different degrees at which a rate is checked.
@@ -147,14 +147,17 @@ class _Pressures:
         )
         at_node = classes.family(f"mean_rate_{number}", rf"\bar{{r}}^{{{number}}}_{{#}}", meaning)
         what = f"{classes.model.place(reaction)}: the rate of {reaction.arrow} in every neighbourhood"
+        held = local_symbols(channel.local)
+        (layer,) = {local.layer for local in held.values()}
         return Average(
-            channel.local,
+            channel.local.xreplace({symbol: local._replace(layer="").symbol() for symbol, local in held.items()}),
             channel.constant,
             tuple(counted),
             (rest, *map(chances.__getitem__, counted)),
             at_node,
             at_edge,
             what,
+            layer,
         )
 
     def _given(self, b: str, a: str) -> Family:
@@ -186,9 +189,11 @@ def _objection(problem: Problem) -> str | None:
     if not isinstance(problem.graph, Network):
         return "it needs one network, from a file or from NetworkX"
     for reaction in problem.model.reactions:  # unlike the closures by degree, it knows the degrees of both ends
-        if reaction.size > 2 or reaction.steps or reaction.counts_far or reaction.names_layers:
+        if reaction.size > 2 or reaction.steps or reaction.counts_far:
             return f"{reaction.arrow} {beyond_sites_and_edges(reaction)}"
     for reaction in problem.model.nonlinear_reactions:
+        if len({local.layer for local in local_symbols(reaction.rate).values()}) > 1:
+            return f"the rate of {reaction.arrow} is not linear in n(X), so it must keep to one layer"
         if (problem.graph.edge_list.weights % 1).any():
             return f"the rate of {reaction.arrow} is not linear in n(X), so the weights must be whole numbers"
     return needs_continuous_time(problem)
@@ -197,7 +202,7 @@ def _objection(problem: Problem) -> str | None:
 def _classes(problem: Problem, name: str, for_each_edge: int) -> NodeClasses:
     network = problem.graph
     assert isinstance(network, Network)
-    count = len(problem.model.states) * network.nodes + for_each_edge * network.adjacency.edges
+    count = len(problem.model.states) * network.nodes + for_each_edge * network.adjacency.simple.edges
     check_count(name, count, MAX_EQUATIONS, advice="use a closure by degrees")
     return NodeClasses(problem.model, network, shows_adjacency=not for_each_edge)
 
@@ -228,20 +233,22 @@ def _system(
     classes, averages = pressures.classes, tuple(pressures.averages.values())
     form, network = Families(classes.space, tuple(blocks), averages), classes.space.network
     for average in averages:  # each runs over every count that a node can have, once for each of its edges
-        terms = int(np.sum(network.adjacency.degrees * (classes.space.degrees + 1) ** len(average.counted)))
+        terms = int(
+            np.sum(network.adjacency.degrees * (classes.space.degrees(average.layer) + 1) ** len(average.counted))
+        )
         check_count(f"under {name}, {average.what}", terms, _MAX_TERMS, "terms", "use effective-degree, or simulate")
-    degrees = np.unique(classes.space.degrees)
+    degrees = np.unique(classes.space.degrees())
     checked = degrees[np.unique(np.linspace(0, len(degrees) - 1, _CHECKED_DEGREES).astype(int))].tolist()
     notes = [
         f"The {network.nodes:,} nodes are numbered from 0, in the order of the module's NODES. The network has "
-        f"{network.adjacency.edges:,} edges. A probability is 0 unless its nodes form a path."
+        f"{len(classes.space.edges):,} edges. A probability is 0 unless its nodes form a path."
     ]
     if network.is_directed:
         notes.append(
             "Two nodes are neighbours, and count as one edge here, if an edge leads either way. A weight is 0 where "
             "none leads its way."
         )
-    if classes.space.weights is not None and Dependence.DEGREE in problem.model.depends_on:
+    if classes.space.weights() is not None and Dependence.DEGREE in problem.model.depends_on:
         notes.append("A node's degree is the sum of the weights with which others act on it.")
     return Equations(
         problem,

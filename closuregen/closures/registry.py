@@ -7,8 +7,9 @@ from functools import partial
 from closuregen.closures.cluster import Cluster, MeanField, Pair
 from closuregen.closures.counted_pairs import PoissonPair
 from closuregen.closures.counts import Binomial, CountMaster
-from closuregen.closures.degrees import CompactPairwise, DegreeMeanField, HeterogeneousPairwise
+from closuregen.closures.degrees import DegreeMeanField, HeterogeneousPairwise
 from closuregen.closures.effective_degree import EffectiveDegree
+from closuregen.closures.layers import CompactPairwise
 from closuregen.closures.long_range import LongRange
 from closuregen.closures.maxent import MaxEnt
 from closuregen.closures.nodes import NodeMeanField, NodePair
@@ -126,9 +127,9 @@ register_closure("pair", Pair, "pairs of neighbours")
 register_closure(
     "cluster",
     Cluster,
-    "any cluster: 2x2, 8 (chain), 2x2x2, star, triangle, hexagon, bow-tie, wheel or a file",
+    "any cluster: 2x2, 8 (chain), 2x2x2, star, household, triangle, hexagon, bow-tie or a file",
     argument=":SHAPE",
-    examples=("cluster:star",),
+    examples=("cluster:star", "cluster:household"),
 )
 for _formula, _summary in {
     "bethe": "pairs up to the distance R = 1, 2 or 3; triplets by Bethe's formula",

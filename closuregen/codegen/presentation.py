@@ -12,12 +12,20 @@ from closuregen.groundwork.lazy import LazyList
 from closuregen.hierarchies.patches.directions import symmetries_of
 from closuregen.hierarchies.patches.spaces import LatticeSpace
 from closuregen.hierarchies.patches.tree_regions import PairRegion, TreeRegion
+from closuregen.hierarchies.patterns.general_balances import GeneralBalances, has_general_form
 from closuregen.hierarchies.patterns.orders import Orders
 from closuregen.hierarchies.patterns.rate_functions import has_summed_form
 from closuregen.hierarchies.patterns.tree_balances import TreeBalances
 from closuregen.hierarchies.symbolic.notation import Notation
 from closuregen.hierarchies.symbolic.pictures import SITE, Picture
 from closuregen.hierarchies.symbolic.quantities import Balance, Quantity
+
+
+def general_balances(system: Equations) -> GeneralBalances | None:
+    """What writes each family of a system once, if that can be done."""
+    if system.tree_sites and not (system.reduced or system.time_step) and has_general_form(system.model):
+        return GeneralBalances(system.model, system.problem.layer_degrees, system.tree_sites)
+    return None
 
 
 class Presentation:
@@ -29,20 +37,26 @@ class Presentation:
         A sentence, if they are not all.
     is_summed
         Whether they come from `TreeBalances`, and so have one sum for each nonlinear rate.
+    general
+        If they have one equation for each family of states, what made them.
     """
 
     def __init__(self, system: Equations, equations: Iterable[int] | None) -> None:
         self.system, self._full = system, system.full
         self._fixed = FixedVariables(system.full.unknowns, system.reduction.laws if system.reduction else ())
         region = system.region
-        self.is_summed = system.factorises and isinstance(region, TreeRegion) and has_summed_form(system.model)
-        if self.is_summed:
+        self.general = general_balances(system) if equations is None else None
+        is_tree = system.factorises and isinstance(region, TreeRegion)
+        self.is_summed = is_tree and has_summed_form(system.model) and not self.general
+        if self.general:
+            self.balances, self.excerpt = headings.chosen_balances(self.general.balances(), None)
+        elif self.is_summed:
             balances = LazyList(len(system.variables), self._summed)
             self.balances, self.excerpt = headings.chosen_balances(balances, equations)
         else:
             self.balances, self.excerpt = headings.shown_balances(system, equations)
         is_led_by_sites = system.has_families or len(self._full.unknowns[0].pattern) <= 1
-        self._adds_sites = equations is None and bool(self.balances) and not is_led_by_sites
+        self._adds_sites = equations is None and bool(self.balances) and not (is_led_by_sites or self.general)
 
     @property
     def notes(self) -> tuple[str, ...]:

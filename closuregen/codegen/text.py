@@ -8,10 +8,11 @@ import sympy
 from closuregen.codegen import headings
 from closuregen.codegen.collecting import Collector
 from closuregen.codegen.infix import InfixPrinter
-from closuregen.codegen.presentation import Presentation
+from closuregen.codegen.presentation import Presentation, general_balances
 from closuregen.codegen.terms import short_decimal
 from closuregen.equations.closed import Equations
 from closuregen.equations.tables import Tables
+from closuregen.hierarchies.patterns.general_balances import Is
 from closuregen.hierarchies.symbolic.families import Count, Family
 from closuregen.hierarchies.symbolic.pictures import picture_of
 from closuregen.hierarchies.symbolic.quantities import AnyOf, Balance, Quantity, Ratio, abbreviations, atoms_behind
@@ -38,6 +39,8 @@ class TextPrinter(InfixPrinter):
             return f"{self.factor(top) if top.is_Add else self(top)} / {self.factor(bottom)}"
         if isinstance(call, Comparison):
             return f"({self(call.args[0])} {call.relation} {self(call.args[2])})"
+        if isinstance(call, Is):
+            return f"({self(call.args[0])} == {self(call.args[1])})"
         if isinstance(call, sympy.Sum) and isinstance(call.variables[0], Count):
             ranges = (f"{count} = {low}..{self(high)}" for count, low, high in reversed(call.limits))
             return f"sum({self(call.function)} over {' and '.join(ranges)})"
@@ -69,8 +72,12 @@ def _law_lines(system: Equations) -> list[str]:
 
 
 def _shown(system: Equations, equations: Iterable[int] | None) -> tuple[list[Balance], str]:
-    """The equations as the module has them or, where a rate counts around several sites, with sums over counts."""
-    if not (system.factorises and any(reaction.counts_far for reaction in system.model.reactions)):
+    """The equations as the module has them or, where a rate counts around several sites, with sums over counts.
+
+    Those of families hold their indices, unless some are chosen.
+    """
+    counts_far = system.factorises and any(reaction.counts_far for reaction in system.model.reactions)
+    if not (counts_far or (equations is None and general_balances(system))):
         return headings.shown_balances(system, equations)
     shown, collected = Presentation(system, equations), Collector(system.graph_symbols).collected
     return [

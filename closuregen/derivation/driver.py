@@ -14,6 +14,7 @@ from closuregen.groundwork.inputs import number, whole_number
 from closuregen.groundwork.progress import task
 from closuregen.hierarchies.problem import Problem
 from closuregen.model import Model, ModelLike, as_model
+from closuregen.model.placing import placed
 
 
 def derive(
@@ -34,7 +35,8 @@ def derive(
     model
         A built-in's name, a file's path, the text of the reactions, or a `Model`.
     graph
-        A name such as `"square"` or `"regular:4"`, a file's path, a `Lattice` or a `networkx.Graph`.
+        A name such as `"square"` or `"regular:4"`, a file's path, a `Lattice` or a `networkx.Graph`; or a dict with
+        one of these for each layer.
     closure
         A name such as `"pair"` or `"cluster:3x3"`, or a `Closure`.
     reduced
@@ -67,9 +69,7 @@ def derive(
 def problem_of(model: Model, graph: Graph, time_step: float | str | Fraction | None, size: int | None) -> Problem:
     """What a closure is given, once it is checked."""
     size = None if size is None else whole_number(size, "the size", least=2)
-    problem = Problem(model, graph, _exact_step(time_step), size)
-    model.check_directions(graph.steps, graph.description)
-    return problem
+    return Problem(*placed(model, graph), _exact_step(time_step), size)
 
 
 def _suitable(closure: Closure, problem: Problem) -> Closure:

@@ -37,6 +37,7 @@ from closuregen.hierarchies.symbolic.notation import Notation
 from closuregen.hierarchies.symbolic.quantities import Balance, Quantity, written_out
 from closuregen.hierarchies.symbolic.tex import prose
 from closuregen.model import Dependence, Model, ModelLike, as_model
+from closuregen.model.placing import placed
 
 MAX_NODES = 2000
 MAX_DEGREE = 200
@@ -159,10 +160,9 @@ def hierarchy(model: ModelLike, graph: GraphLike, order: int) -> Hierarchy:
     """
     if not isinstance(order, Integral) or order < 1:
         raise ParameterError(f"the order is a number of sites, at least 1, not {quote(order)}")
-    model, graph = as_model(model), as_graph(graph)
+    model, graph = placed(as_model(model), as_graph(graph))
     if graph.is_weighted or graph.is_directed:
         raise ClosureError("the hierarchy cannot use weights or direction; derive --closure node-pair --open can")
-    model.check_directions(graph.steps, graph.description)
     if model.edge_rules:
         return _of_motifs(Problem(model, graph), int(order))
     space = _space_of(model, graph)
@@ -199,9 +199,9 @@ def _open_equation(balance: Balance) -> sympy.Eq:
 def _space_of(model: Model, graph: Graph) -> Space:
     if isinstance(graph, Lattice):
         return LatticeSpace(graph, symmetries_of(model, graph))
-    if isinstance(graph, RandomRegular):
-        check_count("a tree's hierarchy", graph.degree, MAX_DEGREE, "neighbours for each site")
-        return TreeSpace(graph.degree)
+    if all(isinstance(each, RandomRegular) for each in graph.by_layer.values() or [graph]):
+        check_count("a tree's hierarchy", int(graph.mean_degree), MAX_DEGREE, "neighbours for each site")
+        return TreeSpace({layer: int(degree) for layer, degree in Problem(model, graph).layer_degrees.items()})
     if graph.nodes is None or graph.is_random:
         raise GraphError(
             f"{graph.name} does not fix a pattern's surroundings, so it has no exact hierarchy; "
@@ -215,4 +215,4 @@ def _space_of(model: Model, graph: Graph) -> Space:
             )
     check_count("a hierarchy node by node", graph.nodes, MAX_NODES, "nodes")
     adjacency = graph.realise(None, np.random.default_rng(0))
-    return NodeSpace(adjacency, getattr(graph, "labels", range(graph.nodes)))
+    return NodeSpace(adjacency, graph.labels)

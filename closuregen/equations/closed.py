@@ -93,6 +93,9 @@ class Equations:
         The cluster whose configurations are the variables, if there is one.
     factorises
         Whether the rules are products of conditionals along a tree. Printers may then sum over neighbourhoods.
+    tree_sites
+        Under the mean field 1, and for pairs 2, where no bonds of a lattice are told apart; otherwise 0. Printers may
+        then write each family of states once.
     counts_motifs
         Whether each pattern is a count of copies for each node, over `problem.edge_unit` for each of its edges.
     edges
@@ -121,6 +124,7 @@ class Equations:
     exactness: str = EXACT
     region: Region | None = None
     factorises: bool = False
+    tree_sites: int = 0
     counts_motifs: bool = False
     edges: Mapping[str, sympy.Expr] = field(default_factory=dict)
     truncation: Truncation | None = None
@@ -258,6 +262,7 @@ class Equations:
             ),
             extent=None,
             factorises=False,
+            tree_sites=0,
             truncation=self.truncation and replace(self.truncation, enlarged=None),  # that would lose these rules
         )
 

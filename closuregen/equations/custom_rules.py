@@ -100,6 +100,8 @@ def _by_term(rules: Iterable[sympy.Eq], untracked: Mapping[str, sympy.Expr]) -> 
 def _require_rewritable(closure: str, form: Form, count: int) -> None:
     if isinstance(form, Families) and isinstance(form.index_set, Nodes):
         raise ClosureError(f"{closure} sums over each node's neighbours once, and takes no other rules")
+    if isinstance(form, Families) and len(form.layers) > 1:
+        raise ClosureError(f"{closure} closes each layer by itself, and takes no other rules there")
     if isinstance(form, Tables) and count > MAX_REWRITTEN:
         raise ClosureError(
             f"the rules of {closure} cannot be replaced: with other rules its {count:,} "

@@ -1,13 +1,15 @@
 """A system whose equations hold indices: each family is an array, over the values that its indices take."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import cast
 
 import numpy as np
 import sympy
 from numpy.typing import NDArray
 
-from closuregen.hierarchies.symbolic.index_sets import IndexSet
+from closuregen.hierarchies.symbolic.families import Index
+from closuregen.hierarchies.symbolic.index_sets import Counts, Degrees, IndexSet, Stars
 from closuregen.hierarchies.symbolic.node_set import Average, Nodes
 from closuregen.kernels.indices import member_names
 from closuregen.kernels.networks import end_rows, node_variables
@@ -22,11 +24,12 @@ class Block:
     Attributes
     ----------
     states
-        Those of the node, or of the edge's two ends, whose probability it is.
+        Those of the node, or of the edge's two ends, whose probability it is. A household has none.
     """
 
     variable: sympy.Expr
     states: tuple[str, ...]
+    layer: str = ""
 
     @property
     def width(self) -> int:
@@ -52,10 +55,35 @@ class Families:
     blocks: tuple[Block, ...]
     #: In a system by nodes, the means of nonlinear rates, which have no formula.
     averages: tuple[Average, ...] = ()
+    #: Where each layer has its own blocks: their index sets, of which `index_set` is the first, and each index's layer.
+    layers: Mapping[str, Degrees | Stars] = field(default_factory=dict, hash=False)
+    layer_of: Mapping[Index, str] = field(default_factory=dict, hash=False)
+
+    @property
+    def has_households(self) -> bool:
+        """Whether the first block is a table of households."""
+        return not self.blocks[0].states and isinstance(self.index_set, Stars)
+
+    def space(self, layer: str) -> IndexSet:
+        """The index set of a layer's blocks."""
+        return self.layers.get(layer, self.index_set)
+
+    def densities(self, states: Sequence[str]) -> list[sympy.Expr]:
+        """That of each state, as a sum over the first layer's nodes or households."""
+        space, nodes = self.index_set, {block.states: block.variable for block in reversed(self.blocks)}
+        assert not isinstance(space, Counts)
+        if isinstance(space, Nodes):
+            count = space.network.nodes
+            return [sympy.Sum(nodes[state,], (*nodes[state,].indices, 0, count - 1)) / count for state in states]
+        ends = 0 if isinstance(space, Stars) else min(space.shares), max(space.shares)
+        if not self.has_households:
+            return [sympy.Sum(nodes[s,], *((index, *ends) for index in nodes[s,].indices)) for s in states]
+        size, counts = sympy.Rational(sum(size * share for size, share in space.shares.items())), nodes[()].indices
+        return [sympy.Sum(count * nodes[()], *((index, *ends) for index in counts)) / size for count in counts]
 
     def rows(self, block: Block) -> NDArray[np.intp]:
         """The indices of each of a block's variables, a row each."""
-        rows = self.index_set.rows(block.width) if block.width else np.empty((1, 0), np.intp)
+        rows = self.space(block.layer).rows(block.width) if block.width else np.empty((1, 0), np.intp)
         return rows[rows[:, 0] <= rows[:, 1]] if block.is_symmetric else rows
 
     def members(self) -> list[sympy.Expr]:

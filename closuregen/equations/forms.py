@@ -7,8 +7,7 @@ import sympy
 from closuregen.equations.families import Families
 from closuregen.equations.lines import Lines
 from closuregen.equations.tables import Tables
-from closuregen.hierarchies.symbolic.index_sets import Counts, Stars
-from closuregen.hierarchies.symbolic.node_set import Nodes
+from closuregen.hierarchies.symbolic.index_sets import Counts
 
 #: How the variables are laid out, and what their equations need besides the balances.
 Form = Lines | Tables | Families
@@ -24,11 +23,4 @@ def density_formulas(form: Form, states: Sequence[str]) -> tuple[sympy.Expr, ...
             return tuple(map(sympy.S, form.densities))
         case Tables():
             return form.cluster.densities() if len(form.cluster.names) <= MAX_REWRITTEN else ()
-    if isinstance(space := form.index_set, Counts):
-        return ()
-    nodes = {block.states: block.variable for block in form.blocks}
-    if isinstance(space, Nodes):
-        count = space.network.nodes
-        return tuple(sympy.Sum(nodes[state,], (*nodes[state,].indices, 0, count - 1)) / count for state in states)
-    ends = 0 if isinstance(space, Stars) else min(space.shares), max(space.shares)
-    return tuple(sympy.Sum(nodes[state,], *((index, *ends) for index in nodes[state,].indices)) for state in states)
+    return () if isinstance(form.index_set, Counts) else tuple(form.densities(states))

@@ -18,6 +18,8 @@ class Lines:
         Each variable at the start, in terms of `Notation(states).initial_densities()`.
     densities
         The density of each state, in terms of the variables.
+    kinds
+        For each kind of site that is reported, the same among those sites.
     implied
         Probabilities that the closure does not keep from going negative.
     signed
@@ -32,9 +34,13 @@ class Lines:
     signed: bool = False
     triangles: tuple[tuple[Quantity, tuple[int, int, int]], ...] = ()
     pairs: tuple[tuple[Quantity, ...], ...] = ()
+    kinds: tuple[tuple[sympy.Expr, ...], ...] = ()
 
     @classmethod
     def of_tables(cls, *tables: ClusterTable) -> "Lines":
         """The start and the densities of some tables, whose variables stand one table after another."""
-        densities = zip(*(table.densities() for table in tables), strict=True)
-        return cls(sum((table.initial() for table in tables), ()), tuple(sympy.Add(*parts) for parts in densities))
+        every, *by_kind = (
+            tuple(map(sympy.Add, *(table.densities(kind) for table in tables)))
+            for kind in ("", *tables[0].region.reported_kinds)
+        )
+        return cls(sum((table.initial() for table in tables), ()), every, kinds=tuple(by_kind))

@@ -7,6 +7,7 @@ import numpy as np
 
 from closuregen.groundwork.errors import ParameterError, quote
 from closuregen.groundwork.inputs import Number, number, one_or_many
+from closuregen.groundwork.members import separated
 
 #: The least and the greatest value, which are infinite where there is no bound.
 Bounds = tuple[float, float]
@@ -26,7 +27,7 @@ def fitted_bounds(given: Fitted) -> dict[str, Bounds]:
     if isinstance(given, Mapping):
         pairs = [(str(name).strip(), _bounds(str(name), ends)) for name, ends in given.items()]
     else:
-        items = (item.partition("=") for text in one_or_many(given) for item in str(text).split(",") if item.strip())
+        items = (item.partition("=") for text in one_or_many(given) for item in separated(str(text)) if item.strip())
         pairs = [(name.strip(), _bounds(name.strip(), ends if sign else None)) for name, sign, ends in items]
     if not 0 < len(found := by_name(pairs)) <= MAX_FITTED:
         raise ParameterError(f"name between 1 and {MAX_FITTED} parameters to fit, not {len(found)}")

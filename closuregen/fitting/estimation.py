@@ -30,6 +30,7 @@ from closuregen.groundwork.errors import (
     warn,
 )
 from closuregen.groundwork.inputs import NamedNumbers, Number, one_or_many, positive_number, spelt_out
+from closuregen.groundwork.stepwise import plain_values
 from closuregen.io.series.reading import DataLike, Request, read_series
 from closuregen.runs.initial_condition import InitialCondition, NodeStates
 from closuregen.runtime.loading import SystemLike, as_ode, unreduced
@@ -118,14 +119,14 @@ def fit(
 
     if parameters is not None and not isinstance(parameters, Mapping):
         raise ParameterError(f"give each parameter by name, in a dict, not as {quote(parameters)}")
-    every_parameter = {spelt_out(name) for each in labelled.values() for name in as_ode(each).parameters}
+    every_parameter = {name for each in labelled.values() for name in _names_of(as_ode(each))}
 
     condition = InitialCondition.of(initial, initial_nodes, cases)
 
     def predictions_of(system: SystemLike) -> Predictions:
         """Among different models, a parameter that only others have is left out."""
         ode = as_ode(system)
-        foreign = every_parameter - set(map(spelt_out, ode.parameters))
+        foreign = every_parameter - _names_of(ode)
         own = {name: bounds for name, bounds in names.items() if spelt_out(name) not in foreign}
         if not own:
             raise ParameterError(f"{', '.join(names)} must hold a parameter of each model, so that each can be fitted")
@@ -158,6 +159,10 @@ def fit(
         for message in found[label].warnings:
             warn(f"{label}: {message}" if len(every) > 1 else message)
     return Fit(found, kind.name, series.times, series.values, series.origin, series.time_name)
+
+
+def _names_of(ode: ODESystem) -> set[str]:
+    return set(map(spelt_out, [*ode.parameters, *ode.axes]))
 
 
 def _unknown_start(ode: ODESystem, names: Iterable[str]) -> dict[str, float]:
@@ -295,7 +300,7 @@ def _record(
     origin, means = predictions.origin(values), predictions.means(values)
     if noise.is_for_counts and (is_impossible := (means <= 0) & (data.values > 0) & (data.moments == 0)).any():
         raise InputError(f"{data.place(int(is_impossible.argmax()))}, but --initial makes that 0 at time 0")
-    parameters = dict(zip(ode.parameters, origin.p.tolist(), strict=False))
+    parameters = plain_values(ode.named(origin.p))
     densities = {state: max(value, 0.0) for state, value in origin.densities.items()}
     fine = np.linspace(0, data.times[-1], 401)
     with recorded_warnings(silent=True) as of_solution:

@@ -8,7 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from closuregen.groundwork.errors import InputError, ParameterError, note, quote
-from closuregen.groundwork.inputs import known_name, number
+from closuregen.groundwork.inputs import members_of, number
+from closuregen.groundwork.members import separated
 from closuregen.io.series.reading import Series
 from closuregen.runtime.ode_system import Array, Mask, ODESystem
 
@@ -31,12 +32,14 @@ class ObservedSum:
         ObservedSum(states=('A', 'B'), is_incidence=True, factor='rho')
         """
         factor, _, total = (part.strip() for part in re.sub(r"(?i)\bnew\s*:\s*", _NEW, str(text)).rpartition("*"))
-        terms = [term.strip() for term in total.removeprefix("(").removesuffix(")").split("+")]
+        terms = [term.strip() for term in separated(total.removeprefix("(").removesuffix(")"), "+")]
         kinds = {term.startswith(_NEW) for term in terms}
         states = tuple(term.removeprefix(_NEW) for term in terms)
         is_ambiguous = factor and len(terms) > 1 and not total.startswith("(")
         is_number = bool(re.fullmatch(r"[\d.][\d./eE+-]*", factor))
-        is_readable = all(re.fullmatch(r"\w+", word) for word in (*states, *[factor] * bool(factor and not is_number)))
+        is_readable = all(
+            re.fullmatch(r"\w+(\[.*\])?", word) for word in (*states, *[factor] * bool(factor and not is_number))
+        )
         if len(kinds) > 1 or is_ambiguous or not is_readable or len(set(states)) < len(states):
             raise ParameterError(
                 f"cannot observe {quote(text)}: name a state, a sum such as E+I, or entries such as new:I or "
@@ -49,15 +52,19 @@ class ObservedSum:
 
     def weights(self, ode: ODESystem, counts_events: bool) -> Array:
         """Its share in each row of the curves: each density, and perhaps each reaction's events."""
-        states = {known_name(state, ode.states, "state") for state in self.states}
         if self.is_incidence and "fluxes" not in ode.observables:
             cause = "discrete time has none" if ode.time_step else "this module has none; derive it again"
             raise InputError(f"{_NEW}{self.states[0]} is found from the reactions' fluxes, and {cause}")
         reactions = (ode.reactions or ()) if counts_events else ()
-        entries = [sum(new in states and new != old for old, new in zip(*each[:2], strict=True)) for each in reactions]
+        # A step from one stage to the next is no entry into their family.
+        within = {state: name for name in self.states for state in members_of(name, ode.states, "state")}
+        entries = [
+            sum(new in within and within[new] != within.get(old) for old, new in zip(*each[:2], strict=True))
+            for each in reactions
+        ]
         if self.is_incidence and not any(entries):
             raise InputError(f"no reaction leads into {' or '.join(self.states)}, so there are no entries to observe")
-        levels = [state in states and not self.is_incidence for state in ode.states]
+        levels = [state in within and not self.is_incidence for state in ode.states]
         return np.array([*levels, *(count * self.is_incidence for count in entries)], dtype=float)
 
 

@@ -42,7 +42,6 @@ class Predictions:
         parameters: NamedNumbers,
         start: Start,
     ) -> None:
-        self.ode = ode
         self.observations, observables = observations, observations.observables.values()
         self.weights = np.array([each.weights(ode, observations.counts_events) for each in observables])
         own = {spelt_out(name): name for name in ode.parameters}
@@ -50,13 +49,15 @@ class Predictions:
         self.shares = [f for f in dict.fromkeys(self._factors) if isinstance(f, str) and f not in ode.parameters]
         for share in set(self.shares) & set(ode.states):
             raise ParameterError(f"{share} is a state, and only a number or a parameter can multiply what is observed")
-        names = (name if name in self.shares else varied_names(ode, name)[0] for name in fitted)
-        self.bounds = by_name(zip(names, fitted.values(), strict=True))
+        given = {name: value for name, value in parameters.items() if name not in self.shares}
+        ode, given = ode.scheduled(given, origin=observations.series.origin)
+        self.ode = ode
+        each = (([name] if name in self.shares else varied_names(ode, name), ends) for name, ends in fitted.items())
+        self.bounds = by_name((name, ends) for names, ends in each for name in names)
         self.names = tuple(self.bounds)
         varied = varied_names(ode, [name for name in self.names if name not in self.shares])
         self._solver = Differentiator(ode, varied, observations.counts_events, start)
 
-        given = ode.used({name: value for name, value in parameters.items() if name not in self.shares})
         self.fixed = ode.values(given, free=self.names)
         given |= {name: value for name, value in parameters.items() if name in self.shares}
         numbers = {name: number(value, f"the value for parameter {name!r}") for name, value in given.items()}

@@ -3,7 +3,9 @@
 from closuregen.graphs.base import Adjacency, Graph
 from closuregen.graphs.clustering import Coefficients, coefficients
 from closuregen.graphs.generic import Generic
+from closuregen.graphs.households import Households
 from closuregen.graphs.lattice import Lattice
+from closuregen.graphs.layers import Layers
 from closuregen.graphs.names import GraphLike, as_graph, known_graphs, register_lattice
 from closuregen.graphs.network import Edges, Network
 from closuregen.graphs.network_files import read_network
@@ -22,7 +24,9 @@ __all__ = [
     "Generic",
     "Graph",
     "GraphLike",
+    "Households",
     "Lattice",
+    "Layers",
     "Network",
     "RandomRegular",
     "Site",

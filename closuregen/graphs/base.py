@@ -1,10 +1,12 @@
 """What every kind of graph offers."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 from numbers import Integral
+from types import MappingProxyType
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -26,10 +28,24 @@ def bounded_count(value: object, what: str, least: int, most: int) -> int:
 
 @dataclass(frozen=True, eq=False)
 class Adjacency:
-    """A finite, simple, undirected graph: node i has the neighbours `indices[indptr[i]:indptr[i + 1]]`."""
+    """A finite, undirected graph: node i has the neighbours `indices[indptr[i]:indptr[i + 1]]`.
+
+    `layers` gives each entry's layer, as an index into `layer_names`. Only edges of different layers may coincide.
+    """
 
     indptr: NDArray[np.int32]
     indices: NDArray[np.int32]
+    layers: NDArray[np.uint8] | None = None
+    layer_names: tuple[str, ...] = ()
+
+    @classmethod
+    def of_layers(cls, parts: Mapping[str, "Adjacency"]) -> "Adjacency":
+        """Graphs on the same nodes together. Each node lists its neighbours layer by layer."""
+        order = np.concatenate([each.owners() for each in parts.values()]).argsort(kind="stable")
+        layers = np.repeat(np.arange(len(parts), dtype=np.uint8), [len(each.indices) for each in parts.values()])
+        indices = np.concatenate([each.indices for each in parts.values()])
+        indptr = np.sum([each.indptr for each in parts.values()], axis=0, dtype=np.int32)
+        return cls(indptr, indices[order], layers[order], tuple(parts))
 
     @classmethod
     def from_edges(cls, nodes: int, first: ArrayLike, second: ArrayLike) -> "Adjacency":
@@ -61,11 +77,27 @@ class Adjacency:
         """The degree of each node."""
         return np.diff(self.indptr)
 
+    @cached_property
+    def simple(self) -> "Adjacency":
+        """The graph without layers, in which edges that coincide are one."""
+        return self if self.layers is None else Adjacency.from_edges(self.nodes, *self.ends().T)
+
+    def owners(self) -> NDArray[np.int64]:
+        """The node whose neighbour each entry is."""
+        return np.repeat(np.arange(self.nodes, dtype=np.int64), self.degrees)
+
     def ends(self) -> NDArray[np.int64]:
         """A row for each edge, in order, with its lesser node first."""
-        own = np.repeat(np.arange(self.nodes, dtype=np.int64), self.degrees)
-        is_upward = own < self.indices
+        is_upward = (own := self.owners()) < self.indices
         return np.column_stack([own[is_upward], self.indices[is_upward]])
+
+    def within(self, layer: str) -> "Adjacency":
+        """The edges of one layer; or with no name, all."""
+        return self.selected(self.layers == self.layer_names.index(layer)) if layer else self
+
+    def selected(self, chosen: NDArray[np.bool_]) -> "Adjacency":
+        """Some of the entries."""
+        return Adjacency(np.insert(chosen.cumsum(dtype=np.int32), 0, 0)[self.indptr], self.indices[chosen])
 
 
 class Graph(ABC):
@@ -79,12 +111,15 @@ class Graph(ABC):
         The warnings on how it was read.
     is_weighted, is_directed
         Whether its edges have weights, and a direction. Only a network that was read with them does.
+    by_layer
+        The graph of each layer, if its layers are graphs by themselves.
     """
 
     name: str
     assumptions: tuple[str, ...] = ()
     is_weighted: bool = False
     is_directed: bool = False
+    by_layer: Mapping[str, "Graph"] = MappingProxyType({})
 
     @property
     @abstractmethod
@@ -98,6 +133,30 @@ class Graph(ABC):
     @property
     def nodes(self) -> int | None:
         """The number of nodes, or None where the graph is infinite or can have any size."""
+        return None
+
+    @property
+    def labels(self) -> Sequence[Hashable]:
+        """What its nodes are called, if it has a number of them."""
+        return range(self.nodes or 0)
+
+    def realised_size(self, size: int) -> int:
+        """The number of nodes that it has when this many are asked for, but for a few in a random graph."""
+        return self.nodes or size
+
+    @property
+    def layer_names(self) -> tuple[str, ...]:
+        """Those that a model may name."""
+        return tuple(self.by_layer)
+
+    @property
+    def reported_kinds(self) -> tuple[str, ...]:
+        """The kinds of site whose densities results give. Only a lattice has any."""
+        return ()
+
+    @property
+    def household_sizes(self) -> Mapping[int, Fraction] | None:
+        """If it falls into cliques, the share of those that have each size."""
         return None
 
     @property

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from closuregen.graphs.base import Adjacency
+from closuregen.graphs.layers import layered
 from closuregen.graphs.merging import Pairs, merged
 from closuregen.graphs.network import Edges, Network
 from closuregen.groundwork.errors import GraphError, note, quote
@@ -27,7 +28,13 @@ def network_of(records: Records, name: str, choices: Choices) -> Network:
     """The graph without self-loops or repeats."""
     check_limit(len(records.labels), MAX_NODES, "nodes")
     check_limit(np.size(records.first), 2 * MAX_IRREGULAR_EDGES, "edge records")
-    return _Builder(replace(records, weights=None) if choices.ignores_weights else records, name, choices).network()
+    records = replace(records, weights=None) if choices.ignores_weights else records
+    if not choices.options["layer"]:
+        return _Builder(records, name, choices).network()
+    parts = {layer: _Builder(own, f"{name}, layer {layer}", choices).network() for layer, own in records.by_layer()}
+    whole, first = layered(parts), next(iter(parts.values()))
+    assert isinstance(whole, Network)
+    return replace(whole, name=name, columns=first.columns, options=first.options)
 
 
 class _Builder:

@@ -10,6 +10,7 @@ import numpy as np
 
 from closuregen.graphs.base import Adjacency, Graph
 from closuregen.graphs.generic import Generic
+from closuregen.graphs.households import Households
 from closuregen.graphs.lattice import Lattice
 from closuregen.graphs.names import GraphLike, as_graph
 from closuregen.graphs.network import Network
@@ -165,6 +166,8 @@ def _estimates(graph: Graph, reach: int, seed: int) -> list[Weights]:
             return [_TREE] * 3
         case Complete():
             return [_from_theta(Fraction(graph.size > 2)), _TREE, _TREE]
+        case Households():
+            return [_from_theta(Fraction(max(graph.household_sizes) > 2)), _TREE, _TREE]
         case Tabulated():
             return [_from_theta(graph.theta), (graph.alpha, _NO_ERROR), (graph.gamma, _NO_ERROR)]
         case Lattice():
@@ -175,7 +178,7 @@ def _estimates(graph: Graph, reach: int, seed: int) -> list[Weights]:
         case SmallWorld():
             return [_from_theta(graph.theta), *(_of_ensemble(graph, d, seed) for d in range(2, reach + 1))]
         case Network():
-            return [_of_network(graph.adjacency, d, seed) for d in range(1, reach + 1)]
+            return [_of_network(graph.adjacency.simple, d, seed) for d in range(1, reach + 1)]
     return [_of_ensemble(graph, d, seed) for d in range(1, reach + 1)]
 
 
@@ -208,7 +211,7 @@ def _of_network(adjacency: Adjacency, distance: int, seed: int) -> Weights:
 def _of_ensemble(graph: Graph, distance: int, seed: int) -> Weights:
     rng = np.random.default_rng(seed)
     degree = max(float(graph.mean_degree), 2)
-    adjacency = graph.realise(None if graph.nodes else round(max(2 * SAMPLE_EDGES / degree, 3 * degree)), rng)
+    adjacency = graph.realise(None if graph.nodes else round(max(2 * SAMPLE_EDGES / degree, 3 * degree)), rng).simple
     if adjacency.nodes < MIN_BATCHES * BATCH or not graph.is_random:
         return _of_network(adjacency, distance, seed)
     # Nearby nodes of a ring share edges, so batches of consecutive nodes are nearly independent of one another.

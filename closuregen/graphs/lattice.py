@@ -55,6 +55,12 @@ class Lattice(Graph):
         Shapes that `cluster:NAME` may name.
     layers
         If the bonds are of several kinds, the name of each one's layer. Symmetries keep the layers apart.
+    groups
+        Names for kinds of site that have several sites of the cell, each with their indices.
+    named_kinds
+        The kinds that a model names. Symmetries keep those apart too.
+    sides
+        The cells along each axis of the torus on which it is simulated, where a map fixes them.
 
     Examples
     --------
@@ -71,6 +77,9 @@ class Lattice(Graph):
     clusters: Mapping[str, Sequence[Site]] = field(default_factory=dict, compare=False, repr=False)
     title: str = field(default="", compare=False, repr=False)
     layers: Sequence[str] = field(default=(), kw_only=True, repr=False)
+    groups: Mapping[str, Sequence[int]] = field(default_factory=dict, kw_only=True, repr=False, hash=False)
+    named_kinds: tuple[str, ...] = field(default=(), kw_only=True, repr=False)
+    sides: tuple[int, ...] = field(default=(), kw_only=True, repr=False)
 
     def __post_init__(self) -> None:
         try:
@@ -116,9 +125,32 @@ class Lattice(Graph):
     def steps(self) -> frozenset[tuple[int, ...]]:
         return frozenset(site[:-1] for around in self.surroundings for site in around if any(site[:-1]))
 
-    def towards(self, site: Site, step: tuple[int, ...]) -> list[Site]:
-        """The sites bonded to a site that lie in the cell one such step from its own."""
-        return [shifted(neighbour, site) for neighbour in self.surroundings[site[-1]] if neighbour[:-1] == step]
+    def across(self, site: Site, layer: str = "", step: tuple[int, ...] = ()) -> list[Site]:
+        """Those of a site's neighbours that its bonds in a layer lead to, in the cell one such step from its own."""
+        around = (other for other in self.surroundings[site[-1]] if not step or other[:-1] == step)
+        return [shifted(other, site) for other in around if not layer or self._layers[site[-1], other] == layer]
+
+    @property
+    def layer_names(self) -> tuple[str, ...]:
+        return tuple(filter(None, dict.fromkeys(self.layers)))
+
+    @cached_property
+    def site_kinds(self) -> dict[str, Sequence[int]]:
+        """The sites of the cell that each name stands for in a reaction's `on NAME`."""
+        return {name: (index,) for index, name in enumerate(self.sites)} | dict(self.groups)
+
+    @property
+    def reported_kinds(self) -> tuple[str, ...]:
+        """The kinds whose densities results give: those that the model names, and then the other sites."""
+        covered = {index for kind in self.named_kinds for index in self.site_kinds[kind]}
+        others = [kind for kind, own in self.groups.items() if covered.isdisjoint(own)]
+        covered.update(index for kind in others for index in self.groups[kind])
+        others += [name for index, name in enumerate(self.sites) if index not in covered]
+        return (*self.named_kinds, *others) if self.named_kinds else ()
+
+    def is_of(self, site: Site, kind: str) -> bool:
+        """Whether a site is of a kind."""
+        return site[-1] in self.site_kinds[kind]
 
     def layer(self, first: Site, second: Site) -> str:
         """The layer of the bond between two neighbours; "" if the lattice has no layers."""
@@ -132,14 +164,15 @@ class Lattice(Graph):
             found[first, (*cell, second)] = found[second, (*(-step for step in cell), first)] = layer
         return found
 
-    def _keeps_layers(self, symmetry: Symmetry) -> bool:
-        bonds = self._layers.items()
-        return all(self.layer(symmetry.images[site], symmetry(other)) == layer for (site, other), layer in bonds)
+    def _keeps_labels(self, symmetry: Symmetry) -> bool:
+        bonds, images = self._layers.items(), symmetry.images
+        kinds = (self.is_of(images[index], kind) for kind in self.reported_kinds for index in self.site_kinds[kind])
+        return all(kinds) and all(self.layer(images[site], symmetry(other)) == layer for (site, other), layer in bonds)
 
     @cached_property
     def symmetries(self) -> tuple[Symmetry, ...]:
         """The rotations, reflections and glides, up to translations by whole cells."""
-        found = tuple(filter(self._keeps_layers, find_symmetries(self.surroundings)))
+        found = tuple(filter(self._keeps_labels, find_symmetries(self.surroundings)))
         if self.dimension > 1 and (repeats := repeats_in_cell(self.surroundings, found)) > 1:
             message = (
                 f"{self.name}: the cell holds {repeats} copies of a smaller one, which can hide rotations and so "
@@ -166,7 +199,7 @@ class Lattice(Graph):
 
     def place(self, sites: Sequence[Site]) -> NDArray[np.float64]:
         """Cartesian coordinates for drawing: one row a site, with two columns or three."""
-        vectors, positions = self._embedding
+        vectors, positions = self.embedding
         index = np.array(sites)
         points = (index[:, :-1] + positions[index[:, -1]]) @ vectors
         if self.positions is None:  # balanced sites can coincide, as the two ends of a ladder's rung do
@@ -176,7 +209,8 @@ class Lattice(Graph):
         return points
 
     @cached_property
-    def _embedding(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    def embedding(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """The `vectors` and the `positions` with which it is drawn."""
         if self.vectors is None:
             vectors = np.linalg.cholesky(np.linalg.inv(bond_form(self.surroundings)))
             vectors /= vectors[0, 0]
@@ -185,13 +219,24 @@ class Lattice(Graph):
         positions = balanced_positions(self.surroundings) if self.positions is None else np.array(self.positions)
         return np.pad(vectors, [(0, 0), (0, max(0, 2 - vectors.shape[1]))]), positions
 
-    def side(self, size: int) -> int:
-        """How many cells lie along each axis of the torus with nearest to `size` sites."""
-        exact = (size / len(self.sites)) ** (1 / self.dimension)
-        return min(int(exact), int(exact) + 1, key=lambda side: abs(side**self.dimension * len(self.sites) - size))
+    @property
+    def nodes(self) -> int | None:
+        return math.prod(self.sides) * len(self.sites) if self.sides else None
+
+    def side(self, size: int, block: int = 1) -> int:
+        """How many blocks of so many cells lie along each axis of the torus with nearest to `size` sites."""
+        exact = (size / (sites := block * len(self.sites))) ** (1 / self.dimension)
+        return min(int(exact), int(exact) + 1, key=lambda side: abs(side**self.dimension * sites - size))
+
+    def torus_sides(self, size: int) -> Sequence[int]:
+        """The cells along each axis of that torus, or of its own."""
+        return self.sides or [self.side(size)] * self.dimension
+
+    def realised_size(self, size: int) -> int:
+        return max(math.prod(self.torus_sides(size)), 1) * len(self.sites)
 
     def realise(self, size: int | None, rng: np.random.Generator) -> Adjacency:
-        return self.torus([self.side(self._asked_size(size))] * self.dimension)
+        return self.torus(self.torus_sides(self._asked_size(size)))
 
     def torus(self, shape: Sequence[int]) -> Adjacency:
         """The lattice wrapped round. Its nodes are numbered as `np.ravel_multi_index(site, (*shape, sites))`."""
@@ -210,7 +255,11 @@ class Lattice(Graph):
             indices[:, column] = np.roll(firsts, [-step for step in cell], range(len(shape))).ravel() + index
         indptr = np.zeros(count * len(self.sites) + 1, dtype=np.int32)
         np.cumsum(np.tile(np.array([len(a) for a in self.surroundings], dtype=np.int32), count), out=indptr[1:])
-        return Adjacency(indptr, indices.ravel())
+        if not self.layers:
+            return Adjacency(indptr, indices.ravel())
+        names = tuple(dict.fromkeys(self.layers))
+        cell = [names.index(self.layer(site, other)) for site in self.cell for other in self.neighbours(site)]
+        return Adjacency(indptr, indices.ravel(), np.tile(np.array(cell, np.uint8), count), names)
 
     def _wraps_simply(self, shape: Sequence[int]) -> bool:
         """Whether the torus of this shape has no self-loops or double bonds."""
@@ -239,7 +288,7 @@ class Lattice(Graph):
     def _check_layers(self) -> None:
         named = [self._layers[first, (*cell, second)] for first, second, cell in self.bonds[: len(self.layers)]]
         if len(self.layers) not in (0, len(self.bonds)) or tuple(named) != self.layers:
-            raise GraphError(f"{self.name}: each bond needs exactly one layer, if any has one")
+            raise GraphError(f"{self.name}: a bond lies in exactly one layer; a rate can add the counts of several")
 
     def _check_connected(self) -> None:
         """Connected means that the bonds reach every site of the cell, and that their loops span all cells."""

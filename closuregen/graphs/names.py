@@ -3,7 +3,7 @@
 import os
 import re
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
@@ -14,7 +14,9 @@ import numpy as np
 from closuregen.graphs.base import Graph
 from closuregen.graphs.building import network_of
 from closuregen.graphs.generic import Generic
+from closuregen.graphs.households import Households
 from closuregen.graphs.lattice import Lattice
+from closuregen.graphs.layers import layered
 from closuregen.graphs.network import Network
 from closuregen.graphs.network_files import Columns, read_network
 from closuregen.graphs.random_graphs import Complete, DegreeDistribution, RandomRegular
@@ -34,11 +36,11 @@ from closuregen.groundwork.files import FilePath, is_file, plain
 from closuregen.groundwork.inputs import number
 from closuregen.io.networks.records import Choices, NetworkXGraph, SparseMatrix, matrix_records, networkx_records
 
-#: A name, a path, a `Graph`, a NetworkX graph, or an adjacency matrix from SciPy or NumPy.
-GraphLike = FilePath | Graph | NetworkXGraph | SparseMatrix | np.ndarray
+#: A name, a path, a `Graph`, a NetworkX graph, or an adjacency matrix from SciPy or NumPy; or one for each layer.
+GraphLike = FilePath | Graph | NetworkXGraph | SparseMatrix | np.ndarray | Mapping[str, Any]
 
 #: The options that also apply to a NetworkX graph or a matrix.
-_OF_OBJECTS = ("weight", "repeats", "diagonal")
+_OF_OBJECTS = ("weight", "repeats", "diagonal", "layer")
 
 _named: dict[str, Graph] = {graph.name: graph for graph in (Generic(), *PEYRARD_ROWS)}
 
@@ -53,6 +55,8 @@ def as_graph(
     graph
         A name from `known_graphs`, the path of a unit cell or a network file, a `Graph`, a NetworkX graph, or an
         adjacency matrix from SciPy or NumPy. A name wins over a file of that name; `./square` is the file.
+        A dict gives a layer for each name. The other arguments then apply to those that are read, and an option
+        such as `home.group` to one alone.
     weighted, directed
         Keep the weights or the direction of a file, a NetworkX graph or a matrix, whose entry [u, v] is an edge from
         u to v. A `Network` keeps what it was read with.
@@ -64,6 +68,8 @@ def as_graph(
     >>> as_graph("degrees:2=0.5,4=0.5").mean_degree
     Fraction(3, 1)
     """
+    if isinstance(graph, Mapping):
+        return _of_layers(graph, {"columns": columns, "weighted": weighted, "directed": directed}, options)
     choices = Choices.of(columns, weighted, directed, **options)
     if isinstance(graph, str) and (named := _from_name(graph)):
         graph = named
@@ -95,6 +101,20 @@ def as_graph(
             f"not a {type(graph).__name__}"
         )
     return _warned(network_of(records, name or "network", choices))
+
+
+def _of_layers(sources: Mapping[str, Any], flags: dict[str, Any], options: dict[str, Any]) -> Graph:
+    named = {layer: (isinstance(each, str) and _from_name(each)) or each for layer, each in sources.items()}
+    read = [layer for layer, each in named.items() if not isinstance(each, Graph) and not str(each).endswith(".toml")]
+    for layer in {key.rpartition(".")[0] for key in options} - {"", *read}:
+        raise GraphError(f"no layer {quote(layer)} is read from a file{suggest(layer, read)}")
+
+    def one(layer: str) -> Graph:
+        own = {key.removeprefix(f"{layer}."): value for key, value in options.items()}
+        own = flags | {key: value for key, value in own.items() if "." not in key}
+        return as_graph(named[layer], **own if layer in read or not read else {})
+
+    return layered({layer: one(layer) for layer in sources})
 
 
 def _check_kept(graph: Graph, choices: Choices) -> None:
@@ -193,16 +213,20 @@ def _options(items: list[str], build: Callable[..., Graph], needed: int, **keywo
     return build(**given)
 
 
-def _listed(items: list[str]) -> Graph:
+def _listed(items: list[str], what: str = "degree") -> dict[Any, int | Fraction]:
     shares: dict[Any, int | Fraction] = {}
     for item in items:
         degree, equals, share = item.partition("=")
         if not equals:
-            raise GraphError(f"{quote(item)} is not a degree and its share")
+            raise GraphError(f"{quote(item)} is not a {what} and its share")
         if _value(degree) in shares:
-            raise GraphError(f"degree {degree} is given twice")
+            raise GraphError(f"{what} {degree} is given twice")
         shares[_value(degree)] = _value(share)
-    return DegreeDistribution(shares)
+    return shares
+
+
+def _households(items: list[str]) -> Graph:
+    return Households(_listed([f"{items[0]}=1"] if len(items) == 1 and "=" not in items[0] else items, "size"))
 
 
 _POWER_LAW = {"exponent": "exponent", "max": "largest", "cutoff": "cutoff", "min": "smallest", "mirrored": "mirrored"}
@@ -214,11 +238,25 @@ _FAMILIES = {
             "a random regular graph, locally a tree",
             lambda items: _options(items, RandomRegular, 1, degree="degree"),
         ),
-        _Family("degrees:2=0.5,4=0.5", "a random graph with these shares of each degree", _listed),
+        _Family(
+            "degrees:2=0.5,4=0.5",
+            "a random graph with these shares of each degree",
+            lambda items: DegreeDistribution(_listed(items)),
+        ),
         _Family(
             "poisson:10",
             "a random graph with Poisson degrees of this mean",
             lambda items: _options(items, DegreeDistribution.poisson, 1, mean="mean", max="largest"),
+        ),
+        _Family(
+            "negative-binomial:5,dispersion=0.5",
+            "a random graph with degrees of this mean, and the variance mean + mean^2/dispersion",
+            lambda items: _options(
+                items, DegreeDistribution.negative_binomial, 2, mean="mean", dispersion="dispersion", max="largest"
+            ),
+        ),
+        _Family(
+            "households:1=0.3,2=0.4,5=0.3", "cliques, with these shares of each size; also households:4", _households
         ),
         _Family(
             "power-law:2,max=20,cutoff=30",

@@ -43,12 +43,14 @@ class Network(Graph):
     assumptions
         That direction or weights were dropped.
     kept_edges
-        Its `edge_list`, if it is weighted or directed.
+        Its `edge_list`, if it is weighted, directed or has layers.
+    by_layer
+        Each layer as a network on the same nodes. In `edge_list`, an edge weighs what it does in all of them together.
     """
 
     name: str = field()
     adjacency: Adjacency = field(repr=False)
-    labels: Sequence[Hashable] = field(repr=False)
+    labels: Sequence[Hashable] = field(default=(), repr=False)
     note: str = field(default="", repr=False)
     columns: Sequence[str] = field(default=(), repr=False)
     assumptions: tuple[str, ...] = field(default=(), repr=False)
@@ -56,6 +58,7 @@ class Network(Graph):
     is_weighted: bool = field(default=False, repr=False)
     is_directed: bool = field(default=False, repr=False)
     kept_edges: Edges | None = field(default=None, repr=False)
+    by_layer: Mapping[str, "Network"] = field(default_factory=dict, repr=False)
 
     @cached_property
     def edge_list(self) -> Edges:
@@ -67,6 +70,8 @@ class Network(Graph):
 
     @property
     def arguments(self) -> list[str]:
+        if self.by_layer and not self.options:  # they came from several sources
+            return layer_arguments(self.by_layer)
         flags = {"--columns": self.columns, "--read": self.options}
         return [
             *super().arguments,
@@ -88,6 +93,19 @@ class Network(Graph):
         counts = np.bincount(self.adjacency.degrees).tolist()
         return {degree: Fraction(count, self.nodes) for degree, count in enumerate(counts) if count}
 
+    @cached_property
+    def household_sizes(self) -> Mapping[int, Fraction] | None:
+        own, others, least = self.adjacency.owners(), self.adjacency.indices, np.arange(self.nodes)
+        np.minimum.at(least, own, others)
+        sizes = np.bincount(least)
+        if self.kept_edges or (least[own] != least[others]).any() or (sizes[least] != self.adjacency.degrees + 1).any():
+            return None
+        return {
+            size: Fraction(count, int(np.count_nonzero(sizes)))
+            for size, count in enumerate(np.bincount(sizes).tolist())
+            if size and count
+        }
+
     def edge_degrees(self) -> Mapping[tuple[int, int], Fraction]:
         degrees, ends = self.adjacency.degrees.astype(np.int64), self.adjacency.indices
         keys, counts = np.unique(np.repeat(degrees, degrees) * self.nodes + degrees[ends], return_counts=True)
@@ -97,3 +115,15 @@ class Network(Graph):
     def realise(self, size: int | None, rng: np.random.Generator) -> Adjacency:
         self._asked_size(size)
         return self.adjacency
+
+
+def layer_arguments(by_layer: Mapping[str, Graph]) -> list[str]:
+    """The words that name some layers on the command line."""
+    words: list[str] = []
+    for layer, graph in by_layer.items():
+        words += ["--graph", f"{layer}={graph.name}"]
+        if isinstance(graph, Network):
+            words += ["--columns", ",".join(graph.columns)] * bool(graph.columns)
+            words += ["--read", ",".join(f"{layer}.{each}" for each in graph.options)] * bool(graph.options)
+    flags = (flag for flag in ("weighted", "directed") if any(getattr(g, f"is_{flag}") for g in by_layer.values()))
+    return [*words, *(f"--{flag}" for flag in flags)]

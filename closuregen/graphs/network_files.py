@@ -35,6 +35,10 @@ def read_network(
         Keep the direction. An edge that the file declares undirected becomes one each way.
     weight
         The column or attribute that holds the weights, or "none" to ignore them.
+    layer
+        The column or attribute that names each edge's layer.
+    group, node
+        In a list of members: the column whose value neighbours share, such as a household; and that of their names.
     encoding
         That of the text, such as "cp1252", if it is not UTF-8.
     options

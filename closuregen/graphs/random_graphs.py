@@ -50,6 +50,34 @@ def without_tails(weights: NDArray[np.float64]) -> dict[int, Fraction]:
     return rounded_shares(kept.tolist(), weights[kept])
 
 
+def checked_shares(shares: Mapping[int, Any], what: str, least: int) -> dict[int, Fraction]:
+    """A user's shares of each degree or size, in order and with the sum 1. A node at the `least` has no edge."""
+    given = {
+        bounded_count(value, f"a {what}", least, MAX_DEGREE): exact(share, f"the share of {what} {value}")
+        for value, share in shares.items()
+    }
+    if outside := [value for value, share in given.items() if not 0 <= share <= 1]:
+        raise GraphError(f"the share of {what} {outside[0]} must lie between 0 and 1")
+    total = sum(given.values(), Fraction(0))
+    if abs(total - 1) > ROUNDING:
+        raise GraphError(f"the shares of the {what}s sum to {float(total):g}, not 1")
+    found = {value: Fraction(share, total) for value, share in sorted(given.items()) if share}
+    if max(found) == least:
+        raise GraphError("every node has degree 0, so the graph has no edges")
+    return found
+
+
+def listed_shares(shares: Mapping[int, Fraction]) -> str:
+    """Shares as a graph's name has them."""
+    return ",".join(f"{value}={_short(share)}" for value, share in shares.items())
+
+
+def systematic_sample(shares: Mapping[int, Fraction], count: int, rng: np.random.Generator) -> NDArray[np.int64]:
+    """So many values, in order. The number of each is within one of its expectation, and unbiased."""
+    bounds = np.floor(np.cumsum(list(map(float, shares.values()))) * count + rng.random())
+    return np.repeat(list(shares), np.diff(np.minimum(bounds[:-1], count).astype(int), prepend=0, append=count))
+
+
 @dataclass(frozen=True)
 class RandomRegular(Graph):
     """A random graph in which every node has `degree` neighbours: locally a tree.
@@ -109,22 +137,9 @@ class DegreeDistribution(Graph):
     def __post_init__(self) -> None:
         if not isinstance(self.shares, Mapping):
             raise GraphError(f"give the share of each degree, such as {{2: 0.5, 4: 0.5}}, not {quote(self.shares)}")
-        given = {
-            bounded_count(degree, "a degree", 0, MAX_DEGREE): exact(share, f"the share of degree {degree}")
-            for degree, share in self.shares.items()
-        }
-        if outside := [degree for degree, share in given.items() if not 0 <= share <= 1]:
-            raise GraphError(f"the share of degree {outside[0]} must lie between 0 and 1")
-        total = sum(given.values(), Fraction(0))
-        if abs(total - 1) > ROUNDING:
-            raise GraphError(f"the shares of the degrees sum to {float(total):g}, not 1")
-        shares = {degree: Fraction(share, total) for degree, share in sorted(given.items()) if share}
-        if not max(shares):
-            raise GraphError("every node has degree 0, so the graph has no edges")
-        object.__setattr__(self, "shares", shares)
+        object.__setattr__(self, "shares", checked_shares(self.shares, "degree", least=0))
         if not self.name:
-            listed = ",".join(f"{degree}={_short(share)}" for degree, share in shares.items())
-            object.__setattr__(self, "name", f"degrees:{listed}")
+            object.__setattr__(self, "name", f"degrees:{listed_shares(self.shares)}")
 
     @classmethod
     def poisson(cls, mean: float, *, largest: int | None = None) -> "DegreeDistribution":
@@ -141,6 +156,29 @@ class DegreeDistribution(Graph):
             weights = weights[: bounded_count(largest, "the largest degree", math.ceil(mean), MAX_DEGREE) + 1]
             name += f",max={largest}"
         title = f"Poisson degrees of mean {float(mean):g}" + ("" if largest is None else f", up to {largest}")
+        return cls(without_tails(weights), name=name, title=title)
+
+    @classmethod
+    def negative_binomial(cls, mean: float, *, dispersion: float, largest: int | None = None) -> "DegreeDistribution":
+        """Degrees with the variance mean + mean² / dispersion, cut off as those of `poisson` are.
+
+        >>> round(float(DegreeDistribution.negative_binomial(5, dispersion=0.5).mean_degree), 4)
+        5.0
+        """
+        from scipy.stats import nbinom
+
+        if not (exact(mean, "the mean degree") >= 1e-6 and 1e-6 <= exact(dispersion, "the dispersion") <= 1e9):
+            raise GraphError("the mean degree and the dispersion must be at least 1e-6, and the dispersion at most 1e9")
+        mean, dispersion = float(mean), float(dispersion)
+        name, degrees = (
+            f"negative-binomial:{mean:.12g},dispersion={dispersion:.12g}",
+            nbinom(dispersion, dispersion / (dispersion + mean)),
+        )
+        title = f"negative-binomial degrees of mean {mean:g} and dispersion {dispersion:g}"
+        if largest is not None:
+            name, title = f"{name},max={largest}", f"{title}, up to {largest}"
+        last = math.ceil(degrees.isf(1e-4 * POISSON_TAIL)) if largest is None else largest
+        weights = degrees.pmf(np.arange(bounded_count(last, "the largest degree", math.ceil(mean), MAX_DEGREE) + 1))
         return cls(without_tails(weights), name=name, title=title)
 
     @classmethod
@@ -192,10 +230,7 @@ class DegreeDistribution(Graph):
         check_limit(nodes * float(degrees @ shares) / 2, MAX_IRREGULAR_EDGES, "edges of a random graph")
         if (degrees % 2).all():
             nodes += nodes % 2
-        # Systematic sampling: each degree's count is within one of its expectation, and unbiased.
-        bounds = np.minimum(np.floor(np.cumsum(shares) * nodes + rng.random()), nodes).astype(int)
-        bounds[-1] = nodes
-        drawn = rng.permutation(np.repeat(degrees, np.diff(bounds, prepend=0)))
+        drawn = rng.permutation(systematic_sample(self.shares, nodes, rng))
         if drawn.sum() % 2:  # edge ends come in pairs, so one node changes its degree
             weights = shares * (degrees % 2 != drawn[0] % 2)
             drawn[0] = rng.choice(degrees, p=weights / weights.sum())

@@ -1,19 +1,22 @@
 """Starts that name the nodes in each state, or count them."""
 
+import math
 import os
 from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from closuregen.graphs.base import Graph
-from closuregen.graphs.network import Network
+from closuregen.graphs.lattice import Lattice
 from closuregen.groundwork.errors import GraphError, ParameterError, note, quote
 from closuregen.groundwork.inputs import known_name
 from closuregen.groundwork.limits import check_limit
 from closuregen.io.cells import as_cell, counted
 from closuregen.io.networks.node_finder import NodeFinder
+from closuregen.io.networks.state_map import array_map, read_map
 from closuregen.io.networks.state_table import read_states
 from closuregen.io.options import Options
 from closuregen.runs.initial_condition import NodeStates
@@ -21,14 +24,12 @@ from closuregen.runs.start_rule import StartRule
 
 
 def _labels(graph: Graph) -> Sequence[Hashable]:
-    if isinstance(graph, Network):
-        return graph.labels
     if graph.nodes is None:
         raise GraphError(
             f"{graph.name} has no fixed nodes to name; that takes a network file, a NetworkX graph, a matrix or "
             "complete:N"
         )
-    return range(graph.nodes)
+    return graph.labels
 
 
 def node_labels(graph: Graph) -> list[str]:
@@ -59,16 +60,19 @@ def node_states(
 ) -> NDArray[np.uint8]:
     """The index in `states` of each node's state. One that is not named takes the first, or what a `rule` gives it.
 
+    On a lattice they come from a map, and have an axis for each of the lattice's and one for the sites of a cell.
+
     >>> from closuregen.graphs import Complete
     >>> node_states(Complete(4), ("S", "I", "R"), {1: "I", "3": "R"}).tolist()
     [0, 1, 0, 2]
     """
     check_limit(len(states), 256, "states")
-    finder = NodeFinder(node_labels(graph))
     rule = rule or StartRule.in_order(tuple(states))
-    path, read = (
-        initial_nodes if isinstance(initial_nodes, tuple) and len(initial_nodes) == 2 else (initial_nodes, None)
-    )
+    has_options = isinstance(initial_nodes, tuple) and len(initial_nodes) == 2 and isinstance(initial_nodes[1], Mapping)
+    path, read = cast(tuple[Any, Any], initial_nodes if has_options else (initial_nodes, None))
+    if isinstance(graph, Lattice):
+        return _mapped(graph, path, Options.of("--read-nodes", read), rule)
+    finder = NodeFinder(node_labels(graph))
     if isinstance(path, str | os.PathLike):
         listed = read_states(os.path.expanduser(path), finder, states, Options.of("--read-nodes", read))
         found = rule.at_nodes(listed, len(finder.texts))
@@ -91,3 +95,20 @@ def node_states(
             raise ParameterError(f"the node {quote(label)} is given two states, {given[node]!r} and {state!r}")
     listed = {node: states.index(state) for node, state in given.items()}
     return rule.at_nodes(listed, len(finder.texts))
+
+
+def _mapped(lattice: Lattice, source: Any, options: Options, rule: StartRule) -> NDArray[np.uint8]:
+    if isinstance(source, Mapping):
+        raise GraphError(f"{lattice.description} has no named nodes; give a map, which is a grid of states")
+    is_path = isinstance(source, os.PathLike) or (isinstance(source, str) and "\n" not in source)
+    codes = read_map(os.path.expanduser(source), rule.states, options) if is_path else array_map(source, rule.states)
+    if lattice.dimension == 1 == codes.shape[2]:  # a chain may run down the page
+        codes = codes.transpose(0, 2, 1)
+    sites, shape = len(lattice.sites), codes.shape[3 - lattice.dimension :]
+    if math.prod(shape) < codes.size or shape[-1] % sites:
+        form = ["one row", "rows with no empty line between", "layers of rows"][lattice.dimension - 1]
+        within = f", and a row lists the {sites} sites of each cell in turn" * (sites > 1)
+        raise ParameterError(f"a map of {lattice.description} has {form}{within}")
+    named = np.flatnonzero(codes >= 0)
+    found = rule.at_nodes(dict(zip(named.tolist(), codes.flat[named].tolist(), strict=True)), codes.size)
+    return found.reshape(*shape[:-1], -1, sites)

@@ -26,11 +26,13 @@ _KEYS = {
     "vectors": ("lattice_vectors", "primitive_vectors"),
     "positions": (),
     "clusters": ("shapes",),
+    "kinds": (),
 }
 _BOND_KEYS = {
     "from": ("source", "first", "a", "i"),
     "to": ("target", "second", "b", "j"),
     "cell": ("offset", "shift", "step"),
+    "layer": (),
 }
 _SITE_KEYS = {"name": ("label", "id"), "position": ("pos", "at")}
 _BOND_FORM = 'write two sites and the second\'s cell, as in bonds = [["A", "B", [0, 0]], ["B", "A", [1, 0]]]'
@@ -83,7 +85,10 @@ def _parts(table: dict[str, Any]) -> dict[str, Any]:
         where = "put them above the first [table]" if "bonds" in clusters else _BOND_FORM
         raise GraphError(f"there are no bonds; {where}")
     sites, positions = _sites(table.get("sites"), table.get("positions"))
-    entries = [_bond(entry, len(sites or "A"), table.get("dimension")) for entry in _listed(table["bonds"], "bonds")]
+    bonds, layers = zip(*map(_without_layer, _listed(table["bonds"], "bonds")), strict=True)
+    entries = [_bond(entry, len(sites or "A"), table.get("dimension")) for entry in bonds]
+    if not isinstance(kinds := table.get("kinds", {}), dict):
+        raise GraphError("kinds must be a table, [kinds], with a list of sites for each name")
     sites = sites or _sites_in(entries)
     dimension = next((len(cell) for _, _, cell in entries if cell), 0)
     if not dimension:
@@ -97,6 +102,8 @@ def _parts(table: dict[str, Any]) -> dict[str, Any]:
         "title": " ".join(str(title).replace("lattice lattice", "lattice").split()),
         "sites": sites,
         "bonds": [(_index(a, sites), _index(b, sites), cell or (0,) * dimension) for a, b, cell in entries],
+        "layers": layers if any(layers) else (),
+        "groups": {key: tuple(_index(site, sites) for site in _listed(value, key)) for key, value in kinds.items()},
         "vectors": _matrix(table.get("vectors"), "vectors", dimension, range(dimension, 4)),
         "positions": _matrix(positions, "positions", len(sites), [dimension]),
         "clusters": {
@@ -168,6 +175,24 @@ def _index(site: object, sites: Sequence[str]) -> int:
         return site
     hint = f"; they are numbered from 0 to {len(sites) - 1}" if type(site) is int else suggest(str(site), sites)
     raise GraphError(f"the cell has no site {quote(site)}{hint}")
+
+
+def _without_layer(entry: Any) -> tuple[Any, str]:
+    """A bond, and the name of a layer that ends it."""
+    layer = ""
+    if isinstance(entry, dict):
+        layer = (entry := _by_key(entry, _BOND_KEYS)).pop("layer", "")
+    elif (
+        isinstance(entry, list)
+        and entry[1:]
+        and isinstance(entry[-1], str)
+        and (entry[2:] or not isinstance(entry[0], str))
+    ):
+        *entry, layer = entry
+        entry = entry[0] if len(entry) == 1 else entry
+    if layer and not (isinstance(layer, str) and layer.isidentifier()):
+        raise GraphError(f"a layer's name is a word in quotes, not {quote(layer)}")
+    return entry, layer
 
 
 def _bond(entry: Any, sites: int, dimension: object) -> tuple[int | str, int | str, tuple[int, ...]]:

@@ -1,6 +1,7 @@
 """Checking the numbers that a run starts from: parameters and times."""
 
 import math
+import os
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence, Sized
 from itertools import islice
@@ -10,7 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from closuregen.groundwork.errors import LimitError, ParameterError, note, quote, suggest
-from closuregen.groundwork.files import plain
+from closuregen.groundwork.files import is_file, plain
+from closuregen.groundwork.members import families, parts
 
 #: A number, or text that `number` can read.
 Number = SupportsFloat | str
@@ -85,10 +87,22 @@ def known_name(name: object, known: Sequence[str], kind: str) -> str:
     name = str(name)
     if name in known:
         return name
-    alike = [entry for entry in known if spelt_out(entry) == spelt_out(name)]
+    alike = [entry for entry in known if spelt_out(entry) == spelt_out(name.replace(" ", "") if "[" in name else name)]
     if len(alike) == 1:
         return alike[0]
-    raise ParameterError(f"unknown {kind} {quote(name)}{suggest(name, known)}")
+    if own := families(known).get(name):
+        raise ParameterError(f"{name} is a family; name one member here, such as {own[0]}")
+    raise ParameterError(f"unknown {kind} {quote(name)}{suggest(name, [*families(known), *known])}")
+
+
+def name_or_family(name: object, known: Sequence[str], kind: str) -> str:
+    """The same, where a family will do."""
+    return known_name(name, [*known, *families(known)], kind)
+
+
+def members_of(name: object, known: Sequence[str], kind: str) -> list[str]:
+    """The entry that `name` means, or all the members of that family."""
+    return families(known).get(name := name_or_family(name, known, kind), [name])
 
 
 def by_name(given: Mapping[str, object] | None, known: Sequence[str], kind: str) -> dict[str, float]:
@@ -100,6 +114,12 @@ def by_name(given: Mapping[str, object] | None, known: Sequence[str], kind: str)
         name = known_name(key, known, kind)
         if name in values:
             raise ParameterError(f"{kind} {name!r} is given twice")
+        if isinstance(value, tuple | os.PathLike) or (
+            isinstance(value, str) and is_file(value) and value[-1].isalpha()
+        ):
+            raise ParameterError(
+                f"{kind} {name!r} must be one number here. A table in time serves solve, simulate, compare and fit"
+            )
         values[name] = number(value, f"the value for {kind} {name!r}")
     return values
 
@@ -124,6 +144,8 @@ def parameter_values(
         values["pi"] = math.pi
         note("pi is taken to be 3.14159..., its default; --set changes that")
     if missing := [name for name in needed if name not in values]:
+        lacking = {family: own for family, own in families(missing).items() if own == families(needed)[family]}
+        missing = list(dict.fromkeys(head if (head := parts(name)[0]) in lacking else name for name in missing))
         raise ParameterError(
             f"no value for {', '.join(map(repr, missing))}; give one with --set {missing[0]}=... "
             f"(in Python, parameters={{{missing[0]!r}: ...}})"

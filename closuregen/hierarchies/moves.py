@@ -103,7 +103,7 @@ def by_neighbourhood(model: Model, patch: Patch, moves: Iterable[Move]) -> list[
             split.append(move)
             continue
         held = Counter(state for address, state in pattern.items() if address != placed[0])
-        is_tallied = not (reaction.counts_far or reaction.counts_layers)
+        is_tallied = not (reaction.counts_far or reaction.counts_layers or reaction.kinds)
         tally = tuple(held[state] for state in range(len(model.states))) if is_tallied else ()
         if (rate := rates(reaction, neighbourhoods.reading(pattern), tally)) != 0:
             split.append(_move(model, patch, move.placement, pattern, rate, weight * count))

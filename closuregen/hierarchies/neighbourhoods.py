@@ -52,7 +52,7 @@ class Neighbourhoods:
 
     def __init__(self, reaction: Reaction, placed: Sequence[Site], patch: Patch, states: Sequence[str]) -> None:
         self._reaction, self._placed, self._patch, self._states = reaction, placed, patch, states
-        self._around = patch.surroundings(reaction, placed)
+        self._across = patch.surroundings(reaction, placed)
         self._own = [local for local in local_symbols(reaction.rate).values() if local.site != EACH_NEIGHBOUR]
         self._sums = [
             (each.over, [local for local in local_symbols(each.term).values() if local.site == EACH_NEIGHBOUR])
@@ -80,18 +80,13 @@ class Neighbourhoods:
         def value(local: Local, address: Site) -> int | sympy.Expr:
             if local.state:
                 return len(self._counted(pattern, local, address))
-            return len(self._across(address, local.layer)) if local.layer else self._patch.degree_at(address)
+            return self._patch.degree_at(address, local.layer)
 
         terms = tuple(
             tuple(sorted(tuple(value(local, j) for local in theirs) for j in self._summed(pattern, over)))
             for over, theirs in self._sums
         )
         return Reading(tuple(value(local, self._placed[local.site]) for local in self._own), terms)
-
-    def _across(self, address: Site, layer: str) -> Sequence[Site]:
-        """A site's neighbours in one layer, or in all."""
-        around = self._around(address)
-        return [other for other in around if self._patch.layer(address, other) == layer] if layer else around
 
     def _counted(self, pattern: Mapping[Site, int], count: Local, address: Site) -> list[Site]:
         return [other for other in self._across(address, count.layer) if self._states[pattern[other]] == count.state]
@@ -108,7 +103,10 @@ class Neighbourhoods:
         inside, outside = [j for j in new if j in patch.sites], [j for j in new if j not in patch.sites]
         are_sorted = patch.has_sorted_leaves and self._reaction.size == 1 and not self._sums
         groups = [inside] if are_sorted else [[j] for j in inside]
-        return list(filter(None, groups + ([outside] if patch.has_alike_branches else [[j] for j in outside])))
+        alike: dict[object, list[Site]] = defaultdict(list)
+        for j in outside:
+            alike[patch.branch_of(j) if patch.has_alike_branches else j].append(j)
+        return list(filter(None, [*groups, *alike.values()]))
 
     def _fillings(self, group: Sequence[Site]) -> Iterator[Filling]:
         # Within a cluster, only the order that its representative configurations have ever occurs.
@@ -126,7 +124,7 @@ class Neighbourhoods:
             alike[leaders.get(j, j), first[j]].append(j)
         for siblings in alike.values():
             branches = [group for j in siblings for group in self._unknown(j, symbols, taken)]
-            if len(siblings) == 1 or not branches:
+            if len(siblings) == 1 or not branches or len({self._patch.branch_of(each[0]) for each in branches}) > 1:
                 yield from map(self._fillings, branches)
             elif self._is_pooled:
                 yield self._fillings([site for branch in branches for site in branch])

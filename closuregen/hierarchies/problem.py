@@ -2,7 +2,7 @@
 
 import itertools
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import sympy
@@ -10,9 +10,10 @@ import sympy
 from closuregen.graphs import Generic, Graph, Lattice, Tabulated
 from closuregen.groundwork.errors import ModelError, ParameterError, warn
 from closuregen.hierarchies.symbolic.quantities import Quantity, measured
-from closuregen.model import DEGREE, Dependence, EdgeRule, Model, Reaction, rate_at
-from closuregen.model.rates import is_linear
-from closuregen.model.symbols import counted_states, dependence, renumbered
+from closuregen.hierarchies.symbolic.tex import upright
+from closuregen.model import DEGREE, Dependence, EdgeRule, Model, Reaction
+from closuregen.model.rates import is_linear, substituted
+from closuregen.model.symbols import counted_states, dependence, local_symbols, renumbered
 
 EXACT = "These are exact, and not closed."
 #: An event, its rate in some neighbourhood, and words such as " where n(I) = 4".
@@ -54,7 +55,7 @@ class Problem:
 
     def symbol(self, name: str) -> sympy.Symbol:
         """One of `GRAPH_SYMBOLS`. Where the model has a parameter `k`, the graph's is called `graph_k`."""
-        while name in self.model.parameters:
+        while name in self.model.parameters or name in self.model.axes:
             name = f"graph_{name}"
         return sympy.Symbol(name)
 
@@ -65,23 +66,40 @@ class Problem:
 
     @property
     def has_equal_degrees(self) -> bool:
-        """Whether every node has the same number of neighbours."""
-        return isinstance(self.graph, Generic) or len(self.graph.degree_distribution) == 1
+        """Whether every node has the same number of neighbours, in each of the `layers`."""
+        return all(isinstance(each, Generic) or len(each.degree_distribution) == 1 for each in self.layers.values())
 
     @property
     def tells_bonds_apart(self) -> bool:
-        """Whether a reaction names a direction or a layer, so that a site's neighbours are not interchangeable."""
-        return any(each.steps or each.names_layers for each in self.model.reactions)
+        """Whether a reaction names a direction, a layer or a kind of site, so that not all bonds are alike."""
+        return bool(self.model.has_directions or self.model.named_layers or self.model.named_kinds)
+
+    @property
+    def layers(self) -> Mapping[str, Graph]:
+        """The graph of each layer, if the model tells them apart; and otherwise the whole graph, with no name."""
+        return self.graph.by_layer if self.model.named_layers and self.graph.by_layer else {"": self.graph}
+
+    @property
+    def layer_degrees(self) -> dict[str, sympy.Expr]:
+        """The `common_degree` of each of the `layers`."""
+        return {
+            layer: self.coefficient(
+                f"mean_degree_{layer}", rf"\langle k\rangle_{{{upright(layer)}}}", sympy.Rational(graph.mean_degree)
+            )
+            if layer
+            else self.common_degree
+            for layer, graph in self.layers.items()
+        }
 
     def assume_equal_degrees(self, closure: str) -> sympy.Expr:
         """The degree for a closure that knows only one, with a warning if the graph has several."""
-        if not self.has_equal_degrees:
-            degrees = self.graph.degree_distribution
-            warn(
-                f"{closure} assumes equal degrees, but those of {self.graph.name} run from {min(degrees)} to "
-                f"{max(degrees)}; it uses their mean, {float(self.degree):.4g}. compact-pairwise and effective-degree "
-                "take them into account"
-            )
+        for layer, graph in () if self.has_equal_degrees else self.layers.items():
+            if len(degrees := graph.degree_distribution) > 1:
+                others = "compact-pairwise takes" if layer else "compact-pairwise and effective-degree take"
+                warn(
+                    f"{closure} assumes equal degrees, but those of {graph.name} run from {min(degrees)} to "
+                    f"{max(degrees)}; it uses their mean, {float(graph.mean_degree):.4g}. {others} them into account"
+                )
         return self.common_degree
 
     @property
@@ -156,16 +174,47 @@ class Problem:
 
     def _extremes(self, reaction: Reaction, degrees: list[int | sympy.Expr]) -> Iterator[RateValue]:
         """The values among which a rate has its least and its greatest."""
-        states = self.model.states
-        at_one_site = renumbered(reaction.rate, dict.fromkeys(range(reaction.size), 0))
-        counted = counted_states(reaction.rate, states)
+        states, rate = self.model.states, renumbered(reaction.rate, dict.fromkeys(range(reaction.size), 0))
+        counted, symbols = counted_states(rate, states), local_symbols(rate)
         choices = [*counted, *[state for state in states if state not in counted][:1]]
-        for degree in degrees:
-            if is_linear(reaction.rate):
-                tallies: Iterable[dict] = ({state: degree} for state in choices)
-            else:
-                tallies = map(Counter, itertools.combinations_with_replacement(choices, int(degree)))
-            for tally in tallies:
-                counts = {state: tally.get(state, 0) for state in counted}
-                where = ", ".join(f"n({state}) = {count}" for state, count in counts.items())
-                yield reaction, rate_at(at_one_site, counts, degree), where and f" where {where}"
+
+        def tallies(degree: int | sympy.Expr) -> Iterable[Mapping[str, int | sympy.Expr]]:
+            if is_linear(rate):
+                return ({state: degree} for state in choices)
+            return map(Counter, itertools.combinations_with_replacement(choices, int(degree)))
+
+        def is_counted(layer: str) -> bool:
+            return any(local.state and local.layer in ("", layer) for local in symbols.values())
+
+        for own in self._by_layer(reaction) if reaction.counts_layers else ({"": degree} for degree in degrees):
+            for chosen in itertools.product(*(tallies(k) if is_counted(layer) else [{}] for layer, k in own.items())):
+                at = {layer: {None: own[layer], **tally} for layer, tally in zip(own, chosen, strict=True)}
+                values = {
+                    symbol: sympy.Add(*(at[each].get(state, 0) for each in at if layer in ("", each)))
+                    for symbol, (state, _, layer) in symbols.items()
+                }
+                shown = sorted(
+                    (each for each in symbols if symbols[each].state), key=lambda n: counted.index(symbols[n].state)
+                )
+                where = ", ".join(f"{symbol} = {values[symbol]}" for symbol in shown)
+                yield reaction, substituted(rate, values), where and f" where {where}"
+
+    def _by_layer(self, reaction: Reaction) -> list[dict[str, int]]:
+        """The degrees that a reaction's site may have in all the layers: the extremes, or else the mean."""
+        if isinstance(lattice := self.graph, Lattice):
+            names = dict.fromkeys(lattice.layers)
+            found = [
+                {n: [lattice.layer(site, j) for j in lattice.neighbours(site)].count(n) for n in names}
+                for site in lattice.cell
+            ]
+        else:
+            parts = self.layers.values()
+            ends = (
+                {*filter(None, g.degree_distribution)} if is_linear(reaction.rate) else {int(g.mean_degree)}
+                for g in parts
+            )
+            found = [
+                dict(zip(self.layers, each, strict=True))
+                for each in itertools.product(*({min(k), max(k)} for k in ends))
+            ]
+        return [each for each in found if all(each[layer] for layer in reaction.layers if layer)]

@@ -24,6 +24,9 @@ KEYS: dict[str, dict[str, tuple[str, ...]]] = {
         "missing": (),
         "case": ("keep", "ignore"),
         "weight": (),
+        "layer": (),
+        "group": (),
+        "node": (),
         "decimal": ("point", "comma"),
         "repeats": ("add", "max"),
         "diagonal": ("drop",),
@@ -39,8 +42,10 @@ KEYS: dict[str, dict[str, tuple[str, ...]]] = {
         "negative": ("gap", "keep"),
     },
     "--read-nodes": _OF_TABLES,
+    "--read-set": _OF_TABLES | {"decimal": ("point", "comma"), "dates": ("dmy", "mdy", "ymd"), "origin": ()},
 }
-_IN_PYTHON = {"--read": "{}={!r}", "--read-data": "read={{{!r}: {!r}}}", "--read-nodes": "(path, {{{!r}: {!r}}})"}
+_IN_PYTHON = {"--read": "{}={!r}", "--read-data": "read={{{!r}: {!r}}}"}
+_IN_PYTHON |= dict.fromkeys(["--read-nodes", "--read-set"], "(path, {{{!r}: {!r}}})")
 _SYNONYMS = {"true": "yes", "1": "yes", "false": "no", "0": "no", ".": "point"} | {v: k for k, v in SEPARATORS.items()}
 
 

@@ -22,10 +22,23 @@ def batched(y: ArrayLike, *parameters: ArrayLike) -> Array:
     return y
 
 
+def family_array(values: ArrayLike, shape: tuple[int, ...]) -> Array:
+    """A family's values in its shape, perhaps with a batch as a further axis. One number serves all its members."""
+    values = np.asarray(values, dtype=float)
+    if values.ndim and values.shape[: len(shape)] != shape:
+        raise ValueError(f"a family of the shape {shape} cannot take values of the shape {values.shape}")
+    return values if values.ndim else np.full(shape, values)
+
+
+def tiled(parameter: ArrayLike, batch: int, count: int) -> Array:
+    """A parameter's batch, so many times over."""
+    return np.tile(np.broadcast_to(parameter, (*np.shape(parameter)[:-1], batch)), count)
+
+
 def in_every_direction(y: Array, *parameters: ArrayLike) -> list[Array]:
     """y, a direction and the parameters, with a column for each variable and each member of the batch."""
-    tiled = [np.tile(np.broadcast_to(parameter, y[0].size), len(y)) for parameter in parameters]
-    return [np.tile(y.reshape(len(y), -1), len(y)), np.repeat(np.eye(len(y)), y[0].size, axis=1), *tiled]
+    wide = [tiled(parameter, y[0].size, len(y)) for parameter in parameters]
+    return [np.tile(y.reshape(len(y), -1), len(y)), np.repeat(np.eye(len(y)), y[0].size, axis=1), *wide]
 
 
 def basis(count: int, y: Array) -> Array:
@@ -33,11 +46,10 @@ def basis(count: int, y: Array) -> Array:
     return np.eye(count).reshape(count, count, *[1] * (y.ndim - 1))
 
 
-def by_each_parameter(y: Array, *parameters: ArrayLike) -> list[Array]:
+def by_each_parameter(count: int, y: Array, *parameters: ArrayLike) -> list[Array]:
     """y, the parameters and their gradients, with a column for each parameter and each member of the batch."""
-    count, batch = len(parameters), y[0].size
-    tiled = [np.tile(np.broadcast_to(parameter, batch), count) for parameter in parameters]
-    return [np.tile(y.reshape(len(y), -1), count), *tiled, *np.repeat(np.eye(count), batch, axis=1)[:, None]]
+    wide = [tiled(parameter, y[0].size, count) for parameter in parameters]
+    return [np.tile(y.reshape(len(y), -1), count), *wide, *np.repeat(np.eye(count), y[0].size, axis=1)[:, None]]
 
 
 def total(terms: Array) -> Array:

@@ -20,6 +20,14 @@ def batched(y: ArrayLike, *parameters: ArrayLike) -> Array:
     return y
 
 
+def family_array(values: ArrayLike, shape: tuple[int, ...]) -> Array:
+    """A family's values in its shape, perhaps with a batch as a further axis. One number serves all its members."""
+    array = jnp.asarray(values, dtype=float)
+    if array.ndim and array.shape[: len(shape)] != shape:
+        raise ValueError(f"a family of the shape {shape} cannot take values of the shape {array.shape}")
+    return array if array.ndim else jnp.full(shape, array)
+
+
 def stacked(shape: Sequence[int], rows: Sequence[ArrayLike]) -> Array:
     return jnp.stack([jnp.broadcast_to(jnp.asarray(row, dtype=float), shape[1:]) for row in rows])
 

@@ -8,12 +8,13 @@ import sympy
 
 from closuregen.groundwork.errors import ModelError, quote
 from closuregen.model.edge_rules import ANY, EdgeChange, EdgeRule
+from closuregen.model.rate_parser import STATE
 from closuregen.model.symbols import renumbered, unnumbered_symbols
 
 #: No reaction, default or declaration begins with two words, so these stay free as names.
 BEGINNING = re.compile(r"(rewire|cut|link)\s+(?=\w)", re.IGNORECASE)
 
-_ENDS = re.compile(r"(\w+)\s*\+\s*(\w+)(?:\s+to\s+(\w+))?\s*", re.IGNORECASE)
+_ENDS = re.compile(rf"({STATE})\s*\+\s*({STATE})(?:\s+to\s+({STATE}))?\s*", re.IGNORECASE)
 _EXAMPLES = {"rewire": "rewire S + I to S : w", "cut": "cut S + I : r", "link": "link S + R : a"}
 
 

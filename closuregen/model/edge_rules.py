@@ -11,7 +11,7 @@ from typing import NamedTuple
 import sympy
 
 from closuregen.groundwork.errors import ModelError
-from closuregen.model.symbols import Dependence, dependence, sites_in
+from closuregen.model.symbols import Dependence, dependence, local_symbols, sites_in
 
 #: In a model's text, any state, unless one has this name.
 ANY = "any"
@@ -94,6 +94,11 @@ class EdgeRule:
     def depends_on(self) -> Dependence:
         """What the rate depends on, besides parameters."""
         return dependence(self.rate)
+
+    @property
+    def named_layers(self) -> tuple[str, ...]:
+        """The layers to which its counts and degrees are restricted."""
+        return tuple(local.layer for local in local_symbols(self.rate).values() if local.layer)
 
     @property
     def arrow(self) -> str:

@@ -4,7 +4,7 @@ import functools
 import math
 import operator
 import os
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from importlib import resources
@@ -15,10 +15,11 @@ from sympy.polys.matrices import DomainMatrix
 
 from closuregen.groundwork.errors import ModelError, note, quote, recorded_warnings, suggest
 from closuregen.groundwork.files import FilePath, is_file, read_description, without_folder
+from closuregen.groundwork.members import Axes
 from closuregen.model.comparisons import Comparison, with_comparisons
 from closuregen.model.edge_rules import EdgeRule
-from closuregen.model.parser import parse
-from closuregen.model.reactions import Reaction, Step, elementary, spoken_step
+from closuregen.model.parser import Parts, parse
+from closuregen.model.reactions import Reaction, elementary
 from closuregen.model.symbols import Dependence, Time, renumbered
 
 _BUILTIN = resources.files("closuregen.model") / "builtin"
@@ -48,6 +49,11 @@ class Model:
         Its lines `rewire`, `cut` and `link`, in order. With any, the network changes.
     lists_states
         Whether a line `states:` chose their order.
+    indices, axes
+        The labels of each index, and the axes of each family of parameters.
+    general
+        With indices, the lines as they are written: a state such as `E[j+1]` stands for any member, and a family's
+        name for their sum. None if a line cannot be read that way.
 
     Examples
     --------
@@ -69,16 +75,33 @@ class Model:
     assumptions: tuple[str, ...] = field(default=(), compare=False, repr=False)
     edge_rules: tuple[EdgeRule, ...] = field(default=(), kw_only=True)
     lists_states: bool = field(default=False, compare=False, repr=False, kw_only=True)
+    indices: Mapping[str, tuple[str, ...]] = field(default_factory=dict, compare=False, repr=False, kw_only=True)
+    axes: Mapping[str, Axes] = field(default_factory=dict, compare=False, repr=False, kw_only=True)
+    general: "Model | None" = field(default=None, compare=False, repr=False, kw_only=True)
+    _lines: tuple[str, ...] = field(default=(), compare=False, repr=False, kw_only=True)
 
     @classmethod
     def parse(cls, text: str, name: str = "model") -> "Model":
         """The model that a text describes."""
         with recorded_warnings() as said:
             parts = parse(text, name)
-        states, reactions, parameters = tuple(parts.states), tuple(parts.reactions), tuple(parts.parameters)
-        assumed, rules = without_folder(said, name), tuple(parts.edge_rules)
-        model = cls(name, states, reactions, parameters, parts.defaults, assumptions=assumed, edge_rules=rules)
-        return replace(model, lists_states=parts.lists_states)
+        return replace(cls._of(parts, name), assumptions=without_folder(said, name))
+
+    @classmethod
+    def _of(cls, parts: Parts, name: str) -> "Model":
+        return cls(
+            name,
+            tuple(parts.states),
+            tuple(parts.reactions),
+            tuple(parts.parameters),
+            parts.defaults,
+            edge_rules=tuple(parts.edge_rules),
+            lists_states=parts.lists_states,
+            indices=parts.indices,
+            axes=parts.axes,
+            general=parts.general and cls._of(parts.general, name),
+            _lines=tuple(parts.lines),
+        )
 
     @classmethod
     def read(cls, path: FilePath, encoding: str | None = None) -> "Model":
@@ -128,17 +151,19 @@ class Model:
         """Whether some reaction runs along a direction."""
         return any(reaction.steps for reaction in self.reactions)
 
+    @cached_property
+    def named_layers(self) -> tuple[str, ...]:
+        """The layers that the reactions name."""
+        return tuple(dict.fromkeys(layer for event in self.events for layer in event.named_layers))
+
+    @cached_property
+    def named_kinds(self) -> tuple[str, ...]:
+        """The kinds of site that they name."""
+        return tuple(filter(None, dict.fromkeys(kind for reaction in self.reactions for kind in reaction.kinds)))
+
     def place(self, reaction: Reaction | EdgeRule) -> str:
         """Where a reaction stands, to begin a message: the file and the line."""
         return f"{self.source or self.name}:{reaction.line}" if reaction.line else self.name
-
-    def check_directions(self, steps: Collection[Step], graph: str) -> None:
-        """Refuse a direction that is not among the `steps` of the graph of this name."""
-        for reaction in self.reactions:
-            if not set(reaction.steps) <= set(steps):
-                known = f"those of {graph} are {', '.join(map(spoken_step, sorted(steps)))}"
-                why = f"follows no bond; {known}" if steps else f"needs a lattice, and {graph} has no directions"
-                raise ModelError(f"{self.place(reaction)}: {reaction.arrow} {why}")
 
     @cached_property
     def elementary_reactions(self) -> tuple[Reaction, ...]:
@@ -175,6 +200,8 @@ class Model:
         )
 
     def __str__(self) -> str:
+        if self._lines:
+            return "\n".join(self._lines)
         lines = [f"states: {', '.join(self.states)}"]
         lines += [f"time: {self.time}"] if self.time else []
         for reaction in self.events:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import sympy
 
 from closuregen.groundwork.errors import ModelError, quote, suggest
+from closuregen.groundwork.members import SUBSCRIPT, families
 from closuregen.model.rates import FUNCTIONS, apply
 from closuregen.model.symbols import (
     EACH_NEIGHBOUR,
@@ -24,19 +25,20 @@ MAX_TOKENS = 1000
 MAX_DEPTH = 30
 
 NAME = r"[^\W\d]\w*"
+STATE = rf"\w+{SUBSCRIPT}"
 _TOKEN = re.compile(
-    r"\s*(?:(?P<function>n|density)\s*\(\s*(?P<state>\w+)\s*(?:,\s*(?P<site>\w+)\s*)?\)"
-    r"|degree\s*\(\s*(?P<degree_at>\w+)\s*\)|sum\s*\(\s*(?P<summed>\w+)\s*,"
+    rf"\s*(?:(?P<function>n|density)\s*\(\s*(?P<state>{STATE})(?P<where>(?:\s*,\s*\w+)*)\s*\)"
+    rf"|degree\s*\(\s*(?P<degree_at>\w+(?:\s*,\s*\w+)*)\s*\)|sum\s*\(\s*(?P<summed>{STATE})\s*,"
     r"|(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
-    rf"|(?P<name>{NAME})|(?P<operator>\*\*|[<>=!]=|[-+*/^(),<>])|(?P<stray>\S))"
+    rf"|(?P<name>{NAME}{SUBSCRIPT})|(?P<operator>\*\*|[<>=!]=|[-+*/^(),<>])|(?P<stray>\S))"
 )
 _SUPERSCRIPT = re.compile("⁻?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
 _SIGNS = str.maketrans(
     dict(zip("⁻⁰¹²³⁴⁵⁶⁷⁸⁹×·⋅∗÷", "-0123456789****/", strict=True)) | {"≤": "<=", "≥": ">=", "≠": "!="}
 )
 _USAGE = {
-    "n": "n takes one state, as in n(I), and in a reaction of several sites the site's number, as in n(I, 2)",
-    "degree": "degree takes the number of one of the reaction's sites, as in degree(2)",
+    "n": "n takes one state, as in n(I), then perhaps a site's number and a layer, as in n(I, 2) or n(I, 2, home)",
+    "degree": "degree takes the number of one of the reaction's sites, or a layer, as in degree(2) or degree(2, home)",
     "density": "density takes one state, as in density(I)",
     "sum": "sum takes a state and a formula, as in sum(I, 1 / degree)",
 }
@@ -71,7 +73,8 @@ def parse_rate(text: str, states: Sequence[str], meaning: Callable[[str], Formul
             words.append(token["operator"].replace("^", "**"))
         elif token["summed"]:
             words.append(f"_{len(leaves)} ( _{len(leaves) + 1} ,")
-            leaves += [sympy.Symbol("sum"), Local(_state(token["summed"], "sum", states), 0).symbol()]
+            counts = (Local(state, 0).symbol() for state in _members(token["summed"], "sum", states))
+            leaves += [sympy.Symbol("sum"), sympy.Tuple(*counts)]
         else:
             words.append(f"_{len(leaves)}")
             leaves.append(defined.value if defined else _leaf(token, states))
@@ -91,13 +94,14 @@ def parse_rate(text: str, states: Sequence[str], meaning: Callable[[str], Formul
 
 def _leaf(token: re.Match[str], states: Sequence[str]) -> sympy.Expr:
     if token["function"] == "density":
-        if token["site"]:
+        if token["where"]:
             raise ModelError(_USAGE["density"])
-        return density(_state(token["state"], "density", states))
-    if site := token["site"] or token["degree_at"]:
-        return Local(token["state"] and _state(token["state"], "n", states), _site(site)).symbol(spell_first=True)
+        return sympy.Add(*map(density, _members(token["state"], "density", states)))
+    if token["degree_at"]:
+        return _local(None, re.findall(r"\w+", token["degree_at"]))
     if token["state"]:
-        return Local(_state(token["state"], "n", states), 0).symbol()
+        where = re.findall(r"\w+", token["where"])
+        return sympy.Add(*(_local(state, where) for state in _members(token["state"], "n", states)))
     if digits := token["number"]:
         if len(digits) > 100 or abs(int(digits.lower().partition("e")[2] or 0)) > 300:
             raise ModelError(f"the number {quote(digits)} is out of range")
@@ -109,10 +113,19 @@ def _leaf(token: re.Match[str], states: Sequence[str]) -> sympy.Expr:
     raise ModelError(f"{token['stray']!r} has no place in a rate, which is a formula and never code")
 
 
-def _state(state: str, function: str, states: Sequence[str]) -> str:
-    if state not in states:
-        raise ModelError(f"unknown state {state!r} in {function}({state}){suggest(state, states)}")
-    return state
+def _members(name: str, function: str, states: Sequence[str]) -> list[str]:
+    """A state, or all of a family's."""
+    if not (found := [name] if name in states else families(states).get(name)):
+        raise ModelError(f"unknown state {name!r} in {function}({name}){suggest(name, [*families(states), *states])}")
+    return found
+
+
+def _local(state: str | None, where: Sequence[str]) -> sympy.Symbol:
+    """A count or a degree, from the words that give its site, its layer or both."""
+    layer = where[-1] if where and re.fullmatch(NAME, where[-1]) else ""
+    if len(sites := where[: len(where) - bool(layer)]) > 1:
+        raise ModelError(_USAGE["n" if state else "degree"])
+    return Local(state, _site(sites[0]) if sites else 0, layer).symbol(spell_first=bool(sites))
 
 
 def _site(number: str) -> int:
@@ -172,8 +185,8 @@ def _indicator(relation: ast.cmpop, left: sympy.Expr, right: sympy.Expr) -> symp
 
 
 def _call(name: str, arguments: Sequence[sympy.Expr]) -> sympy.Expr:
-    if name == "sum" and len(arguments) in (2, 3) and arguments[0] in local_symbols(arguments[0]):
-        return _sum(*arguments)
+    if name == "sum" and len(arguments) in (2, 3, 4) and isinstance(arguments[0], sympy.Tuple):
+        return _sum(arguments[0], arguments[1], list(map(str, arguments[2:])))
     if name in _USAGE:
         raise ModelError(_USAGE[name])
     if name not in FUNCTIONS:
@@ -184,12 +197,11 @@ def _call(name: str, arguments: Sequence[sympy.Expr]) -> sympy.Expr:
     return apply(function, *arguments)
 
 
-def _sum(count: sympy.Symbol, term: sympy.Expr, site: sympy.Expr | None = None) -> sympy.Expr:
+def _sum(counts: sympy.Tuple, term: sympy.Expr, where: Sequence[str]) -> sympy.Expr:
     if term.has(NeighbourSum):
         raise ModelError("a sum cannot stand within another")
-    if site is not None:
-        count = local_symbols(count)[count]._replace(site=_site(str(site))).symbol(spell_first=True)
     theirs = {
         each: local_symbols(term)[each]._replace(site=EACH_NEIGHBOUR).symbol() for each in unnumbered_symbols(term)
     }
-    return NeighbourSum(count, term.xreplace(theirs))
+    over = (_local(local.state, where) for local in local_symbols(counts).values())
+    return sympy.Add(*(NeighbourSum(count, term.xreplace(theirs)) for count in over))

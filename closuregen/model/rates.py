@@ -9,7 +9,7 @@ import sympy
 from numpy.typing import ArrayLike, NDArray
 
 from closuregen.groundwork.errors import ModelError
-from closuregen.model.symbols import DEGREE, NeighbourSum, local_symbols, neighbours
+from closuregen.model.symbols import DEGREE, Lookup, NeighbourSum, local_symbols, neighbours
 
 MAX_EXPONENT = 1000
 MAX_DIGITS = 1000
@@ -120,6 +120,8 @@ def evaluate(rate: sympy.Expr, values: Mapping[str, ArrayLike]) -> NDArray[np.fl
             return np.float64(node)
         if node.is_Symbol or isinstance(node, NeighbourSum):
             return np.asarray(values[node.name], dtype=float)
+        if isinstance(node, Lookup):
+            return node.table.at(walk(node.args[0]))
         parts = [walk(argument) for argument in node.args]
         if node.is_Add:
             return sum(parts, np.float64(0))

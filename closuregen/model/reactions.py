@@ -1,8 +1,9 @@
 """The one type of reaction, and its split into the elementary reactions from which equations are derived."""
 
 import itertools
+import math
 from collections import Counter, defaultdict
-from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TypeVar
@@ -36,6 +37,8 @@ class Reaction:
         If the reaction has a direction: for each bond, the step from its earlier site to its later one.
     layers
         If any bond is restricted to a layer of the graph: for each bond, that layer's name, or "" for any.
+    kinds
+        If any site must be of one kind of the unit cell's: for each site, that kind's name, or "" for any.
     line
         Where the model's text has it; 0 if there is no text.
     origin
@@ -56,6 +59,7 @@ class Reaction:
     bonds: tuple[tuple[int, int], ...] = ()
     steps: tuple[Step, ...] = ()
     layers: tuple[str, ...] = field(default=(), kw_only=True)
+    kinds: tuple[str, ...] = field(default=(), kw_only=True)
     line: int = field(default=0, compare=False, repr=False)
     origin: int = field(default=0, compare=False, repr=False)
 
@@ -68,8 +72,8 @@ class Reaction:
             raise ModelError(f"in {self.arrow}, each site but the first must have a bond to an earlier one")
         if len(self.steps) not in (0, len(bonds)) or max(sites_in(sympy.S(self.rate)), default=0) >= self.size:
             raise ModelError(f"{self.arrow} needs a step for each bond or for none, and a rate in its own sites")
-        if len(self.layers) not in (0, len(bonds)):
-            raise ModelError(f"{self.arrow} needs a layer for each bond or for none")
+        if len(self.layers) not in (0, len(bonds)) or len(self.kinds) not in (0, self.size):
+            raise ModelError(f"{self.arrow} needs a layer for each bond or for none, and so a kind for each site")
 
     @property
     def size(self) -> int:
@@ -112,9 +116,10 @@ class Reaction:
         return any(local.layer for local in local_symbols(self.rate).values())
 
     @property
-    def names_layers(self) -> bool:
-        """Whether that is so, or one of its bonds is restricted to a layer."""
-        return bool(self.layers) or self.counts_layers
+    def named_layers(self) -> tuple[str, ...]:
+        """The layers to which its bonds, or its counts and degrees, are restricted."""
+        counted = (local.layer for local in local_symbols(self.rate).values())
+        return tuple(filter(None, dict.fromkeys([*self.layers, *counted])))
 
     @property
     def is_triangle(self) -> bool:
@@ -125,8 +130,9 @@ class Reaction:
     def arrow(self) -> str:
         """The reaction without its rate."""
         arrow = f"{' + '.join(self.reactants)} -> {' + '.join(self.products)}"
-        if self.layers:
-            arrow += f" on {', '.join(dict.fromkeys(layer or 'any' for layer in self.layers))}"
+        for names, mark in ((self.kinds, " + "), (self.layers, ", ")):
+            shown = names[:1] if len(set(names)) == 1 else names
+            arrow += f" on {mark.join(name or 'any' for name in shown)}" * bool(names)
         if self.is_triangle:
             return f"{arrow} on triangle"
         if self.bonds == self._path and len(set(self.steps)) <= 1:
@@ -135,13 +141,14 @@ class Reaction:
 
     @cached_property
     def symmetries(self) -> int:
-        """The number of ways to renumber the sites that keep the bonds, layers and reactants: 2 for `A + A`."""
-        if self.steps:
-            return 1
-        images = (
-            image for site in range(self.size) for image in self.placements(site, self._bonded, layer=self._layer)
-        )
-        return sum(tuple(self.reactants[site] for site in image) == self.reactants for image in images)
+        """The number of ways to renumber the sites that keep all that the left side says: 2 for `A + A`."""
+        sites = list(itertools.zip_longest(self.reactants, self.kinds))
+
+        def bonds(order: Sequence[int]) -> set[object]:
+            return set(itertools.zip_longest((frozenset((order[a], order[b])) for a, b in self.bonds), self.layers))
+
+        orders = (order for order in itertools.permutations(range(self.size)) if [sites[at] for at in order] == sites)
+        return 1 if self.steps else sum(bonds(order) == bonds(range(self.size)) for order in orders)
 
     @cached_property
     def orientations(self) -> tuple["Reaction", ...]:
@@ -151,29 +158,27 @@ class Reaction:
     def placements(
         self,
         first: Node,
-        around: Callable[[Node], Collection[Node]],
-        towards: Callable[[Node, Step], Collection[Node]] | None = None,
-        layer: Callable[[Node, Node], str] | None = None,
+        across: Callable[[Node, str, Step], Sequence[Node]],
+        is_of: Callable[[Node, str], bool] = lambda node, kind: False,
     ) -> Iterator[tuple[Node, ...]]:
         """Each way to lay the sites on different nodes of a graph, from `first`, with every bond on an edge.
 
-        `around` gives a node's neighbours, and `towards` those in a direction. Without it, no direction is a bond.
-        `layer` gives the layer of an edge. Without it, no edge has one.
+        `across` gives the far end of each of a node's edges in a layer and a direction, either of which may be empty
+        for any. `is_of` says whether a node is of a kind.
         """
-
-        def beside(node: Node, bond: int) -> Collection[Node]:
-            found = around(node) if not self.steps else towards(node, self.steps[bond]) if towards else ()
-            if self.layers and self.layers[bond]:
-                return [other for other in found if layer and layer(node, other) == self.layers[bond]]
-            return found
+        labels = list(
+            zip(self.bonds, self.layers or itertools.repeat(""), self.steps or itertools.repeat(()), strict=False)
+        )
 
         def extend(placed: tuple[Node, ...]) -> Iterator[tuple[Node, ...]]:
+            if self.kinds and (kind := self.kinds[len(placed) - 1]) and not is_of(placed[-1], kind):
+                return
             if len(placed) == self.size:
                 yield placed
                 return
-            choices, *others = (beside(placed[a], bond) for bond, (a, b) in enumerate(self.bonds) if b == len(placed))
+            choices, *others = (across(placed[a], layer, step) for (a, b), layer, step in labels if b == len(placed))
             for node in choices:
-                if node not in placed and all(node in other for other in others):
+                for _ in range(0 if node in placed else math.prod(other.count(node) for other in others)):
                     yield from extend((*placed, node))
 
         return extend((first,))
@@ -184,9 +189,6 @@ class Reaction:
 
     def _bonded(self, site: int) -> list[int]:
         return [a + b - site for a, b in self.bonds if site in (a, b)]
-
-    def _layer(self, first: int, second: int) -> str:
-        return self.layers[self.bonds.index((min(first, second), max(first, second)))]
 
     def _starting_at(self, first: int) -> "Reaction":
         order = [first]
@@ -202,7 +204,8 @@ class Reaction:
         )
         layers = tuple(layer for _, layer in sorted(zip(map(sorted, bonds), self.layers, strict=False)))
         rate = renumbered(self.rate, numbers) / self.symmetries
-        return Reaction(before, after, rate, bonds, tuple(step for _, step in steps), self.line, layers=layers)
+        kinds = tuple(self.kinds[site] for site in order) if self.kinds else ()
+        return Reaction(before, after, rate, bonds, tuple(s for _, s in steps), self.line, layers=layers, kinds=kinds)
 
 
 def spoken_step(step: Step) -> str:
@@ -237,11 +240,17 @@ def linear_terms(reaction: Reaction, states: Sequence[str]) -> Iterator[Reaction
         return
     counts = {symbol: local for symbol, local in local_symbols(reaction.rate).items() if local.state}
     yield replace(reaction, rate=substituted(reaction.rate, dict.fromkeys(counts, sympy.S.Zero)))
-    for state, (count, local) in itertools.product(states, counts.items()):
-        if local.state == state:
-            before, after = (*reaction.reactants, state), (*reaction.products, state)
-            layers = (local.layer,) if local.layer else ()
-            yield Reaction(before, after, reaction.rate.diff(count), line=reaction.line, layers=layers)
+    for count, (state, _, layer) in sorted(counts.items(), key=lambda each: states.index(each[1].state)):
+        before, after = (*reaction.reactants, state), (*reaction.products, state)
+        layers, kinds = (layer,) if layer else (), reaction.kinds and (*reaction.kinds, "")
+        yield Reaction(before, after, _slope(reaction.rate, count), line=reaction.line, layers=layers, kinds=kinds)
+
+
+def _slope(rate: sympy.Expr, count: sympy.Symbol) -> sympy.Expr:
+    """The derivative of a rate that `is_linear`, far sooner than by `diff`."""
+    if rate.is_Add:
+        return sympy.Add(*(_slope(term, count) for term in rate.args if term.has(count)))
+    return sympy.Mul(*(_slope(each, count) if each.has(count) else each for each in rate.args))
 
 
 def beyond_sites_and_edges(reaction: Reaction) -> str | None:
@@ -250,12 +259,12 @@ def beyond_sites_and_edges(reaction: Reaction) -> str | None:
         return f"has {reaction.size} sites"
     if reaction.steps:
         return "has a direction"
-    if reaction.names_layers:
-        return "names a layer"
     if Dependence.SUM in reaction.depends_on:
         return "has a sum over neighbours in its rate"
     if reaction.size == 2 and Dependence.NEIGHBOURS in reaction.depends_on:
         return "has two sites, and counts their neighbours"
+    if reaction.named_layers or reaction.kinds:
+        return "names a layer" if reaction.named_layers else "names a kind of site"
     return "depends on the degree of a neighbour" if 1 in sites_in(reaction.rate) else None
 
 

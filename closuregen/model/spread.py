@@ -1,24 +1,16 @@
 """Which states can arise from which. Used to find the default start, and an outbreak's infected states."""
 
 from collections.abc import Collection, Iterable, Mapping
-from functools import cached_property
+from functools import cache, cached_property, lru_cache
 
 import numpy as np
 import sympy
+from numpy.typing import ArrayLike
 
 from closuregen.model.model import Model
 from closuregen.model.rates import evaluate
 from closuregen.model.reactions import Reaction
-from closuregen.model.symbols import (
-    Dependence,
-    NeighbourSum,
-    degree_of,
-    density,
-    dependence,
-    mentioned_states,
-    neighbours,
-    sites_in,
-)
+from closuregen.model.symbols import Dependence, NeighbourSum, densities_in, dependence, local_symbols, mentioned_states
 
 #: A rate in `n(X)` is tried in this many random neighbourhoods, of up to this degree.
 _SAMPLES, _DEGREE = 400, 12
@@ -71,30 +63,34 @@ class Spread:
         return min(groups, default=(0, ()))[1]
 
     def can_fire(self, reaction: Reaction, present: Collection[str]) -> bool:
-        """Whether a reaction can happen in a population of these states.
-
-        A rate that counts neighbours or densities is evaluated at seeded random ones, and must be positive at some.
-        """
+        """Whether a reaction can happen in a population of these states."""
         if not all(state in present for state in reaction.reactants):
             return False
         if not reaction.depends_on & (Dependence.NEIGHBOURS | Dependence.DENSITY):
             return bool(reaction.rate != 0)
-        states, rate = self._model.states, _at_some_time(reaction.rate.replace(NeighbourSum, sympy.Mul))
-        rng, among = np.random.default_rng(0), [state for state in states if state in present]
-        values: dict[str, np.ndarray | int] = {}
-        for site in sorted(sites_in(rate)):
-            bonded = [reaction.reactants[a + b - site] for a, b in reaction.bonds if site in (a, b)]
-            others = rng.integers(0 if bonded else 1, _DEGREE + 1, _SAMPLES)
-            counts = dict(
-                zip(among, rng.multinomial(others, rng.dirichlet([0.3] * len(among), _SAMPLES)).T, strict=True)
-            )
-            values |= {neighbours(state, site).name: counts.get(state, 0) + bonded.count(state) for state in states}
-            values[degree_of(site).name] = others + len(bonded)
-        values |= {name: rng.uniform(0.05, 0.95, _SAMPLES) for name in self._model.parameters}
-        shares = dict(zip(among, rng.dirichlet([0.3] * len(among), _SAMPLES).T, strict=True))
-        values |= {density(state).name: shares.get(state, 0) for state in states}
-        values |= {symbol.name: rng.exponential(3.0, _SAMPLES) for symbol in sorted(rate.atoms(sympy.Dummy), key=str)}
-        return bool((evaluate(rate, values) > 0).any())
+        among = tuple(state for state in mentioned_states(reaction.rate, self._model.states) if state in present)
+        return _is_ever_positive(reaction, among + ("",) * (len(set(present)) > len(among)))
+
+
+@lru_cache(maxsize=20_000)
+def _is_ever_positive(reaction: Reaction, among: tuple[str, ...]) -> bool:
+    """Whether a rate is, at some seeded random neighbourhoods and densities of these states. "" is any other state."""
+    rate, rng = _at_some_time(reaction.rate.replace(NeighbourSum, sympy.Mul)), np.random.default_rng(0)
+    symbols = sorted(rate.free_symbols, key=str)
+    values: dict[str, ArrayLike] = {each.name: rng.uniform(0.05, 0.95, _SAMPLES) for each in symbols}
+    values |= {each.name: rng.exponential(3.0, _SAMPLES) for each in symbols if each.is_Dummy}
+
+    @cache
+    def counts(site: int, layer: str) -> dict[str | None, ArrayLike]:
+        bonded = [reaction.reactants[a + b - site] for a, b in reaction.bonds if site in (a, b)]
+        others = rng.integers(0 if bonded else 1, _DEGREE + 1, _SAMPLES)
+        drawn = dict(zip(among, rng.multinomial(others, rng.dirichlet([0.3] * len(among), _SAMPLES)).T, strict=True))
+        return {None: others + len(bonded)} | {s: drawn.get(s, 0) + bonded.count(s) for s in (*among, *bonded)}
+
+    values |= {each.name: counts(*at).get(state, 0) for each, (state, *at) in local_symbols(rate).items()}
+    shares = dict(zip(among, rng.dirichlet([0.3] * len(among), _SAMPLES).T, strict=True))
+    values |= {each.name: shares.get(state, 0) for each, state in densities_in(rate).items()}
+    return bool((evaluate(rate, values) > 0).any())
 
 
 def _at_some_time(rate: sympy.Expr) -> sympy.Expr:

@@ -53,7 +53,8 @@ def _rule(model: Model, background: tuple[str, ...], default: Mapping[str, float
     contagions = Contagions(model, background)
     affected, no_risk = contagions.risk()
     unseeded = model.in_order(contagions.unseeded(default.keys() - background))
-    return StartRule(model.states, background, default, affected, no_risk=no_risk, unseeded=unseeded)
+    steps = frozenset(step for reaction in model.reactions for step in reaction.conversions)
+    return StartRule(model.states, background, default, affected, no_risk=no_risk, unseeded=unseeded, steps=steps)
 
 
 def _filled(background: Collection[str], seeds: dict[str, float]) -> dict[str, float]:

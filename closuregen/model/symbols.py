@@ -11,12 +11,17 @@ from typing import NamedTuple
 
 import sympy
 
+from closuregen.groundwork.members import SUBSCRIPT
+from closuregen.groundwork.stepwise import Stepwise
+
 #: In place of a site's number: within a `NeighbourSum`, the neighbour that is summed over.
 EACH_NEIGHBOUR = -1
 
 DEGREE = sympy.Symbol("degree")
 
-_LOCAL = re.compile(r"(?:n\((?P<state>\w+)|degree\()(?:(?:, )?(?P<site>\d+|\*))?(?:(?:, )?(?P<layer>\w+))?\)|degree")
+_LOCAL = re.compile(
+    rf"(?:n\((?P<state>\w+{SUBSCRIPT})|degree\()(?:(?:, )?(?P<site>\d+|\*))?(?:(?:, )?(?P<layer>\w+))?\)|degree"
+)
 
 
 class Dependence(Flag):
@@ -37,6 +42,43 @@ class Time(sympy.Symbol):
     """The time, under the name that the line `time: t` gives it."""
 
     __slots__ = ()
+
+
+class TableInTime(sympy.AtomicExpr):
+    """A parameter's table, as one leaf of a formula however long it is."""
+
+    __slots__ = ("name", "table")
+    name: str
+    table: Stepwise
+    is_commutative = True
+
+    def __new__(cls, name: str, table: Stepwise) -> "TableInTime":
+        self = super().__new__(cls)
+        self.name, self.table = name, table
+        return self
+
+    def __getnewargs__(self) -> tuple[str, Stepwise]:
+        return self.name, self.table
+
+    def _hashable_content(self) -> tuple[object, ...]:
+        return self.name, self.table.times.tobytes(), self.table.values.tobytes()
+
+    def _sympystr(self, printer: sympy.StrPrinter) -> str:
+        return self.name
+
+
+class Lookup(sympy.Function):
+    """`Lookup(time, table)` is the value of a `TableInTime`. Only the simulator's rates hold it."""
+
+    @property
+    def table(self) -> Stepwise:
+        return self.args[1].table
+
+    def _eval_is_nonnegative(self) -> bool | None:
+        return bool(self.table.values.min() >= 0) or None
+
+    def _sympystr(self, printer: sympy.StrPrinter) -> str:
+        return printer._print(self.args[1])
 
 
 class NeighbourSum(sympy.Function):
@@ -92,9 +134,9 @@ def neighbours(state: str, site: int = 0, layer: str = "") -> sympy.Symbol:
     return Local(state, site, layer).symbol()
 
 
-def degree_of(site: int) -> sympy.Symbol:
+def degree_of(site: int, layer: str = "") -> sympy.Symbol:
     """The symbol for the degree of one of a reaction's sites."""
-    return Local(None, site).symbol()
+    return Local(None, site, layer).symbol()
 
 
 def density(state: str) -> sympy.Symbol:
@@ -135,13 +177,27 @@ def unnumbered_symbols(rate: sympy.Expr) -> list[sympy.Symbol]:
 
 def counted_states(rate: sympy.Expr, states: Sequence[str], site: int = 0) -> list[str]:
     """The states that a rate counts, or sums over, among the neighbours of one site."""
-    return [state for state in states if rate.has(neighbours(state, site))]
+    counted = {local.state for local in local_symbols(rate).values() if local.site == site}
+    return [state for state in states if state in counted]
 
 
 def mentioned_states(rate: sympy.Expr, states: Sequence[str]) -> list[str]:
     """The states on which a rate depends in any way: by a count at any site, by a sum, or by their density."""
-    counted = {local.state for local in local_symbols(rate).values()}
-    return [state for state in states if state in counted or rate.has(density(state))]
+    held = {local.state for local in local_symbols(rate).values()} | set(densities_in(rate).values())
+    return [state for state in states if state in held]
+
+
+@functools.lru_cache(maxsize=4096)
+def densities_in(rate: sympy.Expr) -> Mapping[sympy.Symbol, str]:
+    """The densities in a rate, each with its state."""
+    names = {symbol: symbol.name for symbol in sorted(rate.free_symbols, key=str)}
+    return {symbol: name[len("density(") : -1] for symbol, name in names.items() if name.startswith("density(")}
+
+
+def in_layer(rate: sympy.Expr, layer: str) -> sympy.Expr:
+    """A rate in which each count and degree that names no layer has this one."""
+    unnamed = {symbol: local for symbol, local in local_symbols(rate).items() if not local.layer}
+    return rate.xreplace({symbol: local._replace(layer=layer).symbol() for symbol, local in unnamed.items()})
 
 
 def dependence(rate: sympy.Expr) -> Dependence:

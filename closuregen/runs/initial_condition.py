@@ -4,18 +4,22 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from numpy.typing import ArrayLike
+
 from closuregen.groundwork.errors import ParameterError
 from closuregen.groundwork.files import FilePath
 from closuregen.groundwork.inputs import NamedNumbers
 
 #: The path of a table of `node,state`, alone or with the options for reading it; or the same as a dict.
-NodeStates = FilePath | tuple[FilePath, Mapping[str, Any]] | Mapping[Any, str]
+#: On a lattice it is a map: the path of one, or its rows.
+NodeStates = FilePath | tuple[FilePath, Mapping[str, Any]] | Mapping[Any, str] | ArrayLike
 
 
 @dataclass(frozen=True)
 class InitialCondition:
     """The densities of independent sites, the states of named nodes, or numbers of cases; or else the model's default.
 
+    With named nodes, the densities or the cases are seeds among those.
     It is made once, from the arguments of a public function, and serves every closure and the simulator alike.
     """
 
@@ -24,9 +28,10 @@ class InitialCondition:
     cases: NamedNumbers | None = None
 
     def __post_init__(self) -> None:
-        if len(names := self._given) > 1:
-            flags = " and ".join(f"--{name.replace('_', '-')}" for name in names)
-            raise ParameterError(f"{flags} each set the start; give only one (in Python, {' or '.join(names)})")
+        if self.densities and self.cases:
+            raise ParameterError(
+                "--initial and --cases each set the start; give only one (in Python, initial or cases)"
+            )
 
     @classmethod
     def of(
@@ -44,9 +49,4 @@ class InitialCondition:
     @property
     def is_default(self) -> bool:
         """Whether the user left the start to the model."""
-        return not self._given
-
-    @property
-    def _given(self) -> list[str]:
-        given = {"initial": bool(self.densities), "initial_nodes": self.nodes is not None, "cases": bool(self.cases)}
-        return [name for name, is_given in given.items() if is_given]
+        return not (self.densities or self.cases) and self.nodes is None

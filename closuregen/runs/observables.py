@@ -62,6 +62,12 @@ class CurveFamily(Observable):
         """The same values as the means of a simulation. A single run has None for its errors."""
         return replace(self, errors=errors or [np.full_like(row, np.nan) for row in self.values])
 
+    def only(self, titles: Sequence[str]) -> Self:
+        """Some of the curves."""
+        at = list(map(self.titles.index, titles))
+        errors = self.errors and [self.errors[row] for row in at]
+        return replace(self, titles=titles, values=[self.values[row] for row in at], errors=errors)
+
     def to_dict(self) -> Any:
         return self._plain(self.values)
 
@@ -92,6 +98,29 @@ class Densities(CurveFamily):
     """The share of the sites in each state. The JSON has them by state."""
 
     quantity, style, errors_key = "density", "-", "standard_errors"
+
+
+class Totals(CurveFamily):
+    """The share of the sites in each family of states."""
+
+    quantity, style, errors_key = "density", "-", "total_standard_errors"
+
+
+class KindDensities(CurveFamily):
+    """The share in each state of the sites of each kind. The JSON has them by kind, and then by state."""
+
+    quantity, style, errors_key = "density", ":", "kind_standard_errors"
+
+    def _plain(self, rows: Sequence[Array]) -> Any:
+        found: dict[str, dict[str, Array]] = {}
+        for (state, _, kind), row in zip((title.partition(" on ") for title in self.titles), rows, strict=True):
+            found.setdefault(kind, {})[state] = row
+        return as_lists(found)
+
+
+def by_kind_and_state(kinds: Mapping[str, Mapping[str, Value]]) -> dict[str, Value]:
+    """Densities by kind and state, under their titles."""
+    return {f"{state} on {kind}": value for kind, own in kinds.items() for state, value in own.items()}
 
 
 class Fluxes(CurveFamily):

@@ -8,7 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from closuregen.groundwork.errors import ParameterError, note, quote
-from closuregen.groundwork.inputs import by_name, known_name, whole_number
+from closuregen.groundwork.inputs import by_name, whole_number
+from closuregen.io.values import by_member
+from closuregen.runs.initial_condition import InitialCondition
 
 #: The default density of a contagion or a species.
 SEED_DENSITY = 0.01
@@ -34,6 +36,8 @@ class StartRule:
         Why no sum of states is a node's risk; or empty.
     unseeded
         The contagions that the default start leaves out, since they can arise otherwise.
+    steps
+        Each state, with one that a reaction turns it into.
 
     Examples
     --------
@@ -51,6 +55,7 @@ class StartRule:
     objection: str = ""
     no_risk: str = ""
     unseeded: tuple[str, ...] = ()
+    steps: frozenset[tuple[str, str]] = frozenset()
 
     @classmethod
     def in_order(cls, states: tuple[str, ...], objection: str = "") -> "StartRule":
@@ -74,7 +79,7 @@ class StartRule:
 
     def densities(self, given: Mapping[str, object] | None) -> dict[str, float]:
         """The density of every state, from those that a user gave, or else the default."""
-        if not (values := by_name(given, self.states, "state")):
+        if not (values := by_name(by_member(given, self.states, "state"), self.states, "state")):
             self._require_default()
             values = dict(self.default)
         for state, value in values.items():
@@ -87,16 +92,47 @@ class StartRule:
             values[self._taker(values, f"the initial densities sum to {total:.12g}, not 1")] = 1 - total
         return {state: values.get(state, 0.0) for state in self.states}
 
-    def counts(self, cases: Mapping[str, object], nodes: int) -> dict[str, int]:
-        """The number of nodes in every state, from whole numbers or their texts."""
+    def cases(self, cases: Mapping[str, object]) -> dict[str, int]:
+        """The numbers of nodes that a user gave."""
         if not isinstance(cases, Mapping):
             example = f"{{{self.affected[0]!r}: 5}}"
             raise ParameterError(f"give the cases by state, in a dict such as {example}, not as {quote(cases)}")
-        counts: dict[str, int] = {}
-        for name, value in cases.items():
-            if (state := known_name(name, self.states, "state")) in counts:
-                raise ParameterError(f"state {state!r} is given twice")
-            counts[state] = whole_number(value, f"the number of nodes in state {state!r}", least=0)
+        named = by_member(cases, self.states, "state").items()
+        return {state: whole_number(n, f"the number of nodes in state {state!r}", least=0) for state, n in named}
+
+    def seeding(self, nodes: NDArray[np.uint8], condition: InitialCondition) -> NDArray[np.float64]:
+        """The chance of each state, in the column of a node's named one, once the densities or cases are seeded.
+
+        A seed takes the place of the nearest hosts that can turn into it, as a young case that of a young host; and
+        if there are none, of the background.
+        """
+        present = dict(zip(self.states, np.bincount(nodes.ravel(), minlength=len(self.states)), strict=True))
+        shares = by_name(by_member(condition.densities, self.states, "state"), self.states, "state")
+        seeds = self.cases(condition.cases or {}) | {state: share * nodes.size for state, share in shares.items()}
+        chances = np.zeros((len(self.states),) * 2)
+        for state, count in seeds.items():
+            hosts = self._hosts(state, {other for other in self.states if present[other] and other != state})
+            if count < 0 or (count and not hosts):
+                raise ParameterError(f"no named node can be seeded with {state} = {count / nodes.size:g}; leave it out")
+            for host in hosts:
+                chances[self.states.index(state), self.states.index(host)] = count / sum(map(present.get, hosts))  # type: ignore[arg-type]
+        for host, taken in zip(self.states, chances.sum(axis=0), strict=True):
+            if taken > 1 + 1e-12:
+                raise ParameterError(f"the seeds need more nodes in {host} than the {present[host]:,} that there are")
+        return chances + np.diag(np.maximum(1 - chances.sum(axis=0), 0))
+
+    def _hosts(self, seed: str, present: Collection[str]) -> list[str]:
+        reached = {seed}
+        while earlier := {before for before, after in self.steps if after in reached} - reached:
+            if hosts := [state for state in earlier if state in present and state not in self.affected]:
+                return hosts
+            reached |= earlier
+        is_produced = len(reached) > 1 and not reached.isdisjoint(self.background)  # but its own hosts are not there
+        return [state for state in self.background if state in present and not is_produced]
+
+    def counts(self, cases: Mapping[str, object], nodes: int) -> dict[str, int]:
+        """The number of nodes in every state, from whole numbers or their texts."""
+        counts = self.cases(cases)
         if (total := sum(counts.values())) > nodes:
             raise ParameterError(f"the cases add up to {total:,}, which is more than the {nodes:,} nodes")
         if total < nodes:

@@ -7,11 +7,22 @@ from typing import Any, Self
 
 from closuregen.groundwork import plotting
 from closuregen.groundwork.errors import InputError
+from closuregen.groundwork.members import family_totals
 from closuregen.groundwork.results import Result, Table
 from closuregen.runs.edge_mix import NO_EDGES, EdgeMix
-from closuregen.runs.observables import Array, Densities, Fluxes, Observable, flux_columns
+from closuregen.runs.observables import (
+    Array,
+    Densities,
+    Fluxes,
+    KindDensities,
+    Observable,
+    Totals,
+    by_kind_and_state,
+    flux_columns,
+)
 from closuregen.runs.per_node import PerNode
 
+_MOST_CURVES = 8
 #: The observables that tables and plots show only on request, each with the reason why a result may lack it.
 ON_REQUEST = {
     "fluxes": "fluxes are not defined in discrete time: they need continuous time, and a module that has `fluxes`",
@@ -61,6 +72,8 @@ class TimeSeries(ShownOnRequest):
         For each reaction in order, its events for each site and unit of time, at each time. Discrete time has none.
     edges
         On a network that changes, the mean degrees and the shares of the kinds of edge at each time; otherwise None.
+    kinds
+        If the model names a kind of site: by kind and state, the density among the sites of that kind.
     per_node
         If it was asked for: by a node's label and a state, its probability at each time.
     """
@@ -69,12 +82,22 @@ class TimeSeries(ShownOnRequest):
     densities: Mapping[str, Array] = field(repr=False)
     fluxes: Sequence[Array] = field(default=(), repr=False)
     edges: EdgeMix | None = field(default=None, repr=False)
+    kinds: Mapping[str, Mapping[str, Array]] = field(default_factory=dict, repr=False)
     per_node: Mapping[str, Mapping[str, Array]] = field(default_factory=dict, repr=False)
+
+    @property
+    def totals(self) -> dict[str, Array]:
+        """For each family of states, the sum of its members' densities."""
+        return family_totals(self.densities)
 
     @property
     def observables(self) -> dict[str, Observable]:
         """Those that the run has, by their keys in the JSON."""
         found: dict[str, Observable] = {"densities": Densities(list(self.densities), list(self.densities.values()))}
+        if totals := self.totals:
+            found["totals"] = Totals(list(totals), list(totals.values()), first_colour=len(self.densities))
+        if kinds := by_kind_and_state(self.kinds):
+            found["kinds"] = KindDensities(list(kinds), list(kinds.values()), first_colour=len(self.densities))
         if self.fluxes:
             titles = list(flux_columns(range(len(self.fluxes))))
             found["fluxes"] = Fluxes(titles, self.fluxes, first_colour=len(self.densities))
@@ -106,6 +129,18 @@ class TimeSeries(ShownOnRequest):
     def _shown(self) -> list[Observable]:
         return [each for name, each in self.observables.items() if name in self._requested or name not in ON_REQUEST]
 
+    def _drawn(self) -> list[Observable]:
+        """Where the states are too many to tell apart, each family's total is drawn in place of its members."""
+        densities, *others = self._shown()
+        assert isinstance(densities, Densities)
+        if len(densities.titles) <= _MOST_CURVES or not self.totals:
+            return [densities, *others]
+        plain = densities.only([state for state in self.densities if "[" not in state])
+        return [
+            plain,
+            *(replace(each, first_colour=len(plain.titles)) if isinstance(each, Totals) else each for each in others),
+        ]
+
     def _table_in_time(self) -> Table:
         return Table.of_columns({"time": self.times.tolist()}, *(each.columns() for each in self._shown()))
 
@@ -115,7 +150,7 @@ class TimeSeries(ShownOnRequest):
         ax = plotting.axes(ax)
         ax.set(xlabel="time", ylabel="")
         panels = len(ax.figure.axes)
-        for each in self._shown():
+        for each in self._drawn():
             each.draw(ax, self.times)
         is_crowded = len(ax.figure.axes) > panels  # an observable took part of the room for a panel of its own
         if title:

@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from closuregen.groundwork import plotting
-from closuregen.groundwork.errors import LimitError, ParameterError, quote
+from closuregen.groundwork.errors import LimitError, ParameterError
 from closuregen.groundwork.files import FilePath
-from closuregen.groundwork.inputs import Numbers, known_name, number, output_times, parameter_values
+from closuregen.groundwork.inputs import Numbers, number, output_times, parameter_values
 from closuregen.groundwork.lazy import Memo, mapped
 from closuregen.groundwork.results import Result, Table
+from closuregen.io.values import by_member
 from closuregen.runs.edge_mix import EdgeMix
 from closuregen.runtime.changing_edges import edges_in_time, watch_largest_degree, with_enough_degrees
 from closuregen.runtime.integration.batched_rk import integrate_batch
@@ -51,7 +52,7 @@ class BatchSolution(Result):
         For each reaction, an array like those of `densities`.
     edges
         On a network that changes, its mean degrees and kinds of edge, in such arrays too.
-    totals, defaults
+    conserved, defaults
         As in a `Solution`, with each total's value in each member.
     """
 
@@ -61,7 +62,7 @@ class BatchSolution(Result):
     densities: Mapping[str, Array] = field(repr=False)
     variables: Mapping[str, Array] = field(repr=False)
     initial: Mapping[str, Array] = field(default_factory=dict, repr=False)
-    totals: Mapping[str, Array] = field(default_factory=dict, repr=False, kw_only=True)
+    conserved: Mapping[str, Array] = field(default_factory=dict, repr=False, kw_only=True)
     defaults: Mapping[str, float] = field(default_factory=dict, repr=False, kw_only=True)
     fluxes: Sequence[Array] = field(default=(), repr=False, kw_only=True)
     edges: EdgeMix | None = field(default=None, repr=False, kw_only=True)
@@ -79,7 +80,7 @@ class BatchSolution(Result):
             densities={name: values[member] for name, values in self.densities.items()},
             variables={name: values[member] for name, values in self.variables.items()},
             initial={state: float(values[member]) for state, values in self.initial.items()},
-            totals={name: float(values[member]) for name, values in self.totals.items()},
+            conserved={name: float(values[member]) for name, values in self.conserved.items()},
             defaults=self.defaults,
             _lost=self._lost[member % len(self._lost)],
             _graph_checksum=self._graph_checksum,
@@ -195,7 +196,7 @@ def _solved(
         densities=dict(zip(ode.states, densities, strict=True)),
         variables=dict(zip(ode.variables, paths, strict=True)),
         initial=dict(zip(ode.states, reported_densities(ode, starts, p), strict=True)),
-        totals=dict(zip(ode.totals, p[len(ode.parameters) :], strict=True)),
+        conserved=dict(zip(ode.totals, p[len(ode.parameters) :], strict=True)),
         defaults=dict(ode.defaults),
         _lost=[each.lost for each in earlier] or [()],
         _graph_checksum=graph_checksum(ode),
@@ -251,12 +252,5 @@ def numbers(given: Numbers, what: str) -> Array:
 
 
 def _columns(given: Mapping[str, Numbers] | None, known: tuple[str, ...], kind: str) -> dict[str, Array]:
-    if given is not None and not isinstance(given, Mapping):
-        raise ParameterError(f"give each {kind} by name, in a dict, not as {quote(given)}")
-    columns = {}
-    for key, values in (given or {}).items():
-        name = known_name(key, known, kind)
-        if name in columns:
-            raise ParameterError(f"{kind} {name!r} is given twice")
-        columns[name] = numbers(values, f"the value for {kind} {name!r}")
-    return columns
+    named = by_member(given, known, kind)
+    return {name: numbers(values, f"the value for {kind} {name!r}") for name, values in named.items()}

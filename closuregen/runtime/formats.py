@@ -8,10 +8,15 @@ from typing import Any
 import numpy as np
 
 from closuregen.groundwork.errors import InputError, quote
+from closuregen.groundwork.members import families, member_rows, position
 from closuregen.groundwork.version import MODULE_FORMAT
 from closuregen.runs.start_rule import SEED_DENSITY
 
 Declarations = dict[str, Any]
+
+#: The functions whose last arguments are the parameters.
+_OF_PARAMETERS = {"rhs", "step", "jacobian", "local_jacobian", "parameter_jacobian", "exit_rates", "check", "implied"}
+_OF_PARAMETERS |= {"fluxes", "kinds", "edges", "crowding", "forcing", "rates_in_time", "rates_at_state"}
 
 
 def declarations(module: object) -> Declarations:
@@ -33,7 +38,27 @@ def declarations(module: object) -> Declarations:
     declared = {"CLOSURE": getattr(module, "__name__", "closure"), "SIGNED": "CLOSURE" not in declared} | declared
     for migrate in (_from_format_1, _from_format_2)[max(written, 1) - 1 :]:
         declared = migrate(declared)
-    return declared
+    return _by_member(declared) if "LABELS" in declared else declared
+
+
+def _by_member(declared: Declarations) -> Declarations:
+    """A module whose functions take each family as one array, as if they took its members one by one."""
+    axes, members, defaults = declared["LABELS"], declared["MEMBERS"], dict(declared["DEFAULTS"])
+    rows = member_rows(members, axes)
+
+    def flat(function: Callable[..., Any]) -> Callable[..., Any]:
+        def call(*arguments: Any) -> Any:
+            p = np.array(np.broadcast_arrays(*arguments[-len(members) :]))
+            return function(*arguments[: -len(members)], *(p[at] for at in rows.values()))
+
+        return call
+
+    for family, own in families(members).items():
+        if family in defaults:
+            values = np.array(defaults.pop(family))
+            defaults |= {name: float(values[position(name, axes)]) for name in own}
+    functions = {name: flat(declared[name]) for name in declared.keys() & _OF_PARAMETERS}
+    return declared | functions | {"PARAMETERS": members, "DEFAULTS": defaults}
 
 
 def command_in_header(module: object) -> str:

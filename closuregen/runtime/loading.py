@@ -1,7 +1,9 @@
 """Making an `ODESystem` of a derived system or a generated module. Nothing else in the runtime looks at a module."""
 
 import functools
+import itertools
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Callable, Mapping
 from types import ModuleType
 from typing import Any
@@ -91,10 +93,12 @@ def load(module: object, sources: KernelSources | None = None, derivation: Deriv
         closure=declared["CLOSURE"],
         command=command_in_header(module),
         states=states,
+        kinds=tuple(declared.get("KINDS", ())),
         variables=declared["VARIABLES"],
         parameters=tuple(name for name in declared["PARAMETERS"] if name not in totals),
         totals=totals,
         defaults=declared.get("DEFAULTS", {}),
+        axes=declared.get("LABELS", {}),
         start_rule=_start_rule(declared),
         rhs=kernel or _numerical(declared, "rhs" if "rhs" in declared else "step"),
         time_step=None if "rhs" in declared else float(declared["TIME_STEP"]),
@@ -183,6 +187,8 @@ def _observables(declared: Declarations) -> dict[str, Function]:
         found["fluxes"] = _numerical(declared, "fluxes")
     if "node_probabilities" in declared:
         found["nodes"] = lambda t, y, p: declared["node_probabilities"](y)
+    if "kinds" in declared:
+        found["kinds"] = lambda t, y, p: rows(own := declared["kinds"](y, *p), list(own), y)
     if "edges" in declared:
         found["edges"] = lambda t, y, p: rows(declared["edges"](y, *p), edge_kinds(states), y)
     return found
@@ -197,6 +203,11 @@ def _start_rule(declared: Declarations) -> StartRule:
         declared.get("NO_DEFAULT_START", ""),
         declared.get("NO_RISK", ""),
         tuple(declared.get("UNSEEDED", ())),
+        frozenset(
+            step
+            for before, after, *_ in declared.get("REACTIONS", ())
+            for step in itertools.product(Counter(before) - Counter(after), Counter(after) - Counter(before))
+        ),
     )
 
 

@@ -6,14 +6,18 @@ batch as its last axis.
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from datetime import datetime
 from functools import cached_property
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
-from closuregen.groundwork.errors import ParameterError, quote
+from closuregen.groundwork.errors import ParameterError
 from closuregen.groundwork.inputs import GRAPH_SYMBOLS, NamedNumbers, known_name, number, parameter_values
+from closuregen.groundwork.members import Axes
+from closuregen.groundwork.stepwise import Schedule, jumps, on_one_clock
+from closuregen.io.values import by_member, tables_in_time
 from closuregen.runs.start_rule import StartRule
 from closuregen.runtime import time_scale
 from closuregen.runtime.arrays import Array as Array
@@ -35,6 +39,10 @@ class ODESystem:
         For messages and results: names, and the command that made the module, if its header has that.
     parameters, totals
         The names in `p`: those that users set, and then the conserved sums of a reduced system, which the start fixes.
+    axes
+        Those of each family of parameters, whose members `parameters` lists.
+    schedule
+        The parameters that a table in time gives. `at` puts their values into `p`.
     rhs, time_step
         dy/dt; or with a time step, the state after one step.
     kernel
@@ -49,7 +57,7 @@ class ODESystem:
         If the Jacobian is a band matrix, its diagonals on either side of the main one; otherwise 0.
     observables
         What results show, by name, each with the batch as its last axis. `densities` is always there. Others are
-        `fluxes`, `nodes` and `edges`.
+        `fluxes`, `nodes`, `edges` and `kinds`, which has the densities on each of the `kinds` of site in turn.
     implied
         By name, the probabilities that follow by subtraction, and so may turn negative.
     initial_state, totals_at
@@ -73,10 +81,13 @@ class ODESystem:
     closure: str
     command: str
     states: tuple[str, ...]
+    kinds: tuple[str, ...]
     variables: Sequence[str]
     parameters: tuple[str, ...]
     totals: tuple[str, ...]
     defaults: Mapping[str, float]
+    axes: Mapping[str, Axes]
+    schedule: Schedule = field(default_factory=dict)
     start_rule: StartRule
 
     rhs: Function
@@ -109,7 +120,7 @@ class ODESystem:
     recipe: Callable[[], tuple[Callable[..., "ODESystem"], tuple[object, ...]]]
 
     def __reduce__(self) -> tuple[object, ...]:
-        return self.recipe()
+        return _with_schedule, (*self.recipe(), self.schedule)
 
     @cached_property
     def size(self) -> int:
@@ -158,16 +169,35 @@ class ODESystem:
 
     def used(self, parameters: Mapping[str, Value] | None) -> dict[str, Value]:
         """What a user gave, under the system's own names and without the unused coefficients."""
-        if parameters is not None and not isinstance(parameters, Mapping):
-            raise ParameterError(f"give each parameter by name, in a dict, not as {quote(parameters)}")
-        named: dict[str, Value] = {}
-        for key, value in (parameters or {}).items():
-            if (name := self.name(key)) in named:
-                raise ParameterError(f"parameter {name!r} is given twice")
-            if name in self.unused_graph_symbols and isinstance(value, str):
+        named = by_member(parameters, (*self.parameters, *self.unused_graph_symbols), "parameter", self.axes)
+        for name in named.keys() & set(self.unused_graph_symbols):
+            if isinstance(value := named.pop(name), str):
                 number(value, f"the value for parameter {name!r}")
-            named[name] = value
-        return {name: value for name, value in named.items() if name not in self.unused_graph_symbols}
+        return named
+
+    def scheduled(
+        self, parameters: Mapping[str, Any] | None, begin: float = 0.0, origin: datetime | None = None
+    ) -> tuple["ODESystem", dict[str, Any]]:
+        """The system that follows any tables in time among the parameters; and those, with each table's first value."""
+        given = self.used(parameters)
+        if not (schedule := on_one_clock(tables_in_time(given, self.parameters), begin, origin)):
+            return self, given
+        if self.time_step is not None:
+            raise ParameterError(f"{next(iter(schedule))} is a table in time, which needs continuous time")
+        return replace(self, schedule=schedule), given | {name: table.at(begin) for name, table in schedule.items()}
+
+    def at(self, t: Array | float, p: Array) -> Array:
+        """The `p` at a time or, with a column for each, at several."""
+        if not self.schedule:
+            return p
+        found = np.multiply.outer(p, np.ones(np.shape(t))) if p.ndim == 1 else p.copy()
+        for name, table in self.schedule.items():
+            found[self.parameters.index(name)] = table.at(t)
+        return found
+
+    def named(self, p: Array) -> dict[str, Any]:
+        """The parameters as results list them."""
+        return dict(zip(self.parameters, p.tolist(), strict=False)) | dict(self.schedule)
 
     def values(self, parameters: NamedNumbers | None, free: Iterable[str] = ()) -> dict[str, float]:
         """A value for each parameter but the `free` ones: the user's, or else the default."""
@@ -189,7 +219,7 @@ class ODESystem:
         """Refuse impossible parameters."""
         try:
             with np.errstate(all="ignore"):
-                self.requirements(p)
+                self.requirements(self.at(np.append(0.0, jumps(self.schedule.values())), p) if self.schedule else p)
         except ValueError as cause:
             raise ParameterError(str(cause)) from None
 
@@ -223,6 +253,11 @@ class ODESystem:
     def densities(self, y: Array, p: Array) -> Array:
         """The density of each state, along the first axis. It is linear in `y` and in the conserved sums."""
         return self.observables["densities"](0.0, y, p)
+
+    def by_kind(self, rows: Iterable[Value]) -> dict[str, dict[str, Value]]:
+        """The rows of the observable `kinds`, by kind and state."""
+        rest = iter(rows)
+        return {kind: dict(zip(self.states, rest, strict=False)) for kind in self.kinds}
 
     @property
     def flux_count(self) -> int:
@@ -293,3 +328,7 @@ class ODESystem:
     @cached_property
     def _kept_typical_state(self) -> Array:
         return self._typical_state()
+
+
+def _with_schedule(make: Callable[..., ODESystem], arguments: tuple[object, ...], schedule: Schedule) -> ODESystem:
+    return replace(make(*arguments), schedule=schedule) if schedule else make(*arguments)

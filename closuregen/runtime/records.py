@@ -35,7 +35,7 @@ def require_room(values: int) -> None:
 
 def observed(ode: ODESystem, y: Array, p: Array, times: Array, name: str) -> Array:
     """An observable, with the shape of `times` last. `y` and `p` have a column for each time, or `p` serves for all."""
-    flat, width = times.ravel(), max(1, _AT_ONCE // ode.size)
+    flat, width, p = times.ravel(), max(1, _AT_ONCE // ode.size), ode.at(times.ravel(), p)
     with np.errstate(all="ignore"):
         parts = [
             ode.observables[name](flat[chosen], y[:, chosen], p if p.ndim == 1 else p[:, chosen])

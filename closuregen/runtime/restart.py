@@ -45,7 +45,7 @@ class LastState:
     values: Array
     densities: Mapping[str, float]
     totals: Mapping[str, float]
-    parameters: Mapping[str, float]
+    parameters: Mapping[str, Any]
     defaults: Mapping[str, float]
     lost: Sequence[str] = ()
     graph_checksum: float | None = None
@@ -93,7 +93,9 @@ class LastState:
             packed = base64.b64decode(last["values_base64"], validate=True)
             names, values = str(last["names_sha256"]), np.frombuffer(packed, "<f8").astype(float)
         densities = {state: course[-1] for state, course in content["densities"].items()}
-        parts = densities, last["totals"], content["parameters"], last["defaults"]
+        tables = {name: value for name, value in content["parameters"].items() if isinstance(value, dict)}
+        given = {name: value for name, value in content["parameters"].items() if name not in tables}
+        parts = densities, last["totals"], given, last["defaults"]
         numbers, time = [{key: float(value) for key, value in part.items()} for part in parts], float(last["time"])
         if time < 0 or not np.isfinite([time, *values, *(v for part in numbers for v in part.values())]).all():
             raise ValueError
@@ -105,13 +107,13 @@ class LastState:
             values,
             densities,
             totals,
-            parameters,
+            parameters | tables,
             defaults,
             tuple(map(str, last.get("lost", ()))),
             checksum,
         )
 
-    def carried(self, ode: ODESystem, given: Iterable[str]) -> dict[str, float]:
+    def carried(self, ode: ODESystem, given: Iterable[str]) -> dict[str, Any]:
         """The parameters that keep their values. One that was left at its default takes the new model's."""
         return {
             name: self.parameters[name]

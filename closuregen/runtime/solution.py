@@ -9,6 +9,7 @@ import numpy as np
 
 from closuregen.groundwork.errors import ParameterError, quote
 from closuregen.groundwork.files import FilePath
+from closuregen.groundwork.stepwise import plain_values
 from closuregen.runs.observables import Array, Observable, Sensitivities
 from closuregen.runs.time_series import TimeSeries
 from closuregen.runtime.records import Variables
@@ -26,7 +27,7 @@ class Solution(TimeSeries):
     closure
         Its name.
     parameters
-        The value of each, defaults included.
+        The value of each, defaults included. A table in time has `times` and `values`.
     variables
         For each variable of the system, its value at each time; for a large network, at the last time alone.
     initial
@@ -34,16 +35,16 @@ class Solution(TimeSeries):
     sensitivities
         For each parameter that was asked for, and each state, the derivative of its density at each time.
         One that has lost its digits is NaN.
-    totals, defaults
+    conserved, defaults
         What a run that goes on from this one needs: a reduced system's conserved sums, and the model's defaults.
     """
 
     closure: str
-    parameters: Mapping[str, float]
+    parameters: Mapping[str, Any]
     variables: Mapping[str, Array] = field(repr=False)
     initial: Mapping[str, float] = field(default_factory=dict, repr=False)
     sensitivities: Mapping[str, Mapping[str, Array]] = field(default_factory=dict, repr=False)
-    totals: Mapping[str, float] = field(default_factory=dict, repr=False)
+    conserved: Mapping[str, float] = field(default_factory=dict, repr=False)
     defaults: Mapping[str, float] = field(default_factory=dict, repr=False)
     _lost: Sequence[str] = field(default=(), repr=False)
     _graph_checksum: float | None = field(default=None, repr=False)
@@ -56,7 +57,7 @@ class Solution(TimeSeries):
         return found
 
     def _facts(self) -> dict[str, Any]:
-        return {"closure": self.closure, "parameters": dict(self.parameters), "initial": dict(self.initial)}
+        return {"closure": self.closure, "parameters": plain_values(self.parameters), "initial": dict(self.initial)}
 
     def to_dict(self) -> dict[str, Any]:
         return super().to_dict() | {"last_state": last_state(self).to_dict()}
@@ -79,5 +80,5 @@ def last_state(run: Solution | FilePath) -> LastState:
     were_there = {*run._lost, *(state for state, row in run.densities.items() if run.initial.get(state) or row.any())}
     lost = tuple(state for state, density in densities.items() if state in were_there and not density)
     return LastState(
-        time, names, values, densities, run.totals, run.parameters, run.defaults, lost, run._graph_checksum
+        time, names, values, densities, run.conserved, run.parameters, run.defaults, lost, run._graph_checksum
     )

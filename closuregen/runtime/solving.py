@@ -13,7 +13,7 @@ from closuregen.runs.initial_condition import InitialCondition, NodeStates
 from closuregen.runtime.changing_edges import edges_in_time, with_enough_degrees
 from closuregen.runtime.loading import SystemLike, as_ode
 from closuregen.runtime.ode_system import Array, ODESystem
-from closuregen.runtime.physical import require_densities
+from closuregen.runtime.physical import reported, require_densities
 from closuregen.runtime.records import LazyFluxes, Variables, by_node, record, refined_record, require_room
 from closuregen.runtime.restart import LastState, announce_carried, graph_checksum
 from closuregen.runtime.sensitivity.derivatives import INITIAL, Differentiator, asked_names
@@ -42,7 +42,8 @@ def solve(
     system
         A system from `derive`, or a generated module.
     parameters
-        A value for each parameter that has no default.
+        A value for each parameter that has no default. A family takes an array, a data frame or a table's path; any
+        other parameter may be a table in time: a path, a series, or a pair (times, values).
     initial
         Densities by state. The state that is invaded takes what is left; by default each contagion has 1%.
     times
@@ -91,15 +92,19 @@ def solve(
 
     def solved(system: SystemLike) -> Solution:
         ode = as_ode(system)
+        given = ode.used(parameters)
+        carried = earlier.carried(ode, given) if earlier else {}
+        ode, values = ode.scheduled(carried | given, earlier.time if earlier else 0.0)
         if per_node and not ode.nodes:
             raise InputError(
                 f"{ode.closure} averages over the nodes; for each one's own, use node-pair or node-mean-field"
             )
         if earlier is None:
             first, moments = start_of(ode, condition), first_times(times, until, ode.time_step)
-            origin = Origin(first.arguments(ode, parameters), first.densities, first.y)
+            origin = Origin(first.arguments(ode, values), first.densities, first.y)
         else:
-            first, origin = None, _resumed(ode, earlier, parameters)
+            first, origin = None, _resumed(ode, earlier, values)
+            announce_carried(carried)
             moments = earlier.require_before(first_times(times, until, ode.time_step, earlier.time))
             earlier.require_no_return(ode, origin.state(ode), origin.p, moments[-1])
         names = asked_names(ode, sensitivities)
@@ -125,10 +130,8 @@ def solve(
 
 def _resumed(ode: ODESystem, earlier: LastState, parameters: NamedNumbers | None) -> Origin:
     """The origin of a run that goes on from another."""
-    (y, totals), carried = earlier.state(ode), earlier.carried(ode, given := ode.used(parameters))
-    p = np.concatenate([list(ode.values(carried | given).values()), totals])
-    ode.check(p)
-    announce_carried(carried)
+    y, totals = earlier.state(ode)
+    ode.check(p := np.concatenate([list(ode.values(parameters).values()), totals]))
     return Origin(p, {state: earlier.densities[state] for state in ode.states}, y, earlier.time)
 
 
@@ -146,15 +149,16 @@ def _solution(
     are_many = ode.nodes or ode.is_matrix_free
     return Solution(
         closure=ode.closure,
-        parameters=dict(zip(ode.parameters, p.tolist(), strict=False)),
+        parameters=ode.named(p),
         times=times,
         densities=dict(zip(ode.states, run.densities, strict=True)),
         variables=Variables(ode.variables, run.path) if are_many else dict(zip(ode.variables, run.path, strict=True)),
         initial=origin.densities,
         fluxes=LazyFluxes(ode, run.observable),
+        kinds=ode.by_kind(reported(run.observable("kinds")) if ode.kinds else ()),
         per_node=by_node(ode, run.observable("nodes")) if per_node else {},
         edges=edges_in_time(ode, run.path, p),
-        totals=dict(zip(ode.totals, p[len(ode.parameters) :].tolist(), strict=True)),
+        conserved=dict(zip(ode.totals, p[len(ode.parameters) :].tolist(), strict=True)),
         defaults=dict(ode.defaults),
         _graph_checksum=graph_checksum(ode),
     )

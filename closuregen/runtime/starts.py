@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,25 +10,39 @@ from numpy.typing import NDArray
 
 from closuregen.groundwork.errors import ClosureError, InputError, ParameterError, quote, suggest
 from closuregen.groundwork.inputs import NamedNumbers, known_name
+from closuregen.io.values import by_member
 from closuregen.runs.initial_condition import InitialCondition, NodeStates
 from closuregen.runtime.ode_system import Array, ODESystem
-from closuregen.runtime.structure import Derivation
 
 #: The share by which the densities of a start from named nodes may differ from theirs.
 _UNEVEN = 0.05
 
 
+class NamedNodes(NamedTuple):
+    """The index of each node's named state, and in the column for that, the chance of each state that it takes."""
+
+    states: NDArray[np.uint8]
+    chances: Array
+
+    def state(self, ode: ODESystem) -> tuple[Array, Array]:
+        """The variables, and the conserved sums."""
+        if ode.nodes:
+            return ode.nodes.initial_state(self.chances[:, self.states]), np.empty(0)
+        assert ode.derivation
+        return ode.derivation.measured_start(*self)
+
+
 class Start(NamedTuple):
     """The densities; and the state and the conserved sums, where independent sites with those do not give them.
 
-    `given` are the states whose densities the user named, and `nodes` has the index of each named node's state.
+    `given` are the states whose densities the user named.
     """
 
     densities: dict[str, float]
     y: Array | None = None
     totals: Array | None = None
     given: tuple[str, ...] = ()
-    nodes: NDArray[np.uint8] | None = None
+    nodes: NamedNodes | None = None
 
     def arguments(self, ode: ODESystem, parameters: NamedNumbers | None) -> Array:
         """The checked `p`."""
@@ -59,15 +74,18 @@ class Origin:
 def start_of(ode: ODESystem, initial: InitialCondition) -> Start:
     """What an initial condition is to a system."""
     if initial.nodes is not None:
-        return _counted(ode, ode.derivation, initial.nodes) if ode.derivation else _at_nodes(ode, initial.nodes)
+        return _from_nodes(
+            ode, initial, (ode.derivation.node_states if ode.derivation else partial(_named, ode))(initial.nodes)
+        )
     densities = ode.start_rule.densities(_shares(ode, initial.cases) if initial.cases else initial.densities)
-    named = initial.cases or initial.densities or ()
-    return Start(densities, given=tuple(known_name(name, ode.states, "state") for name in named))
+    return Start(densities, given=tuple(by_member(initial.cases or initial.densities, ode.states, "state")))
 
 
-def _counted(ode: ODESystem, derivation: Derivation, states: NodeStates) -> Start:
+def _from_nodes(ode: ODESystem, initial: InitialCondition, nodes: NDArray[np.uint8]) -> Start:
     """From the patterns that the nodes form. Those of edges alone weigh each node by its degree."""
-    densities, y, totals = derivation.measured_start(assigned := derivation.node_states(states))
+    named = NamedNodes(nodes, ode.start_rule.seeding(nodes, initial))
+    shares = named.chances @ np.bincount(nodes.ravel(), minlength=len(ode.states)) / nodes.size
+    densities, (y, totals) = dict(zip(ode.states, shares.tolist(), strict=True)), named.state(ode)
     found = ode.densities(y, np.concatenate([np.zeros(len(ode.parameters)), totals]))
     for (state, share), weighted in zip(densities.items(), found, strict=True):
         if abs(weighted - share) > _UNEVEN * share + 1e-12:
@@ -75,10 +93,10 @@ def _counted(ode: ODESystem, derivation: Derivation, states: NodeStates) -> Star
                 f"{ode.closure} takes all degrees for equal, and so would start with {state} = {weighted:.3g}, where "
                 f"the named nodes have a share of {share:.3g}; use compact-pairwise or node-pair"
             )
-    return Start(densities, y, totals, nodes=assigned)
+    return Start(densities, y, totals, nodes=named)
 
 
-def _at_nodes(ode: ODESystem, states: NodeStates) -> Start:
+def _named(ode: ODESystem, states: NodeStates) -> NDArray[np.uint8]:
     """A module has no graph on which to count patterns, and none of our readers."""
     if not (ode.nodes and isinstance(states, Mapping)):
         raise InputError("a module starts from its nodes' states only if it has NODES, and they are in a dict")
@@ -88,9 +106,7 @@ def _at_nodes(ode: ODESystem, states: NodeStates) -> Start:
         if str(label) not in places:
             raise ParameterError(f"unknown node {quote(label)}{suggest(str(label), list(places)[:5000])}")
         assigned[places[str(label)]] = ode.states.index(known_name(state, ode.states, "state"))
-    shares = np.eye(len(ode.states))[:, (nodes := ode.start_rule.at_nodes(assigned, len(places)))]
-    densities = dict(zip(ode.states, shares.mean(axis=1).tolist(), strict=True))
-    return Start(densities, ode.nodes.initial_state(shares), nodes=nodes)
+    return ode.start_rule.at_nodes(assigned, len(places))
 
 
 def _shares(ode: ODESystem, cases: NamedNumbers) -> dict[str, float]:

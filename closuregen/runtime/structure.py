@@ -107,13 +107,13 @@ class Derivation:
     variational_source
         The variational equations in LLVM's language, for a number of directions and perhaps with the fluxes; or None.
     node_states, measured_start
-        The index of each node's state, from what a user gave; and for those, the densities, the variables and the
-        conserved sums.
+        The index of each node's state, from what a user gave; and for those, with the chance of each state in the
+        column of a node's own, the variables and the conserved sums.
     node_count
         The size of the graph, if it is known.
     """
 
     variational_source: Callable[[int, bool], str | None]
     node_states: Callable[[NodeStates], NDArray[np.uint8]]
-    measured_start: Callable[[NDArray[np.uint8]], tuple[dict[str, float], Array, Array]]
+    measured_start: Callable[[NDArray[np.uint8], Array], tuple[Array, Array]]
     node_count: int | None

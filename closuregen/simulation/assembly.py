@@ -8,8 +8,10 @@ from numpy.typing import NDArray
 
 from closuregen.graphs import Network, node_labels
 from closuregen.groundwork.errors import InputError
+from closuregen.groundwork.members import families
 from closuregen.runs.edge_mix import EdgeMix
 from closuregen.runs.per_node import NetworkEdges, PerNode
+from closuregen.simulation.checks import recorded_columns
 from closuregen.simulation.experiment import Experiment
 from closuregen.simulation.measurement import Measurement
 from closuregen.simulation.outbreaks.counts import Extinctions, Outbreaks
@@ -32,9 +34,11 @@ def assembled(sampler: "Sampler", done: list[Batch]) -> Simulation:
     averaged = major if major and recording.major_only else total
     means, errors = averaged.mean.T.copy(), averaged.standard_errors
     states, nodes = len(model.states), round(total.nodes / total.runs)
-    fluxes, edges = slice(states, states + len(model.events)), None
+    edges = None
+    totals = slice(recorded := recorded_columns(model, experiment.time_step), recorded + len(families(model.states)))
+    fluxes = slice(states, min(states + len(model.events), recorded))
     if model.edge_rules:
-        ends, shape = slice(fluxes.stop, None), (states, states, -1)
+        ends, shape = slice(fluxes.stop, recorded), (states, states, -1)
         end_errors = None if errors is None else errors[ends].reshape(shape)
         edges = EdgeMix(model.states, means[:states], means[ends].reshape(shape), end_errors)
     kept = [run for batch in done for run in batch.kept]
@@ -43,13 +47,22 @@ def assembled(sampler: "Sampler", done: list[Batch]) -> Simulation:
     def by_state(rows: NDArray[np.float64]) -> Mapping[str, NDArray[np.float64]]:
         return dict(zip(model.states, np.ascontiguousarray(rows[:states]), strict=True))
 
+    def by_kind(rows: NDArray[np.float64]) -> dict[str, Mapping[str, NDArray[np.float64]]]:
+        own = rows[totals.stop :].reshape(-1, states, rows.shape[1])
+        return dict(zip(experiment.graph.reported_kinds, map(by_state, own), strict=True))
+
     return Simulation(
         model=model,
         graph=experiment.graph,
-        parameters=experiment.parameters,
+        parameters={**experiment.parameters, **experiment.schedule},
         times=recording.times,
         densities=by_state(means),
         standard_errors=None if errors is None else by_state(errors),
+        total_standard_errors=None
+        if errors is None
+        else dict(zip(families(model.states), errors[totals], strict=True)),
+        kinds=by_kind(means),
+        kind_standard_errors=None if errors is None else by_kind(errors),
         events=total.events,
         nodes=nodes,
         mean_degree=2 * total.edges / total.nodes,
@@ -114,7 +127,7 @@ def _per_node(experiment: Experiment, recording: Recording, done: list[Batch], r
 
     def network() -> NetworkEdges:
         if not isinstance(graph, Network):
-            return NetworkEdges(experiment.adjacency().ends())
+            return NetworkEdges(experiment.adjacency().simple.ends())
         edges = graph.edge_list
         return NetworkEdges(np.column_stack([edges.source, edges.target]), edges.weights, graph.is_directed)
 

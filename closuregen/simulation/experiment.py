@@ -2,17 +2,19 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
-from closuregen.graphs import Adjacency, Graph, Lattice
+from closuregen.graphs import Adjacency, Graph
 from closuregen.groundwork.errors import GraphError
-from closuregen.groundwork.inputs import NamedNumbers, parameter_values
+from closuregen.groundwork.inputs import NamedNumbers
 from closuregen.groundwork.limits import MAX_NODES, check_limit
+from closuregen.groundwork.stepwise import Schedule
 from closuregen.model import Model
+from closuregen.model.placing import placed
 from closuregen.model.start import start_rule
 from closuregen.runs.initial_condition import InitialCondition
 from closuregen.simulation.checks import (
@@ -22,13 +24,13 @@ from closuregen.simulation.checks import (
     checked_time_step,
     completed_steps,
 )
-from closuregen.simulation.starts import InitialStates
+from closuregen.simulation.starts import DEFAULT_SIZE, InitialStates
+from closuregen.simulation.tables import with_values
 from closuregen.simulation.topology import Topology
 
 if TYPE_CHECKING:
     from closuregen.simulation.process import Process
 
-DEFAULT_SIZE = 10_000
 MAX_STEPS = 10**15
 #: The size of a graph that stands in for a larger one of its kind.
 SMALL_SIZE = 10_000
@@ -36,7 +38,10 @@ SMALL_SIZE = 10_000
 
 @dataclass(frozen=True, eq=False)
 class Experiment:
-    """All that the runs of a simulation have in common, checked. `size` is None for a graph's own number of nodes."""
+    """All that the runs of a simulation have in common, checked. `size` is None for a graph's own number of nodes.
+
+    The parameters in the `schedule` are functions of the time in the `model`.
+    """
 
     model: Model
     graph: Graph
@@ -44,6 +49,7 @@ class Experiment:
     parameters: Mapping[str, float]
     time_step: float | None
     start: InitialStates
+    schedule: Schedule = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -57,15 +63,16 @@ class Experiment:
     ) -> "Experiment":
         """The experiment that these arguments of `simulate` describe. One that has no meaning is refused."""
         check_edge_rules(model, graph, time_step)
-        model.check_directions(graph.steps, graph.name)
-        values = parameter_values(model.parameters, model.defaults, parameters)
+        (model, graph), rule = placed(model, graph), start_rule(model)
+        model, values, schedule = with_values(model, parameters)
         step = checked_time_step(model, time_step)
         check_meaning(model, graph, step)
         check_constant_rates(model, values, step)
         nodes = size or graph.nodes or DEFAULT_SIZE
         check_limit(nodes, MAX_NODES, "nodes")
-        start = InitialStates.of(condition, start_rule(model), graph, _realised_size(graph, nodes))
-        return cls(model, graph, size if graph.nodes else nodes, values, step, start)
+        start, torus = InitialStates.of(condition, rule, graph, size)
+        size, graph = size if torus is graph else None, torus
+        return cls(model, graph, size if graph.nodes else nodes, values, step, start, schedule)
 
     @property
     def nodes(self) -> int:
@@ -97,10 +104,3 @@ class Experiment:
         steps = completed_steps(times, self.time_step)
         check_limit(steps[-1], MAX_STEPS, "time steps")
         return steps
-
-
-def _realised_size(graph: Graph, size: int) -> int:
-    """The number of nodes that a run will have."""
-    if isinstance(graph, Lattice):
-        return max(graph.side(size), 1) ** graph.dimension * len(graph.sites)
-    return graph.nodes or size

@@ -26,7 +26,7 @@ def runs_in_memory(model: Model, graph: Graph, nodes: int, by_node: int) -> int:
         each += _BYTES_PER_CHANGING_NODE * nodes + _BYTES_PER_CHANGING_EDGE * (edges + gained)
     rules = rules_of(model)
     each += 4 * nodes * len({(x.state, x.edges) for rule in rules for x in rule.inputs.values() if x.quantity == COUNT})
-    if model.has_directions:  # a second copy of the graph, and the lists of neighbours along each step
+    if model.has_directions or model.named_layers:  # a second copy of the graph, and the lists by step or layer
         shared += 2 * _BYTES_PER_EDGE * edges
     if len(graph.degree_distribution) > 1 and all(
         rule.is_local for rule in rules

@@ -161,10 +161,10 @@ class LatticePattern(Pattern):
         return [self._turns]
 
     def copies(self, graph: Adjacency, rng: np.random.Generator) -> Occurrences:
-        torus = [self._lattice.side(graph.nodes)] * self._lattice.dimension
+        torus = self._lattice.torus_sides(graph.nodes)
         images = np.array(self._images)
-        if (reach := np.ptp(images[..., :-1], axis=1).max() + 1) > torus[0]:
-            raise ParameterError(f"a pattern spans {reach} cells and the torus only {torus[0]}; raise the size")
+        if (reach := np.ptp(images[..., :-1], axis=1).max() + 1) > min(torus):
+            raise ParameterError(f"a pattern spans {reach} cells and the torus only {min(torus)}; raise the size")
         chosen, weight = _sample(math.prod(torus) * len(images), rng)
         *cells, image = np.unravel_index(chosen, (*torus, len(images)))
         nodes = np.empty((len(chosen), self.size), np.int32)

@@ -11,8 +11,9 @@ from closuregen.graphs import Graph
 from closuregen.groundwork import plotting
 from closuregen.groundwork.errors import InputError
 from closuregen.groundwork.results import Table, as_lists
+from closuregen.groundwork.stepwise import plain_values
 from closuregen.model import Model
-from closuregen.runs.observables import Array, CurveFamily, Observable
+from closuregen.runs.observables import Array, CurveFamily, Observable, by_kind_and_state
 from closuregen.runs.time_series import TimeSeries
 from closuregen.simulation.measurement import Measurement, Patterns
 from closuregen.simulation.outbreaks.counts import Extinctions, Outbreaks
@@ -82,7 +83,7 @@ class Simulation(TimeSeries):
 
     model: Model
     graph: Graph
-    parameters: Mapping[str, float]
+    parameters: Mapping[str, Any]
     standard_errors: Mapping[str, Array] | None
     events: int
     nodes: int
@@ -94,6 +95,8 @@ class Simulation(TimeSeries):
     initial: Mapping[str, float] = field(default_factory=dict)
     extinctions: Extinctions | None = None
     flux_standard_errors: Sequence[Array] | None = None
+    total_standard_errors: Mapping[str, Array] | None = None
+    kind_standard_errors: Mapping[str, Mapping[str, Array]] | None = None
     trajectories: Mapping[str, Array] = field(default_factory=dict)
     is_major: NDArray[np.bool_] | None = None
     outbreaks: Outbreaks | None = None
@@ -104,8 +107,10 @@ class Simulation(TimeSeries):
     @property
     def observables(self) -> dict[str, Observable]:
         found = super().observables
-        by_state = list((self.standard_errors or {}).values())
-        for name, errors in {"densities": by_state, "fluxes": self.flux_standard_errors}.items():
+        by_name = {"densities": self.standard_errors, "totals": self.total_standard_errors}
+        by_name["kinds"] = by_kind_and_state(self.kind_standard_errors or {})
+        listed = {name: list((errors or {}).values()) for name, errors in by_name.items()}
+        for name, errors in {**listed, "fluxes": self.flux_standard_errors}.items():
             if isinstance(means := found.get(name), CurveFamily):
                 found[name] = means.with_errors(errors)
         if self.patterns:
@@ -174,7 +179,7 @@ class Simulation(TimeSeries):
         facts = {
             "model": self.model.name,
             "graph": self.graph.name,
-            "parameters": dict(self.parameters),
+            "parameters": plain_values(self.parameters),
             "events": self.events,
             "nodes": self.nodes,
             "runs": self.runs,

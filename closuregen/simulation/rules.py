@@ -14,7 +14,7 @@ import sympy
 
 from closuregen.model import Model, Reaction
 from closuregen.model.edge_rules import EdgeRule
-from closuregen.model.symbols import NeighbourSum, Time, density, local_symbols
+from closuregen.model.symbols import NeighbourSum, Time, densities_in, local_symbols
 from closuregen.simulation.topology import ALL_EDGES, EITHER, INCOMING, OUTGOING, EdgeSet
 
 #: In place of a number: there is none; or, for a state, any will do.
@@ -153,7 +153,13 @@ def _reaction_rule(number: int, reaction: Reaction, model: Model, inputs: dict, 
     layers, steps = reaction.layers or [""] * len(reaction.bonds), reaction.steps or [()] * len(reaction.bonds)
     labelled = zip(reaction.bonds, layers, steps, strict=True)
     bonds = tuple(Bond(*sites, EdgeSet(layer, step, side)) for sites, layer, step in labelled)
-    return Rule(number, before, after, bonds, reaction.rate, 1 if is_directed else 1 / reaction.symmetries, inputs)
+    kinds = {
+        sympy.Symbol(f"site {site + 1} on {kind}"): Input(COUNT, ANY, site, EdgeSet(kind=kind))
+        for site, kind in enumerate(reaction.kinds)
+        if kind
+    }
+    rate, share = sympy.Mul(reaction.rate, *kinds), 1 if is_directed else 1 / reaction.symmetries
+    return Rule(number, before, after, bonds, rate, share, inputs | kinds)
 
 
 def _edge_rules(number: int, line: EdgeRule, model: Model, inputs: dict) -> Iterator[Rule]:
@@ -169,9 +175,8 @@ def _inputs(rate: sympy.Expr, model: Model, side: int) -> Iterator[tuple[sympy.E
     for symbol, kind, local in counts + [(total, SUM, total.over) for total in rate.atoms(NeighbourSum)]:
         state = model.states.index(local.state) if local.state else ANY
         yield symbol, Input(kind, state, local.site, EdgeSet(local.layer, side=side))
-    for state, name in enumerate(model.states):
-        if rate.has(density(name)):
-            yield density(name), Input(DENSITY, state)
+    for symbol, name in densities_in(rate).items():
+        yield symbol, Input(DENSITY, model.states.index(name))
     for time in rate.atoms(Time):
         yield time, Input(TIME)
 

@@ -5,6 +5,8 @@ import threading
 import numpy as np
 from numpy.typing import NDArray
 
+from closuregen.graphs import Graph, Lattice
+from closuregen.groundwork.members import family_totals
 from closuregen.groundwork.parallel import checkpoint
 from closuregen.runs.observables import Array
 from closuregen.simulation.checks import warn_of_no_triangles
@@ -94,7 +96,7 @@ class Sampler:
         # Each batch takes its own sample of copies, so that the standard errors allow for the sampling.
         process, found = self._fixed
         return process, [
-            copies if copies.weight == 1 else pattern.copies(process.graph, rng)
+            copies if copies.weight == 1 else pattern.copies(process.graph.simple, rng)
             for pattern, copies in zip(self.recording.patterns.values(), found, strict=False)
         ]
 
@@ -103,7 +105,7 @@ class Sampler:
         process = experiment.process(experiment.adjacency(rng))
         if experiment.model.edge_rules:  # the copies are then found at each output time
             return process, []
-        found = [pattern.copies(process.graph, rng) for pattern in patterns.values()]
+        found = [pattern.copies(process.graph.simple, rng) for pattern in patterns.values()]
         for label, copies in zip(patterns, found, strict=True):
             if not len(copies.nodes) and not experiment.graph.is_random:
                 raise absent(label, experiment.graph)
@@ -123,7 +125,9 @@ class Sampler:
         samples = FLUX_SAMPLES // (self.runs * len(rows))
         sites = process.start(self.experiment.start, self._times, self._stream(run, _EVENTS), samples)
         clock, nodes, first = sites.clock[0], process.graph.nodes, sites.census.copy()
-        each_output, measured, copied_at = bool(patterns) or seen is not None, 0, -1
+        of_kind = _sites_of_kinds(self.experiment.graph, nodes)
+        by_kind = np.zeros((len(rows), len(of_kind), len(first)))
+        each_output, measured, copied_at = bool(patterns or of_kind) or seen is not None, 0, -1
         steps = process.run(sites, each_output=each_output)
         for engine in prolonged(steps, sites, sites.times):
             if each_output and measured < len(rows) and clock["output"] > rows[measured]:
@@ -133,6 +137,8 @@ class Sampler:
                     copied_at = int(clock["edge_events"])
                 if seen is not None:
                     seen[measured] = sites.state
+                for shares, chosen in zip(by_kind[measured], of_kind, strict=True):
+                    shares[:] = np.bincount(sites.state[chosen], minlength=len(first)) / len(chosen)
                 for copies, table in zip(found, counts, strict=True):
                     _count(sites.state, len(sites.census), copies.nodes, copies.weight, table[measured])
                 measured += 1
@@ -140,12 +146,22 @@ class Sampler:
             checkpoint((run - batch.start + (now / end if now < end else 1.0)) / len(batch))
             check_pace(sites, end, self.runs)
         densities = sites.history[rows] / nodes
+        totals = family_totals(dict(zip(process.model.states, densities.T, strict=False)))
+        densities = np.column_stack([densities, *totals.values(), by_kind.reshape(len(rows), -1)])
         tally = Tally(1, densities, np.zeros_like(densities), int(clock["events"]), nodes, process.graph.edges)
         if self._judge:
             fate = self._judge.fate(steps, sites, first)
             tally.fates[fate] = 1
             tally.extinct[fate] = int(fate != Fate.UNSEEDED and not densities[-1, self._judge.rule.cases].any())
         return tally
+
+
+def _sites_of_kinds(graph: Graph, nodes: int) -> list[NDArray[np.intp]]:
+    """The nodes of each kind whose densities are reported."""
+    if not isinstance(graph, Lattice):
+        return []
+    cells = np.arange(nodes).reshape(-1, len(graph.sites))
+    return [cells[:, graph.site_kinds[kind]].ravel() for kind in graph.reported_kinds]
 
 
 @kernel

@@ -6,12 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from closuregen.graphs import Graph, node_states
+from closuregen.graphs import Graph, Lattice, node_states
 from closuregen.groundwork.errors import GraphError
 from closuregen.groundwork.inputs import NamedNumbers
 from closuregen.runs.initial_condition import InitialCondition
 from closuregen.runs.start_rule import StartRule
 
+DEFAULT_SIZE = 10_000
 #: Independent states are drawn for this many sites at a time, to save memory.
 _BLOCK = 1 << 20
 
@@ -28,39 +29,51 @@ class InitialStates:
         The index of each node's state.
     cases
         The exact numbers of nodes in some states, which are placed at random.
+    chances
+        With `fixed`, those of `StartRule.seeding`. The `cases` are then placed among the nodes that can take them.
     """
 
     rule: StartRule
     densities: dict[str, float]
     fixed: NDArray[np.uint8] | None = None
     cases: NamedNumbers | None = None
+    chances: NDArray[np.float64] | None = None
 
     @classmethod
-    def of(cls, condition: InitialCondition, rule: StartRule, graph: Graph | None, nodes: int) -> "InitialStates":
-        """The start on a graph of this many nodes. Without a `graph`, they have no names."""
-        if condition.cases:
-            return cls(rule, {}, cases=condition.cases).on(nodes)
+    def of(
+        cls, condition: InitialCondition, rule: StartRule, graph: Graph, size: int | None
+    ) -> "tuple[InitialStates, Graph]":
+        """The start, and the graph. A map makes a lattice its own torus, or repeats to fill one of about `size`."""
+        if condition.nodes is None and condition.cases:
+            return cls(rule, {}, cases=condition.cases).on(graph.realised_size(size or DEFAULT_SIZE)), graph
         if condition.nodes is None:
-            return cls(rule, rule.densities(condition.densities))
-        if graph is None or graph.nodes is None:
+            return cls(rule, rule.densities(condition.densities)), graph
+        if graph.nodes is None and not isinstance(graph, Lattice):
             raise GraphError(
-                f"{graph.name if graph else 'a graph that is given by its adjacency'} has no named nodes to start "
-                "from; give a network, or a number of cases with --cases (in Python, cases={...})"
+                f"{graph.name} has no named nodes to start from; give a network, or a number of cases with --cases "
+                "(in Python, cases={...})"
             )
         fixed = node_states(graph, rule.states, condition.nodes, rule)
-        shares = np.bincount(fixed, minlength=len(rule.states)) / nodes
-        return cls(rule, dict(zip(rule.states, shares.tolist(), strict=True)), fixed)
+        if isinstance(graph, Lattice):
+            copies = max(graph.side(size, fixed[..., 0].size), 1) if size else 1
+            fixed = np.tile(fixed, [*[copies] * graph.dimension, 1])
+            graph = replace(graph, sides=fixed.shape[:-1])
+        chances = rule.seeding(fixed := fixed.ravel(), condition)
+        shares = chances @ np.bincount(fixed, minlength=len(rule.states)) / len(fixed)
+        cases = rule.cases(condition.cases) if condition.cases else None
+        return cls(rule, dict(zip(rule.states, shares.tolist(), strict=True)), fixed, cases, chances), graph
 
     def on(self, nodes: int) -> "InitialStates":
         """The same start on this many nodes."""
-        if self.cases is None:
+        if self.cases is None or self.fixed is not None:
             return self
         return replace(self, densities=dict(zip(self.rule.states, (self._counts(nodes) / nodes).tolist(), strict=True)))
 
     def draw(self, nodes: int, rng: np.random.Generator) -> tuple[NDArray[np.uint8], NDArray[np.int64]]:
         """The state of each site in one run, and the number of sites in each state."""
         if self.fixed is not None:
-            return self.fixed.copy(), np.bincount(self.fixed, minlength=len(self.rule.states))
+            state = self._seeded(self.fixed, rng)
+            return state, np.bincount(state, minlength=len(self.rule.states))
         if self.cases is not None:
             census = self._counts(nodes)
             commonest, codes = census.argmax(), np.arange(len(census))
@@ -80,13 +93,30 @@ class InitialStates:
     def distribution(self, nodes: int) -> NDArray[np.float64]:
         """The probability of every configuration, with an axis for each node."""
         size = len(self.rule.states)
-        if self.cases is not None:
-            fits = np.ones([size] * nodes, bool)
-            for row, count in zip(np.eye(size, dtype=np.uint8), self._counts(nodes), strict=True):
-                fits &= sum(np.meshgrid(*[row] * nodes, indexing="ij", sparse=True)) == count
-            return fits / fits.sum()
-        sites = [np.array(list(self.densities.values()))] * nodes if self.fixed is None else np.eye(size)[self.fixed]
-        return math.prod(np.ix_(*sites), start=np.ones(1))
+        sites = (
+            np.tile(list(self.densities.values()), (nodes, 1)) if self.fixed is None else (np.eye(size) if self.chances is None else self.chances.T)[self.fixed]
+        )
+        if self.cases is None:
+            return math.prod(np.ix_(*sites), start=np.ones(1))
+        fits = math.prod(np.ix_(*(sites > 0).astype(float)), start=np.ones(1))
+        for state in self.cases if self.fixed is not None else self.rule.states:
+            row = np.eye(size, dtype=np.uint8)[self.rule.states.index(state)]
+            fits = fits * (
+                sum(np.meshgrid(*[row] * nodes, indexing="ij", sparse=True)) == round(self.densities[state] * nodes)
+            )
+        return np.asarray(fits / fits.sum())
+
+    def _seeded(self, named: NDArray[np.uint8], rng: np.random.Generator) -> NDArray[np.uint8]:
+        state = named.copy()
+        if self.chances is None:
+            return state
+        for seed, count in (self.cases or {}).items():
+            code = self.rule.states.index(seed)
+            free = np.flatnonzero((self.chances[code, named] > 0) & (named != code) & (state == named))
+            state[rng.choice(free, int(count), replace=False)] = code  # type: ignore[call-overload]
+        for code in np.flatnonzero(self.chances.diagonal() < 1) if self.cases is None else ():
+            state[named == code] = rng.choice(len(self.chances), (named == code).sum(), p=self.chances[:, code])
+        return state
 
     def _counts(self, nodes: int) -> NDArray[np.int64]:
         return np.array(list(self.rule.counts(self.cases or {}, nodes).values()), np.int64)

@@ -14,6 +14,8 @@ from closuregen.hierarchies.patches.lattice_region import LatticeRegion
 HIGH_DEGREE, WIDE_SPREAD, LARGE_SHARE, SMALL_SHARE = 20, 0.15, 0.15, 0.03
 #: In a smaller network, chance outweighs what equations for each node add.
 MANY_NODES = 500
+#: A larger clique is better taken for well mixed.
+LARGEST_HOUSEHOLD = 30
 
 
 @dataclass(frozen=True)
@@ -59,10 +61,10 @@ def suggestions_for(graph: Graph, counted: Coefficients) -> dict[str, str]:
     if graph.is_weighted or graph.is_directed:
         why = "uses the " + " and ".join(["weights"] * graph.is_weighted + ["direction"] * graph.is_directed)
         return {"node-pair": f"{why} of each edge", "node-mean-field": f"{why} too, with equations for the nodes alone"}
-    suggestions = _averaging(graph, counted)
+    suggestions = _by_layer(graph) if graph.by_layer or _has_households(graph) else _averaging(graph, counted)
     if not isinstance(graph, Network):
         return suggestions
-    if graph.adjacency.edges < graph.nodes and not counted.theta:
+    if graph.adjacency.edges < graph.nodes and not (counted.theta or _has_households(graph)):
         return {"node-pair": "there are hardly any loops, and for SIR on a tree it is exact", **suggestions}
     if graph.nodes >= MANY_NODES and counted.theta >= SMALL_SHARE and "compact-pairwise" in suggestions:
         return {
@@ -70,6 +72,22 @@ def suggestions_for(graph: Graph, counted: Coefficients) -> dict[str, str]:
             **suggestions,
         }
     return {**suggestions, "node-pair": "for each node's own risk; for the totals it gains little here"}
+
+
+def _has_households(graph: Graph) -> bool:
+    return 0 < max(graph.household_sizes or [0]) <= LARGEST_HOUSEHOLD
+
+
+def _by_layer(graph: Graph) -> dict[str, str]:
+    """The closures that tell layers apart, or know households."""
+    layers, suggestions = graph.by_layer.values() or [graph], {}
+    if any(map(_has_households, layers)):
+        suggestions["cluster:household"] = "holds each household exactly"
+    if any(len(each.degree_distribution) > 1 and not _has_households(each) for each in layers):
+        suggestions["compact-pairwise"] = "degrees differ: a table of them for each layer"
+    elif not suggestions:
+        suggestions["pair"] = "a table of pairs for each layer"
+    return suggestions | {"mean-field": "enough far from the threshold"}
 
 
 def _averaging(graph: Graph, counted: Coefficients) -> dict[str, str]:

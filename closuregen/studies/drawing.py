@@ -157,7 +157,7 @@ def draw(graph: GraphLike, closure: ClosureLike) -> Drawing:
     lattice = problem.graph if isinstance(problem.graph, Lattice) and isinstance(closure, Cluster) else None
     if lattice is None and problem.degree > MAX_DEGREE:
         raise LimitError(f"a tree is drawn up to degree {MAX_DEGREE}, not {problem.degree}")
-    space = LatticeSpace(lattice) if lattice else TreeSpace(int(problem.degree))
+    space = LatticeSpace(lattice) if lattice else TreeSpace({"": int(problem.degree)})
     panels = _panels(region)
     around = (other for site in region.sites for other in space.neighbours(site))
     shown = sorted({*region.sites, *around, *(site for panel in panels for site in panel.copy)})

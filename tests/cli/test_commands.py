@@ -148,7 +148,8 @@ def test_a_warning_goes_to_standard_error_once(run):
         (f"{SOLVE} --set beta=1 --until -3", "negative"),
         (f"{SIMULATE} --size 1e12", "limit"),
         (f"{SIMULATE} --size 2.5", "whole number"),
-        (f"{SIMULATE} --graph generic", "generic"),
+        (SIMULATE.replace("square", "generic"), "generic"),
+        (f"{SIMULATE} --graph chain", "its own layer"),
         (f"compare {PAIR} --set beta=1 --until 1 -o empty.txt", "not a folder"),
     ],
 )

@@ -108,7 +108,7 @@ def test_only_fixed_nodes_can_be_named():
     with pytest.raises(ParameterError, match="numbers from 0 to 2"):
         node_states(cg.as_graph("complete:3"), SIR, {3: "I"})
     with pytest.raises(GraphError, match="no fixed nodes"):
-        node_states(cg.as_graph("square"), SIR, {0: "I"})
+        node_states(cg.as_graph("regular:4"), SIR, {0: "I"})
 
 
 def test_the_first_state_takes_the_rest_of_the_nodes():

@@ -158,7 +158,7 @@ def test_a_builtin_reads_back(name):
         ("S -> I : density(i)", "did you mean 'I'"),
         ("S -> I : density(S + I)", "density takes one state"),
         ("S + I -> I + I on triangle : b", "a triangle has 3 sites"),
-        ("S + 2 I -> 3 I on square : b", "on triangle"),
+        ("S + 2 I -> 3 I on a square : b", "on triangle"),
         ("S -> I along 1 : b", "only one"),
         ("S + I -> I + I along x : b", "a direction is whole numbers"),
         ("S + I -> I + I along (1.5, 0) : b", "a direction is whole numbers"),

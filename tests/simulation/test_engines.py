@@ -16,7 +16,7 @@ from simulation.forms import CHANGING, FORMS, KITE, model_of, tangle
 
 import closuregen as cg
 from closuregen.graphs import Adjacency, Lattice
-from closuregen.groundwork.errors import GraphError, ParameterError
+from closuregen.groundwork.errors import ParameterError
 from closuregen.model import Dependence
 from closuregen.model.symbols import local_symbols
 from closuregen.runs.start_rule import StartRule
@@ -58,7 +58,12 @@ def topology_of(graph, size=None, **options):
 
 def in_layers(topology):
     own = np.repeat(np.arange(topology.adjacency.nodes), topology.adjacency.degrees)
-    return replace(topology, layer_names=("home", "work"), layers=(own + topology.adjacency.indices) % 3 // 2)
+    return replace(
+        topology,
+        adjacency=replace(
+            topology.adjacency, layer_names=("home", "work"), layers=(own + topology.adjacency.indices) % 3 // 2
+        ),
+    )
 
 
 #: By name: a graph, and the kinds of model that have a meaning on it.
@@ -153,7 +158,7 @@ def cases():
 def exact(model, adjacency, step):
     """The model, its graph, the probabilities of the states of any two nodes at each time, and the fluxes."""
     model, topology = model_of(MODELS[model]), ADJACENCIES[adjacency][0]()
-    model = with_layers(model) if topology.layer_names else model
+    model = with_layers(model) if topology.adjacency.layer_names else model
     equation = equation_on(topology, model, {}, step)
     course = equation.evolve(START.distribution(equation.nodes).ravel(), TIMES)
     is_in = np.eye(3)[np.indices([3] * equation.nodes).reshape(equation.nodes, -1).T].reshape(course.shape[1], -1)
@@ -165,9 +170,11 @@ def copied(topology, copies):
     """Disjoint copies of a graph, which are independent runs on it and cost far less."""
     graph, tiled = topology.adjacency, lambda labels: None if labels is None else np.tile(labels, copies)
     indices = (graph.indices + graph.nodes * np.arange(copies)[:, None]).ravel().astype(np.int32)
-    union = Adjacency(np.insert(tiled(graph.degrees).cumsum(), 0, 0).astype(np.int32), indices)
+    union = Adjacency(
+        np.insert(tiled(graph.degrees).cumsum(), 0, 0).astype(np.int32), indices, tiled(graph.layers), graph.layer_names
+    )
     weights = topology.weights and {side: tiled(each) for side, each in topology.weights.items()}
-    return replace(topology, adjacency=union, weights=weights, layers=tiled(topology.layers))
+    return replace(topology, adjacency=union, weights=weights)
 
 
 def simulated(process, start, runs, engine):
@@ -252,7 +259,7 @@ def test_rates_on_layers_are_those_of_a_network_with_a_weight_for_each_layer():
     network.add_weighted_edges_from([(a, (a + 2) % 6, 2) for a in range(6)] + [(a, a + 1, 5) for a in (0, 2, 4)])
     weighted = cg.master_equation(model_of("A + B -> B + B : 1\nB -> C : n(A)^2"), network, weighted=True)
     assert np.allclose(cg.master_equation(layered, ladder, size=6).matrix.toarray(), weighted.matrix.toarray())
-    with pytest.raises(GraphError, match="no layer 'rail'"):
+    with pytest.raises(cg.ModelError, match="no layer 'rail'"):
         cg.simulate(replace(plain, reactions=reactions[:2]), "chain", initial=INITIAL, times=[1])
 
 
@@ -279,8 +286,8 @@ def test_each_kind_of_adjacency_has_the_rates_written_out_by_hand():
     layered = replace(
         model, reactions=(replace(infection, layers=("home",)), replace(pairing, layers=("work",)), decay)
     )
-    path = Topology(Adjacency.from_edges(4, [0, 1, 2], [1, 2, 3]), None, layer_names=("home", "work"))
-    path = replace(path, layers=np.array([0, 0, 1, 1, 1, 1]))  # only the first edge is at home
+    home, work = Adjacency.from_edges(4, [0], [1]), Adjacency.from_edges(4, [1, 2], [2, 3])
+    path = Topology(Adjacency.of_layers({"home": home, "work": work}))
     assert rates_out_of(equation_on(path, layered, {}, None), "ABAA") == {
         "BBAA": 2,
         "ABCB": 1.5,
@@ -300,7 +307,7 @@ def test_a_probability_above_1_is_refused_beside_a_rule_on_a_layer():
 def test_nodes_with_degrees_in_many_layers_still_fall_into_few_kinds():
     graph = cg.as_graph("poisson:6").realise(3000, np.random.default_rng(0))
     own, names = np.repeat(np.arange(graph.nodes), graph.degrees), tuple("abcdefghij")
-    topology = Topology(graph, layer_names=names, layers=(own + graph.indices) % len(names))
+    topology = Topology(replace(graph, layer_names=names, layers=(own + graph.indices) % len(names)))
     selections = [topology.neighbours(EdgeSet(name)) for name in ("", *names)]
     kind, kinds = kinds_of(selections)
     degrees = np.transpose([np.diff(each.indptr) for each in selections])

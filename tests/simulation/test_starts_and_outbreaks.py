@@ -60,7 +60,7 @@ def test_cases_are_exact_on_a_graph_without_fixed_nodes(graph, nodes):
     ("graph", "options", "error", "message"),
     [
         (PATH, {"initial": {"I": 0.1}, "cases": {"I": 1}}, ParameterError, "--initial and --cases each set the start"),
-        (PATH, {"initial_nodes": {"a": "I"}, "cases": {"I": 1}}, ParameterError, "give only one"),
+        (PATH, {"initial_nodes": {"a": "I"}, "cases": {"I": 100}}, ParameterError, "need more nodes in S"),
         ("square", {"initial_nodes": {0: "I"}}, GraphError, "no named nodes"),
         ("poisson:3", {"per_node": True}, GraphError, "no fixed nodes"),
         ("complete:4000", {"per_node": True, "times": range(10_000)}, LimitError, "fewer times"),

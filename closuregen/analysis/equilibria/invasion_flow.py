@@ -55,7 +55,7 @@ class Trace:
         self.invaded = structure.face(invader.residents | invader.arising)
         self.absent = self.invaded.present & ~face.present
         immune = frozenset(s for s in face.states if invader.core and not structure.downstream([s]) & invader.core)
-        if (named := structure.at_named_nodes(face.states, self.invaded.states, immune)) is not None:
+        if (named := structure.at_named_nodes(self.invaded.states, immune)) is not None:
             self.mixture, self.absent = named, self.absent & (named != 0)
         self.rows = structure.rows(invader.arising - invader.accumulating)
         self.passive = structure.face(invader.residents | invader.accumulating).present & self.absent & bool(self.rows)

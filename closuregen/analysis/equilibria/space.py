@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
 from closuregen.analysis.equilibria.invasion import Invasion
 from closuregen.analysis.equilibria.invasion_flow import Trace
@@ -14,6 +13,7 @@ from closuregen.analysis.faces.residents import Contest
 from closuregen.analysis.faces.setting import Setting
 from closuregen.analysis.faces.structure import Invader, Structure, Structures
 from closuregen.runtime.ode_system import Array, ODESystem
+from closuregen.runtime.starts import NamedNodes
 
 #: A density that falls below this is taken to vanish, if it can. The stability of what is left then shows if it does.
 VANISHING = 1e-10
@@ -25,7 +25,7 @@ class Spaces:
     `nodes` has the index of each node's state, if the start names them.
     """
 
-    def __init__(self, ode: ODESystem, nodes: NDArray[np.uint8] | None) -> None:
+    def __init__(self, ode: ODESystem, nodes: NamedNodes | None) -> None:
         self.ode, self.structures = ode, Structures(ode, nodes)
         self.invasions: dict[tuple[Face, Invader], Invasion] = {}
 

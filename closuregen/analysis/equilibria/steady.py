@@ -27,11 +27,12 @@ from closuregen.analysis.faces.resolution import Resolution
 from closuregen.groundwork import progress
 from closuregen.groundwork.errors import NumericalError, ParameterError, note, warn
 from closuregen.groundwork.inputs import NamedNumbers
+from closuregen.groundwork.members import family_totals
 from closuregen.groundwork.results import Cell, Table, as_lists
 from closuregen.groundwork.threads import one_thread
 from closuregen.runs.edge_mix import EdgeMix
 from closuregen.runs.initial_condition import InitialCondition, NodeStates
-from closuregen.runs.observables import flux_columns, slope_columns
+from closuregen.runs.observables import by_kind_and_state, flux_columns, slope_columns
 from closuregen.runs.time_series import ShownOnRequest
 from closuregen.runtime.changing_edges import edge_mix, watch_largest_degree, with_enough_degrees
 from closuregen.runtime.loading import SystemLike
@@ -64,6 +65,8 @@ class SteadyState:
         are NaN in a continuum and at a transition.
     edges
         On a network that changes, its mean degrees and the shares of its kinds of edge; otherwise None.
+    kinds
+        If the model names a kind of site: by kind and state, the density among the sites of that kind.
     """
 
     densities: Mapping[str, float]
@@ -73,6 +76,12 @@ class SteadyState:
     fluxes: tuple[float, ...] = field(default=(), repr=False, kw_only=True)
     sensitivities: Mapping[str, Mapping[str, float]] = field(default_factory=dict, repr=False, kw_only=True)
     edges: EdgeMix | None = field(default=None, repr=False, kw_only=True)
+    kinds: Mapping[str, Mapping[str, float]] = field(default_factory=dict, repr=False, kw_only=True)
+
+    @property
+    def totals(self) -> dict[str, float]:
+        """For each family of states, the sum of its members' densities."""
+        return family_totals(self.densities)
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,6 +117,7 @@ class SteadyStates(ShownOnRequest):
         found = [
             {"densities": dict(s.densities), "stability": s.stability, "rate": s.rate, "fluxes": list(s.fluxes)}
             | ({"sensitivities": as_lists(s.sensitivities)} if s.sensitivities else {})
+            | {key: values for key, values in {"totals": s.totals, "kinds": s.kinds}.items() if values}
             | ({"edges": s.edges.to_dict()} if s.edges else {})
             for s in self
         ]
@@ -118,7 +128,9 @@ class SteadyStates(ShownOnRequest):
         """The edges are shown on request, and where only they tell two states apart."""
         has_twins = len({tuple(np.round(list(state.densities.values()), 9)) for state in self}) < len(self)
         extras = [
-            (state.edges.columns() if state.edges and ("edges" in self._requested or has_twins) else {})
+            state.totals
+            | by_kind_and_state(state.kinds)
+            | (state.edges.columns() if state.edges and ("edges" in self._requested or has_twins) else {})
             | (flux_columns(state.fluxes) if "fluxes" in self._requested else {})
             | slope_columns(as_lists(state.sensitivities), "fluxes" in self._requested)
             for state in self
@@ -278,6 +290,7 @@ def _record(
         fluxes=tuple(ode.fluxes(state.y[:, None], space.p)[:, 0].tolist()),
         sensitivities={name: dict(zip(quantities(ode), own, strict=True)) for name, own in slopes.items()},
         edges=edge_mix(ode, state.y, space.p),
+        kinds=ode.by_kind(ode.observables["kinds"](0.0, state.y, space.p).tolist() if ode.kinds else ()),
     )
 
 

@@ -14,7 +14,6 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from closuregen.analysis.faces.face import Face
 from closuregen.analysis.faces.flows import Flow, States, drift, kinds, random_starts, stated_flows
@@ -23,6 +22,7 @@ from closuregen.analysis.faces.time_scales import TimeScales
 from closuregen.groundwork.arrows import downstream
 from closuregen.groundwork.errors import NumericalError
 from closuregen.runtime.ode_system import Array, Mask, ODESystem
+from closuregen.runtime.starts import NamedNodes
 
 #: Above this many variables, some patterns are rare in any state.
 _MANY = 3_000
@@ -57,7 +57,7 @@ class Structures:
     `nodes` has the index of each node's state, if the start names them.
     """
 
-    def __init__(self, ode: ODESystem, nodes: NDArray[np.uint8] | None) -> None:
+    def __init__(self, ode: ODESystem, nodes: NamedNodes | None) -> None:
         self.ode, self.rates, self._nodes = ode, TimeScales(ode), nodes
         self._stated = list(dict.fromkeys(stated_flows(ode)))
         probed = (each for flow in self._stated for each in (flow.needs, flow.needs | flow.counted))
@@ -85,7 +85,7 @@ class Structures:
 class Structure:
     """The faces and invaders of a system, at the parameters `p` and at all under which the same flows vanish."""
 
-    def __init__(self, rates: TimeScales, p: Array, stated: list[Flow], nodes: NDArray[np.uint8] | None) -> None:
+    def __init__(self, rates: TimeScales, p: Array, stated: list[Flow], nodes: NamedNodes | None) -> None:
         self.ode, self.rates, self.p, self._stated, self._nodes = rates.ode, rates, p, stated, nodes
         self.states = frozenset(self.ode.states)
         self.subtracted = self.ode.subtracted(p)
@@ -233,20 +233,16 @@ class Structure:
             self._outgrowths[residents, core] = self._filled(y)
         return self._outgrowths[residents, core]
 
-    def at_named_nodes(self, residents: States, states: States, kept: States) -> Array | None:
-        """A mixture of some states with all that they can form, if nodes are named and those in `kept` stay so.
-
-        It may be a few random draws, so the residents alone add the patterns that those miss.
-        """
+    def at_named_nodes(self, states: States, kept: States) -> Array | None:
+        """A mixture of some states with all that they can form, if nodes are named and those in `kept` stay so."""
         if self._nodes is None or not (kept or len(self.kinds) > 1):
             return None
-        mixes = (dict.fromkeys(each, 1.0) for each in (states, residents - kept))
-        return self._filled(np.mean([named_mixture(self.ode, self._nodes, self.kinds, m, kept) for m in mixes], axis=0))
+        return self._filled(named_mixture(self.ode, self._nodes, self.kinds, dict.fromkeys(states, 1.0), kept))
 
     @cached_property
     def _possible(self) -> Mask | bool:
         """The variables that are not ruled out by the kinds of any named nodes."""
-        mixture = self.at_named_nodes(frozenset(self.ode.start_rule.background), self.states, frozenset())
+        mixture = self.at_named_nodes(self.states, frozenset())
         return mixture is None or mixture != 0
 
     def _filled(self, y: Array) -> Array:

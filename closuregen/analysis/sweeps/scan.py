@@ -19,6 +19,7 @@ from closuregen.analysis.sweeps.branches import Branch, Other, Tracing, trace
 from closuregen.analysis.sweeps.points import BISTABLE, UNFINISHED, Point, explore, missing
 from closuregen.analysis.sweeps.sweep_grid import SweepGrid
 from closuregen.groundwork.errors import NumericalError, note, warn
+from closuregen.groundwork.members import family_totals
 from closuregen.groundwork.parallel import ExecutorLike, run_tasks, salvaging
 from closuregen.groundwork.results import as_lists
 from closuregen.runs.edge_mix import EdgeMix
@@ -77,6 +78,11 @@ class Scan:
     edges: EdgeMix | None = field(default=None, repr=False, kw_only=True)
 
     @property
+    def totals(self) -> dict[str, Array]:
+        """For each family of states, the sum of its members' densities."""
+        return family_totals(self.densities)
+
+    @property
     def folds(self) -> tuple[float, ...]:
         """The values of the parameter at which a stable branch turns back."""
         return tuple(each.value for each in self.transitions if each.kind == FOLD)
@@ -85,6 +91,7 @@ class Scan:
         return {
             "closure": self.closure,
             **{key: as_lists(getattr(self, key)) for key in ("densities", "lowest", "highest", "period", "final_size")},
+            **({"totals": as_lists(self.totals)} if self.totals else {}),
             "fluxes": as_lists(np.array(self.fluxes)),
             "behaviour": self.behaviour.tolist(),
             "folds": list(self.folds),

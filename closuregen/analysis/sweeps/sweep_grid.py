@@ -11,7 +11,8 @@ from closuregen.analysis.autonomous import VariedStart, long_run_start, varied_n
 from closuregen.analysis.faces.compatibility import CompatibilityClass
 from closuregen.analysis.faces.structure import Structure, Structures
 from closuregen.groundwork.errors import LimitError, ParameterError, note, quote
-from closuregen.groundwork.inputs import NamedNumbers, Numbers, known_name
+from closuregen.groundwork.inputs import NamedNumbers, Numbers, name_or_family
+from closuregen.groundwork.members import families, parts
 from closuregen.runs.initial_condition import InitialCondition
 from closuregen.runs.start_rule import SEED_DENSITY
 from closuregen.runtime.batch import numbers
@@ -118,6 +119,6 @@ def shown_state(sweep_grid: SweepGrid, state: str | None) -> str:
     """The state to show: the user's choice, or else an epidemic's removed state, `I`, or the first affected."""
     states, structure = sweep_grid.ode.states, sweep_grid.structure
     if state is not None:
-        return known_name(state, states, "state")
-    usual = "I" if "I" in states else sweep_grid.ode.start_rule.affected[0]
-    return next(iter(structure.ordered(structure.removed)), usual)
+        return name_or_family(state, states, "state")
+    usual = "I" if "I" in (*states, *families(states)) else sweep_grid.ode.start_rule.affected[0]
+    return parts(next(iter(structure.ordered(structure.removed)), usual))[0]

@@ -91,7 +91,7 @@ def with_exchanges_on_edges(model: Model) -> Model:
 
 def _on_edges(reaction: Reaction, states: Sequence[str]) -> Reaction:
     """A site's reaction as a sum over its edges with no negative term, if it is one."""
-    if reaction.size > 1 or reaction.counts_layers:
+    if reaction.size > 1 or reaction.counts_layers or reaction.kinds:
         return reaction
     alone, *terms = linear_terms(reaction, states)
     if any(term.rate.could_extract_minus_sign() for term in terms):

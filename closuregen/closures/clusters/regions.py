@@ -60,6 +60,8 @@ def needs_room_for(shape: Shape | str, problem: Problem) -> str | None:
     if isinstance(problem.graph, Generic):
         return "a star needs the degree as a number"
     for reaction in problem.model.reactions:
+        if reaction.named_layers:
+            return f"{reaction.arrow} names a layer"
         if reaction.is_triangle:
             return f"{reaction.arrow} needs loops, and off a lattice a star is taken to lie in a tree"
     return None if problem.has_equal_degrees else "its degrees differ, and so would the stars"

@@ -1,5 +1,7 @@
 """In how many ways a pattern can be laid on a graph: what turns its probability into an expected count."""
 
+import itertools
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import cast
@@ -7,13 +9,13 @@ from typing import cast
 import sympy
 
 from closuregen.equations.closed import Equations
-from closuregen.graphs import Graph, Lattice, RandomRegular, Site
+from closuregen.graphs import Graph, Lattice, Site, coefficients
 from closuregen.graphs.symmetry import shifted
 from closuregen.groundwork.lazy import Memo
 from closuregen.hierarchies.indexed.degree_classes import mean_degree_of
 from closuregen.hierarchies.patches.directions import symmetries_of
-from closuregen.hierarchies.patches.geometry import are_tree_neighbours
-from closuregen.hierarchies.patches.tree_regions import TreeRegion
+from closuregen.hierarchies.patches.geometry import TreeGeometry, are_tree_neighbours
+from closuregen.hierarchies.patches.tree_regions import SiteRegion, TreeRegion
 from closuregen.hierarchies.problem import Problem
 from closuregen.hierarchies.symbolic.families import Family
 from closuregen.hierarchies.symbolic.pictures import Picture
@@ -31,6 +33,10 @@ class Copies:
         Where patterns are drawn on one, and not on a tree.
     of_motifs
         Whether patterns are motifs, which have the degree as a factor for each edge.
+    tree
+        Where bonds lie in the layers of a tree.
+    by_degree
+        Whether the index of a family is a degree.
     """
 
     model: Model
@@ -38,6 +44,8 @@ class Copies:
     clustering: sympy.Expr = sympy.S.Zero
     lattice: Lattice | None = None
     of_motifs: bool = False
+    tree: TreeGeometry | None = None
+    by_degree: bool = False
 
     def __post_init__(self) -> None:
         self._symmetries = symmetries_of(self.model, self.lattice) if self.lattice else ()
@@ -53,7 +61,11 @@ class Copies:
         if system.is_by_node:
             return cls(model, None)
         if system.has_families:
-            return cls(model, mean_degree_of(system.problem))
+            return cls(model, mean_degree_of(system.problem), by_degree=True)
+        if any(system.problem.layers):
+            closing = [system.problem.layers[each.layers[0]] for each in model.reactions if each.is_triangle]
+            theta = sympy.Rational(str(coefficients(closing[0], reach=1).theta)) if closing else sympy.S.Zero
+            return cls(model, system.problem.common_degree, theta, tree=SiteRegion(system.problem.layer_degrees))
         is_drawn = region is not None or system.problem.tells_bonds_apart
         return cls(
             model, system.problem.common_degree, lattice=graph if is_drawn and isinstance(graph, Lattice) else None
@@ -63,8 +75,9 @@ class Copies:
     def of_hierarchy(cls, model: Model, graph: Graph) -> "Copies":
         if model.edge_rules:
             return cls(model, Problem(model, graph).edge_unit, of_motifs=True)
-        degree = sympy.Rational(graph.mean_degree) if isinstance(graph, Lattice | RandomRegular) else None
-        return cls(model, degree, lattice=graph if isinstance(graph, Lattice) else None)
+        degree, problem = None if graph.nodes else sympy.Rational(graph.mean_degree), Problem(model, graph)
+        tree = SiteRegion(problem.layer_degrees) if degree and any(problem.layers) else None
+        return cls(model, degree, lattice=graph if isinstance(graph, Lattice) else None, tree=tree)
 
     def __call__(self, symbol: Quantity, picture: Picture) -> sympy.Expr:
         if self.degree is None:
@@ -74,13 +87,30 @@ class Copies:
         sites = cast(tuple[Site, ...], tuple(site for site, _ in symbol.pattern))
         if self.lattice and not picture.shape and () not in sites:
             return self._images(sites)
+        if self.tree:
+            return self._in_layers(self.tree, sites, picture)
         shape = picture.shape or _shape(sites)
         if len(shape) == 1:
             return sympy.S.One
         # In a system by degrees, the middle of a triple has the first index for its degree.
-        inner = symbol.indices[0] if isinstance(symbol, Family) and not self.degree.is_number else self.degree
+        inner = (
+            symbol.indices[0]
+            if isinstance(symbol, Family) and self.by_degree and not self.degree.is_number
+            else self.degree
+        )
         branchings = (inner - taken for neighbours in shape for taken in range(1, neighbours))
         return sympy.Mul(self.degree, *branchings, self.clustering if picture.closes else 1)
+
+    def _in_layers(self, tree: TreeGeometry, sites: Sequence[Site], picture: Picture) -> sympy.Expr:
+        sites = sites or list(
+            itertools.accumulate(picture.layers, lambda at, layer: tree.child(at, layer, 0), initial=())
+        )
+        count, taken = self.clustering if picture.closes else sympy.S.One, Counter[tuple[Site, str]]()
+        for site in sorted(sites, key=len)[1:]:
+            layer = tree.layer_into(site)
+            count *= tree.layer_degrees[layer] - taken[site[:-1], layer]
+            taken.update([(site[:-1], layer), (site, layer)])
+        return count
 
     def _count_images(self, addresses: Sequence[Site]) -> sympy.Rational:
         assert self.lattice is not None

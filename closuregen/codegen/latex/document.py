@@ -82,6 +82,9 @@ class Typesetter:
         )
         if is_number and degree is not None and self.notation.copies.of_motifs:
             sentences.append(f"Here ${letter} = {self.printer.inline(degree)}$.")
+        elif tree := self.notation.copies.tree:
+            degrees = (f"${self.printer.inline(k)}$ in {prose(layer)}" for layer, k in tree.layer_degrees.items())
+            sentences.append(f"The degrees are {', '.join(degrees)}.")
         elif is_number and degree is not None and isinstance(self.notation, Brackets):
             sentences.append(f"The degree is ${letter} = {self.printer.inline(degree)}$.")
         return [*sentences, *legend.rate_sentences(used)]

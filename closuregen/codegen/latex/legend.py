@@ -4,12 +4,13 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 
 import sympy
 
-from closuregen.codegen.latex.model_section import listed
+from closuregen.codegen.latex.model_section import listed, ranges
 from closuregen.codegen.latex.notations import Brackets, Ecology, Probabilities
 from closuregen.codegen.terms import is_coefficient
 from closuregen.equations.closed import Equations
 from closuregen.equations.families import Families
 from closuregen.groundwork.inputs import GRAPH_SYMBOLS
+from closuregen.hierarchies.patterns.general_balances import WHOLE, Is
 from closuregen.hierarchies.symbolic.families import Count, Family, Index
 from closuregen.hierarchies.symbolic.index_sets import Degrees
 from closuregen.hierarchies.symbolic.pictures import Picture, picture_of
@@ -117,8 +118,13 @@ def _counts(notation: Brackets, degree: str, pictures: Sequence[Picture], by_deg
         "A pattern in square brackets is its expected count: its probability $P$, times the number of ways to lay it, "
         f"site by site, on a graph of ${nodes}$ nodes."
     )
-    if copies.lattice and copies.model.has_directions:
-        yield f"Those are its images under the symmetries that keep the model's directions: $[A] = {nodes} P(A)$."
+    if copies.lattice and (copies.model.has_directions or copies.model.named_layers or copies.model.named_kinds):
+        yield f"Those are its images under the symmetries that the model leaves: $[A] = {nodes} P(A)$."
+    elif copies.tree:
+        yield (
+            f"So $[A] = {nodes} P(A)$. Each bond adds as a factor the degree in its layer, less the pattern's earlier "
+            "bonds of that layer at the site from which it starts. An edge with like ends counts twice."
+        )
     elif by_degree:
         yield (
             rf"So $[A] = {nodes} P(A)$ for nodes, and $[AB] = {nodes} {degree} P(AB)$ for edges, which count in both "
@@ -196,7 +202,21 @@ def index_sentences(system: Equations, used: Collection[sympy.Symbol]) -> Iterat
     elif isinstance(system.form, Families) and indices:
         is_degree = isinstance(system.form.index_set, Degrees)
         what = "a degree" if is_degree else "a number of nodes"
+        what += " of a household, or else a degree" * (system.form.has_households and len(system.form.layers) > 1)
         yield f"An index ({listed(indices)}) is {what}, and a sum runs over all the values that it takes."
+
+
+def family_sentences(
+    labels: Mapping[Index, Sequence[str]], used: Collection[sympy.Symbol], balances: Iterable[Balance]
+) -> Iterator[str]:
+    """What the indices mean, where each family of states has one equation."""
+    yield from ranges({index.tex: own for index, own in labels.items() if index in used})
+    yield "An equation holds for all values of its indices, and a sum runs through all those of its own."
+    if any(isinstance(each, Quantity) and WHOLE in each.name for each in used):
+        yield "A family without an index stands for the sum over its members."
+    if any(balance.exact.has(Is) for balance in balances):
+        yield r"$\mathbf{1}_{x = y}$ is 1 where $x = y$, and 0 elsewhere."
+    yield "In code, each member has its own variable, in whose name its label follows its family."
 
 
 def rate_sentences(used: Collection[sympy.Symbol]) -> Iterator[str]:

@@ -11,7 +11,7 @@ from closuregen.codegen.latex.widths import width
 from closuregen.codegen.terms import fraction, is_coefficient, short_decimal, signed_terms
 from closuregen.hierarchies.symbolic.families import Count
 from closuregen.hierarchies.symbolic.quantities import AnyOf, Ratio
-from closuregen.hierarchies.symbolic.tex import parameter_tex
+from closuregen.hierarchies.symbolic.tex import parameter_tex, subscripted
 from closuregen.model.comparisons import Comparison, with_comparisons
 from closuregen.model.symbols import Dependence, NeighbourSum, dependence
 
@@ -91,6 +91,9 @@ class MathsPrinter(LatexPrinter):
 
     def _print_Symbol(self, symbol: sympy.Symbol, style: str = "plain") -> str:
         return self._names.get(symbol.name) or parameter_tex(symbol.name)
+
+    def _print_Indexed(self, member: sympy.Indexed) -> str:
+        return subscripted(self._print(member.base.label), map(self.inline, member.indices))
 
     def _print_Float(self, value: sympy.Float) -> str:
         digits, _, power = short_decimal(value).partition("e")

@@ -1,18 +1,27 @@
 """A model's reactions in LaTeX, with the meaning of every symbol in their rates."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 
 import sympy
 
 from closuregen.codegen.latex.maths import MathsPrinter, Row
 from closuregen.graphs import Graph
+from closuregen.groundwork.members import axes_of, families, member, parts
 from closuregen.hierarchies.symbolic.families import Letters
-from closuregen.hierarchies.symbolic.notation import Notation
-from closuregen.hierarchies.symbolic.tex import distinct_tex, parameter_tex
+from closuregen.hierarchies.symbolic.tex import distinct_tex, label_tex, parameter_tex, prose, state_tex, upright
 from closuregen.model import Dependence, EdgeRule, Model, Reaction
 from closuregen.model.edge_rules import EdgeChange
 from closuregen.model.reactions import spoken_step
-from closuregen.model.symbols import EACH_NEIGHBOUR, Local, NeighbourSum, density, dependence, local_symbols, renumbered
+from closuregen.model.symbols import (
+    EACH_NEIGHBOUR,
+    Local,
+    NeighbourSum,
+    density,
+    dependence,
+    local_symbols,
+    mentioned_states,
+    renumbered,
+)
 
 
 class ModelSymbols:
@@ -27,24 +36,27 @@ class ModelSymbols:
     """
 
     def __init__(self, model: Model, other_parameters: Iterable[str], density_tex: Callable[[str], str]) -> None:
-        self._model, self._density_tex = model, density_tex
-        self._states = dict(zip(model.states, Notation(model.states).tex, strict=True))
+        self._whole, self._model, self._density_tex = model, model.general or model, density_tex
+        self._states = distinct_tex(dict.fromkeys([*model.states, *self._model.states]), state_tex)
         clock = [model.time.name] if model.time else []
-        self.names = distinct_tex([*model.parameters, *clock, *other_parameters], parameter_tex)
+        self.names = distinct_tex(
+            dict.fromkeys([*model.parameters, *self._model.parameters, *clock, *other_parameters]), parameter_tex
+        )
         self.time = self.names[clock[0]] if clock else "t'" if "t" in self.names else "t"
         letters = Letters(model)
         self.degree, self._count, self._each = (letters.take(choices)[1] for choices in ("k z", "n c", "j i"))
         self.names |= {density(state).name: density_tex(tex) for state, tex in self._states.items()}
         if "graph_k" in self.names and "graph_k" not in model.parameters:
             self.names["graph_k"] = self.degree
-        for reaction in model.events:
+        for reaction in (*model.events, *self._model.events):
             for symbol, local in local_symbols(_numbered(reaction)).items():
                 self.names[symbol.name] = self._local(local, is_numbered=reaction.size > 1)
 
     def sum_over(self, total: NeighbourSum) -> str:
         """The sign of a sum over neighbours."""
-        state, site, _ = total.over
-        number = f"_{{{site + 1}}}" if total.args[0] != Local(state, 0).symbol() else ""
+        state, site, layer = total.over
+        number = f"_{{{site + 1}}}" if total.args[0] != Local(state, 0, layer).symbol() else ""
+        number += f"^{{{upright(layer)}}}" * bool(layer)
         return rf"\sum_{{{self._each} \in \mathcal{{N}}{number}({self._states[state or '']})}}"
 
     def rows(self) -> list[Row]:
@@ -54,7 +66,17 @@ class ModelSymbols:
     def sentences(self, printer: MathsPrinter, graph: Graph | None) -> Iterator[str]:
         """What the reactions and their symbols mean, on a graph that may have weights or direction."""
         model, reactions = self._model, self._model.reactions
-        yield f"Each site is in one of the states {listed(self._states.values())}."
+        states = (self._states.get(state) or state_tex(state) for state in self._by_family(self._whole.states))
+        yield f"Each site is in one of the states {listed(states)}."
+        if self._whole.general:
+            yield from ranges({label_tex(name): labels for name, labels in self._whole.indices.items()})
+            yield "A reaction with indices stands for one at each of their values, while they stay in their ranges."
+            if any(
+                state in families(self._whole.states)
+                for each in reactions
+                for state in mentioned_states(each.rate, model.states)
+            ):
+                yield "In a rate, a family without an index stands for all its members."
         if any(reaction.size == 2 for reaction in reactions):
             yield "A reaction of two sites takes place on an edge, at its rate for each edge."
         if any(reaction.size > 2 and not reaction.is_triangle for reaction in reactions):
@@ -67,14 +89,35 @@ class ModelSymbols:
             yield "Where the left side fits in several ways, they share the rate."
         if model.has_directions:
             yield "A reaction along a direction takes place only where that step leads from each site to the next."
+        if model.named_layers:
+            yield "A reaction on a layer takes the edges of that layer alone, as does a count with its name above it."
+        if model.named_kinds:
+            yield "A reaction at a kind of site takes place only there."
         yield from self._edge_sentences()
         yield from self._rate_sentences()
         yield from self._network_sentences(graph) if graph else ()
-        if model.parameters:
-            values = {name: f" = {printer.inline(value)}" for name, value in model.defaults.items()}
-            shown = listed(self.names[name] + values.get(name, "") for name in model.parameters)
-            which = "The parameters are" if len(model.parameters) > 1 else "The parameter is"
+        if names := self._by_family(self._whole.parameters):
+            values = {
+                name: f" = {printer.inline(value)}" for name, value in self._whole.defaults.items() if name in names
+            }
+            shown = listed((self.names.get(name) or parameter_tex(name)) + values.get(name, "") for name in names)
+            which = "The parameters are" if len(self._whole.parameters) > 1 else "The parameter is"
             yield f"{which} {shown}{'; a value is a default' if values else ''}."
+
+    def _by_family(self, names: Sequence[str]) -> list[str]:
+        """Some names, with one general member for each family, if the lines are shown with their indices."""
+
+        def general(name: str) -> str:
+            (family, labels), taken = parts(name), list[str]()
+            for axis in axes[family] if labels else ():
+                fitting = (
+                    each for each, own in self._whole.indices.items() if set(own) == set(axis) and each not in taken
+                )
+                taken.append(next(fitting, ""))
+            return member(family, taken) if labels and all(taken) and self._whole.general else name
+
+        axes = axes_of(names) | (dict(self._whole.axes) if names is self._whole.parameters else {})
+        return list(dict.fromkeys(map(general, names)))
 
     def _rate_sentences(self) -> Iterator[str]:
         model, n, k, j = self._model, self._count, self.degree, self._each
@@ -122,7 +165,7 @@ class ModelSymbols:
 
     def _local(self, local: Local, is_numbered: bool) -> str:
         site = self._each if local.site == EACH_NEIGHBOUR else local.site + 1 if is_numbered else ""
-        subscript = f"_{{{site}}}" if site else ""
+        subscript = (f"_{{{site}}}" if site else "") + f"^{{{upright(local.layer)}}}" * bool(local.layer)
         return f"{self._count}{subscript}({self._states[local.state]})" if local.state else self.degree + subscript
 
     def _edge_sentences(self) -> Iterator[str]:
@@ -148,6 +191,9 @@ class ModelSymbols:
             return rf"\text{{{reaction.change} }} {own} + {old if reaction.cuts else new}{to}"
         sides = reaction.reactants, reaction.products
         arrow = r" \to ".join(" + ".join(self._states[state] for state in side) for side in sides)
+        for word, names, mark in (("at", reaction.kinds, " + "), ("on", reaction.layers, ", ")):
+            shown = mark.join(names[:1] if len(set(names)) == 1 else names)
+            arrow += rf" \text{{ {word} {prose(shown)}}}" * bool(names)
         if reaction.is_triangle:
             return rf"{arrow} \text{{ on a triangle}}"
         return rf"{arrow} \text{{ along }} {spoken_step(reaction.steps[0])}" if reaction.steps else arrow
@@ -157,6 +203,20 @@ def listed(symbols: Iterable[str]) -> str:
     """Some maths, listed in a sentence."""
     *others, last = (f"${tex}$" for tex in symbols)
     return f"{', '.join(others)} and {last}" if others else last
+
+
+def ranges(indices: Mapping[str, Sequence[str]]) -> Iterator[str]:
+    """A sentence on the labels of each set of indices, which are given in LaTeX."""
+    for labels in dict.fromkeys(map(tuple, indices.values())):
+        names, shown = [tex for tex, own in indices.items() if tuple(own) == labels], list(map(label_tex, labels))
+        is_range = (
+            len(labels) > 4
+            and labels[0].isdecimal()
+            and labels == tuple(str(int(labels[0]) + n) for n in range(len(labels)))
+        )
+        values = f"from ${shown[0]}$ to ${shown[-1]}$" if is_range else listed(shown)
+        subject = f"The indices {listed(names)} take" if names[1:] else f"The index {listed(names)} takes"
+        yield f"{subject} the values {values}."
 
 
 def _numbered(reaction: Reaction | EdgeRule) -> sympy.Expr:

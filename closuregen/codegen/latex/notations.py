@@ -205,7 +205,7 @@ class Ecology(_Rewriting):
         picture = picture_of(symbol)
         if picture is None or picture.is_count:
             return self._renamed(symbol, None)
-        if symbol in self._bases and not (self.copies.lattice or picture.closes):
+        if symbol in self._bases and not (self.copies.lattice or self.copies.tree or picture.closes):
             notation = Notation(self.copies.model.states)
             *given, last = (notation.states.index(state) for _, state in symbol.pattern)
             local = replace(picture, tex=notation.tex[last], given=notation.line(given[::-1]))

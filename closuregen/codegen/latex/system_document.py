@@ -59,6 +59,14 @@ class Typeset:
                 f"{Probabilities.name}. The notation suits mean-field, pair, the clusters, and the closures by "
                 "triangles, distances and degrees"
             )
+        if (
+            kind is not Probabilities
+            and isinstance(form := system.form, Families)
+            and (any(form.layers) or form.has_households)
+        ):
+            raise ClosureError(
+                f"the notation {notation} knows no households, and no degrees by layer; use {Probabilities.name}"
+            )
         self.shown = shown = Presentation(system, equations)
         variables = system.unknowns if system.has_families else ()
         self.notation = kind(
@@ -90,7 +98,8 @@ class _Sections:
     def legend(self) -> Section:
         system, typeset, setter = self._system, self._typeset, self.setter
         variables = system.unknowns if system.has_families else [each.variable for each in typeset.shown.balances]
-        entries = [(self._entry(each), prose(str(each)), prose(getattr(each, "meaning", ""))) for each in variables]
+        listed = [] if typeset.shown.general else variables
+        entries = [(self._entry(each), prose(str(each)), prose(getattr(each, "meaning", ""))) for each in listed]
         entries += [(tex, "", meaning) for tex, meaning in legend.glossary(system, setter.symbols.names, typeset.used)]
         if typeset.has_closed_sites and not system.reduced:
             sums = (f"{each.tex} = {setter.printer.inline(each.definition)}" for each in typeset.densities)
@@ -100,7 +109,14 @@ class _Sections:
         notes += map(prose, typeset.shown.notes)
         notes += legend.summed_patterns(typeset.notation, typeset.used) if typeset.shown.is_summed else ()
         notes += legend.index_sentences(system, typeset.used)
-        return Section("Variables", ["\n".join(notes), render("legend.tex.jinja", entries=entries).strip()])
+        notes += (
+            legend.family_sentences(general.labels, typeset.used, typeset.balances)
+            if (general := typeset.shown.general)
+            else ()
+        )
+        return Section(
+            "Variables", ["\n".join(notes), *[render("legend.tex.jinja", entries=entries).strip()] * bool(entries)]
+        )
 
     def exact(self) -> Section:
         balances = [*self._typeset.sites, *self._typeset.balances]

@@ -4,7 +4,7 @@ import builtins
 import keyword
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import sympy
 from sympy.core.function import AppliedUndef
@@ -25,6 +25,7 @@ from closuregen.codegen.program.operations import (
 from closuregen.codegen.program.program import NODES, STATES
 from closuregen.equations.closed import TIME
 from closuregen.groundwork.inputs import spelt_out
+from closuregen.groundwork.members import Axes, parts, position
 from closuregen.model.rates import NUMPY_NAMES
 
 #: Names that a module uses itself. So are all that begin with `_`, and those of two or more capitals.
@@ -38,6 +39,7 @@ class CodePrinter(InfixPrinter):
     """Prints expressions, giving each symbol one identifier that nothing else in the module has.
 
     The `shared` symbols get theirs first. With `sparse_changes`, an array that holds a `Change` is a sparse matrix.
+    A member of a family that has `axes` is an entry of that family's array.
 
     >>> from closuregen.hierarchies.symbolic.quantities import Quantity, Ratio
     >>> rate = sympy.Symbol("lambda")
@@ -47,8 +49,10 @@ class CodePrinter(InfixPrinter):
 
     NUMPY = "np"
 
-    def __init__(self, shared: Iterable[sympy.Symbol] = (), sparse_changes: bool = False) -> None:
-        self._sparse_changes = sparse_changes
+    def __init__(
+        self, shared: Iterable[sympy.Symbol] = (), sparse_changes: bool = False, axes: Mapping[str, Axes] | None = None
+    ) -> None:
+        self._sparse_changes, self._axes = sparse_changes, axes or {}
         self._printed: dict[sympy.Expr, str] = {}
         self._names: dict[sympy.Symbol, str] = {TIME: "t", STATES: "STATES", NODES: "NODES"}
         self._taken = RESERVED | set(keyword.kwlist) | set(dir(builtins)) | {"l", "O", "I"}
@@ -65,8 +69,11 @@ class CodePrinter(InfixPrinter):
         """A symbol's identifier: its name wherever that is possible."""
         if isinstance(symbol, Constant) and symbol.name.startswith("_"):
             return symbol.name
+        if symbol not in self._names and type(symbol) is sympy.Symbol and symbol.name.endswith("]"):
+            array, at = self.name(sympy.Symbol(parts(symbol.name)[0])), position(symbol.name, self._axes)
+            self._names[symbol] = f"{array}[{', '.join(map(str, at))}]"
         if symbol not in self._names:
-            name = unicodedata.normalize("NFKC", symbol.name)  # as Python does
+            name = unicodedata.normalize("NFKC", symbol.name.removesuffix("]"))  # as Python does
             if not name.isidentifier():
                 name = re.sub(r"\W|^(?=\d)", "_", spelt_out(name), flags=re.ASCII)
             if name.startswith("_"):

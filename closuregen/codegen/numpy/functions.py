@@ -22,12 +22,33 @@ class Functions(ABC):
 
     def __init__(self, program: Program, printer: CodePrinter) -> None:
         self.program, self.printer = program, printer
-        self.parameters = list(map(printer.name, program.parameters))
+        self.members = list(map(printer.name, program.parameters))
+        own = {symbol.name: symbol for symbol in program.parameters}
+        #: The shape of each argument that is a parameter, by its identifier.
+        self._shapes = {printer.name(own.get(k, sympy.Symbol(k))): at.shape for k, at in program.arguments.items()}
+        self.parameters = list(self._shapes)
         self.state = "_nonnegative(y)" if program.is_guarded else "y"
 
     def call(self, head: str, *first: str, indent: int = 4, tail: str = "") -> str:
         """A call, or a `def` line, with the parameters after `first`."""
         return listing(head, [*first, *self.parameters], indent, tail=tail)
+
+    def families(self) -> list[str]:
+        """The statements that make an array of each family's argument."""
+        return [f"{name} = _family_array({name}, {shape})" for name, shape in self._shapes.items() if shape]
+
+    def batched(self) -> list[str]:
+        """Those, and the one that gives y a batch axis if a parameter has one."""
+        firsts = [name + f"[{', '.join('0' * len(shape))}]" * bool(shape) for name, shape in self._shapes.items()]
+        return [*self.families(), listing("y = _batched", ["y", *firsts], 4)]
+
+    def in_columns(self, head: str, *first: str, tail: str = "") -> str:
+        """A `call` in which each family has a batch axis, so that it is not taken for a batch itself."""
+        own = [
+            f"{name}.reshape({str(shape)[1:].rstrip(',)')}, -1)" if shape else name
+            for name, shape in self._shapes.items()
+        ]
+        return listing(head, [*first, *own], 4, tail=tail)
 
     def definitions(self, expressions: Sequence[sympy.Expr]) -> list[str]:
         """Assignments of the intermediates that expressions need."""
@@ -42,7 +63,7 @@ class Functions(ABC):
 
     def forcing(self) -> list[str]:
         names = list(map(self.printer.name, self.program.forcing))
-        return [*self.definitions(self.program.forcing), listing("return ", names, 4, "[]")]
+        return [*self.families(), *self.definitions(self.program.forcing), listing("return ", names, 4, "[]")]
 
     def rates(self, bounds: Sequence[Bound]) -> list[str]:
         """Each rate after the words that name it."""
@@ -68,7 +89,7 @@ class ScalarFunctions(Functions):
 
     def parameter_jacobian(self) -> list[str]:
         assert self.program.parameter_jvp
-        return self._gradients(self.program.parameter_jvp, str(len(self.parameters)))
+        return self._gradients(self.program.parameter_jvp, str(len(self.members)))
 
     def initial_state(self) -> list[str]:
         shape = f"({self.program.size}, *{self.printer.NUMPY}.shape({self.printer.name(self.program.shares[0])}))"
@@ -82,11 +103,9 @@ class ScalarFunctions(Functions):
         values, unpack = self.program.fluxes, [self._state(self.state)]
         return self._rows("flux", f"({len(values)}, *y.shape[1:])", values, unpack, comments=[""] * len(values))
 
-    def edges(self) -> list[str]:
-        return [self._state("y"), *self.dictionary(self.program.edges)]
-
-    def implied(self) -> list[str]:
-        return [self._state("y"), *self.dictionary(self.program.implied)]
+    def by_name(self, values: Mapping[str, sympy.Expr], stem: str) -> list[str]:
+        """A function that gives a dict. On arrays, the entries get names that begin with `stem`."""
+        return [self._state("y"), *self.dictionary(values)]
 
     def totals(self) -> list[str]:
         return [self._shares(), *self.dictionary({total.name: value for total, value in self.program.totals.items()})]
@@ -124,9 +143,9 @@ class ArrayFunctions(Functions):
     def fluxes(self) -> list[str]:
         return self._by_loops_or_tables(attrgetter("fluxes"), ".reshape(-1, *y.shape[1:])")
 
-    def edges(self) -> list[str]:
-        counts = {kind: named(f"edges_{at}", count) for at, (kind, count) in enumerate(self.program.edges.items(), 1)}
-        return [self._state("y"), *self.dictionary(counts, ".reshape(y.shape[1:])")]
+    def by_name(self, values: Mapping[str, sympy.Expr], stem: str) -> list[str]:
+        entries = {key: named(f"{stem}_{at}", value) for at, (key, value) in enumerate(values.items(), start=1)}
+        return [self._state("y"), *self.dictionary(entries, ".reshape(y.shape[1:])")]
 
     def crowding(self) -> list[str]:
         return [self._state(self.state), *self._returned(self.program.crowding[0], ".reshape(y.shape[1:])")]
@@ -143,13 +162,19 @@ class ArrayFunctions(Functions):
         assert self.program.local_jvp
         (direction,), (product,) = self.program.local_jvp
         identity = f'{self.printer.name(direction)} = sparse.eye_array(len(y), format="csr")'
-        return ["y = np.asarray(y, dtype=float)", self._state(self.state), identity, *self._returned(product)]
+        return [
+            *self.families(),
+            "y = np.asarray(y, dtype=float)",
+            self._state(self.state),
+            identity,
+            *self._returned(product),
+        ]
 
     def jacobian(self) -> list[str]:
         slopes = "1.0 * (y >= 0)" if self.program.is_guarded else "np.ones(len(y))"
         match self.program.jacobian:
             case Jacobian.DENSE:
-                found = self.call("jac = _jvp(t, *_in_every_direction", "y", tail=")")
+                found = self.in_columns("jac = _jvp(t, *_in_every_direction", "y", tail=")")
                 mask = " * (y >= 0)" if self.program.is_guarded else ""
                 return [found, f"return jac.reshape(len(y), *y.shape){mask}"]
             case Jacobian.BANDED:
@@ -159,7 +184,7 @@ class ArrayFunctions(Functions):
             case _:
                 directions, matrix = f'sparse.diags_array({slopes}, format="csr")', "sparse.csc_array"
         found = self.call(f"return {matrix}(_jvp", "t", "y", "dy", tail=")")
-        return ["y = np.asarray(y, dtype=float)", f"dy = {directions}", found]
+        return [*self.families(), "y = np.asarray(y, dtype=float)", f"dy = {directions}", found]
 
     def parameter_jacobian(self) -> list[str]:
         assert self.program.parameter_jvp
@@ -168,7 +193,7 @@ class ArrayFunctions(Functions):
         names = [self.printer.name(STATE), *self.parameters]
         names += [self.printer.name(direction) if direction in used else "_" for direction in directions]
         shape = f".reshape(len(y), {len(directions)}, *y.shape[1:])"
-        spread = self.call("_columns = _by_each_parameter", self.state)
+        spread = self.in_columns("_columns = _by_each_parameter", str(len(directions)), self.state)
         return [spread, unpacking(names, "_columns"), *self._returned(product or Zeros(STATE), shape)]
 
     def initial_state(self) -> list[str]:

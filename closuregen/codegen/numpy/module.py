@@ -2,7 +2,9 @@
 
 import ast
 from collections.abc import Sequence
+from functools import partial
 
+import numpy as np
 import sympy
 
 from closuregen.codegen.header import header
@@ -14,6 +16,7 @@ from closuregen.codegen.numpy.tables import table_statement, value_statement
 from closuregen.codegen.program.program import Jacobian, Program
 from closuregen.codegen.templates import render
 from closuregen.equations.closed import TIME, Equations
+from closuregen.groundwork.members import families
 from closuregen.groundwork.version import MODULE_FORMAT
 from closuregen.hierarchies.problem import Bound
 from closuregen.hierarchies.symbolic.quantities import atoms_behind
@@ -24,15 +27,15 @@ from closuregen.model.symbols import mentioned_states
 
 def module_source(system: Equations, program: Program) -> str:
     """The text of the module. It is the same on every run."""
-    shared = shared_symbols(program)
-    printer = CodePrinter(shared, sparse_changes=program.jacobian is Jacobian.SPARSE)
+    new_printer = partial(CodePrinter, shared_symbols(program), axes=program.axes)
+    printer = new_printer(program.jacobian is Jacobian.SPARSE)
     kind = ArrayFunctions if program.is_on_arrays else ScalarFunctions
     functions = kind(program, printer)
     code = render(
         "functions.py.jinja",
         f=functions,
-        by_parameters=kind(program, CodePrinter(shared)).parameter_jacobian() if program.parameter_jvp else None,
-        local=ArrayFunctions(program, CodePrinter(shared, True)).local_jacobian() if program.local_jvp else None,
+        by_parameters=kind(program, new_printer()).parameter_jacobian() if program.parameter_jvp else None,
+        local=ArrayFunctions(program, new_printer(True)).local_jacobian() if program.local_jvp else None,
         program=program,
         is_discrete=system.time_step is not None,
         is_dense=program.jacobian is Jacobian.DENSE,
@@ -53,7 +56,7 @@ def requirements(functions: Functions) -> list[str]:
     """The statements of `check`."""
     bounds = functions.program.bounds
     checks = [_requirement(bound, functions.printer) for bound in bounds]
-    return [*functions.definitions([bound.value for bound in bounds]), *checks]
+    return [*functions.families(), *functions.definitions([bound.value for bound in bounds]), *checks]
 
 
 def assembled(
@@ -88,16 +91,32 @@ def assembled(
 
 def _constants(system: Equations, program: Program) -> list[str]:
     """What a module says of itself."""
-    defaults = [f"{literal(name)}: {float(value)!r}" for name, value in system.model.defaults.items()]
+    values: dict[str, object] = {name: float(value) for name, value in system.model.defaults.items()}
+    for family, own in families(system.parameters).items():
+        if values.keys() >= set(own):
+            p = np.array([values.pop(name) if name in own else 0.0 for name in system.parameters])
+            values[family] = p[program.arguments[family]].tolist()
+    defaults = [f"{literal(name)}: {value!r}" for name, value in values.items()]
     labels = {"MODEL": system.model.name, "GRAPH": system.graph.name, "CLOSURE": system.closure}
     constants = [f"FORMAT = {MODULE_FORMAT}", *(f"{name} = {literal(label)}" for name, label in labels.items())]
     constants.append(listing("STATES = ", list(map(literal, system.states))))
     if not program.names:
         constants.append(listing("VARIABLES = ", list(map(literal, system.variables))))
-    constants.append(listing("PARAMETERS = ", list(map(literal, system.parameters))))
+    constants.append(listing("PARAMETERS = ", list(map(literal, program.arguments))))
+    if program.axes:
+        axes = [
+            listing(f"    {literal(family)}: ", [listing("", list(map(literal, axis)), 8) for axis in own], tail=",")
+            for family, own in program.axes.items()
+        ]
+        constants.append("\n".join(["LABELS = {  # along each axis of a family's array", *axes, "}"]))
+        constants.append(
+            listing("MEMBERS = ", list(map(literal, system.parameters)), tail="  # PARAMETERS, one by one")
+        )
     constants.append(listing("DEFAULTS = ", defaults, brackets="{}"))
     if system.totals:
         constants.append(listing("TOTALS = ", [literal(total.name) for total in system.totals]))
+    if program.kinds:
+        constants.append(listing("KINDS = ", list(map(literal, system.graph.reported_kinds)), tail="  # of site"))
     if system.time_step is not None:
         constants.append(f"TIME_STEP = {float(system.time_step)!r}")
     if not program.is_guarded:
@@ -138,7 +157,8 @@ def _structure(model: Model, program: Program) -> list[str]:
     """The constants from which the runtime learns what can die out, and what the start fixes."""
     reactions = []
     for event in model.events:
-        parameters = [name for name in model.parameters if event.rate.has(sympy.Symbol(name))]
+        held = {symbol.name for symbol in event.rate.free_symbols}
+        parameters = [name for name in model.parameters if name in held]
         sides = (event.reactants, event.products) if isinstance(event, Reaction) else ((), ())  # no state changes
         parts = *sides, mentioned_states(event.rate, model.states), parameters
         reactions.append(listing("    ", [listing("", list(map(literal, part)), 8) for part in parts], tail=","))

@@ -15,6 +15,7 @@ from closuregen.codegen.program.program import (
     ConstantTable,
     Jacobian,
     Program,
+    by_kind,
     joined_fluxes,
     legend,
     parameter_symbols,
@@ -63,6 +64,14 @@ def cluster_program(system: Equations, form: Tables) -> Program:
         ConstantTable((CLASSES, CONFIGURATIONS), Built("symmetry_classes", (len(system.states), SYMMETRIES))),
         ConstantTable((DENSITY,), Built("density_matrix", (WEIGHTS, CLASSES, CONFIGURATIONS))),
     )
+    kinds = [Constant(f"_DENSITY_{number}") for number, _ in enumerate(region.reported_kinds, start=1)]
+    by_site = [
+        ConstantTable(
+            (own,), Built("density_matrix", (region.kind_weights(kind), CLASSES, CONFIGURATIONS)), f"On {kind}."
+        )
+        for own, kind in zip(kinds, region.reported_kinds, strict=True)
+    ]
+    on_kinds = (named(own.name.lower().strip("_"), Product(STATE, own)) for own in kinds)
     program = Program(
         states=system.states,
         size=size,
@@ -71,8 +80,9 @@ def cluster_program(system: Equations, form: Tables) -> Program:
         rhs=(_summed(by_rate, by_block, size),),
         initial=(kernel("independent_sites", RHO, CONFIGURATIONS),),
         densities=(Product(STATE, DENSITY),),
+        kinds=by_kind(system, ([Rows(own, at, at + 1) for at in range(len(system.states))] for own in on_kinds)),
         fluxes=(_fluxes(system, changed, rates, values),),
-        tables=(*cluster, *tables),
+        tables=(*cluster, *by_site, *tables),
         legend=(f"VARIABLES names all {size:,}, from {system.variables[0]} to {system.variables[-1]}.",),
         jacobian=Jacobian.SPARSE,
     )

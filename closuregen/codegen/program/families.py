@@ -2,8 +2,10 @@
 
 import itertools
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from operator import attrgetter
 
 import sympy
 
@@ -23,6 +25,7 @@ from closuregen.codegen.program.program import (
 )
 from closuregen.equations.closed import Equations
 from closuregen.equations.families import Block, Families
+from closuregen.hierarchies.symbolic.families import Index, plain_number
 from closuregen.hierarchies.symbolic.index_sets import Counts, DegreePairs, Degrees, Stars
 from closuregen.hierarchies.symbolic.node_set import Nodes
 from closuregen.hierarchies.symbolic.notation import Notation
@@ -40,33 +43,35 @@ STORED, PLACE = Constant("_STORED"), Constant("_PLACE")
 
 @dataclass
 class Layout:
-    """The tables of an index set, and by the number of a family's indices, their columns and its count of rows."""
+    """The tables of the index sets; and by a family's layer and number of indices, their columns and its rows."""
 
     tables: list[ConstantTable]
-    columns: dict[int, tuple[Constant, ...]]
-    rows: dict[int, int]
+    columns: dict[tuple[str, int], tuple[Constant, ...]]
+    rows: dict[tuple[str, int], int]
     stored: int = 0
     #: The constant that holds each family whose members are given numbers.
     coefficients: Mapping[Quantity, Constant] = field(default_factory=dict)
 
     def length(self, block: Block) -> int:
         """How many variables a block has."""
-        return self.stored if block.is_symmetric else self.rows[block.width] if block.width else 1
+        return self.stored if block.is_symmetric else self.rows[block.layer, block.width] if block.width else 1
 
 
 def family_program(system: Equations, form: Families) -> Program:
     """The program of a system whose equations hold indices."""
     space, size = form.index_set, len(system.variables)
     assert not isinstance(space, Nodes)
-    layout = _layout(space, tuple(Constant(index.name) for index in form.blocks[0].variable.indices), size)
+    layout = Layout([], {}, {})
+    for layer, (first, *_) in itertools.groupby(form.blocks, attrgetter("layer")):
+        _lay_out(layout, form, layer, tuple(Constant(index.name) for index in first.variable.indices), size)
     program, variables = in_arrays(system, form, layout)
     return replace(
         program,
         is_guarded=not isinstance(space, Counts),  # a master equation is linear
         is_finite_population=isinstance(space, Counts),
-        initial=(_initial(system, form, layout),),
+        initial=(Join(*_initial(system, form, layout)),),
         densities=(Join(*_densities(system, form, layout, variables)),),
-        names=Built("member_names", tuple((block.name, _index_values(block)) for block in form.blocks)),
+        names=Built("member_names", tuple((block.name, _index_values(form, block)) for block in form.blocks)),
         jacobian=_jacobian(space, size),
         has_local_jacobian=bool(system.edges),
     )
@@ -90,6 +95,7 @@ def in_arrays(
             for block, rows in zip(blocks, places, strict=True)
         },
         layout.coefficients,
+        form.layer_of,
     )
     if define:
         define(arrays)
@@ -107,12 +113,18 @@ def in_arrays(
     edges = {kind: arrays(count) for kind, count in system.edges.items()}
     crowding = (arrays(system.truncation.crowding),) if system.truncation else ()
     shifts = sorted(arrays.shifts.items(), key=lambda shift: shift[1])
-    tables = [*layout.tables, *(ConstantTable((rows,), Built("shifted_rows", (INDICES, *by))) for rows, by in shifts)]
+    tables = [
+        *layout.tables,
+        *(
+            ConstantTable((rows,), Built("shifted_rows", (_own(INDICES, form, layer), *by)))
+            for rows, (by, layer) in shifts
+        ),
+    ]
     program = Program(
         states=system.states,
         size=len(system.variables),
         parameters=parameter_symbols(system),
-        bounds=tuple(replace(bound, value=arrays(bound.value, indices[0])) for bound in system.bounds),
+        bounds=tuple(replace(bound, value=arrays(bound.value, _held(bound.value, indices))) for bound in system.bounds),
         rhs=(Join(*derivatives) if len(derivatives) > 1 else derivatives[0].definition,),
         exit_rates=(Join(*exits),) if exits else (),
         initial=(),
@@ -122,9 +134,21 @@ def in_arrays(
         crowding=crowding,
         tables=tuple(tables),
         legend=legend([block.variable for block in blocks]),
-        bandwidth=max((abs(by[0]) for _, by in shifts), default=0),
+        bandwidth=max((abs(by[0]) for _, (by, _) in shifts), default=0),
     )
     return program, variables
+
+
+def _held(value: sympy.Expr, indices: Sequence[Sequence[Index]]) -> Sequence[Index]:
+    """Those indices of a block that an expression holds; by default the first's."""
+    return next((own for own in indices if own and value.has(*own)), indices[0])
+
+
+def _own(constant: Constant, form: Families, layer: str) -> Constant:
+    """A table of one layer. Those of the first have their plain names."""
+    return (
+        constant if layer == form.blocks[0].layer else Constant(f"{constant.name}_{list(form.layers).index(layer) + 1}")
+    )
 
 
 def _own_factor(balance: Balance) -> sympy.Expr:
@@ -133,24 +157,31 @@ def _own_factor(balance: Balance) -> sympy.Expr:
     return sympy.expand_mul(one - zero)
 
 
-def _layout(space: Degrees | Stars | Counts, columns: tuple[Constant, ...], size: int) -> Layout:
+def _lay_out(layout: Layout, form: Families, layer: str, columns: tuple[Constant, ...], size: int) -> None:
+    """Add the index set of one layer."""
+    space, (degrees, shares, table) = (
+        form.space(layer),
+        (_own(each, form, layer) for each in (DEGREES, SHARES, INDICES)),
+    )
+    assert not isinstance(space, Nodes)
     if isinstance(space, Counts):
-        tables, indices = [], Built("all_counts", (space.nodes,))
+        indices = Built("all_counts", (space.nodes,))
     else:
-        tables = [
-            ConstantTable((DEGREES,), list(space.shares), "The degrees, and their shares."),
-            ConstantTable((SHARES,), Built("column", (list(map(float, space.shares.values())),))),
+        is_household = any(block.layer == layer and not block.states for block in form.blocks)
+        what = ("The households' sizes" if is_household else "The degrees") + f" in the layer {layer}" * bool(layer)
+        layout.tables += [
+            ConstantTable((degrees,), list(space.shares), f"{what}, and their shares."),
+            ConstantTable((shares,), Built("column", (list(map(float, space.shares.values())),))),
         ]
         is_star = isinstance(space, Stars)
-        indices = Built("neighbourhoods", (DEGREES, len(columns))) if is_star else Built("column", (DEGREES,))
-    tables.append(ConstantTable((INDICES,), indices))
-    count = len(space.rows(1))
-    layout = Layout([*tables, _columns(columns, INDICES)], {len(columns): columns}, {len(columns): count})
+        indices = Built("neighbourhoods", (degrees, len(columns))) if is_star else Built("column", (degrees,))
+    layout.tables += [ConstantTable((table,), indices), _columns(columns, table)]
+    layout.columns[layer, len(columns)], layout.rows[layer, len(columns)] = columns, (count := len(space.rows(1)))
     if isinstance(space, DegreePairs):
         edges = Constant("_EDGES")
         listed = [(*pair, float(share)) for pair, share in sorted((space.edges or {}).items())]
-        layout.columns[2] = (Constant("first_degree"), Constant("second_degree"))
-        layout.rows[2], layout.stored = space.pair_count, (space.pair_count + space.like_count) // 2
+        layout.columns[layer, 2] = (Constant("first_degree"), Constant("second_degree"))
+        layout.rows[layer, 2], layout.stored = space.pair_count, (space.pair_count + space.like_count) // 2
         layout.tables += [
             ConstantTable(
                 (edges,),
@@ -160,12 +191,11 @@ def _layout(space: Degrees | Stars | Counts, columns: tuple[Constant, ...], size
             ConstantTable(
                 (PAIRS, FIRST, SECOND, EDGE_SHARES, REVERSE, STORED, PLACE), Built("edge_rows", (DEGREES, edges))
             ),
-            _columns(layout.columns[2], PAIRS),
+            _columns(layout.columns[layer, 2], PAIRS),
             ConstantTable(
                 (SUM_OVER_SECOND,), Built("sparse_summing" if size > MAX_DENSE else "summing", (FIRST, count))
             ),
         ]
-    return layout
 
 
 def _columns(columns: tuple[Constant, ...], table: Constant) -> ConstantTable:
@@ -176,28 +206,43 @@ def stored(array: sympy.Expr, block: Block) -> sympy.Expr:
     return Gather(array, STORED) if block.is_symmetric else array
 
 
-def _index_values(block: Block) -> Constant | Built | tuple[()]:
+def _index_values(form: Families, block: Block) -> Constant | Built | tuple[()]:
     if block.is_symmetric:
         return Built("picked", (PAIRS, STORED))
-    return () if not block.width else PAIRS if block.width == len(block.states) == 2 else INDICES
+    return (
+        () if not block.width else PAIRS if block.width == len(block.states) == 2 else _own(INDICES, form, block.layer)
+    )
 
 
-def _initial(system: Equations, form: Families, layout: Layout) -> sympy.Expr:
+def _initial(system: Equations, form: Families, layout: Layout) -> Iterator[sympy.Expr]:
     symbols = Notation(system.states).initial_densities()
     rho = {state: named(symbols[at].name, Rows(RHO, at, at + 1)) for at, state in enumerate(system.states)}
-    if isinstance(form.index_set, Counts):
-        return kernel("nearest_count", rho[system.states[1]], *layout.columns[1])
-    if isinstance(form.index_set, Stars):
-        return kernel("independent_stars", RHO, INDICES, DEGREES, SHARES)
-    shares = (sympy.S.One, SHARES, EDGE_SHARES)
-    return Join(*(stored(shares[b.width], b) * math.prod(rho[state] for state in b.states) for b in form.blocks))
+    for layer, blocks in itertools.groupby(form.blocks, attrgetter("layer")):
+        space, own = form.space(layer), list(blocks)
+        degrees, shares, table = (_own(each, form, layer) for each in (DEGREES, SHARES, INDICES))
+        if isinstance(space, Counts):
+            yield kernel("nearest_count", rho[system.states[1]], *layout.columns[layer, 1])
+        elif isinstance(space, Stars):
+            stars, rows = kernel("independent_stars", RHO, table, degrees, shares), layout.length(own[0])
+            # A household is a star's neighbours, whatever the state of its centre.
+            around = (
+                Rows(named(f"stars{table.name.lower()}", stars), at * rows, (at + 1) * rows) for at in range(len(rho))
+            )
+            yield stars if own[0].states else sympy.Add(*around)
+        else:
+            each = (sympy.S.One, shares, EDGE_SHARES)
+            yield from (stored(each[b.width], b) * math.prod(rho[state] for state in b.states) for b in own)
 
 
 def _densities(system: Equations, form: Families, layout: Layout, variables: list[sympy.Expr]) -> list[sympy.Expr]:
-    if isinstance(form.index_set, Counts):
-        nodes, (count,) = form.index_set.nodes, layout.columns[1]
-        return [Total(variables[0] * share) / nodes for share in (nodes - count, count)]
-    of_nodes = {block.states: variable for block, variable in zip(form.blocks, variables, strict=True)}
+    space, first = form.index_set, form.blocks[0]
+    if isinstance(space, Counts):
+        (count,) = layout.columns["", 1]
+        return [Total(variables[0] * share) / space.nodes for share in (space.nodes - count, count)]
+    if isinstance(space, Stars) and form.has_households:
+        size = plain_number(sum((size * share for size, share in space.shares.items()), Fraction(0)))
+        return [Total(variables[0] * count) / size for count in layout.columns[first.layer, first.width]]
+    of_nodes = {block.states: variable for block, variable in zip(form.blocks[::-1], variables[::-1], strict=True)}
     return [Total(of_nodes[state,]) for state in system.states]
 
 

@@ -19,34 +19,37 @@ class Arrays:
     Parameters
     ----------
     columns
-        For each number of indices that a family can have, the constants that hold their values.
+        For each layer and number of indices that a family can have, the constants that hold their values.
     variables
         The rows of the state that hold each variable, or each family of them.
     coefficients
         The constant that holds each family of given numbers.
+    layer_of
+        The layer of each index that has one.
 
     Attributes
     ----------
     shifts
-        The offsets of each shift that was needed so far, by the constant that is to hold its rows.
+        The offsets and the layer of each shift that was needed so far, by the constant that is to hold its rows.
     """
 
     def __init__(
         self,
-        columns: Mapping[int, Sequence[Constant]],
+        columns: Mapping[tuple[str, int], Sequence[Constant]],
         variables: Mapping[Quantity, sympy.Expr],
         coefficients: Mapping[Quantity, Constant],
+        layer_of: Mapping[Index, str],
     ) -> None:
-        self._columns = columns
+        self._columns, self._layer_of = columns, layer_of
         self._arrays = {symbol: Quantity(symbol.name, "array", definition=rows) for symbol, rows in variables.items()}
         self._arrays |= coefficients
         self._names_reverses = bool(coefficients)  # on a network they are long, and worth gathering once
-        self.shifts: dict[Constant, tuple[int, ...]] = {}
+        self.shifts: dict[Constant, tuple[tuple[int, ...], str]] = {}
 
     def __call__(self, expression: sympy.Expr, indices: Sequence[Index] = ()) -> sympy.Expr:
         """An expression as an array with a row for each value of `indices`."""
         if isinstance(expression, Index):
-            return self._columns[len(indices)][indices.index(expression)]
+            return self._columns[self._layer_of.get(expression, ""), len(indices)][indices.index(expression)]
         if isinstance(expression, Member):
             return self._read(self._array(expression.family), tuple(expression.indices), tuple(indices))
         if isinstance(expression, Quantity):
@@ -84,7 +87,7 @@ class Arrays:
             is_named = self._names_reverses and not isinstance(array, Constant)
             return named(f"{array.name}_back", Gather(array, REVERSE)) if is_named else Gather(array, REVERSE)
         offsets = tuple(int(there - here) for there, here in zip(at, indices, strict=True))
-        steps = zip(self._columns[len(indices)], offsets, strict=True)
+        steps = zip(self._columns[layer := self._layer_of.get(indices[0], ""), len(indices)], offsets, strict=True)
         words = (f"{index.name}_{'plus' if by > 0 else 'minus'}_{abs(by)}" for index, by in steps if by)
-        self.shifts[rows := Constant("_".join(words))] = offsets
+        self.shifts[rows := Constant("_".join(words))] = offsets, layer
         return Shift(array, rows)

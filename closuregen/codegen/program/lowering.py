@@ -8,7 +8,7 @@ from closuregen.codegen.program.clusters import cluster_program
 from closuregen.codegen.program.families import family_program
 from closuregen.codegen.program.nodes import node_program
 from closuregen.codegen.program.operations import Constant, Entry, kernel, named
-from closuregen.codegen.program.program import Built, ConstantTable, Program, legend, parameter_symbols
+from closuregen.codegen.program.program import Built, ConstantTable, Program, by_kind, legend, parameter_symbols
 from closuregen.codegen.program.reduction import reduced
 from closuregen.codegen.program.varying_rates import with_time_and_densities
 from closuregen.equations.closed import Equations
@@ -24,7 +24,7 @@ def lower(system: Equations) -> Program:
     """The program of a system."""
     if system.reduction:
         return reduced(lower(system.reduction.full), system.reduction, system.totals)
-    return with_time_and_densities(_by_form(system), system.model)
+    return with_time_and_densities(replace(_by_form(system), axes=system.model.axes), system.model)
 
 
 def _by_form(system: Equations) -> Program:
@@ -53,6 +53,7 @@ def _scalar_program(system: Equations, form: Lines) -> Program:
         densities=tuple(map(sympy.S, form.densities)),
         implied={symbol.name: symbol for symbol in form.implied},
         fluxes=tuple(flux.closed for flux in system.fluxes),
+        kinds=by_kind(system, form.kinds),
         edges=system.edges,
         legend=legend(system.unknowns),
     )

@@ -4,7 +4,6 @@ import base64
 import json
 import math
 import zlib
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -27,7 +26,6 @@ from closuregen.equations.closed import Equations
 from closuregen.equations.families import Block, Families
 from closuregen.graphs.starts import node_labels
 from closuregen.hierarchies.problem import Bound
-from closuregen.hierarchies.symbolic.families import Index
 from closuregen.hierarchies.symbolic.node_set import Average, Nodes
 from closuregen.hierarchies.symbolic.quantities import Quantity
 from closuregen.model.symbols import DEGREE, neighbours
@@ -44,12 +42,14 @@ _LISTED = 100
 def node_program(system: Equations, form: Families, space: Nodes) -> Program:
     """Each family is an array, with a row for each node, or for each edge from each of its ends."""
     nodes, edges, states, size = space.network.nodes, len(space.edges), system.states, len(system.variables)
-    tables, bounds = _tables(space, len(states)) + _count_tables(form), []
-    layout = Layout(tables, {}, {1: nodes, 2: 2 * edges}, edges, {space.weight: WEIGHTS, space.degree: DEGREES})
+    tables, bounds = _tables(space, len(states)) + _count_tables(form, space), []
+    given = {family: _own(WEIGHTS, space, layer) for layer, family in space.weight.items()}
+    given |= {family: _own(DEGREES, space, layer) for layer, family in space.degree.items()}
+    layout = Layout(tables, {}, {("", 1): nodes, ("", 2): 2 * edges}, edges, given)
 
     def define(arrays: Arrays) -> None:
         for average in form.averages:
-            bounds.append(_define_means(average, arrays, space.weight.indices, nodes, 2 * edges))
+            bounds.append(_define_means(average, arrays, space))
 
     program, variables = in_arrays(system, form, layout, define)
 
@@ -85,24 +85,31 @@ def _jacobian(form: Families, space: Nodes, states: int, size: int) -> Jacobian 
     return Jacobian.SPARSE if entries <= MAX_JACOBIAN_ENTRIES else None
 
 
-def _count_columns(counted: int) -> list[Constant]:
+def _own(constant: Constant, space: Nodes, layer: str) -> Constant:
+    """A table of one layer, or of all together."""
+    return Constant(f"{constant.name}_IN_{list(space.weight).index(layer)}") if layer else constant
+
+
+def _count_columns(space: Nodes, layer: str, counted: int) -> list[Constant]:
     """The groups of nodes, the degree and each count, in the tables of the rates that count so many states."""
+    names = ("GROUPS", "DEGREE", *(f"COUNT_{at + 1}" for at in range(counted)))
+    return [_own(Constant(f"_{name}_OF_{counted}"), space, layer) for name in names]
+
+
+def _count_tables(form: Families, space: Nodes) -> list[ConstantTable]:
     return [
-        Constant(f"_{name}_OF_{counted}")
-        for name in ("GROUPS", "DEGREE", *(f"COUNT_{at + 1}" for at in range(counted)))
+        ConstantTable(
+            tuple(_count_columns(space, layer, counted)),
+            Built("count_tables", (FIRST, _own(DEGREES, space, layer), _own(WEIGHTS, space, layer), counted)),
+        )
+        for layer, counted in sorted({(average.layer, len(average.counted)) for average in form.averages})
     ]
 
 
-def _count_tables(form: Families) -> list[ConstantTable]:
-    return [
-        ConstantTable(tuple(_count_columns(counted)), Built("count_tables", (FIRST, DEGREES, WEIGHTS, counted)))
-        for counted in sorted({len(average.counted) for average in form.averages})
-    ]
-
-
-def _define_means(average: Average, arrays: Arrays, edge: Sequence[Index], nodes: int, ends: int) -> Bound:
+def _define_means(average: Average, arrays: Arrays, space: Nodes) -> Bound:
     """Give the families of an average their arrays, and say what its rate must satisfy."""
-    groups, degree, *counts = _count_columns(len(average.counted))
+    edge, nodes, ends = space.weight[""].indices, space.network.nodes, 2 * len(space.edges)
+    groups, degree, *counts = _count_columns(space, average.layer, len(average.counted))
     columns = {DEGREE: degree} | dict(zip(map(neighbours, average.counted), counts, strict=True))
     poles = {
         each: sympy.Max(DEGREE, 1) ** each.exp
@@ -127,7 +134,7 @@ def _independent(block: Block, nodes: dict[str, Quantity]) -> sympy.Expr:
 
 
 def _tables(space: Nodes, states: int) -> list[ConstantTable]:
-    labels, edges, weights, nodes = node_labels(space.network), space.edges, space.weights, space.network.nodes
+    labels, edges, nodes = node_labels(space.network), space.edges, space.network.nodes
     is_listed = max(len(edges), nodes) <= _LISTED
     named_nodes = Built("unpacked_labels", (_packed(np.frombuffer(json.dumps(labels).encode(), np.uint8)),))
     steps = np.concatenate([np.diff(edges[:, 0], prepend=0), edges[:, 1]]).astype("<i4")
@@ -143,20 +150,21 @@ def _tables(space: Nodes, states: int) -> list[ConstantTable]:
         ConstantTable((NUMBERS,), Built("repeated_rows", (nodes, 1))),
         ConstantTable((STATE_ROWS,), Built("repeated_rows", (states, nodes))),
     ]
-    if weights is None:
-        ones = ConstantTable((WEIGHTS,), Built("unit_weights", (FIRST,)))
-        return [*tables, ones, ConstantTable((DEGREES,), Built("node_degrees", (FIRST, nodes, WEIGHTS)))]
-    listed = Constant("_EDGE_WEIGHTS")
-    values = weights.ravel().tolist() if is_listed else Built("unpacked", (_packed(weights.astype("<f8")), "<f8"))
-    comment = (
-        "For each edge, the weights into its two nodes." if space.network.is_directed else "The weight of each edge."
-    )
-    return [
-        *tables,
-        ConstantTable((listed,), values, comment),
-        ConstantTable((WEIGHTS,), Built("end_weights", (listed, FIRST, SECOND, PLACE))),
-        ConstantTable((DEGREES,), Built("node_degrees", (FIRST, nodes, WEIGHTS))),
-    ]
+    for layer in space.weight:
+        listed, weights, degrees = (_own(each, space, layer) for each in (Constant("_EDGE_WEIGHTS"), WEIGHTS, DEGREES))
+        if (own := space.weights(layer)) is None:
+            tables.append(ConstantTable((weights,), Built("unit_weights", (FIRST,))))
+        else:
+            values = own.ravel().tolist() if is_listed else Built("unpacked", (_packed(own.astype("<f8")), "<f8"))
+            what = (
+                "For each edge, the weights into its two nodes"
+                if space.network.is_directed
+                else "The weight of each edge"
+            )
+            tables.append(ConstantTable((listed,), values, what + f", in the layer {layer}" * bool(layer) + "."))
+            tables.append(ConstantTable((weights,), Built("end_weights", (listed, FIRST, SECOND, PLACE))))
+        tables.append(ConstantTable((degrees,), Built("node_degrees", (FIRST, nodes, weights))))
+    return tables
 
 
 def _packed(values: np.ndarray) -> Packed:

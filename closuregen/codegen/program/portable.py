@@ -65,17 +65,20 @@ class Portable:
         from scipy.special import gammaln
 
         counts, degrees, shares = (self.constants[each] for each in call.args[1:])
+        tag = call.args[1].name.removeprefix("_INDICES")  # of its layer
         sums = counts.sum(axis=1)
-        ways = self._column("_LOG_WAYS", gammaln(sums + 1) - gammaln(counts + 1).sum(axis=1))
+        ways = self._column(f"_LOG_WAYS{tag}", gammaln(sums + 1) - gammaln(counts + 1).sum(axis=1))
         # Logarithms keep the multinomial coefficient from overflowing. That of 0 is held finite, since 0^0 is 1.
         logs = (
-            self._column(f"_NEIGHBOURS_IN_{s + 1}", counts[:, s]) * sympy.Max(sympy.log(rho[s]), -1e300)
+            self._column(f"_NEIGHBOURS_IN_{s + 1}{tag}", counts[:, s]) * sympy.Max(sympy.log(rho[s]), -1e300)
             for s in range(states)
         )
-        stars = self._column("_DEGREE_SHARES", shares[np.searchsorted(degrees, sums)]) * sympy.exp(ways + sum(logs))
-        centre, star = Constant("_CENTRE"), Constant("_STAR")
+        stars = self._column(f"_DEGREE_SHARES{tag}", shares[np.searchsorted(degrees, sums)]) * sympy.exp(
+            ways + sum(logs)
+        )
+        centre, star = Constant(f"_CENTRE{tag}"), Constant(f"_STAR{tag}")
         self.constants[centre], self.constants[star] = np.divmod(np.arange(states * len(counts)), len(counts))
-        return Gather(RHO, centre) * Gather(named("stars", stars), star)
+        return Gather(RHO, centre) * Gather(named(f"stars{tag}", stars), star)
 
     def _column(self, name: str, values: Any) -> Constant:
         self.constants[Constant(name)] = np.asarray(values, dtype=float).reshape(-1, 1)

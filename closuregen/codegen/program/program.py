@@ -1,20 +1,24 @@
 """The record that every target prints."""
 
 import importlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from functools import cached_property
 
+import numpy as np
 import sympy
+from numpy.typing import NDArray
 from sympy.core.function import AppliedUndef
 
 from closuregen.codegen.program.differentiation import STEPS, Jvp, jvp
 from closuregen.codegen.program.kernel_sources import definitions
 from closuregen.codegen.program.operations import Change, Constant, Gather, Join, Rows, Zeros, named
 from closuregen.equations.closed import TIME, Equations
+from closuregen.groundwork.members import Axes, member_rows
 from closuregen.hierarchies.problem import Bound
 from closuregen.hierarchies.symbolic.quantities import Quantity, abbreviations, atoms_behind, flux_symbol
+from closuregen.runs.observables import by_kind_and_state
 
 #: The inputs of a program on arrays: the whole state vector, and the initial density of each state.
 STATE, RHO = Quantity("state", "array"), Quantity("rho", "array")
@@ -74,6 +78,8 @@ class Program:
     ----------
     states, size, parameters
         The names of the states, the number of variables, and the parameters in the order of a module's arguments.
+    axes
+        Those of the families among the parameters.
     bounds
         What the parameters must satisfy.
     inputs, rhs
@@ -90,6 +96,8 @@ class Program:
         From the inputs: the density of each state, and by name the probabilities that can turn negative.
     fluxes
         Each reaction's events for each site and unit of time, from the same inputs as `rhs`; or nothing.
+    kinds
+        If the model names a kind of site, each density among the sites of each kind, under a name such as `H on top`.
     edges
         On a network that changes, the edges of each kind for each node, from the inputs and the parameters.
     crowding
@@ -120,6 +128,7 @@ class Program:
     states: tuple[str, ...]
     size: int
     parameters: tuple[sympy.Symbol, ...]
+    axes: Mapping[str, Axes] = field(default_factory=dict)
     bounds: tuple[Bound, ...]
     inputs: tuple[Quantity, ...] = (STATE,)
     rhs: Expressions
@@ -131,6 +140,7 @@ class Program:
     densities: Expressions
     implied: Mapping[str, sympy.Expr] = field(default_factory=dict)
     fluxes: Expressions = ()
+    kinds: Mapping[str, sympy.Expr] = field(default_factory=dict)
     edges: Mapping[str, sympy.Expr] = field(default_factory=dict)
     crowding: Expressions = ()
     totals: Mapping[Quantity, sympy.Expr] = field(default_factory=dict)
@@ -149,6 +159,11 @@ class Program:
     @property
     def is_on_arrays(self) -> bool:
         return self.inputs == (STATE,)
+
+    @cached_property
+    def arguments(self) -> dict[str, NDArray[np.intp]]:
+        """The parameters as a module's functions take them, with each family as one; and their places in `p`."""
+        return member_rows([symbol.name for symbol in self.parameters], self.axes)
 
     @property
     def filled_jacobian(self) -> Jacobian | None:
@@ -230,6 +245,12 @@ def joined_fluxes(fluxes: Sequence[sympy.Expr]) -> sympy.Expr:
     """An array with a row for each reaction."""
     none = Zeros(Rows(STATE, 0, 1))
     return Join(*(named(flux_symbol(at).name, none if flux == 0 else flux) for at, flux in enumerate(fluxes)))
+
+
+def by_kind(system: Equations, densities: Iterable[Iterable[sympy.Expr]]) -> dict[str, sympy.Expr]:
+    """The `kinds` of a program, from the densities of the states on each kind in turn."""
+    own = (dict(zip(system.states, each, strict=True)) for each in densities)
+    return by_kind_and_state(dict(zip(system.graph.reported_kinds, own, strict=True)))
 
 
 def parameter_symbols(system: Equations) -> tuple[sympy.Symbol, ...]:

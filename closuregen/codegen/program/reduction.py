@@ -89,5 +89,6 @@ def _with_inputs(full: Program, plain: Mapping[Quantity, Quantity], guarded: Map
         densities=rewritten(full.densities, plain),
         crowding=rewritten(full.crowding, plain),
         implied=dict(zip(full.implied, rewritten(list(full.implied.values()), plain), strict=True)),
+        kinds=dict(zip(full.kinds, rewritten(list(full.kinds.values()), plain), strict=True)),
         edges=dict(zip(full.edges, rewritten(list(full.edges.values()), plain), strict=True)),
     )

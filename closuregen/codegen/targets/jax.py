@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
 import sympy
 
 from closuregen.codegen.header import indented, section
@@ -27,7 +28,8 @@ def source(export: Export) -> str:
         tables = tuple(replace(table, is_deferred=False) for table in program.tables)
         program = replace(program, tables=tables, exit_rates=(), without_tables=None)
     shared = shared_symbols(program)
-    printer, plain = _Printer(shared), CodePrinter(shared)
+    printer, plain = _Printer(shared, axes=program.axes), CodePrinter(shared, axes=program.axes)
+    rows = (f"_p[np.array({at.tolist()})]" if at.ndim else f"_p[{at}]" for at in program.arguments.values())
     in_numpy = ScalarFunctions(program, plain)
     code = render(
         "jax_functions.py.jinja",
@@ -35,12 +37,15 @@ def source(export: Export) -> str:
         in_numpy=in_numpy,
         program=program,
         main=export.main,
+        regrouped=", ".join(rows) if program.axes else "*_p",
         totals=list(map(printer.name, program.totals)),
         bounds=requirements(in_numpy),
     )
     values = export.example.parameters
     start = export.example_start
-    arguments = "".join(f", {number(value)}" for value in values.values())
+    p = np.array(list(values.values()))
+    own = [p[at] for name, at in program.arguments.items() if name in values or at.ndim]
+    arguments = "".join(f", jax.numpy.array({each.tolist()})" if each.ndim else f", {number(each)}" for each in own)
     arguments += ", *m.totals(start).values()" * bool(program.totals)
     use = [
         "The functions that take a state or densities run under jit, vmap and grad, and so in solvers such as Diffrax.",

@@ -30,8 +30,8 @@ class MotifEvent(NamedTuple):
 
 def beyond_motifs(event: Reaction | EdgeRule) -> str | None:
     """What keeps the counts of motifs from telling how often something happens, even if degrees were known."""
-    if isinstance(event, Reaction) and (event.steps or event.names_layers):
-        return f"{event.arrow} {'has a direction' if event.steps else 'names a layer'}"
+    if isinstance(event, Reaction) and (event.steps or event.named_layers or event.kinds):
+        return f"{event.arrow} {'has a direction' if event.steps else 'names a layer or a kind of site'}"
     if EACH_NEIGHBOUR in sites_in(event.rate):
         return f"{event.arrow} has a sum over neighbours in its rate"
     counts = [symbol for symbol, local in local_symbols(event.rate).items() if local.state]

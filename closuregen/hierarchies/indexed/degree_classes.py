@@ -1,6 +1,7 @@
 """The exact equations of nodes and edges, when each node is known by its state and its degree."""
 
 import functools
+from collections import defaultdict
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -10,8 +11,7 @@ from closuregen.hierarchies.indexed.classes import Classes
 from closuregen.hierarchies.moves import Move, moves_of, site_fluxes
 from closuregen.hierarchies.patches.tree_regions import ANY_EDGE, ANY_NODE
 from closuregen.hierarchies.problem import Problem
-from closuregen.hierarchies.symbolic.families import Family, Letters, plain_number, total
-from closuregen.hierarchies.symbolic.pictures import Picture
+from closuregen.hierarchies.symbolic.families import Family, Index, Letters, plain_number, total
 from closuregen.hierarchies.symbolic.quantities import Flows, Quantity
 from closuregen.model import DEGREE
 
@@ -51,9 +51,10 @@ def _needs_an_edge(move: Move) -> bool:
 class DegreeClasses(Classes):
     """The families of a model's nodes and edges by degree, and how they change."""
 
-    def __init__(self, problem: Problem) -> None:
-        super().__init__(problem.model)
-        self.k, self.l, self.j = self.indices = [self.letters.index(_INDICES) for _ in range(3)]
+    def __init__(self, problem: Problem, layer: str = "") -> None:
+        super().__init__(problem.model, layer)
+        letters = (self.letters.take(_INDICES) for _ in range(3))
+        self.k, self.l, self.j = self.indices = [Index(name + self.tag, tex) for name, tex in letters]
         self.low, self.high = min(problem.graph.degree_distribution), max(problem.graph.degree_distribution)
         self.mean_degree = mean_degree_of(problem)
         self.node = {a: self.path([a], "#", f"a node is {a} and has degree {self.k}") for a in self.states}
@@ -76,11 +77,20 @@ class DegreeClasses(Classes):
 
     def fluxes(self) -> list[sympy.Expr]:
         """The exact flux of each reaction."""
-        return site_fluxes(
-            self.model,
-            self._node_moves,
-            lambda move: self.total(self._rate(move, self.k) * self._needed(move), self.k),
-        )
+        return site_fluxes(self.model, self._node_moves, self._events)
+
+    def density(self, state: str) -> sympy.Expr:
+        return self.total(self.node[state][self.k], self.k)
+
+    def changes(self) -> dict[tuple[str, str], sympy.Expr]:
+        """How often a node turns from one state into another."""
+        found: dict[tuple[str, str], sympy.Expr] = defaultdict(int)
+        for move in self._node_moves:
+            found[move.reaction.reactants[0], move.reaction.products[0]] += self._events(move)
+        return found
+
+    def _events(self, move: Move) -> sympy.Expr:
+        return self.total(self._rate(move, self.k) * self._needed(move), self.k)
 
     def edge_equation(self, first: str, second: str, term: Callable[[EndFlow], sympy.Expr]) -> sympy.Expr:
         """The derivative of an edge's probability. `term` gives a flow's rate times the probability that it needs."""
@@ -107,5 +117,5 @@ class DegreeClasses(Classes):
 
     def _neighbour(self, state: str, given: str) -> Family:
         """P(state | given_k): the probability that any one neighbour of such a node has the state."""
-        name = f"p_{self.word(state)}_given_{self.word(given)}"
-        return self.family(name, Picture(self.tex[state], f"{self.tex[given]}_{{#}}").label)
+        name = f"p_{self.word(state)}_given_{self.word(given)}{self.tag}"
+        return self.family(name, self.picture(self.tex[state], f"{self.tex[given]}_{{#}}").label)

@@ -4,7 +4,7 @@ They are those of any node and any edge, with a sum over the actual neighbours w
 """
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -19,9 +19,11 @@ from closuregen.hierarchies.patches.orbits import Configuration
 from closuregen.hierarchies.patches.tree_regions import ANY_EDGE, ANY_NODE
 from closuregen.hierarchies.symbolic.families import Family, Index, total
 from closuregen.hierarchies.symbolic.node_set import Nodes
+from closuregen.hierarchies.symbolic.notation import layer_word
 from closuregen.hierarchies.symbolic.quantities import Quantity, Ratio
-from closuregen.model import DEGREE, Dependence, Model, Reaction
-from closuregen.model.symbols import degree_of, dependence
+from closuregen.hierarchies.symbolic.tex import upright
+from closuregen.model import Dependence, Model, Reaction
+from closuregen.model.symbols import degree_of, dependence, local_symbols
 
 #: On a directed network, the step of a reaction that leads along an edge, from its tail to its head, and against one.
 _ALONG, _AGAINST = (1,), (-1,)
@@ -66,15 +68,17 @@ class NodeClasses(Classes):
         self._shows_adjacency = shows_adjacency
         self.i, self.j, self.l = self.indices = [self.letters.index("i j l m u v") for _ in range(3)]
         weight, degree = (self.letters.take(choices)[1] for choices in ("w a c", "k s kappa"))
-        self.space = Nodes(
-            network,
-            self.family(
-                "weight",
-                f"{weight}_{{# #}}",
-                f"the weight with which {self.j} acts on {self.i}; 0 without an edge, and by default 1 with one",
-            ),
-            self.family("degree", f"{degree}_{{#}}", f"the degree of {self.i}"),
-        )
+        weights, degrees = {}, {}
+        for layer in ("", *model.named_layers):
+            tag, mark, words = (layer_word([layer]), f"^{{{upright(layer)}}}", f" in {layer}") if layer else ("",) * 3
+            acts = (
+                f"the weight with which {self.j} acts on {self.i}{words}; 0 without an edge, and by default 1 with one"
+            )
+            weights[layer] = self.family(f"weight{tag}", f"{weight}{mark}_{{# #}}", acts)
+            degrees[layer] = self.family(f"degree{tag}", f"{degree}{mark}_{{#}}", f"the degree of {self.i}{words}")
+        self.space = Nodes(network, weights, degrees)
+        self._has_weights = Memo(lambda layer: self.space.weights(layer) is not None)
+        self._degrees = Memo(self.space.degrees)
         self._channel = Memo(self._find_channel)
         placed = replace(model, reactions=tuple(map(_directed, model.reactions))) if network.is_directed else model
         self._node_moves, self._edge_moves = (
@@ -158,23 +162,25 @@ class NodeClasses(Classes):
 
     def _find_channel(self, reaction: Reaction, origin: int) -> Channel:
         space, rate, i, j = self.space, reaction.rate, self.i, self.j
+        degrees = {symbol: local for symbol, local in local_symbols(rate).items() if not local.state}
         if reaction.size == 2:
-            is_tail = reaction.steps == (_ALONG,)
+            is_tail, (layer,) = reaction.steps == (_ALONG,), reaction.layers or ("",)
             rate = sympy.factor_terms(rate) if rate.is_Add else rate  # like orientations share their parameters
             if space.network.is_directed:
                 self._require_value_at_sources(self.model.reactions[origin], rate, degree_of(0 if is_tail else 1))
-            if not space.degrees.all():
-                rate = _without_poles(rate)
-            if space.weights is not None or self._shows_adjacency:
-                rate *= space.weight[j, i] if is_tail else space.weight[i, j]
+            rate = _without_poles(rate, [each for each in degrees if not self._degrees(degrees[each].layer).all()])
+            if self._has_weights(layer) or self._shows_adjacency:
+                rate *= space.weight[layer][j, i] if is_tail else space.weight[layer][i, j]
         if Dependence.NEIGHBOURS not in reaction.depends_on:
-            rate = rate.xreplace({DEGREE: space.degree[i], degree_of(1): space.degree[j]})
+            rate = rate.xreplace(
+                {symbol: space.degree[own][(i, j)[site]] for symbol, (_, site, own) in degrees.items()}
+            )
         factors = sympy.Mul.make_args(rate)
         constant, local = sympy.Mul(*itertools.filterfalse(_is_local, factors)), sympy.Mul(*filter(_is_local, factors))
         return Channel(reaction.reactants, constant, local, origin)
 
     def _require_value_at_sources(self, reaction: Reaction, rate: sympy.Expr, degree_of_tail: sympy.Symbol) -> None:
-        has_source = (self.space.degrees[self.space.network.edge_list.source] == 0).any()
+        has_source = (self._degrees("")[self.space.network.edge_list.source] == 0).any()
         if has_source and rate.xreplace({degree_of_tail: sympy.S.Zero}).has(sympy.zoo, sympy.nan):
             raise ModelError(
                 f"{self.model.place(reaction)}: the rate of {reaction.arrow} has no value on an edge from a node "
@@ -193,11 +199,9 @@ def _is_local(factor: sympy.Expr) -> bool:
     return factor.has(Quantity) or bool(dependence(factor) & Dependence.LOCAL)
 
 
-def _without_poles(rate: sympy.Expr) -> sympy.Expr:
+def _without_poles(rate: sympy.Expr, degrees: Sequence[sympy.Symbol]) -> sympy.Expr:
     """A node that no edge leads into has the degree 0, and gets 0 from `w / degree`."""
-    powers = (
-        each for each in rate.atoms(sympy.Pow) if each.base in (DEGREE, degree_of(1)) and not each.exp.is_positive
-    )
+    powers = (each for each in rate.atoms(sympy.Pow) if each.base in degrees and not each.exp.is_positive)
     return rate.xreplace(
         {
             each: Ratio(1, 1 / each)

@@ -36,7 +36,7 @@ class StarClasses(Classes):
     def __init__(self, problem: Problem, space: Stars) -> None:
         super().__init__(problem.model)
         self.space = space
-        self.own, self.theirs = self._indices()
+        self.own, self.theirs = self.count_indices()
         self.indices, self.slots = self.own, ",".join("#" * len(self.states))
         self.count = dict(zip(self.states, self.own, strict=True))
         counted = f"with so many neighbours in {', '.join(self.states[:-1])} and {self.states[-1]}"
@@ -174,21 +174,6 @@ class StarClasses(Classes):
                 where = ", ".join(f"n({state}) = {count}" for state, count in tally.items())
                 raise ModelError(f"the rate of {arrow} where {where} is negative: {rate}")
         return guard(formula)
-
-    def _indices(self) -> tuple[tuple[Index, ...], tuple[Index, ...]]:
-        """In LaTeX s and i count S and I, as in the papers, if those letters are free. Otherwise n_S and n_I do."""
-        small = [state.lower() for state in self.states]
-        (n, n_tex), (m, m_tex) = self.letters.take("n q c"), self.letters.take("m j u")
-        if all(len(s) == 1 and s.isascii() and s.isalpha() for s in small) and self.letters.are_free(small):
-            own = [self.letters.take(letter)[1] for letter in small]
-            theirs = [f"{letter}'" for letter in own]
-        else:
-            own, theirs = ([f"{stem}_{{{tex}}}" for tex in self.tex.values()] for stem in (n_tex, m_tex))
-        first, second = (
-            tuple(Index(f"{stem}_{code}", tex) for code, tex in zip(self.code.values(), texs, strict=True))
-            for stem, texs in ((n, own), (m, theirs))
-        )
-        return first, second
 
     def _drawn(self, state: str) -> str:
         return f"{self.tex[state]}_{{{self.slots}}}"

@@ -4,7 +4,6 @@ A site's address is a walk on the lattice that never turns back, written as one 
 """
 
 import itertools
-from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 
 import sympy
@@ -15,6 +14,7 @@ from closuregen.groundwork.lazy import Memo
 from closuregen.hierarchies.patches.orbits import Configuration, ListedOrbits
 from closuregen.hierarchies.patches.region import SEVERAL, Copy, Reach, Region
 from closuregen.hierarchies.symbolic.notation import PICTURE_NOTE, Notation, lattice_array, lattice_word
+from closuregen.hierarchies.symbolic.tex import upright
 from closuregen.model import Reaction
 from closuregen.model.reactions import Step, spoken_step
 
@@ -32,12 +32,12 @@ class CoveringRegion(Region):
 
     cuts_loops = True
 
-    def __init__(self, kinds: "Kinds", piece: Piece, is_reversible: bool, weights: Sequence[sympy.Rational]) -> None:
+    def __init__(self, kinds: "Kinds", piece: Piece, is_reversible: bool) -> None:
         self._kinds, self._lattice, self._piece, self._width = kinds, kinds.lattice, piece, len(piece[0])
         self.sites = tuple(itertools.accumulate(piece))
         self.edges = ((0, 1),) if len(piece) == 2 else ()
         self.orbits = ListedOrbits(((0, 1), (1, 0)) if is_reversible else (tuple(range(len(piece))),))
-        self.weights = tuple(weights)
+        self.weights, self.reported_kinds = kinds.weights(piece, self._lattice.cell), self._lattice.reported_kinds
 
     @property
     def description(self) -> str:
@@ -46,7 +46,8 @@ class CoveringRegion(Region):
         if len(names) == 1:
             return f"the site {names[0]}"
         ends = f" from {names[0]} to {names[1]}" if len(self._lattice.sites) > 1 else ""
-        return f"the bond{ends} along {spoken_step(self._piece[1][:-1])}"
+        layer = self._lattice.layer(*self._piece)
+        return f"the bond{ends} along {spoken_step(self._piece[1][:-1])}" + f", in the layer {layer}" * bool(layer)
 
     def end(self, address: Site) -> Site:
         """The site of the lattice at which a walk ends."""
@@ -56,26 +57,27 @@ class CoveringRegion(Region):
         """The walk without its last step."""
         return address[: -self._width]
 
-    def neighbours(self, address: Site) -> Sequence[Site]:
-        return self._walks(address, self._lattice.neighbours(self.end(address)))
+    def across(self, address: Site, layer: str = "", step: Step = ()) -> Sequence[Site]:
+        return self._walks(address, self._lattice.across(self.end(address), layer, step))
 
-    def towards(self, address: Site, step: Step) -> Sequence[Site]:
-        return self._walks(address, self._lattice.towards(self.end(address), step))
-
-    def layer(self, first: Site, second: Site) -> str:
-        return self._lattice.layer(self.end(first), self.end(second))
+    def is_of(self, address: Site, kind: str) -> bool:
+        return self._lattice.is_of(self.end(address), kind)
 
     def placements(self, reaction: Reaction, site: int) -> Iterator[tuple[tuple[Site, ...], sympy.Expr]]:
         if not reaction.is_triangle:
             return super().placements(reaction, site)
         first = self.sites[site]
-        found = reaction.placements(self.end(first), self._lattice.neighbours, layer=self._lattice.layer)
+        found = reaction.placements(self.end(first), self._lattice.across, self._lattice.is_of)
         return (((first, *self._walks(first, others)), sympy.S.One) for _, *others in found)
 
-    def surroundings(self, reaction: Reaction, placed: Sequence[Site]) -> Callable[[Site], Sequence[Site]]:
+    def surroundings(self, reaction: Reaction, placed: Sequence[Site]) -> Callable[[Site, str], Sequence[Site]]:
         mates = placed[1:] if reaction.is_triangle else ()
         joined = {self._walks(a, [self.end(b)])[0]: b for a, b in itertools.permutations(mates, 2)}
-        return Memo(lambda address: [joined.get(other, other) for other in self.neighbours(address)])
+        return Memo(lambda address, layer: [joined.get(other, other) for other in self.across(address, layer)])
+
+    def kind_weights(self, kind: str) -> tuple[sympy.Rational, ...]:
+        sites = [site for site in self._lattice.cell if self._lattice.is_of(site, kind)]
+        return self._kinds.weights(self._piece, sites)
 
     def copies(self, neighbour: Site) -> list[Copy]:
         return [(self.parent(neighbour), neighbour)[-len(self.sites) :]]
@@ -95,6 +97,8 @@ class CoveringRegion(Region):
         held = [*zip(map(self.end, self.sites), cells, strict=True)]
         held += zip(map(self.end, reach.neighbours), reach.states, strict=True) if reach else []
         label = rf"\,|\,{self.tag.rpartition('_')[2]}" if self.tag and len(self._lattice.sites) > 1 else ""
+        if self.edges and (layer := self._lattice.layer(*self._piece)):
+            label = rf"\,|\,{upright(layer)}" + label.replace(r"\,|", ",")
         if len(dict(held)) < len(held):  # two walks end at one site
             row = [state for _, state in held]
             return notation.word([row]), notation.line(row) + label
@@ -111,17 +115,13 @@ class Kinds:
 
     def __init__(self, lattice: Lattice, symmetries: Sequence[Symmetry], size: int) -> None:
         self.lattice, self._symmetries, self._standard = lattice, symmetries, Memo(self._standard_image)
-        shares: Counter[tuple[Piece, int]] = Counter()
-        for site in lattice.cell:
-            pieces: list[Piece] = [(site,)] if size == 1 else [(site, other) for other in lattice.neighbours(site)]
-            for piece in pieces:
-                shares[self._standard(piece)] += sympy.Rational(1, len(lattice.cell) * len(pieces))
-        self._pieces = sorted({piece for piece, _ in shares}, key=_forwards_first)
+        self._size = size
+        self._pieces = sorted(
+            {self._standard(each)[0] for site in lattice.cell for each in self._at(site)}, key=_forwards_first
+        )
         self.regions: list[CoveringRegion] = []
         for number, piece in enumerate(self._pieces, start=1):
-            weights = [sympy.S(shares[piece, end]) for end in range(size)]
-            is_reversible = size == 2 and piece in self._images(piece[::-1])
-            region = CoveringRegion(self, piece, is_reversible, [sum(weights) / 2] * 2 if is_reversible else weights)
+            region = CoveringRegion(self, piece, self._is_reversible(piece))
             region.tag = f"_{number}" if len(self._pieces) > 1 else ""
             self.regions.append(region)
         listed = "; ".join(f"{number}, {region.description}" for number, region in enumerate(self.regions, start=1))
@@ -132,6 +132,20 @@ class Kinds:
         """The index of a site's or a bond's region, and which of that region's sites its first one is."""
         standard, end = self._standard(piece)
         return self._pieces.index(standard), end
+
+    def weights(self, piece: Piece, sites: Sequence[Site]) -> tuple[sympy.Rational, ...]:
+        """The share of each end of a kind of piece in the densities among some sites of the cell."""
+        shares = [sympy.S.Zero] * len(piece)
+        for own in map(self._at, sites):
+            for standard, end in map(self._standard, own):
+                shares[end] += sympy.Rational(int(standard == piece), len(sites) * len(own))
+        return (sum(shares) / 2,) * 2 if self._is_reversible(piece) else tuple(shares)
+
+    def _at(self, site: Site) -> list[Piece]:
+        return [(site,)] if self._size == 1 else [(site, other) for other in self.lattice.neighbours(site)]
+
+    def _is_reversible(self, piece: Piece) -> bool:
+        return len(piece) == 2 and piece in self._images(piece[::-1])
 
     def _standard_image(self, piece: Piece) -> tuple[Piece, int]:
         choices = [(image, end) for end, way in enumerate([piece, piece[::-1]]) for image in self._images(way)]

@@ -32,7 +32,7 @@ def symmetries_of(model: Model, lattice: Lattice) -> tuple[Symmetry, ...]:
         for reaction in model.elementary_reactions
         if reaction.steps
         for site in lattice.cell
-        for placed in reaction.placements(site, lattice.neighbours, lattice.towards, lattice.layer)
+        for placed in reaction.placements(site, lattice.across, lattice.is_of)
     ]
 
     def events(image: Callable[[Site], Site]) -> dict[Hashable, sympy.Expr]:

@@ -1,26 +1,28 @@
 """Which sites of a graph are neighbours, in which direction, and across which layer."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+
+import sympy
 
 from closuregen.graphs import Lattice, Site
 from closuregen.model.reactions import Step
 
 
 class Geometry(ABC):
-    """The bonds of a graph, whose sites have tuples for addresses. By default they have no direction and no layer."""
+    """The bonds of a graph, whose sites have tuples for addresses."""
 
     @abstractmethod
+    def across(self, address: Site, layer: str = "", step: Step = ()) -> Sequence[Site]:
+        """The far end of each of a site's bonds in a layer and a direction. Its degree must be a whole number."""
+
     def neighbours(self, address: Site) -> Sequence[Site]:
-        """The neighbours of any site of the graph. Its degree must be a whole number."""
+        """Those of all its bonds. One that two layers lead to is there twice."""
+        return self.across(address)
 
-    def towards(self, address: Site, step: Step) -> Sequence[Site]:
-        """Those of them that lie in a direction."""
-        return ()
-
-    def layer(self, first: Site, second: Site) -> str:
-        """The layer of the bond between two neighbours."""
-        return ""
+    def is_of(self, address: Site, kind: str) -> bool:
+        """Whether a site is of a kind."""
+        return False
 
 
 class LatticeGeometry(Geometry):
@@ -28,22 +30,37 @@ class LatticeGeometry(Geometry):
 
     lattice: Lattice
 
-    def neighbours(self, address: Site) -> Sequence[Site]:
-        return self.lattice.neighbours(address)
+    def across(self, address: Site, layer: str = "", step: Step = ()) -> Sequence[Site]:
+        return self.lattice.across(address, layer, step)
 
-    def towards(self, address: Site, step: Step) -> Sequence[Site]:
-        return self.lattice.towards(address, step)
-
-    def layer(self, first: Site, second: Site) -> str:
-        return self.lattice.layer(first, second)
+    def is_of(self, address: Site, kind: str) -> bool:
+        return self.lattice.is_of(address, kind)
 
 
-def tree_neighbours(address: Site, degree: int) -> list[Site]:
-    """The parent and the children of a site in a regular tree. Its address is its path from the root."""
-    parent = [address[:-1]] if address else []
-    return [*parent, *((*address, step) for step in range(degree - len(parent)))]
+class TreeGeometry(Geometry):
+    """A tree in which each site has the `layer_degrees`. A site's address is its path from the root.
+
+    With L layers, the step i L + l leads to the i-th child in the l-th layer.
+    """
+
+    layer_degrees: Mapping[str, sympy.Expr]
+
+    def across(self, address: Site, layer: str = "", step: Step = ()) -> Sequence[Site]:
+        found = [address[:-1]] if address and layer in ("", self.layer_into(address)) else []
+        for own in [layer] if layer else self.layer_degrees:
+            count = int(self.layer_degrees[own]) - (bool(address) and self.layer_into(address) == own)
+            found += (self.child(address, own, number) for number in range(count))
+        return found
+
+    def child(self, address: Site, layer: str, number: int) -> Site:
+        """One of a site's children in a layer."""
+        return *address, number * len(self.layer_degrees) + list(self.layer_degrees).index(layer)
+
+    def layer_into(self, address: Site) -> str:
+        """The layer of the bond between a site and its parent."""
+        return list(self.layer_degrees)[address[-1] % len(self.layer_degrees)]
 
 
 def are_tree_neighbours(first: Site, second: Site) -> bool:
-    """Whether one such site is the other's parent."""
+    """Whether one site of a tree is the other's parent."""
     return first != second and (first[:-1] == second or second[:-1] == first)

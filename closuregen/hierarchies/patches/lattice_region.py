@@ -33,7 +33,8 @@ class LatticeRegion(LatticeGeometry, Region):
             if self.numbers.get(neighbour, -1) > index
         )
         self._check_connected(name)
-        self.weights = self._weights(name, kinds_under(self._symmetries))
+        self._name, self._kinds = name, kinds_under(self._symmetries)
+        self.weights, self.reported_kinds = self._weights(self._kinds), lattice.reported_kinds
         self._turned: dict[frozenset[Site], Copy] = {}
         self._keeping = []  # the symmetries that keep the cluster, each with the shift that brings it back
         for symmetry in self._symmetries:
@@ -112,14 +113,19 @@ class LatticeRegion(LatticeGeometry, Region):
                 f"{self.spoken(self.sites[0])} to {self.spoken(apart[0])}"
             )
 
-    def _weights(self, name: str, kinds: Sequence[int]) -> tuple[sympy.Rational, ...]:
-        common, held = Counter(kinds), Counter(kinds[site[-1]] for site in self.sites)
+    def kind_weights(self, kind: str) -> tuple[sympy.Rational, ...]:
+        return self._weights([self._kinds[index] for index in self.lattice.site_kinds[kind]])
+
+    def _weights(self, among: Sequence[int]) -> tuple[sympy.Rational, ...]:
+        """The share of each site in the densities among sites of these symmetry classes."""
+        name, kinds = self._name, self._kinds
+        common, held = Counter(among), Counter(kinds[site[-1]] for site in self.sites)
         if missing := [kind for kind in common if kind not in held]:
             raise ClosureError(
                 f"{name} cannot cover {self.lattice.description}: no copy of it holds a site "
                 f"{self.lattice.sites[missing[0]]!r}"
             )
-        return tuple(sympy.Rational(common[kinds[s[-1]]], len(kinds) * held[kinds[s[-1]]]) for s in self.sites)
+        return tuple(sympy.Rational(common[kinds[s[-1]]], len(among) * held[kinds[s[-1]]]) for s in self.sites)
 
     def spoken(self, site: Site) -> str:
         """A site's coordinates, as a shape's file has them."""

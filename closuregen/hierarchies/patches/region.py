@@ -14,6 +14,7 @@ from closuregen.hierarchies.patches.geometry import Geometry
 from closuregen.hierarchies.patches.orbits import Configuration, Orbits
 from closuregen.hierarchies.symbolic.notation import Notation
 from closuregen.model import Reaction
+from closuregen.model.reactions import Step
 
 #: A copy of the cluster: where each of the cluster's sites has gone.
 Copy = tuple[Site, ...]
@@ -61,9 +62,13 @@ class Patch(Geometry):
         """The number of each of its sites, by address."""
         return {address: site for site, address in enumerate(self.sites)}
 
-    def degree_at(self, address: Site) -> sympy.Expr:
-        """The number of neighbours of any site of the graph."""
-        return sympy.Integer(len(self.neighbours(address)))
+    def degree_at(self, address: Site, layer: str = "") -> sympy.Expr:
+        """The number of neighbours of any site of the graph, in one layer or in all."""
+        return sympy.Integer(len(self.across(address, layer)))
+
+    def branch_of(self, address: Site) -> str:
+        """Where it `has_alike_branches`, what an outside neighbour shares with those that are like it."""
+        return ""
 
     def outside(self, site: int) -> tuple[Site, ...]:
         """A site's neighbours outside the patch."""
@@ -85,15 +90,15 @@ class Patch(Geometry):
     def placements(self, reaction: Reaction, site: int) -> Iterator[tuple[tuple[Site, ...], sympy.Expr]]:
         """Where a reaction can lie with its first site here, each with the number of placements that it stands for."""
 
-        def around(address: Site) -> list[Site]:
-            return sorted(self.neighbours(address), key=lambda other: other not in self.sites)
+        def across(address: Site, layer: str, step: Step) -> list[Site]:
+            return sorted(self.across(address, layer, step), key=lambda other: other not in self.sites)
 
-        found = reaction.placements(self.sites[site], around, self.towards, self.layer)
+        found = reaction.placements(self.sites[site], across, self.is_of)
         return ((placed, sympy.S.One) for placed in found)
 
-    def surroundings(self, reaction: Reaction, placed: Sequence[Site]) -> Callable[[Site], Sequence[Site]]:
-        """The neighbours of each site, given that a reaction lies here."""
-        return Memo(self.neighbours)
+    def surroundings(self, reaction: Reaction, placed: Sequence[Site]) -> Callable[[Site, str], Sequence[Site]]:
+        """The neighbours of each site in each layer, given that a reaction lies here."""
+        return Memo(self.across)
 
     def fillings(self, sites: int, states: int) -> Iterator[tuple[tuple[int, ...], int]]:
         """The ways to put states on neighbours of one site, each with the number of ways that it stands for."""
@@ -111,12 +116,15 @@ class Region(Patch):
         Sentences that explain the notation.
     tag
         What ends the names of its probabilities, where a system has the tables of several regions.
+    reported_kinds
+        The kinds of site whose densities results give.
     """
 
     orbits: Orbits
     weights: tuple[sympy.Rational, ...]
     notes: tuple[str, ...]
     tag = ""
+    reported_kinds: tuple[str, ...] = ()
 
     @abstractmethod
     def copies(self, neighbour: Site) -> list[Copy]:
@@ -129,6 +137,10 @@ class Region(Patch):
     @abstractmethod
     def picture(self, notation: Notation, cells: Sequence[int], reach: Reach | None = None) -> tuple[str, str]:
         """The name and the LaTeX of what stands on the cluster's sites, and on some of its neighbours."""
+
+    def kind_weights(self, kind: str) -> tuple[sympy.Rational, ...]:
+        """The share of each site in the densities among the sites of a kind."""
+        raise NotImplementedError
 
     def locate(self, copy: Copy) -> "tuple[int, Region, Copy]":
         """Which of a system's tables holds a copy, that table's region, and the copy in the order of its sites."""

@@ -6,9 +6,16 @@ from collections.abc import Hashable, Mapping, Sequence
 from closuregen.graphs import Adjacency, Lattice, Site
 from closuregen.graphs.symmetry import Symmetry, shifted
 from closuregen.groundwork.lazy import Memo
-from closuregen.hierarchies.patches.geometry import Geometry, LatticeGeometry, are_tree_neighbours, tree_neighbours
+from closuregen.hierarchies.patches.geometry import Geometry, LatticeGeometry, TreeGeometry, are_tree_neighbours
 from closuregen.hierarchies.patches.region import Patch
-from closuregen.hierarchies.symbolic.notation import Notation, lattice_array, lattice_word
+from closuregen.hierarchies.symbolic.notation import (
+    LAYER_NOTE,
+    Notation,
+    bond_tex,
+    lattice_array,
+    lattice_word,
+    layer_word,
+)
 from closuregen.hierarchies.symbolic.tex import upright
 from closuregen.model.reactions import Step
 
@@ -41,17 +48,17 @@ class SpacePatch(Patch):
 
     def __init__(self, space: Space, sites: Sequence[Site]) -> None:
         self.sites, self._space, self.has_alike_branches = tuple(sites), space, space.is_tree
-        self._around = Memo(space.neighbours)
-        self.edges = tuple((i, j) for j, site in enumerate(sites) for i in range(j) if site in self._around(sites[i]))
+        self._across = Memo(space.across)
+        self.edges = tuple((i, j) for j, site in enumerate(sites) for i in range(j) if site in self.across(sites[i]))
 
-    def neighbours(self, address: Site) -> Sequence[Site]:
-        return self._around(address)
+    def across(self, address: Site, layer: str = "", step: Step = ()) -> Sequence[Site]:
+        return self._across(address, layer, step)
 
-    def towards(self, address: Site, step: Step) -> Sequence[Site]:
-        return self._space.towards(address, step)
+    def is_of(self, address: Site, kind: str) -> bool:
+        return self._space.is_of(address, kind)
 
-    def layer(self, first: Site, second: Site) -> str:
-        return self._space.layer(first, second)
+    def branch_of(self, address: Site) -> str:
+        return self._space.layer_into(address) if isinstance(self._space, TreeGeometry) else ""
 
 
 class LatticeSpace(LatticeGeometry, Space):
@@ -92,29 +99,29 @@ class LatticeSpace(LatticeGeometry, Space):
 _Rooted = tuple[tuple, tuple[int, ...]]
 
 
-class TreeSpace(Space):
-    """A regular tree, on which patterns are the same if they are isomorphic. A site is its path from a root."""
+class TreeSpace(TreeGeometry, Space):
+    """A regular tree, on which patterns are the same if they are isomorphic."""
 
     note = "States in a row are a path; square brackets hold the branches that leave a site."
     is_tree = True
 
-    def __init__(self, degree: int) -> None:
-        self._degree = degree
+    def __init__(self, degrees: Mapping[str, int]) -> None:
+        self.layer_degrees = degrees
+        self.note += f" {LAYER_NOTE}" * any(degrees)
 
     def seeds(self) -> Sequence[Site]:
         return [()]
 
-    def neighbours(self, site: Site) -> Sequence[Site]:
-        return tree_neighbours(site, self._degree)
-
     def canonical(self, pattern: Mapping[Site, int]) -> PlacedPattern:
         def rooted(site: Site, parent: Site | None) -> _Rooted:
             adjacent = (other for other in pattern if other != parent and are_tree_neighbours(other, site))
-            branches = sorted(rooted(other, site) for other in adjacent)
-            return tuple(shape for shape, _ in branches), sum((states for _, states in branches), (pattern[site],))
+            branches = sorted((self.layer_into(max(other, site, key=len)), *rooted(other, site)) for other in adjacent)
+            return tuple(each[:2] for each in branches), sum((states for *_, states in branches), (pattern[site],))
 
         def paths(shape: tuple, root: Site) -> list[Site]:
-            return [root, *(path for step, branch in enumerate(shape) for path in paths(branch, (*root, step)))]
+            numbers = ([other for other, _ in shape[:at]].count(layer) for at, (layer, _) in enumerate(shape))
+            children = ((branch, self.child(root, layer, n)) for (layer, branch), n in zip(shape, numbers, strict=True))
+            return [root, *(path for each in children for path in paths(*each))]
 
         trees = [rooted(site, None) for site in pattern]
         widest = max(len(shape) for shape, _ in trees)
@@ -125,17 +132,19 @@ class TreeSpace(Space):
     def picture(self, notation: Notation, placed: PlacedPattern) -> tuple[str, str]:
         states = dict(zip(*placed, strict=True))
         children = {site: [other for other in states if other and other[:-1] == site] for site in states}
+        layers = list(map(self.layer_into, placed[0][1:]))
 
         def tex(site: Site) -> str:
             own, branches = notation.line([states[site]]), [tex(child) for child in children[site]]
+            own = (bond_tex(self.layer_into(site)) if site else "") + own
             if len(branches) > 1:
                 return f"{own}[{', '.join(branches)}]"
             return r"\,".join([own, *branches])
 
         word, counts = notation.word([placed[1]]), [len(below) for below in children.values()]
         if max(counts) <= 1:
-            return word, notation.line(placed[1])
-        return word + notation.joint + "_".join(map(str, counts)), tex(())
+            return word + layer_word(layers), notation.path(placed[1], layers)
+        return word + notation.joint + "_".join(map(str, counts)) + layer_word(layers), tex(())
 
 
 class NodeSpace(Space):
@@ -145,7 +154,7 @@ class NodeSpace(Space):
     is_infinite = False
 
     def __init__(self, adjacency: Adjacency, labels: Sequence[Hashable]) -> None:
-        self._adjacency = adjacency
+        self._adjacency, self._within = adjacency, Memo(adjacency.within)
         numbered = all(str(label).isascii() and str(label).isdigit() for label in labels)
         distinct = len(set(map(str, labels))) == len(labels)
         self._numbers = labels if numbered and distinct else range(len(labels))
@@ -154,9 +163,9 @@ class NodeSpace(Space):
     def seeds(self) -> Sequence[Site]:
         return [(node,) for node in range(self._adjacency.nodes)]
 
-    def neighbours(self, site: Site) -> Sequence[Site]:
-        start, end = self._adjacency.indptr[site[0] : site[0] + 2]
-        return [(node,) for node in self._adjacency.indices[start:end].tolist()]
+    def across(self, address: Site, layer: str = "", step: Step = ()) -> Sequence[Site]:
+        start, end = (graph := self._within(layer)).indptr[address[0] : address[0] + 2]
+        return [(node,) for node in graph.indices[start:end].tolist()]
 
     def canonical(self, pattern: Mapping[Site, int]) -> PlacedPattern:
         sites = tuple(sorted(pattern))

@@ -2,78 +2,104 @@
 
 import itertools
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import sympy
 
 from closuregen.graphs import Site
 from closuregen.groundwork.lazy import Memo
-from closuregen.hierarchies.patches.geometry import are_tree_neighbours, tree_neighbours
+from closuregen.hierarchies.patches.geometry import TreeGeometry, are_tree_neighbours
 from closuregen.hierarchies.patches.orbits import Configuration, ListedOrbits, StarOrbits, arrangements
 from closuregen.hierarchies.patches.region import Copy, Reach, Region
 from closuregen.hierarchies.patches.tree_patterns import Branch, branches_of
-from closuregen.hierarchies.symbolic.notation import ASKED, PICTURE_NOTE, SUMMED, Notation
+from closuregen.hierarchies.symbolic.notation import (
+    ASKED,
+    LAYER_NOTE,
+    PICTURE_NOTE,
+    SUMMED,
+    Notation,
+    bond_tex,
+    layer_word,
+)
 from closuregen.model import DEGREE, Reaction
 
 _LONGEST_SPELT = 6
 
+#: The degree of a tree, or that of each of its layers.
+TreeDegree = sympy.Expr | Mapping[str, sympy.Expr]
 
-class TreeRegion(Region):
-    """A root and its first `branches` neighbours. The neighbours outside are interchangeable.
 
+class TreeRegion(TreeGeometry, Region):
+    """A root and its first `branches` neighbours in a `layer`. The neighbours outside are alike within each layer.
+
+    `degree` is the graph's, or that of each layer. Where it knows no layers, a bond lies in any.
     Two neighbours of a site close a triangle with the probability `clustering`. Only a reaction on triangles sees that.
     """
 
     cuts_loops = has_alike_branches = pools_second_shell = True
 
-    def __init__(self, degree: sympy.Expr, branches: int, clustering: sympy.Expr = sympy.S.Zero) -> None:
-        self._degree, self.clustering = degree, clustering
-        self.sites = ((), *((branch,) for branch in range(branches)))
+    def __init__(
+        self, degree: TreeDegree, branches: int, clustering: sympy.Expr = sympy.S.Zero, layer: str = ""
+    ) -> None:
+        self.layer_degrees = degree if isinstance(degree, Mapping) else {"": degree}
+        self.clustering, self.layer = clustering, layer
+        self.sites = ((), *(self.child((), layer, branch) for branch in range(branches)))
         self.edges = tuple((0, branch + 1) for branch in range(branches))
-        self.weights = (sympy.Rational(1, len(self.sites)),) * len(self.sites)
+        tables = len(self.layer_degrees) if branches else 1
+        self.weights = (sympy.Rational(1, len(self.sites) * tables),) * len(self.sites)
 
-    def degree_at(self, address: Site) -> sympy.Expr:
-        return self._degree
+    @property
+    def has_layers(self) -> bool:
+        return any(self.layer_degrees)
 
-    def neighbours(self, address: Site) -> Sequence[Site]:
-        return tree_neighbours(address, int(self._degree))
+    def degree_at(self, address: Site, layer: str = "") -> sympy.Expr:
+        return self.layer_degrees[layer] if layer else sympy.Add(*self.layer_degrees.values())
+
+    def branch_of(self, address: Site) -> str:
+        return self.layer_into(address)
 
     def are_neighbours(self, first: Site, second: Site) -> bool:
         return are_tree_neighbours(first, second)
 
     def placements(self, reaction: Reaction, site: int) -> Iterator[tuple[tuple[Site, ...], sympy.Expr]]:
-        if reaction.layers or (len(reaction.bonds) >= reaction.size and not reaction.is_triangle):
+        if len(reaction.bonds) >= reaction.size and not reaction.is_triangle:
             return iter(())
         share = self.clustering if reaction.is_triangle else sympy.S.One
         found: list[tuple[tuple[Site, ...], sympy.Expr]] = [((self.sites[site],), share)]
         for later in range(1, reaction.size):
-            parent = next(a for a, b in reaction.bonds if b == later)
+            bond, parent = next((at, a) for at, (a, b) in enumerate(reaction.bonds) if b == later)
+            named = reaction.layers[bond] if reaction.layers and self.has_layers else ""
             found = [
                 ((*placed, address), weight * count)
                 for placed, weight in found
-                for address, count in self._next(placed[parent], placed)
+                for layer in ([named] if named else self.layer_degrees)
+                for address, count in self._next(placed[parent], placed, layer)
             ]
         return (each for each in found if each[1] != 0)
 
-    def surroundings(self, reaction: Reaction, placed: Sequence[Site]) -> Callable[[Site], Sequence[Site]]:
-        mates = {placed[1]: placed[2], placed[2]: placed[1]} if reaction.is_triangle else {}
-        return Memo(lambda at: [*self.neighbours(at)[:-1], mates[at]] if at in mates else self.neighbours(at))
+    def surroundings(self, reaction: Reaction, placed: Sequence[Site]) -> Callable[[Site, str], Sequence[Site]]:
+        mates = itertools.permutations(placed[1:]) if reaction.is_triangle else ()
+        own = self.layer_into(max(placed[:2], key=len)) if reaction.is_triangle else ""
+        joined = {(a, self.across(a, own)[-1]): b for a, b in mates if reaction.counts_far}
+        return Memo(lambda at, layer: [joined.get((at, other), other) for other in self.across(at, layer)])
 
     def fillings(self, sites: int, states: int) -> Iterator[tuple[tuple[int, ...], int]]:
         return ((f, arrangements(f)) for f in itertools.combinations_with_replacement(range(states), sites))
 
     def standard(self, configuration: Configuration, reach: Reach) -> tuple[Configuration, Reach]:
         """The site with the most outside comes last, and the branches of each site are in order."""
-        roots = branches_of(self.sites, configuration, reach)
+        roots = branches_of(self.sites, configuration, reach, self.layer_into)
         order = self.orbits.least([len(list(root.walk())) for root in roots], roots)
         outside: dict[Site, int] = {}
         closing = []
 
         def lay(address: Site, branch: Branch) -> None:
             closing.extend([address] if branch.closes else [])
-            for step, beyond in enumerate(branch.branches, start=0 if address else len(self.edges)):
-                outside[*address, step] = beyond.state
-                lay((*address, step), beyond)
+            taken = Counter({self.layer: 0 if address else len(self.edges)})
+            for beyond in branch.branches:
+                outside[child := self.child(address, beyond.layer, taken[beyond.layer])] = beyond.state
+                taken[beyond.layer] += 1
+                lay(child, beyond)
 
         for address, site in zip(self.sites, order, strict=True):
             lay(address, roots[site])
@@ -82,13 +108,16 @@ class TreeRegion(Region):
 
     def picture(self, notation: Notation, cells: Sequence[int], reach: Reach | None = None) -> tuple[str, str]:
         """A site or a pair, in a row."""
-        row = [cell for cell in cells if cell not in (SUMMED, ASKED)]
-        if reach and not self._is_one_star(reach):
-            *first, last = roots = branches_of(self.sites, cells, reach)
+        row, own = [cell for cell in cells if cell not in (SUMMED, ASKED)], [self.layer] * len(self.edges)
+        if reach and (self.has_layers or not self._is_one_star(reach)):
+            *first, last = roots = branches_of(self.sites, cells, reach, self.layer_into)
             if last.row and all(root.row == [root.state] for root in first):
-                return notation.word([[*row[:-1], *last.row]]), notation.line([*row[:-1], *last.row])
-            word = notation.joint.join(root.word(notation) for root in roots)
-            return word, r"\,".join(root.tex(notation) for root in roots)
+                row, layers = [*row[:-1], *last.row], [each.layer for each in last.walk()][1:]
+                return notation.word([row]) + layer_word(own + layers), notation.path(row, own + layers)
+            word = (self.tag + notation.joint).join(root.word(notation) for root in roots)
+            return word, (bond_tex(self.layer) or r"\,").join(root.tex(notation) for root in roots)
+        if self.layer:
+            return notation.word([row]), notation.path(cells, own)
         beyond = reach.states if reach else ()
         if len(beyond) <= 1:
             return notation.word([[*row, *beyond]]), notation.line([*row, *beyond])
@@ -99,39 +128,45 @@ class TreeRegion(Region):
         """Whether the outside sites are only neighbours of the last site."""
         return not reach.closing and all(address[:-1] == self.sites[-1] for address in reach.neighbours)
 
-    def _next(self, address: Site, placed: Sequence[Site]) -> list[tuple[Site, sympy.Expr]]:
-        """The free neighbours: each one in the cluster, and then one outside that stands for all the others."""
-        known = [other for other in dict.fromkeys((*self.sites, *placed)) if self.are_neighbours(address, other)]
-        others, step = self._degree - len(known), len(known) - bool(address)
+    def _next(self, address: Site, placed: Sequence[Site], layer: str) -> list[tuple[Site, sympy.Expr]]:
+        """The free neighbours in a layer: each in the cluster, and then one outside that stands for all the others."""
+        around = (other for other in dict.fromkeys((*self.sites, *placed)) if self.are_neighbours(address, other))
+        known = [other for other in around if self.layer_into(max(address, other, key=len)) == layer]
+        others, step = self.layer_degrees[layer] - len(known), sum(len(other) > len(address) for other in known)
         inside = [(other, sympy.S.One) for other in known if other not in placed]
-        return inside if others == 0 else [*inside, ((*address, step), others)]
+        return inside if others == 0 else [*inside, (self.child(address, layer, step), others)]
 
 
 class SiteRegion(TreeRegion):
     """One site: the mean field."""
 
-    def __init__(self, degree: sympy.Expr, clustering: sympy.Expr = sympy.S.Zero) -> None:
+    def __init__(self, degree: TreeDegree, clustering: sympy.Expr = sympy.S.Zero) -> None:
         super().__init__(degree, 0, clustering)
         self.orbits = ListedOrbits(((0,),))
-        self.notes = ("A variable is the probability that a site is in a state.",)
+        self.notes = ("A variable is the probability that a site is in a state.", *[LAYER_NOTE] * self.has_layers)
 
     def copies(self, neighbour: Site) -> list[Copy]:
         return [(neighbour,)]
 
 
 class PairRegion(TreeRegion):
-    """The two ends of an edge."""
+    """The two ends of an edge. A system has the table of one for each layer, in their order."""
 
-    def __init__(self, degree: sympy.Expr, clustering: sympy.Expr = sympy.S.Zero) -> None:
-        super().__init__(degree, 1, clustering)
+    def __init__(self, degree: TreeDegree, clustering: sympy.Expr = sympy.S.Zero, layer: str = "") -> None:
+        super().__init__(degree, 1, clustering, layer)
+        self.tag = layer_word([layer])
         self.orbits = ListedOrbits(((0, 1), (1, 0)))
         self.notes = (
             "A variable is the probability that the two ends of an edge are in two states, in that order; the other "
             "order is as likely. Three states in a row are a path of two edges, averaged over all such paths.",
+            *[f"{LAYER_NOTE} {PICTURE_NOTE}"] * self.has_layers,
         )
 
     def copies(self, neighbour: Site) -> list[Copy]:
         return [(neighbour[:-1], neighbour)]
+
+    def locate(self, copy: Copy) -> tuple[int, Region, Copy]:
+        return copy[1][-1] % len(self.layer_degrees), self, copy
 
 
 class StarRegion(TreeRegion):
@@ -159,7 +194,7 @@ class StarRegion(TreeRegion):
 
     def picture(self, notation: Notation, cells: Sequence[int], reach: Reach | None = None) -> tuple[str, str]:
         if reach and not self._is_one_star(reach):
-            root, *others = branches_of(self.sites, cells, reach)
+            root, *others = branches_of(self.sites, cells, reach, self.layer_into)
             whole = root._replace(branches=tuple(others))
             return whole.word(notation), whole.tex(notation)
         centre, *leaves = cells
@@ -167,7 +202,7 @@ class StarRegion(TreeRegion):
         known = [leaf for leaf in leaves if leaf not in (SUMMED, ASKED)]
         words = [notation.word([[centre]]), _group_word(notation, known), notation.word([branch])]
         word = notation.joint.join(words).rstrip("_")
-        if self._degree == 4 and len(branch) <= 2:
+        if len(self.edges) == 4 and len(branch) <= 2:
             left, up, down, *right = [*leaves, *branch]
             return word, notation.array([[None, up], [left, centre, *right], [None, down]])
         last = notation.line(branch[:1]) + _group(notation, branch[1:]) if branch else ""

@@ -157,12 +157,13 @@ class ClusterTable:
             for configuration in self.configurations
         )
 
-    def densities(self) -> tuple[sympy.Expr, ...]:
-        """The density of each state: its weighted mean over the cluster's sites."""
+    def densities(self, kind: str = "") -> tuple[sympy.Expr, ...]:
+        """The density of each state, among all sites or those of a kind: its weighted mean over the cluster's."""
+        weights = self.region.kind_weights(kind) if kind else self.region.weights
         terms: list[list[sympy.Expr]] = [[] for _ in self.model.states]
         for configuration in self.configurations:
             mass = self.region.orbits.multiplicity(configuration) * self.variable(configuration)
-            for (state, weight), count in Counter(zip(configuration, self.region.weights, strict=True)).items():
+            for (state, weight), count in Counter(zip(configuration, weights, strict=True)).items():
                 terms[state].append(count * weight * mass)
         return tuple(sympy.Add(*parts) for parts in terms)
 
@@ -217,8 +218,9 @@ class ClusterTable:
 
     def _make_extended(self, configuration: Configuration, reach: Reach) -> Quantity:
         word, tex = self.region.picture(self.notation, configuration, reach)
-        name = f"p_{word}{self.region.tag}"
-        rank = 0 if self.region.has_alike_branches else self._ranks_within_picture[reach.neighbours, reach.site]
+        name, rank = f"p_{word}", 0
+        if not self.region.has_alike_branches:  # or else the word says all
+            name, rank = name + self.region.tag, self._ranks_within_picture[reach.neighbours, reach.site]
         name = f"{name}___{rank + 1}" if rank else name
         label = Picture(tex, closes=bool(reach.closing), primes=rank).label
         return Quantity(name, label, pattern=self._pattern(configuration, reach))

@@ -16,6 +16,7 @@ from closuregen.hierarchies.symbolic.notation import Notation
 from closuregen.hierarchies.symbolic.pictures import EDGE, SITE, TRIPLE, Picture
 from closuregen.hierarchies.symbolic.quantities import Quantity
 from closuregen.model import Model, Reaction
+from closuregen.model.reactions import Step
 
 
 class Triplet(NamedTuple):
@@ -37,10 +38,10 @@ class _DistantPair(Patch):
     def __init__(self, degree: sympy.Expr) -> None:
         self._degree = degree
 
-    def degree_at(self, address: Site) -> sympy.Expr:
+    def degree_at(self, address: Site, layer: str = "") -> sympy.Expr:
         return self._degree
 
-    def neighbours(self, address: Site) -> Sequence[Site]:
+    def across(self, address: Site, layer: str = "", step: Step = ()) -> Sequence[Site]:
         return _BETWEEN, *((*address, step) for step in range(int(self._degree) - 1))
 
     def placements(self, reaction: Reaction, site: int) -> Iterator[tuple[tuple[Site, ...], sympy.Expr]]:

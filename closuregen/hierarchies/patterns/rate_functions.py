@@ -69,7 +69,7 @@ class RateFunctions:
         reaction: Reaction,
         placed: Sequence[Site],
         known: Mapping[Site, str],
-        around: Callable[[Site], Sequence[Site]],
+        around: Callable[[Site, str], Sequence[Site]],
     ) -> tuple[sympy.Expr, list[OutsideCounts]]:
         """An elementary reaction's rate where some sites' states are known, and the counts among the others."""
         function, shells = self._function(reaction)
@@ -80,8 +80,8 @@ class RateFunctions:
             if shell.via is None:
                 centres, branches = [address], sympy.S.Zero
             else:
-                centres, branches = [j for j in around(address) if known.get(j) == shell.via], outside[shell.via]
-            seen = Counter(known.get(other) for centre in centres for other in around(centre))
+                centres, branches = [j for j in around(address, "") if known.get(j) == shell.via], outside[shell.via]
+            seen = Counter(known.get(other) for centre in centres for other in around(centre, ""))
             slots = sympy.expand(seen[None] + branches * (self._degree - 1))
             free = {state: sympy.S.Zero if slots == 0 else count for state, count in shell.counts.items()}
             arguments += [n + seen[state] + (branches if state == known[address] else 0) for state, n in free.items()]

@@ -10,6 +10,7 @@ import sympy
 from sympy.printing.latex import LatexPrinter
 
 from closuregen.groundwork.inputs import spelt_out
+from closuregen.groundwork.members import parts
 from closuregen.hierarchies.symbolic.quantities import Balance, Quantity, flux_symbol
 from closuregen.hierarchies.symbolic.tex import parameter_tex
 from closuregen.model import Model
@@ -112,8 +113,8 @@ class Letters:
     """
 
     def __init__(self, model: Model) -> None:
-        stems = (re.split("[_0-9]", spelt_out(name))[0] for name in model.parameters)
-        self._taken = {*model.states, *stems, "d", "t"}
+        stems = (re.split(r"[_0-9[]", spelt_out(name))[0] for name in model.parameters)
+        self._taken = {*(parts(state)[0] for state in model.states), *model.indices, *stems, "d", "t"}
 
     def are_free(self, letters: Sequence[str]) -> bool:
         """Whether these differ from each other, and from all that are taken."""

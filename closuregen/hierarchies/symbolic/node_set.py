@@ -1,5 +1,6 @@
 """The values that the indices take in a system with equations for each node: the nodes and the edges of one network."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -25,8 +26,8 @@ class Average(NamedTuple):
         For the neighbour j of the node i, the probability of none of those, and then of each.
     at_node, at_edge
         The family that stands for the mean; and perhaps, in the order of the chances, those where j is known.
-    what
-        How a message names the rate.
+    what, layer
+        How a message names the rate, and the layer in which it counts.
     """
 
     rate: sympy.Expr
@@ -36,6 +37,7 @@ class Average(NamedTuple):
     at_node: Family
     at_edge: tuple[Family, ...]
     what: str
+    layer: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,34 +47,32 @@ class Nodes:
     Attributes
     ----------
     weight, degree
-        The families that stand for the weight with which j acts on i, and for the sum of those into i.
+        By layer, with "" for all: the families that stand for the weight with which j acts on i, and for their sum.
     """
 
     network: Network
-    weight: Family
-    degree: Family
+    weight: Mapping[str, Family]
+    degree: Mapping[str, Family]
 
     @cached_property
     def edges(self) -> NDArray[np.intp]:
-        """A row for each edge, in order, with its lesser node first."""
-        return self.network.adjacency.ends()
+        """A row for each edge, in order, with its lesser node first. One in several layers is there once."""
+        return self.network.adjacency.simple.ends()
 
-    @cached_property
-    def weights(self) -> NDArray[np.float64] | None:
+    def weights(self, layer: str = "") -> NDArray[np.float64] | None:
         """For each edge its weight, or those into its two ends if it has a direction; None if all are 1."""
-        network, listed = self.network, self.network.edge_list
-        if not network.is_directed:
-            return listed.weights[:, None] if network.is_weighted else None
+        network = self.network.by_layer[layer] if layer else self.network
+        if not (layer or network.is_weighted or network.is_directed or network.adjacency.edges > len(self.edges)):
+            return None
+        listed, table = network.edge_list, np.zeros((len(self.edges), 1 + network.is_directed))
         lesser, greater = np.minimum(listed.source, listed.target), np.maximum(listed.source, listed.target)
         rows = np.searchsorted(self.edges @ [network.nodes, 1], lesser.astype(np.int64) * network.nodes + greater)
-        table = np.zeros((len(self.edges), 2))
-        table[rows, (listed.target > listed.source).astype(int)] = listed.weights
+        table[rows, (listed.target > listed.source).astype(int) * network.is_directed] = listed.weights
         return table
 
-    @cached_property
-    def degrees(self) -> NDArray[np.float64]:
-        """The values of the family `degree`."""
-        weights = np.ones(self.edges.shape) * (1.0 if self.weights is None else self.weights)
+    def degrees(self, layer: str = "") -> NDArray[np.float64]:
+        """The values of a family `degree`."""
+        weights = np.ones(self.edges.shape) * (1.0 if (own := self.weights(layer)) is None else own)
         return np.bincount(self.edges.ravel(), weights.ravel(), self.network.nodes).astype(float)
 
     def rows(self, width: int) -> NDArray[np.intp]:

@@ -25,6 +25,8 @@ class Picture:
         Whether its sites have subscripts that count their further neighbours.
     is_count
         Whether it is a number of such patterns for each site, and not a probability.
+    layers
+        Those of the bonds of a path, if the symbol's `pattern` does not tell.
 
     Examples
     --------
@@ -41,6 +43,7 @@ class Picture:
     primes: int = 0
     has_counts: bool = False
     is_count: bool = False
+    layers: tuple[str, ...] = ()
 
     @property
     def is_array(self) -> bool:

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterable
 
+from closuregen.groundwork import members
 from closuregen.groundwork.inputs import spelt_out
 
 _GREEK = {
@@ -35,8 +36,8 @@ def _letter(char: str) -> str:
     """One character in maths mode. What TeX has no glyph for is shown by its code point."""
     if char.isascii() and char.isalnum():
         return char
-    if char == "_":
-        return r"\_"
+    if char in "_.+-":
+        return {"_": r"\_", "-": r"\text{--}"}.get(char, f"{{{char}}}")
     if (word := spelt_out(char)) in _GREEK:
         return rf"{{\{word}}}"
     base, *marks = list(unicodedata.normalize("NFKD", char))
@@ -66,6 +67,8 @@ def parameter_tex(name: str) -> str:
     >>> print(parameter_tex("beta_home"), parameter_tex("k1"))
     \beta_{\mathrm{home}} k_{1}
     """
+    if "[" in name:
+        return _member_tex(name, parameter_tex)
     parts = re.fullmatch(r"([^_]+)_(.+)|([^_0-9]+)([0-9]+)", name)
     if not parts:
         return _word(name)
@@ -75,8 +78,26 @@ def parameter_tex(name: str) -> str:
 
 def state_tex(name: str) -> str:
     """A state, upright, with what follows an underscore as a subscript."""
+    if "[" in name:
+        return f"{{{_member_tex(name, state_tex)}}}"
     stem, _, subscript = name.partition("_")
     return rf"{{{upright(stem)}_{{{upright(subscript)}}}}}" if stem and subscript else upright(name)
+
+
+def label_tex(label: str) -> str:
+    """A label, or an index with its offset: single letters and numbers are maths."""
+    shifted = re.fullmatch(r"([^\W\d]\w*)([-+]\d+)", label)
+    return label if re.fullmatch(r"-?[0-9.]+", label) else _word(shifted[1]) + shifted[2] if shifted else _word(label)
+
+
+def subscripted(tex: str, subscripts: Iterable[str]) -> str:
+    """A symbol with indices, whatever subscript it has."""
+    return f"{f'{{{tex}}}' if '_' in tex else tex}_{{{','.join(subscripts)}}}"
+
+
+def _member_tex(name: str, style: Callable[[str], str]) -> str:
+    family, labels = members.parts(name)
+    return subscripted(style(family), map(label_tex, labels))
 
 
 def distinct_tex(names: Iterable[str], style: Callable[[str], str]) -> dict[str, str]:
@@ -84,10 +105,10 @@ def distinct_tex(names: Iterable[str], style: Callable[[str], str]) -> dict[str,
     tex: dict[str, str] = {}
     for name in names:
         candidate = style(name)
-        while candidate in tex.values():
+        while candidate in tex:
             candidate = f"{{{candidate}}}'"
-        tex[name] = candidate
-    return tex
+        tex[candidate] = name
+    return {name: candidate for candidate, name in tex.items()}
 
 
 def prose(text: str) -> str:

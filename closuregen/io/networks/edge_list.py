@@ -31,6 +31,10 @@ def edge_list(rows: Table, choices: Choices) -> Records:
         if all(cell in _ARROWS for cell in table.column(1)):
             table = replace(table, codes=np.delete(table.codes, 1, axis=1))
     _check_sections(table)
+    layers = None
+    if choices.options["layer"]:  # its column is then no candidate for anything else
+        column = table.find(choices.options["layer"])
+        layers, table = table.column(column), replace(table, codes=table.codes * (np.arange(table.width) != column))
     asked = choices.ends or (("1", "2") if konect else ())
     ends = asked_ends(table, asked) if asked else found_ends(table)
     first, second = ends[0][0], ends[1][0]
@@ -61,6 +65,7 @@ def edge_list(rows: Table, choices: Choices) -> Records:
         mutual=np.broadcast_to(False if mutual is None else mutual, len(table))[at],
         ignored=[counted(max(others, 0), "other column"), passed],
         lines=table.lines[at],
+        layers=None if layers is None else layers[at].tolist(),
     )
 
 

@@ -14,10 +14,11 @@ from closuregen.io.networks import gml, libraries, lists, node_link, pajek, xml
 from closuregen.io.networks.columns import end_columns
 from closuregen.io.networks.edge_list import edge_list
 from closuregen.io.networks.matrix import adjacency_matrix
+from closuregen.io.networks.members import member_list
 from closuregen.io.networks.node_table import node_document, with_nodes
 from closuregen.io.networks.records import Choices, Records, normalised
 from closuregen.io.sources import Document, chosen, documents, read_bytes
-from closuregen.io.table import Table
+from closuregen.io.table import Table, matches
 
 _COMMENTS = r"(?:\s++|(?://|#|%)[^\n]*+|/\*(?s:.*?)\*/)*+"
 _XML = re.compile(rb"(?:\xef\xbb\xbf)?\s*<(?:[?!]|(?:\w+:)?(?:graphml|gexf|html|table|svg)\b)")
@@ -76,12 +77,15 @@ def read_records(path: FilePath, choices: Choices) -> Records:
 
 
 def _names_ends(document: Document) -> bool:
-    table = document.table()
-    return any(end_columns(table.row(row)) for row in range(min(len(table), 5)))
+    table, group = document.table(), document.options["group"]
+    top = map(table.row, range(min(len(table), 5)))
+    return any(matches(group, row) if group else end_columns(row) for row in top)
 
 
 def _records(document: Document, choices: Choices) -> Records:
     content, form = document.content, choices.options["format"]
+    if choices.options["group"]:
+        return member_list(document.table(), choices)
     if isinstance(content, Table) and not document.is_text:
         if form not in _NAMED:
             return _table(content, choices)

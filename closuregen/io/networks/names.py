@@ -48,9 +48,7 @@ def end_cells(table: Table, ends: Ends, is_asked: bool) -> tuple[Cells, Integers
         codes = np.where((table.cells == as_cell(missing))[codes], 0, codes)
     if not is_asked:
         _check_names(table, codes[:, 0], used)
-    cells = table.cells
-    if codes.shape[1] > 1:
-        cells, codes = _joined(cells, codes)
+    cells, codes = joined(table.cells, codes)
     rows = np.tile(np.arange(len(table)), len(ends) - 1)
     return cells, np.array([codes[0, 0, rows], codes[1:, 0].ravel()]), rows
 
@@ -83,8 +81,10 @@ def _check_names(table: Table, pairs: Integers, used: Mask) -> None:
         )
 
 
-def _joined(cells: Cells, codes: Integers) -> tuple[Cells, Integers]:
-    """Ids that span columns, as new names such as `A+1`."""
+def joined(cells: Cells, codes: Integers) -> tuple[Cells, Integers]:
+    """Ids that span columns, as new names such as `A+1`. The codes go by end, part and row."""
+    if codes.shape[1] == 1:
+        return cells, codes
     distinct, which = np.unique(np.hstack(list(codes)).T, axis=0, return_inverse=True)
     number, new = {"": 0}, []
     for parts in cells[distinct].tolist():

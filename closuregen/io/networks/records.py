@@ -1,6 +1,7 @@
 """Edges as a source lists them."""
 
 import itertools
+import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
@@ -12,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from closuregen.groundwork.errors import GraphError, InputError, quote, suggest
 from closuregen.groundwork.limits import MAX_NODES, check_limit
-from closuregen.io.cells import counted
+from closuregen.io.cells import Cell, as_cell, counted, is_gap
 from closuregen.io.options import Options
 from closuregen.io.table import Table, matches
 
@@ -64,6 +65,8 @@ class Choices:
             options = Options.of("--read", given)
         except InputError as cause:
             raise GraphError(str(cause)) from None
+        if options["node"] and not options["group"]:
+            raise GraphError("node names the members' column in a list of members, and needs group=COLUMN")
         if options["repeats"] and not weighted:
             raise GraphError("repeats says how to combine the weights, and needs --weighted")
         return cls(options, names[:2], bool(weighted), bool(directed))
@@ -94,6 +97,8 @@ class Records:
         Whether an entry and its mirror image are one undirected edge.
     lines, member
         The line of each record, if that is known; and the sheet or member that they lie in, if there are several.
+    layers
+        The cell that names each record's layer, if that was asked for.
     """
 
     form: str
@@ -109,6 +114,24 @@ class Records:
     origin_of_weights: str = ""
     lines: ArrayLike | None = None
     member: str = ""
+    layers: Sequence[Cell] | None = None
+
+    def by_layer(self) -> Iterator[tuple[str, "Records"]]:
+        """The records of each layer, under a name that a model can use, such as `High_school` or `layer_2`."""
+        if self.layers is None:
+            raise GraphError(f"{self.form} has no column or attribute of layers")
+        cells, firsts, numbers = np.unique(np.array(self.layers, str), return_index=True, return_inverse=True)
+        names: dict[str, str] = {}
+        for at in firsts.argsort():
+            if is_gap(cell := str(cells[at])):
+                raise GraphError(f"{self.cited(firsts[at])} has no layer")
+            name = re.sub(r"^(?=\d)", "layer_", re.sub(r"\W+", "_", cell).strip("_"))
+            if names.setdefault(name.casefold(), cell) != cell:
+                raise GraphError(
+                    f"{quote(names[name.casefold()])} and {quote(cell)} may be two layers or one; rename one"
+                )
+            own = {key: getattr(self, key) for key in ("first", "second", "weights", "mutual", "lines")}
+            yield name, replace(self, **{k: np.asarray(v)[numbers == at] for k, v in own.items() if np.ndim(v)})
 
     def cited(self, record: int) -> str:
         """A record as the subject of a message."""
@@ -164,13 +187,19 @@ class Listing:
         found = [names[at] for name in ([asked] if asked else weights) for at in matches(name, names)][:1]
         if asked and not (found or choices.ignores_weights):
             raise GraphError(f"no edge has the attribute {quote(asked)}{suggest(asked, names)}")
+        layer, layers = choices.options["layer"], None
+        if layer and not matches(layer, names):
+            raise GraphError(f"no edge has the attribute {quote(layer)}{suggest(layer, names)}")
+        if layer:
+            own = self.attributes[layer := names.pop(matches(layer, names)[0])]
+            layers = [as_cell(own.get(edge, self.defaults.get(layer))) for edge in range(len(self.lines))]
         others = [name for name in names if name not in found]
         if others and choices.weighted and not (found or asked):
             advice = choices.options.advice("weight", *others[:5], "none")
             raise GraphError(f"no attribute of the edges is called weight; choose with {advice}")
         ignored = [*(f"the attribute {quote(name)}" for name in others[:5]), counted(len(others[5:]), "other")]
         records = Records(form, labels, first, second, directed=self.directed, mutual=self.mutual, lines=lines)
-        records = replace(records, ignored=[*ignored, *self.ignored])
+        records = replace(records, ignored=[*ignored, *self.ignored], layers=layers)
         return self._weighed(records, found[0], choices) if found else records
 
     def _weighed(self, records: Records, name: str, choices: Choices) -> Records:

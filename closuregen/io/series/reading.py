@@ -13,12 +13,13 @@ import numpy as np
 from closuregen.groundwork.errors import InputError, note, quote
 from closuregen.groundwork.files import FilePath
 from closuregen.io.cells import counted, is_total
-from closuregen.io.options import Options
+from closuregen.io.heading import untitled
+from closuregen.io.options import KEYS, Options
 from closuregen.io.series.frames import frame_table
 from closuregen.io.series.layout import series_table, with_time
 from closuregen.io.series.times import Array, Times, read_times
 from closuregen.io.sources import opened
-from closuregen.io.table import Integers, Mask, Table
+from closuregen.io.table import Integers, Mask, Table, matches
 
 
 class _ArrayLike(Protocol):
@@ -57,6 +58,7 @@ class Request:
     """What to read: the arguments of `fit` of these names.
 
     `events` are those of the `columns` that count events in an interval. With `are_counts`, whole numbers are counts.
+    One that `takes_any_name` asks for a single column, which in a table of two is the second, whatever it is called.
     """
 
     columns: Sequence[str]
@@ -65,23 +67,28 @@ class Request:
     until: Any = None
     events: Collection[str] = ()
     are_counts: bool = False
+    takes_any_name: bool = False
 
 
-def read_series(data: DataLike, request: Request, read: Mapping[str, object] | None = None) -> Series:
+def read_series(
+    data: DataLike, request: Request, read: Mapping[str, object] | None = None, flag: str = "--read-data"
+) -> Series:
     """The series in a file or in a program's table. A note says what was read, and what was passed over.
 
     >>> series = read_series({"date": ["24/1/1978", "22/1/1978"], "In bed": [26, None]}, Request(["in_bed"]))
     >>> series.times, series.values, series.places
     (array([0., 2.]), {'in_bed': array([nan, 26.])}, ('row 2', 'row 1'))
     """
-    options, names = Options.of("--read-data", read), list(map(str, request.columns))
+    options, names = Options.of(flag, read), list(map(str, request.columns))
     if not isinstance(request.where, Mapping | None):
         raise InputError(f"say which rows to keep as in where={{'region': 'South'}}, not {quote(request.where)}")
     where = {str(k): v if isinstance(v, list | tuple | set) else [v] for k, v in (request.where or {}).items()}
 
     def located(rows: Table) -> tuple[Table, int, list[int]]:
-        table = series_table(rows, names, where)  # type: ignore[arg-type]
-        wanted = list(map(table.find, names))
+        is_unnamed = request.takes_any_name and not matches(names[0], [*rows.header, *rows.cells[rows.is_word]])
+        asked = ["2"] if is_unnamed and untitled(rows).width == 2 else names
+        table = series_table(rows, asked, where)  # type: ignore[arg-type]
+        wanted = list(map(table.find, asked))
         return *with_time(table, request.time_column and str(request.time_column), wanted), wanted
 
     if not isinstance(data, str | os.PathLike):
@@ -145,6 +152,8 @@ def _without_repeats(table: Table, times: Array, values: Array, taken: Sequence[
         return np.arange(len(times)), values
     if rule == "add":
         return firsts, _sums(table, which, values, others)
+    if "repeats" not in KEYS[table.options.flag]:
+        return np.arange(len(times)), values
     advice = table.options.advice("repeats")
     others = [j for j in others if not table.is_index(j) or table.is_word[table.codes[:, j]].any()]
     for is_given in ~np.isnan(values.T):

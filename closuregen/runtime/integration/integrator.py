@@ -6,14 +6,16 @@ the densities keep their scales. A segment is stepped by the method that `Switch
 
 from collections.abc import Collection
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
 from closuregen.groundwork import progress
 from closuregen.groundwork.errors import NumericalError
+from closuregen.groundwork.stepwise import jumps
 from closuregen.runtime.integration.discrete import iterate
 from closuregen.runtime.integration.segment import Segment
-from closuregen.runtime.integration.smooth_intervals import smooth_intervals, with_moving_pulses
+from closuregen.runtime.integration.smooth_intervals import SmoothInterval, smooth_intervals, with_moving_pulses
 from closuregen.runtime.integration.switching import Switching
 from closuregen.runtime.integration.trajectory import Observe, Trajectory, Watcher, require_bounded
 from closuregen.runtime.integration.underflow import LostDensity
@@ -50,13 +52,13 @@ def integrate(
     with np.errstate(all="ignore"):
         if ode.time_step is not None:
             return iterate(ode, start, p, times, begin, observe, watcher)
-        intervals = smooth_intervals(ode, p, begin, float(times[-1]), max_steps)
+        intervals = _intervals(ode, p, begin, float(times[-1]), max_steps)
         tolerance = tolerance or default_tolerance(ode)
         parts, filled, steps, lost = [], 0, 0, LostDensity(times[-1] - begin, integrate)
         if absent:
             lost.add(begin, start, _least_followed(ode) * (start == 0) * np.any(list(map(ode.holding, absent)), axis=0))
         with progress.task("Integrating", total=times[-1] - begin) as advance:
-            for interval in intervals:
+            for interval, p in intervals:
                 # A time in the gap at a switch gets the state at the nearest end of an interval.
                 stop = len(times) if interval.is_last else int(np.searchsorted(times, interval.end, side="right"))
                 wanted = np.clip(np.append(times[filled:stop], interval.end), interval.begin, interval.end)
@@ -73,6 +75,19 @@ def integrate(
                 parts.append(trajectory.outputs if is_whole else trajectory.outputs[:, columns[:-1]])
                 start, filled, steps = trajectory.last.copy(), stop, trajectory.steps
         return parts[0] if len(parts) == 1 else np.hstack(parts)
+
+
+def _intervals(
+    ode: ODESystem, p: Array, begin: float, end: float, max_steps: int | None
+) -> list[tuple[SmoothInterval, Array]]:
+    """The smooth intervals between the jumps of any tables in time, each with the parameters that hold in it."""
+    cuts = [t for t in jumps(ode.schedule.values()).tolist() if begin < t < end] if ode.schedule else []
+    return [
+        (interval._replace(is_last=interval.is_last and stop == end), now)
+        for start, stop in pairwise([begin, *cuts, end])
+        for now in [ode.at(start, p)]
+        for interval in smooth_intervals(ode, now, start, stop, max_steps)
+    ]
 
 
 def default_tolerance(ode: ODESystem) -> float:

@@ -11,7 +11,8 @@ import numpy as np
 
 from closuregen.groundwork import progress
 from closuregen.groundwork.errors import InputError, NumericalError, ParameterError, warn
-from closuregen.groundwork.inputs import known_name
+from closuregen.groundwork.inputs import known_name, members_of
+from closuregen.groundwork.members import separated
 from closuregen.runtime.integration.integrator import default_tolerance, integrate
 from closuregen.runtime.integration.trajectory import TooManyStepsError
 from closuregen.runtime.ode_system import Array, Mask, ODESystem
@@ -29,16 +30,18 @@ def varied_names(ode: ODESystem, given: str | Iterable[str]) -> tuple[str, ...]:
     """The parameters and initial densities that a user means. One text may list several, with commas."""
     if not isinstance(given, Iterable):
         raise ParameterError(f"name the parameters, as in 'beta,gamma', not {given!r}")
-    texts = [part.strip() for text in ([given] if isinstance(given, str) else given) for part in str(text).split(",")]
+    texts = [part.strip() for text in ([given] if isinstance(given, str) else given) for part in separated(str(text))]
     names = []
     for text in filter(None, texts):
         if not text.startswith(INITIAL):
-            names.append(known_name(text, ode.parameters, "parameter"))
+            names += members_of(text, ode.parameters, "parameter")
             continue
         state = known_name(text.removeprefix(INITIAL).strip(), ode.states, "state")
         if ode.is_finite_population:
             raise InputError(f"{ode.closure} starts from a whole count, so it has no derivative by {text}")
         names.append(INITIAL + state)
+    for name in ode.schedule.keys() & set(names):
+        raise ParameterError(f"{name} is a table in time, and cannot be varied; multiply it by a parameter that can")
     if ode.start_rule.rest(varied_states(names)) is None:
         taker = ode.start_rule.background[0]
         raise ParameterError(f"{taker} takes what the other states leave; name one of those")
@@ -47,7 +50,8 @@ def varied_names(ode: ODESystem, given: str | Iterable[str]) -> tuple[str, ...]:
 
 def asked_names(ode: ODESystem, sensitivities: bool | str | Iterable[str]) -> tuple[str, ...]:
     """The same for the public argument of this name, where True stands for all the parameters."""
-    return varied_names(ode, ode.parameters if sensitivities is True else sensitivities or ())
+    every = [name for name in ode.parameters if name not in ode.schedule]
+    return varied_names(ode, every if sensitivities is True else sensitivities or ())
 
 
 def varied_states(names: Iterable[str]) -> list[str]:

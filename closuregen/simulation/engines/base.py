@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from closuregen.graphs import Adjacency
-from closuregen.groundwork.errors import ModelError
 from closuregen.model import Model
 from closuregen.simulation.engines.bounds import lasting_bounds, walk_bounds
 from closuregen.simulation.engines.encoding import Encoding
@@ -38,8 +37,6 @@ class RulesOnGraph:
         """List the neighbours that the rules ask for, and bound their rates."""
         adjacency, selections = topology.adjacency, [topology.neighbours(edges) for edges in encoding.edge_sets]
         if model.edge_rules:  # a node may come to have any degree
-            if len(selections) > 1:
-                raise ModelError("the edges of a changing network have no layers; leave those out of the model")
             kind, kinds = kinds_of_degrees(np.arange(adjacency.nodes))
         else:
             kind, kinds = kinds_of(selections)

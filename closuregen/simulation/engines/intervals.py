@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from closuregen.simulation.engines import programs as op
 from closuregen.simulation.engines.compiled import called, kernel
-from closuregen.simulation.engines.programs import binary, unary
+from closuregen.simulation.engines.programs import binary, row_of_value, unary
 from closuregen.simulation.engines.structs import Records
 
 Array = NDArray[np.float64]
@@ -20,11 +20,16 @@ Array = NDArray[np.float64]
 @called
 def enclose(code: Records, start: int, stop: int, lows: Array, highs: Array) -> tuple[float, float]:
     """Bounds on the program in `code[start:stop]`. Each register has a lower and an upper one."""
-    for line in range(start, stop):
+    line = start
+    while line < stop:
         step = code[line]
         operation, low, high = np.int64(step.operation), lows[line], highs[line]
         if operation == op.NUMBER:
             low = high = step.number
+        elif operation == op.LOOKUP:
+            low, high = math.inf, -math.inf
+            for row in range(row_of_value(code, line, lows[step.left]), row_of_value(code, line, highs[step.left]) + 1):
+                low, high = min(low, code[row].number), max(high, code[row].number)
         elif operation > op.HEAVISIDE:
             low, high = _unary(operation, lows[step.left], highs[step.left])
         elif operation != op.INPUT:
@@ -32,6 +37,7 @@ def enclose(code: Records, start: int, stop: int, lows: Array, highs: Array) -> 
         if not low <= high:
             low = high = math.nan
         lows[line], highs[line] = low + 0.0, high + 0.0  # which turns -0 into 0
+        line += 1 + (np.int64(step.right) if operation == op.INPUT else 0)
     return lows[stop - 1], highs[stop - 1]
 
 

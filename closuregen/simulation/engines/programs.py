@@ -1,7 +1,8 @@
 """A rate as a straight-line program, so that one compiled code runs any formula. It follows `model.evaluate`.
 
 Each instruction has a register of its own, with the same number. A program begins with its inputs, whose registers the
-caller fills, and its last instruction gives the result.
+caller fills, and its last instruction gives the result. A table in time lies in the code, after an `INPUT` that skips
+it: its times, and then its values.
 """
 
 import math
@@ -13,11 +14,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from closuregen.model import evaluate
 from closuregen.model.rates import NUMPY_NAMES
+from closuregen.model.symbols import Lookup
 from closuregen.simulation.engines.compiled import called
 from closuregen.simulation.engines.structs import Records, record_of
 
 INPUT, NUMBER, ADD, MULTIPLY, POWER, MINIMUM, MAXIMUM, HEAVISIDE = range(8)
-EXP, LOG, SQRT, SIN, COS, SINH, COSH, TANH, ABS, SIGN, FLOOR, CEIL, REAL, IMAG = range(8, 22)
+EXP, LOG, SQRT, SIN, COS, SINH, COSH, TANH, ABS, SIGN, FLOOR, CEIL, REAL, IMAG, LOOKUP = range(8, 23)
 
 _OPERATIONS = {sympy.Add: ADD, sympy.Mul: MULTIPLY, sympy.Pow: POWER} | {
     function: globals()[name.upper()] for function, name in NUMPY_NAMES.items()
@@ -45,6 +47,11 @@ def append_program(
             return registers[node]
         if not node.has(*inputs):
             return emit(NUMBER, 0, 0, float(evaluate(node, values)))
+        if isinstance(node, Lookup):
+            time, rows = register(node.args[0]), [*node.table.times.tolist(), *node.table.values.tolist()]
+            first = emit(INPUT, 0, len(rows), 0.0) + 1
+            code.extend((INPUT, 0, 0, number) for number in rows)
+            return emit(LOOKUP, time, first, 0.0)
         result, *others = map(register, node.args)
         for other in others or [result]:
             result = emit(_OPERATIONS[node.func], result, other, 0.0)
@@ -56,16 +63,34 @@ def append_program(
 @called
 def execute(code: Records, start: int, stop: int, registers: NDArray[np.float64]) -> float:
     """The value of the program in `code[start:stop]`."""
-    for line in range(start, stop):
+    line = start
+    while line < stop:
         step = code[line]
         operation = np.int64(step.operation)
         if operation == NUMBER:
             registers[line] = step.number
+        elif operation == INPUT:
+            line += np.int64(step.right)
+        elif operation == LOOKUP:
+            registers[line] = code[row_of_value(code, line, registers[step.left])].number
         elif operation > HEAVISIDE:
             registers[line] = unary(operation, registers[step.left])
-        elif operation != INPUT:
+        else:
             registers[line] = binary(operation, registers[step.left], registers[step.right])
+        line += 1
     return registers[stop - 1]
+
+
+@called
+def row_of_value(code: Records, line: int, time: float) -> int:
+    """Where the table of the `LOOKUP` in a line has its value at a time."""
+    low = np.int64(code[line].right)
+    count = (line - low) // 2
+    high = low + count
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if code[middle].number <= time else (low, middle)
+    return low + count
 
 
 @called

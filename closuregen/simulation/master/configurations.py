@@ -148,11 +148,13 @@ class Configurations:
         return table
 
     def _matrix(self, edges: EdgeSet) -> Vector:
-        """By a node and another: the weight of the edge that leads there, or 0."""
+        """By a node and another: the weight of all the edges that lead there."""
         if edges not in self._matrices:
             indptr, indices, weights = self.topology.neighbours(edges)
             self._matrices[edges] = matrix = np.zeros((self.nodes, self.nodes))
-            matrix[np.repeat(np.arange(self.nodes), np.diff(indptr)), indices] = 1 if weights is None else weights
+            np.add.at(
+                matrix, (np.repeat(np.arange(self.nodes), np.diff(indptr)), indices), 1 if weights is None else weights
+            )
         return self._matrices[edges]
 
     def _count(self, source: Input, nodes: Numbers, old: Numbers) -> Vector:

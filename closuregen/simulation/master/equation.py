@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from closuregen.graphs import Adjacency, Graph, GraphLike, as_graph, node_labels
-from closuregen.groundwork.errors import GraphError, LimitError, ModelError, NumericalError, ParameterError, quote
-from closuregen.groundwork.inputs import NamedNumbers, known_name, number, output_times, parameter_values, whole_number
+from closuregen.graphs import Adjacency, Graph, GraphLike, Lattice, Network, as_graph, node_labels
+from closuregen.groundwork.errors import LimitError, ModelError, NumericalError, ParameterError, quote
+from closuregen.groundwork.inputs import NamedNumbers, known_name, number, output_times, whole_number
 from closuregen.model import Model, ModelLike, as_model
+from closuregen.model.placing import placed
 from closuregen.model.start import start_rule
 from closuregen.runs.initial_condition import InitialCondition, NodeStates
 from closuregen.runs.per_node import PerNode
@@ -27,6 +28,7 @@ from closuregen.simulation.checks import (
 from closuregen.simulation.master.configurations import MAX_ENTRIES, Configurations, Transitions, Vector, check_entries
 from closuregen.simulation.rules import TIME
 from closuregen.simulation.starts import InitialStates
+from closuregen.simulation.tables import with_values
 from closuregen.simulation.topology import Topology
 
 if TYPE_CHECKING:
@@ -86,7 +88,13 @@ class MasterEquation:
         """
         start, condition = self._start, InitialCondition.of(densities, initial_nodes, cases)
         if start is None or not condition.is_default:
-            start = InitialStates.of(condition, self._start_rule, self._graph, self.nodes)
+            graph = self._graph or Network("network", self.adjacency, range(self.nodes))
+            start, torus = InitialStates.of(condition, self._start_rule, graph, self.nodes)
+            if isinstance(torus, Lattice) and list(torus.torus_sides(self.nodes)) != list(
+                graph.torus_sides(self.nodes)
+            ):  # type: ignore[attr-defined]
+                raise ParameterError("the map does not fit this equation's torus; give it to master_equation")
+            start = start.on(self.nodes)
         return start.distribution(self.nodes).ravel()
 
     def matrix_at(self, t: float) -> "csr_array":
@@ -242,29 +250,25 @@ def master_equation(
             f"{model.place(model.edge_rules[0])}: '{model.edge_rules[0].arrow}' changes the network, and the master "
             "equation is that of one fixed graph; use simulate"
         )
-    values = parameter_values(model.parameters, model.defaults, parameters)
+    if isinstance(graph, Adjacency):
+        graph, size = Network("network", graph, range(graph.nodes)), None
+    model, named = placed(model, as_graph(graph, weighted=weighted, directed=directed))
+    model, values, _ = with_values(model, parameters)
     step = checked_time_step(model, time_step)
     check_constant_rates(model, values, step)
-    named = None
-    if isinstance(graph, Adjacency):
-        model.check_directions((), "a graph that is given by its adjacency")
-        if weighted or directed:
-            raise GraphError("a graph that is given by its adjacency has no weights and no direction")
-        topology = Topology(graph)
-    else:
-        graph = named = as_graph(graph, weighted=weighted, directed=directed)
-        model.check_directions(graph.steps, graph.name)
-        check_meaning(model, graph, step)
-        size = None if size is None else whole_number(size, "size")
-        if (nodes := graph.nodes or size or 0) > 64:
-            _check_size(model, nodes)
-        graph = graph.realise(size, np.random.default_rng(whole_number(seed, "the seed", least=0)))
-        topology = Topology.of(named, graph)
+    check_meaning(model, named, step)
+    size = None if size is None else whole_number(size, "size")
+    start, condition = None, InitialCondition.of(None, initial_nodes, cases)
+    if not condition.is_default:
+        start, named = InitialStates.of(condition, start_rule(model), named, size)
+        size = None if start.fixed is not None and isinstance(named, Lattice) else size
+    if (nodes := named.nodes or size or 0) > 64:
+        _check_size(model, nodes)
+    graph = named.realise(size, np.random.default_rng(whole_number(seed, "the seed", least=0)))
+    topology = Topology.of(named, graph)
     _check_size(model, graph.nodes)
     warn_of_no_triangles(model, graph)
-    condition = InitialCondition.of(None, initial_nodes, cases)
-    start = None if condition.is_default else InitialStates.of(condition, start_rule(model), named, graph.nodes)
-    return replace(equation_on(topology, model, values, step), _graph=named, _start=start)
+    return replace(equation_on(topology, model, values, step), _graph=named, _start=start and start.on(graph.nodes))
 
 
 def equation_on(
@@ -283,9 +287,9 @@ def equation_on(
     )
     timed, entries = [], 0.0
     for rule in varying:
-        placed = [nodes for node in range(graph.nodes) for nodes in space.placements(rule, node)]
-        check_entries(entries := entries + len(placed) * space.count / len(states) ** rule.size)
-        timed += [space.transitions(rule, placed)] if placed else []
+        laid = [nodes for node in range(graph.nodes) for nodes in space.placements(rule, node)]
+        check_entries(entries := entries + len(laid) * space.count / len(states) ** rule.size)
+        timed += [space.transitions(rule, laid)] if laid else []
     matrix = steady + space.generator(timed) if timed else steady
     return MasterEquation(states, graph, matrix, None, space, steady, tuple(timed))
 

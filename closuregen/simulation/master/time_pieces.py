@@ -73,7 +73,7 @@ class _Program:
         self._bounds = np.zeros((2, 3, len(rows), len(code)))
         self._bounds[..., len(times) : len(times) + len(others)] = rows
         operations = self._code["operation"]
-        self._jumps = np.isin(operations, [op.HEAVISIDE, op.SIGN, op.FLOOR, op.CEIL])
+        self._jumps = np.isin(operations, [op.HEAVISIDE, op.SIGN, op.FLOOR, op.CEIL, op.LOOKUP])
         self._curves = (operations > op.MULTIPLY) & ~self._jumps
         self._kinks = np.flatnonzero(np.isin(operations, [op.ABS, op.MINIMUM, op.MAXIMUM]))
 

@@ -70,7 +70,7 @@ def _critical_size(experiment: Experiment, rule: OutbreakRule) -> float:
     model, start, rng = experiment.model, experiment.start.on(experiment.nodes), np.random.default_rng(0)
     small = experiment.small_graph()
     graph, scale = (small, experiment.nodes / small.nodes) if small else (experiment.adjacency(), 1.0)
-    states = replace(start, cases=None).draw(graph.nodes, rng)[0]
+    states = (replace(start, cases=None) if start.fixed is None else start).draw(graph.nodes, rng)[0]
     is_host, shares = np.isin(states, rule.hosts), np.array(list(start.densities.values()))
     if start.fixed is None:
         seeding = is_host * shares[rule.cases].sum() / shares[rule.hosts].sum()

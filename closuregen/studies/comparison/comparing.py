@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import cache, partial
 from operator import itemgetter
 
@@ -10,7 +11,7 @@ import numpy as np
 from closuregen.closures.registry import ClosureLike
 from closuregen.derivation.driver import derive, problem_of
 from closuregen.derivation.system import System
-from closuregen.graphs import Generic, GraphLike, as_graph, node_labels
+from closuregen.graphs import Generic, GraphLike, Lattice, as_graph, node_labels
 from closuregen.groundwork.errors import (
     ClosureError,
     LimitError,
@@ -19,10 +20,12 @@ from closuregen.groundwork.errors import (
     recorded_warnings,
     warn,
 )
-from closuregen.groundwork.inputs import NamedNumbers, known_name, one_or_many, positive_number
+from closuregen.groundwork.inputs import NamedNumbers, name_or_family, one_or_many, positive_number
+from closuregen.groundwork.members import families, parts
 from closuregen.groundwork.outputs import plan_in_folders
 from closuregen.groundwork.parallel import ExecutorLike
 from closuregen.model import ModelLike, as_model
+from closuregen.model.placing import placed
 from closuregen.runs.default_times import first_times
 from closuregen.runs.ensemble import Ensemble
 from closuregen.runs.initial_condition import InitialCondition, NodeStates
@@ -100,14 +103,20 @@ def compare(
     if isinstance(graph, Generic):
         graph.realise(size, np.random.default_rng())  # refuses, before anything is derived
     experiment = Experiment.of(model, graph, ensemble.size, parameters, time_step, condition)
+    model, graph, parameters = (
+        placed(model, graph)[0],
+        experiment.graph,
+        {**experiment.parameters, **experiment.schedule},
+    )
     moments, rule = first_times(times, until, experiment.time_step), experiment.start.rule
     if state is None:
-        state = "I" if "I" in model.states else rule.affected[0]
-    state = known_name(state, model.states, "state")
+        state = "I" if "I" in (*model.states, *families(model.states)) else parts(rule.affected[0])[0]
+    state = name_or_family(state, model.states, "state")
     within = None if tolerance is None else positive_number(tolerance, "the tolerance")
     if budget is not None and closures is not None and within is None:
         raise ParameterError("a budget limits a climb: give a tolerance too, or name no closures")
     seconds = BUDGET if budget is None else positive_number(budget, "the budget")
+    size = None if isinstance(graph, Lattice) and graph.sides else size
     system_of = partial(derive, model, graph, time_step=time_step, size=size)
     named = {} if closures is None else _named(closures, system_of)
     rung = cache(lambda name: named.get(name) or system_of(name))
@@ -120,7 +129,7 @@ def compare(
     plan_in_folders(file_names(model, graph, rungs, per_node))
     if condition.is_default:
         rule.announce()
-    start = _closures_start(experiment)
+    start = _closures_start(experiment, condition)
 
     def solved(system: System, at: Array, until: float | str | None = None) -> Solution:
         by_node = per_node and system.is_by_node
@@ -151,12 +160,14 @@ def compare(
     return result
 
 
-def _closures_start(experiment: Experiment) -> InitialCondition:
-    """The start of the simulation, as the closures take it. No file is read again, and cases become their share."""
+def _closures_start(experiment: Experiment, condition: InitialCondition) -> InitialCondition:
+    """The start of the simulation, as the closures take it. No nodes are read again, and cases become their share."""
     start = experiment.start
     if start.fixed is not None:
-        states = (start.rule.states[code] for code in start.fixed)
-        return InitialCondition(nodes=dict(zip(node_labels(experiment.graph), states, strict=True)))
+        graph, states = experiment.graph, np.array(start.rule.states)[start.fixed]
+        if isinstance(graph, Lattice):
+            return replace(condition, nodes=states.reshape(*graph.sides[:-1], -1) if graph.sides[1:] else [states])
+        return replace(condition, nodes=dict(zip(node_labels(graph), states.tolist(), strict=True)))
     if start.cases and experiment.graph.nodes is None:  # a graph that is drawn may differ in size from the request
         start = start.on(experiment.adjacency().nodes)
     return InitialCondition(start.densities)

@@ -31,7 +31,9 @@ def ladder(problem: Problem, *, is_modest: bool, per_node: bool) -> dict[str, in
     modest_cluster = MODEST_CLUSTER if problem.time_step is None else len(problem.model.states) ** 3
 
     def is_wanted(name: str) -> bool:
-        if is_modest and rungs[name] > (modest_cluster if name.startswith("cluster") else MODEST):
+        if is_modest and rungs[name] > (
+            modest_cluster if name.startswith("cluster") and "household" not in name else MODEST
+        ):
             return per_node and name.startswith("node")
         return True
 
@@ -53,13 +55,15 @@ def _on_a_network(problem: Problem) -> dict[str, int]:
     stars = states * comb(max(counted.degrees) + states, states)
     if problem.model.edge_rules:
         return {"poisson-pair": states + pairs, "pair": states + pairs, "effective-degree": stars}
-    first, classes = _first_rungs(problem), states * len(counted.degrees)
+    first, classes, layers = _first_rungs(problem), states * len(counted.degrees), graph.by_layer.values() or [graph]
     sizes = {
         "compact-pairwise": classes + pairs,
         "heterogeneous-pairwise": comb(classes + 1, 2),
         "effective-degree": stars,
         "cluster:star": states * comb(max(counted.degrees) + states - 1, states - 1),
         "normalized-bethe:3": 3 * pairs,
+        "cluster:household": len(layers) * pairs
+        + sum(comb(n + states - 1, n) for g in layers for n in g.household_sizes or ()),
     }
     suggested = {name: sizes.get(name, pairs) for name in suggestions_for(graph, counted)}
     rungs = first | {name: size for name, size in suggested.items() if name not in first}

@@ -13,7 +13,8 @@ from closuregen.graphs import Graph
 from closuregen.groundwork import plotting
 from closuregen.groundwork.errors import InputError
 from closuregen.groundwork.files import FilePath
-from closuregen.groundwork.inputs import known_name
+from closuregen.groundwork.inputs import name_or_family
+from closuregen.groundwork.members import total_of
 from closuregen.groundwork.outputs import write_files
 from closuregen.groundwork.results import Cell, Result, Table
 from closuregen.model import Model
@@ -131,13 +132,13 @@ class Comparison(Result):
         simulation, errors, rms = self.simulation, self.errors, self.rms_errors
         sizes = {name: len(system.variables) for name, system in self.systems.items()}
         rows: list[list[Cell]] = [
-            [name, sizes[name], errors[name], rms[name], float(run.densities[self.state][-1])]
+            [name, sizes[name], errors[name], rms[name], float(total_of(run.densities, self.state)[-1])]
             for name, run in self.solutions.items()
         ]
         rows += [[f"{name} (failed)", sizes[name], None, None, None] for name in self.failures]
         noise = np.array(list((simulation.standard_errors or {}).values()))
         spread = [float(noise.max()), self._rms(noise)] if noise.size else [None, None]
-        rows.append(["simulation", None, *spread, float(simulation.densities[self.state][-1])])
+        rows.append(["simulation", None, *spread, float(total_of(simulation.densities, self.state)[-1])])
         rows = [[*row, *(by_closure.get(str(row[0])) for by_closure in further.values())] for row in rows]
         final = f"{self.state} at t = {simulation.times[-1]:g}"
         rounded = [[float(f"{cell:.4g}") if isinstance(cell, float) else cell for cell in row] for row in rows]
@@ -159,23 +160,34 @@ class Comparison(Result):
     def plot(self, ax: "plotting.Axes | None" = None, *, state: str | None = None) -> "plotting.Axes":
         """Draw one state's density by each closure, and as simulated, with two standard errors at some of the times."""
         ax, simulation = plotting.axes(ax), self.simulation
-        state = known_name(self.state if state is None else state, simulation.model.states, "state")
+        state = name_or_family(self.state if state is None else state, simulation.model.states, "state")
         for index, (name, solution) in enumerate(self.solutions.items()):
             count = len(self.systems[name].variables)
             label = plotting.label(f"{name} ({count:,} {'equations' if count > 1 else 'equation'})")
             style = ("-", "--", "-.", ":")[index // len(plotting.COLOURS) % 4]
-            ax.plot(solution.times, solution.densities[state], style, color=plotting.colour(index), label=label)
+            ax.plot(
+                solution.times, total_of(solution.densities, state), style, color=plotting.colour(index), label=label
+            )
         for name in self.failures:
             ax.plot([], [], " ", label=plotting.label(f"{name} failed"))
-        times, means = simulation.times, simulation.densities[state]
+        times, means = simulation.times, total_of(simulation.densities, state)
         shown, label = _marked(times, means), f"simulation ({simulation.runs:,} × {simulation.nodes:,} nodes)"
-        errors = simulation.standard_errors and 2 * simulation.standard_errors[state]
+        errors = (
+            simulation.standard_errors
+            and 2 * {**simulation.standard_errors, **(simulation.total_standard_errors or {})}[state]
+        )
         dots: dict[str, Any] = {"marker": "o", "color": "black", "linewidth": 0.4}
         ax.errorbar(times, means, errors, markevery=shown, errorevery=shown, markersize=3, label=label, **dots)  # type: ignore[arg-type]
         if major := simulation.major_densities:
-            shown = _marked(times, major[state])
+            shown = _marked(times, total_of(major, state))
             ax.plot(
-                times, major[state], markevery=shown, fillstyle="none", markersize=4, label="major outbreaks", **dots
+                times,
+                total_of(major, state),
+                markevery=shown,
+                fillstyle="none",
+                markersize=4,
+                label="major outbreaks",
+                **dots,
             )
         values = ", ".join(f"{name} = {value:g}" for name, value in simulation.parameters.items())
         title = f"{simulation.model.name} on {simulation.graph.description}{', ' if values else ''}{values}"

@@ -11,6 +11,7 @@ from closuregen.analysis.sweeps.sweep_grid import SweepGrid, checked_grid, shown
 from closuregen.groundwork import plotting
 from closuregen.groundwork.errors import InputError, ParameterError, warn
 from closuregen.groundwork.inputs import NamedNumbers, Numbers, number
+from closuregen.groundwork.members import total_of
 from closuregen.groundwork.parallel import ExecutorLike
 from closuregen.groundwork.results import Result, Table
 from closuregen.runs.ensemble import Ensemble
@@ -144,7 +145,7 @@ def fit_correction(
     if prevalences is None:
         points = planned_points(system, sweep_grid, Ensemble.of(size, runs, seed, executor), until, condition)()
         # No closure dies out by chance, so a mean over runs of which some did is no prevalence for it to match.
-        targets = np.where(points.behaviour == MIXED, np.nan, points.densities[state])
+        targets = np.where(points.behaviour == MIXED, np.nan, total_of(points.densities, state))
     elif len(targets := numbers(prevalences, "each prevalence")) != len(rates):
         raise ParameterError(f"there are {len(targets)} prevalences for {len(rates)} values of {name!r}")
     elif targets.min() < 0 or targets.max() > 1:
@@ -197,7 +198,7 @@ def _effective_rates(
 
     def prevalence(values: Array) -> Array:
         at = replace(sweep_grid, grid={name: values}, p=settings(values), traced=False)
-        return scan([at], executor)[0].densities[state]
+        return total_of(scan([at], executor)[0].densities, state)
 
     trial_rates = np.geomspace(rates.min() / _SEARCH_FACTOR, rates.max() * _SEARCH_FACTOR, 24)
     trial_rates = np.unique(

@@ -15,7 +15,8 @@ from closuregen.analysis.sweeps.branches import Other
 from closuregen.analysis.sweeps.points import BISTABLE, BURNT_OUT, UNFINISHED
 from closuregen.analysis.sweeps.scan import Scan
 from closuregen.groundwork import plotting
-from closuregen.groundwork.inputs import known_name
+from closuregen.groundwork.inputs import known_name, members_of, name_or_family
+from closuregen.groundwork.members import total_of
 from closuregen.groundwork.results import Cell, Table, as_lists
 from closuregen.runs.observables import flux_columns, slope_columns
 from closuregen.runs.time_series import ShownOnRequest
@@ -97,7 +98,7 @@ class Sweep(ShownOnRequest):
         Unstable branches are dashed, and the range of an oscillation is shaded or hatched. `with_fluxes` adds a
         panel to the curves, and makes the maps those of the last closure's fluxes.
         """
-        state = known_name(self.state if state is None else state, list(self.densities), "state")
+        state = name_or_family(self.state if state is None else state, list(self.densities), "state")
         shown = self if closure is None else replace(self, scans={closure: self[closure]})
         return (_curves if len(self.vary) == 1 else _heat_maps)(shown, state, ax)
 
@@ -123,11 +124,14 @@ class Sweep(ShownOnRequest):
             if not np.isnan(found.final_size[at]):
                 extras["final size"] = found.final_size[at]
             if found.behaviour[at] == OSCILLATING:
-                extras[f"lowest {self.state}"] = found.lowest[self.state][at]
-                extras[f"highest {self.state}"] = found.highest[self.state][at]
+                for state in members_of(self.state, list(found.densities), "state"):
+                    extras[f"lowest {state}"] = found.lowest[state][at]
+                    extras[f"highest {state}"] = found.highest[state][at]
                 extras["period"] = found.period[at]
             extras |= {title: values[at] for title, values in further.items()}
-            densities = {("density", state): values[at] for state, values in found.densities.items()}
+            densities = {
+                ("density", state): values[at] for state, values in {**found.densities, **found.totals}.items()
+            }
             yield head | densities | {("extra", key): value for key, value in extras.items()}
             for other in others.get(at[0], ()):
                 densities = {("density", state): value for state, value in other.densities.items()}
@@ -155,7 +159,9 @@ def _curves(sweep: Sweep, state: str, ax: "plotting.Axes | None") -> "plotting.A
     if simulation := sweep.simulation:
         label = f"simulation ({simulation.runs:,} × {simulation.nodes:,} nodes)"
         errors = 2 * np.nan_to_num(simulation.standard_errors[state])
-        ax.errorbar(values, simulation.densities[state], errors, fmt="ko", markersize=3, elinewidth=0.8, label=label)
+        ax.errorbar(
+            values, total_of(simulation.densities, state), errors, fmt="ko", markersize=3, elinewidth=0.8, label=label
+        )
     ax.set(xlabel=plotting.label(name), ylabel=_quantity(sweep, state), xscale=_scale(values))
     ax.set_title(_setting(sweep), fontsize="medium", wrap=True)
     ax.legend(frameon=False)
@@ -180,25 +186,27 @@ def _flux_curves(ax: "plotting.Axes", values: Array, scans: Sequence[Scan]) -> N
 def _curve(ax: "plotting.Axes", values: Array, scan: Scan, state: str, colour: str, label: str) -> None:
     ax.plot(*_off_branches(values, scan, state), marker="." if np.ptp(values) == 0 else "", label=label, color=colour)
     for branch in (*scan.branches, *scan.boundary_branches):
-        ax.plot(branch.values, np.where(branch.stable, branch.densities[state], np.nan), color=colour)
+        ax.plot(branch.values, np.where(branch.stable, total_of(branch.densities, state), np.nan), color=colour)
         dashed = _with_neighbours(~branch.stable)  # those are the transitions
-        ax.plot(branch.values, np.where(dashed, branch.densities[state], np.nan), "--", linewidth=1, color=colour)
-    if (scan.behaviour == OSCILLATING).any():
+        ax.plot(
+            branch.values, np.where(dashed, total_of(branch.densities, state), np.nan), "--", linewidth=1, color=colour
+        )
+    if (scan.behaviour == OSCILLATING).any() and state in scan.lowest:
         _band(ax, values, scan, state, colour)
     for each in scan.transitions:
-        ax.plot(each.value, each.resident[state], _MARKERS[each.kind], color=colour, **_HOLLOW)
+        ax.plot(each.value, total_of(each.resident, state), _MARKERS[each.kind], color=colour, **_HOLLOW)
 
 
 def _off_branches(values: Array, scan: Scan, state: str) -> tuple[Array, ...]:
     """The line through the points that lie on no branch, such as final sizes. It bends at an invasion threshold."""
-    heights, densities = scan.densities[state].copy(), np.array(list(scan.densities.values()))
+    heights, densities = total_of(scan.densities, state).copy(), np.array(list(scan.densities.values()))
     for branch in (*scan.branches, *scan.boundary_branches):
         is_present = np.array(list(branch.densities.values())).any(axis=1)
         is_covered = np.isclose(values, np.clip(values, branch.values.min(), branch.values.max()), rtol=1e-9, atol=0)
         heights[is_covered & ((densities.T > 0) == is_present).all(axis=1) & (scan.behaviour != BURNT_OUT)] = np.nan
     heights[scan.behaviour == OSCILLATING] = np.nan
     bends = [] if scan.boundary_branches or BURNT_OUT in scan.behaviour else [e for e in scan.transitions if e.invaders]
-    return _in_order([*values, *(e.value for e in bends)], [*heights, *(e.resident[state] for e in bends)])
+    return _in_order([*values, *(e.value for e in bends)], [*heights, *(total_of(e.resident, state) for e in bends)])
 
 
 def _band(ax: "plotting.Axes", values: Array, scan: Scan, state: str, colour: str) -> None:
@@ -206,7 +214,7 @@ def _band(ax: "plotting.Axes", values: Array, scan: Scan, state: str, colour: st
     is_measured = scan.behaviour == OSCILLATING
     cycling = {tuple(column > 0) for column in np.array(list(scan.densities.values())).T[is_measured]}
     hopf = [e for e in scan.transitions if e.period and tuple(d > 0 for d in e.resident.values()) in cycling]
-    ends = [each.resident[state] for each in hopf]
+    ends = [total_of(each.resident, state) for each in hopf]
     x, low, high, shown = _in_order(
         [*values, *(each.value for each in hopf)],
         [*scan.lowest[state], *ends],
@@ -230,8 +238,8 @@ def _with_neighbours(chosen: Mask) -> Mask:
 def _heat_maps(sweep: Sweep, state: str, ax: "plotting.Axes | None") -> "plotting.Axes":
     """A panel for each closure and one for the simulation, on one scale of colours. They share the place of `ax`."""
     ax, ((across, x), (up, y)) = plotting.axes(ax), sweep.vary.items()
-    maps = {name: scan.densities[state] for name, scan in sweep.scans.items()}
-    maps |= {"simulation": sweep.simulation.densities[state]} if sweep.simulation else {}
+    maps = {name: total_of(scan.densities, state) for name, scan in sweep.scans.items()}
+    maps |= {"simulation": total_of(sweep.simulation.densities, state)} if sweep.simulation else {}
     last, has_fluxes = list(sweep.scans.values())[-1], "fluxes" in sweep._requested
     maps = flux_columns(last.fluxes) if has_fluxes else maps
     panels, figure, place = [ax], ax.figure, ax.get_subplotspec()

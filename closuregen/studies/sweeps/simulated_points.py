@@ -14,6 +14,7 @@ from closuregen.analysis.sweeps.scan import places
 from closuregen.analysis.sweeps.sweep_grid import SweepGrid
 from closuregen.groundwork.errors import InputError, LimitError, warn
 from closuregen.groundwork.inputs import known_name, positive_number
+from closuregen.groundwork.members import families, family_totals
 from closuregen.groundwork.parallel import run_tasks, salvaging
 from closuregen.groundwork.results import public_fields
 from closuregen.runs.ensemble import Ensemble
@@ -48,7 +49,7 @@ class SimulatedPoints:
         By state, the mean over the runs: of the second half of one that is stationary, and of the end of one that is
         absorbed. NaN where the long run was not reached.
     standard_errors
-        Over the runs; NaN if there is only one.
+        Over the runs, also for each family of states; NaN if there is only one.
     behaviour
         "stationary" or "absorbed", if all runs are; "mixed", if some were absorbed early and the others are stationary.
         There is no value for "unsettled", where a run used up its budget; "dying out", where runs go on being absorbed;
@@ -123,7 +124,8 @@ def planned_points(
 def _points(sweep_grid: SweepGrid, done: Sequence["Ending"], runs: int, seed: int) -> SimulatedPoints:
     """The points all of whose runs are done."""
     states, shape, count = sweep_grid.ode.states, tuple(map(len, sweep_grid.grid.values())), sweep_grid.p.shape[1]
-    means, errors = np.full((2, len(states), count), np.nan)
+    names = [*states, *families(states)]
+    means, errors = np.full((2, len(names), count), np.nan)
     behaviour, lengths = np.full(count, UNFINISHED), np.full(count, np.nan)
     for at in range(len(done) // runs):
         own = done[at * runs : (at + 1) * runs]
@@ -132,6 +134,7 @@ def _points(sweep_grid: SweepGrid, done: Sequence["Ending"], runs: int, seed: in
         lengths[at] = unsettled.time if unsettled else max(run.time for run in own)
         if behaviour[at] not in _CAUSES:
             values = np.array([run.densities for run in own])
+            values = np.column_stack([values, *family_totals(dict(zip(states, values.T, strict=True))).values()])
             means[:, at], errors[:, at] = (
                 values.mean(axis=0),
                 values.std(axis=0, ddof=1) / runs**0.5 if runs > 1 else np.nan,
@@ -141,8 +144,8 @@ def _points(sweep_grid: SweepGrid, done: Sequence["Ending"], runs: int, seed: in
             where = places(sweep_grid.grid, chosen)
             warn(f"the simulation has no value {where}: by t = {lengths[chosen[0]]:.3g} {cause}")
     return SimulatedPoints(
-        densities=dict(zip(states, means.reshape(-1, *shape), strict=True)),
-        standard_errors=dict(zip(states, errors.reshape(-1, *shape), strict=True)),
+        densities=dict(zip(states, means.reshape(-1, *shape), strict=False)),
+        standard_errors=dict(zip(names, errors.reshape(-1, *shape), strict=True)),
         behaviour=behaviour.reshape(shape),
         until=lengths.reshape(shape),
         nodes=done[0].nodes,

@@ -1,0 +1,47 @@
+"""A map: the state of each site of a lattice, laid out as the sites are."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from closuregen.groundwork.errors import InputError, quote, suggest
+from closuregen.io.cells import is_gap
+from closuregen.io.options import Options
+from closuregen.io.sources import opened
+from closuregen.io.table import Table
+
+
+def read_map(path: str, states: Sequence[str], options: Options) -> NDArray[np.int64]:
+    """The index of each entry's state, or -1 if it is blank, by layer, row and column. An empty line parts layers."""
+    with opened(path, options, lambda rows: _codes(rows, states).size, "the map") as (rows, _):
+        layers = np.split(_codes(rows, states), np.flatnonzero(np.diff(rows.lines) > 1) + 1)
+        if len({len(layer) for layer in layers}) > 1:
+            raise InputError("empty lines part it into layers, which do not have equally many rows")
+        return np.array(layers)
+
+
+def array_map(given: Any, states: Sequence[str]) -> NDArray[np.int64]:
+    """The same from an array, or from rows that may be strings."""
+    rows = np.array(given.split() if isinstance(given, str) else given, object)
+    flat = rows.reshape(-1, rows.shape[-1]) if rows.ndim > 1 else rows.reshape(-1, 1)
+    codes = _codes(Table.of_blocks([flat], Options.of("--read-nodes", {}), noun="row"), states)
+    return codes.reshape(len(rows) if rows.ndim > 2 else 1, -1, codes.shape[1])
+
+
+def _codes(table: Table, states: Sequence[str]) -> NDArray[np.int64]:
+    """Where states are single letters, nothing need stand between them."""
+    if table.width == 1 and not set(map(str, table.column(0))) <= set(states) and all(len(s) == 1 for s in states):
+        texts = list(map(str, table.column(0)))
+        widths = np.array(list(map(len, texts)))
+        letters = Table.of((text.ljust(widths.max()) for text in texts), table.options, noun=table.noun)
+        table = replace(letters, lines=table.lines, separator=" ")
+    index = np.array([states.index(str(c)) if str(c) in states else -1 if is_gap(c) else -2 for c in table.cells])
+    for row, column in np.argwhere(index[table.codes] == -2)[:1]:
+        word = str(table.cells[table.codes[row, column]])
+        raise InputError(f"{table.place(row)}: unknown state {quote(word)} in the map{suggest(word, states)}")
+    for row in np.flatnonzero((table.codes[:, -1] == 0) & (table.separator == " "))[:1]:
+        raise InputError(f"{table.place(row)} has {len(table.row(row))} sites, and another has {table.width}")
+    return np.asarray(index[table.codes])

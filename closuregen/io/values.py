@@ -1,0 +1,118 @@
+"""The values that a user gives by name: a family's from a table or an array, and a parameter's from a table in time."""
+
+import os
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from closuregen.groundwork.errors import InputError, ParameterError, note, quote
+from closuregen.groundwork.files import in_file, is_file
+from closuregen.groundwork.inputs import name_or_family
+from closuregen.groundwork.members import Axes, axes_of, families, member, position
+from closuregen.groundwork.stepwise import Stepwise
+
+
+def by_member(
+    given: Mapping[str, Any] | None, known: Sequence[str], kind: str, axes: Mapping[str, Axes] | None = None
+) -> dict[str, Any]:
+    """What a user gave, under the `known` names, with each family's members in its place.
+
+    One number serves all of a family of parameters. A member that is named by itself wins over its family.
+
+    >>> by_member({"r": [1, 2], "r[b]": "5"}, ["q", "r[a]", "r[b]"], "parameter")
+    {'r[a]': 1.0, 'r[b]': '5'}
+    """
+    if not isinstance(given, Mapping | None):
+        raise ParameterError(f"give each {kind} by name, in a dict, not as {quote(given)}")
+    members, named = families(known), dict[str, Any]()
+    for key, value in (given or {}).items():
+        if (name := name_or_family(key, known, kind)) in named:
+            raise ParameterError(f"{kind} {name!r} is given twice")
+        named[name] = value
+    found = {}
+    for family in named.keys() & members.keys():
+        found |= _of_family(family, named.pop(family), members[family], (axes or axes_of(known))[family], kind)
+    return found | named
+
+
+def tables_in_time(given: Mapping[str, Any], known: Sequence[str]) -> dict[str, Stepwise]:
+    """Those of the `known` parameters that are given as a table of times and values, in any of its forms."""
+    return {
+        name: value if isinstance(value, Stepwise) else _stepwise(name, value)
+        for name, value in given.items()
+        if name in known and (isinstance(value, Stepwise | Mapping) or _file(value) or not _is_single(value))
+    }
+
+
+def _is_single(value: Any) -> bool:
+    return isinstance(value, str) or not isinstance(value, Iterable) or getattr(value, "ndim", 1) == 0
+
+
+def _file(value: Any) -> tuple[str, Any] | None:
+    """The path in a value, and the options for reading it."""
+    path, read = (
+        value if isinstance(value, tuple) and len(value) == 2 and isinstance(value[1], Mapping) else (value, {})
+    )
+    is_text = isinstance(path, str) and not re.fullmatch(r"[-+\d./eE ]*", path)
+    if isinstance(path, os.PathLike) or (is_text and (is_file(path) or re.search(r"\.[A-Za-z]\w+$", path))):
+        return os.path.expanduser(path), read
+    return None
+
+
+def _of_family(family: str, value: Any, members: Sequence[str], axes: Axes, kind: str) -> dict[str, Any]:
+    from closuregen.io.family_table import labelled, read_family
+
+    if file := _file(value):
+        table = read_family(*file, family, axes, members)
+    elif isinstance(value, Mapping) or hasattr(value, "to_frame") or hasattr(value, "columns"):
+        with in_file(f"the values of {family}", InputError):
+            table = labelled(value, family, axes, members)
+    elif _is_single(value):
+        if kind != "parameter":
+            raise ParameterError(
+                f"{family} is a family, and one number does not say how its members share it; name those, as in "
+                f"{members[0]}={value}, or give a table of labels and values"
+            )
+        return dict.fromkeys(members, value)
+    else:
+        table = _array(family, value, axes)
+    if table.size > len(members) and table.ndim == len(axes):
+        unread = (
+            member(family, [axis[i] for axis, i in zip(axes, at, strict=True)]) for at in np.argwhere(table == table)
+        )
+        if listed := [name for name in unread if name not in members]:
+            note(f"the model does not read {', '.join(listed[:3])}{', ...' * (len(listed) > 3)}")
+    return {name: table[position(name, {family: axes})].tolist() for name in members}
+
+
+def _array(family: str, value: Any, axes: Axes) -> np.ndarray:
+    """A last further axis is a batch."""
+    shape = tuple(map(len, axes))
+    try:
+        array = np.array(value, dtype=float)
+    except (TypeError, ValueError):
+        raise ParameterError(f"the values of {family} must be numbers in the shape {shape}") from None
+    if shape not in (array.shape, array.shape[:-1]):
+        labels = " by ".join(", ".join(axis if len(axis) < 7 else (*axis[:2], "...", axis[-1])) for axis in axes)
+        raise ParameterError(f"{family} has the shape {shape}, for {labels}; its values have the shape {array.shape}")
+    return array
+
+
+def _stepwise(name: str, value: Any) -> Stepwise:
+    from closuregen.io.series.reading import Request, read_series
+
+    data, read = _file(value) or (value, {})
+    if isinstance(data, Mapping) and all(map(_is_single, data.values())):
+        data = list(data), list(data.values())
+    elif isinstance(data, Mapping) and data.keys() == {"times", "values"}:
+        data = data["times"], data["values"]
+    with in_file(f"the table of {name}", InputError):
+        series = read_series(data, Request([name], takes_any_name=True), read, "--read-set")
+    times, values = series.times, series.values[name]
+    for row in np.flatnonzero(np.isnan(values))[:1]:
+        raise ParameterError(f"{series.places[row]}: {name} has no value; give one, or delete the row")
+    for row in np.flatnonzero((np.diff(times) == 0) & (np.diff(values) != 0))[:1]:
+        raise ParameterError(f"{series.places[row + 1]}: {name} has a second value for the same time")
+    return Stepwise(times, values, series.origin)
