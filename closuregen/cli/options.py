@@ -92,13 +92,16 @@ def assignments(texts: Sequence[str] | None, flag: str) -> dict[str, str]:
 def layers_from(texts: Sequence[str]) -> str | dict[str, str]:
     """One graph, or one for each layer from `home=households:3`."""
     named = [
-        found.groups() for text in texts if (found := re.fullmatch(r"(\w+)\s*=\s*(.*)", text)) and not is_file(text)
+        (found[1], found[2])
+        for text in texts
+        if (found := re.fullmatch(r"(\w+)\s*=\s*(.*)", text)) and not is_file(text)
     ]
     if len(texts) == 1 and not named:
         return texts[0]
     if len(layers := dict(named)) < len(texts):
         raise ParameterError(
-            f"{', '.join(map(quote, texts))}: give each of several graphs its own layer, as in --graph home=households:3 --graph work=regular:4"
+            f"{', '.join(map(quote, texts))}: give each of several graphs its own layer, as in "
+            "--graph home=households:3 --graph work=regular:4"
         )
     return layers
 

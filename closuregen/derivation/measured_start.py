@@ -154,9 +154,11 @@ class _NetworkState:
         elif isinstance(form.space(block.layer), Stars):
             tally = self._stars[states[0]]
         else:
-            ends = [self._adjacency.owners(), self._adjacency.indices] if states[1:] else [np.arange(len(degrees))]
+            ends = np.array(
+                [self._adjacency.owners(), self._adjacency.indices] if states[1:] else [np.arange(len(degrees))]
+            )
             weights = np.prod([self._taken[end, state] for end, state in zip(ends, states, strict=True)], axis=0)
-            tally = _tally(degrees[np.array(ends).T[:, : block.width]], weights / len(weights))
+            tally = _tally(degrees[ends.T[:, : block.width]], weights / len(weights))
         return np.array([tally[tuple(row)] for row in form.rows(block).tolist()], dtype=float)
 
     @functools.cached_property

@@ -44,7 +44,7 @@ class Adjacency:
         order = np.concatenate([each.owners() for each in parts.values()]).argsort(kind="stable")
         layers = np.repeat(np.arange(len(parts), dtype=np.uint8), [len(each.indices) for each in parts.values()])
         indices = np.concatenate([each.indices for each in parts.values()])
-        indptr = np.sum([each.indptr for each in parts.values()], axis=0, dtype=np.int32)
+        indptr = np.array([each.indptr for each in parts.values()]).sum(axis=0).astype(np.int32)
         return cls(indptr, indices[order], layers[order], tuple(parts))
 
     @classmethod
@@ -93,7 +93,7 @@ class Adjacency:
 
     def within(self, layer: str) -> "Adjacency":
         """The edges of one layer; or with no name, all."""
-        return self.selected(self.layers == self.layer_names.index(layer)) if layer else self
+        return self.selected(np.asarray(self.layers) == self.layer_names.index(layer)) if layer else self
 
     def selected(self, chosen: NDArray[np.bool_]) -> "Adjacency":
         """Some of the entries."""

@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
@@ -62,17 +62,17 @@ class Layers(Graph):
         return next((graph.nodes for graph in self.by_layer.values() if graph.nodes), None)
 
     @property
-    def labels(self) -> Sequence[Hashable]:  # type: ignore[override]
+    def labels(self) -> Sequence[Hashable]:
         return next((g.labels for g in self.by_layer.values() if isinstance(g, Network)), range(self.nodes or 0))
 
     @cached_property
     def degree_distribution(self) -> Mapping[int, Fraction]:
-        shares = Counter({0: Fraction(1)})
+        shares = {0: Fraction(1)}
         for graph in self.by_layer.values():
-            pairs, shares = itertools.product(shares.items(), graph.degree_distribution.items()), Counter()
+            pairs, shares = itertools.product(shares.items(), graph.degree_distribution.items()), defaultdict(Fraction)
             for (degree, share), (more, chance) in pairs:
                 shares[degree + more] += share * chance
-        return dict(sorted(shares.items()))  # type: ignore[arg-type]
+        return dict(sorted(shares.items()))
 
     def realised_size(self, size: int) -> int:
         return self.nodes or next(

@@ -3,7 +3,7 @@
 import math
 import os
 import unicodedata
-from collections.abc import Iterable, Mapping, Sequence, Sized
+from collections.abc import Collection, Iterable, Mapping, Sequence, Sized
 from itertools import islice
 from typing import Any, SupportsFloat
 
@@ -82,7 +82,7 @@ def spelt_out(name: str) -> str:
     return "".join(map(spell, unicodedata.normalize("NFKC", name)))
 
 
-def known_name(name: object, known: Sequence[str], kind: str) -> str:
+def known_name(name: object, known: Collection[str], kind: str) -> str:
     """The entry of `known` that `name` means. `beta` finds `β` and the reverse, unless both are there."""
     name = str(name)
     if name in known:

@@ -194,7 +194,8 @@ class Problem:
                     for symbol, (state, _, layer) in symbols.items()
                 }
                 shown = sorted(
-                    (each for each in symbols if symbols[each].state), key=lambda n: counted.index(symbols[n].state)
+                    (each for each in symbols if symbols[each].state),
+                    key=lambda n: counted.index(str(symbols[n].state)),
                 )
                 where = ", ".join(f"{symbol} = {values[symbol]}" for symbol in shown)
                 yield reaction, substituted(rate, values), where and f" where {where}"

@@ -1,5 +1,6 @@
 """The values of a family in a table: a row for each member, a matrix with labels round it, or bare numbers in order."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -56,7 +57,9 @@ class _Values:
     def _is_matrix(self, table: Table) -> bool:
         """Whether the labels of the last index run along the first row."""
         top, last = table.row(0), self._axes[-1]
-        is_long = table.width == len(self._axes) + 1 and len(table) >= max(np.prod(self._shape), len(self._axes[0]) + 2)
+        is_long = table.width == len(self._axes) + 1 and len(table) >= max(
+            math.prod(self._shape), len(self._axes[0]) + 2
+        )
         if is_long or len(self._axes) > 2 or (len(self._axes) == 1 and len(table) != 2):
             return False
         known = [bool(matches(str(cell), last)) for cell in top]

@@ -9,7 +9,7 @@ import numpy as np
 
 from closuregen.groundwork.errors import InputError, ParameterError, note, quote
 from closuregen.groundwork.files import in_file, is_file
-from closuregen.groundwork.inputs import name_or_family
+from closuregen.groundwork.inputs import known_name
 from closuregen.groundwork.members import Axes, axes_of, families, member, position
 from closuregen.groundwork.stepwise import Stepwise
 
@@ -27,11 +27,12 @@ def by_member(
     if not isinstance(given, Mapping | None):
         raise ParameterError(f"give each {kind} by name, in a dict, not as {quote(given)}")
     members, named = families(known), dict[str, Any]()
+    names = dict.fromkeys([*known, *members])
     for key, value in (given or {}).items():
-        if (name := name_or_family(key, known, kind)) in named:
+        if (name := known_name(key, names, kind)) in named:
             raise ParameterError(f"{kind} {name!r} is given twice")
         named[name] = value
-    found = {}
+    found: dict[str, Any] = {}
     for family in named.keys() & members.keys():
         found |= _of_family(family, named.pop(family), members[family], (axes or axes_of(known))[family], kind)
     return found | named
@@ -82,7 +83,7 @@ def _of_family(family: str, value: Any, members: Sequence[str], axes: Axes, kind
         unread = (
             member(family, [axis[i] for axis, i in zip(axes, at, strict=True)]) for at in np.argwhere(table == table)
         )
-        if listed := [name for name in unread if name not in members]:
+        if listed := sorted(set(unread) - set(members)):
             note(f"the model does not read {', '.join(listed[:3])}{', ...' * (len(listed) > 3)}")
     return {name: table[position(name, {family: axes})].tolist() for name in members}
 

@@ -37,8 +37,8 @@ class Contagions:
             agents = frozenset([*kept, *mentioned_states(reaction.rate, model.states)])
             made = [state for state in reaction.produced if state not in background]
             self.changes += [Conversion(a, b, agents - {a}, reaction) for a in reaction.consumed for b in made]
-        self.steps = {(each.before, each.after) for each in self.changes}
-        self._causes = {(cause, each.after) for each in self.changes for cause in each.agents or [each.before]}
+        self.steps = frozenset((each.before, each.after) for each in self.changes)
+        self._causes = frozenset((cause, each.after) for each in self.changes for cause in each.agents or [each.before])
 
     @cached_property
     def infections(self) -> list[Conversion]:

@@ -92,7 +92,8 @@ class Indices:
         names = self.held(line, self._after(start, line))
         if (count := math.prod(len(self.labels[name]) for name in names)) > MAX_LINES:
             raise LimitError(f"it stands for {count:,} lines, which is more than the limit of {MAX_LINES:,}")
-        choices = (dict(zip(names, each, strict=True)) for each in itertools.product(*map(self.labels.get, names)))  # type: ignore[call-overload]
+        combinations = itertools.product(*(self.labels[name] for name in names))
+        choices = (dict(zip(names, each, strict=True)) for each in combinations)
         found = [text for values in choices if (text := self._at(line, values, start))]
         if not found:
             raise ModelError("it stands for no line, since an index always leaves its range")

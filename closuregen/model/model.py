@@ -99,7 +99,7 @@ class Model:
             lists_states=parts.lists_states,
             indices=parts.indices,
             axes=parts.axes,
-            general=parts.general and cls._of(parts.general, name),
+            general=cls._of(parts.general, name) if parts.general else None,
             _lines=tuple(parts.lines),
         )
 

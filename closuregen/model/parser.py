@@ -115,7 +115,10 @@ def _with_states(lines: list[Line], parts: Parts) -> list[tuple[str, ArrowLine |
         with _at(place):
             read[at] = arrow = RuleLine.read(line) if BEGINNING.match(line) else read_arrow(line, declared)
             is_rule = isinstance(arrow, RuleLine)
-            named = arrow.named_states(parts.states) if is_rule else arrow.shape.reactants + arrow.shape.products
+            if isinstance(arrow, RuleLine):
+                named = arrow.named_states(parts.states)
+            else:
+                named = [*arrow.shape.reactants, *arrow.shape.products]
             for state in (checked_name(each, "state") for each in named if each not in parts.states):
                 if declared:
                     raise unknown_state(state, declared)

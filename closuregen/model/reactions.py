@@ -238,9 +238,9 @@ def linear_terms(reaction: Reaction, states: Sequence[str]) -> Iterator[Reaction
     if reaction.size > 1 or not is_linear(reaction.rate):
         yield reaction
         return
-    counts = {symbol: local for symbol, local in local_symbols(reaction.rate).items() if local.state}
+    counts = {symbol: (each.state, each.layer) for symbol, each in local_symbols(reaction.rate).items() if each.state}
     yield replace(reaction, rate=substituted(reaction.rate, dict.fromkeys(counts, sympy.S.Zero)))
-    for count, (state, _, layer) in sorted(counts.items(), key=lambda each: states.index(each[1].state)):
+    for count, (state, layer) in sorted(counts.items(), key=lambda each: states.index(each[1][0])):
         before, after = (*reaction.reactants, state), (*reaction.products, state)
         layers, kinds = (layer,) if layer else (), reaction.kinds and (*reaction.kinds, "")
         yield Reaction(before, after, _slope(reaction.rate, count), line=reaction.line, layers=layers, kinds=kinds)

@@ -1,5 +1,6 @@
 """Which states can arise from which. Used to find the default start, and an outbreak's infected states."""
 
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
 from functools import cache, cached_property, lru_cache
 
@@ -27,15 +28,26 @@ class Spread:
     """
 
     def __init__(self, model: Model) -> None:
-        self._model = model
+        self._model, self._reached = model, dict[frozenset[str], tuple[str, ...]]()
 
     def reachable(self, states: Iterable[str]) -> tuple[str, ...]:
         """These states, and all that can arise in a population of them."""
-        present, waiting = set(states), list(self._model.reactions)
-        while possible := [reaction for reaction in waiting if self.can_fire(reaction, present)]:
-            present.update(state for reaction in possible for state in reaction.products)
-            waiting = [reaction for reaction in waiting if not present.issuperset(reaction.products)]
-        return self._model.in_order(present)
+        if (start := frozenset(states)) not in self._reached:
+            present, size = set(start), 0
+            while size < (size := len(present)):
+                for reaction in (each for state in list(present) for each in self._by_first.get(state, ())):
+                    if not present.issuperset(reaction.products) and self.can_fire(reaction, present):
+                        present.update(reaction.products)
+            self._reached[start] = self._model.in_order(present)
+        return self._reached[start]
+
+    @cached_property
+    def _by_first(self) -> dict[str, list[Reaction]]:
+        """The reactions, by their first reactant."""
+        found = defaultdict(list)
+        for reaction in self._model.reactions:
+            found[reaction.reactants[0]].append(reaction)
+        return found
 
     @cached_property
     def spreaders(self) -> tuple[str, ...]:

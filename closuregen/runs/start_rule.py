@@ -115,7 +115,7 @@ class StartRule:
             if count < 0 or (count and not hosts):
                 raise ParameterError(f"no named node can be seeded with {state} = {count / nodes.size:g}; leave it out")
             for host in hosts:
-                chances[self.states.index(state), self.states.index(host)] = count / sum(map(present.get, hosts))  # type: ignore[arg-type]
+                chances[self.states.index(state), self.states.index(host)] = count / sum(present[h] for h in hosts)
         for host, taken in zip(self.states, chances.sum(axis=0), strict=True):
             if taken > 1 + 1e-12:
                 raise ParameterError(f"the seeds need more nodes in {host} than the {present[host]:,} that there are")

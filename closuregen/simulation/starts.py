@@ -94,7 +94,9 @@ class InitialStates:
         """The probability of every configuration, with an axis for each node."""
         size = len(self.rule.states)
         sites = (
-            np.tile(list(self.densities.values()), (nodes, 1)) if self.fixed is None else (np.eye(size) if self.chances is None else self.chances.T)[self.fixed]
+            np.tile(list(self.densities.values()), (nodes, 1))
+            if self.fixed is None
+            else (np.eye(size) if self.chances is None else self.chances.T)[self.fixed]
         )
         if self.cases is None:
             return math.prod(np.ix_(*sites), start=np.ones(1))
@@ -110,12 +112,12 @@ class InitialStates:
         state = named.copy()
         if self.chances is None:
             return state
-        for seed, count in (self.cases or {}).items():
+        for seed, count in self.rule.cases(self.cases or {}).items():
             code = self.rule.states.index(seed)
             free = np.flatnonzero((self.chances[code, named] > 0) & (named != code) & (state == named))
-            state[rng.choice(free, int(count), replace=False)] = code  # type: ignore[call-overload]
-        for code in np.flatnonzero(self.chances.diagonal() < 1) if self.cases is None else ():
-            state[named == code] = rng.choice(len(self.chances), (named == code).sum(), p=self.chances[:, code])
+            state[rng.choice(free, count, replace=False)] = code
+        for host in np.flatnonzero(self.chances.diagonal() < 1) if self.cases is None else ():
+            state[named == host] = rng.choice(len(self.chances), (named == host).sum(), p=self.chances[:, host])
         return state
 
     def _counts(self, nodes: int) -> NDArray[np.int64]:

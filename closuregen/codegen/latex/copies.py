@@ -102,9 +102,8 @@ class Copies:
         return sympy.Mul(self.degree, *branchings, self.clustering if picture.closes else 1)
 
     def _in_layers(self, tree: TreeGeometry, sites: Sequence[Site], picture: Picture) -> sympy.Expr:
-        sites = sites or list(
-            itertools.accumulate(picture.layers, lambda at, layer: tree.child(at, layer, 0), initial=())
-        )
+        root: Site = ()
+        sites = sites or [*itertools.accumulate(picture.layers, lambda at, by: tree.child(at, by, 0), initial=root)]
         count, taken = self.clustering if picture.closes else sympy.S.One, Counter[tuple[Site, str]]()
         for site in sorted(sites, key=len)[1:]:
             layer = tree.layer_into(site)

@@ -9,6 +9,7 @@ import sympy
 from closuregen.codegen.program.operations import Constant, LinearMap, Rows, named
 from closuregen.codegen.program.program import Expressions, Program
 from closuregen.equations.closed import TIME
+from closuregen.hierarchies.problem import Bound
 from closuregen.hierarchies.symbolic.divisions import guarded_divisions, is_formula
 from closuregen.hierarchies.symbolic.quantities import Quantity, Ratio, abbreviations, atoms_behind
 from closuregen.model import Dependence, Model
@@ -22,10 +23,10 @@ def with_time_and_densities(program: Program, model: Model) -> Program:
     if not model.depends_on & Dependence.GLOBAL:
         return program
     densities, forcing = _densities(program), _Forcing(program)
-    values = densities | ({model.time: TIME} if model.time else {})
+    values, symbols = densities | ({model.time: TIME} if model.time else {}), set(densities)
 
     def resolved(expression: sympy.Expr) -> sympy.Expr:
-        return _held_while_off(_with_flat_tails(guarded_divisions(expression, densities), densities).xreplace(values))
+        return _held_while_off(_with_flat_tails(guarded_divisions(expression, symbols), densities).xreplace(values))
 
     def lowered(expressions: Sequence[sympy.Expr]) -> Expressions:
         return _throughout(expressions, lambda part: forcing.named(resolved(part)))
@@ -35,8 +36,10 @@ def with_time_and_densities(program: Program, model: Model) -> Program:
     limited = _throughout([bound.value for bound in program.bounds], resolved)
     bounds = [replace(bound, value=value) for bound, value in zip(program.bounds, limited, strict=True)]
 
-    at_state = tuple(bound for bound in bounds if atoms_behind([bound.value]).intersection(program.inputs))
-    in_time = tuple(bound for bound in bounds if bound not in at_state and TIME in atoms_behind([bound.value]))
+    at_state, in_time, fixed = list[Bound](), list[Bound](), list[Bound]()
+    for bound in bounds:
+        atoms = atoms_behind([bound.value])
+        (at_state if atoms.intersection(program.inputs) else in_time if TIME in atoms else fixed).append(bound)
     is_filled = not set(densities.values()).isdisjoint(abbreviations(rhs))
     return replace(
         program,
@@ -44,10 +47,10 @@ def with_time_and_densities(program: Program, model: Model) -> Program:
         fluxes=fluxes,
         exit_rates=exit_rates,
         without_tables=program.without_tables and with_time_and_densities(program.without_tables, model),
-        bounds=tuple(bound for bound in bounds if bound not in (*at_state, *in_time)),
+        bounds=tuple(fixed),
         forcing=tuple(forcing.found),
-        rates_in_time=in_time,
-        rates_at_state=at_state,
+        rates_in_time=tuple(in_time),
+        rates_at_state=tuple(at_state),
         jacobian=program.filled_jacobian if is_filled else program.jacobian,
     )
 

@@ -45,7 +45,9 @@ def source(export: Export) -> str:
     start = export.example_start
     p = np.array(list(values.values()))
     own = [p[at] for name, at in program.arguments.items() if name in values or at.ndim]
-    arguments = "".join(f", jax.numpy.array({each.tolist()})" if each.ndim else f", {number(each)}" for each in own)
+    arguments = "".join(
+        f", jax.numpy.array({each.tolist()})" if each.ndim else f", {number(float(each))}" for each in own
+    )
     arguments += ", *m.totals(start).values()" * bool(program.totals)
     use = [
         "The functions that take a state or densities run under jit, vmap and grad, and so in solvers such as Diffrax.",

@@ -70,7 +70,7 @@ class Chain:
 
     def at_count(self, rate: sympy.Expr) -> sympy.Expr:
         """A rate with the present shares for its densities."""
-        return guarded_divisions(rate, self._densities).xreplace(self._densities)
+        return guarded_divisions(rate, set(self._densities)).xreplace(self._densities)
 
     def moment_equation(self, order: int, moments: Sequence[sympy.Expr]) -> sympy.Expr:
         """The derivative of <x^order>, with x = count / N. `moments[j]` stands for <x^j>."""

@@ -95,4 +95,4 @@ class HouseholdClasses(Classes):
                 values[symbol] = sympy.Max(count - 1, 0) if state in (None, own) else count
             return formula.xreplace(values)
 
-        return guarded_divisions(seen(reaction.rate), self.indices)
+        return guarded_divisions(seen(reaction.rate), set(self.indices))

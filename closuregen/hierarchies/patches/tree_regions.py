@@ -3,6 +3,7 @@
 import itertools
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import TypeAlias
 
 import sympy
 
@@ -26,7 +27,7 @@ from closuregen.model import DEGREE, Reaction
 _LONGEST_SPELT = 6
 
 #: The degree of a tree, or that of each of its layers.
-TreeDegree = sympy.Expr | Mapping[str, sympy.Expr]
+TreeDegree: TypeAlias = sympy.Expr | Mapping[str, sympy.Expr]
 
 
 class TreeRegion(TreeGeometry, Region):

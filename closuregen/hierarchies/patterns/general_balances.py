@@ -7,7 +7,7 @@ fixes some of its indices, and the others are summed over. Printers use these in
 import itertools
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import sympy
 from sympy.printing.latex import LatexPrinter
@@ -142,7 +142,7 @@ class GeneralBalances:
                     rate *= self._among(index, self._range(shift[0], shifts, shift[1]))
                 else:
                     rate *= Is(index, self._entry(entry, values))
-        summed = []
+        summed: list[Any] = []
         for name in dict.fromkeys(name for name, _ in shifts if name not in values):
             taken = [*itertools.chain(*(each.entries for each in target)), *summed]
             values[name] = index = self._unused(self._model.indices[name], taken)

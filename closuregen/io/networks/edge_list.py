@@ -33,8 +33,8 @@ def edge_list(rows: Table, choices: Choices) -> Records:
     _check_sections(table)
     layers = None
     if choices.options["layer"]:  # its column is then no candidate for anything else
-        column = table.find(choices.options["layer"])
-        layers, table = table.column(column), replace(table, codes=table.codes * (np.arange(table.width) != column))
+        own = table.find(choices.options["layer"])
+        layers, table = table.column(own), replace(table, codes=table.codes * (np.arange(table.width) != own))
     asked = choices.ends or (("1", "2") if konect else ())
     ends = asked_ends(table, asked) if asked else found_ends(table)
     first, second = ends[0][0], ends[1][0]

@@ -37,7 +37,7 @@ def enclose(code: Records, start: int, stop: int, lows: Array, highs: Array) -> 
         if not low <= high:
             low = high = math.nan
         lows[line], highs[line] = low + 0.0, high + 0.0  # which turns -0 into 0
-        line += 1 + (np.int64(step.right) if operation == op.INPUT else 0)
+        line += 1 + (int(step.right) if operation == op.INPUT else 0)
     return lows[stop - 1], highs[stop - 1]
 
 

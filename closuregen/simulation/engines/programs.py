@@ -70,7 +70,7 @@ def execute(code: Records, start: int, stop: int, registers: NDArray[np.float64]
         if operation == NUMBER:
             registers[line] = step.number
         elif operation == INPUT:
-            line += np.int64(step.right)
+            line += int(step.right)
         elif operation == LOOKUP:
             registers[line] = code[row_of_value(code, line, registers[step.left])].number
         elif operation > HEAVISIDE:
@@ -84,7 +84,7 @@ def execute(code: Records, start: int, stop: int, registers: NDArray[np.float64]
 @called
 def row_of_value(code: Records, line: int, time: float) -> int:
     """Where the table of the `LOOKUP` in a line has its value at a time."""
-    low = np.int64(code[line].right)
+    low = int(code[line].right)
     count = (line - low) // 2
     high = low + count
     while high - low > 1:

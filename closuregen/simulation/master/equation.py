@@ -90,9 +90,8 @@ class MasterEquation:
         if start is None or not condition.is_default:
             graph = self._graph or Network("network", self.adjacency, range(self.nodes))
             start, torus = InitialStates.of(condition, self._start_rule, graph, self.nodes)
-            if isinstance(torus, Lattice) and list(torus.torus_sides(self.nodes)) != list(
-                graph.torus_sides(self.nodes)
-            ):  # type: ignore[attr-defined]
+            sides = [tuple(each.torus_sides(self.nodes)) for each in (torus, graph) if isinstance(each, Lattice)]
+            if len(set(sides)) > 1:
                 raise ParameterError("the map does not fit this equation's torus; give it to master_equation")
             start = start.on(self.nodes)
         return start.distribution(self.nodes).ravel()

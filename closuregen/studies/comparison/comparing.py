@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import cache, partial
 from operator import itemgetter
+from typing import Any
 
 import numpy as np
 
@@ -103,11 +104,8 @@ def compare(
     if isinstance(graph, Generic):
         graph.realise(size, np.random.default_rng())  # refuses, before anything is derived
     experiment = Experiment.of(model, graph, ensemble.size, parameters, time_step, condition)
-    model, graph, parameters = (
-        placed(model, graph)[0],
-        experiment.graph,
-        {**experiment.parameters, **experiment.schedule},
-    )
+    model, graph = placed(model, graph)[0], experiment.graph
+    parameters = dict[str, Any]({**experiment.parameters, **experiment.schedule})
     moments, rule = first_times(times, until, experiment.time_step), experiment.start.rule
     if state is None:
         state = "I" if "I" in (*model.states, *families(model.states)) else parts(rule.affected[0])[0]
