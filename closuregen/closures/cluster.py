@@ -154,10 +154,10 @@ class Cluster(ByShape):
 
     def _by_counts(self, problem: Problem) -> Closure | None:
         """Clusters of several sizes are known by their counts of each state, and make a family of equations."""
-        if isinstance(problem.graph, Lattice):
-            return None
         if self.shape == "household":
             return WholeHouseholds()
+        if isinstance(problem.graph, Lattice):
+            return None
         return EffectiveDegree() if self.shape == "star" and not problem.has_equal_degrees else None
 
     def close(self, problem: Problem) -> Equations:
@@ -172,7 +172,7 @@ class Cluster(ByShape):
 def _close_on_tree(problem: Problem, size: int, name: str, approximation: str) -> Equations:
     """The mean field (`size` 1) or the pair approximation (2), for which any graph is a tree."""
     model, graph = problem.model, problem.graph
-    if problem.tells_bonds_apart and isinstance(graph, Lattice):
+    if problem.needs_the_lattice and isinstance(graph, Lattice):
         system = _close_tables(problem, Kinds(graph, symmetries_of(model, graph), size).regions, name, approximation)
         return replace(system, exactness=exactness_without_loops(model) if looks_beyond_neighbours(model) else EXACT)
     clustering, degrees = Clustering({1: {1: sympy.S.Zero}}), problem.layer_degrees
@@ -249,7 +249,7 @@ def _objection_to_steps(problem: Problem) -> str | None:
 
 
 def _objection_to_one_degree(problem: Problem) -> str | None:
-    if problem.tells_bonds_apart and isinstance(problem.graph, Lattice):
+    if problem.needs_the_lattice:
         return _objection_to_steps(problem)
     if len(_layers_of_triangles(problem)) > 1:
         return "it knows the triangles of one layer only"

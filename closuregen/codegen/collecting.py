@@ -71,6 +71,13 @@ class Collector:
 
         return all(map(is_structural, factor.atoms(sympy.Symbol)))
 
+    def _is_backwards(self, total: sympy.Expr) -> bool:
+        """Whether it is a number less the degree. SymPy turns -(k - 1) into that."""
+        number, rest = total.as_coeff_Add()
+        times, symbol = rest.as_coeff_Mul()
+        is_degree = getattr(symbol, "name", "").removeprefix("graph_").startswith(("k", "mean_degree"))
+        return bool(number > 0 > times and is_degree and self._is_weight(symbol))
+
     def _terms(self, factors: Iterable[sympy.Expr]) -> Iterator[Factors]:
         """A product with its linear combinations multiplied out, each term as its factors."""
         flat = [part for factor in factors for part in sympy.Mul.make_args(factor)]
@@ -94,6 +101,8 @@ class Collector:
             return [*(part for part in parts if part not in inside), sympy.Sum(sympy.Mul(*inside), *factor.limits)]
         if factor.is_Pow and factor.exp.is_Integer and not factor.base.is_Atom:
             return [part**factor.exp for part in self._parts(factor.base)]
+        if factor.is_Add and self._is_backwards(factor):
+            return [sympy.S.NegativeOne, *self._parts(-factor)]
         if factor.is_Add:
             terms = [self._product([term]) for term in factor.args]
             shared, rest = _shared(terms, among=self._is_weight)

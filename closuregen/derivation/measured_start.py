@@ -53,7 +53,7 @@ def measured_start(
         )
     if not isinstance(graph, Lattice):
         y = _NetworkState(graph.realise(None, np.random.default_rng(0)), nodes, chances).state_of(full)
-    elif isinstance(full.region, LatticeRegion) or full.problem.tells_bonds_apart:
+    elif isinstance(full.region, LatticeRegion) or full.problem.needs_the_lattice:
         y = _on_map(full, graph, nodes, chances)
     else:  # on a torus so large that no path of three bonds leads round it
         wide = np.tile(nodes, [*(-(-_WIDE // side) for side in nodes.shape[:-1]), 1])

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import sympy
 
-from closuregen.graphs import Generic, Graph, Lattice, Tabulated
+from closuregen.graphs import Generic, Graph, Lattice, RandomRegular, Tabulated
 from closuregen.groundwork.errors import ModelError, ParameterError, warn
 from closuregen.hierarchies.symbolic.quantities import Quantity, measured
 from closuregen.hierarchies.symbolic.tex import upright
@@ -76,8 +76,23 @@ class Problem:
 
     @property
     def layers(self) -> Mapping[str, Graph]:
-        """The graph of each layer, if the model tells them apart; and otherwise the whole graph, with no name."""
-        return self.graph.by_layer if self.model.named_layers and self.graph.by_layer else {"": self.graph}
+        """The graph of each layer, if the model tells them apart; and otherwise the whole graph, with no name.
+
+        Of a lattice's layers only the degrees are given, and only if they are all that single sites and pairs see.
+        """
+        graph, model = self.graph, self.model
+        if not (model.named_layers and isinstance(graph, Lattice)):
+            return graph.by_layer if model.named_layers and graph.by_layer else {"": graph}
+        degrees = {layer: {len(graph.across(site, layer)) for site in graph.cell} for layer in graph.layer_names}
+        needs_places = model.has_directions or model.named_kinds or any(each.is_triangle for each in model.reactions)
+        if needs_places or not all(graph.layers) or any(len(own) > 1 for own in degrees.values()):
+            return {"": graph}
+        return {layer: RandomRegular(own.pop()) for layer, own in degrees.items()}
+
+    @property
+    def needs_the_lattice(self) -> bool:
+        """Whether single sites and pairs differ by more than their `layers`, so that no regular tree has them."""
+        return self.tells_bonds_apart and isinstance(self.graph, Lattice) and not any(self.layers)
 
     @property
     def layer_degrees(self) -> dict[str, sympy.Expr]:

@@ -43,8 +43,14 @@ def tables_in_time(given: Mapping[str, Any], known: Sequence[str]) -> dict[str, 
     return {
         name: value if isinstance(value, Stepwise) else _stepwise(name, value)
         for name, value in given.items()
-        if name in known and (isinstance(value, Stepwise | Mapping) or _file(value) or not _is_single(value))
+        if name in known and (isinstance(value, Stepwise | Mapping) or _file(value) or _has_rows(value))
     }
+
+
+def _has_rows(value: Any) -> bool:
+    """Whether it is more than one number or a plain list of them."""
+    is_pandas = hasattr(value, "to_frame") or hasattr(value, "columns")
+    return is_pandas or not (_is_single(value) or all(map(_is_single, value)))
 
 
 def _is_single(value: Any) -> bool:

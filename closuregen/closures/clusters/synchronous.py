@@ -80,8 +80,8 @@ class _Transitions:
         return self._closed(*(tuple(states[site] for site in order) for states in (source, target)))
 
     def _close(self, source: Configuration, target: Configuration) -> tuple[Quantity, sympy.Expr]:
-        (old, old_tex), (new, new_tex) = (self._region.picture(self._table.notation, x) for x in (source, target))
-        symbol = Quantity(f"t_{old}_to_{new}", rf"T\!\left({old_tex} \to {new_tex}\right)")
+        (old, before), (new, after) = (self._region.picture(self._table.notation, x) for x in (source, target))
+        symbol = Quantity(f"t_{old}_to_{new}", rf"T\!\left({before.tex} \to {after.tex}\right)")
         if isinstance(self._region, SiteRegion | PairRegion) and self._rule.is_simple:
             return symbol, sympy.Mul(*(self._escape(site, source, target) for site in self._sites))
         means = (

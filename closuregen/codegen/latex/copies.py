@@ -62,7 +62,7 @@ class Copies:
             return cls(model, None)
         if system.has_families:
             return cls(model, mean_degree_of(system.problem), by_degree=True)
-        if any(system.problem.layers):
+        if system.tree_sites and any(system.problem.layers):
             closing = [system.problem.layers[each.layers[0]] for each in model.reactions if each.is_triangle]
             theta = sympy.Rational(str(coefficients(closing[0], reach=1).theta)) if closing else sympy.S.Zero
             return cls(model, system.problem.common_degree, theta, tree=SiteRegion(system.problem.layer_degrees))
@@ -76,8 +76,9 @@ class Copies:
         if model.edge_rules:
             return cls(model, Problem(model, graph).edge_unit, of_motifs=True)
         degree, problem = None if graph.nodes else sympy.Rational(graph.mean_degree), Problem(model, graph)
-        tree = SiteRegion(problem.layer_degrees) if degree and any(problem.layers) else None
-        return cls(model, degree, lattice=graph if isinstance(graph, Lattice) else None, tree=tree)
+        if isinstance(graph, Lattice):
+            return cls(model, degree, lattice=graph)
+        return cls(model, degree, tree=SiteRegion(problem.layer_degrees) if degree and any(problem.layers) else None)
 
     def __call__(self, symbol: Quantity, picture: Picture) -> sympy.Expr:
         if self.degree is None:

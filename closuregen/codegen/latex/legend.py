@@ -193,7 +193,7 @@ def glossary(system: Equations, names: Mapping[str, str], used: Collection[sympy
 
 def index_sentences(system: Equations, used: Collection[sympy.Symbol]) -> Iterator[str]:
     """What the indices of a system of families are."""
-    indices = sorted(each.tex for each in used if type(each) is Index and each.definition is None)
+    indices = sorted({each.tex for each in used if type(each) is Index and each.definition is None})
     if system.is_by_node:
         yield (
             f"An index ({listed(indices)}) is a node. A sum runs over the neighbours of the node that is named beside "
@@ -215,7 +215,7 @@ def family_sentences(
     if any(isinstance(each, Quantity) and WHOLE in each.name for each in used):
         yield "A family without an index stands for the sum over its members."
     if any(balance.exact.has(Is) for balance in balances):
-        yield r"$\mathbf{1}_{x = y}$ is 1 where $x = y$, and 0 elsewhere."
+        yield r"$\delta_{x,y}$ is 1 where $x = y$, and 0 elsewhere."
     yield "In code, each member has its own variable, in whose name its label follows its family."
 
 

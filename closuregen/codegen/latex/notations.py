@@ -144,7 +144,7 @@ class Brackets(_Rewriting):
     def tex(self, picture: Picture) -> str:
         counted = rf"\left[{picture.tex}\right]" if picture.is_array else f"[{picture.tex}]"
         counted = rf"\wide{picture.accent}{{{counted}}}" if picture.accent else counted
-        mark = f"_{{{picture.mark}}}" if picture.mark else ""  # a superscript would read as a power
+        mark = f"_{{{picture.marks}}}" if picture.marks else ""  # a superscript would read as a power
         return counted + mark + "'" * picture.primes
 
     def density_tex(self, state: str) -> str:

@@ -14,7 +14,7 @@ from closuregen.groundwork.lazy import Memo
 from closuregen.hierarchies.patches.orbits import Configuration, ListedOrbits
 from closuregen.hierarchies.patches.region import SEVERAL, Copy, Reach, Region
 from closuregen.hierarchies.symbolic.notation import PICTURE_NOTE, Notation, lattice_array, lattice_word
-from closuregen.hierarchies.symbolic.tex import upright
+from closuregen.hierarchies.symbolic.pictures import Picture
 from closuregen.model import Reaction
 from closuregen.model.reactions import Step, spoken_step
 
@@ -93,17 +93,16 @@ class CoveringRegion(Region):
         neighbours, states = zip(*sorted(zip(reach.neighbours, reach.states, strict=True)), strict=True)
         return configuration, Reach(neighbours, SEVERAL, states)
 
-    def picture(self, notation: Notation, cells: Sequence[int], reach: Reach | None = None) -> tuple[str, str]:
+    def picture(self, notation: Notation, cells: Sequence[int], reach: Reach | None = None) -> tuple[str, Picture]:
         held = [*zip(map(self.end, self.sites), cells, strict=True)]
         held += zip(map(self.end, reach.neighbours), reach.states, strict=True) if reach else []
         label = rf"\,|\,{self.tag.rpartition('_')[2]}" if self.tag and len(self._lattice.sites) > 1 else ""
-        if self.edges and (layer := self._lattice.layer(*self._piece)):
-            label = rf"\,|\,{upright(layer)}" + label.replace(r"\,|", ",")
+        layers = tuple(self._lattice.layer(*self._piece) for _ in self.edges)
         if len(dict(held)) < len(held):  # two walks end at one site
             row = [state for _, state in held]
-            return notation.word([row]), notation.line(row) + label
+            return notation.word([row]), Picture(notation.line(row) + label, layers=layers)
         word = lattice_word(notation, self._lattice, dict(held)) if reach else notation.word([cells])
-        return word, lattice_array(notation, self._lattice, dict(held)) + label
+        return word, Picture(lattice_array(notation, self._lattice, dict(held)) + label, layers=layers)
 
     def _walks(self, address: Site, ends: Sequence[Site]) -> list[Site]:
         back = self.parent(address)
@@ -127,6 +126,7 @@ class Kinds:
         listed = "; ".join(f"{number}, {region.description}" for number, region in enumerate(self.regions, start=1))
         for region in self.regions:
             region.notes = (_NOTES[size], *[f"The kinds are numbered: {listed}."] * bool(region.tag), PICTURE_NOTE)
+            region.notes += ("The layer that marks a probability is that of its bond.",) * bool(lattice.layers)
 
     def locate(self, piece: Piece) -> tuple[int, int]:
         """The index of a site's or a bond's region, and which of that region's sites its first one is."""

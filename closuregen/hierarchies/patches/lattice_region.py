@@ -14,6 +14,7 @@ from closuregen.hierarchies.patches.geometry import LatticeGeometry
 from closuregen.hierarchies.patches.orbits import Configuration, ListedOrbits
 from closuregen.hierarchies.patches.region import SEVERAL, Copy, Reach, Region
 from closuregen.hierarchies.symbolic.notation import PICTURE_NOTE, Notation, lattice_array, lattice_word
+from closuregen.hierarchies.symbolic.pictures import Picture
 from closuregen.model import Reaction
 
 
@@ -92,13 +93,13 @@ class LatticeRegion(LatticeGeometry, Region):
         neighbours, site, turned, states = min(seen())
         return turned, Reach(neighbours, site, states)
 
-    def picture(self, notation: Notation, cells: Sequence[int], reach: Reach | None = None) -> tuple[str, str]:
+    def picture(self, notation: Notation, cells: Sequence[int], reach: Reach | None = None) -> tuple[str, Picture]:
         held = dict(zip(self.sites, cells, strict=True))
         if reach is None:
             rows = [[held[site] for site in row] for _, row in itertools.groupby(self.sites, lambda site: site[:-2])]
-            return notation.word(rows), lattice_array(notation, self.lattice, held)
+            return notation.word(rows), Picture(lattice_array(notation, self.lattice, held))
         held.update(zip(reach.neighbours, reach.states, strict=True))
-        return lattice_word(notation, self.lattice, held), lattice_array(notation, self.lattice, held)
+        return lattice_word(notation, self.lattice, held), Picture(lattice_array(notation, self.lattice, held))
 
     def _check_connected(self, name: str) -> None:
         reached = {self.sites[0]}

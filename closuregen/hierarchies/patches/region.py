@@ -13,6 +13,7 @@ from closuregen.groundwork.lazy import Memo
 from closuregen.hierarchies.patches.geometry import Geometry
 from closuregen.hierarchies.patches.orbits import Configuration, Orbits
 from closuregen.hierarchies.symbolic.notation import Notation
+from closuregen.hierarchies.symbolic.pictures import Picture
 from closuregen.model import Reaction
 from closuregen.model.reactions import Step
 
@@ -135,7 +136,7 @@ class Region(Patch):
         """The representative, under the cluster's symmetries, of a configuration with some outside neighbours."""
 
     @abstractmethod
-    def picture(self, notation: Notation, cells: Sequence[int], reach: Reach | None = None) -> tuple[str, str]:
+    def picture(self, notation: Notation, cells: Sequence[int], reach: Reach | None = None) -> tuple[str, Picture]:
         """The name and the LaTeX of what stands on the cluster's sites, and on some of its neighbours."""
 
     def kind_weights(self, kind: str) -> tuple[sympy.Rational, ...]:

@@ -11,11 +11,11 @@ from closuregen.hierarchies.patches.region import Patch
 from closuregen.hierarchies.symbolic.notation import (
     LAYER_NOTE,
     Notation,
-    bond_tex,
     lattice_array,
     lattice_word,
     layer_word,
 )
+from closuregen.hierarchies.symbolic.pictures import Picture
 from closuregen.hierarchies.symbolic.tex import upright
 from closuregen.model.reactions import Step
 
@@ -39,7 +39,7 @@ class Space(Geometry):
         """The representative of a connected pattern. Its sites do not depend on the states."""
 
     @abstractmethod
-    def picture(self, notation: Notation, placed: PlacedPattern) -> tuple[str, str]:
+    def picture(self, notation: Notation, placed: PlacedPattern) -> tuple[str, Picture]:
         """A representative's name and its LaTeX."""
 
 
@@ -81,9 +81,9 @@ class LatticeSpace(LatticeGeometry, Space):
         sites, orders = self._frames(frozenset(pattern))
         return sites, min(tuple(pattern[site] for site in order) for order in orders)
 
-    def picture(self, notation: Notation, placed: PlacedPattern) -> tuple[str, str]:
+    def picture(self, notation: Notation, placed: PlacedPattern) -> tuple[str, Picture]:
         cells = dict(zip(*placed, strict=True))
-        return lattice_word(notation, self.lattice, cells), lattice_array(notation, self.lattice, cells)
+        return lattice_word(notation, self.lattice, cells), Picture(lattice_array(notation, self.lattice, cells))
 
     def _find_frames(self, sites: frozenset[Site]) -> tuple[tuple[Site, ...], list[tuple[Site, ...]]]:
         """The least image of some sites, and each order in which they can be laid on it."""
@@ -129,22 +129,21 @@ class TreeSpace(TreeGeometry, Space):
         shape, states = min(tree for tree in trees if len(tree[0]) == (widest if widest != 2 else 1))
         return tuple(paths(shape, ())), states
 
-    def picture(self, notation: Notation, placed: PlacedPattern) -> tuple[str, str]:
+    def picture(self, notation: Notation, placed: PlacedPattern) -> tuple[str, Picture]:
         states = dict(zip(*placed, strict=True))
         children = {site: [other for other in states if other and other[:-1] == site] for site in states}
-        layers = list(map(self.layer_into, placed[0][1:]))
+        layers = tuple(map(self.layer_into, placed[0][1:]))
 
         def tex(site: Site) -> str:
             own, branches = notation.line([states[site]]), [tex(child) for child in children[site]]
-            own = (bond_tex(self.layer_into(site)) if site else "") + own
             if len(branches) > 1:
                 return f"{own}[{', '.join(branches)}]"
             return r"\,".join([own, *branches])
 
         word, counts = notation.word([placed[1]]), [len(below) for below in children.values()]
         if max(counts) <= 1:
-            return word + layer_word(layers), notation.path(placed[1], layers)
-        return word + notation.joint + "_".join(map(str, counts)) + layer_word(layers), tex(())
+            return word + layer_word(layers), Picture(notation.line(placed[1]), layers=layers)
+        return word + notation.joint + "_".join(map(str, counts)) + layer_word(layers), Picture(tex(()), layers=layers)
 
 
 class NodeSpace(Space):
@@ -171,8 +170,8 @@ class NodeSpace(Space):
         sites = tuple(sorted(pattern))
         return sites, tuple(pattern[site] for site in sites)
 
-    def picture(self, notation: Notation, placed: PlacedPattern) -> tuple[str, str]:
+    def picture(self, notation: Notation, placed: PlacedPattern) -> tuple[str, Picture]:
         nodes, states = [site[0] for site in placed[0]], placed[1]
         word = notation.word([states]) + notation.joint + "_".join(str(self._numbers[node]) for node in nodes)
         parts = (f"{notation.tex[s]}_{{{upright(str(self._shown[n]))}}}" for n, s in zip(nodes, states, strict=True))
-        return word, r"\,".join(parts)
+        return word, Picture(r"\,".join(parts))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from closuregen.graphs import Site
 from closuregen.hierarchies.patches.region import Reach
-from closuregen.hierarchies.symbolic.notation import Notation, bond_tex, layer_word
+from closuregen.hierarchies.symbolic.notation import Notation, layer_word
 
 
 class Branch(NamedTuple):
@@ -39,9 +39,14 @@ class Branch(NamedTuple):
             [each.layer for each in self.walk()]
         )
 
+    @property
+    def drawn_layers(self) -> list[str]:
+        """Those of the bonds beyond it, as `tex` draws them."""
+        return [layer for branch in dict.fromkeys(self.branches) for layer in (branch.layer, *branch.drawn_layers)]
+
     def tex(self, notation: Notation) -> str:
         own = rf"\overline{{{notation.tex[self.state]}}}" if self.closes else notation.tex[self.state]
-        return bond_tex(self.layer) + own + bracketed(notation, self.branches)
+        return own + bracketed(notation, self.branches)
 
 
 def bracketed(notation: Notation, branches: Sequence[Branch]) -> str:

@@ -19,9 +19,9 @@ from closuregen.hierarchies.symbolic.notation import (
     PICTURE_NOTE,
     SUMMED,
     Notation,
-    bond_tex,
     layer_word,
 )
+from closuregen.hierarchies.symbolic.pictures import Picture
 from closuregen.model import DEGREE, Reaction
 
 _LONGEST_SPELT = 6
@@ -107,23 +107,22 @@ class TreeRegion(TreeGeometry, Region):
         laid = Reach(tuple(outside), len(self.sites) - 1, tuple(outside.values()), tuple(closing))
         return tuple(configuration[site] for site in order), laid
 
-    def picture(self, notation: Notation, cells: Sequence[int], reach: Reach | None = None) -> tuple[str, str]:
+    def picture(self, notation: Notation, cells: Sequence[int], reach: Reach | None = None) -> tuple[str, Picture]:
         """A site or a pair, in a row."""
-        row, own = [cell for cell in cells if cell not in (SUMMED, ASKED)], [self.layer] * len(self.edges)
+        row, own = [cell for cell in cells if cell not in (SUMMED, ASKED)], (self.layer,) * len(self.edges)
         if reach and (self.has_layers or not self._is_one_star(reach)):
             *first, last = roots = branches_of(self.sites, cells, reach, self.layer_into)
+            layers = (*(layer for root in first for layer in root.drawn_layers), *own, *last.drawn_layers)
             if last.row and all(root.row == [root.state] for root in first):
-                row, layers = [*row[:-1], *last.row], [each.layer for each in last.walk()][1:]
-                return notation.word([row]) + layer_word(own + layers), notation.path(row, own + layers)
+                row = [*row[:-1], *last.row]
+                return notation.word([row]) + layer_word(layers), Picture(notation.line(row), layers=layers)
             word = (self.tag + notation.joint).join(root.word(notation) for root in roots)
-            return word, (bond_tex(self.layer) or r"\,").join(root.tex(notation) for root in roots)
-        if self.layer:
-            return notation.word([row]), notation.path(cells, own)
+            return word, Picture(r"\,".join(root.tex(notation) for root in roots), layers=layers)
         beyond = reach.states if reach else ()
         if len(beyond) <= 1:
-            return notation.word([[*row, *beyond]]), notation.line([*row, *beyond])
+            return notation.word([[*row, *beyond]]), Picture(notation.line([*row, *beyond]), layers=own)
         word = notation.word([row]) + notation.joint + _group_word(notation, beyond)
-        return word, notation.line(row) + _group(notation, beyond)
+        return word, Picture(notation.line(row) + _group(notation, beyond))
 
     def _is_one_star(self, reach: Reach) -> bool:
         """Whether the outside sites are only neighbours of the last site."""
@@ -160,7 +159,7 @@ class PairRegion(TreeRegion):
         self.notes = (
             "A variable is the probability that the two ends of an edge are in two states, in that order; the other "
             "order is as likely. Three states in a row are a path of two edges, averaged over all such paths.",
-            *[f"{LAYER_NOTE} {PICTURE_NOTE}"] * self.has_layers,
+            *[LAYER_NOTE] * self.has_layers,
         )
 
     def copies(self, neighbour: Site) -> list[Copy]:
@@ -193,11 +192,11 @@ class StarRegion(TreeRegion):
     def copies(self, neighbour: Site) -> list[Copy]:
         return [(neighbour[:-1], *self.neighbours(neighbour[:-1]))]
 
-    def picture(self, notation: Notation, cells: Sequence[int], reach: Reach | None = None) -> tuple[str, str]:
+    def picture(self, notation: Notation, cells: Sequence[int], reach: Reach | None = None) -> tuple[str, Picture]:
         if reach and not self._is_one_star(reach):
             root, *others = branches_of(self.sites, cells, reach, self.layer_into)
             whole = root._replace(branches=tuple(others))
-            return whole.word(notation), whole.tex(notation)
+            return whole.word(notation), Picture(whole.tex(notation))
         centre, *leaves = cells
         branch = [leaves.pop(), *reach.states] if reach else []
         known = [leaf for leaf in leaves if leaf not in (SUMMED, ASKED)]
@@ -205,9 +204,9 @@ class StarRegion(TreeRegion):
         word = notation.joint.join(words).rstrip("_")
         if len(self.edges) == 4 and len(branch) <= 2:
             left, up, down, *right = [*leaves, *branch]
-            return word, notation.array([[None, up], [left, centre, *right], [None, down]])
+            return word, Picture(notation.array([[None, up], [left, centre, *right], [None, down]]))
         last = notation.line(branch[:1]) + _group(notation, branch[1:]) if branch else ""
-        return word, notation.line([centre]) + _group(notation, [leaf for leaf in leaves if leaf != SUMMED], last)
+        return word, Picture(notation.line([centre]) + _group(notation, [x for x in leaves if x != SUMMED], last))
 
 
 #: A node and an edge in a graph of any degrees. Their moves give the equations by degrees, by stars and by nodes.

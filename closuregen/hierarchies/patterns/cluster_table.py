@@ -4,6 +4,7 @@ import itertools
 import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -188,41 +189,39 @@ class ClusterTable:
         return tuple((site, self.model.states[state]) for site, state in held if state != SUMMED)
 
     def _make_variable(self, configuration: Configuration) -> Quantity:
-        word, tex = self.region.picture(self.notation, configuration)
+        word, picture = self.region.picture(self.notation, configuration)
         count = self.region.orbits.multiplicity(configuration)
         tally = ", ".join(f"{n} {self.model.states[state]}" for state, n in sorted(Counter(configuration).items()))
         if len(configuration) == 1:
             meaning = f"a site is {self.model.states[configuration[0]]}"
         else:
             meaning = f"{tally}; {count:,} configuration{'s' * (count > 1)} of this class"
-        return Quantity(f"p_{word}{self.region.tag}", Picture(tex).label, meaning, pattern=self._pattern(configuration))
+        return Quantity(f"p_{word}{self.region.tag}", picture.label, meaning, pattern=self._pattern(configuration))
 
     def _make_marginal(self, cells: Configuration) -> Quantity:
-        word, tex = self.region.picture(self.notation, cells)
+        word, picture = self.region.picture(self.notation, cells)
         fixed = {site: state for site, state in enumerate(cells) if state != SUMMED}
         counts = self.region.orbits.completions(fixed, len(self.model.states))
         total = sympy.Add(*(count * self._variable(configuration) for configuration, count in counts.items()))
-        return Quantity(
-            f"p_{word}{self.region.tag}", Picture(tex).label, definition=total, pattern=self._pattern(cells)
-        )
+        return Quantity(f"p_{word}{self.region.tag}", picture.label, definition=total, pattern=self._pattern(cells))
 
     def _make_conditional(self, roles: SiteRoles, states: Configuration) -> Quantity:
         given, asked = ({s: state for s, state in enumerate(states) if roles[s] == role} for role in (0, 1))
         words = [self.notation.word([list(part.values())]) for part in (asked, given)]
-        _, tex = self.region.picture(self.notation, [ASKED if s in asked else state for s, state in enumerate(states)])
+        _, drawn = self.region.picture(self.notation, [ASKED if s in asked else x for s, x in enumerate(states)])
         return Quantity(
             f"p_{words[0]}_given_{words[1]}{self.region.tag}{self._suffix(roles)}",
-            Picture(self.notation.line(list(asked.values())), tex).label,
+            replace(drawn, tex=self.notation.line(list(asked.values())), given=drawn.tex).label,
             definition=Ratio(self.marginal(given | asked), self.marginal(given)),
         )
 
     def _make_extended(self, configuration: Configuration, reach: Reach) -> Quantity:
-        word, tex = self.region.picture(self.notation, configuration, reach)
+        word, picture = self.region.picture(self.notation, configuration, reach)
         name, rank = f"p_{word}", 0
         if not self.region.has_alike_branches:  # or else the word says all
             name, rank = name + self.region.tag, self._ranks_within_picture[reach.neighbours, reach.site]
         name = f"{name}___{rank + 1}" if rank else name
-        label = Picture(tex, closes=bool(reach.closing), primes=rank).label
+        label = replace(picture, closes=bool(reach.closing), primes=rank).label
         return Quantity(name, label, pattern=self._pattern(configuration, reach))
 
     @cached_property
@@ -230,7 +229,7 @@ class ClusterTable:
         """One picture can be the cluster and its neighbours in several ways, which are closed differently."""
         blank = (0,) * len(self.region.sites)
         reaches = {move.reach._replace(states=(0,) * len(move.reach.states)) for move in self.moves if move.reach}
-        seen, ranks = Counter[str](), dict[tuple[object, int], int]()
+        seen, ranks = Counter[Picture](), dict[tuple[object, int], int]()
         for reach in sorted({self.region.standard(blank, reach)[1] for reach in reaches}):
             picture = self.region.picture(self.notation, blank, reach)[1]
             ranks[reach.neighbours, reach.site] = seen[picture]

@@ -17,7 +17,7 @@ from closuregen.groundwork.members import axes_of, parts
 from closuregen.hierarchies.moves import Move, by_neighbourhood, moves_of
 from closuregen.hierarchies.patches.tree_regions import PairRegion, SiteRegion
 from closuregen.hierarchies.symbolic.families import Family, Index, Letters
-from closuregen.hierarchies.symbolic.notation import Notation, bond_tex, layer_word
+from closuregen.hierarchies.symbolic.notation import Notation, layer_word
 from closuregen.hierarchies.symbolic.pictures import EDGE, SITE, TRIPLE, Picture
 from closuregen.hierarchies.symbolic.quantities import Balance, Quantity, Ratio
 from closuregen.hierarchies.symbolic.tex import label_tex, subscripted
@@ -38,7 +38,7 @@ class Is(sympy.Function):
         return sympy.S(int(first == second)) if (first - second).is_number else None
 
     def _latex(self, printer: LatexPrinter, exp: str | None = None) -> str:
-        return rf"\mathbf{{1}}_{{{printer._print(self.args[0])} = {printer._print(self.args[1])}}}"
+        return rf"\delta_{{{','.join(map(printer._print, self.args))}}}"
 
 
 class Label(Index):
@@ -240,8 +240,7 @@ class GeneralBalances:
             subscripted(tex, "#" * len(each.entries)) if each.entries else tex
             for tex, each in zip(sites, path, strict=True)
         )
-        tex = "".join(bond_tex(layer) + site for layer, site in zip(["", *layers], sites, strict=True))
-        label = Picture(tex, shape=(SITE, EDGE, TRIPLE)[len(layers)], layers=tuple(layers)).label
+        label = Picture("".join(sites), shape=(SITE, EDGE, TRIPLE)[len(layers)], layers=tuple(layers)).label
         words = [
             WHOLE * bool(self._axes[s.family] and not s.entries) + self._notation.codes[c]
             for s, c in zip(path, codes, strict=True)

@@ -10,7 +10,6 @@ from closuregen.hierarchies.moves import Move, by_neighbourhood, derivative, mov
 from closuregen.hierarchies.patches.orbits import Configuration
 from closuregen.hierarchies.patches.spaces import PlacedPattern, Space, SpacePatch
 from closuregen.hierarchies.symbolic.notation import Notation
-from closuregen.hierarchies.symbolic.pictures import Picture
 from closuregen.hierarchies.symbolic.quantities import Balance, Quantity
 from closuregen.model import Model
 
@@ -46,9 +45,9 @@ class Orders:
         return by_neighbourhood(self._model, patch, moves_of(self._model, patch))
 
     def _symbol(self, placed: PlacedPattern) -> Quantity:
-        word, tex = self._space.picture(self._notation, placed)
+        word, picture = self._space.picture(self._notation, placed)
         pattern = tuple((site, self._model.states[state]) for site, state in zip(*placed, strict=True))
-        return Quantity(f"p_{word}", Picture(tex).label, pattern=pattern)
+        return Quantity(f"p_{word}", picture.label, pattern=pattern)
 
     def _shapes(self, order: int) -> list[tuple[Site, ...]]:
         """The connected sets of sites, by size, each grown from a smaller one."""

@@ -10,13 +10,16 @@ import numpy as np
 from closuregen.graphs import Lattice, Site
 from closuregen.groundwork.inputs import spelt_out
 from closuregen.hierarchies.symbolic.quantities import Quantity
-from closuregen.hierarchies.symbolic.tex import distinct_tex, state_tex, upright
+from closuregen.hierarchies.symbolic.tex import distinct_tex, state_tex
 
 #: What a site of a picture can hold besides the index of a state: it is summed over, or its state is asked about.
 SUMMED, ASKED = -1, -2
 PICTURE_NOTE = "In a picture, a dot marks a site that is summed over, and a star a site whose state is asked about."
 
-LAYER_NOTE = "A word above a bond names its layer. In code, a name ends with the layers of its bonds."
+LAYER_NOTE = (
+    "A pattern is marked with the layers of its bonds, in the order of the sites to which they lead; or with one, if "
+    "they all lie in that. In code, its name ends with them."
+)
 
 Grid = Sequence[Sequence[int | None]]
 
@@ -59,12 +62,6 @@ class Notation:
         """States side by side, in LaTeX."""
         return (r"\," if self._gap else "").join(self._tex[cell] for cell in cells)
 
-    def path(self, cells: Sequence[int | None], layers: Sequence[str]) -> str:
-        """The same, with the layer of each bond between them."""
-        if not any(layers):
-            return self.line(cells)
-        return "".join(bond_tex(layer) + self._tex[cell] for layer, cell in zip(["", *layers], cells, strict=True))
-
     def array(self, *layers: Grid) -> str:
         """A picture in LaTeX. Layers stand side by side."""
         if len(layers) == len(layers[0]) == 1 and None not in layers[0][0]:
@@ -81,11 +78,6 @@ class Notation:
         return tuple(
             Quantity(f"rho_{code}", rf"\rho_{{{tex}}}") for code, tex in zip(self.codes, self.tex, strict=True)
         )
-
-
-def bond_tex(layer: str) -> str:
-    """A bond between two states, with its layer above it. One without a layer is not drawn."""
-    return rf"\,{{\overset{{{upright(layer)}}}{{-}}}}\," if layer else ""
 
 
 def layer_word(layers: Sequence[str]) -> str:

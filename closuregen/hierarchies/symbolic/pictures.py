@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 from closuregen.hierarchies.symbolic.families import Family
 from closuregen.hierarchies.symbolic.quantities import Quantity
+from closuregen.hierarchies.symbolic.tex import upright
 
 #: The shapes of a site, an edge and a path of two edges.
 SITE, EDGE, TRIPLE = (0,), (1, 1), (1, 2, 1)
@@ -26,7 +27,7 @@ class Picture:
     is_count
         Whether it is a number of such patterns for each site, and not a probability.
     layers
-        Those of the bonds of a path, if the symbol's `pattern` does not tell.
+        That of each bond.
 
     Examples
     --------
@@ -52,8 +53,14 @@ class Picture:
 
     @property
     def superscript(self) -> str:
-        """The mark, raised."""
-        return f"^{{{self.mark}}}" if self.mark else ""
+        """The marks, raised."""
+        return f"^{{{self.marks}}}" if self.marks else ""
+
+    @property
+    def marks(self) -> str:
+        """The layers, and then the mark."""
+        layers = self.layers[:1] if len(set(self.layers)) == 1 else self.layers
+        return ",".join([*(upright(layer) for layer in layers if layer), *filter(None, [self.mark])])
 
     @property
     def label(self) -> "Label":
