@@ -17,9 +17,18 @@ import pytest
 import closuregen as cg
 from closuregen.codegen.targets.matlab import fields
 from closuregen.codegen.targets.r import _text
+from closuregen.groundwork import members
 from closuregen.groundwork.loading import load_source
 
 TIME = 1.7
+
+
+def module_arguments(module, values):
+    """What a module's functions take: each family as one array."""
+    found = {name: np.zeros(list(map(len, axes))) for name, axes in getattr(module, "LABELS", {}).items()}
+    for name in (each for each in values if "[" in each):
+        found[members.parts(name)[0]][members.position(name, module.LABELS)] = values[name]
+    return [(values | found)[name] for name in module.PARAMETERS]
 
 
 @dataclass
@@ -67,7 +76,7 @@ class Case:
         parts = [module.initial_state(start) for start in self.starts]
         parts += [list(module.totals(self.starts[0]).values())] if self.totals else []
         for y in self.probes:
-            parts += [getattr(module, self.main)(TIME, y, *self.p.values())]
+            parts += [getattr(module, self.main)(TIME, y, *module_arguments(self.module, self.p))]
             parts += [list(module.densities(y, *self.totals.values()).values())]
         return np.concatenate(parts)
 
@@ -126,7 +135,7 @@ def in_c(cases, folder):
             parts += [call(f"m{at}_{case.main}", TIME, y, p, n)]
             parts += [call(f"m{at}_densities", y, *totals, len(case.system.states))]
             with np.errstate(all="ignore"):
-                jacobian = case.module.jacobian(TIME, y, *p)
+                jacobian = case.module.jacobian(TIME, y, *module_arguments(case.module, case.p))
             jacobian = jacobian.toarray() if hasattr(jacobian, "toarray") else jacobian
             own = call(f"m{at}_jacobian", TIME, y, p, (n, n))
             assert_same(own, np.where(np.isfinite(jacobian), jacobian, own))  # a root of a density has no slope at 0

@@ -71,7 +71,7 @@ def node_states(
     has_options = isinstance(initial_nodes, tuple) and len(initial_nodes) == 2 and isinstance(initial_nodes[1], Mapping)
     path, read = cast(tuple[Any, Any], initial_nodes if has_options else (initial_nodes, None))
     if isinstance(graph, Lattice):
-        return _mapped(graph, path, Options.of("--read-nodes", read), rule)
+        return _mapped(graph, path, Options.of("--read-nodes", read), states)
     finder = NodeFinder(node_labels(graph))
     if isinstance(path, str | os.PathLike):
         listed = read_states(os.path.expanduser(path), finder, states, Options.of("--read-nodes", read))
@@ -97,11 +97,11 @@ def node_states(
     return rule.at_nodes(listed, len(finder.texts))
 
 
-def _mapped(lattice: Lattice, source: Any, options: Options, rule: StartRule) -> NDArray[np.uint8]:
+def _mapped(lattice: Lattice, source: Any, options: Options, states: Sequence[str]) -> NDArray[np.uint8]:
     if isinstance(source, Mapping):
         raise GraphError(f"{lattice.description} has no named nodes; give a map, which is a grid of states")
     is_path = isinstance(source, os.PathLike) or (isinstance(source, str) and "\n" not in source)
-    codes = read_map(os.path.expanduser(source), rule.states, options) if is_path else array_map(source, rule.states)
+    codes = read_map(os.path.expanduser(source), states, options) if is_path else array_map(source, states)
     if lattice.dimension == 1 == codes.shape[2]:  # a chain may run down the page
         codes = codes.transpose(0, 2, 1)
     sites, shape = len(lattice.sites), codes.shape[3 - lattice.dimension :]
@@ -109,6 +109,4 @@ def _mapped(lattice: Lattice, source: Any, options: Options, rule: StartRule) ->
         form = ["one row", "rows with no empty line between", "layers of rows"][lattice.dimension - 1]
         within = f", and a row lists the {sites} sites of each cell in turn" * (sites > 1)
         raise ParameterError(f"a map of {lattice.description} has {form}{within}")
-    named = np.flatnonzero(codes >= 0)
-    found = rule.at_nodes(dict(zip(named.tolist(), codes.flat[named].tolist(), strict=True)), codes.size)
-    return found.reshape(*shape[:-1], -1, sites)
+    return codes.astype(np.uint8).reshape(*shape[:-1], -1, sites)

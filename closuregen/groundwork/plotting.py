@@ -1,5 +1,6 @@
 """The look that all plots share. Matplotlib loads only when something is drawn."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from closuregen.groundwork.errors import printable
@@ -37,6 +38,11 @@ def axes(ax: "Axes | None") -> "Axes":
 def name_quantity(ax: "Axes", quantity: str) -> None:
     """Add a quantity to those that the vertical axis names."""
     ax.set_ylabel(", ".join(filter(None, [ax.get_ylabel(), quantity])))
+
+
+def stated(parameters: Mapping[str, object]) -> list[str]:
+    """The parameters that a title has room for: no tables, and no members of families."""
+    return [f"{name} = {x:.4g}" for name, x in parameters.items() if isinstance(x, float | int) and "[" not in name]
 
 
 def legend(ax: "Axes", is_beside: bool, title: str | None = None) -> None:

@@ -45,6 +45,9 @@ SYSTEMS = [
     (AWKWARD, "degrees:2=1", "degree-mean-field", {}),
     (CHANGING, "regular:3", "pair", {}),
     (CHANGING, "regular:1", "effective-degree:2", {}),
+    ("awareness", {"contact": "regular:2", "talk": "regular:3"}, "pair", {}),
+    ("awareness", {"contact": "households:1=0.5,3=0.5", "talk": GAPS}, "cluster:household", {}),
+    ("index: j in 1..2\nstates: S, I, R[j]\nS -> I : n(I)\nI -> R[j] : g[j]\nR[j] -> S : 1", "square", "pair", {}),
     ("S + I -> I + I : b\nI -> S : g\nI + S -> S + I : h", "square", "cluster:3x3", {}),
 ]
 INTEGRATED = range(4)
@@ -155,7 +158,7 @@ def test_jax_gives_the_module_under_jit_and_finite_gradients():
     jax.config.update("jax_disable_most_optimizations", True)
     for at in (*INTEGRATED, 4, 6, 9, 10):
         each = case(at)
-        module, p, y = real.jax_module(each.system), list(each.p.values()), np.array(each.probes).T
+        module, p, y = real.jax_module(each.system), real.module_arguments(each.module, each.p), np.array(each.probes).T
         main, numpy_main = (getattr(m, each.main) for m in (module, each.module))
 
         def size(density, p, module=module, main=main, state=each.system.states[1]):
@@ -176,7 +179,7 @@ def test_jax_gives_the_module_under_jit_and_finite_gradients():
 def test_a_jax_module_has_the_interface_of_the_numpy_one():
     jax = pytest.importorskip("jax", reason="jax is not installed")
     each = case(3)
-    module, p, y = real.jax_module(each.system), list(each.p.values()), np.array(each.probes).T
+    module, p, y = real.jax_module(each.system), real.module_arguments(each.module, each.p), np.array(each.probes).T
     assert {name for name in vars(each.module) if name[0] != "_"} <= set(vars(module))
     for name in ("jacobian", "parameter_jacobian", "fluxes"):
         assert_same(jax.jit(getattr(module, name))(TIME, y, *p), getattr(each.module, name)(TIME, y, *p))

@@ -3,11 +3,16 @@
 import itertools
 from dataclasses import replace
 
+import networkx as nx
 import numpy as np
 import pytest
 import sympy
+from hypothesis import given
+from hypothesis import strategies as st
+from oracles import Truth
 
 import closuregen as cg
+from closuregen.hierarchies.patches.geometry import are_tree_neighbours
 from closuregen.hierarchies.symbolic.quantities import Quantity
 from closuregen.model import Reaction
 from closuregen.model.symbols import EACH_NEIGHBOUR, Local, NeighbourSum, neighbours
@@ -68,13 +73,19 @@ def truth():
     return now.reshape((2,) * len(CELLS)), (generator @ now).reshape((2,) * len(CELLS))
 
 
-def probability(joint, symbol):
-    """An address is a site of the lattice, or a walk that ends at one."""
-    fits = np.ones(joint.shape, dtype=bool)
-    for address, state in symbol.pattern:
-        cell = CELLS.index((address[-3] % SIDE, address[-2] % SIDE))
-        fits &= np.indices(joint.shape)[cell] == "SI".index(state)
-    return joint[fits].sum()
+def probability(joint, symbol, is_walk):
+    """An address is a site of the lattice; or on a tree, any walk that does not turn back."""
+    ways = [{(): (0, 0)}] if is_walk else [{at: (at[0] % SIDE, at[1] % SIDE) for at, _ in symbol.pattern}]
+    for at in sorted((at for at, _ in symbol.pattern if at and is_walk), key=len):
+        ways = [
+            way | {at: cell}
+            for way in ways
+            for cell in beside(way[at[:-1]], list(STEPS)[at[-1] % 2])
+            if cell not in [way[other] for other in way if are_tree_neighbours(other, at[:-1])]
+        ]
+    grid = np.indices(joint.shape)
+    fits = ([grid[CELLS.index(way[at])] == "SI".index(state) for at, state in symbol.pattern] for way in ways)
+    return np.mean([joint[np.all(each, axis=0)].sum() for each in fits])
 
 
 @pytest.mark.parametrize("closure", [None, "mean-field", "pair"])
@@ -82,8 +93,33 @@ def test_the_exact_equations_are_those_of_the_master_equation(truth, closure):
     now, change = truth
     equations = cg.derive(MODEL, GRID, closure).open_equations if closure else cg.hierarchy(MODEL, GRID, 1).equations
     for equation in equations:
-        right = equation.rhs.xreplace({symbol: probability(now, symbol) for symbol in equation.rhs.atoms(Quantity)})
-        assert float(right) == pytest.approx(probability(change, equation.lhs.expr), abs=1e-10)
+        right = equation.rhs.xreplace({each: probability(now, each, closure) for each in equation.rhs.atoms(Quantity)})
+        assert float(right) == pytest.approx(probability(change, equation.lhs.expr, closure), abs=1e-10)
+
+
+def test_the_simulators_master_equation_is_that_one(truth):
+    master = cg.master_equation(MODEL, GRID, size=len(CELLS))
+    assert master.derivative(truth[0].ravel()) == pytest.approx(truth[1].ravel(), abs=1e-12)
+
+
+@given(st.data())
+def test_the_hierarchy_of_overlapping_networks_is_the_master_equation(data):
+    edges = st.lists(st.sampled_from(list(itertools.combinations(range(4), 2))), min_size=1, unique=True)
+    layers = {name: nx.compose(nx.empty_graph(4), nx.Graph(data.draw(edges))) for name in ("home", "work")}
+    lines = [
+        "S + I -> I + I on home : a",
+        "S + I -> I + S on work : b",
+        "I + I -> R + S : c",
+        "R -> S : d * n(I, work)^2 + n(S) / (1 + degree(home))",
+        "I + S + S -> I + I + R on home, work : e",
+        "S + R -> R + R on work : f * n(I, 2, home)",
+    ]
+    model = cg.Model.parse(
+        "\n".join(["states: S, I, R", *sorted(data.draw(st.sets(st.sampled_from(lines), min_size=1)))])
+    )
+    exact = Truth(model, layers, lambda sites: [[node for (node,) in sites]])
+    for equation in cg.hierarchy(model, layers, 2).equations:
+        assert exact.residual(equation) == pytest.approx(0, abs=1e-10)
 
 
 def test_symmetries_keep_the_layers_apart():

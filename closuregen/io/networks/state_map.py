@@ -8,14 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from closuregen.groundwork.errors import InputError, quote, suggest
-from closuregen.io.cells import is_gap
 from closuregen.io.options import Options
 from closuregen.io.sources import opened
 from closuregen.io.table import Table
 
 
 def read_map(path: str, states: Sequence[str], options: Options) -> NDArray[np.int64]:
-    """The index of each entry's state, or -1 if it is blank, by layer, row and column. An empty line parts layers."""
+    """The index of each entry's state, by layer, row and column. An empty line parts layers."""
     with opened(path, options, lambda rows: _codes(rows, states).size, "the map") as (rows, _):
         layers = np.split(_codes(rows, states), np.flatnonzero(np.diff(rows.lines) > 1) + 1)
         if len({len(layer) for layer in layers}) > 1:
@@ -33,15 +32,17 @@ def array_map(given: Any, states: Sequence[str]) -> NDArray[np.int64]:
 
 def _codes(table: Table, states: Sequence[str]) -> NDArray[np.int64]:
     """Where states are single letters, nothing need stand between them."""
+    table = replace(table, codes=table.codes[:, : len(np.trim_zeros(table.codes.any(axis=0), "b"))])
     if table.width == 1 and not set(map(str, table.column(0))) <= set(states) and all(len(s) == 1 for s in states):
         texts = list(map(str, table.column(0)))
-        widths = np.array(list(map(len, texts)))
-        letters = Table.of((text.ljust(widths.max()) for text in texts), table.options, noun=table.noun)
-        table = replace(letters, lines=table.lines, separator=" ")
-    index = np.array([states.index(str(c)) if str(c) in states else -1 if is_gap(c) else -2 for c in table.cells])
-    for row, column in np.argwhere(index[table.codes] == -2)[:1]:
-        word = str(table.cells[table.codes[row, column]])
-        raise InputError(f"{table.place(row)}: unknown state {quote(word)} in the map{suggest(word, states)}")
-    for row in np.flatnonzero((table.codes[:, -1] == 0) & (table.separator == " "))[:1]:
-        raise InputError(f"{table.place(row)} has {len(table.row(row))} sites, and another has {table.width}")
-    return np.asarray(index[table.codes])
+        width = max(map(len, texts))
+        letters = Table.of((text.ljust(width) for text in texts), table.options, noun=table.noun)
+        table = replace(letters, lines=table.lines)
+    index = np.array([states.index(str(cell)) if str(cell) in states else -1 for cell in table.cells])[table.codes]
+    for row, column in np.argwhere(index < 0)[:1]:
+        if word := str(table.cells[table.codes[row, column]]):
+            raise InputError(f"{table.place(row)}: unknown state {quote(word)} in the map{suggest(word, states)}")
+        raise InputError(
+            f"{table.place(row)}: the map has {table.width} sites in a row, and site {column + 1} is blank"
+        )
+    return np.asarray(index)

@@ -189,7 +189,7 @@ class Comparison(Result):
                 label="major outbreaks",
                 **dots,
             )
-        values = ", ".join(f"{name} = {value:g}" for name, value in simulation.parameters.items())
+        values = ", ".join(plotting.stated(simulation.parameters))
         title = f"{simulation.model.name} on {simulation.graph.description}{', ' if values else ''}{values}"
         ax.set_title(plotting.label(title), fontsize="medium", wrap=True)
         ax.set(xlabel="time", ylabel=plotting.label(f"density of {state}"))

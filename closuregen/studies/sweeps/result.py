@@ -297,5 +297,4 @@ def _quantity(sweep: Sweep, state: str) -> str:
 
 
 def _setting(sweep: Sweep) -> str:
-    values = [f"{name} = {value:.4g}" for name, value in sweep.parameters.items()]
-    return plotting.label(", ".join(values + ["partial"] * sweep.partial))
+    return plotting.label(", ".join(plotting.stated(sweep.parameters) + ["partial"] * sweep.partial))
