@@ -32,7 +32,7 @@ def array_map(given: Any, states: Sequence[str]) -> NDArray[np.int64]:
 
 def _codes(table: Table, states: Sequence[str]) -> NDArray[np.int64]:
     """Where states are single letters, nothing need stand between them."""
-    table = replace(table, codes=table.codes[:, : len(np.trim_zeros(table.codes.any(axis=0), "b"))])
+    table = replace(table, codes=table.codes[:, : table.codes.nonzero()[1].max(initial=0) + 1])
     if table.width == 1 and not set(map(str, table.column(0))) <= set(states) and all(len(s) == 1 for s in states):
         texts = list(map(str, table.column(0)))
         width = max(map(len, texts))
