@@ -101,12 +101,13 @@ def _mapped(lattice: Lattice, source: Any, options: Options, states: Sequence[st
     if isinstance(source, Mapping):
         raise GraphError(f"{lattice.description} has no named nodes; give a map, which is a grid of states")
     is_path = isinstance(source, os.PathLike) or (isinstance(source, str) and "\n" not in source)
-    codes = read_map(os.path.expanduser(source), states, options) if is_path else array_map(source, states)
+    is_deep = lattice.dimension == 3
+    codes = read_map(os.path.expanduser(source), states, options, is_deep) if is_path else array_map(source, states)
     if lattice.dimension == 1 == codes.shape[2]:  # a chain may run down the page
         codes = codes.transpose(0, 2, 1)
     sites, shape = len(lattice.sites), codes.shape[3 - lattice.dimension :]
     if math.prod(shape) < codes.size or shape[-1] % sites:
-        form = ["one row", "rows with no empty line between", "layers of rows"][lattice.dimension - 1]
+        form = ["one row", "rows", "layers of rows"][lattice.dimension - 1]
         within = f", and a row lists the {sites} sites of each cell in turn" * (sites > 1)
         raise ParameterError(f"a map of {lattice.description} has {form}{within}")
     return codes.astype(np.uint8).reshape(*shape[:-1], -1, sites)

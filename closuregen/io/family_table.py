@@ -46,13 +46,23 @@ class _Values:
 
     def of(self, rows: Table) -> Array:
         table = untitled(rows, [label for axis in self._axes for label in axis]) if rows.noun == "line" else rows
-        filled = np.flatnonzero(table.codes.any(axis=0))
-        table = replace(table, codes=table.codes[:, filled])
+        table = replace(table, codes=table.codes[:, self._columns(table)])
         values = self._matrix(table) if self._is_matrix(table) else self._listed(table)
         for name in self._members:
             if np.isnan(values[position(name, {self._family: self._axes})]):
                 raise InputError(f"it has no value for {name}")
         return values
+
+    def _columns(self, table: Table) -> list[int]:
+        """Those with labels that are words, and then those with numbers. Any others are remarks."""
+        labels, body = [label for axis in self._axes for label in axis], table.codes[len(table) > 1 :]
+        is_label = table.is_word & np.array([bool(matches(str(cell), labels)) for cell in table.cells])
+        named = np.flatnonzero(is_label[body].any(axis=0)).tolist()
+        kept = table.is_number[body] | is_label[table.codes[0]] if named else table.codes
+        others = [column for column in np.flatnonzero(kept.any(axis=0)).tolist() if column not in named]
+        if len(named) < len(self._axes) and not is_label[table.codes[0]].any():  # some labels are numbers
+            return sorted(named + others)
+        return named + [column for column in others if not (named and column < named[0] and not table.codes[0, column])]
 
     def _is_matrix(self, table: Table) -> bool:
         """Whether the labels of the last index run along the first row."""

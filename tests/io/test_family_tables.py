@@ -27,6 +27,13 @@ def test_the_order_of_rows_and_columns_does_not_matter(tmp_path_factory, rows, c
         assert read(path) == read(layout) == EXPECTED
 
 
+def test_labels_may_stand_in_any_column_and_remarks_are_passed_over(tmp_path):
+    FRAME.assign(note="checked", age=LABELS).to_csv(tmp_path / "C.csv", index=False)
+    (tmp_path / "g.csv").write_text(",rate,age,note\n0,0.5,old,checked\n1,2,young,")
+    assert read(tmp_path / "C.csv") == EXPECTED
+    assert by_member({"g": tmp_path / "g.csv"}, ["g[young]", "g[old]"], "parameter") == {"g[young]": 2, "g[old]": 0.5}
+
+
 def test_bare_numbers_are_in_the_order_of_the_labels(tmp_path):
     np.savetxt(tmp_path / "C.txt", MATRIX)
     assert read(tmp_path / "C.txt") == read(MATRIX) == read(MATRIX.tolist()) == read(FRAME.T.to_dict()) == EXPECTED

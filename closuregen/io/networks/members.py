@@ -6,7 +6,7 @@ import numpy as np
 
 from closuregen.groundwork.errors import GraphError, quote
 from closuregen.groundwork.limits import MAX_IRREGULAR_EDGES, check_limit
-from closuregen.io.cells import counted
+from closuregen.io.cells import counted, is_total
 from closuregen.io.heading import headed
 from closuregen.io.networks.columns import names_nodes
 from closuregen.io.networks.edge_list import names_ends
@@ -38,6 +38,8 @@ def member_list(rows: Table, choices: Choices) -> Records:
     is_given = (table.is_word | table.is_number)[table.codes]
     for row in np.flatnonzero(~is_given[:, own].all(axis=1))[:1]:
         raise GraphError(f"{table.cited(row)} names no member")
+    if not is_given[-1, within].any() and any(map(is_total, table.row(len(table) - 1))):
+        raise GraphError(f"{table.cited(len(table) - 1)} looks like a total, and not like a member; take it out")
     if own:
         cells, codes = joined(table.cells, table.codes[:, own].T[None])
         labels, nodes = numbered(cells, codes.ravel(), options)

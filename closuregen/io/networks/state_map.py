@@ -8,15 +8,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from closuregen.groundwork.errors import InputError, quote, suggest
+from closuregen.io.heading import untitled
 from closuregen.io.options import Options
 from closuregen.io.sources import opened
 from closuregen.io.table import Table
 
 
-def read_map(path: str, states: Sequence[str], options: Options) -> NDArray[np.int64]:
+def read_map(path: str, states: Sequence[str], options: Options, has_layers: bool) -> NDArray[np.int64]:
     """The index of each entry's state, by layer, row and column. An empty line parts layers."""
-    with opened(path, options, lambda rows: _codes(rows, states).size, "the map") as (rows, _):
-        layers = np.split(_codes(rows, states), np.flatnonzero(np.diff(rows.lines) > 1) + 1)
+    with opened(path, options, lambda rows: _codes(untitled(rows, states), states).size, "the map") as (rows, _):
+        rows = untitled(rows, states)
+        layers = np.split(_codes(rows, states), np.flatnonzero((np.diff(rows.lines) > 1) & has_layers) + 1)
         if len({len(layer) for layer in layers}) > 1:
             raise InputError("empty lines part it into layers, which do not have equally many rows")
         return np.array(layers)
