@@ -35,7 +35,7 @@ _WIDE = 8
 
 def assigned_states(system: Equations, initial_nodes: NodeStates) -> NDArray[np.uint8]:
     """The index of each node's state."""
-    return node_states(system.graph, system.states, initial_nodes, start_rule(system.model))
+    return node_states(system.graph, system.states, initial_nodes, start_rule(system.model), system.problem.size)
 
 
 def measured_start(

@@ -21,6 +21,7 @@ from closuregen.groundwork.lazy import mapped
 from closuregen.groundwork.loading import load_source
 from closuregen.hierarchies.limits import check_count
 from closuregen.hierarchies.symbolic.quantities import Quantity
+from closuregen.runtime.formats import declarations
 
 MAX_SEARCHED = 1500
 MAX_REDUCED = 20_000
@@ -68,6 +69,7 @@ def _sampled(system: System) -> tuple[ModuleType, VectorField]:
     """The system with a parameter for each rate that varies. A law is an identity, so negative variables count too."""
     program = replace(with_free_rates(lower(system)), is_guarded=False, jacobian=None)
     module = load_source(module_source(system, program))
+    declared = declarations(module)
     degree = system.problem.symbol("k") if system.graph_symbols else None
 
     def rates(rng: np.random.Generator) -> list[float]:
@@ -75,7 +77,7 @@ def _sampled(system: System) -> tuple[ModuleType, VectorField]:
         for _ in range(30):
             values = [rng.uniform(3, 6) if each == degree else rng.uniform(0.1, 1) for each in program.parameters]
             with contextlib.suppress(ValueError):
-                module.check(*values)
+                declared["check"](*values)
                 break
         return values
 
@@ -84,7 +86,9 @@ def _sampled(system: System) -> tuple[ModuleType, VectorField]:
 
     def velocity(y: Array, rng: np.random.Generator) -> Array:
         parameters = np.array([rates(rng) for _ in y.T]).T
-        return module.rhs(0.0, y, *parameters) if system.time_step is None else module.step(0.0, y, *parameters) - y
+        if system.time_step is None:
+            return declared["rhs"](0.0, y, *parameters)
+        return declared["step"](0.0, y, *parameters) - y
 
     return module, VectorField(len(system.states), program.size, start, velocity, program.calls_kernels())
 

@@ -18,6 +18,7 @@ from closuregen.graphs.network import Network, layer_arguments
 from closuregen.graphs.tabulated import Tabulated
 from closuregen.groundwork.errors import GraphError, note, quote
 from closuregen.io.networks.node_finder import NodeFinder
+from closuregen.io.options import Options
 
 MAX_LAYERS = 20
 
@@ -103,7 +104,8 @@ def layered(by_layer: Mapping[str, Graph]) -> Graph:
             raise GraphError(f"{graph.name} {cause}, and cannot be the layer {layer}")
     lattices = {layer: graph for layer, graph in by_layer.items() if isinstance(graph, Lattice)}
     if len(lattices) == len(by_layer) == 1:
-        return next(replace(graph, layers=[layer] * len(graph.bonds)) for layer, graph in lattices.items())
+        ((layer, graph),) = lattices.items()
+        return replace(graph, name=f"{layer}={graph.name}", title=graph.description, layers=[layer] * len(graph.bonds))
     networks = _aligned({layer: graph for layer, graph in by_layer.items() if isinstance(graph, Network)})
     by_layer = dict(by_layer) | networks
     if len(lattices) + len({graph.nodes for graph in by_layer.values()} - {None}) > 1:
@@ -123,6 +125,14 @@ def _aligned(networks: Mapping[str, Network]) -> dict[str, Network]:
             numbers[layer] = np.arange(len(labels))
             continue
         found = np.array(list(map(NodeFinder(list(map(str, labels))).find, map(str, network.labels))))
+        spellings = {str(label).casefold(): at for at, label in enumerate(labels) if len(str(label)) > 1}
+        for at in np.flatnonzero(found < 0).tolist() if "case=keep" not in network.options else ():
+            found[at] = spellings.get(str(network.labels[at]).casefold(), -1)
+            if found[at] >= 0 and "case=ignore" not in network.options:
+                raise GraphError(
+                    f"{quote(network.labels[at])} in the layer {layer} and {quote(labels[found[at]])} may be one node "
+                    f"or two; give {Options.of('--read', {}).advice('case')}"
+                )
         if labels and (found < 0).all():
             raise GraphError(
                 f"the layer {layer} shares no node with {' or '.join(numbers)}: it has {quote(network.labels[0])} "

@@ -13,7 +13,7 @@ from closuregen.graphs.base import Graph
 from closuregen.graphs.lattice import Lattice
 from closuregen.groundwork.errors import GraphError, ParameterError, note, quote
 from closuregen.groundwork.inputs import known_name
-from closuregen.groundwork.limits import check_limit
+from closuregen.groundwork.limits import MAX_NODES, check_limit
 from closuregen.io.cells import as_cell, counted
 from closuregen.io.networks.node_finder import NodeFinder
 from closuregen.io.networks.state_map import array_map, read_map
@@ -56,11 +56,16 @@ def node_labels(graph: Graph) -> list[str]:
 
 
 def node_states(
-    graph: Graph, states: Sequence[str], initial_nodes: NodeStates, rule: StartRule | None = None
+    graph: Graph,
+    states: Sequence[str],
+    initial_nodes: NodeStates,
+    rule: StartRule | None = None,
+    size: int | None = None,
 ) -> NDArray[np.uint8]:
     """The index in `states` of each node's state. One that is not named takes the first, or what a `rule` gives it.
 
     On a lattice they come from a map, and have an axis for each of the lattice's and one for the sites of a cell.
+    The map is repeated to fill about `size` sites.
 
     >>> from closuregen.graphs import Complete
     >>> node_states(Complete(4), ("S", "I", "R"), {1: "I", "3": "R"}).tolist()
@@ -71,7 +76,9 @@ def node_states(
     has_options = isinstance(initial_nodes, tuple) and len(initial_nodes) == 2 and isinstance(initial_nodes[1], Mapping)
     path, read = cast(tuple[Any, Any], initial_nodes if has_options else (initial_nodes, None))
     if isinstance(graph, Lattice):
-        return _mapped(graph, path, Options.of("--read-nodes", read), states)
+        found = _mapped(graph, path, Options.of("--read-nodes", read), states)
+        check_limit(size or 0, MAX_NODES, "nodes")
+        return np.tile(found, [*[max(graph.side(size or 0, found[..., 0].size), 1)] * graph.dimension, 1])
     finder = NodeFinder(node_labels(graph))
     if isinstance(path, str | os.PathLike):
         listed = read_states(os.path.expanduser(path), finder, states, Options.of("--read-nodes", read))

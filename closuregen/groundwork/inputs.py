@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from closuregen.groundwork.errors import LimitError, ParameterError, note, quote, suggest
 from closuregen.groundwork.files import is_file, plain
 from closuregen.groundwork.members import families, parts
+from closuregen.groundwork.stepwise import Stepwise
 
 #: A number, or text that `number` can read.
 Number = SupportsFloat | str
@@ -114,8 +115,10 @@ def by_name(given: Mapping[str, object] | None, known: Sequence[str], kind: str)
         name = known_name(key, known, kind)
         if name in values:
             raise ParameterError(f"{kind} {name!r} is given twice")
-        if isinstance(value, tuple | os.PathLike) or (
-            isinstance(value, str) and is_file(value) and value[-1].isalpha()
+        if (
+            hasattr(value, "keys")
+            or isinstance(value, tuple | os.PathLike | Stepwise)
+            or (isinstance(value, str) and is_file(value) and value[-1].isalpha())
         ):
             raise ParameterError(
                 f"{kind} {name!r} must be one number here. A table in time serves solve, simulate, compare and fit"

@@ -216,21 +216,17 @@ class Problem:
                 yield reaction, substituted(rate, values), where and f" where {where}"
 
     def _by_layer(self, reaction: Reaction) -> list[dict[str, int]]:
-        """The degrees that a reaction's site may have in all the layers: the extremes, or else the mean."""
+        """The degrees that a reaction's site may have: the extremes, or else the mean. Unnamed layers count as one."""
         if isinstance(lattice := self.graph, Lattice):
-            names = dict.fromkeys(lattice.layers)
-            found = [
-                {n: [lattice.layer(site, j) for j in lattice.neighbours(site)].count(n) for n in names}
-                for site in lattice.cell
-            ]
+            choices = [{n: {len(lattice.across(site, n))} for n in lattice.layer_names} for site in lattice.cell]
+        elif is_linear(reaction.rate):
+            choices = [{layer: {*filter(None, each.degree_distribution)} for layer, each in self.layers.items()}]
         else:
-            parts = self.layers.values()
-            ends = (
-                {*filter(None, g.degree_distribution)} if is_linear(reaction.rate) else {int(g.mean_degree)}
-                for g in parts
-            )
-            found = [
-                dict(zip(self.layers, each, strict=True))
-                for each in itertools.product(*({min(k), max(k)} for k in ends))
-            ]
+            choices = [{layer: {int(each.mean_degree)} for layer, each in self.layers.items()}]
+        found = []
+        for degrees in choices:
+            others = [own for layer, own in degrees.items() if layer not in reaction.named_layers]
+            ends = {layer: {min(degrees[layer]), max(degrees[layer])} for layer in reaction.named_layers}
+            ends["the others"] = {sum(map(min, others)), sum(map(max, others))}
+            found += [dict(zip(ends, each, strict=True)) for each in itertools.product(*ends.values())]
         return [each for each in found if all(each[layer] for layer in reaction.layers if layer)]

@@ -42,7 +42,8 @@ KEYS: dict[str, dict[str, tuple[str, ...]]] = {
         "negative": ("gap", "keep"),
     },
     "--read-nodes": _OF_TABLES,
-    "--read-set": _OF_TABLES | {"decimal": ("point", "comma"), "dates": ("dmy", "mdy", "ymd"), "origin": ()},
+    "--read-set": _OF_TABLES
+    | {"decimal": ("point", "comma"), "dates": ("dmy", "mdy", "ymd"), "origin": (), "time": (), "labels": ("ignore",)},
 }
 _IN_PYTHON = {"--read": "{}={!r}", "--read-data": "read={{{!r}: {!r}}}"}
 _IN_PYTHON |= dict.fromkeys(["--read-nodes", "--read-set"], "(path, {{{!r}: {!r}}})")
@@ -75,6 +76,11 @@ class Options:
 
     def __getitem__(self, key: str) -> str:
         return self.given.get(key, "")
+
+    @property
+    def are_for_parameters(self) -> bool:
+        """Whether the table gives a parameter's values, which may begin before a run, and is no data."""
+        return self.flag == "--read-set"
 
     def advice(self, key: str, *values: object) -> str:
         """How to give an option, for a message. Without values, it lists them all.

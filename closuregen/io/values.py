@@ -11,7 +11,7 @@ from closuregen.groundwork.errors import InputError, ParameterError, note, quote
 from closuregen.groundwork.files import in_file, is_file
 from closuregen.groundwork.inputs import known_name
 from closuregen.groundwork.members import Axes, axes_of, families, member, position
-from closuregen.groundwork.stepwise import Stepwise
+from closuregen.groundwork.stepwise import Stepwise, date_of_origin
 
 
 def by_member(
@@ -33,8 +33,9 @@ def by_member(
             raise ParameterError(f"{kind} {name!r} is given twice")
         named[name] = value
     found: dict[str, Any] = {}
-    for family in named.keys() & members.keys():
-        found |= _of_family(family, named.pop(family), members[family], (axes or axes_of(known))[family], kind)
+    for family in [name for name in named if name in members]:
+        own = [name for name in members[family] if name not in named]
+        found |= _of_family(family, named.pop(family), own, (axes or axes_of(known))[family], kind, members[family])
     return found | named
 
 
@@ -68,30 +69,34 @@ def _file(value: Any) -> tuple[str, Any] | None:
     return None
 
 
-def _of_family(family: str, value: Any, members: Sequence[str], axes: Axes, kind: str) -> dict[str, Any]:
+def _of_family(
+    family: str, value: Any, members: Sequence[str], axes: Axes, kind: str, used: Sequence[str]
+) -> dict[str, Any]:
+    """The value of each of the `members`. A dict may leave some out."""
     from closuregen.io.family_table import labelled, read_family
 
     if file := _file(value):
         table = read_family(*file, family, axes, members)
     elif isinstance(value, Mapping) or hasattr(value, "to_frame") or hasattr(value, "columns"):
         with in_file(f"the values of {family}", InputError):
-            table = labelled(value, family, axes, members)
+            table = labelled(value, family, axes, () if isinstance(value, Mapping) else members)
     elif _is_single(value):
         if kind != "parameter":
             raise ParameterError(
                 f"{family} is a family, and one number does not say how its members share it; name those, as in "
-                f"{members[0]}={value}, or give a table of labels and values"
+                f"{used[0]}={value}, or give a table of labels and values"
             )
         return dict.fromkeys(members, value)
     else:
         table = _array(family, value, axes)
-    if table.size > len(members) and table.ndim == len(axes):
+    if table.size > len(used) and table.ndim == len(axes):
         unread = (
             member(family, [axis[i] for axis, i in zip(axes, at, strict=True)]) for at in np.argwhere(table == table)
         )
-        if listed := sorted(set(unread) - set(members)):
+        if listed := sorted(set(unread) - set(used)):
             note(f"the model does not read {', '.join(listed[:3])}{', ...' * (len(listed) > 3)}")
-    return {name: table[position(name, {family: axes})].tolist() for name in members}
+    entries = {name: table[position(name, {family: axes})] for name in members}
+    return {name: x.tolist() for name, x in entries.items() if not (isinstance(value, Mapping) and np.isnan(x))}
 
 
 def _array(family: str, value: Any, axes: Axes) -> np.ndarray:
@@ -111,15 +116,16 @@ def _stepwise(name: str, value: Any) -> Stepwise:
     from closuregen.io.series.reading import Request, read_series
 
     data, read = _file(value) or (value, {})
+    origin = None
     if isinstance(data, Mapping) and all(map(_is_single, data.values())):
         data = list(data), list(data.values())
-    elif isinstance(data, Mapping) and data.keys() == {"times", "values"}:
-        data = data["times"], data["values"]
+    elif isinstance(data, Mapping) and data.keys() - {"origin"} == {"times", "values"}:  # as a result's JSON has it
+        data, origin = (data["times"], data["values"]), date_of_origin(data)
     with in_file(f"the table of {name}", InputError):
-        series = read_series(data, Request([name], takes_any_name=True), read, "--read-set")
+        series = read_series(data, Request([name], read.get("time"), takes_any_name=True), read, "--read-set")
     times, values = series.times, series.values[name]
     for row in np.flatnonzero(np.isnan(values))[:1]:
         raise ParameterError(f"{series.places[row]}: {name} has no value; give one, or delete the row")
     for row in np.flatnonzero((np.diff(times) == 0) & (np.diff(values) != 0))[:1]:
         raise ParameterError(f"{series.places[row + 1]}: {name} has a second value for the same time")
-    return Stepwise(times, values, series.origin)
+    return Stepwise(times, values, origin or series.origin, bool(origin or read.get("origin")))

@@ -18,7 +18,7 @@ _SHIFTED = re.compile(rf"({NAME})([-+]\d{{1,6}})?")
 _RANGE = re.compile(r"(-?\d{1,9})\s*(?:\.{2,3}|…)\s*(-?\d{1,9})")
 _COMPARED = re.compile(rf"(?<=\()\s*({NAME})\s*([=!])=\s*({LABEL})\s*(?=\))")
 #: What stands before an index that names a layer or a kind of site.
-_BEFORE_PLACE = re.compile(r"\son\s[^:]*$|\b(n|degree)\([^()]*$")
+_BEFORE_PLACE = re.compile(r"\son\s[^:]*$|\b(n|degree|sum)\(([^()]|\([^()]*\))*$")
 
 
 def shift_of(entry: str, indices: Iterable[str]) -> tuple[str, int] | None:
@@ -86,10 +86,18 @@ class Indices:
         shifts = filter(None, (shift_of(entry, self.labels) for entry in entries))
         return list(dict.fromkeys([*(name for name, _ in shifts), *(each[0] for each in self._bare(line, start))]))
 
+    def compares_labels(self, line: str) -> bool:
+        """Whether a line compares an index with a label that a formula cannot hold, such as 0-4."""
+        compared = (found.group(1, 3) for found in _COMPARED.finditer(line))
+        return any(not (are_numbers(self.labels.get(left, "")) or right.isidentifier()) for left, right in compared)
+
     def expanded(self, line: str, start: str = r":|=|\son\s") -> list[str]:
         """One line for each of the values that its indices take. They may stand alone behind the pattern `start`."""
         line = self.general(line)
         names = self.held(line, self._after(start, line))
+        for name in set(names) - set(self.held(line, len(line))):
+            if are_numbers(self.labels[name]):
+                raise ModelError(f"{name} is an index, but in no brackets here; if it is a parameter, rename it")
         if (count := math.prod(len(self.labels[name]) for name in names)) > MAX_LINES:
             raise LimitError(f"it stands for {count:,} lines, which is more than the limit of {MAX_LINES:,}")
         combinations = itertools.product(*(self.labels[name] for name in names))

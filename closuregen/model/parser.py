@@ -84,6 +84,7 @@ def parse(text: str, source: str) -> Parts:
         _warn_of_similar_states(parts.states, source)
     if indices.labels:
         _add_families(parts, lines, indices, source)
+        _warn_of_mirror_images(parts.reactions, source)
     for reaction in (parts.general or parts).reactions:
         _warn_of_position(reaction, source)
     return parts
@@ -194,6 +195,7 @@ def _add_families(parts: Parts, lines: _Lines, indices: Indices, source: str) ->
         defined = {line.partition("=")[0].strip() for _, line in _expanded(lines.equalities, indices)} - {
             *parts.parameters
         }
+        are_named &= not any(indices.compares_labels(line) for _, line in events + equalities)
         parts.general = general if are_named and defined.isdisjoint(held) else None
 
 
@@ -314,6 +316,17 @@ def _warn_of_position(reaction: Reaction, source: str) -> None:
             f"{source}:{reaction.line}: position matters, so {reaction.arrow} was read as: the {first} site becomes "
             f"{new_first}, and the {second} site becomes {new_second}. If one site should stay as it is, write "
             f"{first} + {second} -> {new_second} + {new_first}"
+        )
+
+
+def _warn_of_mirror_images(reactions: Iterable[Reaction], source: str) -> None:
+    """Indices that trade places can make two lines of one reaction."""
+    pairs = [each for each in reactions if each.size == 2 and not (each.steps or each.kinds) and each.symmetries == 1]
+    seen = {(each.line, each.reactants[::-1], each.products[::-1]) for each in pairs}
+    for line, each in {each.line: each for each in pairs if (each.line, each.reactants, each.products) in seen}.items():
+        warn(
+            f"{source}:{line}: this stands for {each.arrow} and for its mirror image, so that such an edge has both "
+            "their rates, and one with like ends has one. For one rate on every edge, multiply by (1 + (a == b)) / 2"
         )
 
 

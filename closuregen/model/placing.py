@@ -64,11 +64,10 @@ def _objection(reaction: Reaction, graph: Graph) -> str | None:
     kinds = list(lattice.site_kinds) if lattice else []
     for layer in (each for each in reaction.named_layers if each not in graph.layer_names):
         if graph.layer_names or lattice:
-            known = [
-                *(graph.layer_names or SHELLS * bool(lattice and with_shells(lattice, SHELLS))),
-                *kinds[:-1],
-                *kinds[1:],
-            ]
+            if layer in kinds and layer not in reaction.layers:
+                return f"{layer} is a kind of site, and a count can keep only to a layer of bonds"
+            known = [*(graph.layer_names or SHELLS * bool(lattice and with_shells(lattice, SHELLS)))]
+            known += kinds if len(kinds) > 1 else []
             hint = suggest(layer, dict.fromkeys(known)) if known else "; a bond of the unit cell may name its layer"
         else:
             hint = f"; name layers as in --graph {layer}=..., or their column in a file with --read layer=COLUMN"

@@ -1,5 +1,6 @@
 """What a model says of its start: the default densities, and the state that takes what a user's densities leave."""
 
+import itertools
 import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
@@ -104,21 +105,26 @@ class StartRule:
         """The chance of each state, in the column of a node's named one, once the densities or cases are seeded.
 
         A seed takes the place of the nearest hosts that can turn into it, as a young case that of a young host; and
-        if there are none, of the background.
+        if there are none, of the background. Those with the fewest kinds of host are placed first.
         """
         present = dict(zip(self.states, np.bincount(nodes.ravel(), minlength=len(self.states)), strict=True))
         shares = by_name(by_member(condition.densities, self.states, "state"), self.states, "state")
         seeds = self.cases(condition.cases or {}) | {state: share * nodes.size for state, share in shares.items()}
         chances = np.zeros((len(self.states),) * 2)
-        for state, count in seeds.items():
-            hosts = self._hosts(state, {other for other in self.states if present[other] and other != state})
-            if count < 0 or (count and not hosts):
-                raise ParameterError(f"no named node can be seeded with {state} = {count / nodes.size:g}; leave it out")
-            for host in hosts:
-                chances[self.states.index(state), self.states.index(host)] = count / sum(present[h] for h in hosts)
-        for host, taken in zip(self.states, chances.sum(axis=0), strict=True):
-            if taken > 1 + 1e-12:
-                raise ParameterError(f"the seeds need more nodes in {host} than the {present[host]:,} that there are")
+        named = {state for state in self.states if present[state]}
+        hosts, left = {seed: set(self._hosts(seed, named - {seed})) for seed in seeds if seeds[seed]}, dict(present)
+        for one, other in itertools.combinations(hosts, 2):
+            if hosts[one] & hosts[other] and hosts[one] - hosts[other] and hosts[other] - hosts[one]:
+                raise ParameterError(f"{one} and {other} share only some of their hosts; name the nodes of one of them")
+        for seed in sorted(hosts, key=lambda seed: len(hosts[seed])):
+            if seeds[seed] < 0 or not hosts[seed]:
+                raise ParameterError(f"no named node can be seeded with {seed} = {seeds[seed] / nodes.size:g}; omit it")
+            if seeds[seed] > (room := sum(left[host] for host in hosts[seed])) * (1 + 1e-12):
+                among = " and ".join(sorted(hosts[seed]))
+                raise ParameterError(f"the seeds of {seed} need more nodes in {among} than the {room:,g} that are left")
+            for host in hosts[seed]:
+                left[host] -= (taken := seeds[seed] * left[host] / room)
+                chances[self.states.index(seed), self.states.index(host)] = taken / present[host]
         return chances + np.diag(np.maximum(1 - chances.sum(axis=0), 0))
 
     def _hosts(self, seed: str, present: Collection[str]) -> list[str]:

@@ -13,7 +13,8 @@ from closuregen.groundwork.errors import LimitError, ParameterError
 from closuregen.groundwork.files import FilePath
 from closuregen.groundwork.inputs import Numbers, number, output_times, parameter_values
 from closuregen.groundwork.lazy import Memo, mapped
-from closuregen.groundwork.results import Result, Table
+from closuregen.groundwork.members import family_totals
+from closuregen.groundwork.results import Result, Table, as_lists
 from closuregen.io.values import by_member
 from closuregen.runs.edge_mix import EdgeMix
 from closuregen.runtime.changing_edges import edges_in_time, watch_largest_degree, with_enough_degrees
@@ -50,8 +51,8 @@ class BatchSolution(Result):
         For each state, its density at the start of each member.
     fluxes
         For each reaction, an array like those of `densities`.
-    edges
-        On a network that changes, its mean degrees and kinds of edge, in such arrays too.
+    edges, kinds
+        As in a `Solution`, in such arrays too.
     conserved, defaults
         As in a `Solution`, with each total's value in each member.
     """
@@ -66,8 +67,14 @@ class BatchSolution(Result):
     defaults: Mapping[str, float] = field(default_factory=dict, repr=False, kw_only=True)
     fluxes: Sequence[Array] = field(default=(), repr=False, kw_only=True)
     edges: EdgeMix | None = field(default=None, repr=False, kw_only=True)
+    kinds: Mapping[str, Mapping[str, Array]] = field(default_factory=dict, repr=False, kw_only=True)
     _lost: Sequence[Sequence[str]] = field(default=((),), repr=False, kw_only=True)
     _graph_checksum: float | None = field(default=None, repr=False, kw_only=True)
+
+    @property
+    def totals(self) -> dict[str, Array]:
+        """For each family of states, the sum of its members' densities."""
+        return family_totals(self.densities)
 
     def __len__(self) -> int:
         return len(next(iter(self.densities.values())))
@@ -81,6 +88,7 @@ class BatchSolution(Result):
             variables={name: values[member] for name, values in self.variables.items()},
             initial={state: float(values[member]) for state, values in self.initial.items()},
             conserved={name: float(values[member]) for name, values in self.conserved.items()},
+            kinds={kind: {state: rows[member] for state, rows in own.items()} for kind, own in self.kinds.items()},
             defaults=self.defaults,
             _lost=self._lost[member % len(self._lost)],
             _graph_checksum=self._graph_checksum,
@@ -95,13 +103,14 @@ class BatchSolution(Result):
             "parameters": {name: values.tolist() for name, values in self.parameters.items()},
             "times": self.times.tolist(),
             "densities": {state: values.tolist() for state, values in self.densities.items()},
+            **{key: as_lists(own) for key, own in (("totals", self.totals), ("kinds", self.kinds)) if own},
             **({"edges": self.edges.to_dict()} if self.edges else {}),
         }
 
     def table(self) -> Table:
         runs = (self[member] for member in range(len(self)))
         rows = [(member, *run.parameters.values(), *row) for member, run in enumerate(runs) for row in run.table().rows]
-        return Table(["member", *self.parameters, "time", *self.densities], rows)
+        return Table(["member", *self.parameters, *self[0].table().columns], rows)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw each state's density against time, with a line for each member."""
@@ -189,7 +198,9 @@ def _solved(
     require_densities(ode, flat, repeated, accuracy, lambda at: f"in member {at // each} at t = {moments[at % each]:g}")
     watch_largest_degree(ode, flat, repeated)
     densities = reported_densities(ode, flat, repeated).reshape(-1, count, len(moments))
+    observable = Memo(partial(observed, ode, flat, repeated, np.tile(moments, (count, 1))))
     return BatchSolution(
+        kinds=ode.by_kind(observable("kinds") if ode.kinds else ()),
         closure=ode.closure,
         parameters=dict(zip(ode.parameters, p, strict=False)),
         times=moments,
@@ -201,7 +212,7 @@ def _solved(
         _lost=[each.lost for each in earlier] or [()],
         _graph_checksum=graph_checksum(ode),
         edges=edges_in_time(ode, paths, repeated),
-        fluxes=LazyFluxes(ode, Memo(partial(observed, ode, flat, repeated, np.tile(moments, (count, 1))))),
+        fluxes=LazyFluxes(ode, observable),
     )
 
 

@@ -38,7 +38,7 @@ def declarations(module: object) -> Declarations:
     declared = {"CLOSURE": getattr(module, "__name__", "closure"), "SIGNED": "CLOSURE" not in declared} | declared
     for migrate in (_from_format_1, _from_format_2)[max(written, 1) - 1 :]:
         declared = migrate(declared)
-    return _by_member(declared) if "LABELS" in declared else declared
+    return _by_member(declared) if declared.keys() >= {"LABELS", "MEMBERS"} else declared | {"LABELS": {}}
 
 
 def _by_member(declared: Declarations) -> Declarations:

@@ -6,6 +6,7 @@ import json
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ import numpy as np
 from closuregen.groundwork.errors import InputError, ParameterError, note
 from closuregen.groundwork.files import FilePath
 from closuregen.groundwork.outputs import protect_input
+from closuregen.groundwork.stepwise import date_of_origin
 from closuregen.runtime.integration.integrator import integrate
 from closuregen.runtime.ode_system import Array, ODESystem
 
@@ -49,6 +51,11 @@ class LastState:
     defaults: Mapping[str, float]
     lost: Sequence[str] = ()
     graph_checksum: float | None = None
+
+    @property
+    def origin(self) -> datetime | None:
+        """The date of time 0, if a table of that run had dates."""
+        return next(filter(None, map(date_of_origin, self.parameters.values())), None)
 
     def to_dict(self) -> dict[str, Any]:
         """What the other keys of a solution's JSON do not hold."""

@@ -94,7 +94,7 @@ def solve(
         ode = as_ode(system)
         given = ode.used(parameters)
         carried = earlier.carried(ode, given) if earlier else {}
-        ode, values = ode.scheduled(carried | given, earlier.time if earlier else 0.0)
+        ode, values = ode.scheduled(carried | given, earlier.time, earlier.origin) if earlier else ode.scheduled(given)
         if per_node and not ode.nodes:
             raise InputError(
                 f"{ode.closure} averages over the nodes; for each one's own, use node-pair or node-mean-field"

@@ -53,10 +53,8 @@ class InitialStates:
                 f"{graph.name} has no named nodes to start from; give a network, or a number of cases with --cases "
                 "(in Python, cases={...})"
             )
-        fixed = node_states(graph, rule.states, condition.nodes, rule)
+        fixed = node_states(graph, rule.states, condition.nodes, rule, size)
         if isinstance(graph, Lattice):
-            copies = max(graph.side(size, fixed[..., 0].size), 1) if size else 1
-            fixed = np.tile(fixed, [*[copies] * graph.dimension, 1])
             graph = replace(graph, sides=fixed.shape[:-1])
         chances = rule.seeding(fixed := fixed.ravel(), condition)
         shares = chances @ np.bincount(fixed, minlength=len(rule.states)) / len(fixed)
@@ -101,19 +99,20 @@ class InitialStates:
         if self.cases is None:
             return math.prod(np.ix_(*sites), start=np.ones(1))
         fits = math.prod(np.ix_(*(sites > 0).astype(float)), start=np.ones(1))
-        for state in self.cases if self.fixed is not None else self.rule.states:
-            row = np.eye(size, dtype=np.uint8)[self.rule.states.index(state)]
-            fits = fits * (
-                sum(np.meshgrid(*[row] * nodes, indexing="ij", sparse=True)) == round(self.densities[state] * nodes)
-            )
+        for state, count in self.rule.cases(self.cases).items():
+            code = self.rule.states.index(state)
+            is_new = np.ones(nodes, bool) if self.fixed is None else self.fixed != code
+            rows = np.outer(is_new, np.arange(size) == code).astype(np.uint8)
+            fits = fits * (sum(np.meshgrid(*rows, indexing="ij", sparse=True)) == count)
         return np.asarray(fits / fits.sum())
 
     def _seeded(self, named: NDArray[np.uint8], rng: np.random.Generator) -> NDArray[np.uint8]:
         state = named.copy()
         if self.chances is None:
             return state
-        for seed, count in self.rule.cases(self.cases or {}).items():
-            code = self.rule.states.index(seed)
+        counts = {self.rule.states.index(seed): count for seed, count in self.rule.cases(self.cases or {}).items()}
+        kinds_of_host = np.count_nonzero(self.chances - np.diag(self.chances.diagonal()), axis=1)
+        for code, count in sorted(counts.items(), key=lambda each: kinds_of_host[each[0]]):
             free = np.flatnonzero((self.chances[code, named] > 0) & (named != code) & (state == named))
             state[rng.choice(free, count, replace=False)] = code
         for host in np.flatnonzero(self.chances.diagonal() < 1) if self.cases is None else ():

@@ -183,3 +183,40 @@ def test_first_cases_are_drawn_among_the_named_hosts():
     expected = sum(0.5 ** abs(node - first) for node in (0, 2, 4) for first in (1, 3, 5)) / 18
     assert exact.densities(exact.evolve(exact.initial(), [30]))["R[x]"][-1] == pytest.approx(expected)
     assert run.densities["R[x]"][-1] == pytest.approx(expected, abs=0.01)
+
+
+def test_seeds_that_share_hosts_are_placed_alike_by_every_solver():
+    model = "S + I -> I + I : 1\nV + I -> I + I : 0.2\nS -> W : 1\nW -> V : 1\nI -> R : 1"
+    given = {"initial_nodes": dict(enumerate("SSSVVV")), "cases": {"I": 3, "W": 1}}
+    exact = cg.master_equation(model, "complete:6", **given)
+    closed = cg.solve(cg.derive(model, "complete:6", "mean-field"), times=[0], **given)
+    simulated = cg.simulate(model, "complete:6", times=[0], runs=3000, seed=1, **given)
+    assert exact.densities(exact.initial())["S"] == pytest.approx(2 * 2 / 5 / 6) == closed.densities["S"][0]
+    assert simulated.densities["S"] == pytest.approx(2 * 2 / 5 / 6, abs=0.006)
+
+
+def test_cases_on_a_map_are_a_share_of_the_size():
+    run = cg.solve(
+        cg.derive(HABITAT, "square", "pair", size=400),
+        parameters={"b": 1},
+        initial_nodes=["EE", "EX"],
+        cases={"P": 3},
+        times=[0],
+    )
+    assert run.densities["P"] == pytest.approx(3 / 400)
+
+
+def test_a_system_with_a_matrix_can_be_reduced():
+    given = {"parameters": {"q": 0.3, "C": CONTACTS}, "initial": {"S": SHARES * 0.9, "I": SHARES * 0.1}, "times": [2]}
+    full, reduced = (
+        cg.solve(cg.derive("ages", "chain", "mean-field", reduced=each), **given) for each in (False, True)
+    )
+    assert len(reduced.variables) == 6
+    assert reduced.totals["R"] == pytest.approx(full.totals["R"])
+
+
+def test_batches_and_sweeps_give_the_kinds():
+    system = cg.derive("states: E, H\nE -> H on A : r\nH -> E : 1", "honeycomb", "pair")
+    batch, swept = cg.solve_batch(system, parameters={"r": [1, 3]}, times=[50]), cg.sweep(system, {"r": [1, 3]})
+    assert batch.kinds["A"]["H"][:, 0] == pytest.approx([0.5, 0.75]) == list(swept["pair"].kinds["A"]["H"])
+    assert "H on A" in set(batch.table().columns) & set(swept.table().columns)

@@ -66,3 +66,12 @@ def test_a_bond_of_a_unit_cell_may_name_its_layer(tmp_path):
 def test_the_negative_binomial_is_scipys():
     shares = cg.as_graph("negative-binomial:5,dispersion=0.5").degree_distribution
     assert list(map(float, shares.values())) == pytest.approx(stats.nbinom.pmf(list(shares), 0.5, 1 / 11), rel=1e-6)
+
+
+def test_names_that_differ_in_case_between_layers_need_a_decision(tmp_path):
+    (tmp_path / "a.csv").write_text("from,to\nAnn,Bo\nBo,Cy")
+    (tmp_path / "b.csv").write_text("from,to\nann,Cy")
+    layers = {name: tmp_path / f"{name}.csv" for name in "ab"}
+    with pytest.raises(cg.GraphError, match="one node or two"):
+        cg.as_graph(layers)
+    assert [cg.as_graph(layers, case=case).nodes for case in ("ignore", "keep")] == [3, 4]

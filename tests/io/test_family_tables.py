@@ -58,3 +58,21 @@ def test_a_table_that_does_not_fit_is_refused(tmp_path, text, message):
 def test_an_array_of_another_shape_is_refused():
     with pytest.raises(cg.ParameterError, match=r"shape \(3, 3\).*shape \(2, 3\)"):
         read(MATRIX[:2])
+
+
+def test_whole_numbers_are_labels_in_a_dict_or_a_series():
+    names, values = ["r[1]", "r[2]", "r[3]"], {3: 0.3, 2: 0.2, 1: 0.1}
+    for form in (values, pd.Series(values), pd.DataFrame({"r": values})):
+        assert by_member({"r": form}, names, "parameter") == {"r[1]": 0.1, "r[2]": 0.2, "r[3]": 0.3}
+    assert by_member({"r": {1: 0.5}, "r[3]": 2}, names, "parameter") == {"r[1]": 0.5, "r[3]": 2}
+    with pytest.raises(cg.InputError, match="no label '0'"):
+        by_member({"r": {0: 1, 1: 1, 2: 1}}, names, "parameter")
+
+
+def test_other_labels_can_be_ignored_and_swapped_titles_are_refused(tmp_path):
+    pd.DataFrame(MATRIX, columns=["[0,5)", "[5,65)", "65+"]).to_csv(tmp_path / "C.csv")
+    with pytest.raises(cg.InputError, match="labels=ignore"):
+        read(tmp_path / "C.csv")
+    assert read((tmp_path / "C.csv", {"labels": "ignore"})) == read(FRAME.stack().reset_index()) == EXPECTED
+    with pytest.raises(cg.InputError, match="titled b and a"):
+        read(FRAME.stack().rename_axis(["b", "a"]).reset_index())

@@ -49,3 +49,19 @@ def test_a_model_reads_back_what_it_prints(name):
 def test_a_mistake_gets_its_place_and_the_nearest_name(text, graph, message):
     with pytest.raises(cg.InputError, match=message):
         cg.derive(text, graph, "mean-field")
+
+
+def test_a_line_that_is_its_own_mirror_image_is_pointed_out():
+    with pytest.warns(cg.ClosuregenWarning, match="mirror image"):
+        cg.Model.parse("index: a, b in 1..2\nS[a] + S[b] -> R[a] + R[b] : 1")
+
+
+def test_an_index_is_not_summed_over_by_accident():
+    with pytest.raises(cg.ModelError, match="b is an index, but in no brackets"):
+        cg.Model.parse("index: a, b in 1..2\nS[a] -> I[a] : b * density(I)")
+
+
+def test_a_label_is_never_printed_as_arithmetic():
+    text = cg.derive("index: a in 0-4, 5-9\nS[a] -> I[a] : b * (a == 0-4)", "chain", "mean-field").text()
+    assert "+ 4" not in text
+    assert "b * p_S04" in text

@@ -71,3 +71,25 @@ def test_a_bad_table_is_refused(system, table, cause):
 def test_the_long_run_refuses_a_table(system):
     with pytest.raises(cg.ParameterError, match="table in time"):
         cg.steady_states(system, parameters={"r": TABLE})
+
+
+def test_a_later_table_keeps_the_calendar_of_the_earlier_run(system, tmp_path):
+    def dated(values, start):
+        return {"r": pd.Series(values, pd.date_range(start, periods=2, freq="2D"))}
+
+    first = cg.solve(system, parameters=dated([0.1, 0.5], "2020-03-01"), initial=START, times=[3])
+    first.write(tmp_path / "first.json")
+    for start in (first, tmp_path / "first.json"):
+        run = cg.solve(system, parameters=dated([0.5, 0.02], "2020-03-04"), start=start, times=[10])
+        assert run.densities["A"] == pytest.approx(np.exp(-0.2 - 1.5 - 0.1))
+    undated = cg.solve(system, parameters={"r": 1}, initial=START, times=[3])
+    with pytest.raises(cg.ParameterError, match="origin=DATE"):
+        cg.solve(system, parameters=dated([0.5, 0.02], "2020-03-04"), start=undated, times=[10])
+
+
+def test_a_run_may_begin_within_its_table(system, tmp_path):
+    (tmp_path / "r.csv").write_text("from,to,r\n2020-02-01,2020-03-02,0.5\n2020-03-03,2020-03-09,0.1")
+    table = tmp_path / "r.csv", {"origin": "2020-03-01", "time": "from"}
+    run = cg.solve(system, parameters={"r": table}, initial=START, times=[3])
+    again = cg.solve(system, parameters=run.to_dict()["parameters"], initial=START, times=[3])
+    assert run.densities["A"] == again.densities["A"] == pytest.approx(np.exp(-1.1))

@@ -318,3 +318,13 @@ def test_the_command_gives_the_last_closure_on_top_and_latex_that_compiles(tmp_p
     if not shutil.which("pdflatex"):
         pytest.skip("pdflatex is not installed")
     subprocess.run(["pdflatex", "-halt-on-error", "-interaction=batchmode", "r0.tex"], check=True, timeout=120)
+
+
+@pytest.mark.parametrize(
+    ("graph", "closure"),
+    [("households:2", "cluster:household"), ("regular:1", "pair"), ("regular:1", "compact-pairwise")],
+)
+def test_a_case_goes_on_infecting_at_large_once_it_has_infected_its_partner(graph, closure):
+    """A case from outside causes 5 such cases and 1/2 at home; one from home causes the 5 alone."""
+    found = cg.growth(cg.derive("households", graph, closure), parameters={"beta": 1, "g": 5})
+    assert found.r0 == pytest.approx((5 + 35**0.5) / 2)

@@ -57,8 +57,8 @@ class Scan:
         If they were asked for: by parameter, the derivative of each density and flux, as in a `SteadyState`.
     unknown
         With one varied parameter: what the search for those did not establish, or left out.
-    edges
-        On a network that changes, the mean degrees and the shares of the kinds of edge, averaged like the densities.
+    edges, kinds
+        As in a `Solution`, and averaged like the densities.
     """
 
     closure: str
@@ -76,6 +76,7 @@ class Scan:
     sensitivities: Mapping[str, Mapping[str, Array]] = field(default_factory=dict, repr=False, kw_only=True)
     unknown: tuple[str, ...] = field(default=(), repr=False, kw_only=True)
     edges: EdgeMix | None = field(default=None, repr=False, kw_only=True)
+    kinds: Mapping[str, Mapping[str, Array]] = field(default_factory=dict, repr=False, kw_only=True)
 
     @property
     def totals(self) -> dict[str, Array]:
@@ -91,7 +92,7 @@ class Scan:
         return {
             "closure": self.closure,
             **{key: as_lists(getattr(self, key)) for key in ("densities", "lowest", "highest", "period", "final_size")},
-            **({"totals": as_lists(self.totals)} if self.totals else {}),
+            **{key: as_lists(own) for key, own in (("totals", self.totals), ("kinds", self.kinds)) if own},
             "fluxes": as_lists(np.array(self.fluxes)),
             "behaviour": self.behaviour.tolist(),
             "folds": list(self.folds),
@@ -149,7 +150,7 @@ def _assemble(sweep_grid: SweepGrid, points: Sequence[Point], tracing: Tracing) 
         rows = [point.slopes[index] if point.slopes else np.full(len(names), np.nan) for point in points]
         return dict(zip(names, np.array(rows).T.reshape(-1, *shape), strict=True))
 
-    names = quantities(ode)
+    names, means = quantities(ode), np.array([point.mean for point in points]).T
     behaviour = np.array([point.behaviour for point in points], dtype="U11")
     behaviour[[other.point for other in tracing.others if other.stable and behaviour[other.point] == STEADY]] = BISTABLE
     return Scan(
@@ -167,7 +168,8 @@ def _assemble(sweep_grid: SweepGrid, points: Sequence[Point], tracing: Tracing) 
         fluxes=tuple(np.array([point.fluxes for point in points]).T.reshape(ode.flux_count, *shape)),
         sensitivities={name: slopes(index) for index, name in enumerate(sweep_grid.sensitive)},
         unknown=tracing.doubts + limits,
-        edges=edge_mix(ode, np.array([point.mean for point in points]).T.reshape(-1, *shape), sweep_grid.p),
+        edges=edge_mix(ode, means.reshape(-1, *shape), sweep_grid.p),
+        kinds=ode.by_kind(ode.observables["kinds"](0.0, means, sweep_grid.p).reshape(-1, *shape) if ode.kinds else ()),
     )
 
 

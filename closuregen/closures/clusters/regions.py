@@ -47,7 +47,7 @@ class ByShape:
         if isinstance(region, LatticeRegion) and region.edges and not region.covers_edges():
             warn(
                 f"no copy of {self.name} holds both ends of every edge, so sites are taken to be independent across "
-                f"the edges between copies; {self.stem}:star or a larger shape would cover them"
+                f"the edges between copies; a larger shape would cover them"
             )
 
 

@@ -97,9 +97,8 @@ class ModelSymbols:
         yield from self._rate_sentences()
         yield from self._network_sentences(graph) if graph else ()
         if names := self._by_family(self._whole.parameters):
-            values = {
-                name: f" = {printer.inline(value)}" for name, value in self._whole.defaults.items() if name in names
-            }
+            values = {name: f" = {printer.inline(value)}" for name, value in self._whole.defaults.items()}
+            names += [name for name in values if name not in names]
             shown = listed((self.names.get(name) or parameter_tex(name)) + values.get(name, "") for name in names)
             which = "The parameters are" if len(self._whole.parameters) > 1 else "The parameter is"
             yield f"{which} {shown}{'; a value is a default' if values else ''}."

@@ -96,13 +96,13 @@ class CoveringRegion(Region):
     def picture(self, notation: Notation, cells: Sequence[int], reach: Reach | None = None) -> tuple[str, Picture]:
         held = [*zip(map(self.end, self.sites), cells, strict=True)]
         held += zip(map(self.end, reach.neighbours), reach.states, strict=True) if reach else []
-        label = rf"\,|\,{self.tag.rpartition('_')[2]}" if self.tag and len(self._lattice.sites) > 1 else ""
-        layers = tuple(self._lattice.layer(*self._piece) for _ in self.edges)
+        layers = tuple(self._lattice.layer(*self._piece) for _ in self.edges if self._lattice.layers)
+        layers += (self.tag[1:],) if self.tag and len(self._lattice.sites) > 1 else ()
         if len(dict(held)) < len(held):  # two walks end at one site
             row = [state for _, state in held]
-            return notation.word([row]), Picture(notation.line(row) + label, layers=layers)
+            return notation.word([row]), Picture(notation.line(row), layers=layers)
         word = lattice_word(notation, self._lattice, dict(held)) if reach else notation.word([cells])
-        return word, Picture(lattice_array(notation, self._lattice, dict(held)) + label, layers=layers)
+        return word, Picture(lattice_array(notation, self._lattice, dict(held)), layers=layers)
 
     def _walks(self, address: Site, ends: Sequence[Site]) -> list[Site]:
         back = self.parent(address)

@@ -15,7 +15,6 @@ from closuregen.io.series.dates import is_date, unit_of
 from closuregen.io.series.times import is_dated
 from closuregen.io.table import WIDEST, Table, matches
 
-_NAME_IT = "name the column of times with --time-column (in Python, time_column=...)"
 _TIME_WORD = re.compile(r"t|(time|date|day|year|hour|minute|step|generation)s?|datum|tage?|zeit|jahr|jours?")
 
 Where = Mapping[str, Sequence[Any]]
@@ -72,7 +71,7 @@ def with_time(table: Table, asked: str | None, wanted: Collection[int]) -> tuple
     """The table with only the rows that have a time, and the column that holds it, which may have been joined."""
     parts = table.find_parts(asked) if asked else [_time_column(table, wanted)]
     if shared := set(parts) & set(wanted):
-        raise InputError(f"{table.title(shared.pop())} cannot hold both the times and values; {_NAME_IT}")
+        raise InputError(f"{table.title(shared.pop())} cannot hold both the times and values; {_name_it(table)}")
     table = _timed_rows(table, parts[0], wanted)
     return (_joined(table, parts), table.width) if parts[1:] else (table, parts[0])
 
@@ -92,15 +91,17 @@ def _time_column(table: Table, wanted: Collection[int]) -> int:
         return dated[0]
     if found:
         titles, joined = ", ".join(map(table.title, found)), shlex.quote("+".join(map(table.key, found[:2])))
-        raise InputError(f"{titles} may each hold the times; {_NAME_IT}, or join two, as in {joined}")
+        raise InputError(f"{titles} may each hold the times; {_name_it(table)}, or join two, as in {joined}")
     first = np.fmax(*table.values.T)[table.codes[:, 0]]
     steps = np.diff(first[~np.isnan(first)])
     if table.is_index(0) and (steps == 1).all():
-        raise InputError(f"the first column has no name and only counts the rows; {_NAME_IT}, as 1 if it is this one")
+        raise InputError(
+            f"the first column has no name and only counts the rows; {_name_it(table)}, as 1 if it is this one"
+        )
     is_even = np.allclose(steps, steps[:1]) and (steps > 0).all()
     if 0 in others and (is_even or (not table.name(0) and (others == [0] or (steps >= 0).all()))):
         return 0
-    raise InputError(f"no column is clearly that of the times; {_NAME_IT}")
+    raise InputError(f"no column is clearly that of the times; {_name_it(table)}")
 
 
 def _timed_rows(table: Table, time: int, wanted: Collection[int]) -> Table:
@@ -120,12 +121,12 @@ def _timed_rows(table: Table, time: int, wanted: Collection[int]) -> Table:
             fault = f"{quote(label)} in {table.title(time)} is not a time" if not is_gap(label) else "it has no time"
             raise InputError(
                 f"{table.place(row)}: {fault}; write a number, or a date with its year such as 2020-01-31 or 2020-W05, "
-                f"or delete the row{f', or {_NAME_IT}' * (not kept.size)}"
+                f"or delete the row{f', or {_name_it(table)}' * (not kept.size)}"
             )
         if kept.size and kept[0] < row < kept[-1] and table.is_word[values].any():
             raise InputError(f"{table.cited(row)} stands among the values; if another table begins here, move it out")
     if not kept.size:
-        raise InputError(f"{table.title(time)} holds no times; {_NAME_IT}")
+        raise InputError(f"{table.title(time)} holds no times; {_name_it(table)}")
     return replace(table[kept], passed=(*table.passed, *table.lines[~is_timed].tolist()))
 
 
@@ -144,3 +145,9 @@ def _joined(table: Table, parts: Sequence[int]) -> Table:
     header = [*(table.header or [""] * table.width), name]
     facts = {"separator": table.separator, "noun": table.noun, "passed": table.passed}
     return replace(Table.of(cells, table.options, header=header, **facts), lines=table.lines)
+
+
+def _name_it(table: Table) -> str:
+    if table.options.are_for_parameters:
+        return f"name the column of times with {table.options.advice('time', 'COLUMN')}"
+    return "name the column of times with --time-column (in Python, time_column=...)"

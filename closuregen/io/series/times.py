@@ -65,7 +65,7 @@ def _from_numbers(table: Table, column: int, last: Cell | None, counts_events: b
     times = table.numbers(column, advice="; write all the times in one way")
     first, start = times.min(), _number(options["origin"] or 0, "origin")
     step = np.diff(np.unique(times)).min(initial=np.inf) if counts_events and times.max() > first else 0
-    if first < start or (
+    if (first < start and not options.are_for_parameters) or (
         not options["origin"] and first >= 1500 and (times.max() <= 2200 or times.max() < 1.5 * first)
     ):
         fault = "lies before time 0" if first < start else "looks like a year, a spreadsheet's serial date or a clock"
@@ -105,7 +105,7 @@ def _from_dates(table: Table, column: int, last: Cell | None, counts_events: boo
     has_periods = counts_events and spans[0].end > spans[0].start
     first = min(spans).start if has_periods else min(moments)
     origin = given(as_cell(options["origin"]), "origin").start if options["origin"] else first
-    if origin > first:
+    if origin > first and not options.are_for_parameters:
         raise InputError(f"the data begin on {first.date()}, before the origin; give an origin on or before that day")
     if first.year - origin.year > 90:
         raise InputError(f"the data begin in {first.year}, long after the origin; write their years with four digits")

@@ -97,7 +97,7 @@ def _solved(system: System, matrices: NextGeneration) -> Formula:
             fixed[y] = symbol = system.problem.symbol(own.name)
             terms[symbol], point[symbol] = Term(value, own.tex, "Among the residents"), shifted[index]
 
-    share, rows = sympy.Symbol(split.model.parameters[-1]), matrices.places[matrices.block].tolist()
+    share, rows = sympy.Symbol(split.model.parameters[-1]), np.flatnonzero(matrices.block).tolist()
     whole, old = (linearised(split, rows, fixed | {share: sympy.Integer(kept)}) for kept in (1, 0))
     gains, losses = sympy.Matrix([sympy.expand_mul(whole[y] - old[y]) for y in old]), -sympy.Matrix([*old.values()])
     f, v = (each.jacobian(list(old)).xreplace(point) for each in (gains, losses))

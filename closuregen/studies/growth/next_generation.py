@@ -8,9 +8,11 @@ in a step.
 Only right sides are evaluated, so no closure needs a Jacobian.
 """
 
+import itertools
 from collections.abc import Callable, Collection
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import sympy
@@ -49,15 +51,17 @@ class NextGeneration:
     ----------
     split
         The system that keeps a share of the new cases. That share is its model's last parameter.
-    places
-        Where it has each variable of the original.
+    places, within
+        Where it has each variable of the original, and the same invasion in its terms.
     block
-        The original's variables on which the number of new cases depends. F and V act on those.
+        Its variables on which the number of new cases depends. F and V act on those. They may hold the inert state,
+        since a case goes on infecting beside one that was not kept.
     """
 
     invasion: Introduction
     split: System
     places: np.ndarray
+    within: Introduction
     block: Mask
 
     @classmethod
@@ -68,9 +72,11 @@ class NextGeneration:
         fastest, slowest = TimeScales(invasion.ode)(invasion.p[:, None])
         if slowest[0] < _SLOWEST * fastest[0]:
             raise NoR0Error(f"a reaction has less than {_SLOWEST:g} of the fastest rate, and is lost to rounding")
-        if not (linear := _linear(invasion)).any():  # before a large cluster is derived with one more state
+        if not _linear(invasion).any():  # before a large cluster is derived with one more state
             raise NoR0Error(_NOT_LINEAR)
-        whole = cls(invasion, *_split(system, invasion), linear)
+        split, places = _split(system, invasion)
+        within = _embedded(invasion, split, places)
+        whole = cls(invasion, split, places, within, _linear(within))
         return replace(whole, block=whole._upstream())
 
     def radius(self, p: Array, rate: float = 0.0) -> float:
@@ -86,7 +92,7 @@ class NextGeneration:
             return _spectral_radius(_operator(size, np.linalg.solve(matrix.T, (gains @ np.eye(size)).T).T.dot))
         exits = np.ones(size)
         if exit_rates := self.split.ode.exit_rates:
-            exits = exit_rates(0.0, *self._arguments(_trace(self.invasion), p, 0.0))[self.places][self.block] + rate
+            exits = exit_rates(0.0, *self._arguments(_trace(self.within), p, 0.0))[self.block] + rate
         jacobi = _operator(size, lambda x: x / np.where(exits > 0, exits, exits.max() or 1.0))
 
         def generation(cases: Array) -> Array:
@@ -99,16 +105,14 @@ class NextGeneration:
 
     def _arguments(self, z: Array, p: Array, share: float) -> tuple[Array, Array]:
         """The split system's `y` and `p`."""
-        y = np.zeros(self.split.ode.size)
-        y[self.places] = self.invasion.resident + _AMPLITUDE * z
-        return y, np.insert(p, len(self.split.model.parameters) - 1, share)
+        return self.within.resident + _AMPLITUDE * z, np.insert(p, len(self.split.model.parameters) - 1, share)
 
     def _flow(self, z: Array, p: Array, share: float) -> Array:
-        return self.split.ode.flow(*self._arguments(z, p, share))[self.places] * self.invasion.tracked / _AMPLITUDE
+        return self.split.ode.flow(*self._arguments(z, p, share)) * self.within.tracked / _AMPLITUDE
 
     def _operator(self, p: Array, share: float) -> LinearOperator:
         """sF - V, by differences, since the equations read a negative variable as 0."""
-        trace = _trace(self.invasion)
+        trace = _trace(self.within)
         units, origin = trace[self.block], self._flow(trace, p, share)
 
         def times(x: Array) -> Array:
@@ -120,22 +124,22 @@ class NextGeneration:
 
     def _upstream(self) -> Mask:
         """The part of the block that the new cases depend on, in groups of variables that hold the same states."""
-        ode, p = self.invasion.ode, self.invasion.p
+        ode, p = self.split.ode, self.invasion.p
 
         def flows(z: Array) -> Array:
             """(F - V) z and -V z. A last column has the incidence, at which cases are lost if none is kept."""
             y, losing = self._arguments(z, p, 0.0)
-            incidence = self.split.ode.densities(self.split.ode.flow(y, losing), losing)[-1] / _AMPLITUDE
+            incidence = ode.densities(ode.flow(y, losing), losing)[-1] / _AMPLITUDE
             return np.array([np.append(self._flow(z, p, share), incidence) for share in (1.0, 0.0)])
 
         _, kinds = np.unique([ode.holding(state) for state in ode.states], axis=1, return_inverse=True)
         groups = [self.block & (kinds == kind) for kind in np.unique(kinds[self.block])]
-        fed = [_fed(self.invasion, flows, group).any(axis=0) for group in groups]
+        fed = [_fed(self.within, flows, group).any(axis=0) for group in groups]
         needed, count = np.arange(ode.size + 1) == ode.size, 0
         while count < (count := int(needed.sum())):
             for group, rows in zip(groups, fed, strict=True):
                 needed[:-1] |= group & (rows & needed).any()
-        if (_fed(self.invasion, flows, self.invasion.tracked & ~self.block) & needed).any():
+        if (_fed(self.within, flows, self.within.tracked & ~self.block) & needed).any():
             raise NoR0Error(_NOT_LINEAR)
         return needed[:-1]
 
@@ -192,6 +196,27 @@ def _split(system: System, invasion: Introduction) -> tuple[System, np.ndarray]:
         raise ClosureError("its name gives other equations")
     except InputError as cause:
         raise NoR0Error(f"it needs {system.closure} with one more state, which was not derived: {cause}") from None
+
+
+def _embedded(invasion: Introduction, split: System, places: np.ndarray) -> Introduction:
+    """An invasion in the split system, where the inert state may stand beside all that the invader meets or brings."""
+    ode, lost = split.ode, split.states[-1]
+
+    def placed(values: np.ndarray) -> Any:
+        found = np.zeros(ode.size, values.dtype)
+        found[places] = values
+        return found
+
+    present = invasion.ode.densities(invasion.resident + invasion.tracked, invasion.p) > 0
+    beside = ode.holding(lost) & (ode.mixture([*itertools.compress(ode.states, present), lost]) != 0)
+    return invasion._replace(
+        ode=ode,
+        p=np.insert(invasion.p, len(split.model.parameters) - 1, 1.0),
+        resident=placed(invasion.resident),
+        tracked=placed(invasion.tracked) | beside,
+        active=placed(invasion.active) | beside,
+        composition=placed(invasion.composition),
+    )
 
 
 def _trace(invasion: Introduction) -> Array:

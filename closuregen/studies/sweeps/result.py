@@ -18,7 +18,7 @@ from closuregen.groundwork import plotting
 from closuregen.groundwork.inputs import known_name, members_of, name_or_family
 from closuregen.groundwork.members import total_of
 from closuregen.groundwork.results import Cell, Table, as_lists
-from closuregen.runs.observables import flux_columns, slope_columns
+from closuregen.runs.observables import by_kind_and_state, flux_columns, slope_columns
 from closuregen.runs.time_series import ShownOnRequest
 from closuregen.runtime.ode_system import Array, Mask
 from closuregen.studies.sweeps.simulated_points import SimulatedPoints
@@ -114,7 +114,8 @@ class Sweep(ShownOnRequest):
         others: dict[int, list[Other]] = {}
         for other in found.others:
             others.setdefault(other.point, []).append(other)
-        columns = found.edges.columns() if found.edges and "edges" in self._requested else {}
+        columns = by_kind_and_state(found.kinds)
+        columns |= found.edges.columns() if found.edges and "edges" in self._requested else {}
         columns |= flux_columns(found.fluxes) if "fluxes" in self._requested else {}
         columns |= slope_columns(found.sensitivities, "fluxes" in self._requested)
         further = {title: np.array(values, dtype=float) for title, values in columns.items()}
