@@ -21,6 +21,7 @@ from closuregen.closures.clusters.flux_matching import (
     needs_no_exchange_on_triangles,
     with_exchanges_on_edges,
 )
+from closuregen.closures.clusters.in_space import close_in_space
 from closuregen.closures.clusters.overlap import LargestOverlap
 from closuregen.closures.clusters.regions import (
     MAX_COMPILED,
@@ -40,6 +41,7 @@ from closuregen.equations.lines import Lines
 from closuregen.equations.tables import Tables
 from closuregen.graphs import Lattice
 from closuregen.graphs.shapes import extent_of
+from closuregen.graphs.symmetry import Site
 from closuregen.hierarchies.patches.covering_tree import Kinds
 from closuregen.hierarchies.patches.directions import symmetries_of
 from closuregen.hierarchies.patches.lattice_region import LatticeRegion
@@ -80,6 +82,7 @@ class MeanField:
     """
 
     name = "mean-field"
+    takes_periods = True
 
     def objection(self, problem: Problem) -> str | None:
         return _objection_to_one_degree(problem)
@@ -98,12 +101,14 @@ class Pair:
     """
 
     name = "pair"
-    takes_edge_rules = True
+    takes_edge_rules = takes_periods = True
 
     def objection(self, problem: Problem) -> str | None:
         if problem.model.edge_rules:
             return objection_to_counted_pairs(problem)
-        by_direction = needs_no_exchange_on_triangles(problem) if problem.tells_bonds_apart else None
+        by_direction = (
+            needs_no_exchange_on_triangles(problem) if problem.tells_bonds_apart or problem.graph.period else None
+        )
         return by_direction or _objection_to_one_degree(problem)
 
     def close(self, problem: Problem) -> Equations:
@@ -132,6 +137,7 @@ class Cluster(ByShape):
     """
 
     stem = "cluster"
+    takes_periods = True
 
     def objection(self, problem: Problem) -> str | None:
         if by_counts := self._by_counts(problem):
@@ -166,12 +172,25 @@ class Cluster(ByShape):
         region = region_of(self.shape, problem, self.name, MAX_TABLED if problem.time_step else MAX_COMPILED)
         self._warn_of_uncovered_edges(region)
         sentence = f"{_OVERLAP} {_SHELLS}" if looks_beyond_neighbours(problem.model) else _OVERLAP
+        if problem.graph.period:
+            return _close_in_space(problem, region.sites, self.name, sentence)
         return replace(_close_tables(problem, [region], self.name, sentence), extent=extent_of(self.shape))
+
+
+def _close_in_space(problem: Problem, shape: Sequence[Site] | int, name: str, approximation: str) -> Equations:
+    system, is_matched = close_in_space(problem, shape, name)
+    assert isinstance(system.form, Tables)
+    warn_of_idle_triangles(problem, [move.origin for part in system.form.parts for move in part.moves])
+    is_on_tree = isinstance(shape, int) and looks_beyond_neighbours(problem.model)
+    exactness = exactness_without_loops(problem.model) if is_on_tree else EXACT
+    return replace(system, approximation=(approximation, *[_MATCHING] * is_matched), exactness=exactness)
 
 
 def _close_on_tree(problem: Problem, size: int, name: str, approximation: str) -> Equations:
     """The mean field (`size` 1) or the pair approximation (2), for which any graph is a tree."""
     model, graph = problem.model, problem.graph
+    if graph.period:
+        return _close_in_space(problem, size, name, approximation)
     if problem.needs_the_lattice and isinstance(graph, Lattice):
         system = _close_tables(problem, Kinds(graph, symmetries_of(model, graph), size).regions, name, approximation)
         return replace(system, exactness=exactness_without_loops(model) if looks_beyond_neighbours(model) else EXACT)
@@ -207,13 +226,14 @@ def _close_tables(problem: Problem, regions: Sequence[Region], name: str, approx
         return _close_in_steps(problem, ClusterTable(model, *regions), name, approximation)
     placed = with_exchanges_on_edges(model) if isinstance(region, LatticeRegion) else model
     tables = [ClusterTable(placed, each) for each in regions]
-    moves = [move for table in tables for move in table.moves]
-    closed = ClosedCluster(tables, map(LargestOverlap, regions))
+    moves = [move for table in tables for move in table.summed_moves]
+    closed = ClosedCluster.of(tables, map(LargestOverlap, regions))
     if isinstance(form := closed.form(), Tables):
         form = closed.fitted_to_size(form)
     else:
         check_length(tables, name)
-    warn_of_idle_triangles(problem, moves)
+        moves = [move for table in tables for move in table.moves]
+    warn_of_idle_triangles(problem, [move.origin for move in moves])
     system = closed.equations(problem, name, form)
     return replace(
         system,
@@ -241,6 +261,8 @@ def _close_in_steps(problem: Problem, table: ClusterTable, name: str, approximat
 
 
 def _objection_to_steps(problem: Problem) -> str | None:
+    if problem.time_step and problem.graph.period:
+        return "a period or an end needs continuous time"
     for reaction in problem.model.reactions if problem.time_step else ():
         if what := beyond_synchronous_updates(reaction):
             return f"{reaction.arrow} {what}, which needs continuous time"

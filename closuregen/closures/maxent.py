@@ -86,12 +86,12 @@ class MaxEnt(ByShape):
 
     def close(self, problem: Problem) -> Equations:
         rule = self._rule(problem)
-        closed = ClosedCluster([rule.table], [rule], is_consistent=True)
+        closed = ClosedCluster.of([rule.table], [rule], is_consistent=True)
         if rule.unions:
             _check_limit(self.name, len(closed.names), MAX_SCALED_EQUATIONS, "equations with iterative scaling")
         form = closed.form(unions=tuple(union for _, union in rule.unions.values()))
         if isinstance(form, Tables) and not form.unions:
-            _check_limit(self.name, closed.term_count(form), MAX_TABLED_TERMS, "terms")
+            _check_limit(self.name, form.term_count(), MAX_TABLED_TERMS, "terms")
         self._warn_of_uncovered_edges(rule.table.region)
         held = "either end of the edge on which an event fires" if problem.model.joint_reactions else "a changing site"
         sentence = _SCHEME.format(held) + (_PRODUCT if rule.has_closed_form else _SCALED)
@@ -115,7 +115,7 @@ class _GreatestEntropy:
     def __init__(self, table: ClusterTable, name: str) -> None:
         self.table, self._name = table, name
         self.unions: dict[Sites, tuple[Sites, Union]] = {}
-        self._reaches = list(dict.fromkeys(move.reach[:2] for move in table.moves if move.reach))
+        self._reaches = list(dict.fromkeys(move.reach[:2] for move in table.summed_moves if move.reach))
         self._copies, self._cliques = Memo(self._find_copies), Memo(self._find_cliques)
         self._in_union = Memo(self._find_in_union)
 

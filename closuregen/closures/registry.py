@@ -98,6 +98,8 @@ def objection_of(closure: Closure, problem: Problem) -> str | None:
         return f"it cannot use the {'weights' if graph.is_weighted else 'direction'} of the edges"
     if problem.model.edge_rules and not getattr(closure, "takes_edge_rules", False):
         return f"it needs a fixed network, and {problem.model.edge_rules[0].arrow} changes that"
+    if graph.period and not getattr(closure, "takes_periods", False):
+        return "it knows no positions, and the lattice has a period or ends"
     return closure.objection(problem)
 
 

@@ -68,7 +68,7 @@ class _TriangleClosure:
         def balance(left: Quantity, found: Exact) -> Balance:
             return Balance(left, found[0], {term: rule(*pattern) for term, pattern in found[1].items()})
 
-        warn_of_idle_triangles(problem, table.moves)
+        warn_of_idle_triangles(problem, [move.origin for move in table.moves])
         balances = [balance(table.variable(each), table.exact(each)) for each in table.configurations]
         fluxes = [balance(flux_symbol(origin), table.flux(origin)) for origin in range(len(problem.model.reactions))]
         fitted = tuple((symbol, states) for symbol, states in triangles.items() if symbol.definition is None)

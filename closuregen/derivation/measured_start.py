@@ -83,7 +83,7 @@ def _on_map(system: Equations, lattice: Lattice, nodes: NDArray[np.uint8], chanc
         return found
 
     if isinstance(form := system.form, Tables):
-        return table(form.cluster.region.sites)[tuple(form.cluster.representatives.T)]
+        return np.concatenate([table(each.region.sites)[tuple(each.representatives.T)] for each in form.clusters])
     patterns = (zip(*variable.pattern, strict=True) for variable in system.unknowns)
     return np.array([table(sites)[tuple(map(system.states.index, held))] for sites, held in patterns])
 

@@ -79,7 +79,7 @@ class CustomRules:
         """The form of the new balances. Tables hold products of conditionals alone, and so turn into lines."""
         form = self._form
         if isinstance(form, Tables):
-            return Lines.of_tables(form.cluster)
+            return Lines.of_tables(*form.clusters)
         if isinstance(form, Lines):
             used = set().union(*(balance.closed.atoms(Quantity) for balance in balances))
             return replace(form, triangles=tuple(each for each in form.triangles if each[0] in used))
@@ -102,6 +102,8 @@ def _require_rewritable(closure: str, form: Form, count: int) -> None:
         raise ClosureError(f"{closure} sums over each node's neighbours once, and takes no other rules")
     if isinstance(form, Families) and len(form.layers) > 1:
         raise ClosureError(f"{closure} closes each layer by itself, and takes no other rules there")
+    if isinstance(form, Tables) and form.frame:
+        raise ClosureError(f"the rules of {closure} cannot be replaced on a lattice with a period or ends")
     if isinstance(form, Tables) and count > MAX_REWRITTEN:
         raise ClosureError(
             f"the rules of {closure} cannot be replaced: with other rules its {count:,} "

@@ -22,5 +22,6 @@ def density_formulas(form: Form, states: Sequence[str]) -> tuple[sympy.Expr, ...
         case Lines():
             return tuple(map(sympy.S, form.densities))
         case Tables():
-            return form.cluster.densities() if len(form.cluster.names) <= MAX_REWRITTEN else ()
+            is_short = not form.frame and sum(len(each.names) for each in form.clusters) <= MAX_REWRITTEN
+            return Lines.of_tables(*form.clusters).densities if is_short else ()
     return () if isinstance(form.index_set, Counts) else tuple(form.densities(states))

@@ -1,6 +1,6 @@
 """The factors of flux matching, as the printed equations and a module's tables both have them."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -11,10 +11,23 @@ from closuregen.hierarchies.symbolic.quantities import Quantity, Ratio
 
 
 class Gauge(NamedTuple):
-    """What a move adds to the flux of its class of placements: `coefficient` times the sites that it changes."""
+    """What a move adds to the flux of its class of placements: `coefficient` times its flow."""
 
     placement: int
     coefficient: sympy.Expr
+
+
+class Placements(NamedTuple):
+    """A class of placements. Those with the same `kind`, `offset` cells from their tables' positions, are one.
+
+    The mean flux is that of those `inside`, if any is, each weighed by its `size`.
+    """
+
+    kind: Hashable
+    offset: tuple[int, ...]
+    size: sympy.Rational
+    is_inside: bool
+    is_scaled: bool
 
 
 @dataclass(frozen=True)
@@ -26,14 +39,17 @@ class Matching:
     placements
         The classes whose fluxes the factors need, each in words.
     means
-        For each class that is scaled, the weights of those whose mean flux it is given.
+        For each class that is scaled, the weights of those whose mean flux it is given, unless other tables hold them.
+    classes
+        The same as the `placements`, in the form from which a module finds those means.
     """
 
-    placements: Mapping[int, str] = field(default_factory=dict)
-    means: Mapping[int, Mapping[int, sympy.Rational]] = field(default_factory=dict)
+    placements: Mapping[int, str] = field(default_factory=dict, hash=False)
+    means: Mapping[int, Mapping[int, sympy.Rational]] = field(default_factory=dict, hash=False)
+    classes: Mapping[int, Placements] = field(default_factory=dict, hash=False)
 
     def __bool__(self) -> bool:
-        return bool(self.means)
+        return bool(self.classes)
 
     def factors(self, flux: Callable[[int], sympy.Expr | None], letters: Letters) -> dict[int, Quantity]:
         """The factor of each scaled class, from the closed `flux` of each of the `placements`."""
@@ -43,6 +59,7 @@ class Matching:
                 f"placed_flux_{number}", f"{flux_tex}_{{{number}}}", f"the closed flux of {words}", flux(each)
             )
             for number, (each, words) in enumerate(self.placements.items(), start=1)
+            if any(self.means.values())
         }
         means: dict[sympy.Expr, Quantity] = {}
         factors = {}
@@ -52,6 +69,7 @@ class Matching:
                 count = len(means) + 1
                 name = Quantity(f"mean_flux_{count}", rf"\overline{{{flux_tex}}}_{{{count}}}", definition=mean)
                 mean = means.setdefault(mean, name)
-            value = Ratio(mean, fluxes[scaled])
-            factors[scaled] = Quantity(f"matching_{number}", f"{factor_tex}_{{{number}}}", definition=value)
+            value = Ratio(mean, fluxes[scaled]) if weights else None
+            meaning = f"the factor at this position of {self.placements[scaled]}" * (not weights)
+            factors[scaled] = Quantity(f"matching_{number}", f"{factor_tex}_{{{number}}}", meaning, value)
         return factors

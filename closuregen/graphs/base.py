@@ -111,6 +111,8 @@ class Graph(ABC):
         The warnings on how it was read.
     is_weighted, is_directed
         Whether its edges have weights, and a direction. Only a network that was read with them does.
+    period
+        Of a lattice whose state may vary in space, the cells along each axis after which that repeats, or it ends.
     by_layer
         The graph of each layer, if its layers are graphs by themselves.
     """
@@ -120,6 +122,7 @@ class Graph(ABC):
     is_weighted: bool = False
     is_directed: bool = False
     by_layer: Mapping[str, "Graph"] = MappingProxyType({})
+    period: tuple[int, ...] = ()
 
     @property
     @abstractmethod
@@ -143,6 +146,11 @@ class Graph(ABC):
     def realised_size(self, size: int) -> int:
         """The number of nodes that it has when this many are asked for, but for a few in a random graph."""
         return self.nodes or size
+
+    @property
+    def profile_shape(self) -> tuple[int, ...]:
+        """The period, and the sites of a cell if it has several."""
+        return ()
 
     @property
     def layer_names(self) -> tuple[str, ...]:

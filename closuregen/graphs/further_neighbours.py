@@ -23,8 +23,8 @@ def with_shells(lattice: Lattice, named: Collection[str]) -> Lattice | None:
     """
     if (
         set(SHELLS).isdisjoint(named)
-        or lattice.name not in builtin_lattices()
-        or lattice != builtin_lattice(lattice.name)
+        or lattice.uniform.name not in builtin_lattices()
+        or lattice.uniform != builtin_lattice(lattice.uniform.name)
     ):
         return None
     cells = itertools.product(*[range(-_REACH, _REACH + 1)] * lattice.dimension, range(len(lattice.sites)))
@@ -42,7 +42,7 @@ def with_shells(lattice: Lattice, named: Collection[str]) -> Lattice | None:
         lattice,
         bonds=[*lattice.bonds, *added],
         layers=[*SHELLS[:1] * len(lattice.bonds), *added.values()],
-        title=lattice.description + f" with its {further} neighbours" * bool(further),
+        title=lattice.uniform.description + f" with its {further} neighbours" * bool(further),
         vectors=vectors,
         positions=positions,
     )

@@ -5,7 +5,7 @@ import math
 import operator
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
 
@@ -24,11 +24,14 @@ from closuregen.graphs.symmetry import (
     shifted,
 )
 from closuregen.groundwork.errors import GraphError, LimitError, warn
-from closuregen.groundwork.limits import MAX_EDGES, check_limit
+from closuregen.groundwork.inputs import whole_number
+from closuregen.groundwork.limits import MAX_EDGES, MAX_NODES, check_limit
 
 MAX_CELL_SITES = 64
 MAX_CELL_BONDS = 500
 MAX_BOND_REACH = 10
+#: What `open=` calls the axes.
+AXES = "xyz"
 
 #: Two sites of the cell, by index, and the cell in which the second lies.
 Bond = tuple[int, int, tuple[int, ...]]
@@ -59,6 +62,9 @@ class Lattice(Graph):
         Names for kinds of site that have several sites of the cell, each with their indices.
     named_kinds
         The kinds that a model names. Symmetries keep those apart too.
+    period, open_axes
+        If its state may vary in space: the cells along each axis after which that repeats, and the numbers of the
+        axes along which the lattice ends there instead. `with_period` sets them.
     sides
         The cells along each axis of the torus on which it is simulated, where a map fixes them.
 
@@ -79,6 +85,8 @@ class Lattice(Graph):
     layers: Sequence[str] = field(default=(), kw_only=True, repr=False)
     groups: Mapping[str, Sequence[int]] = field(default_factory=dict, kw_only=True, repr=False, hash=False)
     named_kinds: tuple[str, ...] = field(default=(), kw_only=True, repr=False)
+    period: tuple[int, ...] = field(default=(), kw_only=True, repr=False)
+    open_axes: tuple[int, ...] = field(default=(), kw_only=True, repr=False)
     sides: tuple[int, ...] = field(default=(), kw_only=True, repr=False)
 
     def __post_init__(self) -> None:
@@ -101,7 +109,42 @@ class Lattice(Graph):
 
     @property
     def description(self) -> str:
-        return self.title or f"the {self.name.removesuffix('.toml')} lattice"
+        name = self.name.rpartition(":")[0] if self.period else self.name
+        plain, cells = self.title or f"the {name.removesuffix('.toml')} lattice", " × ".join(map(str, self.period))
+        if len(self.open_axes) == self.dimension:
+            return f"{plain} of {cells} cells"
+        ends = f", open along {' and '.join(AXES[axis] for axis in self.open_axes)}" * bool(self.open_axes)
+        return f"{plain} with the period {cells}{ends}" if self.period else plain
+
+    def with_period(self, period: Sequence[int], open_axes: Sequence[int] = ()) -> "Lattice":
+        """The lattice in a state that repeats after so many cells along each axis, or with its ends there.
+
+        >>> Lattice("line", [(0, 0, (1,))]).with_period([10], open_axes=[0]).name
+        'line:10,open'
+        """
+        sides = tuple(whole_number(side, "a period") for side in period)
+        if len(sides) != self.dimension or not set(open_axes) <= set(range(self.dimension)):
+            example = "x".join(["40", "1", "1"][: self.dimension])
+            raise GraphError(
+                f"{self.uniform.name} has {self.dimension} axes, and so a period such as {example}; the number of "
+                "simulated sites is --size"
+            )
+        check_limit(math.prod(sides) * len(self.sites), MAX_NODES, "sites in a period")
+        axes = tuple(sorted(set(open_axes)))
+        ends = ",open" + f"={''.join(AXES[axis] for axis in axes)}" * (len(axes) < self.dimension) if axes else ""
+        name = f"{self.uniform.name}:{'x'.join(map(str, sides))}{ends}"
+        return replace(self, name=name, period=sides, open_axes=axes, sides=())
+
+    @cached_property
+    def uniform(self) -> "Lattice":
+        """The infinite lattice, without a period."""
+        return (
+            replace(self, name=self.name.rpartition(":")[0], period=(), open_axes=(), sides=()) if self.period else self
+        )
+
+    @property
+    def profile_shape(self) -> tuple[int, ...]:
+        return (*self.period, *[len(self.sites)] * (len(self.sites) > 1)) if self.period else ()
 
     @cached_property
     def surroundings(self) -> tuple[tuple[Site, ...], ...]:
@@ -221,7 +264,8 @@ class Lattice(Graph):
 
     @property
     def nodes(self) -> int | None:
-        return math.prod(self.sides) * len(self.sites) if self.sides else None
+        sides = self.period if len(self.open_axes) == self.dimension else self.sides
+        return math.prod(sides) * len(self.sites) if sides else None
 
     def side(self, size: int, block: int = 1) -> int:
         """How many blocks of so many cells lie along each axis of the torus with nearest to `size` sites."""
@@ -230,7 +274,16 @@ class Lattice(Graph):
 
     def torus_sides(self, size: int) -> Sequence[int]:
         """The cells along each axis of that torus, or of its own."""
-        return self.sides or [self.side(size)] * self.dimension
+        if self.sides or not self.period:
+            return self.sides or [self.side(size)] * self.dimension
+        sides, left = list(self.period), size / len(self.sites)
+        free = sorted(set(range(self.dimension)) - set(self.open_axes), key=lambda axis: -sides[axis])
+        left /= math.prod(sides[axis] for axis in self.open_axes)
+        for done, axis in enumerate(free):  # each takes the multiple of its period that is nearest to an equal share
+            least = 2 * max(abs(cell[axis]) for _, _, cell in self.bonds) + 1
+            sides[axis] *= max(round(left ** (1 / (len(free) - done)) / sides[axis]), -(-least // sides[axis]))
+            left /= sides[axis]
+        return sides
 
     def realised_size(self, size: int) -> int:
         return max(math.prod(self.torus_sides(size)), 1) * len(self.sites)
@@ -241,7 +294,8 @@ class Lattice(Graph):
     def torus(self, shape: Sequence[int]) -> Adjacency:
         """The lattice wrapped round. Its nodes are numbered as `np.ravel_multi_index(site, (*shape, sites))`."""
         least = 2 * max(abs(step) for _, _, cell in self.bonds for step in cell) + 1
-        if min(shape) < least and not self._wraps_simply(shape):
+        wrapped = [least + side if axis in self.open_axes else side for axis, side in enumerate(shape)]
+        if min(wrapped) < least and not self._wraps_simply(wrapped):
             raise GraphError(
                 f"a torus of {' x '.join(map(str, shape))} cells is too small for {self.name}: its bonds would "
                 f"double up; {least**self.dimension * len(self.sites)} nodes are enough"
@@ -255,11 +309,24 @@ class Lattice(Graph):
             indices[:, column] = np.roll(firsts, [-step for step in cell], range(len(shape))).ravel() + index
         indptr = np.zeros(count * len(self.sites) + 1, dtype=np.int32)
         np.cumsum(np.tile(np.array([len(a) for a in self.surroundings], dtype=np.int32), count), out=indptr[1:])
-        if not self.layers:
-            return Adjacency(indptr, indices.ravel())
-        names = tuple(dict.fromkeys(self.layers))
-        cell = [names.index(self.layer(site, other)) for site in self.cell for other in self.neighbours(site)]
-        return Adjacency(indptr, indices.ravel(), np.tile(np.array(cell, np.uint8), count), names)
+        graph, names = Adjacency(indptr, indices.ravel()), tuple(dict.fromkeys(self.layers))
+        if self.layers:
+            cell = [names.index(self.layer(site, other)) for site in self.cell for other in self.neighbours(site)]
+            graph = Adjacency(indptr, indices.ravel(), np.tile(np.array(cell, np.uint8), count), names)
+        return graph.selected(self.within_ends(shape)) if self.open_axes else graph
+
+    def within_ends(self, shape: Sequence[int]) -> NDArray[np.bool_]:
+        """For each site of a torus and each of its `surroundings` in turn, whether that lies within the ends."""
+        links, is_within = np.array(list(itertools.chain.from_iterable(self.surroundings))), np.ones((*shape, 1), bool)
+        for axis in self.open_axes:
+            reached = np.indices(shape, sparse=True)[axis][..., None] + links[:, axis]
+            is_within = is_within & (reached >= 0) & (reached < shape[axis])
+        return np.broadcast_to(is_within, (*shape, len(links))).ravel()
+
+    def period_sites(self, shape: Sequence[int]) -> NDArray[np.intp]:
+        """For each site of a torus, the number of the site of the period that it repeats."""
+        numbers = np.arange(math.prod(self.period) * len(self.sites)).reshape(*self.period, -1)
+        return np.tile(numbers, [*(side // own for side, own in zip(shape, self.period, strict=True)), 1]).ravel()
 
     def _wraps_simply(self, shape: Sequence[int]) -> bool:
         """Whether the torus of this shape has no self-loops or double bonds."""

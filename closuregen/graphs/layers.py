@@ -102,6 +102,8 @@ def layered(by_layer: Mapping[str, Graph]) -> Graph:
         if graph.layer_names or isinstance(graph, Generic | Tabulated):
             cause = "has layers of its own" if graph.layer_names else "is only a set of coefficients"
             raise GraphError(f"{graph.name} {cause}, and cannot be the layer {layer}")
+        if graph.period:
+            raise GraphError(f"{graph.name} has a period, and so takes its layers from its unit cell alone")
     lattices = {layer: graph for layer, graph in by_layer.items() if isinstance(graph, Lattice)}
     if len(lattices) == len(by_layer) == 1:
         ((layer, graph),) = lattices.items()

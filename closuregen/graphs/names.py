@@ -15,7 +15,7 @@ from closuregen.graphs.base import Graph
 from closuregen.graphs.building import network_of
 from closuregen.graphs.generic import Generic
 from closuregen.graphs.households import Households
-from closuregen.graphs.lattice import Lattice
+from closuregen.graphs.lattice import AXES, Lattice
 from closuregen.graphs.layers import layered
 from closuregen.graphs.network import Network
 from closuregen.graphs.network_files import Columns, read_network
@@ -71,7 +71,9 @@ def as_graph(
     if isinstance(graph, Mapping):
         return _of_layers(graph, {"columns": columns, "weighted": weighted, "directed": directed}, options)
     choices = Choices.of(columns, weighted, directed, **options)
-    if isinstance(graph, str) and (named := _from_name(graph)):
+    if isinstance(graph, str) and (periodic := _with_period(graph, options)):
+        graph, choices = periodic, Choices.of(columns, weighted, directed)
+    elif isinstance(graph, str) and (named := _from_name(graph)):
         graph = named
     elif isinstance(graph, str | os.PathLike):
         path = os.path.expanduser(graph)
@@ -101,6 +103,20 @@ def as_graph(
             f"not a {type(graph).__name__}"
         )
     return _warned(network_of(records, name or "network", choices))
+
+
+def _with_period(text: str, options: Mapping[str, Any]) -> Lattice | None:
+    """The lattice of a name such as `square:40x1,open=x` or `cell.toml:4x4`."""
+    name, _, rest = plain(text).strip().rpartition(":")
+    if not (name in builtin_lattices() or isinstance(_named.get(name), Lattice) or name.lower().endswith(".toml")):
+        return None
+    lattice = cast(Lattice, as_graph(name, **options))
+    found = re.fullmatch(r"(\d{1,9}(?:[x×]\d{1,9})*)(,open(?:=([xyz,+]+))?)?", re.sub(r"\s", "", rest.lower()))
+    if not found:
+        example = "x".join(["40", "1", "1"][: lattice.dimension])
+        raise GraphError(f"graph {quote(text)}: write a period as {name}:{example}, and ends with ,open or ,open=x")
+    axes = [AXES.index(each) for each in found[3] if each in AXES] if found[3] else range(lattice.dimension)
+    return lattice.with_period(list(map(int, re.split("[x×]", found[1]))), axes if found[2] else ())
 
 
 def _of_layers(sources: Mapping[str, Any], flags: dict[str, Any], options: dict[str, Any]) -> Graph:
@@ -169,6 +185,7 @@ def known_graphs() -> dict[str, str]:
 
     lattices = {name: line(builtin_lattice(name)) for name in builtin_lattices()}
     families = {family.example: family.description for family in _FAMILIES.values()}
+    lattices["square:40x1"] = "any lattice with a period; with ,open or ,open=x it ends there"
     return lattices | families | {name: line(graph) for name, graph in _named.items()}
 
 
@@ -306,8 +323,6 @@ def _unknown(name: str) -> GraphError:
         except (OSError, ValueError):
             nearest = ""
         return GraphError(f"there is no file {name!r}{nearest if 'did you mean' in nearest else ''}")
-    if prefix in builtin_lattices():
-        return GraphError(f"a lattice takes no values; write {prefix}, and give a number of nodes with --size")
     nearest = suggest(prefix, [*builtin_lattices(), *_FAMILIES])
     for key, family in _FAMILIES.items():
         if nearest.endswith(f"mean {key!r}?"):

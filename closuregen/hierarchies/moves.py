@@ -10,20 +10,24 @@ a pattern's probability, a family by degrees, a star's count, or a sum over a no
 
 import itertools
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import NamedTuple
 
 import sympy
 
 from closuregen.graphs import Site
-from closuregen.hierarchies.neighbourhoods import Neighbourhoods, within_limit
+from closuregen.groundwork.lazy import Memo
+from closuregen.hierarchies.neighbourhoods import Counting, Neighbourhoods, within_limit
 from closuregen.hierarchies.patches.orbits import Configuration
 from closuregen.hierarchies.patches.region import SEVERAL, Patch, Reach, Region
-from closuregen.hierarchies.rate_values import RateValues
-from closuregen.hierarchies.symbolic.notation import Notation
+from closuregen.hierarchies.rate_values import RateValues, live_readings
+from closuregen.hierarchies.symbolic.notation import FREE, Notation
 from closuregen.hierarchies.symbolic.quantities import Flows
 from closuregen.model import Dependence, Model, Reaction
+from closuregen.model.rates import substituted
+from closuregen.model.symbols import local_symbols
 
 #: Sites of the cluster, each with the index of a state.
 Assignment = tuple[tuple[int, int], ...]
@@ -39,7 +43,10 @@ class Placement(NamedTuple):
 
 @dataclass(frozen=True)
 class Move:
-    """A transition from `before` to `after` at the rate `weight * rate`, given the outside states in `reach`."""
+    """A transition from `before` to `after` at the rate `weight * rate`, given the outside states in `reach`.
+
+    If its rate still holds counts, it stands for the sum over the states of the sites that they count.
+    """
 
     rate: sympy.Expr
     weight: sympy.Expr
@@ -47,6 +54,7 @@ class Move:
     after: Assignment
     placement: Placement
     reach: Reach | None = None
+    counting: Counting = field(default_factory=Counting)
 
     @property
     def reaction(self) -> Reaction:
@@ -108,6 +116,47 @@ def by_neighbourhood(model: Model, patch: Patch, moves: Iterable[Move]) -> list[
         if (rate := rates(reaction, neighbourhoods.reading(pattern), tally)) != 0:
             split.append(_move(model, patch, move.placement, pattern, rate, weight * count))
     return split
+
+
+def with_sums(model: Model, patch: Patch, moves: Sequence[Move]) -> list[Move]:
+    """Like `by_neighbourhood`, but a rate keeps its counts, and the outside sites that it counts are `FREE`.
+
+    A tree's neighbourhoods are few, and a sum reaches further where it finds its state. So those are still split.
+    """
+    found, states, readings = [], model.states, Memo(partial(live_readings, model))
+    split = {move for move in moves if patch.has_alike_branches or Dependence.SUM in move.reaction.depends_on}
+    for move in (each for each in moves if each not in split):
+        reaction, placed, weight = move.placement
+        if not reaction.depends_on & Dependence.LOCAL:
+            found.append(move)
+            continue
+        around, known = (
+            Neighbourhoods(reaction, placed, patch, states),
+            dict(zip(placed, reaction.reactants, strict=True)),
+        )
+        counted, free, local = around.counted(), around.free_sites(), local_symbols(reaction.rate)
+        degrees = {each: patch.degree_at(placed[at.site], at.layer) for each, at in local.items() if not at.state}
+        rate = substituted(reaction.rate, degrees | {each: sympy.S.Zero for each in counted if not counted[each]})
+        counted = {each: sites for each, sites in counted.items() if rate.has(each)}
+        first = tuple(sum(known.get(site) == local[each].state for site in counted[each]) for each in counted)
+        steps = (
+            tuple(tuple(own.count(site) * (local[each].state == x) for each, own in counted.items()) for x in states)
+            for site in free
+            if any(site in own for own in counted.values())
+        )
+        if rate == 0 or not (live := readings(reaction.origin, rate, tuple(counted), first, tuple(sorted(steps)))):
+            continue
+        pattern = {site: states.index(state) for site, state in known.items()}
+        pattern |= {j: FREE for j in free if j not in patch.numbers and any(j in own for own in counted.values())}
+        kept = _move(model, patch, move.placement, pattern, rate, weight)
+        numbers = patch.numbers | {
+            j: len(patch.sites) + at for at, j in enumerate(kept.reach.neighbours if kept.reach else ())
+        }
+        counts = tuple(
+            (states.index(local[each].state), tuple(numbers[j] for j in own)) for each, own in counted.items()
+        )
+        found.append(replace(kept, counting=Counting(tuple(counted), counts, tuple(live), sum(live.values()))))
+    return found + by_neighbourhood(model, patch, [move for move in moves if move in split])
 
 
 def derivative(

@@ -34,6 +34,23 @@ class Reading(NamedTuple):
     terms: tuple[tuple[Values, ...], ...]
 
 
+class Counting(NamedTuple):
+    """The counts that a rate still holds.
+
+    Attributes
+    ----------
+    symbols, counts
+        Each, and its state with the numbers of the sites among which it counts. Those outside follow the patch's own.
+    readings, fillings
+        Their values together, wherever the rate may be other than 0; and how many states of the free sites give those.
+    """
+
+    symbols: tuple[sympy.Symbol, ...] = ()
+    counts: tuple[tuple[int, tuple[int, ...]], ...] = ()
+    readings: tuple[tuple[int, ...], ...] = ((),)
+    fillings: int = 1
+
+
 def within_limit(ways: Iterable[Item]) -> list[Item]:
     """A list of moves, or of parts of them. Too many are refused before all are made."""
     found = list(itertools.islice(ways, MAX_MOVES + 1))
@@ -65,14 +82,19 @@ class Neighbourhoods:
     def __iter__(self) -> Iterator[Filling]:
         """Each assignment of states to the reaction's sites and to all that its rate needs."""
         known = dict(zip(self._placed, map(self._states.index, self._reaction.reactants), strict=True))
-        taken = set(known)
-        centres = [[local for local in self._own if local.site == site] for site in range(len(self._placed))]
-        groups = [
-            group for at, own in zip(self._placed, centres, strict=True) for group in self._unknown(at, own, taken)
-        ]
+        groups = self._first_shell(set(known))
         for first, count in _combined([[(known, 1)], *map(self._fillings, groups)]):
             for whole, more in _combined([[(first, 1)], *self._second_shell(first, groups)]):
                 yield whole, count * more
+
+    def counted(self) -> dict[sympy.Symbol, Sequence[Site]]:
+        """The sites among which each count of a rate without sums is taken."""
+        symbols = local_symbols(self._reaction.rate).items()
+        return {each: self._across(self._placed[at.site], at.layer) for each, at in symbols if at.state}
+
+    def free_sites(self) -> list[Site]:
+        """Those of them that are none of the reaction's."""
+        return [site for group in self._first_shell(set(self._placed)) for site in group]
 
     def reading(self, pattern: Mapping[Site, int]) -> Reading:
         """What the rate sees where the sites have these states."""
@@ -87,6 +109,10 @@ class Neighbourhoods:
             for over, theirs in self._sums
         )
         return Reading(tuple(value(local, self._placed[local.site]) for local in self._own), terms)
+
+    def _first_shell(self, taken: set[Site]) -> list[list[Site]]:
+        centres = ((at, [each for each in self._own if each.site == site]) for site, at in enumerate(self._placed))
+        return [group for at, own in centres for group in self._unknown(at, own, taken)]
 
     def _counted(self, pattern: Mapping[Site, int], count: Local, address: Site) -> list[Site]:
         return [other for other in self._across(address, count.layer) if self._states[pattern[other]] == count.state]

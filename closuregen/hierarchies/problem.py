@@ -92,7 +92,8 @@ class Problem:
     @property
     def needs_the_lattice(self) -> bool:
         """Whether single sites and pairs differ by more than their `layers`, so that no regular tree has them."""
-        return self.tells_bonds_apart and isinstance(self.graph, Lattice) and not any(self.layers)
+        is_told = self.tells_bonds_apart and isinstance(self.graph, Lattice) and not any(self.layers)
+        return is_told or bool(self.graph.period)
 
     @property
     def layer_degrees(self) -> dict[str, sympy.Expr]:
@@ -154,7 +155,10 @@ class Problem:
 
     def rate_bounds(self, degrees: Iterable[int | sympy.Expr]) -> tuple[Bound, ...]:
         """The bounds of the rates at sites of these degrees. A rate that counts far is left to its moves."""
-        near, distinct = [each for each in self.model.reactions if not each.counts_far], list(dict.fromkeys(degrees))
+        near, distinct = (
+            [each for each in self.model.reactions if not (each.counts_far or each.positions)],
+            list(dict.fromkeys(degrees)),
+        )
         return self.bounds_on(value for reaction in near for value in self._extremes(reaction, distinct))
 
     def linear_bounds(self, degrees: Sequence[int | sympy.Expr] = ()) -> tuple[Bound, ...]:

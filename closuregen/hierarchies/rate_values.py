@@ -1,20 +1,30 @@
 """What a rate comes to in each neighbourhood, and short names for those values."""
 
+import itertools
+import operator
 from collections import Counter
+from collections.abc import Mapping, Sequence
 
+import numpy as np
 import sympy
+from numpy.typing import ArrayLike
+from sympy.functions.elementary.miscellaneous import MinMaxBase
 
 from closuregen.groundwork.errors import LimitError, ModelError
 from closuregen.groundwork.lazy import Memo
 from closuregen.hierarchies.limits import SMALLER
 from closuregen.hierarchies.neighbourhoods import Reading, Values, sums_in
 from closuregen.hierarchies.symbolic.notation import Notation
-from closuregen.hierarchies.symbolic.quantities import Quantity
+from closuregen.hierarchies.symbolic.quantities import Quantity, Ratio
 from closuregen.model import Dependence, Model, Reaction
-from closuregen.model.rates import is_linear, substituted
+from closuregen.model.rates import evaluate, is_linear, substituted
 from closuregen.model.symbols import EACH_NEIGHBOUR, NeighbourSum, local_symbols
 
 MAX_RATES = 3_000
+
+#: The values of some counts, and what a site adds to them in each state.
+Tally = tuple[int, ...]
+Steps = tuple[Tally, ...]
 
 
 class RateValues:
@@ -25,7 +35,7 @@ class RateValues:
         self._named: dict[tuple[int, sympy.Expr], Quantity] = {}
         self._counts = Counter[int]()
         self._found: dict[tuple[Reaction, int, Reading], sympy.Expr] = {}
-        self._term, self._rate = Memo(_term), Memo(self._checked)
+        self._term, self._rate = Memo(_term), Memo(_checked)
 
     def __call__(self, reaction: Reaction, reading: Reading, tally: tuple[int, ...]) -> sympy.Expr:
         """The rate for a reading. `tally` counts the first site's neighbours in each state, where all are known."""
@@ -43,13 +53,6 @@ class RateValues:
                 written = self._model.reactions[reaction.origin]
                 raise ModelError(f"{self._model.place(written)}: in {written.arrow}, {cause}") from None
         return self._found[key]
-
-    @staticmethod
-    def _checked(rate: sympy.Expr, values: tuple[tuple[sympy.Expr, sympy.Expr], ...]) -> sympy.Expr:
-        found = substituted(rate, dict(values))
-        if found.is_number and found < 0 and any(local.state for local in local_symbols(rate).values()):
-            raise ModelError(f"the rate is negative in some neighbourhood: {found}")
-        return found
 
     def _name(self, reaction: Reaction, rate: sympy.Expr, tally: tuple[int, ...]) -> sympy.Expr:
         if Dependence.NEIGHBOURS not in reaction.depends_on or rate.as_coeff_Mul()[1].is_Atom:
@@ -80,3 +83,62 @@ def _term(total: NeighbourSum, own: tuple[tuple[sympy.Expr, sympy.Expr], ...], t
     symbols = (symbol for symbol, local in local_symbols(total.term).items() if local.site == EACH_NEIGHBOUR)
     value = substituted(total.term, dict(own) | dict(zip(symbols, map(sympy.S, theirs), strict=True)))
     return sympy.expand_mul(value) if is_linear(total.term, EACH_NEIGHBOUR) and sympy.count_ops(value) < 30 else value
+
+
+def live_readings(
+    model: Model, origin: int, rate: sympy.Expr, symbols: Sequence[sympy.Symbol], first: Tally, steps: Sequence[Steps]
+) -> dict[Tally, int]:
+    """The values of some counts at which a rate may be other than 0, each with the number of ways to have it.
+
+    They begin at `first`, and each free site adds one of its `steps`.
+    """
+    ways = Counter([first])
+    for own in steps:
+        earlier, ways = ways, Counter()
+        for (tally, count), step in itertools.product(earlier.items(), own):
+            ways[tuple(map(operator.add, tally, step))] += count
+    table, written = sorted(ways), model.reactions[origin]
+    counts = dict(zip((each.name for each in symbols), np.array(table).T, strict=True))
+    # What is 0 where every other symbol is NaN, is 0 whatever they are.
+    unknown, usual = (
+        np.broadcast_to(evaluate(rate, others | counts), len(table))
+        for others in (dict.fromkeys(usual_values(rate), np.nan), usual_values(rate))
+    )
+    for at in np.flatnonzero((unknown < -1e-12) | ~np.isfinite(usual)):
+        try:
+            _checked(rate, tuple(zip(symbols, map(sympy.S, table[at]), strict=True)))
+        except ModelError as cause:
+            raise ModelError(f"{model.place(written)}: in {written.arrow}, {cause}") from None
+    return {tally: ways[tally] for tally, value in zip(table, unknown, strict=True) if value != 0}
+
+
+def usual_values(rate: sympy.Expr) -> dict[str, float]:
+    """A value for each symbol of a rate, at which none is singular by chance."""
+    return {
+        name: 0.3 + 0.4 * (0.618034 * at % 1) for at, name in enumerate(sorted(x.name for x in rate.free_symbols), 1)
+    }
+
+
+def with_columns(rate: sympy.Expr, columns: Mapping[sympy.Symbol, tuple[sympy.Expr, ArrayLike]]) -> sympy.Expr:
+    """A rate in which arrays stand for some symbols, whose values are given. A quotient that is 0/0 there becomes 0."""
+    values = usual_values(rate) | {symbol.name: own for symbol, (_, own) in columns.items()}
+
+    def guard(node: sympy.Expr) -> sympy.Expr:
+        if not node.has(*columns):
+            return node
+        if node.is_Atom:
+            return columns[node][0]
+        singular = [f for f in node.args if node.is_Mul and f.has(*columns) and np.isinf(evaluate(f, values)).any()]
+        if not singular:
+            return node.func(*map(guard, node.args), **{"evaluate": False} if isinstance(node, MinMaxBase) else {})
+        rest = sympy.Mul(*(guard(factor) for factor in node.args if factor not in singular))
+        return Ratio(rest, sympy.Mul(*(guard(1 / factor) for factor in singular)))
+
+    return guard(rate)
+
+
+def _checked(rate: sympy.Expr, values: tuple[tuple[sympy.Expr, sympy.Expr], ...]) -> sympy.Expr:
+    found = substituted(rate, dict(values))
+    if found.is_number and found < 0 and any(local.state for local in local_symbols(rate).values()):
+        raise ModelError(f"the rate is negative in some neighbourhood: {found}")
+    return found

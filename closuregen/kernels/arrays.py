@@ -52,6 +52,15 @@ def by_each_parameter(count: int, y: Array, *parameters: ArrayLike) -> list[Arra
     return [np.tile(y.reshape(len(y), -1), count), *wide, *np.repeat(np.eye(count), y[0].size, axis=1)[:, None]]
 
 
+def stack(*parts: ArrayLike) -> Array:
+    """The rows of each part in turn. A number is one row, and one column serves for a whole batch."""
+    if all(isinstance(part, (float, int)) for part in parts):
+        return np.array(parts, dtype=float)[:, None]
+    arrays = [np.atleast_2d(part) for part in parts]
+    width = max(each.shape[1] for each in arrays)
+    return np.concatenate([np.broadcast_to(each, (len(each), width)) for each in arrays], dtype=float)
+
+
 def total(terms: Array) -> Array:
     """The sum over all values of the indices."""
     return np.add.reduce(terms, keepdims=True)

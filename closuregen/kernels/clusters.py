@@ -1,6 +1,7 @@
 """A cluster's configurations by symmetry class, and the layout of its moves."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -9,11 +10,9 @@ from closuregen.kernels.arrays import Array
 
 #: A column for each variable, with the state of each site in its least configuration.
 Configurations = NDArray[np.uint8]
-#: The shared sites, their numbers in the copy and then those of any that the move fixes, the neighbours' numbers, and
-#: the number of the copy's table.
-ListedOverlap = tuple[Sequence[int], Sequence[int], Sequence[int], int]
-#: The number of a rate, a weight, states before and after by site, and each conditional's overlap and states.
-ListedMove = tuple[int, float, Mapping[int, str], Mapping[int, str], Sequence[tuple[int, Sequence[str]]]]
+#: Its group, a weight, states before and after by site, each count's state and sites, and a mixture of products of
+#: conditionals, each with the sites on which it lies.
+ListedMove = tuple[int, float, Mapping[int, str], Mapping[int, str], Sequence[tuple[str, Sequence[int]]], Sequence[Any]]
 
 
 def digit_sums(base: int, weights: ArrayLike) -> NDArray[np.int64]:
@@ -54,10 +53,6 @@ def symmetry_classes(states: int, symmetries: Sequence[Sequence[int]]) -> tuple[
 def class_sizes(classes: NDArray[np.integer]) -> NDArray[np.int64]:
     """How many configurations each class has."""
     return np.bincount(classes.ravel())
-
-
-def every_configuration(classes: NDArray[np.int32]) -> Configurations:
-    return np.indices(classes.shape, dtype=np.uint8).reshape(classes.ndim, -1)
 
 
 def density_matrix(weights: Sequence[float], classes: NDArray[np.int32], configurations: Configurations) -> Array:

@@ -8,13 +8,45 @@ from numpy.typing import NDArray
 
 from closuregen.kernels.arrays import Array
 from closuregen.kernels.cluster_loops import add_flows, fill_conditionals
-from closuregen.kernels.clusters import ListedMove, ListedOverlap, class_sizes, digit_sums, half_sums
+from closuregen.kernels.clusters import class_sizes, digit_sums, half_sums
+from closuregen.kernels.layout import Layout
 
 #: The states of some sites, as sorted pairs of numbers.
 FixedSites = tuple[tuple[int, int], ...]
 
 
-def sites_changed_by(move: ListedMove) -> tuple[tuple[int, ...], tuple[str, ...], tuple[str, ...]]:
+#: The shared sites, their numbers in the copy and then those of any that the move fixes, and the neighbours' numbers.
+Overlap = tuple[tuple[int, ...], ...]
+#: Its slot, a weight, states before and after by site, and each conditional's overlap and states.
+FixedMove = tuple[int, float, Mapping[int, str], Mapping[int, str], Sequence[tuple[int, Sequence[str]]]]
+
+
+def fixed_moves(layout: Layout, conditionals: Any) -> tuple[list[Overlap], list[FixedMove]]:
+    """A move for each filling of each one's free sites and each product, since the loops sum over none."""
+    (_, _, groups, moves, _), size = layout.parts[0], layout.classes[0].ndim
+    overlaps: dict[Overlap, int] = {}
+    found: list[FixedMove] = []
+    for group, weight, before, after, counts, mixture in moves:
+        rows = {tuple(reading): row for row, reading in enumerate(layout.rates[groups[group][0]][0])}
+        free = sorted({site for _, sites in counts for site in sites} - before.keys())
+        for filling in ([layout.states[at] for at in codes] for codes in np.ndindex((len(layout.states),) * len(free))):
+            known = before | dict(zip(free, filling, strict=True))
+            row = rows.get(tuple(sum(known[site] == state for site in sites) for state, sites in counts))
+            for share, factors in () if row is None else mixture:
+                own = []
+                for at, sites in factors:
+                    *_, given, asked = conditionals[at]
+                    held = sorted(zip(sites, given, strict=False), key=lambda both: both[0] >= size)
+                    shared = tuple(site for site, _ in held if site < size)
+                    key = shared, tuple(there for _, there in held), tuple(asked)
+                    states = [known[site] for site in (*(s for s, _ in held[len(shared) :]), *sites[len(given) :])]
+                    own.append((overlaps.setdefault(key, len(overlaps)), states))
+                inside = {site: state for site, state in known.items() if site < size}
+                found.append((layout.first_slots[0][group] + row, weight * share, inside, after, own))
+    return list(overlaps), found
+
+
+def sites_changed_by(move: FixedMove) -> tuple[tuple[int, ...], tuple[str, ...], tuple[str, ...]]:
     """Those sites, and their states before and after."""
     sites = tuple(sorted(move[3]))
     return sites, tuple(move[2][site] for site in sites), tuple(move[3][site] for site in sites)
@@ -26,22 +58,21 @@ class CompiledCluster:
     The conditionals are kept in one array. Those that are given the same sites of a copy lie side by side.
     """
 
-    def __init__(self, states: Any, overlaps: Any, moves: Any, weights: Any, classes: Any, every: bool) -> None:
+    def __init__(self, layout: Layout, conditionals: Any, every: bool) -> None:
+        states, classes, (overlaps, moves) = layout.states, layout.classes[0], fixed_moves(layout, conditionals)
         self.states, self.sites, self.classes = list(states), classes.ndim, classes.ravel().view(np.uint32)
         self.outcomes: dict[object, list[tuple[str, ...]]] = {}
         for sites, before, after in sorted(set(map(sites_changed_by, moves))):
             self.outcomes.setdefault((sites, before), []).append(after)
         self.base, self.listed = len(states), sorted(moves, key=self.change_by)
         self.places = self.base ** np.arange(self.sites)[::-1]
-        self.overlaps: Sequence[ListedOverlap] = overlaps
-        self.every = every
+        self.overlaps, self.every, self.slots = overlaps, every, int(layout.first_slot[-1])
         self.layout: Any = None
         self.loops: Any = None
         self.rate_numbers = np.array([move[0] for move in self.listed])
         self.weights = np.array([float(move[1]) for move in self.listed])
-        self.changed = np.array([sum(float(weights[site]) for site in move[3]) for move in self.listed])
 
-    def change_by(self, move: ListedMove) -> tuple[Any, ...]:
+    def change_by(self, move: FixedMove) -> tuple[Any, ...]:
         """A move's group, and the states of the sites that it changes. A group has one change from any such states."""
         sites, before, after = sites_changed_by(move)
         return sites, self.outcomes[sites, before].index(after), before
@@ -87,7 +118,7 @@ class CompiledCluster:
         kinds: dict[tuple[int, ...], dict[tuple[FixedSites, FixedSites], int]] = {}
         asked, free = [], [tuple(sorted(in_copy[: len(shared)])) for shared, in_copy, *_ in self.overlaps]
         for overlap, names in (factor for move in self.listed for factor in move[4]):
-            shared, in_copy, neighbours, _ = self.overlaps[overlap]
+            shared, in_copy, neighbours = self.overlaps[overlap]
             fixed = list(zip([*in_copy[len(shared) :], *neighbours], map(self.states.index, names), strict=True))
             key = tuple(sorted(fixed)), tuple(sorted(fixed[: len(in_copy) - len(shared)]))
             kind = kinds.setdefault(free[overlap], {})
@@ -133,7 +164,7 @@ class CompiledCluster:
             return list(pool.map(work, ends[:-1], ends[1:]))
 
     def flows(self, y: Array, rates: Array, wanted: int) -> Array:
-        """What `add_flows` gives for all configurations, at one state and with a value for each rate."""
+        """What `add_flows` gives for all configurations, at one state and with a value for each slot."""
         if self.layout is None:
             self.prepare()
         (fill, add), y, conditionals = self.loops, np.array(y, order="C"), np.empty(self.entries)
@@ -161,13 +192,14 @@ class CompiledCluster:
         for part in more:
             result += part
         if wanted == 2:
-            return np.bincount(self.rate_numbers, result * self.changed).astype(float)
+            return np.bincount(self.rate_numbers, result, self.slots).astype(float)
         result /= self.multiplicity  # a variable is the probability of one configuration of its class
         return result
 
 
 def cluster_flows(cluster: CompiledCluster, y: Array, rates: Array, wanted: int) -> Array:
-    """For each column of y: dy/dt if `wanted` is 0, the exit rates if 1, and if 2 the sites that each rate changes."""
+    """For each column of y: dy/dt if `wanted` is 0, the exit rates if 1, and if 2 the flow of each slot."""
+    rates = np.broadcast_to(rates, (cluster.slots, y.shape[1]))
     if y.shape[1] == 1:
         return cluster.flows(y[:, 0], rates[:, 0], wanted)[:, None]
     result = np.empty((len(rates if wanted == 2 else y), y.shape[1]))

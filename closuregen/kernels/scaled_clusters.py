@@ -1,6 +1,7 @@
 """The table of greatest entropy on a union of overlapping copies of a cluster (Rogers, 2011)."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -74,9 +75,10 @@ class ScaledUnion:
 
 
 def scaled_unions(
-    classes: NDArray[np.int32], unions: Sequence[tuple[Copies, Symmetries]]
+    states: int, tables: Sequence[Any], unions: Sequence[tuple[Copies, Symmetries]]
 ) -> tuple[list[ScaledUnion], list[NDArray[np.int32]]]:
-    """The unions of copies of a cluster with these symmetry classes, and the classes of each."""
+    """The unions of copies of the cluster of the first table, and the symmetry classes of each."""
+    classes, _ = symmetry_classes(states, tables[0][1])
     scaled = [ScaledUnion(classes, *union) for union in unions]
     return scaled, [union.classes for union in scaled]
 

@@ -81,6 +81,13 @@ def power(base: ArrayLike, exponent: ArrayLike) -> Array:
     return jnp.where(base == 0, at_zero, jnp.where(base == 0, 1.0, base) ** exponent)
 
 
+def stack(*parts: ArrayLike) -> Array:
+    """The rows of each part in turn. A number is one row, and one column serves for a whole batch."""
+    arrays = [jnp.atleast_2d(jnp.asarray(part, dtype=float)) for part in parts]
+    width = max(each.shape[1] for each in arrays)
+    return jnp.concatenate([jnp.broadcast_to(each, (len(each), width)) for each in arrays])
+
+
 def total(terms: Array) -> Array:
     """The sum over all values of the indices."""
     return jnp.sum(terms, axis=0, keepdims=True)

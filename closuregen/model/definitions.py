@@ -6,7 +6,7 @@ import sympy
 
 from closuregen.groundwork.errors import ModelError, quote
 from closuregen.model.rate_parser import MAX_DEPTH, Formula, parse_rate
-from closuregen.model.symbols import Time
+from closuregen.model.symbols import POSITION, Local, Time
 
 
 class PlacedError(ModelError):
@@ -21,8 +21,14 @@ class Definitions:
     b*n(I)**2/degree**2
     """
 
-    def __init__(self, lines: Sequence[tuple[str, str, str]], states: Sequence[str], time: Time | None = None) -> None:
-        self._states, self._time = states, time
+    def __init__(
+        self,
+        lines: Sequence[tuple[str, str, str]],
+        states: Sequence[str],
+        time: Time | None = None,
+        positions: Sequence[str] = (),
+    ) -> None:
+        self._states, self._time, self._positions = states, time, positions
         self._lines: dict[str, tuple[str, str]] = {}
         for place, name, text in lines:
             if name in self._lines:
@@ -31,6 +37,8 @@ class Definitions:
                 raise ModelError(f"{place}: degree is the number of a site's neighbours, and cannot be given a value")
             if time and name == time.name:
                 raise ModelError(f"{place}: {name} is the time, and cannot be given a value")
+            if name in positions:
+                raise ModelError(f"{place}: {name} is a position, and cannot be given a value")
             self._lines[name] = place, text
         self._formulas: dict[str, Formula] = {}
         self._open: list[str] = []
@@ -50,6 +58,8 @@ class Definitions:
     def _meaning(self, name: str) -> Formula | None:
         if self._time and name == self._time.name:
             return Formula(self._time, [], 1)
+        if name in self._positions:
+            return Formula(Local(None, 0, POSITION + name).symbol(spell_first=True), [], 1)
         if name not in self._lines:
             return None
         if name not in self._formulas:

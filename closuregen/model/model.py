@@ -49,6 +49,8 @@ class Model:
         Its lines `rewire`, `cut` and `link`, in order. With any, the network changes.
     lists_states
         Whether a line `states:` chose their order.
+    positions
+        The names of a site's coordinates, from a line `position:`.
     indices, axes
         The labels of each index, and the axes of each family of parameters.
     general
@@ -75,6 +77,7 @@ class Model:
     assumptions: tuple[str, ...] = field(default=(), compare=False, repr=False)
     edge_rules: tuple[EdgeRule, ...] = field(default=(), kw_only=True)
     lists_states: bool = field(default=False, compare=False, repr=False, kw_only=True)
+    positions: tuple[str, ...] = field(default=(), repr=False, kw_only=True)
     indices: Mapping[str, tuple[str, ...]] = field(default_factory=dict, compare=False, repr=False, kw_only=True)
     axes: Mapping[str, Axes] = field(default_factory=dict, compare=False, repr=False, kw_only=True)
     general: "Model | None" = field(default=None, compare=False, repr=False, kw_only=True)
@@ -97,6 +100,7 @@ class Model:
             parts.defaults,
             edge_rules=tuple(parts.edge_rules),
             lists_states=parts.lists_states,
+            positions=parts.positions,
             indices=parts.indices,
             axes=parts.axes,
             general=cls._of(parts.general, name) if parts.general else None,
@@ -117,6 +121,11 @@ class Model:
             raise ModelError(f"unknown model {quote(name)}, and no file has that name{suggest(name, known)}")
         name = name.lower()
         return replace(cls.parse((_BUILTIN / f"{name}.txt").read_text(encoding="utf-8"), name), source=name)
+
+    def axis_names(self, dimension: int) -> tuple[str, ...]:
+        """The names of a lattice's axes: its `positions`, and then x, y and z."""
+        others = (name for name in ("x", "y", "z", "u", "v", "w") if name not in self.positions)
+        return (*self.positions, *others)[:dimension]
 
     def in_order(self, states: Iterable[str]) -> tuple[str, ...]:
         """Some of the states, each once, in the model's order."""

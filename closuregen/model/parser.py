@@ -47,6 +47,7 @@ class Parts:
     parameters: dict[str, None] = field(default_factory=dict)
     defaults: dict[str, sympy.Expr] = field(default_factory=dict)
     time: Time | None = None
+    positions: tuple[str, ...] = ()
     lists_states: bool = False
     indices: dict[str, tuple[str, ...]] = field(default_factory=dict)
     axes: dict[str, Axes] = field(default_factory=dict)
@@ -60,6 +61,7 @@ class _Lines(NamedTuple):
     indices: list[Line]
     states: list[Line]
     time: list[Line]
+    positions: list[Line]
     events: list[Line]
     equalities: list[Line]
 
@@ -70,14 +72,23 @@ def parse(text: str, source: str) -> Parts:
     for place, line in lines.indices:
         with _at(place):
             indices.declare(line)
-    for (place, _), what in [*zip(lines.states[1:], ["states are listed"]), *zip(lines.time[1:], ["time is named"])]:  # noqa: B905
-        raise ModelError(f"{place}: the {what} twice")
+    for own, what in [
+        (lines.states, "states are listed"),
+        (lines.time, "time is named"),
+        (lines.positions, "position is named"),
+    ]:
+        for place, _ in own[1:]:
+            raise ModelError(f"{place}: the {what} twice")
     for place, line in lines.states:
         with _at(place):
             parts.states, parts.lists_states = _declared_states(line, indices), True
     for place, line in lines.time:
         with _at(place):
             parts.time = _time(line)
+    for place, line in lines.positions:
+        with _at(place):
+            parts.positions = _positions(line, [*indices.labels, *filter(None, [parts.time and parts.time.name])])
+            parts.lines = [text for kind in lines for _, text in kind]
     events, equalities = (_expanded(each, indices) for each in (lines.events, lines.equalities))
     _add_events(parts, _with_states(events, parts), equalities)
     if not parts.lists_states:
@@ -144,7 +155,7 @@ def _with_states(lines: list[Line], parts: Parts) -> list[tuple[str, ArrowLine |
 def _add_events(parts: Parts, events: list[tuple[str, ArrowLine | RuleLine]], equalities: list[Line]) -> None:
     """Give the reactions and the rules their rates, and the parameters their defaults."""
     named = [(place, line.partition("=")[0].strip(), line.partition("=")[2]) for place, line in equalities]
-    definitions = Definitions(named, parts.states, parts.time)
+    definitions = Definitions(named, parts.states, parts.time, parts.positions)
     for order, (place, arrow) in enumerate(events):
         with _at(place):
             (rate, names), number = _rate(arrow.rate, definitions), int(place.rpartition(":")[2])
@@ -195,7 +206,7 @@ def _add_families(parts: Parts, lines: _Lines, indices: Indices, source: str) ->
         defined = {line.partition("=")[0].strip() for _, line in _expanded(lines.equalities, indices)} - {
             *parts.parameters
         }
-        are_named &= not any(indices.compares_labels(line) for _, line in events + equalities)
+        are_named &= not (parts.positions or any(indices.compares_labels(line) for _, line in events + equalities))
         parts.general = general if are_named and defined.isdisjoint(held) else None
 
 
@@ -220,7 +231,7 @@ def _at(place: str) -> Iterator[None]:
 
 
 def _sorted_lines(text: str, source: str) -> _Lines:
-    indices, declarations, times, reactions, defaults = kinds = _Lines([], [], [], [], [])
+    indices, declarations, times, positions, reactions, defaults = kinds = _Lines([], [], [], [], [], [])
     titles: list[str] = []
     for number, line in enumerate(plain(text).split("\n"), start=1):
         place, line = f"{source}:{number}", line.partition("#")[0].strip(" \t;,")
@@ -239,6 +250,8 @@ def _sorted_lines(text: str, source: str) -> _Lines:
                 indices.append((place, line))
             elif _TIME.fullmatch(line):
                 times.append((place, line))
+            elif re.fullmatch(r"positions?\s*:.*", line, re.IGNORECASE):
+                positions.append((place, line))
             elif _DEFAULT.fullmatch(line):
                 defaults.append((place, line))
             elif _is_title(line) and not any(kinds) and not titles:
@@ -249,7 +262,8 @@ def _sorted_lines(text: str, source: str) -> _Lines:
                 raise ModelError(
                     f"cannot read {quote(line)}; a line is a reaction (S + I -> I + I : beta), a default (gamma = 1), "
                     "a definition (q = n(I) / degree), a change of edges (rewire, cut or link), the states "
-                    "(states: S, I), an index (index: j in 1..5) or the time's name (time: t); a comment begins with #"
+                    "(states: S, I), an index (index: j in 1..5), or a name for the time (time: t) or the position "
+                    "(position: x, y); a comment begins with #"
                 )
     if not reactions:
         raise ModelError(f"{source}: the model is empty; it needs a reaction, such as I -> S : gamma")
@@ -280,6 +294,15 @@ def _time(line: str) -> Time:
     if not re.fullmatch(NAME, name) or name == "degree":
         raise ModelError(f"the time needs a name, as in 'time: t', and {quote(name)} is none")
     return Time(checked_name(name, "time"))
+
+
+def _positions(line: str, taken: Collection[str]) -> tuple[str, ...]:
+    names = tuple(filter(None, re.split(r"[\s,;]+", line.partition(":")[2])))
+    if not 0 < len(names) <= 3 or not all(re.fullmatch(NAME, name) and name != "degree" for name in names):
+        raise ModelError("the position needs a name for each of up to three axes, as in 'position: x, y'")
+    for name in (each for each in names if names.count(each) > 1 or each in taken):
+        raise ModelError(f"{name!r} cannot name an axis, since it names something else too")
+    return tuple(checked_name(name, "position") for name in names)
 
 
 def _rate(text: str, definitions: Definitions) -> tuple[sympy.Expr, list[str]]:

@@ -8,7 +8,7 @@ from closuregen.graphs.further_neighbours import SHELLS, with_shells
 from closuregen.groundwork.errors import ModelError, quote, suggest
 from closuregen.model.model import Model
 from closuregen.model.reactions import Reaction, spoken_step
-from closuregen.model.symbols import in_layer
+from closuregen.model.symbols import in_layer, local_symbols
 
 
 def placed(model: Model, graph: Graph) -> tuple[Model, Graph]:
@@ -26,6 +26,17 @@ def placed(model: Model, graph: Graph) -> tuple[Model, Graph]:
     for reaction in model.reactions:
         if objection := _objection(reaction, graph):
             raise ModelError(f"{model.place(reaction)}: {objection}")
+    for event in model.events:
+        for name in (each.axis for each in local_symbols(event.rate).values() if each.axis):
+            if not graph.period:
+                raise ModelError(
+                    f"{model.place(event)}: the rate depends on the position {name}, which needs a lattice with a "
+                    "period or ends, such as square:40x1 or chain:10,open"
+                )
+            if model.positions.index(name) >= len(graph.period):
+                raise ModelError(f"{model.place(event)}: {graph.description} has no axis for the position {name}")
+    if model.edge_rules and graph.period:
+        raise ModelError(f"{model.place(model.edge_rules[0])}: a network that changes has no period and no ends")
     if model.edge_rules and (graph.layer_names or model.named_kinds or model.named_layers):
         rule = model.edge_rules[0]
         raise ModelError(

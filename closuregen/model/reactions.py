@@ -118,8 +118,13 @@ class Reaction:
     @property
     def named_layers(self) -> tuple[str, ...]:
         """The layers to which its bonds, or its counts and degrees, are restricted."""
-        counted = (local.layer for local in local_symbols(self.rate).values())
+        counted = (local.layer for local in local_symbols(self.rate).values() if not local.axis)
         return tuple(filter(None, dict.fromkeys([*self.layers, *counted])))
+
+    @property
+    def positions(self) -> tuple[str, ...]:
+        """The coordinates that its rate holds."""
+        return tuple(local.axis for local in local_symbols(self.rate).values() if local.axis)
 
     @property
     def is_triangle(self) -> bool:
@@ -263,6 +268,8 @@ def beyond_sites_and_edges(reaction: Reaction) -> str | None:
         return "has a sum over neighbours in its rate"
     if reaction.size == 2 and Dependence.NEIGHBOURS in reaction.depends_on:
         return "has two sites, and counts their neighbours"
+    if reaction.positions:
+        return "depends on the position"
     if reaction.named_layers or reaction.kinds:
         return "names a layer" if reaction.named_layers else "names a kind of site"
     return "depends on the degree of a neighbour" if 1 in sites_in(reaction.rate) else None

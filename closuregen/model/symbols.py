@@ -18,9 +18,12 @@ from closuregen.groundwork.stepwise import Stepwise
 EACH_NEIGHBOUR = -1
 
 DEGREE = sympy.Symbol("degree")
+#: A site's coordinate is kept as its degree in a layer that has this mark and then the coordinate's name.
+POSITION = "@"
 
 _LOCAL = re.compile(
-    rf"(?:n\((?P<state>\w+{SUBSCRIPT})|degree\()(?:(?:, )?(?P<site>\d+|\*))?(?:(?:, )?(?P<layer>\w+))?\)|degree"
+    rf"(?:n\((?P<state>\w+{SUBSCRIPT})|degree\(|position\((?P<axis>\w+))"
+    rf"(?:(?:, )?(?P<site>\d+|\*))?(?:(?:, )?(?P<layer>\w+))?\)|degree"
 )
 
 
@@ -122,9 +125,16 @@ class Local(NamedTuple):
     site: int
     layer: str = ""
 
+    @property
+    def axis(self) -> str:
+        """The name of the coordinate, if it is one."""
+        return self.layer.removeprefix(POSITION) if self.layer.startswith(POSITION) else ""
+
     def symbol(self, spell_first: bool = False) -> sympy.Symbol:
         """`n(X)` and `degree` are those of the first site, unless it is spelt out."""
         label = "*" if self.site == EACH_NEIGHBOUR else str(self.site + 1) if self.site or spell_first else ""
+        if self.axis:
+            return sympy.Symbol(f"position({', '.join(filter(None, [self.axis, label]))})")
         arguments = ", ".join(filter(None, [self.state, label, self.layer]))
         return sympy.Symbol(f"{'n' if self.state else 'degree'}({arguments})") if arguments else DEGREE
 
@@ -151,7 +161,9 @@ def local_symbols(rate: sympy.Expr) -> Mapping[sympy.Symbol, Local]:
     for symbol in sorted(rate.free_symbols, key=str):
         if type(symbol) is sympy.Symbol and (match := _LOCAL.fullmatch(symbol.name)):
             site = EACH_NEIGHBOUR if match["site"] == "*" else int(match["site"] or 1) - 1
-            found[symbol] = Local(match["state"], site, match["layer"] or "")
+            found[symbol] = Local(
+                match["state"], site, POSITION + match["axis"] if match["axis"] else match["layer"] or ""
+            )
     return found
 
 

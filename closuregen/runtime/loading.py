@@ -76,6 +76,7 @@ def load(module: object, sources: KernelSources | None = None, derivation: Deriv
 
     kernel, observables = compiled("rhs", inputs, size), _observables(declared)
     jacobian, exit_rates = _with_parameters(declared, "jacobian"), _with_parameters(declared, "exit_rates")
+    is_one_table = exit_rates and "_DENSITY" in declared and "PERIOD" not in declared
     product = None
     if kernel:
         observables["densities"] = compiled("densities", inputs, len(states))
@@ -128,7 +129,7 @@ def load(module: object, sources: KernelSources | None = None, derivation: Deriv
         is_finite_population=declared.get("FINITE_POPULATION", False),
         holds_degrees="_DEGREES" in declared,
         nodes=_nodes(declared) if "NODES" in declared else None,
-        classes=Classes(declared["_DENSITY"], exit_rates) if exit_rates and "_CLASSES" in declared else None,
+        classes=Classes(declared["_DENSITY"], exit_rates) if is_one_table else None,
         changing_edges=_changing_edges(declared) if "edges" in declared else None,
         derivation=derivation,
         recipe=recipe,

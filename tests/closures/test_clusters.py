@@ -192,7 +192,7 @@ def test_one_equation_of_a_large_system_is_what_its_module_computes():
     known = dict(zip(system.variables, y, strict=True)) | {"beta": 0.5, "gamma": 1.0}
     value = right.xreplace({symbol: known[symbol.name] for symbol in right.free_symbols})
     assert value == pytest.approx(module.rhs(0, y, 0.5, 1.0)[4321], rel=1e-12)
-    assert len(system.python()) < 30_000
+    assert len(system.python()) < 45_000
 
 
 @pytest.mark.parametrize(

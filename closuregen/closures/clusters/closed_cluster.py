@@ -9,9 +9,9 @@ from closuregen.closures.clusters.closed_table import ClosedTable, Rule
 from closuregen.closures.clusters.regions import MAX_TABLED
 from closuregen.equations.closed import Equations
 from closuregen.equations.lines import Lines
-from closuregen.equations.tables import Tables, Union
+from closuregen.equations.tables import Part, Tables, Union
 from closuregen.groundwork.lazy import LazyList
-from closuregen.hierarchies.limits import check_count
+from closuregen.hierarchies.limits import SMALLER, check_count
 from closuregen.hierarchies.patches.orbits import ListedOrbits
 from closuregen.hierarchies.patterns.cluster_table import ClusterTable
 from closuregen.hierarchies.problem import Problem
@@ -30,18 +30,19 @@ MAX_CONDITIONALS = 200_000_000
 class ClosedCluster:
     """The closed tables of a system, whose variables stand one table after another.
 
-    Most systems have one. A model that tells bonds apart has one for each kind of site or of bond. `rules` has the
-    closure rule of each, and `is_consistent` is that of `ClosedTable`.
+    Most systems have one. A model that tells bonds apart has one for each kind of site or of bond.
     """
 
-    def __init__(self, tables: Sequence[ClusterTable], rules: Iterable[Rule], is_consistent: bool = False) -> None:
-        self._tables, self._model = tables, tables[0].model
-        self._closed = [
-            ClosedTable(table, tables, rule, is_consistent) for table, rule in zip(tables, rules, strict=True)
-        ]
-        self._starts = list(itertools.accumulate((len(table.names) for table in tables), initial=0))
-        self.names = sum((table.names for table in tables), ())
-        self.is_matched = any(each.matching for each in self._closed)
+    def __init__(self, closed: Sequence[ClosedTable]) -> None:
+        self._closed, self._tables, self._model = closed, [each.table for each in closed], closed[0].table.model
+        self._starts = list(itertools.accumulate((len(table.names) for table in self._tables), initial=0))
+        self.names = sum((table.names for table in self._tables), ())
+        self.is_matched = any(each.matching for each in closed)
+
+    @classmethod
+    def of(cls, tables: Sequence[ClusterTable], rules: Iterable[Rule], is_consistent: bool = False) -> "ClosedCluster":
+        """Tables that are read by each other, each under its rule. `is_consistent` is that of `ClosedTable`."""
+        return cls([ClosedTable(own, tables, rule, is_consistent) for own, rule in zip(tables, rules, strict=True)])
 
     def equations(self, problem: Problem, name: str, form: Lines | Tables) -> Equations:
         """The system in one of its forms. Each symbol, equation and flux is made when it is asked for."""
@@ -66,33 +67,27 @@ class ClosedCluster:
     def is_long(self) -> bool:
         """Whether the equations have too many terms to be read, because a rate counts the neighbours of many sites."""
         counts_far = any(reaction.counts_far for reaction in self._model.reactions)
-        return counts_far and len(self._tables) == 1 and self._tables[0].term_count() > MAX_TERMS
+        return counts_far and sum(table.term_count() for table in self._tables) > MAX_TERMS
 
     def form(self, unions: tuple[Union, ...] = ()) -> Lines | Tables:
-        """Tables for a large system, or for one that reads `unions`; otherwise named lines.
-
-        The kernels build the tables of a single cluster, so a system with several is always written line by line.
-        """
-        closed, table, region = self._closed[0], self._tables[0], self._tables[0].region
-        is_large = len(self.names) > MAX_LINES or self.is_long
-        if (unions or is_large) and len(self._tables) == 1 and isinstance(region.orbits, ListedOrbits) and table.moves:
-            return Tables(table, closed.moves, unions, closed.matching)
+        """Tables for a large system, or for one that reads `unions`; otherwise named lines."""
+        is_large, first = unions or len(self.names) > MAX_LINES or self.is_long, self._tables[0]
+        if is_large and isinstance(first.region.orbits, ListedOrbits) and first.summed_moves:
+            parts = (Part(at, each.moves, each.matching) for at, each in enumerate(self._closed))
+            return Tables(tuple(self._tables), tuple(parts), unions)
         return Lines.of_tables(*self._tables)
-
-    def term_count(self, form: Tables) -> int:
-        """About how many terms the tables have."""
-        count, states = form.cluster.sources, len(self._model.states)
-        return sum(count * max(1, len(move.conditionals)) // states ** len(move.before) for move in form.moves)
 
     def fitted_to_size(self, form: Tables) -> Tables:
         """The form with compiled loops where they are the faster, and without the tables where those are too large."""
-        states, size, terms = len(self._model.states), len(self.names), self.term_count(form)
-        kinds = {(len(each.shared), *each[1:]) for move in form.moves for each in move.conditionals}
-        kept = sum(states ** kind[0] for kind in kinds)
-        work = max(terms, form.cluster.sources * len(form.moves) // _TRIES)
-        is_small = (
-            size <= MAX_TABLED.equations and states ** len(form.cluster.region.sites) <= MAX_TABLED.configurations
-        )
+        states, size, terms = len(self._model.states), len(self.names), form.term_count()
+        cluster, moves = form.clusters[0], form.parts[0].moves
+        is_small = size <= MAX_TABLED.equations and states ** len(cluster.region.sites) <= MAX_TABLED.configurations
+        if not form.is_single:
+            check_count(f"the {size:,} equations", terms, MAX_TABLED_TERMS, "terms", SMALLER)
+            return form
+        kinds = {each[:3] for move in moves for _, factors in move.mixture for each in factors}
+        kept = sum(states ** (len(given) + len(asked) - 1) for _, given, asked in kinds)
+        work = max(terms, cluster.sources * sum(move.counting.fillings * len(move.mixture) for move in moves) // _TRIES)
         if is_small and terms <= MAX_TABLED_TERMS:
             return replace(form, is_compiled=work == terms > MAX_UNCOMPILED and kept <= terms)
         check_count(f"the {size:,} equations", work, MAX_COMPILED_TERMS, "terms")

@@ -10,12 +10,13 @@ import sympy
 
 from closuregen.closures.clusters.flux_matching import FluxMatching, counted_rate
 from closuregen.equations.forms import MAX_REWRITTEN
-from closuregen.equations.tables import ClosedMove, Conditional
-from closuregen.hierarchies.moves import Move
+from closuregen.equations.tables import ClosedMove, Conditional, Factor
+from closuregen.hierarchies.moves import Assignment, Move
 from closuregen.hierarchies.patches.orbits import Configuration
 from closuregen.hierarchies.patches.region import Reach
 from closuregen.hierarchies.patterns.cluster_table import ClusterTable, Exact, Scale
 from closuregen.hierarchies.symbolic.families import Letters
+from closuregen.hierarchies.symbolic.notation import FREE
 from closuregen.hierarchies.symbolic.pictures import estimate_tex
 from closuregen.hierarchies.symbolic.quantities import Balance, Quantity, flux_symbol
 
@@ -35,9 +36,9 @@ class ClosedTable:
 
     def __init__(self, table: ClusterTable, tables: Sequence[ClusterTable], rule: Rule, is_consistent: bool) -> None:
         self.table, self._tables, self._rule = table, tables, rule
-        self._matched = FluxMatching(table.model, table.region, () if is_consistent else table.moves, rule)
+        self._matched = FluxMatching(table.model, table.region, () if is_consistent else table.summed_moves, rule)
         self.matching = self._matched.matching
-        reaches = {move.reach[:2]: move.reach for move in table.moves if move.reach}
+        reaches = {move.reach[:2]: move.reach for move in table.summed_moves if move.reach}
         conditionals = [each for reach in reaches.values() for product in rule(reach) for each in product]
         for each in dict.fromkeys(each._replace(shared=(), states=()) for each in conditionals):
             if not self._is_scaled(each):
@@ -54,30 +55,34 @@ class ClosedTable:
 
     @cached_property
     def moves(self) -> tuple[ClosedMove, ...]:
-        """The moves, each with one product of conditionals in place of its reach."""
+        """The summed moves, each with its mixture of products of conditionals in place of its reach."""
         weights: dict[ClosedMove, sympy.Expr] = defaultdict(int)
-        for move in self.table.moves:
+        for move in self.table.summed_moves:
             number, rate = (move.rate * move.weight).as_content_primitive()
-            mixture: Mixture = self._rule(move.reach) if move.reach else {(): 1}
             gauge = self._matched.gauge(move, number)
-            for product, share in mixture.items():
-                factors = self._independent(product, dict(move.before))
-                weights[ClosedMove(rate, 1, move.before, move.after, factors, move.origin, gauge)] += number * share
+            for outside, mixture in self._products(move.reach).items():
+                before = move.before + outside
+                weights[ClosedMove(rate, 1, before, move.after, move.counting, mixture, move.origin, gauge)] += number
         return tuple(replace(move, weight=weight) for move, weight in weights.items())
 
-    def _independent(self, product: tuple[Conditional, ...], before: Mapping[int, int]) -> tuple[Conditional, ...]:
-        """Conditionals that hold the given states which the move fixes, so that like ones are equal in any order."""
-        size, factors = len(self.table.region.sites), []
-        if all(site < size for each in product for site in each.shared):
-            return tuple(sorted(product))
-        known = {**before, **dict(enumerate((state for each in product for state in each.states), start=size))}
-        for each in product:
-            shared = sorted(zip(each.shared, each.shared_in_copy, strict=True), key=lambda both: both[0] in known)
-            free = tuple(here for here, _ in shared if here not in known)
-            given = tuple(known[here] for here, _ in shared if here in known)
-            in_copy = tuple(there for _, there in shared)
-            factors.append(each._replace(shared=free, shared_in_copy=in_copy, states=given + each.states))
-        return tuple(sorted(factors))
+    def _products(self, reach: Reach | None) -> dict[Assignment, tuple[tuple[sympy.Rational, tuple[Factor, ...]], ...]]:
+        """The rule for a reach, by the states outside. The rule may add sites of its own, which lie between."""
+        size, found = len(self.table.region.sites), defaultdict(list)
+        states = reach.states if reach else ()
+        mixture: Mixture = (
+            self._rule(reach._replace(states=tuple(~at for at in range(len(states))))) if reach else {(): 1}
+        )
+        for product, share in mixture.items():
+            outside, numbers, factors = list(states), list(range(size)), []
+            for each in product:
+                for state in each.states:
+                    numbers.append(size + (~state if state < 0 else len(outside)))
+                    outside += [state] * (state >= 0)
+                sites = (*(numbers[site] for site in each.shared), *numbers[len(numbers) - len(each.targets) :])
+                factors.append(Factor(each.table, each.shared_in_copy, each.targets, sites))
+            fixed = tuple((size + at, state) for at, state in enumerate(outside) if state != FREE)
+            found[fixed].append((sympy.S(share), tuple(factors)))
+        return {fixed: tuple(products) for fixed, products in found.items()}
 
     def _is_scaled(self, conditional: Conditional) -> bool:
         """Whether it is read from a union of copies, for whose table there is no formula."""
@@ -116,7 +121,11 @@ class ClosedTable:
 
         def flux(placement: int) -> sympy.Expr | None:
             is_short = len(self.table.names) <= MAX_REWRITTEN
-            return sympy.Add(*map(self._flow, self._matched.samples[placement])) if is_short else None
+            sample = self._matched.samples[placement][0]
+            own = (
+                move for move in self.table.moves if (move.placement, move.origin) == (sample.placement, sample.origin)
+            )
+            return sympy.Add(*map(self._flow, own)) if is_short else None
 
         return self.matching.factors(flux, Letters(self.table.model))
 

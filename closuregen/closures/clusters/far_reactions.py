@@ -1,6 +1,6 @@
 """The limits, bounds and notes of cluster closures for reactions that reach beyond a site's own neighbours."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from closuregen.groundwork.errors import warn
 from closuregen.hierarchies.limits import SMALLER, check_count
@@ -56,16 +56,15 @@ def check_length(tables: Sequence[ClusterTable], closure: str) -> None:
 def far_bounds(model: Model, moves: Sequence[Move]) -> tuple[Bound, ...]:
     """No rate that counts the neighbours of several sites is negative, in any neighbourhood."""
     bounds = {}
-    for rate, origin in dict.fromkeys((move.rate, move.origin) for move in moves):
+    for rate, origin in dict.fromkeys((move.rate, move.origin) for move in moves if not move.counting.symbols):
         if (reaction := model.reactions[origin]).counts_far and not rate.is_number:
             what = f"{model.place(reaction)}: in one neighbourhood, the rate of {reaction.arrow}"
             bounds[rate.as_content_primitive()[1]] = Bound(rate, what)
     return tuple(bounds.values())
 
 
-def warn_of_idle_triangles(problem: Problem, moves: Sequence[Move]) -> None:
-    """Warn of a reaction on triangles that never fires."""
-    active = {move.origin for move in moves}
+def warn_of_idle_triangles(problem: Problem, active: Collection[int]) -> None:
+    """Warn of a reaction on triangles whose number is not among those that have moves."""
     for origin, reaction in enumerate(problem.model.reactions):
         if reaction.is_triangle and origin not in active and reaction.rate != 0:
             warn(f"{problem.model.place(reaction)}: {reaction.arrow} never fires, as {problem.graph.name} has none")

@@ -10,13 +10,15 @@ import itertools
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import replace
+from operator import itemgetter
 
 import sympy
 
-from closuregen.equations.matching import Gauge, Matching
+from closuregen.equations.matching import Gauge, Matching, Placements
 from closuregen.equations.tables import Conditional
 from closuregen.graphs import Site
 from closuregen.hierarchies.moves import Move, Placement
+from closuregen.hierarchies.patches.frame import Placed
 from closuregen.hierarchies.patches.lattice_region import LatticeRegion
 from closuregen.hierarchies.patches.orbits import ListedOrbits
 from closuregen.hierarchies.patches.region import Reach, Region
@@ -150,9 +152,23 @@ class FluxMatching:
                 self.samples.append(own)
             self._classes[placement] = numbers[alike]
             self._sizes[numbers[alike]] += weight * sum(region.weights[site] for site, _ in own[0].after)
-        means = {scaled: mean for kind in kinds.values() for scaled, mean in self._means(kind)}
-        needed = sorted({each for scaled, mean in means.items() for each in (scaled, *mean)})
-        self.matching = Matching({each: self._in_words(self.samples[each][0].placement) for each in needed}, means)
+        labels = {number: kind for kind, own in kinds.items() for number in own}
+        if isinstance(region, Placed):  # the copies of a placement lie in the tables of several positions
+            means, needed = (
+                {each: dict[int, sympy.Rational]() for each in labels if not self._lies_inside(each)},
+                labels,
+            )
+        else:
+            means = {scaled: mean for kind in kinds.values() for scaled, mean in self._means(kind)}
+            needed = {each: labels[each] for scaled, mean in means.items() for each in (scaled, *mean)}
+        words, classes = {}, {}
+        for number, kind in sorted(needed.items(), key=itemgetter(0)):
+            placement, size = self.samples[number][0].placement, self._sizes[number]
+            whole = sympy.Add(*(self._sizes[each] for each in kinds[kind])) if not size.is_number else 1
+            facts = sympy.cancel(size / whole), self._lies_inside(number), number in means
+            words[number] = self._in_words(placement)
+            classes[number] = Placements(kind, region.offset(placement.placed), *facts)
+        self.matching = Matching(words, means, classes)
 
     def class_of(self, move: Move) -> int | None:
         """The class of a move's placement, if any factor needs its flux."""
@@ -163,7 +179,8 @@ class FluxMatching:
         """What a move adds to the flux of its class, if its flow is counted in multiples of `unit`."""
         if (found := self.class_of(move)) is None:
             return None
-        return Gauge(found, sympy.cancel(move.weight / self._sizes[found] / unit) * counted_rate(move))
+        changed = sum(self._region.weights[site] for site, _ in move.after)
+        return Gauge(found, sympy.cancel(changed * move.weight / self._sizes[found] / unit) * counted_rate(move))
 
     def _means(self, kind: Sequence[int]) -> Iterable[tuple[int, dict[int, sympy.Rational]]]:
         inside = [each for each in kind if self._lies_inside(each)]

@@ -19,10 +19,12 @@ from closuregen.codegen.program.lengths import Lengths
 from closuregen.codegen.program.operations import Constant, Gather, Join, LinearMap, Product, Rows, Shift, Total, Zeros
 from closuregen.codegen.program.program import Program
 from closuregen.equations.closed import TIME
-from closuregen.hierarchies.symbolic.quantities import Nonnegative, Quantity, abbreviations
+from closuregen.hierarchies.symbolic.quantities import Nonnegative, Quantity, abbreviations, atoms_behind
 
 #: Larger systems spend their time in NumPy's own loops, and run as modules.
 MAX_COMPILED = 300
+#: The most numbers in its tables, which become text, and whose products lie on the stack.
+_MOST_NUMBERS = 400_000
 
 
 def llvm_source(program: Program, function: str) -> str | None:
@@ -66,7 +68,10 @@ def variational_source(program: Program, directions: int, with_fluxes: bool) -> 
 
 
 def _is_compiled(program: Program) -> bool:
-    return program.size <= MAX_COMPILED and not program.calls_kernels()
+    if program.size > MAX_COMPILED or program.calls_kernels():
+        return False
+    values = program.values()
+    return sum(getattr(values[each], "size", 0) for each in atoms_behind(program.rhs, Constant)) <= _MOST_NUMBERS
 
 
 class _Array(NamedTuple):

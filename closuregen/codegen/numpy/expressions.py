@@ -10,6 +10,7 @@ import sympy
 from sympy.core.function import AppliedUndef
 
 from closuregen.codegen.infix import GUARDS, InfixPrinter
+from closuregen.codegen.numpy.layout import listing
 from closuregen.codegen.program.operations import (
     Change,
     Constant,
@@ -19,6 +20,7 @@ from closuregen.codegen.program.operations import (
     Product,
     Rows,
     Shift,
+    Stack,
     Total,
     Zeros,
 )
@@ -31,8 +33,8 @@ from closuregen.model.rates import NUMPY_NAMES
 #: Names that a module uses itself. So are all that begin with `_`, and those of two or more capitals.
 RESERVED = {"t", "y", "dy", "np", "sparse", "jac", "densities", "check", "rhs", "step", "jacobian", "totals"}
 RESERVED |= {"flux", "fluxes", "implied", "exit_rates", "parameter_jacobian", "jax", "jnp"}
-RESERVED |= {"initial_state", "initial_state_at_nodes", "node_probabilities"}
-_KERNELS = GUARDS | {Shift: "shifted", Total: "total"}
+RESERVED |= {"initial_profile", "profiles", "initial_state", "initial_state_at_nodes", "node_probabilities"}
+_KERNELS = GUARDS | {Shift: "shifted", Total: "total", Stack: "stack"}
 
 
 class CodePrinter(InfixPrinter):
@@ -96,6 +98,8 @@ class CodePrinter(InfixPrinter):
 
     def statement(self, head: str, expression: sympy.Expr, indent: int = 4, tail: str = "", comment: str = "") -> str:
         text = super().statement(head, expression, indent, tail, comment)
+        if "\n" in text and isinstance(expression, Stack):
+            return listing(f"{head}_stack", list(map(self, expression.args)), indent, tail=tail)
         if "\n" not in text or not isinstance(expression, Join) or (self._sparse_changes and expression.has(Change)):
             return text
         rows = (f"{' ' * (indent + 4)}{self.statement('', part, indent + 4, ',')}" for part in expression.args)

@@ -204,6 +204,18 @@ class ArrayFunctions(Functions):
         first = f"densities = {self.printer.NUMPY}.asarray(densities, dtype=float)"
         return [first, rho, *self._returned(self.program.initial_at_nodes[0], ".reshape(-1, *densities.shape[2:])")]
 
+    def initial_profile(self) -> list[str]:
+        rho = f"{self.printer.name(RHO)} = {self.printer.NUMPY}.asarray(densities, dtype=float).reshape(-1, 1)"
+        return [rho, *self._returned(self.program.initial_profile[0], ".ravel()")]
+
+    def profiles(self) -> list[str]:
+        return [
+            f"y = {self.printer.NUMPY}.asarray(y, dtype=float)",
+            self._state("y"),
+            self.printer.assignment("profiles", self.program.profiles[0]),
+            "return dict(zip(STATES, profiles.reshape(len(STATES), *PERIOD, *y.shape[1:]), strict=True))",
+        ]
+
     def densities(self) -> list[str]:
         (value,) = self.program.densities
         return [

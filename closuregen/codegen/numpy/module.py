@@ -115,6 +115,8 @@ def _constants(system: Equations, program: Program) -> list[str]:
     constants.append(listing("DEFAULTS = ", defaults, brackets="{}"))
     if system.totals:
         constants.append(listing("TOTALS = ", [literal(total.name) for total in system.totals]))
+    if program.profiles:
+        constants.append(f"PERIOD = {system.graph.profile_shape}  # its cells along each axis, and any sites of a cell")
     if program.kinds:
         constants.append(listing("KINDS = ", list(map(literal, system.graph.reported_kinds)), tail="  # of site"))
     if system.time_step is not None:

@@ -72,6 +72,14 @@ class Join(LinearMap):
         return self.args
 
 
+class Stack(Join):
+    """A `Join` whose parts need not depend on the state, and so may be numbers."""
+
+    @classmethod
+    def eval(cls, *parts: sympy.Expr) -> None:
+        return None
+
+
 def kernel(name: str, *arguments: sympy.Expr) -> sympy.Expr:
     """A call of the function in `closuregen.kernels` that has this name. It has no derivative."""
     return sympy.Function(name)(*arguments)

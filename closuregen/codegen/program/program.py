@@ -92,6 +92,8 @@ class Program:
         The initial densities, and the state in which sites are independent and have them.
     initial_at_nodes
         In a system with equations for each node, the same where `RHO` has a row for each state of each node.
+    initial_profile, profiles
+        On a lattice with a period, the same for each of its sites; and the reverse, from the inputs.
     densities, implied
         From the inputs: the density of each state, and by name the probabilities that can turn negative.
     fluxes
@@ -137,6 +139,8 @@ class Program:
     shares: tuple[Quantity, ...] = (RHO,)
     initial: Expressions
     initial_at_nodes: Expressions = ()
+    initial_profile: Expressions = ()
+    profiles: Expressions = ()
     densities: Expressions
     implied: Mapping[str, sympy.Expr] = field(default_factory=dict)
     fluxes: Expressions = ()

@@ -17,13 +17,13 @@ from closuregen.hierarchies.indexed.degree_classes import at_degree
 from closuregen.hierarchies.moves import Move, moves_of, site_fluxes
 from closuregen.hierarchies.patches.tree_regions import ANY_EDGE, ANY_NODE
 from closuregen.hierarchies.problem import Problem
+from closuregen.hierarchies.rate_values import usual_values, with_columns
 from closuregen.hierarchies.symbolic.families import Family, Index, total
 from closuregen.hierarchies.symbolic.index_sets import Stars
 from closuregen.hierarchies.symbolic.pictures import SITE, Picture
-from closuregen.hierarchies.symbolic.quantities import Flows, Quantity, Ratio
-from closuregen.model import DEGREE, Dependence, neighbours, rate_at
+from closuregen.hierarchies.symbolic.quantities import Flows, Quantity
+from closuregen.model import DEGREE, neighbours, rate_at
 from closuregen.model.rates import evaluate
-from closuregen.model.symbols import dependence
 
 StarCounts = tuple[sympy.Expr, ...]
 #: A rate's mean over a star's neighbours in one state: (rate, their state, their next, the star's, its counts).
@@ -148,24 +148,8 @@ class StarClasses(Classes):
         """A nonlinear rate in the star's indices. As everywhere, a product with a factor 0 is 0, even beside 1/0."""
         local = dict(zip(map(neighbours, self.states), self.own, strict=True)) | {DEGREE: sum(self.own)}
         counts = self.space.table
-        values = {neighbours(state).name: column for state, column in zip(self.states, counts.T, strict=True)}
-        values[DEGREE.name] = counts.sum(axis=1)
-        # At values like these, no parameter is singular by chance.
-        varying = sorted(each.name for each in formula.free_symbols if dependence(each) & Dependence.GLOBAL)
-        names = (*self.model.parameters, *varying)
-        values |= {name: 0.3 + 0.4 * (0.618034 * at % 1) for at, name in enumerate(names, 1)}
-
-        def guard(node: sympy.Expr) -> sympy.Expr:
-            if not node.has(*local):
-                return node
-            if node.is_Atom:
-                return local[node]
-            singular = [f for f in node.args if node.is_Mul and f.has(*local) and np.isinf(evaluate(f, values)).any()]
-            if not singular:
-                return node.func(*map(guard, node.args))
-            rest = sympy.Mul(*(guard(factor) for factor in node.args if factor not in singular))
-            return Ratio(rest, sympy.Mul(*(guard(1 / factor) for factor in singular)))
-
+        columns = dict(zip(local, (*counts.T, counts.sum(axis=1)), strict=True))
+        values = usual_values(formula) | {symbol.name: column for symbol, column in columns.items()}
         found = np.broadcast_to(evaluate(formula, values), len(counts))
         for row in counts[~np.isfinite(found) | (found < 0)][:20].tolist():
             tally: Mapping[str, int] = dict(zip(self.states, row, strict=True))
@@ -173,7 +157,7 @@ class StarClasses(Classes):
             if rate.is_number and rate < 0:
                 where = ", ".join(f"n({state}) = {count}" for state, count in tally.items())
                 raise ModelError(f"the rate of {arrow} where {where} is negative: {rate}")
-        return guard(formula)
+        return with_columns(formula, {symbol: (local[symbol], column) for symbol, column in columns.items()})
 
     def _drawn(self, state: str) -> str:
         return f"{self.tex[state]}_{{{self.slots}}}"

@@ -4,6 +4,7 @@ A site's address is a walk on the lattice that never turns back, written as one 
 """
 
 import itertools
+import re
 from collections.abc import Callable, Iterator, Sequence
 
 import sympy
@@ -97,7 +98,7 @@ class CoveringRegion(Region):
         held = [*zip(map(self.end, self.sites), cells, strict=True)]
         held += zip(map(self.end, reach.neighbours), reach.states, strict=True) if reach else []
         layers = tuple(self._lattice.layer(*self._piece) for _ in self.edges if self._lattice.layers)
-        layers += (self.tag[1:],) if self.tag and len(self._lattice.sites) > 1 else ()
+        layers += tuple(re.findall(r"^_(\d+)", self.tag)) if len(self._lattice.sites) > 1 else ()
         if len(dict(held)) < len(held):  # two walks end at one site
             row = [state for _, state in held]
             return notation.word([row]), Picture(notation.line(row), layers=layers)
@@ -116,11 +117,13 @@ class Kinds:
         self.lattice, self._symmetries, self._standard = lattice, symmetries, Memo(self._standard_image)
         self._size = size
         self._pieces = sorted(
-            {self._standard(each)[0] for site in lattice.cell for each in self._at(site)}, key=_forwards_first
+            {self._standard(each)[0] for site in lattice.cell for each in self.at(site)}, key=_forwards_first
         )
+        #: Each, and whether a symmetry swaps its ends.
+        self.pieces = {piece: self._is_reversible(piece) for piece in self._pieces}
         self.regions: list[CoveringRegion] = []
         for number, piece in enumerate(self._pieces, start=1):
-            region = CoveringRegion(self, piece, self._is_reversible(piece))
+            region = CoveringRegion(self, piece, self.pieces[piece])
             region.tag = f"_{number}" if len(self._pieces) > 1 else ""
             self.regions.append(region)
         listed = "; ".join(f"{number}, {region.description}" for number, region in enumerate(self.regions, start=1))
@@ -136,12 +139,13 @@ class Kinds:
     def weights(self, piece: Piece, sites: Sequence[Site]) -> tuple[sympy.Rational, ...]:
         """The share of each end of a kind of piece in the densities among some sites of the cell."""
         shares = [sympy.S.Zero] * len(piece)
-        for own in map(self._at, sites):
+        for own in map(self.at, sites):
             for standard, end in map(self._standard, own):
                 shares[end] += sympy.Rational(int(standard == piece), len(sites) * len(own))
         return (sum(shares) / 2,) * 2 if self._is_reversible(piece) else tuple(shares)
 
-    def _at(self, site: Site) -> list[Piece]:
+    def at(self, site: Site) -> list[Piece]:
+        """The pieces that begin at a site."""
         return [(site,)] if self._size == 1 else [(site, other) for other in self.lattice.neighbours(site)]
 
     def _is_reversible(self, piece: Piece) -> bool:

@@ -147,6 +147,10 @@ class Region(Patch):
         """Which of a system's tables holds a copy, that table's region, and the copy in the order of its sites."""
         return 0, self, copy
 
+    def offset(self, placed: Sequence[Site]) -> tuple[int, ...]:
+        """On a lattice with a period, the cells from the region's position to that of some sites."""
+        return ()
+
     def are_neighbours(self, first: Site, second: Site) -> bool:
         """Whether an edge joins two sites."""
         return second in self.neighbours(first)

@@ -12,7 +12,7 @@ import sympy
 from numpy.typing import NDArray
 
 from closuregen.groundwork.lazy import Memo
-from closuregen.hierarchies.moves import Move, by_neighbourhood, moves_of, representative_moves
+from closuregen.hierarchies.moves import Move, by_neighbourhood, moves_of, representative_moves, with_sums
 from closuregen.hierarchies.patches.orbits import Configuration, ListedOrbits
 from closuregen.hierarchies.patches.region import Reach, Region
 from closuregen.hierarchies.symbolic.notation import ASKED, SUMMED, Notation
@@ -66,20 +66,30 @@ class ClusterTable:
     def names(self) -> tuple[str, ...]:
         """The name of each variable."""
         if isinstance(self.region.orbits, ListedOrbits):
-            return configuration_names(self.name_pattern, self.notation.codes, self.representatives.T)
+            pattern = self.name_pattern + "".join(self.region.tag.partition("[")[1:])
+            return configuration_names(pattern, self.notation.codes, self.representatives.T)
         return tuple(f"p_{self.region.picture(self.notation, each)[0]}" for each in self.configurations)
 
     @property
     def name_pattern(self) -> str:
         """A variable's name, with `{}` for each site's state. It is found from the name with the first state on all."""
         word, _ = self.region.picture(self.notation, [0] * len(self.region.sites))
-        return f"p_{word.replace(self.notation.codes[0], '{}')}{self.region.tag}"
+        return f"p_{word.replace(self.notation.codes[0], '{}')}{self.region.tag.partition('[')[0]}"
 
     @cached_property
     def moves(self) -> list[Move]:
-        """The ways in which a configuration changes."""
+        """The ways in which a configuration changes, each in one neighbourhood."""
+        return by_neighbourhood(self.model, self.region, self._placed_moves)
+
+    @cached_property
+    def summed_moves(self) -> list[Move]:
+        """The same, with as many neighbourhoods in one move as can be."""
+        return with_sums(self.model, self.region, self._placed_moves)
+
+    @cached_property
+    def _placed_moves(self) -> list[Move]:
         find = representative_moves if self.moves_every_member and not self.model.has_directions else moves_of
-        return by_neighbourhood(self.model, self.region, find(self.model, self.region))
+        return find(self.model, self.region)
 
     def variable(self, configuration: Sequence[int]) -> Quantity:
         """The probability of a configuration."""
@@ -127,7 +137,12 @@ class ClusterTable:
 
     def term_count(self) -> int:
         """About how many terms the exact equations have in all, before like ones are collected."""
-        return round(2 * sum(max(self.sources / len(self.model.states) ** len(move.before), 1) for move in self.moves))
+        states, size = len(self.model.states), len(self.region.sites)
+        held = (
+            ({*dict(move.before), *(site for _, own in move.counting.counts for site in own if site < size)}, move)
+            for move in self.summed_moves
+        )
+        return round(2 * sum(max(self.sources / states ** len(own), 1) * move.counting.fillings for own, move in held))
 
     def _members(self, configuration: Configuration) -> list[Configuration]:
         orbits = self.region.orbits

@@ -14,6 +14,8 @@ from closuregen.hierarchies.symbolic.tex import distinct_tex, state_tex
 
 #: What a site of a picture can hold besides the index of a state: it is summed over, or its state is asked about.
 SUMMED, ASKED = -1, -2
+#: The state of a site that a rate counts, where a move stands for the sum over those.
+FREE = -3
 PICTURE_NOTE = "In a picture, a dot marks a site that is summed over, and a star a site whose state is asked about."
 
 LAYER_NOTE = (

@@ -28,6 +28,8 @@ class Picture:
         Whether it is a number of such patterns for each site, and not a probability.
     layers
         That of each bond.
+    place
+        The position of its table, on a lattice with a period.
 
     Examples
     --------
@@ -45,6 +47,7 @@ class Picture:
     has_counts: bool = False
     is_count: bool = False
     layers: tuple[str, ...] = ()
+    place: str = ""
 
     @property
     def is_array(self) -> bool:
@@ -81,7 +84,7 @@ class Picture:
             )
         else:
             inside = f"({self.tex} {bar} {self.given})" if self.given else f"({self.tex})"
-        return self.accented(letter) + inside + "'" * self.primes
+        return self.accented(letter) + f"_{{{self.place}}}" * bool(self.place) + inside + "'" * self.primes
 
 
 class Label(str):
