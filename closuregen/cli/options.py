@@ -31,6 +31,12 @@ InitialNodes = Annotated[
 ]
 Cases = Annotated[list[str] | None, Option(metavar="STATE=COUNT", help="Start with so many nodes, drawn at random.")]
 PerNode = Annotated[bool, Option("--per-node", help="Give each node's own probabilities, and rank the nodes by risk.")]
+Patterns = Annotated[
+    list[str] | None,
+    Option(
+        "--patterns", "--pattern", metavar="P", help="Add the probabilities of a pattern, such as pair, to the JSON."
+    ),
+]
 Closure = Annotated[str, Option("--closure", metavar="C", help="Such as pair or cluster:2x2.")]
 Closures = Annotated[list[str], Option("--closure", metavar="C", help="Such as pair or cluster:2x2. May be repeated.")]
 Set = Annotated[

@@ -23,6 +23,7 @@ def solve(
     reduced: o.Reduced = False,
     requested: g.Requested,
     sensitivities: o.Sensitivities = None,
+    patterns: o.Patterns = None,
     output: ResultOutput,
 ) -> None:
     """Integrate the closed equations."""
@@ -37,6 +38,7 @@ def solve(
         start=start,
         sensitivities=sensitivities or (),
         per_node=per_node,
+        patterns=patterns,
         **moments,
     )
     output.show(result.showing(*requested))
@@ -52,10 +54,10 @@ def simulate(
     per_node: o.PerNode = False,
     time_step: o.TimeStep = None,
     ensemble: g.Ensemble,
-    patterns: Annotated[
-        list[str] | None,
-        typer.Option("--patterns", "--pattern", metavar="P", help="Measure a pattern, such as pair, for the JSON."),
-    ] = None,
+    patterns: o.Patterns = None,
+    snapshot: Annotated[
+        bool, typer.Option("--snapshot", help="On a lattice, draw the sites of the first run.")
+    ] = False,
     requested: g.Requested,
     keep_runs: Annotated[bool, typer.Option("--keep-runs", help="Give each single run, and its final sizes.")] = False,
     major_only: Annotated[bool, typer.Option("--major-only", help="Average over the major outbreaks alone.")] = False,
@@ -86,6 +88,7 @@ def simulate(
             per_node=per_node,
             keep_runs=keep_runs,
             major_only=major_only,
+            snapshot=snapshot,
             **times.arguments(),
             **vars(ensemble),
         )

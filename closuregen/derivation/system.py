@@ -14,12 +14,14 @@ from closuregen.groundwork.inputs import NamedNumbers
 from closuregen.groundwork.loading import load_source
 from closuregen.groundwork.outputs import write_files
 from closuregen.groundwork.progress import task
+from closuregen.model.placing import formula_in_space
 from closuregen.runtime.loading import Derived, load
 from closuregen.runtime.ode_system import ODESystem
-from closuregen.runtime.structure import Derivation
+from closuregen.runtime.structure import Derivation, Marginal
 
 if TYPE_CHECKING:
     from closuregen.codegen.program.program import Program
+    from closuregen.graphs.patterns import PatternsLike
 
 
 class LatexOptions(TypedDict, total=False):
@@ -166,8 +168,14 @@ class System(Equations, Derived):
         module, program = self.module(), self._program
         nodes = self.problem.graph.nodes or self.problem.size
         starts = partial(assigned_states, self), partial(measured_start, self, module)
-        derivation = Derivation(partial(variational_source, program), *starts, nodes)
+        formula = partial(formula_in_space, self.model, self.graph)
+        derivation = Derivation(partial(variational_source, program), *starts, nodes, formula, self._marginals)
         return load(module, partial(llvm_source, program), derivation)
+
+    def _marginals(self, patterns: "PatternsLike") -> dict[str, Marginal]:
+        from closuregen.derivation.marginals import Marginals
+
+        return Marginals(self).of_patterns(patterns)
 
     @property
     def unreduced(self) -> "System":

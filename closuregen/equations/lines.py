@@ -26,6 +26,8 @@ class Lines:
         Whether the variables can truly turn negative. Otherwise the module reads a negative one as 0.
     triangles, pairs
         Triangles that have no formula, with their states; and the table of pairs to which the module fits them.
+    clusters
+        The tables, if the variables are theirs.
     """
 
     initial: tuple[sympy.Expr, ...]
@@ -35,6 +37,7 @@ class Lines:
     triangles: tuple[tuple[Quantity, tuple[int, int, int]], ...] = ()
     pairs: tuple[tuple[Quantity, ...], ...] = ()
     kinds: tuple[tuple[sympy.Expr, ...], ...] = ()
+    clusters: tuple[ClusterTable, ...] = ()
 
     @classmethod
     def of_tables(cls, *tables: ClusterTable) -> "Lines":
@@ -43,4 +46,4 @@ class Lines:
             tuple(map(sympy.Add, *(table.densities(kind) for table in tables)))
             for kind in ("", *tables[0].region.reported_kinds)
         )
-        return cls(sum((table.initial() for table in tables), ()), every, kinds=tuple(by_kind))
+        return cls(sum((table.initial() for table in tables), ()), every, kinds=tuple(by_kind), clusters=tables)

@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -250,6 +251,15 @@ class Lattice(Graph):
             lift = np.tril(same, -1).sum(axis=1)[index[:, -1]] * (1.0 if self.dimension == 1 else 0.2)
             points[:, 1] -= lift
         return points
+
+    def on_the_page(self, sites: Any) -> NDArray[np.float64]:
+        """Where sites are drawn. As in a shape's picture, the last axis points right and the one before it down."""
+        steps = [(*row, 0) for row in np.eye(self.dimension, dtype=int).tolist()]
+        origin, *axes = self.place([self.cell[0], *steps])
+        frame, signs = np.linalg.qr(np.column_stack([*(axis - origin for axis in reversed(axes)), np.eye(len(origin))]))
+        right, down, *depth = (self.place(sites) @ (frame * np.where(signs.diagonal() < 0, -1, 1))).T
+        behind = depth[0] if depth else 0
+        return np.column_stack([right + 0.4 * behind, 0.3 * behind - down])
 
     @cached_property
     def embedding(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:

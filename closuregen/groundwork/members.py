@@ -79,9 +79,15 @@ def member_rows(names: Sequence[str], axes: Mapping[str, Axes]) -> dict[str, NDA
 
 
 def separated(text: str, marks: str = ",") -> list[str]:
-    """The parts of a text between marks that lie outside any square brackets.
+    """The parts of a text between marks that lie outside any brackets.
 
     >>> separated("q=1,C[young, old]=2")
     ['q=1', 'C[young, old]=2']
     """
-    return re.split(rf"[{marks}](?![^\[]*\])", text)
+    found, depth, start = [], 0, 0
+    for match in re.finditer(rf"([\[(])|([\])])|[{marks}]", text):
+        depth = max(depth + bool(match[1]) - bool(match[2]), 0)
+        if not (depth or match[2]):
+            found.append(text[start : match.start()])
+            start = match.end()
+    return [*found, text[start:]]

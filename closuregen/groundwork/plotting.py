@@ -79,6 +79,23 @@ def panel_below(ax: "Axes") -> "Axes":
     return below
 
 
+def panels(ax: "Axes", rows: int, columns: int, count: int | None = None, height: float = 2.4) -> "list[Axes]":
+    """The first `count` of a grid of axes in the room that `ax` has, which is the first. A figure of its own grows."""
+    if rows * columns == 1:
+        return [ax]
+    if (room := ax.get_subplotspec()) is None:  # axes that were placed by hand
+        box = ax.get_position()
+        room = ax.figure.add_gridspec(left=box.x0, bottom=box.y0, right=box.x1, top=box.y1)[0]
+    elif ax.figure.axes == [ax] and tuple((figure := ax.get_figure(root=True)).get_size_inches()) == SIZE:  # type: ignore[union-attr]
+        figure.set_size_inches(8.0, 0.8 + height * rows)  # type: ignore[union-attr]
+    grid = room.subgridspec(rows, columns)
+    ax.set_subplotspec(grid[0])
+    others = [ax.figure.add_subplot(grid[at]) for at in range(1, count or rows * columns)]
+    for each in others:
+        each.spines[["top", "right"]].set_visible(False)
+    return [ax, *others]
+
+
 def styled(figure: "Figure") -> "Axes":
     """The axes of a new figure."""
     ax = figure.add_subplot()

@@ -34,7 +34,9 @@ class Layout:
         self.first_slot, self.blocks = np.cumsum([0, *slots]), list(map(self.blocks_of, range(len(parts))))
         self.holding = np.zeros(self.site_count)
         for table, (weights, *_) in enumerate(tables if period else ()):
-            np.add.at(self.holding, self.sites(table, self.positions(table)), np.array(weights, float))
+            self.holding += float(weights[0]) * np.bincount(
+                self.sites(table, self.positions(table)).ravel(), None, self.site_count
+            )
 
     def cells_in(self, box: Sequence[Sequence[int]]) -> Indices:
         """A column for each cell from the first to before the last along each axis."""

@@ -3,10 +3,15 @@
 from collections.abc import Callable
 from dataclasses import replace
 
+import numpy as np
+from numpy.typing import NDArray
+
 from closuregen.graphs import Graph, Lattice
 from closuregen.graphs.further_neighbours import SHELLS, with_shells
-from closuregen.groundwork.errors import ModelError, quote, suggest
+from closuregen.groundwork.errors import ModelError, ParameterError, quote, suggest
 from closuregen.model.model import Model
+from closuregen.model.rate_parser import parse_rate
+from closuregen.model.rates import evaluate
 from closuregen.model.reactions import Reaction, spoken_step
 from closuregen.model.symbols import in_layer, local_symbols
 
@@ -68,6 +73,18 @@ def _changed(model: Model, change: Callable[[Reaction], Reaction]) -> Model:
     if (reactions := tuple(map(change, model.reactions))) == model.reactions:
         return model
     return replace(model, reactions=reactions, general=model.general and _changed(model.general, change))
+
+
+def formula_in_space(model: Model, graph: Graph, text: str) -> NDArray[np.float64]:
+    """A formula in the names of the axes, at each cell of a lattice's period."""
+    names = model.axis_names(len(graph.period))
+    try:
+        formula = parse_rate(text, (), lambda name: None).value
+    except ModelError as cause:
+        raise ParameterError(f"in the start {quote(text)}: {cause}") from None
+    for name in sorted({str(symbol) for symbol in formula.free_symbols} - set(names)):
+        raise ParameterError(f"the start {quote(text)} holds {name}, and may hold only the position {', '.join(names)}")
+    return np.broadcast_to(evaluate(formula, dict(zip(names, np.indices(graph.period), strict=True))), graph.period)
 
 
 def _objection(reaction: Reaction, graph: Graph) -> str | None:

@@ -2,19 +2,25 @@
 
 import itertools
 import math
-from collections.abc import Collection, Mapping
+import re
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from closuregen.groundwork.errors import ParameterError, note, quote
-from closuregen.groundwork.inputs import by_name, whole_number
+from closuregen.groundwork.inputs import by_name, number, whole_number
 from closuregen.io.values import by_member
 from closuregen.runs.initial_condition import InitialCondition
 
 #: The default density of a contagion or a species.
 SEED_DENSITY = 0.01
+
+
+def _is_formula(value: object) -> bool:
+    return isinstance(value, str) and not re.fullmatch(r"[-+\d./eE ]*", value)
 
 
 @dataclass(frozen=True)
@@ -80,7 +86,10 @@ class StartRule:
 
     def densities(self, given: Mapping[str, object] | None) -> dict[str, float]:
         """The density of every state, from those that a user gave, or else the default."""
-        if not (values := by_name(by_member(given, self.states, "state"), self.states, "state")):
+        for text in filter(_is_formula, (named := by_member(given, self.states, "state")).values()):
+            if set(text) & set("<>=()"):
+                raise ParameterError(f"{quote(text)} is no number, and a start that varies in space needs a period")
+        if not (values := by_name(named, self.states, "state")):
             self._require_default()
             values = dict(self.default)
         for state, value in values.items():
@@ -92,6 +101,31 @@ class StartRule:
         if total < 1 - 1e-12:
             values[self._taker(values, f"the initial densities sum to {total:.12g}, not 1")] = 1 - total
         return {state: values.get(state, 0.0) for state in self.states}
+
+    def profile(
+        self, given: Mapping[str, Any] | None, shape: tuple[int, ...], formula: Callable[[str], ArrayLike]
+    ) -> NDArray[np.float64] | None:
+        """The same with a column for each site of a period, if any is an array, or a text for `formula` to evaluate."""
+        named = by_member(given, self.states, "state")
+        if not any(_is_formula(value) or np.ndim(value) for value in named.values()):
+            return None
+        found = np.zeros((len(self.states), *shape))
+        for state, value in named.items():
+            what = f"the initial density of {state!r}"
+            value = formula(value) if _is_formula(value) else value if np.ndim(value) else number(value, what)
+            try:  # it is the same along the axes that it lacks at the end
+                found[self.states.index(state)].T[...] = np.asarray(value, float).T
+            except (TypeError, ValueError):
+                raise ParameterError(f"{what} must be a number, a formula, or an array of the shape {shape}") from None
+        total = found.sum(axis=0)
+        for site in np.argwhere(~(found >= 0).all(axis=0) | (total > 1 + 1e-12))[:1].tolist():
+            there = ", ".join(f"{state} = {found[self.states.index(state), *site]:g}" for state in named)
+            raise ParameterError(
+                f"the start has {there} at {tuple(site)}; densities lie between 0 and 1, as does their sum"
+            )
+        if (rest := np.where(total < 1 - 1e-12, 1 - total, 0.0)).any():
+            found[self.states.index(self._taker(named, "the initial densities do not sum to 1 everywhere"))] = rest
+        return found.reshape(len(found), -1)
 
     def cases(self, cases: Mapping[str, object]) -> dict[str, int]:
         """The numbers of nodes that a user gave."""

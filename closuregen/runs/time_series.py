@@ -10,6 +10,7 @@ from closuregen.groundwork.errors import InputError
 from closuregen.groundwork.members import family_totals
 from closuregen.groundwork.results import Result, Table
 from closuregen.runs.edge_mix import NO_EDGES, EdgeMix
+from closuregen.runs.measurement import Measurement, Patterns
 from closuregen.runs.observables import (
     Array,
     Densities,
@@ -21,8 +22,9 @@ from closuregen.runs.observables import (
     flux_columns,
 )
 from closuregen.runs.per_node import PerNode
+from closuregen.runs.profiles import Profiles
 
-_MOST_CURVES = 8
+_MOST_CURVES, _MOST_SITES = 8, 200
 #: The observables that tables and plots show only on request, each with the reason why a result may lack it.
 ON_REQUEST = {
     "fluxes": "fluxes are not defined in discrete time: they need continuous time, and a module that has `fluxes`",
@@ -76,6 +78,10 @@ class TimeSeries(ShownOnRequest):
         If the model names a kind of site: by kind and state, the density among the sites of that kind.
     per_node
         If it was asked for: by a node's label and a state, its probability at each time.
+    profiles
+        On a lattice with a period or ends: by state, its probability at each time and each site of the period.
+    patterns
+        By label, those that were asked for.
     """
 
     times: Array = field(repr=False)
@@ -84,6 +90,8 @@ class TimeSeries(ShownOnRequest):
     edges: EdgeMix | None = field(default=None, repr=False)
     kinds: Mapping[str, Mapping[str, Array]] = field(default_factory=dict, repr=False)
     per_node: Mapping[str, Mapping[str, Array]] = field(default_factory=dict, repr=False)
+    profiles: Mapping[str, Array] = field(default_factory=dict, repr=False)
+    patterns: Mapping[str, Measurement] = field(default_factory=dict, repr=False)
 
     @property
     def totals(self) -> dict[str, Array]:
@@ -105,6 +113,10 @@ class TimeSeries(ShownOnRequest):
             found["edges"] = self.edges
         if isinstance(self.per_node, PerNode):
             found["per_node"] = self.per_node
+        if isinstance(self.profiles, Profiles):
+            found["profiles"] = self.profiles
+        if self.patterns:
+            found["patterns"] = Patterns(self.patterns)
         return found
 
     def to_dict(self) -> dict[str, Any]:
@@ -112,12 +124,25 @@ class TimeSeries(ShownOnRequest):
         return {**self._facts(), "times": self.times.tolist(), **entries}
 
     def table(self) -> Table:
-        """A row for each time or, with `per_node`, the nodes ranked by their risk."""
-        return self.per_node.table() if isinstance(self.per_node, PerNode) else self._table_in_time()
+        """A row for each time, or for each time and site of a profile. With `per_node`, the nodes by their risk."""
+        if isinstance(self.per_node, PerNode):
+            return self.per_node.table()
+        if isinstance(self.profiles, Profiles):
+            _, *others = (each.columns() for each in self._shown())
+            columns = {"time": self.times.tolist()} | {title: row for each in others for title, row in each.items()}
+            return self.profiles.table(columns, self.profiles.cells())
+        return self._table_in_time()
 
     def plot(self, ax: "plotting.Axes | None" = None) -> "plotting.Axes":
-        """Draw the densities against time, with what else was requested. With `per_node`, draw the network."""
+        """Draw the densities against time, with what else was requested. Or draw the profiles, or the network."""
         return self.per_node.plot(ax) if isinstance(self.per_node, PerNode) else self._plot_in_time(ax)
+
+    def _sections(self) -> Sequence[Table | str]:
+        """Of profiles, a terminal shows their means and the last one."""
+        if self.per_node or not isinstance(own := self.profiles, Profiles):
+            return [self.table()]
+        last = f"The profile at t = {self.times[-1]:g}:", Table.of_columns(own.places(), own.cells(slice(-1, None)))
+        return [self._table_in_time(), *last] if len(last[1].rows) <= _MOST_SITES else [self._table_in_time()]
 
     @abstractmethod
     def _facts(self) -> dict[str, Any]:
@@ -147,6 +172,8 @@ class TimeSeries(ShownOnRequest):
     def _plot_in_time(
         self, ax: "plotting.Axes | None", title: str = "", legend_title: str | None = None
     ) -> "plotting.Axes":
+        if isinstance(self.profiles, Profiles) and not (self._requested or self._has("trajectories")):
+            return self.profiles.plot(ax, self.times, title)
         ax = plotting.axes(ax)
         ax.set(xlabel="time", ylabel="")
         panels = len(ax.figure.axes)

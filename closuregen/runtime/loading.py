@@ -26,6 +26,7 @@ from closuregen.runtime.structure import (
     Derivation,
     Function,
     Nodes,
+    Period,
     Reaction,
     VaryingRates,
 )
@@ -129,6 +130,7 @@ def load(module: object, sources: KernelSources | None = None, derivation: Deriv
         is_finite_population=declared.get("FINITE_POPULATION", False),
         holds_degrees="_DEGREES" in declared,
         nodes=_nodes(declared) if "NODES" in declared else None,
+        period=Period(*map(declared.get, ("AXES", "PERIOD", "initial_profile"))) if "PERIOD" in declared else None,  # type: ignore[arg-type]
         classes=Classes(declared["_DENSITY"], exit_rates) if is_one_table else None,
         changing_edges=_changing_edges(declared) if "edges" in declared else None,
         derivation=derivation,
@@ -188,6 +190,8 @@ def _observables(declared: Declarations) -> dict[str, Function]:
         found["fluxes"] = _numerical(declared, "fluxes")
     if "node_probabilities" in declared:
         found["nodes"] = lambda t, y, p: declared["node_probabilities"](y)
+    if "profiles" in declared:
+        found["profiles"] = lambda t, y, p: np.array(list(declared["profiles"](y).values()))
     if "kinds" in declared:
         found["kinds"] = lambda t, y, p: rows(own := declared["kinds"](y, *p), list(own), y)
     if "edges" in declared:

@@ -24,7 +24,16 @@ from closuregen.runtime.arrays import Array as Array
 from closuregen.runtime.arrays import Mask as Mask
 from closuregen.runtime.arrays import Matrix, dense
 from closuregen.runtime.compiled import Kernel
-from closuregen.runtime.structure import ChangingEdges, Classes, Derivation, Function, Nodes, Reaction, VaryingRates
+from closuregen.runtime.structure import (
+    ChangingEdges,
+    Classes,
+    Derivation,
+    Function,
+    Nodes,
+    Period,
+    Reaction,
+    VaryingRates,
+)
 
 Value = TypeVar("Value")
 
@@ -57,7 +66,7 @@ class ODESystem:
         If the Jacobian is a band matrix, its diagonals on either side of the main one; otherwise 0.
     observables
         What results show, by name, each with the batch as its last axis. `densities` is always there. Others are
-        `fluxes`, `nodes`, `edges` and `kinds`, which has the densities on each of the `kinds` of site in turn.
+        `fluxes`, `nodes`, `profiles`, `edges` and `kinds`, which has the densities on each of the `kinds` in turn.
     implied
         By name, the probabilities that follow by subtraction, and so may turn negative.
     initial_state, totals_at
@@ -113,6 +122,7 @@ class ODESystem:
     is_finite_population: bool
     holds_degrees: bool
     nodes: Nodes | None
+    period: Period | None
     classes: Classes | None
     changing_edges: ChangingEdges | None
 
@@ -135,6 +145,11 @@ class ODESystem:
     def is_matrix_free(self) -> bool:
         """Whether this is a table of which only some tens of copies fit into the memory."""
         return self.classes is not None and self.size > 1_000_000
+
+    @property
+    def is_extensive(self) -> bool:
+        """Whether the variables may be too many to keep at every time."""
+        return bool(self.nodes or self.period or self.is_matrix_free)
 
     @property
     def depends_on_densities(self) -> bool:

@@ -10,6 +10,7 @@ from closuregen.groundwork.errors import LimitError, NumericalError
 from closuregen.groundwork.lazy import LazyList, Memo
 from closuregen.runs.default_times import Curves, refined_times
 from closuregen.runs.per_node import PerNode
+from closuregen.runs.profiles import Profiles
 from closuregen.runtime.changing_edges import watch_largest_degree, with_looks
 from closuregen.runtime.integration.integrator import integrate
 from closuregen.runtime.integration.trajectory import Watcher
@@ -18,7 +19,7 @@ from closuregen.runtime.physical import reported
 
 #: Variables times output times times members of a batch.
 MAX_VALUES = 500_000_000
-#: Up to this many values, a system by nodes or a matrix-free one keeps its variables at all times, not just the last.
+#: Up to this many values, an extensive system keeps its variables at all times, not just the last.
 MAX_KEPT = 20_000_000
 #: The solver's own steps that serve to choose the output times.
 _MOST_SEEN = 1_000_000
@@ -83,7 +84,7 @@ def record(
 ) -> Record:
     """Integrate, and keep the variables if there is room for them, or else the `wanted` observables."""
     run = partial(integrate, ode, y, p, tolerance=tolerance, begin=begin, watcher=watcher, checks_losses=True)
-    if not (ode.nodes or ode.is_matrix_free) or ode.size * len(times) <= MAX_KEPT:
+    if not ode.is_extensive or ode.size * len(times) <= MAX_KEPT:
         require_room(ode.size * len(times))
         looks = with_looks(ode, times, begin)
         path = run(looks)
@@ -141,6 +142,12 @@ def by_node(ode: ODESystem, values: Array) -> PerNode:
     """The nodes' probabilities, with what the system holds of its network."""
     assert ode.nodes
     return PerNode(ode.nodes.labels, ode.start_rule, np.clip(values, 0, 1, out=values), ode.nodes.edges)
+
+
+def profiles_of(ode: ODESystem, values: Array) -> Profiles:
+    """From the observable of that name."""
+    assert ode.period
+    return Profiles(ode.period.axes, ode.start_rule, np.clip(np.moveaxis(values, -1, 1), 0, 1))
 
 
 class Variables(Mapping[str, Array]):

@@ -1,7 +1,9 @@
 """Solving a closed system in time."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -10,15 +12,17 @@ from closuregen.groundwork.files import FilePath
 from closuregen.groundwork.inputs import NamedNumbers, Number, number, output_times
 from closuregen.runs.default_times import first_times
 from closuregen.runs.initial_condition import InitialCondition, NodeStates
+from closuregen.runs.measurement import Measurement
 from closuregen.runtime.changing_edges import edges_in_time, with_enough_degrees
-from closuregen.runtime.loading import SystemLike, as_ode
+from closuregen.runtime.loading import SystemLike, as_ode, unreduced
 from closuregen.runtime.ode_system import Array, ODESystem
 from closuregen.runtime.physical import reported, require_densities
-from closuregen.runtime.records import LazyFluxes, Variables, by_node, record, refined_record, require_room
+from closuregen.runtime.records import LazyFluxes, Variables, by_node, profiles_of, record, refined_record, require_room
 from closuregen.runtime.restart import LastState, announce_carried, graph_checksum
 from closuregen.runtime.sensitivity.derivatives import INITIAL, Differentiator, asked_names
 from closuregen.runtime.solution import Solution, last_state
 from closuregen.runtime.starts import Origin, start_of
+from closuregen.runtime.structure import Marginal
 
 
 def solve(
@@ -34,6 +38,7 @@ def solve(
     initial_nodes: NodeStates | None = None,
     cases: NamedNumbers | None = None,
     per_node: bool = False,
+    patterns: Any = None,
 ) -> Solution:
     """Integrate a closed system from independent sites at time 0, or from the end of an earlier run.
 
@@ -45,7 +50,8 @@ def solve(
         A value for each parameter that has no default. A family takes an array, a data frame or a table's path; any
         other parameter may be a table in time: a path, a series, or a pair (times, values).
     initial
-        Densities by state. The state that is invaded takes what is left; by default each contagion has 1%.
+        Densities by state. The state that is invaded takes what is left; by default each contagion has 1%. On a
+        lattice with a period, one may be a formula in the position, or an array of the period's shape.
     times
         When to report. A discrete-time system reports the state after its last whole step.
     until
@@ -66,6 +72,8 @@ def solve(
         In place of `initial`, how many nodes have each state. A closure takes their share.
     per_node
         Keep each node's probabilities, under `node-mean-field` or `node-pair`.
+    patterns
+        Those of `simulate`, if they fit in the closure's cluster.
 
     Raises
     ------
@@ -91,7 +99,10 @@ def solve(
     earlier = None if start is None else last_state(start)
 
     def solved(system: SystemLike) -> Solution:
-        ode = as_ode(system)
+        ode = as_ode(unreduced(system) if patterns else system)
+        if patterns and not ode.derivation:
+            raise InputError("a module has no graph on which to lay patterns; solve the system that derive gives")
+        marginals = ode.derivation.marginals(patterns) if patterns and ode.derivation else {}
         given = ode.used(parameters)
         carried = earlier.carried(ode, given) if earlier else {}
         ode, values = ode.scheduled(carried | given, earlier.time, earlier.origin) if earlier else ode.scheduled(given)
@@ -115,7 +126,7 @@ def solve(
         require_room(ode.size * len(moments) * (1 + len(names)) * bool(names))
         if start is None and condition.is_default:
             ode.start_rule.announce()
-        solution = _solution(ode, origin, moments, tolerance, until is not None, per_node)
+        solution = _solution(ode, origin, moments, tolerance, until is not None, per_node, marginals)
         solution = replace(solution, _lost=earlier.lost) if earlier else solution
         if not names:
             return solution
@@ -136,32 +147,51 @@ def _resumed(ode: ODESystem, earlier: LastState, parameters: NamedNumbers | None
 
 
 def _solution(
-    ode: ODESystem, origin: Origin, times: Array, tolerance: float | None, refines: bool, per_node: bool
+    ode: ODESystem,
+    origin: Origin,
+    times: Array,
+    tolerance: float | None,
+    refines: bool,
+    per_node: bool,
+    marginals: Mapping[str, Marginal],
 ) -> Solution:
     """Integrate to the times, and if it `refines`, to those between them that the curves need."""
     y, p = origin.state(ode), origin.p
+    tables = {f"pattern {label}": partial(_table, each) for label, each in marginals.items()}
+    ode = replace(ode, observables={**ode.observables, **tables}) if tables else ode
     wanted = [name for name in ode.observables if name != "nodes" or per_node]
     if refines:
         times, run = refined_record(ode, y, p, times, tolerance, origin.time, wanted)
     else:
         run = record(ode, y, p, times, tolerance, origin.time, wanted)
     require_densities(ode, run.path, p, tolerance, lambda at: f"at t = {times[at - run.path.shape[1]]:g}")
-    are_many = ode.nodes or ode.is_matrix_free
+    patterns = {}
+    for label, each in marginals.items():
+        table = reported(run.observable(f"pattern {label}")).T.reshape(1, len(times), *[len(ode.states)] * each.size)
+        patterns[label] = Measurement(ode.states, each.edges, None, table)
     return Solution(
         closure=ode.closure,
         parameters=ode.named(p),
         times=times,
         densities=dict(zip(ode.states, run.densities, strict=True)),
-        variables=Variables(ode.variables, run.path) if are_many else dict(zip(ode.variables, run.path, strict=True)),
+        variables=Variables(ode.variables, run.path)
+        if ode.is_extensive
+        else dict(zip(ode.variables, run.path, strict=True)),
         initial=origin.densities,
         fluxes=LazyFluxes(ode, run.observable),
         kinds=ode.by_kind(reported(run.observable("kinds")) if ode.kinds else ()),
         per_node=by_node(ode, run.observable("nodes")) if per_node else {},
+        profiles=profiles_of(ode, run.observable("profiles")) if ode.period else {},
+        patterns=patterns,
         edges=edges_in_time(ode, run.path, p),
         conserved=dict(zip(ode.totals, p[len(ode.parameters) :].tolist(), strict=True)),
         defaults=dict(ode.defaults),
         _graph_checksum=graph_checksum(ode),
     )
+
+
+def _table(marginal: Marginal, t: object, y: Array, p: Array) -> Array:
+    return np.asarray(marginal.matrix @ y)
 
 
 def require_one_start(other: object) -> None:

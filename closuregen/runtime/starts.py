@@ -19,15 +19,21 @@ _UNEVEN = 0.05
 
 
 class NamedNodes(NamedTuple):
-    """The index of each node's named state, and in the column for that, the chance of each state that it takes."""
+    """The index of each node's named state, and in the column for that, the chance of each state that it takes.
 
-    states: NDArray[np.uint8]
+    In a profile, each site of the period has a column of its own.
+    """
+
+    states: NDArray[np.integer]
     chances: Array
 
     def state(self, ode: ODESystem) -> tuple[Array, Array]:
         """The variables, and the conserved sums."""
         if ode.nodes:
             return ode.nodes.initial_state(self.chances[:, self.states]), np.empty(0)
+        if ode.period:
+            cells = self.states[tuple(map(slice, ode.period.shape))]
+            return ode.period.initial_state(self.chances[:, cells.ravel()]), np.empty(0)
         assert ode.derivation
         return ode.derivation.measured_start(*self)
 
@@ -74,17 +80,23 @@ class Origin:
 def start_of(ode: ODESystem, initial: InitialCondition) -> Start:
     """What an initial condition is to a system."""
     if initial.nodes is not None:
-        return _from_nodes(
-            ode, initial, (ode.derivation.node_states if ode.derivation else partial(_named, ode))(initial.nodes)
-        )
+        nodes = (ode.derivation.node_states if ode.derivation else partial(_named, ode))(initial.nodes)
+        return _from_nodes(ode, NamedNodes(nodes, ode.start_rule.seeding(nodes, initial)))
+    if period := ode.period:
+        formula = ode.derivation.formula if ode.derivation else _no_formula
+        if (profile := ode.start_rule.profile(initial.densities, period.shape, formula)) is not None:
+            return _from_nodes(ode, NamedNodes(np.arange(period.sites).reshape(period.shape), profile))
     densities = ode.start_rule.densities(_shares(ode, initial.cases) if initial.cases else initial.densities)
     return Start(densities, given=tuple(by_member(initial.cases or initial.densities, ode.states, "state")))
 
 
-def _from_nodes(ode: ODESystem, initial: InitialCondition, nodes: NDArray[np.uint8]) -> Start:
+def _no_formula(text: str) -> Array:
+    raise InputError(f"a module reads no formula, such as {quote(text)}; give an array of the shape PERIOD")
+
+
+def _from_nodes(ode: ODESystem, named: NamedNodes) -> Start:
     """From the patterns that the nodes form. Those of edges alone weigh each node by its degree."""
-    named = NamedNodes(nodes, ode.start_rule.seeding(nodes, initial))
-    shares = named.chances @ np.bincount(nodes.ravel(), minlength=len(ode.states)) / nodes.size
+    shares = named.chances @ np.bincount(named.states.ravel(), minlength=named.chances.shape[1]) / named.states.size
     densities, (y, totals) = dict(zip(ode.states, shares.tolist(), strict=True)), named.state(ode)
     found = ode.densities(y, np.concatenate([np.zeros(len(ode.parameters)), totals]))
     for (state, share), weighted in zip(densities.items(), found, strict=True):

@@ -1,5 +1,6 @@
 """The parts of an `ODESystem` that only some systems have."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -53,6 +54,30 @@ class Nodes:
     labels: Sequence[str]
     initial_state: Callable[[Array], Array]
     edges: Callable[[], NetworkEdges]
+
+
+@dataclass(frozen=True)
+class Period:
+    """Of a system with a table at each position. `initial_state` takes an array `(states, sites)`.
+
+    Its `shape` has the cells along each of the `axes`, and the sites of a cell if there are several.
+    """
+
+    axes: tuple[str, ...]
+    shape: tuple[int, ...]
+    initial_state: Callable[[Array], Array]
+
+    @property
+    def sites(self) -> int:
+        return math.prod(self.shape)
+
+
+class Marginal(NamedTuple):
+    """A pattern's edges and its number of sites, and the matrix that gives its table from the variables."""
+
+    edges: tuple[tuple[int, int], ...]
+    size: int
+    matrix: Matrix
 
 
 @dataclass(frozen=True)
@@ -111,9 +136,15 @@ class Derivation:
         column of a node's own, the variables and the conserved sums.
     node_count
         The size of the graph, if it is known.
+    formula
+        The value of a formula in the position, at each site of the period.
+    marginals
+        By label, those of the patterns that a user names.
     """
 
     variational_source: Callable[[int, bool], str | None]
     node_states: Callable[[NodeStates], NDArray[np.uint8]]
-    measured_start: Callable[[NDArray[np.uint8], Array], tuple[Array, Array]]
+    measured_start: Callable[[NDArray[Any], Array], tuple[Array, Array]]
     node_count: int | None
+    formula: Callable[[str], Array]
+    marginals: Callable[[Any], dict[str, Marginal]]

@@ -1,7 +1,7 @@
 """Simulation and the master equation: the truth that closures are held against."""
 
+from closuregen.runs.measurement import Estimate, Measurement
 from closuregen.simulation.master.equation import MasterEquation, master_equation
-from closuregen.simulation.measurement import Estimate, Measurement
 from closuregen.simulation.outbreaks.counts import Extinctions, Outbreaks
 from closuregen.simulation.result import Simulation
 from closuregen.simulation.simulator import simulate

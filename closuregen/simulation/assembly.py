@@ -6,19 +6,21 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from closuregen.graphs import Network, node_labels
+from closuregen.graphs import Lattice, Network, node_labels
+from closuregen.graphs.patterns import absent
 from closuregen.groundwork.errors import InputError
 from closuregen.groundwork.members import families
 from closuregen.runs.edge_mix import EdgeMix
+from closuregen.runs.measurement import Measurement
 from closuregen.runs.per_node import NetworkEdges, PerNode
+from closuregen.runs.profiles import Profiles
 from closuregen.simulation.checks import recorded_columns
 from closuregen.simulation.experiment import Experiment
-from closuregen.simulation.measurement import Measurement
 from closuregen.simulation.outbreaks.counts import Extinctions, Outbreaks
 from closuregen.simulation.outbreaks.rule import Fate
-from closuregen.simulation.patterns import absent
 from closuregen.simulation.recording import Recording
 from closuregen.simulation.result import Simulation
+from closuregen.simulation.snapshot import Snapshot
 from closuregen.simulation.tallies import Batch, Tally, total_of
 
 if TYPE_CHECKING:
@@ -34,8 +36,9 @@ def assembled(sampler: "Sampler", done: list[Batch]) -> Simulation:
     averaged = major if major and recording.major_only else total
     means, errors = averaged.mean.T.copy(), averaged.standard_errors
     states, nodes = len(model.states), round(total.nodes / total.runs)
-    edges = None
+    edges, graph = None, experiment.graph
     totals = slice(recorded := recorded_columns(model, experiment.time_step), recorded + len(families(model.states)))
+    kinds = slice(totals.stop, totals.stop + states * len(graph.reported_kinds))
     fluxes = slice(states, min(states + len(model.events), recorded))
     if model.edge_rules:
         ends, shape = slice(fluxes.stop, recorded), (states, states, -1)
@@ -48,8 +51,20 @@ def assembled(sampler: "Sampler", done: list[Batch]) -> Simulation:
         return dict(zip(model.states, np.ascontiguousarray(rows[:states]), strict=True))
 
     def by_kind(rows: NDArray[np.float64]) -> dict[str, Mapping[str, NDArray[np.float64]]]:
-        own = rows[totals.stop :].reshape(-1, states, rows.shape[1])
-        return dict(zip(experiment.graph.reported_kinds, map(by_state, own), strict=True))
+        own = rows[kinds].reshape(-1, states, rows.shape[1])
+        return dict(zip(graph.reported_kinds, map(by_state, own), strict=True))
+
+    def by_site(rows: NDArray[np.float64]) -> NDArray[np.float64]:
+        return np.moveaxis(rows[kinds.stop :].reshape(states, *graph.profile_shape, -1), -1, 1)
+
+    profiles: Mapping[str, NDArray[np.float64]] = {}
+    if graph.period:
+        names, spread = model.axis_names(len(graph.period)), None if errors is None else by_site(errors)
+        profiles = Profiles(names, experiment.start.rule, by_site(means), spread)
+    seen, snapshot = next((batch.snapshot for batch in done if batch.snapshot is not None), None), None
+    if seen is not None and isinstance(graph, Lattice):
+        cells = seen.reshape(len(seen), *graph.torus_sides(nodes), -1)
+        snapshot = Snapshot(graph, model.states, recording.times[-len(seen) :], cells)
 
     return Simulation(
         model=model,
@@ -81,6 +96,8 @@ def assembled(sampler: "Sampler", done: list[Batch]) -> Simulation:
         major_densities=by_state(major.mean.T) if major and is_split else None,
         major_only=recording.major_only,
         edges=edges,
+        profiles=profiles,
+        snapshot=snapshot,
         partial=total.runs < sampler.runs,
     )
 

@@ -24,7 +24,7 @@ from closuregen.simulation.checks import (
     checked_time_step,
     completed_steps,
 )
-from closuregen.simulation.starts import DEFAULT_SIZE, InitialStates
+from closuregen.simulation.starts import DEFAULT_SIZE, InitialStates, on_torus
 from closuregen.simulation.tables import with_values
 from closuregen.simulation.topology import Topology
 
@@ -68,9 +68,9 @@ class Experiment:
         step = checked_time_step(model, time_step)
         check_meaning(model, graph, step)
         check_constant_rates(model, values, step)
-        nodes = size or graph.nodes or DEFAULT_SIZE
-        check_limit(nodes, MAX_NODES, "nodes")
-        start, torus = InitialStates.of(condition, rule, graph, size)
+        graph, size = on_torus(graph, size)
+        check_limit(nodes := size or graph.nodes or DEFAULT_SIZE, MAX_NODES, "nodes")
+        start, torus = InitialStates.of(condition, rule, graph, size, model)
         size, graph = size if torus is graph else None, torus
         return cls(model, graph, size if graph.nodes else nodes, values, step, start, schedule)
 

@@ -37,7 +37,8 @@ class Process:
         if not topology.is_weighted and (listed := [rule for rule in rules if rule.is_local and rule.inputs]):
             check_neighbourhoods(model, listed, values, np.flatnonzero(np.bincount(self.graph.degrees)), time_step)
         # In discrete time a site's rate has one chance to fire, which its terms would not share.
-        encoding = encoded(model, rules, tuple(values.items()), topology.is_weighted, splits=time_step is None)
+        has_weights = topology.is_weighted or any(reaction.positions for reaction in model.reactions)
+        encoding = encoded(model, rules, tuple(values.items()), has_weights, splits=time_step is None)
         self._setting = RulesOnGraph.of(model, encoding, topology)
 
     @cached_property

@@ -1,17 +1,19 @@
 """What the runs of a simulation record, and the room that this takes."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
 
+from closuregen.graphs import Lattice
+from closuregen.graphs.patterns import Pattern, PatternsLike, as_patterns, check_changing
 from closuregen.groundwork.errors import GraphError, InputError, LimitError
 from closuregen.groundwork.limits import check_limit
 from closuregen.simulation.checks import recorded_columns
 from closuregen.simulation.experiment import Experiment
 from closuregen.simulation.outbreaks.rule import OutbreakRule
-from closuregen.simulation.patterns import Pattern, PatternsLike, as_patterns, check_changing
 
 #: Densities and pattern probabilities that a run may record, and that all batches together may hold.
 MAX_RECORDED, _HELD = 20_000_000, 40_000_000
@@ -32,6 +34,8 @@ class Recording:
         The rule by which each run is judged; None if nothing spreads and can be lost.
     major_only
         Whether patterns and nodes are counted in the major outbreaks alone.
+    snapshot
+        Whether a batch keeps the sites of its first run that counts: at the last time, or on a chain at all.
     """
 
     times: NDArray[np.float64]
@@ -40,6 +44,7 @@ class Recording:
     keep_runs: bool = False
     outbreaks: OutbreakRule | None = None
     major_only: bool = False
+    snapshot: bool = False
 
     @classmethod
     def of(
@@ -51,6 +56,7 @@ class Recording:
         per_node: bool = False,
         keep_runs: bool = False,
         major_only: bool = False,
+        snapshot: bool = False,
     ) -> "Recording":
         """The recording that these arguments of `simulate` ask for. One that the experiment cannot give is refused."""
         model, graph = experiment.model, experiment.graph
@@ -67,7 +73,9 @@ class Recording:
             raise GraphError(
                 f"{graph.name} has no fixed nodes to report on; --per-node (in Python, per_node) needs a network"
             )
-        return cls(times, wanted, per_node, keep_runs, rule, major_only)
+        if snapshot and (model.edge_rules or not isinstance(graph, Lattice)):
+            raise GraphError(f"a snapshot needs a lattice that stays as it is; {graph.name} has no sites to draw")
+        return cls(times, wanted, per_node, keep_runs, rule, major_only, snapshot)
 
     def values_per_node(self, experiment: Experiment) -> int:
         """How many values `per_node` has. Too many are refused."""
@@ -84,12 +92,14 @@ class Recording:
         """The numbers of the runs, in as many batches as there is room for. Each batch holds its own sums."""
         model, times, states = experiment.model, len(self.times), len(experiment.model.states)
         probabilities = times * (states + sum(states**pattern.size for pattern in self.patterns.values()))
-        check_limit(probabilities, MAX_RECORDED, "values to record (output times × configurations)")
+        probabilities += times * states * math.prod(shape) if (shape := experiment.graph.profile_shape) else 0
+        check_limit(probabilities, MAX_RECORDED, "values to record (output times × configurations or sites)")
         fluxes = times * (recorded_columns(model, experiment.time_step) - states) // 4  # these have more room
         check_limit(fluxes, MAX_RECORDED, "values to record (output times × reactions / 4)")
         if self.keep_runs:
             kept = runs * (times * recorded_columns(model, None) + _RUN_OVERHEAD)
             check_limit(kept, _HELD, "values to keep (runs × output times × states and reactions)")
         by_node = max(self.values_per_node(experiment), 1)
+        by_node += min(experiment.nodes * times * self.snapshot, _HELD_PER_NODE - by_node)
         count = min(runs, MOST_BATCHES, _HELD // max(probabilities, fluxes), _HELD_PER_NODE // by_node)
         return [range(runs * index // count, runs * (index + 1) // count) for index in range(count)]

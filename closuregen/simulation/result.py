@@ -15,8 +15,8 @@ from closuregen.groundwork.stepwise import plain_values
 from closuregen.model import Model
 from closuregen.runs.observables import Array, CurveFamily, Observable, by_kind_and_state
 from closuregen.runs.time_series import TimeSeries
-from closuregen.simulation.measurement import Measurement, Patterns
 from closuregen.simulation.outbreaks.counts import Extinctions, Outbreaks
+from closuregen.simulation.snapshot import Snapshot
 
 #: The plot draws no more single runs than this.
 DRAWN_RUNS = 200
@@ -61,8 +61,6 @@ class Simulation(TimeSeries):
         Of the graph that was simulated, at its start; for random graphs, the mean over the runs.
     seed
         Gives this result again, also where none was asked for.
-    patterns
-        By label, the patterns that were measured.
     initial
         The densities from which the sites were drawn, or those that named nodes or counted cases give.
     extinctions
@@ -77,6 +75,8 @@ class Simulation(TimeSeries):
         By state, the mean over the major outbreaks; None unless some runs are major, and all the others minor.
     major_only
         Whether the densities, fluxes, edges, patterns and `per_node` are over the major outbreaks alone.
+    snapshot
+        If it was asked for, the sites of the first run.
     partial
         Whether Ctrl-C cut it short. It is then of the first `runs` runs, and is the `KeyboardInterrupt`'s `partial`.
     """
@@ -91,7 +91,6 @@ class Simulation(TimeSeries):
     runs: int
     seed: int
     time_step: float | None = None
-    patterns: Mapping[str, Measurement] = field(default_factory=dict)
     initial: Mapping[str, float] = field(default_factory=dict)
     extinctions: Extinctions | None = None
     flux_standard_errors: Sequence[Array] | None = None
@@ -102,6 +101,7 @@ class Simulation(TimeSeries):
     outbreaks: Outbreaks | None = None
     major_densities: Mapping[str, Array] | None = None
     major_only: bool = False
+    snapshot: Snapshot | None = None
     partial: bool = False
 
     @property
@@ -113,8 +113,8 @@ class Simulation(TimeSeries):
         for name, errors in {**listed, "fluxes": self.flux_standard_errors}.items():
             if isinstance(means := found.get(name), CurveFamily):
                 found[name] = means.with_errors(errors)
-        if self.patterns:
-            found["patterns"] = Patterns(self.patterns)
+        if self.snapshot:
+            found["snapshot"] = self.snapshot
         if self.trajectories:
             found["trajectories"] = SingleRuns(self.trajectories, self.is_major)
         return found
@@ -157,14 +157,20 @@ class Simulation(TimeSeries):
     def plot(self, ax: "plotting.Axes | None" = None) -> "plotting.Axes":
         """Draw each density, and after `with_fluxes` each flux, in a band of two standard errors on either side.
 
-        Runs that were kept are faint lines. Without them, a result with `per_node` draws the network.
+        Runs that were kept are faint lines. Without them, a result with `per_node` draws the network, and one with
+        profiles or a snapshot draws those.
         """
+        if self.snapshot:
+            return self.snapshot.plot(ax, f"{self.model.name} on {self.graph.description}")
         if self.per_node and not self.trajectories:
             return super().plot(ax)
         return self._plot_in_time(ax, self._heading(), "± 2 standard errors" if self.standard_errors else None)
 
     def __repr__(self) -> str:
         return f"<Simulation of {self._heading()}, {self.events:,} events>"
+
+    def _sections(self) -> Sequence[Table | str]:
+        return [self.table()] if self.trajectories else super()._sections()
 
     def _runs(self) -> str:
         return f"{self.runs:,} run{'s' * (self.runs > 1)}"

@@ -174,7 +174,8 @@ def _inputs(rate: sympy.Expr, model: Model, side: int) -> Iterator[tuple[sympy.E
     counts = [(symbol, COUNT, local) for symbol, local in local_symbols(rate).items()]
     for symbol, kind, local in counts + [(total, SUM, total.over) for total in rate.atoms(NeighbourSum)]:
         state = model.states.index(local.state) if local.state else ANY
-        yield symbol, Input(kind, state, local.site, EdgeSet(local.layer, side=side))
+        edges = EdgeSet(axis=model.positions.index(local.axis)) if local.axis else EdgeSet(local.layer, side=side)
+        yield symbol, Input(kind, state, local.site, edges)
     for symbol, name in densities_in(rate).items():
         yield symbol, Input(DENSITY, model.states.index(name))
     for time in rate.atoms(Time):

@@ -1,11 +1,13 @@
 """Independent runs, made in batches that any worker can take. Importing this module loads Numba."""
 
 import threading
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from closuregen.graphs import Graph, Lattice
+from closuregen.graphs.patterns import Occurrences, absent
 from closuregen.groundwork.members import family_totals
 from closuregen.groundwork.parallel import checkpoint
 from closuregen.runs.observables import Array
@@ -15,7 +17,6 @@ from closuregen.simulation.experiment import Experiment
 from closuregen.simulation.outbreaks.rule import Fate
 from closuregen.simulation.outbreaks.verdict import OutbreakJudge
 from closuregen.simulation.pace import check_pace
-from closuregen.simulation.patterns import Occurrences, absent
 from closuregen.simulation.process import Process, prolonged
 from closuregen.simulation.recording import Recording
 from closuregen.simulation.tallies import Batch, Tally, total_of
@@ -41,6 +42,9 @@ class Sampler:
         if recording.outbreaks and recording.outbreaks.needs_peak:
             watched = outputs[-1] * _WATCHED
             times = np.append(outputs, np.floor(watched) if experiment.time_step else watched)
+        self._places = np.empty(0, np.intp)  # each node's site in the period
+        if isinstance(lattice := experiment.graph, Lattice) and lattice.period:
+            self._places = lattice.period_sites(lattice.sides)
         self._times = np.sort(times)
         self._rows = times.argsort(kind="stable").argsort()[: len(outputs)]  # of the output times, among all
 
@@ -59,7 +63,11 @@ class Sampler:
         recording, states = self.recording, len(self.experiment.model.states)
         patterns, shape = recording.patterns.values(), (len(recording.times), self.experiment.nodes)
         counts = [np.zeros((len(recording.times), states**pattern.size)) for pattern in patterns]
-        seen = np.empty(shape, np.uint8) if recording.per_node else None
+        is_chain = isinstance(lattice := self.experiment.graph, Lattice) and lattice.dimension == 1
+        seen, snapshot = None, None
+        if recording.per_node or recording.snapshot:
+            nodes = self.experiment.graph.realised_size(shape[1])
+            seen = np.empty((shape[0] if recording.per_node or is_chain else 1, nodes), np.uint8)
         per_node = np.zeros((states, *shape), np.min_scalar_type(len(runs))) if recording.per_node else None
         tally, major, setting, kept = None, None, None, []
         for run in runs:
@@ -70,18 +78,20 @@ class Sampler:
             one = self._run(*setting, counts, seen, run, runs)
             tally = total_of([tally, one])
             if recording.keep_runs:
-                kept.append(one)
+                kept.append(replace(one, mean=one.mean[:, :states].copy(), squares=np.empty(0)))
             if one.fates[Fate.MAJOR]:
                 major = total_of([major, one])
             if recording.major_only and not one.fates[Fate.MAJOR]:
                 counts = before
-            elif per_node is not None:
-                for state, table in enumerate(per_node):
-                    table += seen == state
+                continue
+            for state, table in enumerate(() if per_node is None else per_node):
+                table += seen == state
+            if recording.snapshot and snapshot is None and seen is not None:
+                snapshot = seen[0 if is_chain else -1 :].copy()
         assert tally is not None
         shaped = zip(patterns, counts, strict=True)
         tables = [pattern.symmetrised(table.reshape(-1, *[states] * pattern.size)) for pattern, table in shaped]
-        return Batch(tally, major, kept, tables, per_node)
+        return Batch(tally, major, kept, tables, per_node, snapshot)
 
     def _stream(self, run: int, purpose: int) -> np.random.SeedSequence:
         return np.random.SeedSequence(self.seed, spawn_key=(run, purpose))
@@ -126,8 +136,9 @@ class Sampler:
         sites = process.start(self.experiment.start, self._times, self._stream(run, _EVENTS), samples)
         clock, nodes, first = sites.clock[0], process.graph.nodes, sites.census.copy()
         of_kind = _sites_of_kinds(self.experiment.graph, nodes)
-        by_kind = np.zeros((len(rows), len(of_kind), len(first)))
-        each_output, measured, copied_at = bool(patterns or of_kind) or seen is not None, 0, -1
+        by_kind, places = np.zeros((len(rows), len(of_kind), len(first))), self._places
+        profiles = np.zeros((len(rows), len(first) * (count := places.max(initial=-1) + 1)))
+        each_output, measured, copied_at = bool(patterns or of_kind or count) or seen is not None, 0, -1
         steps = process.run(sites, each_output=each_output)
         for engine in prolonged(steps, sites, sites.times):
             if each_output and measured < len(rows) and clock["output"] > rows[measured]:
@@ -136,7 +147,11 @@ class Sampler:
                     found = [pattern.copies(graph, rng) for pattern in patterns]
                     copied_at = int(clock["edge_events"])
                 if seen is not None:
-                    seen[measured] = sites.state
+                    seen[min(measured, len(seen) - 1)] = sites.state
+                if count:
+                    profiles[measured] = np.bincount(
+                        sites.state.astype(np.intp) * count + places, None, profiles.shape[1]
+                    )
                 for shares, chosen in zip(by_kind[measured], of_kind, strict=True):
                     shares[:] = np.bincount(sites.state[chosen], minlength=len(first)) / len(chosen)
                 for copies, table in zip(found, counts, strict=True):
@@ -147,7 +162,9 @@ class Sampler:
             check_pace(sites, end, self.runs)
         densities = sites.history[rows] / nodes
         totals = family_totals(dict(zip(process.model.states, densities.T, strict=False)))
-        densities = np.column_stack([densities, *totals.values(), by_kind.reshape(len(rows), -1)])
+        densities = np.column_stack(
+            [densities, *totals.values(), by_kind.reshape(len(rows), -1), profiles * count / nodes]
+        )
         tally = Tally(1, densities, np.zeros_like(densities), int(clock["events"]), nodes, process.graph.edges)
         if self._judge:
             fate = self._judge.fate(steps, sites, first)

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 from closuregen.graphs import GraphLike, as_graph
+from closuregen.graphs.patterns import PatternsLike
 from closuregen.groundwork.inputs import NamedNumbers
 from closuregen.groundwork.limits import check_limit
 from closuregen.groundwork.parallel import ExecutorLike, run_tasks, salvaging
@@ -14,7 +15,6 @@ from closuregen.runs.initial_condition import InitialCondition, NodeStates
 from closuregen.simulation.assembly import assembled
 from closuregen.simulation.experiment import Experiment
 from closuregen.simulation.memory import runs_in_memory
-from closuregen.simulation.patterns import PatternsLike
 from closuregen.simulation.recording import Recording
 from closuregen.simulation.result import Simulation
 
@@ -43,6 +43,7 @@ def simulate(
     per_node: bool = False,
     keep_runs: bool = False,
     major_only: bool = False,
+    snapshot: bool = False,
 ) -> Simulation:
     """Simulate a model on a graph exactly, and average over independent runs.
 
@@ -53,7 +54,8 @@ def simulate(
     parameters
         A value for each parameter that has no default. Here and below, a number may be text, such as "2/5".
     initial
-        Densities at time 0, where sites are independent. The state that is invaded takes what is left.
+        Densities at time 0, where sites are independent. The state that is invaded takes what is left. On a lattice
+        with a period, one may be a formula in the position, or an array of the period's shape.
     times
         When to report.
     until
@@ -86,6 +88,8 @@ def simulate(
         Also report every run's densities, and its final sizes.
     major_only
         Average over the major outbreaks alone.
+    snapshot
+        On a lattice, keep the sites of the first run at the last time; on a chain, at every time.
 
     Raises
     ------
@@ -104,7 +108,13 @@ def simulate(
         experiment = Experiment.of(model, graph, ensemble.size, parameters, time_step, condition)
         moments = first_times(times, until, experiment.time_step)
         recording = Recording.of(
-            experiment, moments, patterns=patterns, per_node=per_node, keep_runs=keep_runs, major_only=major_only
+            experiment,
+            moments,
+            patterns=patterns,
+            per_node=per_node,
+            keep_runs=keep_runs,
+            major_only=major_only,
+            snapshot=snapshot,
         )
         simulated = planned_runs(experiment, ensemble, recording, adds_times=until is not None)
         if condition.is_default:

@@ -2,6 +2,8 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,12 +11,23 @@ from numpy.typing import NDArray
 from closuregen.graphs import Graph, Lattice, node_states
 from closuregen.groundwork.errors import GraphError
 from closuregen.groundwork.inputs import NamedNumbers
+from closuregen.model import Model
+from closuregen.model.placing import formula_in_space
 from closuregen.runs.initial_condition import InitialCondition
 from closuregen.runs.start_rule import StartRule
 
 DEFAULT_SIZE = 10_000
 #: Independent states are drawn for this many sites at a time, to save memory.
 _BLOCK = 1 << 20
+
+
+def on_torus(graph: Graph, size: int | None) -> tuple[Graph, int | None]:
+    """A lattice with a period, on the torus that is nearest to a size; and the size that is left to choose."""
+    if not (isinstance(graph, Lattice) and graph.period) or graph.sides:
+        return graph, size
+    if graph.nodes and size not in (None, graph.nodes):
+        raise GraphError(f"{graph.name} has {graph.nodes:,} sites, and not {size:,}; leave out the size")
+    return replace(graph, sides=tuple(graph.torus_sides(size or DEFAULT_SIZE))), None
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,24 +39,33 @@ class InitialStates:
     densities
         By state, the expected share of the nodes. Unless one of the next two is set, the nodes are independent.
     fixed
-        The index of each node's state.
+        The index of each node's state; or in a profile, of its site in the period.
     cases
         The exact numbers of nodes in some states, which are placed at random.
     chances
-        With `fixed`, those of `StartRule.seeding`. The `cases` are then placed among the nodes that can take them.
+        With `fixed`, a column for each index, with the chance of each state. The `cases` are then placed among the
+        nodes that can take them.
     """
 
     rule: StartRule
     densities: dict[str, float]
-    fixed: NDArray[np.uint8] | None = None
+    fixed: NDArray[Any] | None = None
     cases: NamedNumbers | None = None
     chances: NDArray[np.float64] | None = None
 
     @classmethod
     def of(
-        cls, condition: InitialCondition, rule: StartRule, graph: Graph, size: int | None
+        cls, condition: InitialCondition, rule: StartRule, graph: Graph, size: int | None, model: Model | None = None
     ) -> "tuple[InitialStates, Graph]":
-        """The start, and the graph. A map makes a lattice its own torus, or repeats to fill one of about `size`."""
+        """The start, and the graph. A map makes a lattice its own torus, or repeats to fill one of about `size`.
+
+        A lattice with a period has its torus already, and the `model` names its axes.
+        """
+        if isinstance(graph, Lattice) and graph.period and model and condition.nodes is None:
+            profile = rule.profile(condition.densities, graph.profile_shape, partial(formula_in_space, model, graph))
+            if profile is not None:
+                densities = dict(zip(rule.states, profile.mean(axis=1).tolist(), strict=True))
+                return cls(rule, densities, graph.period_sites(graph.sides), None, profile), graph
         if condition.nodes is None and condition.cases:
             return cls(rule, {}, cases=condition.cases).on(graph.realised_size(size or DEFAULT_SIZE)), graph
         if condition.nodes is None:
@@ -107,16 +129,17 @@ class InitialStates:
         return np.asarray(fits / fits.sum())
 
     def _seeded(self, named: NDArray[np.uint8], rng: np.random.Generator) -> NDArray[np.uint8]:
-        state = named.copy()
         if self.chances is None:
-            return state
-        counts = {self.rule.states.index(seed): count for seed, count in self.rule.cases(self.cases or {}).items()}
+            return named.copy()
+        if self.cases is None:
+            drawn, edges = rng.random(len(named)), self.chances.cumsum(axis=0)
+            return sum((drawn >= edge[named] for edge in edges[:-1] / edges[-1]), np.zeros(len(named), np.uint8))
+        state = named.copy()
+        counts = {self.rule.states.index(seed): count for seed, count in self.rule.cases(self.cases).items()}
         kinds_of_host = np.count_nonzero(self.chances - np.diag(self.chances.diagonal()), axis=1)
         for code, count in sorted(counts.items(), key=lambda each: kinds_of_host[each[0]]):
             free = np.flatnonzero((self.chances[code, named] > 0) & (named != code) & (state == named))
             state[rng.choice(free, count, replace=False)] = code
-        for host in np.flatnonzero(self.chances.diagonal() < 1) if self.cases is None else ():
-            state[named == host] = rng.choice(len(self.chances), (named == host).sum(), p=self.chances[:, host])
         return state
 
     def _counts(self, nodes: int) -> NDArray[np.int64]:

@@ -53,6 +53,7 @@ class Batch(NamedTuple):
     kept: list[Tally]
     patterns: list[Array]  # for each: how many copies were in each configuration
     per_node: NDArray[np.unsignedinteger] | None  # by state, time and node: a number of runs
+    snapshot: NDArray[np.uint8] | None = None  # by time and node: a state
 
 
 def total_of(tallies: Iterable[Tally | None]) -> Tally | None:

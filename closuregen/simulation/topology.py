@@ -25,18 +25,20 @@ INCOMING, EITHER, OUTGOING = -1, 0, 1
 class EdgeSet(NamedTuple):
     """Some of a node's edges: those of a layer, along a step of a lattice, or on one side in a directed network.
 
-    With a `kind` it is a loop at each site of that kind, so that a site's degree in it says whether it is one.
+    With a `kind` it is a loop at each site of that kind, so that a site's degree in it says whether it is one. With
+    an `axis` it is a loop whose weight is the site's coordinate.
     """
 
     layer: str = ""
     step: Step = ()
     side: int = EITHER
     kind: str = ""
+    axis: int | None = None
 
     @property
     def reverse(self) -> "EdgeSet":
         """The same edges, seen from their other ends."""
-        return EdgeSet(self.layer, tuple(-cells for cells in self.step), -self.side, self.kind)
+        return self._replace(step=tuple(-cells for cells in self.step), side=-self.side)
 
 
 ALL_EDGES = EdgeSet()
@@ -87,12 +89,8 @@ class Topology:
     def neighbours(self, edges: EdgeSet) -> Neighbours:
         """Each node's neighbours across some of its edges."""
         graph, weights = self.adjacency, self.weights.get(edges.side) if self.weights else None
-        if edges.kind:
-            assert self.lattice is not None
-            is_of = np.resize([self.lattice.is_of(site, edges.kind) for site in self.lattice.cell], graph.nodes)
-            return Neighbours(
-                np.insert(is_of.cumsum(dtype=np.int32), 0, 0), np.flatnonzero(is_of).astype(np.int32), None
-            )
+        if edges.kind or edges.axis is not None:
+            return self._loops(edges)
         if edges != ALL_EDGES:
             chosen = np.ones(len(graph.indices), bool) if weights is None else weights > 0
             if edges.layer:
@@ -100,9 +98,21 @@ class Topology:
             if edges.step:  # a torus lists each node's neighbours in the order of the lattice's `surroundings`
                 assert self.lattice is not None
                 cell = [other[:-1] == edges.step for around in self.lattice.surroundings for other in around]
-                chosen &= np.resize(cell, len(graph.indices))
+                along = np.tile(cell, graph.nodes // len(self.lattice.sites))
+                chosen &= along[self.lattice.within_ends(self.lattice.sides)] if self.lattice.open_axes else along
             graph, weights = graph.selected(chosen), None if weights is None else weights[chosen]
         return Neighbours(graph.indptr, graph.indices, weights if self.is_weighted else None)
+
+    def _loops(self, edges: EdgeSet) -> Neighbours:
+        lattice = self.lattice
+        assert lattice is not None
+        if edges.axis is None:
+            values = np.resize([lattice.is_of(site, edges.kind) for site in lattice.cell], self.adjacency.nodes)
+        else:
+            cells = np.unravel_index(lattice.period_sites(lattice.sides) // len(lattice.sites), lattice.period)
+            values = cells[edges.axis].astype(float)
+        nodes, indptr = np.flatnonzero(values), np.insert((values > 0).cumsum(dtype=np.int32), 0, 0)
+        return Neighbours(indptr, nodes.astype(np.int32), None if edges.kind else values[nodes])
 
 
 def _weights(network: Network, keys: NDArray[np.int64], nodes: int) -> tuple[Array, Array]:

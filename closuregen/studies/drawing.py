@@ -18,7 +18,6 @@ from closuregen.hierarchies.patches.region import Copy, Reach, Region
 from closuregen.hierarchies.patches.spaces import LatticeSpace, Space, TreeSpace
 from closuregen.hierarchies.patches.tree_regions import PairRegion, SiteRegion
 from closuregen.hierarchies.problem import Problem
-from closuregen.hierarchies.symbolic.notation import on_the_page
 from closuregen.model import Model
 
 MAX_DEGREE = 12
@@ -161,7 +160,7 @@ def draw(graph: GraphLike, closure: ClosureLike) -> Drawing:
     panels = _panels(region)
     around = (other for site in region.sites for other in space.neighbours(site))
     shown = sorted({*region.sites, *around, *(site for panel in panels for site in panel.copy)})
-    places = on_the_page(lattice, shown) if lattice else [_on_a_tree(site, int(problem.degree)) for site in shown]
+    places = lattice.on_the_page(shown) if lattice else [_on_a_tree(site, int(problem.degree)) for site in shown]
     title = f"{closure.name} on {problem.graph.description}"
     return Drawing(title, region.sites, panels, space, dict(zip(shown, places, strict=True)))
 

@@ -116,6 +116,7 @@ def _constants(system: Equations, program: Program) -> list[str]:
     if system.totals:
         constants.append(listing("TOTALS = ", [literal(total.name) for total in system.totals]))
     if program.profiles:
+        constants.append(listing("AXES = ", list(map(literal, system.model.axis_names(len(system.graph.period))))))
         constants.append(f"PERIOD = {system.graph.profile_shape}  # its cells along each axis, and any sites of a cell")
     if program.kinds:
         constants.append(listing("KINDS = ", list(map(literal, system.graph.reported_kinds)), tail="  # of site"))

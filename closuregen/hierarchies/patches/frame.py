@@ -116,6 +116,8 @@ class Frame:
         Each orientation, and one for each class of them.
     names
         Those of the axes.
+    symmetries
+        Those of the lattice that move no site along an axis on which the state may vary.
     reads
         The tables that the equations so far read, each as its region's number and its shift.
     coordinates
@@ -127,7 +129,7 @@ class Frame:
         self.reads: list[tuple[int, tuple[int, ...]]] = []
         self.coordinates: dict[sympy.Symbol, tuple[int, int]] = {}
         symmetries = symmetries_of(model, lattice)
-        kept = tuple(filter(self._keeps_positions, symmetries))
+        self.symmetries = kept = tuple(filter(self._keeps_positions, symmetries))
         self.regions: list[Placed] = []
         if isinstance(shape, int):
             kinds = Kinds(lattice, kept, shape)

@@ -104,19 +104,9 @@ def lattice_array(notation: Notation, lattice: Lattice, cells: Mapping[Site, int
     if lattice.dimension == 3:
         spots = [(*site[:2], site[2] * len(lattice.sites) + site[3]) for site in sites]
     else:
-        spots = [(0, -y, x) for x, y in on_the_page(lattice, sites).round(6)]
+        spots = [(0, -y, x) for x, y in lattice.on_the_page(sites).round(6)]
     ranks = [np.unique(column, return_inverse=True)[1].tolist() for column in zip(*spots, strict=True)]
     return notation.array(*_filled(dict(zip(zip(*ranks, strict=True), cells.values(), strict=True))))
-
-
-def on_the_page(lattice: Lattice, sites: Sequence[Site]) -> np.ndarray:
-    """Where sites are drawn. As in a shape's picture, the last axis points right and the one before it down."""
-    steps = [(*row, 0) for row in np.eye(lattice.dimension, dtype=int).tolist()]
-    origin, *axes = lattice.place([lattice.cell[0], *steps])
-    frame, signs = np.linalg.qr(np.column_stack([*(axis - origin for axis in reversed(axes)), np.eye(len(origin))]))
-    right, down, *depth = (lattice.place(sites) @ (frame * np.where(signs.diagonal() < 0, -1, 1))).T
-    behind = depth[0] if depth else 0
-    return np.column_stack([right + 0.4 * behind, 0.3 * behind - down])
 
 
 def _filled(spots: Mapping[tuple[int, int, int], int]) -> list[list[list[int | None]]]:

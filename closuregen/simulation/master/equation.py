@@ -10,13 +10,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from closuregen.graphs import Adjacency, Graph, GraphLike, Lattice, Network, as_graph, node_labels
-from closuregen.groundwork.errors import LimitError, ModelError, NumericalError, ParameterError, quote
+from closuregen.groundwork.errors import GraphError, LimitError, ModelError, NumericalError, ParameterError, quote
 from closuregen.groundwork.inputs import NamedNumbers, known_name, number, output_times, whole_number
 from closuregen.model import Model, ModelLike, as_model
 from closuregen.model.placing import placed
 from closuregen.model.start import start_rule
 from closuregen.runs.initial_condition import InitialCondition, NodeStates
 from closuregen.runs.per_node import PerNode
+from closuregen.runs.profiles import Profiles
 from closuregen.runs.start_rule import StartRule
 from closuregen.simulation.checks import (
     check_constant_rates,
@@ -27,7 +28,7 @@ from closuregen.simulation.checks import (
 )
 from closuregen.simulation.master.configurations import MAX_ENTRIES, Configurations, Transitions, Vector, check_entries
 from closuregen.simulation.rules import TIME
-from closuregen.simulation.starts import InitialStates
+from closuregen.simulation.starts import InitialStates, on_torus
 from closuregen.simulation.tables import with_values
 from closuregen.simulation.topology import Topology
 
@@ -89,7 +90,8 @@ class MasterEquation:
         start, condition = self._start, InitialCondition.of(densities, initial_nodes, cases)
         if start is None or not condition.is_default:
             graph = self._graph or Network("network", self.adjacency, range(self.nodes))
-            start, torus = InitialStates.of(condition, self._start_rule, graph, self.nodes)
+            model = self._space.model if self._space else None
+            start, torus = InitialStates.of(condition, self._start_rule, graph, self.nodes, model)
             sides = [tuple(each.torus_sides(self.nodes)) for each in (torus, graph) if isinstance(each, Lattice)]
             if len(set(sides)) > 1:
                 raise ParameterError("the map does not fit this equation's torus; give it to master_equation")
@@ -197,6 +199,15 @@ class MasterEquation:
         labels = node_labels(self._graph) if self._graph and self._graph.nodes else list(map(str, nodes))
         return PerNode(labels, self._start_rule, values)
 
+    def profiles(self, distribution: ArrayLike) -> Profiles:
+        """On a lattice with a period or ends: by state, its probability in each row at each site of the period."""
+        if not (isinstance(lattice := self._graph, Lattice) and lattice.period and self._space):
+            raise GraphError("profiles need a lattice with a period or ends, such as chain:10,open")
+        values, sites = self.per_node(distribution).array, lattice.period_sites(lattice.sides)
+        means = np.stack([values[:, sites == site].mean(axis=1) for site in range(sites.max() + 1)], axis=-1)
+        names = self._space.model.axis_names(lattice.dimension)
+        return Profiles(names, self._start_rule, means.reshape(*means.shape[:2], *lattice.profile_shape))
+
     def _checked(self, distribution: ArrayLike) -> Vector:
         vector = np.asarray(distribution, dtype=float)
         if vector.shape[-1:] != self.matrix.shape[:1]:
@@ -257,9 +268,10 @@ def master_equation(
     check_constant_rates(model, values, step)
     check_meaning(model, named, step)
     size = None if size is None else whole_number(size, "size")
+    named, size = on_torus(named, size or named.nodes or 1) if named.period else (named, size)
     start, condition = None, InitialCondition.of(None, initial_nodes, cases)
     if not condition.is_default:
-        start, named = InitialStates.of(condition, start_rule(model), named, size)
+        start, named = InitialStates.of(condition, start_rule(model), named, size, model)
         size = None if start.fixed is not None and isinstance(named, Lattice) else size
     if (nodes := named.nodes or size or 0) > 64:
         _check_size(model, nodes)

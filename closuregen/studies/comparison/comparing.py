@@ -161,6 +161,8 @@ def compare(
 def _closures_start(experiment: Experiment, condition: InitialCondition) -> InitialCondition:
     """The start of the simulation, as the closures take it. No nodes are read again, and cases become their share."""
     start = experiment.start
+    if start.fixed is not None and condition.nodes is None:  # a profile
+        return condition
     if start.fixed is not None:
         graph, states = experiment.graph, np.array(start.rule.states)[start.fixed]
         if isinstance(graph, Lattice):

@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Iterator
 from contextlib import suppress
-from math import comb
+from math import comb, prod
 
 from closuregen.closures.registry import suits
 from closuregen.graphs import Complete, Lattice, Network, coefficients
@@ -25,10 +25,13 @@ def ladder(problem: Problem, *, is_modest: bool, per_node: bool) -> dict[str, in
     if problem.model.edge_rules or not isinstance(graph, Lattice):
         rungs = _on_a_network(problem)
     else:
-        rungs = _first_rungs(problem) | dict(_clusters(graph, len(problem.model.states)))
+        rungs = _first_rungs(problem) | dict(_clusters(graph.uniform, len(problem.model.states)))
+        if graph.period:  # there is a table at each position, and it has few symmetries
+            rungs = {name: size * prod(graph.period) * (1 + ("cluster" in name)) for name, size in rungs.items()}
 
     # In discrete time a cluster has a term for every pair of configurations.
     modest_cluster = MODEST_CLUSTER if problem.time_step is None else len(problem.model.states) ** 3
+    modest_cluster *= 10 if graph.period else 1
 
     def is_wanted(name: str) -> bool:
         if is_modest and rungs[name] > (
@@ -37,9 +40,8 @@ def ladder(problem: Problem, *, is_modest: bool, per_node: bool) -> dict[str, in
             return per_node and name.startswith("node")
         return True
 
-    return {
-        name: rungs[name] for name in sorted(rungs, key=rungs.__getitem__) if is_wanted(name) and suits(name, problem)
-    }
+    wanted = (name for name in sorted(rungs, key=rungs.__getitem__) if is_wanted(name) and suits(name, problem))
+    return {name: rungs[name] for name in wanted}
 
 
 def _first_rungs(problem: Problem) -> dict[str, int]:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -21,10 +21,12 @@ from closuregen.model import Model
 from closuregen.runs.default_times import durations
 from closuregen.runs.observables import Observable
 from closuregen.runs.per_node import PerNode
+from closuregen.runs.profile_plots import Panel, draw_profiles
+from closuregen.runs.profiles import Profiles
 from closuregen.runs.time_series import TimeSeries
 from closuregen.runtime.solution import Solution
 from closuregen.simulation import Simulation
-from closuregen.studies.comparison.sufficiency import Sufficiency, gaps_of
+from closuregen.studies.comparison.sufficiency import Sufficiency, errors_of, gaps_of, means_of
 
 _MARKERS = 35
 
@@ -62,18 +64,18 @@ class Comparison(Result):
 
     @property
     def errors(self) -> dict[str, float]:
-        """For each closure, its largest distance from the simulated mean, over all states and times."""
-        return {name: float(gaps_of(run, self.simulation.densities).max()) for name, run in self.solutions.items()}
+        """For each closure, its largest distance from the simulated mean, over all states, times and positions."""
+        return {name: float(gaps_of(run, means_of(self.simulation)).max()) for name, run in self.solutions.items()}
 
     @property
     def rms_errors(self) -> dict[str, float]:
         """The root mean square of the same distances, in which each time counts by the span that it stands for."""
-        return {name: self._rms(gaps_of(run, self.simulation.densities)) for name, run in self.solutions.items()}
+        return {name: self._rms(gaps_of(run, means_of(self.simulation))) for name, run in self.solutions.items()}
 
     @property
     def major_errors(self) -> dict[str, float]:
         """Where some runs died out by chance, the largest distance from the mean of the major outbreaks."""
-        means = self.simulation.major_densities
+        means = None if self.simulation.profiles else self.simulation.major_densities
         return {name: float(gaps_of(run, means).max()) for name, run in self.solutions.items()} if means else {}
 
     @property
@@ -136,7 +138,7 @@ class Comparison(Result):
             for name, run in self.solutions.items()
         ]
         rows += [[f"{name} (failed)", sizes[name], None, None, None] for name in self.failures]
-        noise = np.array(list((simulation.standard_errors or {}).values()))
+        noise = errors_of(simulation)
         spread = [float(noise.max()), self._rms(noise)] if noise.size else [None, None]
         rows.append(["simulation", None, *spread, float(total_of(simulation.densities, self.state)[-1])])
         rows = [[*row, *(by_closure.get(str(row[0])) for by_closure in further.values())] for row in rows]
@@ -150,7 +152,11 @@ class Comparison(Result):
         return simulated if isinstance(simulated, PerNode) else None, closed
 
     def series(self) -> Table:
-        """Every density over time, simulated and closed: what a `.csv` file holds."""
+        """Every density or profile over time, simulated and closed: what a `.csv` file holds."""
+        if isinstance(own := self.simulation.profiles, Profiles):
+            runs = {"simulation": own} | {name: cast(Profiles, run.profiles) for name, run in self.solutions.items()}
+            cells = ({f"{name} {title}": row for title, row in each.cells().items()} for name, each in runs.items())
+            return own.table({"time": self.simulation.times.tolist()}, *cells)
         simulated = _compared(self.simulation)
         parts: list[tuple[str, Observable | None]] = [("simulation", each) for each in simulated.values()]
         parts += [(name, run.observables.get(key)) for key in simulated for name, run in self.solutions.items()]
@@ -161,6 +167,12 @@ class Comparison(Result):
         """Draw one state's density by each closure, and as simulated, with two standard errors at some of the times."""
         ax, simulation = plotting.axes(ax), self.simulation
         state = name_or_family(self.state if state is None else state, simulation.model.states, "state")
+        values = ", ".join(plotting.stated(simulation.parameters))
+        title = f"{simulation.model.name} on {simulation.graph.description}{', ' if values else ''}{values}"
+        if isinstance(own := simulation.profiles, Profiles) and self.solutions:
+            panels = [Panel(name, state, total_of(run.profiles, state)) for name, run in self.solutions.items()]
+            beside = Panel("simulation", state, total_of(own, state), own.standard_errors.get(state))
+            return draw_profiles(ax, own.axes, simulation.times, panels, title, beside)
         for index, (name, solution) in enumerate(self.solutions.items()):
             count = len(self.systems[name].variables)
             label = plotting.label(f"{name} ({count:,} {'equations' if count > 1 else 'equation'})")
@@ -189,8 +201,6 @@ class Comparison(Result):
                 label="major outbreaks",
                 **dots,
             )
-        values = ", ".join(plotting.stated(simulation.parameters))
-        title = f"{simulation.model.name} on {simulation.graph.description}{', ' if values else ''}{values}"
         ax.set_title(plotting.label(title), fontsize="medium", wrap=True)
         ax.set(xlabel="time", ylabel=plotting.label(f"density of {state}"))
         ax.legend(frameon=False)

@@ -1,11 +1,12 @@
 """Whether a closure is within a tolerance of simulation, given that the simulation has an error of its own."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from math import ceil
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from closuregen.runs.profiles import Profiles
 from closuregen.runtime.solution import Solution
 from closuregen.simulation import Simulation
 
@@ -20,20 +21,35 @@ class Distance(NamedTuple):
 
 
 def gaps_of(solution: Solution, means: Mapping[str, np.ndarray]) -> np.ndarray:
-    """A closure's distance from simulated means, as `(states, times)`."""
-    return np.abs([solution.densities[state] - mean for state, mean in means.items()])
+    """A closure's distance from simulated means, with a row for each state, or state and site."""
+    own = solution.profiles if isinstance(means, Profiles) else solution.densities
+    return _rows([np.abs(own[state] - mean) for state, mean in means.items()])
+
+
+def means_of(simulation: Simulation) -> Mapping[str, np.ndarray]:
+    """What closures are held against: the profiles, if there are any, and else the densities."""
+    return simulation.profiles or simulation.densities
+
+
+def errors_of(simulation: Simulation) -> np.ndarray:
+    """Their standard errors, in the same rows. A single run has none."""
+    own = simulation.profiles if isinstance(simulation.profiles, Profiles) else simulation
+    return _rows(list(own.standard_errors.values())) if own.standard_errors else np.empty(0)
+
+
+def _rows(by_state: Sequence[np.ndarray]) -> np.ndarray:
+    return np.vstack([each.reshape(len(each), -1).T for each in by_state])
 
 
 def distance_of(solution: Solution, equations: int, simulation: Simulation) -> Distance:
-    gaps = gaps_of(solution, simulation.densities)
-    errors = simulation.standard_errors
-    margins = 2 * np.array([errors[state] for state in simulation.densities]) if errors else np.inf
+    gaps, errors = gaps_of(solution, means_of(simulation)), errors_of(simulation)
+    margins = 2 * errors if errors.size else np.inf
     return Distance(equations, float(gaps.max()), float(np.max(gaps - margins)), float(np.max(gaps + margins)))
 
 
 def noise_of(simulation: Simulation) -> float:
     """Twice the largest standard error. That of a single run is unknown, and counts as infinite."""
-    return 2 * float(max((errors.max() for errors in (simulation.standard_errors or {}).values()), default=np.inf))
+    return 2 * float(errors.max()) if (errors := errors_of(simulation)).size else np.inf
 
 
 class Sufficiency(NamedTuple):

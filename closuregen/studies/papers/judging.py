@@ -13,9 +13,9 @@ from closuregen.groundwork.errors import ClosureError, NumericalError, Parameter
 from closuregen.groundwork.inputs import one_or_many
 from closuregen.groundwork.results import Cell, Result, Table, as_lists
 from closuregen.runs.default_times import durations
+from closuregen.runs.measurement import Configuration
 from closuregen.runs.observables import Array
 from closuregen.simulation import Measurement, Simulation
-from closuregen.simulation.measurement import Configuration
 
 #: From the measured tables at one time, by their labels, to a table with an axis for each site of the pattern.
 Guess = Callable[[Mapping[str, Array]], ArrayLike]

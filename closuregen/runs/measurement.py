@@ -24,7 +24,7 @@ class Estimate(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Measurement:
-    """How often the copies of a pattern are in each configuration, at each output time of a simulation.
+    """How often the copies of a pattern are in each configuration, at each output time of a run.
 
     Attributes
     ----------
@@ -33,6 +33,7 @@ class Measurement:
     copies
         How many copies of it a graph has, on average. Each set of nodes counts once. On a changing network,
         that is at the first output time; at a time with no copy, the probabilities are NaN, and None in JSON.
+        It is None for a closure.
 
     Examples
     --------
@@ -47,7 +48,7 @@ class Measurement:
 
     states: tuple[str, ...]
     edges: tuple[tuple[int, int], ...]
-    copies: float
+    copies: float | None
     _counts: Array = field(repr=False)  # by independent batch of runs, time, and the state of each site
 
     @property
@@ -99,7 +100,7 @@ class Measurement:
 
 @dataclass(frozen=True, eq=False)
 class Patterns(Observable):
-    """The measured patterns of a simulation, by label."""
+    """The measured patterns of a run, by label."""
 
     measured: Mapping[str, Measurement]
 

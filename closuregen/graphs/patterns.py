@@ -1,4 +1,4 @@
-"""The small patterns that a simulation can measure, and where their copies lie in a graph."""
+"""The small patterns that a run can measure, and where their copies lie in a graph."""
 
 import itertools
 import math
@@ -14,7 +14,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from closuregen.graphs import Adjacency, Graph, Lattice, Site
+from closuregen.graphs.symmetry import shifted
 from closuregen.groundwork.errors import LimitError, ParameterError, quote, suggest
+from closuregen.groundwork.limits import check_limit
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -51,6 +53,10 @@ class Pattern(ABC):
     @abstractmethod
     def copies(self, graph: Adjacency, rng: np.random.Generator) -> Occurrences:
         """Where the pattern lies in a graph."""
+
+    @abstractmethod
+    def on_lattice(self, lattice: Lattice) -> list[tuple[Site, ...]]:
+        """Where its sites can lie on the infinite lattice, in every order, with the first in the cell at the origin."""
 
     @property
     @abstractmethod
@@ -106,6 +112,20 @@ class Subgraph(Pattern):
             weight *= share
         return Occurrences(np.column_stack([placed[site] for site in range(self.size)]).astype(np.int32), weight)
 
+    def on_lattice(self, lattice: Lattice) -> list[tuple[Site, ...]]:
+        found = [{self._order[0]: site} for site in lattice.cell]
+        for site in self._order[1:]:
+            parent = next(other for other in self._order if self._joins(site, other))
+            found = [
+                placed | {site: new}
+                for placed in found
+                for new in lattice.neighbours(placed[parent])
+                for around in [lattice.neighbours(new)]
+                if all(there != new and (there in around) == self._joins(site, at) for at, there in placed.items())
+            ]
+            check_limit(len(found), 100_000, "ways to lay a pattern on the lattice")
+        return [tuple(shifted(placed[site], placed[0], -1) for site in range(self.size)) for placed in found]
+
     @cached_property
     def symmetries(self) -> Sequence[Sequence[Permutation]]:
         """For each site in turn: a symmetry to each place that it can go while the sites before it stay."""
@@ -160,19 +180,27 @@ class LatticePattern(Pattern):
     def symmetries(self) -> Sequence[Sequence[Permutation]]:
         return [self._turns]
 
+    def on_lattice(self, lattice: Lattice) -> list[tuple[Site, ...]]:
+        turned = ([image[site] for site in order] for image in self._images for order in self._turns)
+        return [tuple(shifted(site, sites[0], -1) for site in sites) for sites in turned]
+
     def copies(self, graph: Adjacency, rng: np.random.Generator) -> Occurrences:
         torus = self._lattice.torus_sides(graph.nodes)
         images = np.array(self._images)
-        if (reach := np.ptp(images[..., :-1], axis=1).max() + 1) > min(torus):
-            raise ParameterError(f"a pattern spans {reach} cells and the torus only {min(torus)}; raise the size")
+        ends = self._lattice.open_axes
+        least = min((side for axis, side in enumerate(torus) if axis not in ends), default=math.inf)
+        if (reach := np.ptp(images[..., :-1], axis=1).max() + 1) > least:
+            raise ParameterError(f"a pattern spans {reach} cells and the torus only {least}; raise the size")
         chosen, weight = _sample(math.prod(torus) * len(images), rng)
         *cells, image = np.unravel_index(chosen, (*torus, len(images)))
-        nodes = np.empty((len(chosen), self.size), np.int32)
+        nodes, is_within = np.empty((len(chosen), self.size), np.int32), np.ones(len(chosen), bool)
         for site in range(self.size):
             *steps, index = images[image, site].T
             place = (*map(np.add, cells, steps), index)
             nodes[:, site] = np.ravel_multi_index(place, (*torus, len(self._lattice.sites)), mode="wrap")
-        return Occurrences(nodes, weight)
+            for axis in ends:
+                is_within &= (place[axis] >= 0) & (place[axis] < torus[axis])
+        return Occurrences(nodes[is_within], weight)
 
 
 def _at_origin(sites: Sequence[Site]) -> tuple[Site, ...]:
