@@ -1,6 +1,6 @@
 """ising on the square lattice, closure pair: 3 equations.
 
-Made by closuregen (entry ising_square_pair, checksum 67b3b30f7599); to change it, derive it again:
+Made by closuregen (entry ising_square_pair, checksum 41c79471dd5f); to change it, derive it again:
 
     closuregen derive ising --graph square --closure pair
 
@@ -34,6 +34,7 @@ STATES = ("D", "U")
 VARIABLES = ("p_DD", "p_DU", "p_UU")
 PARAMETERS = ("K",)
 DEFAULTS = {}
+MAY_ORDER = True  # the model is no plain contagion, so sublattices may come to differ
 BACKGROUND = ("D",)  # takes what the given densities leave
 START = {"D": 0.99, "U": 0.01}  # the default densities
 AFFECTED = ("U",)  # their probability is a site's risk

@@ -1,6 +1,6 @@
 """sir on the square lattice, closure maxent:star: 63 equations.
 
-Made by closuregen (entry sir_square_maxent_star, checksum ed80e5aeaa03); to change it, derive it again:
+Made by closuregen (entry sir_square_maxent_star, checksum 451cf2314f33); to change it, derive it again:
 
     closuregen derive sir --graph square --closure maxent:star
 
@@ -498,7 +498,9 @@ class _Layout:
         self.first_slot, self.blocks = np.cumsum([0, *slots]), list(map(self.blocks_of, range(len(parts))))
         self.holding = np.zeros(self.site_count)
         for table, (weights, *_) in enumerate(tables if period else ()):
-            np.add.at(self.holding, self.sites(table, self.positions(table)), np.array(weights, float))
+            self.holding += float(weights[0]) * np.bincount(
+                self.sites(table, self.positions(table)).ravel(), None, self.site_count
+            )
 
     def cells_in(self, box):
         """A column for each cell from the first to before the last along each axis."""

@@ -1,6 +1,6 @@
 """sis on the square lattice, closure cluster:3x3: 102 equations.
 
-Made by closuregen (entry sis_square_3x3, checksum ce19fafeedba); to change it, derive it again:
+Made by closuregen (entry sis_square_3x3, checksum 947bf68871ce); to change it, derive it again:
 
     closuregen derive sis --graph square --closure cluster:3x3
 
@@ -272,7 +272,9 @@ class _Layout:
         self.first_slot, self.blocks = np.cumsum([0, *slots]), list(map(self.blocks_of, range(len(parts))))
         self.holding = np.zeros(self.site_count)
         for table, (weights, *_) in enumerate(tables if period else ()):
-            np.add.at(self.holding, self.sites(table, self.positions(table)), np.array(weights, float))
+            self.holding += float(weights[0]) * np.bincount(
+                self.sites(table, self.positions(table)).ravel(), None, self.site_count
+            )
 
     def cells_in(self, box):
         """A column for each cell from the first to before the last along each axis."""

@@ -1,6 +1,6 @@
 """sis on the square lattice, closure cluster:4x4: 8,548 equations.
 
-Made by closuregen (entry sis_square_4x4, checksum 47434e95a2f3); to change it, derive it again:
+Made by closuregen (entry sis_square_4x4, checksum cb16d08740a3); to change it, derive it again:
 
     closuregen derive sis --graph square --closure cluster:4x4
 
@@ -291,7 +291,9 @@ class _Layout:
         self.first_slot, self.blocks = np.cumsum([0, *slots]), list(map(self.blocks_of, range(len(parts))))
         self.holding = np.zeros(self.site_count)
         for table, (weights, *_) in enumerate(tables if period else ()):
-            np.add.at(self.holding, self.sites(table, self.positions(table)), np.array(weights, float))
+            self.holding += float(weights[0]) * np.bincount(
+                self.sites(table, self.positions(table)).ravel(), None, self.site_count
+            )
 
     def cells_in(self, box):
         """A column for each cell from the first to before the last along each axis."""

@@ -1,7 +1,7 @@
 """A closed system, with all the ways to print it."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cache, cached_property, partial
 from pathlib import Path
 from types import ModuleType
@@ -17,7 +17,7 @@ from closuregen.groundwork.progress import task
 from closuregen.model.placing import formula_in_space
 from closuregen.runtime.loading import Derived, load
 from closuregen.runtime.ode_system import ODESystem
-from closuregen.runtime.structure import Derivation, Marginal
+from closuregen.runtime.structure import Derivation, Marginal, Sublattices
 
 if TYPE_CHECKING:
     from closuregen.codegen.program.program import Program
@@ -170,7 +170,12 @@ class System(Equations, Derived):
         starts = partial(assigned_states, self), partial(measured_start, self, module)
         formula = partial(formula_in_space, self.model, self.graph)
         derivation = Derivation(partial(variational_source, program), *starts, nodes, formula, self._marginals)
-        return load(module, partial(llvm_source, program), derivation)
+        return replace(load(module, partial(llvm_source, program), derivation), sublattices=cache(self._sublattices))
+
+    def _sublattices(self) -> tuple[Sublattices, ...]:
+        from closuregen.derivation.sublattices import sublattices
+
+        return tuple(sublattices(self.full, lambda each: System.of(each).ode))
 
     def _marginals(self, patterns: "PatternsLike") -> dict[str, Marginal]:
         from closuregen.derivation.marginals import Marginals

@@ -13,6 +13,7 @@ from pathlib import Path
 import sympy
 from sympy.polys.matrices import DomainMatrix
 
+from closuregen.groundwork.arrows import downstream
 from closuregen.groundwork.errors import ModelError, note, quote, recorded_warnings, suggest
 from closuregen.groundwork.files import FilePath, is_file, read_description, without_folder
 from closuregen.groundwork.members import Axes
@@ -188,6 +189,27 @@ class Model:
     def joint_reactions(self) -> tuple[Reaction, ...]:
         """The elementary reactions that change several sites at once."""
         return tuple(each for each in self.elementary_reactions if len(each.changing) > 1)
+
+    @cached_property
+    def beyond_contagion(self) -> tuple[Reaction, ...]:
+        """The elementary reactions that do more than move a state, or make a neighbour more like a site.
+
+        Only these can make sublattices differ.
+
+        >>> Model.builtin("seir").beyond_contagion, len(Model.parse("A + A -> A + E : 1").beyond_contagion)
+        ((), 1)
+        """
+        stages = {(each.reactants[0], each.products[0]) for each in self.elementary_reactions if each.size == 1}
+
+        def is_plain(each: Reaction) -> bool:
+            if each.size > 2 or each.depends_on & (Dependence.NEIGHBOURS | Dependence.SUM):
+                return False
+            if len(each.changing) == each.size:
+                return each.size == 1 or each.reactants == each.products[::-1]
+            (before, cause), after = each.reactants, each.products[0]
+            return before != cause and cause in downstream([after], stages)
+
+        return tuple(each for each in self.elementary_reactions if not is_plain(each))
 
     @cached_property
     def conserved_sums(self) -> tuple[Mapping[str, int], ...]:

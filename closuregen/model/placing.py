@@ -79,12 +79,13 @@ def formula_in_space(model: Model, graph: Graph, text: str) -> NDArray[np.float6
     """A formula in the names of the axes, at each cell of a lattice's period."""
     names = model.axis_names(len(graph.period))
     try:
-        formula = parse_rate(text, (), lambda name: None).value
+        formula = parse_rate(text, ()).value
     except ModelError as cause:
         raise ParameterError(f"in the start {quote(text)}: {cause}") from None
-    for name in sorted({str(symbol) for symbol in formula.free_symbols} - set(names)):
+    for name in sorted({str(symbol) for symbol in formula.free_symbols} - {*names, "pi"}):
         raise ParameterError(f"the start {quote(text)} holds {name}, and may hold only the position {', '.join(names)}")
-    return np.broadcast_to(evaluate(formula, dict(zip(names, np.indices(graph.period), strict=True))), graph.period)
+    values = {"pi": np.pi, **dict(zip(names, np.indices(graph.period), strict=True))}
+    return np.broadcast_to(evaluate(formula, values), graph.period)
 
 
 def _objection(reaction: Reaction, graph: Graph) -> str | None:

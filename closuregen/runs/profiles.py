@@ -12,6 +12,9 @@ from closuregen.groundwork.results import Cell, Table, as_lists
 from closuregen.runs.observables import Array, Observable
 from closuregen.runs.start_rule import StartRule
 
+#: A terminal shows a profile of up to so many sites.
+MOST_PRINTED = 200
+
 
 @dataclass(frozen=True, eq=False)
 class Profiles(Mapping[str, Array], Observable):

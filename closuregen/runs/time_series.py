@@ -22,9 +22,9 @@ from closuregen.runs.observables import (
     flux_columns,
 )
 from closuregen.runs.per_node import PerNode
-from closuregen.runs.profiles import Profiles
+from closuregen.runs.profiles import MOST_PRINTED, Profiles
 
-_MOST_CURVES, _MOST_SITES = 8, 200
+_MOST_CURVES = 8
 #: The observables that tables and plots show only on request, each with the reason why a result may lack it.
 ON_REQUEST = {
     "fluxes": "fluxes are not defined in discrete time: they need continuous time, and a module that has `fluxes`",
@@ -142,7 +142,7 @@ class TimeSeries(ShownOnRequest):
         if self.per_node or not isinstance(own := self.profiles, Profiles):
             return [self.table()]
         last = f"The profile at t = {self.times[-1]:g}:", Table.of_columns(own.places(), own.cells(slice(-1, None)))
-        return [self._table_in_time(), *last] if len(last[1].rows) <= _MOST_SITES else [self._table_in_time()]
+        return [self._table_in_time(), *last] if len(last[1].rows) <= MOST_PRINTED else [self._table_in_time()]
 
     @abstractmethod
     def _facts(self) -> dict[str, Any]:

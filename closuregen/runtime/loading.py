@@ -133,6 +133,7 @@ def load(module: object, sources: KernelSources | None = None, derivation: Deriv
         period=Period(*map(declared.get, ("AXES", "PERIOD", "initial_profile"))) if "PERIOD" in declared else None,  # type: ignore[arg-type]
         classes=Classes(declared["_DENSITY"], exit_rates) if is_one_table else None,
         changing_edges=_changing_edges(declared) if "edges" in declared else None,
+        may_order=declared.get("MAY_ORDER", False),
         derivation=derivation,
         recipe=recipe,
     )

@@ -32,6 +32,7 @@ from closuregen.runtime.structure import (
     Nodes,
     Period,
     Reaction,
+    Sublattices,
     VaryingRates,
 )
 
@@ -81,6 +82,8 @@ class ODESystem:
         Whether this is a master equation over counts, which starts from a single count.
     holds_degrees
         Whether the variables carry the graph's distribution of degrees.
+    may_order, sublattices
+        Whether sublattices may come to differ; and if its own states are uniform, the systems that test them for that.
     recipe
         Gives a function and its arguments, which make the system again in another process.
     """
@@ -126,11 +129,14 @@ class ODESystem:
     classes: Classes | None
     changing_edges: ChangingEdges | None
 
+    may_order: bool
+    sublattices: Callable[[], Sequence[Sublattices]] = tuple
+
     derivation: Derivation | None
     recipe: Callable[[], tuple[Callable[..., "ODESystem"], tuple[object, ...]]]
 
     def __reduce__(self) -> tuple[object, ...]:
-        return _with_schedule, (*self.recipe(), self.schedule)
+        return _restored, (*self.recipe(), self.schedule, self.sublattices() if self.hides_order else ())
 
     @cached_property
     def size(self) -> int:
@@ -145,6 +151,11 @@ class ODESystem:
     def is_matrix_free(self) -> bool:
         """Whether this is a table of which only some tens of copies fit into the memory."""
         return self.classes is not None and self.size > 1_000_000
+
+    @property
+    def hides_order(self) -> bool:
+        """Whether it has uniform states alone, though sublattices may come to differ."""
+        return self.may_order and not self.period
 
     @property
     def is_extensive(self) -> bool:
@@ -345,5 +356,11 @@ class ODESystem:
         return self._typical_state()
 
 
-def _with_schedule(make: Callable[..., ODESystem], arguments: tuple[object, ...], schedule: Schedule) -> ODESystem:
-    return replace(make(*arguments), schedule=schedule) if schedule else make(*arguments)
+def _restored(
+    make: Callable[..., ODESystem], arguments: tuple[object, ...], schedule: Schedule, others: Sequence[Sublattices]
+) -> ODESystem:
+    return (
+        replace(make(*arguments), schedule=schedule, sublattices=lambda: others)
+        if schedule or others
+        else make(*arguments)
+    )

@@ -72,6 +72,17 @@ class Period:
         return math.prod(self.shape)
 
 
+class Sublattices(NamedTuple):
+    """A uniform system's closure on a `lattice` with a period, if it could be derived there.
+
+    In a uniform state, each of its variables equals the uniform system's that has its number in `sources`.
+    """
+
+    lattice: str
+    ode: Any = None
+    sources: NDArray[np.intp] = np.empty(0, np.intp)
+
+
 class Marginal(NamedTuple):
     """A pattern's edges and its number of sites, and the matrix that gives its table from the variables."""
 

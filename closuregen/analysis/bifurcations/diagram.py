@@ -14,6 +14,7 @@ from closuregen.analysis.bifurcations.events import Event
 from closuregen.analysis.bifurcations.invasions import Crossing, InvasionSearch
 from closuregen.analysis.bifurcations.transitions import PITCHFORK, TRANSCRITICAL, Transition, are_same
 from closuregen.analysis.equilibria.long_run import RunStart, long_runs
+from closuregen.analysis.equilibria.ordering import untested
 from closuregen.analysis.equilibria.search import settled_states, unstable_states
 from closuregen.analysis.equilibria.stability import Equilibrium
 from closuregen.analysis.faces.face import Face
@@ -72,6 +73,7 @@ class Diagram:
             )
         if cycling := [each.value for each in self.transitions if each.period]:
             yield f"the bifurcations of the cycles that arise at {axis.span(cycling)} were not sought"
+        yield from untested(axis.ode)
         if not resolution.tests_stability and self.curves:
             yield "the stability along the branches was not tested, since the equations are too many"
 
@@ -171,7 +173,7 @@ class Diagram:
                 if self.follows_start or self.compatible.may_hold_isolated(face):
                     # Newton's method restores what the invaders take from the residents.
                     changes = [_INVADED * (change + 1e-3 * face.even * (y == 0))]
-        elif event.transition.kind == PITCHFORK:
+        elif event.transition.kind == PITCHFORK and not event.transition.orders_on:
             change = face.embed(_null_vector(state))
             change *= _BROKEN / np.abs(change / (np.abs(state.y) + 1e-300)).max()
             changes = [change, -change]

@@ -1,5 +1,6 @@
 """The stability of the points of a branch, and the transitions at which it changes."""
 
+from dataclasses import replace
 from itertools import groupby
 from typing import NamedTuple
 
@@ -104,6 +105,10 @@ class Stability:
         rate, invader = state.leading(self._within, exactly)
         if np.isnan(rate):
             raise NumericalError(state.doubt(self._within))
+        if rate <= 0 and np.isnan((order := state.ordering).rate):
+            raise NumericalError("its stability against sublattice order was not found")
+        if rate <= 0 and order.rate > rate:
+            return order.rate if exactly or abs(order.rate) > order.error else 0.0, None
         return rate, invader
 
     def _rate_off_turns(self, place: float) -> float:
@@ -166,7 +171,11 @@ class Stability:
         direction, ode = self._value(holding) - value, state.space.ode
         if invader := self._leading(beyond, exactly=True)[1]:
             return Event.at(INVASION, value, state, direction, invader.core)._replace(invader=invader)
-        eigenvalue, step = max(state.eigenvalues, key=ode.growth_rate), ode.time_step
+        eigenvalue, step = max(state.eigenvalues, key=ode.growth_rate, default=-np.inf), ode.time_step
+        if (order := state.ordering).rate > ode.growth_rate(eigenvalue):
+            period = 2 * np.pi / abs(order.eigenvalue.imag) if abs(order.eigenvalue.imag) > 1e3 * order.error else None
+            event = Event.at(HOPF if period else PITCHFORK, value, state, direction, period=period)
+            return event._replace(transition=replace(event.transition, orders_on=order.lattice))
         frequency = float(abs(eigenvalue.imag if step is None else np.angle(1 + step * eigenvalue) / step))
         if frequency > 1e3 * max(state.noise, abs(ode.growth_rate(eigenvalue))):
             return Event.at(HOPF if eigenvalue.imag else FLIP, value, state, direction, period=2 * np.pi / frequency)

@@ -38,6 +38,8 @@ class Transition:
         "above" or "below": on which side of the value the resident holds.
     period
         At a Hopf point or a flip, that of the oscillation.
+    orders_on
+        Where the sublattices of a uniform state come to differ: the lattice with a period that holds them.
     """
 
     kind: str
@@ -46,6 +48,7 @@ class Transition:
     invaders: tuple[str, ...]
     stable: str
     period: float | None = None
+    orders_on: str | None = None
 
     def to_dict(self) -> dict[str, Any]:
         return {**vars(self), "resident": dict(self.resident), "invaders": list(self.invaders)}
@@ -62,7 +65,8 @@ class Transition:
         """What a closure has here, such as "a fold at beta = 1"."""
         place = f"at {parameter} = {self.value:.7g}"
         if self.kind != INVASION:
-            return f"a {NAMES.get(self.kind, self.kind)} {place}"
+            order = f", to the sublattice order of {self.orders_on}" if self.orders_on else ""
+            return f"a {NAMES.get(self.kind, self.kind)} {place}{order}"
         invaders = ", ".join(self.invaders) or "activity"
         return f"an invasion threshold {place}: {OPPOSITE[self.stable]} it, {invaders} can invade {self.resident_text}"
 
@@ -88,7 +92,14 @@ def merged(axis: Axis, transitions: Iterable[Transition]) -> tuple[Transition, .
 def transition_table(parameter: str, by_closure: Mapping[str, Sequence[Transition]]) -> Table:
     """A row for each transition of each closure."""
     rows: list[list[Cell]] = [
-        [closure, each.kind, each.value, each.resident_text, ", ".join(each.invaders) or None, each.stable]
+        [
+            closure,
+            each.kind + f" to {each.orders_on}" * bool(each.orders_on),
+            each.value,
+            each.resident_text,
+            ", ".join(each.invaders) or None,
+            each.stable,
+        ]
         for closure, transitions in by_closure.items()
         for each in transitions
     ]
@@ -97,7 +108,7 @@ def transition_table(parameter: str, by_closure: Mapping[str, Sequence[Transitio
 
 def are_same(axis: Axis, first: Transition, second: Transition, leeway: float = 1.0) -> bool:
     return (
-        first.kind == second.kind
+        (first.kind, first.orders_on) == (second.kind, second.orders_on)
         and axis.are_close(first.value, second.value, 1e-4 * leeway)
         and (first.invaders == second.invaders or bool(set(first.invaders) & set(second.invaders)))
         and max(abs(first.resident[state] - second.resident[state]) for state in first.resident) < 2e-3

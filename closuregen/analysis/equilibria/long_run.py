@@ -22,6 +22,7 @@ from closuregen.analysis.equilibria.stability import UNKNOWN, UNSTABLE, Equilibr
 from closuregen.analysis.faces.compatibility import CompatibilityClass
 from closuregen.analysis.faces.face import Face
 from closuregen.analysis.faces.flows import States
+from closuregen.analysis.faces.mixtures import staggered
 from closuregen.analysis.faces.structure import Invader
 from closuregen.groundwork.errors import NumericalError
 from closuregen.groundwork.parallel import checkpoint
@@ -299,7 +300,7 @@ class _Run:
         self.face = structure.face(structure.closure(face.states.union(*(each.arising for each in invaders))))
         names = sorted(self.face.states)
         towards = self._class_of(y).mixture(dict(zip(names, np.linspace(2, 1, len(names)).tolist(), strict=True)))
-        self.y = y + _NUDGE * ((self.face.even if towards is None else towards) - y)
+        self.y = y + _NUDGE * (staggered(self.ode, self.face.even if towards is None else towards, structure.kinds) - y)
         self._begin()
 
     def _class_of(self, y: Array) -> CompatibilityClass:

@@ -11,6 +11,7 @@ from closuregen.analysis.equilibria.space import Space
 from closuregen.analysis.equilibria.stability import Equilibrium, distinct, examine
 from closuregen.analysis.faces.compatibility import CompatibilityClass
 from closuregen.analysis.faces.face import Face
+from closuregen.analysis.faces.mixtures import staggered
 from closuregen.analysis.faces.residents import Contest
 from closuregen.analysis.faces.resolution import Resolution
 from closuregen.analysis.solver.problem import Search
@@ -22,12 +23,16 @@ _MOST_LINES = 15
 
 
 def starts(compatible: CompatibilityClass, resolution: Resolution) -> list[tuple[Face, Array]]:
-    """On each face: an even mixture of its states, and some that lie near its boundary."""
+    """On each face: an even mixture of its states, and some that lie near its boundary or have sublattices."""
     found = []
     for face in compatible.faces:
         shares = () if face.is_static else resolution.skews[: len(face.states) - 1]
         skewed = [y for share in shares for y in compatible.skewed(face.states, share)]
-        found += [(face, y) for y in (compatible.even(face.states), *skewed) if y is not None]
+        even = compatible.even(face.states)
+        found += [(face, y) for y in (even, *skewed) if y is not None]
+        if compatible.ode.period and compatible.ode.may_order and even is not None and not face.is_static:
+            seeds = range(1 + 3 * len(resolution.skews))
+            found += [(face, staggered(compatible.ode, even, compatible.structure.kinds, seed)) for seed in seeds]
     return found
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from closuregen.analysis.equilibria.invasion import THREE_DIGITS, UNBOUNDED, Growth
+from closuregen.analysis.equilibria.ordering import Ordering, ordering
 from closuregen.analysis.equilibria.space import Space, setting_of
 from closuregen.analysis.faces.face import Face
 from closuregen.analysis.faces.flows import States
@@ -67,6 +68,12 @@ class Equilibrium:
         error = min((np.abs(problem.field(x, one) / scale).max() + 1e-15 * space.fastest) / nearest, 0.1)
         (moved,) = spectra(problem, x + error * mode / np.abs(mode / scale).max(), face.motions)
         return float(max(least, 5 * abs(np.abs(moved.values).min(initial=np.inf) - nearest)))
+
+    @cached_property
+    def ordering(self) -> Ordering:
+        """How it fares against sublattice order, which the other verdicts leave out since no run here can have that."""
+        space = self.space
+        return Ordering() if self.face.is_static else ordering(space.ode, self.y, space.p, space.fastest)
 
     @property
     def is_degenerate(self) -> bool:
@@ -150,6 +157,8 @@ class Equilibrium:
         for invader in self.space.invaders(self.face, within):
             rate = self.rate_of(invader)
             rates.append(0.0 if invader.accumulating and rate < 0 else rate)
+        if not max(rates) > 0 and not (order := self.ordering).rate < -order.error:
+            rates.append(0.0 if order.rate <= order.error else order.rate)
         rate = float(np.nanmax([*rates, -np.inf]))
         if np.isnan(rates).any() or self.is_stalled or rate >= UNBOUNDED:
             return UNSTABLE if rate > 0 else UNKNOWN, None

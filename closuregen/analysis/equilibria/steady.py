@@ -9,6 +9,7 @@ import numpy as np
 
 from closuregen.analysis.autonomous import autonomous_ode, long_run_start
 from closuregen.analysis.equilibria.long_run import LongRun, RunStart, long_runs
+from closuregen.analysis.equilibria.ordering import untested
 from closuregen.analysis.equilibria.responses import quantities, responses
 from closuregen.analysis.equilibria.search import settled_states, starts, unstable_states
 from closuregen.analysis.equilibria.space import Space, Spaces
@@ -24,7 +25,7 @@ from closuregen.analysis.equilibria.stability import (
 from closuregen.analysis.faces.compatibility import CompatibilityClass
 from closuregen.analysis.faces.residents import contest
 from closuregen.analysis.faces.resolution import Resolution
-from closuregen.groundwork import progress
+from closuregen.groundwork import plotting, progress
 from closuregen.groundwork.errors import NumericalError, ParameterError, note, warn
 from closuregen.groundwork.inputs import NamedNumbers
 from closuregen.groundwork.members import family_totals
@@ -33,10 +34,13 @@ from closuregen.groundwork.threads import one_thread
 from closuregen.runs.edge_mix import EdgeMix
 from closuregen.runs.initial_condition import InitialCondition, NodeStates
 from closuregen.runs.observables import by_kind_and_state, flux_columns, slope_columns
+from closuregen.runs.profiles import MOST_PRINTED, Profiles
 from closuregen.runs.time_series import ShownOnRequest
 from closuregen.runtime.changing_edges import edge_mix, watch_largest_degree, with_enough_degrees
 from closuregen.runtime.loading import SystemLike
+from closuregen.runtime.ode_system import Array
 from closuregen.runtime.physical import breach, wrong_rate
+from closuregen.runtime.records import profiles_of
 from closuregen.runtime.sensitivity.derivatives import asked_names
 
 #: Edges that have grown by this factor are steady only to within rounding.
@@ -67,6 +71,10 @@ class SteadyState:
         On a network that changes, its mean degrees and the shares of its kinds of edge; otherwise None.
     kinds
         If the model names a kind of site: by kind and state, the density among the sites of that kind.
+    profiles
+        On a lattice with a period or ends: by state, its probability at each site of the period.
+    orders_on
+        If it is uniform, and unstable only since sublattices come to differ: the lattice with a period that holds them.
     """
 
     densities: Mapping[str, float]
@@ -77,6 +85,8 @@ class SteadyState:
     sensitivities: Mapping[str, Mapping[str, float]] = field(default_factory=dict, repr=False, kw_only=True)
     edges: EdgeMix | None = field(default=None, repr=False, kw_only=True)
     kinds: Mapping[str, Mapping[str, float]] = field(default_factory=dict, repr=False, kw_only=True)
+    profiles: Mapping[str, Array] = field(default_factory=dict, repr=False, kw_only=True)
+    orders_on: str | None = field(default=None, repr=False, kw_only=True)
 
     @property
     def totals(self) -> dict[str, float]:
@@ -95,6 +105,7 @@ class SteadyStates(ShownOnRequest):
     parameters: Mapping[str, float]
     found: tuple[SteadyState, ...]
     unknown: tuple[str, ...] = ()
+    _profiles: Profiles | None = field(default=None, repr=False)
 
     def __len__(self) -> int:
         return len(self.found)
@@ -117,7 +128,7 @@ class SteadyStates(ShownOnRequest):
         found = [
             {"densities": dict(s.densities), "stability": s.stability, "rate": s.rate, "fluxes": list(s.fluxes)}
             | ({"sensitivities": as_lists(s.sensitivities)} if s.sensitivities else {})
-            | {key: values for key, values in {"totals": s.totals, "kinds": s.kinds}.items() if values}
+            | {key: as_lists(own) for key in ("totals", "kinds", "profiles", "orders_on") if (own := getattr(s, key))}
             | ({"edges": s.edges.to_dict()} if s.edges else {})
             for s in self
         ]
@@ -125,6 +136,31 @@ class SteadyStates(ShownOnRequest):
         return setting | {"steady_states": found, "unknown": list(self.unknown)}
 
     def table(self) -> Table:
+        """A row for each, or for each of its sites in a period."""
+        summary = self._summary()
+        if not (own := self._profiles):
+            return summary
+        columns = dict(zip(summary.columns, zip(*summary.rows, strict=True), strict=True))
+        leading = {"steady state": range(1, len(self) + 1)} | {
+            key: row for key, row in columns.items() if key not in own
+        }
+        return own.table(leading, own.cells())
+
+    def plot(self, ax: "plotting.Axes | None" = None) -> "plotting.Axes":
+        """Draw the profiles, if there are any."""
+        names = [f"{number}: {state.stability}" for number, state in enumerate(self, start=1)]
+        return self._profiles.plot(ax, names) if self._profiles else super().plot(ax)
+
+    def _sections(self) -> Sequence[Table | str]:
+        if not (own := self._profiles) or own.array[0, 0].size > MOST_PRINTED:
+            return [self._summary()]
+        by_state = (
+            {f"{title} in {at + 1}": row for title, row in own.cells(slice(at, at + 1)).items()}
+            for at in range(len(self))
+        )
+        return [self._summary(), Table.of_columns(own.places(), *by_state)]
+
+    def _summary(self) -> Table:
         """The edges are shown on request, and where only they tell two states apart."""
         has_twins = len({tuple(np.round(list(state.densities.values()), 9)) for state in self}) < len(self)
         extras = [
@@ -214,10 +250,14 @@ def _steady_states(
     if not found:
         raise NumericalError(f"no steady state of {ode.closure} was found")
     ordered = sorted(found, key=lambda state: [-density for density in state.densities.values()])
-    for limit in resolution.limits:
+    for name in dict.fromkeys(state.orders_on for state in ordered if state.orders_on):
+        note(f"{ode.closure}: a uniform state is unstable against sublattice order; the ordered states are on {name}")
+    for limit in (limits := (*resolution.limits, *untested(ode))):
         note(f"{ode.closure}: {limit}")
     values = dict(zip(ode.parameters, p.tolist(), strict=False))
-    return SteadyStates(ode.closure, values, tuple(ordered), doubts + resolution.limits)
+    stacked = np.stack([list(state.profiles.values()) for state in ordered], axis=-1)
+    profiles = profiles_of(ode, stacked) if ode.period else None
+    return SteadyStates(ode.closure, values, tuple(ordered), doubts + limits, profiles)
 
 
 def _isolated(compatible: CompatibilityClass, states: Sequence[Equilibrium]) -> list[Equilibrium]:
@@ -289,6 +329,10 @@ def _record(
         variables,
         fluxes=tuple(ode.fluxes(state.y[:, None], space.p)[:, 0].tolist()),
         sensitivities={name: dict(zip(quantities(ode), own, strict=True)) for name, own in slopes.items()},
+        profiles=dict(zip(ode.states, ode.observables["profiles"](0.0, state.y, space.p), strict=True))
+        if ode.period
+        else {},
+        orders_on=state.ordering.lattice if stability == UNSTABLE and not state.repels(compatible.states) else None,
         edges=edge_mix(ode, state.y, space.p),
         kinds=ode.by_kind(ode.observables["kinds"](0.0, state.y, space.p).tolist() if ode.kinds else ()),
     )

@@ -68,5 +68,10 @@ def drift(ode: ODESystem, y: Array, p: Array) -> Array:
 
 def random_starts(ode: ODESystem, states: States, count: int) -> Array:
     """Independent sites with these states at random densities, as columns. They are the same in every run."""
+    if period := ode.period:
+        profiles = np.zeros((count, period.sites, len(ode.states)))
+        rows = [ode.states.index(state) for state in sorted(states)]
+        profiles[..., rows] = np.random.default_rng(0).dirichlet(np.full(len(states), 8.0), (count, period.sites))
+        return np.array([period.initial_state(each.T) for each in profiles]).T
     mixes = np.random.default_rng(0).dirichlet(np.full(len(states), 8.0), count)
     return np.array([ode.start(dict(zip(sorted(states), mix, strict=True))) for mix in mixes]).T

@@ -32,6 +32,25 @@ def nearest_shares(ode: ODESystem, weights: Mapping[str, float], like: Array | N
     return dict(zip(weights, (shares / shares.sum()).tolist(), strict=True))
 
 
+def staggered(ode: ODESystem, y: Array, kinds: Sequence[States], seed: int = 0) -> Array:
+    """Independent sites with the profile of `y`, but for random differences between sublattices, within each kind."""
+    if not (period := ode.period):
+        return y
+    profile, random = ode.observables["profiles"](0.0, y, np.empty(0)), np.random.default_rng(seed)
+    short = [
+        np.arange(side) % (side if side < 4 else 3 if side % 6 == 3 else 2) for side in period.shape[: len(period.axes)]
+    ]
+    noise = random.normal(size=profile.shape)[np.ix_(np.arange(len(profile)), *short)].reshape(len(profile), -1)
+    profile = profile.reshape(len(profile), -1)
+    for rows in ([ode.states.index(state) for state in sorted(kind)] for kind in kinds):
+        own = profile[rows] * np.exp(2 * noise[rows])
+        for _ in range(200):  # iterative scaling restores the density of each state, and the sum at each site
+            for axis in (1, 0):
+                own *= profile[rows].sum(axis, keepdims=True) / np.maximum(own.sum(axis, keepdims=True), 1e-300)
+        profile[rows] = own
+    return period.initial_state(profile)
+
+
 def named_mixture(
     ode: ODESystem, nodes: NamedNodes, kinds: Sequence[States], shares: Mapping[str, float], kept: States
 ) -> Array:

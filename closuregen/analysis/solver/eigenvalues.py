@@ -92,15 +92,20 @@ def _leading(problem: RootProblem, x: Array, member: Members) -> Spectrum:
     if problem.local:
         shift = _SHIFT * fastest
         inverse = shifted_inverse(problem, member, x, flow, scale, laws, shift, 1e-7)
-        return _arnoldi(inverse, start, _DIFFERENCE_ERROR * fastest, shift)
+        return arnoldi(inverse, start, _DIFFERENCE_ERROR * fastest, shift)
     noise = 1e-7 * fastest
     if problem.jacobi:  # a rough state may be on its way at this rate, and so has no slower mode that can be told
         noise += float(np.linalg.norm(flow / scale)) / np.sqrt(problem.jacobi.level(x))
-    return _arnoldi(lambda v: multiply(v) - DEFLATION * fastest * laws @ (v @ laws), start, noise, None)
+    return arnoldi(lambda v: multiply(v) - DEFLATION * fastest * laws @ (v @ laws), start, noise)
 
 
-def _arnoldi(apply: Operator, start: Array, noise: float, shift: float | None) -> Spectrum:
-    """The Ritz values up to the one of greatest real part, once that has converged. `apply` is exact to the `noise`."""
+def arnoldi(
+    apply: Operator, start: Array, noise: float, shift: float | None = None, observe: Operator | None = None
+) -> Spectrum:
+    """The Ritz values up to the one of greatest real part, once that has converged. `apply` is exact to the `noise`.
+
+    A mode does not count if `observe` makes 0 of it.
+    """
     count = min(_MOST, _MOST_NUMBERS // len(start), len(start) - 1)
     basis: NDArray[Any] = np.empty((count + 1, len(start)), np.float32 if len(start) > 100_000 else float)
     hessenberg, basis[0] = np.zeros((count + 1, count)), start / np.linalg.norm(start)
@@ -123,6 +128,9 @@ def _arnoldi(apply: Operator, start: Array, noise: float, shift: float | None) -
             values, errors = shift - 1 / values, errors / np.abs(values) ** 2
         # One that has not converged says nothing of growth, for the matrix may be far from normal.
         is_real = (weights > 1e-7) & ~((values.real > 0) & (errors > np.abs(values) + noise))
+        if observe:
+            seen = np.abs(observe(basis[:size].T) @ vectors).max(axis=0)
+            is_real &= seen > 1e-4 * seen.max()
         if is_real.any():
             leading = np.flatnonzero(is_real)[values[is_real].real.argmax()]
             if errors[leading] < noise + abs(values[leading].real) * (0.5 if is_last else _ACCURACY):

@@ -158,7 +158,7 @@ def _on_curve(curve: Curve, value: float, known: Sequence[Array]) -> Iterator[tu
     is_interior, position = curve.path.face.states == curve.within, curve.path.axis.position(value)
     if is_interior or any(low <= position <= high for low, high in curve.stable_stretches()):
         for state in curve.states_at(value, known):
-            if state.attracts(curve.within):
+            if (attracts := state.attracts(curve.within)) and not state.ordering.grows:
                 yield state.densities, True
-            elif is_interior and state.inner_rate > state.noise:
+            elif is_interior and (attracts or state.inner_rate > state.noise):
                 yield state.densities, False

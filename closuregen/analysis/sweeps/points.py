@@ -30,6 +30,8 @@ class Point(NamedTuple):
 
     Attributes
     ----------
+    failure
+        Why it failed or is unknown; or if it is unstable against sublattice order, the lattice that holds that.
     states, y
         The face on which it ends, and the state there or at the centre of its cycle.
     rivals
@@ -122,7 +124,7 @@ def _rivals(
         # On a face that remembers its network, states differ in their graphs alone.
         if (state is end.state and not end.cycle) or (state.face is end.face and state.face.remembers):
             continue
-        if state.attracts(compatible.states):
+        if state.attracts(compatible.states) and not state.ordering.grows:
             if not (wrong_rate(space.ode, state.y, space.p) or breach(space.ode, state.y[:, None], space.p)):
                 stable.append(state)
         elif state.inner_rate > state.noise and len(state.face.states) > len(end.face.states) and not end.cycle:
@@ -173,6 +175,10 @@ def _verdict(end: LongRun, compatible: CompatibilityClass) -> tuple[str, str]:
         return end.behaviour, end.failure
     if end.state.repels(compatible.states):
         return UNSTABLE, ""
+    if end.state.ordering.grows:
+        return UNSTABLE, end.state.ordering.lattice
+    if np.isnan(end.state.ordering.rate):
+        return UNKNOWN, "its stability against sublattice order was not found"
     return (UNKNOWN, doubt) if (doubt := end.state.doubt(compatible.states)) else (STEADY, "")
 
 

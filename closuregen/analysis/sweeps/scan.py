@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from closuregen.analysis.bifurcations.transitions import FOLD, Transition
 from closuregen.analysis.equilibria.long_run import FAILED, STEADY
+from closuregen.analysis.equilibria.ordering import untested
 from closuregen.analysis.equilibria.responses import quantities
 from closuregen.analysis.equilibria.stability import UNKNOWN, UNSTABLE, warn_of_limits
 from closuregen.analysis.faces.resolution import Resolution
@@ -43,7 +44,8 @@ class Scan:
         For each reaction in order, its events for each site and unit of time, averaged likewise.
     behaviour
         "steady"; "bistable", where another steady state is stable too; "oscillating"; "burnt out"; "unstable", where a
-        given start stays in a state that a trace or a nudge would leave; "unknown", where that test failed;
+        given start stays in a state that a trace or a nudge would leave, or sublattices differ;
+        "unknown", where that test failed;
         "failed", where the closure's solution diverges or is no probability; or "unfinished", after Ctrl-C.
     lowest, highest, period
         The range and period of an oscillation. Elsewhere the range is the steady density, and the period is NaN.
@@ -140,7 +142,7 @@ def _assemble(sweep_grid: SweepGrid, points: Sequence[Point], tracing: Tracing) 
     ode, shape = sweep_grid.ode, tuple(map(len, sweep_grid.grid.values()))
     for doubt in tracing.doubts:
         warn(f"{ode.closure}: {doubt}")
-    for limit in (limits := tracing.limits or Resolution.of(ode).limits):
+    for limit in (limits := tracing.limits or (*Resolution.of(ode).limits, *untested(ode))):
         note(f"{ode.closure}: {limit}")
 
     def by_state(rows: list[Array]) -> dict[str, Array]:
@@ -197,7 +199,12 @@ def _report(sweep_grid: SweepGrid, points: Sequence[Point]) -> None:
         warn(message)
     if unknown := having(UNKNOWN):
         warn(f"the stability of the end of {closure} is unknown {where(unknown)}: {points[unknown[0]].failure}")
-    if unstable := having(UNSTABLE):
+    if ordered := [at for at in having(UNSTABLE) if points[at].failure]:
+        warn(
+            f"the uniform state of {closure} is unstable against sublattice order {where(ordered)}; the ordered states "
+            f"are on {points[ordered[0]].failure}"
+        )
+    if unstable := [at for at in having(UNSTABLE) if not points[at].failure]:
         warn(
             f"from this start {closure} ends in an unstable state {where(unstable)}; a trace of an absent state, "
             "or a nudge, would leave it"

@@ -4,6 +4,9 @@ On the lattice, all placements of one kind have the same flux. A cluster's closu
 another flux than a hop into it, and so makes or loses particles. Let F be the mean flux of the placements that lie
 wholly inside the cluster or, if none does, of those that cross its boundary. The moves of each placement that crosses
 it are scaled by one factor, so that their flux is F too.
+
+With a table at each position, those that read each other's sites could also come to disagree on them, if neighbours
+repel. So any reaction beyond a plain contagion is matched among the copies in which it lies alike.
 """
 
 import itertools
@@ -18,7 +21,7 @@ from closuregen.equations.matching import Gauge, Matching, Placements
 from closuregen.equations.tables import Conditional
 from closuregen.graphs import Site
 from closuregen.hierarchies.moves import Move, Placement
-from closuregen.hierarchies.patches.frame import Placed
+from closuregen.hierarchies.patches.frame import Placed, PlacedCluster
 from closuregen.hierarchies.patches.lattice_region import LatticeRegion
 from closuregen.hierarchies.patches.orbits import ListedOrbits
 from closuregen.hierarchies.patches.region import Reach, Region
@@ -129,10 +132,13 @@ class FluxMatching:
         rule: Callable[[Reach], Iterable[tuple[Conditional, ...]]],
     ) -> None:
         self._region, self._rule = region, rule
-        matched = {reaction for reaction in exchanges(model) if not region.closes_consistently(reaction)}
+        self._exchanges = matched = {
+            reaction for reaction in exchanges(model) if not region.closes_consistently(reaction)
+        }
+        among_like = set(model.beyond_contagion) - matched if isinstance(region, PlacedCluster) else set()
         by_placement: dict[tuple[Placement, int], list[Move]] = defaultdict(list)
         for move in moves:
-            if move.reaction in matched:
+            if move.reaction in matched or (move.reaction in among_like and move.reach):
                 by_placement[move.placement, move.origin].append(move)
 
         numbers: dict[Hashable, int] = {}
@@ -146,9 +152,13 @@ class FluxMatching:
             # The rule reads outside sites from the copies that hold those which change.
             anchors = [at for at in reaction.changing if placed[at] in region.sites and own[0].reach]
             alike = _left_sides(reaction, region.cluster_images(placed), () if region.cuts_loops else anchors)
+            alike = (alike, reaction) if reaction in among_like else alike
             if alike not in numbers:
                 numbers[alike] = len(numbers)
-                kinds[_left_sides(reaction, region.graph_images(placed))].append(numbers[alike])
+                kind = _left_sides(reaction, region.graph_images(placed))
+                if reaction in among_like and isinstance(region, PlacedCluster):
+                    kind = kind, reaction, region.lie_of(placed)
+                kinds[kind].append(numbers[alike])
                 self.samples.append(own)
             self._classes[placement] = numbers[alike]
             self._sizes[numbers[alike]] += weight * sum(region.weights[site] for site, _ in own[0].after)
@@ -198,7 +208,8 @@ class FluxMatching:
         return f"{reaction.arrow}, closed at its first site"
 
     def _lies_inside(self, number: int) -> bool:
-        return set(self.samples[number][0].placement.placed) <= set(self._region.sites)
+        move = self.samples[number][0]
+        return move.reaction in self._exchanges and set(move.placement.placed) <= set(self._region.sites)
 
     def _is_a_marginal(self, number: int) -> bool:
         """Whether a class's closed flux is a marginal of one copy's table, whatever that table is."""
@@ -216,7 +227,7 @@ class FluxMatching:
 
 def counted_rate(move: Move) -> sympy.Expr:
     """The rate at which a move counts in the flux of its placement."""
-    return move.rate if move.reaction.counts_far else sympy.S.One
+    return move.rate if move.reaction.depends_on & (Dependence.NEIGHBOURS | Dependence.SUM) else sympy.S.One
 
 
 def _left_sides(reaction: Reaction, images: Iterable[Sequence[Site]], anchors: Sequence[int] = ()) -> Hashable:

@@ -16,6 +16,7 @@ from closuregen.codegen.numpy.tables import table_statement, value_statement
 from closuregen.codegen.program.program import Jacobian, Program
 from closuregen.codegen.templates import render
 from closuregen.equations.closed import TIME, Equations
+from closuregen.graphs import Lattice
 from closuregen.groundwork.members import families
 from closuregen.groundwork.version import MODULE_FORMAT
 from closuregen.hierarchies.problem import Bound
@@ -118,6 +119,8 @@ def _constants(system: Equations, program: Program) -> list[str]:
     if program.profiles:
         constants.append(listing("AXES = ", list(map(literal, system.model.axis_names(len(system.graph.period))))))
         constants.append(f"PERIOD = {system.graph.profile_shape}  # its cells along each axis, and any sites of a cell")
+    if isinstance(system.graph, Lattice) and system.model.beyond_contagion and not system.model.edge_rules:
+        constants.append("MAY_ORDER = True  # the model is no plain contagion, so sublattices may come to differ")
     if program.kinds:
         constants.append(listing("KINDS = ", list(map(literal, system.graph.reported_kinds)), tail="  # of site"))
     if system.time_step is not None:

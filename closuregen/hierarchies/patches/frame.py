@@ -7,7 +7,7 @@ alike only under the symmetries that move no site along an axis on which the sta
 import copy
 import itertools
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -82,6 +82,11 @@ class PlacedCluster(Placed, LatticeRegion):
     def _weights(self, among: Sequence[int]) -> tuple[sympy.Rational, ...]:
         return ()  # the frame gives them
 
+    def lie_of(self, placed: Sequence[Site]) -> Hashable:
+        """How some sites lie in the shape, whichever way that is turned."""
+        images = ((sorted(map(turn, self.sites)), list(map(turn, placed))) for turn in self.frame.turns)
+        return min(_at_origin([*sites, *own]) for sites, own in images)
+
     def copies(self, neighbour: Site) -> list[Copy]:
         placed = (
             tuple(shifted(each, shifted(neighbour, anchor, -1)) for each in piece)
@@ -116,8 +121,8 @@ class Frame:
         Each orientation, and one for each class of them.
     names
         Those of the axes.
-    symmetries
-        Those of the lattice that move no site along an axis on which the state may vary.
+    turns, symmetries
+        The symmetries of the model on the lattice; and those that move no site along an axis that varies.
     reads
         The tables that the equations so far read, each as its region's number and its shift.
     coordinates
@@ -128,7 +133,7 @@ class Frame:
         self.lattice, self._model, self.names = lattice, model, model.axis_names(lattice.dimension)
         self.reads: list[tuple[int, tuple[int, ...]]] = []
         self.coordinates: dict[sympy.Symbol, tuple[int, int]] = {}
-        symmetries = symmetries_of(model, lattice)
+        self.turns = symmetries = symmetries_of(model, lattice)
         self.symmetries = kept = tuple(filter(self._keeps_positions, symmetries))
         self.regions: list[Placed] = []
         if isinstance(shape, int):

@@ -1,0 +1,106 @@
+"""Whether a uniform steady state is stable against one in which sublattices differ.
+
+It is a steady state of the system with a period too. The modes of that which are not uniform are found by Arnoldi's
+iteration, without solving it.
+"""
+
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from closuregen.analysis.solver.eigenvalues import arnoldi
+from closuregen.runtime.ode_system import Array, ODESystem
+from closuregen.runtime.structure import Sublattices
+
+#: The relative step of the differences, and the share of the fastest rate to which they give an eigenvalue.
+_STEP, _ERROR = 2e-5, 3e-9
+#: The number of random configurations of the period, of which a disturbance is made.
+_TRIED = 200
+#: A configuration that is rarer is not disturbed.
+_RARE = 1e-14
+
+
+class Ordering(NamedTuple):
+    """The leading mode that is not uniform, and the shortest period that holds it. Its rate is NaN if it is unknown."""
+
+    eigenvalue: complex = -np.inf
+    error: float = 0.0
+    lattice: str = ""
+
+    @property
+    def rate(self) -> float:
+        return self.eigenvalue.real
+
+    @property
+    def grows(self) -> bool:
+        return self.rate > self.error
+
+
+def ordering(ode: ODESystem, y: Array, p: Array, fastest: float) -> Ordering:
+    """That of a steady state."""
+    leading = Ordering()
+    for each in ode.sublattices() if ode.hides_order else ():
+        own = _mode(each, y, p, fastest) if each.ode else Ordering()
+        if (
+            own.rate > leading.rate + 10 * own.error
+            or (np.isnan(own.rate) and not leading.grows)
+            or own.grows > leading.grows
+        ):
+            leading = own
+    return leading
+
+
+def untested(ode: ODESystem) -> Iterator[str]:
+    """What that leaves out."""
+    if ode.hides_order and not ode.sublattices():
+        yield "a module holds uniform states alone, so they were not tested against sublattice order; derive it anew"
+    elif ode.hides_order and (names := [each.lattice for each in ode.sublattices() if not each.ode]):
+        yield (
+            f"uniform states were not tested against the sublattice order of {' or '.join(names)}, which takes "
+            "mean-field, pair or a small cluster, in continuous time"
+        )
+
+
+def _mode(periodic: Sublattices, uniform: Array, p: Array, fastest: float) -> Ordering:
+    ode, is_present = periodic.ode, uniform[periodic.sources] > _RARE
+    assert ode
+    y, sources = uniform[periodic.sources], periodic.sources[is_present]
+    scale, copies = y[is_present], np.bincount(sources)[sources]
+
+    def uneven(v: Array) -> Array:
+        return np.asarray(v - np.bincount(sources, v)[sources] / copies)
+
+    def multiply(v: Array) -> Array:
+        step, ends = _STEP / np.abs(v).max(), np.column_stack([y, y])
+        ends[is_present] += np.outer(step * scale * uneven(v), [1, -1])
+        return uneven(ode.flow(ends, p)[is_present] @ [1, -1] / (2 * step * scale))
+
+    def profiles(modes: Array) -> Array:
+        """A mode in which only the tables come to disagree is the closure's, and does not show in these."""
+        whole = np.zeros((len(y), modes.shape[1]))
+        whole[is_present] = scale[:, None] * modes
+        return ode.observables["profiles"](0.0, whole, p).reshape(-1, modes.shape[1])
+
+    # Overlapping tables must agree, as they do in any mixture of whole configurations. These have no rare pattern.
+    wholes, random = _configurations(ode), np.random.default_rng(0)
+    least = np.where(wholes > 0, (y * is_present)[:, None], np.inf).min(axis=0)
+    if not (added := wholes @ (least[:, None] * random.random((_TRIED, 16)) ** 30)).any():
+        return Ordering()
+    # The flows from there have no part in what is conserved. Their slow directions get as much weight as the fast.
+    flows = ode.flow(y[:, None] + added / (added[is_present].T / scale).max(axis=1) / 3, p)[is_present].T / scale
+    _, strengths, directions = np.linalg.svd(list(map(uneven, flows)), full_matrices=False)
+    if not (start := (strengths > 1e-12 * max(fastest, strengths[0])) @ directions).any():
+        return Ordering()
+    (value,), error = arnoldi(multiply, start, _ERROR * fastest, observe=profiles)
+    return Ordering(value, error, periodic.lattice)
+
+
+@lru_cache(maxsize=8)
+def _configurations(ode: ODESystem) -> Array:
+    """The variables in some configurations of the period, as columns."""
+    assert ode.period
+    random, count = np.random.default_rng(0), len(ode.states)
+    drawn = (random.choice(count, ode.period.sites, p=random.dirichlet([0.5] * count)) for _ in range(_TRIED))
+    return np.array([ode.period.initial_state(np.eye(count)[:, each]) for each in drawn]).T
