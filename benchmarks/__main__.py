@@ -14,7 +14,7 @@ from unittest import mock
 from benchmarks.changing import CHANGING
 from benchmarks.compiled import COMPILED
 from benchmarks.engines import ENGINES
-from benchmarks.growth import CLUSTERS, FILES, NODES, SIMULATIONS, SURFACE_REACTIONS, THRESHOLD
+from benchmarks.growth import CLUSTERS, FILES, NODES, SIMULATIONS, SPACE, SURFACE_REACTIONS, THRESHOLD
 from benchmarks.measuring import MISSED, Lines
 from benchmarks.peers import PEERS
 from benchmarks.waiting import COMMANDS
@@ -32,6 +32,7 @@ TABLES = (
     FILES,
     NODES,
     CLUSTERS,
+    SPACE,
     THRESHOLD,
 )
 #: Rows that are measured only when they are named, or with --all.

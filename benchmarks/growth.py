@@ -69,6 +69,20 @@ def node_pairs(edges: int, skew: float) -> Lines:
     ]
 
 
+def front(shape: str, period: str, most_seconds: float | None = None) -> Lines:
+    """SIS at β = 1 from a band four sites wide to t = 30, with its derivation."""
+
+    def solved() -> cg.Solution:
+        system = cg.derive("sis", f"square:{period}", f"cluster:{shape}")
+        return cg.solve(system, parameters={"beta": 1}, initial={"I": "x < 4"}, until=30)
+
+    seconds, run = timed(solved)
+    is_met = most_seconds and seconds < most_seconds and peak_memory() < 1e9
+    target = verdict(f"{duration(most_seconds)} and 1 GB", bool(is_met)) if most_seconds else ""
+    sizes = shape.replace("x", "×"), period.replace("x", "×"), f"{len(run.variables):,}"
+    return [[*sizes, duration(seconds), duration(seconds / run.profiles["I"][0].size), memory(peak_memory()), target]]
+
+
 def _derived(shape: str) -> cg.System:
     system = cg.derive("sis", "square", f"cluster:{shape}")
     system.python()
@@ -108,6 +122,14 @@ CLUSTERS = Table(
     "Large clusters",
     ["cluster", "equations", "derive and emit", "per equation", "one `rhs`", "peak memory"],
     {shape: partial(cluster, shape) for shape in ("2x2", "2x3", "3x3", "3x4", "4x4", "4x5", "5x5")},
+)
+SPACE = Table(
+    "Clusters in space",
+    ["cluster", "period", "equations", "derive and solve", "per position", "peak memory", "target"],
+    {
+        f"{row[0]}-on-{row[1]}": partial(front, *row)
+        for row in [("3x3", "200x1", 20), ("3x3", "800x1"), ("2x2", "50x50"), ("2x2", "100x100", 60)]
+    },
 )
 NODES = Table(
     "Node by node",

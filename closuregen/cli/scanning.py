@@ -7,7 +7,7 @@ import typer
 from closuregen.cli import groups as g
 from closuregen.cli import options as o
 from closuregen.cli.display import partial_shown, say
-from closuregen.cli.output import DataOutput, Output, ResultOutput, formats
+from closuregen.cli.output import Output, ResultOutput, formats
 from closuregen.groundwork.errors import ParameterError, quote
 
 if TYPE_CHECKING:
@@ -72,7 +72,7 @@ def steady(
     condition: g.Condition,
     requested: g.Requested,
     sensitivities: o.Sensitivities = None,
-    output: DataOutput,
+    output: ResultOutput,
 ) -> None:
     """Find the steady states, and their stability."""
     from closuregen.analysis import steady_states

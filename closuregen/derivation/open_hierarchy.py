@@ -163,6 +163,8 @@ def hierarchy(model: ModelLike, graph: GraphLike, order: int) -> Hierarchy:
     model, graph = placed(as_model(model), as_graph(graph))
     if graph.is_weighted or graph.is_directed:
         raise ClosureError("the hierarchy cannot use weights or direction; derive --closure node-pair --open can")
+    if graph.period:
+        raise ClosureError(f"the hierarchy knows no positions; take {graph.name.rpartition(':')[0]}, or derive --open")
     if model.edge_rules:
         return _of_motifs(Problem(model, graph), int(order))
     space = _space_of(model, graph)

@@ -29,8 +29,8 @@ MAX_REDUCED = 20_000
 
 def reduce(system: System) -> System:
     """The same system without the variables that its linear conservation laws fix."""
-    if system.is_by_node:
-        raise ClosureError(f"{system.closure} keeps each node's own probabilities, and has no reduced form")
+    if system.is_by_node or system.graph.period:
+        raise ClosureError(f"{system.closure} keeps each site's own probabilities, and has no reduced form")
     count = len(system.variables)
     check_count(system.closure, count, MAX_REDUCED, "equations to reduce")
     module, field = _sampled(system)

@@ -225,4 +225,6 @@ def profile_matrix(layout: Layout) -> Matrix:
 def mean_over_sites(layout: Layout, profiles: Matrix, chosen: Sequence[int]) -> Matrix:
     """The same for the densities among some sites of the cell."""
     weights = np.resize(np.isin(np.arange(layout.cell_size), chosen), (1, layout.site_count))
-    return sparse.csr_array(sparse.kron(sparse.eye_array(len(layout.states)), weights / weights.sum()) @ profiles)
+    return sparse.csr_array(
+        sparse.kron(sparse.eye_array(len(layout.states)), weights / weights.sum(), "csr") @ profiles
+    )

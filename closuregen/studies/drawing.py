@@ -143,7 +143,8 @@ def draw(graph: GraphLike, closure: ClosureLike) -> Drawing:
     site       outside neighbour  sites shared with the copy  weight
     (0, 0, 0)  (-1, 0, 0)                                  2       1
     """
-    closure, problem = as_closure(closure), Problem(Model.builtin("sis"), as_graph(graph))
+    graph = graph.uniform if isinstance(graph := as_graph(graph), Lattice) else graph
+    closure, problem = as_closure(closure), Problem(Model.builtin("sis"), graph)
     if not isinstance(closure, MeanField | Pair | Cluster):
         raise ClosureError(f"only mean-field, pair and cluster:SHAPE can be drawn, not {closure.name}")
     if objection := closure.objection(problem) or (not problem.degree.is_Integer and not isinstance(closure, Cluster)):

@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from closuregen.graphs import as_graph
+from closuregen.graphs import as_graph, patterns
 from closuregen.groundwork.errors import LimitError, ParameterError
-from closuregen.simulation import master_equation, patterns, simulate
+from closuregen.simulation import master_equation, simulate
 
 SIS = {"parameters": {"beta": 0.8}, "initial": {"I": 0.3}, "seed": 1}
 CONNECTED = [graph for graph in nx.graph_atlas_g()[1:53] if nx.is_connected(graph)]  # all of up to five nodes

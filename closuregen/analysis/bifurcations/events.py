@@ -105,9 +105,9 @@ class Stability:
         rate, invader = state.leading(self._within, exactly)
         if np.isnan(rate):
             raise NumericalError(state.doubt(self._within))
-        if rate <= 0 and np.isnan((order := state.ordering).rate):
+        if rate < 0 and np.isnan((order := state.ordering).rate):
             raise NumericalError("its stability against sublattice order was not found")
-        if rate <= 0 and order.rate > rate:
+        if rate < 0 and order.rate > rate:
             return order.rate if exactly or abs(order.rate) > order.error else 0.0, None
         return rate, invader
 

@@ -18,8 +18,6 @@ from closuregen.runtime.structure import Sublattices
 _STEP, _ERROR = 2e-5, 3e-9
 #: The number of random configurations of the period, of which a disturbance is made.
 _TRIED = 200
-#: A configuration that is rarer is not disturbed.
-_RARE = 1e-14
 
 
 class Ordering(NamedTuple):
@@ -64,9 +62,9 @@ def untested(ode: ODESystem) -> Iterator[str]:
 
 
 def _mode(periodic: Sublattices, uniform: Array, p: Array, fastest: float) -> Ordering:
-    ode, is_present = periodic.ode, uniform[periodic.sources] > _RARE
+    ode, is_present = periodic.ode, uniform[periodic.sources] > 1e-200
     assert ode
-    y, sources = uniform[periodic.sources], periodic.sources[is_present]
+    y, sources = uniform[periodic.sources] * is_present, periodic.sources[is_present]
     scale, copies = y[is_present], np.bincount(sources)[sources]
 
     def uneven(v: Array) -> Array:
@@ -79,13 +77,14 @@ def _mode(periodic: Sublattices, uniform: Array, p: Array, fastest: float) -> Or
 
     def profiles(modes: Array) -> Array:
         """A mode in which only the tables come to disagree is the closure's, and does not show in these."""
-        whole = np.zeros((len(y), modes.shape[1]))
-        whole[is_present] = scale[:, None] * modes
-        return ode.observables["profiles"](0.0, whole, p).reshape(-1, modes.shape[1])
+        whole = np.zeros((len(y), 1 + modes.shape[1]))
+        whole[is_present] = np.column_stack([scale, scale[:, None] * modes])
+        found = ode.observables["profiles"](0.0, whole, p).reshape(-1, whole.shape[1])
+        return np.asarray(found[:, 1:] / (found[:, :1] + 1e-300))
 
-    # Overlapping tables must agree, as they do in any mixture of whole configurations. These have no rare pattern.
+    # Overlapping tables must agree, as they do in any mixture of whole configurations. These have no absent pattern.
     wholes, random = _configurations(ode), np.random.default_rng(0)
-    least = np.where(wholes > 0, (y * is_present)[:, None], np.inf).min(axis=0)
+    least = np.where(wholes > 0, y[:, None], np.inf).min(axis=0)
     if not (added := wholes @ (least[:, None] * random.random((_TRIED, 16)) ** 30)).any():
         return Ordering()
     # The flows from there have no part in what is conserved. Their slow directions get as much weight as the fast.

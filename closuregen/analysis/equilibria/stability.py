@@ -158,7 +158,7 @@ class Equilibrium:
             rate = self.rate_of(invader)
             rates.append(0.0 if invader.accumulating and rate < 0 else rate)
         if not max(rates) > 0 and not (order := self.ordering).rate < -order.error:
-            rates.append(0.0 if order.rate <= order.error else order.rate)
+            rates.append(order.rate if order.grows or (np.isnan(order.rate) and max(rates) < 0) else 0.0)
         rate = float(np.nanmax([*rates, -np.inf]))
         if np.isnan(rates).any() or self.is_stalled or rate >= UNBOUNDED:
             return UNSTABLE if rate > 0 else UNKNOWN, None

@@ -124,6 +124,7 @@ class ModelSymbols:
             (local.state is not None, "each" if local.site == EACH_NEIGHBOUR else "site" if each.size > 1 else "own")
             for each in model.events
             for local in local_symbols(each.rate).values()
+            if not local.axis
         }
         meanings = {
             (True, "own"): f"${n}(X)$ is the number of a site's neighbours in state $X$.",
@@ -142,6 +143,8 @@ class ModelSymbols:
         yield from (sentence for kind, sentence in meanings.items() if kind in used)
         if Dependence.DENSITY in model.depends_on:
             yield f"${self._density_tex('X')}$ is the share of all sites that are in state $X$."
+        if axes := [parameter_tex(x) for x in model.positions if any(x in each.positions for each in model.reactions)]:
+            yield f"A site lies in the cell at {listed(axes)}, counted from 0; a subscript 1 marks the first site."
         if model.time:
             yield f"${self.time}$ is the time."
         if any(reaction.rate.has(sympy.Heaviside) for reaction in model.events):
@@ -164,6 +167,8 @@ class ModelSymbols:
 
     def _local(self, local: Local, is_numbered: bool) -> str:
         site = self._each if local.site == EACH_NEIGHBOUR else local.site + 1 if is_numbered else ""
+        if local.axis:
+            return f"{{{parameter_tex(local.axis)}}}_{{{site}}}" if site else parameter_tex(local.axis)
         subscript = (f"_{{{site}}}" if site else "") + f"^{{{upright(local.layer)}}}" * bool(local.layer)
         return f"{self._count}{subscript}({self._states[local.state]})" if local.state else self.degree + subscript
 

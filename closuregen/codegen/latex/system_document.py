@@ -59,13 +59,10 @@ class Typeset:
                 f"{Probabilities.name}. The notation suits mean-field, pair, the clusters, and the closures by "
                 "triangles, distances and degrees"
             )
-        if (
-            kind is not Probabilities
-            and isinstance(form := system.form, Families)
-            and (any(form.layers) or form.has_households)
-        ):
+        is_layered = isinstance(form := system.form, Families) and (any(form.layers) or form.has_households)
+        if kind is not Probabilities and (is_layered or system.graph.period):
             raise ClosureError(
-                f"the notation {notation} knows no households, and no degrees by layer; use {Probabilities.name}"
+                f"the notation {notation} knows no households, degrees by layer or positions; use {Probabilities.name}"
             )
         self.shown = shown = Presentation(system, equations)
         variables = system.unknowns if system.has_families else ()
