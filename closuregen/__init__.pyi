@@ -15,6 +15,7 @@ from .closures import CountMaster as CountMaster
 from .closures import DegreeMeanField as DegreeMeanField
 from .closures import EffectiveDegree as EffectiveDegree
 from .closures import HeterogeneousPairwise as HeterogeneousPairwise
+from .closures import Keeling as Keeling
 from .closures import Kirkwood as Kirkwood
 from .closures import LongRange as LongRange
 from .closures import MaxEnt as MaxEnt
@@ -24,6 +25,7 @@ from .closures import NodeMeanField as NodeMeanField
 from .closures import NodePair as NodePair
 from .closures import Pair as Pair
 from .closures import PoissonPair as PoissonPair
+from .closures import VanBaalen as VanBaalen
 from .closures import maximum_entropy as maximum_entropy
 from .closures import register_closure as register_closure
 from .derivation.driver import derive as derive

@@ -1,6 +1,7 @@
 """Closures: one file for each family, behind one small protocol. `clusters/` has what those of clusters share."""
 
 from closuregen.closures.cluster import Cluster, MeanField, Pair
+from closuregen.closures.corrected_pairs import Keeling, VanBaalen
 from closuregen.closures.counted_pairs import PoissonPair
 from closuregen.closures.counts import Binomial, CountMaster
 from closuregen.closures.degrees import DegreeMeanField, HeterogeneousPairwise
@@ -23,6 +24,7 @@ __all__ = [
     "DegreeMeanField",
     "EffectiveDegree",
     "HeterogeneousPairwise",
+    "Keeling",
     "Kirkwood",
     "LongRange",
     "MaxEnt",
@@ -32,6 +34,7 @@ __all__ = [
     "NodePair",
     "Pair",
     "PoissonPair",
+    "VanBaalen",
     "maximum_entropy",
     "register_closure",
 ]

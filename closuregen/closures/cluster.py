@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import sympy
 
@@ -21,6 +22,7 @@ from closuregen.closures.clusters.flux_matching import (
     needs_no_exchange_on_triangles,
     with_exchanges_on_edges,
 )
+from closuregen.closures.clusters.general_equation import MOST_SUMMED
 from closuregen.closures.clusters.in_space import close_in_space
 from closuregen.closures.clusters.overlap import LargestOverlap
 from closuregen.closures.clusters.regions import (
@@ -31,7 +33,7 @@ from closuregen.closures.clusters.regions import (
     needs_room_for,
     region_of,
 )
-from closuregen.closures.clusters.synchronous import synchronous_balances
+from closuregen.closures.clusters.synchronous import general_step, synchronous_balances
 from closuregen.closures.counted_pairs import close_counted_pairs, objection_to_counted_pairs
 from closuregen.closures.effective_degree import EffectiveDegree
 from closuregen.closures.layers import WholeHouseholds
@@ -42,11 +44,11 @@ from closuregen.equations.tables import Tables
 from closuregen.graphs import Lattice
 from closuregen.graphs.shapes import extent_of
 from closuregen.graphs.symmetry import Site
-from closuregen.hierarchies.patches.covering_tree import Kinds
+from closuregen.hierarchies.patches.covering_tree import CoveringRegion, Kinds
 from closuregen.hierarchies.patches.directions import symmetries_of
 from closuregen.hierarchies.patches.lattice_region import LatticeRegion
 from closuregen.hierarchies.patches.region import Region
-from closuregen.hierarchies.patches.tree_regions import PairRegion, SiteRegion
+from closuregen.hierarchies.patches.tree_regions import PairRegion, SiteRegion, TreeRegion
 from closuregen.hierarchies.patterns.cluster_table import ClusterTable
 from closuregen.hierarchies.patterns.steps import StepRule
 from closuregen.hierarchies.problem import EXACT, Problem
@@ -174,7 +176,8 @@ class Cluster(ByShape):
         sentence = f"{_OVERLAP} {_SHELLS}" if looks_beyond_neighbours(problem.model) else _OVERLAP
         if problem.graph.period:
             return _close_in_space(problem, region.sites, self.name, sentence)
-        return replace(_close_tables(problem, [region], self.name, sentence), extent=extent_of(self.shape))
+        extent = extent_of(self.shape) if isinstance(problem.graph, Lattice) else None
+        return replace(_close_tables(problem, [region], self.name, sentence), extent=extent)
 
 
 def _close_in_space(problem: Problem, shape: Sequence[Site] | int, name: str, approximation: str) -> Equations:
@@ -224,7 +227,7 @@ def _close_tables(problem: Problem, regions: Sequence[Region], name: str, approx
     model, region = problem.model, regions[0]
     if problem.time_step is not None:
         return _close_in_steps(problem, ClusterTable(model, *regions), name, approximation)
-    placed = with_exchanges_on_edges(model) if isinstance(region, LatticeRegion) else model
+    placed = model if isinstance(region, TreeRegion | CoveringRegion) else with_exchanges_on_edges(model)
     tables = [ClusterTable(placed, each) for each in regions]
     moves = [move for table in tables for move in table.summed_moves]
     closed = ClosedCluster.of(tables, map(LargestOverlap, regions))
@@ -246,12 +249,17 @@ def _close_tables(problem: Problem, regions: Sequence[Region], name: str, approx
 def _close_in_steps(problem: Problem, table: ClusterTable, name: str, approximation: str) -> Equations:
     region, degrees = table.region, table.region.degrees
     bounds, balances = problem.rate_bounds(degrees), synchronous_balances(table, problem.time_step)
+    is_simple = isinstance(region, TreeRegion) and StepRule(table.model, table.notation, 1).is_simple
+    is_summed = isinstance(region, LatticeRegion) or (
+        len(region.sites) <= 2 and not is_simple and degrees[0] <= MOST_SUMMED
+    )
     return Equations(
         problem,
         name,
         table.names,
         balances,
         Lines.of_tables(table),
+        general=partial(general_step, table, problem.time_step) if is_summed else None,
         bounds=bounds,
         graph_symbols=tuple(written_out(degrees[0]).free_symbols),
         notation=(*region.notes, _STEPS),

@@ -1,11 +1,12 @@
 """A graph's clustering coefficients as closures use them: exact numbers, or symbols on `generic`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import sympy
 
 from closuregen.graphs import Generic, coefficients
+from closuregen.graphs.squares import square_share
 from closuregen.groundwork.inputs import GRAPH_SYMBOLS
 from closuregen.hierarchies.problem import Bound, Problem
 from closuregen.hierarchies.symbolic.quantities import Quantity
@@ -22,11 +23,14 @@ class Clustering:
         `shares[d]` gives the share of those neighbours at each distance from k.
     symbols
         The degree and the coefficients, where they are symbols.
+    squares
+        The share of the triples that are open and lie in a square, if it was asked for.
     """
 
     shares: dict[int, dict[int, sympy.Expr]]
     symbols: tuple[sympy.Symbol, ...] = ()
     bounds: tuple[Bound, ...] = ()
+    squares: sympy.Expr = sympy.S.Zero
 
 
 def clustering_of(problem: Problem, reach: int) -> Clustering:
@@ -49,6 +53,17 @@ def clustering_of(problem: Problem, reach: int) -> Clustering:
         weights.append([*given, Quantity(problem.symbol(name).name, definition=1 - sum(given))])
         bounds.append(Bound(sum(given), f"{given[0]} + {given[1]}", high=1))
     return Clustering(_shares(weights), symbols, tuple(bounds))
+
+
+def with_squares(problem: Problem, clustering: Clustering) -> Clustering:
+    """The same, with its `squares`."""
+    if not isinstance(problem.graph, Generic):
+        return replace(
+            clustering, squares=problem.coefficient("squares", "s", sympy.Rational(square_share(problem.graph)))
+        )
+    squares, theta = problem.symbol("squares"), clustering.shares[1][1]
+    bounds = Bound(squares, f"the share {squares}", high=1), Bound(theta + squares, f"{theta} + {squares}", high=1)
+    return Clustering(clustering.shares, (*clustering.symbols, squares), clustering.bounds + bounds, squares)
 
 
 def _shares(rows: list[list[sympy.Expr]]) -> dict[int, dict[int, sympy.Expr]]:

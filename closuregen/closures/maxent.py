@@ -26,7 +26,7 @@ from closuregen.closures.clusters.unions import (
 from closuregen.closures.protocol import needs_continuous_time, needs_sites_and_edges
 from closuregen.equations.closed import Equations
 from closuregen.equations.tables import Conditional, Tables, Union
-from closuregen.graphs import Site
+from closuregen.graphs import Lattice, Site
 from closuregen.graphs.shapes import extent_of
 from closuregen.groundwork.lazy import Memo
 from closuregen.hierarchies.limits import check_count
@@ -47,9 +47,8 @@ _PRODUCT = (
     "They form a junction tree, so that is the product of their tables over the product of those of their overlaps."
 )
 _SCALED = (
-    "A P with a tilde (q in code) is the probability of a pattern under that distribution. It has no closed form: it "
-    "is a product of one factor for each copy, and iterative scaling adjusts the factors until every copy has the "
-    "tracked table as its marginal."
+    "A P with a tilde (q in code) is the probability of a pattern under that distribution. It has no closed form, "
+    "and is a product of one factor for each copy."
 )
 
 
@@ -73,6 +72,8 @@ class MaxEnt(ByShape):
     stem = "maxent"
 
     def objection(self, problem: Problem) -> str | None:
+        if self.shape != "star" and not isinstance(problem.graph, Lattice):
+            return "every shape but the star needs a lattice"
         objection = needs_room_for(self.shape, problem) or needs_continuous_time(problem)
         if objection := objection or needs_sites_and_edges(problem):
             return objection
@@ -89,7 +90,7 @@ class MaxEnt(ByShape):
         closed = ClosedCluster.of([rule.table], [rule], is_consistent=True)
         if rule.unions:
             _check_limit(self.name, len(closed.names), MAX_SCALED_EQUATIONS, "equations with iterative scaling")
-        form = closed.form(unions=tuple(union for _, union in rule.unions.values()))
+        form = closed.form(unions=tuple(rule.unions.values()))
         if isinstance(form, Tables) and not form.unions:
             _check_limit(self.name, form.term_count(), MAX_TABLED_TERMS, "terms")
         self._warn_of_uncovered_edges(rule.table.region)
@@ -109,12 +110,12 @@ class _GreatestEntropy:
     Attributes
     ----------
     unions
-        The unions that need iterative scaling, with their sites: one for each kind of site or edge asked about.
+        The unions that need iterative scaling: one for each kind of site or edge asked about.
     """
 
     def __init__(self, table: ClusterTable, name: str) -> None:
         self.table, self._name = table, name
-        self.unions: dict[Sites, tuple[Sites, Union]] = {}
+        self.unions: dict[Sites, Union] = {}
         self._reaches = list(dict.fromkeys(move.reach[:2] for move in table.summed_moves if move.reach))
         self._copies, self._cliques = Memo(self._find_copies), Memo(self._find_cliques)
         self._in_union = Memo(self._find_in_union)
@@ -166,9 +167,9 @@ class _GreatestEntropy:
         centres, images = canonical_images(region.lattice, self._centres(neighbours, site), neighbours + region.sites)
         if centres not in self.unions:
             self.unions[centres] = union_around(region, centres)
-            count = len(self.table.model.states) ** len(self.unions[centres][0])
+            count = len(self.table.model.states) ** len(self.unions[centres].sites)
             _check_limit(self._name, count, MAX_UNION_CONFIGURATIONS, "configurations of a union of copies to scale")
-        sites, cut = self.unions[centres][0], len(neighbours)
+        sites, cut = self.unions[centres].sites, len(neighbours)
         image = min(images, key=lambda image: (sorted(image[cut:]), image[:cut]))
         in_union, shared = zip(
             *sorted((sites.index(s), i) for i, s in enumerate(image[cut:]) if s in sites), strict=True

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from closuregen.closures.cluster import Cluster, MeanField, Pair
+from closuregen.closures.corrected_pairs import Keeling, VanBaalen
 from closuregen.closures.counted_pairs import PoissonPair
 from closuregen.closures.counts import Binomial, CountMaster
 from closuregen.closures.degrees import DegreeMeanField, HeterogeneousPairwise
@@ -129,7 +130,7 @@ register_closure("pair", Pair, "pairs of neighbours")
 register_closure(
     "cluster",
     Cluster,
-    "any cluster: 2x2, 8 (chain), 2x2x2, star, household, triangle, hexagon, bow-tie or a file",
+    "any cluster: 2x2, 8 (chain or tree), 2x2x2, star, household, triangle, hexagon, bow-tie or a file",
     argument=":SHAPE",
     examples=("cluster:star", "cluster:household"),
 )
@@ -141,6 +142,8 @@ for _formula, _summary in {
 }.items():
     register_closure(_formula, partial(LongRange, _formula), _summary, argument="[:R]")
 register_closure("kirkwood", Kirkwood, "pairs; triangles by Kirkwood's formula")
+register_closure("keeling", Keeling, "densities and pairs; triples corrected for triangles")
+register_closure("van-baalen", VanBaalen, "the same, and corrected for squares")
 register_closure(
     "maxent-triangle", MaxEntTriangle, "pairs; triangles of greatest entropy, or by 3 fits", argument="[:3]"
 )

@@ -7,10 +7,13 @@ import sympy
 
 from closuregen.equations.closed import Equations
 from closuregen.equations.families import Families
+from closuregen.equations.general import General
 from closuregen.groundwork.errors import LimitError, ParameterError, quote, suggest
 from closuregen.hierarchies.symbolic.quantities import Balance, with_decimals
 
 PARTS = ("model", "legend", "open", "closure", "closed")
+#: Those that are printed on request: the equation of any configuration, and the names in code.
+FURTHER_PARTS = ("general", "names")
 #: A system with more equations than this shows only its first `EXCERPT`, unless others are chosen.
 SHOWN_WHOLE = 64
 EXCERPT = 2
@@ -45,9 +48,18 @@ def chosen_parts(parts: Iterable[str] | None) -> list[str]:
     """The parts to print, checked."""
     chosen = list(PARTS if parts is None else [parts] if isinstance(parts, str) else parts)
     for part in chosen:
-        if part not in PARTS:
-            raise ParameterError(f"unknown part {quote(part)}{suggest(str(part), PARTS)}")
+        if part not in PARTS + FURTHER_PARTS:
+            raise ParameterError(f"unknown part {quote(part)}{suggest(str(part), PARTS + FURTHER_PARTS)}")
     return chosen
+
+
+def general_of(system: Equations) -> General:
+    """The equation of any configuration, which a user asked for."""
+    if not system.general:
+        raise ParameterError(
+            f"{system.closure} has no general equation here; that is the part of a cluster on a lattice"
+        )
+    return system.general()
 
 
 def shown_balances(system: Equations, equations: Iterable[int] | None) -> tuple[list[Balance], str]:

@@ -39,16 +39,26 @@ class Presentation:
         Whether they come from `TreeBalances`, and so have one sum for each nonlinear rate.
     general
         If they have one equation for each family of states, what made them.
+    sums
+        If they come from the equation of any configuration, that. It `may_sum` only where the notation can follow.
     """
 
-    def __init__(self, system: Equations, equations: Iterable[int] | None) -> None:
+    def __init__(self, system: Equations, equations: Iterable[int] | None, may_sum: bool = True) -> None:
         self.system, self._full = system, system.full
         self._fixed = FixedVariables(system.full.unknowns, system.reduction.laws if system.reduction else ())
         region = system.region
         self.general = general_balances(system) if equations is None else None
         is_tree = system.factorises and isinstance(region, TreeRegion)
         self.is_summed = is_tree and has_summed_form(system.model) and not self.general
-        if self.general:
+        self.sums = None
+        if may_sum and system.general and not (self.general or self.is_summed or system.reduced):
+            is_wanted = equations is None if system.time_step else system.model.nonlinear_reactions
+            self.sums = found if is_wanted and (found := system.general()).is_shorter else None
+        if self.sums and system.time_step:
+            self.balances, self.excerpt = [self.sums.balance], "One equation stands for all configurations."
+        elif self.sums:
+            self.balances, self.excerpt = headings.chosen_balances(self.sums.balances, equations)
+        elif self.general:
             self.balances, self.excerpt = headings.chosen_balances(self.general.balances(), None)
         elif self.is_summed:
             balances = LazyList(len(system.variables), self._summed)
@@ -56,12 +66,14 @@ class Presentation:
         else:
             self.balances, self.excerpt = headings.shown_balances(system, equations)
         is_led_by_sites = system.has_families or len(self._full.unknowns[0].pattern) <= 1
-        self._adds_sites = equations is None and bool(self.balances) and not (is_led_by_sites or self.general)
+        self._adds_sites = (
+            equations is None and bool(self.balances) and not (is_led_by_sites or self.general or self.sums)
+        )
 
     @property
     def notes(self) -> tuple[str, ...]:
         """Sentences on the variables, less those on patterns that the sums replace."""
-        if not (self.is_summed and self.system.region):
+        if not ((self.is_summed or self.sums) and self.system.region):
             return self.system.notation
         return self.system.region.notes + self.system.notation[len(self._full.notation) :]
 

@@ -12,8 +12,8 @@ from closuregen.codegen.presentation import Presentation, general_balances
 from closuregen.codegen.terms import short_decimal
 from closuregen.equations.closed import Equations
 from closuregen.equations.tables import Tables
-from closuregen.hierarchies.patterns.general_balances import Is
-from closuregen.hierarchies.symbolic.families import Count, Family
+from closuregen.hierarchies.patterns.variable_states import Among
+from closuregen.hierarchies.symbolic.families import Count, Family, Is
 from closuregen.hierarchies.symbolic.pictures import picture_of
 from closuregen.hierarchies.symbolic.quantities import AnyOf, Balance, Quantity, Ratio, abbreviations, atoms_behind
 from closuregen.model.comparisons import Comparison, with_comparisons
@@ -39,6 +39,8 @@ class TextPrinter(InfixPrinter):
             return f"{self.factor(top) if top.is_Add else self(top)} / {self.factor(bottom)}"
         if isinstance(call, Comparison):
             return f"({self(call.args[0])} {call.relation} {self(call.args[2])})"
+        if isinstance(call, Among):
+            return f"count({self(call.args[1])} among {', '.join(map(self, call.args[2:]))})"
         if isinstance(call, Is):
             return f"({self(call.args[0])} == {self(call.args[1])})"
         if isinstance(call, sympy.Sum) and isinstance(call.variables[0], Count):
@@ -77,7 +79,7 @@ def _shown(system: Equations, equations: Iterable[int] | None) -> tuple[list[Bal
     Those of families hold their indices, unless some are chosen.
     """
     counts_far = system.factorises and any(reaction.counts_far for reaction in system.model.reactions)
-    if not (counts_far or (equations is None and general_balances(system))):
+    if not (counts_far or (equations is None and (system.is_long or general_balances(system)))):
         return headings.shown_balances(system, equations)
     shown, collected = Presentation(system, equations), Collector(system.graph_symbols).collected
     return [
@@ -98,6 +100,7 @@ def system_text(system: Equations, parts: Iterable[str] | None, equations: Itera
         "closure": lambda: [printer.statement(f"{printer(term)} ~ ", rule, 0) for term, rule in rules.items()],
         "closed": lambda: balance_lines(balances, closed=True, discrete=discrete) + _law_lines(system),
     }
+    sections |= {"names": sections["legend"], "general": lambda: _general_lines(system)}
     printed = {
         "open": [balance.exact for balance in balances],
         "closure": list(rules.values()),
@@ -115,6 +118,13 @@ def system_text(system: Equations, parts: Iterable[str] | None, equations: Itera
         in_words = system.approximation[0].replace("A P with a tilde (q in code)", "Each q")  # no formula defines it
         lines += ["", *textwrap.wrap(in_words, 116)]
     return "\n".join(lines)
+
+
+def _general_lines(system: Equations) -> list[str]:
+    general, printer = headings.general_of(system), TextPrinter()
+    cases = [printer.assignment(printer(left), right, 0) for left, right in general.cases.items()]
+    lines = balance_lines([general.balance], closed=True, discrete=system.time_step is not None)
+    return [*lines, *definition_lines([general.balance.closed, *general.transitions, *general.cases.values()]), *cases]
 
 
 def _is_estimate(symbol: Quantity) -> bool:

@@ -11,6 +11,7 @@ import sympy
 from closuregen.equations.custom_rules import CustomRules
 from closuregen.equations.families import Families
 from closuregen.equations.forms import Form, density_formulas
+from closuregen.equations.general import General
 from closuregen.equations.reduced import Reduction
 from closuregen.graphs import Graph
 from closuregen.groundwork.errors import ClosureError, LimitError
@@ -71,6 +72,8 @@ class Equations:
         Each reaction's events for each site and unit of time, in the form of a balance. Empty in discrete time.
     is_long
         Whether single equations have too many terms to be shown unasked.
+    general
+        Gives a cluster's equation for any configuration.
     bounds
         What the parameters must satisfy.
     graph_symbols
@@ -112,6 +115,7 @@ class Equations:
     _: KW_ONLY
     fluxes: Sequence[Balance] = ()
     is_long: bool = False
+    general: Callable[[], General] | None = None
     bounds: tuple[Bound, ...] = ()
     graph_symbols: tuple[sympy.Symbol, ...] = ()
     notation: tuple[str, ...] = ()
@@ -261,6 +265,7 @@ class Equations:
                 approximation or f"That of {self.closure}, with {len(custom.rules)} of its rules replaced.",
             ),
             extent=None,
+            general=None,
             factorises=False,
             tree_sites=0,
             truncation=self.truncation and replace(self.truncation, enlarged=None),  # that would lose these rules

@@ -39,11 +39,14 @@ class Conditional(NamedTuple):
 class Union(NamedTuple):
     """Overlapping copies, each as pairs of a site of the cluster and a site of the union, and their symmetries.
 
-    Its table has no equations: iterative scaling finds it from the cluster's.
+    Its table has no equations: iterative scaling finds it from the cluster's. Its `sites` lie in the `whole` copies,
+    whose others are summed out.
     """
 
     copies: tuple[tuple[tuple[int, int], ...], ...]
     symmetries: tuple[Permutation, ...]
+    sites: tuple[tuple[int, ...], ...]
+    whole: tuple[tuple[tuple[int, ...], ...], ...]
 
 
 class Factor(NamedTuple):

@@ -12,7 +12,7 @@ from closuregen.groundwork.errors import GraphError
 
 @dataclass(frozen=True)
 class Generic(Graph):
-    """`k`, `theta`, `alpha_1`, `alpha_2`, `gamma_2` and `gamma_3` stay symbols, and are set like parameters."""
+    """`k`, `theta`, `alpha_1`, `alpha_2`, `gamma_2`, `gamma_3` and `squares` stay symbols, which are set by name."""
 
     name: str = "generic"
 

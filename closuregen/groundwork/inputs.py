@@ -25,7 +25,7 @@ NamedNumbers = Mapping[str, Number]
 MAX_TIMES = 1_000_000
 
 #: What `generic` leaves as symbols, in the order in which they follow a model's own parameters.
-GRAPH_SYMBOLS = ("k", "theta", "alpha_1", "alpha_2", "gamma_2", "gamma_3")
+GRAPH_SYMBOLS = ("k", "theta", "alpha_1", "alpha_2", "gamma_2", "gamma_3", "squares")
 
 
 def number(value: object, what: str) -> float:

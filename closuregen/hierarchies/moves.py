@@ -118,13 +118,15 @@ def by_neighbourhood(model: Model, patch: Patch, moves: Iterable[Move]) -> list[
     return split
 
 
-def with_sums(model: Model, patch: Patch, moves: Sequence[Move]) -> list[Move]:
+def with_sums(model: Model, patch: Patch, moves: Sequence[Move], on_trees: bool = False) -> list[Move]:
     """Like `by_neighbourhood`, but a rate keeps its counts, and the outside sites that it counts are `FREE`.
 
-    A tree's neighbourhoods are few, and a sum reaches further where it finds its state. So those are still split.
+    A sum reaches further where it finds its state, and so is still split. So are a tree's few neighbourhoods, unless
+    it is asked to sum `on_trees`.
     """
     found, states, readings = [], model.states, Memo(partial(live_readings, model))
-    split = {move for move in moves if patch.has_alike_branches or Dependence.SUM in move.reaction.depends_on}
+    splits_all = patch.has_alike_branches and not on_trees
+    split = {move for move in moves if splits_all or Dependence.SUM in move.reaction.depends_on}
     for move in (each for each in moves if each not in split):
         reaction, placed, weight = move.placement
         if not reaction.depends_on & Dependence.LOCAL:

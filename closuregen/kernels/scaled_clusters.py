@@ -34,7 +34,7 @@ class ScaledUnion:
         base, turns = len(variable), np.array(symmetries)
         self.classes, configurations = symmetry_classes(base, symmetries)
         self.multiplicity, self.in_cluster = class_sizes(self.classes), class_sizes(variable)
-        self.log_multiplicity = np.log(self.multiplicity)
+        self.log_multiplicity, self.variable, self.copies = np.log(self.multiplicity), variable, copies
         cluster, seen, entries = np.indices(variable.shape).reshape(variable.ndim, -1), set[int](), 0
         tables, shown, overlaps, labels = [], [], [], []
         for copy in copies:
@@ -51,6 +51,7 @@ class ScaledUnion:
         central, labels[0] = (len(np.unique(labels[0])), -labels[0]) if is_central else (0, labels[0])
         _, factor, self.members = np.unique(np.concatenate(labels), return_inverse=True, return_counts=True)
         self.scaling = IterativeScaling(factor[np.array(shown)], len(self.members), central)
+        self.factor = factor
         self.overlap = np.concatenate(overlaps)  # what an entry shows of the sites of the copies before its own
         self.tables = SparseSums(tables, variable.ravel(), entries)
         self.by_overlap = SparseSums(self.overlap, np.arange(entries), entries)
@@ -72,6 +73,34 @@ class ScaledUnion:
             cause = "no distribution has the table on every copy"
             raise ArithmeticError(f"iterative scaling cannot converge: {cause}")
         return mass
+
+
+def union_factors(unions: Sequence[ScaledUnion], places: Sequence[Any], y: Array) -> list[dict[Any, Array]]:
+    """For each union: by the sites of each copy, its factor Q, with an axis for each of them.
+
+    Many sets of factors have the same product. These have the least logarithms on the sites that scaling keeps.
+    """
+    found = []
+    for union, (sites, whole) in zip(unions, places, strict=True):
+        mass, scaling, table = union.masses(y[None]) / union.multiplicity, union.scaling, y[union.variable]
+        shared, counts = (
+            scaling.pairs(np.sign(mass)).reshape(scaling.count, -1),
+            scaling.marginals(np.sign(mass))[0],
+        )
+        sums = scaling.marginals(np.log(np.where(mass > 0, mass, 1)))[0]
+        values = (np.exp(np.linalg.lstsq(shared + shared.T + np.diag(counts), sums, 1e-11)[0]) * (counts > 0))[
+            union.factor
+        ]
+        parts, factors = {}, {}
+        for copy in union.copies:
+            own, values = np.split(values, [len(table) ** len(copy)])
+            parts[tuple(sites[site] for site in copy.values())] = own.reshape([len(table)] * len(copy))
+        for copy in whole:  # the sites that are summed out follow from the table, given the others
+            kept = tuple(site for site in copy if site in sites)
+            rest = table.sum(axis=tuple(at for at, site in enumerate(copy) if site not in kept), keepdims=True)
+            factors[copy] = ratio(table, rest) * parts.pop(kept, np.ones(rest.shape)).reshape(rest.shape)
+        found.append(factors | parts)
+    return found
 
 
 def scaled_unions(

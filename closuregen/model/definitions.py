@@ -51,6 +51,10 @@ class Definitions:
         """Whether a formula that was read holds this name."""
         return name in self._formulas
 
+    def formulas(self) -> dict[str, sympy.Expr]:
+        """The definitions that were read, each after those that it holds."""
+        return {name: formula.value for name, formula in self._formulas.items() if not formula.value.is_number}
+
     def default(self, name: str) -> sympy.Expr | None:
         """The number that a line gives to this name; None if it gives a definition."""
         return None if self._meaning(name) else self._formulas[name].value

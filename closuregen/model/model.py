@@ -6,6 +6,7 @@ import operator
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from fractions import Fraction
 from functools import cached_property
 from importlib import resources
 from pathlib import Path
@@ -52,6 +53,8 @@ class Model:
         Whether a line `states:` chose their order.
     positions
         The names of a site's coordinates, from a line `position:`.
+    definitions, numerals
+        For printing: the formula of each name, which the rates hold written out; and how each decimal was typed.
     indices, axes
         The labels of each index, and the axes of each family of parameters.
     general
@@ -79,6 +82,8 @@ class Model:
     edge_rules: tuple[EdgeRule, ...] = field(default=(), kw_only=True)
     lists_states: bool = field(default=False, compare=False, repr=False, kw_only=True)
     positions: tuple[str, ...] = field(default=(), repr=False, kw_only=True)
+    definitions: Mapping[str, sympy.Expr] = field(default_factory=dict, compare=False, repr=False, kw_only=True)
+    numerals: Mapping[Fraction, str] = field(default_factory=dict, compare=False, repr=False, kw_only=True)
     indices: Mapping[str, tuple[str, ...]] = field(default_factory=dict, compare=False, repr=False, kw_only=True)
     axes: Mapping[str, Axes] = field(default_factory=dict, compare=False, repr=False, kw_only=True)
     general: "Model | None" = field(default=None, compare=False, repr=False, kw_only=True)
@@ -102,6 +107,8 @@ class Model:
             edge_rules=tuple(parts.edge_rules),
             lists_states=parts.lists_states,
             positions=parts.positions,
+            definitions=parts.definitions,
+            numerals=parts.numerals,
             indices=parts.indices,
             axes=parts.axes,
             general=cls._of(parts.general, name) if parts.general else None,

@@ -7,6 +7,7 @@ import unicodedata
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
+from fractions import Fraction
 from typing import NamedTuple
 
 import sympy
@@ -20,7 +21,7 @@ from closuregen.model.definitions import Definitions, PlacedError
 from closuregen.model.edge_rule_parser import BEGINNING, RuleLine
 from closuregen.model.edge_rules import ANY, EdgeRule
 from closuregen.model.indices import DECLARATION, MAX_LINES, Indices
-from closuregen.model.rate_parser import NAME, STATE
+from closuregen.model.rate_parser import NAME, STATE, numerals
 from closuregen.model.reactions import Reaction
 from closuregen.model.symbols import Time, renumbered, sites_in, unnumbered_symbols
 
@@ -48,6 +49,8 @@ class Parts:
     defaults: dict[str, sympy.Expr] = field(default_factory=dict)
     time: Time | None = None
     positions: tuple[str, ...] = ()
+    definitions: dict[str, sympy.Expr] = field(default_factory=dict)
+    numerals: dict[Fraction, str] = field(default_factory=dict)
     lists_states: bool = False
     indices: dict[str, tuple[str, ...]] = field(default_factory=dict)
     axes: dict[str, Axes] = field(default_factory=dict)
@@ -167,6 +170,8 @@ def _add_events(parts: Parts, events: list[tuple[str, ArrowLine | RuleLine]], eq
                 parts.edge_rules.append(arrow.rule(rate, parts.states, order, number))
             else:
                 parts.reactions.append(_reaction(arrow.shape, rate, number))
+    parts.definitions = definitions.formulas()
+    parts.numerals = numerals(" ".join([*(arrow.rate for _, arrow in events), *(text for *_, text in named)]))
     for place, own in itertools.groupby(named, key=operator.itemgetter(0)):
         with _at(place):
             _add_defaults([name for _, name, _ in own], parts, definitions)

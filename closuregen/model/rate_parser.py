@@ -92,6 +92,20 @@ def parse_rate(text: str, states: Sequence[str], meaning: Callable[[str], Formul
     return Formula(rate, [symbol.name for symbol in symbols if rate.has(symbol) and not dependence(symbol)], length)
 
 
+def numerals(text: str) -> dict[Fraction, str]:
+    """The numbers of some formulas that were typed with a point or an exponent, by their values.
+
+    >>> list(numerals("2 * k1 + 1e13 * 0.50").values())
+    ['1e13', '0.50']
+    """
+    typed = (token["number"] for token in _TOKEN.finditer(text.translate(_SIGNS)))
+    return {
+        Fraction(each): each
+        for each in typed
+        if each and not each.isdecimal() and len(each) < 30 and not re.search(r"[eE][-+]?\d{4}", each)
+    }
+
+
 def _leaf(token: re.Match[str], states: Sequence[str]) -> sympy.Expr:
     if token["function"] == "density":
         if token["where"]:

@@ -328,3 +328,33 @@ def test_edges_between_copies_get_a_warning_and_independent_ends():
 def test_what_the_scheme_cannot_take_is_refused(model, graph, shape, options, error, message):
     with pytest.raises(error, match=message):
         cg.derive(model, graph=graph, closure=f"maxent:{shape}", **options)
+
+
+def test_the_factors_obey_rogerss_equations_along_a_solution():
+    system, beta = cg.derive("sis", "square", "maxent:star"), 0.8
+    run = cg.solve(system, parameters={"beta": beta}, initial={"I": 0.3}, times=[0.999, 1, 1.001], tolerance=1e-11)
+    (earlier,), (now,), (later,) = map(system.module().factors, np.array(list(run.variables.values())).T)
+    sites = sorted({site for copy in now for site in copy})
+    states = dict(zip(sites, np.indices([2] * len(sites)), strict=True))
+
+    def spread(table, copy):
+        return table[tuple(states[site] for site in copy)]
+
+    def marginal(values, copy):
+        found = np.zeros([2] * len(copy))
+        np.add.at(found, tuple(states[site] for site in copy), values)
+        return found
+
+    product = np.prod([spread(factor, copy) for copy, factor in now.items()], axis=0)
+    change = sum(spread(np.log(later[copy] / earlier[copy]) / 0.002, copy) for copy in now)
+    tracked = np.array([run.variables[system.form.clusters[0].variable(x).name][1] for x in np.ndindex(*[2] * 5)])
+    centre = next(site for site in sites if all(site in copy for copy in now))
+    beside = [site for site in sites if np.abs(np.subtract(site, centre)).sum() == 1]
+    rates = np.where(states[centre], 1, beta * sum(states[site] for site in beside))
+    # Each site of a star is the centre of a union, which holds that star as one of its copies.
+    star, flow = next(copy for copy in now if set(beside) <= set(copy)), np.zeros([2] * 5)
+    for copy in now:
+        assert np.sort(marginal(product, copy), axis=None) == pytest.approx(np.sort(tracked), rel=1e-7)  # Eq. 5
+        lost = marginal(rates * product, sorted(copy))
+        flow += np.flip(lost, sorted(copy).index(centre)) - lost
+    assert marginal(product * change, sorted(star)) == pytest.approx(flow, abs=1e-6)  # Eq. 8

@@ -4,10 +4,13 @@ import bisect
 import itertools
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import cached_property
 
 from closuregen.closures.clusters.closed_table import ClosedTable, Rule
+from closuregen.closures.clusters.general_equation import GeneralEquation
 from closuregen.closures.clusters.regions import MAX_TABLED
 from closuregen.equations.closed import Equations
+from closuregen.equations.general import General
 from closuregen.equations.lines import Lines
 from closuregen.equations.tables import Part, Tables, Union
 from closuregen.groundwork.lazy import LazyList
@@ -18,7 +21,7 @@ from closuregen.hierarchies.problem import Problem
 from closuregen.hierarchies.symbolic.quantities import Balance, Quantity, summed, written_out
 
 #: Systems with more equations, or more terms from rates that count far, are emitted as tables.
-MAX_LINES, MAX_TERMS = 64, 1_500
+MAX_LINES, MAX_TERMS, MAX_TERMS_ON_LATTICE = 64, 1_500, 200
 #: The most terms in tables, and in one call of the compiled loops; and the terms above which those are the faster.
 MAX_TABLED_TERMS, MAX_COMPILED_TERMS, MAX_UNCOMPILED = 50_000_000, 1_000_000_000, 1_000_000
 #: The loops try each move on each configuration. About this many tries cost as much as a term.
@@ -48,6 +51,7 @@ class ClosedCluster:
         """The system in one of its forms. Each symbol, equation and flux is made when it is asked for."""
         regions = [table.region for table in self._tables]
         degrees = [degree for region in regions for degree in region.degrees]
+        has_unions = isinstance(form, Tables) and form.unions
         return Equations(
             problem,
             name,
@@ -57,6 +61,7 @@ class ClosedCluster:
             fluxes=LazyList(len(self._model.reactions), self._flux),
             unknowns=LazyList(len(self.names), self._unknown),
             is_long=self.is_long,
+            general=self._general if isinstance(regions[0].orbits, ListedOrbits) and not has_unions else None,
             bounds=problem.rate_bounds(degrees),
             graph_symbols=tuple(written_out(degrees[0]).free_symbols),
             notation=regions[0].notes,
@@ -66,12 +71,18 @@ class ClosedCluster:
     @property
     def is_long(self) -> bool:
         """Whether the equations have too many terms to be read, because a rate counts the neighbours of many sites."""
+        return self._far_terms > MAX_TERMS
+
+    @cached_property
+    def _far_terms(self) -> int:
         counts_far = any(reaction.counts_far for reaction in self._model.reactions)
-        return counts_far and sum(table.term_count() for table in self._tables) > MAX_TERMS
+        return sum(table.term_count() for table in self._tables) if counts_far else 0
 
     def form(self, unions: tuple[Union, ...] = ()) -> Lines | Tables:
         """Tables for a large system, or for one that reads `unions`; otherwise named lines."""
-        is_large, first = unions or len(self.names) > MAX_LINES or self.is_long, self._tables[0]
+        first = self._tables[0]
+        most = MAX_TERMS if first.region.has_alike_branches else MAX_TERMS_ON_LATTICE
+        is_large = unions or len(self.names) > MAX_LINES or self._far_terms > most
         if is_large and isinstance(first.region.orbits, ListedOrbits) and first.summed_moves:
             parts = (Part(at, each.moves, each.matching) for at, each in enumerate(self._closed))
             return Tables(tuple(self._tables), tuple(parts), unions)
@@ -93,6 +104,10 @@ class ClosedCluster:
         check_count(f"the {size:,} equations", work, MAX_COMPILED_TERMS, "terms")
         check_count(f"the {size:,} equations", kept, MAX_CONDITIONALS, "conditional probabilities")
         return replace(form, is_compiled=True, has_tables=False)
+
+    def _general(self) -> General:
+        tables, rules, are_consistent = zip(*(each.setting for each in self._closed), strict=True)
+        return GeneralEquation(self._tables, tables[0], rules, are_consistent[0]).general()
 
     def _located(self, index: int) -> tuple[ClosedTable, int]:
         """A variable's table, and its number there."""

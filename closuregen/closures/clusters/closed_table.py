@@ -36,6 +36,7 @@ class ClosedTable:
 
     def __init__(self, table: ClusterTable, tables: Sequence[ClusterTable], rule: Rule, is_consistent: bool) -> None:
         self.table, self._tables, self._rule = table, tables, rule
+        self.setting = tables, rule, is_consistent
         self._matched = FluxMatching(table.model, table.region, () if is_consistent else table.summed_moves, rule)
         self.matching = self._matched.matching
         reaches = {move.reach[:2]: move.reach for move in table.summed_moves if move.reach}

@@ -4,14 +4,16 @@ import math
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
-from closuregen.graphs import Generic, Lattice
+from closuregen.graphs import Generic, Lattice, RandomRegular
 from closuregen.graphs.shapes import Shape, ShapeLike, as_shape, sites_of
+from closuregen.graphs.subtrees import subtree_of
 from closuregen.groundwork.errors import warn
 from closuregen.hierarchies.limits import check_count
 from closuregen.hierarchies.patches.directions import symmetries_of
 from closuregen.hierarchies.patches.lattice_region import LatticeRegion
 from closuregen.hierarchies.patches.orbits import ListedOrbits
 from closuregen.hierarchies.patches.region import Region
+from closuregen.hierarchies.patches.subtree_region import SubtreeRegion
 from closuregen.hierarchies.patches.tree_regions import StarRegion
 from closuregen.hierarchies.problem import Problem
 
@@ -55,15 +57,15 @@ def needs_room_for(shape: Shape | str, problem: Problem) -> str | None:
     """An objection to a graph on which a shape has no meaning."""
     if isinstance(problem.graph, Lattice):
         return None
-    if shape != "star":
-        return "every shape but the star needs a lattice"
     if isinstance(problem.graph, Generic):
-        return "a star needs the degree as a number"
+        return "a cluster needs the degree as a number"
+    if shape != "star" and not (isinstance(problem.graph, RandomRegular) and problem.time_step is None):
+        return "every shape but the star needs a lattice, or regular:K in continuous time"
     for reaction in problem.model.reactions:
         if reaction.named_layers:
             return f"{reaction.arrow} names a layer"
         if reaction.is_triangle:
-            return f"{reaction.arrow} needs loops, and off a lattice a star is taken to lie in a tree"
+            return f"{reaction.arrow} needs loops, and off a lattice a cluster is taken to lie in a tree"
     return None if problem.has_equal_degrees else "its degrees differ, and so would the stars"
 
 
@@ -76,6 +78,9 @@ def region_of(shape: Shape | str, problem: Problem, closure: str, most: ClusterS
         check_size(region, states, closure, most)
         return region
     degree = int(problem.degree)
+    if shape != "star":
+        check_size(subtree := SubtreeRegion(degree, subtree_of(shape, degree)), states, closure, MAX_TABLED)
+        return subtree
     equations = states * math.comb(degree + states - 1, degree)
     advice = f"at degree {degree} use effective-degree, which is the same closure and reaches further"
     check_count(closure, equations, MAX_STAR_SIZE // max(degree, 1), advice=advice)

@@ -14,12 +14,15 @@ from collections.abc import Iterator, Sequence
 import sympy
 
 from closuregen.closures.clusters.overlap import Cover, Overlap, closest_copies, covers
+from closuregen.equations.general import General
 from closuregen.groundwork.errors import LimitError
 from closuregen.groundwork.progress import check_deadline
 from closuregen.hierarchies.patches.orbits import Configuration, StarOrbits
 from closuregen.hierarchies.patches.tree_regions import PairRegion, SiteRegion
 from closuregen.hierarchies.patterns.cluster_table import ClusterTable
 from closuregen.hierarchies.patterns.steps import NeighbourCounts, StepRule
+from closuregen.hierarchies.patterns.variable_states import VariableStates, slots
+from closuregen.hierarchies.symbolic.families import Count, Family, Index
 from closuregen.hierarchies.symbolic.quantities import AnyOf, Balance, Quantity, Ratio
 
 MAX_EQUATIONS = 500
@@ -50,6 +53,57 @@ def synchronous_balances(table: ClusterTable, time_step: sympy.Rational) -> list
             terms[target].append(count * table.variable(source) * symbol)
             rules[target][symbol] = value
     return [Balance(table.variable(x), sympy.Add(*terms[x]), rules[x]) for x in table.configurations]
+
+
+def general_step(table: ClusterTable, time_step: sympy.Rational) -> General:
+    """The same for any configuration."""
+    rule, region, states = StepRule(table.model, table.notation, time_step), table.region, VariableStates(table.model)
+    sites, labels, old = range(len(region.sites)), states.labels, states.probability(region)
+    new = [Index(f"{x.name}p", f"{{{x.tex}}}'") for x in old.indices]
+    counted, has_degrees = sorted(set().union(*rule.relevant)), len(set(region.degrees)) > 1
+    (name, tex), degree = states.letters.take("m u v"), Count(*states.letters.take("k q"))
+    counts = {state: Count(f"{name}_{labels[state].name}", f"{tex}_{{{labels[state].tex}}}") for state in counted}
+    arguments = [*counts.values(), *[degree] * has_degrees]
+    listed = f"({', '.join(slots(2 + len(arguments))[2:])})" * bool(arguments)
+    step = Family("w", rf"W_{{#1 \to #2}}{listed}", [old.indices[0], new[0], *arguments])
+    cases = {
+        step[(labels[before], labels[after], *arguments)]: rule.formula(
+            before, after, tally, degree if has_degrees else region.degree(0)
+        )
+        for after in range(len(labels))
+        for before in rule.sources(after)
+        for tally in [tuple(counts[state] for state in rule.relevant[before])]
+    }
+
+    def mean(group: Sequence[int], links: Sequence[Link]) -> sympy.Expr:
+        outside = dict(
+            zip((j for each, _ in links for j in each.neighbours), map(states.outside, itertools.count()), strict=False)
+        )
+        values, factors = dict(zip(region.sites, old.indices, strict=True)) | outside, []
+        for site in group:
+            around = [values[j] for j in region.neighbours(region.sites[site])]
+            own = [*(states.count(state, around) for state in counted), *[region.degree(site)] * has_degrees]
+            factors.append(step[(old.indices[site], new[site], *own)])
+        for each, _ in links:
+            held = (*(old.indices[site] for site in each.shared), *map(outside.get, each.neighbours))
+            factors.append(states.conditional(region, each.shared_in_copy, each.targets)[held])
+        return states.summed(sympy.Mul(*factors), list(outside.values()))
+
+    means = [
+        sympy.Add(*(share * mean(group, links) for links, share in ways))
+        for group, ways in _Transitions(table, rule).ansatz
+    ]
+    means = (
+        means
+        if len(means) == 1
+        else [Quantity(f"t_{n}", f"T_{{{n}}}", definition=each) for n, each in enumerate(means, 1)]
+    )
+    before, after = (
+        states.picture(region, slots(2 * len(sites))[start:][: len(sites)]).tex for start in (0, len(sites))
+    )
+    whole = Family("t", rf"T\!\left({before} \to {after}\right)", [*old.indices, *new]).general
+    balance = Balance(old[tuple(new)], states.summed(old.general * whole, old.indices), {whole: sympy.Mul(*means)})
+    return General(balance, "Any other step of a site has the probability 0.", (), cases)
 
 
 def _sources(table: ClusterTable, rule: StepRule, target: Configuration) -> Iterator[tuple[Configuration, int]]:
@@ -86,7 +140,7 @@ class _Transitions:
             return symbol, sympy.Mul(*(self._escape(site, source, target) for site in self._sites))
         means = (
             sympy.Add(*(share * self._mean(sites, links, source, target) for links, share in ways))
-            for sites, ways in self._ansatz
+            for sites, ways in self.ansatz
         )
         return symbol, sympy.Mul(*means)
 
@@ -104,7 +158,7 @@ class _Transitions:
         return 1 - quiet + quiet * AnyOf(hit, degree - len(inside))
 
     @functools.cached_property
-    def _ansatz(self) -> list[tuple[Sequence[int], list[tuple[list[Link], sympy.Rational]]]]:
+    def ansatz(self) -> list[tuple[Sequence[int], list[tuple[list[Link], sympy.Rational]]]]:
         """Independent groups of sites, each with the ways in which its outside neighbours are read.
 
         All sites make one group if copies can take each neighbour once and still give it the distribution that it has

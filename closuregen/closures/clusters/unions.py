@@ -83,8 +83,8 @@ def canonical_images(lattice: Lattice, centres: Sequence[Site], sites: Sequence[
     return least, sorted({images for moved, images in views if moved == least})
 
 
-def union_around(region: LatticeRegion, centres: Sequence[Site]) -> tuple[Sites, Union]:
-    """The sites that scaling must keep around representative centres, and the union on them.
+def union_around(region: LatticeRegion, centres: Sequence[Site]) -> Union:
+    """The union around representative centres, on the sites that scaling must keep.
 
     A site in one copy alone is independent of the rest, given that copy, so it sums out unless a rate needs it.
     """
@@ -99,4 +99,5 @@ def union_around(region: LatticeRegion, centres: Sequence[Site]) -> tuple[Sites,
         return (tuple((index, sites.index(site)) for site, index in clique.copy.items()) for clique in chain)
 
     symmetries = tuple(tuple(map(sites.index, view)) for view in canonical_images(region.lattice, centres, sites)[1])
-    return sites, Union(tuple(numbered(ordered_cliques(distinct))), symmetries)
+    whole = tuple(tuple(copy) for copy in copies if len(copy) == len(region.sites))
+    return Union(tuple(numbered(ordered_cliques(distinct))), symmetries, sites, whole)

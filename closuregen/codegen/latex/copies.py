@@ -15,6 +15,7 @@ from closuregen.groundwork.lazy import Memo
 from closuregen.hierarchies.indexed.degree_classes import mean_degree_of
 from closuregen.hierarchies.patches.directions import symmetries_of
 from closuregen.hierarchies.patches.geometry import TreeGeometry, are_tree_neighbours
+from closuregen.hierarchies.patches.subtree_region import SubtreeRegion
 from closuregen.hierarchies.patches.tree_regions import SiteRegion, TreeRegion
 from closuregen.hierarchies.problem import Problem
 from closuregen.hierarchies.symbolic.families import Family
@@ -56,6 +57,8 @@ class Copies:
         model, graph, region = system.model, system.graph, system.region
         if isinstance(region, TreeRegion):
             return cls(model, region.degree(0), region.clustering)
+        if isinstance(region, SubtreeRegion):
+            return cls(model, region.degree(0))
         if system.counts_motifs:
             return cls(model, system.problem.edge_unit, of_motifs=True)
         if system.is_by_node:

@@ -1,5 +1,6 @@
 """Equations as LaTeX: a whole document, a fragment for a paper, or a notebook's display."""
 
+import re
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 
@@ -36,15 +37,14 @@ class Typesetter:
     def __init__(self, notation: Probabilities, other_parameters: Iterable[str], room: float) -> None:
         self.notation, model = notation, notation.copies.model
         self.symbols = ModelSymbols(model, other_parameters, notation.density_tex)
-        numbers = {each for event in model.events for each in event.rate.atoms(sympy.Rational)}
-        decimals = any(each.q % 5 == 0 for each in (*numbers, *model.defaults.values()) if each.is_Rational)
         names, round_only = self.symbols.names, isinstance(notation, Brackets)
-        self.printer = MathsPrinter(names, self.symbols.sum_over, room, round_only, decimals)
+        self.printer = MathsPrinter(names, self.symbols.sum_over, room, round_only, model.numerals)
         #: The abbreviations that need no further definition.
         self.defined: set[sympy.Symbol] = set()
 
     def display(self, rows: Sequence[Row], packed: bool = False) -> list[str]:
         """Aligned equations. If `packed`, short ones stand side by side."""
+        rows = [row if row.is_as_typed else row._replace(right=self.symbols.by_name(row.right)) for row in rows]
         blocks = (rows[start : start + ROWS_PER_BLOCK] for start in range(0, len(rows), ROWS_PER_BLOCK))
         insides = ((packed and self.printer.side_by_side(block)) or self.printer.aligned(block) for block in blocks)
         return [f"\\begin{{align*}}\n{inside}\n\\end{{align*}}" for inside in insides]
@@ -59,9 +59,14 @@ class Typesetter:
 
     def definition_rows(self, rows: Iterable[Row]) -> list[Row]:
         """The abbreviations that the rows need and that were not given before, the outermost first."""
-        new = [symbol for symbol in abbreviations(row.right for row in rows) if symbol not in self.defined]
+        sides = [row.right for row in rows]
+        inner = [sympy.S(symbol.definition) for symbol in abbreviations(sides) if symbol not in self.defined]
+        named = [
+            each for each in abbreviations(map(self.symbols.by_name, sides + inner)) if each in self.symbols.defined
+        ]
+        new = [symbol for symbol in dict.fromkeys([*named, *abbreviations(sides)]) if symbol not in self.defined]
         self.defined.update(new)
-        return [Row(symbol.tex, symbol.definition) for symbol in reversed(new)]
+        return [Row(symbol.tex, symbol.definition, is_as_typed=symbol in named) for symbol in reversed(new)]
 
     def with_definitions(self, rows: Sequence[Row]) -> list[str]:
         """Equations, and then what their abbreviations stand for."""
@@ -71,7 +76,7 @@ class Typesetter:
     def model_section(self, graph: Graph | None = None) -> Section:
         """The reactions and their rates."""
         sentences = self.symbols.sentences(self.printer, graph)
-        return Section("Model", ["\n".join(sentences), *self.display(self.symbols.rows())])
+        return Section("Model", ["\n".join(sentences), *self.with_definitions(self.symbols.rows())])
 
     def convention(self, used: Collection[sympy.Symbol], by_degree: bool = False) -> list[str]:
         """Sentences on the notation. `used` holds the symbols of the equations, as probabilities."""
@@ -88,6 +93,12 @@ class Typesetter:
         elif is_number and degree is not None and isinstance(self.notation, Brackets):
             sentences.append(f"The degree is ${letter} = {self.printer.inline(degree)}$.")
         return [*sentences, *legend.rate_sentences(used)]
+
+
+def without_code(section: Section) -> Section:
+    """Without the sentences that begin with "In code", and the remarks on that in brackets."""
+    remarks = r"\s*In code\b.*?(?:\.(?=\s|$)|$)| \([^()]*\bin code\b[^()]*\)"
+    return Section(section.heading, [re.sub(remarks, "", block, flags=re.MULTILINE) for block in section.blocks])
 
 
 def line_width(width: float | None, fragment: bool) -> float:

@@ -10,8 +10,9 @@ from closuregen.codegen.terms import is_coefficient
 from closuregen.equations.closed import Equations
 from closuregen.equations.families import Families
 from closuregen.groundwork.inputs import GRAPH_SYMBOLS
-from closuregen.hierarchies.patterns.general_balances import WHOLE, Is
-from closuregen.hierarchies.symbolic.families import Count, Family, Index
+from closuregen.hierarchies.patterns.general_balances import WHOLE
+from closuregen.hierarchies.patterns.variable_states import Among
+from closuregen.hierarchies.symbolic.families import Count, Family, Index, Is
 from closuregen.hierarchies.symbolic.index_sets import Degrees
 from closuregen.hierarchies.symbolic.pictures import Picture, picture_of
 from closuregen.hierarchies.symbolic.quantities import Balance, MeanRate, Quantity, atoms_behind
@@ -21,11 +22,12 @@ from closuregen.model import Dependence
 _SHARE = "seen from a site at distance {}, the share of a site's other neighbours that lie at distance {}"
 _GRAPH = dict(
     zip(
-        (*GRAPH_SYMBOLS, "alpha_3", "gamma_4", "mean_degree"),
+        (*GRAPH_SYMBOLS[:-1], "alpha_3", "gamma_4", "squares", "mean_degree"),
         (
             "the degree: the number of neighbours of each site",
             "the clustering coefficient: the share of the paths of two edges that a third edge closes",
             *(_SHARE.format(*distances) for distances in [(2, 1), (2, 2), (3, 2), (3, 3), (2, 3), (3, 4)]),
+            "the share of the paths of two edges that are open, and lie in a square",
             "the mean degree",
         ),
         strict=True,
@@ -162,6 +164,21 @@ def summed_patterns(notation: Probabilities, used: Collection[sympy.Symbol]) -> 
         yield "Bars mark two sites that an edge joins, which closes a triangle."
 
 
+def sum_sentences(balances: Sequence[Balance], is_discrete: bool) -> Iterator[str]:
+    """How a formula for any configuration is read."""
+    parts = [part for each in balances for part in (each.exact, each.closed, *each.rules.values())]
+    yield "A numbered letter stands for the state of a site, and a sum runs over all the states of those that it names."
+    for letter in sorted({each.args[0].tex for each in atoms_behind(parts, Among)}):
+        yield rf"${letter}_X(\ldots)$ is the number of the listed sites that are in state $X$."
+    if atoms_behind(parts, Is):
+        yield r"$\delta_{a,b}$ is 1 where $a = b$, and 0 elsewhere."
+    if not is_discrete and any(each.rules for each in balances):
+        yield (
+            "An arrow marks a site that changes. The open equations hold the exact flow of probability by such a "
+            "change, and the closed ones its rate. Neither is altered by a symmetry of the cluster."
+        )
+
+
 def glossary(system: Equations, names: Mapping[str, str], used: Collection[sympy.Symbol]) -> Iterator[tuple[str, str]]:
     """The LaTeX and the meaning of each of the graph's symbols, of the indices, and of the rates with names."""
     ordered = sorted(used, key=lambda symbol: (len(symbol.name), symbol.name))
@@ -176,7 +193,7 @@ def glossary(system: Equations, names: Mapping[str, str], used: Collection[sympy
         elif isinstance(symbol, Family) and symbol.meaning and symbol.definition is None and not picture_of(symbol):
             yield from [(symbol.tex, prose(symbol.meaning))] * (system.is_by_node or bool(system.edges))
         elif symbol in system.totals:
-            yield symbol.tex, f"a conserved sum of probabilities, in code \\texttt{{{prose(symbol.name)}}}"
+            yield symbol.tex, f"a conserved sum of probabilities (in code \\texttt{{{prose(symbol.name)}}})"
         elif symbol in system.graph_symbols:
             is_first = system.counts_motifs and plain == "k"
             yield (

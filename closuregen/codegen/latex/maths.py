@@ -1,7 +1,9 @@
 """Expressions as LaTeX, broken into lines that fit. It needs amsmath alone, as journals do."""
 
 import itertools
+import re
 from collections.abc import Callable, Mapping, Sequence
+from fractions import Fraction
 from typing import NamedTuple
 
 import sympy
@@ -17,6 +19,8 @@ from closuregen.model.symbols import Dependence, NeighbourSum, dependence
 
 #: A bracket up to this many points wide, such as (k - 1), is never broken.
 _SHORT = 70
+#: A name of several letters is set apart from the other factors.
+_WORD, _THIN = r"\\mathrm\{\w\w+\}", r"\, "
 _RELATIONS = {">=": r"\geq", "<=": r"\leq", "==": "=", "!=": r"\neq"}
 
 
@@ -28,11 +32,18 @@ class Piece(NamedTuple):
 
 
 class Row(NamedTuple):
-    """One equation."""
+    """One equation. Unless it `is_as_typed`, the names of the model's definitions are put into it."""
 
     left: str
     right: sympy.Expr
     relation: str = "="
+    is_as_typed: bool = False
+
+
+class _Numeral(sympy.Symbol):
+    """A number as it is to be written."""
+
+    is_number = True
 
 
 class MathsPrinter(LatexPrinter):
@@ -44,8 +55,8 @@ class MathsPrinter(LatexPrinter):
         The LaTeX of plain symbols, and the sign of a sum over neighbours.
     round_only
         Whether square brackets mean something else, and so must not group terms.
-    decimals
-        Whether tenths, hundredths and so on are written as decimals.
+    numerals
+        How the model's decimals were typed. If it has any, other tenths, hundredths and so on are decimals too.
     """
 
     def __init__(
@@ -54,16 +65,17 @@ class MathsPrinter(LatexPrinter):
         sum_over: Callable[[NeighbourSum], str],
         room: float,
         round_only: bool = False,
-        decimals: bool = False,
+        numerals: Mapping[Fraction, str] = {},
     ) -> None:
         super().__init__()
         self._names, self._sum_over, self._room = names, sum_over, room
-        self._round_only, self._decimals = round_only, decimals
+        self._round_only, self._numerals = round_only, numerals
 
     def aligned(self, rows: Sequence[Row]) -> str:
         """The inside of an `align*` environment."""
-        widest = max((width(row.left) for row in rows), default=0)
-        stacked = widest > 0.4 * self._room  # then the right-hand side begins under the left, not beside it
+        widest = max((width(row.left + row.relation) - width("=") for row in rows), default=0)
+        is_narrow = self._room - widest < 190 and any(sympy.count_ops(row.right) > 12 for row in rows)
+        stacked = is_narrow or widest > 0.4 * self._room  # then the right side begins under the left, not beside it
         room = self._room - 25 - (0 if stacked else widest)
         equations = []
         for row in rows:
@@ -96,8 +108,13 @@ class MathsPrinter(LatexPrinter):
         return subscripted(self._print(member.base.label), map(self.inline, member.indices))
 
     def _print_Float(self, value: sympy.Float) -> str:
-        digits, _, power = short_decimal(value).partition("e")
-        return rf"{digits} \cdot 10^{{{int(power)}}}" if power else digits
+        return _decimal(short_decimal(value))
+
+    def _print__Numeral(self, numeral: "_Numeral") -> str:
+        return _decimal(numeral.name)
+
+    def _print_Rational(self, number: sympy.Rational) -> str:
+        return super()._print_Rational(number) if self._written(number) == [number] else self.inline(number)
 
     def _print_Comparison(self, comparison: Comparison, exp: str | None = None) -> str:
         left, _, right = map(self.inline, comparison.args)
@@ -137,9 +154,10 @@ class MathsPrinter(LatexPrinter):
         pieces: list[Piece] = []
         for first, *rest in self._factors(product, room):
             gap = r"\cdot " if pieces and first.tex[0].isdigit() else ""
+            is_word = pieces and (re.search(_WORD + "$", pieces[-1].tex) or re.match(_WORD, first.tex))
             long = pieces and width(" ".join(piece.tex for piece in pieces[-3:]) + first.tex) > 0.55 * room
             if pieces and not long:
-                pieces[-1] = pieces[-1]._replace(tex=f"{pieces[-1].tex} {gap}{first.tex}")
+                pieces[-1] = pieces[-1]._replace(tex=f"{pieces[-1].tex} {gap or _THIN * bool(is_word)}{first.tex}")
             else:
                 pieces.append(Piece(gap + first.tex, None if not pieces else "" if gap else r"\times "))
             pieces += rest
@@ -151,9 +169,9 @@ class MathsPrinter(LatexPrinter):
             part for each in sympy.Mul.make_args(product) for part in sympy.Mul.make_args(_with_fraction_in_front(each))
         ]
         number = sympy.Mul(*(part for part in parts if part.is_Rational))
-        if self._decimals and number.q % 5 == 0 and 10**6 % number.q == 0:
-            number = sympy.Float(number)
-        above, below = fraction(sympy.Mul(number, *(part for part in parts if not part.is_Rational), evaluate=False))
+        above, below = fraction(
+            sympy.Mul(*self._written(number), *(x for x in parts if not x.is_Rational), evaluate=False)
+        )
         above.sort(key=_place)
         factors = []
         if len(above) == len(below) == 1 and not below[0].is_number and isinstance(above[0], sympy.Symbol):
@@ -170,6 +188,26 @@ class MathsPrinter(LatexPrinter):
             factors += [self._factor(factor, room) for factor in own if factor not in over]
         return factors
 
+    def _written(self, number: sympy.Rational) -> list[sympy.Expr]:
+        """The factors of a number: a decimal where it or its inverse was typed as one, or is shorter as one."""
+        for power in (1, -1) if number else ():
+            value = Fraction(int(number.p), int(number.q)) ** power
+            typed, text = (
+                self._numerals.get(abs(value)),
+                f"{float(abs(value)):.10g}" if 1e-300 < abs(value) < 1e300 else "0",
+            )
+            is_long = max(abs(value.numerator), value.denominator) >= 10**5
+            is_decimal = is_long or (self._numerals and power == 1 and value.denominator % 5 == 0)
+            if (typed and (is_long or (power == 1 and (value.denominator > 1 or value >= 1000)))) or (
+                is_decimal and Fraction(text) == abs(value)
+            ):
+                text = typed or (f"{float(abs(value)):.9e}" if abs(value) >= 10**5 and value % 1000 == 0 else text)
+                return [
+                    sympy.sign(number),
+                    sympy.Pow(_Numeral(text if typed else re.sub(r"\.?0+e", "e", text)), power, evaluate=power == 1),
+                ]
+        return [number]
+
     def _fraction(self, top: sympy.Expr, bottom: sympy.Expr, room: float) -> list[Piece]:
         whole = rf"\frac{{{self.inline(top)}}}{{{self.inline(bottom)}}}"
         if width(whole) <= 0.85 * room:
@@ -178,6 +216,8 @@ class MathsPrinter(LatexPrinter):
         return [*self._bracketed(top, room), Piece(r"\big/ " + first.tex, ""), *rest]
 
     def _factor(self, factor: sympy.Expr, room: float) -> list[Piece]:
+        if isinstance(factor, Ratio) and isinstance(top := factor.args[0], Ratio):
+            return self._fraction(top.args[0], top.args[1] * factor.args[1], room)
         if isinstance(factor, Ratio):
             return self._fraction(factor.args[0], factor.args[1], room)
         if isinstance(factor, AnyOf):
@@ -197,6 +237,9 @@ class MathsPrinter(LatexPrinter):
             first, *rest = self._bracketed(inner, room) if inner.is_Add else self._sum(inner, room)
             return [Piece(f"{self._sum_signs(factor)} {first.tex}"), *rest]
         tex = self._print(factor)
+        if isinstance(factor, sympy.Indexed) and width(tex) > max(0.7 * room, 110) and r"\left" not in tex:
+            *heads, last = tex.split(", ")  # between the arguments of a function
+            return [Piece(each, "" if at else None) for at, each in enumerate([*(f"{head}," for head in heads), last])]
         if (
             factor.is_Atom
             or isinstance(factor, sympy.Indexed | Comparison | sympy.binomial)
@@ -220,7 +263,12 @@ class MathsPrinter(LatexPrinter):
         if isinstance(index, Count) and not others:
             return rf"\sum_{{{index.tex}={low}}}^{{{self.inline(high)}}}"
         indices = total.variables[::-1] if isinstance(index, Count) else total.variables
-        return rf"\sum_{{{','.join(map(self._print, indices))}}}"
+        shown = list(map(self._print, indices))
+        stems = [list(own) for _, own in itertools.groupby(shown, lambda tex: tex.partition("_")[0])]
+        runs = (
+            rf"{own[0]} \ldots {own[-1]}" if len(own) > 2 and _are_in_a_row(own) else ",".join(own) for own in stems
+        )
+        return rf"\sum_{{{','.join(runs)}}}"
 
     def _bracketed(self, inner: sympy.Expr, room: float) -> list[Piece]:
         r"""Brackets have a fixed size, since `\left` and `\right` cannot span lines."""
@@ -238,6 +286,17 @@ class MathsPrinter(LatexPrinter):
         pieces[0] = pieces[0]._replace(tex=opening + pieces[0].tex)
         pieces[-1] = pieces[-1]._replace(tex=pieces[-1].tex + closing)
         return pieces
+
+
+def _decimal(text: str) -> str:
+    digits, _, power = text.lower().partition("e")
+    digits = "0" * digits.startswith(".") + digits.removesuffix(".")
+    return rf"{digits} \times 10^{{{int(power)}}}".removeprefix(r"1 \times ") if power else digits
+
+
+def _are_in_a_row(indices: Sequence[str]) -> bool:
+    numbers = [int(found[1]) for each in indices if (found := re.search(r"_\{(\d+)\}$", each))]
+    return len(numbers) == len(indices) and numbers == list(range(numbers[0], numbers[0] + len(numbers)))
 
 
 def _with_fraction_in_front(total: sympy.Expr) -> sympy.Expr:

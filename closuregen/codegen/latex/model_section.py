@@ -8,6 +8,7 @@ from closuregen.codegen.latex.maths import MathsPrinter, Row
 from closuregen.graphs import Graph
 from closuregen.groundwork.members import axes_of, families, member, parts
 from closuregen.hierarchies.symbolic.families import Letters
+from closuregen.hierarchies.symbolic.quantities import Quantity
 from closuregen.hierarchies.symbolic.tex import distinct_tex, label_tex, parameter_tex, prose, state_tex, upright
 from closuregen.model import Dependence, EdgeRule, Model, Reaction
 from closuregen.model.edge_rules import EdgeChange
@@ -33,14 +34,17 @@ class ModelSymbols:
         That of each plain symbol, by its name.
     time, degree
         The letters for those.
+    defined
+        A symbol for each of the model's definitions.
     """
 
     def __init__(self, model: Model, other_parameters: Iterable[str], density_tex: Callable[[str], str]) -> None:
         self._whole, self._model, self._density_tex = model, model.general or model, density_tex
         self._states = distinct_tex(dict.fromkeys([*model.states, *self._model.states]), state_tex)
-        clock = [model.time.name] if model.time else []
+        clock, formulas = [model.time.name] if model.time else [], self._model.definitions
         self.names = distinct_tex(
-            dict.fromkeys([*model.parameters, *self._model.parameters, *clock, *other_parameters]), parameter_tex
+            dict.fromkeys([*model.parameters, *self._model.parameters, *clock, *other_parameters, *formulas]),
+            parameter_tex,
         )
         self.time = self.names[clock[0]] if clock else "t'" if "t" in self.names else "t"
         letters = Letters(model)
@@ -48,9 +52,29 @@ class ModelSymbols:
         self.names |= {density(state).name: density_tex(tex) for state, tex in self._states.items()}
         if "graph_k" in self.names and "graph_k" not in model.parameters:
             self.names["graph_k"] = self.degree
+        if "squares" in self.names and "squares" not in model.parameters:
+            self.names["squares"] = letters.take("s sigma")[1]
         for reaction in (*model.events, *self._model.events):
             for symbol, local in local_symbols(_numbered(reaction)).items():
                 self.names[symbol.name] = self._local(local, is_numbered=reaction.size > 1)
+
+        self.defined: list[Quantity] = []
+        for name, value in formulas.items():
+            value = renumbered(value, {})
+            readers = (
+                each for each in self._model.events if local_symbols(value).keys() <= local_symbols(each.rate).keys()
+            )
+            value = renumbered(value, {}, spell_first=any(each.size > 1 for each in readers))
+            if not (value := self.by_name(value)).as_coeff_Mul()[1].is_Atom:  # or it would replace that everywhere
+                self.defined.append(Quantity(name, self.names[name], definition=value))
+
+    def by_name(self, expression: sympy.Expr) -> sympy.Expr:
+        """An expression with the names of the definitions, wherever their formulas are still to be seen in it."""
+        for symbol in self.defined:
+            number, value = sympy.S(symbol.definition).as_coeff_Mul()
+            if value.free_symbols <= expression.free_symbols:
+                expression = _named(expression, value, symbol / number)
+        return expression
 
     def sum_over(self, total: NeighbourSum) -> str:
         """The sign of a sum over neighbours."""
@@ -221,6 +245,21 @@ def ranges(indices: Mapping[str, Sequence[str]]) -> Iterator[str]:
         values = f"from ${shown[0]}$ to ${shown[-1]}$" if is_range else listed(shown)
         subject = f"The indices {listed(names)} take" if names[1:] else f"The index {listed(names)} takes"
         yield f"{subject} the values {values}."
+
+
+def _named(expression: sympy.Expr, value: sympy.Expr, name: sympy.Expr) -> sympy.Expr:
+    """All terms of a sum, or all factors of a product, must be there as they are; a sum may be there times a number."""
+    if expression.is_Atom or isinstance(expression, sympy.Indexed):
+        return expression
+    if expression == value:
+        return name
+    parts = set(expression.args) if expression.func is value.func and (value.is_Add or value.is_Mul) else set()
+    first, rest = value.args[0].as_coeff_Mul() if value.is_Add else (1, None)
+    for scale in [1, *(term.as_coeff_Mul()[0] / first for term in parts if term.as_coeff_Mul()[1] == rest)]:
+        if parts and (own := {scale * each for each in value.args}) <= parts:
+            return value.func(scale * name, *(_named(each, value, name) for each in parts - own))
+    named = [_named(each, value, name) if isinstance(each, sympy.Expr) else each for each in expression.args]
+    return expression if named == list(expression.args) else expression.func(*named)
 
 
 def _numbered(reaction: Reaction | EdgeRule) -> sympy.Expr:

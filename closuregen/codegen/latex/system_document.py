@@ -15,6 +15,7 @@ from closuregen.codegen.latex.document import (
     line_width,
     notation_flag,
     notebook_display,
+    without_code,
 )
 from closuregen.codegen.latex.maths import Row
 from closuregen.codegen.latex.notations import Brackets, Probabilities, notation_named
@@ -22,6 +23,8 @@ from closuregen.codegen.presentation import Presentation
 from closuregen.codegen.templates import render
 from closuregen.equations.closed import Equations
 from closuregen.equations.families import Families
+from closuregen.equations.general import General
+from closuregen.equations.tables import Tables
 from closuregen.groundwork.errors import ClosureError
 from closuregen.hierarchies.symbolic.families import Member
 from closuregen.hierarchies.symbolic.pictures import picture_of
@@ -64,7 +67,7 @@ class Typeset:
             raise ClosureError(
                 f"the notation {notation} knows no households, degrees by layer or positions; use {Probabilities.name}"
             )
-        self.shown = shown = Presentation(system, equations)
+        self.shown = shown = Presentation(system, equations, may_sum=kind is Probabilities)
         variables = system.unknowns if system.has_families else ()
         self.notation = kind(
             Copies.of_system(system), system.graph_symbols, variables, system.factorises, system.time_step is not None
@@ -90,13 +93,16 @@ class _Sections:
 
     def __init__(self, system: Equations, typeset: Typeset, room: float) -> None:
         self._system, self._typeset, self._discrete = system, typeset, system.time_step is not None
+        self._has_cases = False
         self.setter = Typesetter(typeset.notation, system.parameters[len(system.model.parameters) :], room)
 
-    def legend(self) -> Section:
+    def legend(self, has_names: bool) -> Section:
         system, typeset, setter = self._system, self._typeset, self.setter
         variables = system.unknowns if system.has_families else [each.variable for each in typeset.shown.balances]
-        listed = [] if typeset.shown.general else variables
-        entries = [(self._entry(each), prose(str(each)), prose(getattr(each, "meaning", ""))) for each in listed]
+        listed = [] if typeset.shown.general or (typeset.shown.sums and self._discrete) else variables
+        entries = [
+            (self._entry(each), prose(str(each)) * has_names, prose(getattr(each, "meaning", ""))) for each in listed
+        ]
         entries += [(tex, "", meaning) for tex, meaning in legend.glossary(system, setter.symbols.names, typeset.used)]
         if typeset.has_closed_sites and not system.reduced:
             sums = (f"{each.tex} = {setter.printer.inline(each.definition)}" for each in typeset.densities)
@@ -106,6 +112,7 @@ class _Sections:
         notes += map(prose, typeset.shown.notes)
         notes += legend.summed_patterns(typeset.notation, typeset.used) if typeset.shown.is_summed else ()
         notes += legend.index_sentences(system, typeset.used)
+        notes += legend.sum_sentences(typeset.balances, self._discrete) if typeset.shown.sums else ()
         notes += (
             legend.family_sentences(general.labels, typeset.used, typeset.balances)
             if (general := typeset.shown.general)
@@ -123,7 +130,29 @@ class _Sections:
     def closure(self) -> Section:
         rows = [Row(self.setter.printer.inline(term), rule, r"\approx") for term, rule in self._typeset.rules.items()]
         approximation = "\n".join(map(prose, self._system.approximation))
-        return Section("Closure", [approximation, *self.setter.with_definitions(rows)])
+        if isinstance(form := self._system.form, Tables) and form.unions:  # each rule would only add a tilde
+            return Section("Closure", [approximation, render("factors.tex.jinja").strip()])
+        blocks = [approximation, *self.setter.with_definitions(rows), *self._cases(self._typeset.shown.sums)]
+        return Section("Closure", blocks)
+
+    def general(self) -> Section:
+        general, setter = headings.general_of(self._system), self.setter
+        rows = self._rows([general.balance], closed=True)
+        where = setter.definition_rows([*rows, *(Row("", each) for each in general.transitions)])
+        notes = (
+            []
+            if self._typeset.shown.sums
+            else legend.sum_sentences([general.balance, Balance(0, sum(general.transitions))], self._discrete)
+        )
+        lead = "\n".join([general.sentence * (not general.cases), *notes])
+        return Section("General equation", [*setter.display(rows), lead, *setter.display(where), *self._cases(general)])
+
+    def _cases(self, general: General | None) -> list[str]:
+        """The steps of a site, the first time that they are needed."""
+        if not (general and general.cases) or self._has_cases:
+            return []
+        rows, self._has_cases = [Row(self.setter.printer.inline(a), b) for a, b in general.cases.items()], True
+        return ["A site steps with the probability", *self.setter.with_definitions(rows), general.sentence]
 
     def closed(self) -> Section:
         typeset, setter = self._typeset, self.setter
@@ -133,7 +162,9 @@ class _Sections:
         sides = (typeset.notation.equation(*law) for law in laws)
         fixed = setter.display([Row(setter.printer.inline(member), value) for member, value in sides])
         equations = setter.with_definitions(self._rows(typeset.closed, closed=True))
-        return Section("Closed equations", [*lead, *equations, prose(sentence), *fixed])
+        return Section(
+            "Closed equations", [*lead, *equations, *self._cases(typeset.shown.sums), prose(sentence), *fixed]
+        )
 
     def _rows(self, balances: Iterable[Balance], closed: bool) -> list[Row]:
         return self.setter.balance_rows(balances, closed, self._discrete)
@@ -157,10 +188,16 @@ def system_latex(
     made = _Sections(system, typeset, line_width(width, fragment))
     if (not system.reduced) if typeset.has_closed_sites else "closed" in chosen:  # they are then defined elsewhere
         made.setter.defined.update(typeset.densities)
-    makers = {"model": lambda: made.setter.model_section(system.graph), "legend": made.legend}
+    if parts is None and equations is None and system.general and typeset.shown.excerpt and not typeset.shown.sums:
+        chosen += ["general"] * (bool(typeset.balances) and notation == Probabilities.name)
+    has_names = "names" in chosen
+    chosen = list(dict.fromkeys("legend" if part == "names" else part for part in chosen))
+    makers = {"model": lambda: made.setter.model_section(system.graph), "general": made.general}
+    makers["legend"] = lambda: made.legend(has_names)
     if typeset.balances:
         makers |= {"open": made.exact, "closure": made.closure, "closed": made.closed}
     sections = [makers[part]() for part in chosen if part in makers]
+    sections = sections if has_names else list(map(without_code, sections))
     summary = f"The closed system has {headings.size(system)}. {typeset.shown.excerpt}".strip()
     if typeset.has_closed_sites:
         summary += f" {_SITES}"

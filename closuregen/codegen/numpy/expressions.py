@@ -33,7 +33,7 @@ from closuregen.model.rates import NUMPY_NAMES
 #: Names that a module uses itself. So are all that begin with `_`, and those of two or more capitals.
 RESERVED = {"t", "y", "dy", "np", "sparse", "jac", "densities", "check", "rhs", "step", "jacobian", "totals"}
 RESERVED |= {"flux", "fluxes", "implied", "exit_rates", "parameter_jacobian", "jax", "jnp"}
-RESERVED |= {"initial_profile", "profiles", "initial_state", "initial_state_at_nodes", "node_probabilities"}
+RESERVED |= {"factors", "initial_profile", "profiles", "initial_state", "initial_state_at_nodes", "node_probabilities"}
 _KERNELS = GUARDS | {Shift: "shifted", Total: "total", Stack: "stack"}
 
 

@@ -196,7 +196,7 @@ def cluster_program(system: Equations, form: Tables) -> Program:
     elif is_matched:
         program = replace(program, jacobian=program.filled_jacobian)
     if form.unions:
-        return replace(program, legend=legend(system.unknowns), names=None, jacobian=None)
+        return replace(program, legend=legend(system.unknowns), names=None, jacobian=None, has_factors=True)
     if (size > MAX_WITHOUT_EXIT_RATES and (form.frame or form.is_single)) or form.is_compiled:
         program = replace(program, exit_rates=(Product(lost * Gather(values(flows), of_slot), summing),))
     if not form.is_compiled:
@@ -274,4 +274,6 @@ def _unions(system: Equations, form: Tables, classes: Sequence[Constant]) -> Ite
             "union}, and the union's symmetries. A site that lies in one copy alone, and that no rate needs, is summed "
             "out beforehand.",
         )
+        places = tuple((union.sites, union.whole) for union in form.unions)
+        yield ConstantTable((Constant("_PLACES"),), places, "For each union: its sites, and those of each whole copy.")
         yield ConstantTable((SCALED, *classes), Built("scaled_unions", (len(system.states), TABLES, UNIONS)))

@@ -92,6 +92,8 @@ class Program:
         The initial densities, and the state in which sites are independent and have them.
     initial_at_nodes
         In a system with equations for each node, the same where `RHO` has a row for each state of each node.
+    has_factors
+        Whether it scales unions of copies, and so can give their factors.
     initial_profile, profiles
         On a lattice with a period, the same for each of its sites; and the reverse, from the inputs.
     densities, implied
@@ -141,6 +143,7 @@ class Program:
     initial_at_nodes: Expressions = ()
     initial_profile: Expressions = ()
     profiles: Expressions = ()
+    has_factors: bool = False
     densities: Expressions
     implied: Mapping[str, sympy.Expr] = field(default_factory=dict)
     fluxes: Expressions = ()

@@ -47,8 +47,8 @@ class LatticeRegion(LatticeGeometry, Region):
                 self._keeping.append((symmetry, back, tuple(self.numbers[site] for site in copy)))
         self.orbits = ListedOrbits(tuple(sorted({images for _, _, images in self._keeping})))
         self.notes = (
-            "A variable is the probability of one configuration of the cluster, and is named by its rows. It stands "
-            "for every configuration that the cluster's symmetries turn it into.",
+            "A variable is the probability of one configuration of the cluster. It stands for every configuration "
+            "that the cluster's symmetries turn it into. In code, it is named by its rows.",
             PICTURE_NOTE,
         )
 

@@ -179,7 +179,7 @@ class StarRegion(TreeRegion):
         self.orbits = StarOrbits(degree)
         self.notes = (
             "A variable is the probability of a centre's state with its neighbours' states in one given order; every "
-            "other order is as likely. It is named by the centre and then the neighbours"
+            "other order is as likely. In code, it is named by the centre and then the neighbours"
             + (", counted by state." if degree > _LONGEST_SPELT else "."),
             PICTURE_NOTE
             if degree == 4

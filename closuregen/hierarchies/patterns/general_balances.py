@@ -10,13 +10,12 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import sympy
-from sympy.printing.latex import LatexPrinter
 
 from closuregen.groundwork.lazy import Memo
 from closuregen.groundwork.members import axes_of, parts
 from closuregen.hierarchies.moves import Move, by_neighbourhood, moves_of
 from closuregen.hierarchies.patches.tree_regions import PairRegion, SiteRegion
-from closuregen.hierarchies.symbolic.families import Family, Index, Letters
+from closuregen.hierarchies.symbolic.families import Family, Index, Is, Label, Letters
 from closuregen.hierarchies.symbolic.notation import Notation, layer_word
 from closuregen.hierarchies.symbolic.pictures import EDGE, SITE, TRIPLE, Picture
 from closuregen.hierarchies.symbolic.quantities import Balance, Quantity, Ratio
@@ -28,23 +27,6 @@ from closuregen.model.symbols import densities_in, local_symbols
 Labels = tuple[str, ...]
 #: In a name, it stands before a family that is summed over its members.
 WHOLE = "all_"
-
-
-class Is(sympy.Function):
-    """`Is(a, b)` is 1 where two indices or labels are the same, and 0 elsewhere."""
-
-    @classmethod
-    def eval(cls, first: sympy.Expr, second: sympy.Expr) -> sympy.Expr | None:
-        return sympy.S(int(first == second)) if (first - second).is_number else None
-
-    def _latex(self, printer: LatexPrinter, exp: str | None = None) -> str:
-        return rf"\delta_{{{','.join(map(printer._print, self.args))}}}"
-
-
-class Label(Index):
-    """One value of an index, where that is no whole number."""
-
-    __slots__ = ()
 
 
 class State(NamedTuple):

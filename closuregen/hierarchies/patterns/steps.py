@@ -41,7 +41,8 @@ class StepRule:
                 else:
                     self._edges[state].append((index(way.reactants[1]), target, way.rate))
                 counted[state].update(map(index, counted_states(way.rate, model.states)))
-        self._relevant = [sorted(counted[s] | {other for other, _, _ in self._edges[s]}) for s in states]
+        #: For each state, those of the neighbours that its `tally` counts.
+        self.relevant = [sorted(counted[s] | {other for other, _, _ in self._edges[s]}) for s in states]
         self._targets = [{target for *_, target, _ in (*self._own[s], *self._edges[s])} for s in states]
         #: Whether every state has one way out, and neighbours act through edge reactions alone.
         self.is_simple = not any(counted) and all(len(targets) <= 1 for targets in self._targets)
@@ -52,11 +53,11 @@ class StepRule:
 
     def tally(self, state: int, around: Sequence[int]) -> NeighbourCounts:
         """How many of some neighbours are in each state on which the rates of a site in `state` depend."""
-        return tuple(around.count(other) for other in self._relevant[state])
+        return tuple(around.count(other) for other in self.relevant[state])
 
     def contacts(self, state: int) -> dict[int, sympy.Expr]:
         """The probability that one neighbour makes a site change, by the neighbour's state."""
-        quiet = dict.fromkeys(self._relevant[state], sympy.S.One)
+        quiet = dict.fromkeys(self.relevant[state], sympy.S.One)
         for other, _, rate in self._edges[state]:
             quiet[other] *= 1 - rate * self._dt
         return {other: 1 - probability for other, probability in quiet.items()}
@@ -67,21 +68,26 @@ class StepRule:
 
     def _channels(self, state: int, tally: NeighbourCounts, degree: sympy.Expr) -> list[tuple[int, sympy.Expr, int]]:
         """Each channel's target and rate, and how many there are like it."""
-        counts = dict(zip(self._relevant[state], tally, strict=True))
+        counts = dict(zip(self.relevant[state], tally, strict=True))
         named = {self._notation.states[other]: count for other, count in counts.items()}
         own = [(target, rate_at(rate, named, degree), 1) for target, rate in self._own[state]]
         return own + [(target, rate, counts[other]) for other, target, rate in self._edges[state]]
 
-    def _probability(self, before: int, after: int, tally: NeighbourCounts, degree: sympy.Expr) -> sympy.Expr:
+    def formula(self, before: int, after: int, tally: NeighbourCounts, degree: sympy.Expr) -> sympy.Expr:
+        """The probability of a step. The counts may be symbols."""
         value = self.quiet(before, tally, degree)
         if after != before:
             channels = self._channels(before, tally, degree)
             there = sympy.Add(*(rate * count for target, rate, count in channels if target == after))
             total = sympy.Add(*(rate * count for _, rate, count in channels))
             value = (1 - value) * (1 if there == total else Ratio(there, total))
+        return value
+
+    def _probability(self, before: int, after: int, tally: NeighbourCounts, degree: sympy.Expr) -> sympy.Expr:
+        value = self.formula(before, after, tally, degree)
         if not value.is_number and value not in self._named:
             codes, tex = self._notation.codes, self._notation.tex
-            counts = ", ".join(f"n({tex[other]}) = {n}" for other, n in zip(self._relevant[before], tally, strict=True))
+            counts = ", ".join(f"n({tex[other]}) = {n}" for other, n in zip(self.relevant[before], tally, strict=True))
             name = "_".join(["w", codes[before], codes[after], *map(str, tally)])
             symbol = rf"W_{{{tex[before]} \to {tex[after]}}}" + (f"[{counts}]" if counts else "")
             if any(other.name == name for other in self._named.values()):  # sites of another degree

@@ -31,6 +31,23 @@ class Count(Index):
     __slots__ = ()
 
 
+class Is(sympy.Function):
+    """`Is(a, b)` is 1 where two indices or labels are the same, and 0 elsewhere."""
+
+    @classmethod
+    def eval(cls, first: sympy.Expr, second: sympy.Expr) -> sympy.Expr | None:
+        return sympy.S(int(first == second)) if (first - second).is_number else None
+
+    def _latex(self, printer: LatexPrinter, exp: str | None = None) -> str:
+        return rf"\delta_{{{','.join(map(printer._print, self.args))}}}"
+
+
+class Label(Index):
+    """One value of an index, where that is no whole number."""
+
+    __slots__ = ()
+
+
 class Family(Quantity):
     r"""Quantities that differ only in their indices. `family[k + 1]` is a member.
 
@@ -62,6 +79,8 @@ class Family(Quantity):
         return *super()._hashable_content(), sympy.Tuple(*self.indices)
 
     def __getitem__(self, indices: sympy.Expr | int | tuple[sympy.Expr | int, ...]) -> "Member":
+        if indices == ():  # it has no others
+            return cast(Member, self)
         return Member(sympy.IndexedBase(self), *(indices if isinstance(indices, tuple) else (indices,)))
 
     _iterable = False  # SymPy would otherwise take anything with __getitem__ for a sequence
@@ -100,7 +119,7 @@ class Member(sympy.Indexed):
 def _filled(template: str, indices: Iterable[str]) -> str:
     if f"{SLOT}1" in template:
         listed = list(indices)
-        return re.sub(rf"{SLOT}(\d)", lambda slot: listed[int(slot[1]) - 1], template)
+        return re.sub(rf"{SLOT}(\d+)", lambda slot: listed[int(slot[1]) - 1], template)
     return "".join(part + index for part, index in itertools.zip_longest(template.split(SLOT), indices, fillvalue=""))
 
 

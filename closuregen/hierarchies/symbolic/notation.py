@@ -20,7 +20,7 @@ PICTURE_NOTE = "In a picture, a dot marks a site that is summed over, and a star
 
 LAYER_NOTE = (
     "A pattern is marked with the layers of its bonds, in the order of the sites to which they lead; or with one, if "
-    "they all lie in that. In code, its name ends with them."
+    "they all lie in that. A number before a layer repeats it. In code, its name ends with them."
 )
 
 Grid = Sequence[Sequence[int | None]]
@@ -53,6 +53,13 @@ class Notation:
         self._tex = dict(enumerate(self.tex)) | {None: "", SUMMED: r"\cdot", ASKED: r"\ast"}
         #: The separator between rows in a name. It never occurs within a row.
         self.joint = self._gap + "_"
+
+    def showing(self, texts: Sequence[str]) -> "Notation":
+        """One in which the state with each index is drawn as this LaTeX."""
+        other = Notation([f"s{index}" for index in range(len(texts))])
+        other.tex, other._gap = tuple(texts), "_" * (bool(self._gap) or any("to" in text for text in texts))
+        other._tex |= {SUMMED: r"{\cdot}", ASKED: r"{\ast}", **dict(enumerate(texts))}
+        return other
 
     def word(self, *layers: Grid) -> str:
         """A picture as part of an identifier, row by row."""

@@ -1,5 +1,6 @@
 """What a probability is of, kept with its LaTeX so that another notation can write it differently."""
 
+import itertools
 from dataclasses import dataclass, replace
 
 from closuregen.hierarchies.symbolic.families import Family
@@ -63,7 +64,9 @@ class Picture:
     def marks(self) -> str:
         """The layers, and then the mark."""
         layers = self.layers[:1] if len(set(self.layers)) == 1 else self.layers
-        return ",".join([*(upright(layer) for layer in layers if layer), *filter(None, [self.mark])])
+        runs = [(layer, len(list(own))) for layer, own in itertools.groupby(filter(None, layers))]
+        shown = (rf"{count}\,{upright(layer)}" if count > 1 else upright(layer) for layer, count in runs)
+        return ",".join([*shown, *filter(None, [self.mark])])
 
     @property
     def label(self) -> "Label":

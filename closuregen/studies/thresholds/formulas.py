@@ -23,7 +23,7 @@ from closuregen.studies.thresholds.factoring import factors
 MAX_VARIABLES = 15
 #: Bounds on the algebra, whose cost explodes: the operations in an equation, and the size of a resultant's inputs.
 _MOST_OPERATIONS, _MOST_WORK = 150, 800
-_TYPICAL = dict(zip(GRAPH_SYMBOLS, (4.3, 0.23, 0.11, 0.19, 0.07, 0.17), strict=True))
+_TYPICAL = dict(zip(GRAPH_SYMBOLS, (4.3, 0.23, 0.11, 0.19, 0.07, 0.17, 0.29), strict=True))
 
 _SIZE = sympy.Dummy("size")
 Point = Mapping[sympy.Expr, float]
