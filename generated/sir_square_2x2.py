@@ -1,6 +1,6 @@
 """sir on the square lattice, closure cluster:2x2: 21 equations.
 
-Made by closuregen (entry sir_square_2x2, checksum a3afd1e47a51); to change it, derive it again:
+Made by closuregen (entry sir_square_2x2, checksum 1d87acd91786); to change it, derive it again:
 
     closuregen derive sir --graph square --closure cluster:2x2
 
@@ -18,8 +18,8 @@ with the cluster; copies that tie are averaged (Petermann and De Los Rios, 2004)
 
 Variables
 ---------
-A variable is the probability of one configuration of the cluster, and is named by its rows. It stands for every
-configuration that the cluster's symmetries turn it into.
+A variable is the probability of one configuration of the cluster. It stands for every configuration that the
+cluster's symmetries turn it into. In code, it is named by its rows.
 
     p_SS_SS  4 S; 1 configuration of this class
     p_SS_SI  3 S, 1 I; 4 configurations of this class

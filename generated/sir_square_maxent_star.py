@@ -1,6 +1,6 @@
 """sir on the square lattice, closure maxent:star: 63 equations.
 
-Made by closuregen (entry sir_square_maxent_star, checksum 451cf2314f33); to change it, derive it again:
+Made by closuregen (entry sir_square_maxent_star, checksum 85701723ca01); to change it, derive it again:
 
     closuregen derive sir --graph square --closure maxent:star
 
@@ -15,13 +15,12 @@ Closure
 -------
 The copies of the cluster that hold a changing site get the joint distribution of greatest entropy that has the
 tracked table on each of them (Rogers, 2011). A P with a tilde (q in code) is the probability of a pattern under
-that distribution. It has no closed form: it is a product of one factor for each copy, and iterative scaling
-adjusts the factors until every copy has the tracked table as its marginal.
+that distribution. It has no closed form, and is a product of one factor for each copy.
 
 Variables
 ---------
-A variable is the probability of one configuration of the cluster, and is named by its rows. It stands for every
-configuration that the cluster's symmetries turn it into.
+A variable is the probability of one configuration of the cluster. It stands for every configuration that the
+cluster's symmetries turn it into. In code, it is named by its rows.
 
     p_S_SSS_S  5 S; 1 configuration of this class
     p_S_SSS_I  4 S, 1 I; 4 configurations of this class
@@ -166,6 +165,10 @@ def densities(y):
     return dict(zip(STATES, densities.reshape(len(STATES), *y.shape[1:]), strict=True))
 
 
+def factors(y):
+    """For each union of copies, Rogers's factor Q of each copy, by its sites. Their product is the union's table."""
+    return _union_factors(_SCALED, _PLACES, np.maximum(np.asarray(y, dtype=float), 0))
+
 def fluxes(t, y, beta, gamma):
     """Each reaction's events for each site and unit of time, a row for each in the order of REACTIONS."""
     y = _batched(y, beta, gamma)
@@ -261,6 +264,34 @@ def _independent_sites(rho, configurations):
         powers = np.power.outer(density, np.arange(len(configurations) + 1)).T
         y *= powers[(configurations == state).sum(axis=0, dtype=np.uint8)]
     return y
+
+
+def _union_factors(unions, places, y):
+    """For each union: by the sites of each copy, its factor Q, with an axis for each of them.
+
+    Many sets of factors have the same product. These have the least logarithms on the sites that scaling keeps.
+    """
+    found = []
+    for union, (sites, whole) in zip(unions, places, strict=True):
+        mass, scaling, table = union.masses(y[None]) / union.multiplicity, union.scaling, y[union.variable]
+        shared, counts = (
+            scaling.pairs(np.sign(mass)).reshape(scaling.count, -1),
+            scaling.marginals(np.sign(mass))[0],
+        )
+        sums = scaling.marginals(np.log(np.where(mass > 0, mass, 1)))[0]
+        values = (np.exp(np.linalg.lstsq(shared + shared.T + np.diag(counts), sums, 1e-11)[0]) * (counts > 0))[
+            union.factor
+        ]
+        parts, factors = {}, {}
+        for copy in union.copies:
+            own, values = np.split(values, [len(table) ** len(copy)])
+            parts[tuple(sites[site] for site in copy.values())] = own.reshape([len(table)] * len(copy))
+        for copy in whole:  # the sites that are summed out follow from the table, given the others
+            kept = tuple(site for site in copy if site in sites)
+            rest = table.sum(axis=tuple(at for at, site in enumerate(copy) if site not in kept), keepdims=True)
+            factors[copy] = _ratio(table, rest) * parts.pop(kept, np.ones(rest.shape)).reshape(rest.shape)
+        found.append(factors | parts)
+    return found
 
 
 def _require(value, what, low=0, high=np.inf):
@@ -426,7 +457,7 @@ class _ScaledUnion:
         base, turns = len(variable), np.array(symmetries)
         self.classes, configurations = _symmetry_classes(base, symmetries)
         self.multiplicity, self.in_cluster = _class_sizes(self.classes), _class_sizes(variable)
-        self.log_multiplicity = np.log(self.multiplicity)
+        self.log_multiplicity, self.variable, self.copies = np.log(self.multiplicity), variable, copies
         cluster, seen, entries = np.indices(variable.shape).reshape(variable.ndim, -1), set[int](), 0
         tables, shown, overlaps, labels = [], [], [], []
         for copy in copies:
@@ -443,6 +474,7 @@ class _ScaledUnion:
         central, labels[0] = (len(np.unique(labels[0])), -labels[0]) if is_central else (0, labels[0])
         _, factor, self.members = np.unique(np.concatenate(labels), return_inverse=True, return_counts=True)
         self.scaling = _IterativeScaling(factor[np.array(shown)], len(self.members), central)
+        self.factor = factor
         self.overlap = np.concatenate(overlaps)  # what an entry shows of the sites of the copies before its own
         self.tables = _SparseSums(tables, variable.ravel(), entries)
         self.by_overlap = _SparseSums(self.overlap, np.arange(entries), entries)
@@ -776,6 +808,20 @@ _UNIONS = (
             (8, 5, 2, 7, 4, 1, 6, 3, 0),
             (8, 7, 6, 5, 4, 3, 2, 1, 0),
         ],
+    ),
+)
+
+# For each union: its sites, and those of each whole copy.
+_PLACES = (
+    (
+        ((-1, -1, 0), (-1, 0, 0), (-1, 1, 0), (0, -1, 0), (0, 0, 0), (0, 1, 0), (1, -1, 0), (1, 0, 0), (1, 1, 0)),
+        (
+            ((0, 0, 0), (-1, 1, 0), (-1, 0, 0), (-1, -1, 0), (-2, 0, 0)),
+            ((1, -1, 0), (0, 0, 0), (0, -1, 0), (0, -2, 0), (-1, -1, 0)),
+            ((1, 0, 0), (0, 1, 0), (0, 0, 0), (0, -1, 0), (-1, 0, 0)),
+            ((1, 1, 0), (0, 2, 0), (0, 1, 0), (0, 0, 0), (-1, 1, 0)),
+            ((2, 0, 0), (1, 1, 0), (1, 0, 0), (1, -1, 0), (0, 0, 0)),
+        ),
     ),
 )
 _SCALED, _UNION_CLASSES = _scaled_unions(3, _TABLES, _UNIONS)

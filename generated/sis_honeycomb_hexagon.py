@@ -1,6 +1,6 @@
 """sis on the honeycomb lattice, closure cluster:hexagon: 13 equations.
 
-Made by closuregen (entry sis_honeycomb_hexagon, checksum b48e653c862a); to change it, derive it again:
+Made by closuregen (entry sis_honeycomb_hexagon, checksum 5a2ecc38b436); to change it, derive it again:
 
     closuregen derive sis --graph honeycomb --closure cluster:hexagon
 
@@ -18,8 +18,8 @@ with the cluster; copies that tie are averaged (Petermann and De Los Rios, 2004)
 
 Variables
 ---------
-A variable is the probability of one configuration of the cluster, and is named by its rows. It stands for every
-configuration that the cluster's symmetries turn it into.
+A variable is the probability of one configuration of the cluster. It stands for every configuration that the
+cluster's symmetries turn it into. In code, it is named by its rows.
 
     p_SSS_SSS  6 S; 1 configuration of this class
     p_SSS_SSI  5 S, 1 I; 6 configurations of this class

@@ -1,6 +1,6 @@
 """sis on the kagome lattice, closure cluster:bow-tie: 14 equations.
 
-Made by closuregen (entry sis_kagome_bow_tie, checksum 8bc9c625a874); to change it, derive it again:
+Made by closuregen (entry sis_kagome_bow_tie, checksum 5fe3c94252c7); to change it, derive it again:
 
     closuregen derive sis --graph kagome --closure cluster:bow-tie
 
@@ -18,8 +18,8 @@ with the cluster; copies that tie are averaged (Petermann and De Los Rios, 2004)
 
 Variables
 ---------
-A variable is the probability of one configuration of the cluster, and is named by its rows. It stands for every
-configuration that the cluster's symmetries turn it into.
+A variable is the probability of one configuration of the cluster. It stands for every configuration that the
+cluster's symmetries turn it into. In code, it is named by its rows.
 
     p_SSS_SS  5 S; 1 configuration of this class
     p_SSS_SI  4 S, 1 I; 4 configurations of this class

@@ -1,6 +1,6 @@
 """sis on a random regular graph of degree 4, closure cluster:star: 10 equations.
 
-Made by closuregen (entry sis_regular_4_star, checksum 2c34e26e0611); to change it, derive it again:
+Made by closuregen (entry sis_regular_4_star, checksum 3b7556e90ec4); to change it, derive it again:
 
     closuregen derive sis --graph regular:4 --closure cluster:star
 
@@ -19,7 +19,7 @@ with the cluster; copies that tie are averaged (Petermann and De Los Rios, 2004)
 Variables
 ---------
 A variable is the probability of a centre's state with its neighbours' states in one given order; every other
-order is as likely. It is named by the centre and then the neighbours.
+order is as likely. In code, it is named by the centre and then the neighbours.
 
     p_S_SSSS  5 S; 1 configuration of this class
     p_S_SSSI  4 S, 1 I; 4 configurations of this class

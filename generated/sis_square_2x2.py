@@ -1,6 +1,6 @@
 """sis on the square lattice, closure cluster:2x2: 6 equations.
 
-Made by closuregen (entry sis_square_2x2, checksum eb48f91b9596); to change it, derive it again:
+Made by closuregen (entry sis_square_2x2, checksum f6e863ec6f09); to change it, derive it again:
 
     closuregen derive sis --graph square --closure cluster:2x2
 
@@ -18,8 +18,8 @@ with the cluster; copies that tie are averaged (Petermann and De Los Rios, 2004)
 
 Variables
 ---------
-A variable is the probability of one configuration of the cluster, and is named by its rows. It stands for every
-configuration that the cluster's symmetries turn it into.
+A variable is the probability of one configuration of the cluster. It stands for every configuration that the
+cluster's symmetries turn it into. In code, it is named by its rows.
 
     p_SS_SS  4 S; 1 configuration of this class
     p_SS_SI  3 S, 1 I; 4 configurations of this class

@@ -1,6 +1,6 @@
 """sis on the square lattice, closure cluster:2x2: 5 equations.
 
-Made by closuregen (entry sis_square_2x2_reduced, checksum 28fc5374523e); to change it, derive it again:
+Made by closuregen (entry sis_square_2x2_reduced, checksum 215494810e14); to change it, derive it again:
 
     closuregen derive sis --graph square --closure cluster:2x2 --reduced
 
@@ -18,8 +18,8 @@ with the cluster; copies that tie are averaged (Petermann and De Los Rios, 2004)
 
 Variables
 ---------
-A variable is the probability of one configuration of the cluster, and is named by its rows. It stands for every
-configuration that the cluster's symmetries turn it into.
+A variable is the probability of one configuration of the cluster. It stands for every configuration that the
+cluster's symmetries turn it into. In code, it is named by its rows.
 Conservation laws fix 1 of the 6 variables.
 
     p_SS_SS  4 S; 1 configuration of this class

@@ -1,6 +1,6 @@
 """sis on the square lattice, closure cluster:2x3: 24 equations.
 
-Made by closuregen (entry sis_square_2x3, checksum 6b2a992eaea7); to change it, derive it again:
+Made by closuregen (entry sis_square_2x3, checksum 2a1791eb7ef9); to change it, derive it again:
 
     closuregen derive sis --graph square --closure cluster:2x3
 
@@ -18,8 +18,8 @@ with the cluster; copies that tie are averaged (Petermann and De Los Rios, 2004)
 
 Variables
 ---------
-A variable is the probability of one configuration of the cluster, and is named by its rows. It stands for every
-configuration that the cluster's symmetries turn it into.
+A variable is the probability of one configuration of the cluster. It stands for every configuration that the
+cluster's symmetries turn it into. In code, it is named by its rows.
 
     p_SSS_SSS  6 S; 1 configuration of this class
     p_SSS_SSI  5 S, 1 I; 4 configurations of this class

@@ -1,6 +1,6 @@
 """sis on the square lattice, closure cluster:3x3: 102 equations.
 
-Made by closuregen (entry sis_square_3x3, checksum 947bf68871ce); to change it, derive it again:
+Made by closuregen (entry sis_square_3x3, checksum 69900c0e9d1f); to change it, derive it again:
 
     closuregen derive sis --graph square --closure cluster:3x3
 
@@ -18,8 +18,8 @@ with the cluster; copies that tie are averaged (Petermann and De Los Rios, 2004)
 
 Variables
 ---------
-A variable is the probability of one configuration of the cluster, and is named by its rows. It stands for every
-configuration that the cluster's symmetries turn it into.
+A variable is the probability of one configuration of the cluster. It stands for every configuration that the
+cluster's symmetries turn it into. In code, it is named by its rows.
 
     VARIABLES names all 102, from p_SSS_SSS_SSS to p_III_III_III.
 """

@@ -1,6 +1,6 @@
 """sis on the square lattice, closure cluster:4x4: 8,548 equations.
 
-Made by closuregen (entry sis_square_4x4, checksum cb16d08740a3); to change it, derive it again:
+Made by closuregen (entry sis_square_4x4, checksum a15a8403faad); to change it, derive it again:
 
     closuregen derive sis --graph square --closure cluster:4x4
 
@@ -18,8 +18,8 @@ with the cluster; copies that tie are averaged (Petermann and De Los Rios, 2004)
 
 Variables
 ---------
-A variable is the probability of one configuration of the cluster, and is named by its rows. It stands for every
-configuration that the cluster's symmetries turn it into.
+A variable is the probability of one configuration of the cluster. It stands for every configuration that the
+cluster's symmetries turn it into. In code, it is named by its rows.
 
     VARIABLES names all 8,548, from p_SSSS_SSSS_SSSS_SSSS to p_IIII_IIII_IIII_IIII.
 """

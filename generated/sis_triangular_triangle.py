@@ -1,6 +1,6 @@
 """sis on the triangular lattice, closure cluster:triangle: 4 equations.
 
-Made by closuregen (entry sis_triangular_triangle, checksum d94db97185f3); to change it, derive it again:
+Made by closuregen (entry sis_triangular_triangle, checksum 5ff6881806c5); to change it, derive it again:
 
     closuregen derive sis --graph triangular --closure cluster:triangle
 
@@ -18,8 +18,8 @@ with the cluster; copies that tie are averaged (Petermann and De Los Rios, 2004)
 
 Variables
 ---------
-A variable is the probability of one configuration of the cluster, and is named by its rows. It stands for every
-configuration that the cluster's symmetries turn it into.
+A variable is the probability of one configuration of the cluster. It stands for every configuration that the
+cluster's symmetries turn it into. In code, it is named by its rows.
 
     p_SS_S  3 S; 1 configuration of this class
     p_SS_I  2 S, 1 I; 3 configurations of this class

@@ -47,6 +47,7 @@ class _Deriver:
         from closuregen.derivation.driver import derive
         from closuregen.model import as_model
 
+        self.graph = graph
         self._derive = partial(derive, as_model(model), graph, time_step=time_step, size=o.count_from(size, "--size"))
 
     def system(self, closure: str, reduced: bool = False) -> "System":

@@ -9,6 +9,7 @@ from closuregen.cli import options as o
 from closuregen.cli.display import partial_shown, say
 from closuregen.cli.output import Output, ResultOutput, formats
 from closuregen.groundwork.errors import ParameterError, quote
+from closuregen.groundwork.results import DATA_ENDINGS, ending_of
 
 if TYPE_CHECKING:
     from closuregen.studies.sweeps.correction import Correction
@@ -77,6 +78,8 @@ def steady(
     """Find the steady states, and their stability."""
     from closuregen.analysis import steady_states
 
+    for path in () if deriver.graph.period else output.paths:
+        ending_of(path, DATA_ENDINGS)  # only profiles have a plot
     result = steady_states(
         deriver.system(closure), parameters=parameters, initial=condition, sensitivities=sensitivities or ()
     )

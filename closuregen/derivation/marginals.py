@@ -55,7 +55,8 @@ class Marginals:
         assert isinstance(lattice, Lattice)
         cells = np.zeros((lattice.dimension, 1), np.intp) if cells is None else cells
         if not self._is_placed:
-            return self._on_tree(len(sites), LatticePattern(sites, lattice).edges)
+            layer = lattice.layer(*sites) if len(sites) == 2 and sites[1] in lattice.neighbours(sites[0]) else None
+            return self._on_tree(len(sites), LatticePattern(sites, lattice).edges, layer)
         holders = []
         for number, places, shift in self._holders(sites):
             firsts, is_held = np.full(cells.shape[1], self._starts[number]), np.ones(cells.shape[1], bool)
@@ -82,20 +83,23 @@ class Marginals:
         count = sum(cells.shape[1] for cells in copies.values())
         return None if any(part is None for part in parts) else sum(parts) / count  # type: ignore[arg-type]
 
-    def _on_tree(self, size: int, edges: Sequence[tuple[int, int]]) -> sparse.csr_array | None:
-        """There all copies of a pattern are alike."""
+    def _on_tree(
+        self, size: int, edges: Sequence[tuple[int, int]], layer: str | None = None
+    ) -> sparse.csr_array | None:
+        """There all copies of a pattern are alike, but for the layer of an edge: that given, or any."""
         import networkx as nx
 
-        if len(self._tables) != 1 or (size > 1 and len(edges) != size - 1) or self._system.problem.layers.keys() - {""}:
-            return None
-        (table,), graphs = self._tables, []
-        for count, own in ((len(table.region.sites), table.region.edges), (size, edges)):
-            graphs.append(nx.compose(nx.empty_graph(count), nx.Graph(own)))
-        places = [
-            sorted(each, key=each.get) for each in nx.isomorphism.GraphMatcher(*graphs).subgraph_isomorphisms_iter()
-        ]
-        parts = (self._spread(self._within(table, each), np.zeros(1, int), np.ones(1)) for each in places)
-        return sum(parts) / len(places) if places else None
+        parts, pattern = [], nx.compose(nx.empty_graph(size), nx.Graph(edges))
+        for table, first in zip(self._tables, self._starts, strict=False):
+            region, own = table.region, getattr(table.region, "layer", "")
+            matcher = nx.isomorphism.GraphMatcher(
+                nx.compose(nx.empty_graph(len(region.sites)), nx.Graph(region.edges)), pattern
+            )
+            weight = float(region.degree_at((), own)) * (layer in (None, own)) if own else 1.0
+            for each in matcher.subgraph_isomorphisms_iter():
+                within = self._within(table, sorted(each, key=each.get))
+                parts.append((weight, self._spread(within, np.array([first]), np.array([weight]))))
+        return sum(part for _, part in parts) / sum(weight for weight, _ in parts) if parts else None
 
     def _holders(self, sites: Sequence[Site]) -> Iterator[tuple[int, list[int], Sequence[int]]]:
         """Each table that a symmetry lays over the sites: its number, its own sites there, and its shift."""

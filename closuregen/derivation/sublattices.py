@@ -17,6 +17,7 @@ from closuregen.groundwork import progress
 from closuregen.groundwork.errors import ClosureError, LimitError, recorded_warnings
 from closuregen.hierarchies.patches.lattice_region import LatticeRegion
 from closuregen.hierarchies.problem import Problem
+from closuregen.model import Dependence
 from closuregen.runtime.ode_system import ODESystem
 from closuregen.runtime.structure import Sublattices
 
@@ -33,6 +34,8 @@ def sublattices(system: Equations, solvable: Callable[[Equations], ODESystem]) -
     for side in _periods(lattice):
         periodic, found = lattice.with_period([side] * lattice.dimension), None
         is_cheap = len(system.states) ** sites * side**lattice.dimension * len(lattice.sites) <= MAX_SIZE
+        if Dependence.SUM in system.model.depends_on:  # each state of the second shell is then listed
+            is_cheap &= len(system.states) ** max(lattice.degree_distribution) ** 2 <= MAX_SIZE
         if is_cheap and (is_cluster or system.closure in ("mean-field", "pair")) and not system.time_step:
             cells = [site if len(lattice.sites) > 1 else site[:-1] for site in region.sites] if region else []
             closure, problem = (

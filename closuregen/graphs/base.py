@@ -97,7 +97,8 @@ class Adjacency:
 
     def selected(self, chosen: NDArray[np.bool_]) -> "Adjacency":
         """Some of the entries."""
-        return Adjacency(np.insert(chosen.cumsum(dtype=np.int32), 0, 0)[self.indptr], self.indices[chosen])
+        indptr, layers = np.insert(chosen.cumsum(dtype=np.int32), 0, 0)[self.indptr], self.layers
+        return Adjacency(indptr, self.indices[chosen], None if layers is None else layers[chosen], self.layer_names)
 
 
 class Graph(ABC):

@@ -150,6 +150,8 @@ def coefficients(graph: GraphLike, *, reach: int = 3, seed: int = 0) -> Coeffici
     if reach not in (1, 2, 3):
         raise ParameterError(f"reach must be 1, 2 or 3, not {quote(reach)}")
     graph, seed = as_graph(graph), whole_number(seed, "the seed", least=0)
+    if isinstance(graph, Lattice) and graph.period:  # a finite one is a network, and any other nearly the plain lattice
+        graph = Network(graph.name, graph.torus(graph.period), range(graph.nodes)) if graph.nodes else graph.uniform
     estimates: list[Weights] = [*_estimates(graph, int(reach), seed)[: int(reach)], ((), ()), ((), ())]
     (theta, theta_error), (alpha, alpha_error), (gamma, gamma_error) = estimates[:3]
     edges = None if graph.nodes is None else round(graph.nodes * graph.mean_degree / 2)

@@ -124,7 +124,9 @@ class Lattice(Graph):
         'line:10,open'
         """
         sides = tuple(whole_number(side, "a period") for side in period)
-        if len(sides) != self.dimension or not set(open_axes) <= set(range(self.dimension)):
+        if not set(open_axes) <= set(range(self.dimension)):
+            raise GraphError(f"{self.uniform.name} has only the axes {', '.join(AXES[: self.dimension])} to end along")
+        if len(sides) != self.dimension:
             example = "x".join(["40", "1", "1"][: self.dimension])
             raise GraphError(
                 f"{self.uniform.name} has {self.dimension} axes, and so a period such as {example}; the number of "

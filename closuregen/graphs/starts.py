@@ -79,8 +79,7 @@ def node_states(
         found = _mapped(graph, path, Options.of("--read-nodes", read), states)
         check_limit(size or 0, MAX_NODES, "nodes")
         if graph.period:
-            sides = graph.torus_sides(size) if size else graph.sides or graph.period
-            return _in_period(graph, found).ravel()[graph.period_sites(sides)].reshape(*sides, -1)
+            return _on_period(graph, found, graph.torus_sides(size) if size else graph.sides or graph.period)
         return np.tile(found, [*[max(graph.side(size or 0, found[..., 0].size), 1)] * graph.dimension, 1])
     finder = NodeFinder(node_labels(graph))
     if isinstance(path, str | os.PathLike):
@@ -107,22 +106,20 @@ def node_states(
     return rule.at_nodes(listed, len(finder.texts))
 
 
-def _in_period(lattice: Lattice, codes: NDArray[np.uint8]) -> NDArray[np.uint8]:
-    """The states of one period, from a map that repeats in it or that repeats it."""
+def _on_period(lattice: Lattice, codes: NDArray[np.uint8], sides: Sequence[int]) -> NDArray[np.uint8]:
+    """A map that repeats within the period, on a torus with these sides. A larger one is its own torus."""
     if codes.shape[-2::-1] == lattice.period and np.count_nonzero(np.array(lattice.period) > 1) == 1:
-        return codes.reshape(*lattice.period, -1)  # a profile may be written as a row
-    found = codes[np.ix_(*(np.arange(side) % own for side, own in zip(lattice.period, codes.shape, strict=False)))]
+        codes = codes.reshape(*lattice.period, -1)  # a profile may be written as a row
     pairs = list(zip(lattice.period, codes.shape, strict=False))
-    is_within = all(
-        side % own == 0 or (own % side == 0 and at not in lattice.open_axes) for at, (side, own) in enumerate(pairs)
-    )
-    if not is_within or (found[np.ix_(*(np.arange(own) % side for side, own in pairs))] != codes).any():
+    if any(side % own and (own % side or axis in lattice.open_axes) for axis, (side, own) in enumerate(pairs)):
         cells = "x".join(map(str, codes.shape[:-1]))
         raise ParameterError(
             f"a map of {cells} cells does not fit {lattice.name}; its first axis runs down the page, and so it fits "
             f"{lattice.uniform.name}:{cells}"
         )
-    return found
+    is_periodic = (codes[np.ix_(*(np.arange(own) % side for side, own in pairs))] == codes).all()
+    sides = sides if is_periodic else list(map(max, pairs))
+    return codes[np.ix_(*(np.arange(side) % own for side, own in zip(sides, codes.shape, strict=False)))]
 
 
 def _mapped(lattice: Lattice, source: Any, options: Options, states: Sequence[str]) -> NDArray[np.uint8]:

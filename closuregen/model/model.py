@@ -211,6 +211,8 @@ class Model:
         def is_plain(each: Reaction) -> bool:
             if each.size > 2 or each.depends_on & (Dependence.NEIGHBOURS | Dependence.SUM):
                 return False
+            if each.rate.as_coeff_Mul()[0].is_negative:
+                return False  # as the slope of a rate that falls with a count
             if len(each.changing) == each.size:
                 return each.size == 1 or each.reactants == each.products[::-1]
             (before, cause), after = each.reactants, each.products[0]

@@ -59,7 +59,7 @@ def draw_profiles(
         _maps(ax, [axes[axis] for axis in varying], labels, [*drawn, *filter(None, [dots])])
     else:
         _curves(ax, axes[varying[0]] if varying else "site", np.arange(drawn[0].values.shape[1]), labels, drawn, dots)
-    if title:
+    if title := ", ".join(filter(None, [title, f"mean over {axes[-1]}" * (len(varying) > 2 and not is_in_time)])):
         ax.figure.suptitle(plotting.label(title), fontsize="medium", wrap=True)
     return ax
 

@@ -88,7 +88,9 @@ class StartRule:
         """The density of every state, from those that a user gave, or else the default."""
         for text in filter(_is_formula, (named := by_member(given, self.states, "state")).values()):
             if set(text) & set("<>=()"):
-                raise ParameterError(f"{quote(text)} is no number, and a start that varies in space needs a period")
+                raise ParameterError(
+                    f"{quote(text)} is no number; a formula needs a period, and starts a single run by itself"
+                )
         if not (values := by_name(named, self.states, "state")):
             self._require_default()
             values = dict(self.default)

@@ -107,9 +107,8 @@ def solve(
         carried = earlier.carried(ode, given) if earlier else {}
         ode, values = ode.scheduled(carried | given, earlier.time, earlier.origin) if earlier else ode.scheduled(given)
         if per_node and not ode.nodes:
-            raise InputError(
-                f"{ode.closure} averages over the nodes; for each one's own, use node-pair or node-mean-field"
-            )
+            advice = "see the profiles" if ode.period else "use node-pair or node-mean-field"
+            raise InputError(f"{ode.closure} does not go by node; for each one's own probabilities, {advice}")
         if earlier is None:
             first, moments = start_of(ode, condition), first_times(times, until, ode.time_step)
             origin = Origin(first.arguments(ode, values), first.densities, first.y)
@@ -121,7 +120,7 @@ def solve(
         names = asked_names(ode, sensitivities)
         if origin.y is not None and any(name.startswith(INITIAL) for name in names):
             raise ParameterError(
-                "a run from named nodes or from another run has no initial densities to differentiate by"
+                "a run from a profile, named nodes or another run has no initial densities to differentiate by"
             )
         require_room(ode.size * len(moments) * (1 + len(names)) * bool(names))
         if start is None and condition.is_default:

@@ -33,6 +33,9 @@ class NamedNodes(NamedTuple):
             return ode.nodes.initial_state(self.chances[:, self.states]), np.empty(0)
         if ode.period:
             cells = self.states[tuple(map(slice, ode.period.shape))]
+            if (np.tile(cells, np.floor_divide(self.states.shape, cells.shape)) != self.states).any():
+                sides = "x".join(map(str, self.states.shape[:-1]))
+                raise ParameterError(f"the map does not repeat as {ode.graph} does; a closure needs the period {sides}")
             return ode.period.initial_state(self.chances[:, cells.ravel()]), np.empty(0)
         assert ode.derivation
         return ode.derivation.measured_start(*self)

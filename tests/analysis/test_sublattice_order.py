@@ -86,3 +86,19 @@ def test_a_worker_makes_the_test_too_and_a_module_says_that_it_cannot():
 def test_the_threshold_of_a_strip_is_an_eigenvalue_of_its_adjacency():
     found = cg.threshold(cg.derive("sis", "square:8x1,open=x", "mean-field"), "beta")
     assert found.invasion == pytest.approx(1 / (2 + 2 * np.cos(np.pi / 9)), rel=1e-6)
+
+
+@pytest.mark.parametrize("closure", ["mean-field", "pair"])
+def test_second_neighbours_order_among_themselves(closure):
+    system = cg.derive("states: E, A\nE -> A : z * (n(A, second) == 0)\nA -> E : 1", "square", closure)
+    (found,) = cg.threshold(system, "z").transitions
+    assert found.value == pytest.approx(bethe(4) if closure == "pair" else 4**4 / 3**5)
+
+
+@pytest.mark.filterwarnings("ignore:.*a branch was lost")  # where rates are as small as exp(-48)
+@pytest.mark.parametrize(("lattice", "closure"), [("honeycomb", "pair"), ("square", "cluster:2x2")])
+def test_an_antiferromagnet_orders_once_where_the_ferromagnet_does(lattice, closure):
+    (found,) = cg.threshold(cg.derive(REPELLING, lattice, closure), "K").transitions
+    assert found.value == pytest.approx(
+        cg.threshold(cg.derive("ising", lattice, closure), "K").transitions[0].value, rel=1e-5
+    )

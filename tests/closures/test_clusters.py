@@ -249,7 +249,7 @@ def test_a_shape_whose_copies_miss_some_edges_gets_a_warning():
         ("sis", "square", "cluster:5x6", cg.LimitError, "268,517,376 equations"),
         ("sis", "square", "cluster:999x999", cg.LimitError, "998,001 sites"),
         ("sis", "regular:5000", "cluster:star", cg.LimitError, "10,002 equations"),
-        ("sis", "regular:4", "cluster:2x2", cg.ClosureError, "needs a lattice.*These do: mean-field, pair"),
+        ("sis", "regular:4", "cluster:2x2", cg.ClosureError, "a tree has no shape '2x2'"),
         ("ising", "square", "bethe:2", cg.ClosureError, "not linear in n.*These do: .*cluster:2x2"),
         ("ising", "generic", "pair", cg.ClosureError, "one whole number"),
         ("sis", "square", "clustr:2x2", cg.ClosureError, "did you mean 'cluster'"),

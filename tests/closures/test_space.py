@@ -141,3 +141,24 @@ def test_simple_exclusion_diffuses_exactly(closure):
 def test_the_module_does_not_grow_with_the_period():
     short, long = (cg.derive("sis", f"square:{period}", "cluster:2x2").python() for period in ("4x4", "90x90"))
     assert len(long) < 1.1 * len(short) < 45_000
+
+
+def test_a_long_front_is_pulled_by_its_whole_tail():
+    def slopes(u):
+        around, degree = np.convolve(u, [1, 0, 1], "same"), np.convolve(np.ones(len(u)), [1, 0, 1], "same")
+        return 10 * (around - degree * u) + (1 - u) * around - 0.5 * u
+
+    u, step = 0.5 * (np.arange(1500) < 5), 0.025
+    system = cg.derive(f"{HOPS}0\nA + E -> A + A : 1\nA -> E : 0.5", "chain:1500,open", "mean-field")
+    found = cg.solve(system, initial={"A": u}, times=[150]).profiles["A"][0]
+    for _ in range(6000):
+        a = slopes(u)
+        b = slopes(u + step / 2 * a)
+        c = slopes(u + step / 2 * b)
+        u = u + step / 6 * (a + 2 * b + 2 * c + slopes(u + step * c))
+    assert found == pytest.approx(u, abs=1e-4)
+
+
+def test_a_rate_may_fall_with_a_count():
+    model = "states: E, A\nE -> A : 2 - K * n(A)\nA -> E : 2"
+    assert_alike(solved(model, "chain", "pair"), solved(model, "chain:4", "pair"))

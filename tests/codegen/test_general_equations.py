@@ -98,6 +98,7 @@ def somewhere(system):
         ("zgb", "chain", "cluster:3"),
         pytest.param("zgb", "square", "cluster:2x2", marks=pytest.mark.slow),
         ("ising", "triangular", "cluster:triangle"),
+        ("ising", "honeycomb", "cluster:star"),
         ("sis", "square", "cluster:2x3"),
         ("voter", "honeycomb", "cluster:hexagon"),
         ("pair-contact", "chain", "cluster:4"),

@@ -124,7 +124,7 @@ def assert_equals_module(system):
         ("sis", "generic", "normalized-bethe:2"),
         ("sis", "square", "power-2:2"),
         ("sis", "square", "cluster:2x2"),
-        ("ising", "honeycomb", "cluster:star"),
+        ("ising", "regular:3", "cluster:star"),
         ("majority-vote", "regular:3", "cluster:star"),
         ("majority-vote", "square", "pair"),
         ("ising", "regular:1", "pair"),

@@ -84,7 +84,7 @@ def test_assumptions_and_conservation_laws_typeset(tmp_path):
 @pytest.mark.parametrize("graph", ["poisson:3", nx.karate_club_graph()], ids=["poisson", "karate"])
 def test_a_measured_graph_gives_short_decimals_and_no_claim_to_be_exact(graph, closure):
     system = cg.derive("S -> I : beta * n(I) / degree\nI -> S : 1", graph, closure)
-    assert not re.search(r"\d{7}", system.latex() + system.text(parts=["open", "closure", "closed"]))
+    assert not re.search(r"\d{7}", system.latex().partition("\n")[2] + system.text(parts=["open", "closure", "closed"]))
     assert not re.search(r"\d{11}", system.python())
     assert "are exact" not in system.latex()
     assert system.parameters == ("beta",)

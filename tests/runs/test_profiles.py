@@ -17,6 +17,7 @@ SLOPE = "states: E, A\nposition: u, v\nA + E -> A + A : exp(-u) + v\nA -> E : (1
         (ROAD, "chain:6,open", {"A": "x < 2"}),
         (ROAD, "chain:6", {"A": 0.5}),
         (SLOPE, "square:3x4,open=y", {"A": "(u == v) / 2"}),
+        ("states: E, A\nE -> A : 1\nA -> E : n(A, second)^2", "square:3x3,open", {"A": "x == 0"}),
         (SLOPE, "honeycomb:2x3,open", {"A": [0.2, 0.7]}),
     ],
 )
@@ -53,7 +54,6 @@ def test_a_formula_an_array_and_a_map_give_the_same_start():
         ("square:6x1", {"initial": {"I": "x / 4"}}, r"I = 1.25 at \(5, 0\)"),
         ("square:6x1", {"initial": {"I": [0.5, 0.5]}}, r"shape \(6, 1\)"),
         ("square:4x3", {"initial_nodes": ["ISSS", "SSSS", "SSSS"]}, "square:3x4"),
-        ("square:2x1", {"initial_nodes": ["IS", "SS"]}, "does not fit"),
     ],
 )
 def test_a_start_that_does_not_fit_is_refused(graph, start, cause):
@@ -90,7 +90,7 @@ def test_a_pattern_that_does_not_fit_is_refused():
         cg.solve(cg.derive("sis", "square", "cluster:2x2"), parameters={"beta": 1}, times=[1], patterns="triple")
 
 
-@pytest.mark.parametrize("graph", ["square", "kagome", "chain:30,open", "cubic"])
+@pytest.mark.parametrize("graph", ["square", "kagome", "chain:30,open", "cubic", "square:4x3"])
 def test_a_snapshot_is_the_first_run_and_starts_another(graph, tmp_path):
     given = {"parameters": {"beta": 1}, "runs": 1, "seed": 1}
     run = cg.simulate(

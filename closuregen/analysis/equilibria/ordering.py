@@ -57,7 +57,7 @@ def untested(ode: ODESystem) -> Iterator[str]:
     elif ode.hides_order and (names := [each.lattice for each in ode.sublattices() if not each.ode]):
         yield (
             f"uniform states were not tested against the sublattice order of {' or '.join(names)}, which takes "
-            "mean-field, pair or a small cluster, in continuous time"
+            "mean-field, pair or a small cluster, in continuous time, with few neighbourhoods"
         )
 
 
@@ -84,16 +84,29 @@ def _mode(periodic: Sublattices, uniform: Array, p: Array, fastest: float) -> Or
 
     # Overlapping tables must agree, as they do in any mixture of whole configurations. These have no absent pattern.
     wholes, random = _configurations(ode), np.random.default_rng(0)
-    least = np.where(wholes > 0, y[:, None], np.inf).min(axis=0)
-    if not (added := wholes @ (least[:, None] * random.random((_TRIED, 16)) ** 30)).any():
+    wholes = wholes[:, ~wholes[~is_present].any(axis=0)]
+    if not wholes.size:
         return Ordering()
-    # The flows from there have no part in what is conserved. Their slow directions get as much weight as the fast.
-    flows = ode.flow(y[:, None] + added / (added[is_present].T / scale).max(axis=1) / 3, p)[is_present].T / scale
-    _, strengths, directions = np.linalg.svd(list(map(uneven, flows)), full_matrices=False)
-    if not (start := (strengths > 1e-12 * max(fastest, strengths[0])) @ directions).any():
+    added = wholes @ (np.where(wholes > 0, y[:, None], np.inf).min(axis=0) * random.random(wholes.shape[1]) ** 9)
+    added /= 3 * (added[is_present] / scale).max()
+    # If the sublattices keep some density, as immobile hosts do, the flow from there leaves that as it is.
+    start = uneven((ode.flow(y + added, p) if _keeps_densities(ode, wholes, p) else added)[is_present] / scale)
+    if np.abs(start).max() < 1e-12:
         return Ordering()
     (value,), error = arnoldi(multiply, start, _ERROR * fastest, observe=profiles)
     return Ordering(value, error, periodic.lattice)
+
+
+def _keeps_densities(ode: ODESystem, wholes: Array, p: Array) -> bool:
+    """Whether the profiles of some configurations differ between sites in more ways than the flow can change."""
+
+    def rank(y: Array) -> int:
+        profiles = ode.observables["profiles"](0.0, y, p).reshape(len(ode.states), -1, y.shape[1])
+        differences = (profiles - profiles.mean(axis=1, keepdims=True)).reshape(-1, y.shape[1])
+        return int(np.linalg.matrix_rank(differences, 1e-12 * np.abs(y).max()))
+
+    mixtures = wholes @ np.random.default_rng(0).dirichlet([0.1] * wholes.shape[1], (count := rank(wholes)) + 2).T
+    return rank(ode.flow(mixtures, p)) < count
 
 
 @lru_cache(maxsize=8)

@@ -30,6 +30,7 @@ from closuregen.hierarchies.neighbourhoods import Counting
 from closuregen.hierarchies.problem import Bound
 from closuregen.hierarchies.rate_values import with_columns
 from closuregen.hierarchies.symbolic.quantities import Ratio, written_out
+from closuregen.model.reactions import linear_terms
 
 TABLES, RATES, CONDITIONALS, PARTS, LAYOUT = map(Constant, ("_TABLES", "_RATES", "_CONDITIONALS", "_PARTS", "_LAYOUT"))
 DENSITY, PROFILES, UNIONS, SCALED = map(Constant, ("_DENSITY", "_PROFILES", "_UNIONS", "_SCALED"))
@@ -101,7 +102,10 @@ class _Listing:
         model = self._system.model
         for number, origin in self._origins.items():
             reaction = model.reactions[origin]
-            if (self._form.frame or reaction.counts_far) and not values[number].is_number:
+            is_split = (
+                sum(term.rate != 0 for term in linear_terms(reaction, model.states)) > 1
+            )  # a term may be negative
+            if (reaction.counts_far or (self._form.frame and not is_split)) and not values[number].is_number:
                 where = "at one position" if reaction.positions else "in one neighbourhood"
                 if reaction.depends_on:
                     yield Bound(values[number], f"{model.place(reaction)}: {where}, the rate of {reaction.arrow}")

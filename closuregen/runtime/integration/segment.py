@@ -46,8 +46,9 @@ class Segment:
         #: The scales of the densities at the origin, and at the last step.
         self.scales = self.present_scales = trajectory.scales(trajectory.y)
         self._least_error = tolerance * MINOR * self.scales.min()
+        least = max(self._least_error * trajectory.tail, min(self._least_error, 1e-280))
         # No tolerance can be met below the rounding error of the equations.
-        atol = np.fmax(10 * trajectory.noise(trajectory.y, flow, 1e-15) / trajectory.fastest_rate, self._least_error)
+        atol = np.fmax(10 * trajectory.noise(trajectory.y, flow, 1e-15) / trajectory.fastest_rate, least)
         self.atol = np.fmax(atol, tolerance * np.fmax(MINOR * coming, trajectory.ode.least_scales(trajectory.y)))
         self.is_over = False
         self._factor = RESCALING if trajectory.ode.is_small else _IN_LARGE

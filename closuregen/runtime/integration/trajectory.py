@@ -23,6 +23,7 @@ MINOR = 1e-3
 _DIVERGED, _LEAST_COMING = 1e6, 1e-300
 #: A probe of the rates finds up to about this many times the fastest, from the mere inflow into what is filling up.
 _FASTER = 6
+_TAIL = 2.0
 #: The most values of variables that are interpolated at once.
 _MOST_VALUES = 1_000_000
 
@@ -75,6 +76,18 @@ class Trajectory:
     @property
     def is_complete(self) -> bool:
         return self.filled == len(self.times)
+
+    @property
+    def tail(self) -> float:
+        """How far below the densities a profile matters.
+
+        A front is pulled by its tail, and a cut in that at ε slows it after a time of ln²(ε)/π² over its rate of growth
+        (Brunet and Derrida, 1997).
+        """
+        if not self.ode.period or max(self.ode.period.shape) < 50:
+            return 1.0
+        span = self.times[-1] - self.interval.begin
+        return float(np.exp(-np.clip(_TAIL * np.sqrt(self.fastest_rate * span) - 20, 0, 150)))
 
     def flow(self, y: Array) -> Array:
         return self.ode.rhs(self.t, y, self.p)

@@ -43,7 +43,7 @@ def r0_formula(system: System, matrices: NextGeneration, r0: float) -> Formula |
         return bool(abs(complex(value) - r0) <= 1e-7 * r0)
 
     with suppress(NoR0Error):
-        for formula in _candidates(system, matrices) if r0 else ():
+        for formula in _candidates(system, matrices) if r0 and not system.graph.period else ():
             others = (_nearby(invasion.p, seed) for seed in (1, 2))
             if agrees(formula, invasion.p, r0) and all(agrees(formula, p, matrices.radius(p)) for p in others):
                 used = formula.expression.free_symbols
