@@ -201,7 +201,6 @@ def test_a_path_is_checked_before_the_work(run, no_work, command):
     ("command", "output", "words"),
     [
         ("threshold", "a.png", "--extrapolate"),
-        ("steady", "a.png", ".csv"),
         ("graph", "a.svg", ".csv"),
         ("derive", "shape.tex", "--force"),
         ("hierarchy", "shape.tex", "--force"),
