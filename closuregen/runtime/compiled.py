@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 #: Gives the text of `rhs`, `jvp` or `densities` in LLVM's language, or None if that is not to be compiled.
 KernelSources = Callable[[str], str | None]
 
-#: Longer functions are compiled without optimisation, which would take longer than it saves.
+#: Longer functions, unless they are mostly loops, are compiled without optimisation, which would cost more than it saves.
 _MAX_OPTIMISED_LINES = 1_500
 _SIGNATURE = ctypes.PYFUNCTYPE(None, ctypes.c_int64, ctypes.c_void_p, ctypes.c_void_p)
 _compiling = threading.Lock()
@@ -72,8 +72,9 @@ class Kernel:
 @functools.lru_cache(maxsize=64)
 def compile_kernel(source: str, inputs: int, rows: int) -> Kernel | None:
     """The kernel with this text, or None if this machine does not let it run."""
-    engine = machine_code(source, is_optimised=source.count("\n") <= _MAX_OPTIMISED_LINES)
-    return Kernel(engine, inputs, rows, int(source.split(maxsplit=2)[1])) if engine else None
+    lines, operations = source.count("\n"), int(source.split(maxsplit=2)[1])
+    engine = machine_code(source, is_optimised=lines <= max(_MAX_OPTIMISED_LINES, operations / 10))
+    return Kernel(engine, inputs, rows, operations) if engine else None
 
 
 def machine_code(source: str, is_optimised: bool) -> "ExecutionEngine | None":

@@ -8,7 +8,7 @@ from closuregen.analysis.solver.problem import DENSE_SIZE
 from closuregen.runtime.ode_system import ODESystem
 
 #: The most operations in a step of Newton's method for a fine search, and the most equations for a coarse one.
-_FINE_WORK, _COARSE_SIZE = 2e7, 2_500
+_FINE_WORK, _COARSE_SIZE = 1e7, 2_500
 #: Above this many equations, the eigenvalues at the points of a branch would cost more than all the rest.
 _MOST_TESTED = 100_000
 
@@ -54,7 +54,7 @@ class Resolution(NamedTuple):
     def of(cls, ode: ODESystem, is_brief: bool = False) -> "Resolution":
         """That which a system can afford; or, if `is_brief`, at most the coarse one."""
         # A column of the Jacobian takes two right sides.
-        work = ode.size * max(2 * ode.kernel.operations if ode.kernel else 0, 6 * ode.size**2)
+        work = ode.size * max(2 * ode.kernel.operations if ode.kernel else 0, 3 * ode.size**2)
         if ode.size > _COARSE_SIZE or ode.classes:
             is_vast = ode.size > _MOST_TESTED or ode.is_matrix_free
             return ROUGH._replace(tolerance=1e-3, tests_stability=False) if is_vast else ROUGH

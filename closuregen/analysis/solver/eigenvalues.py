@@ -14,8 +14,9 @@ from closuregen.runtime.arrays import Array
 ANALYTIC_ERROR, _DIFFERENCE_ERROR = 1e-11, 1e-8
 #: Two vectors are normal if the terms of their product cancel to this share.
 _NORMAL = 1e-9
-#: In Arnoldi's iteration: the fewest and the most vectors, the most numbers in them all, and the relative error sought.
-_FEWEST, _MOST, _MOST_NUMBERS, _ACCURACY = 30, 160, 400_000_000, 3e-3
+#: In Arnoldi's iteration: the fewest vectors, up to 1,000 variables and beyond; the most; the most numbers in them all;
+#: and the relative error sought.
+_FEWEST, _MOST, _MOST_NUMBERS, _ACCURACY = (20, 30), 160, 400_000_000, 3e-3
 #: Where Arnoldi's iteration works on an inverse, that is shifted by this share of the fastest rate.
 _SHIFT = 1e-3
 
@@ -120,7 +121,7 @@ def arnoldi(
             break
         hessenberg[size, size - 1], basis[size] = rest, v / (rest or 1.0)
         is_last = size == count or rest < 1e-6 * np.abs(hessenberg).max()
-        if not is_last and (size < _FEWEST or size % 10):
+        if not is_last and (size < _FEWEST[len(start) > 1_000] or size % 10):
             continue
         values, vectors = np.linalg.eig(hessenberg[:size, :size])
         errors, weights = rest * np.abs(vectors[-1]), np.abs(np.linalg.lstsq(vectors, np.eye(size)[0])[0])

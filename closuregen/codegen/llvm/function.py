@@ -99,10 +99,10 @@ class _Writer(Arithmetic):
         return "\n".join([work, *self.declarations, head, *self.stack, *self.lines, "ret void", "}"])
 
     @contextmanager
-    def loop(self, start: str, stop: str, repeats: float) -> Iterator[str]:
+    def loop(self, start: str, stop: str, repeats: float, *carried: str) -> Iterator[str]:
         """Repeat the instructions of the block for each index, which is about so often for one member."""
         at = f"loop{len(self.lines)}"
-        self.lines += [f"br label %{at}", f"{at}:", f"br label %{at}.test", f"{at}.test:"]
+        self.lines += [f"br label %{at}", f"{at}:", f"br label %{at}.test", f"{at}.test:", *carried]
         index = self.emit(f"phi i64 [{start}, %{at}], [%{at}.next, %{at}.step]")
         goes_on = self.emit(f"icmp slt i64 {index}, {stop}")
         self.lines += [f"br i1 {goes_on}, label %{at}.body, label %{at}.end", f"{at}.body:"]
@@ -183,12 +183,14 @@ class _Writer(Arithmetic):
         starts, columns = (self._global(part, "i64") for part in (table.indptr, table.indices))
         weights, result = self._global(table.data, "double"), self._allocate(product, table.shape[0])
         with self.each(table.shape[0]) as row:
-            self._store(ZERO, result, row)
             first, last = (self._load(starts, at, "i64") for at in (row, self.emit(f"add i64 {row}, 1")))
-            with self.loop(first, last, table.nnz / max(table.shape[0], 1)) as entry:
+            at = f"%loop{len(self.lines)}"
+            total = f"{at}.sum = phi double [{ZERO}, {at}], [{at}.more, {at}.step]"
+            with self.loop(first, last, table.nnz / max(table.shape[0], 1), total) as entry:
                 value = self._value(operand, self._load(columns, entry, "i64"))
                 term = self.binary("fmul", self._load(weights, entry), value)
-                self._store(self.binary("fadd", self._load(result, row), term), result, row)
+                self.lines.append(f"{at}.more = fadd double {at}.sum, {term}")
+            self._store(f"{at}.sum", result, row)
 
     def _value(self, expression: sympy.Expr, row: str) -> str:
         """The register with one row of an expression."""

@@ -30,6 +30,7 @@ from closuregen.hierarchies.neighbourhoods import Counting
 from closuregen.hierarchies.problem import Bound
 from closuregen.hierarchies.rate_values import with_columns
 from closuregen.hierarchies.symbolic.quantities import Ratio, written_out
+from closuregen.kernels.terms import halves
 from closuregen.model.reactions import linear_terms
 
 TABLES, RATES, CONDITIONALS, PARTS, LAYOUT = map(Constant, ("_TABLES", "_RATES", "_CONDITIONALS", "_PARTS", "_LAYOUT"))
@@ -225,16 +226,24 @@ def _terms(form: Tables) -> tuple[ConstantTable, sympy.Expr, sympy.Expr, sympy.E
     """The tables of terms; the flow of each slot; the changes and the losses; and the slot and the variable of each."""
     depth = max([1, *(len(factors) for part in form.parts for move in part.moves for _, factors in move.mixture)])
     names = "NUMERATORS DENOMINATORS SURROUNDINGS SOURCE SUM FLOWS CHANGE SLOT_OF_ROW INTO_VARIABLES".split()  # noqa: SIM905
-    constants = tuple(Constant(f"_{name}") for name in (*names, *(f"FACTOR_{at + 1}" for at in range(depth))))
-    tops, bottoms, surroundings, source, which, by_slot, change, of_slot, summing, *factors = constants
+    constants, factors = (
+        [Constant(f"_{name}") for name in names],
+        [Constant(f"_FACTOR_{at + 1}") for at in range(depth)],
+    )
+    tops, bottoms, surroundings, source, which, by_slot, change, of_slot, summing = constants
     built = Built("term_tables", (LAYOUT, CONDITIONALS, form.clusters[0].moves_every_member))
     read = named("tables", Join(STATE, kernel("union_tables", SCALED, STATE))) if form.unions else STATE
     conditional = named("conditional", Ratio(Product(read, tops), named("given", Product(read, bottoms))))
-    sums = named("sums", Product(sympy.Mul(*(Gather(conditional, rows) for rows in factors)), surroundings))
+    gathered, parts = [Gather(conditional, rows) for rows in factors], []
+    for number, half in enumerate(halves(depth), start=1):
+        constants += [rows := Constant(f"_HALF_{number}"), *factors[half]]
+        parts.append(Gather(named(f"half_{number}", sympy.Mul(*gathered[half])), rows))
+    constants += [] if parts else factors
+    sums = named("sums", Product(sympy.Mul(*(parts or gathered)), surroundings))
     terms = named("terms", Join(STATE, Gather(STATE, source) * Gather(sums, which)))
     lost = kernel("lost_by_rate", change, named("shares", Join(Zeros(STATE) + 1, Gather(sums, which))))
     flows, changes = named("flows", Product(terms, by_slot)), named("changes", Product(terms, change))
-    return ConstantTable(constants, built), flows, changes, lost, of_slot, summing
+    return ConstantTable(tuple(constants), built), flows, changes, lost, of_slot, summing
 
 
 def _uniform(program: Program, system: Equations, form: Tables) -> Program:
