@@ -1,6 +1,7 @@
 """The command line: argument handling and display. Each command loads what it needs when it runs."""
 
 import errno
+import gc
 from collections.abc import Callable
 
 import typer
@@ -46,6 +47,7 @@ for _name, _command in _COMMANDS.items():
 
 def main(arguments: list[str] | None = None) -> int:
     """Run a command. The status is 0, 2 for a user's mistake, 1 for a failure, and 130 after Ctrl-C."""
+    gc.set_threshold(100_000)  # SymPy and Numba make millions of small objects, and searching those took a fifth longer
     with streams_guarded() as output:
         try:
             status = _run(arguments)

@@ -1,14 +1,16 @@
 """The order in which every printer writes sums and products."""
 
 import functools
+from collections.abc import Sequence
 
 import sympy
 
 from closuregen.hierarchies.symbolic.families import Index
-from closuregen.hierarchies.symbolic.quantities import MeanRate, Quantity
+from closuregen.hierarchies.symbolic.quantities import MeanRate, Quantity, quantities_in
 
 
-def signed_terms(total: sympy.Expr) -> list[tuple[bool, sympy.Expr]]:
+@functools.lru_cache(maxsize=2_000)
+def signed_terms(total: sympy.Expr) -> Sequence[tuple[bool, sympy.Expr]]:
     """The terms of a sum, gains before losses, each as whether it is subtracted and what is."""
     terms = []
     for term in sympy.Add.make_args(total):
@@ -63,5 +65,5 @@ def is_coefficient(expression: sympy.Expr) -> bool:
     """Whether it is made of rates, numbers and indices, with no probability."""
     return all(
         isinstance(symbol, Index | MeanRate) or (symbol.definition is not None and is_coefficient(symbol.definition))
-        for symbol in expression.atoms(Quantity)
+        for symbol in quantities_in(expression)
     )

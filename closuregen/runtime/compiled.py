@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 #: Gives the text of `rhs`, `jvp` or `densities` in LLVM's language, or None if that is not to be compiled.
 KernelSources = Callable[[str], str | None]
 
-#: Longer functions, unless they are mostly loops, are compiled without optimisation, which would cost more than it saves.
+#: Longer functions, unless they are mostly loops, are compiled without optimisation, which costs more than it saves.
 _MAX_OPTIMISED_LINES = 1_500
 _SIGNATURE = ctypes.PYFUNCTYPE(None, ctypes.c_int64, ctypes.c_void_p, ctypes.c_void_p)
 _compiling = threading.Lock()

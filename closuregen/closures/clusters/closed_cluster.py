@@ -22,6 +22,8 @@ from closuregen.hierarchies.symbolic.quantities import Balance, Quantity, summed
 
 #: Systems with more equations, or more terms from rates that count far, are emitted as tables.
 MAX_LINES, MAX_TERMS, MAX_TERMS_ON_LATTICE = 64, 1_500, 200
+#: The most terms in such lines where no rate counts far.
+MAX_PLAIN_TERMS = 5_000
 #: The most terms in tables, and in one call of the compiled loops; and the terms above which those are the faster.
 MAX_TABLED_TERMS, MAX_COMPILED_TERMS, MAX_UNCOMPILED = 50_000_000, 1_000_000_000, 1_000_000
 #: The loops try each move on each configuration. About this many tries cost as much as a term.
@@ -71,18 +73,23 @@ class ClosedCluster:
     @property
     def is_long(self) -> bool:
         """Whether the equations have too many terms to be read, because a rate counts the neighbours of many sites."""
-        return self._far_terms > MAX_TERMS
+        return self._counts_far and self._terms > MAX_TERMS
 
     @cached_property
-    def _far_terms(self) -> int:
-        counts_far = any(reaction.counts_far for reaction in self._model.reactions)
-        return sum(table.term_count() for table in self._tables) if counts_far else 0
+    def _terms(self) -> int:
+        return sum(table.term_count() for table in self._tables)
+
+    @property
+    def _counts_far(self) -> bool:
+        return any(reaction.counts_far for reaction in self._model.reactions)
 
     def form(self, unions: tuple[Union, ...] = ()) -> Lines | Tables:
         """Tables for a large system, or for one that reads `unions`; otherwise named lines."""
         first = self._tables[0]
         most = MAX_TERMS if first.region.has_alike_branches else MAX_TERMS_ON_LATTICE
-        is_large = unions or len(self.names) > MAX_LINES or self._far_terms > most
+        is_large = (
+            unions or len(self.names) > MAX_LINES or self._terms > (most if self._counts_far else MAX_PLAIN_TERMS)
+        )
         if is_large and isinstance(first.region.orbits, ListedOrbits) and first.summed_moves:
             parts = (Part(at, each.moves, each.matching) for at, each in enumerate(self._closed))
             return Tables(tuple(self._tables), tuple(parts), unions)

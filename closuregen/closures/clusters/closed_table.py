@@ -11,6 +11,7 @@ import sympy
 from closuregen.closures.clusters.flux_matching import FluxMatching, counted_rate
 from closuregen.equations.forms import MAX_REWRITTEN
 from closuregen.equations.tables import ClosedMove, Conditional, Factor
+from closuregen.groundwork.lazy import Memo
 from closuregen.hierarchies.moves import Assignment, Move
 from closuregen.hierarchies.patches.orbits import Configuration
 from closuregen.hierarchies.patches.region import Reach
@@ -36,6 +37,7 @@ class ClosedTable:
 
     def __init__(self, table: ClusterTable, tables: Sequence[ClusterTable], rule: Rule, is_consistent: bool) -> None:
         self.table, self._tables, self._rule = table, tables, rule
+        self._closed = Memo(self._make_closed)
         self.setting = tables, rule, is_consistent
         self._matched = FluxMatching(table.model, table.region, () if is_consistent else table.summed_moves, rule)
         self.matching = self._matched.matching
@@ -96,7 +98,7 @@ class ClosedTable:
             untracked |= more  # terms that cancel unless they are scaled
         return Balance(left, exact, {term: self._closed(term, *at) for term, at in untracked.items()}, matched=matched)
 
-    def _closed(self, term: Quantity, configuration: Configuration, reach: Reach) -> sympy.Expr:
+    def _make_closed(self, term: Quantity, configuration: Configuration, reach: Reach) -> sympy.Expr:
         """What replaces `term`, the probability of a configuration with some outside neighbours."""
         mixture, states = self._rule(reach), dict(enumerate(configuration))
         if any(self._is_scaled(each) for product in mixture for each in product):
@@ -123,9 +125,7 @@ class ClosedTable:
         def flux(placement: int) -> sympy.Expr | None:
             is_short = len(self.table.names) <= MAX_REWRITTEN
             sample = self._matched.samples[placement][0]
-            own = (
-                move for move in self.table.moves if (move.placement, move.origin) == (sample.placement, sample.origin)
-            )
+            own = (move for move in self.table.moves_by_origin[sample.origin] if move.placement == sample.placement)
             return sympy.Add(*map(self._flow, own)) if is_short else None
 
         return self.matching.factors(flux, Letters(self.table.model))

@@ -1,6 +1,7 @@
 """Forward differentiation that keeps the named intermediates, so that a Jacobian reads like its equations."""
 
-from collections.abc import Mapping, Sequence
+import functools
+from collections.abc import Sequence
 
 import sympy
 
@@ -42,21 +43,26 @@ def jvp(
     changes = {symbol: Change(f"d_{symbol.name}", "d", type(symbol).__name__) for symbol in inputs}
     if holds_totals:
         changes |= dict.fromkeys(atoms_behind(outputs, Total), sympy.S.Zero)
+
+    @functools.cache
+    def derivative(expression: sympy.Expr) -> sympy.Expr:
+        if expression.is_Atom or expression in changes:
+            return changes.get(expression, sympy.S.Zero)
+        if isinstance(expression, STEPS):
+            return sympy.S.Zero
+        return _chain_rule(expression, list(map(derivative, expression.args)), guards_powers)
+
     for symbol in abbreviations(outputs):
-        change = _derivative(symbol.definition, changes, guards_powers).xreplace({symbol.definition: symbol})
+        change = derivative(symbol.definition).xreplace({symbol.definition: symbol})
         if change != 0:
             changes[symbol] = Change(f"d_{symbol.name}", "d", definition=change)
     directions = tuple(changes[symbol] for symbol in inputs)
-    return directions, tuple(_derivative(output, changes, guards_powers) for output in outputs)
+    return directions, tuple(map(derivative, outputs))
 
 
-def _derivative(expression: sympy.Expr, known: Mapping[sympy.Symbol, Quantity], guards_powers: bool) -> sympy.Expr:
-    if expression.is_Atom or (isinstance(expression, Total) and expression in known):
-        return known.get(expression, sympy.S.Zero)
-    if isinstance(expression, STEPS):
-        return sympy.S.Zero
+def _chain_rule(expression: sympy.Expr, changes: Sequence[sympy.Expr], guards_powers: bool) -> sympy.Expr:
+    """The change of an expression, from those of its arguments."""
     parts = expression.args
-    changes = [_derivative(part, known, guards_powers) for part in parts]
     varying = [index for index, change in enumerate(changes) if change != 0]
     if expression.is_Add or not varying:
         return sympy.Add(*changes)

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -17,7 +17,7 @@ from closuregen.hierarchies.patches.orbits import Configuration, ListedOrbits
 from closuregen.hierarchies.patches.region import Reach, Region
 from closuregen.hierarchies.symbolic.notation import ASKED, SUMMED, Notation
 from closuregen.hierarchies.symbolic.pictures import Picture
-from closuregen.hierarchies.symbolic.quantities import Flows, Pattern, Quantity, Ratio
+from closuregen.hierarchies.symbolic.quantities import Flows, Pattern, Quantity, Ratio, quantities_in
 from closuregen.kernels.clusters import configuration_names
 from closuregen.model import Model
 
@@ -82,6 +82,13 @@ class ClusterTable:
         return by_neighbourhood(self.model, self.region, self._placed_moves)
 
     @cached_property
+    def moves_by_origin(self) -> dict[int, list[Move]]:
+        found = defaultdict[int, list[Move]](list)
+        for move in self.moves:
+            found[move.origin].append(move)
+        return found
+
+    @cached_property
     def summed_moves(self) -> list[Move]:
         """The same, with as many neighbourhoods in one move as can be."""
         return with_sums(self.model, self.region, self._placed_moves)
@@ -118,7 +125,7 @@ class ClusterTable:
     def flux(self, origin: int, scale: Scale | None = None) -> Exact:
         """The events of one of the model's reactions for each site and unit of time."""
         weights, changing = self.region.weights, len(self.model.reactions[origin].changing)
-        moves = [move for move in self.moves if move.origin == origin]
+        moves = self.moves_by_origin[origin]
         shares = [sympy.Add(*(weights[site] for site, _ in move.after)) / changing for move in moves]
         parts = (
             (move, member, share * count)
@@ -162,7 +169,7 @@ class ClusterTable:
                 untracked[term] = standard
             flows.add(move.rate * scale(move) if scale else move.rate, weight * move.weight, term)
         total = flows.total()
-        present = total.atoms(Quantity)
+        present = quantities_in(total)
         return total, {term: what for term, what in untracked.items() if term in present}
 
     def initial(self) -> tuple[sympy.Expr, ...]:

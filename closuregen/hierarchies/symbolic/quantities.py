@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 import sympy
 from sympy.printing.latex import LatexPrinter
@@ -184,16 +185,18 @@ class Flows:
 
     def total(self) -> sympy.Expr:
         """The sum, with each rate once."""
-        parts = []
-        for rate, weights in self._weights.items():
-            terms = []
-            for term, weight in weights.items():
-                number, rest = sympy.S(weight).as_content_primitive()
-                if rest.could_extract_minus_sign():  # (k - 1), never (1 - k)
-                    number, rest = -number, -rest
-                terms.append(sympy.Mul(number, rest, term))
-            parts.append(rate * sympy.Add(*terms))
-        return sympy.Add(*parts)
+        return sympy.Add(*(rate * _weighted_sum(tuple(weights.items())) for rate, weights in self._weights.items()))
+
+
+@lru_cache(maxsize=2_000)
+def _weighted_sum(weights: tuple[tuple[sympy.Expr, sympy.Expr | int], ...]) -> sympy.Expr:
+    terms = []
+    for term, weight in weights:
+        number, rest = sympy.S(weight).as_content_primitive()
+        if rest.could_extract_minus_sign():  # (k - 1), never (1 - k)
+            number, rest = -number, -rest
+        terms.append(sympy.Mul(number, rest, term))
+    return sympy.Add(*terms)
 
 
 def flux_symbol(origin: int) -> Quantity:
@@ -224,13 +227,21 @@ def symbols_in(expression: sympy.Basic) -> list[sympy.Symbol]:
     return list(dict.fromkeys(node for node in sympy.preorder_traversal(expression) if isinstance(node, sympy.Symbol)))
 
 
+@lru_cache(maxsize=20_000)
+def quantities_in(expression: sympy.Basic) -> frozenset[Quantity]:
+    """As `atoms(Quantity)`, but a part that recurs is searched once."""
+    if isinstance(expression, Quantity):
+        return frozenset([expression])
+    return frozenset().union(*map(quantities_in, expression.args))
+
+
 def abbreviations(expressions: Iterable[sympy.Expr]) -> list[Quantity]:
     """The defined quantities that the expressions need, each after those that it needs itself."""
     depths: dict[Quantity, int] = {}
 
     def depth(expression: sympy.Expr) -> int:
         deepest = 0
-        for symbol in expression.atoms(Quantity):
+        for symbol in quantities_in(expression):
             if symbol.definition is not None:
                 if symbol not in depths:
                     depths[symbol] = 1 + depth(symbol.definition)
