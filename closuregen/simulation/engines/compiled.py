@@ -8,6 +8,8 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 
 from closuregen.groundwork.machine_code import cached
 from closuregen.simulation.engines.structs import Struct
@@ -19,8 +21,35 @@ _DIGEST = hashlib.sha256(b"".join(map(Path.read_bytes, _SOURCES))).hexdigest()
 
 # Compiled code allocates nothing, so it needs no reference counts, over which threads would contend.
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-# Wrappers that let Python call the inner functions would take a quarter of the time of compiling.
-_INNER = _OPTIONS | {"no_cpython_wrapper": True}
+
+
+class _Part(JITCodeLibrary):
+    """Code that is only ever linked into a kernel, and is optimised and assembled there.
+
+    Numba would do both again for each function, with all that it calls, which doubles the time of compiling.
+    """
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+class _PartCompiler(Compiler):
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        target = self.state.targetctx
+        self.state.library, self.state.flags.no_compile = _Part(target.codegen(), function.__qualname__), True
+        # Callers find a function under its entry point, which must be a built-in of its own, and is never called.
+        result = super().compile_extra(function)._replace(entry_point=[].append)
+        target.insert_user_function(result.entry_point, result.fndesc, [result.library])
+        return result
+
+
+_INNER = _OPTIONS | {"no_cpython_wrapper": True, "pipeline_class": _PartCompiler}
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:

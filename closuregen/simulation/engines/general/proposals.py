@@ -23,6 +23,7 @@ _GROUP, _PLACE, _STEP = range(0, 3 * BLOCK, BLOCK)
 
 #: A smaller group stays in the processor's cache, and is not worth reading ahead.
 _LARGE = 8192
+_NEIGHBOURS = 4
 
 #: For a flux, an anchor's placements are all counted if it has at most so many walks; else so many walks are drawn.
 _LISTED_WALKS, _DRAWN_WALKS = 64, 16
@@ -64,18 +65,21 @@ def _read_ahead(run: GeneralRun, total: float) -> None:
         group = group_at(groups, run.numbers[_GROUP + turn] * total)
         place = _place(groups, group, run.numbers[_PLACE + turn])
         guess[turn] = address(groups, group, place if place < groups.size[group] else 0)
-    for turn in range(2 * BLOCK):  # the anchors, and then the neighbours that they step to
+    for turn in range(2 * BLOCK):  # the anchors, and then the neighbours that they step to, and the next few
         node = np.int64(groups.members[guess[turn]] if turn < BLOCK else guess[turn - BLOCK])
-        if turn >= BLOCK:
-            start, stop = arcs_of(graph, np.int64(0), node)
-            if start < stop:
-                node = np.int64(graph.indices[start + int(run.numbers[_STEP + turn - BLOCK] * (stop - start))])
         guess[turn % BLOCK] = node
-        prefetch(space.sites.state, node)
-        prefetch(groups.entries, node)
-        prefetch(space.counts, node)
-        if len(graph.offsets):
-            prefetch(graph.offsets, node * graph.stride)
+        start, stop = arcs_of(graph, np.int64(0), node) if turn >= BLOCK else (0, 1)
+        first = int(run.numbers[_STEP + turn % BLOCK] * (stop - start))
+        for step in range(first, first + min(stop - start, _NEIGHBOURS)):
+            if turn >= BLOCK:
+                node = np.int64(graph.indices[start + step - (stop - start) * (step >= stop - start)])
+            prefetch(space.sites.state, node)
+            prefetch(groups.entries, node)
+            prefetch(space.counts, node)
+            if len(graph.offsets):
+                prefetch(graph.offsets, node * graph.stride)
+            else:
+                prefetch(graph.indices, node * graph.lists[0].degree)
 
 
 @inlined
