@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -25,9 +25,7 @@ def derive(
     open_: Annotated[bool, typer.Option("--open", help="Show the exact equations and what closes them.")] = False,
     reduced: o.Reduced = False,
     target: Annotated[str | None, typer.Option(metavar="NAME", help="jax makes a .py file a JAX module.")] = None,
-    set_: Annotated[
-        list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="The parameters of a .ode or .xml file.")
-    ] = None,
+    parameters: Annotated[dict[str, Any], g.parameters("The parameters of a .ode or .xml file.")],
     densities: g.Densities,
     fragment: o.Fragment = False,
     parts: Annotated[
@@ -42,8 +40,7 @@ def derive(
     from closuregen.codegen.headings import chosen_parts
     from closuregen.derivation.system import LatexOptions
 
-    targets = _targets(output.paths, target, has_values=bool(set_ or densities))
-    parameters = o.assignments(set_, "--set")
+    targets = _targets(output.paths, target, has_values=bool(parameters or densities))
     _check_notation(notation, output.paths)
     chosen = chosen_parts(parts.replace(" ", "").split(",")) if parts else None
     system = deriver.system(closure, reduced)

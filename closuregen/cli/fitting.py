@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -25,9 +25,7 @@ def fit(
         list[str],
         Option("--fit", metavar="A,B", help="The parameters to estimate, or initial:I. A=1:2 keeps A within bounds."),
     ],
-    set_: Annotated[
-        list[str] | None, Option("--set", metavar="NAME=VALUE", help="The other parameters, and any starting guesses.")
-    ] = None,
+    parameters: Annotated[dict[str, Any], g.parameters("The other parameters, and any starting guesses.")],
     condition: g.Condition,
     population: Annotated[
         str | None, Option(metavar="N", help="The number of sites, if the data are counts and not densities.")
@@ -53,7 +51,7 @@ def fit(
         data,
         observe=_observed(observe),
         fit=fitted,
-        parameters=o.assignments(set_, "--set"),
+        parameters=parameters,
         initial=condition,
         population=population,
         noise=noise,

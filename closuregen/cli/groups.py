@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any
 
+from typer import Option
+
 from closuregen.cli import options as o
 from closuregen.cli.grouping import Group
 from closuregen.groundwork.errors import ParameterError
@@ -66,11 +68,17 @@ def _values(texts: list[str] | None, flag: str, read_set: list[str] | None) -> d
     return {name: (value, read) if read and is_file(value) else value for name, value in values.items()}
 
 
-def _parameters(set_: o.Set = None, *, read_set: o.ReadSet = None) -> dict[str, Any]:
-    return _values(set_, "--set", read_set)
+def parameters(help_: str) -> Group:
+    """The group of `--set`, with what a command's help says of it."""
+    setting = Option("--set", metavar="NAME=VALUE", help=help_)
+
+    def values(set_: Annotated[list[str] | None, setting] = None, *, read_set: o.ReadSet = None) -> dict[str, Any]:
+        return _values(set_, "--set", read_set)
+
+    return Group(values)
 
 
-Parameters = Annotated[dict[str, Any], Group(_parameters)]
+Parameters = Annotated[dict[str, Any], parameters("Parameters, as in beta=0.5,gamma=2/5 or C=table.csv.")]
 
 
 def _densities(initial: o.Initial = None, *, read_set: o.ReadSet = None) -> dict[str, Any]:

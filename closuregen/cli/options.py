@@ -39,9 +39,6 @@ Patterns = Annotated[
 ]
 Closure = Annotated[str, Option("--closure", metavar="C", help="Such as pair or cluster:2x2.")]
 Closures = Annotated[list[str], Option("--closure", metavar="C", help="Such as pair or cluster:2x2. May be repeated.")]
-Set = Annotated[
-    list[str] | None, Option("--set", metavar="NAME=VALUE", help="Parameters, as in beta=0.5,gamma=2/5 or C=table.csv.")
-]
 ReadSet = Annotated[
     list[str] | None,
     Option(metavar="KEY=VALUE", help="How to read the tables of --set and --initial, such as dates=dmy."),
@@ -167,5 +164,7 @@ def equations_from(text: str | None, count: int) -> list[int] | range | None:
             raise ParameterError(f"--equations takes numbers and ranges, as in 0-9,20, or all; not {quote(text)}")
         if int(ends[-1]) >= count:
             raise ParameterError(f"there is no equation {ends[-1]}; the {count:,} here are numbered from 0")
+        if int(ends[0]) > int(ends[-1]):
+            raise ParameterError(f"the range {item.strip()} of --equations is empty; write the lower end first")
         indices += range(int(ends[0]), int(ends[-1]) + 1)
     return indices

@@ -132,6 +132,7 @@ def test_a_warning_goes_to_standard_error_once(run):
         ("hierarchy sis --graph cubic --order 30", "too large"),
         (f"derive {PAIR} -o a.txt", "use .tex, .py"),
         (f"derive {PAIR} --equations 3", "no equation 3"),
+        (f"derive {PAIR} --equations 0,2-1", "lower end first"),
         (f"derive {PAIR} --time-step -1", "positive"),
         (SOLVE, "beta"),
         (f"{SOLVE} --set bata=1", "did you mean 'beta'"),
@@ -162,3 +163,13 @@ def test_a_mistake_exits_with_2_and_one_message_and_leaves_files_alone(run, tmp_
     assert message.startswith("error: ")
     assert words in message
     assert (printed.out, kept.read_text()) == ("", "old")
+
+
+@pytest.mark.parametrize("command", ["derive -o m.ode --set g=1", "fit --data d.csv --observe I --fit g --set g=1"])
+def test_every_command_reads_the_tables_of_set_as_it_is_told(run, tmp_path, command):
+    (tmp_path / "m.txt").write_text("index: a in y, o\nS[a] -> I[a] : r[a] * n(I)\nI[a] -> S[a] : g\n")
+    (tmp_path / "d.csv").write_text("time,I\n1,0.4\n2,0.6\n3,0.7\n4,0.72\n")
+    (tmp_path / "r.csv").write_text("label,value\nkids,1\nadults,2\n")
+    line = f"{command} m.txt --graph square --closure mean-field --set r=r.csv --initial S[y]=0.5,I[y]=0.1"
+    assert "labels=ignore" in run(line, status=2).err
+    run(f"{line} --read-set labels=ignore")

@@ -26,7 +26,7 @@ def read(text: str, choices: Choices) -> Records:
                 fields = {} if len(path) == 2 else fields
             elif key and len(path) == 2:
                 fields[key.lower()] = value.strip('"')
-            elif key == "directed" and len(path) == 1:
+            elif key and key.lower() == "directed" and len(path) == 1:
                 directed = value == "1"
             elif closing and path:
                 if path == ["graph", "edge"]:

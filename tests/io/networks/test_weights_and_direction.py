@@ -216,3 +216,8 @@ def test_the_warning_of_a_loss_names_its_flag():
         warnings.simplefilter("always")
         cg.as_graph(np.array([[0, 2], [0, 0]]))
     assert [re.findall(r"--\w+", str(each.message)) for each in said] == [["--directed"], ["--weighted"]]
+
+
+def test_gml_keeps_its_direction_whatever_the_case_of_its_keys(read):
+    edges = read("Graph [ Directed 1 Node [ Id 1 ] Node [ Id 2 ] Edge [ Source 2 Target 1 ] ]", **D).edge_list
+    assert (edges.source.tolist(), edges.target.tolist()) == ([1], [0])
