@@ -13,8 +13,8 @@ from typing import Any
 
 from closuregen.graphs import Lattice, Site
 from closuregen.graphs.unit_cell import builtin_lattice, builtin_lattices, site_from
-from closuregen.groundwork.errors import ClosureError, InputError, LimitError, quote, suggest, warn
-from closuregen.groundwork.files import FilePath, is_file, plain, read_description
+from closuregen.groundwork.errors import ClosureError, LimitError, quote, suggest, warn
+from closuregen.groundwork.files import FilePath, in_file, is_file, plain, read_description
 
 MAX_SITES = 2000
 
@@ -86,10 +86,8 @@ class Shape:
         """The shape's sites on a lattice."""
         if self.pictured:
             return self._cells_on(lattice)
-        try:
+        with in_file(self.name, ClosureError):
             sites = [site_from(point, lattice.sites, lattice.dimension) for point in self.coordinates]
-        except InputError as cause:
-            raise ClosureError(f"{self.name}: {cause}") from None
         if twice := [point for point, site in zip(self.coordinates, sites, strict=True) if sites.count(site) > 1]:
             raise ClosureError(f"{self.name}: the site {twice[0]} is listed twice")
         return sites

@@ -1,7 +1,6 @@
 """Lattices from TOML unit cells, the built-in ones among them."""
 
 import functools
-import math
 import os
 import tomllib
 from collections.abc import Mapping, Sequence
@@ -12,8 +11,8 @@ from typing import Any
 
 from closuregen.graphs.lattice import MAX_CELL_SITES, Lattice
 from closuregen.graphs.symmetry import Site
-from closuregen.groundwork.errors import GraphError, InputError, quote, suggest
-from closuregen.groundwork.files import FilePath, plain, read_description
+from closuregen.groundwork.errors import GraphError, quote, suggest
+from closuregen.groundwork.files import FilePath, in_file, plain, read_description
 
 _CELLS = resources.files("closuregen.graphs") / "cells"
 #: Each key, and the other words that people use for it.
@@ -66,10 +65,8 @@ def parse_lattice(text: str, name: str) -> Lattice:
         reason = "it is nested too deeply" if isinstance(cause, RecursionError) else cause
         advice = 'a comment begins with #, names take "quotes", and lists take [square brackets]'
         raise GraphError(f"{name}: not valid TOML: {reason}; {advice}") from None
-    try:
+    with in_file(name, GraphError):
         parts = _parts(table)
-    except InputError as cause:
-        raise GraphError(f"{name}: {cause}") from None
     return Lattice(name, **parts)
 
 
@@ -178,7 +175,7 @@ def _index(site: object, sites: Sequence[str]) -> int:
 
 
 def _without_layer(entry: Any) -> tuple[Any, str]:
-    """A bond, and the name of a layer that ends it."""
+    """A bond, with the standard keys if it is a table; and the name of a layer that ends it."""
     layer = ""
     if isinstance(entry, dict):
         layer = (entry := _by_key(entry, _BOND_KEYS)).pop("layer", "")
@@ -199,9 +196,8 @@ def _bond(entry: Any, sites: int, dimension: object) -> tuple[int | str, int | s
     """Two sites as they are written, and the cell of the second: empty if it is the first's own."""
     parts = [entry] if type(entry) is int else entry
     if isinstance(entry, dict):
-        table = _by_key(entry, _BOND_KEYS)
         default = 0 if sites == 1 else None
-        parts = [table.get("from", default), table.get("to", default), table.get("cell", [])]
+        parts = [entry.get("from", default), entry.get("to", default), entry.get("cell", [])]
     elif sites == 1 and _whole(parts) and 0 < len(parts) < 4 and dimension != len(parts) - 2:
         return 0, 0, tuple(parts)
     if isinstance(parts, list) and len(parts) > 1 and all(type(end) in (int, str) for end in parts[:2]):
@@ -226,7 +222,7 @@ def _matrix(value: object, key: str, rows: int, widths: Sequence[int]) -> list[l
     if value is None:
         return None
     matrix = [_listed(row, f"each row of {key}") for row in _listed(value, key)]
-    finite = all(type(x) in (int, float) and abs(x) < 1e6 and math.isfinite(x) for row in matrix for x in row)
+    finite = all(type(x) in (int, float) and abs(x) < 1e6 for row in matrix for x in row)
     if len(matrix) != rows or {len(row) for row in matrix} not in [{width} for width in widths] or not finite:
-        raise GraphError(f"{key} must be {rows} rows of {widths[0] if widths else rows} numbers")
+        raise GraphError(f"{key} must be {rows} rows of {widths[0]} numbers")
     return matrix

@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from typing import IO
 
 from closuregen.groundwork.errors import InputError, LimitError, quote
 from closuregen.groundwork.outputs import protect_input
@@ -66,15 +67,30 @@ def without_folder(messages: Iterable[str], path: FilePath) -> tuple[str, ...]:
     return tuple(message.replace(os.fspath(path), os.path.basename(path), 1) for message in messages)
 
 
-def read_description(path: FilePath, error: type[InputError], encoding: str | None = None) -> str:
-    """The text of a model, shape or lattice file."""
+def read_bytes(path: FilePath, limit: int) -> bytes:
+    """The contents of a file that has at most `limit` bytes."""
     protect_input(path)
     try:
         with open(path, "rb") as file:
-            data = file.read(MAX_DESCRIPTION_BYTES + 1)
+            if os.fstat(file.fileno()).st_size > limit:
+                raise LimitError(f"larger than the limit of {limit:,} bytes")
+            return read_stream(file, limit, "larger than")
     except OSError as cause:
-        raise error(f"{os.fspath(path)}: {cause.strerror}") from None
-    if len(data) > MAX_DESCRIPTION_BYTES:
-        raise LimitError(f"{os.fspath(path)}: larger than the limit of {MAX_DESCRIPTION_BYTES:,} bytes")
+        raise InputError(cause.strerror) from None
+
+
+def read_stream(stream: IO[bytes], limit: int, excess: str) -> bytes:
+    """The same from a stream of unknown length. `excess` begins the message if it is too long."""
+    blocks: list[bytes] = []
+    while block := stream.read(size := 1 << 24):
+        if len(blocks) * size + len(block) > limit:
+            raise LimitError(f"{excess} the limit of {limit:,} bytes")
+        blocks.append(block)
+    return b"".join(blocks)
+
+
+def read_description(path: FilePath, error: type[InputError], encoding: str | None = None) -> str:
+    """The text of a model, shape or lattice file."""
     with in_file(os.fspath(path), error):
+        data = read_bytes(path, MAX_DESCRIPTION_BYTES)
         return decode(data, encoding, ", or read it in Python with encoding='cp1252' or the like")

@@ -106,15 +106,22 @@ def members_of(name: object, known: Sequence[str], kind: str) -> list[str]:
     return families(known).get(name := name_or_family(name, known, kind), [name])
 
 
-def by_name(given: Mapping[str, object] | None, known: Sequence[str], kind: str) -> dict[str, float]:
-    """The numbers that a user gave, each under its entry of `known`."""
-    if given is not None and not isinstance(given, Mapping):
+def under_known_names(given: Mapping[str, Any] | None, known: Collection[str], kind: str) -> dict[str, Any]:
+    """What a user gave, with each value under its entry of `known`."""
+    if not isinstance(given, Mapping | None):
         raise ParameterError(f"give each {kind} by name, in a dict, not as {quote(given)}")
-    values: dict[str, float] = {}
+    named: dict[str, Any] = {}
     for key, value in (given or {}).items():
-        name = known_name(key, known, kind)
-        if name in values:
+        if (name := known_name(key, known, kind)) in named:
             raise ParameterError(f"{kind} {name!r} is given twice")
+        named[name] = value
+    return named
+
+
+def by_name(given: Mapping[str, object] | None, known: Sequence[str], kind: str) -> dict[str, float]:
+    """The same, where each value must be one number."""
+    values: dict[str, float] = {}
+    for name, value in under_known_names(given, known, kind).items():
         if (
             hasattr(value, "keys")
             or isinstance(value, tuple | os.PathLike | Stepwise)

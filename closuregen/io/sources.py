@@ -12,11 +12,9 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass, replace
 from pathlib import PurePosixPath
-from typing import IO
 
 from closuregen.groundwork.errors import InputError, LimitError, quote, suggest
-from closuregen.groundwork.files import FilePath, decode, in_file
-from closuregen.groundwork.outputs import protect_input
+from closuregen.groundwork.files import FilePath, decode, in_file, read_bytes, read_stream
 from closuregen.io.delimited import read_text
 from closuregen.io.options import Options
 from closuregen.io.table import Table, matches
@@ -87,22 +85,10 @@ def opened(
     """The `chosen` table of a file, and what a note calls it. The block's errors get the file's name."""
     name = os.path.basename(path)
     with in_file(os.fspath(path), InputError):
-        found = documents(name, read_bytes(path), options)
+        found = documents(name, read_bytes(path, MAX_FILE_BYTES), options)
         document = chosen(found, lambda each: suits(each.table()), contents)
         with in_file(document.name, InputError) if found[1:] else nullcontext():
             yield document.table(), f"{name}: {document.name}" if found[1:] else name
-
-
-def read_bytes(path: FilePath) -> bytes:
-    """The contents of a file, up to the limit."""
-    protect_input(path)
-    try:
-        with open(path, "rb") as file:
-            if os.fstat(file.fileno()).st_size > MAX_FILE_BYTES:
-                raise LimitError(f"larger than the limit of {MAX_FILE_BYTES:,} bytes")
-            return _read(file)
-    except OSError as cause:
-        raise InputError(cause.strerror) from None
 
 
 def documents(name: str, data: bytes, options: Options) -> list[Document]:
@@ -141,17 +127,8 @@ def _is_content(member: str) -> bool:
 def _decompressed(data: bytes) -> bytes:
     for start, opened in _COMPRESSED.items():
         if re.match(start, data):
-            return _read(opened(io.BytesIO(data)))  # type: ignore[operator]
+            return read_stream(opened(io.BytesIO(data)), MAX_FILE_BYTES, "unpacks to more than")  # type: ignore[operator]
     return data
-
-
-def _read(stream: IO[bytes]) -> bytes:
-    blocks: list[bytes] = []
-    while block := stream.read(size := 1 << 24):
-        if len(blocks) * size + len(block) > MAX_FILE_BYTES:
-            raise LimitError(f"unpacks to more than the limit of {MAX_FILE_BYTES:,} bytes")
-        blocks.append(block)
-    return b"".join(blocks)
 
 
 def _sheets(data: bytes, options: Options) -> list[Document]:

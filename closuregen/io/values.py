@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from closuregen.groundwork.errors import InputError, ParameterError, note, quote
+from closuregen.groundwork.errors import InputError, ParameterError, note
 from closuregen.groundwork.files import in_file, is_file
-from closuregen.groundwork.inputs import known_name
+from closuregen.groundwork.inputs import under_known_names
 from closuregen.groundwork.members import Axes, axes_of, families, member, position
 from closuregen.groundwork.stepwise import Stepwise, date_of_origin
 
@@ -24,14 +24,8 @@ def by_member(
     >>> by_member({"r": [1, 2], "r[b]": "5"}, ["q", "r[a]", "r[b]"], "parameter")
     {'r[a]': 1.0, 'r[b]': '5'}
     """
-    if not isinstance(given, Mapping | None):
-        raise ParameterError(f"give each {kind} by name, in a dict, not as {quote(given)}")
-    members, named = families(known), dict[str, Any]()
-    names = dict.fromkeys([*known, *members])
-    for key, value in (given or {}).items():
-        if (name := known_name(key, names, kind)) in named:
-            raise ParameterError(f"{kind} {name!r} is given twice")
-        named[name] = value
+    members = families(known)
+    named = under_known_names(given, dict.fromkeys([*known, *members]), kind)
     found: dict[str, Any] = {}
     for family in [name for name in named if name in members]:
         own = [name for name in members[family] if name not in named]

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from closuregen.graphs import Graph, Lattice
 from closuregen.graphs.further_neighbours import SHELLS, with_shells
 from closuregen.groundwork.errors import ModelError, ParameterError, quote, suggest
+from closuregen.groundwork.files import in_file
 from closuregen.model.model import Model
 from closuregen.model.rate_parser import parse_rate
 from closuregen.model.rates import evaluate
@@ -78,10 +79,8 @@ def _changed(model: Model, change: Callable[[Reaction], Reaction]) -> Model:
 def formula_in_space(model: Model, graph: Graph, text: str) -> NDArray[np.float64]:
     """A formula in the names of the axes, at each cell of a lattice's period."""
     names = model.axis_names(len(graph.period))
-    try:
+    with in_file(f"in the start {quote(text)}", ParameterError):
         formula = parse_rate(text, ()).value
-    except ModelError as cause:
-        raise ParameterError(f"in the start {quote(text)}: {cause}") from None
     for name in sorted({str(symbol) for symbol in formula.free_symbols} - {*names, "pi"}):
         raise ParameterError(f"the start {quote(text)} holds {name}, and may hold only the position {', '.join(names)}")
     values = {"pi": np.pi, **dict(zip(names, np.indices(graph.period), strict=True))}

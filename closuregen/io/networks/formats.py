@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from closuregen.groundwork.errors import GraphError, quote
-from closuregen.groundwork.files import FilePath, in_file
+from closuregen.groundwork.files import FilePath, in_file, read_bytes
 from closuregen.io.cells import counted, words_of
 from closuregen.io.delimited import read_text
 from closuregen.io.networks import gml, libraries, lists, node_link, pajek, xml
@@ -17,7 +17,7 @@ from closuregen.io.networks.matrix import adjacency_matrix
 from closuregen.io.networks.members import member_list
 from closuregen.io.networks.node_table import node_document, with_nodes
 from closuregen.io.networks.records import Choices, Records, normalised
-from closuregen.io.sources import Document, chosen, documents, read_bytes
+from closuregen.io.sources import MAX_FILE_BYTES, Document, chosen, documents
 from closuregen.io.table import Table, matches
 
 _COMMENTS = r"(?:\s++|(?://|#|%)[^\n]*+|/\*(?s:.*?)\*/)*+"
@@ -55,7 +55,7 @@ _EDGES = re.compile(r"(edge|link|arc|tie|contact|interaction|relation|adjacency)
 
 def read_records(path: FilePath, choices: Choices) -> Records:
     """The edges in a file. Of several sheets or members, one has the edges and another may list the nodes."""
-    found = documents(Path(path).name, data := read_bytes(path), choices.options)
+    found = documents(Path(path).name, data := read_bytes(path, MAX_FILE_BYTES), choices.options)
     if {"format.npy", "shape.npy", "data.npy"} <= {document.name for document in found}:
         return libraries.saved_array(data)
     named = [each for each in found if any(map(_EDGES.fullmatch, words_of(each.name)))]
