@@ -12,7 +12,6 @@ from closuregen.model.rate_parser import NAME
 
 MAX_LINES = 10_000
 
-DECLARATION = re.compile(r"(?:index|indices)\s*:(.*)", re.IGNORECASE)
 _MEMBER = re.compile(r"\b(?!along\[)(\w+)\[([^\[\]]*)\]")
 _SHIFTED = re.compile(rf"({NAME})([-+]\d{{1,6}})?")
 _RANGE = re.compile(r"(-?\d{1,9})\s*(?:\.{2,3}|…)\s*(-?\d{1,9})")
@@ -91,10 +90,10 @@ class Indices:
         compared = (found.group(1, 3) for found in _COMPARED.finditer(line))
         return any(not (are_numbers(self.labels.get(left, "")) or right.isidentifier()) for left, right in compared)
 
-    def expanded(self, line: str, start: str = r":|=|\son\s") -> list[str]:
-        """One line for each of the values that its indices take. They may stand alone behind the pattern `start`."""
+    def expanded(self, line: str) -> list[str]:
+        """One line for each of the values that its indices take."""
         line = self.general(line)
-        names = self.held(line, self._after(start, line))
+        names = self.held(line, _after_head(line))
         for name in set(names) - set(self.held(line, len(line))):
             if are_numbers(self.labels[name]):
                 raise ModelError(f"{name} is an index, but in no brackets here; if it is a parameter, rename it")
@@ -102,7 +101,7 @@ class Indices:
             raise LimitError(f"it stands for {count:,} lines, which is more than the limit of {MAX_LINES:,}")
         combinations = itertools.product(*(self.labels[name] for name in names))
         choices = (dict(zip(names, each, strict=True)) for each in combinations)
-        found = [text for values in choices if (text := self._at(line, values, start))]
+        found = [text for values in choices if (text := self._at(line, values))]
         if not found:
             raise ModelError("it stands for no line, since an index always leaves its range")
         return found
@@ -126,16 +125,11 @@ class Indices:
     def _known(self) -> dict[str, None]:
         return dict.fromkeys(itertools.chain(*dict.fromkeys(self.labels.values())))
 
-    @staticmethod
-    def _after(pattern: str, line: str) -> int:
-        found = re.search(pattern, line)
-        return found.end() if found else len(line)
-
     def _bare(self, line: str, start: int) -> list[re.Match[str]]:
         words = re.compile(rf"(?<![\w.]){NAME}\b(?!\s*\(|\[|[^\[]*\])").finditer(line, start)
         return [word for word in words if word[0] in self.labels]
 
-    def _at(self, line: str, values: Mapping[str, str], start: str) -> str | None:
+    def _at(self, line: str, values: Mapping[str, str]) -> str | None:
         """A line at some values of its indices; None if one is shifted out of its range."""
 
         def label(entry: str) -> str:
@@ -159,7 +153,7 @@ class Indices:
         except IndexError:
             return None
         line = _COMPARED.sub(compared, line)
-        for word in reversed(self._bare(line, self._after(start, line))):
+        for word in reversed(self._bare(line, _after_head(line))):
             value, before = values[word[0]], line[: word.start()]
             if not (are_numbers(self.labels[word[0]]) or _BEFORE_PLACE.search(before)):
                 raise ModelError(
@@ -168,6 +162,12 @@ class Indices:
                 )
             line = before + (f"({value})" if value[0] == "-" else value) + line[word.end() :]
         return line
+
+
+def _after_head(line: str) -> int:
+    """Where the rate, the formula or the place begins. From there on, an index may stand alone."""
+    found = re.search(r":|=|\son\s", line)
+    return found.end() if found else len(line)
 
 
 def _spelt_range(found: re.Match[str]) -> str:

@@ -60,6 +60,8 @@ class Model:
     general
         With indices, the lines as they are written: a state such as `E[j+1]` stands for any member, and a family's
         name for their sum. None if a line cannot be read that way.
+    lines
+        Its text without comments, if it has indices or positions. `str` then gives that.
 
     Examples
     --------
@@ -87,7 +89,7 @@ class Model:
     indices: Mapping[str, tuple[str, ...]] = field(default_factory=dict, compare=False, repr=False, kw_only=True)
     axes: Mapping[str, Axes] = field(default_factory=dict, compare=False, repr=False, kw_only=True)
     general: "Model | None" = field(default=None, compare=False, repr=False, kw_only=True)
-    _lines: tuple[str, ...] = field(default=(), compare=False, repr=False, kw_only=True)
+    lines: tuple[str, ...] = field(default=(), compare=False, repr=False, kw_only=True)
 
     @classmethod
     def parse(cls, text: str, name: str = "model") -> "Model":
@@ -98,22 +100,8 @@ class Model:
 
     @classmethod
     def _of(cls, parts: Parts, name: str) -> "Model":
-        return cls(
-            name,
-            tuple(parts.states),
-            tuple(parts.reactions),
-            tuple(parts.parameters),
-            parts.defaults,
-            edge_rules=tuple(parts.edge_rules),
-            lists_states=parts.lists_states,
-            positions=parts.positions,
-            definitions=parts.definitions,
-            numerals=parts.numerals,
-            indices=parts.indices,
-            axes=parts.axes,
-            general=cls._of(parts.general, name) if parts.general else None,
-            _lines=tuple(parts.lines),
-        )
+        general = cls._of(parts.general, name) if parts.general else None
+        return cls(name, **vars(parts) | {"general": general})
 
     @classmethod
     def read(cls, path: FilePath, encoding: str | None = None) -> "Model":
@@ -240,8 +228,8 @@ class Model:
         )
 
     def __str__(self) -> str:
-        if self._lines:
-            return "\n".join(self._lines)
+        if self.lines:
+            return "\n".join(self.lines)
         lines = [f"states: {', '.join(self.states)}"]
         lines += [f"time: {self.time}"] if self.time else []
         for reaction in self.events:

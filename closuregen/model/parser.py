@@ -20,7 +20,7 @@ from closuregen.model.arrow_parser import ARROW, ArrowLine, checked_name, is_idl
 from closuregen.model.definitions import Definitions, PlacedError
 from closuregen.model.edge_rule_parser import BEGINNING, RuleLine
 from closuregen.model.edge_rules import ANY, EdgeRule
-from closuregen.model.indices import DECLARATION, MAX_LINES, Indices
+from closuregen.model.indices import MAX_LINES, Indices
 from closuregen.model.rate_parser import NAME, STATE, numerals
 from closuregen.model.reactions import Reaction
 from closuregen.model.symbols import Time, renumbered, sites_in, unnumbered_symbols
@@ -29,10 +29,16 @@ MAX_STATES = 200
 MAX_LINE = 10_000
 
 _REVERSIBLE = re.compile(r"<-{0,2}>|<=>|[↔⇌⇄⟷]")
-_DECLARATION = re.compile(r"states\s*:(.*)", re.IGNORECASE)
-_TIME = re.compile(r"time\s*:(.*)", re.IGNORECASE)
 _DEFAULT = re.compile(rf"{NAME}(\[[^\]]*\])?\s*=.*")
-
+#: How each kind of line is told, in the order in which they are tried.
+_KINDS = {
+    "events": re.compile(f".*(?:{ARROW.pattern})"),
+    "states": re.compile(r"(?i)states\s*:"),
+    "indices": re.compile(r"(?i)(?:index|indices)\s*:"),
+    "time": re.compile(r"(?i)time\s*:"),
+    "positions": re.compile(r"(?i)positions?\s*:"),
+    "equalities": _DEFAULT,
+}
 
 #: A line's place, such as `sir.txt:3`, and its text.
 Line = tuple[str, str]
@@ -40,21 +46,20 @@ Line = tuple[str, str]
 
 @dataclass
 class Parts:
-    """What a model's text says. With indices, `general` is the same with those left as symbols, where they can be."""
+    """What a model's text says, under the names of the attributes of `Model`."""
 
-    states: list[str] = field(default_factory=list)
-    reactions: list[Reaction] = field(default_factory=list)
-    edge_rules: list[EdgeRule] = field(default_factory=list)
-    parameters: dict[str, None] = field(default_factory=dict)
+    states: tuple[str, ...] = ()
+    reactions: tuple[Reaction, ...] = ()
+    edge_rules: tuple[EdgeRule, ...] = ()
+    parameters: tuple[str, ...] = ()
     defaults: dict[str, sympy.Expr] = field(default_factory=dict)
-    time: Time | None = None
     positions: tuple[str, ...] = ()
     definitions: dict[str, sympy.Expr] = field(default_factory=dict)
     numerals: dict[Fraction, str] = field(default_factory=dict)
     lists_states: bool = False
     indices: dict[str, tuple[str, ...]] = field(default_factory=dict)
     axes: dict[str, Axes] = field(default_factory=dict)
-    lines: list[str] = field(default_factory=list)
+    lines: tuple[str, ...] = ()
     general: "Parts | None" = None
 
 
@@ -71,7 +76,7 @@ class _Lines(NamedTuple):
 
 def parse(text: str, source: str) -> Parts:
     """Read a model. Messages begin with `source` and the line."""
-    lines, indices, parts = _sorted_lines(text, source), Indices(), Parts()
+    lines, indices, parts, time = _sorted_lines(text, source), Indices(), Parts(), None
     for place, line in lines.indices:
         with _at(place):
             indices.declare(line)
@@ -87,17 +92,19 @@ def parse(text: str, source: str) -> Parts:
             parts.states, parts.lists_states = _declared_states(line, indices), True
     for place, line in lines.time:
         with _at(place):
-            parts.time = _time(line)
+            time = _time(line)
     for place, line in lines.positions:
         with _at(place):
-            parts.positions = _positions(line, [*indices.labels, *filter(None, [parts.time and parts.time.name])])
-            parts.lines = [text for kind in lines for _, text in kind]
+            parts.positions = _positions(line, [*indices.labels, *filter(None, [time and time.name])])
+    if indices.labels or parts.positions:
+        parts.lines = tuple(line for kind in lines for _, line in kind)
     events, equalities = (_expanded(each, indices) for each in (lines.events, lines.equalities))
-    _add_events(parts, _with_states(events, parts), equalities)
+    _add_events(parts, _with_states(events, parts), equalities, time)
     if not parts.lists_states:
         _warn_of_similar_states(parts.states, source)
     if indices.labels:
         _add_families(parts, lines, indices, source)
+        parts.general = _general(parts, lines, indices, time)
         _warn_of_mirror_images(parts.reactions, source)
     for reaction in (parts.general or parts).reactions:
         _warn_of_position(reaction, source)
@@ -142,7 +149,7 @@ def _with_states(lines: list[Line], parts: Parts) -> list[tuple[str, ArrowLine |
                         f"{place}: {state!r} is in no reaction, and was read as a further state; a line 'states: ...' "
                         "confirms that"
                     )
-                parts.states.append(state)
+                parts.states += (state,)
             if is_rule and ANY in named and not declared:
                 warn(
                     f"{place}: a reaction makes {ANY!r} a state, so here it means only that; 'states: ...' confirms it"
@@ -155,64 +162,70 @@ def _with_states(lines: list[Line], parts: Parts) -> list[tuple[str, ArrowLine |
     return [(place, read[at]) for at, (place, _) in enumerate(lines)]
 
 
-def _add_events(parts: Parts, events: list[tuple[str, ArrowLine | RuleLine]], equalities: list[Line]) -> None:
+def _add_events(
+    parts: Parts, events: list[tuple[str, ArrowLine | RuleLine]], equalities: list[Line], time: Time | None
+) -> None:
     """Give the reactions and the rules their rates, and the parameters their defaults."""
     named = [(place, line.partition("=")[0].strip(), line.partition("=")[2]) for place, line in equalities]
-    definitions = Definitions(named, parts.states, parts.time, parts.positions)
+    definitions = Definitions(named, parts.states, time, parts.positions)
+    reactions, parameters = [], dict[str, None]()
     for order, (place, arrow) in enumerate(events):
         with _at(place):
             (rate, names), number = _rate(arrow.rate, definitions), int(place.rpartition(":")[2])
-            for name in (checked_name(each, "parameter") for each in names if each not in parts.parameters):
-                parts.parameters[name] = None
+            for name in (checked_name(each, "parameter") for each in names if each not in parameters):
+                parameters[name] = None
                 if name in ("t", "time", "Time"):
                     warn(f"{place}: {name!r} is a constant parameter here, not the time; for that, add 'time: {name}'")
             if isinstance(arrow, RuleLine):
-                parts.edge_rules.append(arrow.rule(rate, parts.states, order, number))
+                parts.edge_rules += (arrow.rule(rate, parts.states, order, number),)
             else:
-                parts.reactions.append(_reaction(arrow.shape, rate, number))
-    parts.definitions = definitions.formulas()
+                reactions.append(_reaction(arrow.shape, rate, number))
+    parts.reactions, parts.parameters, parts.definitions = tuple(reactions), tuple(parameters), definitions.formulas()
     parts.numerals = numerals(" ".join([*(arrow.rate for _, arrow in events), *(text for *_, text in named)]))
     for place, own in itertools.groupby(named, key=operator.itemgetter(0)):
         with _at(place):
-            _add_defaults([name for _, name, _ in own], parts, definitions)
+            parts.defaults |= _defaults([name for _, name, _ in own], parameters, definitions)
 
 
 def _add_families(parts: Parts, lines: _Lines, indices: Indices, source: str) -> None:
-    """Put each family's members together and in order, and read the lines once more with their indices as symbols."""
+    """Put each family's members together and in order."""
 
-    def in_order(names: Collection[str]) -> list[str]:
-        axes = {family: indices.axes(own[0]) for family, own in families(names).items()}
+    def axes_of(names: Collection[str]) -> dict[str, Axes]:
+        return {family: indices.axes(own[0]) for family, own in families(names).items()}
+
+    def in_order(names: Collection[str]) -> tuple[str, ...]:
+        axes = axes_of(names)
         rank = {family: at for at, family in enumerate(dict.fromkeys(members.parts(name)[0] for name in names))}
-        return sorted(
-            names, key=lambda name: (rank[members.parts(name)[0]], position(name, axes) if "[" in name else ())
-        )
+        places = {name: (rank[members.parts(name)[0]], position(name, axes) if "[" in name else ()) for name in names}
+        return tuple(sorted(names, key=places.__getitem__))
 
     with _at(source):
         _check_families(parts.parameters, "parameter")
     parts.states = parts.states if parts.lists_states else in_order(parts.states)
-    parts.parameters = dict.fromkeys(in_order(parts.parameters))
-    parts.axes = {family: indices.axes(own[0]) for family, own in families(parts.parameters).items()}
-    parts.indices, parts.lines = indices.labels, [line for kind in lines for _, line in kind]
+    parts.parameters = in_order(parts.parameters)
+    parts.indices, parts.axes = indices.labels, axes_of(parts.parameters)
+
+
+def _general(parts: Parts, lines: _Lines, indices: Indices, time: Time | None) -> Parts | None:
+    """The lines once more, with their indices as symbols; None if they cannot be read that way."""
     events, equalities = (
         [(at, indices.general(line)) for at, line in each] for each in (lines.events, lines.equalities)
     )
+    if parts.positions or any(indices.compares_labels(line) for _, line in events + equalities):
+        return None
     named = re.findall(STATE, " ".join(line for _, line in events + equalities))
     heads = {members.parts(state)[0] for state in parts.states}
-    general = Parts(
-        [name for name in dict.fromkeys([*named, *heads]) if members.parts(name)[0] in heads], time=parts.time
-    )
+    states = [name for name in dict.fromkeys([*named, *heads]) if members.parts(name)[0] in heads]
+    general = Parts(tuple(states))
     formulas = [(place, line) for place, line in equalities if line.partition("[")[0] not in parts.axes]
+    defined = {line.partition("=")[0].strip() for _, line in _expanded(lines.equalities, indices)}
     with suppress(ModelError), recorded_warnings(silent=True):
-        _add_events(general, [(place, read_arrow(line, general.states)) for place, line in events], formulas)
+        _add_events(general, [(place, read_arrow(line, states)) for place, line in events], formulas, time)
         held = (each for name in general.parameters if "[" in name for each in indices.expanded(name))
-        are_named = all(
-            name not in indices.labels for each in general.reactions for name in (*each.named_layers, *each.kinds)
-        )
-        defined = {line.partition("=")[0].strip() for _, line in _expanded(lines.equalities, indices)} - {
-            *parts.parameters
-        }
-        are_named &= not (parts.positions or any(indices.compares_labels(line) for _, line in events + equalities))
-        parts.general = general if are_named and defined.isdisjoint(held) else None
+        places = (name for each in general.reactions for name in (*each.named_layers, *each.kinds))
+        if indices.labels.keys().isdisjoint(places) and defined.difference(parts.parameters).isdisjoint(held):
+            return general
+    return None
 
 
 def _check_families(names: Iterable[str], kind: str) -> None:
@@ -236,7 +249,7 @@ def _at(place: str) -> Iterator[None]:
 
 
 def _sorted_lines(text: str, source: str) -> _Lines:
-    indices, declarations, times, positions, reactions, defaults = kinds = _Lines([], [], [], [], [], [])
+    kinds = _Lines([], [], [], [], [], [])
     titles: list[str] = []
     for number, line in enumerate(plain(text).split("\n"), start=1):
         place, line = f"{source}:{number}", line.partition("#")[0].strip(" \t;,")
@@ -247,22 +260,12 @@ def _sorted_lines(text: str, source: str) -> _Lines:
                 raise LimitError(f"the line is longer than the limit of {MAX_LINE:,} characters")
             if _REVERSIBLE.search(line):
                 raise ModelError("write a reversible reaction as two lines, each with its own rate")
-            if ARROW.search(line):
-                reactions.append((place, line))
-            elif _DECLARATION.fullmatch(line):
-                declarations.append((place, line))
-            elif DECLARATION.fullmatch(line):
-                indices.append((place, line))
-            elif _TIME.fullmatch(line):
-                times.append((place, line))
-            elif re.fullmatch(r"positions?\s*:.*", line, re.IGNORECASE):
-                positions.append((place, line))
-            elif _DEFAULT.fullmatch(line):
-                defaults.append((place, line))
+            if kind := next((kind for kind, pattern in _KINDS.items() if pattern.match(line)), None):
+                getattr(kinds, kind).append((place, line))
             elif _is_title(line) and not any(kinds) and not titles:
                 titles.append(f"{place}: {quote(line)} was taken for a title, and skipped")
             elif BEGINNING.match(line):
-                reactions.append((place, line))
+                kinds.events.append((place, line))
             else:
                 raise ModelError(
                     f"cannot read {quote(line)}; a line is a reaction (S + I -> I + I : beta), a default (gamma = 1), "
@@ -270,7 +273,7 @@ def _sorted_lines(text: str, source: str) -> _Lines:
                     "(states: S, I), an index (index: j in 1..5), or a name for the time (time: t) or the position "
                     "(position: x, y); a comment begins with #"
                 )
-    if not reactions:
+    if not kinds.events:
         raise ModelError(f"{source}: the model is empty; it needs a reaction, such as I -> S : gamma")
     for title in titles:
         warn(title)
@@ -282,9 +285,9 @@ def _is_title(line: str) -> bool:
     return bool(re.search(r"[^\W\d_]{3}", line)) and not re.search(r"[:=+<>]|^states?\b", line, re.IGNORECASE)
 
 
-def _declared_states(line: str, indices: Indices) -> list[str]:
+def _declared_states(line: str, indices: Indices) -> tuple[str, ...]:
     words = filter(None, separated(line.partition(":")[2], r"\s,;"))
-    states = [checked_name(state, "state") for word in words for state in indices.expanded(word)]
+    states = tuple(checked_name(state, "state") for word in words for state in indices.expanded(word))
     if len(states) > MAX_STATES:
         raise LimitError(f"more than the limit of {MAX_STATES} states")
     if not states:
@@ -358,15 +361,15 @@ def _warn_of_mirror_images(reactions: Iterable[Reaction], source: str) -> None:
         )
 
 
-def _add_defaults(names: list[str], parts: Parts, definitions: Definitions) -> None:
-    """Keep the defaults that one line gives. A line that serves no rate is most likely misspelt."""
+def _defaults(names: list[str], parameters: Collection[str], definitions: Definitions) -> dict[str, sympy.Expr]:
+    """Those that one line gives. A line that serves no rate is most likely misspelt."""
     values = {name: definitions.default(name) for name in names if definitions.is_used(name)}
-    if not any(value is None or name in parts.parameters for name, value in values.items()):
-        raise ModelError(f"no rate has the parameter {quote(names[0])}{suggest(names[0], parts.parameters)}")
-    parts.defaults |= {name: value for name, value in values.items() if value is not None and name in parts.parameters}
+    if not any(value is None or name in parameters for name, value in values.items()):
+        raise ModelError(f"no rate has the parameter {quote(names[0])}{suggest(names[0], parameters)}")
+    return {name: value for name, value in values.items() if value is not None and name in parameters}
 
 
-def _warn_of_similar_states(states: list[str], source: str) -> None:
+def _warn_of_similar_states(states: Iterable[str], source: str) -> None:
     """Undeclared states that differ only in case are most likely one state, misspelt."""
     seen: dict[str, str] = {}
     for state in states:

@@ -144,9 +144,9 @@ def neighbours(state: str, site: int = 0, layer: str = "") -> sympy.Symbol:
     return Local(state, site, layer).symbol()
 
 
-def degree_of(site: int, layer: str = "") -> sympy.Symbol:
+def degree_of(site: int) -> sympy.Symbol:
     """The symbol for the degree of one of a reaction's sites."""
-    return Local(None, site, layer).symbol()
+    return Local(None, site).symbol()
 
 
 def density(state: str) -> sympy.Symbol:

@@ -65,9 +65,9 @@ class StartRule:
     steps: frozenset[tuple[str, str]] = frozenset()
 
     @classmethod
-    def in_order(cls, states: tuple[str, ...], objection: str = "") -> "StartRule":
+    def in_order(cls, states: tuple[str, ...]) -> "StartRule":
         """The rule under which the second state invades the first."""
-        return cls(states, states[:1], {states[0]: 1 - SEED_DENSITY, states[1]: SEED_DENSITY}, states[1:], objection)
+        return cls(states, states[:1], {states[0]: 1 - SEED_DENSITY, states[1]: SEED_DENSITY}, states[1:])
 
     @property
     def seeds(self) -> tuple[str, ...]:
