@@ -47,10 +47,11 @@ class _Deriver:
 
     def __init__(self, model: o.Model, graph: Graph, *, time_step: o.TimeStep = None, size: o.Size = None) -> None:
         from closuregen.derivation.driver import derive
+        from closuregen.groundwork.inputs import whole_number
         from closuregen.model import as_model
 
-        self.graph = graph
-        self._derive = partial(derive, as_model(model), graph, time_step=time_step, size=o.count_from(size, "--size"))
+        self.graph, nodes = graph, None if size is None else whole_number(size, "--size")
+        self._derive = partial(derive, as_model(model), graph, time_step=time_step, size=nodes)
 
     def system(self, closure: str, reduced: bool = False) -> "System":
         return self._derive(closure, reduced=reduced)
@@ -140,7 +141,7 @@ Workers = Annotated[Executor | None, Group(_workers)]
 def _ensemble(executor: Workers, size: o.Size = None, runs: o.Runs = None, seed: o.Seed = None) -> "ensembles.Ensemble":
     from closuregen.runs.ensemble import Ensemble
 
-    return Ensemble.of(o.count_from(size, "--size"), runs, seed, executor)
+    return Ensemble.of(size, runs, seed, executor)
 
 
 Ensemble = Annotated["ensembles.Ensemble", Group(_ensemble)]

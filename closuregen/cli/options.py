@@ -109,24 +109,12 @@ def layers_from(texts: Sequence[str]) -> str | dict[str, str]:
     return layers
 
 
-def count_from(text: str | None, what: str) -> int | None:
-    """A whole number, which may be written as 1e6."""
-    from closuregen.groundwork.inputs import number
-
-    if text is None:
-        return None
-    if not (value := number(text, what)).is_integer():
-        raise ParameterError(f"{what} must be a whole number, not {quote(text)}")
-    return int(value)
-
-
-def evenly(start: float, stop: float, points: int, what: str) -> list[float]:
+def evenly(start: float, stop: float, count: int | str, what: str) -> list[float]:
     """Evenly spaced values, if their number is within the limits."""
+    from closuregen.groundwork.inputs import whole_number
     from closuregen.runs import default_times
 
-    if points < 2:
-        raise ParameterError(f"{what} must be at least 2, not {points}")
-    if points > MAX_POINTS:
+    if (points := whole_number(count, what, least=2)) > MAX_POINTS:
         raise LimitError(f"{what} may be up to {MAX_POINTS:,}, not {points:,}")
     return list(default_times.evenly(start, stop, points).tolist())
 
@@ -146,10 +134,7 @@ def grid_from(texts: Sequence[str]) -> dict[str, list[float]]:
         if len(ends) == 1:
             grid[name] = [number(value, what) for value in values.split(",")]
         else:
-            counted = f"the count of --vary {name}"
-            grid[name] = evenly(
-                number(ends[0], what), number(ends[1], what), count_from(ends[2], counted) or 0, counted
-            )
+            grid[name] = evenly(number(ends[0], what), number(ends[1], what), ends[2], f"the count of --vary {name}")
     return grid
 
 

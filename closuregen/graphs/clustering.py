@@ -14,7 +14,7 @@ from closuregen.graphs.households import Households
 from closuregen.graphs.lattice import Lattice
 from closuregen.graphs.names import GraphLike, as_graph
 from closuregen.graphs.network import Network
-from closuregen.graphs.random_graphs import Complete, DegreeDistribution, RandomRegular
+from closuregen.graphs.random_graphs import Complete, DegreeDistribution
 from closuregen.graphs.shells import BATCH, Integers, ShellSearch, lattice_tally, triangles
 from closuregen.graphs.small_world import SmallWorld
 from closuregen.graphs.tabulated import Tabulated
@@ -164,7 +164,7 @@ def _estimates(graph: Graph, reach: int, seed: int) -> list[Weights]:
     match graph:
         case Generic():
             raise GraphError("the coefficients of 'generic' are symbols; name a graph, such as square or regular:4")
-        case RandomRegular() | DegreeDistribution():
+        case DegreeDistribution():
             return [_TREE] * 3
         case Complete():
             return [_from_theta(Fraction(graph.size > 2)), _TREE, _TREE]

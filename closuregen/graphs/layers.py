@@ -14,7 +14,7 @@ from closuregen.graphs.base import Adjacency, Graph
 from closuregen.graphs.generic import Generic
 from closuregen.graphs.lattice import Lattice
 from closuregen.graphs.merging import merged
-from closuregen.graphs.network import Network, layer_arguments
+from closuregen.graphs.network import Network, source_arguments
 from closuregen.graphs.tabulated import Tabulated
 from closuregen.groundwork.errors import GraphError, note, quote
 from closuregen.io.networks.node_finder import NodeFinder
@@ -28,6 +28,7 @@ class Layers(Graph):
     """Layers of which some are random. Those are independent of each other and of the rest. `as_graph` makes it."""
 
     by_layer: Mapping[str, Graph] = field(hash=False)
+    is_random = True
 
     @property
     def name(self) -> str:  # type: ignore[override]
@@ -40,7 +41,7 @@ class Layers(Graph):
 
     @property
     def arguments(self) -> list[str]:
-        return layer_arguments(self.by_layer)
+        return source_arguments(self.by_layer)
 
     @property
     def assumptions(self) -> tuple[str, ...]:  # type: ignore[override]
@@ -53,10 +54,6 @@ class Layers(Graph):
     @property
     def is_directed(self) -> bool:  # type: ignore[override]
         return any(graph.is_directed for graph in self.by_layer.values())
-
-    @property
-    def is_random(self) -> bool:
-        return True
 
     @property
     def nodes(self) -> int | None:

@@ -81,10 +81,8 @@ def as_graph(
             raise _unknown(path)
         if Path(path).suffix.lower() != ".toml":
             return _warned(read_network(path, columns=columns, weighted=weighted, directed=directed, **options))
-        graph, choices = (
-            read_lattice(path, options.pop("encoding", None)),
-            Choices.of(columns, weighted, directed, **options),
-        )
+        graph = read_lattice(path, options.pop("encoding", None))
+        choices = Choices.of(columns, weighted, directed, **options)
     has_columns = choices.ends and (isinstance(graph, Graph) or not choices.ignores_weights)
     if has_columns or choices.options.given.keys() - (() if isinstance(graph, Graph) else _OF_OBJECTS):
         raise GraphError("columns and the other options say how to read a network file, and this graph is not one")

@@ -70,15 +70,8 @@ class Network(Graph):
 
     @property
     def arguments(self) -> list[str]:
-        if self.by_layer and not self.options:  # they came from several sources
-            return layer_arguments(self.by_layer)
-        flags = {"--columns": self.columns, "--read": self.options}
-        return [
-            *super().arguments,
-            *(word for flag, given in flags.items() if given for word in (flag, ",".join(given))),
-            *["--weighted"] * self.is_weighted,
-            *["--directed"] * self.is_directed,
-        ]
+        has_several_sources = self.by_layer and not self.options
+        return source_arguments(self.by_layer if has_several_sources else {"": self})
 
     @property
     def description(self) -> str:
@@ -117,13 +110,14 @@ class Network(Graph):
         return self.adjacency
 
 
-def layer_arguments(by_layer: Mapping[str, Graph]) -> list[str]:
-    """The words that name some layers on the command line."""
+def source_arguments(by_layer: Mapping[str, Graph]) -> list[str]:
+    """The words that name some layers on the command line. A whole graph has the empty name."""
     words: list[str] = []
     for layer, graph in by_layer.items():
-        words += ["--graph", f"{layer}={graph.name}"]
+        words += ["--graph", f"{layer}={graph.name}" if layer else graph.name]
         if isinstance(graph, Network):
+            options = [f"{layer}.{each}" if layer else each for each in graph.options]
             words += ["--columns", ",".join(graph.columns)] * bool(graph.columns)
-            words += ["--read", ",".join(f"{layer}.{each}" for each in graph.options)] * bool(graph.options)
+            words += ["--read", ",".join(options)] * bool(options)
     flags = (flag for flag in ("weighted", "directed") if any(getattr(g, f"is_{flag}") for g in by_layer.values()))
     return [*words, *(f"--{flag}" for flag in flags)]

@@ -79,41 +79,6 @@ def systematic_sample(shares: Mapping[int, Fraction], count: int, rng: np.random
 
 
 @dataclass(frozen=True)
-class RandomRegular(Graph):
-    """A random graph in which every node has `degree` neighbours: locally a tree.
-
-    Examples
-    --------
-    >>> RandomRegular(3).realise(100, np.random.default_rng(1)).edges
-    150
-    """
-
-    degree: int
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "degree", bounded_count(self.degree, "the degree", 1, MAX_DEGREE))
-
-    @property
-    def name(self) -> str:  # type: ignore[override]
-        return f"regular:{self.degree}"
-
-    @property
-    def description(self) -> str:
-        return f"a random regular graph of degree {self.degree}"
-
-    @property
-    def is_random(self) -> bool:
-        return True
-
-    @property
-    def degree_distribution(self) -> Mapping[int, Fraction]:
-        return {self.degree: Fraction(1)}
-
-    def realise(self, size: int | None, rng: np.random.Generator) -> Adjacency:
-        return DegreeDistribution(self.degree_distribution, name=self.name).realise(size, rng)
-
-
-@dataclass(frozen=True)
 class DegreeDistribution(Graph):
     """The configuration model: a random graph with given shares of each degree, locally a tree.
 
@@ -133,6 +98,7 @@ class DegreeDistribution(Graph):
     shares: Mapping[int, Any] = field(hash=False, repr=False)
     name: str = field(default="", kw_only=True)
     title: str = field(default="", kw_only=True, repr=False, compare=False)
+    is_random = True
 
     def __post_init__(self) -> None:
         if not isinstance(self.shares, Mapping):
@@ -170,10 +136,8 @@ class DegreeDistribution(Graph):
         if not (exact(mean, "the mean degree") >= 1e-6 and 1e-6 <= exact(dispersion, "the dispersion") <= 1e9):
             raise GraphError("the mean degree and the dispersion must be at least 1e-6, and the dispersion at most 1e9")
         mean, dispersion = float(mean), float(dispersion)
-        name, degrees = (
-            f"negative-binomial:{mean:.12g},dispersion={dispersion:.12g}",
-            nbinom(dispersion, dispersion / (dispersion + mean)),
-        )
+        name = f"negative-binomial:{mean:.12g},dispersion={dispersion:.12g}"
+        degrees = nbinom(dispersion, dispersion / (dispersion + mean))
         title = f"negative-binomial degrees of mean {mean:g} and dispersion {dispersion:g}"
         if largest is not None:
             name, title = f"{name},max={largest}", f"{title}, up to {largest}"
@@ -217,10 +181,6 @@ class DegreeDistribution(Graph):
         return f"a random graph with {self.title or short}"
 
     @property
-    def is_random(self) -> bool:
-        return True
-
-    @property
     def degree_distribution(self) -> Mapping[int, Fraction]:
         return self.shares
 
@@ -235,6 +195,28 @@ class DegreeDistribution(Graph):
             weights = shares * (degrees % 2 != drawn[0] % 2)
             drawn[0] = rng.choice(degrees, p=weights / weights.sum())
         return configuration_model(drawn, rng)
+
+
+class RandomRegular(DegreeDistribution):
+    """A random graph in which every node has `degree` neighbours: locally a tree.
+
+    Examples
+    --------
+    >>> RandomRegular(3).realise(100, np.random.default_rng(1)).edges
+    150
+    """
+
+    def __init__(self, degree: int) -> None:
+        degree = bounded_count(degree, "the degree", 1, MAX_DEGREE)
+        super().__init__({degree: 1}, name=f"regular:{degree}")
+
+    @property
+    def degree(self) -> int:
+        return min(self.shares)
+
+    @property
+    def description(self) -> str:
+        return f"a random regular graph of degree {self.degree}"
 
 
 def _short(share: Fraction) -> str:

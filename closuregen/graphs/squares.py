@@ -6,7 +6,7 @@ import numpy as np
 
 from closuregen.graphs.base import Graph
 from closuregen.graphs.lattice import Lattice
-from closuregen.graphs.random_graphs import DegreeDistribution, RandomRegular
+from closuregen.graphs.random_graphs import DegreeDistribution
 
 #: The size at which a random graph is drawn; and the paths that are followed before the rest is left to that sample.
 _NODES, _PATHS = 100_000, 50_000_000
@@ -22,7 +22,7 @@ def square_share(graph: Graph) -> Fraction:
     from scipy import sparse
 
     random = np.random.default_rng(0)
-    if isinstance(graph, RandomRegular | DegreeDistribution):
+    if isinstance(graph, DegreeDistribution):
         return Fraction(0)
     if isinstance(graph, Lattice):
         whole = graph.torus([1 + 4 * max(abs(step) for *_, cell in graph.bonds for step in cell)] * graph.dimension)

@@ -100,8 +100,8 @@ class Model:
 
     @classmethod
     def _of(cls, parts: Parts, name: str) -> "Model":
-        general = cls._of(parts.general, name) if parts.general else None
-        return cls(name, **vars(parts) | {"general": general})
+        model = cls(name, **vars(parts))
+        return replace(model, general=cls._of(parts.general, name)) if parts.general else model
 
     @classmethod
     def read(cls, path: FilePath, encoding: str | None = None) -> "Model":

@@ -5,7 +5,7 @@ from concurrent.futures import Executor
 from dataclasses import dataclass
 
 from closuregen.groundwork.executors import ExecutorLike, as_executor
-from closuregen.groundwork.inputs import whole_number
+from closuregen.groundwork.inputs import Number, whole_number
 
 #: By default there are enough runs for this many nodes in all, within the two bounds.
 DEFAULT_NODES_IN_ALL, FEWEST_RUNS, MOST_RUNS = 200_000, 4, 1000
@@ -40,7 +40,7 @@ class Ensemble:
     @classmethod
     def of(
         cls,
-        size: float | None = None,
+        size: Number | None = None,
         runs: float | None = None,
         seed: int | None = None,
         executor: ExecutorLike | None = None,
