@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from closuregen.simulation.engines.compiled import called, inlined
-from closuregen.simulation.engines.general.groups import Groups, address, group_at, member
+from closuregen.simulation.engines.general.groups import UNLISTED, Groups, address, group_at, member
 from closuregen.simulation.engines.general.rewiring import Rewiring, change_edges, enter, has_partner
 from closuregen.simulation.engines.general.run import BLOCK, LOOSE, GeneralRun
 from closuregen.simulation.engines.general.tightening import loose_group, mend_around, regroup
@@ -23,7 +23,8 @@ _GROUP, _PLACE, _STEP = range(0, 3 * BLOCK, BLOCK)
 
 #: A smaller group stays in the processor's cache, and is not worth reading ahead.
 _LARGE = 8192
-_NEIGHBOURS = 4
+#: Up to this many neighbours are all read ahead; of more, only the one that is stepped to.
+_FEW = 6
 
 #: For a flux, an anchor's placements are all counted if it has at most so many walks; else so many walks are drawn.
 _LISTED_WALKS, _DRAWN_WALKS = 64, 16
@@ -54,32 +55,42 @@ def _place(groups: Groups, group: int, x: float) -> int:
     return int(x * (size | 255 if size > _LARGE else size))
 
 
+@inlined
+def _prefetch_node(run: GeneralRun, node: int) -> None:
+    space, graph = run.space, run.space.graph
+    prefetch(space.sites.state, node)
+    prefetch(run.groups.entries, node)
+    prefetch(space.counts, node)
+    if len(graph.offsets):
+        prefetch(graph.offsets, node * graph.stride)
+    else:
+        prefetch(graph.indices, node * graph.lists[0].degree)
+
+
 @called
 def _read_ahead(run: GeneralRun, total: float) -> None:
     """Bring into the cache what a block's proposals will probably need.
 
     A proposal on a large graph waits on memory four times in a row. Here the waits of a whole block overlap.
     """
-    groups, space, guess, graph = run.groups, run.space, run.guess, run.space.graph
+    groups, guess, graph = run.groups, run.guess, run.space.graph
     for turn in range(BLOCK):
         group = group_at(groups, run.numbers[_GROUP + turn] * total)
         place = _place(groups, group, run.numbers[_PLACE + turn])
         guess[turn] = address(groups, group, place if place < groups.size[group] else 0)
-    for turn in range(2 * BLOCK):  # the anchors, and then the neighbours that they step to, and the next few
-        node = np.int64(groups.members[guess[turn]] if turn < BLOCK else guess[turn - BLOCK])
-        guess[turn % BLOCK] = node
-        start, stop = arcs_of(graph, np.int64(0), node) if turn >= BLOCK else (0, 1)
-        first = int(run.numbers[_STEP + turn % BLOCK] * (stop - start))
-        for step in range(first, first + min(stop - start, _NEIGHBOURS)):
-            if turn >= BLOCK:
-                node = np.int64(graph.indices[start + step - (stop - start) * (step >= stop - start)])
-            prefetch(space.sites.state, node)
-            prefetch(groups.entries, node)
-            prefetch(space.counts, node)
-            if len(graph.offsets):
-                prefetch(graph.offsets, node * graph.stride)
-            else:
-                prefetch(graph.indices, node * graph.lists[0].degree)
+    for turn in range(BLOCK):
+        guess[turn] = groups.members[guess[turn]]
+        _prefetch_node(run, guess[turn])
+    for turn in range(BLOCK * min(run.anchors.radius, 2)):  # around the anchors, and then around where they step to
+        node = guess[turn % BLOCK]
+        entry, (start, stop) = groups.entries[node], arcs_of(graph, np.int64(0), node)
+        if turn >= BLOCK and entry.group != UNLISTED:
+            prefetch(groups.members, address(groups, np.int64(entry.group), np.int64(entry.place)))
+        if start < stop:
+            step = start + int(run.numbers[_STEP + turn % BLOCK] * (stop - start))
+            guess[turn % BLOCK] = graph.indices[step]
+            for arc in range(start, stop) if stop - start <= _FEW else range(step, step + 1):
+                _prefetch_node(run, np.int64(graph.indices[arc]))
 
 
 @inlined
