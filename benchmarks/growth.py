@@ -1,5 +1,8 @@
 """How time and memory grow with the size of a simulation, a network file and a cluster."""
 
+import math
+import os
+import subprocess
 import tempfile
 from functools import partial
 from pathlib import Path
@@ -23,13 +26,25 @@ def simulation(size: int) -> Lines:
 
 
 def surface_reaction(size: int) -> Lines:
-    """One run of the Ziff–Gulari–Barshad model at y = 0.5, whose reactions take up to four sites."""
+    """One run of the Ziff–Gulari–Barshad model at y = 0.5, whose reactions take up to four sites.
+
+    kmcos runs beside it if `KMCOS_PYTHON` names a Python that has it, with gfortran in the same folder.
+    """
     run = partial(cg.simulate, "zgb", "square", parameters={"y": 0.5}, initial={"C": 0}, runs=1, seed=1)
     run(size=100, times=[1])  # loads the compiled code
     seconds, result = timed(lambda: run(size=size, times=[_SITE_TIME / size]))
     pace = result.events / seconds
     cells = [f"{result.nodes:,}", figure(result.events), duration(seconds), figure(pace), memory(peak_memory())]
-    return [[*cells, verdict("2,000,000", pace >= 2e6)]]
+    peer = "not run"
+    if python := os.environ.get("KMCOS_PYTHON"):
+        words = [python, Path(__file__).with_name("kmcos_zgb.py"), str(math.isqrt(size)), str(_SITE_TIME / size)]
+        with tempfile.TemporaryDirectory() as folder:
+            own = os.environ | {"PATH": f"{Path(python).parent}{os.pathsep}{os.environ['PATH']}"}
+            printed = subprocess.run(words, cwd=folder, env=own, capture_output=True, text=True, check=True).stdout
+        theirs, oxygen = map(float, printed.split()[-2:])
+        assert abs(oxygen - result.densities["O"][-1]) < 6 / math.sqrt(size)
+        peer = f"{figure(theirs / seconds)}×"
+    return [[*cells, peer]]
 
 
 def edge_list(count: int) -> Lines:
@@ -115,7 +130,7 @@ SIMULATIONS = Table(
 )
 SURFACE_REACTIONS = Table(
     "Simulating reactions of several sites",
-    ["sites", "events", "time", "events a second", "peak memory", "target"],
+    ["sites", "events", "time", "events a second", "peak memory", "ratio to kmcos"],
     {f"zgb-1e{power}": partial(surface_reaction, 10**power) for power in (4, 6)},
 )
 CLUSTERS = Table(
