@@ -1,6 +1,6 @@
 """A system as one Python file."""
 
-import ast
+import re
 from collections.abc import Sequence
 from functools import partial
 
@@ -81,7 +81,8 @@ def assembled(
         "module.py.jinja",
         header=[escaped(line) for line in (*header(system, program, flags), *more)],
         is_traced=is_traced,
-        needs_sparse=program.is_on_arrays and _names_sparse("\n".join([code, *kernels])),
+        needs_sparse=program.is_on_arrays
+        and any(re.search(r"\bsparse\.\w+(_array|\()", each) for each in (code, *kernels)),
         constants=_constants(system, program),
         functions=code.rstrip("\n"),
         kernels=kernels,
@@ -179,10 +180,6 @@ def _structure(model: Model, program: Program) -> list[str]:
             ["REACTIONS = (  # reactants, products, the states that the rate counts, its parameters", *reactions, ")"]
         ),
     ]
-
-
-def _names_sparse(code: str) -> bool:
-    return any(isinstance(node, ast.Name) and node.id == "sparse" for node in ast.walk(ast.parse(code)))
 
 
 def _requirement(bound: Bound, printer: CodePrinter) -> str:

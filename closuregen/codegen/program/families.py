@@ -100,8 +100,14 @@ def in_arrays(
     if define:
         define(arrays)
     variables = [arrays(block.variable, at) for block, at in zip(blocks, indices, strict=True)]
+
+    def derivative(block: Block, variable: sympy.Expr, closed: sympy.Expr, at: Sequence[Index]) -> sympy.Expr:
+        if system.is_by_node and block.is_symmetric and closed != 0:
+            return named(f"d{variable.name}", arrays(closed, at, layout.stored))
+        return stored(named(f"d{variable.name}", arrays(closed, at) or Zeros(variable)), block)
+
     derivatives = [
-        stored(named(f"d{variable.name}", arrays(balance.closed, at) or Zeros(variable)), block)
+        derivative(block, variable, balance.closed, at)
         for block, variable, balance, at in zip(blocks, variables, system.balances, indices, strict=True)
     ]
     exits = [

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import sympy
 
-from closuregen.codegen.program.operations import Constant, Gather, Product, Shift, Total, named
+from closuregen.codegen.program.operations import Constant, Gather, Product, Rows, Shift, Total, named
 from closuregen.hierarchies.symbolic.families import Index, Member
 from closuregen.hierarchies.symbolic.quantities import Quantity
 
@@ -46,8 +46,17 @@ class Arrays:
         self._names_reverses = bool(coefficients)  # on a network they are long, and worth gathering once
         self.shifts: dict[Constant, tuple[tuple[int, ...], str]] = {}
 
-    def __call__(self, expression: sympy.Expr, indices: Sequence[Index] = ()) -> sympy.Expr:
-        """An expression as an array with a row for each value of `indices`."""
+    def __call__(self, expression: sympy.Expr, indices: Sequence[Index] = (), edges: int = 0) -> sympy.Expr:
+        """An expression as an array with a row for each value of `indices`.
+
+        Given the `edges` of a network, it has only the first rows, in which each edge is seen from its lesser node.
+        """
+        if edges and isinstance(expression, Member) and len(expression.indices) == 2:
+            array, is_back = self._array(expression.family), tuple(expression.indices) != tuple(indices)
+            rows = Rows(array, edges * is_back, edges * (1 + is_back))
+            return rows if isinstance(array, Constant) else named(f"{array.name}_{'ji' if is_back else 'ij'}", rows)
+        if edges and isinstance(expression, Member):
+            return Rows(self(expression, indices), 0, edges)
         if isinstance(expression, Index):
             return self._columns[self._layer_of.get(expression, ""), len(indices)][indices.index(expression)]
         if isinstance(expression, Member):
@@ -61,7 +70,7 @@ class Arrays:
             return Total(self(expression.function, bound))
         if not expression.has(Quantity):
             return expression
-        parts = [self(part, indices) for part in expression.args]
+        parts = [self(part, indices, edges) for part in expression.args]
         if expression.is_Mul and all(isinstance(part, Shift) and part.args[1] == parts[0].args[1] for part in parts):
             return parts[0].of(sympy.Mul(*(part.args[0] for part in parts)))  # one shift for all
         return expression.func(*parts)
