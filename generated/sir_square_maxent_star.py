@@ -1,6 +1,6 @@
 """sir on the square lattice, closure maxent:star: 63 equations.
 
-Made by closuregen (entry sir_square_maxent_star, checksum 85701723ca01); to change it, derive it again:
+Made by closuregen (entry sir_square_maxent_star, checksum 01e1c1c21ba4); to change it, derive it again:
 
     closuregen derive sir --graph square --closure maxent:star
 
@@ -729,10 +729,15 @@ def _repeated(matrix, columns, width):
     return sparse.csr_array(parts, (count * matrix.shape[0], width))
 
 
+def _product_halves(depth):
+    """Long products are taken in two halves, each of which many of them share."""
+    return [slice(depth // 2), slice(depth // 2, depth)] * (depth > 3)
+
+
 def _term_tables(layout, conditionals, acts_on_all):
     """The numerators and denominators of the conditionals; the sums over the surroundings; each term's variable and
     its sum; each slot's flow; the changes by each block of slots, with the slot and the variable of each; and the
-    conditionals whose product is the chance of each surrounding.
+    conditionals whose product is the chance of each surrounding, or for each of its halves, its row and those.
 
     The moves act on each class's least configuration or on all, and those of one class share its probability.
     """
@@ -768,7 +773,11 @@ def _term_tables(layout, conditionals, acts_on_all):
     joined = [sparse.vstack(each, format="csr") if sparse.issparse(each[0]) else np.concatenate(each) for each in found]
     count = len(joined[8])
     joined[8] = sparse.csr_array((np.ones(count), (joined[8], np.arange(count))), (size, count))
-    return tuple(joined)
+    factors = joined[9:]
+    for half in _product_halves(depth):
+        kept, which = _distinct_columns(rows := np.array(factors[half]))
+        joined += [which, *rows[:, kept]]
+    return (*joined[:9], *(joined[9 + depth :] or factors))
 
 
 # An array has a row for each value of its indices, and a column for each member of a batch.

@@ -1,6 +1,6 @@
 """sis on the square lattice, closure cluster:3x3: 102 equations.
 
-Made by closuregen (entry sis_square_3x3, checksum 69900c0e9d1f); to change it, derive it again:
+Made by closuregen (entry sis_square_3x3, checksum 53917bb19e4e); to change it, derive it again:
 
     closuregen derive sis --graph square --closure cluster:3x3
 
@@ -476,10 +476,15 @@ def _repeated(matrix, columns, width):
     return sparse.csr_array(parts, (count * matrix.shape[0], width))
 
 
+def _product_halves(depth):
+    """Long products are taken in two halves, each of which many of them share."""
+    return [slice(depth // 2), slice(depth // 2, depth)] * (depth > 3)
+
+
 def _term_tables(layout, conditionals, acts_on_all):
     """The numerators and denominators of the conditionals; the sums over the surroundings; each term's variable and
     its sum; each slot's flow; the changes by each block of slots, with the slot and the variable of each; and the
-    conditionals whose product is the chance of each surrounding.
+    conditionals whose product is the chance of each surrounding, or for each of its halves, its row and those.
 
     The moves act on each class's least configuration or on all, and those of one class share its probability.
     """
@@ -515,7 +520,11 @@ def _term_tables(layout, conditionals, acts_on_all):
     joined = [sparse.vstack(each, format="csr") if sparse.issparse(each[0]) else np.concatenate(each) for each in found]
     count = len(joined[8])
     joined[8] = sparse.csr_array((np.ones(count), (joined[8], np.arange(count))), (size, count))
-    return tuple(joined)
+    factors = joined[9:]
+    for half in _product_halves(depth):
+        kept, which = _distinct_columns(rows := np.array(factors[half]))
+        joined += [which, *rows[:, kept]]
+    return (*joined[:9], *(joined[9 + depth :] or factors))
 
 
 def _configuration_names(pattern, codes, configurations):

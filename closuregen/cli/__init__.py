@@ -1,5 +1,6 @@
 """The command line: argument handling and display. Each command loads what it needs when it runs."""
 
+import atexit
 import errno
 import gc
 from collections.abc import Callable
@@ -47,7 +48,9 @@ for _name, _command in _COMMANDS.items():
 
 def main(arguments: list[str] | None = None) -> int:
     """Run a command. The status is 0, 2 for a user's mistake, 1 for a failure, and 130 after Ctrl-C."""
-    gc.set_threshold(100_000)  # SymPy and Numba make millions of small objects, and searching those took a fifth longer
+    # SymPy and Numba make millions of small objects. Searching those for garbage takes a fifth of a command's time.
+    gc.set_threshold(100_000, 50)
+    atexit.register(gc.freeze)
     with streams_guarded() as output:
         try:
             status = _run(arguments)

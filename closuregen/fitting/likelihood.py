@@ -13,6 +13,8 @@ from closuregen.runtime.ode_system import Array, Mask
 
 #: Two costs that differ by less are the same.
 SAME = 0.01
+#: The most times that a descent adapts the noise, and the excess of a cost that lies in no interval.
+_ROUNDS, _FAR = 30, 30.0
 
 
 class Optimum(NamedTuple):
@@ -61,11 +63,15 @@ class Likelihood:
         precision: float = 1e-12,
         tolerance: float | None = None,
         noise: Noise | None = None,
+        rival: float = np.inf,
     ) -> Optimum:
-        """The local minimum below x, among the `free` coordinates, to a relative `precision` in the sum of squares."""
+        """The local minimum below x, among the `free` coordinates, to a relative `precision` in the sum of squares.
+
+        It ends early once it has the cost of a `rival` or, at its present pace, could never come near that.
+        """
         noise, free = noise or self.noise, np.ones(len(x), dtype=bool) if free is None else free
         best = Optimum(x, self.cost(x, tolerance, noise), not free.any())
-        for _ in range(30 if free.any() and best.cost < np.inf else 0):
+        for _ in range(_ROUNDS if free.any() and best.cost < np.inf else 0):
             means = self.means(best.x, tolerance)
             assert means is not None
             adapted = noise.adapted(means)
@@ -79,7 +85,8 @@ class Likelihood:
                 best.cost - cost,
                 Optimum(x, cost, has_converged) if cost <= best.cost else best._replace(has_converged=has_converged),
             )
-            if adapted is noise or not gain > 100 * precision:
+            is_decided = abs(best.cost - rival) < SAME or best.cost - _ROUNDS * gain > rival + _FAR
+            if adapted is noise or not gain > min(1e4 * precision, SAME) or is_decided:
                 break
         return best
 

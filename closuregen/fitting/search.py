@@ -41,7 +41,7 @@ def _search(likelihood: Likelihood, guesses: Sequence[Array], is_thorough: bool,
     most = len(guesses) + (len(guesses) + 10 + 4 * count) * is_thorough
     with progress.task(f"Fitting {label}", most) as advance:
         for x in itertools.islice(_starts(likelihood, guesses, is_thorough), most):
-            found = _with(found, _descended(likelihood, x))
+            found = _with_descent(likelihood, found, x)
             others = int(np.sum(np.diff([each.cost for each in found]) > _NEAR))
             if is_settled := _times_reached(found) >= 3 + count // 2 + min(others, 4):
                 break
@@ -53,7 +53,7 @@ def _search(likelihood: Likelihood, guesses: Sequence[Array], is_thorough: bool,
         for _ in range(5):
             earlier = found[0]
             for x in _variations(likelihood, earlier.x):
-                found = _with(found, _descended(likelihood, x))
+                found = _with_descent(likelihood, found, x)
             if found[0].cost > earlier.cost - _NEAR:
                 break
             is_doubtful = True
@@ -88,11 +88,8 @@ def _within_one_turn(likelihood: Likelihood, optimum: Optimum) -> Optimum:
     return optimum
 
 
-def _descended(likelihood: Likelihood, x: Array) -> Optimum:
-    return likelihood.descend(x, precision=1e-7, tolerance=_SEARCHING)
-
-
-def _with(optima: list[Optimum], new: Optimum) -> list[Optimum]:
+def _with_descent(likelihood: Likelihood, optima: list[Optimum], x: Array) -> list[Optimum]:
+    new = likelihood.descend(x, precision=1e-6, tolerance=_SEARCHING, rival=optima[0].cost if optima else np.inf)
     return sorted([*optima, new], key=lambda each: each.cost) if new.cost < np.inf else optima
 
 

@@ -176,6 +176,6 @@ def output_times(times: Iterable[float]) -> NDArray[np.float64]:
         raise ParameterError("times must be a sequence of numbers") from None
     if values.ndim != 1 or not values.size:
         raise ParameterError("times must be a flat sequence with at least one entry")
-    if not np.isfinite(values).all() or values[0] < 0 or (np.diff(values) <= 0).any():
+    if not np.isfinite(values).all() or values[0] < 0 or (values[1:] <= values[:-1]).any():
         raise ParameterError("times must be finite, not negative, and strictly increasing")
     return values

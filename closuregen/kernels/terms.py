@@ -120,7 +120,7 @@ def repeated(matrix: Matrix, columns: Indices, width: int) -> Matrix:
     return sparse.csr_array(parts, (count * matrix.shape[0], width))
 
 
-def halves(depth: int) -> list[slice]:
+def product_halves(depth: int) -> list[slice]:
     """Long products are taken in two halves, each of which many of them share."""
     return [slice(depth // 2), slice(depth // 2, depth)] * (depth > 3)
 
@@ -128,7 +128,7 @@ def halves(depth: int) -> list[slice]:
 def term_tables(layout: Layout, conditionals: Any, acts_on_all: bool) -> tuple[Matrix | Indices, ...]:
     """The numerators and denominators of the conditionals; the sums over the surroundings; each term's variable and
     its sum; each slot's flow; the changes by each block of slots, with the slot and the variable of each; and the
-    conditionals whose product is the chance of each surrounding, or for each of its `halves`, its row and those.
+    conditionals whose product is the chance of each surrounding, or for each of its halves, its row and those.
 
     The moves act on each class's least configuration or on all, and those of one class share its probability.
     """
@@ -165,7 +165,7 @@ def term_tables(layout: Layout, conditionals: Any, acts_on_all: bool) -> tuple[M
     count = len(joined[8])
     joined[8] = sparse.csr_array((np.ones(count), (joined[8], np.arange(count))), (size, count))
     factors = joined[9:]
-    for half in halves(depth):
+    for half in product_halves(depth):
         kept, which = distinct_columns(rows := np.array(factors[half]))
         joined += [which, *rows[:, kept]]
     return (*joined[:9], *(joined[9 + depth :] or factors))

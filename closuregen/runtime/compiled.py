@@ -19,7 +19,9 @@ KernelSources = Callable[[str], str | None]
 
 #: Longer functions, unless they are mostly loops, are compiled without optimisation, which costs more than it saves.
 _MAX_OPTIMISED_LINES = 1_500
-_SIGNATURE = ctypes.PYFUNCTYPE(None, ctypes.c_int64, ctypes.c_void_p, ctypes.c_void_p)
+_SIGNATURE = ctypes.PYFUNCTYPE(None, ctypes.c_int64, *[ctypes.POINTER(ctypes.c_double)] * 2)
+#: Gives what stands for a contiguous array in a call.
+_FIRST_OF = ctypes.c_double.from_buffer
 _compiling = threading.Lock()
 
 
@@ -40,7 +42,7 @@ class Kernel:
     def __call__(self, t: float, y: Array, p: Array, *direction: Array) -> Array:
         """Each argument has a batch as its last axis, or serves for all members."""
         parts = (p, y, *direction)
-        batch = max(p.shape[1:], y.shape[1:], parts[-1].shape[1:])
+        batch = () if p.ndim == y.ndim == parts[-1].ndim == 1 else max(part.shape[1:] for part in parts)
         if batch:
             given, row = np.empty((1 + sum(map(len, parts)), *batch)), 1
             given[0] = t
@@ -53,13 +55,13 @@ class Kernel:
             raise ValueError(f"the kernel takes {self._inputs} numbers, not {len(given)}")
         result = np.empty((self._rows, *batch))
         if result.size:
-            self._function(result.size // self._rows, address_of(given), address_of(result))
+            self._function(result.size // self._rows, _FIRST_OF(given), _FIRST_OF(result))
         return result
 
     def bound(self, p: Array) -> Callable[[float, Array], Array]:
         """The function of the time and one state, at a fifth of the cost. Each call overwrites the last result."""
         given, result, function = np.empty(self._inputs), np.empty(self._rows), self._function
-        given[1 : 1 + len(p)], state, addresses = p, given[1 + len(p) :], (address_of(given), address_of(result))
+        given[1 : 1 + len(p)], state, addresses = p, given[1 + len(p) :], (_FIRST_OF(given), _FIRST_OF(result))
 
         def call(t: float, y: Array) -> Array:
             given[0], state[:] = t, y
@@ -99,4 +101,4 @@ def machine_code(source: str, is_optimised: bool) -> "ExecutionEngine | None":
 
 def address_of(array: np.ndarray) -> int:
     """That of a contiguous array's first number. It takes a fifth of the time of `array.ctypes.data`."""
-    return ctypes.addressof(ctypes.c_char.from_buffer(array.data))
+    return ctypes.addressof(_FIRST_OF(array))

@@ -329,6 +329,10 @@ class ODESystem:
         """The variables that hold a state: those that are 0 without it, and not with it."""
         return (self.mixture(set(self.states) - {state}) == 0) & (self.mixture(self.states) != 0)
 
+    def across(self, y: Array, p: Array, before: float, after: float, outputs: Array) -> Array:
+        """The state just after a switch in the rates, from that just before."""
+        return y
+
     def least_scales(self, y: Array) -> Array | float:
         """For each variable, the size below which it needs no relative accuracy, whatever the densities."""
         return 0.0
@@ -341,8 +345,8 @@ class ODESystem:
         """The fastest rate of each member of a batch, near a given state or else a typical one."""
         if near is None:
             near = self._typical_state() if self.size > time_scale.MAX_CACHED else self._kept_typical_state
-        batch = np.ones(p.shape[1:])
-        return time_scale.fastest_rates(lambda y: self.flow(np.multiply.outer(y, batch), p, t), near)
+        ones = np.ones(p.shape[1]) if p.ndim > 1 else None
+        return time_scale.fastest_rates(lambda y: self.flow(y if ones is None else np.outer(y, ones), p, t), near)
 
     def _typical_state(self) -> Array:
         """All states equally often, unless a rate may jump there."""

@@ -25,12 +25,9 @@ def _drawn(size: int) -> Array:
 
 def fastest_rates(flow: Callable[[Array], Array], y: Array) -> Array:
     """How fast the flow changes as `y` is perturbed, relative to each variable's size. `flow` may give a batch."""
-    scale = np.abs(y) + 1e-3 * np.abs(y).max()
-    base = flow(y).T
-    first, second = (
-        (np.abs(flow(y + _STEP * row * scale).T - base) / scale).max(axis=-1) for row in random_weights(len(y))
-    )
-    rates = np.maximum(first, second) / _STEP
+    scale, base = (size := np.abs(y)) + 1e-3 * size.max(), flow(y).T
+    first, second = (np.abs(flow(y + _STEP * row * scale).T - base) for row in random_weights(len(y)))
+    rates = (np.maximum(first, second, out=first) / scale).max(axis=-1) / _STEP
     if not np.isfinite(rates).all():
         raise NumericalError("the equations are not finite at these parameters")
     return np.where(rates > 0, rates, 1.0)

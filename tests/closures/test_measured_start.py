@@ -77,7 +77,7 @@ def test_cases_are_a_share_of_the_nodes():
     [
         (KITE, {"cases": {"I": 11}}, "add up to 11, which is more than the 10 nodes"),
         (KITE, {"cases": {"I": 1}, "initial": {"I": 0.1}}, "give only one"),
-        (KITE, {"per_node": True}, "averages over the nodes"),
+        (KITE, {"per_node": True}, "does not go by node"),
         ("poisson:3", {"cases": {"I": 1}}, "needs the number of nodes"),
         (nx.path_graph(["alice", "bob"]), {"initial_nodes": {"alise": "I"}}, "did you mean 'alice'"),
     ],

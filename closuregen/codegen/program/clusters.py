@@ -30,7 +30,7 @@ from closuregen.hierarchies.neighbourhoods import Counting
 from closuregen.hierarchies.problem import Bound
 from closuregen.hierarchies.rate_values import with_columns
 from closuregen.hierarchies.symbolic.quantities import Ratio, written_out
-from closuregen.kernels.terms import halves
+from closuregen.kernels.terms import product_halves
 from closuregen.model.reactions import linear_terms
 
 TABLES, RATES, CONDITIONALS, PARTS, LAYOUT = map(Constant, ("_TABLES", "_RATES", "_CONDITIONALS", "_PARTS", "_LAYOUT"))
@@ -235,7 +235,7 @@ def _terms(form: Tables) -> tuple[ConstantTable, sympy.Expr, sympy.Expr, sympy.E
     read = named("tables", Join(STATE, kernel("union_tables", SCALED, STATE))) if form.unions else STATE
     conditional = named("conditional", Ratio(Product(read, tops), named("given", Product(read, bottoms))))
     gathered, parts = [Gather(conditional, rows) for rows in factors], []
-    for number, half in enumerate(halves(depth), start=1):
+    for number, half in enumerate(product_halves(depth), start=1):
         constants += [rows := Constant(f"_HALF_{number}"), *factors[half]]
         parts.append(Gather(named(f"half_{number}", sympy.Mul(*gathered[half])), rows))
     constants += [] if parts else factors

@@ -4,8 +4,8 @@ A small system's right side takes tens of nanoseconds, and a solver that calls i
 that on the call. So this loop is compiled too. It only attempts steps and records them; all else is done afterwards,
 on many steps at once. Every array has a last axis for the members of a batch, each of which has its own steps.
 
-For each attempt, `record` has `ROWS` arrays: y and the stages k1 to k7. `clock` has the time, the step, and the error
-of the last accepted step. `given` is the argument of a `Kernel`.
+For each attempt, `record` has `ROWS` arrays: y and the stages k1 to k7. `clock` has the time, the step, and the squared
+error of the last accepted step. `given` is the argument of a `Kernel`.
 """
 
 import ctypes
@@ -13,6 +13,7 @@ import functools
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+import numpy as np
 from llvmlite import ir
 
 from closuregen.runtime.compiled import machine_code
@@ -31,7 +32,7 @@ STAGES = (
 _TIMES = (1 / 5, 3 / 10, 4 / 5, 8 / 9, 1, 1)
 _ERROR = (71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40)
 #: What the interpolant has beyond Hermite's cubic (Hairer, Nørsett and Wanner, 1993, section II.6).
-QUARTIC = (
+_QUARTIC = (
     -12715105075 / 11282082432,
     0,
     87487479700 / 32700410799,
@@ -40,6 +41,9 @@ QUARTIC = (
     -1453857185 / 822651844,
     69997945 / 29380423,
 )
+WHOLE, _FIRST, _LAST = np.array((*STAGES[-1], 0)), *np.eye(7)[[0, -1]]
+#: The weights of the stages in the terms of the interpolant, which go as θ, θ (1 - θ), θ² (1 - θ) and θ² (1 - θ)².
+_INTERPOLANT = np.array([WHOLE, _FIRST - WHOLE, 2 * WHOLE - _FIRST - _LAST, _QUARTIC]).tolist()
 
 
 class Workspace(ctypes.Structure):
@@ -72,8 +76,8 @@ class Loop(NamedTuple):
     run
         `(attempts, kernel)` does all that with the right side at an address, and counts the attempts that it made.
     interpolate
-        `(count, places, weights, result)` gives a row of `result` for each row of weights of the stages. `places` has
-        the attempt of each, and then its member.
+        `(count, places, times, result)` gives a row of `result` for each time. `places` has the attempt of each, and
+        then its member.
     """
 
     prepare: Sequence[Callable[..., int]]
@@ -149,13 +153,13 @@ def _judge(module: ir.Module) -> FunctionWriter:
             a.next_y[at], a.next_k1[at] = trial[at], a.k[-1][at]
             share = h * a.combined(_ERROR, at) / (atol[at] + rtol * abs(a.y[at]).at_least(abs(trial[at])))
             squares[0] = squares[0] + share * share
-        error = (squares[0] * a.field("weight")) ** 0.5
+        error = squares[0] * a.field("weight")
         with function.unless(is_accepted := error < 1.0), function.each(a.size) as variable:
             at = variable * a.members + member
             a.next_y[at], a.next_k1[at] = a.y[at], a.k[0][at]
         next_t[member] = t = is_accepted.choose((h < end - t).choose(t + h, end), t)
-        next_error[member] = is_accepted.choose(error.at_least(1e-4), last_error[member])
-        factor = error**-0.17 * last_error[member] ** 0.04 * 0.9
+        next_error[member] = is_accepted.choose(error.at_least(1e-8), last_error[member])
+        factor = error**-0.085 * last_error[member] ** 0.02 * 0.9
         next_h[member] = (h * factor.at_least(0.2).at_most(10.0)).at_most(a.field("max_step")).at_most(end - t)
         going[0] = (next_h[member] > 0.0).choose(going[0] + 1, going[0])
     function.give(going[0])
@@ -178,12 +182,17 @@ def _run(module: ir.Module, prepare: Sequence[FunctionWriter], judge: FunctionWr
 
 def _interpolate(module: ir.Module) -> FunctionWriter:
     function = FunctionWriter(module, "interpolate", _WORKSPACE, INTEGER, INTEGERS, DOUBLES, DOUBLES)
-    (workspace, count, places, weights, result), stages = function.arguments, ROWS - 1
+    workspace, count, places, times, result = function.arguments
     with function.each(count) as output:
         a, member = _Attempt(workspace, places[output]), places[count + output]
-        h, own = a.h[member], [weights[output * stages + number] for number in range(stages)]
+        h = a.h[member]
+        done = (times[output] - a.t[member]) / h
+        left = done * -1.0 + 1.0
+        weights = [
+            done * (left * (done * (left * d + c) + b) + whole) for whole, b, c, d in zip(*_INTERPOLANT, strict=True)
+        ]
         with function.each(a.size) as variable:
             at = variable * a.members + member
-            result[output * a.size + variable] = a.y[at] + h * a.combined(own, at)
+            result[output * a.size + variable] = a.y[at] + h * a.combined(weights, at)
     function.give()
     return function

@@ -7,15 +7,12 @@ from numpy.typing import NDArray
 
 from closuregen.groundwork.errors import NumericalError
 from closuregen.runtime.compiled import address_of
-from closuregen.runtime.integration.dormand_prince import QUARTIC, ROWS, STAGES, Workspace, compiled_loop
+from closuregen.runtime.integration.dormand_prince import ROWS, STAGES, WHOLE, Workspace, compiled_loop
 from closuregen.runtime.integration.segment import Segment, Steps
 from closuregen.runtime.ode_system import Array, ODESystem
 
 #: The most values that a record of attempts holds, if it has more than one.
 _MOST_VALUES = 500_000
-#: The weights of the stages in the terms of the interpolant, which go as θ, θ (1 - θ), θ² (1 - θ) and θ² (1 - θ)².
-_WHOLE, _FIRST, _LAST = np.array((*STAGES[-1], 0)), *np.eye(7)[[0, -1]]
-_INTERPOLANT = np.array([_WHOLE, _FIRST - _WHOLE, 2 * _WHOLE - _FIRST - _LAST, QUARTIC])
 #: The length of the negative real axis that lies within the region of stability.
 _STABLE = 3.3
 
@@ -56,7 +53,7 @@ class DormandPrince:
         t, h, end = clock
         self._end, self._atol = np.full(members, end), np.ascontiguousarray(tolerances[1])
         self._clock = np.empty((self._capacity + 1, 3, members))
-        self._clock[0, 0], self._clock[0, 1], self._clock[0, 2] = t, np.fmin(h, np.fmin(end - t, max_step)), 1e-4
+        self._clock[0, 0], self._clock[0, 1], self._clock[0, 2] = t, np.fmin(h, np.fmin(end - t, max_step)), 1e-8
         arrays = self._record, self._clock, self._given, self._given[-size:], self._atol, self._end
         self._workspace = Workspace(size, members, origin, max_step, tolerances[0], 1 / size, *map(address_of, arrays))
         self._address = ctypes.addressof(self._workspace)
@@ -76,10 +73,8 @@ class DormandPrince:
         """The states `(n, times)` within some of the last attempts, which must have been accepted."""
         places, result = np.empty((2, len(times)), np.int64), np.empty((len(times), self._workspace.size))
         if len(times):
-            places[0], places[1] = attempts, members
-            done = (times - self._clock[attempts, 0, members]) / self._clock[attempts, 1, members]
-            weights = np.cumprod([done, 1 - done, done, 1 - done], axis=0).T @ _INTERPOLANT
-            self._loop.interpolate(self._address, len(times), *map(address_of, (places, weights, result)))
+            places[0], places[1], times = attempts, members, np.array(times, float)
+            self._loop.interpolate(self._address, len(times), *map(address_of, (places, times, result)))
         return result.T
 
     def stiffness(self, attempt: int) -> Array:
@@ -88,7 +83,7 @@ class DormandPrince:
         Two stages lie at the end of the step, so their difference is the Jacobian times that of their states.
         """
         rows = self._record[attempt * ROWS : (attempt + 1) * ROWS]
-        y, stages, weights = rows[0], rows[1:], _WHOLE - (*STAGES[-2], 0, 0)
+        y, stages, weights = rows[0], rows[1:], WHOLE - (*STAGES[-2], 0, 0)
         scale = self._atol + self._workspace.rtol * np.abs(y)
         apart = np.linalg.norm(np.einsum("k,knm->nm", weights, stages) / scale, axis=0)
         return np.linalg.norm((stages[-1] - stages[-2]) / scale, axis=0) / apart / _STABLE

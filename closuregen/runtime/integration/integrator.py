@@ -58,11 +58,12 @@ def integrate(
         if absent:
             lost.add(begin, start, _least_followed(ode) * (start == 0) * np.any(list(map(ode.holding, absent)), axis=0))
         with progress.task("Integrating", total=times[-1] - begin) as advance:
-            for interval, p in intervals:
+            for (interval, p), end in zip(intervals, [begin, *(each.end for each, _ in intervals)], strict=False):
+                start = ode.across(start, p, end, interval.begin, times) if end < interval.begin else start
                 # A time in the gap at a switch gets the state at the nearest end of an interval.
                 stop = len(times) if interval.is_last else int(np.searchsorted(times, interval.end, side="right"))
-                wanted = np.clip(np.append(times[filled:stop], interval.end), interval.begin, interval.end)
-                own, columns = np.unique(wanted, return_inverse=True)
+                wanted = np.concatenate((times[filled:stop], (interval.end,))).clip(interval.begin, interval.end)
+                own = wanted[np.concatenate(((True,), wanted[1:] > wanted[:-1]))]
                 interval = with_moving_pulses(interval, ode, start, p)
                 trajectory = Trajectory(ode, start, p, own, tolerance, interval, observe)
                 trajectory.steps, trajectory.max_steps = steps, max_steps or trajectory.max_steps
@@ -72,7 +73,7 @@ def integrate(
                 for each in trajectory.watchers:  # a state of rest ends an interval without further steps
                     each(trajectory.last[:, None], own[-1:])
                 is_whole = len(own) == stop - filled == len(times)
-                parts.append(trajectory.outputs if is_whole else trajectory.outputs[:, columns[:-1]])
+                parts.append(trajectory.outputs if is_whole else trajectory.outputs[:, own.searchsorted(wanted[:-1])])
                 start, filled, steps = trajectory.last.copy(), stop, trajectory.steps
         return parts[0] if len(parts) == 1 else np.hstack(parts)
 

@@ -3,9 +3,10 @@
 Rounding is not directed: the bounds are those of the values that floating-point arithmetic gives.
 """
 
+import itertools
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import partial, reduce
 
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
@@ -28,23 +29,23 @@ class Interval(NDArrayOperatorsMixin):
     variation
         The greatest change in the argument of a nonlinear function within it, on that function's own scale: radians for
         a sine, and e-foldings for an exponential or a reciprocal. Where this is about 1 or less, it hides no pulse.
-    may_switch
-        Whether it may have a jump or a kink.
+    switch
+        0 if it has no jump or kink. Otherwise the share of the span, from one end or the other, at which to expect one.
     """
 
     low: Array
     high: Array
     variation: Array
-    may_switch: Mask
+    switch: Array
 
     @classmethod
     def between(cls, low: ArrayLike, high: ArrayLike) -> "Interval":
         low, high = np.asarray(low, dtype=float), np.asarray(high, dtype=float)
-        return cls(low, high, np.zeros(low.shape), np.zeros(low.shape, dtype=bool))
+        return cls(low, high, zeros := np.zeros(low.shape), zeros)
 
     @classmethod
     def of(cls, value: "Interval | ArrayLike") -> "Interval":
-        return value if isinstance(value, Interval) else cls.between(value, value)
+        return value if isinstance(value, Interval) else cls.between(point := np.asarray(value, dtype=float), point)
 
     @property
     def real(self) -> "Interval":
@@ -60,14 +61,17 @@ class Interval(NDArrayOperatorsMixin):
         return _OPERATIONS[ufunc.__name__](*map(Interval.of, given))
 
 
-def _result(
-    low: Array, high: Array, *parts: Interval, variation: ArrayLike = 0.0, switch: Mask | bool = False
-) -> Interval:
+def _result(low: Array, high: Array, *parts: Interval, variation: ArrayLike = 0.0, switch: ArrayLike = 0.0) -> Interval:
     """A function inherits the features of its parts, unless it is constant, as a product with 0 is."""
     varies = low < high
-    for part in parts:
-        variation, switch = np.fmax(variation, part.variation), switch | part.may_switch
-    return Interval(low, high, np.where(varies, variation, 0.0), varies & switch)
+    for part in (part for part in parts if part.low is not part.high):
+        variation, switch = np.fmax(variation, part.variation), np.maximum(switch, part.switch)
+    return Interval(low, high, np.where(varies, variation, 0.0), varies * switch)
+
+
+def _crossing(low: Array, high: Array) -> Array:
+    """Where a straight line between these values is 0, as a `switch`."""
+    return np.asarray(np.fmin(np.fmax(low / (low - high), 1e-20), 1.0))
 
 
 def _add(a: Interval, b: Interval) -> Interval:
@@ -79,8 +83,9 @@ def _negative(a: Interval) -> Interval:
 
 
 def _multiply(a: Interval, b: Interval) -> Interval:
-    corners = [np.where((x == 0) | (y == 0), 0.0, x * y) for x in (a.low, a.high) for y in (b.low, b.high)]
-    return _result(np.minimum.reduce(corners), np.maximum.reduce(corners), a, b)
+    ends = ((each.low,) if each.low is each.high else (each.low, each.high) for each in (a, b))
+    corners = [np.where((x == 0) | (y == 0), 0.0, x * y) for x, y in itertools.product(*ends)]
+    return _result(reduce(np.minimum, corners), reduce(np.maximum, corners), a, b)
 
 
 def _divide(a: Interval, b: Interval) -> Interval:
@@ -130,19 +135,20 @@ def _wave(function: np.ufunc, crest: float, a: Interval) -> Interval:
 
 def _absolute(a: Interval, is_kink: bool = True) -> Interval:
     low, high = np.maximum(np.maximum(a.low, -a.high), 0.0), np.maximum(-a.low, a.high)
-    return _result(low, high, a, switch=(a.low < 0) & (a.high > 0) & is_kink)
+    return _result(low, high, a, switch=((a.low < 0) & (a.high > 0) & is_kink) * _crossing(a.low, a.high))
 
 
 def _stairs(function: np.ufunc, a: Interval, *others: Interval) -> Interval:
     """A rising function that is constant between its jumps."""
     low, high = (function(end, *(other.low for other in others)) for end in (a.low, a.high))
-    return _result(low, high, switch=True)
+    level = np.ceil(a.low) if function in (np.floor, np.ceil) else 0.0
+    return _result(low, high, switch=_crossing(a.low - level, a.high - level))
 
 
 def _maximum(a: Interval, b: Interval) -> Interval:
     is_a, is_b = a.low >= b.high, b.low >= a.high
     variation = np.maximum(np.where(is_b, 0.0, a.variation), np.where(is_a, 0.0, b.variation))
-    switch = np.where(is_a, a.may_switch, np.where(is_b, b.may_switch, True))
+    switch = np.where(is_a, a.switch, np.where(is_b, b.switch, _crossing(a.low - b.high, a.high - b.low)))
     return _result(np.maximum(a.low, b.low), np.maximum(a.high, b.high), variation=variation, switch=switch)
 
 

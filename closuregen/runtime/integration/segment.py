@@ -1,5 +1,6 @@
 """A part of a trajectory with one absolute tolerance. A new one begins whenever a density has changed its scale."""
 
+from bisect import bisect_left
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -102,15 +103,17 @@ class Segment:
         """
         trajectory, (then, earlier) = self.trajectory, self._earlier
         doublings, times, least = [], [then], 1e-3 / trajectory.fastest_rate
-        while trajectory.interval.is_constant and (at := int(t.searchsorted(2 * max(times[-1], least)))) < len(t):
+        listed = t.data if trajectory.interval.is_constant else ()  # which gives plain numbers
+        while (at := bisect_left(listed, 2 * max(times[-1], least))) < len(listed):
             doublings.append(at)
-            times.append(t[at])
+            times.append(listed[at])
         if not doublings:
             return 0
-        states = np.column_stack([earlier, y[:, doublings]])
+        states = np.concatenate((earlier[:, None], y.take(doublings, axis=1)), axis=1)
         self._earlier = times[-1], states[:, -1].copy()
-        changes, allowed = np.abs(np.diff(states)), self._least_error + trajectory.tolerance * np.abs(states[:, 1:])
-        for look in np.flatnonzero((changes <= allowed).all(axis=0)):
+        changes = np.abs(states[:, 1:] - states[:, :-1])
+        allowed = self._least_error + trajectory.tolerance * np.abs(states[:, 1:])
+        for look in (changes <= allowed).all(axis=0).nonzero()[0]:
             drift = (changes[:, look] + np.spacing(np.abs(states[:, look]))) / (times[look + 1] - times[look])
             if self._is_at_rest(states[:, look + 1], drift, allowed[:, look], self.span - times[look + 1]):
                 return doublings[look] + 1

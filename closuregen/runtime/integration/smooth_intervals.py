@@ -24,6 +24,7 @@ _WIDTH, _MARGIN = 2, 4
 _BLOCK, _MOST_SUSPECTS = 16_384, 100_000
 #: One limit on the step serves an interval while it costs at most this factor in steps, and those that a restart would.
 _WASTE, _RESTART_STEPS = 8, 100
+_CLOSING_IN = np.outer([-1, 1], 64.0 ** -np.arange(1, 10)).ravel()
 
 
 class SmoothInterval(NamedTuple):
@@ -64,6 +65,13 @@ def smooth_intervals(
     return intervals
 
 
+def switch_near(forcing: Callable[[Interval], Sequence[Interval]], t: float) -> float:
+    """The time of the one switch that lies close to `t`; or NaN."""
+    low, high, *_ = _smooth_spans(forcing, t * (1 - 1e-4), t * (1 + 1e-4), MAX_SPANS)
+    gaps = (low[1:] + high[:-1])[low[1:] > high[:-1]] / 2
+    return float(gaps[0]) if len(gaps) == 1 else np.nan
+
+
 def with_moving_pulses(interval: SmoothInterval, ode: ODESystem, y: Array, p: Array) -> SmoothInterval:
     """The interval, with steps that are short enough throughout for pulses whose time depends on a density.
 
@@ -88,10 +96,17 @@ def _rounding(t: Array, end: float) -> Array:
     return np.spacing(np.maximum(t, 1e-6 * min(end, 1.0)))
 
 
-def _split(low: Array, high: Array) -> tuple[Array, Array]:
-    """Spans in equal parts: many if they are few, since a call costs as much as some hundred spans."""
-    parts = int(np.clip(512 // max(len(low), 1), 2, 64))
-    edges = low[:, None] + (high - low)[:, None] * np.linspace(0, 1, parts + 1)
+def _split(low: Array, high: Array, switch: Array | None = None) -> tuple[Array, Array]:
+    """Spans in parts: many if they are few, since a call costs as much as some hundred spans.
+
+    The parts then close in on where a `switch` is expected, and so find it as fast as the secant method.
+    """
+    parts = min(max(512 // max(len(low), 1), 2), 64)
+    shares = np.arange(parts + 1) / parts
+    if switch is not None and parts == 64 and switch.any():
+        near = np.clip(np.add.outer(switch, _CLOSING_IN), 0.0, 1.0)
+        shares = np.sort(np.hstack([near, 1 - near, np.broadcast_to(shares, (len(low), parts + 1))]))
+    edges = np.minimum(low[:, None] + (high - low)[:, None] * shares, high[:, None])
     edges[:, -1] = high
     is_real = edges[:, :-1] < edges[:, 1:]
     return edges[:, :-1][is_real], edges[:, 1:][is_real]
@@ -103,14 +118,13 @@ def _greatest(values: Sequence[Array | Mask], count: int) -> Array:
 
 
 def _features(forcing: Callable[[Interval], Sequence[Interval]], low: Array, high: Array) -> Array:
-    """For each span: the variation, whether it may hold a switch, and whether anything varies."""
-    blocks = []
-    for at in range(0, len(low), _BLOCK):
-        spans = Interval.between(low[at : at + _BLOCK], high[at : at + _BLOCK])
-        found = [Interval.of(each) for each in forcing(spans)]
-        kinds = zip(*((each.variation, each.may_switch, each.low != each.high) for each in found), strict=True)
-        blocks.append([_greatest(kind, len(spans.low)) for kind in kinds])
-    return np.hstack(blocks)
+    """For each span: the variation, where it may hold a switch, and whether anything varies."""
+    found = np.zeros((3, len(low)))
+    for block in (slice(at, at + _BLOCK) for at in range(0, len(low), _BLOCK)):
+        for each in map(Interval.of, forcing(Interval.between(low[block], high[block]))):
+            for row, own in zip(found[:, block], (each.variation, each.switch, each.low != each.high), strict=True):
+                np.maximum(row, own.max(axis=0) if np.ndim(own) > 1 else own, out=row)
+    return found
 
 
 def _smooth_spans(
@@ -119,20 +133,20 @@ def _smooth_spans(
     """The spans that hide nothing, in order: their two ends, the longest step in each, and whether it is constant."""
     low, high, done, count = np.array([begin]), np.array([end]), [], 0
     while len(low):
-        variation, may_switch, varies = _features(forcing, low, high)
-        is_smooth = (variation <= 1) & (may_switch == 0)
+        variation, switch, varies = _features(forcing, low, high)
+        is_smooth = (variation <= 1) & (switch == 0)
         done.append(np.array([low, high, (high - low) / variation, varies])[:, is_smooth])
         count += int(is_smooth.sum())
         is_open = ~is_smooth & (high - low > _WIDTH * _rounding(high, end))
-        if may_switch.sum() > MAX_SWITCHES or count + is_open.sum() > most:
+        if (switches := np.count_nonzero(switch)) > MAX_SWITCHES or count + is_open.sum() > most:
             what = f"switch more than {MAX_SWITCHES:,} times"
-            if may_switch.sum() <= MAX_SWITCHES:
+            if switches <= MAX_SWITCHES:
                 what = f"change so often that they need more than {most:,} steps"
             raise LimitError(
                 f"the rates {what} between t = {begin:g} and {end:g}, or compare two formulas that are equal "
                 "throughout; end the run earlier, and go on from its end with --start (in Python, start=...)"
             )
-        low, high = _split(low[is_open], high[is_open])
+        low, high = _split(low[is_open], high[is_open], switch[is_open])
     spans = np.hstack(done)
     if not spans.size:
         raise LimitError(f"the rates change faster than the time can be resolved near t = {end:g}")

@@ -170,7 +170,7 @@ class Trajectory:
 
     def noise(self, y: Array, flow: Array, error: float) -> Array:
         """How much relative errors of this size in the variables change the flow at a state."""
-        nudges = (1 + error * np.where(row < 0.5, row - 1, row) for row in random_weights(len(flow)))
+        nudges = (1 + error * (row - (row < 0.5)) for row in random_weights(len(flow)))
         found = np.maximum(*(np.abs(self.flow(y * nudge) - flow) for nudge in nudges))
         if self.ode.varying.switches_with_state:  # a jump that the nudge crosses is no noise
             return np.where(found > 1e3 * error * self.fastest_rate * np.abs(y).max(), 0.0, found)

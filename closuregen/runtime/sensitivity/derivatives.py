@@ -1,7 +1,7 @@
 """The derivatives of a trajectory by its parameters and its initial densities.
 
 They come from the variational equations where those hold and are cheap. Otherwise they are finite differences of whole
-trajectories: for a large or iterative closure, at the edge of a parameter's range, and where a jump in a rate moves.
+trajectories: for a large or iterative closure, at the edge of a parameter's range, and where the state moves a jump.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
@@ -140,7 +140,9 @@ class Differentiator:
     def _is_smooth(self, origin: Origin, name: str) -> bool:
         """Whether the variational equations hold. At 0 a value may bring in a state, whose conditionals are 0/0."""
         varying, value = self.ode.varying, self.value(origin, name)
-        if varying.switches_with_state or name in varying.switches_with:
+        if varying.switches_with_state or (
+            name in varying.switches_with and (self.ode.schedule or not varying.forcing)
+        ):
             return False
         return value != 0 and (not name.startswith(INITIAL) or origin.densities[self.rest] > 1e-5 * value)
 

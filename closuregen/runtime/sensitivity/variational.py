@@ -6,9 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from closuregen.groundwork.errors import NumericalError
 from closuregen.runtime.arrays import Matrix
 from closuregen.runtime.compiled import compile_kernel
+from closuregen.runtime.integration.smooth_intervals import switch_near
 from closuregen.runtime.ode_system import Array, ODESystem
+
+#: The step along a direction by which the delay of a switch is measured.
+_NUDGE = 1e-7
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -87,6 +92,20 @@ class Variational(ODESystem):
 
     def clipped(self, y: Array) -> Array:
         return np.concatenate([self.base.clipped(y[: self.base.size]), y[self.base.size :]])
+
+    def across(self, y: Array, p: Array, before: float, after: float, outputs: Array) -> Array:
+        """If a direction delays the switch by dt, s jumps by dt times the drop in the flow (Rozenvasser, 1967)."""
+        (own, *directions), forcing = p.reshape(1 + self.directions, -1), self.base.varying.forcing
+        moves = np.isin(self.parameters + self.totals, self.varying.switches_with)
+        delays, t = np.zeros(1 + self.directions), (before + after) / 2
+        for block, direction in enumerate(directions, start=1):
+            if forcing and direction[moves].any():
+                delays[block] = (switch_near(lambda t, d=direction: forcing(t, own + _NUDGE * d), t) - t) / _NUDGE
+        if (np.abs(delays) < 16 * np.spacing(t) / _NUDGE).all():
+            return y
+        if np.isnan(delays).any() or (np.abs(outputs - t) < 1e-9 * t).any():
+            raise NumericalError(f"the solution has a kink at t = {t:.6g}")
+        return y + np.outer(delays, (self.rhs(before, y, p) - self.rhs(after, y, p))[: self.width]).ravel()
 
     def least_scales(self, y: Array) -> Array:
         """A sensitivity may pass through 0, and needs no more digits than its variable has."""
