@@ -57,8 +57,8 @@ class ODESystem:
         dy/dt; or with a time step, the state after one step.
     kernel
         `rhs` as machine code, where it is compiled.
-    jacobian, parameter_jacobian
-        The derivatives of `rhs` by `y`, dense or sparse, and by `p`.
+    jacobian
+        The derivatives of `rhs` by `y`, dense or sparse.
     jvp
         Where it is compiled, the product of `jacobian` with a direction, which is the last argument.
     local_jacobian, exit_rates
@@ -78,6 +78,8 @@ class ODESystem:
         The model's reactions, and a basis of the sums of densities that they keep. None if a module does not say.
     is_signed
         Whether `rhs` takes a negative variable as it is. Otherwise it reads 0 there.
+    is_iterative
+        Whether `rhs` scales tables, and so is smooth only down to the tolerance of that.
     is_finite_population
         Whether this is a master equation over counts, which starts from a single count.
     holds_degrees
@@ -106,7 +108,6 @@ class ODESystem:
     time_step: float | None
     kernel: Kernel | None
     jacobian: Callable[[float, Array, Array], Matrix] | None
-    parameter_jacobian: Function | None
     jvp: Callable[[float, Array, Array, Array], Array] | None
     local_jacobian: Callable[[float, Array, Array], Matrix] | None
     exit_rates: Function | None
@@ -122,6 +123,7 @@ class ODESystem:
     depends_on_time: bool
     varying: VaryingRates
     is_signed: bool
+    is_iterative: bool
     is_finite_population: bool
     holds_degrees: bool
     nodes: Nodes | None

@@ -1,7 +1,9 @@
 """Derivatives by parameters, against exact solutions and against differences."""
 
 import warnings
+from unittest import mock
 
+import networkx as nx
 import numpy as np
 import pytest
 from hypothesis import given
@@ -9,6 +11,9 @@ from hypothesis import strategies as st
 from scipy.optimize import brentq
 
 import closuregen as cg
+from closuregen.runtime.loading import as_ode
+from closuregen.runtime.sensitivity.derivatives import Differentiator
+from closuregen.runtime.starts import Origin
 
 GAPS = "degrees:0=0.1,1=0.2,3=0.7"
 LOGISTIC = cg.derive("S + I -> I + I : beta", "chain", "mean-field")
@@ -167,3 +172,25 @@ def test_a_run_that_goes_on_holds_its_start_fixed():
 def test_a_wrong_name_is_refused(name, message):
     with pytest.raises(cg.ParameterError, match=message):
         cg.solve(LOGISTIC, parameters={"beta": 1}, times=[1], sensitivities=name)
+
+
+@given(st.floats(0.2, 2), st.floats(0.6, 2.9), st.booleans())
+def test_a_switch_that_a_parameter_moves_needs_no_differences(rate, onset, is_compiled):
+    """A decays only between t0 and 2 t0^2 + t0, and B begins to at a time that nothing moves."""
+    system = cg.derive("time: t\nA -> C : a*(t > t0)*(t < 2*t0^2 + t0)\nB -> C : (t > 3)", "chain", "mean-field")
+    options = {"parameters": {"a": rate, "t0": onset}, "initial": {"A": 0.5, "B": 0.5}, "times": [0.5, 3, 30]}
+    with mock.patch.object(Differentiator, "_by_differences", side_effect=AssertionError):
+        if abs(2 * onset**2 + onset - 3) > 1e-2:
+            run = cg.solve(system if is_compiled else system.module(), sensitivities="t0", **options)
+            by_three = -rate * (4 * onset if 2 * onset**2 + onset < 3 else -1)
+            expected = run.densities["A"] * [0, by_three, -4 * rate * onset]
+            assert run.sensitivities["t0"]["A"] == pytest.approx(expected, rel=1e-5, abs=1e-14)
+
+
+def test_a_large_fit_has_the_gradients_of_the_exact_solution():
+    """Each of 400 nodes leaves A by itself, so that the events are 1 - exp(-a t)."""
+    ode = as_ode(cg.derive("A -> B : a", nx.cycle_graph(400), "node-mean-field"))
+    origin, differentiator = Origin(np.array([0.7]), {"A": 1.0, "B": 0.0}), Differentiator(ode, ["a"], True)
+    with mock.patch.object(Differentiator, "_by_differences", side_effect=AssertionError):
+        _, (slopes,) = differentiator.with_gradients(origin, TIMES, None)
+    assert slopes == pytest.approx(np.outer([-1, 1, 1], TIMES * np.exp(-0.7 * TIMES)), rel=1e-5)

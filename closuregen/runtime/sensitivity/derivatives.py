@@ -1,7 +1,8 @@
 """The derivatives of a trajectory by its parameters and its initial densities.
 
-They come from the variational equations where those hold and are cheap. Otherwise they are finite differences of whole
-trajectories: for a large or iterative closure, at the edge of a parameter's range, and where the state moves a jump.
+They come from the variational equations where those hold. Otherwise they are finite differences of whole
+trajectories: for an iterative closure, at the edge of a parameter's range, where the state moves a jump, and where
+all the digits of a large system's are wanted.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
@@ -119,7 +120,7 @@ class Differentiator:
         """
         self.ode.check(origin.p)
         smooth, found = [name for name in self.names if self._is_smooth(origin, name)], {}
-        if smooth and self._has_equations(len(smooth)):
+        if smooth and not self.ode.is_iterative and (self.ode.is_small or not withholds):
             try:
                 curves, gradients = self._by_equations(origin, smooth, times, tolerance)
                 if withholds:
@@ -145,12 +146,6 @@ class Differentiator:
         ):
             return False
         return value != 0 and (not name.startswith(INITIAL) or origin.densities[self.rest] > 1e-5 * value)
-
-    def _has_equations(self, directions: int) -> bool:
-        ode = self.ode
-        if not (ode.is_small and ode.jacobian):
-            return False
-        return bool((ode.parameter_jacobian and not self._counters) or self._equations(directions).kernel)
 
     def _equations(self, directions: int) -> Variational:
         if directions not in self._variational:

@@ -14,6 +14,14 @@ from closuregen.runtime.ode_system import Array, ODESystem
 
 #: The step along a direction by which the delay of a switch is measured.
 _NUDGE = 1e-7
+#: The steps ahead and behind in a difference quotient of the flow. The second takes half the evaluations.
+_CENTRAL, _FORWARD = (1e-5, 1e-5), (1e-7, 0.0)
+
+
+def _reach(y: Array, s: Array, p: Array, dp: Array) -> float:
+    """The relative change along a direction: the greatest in a parameter, or the mean in the variables."""
+    mean = float(np.mean(np.abs(s) / (np.abs(y) + 1e-6 * np.abs(s) + 1e-300)))
+    return max(mean, np.abs(dp[p != 0] / p[p != 0]).max(initial=0.0)) or 1.0
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -31,23 +39,27 @@ class Variational(ODESystem):
 
     @classmethod
     def around(cls, base: ODESystem, directions: int, counters: int) -> "Variational":
-        """Unless it can be compiled, there are counters or directions but not both."""
+        """Where it cannot be compiled, the derivative along a direction is a difference quotient, as in CVODES."""
         n, count, varying = base.size, len(base.parameters + base.totals), base.varying
         size, source = (n + counters) * (1 + directions), None
         if base.derivation and base.kernel:
             source = base.derivation.variational_source(directions, bool(counters))
         kernel = compile_kernel(source, 1 + count * (1 + directions) + size, size) if source else None
 
+        def flows(t: float, y: Array, p: Array) -> Array:
+            found = base.rhs(t, y, p)
+            return np.concatenate([found, base.observables["fluxes"](t, y, p)]) if counters else found
+
         def rhs(t: float, y: Array, whole: Array) -> Array:
-            p, state = whole[:count], y[:n]
-            if counters:
-                return np.concatenate([base.rhs(t, state, p), base.observables["fluxes"](t, state, p)])
             if y.ndim > 1:
                 return np.column_stack([rhs(t, column, whole) for column in y.T])
-            assert base.jacobian and base.parameter_jacobian
-            slopes = base.jacobian(t, base.clipped(state), p) @ y[n:].reshape(directions, n).T
-            slopes += base.parameter_jacobian(t, state, p) @ whole[count:].reshape(directions, count).T
-            return np.concatenate([base.rhs(t, state, p), slopes.T.ravel()])
+            (state, *slopes), (p, *changes) = y.reshape(1 + directions, -1)[:, :n], whole.reshape(1 + directions, -1)
+            found = [flows(t, state, p)]
+            for s, dp in zip(slopes, changes, strict=True):
+                ahead, behind = np.divide(_CENTRAL if base.is_small else _FORWARD, _reach(state, s, p, dp))
+                before = flows(t, state - behind * s, p - behind * dp) if behind else found[0]
+                found.append((flows(t, state + ahead * s, p + ahead * dp) - before) / (ahead + behind))
+            return np.concatenate(found)
 
         def jacobian(t: float, y: Array, p: Array) -> Matrix:
             """Only the blocks on the diagonal. They steer Newton's method, for which the rest matters little."""
@@ -60,6 +72,9 @@ class Variational(ODESystem):
                 [sparse.csr_array(block), sparse.csr_array((counters, counters))] * (1 + directions)
             )
 
+        def exit_rates(t: float, y: Array, p: Array) -> Array:
+            return np.tile(np.pad(of_base(base.exit_rates)(t, y, p), (0, counters)), 1 + directions)
+
         def of_base(function: Any) -> Any:
             """A function of `t`, perhaps `y`, and `p`, for the first block."""
             return function and (lambda t, *arrays: function(t, *(y[:n] for y in arrays[:-1]), arrays[-1][:count]))
@@ -69,7 +84,7 @@ class Variational(ODESystem):
             "rhs": kernel or rhs,
             "kernel": kernel,
             "jacobian": base.jacobian and jacobian,
-            "observables": {"densities": of_base(base.observables["densities"])},
+            "observables": {name: of_base(each) for name, each in base.observables.items()},
             "varying": replace(
                 varying,
                 forcing=of_base(varying.forcing),
@@ -78,7 +93,8 @@ class Variational(ODESystem):
             ),
             "local_jacobian": jacobian if base.jacobian and base.is_small else None,
             "recipe": lambda: (cls.around, (base, directions, counters)),
-            **dict.fromkeys(("exit_rates", "nodes", "classes")),
+            "exit_rates": base.exit_rates and exit_rates,
+            "classes": None,
         }
         return cls(**own, base=base, directions=directions, counters=counters)
 
