@@ -67,6 +67,13 @@ _MATCHING = (
     "across the cluster's boundary, it is scaled by a factor: the mean flux of the like placements inside the cluster, "
     "or of all if none is, over the placement's own flux. A rate that counts no neighbours is 1 in these fluxes."
 )
+_MATCHING_IN_SPACE = (
+    "Fluxes are matched, so that tables agree on the sites that they share. Each table that holds a site which a "
+    "reaction changes gives that placement a closed flux. Unless the table holds a whole exchange, such as a hop, it "
+    "is scaled by a factor: the mean of those fluxes over its own. A table counts once for each such site. For an "
+    "exchange, the mean is over the tables that hold it whole, or over all if none does; for any other reaction beyond "
+    "a plain contagion, over those in which it lies alike. A rate that counts no neighbours is 1 in these fluxes."
+)
 _TRIANGLES = "Two neighbours of a site close a triangle as often as the graph's clustering says, whatever their states."
 _STEPS = (
     "All sites step together. T is the probability that the cluster steps from one configuration to another, and W "
@@ -186,7 +193,7 @@ def _close_in_space(problem: Problem, shape: Sequence[Site] | int, name: str, ap
     warn_of_idle_triangles(problem, [move.origin for part in system.form.parts for move in part.moves])
     is_on_tree = isinstance(shape, int) and looks_beyond_neighbours(problem.model)
     exactness = exactness_without_loops(problem.model) if is_on_tree else EXACT
-    return replace(system, approximation=(approximation, *[_MATCHING] * is_matched), exactness=exactness)
+    return replace(system, approximation=(approximation, *[_MATCHING_IN_SPACE] * is_matched), exactness=exactness)
 
 
 def _close_on_tree(problem: Problem, size: int, name: str, approximation: str) -> Equations:
@@ -209,7 +216,7 @@ def _close_on_tree(problem: Problem, size: int, name: str, approximation: str) -
     is_on_tree = problem.has_equal_degrees and looks_beyond_neighbours(model)
     return replace(
         system,
-        factorises=not (problem.time_step or any(degrees) or _MATCHING in system.approximation),
+        factorises=not (problem.time_step or any(degrees) or {_MATCHING, _MATCHING_IN_SPACE} & {*system.approximation}),
         tree_sites=size,
         region=None if any(degrees) else system.region,
         bounds=system.bounds + clustering.bounds,

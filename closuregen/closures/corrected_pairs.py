@@ -16,6 +16,7 @@ from closuregen.hierarchies.limits import check_count
 from closuregen.hierarchies.patches.tree_regions import PairRegion, SiteRegion
 from closuregen.hierarchies.patterns.cluster_table import ClusterTable, Exact
 from closuregen.hierarchies.problem import Problem
+from closuregen.hierarchies.symbolic.families import Letters
 from closuregen.hierarchies.symbolic.quantities import Balance, Quantity, Ratio, flux_symbol
 
 
@@ -47,7 +48,7 @@ class Keeling:
         def correlation(first: int, second: int) -> Quantity:
             word, tex = pairs.notation.word([[first, second]]), pairs.notation.line([first, second])
             value = Ratio(Ratio(pairs.variable((first, second)), sites.variable([first])), sites.variable([second]))
-            return Quantity(f"correlation_{word}", f"C({tex})", definition=value)
+            return Quantity(f"correlation_{word}", f"{Letters(model).fixed('C')}({tex})", definition=value)
 
         def triple(a: int, b: int, c: int) -> sympy.Expr:
             across = (

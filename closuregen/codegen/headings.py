@@ -57,7 +57,8 @@ def general_of(system: Equations) -> General:
     """The equation of any configuration, which a user asked for."""
     if not system.general:
         raise ParameterError(
-            f"{system.closure} has no general equation here; that is the part of a cluster on a lattice"
+            f"{system.closure} has no general equation here; that is for a cluster on a lattice or, in continuous "
+            "time, on regular:K"
         )
     return system.general()
 

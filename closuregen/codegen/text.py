@@ -60,11 +60,13 @@ def balance_lines(balances: Sequence[Balance], closed: bool, discrete: bool = Fa
     return [printer.assignment(left.format(printer(b.variable)), b.closed if closed else b.exact, 0) for b in balances]
 
 
-def definition_lines(expressions: Iterable[sympy.Expr]) -> list[str]:
+def definition_lines(expressions: Sequence[sympy.Expr]) -> list[str]:
     """What the abbreviations in the expressions stand for, the outermost first."""
     printer = TextPrinter()
     defined = reversed(abbreviations(expressions))
     lines = [printer.assignment(printer(q.general if isinstance(q, Family) else q), q.definition, 0) for q in defined]
+    others = (q for q in atoms_behind(expressions, Quantity) if q.definition is None and q.name.startswith("mean_flux"))
+    lines += sorted(f"{q.name} is {q.meaning}" for q in others)
     return ["", "where", *lines] if lines else []
 
 

@@ -51,25 +51,34 @@ class Matching:
     def __bool__(self) -> bool:
         return bool(self.classes)
 
-    def factors(self, flux: Callable[[int], sympy.Expr | None], letters: Letters) -> dict[int, Quantity]:
-        """The factor of each scaled class, from the closed `flux` of each of the `placements`."""
+    def factors(
+        self, flux: Callable[[int], sympy.Expr | None], letters: Letters, place: tuple[str, str] = ("", "")
+    ) -> dict[int, Quantity]:
+        """The factor of each scaled class, from the closed `flux` of each of the `placements`.
+
+        `place` is the position of the table, in a name and in LaTeX.
+        """
         (_, flux_tex), (_, factor_tex) = letters.take("F G H"), letters.take("lambda mu nu")
+
+        def symbol(name: str, tex: str, number: int, value: sympy.Expr | None, meaning: str = "") -> Quantity:
+            subscript = ",".join(filter(None, [str(number), place[1]]))
+            return Quantity(f"{name}_{number}{place[0]}", f"{tex}_{{{subscript}}}", meaning, value)
+
+        needed = {each for scaled, weights in self.means.items() for each in (scaled, *weights)}
         fluxes = {
-            each: Quantity(
-                f"placed_flux_{number}", f"{flux_tex}_{{{number}}}", f"the closed flux of {words}", flux(each)
-            )
-            for number, (each, words) in enumerate(self.placements.items(), start=1)
-            if any(self.means.values())
+            each: symbol("placed_flux", flux_tex, number, flux(each), f"the closed flux of {self.placements[each]}")
+            for number, each in enumerate(sorted(needed), start=1)
         }
         means: dict[sympy.Expr, Quantity] = {}
         factors = {}
         for number, (scaled, weights) in enumerate(self.means.items(), start=1):
-            mean = sympy.Add(*(weight * fluxes[each] for each, weight in weights.items()))
-            if mean.is_Add:
-                count = len(means) + 1
-                name = Quantity(f"mean_flux_{count}", rf"\overline{{{flux_tex}}}_{{{count}}}", definition=mean)
-                mean = means.setdefault(mean, name)
-            value = Ratio(mean, fluxes[scaled]) if weights else None
-            meaning = f"the factor at this position of {self.placements[scaled]}" * (not weights)
-            factors[scaled] = Quantity(f"matching_{number}", f"{factor_tex}_{{{number}}}", meaning, value)
+            mean, tex = (
+                sympy.Add(*(weight * fluxes[each] for each, weight in weights.items())),
+                rf"\overline{{{flux_tex}}}",
+            )
+            if not weights:
+                mean = symbol("mean_flux", tex, number, None, f"the tables' mean flux of {self.placements[scaled]}")
+            elif mean.is_Add:
+                mean = means.setdefault(mean, symbol("mean_flux", tex, len(means) + 1, mean))
+            factors[scaled] = symbol("matching", factor_tex, number, Ratio(mean, fluxes[scaled]))
         return factors

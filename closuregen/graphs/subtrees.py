@@ -5,7 +5,7 @@ import re
 from typing import TYPE_CHECKING
 
 from closuregen.graphs.shapes import Shape
-from closuregen.groundwork.errors import ClosureError, quote
+from closuregen.groundwork.errors import ClosureError, LimitError, quote
 from closuregen.groundwork.limits import check_limit
 
 if TYPE_CHECKING:
@@ -31,7 +31,8 @@ def subtree_of(shape: Shape | str, degree: int) -> "nx.Graph":
     elif found := re.fullmatch(r"(?:1x|path:|(stars|ball):)?([1-9]\d?)", shape):
         tree = nx.path_graph(1 if found[1] == "ball" else int(found[2]))
         for _ in range({"ball": int(found[2]), "stars": 1}.get(found[1], 0)):
-            check_limit(len(tree), MAX_SITES, "sites in a cluster")
+            if len(tree) > MAX_SITES:
+                raise LimitError(f"{shape} has more than the limit of {MAX_SITES} sites in a cluster")
             ends = [site for site in tree for _ in range(degree - tree.degree[site])]
             tree.add_edges_from(list(zip(ends, itertools.count(len(tree)))))
     else:

@@ -4,7 +4,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from closuregen.graphs import Coefficients, Complete, Graph, GraphLike, Lattice, Network, Site, as_graph, coefficients
+from closuregen.graphs import (
+    Coefficients,
+    Complete,
+    Graph,
+    GraphLike,
+    Lattice,
+    Network,
+    RandomRegular,
+    Site,
+    as_graph,
+    coefficients,
+)
 from closuregen.graphs.shapes import named_clusters, sites_of
 from closuregen.groundwork.errors import ClosureError
 from closuregen.groundwork.results import Result, Table
@@ -47,7 +58,7 @@ def survey(graph: GraphLike, *, seed: int = 0, weighted: bool = False, directed:
     Examples
     --------
     >>> list(survey("regular:4").suggestions)
-    ['cluster:star', 'pair', 'mean-field']
+    ['cluster:star', 'pair', 'cluster:stars:2', 'mean-field']
     """
     graph = as_graph(graph, weighted=weighted, directed=directed)
     counted = coefficients(graph, seed=seed)
@@ -114,6 +125,8 @@ def _averaging(graph: Graph, counted: Coefficients) -> dict[str, str]:
     else:
         closures = ["pair"] if len(counted.degrees) > 1 else ["cluster:star", "pair"]
         suggestions |= dict.fromkeys(closures, "there are few short loops")
+        if isinstance(graph, RandomRegular) and graph.degree <= 5:
+            suggestions["cluster:stars:2"] = "closer than the star near the threshold"
     return {**suggestions, "mean-field": suggestions.get("mean-field", "enough far from the threshold")}
 
 

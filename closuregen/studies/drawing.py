@@ -161,7 +161,7 @@ def draw(graph: GraphLike, closure: ClosureLike) -> Drawing:
     panels = _panels(region)
     around = (other for site in region.sites for other in space.neighbours(site))
     shown = sorted({*region.sites, *around, *(site for panel in panels for site in panel.copy)})
-    places = lattice.on_the_page(shown) if lattice else [_on_a_tree(site, int(problem.degree)) for site in shown]
+    places = lattice.on_the_page(shown) if lattice else _on_a_tree(space, region.sites, shown)
     title = f"{closure.name} on {problem.graph.description}"
     return Drawing(title, region.sites, panels, space, dict(zip(shown, places, strict=True)))
 
@@ -178,10 +178,18 @@ def _panels(region: Region) -> tuple[Panel, ...]:
     return tuple(panels)
 
 
-def _on_a_tree(path: Site, degree: int) -> np.ndarray:
-    """The position of a tree's site in the drawing: branches fan out from the root."""
-    place, angle = np.zeros(2), 0.0
-    for depth, step in enumerate(path):
-        angle += (step - (degree - 2) / 2) * min(0.8, 2.2 / degree) if depth else 2 * np.pi * step / degree
-        place += (1.0 if depth else 1.3) * np.array([np.cos(angle), np.sin(angle)])
-    return place
+def _on_a_tree(space: Space, cluster: Sequence[Site], shown: Sequence[Site]) -> list[np.ndarray]:
+    """The positions in the drawing: on rings round the cluster's centre, where each branch has its own wedge."""
+    import networkx as nx
+
+    tree = nx.Graph((site, other) for site in shown for other in space.neighbours(site) if other in shown)
+    root = min(nx.center(tree.subgraph(cluster)))
+    wedges = {root: (0, 0.0, 2 * np.pi)}
+    for parent, children in nx.bfs_successors(tree, root):
+        depth, middle, width = wedges[parent]
+        width = min(width, 2.4) / len(children) if depth else width / len(children)
+        steps = np.arange(len(children)) - (len(children) - 1) / 2 * bool(depth)
+        wedges |= {
+            child: (depth + 1, middle + step * width, width) for child, step in zip(children, steps, strict=True)
+        }
+    return [depth * np.array([np.cos(angle), np.sin(angle)]) for depth, angle, _ in map(wedges.__getitem__, shown)]

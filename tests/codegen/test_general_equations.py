@@ -10,7 +10,7 @@ import sympy
 import closuregen as cg
 from closuregen.hierarchies.patterns.variable_states import Among
 from closuregen.hierarchies.symbolic.families import Is, Label, Member
-from closuregen.hierarchies.symbolic.quantities import Quantity, Ratio
+from closuregen.hierarchies.symbolic.quantities import Quantity, Ratio, atoms_behind
 from closuregen.model import evaluate
 
 DRIVEN = """
@@ -152,3 +152,44 @@ def test_names_in_code_are_given_on_request():
     system = cg.derive("pair-contact", "regular:3", "cluster:star")
     assert "code" not in system.latex()
     assert r"in code \texttt{p\_E\_EEE}" in system.latex(parts=["names"])
+
+
+def test_the_printed_factors_in_space_rebuild_the_module():
+    """A site lies at (0, 0) in the table at its own position, and at (1, 0) in the one before."""
+    system = cg.derive("position: x, y\nE -> A : n(A)^2 * (1 + x / 2)\nA -> E : 1", "square:5x1", "cluster:2x2")
+    y = np.random.default_rng(0).random(len(system.variables))
+    given, expected = dict(zip(system.variables, y, strict=True)), system.module().rhs(0.0, y)
+    closed = [balance.closed for balance in system.balances]
+    fluxes = {each.name: each for each in atoms_behind(closed) if each.name.startswith("placed_flux")}
+
+    def value(expression, x):
+        def of(symbol):
+            name, step = re.fullmatch(r"(.*?)(?:\[?\(?x([+-]\d)?[\])]?)?(?:___\d)?", symbol.name).groups()
+            at = (x + int(step or 0)) % 5
+            if name.startswith("mean_flux"):
+                at += name.endswith("2")
+                return (value(fluxes["placed_flux_1[x]"], at % 5) + value(fluxes["placed_flux_2[x]"], (at - 1) % 5)) / 2
+            if symbol.definition is not None:
+                return value(symbol.definition, x)
+            return given[f"{name}[{at}]"] if name else at
+
+        return expression.xreplace({symbol: sympy.Float(of(symbol)) for symbol in expression.free_symbols})
+
+    row = system.variables.index(system.balances[1].variable.name.replace("[x]", "[2]"))
+    assert float(value(closed[1], 2)) == pytest.approx(expected[row], rel=1e-12)
+    assert r"\lambda_{1,x} &= \frac{\overline{F}_{1,x}}{F_{1,x}}" in system.latex()
+
+
+def test_a_definition_keeps_its_name_in_a_power_and_beside_a_hop():
+    text = "kT = kB*T\nf = 1/(1 + n(A))\nA -> E : f\nA + E -> E + A : exp(n(A,1))\nE -> A : f^2 + exp(-u/kT)"
+    found = cg.derive(text, "square", "mean-field").latex(parts=["model"])
+    assert all(each in found for each in ("{f}^{2}", r"\frac{u}{\mathrm{kT}}", r"at rate }  f"))
+
+
+def test_the_closures_own_letters_differ_from_parameters():
+    found = cg.derive("E -> A : T*W*n(A)^2\nA -> E : 1", "chain", "cluster:3", time_step=0.1).latex()
+    assert r"\mathcal{T}" in found
+    assert r"\mathcal{W}_" in found
+    found = cg.derive("S -> I : C*n(I)\nI -> S : theta", "generic", "keeling").latex()
+    assert r"\mathcal{C}(" in found
+    assert r"{\theta}_{\mathrm{graph}}" in found

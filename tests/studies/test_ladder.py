@@ -80,3 +80,9 @@ def test_a_noisy_simulation_names_nothing_until_it_has_the_runs_that_it_asks_for
 def test_a_meaningless_climb_is_refused(options, message):
     with pytest.raises(cg.ParameterError, match=message):
         cg.compare("sis", "chain", **CHAIN, **options)
+
+
+def test_the_ladder_on_a_tree_goes_beyond_the_star():
+    problem = Problem(cg.Model.builtin("sis"), cg.as_graph("regular:3"))
+    found = ladder(problem, is_modest=False, per_node=False)
+    assert [found[f"cluster:{shape}"] for shape in ("star", "stars:2", "stars:3", "ball:2")] == [8, 21, 84, 112]

@@ -128,7 +128,7 @@ class ClosedTable:
             own = (move for move in self.table.moves_by_origin[sample.origin] if move.placement == sample.placement)
             return sympy.Add(*map(self._flow, own)) if is_short else None
 
-        return self.matching.factors(flux, Letters(self.table.model))
+        return self.matching.factors(flux, Letters(self.table.model), self.table.place)
 
     def _factor(self, move: Move) -> sympy.Expr:
         placement = self._matched.class_of(move)

@@ -55,7 +55,7 @@ class GeneralEquation:
         self, own: Sequence[ClusterTable], tables: Sequence[ClusterTable], rules: Sequence[Rule], is_consistent: bool
     ) -> None:
         model = own[0].model
-        self._model, self._states, self._rates = model, VariableStates(model), dict[sympy.Expr, Family]()
+        self._model, self._states, self._rates = model, VariableStates(model, own[0].region), dict[sympy.Expr, Family]()
         self.states, self.tables, self.is_consistent = self._states, tables, is_consistent
         self.letters = [self._states.letters.take(choices) for choices in ("J K H", "W V U", "w r u", "m u v", "Q R V")]
         self._parts = [_Transitions(self, table, rule) for table, rule in zip(own, rules, strict=True)]
@@ -237,4 +237,6 @@ class _Transitions:
             return sympy.cancel(move.weight / move.placement.weight) * self._states.summed(term, variables)
 
         matched, letters = self._matched, Letters(self.table.model)
-        return matched.matching.factors(lambda at: sympy.Add(*map(flux, matched.samples[at])), letters)
+        return matched.matching.factors(
+            lambda at: sympy.Add(*map(flux, matched.samples[at])), letters, self.table.place
+        )

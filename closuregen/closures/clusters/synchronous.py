@@ -22,7 +22,7 @@ from closuregen.hierarchies.patches.tree_regions import PairRegion, SiteRegion
 from closuregen.hierarchies.patterns.cluster_table import ClusterTable
 from closuregen.hierarchies.patterns.steps import NeighbourCounts, StepRule
 from closuregen.hierarchies.patterns.variable_states import VariableStates, slots
-from closuregen.hierarchies.symbolic.families import Count, Family, Index
+from closuregen.hierarchies.symbolic.families import Count, Family, Index, Letters
 from closuregen.hierarchies.symbolic.quantities import AnyOf, Balance, Quantity, Ratio
 
 MAX_EQUATIONS = 500
@@ -65,7 +65,7 @@ def general_step(table: ClusterTable, time_step: sympy.Rational) -> General:
     counts = {state: Count(f"{name}_{labels[state].name}", f"{tex}_{{{labels[state].tex}}}") for state in counted}
     arguments = [*counts.values(), *[degree] * has_degrees]
     listed = f"({', '.join(slots(2 + len(arguments))[2:])})" * bool(arguments)
-    step = Family("w", rf"W_{{#1 \to #2}}{listed}", [old.indices[0], new[0], *arguments])
+    step = Family("w", rf"{states.letters.fixed('W')}_{{#1 \to #2}}{listed}", [old.indices[0], new[0], *arguments])
     cases = {
         step[(labels[before], labels[after], *arguments)]: rule.formula(
             before, after, tally, degree if has_degrees else region.degree(0)
@@ -89,6 +89,7 @@ def general_step(table: ClusterTable, time_step: sympy.Rational) -> General:
             factors.append(states.conditional(region, each.shared_in_copy, each.targets)[held])
         return states.summed(sympy.Mul(*factors), list(outside.values()))
 
+    letter = states.letters.fixed("T")
     means = [
         sympy.Add(*(share * mean(group, links) for links, share in ways))
         for group, ways in _Transitions(table, rule).ansatz
@@ -96,12 +97,12 @@ def general_step(table: ClusterTable, time_step: sympy.Rational) -> General:
     means = (
         means
         if len(means) == 1
-        else [Quantity(f"t_{n}", f"T_{{{n}}}", definition=each) for n, each in enumerate(means, 1)]
+        else [Quantity(f"t_{n}", f"{letter}_{{{n}}}", definition=each) for n, each in enumerate(means, 1)]
     )
     before, after = (
         states.picture(region, slots(2 * len(sites))[start:][: len(sites)]).tex for start in (0, len(sites))
     )
-    whole = Family("t", rf"T\!\left({before} \to {after}\right)", [*old.indices, *new]).general
+    whole = Family("t", rf"{letter}\!\left({before} \to {after}\right)", [*old.indices, *new]).general
     balance = Balance(old[tuple(new)], states.summed(old.general * whole, old.indices), {whole: sympy.Mul(*means)})
     return General(balance, "Any other step of a site has the probability 0.", (), cases)
 
@@ -124,7 +125,7 @@ class _Transitions:
 
     def __init__(self, table: ClusterTable, rule: StepRule) -> None:
         self._table, self._region, self._rule = table, table.region, rule
-        self._sites = range(len(table.region.sites))
+        self._sites, self._letter = range(len(table.region.sites)), Letters(table.model).fixed("T")
         self._sums: dict[sympy.Expr, Quantity] = {}
         self._closed = functools.cache(self._close)
 
@@ -135,7 +136,7 @@ class _Transitions:
 
     def _close(self, source: Configuration, target: Configuration) -> tuple[Quantity, sympy.Expr]:
         (old, before), (new, after) = (self._region.picture(self._table.notation, x) for x in (source, target))
-        symbol = Quantity(f"t_{old}_to_{new}", rf"T\!\left({before.tex} \to {after.tex}\right)")
+        symbol = Quantity(f"t_{old}_to_{new}", rf"{self._letter}\!\left({before.tex} \to {after.tex}\right)")
         if isinstance(self._region, SiteRegion | PairRegion) and self._rule.is_simple:
             return symbol, sympy.Mul(*(self._escape(site, source, target) for site in self._sites))
         means = (

@@ -185,10 +185,12 @@ def glossary(system: Equations, names: Mapping[str, str], used: Collection[sympy
     for symbol in ordered:
         plain = symbol.name.removeprefix("graph_")
         if isinstance(symbol, Family) and symbol.definition is not None and is_coefficient(symbol):
+            is_counted = any(isinstance(each, Count) for each in symbol.indices)
             counts = "".join(f"; ${each.tex}$ counts {prose(each.meaning)}" for each in symbol.indices if each.meaning)
             yield (
                 symbol.tex,
-                (prose(symbol.meaning) or "the rate of this change, at these counts of neighbours") + counts,
+                (prose(symbol.meaning) or "the rate of this change" + ", at these counts of neighbours" * is_counted)
+                + counts,
             )
         elif isinstance(symbol, Family) and symbol.meaning and symbol.definition is None and not picture_of(symbol):
             yield from [(symbol.tex, prose(symbol.meaning))] * (system.is_by_node or bool(system.edges))
@@ -203,7 +205,7 @@ def glossary(system: Equations, names: Mapping[str, str], used: Collection[sympy
         elif isinstance(symbol, Quantity) and not isinstance(symbol, Index) and plain in _GRAPH:
             yield symbol.tex, _GRAPH[plain]
         elif type(symbol) is Quantity and symbol.meaning and symbol.definition is None and not picture_of(symbol):
-            yield symbol.tex, prose(symbol.meaning)
+            yield symbol.tex, prose(symbol.meaning).replace("-$>$", r"$\to$")
     if system.time_step is not None:
         yield r"\Delta t", "the time step"
 

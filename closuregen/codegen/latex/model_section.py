@@ -6,6 +6,7 @@ import sympy
 
 from closuregen.codegen.latex.maths import MathsPrinter, Row
 from closuregen.graphs import Graph
+from closuregen.groundwork.inputs import GRAPH_SYMBOLS
 from closuregen.groundwork.members import axes_of, families, member, parts
 from closuregen.hierarchies.symbolic.families import Letters
 from closuregen.hierarchies.symbolic.quantities import Quantity
@@ -50,8 +51,9 @@ class ModelSymbols:
         letters = Letters(model)
         self.degree, self._count, self._each = (letters.take(choices)[1] for choices in ("k z", "n c", "j i"))
         self.names |= {density(state).name: density_tex(tex) for state, tex in self._states.items()}
-        if "graph_k" in self.names and "graph_k" not in model.parameters:
-            self.names["graph_k"] = self.degree
+        for name in {f"graph_{each}" for each in GRAPH_SYMBOLS} & self.names.keys() - {*model.parameters}:
+            own = rf"{{{parameter_tex(name.removeprefix('graph_'))}}}_{{\mathrm{{graph}}}}"
+            self.names[name] = self.degree if name == "graph_k" else own
         if "squares" in self.names and "squares" not in model.parameters:
             self.names["squares"] = letters.take("s sigma")[1]
         for reaction in (*model.events, *self._model.events):
@@ -72,8 +74,9 @@ class ModelSymbols:
         """An expression with the names of the definitions, wherever their formulas are still to be seen in it."""
         for symbol in self.defined:
             number, value = sympy.S(symbol.definition).as_coeff_Mul()
-            if value.free_symbols <= expression.free_symbols:
-                expression = _named(expression, value, symbol / number)
+            for form in dict.fromkeys(renumbered(value, {}, spell_first=spelt) for spelt in (False, True)):
+                if form.free_symbols <= expression.free_symbols:
+                    expression = _named(expression, form, symbol / number)
         return expression
 
     def sum_over(self, total: NeighbourSum) -> str:
@@ -253,6 +256,12 @@ def _named(expression: sympy.Expr, value: sympy.Expr, name: sympy.Expr) -> sympy
         return expression
     if expression == value:
         return name
+    # A power of a product, or of a power, has been multiplied out.
+    (base, own), factors = sympy.Mul.make_args(value)[0].as_base_exp(), set(sympy.Mul.make_args(expression))
+    for power in (each.exp / own for each in factors if each.is_Pow and each.base == base and not value.is_Add):
+        raised = {each**power for each in sympy.Mul.make_args(value)}
+        if power.is_Integer and (power > 0 or value.is_Mul) and raised <= factors:
+            return sympy.Mul(name**power, *(_named(each, value, name) for each in factors - raised))
     parts = set(expression.args) if expression.func is value.func and (value.is_Add or value.is_Mul) else set()
     first, rest = value.args[0].as_coeff_Mul() if value.is_Add else (1, None)
     for scale in [1, *(term.as_coeff_Mul()[0] / first for term in parts if term.as_coeff_Mul()[1] == rest)]:

@@ -76,6 +76,12 @@ class ClusterTable:
         word, _ = self.region.picture(self.notation, [0] * len(self.region.sites))
         return f"p_{word.replace(self.notation.codes[0], '{}')}{self.region.tag.partition('[')[0]}"
 
+    @property
+    def place(self) -> tuple[str, str]:
+        """Its position on a lattice with a period, in a name and in LaTeX."""
+        _, picture = self.region.picture(self.notation, [0] * len(self.region.sites))
+        return self.region.tag * bool(picture.place), picture.place
+
     @cached_property
     def moves(self) -> list[Move]:
         """The ways in which a configuration changes, each in one neighbourhood."""

@@ -12,6 +12,7 @@ from collections.abc import Sequence
 
 import sympy
 
+from closuregen.hierarchies.symbolic.families import Letters
 from closuregen.hierarchies.symbolic.notation import Notation
 from closuregen.hierarchies.symbolic.quantities import Quantity, Ratio
 from closuregen.model import Model, rate_at
@@ -25,7 +26,7 @@ class StepRule:
     """The transition probabilities of a site. States are given by index."""
 
     def __init__(self, model: Model, notation: Notation, time_step: sympy.Rational) -> None:
-        self._notation = notation
+        self._notation, self._letter = notation, Letters(model).fixed("W")
         self._dt = Quantity("dt", r"\Delta t", definition=time_step)
         self._named: dict[sympy.Expr, Quantity] = {}
         self.probability = functools.cache(self._probability)
@@ -89,7 +90,7 @@ class StepRule:
             codes, tex = self._notation.codes, self._notation.tex
             counts = ", ".join(f"n({tex[other]}) = {n}" for other, n in zip(self.relevant[before], tally, strict=True))
             name = "_".join(["w", codes[before], codes[after], *map(str, tally)])
-            symbol = rf"W_{{{tex[before]} \to {tex[after]}}}" + (f"[{counts}]" if counts else "")
+            symbol = rf"{self._letter}_{{{tex[before]} \to {tex[after]}}}" + (f"[{counts}]" if counts else "")
             if any(other.name == name for other in self._named.values()):  # sites of another degree
                 name, symbol = f"{name}_of_{degree}", f"{{{symbol}}}^{{({degree})}}"
             self._named[value] = Quantity(name, symbol, definition=value)

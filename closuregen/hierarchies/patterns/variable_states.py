@@ -7,6 +7,7 @@ import sympy
 from sympy.printing.latex import LatexPrinter
 
 from closuregen.groundwork.lazy import Memo
+from closuregen.hierarchies.patches.frame import Placed
 from closuregen.hierarchies.patches.region import Reach, Region
 from closuregen.hierarchies.symbolic.families import Family, Index, Label, Letters
 from closuregen.hierarchies.symbolic.notation import ASKED, SUMMED, Notation
@@ -33,10 +34,11 @@ class VariableStates:
         By its number, the variable of a site of the cluster, and of one beyond it.
     """
 
-    def __init__(self, model: Model) -> None:
-        self._notation, self.letters = Notation(model.states), Letters(model)
+    def __init__(self, model: Model, region: Region | None = None) -> None:
+        axes = region.frame.names if isinstance(region, Placed) else ()
+        self._notation, self.letters = Notation(model.states), Letters(model, *axes)
         self.labels = list(map(Label, self._notation.codes, self._notation.tex))
-        choices = ("x s u", "y z v")
+        choices = ("x s u", "y z v u")
         self.whole, self._beyond = (Index(*self.letters.take(each)) for each in choices)
         self.inside, self.outside = (Memo(lambda at, own=own: _numbered(own, at)) for own in (self.whole, self._beyond))
         self._letter = Index(*self.letters.take("n c"))

@@ -131,9 +131,13 @@ class Letters:
     (j, m)
     """
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, *others: str) -> None:
         stems = (re.split(r"[_0-9[]", spelt_out(name))[0] for name in model.parameters)
-        self._taken = {*(parts(state)[0] for state in model.states), *model.indices, *stems, "d", "t"}
+        self._taken = {*(parts(state)[0] for state in model.states), *model.indices, *stems, *others, "d", "t"}
+
+    def fixed(self, capital: str) -> str:
+        """The LaTeX of a letter that sentences name, and so cannot be replaced: in script, if it is taken."""
+        return rf"\mathcal{{{capital}}}" if capital in self._taken else capital
 
     def are_free(self, letters: Sequence[str]) -> bool:
         """Whether these differ from each other, and from all that are taken."""

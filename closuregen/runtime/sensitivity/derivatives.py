@@ -141,9 +141,9 @@ class Differentiator:
     def _is_smooth(self, origin: Origin, name: str) -> bool:
         """Whether the variational equations hold. At 0 a value may bring in a state, whose conditionals are 0/0."""
         varying, value = self.ode.varying, self.value(origin, name)
-        if varying.switches_with_state or (
-            name in varying.switches_with and (self.ode.schedule or not varying.forcing)
-        ):
+        # A difference quotient would straddle a switch that moves, and one at a jump in a table would go unseen.
+        can_jump = self.ode.kernel and varying.forcing and not self.ode.schedule
+        if varying.switches_with_state or (name in varying.switches_with and not can_jump):
             return False
         return value != 0 and (not name.startswith(INITIAL) or origin.densities[self.rest] > 1e-5 * value)
 

@@ -6,16 +6,18 @@ from contextlib import suppress
 from math import comb, prod
 
 from closuregen.closures.registry import suits
-from closuregen.graphs import Complete, Lattice, Network, coefficients
+from closuregen.graphs import Complete, Lattice, Network, RandomRegular, coefficients
 from closuregen.graphs.shapes import named_clusters, sites_of
+from closuregen.graphs.subtrees import subtree_of
 from closuregen.groundwork.errors import InputError
 from closuregen.hierarchies.patches.lattice_region import LatticeRegion
+from closuregen.hierarchies.patches.subtree_region import SubtreeRegion
 from closuregen.hierarchies.problem import Problem
 from closuregen.studies.advice import suggestions_for
 
 #: Without a tolerance to reach, the ladder ends at this many equations for a cluster, and for any other closure.
 MODEST_CLUSTER, MODEST = 3_000, 200_000
-_MOST_CONFIGURATIONS = 2**26
+_MOST_CONFIGURATIONS, _MOST_ON_A_TREE = 2**26, 2**12
 _CHAINS = (3, 4, 5, 6, 8, 10, 12, 14, 16, 18, 20, 22, 24)
 
 
@@ -67,8 +69,10 @@ def _on_a_network(problem: Problem) -> dict[str, int]:
         "cluster:household": len(layers) * pairs
         + sum(comb(n + states - 1, n) for g in layers for n in g.household_sizes or ()),
     }
-    suggested = {name: sizes.get(name, pairs) for name in suggestions_for(graph, counted)}
+    suggested = {name: sizes.get(name, pairs) for name in suggestions_for(graph, counted) if "stars" not in name}
     rungs = first | {name: size for name, size in suggested.items() if name not in first}
+    if isinstance(graph, RandomRegular):
+        rungs |= dict(_subtrees(graph.degree, states))
     if isinstance(graph, Network):
         rungs |= {"node-mean-field": states * graph.nodes, "node-pair": states**2 * graph.adjacency.edges}
     return rungs
@@ -88,6 +92,13 @@ def _clusters(lattice: Lattice, states: int) -> Iterator[tuple[str, int]]:
             if len(region.sites) > 2 and region.covers_edges() and key not in seen:
                 seen.add(key)
                 yield f"cluster:{shape}", count
+
+
+def _subtrees(degree: int, states: int) -> Iterator[tuple[str, int]]:
+    for shape in ("stars:2", "stars:3", "ball:2") if degree > 2 else map(str, _CHAINS[1:6]):
+        with suppress(InputError):  # it is too large
+            if states ** len(tree := subtree_of(shape, degree)) <= _MOST_ON_A_TREE:
+                yield f"cluster:{shape}", SubtreeRegion(degree, tree).orbits.count(states)
 
 
 def _blocks(lattice: Lattice) -> list[str]:
