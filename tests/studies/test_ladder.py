@@ -83,6 +83,5 @@ def test_a_meaningless_climb_is_refused(options, message):
 
 
 def test_the_ladder_on_a_tree_goes_beyond_the_star():
-    problem = Problem(cg.Model.builtin("sis"), cg.as_graph("regular:3"))
-    found = ladder(problem, is_modest=False, per_node=False)
+    found = rungs("sis", "regular:3")
     assert [found[f"cluster:{shape}"] for shape in ("star", "stars:2", "stars:3", "ball:2")] == [8, 21, 84, 112]
