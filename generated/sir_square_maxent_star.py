@@ -1,6 +1,6 @@
 """sir on the square lattice, closure maxent:star: 63 equations.
 
-Made by closuregen (entry sir_square_maxent_star, checksum 01e1c1c21ba4); to change it, derive it again:
+Made by closuregen (entry sir_square_maxent_star, checksum 92e3fe95207c); to change it, derive it again:
 
     closuregen derive sir --graph square --closure maxent:star
 
@@ -885,6 +885,8 @@ _LAYOUT = _Layout(STATES, (), _TABLES, _RATES, _PARTS, _UNION_CLASSES)
 _RATE_OF_SLOT, _IN_FLUXES = _slot_tables(_LAYOUT, (1, 1))
 _CONFIGURATIONS = _uniform_tables(_LAYOUT)
 _DENSITY = _uniform_densities(_LAYOUT)
-_NUMERATORS, _DENOMINATORS, _SURROUNDINGS, _SOURCE, _SUM, _FLOWS, _CHANGE, _SLOT_OF_ROW, _INTO_VARIABLES, _FACTOR_1 = _term_tables(
+(
+    _NUMERATORS, _DENOMINATORS, _SURROUNDINGS, _SOURCE, _SUM, _FLOWS, _CHANGE, _SLOT_OF_ROW, _INTO_VARIABLES, _FACTOR_1,
+) = _term_tables(
     _LAYOUT, _CONDITIONALS, False,
 )

@@ -1,6 +1,6 @@
 """sis on the square lattice, closure cluster:3x3: 102 equations.
 
-Made by closuregen (entry sis_square_3x3, checksum 53917bb19e4e); to change it, derive it again:
+Made by closuregen (entry sis_square_3x3, checksum ec8a3cdf00bb); to change it, derive it again:
 
     closuregen derive sis --graph square --closure cluster:3x3
 
@@ -641,7 +641,9 @@ _LAYOUT = _Layout(STATES, (), _TABLES, _RATES, _PARTS)
 _RATE_OF_SLOT, _IN_FLUXES = _slot_tables(_LAYOUT, (1, 1))
 _CONFIGURATIONS = _uniform_tables(_LAYOUT)
 _DENSITY = _uniform_densities(_LAYOUT)
-_NUMERATORS, _DENOMINATORS, _SURROUNDINGS, _SOURCE, _SUM, _FLOWS, _CHANGE, _SLOT_OF_ROW, _INTO_VARIABLES, _FACTOR_1 = _term_tables(
+(
+    _NUMERATORS, _DENOMINATORS, _SURROUNDINGS, _SOURCE, _SUM, _FLOWS, _CHANGE, _SLOT_OF_ROW, _INTO_VARIABLES, _FACTOR_1,
+) = _term_tables(
     _LAYOUT, _CONDITIONALS, False,
 )
 VARIABLES = _variable_names(_LAYOUT, ("p_{}{}{}_{}{}{}_{}{}{}",), ("S", "I"))

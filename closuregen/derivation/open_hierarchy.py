@@ -106,7 +106,7 @@ class Hierarchy:
         balances, excerpt = self._chosen(equations)
         title = f"{self._title}: {len(self.patterns):,} equations"
         head = [title, excerpt, ""] if excerpt else [title, ""]
-        where = text.definition_lines(balance.exact for balance in balances)
+        where = text.definition_lines([balance.exact for balance in balances])
         return printable("\n".join([*head, *text.balance_lines(balances, closed=False), *where]), keep="\n")
 
     def content(self, path: FilePath, **options: Any) -> str:

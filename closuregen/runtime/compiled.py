@@ -5,7 +5,7 @@ import functools
 import re
 import threading
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -21,7 +21,7 @@ KernelSources = Callable[[str], str | None]
 _MAX_OPTIMISED_LINES = 1_500
 _SIGNATURE = ctypes.PYFUNCTYPE(None, ctypes.c_int64, *[ctypes.POINTER(ctypes.c_double)] * 2)
 #: Gives what stands for a contiguous array in a call.
-_FIRST_OF = ctypes.c_double.from_buffer
+_FIRST_OF: Callable[[Any], ctypes.c_double] = ctypes.c_double.from_buffer
 _compiling = threading.Lock()
 
 

@@ -131,12 +131,15 @@ def test_a_trace_among_the_vaccinated_turns_at_the_threshold(closure):
 
 @pytest.mark.thorough
 @pytest.mark.parametrize(
-    ("model", "vary", "exact", "stable"),
-    [(ising_square_pair, "K", math.atanh(1 / 3), "below"), ("majority-vote", "q", 5 / 37, "above")],
+    ("model", "vary", "exact"),
+    [
+        (ising_square_pair, "K", {math.atanh(1 / 3): "below"}),
+        ("majority-vote", "q", {5 / 37: "above", 32 / 37: "below"}),  # flipping one sublattice turns q into 1 - q
+    ],
 )
-def test_order_sets_in_at_a_pitchfork(model, vary, exact, stable):
+def test_order_sets_in_at_a_pitchfork(model, vary, exact):
     found = cg.threshold(system(model, "pair") if isinstance(model, str) else model, vary)
-    assert listed(found) == [("pitchfork", exact, (), stable)]
+    assert listed(found) == [("pitchfork", value, (), stable) for value, stable in exact.items()]
     assert (found.invasion, found.persistence, found.invaders) == (None, None, ())
 
 

@@ -99,6 +99,7 @@ def test_tables_and_lines_agree(model, graph, closure, monkeypatch):
     modules = []
     for limit, form in [(0, Tables), (10**6, Lines)]:
         monkeypatch.setattr(closed_cluster, "MAX_TERMS", limit)
+        monkeypatch.setattr(closed_cluster, "MAX_TERMS_ON_LATTICE", limit)
         system = cg.derive(model, graph, closure)
         assert isinstance(system.form, form)
         modules.append(system.module())

@@ -156,7 +156,8 @@ def test_the_voter_model_on_a_block_equals_the_method_worked_by_hand():
     ],
 )
 def test_lines_tables_and_loops_agree(model, graph, shape):
-    lines, tables = (in_form(model, graph, shape, MAX_LINES=most, MAX_TERMS=10**6).module() for most in (10**6, 0))
+    any_terms = {"MAX_TERMS": 10**6, "MAX_TERMS_ON_LATTICE": 10**6}
+    lines, tables = (in_form(model, graph, shape, MAX_LINES=most, **any_terms).module() for most in (10**6, 0))
     loops = in_form(model, graph, shape, MAX_LINES=0, MAX_TABLED_TERMS=-1).module()
     p = list(values_for(cg.Model.parse(model)).values())
     y = disturbed(lines, p)

@@ -1,6 +1,7 @@
 """In each notation a document defines its symbols, sums its nonlinear rates, and fits the page."""
 
 import functools
+import re
 
 import networkx as nx
 import pytest
@@ -71,6 +72,8 @@ def test_every_symbol_is_defined(systems, notation):
         words = whole.partition("Open equations")[0].partition(r"\paragraph{Model}")[2]
         used = symbols_of(made.closed)
         bound = {index for each in used if isinstance(each, Family) and each.definition for index in each.indices}
+        if "A numbered letter stands for the state of a site" in words:
+            bound |= {each for each in used if re.fullmatch(r"[xy]\d+", each.name)}
         for symbol in used - bound:
             tex = symbol.tex if isinstance(symbol, Family) else inline(symbol)
             places = [f"{tex} &=", f"{tex} =", rf"{tex} &\approx", rf"{tex} \approx"]

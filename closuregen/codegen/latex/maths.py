@@ -143,7 +143,7 @@ class MathsPrinter(LatexPrinter):
         terms: list[list[Piece]] = []
         signed = signed_terms(_with_fraction_in_front(total))
         if signed[0] == (False, 1):  # 1 - theta + theta x
-            signed.sort(key=lambda term: not is_coefficient(term[1]))
+            signed = sorted(signed, key=lambda term: not is_coefficient(term[1]))
         for minus, term in signed:
             first, *rest = self._product(term, room)
             sign = ("- " if minus else "+ ") if terms else "-" * minus

@@ -19,7 +19,11 @@ def table_statement(table: ConstantTable, printer: CodePrinter) -> str:
     if table.is_deferred:
         statement = f"{DEFERRED} = _Deferred(\n{value_statement('    lambda: ', table.value, printer)}\n)"
     else:
-        statement = value_statement(f"{', '.join(map(printer.name, table.constants))} = ", table.value, printer)
+        names = list(map(printer.name, table.constants))
+        targets = ", ".join(names)
+        if len(targets) > WIDTH * 2 / 3:
+            targets = listing("", names, 0, is_broken=True)
+        statement = value_statement(f"{targets} = ", table.value, printer)
     comment = [f"# {line}" for line in textwrap.wrap(table.comment, WIDTH - 2)]
     return "\n".join(["", *comment, statement]) if comment else statement
 

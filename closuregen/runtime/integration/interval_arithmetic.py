@@ -66,7 +66,7 @@ def _result(low: Array, high: Array, *parts: Interval, variation: ArrayLike = 0.
     varies = low < high
     for part in (part for part in parts if part.low is not part.high):
         variation, switch = np.fmax(variation, part.variation), np.maximum(switch, part.switch)
-    return Interval(low, high, np.where(varies, variation, 0.0), varies * switch)
+    return Interval(low, high, np.where(varies, variation, 0.0), np.multiply(varies, switch))
 
 
 def _crossing(low: Array, high: Array) -> Array:

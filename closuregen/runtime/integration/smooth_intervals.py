@@ -65,9 +65,9 @@ def smooth_intervals(
     return intervals
 
 
-def switch_near(forcing: Callable[[Interval], Sequence[Interval]], t: float) -> float:
+def switch_near(forcing: Callable[[Interval, Array], Sequence[Interval]], p: Array, t: float) -> float:
     """The time of the one switch that lies close to `t`; or NaN."""
-    low, high, *_ = _smooth_spans(forcing, t * (1 - 1e-4), t * (1 + 1e-4), MAX_SPANS)
+    low, high, *_ = _smooth_spans(lambda span: forcing(span, p), t * (1 - 1e-4), t * (1 + 1e-4), MAX_SPANS)
     gaps = (low[1:] + high[:-1])[low[1:] > high[:-1]] / 2
     return float(gaps[0]) if len(gaps) == 1 else np.nan
 

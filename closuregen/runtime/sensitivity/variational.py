@@ -116,7 +116,7 @@ class Variational(ODESystem):
         delays, t = np.zeros(1 + self.directions), (before + after) / 2
         for block, direction in enumerate(directions, start=1):
             if forcing and direction[moves].any():
-                delays[block] = (switch_near(lambda t, d=direction: forcing(t, own + _NUDGE * d), t) - t) / _NUDGE
+                delays[block] = (switch_near(forcing, own + _NUDGE * direction, t) - t) / _NUDGE
         if (np.abs(delays) < 16 * np.spacing(t) / _NUDGE).all():
             return y
         if np.isnan(delays).any() or (np.abs(outputs - t) < 1e-9 * t).any():
