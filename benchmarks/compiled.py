@@ -41,7 +41,7 @@ def solve(work: str, problem: tuple[str, str, str], parameters: dict[str, float]
     check_agreement(list(found.variables.values()), path.T, 1e-6)
     ratio, compiling = theirs / ours, first - ours
     cells = [f"`solve` {work}", duration(ours), "libRoadRunner", duration(theirs), f"{figure(ratio)}×"]
-    return [[*cells, duration(compiling), verdict("0.5×, and 0.2 s", ratio >= 0.5 and compiling < 0.2)]]
+    return [[*cells, duration(compiling), verdict("1.5×, and 0.2 s", ratio >= 1.5 and compiling < 0.2)]]
 
 
 def sweep() -> Lines:

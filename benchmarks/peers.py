@@ -140,7 +140,7 @@ def effective_degree() -> Lines:
     )
     check_agreement(run.densities["I"], infected / len(network), 1e-5)
     work = f"derive and solve effective degree, degrees up to {max(degree for _, degree in network.degree)}"
-    return _line(work, "EoN's solve", ours, theirs, 30, duration)
+    return _line(work, "EoN's solve", ours, theirs, 60, duration)
 
 
 def rhs() -> Lines:
@@ -200,7 +200,7 @@ def node_pair() -> Lines:
     ours, run = timed(solved, repeats=3)
     theirs, (_, _, infected) = timed(lambda: EoN.SIS_pair_based(network, 0.4, 1.0, rho=0.1, tmax=10, tcount=101))
     check_agreement(run.densities["I"], infected / 200, 1e-5)
-    return _line("derive and solve SIS `node-pair`, 200 nodes", "EoN `SIS_pair_based`", ours, theirs, 30, duration)
+    return _line("derive and solve SIS `node-pair`, 200 nodes", "EoN `SIS_pair_based`", ours, theirs, 100, duration)
 
 
 def five_site() -> Lines:

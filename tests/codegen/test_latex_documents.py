@@ -27,6 +27,13 @@ from closuregen.codegen.latex.system_document import Typeset
 from closuregen.hierarchies.symbolic.families import Family
 
 pytestmark = pytest.mark.filterwarnings("ignore::closuregen.ClosuregenWarning")
+#: The symbols of sums over surroundings, by their names, and the words that explain each kind.
+SENTENCES = {
+    r"[xy]\d+": "A numbered letter stands for",
+    "n": r"$n_X(\ldots)$ is the number",
+    r"p_\d\w*": "a site whose state is asked about",
+    "p": "the probability of one configuration of the cluster",
+}
 
 
 @pytest.fixture(scope="module")
@@ -72,8 +79,8 @@ def test_every_symbol_is_defined(systems, notation):
         words = whole.partition("Open equations")[0].partition(r"\paragraph{Model}")[2]
         used = symbols_of(made.closed)
         bound = {index for each in used if isinstance(each, Family) and each.definition for index in each.indices}
-        if "A numbered letter stands for the state of a site" in words:
-            bound |= {each for each in used if re.fullmatch(r"[xy]\d+", each.name)}
+        for name, sentence in SENTENCES.items():
+            bound |= {each for each in used if sentence in words and re.fullmatch(name, each.name)}
         for symbol in used - bound:
             tex = symbol.tex if isinstance(symbol, Family) else inline(symbol)
             places = [f"{tex} &=", f"{tex} =", rf"{tex} &\approx", rf"{tex} \approx"]
