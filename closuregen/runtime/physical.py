@@ -69,6 +69,11 @@ def breach(ode: ODESystem, y: Array, p: Array, tolerance: float | None = None) -
     return index, f"{ode.closure} leaves the physical region: {how}"
 
 
+def is_physical(ode: ODESystem, y: Array, p: Array) -> bool:
+    """Whether the process can have one state: its probabilities are probabilities, and its rates are rates."""
+    return not (wrong_rate(ode, y, p) or breach(ode, y[:, None], p))
+
+
 def require_densities(ode: ODESystem, y: Array, p: Array, tolerance: float | None, place: Callable[[int], str]) -> None:
     """Refuse states `(n, batch)` with a density outside [0, 1]. Another impossible probability gets a warning.
 

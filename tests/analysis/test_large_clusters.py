@@ -8,7 +8,7 @@ import pytest
 import closuregen as cg
 from closuregen.analysis.bifurcations.findings import Findings
 from closuregen.analysis.bifurcations.onset import branch_points
-from closuregen.analysis.bifurcations.thresholds import first_threshold, summary, survey
+from closuregen.analysis.bifurcations.thresholds import summary, survey
 from closuregen.analysis.sweeps import sweep_grid
 from closuregen.codegen.program import clusters
 from closuregen.groundwork.loading import load_source
@@ -57,7 +57,7 @@ def vast(monkeypatch):
     ],
 )
 def test_the_iteration_finds_the_threshold_of_the_general_solvers(problem, vast):
-    ours, theirs = (first_threshold(module, "beta") for module in modules(*problem))
+    ours, theirs = (summary(Findings(survey(module, "beta", None, is_brief=True))) for module in modules(*problem))
     assert ours.invasion == pytest.approx(theirs.invasion, rel=1e-6)
     assert ours.persistence == (theirs.persistence and ours.invasion)
     assert (ours.invaders, ours.spreads) == (theirs.invaders, theirs.spreads)
@@ -113,7 +113,7 @@ def test_an_epidemic_in_a_vast_cluster_is_integrated_to_its_end(vast):
 
 @pytest.mark.parametrize("problem", [slow((BISTABLE, "square", "3x3")), (JAMMING,)])
 def test_a_fold_or_jamming_is_found_at_any_size(problem):
-    ours, theirs = (first_threshold(module, "beta") for module in modules(*problem))
+    ours, theirs = (summary(Findings(survey(module, "beta", None, is_brief=True))) for module in modules(*problem))
     assert (ours.invasion, ours.persistence) == pytest.approx((theirs.invasion, theirs.persistence), rel=1e-7)
     assert [each.kind for each in ours.transitions] == [each.kind for each in theirs.transitions]
 

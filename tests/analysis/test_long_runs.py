@@ -229,3 +229,32 @@ def test_rounding_errors_are_not_followed_long_after_a_state_of_rest(monkeypatch
     parameters, initial = {"beta": 1.3, "gamma": 6.7e-5, "alpha": 0.91}, {"I": 1e-11, "R": 1e-11}
     run = cg.solve(system, parameters=parameters, initial=initial, times=[1e13], tolerance=1e-6)
     assert 6.7e-5 * run.densities["I"] == pytest.approx(0.91 * run.densities["R"], rel=1e-5)
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize("trace", [1e-3, 1e-6])
+def test_a_slow_run_ends_at_the_first_attractor_on_its_way(trace):
+    """The density x of A has dx/dt = x (a - x) (a r - x) (0.8 - x) / 100, beside a fast exchange."""
+    model = """
+        E -> A : density(A) * ((a + a*r + 0.8) * density(A)^2 + 0.8*a*a*r) / (0.900001 - density(A)) / 100
+        A -> E : (density(A)^3 + (a*a*r + 0.8*a*r + 0.8*a) * density(A)) / 100
+        X -> Y : 1
+        Y -> X : 1
+    """
+    grid = {"a": np.linspace(0.01, 0.17, 17), "r": np.linspace(1.1, 3, 11)}
+    start = {"A": trace, "E": 0.9 - trace, "X": 0.1}
+    found = cg.sweep(cg.derive(model, "regular:4", "mean-field"), grid, initial=start)
+    assert found.densities["A"] == pytest.approx(np.tile(grid["a"], (11, 1)).T, abs=1e-3)
+
+
+@pytest.mark.thorough
+def test_states_with_negative_probabilities_decide_no_threshold_and_no_point_of_a_sweep():
+    found = cg.threshold(cg.derive("sis", "peyrard:4-regular", "normalized-bethe:3"), "beta")
+    assert [each.kind for each in found.transitions] == ["invasion"]
+    assert found.persistence == pytest.approx(0.4354, abs=1e-4)
+    generic, shares = cg.derive("sis", "generic", "normalized-bethe:3"), np.linspace(0, 0.5, 11)
+    row = {"k": 4, "gamma_2": "2/45", "gamma_3": "4/15", "theta": 0.4, "beta": 0.47}
+    swept = cg.sweep(generic, {"alpha_1": shares, "alpha_2": shares}, parameters=row).densities["I"]
+    run = cg.solve(generic, parameters=row | {"alpha_1": 0.2, "alpha_2": 0.4}, initial={"I": 0.01}, times=[2000])
+    assert np.isfinite(swept).all()
+    assert swept[4, 8] == pytest.approx(run.densities["I"][-1], rel=1e-6)

@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 from long_run_models import VECTORS, system
 
 import closuregen as cg
-from closuregen.analysis.bifurcations.thresholds import first_threshold
+from closuregen.analysis.bifurcations.findings import Findings
+from closuregen.analysis.bifurcations.thresholds import summary, survey
 from closuregen.runs.initial_condition import InitialCondition
 
 VACCINATED = "states: S, I, R, V\nS + I -> I + I : beta\nI -> R : 1"
@@ -219,7 +220,8 @@ def test_a_period_doubling_and_a_transcritical_point_have_their_names():
 
 @pytest.mark.thorough
 def test_rare_patterns_that_dwindle_make_no_transition():
-    (found,) = first_threshold(system("sis", "cluster:3x3", "triangular"), "beta").transitions
+    search = survey(system("sis", "cluster:3x3", "triangular"), "beta", None, is_brief=True)
+    (found,) = summary(Findings(search)).transitions
     assert found.resident == {"S": 1, "I": 0}
 
 

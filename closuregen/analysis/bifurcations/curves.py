@@ -14,7 +14,7 @@ from closuregen.analysis.bifurcations.transitions import INVASION
 from closuregen.analysis.equilibria.stability import Equilibrium
 from closuregen.analysis.faces.flows import States
 from closuregen.runtime.ode_system import Array
-from closuregen.runtime.physical import breach, wrong_rate
+from closuregen.runtime.physical import is_physical
 
 #: A branch that comes back this near to its anchor is a loop.
 _NEAR = 0.004
@@ -96,7 +96,7 @@ class Curve:
         path, points, seed = self.path, [self.path.anchor], self.path.coordinates(self.path.anchor)
         meetings, is_lost = list[Array | None]([None]), True
         for point in path.follow(path.anchor, chord):
-            if self._has_wrong_rate(point):
+            if not self._is_physical(point):
                 return _Half([*points[1:], *self._last_admissible(points[-1], point)])
             points.append(point)
             meetings = [meetings[-1], meeting := self._exit(*points[-2:])]
@@ -119,23 +119,20 @@ class Curve:
             return _Half(points[1:], meetings[1])
         return _Half(points[1:], is_lost=is_lost and bool(1.001 < points[-1][-1] < 1.999))
 
-    def _has_wrong_rate(self, point: Array) -> bool:
+    def _is_physical(self, point: Array) -> bool:
         axis = self.path.axis
-        ode = axis.ode
-        return ode.depends_on_densities and bool(
-            wrong_rate(ode, self.path.face.embed(point[:-1]), axis.at(axis.value(point[-1])))
-        )
+        return is_physical(axis.ode, self.path.face.embed(point[:-1]), axis.at(axis.value(point[-1])))
 
     def _last_admissible(self, inside: Array, outside: Array) -> list[Array]:
-        """A point of the branch just before a rate turns negative, so that no transition up to there is missed."""
+        """A point of the branch just before it turns unphysical, so that no transition up to there is missed."""
         found = []
         for _ in range(12):
             if (middle := self.path.across((inside + outside) / 2, outside - inside)) is None:
                 break
-            if self._has_wrong_rate(middle):
-                outside = middle
-            else:
+            if self._is_physical(middle):
                 inside, found = middle, [middle]
+            else:
+                outside = middle
         return found
 
     def _exit(self, before: Array, point: Array) -> Array | None:
@@ -165,9 +162,7 @@ class Curve:
         axis, last, end = self.path.axis, self.points[-1], half.meeting
         if end is None:
             if half.is_lost and self.stable[-1]:
-                state = self.path.state(last)
-                if not breach(state.space.ode, state.y[:, None], state.space.p):
-                    self.unknown.append(axis.value(last[-1]))
+                self.unknown.append(axis.value(last[-1]))
             return
         self.points.append(end)
         self.stable.append(self.stable[-1])

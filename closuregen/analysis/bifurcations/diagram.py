@@ -23,7 +23,7 @@ from closuregen.analysis.solver.eigenvalues import slowest_mode
 from closuregen.analysis.solver.problem import DENSE_SIZE
 from closuregen.groundwork.parallel import checkpoint
 from closuregen.runtime.ode_system import Array
-from closuregen.runtime.physical import wrong_rate
+from closuregen.runtime.physical import is_physical
 
 _MOST_BRANCHES = 150
 #: How far from a transition the branch that leaves it is picked up: in the density of an invader, and at a pitchfork.
@@ -122,7 +122,7 @@ class Diagram:
         if (
             state.densities[face.rows].min() > max(self.resolution.lowest, 1e6 * face.error)
             and (len(face.states) > 1 if self.follows_start else self.compatible.may_hold_isolated(face))
-            and not wrong_rate(self.axis.ode, state.y, state.space.p)
+            and is_physical(self.axis.ode, state.y, state.space.p)
         ):
             point = np.append(face.restricted(state.y), self.axis.position(value))
             self._follow(face, point, None)

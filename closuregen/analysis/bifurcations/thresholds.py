@@ -176,11 +176,6 @@ def summary(findings: Findings) -> Threshold:
     return Threshold(axis.ode.closure, axis.name, *findings.headline, findings.transitions, unknown)
 
 
-def first_threshold(system: SystemLike, vary: str, parameters: NamedNumbers | None = None) -> Threshold:
-    """That of a brief search, where only `invasion` and `persistence` are needed."""
-    return summary(Findings(survey(system, vary, parameters, is_brief=True)))
-
-
 def _watch_transitions(found: AxisSearch) -> None:
     """Look at the states in which transitions were found, for a largest degree that is too low."""
     places = [(each.trial.resident.y, each.transition.value) for each in found.crossings]

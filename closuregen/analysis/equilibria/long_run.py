@@ -28,7 +28,7 @@ from closuregen.groundwork.errors import NumericalError
 from closuregen.groundwork.parallel import checkpoint
 from closuregen.runtime.integration.batched_rk import integrate_batch
 from closuregen.runtime.ode_system import Array
-from closuregen.runtime.physical import RateError, wrong_rate
+from closuregen.runtime.physical import RateError, is_physical, wrong_rate
 from closuregen.runtime.starts import Start
 
 STEADY, OSCILLATING, FAILED = "steady", "oscillating", "failed"
@@ -242,6 +242,8 @@ class _Run:
         """End at a state that was sought directly. That may lie anywhere on a continuum, so it must be isolated."""
         if state is None or state.face.remembers or state.face.conserves_more(self.face, self.space.p):
             return
+        if not (is_physical(self.ode, state.y, self.space.p) and (self.is_guess or self._approaches(state))):
+            return
         self.centre, within = state if state.face is self.face else None, self.face.states
         # At a threshold itself the state is neutral, and is approached too slowly to wait for.
         is_critical = self.segments > 10 and not (state.repels(within) or state.face.is_continuum)
@@ -254,6 +256,11 @@ class _Run:
             or (is_symmetric and not state.eigenvalues.imag.any() and state.repels())
         ):
             self.end_at(state)
+
+    def _approaches(self, state: Equilibrium) -> bool:
+        """Whether it moves as fast as that state's pull would make it. A search can leap into another basin."""
+        pull = -state.leading(self.face.states)[0] * np.abs(state.y - self.y).max()
+        return not pull > 3 * np.abs(self.ode.flow(self.y, self.space.p)).max()
 
     def end_at(self, state: Equilibrium) -> None:
         """End at a steady state, unless something that the run may meet grows there."""

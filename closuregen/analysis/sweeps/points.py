@@ -20,7 +20,7 @@ from closuregen.groundwork import progress
 from closuregen.groundwork.threads import one_thread
 from closuregen.runtime.integration.integrator import integrate
 from closuregen.runtime.ode_system import Array, ODESystem
-from closuregen.runtime.physical import breach, wrong_rate
+from closuregen.runtime.physical import breach, is_physical
 
 BISTABLE, BURNT_OUT, UNFINISHED = "bistable", "burnt out", "unfinished"
 
@@ -125,7 +125,7 @@ def _rivals(
         if (state is end.state and not end.cycle) or (state.face is end.face and state.face.remembers):
             continue
         if state.attracts(compatible.states) and not state.ordering.grows:
-            if not (wrong_rate(space.ode, state.y, space.p) or breach(space.ode, state.y[:, None], space.p)):
+            if is_physical(space.ode, state.y, space.p):
                 stable.append(state)
         elif state.inner_rate > state.noise and len(state.face.states) > len(end.face.states) and not end.cycle:
             unstable.append(state)

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from closuregen.analysis.bifurcations.thresholds import Threshold, first_threshold
+from closuregen.analysis.bifurcations.findings import Findings
+from closuregen.analysis.bifurcations.thresholds import Threshold, summary, survey
 from closuregen.derivation.driver import derive
 from closuregen.graphs.tabulated import PEYRARD_ROWS
 from closuregen.groundwork import plotting
@@ -145,7 +146,7 @@ def peyrard_table(
     for graph in chosen if simulate else ():
         with task(f"Simulating {_LATTICES[graph]}"), reported_to(None):
             simulated[graph] = _critical_point(_LATTICES[graph], seed, executor)
-    entries = [(graph, closure) for graph in chosen for closure in rows]
+    entries = [(f"peyrard:{graph}", closure) for graph in chosen for closure in rows]
     found = iter(run_tasks(_threshold, entries, executor=executor, description="Finding thresholds"))
     return PeyrardTable(
         thresholds={graph: {closure: next(found) for closure in rows} for graph in chosen},
@@ -166,9 +167,9 @@ def _selected(
 
 
 def _threshold(entry: tuple[str, str]) -> Threshold:
-    graph, closure = entry
+    """That of SIS, for a graph and a closure."""
     with reported_to(None):
-        return first_threshold(derive(Model.builtin("sis"), f"peyrard:{graph}", closure), "beta")
+        return summary(Findings(survey(derive(Model.builtin("sis"), *entry), "beta", None)))
 
 
 def _is_fold(found: Threshold) -> bool:
@@ -194,7 +195,7 @@ def _critical_point(lattice: str, seed: int, executor: ExecutorLike | None) -> f
         return float(late / early - (_TIMES[1] / _TIMES[0]) ** -_DECAY_EXPONENT)
 
     # This closure lies some 5 to 10% below the truth, which brackets the search.
-    low = first_threshold(derive(Model.builtin("sis"), lattice, "normalized-bethe:3"), "beta").persistence
+    low = _threshold((lattice, "normalized-bethe:3")).persistence
     assert low is not None
     high, tried = 1.2 * low, {}
     for _ in range(_BISECTIONS):
