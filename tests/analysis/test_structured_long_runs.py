@@ -278,3 +278,13 @@ def test_first_cases_count_where_a_density_is_varied():
     found = cg.sweep(town, {"initial:V": [0.2]}, parameters={"beta": 1}, initial=InitialCondition(cases={"I": 10}))
     left, removed = found.densities["S"][0], found.densities["R"][0]
     assert (left, left + removed) == pytest.approx((0.79 * np.exp(-4 * removed), 0.8))
+
+
+@pytest.mark.parametrize("end", ["S", "R"])
+@pytest.mark.parametrize(("pace", "ratio"), [(10, 1.02), (10, 0.98), (0.1, 1.02), (0.1, 0.98)])
+def test_an_invader_has_its_own_threshold_just_if_that_comes_before_its_offsprings(pace, ratio, end):
+    model = f"S + A -> A + A : b\nA -> {end} : 1\nA -> B : 0.1\nS + B -> B + B : c * b\nB -> {end} : d"
+    found = cg.threshold(system(model), "b", parameters={"c": pace, "d": 1.1 * pace * ratio}, initial={"S": 1})
+    expected = {("B",): 1.1 * ratio / 4} | ({("A",): 1.1 / 4} if ratio > 1 else {})
+    assert {each.invaders: each.value for each in found.transitions} == pytest.approx(expected)
+    assert found.invasion == pytest.approx(min(expected.values()))

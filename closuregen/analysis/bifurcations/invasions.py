@@ -33,6 +33,8 @@ _BATCH = 8
 _EDGE_HALVINGS = 16
 #: Residents that feel the parameter are followed only this factor beyond the other rates.
 _RESIDENTS_REACH = 1e4
+#: The relative distance past a threshold at which the sign of a growth rate is clear.
+_JUST_PAST = 1e-4
 
 
 class Trial(NamedTuple):
@@ -122,13 +124,11 @@ class InvasionSearch:
         zeros.narrow_windows(lambda place: self._growth(place).sure, self.samples)
         signed, found = self._signed(), []
         for ends in zeros.brackets(signed):
-            if self._is_outgrown(max(ends, key=signed.__getitem__)):
-                continue
             try:
                 found.append(self._crossing({position: signed[position] for position in ends}))
             except NumericalError as failure:
                 self._failures[sum(ends) / 2] = str(failure)
-        return found
+        return [each for each in found if not self._is_borrowed(each)]
 
     def doubts(self, part: Axis) -> Iterator[str]:
         """Where on a part of the axis the growth rate was not found."""
@@ -212,12 +212,14 @@ class InvasionSearch:
         invader = max(growths, key=lambda each: np.inf if growths[each].failure else growths[each].rate)
         return Trial(growths[invader], resident, invader)
 
-    def _is_outgrown(self, position: float) -> bool:
-        """Whether a trace grows only by another invader that it gives rise to. The threshold is then that one's."""
-        (growth, resident, invader, _), space = self.trials[position], self.axis.space(self.axis.value(position))
-        others = [] if resident.cycle else space.growers(resident.face, invader.arising - invader.core)
+    def _is_borrowed(self, crossing: Crossing) -> bool:
+        """Whether it is the threshold of another invader to which this one gives rise, as that grows just past it."""
+        axis, transition = self.axis, crossing.transition
+        step = (-_JUST_PAST if transition.stable == ABOVE else _JUST_PAST) / axis.length
+        space = axis.space(value := axis.value(float(np.clip(axis.position(transition.value) + step, 1, 2))))
+        (resident,) = self._residents_at([value], [space])
         state = Equilibrium(space, resident.face, resident.y)
-        return any(other.core and state.growth(other).rate > 0.99 * growth.rate for other in others)
+        return not (resident.cycle or resident.failure) and state.is_outgrown(crossing.trial.invader)
 
     def _approach_refusals(self) -> None:
         """Sample up to each edge of the range in which no rate is negative, since a threshold may lie just within."""

@@ -112,15 +112,18 @@ class Equilibrium:
         inner = self.inner_rate if is_exact or not abs(self.inner_rate) <= self.noise else 0.0
         if not inner <= 0:
             return inner, None
-        growths = {each: self.growth(each) for each in self.space.growers(self.face, within)}
-        own = {each: growth.rate if is_exact else growth.sure for each, growth in growths.items()}
-        # A trace shares the growth of any invader that it gives rise to, which is then the one to name.
-        growing = [each.arising for each, rate in own.items() if rate > 0 and each.core]
-        rates = {None: max(inner, -self.space.fastest)} | {
-            each: rate for each, rate in own.items() if not any(other < each.arising for other in growing)
-        }
+        own = (each for each in self.space.growers(self.face, within) if not self.is_outgrown(each, is_exact))
+        rates = {None: max(inner, -self.space.fastest)} | {each: self._rate(each, is_exact) for each in own}
         invader = max(rates, key=lambda each: 1e-300 if np.isnan(rates[each]) else rates[each])
         return rates[invader], invader
+
+    def is_outgrown(self, invader: Invader, is_exact: bool = False) -> bool:
+        """Whether it gives rise to another invader that grows. Its trace then shows that growth, and not its own."""
+        others = (each for each in self.space.growers(self.face, invader.arising) if each.arising < invader.arising)
+        return any(each.core and self._rate(each, is_exact) > 0 for each in others)
+
+    def _rate(self, invader: Invader, is_exact: bool) -> float:
+        return self.growth(invader).rate if is_exact else self.growth(invader).sure
 
     def doubt(self, within: States | None) -> str:
         """Why its stability is not known; empty if it is."""
