@@ -77,6 +77,11 @@ def test_runs_that_cannot_be_told_give_no_probability():
         simulate("sis", "square", major_only=True, **options)
 
 
+def test_chance_in_the_number_of_first_cases_leaves_no_run_undecided():
+    options = {"parameters": {"beta": 1}, "initial": {"I": 0.2}, "times": [1], "size": 2000, "runs": 20, "seed": 1}
+    assert simulate("sis", "regular:3", **options).outbreaks == Outbreaks(20, 0, 0)
+
+
 @settings(derandomize=True, max_examples=30, deadline=None)
 @given(st.integers(0, 500), st.integers(1, 500), st.integers(0, 20))
 def test_the_interval_is_the_exact_one_for_any_end_of_the_undecided_runs(major, minor, undecided):

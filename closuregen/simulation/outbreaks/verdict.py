@@ -33,13 +33,15 @@ class OutbreakJudge:
 
     def __init__(self, experiment: Experiment, rule: OutbreakRule) -> None:
         self.experiment, self.rule = experiment, rule
+        # The expected share decides, since by each run's own, chance would leave some runs of one start undecided.
+        self._follows = np.array(list(experiment.start.densities.values()))[rule.cases].sum() <= FOLLOWED_SHARE
         self._critical: float | None = None
         self._lock = threading.Lock()
 
     def fate(self, run: Iterator[Engine], sites: RunState, first: NDArray[np.int64]) -> Fate:
         """That of a run which has made its last output, and whose census at time 0 was `first`."""
         rule, clock, history, nodes = self.rule, sites.clock[0], sites.history, len(sites.state)
-        if not (seeds := first[rule.cases].sum()):
+        if not first[rule.cases].any():
             return Fate.UNSEEDED
         budget = clock["work"] + min(max(FOLLOWED_PER_NODE * nodes, FOLLOWED[0]), FOLLOWED[1])
         with suppress(ClosuregenError):  # the rates need to be valid only up to the last time
@@ -50,7 +52,7 @@ class OutbreakJudge:
                 if not history[-1, rule.cases].any() or clock["time"] == math.inf:
                     return Fate.MINOR
                 later, history = np.array([2 * sites.times[-1] or 1.0]), sites.history[-1:]
-                if seeds > FOLLOWED_SHARE * nodes or later[0] > 1e300:
+                if not self._follows or later[0] > 1e300:
                     break
                 if any(clock["work"] > budget for _ in prolonged(run, sites, later)):
                     break
