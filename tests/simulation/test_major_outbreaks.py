@@ -141,3 +141,11 @@ def test_a_large_network_is_judged_as_a_small_one_is():
     options = {"initial": {"I": 0.001}, "times": [300], "runs": 4, "seed": 1}
     below, above = (simulate(SIR, network, parameters={"beta": r / 2}, **options).outbreaks for r in (0.9, 1.25))
     assert (below, above) == (Outbreaks(0, 4, 0), Outbreaks(4, 0, 0))
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_households_have_no_threshold_of_their_own_in_any_network(seed):
+    graph = nx.random_regular_graph(4, 500, seed=seed)
+    nx.set_edge_attributes(graph, 0.01, "weight")
+    graph.add_edges_from(((a, b) for a in range(500) for b in range(a - a % 5, a)), weight=10)
+    assert from_node_0(graph, 1, weighted=True, runs=50).major == 0  # a household infects 0.2 others

@@ -125,7 +125,7 @@ def _threshold(invasions: list[Array]) -> tuple[float, float]:
     """The level of the first threshold that the invasions meet, and the size at which they leave it."""
     reach = max(map(len, invasions))
     # A group of fewer than about the root of all nodes, such as a household, has no epidemic of its own.
-    count = _STEPS + 1 + int(_STEPS * math.log2(min(2 * math.sqrt(reach), max(reach / 2, 1))))
+    count = _STEPS + 1 + int(_STEPS * math.log2(min(math.sqrt(reach), max(reach / 2, 1))))
     sizes = np.ceil(reach * 2 ** (np.arange(1 - count, 1) / _STEPS)).astype(int)
     levels = np.exp([np.mean([np.log(x[n // 2 : n].max()) for x in invasions if len(x) >= n]) for n in sizes])
     before, doubled = levels[:-_STEPS], levels[_STEPS:]
