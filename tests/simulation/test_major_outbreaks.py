@@ -107,10 +107,12 @@ def test_a_community_has_its_own_threshold(degree, links):
     assert from_node_0(graph, 0.07).major <= 2  # the threshold is 1/8
 
 
-def test_weights_make_a_community():
+@pytest.mark.parametrize("has_layers", [False, True])
+def test_weights_make_a_community(has_layers):
     graph = beside(200, nx.random_regular_graph(6, 4000, seed=1))
     nx.set_edge_attributes(graph, 1, "weight")
     graph.add_edges_from(((at % 200, 200 + at) for at in range(1000)), weight=1e-4)
+    graph = {"known": graph, "random": "poisson:0.0001"} if has_layers else graph
     assert holds(from_node_0(graph, 0.7, weighted=True), on_a_tree(0.7, 10))
 
 

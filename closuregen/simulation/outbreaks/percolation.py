@@ -7,14 +7,13 @@ invaded cluster doubles again and again at the same level, which rises only as i
 
 import hashlib
 import math
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from closuregen.graphs import Adjacency, Network
 from closuregen.groundwork.machine_code import cached
 from closuregen.runs.observables import Array
+from closuregen.simulation.topology import Neighbours
 
 #: So many invasions are averaged, and fewer on more than `_EXTENT` nodes. Those that end early use up the tries.
 _INVASIONS, _TRIES = 20, 100
@@ -37,67 +36,40 @@ _PER_DOUBLING, _LOWEST, _HIGHEST = 64, -40, 100
 _known: dict[bytes, float] = {}
 
 
-class _Contacts(NamedTuple):
-    """The arcs into hosts, as compressed rows: those of node u lead to `heads[indptr[u]:indptr[u + 1]]`."""
-
-    indptr: NDArray[np.int32]
-    heads: NDArray[np.int32]
-    weights: Array
-
-    @classmethod
-    def of(cls, graph: Adjacency, is_host: NDArray[np.bool_]) -> "_Contacts":
-        """Those of a plain graph. Between nodes of high degree, one arc in w is kept, with the weight w."""
-        tails, heads = np.arange(graph.nodes, dtype=np.int32).repeat(graph.degrees), graph.indices
-        thinning = np.maximum(graph.degrees / _EDGES_PER_NODE, 1)
-        weights = np.minimum(thinning.repeat(graph.degrees), thinning[heads])
-        kept = is_host[heads] & (np.random.default_rng(1).random(len(heads)) * weights < 1)
-        return cls._sorted(graph.nodes, tails[kept], heads[kept], weights[kept])
-
-    @classmethod
-    def of_network(cls, network: Network, is_host: NDArray[np.bool_]) -> "_Contacts":
-        """Those of a network with weights or direction."""
-        edges = network.edge_list
-        tails, heads, weights = edges.source, edges.target, np.maximum(edges.weights / edges.weights.max(), 1e-200)
-        if not network.is_directed:
-            tails, heads, weights = np.append(tails, heads), np.append(heads, tails), np.tile(weights, 2)
-        order = tails.argsort(kind="stable")
-        kept = order[is_host[heads[order]]]
-        return cls._sorted(network.nodes, tails[kept], heads[kept], weights[kept])
-
-    @classmethod
-    def _sorted(cls, nodes: int, tails: NDArray[np.integer], heads: NDArray[np.integer], weights: Array) -> "_Contacts":
-        indptr = np.append(0, np.bincount(tails, minlength=nodes).cumsum())
-        return cls(indptr.astype(np.int32), heads.astype(np.int32), weights)
-
-
-def critical_size(graph: Adjacency | Network, is_host: NDArray[np.bool_], seeding: Array, scale: float) -> float:
+def critical_size(arcs: Neighbours, is_host: NDArray[np.bool_], seeding: Array, scale: float) -> float:
     """The new cases at the threshold: of one first case's largest cluster, or of all first cases if those are more.
 
     Parameters
     ----------
-    graph
-        A `Network` is one that has weights or direction.
+    arcs
+        The neighbours to which each node can transmit.
     is_host, seeding
         Whether each node can be a case, and its chance to be one at the start.
     scale
         How many times larger the simulated graph is than this one.
     """
-    arrays: tuple[np.ndarray, ...]
-    if isinstance(graph, Network):
-        edges = graph.edge_list
-        arrays = (edges.source, edges.target, edges.weights, np.array([graph.is_directed]))
-    else:
-        arrays = (graph.indptr, graph.indices)
     digest = hashlib.sha256()
-    for array in (*arrays, is_host, seeding, np.array([scale])):
-        digest.update(array.tobytes())
+    for array in (*arcs, is_host, seeding, scale):
+        digest.update(b"" if array is None else np.asarray(array).tobytes())
     if (key := digest.digest()) not in _known:
-        contacts = _Contacts.of_network(graph, is_host) if isinstance(graph, Network) else _Contacts.of(graph, is_host)
-        _known[key] = _percolate(contacts, is_host, seeding, scale)
+        _known[key] = _percolate(_into_hosts(arcs, is_host), is_host, seeding, scale)
     return _known[key]
 
 
-def _percolate(contacts: _Contacts, is_host: NDArray[np.bool_], seeding: Array, scale: float) -> float:
+def _into_hosts(arcs: Neighbours, is_host: NDArray[np.bool_]) -> Neighbours:
+    """Those arcs, with weights. If they have none, one in w between nodes of high degree is kept, with the weight w."""
+    degrees, kept = np.diff(arcs.indptr), is_host[arcs.indices]
+    if arcs.weights is None:
+        thinning = np.maximum(degrees / _EDGES_PER_NODE, 1)
+        weights = np.minimum(thinning.repeat(degrees), thinning[arcs.indices])
+        kept &= np.random.default_rng(1).random(len(weights)) * weights < 1
+    else:
+        weights = np.maximum(arcs.weights / arcs.weights.max(initial=0), 1e-200)
+    indptr = np.append(0, kept.cumsum())[arcs.indptr]
+    return Neighbours(indptr.astype(np.int32), arcs.indices[kept].astype(np.int32), weights[kept])
+
+
+def _percolate(contacts: Neighbours, is_host: NDArray[np.bool_], seeding: Array, scale: float) -> float:
     rng, sources, nodes = np.random.default_rng(0), np.flatnonzero(seeding), len(seeding)
 
     count = math.ceil(_INVASIONS * min(math.sqrt(_EXTENT / nodes), 1))

@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from closuregen.graphs import Adjacency, Network
+from closuregen.graphs import Adjacency
 from closuregen.groundwork.errors import ClosuregenError
 from closuregen.model import Dependence
 from closuregen.simulation.engines.base import Engine
@@ -19,6 +19,7 @@ from closuregen.simulation.experiment import Experiment
 from closuregen.simulation.outbreaks.percolation import critical_size
 from closuregen.simulation.outbreaks.rule import Fate, OutbreakRule
 from closuregen.simulation.process import prolonged
+from closuregen.simulation.topology import EITHER, OUTGOING, EdgeSet, Topology
 
 #: The work for which an undecided outbreak is followed past the last time: so much for each node, within two bounds.
 FOLLOWED_PER_NODE, FOLLOWED = 100, (30_000, 3_000_000)
@@ -81,7 +82,8 @@ def _critical_size(experiment: Experiment, rule: OutbreakRule) -> float:
     is_mixed = model.edge_rules or any(Dependence.DENSITY in reaction.depends_on for reaction in model.reactions)
     if is_mixed and is_host.any():
         ends = rng.choice(np.flatnonzero(is_host), (2, _MIXING_EDGES * graph.nodes))
-        return critical_size(Adjacency.from_edges(graph.nodes, *ends), is_host, seeding, scale)
-    if isinstance(network := experiment.graph, Network) and (network.is_weighted or network.is_directed):
-        return critical_size(network, is_host, seeding, scale)
-    return critical_size(graph, is_host, seeding, scale)
+        topology = Topology(Adjacency.from_edges(graph.nodes, *ends))
+    else:
+        topology = Topology.of(experiment.graph, graph)
+    arcs = topology.neighbours(EdgeSet(side=OUTGOING if topology.is_directed else EITHER))
+    return critical_size(arcs, is_host, seeding, scale)
