@@ -7,6 +7,7 @@ import sympy
 from numpy.typing import ArrayLike, NDArray
 
 from closuregen.graphs import Adjacency, Graph
+from closuregen.graphs.shells import triangles
 from closuregen.groundwork.errors import ModelError, ParameterError, warn
 from closuregen.groundwork.inputs import number
 from closuregen.model import Dependence, Model, Reaction, evaluate
@@ -18,8 +19,6 @@ MAX_RATE = 1e250
 #: Near the end of the floats, a random share of a rate could round to the whole. Slower events never happen.
 MIN_RATE = 1e-300
 ROUNDING = 1e-12
-#: Triangles are sought from this many nodes at a time.
-_BLOCK = 100_000
 #: A run on a changing graph may gain so many edges, or so many for each node if that is more.
 MAX_NEW_EDGES, MAX_NEW_EDGES_PER_NODE = 2_000_000, 25
 
@@ -148,20 +147,8 @@ def recorded_columns(model: Model, time_step: float | None) -> int:
 def warn_of_no_triangles(model: Model, graph: Adjacency) -> None:
     """Say if a reaction on triangles can never happen."""
     needing = [reaction for reaction in model.reactions if reaction.is_triangle]
-    if needing and not _has_triangle(graph):
+    if needing and triangles(graph.simple) == 0:
         warn(f"{model.place(needing[0])}: '{needing[0].arrow}' never happens, as the graph has no triangles")
-
-
-def _has_triangle(graph: Adjacency) -> bool:
-    from scipy.sparse import csr_array
-
-    # With each edge led towards the higher degree, a hub starts few paths.
-    rank = graph.degrees.argsort(kind="stable").argsort()
-    rising = np.repeat(rank, graph.degrees) < rank[graph.indices]
-    edges = csr_array((rising, graph.indices, graph.indptr), shape=(graph.nodes, graph.nodes), copy=True)
-    edges.eliminate_zeros()
-    blocks = (edges[first : first + _BLOCK] for first in range(0, graph.nodes, _BLOCK))
-    return any((block @ edges).multiply(block).count_nonzero() for block in blocks)
 
 
 def completed_steps(times: NDArray[np.float64], time_step: float) -> NDArray[np.float64]:
