@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from closuregen.groundwork.errors import GraphError
 from closuregen.model import Model
-from closuregen.simulation.checks import check_constant_rates, recorded_columns
+from closuregen.simulation.checks import recorded_columns
 from closuregen.simulation.engines.base import Engine, RulesOnGraph
 from closuregen.simulation.engines.encoding import encoded
 from closuregen.simulation.engines.general.engine import AnchorChoice, General
@@ -32,8 +32,6 @@ class Process:
         self.model, self.values, self.graph, self.time_step = model, values, topology.adjacency, time_step
         self._rules = rules = rules_of(model, topology.is_directed)
         self._is_local = not topology.is_weighted and all(rule.is_local for rule in rules)
-        if time_step:  # the engine judges only the rates that vary
-            check_constant_rates(model, values, time_step)
         if not topology.is_weighted and (listed := [rule for rule in rules if rule.is_local and rule.inputs]):
             check_neighbourhoods(model, listed, values, np.flatnonzero(np.bincount(self.graph.degrees)), time_step)
         # In discrete time a site's rate has one chance to fire, which its terms would not share.

@@ -55,13 +55,13 @@ class InitialStates:
 
     @classmethod
     def of(
-        cls, condition: InitialCondition, rule: StartRule, graph: Graph, size: int | None, model: Model | None = None
+        cls, condition: InitialCondition, rule: StartRule, graph: Graph, size: int | None, model: Model
     ) -> "tuple[InitialStates, Graph]":
         """The start, and the graph. A map makes a lattice its own torus, or repeats to fill one of about `size`.
 
         A lattice with a period has its torus already, and the `model` names its axes.
         """
-        if isinstance(graph, Lattice) and graph.period and model and condition.nodes is None:
+        if isinstance(graph, Lattice) and graph.period and condition.nodes is None:
             profile = rule.profile(condition.densities, graph.profile_shape, partial(formula_in_space, model, graph))
             if profile is not None:
                 densities = dict(zip(rule.states, profile.mean(axis=1).tolist(), strict=True))

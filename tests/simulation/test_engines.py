@@ -15,7 +15,7 @@ from scipy.integrate import solve_ivp
 from simulation.forms import CHANGING, FORMS, KITE, model_of, tangle
 
 import closuregen as cg
-from closuregen.graphs import Adjacency, Lattice
+from closuregen.graphs import Adjacency, Lattice, Network
 from closuregen.groundwork.errors import ParameterError
 from closuregen.model import Dependence
 from closuregen.model.symbols import local_symbols
@@ -154,12 +154,17 @@ def cases():
     yield from itertools.product(["contacts", "linear contacts", "nonlinear"], ["uneven", "regular", "layers"], steps)
 
 
+def equation_of(topology, model, step=None):
+    network = Network("network", topology.adjacency, range(topology.adjacency.nodes))
+    return equation_on(network, topology, model, {}, step)
+
+
 @functools.cache
 def exact(model, adjacency, step):
     """The model, its graph, the probabilities of the states of any two nodes at each time, and the fluxes."""
     model, topology = model_of(MODELS[model]), ADJACENCIES[adjacency][0]()
     model = with_layers(model) if topology.adjacency.layer_names else model
-    equation = equation_on(topology, model, {}, step)
+    equation = equation_of(topology, model, step)
     course = equation.evolve(START.distribution(equation.nodes).ravel(), TIMES)
     is_in = np.eye(3)[np.indices([3] * equation.nodes).reshape(equation.nodes, -1).T].reshape(course.shape[1], -1)
     fluxes = [] if step else [equation.fluxes(row, t) for row, t in zip(course, TIMES, strict=True)]
@@ -288,7 +293,7 @@ def test_each_kind_of_adjacency_has_the_rates_written_out_by_hand():
     )
     home, work = Adjacency.from_edges(4, [0], [1]), Adjacency.from_edges(4, [1, 2], [2, 3])
     path = Topology(Adjacency.of_layers({"home": home, "work": work}))
-    assert rates_out_of(equation_on(path, layered, {}, None), "ABAA") == {
+    assert rates_out_of(equation_of(path, layered), "ABAA") == {
         "BBAA": 2,
         "ABCB": 1.5,
         "ABBC": 1.5,
@@ -297,11 +302,10 @@ def test_each_kind_of_adjacency_has_the_rates_written_out_by_hand():
 
 
 def test_a_probability_above_1_is_refused_beside_a_rule_on_a_layer():
-    for rate in ("3", "n(A)^2"):
-        model = model_of(f"A + B -> B + B : 1\nB -> C : {rate}")
-        model = replace(model, reactions=(replace(model.reactions[0], layers=("home",)), model.reactions[1]))
-        with pytest.raises(ParameterError, match="'B -> C' a probability of"):
-            Process(model, {}, in_layers(topology_of(KITE)), 0.5)
+    model = model_of("A + B -> B + B : 1\nB -> C : n(A)^2")
+    model = replace(model, reactions=(replace(model.reactions[0], layers=("home",)), model.reactions[1]))
+    with pytest.raises(ParameterError, match="'B -> C' a probability of"):
+        Process(model, {}, in_layers(topology_of(KITE)), 0.5)
 
 
 def test_nodes_with_degrees_in_many_layers_still_fall_into_few_kinds():

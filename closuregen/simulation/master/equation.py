@@ -56,10 +56,10 @@ class MasterEquation:
     adjacency: Adjacency
     matrix: "csr_array"
     time_step: float | None
-    _space: Configurations | None = field(default=None, repr=False)
-    _untimed: "csr_array | None" = field(default=None, repr=False)
-    _timed: tuple[Transitions, ...] = field(default=(), repr=False)
-    _graph: Graph | None = field(default=None, repr=False)
+    _space: Configurations = field(repr=False)
+    _steady: "csr_array" = field(repr=False)  # the part of `matrix` that does not depend on the time
+    _timed: tuple[Transitions, ...] = field(repr=False)
+    _graph: Graph = field(repr=False)
     _start: InitialStates | None = field(default=None, repr=False)
 
     @property
@@ -68,13 +68,8 @@ class MasterEquation:
         return self.adjacency.nodes
 
     @property
-    def _steady(self) -> "csr_array":
-        """The part of `matrix` that does not depend on the time."""
-        return self.matrix if self._untimed is None else self._untimed
-
-    @property
     def _start_rule(self) -> StartRule:
-        return start_rule(self._space.model) if self._space else StartRule.in_order(self.states)
+        return start_rule(self._space.model)
 
     def initial(
         self,
@@ -89,10 +84,8 @@ class MasterEquation:
         """
         start, condition = self._start, InitialCondition.of(densities, initial_nodes, cases)
         if start is None or not condition.is_default:
-            graph = self._graph or Network("network", self.adjacency, range(self.nodes))
-            model = self._space.model if self._space else None
-            start, torus = InitialStates.of(condition, self._start_rule, graph, self.nodes, model)
-            sides = [tuple(each.torus_sides(self.nodes)) for each in (torus, graph) if isinstance(each, Lattice)]
+            start, torus = InitialStates.of(condition, self._start_rule, self._graph, self.nodes, self._space.model)
+            sides = [tuple(each.torus_sides(self.nodes)) for each in (torus, self._graph) if isinstance(each, Lattice)]
             if len(set(sides)) > 1:
                 raise ParameterError("the map does not fit this equation's torus; give it to master_equation")
             start = start.on(self.nodes)
@@ -100,7 +93,7 @@ class MasterEquation:
 
     def matrix_at(self, t: float) -> "csr_array":
         """The generator at a time. It is `matrix` unless a rate depends on the time."""
-        if self._space is None or not self._timed:
+        if not self._timed:
             return self.matrix
         return self._steady + self._space.generator(self._timed, number(t, "the time"))
 
@@ -114,8 +107,6 @@ class MasterEquation:
         """For each reaction in order, its events for each node and unit of time: a float, or one for each row."""
         if self.time_step is not None:
             raise ModelError("fluxes are not defined in discrete time; leave out the time step")
-        if self._space is None:
-            raise ModelError("a matrix alone has no reactions; get the equation from master_equation")
         vector, space, t = self._checked(distribution), self._space, number(t, "the time")
         found = []
         for rule in space.rules:
@@ -196,12 +187,12 @@ class MasterEquation:
         """By a node's label and a state, its probability in each row. Nodes without labels go by their numbers."""
         rows, nodes = self._checked(distribution).reshape(-1, self.matrix.shape[0]), range(self.nodes)
         values = np.array([[self.probability(rows, {node: state}) for node in nodes] for state in self.states])
-        labels = node_labels(self._graph) if self._graph and self._graph.nodes else list(map(str, nodes))
+        labels = node_labels(self._graph) if self._graph.nodes else list(map(str, nodes))
         return PerNode(labels, self._start_rule, values)
 
     def profiles(self, distribution: ArrayLike) -> Profiles:
         """On a lattice with a period or ends: by state, its probability in each row at each site of the period."""
-        if not (isinstance(lattice := self._graph, Lattice) and lattice.period and self._space):
+        if not (isinstance(lattice := self._graph, Lattice) and lattice.period):
             raise GraphError("profiles need a lattice with a period or ends, such as chain:10,open")
         values, sites = self.per_node(distribution).array, lattice.period_sites(lattice.sides)
         means = np.stack([values[:, sites == site].mean(axis=1) for site in range(sites.max() + 1)], axis=-1)
@@ -276,19 +267,21 @@ def master_equation(
     if (nodes := named.nodes or size or 0) > 64:
         _check_size(model, nodes)
     graph = named.realise(size, np.random.default_rng(whole_number(seed, "the seed", least=0)))
-    topology = Topology.of(named, graph)
     _check_size(model, graph.nodes)
     warn_of_no_triangles(model, graph)
-    return replace(equation_on(topology, model, values, step), _graph=named, _start=start and start.on(graph.nodes))
+    return replace(
+        equation_on(named, Topology.of(named, graph), model, values, step), _start=start and start.on(graph.nodes)
+    )
 
 
 def equation_on(
-    topology: Topology, model: Model, values: Mapping[str, float], time_step: float | None
+    named: Graph, topology: Topology, model: Model, values: Mapping[str, float], time_step: float | None
 ) -> MasterEquation:
-    """The equation of a model on a finite graph, once both have been checked."""
+    """The equation of a model on the realisation of a graph, once both have been checked."""
     space, states, graph = Configurations(model, topology, values), model.states, topology.adjacency
     if time_step is not None:
-        return MasterEquation(states, graph, space.one_step(time_step), time_step, space)
+        matrix = space.one_step(time_step)
+        return MasterEquation(states, graph, matrix, time_step, space, matrix, (), named)
     varying = [rule for rule in space.rules if any(source.quantity == TIME for source in rule.inputs.values())]
     steady = space.generator(
         space.transitions(rule, space.placements(rule, node))
@@ -302,7 +295,7 @@ def equation_on(
         check_entries(entries := entries + len(laid) * space.count / len(states) ** rule.size)
         timed += [space.transitions(rule, laid)] if laid else []
     matrix = steady + space.generator(timed) if timed else steady
-    return MasterEquation(states, graph, matrix, None, space, steady, tuple(timed))
+    return MasterEquation(states, graph, matrix, None, space, steady, tuple(timed), named)
 
 
 def _check_size(model: Model, nodes: int) -> None:
