@@ -205,3 +205,12 @@ def test_a_correction_needs_rates_beyond_the_threshold():
 def test_a_mistake_is_named(change, message):
     with pytest.raises(cg.InputError, match=message):
         cg.sweep(**{"systems": sis_pair, "vary": {"beta": [1]}, "parameters": {"k": 4}} | change)
+
+
+def test_each_row_has_the_totals_of_the_families():
+    lines = ["index: a in 1, 2", "S -> I[1] : beta * density(I)^2", "I[1] -> I[2] : 2", "I[2] -> S : 2"]
+    system = cg.derive("\n".join(lines), "square", "mean-field")
+    table = cg.sweep(system, {"beta": [6, 8]}, simulate=True, size=400, runs=2, seed=1).table()
+    rows = [dict(zip(table.columns, row, strict=True)) for row in table.rows]
+    assert {row["behaviour"] for row in rows} == {"bistable", "unstable", "also steady", "stationary"}
+    assert [row["I"] for row in rows] == pytest.approx([1 - row["S"] for row in rows])

@@ -16,7 +16,7 @@ from closuregen.analysis.sweeps.points import BISTABLE, BURNT_OUT, UNFINISHED
 from closuregen.analysis.sweeps.scan import Scan
 from closuregen.groundwork import plotting
 from closuregen.groundwork.inputs import known_name, members_of, name_or_family
-from closuregen.groundwork.members import total_of
+from closuregen.groundwork.members import family_totals, total_of
 from closuregen.groundwork.results import Cell, Table, as_lists
 from closuregen.runs.observables import by_kind_and_state, flux_columns, slope_columns
 from closuregen.runs.time_series import ShownOnRequest
@@ -82,7 +82,7 @@ class Sweep(ShownOnRequest):
         records = [record for name, found in self.scans.items() for record in self._records(name, found)]
         if simulation := self.simulation:
             for at, place in self._places():
-                densities = {("density", state): values[at] for state, values in simulation.densities.items()}
+                densities = _density_cells({state: values[at] for state, values in simulation.densities.items()})
                 error = {("extra", f"{self.state} standard error"): simulation.standard_errors[self.state][at]}
                 extras = {("extra", "behaviour"): str(simulation.behaviour[at]), **error}
                 records.append({("extra", "closure"): "simulation", **place, **densities, **extras})
@@ -130,13 +130,16 @@ class Sweep(ShownOnRequest):
                     extras[f"highest {state}"] = found.highest[state][at]
                 extras["period"] = found.period[at]
             extras |= {title: values[at] for title, values in further.items()}
-            densities = {
-                ("density", state): values[at] for state, values in {**found.densities, **found.totals}.items()
-            }
+            densities = _density_cells({state: values[at] for state, values in found.densities.items()})
             yield head | densities | {("extra", key): value for key, value in extras.items()}
             for other in others.get(at[0], ()):
-                densities = {("density", state): value for state, value in other.densities.items()}
+                densities = _density_cells(other.densities)
                 yield head | densities | {("extra", "behaviour"): f"also {STEADY}" if other.stable else UNSTABLE}
+
+
+def _density_cells(densities: Mapping[str, float]) -> _Record:
+    """Those of the states, and of their families."""
+    return {("density", name): value for name, value in {**densities, **family_totals(densities)}.items()}
 
 
 def _cell(value: Cell) -> Cell:
