@@ -47,7 +47,7 @@ def test_the_curve_is_exact_up_to_the_threshold_itself():
     assert found["pair"].densities["I"] == pytest.approx(pair_prevalence(rates, 4), abs=1e-6)
     assert found["mean-field"].densities["S"] == pytest.approx(1 / np.maximum(4 * rates, 1), abs=1e-6)
     assert set(found["pair"].behaviour) == {"steady"}
-    assert not found["pair"].folds
+    assert [each.kind for each in found["pair"].transitions] == ["invasion"]
 
 
 def test_two_parameters_give_an_axis_each_and_a_heat_map():
@@ -65,7 +65,7 @@ def test_a_branch_is_followed_round_its_fold():
     found = cg.sweep(system, {"beta": [0.5, 4 / 3, 2]})
     scan = found["mean-field"]
     (branch,) = scan.branches
-    assert scan.folds == pytest.approx([1], rel=1e-6)
+    assert [(each.kind, each.value) for each in scan.transitions] == [("fold", pytest.approx(1, rel=1e-6))]
     assert 4 * branch.values * branch.densities["I"] * branch.densities["S"] == pytest.approx(1)
     assert (branch.stable == (branch.densities["I"] > 0.5 - 1e-8)).all()
     rows = [(row[3], row[4]) for row in found.table().rows if row[1] == 4 / 3]
@@ -83,7 +83,8 @@ def test_a_given_start_decides_between_two_stable_states():
 def test_a_pitchfork_is_no_fold():
     with pytest.warns(cg.ClosuregenWarning, match="at 1 of 2 points, first at K = 0.5, and the start decides"):
         scan = cg.sweep(ising_square_pair, {"K": [0.2, 0.5]})["pair"]
-    assert (scan.behaviour.tolist(), scan.folds) == (["steady", "bistable"], ())
+    assert scan.behaviour.tolist() == ["steady", "bistable"]
+    assert [each.kind for each in scan.transitions] == ["pitchfork"]
     assert min(branch.values.min() for branch in scan.branches if np.ptp(branch.densities["U"]) > 0.5) == pytest.approx(
         np.arctanh(1 / 3), abs=1e-3
     )

@@ -11,7 +11,7 @@ from closuregen.analysis.bifurcations.axis import Axis
 from closuregen.analysis.bifurcations.curves import Curve
 from closuregen.analysis.bifurcations.diagram import Diagram
 from closuregen.analysis.bifurcations.invasions import InvasionSearch
-from closuregen.analysis.bifurcations.transitions import FOLD, Transition, merged
+from closuregen.analysis.bifurcations.transitions import Transition, merged
 from closuregen.analysis.equilibria.settling import Guess, equilibrium, roots
 from closuregen.analysis.faces.resolution import Resolution
 from closuregen.analysis.sweeps.points import Point
@@ -40,14 +40,11 @@ class Branch:
         By state, at each point.
     stable
         Whether no perturbation grows at each point. Each transition is a point, and the last stable one.
-    folds
-        The values of the parameter at which the branch turns back and changes its stability.
     """
 
     values: Array = field(repr=False)
     densities: Mapping[str, Array] = field(repr=False)
     stable: Mask = field(repr=False)
-    folds: tuple[float, ...]
 
     @classmethod
     def of(cls, curve: Curve) -> "Branch":
@@ -56,15 +53,13 @@ class Branch:
             state: np.clip(row, 0, 1) * (state in face.states)
             for state, row in zip(face.ode.states, coordinates, strict=False)
         }
-        folds = tuple(event.transition.value for event in curve.events if event.transition.kind == FOLD)
-        return cls(curve.path.axis.value(coordinates[-1]), densities, np.array(curve.stable), folds)
+        return cls(curve.path.axis.value(coordinates[-1]), densities, np.array(curve.stable))
 
     def to_dict(self) -> dict[str, Any]:
         return {
             "values": self.values.tolist(),
             "densities": {state: values.tolist() for state, values in self.densities.items()},
             "stable": self.stable.tolist(),
-            "folds": list(self.folds),
         }
 
 

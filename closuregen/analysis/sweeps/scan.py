@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from closuregen.analysis.bifurcations.transitions import FOLD, Transition
+from closuregen.analysis.bifurcations.transitions import Transition
 from closuregen.analysis.equilibria.long_run import FAILED, STEADY
 from closuregen.analysis.equilibria.ordering import untested
 from closuregen.analysis.equilibria.responses import quantities
@@ -85,11 +85,6 @@ class Scan:
         """For each family of states, the sum of its members' densities."""
         return family_totals(self.densities)
 
-    @property
-    def folds(self) -> tuple[float, ...]:
-        """The values of the parameter at which a stable branch turns back."""
-        return tuple(each.value for each in self.transitions if each.kind == FOLD)
-
     def to_dict(self) -> dict[str, Any]:
         return {
             "closure": self.closure,
@@ -97,7 +92,6 @@ class Scan:
             **{key: as_lists(own) for key, own in (("totals", self.totals), ("kinds", self.kinds)) if own},
             "fluxes": as_lists(np.array(self.fluxes)),
             "behaviour": self.behaviour.tolist(),
-            "folds": list(self.folds),
             "branches": [branch.to_dict() for branch in self.branches],
             "boundary_branches": [branch.to_dict() for branch in self.boundary_branches],
             "transitions": [each.to_dict() for each in self.transitions],
