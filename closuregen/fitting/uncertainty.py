@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 
 from closuregen.fitting.likelihood import SAME, Likelihood, Optimum
 from closuregen.runtime.ode_system import Array, Mask
@@ -44,11 +45,10 @@ class Information:
         _, sizes, directions = np.linalg.svd(weighted / norms, full_matrices=False)
         seen, unseen = directions[sizes > _SINGULAR], directions[sizes <= _SINGULAR] * ~is_idle
         covariance = (seen.T / sizes[sizes > _SINGULAR] ** 2) @ seen / np.outer(norms, norms)
-        groups: list[set[int]] = []
-        for tied in (set(np.flatnonzero(row).tolist()) for row in np.abs(unseen.T @ unseen) > 1e-3):
-            groups = [group for group in groups if not group & tied] + [tied.union(*(g for g in groups if g & tied))]
+        count, labels = connected_components(np.abs(unseen.T @ unseen) > 1e-3)
+        groups = (np.flatnonzero(labels == label).tolist() for label in range(count))
         room = np.minimum(x - likelihood.space.low, likelihood.space.high - x)
-        return cls(covariance, is_idle, sorted(sorted(group) for group in groups if len(group) > 1), room)
+        return cls(covariance, is_idle, sorted(group for group in groups if len(group) > 1), room)
 
     @property
     def is_determined(self) -> Mask:
