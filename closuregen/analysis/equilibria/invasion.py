@@ -118,22 +118,21 @@ class Invasion:
         """
         flow = InvasionFlow(self.trace, setting, resident[:, None])
         nearest = min(self._known, key=lambda known: np.abs(known[0] - setting.p[:, 0]).sum(), default=None)
-        point, ratio = (
-            np.append(flow.seed if nearest is None else nearest[1], start)[:, None],
-            0.0 if flow.relaxes else 0.5,
-        )
+        point, ratio = np.append(flow.seed if nearest is None else nearest[1], start)[:, None], 0.5
+
+        def growing_at(growth: float) -> Array | None:
+            roots = solve(flow.growing_at(growth, parameters, control), point, Search.nearby(15, 1e-8))
+            return None if roots.status[0] == FAILED else roots.x
+
+        if flow.relaxes:
+            return np.nan if (found := growing_at(0.0)) is None else float(found[-1, 0])
         for _ in range(200):
-            growth = (
-                0.0 if flow.relaxes else flow.growing_at(0.0, parameters, control).field(point, flow.members)[-1, 0]
-            )
-            if not flow.relaxes and growth < 1e-7 * setting.slowest[0]:
+            growth = flow.growing_at(0.0, parameters, control).field(point, flow.members)[-1, 0]
+            if growth < 1e-7 * setting.slowest[0]:
                 return float(point[-1, 0])
-            roots = solve(flow.growing_at(ratio * growth, parameters, control), point, Search.nearby(15, 1e-8))
-            if roots.status[0] != FAILED:
-                point, ratio = roots.x, max(ratio**1.5, 1e-3)
-                if flow.relaxes:
-                    return float(point[-1, 0])
-            elif flow.relaxes or (ratio := ratio**0.5) > 0.999:
+            if (found := growing_at(ratio * growth)) is not None:
+                point, ratio = found, max(ratio**1.5, 1e-3)
+            elif (ratio := ratio**0.5) > 0.999:
                 break
         return np.nan
 

@@ -269,9 +269,8 @@ def master_equation(
     graph = named.realise(size, np.random.default_rng(whole_number(seed, "the seed", least=0)))
     _check_size(model, graph.nodes)
     warn_of_no_triangles(model, graph)
-    return replace(
-        equation_on(named, Topology.of(named, graph), model, values, step), _start=start and start.on(graph.nodes)
-    )
+    equation = equation_on(named, Topology.of(named, graph), model, values, step)
+    return replace(equation, _start=start and start.on(graph.nodes))
 
 
 def equation_on(

@@ -59,8 +59,7 @@ def threshold_formula(system: System, vary: str, *, parameters: NamedNumbers | N
     """
     if not isinstance(system, System):
         raise InputError(f"a formula needs a system from closuregen.derive, not {quote(system)}")
-    if system.reduction and isinstance(system.reduction.full, System):
-        system = system.reduction.full
+    system = system.unreduced
     try:
         if len(system.variables) > MAX_VARIABLES:
             raise NoFormulaError(f"it has more than {MAX_VARIABLES} variables")
