@@ -121,12 +121,7 @@ def _rate(space: Space, end: LongRun, invader: Invader) -> float:
     """The growth rate of the core. What it leaves behind keeps pace with it, or outnumbers it ever more."""
 
     def growth(trace: Invader) -> Growth:
-        invasion = space.invasion(end.face, trace)
-        if end.cycle:
-            found = invasion.growth_on_cycle(space.setting, end.y, end.cycle.period)
-        else:
-            (found,) = invasion.growth(space.setting, end.y[:, None], accuracy=1e-9)
-        if found.failure:
+        if (found := end.growth(space, trace, accuracy=1e-9)).failure:
             raise NumericalError(found.failure)
         return found
 

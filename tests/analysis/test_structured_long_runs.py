@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from long_run_models import VECTORS, system
+from long_run_models import CYCLING, VECTORS, system
 
 import closuregen as cg
 from closuregen.analysis.bifurcations.findings import Findings
@@ -288,3 +288,12 @@ def test_an_invader_has_its_own_threshold_just_if_that_comes_before_its_offsprin
     expected = {("B",): 1.1 * ratio / 4} | ({("A",): 1.1 / 4} if ratio > 1 else {})
     assert {each.invaders: each.value for each in found.transitions} == pytest.approx(expected)
     assert found.invasion == pytest.approx(min(expected.values()))
+
+
+@pytest.mark.thorough
+def test_no_threshold_is_borrowed_among_residents_that_oscillate():
+    model = CYCLING + "A + J -> J + J : beta / 10\nJ -> A : 1\nJ -> I : 0.1"
+    start = {"A": 0.5, "B": 0.3, "C": 0.2}
+    both, alone = (cg.threshold(system(each, "pair"), "beta", initial=start) for each in (model, CYCLING))
+    invasions = {each.invaders: each.value for each in both.transitions if each.invaders}
+    assert invasions == {("I",): pytest.approx(alone.invasion, rel=1e-4)}

@@ -203,10 +203,8 @@ class InvasionSearch:
             why = resident.failure or "the residents oscillate through densities too low to be followed"
             return Trial(Growth(np.nan, failure=why), resident, self.invader)
         growths = {invader: state.growth(invader) for invader, state in states.items()}
-        for each in self._arrivals(space, resident) if resident.cycle else ():
-            assert resident.cycle
-            invasion = space.invasion(resident.face, each)
-            growths[each] = invasion.growth_on_cycle(space.setting, resident.y, resident.cycle.period)
+        if resident.cycle:
+            growths = {each: resident.growth(space, each) for each in self._arrivals(space, resident)}
         if not growths:  # without a host the trace has nothing to grow on
             return Trial(Growth(-space.fastest), resident, self.invader)
         invader = max(growths, key=lambda each: np.inf if growths[each].failure else growths[each].rate)
@@ -218,8 +216,8 @@ class InvasionSearch:
         step = (-_JUST_PAST if transition.stable == ABOVE else _JUST_PAST) / axis.length
         space = axis.space(value := axis.value(float(np.clip(axis.position(transition.value) + step, 1, 2))))
         (resident,) = self._residents_at([value], [space])
-        state = Equilibrium(space, resident.face, resident.y)
-        return not (resident.cycle or resident.failure) and state.is_outgrown(crossing.trial.invader)
+        others = [] if np.isnan(resident.densities).any() else space.offspring(resident.face, crossing.trial.invader)
+        return any(resident.growth(space, other).sure > 0 for other in others)
 
     def _approach_refusals(self) -> None:
         """Sample up to each edge of the range in which no rate is negative, since a threshold may lie just within."""

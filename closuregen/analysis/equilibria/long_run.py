@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from closuregen.analysis.equilibria.cycles import Cycle
+from closuregen.analysis.equilibria.invasion import THREE_DIGITS, Growth
 from closuregen.analysis.equilibria.settling import Guess, rest, roots, settle
 from closuregen.analysis.equilibria.space import VANISHING, Space
 from closuregen.analysis.equilibria.stability import UNKNOWN, UNSTABLE, Equilibrium, examine
@@ -92,6 +93,13 @@ class LongRun:
     cycle: Cycle | None = None
     failure: str = ""
     is_refused: bool = False
+
+    def growth(self, space: Space, invader: Invader, accuracy: float = THREE_DIGITS) -> Growth:
+        """That of a trace which is brought in where it ends: at its state, or on its cycle."""
+        invasion = space.invasion(self.face, invader)
+        if self.cycle:
+            return invasion.growth_on_cycle(space.setting, self.y, self.cycle.period)
+        return invasion.growth(space.setting, self.y[:, None], accuracy)[0]
 
 
 def long_runs(starts: Sequence[RunStart]) -> list[LongRun]:
@@ -357,15 +365,13 @@ class _Run:
                 return
         if not last and (abs(cycle.growth) > _SAME_AMPLITUDE or np.abs(cycle.trends).max() > 20 * _SAME_AMPLITUDE):
             return
-        growths = {
-            invader: space.invasion(self.face, invader).growth_on_cycle(space.setting, self.y, cycle.period)
-            for invader in space.growers(self.face, self.scope)
-        }
+        end = LongRun(OSCILLATING, self.face, self.y, cycle.mean, centre, cycle)
+        growths = {invader: end.growth(space, invader) for invader in space.growers(self.face, self.scope)}
         growing = [invader for invader, growth in growths.items() if growth.sure > 0]
         if not growing and (failure := next(filter(None, (growth.failure for growth in growths.values())), "")):
             self.fail(failure)
         elif not growing:
-            self.outcome = LongRun(OSCILLATING, self.face, self.y, cycle.mean, centre, cycle)
+            self.outcome = end
         elif self.face in self.visited:
             self._classify_recurrence(self.face)
         else:

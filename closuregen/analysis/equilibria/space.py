@@ -73,6 +73,10 @@ class Space:
         """Those of them that can make more of themselves."""
         return [each for each in self.invaders(face, within) if not each.core or self.structure.gains(each)]
 
+    def offspring(self, face: Face, invader: Invader) -> list[Invader]:
+        """The growers to which an invader gives rise. If one grows, the invader's trace shows that growth too."""
+        return [each for each in self.growers(face, invader.arising) if each.core and each.arising < invader.arising]
+
     def arrivals(self, face: Face, contest: Contest) -> list[Invader]:
         """The parts of a contest's invader on a face, but for any in a kind of host that the start lacks."""
         possible = self.structure.kin(frozenset(contest.start))

@@ -112,18 +112,17 @@ class Equilibrium:
         inner = self.inner_rate if is_exact or not abs(self.inner_rate) <= self.noise else 0.0
         if not inner <= 0:
             return inner, None
-        own = (each for each in self.space.growers(self.face, within) if not self.is_outgrown(each, is_exact))
-        rates = {None: max(inner, -self.space.fastest)} | {each: self._rate(each, is_exact) for each in own}
+
+        def rate(invader: Invader) -> float:
+            return self.growth(invader).rate if is_exact else self.growth(invader).sure
+
+        rates = {None: max(inner, -self.space.fastest)} | {
+            each: rate(each)
+            for each in self.space.growers(self.face, within)
+            if not any(rate(other) > 0 for other in self.space.offspring(self.face, each))
+        }
         invader = max(rates, key=lambda each: 1e-300 if np.isnan(rates[each]) else rates[each])
         return rates[invader], invader
-
-    def is_outgrown(self, invader: Invader, is_exact: bool = False) -> bool:
-        """Whether it gives rise to another invader that grows. Its trace then shows that growth, and not its own."""
-        others = (each for each in self.space.growers(self.face, invader.arising) if each.arising < invader.arising)
-        return any(each.core and self._rate(each, is_exact) > 0 for each in others)
-
-    def _rate(self, invader: Invader, is_exact: bool) -> float:
-        return self.growth(invader).rate if is_exact else self.growth(invader).sure
 
     def doubt(self, within: States | None) -> str:
         """Why its stability is not known; empty if it is."""
