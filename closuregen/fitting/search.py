@@ -9,13 +9,17 @@ import numpy as np
 from closuregen.fitting.likelihood import SAME, Likelihood, Optimum
 from closuregen.fitting.noise import Logarithmic, Noise
 from closuregen.fitting.predictions import PATIENCE
+from closuregen.fitting.uncertainty import Information
 from closuregen.groundwork import progress
+from closuregen.groundwork.errors import ClosuregenError
 from closuregen.runtime.ode_system import Array
 
 #: The solver's tolerance for ranking starts, and for following them downhill.
 _RANKING, _SEARCHING = 1e-4, 1e-6
 #: Two starts have reached the same optimum if their costs differ by less.
 _NEAR = 10 * SAME
+#: After so many starts, one optimum is likelier than two (Boender and Rinnooy Kan, 1987).
+_FEWEST_STARTS = 8
 
 
 class Search(NamedTuple):
@@ -28,7 +32,8 @@ class Search(NamedTuple):
 def search(likelihood: Likelihood, guesses: Sequence[Array], is_thorough: bool, label: str) -> Search:
     """Follow the guesses, which may have NaN for a gap, and if the search is thorough many other starts.
 
-    It goes on until the best optimum has been reached several times, and more often if there are others.
+    It goes on until the best optimum has been reached several times, and more often if there are others. That proves
+    nothing of a plateau, on which many starts end: as where a date lies beyond the data.
     """
     try:
         return _search(likelihood, guesses, is_thorough, label)
@@ -42,8 +47,7 @@ def _search(likelihood: Likelihood, guesses: Sequence[Array], is_thorough: bool,
     with progress.task(f"Fitting {label}", most) as advance:
         for x in itertools.islice(_starts(likelihood, guesses, is_thorough), most):
             found = _with_descent(likelihood, found, x)
-            others = int(np.sum(np.diff([each.cost for each in found]) > _NEAR))
-            if is_settled := _times_reached(found) >= 3 + count // 2 + min(others, 4):
+            if is_settled := len(found) >= _FEWEST_STARTS and _is_settled(likelihood, found):
                 break
             advance(1)
     if is_settled or not (found and is_thorough):
@@ -58,6 +62,16 @@ def _search(likelihood: Likelihood, guesses: Sequence[Array], is_thorough: bool,
                 break
             is_doubtful = True
     return Search(_with_plain_signs(likelihood, found), is_doubtful)
+
+
+def _is_settled(likelihood: Likelihood, optima: Sequence[Optimum]) -> bool:
+    best, others = optima[0].x, int(np.sum(np.diff([each.cost for each in optima]) > _NEAR))
+    if _times_reached(optima) < 3 + len(best) // 2 + min(others, 4):
+        return False
+    try:
+        return not Information.at(likelihood, best).is_idle.any()
+    except ClosuregenError:
+        return False
 
 
 def _with_plain_signs(likelihood: Likelihood, optima: list[Optimum]) -> list[Optimum]:

@@ -13,6 +13,7 @@ import numpy as np
 from closuregen.fitting.bounds import UNBOUNDED
 from closuregen.fitting.predictions import Predictions
 from closuregen.groundwork.errors import NumericalError, ParameterError
+from closuregen.runtime.integration.smooth_intervals import switching_spans
 from closuregen.runtime.ode_system import Array
 from closuregen.runtime.sensitivity.derivatives import INITIAL
 
@@ -123,7 +124,20 @@ class SearchSpace:
             centres = {period: 0.6, 2 * np.pi / period: 0.2, 1 / period: 0.1}
             ranges += [(0.97 * centre, 1.03 * centre, weight, True) for centre, weight in centres.items()]
         is_moment = name in predictions.ode.varying.switches_with
-        return [*ranges, (0, end, 2, False)] if is_moment else ranges
+        return [*ranges, (0, self._latest(name), 2, False)] if is_moment else ranges
+
+    def _latest(self, name: str) -> float:
+        """The greatest value at which a parameter moves a switch among the data. It need not be in their unit."""
+        predictions, data = self._predictions, self._predictions.observations
+        forcing, end = predictions.ode.varying.forcing, float(data.times[-1])
+        values, edges, found = end * np.geomspace(1e-4, 1e4, 65), np.linspace(0, end, 41), []
+        assert forcing
+        for other in (0.03 * end, 0.97 * end):  # which open a window that has this for its end, or its start
+            typical = dict.fromkeys(predictions.ode.varying.switches_with, other) | predictions.guesses
+            points = ([v if each == name else typical.get(each, 0.1) for each in predictions.names] for v in values)
+            cells = [switching_spans(forcing, predictions.origin(np.array(point)).p, edges) for point in points]
+            found += values[1:][np.diff(cells, axis=0).any(axis=1)].tolist()
+        return max(found, default=end)
 
     @cached_property
     def _period(self) -> float | None:

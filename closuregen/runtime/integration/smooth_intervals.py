@@ -65,6 +65,12 @@ def smooth_intervals(
     return intervals
 
 
+def switching_spans(forcing: Callable[[Interval, Array], Sequence[Interval]], p: Array, edges: Array) -> Mask:
+    """Which of the spans between these times may hold a switch."""
+    with np.errstate(all="ignore"):
+        return _features(lambda span: forcing(span, p), edges[:-1], edges[1:])[1] > 0
+
+
 def switch_near(forcing: Callable[[Interval, Array], Sequence[Interval]], p: Array, t: float) -> float:
     """The time of the one switch that lies close to `t`; or NaN."""
     low, high, *_ = _smooth_spans(lambda span: forcing(span, p), t * (1 - 1e-4), t * (1 + 1e-4), MAX_SPANS)
