@@ -139,3 +139,19 @@ def test_the_state_at_a_fold_is_not_stable():
 def test_a_rate_too_slow_to_follow_gets_a_warning():
     with pytest.warns(cg.ClosuregenWarning, match="a reaction has less than 1e-11 of the fastest rate"):
         cg.steady_states(system("sirs"), parameters={"beta": 0.5, "alpha": 1e-13})
+
+
+@pytest.mark.thorough
+def test_a_start_that_passes_close_to_poisoning_is_followed_to_its_end():
+    surface, setting = system("zgb", "cluster:2x2"), {"parameters": {"y": 0.503}, "initial": {"V": 0.01, "C": 0.99}}
+    end = cg.solve(surface, times=[20_000], **setting).densities["V"][-1]
+    assert pytest.approx(end, rel=1e-5) in [each.densities["V"] for each in cg.steady_states(surface, **setting).stable]
+
+
+@pytest.mark.thorough
+def test_a_reactive_surface_is_bistable_just_where_poisoning_lasts():
+    surface, shares = system("zgb", "pair"), [0.25, 0.3, 0.4, 0.55]
+    poisoned = cg.solve_batch(surface, parameters={"y": shares}, initial={"V": 0.01, "C": 0.99}, times=[3000])
+    lasts = (poisoned.densities["C"][:, -1] > 0.99).tolist()
+    assert lasts == [False, False, True, True]
+    assert list(cg.sweep(surface, {"y": shares})["pair"].behaviour) == ["bistable" if x else "steady" for x in lasts]

@@ -113,3 +113,42 @@ def test_the_command_takes_bounds(tmp_path, capsys):
 def test_bad_bounds_are_named(fit, options, message):
     with pytest.raises(cg.ParameterError, match=message):
         fit_decay(fit, **options)
+
+
+def locked_down(share, first, last):
+    """Counts of I in a mean-field SIR epidemic whose rate of infection is cut for a time."""
+
+    def change(t, y):
+        cases = 2.4 * (1 - share * (first <= t < last)) * y[0] * y[1]
+        return -cases, cases - y[1]
+
+    path = integrate.solve_ivp(change, (0, 12), [0.998, 0.002], t_eval=TIMES, rtol=1e-10, atol=1e-13, max_step=0.05).y
+    return TIMES, np.round(1e6 * path[1])
+
+
+@pytest.mark.thorough
+@pytest.mark.filterwarnings("ignore:.*many local maxima")
+@pytest.mark.parametrize(
+    ("window", "dates", "expected"),
+    [
+        ("(t >= 7*w)", (2.5, 99), {"w": 2.5 / 7}),
+        ("(24*t >= h)", (3.5, 99), {"h": 84}),
+        ("(t >= T) * (t < U)", (3.4, 5.2), {"T": 3.4, "U": 5.2}),
+        ("(t >= T) * (t < U)", (1.5, 4.5), {"T": 1.5, "U": 4.5}),
+    ],
+)
+def test_dates_are_found_in_any_unit_and_in_pairs(window, dates, expected):
+    system = cg.derive(f"time: t\nS + I -> I + I : b * (1 - c * {window})\nI -> R : 1", "square", "mean-field")
+    options = {"observe": "I", "initial": {"I": 0.002}, "population": 1e6, "noise": "poisson"}
+    found = cg.fit(system, locked_down(0.5, *dates), fit=["b", "c", *expected], **options)
+    assert found.estimates == pytest.approx({"b": 0.6, "c": 0.5} | expected, rel=5e-3)
+
+
+@pytest.mark.thorough
+def test_the_best_optimum_is_found_beside_one_with_a_wider_basin():
+    """The expected values are those of Nelder and Mead's method, on pair equations written by hand."""
+    cases = [32, 45, 64, 87, 112, 142, 196, 215, 269, 301, 242, 195, 179, 173, 137, 98, 85, 61, 54, 52, 32, 50, 29, 35]
+    system = cg.derive("S + I -> I + I : b\nI -> R : g\nR -> S : 0.05", "regular:5", "pair")
+    options = {"observe": "new:I", "population": 3000, "noise": "negative-binomial"}
+    found = cg.fit(system, (range(1, 26), [*cases, 28]), fit="b,g,initial:I", **options)
+    assert (found.estimates["b"], found.estimates["g"], found.aic) == pytest.approx((0.2944, 0.4897, 193.02), rel=1e-3)

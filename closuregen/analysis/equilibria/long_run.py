@@ -208,7 +208,7 @@ class _Run:
         """Classify the trajectory from its latest segment, or else choose the length of the next."""
         path = path if self.ode.is_signed else np.maximum(path, 0.0)  # as the equations read it
         space, self.y, self.cycling = self.space, path[:, -1].copy(), False
-        if not (self.all_segments or self.is_nudged or self.ode.changing_edges):
+        if space.structure.has_places and not (self.all_segments or self.is_nudged or self.ode.changing_edges):
             self.is_confined = not path[self.face.present].any(axis=1).all()
         self.segments, self.all_segments = self.segments + 1, self.all_segments + 1
         densities, step, half = space.densities(path), self.ode.time_step, path.shape[1] // 2

@@ -153,6 +153,12 @@ class Equilibrium:
         invaders = self.space.invaders(self.face, within)
         return not any(each.accumulating for each in invaders) and all(self.growth(each).sure < 0 for each in invaders)
 
+    def absorbs(self, within: States) -> bool:
+        """The same, but that a trace may stay where it cannot multiply, as on a poisoned surface."""
+        if not self.inner_rate < -self.noise or self.is_degenerate:
+            return False
+        return all(self.growth(each).sure < 0 for each in self.space.growers(self.face, within))
+
     def stability(self, within: States, is_isolated: bool) -> tuple[str, float | None]:
         """The verdict, and the greatest growth rate of any perturbation. That along a continuum is 0."""
         rates = [0.0 if abs(self.inner_rate) <= self.noise else self.inner_rate, *[0.0] * (not is_isolated)]
@@ -226,7 +232,13 @@ def find_attractors(states: Iterable[Equilibrium], within: States) -> None:
 
 
 def distinct(states: Iterable[Equilibrium | None]) -> Sequence[Equilibrium]:
-    return list(dict.fromkeys(state for state in states if state is not None))
+    """Each state once, though it was found both with and without some patterns that vanish in it."""
+    kept: list[Equilibrium] = []
+    for state in filter(None, dict.fromkeys(states)):
+        alike = (other for other in kept if other.face.states == state.face.states and other.face is not state.face)
+        if not any(np.allclose(other.y, state.y, rtol=1e-5, atol=1e-8) for other in alike):
+            kept.append(state)
+    return kept
 
 
 def _by_face(states: Iterable[Equilibrium]) -> Iterable[tuple[Face, list[Equilibrium]]]:

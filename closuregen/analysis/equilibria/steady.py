@@ -227,15 +227,13 @@ def _steady_states(
         space = Spaces(ode, start.nodes).at(p)
         warn_of_limits(space.structure.rates, p[:, None])
         compatible, exact = CompatibilityClass(space.structure, start, is_given), resolution._replace(tolerance=1e-9)
-        every = [compatible.y, *(y for _, y in starts(compatible, resolution))]
         (settled,) = settled_states([(space, compatible)], exact)
-        own, *others = ends = long_runs(
-            [RunStart(space, y, is_guess=True) for y in every[: 1 if ode.classes else None]]
-        )
+        guesses = [RunStart(space, y, is_guess=True) for _, y in starts(compatible, resolution) if not ode.classes]
+        own, *others = ends = long_runs([RunStart(space, compatible.y, is_guess=not is_given), *guesses])
         settled = distinct([own.state, *(end.state for end in others), *settled])
         saddles = unstable_states(space, compatible, _isolated(compatible, settled), exact)
         isolated = _isolated(compatible, distinct([*settled, *saddles]))
-        states = _without_histories(_apart(distinct([own.state, *_residents(space, compatible), *isolated])), own.state)
+        states = _without_histories(distinct([own.state, *_residents(space, compatible), *isolated]), own.state)
         watch_largest_degree(ode, np.array([state.y for state in states]).T, p)
         found = [
             record for state in states if (record := _record(state, compatible, state is own.state, names, varied))
@@ -272,16 +270,6 @@ def _isolated(compatible: CompatibilityClass, states: Sequence[Equilibrium]) -> 
         is_spread |= state.densities[state.face.rows].min() < 1e-5  # it is only slow to reach a smaller face
         if state in kept and (is_spread or state is not alike[0] or state.is_in_continuum):
             kept.remove(state)
-    return kept
-
-
-def _apart(states: Sequence[Equilibrium]) -> list[Equilibrium]:
-    """Each state once, though it was found both with and without some patterns that vanish in it."""
-    kept: list[Equilibrium] = []
-    for state in states:
-        alike = (other for other in kept if other.face.states == state.face.states and other.face is not state.face)
-        if not any(np.allclose(other.y, state.y, rtol=1e-5, atol=1e-8) for other in alike):
-            kept.append(state)
     return kept
 
 

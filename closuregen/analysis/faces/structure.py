@@ -87,6 +87,8 @@ class Structure:
 
     def __init__(self, rates: TimeScales, p: Array, stated: list[Flow], nodes: NamedNodes | None) -> None:
         self.ode, self.rates, self.p, self._stated, self._nodes = rates.ode, rates, p, stated, nodes
+        #: Whether some sites may lie out of a start's reach.
+        self.has_places = bool(nodes is not None or self.ode.nodes or self.ode.period)
         self.states = frozenset(self.ode.states)
         self.subtracted = self.ode.subtracted(p)
         self._gains: dict[Invader, list[Flow]] = {}
