@@ -157,7 +157,9 @@ class Equilibrium:
         """The same, but that a trace may stay where it cannot multiply, as on a poisoned surface."""
         if not self.inner_rate < -self.noise or self.is_degenerate:
             return False
-        return all(self.growth(each).sure < 0 for each in self.space.growers(self.face, within))
+        rates = {each: self.growth(each).sure for each in self.space.invaders(self.face, within)}
+        growers = self.space.growers(self.face, within)
+        return all(rate < 0 if each in growers else rate <= 0 for each, rate in rates.items())
 
     def stability(self, within: States, is_isolated: bool) -> tuple[str, float | None]:
         """The verdict, and the greatest growth rate of any perturbation. That along a continuum is 0."""
