@@ -15,11 +15,13 @@ from closuregen.graphs import Network
 from closuregen.hierarchies.indexed.nodes import Channel, NodeClasses
 from closuregen.hierarchies.limits import check_count
 from closuregen.hierarchies.problem import Problem
+from closuregen.hierarchies.rate_values import checked_values, with_columns
 from closuregen.hierarchies.symbolic.families import Family, Index
 from closuregen.hierarchies.symbolic.node_set import Average
 from closuregen.hierarchies.symbolic.pictures import Picture
 from closuregen.hierarchies.symbolic.quantities import Balance, Ratio, flux_symbol
-from closuregen.model import Dependence
+from closuregen.kernels.indices import neighbourhoods
+from closuregen.model import DEGREE, Dependence, neighbours
 from closuregen.model.reactions import beyond_sites_and_edges
 from closuregen.model.symbols import counted_states, local_symbols
 
@@ -46,7 +48,7 @@ class NodeMeanField:
 
     def close(self, problem: Problem) -> Equations:
         classes = _classes(problem, self.name, 0)
-        pressures = _Pressures(classes, is_by_state=False)
+        pressures = _Pressures(classes, self.name, is_by_state=False)
         rules = {
             classes.edge(*each.before): classes.node(each.before[0]) * classes.node(each.before[1], classes.j)
             for each in classes.channels
@@ -73,7 +75,7 @@ class NodePair:
 
     def close(self, problem: Problem) -> Equations:
         classes = _classes(problem, self.name, len(problem.model.states) ** 2)
-        pressures, (i, j, third) = _Pressures(classes, is_by_state=True), (classes.i, classes.j, classes.l)
+        pressures, (i, j, third) = _Pressures(classes, self.name, is_by_state=True), (classes.i, classes.j, classes.l)
         blocks, fluxes = _nodes(classes, pressures, {})
         rules = {
             classes.triple(c, a, b): (
@@ -95,8 +97,8 @@ class NodePair:
 class _Pressures:
     """What a node's neighbours do to it, summed once. An edge subtracts its own part, so hubs stay cheap."""
 
-    def __init__(self, classes: NodeClasses, is_by_state: bool) -> None:
-        self.classes, self._is_by_state = classes, is_by_state
+    def __init__(self, classes: NodeClasses, name: str, is_by_state: bool) -> None:
+        self.classes, self._name, self._is_by_state = classes, name, is_by_state
         self._letter = classes.letters.take("h g f")[1]
         self._numbers: dict[sympy.Expr, int] = {}
         self.given, self._families = functools.cache(self._given), functools.cache(self._sums)
@@ -149,8 +151,16 @@ class _Pressures:
         what = f"{classes.model.place(reaction)}: the rate of {reaction.arrow} in every neighbourhood"
         held = local_symbols(channel.local)
         (layer,) = {local.layer for local in held.values()}
+        rate = channel.local.xreplace({symbol: local._replace(layer="").symbol() for symbol, local in held.items()})
+        degrees = classes.space.degrees(layer)
+        # The mean runs over every count that a node can have, once for each of its edges.
+        terms = int(np.sum(classes.space.network.adjacency.degrees * (degrees + 1) ** len(counted)))
+        check_count(f"under {self._name}, {what}", terms, _MAX_TERMS, "terms", "use effective-degree, or simulate")
+        counts = neighbourhoods(np.unique(degrees).astype(int), 1 + len(counted))
+        symbols, table = [DEGREE, *map(neighbours, counted)], np.column_stack([counts.sum(axis=1), counts[:, 1:]])
+        checked_values(classes.model, reaction, channel.constant * rate, symbols, table)
         return Average(
-            channel.local.xreplace({symbol: local._replace(layer="").symbol() for symbol, local in held.items()}),
+            with_columns(rate, {each: (each, column) for each, column in zip(symbols, table.T, strict=True)}),
             channel.constant,
             tuple(counted),
             (rest, *map(chances.__getitem__, counted)),
@@ -232,11 +242,6 @@ def _system(
 ) -> Equations:
     classes, averages = pressures.classes, tuple(pressures.averages.values())
     form, network = Families(classes.space, tuple(blocks), averages), classes.space.network
-    for average in averages:  # each runs over every count that a node can have, once for each of its edges
-        terms = int(
-            np.sum(network.adjacency.degrees * (classes.space.degrees(average.layer) + 1) ** len(average.counted))
-        )
-        check_count(f"under {name}, {average.what}", terms, _MAX_TERMS, "terms", "use effective-degree, or simulate")
     degrees = np.unique(classes.space.degrees())
     checked = degrees[np.unique(np.linspace(0, len(degrees) - 1, _CHECKED_DEGREES).astype(int))].tolist()
     notes = [

@@ -7,16 +7,17 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 import sympy
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from sympy.functions.elementary.miscellaneous import MinMaxBase
 
 from closuregen.groundwork.errors import LimitError, ModelError
 from closuregen.groundwork.lazy import Memo
 from closuregen.hierarchies.limits import SMALLER
 from closuregen.hierarchies.neighbourhoods import Reading, Values, sums_in
+from closuregen.hierarchies.symbolic.divisions import is_formula
 from closuregen.hierarchies.symbolic.notation import Notation
 from closuregen.hierarchies.symbolic.quantities import Quantity, Ratio
-from closuregen.model import Dependence, Model, Reaction
+from closuregen.model import Dependence, EdgeRule, Model, Reaction
 from closuregen.model.rates import evaluate, is_linear, substituted
 from closuregen.model.symbols import EACH_NEIGHBOUR, NeighbourSum, local_symbols
 
@@ -97,22 +98,33 @@ def live_readings(
         earlier, ways = ways, Counter()
         for (tally, count), step in itertools.product(earlier.items(), own):
             ways[tuple(map(operator.add, tally, step))] += count
-    table, written = sorted(ways), model.reactions[origin]
-    counts = dict(zip((each.name for each in symbols), np.array(table).T, strict=True))
+    table = sorted(ways)
+    found = checked_values(model, model.reactions[origin], rate, symbols, np.array(table))
+    return {tally: ways[tally] for tally, value in zip(table, found, strict=True) if value != 0}
+
+
+def checked_values(
+    model: Model, event: Reaction | EdgeRule, rate: sympy.Expr, symbols: Sequence[sympy.Symbol], table: NDArray[np.intp]
+) -> NDArray[np.float64]:
+    """An event's rate where some counts have each row of a table, or NaN where that depends on other symbols too.
+
+    A rate that has no value in some row, or is a negative number there, is refused.
+    """
+    counts = dict(zip((each.name for each in symbols), table.T, strict=True))
     # What is 0 where every other symbol is NaN, is 0 whatever they are.
     unknown, usual = (
         np.broadcast_to(evaluate(rate, others | counts), len(table))
-        for others in (dict.fromkeys(usual_values(rate), np.nan), usual_values(rate))
+        for others in (dict.fromkeys(_usual_values(rate), np.nan), _usual_values(rate))
     )
-    for at in np.flatnonzero((unknown < -1e-12) | ~np.isfinite(usual)):
+    for row in table[(unknown < -1e-12) | ~np.isfinite(usual)].tolist():
         try:
-            _checked(rate, tuple(zip(symbols, map(sympy.S, table[at]), strict=True)))
+            _checked(rate, tuple(zip(symbols, map(sympy.S, row), strict=True)))
         except ModelError as cause:
-            raise ModelError(f"{model.place(written)}: in {written.arrow}, {cause}") from None
-    return {tally: ways[tally] for tally, value in zip(table, unknown, strict=True) if value != 0}
+            raise ModelError(f"{model.place(event)}: in {event.arrow}, {cause}") from None
+    return unknown
 
 
-def usual_values(rate: sympy.Expr) -> dict[str, float]:
+def _usual_values(rate: sympy.Expr) -> dict[str, float]:
     """A value for each symbol of a rate, at which none is singular by chance."""
     return {
         name: 0.3 + 0.4 * (0.618034 * at % 1) for at, name in enumerate(sorted(x.name for x in rate.free_symbols), 1)
@@ -120,25 +132,37 @@ def usual_values(rate: sympy.Expr) -> dict[str, float]:
 
 
 def with_columns(rate: sympy.Expr, columns: Mapping[sympy.Symbol, tuple[sympy.Expr, ArrayLike]]) -> sympy.Expr:
-    """A rate in which arrays stand for some symbols, whose values are given. A quotient that is 0/0 there becomes 0."""
-    values = usual_values(rate) | {symbol.name: own for symbol, (_, own) in columns.items()}
+    """A rate in which arrays stand for some symbols, whose values are given. A quotient that is 0/0 there becomes 0.
 
-    def guard(node: sympy.Expr) -> sympy.Expr:
+    Within a function or a power, any other quotient by 0 stays infinite, so that exp(-a / n) keeps its limit.
+    """
+    values = _usual_values(rate) | {symbol.name: own for symbol, (_, own) in columns.items()}
+
+    def has_pole(node: sympy.Expr) -> bool:
+        return node.has(*columns) and bool(np.isinf(evaluate(node, values)).any())
+
+    def guard(node: sympy.Expr, is_inner: bool) -> sympy.Expr:
         if not node.has(*columns):
             return node
         if node.is_Atom:
             return columns[node][0]
-        singular = [f for f in node.args if node.is_Mul and f.has(*columns) and np.isinf(evaluate(f, values)).any()]
+        singular = list(filter(has_pole, node.args)) if node.is_Mul else []
         if not singular:
-            return node.func(*map(guard, node.args), **{"evaluate": False} if isinstance(node, MinMaxBase) else {})
-        rest = sympy.Mul(*(guard(factor) for factor in node.args if factor not in singular))
-        return Ratio(rest, sympy.Mul(*(guard(1 / factor) for factor in singular)))
+            parts = (guard(part, is_inner or is_formula(node)) for part in node.args)
+            return node.func(*parts, **{"evaluate": False} if isinstance(node, MinMaxBase) else {})
+        others = [factor for factor in node.args if factor not in singular]
+        top = sympy.Mul(*(guard(factor, is_inner) for factor in others))
+        bottom = sympy.Mul(*(guard(1 / factor, True) for factor in singular))
+        if not (is_inner and has_pole(node)):
+            return Ratio(top, bottom)
+        return top / (bottom + sympy.Heaviside(-abs(top), 1) if sympy.Mul(*others).has(*columns) else bottom)
 
-    return guard(rate)
+    return guard(rate, False)
 
 
 def _checked(rate: sympy.Expr, values: tuple[tuple[sympy.Expr, sympy.Expr], ...]) -> sympy.Expr:
     found = substituted(rate, dict(values))
     if found.is_number and found < 0 and any(local.state for local in local_symbols(rate).values()):
-        raise ModelError(f"the rate is negative in some neighbourhood: {found}")
+        where = ", ".join(f"{symbol} = {value}" for symbol, value in values if rate.has(symbol))
+        raise ModelError(f"the rate is negative where {where}: {found}")
     return found

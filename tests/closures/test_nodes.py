@@ -195,6 +195,26 @@ def test_an_isolated_voter_keeps_its_mind(closure):
     assert [run.per_node[node][system.states[1]][0] for node in range(3)] == pytest.approx([0.5, 0.5, 1])
 
 
+@pytest.mark.parametrize(
+    "rate", ["n(B) / (n(B) + n(C))", "n(B) / n(C) * (n(C) > 0)", "1 / (1 + (2 / n(B))^2)", "exp(-n(C) / n(B))"]
+)
+@pytest.mark.parametrize("closure", ["node-mean-field", "node-pair", "effective-degree"])
+@pytest.mark.filterwarnings("ignore:divide by zero")
+def test_a_quotient_by_a_count_of_0_is_that_of_the_master_equation(rate, closure):
+    """With independent nodes, the first derivative is exact."""
+    model, start = f"states: A, B, C\nA -> B : {rate}\nB -> C : 1", {"B": 0.3, "C": 0.2}
+    graph = nx.Graph({0: [1, 2], 1: [2], 2: [3], 4: []})
+    before, after = exactly(model, graph, [0, 1e-6], initial=start).mean(axis=0).T
+    module = cg.derive(model, graph, closure).module()
+    slopes = module.densities(module.rhs(0, module.initial_state(start)))
+    assert list(slopes.values()) == pytest.approx((after - before) / 1e-6, abs=1e-5)
+
+
+def test_a_rate_that_is_infinite_in_some_neighbourhood_is_refused():
+    with pytest.raises(cg.ModelError, match=r"model:1: in A -> B, .* no value where .*n\(B\) = 0"):
+        cg.derive("A -> B : n(A) / n(B)", KARATE, "node-pair")
+
+
 def test_an_edge_may_divide_by_the_degree_of_the_node_that_it_leads_into():
     system = cg.derive(
         "S + I -> I + I : 1 / degree(1)\nI -> R : 1", nx.DiGraph([(0, 1), (1, 2)]), "node-pair", directed=True

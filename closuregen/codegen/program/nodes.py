@@ -111,13 +111,8 @@ def _define_means(average: Average, arrays: Arrays, space: Nodes) -> Bound:
     edge, nodes, ends = space.weight[""].indices, space.network.nodes, 2 * len(space.edges)
     groups, degree, *counts = _count_columns(space, average.layer, len(average.counted))
     columns = {DEGREE: degree} | dict(zip(map(neighbours, average.counted), counts, strict=True))
-    poles = {
-        each: sympy.Max(DEGREE, 1) ** each.exp
-        for each in average.rate.atoms(sympy.Pow)
-        if each.base == DEGREE and each.exp.is_negative
-    }
     name = average.at_node.name
-    rates = named(name.removeprefix("mean_"), average.rate.xreplace(poles).xreplace(columns))
+    rates = named(name.removeprefix("mean_"), average.rate.xreplace(columns))
     chances = [arrays(chance, edge) for chance in average.chances]
     chances[0] = chances[0] or Zeros(chances[1])
     found = named(f"{name}_rows", kernel("mean_rates", groups, sympy.S(int(bool(average.at_edge))), rates, *chances))

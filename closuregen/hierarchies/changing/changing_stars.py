@@ -100,7 +100,7 @@ class ChangingStars:
         constant, local = rule.rate.as_independent(*local_symbols(rule.rate), as_Add=False)
         if constant.is_negative:
             constant, local = -constant, -local
-        weight = self.stars.guarded(local * (neighbours(old) if old else 1), rule.arrow)
+        weight = self.stars.guarded(local * (neighbours(old) if old else 1), rule)
         number, word, tex = rule.position + 1, self.stars.code.get(old or "", "all"), self.stars.tex.get(old or "", "")
         template = f"{self._letters[0]}^{{{number}}}_{{{tex}}}({self.stars.slots})"
         meaning = f"what depends on the counts in the rate at which a node applies rule {number}"

@@ -6,24 +6,22 @@ some state, the number of those is a count: the centre's own, or the neighbour's
 
 import functools
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 
 import numpy as np
 import sympy
 
-from closuregen.groundwork.errors import ModelError
 from closuregen.hierarchies.indexed.classes import Classes
 from closuregen.hierarchies.indexed.degree_classes import at_degree
 from closuregen.hierarchies.moves import Move, moves_of, site_fluxes
 from closuregen.hierarchies.patches.tree_regions import ANY_EDGE, ANY_NODE
 from closuregen.hierarchies.problem import Problem
-from closuregen.hierarchies.rate_values import usual_values, with_columns
+from closuregen.hierarchies.rate_values import checked_values, with_columns
 from closuregen.hierarchies.symbolic.families import Family, Index, total
 from closuregen.hierarchies.symbolic.index_sets import Stars
 from closuregen.hierarchies.symbolic.pictures import SITE, Picture
 from closuregen.hierarchies.symbolic.quantities import Flows, Quantity
-from closuregen.model import DEGREE, neighbours, rate_at
-from closuregen.model.rates import evaluate
+from closuregen.model import DEGREE, EdgeRule, Reaction, neighbours
 
 StarCounts = tuple[sympy.Expr, ...]
 #: A rate's mean over a star's neighbours in one state: (rate, their state, their next, the star's, its counts).
@@ -46,7 +44,7 @@ class StarClasses(Classes):
         }
         self.neighbour = functools.cache(self._neighbour)
         self.nonlinear_rates = {
-            reaction: self.guarded(reaction.rate, reaction.arrow) for reaction in self.model.nonlinear_reactions
+            reaction: self.guarded(reaction.rate, reaction) for reaction in self.model.nonlinear_reactions
         }
         self._node_moves, self._edge_moves = moves_of(self.model, ANY_NODE), moves_of(self.model, ANY_EDGE)
         self._site_rates = self._rates_of_sites()
@@ -144,20 +142,12 @@ class StarClasses(Classes):
                 rates[own, move.reaction.products[0]] += move.rate * partners
         return rates
 
-    def guarded(self, formula: sympy.Expr, arrow: str) -> sympy.Expr:
+    def guarded(self, formula: sympy.Expr, event: Reaction | EdgeRule) -> sympy.Expr:
         """A nonlinear rate in the star's indices. As everywhere, a product with a factor 0 is 0, even beside 1/0."""
         local = dict(zip(map(neighbours, self.states), self.own, strict=True)) | {DEGREE: sum(self.own)}
-        counts = self.space.table
-        columns = dict(zip(local, (*counts.T, counts.sum(axis=1)), strict=True))
-        values = usual_values(formula) | {symbol.name: column for symbol, column in columns.items()}
-        found = np.broadcast_to(evaluate(formula, values), len(counts))
-        for row in counts[~np.isfinite(found) | (found < 0)][:20].tolist():
-            tally: Mapping[str, int] = dict(zip(self.states, row, strict=True))
-            rate = rate_at(formula, tally, sum(row))  # which refuses a rate that has no value
-            if rate.is_number and rate < 0:
-                where = ", ".join(f"n({state}) = {count}" for state, count in tally.items())
-                raise ModelError(f"the rate of {arrow} where {where} is negative: {rate}")
-        return with_columns(formula, {symbol: (local[symbol], column) for symbol, column in columns.items()})
+        table = np.column_stack([self.space.table, self.space.table.sum(axis=1)])
+        checked_values(self.model, event, formula, list(local), table)
+        return with_columns(formula, dict(zip(local, zip(local.values(), table.T, strict=True), strict=True)))
 
     def _drawn(self, state: str) -> str:
         return f"{self.tex[state]}_{{{self.slots}}}"
