@@ -49,6 +49,7 @@ SYSTEMS = [
     ("awareness", {"contact": "households:1=0.5,3=0.5", "talk": GAPS}, "cluster:household", {}),
     ("index: j in 1..2\nstates: S, I, R[j]\nS -> I : n(I)\nI -> R[j] : g[j]\nR[j] -> S : 1", "square", "pair", {}),
     ("S + I -> I + I : b\nI -> S : g\nI + S -> S + I : h", "square", "cluster:3x3", {}),
+    ("si", "chain:4,open", "pair", {}),
 ]
 INTEGRATED = range(4)
 START = {"I": 0.01}

@@ -36,7 +36,17 @@ def source(export: Export) -> str:
     printer = _Printer(portable)
     state = [("y", program.inputs, program.is_guarded), ("p", program.parameters, False)]
     shares, totals = [("densities", program.shares, False)], tuple(program.totals)
-    uses = portable.uses(export.functions)
+    sums = [("totals", totals, False)] * bool(totals)
+    bodies = {
+        "rhs": printer.body(state, "dy", program.rhs, ["t"]),
+        "jvp": printer.body([*state, ("direction", directions, False)], "dy", products, ["t"]),
+        "initial": printer.body(shares, "y", program.initial),
+        "densities": printer.body([("y", program.inputs, False), *sums], "densities", program.densities),
+        "totals": printer.body(shares, "totals", tuple(program.totals.values())) if totals else [],
+    }
+    # Gathering from a single row needs no table, and compilers warn of one that is unused.
+    read = {word for lines in bodies.values() for line in lines for word in re.findall(r"\w+", line)}
+    uses = {each: use for each, use in portable.uses(export.functions).items() if printer.identifier(each) in read}
     parameters, densities = export.example.parameters, export.example.densities
     names = {"states": program.states, "parameters": export.system.parameters, "variables": export.system.variables}
     return render(
@@ -58,13 +68,7 @@ def source(export: Export) -> str:
         ],
         holds=holds([*export.functions, *products], program.is_guarded),
         is_guarded=program.is_guarded,
-        rhs=printer.body(state, "dy", program.rhs, ["t"]),
-        jvp=printer.body([*state, ("direction", directions, False)], "dy", products, ["t"]),
-        initial=printer.body(shares, "y", program.initial),
-        densities=printer.body(
-            [("y", program.inputs, False), *[("totals", totals, False)] * bool(totals)], "densities", program.densities
-        ),
-        totals=printer.body(shares, "totals", tuple(program.totals.values())) if totals else None,
+        **bodies,
     )
 
 
@@ -148,6 +152,8 @@ class _Printer(TargetPrinter):
                 return f"({self.name(call.args[1])} < 0 ? 0.0 : {self._entry(call.args[0], self.name(call.args[1]))})"
             case Gather():
                 return self._entry(call.args[0], self.name(call.args[1]))
+            case Join():  # of one row, since a longer one is stored part by part
+                return self.factor(call.args[0])
             case Zeros():
                 return f"(0.0 * {self.name(call.args[0])})"
         return super().call(call)
