@@ -330,6 +330,11 @@ def test_what_the_scheme_cannot_take_is_refused(model, graph, shape, options, er
         cg.derive(model, graph=graph, closure=f"maxent:{shape}", **options)
 
 
+def test_a_reduced_module_offers_no_factors():
+    full, reduced = (cg.derive("sis", "square", "maxent:2x2", reduced=each).module() for each in (False, True))
+    assert hasattr(full, "factors") and not hasattr(reduced, "factors")
+
+
 def test_the_factors_obey_rogerss_equations_along_a_solution():
     system, beta = cg.derive("sis", "square", "maxent:star"), 0.8
     run = cg.solve(system, parameters={"beta": beta}, initial={"I": 0.3}, times=[0.999, 1, 1.001], tolerance=1e-11)

@@ -22,6 +22,7 @@ def reduced(full: Program, reduction: Reduction[Equations], totals: Sequence[Qua
         program,
         size=len(kept),
         has_local_jacobian=False,
+        has_factors=False,
         exit_rates=(),
         without_tables=None,
         tables=tuple(replace(table, is_deferred=False) for table in program.tables),
