@@ -19,7 +19,8 @@ import sympy
 
 from closuregen.graphs import Site
 from closuregen.groundwork.lazy import Memo
-from closuregen.hierarchies.neighbourhoods import Counting, Neighbourhoods, within_limit
+from closuregen.hierarchies.limits import within_limit
+from closuregen.hierarchies.neighbourhoods import Counting, Neighbourhoods
 from closuregen.hierarchies.patches.orbits import Configuration
 from closuregen.hierarchies.patches.region import SEVERAL, Patch, Reach, Region
 from closuregen.hierarchies.rate_values import RateValues, live_readings

@@ -4,22 +4,17 @@ import itertools
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import sympy
 
 from closuregen.graphs import Site
-from closuregen.groundwork.errors import LimitError
-from closuregen.hierarchies.limits import SMALLER
+from closuregen.hierarchies.limits import within_limit
 from closuregen.hierarchies.patches.orbits import arrangements
 from closuregen.hierarchies.patches.region import Patch
 from closuregen.model import Reaction
 from closuregen.model.rates import is_linear
 from closuregen.model.symbols import EACH_NEIGHBOUR, Local, NeighbourSum, local_symbols
-
-MAX_MOVES = 50_000
-
-Item = TypeVar("Item")
 
 #: States on some sites, and the number of assignments that this one stands for.
 Filling = tuple[dict[Site, int], int]
@@ -49,14 +44,6 @@ class Counting(NamedTuple):
     counts: tuple[tuple[int, tuple[int, ...]], ...] = ()
     readings: tuple[tuple[int, ...], ...] = ((),)
     fillings: int = 1
-
-
-def within_limit(ways: Iterable[Item]) -> list[Item]:
-    """A list of moves, or of parts of them. Too many are refused before all are made."""
-    found = list(itertools.islice(ways, MAX_MOVES + 1))
-    if len(found) > MAX_MOVES:
-        raise LimitError(f"the cluster can change in more than the limit of {MAX_MOVES:,} ways; {SMALLER}")
-    return found
 
 
 def sums_in(rate: sympy.Expr) -> list[NeighbourSum]:

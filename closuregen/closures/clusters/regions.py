@@ -1,6 +1,5 @@
 """Finding the region that a shape names on a graph, and refusing one that is too large."""
 
-import math
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
@@ -11,7 +10,7 @@ from closuregen.groundwork.errors import warn
 from closuregen.hierarchies.limits import check_count
 from closuregen.hierarchies.patches.directions import symmetries_of
 from closuregen.hierarchies.patches.lattice_region import LatticeRegion
-from closuregen.hierarchies.patches.orbits import ListedOrbits
+from closuregen.hierarchies.patches.orbits import ListedOrbits, StarOrbits
 from closuregen.hierarchies.patches.region import Region
 from closuregen.hierarchies.patches.subtree_region import SubtreeRegion
 from closuregen.hierarchies.patches.tree_regions import StarRegion
@@ -81,9 +80,8 @@ def region_of(shape: Shape | str, problem: Problem, closure: str, most: ClusterS
     if shape != "star":
         check_size(subtree := SubtreeRegion(degree, subtree_of(shape, degree)), states, closure, MAX_TABLED)
         return subtree
-    equations = states * math.comb(degree + states - 1, degree)
     advice = f"at degree {degree} use effective-degree, which is the same closure and reaches further"
-    check_count(closure, equations, MAX_STAR_SIZE // max(degree, 1), advice=advice)
+    check_count(closure, StarOrbits(degree).count(states), MAX_STAR_SIZE // max(degree, 1), advice=advice)
     return StarRegion(degree)
 
 

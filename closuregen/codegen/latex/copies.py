@@ -10,11 +10,10 @@ import sympy
 
 from closuregen.equations.closed import Equations
 from closuregen.graphs import Graph, Lattice, Site, coefficients
-from closuregen.graphs.symmetry import shifted
 from closuregen.groundwork.lazy import Memo
 from closuregen.hierarchies.indexed.degree_classes import mean_degree_of
 from closuregen.hierarchies.patches.directions import symmetries_of
-from closuregen.hierarchies.patches.geometry import TreeGeometry, are_tree_neighbours
+from closuregen.hierarchies.patches.geometry import TreeGeometry, are_tree_neighbours, at_origin
 from closuregen.hierarchies.patches.subtree_region import SubtreeRegion
 from closuregen.hierarchies.patches.tree_regions import SiteRegion, TreeRegion
 from closuregen.hierarchies.problem import Problem
@@ -118,7 +117,7 @@ class Copies:
     def _count_images(self, addresses: Sequence[Site]) -> sympy.Rational:
         assert self.lattice is not None
         sites = [address[-len(self.lattice.cell[0]) :] for address in addresses]  # where a walk ends
-        images = {tuple(shifted(turn(site), turn(sites[0]), -1) for site in sites) for turn in self._symmetries}
+        images = {at_origin(list(map(turn, sites))) for turn in self._symmetries}
         return sympy.Rational(len(images), len(self.lattice.cell))
 
 

@@ -10,8 +10,9 @@ from collections.abc import Callable, Iterator, Sequence
 import sympy
 
 from closuregen.graphs import Lattice, Site
-from closuregen.graphs.symmetry import Symmetry, shifted
+from closuregen.graphs.symmetry import Symmetry
 from closuregen.groundwork.lazy import Memo
+from closuregen.hierarchies.patches.geometry import at_origin
 from closuregen.hierarchies.patches.orbits import Configuration, ListedOrbits
 from closuregen.hierarchies.patches.region import SEVERAL, Copy, Reach, Region
 from closuregen.hierarchies.symbolic.notation import PICTURE_NOTE, Notation, lattice_array, lattice_word
@@ -33,11 +34,11 @@ class CoveringRegion(Region):
 
     cuts_loops = True
 
-    def __init__(self, kinds: "Kinds", piece: Piece, is_reversible: bool) -> None:
+    def __init__(self, kinds: "Kinds", piece: Piece) -> None:
         self._kinds, self._lattice, self._piece, self._width = kinds, kinds.lattice, piece, len(piece[0])
         self.sites = tuple(itertools.accumulate(piece))
         self.edges = ((0, 1),) if len(piece) == 2 else ()
-        self.orbits = ListedOrbits(((0, 1), (1, 0)) if is_reversible else (tuple(range(len(piece))),))
+        self.orbits = ListedOrbits(((0, 1), (1, 0)) if kinds.is_reversible(piece) else (tuple(range(len(piece))),))
         self.weights, self.reported_kinds = kinds.weights(piece, self._lattice.cell), self._lattice.reported_kinds
 
     @property
@@ -113,21 +114,18 @@ class CoveringRegion(Region):
 class Kinds:
     """The kinds of site (`size` 1) or of bond (2) that some symmetries leave, each as the region of one table."""
 
-    def __init__(self, lattice: Lattice, symmetries: Sequence[Symmetry], size: int) -> None:
+    def __init__(
+        self, lattice: Lattice, symmetries: Sequence[Symmetry], size: int, make: type[CoveringRegion] = CoveringRegion
+    ) -> None:
         self.lattice, self._symmetries, self._standard = lattice, symmetries, Memo(self._standard_image)
         self._size = size
         self._pieces = sorted(
             {self._standard(each)[0] for site in lattice.cell for each in self.at(site)}, key=_forwards_first
         )
-        #: Each, and whether a symmetry swaps its ends.
-        self.pieces = {piece: self._is_reversible(piece) for piece in self._pieces}
-        self.regions: list[CoveringRegion] = []
-        for number, piece in enumerate(self._pieces, start=1):
-            region = CoveringRegion(self, piece, self.pieces[piece])
-            region.tag = f"_{number}" if len(self._pieces) > 1 else ""
-            self.regions.append(region)
+        self.regions = [make(self, piece) for piece in self._pieces]
         listed = "; ".join(f"{number}, {region.description}" for number, region in enumerate(self.regions, start=1))
-        for region in self.regions:
+        for number, region in enumerate(self.regions, start=1):
+            region.tag = f"_{number}" if len(self._pieces) > 1 else ""
             region.notes = (_NOTES[size], *[f"The kinds are numbered: {listed}."] * bool(region.tag), PICTURE_NOTE)
             region.notes += ("The layer that marks a probability is that of its bond.",) * bool(lattice.layers)
 
@@ -142,13 +140,14 @@ class Kinds:
         for own in map(self.at, sites):
             for standard, end in map(self._standard, own):
                 shares[end] += sympy.Rational(int(standard == piece), len(sites) * len(own))
-        return (sum(shares) / 2,) * 2 if self._is_reversible(piece) else tuple(shares)
+        return (sum(shares) / 2,) * 2 if self.is_reversible(piece) else tuple(shares)
 
     def at(self, site: Site) -> list[Piece]:
         """The pieces that begin at a site."""
         return [(site,)] if self._size == 1 else [(site, other) for other in self.lattice.neighbours(site)]
 
-    def _is_reversible(self, piece: Piece) -> bool:
+    def is_reversible(self, piece: Piece) -> bool:
+        """Whether a symmetry swaps a bond's ends."""
         return len(piece) == 2 and piece in self._images(piece[::-1])
 
     def _standard_image(self, piece: Piece) -> tuple[Piece, int]:
@@ -156,7 +155,7 @@ class Kinds:
         return min(choices, key=lambda choice: (_forwards_first(choice[0]), choice[1]))
 
     def _images(self, piece: Piece) -> list[Piece]:
-        return [tuple(shifted(turn(site), turn(piece[0]), -1) for site in piece) for turn in self._symmetries]
+        return [at_origin(list(map(turn, piece))) for turn in self._symmetries]
 
 
 def _forwards_first(piece: Piece) -> tuple[bool, Piece]:

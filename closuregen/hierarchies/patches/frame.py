@@ -9,7 +9,7 @@ import itertools
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import sympy
 
@@ -17,6 +17,7 @@ from closuregen.graphs import Lattice
 from closuregen.graphs.symmetry import Site, Symmetry, shifted
 from closuregen.hierarchies.patches.covering_tree import CoveringRegion, Kinds
 from closuregen.hierarchies.patches.directions import symmetries_of
+from closuregen.hierarchies.patches.geometry import at_origin
 from closuregen.hierarchies.patches.lattice_region import LatticeRegion
 from closuregen.hierarchies.patches.region import Copy, Reach, Region
 from closuregen.hierarchies.symbolic.families import Index
@@ -77,7 +78,11 @@ class Placed(_Base):  # type: ignore[misc, valid-type]
 
 
 class PlacedCluster(Placed, LatticeRegion):
-    """One orientation of a shape."""
+    """One orientation of a shape. Its copies have all the frame's."""
+
+    def __init__(self, frame: "Frame", piece: Sequence[Site], name: str) -> None:
+        super().__init__(frame.lattice, _cornered(piece), name, frame.symmetries)
+        self.orientations = frame.pieces
 
     def _weights(self, among: Sequence[int]) -> tuple[sympy.Rational, ...]:
         return ()  # the frame gives them
@@ -85,21 +90,15 @@ class PlacedCluster(Placed, LatticeRegion):
     def lie_of(self, placed: Sequence[Site]) -> Hashable:
         """How some sites lie in the shape, whichever way that is turned."""
         images = ((sorted(map(turn, self.sites)), list(map(turn, placed))) for turn in self.frame.turns)
-        return min(_at_origin([*sites, *own]) for sites, own in images)
+        return min(at_origin([*sites, *own]) for sites, own in images)
 
     def copies(self, neighbour: Site) -> list[Copy]:
-        placed = (
-            tuple(shifted(each, shifted(neighbour, anchor, -1)) for each in piece)
-            for piece in self.frame.pieces
-            for anchor in piece
-            if anchor[-1] == neighbour[-1]
-        )
-        return [each for each in placed if all(map(self.holds, each))]
+        return [each for each in super().copies(neighbour) if all(map(self.holds, each))]
 
     def locate(self, copy: Copy) -> tuple[int, Region, Copy]:
         for symmetry, region in itertools.product(self._symmetries, self.frame.regions):
             images, ordered = zip(*sorted((symmetry(site), site) for site in copy), strict=True)
-            if _at_origin(images) == _at_origin(region.sites):
+            if at_origin(images) == at_origin(region.sites):
                 return self.frame.read(region, ordered), region, ordered
         raise AssertionError(f"{copy} is no copy of the shape")
 
@@ -108,8 +107,8 @@ class PlacedPiece(Placed, CoveringRegion):
     """One kind of site or of bond."""
 
     def locate(self, copy: Copy) -> tuple[int, Region, Copy]:
-        table, _, ordered = super().locate(copy)
-        return self.frame.read(self.frame.regions[table], ordered), self.frame.regions[table], ordered
+        table, region, ordered = super().locate(copy)
+        return self.frame.read(self.frame.regions[table], ordered), region, ordered
 
 
 class Frame:
@@ -137,17 +136,15 @@ class Frame:
         self.symmetries = kept = tuple(filter(self._keeps_positions, symmetries))
         self.regions: list[Placed] = []
         if isinstance(shape, int):
-            kinds = Kinds(lattice, kept, shape)
-            for (piece, is_reversible), plain in zip(kinds.pieces.items(), kinds.regions, strict=True):
-                self.regions.append(PlacedPiece(kinds, piece, is_reversible))
-                self.regions[-1].notes = plain.notes
-            self.pieces = sorted({_at_origin(sorted(each)) for site in lattice.cell for each in kinds.at(site)})
+            kinds = Kinds(lattice, kept, shape, PlacedPiece)
+            self.regions += cast(list[Placed], kinds.regions)
+            self.pieces = sorted({at_origin(sorted(each)) for site in lattice.cell for each in kinds.at(site)})
             numbers = [kinds.locate(piece)[0] for piece in self.pieces]
         else:
             turns: list[Callable[[Site], Site]] = [lambda site: site, *symmetries]
-            self.pieces = list(dict.fromkeys(_at_origin(sorted(map(each, shape))) for each in turns))
-            firsts = [min(self.pieces.index(_at_origin(sorted(map(each, p)))) for each in kept) for p in self.pieces]
-            self.regions += (PlacedCluster(lattice, _cornered(self.pieces[at]), name, kept) for at in sorted({*firsts}))
+            self.pieces = list(dict.fromkeys(at_origin(sorted(map(each, shape))) for each in turns))
+            firsts = [min(self.pieces.index(at_origin(sorted(map(each, p)))) for each in kept) for p in self.pieces]
+            self.regions += (PlacedCluster(self, self.pieces[at], name) for at in sorted({*firsts}))
             numbers = [sorted({*firsts}).index(first) for first in firsts]
         for number, region in enumerate(self.regions):
             region.frame, region.number = self, number
@@ -230,10 +227,6 @@ class Frame:
         ]
         moves = [(shifted(symmetry(site), site, -1), site) for site in (*self.lattice.cell, *steps)]
         return all(move[-1] == site[-1] for move, site in moves) and len({self.projected(m) for m, _ in moves}) == 1
-
-
-def _at_origin(sites: Sequence[Site]) -> Copy:
-    return tuple(shifted(site, sites[0], -1) for site in sites)
 
 
 def _cornered(sites: Sequence[Site]) -> Copy:

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 import sympy
 
 from closuregen.graphs import Lattice, Site
+from closuregen.graphs.symmetry import shifted
 from closuregen.model.reactions import Step
 
 
@@ -19,6 +20,10 @@ class Geometry(ABC):
     def neighbours(self, address: Site) -> Sequence[Site]:
         """Those of all its bonds. One that two layers lead to is there twice."""
         return self.across(address)
+
+    def are_neighbours(self, first: Site, second: Site) -> bool:
+        """Whether an edge joins two sites."""
+        return second in self.neighbours(first)
 
     def is_of(self, address: Site, kind: str) -> bool:
         """Whether a site is of a kind."""
@@ -52,6 +57,9 @@ class TreeGeometry(Geometry):
             found += (self.child(address, own, number) for number in range(count))
         return found
 
+    def are_neighbours(self, first: Site, second: Site) -> bool:
+        return are_tree_neighbours(first, second)
+
     def child(self, address: Site, layer: str, number: int) -> Site:
         """One of a site's children in a layer."""
         return *address, number * len(self.layer_degrees) + list(self.layer_degrees).index(layer)
@@ -59,6 +67,11 @@ class TreeGeometry(Geometry):
     def layer_into(self, address: Site) -> str:
         """The layer of the bond between a site and its parent."""
         return list(self.layer_degrees)[address[-1] % len(self.layer_degrees)]
+
+
+def at_origin(sites: Sequence[Site]) -> tuple[Site, ...]:
+    """Some sites of a lattice, moved so that the first lies in the cell at the origin."""
+    return tuple(shifted(site, sites[0], -1) for site in sites)
 
 
 def are_tree_neighbours(first: Site, second: Site) -> bool:

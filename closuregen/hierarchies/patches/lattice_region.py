@@ -2,7 +2,7 @@
 
 import itertools
 from collections import Counter
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 
 import sympy
 
@@ -11,14 +11,14 @@ from closuregen.graphs.symmetry import Symmetry, kinds_under, shifted
 from closuregen.groundwork.errors import ClosureError
 from closuregen.hierarchies.patches.directions import placed_event
 from closuregen.hierarchies.patches.geometry import LatticeGeometry
-from closuregen.hierarchies.patches.orbits import Configuration, ListedOrbits
-from closuregen.hierarchies.patches.region import SEVERAL, Copy, Reach, Region
+from closuregen.hierarchies.patches.orbits import ListedOrbits, Permutation
+from closuregen.hierarchies.patches.region import Copy, Reach, ShapeRegion
 from closuregen.hierarchies.symbolic.notation import PICTURE_NOTE, Notation, lattice_array, lattice_word
 from closuregen.hierarchies.symbolic.pictures import Picture
 from closuregen.model import Reaction
 
 
-class LatticeRegion(LatticeGeometry, Region):
+class LatticeRegion(LatticeGeometry, ShapeRegion):
     """Connected sites of a lattice, among them every kind of site that it has.
 
     It uses the given `symmetries`, and by default all that the lattice has.
@@ -36,15 +36,17 @@ class LatticeRegion(LatticeGeometry, Region):
         self._check_connected(name)
         self._name, self._kinds = name, kinds_under(self._symmetries)
         self.weights, self.reported_kinds = self._weights(self._kinds), lattice.reported_kinds
-        self._turned: dict[frozenset[Site], Copy] = {}
+        orientations: dict[frozenset[Site], Copy] = {}
         self._keeping = []  # the symmetries that keep the cluster, each with the shift that brings it back
         for symmetry in self._symmetries:
             image = [symmetry(site) for site in self.sites]
             back = shifted(self.sites[0], min(image), -1)
             copy = tuple(shifted(site, back) for site in image)
-            self._turned.setdefault(frozenset(copy), copy)
+            orientations.setdefault(frozenset(copy), copy)
             if set(copy) == set(self.sites):
                 self._keeping.append((symmetry, back, tuple(self.numbers[site] for site in copy)))
+        #: One copy for each way in which the cluster can be turned.
+        self.orientations = list(orientations.values())
         self.orbits = ListedOrbits(tuple(sorted({images for _, _, images in self._keeping})))
         self.notes = (
             "A variable is the probability of one configuration of the cluster. It stands for every configuration "
@@ -58,21 +60,20 @@ class LatticeRegion(LatticeGeometry, Region):
     def closes_consistently(self, reaction: Reaction) -> bool:
         return not self.edges or max(self.lattice.degree_distribution) <= 2
 
-    def cluster_images(self, placed: Sequence[Site]) -> Iterable[Sequence[Site]]:
-        return ([shifted(symmetry(site), back) for site in placed] for symmetry, back, _ in self._keeping)
+    def turned(self, addresses: Sequence[Site]) -> Iterator[tuple[Permutation, list[Site]]]:
+        return ((turn, [shifted(symmetry(j), back) for j in addresses]) for symmetry, back, turn in self._keeping)
 
     def graph_images(self, placed: Sequence[Site]) -> Iterable[Sequence[Site]]:
         images = (list(map(symmetry, placed)) for symmetry in self._symmetries)
         return ([shifted(site, min(image), -1) for site in image] for image in images)
 
     def copies(self, neighbour: Site) -> list[Copy]:
-        placed = (
+        return [
             tuple(shifted(each, shifted(neighbour, anchor, -1)) for each in copy)
-            for copy in self._turned.values()
+            for copy in self.orientations
             for anchor in copy
             if anchor[-1] == neighbour[-1]
-        )
-        return list({frozenset(copy): copy for copy in placed}.values())
+        ]
 
     def covers_edges(self) -> bool:
         """Whether each edge of the graph lies within some copy."""
@@ -81,17 +82,6 @@ class LatticeRegion(LatticeGeometry, Region):
             for site, address in enumerate(self.sites)
             for neighbour in self.outside(site)
         )
-
-    def standard(self, configuration: Configuration, reach: Reach) -> tuple[Configuration, Reach]:
-        def seen() -> Iterable[tuple[tuple[Site, ...], int, Configuration, tuple[int, ...]]]:
-            for symmetry, back, images in self._keeping:
-                moved = sorted(zip((shifted(symmetry(j), back) for j in reach.neighbours), reach.states, strict=True))
-                neighbours, states = zip(*moved, strict=True)
-                turned = tuple(state for _, state in sorted(zip(images, configuration, strict=True)))
-                yield neighbours, SEVERAL if reach.site == SEVERAL else images[reach.site], turned, states
-
-        neighbours, site, turned, states = min(seen())
-        return turned, Reach(neighbours, site, states)
 
     def picture(self, notation: Notation, cells: Sequence[int], reach: Reach | None = None) -> tuple[str, Picture]:
         held = dict(zip(self.sites, cells, strict=True))

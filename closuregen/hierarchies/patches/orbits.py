@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from sympy import combinatorics
 
 from closuregen.kernels.clusters import symmetry_classes
 
@@ -59,7 +60,8 @@ class ListedOrbits(Orbits):
 
     def count(self, states: int) -> int:
         # Burnside's lemma: a permutation fixes the configurations that are constant on its cycles.
-        return sum(states ** _cycles(permutation) for permutation in self.permutations) // len(self.permutations)
+        fixed = (states ** combinatorics.Permutation(each).cycles for each in self.permutations)
+        return sum(fixed) // len(self.permutations)
 
     def representatives(self, states: int) -> NDArray[np.uint8]:
         return symmetry_classes(states, self.permutations)[1].T
@@ -107,13 +109,3 @@ class StarOrbits(Orbits):
                 for rest in itertools.combinations_with_replacement(range(states), self.leaves - len(known))
             }
         )
-
-
-def _cycles(permutation: Permutation) -> int:
-    unseen, cycles = set(permutation), 0
-    while unseen:
-        site, cycles = permutation[unseen.pop()], cycles + 1
-        while site in unseen:
-            unseen.remove(site)
-            site = permutation[site]
-    return cycles

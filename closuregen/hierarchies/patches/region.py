@@ -11,7 +11,7 @@ import sympy
 from closuregen.graphs import Site
 from closuregen.groundwork.lazy import Memo
 from closuregen.hierarchies.patches.geometry import Geometry
-from closuregen.hierarchies.patches.orbits import Configuration, Orbits
+from closuregen.hierarchies.patches.orbits import Configuration, Orbits, Permutation
 from closuregen.hierarchies.symbolic.notation import Notation
 from closuregen.hierarchies.symbolic.pictures import Picture
 from closuregen.model import Reaction
@@ -151,10 +151,6 @@ class Region(Patch):
         """On a lattice with a period, the cells from the region's position to that of some sites."""
         return ()
 
-    def are_neighbours(self, first: Site, second: Site) -> bool:
-        """Whether an edge joins two sites."""
-        return second in self.neighbours(first)
-
     def placement_class(self, reaction: Reaction, placed: Sequence[Site]) -> Hashable:
         """A label that placements share only if one of the cluster's symmetries takes one's event to the other's."""
         return reaction, tuple(placed)
@@ -170,3 +166,25 @@ class Region(Patch):
     def graph_images(self, placed: Sequence[Site]) -> Iterable[Sequence[Site]]:
         """Those under the graph's symmetries, up to translation."""
         return itertools.permutations((at,) for at in range(len(placed)))
+
+
+class ShapeRegion(Region):
+    """A cluster of any shape, whose symmetries are listed, and move the sites around it too."""
+
+    @abstractmethod
+    def turned(self, addresses: Sequence[Site]) -> Iterator[tuple[Permutation, list[Site]]]:
+        """For each symmetry, where it takes the cluster's sites, and where it takes some addresses."""
+
+    def cluster_images(self, placed: Sequence[Site]) -> Iterable[Sequence[Site]]:
+        return (images for _, images in self.turned(placed))
+
+    def standard(self, configuration: Configuration, reach: Reach) -> tuple[Configuration, Reach]:
+        states, outside = zip(*sorted(zip(reach.states, reach.neighbours, strict=True)), strict=True)
+
+        def seen(turn: Permutation, images: list[Site]) -> tuple[Copy, int, Configuration, tuple[int, ...]]:
+            neighbours, own = zip(*sorted(zip(images, states, strict=True)), strict=True)
+            inside = tuple(state for _, state in sorted(zip(turn, configuration, strict=True)))
+            return neighbours, SEVERAL if reach.site == SEVERAL else turn[reach.site], inside, own
+
+        neighbours, site, inside, own = min(itertools.starmap(seen, self.turned(outside)))
+        return inside, Reach(neighbours, site, own)

@@ -4,9 +4,9 @@ from abc import abstractmethod
 from collections.abc import Hashable, Mapping, Sequence
 
 from closuregen.graphs import Adjacency, Lattice, Site
-from closuregen.graphs.symmetry import Symmetry, shifted
+from closuregen.graphs.symmetry import Symmetry
 from closuregen.groundwork.lazy import Memo
-from closuregen.hierarchies.patches.geometry import Geometry, LatticeGeometry, TreeGeometry, are_tree_neighbours
+from closuregen.hierarchies.patches.geometry import Geometry, LatticeGeometry, TreeGeometry, at_origin
 from closuregen.hierarchies.patches.region import Patch
 from closuregen.hierarchies.symbolic.notation import (
     LAYER_NOTE,
@@ -90,7 +90,7 @@ class LatticeSpace(LatticeGeometry, Space):
         frames = []
         for symmetry in self._symmetries:
             images, order = zip(*sorted((symmetry(site), site) for site in sites), strict=True)
-            frames.append((tuple(shifted(image, images[0], -1) for image in images), order))
+            frames.append((at_origin(images), order))
         least = min(images for images, _ in frames)
         return least, [order for images, order in frames if images == least]
 
@@ -114,7 +114,7 @@ class TreeSpace(TreeGeometry, Space):
 
     def canonical(self, pattern: Mapping[Site, int]) -> PlacedPattern:
         def rooted(site: Site, parent: Site | None) -> _Rooted:
-            adjacent = (other for other in pattern if other != parent and are_tree_neighbours(other, site))
+            adjacent = (other for other in pattern if other != parent and self.are_neighbours(other, site))
             branches = sorted((self.layer_into(max(other, site, key=len)), *rooted(other, site)) for other in adjacent)
             return tuple(each[:2] for each in branches), sum((states for *_, states in branches), (pattern[site],))
 

@@ -7,12 +7,11 @@ from typing import TYPE_CHECKING
 import sympy
 
 from closuregen.graphs import Site
-from closuregen.groundwork.errors import LimitError
 from closuregen.groundwork.lazy import Memo
-from closuregen.hierarchies.limits import SMALLER
-from closuregen.hierarchies.patches.geometry import TreeGeometry, are_tree_neighbours
-from closuregen.hierarchies.patches.orbits import Configuration, ListedOrbits, Permutation
-from closuregen.hierarchies.patches.region import SEVERAL, Copy, Reach, Region
+from closuregen.hierarchies.limits import within_limit
+from closuregen.hierarchies.patches.geometry import TreeGeometry
+from closuregen.hierarchies.patches.orbits import ListedOrbits, Permutation
+from closuregen.hierarchies.patches.region import Copy, Reach, ShapeRegion
 from closuregen.hierarchies.symbolic.notation import PICTURE_NOTE, Notation
 from closuregen.hierarchies.symbolic.pictures import Picture
 from closuregen.model import Reaction
@@ -20,11 +19,8 @@ from closuregen.model import Reaction
 if TYPE_CHECKING:
     import networkx as nx
 
-#: The most symmetries of a shape, and ways to lay it over one site.
-_MOST = 50_000
 
-
-class SubtreeRegion(TreeGeometry, Region):
+class SubtreeRegion(TreeGeometry, ShapeRegion):
     """A site's address is its path from the shape's first site. Every symmetry of the shape is one of the tree."""
 
     def __init__(self, degree: int, shape: "nx.Graph") -> None:
@@ -47,14 +43,11 @@ class SubtreeRegion(TreeGeometry, Region):
             PICTURE_NOTE,
         )
 
-    def are_neighbours(self, first: Site, second: Site) -> bool:
-        return are_tree_neighbours(first, second)
-
     def closes_consistently(self, reaction: Reaction) -> bool:
         return False
 
-    def cluster_images(self, placed: Sequence[Site]) -> Iterable[Sequence[Site]]:
-        return (self._moved(turn, placed) for turn in self._turns)
+    def turned(self, addresses: Sequence[Site]) -> Iterator[tuple[Permutation, list[Site]]]:
+        return ((turn, self._moved(turn, addresses)) for turn in self._turns)
 
     def graph_images(self, placed: Sequence[Site]) -> Iterable[Sequence[Site]]:
         ends = (end for end in placed if sum(self.are_neighbours(end, other) for other in placed) <= 1)
@@ -62,17 +55,6 @@ class SubtreeRegion(TreeGeometry, Region):
 
     def copies(self, neighbour: Site) -> list[Copy]:
         return self._copies(neighbour)
-
-    def standard(self, configuration: Configuration, reach: Reach) -> tuple[Configuration, Reach]:
-        states, outside = zip(*sorted(zip(reach.states, reach.neighbours, strict=True)), strict=True)
-
-        def seen(turn: Permutation) -> tuple[tuple[Site, ...], int, Configuration, tuple[int, ...]]:
-            moved, own = zip(*sorted(zip(self._moved(turn, outside), states, strict=True)), strict=True)
-            turned = tuple(state for _, state in sorted(zip(turn, configuration, strict=True)))
-            return moved, SEVERAL if reach.site == SEVERAL else turn[reach.site], turned, own
-
-        neighbours, site, turned, own = min(map(seen, self._turns))
-        return turned, Reach(neighbours, site, own)
 
     def picture(self, notation: Notation, cells: Sequence[int], reach: Reach | None = None) -> tuple[str, Picture]:
         held = dict(zip(self.sites, cells, strict=True)) | dict(zip(*(reach or [(), (), ()])[:3:2], strict=True))
@@ -123,6 +105,4 @@ def _way_up(address: Site) -> list[Site]:
 
 
 def _limited(ways: Iterable[dict]) -> list[dict]:
-    if len(found := list(itertools.islice(ways, _MOST + 1))) > _MOST:
-        raise LimitError(f"the shape can be laid on the tree in more than the limit of {_MOST:,} ways; {SMALLER}")
-    return found
+    return within_limit(ways, "the shape can be laid on the tree")

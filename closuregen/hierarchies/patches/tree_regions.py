@@ -9,7 +9,7 @@ import sympy
 
 from closuregen.graphs import Site
 from closuregen.groundwork.lazy import Memo
-from closuregen.hierarchies.patches.geometry import TreeGeometry, are_tree_neighbours
+from closuregen.hierarchies.patches.geometry import TreeGeometry
 from closuregen.hierarchies.patches.orbits import Configuration, ListedOrbits, StarOrbits, arrangements
 from closuregen.hierarchies.patches.region import Copy, Reach, Region
 from closuregen.hierarchies.patches.tree_patterns import Branch, branches_of
@@ -58,9 +58,6 @@ class TreeRegion(TreeGeometry, Region):
 
     def branch_of(self, address: Site) -> str:
         return self.layer_into(address)
-
-    def are_neighbours(self, first: Site, second: Site) -> bool:
-        return are_tree_neighbours(first, second)
 
     def placements(self, reaction: Reaction, site: int) -> Iterator[tuple[tuple[Site, ...], sympy.Expr]]:
         if len(reaction.bonds) >= reaction.size and not reaction.is_triangle:
@@ -185,9 +182,6 @@ class StarRegion(TreeRegion):
             if degree == 4
             else "Square brackets hold a site's neighbours; a star marks one whose state is asked about.",
         )
-
-    def inside(self, site: int) -> tuple[int, ...]:
-        return (0,) if site else tuple(range(1, len(self.sites)))
 
     def copies(self, neighbour: Site) -> list[Copy]:
         return [(neighbour[:-1], *self.neighbours(neighbour[:-1]))]
