@@ -37,7 +37,7 @@ from closuregen.closures.clusters.synchronous import general_step, synchronous_b
 from closuregen.closures.counted_pairs import close_counted_pairs, objection_to_counted_pairs
 from closuregen.closures.effective_degree import EffectiveDegree
 from closuregen.closures.layers import WholeHouseholds
-from closuregen.closures.protocol import Closure, needs_one_site_to_change
+from closuregen.closures.protocol import Closure
 from closuregen.equations.closed import Equations
 from closuregen.equations.lines import Lines
 from closuregen.equations.tables import Tables
@@ -191,8 +191,7 @@ def _close_in_space(problem: Problem, shape: Sequence[Site] | int, name: str, ap
     system, is_matched = close_in_space(problem, shape, name)
     assert isinstance(system.form, Tables)
     warn_of_idle_triangles(problem, [move.origin for part in system.form.parts for move in part.moves])
-    is_on_tree = isinstance(shape, int) and looks_beyond_neighbours(problem.model)
-    exactness = exactness_without_loops(problem.model) if is_on_tree else EXACT
+    exactness = exactness_without_loops(problem.model) if isinstance(shape, int) else EXACT
     return replace(system, approximation=(approximation, *[_MATCHING_IN_SPACE] * is_matched), exactness=exactness)
 
 
@@ -203,7 +202,7 @@ def _close_on_tree(problem: Problem, size: int, name: str, approximation: str) -
         return _close_in_space(problem, size, name, approximation)
     if problem.needs_the_lattice and isinstance(graph, Lattice):
         system = _close_tables(problem, Kinds(graph, symmetries_of(model, graph), size).regions, name, approximation)
-        return replace(system, exactness=exactness_without_loops(model) if looks_beyond_neighbours(model) else EXACT)
+        return replace(system, exactness=exactness_without_loops(model))
     clustering, degrees = Clustering({1: {1: sympy.S.Zero}}), problem.layer_degrees
     for layer in _layers_of_triangles(problem):
         clustering = clustering_of(replace(problem, graph=problem.layers[layer]), 1)
@@ -213,15 +212,14 @@ def _close_on_tree(problem: Problem, size: int, name: str, approximation: str) -
     regions = [PairRegion(degrees, theta, layer) for layer in degrees] if size == 2 else [SiteRegion(degrees, theta)]
     check_size(regions[0], len(model.states), name)
     system = _close_tables(problem, regions, name, approximation)
-    is_on_tree = problem.has_equal_degrees and looks_beyond_neighbours(model)
     return replace(
         system,
-        factorises=not (problem.time_step or any(degrees) or {_MATCHING, _MATCHING_IN_SPACE} & {*system.approximation}),
+        factorises=not (problem.time_step or any(degrees) or _MATCHING in system.approximation),
         tree_sites=size,
         region=None if any(degrees) else system.region,
         bounds=system.bounds + clustering.bounds,
         graph_symbols=clustering.symbols or system.graph_symbols,
-        exactness=exactness_without_loops(model) if is_on_tree else problem.exactness_at_one_degree,
+        exactness=exactness_without_loops(model) if problem.has_equal_degrees else problem.exactness_at_one_degree,
     )
 
 
@@ -276,13 +274,16 @@ def _close_in_steps(problem: Problem, table: ClusterTable, name: str, approximat
 
 
 def _objection_to_steps(problem: Problem) -> str | None:
-    if problem.time_step and problem.graph.period:
+    if not problem.time_step:
+        return None
+    if problem.graph.period:
         return "a period or an end needs continuous time"
-    for reaction in problem.model.reactions if problem.time_step else ():
+    for reaction in problem.model.reactions:
         if what := beyond_synchronous_updates(reaction):
             return f"{reaction.arrow} {what}, which needs continuous time"
-    reason = problem.time_step and needs_one_site_to_change(problem)
-    return f"{reason}, which has no meaning when all sites step together" if reason else None
+    for reaction in problem.model.joint_reactions:
+        return f"{reaction.arrow} changes two sites at once, which has no meaning when all sites step together"
+    return None
 
 
 def _objection_to_one_degree(problem: Problem) -> str | None:
@@ -290,15 +291,14 @@ def _objection_to_one_degree(problem: Problem) -> str | None:
         return _objection_to_steps(problem)
     if len(_layers_of_triangles(problem)) > 1:
         return "it knows the triangles of one layer only"
-    if broken := {layer for layer, degree in problem.layer_degrees.items() if not degree.is_Integer}:
-        for reaction in problem.model.nonlinear_reactions:
-            if not any(local.layer in ("", *broken) for local in local_symbols(reaction.rate).values() if local.state):
-                continue
+    broken = {layer for layer, degree in problem.layer_degrees.items() if not degree.is_Integer}
+    for reaction in problem.model.nonlinear_reactions if broken else ():
+        if any(local.layer in ("", *broken) for local in local_symbols(reaction.rate).values() if local.state):
             what = "counts the neighbours of several sites" if reaction.counts_far else "is not linear in n(X)"
             written = problem.model.reactions[reaction.origin]
             return f"the rate of {written.arrow} {what}, so the degree must be one whole number"
-        if objection := _objection_to_steps(problem):
-            return objection
-        if problem.time_step and not StepRule(problem.model, Notation(problem.model.states), 1).is_simple:
-            return "in discrete time, competing reactions and rates in n(X) need the degree to be one whole number"
-    return _objection_to_steps(problem)
+    if objection := _objection_to_steps(problem):
+        return objection
+    if broken and problem.time_step and not StepRule(problem.model, Notation(problem.model.states), 1).is_simple:
+        return "in discrete time, competing reactions and rates in n(X) need the degree to be one whole number"
+    return None

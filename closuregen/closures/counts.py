@@ -133,9 +133,7 @@ class CountMaster(_ByCount):
         fluxes = [total(rate * p[i], [i], 0, nodes) / chain.nodes if rate != 0 else rate for rate in chain.events]
         form = Families(Counts(nodes), (Block(p[i], ()),))
         note = f"The count of nodes in state {second} jumps up and down, at rates that are means given the count."
-        if Dependence.DENSITY not in problem.model.depends_on:
-            return self._system(problem, form.variables(), [balance], fluxes, form, note)
-        system = self._system(problem, form.variables(), [balance], fluxes, form, note, _PRESENT_SHARE)
+        system = self._system(problem, form.variables(), [balance], fluxes, form, note, *_shares(problem, chain))
         is_reached = sympy.Heaviside(p[i] - _REACHED, 0)
         bounds = (
             replace(bound, value=value * is_reached) if (value := chain.at_count(bound.value)) != bound.value else bound
@@ -189,7 +187,7 @@ class Binomial(_ByCount):
 
 
 def _shares(problem: Problem, chain: Chain) -> list[str]:
-    """What the moments take a density for."""
+    """What the chain takes a density for."""
     if not chain.at_mean:
         return [_PRESENT_SHARE] if Dependence.DENSITY in problem.model.depends_on else []
     arrows = " and ".join(dict.fromkeys(reaction.arrow for reaction in chain.at_mean))

@@ -46,13 +46,6 @@ def needs_linear_rates(problem: Problem) -> str | None:
     return None
 
 
-def needs_one_site_to_change(problem: Problem) -> str | None:
-    """An objection to an edge reaction that changes both sites."""
-    for reaction in problem.model.joint_reactions:
-        return f"{reaction.arrow} changes two sites at once"
-    return None
-
-
 def needs_a_numbered_degree(problem: Problem) -> str | None:
     """An objection to `generic`."""
     return "it needs the degree as a number" if isinstance(problem.graph, Generic) else None

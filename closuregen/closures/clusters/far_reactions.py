@@ -6,7 +6,7 @@ from closuregen.groundwork.errors import warn
 from closuregen.hierarchies.limits import SMALLER, check_count
 from closuregen.hierarchies.moves import Move
 from closuregen.hierarchies.patterns.cluster_table import ClusterTable
-from closuregen.hierarchies.problem import Bound, Problem
+from closuregen.hierarchies.problem import EXACT, Bound, Problem
 from closuregen.model import Dependence, Model
 
 #: The most terms that such reactions may bring to a system that is written line by line.
@@ -32,7 +32,9 @@ def looks_beyond_neighbours(model: Model) -> bool:
 
 
 def exactness_without_loops(model: Model) -> str:
-    """What the open equations of the mean field or the pair assume, for a model that looks beyond neighbours."""
+    """What the open equations of the mean field or the pair assume, where all degrees are known."""
+    if not looks_beyond_neighbours(model):
+        return EXACT
     return _EXACT_WITH_TRIANGLES if any(reaction.is_triangle for reaction in model.reactions) else _EXACT_ON_TREE
 
 

@@ -55,13 +55,13 @@ class GeneralEquation:
         self, own: Sequence[ClusterTable], tables: Sequence[ClusterTable], rules: Sequence[Rule], is_consistent: bool
     ) -> None:
         model = own[0].model
-        self._model, self._states, self._rates = model, VariableStates(model, own[0].region), dict[sympy.Expr, Family]()
-        self.states, self.tables, self.is_consistent = self._states, tables, is_consistent
-        self.letters = [self._states.letters.take(choices) for choices in ("J K H", "W V U", "w r u", "m u v", "Q R V")]
+        self._model, self.states, self._rates = model, VariableStates(model, own[0].region), dict[sympy.Expr, Family]()
+        self.tables, self.is_consistent = tables, is_consistent
+        self.letters = [self.states.letters.take(choices) for choices in ("J K H", "W V U", "w r u", "m u v", "Q R V")]
         self._parts = [_Transitions(self, table, rule) for table, rule in zip(own, rules, strict=True)]
 
     def general(self) -> General:
-        states, (_, (name, letter), *_) = self._states, self.letters
+        states, (_, (name, letter), *_) = self.states, self.letters
         x, other = states.whole, Index(f"{states.whole.name}p", f"{states.whole.tex}'")
         rate, probability = Family(name, rf"{letter}(#1 \to #2)", (x, other)), Family("p", "P(#)", (x,))
         total = sympy.Sum(rate[other, x] * probability[other] - rate[x, other] * probability[x], (other, 0, 1))
@@ -79,7 +79,7 @@ class GeneralEquation:
         symbols = move.counting.symbols
         if not (symbols and rate.has(*symbols)):
             return rate
-        counts = [self._states.count(state, [values[site] for site in sites]) for state, sites in move.counting.counts]
+        counts = [self.states.count(state, [values[site] for site in sites]) for state, sites in move.counting.counts]
         (name, tex), (index, index_tex) = self.letters[2:4]
         numbers = [str(at + 1) * (len(symbols) > 1) for at in range(len(symbols))]
         indices = [Count(index + each, f"{index_tex}_{{{each}}}" if each else index_tex) for each in numbers]
