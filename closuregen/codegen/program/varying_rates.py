@@ -1,7 +1,7 @@
 """Giving the time and the densities in a program's rates their values."""
 
 import functools
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import sympy
@@ -11,11 +11,9 @@ from closuregen.codegen.program.program import Expressions, Program
 from closuregen.equations.closed import TIME
 from closuregen.hierarchies.problem import Bound
 from closuregen.hierarchies.symbolic.divisions import guarded_divisions, is_formula
-from closuregen.hierarchies.symbolic.quantities import Quantity, Ratio, abbreviations, atoms_behind
+from closuregen.hierarchies.symbolic.quantities import Quantity, Ratio, abbreviations, atoms_behind, rewritten
 from closuregen.model import Dependence, Model
 from closuregen.model.symbols import density
-
-Rewrite = Callable[[sympy.Expr], sympy.Expr]
 
 
 def with_time_and_densities(program: Program, model: Model) -> Program:
@@ -29,11 +27,11 @@ def with_time_and_densities(program: Program, model: Model) -> Program:
         return _held_while_off(_with_flat_tails(guarded_divisions(expression, symbols), densities).xreplace(values))
 
     def lowered(expressions: Sequence[sympy.Expr]) -> Expressions:
-        return _throughout(expressions, lambda part: forcing.named(resolved(part)))
+        return rewritten(expressions, {}, lambda part: forcing.named(resolved(part)))
 
     rhs, fluxes = lowered(program.rhs), lowered(program.fluxes)
-    exit_rates = _throughout(program.exit_rates, resolved)
-    limited = _throughout([bound.value for bound in program.bounds], resolved)
+    exit_rates = rewritten(program.exit_rates, {}, resolved)
+    limited = rewritten([bound.value for bound in program.bounds], {}, resolved)
     bounds = [replace(bound, value=value) for bound, value in zip(program.bounds, limited, strict=True)]
 
     at_state, in_time, fixed = list[Bound](), list[Bound](), list[Bound]()
@@ -73,19 +71,10 @@ def with_free_rates(program: Program) -> Program:
             return parameter(part)
         return part.func(*map(rewrite, part.args)) if part.has(*program.forcing, *densities) and part.args else part
 
-    kept = (*program.forcing, *densities)
-    rhs, fluxes = (_throughout(each, rewrite, kept) for each in (program.rhs, program.fluxes))
+    kept = {each: each for each in (*program.forcing, *densities)}
+    rhs, fluxes = (rewritten(each, kept, rewrite) for each in (program.rhs, program.fluxes))
     plain = replace(program, forcing=(), rates_in_time=(), rates_at_state=())
     return replace(plain, rhs=rhs, fluxes=fluxes, parameters=(*program.parameters, *free.values()))
-
-
-def _throughout(expressions: Sequence[sympy.Expr], rewrite: Rewrite, kept: Expressions = ()) -> Expressions:
-    """Rewrite expressions, and the definitions of their intermediates but for those that are `kept`."""
-    changed: dict[Quantity, Quantity] = {}
-    for symbol in abbreviations(expressions):
-        if symbol not in kept and (definition := rewrite(symbol.definition).xreplace(changed)) != symbol.definition:
-            changed[symbol] = symbol.defined_as(definition)
-    return tuple(rewrite(expression).xreplace(changed) for expression in expressions)
 
 
 def _with_flat_tails(expression: sympy.Expr, densities: Collection[sympy.Expr]) -> sympy.Expr:

@@ -117,10 +117,8 @@ class Member(sympy.Indexed):
 
 
 def _filled(template: str, indices: Iterable[str]) -> str:
-    if f"{SLOT}1" in template:
-        listed = list(indices)
-        return re.sub(rf"{SLOT}(\d+)", lambda slot: listed[int(slot[1]) - 1], template)
-    return "".join(part + index for part, index in itertools.zip_longest(template.split(SLOT), indices, fillvalue=""))
+    listed, in_turn = list(indices), itertools.count(1)
+    return re.sub(rf"{SLOT}(\d*)", lambda slot: listed[int(slot[1] or next(in_turn)) - 1], template)
 
 
 class Letters:

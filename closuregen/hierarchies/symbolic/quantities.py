@@ -1,7 +1,7 @@
 """The symbols and expressions that equations are made of."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 
@@ -272,10 +272,17 @@ def written_out(expression: sympy.Expr) -> sympy.Expr:
     return write(expression)
 
 
-def rewritten(expressions: Sequence[sympy.Expr], changes: Mapping[sympy.Expr, sympy.Expr]) -> tuple[sympy.Expr, ...]:
-    """Expressions after `xreplace(changes)`, which here reaches inside the definitions of abbreviations too."""
+def rewritten(
+    expressions: Sequence[sympy.Expr],
+    changes: Mapping[sympy.Expr, sympy.Expr],
+    rewrite: Callable[[sympy.Expr], sympy.Expr] = sympy.S,
+) -> tuple[sympy.Expr, ...]:
+    """Expressions after `rewrite` and then `xreplace(changes)`, which reach inside the other abbreviations too."""
     extended = dict(changes)
     for symbol in abbreviations(expressions):
-        if symbol not in extended and symbol.definition is not None:
-            extended[symbol] = symbol.defined_as(symbol.definition.xreplace(extended))
-    return tuple(expression.xreplace(extended) for expression in expressions)
+        if (
+            symbol not in extended
+            and (definition := rewrite(symbol.definition).xreplace(extended)) != symbol.definition
+        ):
+            extended[symbol] = symbol.defined_as(definition)
+    return tuple(rewrite(expression).xreplace(extended) for expression in expressions)
