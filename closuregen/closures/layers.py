@@ -8,7 +8,6 @@ import itertools
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from fractions import Fraction
 
 import sympy
 
@@ -21,7 +20,7 @@ from closuregen.hierarchies.indexed.degree_classes import DegreeClasses
 from closuregen.hierarchies.indexed.households import HouseholdClasses
 from closuregen.hierarchies.limits import check_count
 from closuregen.hierarchies.problem import EXACT, Bound, Problem, rate_in_words
-from closuregen.hierarchies.symbolic.families import Index, closed_fluxes, plain_number
+from closuregen.hierarchies.symbolic.families import Index, closed_fluxes
 from closuregen.hierarchies.symbolic.index_sets import Degrees, Stars
 from closuregen.hierarchies.symbolic.quantities import Balance, Quantity, Ratio, flux_symbol, summed
 from closuregen.model import Reaction
@@ -167,8 +166,7 @@ class _HouseholdTable:
         assert sizes
         self.space = Stars(sizes, len(problem.model.states))
         check_count(name, self.space.count, MAX_EQUATIONS, advice="take smaller households, or fewer states")
-        mean = plain_number(sum((size * share for size, share in sizes.items()), Fraction(0)))
-        self.classes = classes = HouseholdClasses(problem.model, self.space, mean, layer)
+        self.classes = classes = HouseholdClasses(problem.model, self.space, layer)
         self.indices, self.changes, self.bounds = (*classes.indices, *classes.others), classes.changes, classes.bounds
         listed = ", ".join(f"{size} ({100 * float(share):.4g}%)" for size, share in sizes.items())
         self.notes = [f"In the layer {layer}: " * bool(layer) + f"Households have the sizes {listed}.", ABSENT]

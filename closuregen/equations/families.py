@@ -69,17 +69,21 @@ class Families:
         return self.layers.get(layer, self.index_set)
 
     def densities(self, states: Sequence[str]) -> list[sympy.Expr]:
-        """That of each state, as a sum over the first layer's nodes or households."""
+        """That of each state, as a sum over the first layer's nodes or households, or over the counts."""
         space, nodes = self.index_set, {block.states: block.variable for block in reversed(self.blocks)}
-        assert not isinstance(space, Counts)
+        if isinstance(space, Counts):
+            (count,) = nodes[()].indices
+            return [
+                sympy.Sum(n * nodes[()], (count, 0, space.nodes)) / space.nodes for n in (space.nodes - count, count)
+            ]
         if isinstance(space, Nodes):
             count = space.network.nodes
             return [sympy.Sum(nodes[state,], (*nodes[state,].indices, 0, count - 1)) / count for state in states]
         ends = 0 if isinstance(space, Stars) else min(space.shares), max(space.shares)
-        if not self.has_households:
-            return [sympy.Sum(nodes[s,], *((index, *ends) for index in nodes[s,].indices)) for s in states]
-        size, counts = sympy.Rational(sum(size * share for size, share in space.shares.items())), nodes[()].indices
-        return [sympy.Sum(count * nodes[()], *((index, *ends) for index in counts)) / size for count in counts]
+        if isinstance(space, Stars) and self.has_households:
+            counts = nodes[()].indices
+            return [sympy.Sum(n * nodes[()], *((index, *ends) for index in counts)) / space.mean for n in counts]
+        return [sympy.Sum(nodes[s,], *((index, *ends) for index in nodes[s,].indices)) for s in states]
 
     def rows(self, block: Block) -> NDArray[np.intp]:
         """The indices of each of a block's variables, a row each."""

@@ -4,13 +4,12 @@ import itertools
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from fractions import Fraction
 from operator import attrgetter
 
 import sympy
 
 from closuregen.codegen.program.indexing import FIRST, REVERSE, SECOND, SUM_OVER_SECOND, Arrays
-from closuregen.codegen.program.operations import Constant, Gather, Join, Rows, Total, Zeros, kernel, named
+from closuregen.codegen.program.operations import Constant, Gather, Join, Rows, Zeros, kernel, named
 from closuregen.codegen.program.program import (
     MAX_JACOBIAN_ENTRIES,
     RHO,
@@ -25,7 +24,7 @@ from closuregen.codegen.program.program import (
 )
 from closuregen.equations.closed import Equations
 from closuregen.equations.families import Block, Families
-from closuregen.hierarchies.symbolic.families import Index, plain_number
+from closuregen.hierarchies.symbolic.families import Index
 from closuregen.hierarchies.symbolic.index_sets import Counts, DegreePairs, Degrees, Stars
 from closuregen.hierarchies.symbolic.node_set import Nodes
 from closuregen.hierarchies.symbolic.notation import Notation
@@ -64,13 +63,12 @@ def family_program(system: Equations, form: Families) -> Program:
     layout = Layout([], {}, {})
     for layer, (first, *_) in itertools.groupby(form.blocks, attrgetter("layer")):
         _lay_out(layout, form, layer, tuple(Constant(index.name) for index in first.variable.indices), size)
-    program, variables = in_arrays(system, form, layout)
+    program, _ = in_arrays(system, form, layout)
     return replace(
         program,
         is_guarded=not isinstance(space, Counts),  # a master equation is linear
         is_finite_population=isinstance(space, Counts),
         initial=(Join(*_initial(system, form, layout)),),
-        densities=(Join(*_densities(system, form, layout, variables)),),
         names=Built("member_names", tuple((block.name, _index_values(form, block)) for block in form.blocks)),
         jacobian=_jacobian(space, size),
         has_local_jacobian=bool(system.edges),
@@ -80,7 +78,7 @@ def family_program(system: Equations, form: Families) -> Program:
 def in_arrays(
     system: Equations, form: Families, layout: Layout, define: Callable[[Arrays], None] | None = None
 ) -> tuple[Program, list[sympy.Expr]]:
-    """The part of the program that follows from the equations, with no start or densities; and each block's array.
+    """The part of the program that follows from the equations, with no start; and each block's array.
 
     `define` gives their arrays to the families that have no formula.
     """
@@ -134,7 +132,7 @@ def in_arrays(
         rhs=(Join(*derivatives) if len(derivatives) > 1 else derivatives[0].definition,),
         exit_rates=(Join(*exits),) if exits else (),
         initial=(),
-        densities=(),
+        densities=(Join(*map(arrays, form.densities(system.states))),),
         fluxes=(joined_fluxes(fluxes),) if fluxes else (),
         edges=edges,
         crowding=crowding,
@@ -238,18 +236,6 @@ def _initial(system: Equations, form: Families, layout: Layout) -> Iterator[symp
         else:
             each = (sympy.S.One, shares, EDGE_SHARES)
             yield from (stored(each[b.width], b) * math.prod(rho[state] for state in b.states) for b in own)
-
-
-def _densities(system: Equations, form: Families, layout: Layout, variables: list[sympy.Expr]) -> list[sympy.Expr]:
-    space, first = form.index_set, form.blocks[0]
-    if isinstance(space, Counts):
-        (count,) = layout.columns["", 1]
-        return [Total(variables[0] * share) / space.nodes for share in (space.nodes - count, count)]
-    if isinstance(space, Stars) and form.has_households:
-        size = plain_number(sum((size * share for size, share in space.shares.items()), Fraction(0)))
-        return [Total(variables[0] * count) / size for count in layout.columns[first.layer, first.width]]
-    of_nodes = {block.states: variable for block, variable in zip(form.blocks[::-1], variables[::-1], strict=True)}
-    return [Total(of_nodes[state,]) for state in system.states]
 
 
 def _jacobian(space: Degrees | Stars | Counts, size: int) -> Jacobian | None:

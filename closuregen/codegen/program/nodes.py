@@ -11,7 +11,7 @@ import sympy
 
 from closuregen.codegen.program.families import MAX_DENSE, PLACE, STORED, Layout, in_arrays, stored
 from closuregen.codegen.program.indexing import FIRST, REVERSE, SECOND, SUM_OVER_SECOND, Arrays
-from closuregen.codegen.program.operations import Constant, Gather, Join, Rows, Total, Zeros, kernel, named
+from closuregen.codegen.program.operations import Constant, Gather, Join, Rows, Zeros, kernel, named
 from closuregen.codegen.program.program import (
     MAX_JACOBIAN_ENTRIES,
     NODES,
@@ -66,7 +66,6 @@ def node_program(system: Equations, form: Families, space: Nodes) -> Program:
         program,
         initial=start(named("at_nodes", Gather(RHO, STATE_ROWS))),
         initial_at_nodes=start(RHO),
-        densities=(Join(*(Total(variable) / nodes for variable in variables[: len(states)])),),
         names=Built("node_variables", tuple(names)),
         bounds=(*program.bounds, *bounds),
         jacobian=_jacobian(form, space, len(states), size),

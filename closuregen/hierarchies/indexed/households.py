@@ -21,12 +21,12 @@ class HouseholdClasses(Classes):
     """The share of the households that have each composition, and how it changes (House and Keeling, 2008).
 
     Any members are neighbours, so a reaction has a placement on each choice of members in the states of its sites.
-    `space` has the sizes as its degrees, and `mean_size` is theirs.
+    `space` has the sizes as its degrees.
     """
 
-    def __init__(self, model: Model, space: Stars, mean_size: sympy.Expr, layer: str = "") -> None:
+    def __init__(self, model: Model, space: Stars, layer: str = "") -> None:
         super().__init__(model, layer)
-        self.space, self._mean_size = space, mean_size
+        self.space = space
         self.indices, self.others = self.count_indices()
         self._count, slots = dict(zip(self.states, self.indices, strict=True)), ",".join("#" * len(self.states))
         meaning = f"a household has so many members in {', '.join(self.states[:-1])} and {self.states[-1]}"
@@ -76,7 +76,7 @@ class HouseholdClasses(Classes):
 
     def _for_each_node(self, value: sympy.Expr) -> sympy.Expr:
         summand = (value * self.share.general).xreplace(dict(zip(self.indices, self.others, strict=True)))
-        return total(summand, self.others, 0, max(self.space.shares)) / self._mean_size
+        return total(summand, self.others, 0, max(self.space.shares)) / self.space.mean
 
     def _placements(self, reaction: Reaction) -> sympy.Expr:
         taken = Counter(reaction.reactants)

@@ -8,8 +8,10 @@ from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
+import sympy
 from numpy.typing import NDArray
 
+from closuregen.hierarchies.symbolic.families import plain_number
 from closuregen.hierarchies.symbolic.node_set import Nodes
 from closuregen.kernels.indices import neighbourhoods
 
@@ -59,6 +61,11 @@ class Stars:
     def count(self) -> int:
         """How many neighbourhoods there are."""
         return sum(math.comb(degree + self.states - 1, degree) for degree in self.shares)
+
+    @property
+    def mean(self) -> sympy.Expr:
+        """The mean of the degrees, which are the sizes where these are households."""
+        return plain_number(sum((degree * share for degree, share in self.shares.items()), Fraction(0)))
 
     @cached_property
     def table(self) -> NDArray[np.int64]:
