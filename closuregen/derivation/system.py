@@ -107,13 +107,12 @@ class System(Equations, Derived):
         """What `write` would put into a file of this name."""
         from closuregen.codegen.targets import target_of
 
-        chosen = target_of(path, target)
-        if chosen is None or chosen.name == "numpy":
-            return self.python() if chosen else self.latex(**options)
+        if (chosen := target_of(path, target)) is None:
+            return self.latex(**options)
         from closuregen.codegen.targets.export import Export
 
         with task(f"Printing {self.closure} for {chosen.title}"):
-            return chosen.source(Export(self, self._program, self.module, Path(path).stem, parameters, initial))
+            return chosen.source(Export(self, self._program, self.python, Path(path).stem, parameters, initial))
 
     def write(
         self,

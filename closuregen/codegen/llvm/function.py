@@ -70,8 +70,9 @@ def variational_source(program: Program, directions: int, with_fluxes: bool) -> 
 def _is_compiled(program: Program) -> bool:
     if program.size > MAX_COMPILED or program.calls_kernels():
         return False
-    values = program.values()
-    return sum(getattr(values[each], "size", 0) for each in atoms_behind(program.rhs, Constant)) <= _MOST_NUMBERS
+    return (
+        sum(getattr(program.values[each], "size", 0) for each in atoms_behind(program.rhs, Constant)) <= _MOST_NUMBERS
+    )
 
 
 class _Array(NamedTuple):
@@ -84,7 +85,7 @@ class _Writer(Arithmetic):
 
     def __init__(self, program: Program, directions: Sequence[sympy.Symbol]) -> None:
         super().__init__()
-        self.constants, width = program.values(), program.size // len(program.inputs)
+        self.constants, width = program.values, program.size // len(program.inputs)
         self.length = Lengths(self.constants, dict.fromkeys([*program.inputs, *directions], width))
         self.stack: list[str] = []
         self.scalars: dict[sympy.Expr, str] = {}

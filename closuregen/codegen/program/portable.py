@@ -30,7 +30,7 @@ class Portable:
     """
 
     def __init__(self, program: Program) -> None:
-        self.constants: dict[Constant, Any] = program.values()
+        self.constants: dict[Constant, Any] = dict(program.values)
         starts = (*program.initial, *program.totals.values())
         formulas = {call: self._start(call, len(program.states)) for call in atoms_behind(starts, AppliedUndef)}
         totals = dict(zip(program.totals, rewritten(list(program.totals.values()), formulas), strict=True))

@@ -2,7 +2,7 @@
 
 import importlib
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from functools import cached_property
 
@@ -210,12 +210,14 @@ class Program:
         """Whether `rhs` needs a kernel, which only a target in Python can call."""
         return bool(atoms_behind(self.rhs, AppliedUndef))
 
-    def values(self) -> dict[Constant, object]:
-        """The value of each constant."""
-        return dict(self._values)
+    def without_loops(self) -> "Program":
+        """The same from its tables alone, which are built at once, and with no exit rates."""
+        tables = tuple(replace(table, is_deferred=False) for table in self.tables)
+        return replace(self, tables=tables, exit_rates=(), without_tables=None)
 
     @cached_property
-    def _values(self) -> dict[Constant, object]:
+    def values(self) -> Mapping[Constant, object]:
+        """The value of each constant."""
         known: dict[Constant, object] = {STATES: self.states}
 
         def value(given: object) -> object:

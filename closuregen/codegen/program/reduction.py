@@ -19,13 +19,10 @@ def reduced(full: Program, reduction: Reduction[Equations], totals: Sequence[Qua
     program = (_on_arrays if full.is_on_arrays else _on_scalars)(full, reduction, kept, totals)
     left_out = ", ".join(reduction.full.variables[index] for index in fixed[:3]) + (", ..." if fixed[3:] else "")
     return replace(
-        program,
+        program.without_loops(),
         size=len(kept),
         has_local_jacobian=False,
         has_factors=False,
-        exit_rates=(),
-        without_tables=None,
-        tables=tuple(replace(table, is_deferred=False) for table in program.tables),
         parameters=(*full.parameters, *totals),
         legend=(*full.legend, f"Left out of y: {left_out}"),
     )

@@ -5,7 +5,6 @@ import textwrap
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from types import ModuleType
 
 import sympy
 
@@ -18,6 +17,7 @@ from closuregen.codegen.targets.example import Example
 from closuregen.equations.closed import Equations
 from closuregen.equations.tables import Tables
 from closuregen.groundwork.inputs import GRAPH_SYMBOLS, NamedNumbers
+from closuregen.groundwork.loading import load_source
 from closuregen.hierarchies.symbolic.quantities import Nonnegative, atoms_behind, rewritten
 from closuregen.model.start import start_rule
 from closuregen.runtime.loading import as_ode
@@ -28,11 +28,11 @@ MAX_NUMBERS, MAX_WRITTEN_OUT = 5_000_000, 100_000
 
 @dataclass(frozen=True)
 class Export:
-    """A system, the `name` of its file without the ending, and the values that the user gave."""
+    """A system, the text of its NumPy module, the `name` of its file without the ending, and the user's values."""
 
     system: Equations
     program: Program
-    module: Callable[[], ModuleType]
+    python: Callable[[], str]
     name: str
     parameters: NamedNumbers | None = None
     initial: NamedNumbers | None = None
@@ -89,7 +89,7 @@ class Export:
         stand_ins = {
             name: 4 if name == "k" else 0.1 for name in GRAPH_SYMBOLS if sympy.Symbol(name) in self.system.graph_symbols
         }
-        ode, rule = as_ode(self.module()), start_rule(self.system.model)
+        ode, rule = as_ode(load_source(self.python())), start_rule(self.system.model)
         known = self.defaults | ode.used(self.parameters or {})
         values = ode.values({name: stand_ins.get(name, 0.5) for name in ode.parameters} | known)
         is_real = known.keys() >= values.keys()
@@ -122,7 +122,7 @@ class Export:
     @cached_property
     def values(self) -> tuple[list[float], list[float]]:
         """The checked start and parameters, for a format that must hold them."""
-        ode = as_ode(self.module())
+        ode = self.example.ode
         y, p = ode.prepare(self.parameters, self.initial)
         if not self.initial:
             ode.start_rule.announce()

@@ -1,7 +1,6 @@
 """The NumPy module's interface in JAX, which differentiates it itself. NumPy still builds the tables."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 import sympy
@@ -25,8 +24,7 @@ def objection(export: Export) -> str | None:
 def source(export: Export) -> str:
     system, program = export.system, export.program
     if isinstance(system.form, Tables):  # its loops and exit rates are kernels, which JAX cannot trace
-        tables = tuple(replace(table, is_deferred=False) for table in program.tables)
-        program = replace(program, tables=tables, exit_rates=(), without_tables=None)
+        program = program.without_loops()
     shared = shared_symbols(program)
     printer, plain = _Printer(shared, axes=program.axes), CodePrinter(shared, axes=program.axes)
     rows = (f"_p[np.array({at.tolist()})]" if at.ndim else f"_p[{at}]" for at in program.arguments.values())

@@ -11,7 +11,7 @@ from closuregen.codegen.header import indented, section
 from closuregen.codegen.program.operations import Constant
 from closuregen.codegen.program.portable import Portable
 from closuregen.codegen.program.program import Jacobian
-from closuregen.codegen.targets.export import Export, holds
+from closuregen.codegen.targets.export import Export
 from closuregen.codegen.targets.names import Names, identifier, words
 from closuregen.codegen.targets.printer import listed, number, numbers, renamed
 from closuregen.codegen.targets.vectors import VectorPrinter
@@ -67,12 +67,9 @@ def source(export: Export) -> str:
         main=export.main,
         constants=constants,
         total_names=", ".join(_text(parameters[total.name]) for total in system.totals),
-        is_guarded=program.is_guarded,
         bandwidth=program.bandwidth * (export.program.jacobian is Jacobian.BANDED),
         has_defaults=bool(export.defaults),
-        holds=holds(export.functions, program.is_guarded),
-        tables=printer.tables(export.functions),
-        **printer.bodies(),
+        **printer.contents(export.functions),
     )
 
 

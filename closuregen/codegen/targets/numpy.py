@@ -1,6 +1,5 @@
 """The NumPy module, which holds every system. It is printed by `codegen/numpy/`."""
 
-from closuregen.codegen.numpy.module import module_source
 from closuregen.codegen.targets.export import Export
 
 
@@ -9,4 +8,4 @@ def objection(export: Export) -> None:
 
 
 def source(export: Export) -> str:
-    return module_source(export.system, export.program)
+    return export.python()

@@ -11,7 +11,7 @@ from closuregen.codegen.header import indented, section
 from closuregen.codegen.infix import GUARDS
 from closuregen.codegen.program.operations import Constant
 from closuregen.codegen.program.program import Jacobian
-from closuregen.codegen.targets.export import Export, holds
+from closuregen.codegen.targets.export import Export
 from closuregen.codegen.targets.names import Names, words
 from closuregen.codegen.targets.printer import listed, number, numbers
 from closuregen.codegen.targets.vectors import VectorPrinter
@@ -31,7 +31,7 @@ def objection(export: Export) -> str | None:
 
 
 def source(export: Export) -> str:
-    system, program = export.system, export.portable.program
+    system = export.system
     printer = _Printer(Names([*_RESERVED, *GUARDS.values()]), export.portable)
     names = {"STATES": system.states, "VARIABLES": system.variables, "PARAMETERS": system.parameters}
     names |= {"BACKGROUND": export.background}
@@ -48,10 +48,7 @@ def source(export: Export) -> str:
         header=export.header(section("Use", _use(export))),
         main=export.main,
         constants=constants,
-        is_guarded=program.is_guarded,
-        holds=holds(export.functions, program.is_guarded),
-        tables=printer.tables(export.functions),
-        **printer.bodies(),
+        **printer.contents(export.functions),
     )
 
 

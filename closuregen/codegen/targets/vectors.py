@@ -11,6 +11,7 @@ from closuregen.codegen.infix import in_paragraphs
 from closuregen.codegen.program.operations import Gather, Join, Product, Rows, Shift, Total, Zeros
 from closuregen.codegen.program.portable import Portable, with_named_arrays
 from closuregen.codegen.program.program import intermediates
+from closuregen.codegen.targets.export import holds
 from closuregen.codegen.targets.names import Names
 from closuregen.codegen.targets.printer import TargetPrinter
 from closuregen.hierarchies.symbolic.quantities import atoms_behind
@@ -42,7 +43,7 @@ class VectorPrinter(TargetPrinter):
     @abstractmethod
     def zeros(self, count: int) -> str: ...
 
-    def tables(self, expressions: Sequence[sympy.Expr]) -> list[str]:
+    def _tables(self, expressions: Sequence[sympy.Expr]) -> list[str]:
         """The constants that expressions need. A row that does not exist is 0."""
         lines = []
         for constant, use in self.portable.uses(expressions).items():
@@ -100,12 +101,15 @@ class VectorPrinter(TargetPrinter):
                 )
         return in_paragraphs(inputs, steps, results)
 
-    def bodies(self) -> dict[str, list[str]]:
-        """The statements of each function, as both templates name them."""
+    def contents(self, expressions: Sequence[sympy.Expr]) -> dict[str, object]:
+        """What both templates take: the helpers and the constants that expressions need, and each function's body."""
         program = self.portable.program
         variables = [] if program.is_on_arrays else [symbol.name for symbol in program.inputs]
         totals = tuple(program.totals.values())
         return {
+            "is_guarded": program.is_guarded,
+            "holds": holds(expressions, program.is_guarded),
+            "tables": self._tables(expressions),
             "rhs": self.body("y", program.inputs, "dy", program.rhs, variables),
             "initial": self.body("shares", program.shares, "y", program.initial, variables),
             "densities": self.body("y", program.inputs, "shares", program.densities),
