@@ -36,6 +36,14 @@ def test_poisson_pairs_give_the_three_equations_of_gross_and_others():
     assert sympy.simplify(k * change[ss] / 2 - ((r + w) * l_si - 2 * p * l_si * l_ss / s)) == 0
 
 
+@pytest.mark.parametrize("closure", ["pair", "poisson-pair"])
+def test_a_rate_with_counts_is_the_same_where_the_degree_is_a_symbol(closure):
+    model = "S -> I : n(I)\nI -> S : 1 + n(S)^2\nrewire S + I to S : 1"
+    generic, regular = (cg.derive(model, graph, closure).module() for graph in ("generic", "regular:4"))
+    y = regular.initial_state({"I": 0.3})
+    assert generic.rhs(0, y, 4) == pytest.approx(regular.rhs(0, y))
+
+
 def test_poisson_pairs_give_the_exact_final_size_of_sir_on_a_fixed_poisson_graph():
     run = cg.solve(
         cg.derive("sir", "poisson:5", "poisson-pair"), parameters={"beta": 1}, times=[1e4], initial={"I": 0.01}

@@ -32,7 +32,7 @@ def _telling_values(problem: Problem, event: Reaction | EdgeRule) -> Iterator[Ra
             further = sympy.S(degree - len(bonded))
             further = max(further, 0) if further.is_number else further
             values[symbol] = sympy.S(
-                bonded.count(state) + further * (state == other) if state else len(bonded) + further
+                bonded.count(state) + further * int(state == other) if state else len(bonded) + further
             )
         where = ", ".join(f"{each} = {n}" for each, n in values.items())
         yield event, substituted(event.rate, values), f" where {where}"
