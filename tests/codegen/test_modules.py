@@ -141,6 +141,25 @@ def test_a_module_refuses_densities_that_are_none(densities):
 
 
 @pytest.mark.thorough
+@pytest.mark.parametrize(
+    ("graph", "closure"), [("households:3", "cluster:household"), ("chain", "cluster:7"), ("chain:4", "pair")]
+)
+def test_a_term_that_all_neighbourhoods_share_is_differentiated_in_each(graph, closure):
+    system = cg.derive("A -> B : a * density(B) + n(B)^2\nB -> A : 1", graph, closure)
+    module, step = system.module(), 1e-6
+    y = module.initial_state({"B": 0.3})
+    direction = np.linspace(0, 1, len(y))
+    by_state = (module.rhs(0, y + step * direction, 0.4) - module.rhs(0, y - step * direction, 0.4)) / (2 * step)
+    by_rate = (module.rhs(0, y, 0.4 + step) - module.rhs(0, y, 0.4 - step)) / (2 * step)
+    assert module.jacobian(0, y, 0.4) @ direction == pytest.approx(by_state, abs=1e-6)
+    assert module.parameter_jacobian(0, y, 0.4)[:, 0] == pytest.approx(by_rate, abs=1e-6)
+    below, at, above = (
+        cg.solve(system, parameters={"a": a}, initial={"B": 0.3}, times=[1], sensitivities=["a"])
+        for a in (0.39, 0.4, 0.41)
+    )
+    assert at.sensitivities["a"]["B"] == pytest.approx((above.densities["B"] - below.densities["B"]) / 0.02, abs=1e-4)
+
+
 def test_the_bytes_depend_neither_on_hashing_nor_on_what_was_derived_before():
     cases = [SYSTEMS[form] for form in ("lines", "nonlinear tables", "long range", "cluster steps")]
     script = f"""

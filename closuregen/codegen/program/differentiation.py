@@ -1,10 +1,12 @@
 """Forward differentiation that keeps the named intermediates, so that a Jacobian reads like its equations."""
 
 import functools
+from collections import defaultdict
 from collections.abc import Sequence
 
 import sympy
 
+from closuregen.codegen.program.lengths import Lengths
 from closuregen.codegen.program.operations import Change, LinearMap, Total, Zeros
 from closuregen.hierarchies.symbolic.quantities import (
     BoundedRatio,
@@ -44,12 +46,22 @@ def jvp(
     if holds_totals:
         changes |= dict.fromkeys(atoms_behind(outputs, Total), sympy.S.Zero)
 
+    # Only one row need be told from several, so no constant is built.
+    rows = Lengths(defaultdict(lambda: range(2)), {})
+
+    def in_shape(operand: sympy.Expr) -> sympy.Expr:
+        """The change of a linear map's operand, with all its rows. That of `a + counts` has only the one of `a`."""
+        change = derivative(operand)
+        return change + Zeros(operand) if change == 0 or rows(change) == 1 < rows(operand) else change
+
     @functools.cache
     def derivative(expression: sympy.Expr) -> sympy.Expr:
         if expression.is_Atom or expression in changes:
             return changes.get(expression, sympy.S.Zero)
         if isinstance(expression, STEPS):
             return sympy.S.Zero
+        if isinstance(expression, LinearMap) and any(derivative(each) != 0 for each in expression.operands):
+            return expression.of(*map(in_shape, expression.operands))
         return _chain_rule(expression, list(map(derivative, expression.args)), guards_powers)
 
     for symbol in abbreviations(outputs):
@@ -70,9 +82,6 @@ def _chain_rule(expression: sympy.Expr, changes: Sequence[sympy.Expr], guards_po
         constant = [part for index, part in enumerate(parts) if index not in varying]
         terms = (sympy.Mul(changes[i], *(parts[j] for j in varying if j != i)) for i in varying)
         return sympy.Mul(*constant, sympy.Add(*terms))
-    if isinstance(expression, LinearMap):
-        pairs = zip(expression.operands, changes, strict=False)
-        return expression.of(*(Zeros(operand) if change == 0 else change for operand, change in pairs))
     if isinstance(expression, BoundedRatio):
         return BoundedRatioChange(*parts, *changes)
     if isinstance(expression, Ratio):
