@@ -284,3 +284,19 @@ def test_an_infection_returns_from_a_deep_trough_in_one_part_of_a_stiff_network(
     alone = solve_ivp(in_logarithms, (0, 1500), [0.99, np.log(0.01)], "DOP853", rtol=1e-11, atol=1e-12, max_step=1)
     assert alone.y[1].min() < np.log(1e-50)
     assert run.per_node[3]["S"][-1] == pytest.approx(alone.y[0, -1], abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    "rate", ["exp(-n(A) / n(B))", "n(B) / (n(B) + n(C))", "n(B) / degree", "1 / (1 + (2 / n(B))^2)"]
+)
+@pytest.mark.filterwarnings("ignore:divide by zero")
+def test_households_divide_by_a_count_of_0_as_the_master_equation_does(rate):
+    model, start = f"states: A, B, C\nA -> B : {rate}\nB -> C : 1", {"B": 0.3, "C": 0.2}
+    run = cg.solve(cg.derive(model, "households:3", "cluster:household"), initial=start, times=[1])
+    expected = exactly(model, nx.complete_graph(3), [0, 1], initial=start).mean(axis=0)[:, -1]
+    assert [each[-1] for each in run.densities.values()] == pytest.approx(expected, abs=1e-7)
+
+
+def test_households_refuse_a_rate_that_is_infinite_where_it_applies():
+    with pytest.raises(cg.ModelError, match=r"in A -> B, .* no value"):
+        cg.derive("A -> B : n(A) / n(B)", "households:3", "cluster:household")

@@ -8,7 +8,7 @@ import sympy
 
 from closuregen.hierarchies.indexed.classes import Classes
 from closuregen.hierarchies.problem import Bound
-from closuregen.hierarchies.symbolic.divisions import guarded_divisions
+from closuregen.hierarchies.rate_values import checked_values, with_columns
 from closuregen.hierarchies.symbolic.families import total
 from closuregen.hierarchies.symbolic.index_sets import Stars
 from closuregen.hierarchies.symbolic.pictures import SITE, Picture
@@ -95,4 +95,7 @@ class HouseholdClasses(Classes):
                 values[symbol] = sympy.Max(count - 1, 0) if state in (None, own) else count
             return formula.xreplace(values)
 
-        return guarded_divisions(seen(reaction.rate), set(self.indices))
+        rate, table = seen(reaction.rate), self.space.table
+        fits = (table >= [reaction.reactants.count(state) for state in self.states]).all(axis=1)
+        checked_values(self.model, reaction, rate, self.indices, table[fits])
+        return with_columns(rate, {index: (index, column) for index, column in zip(self.indices, table.T, strict=True)})
