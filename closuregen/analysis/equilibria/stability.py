@@ -155,11 +155,10 @@ class Equilibrium:
 
     def absorbs(self, within: States) -> bool:
         """The same, but that a trace may stay where it cannot multiply, as on a poisoned surface."""
-        if not self.inner_rate < -self.noise or self.is_degenerate:
+        is_isolated, space = self.inner_rate < -self.noise and not self.is_degenerate, self.space
+        if not (is_isolated and all(self.growth(each).sure < 0 for each in space.growers(self.face, within))):
             return False
-        rates = {each: self.growth(each).sure for each in self.space.invaders(self.face, within)}
-        growers = self.space.growers(self.face, within)
-        return all(rate < 0 if each in growers else rate <= 0 for each, rate in rates.items())
+        return all(self.growth(each).sure <= 0 for each in space.invaders(self.face, within))
 
     def stability(self, within: States, is_isolated: bool) -> tuple[str, float | None]:
         """The verdict, and the greatest growth rate of any perturbation. That along a continuum is 0."""
@@ -234,9 +233,13 @@ def find_attractors(states: Iterable[Equilibrium], within: States) -> None:
 
 
 def distinct(states: Iterable[Equilibrium | None]) -> Sequence[Equilibrium]:
-    """Each state once, though it was found both with and without some patterns that vanish in it."""
+    return list(dict.fromkeys(state for state in states if state is not None))
+
+
+def apart(states: Iterable[Equilibrium | None]) -> Sequence[Equilibrium]:
+    """Each state of one space once, though it was found both with and without some patterns that vanish in it."""
     kept: list[Equilibrium] = []
-    for state in filter(None, dict.fromkeys(states)):
+    for state in distinct(states):
         alike = (other for other in kept if other.face.states == state.face.states and other.face is not state.face)
         if not any(np.allclose(other.y, state.y, rtol=1e-5, atol=1e-8) for other in alike):
             kept.append(state)

@@ -19,6 +19,7 @@ from closuregen.analysis.equilibria.stability import (
     UNKNOWN,
     UNSTABLE,
     Equilibrium,
+    apart,
     distinct,
     warn_of_limits,
 )
@@ -233,7 +234,7 @@ def _steady_states(
         settled = distinct([own.state, *(end.state for end in others), *settled])
         saddles = unstable_states(space, compatible, _isolated(compatible, settled), exact)
         isolated = _isolated(compatible, distinct([*settled, *saddles]))
-        states = _without_histories(distinct([own.state, *_residents(space, compatible), *isolated]), own.state)
+        states = _without_histories(apart([own.state, *_residents(space, compatible), *isolated]), own.state)
         watch_largest_degree(ode, np.array([state.y for state in states]).T, p)
         found = [
             record for state in states if (record := _record(state, compatible, state is own.state, names, varied))

@@ -10,7 +10,7 @@ from closuregen.analysis.equilibria.long_run import FAILED, STEADY, LongRun, Run
 from closuregen.analysis.equilibria.responses import responses
 from closuregen.analysis.equilibria.search import settled_states
 from closuregen.analysis.equilibria.space import Space, Spaces
-from closuregen.analysis.equilibria.stability import UNKNOWN, UNSTABLE, Equilibrium, distinct, examine, find_attractors
+from closuregen.analysis.equilibria.stability import UNKNOWN, UNSTABLE, Equilibrium, apart, examine, find_attractors
 from closuregen.analysis.faces.compatibility import CompatibilityClass
 from closuregen.analysis.faces.flows import States
 from closuregen.analysis.faces.resolution import Resolution
@@ -120,7 +120,7 @@ def _rivals(
     """The other stable states; and the unstable ones on larger faces, round which a population may oscillate."""
     stable, unstable = [], []
     is_active = end.state is not None and (bool(end.cycle) or end.state.attracts(compatible.states))
-    for state in states if end.cycle else distinct([end.state, *states]):
+    for state in states if end.cycle else apart([end.state, *states]):
         space = state.space
         # On a face that remembers its network, states differ in their graphs alone.
         if (state is end.state and not end.cycle) or (state.face is end.face and state.face.remembers):
