@@ -119,13 +119,15 @@ class Stability:
     def _by_rates(self) -> dict[float, bool]:
         rates, accuracy = dict.fromkeys(self._known, 0.0), 1e-7 if self._path.is_dense else 1e-5
         examine(self._path.states(list(self._known.values())), self._within)
+        failed = []
         for place in rates:
             try:
                 rates[place] = self._leading(place)[0]
             except NumericalError:
-                self.unknown.append(self._value(place))
+                failed.append(place)
         rates |= zeros.narrow_windows(self._rate_off_turns, rates) if self._path.resolution.is_fine else {}
         stable = {place: rate < 0 for place, rate in rates.items()} | self._inherited(rates)
+        self.unknown += [self._value(place) for place in failed if not stable[place]]
         for ends in list(zeros.brackets(rates)):
             holding, failing = sorted(ends, key=rates.__getitem__)
             if not self._is_brief(unsure := [place for place in rates if ends[0] < place < ends[1]]):
