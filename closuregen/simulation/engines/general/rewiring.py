@@ -67,8 +67,8 @@ def adjacency_of(graph: NeighbourLists) -> Adjacency:
     """The graph that such lists hold."""
     starts, stops, _ = graph.offsets.reshape(-1, STRIDE).T.astype(np.int64)
     indptr = np.insert((stops - starts).cumsum(), 0, 0)
-    arcs = np.repeat(starts - indptr[:-1], stops - starts)
-    arcs += np.arange(len(arcs))
+    arcs = np.repeat((starts - indptr[:-1]).astype(np.uint32), stops - starts)  # modulo 2^32, to save memory
+    arcs += np.arange(len(arcs), dtype=np.uint32)
     return Adjacency(indptr.astype(np.int32), graph.indices[arcs].view(np.int32))
 
 
