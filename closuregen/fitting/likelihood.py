@@ -70,9 +70,8 @@ class Likelihood:
         It ends early once it has the cost of a `rival` or, at its present pace, could never come near that.
         """
         noise, free = noise or self.noise, np.ones(len(x), dtype=bool) if free is None else free
-        precision = (
-            precision if self.predictions.ode.is_small else max(precision, 1e-6)
-        )  # below that is a solver's error
+        if not self.predictions.ode.is_small:
+            precision = max(precision, 1e-6)  # below that is a solver's error
         best = Optimum(x, self.cost(x, tolerance, noise), not free.any())
         for _ in range(_ROUNDS if free.any() and best.cost < np.inf else 0):
             means = self.means(best.x, tolerance)

@@ -103,10 +103,9 @@ class _Listing:
         model = self._system.model
         for number, origin in self._origins.items():
             reaction = model.reactions[origin]
-            is_split = (
-                sum(term.rate != 0 for term in linear_terms(reaction, model.states)) > 1
-            )  # a term may be negative
-            if (reaction.counts_far or (self._form.frame and not is_split)) and not values[number].is_number:
+            # Of a rate that is split into several terms, one may be negative.
+            is_whole = self._form.frame and sum(term.rate != 0 for term in linear_terms(reaction, model.states)) <= 1
+            if (reaction.counts_far or is_whole) and not values[number].is_number:
                 where = "at one position" if reaction.positions else "in one neighbourhood"
                 if reaction.depends_on:
                     yield Bound(values[number], f"{model.place(reaction)}: {where}, the rate of {reaction.arrow}")

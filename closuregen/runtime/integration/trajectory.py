@@ -23,6 +23,7 @@ MINOR = 1e-3
 _DIVERGED, _LEAST_COMING = 1e6, 1e-300
 #: A probe of the rates finds up to about this many times the fastest, from the mere inflow into what is filling up.
 _FASTER = 6
+#: A front's tail is followed for about this many times sqrt(fastest rate × time) e-foldings.
 _TAIL = 2.0
 #: The most values of variables that are interpolated at once.
 _MOST_VALUES = 1_000_000
